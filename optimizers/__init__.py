@@ -1,0 +1,1 @@
+"""Problems and searches. Internal: nothing here prints or parses a file."""

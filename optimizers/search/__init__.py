@@ -1,0 +1,1 @@
+"""The search loop that every job and algorithm shares."""

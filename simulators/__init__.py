@@ -1,0 +1,1 @@
+"""Files in, hydraulics out. Internal: nothing here knows of optimization."""

@@ -1,0 +1,1 @@
+"""EPANET: the model file, the open engine, and its linearised hydraulics."""

@@ -1,0 +1,188 @@
+"""The oracle: a model held open in EPANET, changed pipe by pipe and solved in memory."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet import native
+from headworks.simulators.epanet import toolkit as en
+from headworks.simulators.epanet.connectivity import graph_of
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.toolkit import LinkKind
+from headworks.simulators.units import clock
+
+_CONSTANT_PATTERN = b"headworks-constant"
+
+
+@dataclass(frozen=True)
+class Loading:
+    """Conditions to run a model under, leaving its file as it is."""
+
+    demand_factor: float = 1.0
+    extra_demand: tuple[tuple[int, float], ...] = ()  # junction and m3/s; follows no pattern or factor
+    closed: tuple[int, ...] = ()  # links out of service, which no control may reopen
+    start: float = 0.0  # seconds into the patterns at which the run begins
+    duration: float | None = None
+    full_demand: bool = False  # run a pressure-driven model as demand-driven
+
+
+class Detail(IntEnum):
+    """How much to read. Each level includes those before it."""
+
+    HEADS = 0
+    FLOWS = 1
+    DEMANDS = 2
+
+
+@dataclass(slots=True)
+class Run:
+    """One simulation in SI, with a row for each reporting time that it reached."""
+
+    network: Network
+    table: Floats
+    cut_off: Flags  # the nodes that no source reaches, whose heads mean nothing
+    fault_code: int
+    fault_time: int
+    cut_off_count: int
+
+    @property
+    def fault(self) -> str | None:
+        """Why the figures cannot be trusted, if so."""
+        if not self.fault_code:
+            return None
+        if self.fault_code == native.UNBALANCED:
+            return f"EPANET does not balance the network at {clock(self.fault_time)}"
+        return f"EPANET cannot solve the network at {clock(self.fault_time)} (error {self.fault_code})"
+
+    @property
+    def times(self) -> Ints:
+        return np.arange(len(self.table)) * self.network.report_step
+
+    @property
+    def head(self) -> Floats:
+        return self.table[:, : len(self.network.nodes)]
+
+    @property
+    def pressure(self) -> Floats:
+        """Head less elevation, whatever the file's pressure unit and specific gravity."""
+        return self.head - self.network.elevation
+
+    @property
+    def state(self) -> Floats:
+        """The toolkit's state code of each of the network's switches."""
+        return self.table[:, len(self.network.nodes) :][:, : len(self.network.switches)]
+
+    @property
+    def setting(self) -> Floats:
+        switches = len(self.network.switches)
+        return self.table[:, len(self.network.nodes) + switches :][:, :switches]
+
+    @property
+    def flow(self) -> Floats:
+        first = len(self.network.nodes) + 2 * len(self.network.switches)
+        return self.table[:, first : first + len(self.network.links)]
+
+    @property
+    def demand(self) -> Floats:
+        return self.table[:, len(self.network.nodes) + 2 * len(self.network.switches) + len(self.network.links) :]
+
+
+class Engine:
+    """Every run starts cold, so it gives what the stock program gives for the same file."""
+
+    def __init__(self, model: Model, loading: Loading | None = None) -> None:
+        self.network = network = model.network
+        self._project = model.open()
+        self._api = native.entry_points(self._project)
+        metre = network.units.length.si
+        self._held = np.array(
+            [network.diameter * network.is_open, network.roughness, network.length / metre, network.minor_loss, network.link_kind == LinkKind.CHECK_VALVE,]
+        )
+        self._diameter_unit = network.units.diameter.si
+        self._out_of_service: Flags | None = None
+        self._load(loading or Loading())
+        times = self._project.seconds(en.DURATION) // network.report_step + 1
+        nodes, links = len(network.nodes), len(network.links)
+        narrowest = nodes + 2 * len(network.switches)
+        self._shapes = [(times, narrowest + more) for more in (0, links, links + nodes)]
+        self._cut_shape = (times, nodes)
+        self._constants = (network.report_step, metre, network.units.flow.si, network.switches, *graph_of(network))
+
+    def close(self) -> None:
+        self._project.close()
+        self.__dict__.pop("_api", None)  # a later call must fail in Python, not in freed memory
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def diameter(self) -> Floats:
+        """Of each link as it stands; 0 where it starts closed."""
+        return np.array(self._held[native.DIAMETER])
+
+    @property
+    def roughness(self) -> Floats:
+        return np.array(self._held[native.ROUGHNESS])
+
+    def set_pipes(self, links: Ints, diameter: Floats, roughness: Floats) -> None:
+        """Give pipes new sizes; a diameter of 0 closes one. Only differences reach the engine."""
+        if self._out_of_service is not None:
+            diameter = np.where(self._out_of_service[links], 0.0, diameter)
+        while (stop := native.set_pipes(self._api, self._held, self._diameter_unit, links, diameter, roughness)) >= 0:
+            self._set_open(int(links[stop]), bool(diameter[stop] > 0))
+
+    def run(self, detail: Detail = Detail.HEADS) -> Run:
+        table, cut = np.empty(self._shapes[detail]), np.empty(self._cut_shape, np.bool_)
+        rows, fault_code, fault_time, marks = native.run(self._api, self._held, *self._constants, table, cut)
+        if rows < len(table):
+            table, cut = table[:rows], cut[:rows]
+        return Run(self.network, table, cut, fault_code, fault_time, marks)
+
+    def _set_open(self, link: int, is_open: bool) -> None:
+        # The toolkit gives a check valve no status, so it is a plain pipe for as long as it is closed.
+        is_check_valve = self.network.link_kind[link] == LinkKind.CHECK_VALVE
+        if is_check_valve and not is_open:
+            self._project.set_link_kind(link + 1, LinkKind.PIPE)
+        self._project.call("EN_setlinkvalue", link + 1, en.INITSTATUS, float(is_open))
+        if is_check_valve and is_open:
+            self._project.set_link_kind(link + 1, LinkKind.CHECK_VALVE)
+        self._held[native.DIAMETER, link] = np.inf if is_open else 0.0  # an opened pipe awaits its size
+
+    def _load(self, loading: Loading) -> None:
+        project = self._project
+        if loading.duration is not None:
+            project.set_seconds(en.DURATION, loading.duration)
+        if loading.start:
+            project.set_seconds(en.PATTERNSTART, project.seconds(en.PATTERNSTART) + loading.start)
+        if loading.full_demand:
+            project.call("EN_setdemandmodel", 0, *project.get("EN_getdemandmodel", "iddd")[1:])
+        multiplier = project.real("EN_getoption", en.DEMANDMULT) * loading.demand_factor
+        project.call("EN_setoption", en.DEMANDMULT, multiplier)
+        if loading.extra_demand:
+            project.call("EN_addpattern", _CONSTANT_PATTERN)
+        for junction, flow in loading.extra_demand:
+            base = flow / self.network.units.flow.si / multiplier
+            project.call("EN_adddemand", junction + 1, base, _CONSTANT_PATTERN, b"")
+        if loading.closed:
+            self._take_out_of_service(loading.closed)
+
+    def _take_out_of_service(self, links: tuple[int, ...]) -> None:
+        project = self._project
+        self._out_of_service = np.isin(np.arange(len(self.network.links)), links)
+        for control, link in reversed(list(enumerate(project.control_links(), start=1))):
+            if link - 1 in links:
+                project.call("EN_deletecontrol", control)
+        for branch, rule, place, link in project.rule_actions():
+            if link - 1 in links:
+                project.call(f"EN_set{branch}action", rule, place, link, en.RULE_CLOSED, en.MISSING)
+        for link in links:
+            if self.network.link_kind[link] == LinkKind.PUMP:
+                project.call("EN_setlinkvalue", link + 1, en.LINKPATTERN, 0.0)  # a speed pattern restarts it
+            self._set_open(link, False)

@@ -1,0 +1,147 @@
+"""Opening a user's EPANET file: which engine reads it, and what had to be mended first."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from headworks.simulators.epanet.network import Network, read_network
+from headworks.simulators.epanet.toolkit import (
+    Project,
+    RefusedError,
+    Version,
+    error_text,
+    library,
+    library_path,
+)
+from headworks.simulators.errors import InputError
+from headworks.simulators.inp.document import Document, Row
+from headworks.simulators.text import read_bytes
+
+_NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+_LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+_SWMM_SECTIONS = {"SUBCATCHMENTS", "CONDUITS", "OUTFALLS", "RAINGAGES", "XSECTIONS"}
+_MOST_ERRORS_SHOWN = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A file that EPANET opens. `document` is the user's text, with the repairs that `notes` tell of."""
+
+    name: str
+    document: Document
+    version: Version
+    network: Network
+    notes: tuple[str, ...] = ()
+
+    def open(self) -> Project:
+        return _open(self.document, self.version)
+
+    def with_document(self, document: Document) -> "Model":
+        """An edit of this model, read afresh by the same engine."""
+        with _open(document, self.version) as project:
+            return Model(self.name, document, self.version, read_network(project, document), self.notes)
+
+
+def read_model(path: Path) -> Model:
+    return parse_model(read_bytes(path), str(path))
+
+
+def is_swmm(document: Document) -> bool:
+    return bool(_SWMM_SECTIONS & set(document.sections)) and "PIPES" not in document.sections
+
+
+def parse_model(data: bytes, name: str) -> Model:
+    original = Document.from_bytes(data)
+    _require_epanet(original, name)
+    document = original.readable_by_engines()
+    notes = []
+    if document != original:
+        notes.append(
+            "EPANET cannot read this file's byte-order mark, wide characters or line ends, "
+            f"so the design is saved as plain {document.encoding.codec} text."
+        )
+    refusals: dict[Version, RefusedError] = {}
+    versions: list[Version] = ["2.2", "2.3"] if library_path("2.3") else ["2.2"]
+    for version in versions:
+        try:
+            project = _open(document, version)
+        except RefusedError:
+            strays = _stray_map_rows(document)
+            if strays:
+                document = document.commented_out(strays)
+                notes.append(
+                    f"EPANET 2.2 refuses map positions of undefined elements: {len(strays)} such line(s), "
+                    f"the first at line {strays[0].index + 1}, are commented out."
+                )
+            try:
+                project = _open(document, version)
+            except RefusedError as refusal:
+                refusals[version] = refusal
+                continue
+        with project:
+            return Model(name, document, version, read_network(project, document), tuple(notes))
+    newer = _needs_2_3(document)
+    if newer and "2.3" not in refusals:
+        raise InputError(
+            f"{name}: {newer} needs EPANET 2.3. Install Headworks with its 'epanet23' extra, "
+            "or run: pip install owa-epanet"
+        )
+    raise InputError(_explain(refusals["2.3" if newer else "2.2"], document, name))
+
+
+def _require_epanet(document: Document, name: str) -> None:
+    if is_swmm(document):
+        raise InputError(f"{name}: this is a SWMM drainage model. Give an EPANET model of a pressure network.")
+    if not any(next(document.rows(section), None) for section in _NODE_SECTIONS):
+        raise InputError(
+            f"{name}: no [JUNCTIONS] found, so this is not an EPANET input file. "
+            "In EPANET, File > Export > Network writes one."
+        )
+
+
+def _open(document: Document, version: Version) -> Project:
+    # A saved hydraulics file would stand in for the solver, or be written over.
+    files = [row for row in document.rows("OPTIONS") if row.word(0).startswith("HYDR")]
+    return Project(document.commented_out(files).to_bytes(), version)
+
+
+def _stray_map_rows(document: Document) -> list[Row]:
+    strays = []
+    for section, defined_in in (("COORDINATES", _NODE_SECTIONS), ("VERTICES", _LINK_SECTIONS)):
+        known = {row.fields[0] for other in defined_in for row in document.rows(other)}
+        strays += [row for row in document.rows(section) if row.fields[0] not in known]
+    return strays
+
+
+def _needs_2_3(document: Document) -> str | None:
+    """The first thing in the file that EPANET 2.3 introduced."""
+    if "LEAKAGE" in document.sections:
+        return "its [LEAKAGE] section"
+    for section, position, words in (
+        ("VALVES", 4, {"PCV"}),
+        ("OPTIONS", 0, {"BACKFLOW"}),
+        ("OPTIONS", 1, {"CMS", "BAR", "FEET"}),
+        ("RULES", 0, {"DISABLED"}),
+    ):
+        for row in document.rows(section):
+            if row.word(position) in words:
+                return f"'{row.fields[position]}' at line {row.index + 1}"
+    return None
+
+
+def _explain(refusal: RefusedError, document: Document, name: str) -> str:
+    """EPANET's own errors, each with the number of the line that it quotes."""
+    report = [line.strip() for line in refusal.report.decode(document.encoding.codec, "replace").splitlines()]
+    numbers: dict[tuple[str, ...], int] = {}
+    for number, line in enumerate(document.lines, start=1):
+        numbers[tuple(line.split())] = number  # of two equal lines, the second is the duplicate
+    errors = []
+    for line, following in zip(report, [*report[1:], ""], strict=False):
+        if re.match(r"(Input )?Error (?!200)\d+", line):
+            message = re.sub(r"^(Error \d+:\s*)+", r"\1", " ".join(line.split()))
+            found = numbers.get(tuple(following.split())) if following else None
+            errors.append(f"line {found}: {message} {' '.join(following.split())}" if found else message)
+    errors = list(dict.fromkeys(errors)) or [error_text(library("2.2"), refusal.code)]
+    shown = "".join(f"\n  {error}" for error in errors[:_MOST_ERRORS_SHOWN])
+    more = f"\n  and {len(errors) - _MOST_ERRORS_SHOWN} more" if len(errors) > _MOST_ERRORS_SHOWN else ""
+    return f"{name}: EPANET refuses this model.{shown}{more}\nCorrect the file until it runs in EPANET."

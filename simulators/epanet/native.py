@@ -1,0 +1,139 @@
+"""The toolkit's per-element calls, made from compiled loops: from Python they cost more than the solve."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from headworks.simulators.arrays import Flags, Floats, Ints, compiled
+from headworks.simulators.epanet import toolkit as en
+from headworks.simulators.epanet.connectivity import mark_cut_off
+
+_FUNCTIONS = (
+    "EN_setpipedata",
+    "EN_setlinkvalue",
+    "EN_initH",
+    "EN_runH",
+    "EN_nextH",
+    "EN_getnodevalue",
+    "EN_getlinkvalue",
+)
+_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _PROJECT = range(8)
+_FRESH_FLOWS = 10  # without it a result depends on the solve before
+UNBALANCED = 1
+
+# Rows of the table that `set_pipes` keeps up to date.
+DIAMETER, ROUGHNESS, LENGTH, MINOR_LOSS, IS_CHECK_VALVE = range(5)
+
+
+def entry_points(project: en.Project) -> Ints:
+    """Addresses are passed as data, because compiled code that held them could not be cached."""
+    return np.array([*map(project.address, _FUNCTIONS), project.handle.value], dtype=np.int64)
+
+
+def _foreign_call(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at an address. Pointers travel as 64-bit integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        passed = [builder.extract_value(values[1], i) for i in range(len(arguments))]
+        kind = ir.FunctionType(ir.IntType(32), [value.type for value in passed])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), passed)
+
+    return types.int32(address, arguments), generate
+
+
+_call: Any = intrinsic(_foreign_call)
+
+
+@compiled
+def set_pipes(api: Ints, held: Floats, unit: float, links: Ints, diameter: Floats, roughness: Floats) -> int:
+    """Send the engine what differs from `held`. A diameter of 0 closes the pipe.
+
+    Stops at a check valve that needs a new status, and returns its place in `links`; otherwise -1.
+    """
+    project = api[_PROJECT]
+    for i in range(len(links)):
+        link = links[i]
+        if diameter[i] == held[DIAMETER, link] and roughness[i] == held[ROUGHNESS, link]:
+            continue
+        index, is_open = np.int32(link + 1), diameter[i] > 0
+        if is_open != (held[DIAMETER, link] > 0):
+            if held[IS_CHECK_VALVE, link]:
+                return i
+            _call(api[_SET_LINK], (project, index, np.int32(en.INITSTATUS), 1.0 if is_open else 0.0))
+        if is_open:
+            length, minor = held[LENGTH, link], held[MINOR_LOSS, link]
+            _call(api[_SET_PIPE], (project, index, length, diameter[i] / unit, roughness[i], minor))
+        held[DIAMETER, link], held[ROUGHNESS, link] = diameter[i], roughness[i]
+    return -1
+
+
+@compiled
+def run(
+    api: Ints,
+    held: Floats,
+    step: int,
+    metre: float,
+    flow_unit: float,
+    switches: Ints,
+    first: Ints,
+    arcs: Ints,
+    inflows: Ints,
+    junctions: int,
+    out: Floats,
+    cut: Flags,
+) -> tuple[int, int, int, int]:
+    """Run from a cold start, filling a row of `out` and of `cut` at each reporting time.
+
+    A row of `out` holds the heads, the switches' states and settings, and then the flows and the demands
+    as far as it has room. Returns the rows filled, the first fault's code (or 0) and its time, and the
+    number of marks in `cut`.
+    """
+    nodes, links = len(first) - 1, held.shape[1]
+    is_open = np.empty(links, np.bool_)
+    for i in range(links):
+        is_open[i] = held[DIAMETER, i] > 0
+    project = api[_PROJECT]
+    clock = np.zeros(2, np.int64)  # a C long may be half as wide; the other half stays zero
+    value = np.zeros(1)
+    now, ahead, cell = clock.ctypes.data, clock[1:].ctypes.data, value.ctypes.data
+    flows = nodes + 2 * len(switches)
+    rows = fault = fault_time = marks = 0
+    _call(api[_INIT], (project, np.int32(_FRESH_FLOWS)))
+    while True:
+        code = _call(api[_RUN], (project, now))
+        if fault == 0 and (code == UNBALANCED or code >= en.FIRST_ERROR):
+            fault, fault_time = code, clock[0]
+        if code >= en.FIRST_ERROR:
+            break
+        if rows < len(out) and clock[0] >= rows * step:
+            row = out[rows]
+            for i in range(nodes):
+                _call(api[_GET_NODE], (project, np.int32(i + 1), np.int32(en.HEAD), cell))
+                row[i] = value[0] * metre
+                if fault == 0 and not np.isfinite(value[0]):
+                    fault, fault_time = UNBALANCED, clock[0]
+            for i in range(len(switches)):
+                _call(api[_GET_LINK], (project, np.int32(switches[i] + 1), np.int32(en.STATE), cell))
+                row[nodes + i] = value[0]
+                is_open[switches[i]] = value[0] > en.STATE_CLOSED
+                _call(api[_GET_LINK], (project, np.int32(switches[i] + 1), np.int32(en.SETTING), cell))
+                row[nodes + len(switches) + i] = value[0]
+            for i in range(min(links, len(row) - flows)):
+                _call(api[_GET_LINK], (project, np.int32(i + 1), np.int32(en.FLOW), cell))
+                row[flows + i] = value[0] * flow_unit
+            for i in range(len(row) - flows - links):
+                _call(api[_GET_NODE], (project, np.int32(i + 1), np.int32(en.DEMAND), cell))
+                row[flows + links + i] = value[0] * flow_unit
+            marks += mark_cut_off(first, arcs, inflows, junctions, is_open, cut[rows])
+            rows += 1
+        code = _call(api[_NEXT], (project, ahead))
+        if code >= en.FIRST_ERROR and fault == 0:
+            fault, fault_time = code, clock[0]
+        if code >= en.FIRST_ERROR or clock[1] <= 0:
+            break
+    if fault == 0 and rows < len(out):
+        fault, fault_time = UNBALANCED, clock[0]
+    return rows, fault, fault_time, marks

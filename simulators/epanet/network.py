@@ -1,0 +1,167 @@
+"""A network's layout and properties as arrays in SI, read from the engine itself."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet import toolkit as en
+from headworks.simulators.epanet.toolkit import LinkKind, Project
+from headworks.simulators.inp.document import Document
+from headworks.simulators.units import FOOT, UnitSystem
+
+_WATER_VISCOSITY = 1.1e-5 * FOOT**2
+_PRESSURE_KEYWORDS = {"PSI": "psi", "KPA": "kPa", "METERS": "m", "BAR": "bar", "FEET": "ft"}
+
+
+class Formula(IntEnum):
+    HAZEN_WILLIAMS = 0
+    DARCY_WEISBACH = 1
+    CHEZY_MANNING = 2
+
+    @property
+    def label(self) -> str:
+        return self.name.replace("_", "-").title()
+
+
+@dataclass(frozen=True)
+class PressureDriven:
+    """Demand is nil below `minimum` and full from `required` on."""
+
+    minimum: float
+    required: float
+    exponent: float
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Junctions come first among the nodes. Roughness is in the file's own convention."""
+
+    units: UnitSystem
+    formula: Formula
+    viscosity: float
+    duration: int
+    report_step: int
+    pressure_driven: PressureDriven | None
+    emitter_exponent: float
+
+    nodes: tuple[str, ...]
+    junctions: int
+    node_kind: Ints
+    elevation: Floats
+    emitter: Floats  # m3/s at 1 m of pressure
+    has_demand: Flags  # a positive base demand, whatever its pattern
+    has_inflow: Flags  # a negative one
+    min_level: Floats
+    max_level: Floats
+
+    links: tuple[str, ...]
+    link_kind: Ints
+    start: Ints
+    end: Ints
+    length: Floats
+    diameter: Floats
+    roughness: Floats
+    minor_loss: Floats
+    is_open: Flags
+    is_controlled: Flags
+    pump_curves: dict[int, Floats]  # rows of flow and head
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.nodes)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.links)}
+
+    @cached_property
+    def is_pipe(self) -> Flags:
+        return self.link_kind <= LinkKind.PIPE
+
+    @cached_property
+    def switches(self) -> Ints:
+        """The links that can open or shut during a run. A full or empty tank shuts its pipes."""
+        is_tank = self.node_kind == en.NodeKind.TANK
+        at_tank = is_tank[self.start] | is_tank[self.end]
+        return np.flatnonzero((self.link_kind != LinkKind.PIPE) | self.is_controlled | at_tank)
+
+
+def read_network(project: Project, document: Document) -> Network:
+    units = _units(project, document)
+    metre = units.length.si
+    nodes = range(1, project.integer("EN_getcount", en.NODECOUNT) + 1)
+    links = range(1, project.integer("EN_getcount", en.LINKCOUNT) + 1)
+    junctions = len(nodes) - project.integer("EN_getcount", en.TANKCOUNT)
+
+    def names(function: str, indices: range) -> tuple[str, ...]:
+        return tuple(project.name(function, i).decode(document.encoding.codec, "replace") for i in indices)
+
+    def of_nodes(code: int) -> Floats:
+        return np.array([project.real("EN_getnodevalue", i, code) for i in nodes])
+
+    def of_links(code: int) -> Floats:
+        return np.array([project.real("EN_getlinkvalue", i, code) for i in links])
+
+    link_kind = np.array([project.integer("EN_getlinktype", i) for i in links], dtype=np.int64)
+    ends = np.array([project.get("EN_getlinknodes", "ii", i) for i in links], dtype=np.int64).reshape(-1, 2) - 1
+    controlled = [*project.control_links(), *(link for *_, link in project.rule_actions())]
+    demands = [_base_demands(project, i) if i <= junctions else [] for i in nodes]
+    driven, minimum, required, exponent = project.get("EN_getdemandmodel", "iddd")
+    head = units.pressure.si / project.real("EN_getoption", en.SP_GRAVITY)
+    emitter_exponent = project.real("EN_getoption", en.EMITEXPON)
+    return Network(
+        units=units,
+        formula=Formula(round(project.real("EN_getoption", en.HEADLOSSFORM))),
+        viscosity=project.real("EN_getoption", en.SP_VISCOS) * _WATER_VISCOSITY,
+        duration=project.seconds(en.DURATION),
+        report_step=project.seconds(en.REPORTSTEP),
+        pressure_driven=PressureDriven(minimum * head, required * head, exponent) if driven else None,
+        emitter_exponent=emitter_exponent,
+        nodes=names("EN_getnodeid", nodes),
+        junctions=junctions,
+        node_kind=np.array([project.integer("EN_getnodetype", i) for i in nodes], dtype=np.int64),
+        elevation=of_nodes(en.ELEVATION) * metre,
+        emitter=of_nodes(en.EMITTER) * units.flow.si / head**emitter_exponent,
+        has_demand=np.array([any(base > 0 for base in bases) for bases in demands]),
+        has_inflow=np.array([any(base < 0 for base in bases) for bases in demands]),
+        min_level=of_nodes(en.MINLEVEL) * metre,
+        max_level=of_nodes(en.MAXLEVEL) * metre,
+        links=names("EN_getlinkid", links),
+        link_kind=link_kind,
+        start=ends[:, 0].copy(),
+        end=ends[:, 1].copy(),
+        length=of_links(en.LENGTH) * metre,
+        diameter=of_links(en.DIAMETER) * units.diameter.si,
+        roughness=of_links(en.ROUGHNESS),
+        minor_loss=of_links(en.MINORLOSS),
+        is_open=of_links(en.INITSTATUS) > 0,
+        is_controlled=np.isin(np.array(links), controlled),
+        pump_curves=_pump_curves(project, link_kind, units),
+    )
+
+
+def _units(project: Project, document: Document) -> UnitSystem:
+    flow = en.FLOW_UNITS[project.integer("EN_getflowunits")]
+    default = UnitSystem.of(flow)
+    stated = [row.word(1) for row in document.rows("OPTIONS") if row.word(0).startswith("PRES")]
+    pressure = next((_PRESSURE_KEYWORDS[word] for word in reversed(stated) if word in _PRESSURE_KEYWORDS), None)
+    # EPANET 2.2 shows psi in every US model and never in a metric one, whatever the file asks.
+    return default if "psi" in (pressure, default.pressure.name) else UnitSystem.of(flow, pressure)
+
+
+def _base_demands(project: Project, node: int) -> list[float]:
+    categories = range(1, project.integer("EN_getnumdemands", node) + 1)
+    return [project.real("EN_getbasedemand", node, category) for category in categories]
+
+
+def _pump_curves(project: Project, link_kind: Ints, units: UnitSystem) -> dict[int, Floats]:
+    curves = {}
+    for link in np.flatnonzero(link_kind == LinkKind.PUMP).tolist():
+        if curve := project.integer("EN_getheadcurveindex", link + 1):
+            points = range(1, project.integer("EN_getcurvelen", curve) + 1)
+            table = np.array([project.get("EN_getcurvevalue", "dd", curve, point) for point in points])
+            curves[link] = table * [units.flow.si, units.length.si]
+    return curves

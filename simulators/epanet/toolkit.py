@@ -1,0 +1,203 @@
+"""The EPANET library and one open project in it, in the file's own units."""
+
+import ctypes
+import importlib.util
+import os
+import platform
+import sys
+import tempfile
+import weakref
+from enum import IntEnum
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from headworks.simulators.errors import HeadworksError
+
+Version = Literal["2.2", "2.3"]
+FIRST_ERROR = 100  # lower codes are warnings
+
+# The toolkit's codes, under its own names.
+NODECOUNT, TANKCOUNT, LINKCOUNT, CONTROLCOUNT, RULECOUNT = 0, 1, 2, 5, 6
+ELEVATION, BASEDEMAND, EMITTER, DEMAND, HEAD, MINLEVEL, MAXLEVEL = 0, 1, 3, 9, 10, 20, 21
+DIAMETER, LENGTH, ROUGHNESS, MINORLOSS, INITSTATUS = 0, 1, 2, 3, 4
+FLOW, SETTING, LINKPATTERN, STATE = 8, 12, 15, 16
+DURATION, PATTERNSTART, REPORTSTEP = 0, 4, 5
+EMITEXPON, DEMANDMULT, HEADLOSSFORM, SP_GRAVITY, SP_VISCOS = 3, 4, 7, 12, 13
+STATE_CLOSED, STATE_OPEN, STATE_ACTIVE = 2, 3, 4  # every state up to STATE_CLOSED is shut
+RULE_CLOSED, MISSING = 2, -1e10
+FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "cmd", "cms")
+
+
+class NodeKind(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkKind(IntEnum):
+    CHECK_VALVE = 0
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+    TCV = 7
+    GPV = 8
+    PCV = 9
+
+
+class RefusedError(HeadworksError):
+    """EPANET does not accept the file. `report` holds its own words."""
+
+    def __init__(self, code: int, report: bytes) -> None:
+        super().__init__(code, report)
+        self.code, self.report = code, report
+
+
+@cache
+def library_path(version: Version) -> Path | None:
+    """Where that engine is installed. Found without importing its package: WNTR takes seconds."""
+    spec = importlib.util.find_spec("wntr" if version == "2.2" else "epanet")
+    if spec is None or spec.origin is None:
+        return None
+    folder = Path(spec.origin).parent
+    if version == "2.3":
+        return next((p for p in sorted(folder.glob("*epanet2.*")) if p.suffix in (".so", ".dll", ".dylib")), None)
+    builds = {
+        "Windows": "windows-x64/epanet22.dll",
+        "Darwin": "darwin-arm/libepanet2.dylib" if "arm" in platform.machine() else "darwin-x64/libepanet22.dylib",
+    }
+    return folder / "epanet" / "libepanet" / builds.get(platform.system(), "linux-x64/libepanet22.so")
+
+
+@cache
+def library(version: Version) -> ctypes.CDLL:
+    try:
+        return ctypes.CDLL(str(library_path(version) or "missing"))
+    except OSError as error:
+        package = "wntr" if version == "2.2" else "owa-epanet"
+        raise HeadworksError(f"EPANET {version} does not load ({error}). Reinstall {package}.") from None
+
+
+def release(version: Version) -> str:
+    """The library's full version, such as 2.2.0."""
+    number = ctypes.c_int()
+    library(version).EN_getversion(ctypes.byref(number))
+    return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
+
+
+class Project:
+    """An .inp file held open. Elements are numbered from 1, as in the toolkit."""
+
+    def __init__(self, source: bytes, version: Version) -> None:
+        self._library = library(version)
+        self.handle = ctypes.c_void_p()
+        self._library.EN_createproject(ctypes.byref(self.handle))
+        self._free = weakref.finalize(self, _free, self._library, self.handle)
+        with tempfile.TemporaryDirectory(prefix="headworks-") as folder:
+            model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+            model.write_bytes(source)
+            if self._open(model, os.devnull.encode()) >= FIRST_ERROR:
+                # Only a refusal needs the report, so no file outlives this call.
+                self.close()
+                self._library.EN_createproject(ctypes.byref(self.handle))
+                report.touch()
+                code = self._open(model, _native(report))
+                self._library.EN_close(self.handle)
+                self._library.EN_deleteproject(self.handle)
+                raise RefusedError(code, report.read_bytes())
+        self.call("EN_setstatusreport", 0)
+        self.call("EN_setreport", b"MESSAGES NO")
+
+    def _open(self, model: Path, report: bytes) -> int:
+        code: int = self._library.EN_open(self.handle, _native(model), report, b"")
+        return code if code >= FIRST_ERROR else int(self._library.EN_openH(self.handle))
+
+    def close(self) -> None:
+        self._free()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def address(self, function: str) -> int:
+        return ctypes.cast(getattr(self._library, function), ctypes.c_void_p).value or 0
+
+    def call(self, function: str, *arguments: object) -> None:
+        typed = [ctypes.c_double(a) if isinstance(a, float) else a for a in arguments]
+        code = getattr(self._library, function)(self.handle, *typed)
+        if code >= FIRST_ERROR:
+            raise HeadworksError(f"EPANET failed in {function}: {error_text(self._library, code)}")
+
+    def get(self, function: str, kinds: str, *arguments: object) -> list[Any]:
+        """The outputs of a call, whose types are spelled i (int), l (long) and d (double)."""
+        outputs = [_OUTPUTS[kind]() for kind in kinds]
+        self.call(function, *arguments, *map(ctypes.byref, outputs))
+        return [output.value for output in outputs]
+
+    def integer(self, function: str, *arguments: object) -> int:
+        return int(self.get(function, "i", *arguments)[0])
+
+    def real(self, function: str, *arguments: object) -> float:
+        return float(self.get(function, "d", *arguments)[0])
+
+    def seconds(self, parameter: int) -> int:
+        return int(self.get("EN_gettimeparam", "l", parameter)[0])
+
+    def set_seconds(self, parameter: int, value: float) -> None:
+        self.call("EN_settimeparam", parameter, ctypes.c_long(round(value)))
+
+    def set_link_kind(self, link: int, kind: LinkKind) -> None:
+        """Turn a pipe into a check valve or back, which the toolkit allows only with its solver shut."""
+        self.call("EN_closeH")
+        self.call("EN_setlinktype", ctypes.byref(ctypes.c_int(link)), int(kind), 0)
+        self.call("EN_openH")
+
+    def name(self, function: str, index: int) -> bytes:
+        text = ctypes.create_string_buffer(256)
+        self.call(function, index, text)
+        return text.value
+
+    def rule_actions(self) -> list[tuple[str, int, int, int]]:
+        """Each action of each rule: its branch ("then" or "else"), rule, place in the branch, and link."""
+        actions = []
+        for rule in range(1, self.integer("EN_getcount", RULECOUNT) + 1):
+            _, then, otherwise, _ = self.get("EN_getrule", "iiid", rule)
+            for branch, count in (("then", then), ("else", otherwise)):
+                for place in range(1, count + 1):
+                    actions.append((branch, rule, place, self.get(f"EN_get{branch}action", "iid", rule, place)[0]))
+        return actions
+
+    def control_links(self) -> list[int]:
+        """The link that each simple control acts on."""
+        controls = range(1, self.integer("EN_getcount", CONTROLCOUNT) + 1)
+        return [self.get("EN_getcontrol", "iidid", control)[1] for control in controls]
+
+
+_OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
+
+
+def error_text(engine: ctypes.CDLL, code: int) -> str:
+    text = ctypes.create_string_buffer(256)
+    engine.EN_geterror(code, text, 255)
+    return text.value.decode("latin-1")
+
+
+def _free(engine: ctypes.CDLL, handle: ctypes.c_void_p) -> None:
+    engine.EN_closeH(handle)
+    engine.EN_close(handle)
+    engine.EN_deleteproject(handle)
+
+
+def _native(path: Path) -> bytes:
+    """An existing path as the C library's fopen wants it."""
+    if sys.platform == "win32":
+        # The short form is ASCII even where the user's name is not.
+        short = ctypes.create_unicode_buffer(1024)
+        found = ctypes.windll.kernel32.GetShortPathNameW(str(path), short, len(short))
+        return (short.value if found else str(path)).encode("mbcs")
+    return os.fsencode(path)

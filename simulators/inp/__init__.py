@@ -1,0 +1,1 @@
+"""The line-keeping .inp document that both engines share."""

@@ -1,0 +1,83 @@
+"""Reading users' files, and decoding them so that encoding gives the same bytes back."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from headworks.simulators.errors import InputError, did_you_mean
+
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CODE_PAGES = ["cp1252", "gb18030", "big5", "cp932", "cp949", "cp1251"]
+
+
+@dataclass(frozen=True)
+class Encoding:
+    codec: str
+    mark: bytes = b""
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether ASCII takes more than a byte, which no engine reads."""
+        return self.codec.startswith(("utf-16", "utf-32"))
+
+    def encode(self, text: str) -> bytes:
+        return self.mark + text.encode(self.codec)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = did_you_mean(path.name, beside) or " Check the path."
+        raise InputError(f"{path}: no such file.{hint}") from None
+    except (OSError, ValueError) as error:
+        reason = "this is a folder" if path.is_dir() else getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read ({reason}). Give the path of a readable file.") from None
+
+
+def decode(data: bytes) -> tuple[str, Encoding]:
+    """The text, and an encoding that turns it into exactly these bytes again."""
+    for guess in (_marked, _unmarked_wide, lambda _: Encoding("utf-8"), _code_page):
+        if encoding := guess(data):
+            try:
+                text = data[len(encoding.mark) :].decode(encoding.codec)
+            except UnicodeError:
+                continue
+            if encoding.encode(text) == data:
+                return text, encoding
+    mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
+    return data[len(mark) :].decode("latin-1"), Encoding("latin-1", mark)
+
+
+def _marked(data: bytes) -> Encoding | None:
+    return next((Encoding(codec, mark) for mark, codec in _MARKS.items() if data.startswith(mark)), None)
+
+
+def _unmarked_wide(data: bytes) -> Encoding | None:
+    head = data[:200].rstrip(b"\0")
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) / 4:
+        return None
+    return Encoding("utf-16-be" if even > odd else "utf-16-le")
+
+
+def _code_page(data: bytes) -> Encoding | None:
+    from charset_normalizer import from_bytes
+
+    # Western text has lone accents; the scripts of the other code pages come in runs.
+    high_runs = re.findall(rb"[\x80-\xff]+", data)
+    if sum(len(run) for run in high_runs) < 1.5 * len(high_runs):
+        return Encoding("cp1252")
+    # A model is nearly all digits, which would drown the few telling words.
+    words = re.findall(rb"[^\s\0;,]+", b" ".join(line for line in data.splitlines() if not line.isascii()))
+    sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return Encoding(best.encoding if best else "cp1252")

@@ -1,0 +1,125 @@
+"""Units: the one place where anything is converted to or from SI."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from headworks.simulators.errors import InputError
+
+Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "time"]
+
+FOOT = 0.3048
+INCH = 0.0254
+# EPANET's own factors, so that a limit in psi means what the EPANET program shows.
+PSI = FOOT / 0.4333
+KPA = PSI / 6.895
+GALLON = 231 * INCH**3
+DAY = 86400.0
+
+_LENGTHS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": FOOT, "in": INCH}
+_FACTORS: dict[Dimension, dict[str, float]] = {
+    "pressure": {"m": 1.0, "ft": FOOT, "psi": PSI, "kPa": KPA, "bar": 100 * KPA, "MPa": 1000 * KPA},
+    "length": _LENGTHS,
+    "diameter": _LENGTHS,
+    "velocity": {"m/s": 1.0, "ft/s": FOOT},
+    "flow": {
+        "L/s": 1e-3,
+        "L/min": 1e-3 / 60,
+        "m3/s": 1.0,
+        "m3/h": 1 / 3600,
+        "m3/d": 1 / DAY,
+        "ML/d": 1e3 / DAY,
+        "gpm": GALLON / 60,
+        "cfs": FOOT**3,
+        "mgd": 1e6 * GALLON / DAY,
+        "imgd": 4546.09 / DAY,
+        "afd": 43560 * FOOT**3 / DAY,
+    },
+    "time": {"h": 3600.0, "min": 60.0, "s": 1.0, "d": DAY},
+}
+_SPELLINGS = {
+    "m": "meter meters metre metres mh2o mwc mca",
+    "ft": "foot feet",
+    "in": 'inch inches "',
+    "m/s": "mps m_s m_per_s",
+    "ft/s": "fps ft_s ft_per_s",
+    "l/s": "lps",
+    "l/min": "lpm",
+    "m3/s": "cms",
+    "m3/h": "cmh",
+    "m3/d": "cmd",
+    "ml/d": "mld",
+    "h": "hr hrs hour hours",
+    "min": "minute minutes",
+    "s": "sec second seconds",
+    "d": "day days",
+}
+_CANONICAL = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d.,\s].*?)?\s*")
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    si: float
+
+
+def find_unit(name: str, dimension: Dimension) -> Unit:
+    """The unit of that name, in any letter case or usual spelling."""
+    spelled = name.lower().replace("³", "3").replace(" ", "")
+    for known, factor in _FACTORS[dimension].items():
+        if known.lower() == _CANONICAL.get(spelled, spelled):
+            return Unit(known, factor)
+    raise InputError(f"'{name}' is not a unit of {dimension}. Use one of: {', '.join(_FACTORS[dimension])}.")
+
+
+@dataclass(frozen=True)
+class UnitSystem:
+    """The units of one model, in which bare numbers are read and figures are shown."""
+
+    flow: Unit
+    pressure: Unit
+    length: Unit
+    diameter: Unit
+    velocity: Unit
+    time: Unit
+
+    @classmethod
+    def of(cls, flow: str, pressure: str | None = None) -> "UnitSystem":
+        flow_unit = find_unit(flow, "flow")
+        customary = flow_unit.name in ("cfs", "gpm", "mgd", "imgd", "afd")
+        return cls(
+            flow=flow_unit,
+            pressure=find_unit(pressure or ("psi" if customary else "m"), "pressure"),
+            length=find_unit("ft" if customary else "m", "length"),
+            diameter=find_unit("in" if customary else "mm", "diameter"),
+            velocity=find_unit("ft/s" if customary else "m/s", "velocity"),
+            time=find_unit("h", "time"),
+        )
+
+    def __getitem__(self, dimension: Dimension) -> Unit:
+        unit: Unit = getattr(self, dimension)
+        return unit
+
+    def read(self, quantity: str | float, dimension: Dimension) -> tuple[float, bool]:
+        """The SI value of a quantity such as "30 m", and whether it was a bare number."""
+        match = _QUANTITY.fullmatch(str(quantity))
+        if not match or not math.isfinite(float(match[1])):
+            example = f"2.5 {self[dimension].name}"
+            raise InputError(f"'{quantity}' is not a {dimension}. Write a number and a unit, as in '{example}'.")
+        unit = find_unit(match[2], dimension) if match[2] else self[dimension]
+        return float(match[1]) * unit.si, not match[2]
+
+    def show(self, value: float, dimension: Dimension) -> str:
+        """An SI value as text in the model's unit."""
+        unit = self[dimension]
+        number = value / unit.si
+        digits = ".2g" if 0 < abs(number) < 0.01 else ",.2f"
+        text = f"{number:{digits}}"
+        return f"{text if 'e' in text or '.' not in text else text.rstrip('0').rstrip('.')} {unit.name}"
+
+
+def clock(seconds: float) -> str:
+    """Time from the start of a run, as EPANET writes it."""
+    return f"{int(seconds // 3600)}:{int(seconds % 3600 // 60):02d}"
