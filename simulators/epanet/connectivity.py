@@ -39,6 +39,11 @@ def cut_off(network: Network, is_open: Flags) -> Flags:
     return cut
 
 
+def stranded(network: Network, built: Flags) -> Flags:
+    """The nodes that are cut off even with every pump, valve and controlled link open."""
+    return cut_off(network, built | ~network.is_pipe | network.is_controlled)
+
+
 @compiled
 def mark_cut_off(first: Ints, arcs: Ints, inflows: Ints, junctions: int, is_open: Flags, cut: Flags) -> int:
     """Fill `cut`, and return how many nodes it marks."""

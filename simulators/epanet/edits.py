@@ -44,7 +44,7 @@ def with_pipes(model: Model, sizes: Mapping[str, PipeSize], parallels: Mapping[s
         if parallel := parallels.get(name):
             fields = {0: quoted(parallel.name), **_size_fields(row, parallel.size, unit)}
             if _status(row) != "CV":  # beside a check valve, a plain pipe would let water back
-                fields |= _status_fields(row, "Open")
+                fields |= _status_fields(row, "Open" if parallel.size.diameter > 0 else "Closed")
             added[row.index] = [with_fields(data_of(line), fields)]
     for row in document.rows("STATUS"):  # this section overrides the pipe's own line
         if len(row.fields) == 2 and row.fields[0] in switched:

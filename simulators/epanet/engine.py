@@ -23,8 +23,8 @@ class Loading:
     """Conditions to run a model under, leaving its file as it is."""
 
     demand_factor: float = 1.0
-    extra_demand: tuple[tuple[int, float], ...] = ()  # junction and m3/s; follows no pattern or factor
-    closed: tuple[int, ...] = ()  # links out of service, which no control may reopen
+    extra_demand: tuple[tuple[str, float], ...] = ()  # junction and m3/s; follows no pattern or factor
+    closed: tuple[str, ...] = ()  # links out of service, which no control may reopen
     start: float = 0.0  # seconds into the patterns at which the run begins
     duration: float | None = None
     full_demand: bool = False  # run a pressure-driven model as demand-driven
@@ -102,6 +102,9 @@ class Engine:
         self._held = np.array(
             [network.diameter * network.is_open, network.roughness, network.length / metre, network.minor_loss, network.link_kind == LinkKind.CHECK_VALVE,]
         )
+        # Views of the links as they stand; the diameter is 0 where one starts closed.
+        self.diameter: Floats = self._held[native.DIAMETER]
+        self.roughness: Floats = self._held[native.ROUGHNESS]
         self._diameter_unit = network.units.diameter.si
         self._out_of_service: Flags | None = None
         self._load(loading or Loading())
@@ -121,15 +124,6 @@ class Engine:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    @property
-    def diameter(self) -> Floats:
-        """Of each link as it stands; 0 where it starts closed."""
-        return np.array(self._held[native.DIAMETER])
-
-    @property
-    def roughness(self) -> Floats:
-        return np.array(self._held[native.ROUGHNESS])
 
     def set_pipes(self, links: Ints, diameter: Floats, roughness: Floats) -> None:
         """Give pipes new sizes; a diameter of 0 closes one. Only differences reach the engine."""
@@ -169,19 +163,18 @@ class Engine:
             project.call("EN_addpattern", _CONSTANT_PATTERN)
         for junction, flow in loading.extra_demand:
             base = flow / self.network.units.flow.si / multiplier
-            project.call("EN_adddemand", junction + 1, base, _CONSTANT_PATTERN, b"")
+            project.call("EN_adddemand", self.network.node_index[junction] + 1, base, _CONSTANT_PATTERN, b"")
         if loading.closed:
-            self._take_out_of_service(loading.closed)
+            self._take_out_of_service([self.network.link_index[name] for name in loading.closed])
 
-    def _take_out_of_service(self, links: tuple[int, ...]) -> None:
+    def _take_out_of_service(self, links: list[int]) -> None:
         project = self._project
         self._out_of_service = np.isin(np.arange(len(self.network.links)), links)
-        for control, link in reversed(list(enumerate(project.control_links(), start=1))):
-            if link - 1 in links:
-                project.call("EN_deletecontrol", control)
-        for branch, rule, place, link in project.rule_actions():
-            if link - 1 in links:
-                project.call(f"EN_set{branch}action", rule, place, link, en.RULE_CLOSED, en.MISSING)
+        for branch, number, place, link, _ in reversed(project.actions()):
+            if link - 1 in links and branch == "control":
+                project.call("EN_deletecontrol", number)
+            elif link - 1 in links:
+                project.call(f"EN_set{branch}action", number, place, link, en.RULE_CLOSED, en.MISSING)
         for link in links:
             if self.network.link_kind[link] == LinkKind.PUMP:
                 project.call("EN_setlinkvalue", link + 1, en.LINKPATTERN, 0.0)  # a speed pattern restarts it

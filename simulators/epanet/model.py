@@ -60,6 +60,9 @@ def parse_model(data: bytes, name: str) -> Model:
             "EPANET cannot read this file's byte-order mark, wide characters or line ends, "
             f"so the design is saved as plain {document.encoding.codec} text."
         )
+    if saved := [row for row in _hydraulics_rows(document) if row.word(1).startswith("USE")]:
+        document = document.commented_out(saved)
+        notes.append(f"Line {saved[0].index + 1} is commented out: saved hydraulics would hide any change.")
     refusals: dict[Version, RefusedError] = {}
     versions: list[Version] = ["2.2", "2.3"] if library_path("2.3") else ["2.2"]
     for version in versions:
@@ -100,9 +103,12 @@ def _require_epanet(document: Document, name: str) -> None:
 
 
 def _open(document: Document, version: Version) -> Project:
-    # A saved hydraulics file would stand in for the solver, or be written over.
-    files = [row for row in document.rows("OPTIONS") if row.word(0).startswith("HYDR")]
-    return Project(document.commented_out(files).to_bytes(), version)
+    # The user's hydraulics file must not be written over.
+    return Project(document.commented_out(_hydraulics_rows(document)).to_bytes(), version)
+
+
+def _hydraulics_rows(document: Document) -> list[Row]:
+    return [row for row in document.rows("OPTIONS") if row.word(0).startswith("HYDR")]
 
 
 def _stray_map_rows(document: Document) -> list[Row]:

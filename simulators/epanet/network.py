@@ -56,6 +56,7 @@ class Network:
     has_inflow: Flags  # a negative one
     min_level: Floats
     max_level: Floats
+    highest_head: Floats  # that a reservoir or tank can have
 
     links: tuple[str, ...]
     link_kind: Ints
@@ -68,6 +69,8 @@ class Network:
     is_open: Flags
     is_controlled: Flags
     pump_curves: dict[int, Floats]  # rows of flow and head
+    top_speed: dict[int, float]  # the highest that each pump can be set to
+    regulated_head: dict[int, float]  # at the outlet of each pressure-reducing valve with a setting
 
     @cached_property
     def node_index(self) -> dict[str, int]:
@@ -107,11 +110,16 @@ def read_network(project: Project, document: Document) -> Network:
 
     link_kind = np.array([project.integer("EN_getlinktype", i) for i in links], dtype=np.int64)
     ends = np.array([project.get("EN_getlinknodes", "ii", i) for i in links], dtype=np.int64).reshape(-1, 2) - 1
-    controlled = [*project.control_links(), *(link for *_, link in project.rule_actions())]
+    actions = project.actions()
     demands = [_base_demands(project, i) if i <= junctions else [] for i in nodes]
     driven, minimum, required, exponent = project.get("EN_getdemandmodel", "iddd")
     head = units.pressure.si / project.real("EN_getoption", en.SP_GRAVITY)
     emitter_exponent = project.real("EN_getoption", en.EMITEXPON)
+    elevation, max_level = of_nodes(en.ELEVATION) * metre, of_nodes(en.MAXLEVEL) * metre
+    patterns = of_nodes(en.PATTERN)
+    swing = [_pattern(project, patterns[i - 1] if i > junctions else 0) for i in nodes]
+    setting = of_links(en.INITSETTING)
+    reducers = np.flatnonzero((link_kind == LinkKind.PRV) & (setting > 0)).tolist()
     return Network(
         units=units,
         formula=Formula(round(project.real("EN_getoption", en.HEADLOSSFORM))),
@@ -123,12 +131,14 @@ def read_network(project: Project, document: Document) -> Network:
         nodes=names("EN_getnodeid", nodes),
         junctions=junctions,
         node_kind=np.array([project.integer("EN_getnodetype", i) for i in nodes], dtype=np.int64),
-        elevation=of_nodes(en.ELEVATION) * metre,
+        elevation=elevation,
         emitter=of_nodes(en.EMITTER) * units.flow.si / head**emitter_exponent,
         has_demand=np.array([any(base > 0 for base in bases) for bases in demands]),
         has_inflow=np.array([any(base < 0 for base in bases) for bases in demands]),
         min_level=of_nodes(en.MINLEVEL) * metre,
-        max_level=of_nodes(en.MAXLEVEL) * metre,
+        max_level=max_level,
+        highest_head=np.array([max(base * f for f in factors) for base, factors in zip(elevation, swing, strict=True)])
+        + max_level,
         links=names("EN_getlinkid", links),
         link_kind=link_kind,
         start=ends[:, 0].copy(),
@@ -138,8 +148,10 @@ def read_network(project: Project, document: Document) -> Network:
         roughness=of_links(en.ROUGHNESS),
         minor_loss=of_links(en.MINORLOSS),
         is_open=of_links(en.INITSTATUS) > 0,
-        is_controlled=np.isin(np.array(links), controlled),
+        is_controlled=np.isin(np.array(links), [action.link for action in actions]),
         pump_curves=_pump_curves(project, link_kind, units),
+        top_speed={i: _top_speed(project, i + 1, actions) for i in np.flatnonzero(link_kind == LinkKind.PUMP).tolist()},
+        regulated_head={i: elevation[ends[i, 1]] + setting[i] * head for i in reducers},
     )
 
 
@@ -155,6 +167,19 @@ def _units(project: Project, document: Document) -> UnitSystem:
 def _base_demands(project: Project, node: int) -> list[float]:
     categories = range(1, project.integer("EN_getnumdemands", node) + 1)
     return [project.real("EN_getbasedemand", node, category) for category in categories]
+
+
+def _pattern(project: Project, index: float) -> list[float]:
+    if not index:
+        return [1.0]
+    periods = range(1, project.integer("EN_getpatternlen", int(index)) + 1)
+    return [project.real("EN_getpatternvalue", int(index), period) for period in periods] or [1.0]
+
+
+def _top_speed(project: Project, link: int, actions: list[en.Action]) -> float:
+    scheduled = _pattern(project, project.real("EN_getlinkvalue", link, en.LINKPATTERN))
+    commanded = [action.setting for action in actions if action.link == link]
+    return max(1.0, project.real("EN_getlinkvalue", link, en.INITSETTING), *scheduled, *commanded)
 
 
 def _pump_curves(project: Project, link_kind: Ints, units: UnitSystem) -> dict[int, Floats]:

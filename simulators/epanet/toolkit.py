@@ -10,7 +10,7 @@ import weakref
 from enum import IntEnum
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from headworks.simulators.errors import HeadworksError
 
@@ -19,8 +19,8 @@ FIRST_ERROR = 100  # lower codes are warnings
 
 # The toolkit's codes, under its own names.
 NODECOUNT, TANKCOUNT, LINKCOUNT, CONTROLCOUNT, RULECOUNT = 0, 1, 2, 5, 6
-ELEVATION, BASEDEMAND, EMITTER, DEMAND, HEAD, MINLEVEL, MAXLEVEL = 0, 1, 3, 9, 10, 20, 21
-DIAMETER, LENGTH, ROUGHNESS, MINORLOSS, INITSTATUS = 0, 1, 2, 3, 4
+ELEVATION, BASEDEMAND, PATTERN, EMITTER, DEMAND, HEAD, MINLEVEL, MAXLEVEL = 0, 1, 2, 3, 9, 10, 20, 21
+DIAMETER, LENGTH, ROUGHNESS, MINORLOSS, INITSTATUS, INITSETTING = 0, 1, 2, 3, 4, 5
 FLOW, SETTING, LINKPATTERN, STATE = 8, 12, 15, 16
 DURATION, PATTERNSTART, REPORTSTEP = 0, 4, 5
 EMITEXPON, DEMANDMULT, HEADLOSSFORM, SP_GRAVITY, SP_VISCOS = 3, 4, 7, 12, 13
@@ -46,6 +46,14 @@ class LinkKind(IntEnum):
     TCV = 7
     GPV = 8
     PCV = 9
+
+
+class Action(NamedTuple):
+    branch: str  # "control" for a simple control; "then" or "else" in a rule
+    number: int  # of the control or rule
+    place: int  # in the branch
+    link: int
+    setting: float
 
 
 class RefusedError(HeadworksError):
@@ -162,20 +170,19 @@ class Project:
         self.call(function, index, text)
         return text.value
 
-    def rule_actions(self) -> list[tuple[str, int, int, int]]:
-        """Each action of each rule: its branch ("then" or "else"), rule, place in the branch, and link."""
+    def actions(self) -> list[Action]:
+        """What the controls and rules can do."""
         actions = []
+        for control in range(1, self.integer("EN_getcount", CONTROLCOUNT) + 1):
+            _, link, setting, _, _ = self.get("EN_getcontrol", "iidid", control)
+            actions.append(Action("control", control, 0, link, setting))
         for rule in range(1, self.integer("EN_getcount", RULECOUNT) + 1):
             _, then, otherwise, _ = self.get("EN_getrule", "iiid", rule)
             for branch, count in (("then", then), ("else", otherwise)):
                 for place in range(1, count + 1):
-                    actions.append((branch, rule, place, self.get(f"EN_get{branch}action", "iid", rule, place)[0]))
+                    link, _, setting = self.get(f"EN_get{branch}action", "iid", rule, place)
+                    actions.append(Action(branch, rule, place, link, setting))
         return actions
-
-    def control_links(self) -> list[int]:
-        """The link that each simple control acts on."""
-        controls = range(1, self.integer("EN_getcount", CONTROLCOUNT) + 1)
-        return [self.get("EN_getcontrol", "iidid", control)[1] for control in controls]
 
 
 _OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}

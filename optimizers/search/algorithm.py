@@ -1,0 +1,54 @@
+"""What the search loop needs of an algorithm. Algorithms own no processes, files or clocks.
+
+A simulation can take less time than a message to another process, so an algorithm asks for tasks, each
+of which makes many simulations in one worker.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from headworks.optimizers.search.judge import Judge
+from headworks.optimizers.search.problem import Design, Oracle, Score, Scored
+
+
+class Task(Protocol):
+    @property
+    def scores(self) -> int:
+        """The most designs that it will have simulated."""
+
+    def run(self, judge: Judge[Any], random: np.random.Generator) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where the search stands when it asks."""
+
+    best: Scored
+    spent: float  # the share of the budget
+    workers: int
+    random: np.random.Generator
+
+
+class Algorithm(Protocol):
+    def ask(self, standing: Standing) -> Task | None:
+        """The next task, or None until more is told. None with no task running ends the search."""
+
+    def tell(self, task: Any, answer: Any, best: Scored | None) -> None:
+        """A task's answer (None if the budget cut it short) and best design, in the order of asking."""
+
+
+@dataclass(frozen=True)
+class ScoreAll:
+    """The task of an algorithm that only wants designs scored."""
+
+    designs: Sequence[Design]
+
+    @property
+    def scores(self) -> int:
+        return len(self.designs)
+
+    def run(self, judge: Judge[Oracle], random: np.random.Generator) -> list[Score]:
+        return [judge.score(design) for design in self.designs]

@@ -1,0 +1,143 @@
+"""Where tasks run: in this process, or in spawned ones that each hold the simulator open."""
+
+import signal
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from headworks.optimizers.search.algorithm import Task
+from headworks.optimizers.search.judge import BudgetSpentError, Judge, Ledger
+from headworks.optimizers.search.problem import Oracle, Problem, Score
+from headworks.simulators.errors import HeadworksError
+
+# Told the runs of the tasks under way and their best score; answers whether to stop.
+Watcher = Callable[[int, Score | None], bool]
+Finished = tuple[Any, Ledger]
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SECONDS_BETWEEN_LOOKS = 0.1
+
+
+@dataclass(frozen=True)
+class Order:
+    """A task with all that decides its result, so that it is the same in any worker."""
+
+    number: int
+    task: Task
+    seed: int
+    allowance: int
+    deadline: float
+
+    def carry_out(self, oracle: Oracle, report: Callable[[Ledger], bool]) -> Finished:
+        judge = Judge(oracle, self.allowance, self.deadline, report)
+        try:
+            judge.check()
+            answer = self.task.run(judge, np.random.default_rng([self.seed, self.number]))
+        except BudgetSpentError:
+            answer = None
+        return answer, judge.ledger
+
+
+class Workers(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many orders should be out at once."""
+
+    def submit(self, order: Order) -> None: ...
+
+    def finish(self, order: Order, watch: Watcher) -> Finished: ...
+
+    def close(self) -> None: ...
+
+
+class ThisProcess:
+    capacity = 1
+
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle = oracle
+
+    def submit(self, order: Order) -> None:
+        """The work is done when it is waited for."""
+
+    def finish(self, order: Order, watch: Watcher) -> Finished:
+        return order.carry_out(self._oracle, lambda ledger: watch(*_summary(ledger)))
+
+    def close(self) -> None:
+        """The oracle belongs to the caller."""
+
+
+class Processes:
+    def __init__(self, problem: Problem[Oracle], count: int) -> None:
+        # loky spawns on every system, and needs no __main__ guard in the user's script.
+        from loky import ProcessPoolExecutor
+        from loky.backend import get_context
+
+        context = get_context("loky")
+        # Answers are taken in order, so spare orders keep a worker busy while a longer task ends.
+        self.capacity = 2 * count
+        self._stop, self._reports = context.Event(), context.SimpleQueue()
+        self._pool = ProcessPoolExecutor(
+            count,
+            context=context,
+            initializer=_start_worker,
+            initargs=(problem, self._stop, self._reports),
+            env=_ONE_THREAD,
+        )
+        self._futures: dict[int, Future[Finished]] = {}
+        self._under_way: dict[int, tuple[int, Score | None]] = {}
+
+    def submit(self, order: Order) -> None:
+        self._futures[order.number] = self._pool.submit(_work, order)
+
+    def finish(self, order: Order, watch: Watcher) -> Finished:
+        from loky.process_executor import BrokenProcessPool
+
+        future = self._futures[order.number]
+        while True:
+            done = wait([future], _SECONDS_BETWEEN_LOOKS).done
+            while not self._reports.empty():
+                number, summary = self._reports.get()
+                self._under_way[number] = summary
+            runs = sum(count for count, _ in self._under_way.values())
+            if watch(runs, min((score for _, score in self._under_way.values() if score), default=None)):
+                self._stop.set()
+            if done:
+                break
+        del self._futures[order.number]
+        self._under_way.pop(order.number, None)
+        try:
+            return future.result()
+        except BrokenProcessPool:
+            raise WorkerLostError from None
+
+    def close(self) -> None:
+        self._stop.set()
+        self._pool.shutdown(kill_workers=bool(self._futures))
+
+
+class WorkerLostError(HeadworksError):
+    """A worker process died, which ends the search with what it has found."""
+
+
+_worker: dict[str, Any] = {}  # a worker process's own oracle and channels
+
+
+def _start_worker(problem: Problem[Oracle], stop: Any, reports: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the main one decides
+    _worker.update(oracle=problem.open(), stop=stop, reports=reports)
+
+
+def _work(order: Order) -> Finished:
+    def report(ledger: Ledger) -> bool:
+        if ledger.simulations:
+            _worker["reports"].put((order.number, _summary(ledger)))
+        return bool(_worker["stop"].is_set())
+
+    return order.carry_out(_worker["oracle"], report)
+
+
+def _summary(ledger: Ledger) -> tuple[int, Score | None]:
+    return ledger.simulations, ledger.best.score if ledger.best else None

@@ -1,0 +1,71 @@
+"""The verdict on a written design, from a fresh simulation of the file itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from headworks.optimizers.sizing.cases import HEAD_PER_VELOCITY, BoundCase, Case, Kind
+from headworks.optimizers.sizing.problem import TOLERANCE
+from headworks.simulators.epanet.connectivity import stranded
+from headworks.simulators.epanet.engine import Detail, Engine, Run
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.network import Network
+
+# The search solved the same network with closed twins in it, which moves the last digits.
+_FRESH_TOLERANCE = 10 * TOLERANCE
+
+
+@dataclass(frozen=True, slots=True)
+class Margin:
+    """One limit at its worst time. `bound` and `value` are metres of pressure, or m/s."""
+
+    case: str
+    kind: Kind
+    element: str
+    bound: float
+    value: float
+    time: int
+    slack: float  # in metres of head, to rank limits of either kind
+
+    @property
+    def is_broken(self) -> bool:
+        return self.slack < -_FRESH_TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    runs: dict[str, Run]  # by case
+    margins: list[Margin]  # the tightest first
+    cut_off: dict[str, list[str]]  # junctions that may not be, by case
+
+    @property
+    def feasible(self) -> bool:
+        faulty = any(run.fault_code for run in self.runs.values())
+        return not (faulty or self.cut_off or (self.margins and self.margins[0].is_broken))
+
+
+def judge_file(model: Model, cases: tuple[Case, ...], twins: dict[str, str], source: Network) -> Verdict:
+    network = model.network
+    runs, margins, cut_off = {}, [], {}
+    for case in cases:
+        bound = BoundCase(case, network, twins)
+        with Engine(model, case.loading) as engine:
+            run = runs[case.name] = engine.run(Detail.DEMANDS)
+            slack = bound.slack(run, engine.diameter)
+        lost = run.cut_off.any(axis=0) & bound.supplied
+        if case is cases[0]:
+            lost |= stranded(network, network.is_open) & ~stranded(source, source.is_open)
+        if lost.any():
+            cut_off[case.name] = [network.nodes[i] for i in np.flatnonzero(lost)]
+        if run.fault_code:
+            continue
+        for kind, element, limit, left, row in zip(
+            *(column.tolist() for column in (*bound.limits, slack.min(axis=0), slack.argmin(axis=0))), strict=True
+        ):
+            at_node = kind <= Kind.MAX_PRESSURE
+            if np.isfinite(left) and not (at_node and lost[element]):
+                limit -= network.elevation[element] if at_node else 0.0
+                value = limit + (1 - 2 * (kind % 2)) * left / (1 if at_node else HEAD_PER_VELOCITY)
+                name = (network.nodes if at_node else network.links)[element]
+                margins.append(Margin(case.name, Kind(kind), name, limit, value, row * network.report_step, left))
+    return Verdict(runs, sorted(margins, key=lambda margin: margin.slack), cut_off)
