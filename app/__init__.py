@@ -1,0 +1,35 @@
+"""Least-cost design of water networks, confirmed by the stock simulator.
+
+The names in `__all__` are the public interface. Every module below this one is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from headworks.api import run, size
+    from headworks.result import Result
+    from headworks.simulators.errors import HeadworksError, InputError
+
+__all__ = ["HeadworksError", "InputError", "Result", "run", "size"]
+
+_HOMES = {
+    "HeadworksError": "simulators.errors",
+    "InputError": "simulators.errors",
+    "Result": "result",
+    "run": "api",
+    "size": "api",
+}
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that `headworks --help` does not wait for NumPy.
+    if name in _HOMES:
+        return getattr(import_module(f"headworks.{_HOMES[name]}"), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("headworks")
+    raise AttributeError(f"module 'headworks' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -107,7 +107,9 @@ class UnitSystem:
         match = _QUANTITY.fullmatch(str(quantity))
         if not match or not math.isfinite(float(match[1])):
             example = f"2.5 {self[dimension].name}"
-            raise InputError(f"'{quantity}' is not a {dimension}. Write a number and a unit, as in '{example}'.")
+            raise InputError(
+                f"'{quantity}' is not a {dimension}. Write a number and a unit, as in '{example}'."
+            )
         unit = find_unit(match[2], dimension) if match[2] else self[dimension]
         return float(match[1]) * unit.si, not match[2]
 

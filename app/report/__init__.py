@@ -1,0 +1,1 @@
+"""The offline report and the GIS file, which every job shares."""

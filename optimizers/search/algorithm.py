@@ -52,3 +52,16 @@ class ScoreAll:
 
     def run(self, judge: Judge[Oracle], random: np.random.Generator) -> list[Score]:
         return [judge.score(design) for design in self.designs]
+
+
+class ScoreOnly:
+    """No search: some designs are scored, and that is all."""
+
+    def __init__(self, designs: Sequence[Design]) -> None:
+        self._waiting = [ScoreAll(designs)]
+
+    def ask(self, standing: Standing) -> Task | None:
+        return self._waiting.pop() if self._waiting else None
+
+    def tell(self, task: Any, answer: Any, best: Scored | None) -> None:
+        """The loop keeps the best."""

@@ -35,7 +35,9 @@ class Annealing:
         if not self._resting:
             return None
         leg = self._resting.pop(0)
-        return replace(leg, temperature=max(scale, leg.temperature * 1e-3) * _HOT * (_COLD / _HOT) ** standing.spent)
+        return replace(
+            leg, temperature=max(scale, leg.temperature * 1e-3) * _HOT * (_COLD / _HOT) ** standing.spent
+        )
 
     def tell(self, task: "Leg", answer: "Leg | None", best: Scored | None) -> None:
         self._resting.append(answer or task)

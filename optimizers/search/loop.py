@@ -51,7 +51,9 @@ class Outcome:
 Progress = Callable[[Milestone, float], None]
 
 
-def search(problem: Problem[Oracle], algorithm: Algorithm, settings: Settings, progress: Progress | None = None) -> Outcome:
+def search(
+    problem: Problem[Oracle], algorithm: Algorithm, settings: Settings, progress: Progress | None = None
+) -> Outcome:
     """Run until the algorithm has converged, the budget is spent, or the user presses Ctrl-C."""
     with _interruption() as interrupted, closing(problem.open()) as oracle:
         state = _Search(problem, oracle, settings, interrupted, progress)

@@ -82,10 +82,8 @@ class BoundCase:
     def unusable(self, run: Run, row: int, diameter: Floats) -> Flags:
         """The links that carry nothing at that time, whatever their size."""
         switches = self.network.switches
-        if not len(switches):
-            return self._out_of_service
-        unusable = self._out_of_service.copy()
-        unusable[switches] |= (run.state[row] <= STATE_CLOSED) & (diameter[switches] > 0)
+        unusable = self._out_of_service | ((diameter < 0) & ~self.network.is_controlled)
+        unusable[switches] |= (run.state[row] <= STATE_CLOSED) & (diameter[switches] != 0)
         return unusable
 
     def slack(self, run: Run, diameter: Floats) -> Floats:
@@ -118,11 +116,13 @@ def fill_slack(
                 left = table[row, place] - bound[i]
             elif kind[i] == _MAX_PRESSURE:
                 left = bound[i] - table[row, place]
-            elif diameter[place] == 0 or (table[row, flows + place] == 0 and _holds(switches, place)):
+            elif table[row, flows + place] == 0 and (diameter[place] <= 0 or _holds(switches, place)):
                 left = np.inf  # a shut pipe has no velocity to keep
             else:
                 speed = abs(table[row, flows + place]) / (np.pi / 4 * diameter[place] ** 2)
-                left = HEAD_PER_VELOCITY * (speed - bound[i] if kind[i] == _MIN_VELOCITY else bound[i] - speed)
+                left = HEAD_PER_VELOCITY * (
+                    speed - bound[i] if kind[i] == _MIN_VELOCITY else bound[i] - speed
+                )
             worst = min(worst, left)
             if len(slack):
                 slack[row, i] = left

@@ -43,7 +43,11 @@ def _of_case(network: Network, case: Case, passable: Flags) -> list[Obstacle]:
     cause = "no open pipe joins it to a source"
     if case.loading.closed:
         cause += f" with {', '.join(case.loading.closed)} out of service"
-    found = [Obstacle(case.name, network.nodes[i], np.inf, cause) for i in np.flatnonzero(cut) if network.nodes[i] in case.supplied]
+    found = [
+        Obstacle(case.name, network.nodes[i], np.inf, cause)
+        for i in np.flatnonzero(cut)
+        if network.nodes[i] in case.supplied
+    ]
     ceiling, capped_by = _highest_heads(network, passable)
     show = network.units.show
     for name, pressure in case.limits.get(Kind.MIN_PRESSURE, {}).items():

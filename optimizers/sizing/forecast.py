@@ -81,7 +81,11 @@ def _critical_moments(simulated: list[Simulated], stated_diameter: Floats | None
     moments, offset = [], 0
     most_per_case = max(2, _MOST_MOMENTS // 2 // len(simulated))
     for one in simulated:
-        diameter = one.diameter if stated_diameter is None else np.where((one.diameter > 0) & (stated_diameter > 0), stated_diameter, one.diameter)
+        diameter = (
+            one.diameter
+            if stated_diameter is None
+            else np.where(stated_diameter > 0, stated_diameter * np.sign(one.diameter), one.diameter)
+        )
         slack = one.case.slack(one.run, diameter)
         worst = slack.min(axis=0)
         live = np.flatnonzero(worst < _HARMLESS)
@@ -156,7 +160,19 @@ class _Response:
     def risk(self) -> Floats:
         """Each limit's slack as a share of how far the changes could move it. Lower is more urgent."""
         network, linear = self._oracle.network, self._linear
-        return most_at_risk(linear, network, self._moment.slack, self._kind, self._element, self._link, self._detour, self._flow, self._new_flow, self._area, self._changes.sizes.area)
+        return most_at_risk(
+            linear,
+            network,
+            self._moment.slack,
+            self._kind,
+            self._element,
+            self._link,
+            self._detour,
+            self._flow,
+            self._new_flow,
+            self._area,
+            self._changes.sizes.area,
+        )
 
     def add_to(self, effect: Singles, first: int, picked: Ints) -> None:
         network, linear = self._oracle.network, self._linear
@@ -181,10 +197,19 @@ class _Response:
             self._detour,
         )
         if len(link):
-            self._add_own_velocities(effect, first + column, link, per_flow, along, bound[column], kind[column])
+            self._add_own_velocities(
+                effect, first + column, link, per_flow, along, bound[column], kind[column]
+            )
 
     def _add_own_velocities(
-        self, effect: Singles, column: Ints, link: Ints, per_flow: Floats, along: Floats, bound: Floats, kind: Ints
+        self,
+        effect: Singles,
+        column: Ints,
+        link: Ints,
+        per_flow: Floats,
+        along: Floats,
+        bound: Floats,
+        kind: Ints,
     ) -> None:
         """A changed pipe's own flow and area, which the heads alone do not tell."""
         changes = self._changes

@@ -29,7 +29,9 @@ class Ladder:
         self._capacity = np.add.reduceat(options.capacity, options.first[:-1])
         rungs = [
             _worthwhile(capacity[:count], cost[:count], self._flow_power)
-            for capacity, cost, count in zip(self._capacity.tolist(), options.cost.tolist(), options.choices, strict=True)
+            for capacity, cost, count in zip(
+                self._capacity.tolist(), options.cost.tolist(), options.choices, strict=True
+            )
         ]
         self.top = np.array([len(row) - 1 for row in rungs])
         width = self.top.max() + 2
@@ -55,7 +57,9 @@ class Ladder:
         below, above, share = self._between(options.variable[rows], position)
         weak, strong = options.capacity[rows, below], options.capacity[rows, above]
         with np.errstate(divide="ignore", invalid="ignore"):
-            in_series = ((1 - share) * (weak / strong) ** -self._flow_power + share) ** (-1 / self._flow_power)
+            in_series = ((1 - share) * (weak / strong) ** -self._flow_power + share) ** (
+                -1 / self._flow_power
+            )
         relative = np.where(weak > 0, in_series, share * (share > 1e-3))
         return Sizes(
             options.equivalent_diameter[rows, above] * relative**self._diameter_power,

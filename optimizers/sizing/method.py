@@ -88,7 +88,9 @@ class Successive:
         if opening in (1, 2):
             design = self._problem.start if opening == 1 else self._problem.present
             return Attempt(design, self._open, schedule, Restart(np.zeros(len(design)), 0.0), _UNDECIDED)
-        restart = Restart(-self._top * self._random.uniform(0.2, 0.7, len(self._top)), self._between(0.02, 0.3))
+        restart = Restart(
+            -self._top * self._random.uniform(0.2, 0.7, len(self._top)), self._between(0.02, 0.3)
+        )
         return Attempt(self._problem.start, self._open, schedule, restart, _UNDECIDED)
 
     def _kick(self, parent: Scored) -> Attempt:
@@ -116,7 +118,9 @@ class Successive:
         spare = cost[np.arange(len(cost)), parent.design[self._open]] - cost.min(axis=1) + 1e-9
         region = self._region(self._random.choice(self._open, p=spare / spare.sum()), _LARGEST_REGION)
         schedule = replace(self._schedule(), rounds=30, hot=0.03, laxity=0.05, most_changes=100)
-        return Attempt(parent.design, region, schedule, Restart(np.zeros(len(self._top)), 0.02), _UNDECIDED, parent)
+        return Attempt(
+            parent.design, region, schedule, Restart(np.zeros(len(self._top)), 0.02), _UNDECIDED, parent
+        )
 
     def _merge(self, task: Attempt, parent: Scored, best: Scored) -> None:
         """Workers improve different regions of one design at once; keep the gains of both."""
@@ -124,7 +128,9 @@ class Successive:
             leader = self._pool[0]
             design: Design = np.where(best.design != parent.design, best.design, leader.design)
             restart = Restart(np.zeros(len(design)), 0.0)
-            self._waiting.append(replace(task, design=design, restart=restart, undecided=_UNDECIDED, parent=leader))
+            self._waiting.append(
+                replace(task, design=design, restart=restart, undecided=_UNDECIDED, parent=leader)
+            )
 
     def _schedule(self) -> Schedule:
         return Schedule(

@@ -60,7 +60,7 @@ class Options:
     pipe: Ints  # its link in `model`
     twin: Ints  # or -1
 
-    # What the engine is given: rows for the pipes, then for the twins.
+    # What the engine is given: rows for the pipes, then for the twins. A negative diameter starts closed.
     links: Ints
     link_variable: Ints
     diameter: Floats
@@ -81,18 +81,23 @@ class Options:
 
     def twin_names(self) -> dict[str, str]:
         links = self.model.network.links
-        return {links[pipe]: links[twin] for pipe, twin in zip(self.pipe, self.twin, strict=True) if twin >= 0}
+        return {
+            links[pipe]: links[twin] for pipe, twin in zip(self.pipe, self.twin, strict=True) if twin >= 0
+        }
 
     def written(self, design: Ints) -> Document:
         """The user's file with the design in it."""
         network, twins = self.source.network, self.twin_names()
         sizes, parallels = {}, {}
-        for pipe, option in self.chosen(design).items():
-            own, beside = _sizes(network, network.link_index[pipe], option)
-            if option.action in (Action.UNBUILT, Action.REPLACE):
-                sizes[pipe] = own
-            elif option.action == Action.PARALLEL:
-                parallels[pipe] = Parallel(twins[pipe], beside)
+        for row, (pipe, option) in enumerate(self.chosen(design).items()):
+            roughness = float(network.roughness[network.link_index[pipe]])
+            if option.laid and option.action == Action.PARALLEL:
+                parallels[pipe] = Parallel(
+                    twins[pipe], PipeSize(option.laid.diameter, option.laid.roughness or roughness)
+                )
+            elif option.action != Action.KEEP:
+                cell = row, design[self.variable[row]]
+                sizes[pipe] = PipeSize(float(self.diameter[cell]), float(self.roughness[cell]))
         return with_pipes(self.source, sizes, parallels)
 
 
@@ -108,10 +113,10 @@ def tabulate(source: Model, variables: Sequence[Variable]) -> Options:
 
     column = np.minimum(np.arange(choices.max()), choices[:, None] - 1)
     action, laid_diameter, laid_roughness, price = _columns(variables, column)[:, variable]
-    old_diameter, old_roughness = (network.diameter * network.is_open)[pipe, None], network.roughness[pipe, None]
+    old_diameter, old_roughness = network.diameter[pipe, None], network.roughness[pipe, None]
     laid_roughness = np.where(np.isnan(laid_roughness), old_roughness, laid_roughness)
     replaced = action == Action.REPLACE
-    own = np.where(replaced, laid_diameter, old_diameter * (action != Action.UNBUILT))
+    own = np.where(replaced, laid_diameter, old_diameter) * (action != Action.UNBUILT)
     diameter = np.array([own, laid_diameter * (action == Action.PARALLEL)])
     roughness = np.array([np.where(replaced, laid_roughness, old_roughness), laid_roughness])
     flows = _conveyances(network, pipe, diameter, roughness)
@@ -120,13 +125,18 @@ def tabulate(source: Model, variables: Sequence[Variable]) -> Options:
     cost = np.add.reduceat(price * network.length[pipe, None], first[:-1])
     ranked = np.lexsort((-cost, np.where(np.arange(choices.max()) < choices[:, None], total, np.inf)))
     order = np.take_along_axis(ranked, column, axis=1)
-    diameter, roughness, flows = (np.take_along_axis(t, order[None, variable], 2) for t in (diameter, roughness, flows))
+    diameter, roughness, flows = (
+        np.take_along_axis(t, order[None, variable], 2) for t in (diameter, roughness, flows)
+    )
 
     capacity, stronger = flows.sum(axis=0), flows[1] > flows[0]
     with np.errstate(invalid="ignore"):
         widening = np.nan_to_num(capacity / flows.max(axis=0)) ** diameter_power(network)
         area = np.nan_to_num(capacity / np.nan_to_num(flows / (np.pi / 4 * diameter**2)).max(axis=0))
     has_twin = twin >= 0
+    action = np.take_along_axis(action, order[variable], axis=1)
+    optional = (action == Action.UNBUILT).any(axis=1, keepdims=True)
+    is_open = (diameter[0] > 0) & (network.is_open[pipe, None] | (optional & (action == Action.REPLACE)))
     return Options(
         source=source,
         model=model,
@@ -142,7 +152,7 @@ def tabulate(source: Model, variables: Sequence[Variable]) -> Options:
         twin=twin,
         links=np.concatenate([pipe, twin[has_twin]]),
         link_variable=np.concatenate([variable, variable[has_twin]]),
-        diameter=np.vstack([diameter[0], diameter[1, has_twin]]),
+        diameter=np.vstack([np.where(is_open, diameter[0], -diameter[0]), diameter[1, has_twin]]),
         roughness=np.vstack([roughness[0], roughness[1, has_twin]]),
         capacity=capacity,
         equivalent_diameter=np.where(stronger, diameter[1], diameter[0]) * widening,
@@ -161,15 +171,6 @@ def diameter_power(network: Network) -> float:
     return flow_power(network) / DIAMETER_EXPONENT[network.formula]
 
 
-def _sizes(network: Network, link: int, option: Option) -> tuple[PipeSize, PipeSize]:
-    """What an option lays in the pipe's place, and beside it."""
-    nothing = PipeSize(0.0, float(network.roughness[link]))
-    if option.laid is None:
-        return nothing, nothing
-    laid = PipeSize(option.laid.diameter, option.laid.roughness or nothing.roughness)
-    return (laid, nothing) if option.action == Action.REPLACE else (nothing, laid)
-
-
 def _with_twins(source: Model, variables: Sequence[Variable]) -> tuple[Model, dict[str, str]]:
     network = source.network
     doubled = [p for v in variables if any(o.action == Action.PARALLEL for o in v.options) for p in v.pipes]
@@ -177,7 +178,8 @@ def _with_twins(source: Model, variables: Sequence[Variable]) -> tuple[Model, di
         return source, {}
     twin_of = dict(zip(doubled, parallel_names(source, doubled), strict=True))
     twins = {
-        pipe: Parallel(name, PipeSize(0.0, network.roughness[network.link_index[pipe]])) for pipe, name in twin_of.items()
+        pipe: Parallel(name, PipeSize(0.0, network.roughness[network.link_index[pipe]]))
+        for pipe, name in twin_of.items()
     }
     return source.with_document(with_pipes(source, {}, twins)), twin_of
 
@@ -188,7 +190,9 @@ def _columns(variables: Sequence[Variable], column: Ints) -> Floats:
     for variable, places in zip(variables, column, strict=True):
         if id(variable.options) not in tables:
             rows = [
-                (o.action, o.laid.diameter, o.laid.roughness or np.nan, o.laid.price) if o.laid else (o.action, 0, np.nan, 0)
+                (o.action, o.laid.diameter, o.laid.roughness or np.nan, o.laid.price)
+                if o.laid
+                else (o.action, 0, np.nan, 0)
                 for o in variable.options
             ]
             tables[id(variable.options)] = np.array(rows, dtype=float)[places]
@@ -196,5 +200,9 @@ def _columns(variables: Sequence[Variable], column: Ints) -> Floats:
 
 
 def _conveyances(network: Network, pipe: Ints, diameter: Floats, roughness: Floats) -> Floats:
-    length, minor = (np.broadcast_to(v[pipe, None], diameter.shape).flatten() for v in (network.length, network.minor_loss))
-    return conveyance(law_of(network), length, diameter.ravel(), roughness.ravel(), minor).reshape(diameter.shape)
+    length, minor = (
+        np.broadcast_to(v[pipe, None], diameter.shape).flatten() for v in (network.length, network.minor_loss)
+    )
+    return conveyance(law_of(network), length, diameter.ravel(), roughness.ravel(), minor).reshape(
+        diameter.shape
+    )

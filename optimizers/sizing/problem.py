@@ -32,11 +32,13 @@ class SizingProblem:
     def present(self) -> Design:
         """The weakest options that carry as much as the model's pipes do today."""
         options, network = self.options, self.options.model.network
-        today = (network.diameter * network.is_open)[options.pipe, None]
+        today = (network.diameter * (network.is_open | network.is_controlled))[options.pipe, None]
         enough = np.logical_and.reduceat(options.equivalent_diameter >= 0.98 * today, options.first[:-1])
         design = np.where(enough.any(axis=1), enough.argmax(axis=1), self.start)
         for i, variable in enumerate(options.variables):
-            design[i] = next((k for k, one in enumerate(variable.options) if one.action == Action.KEEP), design[i])
+            design[i] = next(
+                (k for k, one in enumerate(variable.options) if one.action == Action.KEEP), design[i]
+            )
         return design
 
     @property
@@ -46,7 +48,9 @@ class SizingProblem:
     @cached_property
     def effort(self) -> float:
         network = self.options.model.network
-        durations = [network.duration if c.loading.duration is None else c.loading.duration for c in self.cases]
+        durations = [
+            network.duration if c.loading.duration is None else c.loading.duration for c in self.cases
+        ]
         solves = sum(1 + duration / min(network.report_step, 3600) for duration in durations)
         return 1e-5 * len(self.cases) + 1e-6 * len(network.links) * solves
 
@@ -75,7 +79,12 @@ class SizingOracle:
         self._engines = [Engine(self.options.model, case.loading) for case in problem.cases]
         self._details = [Detail.FLOWS if case.needs_flows else Detail.HEADS for case in self.cases]
         self._diameter, self._roughness = np.empty((2, len(self.options.links)))
-        self._tables = (self.options.link_variable, self.options.diameter, self.options.roughness, self.options.cost)
+        self._tables = (
+            self.options.link_variable,
+            self.options.diameter,
+            self.options.roughness,
+            self.options.cost,
+        )
         self._layout = (len(network.nodes), network.switches)
 
     @cached_property
@@ -120,7 +129,10 @@ class SizingOracle:
     def _violation(self, case: BoundCase, run: Run, diameter: Floats, lost: int) -> float:
         if run.fault_code:
             return FAILED
-        return fill_slack(*case.limits, run.table, *self._layout, diameter, TOLERANCE, _NO_SLACK) + CUT_OFF_HEAD * lost
+        return (
+            fill_slack(*case.limits, run.table, *self._layout, diameter, TOLERANCE, _NO_SLACK)
+            + CUT_OFF_HEAD * lost
+        )
 
     def _lost(self, case: BoundCase, run: Run, diameter: Floats) -> int:
         if not run.cut_off_count:
@@ -143,7 +155,13 @@ class SizingOracle:
 
 @compiled
 def _look_up(
-    design: Design, variable: Ints, diameters: Floats, roughnesses: Floats, costs: Floats, diameter: Floats, roughness: Floats
+    design: Design,
+    variable: Ints,
+    diameters: Floats,
+    roughnesses: Floats,
+    costs: Floats,
+    diameter: Floats,
+    roughness: Floats,
 ) -> float:
     """Fill in the links' sizes, and return the cost."""
     for i in range(len(variable)):

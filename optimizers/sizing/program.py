@@ -26,7 +26,9 @@ class Plan:
 class Program:
     """Few limits bind, so a limit becomes a row only once a solution breaks it."""
 
-    def __init__(self, forecast: Forecast, variable: Ints, cost: Floats, penalty: float, judge: Judge[Any]) -> None:
+    def __init__(
+        self, forecast: Forecast, variable: Ints, cost: Floats, penalty: float, judge: Judge[Any]
+    ) -> None:
         self._judge = judge
         self._effect, self._slack = forecast.effect[:-1], forecast.slack
         self._changes = len(cost)
@@ -37,11 +39,15 @@ class Program:
         for option, value in (("output_flag", False), ("presolve", "off")):
             highs.setOptionValue(option, value)
         none = np.empty(0, np.int32)
-        highs.addCols(len(cost), cost / self._scale, np.zeros(len(cost)), np.ones(len(cost)), 0, none, none, np.empty(0))
+        highs.addCols(
+            len(cost), cost / self._scale, np.zeros(len(cost)), np.ones(len(cost)), 0, none, none, np.empty(0)
+        )
         starts = np.flatnonzero(np.diff(variable, prepend=-1)).astype(np.int32)
         self._variables = len(starts)
         ones, columns = np.ones(len(cost)), np.arange(len(cost), dtype=np.int32)
-        highs.addRows(len(starts), np.full(len(starts), -np.inf), np.ones(len(starts)), len(cost), starts, columns, ones)
+        highs.addRows(
+            len(starts), np.full(len(starts), -np.inf), np.ones(len(starts)), len(cost), starts, columns, ones
+        )
 
     def solve(self, likely: Flags) -> Plan | None:
         """`likely` marks the limits that are expected to bind."""
@@ -92,7 +98,9 @@ class Program:
             self._add_rows(broken)
         price = np.zeros(len(self._slack))
         price[self._rows] = np.abs(solution.row_dual[self._variables :]) * self._scale
-        return Plan(share, highs.getObjectiveValue() * self._scale, price, float(values[self._changes :].sum()))
+        return Plan(
+            share, highs.getObjectiveValue() * self._scale, price, float(values[self._changes :].sum())
+        )
 
     def _add_rows(self, limits: Ints) -> None:
         """Each with a column of its own for its shortfall, so that the program always has a solution."""
@@ -104,6 +112,17 @@ class Program:
         starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
         endless, own = np.full(count, np.inf), np.arange(count, dtype=np.int32)
         values = block[rows, columns].astype(float)
-        highs.addRows(count, -self._slack[limits], endless, len(values), starts, columns.astype(np.int32), values)
-        highs.addCols(count, np.full(count, self._penalty), np.zeros(count), endless, count, own, own + first_row, np.ones(count))
+        highs.addRows(
+            count, -self._slack[limits], endless, len(values), starts, columns.astype(np.int32), values
+        )
+        highs.addCols(
+            count,
+            np.full(count, self._penalty),
+            np.zeros(count),
+            endless,
+            count,
+            own,
+            own + first_row,
+            np.ones(count),
+        )
         self._rows = np.concatenate([self._rows, limits])

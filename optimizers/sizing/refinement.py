@@ -85,7 +85,10 @@ class _LocalSearch:
         bench = self._bench
         free, random = bench.free, bench.random
         bench.price = np.where(self._weight > 1.01 * self._lightest, self._weight, 0.0)
-        leap = random.integers(bench.options.choices[free]) * (random.random(len(free)) < 0.7) - self.at.design[free]
+        leap = (
+            random.integers(bench.options.choices[free]) * (random.random(len(free)) < 0.7)
+            - self.at.design[free]
+        )
         steps = np.empty((len(free), 5), np.int64)
         steps[:, :4], steps[:, 4] = (-2, -1, 1, 2), leap * (np.abs(leap) > 2)
         return bench.neighbourhood(self.at, steps, self._most_limits, rerouted=True)

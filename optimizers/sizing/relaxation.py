@@ -69,6 +69,7 @@ def _simulate(bench: Workbench, design: Design, position: Floats) -> list[Simula
     diameter, roughness = options.diameter[links, column], options.roughness[links, column]
     diameter[bench.is_free[options.link_variable]] = 0.0  # a free pipe stands in for its twin too
     diameter[rows], roughness[rows], _ = bench.ladder.sizes(rows, position[options.variable[rows]])
+    diameter[rows] *= np.where(options.diameter[rows, -1] < 0, -1, 1)
     bench.judge.spend(bench.oracle.runs_per_score)
     return bench.oracle.simulate(diameter, roughness)
 
@@ -85,7 +86,12 @@ def _targets(bench: Workbench, position: Floats, reach: Floats) -> tuple[Ints, F
 
 
 def _forecast(
-    bench: Workbench, design: Design, simulated: list[Simulated], position: Floats, variable: Ints, target: Floats
+    bench: Workbench,
+    design: Design,
+    simulated: list[Simulated],
+    position: Floats,
+    variable: Ints,
+    target: Floats,
 ) -> Forecast:
     options, ladder, free_rows = bench.options, bench.ladder, bench.free_rows
     now = bench.sizes_of(design)

@@ -50,7 +50,9 @@ def detours(
             last, today = k, drop[k]
             if old_diameter[row[i]] > 0:
                 size = old_diameter[row[i]]
-                loss = head_loss(law, abs(flow[k]) + 1e-12, length[k], size, old_roughness[row[i]], minor[k])[0]
+                loss = head_loss(law, abs(flow[k]) + 1e-12, length[k], size, old_roughness[row[i]], minor[k])[
+                    0
+                ]
                 today = math.copysign(loss, flow[k])
         across = max(resistance[k], 1e-12)
         looped = max(1 - conductance[k] * across, 1e-9)  # 0 for a pipe with no way round it
@@ -82,11 +84,17 @@ def detours(
 
 
 @compiled
-def add_effects(effect: Singles, first: int, influence: Floats, change: Ints, start: Ints, end: Ints, detour: Floats) -> None:
+def add_effects(
+    effect: Singles, first: int, influence: Floats, change: Ints, start: Ints, end: Ints, detour: Floats
+) -> None:
     """Add each entry's detour, weighed by the influence of its two ends, to the row of its change."""
     width = influence.shape[1]
     for i in range(len(change)):
-        target, taken, given = effect[change[i], first : first + width], influence[start[i]], influence[end[i]]
+        target, taken, given = (
+            effect[change[i], first : first + width],
+            influence[start[i]],
+            influence[end[i]],
+        )
         flow = detour[i]
         for k in range(width):
             value = flow * (given[k] - taken[k])
@@ -108,8 +116,12 @@ def most_at_risk(
     new_area: Floats,
 ) -> Floats:
     inflows, swing = linear.blank(2), np.zeros(len(flow))
-    _gather_swings(linear.place, network.start, network.end, link, detour, flow, new_flow, area, new_area, inflows, swing)
-    return _risks(linear.heads(inflows), linear.place, network.start, network.end, flow, swing, slack, kind, element)
+    _gather_swings(
+        linear.place, network.start, network.end, link, detour, flow, new_flow, area, new_area, inflows, swing
+    )
+    return _risks(
+        linear.heads(inflows), linear.place, network.start, network.end, flow, swing, slack, kind, element
+    )
 
 
 @compiled
@@ -149,7 +161,15 @@ _MIN_PRESSURE, _MAX_PRESSURE = int(Kind.MIN_PRESSURE), int(Kind.MAX_PRESSURE)
 
 @compiled
 def _risks(
-    heads: Floats, place: Ints, start: Ints, end: Ints, flow: Floats, swing: Floats, slack: Floats, kind: Ints, element: Ints
+    heads: Floats,
+    place: Ints,
+    start: Ints,
+    end: Ints,
+    flow: Floats,
+    swing: Floats,
+    slack: Floats,
+    kind: Ints,
+    element: Ints,
 ) -> Floats:
     tightest = np.full((2, len(place)), np.inf)
     for i in range(len(kind)):

@@ -60,12 +60,15 @@ def judge_file(model: Model, cases: tuple[Case, ...], twins: dict[str, str], sou
         if run.fault_code:
             continue
         for kind, element, limit, left, row in zip(
-            *(column.tolist() for column in (*bound.limits, slack.min(axis=0), slack.argmin(axis=0))), strict=True
+            *(column.tolist() for column in (*bound.limits, slack.min(axis=0), slack.argmin(axis=0))),
+            strict=True,
         ):
             at_node = kind <= Kind.MAX_PRESSURE
             if np.isfinite(left) and not (at_node and lost[element]):
                 limit -= network.elevation[element] if at_node else 0.0
                 value = limit + (1 - 2 * (kind % 2)) * left / (1 if at_node else HEAD_PER_VELOCITY)
                 name = (network.nodes if at_node else network.links)[element]
-                margins.append(Margin(case.name, Kind(kind), name, limit, value, row * network.report_step, left))
+                margins.append(
+                    Margin(case.name, Kind(kind), name, limit, value, row * network.report_step, left)
+                )
     return Verdict(runs, sorted(margins, key=lambda margin: margin.slack), cut_off)

@@ -83,7 +83,9 @@ class Workbench:
         variable, option = np.broadcast_to(free, option.shape)[wanted], option[wanted]
         change, rows = self.entries(variable)
         changes = Changes(change, rows, self._sizes(rows, option[change]), np.full(len(rows), rerouted))
-        ahead = forecast(self.oracle, at.simulated, self.sizes_of(at.design), changes, self.price > 0, most_limits)
+        ahead = forecast(
+            self.oracle, at.simulated, self.sizes_of(at.design), changes, self.price > 0, most_limits
+        )
         cost = options.cost[variable, option] - options.cost[variable, at.design[variable]]
         return Neighbourhood(variable, option, cost, ahead)
 

@@ -14,7 +14,7 @@ _STATUS_WORDS = ("OPEN", "CLOSED", "CV")
 
 @dataclass(frozen=True)
 class PipeSize:
-    """A diameter in metres, with 0 for a closed pipe, and a roughness in the file's convention."""
+    """A roughness in the file's convention and a diameter in metres: 0 for no pipe, negative to start closed."""
 
     diameter: float
     roughness: float
@@ -71,7 +71,7 @@ def parallel_names(model: Model, pipes: list[str]) -> list[str]:
 def _size_fields(row: Row, size: PipeSize, unit: float) -> dict[int, str]:
     if size.diameter == 0:
         return {}
-    wanted = {_DIAMETER: number(size.diameter / unit), _ROUGHNESS: number(size.roughness)}
+    wanted = {_DIAMETER: number(abs(size.diameter) / unit), _ROUGHNESS: number(size.roughness)}
     if len(row.fields) <= _ROUGHNESS:  # EPANET 2.3 fills in what a short line leaves out
         return wanted
     return {place: text for place, text in wanted.items() if number(float(row.fields[place])) != text}

@@ -15,6 +15,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.toolkit import LinkKind
 from headworks.simulators.units import clock
 
+_ABSURD_PRESSURE = -1000.0
 _CONSTANT_PATTERN = b"headworks-constant"
 
 
@@ -72,6 +73,20 @@ class Run:
         return self.head - self.network.elevation
 
     @property
+    def pressure_if_sound(self) -> Floats | None:
+        """With NaN where a node is cut off; None for a faulty run, or one of pipes that have no size yet."""
+        pressure = np.where(self.cut_off, np.nan, self.pressure)
+        is_absurd = self.network.is_unsized.any() and (pressure < _ABSURD_PRESSURE).any()
+        return None if self.fault_code or is_absurd else pressure
+
+    @property
+    def velocity(self) -> Floats:
+        """In the pipes, at the diameters of the model's file."""
+        network = self.network
+        area = np.where(network.is_pipe & ~network.is_unsized, np.pi / 4 * network.diameter**2, np.inf)
+        return np.abs(self.flow) / area
+
+    @property
     def state(self) -> Floats:
         """The toolkit's state code of each of the network's switches."""
         return self.table[:, len(self.network.nodes) :][:, : len(self.network.switches)]
@@ -88,7 +103,9 @@ class Run:
 
     @property
     def demand(self) -> Floats:
-        return self.table[:, len(self.network.nodes) + 2 * len(self.network.switches) + len(self.network.links) :]
+        return self.table[
+            :, len(self.network.nodes) + 2 * len(self.network.switches) + len(self.network.links) :
+        ]
 
 
 class Engine:
@@ -100,9 +117,15 @@ class Engine:
         self._api = native.entry_points(self._project)
         metre = network.units.length.si
         self._held = np.array(
-            [network.diameter * network.is_open, network.roughness, network.length / metre, network.minor_loss, network.link_kind == LinkKind.CHECK_VALVE,]
+            [
+                np.where(network.is_open, network.diameter, -network.diameter),
+                network.roughness,
+                network.length / metre,
+                network.minor_loss,
+                network.link_kind == LinkKind.CHECK_VALVE,
+            ]
         )
-        # Views of the links as they stand; the diameter is 0 where one starts closed.
+        # Views of the links as they stand; a diameter of 0 or below starts closed.
         self.diameter: Floats = self._held[native.DIAMETER]
         self.roughness: Floats = self._held[native.ROUGHNESS]
         self._diameter_unit = network.units.diameter.si
@@ -113,7 +136,13 @@ class Engine:
         narrowest = nodes + 2 * len(network.switches)
         self._shapes = [(times, narrowest + more) for more in (0, links, links + nodes)]
         self._cut_shape = (times, nodes)
-        self._constants = (network.report_step, metre, network.units.flow.si, network.switches, *graph_of(network))
+        self._constants = (
+            network.report_step,
+            metre,
+            network.units.flow.si,
+            network.switches,
+            *graph_of(network),
+        )
 
     def close(self) -> None:
         self._project.close()
@@ -126,10 +155,12 @@ class Engine:
         self.close()
 
     def set_pipes(self, links: Ints, diameter: Floats, roughness: Floats) -> None:
-        """Give pipes new sizes; a diameter of 0 closes one. Only differences reach the engine."""
+        """Give pipes new sizes: 0 for no pipe, negative for one that starts closed. Only differences are sent."""
         if self._out_of_service is not None:
             diameter = np.where(self._out_of_service[links], 0.0, diameter)
-        while (stop := native.set_pipes(self._api, self._held, self._diameter_unit, links, diameter, roughness)) >= 0:
+        while (
+            stop := native.set_pipes(self._api, self._held, self._diameter_unit, links, diameter, roughness)
+        ) >= 0:
             self._set_open(int(links[stop]), bool(diameter[stop] > 0))
 
     def run(self, detail: Detail = Detail.HEADS) -> Run:

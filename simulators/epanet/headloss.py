@@ -34,7 +34,11 @@ def head_loss(
     velocity_head = speed * speed / (2 * GRAVITY)
     if formula == _HW:
         power = 1.852
-        friction = _HAZEN_WILLIAMS * length * math.exp(power * math.log(flow / roughness) - 4.871 * math.log(diameter))
+        friction = (
+            _HAZEN_WILLIAMS
+            * length
+            * math.exp(power * math.log(flow / roughness) - 4.871 * math.log(diameter))
+        )
     elif formula == _DW:
         reynolds = speed * diameter / viscosity
         if reynolds <= _LAMINAR:

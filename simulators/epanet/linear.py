@@ -19,15 +19,18 @@ _LEAST_SPEED = 0.02
 class Linearisation:
     """Changes of head in answer to flows put in at nodes. Tanks stand still, and no link changes its state."""
 
-    def __init__(self, pattern: sparse.Pattern, run: Run, row: int, diameter: Floats, roughness: Floats) -> None:
+    def __init__(
+        self, pattern: sparse.Pattern, run: Run, row: int, diameter: Floats, roughness: Floats
+    ) -> None:
         network = run.network
         self._pattern, self._network = pattern, network
         self.head, self.flow = run.head[row], run.flow[row]
+        diameter = np.where(network.is_controlled, np.abs(diameter), diameter)
         self.conductance = _pipe_conductances(
             law_of(network), self.flow, network.length, diameter, roughness, network.minor_loss
         )
         ground = _outlet_conductances(run, row)
-        self._regulators = self._set_switches(run, row, diameter, roughness)
+        self._regulators = self._set_switches(run, row)
         for held, _ in self._regulators:
             ground[held] += _PINNED
         self._factors = sparse.factorise(pattern, network.start, network.end, self.conductance, ground)
@@ -64,7 +67,7 @@ class Linearisation:
             values += units @ np.linalg.solve(coupling, values[sensed])
         return values
 
-    def _set_switches(self, run: Run, row: int, diameter: Floats, roughness: Floats) -> list[tuple[int, int]]:
+    def _set_switches(self, run: Run, row: int) -> list[tuple[int, int]]:
         """Fill in pumps, valves and switched pipes. Returns each regulating valve's held end and other end."""
         network = run.network
         regulators = []

@@ -94,7 +94,9 @@ def parse_model(data: bytes, name: str) -> Model:
 
 def _require_epanet(document: Document, name: str) -> None:
     if is_swmm(document):
-        raise InputError(f"{name}: this is a SWMM drainage model. Give an EPANET model of a pressure network.")
+        raise InputError(
+            f"{name}: this is a SWMM drainage model. Give an EPANET model of a pressure network."
+        )
     if not any(next(document.rows(section), None) for section in _NODE_SECTIONS):
         raise InputError(
             f"{name}: no [JUNCTIONS] found, so this is not an EPANET input file. "

@@ -49,7 +49,7 @@ _call: Any = intrinsic(_foreign_call)
 
 @compiled
 def set_pipes(api: Ints, held: Floats, unit: float, links: Ints, diameter: Floats, roughness: Floats) -> int:
-    """Send the engine what differs from `held`. A diameter of 0 closes the pipe.
+    """Send the engine what differs from `held`. A diameter of 0 or below closes the pipe.
 
     Stops at a check valve that needs a new status, and returns its place in `links`; otherwise -1.
     """
@@ -63,9 +63,9 @@ def set_pipes(api: Ints, held: Floats, unit: float, links: Ints, diameter: Float
             if held[IS_CHECK_VALVE, link]:
                 return i
             _call(api[_SET_LINK], (project, index, np.int32(en.INITSTATUS), 1.0 if is_open else 0.0))
-        if is_open:
+        if diameter[i] != 0:
             length, minor = held[LENGTH, link], held[MINOR_LOSS, link]
-            _call(api[_SET_PIPE], (project, index, length, diameter[i] / unit, roughness[i], minor))
+            _call(api[_SET_PIPE], (project, index, length, abs(diameter[i]) / unit, roughness[i], minor))
         held[DIAMETER, link], held[ROUGHNESS, link] = diameter[i], roughness[i]
     return -1
 

@@ -85,6 +85,11 @@ class Network:
         return self.link_kind <= LinkKind.PIPE
 
     @cached_property
+    def is_unsized(self) -> Flags:
+        """Design files mark a pipe that awaits its size with a diameter of next to nothing."""
+        return self.is_pipe & (self.diameter < 1e-3)
+
+    @cached_property
     def switches(self) -> Ints:
         """The links that can open or shut during a run. A full or empty tank shuts its pipes."""
         is_tank = self.node_kind == en.NodeKind.TANK
@@ -109,7 +114,9 @@ def read_network(project: Project, document: Document) -> Network:
         return np.array([project.real("EN_getlinkvalue", i, code) for i in links])
 
     link_kind = np.array([project.integer("EN_getlinktype", i) for i in links], dtype=np.int64)
-    ends = np.array([project.get("EN_getlinknodes", "ii", i) for i in links], dtype=np.int64).reshape(-1, 2) - 1
+    ends = (
+        np.array([project.get("EN_getlinknodes", "ii", i) for i in links], dtype=np.int64).reshape(-1, 2) - 1
+    )
     actions = project.actions()
     demands = [_base_demands(project, i) if i <= junctions else [] for i in nodes]
     driven, minimum, required, exponent = project.get("EN_getdemandmodel", "iddd")
@@ -137,7 +144,9 @@ def read_network(project: Project, document: Document) -> Network:
         has_inflow=np.array([any(base < 0 for base in bases) for bases in demands]),
         min_level=of_nodes(en.MINLEVEL) * metre,
         max_level=max_level,
-        highest_head=np.array([max(base * f for f in factors) for base, factors in zip(elevation, swing, strict=True)])
+        highest_head=np.array(
+            [max(base * f for f in factors) for base, factors in zip(elevation, swing, strict=True)]
+        )
         + max_level,
         links=names("EN_getlinkid", links),
         link_kind=link_kind,
@@ -150,7 +159,10 @@ def read_network(project: Project, document: Document) -> Network:
         is_open=of_links(en.INITSTATUS) > 0,
         is_controlled=np.isin(np.array(links), [action.link for action in actions]),
         pump_curves=_pump_curves(project, link_kind, units),
-        top_speed={i: _top_speed(project, i + 1, actions) for i in np.flatnonzero(link_kind == LinkKind.PUMP).tolist()},
+        top_speed={
+            i: _top_speed(project, i + 1, actions)
+            for i in np.flatnonzero(link_kind == LinkKind.PUMP).tolist()
+        },
         regulated_head={i: elevation[ends[i, 1]] + setting[i] * head for i in reducers},
     )
 
@@ -159,7 +171,9 @@ def _units(project: Project, document: Document) -> UnitSystem:
     flow = en.FLOW_UNITS[project.integer("EN_getflowunits")]
     default = UnitSystem.of(flow)
     stated = [row.word(1) for row in document.rows("OPTIONS") if row.word(0).startswith("PRES")]
-    pressure = next((_PRESSURE_KEYWORDS[word] for word in reversed(stated) if word in _PRESSURE_KEYWORDS), None)
+    pressure = next(
+        (_PRESSURE_KEYWORDS[word] for word in reversed(stated) if word in _PRESSURE_KEYWORDS), None
+    )
     # EPANET 2.2 shows psi in every US model and never in a metric one, whatever the file asks.
     return default if "psi" in (pressure, default.pressure.name) else UnitSystem.of(flow, pressure)
 

@@ -44,13 +44,17 @@ def pattern_of(nodes: int, junctions: int, start: Ints, end: Ints) -> Pattern:
         place=place,
         first=np.cumsum([0, *map(len, columns)], dtype=np.int64),
         below=np.array([row for _, row in keys], dtype=np.int64),
-        pairs=np.array([entry[a, b] for rows in columns for i, a in enumerate(rows) for b in rows[i + 1 :]], np.int64),
+        pairs=np.array(
+            [entry[a, b] for rows in columns for i, a in enumerate(rows) for b in rows[i + 1 :]], np.int64
+        ),
         link_entry=np.array([entry.get(key, -1) for key in zip(low, high, strict=True)], dtype=np.int64),
     )
 
 
 @compiled
-def factorise(pattern: Pattern, start: Ints, end: Ints, conductance: Floats, ground: Floats) -> tuple[Floats, Floats]:
+def factorise(
+    pattern: Pattern, start: Ints, end: Ints, conductance: Floats, ground: Floats
+) -> tuple[Floats, Floats]:
     """L and D of the matrix with these conductances along the links, and from each node to a fixed head."""
     place, first, below, pairs, link_entry = pattern
     size = len(first) - 1

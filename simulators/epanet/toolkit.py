@@ -72,10 +72,14 @@ def library_path(version: Version) -> Path | None:
         return None
     folder = Path(spec.origin).parent
     if version == "2.3":
-        return next((p for p in sorted(folder.glob("*epanet2.*")) if p.suffix in (".so", ".dll", ".dylib")), None)
+        return next(
+            (p for p in sorted(folder.glob("*epanet2.*")) if p.suffix in (".so", ".dll", ".dylib")), None
+        )
     builds = {
         "Windows": "windows-x64/epanet22.dll",
-        "Darwin": "darwin-arm/libepanet2.dylib" if "arm" in platform.machine() else "darwin-x64/libepanet22.dylib",
+        "Darwin": "darwin-arm/libepanet2.dylib"
+        if "arm" in platform.machine()
+        else "darwin-x64/libepanet22.dylib",
     }
     return folder / "epanet" / "libepanet" / builds.get(platform.system(), "linux-x64/libepanet22.so")
 

@@ -1,0 +1,114 @@
+"""The public functions."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from headworks.jobs import carry_out, given, study_file
+from headworks.origin import Origin
+from headworks.result import Result
+from headworks.searching import Listener
+from headworks.simulators.errors import InputError
+from headworks.terminal import Terminal
+
+_Path = str | PathLike[str]
+_Quantity = str | float
+_Table = _Path | pd.DataFrame
+_Names = str | Sequence[str]
+
+
+def size(
+    model: Any,
+    *,
+    catalog: _Table | None = None,
+    min_pressure: _Quantity | None = None,
+    max_pressure: _Quantity | None = None,
+    min_velocity: _Quantity | None = None,
+    max_velocity: _Quantity | None = None,
+    select: _Names | None = None,
+    optional: bool | None = None,
+    actions: _Names | None = None,
+    pipes: Sequence[Mapping[str, Any]] | None = None,
+    nodes: _Table | None = None,
+    links: _Table | None = None,
+    apply_to: str | None = None,
+    exempt: _Names | None = None,
+    cases: Sequence[Mapping[str, Any]] | None = None,
+    duration: _Quantity | None = None,
+    out: _Path | None = None,
+    seed: int | None = None,
+    time_limit: _Quantity | None = None,
+    max_simulations: int | None = None,
+    workers: int | None = None,
+    method: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Size the pipes of an EPANET model (a path, or a WNTR WaterNetworkModel) at least cost.
+
+    The options are the keys of a study file. `catalog`, `select`, `optional` and `actions` describe one
+    group of pipes; `pipes` gives several, each as a dict. Nothing is written unless `out` is given.
+    Raises InputError for bad input. Where no design meets the limits, the result says so and why.
+    """
+    group = given(catalog=catalog, select=select, optional=optional, actions=actions)
+    if pipes is not None and group:
+        raise InputError(f"pipes: {', '.join(group)} cannot stand beside it. Put that in each group instead.")
+    is_path = isinstance(model, str | PathLike)
+    values = given(
+        task="size",
+        model=model if is_path else "model.inp",
+        duration=duration,
+        pipes=[group] if pipes is None else pipes,
+        limits=given(
+            min_pressure=min_pressure,
+            max_pressure=max_pressure,
+            min_velocity=min_velocity,
+            max_velocity=max_velocity,
+            nodes=nodes,
+            links=links,
+            apply_to=apply_to,
+            exempt=exempt,
+        ),
+        cases=cases,
+        search=given(
+            out=out,
+            seed=seed,
+            time_limit=time_limit,
+            max_simulations=max_simulations,
+            workers=workers,
+            method=method,
+        ),
+    )
+    with _listener(progress) as listener:
+        return carry_out(values, Origin(), listener, network_model=None if is_path else model)[0]
+
+
+def run(
+    study: _Path,
+    *,
+    out: _Path | None = None,
+    seed: int | None = None,
+    time_limit: _Quantity | None = None,
+    max_simulations: int | None = None,
+    workers: int | None = None,
+    method: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Run a study file. An option given here wins over the same key under [search]."""
+    search = given(
+        out=out,
+        seed=seed,
+        time_limit=time_limit,
+        max_simulations=max_simulations,
+        workers=workers,
+        method=method,
+    )
+    with _listener(progress) as listener:
+        return carry_out(*study_file(Path(study), search, flags=False), listener)[0]
+
+
+def _listener(progress: bool) -> AbstractContextManager[Listener]:
+    return Terminal() if progress else nullcontext(Listener())

@@ -1,0 +1,110 @@
+"""What a job returns."""
+
+import json
+import tempfile
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from headworks.output import csv_bytes, write_folder
+from headworks.simulators.errors import HeadworksError
+from headworks.simulators.text import decode
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A design and the figures from a fresh simulation of it. Jobs make these; tables are handed out as copies."""
+
+    _record: Mapping[str, Any]
+    _design: bytes
+    _tables: Mapping[str, pd.DataFrame]
+    _summary: tuple[tuple[str, str], ...]
+    _documents: Callable[[], Mapping[str, bytes]]  # the report and the map, which only saving needs
+    _inputs: tuple[Path, ...] = field(default=())
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the design meets every limit."""
+        return bool(self._record["feasible"])
+
+    @property
+    def objective(self) -> float:
+        """The cost of the design."""
+        return float(self._record["objective"])
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """Why the design is not feasible, if it is not."""
+        return tuple(self._record["faults"])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed, and what deserves a look."""
+        return tuple(self._record["notes"])
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The content of result.json."""
+        return deepcopy(dict(self._record))
+
+    @property
+    def design(self) -> bytes:
+        """The content of design.inp."""
+        return self._design
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file. Each is an attribute too, as in `result.pipes`."""
+        return {name: table.copy() for name, table in self._tables.items()}
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if not name.startswith("_") and name in self._tables:
+            return self._tables[name].copy()
+        raise AttributeError(f"a result has no attribute or table '{name}'")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._tables]
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write the output folder, and return its path."""
+        record = json.dumps(self._record, indent=2, allow_nan=False) + "\n"
+        tables = {f"{name}.csv": csv_bytes(table) for name, table in self._tables.items()}
+        files = {"design.inp": self._design, **tables, **self._documents(), "result.json": record.encode()}
+        write_folder(Path(folder), files, self._inputs)
+        return Path(folder)
+
+    def to_wntr(self) -> Any:
+        """The design as a WNTR WaterNetworkModel."""
+        import wntr
+
+        with tempfile.TemporaryDirectory(prefix="headworks-") as folder:
+            path = Path(folder, "design.inp")
+            path.write_bytes(decode(self._design)[0].replace("\0", "").encode())
+            try:
+                return wntr.network.WaterNetworkModel(str(path))
+            except Exception as error:  # WNTR's reader raises whatever it meets
+                raise HeadworksError(
+                    f"WNTR cannot read this design ({error!r}), though EPANET does. Save it and use design.inp."
+                ) from error
+
+    def __str__(self) -> str:
+        width = max(len(label) for label, _ in self._summary)
+        return "\n".join([*(f"{label:<{width}}  {text}" for label, text in self._summary), *self.faults])
+
+    def __repr__(self) -> str:
+        return f"<Result {self._record['task']}: feasible={self.feasible}, objective={self.objective:,.2f}>"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in self._summary
+        )
+        remarks = "".join(f"<li>{escape(text)}</li>" for text in (*self.faults, *self.notes))
+        return f"<table>{rows}</table><ul>{remarks}</ul>"

@@ -1,0 +1,207 @@
+"""From a study's limits and loading cases to the cases of the search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from headworks.elements import Elements, junctions_of, links_of, pipes_of
+from headworks.inputs import Inputs
+from headworks.optimizers.sizing.cases import Case, Kind
+from headworks.simulators.epanet.engine import Loading, Run
+from headworks.simulators.errors import InputError
+from headworks.simulators.units import Dimension, clock
+from headworks.study import LoadingCase, SizeStudy, TableSource
+from headworks.tables import Column
+
+BASE_CASE = "base"
+Limits = dict[Kind, dict[str, float]]
+
+_NODE_COLUMNS = (
+    Column("node", "text", ("junction", "id", "node id", "junction id"), required=True),
+    Column("min_pressure", "pressure", ("minimum pressure",)),
+    Column("max_pressure", "pressure", ("maximum pressure",)),
+)
+_LINK_COLUMNS = (
+    Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),
+    Column("min_velocity", "velocity", ("minimum velocity",)),
+    Column("max_velocity", "velocity", ("maximum velocity",)),
+)
+
+
+def dimension_of(kind: Kind) -> Dimension:
+    return "pressure" if kind <= Kind.MAX_PRESSURE else "velocity"
+
+
+def base_loading(study: SizeStudy, inputs: Inputs) -> Loading:
+    return Loading(
+        duration=None if study.duration is None else inputs.quantity(study.duration, "time", "duration")
+    )
+
+
+class Requirements:
+    def __init__(self, study: SizeStudy, inputs: Inputs, sized: list[str], demands: Run) -> None:
+        """`demands` is a demand-driven run of the study's period: it tells who draws water, and when most."""
+        self._study, self._inputs, self._origin = study, inputs, inputs.origin
+        self._network = network = inputs.model.network
+        self._junctions, self._pipes = junctions_of(network), pipes_of(network)
+        drawn = np.maximum(np.nan_to_num(demands.demand[:, : network.junctions]), 0)
+        draws = (drawn > 0).any(axis=0) | (network.emitter > 0)[: network.junctions]
+        if demands.fault_code:
+            draws |= network.has_demand[: network.junctions]
+        self._peak_time = int(demands.times[drawn.sum(axis=1).argmax()]) if len(drawn) else 0
+        with self._origin.at("limits", "exempt"):
+            self._exempt = set(self._junctions.matching(study.limits.exempt))
+        names = network.nodes[: network.junctions]
+        self._drawing = [name for name, flag in zip(names, draws, strict=True) if flag]
+        self._bound = list(names) if study.limits.apply_to == "all" else self._drawing
+        self._limits = self._base_limits(sized)
+        self._loading = base_loading(study, inputs)
+
+    def cases(self) -> tuple[Case, ...]:
+        cases = [self._case(BASE_CASE, self._loading, self._limits, set())]
+        for number, stated in enumerate(self._study.cases):
+            for case in self._cases_of(stated, number):
+                if any(case.name == other.name for other in cases):
+                    place = self._origin.place("cases", number, "name")
+                    raise InputError(f"{place}: another case is named '{case.name}'. Give each its own name.")
+                cases.append(case)
+        return tuple(cases)
+
+    def _base_limits(self, sized: list[str]) -> Limits:
+        stated = self._study.limits
+        bound = [name for name in self._bound if name not in self._exempt]
+        # Only a sized pipe can be narrowed to keep its velocity up.
+        elements = dict(zip(Kind, (bound, bound, sized, self._pipes.matching(["*"])), strict=True))
+        limits: Limits = {kind: {} for kind in Kind}
+        for kind in Kind:
+            if (value := getattr(stated, kind.name.lower())) is not None:
+                si = self._inputs.quantity(
+                    value, dimension_of(kind), "limits", kind.name.lower(), signed=kind == Kind.MIN_PRESSURE
+                )
+                limits[kind] = dict.fromkeys(elements[kind], si)
+        self._override(limits, stated.nodes, _NODE_COLUMNS, self._junctions)
+        self._override(limits, stated.links, _LINK_COLUMNS, self._pipes)
+        if not limits[Kind.MIN_PRESSURE]:
+            place = self._origin.place("limits", "min_pressure")
+            if stated.min_pressure is None:
+                raise InputError(
+                    f'{place}: this is missing. Give the least pressure to keep, such as "30 m" or "40 psi".'
+                )
+            raise InputError(
+                f'{place}: it binds no junction, as each is exempt or draws no water. Set apply_to to "all".'
+            )
+        for low, high in ((Kind.MIN_PRESSURE, Kind.MAX_PRESSURE), (Kind.MIN_VELOCITY, Kind.MAX_VELOCITY)):
+            for name, least in limits[low].items():
+                if least > (most := limits[high].get(name, np.inf)):
+                    shown = [self._network.units.show(value, dimension_of(low)) for value in (least, most)]
+                    raise InputError(
+                        f"{self._origin.place('limits', low.name.lower())}: at {name}, the minimum of {shown[0]} "
+                        f"is above the maximum of {shown[1]}. Change one of them."
+                    )
+        limits[Kind.MIN_VELOCITY] = {
+            name: least for name, least in limits[Kind.MIN_VELOCITY].items() if least > 0
+        }
+        return limits
+
+    def _override(
+        self, limits: Limits, source: TableSource | None, columns: tuple[Column, ...], elements: Elements
+    ) -> None:
+        if source is None:
+            return
+        table = self._inputs.table(source, columns)
+        if not any(record.numbers for record in table.records):
+            raise InputError(
+                f"{table.name}: it holds no limits. Add a column {columns[1].name} or {columns[2].name}."
+            )
+        seen: dict[tuple[str, str], float] = {}
+        for record in table.records:
+            try:
+                name = elements.one(record.text[columns[0].name])
+            except InputError as error:
+                raise InputError(f"{record.place}: {error}") from None
+            for key, value in record.numbers.items():
+                if seen.setdefault((name, key), value) != value:
+                    raise InputError(
+                        f"{record.place}: {name} already has another {key}. Keep one row for it."
+                    )
+                limits[Kind[key.upper()]][name] = value
+
+    def _cases_of(self, stated: LoadingCase, number: int) -> list[Case]:
+        inputs, key = self._inputs, ("cases", number)
+        with self._origin.at(*key, "fire_flow"):
+            hydrants = {pattern: self._junctions.matching([pattern]) for pattern in stated.fire_flow}
+        fires = tuple(
+            (name, inputs.quantity(flow, "flow", *key, "fire_flow"))
+            for pattern, flow in stated.fire_flow.items()
+            for name in hydrants[pattern]
+        )
+        with self._origin.at(*key, "closed"):
+            closed = tuple(links_of(self._network).matching(stated.closed))
+        with self._origin.at(*key, "exempt"):
+            exempt = set(self._junctions.matching(stated.exempt))
+        name = stated.name or f"case {number + 1}"
+        loading = replace(self._timing(stated, name, key), demand_factor=stated.demand_factor)
+        cases = []
+        for fire in [(one,) for one in fires] if stated.one_at_a_time and fires else [fires]:
+            for outage in [(one,) for one in closed] if stated.one_at_a_time and closed else [closed]:
+                events = [*(f"fire at {node}" for node, _ in fire), *(f"{link} closed" for link in outage)]
+                title = f"{name}: {', '.join(events)}" if stated.one_at_a_time and events else name
+                limits = self._case_limits(stated, key, [node for node, _ in fire], exempt)
+                cases.append(
+                    self._case(title, replace(loading, extra_demand=fire, closed=outage), limits, exempt)
+                )
+        return cases
+
+    def _timing(self, stated: LoadingCase, name: str, key: tuple[str, int]) -> Loading:
+        """A fire that burned through a whole run would empty every tank, so by default it is one moment."""
+        loading = self._loading
+        period = self._network.duration if loading.duration is None else loading.duration
+        if stated.fire_flow and period > 0:
+            loading = replace(loading, start=self._peak_time, duration=0.0)
+            if stated.start is None:
+                self._inputs.note(
+                    f"'{name}' is checked at {clock(self._peak_time)}, the time of highest demand, with tanks at their first levels."
+                )
+        if stated.start is not None:
+            loading = replace(loading, start=self._inputs.quantity(stated.start, "time", *key, "start"))
+        if stated.duration is not None:
+            loading = replace(
+                loading, duration=self._inputs.quantity(stated.duration, "time", *key, "duration")
+            )
+        return loading
+
+    def _case_limits(
+        self, stated: LoadingCase, key: tuple[str, int], hydrants: list[str], exempt: set[str]
+    ) -> Limits:
+        limits = self._limits | {Kind.MIN_VELOCITY: {}}  # flushing is a matter of everyday flows
+        least = limits[Kind.MIN_PRESSURE]
+        if stated.min_pressure is not None:
+            pressure = self._inputs.quantity(
+                stated.min_pressure, "pressure", *key, "min_pressure", signed=True
+            )
+            least = dict.fromkeys([*least, *hydrants], pressure)
+        elif hydrants:
+            overall = self._study.limits.min_pressure or 0
+            least = (
+                dict.fromkeys(
+                    hydrants,
+                    self._inputs.quantity(overall, "pressure", "limits", "min_pressure", signed=True),
+                )
+                | least
+            )
+        limits[Kind.MIN_PRESSURE] = least
+        for kind in (Kind.MIN_PRESSURE, Kind.MAX_PRESSURE):
+            limits[kind] = {name: value for name, value in limits[kind].items() if name not in exempt}
+        if stated.max_velocity is not None:
+            most = self._inputs.quantity(stated.max_velocity, "velocity", *key, "max_velocity")
+            limits[Kind.MAX_VELOCITY] = dict.fromkeys(self._pipes.matching(["*"]), most)
+        return limits
+
+    def _case(self, name: str, loading: Loading, limits: Limits, exempt: set[str]) -> Case:
+        network, least = self._network, dict(limits[Kind.MIN_PRESSURE])
+        supplied = frozenset(self._drawing) - self._exempt - exempt | frozenset(least)
+        # Below zero pressure an emitter feeds the network, which must never pass for a saving.
+        for node in (network.nodes[i] for i in np.flatnonzero(network.emitter)):
+            if node not in exempt:
+                least[node] = max(least.get(node, 0.0), 0.0)
+        return Case(name, loading, limits | {Kind.MIN_PRESSURE: least}, supplied)
