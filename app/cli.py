@@ -71,6 +71,9 @@ def size(
     max_pressure: Annotated[str | None, _option("PRESSURE", "Greatest pressure.")] = None,
     min_velocity: Annotated[str | None, _option("VELOCITY", "Least velocity, such as '0.6 m/s'.")] = None,
     max_velocity: Annotated[str | None, _option("VELOCITY", "Greatest velocity.")] = None,
+    max_tank_drop: Annotated[
+        str | None, _option("LENGTH", "How far a tank may end below its first level.")
+    ] = None,
     select: Annotated[
         list[str] | None, _option("ID", "A pipe or pattern to size; repeat for more. Default: all.")
     ] = None,
@@ -107,6 +110,7 @@ def size(
             max_pressure=max_pressure,
             min_velocity=min_velocity,
             max_velocity=max_velocity,
+            max_tank_drop=max_tank_drop,
             apply_to=apply_to,
             exempt=exempt,
         ),

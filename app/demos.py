@@ -5,16 +5,17 @@ from typing import Any
 from headworks.inp_models import wntr_network
 
 SIZE_DEMO = (
-    "Sizing the 1,156 pipes of ky4, a Kentucky utility's network from the WNTR library, "
-    "for 40 psi and 6 ft/s at twice the demand of its first hour."
+    "Sizing the 117 pipes of Net3, the North Marin network that comes with WNTR, over 24 hours of pumping: "
+    "35 psi at every hour, tanks that refill, and 20 psi under a fire flow at the peak."
 )
 
 
 def size_demo() -> dict[str, Any]:
     return {
         "task": "size",
-        "model": wntr_network("ky4"),
-        "limits": {"min_pressure": "40 psi", "max_velocity": "6 ft/s"},
-        "cases": [{"name": "peak", "demand_factor": 2, "min_pressure": "30 psi"}],
+        "model": wntr_network("Net3"),
+        "duration": "24 h",
+        "limits": {"min_pressure": "35 psi", "max_tank_drop": "1 ft"},
+        "cases": [{"name": "fire", "fire_flow": {"253": "1500 gpm"}, "min_pressure": "20 psi"}],
         "search": {"time_limit": 30},
     }

@@ -76,6 +76,7 @@ class Limits(Section):
     max_pressure: Quantity | None = None
     min_velocity: Quantity | None = None
     max_velocity: Quantity | None = None
+    max_tank_drop: Quantity | None = None
     nodes: TableSource | None = None
     links: TableSource | None = None
     apply_to: Annotated[Literal["demand", "all"], Word] = "demand"

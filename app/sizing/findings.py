@@ -17,6 +17,7 @@ from headworks.sizing.sized import Sized
 _MOST_NAMED = 8
 _TANK_DROP = 0.1  # of a tank's range
 _CAUSES = {
+    Kind.MIN_FINAL_LEVEL: "its pumps or their controls do not put back what it gives",
     Kind.MAX_PRESSURE: "pipes cannot take head off while little water flows; it needs a reducing valve",
     Kind.MIN_VELOCITY: "too little water passes for the smallest size on offer",
 }
@@ -76,10 +77,12 @@ def remarks(sized: Sized, ending: Ending) -> list[str]:
             f"Junctions with no limit fall below zero pressure: {some_of(network.nodes[i] for i in below_zero)}. "
             'Give them one under nodes, or set apply_to to "all".'
         )
-    if drained := _drained_tanks(run, sized.today):
+    if not sized.problem.cases[0].limits[Kind.MIN_FINAL_LEVEL] and (
+        drained := _drained_tanks(run, sized.today)
+    ):
         notes.append(
             f"These tanks end the run lower than they began and than they end today: {some_of(drained)}. "
-            "A longer duration shows whether they recover."
+            "Set max_tank_drop to make them refill."
         )
     return notes
 
@@ -122,7 +125,7 @@ def _breach(margin: Margin, verdict: Verdict, network: Network) -> str:
     )
     when = f" at {clock(margin.time)}" if len(verdict.runs[margin.case].times) > 1 else ""
     side = "below its minimum" if margin.value < margin.bound else "above its maximum"
-    noun = "Junction" if dimension == "pressure" else "Pipe"
+    noun = {"length": "Tank", "pressure": "Junction", "velocity": "Pipe"}[dimension]
     return f"{noun} {margin.element} has {value}{when}{_in_case(margin.case)}, {miss} {side} of {bound}."
 
 

@@ -1,6 +1,7 @@
 """The steps of the `size` job, in order."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -60,12 +61,7 @@ def size_pipes(study: SizeStudy, inputs: Inputs, listener: Listener, started: fl
 
     blocked = obstacles(options, cases)
     if not blocked:
-        largest = judge_file(
-            source.with_document(options.written(problem.start)), cases, options.twin_names(), source.network
-        )
-        earlier_runs += len(cases)
-        if not largest.feasible:
-            listener.note(findings.early_warning(largest, source.network))
+        earlier_runs += _warn_early(problem, listener)
     # The budget covers the runs before the search, and the check and the report after it.
     finishing = problem.effort + 1e-4 * len(source.network.links)
     remaining = replace(
@@ -74,7 +70,7 @@ def size_pipes(study: SizeStudy, inputs: Inputs, listener: Listener, started: fl
         max_simulations=max(settings.max_simulations - earlier_runs - len(cases), 1),
         workers=1 if blocked else settings.workers,
     )
-    algorithm = ScoreOnly([problem.present]) if blocked else _METHODS[method](problem, remaining)
+    algorithm = ScoreOnly([problem.largest]) if blocked else _METHODS[method](problem, remaining)
     outcome = search(problem, algorithm, remaining, listener.progress)
 
     design = source.with_document(options.written(outcome.best.design))
@@ -88,6 +84,22 @@ def size_pipes(study: SizeStudy, inputs: Inputs, listener: Listener, started: fl
     if blocked:
         record["ending"] = "limits cannot be met"
     return present(sized, record, history_table(outcome, earlier_runs))
+
+
+def _warn_early(problem: SizingProblem, listener: Listener) -> int:
+    """Tell what fails if neither today's sizes nor the largest meet the limits. Returns the runs that this took."""
+    runs = 0
+    with closing(problem.open()) as oracle:
+        if problem.start is not problem.largest:
+            runs += oracle.runs_per_score
+            if oracle.score(problem.start).feasible:
+                return runs
+    options = problem.options
+    largest = options.source.with_document(options.written(problem.largest))
+    verdict = judge_file(largest, problem.cases, options.twin_names(), options.source.network)
+    if not verdict.feasible:
+        listener.note(findings.early_warning(verdict, largest.network))
+    return runs + len(problem.cases)
 
 
 def _suitable_seconds(problem: SizingProblem) -> float:

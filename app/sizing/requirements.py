@@ -8,6 +8,7 @@ from headworks.elements import Elements, junctions_of, links_of, pipes_of
 from headworks.inputs import Inputs
 from headworks.optimizers.sizing.cases import Case, Kind
 from headworks.simulators.epanet.engine import Loading, Run
+from headworks.simulators.epanet.toolkit import NodeKind
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Dimension, clock
 from headworks.study import LoadingCase, SizeStudy, TableSource
@@ -29,6 +30,8 @@ _LINK_COLUMNS = (
 
 
 def dimension_of(kind: Kind) -> Dimension:
+    if kind == Kind.MIN_FINAL_LEVEL:
+        return "length"
     return "pressure" if kind <= Kind.MAX_PRESSURE else "velocity"
 
 
@@ -71,9 +74,15 @@ class Requirements:
         stated = self._study.limits
         bound = [name for name in self._bound if name not in self._exempt]
         # Only a sized pipe can be narrowed to keep its velocity up.
-        elements = dict(zip(Kind, (bound, bound, sized, self._pipes.matching(["*"])), strict=True))
+        elements = {
+            Kind.MIN_PRESSURE: bound,
+            Kind.MAX_PRESSURE: bound,
+            Kind.MIN_VELOCITY: sized,
+            Kind.MAX_VELOCITY: self._pipes.matching(["*"]),
+        }
         limits: Limits = {kind: {} for kind in Kind}
-        for kind in Kind:
+        limits[Kind.MIN_FINAL_LEVEL] = self._final_levels()
+        for kind in elements:
             if (value := getattr(stated, kind.name.lower())) is not None:
                 si = self._inputs.quantity(
                     value, dimension_of(kind), "limits", kind.name.lower(), signed=kind == Kind.MIN_PRESSURE
@@ -102,6 +111,14 @@ class Requirements:
             name: least for name, least in limits[Kind.MIN_VELOCITY].items() if least > 0
         }
         return limits
+
+    def _final_levels(self) -> dict[str, float]:
+        network, stated = self._network, self._study.limits.max_tank_drop
+        if stated is None:
+            return {}
+        drop = self._inputs.quantity(stated, "length", "limits", "max_tank_drop")
+        tanks = np.flatnonzero(network.node_kind == NodeKind.TANK)
+        return {network.nodes[tank]: float(network.first_level[tank]) - drop for tank in tanks}
 
     def _override(
         self, limits: Limits, source: TableSource | None, columns: tuple[Column, ...], elements: Elements
@@ -173,7 +190,7 @@ class Requirements:
     def _case_limits(
         self, stated: LoadingCase, key: tuple[str, int], hydrants: list[str], exempt: set[str]
     ) -> Limits:
-        limits = self._limits | {Kind.MIN_VELOCITY: {}}  # flushing is a matter of everyday flows
+        limits = self._limits | {Kind.MIN_VELOCITY: {}, Kind.MIN_FINAL_LEVEL: {}}  # these concern every day
         least = limits[Kind.MIN_PRESSURE]
         if stated.min_pressure is not None:
             pressure = self._inputs.quantity(

@@ -18,13 +18,16 @@ CUT_OFF_HEAD = 1000.0
 
 
 class Kind(IntEnum):
+    """Limits on nodes come before those on links. Minima are even, and maxima odd."""
+
+    MIN_FINAL_LEVEL = -2  # of a tank, at the end of the run
     MIN_PRESSURE = 0
     MAX_PRESSURE = 1
     MIN_VELOCITY = 2
     MAX_VELOCITY = 3
 
 
-_MIN_PRESSURE, _MAX_PRESSURE, _MIN_VELOCITY, _MAX_VELOCITY = map(int, Kind)
+_MIN_FINAL_LEVEL, _MIN_PRESSURE, _MAX_PRESSURE, _MIN_VELOCITY, _ = map(int, Kind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,9 @@ class Limits(NamedTuple):
     kind: Ints
     element: Ints
     bound: Floats
+
+    def only(self, picked: Ints) -> "Limits":
+        return Limits(self.kind[picked], self.element[picked], self.bound[picked])
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +120,8 @@ def fill_slack(
         for row in range(len(table)):
             if kind[i] == _MIN_PRESSURE:
                 left = table[row, place] - bound[i]
+            elif kind[i] == _MIN_FINAL_LEVEL:
+                left = table[row, place] - bound[i] if row == len(table) - 1 else np.inf
             elif kind[i] == _MAX_PRESSURE:
                 left = bound[i] - table[row, place]
             elif table[row, flows + place] == 0 and (diameter[place] <= 0 or _holds(switches, place)):

@@ -15,6 +15,7 @@ from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.refinement import Schedule
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.connectivity import graph_of, nearest_nodes
+from headworks.simulators.epanet.toolkit import NodeKind
 
 _POOL = 10
 _ALIKE = 0.04  # designs that differ in fewer of their variables compete for one place in the pool
@@ -29,11 +30,15 @@ _PATIENCE_WHILE_INFEASIBLE = 60
 class Successive:
     def __init__(self, problem: SizingProblem) -> None:
         self._problem, self._options = problem, problem.options
-        self._top = Ladder(problem.options).top
+        ladder, network = Ladder(problem.options), problem.options.model.network
+        self._top = self._roof = ladder.top
+        if network.duration and (network.node_kind == NodeKind.TANK).any():
+            # Oversized pipes fill tanks in seconds, and EPANET then takes a hundred times the steps.
+            self._roof = np.minimum(ladder.top, np.percentile(ladder.position(problem.start), 95) + 1)
         self._graph = graph_of(problem.options.model.network)
         self._open = np.flatnonzero(problem.choices > 1)
         self._pool: list[Scored] = []
-        self._waiting: list[Task] = [ScoreAll([problem.present])]
+        self._waiting: list[Task] = []
         self._asked = self._told = self._last_gain = 0
         self._random = np.random.default_rng()
 
@@ -44,8 +49,11 @@ class Successive:
         if self._waiting:
             return self._waiting.pop(0)
         self._asked += 1
-        if self._asked <= _OPENING_ATTEMPTS and not self._is_large:
-            return self._fresh(opening=self._asked)
+        if self._asked == 1:
+            problem = self._problem
+            return ScoreAll([problem.start] if standing.best.score.feasible else [problem.present, problem.largest])
+        if self._asked <= 1 + _OPENING_ATTEMPTS and not self._is_large:
+            return self._fresh(opening=self._asked - 1)
         pool = self._pool or [standing.best]
         spread = 0.0 if self._is_large else 0.3 + 3 * (1 - standing.spent)
         parent = pool[min(int(self._random.exponential(spread)), len(pool) - 1)]
@@ -83,15 +91,16 @@ class Successive:
         return self._told - self._last_gain > max(patience, 2 * self._last_gain)
 
     def _fresh(self, opening: int = 0) -> Attempt:
-        """The first two begin from the largest sizes and from today's, at the true prices."""
-        schedule = replace(self._schedule(), rounds=100)
-        if opening in (1, 2):
-            design = self._problem.start if opening == 1 else self._problem.present
-            return Attempt(design, self._open, schedule, Restart(np.zeros(len(design)), 0.0), _UNDECIDED)
-        restart = Restart(
-            -self._top * self._random.uniform(0.2, 0.7, len(self._top)), self._between(0.02, 0.3)
-        )
-        return Attempt(self._problem.start, self._open, schedule, restart, _UNDECIDED)
+        """The first two begin from today's sizes and from the largest, at the true prices."""
+        schedule, design = replace(self._schedule(), rounds=100), self._problem.largest
+        if opening == 1:
+            design, restart = self._problem.start, Restart(np.zeros(len(design)), 0.0)
+        elif opening == 2:
+            restart = Restart(self._roof - self._top + 0.0, 0.0)
+        else:
+            position = self._roof * self._random.uniform(0.3, 0.8, len(design))
+            restart = Restart(position - self._top, self._between(0.02, 0.3))
+        return Attempt(design, self._open, schedule, restart, _UNDECIDED)
 
     def _kick(self, parent: Scored) -> Attempt:
         """Shake one region's sizes, and let the programs settle the whole network again."""

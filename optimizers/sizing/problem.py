@@ -26,6 +26,11 @@ class SizingProblem:
 
     @cached_property
     def start(self) -> Design:
+        is_unsized = self.options.model.network.is_unsized[self.options.pipe].any()
+        return self.largest if is_unsized else self.present
+
+    @cached_property
+    def largest(self) -> Design:
         return self.options.choices - 1
 
     @cached_property
@@ -34,7 +39,7 @@ class SizingProblem:
         options, network = self.options, self.options.model.network
         today = (network.diameter * (network.is_open | network.is_controlled))[options.pipe, None]
         enough = np.logical_and.reduceat(options.equivalent_diameter >= 0.98 * today, options.first[:-1])
-        design = np.where(enough.any(axis=1), enough.argmax(axis=1), self.start)
+        design = np.where(enough.any(axis=1), enough.argmax(axis=1), self.largest)
         for i, variable in enumerate(options.variables):
             design[i] = next(
                 (k for k, one in enumerate(variable.options) if one.action == Action.KEEP), design[i]
@@ -67,6 +72,7 @@ class Simulated:
     diameter: Floats
     roughness: Floats
     lost: int  # junctions cut off that may not be
+    slack: Floats  # by reporting time and limit
 
 
 class SizingOracle:
@@ -96,6 +102,13 @@ class SizingOracle:
     def ladder(self) -> Ladder:
         return Ladder(self.options)
 
+    @cached_property
+    def joined(self) -> Ints:
+        """Each link's own number, except that a twin has its pipe's."""
+        joined, has_twin = np.arange(len(self.network.links)), self.options.twin >= 0
+        joined[self.options.twin[has_twin]] = self.options.pipe[has_twin]
+        return joined
+
     def close(self) -> None:
         for engine in self._engines:
             engine.close()
@@ -116,14 +129,24 @@ class SizingOracle:
         violation = sum(self._violation(one.case, one.run, one.diameter, one.lost) for one in simulated)
         return Score(min(violation, FAILED), cost), simulated
 
-    def simulate(self, diameter: Floats, roughness: Floats) -> list[Simulated]:
-        """Run every case with any sizes for the options' links."""
+    def simulate(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> list[Simulated]:
+        """Run every case with any sizes for the options' links.
+
+        Velocities are judged by `bore` where it is given: one diameter may stand for a mix of sizes.
+        """
         detail = Detail.DEMANDS if self.network.pressure_driven else Detail.FLOWS
         simulated = []
         for case, engine in zip(self.cases, self._engines, strict=True):
             engine.set_pipes(self.options.links, diameter, roughness)
             run, held = engine.run(detail), engine.diameter.copy()
-            simulated.append(Simulated(case, run, held, engine.roughness.copy(), self._lost(case, run, held)))
+            judged = held
+            if bore is not None:
+                judged = held.copy()
+                judged[self.options.links] = bore * np.sign(held[self.options.links])
+            lost = self._lost(case, run, held)
+            simulated.append(
+                Simulated(case, run, held, engine.roughness.copy(), lost, case.slack(run, judged))
+            )
         return simulated
 
     def _violation(self, case: BoundCase, run: Run, diameter: Floats, lost: int) -> float:

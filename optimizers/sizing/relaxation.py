@@ -3,9 +3,10 @@
 import numpy as np
 
 from headworks.optimizers.search.problem import Design
-from headworks.optimizers.sizing.forecast import Changes, Forecast, forecast
+from headworks.optimizers.sizing.forecast import Forecast, forecast
 from headworks.optimizers.sizing.problem import Simulated
 from headworks.optimizers.sizing.program import Program
+from headworks.optimizers.sizing.response import Changes
 from headworks.optimizers.sizing.workbench import MOST_LIMITS, Workbench
 from headworks.simulators.arrays import Floats, Ints
 
@@ -68,10 +69,12 @@ def _simulate(bench: Workbench, design: Design, position: Floats) -> list[Simula
     links, column = np.arange(len(options.links)), design[options.link_variable]
     diameter, roughness = options.diameter[links, column], options.roughness[links, column]
     diameter[bench.is_free[options.link_variable]] = 0.0  # a free pipe stands in for its twin too
-    diameter[rows], roughness[rows], _ = bench.ladder.sizes(rows, position[options.variable[rows]])
+    bore = np.abs(diameter)
+    diameter[rows], roughness[rows], area = bench.ladder.sizes(rows, position[options.variable[rows]])
     diameter[rows] *= np.where(options.diameter[rows, -1] < 0, -1, 1)
+    bore[rows] = np.sqrt(4 / np.pi * area)
     bench.judge.spend(bench.oracle.runs_per_score)
-    return bench.oracle.simulate(diameter, roughness)
+    return bench.oracle.simulate(diameter, roughness, bore)
 
 
 def _targets(bench: Workbench, position: Floats, reach: Floats) -> tuple[Ints, Floats]:
@@ -100,6 +103,4 @@ def _forecast(
     change, rows = bench.entries(variable)
     # The loss at today's flow is exact when a whole loop shrinks together; a pipe that may vanish has none.
     changes = Changes(change, rows, ladder.sizes(rows, target[change]), options.capacity[rows, 0] == 0)
-    stated = np.full(len(bench.oracle.network.links), np.nan)
-    stated[options.pipe[free_rows]] = np.sqrt(4 / np.pi * now.area[free_rows])
-    return forecast(bench.oracle, simulated, now, changes, bench.price > 0, MOST_LIMITS, stated)
+    return forecast(bench.oracle, simulated, now, changes, bench.price > 0, MOST_LIMITS)

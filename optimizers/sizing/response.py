@@ -1,192 +1,138 @@
-"""How a linearised network answers a change to one pipe.
+"""The network's answer, at one moment of one case, to each candidate change by itself."""
 
-To the rest of the network, a changed pipe is the old pipe with a detour: an extra flow taken from its
-first node and given to its second. The detour fixes the change of every head.
-"""
-
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from headworks.optimizers.sizing.cases import HEAD_PER_VELOCITY, Kind
-from headworks.simulators.arrays import Flags, Floats, Ints, Singles, compiled
-from headworks.simulators.epanet.headloss import Law, head_loss
+from headworks.optimizers.sizing.cases import HEAD_PER_VELOCITY, Kind, Limits
+from headworks.optimizers.sizing.detours import add_effects, detours
+from headworks.optimizers.sizing.ladder import Sizes
+from headworks.optimizers.sizing.problem import Simulated, SizingOracle
+from headworks.optimizers.sizing.risk import gather_swings, risks
+from headworks.simulators.arrays import Flags, Floats, Ints, Singles
+from headworks.simulators.epanet.headloss import law_of
 from headworks.simulators.epanet.linear import Linearisation
-from headworks.simulators.epanet.network import Network
 
-_LARGEST_EFFECT = 1e4  # metres
-
-
-@compiled
-def detours(
-    law: Law,
-    link: Ints,
-    row: Ints,
-    rerouted: Flags,
-    old_diameter: Floats,
-    old_roughness: Floats,
-    diameter: Floats,
-    roughness: Floats,
-    length: Floats,
-    minor: Floats,
-    flow: Floats,
-    drop: Floats,
-    conductance: Floats,
-    resistance: Floats,
-    unusable: Flags,
-) -> tuple[Floats, Floats]:
-    """The detour of each entry, and the flow that its pipe would then carry.
-
-    With a detour j, the pipe's head difference changes by -j x resistance and its flow by
-    j x (1 - conductance x resistance). The new pipe's own law must hold between the two.
-    """
-    detour, new_flow = np.zeros(len(link)), np.zeros(len(link))
-    today, last = 0.0, -1
-    for i in range(len(link)):
-        k = link[i]
-        if unusable[k]:
-            continue
-        if k != last:
-            last, today = k, drop[k]
-            if old_diameter[row[i]] > 0:
-                size = old_diameter[row[i]]
-                loss = head_loss(law, abs(flow[k]) + 1e-12, length[k], size, old_roughness[row[i]], minor[k])[
-                    0
-                ]
-                today = math.copysign(loss, flow[k])
-        across = max(resistance[k], 1e-12)
-        looped = max(1 - conductance[k] * across, 1e-9)  # 0 for a pipe with no way round it
-        if diameter[i] == 0:
-            detour[i] = -flow[k] / looped
-            continue
-        if old_diameter[row[i]] > 0 and (looped < 1e-6 or not rerouted[i]):
-            loss = head_loss(law, abs(flow[k]) + 1e-12, length[k], diameter[i], roughness[i], minor[k])[0]
-            detour[i] = (today - math.copysign(loss, flow[k])) * conductance[k]
-            new_flow[i] = flow[k] + detour[i] * looped
-            continue
-        # Newton's method on loss(q) + rest x q = drive, which is convex, in q's logarithm at first.
-        rest = across / looped
-        drive = today + rest * flow[k]
-        q = min(abs(flow[k]) if flow[k] != 0 else diameter[i] ** 2, abs(drive) / rest) + 1e-12
-        for _ in range(12):
-            loss, power = head_loss(law, q, length[k], diameter[i], roughness[i], minor[k])
-            total = loss + rest * q
-            step = ((abs(drive) + 1e-18) / total) ** (total / (power * loss + rest * q))
-            q *= step
-            if abs(step - 1) < 3e-3:
-                break
-        new_flow[i] = math.copysign(q, drive)
-        detour[i] = (new_flow[i] - flow[k]) / looped
-        if looped < 0.01:  # the flow hardly moves, so the loss tells the detour more exactly
-            loss = head_loss(law, q, length[k], diameter[i], roughness[i], minor[k])[0]
-            detour[i] = (today - math.copysign(loss, drive)) / across
-    return detour, new_flow
+HARMLESS = 1e3  # metres of slack; a limit this far off needs no forecast
 
 
-@compiled
-def add_effects(
-    effect: Singles, first: int, influence: Floats, change: Ints, start: Ints, end: Ints, detour: Floats
-) -> None:
-    """Add each entry's detour, weighed by the influence of its two ends, to the row of its change."""
-    width = influence.shape[1]
-    for i in range(len(change)):
-        target, taken, given = (
-            effect[change[i], first : first + width],
-            influence[start[i]],
-            influence[end[i]],
+class Changes(NamedTuple):
+    """Candidate changes pipe by pipe: one change of a variable has an entry for each of its pipes."""
+
+    change: Ints
+    row: Ints  # of the pipe tables
+    sizes: Sizes
+    rerouted: Flags  # let the flow answer the change; otherwise take the loss at today's flow
+
+
+class Response:
+    """A pipe and its twin count as one link here, under the pipe's number."""
+
+    def __init__(
+        self, oracle: SizingOracle, simulated: Simulated, row: int, now: Sizes, changes: Changes
+    ) -> None:
+        options, network = oracle.options, oracle.network
+        self._network, self._changes = network, changes
+        self._linear = linear = Linearisation(
+            oracle.pattern, simulated.run, row, simulated.diameter, simulated.roughness
         )
-        flow = detour[i]
-        for k in range(width):
-            value = flow * (given[k] - taken[k])
-            value = value if value < _LARGEST_EFFECT else _LARGEST_EFFECT
-            target[k] += value if value > -_LARGEST_EFFECT else -_LARGEST_EFFECT
+        self._joined, self._flow, self._conductance = oracle.joined, linear.flow, linear.conductance
+        if len(options.links) > len(options.pipe):
+            self._flow = np.bincount(self._joined, linear.flow, len(self._joined))
+            self._conductance = np.bincount(self._joined, linear.conductance, len(self._joined))
+        self._area = np.pi / 4 * simulated.diameter**2
+        self._area[options.pipe] = now.area
+        self._link = options.pipe[changes.row]
+        self._start, self._end = linear.place[network.start], linear.place[network.end]
+        self._detour, self._new_flow = detours(
+            law_of(network),
+            self._link,
+            changes.row,
+            changes.rerouted,
+            now.diameter,
+            now.roughness,
+            changes.sizes.diameter,
+            changes.sizes.roughness,
+            network.length,
+            network.minor_loss,
+            self._flow,
+            linear.head[network.start] - linear.head[network.end],
+            self._conductance,
+            linear.resistances(),
+            simulated.case.unusable(simulated.run, row, simulated.diameter),
+        )
 
+    def risk(self, limits: Limits, slack: Floats) -> Floats:
+        """Of limits on pressure and velocity. Lower is more urgent."""
+        network, linear = self._network, self._linear
+        inflows, swing = linear.blank(2), np.zeros(len(self._flow))
+        layout = (linear.place, network.start, network.end)
+        flows = (self._link, self._detour, self._flow, self._new_flow)
+        gather_swings(*layout, *flows, self._area, self._changes.sizes.area, inflows, swing)
+        return risks(
+            linear.heads(inflows),
+            *layout,
+            self._flow,
+            swing[self._joined],
+            slack,
+            limits.kind,
+            limits.element,
+        )
 
-def most_at_risk(
-    linear: Linearisation,
-    network: Network,
-    slack: Floats,
-    kind: Ints,
-    element: Ints,
-    link: Ints,
-    detour: Floats,
-    flow: Floats,
-    new_flow: Floats,
-    area: Floats,
-    new_area: Floats,
-) -> Floats:
-    inflows, swing = linear.blank(2), np.zeros(len(flow))
-    _gather_swings(
-        linear.place, network.start, network.end, link, detour, flow, new_flow, area, new_area, inflows, swing
-    )
-    return _risks(
-        linear.heads(inflows), linear.place, network.start, network.end, flow, swing, slack, kind, element
-    )
+    def add_limits(self, effect: Singles, first: int, limits: Limits) -> None:
+        """Add the effects on limits of pressure and velocity to the columns from `first` on."""
+        kind, element, bound = limits
+        sign = 1.0 - 2 * (kind % 2)  # slack rises with a value that is held above its limit
+        weights, columns = self._linear.blank(len(kind)), np.arange(len(kind))
+        at_node = kind <= Kind.MAX_PRESSURE
+        weights[self._linear.place[element[at_node]], columns[at_node]] = sign[at_node]
+        if at_node.all():
+            self._add(effect, first, self._linear.influences(weights))
+            return
+        column, link = columns[~at_node], self._joined[element[~at_node]]
+        # A velocity limit is linear as a bound on flow; dividing by today's area keeps its unit.
+        per_flow = sign[column] * HEAD_PER_VELOCITY / self._area[link]
+        along = per_flow * np.where(self._flow[link] < 0, -1.0, 1.0)
+        weights[self._start[link], column] += along * self._conductance[link]
+        weights[self._end[link], column] -= along * self._conductance[link]
+        self._add(effect, first, self._linear.influences(weights))
+        # The heads do not tell of a changed pipe's own detour and area.
+        sort = 2 * (kind[column] == Kind.MAX_VELOCITY) + (
+            link != element[column]
+        )  # a link has one of each at most
+        for wanted in np.unique(sort):
+            limit_of = np.full(len(self._flow), -1)
+            limit_of[link[sort == wanted]] = np.flatnonzero(sort == wanted)
+            entry = np.flatnonzero(limit_of[self._link] >= 0)
+            limit, new_area = limit_of[self._link[entry]], self._changes.sizes.area[entry]
+            own = along[limit] * self._detour[entry]
+            own -= per_flow[limit] * bound[column[limit]] * (new_area - self._area[self._link[entry]])
+            effect[self._changes.change[entry], first + column[limit]] += np.where(
+                new_area > 0, own, HARMLESS
+            )
 
+    def add_tank_levels(
+        self, effect: Singles, first: int, tanks: Ints, seconds: float, before_end: float
+    ) -> None:
+        """Add what a stretch of time like this moment does to the levels at the end of the run.
 
-@compiled
-def _gather_swings(
-    place: Ints,
-    start: Ints,
-    end: Ints,
-    link: Ints,
-    detour: Floats,
-    flow: Floats,
-    new_flow: Floats,
-    area: Floats,
-    new_area: Floats,
-    inflows: Floats,
-    swing: Floats,
-) -> None:
-    """The inflows of every pipe's mildest weakening at once, and of its mildest strengthening; and the
-    most that each pipe's own velocity could change."""
-    mildest = np.zeros((len(flow), 2))
-    for i in range(len(link)):
-        k = link[i]
-        side = 1 if new_area[i] > area[k] else 0
-        if mildest[k, side] == 0 or abs(detour[i]) < abs(mildest[k, side]):
-            mildest[k, side] = detour[i]
-        if area[k] > 0 and new_area[i] > 0:
-            swing[k] = max(swing[k], abs(abs(new_flow[i]) / new_area[i] - abs(flow[k]) / area[k]))
-    for k in range(len(flow)):
-        if area[k] > 0:
-            swing[k] = max(swing[k], 0.3 * abs(flow[k]) / area[k])
-        for side in range(2):
-            inflows[place[start[k]], side] -= mildest[k, side]
-            inflows[place[end[k]], side] += mildest[k, side]
+        A higher level pushes back on its own inflow, so an early gain fades.
+        """
+        network, linear = self._network, self._linear
+        inward = (network.end[:, None] == tanks).astype(float) - (network.start[:, None] == tanks)
+        link, column = np.nonzero(inward)
+        weights, passed = linear.blank(len(tanks)), inward[link, column] * self._conductance[link]
+        np.add.at(weights, (self._start[link], column), passed)
+        np.add.at(weights, (self._end[link], column), -passed)
+        influence = linear.influences(weights.copy())
+        push_back = np.bincount(column, np.abs(passed), len(tanks)) - (weights * influence).sum(axis=0)
+        rate = np.maximum(push_back / network.tank_area[tanks], 1e-12)
+        gain = np.exp(-rate * before_end) * -np.expm1(-rate * seconds) / rate / network.tank_area[tanks]
+        self._add(effect, first, influence * gain)
+        entry, column = np.nonzero(inward[self._link])
+        own = inward[self._link[entry], column] * self._detour[entry] * gain[column]
+        np.add.at(effect, (self._changes.change[entry], first + column), np.clip(own, -HARMLESS, HARMLESS))
 
-
-_MIN_PRESSURE, _MAX_PRESSURE = int(Kind.MIN_PRESSURE), int(Kind.MAX_PRESSURE)
-
-
-@compiled
-def _risks(
-    heads: Floats,
-    place: Ints,
-    start: Ints,
-    end: Ints,
-    flow: Floats,
-    swing: Floats,
-    slack: Floats,
-    kind: Ints,
-    element: Ints,
-) -> Floats:
-    tightest = np.full((2, len(place)), np.inf)
-    for i in range(len(kind)):
-        if kind[i] <= _MAX_PRESSURE:
-            tightest[kind[i], element[i]] = slack[i]
-    # A junction is shielded by a tighter one just downstream (upstream, for a maximum), which fails first.
-    shielded = np.zeros((2, len(place)), np.bool_)
-    for k in range(len(flow)):
-        if flow[k] != 0:
-            upper, lower = (start[k], end[k]) if flow[k] > 0 else (end[k], start[k])
-            shielded[0, upper] |= tightest[0, lower] < tightest[0, upper]
-            shielded[1, lower] |= tightest[1, upper] < tightest[1, lower]
-    risk = np.empty(len(kind))
-    for i in range(len(kind)):
-        if kind[i] <= _MAX_PRESSURE:
-            reach = abs(heads[place[element[i]], kind[i]])
-            risk[i] = math.tanh(slack[i] / (min(reach, 100.0) + 0.1)) + 0.5 * shielded[kind[i], element[i]]
-        else:
-            risk[i] = math.tanh(slack[i] / (HEAD_PER_VELOCITY * swing[element[i]] + 0.1))
-    return risk
+    def _add(self, effect: Singles, first: int, influence: Floats) -> None:
+        ends = (self._start[self._link], self._end[self._link])
+        add_effects(effect, first, influence, self._changes.change, *ends, self._detour)

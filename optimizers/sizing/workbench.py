@@ -6,9 +6,10 @@ import numpy as np
 
 from headworks.optimizers.search.judge import Judge
 from headworks.optimizers.search.problem import Design, Score
-from headworks.optimizers.sizing.forecast import Changes, Forecast, forecast
+from headworks.optimizers.sizing.forecast import Forecast, forecast
 from headworks.optimizers.sizing.ladder import Sizes
 from headworks.optimizers.sizing.problem import Simulated, SizingOracle
+from headworks.optimizers.sizing.response import Changes
 from headworks.simulators.arrays import Floats, Ints
 
 MOST_LIMITS = 400  # in one forecast
@@ -23,7 +24,7 @@ class Examined:
 
     def slack(self) -> Floats:
         """Of every limit of every case, at its worst time."""
-        return np.concatenate([one.case.slack(one.run, one.diameter).min(axis=0) for one in self.simulated])
+        return np.concatenate([one.slack.min(axis=0) for one in self.simulated])
 
     @property
     def cut_off(self) -> int:

@@ -54,6 +54,8 @@ class Network:
     emitter: Floats  # m3/s at 1 m of pressure
     has_demand: Flags  # a positive base demand, whatever its pattern
     has_inflow: Flags  # a negative one
+    tank_area: Floats  # the mean over its range
+    first_level: Floats
     min_level: Floats
     max_level: Floats
     highest_head: Floats  # that a reservoir or tank can have
@@ -123,6 +125,8 @@ def read_network(project: Project, document: Document) -> Network:
     head = units.pressure.si / project.real("EN_getoption", en.SP_GRAVITY)
     emitter_exponent = project.real("EN_getoption", en.EMITEXPON)
     elevation, max_level = of_nodes(en.ELEVATION) * metre, of_nodes(en.MAXLEVEL) * metre
+    min_level = of_nodes(en.MINLEVEL) * metre
+    volume = np.maximum(of_nodes(en.MAXVOLUME) - of_nodes(en.MINVOLUME), 1e-9) * metre**3
     patterns = of_nodes(en.PATTERN)
     swing = [_pattern(project, patterns[i - 1] if i > junctions else 0) for i in nodes]
     setting = of_links(en.INITSETTING)
@@ -142,7 +146,9 @@ def read_network(project: Project, document: Document) -> Network:
         emitter=of_nodes(en.EMITTER) * units.flow.si / head**emitter_exponent,
         has_demand=np.array([any(base > 0 for base in bases) for bases in demands]),
         has_inflow=np.array([any(base < 0 for base in bases) for bases in demands]),
-        min_level=of_nodes(en.MINLEVEL) * metre,
+        tank_area=volume / np.maximum(max_level - min_level, 1e-9),
+        first_level=of_nodes(en.TANKLEVEL) * metre,
+        min_level=min_level,
         max_level=max_level,
         highest_head=np.array(
             [max(base * f for f in factors) for base, factors in zip(elevation, swing, strict=True)]
