@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_EVERYDAY = {"gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", "big5": rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]"}
 _CODE_PAGES = ["cp1252", "gb18030", "big5", "cp932", "cp949", "cp1251"]
 
 
@@ -79,5 +80,12 @@ def _code_page(data: bytes) -> Encoding | None:
     # A model is nearly all digits, which would drown the few telling words.
     words = re.findall(rb"[^\s\0;,]+", b" ".join(line for line in data.splitlines() if not line.isascii()))
     sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
+    # Statistics need more text than a few names, but everyday characters lie in a known range of each page.
+    pairs = re.findall(rb"[\x81-\xfe].", sample)
+    shares = {
+        codec: sum(bool(re.match(common, pair)) for pair in pairs) for codec, common in _EVERYDAY.items()
+    }
+    if max(shares.values()) > 0.8 * len(pairs):
+        return Encoding(max(shares, key=shares.__getitem__))
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return Encoding(best.encoding if best else "cp1252")

@@ -61,7 +61,8 @@ def size_pipes(study: SizeStudy, inputs: Inputs, listener: Listener, started: fl
 
     blocked = obstacles(options, cases)
     if not blocked:
-        earlier_runs += _warn_early(problem, listener)
+        problem, runs = _first_look(problem, listener)
+        earlier_runs += runs
     # The budget covers the runs before the search, and the check and the report after it.
     finishing = problem.effort + 1e-4 * len(source.network.links)
     remaining = replace(
@@ -86,20 +87,20 @@ def size_pipes(study: SizeStudy, inputs: Inputs, listener: Listener, started: fl
     return present(sized, record, history_table(outcome, earlier_runs))
 
 
-def _warn_early(problem: SizingProblem, listener: Listener) -> int:
-    """Tell what fails if neither today's sizes nor the largest meet the limits. Returns the runs that this took."""
+def _first_look(problem: SizingProblem, listener: Listener) -> tuple[SizingProblem, int]:
+    """Begin from today's sizes or else the largest, and tell what fails if both do. Counts its runs."""
     runs = 0
     with closing(problem.open()) as oracle:
         if problem.start is not problem.largest:
             runs += oracle.runs_per_score
             if oracle.score(problem.start).feasible:
-                return runs
+                return problem, runs
     options = problem.options
     largest = options.source.with_document(options.written(problem.largest))
     verdict = judge_file(largest, problem.cases, options.twin_names(), options.source.network)
     if not verdict.feasible:
         listener.note(findings.early_warning(verdict, largest.network))
-    return runs + len(problem.cases)
+    return replace(problem, begin=problem.largest) if verdict.feasible else problem, runs + len(problem.cases)
 
 
 def _suitable_seconds(problem: SizingProblem) -> float:

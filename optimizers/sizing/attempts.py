@@ -32,6 +32,7 @@ class Attempt:
     restart: Restart | None = None  # None: no linear programs
     undecided: int = 0  # changes left open to the integer programs; 0: none are solved
     parent: Scored | None = None
+    move: int | None = None  # which of the method's moves this is
 
     @property
     def scores(self) -> int:

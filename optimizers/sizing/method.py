@@ -23,6 +23,7 @@ _OPENING_ATTEMPTS = 6
 _LARGEST_REGION = 1500  # variables; the programs grow faster than the network
 _SMALLEST_REGION = 20
 _UNDECIDED = 60
+_MOVE_SHARES = np.array([0.12, 0.34, 0.25, 0.11, 0.18])  # at first; a move that succeeds gains ground
 _PATIENCE, _PATIENCE_PER_VARIABLE = 150, 6  # attempts with no better design
 _PATIENCE_WHILE_INFEASIBLE = 60
 
@@ -34,11 +35,12 @@ class Successive:
         self._top = self._roof = ladder.top
         if network.duration and (network.node_kind == NodeKind.TANK).any():
             # Oversized pipes fill tanks in seconds, and EPANET then takes a hundred times the steps.
-            self._roof = np.minimum(ladder.top, np.percentile(ladder.position(problem.start), 95) + 1)
+            self._roof = np.minimum(ladder.top, np.percentile(ladder.position(problem.natural), 95) + 1)
         self._graph = graph_of(problem.options.model.network)
         self._open = np.flatnonzero(problem.choices > 1)
         self._pool: list[Scored] = []
         self._waiting: list[Task] = []
+        self._tries, self._wins = np.zeros((2, len(_MOVE_SHARES)))
         self._asked = self._told = self._last_gain = 0
         self._random = np.random.default_rng()
 
@@ -51,7 +53,9 @@ class Successive:
         self._asked += 1
         if self._asked == 1:
             problem = self._problem
-            return ScoreAll([problem.start] if standing.best.score.feasible else [problem.present, problem.largest])
+            return ScoreAll(
+                [problem.start] if standing.best.score.feasible else [problem.present, problem.largest]
+            )
         if self._asked <= 1 + _OPENING_ATTEMPTS and not self._is_large:
             return self._fresh(opening=self._asked - 1)
         pool = self._pool or [standing.best]
@@ -61,13 +65,18 @@ class Successive:
             parent = min(parent, standing.best, key=_score)
             return self._sweep(parent) if self._random.random() < 0.8 else self._reheat(parent)
         moves = (lambda _: self._fresh(), self._kick, self._reheat, self._round, self._cross)
-        return moves[self._random.choice(len(moves), p=(0.08, 0.37, 0.3, 0.05, 0.2))](parent)
+        promise = _MOVE_SHARES * (self._wins + 2) / (self._tries + 10)
+        move = int(self._random.choice(len(moves), p=promise / promise.sum()))
+        return replace(moves[move](parent), move=move)
 
     def tell(self, task: Task, answer: object, best: Scored | None) -> None:
         self._told += 1
         if best is None:
             return
         parent = task.parent if isinstance(task, Attempt) else None
+        if isinstance(task, Attempt) and task.move is not None and self._pool:
+            self._tries[task.move] += 1
+            self._wins[task.move] += best.score < (parent or self._pool[len(self._pool) // 2]).score
         if not self._pool or _is_real_gain(best.score, self._pool[0].score):
             self._last_gain = self._told
         if isinstance(task, Attempt) and parent and best.score < parent.score and self._is_large:
@@ -94,7 +103,7 @@ class Successive:
         """The first two begin from today's sizes and from the largest, at the true prices."""
         schedule, design = replace(self._schedule(), rounds=100), self._problem.largest
         if opening == 1:
-            design, restart = self._problem.start, Restart(np.zeros(len(design)), 0.0)
+            design, restart = self._problem.natural, Restart(np.zeros(len(design)), 0.0)
         elif opening == 2:
             restart = Restart(self._roof - self._top + 0.0, 0.0)
         else:
@@ -143,7 +152,7 @@ class Successive:
 
     def _schedule(self) -> Schedule:
         return Schedule(
-            rounds=int(self._between(30, 300)),
+            rounds=int(self._between(25, 220)),
             hot=self._between(0.03, 1.2),
             cold=self._between(0.01, 0.05),
             laxity=self._between(0.03, 0.6),

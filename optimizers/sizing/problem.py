@@ -23,9 +23,15 @@ _NO_SLACK = np.empty((0, 0))
 class SizingProblem:
     options: Options
     cases: tuple[Case, ...]  # the first is the model's own loading
+    begin: Design | None = None
 
     @cached_property
     def start(self) -> Design:
+        return self.natural if self.begin is None else self.begin
+
+    @cached_property
+    def natural(self) -> Design:
+        """Today's sizes, or the largest where the model has none yet."""
         is_unsized = self.options.model.network.is_unsized[self.options.pipe].any()
         return self.largest if is_unsized else self.present
 

@@ -11,6 +11,7 @@ from headworks.simulators.arrays import Floats, Ints
 
 _FEWEST_LIMITS = 96
 _STEPS_PER_CHANGE, _MOST_STEPS = 20, 20_000
+_STEPS_PER_SECOND = 2e7  # so that a walk takes about as long as the simulation after it
 _FINAL_LAXITY = 0.05
 _TOLERATED_SURPRISE = 5.0
 
@@ -69,7 +70,7 @@ class _LocalSearch:
             _proposals(near, weights, 0.3 * self._unit + temperature),
             len(at.design),
             temperature,
-            min(_STEPS_PER_CHANGE * len(near.cost), _MOST_STEPS),
+            self._steps(len(near.cost)),
             int(self._most_changes),
             to_beat - 1e-6 * self._unit,
             int(bench.random.integers(2**62)),
@@ -79,6 +80,12 @@ class _LocalSearch:
             bench.judge.score(near.applied(at.design, found[found >= 0]))
         if (ended >= 0).any():
             self._move(near, ended[ended >= 0], _TOLERATED_SURPRISE * (self._unit + temperature))
+
+    def _steps(self, changes: int) -> int:
+        affordable = int(_STEPS_PER_SECOND * self._bench.oracle.problem.effort)
+        return min(_STEPS_PER_CHANGE * changes, _MOST_STEPS) + min(
+            affordable, 5 * _STEPS_PER_CHANGE * changes
+        )
 
     def _look_around(self) -> Neighbourhood:
         """Two sizes either way, and one leap: to any size, or to the weakest, which may be no pipe at all."""

@@ -8,6 +8,7 @@ from headworks.optimizers.sizing.workbench import MOST_LIMITS, Workbench
 
 _STEPS = np.array([-2, -1, 1, 2])
 _PROGRAMS = 2
+_MOST_TERMS = 700  # undecided changes times binding limits; the time of the root node grows with it
 _NODES = 30  # a limit on nodes, unlike one on time, gives the same answer on every machine
 
 
@@ -23,7 +24,8 @@ def round_off(bench: Workbench, design: Design, most_undecided: int) -> Design:
         if not (mixed := program.solve(bench.price[limits] > 0)):
             break
         bench.price[limits] = mixed.price
-        if not (whole := program.solve_whole(most_undecided, _NODES)):
+        undecided = min(most_undecided, _MOST_TERMS // max(int((mixed.price > 0).sum()), 1))
+        if not (whole := program.solve_whole(undecided, _NODES)):
             break
         moved = near.applied(at.design, np.flatnonzero(whole.share > 0.5))
         if bench.judge.known(moved):

@@ -9,9 +9,9 @@ from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.units import FOOT
 
 GRAVITY = 32.2 * FOOT
-_HAZEN_WILLIAMS = 4.727 * FOOT**4.871 / FOOT ** (3 * 1.852)
-_MANNING = (4 / (1.49 * math.pi)) ** 2 * 4**1.333 * FOOT**5.333 / FOOT**6
-_LAMINAR, _TURBULENT = 2000.0, 4000.0
+HAZEN_WILLIAMS = 4.727 * FOOT**4.871 / FOOT ** (3 * 1.852)
+MANNING = (4 / (1.49 * math.pi)) ** 2 * 4**1.333 * FOOT**5.333 / FOOT**6
+LAMINAR, TURBULENT = 2000.0, 4000.0
 _HW, _DW = int(Formula.HAZEN_WILLIAMS), int(Formula.DARCY_WEISBACH)
 
 # Loss falls with about this power of the diameter.
@@ -25,6 +25,13 @@ def law_of(network: Network) -> Law:
 
 
 @compiled
+def transitional(reynolds: float, factor: float, slope: float) -> float:
+    """The cubic that joins the laminar friction factor to the turbulent one and its logarithmic slope."""
+    t = reynolds / LAMINAR - 1
+    return (1 - t) ** 2 * 0.032 * (1 + t) + t * t * factor * (3 - 2 * t + (t - 1) * slope / 2)
+
+
+@compiled
 def head_loss(
     law: Law, flow: float, length: float, diameter: float, roughness: float, minor: float
 ) -> tuple[float, float]:
@@ -35,25 +42,25 @@ def head_loss(
     if formula == _HW:
         power = 1.852
         friction = (
-            _HAZEN_WILLIAMS
+            HAZEN_WILLIAMS
             * length
             * math.exp(power * math.log(flow / roughness) - 4.871 * math.log(diameter))
         )
     elif formula == _DW:
         reynolds = speed * diameter / viscosity
-        if reynolds <= _LAMINAR:
+        if reynolds <= LAMINAR:
             power, factor = 1.0, 64 / reynolds
         else:
-            smooth = 5.74 / max(reynolds, _TURBULENT) ** 0.9
+            smooth = 5.74 / max(reynolds, TURBULENT) ** 0.9
             total = min(roughness * roughness_unit / diameter / 3.7 + smooth, 0.5)
             factor = 0.25 / math.log10(total) ** 2
             power = 2 + 1.8 * smooth / total / math.log(total)
-            if reynolds < _TURBULENT:  # a straight line stands in for EPANET's cubic
-                factor += (0.032 - factor) * (_TURBULENT - reynolds) / (_TURBULENT - _LAMINAR)
+            if reynolds < TURBULENT:
+                factor = transitional(reynolds, factor, power - 2)
         friction = factor * length / diameter * velocity_head
     else:
         power = 2.0
-        friction = _MANNING * length * (roughness * flow) ** 2 / diameter**5.333
+        friction = MANNING * length * (roughness * flow) ** 2 / diameter**5.333
     loss = friction + minor * velocity_head
     return loss, (power * friction + 2 * minor * velocity_head) / loss
 

@@ -1,0 +1,77 @@
+"""Running the real program, checking what it wrote, and printing tables."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import psutil
+
+from headworks.inputs import Inputs
+from headworks.jobs import study_file
+from headworks.optimizers.sizing.problem import SizingProblem
+from headworks.origin import validated
+from headworks.sizing.job import formulate
+from headworks.study import SizeStudy
+
+
+@dataclass(frozen=True)
+class Measured:
+    record: dict[str, Any]
+    history: pd.DataFrame
+    seconds: float  # of the whole command, from outside
+    peak_bytes: int  # of all its processes together
+
+
+def measure(out: Path, *arguments: object) -> Measured:
+    command = [sys.executable, "-m", "headworks", *map(str, arguments), "--out", str(out)]
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(
+                peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True)))
+            )
+        time.sleep(0.1)
+    seconds = time.perf_counter() - started
+    if process.returncode not in (0, 1):
+        sys.exit(f"failed with status {process.returncode}: {' '.join(command)}")
+    return Measured(
+        json.loads((out / "result.json").read_text()), pd.read_csv(out / "history.csv"), seconds, peak
+    )
+
+
+def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any] | None:
+    """The verdict of an outside program that takes a study and an output folder, and prints its faults as JSON."""
+    if referee is None:
+        return None
+    done = subprocess.run([sys.executable, referee, study, out], capture_output=True, text=True)
+    return json.loads(done.stdout) if done.stdout else {"faults": [done.stderr]}
+
+
+def problem_of(path: Path) -> SizingProblem:
+    values, origin = study_file(path, {}, flags=False)
+    study = validated(SizeStudy, values, origin)
+    return formulate(study, Inputs(origin, study.model))[0]
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print()
+
+
+def print_machine() -> None:
+    packages = ", ".join(f"{name} {version(name)}" for name in ("wntr", "highspy", "numba", "pymoo"))
+    print(
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}\n"
+    )

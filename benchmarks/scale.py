@@ -1,0 +1,62 @@
+"""Large and extended-period models: cost against today's sizes, time and memory. Prices are the built-in ones."""
+
+import argparse
+from pathlib import Path
+from statistics import median
+
+from common import measure, print_machine, print_table
+
+from headworks.inp_models import wntr_network
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds cases/kl and inputs/epanet-bwsn2-12k.inp")
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    parser.add_argument("--share", type=float, default=1.0, help="of the 2, 2 and 10 minutes to allow")
+    arguments = parser.parse_args()
+    models = {
+        "kl": (arguments.folder / "cases/kl/network.inp", 120, []),
+        "Net3, 24 h": (wntr_network("Net3"), 120, ["--duration", "24 h", "--max-tank-drop", "1 ft"]),
+        "bwsn2, one step": (arguments.folder / "inputs/epanet-bwsn2-12k.inp", 600, ["--duration", 0]),
+    }
+    rows = []
+    for name, (model, seconds, flags) in models.items():
+        limit = round(seconds * arguments.share)
+        flags = [*flags, "--min-pressure", "30 psi", "--workers", 2, "--time-limit", limit]
+        runs = [
+            measure(arguments.out / f"{name.split(',')[0]}-{seed}", "size", model, *flags, "--seed", seed)
+            for seed in arguments.seeds
+        ]
+        record = runs[0].record
+        rows.append(
+            (
+                name,
+                f"{sum(record['pipes'].values()):,}",
+                f"{sum(run.record['feasible'] for run in runs)} of {len(runs)}",
+                f"{record['cost_before']:,.0f}",
+                f"{median(run.record['objective'] for run in runs):,.0f}",
+                limit,
+                f"{max(run.seconds for run in runs):.1f}",
+                f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
+            )
+        )
+    print_machine()
+    print_table(
+        (
+            "Model",
+            "Pipes",
+            "Feasible",
+            "Today's sizes",
+            "Median cost",
+            "Limit (s)",
+            "Longest (s)",
+            "Memory (MB)",
+        ),
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    main()

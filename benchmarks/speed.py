@@ -1,0 +1,102 @@
+"""The cost of one evaluation, beside WNTR's run_sim and the bare engine; and of `--help`."""
+
+import argparse
+import ctypes
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import wntr
+from common import print_machine, print_table, problem_of
+
+from headworks.optimizers.search.problem import Design
+from headworks.simulators.epanet.toolkit import library
+
+DESIGNS, REPEATS = 200, 9
+
+
+def seconds_each(work: Callable[[], object], count: int) -> float:
+    timings = []
+    for _ in range(REPEATS):
+        started = time.perf_counter()
+        work()
+        timings.append((time.perf_counter() - started) / count)
+    return median(timings)
+
+
+def time_case(study: Path, scratch: Path) -> tuple[str, ...]:
+    problem, random = problem_of(study), np.random.default_rng(0)
+    options, oracle = problem.options, problem.open()
+    unrelated = list(random.integers(problem.choices // 2, problem.choices, (DESIGNS, len(problem.choices))))
+    moves: list[Design] = []
+    for variable in random.integers(len(problem.choices), size=DESIGNS // 2):
+        moves += [unrelated[0], unrelated[0] - (np.arange(len(problem.choices)) == variable)]
+    oracle.score(moves[0])
+    whole = seconds_each(lambda: [oracle.score(design) for design in unrelated], DESIGNS)
+    move = seconds_each(lambda: [oracle.score(design) for design in moves], DESIGNS)
+
+    written = options.source.with_document(options.written(unrelated[0]))
+    engine, clock = library(written.version), ctypes.byref(ctypes.c_long())
+    with written.open() as project:
+        handle = project.handle
+        bare = seconds_each(
+            lambda: [(engine.EN_initH(handle, 10), engine.EN_runH(handle, clock)) for _ in moves], DESIGNS
+        )
+
+    (scratch / "model.inp").write_bytes(written.document.to_bytes().replace(b"\0", b""))
+    model = wntr.network.WaterNetworkModel(str(scratch / "model.inp"))
+
+    def with_wntr() -> None:
+        for row, link in enumerate(options.pipe):
+            model.get_link(written.network.links[link]).diameter = options.diameter[row, unrelated[1][row]]
+        wntr.sim.EpanetSimulator(model).run_sim(file_prefix=str(scratch / "run")).node["pressure"].min(
+            axis=None
+        )
+
+    slow = seconds_each(with_wntr, 1)
+    micro = [f"{1e6 * seconds:,.0f}" for seconds in (slow, whole, bare, move)]
+    return (
+        study.parent.name,
+        micro[0],
+        micro[1],
+        f"{slow / whole:.0f}",
+        micro[2],
+        micro[3],
+        f"{move / bare:.2f}",
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds hanoi/study.toml and modena/study.toml")
+    folder = parser.parse_args().folder
+    print_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [time_case(folder / name / "study.toml", Path(scratch)) for name in ("hanoi", "modena")]
+    header = (
+        "Case",
+        "`run_sim` (µs)",
+        "Evaluation (µs)",
+        "Times faster",
+        "Bare solve (µs)",
+        "One-pipe move (µs)",
+        "Move / solve",
+    )
+    print_table(header, rows)
+    for label, words in (
+        ("headworks --help", ["-m", "headworks", "--help"]),
+        ("python -c pass", ["-c", "pass"]),
+    ):
+        seconds = seconds_each(
+            lambda words=words: subprocess.run([sys.executable, *words], capture_output=True), 1
+        )
+        print(f"`{label}`: {seconds:.2f} s")
+
+
+if __name__ == "__main__":
+    main()
