@@ -7,16 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from headworks.api import run, size
+    from headworks.api import check, run, size
     from headworks.result import Result
     from headworks.simulators.errors import HeadworksError, InputError
 
-__all__ = ["HeadworksError", "InputError", "Result", "run", "size"]
+__all__ = ["HeadworksError", "InputError", "Result", "check", "run", "size"]
 
 _HOMES = {
     "HeadworksError": "simulators.errors",
     "InputError": "simulators.errors",
     "Result": "result",
+    "check": "api",
     "run": "api",
     "size": "api",
 }

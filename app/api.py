@@ -8,11 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from headworks.jobs import carry_out, given, study_file
+from headworks.jobs import arranged, carry_out, given, study_file
 from headworks.origin import Origin
 from headworks.result import Result
 from headworks.searching import Listener
-from headworks.simulators.errors import InputError
 from headworks.terminal import Terminal
 
 _Path = str | PathLike[str]
@@ -40,6 +39,19 @@ def size(
     exempt: _Names | None = None,
     cases: Sequence[Mapping[str, Any]] | None = None,
     duration: _Quantity | None = None,
+    local_loss: float | None = None,
+    confidence: float | None = None,
+    demand_cv: float | None = None,
+    min_pressure_cv: float | None = None,
+    roughness_cv: float | None = None,
+    demand_distribution: str | None = None,
+    demand_correlation: float | None = None,
+    check_samples: int | None = None,
+    samples: int | None = None,
+    sweep: bool | None = None,
+    sweep_confidence: Sequence[float] | None = None,
+    sweep_spread: Sequence[float] | None = None,
+    pump: Mapping[str, Any] | None = None,
     out: _Path | None = None,
     seed: int | None = None,
     time_limit: _Quantity | None = None,
@@ -54,38 +66,40 @@ def size(
     group of pipes; `pipes` gives several, each as a dict. Nothing is written unless `out` is given.
     Raises InputError for bad input. Where no design meets the limits, the result says so and why.
     """
-    group = given(catalog=catalog, select=select, optional=optional, actions=actions)
-    if pipes is not None and group:
-        raise InputError(f"pipes: {', '.join(group)} cannot stand beside it. Put that in each group instead.")
-    is_path = isinstance(model, str | PathLike)
-    values = given(
-        task="size",
-        model=model if is_path else "model.inp",
-        duration=duration,
-        pipes=[group] if pipes is None else pipes,
-        limits=given(
-            min_pressure=min_pressure,
-            max_pressure=max_pressure,
-            min_velocity=min_velocity,
-            max_velocity=max_velocity,
-            max_tank_drop=max_tank_drop,
-            nodes=nodes,
-            links=links,
-            apply_to=apply_to,
-            exempt=exempt,
-        ),
-        cases=cases,
-        search=given(
-            out=out,
-            seed=seed,
-            time_limit=time_limit,
-            max_simulations=max_simulations,
-            workers=workers,
-            method=method,
-        ),
-    )
-    with _listener(progress) as listener:
-        return carry_out(values, Origin(), listener, network_model=None if is_path else model)[0]
+    return _carry_out("size", **locals())
+
+
+def check(
+    model: Any,
+    *,
+    min_pressure: _Quantity | None = None,
+    max_pressure: _Quantity | None = None,
+    min_velocity: _Quantity | None = None,
+    max_velocity: _Quantity | None = None,
+    max_tank_drop: _Quantity | None = None,
+    nodes: _Table | None = None,
+    links: _Table | None = None,
+    apply_to: str | None = None,
+    exempt: _Names | None = None,
+    cases: Sequence[Mapping[str, Any]] | None = None,
+    duration: _Quantity | None = None,
+    local_loss: float | None = None,
+    confidence: float | None = None,
+    demand_cv: float | None = None,
+    min_pressure_cv: float | None = None,
+    roughness_cv: float | None = None,
+    demand_distribution: str | None = None,
+    demand_correlation: float | None = None,
+    check_samples: int | None = None,
+    out: _Path | None = None,
+    seed: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Check the sizes that a model already has against limits, and measure its reliability in EPANET.
+
+    The options mean what they do for `size`. The result's objective is the reliability.
+    """
+    return _carry_out("check", **locals())
 
 
 def run(
@@ -100,16 +114,16 @@ def run(
     progress: bool = False,
 ) -> Result:
     """Run a study file. An option given here wins over the same key under [search]."""
-    search = given(
-        out=out,
-        seed=seed,
-        time_limit=time_limit,
-        max_simulations=max_simulations,
-        workers=workers,
-        method=method,
-    )
+    search = given({key: value for key, value in locals().items() if key not in ("study", "progress")})
     with _listener(progress) as listener:
         return carry_out(*study_file(Path(study), search, flags=False), listener)[0]
+
+
+def _carry_out(task: str, model: Any, progress: bool, **options: Any) -> Result:
+    is_path = isinstance(model, str | PathLike)
+    values = arranged(task, options | {"model": model if is_path else "model.inp"})
+    with _listener(progress) as listener:
+        return carry_out(values, Origin(), listener, network_model=None if is_path else model)[0]
 
 
 def _listener(progress: bool) -> AbstractContextManager[Listener]:

@@ -37,8 +37,23 @@ Seed = Annotated[int | None, _option("N", "Seed of the search. Default: 0.")]
 TimeLimit = Annotated[str | None, _option("SECONDS", "Stop after this long. Default: suited to the model.")]
 MaxSimulations = Annotated[int | None, _option("N", "Stop after this many engine runs.")]
 Workers = Annotated[int | None, _option("N", "Processes. Default: one per core, up to 4.")]
-Method = Annotated[str | None, _option("NAME", "successive (the default) or annealing.")]
+Method = Annotated[str | None, _option("NAME", "successive (the default), annealing or lineup.")]
 Duration = Annotated[str | None, _option("TIME", "Simulate this long, such as '24 h'; 0 for one time step.")]
+MinPressure = Annotated[str | None, _option("PRESSURE", "Least pressure, such as '30 m' or '43 psi'.")]
+MaxPressure = Annotated[str | None, _option("PRESSURE", "Greatest pressure.")]
+MinVelocity = Annotated[str | None, _option("VELOCITY", "Least velocity, such as '0.6 m/s'.")]
+MaxVelocity = Annotated[str | None, _option("VELOCITY", "Greatest velocity.")]
+MaxTankDrop = Annotated[str | None, _option("LENGTH", "How far a tank may end below its first level.")]
+ApplyTo = Annotated[str | None, _option("WHICH", "Junctions under the limits: demand (default) or all.")]
+Exempt = Annotated[list[str] | None, _option("ID", "A junction or pattern with no limits; repeat for more.")]
+Confidence = Annotated[
+    float | None, _option("P", "Probability with which all limits must hold, such as 0.9.")
+]
+DemandCv = Annotated[float | None, _option("SHARE", "Standard deviation of demands, such as 0.1.")]
+MinPressureCv = Annotated[float | None, _option("SHARE", "Standard deviation of the least pressures.")]
+RoughnessCv = Annotated[
+    float | None, _option("SHARE", "Standard deviation of roughness, which only worsens.")
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -63,31 +78,28 @@ def _common(
 def size(
     model: Model,
     catalog: Annotated[
-        Path | None, _option("FILE", "Sizes and prices (CSV or xlsx). Default: illustrative ones.")
+        Path | None, _option("FILE", "Sizes and prices (CSV or xlsx). Default: illustrative.")
     ] = None,
-    min_pressure: Annotated[
-        str | None, _option("PRESSURE", "Least pressure, such as '30 m' or '43 psi'.")
-    ] = None,
-    max_pressure: Annotated[str | None, _option("PRESSURE", "Greatest pressure.")] = None,
-    min_velocity: Annotated[str | None, _option("VELOCITY", "Least velocity, such as '0.6 m/s'.")] = None,
-    max_velocity: Annotated[str | None, _option("VELOCITY", "Greatest velocity.")] = None,
-    max_tank_drop: Annotated[
-        str | None, _option("LENGTH", "How far a tank may end below its first level.")
-    ] = None,
-    select: Annotated[
-        list[str] | None, _option("ID", "A pipe or pattern to size; repeat for more. Default: all.")
-    ] = None,
+    select: Annotated[list[str] | None, _option("ID", "A pipe or pattern to size; repeat for more.")] = None,
     optional: Annotated[
         bool, typer.Option("--optional", help="The selected pipes may stay unbuilt.")
     ] = False,
     actions: Annotated[str | None, _option("LIST", "Any of keep,replace,parallel. Default: replace.")] = None,
-    apply_to: Annotated[
-        str | None, _option("WHICH", "Junctions under the limits: demand (default) or all.")
-    ] = None,
-    exempt: Annotated[
-        list[str] | None, _option("ID", "A junction or pattern with no limits; repeat for more.")
-    ] = None,
+    min_pressure: MinPressure = None,
+    max_pressure: MaxPressure = None,
+    min_velocity: MinVelocity = None,
+    max_velocity: MaxVelocity = None,
+    max_tank_drop: MaxTankDrop = None,
+    apply_to: ApplyTo = None,
+    exempt: Exempt = None,
     duration: Duration = None,
+    confidence: Confidence = None,
+    demand_cv: DemandCv = None,
+    min_pressure_cv: MinPressureCv = None,
+    roughness_cv: RoughnessCv = None,
+    sweep: Annotated[
+        bool, typer.Option("--sweep", help="Also size for other confidences and spreads.")
+    ] = False,
     out: Out = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
@@ -96,27 +108,34 @@ def size(
     method: Method = None,
 ) -> None:
     """Size the pipes of an EPANET model at least cost."""
-    from headworks.jobs import given
-    from headworks.origin import Origin
+    options = dict(locals())
+    options.update(sweep=sweep or None, actions=actions and actions.replace(",", " ").split())
+    _run_flags("size", options, Path(f"{model.stem}-design"))
 
-    chosen = None if actions is None else actions.replace(",", " ").split()
-    values = given(
-        task="size",
-        model=model,
-        duration=duration,
-        pipes=[given(catalog=catalog, select=select or None, optional=optional, actions=chosen)],
-        limits=given(
-            min_pressure=min_pressure,
-            max_pressure=max_pressure,
-            min_velocity=min_velocity,
-            max_velocity=max_velocity,
-            max_tank_drop=max_tank_drop,
-            apply_to=apply_to,
-            exempt=exempt,
-        ),
-        search=_search(out, seed, time_limit, max_simulations, workers, method),
-    )
-    raise typer.Exit(_carry_out(values, Origin(flags=True), Path(f"{model.stem}-design")))
+
+@app.command()
+def check(
+    model: Model,
+    min_pressure: MinPressure = None,
+    max_pressure: MaxPressure = None,
+    min_velocity: MinVelocity = None,
+    max_velocity: MaxVelocity = None,
+    max_tank_drop: MaxTankDrop = None,
+    apply_to: ApplyTo = None,
+    exempt: Exempt = None,
+    duration: Duration = None,
+    confidence: Confidence = None,
+    demand_cv: DemandCv = None,
+    min_pressure_cv: MinPressureCv = None,
+    roughness_cv: RoughnessCv = None,
+    check_samples: Annotated[
+        int | None, _option("N", "Samples to run. Default: suited to the model.")
+    ] = None,
+    out: Annotated[Path | None, _option("DIR", "Output folder. Default: NAME-check, here.")] = None,
+    seed: Annotated[int | None, _option("N", "Seed of the samples. Default: 0.")] = None,
+) -> None:
+    """Check a model's own sizes against limits, and measure its reliability."""
+    _run_flags("check", dict(locals()), Path(f"{model.stem}-check"))
 
 
 @app.command()
@@ -158,7 +177,8 @@ def init(
     """Write a commented study file, fitted to a model."""
     from headworks.sizing.starter import write_starter
 
-    _require_job("--task", task)
+    if task.lower() != "size":
+        raise InputError(f"--task: there is no job '{task}' to write a study for. Choose from: size.")
     study, catalog = write_starter(model, out or Path(f"{model.stem}-{task.lower()}.toml"))
     print(
         f"Wrote {study} and {catalog}.\nPut in your own prices and limits, then use `headworks run` on the study."
@@ -167,7 +187,7 @@ def init(
 
 @app.command()
 def demo(
-    job: Annotated[str, typer.Argument(metavar="[JOB]", help="The job to show.")] = "size",
+    job: Annotated[str, typer.Argument(metavar="[JOB]", help="size, or uncertainty.")] = "size",
     out: Annotated[Path | None, _option("DIR", "Output folder. Default: headworks-demo, here.")] = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
@@ -175,20 +195,19 @@ def demo(
     workers: Workers = None,
     method: Method = None,
 ) -> None:
-    """Size a real network from the WNTR library, with no input."""
-    from headworks.demos import SIZE_DEMO, size_demo
+    """Run a job on a network that comes with Headworks or WNTR, with no input."""
+    from headworks.demos import demo_study
+
+    story, values, origin = demo_study(job, _search(out, seed, time_limit, max_simulations, workers, method))
+    print(story, file=sys.stderr)
+    raise typer.Exit(_carry_out(values, origin, Path("headworks-demo")))
+
+
+def _run_flags(task: str, options: dict[str, Any], default_out: Path) -> None:
+    from headworks.jobs import arranged
     from headworks.origin import Origin
 
-    _require_job("JOB", job)
-    print(SIZE_DEMO, file=sys.stderr)
-    values = size_demo()
-    values["search"] |= _search(out, seed, time_limit, max_simulations, workers, method)
-    raise typer.Exit(_carry_out(values, Origin(flags=True), Path("headworks-demo")))
-
-
-def _require_job(place: str, name: str) -> None:
-    if name.lower() != "size":
-        raise InputError(f"{place}: there is no job '{name}'. Choose from: size.")
+    raise typer.Exit(_carry_out(arranged(task, options), Origin(flags=True), default_out))
 
 
 def _search(*values: object) -> dict[str, object]:

@@ -101,7 +101,7 @@ def validated(kind: type[Study], values: Mapping[str, Any], origin: Origin) -> S
     raise InputError(f"{origin.place(*key)}: {problem}")
 
 
-def _sections(kind: type[BaseModel]) -> dict[str, type[BaseModel]]:
+def sections_of(kind: type[BaseModel]) -> dict[str, type[BaseModel]]:
     return {
         name: inner
         for name, info in kind.model_fields.items()
@@ -111,7 +111,7 @@ def _sections(kind: type[BaseModel]) -> dict[str, type[BaseModel]]:
 
 
 def _suggestion(kind: type[BaseModel], key: Key) -> str:
-    word, sections = str(key[-1]), _sections(kind)
+    word, sections = str(key[-1]), sections_of(kind)
     known = (sections[str(key[0])] if len(key) > 1 else kind).model_fields
     if len(key) > 1 and word in kind.model_fields:
         return " It belongs at the top of the file, before the first [section]."

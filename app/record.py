@@ -16,19 +16,18 @@ from headworks.simulators.epanet.toolkit import release
 
 
 def common_record(
-    study: BaseModel, inputs: Inputs, method: str, settings: Settings, outcome: Outcome, other_runs: int
+    study: BaseModel, inputs: Inputs, settings: Settings, simulations: int, ending: str
 ) -> dict[str, Any]:
     resolved = study.model_dump(mode="json", exclude_none=True)
-    resolved["search"] |= {"method": method, "workers": settings.workers}
     if math.isfinite(settings.time_limit):
         resolved["search"]["time_limit"] = settings.time_limit
     return {
         "format_version": FORMAT_VERSION,
         "task": resolved["task"],
-        "simulations": outcome.simulations + other_runs,
+        "simulations": simulations,
         "seconds": round(time.time() - settings.started, 2),
         "seed": settings.seed,
-        "ending": outcome.ending,
+        "ending": ending,
         "study": resolved,
         "input_sha256": inputs.hashes,
         "versions": {

@@ -37,7 +37,7 @@ class Result:
 
     @property
     def objective(self) -> float:
-        """The cost of the design."""
+        """The cost for `size` (a yearly one with a pump), and the reliability for `check`."""
         return float(self._record["objective"])
 
     @property

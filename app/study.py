@@ -32,6 +32,12 @@ def _table(value: Any) -> Path | pd.DataFrame:
     raise ValueError("should be the path of a CSV or xlsx file")
 
 
+def _probability(value: Any) -> float:
+    if not pd.api.types.is_number(value) or pd.api.types.is_bool(value) or not 0 < value < 1:
+        raise ValueError("should lie between 0 and 1, such as 0.9 for 90 %")
+    return float(value)
+
+
 def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
@@ -45,6 +51,8 @@ TableSource = Annotated[
         lambda table: table.as_posix() if isinstance(table, Path) else table.astype(str).to_dict("records")
     ),
 ]
+Probability = Annotated[float, PlainValidator(_probability), PlainSerializer(lambda value: value)]
+Spread = Annotated[float, Field(ge=0, le=2)]
 Word = BeforeValidator(_lower)
 
 
@@ -52,9 +60,12 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, allow_inf_nan=False)
 
 
-class Search(Section):
+class Saving(Section):
     out: Path | None = None
     seed: int = Field(default=0, ge=0)
+
+
+class Search(Saving):
     time_limit: Quantity | None = None
     max_simulations: int | None = Field(default=None, gt=0)
     workers: int | None = Field(default=None, gt=0, le=60)  # Windows waits on no more processes than that
@@ -96,11 +107,54 @@ class LoadingCase(Section):
     exempt: Names = []
 
 
-class SizeStudy(Section):
-    task: Annotated[Literal["size"], Word]
+class Spreads(Section):
+    confidence: Probability | None = None
+    demand_cv: Spread | None = None
+    min_pressure_cv: Spread | None = None
+    roughness_cv: Spread | None = None
+    demand_distribution: Annotated[Literal["normal", "lognormal", "uniform"], Word] = "normal"
+    demand_correlation: float = Field(default=0.0, ge=0, le=1)
+    check_samples: int | None = Field(default=None, gt=0, le=10_000_000)
+
+
+class Uncertain(Spreads):
+    samples: int | None = Field(default=None, gt=0)
+    sweep: bool = False
+    sweep_confidence: list[Probability] = Field(default=[0.8, 0.85, 0.9, 0.95], min_length=1)
+    sweep_spread: list[Spread] = Field(default=[0.0, 0.05, 0.1], min_length=1)
+
+
+class Pump(Section):
+    energy_price: float = Field(ge=0)
+    interest_rate: float = Field(ge=0, le=1)
+    years: float = Field(gt=0)
+    repair_rate: float = Field(default=0.0, ge=0, le=1)
+    energy_factor: float = Field(default=1.0, gt=0, le=1)
+    efficiency: float = Field(default=0.7, gt=0, le=1)
+    pressure_rating: Quantity | None = None
+    cost_confidence: Probability | None = None
+    rating_confidence: Probability | None = None
+    write_as: Annotated[Literal["source", "curve"], Word] = "source"
+
+
+class SupplyStudy(Section):
+    task: str
     model: Path
     duration: Quantity | None = None
-    pipes: list[PipeGroup] = Field(default=[PipeGroup()], min_length=1)
+    local_loss: float = Field(default=0.0, ge=0, le=5)
     limits: Limits = Limits()
     cases: list[LoadingCase] = []
+
+
+class SizeStudy(SupplyStudy):
+    task: Annotated[Literal["size"], Word]
+    pipes: list[PipeGroup] = Field(default=[PipeGroup()], min_length=1)
+    pump: Pump | None = None
+    uncertainty: Uncertain | None = None
     search: Search = Search()
+
+
+class CheckStudy(SupplyStudy):
+    task: Annotated[Literal["check"], Word]
+    uncertainty: Spreads | None = None
+    search: Saving = Saving()

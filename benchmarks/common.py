@@ -6,11 +6,12 @@ import platform
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pandas as pd
@@ -18,9 +19,8 @@ import psutil
 
 from headworks.inputs import Inputs
 from headworks.jobs import study_file
-from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.origin import validated
-from headworks.sizing.job import formulate
+from headworks.sizing.posing import Posed, pose
 from headworks.study import SizeStudy
 
 
@@ -50,6 +50,15 @@ def measure(out: Path, *arguments: object) -> Measured:
     )
 
 
+def seconds_each(work: Callable[[], object], count: int) -> float:
+    timings = []
+    for _ in range(9):
+        started = time.perf_counter()
+        work()
+        timings.append((time.perf_counter() - started) / count)
+    return median(timings)
+
+
 def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any] | None:
     """The verdict of an outside program that takes a study and an output folder, and prints its faults as JSON."""
     if referee is None:
@@ -58,10 +67,10 @@ def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any] | None
     return json.loads(done.stdout) if done.stdout else {"faults": [done.stderr]}
 
 
-def problem_of(path: Path) -> SizingProblem:
+def posed_of(path: Path) -> Posed:
     values, origin = study_file(path, {}, flags=False)
     study = validated(SizeStudy, values, origin)
-    return formulate(study, Inputs(origin, study.model))[0]
+    return pose(study, Inputs(origin, study.model))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

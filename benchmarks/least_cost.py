@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import Measured, check, measure, print_machine, print_table, problem_of
+from common import Measured, check, measure, posed_of, print_machine, print_table
 
 # The best published cost, and the seconds allowed.
 CASES = {
@@ -37,7 +37,7 @@ def genetic_algorithm(study: Path, seconds: float, seed: int) -> tuple[float, in
     from pymoo.optimize import minimize
     from pymoo.termination.max_time import TimeBasedTermination
 
-    problem = problem_of(study)
+    problem = posed_of(study).problem
     oracle = problem.open()
 
     class Sizing(Problem):

@@ -5,32 +5,20 @@ import ctypes
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import wntr
-from common import print_machine, print_table, problem_of
+from common import posed_of, print_machine, print_table, seconds_each
 
 from headworks.optimizers.search.problem import Design
 from headworks.simulators.epanet.toolkit import library
 
-DESIGNS, REPEATS = 200, 9
-
-
-def seconds_each(work: Callable[[], object], count: int) -> float:
-    timings = []
-    for _ in range(REPEATS):
-        started = time.perf_counter()
-        work()
-        timings.append((time.perf_counter() - started) / count)
-    return median(timings)
+DESIGNS = 200
 
 
 def time_case(study: Path, scratch: Path) -> tuple[str, ...]:
-    problem, random = problem_of(study), np.random.default_rng(0)
+    problem, random = posed_of(study).problem, np.random.default_rng(0)
     options, oracle = problem.options, problem.open()
     unrelated = list(random.integers(problem.choices // 2, problem.choices, (DESIGNS, len(problem.choices))))
     moves: list[Design] = []

@@ -72,11 +72,11 @@ def foreseen_and_simulated(text, options, kinds=(Kind.MIN_PRESSURE, Kind.MAX_VEL
     bench = Workbench(Judge(problem.open()), np.random.default_rng(0), np.arange(len(pipes)))
     at = bench.examine(np.zeros(len(pipes), dtype=np.int64))
     near = bench.neighbourhood(at, np.array([1]), 999, rerouted=True)
-    after = [bench.examine(near.applied(at.design, np.array([i]))).slack() for i in range(len(pipes))]
+    after = [bench.examine(near.applied(at.design, np.array([i]))).survey.slack() for i in range(len(pipes))]
     if Kind.MAX_VELOCITY in kinds:  # the forecast measures a changed pipe's slack in its old area
         for i, slack in enumerate(after):
             slack[network.junctions + i] *= 1.01**2
-    return near.forecast.effect[:-1], (np.array(after) - at.slack())[:, near.forecast.limits]
+    return near.forecast.effect[:-1], np.array(after)[:, near.forecast.limits] - near.forecast.slack
 
 
 SMALL_STEP = tuple(Option(Action.REPLACE, CatalogPipe(diameter, 1.0)) for diameter in (0.2, 0.202))

@@ -27,7 +27,7 @@ def result(write):
 def test_the_folder_holds_every_file_and_they_agree(result, tmp_path):
     out = result.save(tmp_path / "new" / "out")
     record = json.loads((out / "result.json").read_text())
-    assert {path.name for path in out.iterdir()} == set(OUTPUT_FILES)
+    assert {path.name for path in out.iterdir()} == set(OUTPUT_FILES) - {"failures.csv", "sweep.csv"}
     assert (record["format_version"], record["task"], record["feasible"], record["seed"]) == (
         1,
         "size",
@@ -95,7 +95,7 @@ def test_a_full_disk_leaves_the_earlier_result_whole(result, tmp_path, monkeypat
     with pytest.raises(headworks.InputError, match="No space left"):
         result.save(out)
     assert (out / "design.inp").read_text() == "earlier"
-    assert {path.name for path in out.iterdir()} == set(OUTPUT_FILES)
+    assert {path.name for path in out.iterdir()} == set(OUTPUT_FILES) - {"failures.csv", "sweep.csv"}
 
 
 @pytest.mark.parametrize("text", [NASTY, looped(coordinates=""), looped(coordinates="R 0 0\nA 1 0\nB 2 1")])

@@ -5,6 +5,7 @@ import os
 import signal
 from dataclasses import dataclass
 from itertools import pairwise, product
+from random import Random
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from networks import PRICES, SIZES, looped, model_of
 from headworks.optimizers.search.algorithm import ScoreOnly
 from headworks.optimizers.search.annealing import Annealing
 from headworks.optimizers.search.judge import Judge
+from headworks.optimizers.search.lineup import LineUp, mutations
 from headworks.optimizers.search.loop import Settings, search
 from headworks.optimizers.search.problem import FAILED, Score
 from headworks.optimizers.sizing.cases import Case, Kind
@@ -22,7 +24,9 @@ from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.simulators.epanet.engine import Loading
 
 ALGORITHMS = pytest.mark.parametrize(
-    "algorithm", [Successive, lambda problem: Annealing(problem, 3000)], ids=["successive", "annealing"]
+    "algorithm",
+    [Successive, lambda problem: Annealing(problem, 3000), lambda problem: LineUp(problem, 3000)],
+    ids=["successive", "annealing", "lineup"],
 )
 
 
@@ -81,6 +85,14 @@ def test_ctrl_c_ends_the_search_with_the_best_so_far(problem, algorithm, workers
     assert outcome.ending == "interrupted"
     assert outcome.best.score <= pressed[0]
     assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_a_family_further_back_in_the_line_up_mutates_more():
+    quick = Random(0)
+    counts = [[mutations(rank, 100, quick) for _ in range(200)] for rank in (0, 6, 12, 19)]
+    assert set(counts[0]) == {1, 2}
+    assert all(np.mean(front) < np.mean(back) for front, back in pairwise(counts))
+    assert 90 < max(counts[-1]) <= 100
 
 
 @dataclass

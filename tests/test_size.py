@@ -294,7 +294,7 @@ def test_a_wntr_model_goes_in_unchanged_and_one_comes_out(write):
     assert json.dumps(result.record)
 
 
-@pytest.mark.parametrize("method", ["successive", "annealing"])
+@pytest.mark.parametrize("method", ["successive", "annealing", "lineup"])
 def test_simulations_counts_every_engine_run(size, monkeypatch, method):
     from headworks.simulators.epanet.engine import Engine
 

@@ -77,7 +77,33 @@ def test_a_bad_table_is_refused_with_its_place(content, message):
         read(content)
 
 
-@given(st.lists(st.sampled_from([*['diameter', 'cost', '_mm', ',', ';', '\n', '"', '1', '.', '000', 'e9', '-', '(', ')', 'per', '\x00'], " "])))
+@given(
+    st.lists(
+        st.sampled_from(
+            [
+                *[
+                    "diameter",
+                    "cost",
+                    "_mm",
+                    ",",
+                    ";",
+                    "\n",
+                    '"',
+                    "1",
+                    ".",
+                    "000",
+                    "e9",
+                    "-",
+                    "(",
+                    ")",
+                    "per",
+                    "\x00",
+                ],
+                " ",
+            ]
+        )
+    )
+)
 def test_any_text_gives_a_table_or_a_clear_error(pieces):
     try:
         table = read("diameter,cost\n" + "".join(pieces))

@@ -25,7 +25,8 @@ function drawConvergence(element) {
     hovertemplate: "%{y:,.0f} after %{x:,} simulations, at %{text}<extra></extra>",
   };
   // The first designs are so dear that they would flatten the rest.
-  const range = last > 0 && objective[0] > 1.3 * last ? [0.99 * last, 1.3 * last] : undefined;
+  const least = Math.min(...objective);
+  const range = least > 0 && objective[0] > 1.3 * last ? [0.99 * least, 1.3 * last] : undefined;
   const layout = {
     font: plotFont,
     margin: { l: 10, r: 10, t: 10, b: 45 },

@@ -36,7 +36,7 @@ def early_warning(largest: Verdict, network: Network) -> str:
 def faults(sized: Sized, obstacles: list[Obstacle]) -> list[str]:
     verdict, network = sized.verdict, sized.model.network
     if verdict.feasible:
-        return []
+        return _unproven(sized)
     if obstacles:
         lines = [_obstacle(obstacle, network) for obstacle in obstacles[:_MOST_NAMED]]
         lines += [f"The like holds for {len(obstacles) - _MOST_NAMED:,} more junctions."] * (
@@ -53,6 +53,30 @@ def faults(sized: Sized, obstacles: list[Obstacle]) -> list[str]:
     ]
     if len(broken) > _MOST_NAMED:
         lines.append(f"{len(broken) - _MOST_NAMED:,} more limits are broken; limits.csv lists them.")
+    return lines + _unproven(sized)
+
+
+def _unproven(sized: Sized) -> list[str]:
+    delivered, lines = sized.delivered, []
+    if not delivered.is_within_rating:
+        head = sized.model.network.units.show(delivered.head, "length")
+        lines.append(
+            f"The head needed ({head} at the confidence of the limits) exceeds the pressure rating. Offer larger sizes."
+        )
+    certificate, confidence = delivered.certificate, delivered.confidence
+    if certificate and confidence and not certificate.certifies(confidence):
+        low, high = certificate.interval
+        worst = some_of(dict.fromkeys(failure.element for failure in certificate.failures))
+        remedy = (
+            "more check_samples or time may settle it"
+            if high >= confidence
+            else "ask for less, or offer larger sizes"
+        )
+        lines.append(
+            f"A confidence of {100 * confidence:g}% is not shown. The highest reached is {certificate.reliability:.2%} "
+            f"({low:.2%} to {high:.2%} in {certificate.samples:,} fresh samples); {remedy}."
+            + (f" Failing most: {worst}." if worst else "")
+        )
     return lines
 
 
@@ -66,9 +90,9 @@ def remarks(sized: Sized, ending: Ending) -> list[str]:
         )
     if run.pressure_if_sound is None:
         return notes
-    if sized.delivered < 0.9995 and network.pressure_driven:
+    if sized.demand_met < 0.9995 and network.pressure_driven:
         notes.append(
-            f"The model is pressure-driven, and this design delivers {sized.delivered:.1%} of the demand. For all of it, "
+            f"The model is pressure-driven, and this design delivers {sized.demand_met:.1%} of the demand. For all of it, "
             f"raise min_pressure to the model's required {network.units.show(network.pressure_driven.required, 'pressure')}."
         )
     below_zero = np.flatnonzero(((run.pressure < -1e-3) & ~run.cut_off).any(axis=0)[: network.junctions])
@@ -89,6 +113,8 @@ def remarks(sized: Sized, ending: Ending) -> list[str]:
 
 def _drained_tanks(run: Run, today: Run) -> list[str]:
     network, level = run.network, run.pressure
+    if not (network.node_kind == NodeKind.TANK).any():
+        return []
     expected = level[0] if today.pressure_if_sound is None else np.minimum(level[0], today.pressure[-1])
     lower = level[-1] < expected - _TANK_DROP * (network.max_level - network.min_level)
     return [network.nodes[i] for i in np.flatnonzero(lower & (network.node_kind == NodeKind.TANK))]

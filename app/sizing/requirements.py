@@ -11,7 +11,7 @@ from headworks.simulators.epanet.engine import Loading, Run
 from headworks.simulators.epanet.toolkit import NodeKind
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Dimension, clock
-from headworks.study import LoadingCase, SizeStudy, TableSource
+from headworks.study import LoadingCase, SupplyStudy, TableSource
 from headworks.tables import Column
 
 BASE_CASE = "base"
@@ -35,14 +35,15 @@ def dimension_of(kind: Kind) -> Dimension:
     return "pressure" if kind <= Kind.MAX_PRESSURE else "velocity"
 
 
-def base_loading(study: SizeStudy, inputs: Inputs) -> Loading:
+def base_loading(study: SupplyStudy, inputs: Inputs) -> Loading:
     return Loading(
-        duration=None if study.duration is None else inputs.quantity(study.duration, "time", "duration")
+        friction_factor=1 + study.local_loss,
+        duration=None if study.duration is None else inputs.quantity(study.duration, "time", "duration"),
     )
 
 
 class Requirements:
-    def __init__(self, study: SizeStudy, inputs: Inputs, sized: list[str], demands: Run) -> None:
+    def __init__(self, study: SupplyStudy, inputs: Inputs, sized: list[str], demands: Run) -> None:
         """`demands` is a demand-driven run of the study's period: it tells who draws water, and when most."""
         self._study, self._inputs, self._origin = study, inputs, inputs.origin
         self._network = network = inputs.model.network

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from headworks.optimizers.search.problem import Design
+from headworks.optimizers.sizing.chance import ChanceProblem
+from headworks.optimizers.sizing.delivery import Delivered
 from headworks.optimizers.sizing.options import Action, Option
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.verdict import Verdict
+from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.model import Model
 
@@ -16,11 +19,17 @@ from headworks.simulators.epanet.model import Model
 @dataclass(frozen=True, eq=False)
 class Sized:
     problem: SizingProblem
-    design: Design
-    model: Model  # design.inp, read afresh
+    delivered: Delivered
     today: Run
     full_demand: Run  # of today's model, demand-driven
-    verdict: Verdict
+
+    @property
+    def model(self) -> Model:
+        return self.delivered.model
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.delivered.verdict
 
     @property
     def source(self) -> Model:
@@ -33,7 +42,7 @@ class Sized:
 
     @cached_property
     def chosen(self) -> dict[str, Option]:
-        return self.problem.options.chosen(self.design)
+        return self.problem.options.chosen(self.delivered.design)
 
     @cached_property
     def costs(self) -> dict[str, float]:
@@ -42,6 +51,35 @@ class Sized:
             pipe: option.laid.price * float(network.length[network.link_index[pipe]]) if option.laid else 0.0
             for pipe, option in self.chosen.items()
         }
+
+    @cached_property
+    def pump(self) -> dict[str, Any] | None:
+        """The pumped model's figures, in SI."""
+        if not isinstance(self.problem, ChanceProblem) or not (pumping := self.problem.pumping):
+            return None
+        certificate, pipes = self.delivered.certificate, sum(self.costs.values())
+        flow = pumping.design_flow(certificate.flows if certificate else pumping.flows(None))
+        return {
+            "source": pumping.source,
+            "head_m": self.delivered.head,
+            "flow_m3_per_s": flow,
+            "pipe_cost": pipes,
+            "yearly_capital": pumping.capital_recovery * pipes,
+            "yearly_repair": pumping.repair_rate * pipes,
+            "yearly_energy": pumping.head_price(flow) * self.delivered.head,
+        }
+
+    @property
+    def objective(self) -> float:
+        if self.pump is None:
+            return sum(self.costs.values())
+        return float(sum(value for key, value in self.pump.items() if key.startswith("yearly_")))
+
+    def before(self, values: Floats, of_nodes: bool) -> Floats:
+        """Values of the user's model, by the design's nodes or links; NaN for those that the design adds."""
+        old, new = self.source.network, self.model.network
+        index, names = (old.node_index, new.nodes) if of_nodes else (old.link_index, new.links)
+        return np.append(values, np.nan)[[index.get(name, -1) for name in names]]
 
     @cached_property
     def cost_today(self) -> float | None:
@@ -61,7 +99,7 @@ class Sized:
         return total
 
     @cached_property
-    def delivered(self) -> float:
+    def demand_met(self) -> float:
         """The share of the demand that a pressure-driven model delivers."""
         network = self.source.network
         if not network.pressure_driven or self.run.fault_code or self.full_demand.fault_code:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.sizing.cases import Kind
+from headworks.optimizers.sizing.certification import Certificate
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.toolkit import NodeKind
@@ -54,7 +55,8 @@ def pipes_table(sized: Sized) -> pd.DataFrame:
 def nodes_table(sized: Sized) -> pd.DataFrame:
     network, base = sized.model.network, sized.problem.cases[0]
     tightest = {m.element: m for m in reversed(sized.verdict.margins) if m.kind == Kind.MIN_PRESSURE}
-    (low_before, high_before), (low, high) = pressure_range(sized.today), pressure_range(sized.run)
+    low_before, high_before = (sized.before(values, of_nodes=True) for values in pressure_range(sized.today))
+    low, high = pressure_range(sized.run)
     measures: dict[tuple[str, Dimension], Floats] = {
         ("elevation", "length"): network.elevation,
         ("required_pressure", "pressure"): np.array(
@@ -115,6 +117,12 @@ def limits_table(sized: Sized) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=["case", "limit", "element", "time_h", "bound", "value", "margin", "unit", "met"]
     )
+
+
+def failures_table(certificate: Certificate) -> pd.DataFrame:
+    """Each limit that broke in a fresh sample, the most frequent first."""
+    rows = [(one.case, one.kind.name.lower(), one.element, one.share) for one in certificate.failures]
+    return pd.DataFrame(rows, columns=["case", "limit", "element", "share"])
 
 
 def pressure_range(run: Run) -> tuple[Floats, Floats]:

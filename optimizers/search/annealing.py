@@ -8,40 +8,24 @@ import numpy as np
 
 from headworks.optimizers.search.algorithm import Standing
 from headworks.optimizers.search.judge import Judge
-from headworks.optimizers.search.problem import FAILED, Design, Oracle, Problem, Score, Scored
+from headworks.optimizers.search.problem import FAILED, Design, Oracle, Score, Scored
+from headworks.optimizers.search.relay import Relay, other_value
 
-_SECONDS_PER_LEG = 0.2
-_FEWEST_LEGS = 100  # a simulation limit is cut into at least so many temperatures
 _HOT, _COLD = 1.0, 0.005  # as shares of the objective per variable
 _PENALTY_STEP = 1.002
-_FRUITLESS_LEGS = 20
 
 
-class Annealing:
-    def __init__(self, problem: Problem[Oracle], max_simulations: float = math.inf) -> None:
-        self._choices = problem.choices.tolist()
-        self._moves = max(1, int(min(_SECONDS_PER_LEG / problem.effort, max_simulations / _FEWEST_LEGS)))
-        self._resting: list[Leg] = []
-        self._chains = 0
-        self._fruitless = 0
+class Annealing(Relay["Leg"]):
+    def begin(self, standing: Standing) -> "Leg":
+        scale = self._scale(standing)
+        return Leg(self.choices, standing.best, scale, scale, self.leg_length)
 
-    def ask(self, standing: Standing) -> "Leg | None":
-        if self._fruitless >= _FRUITLESS_LEGS or max(self._choices) == 1:
-            return None
-        scale = (abs(standing.best.score.objective) or 1.0) / len(self._choices)
-        if self._chains < standing.workers:
-            self._chains += 1
-            self._resting.append(Leg(self._choices, standing.best, scale, scale, self._moves))
-        if not self._resting:
-            return None
-        leg = self._resting.pop(0)
-        return replace(
-            leg, temperature=max(scale, leg.temperature * 1e-3) * _HOT * (_COLD / _HOT) ** standing.spent
-        )
+    def resume(self, leg: "Leg", standing: Standing) -> "Leg":
+        return replace(leg, temperature=self._scale(standing) * _HOT * (_COLD / _HOT) ** standing.spent)
 
-    def tell(self, task: "Leg", answer: "Leg | None", best: Scored | None) -> None:
-        self._resting.append(answer or task)
-        self._fruitless = 0 if best else self._fruitless + 1
+    def _scale(self, standing: Standing) -> float:
+        objective = abs(standing.best.score.objective)
+        return (objective if 0 < objective < math.inf else 1.0) / len(self.choices)
 
 
 @dataclass(frozen=True)
@@ -71,12 +55,7 @@ class Leg:
         moved = design.copy()
         for _ in range(1 if quick.random() < 0.6 else 2):
             variable = quick.choice(free)
-            count, value = self.choices[variable], int(moved[variable])
-            step = quick.choice((-1, 1))
-            if quick.random() < 0.1:
-                moved[variable] = (value + quick.randrange(1, count)) % count
-            else:
-                moved[variable] = value + step if 0 <= value + step < count else value - step
+            moved[variable] = other_value(int(moved[variable]), self.choices[variable], quick, leap=0.1)
         return moved
 
 

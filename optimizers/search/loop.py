@@ -55,7 +55,7 @@ def search(
     problem: Problem[Oracle], algorithm: Algorithm, settings: Settings, progress: Progress | None = None
 ) -> Outcome:
     """Run until the algorithm has converged, the budget is spent, or the user presses Ctrl-C."""
-    with _interruption() as interrupted, closing(problem.open()) as oracle:
+    with interruption() as interrupted, closing(problem.open()) as oracle:
         state = _Search(problem, oracle, settings, interrupted, progress)
         workers = ThisProcess(oracle) if settings.workers == 1 else Processes(problem, settings.workers)
         with closing(workers):
@@ -141,7 +141,7 @@ class _Search:
 
 
 @contextmanager
-def _interruption() -> Iterator[threading.Event]:
+def interruption() -> Iterator[threading.Event]:
     """The first Ctrl-C sets the event, so the search can end in good order. A second one raises as usual."""
     pressed = threading.Event()
     if threading.current_thread() is not threading.main_thread():

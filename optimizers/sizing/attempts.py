@@ -13,7 +13,7 @@ from headworks.optimizers.sizing.rounding import round_off
 from headworks.optimizers.sizing.workbench import Workbench
 from headworks.simulators.arrays import Floats, Ints
 
-_MOST_SCORES_OF_PROGRAMS = 80
+_MOST_SCORES_OF_PROGRAMS = 160
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Attempt:
 
     @property
     def scores(self) -> int:
-        return 2 * self.schedule.rounds + _MOST_SCORES_OF_PROGRAMS
+        return 3 * self.schedule.rounds + _MOST_SCORES_OF_PROGRAMS
 
     def run(self, judge: Judge[SizingOracle], random: np.random.Generator) -> None:
         bench, design = Workbench(judge, random, self.free), self.design

@@ -92,6 +92,10 @@ class BoundCase:
         unusable[switches] |= (run.state[row] <= STATE_CLOSED) & (diameter[switches] != 0)
         return unusable
 
+    def element_name(self, limit: int) -> str:
+        at_node = self.limits.kind[limit] <= Kind.MAX_PRESSURE
+        return (self.network.nodes if at_node else self.network.links)[int(self.limits.element[limit])]
+
     def slack(self, run: Run, diameter: Floats) -> Floats:
         """By reporting time and limit, in metres of head; negative where the limit is broken."""
         slack = np.empty((len(run.table), len(self.limits.kind)))

@@ -24,8 +24,8 @@ class Obstacle:
     cause: str
 
 
-def obstacles(options: Options, cases: tuple[Case, ...]) -> list[Obstacle]:
-    """The worst first, and each junction once."""
+def obstacles(options: Options, cases: tuple[Case, ...], added_head: float = 0.0) -> list[Obstacle]:
+    """The worst first, and each junction once. `added_head` is the most that a pump may add to the sources."""
     network = options.model.network
     possible = network.is_open | network.is_controlled | (network.link_kind == LinkKind.PUMP)
     possible[options.links] |= (options.diameter > 0).any(axis=1)
@@ -33,12 +33,12 @@ def obstacles(options: Options, cases: tuple[Case, ...]) -> list[Obstacle]:
     for case in cases:
         passable = possible.copy()
         passable[[network.link_index[name] for name in case.loading.closed]] = False
-        for obstacle in _of_case(network, case, passable):
+        for obstacle in _of_case(network, case, passable, added_head):
             found.setdefault(obstacle.junction, obstacle)
     return sorted(found.values(), key=lambda obstacle: -obstacle.shortfall)
 
 
-def _of_case(network: Network, case: Case, passable: Flags) -> list[Obstacle]:
+def _of_case(network: Network, case: Case, passable: Flags, added_head: float) -> list[Obstacle]:
     cut = cut_off(network, passable)
     cause = "no open pipe joins it to a source"
     if case.loading.closed:
@@ -48,7 +48,7 @@ def _of_case(network: Network, case: Case, passable: Flags) -> list[Obstacle]:
         for i in np.flatnonzero(cut)
         if network.nodes[i] in case.supplied
     ]
-    ceiling, capped_by = _highest_heads(network, passable)
+    ceiling, capped_by = _highest_heads(network, passable, added_head)
     show = network.units.show
     for name, pressure in case.limits.get(Kind.MIN_PRESSURE, {}).items():
         node = network.node_index[name]
@@ -62,11 +62,11 @@ def _of_case(network: Network, case: Case, passable: Flags) -> list[Obstacle]:
     return found
 
 
-def _highest_heads(network: Network, passable: Flags) -> tuple[Floats, dict[int, str]]:
+def _highest_heads(network: Network, passable: Flags, added_head: float) -> tuple[Floats, dict[int, str]]:
     """The head that each node would have if pipes lost none, and what sets it."""
     graph = graph_of(network)
     ceiling = np.where(network.has_inflow, np.inf, -np.inf)
-    ceiling[network.junctions :] = network.highest_head[network.junctions :]
+    ceiling[network.junctions :] = network.highest_head[network.junctions :] + added_head
     sources = np.flatnonzero(ceiling > -np.inf).tolist()
     capped_by = {node: f"source {network.nodes[node]}" for node in sources}
     lifts = np.zeros(len(ceiling), dtype=int)

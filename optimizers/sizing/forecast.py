@@ -7,7 +7,7 @@ import numpy as np
 
 from headworks.optimizers.sizing.cases import Kind, Limits
 from headworks.optimizers.sizing.ladder import Sizes
-from headworks.optimizers.sizing.problem import Simulated, SizingOracle
+from headworks.optimizers.sizing.problem import Simulated, SizingOracle, Survey
 from headworks.optimizers.sizing.response import HARMLESS, Changes, Response
 from headworks.simulators.arrays import Flags, Floats, Ints, Singles
 
@@ -40,24 +40,28 @@ class _Moment(NamedTuple):
 
 def forecast(
     oracle: SizingOracle,
-    simulated: list[Simulated],
+    survey: Survey,
     now: Sizes,
     changes: Changes,
     watched: Flags,
     most_limits: int,
 ) -> Forecast:
     """`now` describes every row of the pipe tables. `watched` limits have given trouble, and come first."""
-    moments, ends = _critical_moments(simulated)
+    moments, ends = _critical_moments(survey.cases)
+    priority = watched.astype(float)
+    if survey.blend is not None:
+        priority[np.flatnonzero(survey.blend)] = 3
     responses = [Response(oracle, moment.simulated, moment.row, now, changes) for moment in moments]
     if sum(len(moment.numbers) for moment in moments) > most_limits:
         pairs = zip(responses, moments, strict=True)
-        urgency = np.concatenate([r.risk(m.limits, m.slack) - watched[m.numbers] for r, m in pairs])
+        urgency = np.concatenate([r.risk(m.limits, m.slack) - priority[m.numbers] for r, m in pairs])
         chosen = np.zeros(len(urgency), dtype=bool)
         chosen[np.argpartition(urgency, most_limits)[:most_limits]] = True
         parts = np.split(chosen, np.cumsum([len(moment.numbers) for moment in moments[:-1]], dtype=int))
         moments = [moment.only(np.flatnonzero(part)) for moment, part in zip(moments, parts, strict=True)]
     numbers = np.concatenate([np.empty(0, np.int64), *(moment.numbers for moment in moments + ends)])
-    effect = np.zeros((int(changes.change[-1]) + 2, len(numbers)), dtype=np.float32)
+    overall = np.flatnonzero(np.isfinite(survey.overall))
+    effect = np.zeros((int(changes.change[-1]) + 2, len(numbers) + len(overall)), dtype=np.float32)
     first = 0
     for response, moment in zip(responses, moments, strict=True):
         if len(moment.numbers):
@@ -71,9 +75,10 @@ def forecast(
                 effect, first, end.limits.element, len(rows) * step, (end.row - 1 - rows[-1]) * step
             )
         first += len(end.numbers)
-    return Forecast(
-        numbers, np.concatenate([np.empty(0), *(moment.slack for moment in moments + ends)]), effect
-    )
+    if survey.blend is not None:
+        effect[:, first] = effect[:, :first] @ survey.blend[numbers].astype(np.float32)
+    slack = np.concatenate([*(moment.slack for moment in moments + ends), survey.overall[overall]])
+    return Forecast(np.append(numbers, len(watched) - len(survey.overall) + overall), slack, effect)
 
 
 def _critical_moments(simulated: list[Simulated]) -> tuple[list[_Moment], list[_Moment]]:

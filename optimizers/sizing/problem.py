@@ -1,6 +1,6 @@
 """Least cost under every loading case, with EPANET as the judge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from headworks.simulators.epanet.engine import Detail, Engine, Run
 
 # A valve set to exactly the limit holds it only to the engine's rounding.
 TOLERANCE = 1e-5
+OVERALL_LIMITS = 3
 _NO_SLACK = np.empty((0, 0))
 
 
@@ -56,8 +57,17 @@ class SizingProblem:
     def choices(self) -> Ints:
         return self.options.choices
 
-    @cached_property
+    @property
     def effort(self) -> float:
+        return self.effort_of_run
+
+    @property
+    def runs_per_score(self) -> int:
+        return len(self.cases)
+
+    @cached_property
+    def effort_of_run(self) -> float:
+        """Rough seconds for EPANET to run every case once."""
         network = self.options.model.network
         durations = [
             network.duration if c.loading.duration is None else c.loading.duration for c in self.cases
@@ -75,20 +85,45 @@ class Simulated:
 
     case: BoundCase
     run: Run
+    length: Floats
     diameter: Floats
     roughness: Floats
     lost: int  # junctions cut off that may not be
     slack: Floats  # by reporting time and limit
 
 
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Every case's run, in the detail that a linear model needs."""
+
+    cases: list[Simulated]
+    violation: float
+    running_cost: float = 0.0
+    # Three limits on the design as a whole: the joint chance, the pump's rating, and its head above zero.
+    overall: Floats = field(default_factory=lambda: np.full(OVERALL_LIMITS, np.inf))
+    blend: Floats | None = None  # how the joint chance moves with each case's limits
+
+    def slack(self) -> Floats:
+        """Of every limit of every case at its worst time, and then of the overall ones."""
+        return np.concatenate([*(one.slack.min(axis=0) for one in self.cases), self.overall])
+
+    @property
+    def lost(self) -> int:
+        return sum(one.lost for one in self.cases)
+
+
 class SizingOracle:
+    head_price = 0.0  # of a metre of pump head
+    lift: Floats | None = None  # what that metre does to each limit's slack, where there is a pump
+
     def __init__(self, problem: SizingProblem) -> None:
         self.problem, self.options = problem, problem.options
         self.network = network = self.options.model.network
         twins = self.options.twin_names()
         self.cases = [BoundCase(case, network, twins) for case in problem.cases]
-        self.runs_per_score = len(self.cases)
-        self._engines = [Engine(self.options.model, case.loading) for case in problem.cases]
+        self.runs_per_score = self.runs_per_survey = problem.runs_per_score
+        self._survey_detail = Detail.DEMANDS if network.pressure_driven else Detail.FLOWS
+        self.engines = [Engine(self.options.model, case.loading) for case in problem.cases]
         self._details = [Detail.FLOWS if case.needs_flows else Detail.HEADS for case in self.cases]
         self._diameter, self._roughness = np.empty((2, len(self.options.links)))
         self._tables = (
@@ -116,44 +151,50 @@ class SizingOracle:
         return joined
 
     def close(self) -> None:
-        for engine in self._engines:
+        for engine in self.engines:
             engine.close()
 
     def score(self, design: Design) -> Score:
         cost = _look_up(design, *self._tables, self._diameter, self._roughness)
         violation = 0.0
-        for case, engine, detail in zip(self.cases, self._engines, self._details, strict=True):
+        for case, engine, detail in zip(self.cases, self.engines, self._details, strict=True):
             engine.set_pipes(self.options.links, self._diameter, self._roughness)
             run = engine.run(detail)
             violation += self._violation(case, run, engine.diameter, self._lost(case, run, engine.diameter))
         return Score(min(violation, FAILED), cost)
 
-    def examine(self, design: Design) -> tuple[Score, list[Simulated]]:
-        """The score, and the runs in the detail that a linear model needs."""
-        cost = _look_up(design, *self._tables, self._diameter, self._roughness)
-        simulated = self.simulate(self._diameter, self._roughness)
-        violation = sum(self._violation(one.case, one.run, one.diameter, one.lost) for one in simulated)
-        return Score(min(violation, FAILED), cost), simulated
+    def look_up(self, design: Design) -> tuple[float, Floats, Floats]:
+        """The pipes' cost, and the diameter and roughness of each of the options' links."""
+        return (
+            _look_up(design, *self._tables, self._diameter, self._roughness),
+            self._diameter,
+            self._roughness,
+        )
 
-    def simulate(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> list[Simulated]:
+    def survey(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Survey:
         """Run every case with any sizes for the options' links.
 
         Velocities are judged by `bore` where it is given: one diameter may stand for a mix of sizes.
         """
-        detail = Detail.DEMANDS if self.network.pressure_driven else Detail.FLOWS
-        simulated = []
-        for case, engine in zip(self.cases, self._engines, strict=True):
+        cases, violation = [], 0.0
+        for case, engine in zip(self.cases, self.engines, strict=True):
             engine.set_pipes(self.options.links, diameter, roughness)
-            run, held = engine.run(detail), engine.diameter.copy()
-            judged = held
-            if bore is not None:
-                judged = held.copy()
-                judged[self.options.links] = bore * np.sign(held[self.options.links])
-            lost = self._lost(case, run, held)
-            simulated.append(
-                Simulated(case, run, held, engine.roughness.copy(), lost, case.slack(run, judged))
+            run, held = engine.run(self._survey_detail), engine.diameter.copy()
+            judged, lost = self.judged_diameter(held, bore), self._lost(case, run, held)
+            cases.append(
+                Simulated(
+                    case, run, engine.length, held, engine.roughness.copy(), lost, case.slack(run, judged)
+                )
             )
-        return simulated
+            violation += self._violation(case, run, judged, lost)
+        return Survey(cases, min(violation, FAILED))
+
+    def judged_diameter(self, held: Floats, bore: Floats | None) -> Floats:
+        if bore is None:
+            return held
+        judged = held.copy()
+        judged[self.options.links] = bore * np.sign(held[self.options.links])
+        return judged
 
     def _violation(self, case: BoundCase, run: Run, diameter: Floats, lost: int) -> float:
         if run.fault_code:

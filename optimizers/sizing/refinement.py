@@ -68,7 +68,7 @@ class _LocalSearch:
             self._schedule.drift,
             laxity,
             _proposals(near, weights, 0.3 * self._unit + temperature),
-            len(at.design),
+            int(near.variable[-1]) + 1,
             temperature,
             self._steps(len(near.cost)),
             int(self._most_changes),
@@ -103,12 +103,14 @@ class _LocalSearch:
     def _move(self, near: Neighbourhood, taken: Ints, tolerated: float) -> None:
         """Go to where the walk ended, unless EPANET finds it much worse than foreseen: then learn from that."""
         there, ahead = self._bench.examine(near.applied(self.at.design, taken)), near.forecast
-        if there.score.violation == FAILED or there.cut_off > self.at.cut_off:
+        if there.score.violation == FAILED or there.survey.lost > self.at.survey.lost:
             self._most_changes = max(1.0, self._most_changes / 2)
             near.cost[self._bench.random.choice(taken)] = np.inf
             return
-        slack, foreseen = there.slack(), ahead.slack + ahead.effect[taken].sum(axis=0)
+        slack, foreseen = there.survey.slack(), ahead.slack + ahead.effect[taken].sum(axis=0)
         surprise = np.minimum(foreseen, 0) @ self._weight[ahead.limits] - np.minimum(slack, 0) @ self._weight
+        # A pump's head makes up for what the forecast missed, so there the surprise shows in the cost.
+        surprise += there.score.objective - self.at.score.objective - near.cost[taken].sum()
         if surprise <= tolerated:
             self._most_changes = min(self._schedule.most_changes, 1.1 * self._most_changes)
             self.at, self._near = there, None

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from headworks.optimizers.search.problem import Design
+from headworks.optimizers.search.problem import FAILED, Design
 from headworks.optimizers.sizing.forecast import Forecast, forecast
-from headworks.optimizers.sizing.problem import Simulated
+from headworks.optimizers.sizing.problem import Survey
 from headworks.optimizers.sizing.program import Program
 from headworks.optimizers.sizing.response import Changes
-from headworks.optimizers.sizing.workbench import MOST_LIMITS, Workbench
+from headworks.optimizers.sizing.workbench import MOST_LIMITS, Neighbourhood, Workbench
 from headworks.simulators.arrays import Floats, Ints
 
 _MOST_STEPS = 60
@@ -29,13 +29,14 @@ def descend(bench: Workbench, design: Design, position: Floats, bias: Floats) ->
         variable, target = _targets(bench, position, reach)
         if not len(variable):
             break
-        simulated = _simulate(bench, design, position)
-        if any(one.run.fault_code for one in simulated):
+        survey = _simulate(bench, design, position)
+        if survey.violation == FAILED:
             position, reach = (position + previous) / 2, 0.6 * reach
             continue
         cost = (ladder.cost(variable, target) - ladder.cost(variable, position[variable])) * bias[variable]
-        ahead = _forecast(bench, design, simulated, position, variable, target)
-        program = Program(ahead, variable, cost, bench.shortfall_price, bench.judge)
+        ahead = _forecast(bench, design, survey, position, variable, target)
+        near = bench.with_head_steps(survey, Neighbourhood(variable, np.empty(0, np.int64), cost, ahead))
+        program = Program(near.forecast, near.variable, near.cost, bench.shortfall_price, bench.judge)
         if not (plan := program.solve(bench.price[ahead.limits] > 0)):
             break
         worst = -ahead.slack.min(initial=0.0)
@@ -44,8 +45,8 @@ def descend(bench: Workbench, design: Design, position: Floats, bias: Floats) ->
             continue
         tolerated = worst + _TOLERATED_SETBACK
         bench.price[ahead.limits] = plan.price
-        total = float(ladder.cost(free, position[free]) @ bias[free])
-        move = np.bincount(variable, plan.share * (target - position[variable]), len(position))
+        total = float(ladder.cost(free, position[free]) @ bias[free]) + survey.running_cost
+        move = np.bincount(variable, plan.share[: len(target)] * (target - position[variable]), len(position))
         previous, position = position, np.clip(position + move, 0, ladder.top).round(6)
         grown = np.minimum(np.where(abs(move) > 0.99 * reach, 1.3 * reach, reach), 1.0)
         reach = np.where(move * heading < 0, reach / 2, grown)
@@ -64,7 +65,7 @@ def _whole(bench: Workbench, design: Design, position: Floats, lift: float) -> D
     return whole
 
 
-def _simulate(bench: Workbench, design: Design, position: Floats) -> list[Simulated]:
+def _simulate(bench: Workbench, design: Design, position: Floats) -> Survey:
     options, rows = bench.options, bench.free_rows
     links, column = np.arange(len(options.links)), design[options.link_variable]
     diameter, roughness = options.diameter[links, column], options.roughness[links, column]
@@ -73,8 +74,7 @@ def _simulate(bench: Workbench, design: Design, position: Floats) -> list[Simula
     diameter[rows], roughness[rows], area = bench.ladder.sizes(rows, position[options.variable[rows]])
     diameter[rows] *= np.where(options.diameter[rows, -1] < 0, -1, 1)
     bore[rows] = np.sqrt(4 / np.pi * area)
-    bench.judge.spend(bench.oracle.runs_per_score)
-    return bench.oracle.simulate(diameter, roughness, bore)
+    return bench.survey(diameter, roughness, bore)
 
 
 def _targets(bench: Workbench, position: Floats, reach: Floats) -> tuple[Ints, Floats]:
@@ -91,7 +91,7 @@ def _targets(bench: Workbench, position: Floats, reach: Floats) -> tuple[Ints, F
 def _forecast(
     bench: Workbench,
     design: Design,
-    simulated: list[Simulated],
+    survey: Survey,
     position: Floats,
     variable: Ints,
     target: Floats,
@@ -103,4 +103,4 @@ def _forecast(
     change, rows = bench.entries(variable)
     # The loss at today's flow is exact when a whole loop shrinks together; a pipe that may vanish has none.
     changes = Changes(change, rows, ladder.sizes(rows, target[change]), options.capacity[rows, 0] == 0)
-    return forecast(bench.oracle, simulated, now, changes, bench.price > 0, MOST_LIMITS)
+    return forecast(bench.oracle, survey, now, changes, bench.price > 0, MOST_LIMITS)

@@ -34,7 +34,7 @@ class Response:
         options, network = oracle.options, oracle.network
         self._network, self._changes = network, changes
         self._linear = linear = Linearisation(
-            oracle.pattern, simulated.run, row, simulated.diameter, simulated.roughness
+            oracle.pattern, simulated.run, row, simulated.length, simulated.diameter, simulated.roughness
         )
         self._joined, self._flow, self._conductance = oracle.joined, linear.flow, linear.conductance
         if len(options.links) > len(options.pipe):
@@ -53,7 +53,7 @@ class Response:
             now.roughness,
             changes.sizes.diameter,
             changes.sizes.roughness,
-            network.length,
+            simulated.length,
             network.minor_loss,
             self._flow,
             linear.head[network.start] - linear.head[network.end],

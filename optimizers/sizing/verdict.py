@@ -12,7 +12,7 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 
 # The search solved the same network with closed twins in it, which moves the last digits.
-_FRESH_TOLERANCE = 10 * TOLERANCE
+FRESH_TOLERANCE = 10 * TOLERANCE
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,7 @@ class Margin:
 
     @property
     def is_broken(self) -> bool:
-        return self.slack < -_FRESH_TOLERANCE
+        return self.slack < -FRESH_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,8 @@ def judge_file(model: Model, cases: tuple[Case, ...], twins: dict[str, str], sou
             slack = bound.slack(run, engine.diameter)
         lost = run.cut_off.any(axis=0) & bound.supplied
         if case is cases[0]:
-            lost |= stranded(network, network.is_open) & ~stranded(source, source.is_open)
+            excused = np.array(source.nodes)[stranded(source, source.is_open)]
+            lost |= stranded(network, network.is_open) & ~np.isin(network.nodes, excused)
         if lost.any():
             cut_off[case.name] = [network.nodes[i] for i in np.flatnonzero(lost)]
         if run.fault_code:

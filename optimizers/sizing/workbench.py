@@ -8,11 +8,12 @@ from headworks.optimizers.search.judge import Judge
 from headworks.optimizers.search.problem import Design, Score
 from headworks.optimizers.sizing.forecast import Forecast, forecast
 from headworks.optimizers.sizing.ladder import Sizes
-from headworks.optimizers.sizing.problem import Simulated, SizingOracle
+from headworks.optimizers.sizing.problem import OVERALL_LIMITS, SizingOracle, Survey
 from headworks.optimizers.sizing.response import Changes
 from headworks.simulators.arrays import Floats, Ints
 
 MOST_LIMITS = 400  # in one forecast
+_HEAD_STEPS = 0.005 * 2.0 ** np.arange(14)  # metres; together they make any change of a pump's head
 _SLOW_SCORE = 2e-3  # seconds
 
 
@@ -20,20 +21,12 @@ _SLOW_SCORE = 2e-3  # seconds
 class Examined:
     design: Design
     score: Score
-    simulated: list[Simulated]
-
-    def slack(self) -> Floats:
-        """Of every limit of every case, at its worst time."""
-        return np.concatenate([one.slack.min(axis=0) for one in self.simulated])
-
-    @property
-    def cut_off(self) -> int:
-        return sum(one.lost for one in self.simulated)
+    survey: Survey
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    """Whole changes to a design, with their forecast."""
+    """Changes and their forecast. Past those that have an `option` come the steps of a pump's head."""
 
     variable: Ints
     option: Ints
@@ -41,7 +34,7 @@ class Neighbourhood:
     forecast: Forecast
 
     def applied(self, design: Design, changes: Ints) -> Design:
-        changed = design.copy()
+        changed, changes = design.copy(), changes[changes < len(self.option)]
         changed[self.variable[changes]] = self.option[changes]
         return changed
 
@@ -55,14 +48,40 @@ class Workbench:
         self.free_rows = np.flatnonzero(self.is_free[self.options.variable])
         self.is_slow = self.oracle.problem.effort > _SLOW_SCORE
         # What a metre of each limit's slack has lately been worth; 0 for one that has given no trouble.
-        self.price = np.zeros(sum(len(case.limits.kind) for case in self.oracle.cases))
+        self.price = np.zeros(sum(len(case.limits.kind) for case in self.oracle.cases) + OVERALL_LIMITS)
         # Far above what a metre of head is worth in any ordinary network.
-        self.shortfall_price = 0.2 * float(self.options.cost[free].max(axis=1).sum()) + 1.0
+        self.shortfall_price = (
+            0.2 * float(self.options.cost[free].max(axis=1).sum()) + 10 * self.oracle.head_price + 1.0
+        )
 
     def examine(self, design: Design) -> Examined:
-        self.judge.spend(self.oracle.runs_per_score)
-        score, simulated = self.oracle.examine(design)
-        return Examined(design, self.judge.record(design, score), simulated)
+        cost, diameter, roughness = self.oracle.look_up(design)
+        survey = self.survey(diameter, roughness)
+        return Examined(
+            design, self.judge.record(design, Score(survey.violation, cost + survey.running_cost)), survey
+        )
+
+    def survey(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Survey:
+        self.judge.spend(self.oracle.runs_per_survey)
+        return self.oracle.survey(diameter, roughness, bore)
+
+    def with_head_steps(self, survey: Survey, near: Neighbourhood) -> Neighbourhood:
+        """Let a pump's head be bought and sold like pipes. The oracle then fits the exact head itself."""
+        if (lift := self.oracle.lift) is None:
+            return near
+        ahead, steps = near.forecast, np.column_stack([_HEAD_STEPS, -_HEAD_STEPS]).ravel()
+        if survey.blend is not None:
+            lift = lift.copy()
+            lift[len(survey.blend)] = survey.blend @ lift[: len(survey.blend)]
+        effect = np.vstack(
+            [ahead.effect[:-1], np.outer(steps, lift[ahead.limits]), ahead.effect[-1:]], dtype=np.float32
+        )
+        return Neighbourhood(
+            np.append(near.variable, len(self.is_free) + np.arange(len(steps)) // 2),
+            near.option,
+            np.append(near.cost, self.oracle.head_price * steps),
+            Forecast(ahead.limits, ahead.slack, effect),
+        )
 
     def entries(self, variable: Ints) -> tuple[Ints, Ints]:
         """For changes to these variables: the change and the row of the pipe tables of each entry."""
@@ -85,10 +104,10 @@ class Workbench:
         change, rows = self.entries(variable)
         changes = Changes(change, rows, self._sizes(rows, option[change]), np.full(len(rows), rerouted))
         ahead = forecast(
-            self.oracle, at.simulated, self.sizes_of(at.design), changes, self.price > 0, most_limits
+            self.oracle, at.survey, self.sizes_of(at.design), changes, self.price > 0, most_limits
         )
         cost = options.cost[variable, option] - options.cost[variable, at.design[variable]]
-        return Neighbourhood(variable, option, cost, ahead)
+        return self.with_head_steps(at.survey, Neighbourhood(variable, option, cost, ahead))
 
     def _sizes(self, rows: Ints, option: Ints) -> Sizes:
         options = self.options

@@ -55,17 +55,19 @@ def with_pipes(model: Model, sizes: Mapping[str, PipeSize], parallels: Mapping[s
 def parallel_names(model: Model, pipes: list[str]) -> list[str]:
     """An ID for a new pipe beside each of these: unused, and short enough for EPANET."""
     taken = {name.upper() for name in model.network.links}
-    names = []
-    for pipe in pipes:
-        for attempt in count(1):
-            suffix, stem = f"_P{attempt if attempt > 1 else ''}", pipe
-            while len(model.document.encoding.encode(stem + suffix)) > _LONGEST_ID:
-                stem = stem[:-1]
-            if (stem + suffix).upper() not in taken:
-                break
-        taken.add((stem + suffix).upper())
-        names.append(stem + suffix)
-    return names
+    return [unused_name(model, pipe, "_P", taken) for pipe in pipes]
+
+
+def unused_name(model: Model, stem: str, suffix: str, taken: set[str]) -> str:
+    """`taken` holds IDs in upper case, and gets the new one."""
+    for attempt in count(1):
+        name, tail = stem, f"{suffix}{attempt if attempt > 1 else ''}"
+        while len(model.document.encoding.encode(name + tail)) > _LONGEST_ID:
+            name = name[:-1]
+        if (name + tail).upper() not in taken:
+            break
+    taken.add((name + tail).upper())
+    return name + tail
 
 
 def _size_fields(row: Row, size: PipeSize, unit: float) -> dict[int, str]:

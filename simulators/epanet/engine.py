@@ -1,17 +1,19 @@
 """The oracle: a model held open in EPANET, changed pipe by pipe and solved in memory."""
 
+from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints, Singles
 from headworks.simulators.epanet import native
 from headworks.simulators.epanet import toolkit as en
 from headworks.simulators.epanet.connectivity import graph_of
 from headworks.simulators.epanet.model import Model
-from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.network import Network, base_demands
 from headworks.simulators.epanet.toolkit import LinkKind
 from headworks.simulators.units import clock
 
@@ -28,6 +30,7 @@ class Loading:
     closed: tuple[str, ...] = ()  # links out of service, which no control may reopen
     start: float = 0.0  # seconds into the patterns at which the run begins
     duration: float | None = None
+    friction_factor: float = 1.0  # on every pipe's length, for local losses
     full_demand: bool = False  # run a pressure-driven model as demand-driven
 
 
@@ -130,8 +133,12 @@ class Engine:
         self.roughness: Floats = self._held[native.ROUGHNESS]
         self._diameter_unit = network.units.diameter.si
         self._out_of_service: Flags | None = None
-        self._load(loading or Loading())
-        times = self._project.seconds(en.DURATION) // network.report_step + 1
+        self._added: Counter[int] = Counter()  # categories of extra demand, which come last
+        self.extra_demand = np.zeros(len(network.nodes))
+        self._load(loading := loading or Loading())
+        self.length = network.length * loading.friction_factor
+        self.duration = self._project.seconds(en.DURATION)
+        times = self.duration // network.report_step + 1
         nodes, links = len(network.nodes), len(network.links)
         narrowest = nodes + 2 * len(network.switches)
         self._shapes = [(times, narrowest + more) for more in (0, links, links + nodes)]
@@ -163,6 +170,19 @@ class Engine:
         ) >= 0:
             self._set_open(int(links[stop]), bool(diameter[stop] > 0))
 
+    def scale_demands(self, factor: Singles) -> None:
+        """Set each junction's own demands to a multiple of the file's."""
+        native.scale_demands(self._api, self._demands, factor)
+
+    @cached_property
+    def _demands(self) -> Floats:
+        rows = []
+        for junction in range(self.network.junctions):
+            bases = base_demands(self._project, junction + 1)
+            own = bases[: len(bases) - self._added[junction]]
+            rows += [(junction, category, base) for category, base in enumerate(own, start=1) if base]
+        return np.array(rows, dtype=float).reshape(-1, 3)
+
     def run(self, detail: Detail = Detail.HEADS) -> Run:
         table, cut = np.empty(self._shapes[detail]), np.empty(self._cut_shape, np.bool_)
         rows, fault_code, fault_time, marks = native.run(self._api, self._held, *self._constants, table, cut)
@@ -193,8 +213,14 @@ class Engine:
         if loading.extra_demand:
             project.call("EN_addpattern", _CONSTANT_PATTERN)
         for junction, flow in loading.extra_demand:
+            self.extra_demand[self.network.node_index[junction]] += flow
+            self._added[self.network.node_index[junction]] += 1
             base = flow / self.network.units.flow.si / multiplier
             project.call("EN_adddemand", self.network.node_index[junction] + 1, base, _CONSTANT_PATTERN, b"")
+        if loading.friction_factor != 1:
+            self._held[native.LENGTH] *= loading.friction_factor
+            for pipe in np.flatnonzero(self.network.is_pipe).tolist():
+                project.call("EN_setlinkvalue", pipe + 1, en.LENGTH, float(self._held[native.LENGTH, pipe]))
         if loading.closed:
             self._take_out_of_service([self.network.link_index[name] for name in loading.closed])
 

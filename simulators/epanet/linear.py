@@ -20,14 +20,14 @@ class Linearisation:
     """Changes of head in answer to flows put in at nodes. Tanks stand still, and no link changes its state."""
 
     def __init__(
-        self, pattern: sparse.Pattern, run: Run, row: int, diameter: Floats, roughness: Floats
+        self, pattern: sparse.Pattern, run: Run, row: int, length: Floats, diameter: Floats, roughness: Floats
     ) -> None:
         network = run.network
         self._pattern, self._network = pattern, network
         self.head, self.flow = run.head[row], run.flow[row]
         diameter = np.where(network.is_controlled, np.abs(diameter), diameter)
         self.conductance = _pipe_conductances(
-            law_of(network), self.flow, network.length, diameter, roughness, network.minor_loss
+            law_of(network), self.flow, length, diameter, roughness, network.minor_loss
         )
         ground = _outlet_conductances(run, row)
         self._regulators = self._set_switches(run, row)

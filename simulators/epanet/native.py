@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from headworks.simulators.arrays import Flags, Floats, Ints, compiled
+from headworks.simulators.arrays import Flags, Floats, Ints, Singles, compiled
 from headworks.simulators.epanet import toolkit as en
 from headworks.simulators.epanet.connectivity import mark_cut_off
 
@@ -19,8 +19,9 @@ _FUNCTIONS = (
     "EN_nextH",
     "EN_getnodevalue",
     "EN_getlinkvalue",
+    "EN_setbasedemand",
 )
-_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _PROJECT = range(8)
+_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _PROJECT = range(9)
 _FRESH_FLOWS = 10  # without it a result depends on the solve before
 UNBALANCED = 1
 
@@ -68,6 +69,17 @@ def set_pipes(api: Ints, held: Floats, unit: float, links: Ints, diameter: Float
             _call(api[_SET_PIPE], (project, index, length, abs(diameter[i]) / unit, roughness[i], minor))
         held[DIAMETER, link], held[ROUGHNESS, link] = diameter[i], roughness[i]
     return -1
+
+
+@compiled
+def scale_demands(api: Ints, demands: Floats, factor: Singles) -> None:
+    """Rows of `demands` hold a junction, a category and its base demand."""
+    for i in range(len(demands)):
+        junction, category = np.int32(demands[i, 0]), np.int32(demands[i, 1])
+        _call(
+            api[_SET_DEMAND],
+            (api[_PROJECT], np.int32(junction + 1), category, demands[i, 2] * factor[junction]),
+        )
 
 
 @compiled

@@ -46,6 +46,7 @@ class Network:
     report_step: int
     pressure_driven: PressureDriven | None
     emitter_exponent: float
+    has_leakage: bool  # the [LEAKAGE] section of EPANET 2.3
 
     nodes: tuple[str, ...]
     junctions: int
@@ -120,7 +121,7 @@ def read_network(project: Project, document: Document) -> Network:
         np.array([project.get("EN_getlinknodes", "ii", i) for i in links], dtype=np.int64).reshape(-1, 2) - 1
     )
     actions = project.actions()
-    demands = [_base_demands(project, i) if i <= junctions else [] for i in nodes]
+    demands = [base_demands(project, i) if i <= junctions else [] for i in nodes]
     driven, minimum, required, exponent = project.get("EN_getdemandmodel", "iddd")
     head = units.pressure.si / project.real("EN_getoption", en.SP_GRAVITY)
     emitter_exponent = project.real("EN_getoption", en.EMITEXPON)
@@ -139,6 +140,7 @@ def read_network(project: Project, document: Document) -> Network:
         report_step=project.seconds(en.REPORTSTEP),
         pressure_driven=PressureDriven(minimum * head, required * head, exponent) if driven else None,
         emitter_exponent=emitter_exponent,
+        has_leakage=any(document.rows("LEAKAGE")),
         nodes=names("EN_getnodeid", nodes),
         junctions=junctions,
         node_kind=np.array([project.integer("EN_getnodetype", i) for i in nodes], dtype=np.int64),
@@ -184,7 +186,7 @@ def _units(project: Project, document: Document) -> UnitSystem:
     return default if "psi" in (pressure, default.pressure.name) else UnitSystem.of(flow, pressure)
 
 
-def _base_demands(project: Project, node: int) -> list[float]:
+def base_demands(project: Project, node: int) -> list[float]:
     categories = range(1, project.integer("EN_getnumdemands", node) + 1)
     return [project.real("EN_getbasedemand", node, category) for category in categories]
 

@@ -78,6 +78,14 @@ class Document:
                 result += [text + end for text in (line, *added)]
         return replace(self, lines=tuple(result))
 
+    def appended(self, section: str, line: str) -> "Document":
+        """With a line after the section's last row. A missing section is added after the last one."""
+        rows, spans = list(self.rows(section)), self._spans.get(section)
+        if spans:
+            return self.edited(after={rows[-1].index if rows else spans[-1].start - 1: [line]})
+        last = max(span.stop for spans in self._spans.values() for span in spans) - 1
+        return self.edited(after={last: [f"[{section}]", line, ""]})
+
     def commented_out(self, rows: Sequence[Row]) -> "Document":
         return self.edited({row.index: ";" + self.lines[row.index] for row in rows}) if rows else self
 

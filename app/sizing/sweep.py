@@ -1,0 +1,71 @@
+"""Cost and pump head over confidence and spread. Each point is a search and a certification of its own."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from headworks.optimizers.search.loop import Milestone, Settings
+from headworks.optimizers.search.problem import Design
+from headworks.optimizers.sizing.stages import Method, solve
+from headworks.searching import Listener
+from headworks.sizing.posing import Posed
+from headworks.sizing.sized import Sized
+from headworks.sizing.tabulation import header
+from headworks.study import Uncertain
+
+_SPREADS = ("demand_cv", "min_pressure_cv", "roughness_cv")
+
+
+def sweep_points(stated: Uncertain) -> list[Uncertain]:
+    """Each spread is given to all that the study has uncertain. With none, the confidence makes no difference."""
+    varied = [name for name in _SPREADS if getattr(stated, name)] or ["demand_cv"]
+    confidences = sorted(set(stated.sweep_confidence))
+    return [
+        stated.model_copy(update={"confidence": confidence, **dict.fromkeys(varied, spread)})
+        for spread in sorted(set(stated.sweep_spread))
+        for confidence in (confidences if spread else confidences[:1])
+    ]
+
+
+def sweep(
+    posed: Posed, stated: Uncertain, method: Method, settings: Settings, spent: int, listener: Listener
+) -> tuple[pd.DataFrame, int]:
+    """The table, and the runs that it took. The budget is what the study's own design has left."""
+    points, units = sweep_points(stated), posed.inputs.model.network.units
+    rows, runs, begin = [], 0, list[Design]()
+    for done, point in enumerate(points):
+        now, waiting = time.time(), len(points) - done
+        own = replace(
+            settings,
+            started=now,
+            time_limit=max(settings.started + settings.time_limit - now, 1e-3) / waiting,
+            max_simulations=(settings.max_simulations - spent - runs) / waiting,
+        )
+
+        def progress(step: Milestone, share: float, earlier: int = spent + runs, done: int = done) -> None:
+            overall = Milestone(step.simulations + earlier, time.time() - settings.started, step.score)
+            listener.progress(overall, (done + share) / len(points))
+
+        problem, proof = posed.under(point, own)
+        delivered, outcome = solve(
+            replace(problem, begin=begin[-1] if begin else None), method, own, proof, progress
+        )
+        runs += outcome.simulations
+        begin.append(delivered.design)
+        sized, certificate = Sized(problem, delivered, posed.demands, posed.demands), delivered.certificate
+        spread = max(getattr(point, name) or 0.0 for name in _SPREADS)
+        for confidence in [point.confidence] if spread else sorted(set(stated.sweep_confidence)):
+            row = {
+                "spread": spread,
+                "confidence": confidence,
+                "feasible": delivered.feasible,
+                "cost": round(sized.objective, 2),
+            }
+            if posed.pumping:
+                row[header("pump_head", "length", units)] = round(delivered.head / units.length.si, 3)
+            rows.append(row | {"reliability": certificate.reliability if certificate else np.nan})
+        if outcome.ending == "interrupted":
+            break
+    return pd.DataFrame(rows), runs

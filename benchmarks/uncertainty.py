@@ -1,0 +1,145 @@
+"""Design under uncertainty: the many-sample solver beside EPANET, and certified designs beside other methods."""
+
+import argparse
+import json
+import math
+from itertools import product
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from common import check, measure, posed_of, print_machine, print_table, seconds_each
+
+from headworks.inp_models import FOLDER
+from headworks.optimizers.search.lineup import LineUp
+from headworks.optimizers.search.loop import Settings, search
+from headworks.optimizers.sizing.method import Successive
+from headworks.optimizers.sizing.uncertainty import Uncertainty
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.ensemble import solve_each, solve_together
+
+MODENA_90 = """task = "size"
+model = {0}/network.inp"
+[[pipes]]
+catalog = {0}/catalog.csv"
+[limits]
+apply_to = "all"
+min_pressure = "20 m"
+max_velocity = "2 m/s"
+nodes = {0}/node-limits.csv"
+[uncertainty]
+confidence = 0.9
+demand_cv = 0.1
+"""
+
+
+def time_solver(study: Path) -> tuple[str, ...]:
+    """On a design near the least cost, where flows are most sensitive."""
+    problem = posed_of(study).problem
+    design = search(problem, Successive(problem), Settings(max_simulations=300)).best.design
+    oracle = problem.open()
+    oracle.score(design)
+    (engine,), random = oracle.engines, np.random.default_rng(0)
+    factors = Uncertainty(demand_cv=0.1).draw(oracle.network, 1000, random, stratified=True).factors
+
+    def together() -> np.ndarray:
+        return next(
+            solve_together(engine, oracle.pattern, engine.run(Detail.DEMANDS), factors, flows=False)
+        ).head.T
+
+    def in_a_loop() -> np.ndarray:
+        return np.array([run.head[0] for run in solve_each(engine, factors, Detail.HEADS)])
+
+    difference = np.abs(together() - in_a_loop()).max()
+    slow, fast = seconds_each(in_a_loop, 1), seconds_each(together, 1)
+    return (
+        study.parent.name,
+        f"{1e3 * slow:.1f}",
+        f"{1e3 * fast:.2f}",
+        f"{slow / fast:.0f}",
+        f"{difference:.4f}",
+    )
+
+
+def irrigation(seeds: list[int]) -> list[tuple[str, ...]]:
+    """Every method on the same sample as the enumeration."""
+    posed = posed_of(FOLDER / "irrigation.toml")
+    problem, _ = posed.under(posed.study.uncertainty, Settings())
+    oracle = problem.open()
+    scores = [oracle.score(np.array(design)) for design in product(*map(range, problem.choices))]
+    rows = [("enumeration", f"{min(scores).objective:,.0f}", "", f"{len(scores):,}")]
+    for name, method in (("successive", Successive), ("lineup", LineUp)):
+        outcomes = [search(problem, method(problem), Settings(seed, max_simulations=2500)) for seed in seeds]
+        cost = median(outcome.best.score.objective for outcome in outcomes)
+        hits = sum(outcome.best.score == min(scores) for outcome in outcomes)
+        runs = median(outcome.history[-1].simulations for outcome in outcomes)
+        rows.append((name, f"{cost:,.0f}", f"{hits} of {len(seeds)}", f"{runs:,.0f}"))
+    return rows
+
+
+def certified(
+    name: str, study: Path, seconds: int, method: str, arguments: argparse.Namespace
+) -> tuple[str, ...]:
+    runs, costs, outside = [], [], []
+    for seed in arguments.seeds:
+        out = arguments.out / f"{name}-{method}-{seed}"
+        run = measure(
+            out, "run", study, "--seed", seed, "--workers", 2, "--time-limit", seconds, "--method", method
+        )
+        verdict = check(arguments.referee, study, out) or {"faults": []}
+        runs.append(run)
+        costs.append(
+            run.record["objective"] if run.record["feasible"] and not verdict["faults"] else math.inf
+        )
+        outside.append(verdict.get("reliability", math.nan))
+    return (
+        name,
+        method,
+        f"{sum(map(math.isfinite, costs))} of {len(costs)}",
+        f"{median(costs):,.0f}",
+        f"{median(run.record['reliability']['estimate'] for run in runs):.2%}",
+        f"{min(outside):.2%}",
+        f"{max(run.seconds for run in runs):.0f}",
+        f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds the cases hanoi, modena and new-york-90")
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
+    parser.add_argument("--referee", type=Path, help="an outside program that checks each design")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    arguments = parser.parse_args()
+    folder = arguments.folder.resolve()
+    print_machine()
+    timings = [time_solver(folder / name / "study.toml") for name in ("hanoi", "modena")]
+    print_table(
+        ("Case", "EPANET in a loop (ms)", "All at once (ms)", "Times faster", "Largest difference (m)"),
+        timings,
+    )
+    print_table(
+        ("Method", "Yearly cost", "Seeds at the optimum", "Simulations to reach it"),
+        irrigation(arguments.seeds),
+    )
+
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    modena = arguments.out / "modena-90.toml"
+    modena.write_text(MODENA_90.format(json.dumps((folder / "modena").as_posix())[:-1]))
+    studies = (("new-york-90", folder / "new-york-90" / "study.toml", 60), ("modena-90", modena, 60))
+    rows = [certified(*study, method, arguments) for study in studies for method in ("successive", "lineup")]
+    header = (
+        "Case",
+        "Method",
+        "Certified",
+        "Median cost",
+        "Reliability",
+        "Referee's lowest",
+        "Longest (s)",
+        "Memory (MB)",
+    )
+    print_table(header, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""What annealing and line-up competition share: one long run per worker, handed out a leg at a time."""
+
+import math
+from abc import ABC, abstractmethod
+from random import Random
+from typing import Generic, TypeVar
+
+from headworks.optimizers.search.algorithm import Standing, Task
+from headworks.optimizers.search.problem import Oracle, Problem, Scored
+
+LegT = TypeVar("LegT", bound=Task)
+
+_SECONDS_PER_LEG = 0.2
+_FEWEST_LEGS = 100  # in a simulation limit
+
+
+class Relay(ABC, Generic[LegT]):
+    """A leg answers with the leg that carries on from it."""
+
+    def __init__(self, problem: Problem[Oracle], max_simulations: float = math.inf) -> None:
+        self.choices: list[int] = problem.choices.tolist()
+        self.leg_length = max(1, int(min(_SECONDS_PER_LEG / problem.effort, max_simulations / _FEWEST_LEGS)))
+        self._resting: list[LegT] = []
+        self._begun = 0
+
+    @abstractmethod
+    def begin(self, standing: Standing) -> LegT: ...
+
+    @abstractmethod
+    def resume(self, leg: LegT, standing: Standing) -> LegT | None:
+        """The leg as it should run now, or None if that run is over."""
+
+    def ask(self, standing: Standing) -> LegT | None:
+        if self._begun < standing.workers and max(self.choices) > 1:
+            self._begun += 1
+            self._resting.append(self.begin(standing))
+        while self._resting:
+            if leg := self.resume(self._resting.pop(0), standing):
+                return leg
+        return None
+
+    def tell(self, task: LegT, answer: LegT | None, best: Scored | None) -> None:
+        self._resting.append(answer or task)
+
+
+def other_value(value: int, count: int, quick: Random, leap: float) -> int:
+    """A neighbouring value, or with the chance `leap` any other."""
+    if quick.random() < leap:
+        return (value + quick.randrange(1, count)) % count
+    step = quick.choice((-1, 1))
+    return value + step if 0 <= value + step < count else value - step
