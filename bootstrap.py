@@ -51,7 +51,9 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this file runs before any installer has checked)
         sys.exit("Headworks needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
-        return subprocess.call([set_up("[dev]") / "python", "-m", "pytest", *arguments[1:]], cwd=ROOT)
+        return subprocess.call(
+            [set_up("[dev]") / "python", "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT
+        )
     if arguments == ["lint"]:
         programs = set_up("[dev]")
         return max(subprocess.call([programs / name, *rest], cwd=ROOT) for name, *rest in LINTERS)

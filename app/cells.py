@@ -22,7 +22,8 @@ _DECORATION = re.compile(r"[\s'\u2019$€£¥]")
 
 
 def grids(data: bytes, path: Path) -> Iterator[tuple[Grid, str]]:
-    """Each way of reading the file as a grid, with its separator: a workbook's sheets, or the usual separators."""
+    """Each way of reading the file as a grid, with its separator: a workbook's sheets, or the
+    usual separators."""
     if data.startswith(b"PK\x03\x04"):
         yield from ((grid, "") for grid in _sheets(data, path))
         return

@@ -181,7 +181,8 @@ def init(
         raise InputError(f"--task: there is no job '{task}' to write a study for. Choose from: size.")
     study, catalog = write_starter(model, out or Path(f"{model.stem}-{task.lower()}.toml"))
     print(
-        f"Wrote {study} and {catalog}.\nPut in your own prices and limits, then use `headworks run` on the study."
+        f"Wrote {study} and {catalog}.\nPut in your own prices and limits, then use `headworks run` on the "
+        "study."
     )
 
 

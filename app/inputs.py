@@ -69,7 +69,8 @@ def _as_inp(network_model: Any) -> bytes:
 
     if not isinstance(network_model, wntr.network.WaterNetworkModel):
         raise InputError(
-            f"model: give the path of an .inp file or a WaterNetworkModel, not {type(network_model).__name__}."
+            "model: give the path of an .inp file or a WaterNetworkModel, not "
+            f"{type(network_model).__name__}."
         )
     with tempfile.TemporaryDirectory(prefix="headworks-") as folder:
         path = Path(folder, "model.inp")

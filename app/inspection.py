@@ -90,7 +90,10 @@ def inspect_model(path: Path) -> Inspection:
 
 
 def _today(run: Run) -> dict[str, Any] | None:
-    """Over the times before any fault. Pressures are of junctions that draw water and are joined to a source."""
+    """Over the times before any fault.
+
+    Pressures are of junctions that draw water and are joined to a source.
+    """
     network = run.network
     rows = run.times < run.fault_time if run.fault_code else np.ones(len(run.times), dtype=bool)
     if not rows.any() or (run.pressure_if_sound is None and not run.fault_code):
@@ -121,7 +124,8 @@ def _problems(model: Model, run: Run) -> list[str]:
     problems = []
     if len(unsized := links[network.is_unsized]):
         problems.append(
-            f"{len(unsized):,} pipe(s) have no real diameter yet ({some_of(unsized)}); `size` can give them one."
+            f"{len(unsized):,} pipe(s) have no real diameter yet ({some_of(unsized)}); `size` can give them "
+            "one."
         )
     if run.fault:
         remedy = (

@@ -21,7 +21,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A design and the figures from a fresh simulation of it. Jobs make these; tables are handed out as copies."""
+    """A design and the figures from a fresh simulation of it.
+
+    Jobs make these; tables are handed out as copies.
+    """
 
     _record: Mapping[str, Any]
     _design: bytes
@@ -92,7 +95,8 @@ class Result:
                 return wntr.network.WaterNetworkModel(str(path))
             except Exception as error:  # WNTR's reader raises whatever it meets
                 raise HeadworksError(
-                    f"WNTR cannot read this design ({error!r}), though EPANET does. Save it and use design.inp."
+                    f"WNTR cannot read this design ({error!r}), though EPANET does. Save it and use "
+                    "design.inp."
                 ) from error
 
     def __str__(self) -> str:

@@ -16,10 +16,14 @@ def _listed(value: Any) -> Any:
         return value
 
 
+def _is_number(value: Any) -> bool:
+    return pd.api.types.is_number(value) and not pd.api.types.is_bool(value)
+
+
 def _quantity(value: Any) -> str | float:
     if isinstance(value, str):
         return value
-    if pd.api.types.is_number(value) and not pd.api.types.is_bool(value):
+    if _is_number(value):
         return float(value)
     raise ValueError('should be a number and a unit in quotes, such as "30 m"')
 
@@ -33,7 +37,7 @@ def _table(value: Any) -> Path | pd.DataFrame:
 
 
 def _probability(value: Any) -> float:
-    if not pd.api.types.is_number(value) or pd.api.types.is_bool(value) or not 0 < value < 1:
+    if not _is_number(value) or not 0 < value < 1:
         raise ValueError("should lie between 0 and 1, such as 0.9 for 90 %")
     return float(value)
 

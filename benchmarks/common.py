@@ -60,7 +60,8 @@ def seconds_each(work: Callable[[], object], count: int) -> float:
 
 
 def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any] | None:
-    """The verdict of an outside program that takes a study and an output folder, and prints its faults as JSON."""
+    """The verdict of an outside program that takes a study and an output folder, and prints its
+    faults as JSON."""
     if referee is None:
         return None
     done = subprocess.run([sys.executable, referee, study, out], capture_output=True, text=True)
@@ -82,5 +83,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def print_machine() -> None:
     packages = ", ".join(f"{name} {version(name)}" for name in ("wntr", "highspy", "numba", "pymoo"))
     print(
-        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}\n"
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}, {packages}\n"
     )

@@ -12,17 +12,17 @@ from statistics import median
 import numpy as np
 from common import Measured, check, measure, posed_of, print_machine, print_table
 
-# The best published cost, and the seconds allowed.
+# The best published cost, and the seconds given.
 CASES = {
-    "two-loop": (419_000, 60),
-    "hanoi": (6_081_119, 60),
-    "new-york": (38_637_600, 60),
-    "goyang": (177_010, 60),
-    "fossolo": (29_577, 60),
-    "pescara": (1_812_564, 60),
-    "modena": (2_539_438, 60),
-    "balerma": (1_920_500, 60),
-    "exeter": (16_272_180, 300),
+    "two-loop": (419_000, 30),
+    "hanoi": (6_081_119, 30),
+    "new-york": (38_637_600, 30),
+    "goyang": (177_010, 30),
+    "fossolo": (29_577, 30),
+    "pescara": (1_812_564, 30),
+    "modena": (2_539_438, 30),
+    "balerma": (1_920_500, 30),
+    "exeter": (16_272_180, 75),
 }
 
 

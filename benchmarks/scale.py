@@ -1,4 +1,7 @@
-"""Large and extended-period models: cost against today's sizes, time and memory. Prices are the built-in ones."""
+"""Large and extended-period models: cost against today's sizes, time and memory.
+
+Prices are the built-in ones.
+"""
 
 import argparse
 from pathlib import Path
@@ -14,16 +17,14 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="holds cases/kl and inputs/epanet-bwsn2-12k.inp")
     parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
-    parser.add_argument("--share", type=float, default=1.0, help="of the 2, 2 and 10 minutes to allow")
     arguments = parser.parse_args()
     models = {
-        "kl": (arguments.folder / "cases/kl/network.inp", 120, []),
-        "Net3, 24 h": (wntr_network("Net3"), 120, ["--duration", "24 h", "--max-tank-drop", "1 ft"]),
-        "bwsn2, one step": (arguments.folder / "inputs/epanet-bwsn2-12k.inp", 600, ["--duration", 0]),
+        "kl": (arguments.folder / "cases/kl/network.inp", 20, []),
+        "Net3, 24 h": (wntr_network("Net3"), 20, ["--duration", "24 h", "--max-tank-drop", "1 ft"]),
+        "bwsn2, one step": (arguments.folder / "inputs/epanet-bwsn2-12k.inp", 90, ["--duration", 0]),
     }
     rows = []
-    for name, (model, seconds, flags) in models.items():
-        limit = round(seconds * arguments.share)
+    for name, (model, limit, flags) in models.items():
         flags = [*flags, "--min-pressure", "30 psi", "--workers", 2, "--time-limit", limit]
         runs = [
             measure(arguments.out / f"{name.split(',')[0]}-{seed}", "size", model, *flags, "--seed", seed)

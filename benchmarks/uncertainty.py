@@ -1,4 +1,5 @@
-"""Design under uncertainty: the many-sample solver beside EPANET, and certified designs beside other methods."""
+"""Design under uncertainty: the many-sample solver beside EPANET, and certified designs beside
+other methods."""
 
 import argparse
 import json
@@ -126,7 +127,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     modena = arguments.out / "modena-90.toml"
     modena.write_text(MODENA_90.format(json.dumps((folder / "modena").as_posix())[:-1]))
-    studies = (("new-york-90", folder / "new-york-90" / "study.toml", 60), ("modena-90", modena, 60))
+    studies = (("new-york-90", folder / "new-york-90" / "study.toml", 30), ("modena-90", modena, 30))
     rows = [certified(*study, method, arguments) for study in studies for method in ("successive", "lineup")]
     header = (
         "Case",

@@ -29,7 +29,9 @@ def looped(**changes):
     sections = {
         "junctions": "A 12 10\nB 15 25\nC 10 18\nD 14 22",
         "reservoirs": "R 60",
-        "pipes": "1 R A 600 300 120\n2 A B 800 300 120\n3 A C 700 300 120\n4 B D 900 300 120\n5 C D 500 300 120",
+        "pipes": (
+            "1 R A 600 300 120\n2 A B 800 300 120\n3 A C 700 300 120\n4 B D 900 300 120\n5 C D 500 300 120"
+        ),
         "coordinates": "R 0 0\nA 1 0\nB 2 1\nC 2 -1\nD 3 0",
     }
     return inp(**sections | changes)
@@ -40,7 +42,9 @@ def pumped(**changes):
         "junctions": "S 5 0\nA 12 8 day\nB 15 14 day\nC 18 10 day",
         "reservoirs": "R 5",
         "tanks": "T 45 3 0.5 6 16 0",
-        "pipes": "1 S A 900 300 120\n2 A B 700 300 120\n3 B C 600 300 120\n4 A C 800 300 120\n5 C T 500 300 120",
+        "pipes": (
+            "1 S A 900 300 120\n2 A B 700 300 120\n3 B C 600 300 120\n4 A C 800 300 120\n5 C T 500 300 120"
+        ),
         "pumps": "PU R S HEAD lift",
         "curves": "lift 45 52",
         "patterns": "day 0.4 0.5 1.3 1.5 1.2 1.1",

@@ -50,7 +50,9 @@ def test_every_flow_unit_agrees_with_wntr(units, write, tmp_path):
         pumped(),
         pumped(
             controls="",
-            rules="RULE 1\nIF TANK T LEVEL ABOVE 4\nTHEN PUMP PU STATUS IS CLOSED\nELSE PUMP PU STATUS IS OPEN",
+            rules=(
+                "RULE 1\nIF TANK T LEVEL ABOVE 4\nTHEN PUMP PU STATUS IS CLOSED\nELSE PUMP PU STATUS IS OPEN"
+            ),
         ),
         looped(options="Demand Model PDA\nMinimum Pressure 0\nRequired Pressure 55"),
         looped(emitters="D 1.5"),

@@ -137,7 +137,7 @@ def test_a_pump_curve_is_certified_too(size):
 
 
 def test_the_pumped_model_names_what_it_cannot_take(size):
-    with pytest.raises(headworks.InputError, match="pump: .*a tank or several sources"):
+    with pytest.raises(headworks.InputError, match=r"pump: .*a tank or several sources"):
         size(pumped(), min_pressure=20, pump=PUMP)
 
 
@@ -244,7 +244,9 @@ def irrigation(**uncertainty):
 
 
 def test_the_velocity_window_narrows_each_pipes_sizes():
-    sizes = [[1000 * option.laid.diameter for option in v.options] for v in irrigation().options.variables]
+    sizes = [
+        [round(1000 * option.laid.diameter) for option in v.options] for v in irrigation().options.variables
+    ]
     assert (sizes[0], sizes[3]) == ([250, 300, 350, 400, 500], [100, 150])
 
 

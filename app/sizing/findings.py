@@ -61,7 +61,8 @@ def _unproven(sized: Sized) -> list[str]:
     if not delivered.is_within_rating:
         head = sized.model.network.units.show(delivered.head, "length")
         lines.append(
-            f"The head needed ({head} at the confidence of the limits) exceeds the pressure rating. Offer larger sizes."
+            f"The head needed ({head} at the confidence of the limits) exceeds the pressure rating. Offer "
+            "larger sizes."
         )
     certificate, confidence = delivered.certificate, delivered.confidence
     if certificate and confidence and not certificate.certifies(confidence):
@@ -73,9 +74,9 @@ def _unproven(sized: Sized) -> list[str]:
             else "ask for less, or offer larger sizes"
         )
         lines.append(
-            f"A confidence of {100 * confidence:g}% is not shown. The highest reached is {certificate.reliability:.2%} "
-            f"({low:.2%} to {high:.2%} in {certificate.samples:,} fresh samples); {remedy}."
-            + (f" Failing most: {worst}." if worst else "")
+            f"A confidence of {100 * confidence:g}% is not shown. The highest reached is "
+            f"{certificate.reliability:.2%} ({low:.2%} to {high:.2%} in {certificate.samples:,} fresh "
+            f"samples); {remedy}." + (f" Failing most: {worst}." if worst else "")
         )
     return lines
 
@@ -92,13 +93,15 @@ def remarks(sized: Sized, ending: Ending) -> list[str]:
         return notes
     if sized.demand_met < 0.9995 and network.pressure_driven:
         notes.append(
-            f"The model is pressure-driven, and this design delivers {sized.demand_met:.1%} of the demand. For all of it, "
-            f"raise min_pressure to the model's required {network.units.show(network.pressure_driven.required, 'pressure')}."
+            f"The model is pressure-driven, and this design delivers {sized.demand_met:.1%} of the demand. "
+            "For all of it, raise min_pressure to the model's required "
+            f"{network.units.show(network.pressure_driven.required, 'pressure')}."
         )
-    below_zero = np.flatnonzero(((run.pressure < -1e-3) & ~run.cut_off).any(axis=0)[: network.junctions])
+    below_zero = np.flatnonzero(((run.pressure < -1e-3) & ~run.cut_off)[:, : network.junctions].any(axis=0))
     if len(below_zero) and sized.verdict.feasible:
         notes.append(
-            f"Junctions with no limit fall below zero pressure: {some_of(network.nodes[i] for i in below_zero)}. "
+            "Junctions with no limit fall below zero pressure: "
+            f"{some_of(network.nodes[i] for i in below_zero)}. "
             'Give them one under nodes, or set apply_to to "all".'
         )
     if not sized.problem.cases[0].limits[Kind.MIN_FINAL_LEVEL] and (
@@ -131,7 +134,8 @@ def _unsound(verdict: Verdict) -> list[str]:
         if run.fault
     ]
     return lines + [
-        f"Cut off from every source{_in_case(name)}: {some_of(junctions)}. Exempt them, or keep a link to them open."
+        f"Cut off from every source{_in_case(name)}: {some_of(junctions)}. Exempt them, or keep a link to "
+        "them open."
         for name, junctions in verdict.cut_off.items()
     ]
 
@@ -187,7 +191,10 @@ def _greatest_loss(margin: Margin, sized: Sized) -> str:
         network.elevation[junction] + margin.bound,
     )
     if not path or available < needed:
-        return f"it needs a head of {show(needed, 'length')}, and its supply from {network.nodes[node]} has {show(available, 'length')} then"
+        return (
+            f"it needs a head of {show(needed, 'length')}, and its supply from {network.nodes[node]} has "
+            f"{show(available, 'length')} then"
+        )
     link = path[int(np.argmax(drops))]
     name = network.links[link]
     reason = (

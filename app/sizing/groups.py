@@ -51,7 +51,7 @@ def variables_of(groups: list[PipeGroup], inputs: Inputs) -> list[Variable]:
                 )
         taken.update(names)
         catalog = _catalog(group.catalog, inputs) if group.actions != ["keep"] else []
-        sets = (
+        sets: list[tuple[str, ...]] = (
             [tuple(names)]
             if group.same_size
             else [(name,) for name in sorted(names, key=network.link_index.__getitem__)]
@@ -69,7 +69,7 @@ def _variables(
         {Action.UNBUILT} if group.optional else set()
     )
     menus: dict[frozenset[Action], tuple[Option, ...]] = {}
-    variables, restricted = [], []
+    variables, restricted = [], list[str]()
     for pipes in sets:
         links = [network.link_index[name] for name in pipes]
         actions = set(wanted)
@@ -82,7 +82,8 @@ def _variables(
             restricted += pipes
         if not actions:
             raise InputError(
-                f"pipe {pipes[0]} is closed or has a control, so it can get no parallel pipe. Allow 'keep' too."
+                f"pipe {pipes[0]} is closed or has a control, so it can get no parallel pipe. Allow 'keep' "
+                "too."
             )
         key = frozenset(actions)
         if key not in menus:
@@ -94,8 +95,8 @@ def _variables(
         variables.append(Variable(pipes, menus[key]))
     if restricted:
         inputs.note(
-            "A pipe with a control is never left unbuilt, and neither it nor a closed pipe gets a parallel one: "
-            f"{some_of(restricted)}."
+            "A pipe with a control is never left unbuilt, and neither it nor a closed pipe gets a parallel "
+            f"one: {some_of(restricted)}."
         )
     return variables
 
@@ -132,7 +133,8 @@ def _catalog(source: Path | pd.DataFrame | None, inputs: Inputs) -> list[Catalog
             raise InputError(f"{record.place}: the cost is negative. Give a price of zero or more.")
         if roughness is not None and not least <= roughness <= most:
             raise InputError(
-                f"{record.place}: a roughness of {roughness:g} does not suit a {network.formula.label} model. Give {meaning}."
+                f"{record.place}: a roughness of {roughness:g} does not suit a {network.formula.label} "
+                f"model. Give {meaning}."
             )
         catalog.append(CatalogPipe(diameter, price, roughness, record.text.get("name", "")))
     _compare_with_model(table, catalog, inputs)
@@ -156,6 +158,7 @@ def _compare_with_model(table: Table, catalog: list[CatalogPipe], inputs: Inputs
     if len(today) and not min(sizes) / 5 < (typical := float(np.median(today))) < max(sizes) * 5:
         show = network.units.show
         inputs.note(
-            f"{table.name}: its sizes run from {show(min(sizes), 'diameter')} to {show(max(sizes), 'diameter')}, "
-            f"but the model's typical pipe is {show(typical, 'diameter')}. Check the unit in the header."
+            f"{table.name}: its sizes run from {show(min(sizes), 'diameter')} to "
+            f"{show(max(sizes), 'diameter')}, but the model's typical pipe is {show(typical, 'diameter')}. "
+            "Check the unit in the header."
         )

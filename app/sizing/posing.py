@@ -69,7 +69,8 @@ class Posed:
         )
         if samples < fewest:
             raise InputError(
-                f"{place}: {samples} samples are too few for a confidence of {confidence:g}. Use {fewest:,} or more."
+                f"{place}: {samples} samples are too few for a confidence of {confidence:g}. Use {fewest:,} "
+                "or more."
             )
         if samples * (len(network.nodes) + len(network.links)) > _MOST_DRAWS:
             raise InputError(
@@ -85,8 +86,8 @@ class Posed:
         origin, cases = self.inputs.origin, len(problem.cases)
         if stated.check_samples is not None and stated.check_samples < fewest:
             raise InputError(
-                f"{origin.place('uncertainty', 'check_samples')}: {stated.check_samples} samples are too few to show "
-                f"a confidence of {confidence:g}. Use {fewest:,} or more."
+                f"{origin.place('uncertainty', 'check_samples')}: {stated.check_samples} samples are too "
+                f"few to show a confidence of {confidence:g}. Use {fewest:,} or more."
             )
         seconds = min(5.0, 0.1 * settings.time_limit)
         suitable = max(np.clip(seconds / problem.effort_of_run, 1000, 100_000), 50 / (1 - confidence))
@@ -96,8 +97,8 @@ class Posed:
         least_runs = cases * samples + 4 * problem.runs_per_score + 10 * cases
         if settings.max_simulations < least_runs:
             raise InputError(
-                f"{origin.place('search', 'max_simulations')}: too few for the samples that this confidence needs. "
-                f"Allow {least_runs:,} or more for each design that is sought."
+                f"{origin.place('search', 'max_simulations')}: too few for the samples that this confidence "
+                f"needs. Allow {least_runs:,} or more for each design that is sought."
             )
         return samples
 
@@ -147,6 +148,6 @@ def _require_whole(study: SizeStudy | CheckStudy, inputs: Inputs) -> None:
         )
     if stated.demand_distribution == "uniform" and (stated.demand_cv or 0) > 3**-0.5:
         raise InputError(
-            f"{origin.place('uncertainty', 'demand_cv')}: a uniform demand this wide would be negative at times. "
-            "Use 0.57 or less, or the lognormal distribution."
+            f"{origin.place('uncertainty', 'demand_cv')}: a uniform demand this wide would be negative at "
+            "times. Use 0.57 or less, or the lognormal distribution."
         )

@@ -15,8 +15,9 @@ def pumping_of(pump: Pump, inputs: Inputs, demands: Run) -> Pumping:
     network = inputs.model.network
     if obstacle := _what_pins_a_head(inputs.model):
         raise InputError(
-            f"{inputs.origin.place('pump')}: the pumped model needs every head to rise with the source's, but this "
-            f"model has {obstacle}. Put the pump and its curve in the model instead, and size the pipes for it."
+            f"{inputs.origin.place('pump')}: the pumped model needs every head to rise with the source's, "
+            f"but this model has {obstacle}. Put the pump and its curve in the model instead, and size the "
+            "pipes for it."
         )
     drawn = demands.demand[:, : network.junctions]
     if not len(drawn) or drawn.sum(axis=1).max() <= 0:

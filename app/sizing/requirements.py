@@ -105,8 +105,8 @@ class Requirements:
                 if least > (most := limits[high].get(name, np.inf)):
                     shown = [self._network.units.show(value, dimension_of(low)) for value in (least, most)]
                     raise InputError(
-                        f"{self._origin.place('limits', low.name.lower())}: at {name}, the minimum of {shown[0]} "
-                        f"is above the maximum of {shown[1]}. Change one of them."
+                        f"{self._origin.place('limits', low.name.lower())}: at {name}, the minimum of "
+                        f"{shown[0]} is above the maximum of {shown[1]}. Change one of them."
                     )
         limits[Kind.MIN_VELOCITY] = {
             name: least for name, least in limits[Kind.MIN_VELOCITY].items() if least > 0
@@ -178,7 +178,8 @@ class Requirements:
             loading = replace(loading, start=self._peak_time, duration=0.0)
             if stated.start is None:
                 self._inputs.note(
-                    f"'{name}' is checked at {clock(self._peak_time)}, the time of highest demand, with tanks at their first levels."
+                    f"'{name}' is checked at {clock(self._peak_time)}, the time of highest demand, with "
+                    "tanks at their first levels."
                 )
         if stated.start is not None:
             loading = replace(loading, start=self._inputs.quantity(stated.start, "time", *key, "start"))
@@ -191,7 +192,8 @@ class Requirements:
     def _case_limits(
         self, stated: LoadingCase, key: tuple[str, int], hydrants: list[str], exempt: set[str]
     ) -> Limits:
-        limits = self._limits | {Kind.MIN_VELOCITY: {}, Kind.MIN_FINAL_LEVEL: {}}  # these concern every day
+        # These two concern an ordinary day.
+        limits: Limits = self._limits | {Kind.MIN_VELOCITY: {}, Kind.MIN_FINAL_LEVEL: {}}
         least = limits[Kind.MIN_PRESSURE]
         if stated.min_pressure is not None:
             pressure = self._inputs.quantity(

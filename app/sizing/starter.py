@@ -40,7 +40,10 @@ def write_starter(model: Path, study: Path) -> tuple[Path, Path]:
         units=network.units,
         metric=network.units.length.name == "m",
         lowest=lowest if math.isfinite(lowest) else None,
-        min_pressure=f"{usual if lowest / unit.si >= usual or lowest <= 0 else math.floor(lowest / unit.si)} {unit.name}",
+        min_pressure=(
+            f"{usual if lowest / unit.si >= usual or lowest <= 0 else math.floor(lowest / unit.si)} "
+            f"{unit.name}"
+        ),
         hours=min(network.duration, 86400, found.sound_seconds) / 3600,
         pipe=network.links[int(network.is_pipe.argmax())],
         junction=network.nodes[int(network.has_demand.argmax())],

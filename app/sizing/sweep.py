@@ -19,7 +19,10 @@ _SPREADS = ("demand_cv", "min_pressure_cv", "roughness_cv")
 
 
 def sweep_points(stated: Uncertain) -> list[Uncertain]:
-    """Each spread is given to all that the study has uncertain. With none, the confidence makes no difference."""
+    """Each spread is given to all that the study has uncertain.
+
+    With none, the confidence makes no difference.
+    """
     varied = [name for name in _SPREADS if getattr(stated, name)] or ["demand_cv"]
     confidences = sorted(set(stated.sweep_confidence))
     return [

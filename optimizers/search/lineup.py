@@ -71,6 +71,7 @@ class Generations:
 
 
 def mutations(rank: int, variables: int, quick: Random) -> int:
-    """Up to two for the leader, and up to all for the last; geometrically, so that large problems still climb."""
+    """Up to two for the leader, and up to all for the last; geometrically, so that large problems
+    still climb."""
     most = 2 * (variables / 2) ** (rank / (_FAMILIES - 1))
     return min(quick.randint(max(1, round(most / 3)), max(1, round(most))), variables)

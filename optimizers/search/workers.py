@@ -1,9 +1,12 @@
 """Where tasks run: in this process, or in spawned ones that each hold the simulator open."""
 
 import signal
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
 import numpy as np
@@ -90,7 +93,8 @@ class Processes:
         self._under_way: dict[int, tuple[int, Score | None]] = {}
 
     def submit(self, order: Order) -> None:
-        self._futures[order.number] = self._pool.submit(_work, order)
+        with _ctrl_c_held_back():
+            self._futures[order.number] = self._pool.submit(_work, order)
 
     def finish(self, order: Order, watch: Watcher) -> Finished:
         from loky.process_executor import BrokenProcessPool
@@ -120,6 +124,20 @@ class Processes:
 
 class WorkerLostError(HeadworksError):
     """A worker process died, which ends the search with what it has found."""
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A process started meanwhile inherits this, so Ctrl-C cannot break into its imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 _worker: dict[str, Any] = {}  # a worker process's own oracle and channels

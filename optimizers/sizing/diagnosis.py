@@ -25,7 +25,10 @@ class Obstacle:
 
 
 def obstacles(options: Options, cases: tuple[Case, ...], added_head: float = 0.0) -> list[Obstacle]:
-    """The worst first, and each junction once. `added_head` is the most that a pump may add to the sources."""
+    """The worst first, and each junction once.
+
+    `added_head` is the most that a pump may add to the sources.
+    """
     network = options.model.network
     possible = network.is_open | network.is_controlled | (network.link_kind == LinkKind.PUMP)
     possible[options.links] |= (options.diameter > 0).any(axis=1)
@@ -56,7 +59,8 @@ def _of_case(network: Network, case: Case, passable: Flags, added_head: float) -
         if not cut[node] and needed > ceiling[node] + 1e-3:
             cause = (
                 f"it stands at {show(network.elevation[node], 'length')} and needs a head of "
-                f"{show(needed, 'length')}, but {capped_by[node]} gives at most {show(ceiling[node], 'length')}"
+                f"{show(needed, 'length')}, but {capped_by[node]} gives at most "
+                f"{show(ceiling[node], 'length')}"
             )
             found.append(Obstacle(case.name, name, float(needed - ceiling[node]), cause))
     return found

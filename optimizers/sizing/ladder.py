@@ -39,17 +39,17 @@ class Ladder:
 
     def position(self, design: Design) -> Floats:
         """The lowest rung that is at least as strong as the design's option."""
-        return np.minimum((self.rungs < design[:, None]).sum(axis=1), self.top).astype(float)
+        return np.asarray(np.minimum((self.rungs < design[:, None]).sum(axis=1), self.top), float)
 
     def design(self, position: Floats, lift: float = 0.5) -> Design:
         """The option on the rung below each position, or above it where the fraction exceeds `lift`."""
         rung = np.clip(np.ceil(position - lift).astype(np.int64), 0, self.top)
-        return self.rungs[np.arange(len(rung)), rung]  # type: ignore[no-any-return]
+        return self.rungs[np.arange(len(rung)), rung]
 
     def cost(self, variable: Ints, position: Floats) -> Floats:
         below, above, share = self._between(variable, position)
         cost = self._options.cost
-        return (1 - share) * cost[variable, below] + share * cost[variable, above]  # type: ignore[no-any-return]
+        return (1 - share) * cost[variable, below] + share * cost[variable, above]
 
     def sizes(self, rows: Ints, position: Floats) -> Sizes:
         """Of rows of the pipe tables, each at its own position."""

@@ -3,7 +3,9 @@
 No one setting suits every network, so each attempt draws its own from a wide range.
 """
 
+import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.connectivity import graph_of, nearest_nodes
 from headworks.simulators.epanet.toolkit import NodeKind
 
+_FEW_DESIGNS = 300  # trying them all costs less than one attempt
 _POOL = 10
 _ALIKE = 0.04  # designs that differ in fewer of their variables compete for one place in the pool
 _OPENING_ATTEMPTS = 6
@@ -51,6 +54,9 @@ class Successive:
         if self._waiting:
             return self._waiting.pop(0)
         self._asked += 1
+        if len(self._open) < 10 and math.prod(choices := self._problem.choices.tolist()) <= _FEW_DESIGNS:
+            designs = [np.array(design) for design in product(*map(range, choices))]
+            return ScoreAll(designs[::-1]) if self._asked == 1 else None
         if self._asked == 1:
             problem = self._problem
             return ScoreAll(
@@ -81,7 +87,8 @@ class Successive:
             self._last_gain = self._told
         if isinstance(task, Attempt) and parent and best.score < parent.score and self._is_large:
             self._merge(task, parent, best)
-        # A design takes the place of its parent and of those much like it, so the pool keeps other flow patterns.
+        # A design takes the place of its parent and of those much like it, so the pool keeps other
+        # flow patterns.
         rivals = [one for one in self._pool if one is parent or (one.design != best.design).mean() <= _ALIKE]
         if all(best.score < rival.score for rival in rivals):
             others = [one for one in self._pool if not any(one is rival for rival in rivals)]

@@ -35,7 +35,8 @@ class Pumping:
         """The greatest flow of each sample."""
         if factors is None or not len(factors.demand):
             return np.full(factors.samples if factors else 1, self.demands.sum(axis=1).max())
-        return np.asarray((self.demands @ factors.demand).max(axis=0))
+        own = factors.demand[: self.demands.shape[1]]  # a written pump adds a junction after these
+        return np.asarray((self.demands @ own).max(axis=0))
 
     def design_flow(self, flows: Floats) -> float:
         """The head is fixed, so the cost is at its confidence level when the flow is."""

@@ -18,7 +18,8 @@ _TOLERATED_SURPRISE = 5.0
 
 @dataclass(frozen=True)
 class Schedule:
-    """Money is counted in the typical price of one step in size, so that no setting depends on the network."""
+    """Money is counted in the typical price of one step in size, so that no setting depends on
+    the network."""
 
     rounds: int
     hot: float
@@ -101,7 +102,8 @@ class _LocalSearch:
         return bench.neighbourhood(self.at, steps, self._most_limits, rerouted=True)
 
     def _move(self, near: Neighbourhood, taken: Ints, tolerated: float) -> None:
-        """Go to where the walk ended, unless EPANET finds it much worse than foreseen: then learn from that."""
+        """Go to where the walk ended, unless EPANET finds it much worse than foreseen: then learn
+        from that."""
         there, ahead = self._bench.examine(near.applied(self.at.design, taken)), near.forecast
         if there.score.violation == FAILED or there.survey.lost > self.at.survey.lost:
             self._most_changes = max(1.0, self._most_changes / 2)
@@ -139,4 +141,4 @@ def _proposals(near: Neighbourhood, weights: Floats, scale: float) -> Ints:
     price = (0.5 * weights * (ahead.slack < 0.3)).astype(np.float32)
     regret = np.maximum(near.cost - ahead.effect[:-1] @ price, 0)
     promise = np.cumsum(1 / (1 + regret / scale) ** 2)
-    return np.searchsorted(promise, (np.arange(PROPOSALS) + 0.5) * (promise[-1] / PROPOSALS))
+    return np.asarray(np.searchsorted(promise, (np.arange(PROPOSALS) + 0.5) * (promise[-1] / PROPOSALS)))

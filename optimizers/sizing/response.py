@@ -38,8 +38,10 @@ class Response:
         )
         self._joined, self._flow, self._conductance = oracle.joined, linear.flow, linear.conductance
         if len(options.links) > len(options.pipe):
-            self._flow = np.bincount(self._joined, linear.flow, len(self._joined))
-            self._conductance = np.bincount(self._joined, linear.conductance, len(self._joined))
+            self._flow, self._conductance = (
+                np.asarray(np.bincount(self._joined, values, len(self._joined)), float)
+                for values in (linear.flow, linear.conductance)
+            )
         self._area = np.pi / 4 * simulated.diameter**2
         self._area[options.pipe] = now.area
         self._link = options.pipe[changes.row]
@@ -67,8 +69,8 @@ class Response:
         network, linear = self._network, self._linear
         inflows, swing = linear.blank(2), np.zeros(len(self._flow))
         layout = (linear.place, network.start, network.end)
-        flows = (self._link, self._detour, self._flow, self._new_flow)
-        gather_swings(*layout, *flows, self._area, self._changes.sizes.area, inflows, swing)
+        flows = (self._detour, self._flow, self._new_flow)
+        gather_swings(*layout, self._link, *flows, self._area, self._changes.sizes.area, inflows, swing)
         return risks(
             linear.heads(inflows),
             *layout,

@@ -11,7 +11,10 @@ from headworks.simulators.epanet.sparse import Pattern
 
 
 def slack_in_epanet(case: BoundCase, engine: Engine, draws: Draws, diameter: Floats) -> Singles:
-    """By limit and sample, at the worst time. A sample that fails to run, or cuts a junction off, breaks all."""
+    """By limit and sample, at the worst time.
+
+    A sample that fails to run, or cuts a junction off, breaks all.
+    """
     slack = np.empty((draws.factors.samples, len(case.limits.kind)), np.float32)
     for sample, run in enumerate(
         solve_each(engine, draws.factors, Detail.FLOWS if case.needs_flows else Detail.HEADS)

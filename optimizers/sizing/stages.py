@@ -1,4 +1,5 @@
-"""From a problem to a design that stands: search, check it afresh, and under uncertainty tighten and go on."""
+"""From a problem to a design that stands: search, check it afresh, and under uncertainty tighten
+and go on."""
 
 import math
 import time

@@ -33,7 +33,8 @@ class Uncertainty:
         return bool(self.demand_cv or self.min_pressure_cv or self.roughness_cv)
 
     def draw(self, network: Network, samples: int, random: np.random.Generator, *, stratified: bool) -> Draws:
-        """A Latin hypercube if `stratified`; otherwise independent samples, as a confidence interval needs."""
+        """A Latin hypercube if `stratified`; otherwise independent samples, as a confidence
+        interval needs."""
 
         def scores(rows: int, spread: float) -> Floats:
             shape = (rows if spread else 0, samples)
@@ -52,11 +53,8 @@ class Uncertainty:
             np.maximum(1 - wear, _SMALLEST_C) if network.formula == Formula.HAZEN_WILLIAMS else 1 + wear
         )
         required = 1 + self.min_pressure_cv * scores(network.junctions, self.min_pressure_cv)
-        demand, roughness, required = (
-            np.ascontiguousarray(values, np.float32)
-            for values in (self._demand_factors(demand), roughness, required)
-        )
-        return Draws(Factors(demand, roughness), required)
+        factors = Factors(_singles(self._demand_factors(demand)), _singles(roughness))
+        return Draws(factors, _singles(required))
 
     def _demand_factors(self, scores: Floats) -> Floats:
         if self.demand_distribution == "lognormal":
@@ -80,6 +78,10 @@ class Chance:
         return self.uncertainty.draw(
             network, self.samples, np.random.default_rng([self.seed, 0]), stratified=True
         )
+
+
+def _singles(values: Floats) -> Singles:
+    return np.ascontiguousarray(values, np.float32)
 
 
 def quantile(values: Floats | Singles, level: float) -> float:

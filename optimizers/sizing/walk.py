@@ -85,7 +85,7 @@ def walk(
         taken[first] = a
         if second >= 0:
             taken[second] = b
-        total, penalty, changed = total + dearer, after, count
+        total, penalty, changed = total + dearer, float(after), count
         if after == 0 and total < to_beat and changed:
             to_beat = total
             for i in range(variables):

@@ -14,7 +14,8 @@ _STATUS_WORDS = ("OPEN", "CLOSED", "CV")
 
 @dataclass(frozen=True)
 class PipeSize:
-    """A roughness in the file's convention and a diameter in metres: 0 for no pipe, negative to start closed."""
+    """A roughness in the file's convention and a diameter in metres: 0 for no pipe, negative to
+    start closed."""
 
     diameter: float
     roughness: float

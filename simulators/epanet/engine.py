@@ -162,7 +162,10 @@ class Engine:
         self.close()
 
     def set_pipes(self, links: Ints, diameter: Floats, roughness: Floats) -> None:
-        """Give pipes new sizes: 0 for no pipe, negative for one that starts closed. Only differences are sent."""
+        """Give pipes new sizes: 0 for no pipe, negative for one that starts closed.
+
+        Only differences are sent.
+        """
         if self._out_of_service is not None:
             diameter = np.where(self._out_of_service[links], 0.0, diameter)
         while (

@@ -56,7 +56,10 @@ def is_covered(engine: Engine) -> bool:
 def solve_together(
     engine: Engine, pattern: Pattern, mean: Run, factors: Factors, flows: bool
 ) -> Iterator[Solved]:
-    """Each reporting time in turn. `mean` is the engine's own run, with demands, of the pipes as they stand."""
+    """Each reporting time in turn.
+
+    `mean` is the engine's own run, with demands, of the pipes as they stand.
+    """
     network = engine.network
     links = np.flatnonzero(engine.diameter > 0)
     pipes = _pipe_table(network, engine.length, engine.diameter, engine.roughness)[links]

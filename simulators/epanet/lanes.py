@@ -39,7 +39,7 @@ def solve_lanes(
     flow: Singles,
     settled: Flags,
 ) -> None:
-    """Fill `head`, `settled` and, if it has rows, `flow`. `links` are the open pipes, and `pipes` their table.
+    """Fill `head`, `settled` and, if it has rows, `flow`. `pipes` is the table of the open `links`.
 
     A factor array with no rows stands for ones.
     """
@@ -170,7 +170,10 @@ def _assemble(
 
 @compiled
 def _eliminate(pattern: Pattern, lower: Singles, leak: Singles, step: Singles) -> None:
-    """Solve for the corrections in place. As in sparse.factorise, each pivot is a sum of terms of one sign."""
+    """Solve for the corrections in place.
+
+    As in sparse.factorise, each pivot is a sum of terms of one sign.
+    """
     _, first, below, pairs, _ = pattern
     size, lanes, pair = len(first) - 1, step.shape[1], 0
     pivot, ratio = np.empty(lanes, np.float32), np.empty(lanes, np.float32)

@@ -17,7 +17,10 @@ _LEAST_SPEED = 0.02
 
 
 class Linearisation:
-    """Changes of head in answer to flows put in at nodes. Tanks stand still, and no link changes its state."""
+    """Changes of head in answer to flows put in at nodes.
+
+    Tanks stand still, and no link changes its state.
+    """
 
     def __init__(
         self, pattern: sparse.Pattern, run: Run, row: int, length: Floats, diameter: Floats, roughness: Floats
@@ -68,7 +71,10 @@ class Linearisation:
         return values
 
     def _set_switches(self, run: Run, row: int) -> list[tuple[int, int]]:
-        """Fill in pumps, valves and switched pipes. Returns each regulating valve's held end and other end."""
+        """Fill in pumps, valves and switched pipes.
+
+        Returns each regulating valve's held end and other end.
+        """
         network = run.network
         regulators = []
         for link, state, setting in zip(

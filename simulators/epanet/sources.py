@@ -12,7 +12,8 @@ def with_raised_source(model: Model, source: str, head: float) -> Document:
 
 
 def with_pump(model: Model, source: str, flow: float, head: float) -> Document:
-    """A pump with this duty point lifts from the source to a new junction, where the source's links now start."""
+    """A pump with this duty point lifts from the source to a new junction, where the source's
+    links now start."""
     document, network = model.document, model.network
     curves = {row.fields[0] for row in document.rows("CURVES")}
     outlet, pump, curve = (
