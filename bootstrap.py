@@ -52,7 +52,8 @@ def main(arguments: list[str]) -> int:
         sys.exit("Headworks needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         return subprocess.call(
-            [set_up("[dev]") / "python", "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT
+            [set_up("[dev]") / "python", "-m", "pytest", "-n", "auto", "--dist", "loadgroup", *arguments[1:]],
+            cwd=ROOT,
         )
     if arguments == ["lint"]:
         programs = set_up("[dev]")

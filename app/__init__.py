@@ -7,26 +7,45 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from headworks.api import check, run, size
+    from headworks.api import check, load, optimize, run, size, storage, to_pymoo, validate, zone
+    from headworks.custom.problem import Problem
+    from headworks.custom.variables import Variable
+    from headworks.inp_models import example
     from headworks.result import Result
     from headworks.simulators.errors import HeadworksError, InputError
 
-__all__ = ["HeadworksError", "InputError", "Result", "check", "run", "size"]
+__all__ = [
+    "HeadworksError",
+    "InputError",
+    "Problem",
+    "Result",
+    "Variable",
+    "check",
+    "example",
+    "load",
+    "optimize",
+    "run",
+    "size",
+    "storage",
+    "to_pymoo",
+    "validate",
+    "zone",
+]
 
 _HOMES = {
     "HeadworksError": "simulators.errors",
     "InputError": "simulators.errors",
+    "Problem": "custom.problem",
     "Result": "result",
-    "check": "api",
-    "run": "api",
-    "size": "api",
+    "Variable": "custom.variables",
+    "example": "inp_models",
 }
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that `headworks --help` does not wait for NumPy.
-    if name in _HOMES:
-        return getattr(import_module(f"headworks.{_HOMES[name]}"), name)
+    if name in __all__:
+        return getattr(import_module(f"headworks.{_HOMES.get(name, 'api')}"), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("headworks")
     raise AttributeError(f"module 'headworks' has no attribute '{name}'")

@@ -5,23 +5,25 @@ import io
 import math
 import re
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from headworks.simulators.errors import InputError
-from headworks.simulators.text import decode
+from headworks.simulators.text import LARGEST_FILE, decode
 
 Cell = str | float
 Grid = list[tuple[int, list[Cell]]]  # each row with its number in the file
 
+_MOST_CELLS = 20_000_000
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DECORATION = re.compile(r"[\s'\u2019$€£¥]")
 
 
-def grids(data: bytes, path: Path) -> Iterator[tuple[Grid, str]]:
+def grids(data: bytes, path: Path, encoding: str | None = None) -> Iterator[tuple[Grid, str]]:
     """Each way of reading the file as a grid, with its separator: a workbook's sheets, or the
     usual separators."""
     if data.startswith(b"PK\x03\x04"):
@@ -29,7 +31,10 @@ def grids(data: bytes, path: Path) -> Iterator[tuple[Grid, str]]:
         return
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old .xls workbook. Save it as .xlsx or CSV.")
-    text = decode(data)[0].replace("\0", "").replace("\x1a", "")
+    text, guessed = decode(data)
+    if encoding and not guessed.codec.startswith("utf"):  # a table may be Unicode though its model is not
+        text = decode(data, encoding, str(path))[0]
+    text = text.replace("\0", "").replace("\x1a", "")
     for separator in ",;\t|":
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
         try:
@@ -51,7 +56,11 @@ def _sheets(data: bytes, path: Path) -> list[Grid]:
 
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+            if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > LARGEST_FILE:
+                raise ValueError(f"unpacked, it is beyond the limit of {LARGEST_FILE / 1e6:.0f} MB")
             book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
+        if any(sheet.max_row * sheet.max_column > _MOST_CELLS for sheet in book.worksheets):
+            raise ValueError(f"a sheet spans more than {_MOST_CELLS:,} cells")
         return [
             [
                 (number, [_cell(v) for v in row])

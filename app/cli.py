@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from headworks.simulators.errors import HeadworksError, InputError
+from headworks import flags
+from headworks.flags import option, switch
+from headworks.simulators.errors import HeadworksError
 
 if TYPE_CHECKING:
     from headworks.origin import Origin
@@ -25,35 +27,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
-Model = Annotated[Path, typer.Argument(metavar="MODEL.inp", help="An EPANET input file.")]
-Out = Annotated[Path | None, _option("DIR", "Output folder. Default: NAME-design, here.")]
-Seed = Annotated[int | None, _option("N", "Seed of the search. Default: 0.")]
-TimeLimit = Annotated[str | None, _option("SECONDS", "Stop after this long. Default: suited to the model.")]
-MaxSimulations = Annotated[int | None, _option("N", "Stop after this many engine runs.")]
-Workers = Annotated[int | None, _option("N", "Processes. Default: one per core, up to 4.")]
-Method = Annotated[str | None, _option("NAME", "successive (the default), annealing or lineup.")]
-Duration = Annotated[str | None, _option("TIME", "Simulate this long, such as '24 h'; 0 for one time step.")]
-MinPressure = Annotated[str | None, _option("PRESSURE", "Least pressure, such as '30 m' or '43 psi'.")]
-MaxPressure = Annotated[str | None, _option("PRESSURE", "Greatest pressure.")]
-MinVelocity = Annotated[str | None, _option("VELOCITY", "Least velocity, such as '0.6 m/s'.")]
-MaxVelocity = Annotated[str | None, _option("VELOCITY", "Greatest velocity.")]
-MaxTankDrop = Annotated[str | None, _option("LENGTH", "How far a tank may end below its first level.")]
-ApplyTo = Annotated[str | None, _option("WHICH", "Junctions under the limits: demand (default) or all.")]
-Exempt = Annotated[list[str] | None, _option("ID", "A junction or pattern with no limits; repeat for more.")]
-Confidence = Annotated[
-    float | None, _option("P", "Probability with which all limits must hold, such as 0.9.")
-]
-DemandCv = Annotated[float | None, _option("SHARE", "Standard deviation of demands, such as 0.1.")]
-MinPressureCv = Annotated[float | None, _option("SHARE", "Standard deviation of the least pressures.")]
-RoughnessCv = Annotated[
-    float | None, _option("SHARE", "Standard deviation of roughness, which only worsens.")
-]
 
 
 def _print_version(wanted: bool) -> None:
@@ -76,154 +49,264 @@ def _common(
 
 @app.command()
 def size(
-    model: Model,
+    model: flags.Model,
     catalog: Annotated[
-        Path | None, _option("FILE", "Sizes and prices (CSV or xlsx). Default: illustrative.")
+        Path | None, option("FILE", "Sizes and prices (CSV or xlsx). Default: illustrative.")
     ] = None,
-    select: Annotated[list[str] | None, _option("ID", "A pipe or pattern to size; repeat for more.")] = None,
-    optional: Annotated[
-        bool, typer.Option("--optional", help="The selected pipes may stay unbuilt.")
-    ] = False,
-    actions: Annotated[str | None, _option("LIST", "Any of keep,replace,parallel. Default: replace.")] = None,
-    min_pressure: MinPressure = None,
-    max_pressure: MaxPressure = None,
-    min_velocity: MinVelocity = None,
-    max_velocity: MaxVelocity = None,
-    max_tank_drop: MaxTankDrop = None,
-    apply_to: ApplyTo = None,
-    exempt: Exempt = None,
-    duration: Duration = None,
-    confidence: Confidence = None,
-    demand_cv: DemandCv = None,
-    min_pressure_cv: MinPressureCv = None,
-    roughness_cv: RoughnessCv = None,
-    sweep: Annotated[
-        bool, typer.Option("--sweep", help="Also size for other confidences and spreads.")
-    ] = False,
-    out: Out = None,
-    seed: Seed = None,
-    time_limit: TimeLimit = None,
-    max_simulations: MaxSimulations = None,
-    workers: Workers = None,
-    method: Method = None,
+    select: Annotated[list[str] | None, option("ID", "A pipe or pattern to size; repeat for more.")] = None,
+    optional: Annotated[bool | None, switch("--optional", "The selected pipes may stay unbuilt.")] = None,
+    actions: Annotated[str | None, option("LIST", "Any of keep,replace,parallel. Default: replace.")] = None,
+    min_pressure: flags.MinPressure = None,
+    max_pressure: flags.MaxPressure = None,
+    min_velocity: flags.MinVelocity = None,
+    max_velocity: flags.MaxVelocity = None,
+    max_tank_drop: flags.MaxTankDrop = None,
+    apply_to: flags.ApplyTo = None,
+    exempt: flags.Exempt = None,
+    duration: flags.Duration = None,
+    confidence: flags.Confidence = None,
+    demand_cv: flags.DemandCv = None,
+    min_pressure_cv: flags.MinPressureCv = None,
+    roughness_cv: flags.RoughnessCv = None,
+    sweep: flags.Sweep = None,
+    trade_off: flags.TradeOff = None,
+    out: flags.Out = None,
+    seed: flags.Seed = None,
+    time_limit: flags.TimeLimit = None,
+    max_simulations: flags.MaxSimulations = None,
+    workers: flags.Workers = None,
+    method: flags.Method = None,
+    resume: flags.Resume = None,
+    scheduler: flags.Scheduler = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Size the pipes of an EPANET model at least cost."""
-    options = dict(locals())
-    options.update(sweep=sweep or None, actions=actions and actions.replace(",", " ").split())
-    _run_flags("size", options, Path(f"{model.stem}-design"))
+    _run_flags("size", {**locals(), "actions": actions and actions.replace(",", " ").split()}, "design")
 
 
 @app.command()
 def check(
-    model: Model,
-    min_pressure: MinPressure = None,
-    max_pressure: MaxPressure = None,
-    min_velocity: MinVelocity = None,
-    max_velocity: MaxVelocity = None,
-    max_tank_drop: MaxTankDrop = None,
-    apply_to: ApplyTo = None,
-    exempt: Exempt = None,
-    duration: Duration = None,
-    confidence: Confidence = None,
-    demand_cv: DemandCv = None,
-    min_pressure_cv: MinPressureCv = None,
-    roughness_cv: RoughnessCv = None,
-    check_samples: Annotated[
-        int | None, _option("N", "Samples to run. Default: suited to the model.")
-    ] = None,
-    out: Annotated[Path | None, _option("DIR", "Output folder. Default: NAME-check, here.")] = None,
-    seed: Annotated[int | None, _option("N", "Seed of the samples. Default: 0.")] = None,
+    model: flags.Model,
+    min_pressure: flags.MinPressure = None,
+    max_pressure: flags.MaxPressure = None,
+    min_velocity: flags.MinVelocity = None,
+    max_velocity: flags.MaxVelocity = None,
+    max_tank_drop: flags.MaxTankDrop = None,
+    apply_to: flags.ApplyTo = None,
+    exempt: flags.Exempt = None,
+    duration: flags.Duration = None,
+    confidence: flags.Confidence = None,
+    demand_cv: flags.DemandCv = None,
+    min_pressure_cv: flags.MinPressureCv = None,
+    roughness_cv: flags.RoughnessCv = None,
+    check_samples: Annotated[int | None, option("N", "Samples to run. Default: suited to the model.")] = None,
+    out: flags.Out = None,
+    seed: flags.Seed = None,
+    encoding: flags.Encoding = None,
 ) -> None:
-    """Check a model's own sizes against limits, and measure its reliability."""
-    _run_flags("check", dict(locals()), Path(f"{model.stem}-check"))
+    """Check an EPANET model's own sizes against limits, and measure its reliability."""
+    _run_flags("check", locals(), "check")
+
+
+@app.command()
+def storage(
+    model: flags.Model,
+    max_units: Annotated[int | None, option("N", "New tanks at most. Default: 5.")] = None,
+    flood_weight: Annotated[
+        float | None, option("W", "What a cubic metre of flooding counts. Default: 5.")
+    ] = None,
+    candidates: Annotated[
+        list[str] | None, option("ID", "A junction or pattern for a tank; repeat for more.")
+    ] = None,
+    resize: Annotated[
+        list[str] | None, option("ID", "A storage node or pattern to resize; repeat for more.")
+    ] = None,
+    sites: Annotated[
+        Path | None, option("FILE", "Sites with their own ranges and prices (CSV or xlsx).")
+    ] = None,
+    volume: Annotated[
+        tuple[str, str] | None, option("FROM TO", "Of a tank, such as '20 m3' '1500 m3'.")
+    ] = None,
+    orifice: Annotated[
+        tuple[str, str] | None, option("FROM TO", "Its diameter, such as '100 mm' '1 m'.")
+    ] = None,
+    max_total_flood: Annotated[str | None, option("VOLUME", "Greatest flooding in all.")] = None,
+    max_node_flood: Annotated[str | None, option("VOLUME", "Greatest flooding at any node.")] = None,
+    max_outflow: Annotated[str | None, option("FLOW", "Greatest flow at any outfall.")] = None,
+    max_drain_time: Annotated[str | None, option("TIME", "Longest that a tank may take to drain.")] = None,
+    sweep: flags.Sweep = None,
+    trade_off: flags.TradeOff = None,
+    out: flags.Out = None,
+    seed: flags.Seed = None,
+    time_limit: flags.TimeLimit = None,
+    max_simulations: flags.MaxSimulations = None,
+    workers: flags.Workers = None,
+    method: flags.Method = None,
+    resume: flags.Resume = None,
+    scheduler: flags.Scheduler = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Site and size storage tanks in a SWMM model, against flooding."""
+    _run_flags("storage", locals(), "design")
+
+
+@app.command()
+def zone(
+    model: flags.Model,
+    min_pressure: flags.MinPressure = None,
+    max_velocity: flags.MaxVelocity = None,
+    duration: flags.Duration = None,
+    night: flags.Night = None,
+    leakage_share: flags.LeakageShare = None,
+    water_cost_per_m3: flags.WaterCost = None,
+    max_zones: Annotated[int | None, option("N", "Zones at most. Default: 7.")] = None,
+    min_nodes: Annotated[int | None, option("N", "Junctions in a zone at least. Default: up to 10.")] = None,
+    valves: Annotated[Path | None, option("FILE", "The only pipes that may be closed (CSV or xlsx).")] = None,
+    trunk_diameter: Annotated[str | None, option("DIAMETER", "Pipes this wide stay on the trunk.")] = None,
+    series: Annotated[bool | None, switch("--series", "A zone may be fed through another.")] = None,
+    retune: Annotated[
+        bool | None, switch("--retune", "The existing reducing valves may be set anew.")
+    ] = None,
+    trade_off: flags.TradeOff = None,
+    out: flags.Out = None,
+    seed: flags.Seed = None,
+    time_limit: flags.TimeLimit = None,
+    max_simulations: flags.MaxSimulations = None,
+    workers: flags.Workers = None,
+    method: flags.Method = None,
+    resume: flags.Resume = None,
+    scheduler: flags.Scheduler = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Cut an EPANET model into pressure zones, to save leakage."""
+    _run_flags("zone", locals(), "design")
+
+
+@app.command()
+def validate(
+    model: flags.Model,
+    zones: Annotated[Path | None, option("FILE", "The columns node and zone.")] = None,
+    boundary: Annotated[Path | None, option("FILE", "The columns link, action and setting_m.")] = None,
+    min_pressure: flags.MinPressure = None,
+    max_velocity: flags.MaxVelocity = None,
+    duration: flags.Duration = None,
+    night: flags.Night = None,
+    leakage_share: flags.LeakageShare = None,
+    water_cost_per_m3: flags.WaterCost = None,
+    max_reversals: Annotated[int | None, option("N", "Fail if more pipes reverse their flow.")] = None,
+    out: flags.Out = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Build zones into an EPANET model, and judge them."""
+    _run_flags("validate", locals(), "validation")
 
 
 @app.command()
 def run(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, as `init` writes.")],
-    out: Out = None,
-    seed: Seed = None,
-    time_limit: TimeLimit = None,
-    max_simulations: MaxSimulations = None,
-    workers: Workers = None,
-    method: Method = None,
+    out: flags.Out = None,
+    seed: flags.Seed = None,
+    time_limit: flags.TimeLimit = None,
+    max_simulations: flags.MaxSimulations = None,
+    workers: flags.Workers = None,
+    method: flags.Method = None,
+    resume: flags.Resume = None,
+    scheduler: flags.Scheduler = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Run a study file: any job, with every option."""
+    search = _given(locals(), but="study")
     from headworks.jobs import study_file
 
-    values, origin = study_file(
-        study, _search(out, seed, time_limit, max_simulations, workers, method), flags=True
-    )
-    raise typer.Exit(_carry_out(values, origin, Path(f"{study.stem}-design")))
+    _carry_out(*study_file(study, search, flags=True), Path(f"{study.stem}-design"))
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An output folder with a front.csv.")],
+    row: Annotated[int, typer.Argument(metavar="ROW", help="The number in its first column.")],
+    out: Annotated[Path | None, option("FILE", "The file to write. Default: row-ROW.inp in DIR.")] = None,
+) -> None:
+    """Write a row of a front as an .inp file."""
+    from headworks.saved import load_result
+
+    print(f"Wrote {load_result(folder).export(row, out or folder / f'row-{row}.inp')}.")
 
 
 @app.command()
 def inspect(
-    model: Model, as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")] = False
+    model: flags.Model,
+    as_json: Annotated[bool, switch("--json", "Print JSON, in SI.")] = False,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Tell what a model holds, how it runs today, and what is wrong with it."""
     from headworks.inspection import inspect_model
 
-    found = inspect_model(model)
+    found = inspect_model(model, encoding)
     print(json.dumps(found.record, indent=2, allow_nan=False) if as_json else found.text)
 
 
 @app.command()
 def init(
-    model: Model,
-    task: Annotated[str, typer.Option(metavar="JOB", help="The job to write a study for.")] = "size",
-    out: Annotated[Path | None, _option("FILE", "The file to write. Default: NAME-JOB.toml, here.")] = None,
+    model: flags.Model,
+    task: Annotated[
+        str | None, option("JOB", "size, check, zone, validate or storage. Default: by the model.")
+    ] = None,
+    out: Annotated[Path | None, option("FILE", "The file to write. Default: NAME-JOB.toml, here.")] = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Write a commented study file, fitted to a model."""
-    from headworks.sizing.starter import write_starter
+    from headworks.starters.writing import write_starter
 
-    if task.lower() != "size":
-        raise InputError(f"--task: there is no job '{task}' to write a study for. Choose from: size.")
-    study, catalog = write_starter(model, out or Path(f"{model.stem}-{task.lower()}.toml"))
-    print(
-        f"Wrote {study} and {catalog}.\nPut in your own prices and limits, then use `headworks run` on the "
-        "study."
-    )
+    written = write_starter(model, task, out, encoding)
+    print(f"Wrote {' and '.join(map(str, written))}.")
+    print("Put in your own prices and limits, then use `headworks run` on the study.")
 
 
 @app.command()
 def demo(
-    job: Annotated[str, typer.Argument(metavar="[JOB]", help="size, or uncertainty.")] = "size",
-    out: Annotated[Path | None, _option("DIR", "Output folder. Default: headworks-demo, here.")] = None,
-    seed: Seed = None,
-    time_limit: TimeLimit = None,
-    max_simulations: MaxSimulations = None,
-    workers: Workers = None,
-    method: Method = None,
+    job: Annotated[str, typer.Argument(metavar="[JOB]", help="size, uncertainty, storage or zone.")] = "size",
+    out: flags.Out = None,
+    seed: flags.Seed = None,
+    time_limit: flags.TimeLimit = None,
+    max_simulations: flags.MaxSimulations = None,
+    workers: flags.Workers = None,
+    method: flags.Method = None,
+    resume: flags.Resume = None,
+    scheduler: flags.Scheduler = None,
 ) -> None:
     """Run a job on a network that comes with Headworks or WNTR, with no input."""
+    search = _given(locals(), but="job")
     from headworks.demos import demo_study
 
-    story, values, origin = demo_study(job, _search(out, seed, time_limit, max_simulations, workers, method))
+    story, values, origin = demo_study(job, search)
     print(story, file=sys.stderr)
-    raise typer.Exit(_carry_out(values, origin, Path("headworks-demo")))
+    _carry_out(values, origin, Path("headworks-demo"))
 
 
-def _run_flags(task: str, options: dict[str, Any], default_out: Path) -> None:
-    from headworks.jobs import arranged
-    from headworks.origin import Origin
-
-    raise typer.Exit(_carry_out(arranged(task, options), Origin(flags=True), default_out))
-
-
-def _search(*values: object) -> dict[str, object]:
-    keys = ("out", "seed", "time_limit", "max_simulations", "workers", "method")
-    return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
+def _given(options: dict[str, Any], but: str = "") -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in options.items()
+        if value is not None and value is not False and key != but
+    }
 
 
-def _carry_out(values: dict[str, Any], origin: "Origin", default_out: Path) -> int:
+def _run_flags(task: str, options: dict[str, Any], suffix: str) -> None:
+    from headworks.jobs import arranged, origin_of_options
+
+    default_out = Path(f"{options['model'].stem}-{suffix}")
+    _carry_out(arranged(task, _given(options)), origin_of_options(task, flags=True), default_out)
+
+
+def _carry_out(values: dict[str, Any], origin: "Origin", default_out: Path) -> None:
     from headworks.jobs import carry_out
     from headworks.terminal import Terminal
 
     with Terminal() as terminal:
         result, folder = carry_out(values, origin, terminal, default_out=default_out, started=_STARTED)
     print(f"{result}\n\nWritten to {folder}: open report.html, or design.inp in the simulator.")
-    return 0 if result.feasible else _INFEASIBLE
+    raise typer.Exit(0 if result.feasible else _INFEASIBLE)
 
 
 def main() -> None:

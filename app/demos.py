@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from headworks.inp_models import FOLDER, wntr_network
+from headworks.inp_models import example
 from headworks.jobs import study_file
 from headworks.origin import Origin
 from headworks.simulators.errors import InputError
@@ -12,23 +12,32 @@ _STORIES = {
     "35 psi at every hour, tanks that refill, and 20 psi under a fire flow at the peak.",
     "uncertainty": "Sizing a pumped irrigation tree for uncertain demand, pressure and roughness, "
     "and sweeping the confidence and the spread.",
+    "storage": "Choosing up to five tanks among the 17 sites of a storm sewer, against a Chicago storm.",
+    "zone": "Cutting ky4, a real network that comes with WNTR, into pressure zones that keep 40 psi, and "
+    "validating them.",
 }
 
 
 def demo_study(job: str, search: dict[str, Any]) -> tuple[str, dict[str, Any], Origin]:
     """What the demo shows, and its study."""
-    if (story := _STORIES.get(job.lower())) is None:
+    job = {"validate": "zone"}.get(job.lower(), job.lower())
+    if job not in _STORIES:
         raise InputError(f"there is no demo '{job}'. Choose from: {', '.join(_STORIES)}.")
-    if job.lower() == "uncertainty":
-        values, origin = study_file(FOLDER / "irrigation.toml", {"time_limit": 40} | search, flags=True)
-        values["uncertainty"]["sweep"] = True
-        return story, values, origin
-    values = {
-        "task": "size",
-        "model": wntr_network("Net3"),
-        "duration": "24 h",
-        "limits": {"min_pressure": "35 psi", "max_tank_drop": "1 ft"},
-        "cases": [{"name": "fire", "fire_flow": {"253": "1500 gpm"}, "min_pressure": "20 psi"}],
-        "search": {"time_limit": 30} | search,
-    }
-    return story, values, Origin(flags=True)
+    search = {"time_limit": 40 if job == "uncertainty" else 30} | search
+    if job in ("uncertainty", "storage"):
+        values, origin = study_file(
+            example("irrigation.toml" if job == "uncertainty" else "storm-sewer.toml"), search, flags=True
+        )
+        if job == "uncertainty":
+            values["uncertainty"]["sweep"] = True
+        return _STORIES[job], values, origin
+    values = {"task": "zone", "model": example("ky4"), "limits": {"min_pressure": "40 psi"}}
+    if job == "size":
+        values = {
+            "task": "size",
+            "model": example("Net3"),
+            "duration": "24 h",
+            "limits": {"min_pressure": "35 psi", "max_tank_drop": "1 ft"},
+            "cases": [{"name": "fire", "fire_flow": {"253": "1500 gpm"}, "min_pressure": "20 psi"}],
+        }
+    return _STORIES[job], values | {"search": search}, Origin(flags=True)

@@ -4,33 +4,32 @@ import hashlib
 import re
 import tempfile
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from headworks.origin import Origin
+from headworks.output import OUTPUT_FILES
 from headworks.simulators.epanet.model import Model, parse_model
+from headworks.simulators.epanet.toolkit import release
 from headworks.simulators.errors import InputError
+from headworks.simulators.swmm.model import Sewer, parse_sewer, swmm_release
 from headworks.simulators.text import read_bytes
-from headworks.simulators.units import Dimension
+from headworks.simulators.units import Dimension, UnitSystem
 from headworks.tables import Column, Table, read_table
 
 
 class Inputs:
-    def __init__(self, origin: Origin, model: Path, network_model: Any = None) -> None:
-        """`network_model` is a WNTR WaterNetworkModel that stands in for the file."""
-        self.origin = origin
+    units: UnitSystem
+
+    def __init__(self, origin: Origin, encoding: str | None) -> None:
+        self.origin, self.encoding = origin, encoding
         self.notes: list[str] = []
         self.hashes: dict[str, str] = {}
         self.paths: list[Path] = [origin.file] if origin.file else []
-        if network_model is None:
-            path, data = self._read(model)
-        else:
-            path, data = model, _as_inp(network_model)
-            self.hashes[model.name] = hashlib.sha256(data).hexdigest()
-        self.model: Model = parse_model(data, str(path))
-        self.notes += self.model.notes
+        self.versions: dict[str, str] = {}  # of the engine and its package
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -39,7 +38,7 @@ class Inputs:
     def quantity(
         self, value: str | float, dimension: Dimension, *key: str | int, signed: bool = False
     ) -> float:
-        units = self.model.network.units
+        units = self.units
         with self.origin.at(*key):
             si, is_bare = units.read(value, dimension)
             if si < 0 and not signed:
@@ -51,7 +50,7 @@ class Inputs:
 
     def table(self, source: Path | pd.DataFrame, columns: Sequence[Column]) -> Table:
         content = source if isinstance(source, pd.DataFrame) else self._read(source)
-        table = read_table(content, columns, self.model.network.units)
+        table = read_table(content, columns, self.units, self.encoding)
         for text in table.notes:
             self.note(text)
         return table
@@ -62,6 +61,41 @@ class Inputs:
         self.hashes[given.as_posix()] = hashlib.sha256(data).hexdigest()
         self.paths.append(path)
         return path, data
+
+
+class SupplyInputs(Inputs):
+    def __init__(
+        self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
+    ) -> None:
+        """`network_model` is a WNTR WaterNetworkModel that stands in for the file."""
+        super().__init__(origin, encoding)
+        if network_model is None:
+            path, data = self._read(model)
+        else:
+            path, data, encoding = model, _as_inp(network_model), None
+            self.hashes[model.name] = hashlib.sha256(data).hexdigest()
+        self.model: Model = parse_model(data, str(path), encoding)
+        self.units, self.notes = self.model.network.units, list(self.model.notes)
+        self.versions = {"epanet": release(self.model.version), "wntr": version("wntr")}
+
+
+class SewerInputs(Inputs):
+    def __init__(
+        self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
+    ) -> None:
+        super().__init__(origin, encoding)
+        if network_model is not None:
+            raise InputError(f"model: give the path of a SWMM .inp file, not {type(network_model).__name__}.")
+        path, data = self._read(model)
+        self.sewer: Sewer = parse_sewer(data, path, encoding, self._read_side_file, OUTPUT_FILES)
+        self.units, self.notes = self.sewer.network.units, list(self.sewer.notes)
+        self.versions = {"swmm": swmm_release(), "pyswmm": version("pyswmm")}
+
+    def _read_side_file(self, path: Path) -> bytes:
+        data = read_bytes(path)
+        self.hashes[path.name] = hashlib.sha256(data).hexdigest()
+        self.paths.append(path)
+        return data
 
 
 def _as_inp(network_model: Any) -> bytes:

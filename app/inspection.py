@@ -1,4 +1,4 @@
-"""What a model holds, how it runs today, and what is wrong with it."""
+"""What a model of either engine holds, how it runs today, and what is wrong with it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,142 +6,57 @@ from typing import Any
 
 import numpy as np
 
-from headworks.simulators.epanet.engine import Detail, Engine, Run
-from headworks.simulators.epanet.geometry import geometry_of
-from headworks.simulators.epanet.model import Model, read_model
-from headworks.simulators.epanet.toolkit import LinkKind, NodeKind, release
-from headworks.simulators.errors import some_of
-from headworks.simulators.units import clock
+from headworks import sewer_inspection, supply_inspection
+from headworks.origin import Origin, validated
+from headworks.simulators.epanet.model import parse_model
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.inp.document import Document
+from headworks.simulators.inp.geometry import geometry_of
+from headworks.simulators.inp.opening import is_swmm
+from headworks.simulators.swmm.model import parse_sewer
+from headworks.simulators.swmm.network import Drainage
+from headworks.simulators.text import read_bytes
+from headworks.study import Study
 
 
 @dataclass(frozen=True)
 class Inspection:
-    model: Model
+    network: Network | Drainage
     record: dict[str, Any]  # in SI
-    sound_seconds: float  # how long the model runs without a fault
+    text: str
 
-    @property
-    def text(self) -> str:
-        record, units = self.record, self.model.network.units
-        counts = ", ".join(
-            f"{count:,} {name if count > 1 else name[:-1]}"
-            for name, count in record["counts"].items()
-            if count
+
+def inspect_model(path: Path, encoding: str | None = None) -> Inspection:
+    encoding = validated(
+        Study, {"task": "inspect", "model": path, "encoding": encoding}, Origin(flags=True)
+    ).encoding
+    data = read_bytes(path)
+    network: Network | Drainage
+    if is_swmm(Document.from_bytes(data, encoding, str(path))):
+        sewer = parse_sewer(data, path, encoding)
+        document, network, record = sewer.document, sewer.network, sewer_inspection.record_of(sewer)
+        details = sewer_inspection.lines_of(record, network.units)
+    else:
+        model = parse_model(data, str(path), encoding)
+        document, network, record = model.document, model.network, supply_inspection.record_of(model)
+        details = supply_inspection.lines_of(record, network.units)
+    record = {"file": str(path), "encoding": document.encoding.codec} | record
+    if unplaced := int(np.isnan(geometry_of(document, network).positions[:, 0]).sum()):
+        record["problems"].append(
+            f"{unplaced:,} node(s) have no coordinates, so a report places them by their links."
         )
-        period = f"{clock(record['duration_s'])} h, reported every {clock(record['report_step_s'])}"
-        lines = {
-            "Model": f"{record['file']} ({record['encoding']})",
-            "Engine": f"EPANET {record['engine_version']}",
-            "Units": f"{units.flow.name}, {units.pressure.name}, {units.length.name}, {units.diameter.name}",
-            "Hydraulics": f"{record['head_loss']}, {record['demand_model']}",
-            "Period": period if record["duration_s"] else "one time step",
-            "Elements": counts,
-            "Pipe length": units.show(record["pipe_length_m"], "length"),
-        }
-        if today := record["today"]:
-            lines["Peak demand"] = units.show(today["peak_demand_m3_per_s"], "flow")
-            for label, key, dimension in (
-                ("Lowest pressure", "lowest_pressure", "pressure"),
-                ("Highest pressure", "highest_pressure", "pressure"),
-                ("Highest velocity", "highest_velocity", "velocity"),
-            ):
-                if extreme := today[key]:
-                    when = f", {clock(extreme['time_s'])}" if record["duration_s"] else ""
-                    lines[label] = f"{units.show(extreme['value'], dimension)} at {extreme['element']}{when}"  # type: ignore[arg-type]
-        problems = [f"Problem: {text}" for text in record["problems"]] or ["No problems found."]
-        return "\n".join([*(f"{label:<17}{text}" for label, text in lines.items()), "", *problems])
-
-
-def inspect_model(path: Path) -> Inspection:
-    model = read_model(path)
-    network = model.network
-    with Engine(model) as engine:
-        run = engine.run(Detail.DEMANDS)
-    return Inspection(
-        model,
-        {
-            "file": str(path),
-            "engine": "epanet",
-            "engine_version": release(model.version),
-            "encoding": model.document.encoding.codec,
-            "flow_units": network.units.flow.name,
-            "pressure_units": network.units.pressure.name,
-            "head_loss": network.formula.label,
-            "demand_model": "pressure-driven" if network.pressure_driven else "demand-driven",
-            "duration_s": network.duration,
-            "report_step_s": network.report_step,
-            "counts": {
-                "junctions": network.junctions,
-                "reservoirs": int((network.node_kind == NodeKind.RESERVOIR).sum()),
-                "tanks": int((network.node_kind == NodeKind.TANK).sum()),
-                "pipes": int(network.is_pipe.sum()),
-                "pumps": int((network.link_kind == LinkKind.PUMP).sum()),
-                "valves": int((network.link_kind > LinkKind.PUMP).sum()),
-                "emitters": int((network.emitter > 0).sum()),
-                "controls": sum(1 for _ in model.document.rows("CONTROLS")),
-                "rules": sum(row.word(0) == "RULE" for row in model.document.rows("RULES")),
-            },
-            "pipe_length_m": float(network.length[network.is_pipe].sum()),
-            "today": _today(run),
-            "problems": [*model.notes, *_problems(model, run)],
-        },
-        max(run.fault_time - network.report_step, 0) if run.fault_code else network.duration,
+    counts = (
+        f"{n:,} {name.replace('_', ' ') if n > 1 else name.replace('_', ' ')[:-1]}"
+        for name, n in record["counts"].items()
+        if n
     )
-
-
-def _today(run: Run) -> dict[str, Any] | None:
-    """Over the times before any fault.
-
-    Pressures are of junctions that draw water and are joined to a source.
-    """
-    network = run.network
-    rows = run.times < run.fault_time if run.fault_code else np.ones(len(run.times), dtype=bool)
-    if not rows.any() or (run.pressure_if_sound is None and not run.fault_code):
-        return None
-    demand = run.demand[rows, : network.junctions]
-    served = np.zeros(run.cut_off[rows].shape, dtype=bool)
-    served[:, : network.junctions] = (demand > 0).any(axis=0)
-    pressure = np.where(served & ~run.cut_off[rows], run.pressure[rows], np.nan)
-    velocity = run.velocity[rows]
-
-    def extreme(values: Any, names: tuple[str, ...], sign: int) -> dict[str, Any] | None:
-        if np.isnan(values).all():
-            return None
-        row, column = np.unravel_index(np.nanargmax(sign * values), values.shape)
-        return {"value": float(values[row, column]), "element": names[column], "time_s": int(run.times[row])}
-
-    return {
-        "peak_demand_m3_per_s": float(np.maximum(demand, 0).sum(axis=1).max()),
-        "lowest_pressure": extreme(pressure, network.nodes, -1),
-        "highest_pressure": extreme(pressure, network.nodes, 1),
-        "highest_velocity": extreme(velocity, network.links, 1),
+    lines = {
+        "Model": f"{path} ({record['encoding']})",
+        "Engine": f"{record['engine'].upper()} {record['engine_version']}",
+        "Elements": ", ".join(counts),
+        **details,
     }
-
-
-def _problems(model: Model, run: Run) -> list[str]:
-    network = model.network
-    nodes, links = np.array(network.nodes), np.array(network.links)
-    problems = []
-    if len(unsized := links[network.is_unsized]):
-        problems.append(
-            f"{len(unsized):,} pipe(s) have no real diameter yet ({some_of(unsized)}); `size` can give them "
-            "one."
-        )
-    if run.fault:
-        remedy = (
-            f" Set a duration below {clock(run.fault_time)}, or mend the model." if run.fault_time else ""
-        )
-        problems.append(f"{run.fault}.{remedy}")
-    if len(cut := nodes[run.cut_off.any(axis=0)]):
-        problems.append(
-            f"{len(cut):,} junction(s) are cut off from every source at some time: {some_of(cut)}."
-        )
-    if run.pressure_if_sound is not None:
-        dry = nodes[((run.pressure < -1e-3) & ~run.cut_off).any(axis=0) & network.has_demand]
-        if len(dry):
-            problems.append(
-                f"{len(dry):,} junction(s) with a demand fall below zero pressure: {some_of(dry)}."
-            )
-    if unplaced := int(np.isnan(geometry_of(model).positions[:, 0]).sum()):
-        problems.append(f"{unplaced:,} node(s) have no coordinates, so a report places them by their links.")
-    return problems
+    problems = [f"Problem: {text}" for text in record["problems"]] or ["No problems found."]
+    return Inspection(
+        network, record, "\n".join([*(f"{label:<17}{text}" for label, text in lines.items()), "", *problems])
+    )

@@ -3,19 +3,37 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from headworks.inputs import Inputs
+from headworks import checkpoint
+from headworks.inputs import Inputs, SewerInputs, SupplyInputs
 from headworks.origin import Origin, read_study_file, sections_of, validated
-from headworks.output import check_folder
 from headworks.result import Result
-from headworks.searching import Listener
+from headworks.searching import Context, Listener
 from headworks.simulators.errors import InputError
-from headworks.sizing.job import OUTPUT_FILES, check_design, size_pipes
-from headworks.study import CheckStudy, SizeStudy
+from headworks.siting.study import StorageStudy
+from headworks.sizing.study import CheckStudy, SizeStudy
+from headworks.study import Study
+from headworks.zoning.study import ValidateStudy, ZoneStudy
 
-_STUDIES: dict[str, type[SizeStudy | CheckStudy]] = {"size": SizeStudy, "check": CheckStudy}
+
+class Job(NamedTuple):
+    study: type[Study]
+    inputs: type[SupplyInputs | SewerInputs]
+    package: str  # whose module `job` is imported only when it runs
+    function: str
+
+
+JOBS = {
+    "size": Job(SizeStudy, SupplyInputs, "sizing", "size_pipes"),
+    "check": Job(CheckStudy, SupplyInputs, "sizing", "check_design"),
+    "storage": Job(StorageStudy, SewerInputs, "siting", "site_storage"),
+    "zone": Job(ZoneStudy, SupplyInputs, "zoning", "cut_zones"),
+    "validate": Job(ValidateStudy, SupplyInputs, "zoning", "validate_zones"),
+}
+_WHOLE_SECTIONS = ("cases", "pump", "storms")  # given as dicts, not as flat options
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -25,16 +43,19 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def arranged(task: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Flat options as the keys of a study, each in the section that has it."""
-    kind = _STUDIES[task]
+    kind = JOBS[task].study
     homes = {
         key: name
         for name, section in sections_of(kind).items()
-        if name not in ("cases", "pump")
+        if name not in _WHOLE_SECTIONS
         for key in section.model_fields
     }
     values: dict[str, Any] = {"task": task}
-    sections: dict[str, dict[str, Any]] = {}
+    sections: dict[str, dict[str, Any]] = {
+        n: {} for n in sections_of(kind) if kind.model_fields[n].is_required()
+    }
     for key, value in given(options).items():
+        key = kind.keys_of_options.get(key, key)
         (values if key in kind.model_fields else sections.setdefault(homes[key], {}))[key] = value
     if group := sections.pop("pipes", None):
         if "pipes" in values:
@@ -45,15 +66,35 @@ def arranged(task: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return values | sections
 
 
+def origin_of_options(task: str, *, flags: bool) -> Origin:
+    return Origin(
+        flags=flags, options={key: option for option, key in JOBS[task].study.keys_of_options.items()}
+    )
+
+
 def study_file(path: Path, search: Mapping[str, Any], *, flags: bool) -> tuple[dict[str, Any], Origin]:
-    """A file's keys, with the caller's search options in the place of its own."""
+    """A file's keys, with the caller's search options and encoding in the place of its own."""
     values, text = read_study_file(path)
-    origin = Origin(path, text, flags, frozenset(("search", key) for key in search))
+    search = dict(search)
+    if encoding := search.pop("encoding", None):
+        values["encoding"] = encoding
+    overridden = {("search", key) for key in search} | ({("encoding",)} if encoding else set())
+    origin = Origin(path, text, flags, frozenset(overridden))
     if isinstance(own := values.setdefault("search", {}), dict):
         if isinstance(own.get("out"), str):
             own["out"] = origin.path(Path(own["out"]))
         own |= search
     return values, origin
+
+
+def opened(values: Mapping[str, Any], origin: Origin, network_model: Any = None) -> tuple[Any, Inputs, Any]:
+    """The study, its inputs with the model read, and the module of its job."""
+    task = str(values.get("task", "size")).lower()  # with none, validation tells if it is missing or misspelt
+    if task not in JOBS:
+        raise InputError(f"{origin.place('task')}: there is no job '{task}'. Choose from: {', '.join(JOBS)}.")
+    study = validated(JOBS[task].study, values, origin)
+    inputs = JOBS[task].inputs(origin, study.model, network_model, study.encoding)
+    return study, inputs, import_module(f"headworks.{JOBS[task].package}.job")
 
 
 def carry_out(
@@ -67,29 +108,18 @@ def carry_out(
 ) -> tuple[Result, Path | None]:
     """The result, and the folder that it was saved in, if any."""
     started = started or time.time()
-    study = validated(_kind_of(values, origin), values, origin)
-    inputs = Inputs(origin, study.model, network_model)
-    out = study.search.out or default_out
-    if out:
-        tables = [group.catalog for group in getattr(study, "pipes", [])] + [
-            study.limits.nodes,
-            study.limits.links,
-        ]
-        named = [origin.path(table) for table in tables if isinstance(table, Path)]
-        check_folder(out, OUTPUT_FILES, [*inputs.paths, *named])
-    if isinstance(study, SizeStudy):
-        result = size_pipes(study, inputs, listener, started)
-    else:
-        result = check_design(study, inputs, listener, started)
+    study, inputs, module = opened(values, origin, network_model)
+    context = Context(listener, started, study.search.out or default_out)
+    with context.exits:
+        result = getattr(module, JOBS[study.task].function)(study, inputs, context)
+    return finished(result, inputs, context), context.out
+
+
+def finished(result: Result, inputs: Inputs, context: Context) -> Result:
+    context.tell(inputs)
     result = replace(result, _inputs=tuple(path.absolute() for path in inputs.paths))
-    return result, result.save(out) if out else None
-
-
-def _kind_of(values: Mapping[str, Any], origin: Origin) -> type[SizeStudy | CheckStudy]:
-    """With no task, the first kind's validation tells whether the key is missing or misspelt."""
-    task = str(values.get("task", "size")).lower()
-    if task not in _STUDIES:
-        raise InputError(
-            f"{origin.place('task')}: there is no job '{task}'. Choose from: {', '.join(_STUDIES)}."
-        )
-    return _STUDIES[task]
+    if context.out:
+        result.save(context.out)
+        if result.record["ending"] not in ("interrupted", "worker lost", "checked"):
+            (context.out / checkpoint.NAME).unlink(missing_ok=True)
+    return result

@@ -23,6 +23,7 @@ class Origin:
     text: str = ""
     flags: bool = False  # options were typed on a command line
     overridden: frozenset[Key] = field(default_factory=frozenset)  # keys of the file that an option replaced
+    options: Mapping[str, str] = field(default_factory=dict)  # by key, where their names differ
 
     def path(self, given: Path) -> Path:
         """Paths in a study are relative to its file, and may have been written on Windows."""
@@ -33,7 +34,8 @@ class Origin:
     def place(self, *key: str | int) -> str:
         words = [part for part in key if isinstance(part, str)]
         if self.file is None or key in self.overridden:
-            return f"--{words[-1].replace('_', '-')}" if self.flags else words[-1]
+            option = self.options.get(words[-1], words[-1])
+            return f"--{option.replace('_', '-')}" if self.flags else option
         name = ".".join(words[1:])
         if len(key) > 1:
             name = (
@@ -112,7 +114,10 @@ def sections_of(kind: type[BaseModel]) -> dict[str, type[BaseModel]]:
 
 def _suggestion(kind: type[BaseModel], key: Key) -> str:
     word, sections = str(key[-1]), sections_of(kind)
-    known = (sections[str(key[0])] if len(key) > 1 else kind).model_fields
+    inner = kind
+    for part in key[:-1]:
+        inner = sections_of(inner).get(str(part), inner)
+    known = inner.model_fields
     if len(key) > 1 and word in kind.model_fields:
         return " It belongs at the top of the file, before the first [section]."
     if home := next((name for name, section in sections.items() if word in section.model_fields), None):

@@ -1,19 +1,31 @@
 """Writing an output folder: every file whole or none at all, and never over an input."""
 
+import errno
+import json
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from headworks.simulators.errors import InputError
 
+_TABLES = "pipes nodes quantities limits history failures sweep front units storms zones boundary checks"
+_MORE_TABLES = "summary service inlets variables constraints"
+# Every name that a job may write, but for a SWMM model's side files and the designs under each storm.
+OUTPUT_FILES = (
+    *("design.inp", "design.geojson", "result.json", "report.html", "front.zip", "checkpoint.json"),
+    *(f"{name}.csv" for name in f"{_TABLES} {_MORE_TABLES}".split()),
+)
+
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def check_folder(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
+def check_folder(folder: Path, names: Iterable[str], inputs: Sequence[Path], room: int = 0) -> None:
     """Fail now for whatever would keep these files from being written after a long search."""
     for target in (folder / name for name in names):
         if target.is_dir():
@@ -32,25 +44,55 @@ def check_folder(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> 
         with tempfile.NamedTemporaryFile(dir=nearest) as probe:
             probe.write(b"\0")
             probe.flush()
+        if shutil.disk_usage(nearest).free < room:
+            raise OSError(errno.ENOSPC, f"less than {room / 1e6:.0f} MB is free")
     except OSError as error:
         raise _unwritable(folder, error) from None
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path]) -> None:
+    # A side file that lies in the output folder already need not be copied over itself.
+    files = {name: data for name, data in files.items() if not _is_there(folder / name, data, inputs)}
     check_folder(folder, files, inputs)
-    drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
+    drafts = {name: (folder / name).with_name(f".{Path(name).name}.{os.getpid()}.part") for name in files}
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         try:
             for name, data in files.items():
-                drafts[name].write_bytes(data)
+                drafts[name].parent.mkdir(parents=True, exist_ok=True)
+                with drafts[name].open("wb") as draft_file:
+                    draft_file.write(data)
+                    draft_file.flush()
+                    os.fsync(draft_file.fileno())
             for name, draft in drafts.items():
                 draft.replace(folder / name)
         finally:
             for draft in drafts.values():
-                draft.unlink(missing_ok=True)
+                with suppress(OSError):
+                    draft.unlink()
     except OSError as error:
         raise _unwritable(folder, error) from None
+
+
+def earlier_files(folder: Path) -> set[str]:
+    """Those of our own names that the result already in the folder lists."""
+    try:
+        contents = json.loads((folder / "result.json").read_bytes())["contents"]
+        return {*contents["files"], *(f"{name}.csv" for name in contents["tables"])} & set(OUTPUT_FILES)
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def remove(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
+    """So that no table of an earlier result passes for one of this."""
+    for target in (folder / name for name in names):
+        with suppress(OSError):
+            if not any(target.samefile(path) for path in inputs):
+                target.unlink()
+
+
+def _is_there(target: Path, data: bytes, inputs: Sequence[Path]) -> bool:
+    is_input = target.is_file() and any(path.exists() and target.samefile(path) for path in inputs)
+    return is_input and target.name not in OUTPUT_FILES and target.read_bytes() == data
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -1,7 +1,10 @@
 """What a job returns."""
 
+import io
 import json
+import math
 import tempfile
+import zipfile
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -12,11 +15,12 @@ from typing import Any
 
 import pandas as pd
 
-from headworks.output import csv_bytes, write_folder
-from headworks.simulators.errors import HeadworksError
+from headworks.output import csv_bytes, earlier_files, remove, write_folder
+from headworks.simulators.errors import HeadworksError, InputError
 from headworks.simulators.text import decode
 
 FORMAT_VERSION = 1
+_KINDS = {"f": "float", "i": "int", "u": "int", "b": "bool"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +34,8 @@ class Result:
     _design: bytes
     _tables: Mapping[str, pd.DataFrame]
     _summary: tuple[tuple[str, str], ...]
-    _documents: Callable[[], Mapping[str, bytes]]  # the report and the map, which only saving needs
+    _files: Mapping[str, bytes] = field(default_factory=dict)  # side files, further designs and the front's
+    _documents: Callable[[], Mapping[str, bytes]] = dict  # the report and the map, which only saving needs
     _inputs: tuple[Path, ...] = field(default=())
 
     @property
@@ -40,8 +45,9 @@ class Result:
 
     @property
     def objective(self) -> float:
-        """The cost for `size` (a yearly one with a pump), and the reliability for `check`."""
-        return float(self._record["objective"])
+        """The cost for `size`, the reliability for `check`, the weighted sum for `storage`, the net yearly
+        benefit for `zone` and `validate`, and the first objective of a problem of one's own."""
+        return math.nan if (value := self._record["objective"]) is None else float(value)
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -78,11 +84,32 @@ class Result:
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write the output folder, and return its path."""
-        record = json.dumps(self._record, indent=2, allow_nan=False) + "\n"
-        tables = {f"{name}.csv": csv_bytes(table) for name, table in self._tables.items()}
-        files = {"design.inp": self._design, **tables, **self._documents(), "result.json": record.encode()}
-        write_folder(Path(folder), files, self._inputs)
+        files = {"design.inp": self._design, **self._files, **self._documents()}
+        kinds = {
+            name: {str(column): _KINDS.get(dtype.kind, "text") for column, dtype in table.dtypes.items()}
+            for name, table in self._tables.items()
+        }
+        contents = {"summary": self._summary, "files": list(files), "tables": kinds}
+        record = json.dumps({**self._record, "contents": contents}, indent=2, allow_nan=False) + "\n"
+        files |= {f"{name}.csv": csv_bytes(table) for name, table in self._tables.items()}
+        stale = earlier_files(Path(folder)) - set(files)
+        write_folder(Path(folder), files | {"result.json": record.encode()}, self._inputs)
+        remove(Path(folder), stale, self._inputs)
         return Path(folder)
+
+    def export(self, row: int, path: str | PathLike[str]) -> Path:
+        """Write that row of the front as an .inp file, with any side files beside it, and return its path."""
+        if "front" not in self._tables:
+            raise InputError(
+                "this result has no front. Give the study a trade_off, or the problem two objectives."
+            )
+        if row not in (rows := range(1, len(self._tables["front"]) + 1)):
+            raise InputError(f"the front has no row {row}. Its rows run from 1 to {len(rows)}.")
+        with zipfile.ZipFile(io.BytesIO(self._files["front.zip"])) as archive:
+            design = archive.read(f"row-{row}.inp")
+        path, files = Path(path), {name: self._files[name] for name in self._record.get("side_files", ())}
+        write_folder(path.parent, files | {path.name: design}, self._inputs)
+        return path
 
     def to_wntr(self) -> Any:
         """The design as a WNTR WaterNetworkModel."""

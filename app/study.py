@@ -1,10 +1,22 @@
-"""The keys of a study. A file, the command line and the Python functions all come through here."""
+"""The keys that all studies share.
 
+A file, the command line and the Python functions all come through here.
+"""
+
+import codecs
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar
 
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+)
 
 
 def _listed(value: Any) -> Any:
@@ -46,7 +58,29 @@ def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
-Names = Annotated[list[str], BeforeValidator(_listed)]
+def _codec(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError('should be an encoding, such as "cp1252", "gbk" or "big5"') from None
+    return codecs.lookup(name).name
+
+
+def _method(value: Any) -> Any:
+    if isinstance(value, str) or all(callable(getattr(value, name, None)) for name in ("ask", "tell")):
+        return value
+    raise ValueError("should be the name of a method, or an object with ask() and tell()")
+
+
+def _scheduler(value: Any) -> Any:
+    if isinstance(value, str) or hasattr(value, "scheduler_info"):
+        return value
+    raise ValueError("should be the address of a Dask scheduler, or a Client")
+
+
+_AS_TEXT = PlainSerializer(lambda value: value if isinstance(value, str) else type(value).__name__)
+Listed = BeforeValidator(_listed)
+Names = Annotated[list[str], Listed]
 Quantity = Annotated[str | float, PlainValidator(_quantity), PlainSerializer(lambda value: value)]
 TableSource = Annotated[
     Path | pd.DataFrame,
@@ -56,7 +90,6 @@ TableSource = Annotated[
     ),
 ]
 Probability = Annotated[float, PlainValidator(_probability), PlainSerializer(lambda value: value)]
-Spread = Annotated[float, Field(ge=0, le=2)]
 Word = BeforeValidator(_lower)
 
 
@@ -73,92 +106,20 @@ class Search(Saving):
     time_limit: Quantity | None = None
     max_simulations: int | None = Field(default=None, gt=0)
     workers: int | None = Field(default=None, gt=0, le=60)  # Windows waits on no more processes than that
-    method: str | None = None
+    method: Annotated[Any, PlainValidator(_method), _AS_TEXT] = None
+    resume: bool = False
+    scheduler: Annotated[Any, PlainValidator(_scheduler), _AS_TEXT] = None
 
 
-class PipeGroup(Section):
-    catalog: TableSource | None = None
-    select: Names = Field(default=["*"], min_length=1)
-    optional: bool = False
-    same_size: bool = False
-    actions: Annotated[
-        list[Annotated[Literal["keep", "replace", "parallel"], Word]], BeforeValidator(_listed)
-    ] = Field(default=["replace"], min_length=1)
+class Study(Section):
+    keys_of_options: ClassVar[
+        dict[str, str]
+    ] = {}  # where a flag or an argument has another name than its key
 
-
-class Limits(Section):
-    min_pressure: Quantity | None = None
-    max_pressure: Quantity | None = None
-    min_velocity: Quantity | None = None
-    max_velocity: Quantity | None = None
-    max_tank_drop: Quantity | None = None
-    nodes: TableSource | None = None
-    links: TableSource | None = None
-    apply_to: Annotated[Literal["demand", "all"], Word] = "demand"
-    exempt: Names = []
-
-
-class LoadingCase(Section):
-    name: str | None = None
-    demand_factor: float = Field(default=1.0, gt=0)
-    fire_flow: dict[Annotated[str, BeforeValidator(str)], Quantity] = {}
-    closed: Names = []
-    one_at_a_time: bool = False
-    start: Quantity | None = None
-    duration: Quantity | None = None
-    min_pressure: Quantity | None = None
-    max_velocity: Quantity | None = None
-    exempt: Names = []
-
-
-class Spreads(Section):
-    confidence: Probability | None = None
-    demand_cv: Spread | None = None
-    min_pressure_cv: Spread | None = None
-    roughness_cv: Spread | None = None
-    demand_distribution: Annotated[Literal["normal", "lognormal", "uniform"], Word] = "normal"
-    demand_correlation: float = Field(default=0.0, ge=0, le=1)
-    check_samples: int | None = Field(default=None, gt=0, le=10_000_000)
-
-
-class Uncertain(Spreads):
-    samples: int | None = Field(default=None, gt=0)
-    sweep: bool = False
-    sweep_confidence: list[Probability] = Field(default=[0.8, 0.85, 0.9, 0.95], min_length=1)
-    sweep_spread: list[Spread] = Field(default=[0.0, 0.05, 0.1], min_length=1)
-
-
-class Pump(Section):
-    energy_price: float = Field(ge=0)
-    interest_rate: float = Field(ge=0, le=1)
-    years: float = Field(gt=0)
-    repair_rate: float = Field(default=0.0, ge=0, le=1)
-    energy_factor: float = Field(default=1.0, gt=0, le=1)
-    efficiency: float = Field(default=0.7, gt=0, le=1)
-    pressure_rating: Quantity | None = None
-    cost_confidence: Probability | None = None
-    rating_confidence: Probability | None = None
-    write_as: Annotated[Literal["source", "curve"], Word] = "source"
-
-
-class SupplyStudy(Section):
     task: str
     model: Path
+    encoding: Annotated[str, AfterValidator(_codec)] | None = None
+
+
+class SupplyStudy(Study):
     duration: Quantity | None = None
-    local_loss: float = Field(default=0.0, ge=0, le=5)
-    limits: Limits = Limits()
-    cases: list[LoadingCase] = []
-
-
-class SizeStudy(SupplyStudy):
-    task: Annotated[Literal["size"], Word]
-    pipes: list[PipeGroup] = Field(default=[PipeGroup()], min_length=1)
-    pump: Pump | None = None
-    uncertainty: Uncertain | None = None
-    search: Search = Search()
-
-
-class CheckStudy(SupplyStudy):
-    task: Annotated[Literal["check"], Word]
-    uncertainty: Spreads | None = None
-    search: Saving = Saving()

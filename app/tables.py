@@ -14,6 +14,7 @@ from headworks.simulators.errors import InputError
 from headworks.simulators.units import Dimension, Unit, UnitSystem, find_unit
 
 _MOST_TITLE_ROWS = 20
+_MOST_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,15 @@ class Table:
 
 
 def read_table(
-    source: tuple[Path, bytes] | pd.DataFrame, columns: Sequence[Column], units: UnitSystem
+    source: tuple[Path, bytes] | pd.DataFrame,
+    columns: Sequence[Column],
+    units: UnitSystem,
+    encoding: str | None = None,
 ) -> Table:
     if isinstance(source, pd.DataFrame):
         name, readings = "the DataFrame", [(grid_of_frame(source), "")]
     else:
-        name, readings = str(source[0]), list(grids(source[1], source[0]))
+        name, readings = str(source[0]), list(grids(source[1], source[0], encoding))
     required = {column.name for column in columns if column.required}
     # The header is the row that names the most columns, in whichever reading.
     headers = [
@@ -65,6 +69,10 @@ def read_table(
         problem = "the table is empty" if is_empty else f"no column is headed {' or '.join(sorted(missing))}"
         raise InputError(f"{name}: {problem}. It needs a header such as: {example}")
     found, rows, titles, separator = best
+    if len(rows) > _MOST_ROWS:
+        raise InputError(
+            f"{name}: it has {len(rows):,} rows, beyond the limit of {_MOST_ROWS:,}. Cut it down."
+        )
     table = Table(name)
     factors = _factors(table, found, titles, columns, units)
     _fill(table, rows, found, factors, len(titles), separator)

@@ -34,7 +34,8 @@ class Terminal(Listener):
 
     def progress(self, standing: Milestone, spent: float) -> None:
         score = standing.score
-        best = f"best {score.objective:,.0f}" if score.feasible else "no design meets the limits yet"
+        figure = f"{score.objective:z,.0f}" if abs(score.objective) >= 100 else f"{score.objective:z.4g}"
+        best = f"best {figure}" if score.feasible else "no design meets the limits yet"
         text = f"{best} | {standing.simulations:,} simulations | {standing.seconds:.0f} s"
         if self._console.is_terminal or self._console.is_jupyter:
             if self._task is None:

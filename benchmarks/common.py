@@ -17,11 +17,11 @@ from typing import Any
 import pandas as pd
 import psutil
 
-from headworks.inputs import Inputs
+from headworks.inputs import SupplyInputs
 from headworks.jobs import study_file
 from headworks.origin import validated
 from headworks.sizing.posing import Posed, pose
-from headworks.study import SizeStudy
+from headworks.sizing.study import SizeStudy
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any] | None
 def posed_of(path: Path) -> Posed:
     values, origin = study_file(path, {}, flags=False)
     study = validated(SizeStudy, values, origin)
-    return pose(study, Inputs(origin, study.model))
+    return pose(study, SupplyInputs(origin, study.model))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -9,7 +9,7 @@ from statistics import median
 
 from common import measure, print_machine, print_table
 
-from headworks.inp_models import wntr_network
+from headworks.inp_models import example
 
 
 def main() -> None:
@@ -20,7 +20,7 @@ def main() -> None:
     arguments = parser.parse_args()
     models = {
         "kl": (arguments.folder / "cases/kl/network.inp", 20, []),
-        "Net3, 24 h": (wntr_network("Net3"), 20, ["--duration", "24 h", "--max-tank-drop", "1 ft"]),
+        "Net3, 24 h": (example("Net3"), 20, ["--duration", "24 h", "--max-tank-drop", "1 ft"]),
         "bwsn2, one step": (arguments.folder / "inputs/epanet-bwsn2-12k.inp", 90, ["--duration", 0]),
     }
     rows = []

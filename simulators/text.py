@@ -7,6 +7,8 @@ from pathlib import Path
 
 from headworks.simulators.errors import InputError, did_you_mean
 
+LARGEST_FILE = 250_000_000
+
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -34,6 +36,11 @@ class Encoding:
 
 def read_bytes(path: Path) -> bytes:
     try:
+        if (size := path.stat().st_size) > LARGEST_FILE:
+            raise InputError(
+                f"{path}: at {size / 1e6:,.0f} MB it is beyond the limit of {LARGEST_FILE / 1e6:.0f} MB. "
+                "Check that it is the right file, or cut it down."
+            )
         return path.read_bytes()
     except FileNotFoundError:
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
@@ -44,8 +51,13 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({reason}). Give the path of a readable file.") from None
 
 
-def decode(data: bytes) -> tuple[str, Encoding]:
-    """The text, and an encoding that turns it into exactly these bytes again."""
+def decode(data: bytes, codec: str | None = None, name: str = "") -> tuple[str, Encoding]:
+    """The text, and an encoding that turns it into exactly these bytes again.
+
+    `codec` is the user's word for a file with no byte-order mark, and `name` that file's.
+    """
+    if codec and not _marked(data):
+        return _decode_as(data, codec, name)
     for guess in (_marked, _unmarked_wide, lambda _: Encoding("utf-8"), _code_page):
         if encoding := guess(data):
             try:
@@ -56,6 +68,20 @@ def decode(data: bytes) -> tuple[str, Encoding]:
                 return text, encoding
     mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
     return data[len(mark) :].decode("latin-1"), Encoding("latin-1", mark)
+
+
+def _decode_as(data: bytes, codec: str, name: str) -> tuple[str, Encoding]:
+    encoding = Encoding(codecs.lookup(codec).name.removesuffix("-sig"))
+    if encoding.codec in ("utf-16", "utf-32"):  # the byte order is still to be told
+        return decode(data)
+    try:
+        return data.decode(encoding.codec), encoding
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{name}, line {line}: this is not {codec} text. Name another encoding, or none to have it "
+            "guessed."
+        ) from None
 
 
 def _marked(data: bytes) -> Encoding | None:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from headworks.simulators.errors import InputError
 
-Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "time"]
+Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "time", "volume"]
 
 FOOT = 0.3048
 INCH = 0.0254
@@ -36,6 +36,7 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
         "imgd": 4546.09 / DAY,
         "afd": 43560 * FOOT**3 / DAY,
     },
+    "volume": {"m3": 1.0, "L": 1e-3, "ML": 1e3, "ft3": FOOT**3, "gal": GALLON, "MG": 1e6 * GALLON},
     "time": {"h": 3600.0, "min": 60.0, "s": 1.0, "d": DAY},
 }
 _SPELLINGS = {
@@ -50,6 +51,8 @@ _SPELLINGS = {
     "m3/h": "cmh",
     "m3/d": "cmd",
     "ml/d": "mld",
+    "m3": "m^3 cum",
+    "ft3": "ft^3 cf cuft",
     "h": "hr hrs hour hours",
     "min": "minute minutes",
     "s": "sec second seconds",
@@ -84,6 +87,7 @@ class UnitSystem:
     diameter: Unit
     velocity: Unit
     time: Unit
+    volume: Unit
 
     @classmethod
     def of(cls, flow: str, pressure: str | None = None) -> "UnitSystem":
@@ -96,6 +100,7 @@ class UnitSystem:
             diameter=find_unit("in" if customary else "mm", "diameter"),
             velocity=find_unit("ft/s" if customary else "m/s", "velocity"),
             time=find_unit("h", "time"),
+            volume=find_unit("ft3" if customary else "m3", "volume"),
         )
 
     def __getitem__(self, dimension: Dimension) -> Unit:
@@ -120,6 +125,11 @@ class UnitSystem:
         digits = ".2g" if 0 < abs(number) < 0.01 else ",.2f"
         text = f"{number:{digits}}"
         return f"{text if 'e' in text or '.' not in text else text.rstrip('0').rstrip('.')} {unit.name}"
+
+
+def hours(text: str) -> float:
+    """Of a time such as 1:30, 1:30:00 or 1.5."""
+    return sum(float(part or 0) / 60.0**place for place, part in enumerate(text.split(":")[:3]))
 
 
 def clock(seconds: float) -> str:

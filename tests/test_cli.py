@@ -7,6 +7,9 @@ import sys
 
 import pytest
 from networks import CATALOG, looped, pumped, random_looped, single
+from sewers import sewer, stock_flood
+
+import headworks
 
 QUICK = ("--workers", 1, "--max-simulations", 300)
 
@@ -55,7 +58,7 @@ def test_no_design_gives_status_1_with_the_attempt_and_the_reasons(command, writ
         (["size", "m.inp", "--min-pressure", "30", "--out", "m.inp/x"], "cannot be written"),
         (["run", "m.inp"], "headworks init m.inp"),
         (["inspect", "."], "this is a folder"),
-        (["init", "m.inp", "--task", "paint"], "there is no job 'paint'"),
+        (["init", "m.inp", "--task", "paint"], "there is no job 'paint' for this model"),
     ],
 )
 def test_bad_input_gives_one_message_and_status_2(command, write, tmp_path, arguments, message):
@@ -126,3 +129,42 @@ def test_the_demo_saves_money_on_a_real_network(command, tmp_path):
     assert command("demo", *QUICK).returncode == 0
     record = json.loads((tmp_path / "headworks-demo" / "result.json").read_text())
     assert record["objective"] < record["cost_before"]
+
+
+@pytest.mark.parametrize("task", ["check", "zone", "storage"])
+def test_init_fits_a_study_to_each_job_and_every_key_in_it_is_real(command, write, tmp_path, task):
+    model = headworks.example("storm-sewer.inp" if task == "storage" else "hillside.inp")
+    assert command("init", model, "--task", task, "--out", "s.toml").returncode == 0
+    text = re.sub(r"(?m)^# (?=\w+ = |\[)", "", (tmp_path / "s.toml").read_text())
+    write("s.toml", re.sub(r"(?m)^(nodes|links|sites|valves) = .*", "", text))
+    budget = {"check": [], "zone": QUICK, "storage": ["--workers", 1, "--max-simulations", 10]}[task]
+    done = command("run", "s.toml", *budget)
+    assert "Verdict" in done.stdout, done.stderr
+
+
+def test_zones_are_validated_from_the_command_line(command, write):
+    (
+        write("m.inp", looped()),
+        write("z.csv", "node;zone\nB;x\nC;x\nD;x\n"),
+        write("b.csv", "link,action\n2,meter\n"),
+    )
+    assert command("validate", "m.inp", "--zones", "z.csv", "--min-pressure", "20 m").returncode == 0
+    done = command("validate", "m.inp", "--zones", "z.csv", "--boundary", "b.csv", "--min-pressure", "20 m")
+    assert (done.returncode, "Closed in: 3" in done.stdout) == (1, True)
+    assert "--zones: this key is missing" in command("validate", "m.inp", "--min-pressure", "20 m").stderr
+
+
+def test_inspect_tells_where_a_sewer_floods(command, write):
+    model = write("m.inp", sewer())
+    record = json.loads(command("inspect", model, "--json").stdout)
+    assert (record["engine"], list(record["today"]["flood_by_node_m3"])) == ("swmm", ["B"])
+    assert record["today"]["flood_m3"] == pytest.approx(stock_flood(model), abs=1)
+
+
+@pytest.mark.parametrize(("job", "budget"), [("storage", 16), ("zone", 300)])
+def test_the_other_demos_gain_something(command, tmp_path, job, budget):
+    assert command("demo", job, "--workers", 1, "--max-simulations", budget).returncode == 0
+    record = headworks.load(tmp_path / "headworks-demo").record
+    assert (
+        record["objective"] < record["objective_before"] if job == "storage" else record["leakage_saved"] > 0
+    )

@@ -3,7 +3,7 @@ import pytest
 import wntr
 from networks import hazen_williams, inp, looped, model_of, pumped, random_looped, simulate_with_wntr, single
 
-from headworks.inp_models import wntr_network
+from headworks.inp_models import example
 from headworks.simulators.epanet.engine import Detail, Engine, Loading
 from headworks.simulators.epanet.model import read_model
 
@@ -68,7 +68,7 @@ def test_every_kind_of_model_agrees_with_wntr(text, write):
 
 
 def test_a_real_network_agrees_with_wntr_over_a_week():
-    assert_same_as_wntr(wntr_network("Net3"))
+    assert_same_as_wntr(example("Net3"))
 
 
 @pytest.mark.parametrize("options", ["Pressure KPA", "Specific Gravity 1.2"])

@@ -2,18 +2,16 @@ import dataclasses
 import hashlib
 import json
 import os
-import re
 import shutil
-import subprocess
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from networks import CATALOG, QUICK, looped, single
 
 import headworks
-from headworks.sizing.job import OUTPUT_FILES
 
+FILES = {"design.inp", "design.geojson", "result.json", "report.html"}
+FILES |= {f"{name}.csv" for name in ("pipes", "nodes", "quantities", "limits", "history")}
 NASTY = looped().replace("A ", "=1+1 ").replace("D ", "</script><i>x ")
 
 
@@ -27,7 +25,7 @@ def result(write):
 def test_the_folder_holds_every_file_and_they_agree(result, tmp_path):
     out = result.save(tmp_path / "new" / "out")
     record = json.loads((out / "result.json").read_text())
-    assert {path.name for path in out.iterdir()} == set(OUTPUT_FILES) - {"failures.csv", "sweep.csv"}
+    assert {path.name for path in out.iterdir()} == FILES
     assert (record["format_version"], record["task"], record["feasible"], record["seed"]) == (
         1,
         "size",
@@ -84,37 +82,64 @@ def test_an_input_is_never_overwritten(write, tmp_path, model, catalog):
 def test_a_full_disk_leaves_the_earlier_result_whole(result, tmp_path, monkeypatch):
     out = result.save(tmp_path / "out")
     (out / "design.inp").write_text("earlier")
-    real = Path.write_bytes
+    written = []
 
-    def fill_up(path, data):
-        if "report" in path.name:
+    def fill_up(descriptor):
+        written.append(descriptor)
+        if len(written) == 3:
             raise OSError(28, "No space left on device")
-        return real(path, data)
 
-    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    monkeypatch.setattr(os, "fsync", fill_up)
     with pytest.raises(headworks.InputError, match="No space left"):
         result.save(out)
     assert (out / "design.inp").read_text() == "earlier"
-    assert {path.name for path in out.iterdir()} == set(OUTPUT_FILES) - {"failures.csv", "sweep.csv"}
+    assert {path.name for path in out.iterdir()} == FILES
 
 
-@pytest.mark.parametrize("text", [NASTY, looped(coordinates=""), looped(coordinates="R 0 0\nA 1 0\nB 2 1")])
-def test_the_report_draws_in_a_browser(text, write, tmp_path):
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not browser:
-        pytest.skip("no Chromium on the PATH")
-    headworks.size(write("m.inp", text), min_pressure="30 m", out=tmp_path / "out", **QUICK)
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    page = (tmp_path / "out" / "report.html").as_uri()
-    shown = subprocess.run(
-        [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page],
-        capture_output=True,
-        timeout=90,
-    )
-    drawn = re.sub(r"(?s)<script.*?</script>", "", shown.stdout.decode())
-    assert b"CONSOLE" not in shown.stderr
-    assert drawn.count('js-plotly-plot"') == 3
-    assert drawn.count('class="js-line"') > 10
-    assert "Pressure (m)" in drawn
+def test_a_saved_result_loads_back_whole(write, tmp_path):
+    text = NASTY.replace("B ", "007 ").replace("C ", "NA ")
+    result = headworks.size(write("m.inp", text), min_pressure=30, out=tmp_path / "out", **QUICK)
+    loaded = headworks.load(tmp_path / "out")
+    assert (loaded.design, loaded.record, str(loaded)) == (result.design, result.record, str(result))
+    for name, table in result.tables.items():
+        pd.testing.assert_frame_equal(loaded.tables[name], table, check_dtype=False)
+    assert {"007", "NA", "=1+1"} < set(loaded.nodes["node"])
+    again = loaded.save(tmp_path / "again")
+    assert all((again / name).read_bytes() == (tmp_path / "out" / name).read_bytes() for name in FILES)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"format_version": 1', '"format_version": 99', "from a later Headworks"),
+        ('"contents"', '"other"', "no result"),
+        ('"report.html"', '"../secret"', "outside its folder"),
+    ],
+)
+def test_a_changed_result_is_refused(result, tmp_path, old, new, message):
+    path = result.save(tmp_path / "out") / "result.json"
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(headworks.InputError, match=message):
+        headworks.load(path.parent)
+
+
+def test_no_table_of_an_earlier_result_stays_behind(result, write, tmp_path):
+    out = result.save(tmp_path / "out")
+    (out / "units.csv").write_text("the user's own")
+    headworks.check(write("m.inp", looped()), min_pressure=30, out=out)
+    assert not (out / "pipes.csv").exists()
+    assert (out / "units.csv").exists()
+
+
+def test_a_disk_with_no_room_is_reported_before_the_search(write, tmp_path, monkeypatch):
+    usage = shutil.disk_usage(tmp_path)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=1000))
+    with pytest.raises(headworks.InputError, match="MB is free"):
+        headworks.size(
+            write("m.inp", looped()),
+            min_pressure=30,
+            out=tmp_path / "out",
+            time_limit=1e6,
+            method="annealing",
+        )
+    assert not (tmp_path / "out").exists()

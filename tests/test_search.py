@@ -16,6 +16,7 @@ from headworks.optimizers.search.annealing import Annealing
 from headworks.optimizers.search.judge import Judge
 from headworks.optimizers.search.lineup import LineUp, mutations
 from headworks.optimizers.search.loop import Settings, search
+from headworks.optimizers.search.methods import general_method
 from headworks.optimizers.search.problem import FAILED, Score
 from headworks.optimizers.sizing.cases import Case, Kind
 from headworks.optimizers.sizing.method import Successive
@@ -23,10 +24,20 @@ from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, Var
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.simulators.epanet.engine import Loading
 
+
+def named(name):
+    return lambda problem: general_method(name, problem, Settings(max_simulations=600))
+
+
 ALGORITHMS = pytest.mark.parametrize(
     "algorithm",
-    [Successive, lambda problem: Annealing(problem, 3000), lambda problem: LineUp(problem, 3000)],
-    ids=["successive", "annealing", "lineup"],
+    [
+        Successive,
+        lambda problem: Annealing(problem, 3000),
+        lambda problem: LineUp(problem, 3000),
+        *map(named, ("ga", "de", "nsga2")),
+    ],
+    ids=["successive", "annealing", "lineup", "ga", "de", "nsga2"],
 )
 
 

@@ -11,14 +11,14 @@ from scipy import stats
 
 import headworks
 from headworks.inp_models import FOLDER
-from headworks.inputs import Inputs
+from headworks.inputs import SupplyInputs
 from headworks.optimizers.search.lineup import LineUp
 from headworks.optimizers.search.loop import Settings, search
 from headworks.optimizers.sizing.certification import clopper_pearson
 from headworks.optimizers.sizing.method import Successive
 from headworks.origin import Origin
 from headworks.sizing.posing import pose
-from headworks.study import SizeStudy
+from headworks.sizing.study import SizeStudy
 
 PUMP = {"energy_price": 0.2, "interest_rate": 0.08, "years": 20, "repair_rate": 0.05, "energy_factor": 0.4}
 ANNUITY = 0.08 * 1.08**20 / (1.08**20 - 1) + 0.05
@@ -239,7 +239,7 @@ def test_bad_uncertainty_is_refused(size, options, message):
 def irrigation(**uncertainty):
     values = IRRIGATION | {"uncertainty": IRRIGATION["uncertainty"] | uncertainty if uncertainty else None}
     study = SizeStudy.model_validate(values)
-    posed = pose(study, Inputs(Origin(FOLDER / "irrigation.toml"), study.model))
+    posed = pose(study, SupplyInputs(Origin(FOLDER / "irrigation.toml"), study.model))
     return posed.under(study.uncertainty, Settings())[0]
 
 

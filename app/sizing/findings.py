@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from headworks.optimizers.search.loop import Ending
 from headworks.optimizers.sizing.cases import Kind
 from headworks.optimizers.sizing.diagnosis import Obstacle
 from headworks.optimizers.sizing.verdict import Margin, Verdict
@@ -81,14 +80,8 @@ def _unproven(sized: Sized) -> list[str]:
     return lines
 
 
-def remarks(sized: Sized, ending: Ending) -> list[str]:
-    network, run, notes = sized.model.network, sized.run, []
-    if ending == "interrupted":
-        notes.append("The search was stopped by hand; this is the best design that it had found.")
-    if ending == "worker lost":
-        notes.append(
-            "A worker process died, perhaps for lack of memory; this is the best design found until then."
-        )
+def remarks(sized: Sized) -> list[str]:
+    network, run, notes = sized.model.network, sized.run, list[str]()
     if run.pressure_if_sound is None:
         return notes
     if sized.demand_met < 0.9995 and network.pressure_driven:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from headworks.elements import pipes_of
 from headworks.inp_models import FOLDER
-from headworks.inputs import Inputs
+from headworks.inputs import SupplyInputs
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, Variable
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.errors import InputError, some_of
-from headworks.study import PipeGroup
+from headworks.sizing.study import PipeGroup
 from headworks.tables import Column, Table, read_table
 
 _COLUMNS = (
@@ -37,11 +37,11 @@ def illustrative_catalog(network: Network) -> Path:
     return FOLDER / f"illustrative-{network.units.diameter.name}.csv"
 
 
-def variables_of(groups: list[PipeGroup], inputs: Inputs) -> list[Variable]:
+def variables_of(groups: list[PipeGroup], inputs: SupplyInputs) -> list[Variable]:
     network, origin = inputs.model.network, inputs.origin
     if not network.is_pipe.any():
         raise InputError(f"{inputs.model.name}: the model has no pipes to size. Add some under [PIPES].")
-    pipes, taken, variables = pipes_of(network), set[str](), []
+    pipes, taken, variables = pipes_of(network, inputs.note), set[str](), []
     for number, group in enumerate(groups):
         with origin.at("pipes", number, "select"):
             names = [name for name in pipes.matching(group.select) if name not in taken]
@@ -62,7 +62,7 @@ def variables_of(groups: list[PipeGroup], inputs: Inputs) -> list[Variable]:
 
 
 def _variables(
-    group: PipeGroup, sets: list[tuple[str, ...]], catalog: list[CatalogPipe], inputs: Inputs
+    group: PipeGroup, sets: list[tuple[str, ...]], catalog: list[CatalogPipe], inputs: SupplyInputs
 ) -> list[Variable]:
     network = inputs.model.network
     wanted = {Action[name.upper()] for name in group.actions} | (
@@ -101,7 +101,7 @@ def _variables(
     return variables
 
 
-def _catalog(source: Path | pd.DataFrame | None, inputs: Inputs) -> list[CatalogPipe]:
+def _catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> list[CatalogPipe]:
     network = inputs.model.network
     if source is None:
         inputs.note(
@@ -151,7 +151,7 @@ def _roughness_scale(table: Table, network: Network) -> float:
     )
 
 
-def _compare_with_model(table: Table, catalog: list[CatalogPipe], inputs: Inputs) -> None:
+def _compare_with_model(table: Table, catalog: list[CatalogPipe], inputs: SupplyInputs) -> None:
     network = inputs.model.network
     today = network.diameter[network.is_pipe & ~network.is_unsized]
     sizes = [pipe.diameter for pipe in catalog]

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from headworks.inputs import Inputs
-from headworks.optimizers.search.algorithm import ScoreOnly
-from headworks.optimizers.search.annealing import Annealing
-from headworks.optimizers.search.lineup import LineUp
+from headworks.inputs import SupplyInputs
+from headworks.optimizers.search.algorithm import Algorithm, ScoreOnly
+from headworks.optimizers.search.course import Course
 from headworks.optimizers.search.loop import Settings
+from headworks.optimizers.search.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, Choice, general_method
+from headworks.optimizers.search.problem import Oracle, Problem
 from headworks.optimizers.sizing.delivery import deliver
 from headworks.optimizers.sizing.diagnosis import obstacles
 from headworks.optimizers.sizing.method import Successive
@@ -18,84 +19,85 @@ from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.stages import Method, assess, solve
 from headworks.record import common_record, history_table
 from headworks.result import Result
-from headworks.searching import Listener, method_of, settings_of
+from headworks.searching import Context, Listener, method_of, time_limit_of
 from headworks.simulators.epanet.engine import Detail, Engine, Run
 from headworks.sizing import findings
+from headworks.sizing.fronts import find_front, front_problem
 from headworks.sizing.posing import Posed, pose
 from headworks.sizing.presentation import present
 from headworks.sizing.sized import Sized
+from headworks.sizing.study import CheckStudy, SizeStudy
 from headworks.sizing.sweep import sweep, sweep_points
-from headworks.study import CheckStudy, Search, SizeStudy
 
-OUTPUT_FILES = (
-    *("design.inp", "design.geojson", "result.json", "report.html"),
-    *("pipes.csv", "nodes.csv", "quantities.csv", "limits.csv", "history.csv", "failures.csv", "sweep.csv"),
-)
-
-_METHODS: dict[str, Method] = {
-    "successive": lambda problem, _: Successive(problem),
-    "annealing": lambda problem, settings: Annealing(problem, settings.max_simulations),
-    "lineup": lambda problem, settings: LineUp(problem, settings.max_simulations),
-}
 _OWN_SHARE = 0.3  # of the budget, for the study's own design where a sweep follows
 
 
-def size_pipes(study: SizeStudy, inputs: Inputs, listener: Listener, started: float) -> Result:
-    name = method_of(study.search, inputs.origin, _METHODS)
-    posed, stated = pose(study, inputs), study.uncertainty
+def size_pipes(study: SizeStudy, inputs: SupplyInputs, context: Context) -> Result:
+    is_front, stated = study.objective.trade_off is not None, study.uncertainty
+    choice = method_of(
+        study.search, inputs.origin, FOR_TWO_OBJECTIVES if is_front else ("successive", *FOR_ONE_OBJECTIVE)
+    )
+    posed = pose(study, inputs)
     points = sweep_points(stated) if stated and stated.sweep else []
     seconds = _suitable_seconds(posed.under(stated, Settings())[0]) * (2 if points else 1)
-    settings = settings_of(study.search, inputs.origin, started, seconds)
-    share = _OWN_SHARE if points else 1.0
-    own = replace(
-        settings, time_limit=share * settings.time_limit, max_simulations=share * settings.max_simulations
+    share, runs = _OWN_SHARE if points else 1.0, study.search.max_simulations or np.inf
+    own = Settings(
+        study.search.seed, 1, share * time_limit_of(study.search, inputs.origin, seconds), share * runs
     )
     problem, proof = posed.under(stated, own)
     for point in points:  # refuse now what could not be run later
-        posed.under(
-            point, replace(own, max_simulations=0.98 * (1 - share) * settings.max_simulations / len(points))
-        )
-    for note in inputs.notes:
-        listener.note(note)
+        posed.under(point, replace(own, max_simulations=0.98 * (1 - share) * runs / len(points)))
+    course = Course(context.settings(study, study.search, inputs, seconds), context.listener.progress)
+    context.tell(inputs)
 
-    today, earlier_runs = _today(posed)
+    today, course.simulations = _today(posed)
     blocked = obstacles(problem.options, problem.cases, posed.pumping.rating if posed.pumping else 0.0)
-    if not blocked and not posed.pumping:
-        problem, runs = _first_look(problem, posed.problem, listener)
-        earlier_runs += runs
-    own = replace(
-        own, max_simulations=own.max_simulations - earlier_runs, workers=1 if blocked else own.workers
-    )
-    method: Method = (lambda *_: ScoreOnly([problem.largest])) if blocked else _METHODS[name]
-    delivered, outcome = solve(problem, method, own, proof, listener.progress)
-
-    tables, runs = {"history": history_table(outcome, earlier_runs)}, earlier_runs + outcome.simulations
-    if stated and points and not blocked and outcome.ending != "interrupted":
-        tables["sweep"], more = sweep(posed, stated, method, settings, runs, listener)
-        runs += more
+    tables, files = dict[str, pd.DataFrame](), dict[str, bytes]()
+    if blocked:
+        course.settings = replace(course.settings, workers=1, client=None)
+        delivered = solve(problem, lambda *_: ScoreOnly([problem.largest]), course, proof)
+    else:
+        if not posed.pumping:
+            problem, runs = _first_look(problem, posed.problem, context.listener)
+            course.simulations += runs
+        if is_front:
+            delivered, tables["front"], files["front.zip"] = find_front(posed, problem, choice, course)
+        else:
+            delivered = solve(problem, _method(choice), course, proof, share)
+    tables["history"] = history_table(course)
+    if stated and points and not blocked and not course.is_stopped:
+        ending, tables["sweep"] = course.ending, sweep(posed, stated, _method(choice), course)
+        course.ending = course.ending if course.is_stopped else ending
     sized = Sized(problem, delivered, today, posed.demands)
-    late_notes = findings.remarks(sized, outcome.ending)
-    for note in late_notes:
-        listener.note(note)
-    record = common_record(
-        study, inputs, settings, runs, "limits cannot be met" if blocked else outcome.ending
-    )
-    record["study"]["search"] |= {"method": name, "workers": settings.workers}
-    record |= {"faults": findings.faults(sized, blocked), "notes": inputs.notes + late_notes}
-    return present(sized, record, tables)
+    inputs.notes += findings.remarks(sized)
+    record = common_record(study, inputs, course, choice, "limits cannot be met" if blocked else None)
+    return present(sized, record | {"faults": findings.faults(sized, blocked)}, tables, files)
 
 
-def check_design(study: CheckStudy, inputs: Inputs, listener: Listener, started: float) -> Result:
-    posed = pose(study, inputs)
-    settings = settings_of(Search(seed=study.search.seed), inputs.origin, started, np.inf)
-    problem, proof = posed.under(study.uncertainty, settings)
-    for note in inputs.notes:
-        listener.note(note)
-    delivered, runs = assess(problem, proof, settings.seed)
+def check_design(study: CheckStudy, inputs: SupplyInputs, context: Context) -> Result:
+    posed, course = pose(study, inputs), Course(Settings(study.search.seed, started=context.started))
+    problem, proof = posed.under(study.uncertainty, course.settings)
+    context.check_out(inputs)
+    context.tell(inputs)
+    delivered, runs = assess(problem, proof, study.search.seed)
     sized = Sized(problem, delivered, delivered.verdict.runs[problem.cases[0].name], posed.demands)
-    record = common_record(study, inputs, settings, 1 + runs, "checked")
-    record |= {"faults": findings.faults(sized, []), "notes": inputs.notes}
-    return present(sized, record, dict[str, pd.DataFrame]())
+    course.simulations = 1 + runs
+    record = common_record(study, inputs, course, ending="checked")
+    return present(sized, record | {"faults": findings.faults(sized, [])}, {}, {})
+
+
+def problem_of(study: SizeStudy, inputs: SupplyInputs) -> tuple[Problem[Oracle], int]:
+    """For an outside algorithm, with the number of its objectives."""
+    posed = pose(study, inputs)
+    problem = posed.under(study.uncertainty, Settings(study.search.seed))[0]
+    return (front_problem(problem), 2) if study.objective.trade_off else (problem, 1)
+
+
+def _method(choice: Choice) -> Method:
+    def method(problem: SizingProblem, settings: Settings) -> Algorithm:
+        return Successive(problem) if choice == "successive" else general_method(choice, problem, settings)
+
+    return method
 
 
 def _today(posed: Posed) -> tuple[Run, int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from headworks.elements import pipes_of
-from headworks.inputs import Inputs
+from headworks.inputs import SupplyInputs
 from headworks.optimizers.search.loop import Settings
 from headworks.optimizers.sizing.chance import SPEED_UP, ChanceProblem, covers
 from headworks.optimizers.sizing.narrowing import narrowed
@@ -20,7 +20,7 @@ from headworks.simulators.errors import InputError
 from headworks.sizing.groups import variables_of
 from headworks.sizing.pump import pumping_of
 from headworks.sizing.requirements import Requirements, base_loading
-from headworks.study import CheckStudy, SizeStudy, Spreads
+from headworks.sizing.study import CheckStudy, SizeStudy, Spreads
 
 _FEWEST_FAILURES = 10  # that a sample must be able to show, or its quantile is noise
 _MOST_DRAWS = 50_000_000  # samples times elements, held in each worker
@@ -31,7 +31,7 @@ class Posed:
     """A study apart from its uncertainty, which a sweep varies."""
 
     study: SizeStudy | CheckStudy
-    inputs: Inputs
+    inputs: SupplyInputs
     problem: SizingProblem  # at expected values, with no pump
     pumping: Pumping | None
     demands: Run  # of today's model, with every demand met in full: the one run that posing takes
@@ -110,7 +110,7 @@ def uncertainty_of(stated: Spreads | None) -> Uncertainty:
     return Uncertainty(*spreads, stated.demand_distribution, stated.demand_correlation)
 
 
-def pose(study: SizeStudy | CheckStudy, inputs: Inputs) -> Posed:
+def pose(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> Posed:
     network = inputs.model.network
     _require_whole(study, inputs)
     if isinstance(study, SizeStudy):
@@ -132,8 +132,20 @@ def pose(study: SizeStudy | CheckStudy, inputs: Inputs) -> Posed:
     return Posed(study, inputs, SizingProblem(options, cases), pumping, demands)
 
 
-def _require_whole(study: SizeStudy | CheckStudy, inputs: Inputs) -> None:
+def _require_whole(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> None:
     stated, origin = study.uncertainty, inputs.origin
+    trade_off = study.objective.trade_off if isinstance(study, SizeStudy) else None
+    if trade_off and isinstance(study, SizeStudy):
+        place = origin.place("objective", "trade_off")
+        if study.pump or (study.uncertainty and study.uncertainty.sweep):
+            raise InputError(f"{place}: a front cannot go with [pump] or a sweep. Take one of them out.")
+        if (trade_off == "reliability") != bool(uncertainty_of(stated)):
+            remedy = (
+                "Give a spread, such as demand_cv = 0.1."
+                if trade_off == "reliability"
+                else "Take the spreads out."
+            )
+            raise InputError(f"{place}: '{trade_off}' does not suit this study's uncertainty. {remedy}")
     if stated is None:
         return
     if stated.demand_cv is None and stated.min_pressure_cv is None and stated.roughness_cv is None:
@@ -141,7 +153,7 @@ def _require_whole(study: SizeStudy | CheckStudy, inputs: Inputs) -> None:
             f"{origin.place('uncertainty', 'demand_cv')}: nothing is uncertain. Give a spread of demand, "
             "minimum pressure or roughness, such as 0.1."
         )
-    if isinstance(study, SizeStudy) and stated.confidence is None:
+    if isinstance(study, SizeStudy) and stated.confidence is None and not trade_off:
         raise InputError(
             f"{origin.place('uncertainty', 'confidence')}: this is missing. Give the probability with which "
             "all limits must hold, such as 0.9."

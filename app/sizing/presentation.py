@@ -7,6 +7,7 @@ import pandas as pd
 
 from headworks.optimizers.sizing.cases import Kind
 from headworks.optimizers.sizing.options import Action
+from headworks.record import effort_line, verdict_line
 from headworks.result import Result
 from headworks.sizing import tabulation
 from headworks.sizing.documents import Documents
@@ -16,7 +17,9 @@ from headworks.sizing.sized import Sized
 _DONE = {Action.REPLACE: "laid", Action.PARALLEL: "doubled", Action.KEEP: "kept", Action.UNBUILT: "not built"}
 
 
-def present(sized: Sized, common: dict[str, Any], of_search: dict[str, pd.DataFrame]) -> Result:
+def present(
+    sized: Sized, common: dict[str, Any], of_search: dict[str, pd.DataFrame], files: dict[str, bytes]
+) -> Result:
     is_check, delivered = common["task"] == "check", sized.delivered
     tables = {"nodes": tabulation.nodes_table(sized), "limits": tabulation.limits_table(sized), **of_search}
     figures, objective = _figures(sized), round(sized.objective, 4)
@@ -34,11 +37,15 @@ def present(sized: Sized, common: dict[str, Any], of_search: dict[str, pd.DataFr
     else:
         tables |= {"pipes": tabulation.pipes_table(sized), "quantities": tabulation.quantities_table(sized)}
         figures |= _works(sized)
-    record = {key: common[key] for key in ("format_version", "task")}
-    record |= {"feasible": delivered.feasible, "objective": objective} | common | figures
+    record = common | {"feasible": delivered.feasible, "objective": objective} | figures
     summary = _summary(sized, record)
     return Result(
-        record, sized.model.document.to_bytes(), tables, summary, Documents(sized, record, tables, summary)
+        record,
+        sized.model.document.to_bytes(),
+        tables,
+        summary,
+        files,
+        Documents(sized, record, tables, summary),
     )
 
 
@@ -75,7 +82,7 @@ def _works(sized: Sized) -> dict[str, Any]:
 
 def _summary(sized: Sized, record: dict[str, Any]) -> tuple[tuple[str, str], ...]:
     units = sized.model.network.units
-    lines = [("Verdict", "meets every limit" if record["feasible"] else "does not meet the limits")]
+    lines = [verdict_line(record["feasible"])]
     if record["task"] == "size":
         lines += _costs(sized, record)
     if found := record.get("reliability"):
@@ -86,11 +93,7 @@ def _summary(sized: Sized, record: dict[str, Any]) -> tuple[tuple[str, str], ...
         tightest = sized.verdict.margins[0]
         value, bound = (units.show(v, dimension_of(tightest.kind)) for v in (tightest.value, tightest.bound))
         lines.append(("Tightest limit", f"{value} at {tightest.element}, against {bound}"))
-    effort = f"{record['simulations']:,} simulations in {record['seconds']:.0f} s"
-    lines.append(
-        ("Search", f"{effort} ({record['ending']})") if record["task"] == "size" else ("Check", effort)
-    )
-    return tuple(lines)
+    return (*lines, effort_line(record))
 
 
 def _costs(sized: Sized, record: dict[str, Any]) -> list[tuple[str, str]]:

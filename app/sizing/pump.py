@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from headworks.inputs import Inputs
+from headworks.inputs import SupplyInputs
 from headworks.optimizers.sizing.pumping import Pumping
 from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.toolkit import LinkKind, NodeKind
 from headworks.simulators.errors import InputError, some_of
-from headworks.study import Pump
+from headworks.sizing.study import Pump
 
 
-def pumping_of(pump: Pump, inputs: Inputs, demands: Run) -> Pumping:
+def pumping_of(pump: Pump, inputs: SupplyInputs, demands: Run) -> Pumping:
     network = inputs.model.network
     if obstacle := _what_pins_a_head(inputs.model):
         raise InputError(

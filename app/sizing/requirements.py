@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from headworks.elements import Elements, junctions_of, links_of, pipes_of
-from headworks.inputs import Inputs
+from headworks.inputs import SupplyInputs
 from headworks.optimizers.sizing.cases import Case, Kind
 from headworks.simulators.epanet.engine import Loading, Run
 from headworks.simulators.epanet.toolkit import NodeKind
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Dimension, clock
-from headworks.study import LoadingCase, SupplyStudy, TableSource
+from headworks.sizing.study import LoadedStudy, LoadingCase
+from headworks.study import TableSource
 from headworks.tables import Column
 
 BASE_CASE = "base"
@@ -35,7 +36,7 @@ def dimension_of(kind: Kind) -> Dimension:
     return "pressure" if kind <= Kind.MAX_PRESSURE else "velocity"
 
 
-def base_loading(study: SupplyStudy, inputs: Inputs) -> Loading:
+def base_loading(study: LoadedStudy, inputs: SupplyInputs) -> Loading:
     return Loading(
         friction_factor=1 + study.local_loss,
         duration=None if study.duration is None else inputs.quantity(study.duration, "time", "duration"),
@@ -43,7 +44,7 @@ def base_loading(study: SupplyStudy, inputs: Inputs) -> Loading:
 
 
 class Requirements:
-    def __init__(self, study: SupplyStudy, inputs: Inputs, sized: list[str], demands: Run) -> None:
+    def __init__(self, study: LoadedStudy, inputs: SupplyInputs, sized: list[str], demands: Run) -> None:
         """`demands` is a demand-driven run of the study's period: it tells who draws water, and when most."""
         self._study, self._inputs, self._origin = study, inputs, inputs.origin
         self._network = network = inputs.model.network
@@ -133,10 +134,7 @@ class Requirements:
             )
         seen: dict[tuple[str, str], float] = {}
         for record in table.records:
-            try:
-                name = elements.one(record.text[columns[0].name])
-            except InputError as error:
-                raise InputError(f"{record.place}: {error}") from None
+            name = elements.in_row(record, columns[0].name)
             for key, value in record.numbers.items():
                 if seen.setdefault((name, key), value) != value:
                     raise InputError(

@@ -1,19 +1,17 @@
 """Cost and pump head over confidence and spread. Each point is a search and a certification of its own."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.search.loop import Milestone, Settings
+from headworks.optimizers.search.course import Course
 from headworks.optimizers.search.problem import Design
 from headworks.optimizers.sizing.stages import Method, solve
-from headworks.searching import Listener
+from headworks.record import header
 from headworks.sizing.posing import Posed
 from headworks.sizing.sized import Sized
-from headworks.sizing.tabulation import header
-from headworks.study import Uncertain
+from headworks.sizing.study import Uncertain
 
 _SPREADS = ("demand_cv", "min_pressure_cv", "roughness_cv")
 
@@ -32,30 +30,14 @@ def sweep_points(stated: Uncertain) -> list[Uncertain]:
     ]
 
 
-def sweep(
-    posed: Posed, stated: Uncertain, method: Method, settings: Settings, spent: int, listener: Listener
-) -> tuple[pd.DataFrame, int]:
-    """The table, and the runs that it took. The budget is what the study's own design has left."""
+def sweep(posed: Posed, stated: Uncertain, method: Method, course: Course) -> pd.DataFrame:
+    """Within the budget that the study's own design has left."""
     points, units = sweep_points(stated), posed.inputs.model.network.units
-    rows, runs, begin = [], 0, list[Design]()
+    rows, begin = [], list[Design]()
     for done, point in enumerate(points):
-        now, waiting = time.time(), len(points) - done
-        own = replace(
-            settings,
-            started=now,
-            time_limit=max(settings.started + settings.time_limit - now, 1e-3) / waiting,
-            max_simulations=(settings.max_simulations - spent - runs) / waiting,
-        )
-
-        def progress(step: Milestone, share: float, earlier: int = spent + runs, done: int = done) -> None:
-            overall = Milestone(step.simulations + earlier, time.time() - settings.started, step.score)
-            listener.progress(overall, (done + share) / len(points))
-
-        problem, proof = posed.under(point, own)
-        delivered, outcome = solve(
-            replace(problem, begin=begin[-1] if begin else None), method, own, proof, progress
-        )
-        runs += outcome.simulations
+        share = 1 / (len(points) - done)
+        problem, proof = posed.under(point, replace(course.part(share), seed=course.settings.seed))
+        delivered = solve(replace(problem, begin=begin[-1] if begin else None), method, course, proof, share)
         begin.append(delivered.design)
         sized, certificate = Sized(problem, delivered, posed.demands, posed.demands), delivered.certificate
         spread = max(getattr(point, name) or 0.0 for name in _SPREADS)
@@ -69,6 +51,6 @@ def sweep(
             if posed.pumping:
                 row[header("pump_head", "length", units)] = round(delivered.head / units.length.si, 3)
             rows.append(row | {"reliability": certificate.reliability if certificate else np.nan})
-        if outcome.ending == "interrupted":
+        if course.is_stopped:
             break
-    return pd.DataFrame(rows), runs
+    return pd.DataFrame(rows)

@@ -5,23 +5,17 @@ import pandas as pd
 
 from headworks.optimizers.sizing.cases import Kind
 from headworks.optimizers.sizing.certification import Certificate
+from headworks.record import header, in_units
+from headworks.report.supply_map import pressure_range
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.toolkit import NodeKind
-from headworks.simulators.units import Dimension, UnitSystem
+from headworks.simulators.units import Dimension
 from headworks.sizing.requirements import dimension_of
 from headworks.sizing.sized import Sized
 
 _BINDING = 0.5  # metres of head, or a tenth of a m/s
 _FEWEST_LIMITS = 10
-
-
-def header(name: str, dimension: Dimension, units: UnitSystem) -> str:
-    return f"{name}_{units[dimension].name.lower().replace('/', '_per_')}"
-
-
-def in_units(values: dict[tuple[str, Dimension], Floats], units: UnitSystem) -> dict[str, Floats]:
-    return {header(name, dim, units): np.round(si / units[dim].si, 4) for (name, dim), si in values.items()}
 
 
 def pipes_table(sized: Sized) -> pd.DataFrame:
@@ -123,14 +117,6 @@ def failures_table(certificate: Certificate) -> pd.DataFrame:
     """Each limit that broke in a fresh sample, the most frequent first."""
     rows = [(one.case, one.kind.name.lower(), one.element, one.share) for one in certificate.failures]
     return pd.DataFrame(rows, columns=["case", "limit", "element", "share"])
-
-
-def pressure_range(run: Run) -> tuple[Floats, Floats]:
-    """Each node's lowest and highest pressure; NaN where the run gives none that means anything."""
-    pressure = run.pressure_if_sound
-    if pressure is None:
-        pressure = np.full((1, len(run.network.nodes)), np.nan)
-    return np.fmin.reduce(pressure), np.fmax.reduce(pressure)
 
 
 def peak_velocity(run: Run) -> Floats:

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.judge import Judge
 from headworks.optimizers.search.problem import Design, Oracle, Score, Scored
 
@@ -30,6 +31,7 @@ class Standing:
     spent: float  # the share of the budget
     workers: int
     random: np.random.Generator
+    front: Front
 
 
 class Algorithm(Protocol):

@@ -1,6 +1,7 @@
 """Simulated annealing for any problem: a chain per worker, cooled over the budget."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -16,9 +17,9 @@ _PENALTY_STEP = 1.002
 
 
 class Annealing(Relay["Leg"]):
-    def begin(self, standing: Standing) -> "Leg":
+    def begin(self, standing: Standing, designs: Sequence[Scored]) -> "Leg":
         scale = self._scale(standing)
-        return Leg(self.choices, standing.best, scale, scale, self.leg_length)
+        return Leg(self.choices, designs[0], scale, scale, self.leg_length)
 
     def resume(self, leg: "Leg", standing: Standing) -> "Leg":
         return replace(leg, temperature=self._scale(standing) * _HOT * (_COLD / _HOT) ** standing.spent)
@@ -37,6 +38,10 @@ class Leg:
     temperature: float
     penalty: float  # objective per unit of violation; it drifts so that the chain follows the limits' edge
     scores: int
+
+    @property
+    def carried(self) -> Sequence[Scored]:
+        return (self.at,)
 
     def run(self, judge: Judge[Oracle], random: np.random.Generator) -> "Leg":
         quick = Random(int(random.integers(2**63)))  # single draws are ten times faster than NumPy's

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic
 
+from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.problem import FAILED, Design, OracleT_co, Score, Scored
 
 _MOST_REMEMBERED = 100_000
@@ -24,6 +25,7 @@ class Ledger:
     simulations: int = 0
     best: Scored | None = None
     improvements: list[tuple[int, float, Score]] = field(default_factory=list)  # runs so far, clock, score
+    front: Front = field(default_factory=Front)
 
 
 class Judge(Generic[OracleT_co]):
@@ -79,7 +81,7 @@ class Judge(Generic[OracleT_co]):
         return self._keep(fingerprint(design), design, score)
 
     def _keep(self, key: bytes, design: Design, score: Score) -> Score:
-        if math.isnan(score.violation + score.objective):
+        if not math.isfinite(score.violation + score.objective) or not score.rival > -math.inf:
             score = Score(FAILED, math.inf)
         if len(self._scores) >= _MOST_REMEMBERED:
             self._scores.clear()
@@ -88,6 +90,8 @@ class Judge(Generic[OracleT_co]):
         if ledger.best is None or score < ledger.best.score:
             ledger.best = Scored(design.copy(), score)
             ledger.improvements.append((ledger.simulations, time.time(), score))
+        if score.has_rival:
+            ledger.front.offer(design, score)
         return score
 
 

@@ -4,6 +4,7 @@ Each family is one design. It breeds by mutation alone and keeps the best of its
 The families are ranked after every generation, and the further back one stands, the more it mutates.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -18,11 +19,11 @@ _FAMILIES, _OFFSPRING = 20, 5
 _PATIENCE_PER_VARIABLE = 100  # generations with no new leader
 
 
-class LineUp(Relay["Generations"]):
-    def begin(self, standing: Standing) -> "Generations":
-        return Generations(self.choices, (standing.best,), max(self.leg_length, _OFFSPRING))
+class LineUp(Relay["Turns"]):
+    def begin(self, standing: Standing, designs: Sequence[Scored]) -> "Turns":
+        return Turns(self.choices, tuple(designs), max(self.leg_length, _OFFSPRING))
 
-    def resume(self, leg: "Generations", standing: Standing) -> "Generations | None":
+    def resume(self, leg: "Turns", standing: Standing) -> "Turns | None":
         if leg.idle > _PATIENCE_PER_VARIABLE * len(self.choices):
             return None
         if standing.best.score < min(family.score for family in leg.families):  # another line-up leads
@@ -31,7 +32,7 @@ class LineUp(Relay["Generations"]):
 
 
 @dataclass(frozen=True)
-class Generations:
+class Turns:
     """Some turns of one line-up. Its answer is the line-up as it ends."""
 
     choices: list[int]
@@ -40,7 +41,11 @@ class Generations:
     turn: int = 0  # the rank of the family that breeds next
     idle: int = 0
 
-    def run(self, judge: Judge[Oracle], random: np.random.Generator) -> "Generations":
+    @property
+    def carried(self) -> Sequence[Scored]:
+        return self.families
+
+    def run(self, judge: Judge[Oracle], random: np.random.Generator) -> "Turns":
         quick = Random(int(random.integers(2**63)))
         free = [i for i, count in enumerate(self.choices) if count > 1]
         families, turn, idle, left = list(self.families), self.turn, self.idle, self.scores

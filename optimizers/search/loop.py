@@ -1,4 +1,4 @@
-"""The one search loop: budget, seed, workers, progress and Ctrl-C."""
+"""The one search loop: budget, seed, workers, progress, checkpoints and Ctrl-C."""
 
 import math
 import signal
@@ -7,12 +7,16 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from headworks.optimizers.search import journal
 from headworks.optimizers.search.algorithm import Algorithm, Standing
+from headworks.optimizers.search.cluster import Cluster
+from headworks.optimizers.search.front import Front
+from headworks.optimizers.search.journal import Journal, Page, Remembering
 from headworks.optimizers.search.judge import Judge, Ledger
 from headworks.optimizers.search.problem import Oracle, Problem, Score, Scored
 from headworks.optimizers.search.workers import Order, Processes, ThisProcess, WorkerLostError, Workers
@@ -31,6 +35,22 @@ class Settings:
     time_limit: float = math.inf
     max_simulations: float = math.inf
     started: float = field(default_factory=time.time)  # the time limit counts from here
+    journal: Journal | None = None
+    client: Any = None  # of dask.distributed, whose workers then take the tasks
+
+    @property
+    def seconds_left(self) -> float:
+        return self.started + self.time_limit - time.time()
+
+    def part(self, share: float, runs_spent: float = 0, seconds_kept: float = 0.0) -> "Settings":
+        """For a search that begins now, with a share of what is left of this budget."""
+        runs = share * (self.max_simulations - runs_spent)
+        return replace(
+            self,
+            time_limit=max(share * (self.seconds_left - seconds_kept), 1e-3),
+            max_simulations=max(math.floor(runs), 1) if math.isfinite(runs) else runs,
+            started=time.time(),
+        )
 
 
 class Milestone(NamedTuple):
@@ -45,6 +65,7 @@ class Outcome:
     simulations: int
     history: tuple[Milestone, ...]  # each improvement, thinned where there are thousands
     ending: Ending
+    front: Front = field(default_factory=Front)
 
 
 # Told the search's standing and the share of its budget that is spent.
@@ -52,91 +73,168 @@ Progress = Callable[[Milestone, float], None]
 
 
 def search(
-    problem: Problem[Oracle], algorithm: Algorithm, settings: Settings, progress: Progress | None = None
+    problem: Problem[Oracle],
+    algorithm: Algorithm,
+    settings: Settings,
+    progress: Progress | None = None,
+    *,
+    start_score: Score | None = None,
+    label: str = "",
 ) -> Outcome:
-    """Run until the algorithm has converged, the budget is spent, or the user presses Ctrl-C."""
+    """Run until the algorithm has converged, the budget is spent, or the user presses Ctrl-C.
+
+    `start_score` saves a run where the caller has made it. `label` tells a job's searches apart in a journal.
+    """
+    page, has_ended = settings.journal.turn(label) if settings.journal else (None, False)
     with interruption() as interrupted, closing(problem.open()) as oracle:
-        state = _Search(problem, oracle, settings, interrupted, progress)
-        workers = ThisProcess(oracle) if settings.workers == 1 else Processes(problem, settings.workers)
-        with closing(workers):
+        state = _Search(algorithm, oracle.runs_per_score, settings, interrupted, progress, label)
+        if page:
+            state.recall(page)
+            if has_ended:
+                return state.outcome(page["ending"])
+        else:
+            # The start is scored whatever the budget, so that there is always a design to hand out.
+            score = start_score or Judge(oracle).score(problem.start)
+            state.begin(Scored(problem.start, score), 0 if start_score else oracle.runs_per_score)
+        state.save(None)
+        with closing(_workers(problem, oracle, settings)) as workers:
             try:
-                ending = state.run(algorithm, workers)
+                ending = state.run(workers)
             except WorkerLostError:
                 ending = "interrupted" if interrupted.is_set() else "worker lost"
-        return Outcome(state.best, state.simulations, tuple(state.history), ending)
+        state.save(ending)
+        return state.outcome(ending)
+
+
+def _workers(problem: Problem[Oracle], oracle: Oracle, settings: Settings) -> Workers:
+    if settings.client:
+        return Cluster(problem, settings.client, settings.workers)
+    return ThisProcess(oracle) if settings.workers == 1 else Processes(problem, settings.workers)
 
 
 class _Search:
+    best: Scored
+
     def __init__(
         self,
-        problem: Problem[Oracle],
-        oracle: Oracle,
+        algorithm: Algorithm,
+        runs_per_score: int,
         settings: Settings,
         interrupted: threading.Event,
         progress: Progress | None,
+        label: str,
     ) -> None:
-        self._settings, self._interrupted, self._progress = settings, interrupted, progress
-        self._runs_per_score = oracle.runs_per_score
+        self._algorithm, self._settings, self._label = algorithm, settings, label
+        self._interrupted, self._progress, self._runs_per_score = interrupted, progress, runs_per_score
         self._deadline = settings.started + settings.time_limit
-        # The start is scored whatever the budget, so that there is always a design to hand out.
-        self.best = Scored(problem.start, Judge(oracle).score(problem.start))
-        self.simulations = oracle.runs_per_score
-        self.history = [Milestone(self.simulations, self._seconds(), self.best.score)]
+        self._random = np.random.default_rng(settings.seed)
+        self._number = self._simulations = 0
+        self._spent_before = 0.0  # the share of the time that went before a resume
+        self._history: list[Milestone] = []
+        self._front = Front()
 
-    def run(self, algorithm: Algorithm, workers: Workers) -> Ending:
+    def begin(self, start: Scored, runs: int) -> None:
+        self.best, self._simulations = start, runs
+        self._history.append(Milestone(runs, self._seconds(), start.score))
+        self._front.offer(*start)
+
+    def outcome(self, ending: Ending) -> Outcome:
+        return Outcome(self.best, self._simulations, tuple(self._history), ending, self._front)
+
+    def run(self, workers: Workers) -> Ending:
         settings = self._settings
-        random = np.random.default_rng(settings.seed)
         orders: deque[Order] = deque()
-        number = 0
         while True:
             while len(orders) < workers.capacity and not self._ending():
-                free = settings.max_simulations - self.simulations - sum(order.allowance for order in orders)
+                free = settings.max_simulations - self._simulations - sum(order.allowance for order in orders)
                 if free < self._runs_per_score:
                     break
-                task = algorithm.ask(Standing(self.best, self._spent(0), settings.workers, random))
-                if task is None:
+                standing = Standing(self.best, self._spent(0), settings.workers, self._random, self._front)
+                if (task := self._algorithm.ask(standing)) is None:
                     break
-                number += 1
+                self._number += 1
                 allowance = int(min(free, task.scores * self._runs_per_score))
-                orders.append(Order(number, task, settings.seed, allowance, self._deadline))
+                orders.append(Order(self._number, task, settings.seed, allowance, self._deadline))
                 workers.submit(orders[-1])
             if not orders:
                 return self._ending() or "converged"
             order = orders.popleft()
             answer, ledger = workers.finish(order, self._watch)
             self._enter(ledger)
-            algorithm.tell(order.task, answer, ledger.best)
+            self._algorithm.tell(order.task, answer, ledger.best)
+            if settings.journal and settings.journal.is_due:
+                self.save(None)
+
+    def save(self, ending: Ending | None) -> None:
+        if not self._settings.journal:
+            return
+        now = self._seconds()
+        self._settings.journal.write(
+            {
+                "label": self._label,
+                "ending": ending,
+                "simulations": self._simulations,
+                "tasks": self._number,
+                "spent": self._time_spent(),
+                "random": self._random.bit_generator.state,
+                "best": journal.packed([self.best]),
+                "front": journal.packed(self._front.members),
+                "history": [
+                    [runs, now - at, journal.packed_score(score)] for runs, at, score in self._history
+                ],
+                "algorithm": self._algorithm.memory() if isinstance(self._algorithm, Remembering) else None,
+            }
+        )
+
+    def recall(self, page: Page) -> None:
+        now = self._seconds()
+        self._simulations, self._number = page["simulations"], page["tasks"]
+        self._spent_before = page["spent"]
+        self._random.bit_generator.state = page["random"]
+        (self.best,), self._front = journal.unpacked(page["best"]), Front(journal.unpacked(page["front"]))
+        self._history = [
+            Milestone(runs, now - ago, journal.unpacked_score(score)) for runs, ago, score in page["history"]
+        ]
+        if isinstance(self._algorithm, Remembering):
+            self._algorithm.recall(page["algorithm"])
 
     def _ending(self) -> Ending | None:
         if self._interrupted.is_set():
             return "interrupted"
-        if self.simulations + self._runs_per_score > self._settings.max_simulations:
+        if self._simulations + self._runs_per_score > self._settings.max_simulations:
             return "simulation limit"
         return "time limit" if time.time() >= self._deadline else None
 
     def _seconds(self) -> float:
         return time.time() - self._settings.started
 
+    def _time_spent(self) -> float:
+        share = min(self._seconds() / self._settings.time_limit, 1.0)
+        return self._spent_before + (1 - self._spent_before) * share
+
     def _spent(self, runs_under_way: int) -> float:
-        by_runs = (self.simulations + runs_under_way) / self._settings.max_simulations
-        return min(1.0, max(by_runs, self._seconds() / self._settings.time_limit))
+        by_runs = (self._simulations + runs_under_way) / self._settings.max_simulations
+        return min(1.0, max(by_runs, self._time_spent()))
 
     def _watch(self, runs: int, score: Score | None) -> bool:
         if self._progress:
             best = min(self.best.score, score or self.best.score)
-            self._progress(Milestone(self.simulations + runs, self._seconds(), best), self._spent(runs))
+            self._progress(Milestone(self._simulations + runs, self._seconds(), best), self._spent(runs))
         return self._interrupted.is_set()
 
     def _enter(self, ledger: Ledger) -> None:
+        history = self._history
         for runs, clock, score in ledger.improvements:
-            if score < self.history[-1].score:
-                seconds = max(clock - self._settings.started, self.history[-1].seconds)
-                self.history.append(Milestone(self.simulations + runs, seconds, score))
-        if len(self.history) > _LONGEST_HISTORY:
-            del self.history[1:-1:2]
+            if score < history[-1].score:
+                seconds = max(clock - self._settings.started, history[-1].seconds)
+                history.append(Milestone(self._simulations + runs, seconds, score))
+        if len(history) > _LONGEST_HISTORY:
+            del history[1:-1:2]
         if ledger.best and ledger.best.score < self.best.score:
             self.best = ledger.best
-        self.simulations += ledger.simulations
+        for member in ledger.front.members:
+            self._front.offer(*member)
+        self._simulations += ledger.simulations
         self._watch(0, None)
 
 

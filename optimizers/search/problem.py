@@ -1,5 +1,6 @@
 """What a search needs to know of a problem."""
 
+import math
 from typing import NamedTuple, Protocol, TypeVar
 
 from headworks.simulators.arrays import Ints
@@ -15,10 +16,15 @@ class Score(NamedTuple):
 
     violation: float
     objective: float
+    rival: float = math.inf  # the second objective, of a problem that has two
 
     @property
     def feasible(self) -> bool:
         return self.violation == 0
+
+    @property
+    def has_rival(self) -> bool:
+        return self.rival < math.inf
 
 
 class Scored(NamedTuple):

@@ -2,16 +2,26 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from random import Random
-from typing import Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from headworks.optimizers.search.algorithm import Standing, Task
+from headworks.optimizers.search.journal import packed, unpacked
 from headworks.optimizers.search.problem import Oracle, Problem, Scored
 
-LegT = TypeVar("LegT", bound=Task)
+
+class Stretch(Task, Protocol):
+    @property
+    def carried(self) -> Sequence[Scored]:
+        """The designs that a run would go on from."""
+
+
+LegT = TypeVar("LegT", bound=Stretch)
 
 _SECONDS_PER_LEG = 0.2
 _FEWEST_LEGS = 100  # in a simulation limit
+_FINE = 30  # a variable with more values stands for a real number
 
 
 class Relay(ABC, Generic[LegT]):
@@ -21,10 +31,12 @@ class Relay(ABC, Generic[LegT]):
         self.choices: list[int] = problem.choices.tolist()
         self.leg_length = max(1, int(min(_SECONDS_PER_LEG / problem.effort, max_simulations / _FEWEST_LEGS)))
         self._resting: list[LegT] = []
+        self._running: list[LegT] = []
+        self._recalled: list[list[Scored]] = []
         self._begun = 0
 
     @abstractmethod
-    def begin(self, standing: Standing) -> LegT: ...
+    def begin(self, standing: Standing, designs: Sequence[Scored]) -> LegT: ...
 
     @abstractmethod
     def resume(self, leg: LegT, standing: Standing) -> LegT | None:
@@ -33,19 +45,31 @@ class Relay(ABC, Generic[LegT]):
     def ask(self, standing: Standing) -> LegT | None:
         if self._begun < standing.workers and max(self.choices) > 1:
             self._begun += 1
-            self._resting.append(self.begin(standing))
+            designs = self._recalled.pop() if self._recalled else [standing.best]
+            self._resting.append(self.begin(standing, designs))
         while self._resting:
             if leg := self.resume(self._resting.pop(0), standing):
+                self._running.append(leg)
                 return leg
         return None
 
     def tell(self, task: LegT, answer: LegT | None, best: Scored | None) -> None:
+        del self._running[0]
         self._resting.append(answer or task)
+
+    def memory(self) -> Any:
+        return [
+            *(packed(leg.carried) for leg in (*self._resting, *self._running)),
+            *map(packed, self._recalled),
+        ]
+
+    def recall(self, memory: Any) -> None:
+        self._recalled = [unpacked(rows) for rows in memory]
 
 
 def other_value(value: int, count: int, quick: Random, leap: float) -> int:
     """A neighbouring value, or with the chance `leap` any other."""
     if quick.random() < leap:
         return (value + quick.randrange(1, count)) % count
-    step = quick.choice((-1, 1))
+    step = quick.choice((-1, 1)) * (round((count / 4) ** quick.random() ** 0.5) if count > _FINE else 1)
     return value + step if 0 <= value + step < count else value - step

@@ -27,6 +27,7 @@ class ChanceProblem(SizingProblem):
     chance: Chance | None = None
     pumping: Pumping | None = None
     at_once: bool = False  # whether the many-sample solver covers every case
+    trade_off: bool = False  # the reliability is a second objective, not a constraint
 
     @property
     def runs_per_score(self) -> int:
@@ -71,6 +72,7 @@ class ChanceOracle(SizingOracle):
     def __init__(self, problem: ChanceProblem) -> None:
         super().__init__(problem)
         self._chance, self._pumping, self._at_once = problem.chance, problem.pumping, problem.at_once
+        self._trade_off = problem.trade_off
         self._draws = problem.chance.draws(self.network) if problem.chance else None
         self._survey_detail = Detail.DEMANDS
         self.runs_per_survey += len(self.cases) * bool(problem.chance)
@@ -83,6 +85,10 @@ class ChanceOracle(SizingOracle):
 
     def score(self, design: Design) -> Score:
         cost, weighed = self._assess(design)
+        if weighed and self._trade_off:
+            violation = max(weighed.violation + min(float(weighed.overall[0]), 0.0), 0.0)
+            reliability = float((weighed.samples.min(axis=0) >= -TOLERANCE).mean())
+            return Score(violation if violation > TOLERANCE else 0.0, cost, -reliability)
         return (
             Score(weighed.violation, cost + self.head_price * weighed.head)
             if weighed

@@ -6,10 +6,12 @@ No one setting suits every network, so each attempt draws its own from a wide ra
 import math
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from headworks.optimizers.search.algorithm import ScoreAll, Standing, Task
+from headworks.optimizers.search.journal import packed, unpacked
 from headworks.optimizers.search.problem import Design, Score, Scored
 from headworks.optimizers.sizing.attempts import Attempt, Restart
 from headworks.optimizers.sizing.ladder import Ladder
@@ -94,12 +96,21 @@ class Successive:
             others = [one for one in self._pool if not any(one is rival for rival in rivals)]
             self._pool = sorted([best, *others], key=_score)[:_POOL]
 
+    def memory(self) -> Any:
+        counts = {"told": self._told, "last_gain": self._last_gain}
+        return counts | {"pool": packed(self._pool), "moves": [self._tries.tolist(), self._wins.tolist()]}
+
+    def recall(self, memory: Any) -> None:
+        self._pool, (self._tries, self._wins) = unpacked(memory["pool"]), np.array(memory["moves"])
+        self._asked = self._told = memory["told"]
+        self._last_gain = memory["last_gain"]
+
     @property
     def _is_large(self) -> bool:
         return len(self._open) > _LARGEST_REGION
 
     def _has_converged(self) -> bool:
-        if self._pool and self._pool[0].score == (0, self._options.cost.min(axis=1).sum()):
+        if self._pool and self._pool[0].score[:2] == (0, self._options.cost.min(axis=1).sum()):
             return True
         patience = _PATIENCE + _PATIENCE_PER_VARIABLE * len(self._open)
         if self._pool and not self._pool[0].score.feasible:

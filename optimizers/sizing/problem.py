@@ -132,6 +132,7 @@ class SizingOracle:
             self.options.roughness,
             self.options.cost,
         )
+        self.last_runs: list[Run] = []  # of the last score
         self._layout = (len(network.nodes), network.switches)
 
     @cached_property
@@ -156,10 +157,10 @@ class SizingOracle:
 
     def score(self, design: Design) -> Score:
         cost = _look_up(design, *self._tables, self._diameter, self._roughness)
-        violation = 0.0
+        violation, self.last_runs = 0.0, []
         for case, engine, detail in zip(self.cases, self.engines, self._details, strict=True):
             engine.set_pipes(self.options.links, self._diameter, self._roughness)
-            run = engine.run(detail)
+            self.last_runs.append(run := engine.run(detail))
             violation += self._violation(case, run, engine.diameter, self._lost(case, run, engine.diameter))
         return Score(min(violation, FAILED), cost)
 

@@ -2,7 +2,6 @@
 and go on."""
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -10,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from headworks.optimizers.search.algorithm import Algorithm
-from headworks.optimizers.search.loop import Milestone, Outcome, Progress, Settings, interruption, search
+from headworks.optimizers.search.course import Course
+from headworks.optimizers.search.loop import Outcome, Settings, interruption
 from headworks.optimizers.search.problem import Design
 from headworks.optimizers.sizing.cases import BoundCase
 from headworks.optimizers.sizing.certification import Certificate, certify, clopper_pearson
@@ -34,17 +34,12 @@ class Proof:
 
 
 def solve(
-    problem: SizingProblem,
-    method: Method,
-    settings: Settings,
-    proof: Proof | None,
-    progress: Progress | None = None,
-) -> tuple[Delivered, Outcome]:
-    """The outcome covers every stage, and its simulations include the checks."""
-    stages = _Stages(problem, method, settings, progress)
+    problem: SizingProblem, method: Method, course: Course, proof: Proof | None, share: float = 1.0
+) -> Delivered:
+    """Within a share of the budget that the course has left. Its simulations include the checks."""
+    stages = _Stages(problem, method, course, share)
     with interruption() as interrupted:
-        delivered = stages.until_certified(proof, interrupted.is_set) if proof else stages.once()
-    return delivered, stages.outcome()
+        return stages.until_certified(proof, interrupted.is_set) if proof else stages.once()
 
 
 def assess(problem: SizingProblem, proof: Proof | None, seed: int) -> tuple[Delivered, int]:
@@ -58,18 +53,10 @@ def assess(problem: SizingProblem, proof: Proof | None, seed: int) -> tuple[Deli
 
 
 class _Stages:
-    def __init__(
-        self, problem: SizingProblem, method: Method, settings: Settings, progress: Progress | None
-    ) -> None:
-        self._problem, self._method, self._settings, self._progress = problem, method, settings, progress
-        self._outcomes: list[Outcome] = []
-        self._history: list[Milestone] = []
-        self._simulations = 0
+    def __init__(self, problem: SizingProblem, method: Method, course: Course, share: float) -> None:
+        self._problem, self._method, self._course = problem, method, course
+        self._settings, self._earlier = course.part(share), course.simulations
         self._cost = math.inf  # of the certified design, on the search's sample
-        self._deadline = settings.started + settings.time_limit
-
-    def outcome(self) -> Outcome:
-        return replace(self._outcomes[-1], simulations=self._simulations, history=tuple(self._history))
 
     def once(self) -> Delivered:
         return self._deliver(self._search(1.0, 0).best.design)[0]
@@ -116,13 +103,9 @@ class _Stages:
 
     def _can_go_on(self, proof: Proof, is_stopped: Callable[[], bool]) -> bool:
         seconds, runs = self._left(proof.samples)
-        ending = self._outcomes[-1].ending
-        if is_stopped() and ending != "worker lost":
-            self._outcomes[-1] = replace(self._outcomes[-1], ending="interrupted")
-            return False
-        return (
-            ending not in ("interrupted", "worker lost") and seconds > 20 * self._problem.effort and runs > 0
-        )
+        if is_stopped() and not self._course.is_stopped:
+            self._course.ending = "interrupted"
+        return not self._course.is_stopped and seconds > 20 * self._problem.effort and runs > 0
 
     def _left(self, check_samples: int) -> tuple[float, float]:
         """The seconds and the runs that a search may have, after those kept back for checking its design."""
@@ -130,47 +113,30 @@ class _Stages:
         cases = len(problem.cases)
         seconds = problem.effort + problem.effort_of_run * check_samples + 1e-4 * len(problem.options.links)
         runs = cases * (1 + check_samples) + self._runs_to_fit()
-        return (
-            self._deadline - time.time() - seconds,
-            self._settings.max_simulations - self._simulations - runs,
-        )
+        spent = self._course.simulations - self._earlier
+        return self._settings.seconds_left - seconds, self._settings.max_simulations - spent - runs
 
     def _runs_to_fit(self) -> int:
         return self._problem.runs_per_score if isinstance(self._problem, ChanceProblem) else 0
 
     def _search(self, share: float, check_samples: int) -> Outcome:
-        whole, earlier, now = self._settings, self._simulations, time.time()
-        seconds, runs = self._left(check_samples)
-        is_short = isinstance(self._problem, ChanceProblem) and share * seconds < _SHORTEST_PARALLEL_STAGE
-        settings = Settings(
-            seed=whole.seed + 7919 * len(self._outcomes),
-            workers=1 if is_short else whole.workers,
+        problem, (seconds, runs) = self._problem, self._left(check_samples)
+        settings = replace(
+            self._course.part(1.0),
             time_limit=max(share * seconds, 1e-3),
             max_simulations=max(math.floor(share * runs), 1) if math.isfinite(runs) else runs,
-            started=now,
         )
-
-        def overall(step: Milestone) -> Milestone:
-            return Milestone(step.simulations + earlier, step.seconds + now - whole.started, step.score)
-
-        def tell(step: Milestone, _: float) -> None:
-            step = overall(step)
-            if self._progress:
-                self._progress(
-                    step,
-                    min(1.0, max(step.seconds / whole.time_limit, step.simulations / whole.max_simulations)),
-                )
-
-        outcome = search(self._problem, self._method(self._problem, settings), settings, tell)
-        self._outcomes.append(outcome)
-        self._history += map(overall, outcome.history)
-        self._simulations += outcome.simulations
-        return outcome
+        chance = problem.chance if isinstance(problem, ChanceProblem) else None
+        if settings.time_limit < _SHORTEST_PARALLEL_STAGE and isinstance(problem, ChanceProblem):
+            settings = replace(settings, workers=1)
+        return self._course.search(
+            problem, self._method(problem, settings), settings, label=str(chance or "")
+        )
 
     def _deliver(self, design: Design) -> tuple[Delivered, float]:
         """The written design, and its reliability on the search's own sample."""
         problem = self._problem
-        self._simulations += len(problem.cases) + self._runs_to_fit()
+        self._course.simulations += len(problem.cases) + self._runs_to_fit()
         if not isinstance(problem, ChanceProblem):
             return deliver(problem, design), 1.0
         with closing(problem.open()) as oracle:
@@ -179,11 +145,11 @@ class _Stages:
         return replace(delivered, is_within_rating=fit.is_within_rating), fit.reliability
 
     def _certify(self, delivered: Delivered, proof: Proof, stage: int, give_up_below: float) -> Certificate:
-        deadline = self._deadline + 2.0 + 0.05 * self._settings.time_limit
+        deadline = self._settings.started + 2.0 + 1.05 * self._settings.time_limit
         certificate = _certify(
             self._problem, delivered, proof, [self._settings.seed, 1 + stage], give_up_below, deadline
         )
-        self._simulations += certificate.samples * len(self._problem.cases)
+        self._course.simulations += certificate.samples * len(self._problem.cases)
         return certificate
 
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import count
 
 from headworks.simulators.epanet.model import Model
-from headworks.simulators.inp.document import Document, Row, data_of, number, quoted, with_fields
+from headworks.simulators.inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
 
 _LONGEST_ID = 31  # bytes
 _DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7
@@ -53,22 +52,42 @@ def with_pipes(model: Model, sizes: Mapping[str, PipeSize], parallels: Mapping[s
     return document.edited(lines, added)
 
 
+def with_statuses(document: Document, statuses: Mapping[str, str]) -> Document:
+    """Pumps and valves that start "Open", "Closed" or at a setting.
+
+    A link's last line there is what counts.
+    """
+    last = {row.fields[0]: row for row in document.rows("STATUS") if len(row.fields) == 2}
+    lines = {
+        last[n].index: with_fields(document.lines[last[n].index], {1: s})
+        for n, s in statuses.items()
+        if n in last
+    }
+    added = [f" {quoted(name)}  {status}" for name, status in statuses.items() if name not in last]
+    return document.edited(lines).extended("STATUS", added)
+
+
+def with_tank_diameters(document: Document, diameters: Mapping[str, float]) -> Document:
+    """In the file's unit of length."""
+    rows = (row for row in document.rows("TANKS") if row.fields[0] in diameters)
+    return document.edited(
+        {
+            row.index: with_fields(document.lines[row.index], {5: number(diameters[row.fields[0]])})
+            for row in rows
+        }
+    )
+
+
 def parallel_names(model: Model, pipes: list[str]) -> list[str]:
     """An ID for a new pipe beside each of these: unused, and short enough for EPANET."""
     taken = {name.upper() for name in model.network.links}
-    return [unused_name(model, pipe, "_P", taken) for pipe in pipes]
+    return [new_id(model, pipe, "_P", taken) for pipe in pipes]
 
 
-def unused_name(model: Model, stem: str, suffix: str, taken: set[str]) -> str:
+def new_id(model: Model, stem: str, suffix: str, taken: set[str]) -> str:
     """`taken` holds IDs in upper case, and gets the new one."""
-    for attempt in count(1):
-        name, tail = stem, f"{suffix}{attempt if attempt > 1 else ''}"
-        while len(model.document.encoding.encode(name + tail)) > _LONGEST_ID:
-            name = name[:-1]
-        if (name + tail).upper() not in taken:
-            break
-    taken.add((name + tail).upper())
-    return name + tail
+    encode = model.document.encoding.encode
+    return unused_name(stem, suffix, taken, lambda name: len(encode(name)) <= _LONGEST_ID)
 
 
 def _size_fields(row: Row, size: PipeSize, unit: float) -> dict[int, str]:

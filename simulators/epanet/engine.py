@@ -112,12 +112,12 @@ class Run:
 
 
 class Engine:
-    """Every run starts cold, so it gives what the stock program gives for the same file."""
+    """A run starts cold unless told otherwise, so it gives what the stock program gives for the same file."""
 
     def __init__(self, model: Model, loading: Loading | None = None) -> None:
         self.network = network = model.network
-        self._project = model.open()
-        self._api = native.entry_points(self._project)
+        self.project = model.open()
+        self._api = native.entry_points(self.project)
         metre = network.units.length.si
         self._held = np.array(
             [
@@ -137,7 +137,7 @@ class Engine:
         self.extra_demand = np.zeros(len(network.nodes))
         self._load(loading := loading or Loading())
         self.length = network.length * loading.friction_factor
-        self.duration = self._project.seconds(en.DURATION)
+        self.duration = self.project.seconds(en.DURATION)
         times = self.duration // network.report_step + 1
         nodes, links = len(network.nodes), len(network.links)
         narrowest = nodes + 2 * len(network.switches)
@@ -152,7 +152,7 @@ class Engine:
         )
 
     def close(self) -> None:
-        self._project.close()
+        self.project.close()
         self.__dict__.pop("_api", None)  # a later call must fail in Python, not in freed memory
 
     def __enter__(self) -> Self:
@@ -171,7 +171,39 @@ class Engine:
         while (
             stop := native.set_pipes(self._api, self._held, self._diameter_unit, links, diameter, roughness)
         ) >= 0:
-            self._set_open(int(links[stop]), bool(diameter[stop] > 0))
+            self.set_open(int(links[stop]), bool(diameter[stop] > 0))
+
+    def start_warm(self, is_warm: bool) -> None:
+        """From the flows of the run before: quicker, and good enough to rank designs."""
+        self._api[native.START] = native.WARM if is_warm else native.COLD
+
+    def set_setting(self, link: int, value: float) -> None:
+        """A valve's setting or a pump's speed at the start of a run, in the file's units."""
+        self.project.call("EN_setlinkvalue", link + 1, en.INITSETTING, float(value))
+
+    def freeze(self, run: Run, row: int) -> None:
+        """Take the tank levels and the switches of one moment of a run, and drop the controls."""
+        network, project = self.network, self.project
+        for control in range(project.integer("EN_getcount", en.CONTROLCOUNT), 0, -1):
+            project.call("EN_deletecontrol", control)
+        for tank in np.flatnonzero(network.node_kind == en.NodeKind.TANK).tolist():
+            level = np.clip(
+                run.pressure[row, tank], network.min_level[tank] + 1e-6, network.max_level[tank] - 1e-6
+            )
+            if network.max_level[tank] - network.min_level[tank] > 1e-5:
+                project.call(
+                    "EN_setnodevalue", tank + 1, en.TANKLEVEL, float(level / network.units.length.si)
+                )
+        for link, state, setting in zip(
+            network.switches.tolist(), run.state[row], run.setting[row], strict=True
+        ):
+            kind = network.link_kind[link]
+            if not network.is_controlled[link] or kind == LinkKind.CHECK_VALVE:
+                continue
+            if kind > LinkKind.PIPE and kind != LinkKind.GPV and setting > 0:
+                self.set_setting(link, setting)
+            if kind <= LinkKind.PUMP or setting <= 0:
+                project.call("EN_setlinkvalue", link + 1, en.INITSTATUS, float(state != en.STATE_CLOSED))
 
     def scale_demands(self, factor: Singles) -> None:
         """Set each junction's own demands to a multiple of the file's."""
@@ -181,7 +213,7 @@ class Engine:
     def _demands(self) -> Floats:
         rows = []
         for junction in range(self.network.junctions):
-            bases = base_demands(self._project, junction + 1)
+            bases = base_demands(self.project, junction + 1)
             own = bases[: len(bases) - self._added[junction]]
             rows += [(junction, category, base) for category, base in enumerate(own, start=1) if base]
         return np.array(rows, dtype=float).reshape(-1, 3)
@@ -193,18 +225,18 @@ class Engine:
             table, cut = table[:rows], cut[:rows]
         return Run(self.network, table, cut, fault_code, fault_time, marks)
 
-    def _set_open(self, link: int, is_open: bool) -> None:
+    def set_open(self, link: int, is_open: bool) -> None:
         # The toolkit gives a check valve no status, so it is a plain pipe for as long as it is closed.
         is_check_valve = self.network.link_kind[link] == LinkKind.CHECK_VALVE
         if is_check_valve and not is_open:
-            self._project.set_link_kind(link + 1, LinkKind.PIPE)
-        self._project.call("EN_setlinkvalue", link + 1, en.INITSTATUS, float(is_open))
+            self.project.set_link_kind(link + 1, LinkKind.PIPE)
+        self.project.call("EN_setlinkvalue", link + 1, en.INITSTATUS, float(is_open))
         if is_check_valve and is_open:
-            self._project.set_link_kind(link + 1, LinkKind.CHECK_VALVE)
+            self.project.set_link_kind(link + 1, LinkKind.CHECK_VALVE)
         self._held[native.DIAMETER, link] = np.inf if is_open else 0.0  # an opened pipe awaits its size
 
     def _load(self, loading: Loading) -> None:
-        project = self._project
+        project = self.project
         if loading.duration is not None:
             project.set_seconds(en.DURATION, loading.duration)
         if loading.start:
@@ -228,7 +260,7 @@ class Engine:
             self._take_out_of_service([self.network.link_index[name] for name in loading.closed])
 
     def _take_out_of_service(self, links: list[int]) -> None:
-        project = self._project
+        project = self.project
         self._out_of_service = np.isin(np.arange(len(self.network.links)), links)
         for branch, number, place, link, _ in reversed(project.actions()):
             if link - 1 in links and branch == "control":
@@ -238,4 +270,4 @@ class Engine:
         for link in links:
             if self.network.link_kind[link] == LinkKind.PUMP:
                 project.call("EN_setlinkvalue", link + 1, en.LINKPATTERN, 0.0)  # a speed pattern restarts it
-            self._set_open(link, False)
+            self.set_open(link, False)

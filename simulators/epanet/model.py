@@ -15,12 +15,11 @@ from headworks.simulators.epanet.toolkit import (
 )
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.document import Document, Row
+from headworks.simulators.inp.opening import is_swmm, readable, refusal_message
 from headworks.simulators.text import read_bytes
 
 _NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 _LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
-_SWMM_SECTIONS = {"SUBCATCHMENTS", "CONDUITS", "OUTFALLS", "RAINGAGES", "XSECTIONS"}
-_MOST_ERRORS_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +45,9 @@ def read_model(path: Path) -> Model:
     return parse_model(read_bytes(path), str(path))
 
 
-def is_swmm(document: Document) -> bool:
-    return bool(_SWMM_SECTIONS & set(document.sections)) and "PIPES" not in document.sections
-
-
-def parse_model(data: bytes, name: str) -> Model:
-    original = Document.from_bytes(data)
-    _require_epanet(original, name)
-    document = original.readable_by_engines()
-    notes = []
-    if document != original:
-        notes.append(
-            "EPANET cannot read this file's byte-order mark, wide characters or line ends, "
-            f"so the design is saved as plain {document.encoding.codec} text."
-        )
+def parse_model(data: bytes, name: str, encoding: str | None = None) -> Model:
+    document, notes = readable(Document.from_bytes(data, encoding, name), "EPANET", name)
+    _require_epanet(document, name)
     if saved := [row for row in _hydraulics_rows(document) if row.word(1).startswith("USE")]:
         document = document.commented_out(saved)
         notes.append(f"Line {saved[0].index + 1} is commented out: saved hydraulics would hide any change.")
@@ -150,6 +138,4 @@ def _explain(refusal: RefusedError, document: Document, name: str) -> str:
             found = numbers.get(tuple(following.split())) if following else None
             errors.append(f"line {found}: {message} {' '.join(following.split())}" if found else message)
     errors = list(dict.fromkeys(errors)) or [error_text(library("2.2"), refusal.code)]
-    shown = "".join(f"\n  {error}" for error in errors[:_MOST_ERRORS_SHOWN])
-    more = f"\n  and {len(errors) - _MOST_ERRORS_SHOWN} more" if len(errors) > _MOST_ERRORS_SHOWN else ""
-    return f"{name}: EPANET refuses this model.{shown}{more}\nCorrect the file until it runs in EPANET."
+    return refusal_message(name, "EPANET", errors)

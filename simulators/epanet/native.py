@@ -21,8 +21,8 @@ _FUNCTIONS = (
     "EN_getlinkvalue",
     "EN_setbasedemand",
 )
-_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _PROJECT = range(9)
-_FRESH_FLOWS = 10  # without it a result depends on the solve before
+_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _PROJECT, START = range(10)
+COLD, WARM = 10, 0  # from a warm start, a result depends on the solve before
 UNBALANCED = 1
 
 # Rows of the table that `set_pipes` keeps up to date.
@@ -31,7 +31,7 @@ DIAMETER, ROUGHNESS, LENGTH, MINOR_LOSS, IS_CHECK_VALVE = range(5)
 
 def entry_points(project: en.Project) -> Ints:
     """Addresses are passed as data, because compiled code that held them could not be cached."""
-    return np.array([*map(project.address, _FUNCTIONS), project.handle.value], dtype=np.int64)
+    return np.array([*map(project.address, _FUNCTIONS), project.handle.value, COLD], dtype=np.int64)
 
 
 def _foreign_call(_: Any, address: Any, arguments: Any) -> Any:
@@ -97,7 +97,7 @@ def run(
     out: Floats,
     cut: Flags,
 ) -> tuple[int, int, int, int]:
-    """Run from a cold start, filling a row of `out` and of `cut` at each reporting time.
+    """Run from the start, filling a row of `out` and of `cut` at each reporting time.
 
     A row of `out` holds the heads, the switches' states and settings, and then the flows and the demands
     as far as it has room. Returns the rows filled, the first fault's code (or 0) and its time, and the
@@ -113,7 +113,7 @@ def run(
     now, ahead, cell = clock.ctypes.data, clock[1:].ctypes.data, value.ctypes.data
     flows = nodes + 2 * len(switches)
     rows = fault = fault_time = marks = 0
-    _call(api[_INIT], (project, np.int32(_FRESH_FLOWS)))
+    _call(api[_INIT], (project, np.int32(api[START])))
     while True:
         code = _call(api[_RUN], (project, now))
         if fault == 0 and (code == UNBALANCED or code >= en.FIRST_ERROR):

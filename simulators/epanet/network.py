@@ -44,6 +44,8 @@ class Network:
     viscosity: float
     duration: int
     report_step: int
+    clock_start: int  # seconds after midnight
+    pressure_unit: float  # metres of head in the file's unit of pressure, at its specific gravity
     pressure_driven: PressureDriven | None
     emitter_exponent: float
     has_leakage: bool  # the [LEAKAGE] section of EPANET 2.3
@@ -138,6 +140,8 @@ def read_network(project: Project, document: Document) -> Network:
         viscosity=project.real("EN_getoption", en.SP_VISCOS) * _WATER_VISCOSITY,
         duration=project.seconds(en.DURATION),
         report_step=project.seconds(en.REPORTSTEP),
+        clock_start=project.seconds(en.STARTTIME),
+        pressure_unit=head,
         pressure_driven=PressureDriven(minimum * head, required * head, exponent) if driven else None,
         emitter_exponent=emitter_exponent,
         has_leakage=any(document.rows("LEAKAGE")),

@@ -1,6 +1,6 @@
 """Giving a reservoir more head in an EPANET document."""
 
-from headworks.simulators.epanet.edits import unused_name
+from headworks.simulators.epanet.edits import new_id
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.inp.document import Document, Row, number, quoted, with_fields
 
@@ -17,7 +17,7 @@ def with_pump(model: Model, source: str, flow: float, head: float) -> Document:
     document, network = model.document, model.network
     curves = {row.fields[0] for row in document.rows("CURVES")}
     outlet, pump, curve = (
-        quoted(unused_name(model, source, suffix, {name.upper() for name in taken}))
+        quoted(new_id(model, source, suffix, {name.upper() for name in taken}))
         for suffix, taken in (("_out", network.nodes), ("_pump", network.links), ("_duty", curves))
     )
     lines = {
@@ -26,16 +26,13 @@ def with_pump(model: Model, source: str, flow: float, head: float) -> Document:
         for row in document.rows(section)
         if (ends := [place for place in (1, 2) if row.fields[place] == source])
     }
-    document = document.edited(lines).appended(
-        "JUNCTIONS", f" {outlet}  {_row_of(model, source).fields[1]}  0"
-    )
-    document = document.appended("PUMPS", f" {pump}  {quoted(source)}  {outlet}  HEAD {curve}")
     duty = f"{number(flow / network.units.flow.si)}  {number(head / network.units.length.si)}"
-    document = document.appended("CURVES", f" {curve}  {duty}")
-    for row in model.document.rows("COORDINATES"):
-        if row.fields[0] == source:
-            document = document.appended("COORDINATES", f" {outlet}  {'  '.join(row.fields[1:3])}")
-    return document
+    places = [row.fields[1:3] for row in document.rows("COORDINATES") if row.fields[0] == source]
+    document = document.edited(lines)
+    document = document.extended("JUNCTIONS", [f" {outlet}  {_row_of(model, source).fields[1]}  0"], "PIPES")
+    document = document.extended("PUMPS", [f" {pump}  {quoted(source)}  {outlet}  HEAD {curve}"])
+    document = document.extended("CURVES", [f" {curve}  {duty}"])
+    return document.extended("COORDINATES", [f" {outlet}  {'  '.join(place)}" for place in places[-1:]])
 
 
 def _row_of(model: Model, source: str) -> Row:

@@ -1,15 +1,19 @@
 """An .inp file as its lines. An edit changes the fields that it must and keeps every other byte."""
 
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import string
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
 from headworks.simulators.text import Encoding, decode
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\n|\r)|[^\r\n]+")
 _FIELD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n]+')
 _END_OF_DATA = re.compile(r"[;\0\x1a]")
+_ASCII_UPPER = str.maketrans(string.ascii_lowercase, string.ascii_uppercase)
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,18 @@ class Row:
         """A field in upper case, or nothing where the row is shorter."""
         return self.fields[position].upper() if position < len(self.fields) else ""
 
+    def key(self, position: int) -> str:
+        """An ID as SWMM compares it, which ignores the case of ASCII letters alone."""
+        return self.fields[position].translate(_ASCII_UPPER)
+
+    def point(self) -> tuple[float, float] | None:
+        """The coordinates after the ID, if they are numbers."""
+        try:
+            x, y = map(float, self.fields[1:3])
+        except ValueError:
+            return None
+        return (x, y) if math.isfinite(x + y) else None
+
 
 @dataclass(frozen=True)
 class Document:
@@ -30,8 +46,8 @@ class Document:
     encoding: Encoding
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Document":
-        text, encoding = decode(data)
+    def from_bytes(cls, data: bytes, codec: str | None = None, name: str = "") -> "Document":
+        text, encoding = decode(data, codec, name)
         return cls(tuple(_LINE.findall(text)), encoding)
 
     def to_bytes(self) -> bytes:
@@ -53,6 +69,9 @@ class Document:
     def sections(self) -> list[str]:
         return list(self._spans)
 
+    def length_of(self, section: str) -> int:
+        return sum(map(len, self._spans.get(section, ())))
+
     def rows(self, section: str) -> Iterator[Row]:
         for span in self._spans.get(section, ()):
             for index in span:
@@ -66,25 +85,34 @@ class Document:
     ) -> "Document":
         """A copy with some lines replaced, and new lines (given without line ends) after others."""
         lines, after = lines or {}, after or {}
-        result = []
-        for index, old in enumerate(self.lines):
-            line, added = lines.get(index, old), after.get(index, ())
-            if not added:
-                result.append(line)
-            elif end := _line_end(line):
-                result += [line, *(text + end for text in added)]
-            else:
-                end = _line_end(self.lines[0]) or "\n"
-                result += [text + end for text in (line, *added)]
+        result = list(self.lines)
+        for index, line in lines.items():
+            result[index] = line
+        for index in sorted((index for index in after if after[index]), reverse=True):
+            if not _line_end(result[index]):
+                result[index] += _line_end(self.lines[0]) or "\n"
+            result[index + 1 : index + 1] = [text + _line_end(result[index]) for text in after[index]]
         return replace(self, lines=tuple(result))
 
-    def appended(self, section: str, line: str) -> "Document":
-        """With a line after the section's last row. A missing section is added after the last one."""
-        rows, spans = list(self.rows(section)), self._spans.get(section)
-        if spans:
-            return self.edited(after={rows[-1].index if rows else spans[-1].start - 1: [line]})
-        last = max(span.stop for spans in self._spans.values() for span in spans) - 1
-        return self.edited(after={last: [f"[{section}]", line, ""]})
+    def place_for(self, section: str, before: str | None = None) -> tuple[int, bool]:
+        """The line after which a new row goes, and whether it needs a header there.
+
+        That is after the section's last row, unless the section is missing or follows the one named `before`.
+        """
+        every = [span for spans in self._spans.values() for span in spans]
+        limit = self._spans[before][-1].start - 1 if before in self._spans else max(s.stop for s in every)
+        if not (spans := [span for span in self._spans.get(section, ()) if span.start <= limit]):
+            return limit - 1, True
+        filled = (index for index in reversed(spans[-1]) if self.lines[index].strip(" \t\r\n\0\x1a"))
+        return next(filled, spans[-1].start - 1), False
+
+    def extended(self, section: str, rows: Sequence[str], before: str | None = None) -> "Document":
+        if not rows:
+            return self
+        line, is_new = self.place_for(section, before)
+        if is_new and self.lines[line].strip("\0\x1a") == "":  # no engine reads past such padding
+            line -= 1
+        return self.edited(after={line: [f"[{section}]", *rows, ""] if is_new else rows})
 
     def commented_out(self, rows: Sequence[Row]) -> "Document":
         return self.edited({row.index: ";" + self.lines[row.index] for row in rows}) if rows else self
@@ -119,6 +147,18 @@ def data_of(line: str) -> str:
 
 def quoted(name: str) -> str:
     return f'"{name}"' if " " in name else name
+
+
+def unused_name(stem: str, suffix: str, taken: set[str], fits: Callable[[str], bool] = lambda _: True) -> str:
+    """`taken` holds IDs in upper case, and gets the new one."""
+    for attempt in count(1):
+        name, tail = stem, f"{suffix}{attempt if attempt > 1 else ''}"
+        while not fits(name + tail):
+            name = name[:-1]
+        if (name + tail).upper() not in taken:
+            break
+    taken.add((name + tail).upper())
+    return name + tail
 
 
 def number(value: float) -> str:

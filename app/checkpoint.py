@@ -1,0 +1,84 @@
+"""checkpoint.json: written while a search runs, and read by --resume."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from headworks.optimizers.search.journal import Journal, Page
+from headworks.output import write_folder
+from headworks.simulators.errors import InputError
+from headworks.simulators.text import read_bytes
+
+FORMAT_VERSION = 1
+NAME = "checkpoint.json"
+_MAY_CHANGE = ("out", "time_limit", "max_simulations", "workers", "resume", "scheduler")
+
+
+def journal_in(
+    folder: Path, study: dict[str, Any], hashes: dict[str, str], started: float, resume: bool
+) -> tuple[Journal, float]:
+    """A journal that saves itself there, and the job's start as if it had never been stopped."""
+    # Files are known by their content, so a study may be resumed from another folder.
+    digests = [[Path(name).name, digest] for name, digest in hashes.items()]
+    identity = _flat(
+        study | {"search": {k: v for k, v in study["search"].items() if k not in _MAY_CHANGE}}, hashes
+    )
+    pages: list[Page] = []
+    if resume:
+        saved = _read(folder / NAME)
+        _require_same(folder / NAME, saved, identity, digests)
+        pages, started = saved["searches"], started - saved["seconds"]
+
+    def save(pages: list[Page]) -> None:
+        head = {"format_version": FORMAT_VERSION, "study": identity, "input_sha256": digests}
+        text = json.dumps(head | {"seconds": time.time() - started, "searches": pages}, allow_nan=False)
+        write_folder(folder, {NAME: text.encode()}, [])
+
+    return Journal(save, pages), started
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        raise InputError(
+            f"{path}: there is no checkpoint to resume. The search has finished or was never begun; run it "
+            "without resume, or name its output folder."
+        )
+    try:
+        saved: dict[str, Any] = json.loads(read_bytes(path))
+        version = saved["format_version"]
+        if version == FORMAT_VERSION and not {"study", "input_sha256", "seconds", "searches"} <= saved.keys():
+            raise ValueError
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: this is no checkpoint, or a damaged one. Run without resume.") from None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format {version} is from a later Headworks. Upgrade, or run without resume."
+        )
+    return saved
+
+
+def _require_same(
+    path: Path, saved: dict[str, Any], identity: dict[str, Any], digests: list[list[str]]
+) -> None:
+    known = {digest for _, digest in saved["input_sha256"]}
+    changed = [f"the file {name}" for name, digest in digests if digest not in known]
+    # A key that a later release adds is not in an older checkpoint, and counts only if it is set.
+    keys = [key for key in saved["study"] | identity if saved["study"].get(key) != identity.get(key)]
+    if changed := changed or [f"the key {key}" for key in keys]:
+        raise InputError(
+            f"{path}: {' and '.join(changed[:3])} changed since this checkpoint. Undo that, or run without "
+            "resume."
+        )
+
+
+def _flat(value: Any, hashes: dict[str, str], key: str = "") -> dict[str, Any]:
+    if isinstance(value, dict):
+        return {
+            k: v
+            for name, inner in value.items()
+            for k, v in _flat(inner, hashes, f"{key}.{name}".lstrip(".")).items()
+        }
+    if isinstance(value, list) and any(isinstance(one, dict) for one in value):
+        return _flat(dict(enumerate(value, start=1)), hashes, key)
+    return {key: hashes.get(value.replace("\\", "/"), value) if isinstance(value, str) else value}

@@ -1,0 +1,192 @@
+"""Solving a problem of the user's own, and presenting its answer."""
+
+from contextlib import closing
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from headworks.custom.documents import Documents
+from headworks.custom.problem import Problem
+from headworks.inputs import Inputs
+from headworks.optimizers.custom.drainage import Drainage
+from headworks.optimizers.custom.problem import CustomProblem, Values, score_of
+from headworks.optimizers.custom.supply import Supply
+from headworks.optimizers.search import problem as searched
+from headworks.optimizers.search.course import Course
+from headworks.optimizers.search.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, general_method
+from headworks.optimizers.search.problem import FAILED, Design, Score
+from headworks.origin import validated
+from headworks.record import (
+    common_record,
+    effort_line,
+    finite,
+    front_of,
+    history_table,
+    rows_that_fit,
+    verdict_line,
+)
+from headworks.result import Result
+from headworks.searching import Context, method_of
+from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.engine import Run
+from headworks.simulators.swmm.engine import Engine, Routed
+from headworks.study import Search, SupplyStudy
+
+_MOST_ROWS = 100
+
+
+class OwnStudy(SupplyStudy):
+    variables: list[dict[str, Any]]
+    objectives: list[str]
+    constraints: list[str]
+    search: Search
+
+
+@dataclass(frozen=True, eq=False)
+class Fresh:
+    """A design as a written file, and the user's functions on a new run of it."""
+
+    values: Values
+    design: bytes
+    run: Run | Routed
+    score: Score
+    objectives: list[float]
+    margins: list[Floats]
+
+
+def searched_problem(problem: Problem) -> tuple[searched.Problem[searched.Oracle], int]:
+    return problem._posed, len(problem._posed.objectives)
+
+
+def optimize(problem: Problem, search: dict[str, Any], context: Context) -> tuple[Result, Inputs]:
+    posed, inputs = problem._posed, copy(problem._inputs)
+    inputs.notes, count = list(inputs.notes), len(posed.objectives)
+    variables = [
+        {"kind": one.kind, "elements": list(one.names), "values": one.values.tolist()}
+        for one in posed.decisions
+    ]
+    described = {
+        "variables": variables,
+        "objectives": list(posed.objectives),
+        "constraints": list(posed.constraints),
+    }
+    study = validated(OwnStudy, problem._study.model_dump() | described | {"search": search}, inputs.origin)
+    choice = method_of(study.search, inputs.origin, FOR_ONE_OBJECTIVE if count == 1 else FOR_TWO_OBJECTIVES)
+    context.out = study.search.out
+    settings = context.settings(
+        study, study.search, inputs, float(np.clip(500 * posed.effort, 30, 600).round())
+    )
+    context.tell(inputs)
+
+    course, each = Course(settings, context.listener.progress), 0.03 + 3 * posed.effort
+    rows = int(
+        np.clip(min(0.15 * settings.time_limit / each, 0.15 * settings.max_simulations), 2, _MOST_ROWS)
+    ) * (count > 1)
+    part = course.part(1.0, 1 + rows, (1 + rows) * each)
+    outcome = course.search(posed, general_method(choice, posed, part, count), part)
+    best, tables, files = (
+        _afresh(posed, outcome.best.design),
+        {"history": history_table(course)},
+        dict[str, bytes](),
+    )
+    if count > 1:
+        members = [
+            _afresh(posed, design)
+            for design, _ in outcome.front.thinned(rows_that_fit(len(best.design), rows))
+        ]
+        course.simulations += len(members)
+        sound = [one for one in members if one.score.feasible]
+        tables["front"], files["front.zip"] = front_of(
+            [_row(posed, one) for one in sound], [one.design for one in sound], (1, 1)
+        )
+    course.simulations += 1
+    return _present(posed, best, common_record(study, inputs, course, choice), tables, files), inputs
+
+
+def _afresh(posed: CustomProblem, design: Design) -> Fresh:
+    subject, values = posed.subject, Values(posed, design)
+    document = subject.written(posed, values)
+    simulation: Any
+    run: Run | Routed
+    if isinstance(subject, Supply):
+        with closing(subject.open(posed)) as simulator:
+            simulation, unsound, run = simulator.afresh(subject.model.with_document(document), values)
+    else:
+        assert isinstance(subject, Drainage)
+        with Engine(document, subject.sewer.files_for(document)) as engine:
+            run = engine.run(engine.prepared(document), seconds=subject.seconds)
+        simulation, unsound = subject.read(run, values)
+    if simulation is None:
+        return Fresh(
+            values, document.to_bytes(), run, Score(FAILED, np.inf), [np.nan] * len(posed.objectives), []
+        )
+    objectives, margins = posed.judged(simulation, values)
+    # The written file holds ten digits, which may move a margin of next to nothing.
+    rounded = [np.where(np.abs(margin) < 1e-6, 0.0, margin) for margin in margins]
+    return Fresh(
+        values, document.to_bytes(), run, score_of(objectives, rounded, unsound), objectives, rounded
+    )
+
+
+def _row(posed: CustomProblem, fresh: Fresh) -> dict[str, Any]:
+    names = [f"{kind}:{name}" for kind, names in posed.names.items() for name in names]
+    return dict(
+        zip([*posed.objectives, *names], [*fresh.objectives, *fresh.values.all.tolist()], strict=True)
+    )
+
+
+def _present(
+    posed: CustomProblem,
+    best: Fresh,
+    common: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    files: dict[str, bytes],
+) -> Result:
+    least = [float(margin.min(initial=np.inf)) for margin in best.margins]
+    constraints = pd.DataFrame(
+        {
+            "constraint": pd.Series(list(posed.constraints)[: len(least)], dtype=str),
+            "least_margin": np.array(least),
+        }
+    )
+    tables["constraints"] = constraints.assign(met=constraints["least_margin"] >= 0)
+    tables["variables"] = pd.DataFrame(
+        {
+            "kind": [one.kind for one in posed.decisions for _ in one.names],
+            "element": [name for one in posed.decisions for name in one.names],
+            "before": np.concatenate([posed.subject.today(one) for one in posed.decisions]),
+            "value": best.values.all,
+        }
+    )
+    faults = [
+        f"'{name}' misses by {-margin:.4g}."
+        for name, margin in zip(posed.constraints, least, strict=False)
+        if margin < 0
+    ]
+    if not best.score.feasible and not faults:
+        faults = [
+            f"{best.run.fault}."
+            if best.run.fault
+            else "A function gives NaN, a junction is cut off, or the continuity error is too large."
+        ]
+    record = common | {
+        "feasible": best.score.feasible,
+        "objective": finite(best.objectives[0]),
+        "objectives": dict(zip(posed.objectives, map(finite, best.objectives), strict=True)),
+        "faults": faults,
+    }
+    if isinstance(posed.subject, Drainage):
+        sewer = posed.subject.sewer
+        files |= sewer.files_for(posed.subject.written(posed, best.values))
+        record["side_files"] = list(sewer.files)
+    figures = [
+        (name.replace("_", " ").capitalize(), f"{value:,.7g}")
+        for name, value in zip(posed.objectives, best.objectives, strict=True)
+    ]
+    summary = (verdict_line(best.score.feasible), *figures, effort_line(record))
+    return Result(
+        record, best.design, tables, summary, files, Documents(posed, best.run, record, tables, summary)
+    )

@@ -1,0 +1,98 @@
+"""Charts as the data that Plotly draws them from."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+INK = "#1c2733"
+COLOURS = (
+    "#1f6fb2",
+    "#ee8a32",
+    "#2c9c8a",
+    "#a3124f",
+    "#7b5cc4",
+    "#8a6d1b",
+    "#e06fa8",
+    "#5aa02c",
+    "#35b4d6",
+    "#c4321f",
+)
+Chart = dict[str, Any]
+
+
+class Line(NamedTuple):
+    name: str
+    x: Any
+    y: Any
+    mode: str = "lines"
+    colour: str | None = None
+    dash: str | None = None
+    labels: Sequence[str] | None = None
+    on_right: bool = False
+
+
+def chart(title: str, x_title: str, y_title: str, lines: Sequence[Line], right_title: str = "") -> Chart:
+    traces = [
+        {
+            "name": escape(line.name),  # Plotly reads tags
+            "x": plain(line.x),
+            "y": plain(line.y),
+            "mode": line.mode,
+            "line": {"color": line.colour or COLOURS[i % len(COLOURS)], "dash": line.dash},
+            "marker": {"size": 6},
+            "text": [escape(label) for label in line.labels] if line.labels else None,
+            "yaxis": "y2" if line.on_right else "y",
+        }
+        for i, line in enumerate(lines)
+    ]
+    layout = {
+        "margin": {"l": 10, "r": 15, "t": 15, "b": 10},
+        "showlegend": len(lines) > 1,
+        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+        "xaxis": _axis(x_title),
+        "yaxis": _axis(y_title),
+    }
+    if right_title:
+        layout["yaxis2"] = _axis(right_title) | {
+            "overlaying": "y",
+            "side": "right",
+            "showgrid": False,
+            "tickmode": "auto",
+            "rangemode": "tozero",
+        }
+    return {"title": title, "traces": traces, "layout": layout}
+
+
+def convergence(history: pd.DataFrame, simulations: int, y_title: str) -> Chart | None:
+    """The best design that met every limit, against the runs spent."""
+    steps = history[history["feasible"]]
+    if not len(steps):
+        return None
+    values = [*steps["objective"], steps["objective"].iloc[-1]]
+    labels = [*(f"at {seconds:.1f} s" for seconds in steps["seconds"]), "at the end"]
+    runs = np.maximum([*steps["simulations"], simulations], 1)
+    drawn = chart("", "Simulations", y_title, [Line("best", runs, values, "lines+markers", labels=labels)])
+    drawn["traces"][0]["line"]["shape"], drawn["traces"][0]["marker"]["size"] = "hv", 4
+    drawn["layout"]["xaxis"] |= {"type": "log", "dtick": 1}
+    if min(values) > 0 and values[0] > 1.3 * values[-1]:  # the first designs would flatten the rest
+        drawn["layout"]["yaxis"]["range"] = [0.99 * min(values), 1.3 * values[-1]]
+    return drawn
+
+
+def plain(values: Any, digits: int = 9) -> list[float | None]:
+    return [
+        float(f"{v:.{digits}g}") if math.isfinite(v) else None for v in np.asarray(values, float).tolist()
+    ]
+
+
+def _axis(title: str) -> dict[str, Any]:
+    return {
+        "title": {"text": escape(title), "standoff": 10},
+        "automargin": True,
+        "separatethousands": True,
+        "exponentformat": "none",
+    }

@@ -1,0 +1,19 @@
+"""What the maps of SWMM models have in common."""
+
+import numpy as np
+
+from headworks.report.network_map import AMBER_TO_RED, Fact, Layer, Style, graded, marks
+from headworks.simulators.arrays import Floats
+from headworks.simulators.swmm.network import Drainage
+
+_WET = 0.05  # m3
+
+
+def flood_layers(network: Drainage, before: Floats, after: Floats) -> tuple[list[Layer], list[Fact]]:
+    unit, is_conduit = network.units.volume, np.array(network.link_kind) == "conduit"
+    floods = [np.where(flood > _WET, flood, np.nan) for flood in (before, after)]
+    layers = [
+        marks(Style("", "#8fa3b5", 1.4), [is_conduit] * 2, on_links=True),
+        graded("Flooding", unit, floods, AMBER_TO_RED, (8, 20)),
+    ]
+    return layers, [Fact("Floods before", before, unit), Fact("Floods after", after, unit)]

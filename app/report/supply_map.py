@@ -1,0 +1,42 @@
+"""What the maps of EPANET models have in common."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from headworks.report.network_map import BLUES, RED_TO_GREEN, Fact, Layer, dot_size, graded
+from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.engine import Run
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.units import Unit
+
+
+def pressure_range(run: Run) -> tuple[Floats, Floats]:
+    """Each node's lowest and highest pressure; NaN where the run gives none that means anything."""
+    pressure = run.pressure_if_sound
+    if pressure is None:
+        pressure = np.full((1, len(run.network.nodes)), np.nan)
+    return np.fmin.reduce(pressure), np.fmax.reduce(pressure)
+
+
+def pressure_layer(network: Network, pressures: Sequence[Floats], name: str = "Lowest pressure") -> Layer:
+    at_junctions = [np.where(np.arange(len(panel)) < network.junctions, panel, np.nan) for panel in pressures]
+    size = dot_size(network.junctions)
+    return graded(
+        name,
+        network.units.pressure,
+        at_junctions,
+        RED_TO_GREEN,
+        (size, size),
+        shown=network.junctions <= 8000,
+    )
+
+
+def diameter_layer(network: Network, diameters: Sequence[Floats]) -> Layer:
+    of_pipes = [np.where(network.is_pipe & (panel > 0), panel, np.nan) for panel in diameters]
+    widths = (1.0, 4.4) if network.junctions > 400 else (1.6, 5.0)
+    return graded("Diameter", network.units.diameter, of_pipes, BLUES, widths, on_links=True)
+
+
+def by_panel(name: str, panels: Sequence[str], values: Sequence[Floats], unit: Unit) -> list[Fact]:
+    return [Fact(f"{name} {title.lower()}", one, unit) for title, one in zip(panels, values, strict=True)]

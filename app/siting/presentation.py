@@ -1,0 +1,179 @@
+"""A storage design as a result: its record, tables and summary."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from headworks.optimizers.storage.problem import StorageProblem, Trial
+from headworks.optimizers.storage.sites import count_of
+from headworks.optimizers.storage.standing import Checked
+from headworks.record import effort_line, finite, in_units, verdict_line
+from headworks.result import Result
+from headworks.simulators.swmm.edits import Editor
+from headworks.simulators.units import Dimension
+from headworks.siting import findings
+from headworks.siting.documents import Documents
+from headworks.siting.storms import OWN_STORM
+
+
+def present(
+    problem: StorageProblem,
+    checked: Checked,
+    today: Trial,
+    common: dict[str, Any],
+    of_search: dict[str, pd.DataFrame],
+    files: dict[str, bytes],
+) -> Result:
+    sewer, trial, weight = problem.sewer, checked.trial, problem.flood_weight
+    design = Editor(sewer.document, sewer.network, problem.coefficient).edited(checked.units)
+    side_files, storms = sewer.files_for(design), _storms(problem, checked)
+    files = files | side_files
+    for number, (storm, document) in enumerate(zip(problem.storms, checked.documents, strict=True), start=1):
+        if storm.name != OWN_STORM:
+            storms[number - 1]["file"] = name = (
+                f"design-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', storm.name)[:40].strip('-')}".rstrip("-")
+                + ".inp"
+            )
+            files[name] = document.to_bytes()
+    record = common | {
+        "feasible": not trial.violation,
+        "objective": round(trial.score(weight).objective, 4),
+        "objective_before": round(today.score(weight).objective, 4),
+        "cost": trial.cost,
+        "volume_m3": sum(unit.volume for unit in checked.units),
+        "flood_m3": trial.flood,
+        "flood_before_m3": problem.together([storm.today.total_flood for storm in problem.storms]),
+        "stands": checked.stands,
+        "storms": storms,
+        "side_files": list(side_files),
+        "faults": findings.faults(problem, checked),
+    }
+    tables = {
+        "units": _units(problem, checked),
+        "nodes": _nodes(problem, checked),
+        "storms": _storm_table(problem, storms),
+        **of_search,
+    }
+    summary = _summary(problem, checked, record)
+    return Result(
+        record,
+        design.to_bytes(),
+        tables,
+        summary,
+        files,
+        Documents(problem, checked, record, tables, summary),
+    )
+
+
+def _storms(problem: StorageProblem, checked: Checked) -> list[dict[str, Any]]:
+    is_outfall = problem.sewer.network.is_outfall
+    return [
+        {
+            "name": storm.name,
+            "weight": storm.weight,
+            "flood_before_m3": storm.today.total_flood,
+            "flood_m3": reading.run.total_flood,
+            "lost_m3": reading.run.lost,
+            "ponded_m3": reading.run.total_flood - reading.run.lost,
+            "flood_rechecked_m3": None if recheck.run.fault else recheck.run.total_flood,
+            "peak_outflow_before_m3_per_s": float(storm.today.peak_inflow[is_outfall].max()),
+            "peak_outflow_m3_per_s": float(reading.peak_inflow[is_outfall].max()),
+            "continuity_error_before_percent": storm.today.continuity_error,
+            "continuity_error_percent": finite(reading.run.continuity_error),
+        }
+        for storm, reading, recheck in zip(problem.storms, checked.readings, checked.rechecks, strict=True)
+    ]
+
+
+def _storm_table(problem: StorageProblem, storms: list[dict[str, Any]]) -> pd.DataFrame:
+    given = pd.DataFrame(storms)
+    measures: dict[tuple[str, Dimension], Any] = {
+        (name, "volume"): given[f"{name}_m3"]
+        for name in ("flood_before", "flood", "lost", "ponded", "flood_rechecked")
+    }
+    measures |= {
+        (name, "flow"): given[f"{name}_m3_per_s"] for name in ("peak_outflow_before", "peak_outflow")
+    }
+    errors = given.filter(like="continuity").round(3)
+    return pd.DataFrame(
+        {"storm": given["name"], "weight": given["weight"], **in_units(measures, problem.sewer.network.units)}
+    ).join(errors)
+
+
+def _units(problem: StorageProblem, checked: Checked) -> pd.DataFrame:
+    network, units = problem.sewer.network, checked.units
+    nodes, sites = [unit.node for unit in units], [problem.sites.by_node[unit.node] for unit in units]
+    volume, drains = (
+        np.array([unit.volume for unit in units]),
+        [one.drain_times or [np.nan] * len(units) for one in checked.readings],
+    )
+    measures: dict[tuple[str, Dimension], Any] = {
+        ("volume_before", "volume"): [site.today for site in sites],
+        ("volume", "volume"): volume,
+        ("depth", "length"): network.depth[nodes],
+        ("orifice", "diameter"): [unit.orifice or np.nan for unit in units],
+        ("peak_inflow", "flow"): checked.trial.peak_inflow[nodes],
+        ("drain_time", "time"): np.where(np.isfinite(longest := np.max(drains, axis=0)), longest, np.nan),
+    }
+    return pd.DataFrame(
+        {
+            "node": pd.Series([network.nodes[node] for node in nodes], dtype=str),
+            "action": pd.Series(
+                [
+                    "build" if u.orifice else "keep" if u.volume == s.today else "resize"
+                    for u, s in zip(units, sites, strict=True)
+                ],
+                dtype=str,
+            ),
+            **in_units(measures, network.units),
+            f"mean_area_{network.units.length.name}2": (
+                volume / network.depth[nodes] / network.units.length.si**2
+            ).round(2),
+            "filled_percent": (100 * checked.trial.fill[nodes]).round(1),
+            "cost": np.array([site.cost(unit.volume) for site, unit in zip(sites, units, strict=True)]).round(
+                4
+            ),
+        }
+    )
+
+
+def _nodes(problem: StorageProblem, checked: Checked) -> pd.DataFrame:
+    """In the worst storm for each node."""
+    network, before = problem.sewer.network, [storm.today for storm in problem.storms]
+    measures: dict[tuple[str, Dimension], Any] = {
+        ("invert", "length"): network.invert,
+        ("depth", "length"): network.depth,
+        ("flood_before", "volume"): np.max([run.flood for run in before], axis=0),
+        ("flood", "volume"): np.max([reading.flood for reading in checked.readings], axis=0),
+        ("peak_depth_before", "length"): np.max([run.peak_depth for run in before], axis=0),
+        ("peak_depth", "length"): checked.trial.fill * (network.depth + network.surcharge),
+    }
+    return pd.DataFrame(
+        {"node": network.nodes, "kind": network.node_kind, **in_units(measures, network.units)}
+    )
+
+
+def _summary(
+    problem: StorageProblem, checked: Checked, record: dict[str, Any]
+) -> tuple[tuple[str, str], ...]:
+    show, new = problem.sewer.network.units.show, count_of(checked.units)
+    parts = [f"{new} new"] * bool(new) + [f"{len(checked.units) - new} existing"] * (len(checked.units) > new)
+    built = f"{' and '.join(parts)}, {show(record['volume_m3'], 'volume')} in all" if parts else "none"
+    return (
+        verdict_line(record["feasible"]),
+        ("Objective", f"{record['objective']:,.0f} (doing nothing: {record['objective_before']:,.0f})"),
+        ("Units", built),
+        (
+            "Flooding",
+            f"{show(record['flood_m3'], 'volume')} (today: {show(record['flood_before_m3'], 'volume')})",
+        ),
+        (
+            "Recheck",
+            "stands at a finer step and for longer"
+            if checked.stands
+            else "changes the answer: see the notes",
+        ),
+        effort_line(record),
+    )

@@ -1,0 +1,1 @@
+"""Commented study files, fitted to a model."""

@@ -1,0 +1,1 @@
+"""The `zone` and `validate` jobs: from a study to a problem, and from its answer to a result."""

@@ -1,0 +1,78 @@
+"""A zoning built into the model, with the fresh runs from which every reported figure is taken."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from headworks.inputs import SupplyInputs
+from headworks.optimizers.zoning import validation
+from headworks.optimizers.zoning.boundary import Zoning
+from headworks.optimizers.zoning.problem import Built, ZoningProblem
+from headworks.optimizers.zoning.standard import Outcome
+from headworks.optimizers.zoning.validation import Finding
+from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.epanet.engine import Detail, Run
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.network import Network
+from headworks.zoning.study import Limits
+
+
+@dataclass(frozen=True, eq=False)
+class Zoned:
+    problem: ZoningProblem
+    zoning: Zoning
+    model: Model  # design.inp, read afresh
+    valve_names: list[str]
+    outcome: Outcome  # under the model's own loading
+    faults: list[Finding]
+    reversals: list[Finding]
+    min_pressure: float
+
+    @property
+    def network(self) -> Network:
+        """Today's."""
+        return self.problem.model.network
+
+    @property
+    def today(self) -> Run:
+        return self.problem.duties[0].today
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.outcome.run.fault_code
+
+    @cached_property
+    def pressures(self) -> tuple[Floats, Floats]:
+        """Before and after, by reporting time and today's node; NaN where there is none."""
+        before = np.where(self.today.cut_off, np.nan, self.today.pressure)
+        after = (
+            np.where(self.outcome.cut_off, np.nan, self.outcome.pressure)
+            if self.is_sound
+            else np.nan * before
+        )
+        return before, after
+
+    @cached_property
+    def demand(self) -> Floats:
+        return np.maximum(self.today.demand[:, : self.network.junctions], 0)
+
+    def members(self, zone: int) -> Ints:
+        return np.flatnonzero(self.zoning.zone[: self.network.junctions] == zone)
+
+    def critical(self, zone: int) -> int:
+        """The junction with the least head to spare."""
+        members = self.members(zone)
+        spare = np.fmin.reduce(self.pressures[1][:, members]) - self.problem.duties[0].floor[members]
+        return int(members[np.nan_to_num(spare, nan=-np.inf).argmin()])
+
+
+def zoned(problem: ZoningProblem, zoning: Zoning, limits: Limits, inputs: SupplyInputs) -> Zoned:
+    with Built(problem, zoning.plan) as built:
+        outcomes = built.run(detail=Detail.DEMANDS)
+    faults = validation.findings(zoning, problem.duties, outcomes)
+    reversals = [] if outcomes[0].run.fault_code else validation.reversals(problem.duties[0], outcomes[0])
+    if (most := getattr(limits, "max_reversals", None)) is not None and len(reversals) > most:
+        faults, reversals = faults + reversals, []
+    least = inputs.units.read(limits.min_pressure, "pressure")[0]
+    return Zoned(problem, zoning, built.model, built.names, outcomes[0], faults, reversals, least)

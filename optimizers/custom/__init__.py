@@ -1,0 +1,1 @@
+"""Problems whose variables, objectives and constraints are the user's own."""

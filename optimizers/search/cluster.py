@@ -1,0 +1,140 @@
+"""Tasks on the workers of a dask.distributed cluster, which need share no disk with this machine."""
+
+import pickle
+import threading
+import time
+import uuid
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from headworks.optimizers.search.problem import Oracle, Problem
+from headworks.optimizers.search.workers import Finished, Order, Watcher, WorkerLostError
+from headworks.simulators.errors import InputError
+
+_SECONDS_TO_CONNECT = 5
+_SECONDS_WITHOUT_WORKERS = 60.0
+_SECONDS_PAST_STOP = 5.0
+_SECONDS_BETWEEN_LOOKS = 0.5
+
+_oracles: dict[tuple[str, int], Oracle] = {}  # in a worker, by search and thread
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "a cluster needs Dask. Install Headworks with its 'cluster' extra, or run: pip install "
+            "distributed"
+        ) from None
+    try:
+        return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TimeoutError):
+        raise InputError(
+            f"no Dask scheduler answers at '{address}'. Start one with `dask scheduler`, and give the "
+            "address that it prints, such as tcp://host:8786."
+        ) from None
+
+
+def worker_count(client: Any) -> int:
+    with suppress(TimeoutError):
+        client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
+    if not (count := len(client.nthreads())):
+        raise InputError("the Dask scheduler has no workers. Start some with `dask worker ADDRESS`.")
+    return count
+
+
+class Cluster:
+    """Dask itself hands the tasks of a lost worker to the others."""
+
+    def __init__(self, problem: Problem[Oracle], client: Any, count: int) -> None:
+        import cloudpickle
+        from distributed import Event
+
+        self.capacity = 2 * count
+        self._client, self._name = client, f"headworks-{uuid.uuid4().hex}"
+        self._stop = Event(self._name, client)
+        # A worker fetches a task's result once, and the scheduler can make it again if its holders die.
+        self._problem = client.submit(bytes, cloudpickle.dumps(problem), key=self._name)
+        self._ahead = client.run_on_scheduler(time.time) - time.time()
+        self._futures: dict[int, Any] = {}
+        self._stopped = float("inf")
+
+    def submit(self, order: Order) -> None:
+        sent = _Sealed(replace(order, deadline=order.deadline + self._ahead))
+        self._futures[order.number] = self._client.submit(
+            _work, self._name, self._problem, sent, key=f"{self._name}-{order.number}", priority=-order.number
+        )
+
+    def finish(self, order: Order, watch: Watcher) -> Finished:
+        from distributed import CancelledError, KilledWorker
+
+        future, attended = self._futures.pop(order.number), time.time()
+        while True:
+            now = time.time()
+            if watch(0, None) and now < self._stopped:
+                self._stopped = now
+                self._stop.set()
+            try:
+                answer, ledger = future.result(timeout=_SECONDS_BETWEEN_LOOKS)
+            except TimeoutError:
+                with suppress(OSError):
+                    attended = (
+                        now if self._client.status == "running" and self._client.nthreads() else attended
+                    )
+                is_late = now > min(self._stopped, order.deadline) + _SECONDS_PAST_STOP
+                if is_late or now > attended + _SECONDS_WITHOUT_WORKERS:
+                    raise WorkerLostError from None
+            except (CancelledError, KilledWorker):
+                raise WorkerLostError from None
+            else:
+                ledger.improvements = [(runs, at - self._ahead, s) for runs, at, s in ledger.improvements]
+                return answer, ledger
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            with suppress(OSError):
+                self._stop.set()
+                self._client.cancel(list(self._futures.values()))
+                self._client.run(_release, self._name, on_error="ignore")
+
+
+class _Sealed:
+    """Dask would take a bare dataclass apart, to look for futures in it."""
+
+    def __init__(self, order: Order) -> None:
+        self.order = order
+
+
+_busy: dict[tuple[str, int], threading.Lock] = {}
+
+
+def _work(name: str, problem: bytes, sent: _Sealed) -> Finished:
+    from distributed import Event, get_worker
+
+    key, behind, stop = (name, threading.get_ident()), get_worker().scheduler_delay, Event(name)
+    next_look = time.time() + _SECONDS_BETWEEN_LOOKS
+
+    def is_stopped(_: object) -> bool:
+        nonlocal next_look
+        if time.time() < next_look:
+            return False
+        next_look = time.time() + _SECONDS_BETWEEN_LOOKS
+        return bool(stop.is_set())
+
+    with _busy.setdefault(key, threading.Lock()):
+        if key not in _oracles:
+            _oracles[key] = pickle.loads(problem).open()
+        order = replace(sent.order, deadline=sent.order.deadline - behind)
+        answer, ledger = order.carry_out(_oracles[key], is_stopped)
+    ledger.improvements = [(runs, at + behind, score) for runs, at, score in ledger.improvements]
+    return answer, ledger
+
+
+def _release(name: str) -> None:
+    """An oracle that is still at work is closed when its task lets go of it."""
+    for key in [key for key in list(_oracles) if key[0] == name]:
+        oracle = _oracles.pop(key)
+        if not _busy.pop(key).locked():
+            oracle.close()

@@ -1,0 +1,48 @@
+"""The designs that no other beats in both objectives."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+
+import numpy as np
+
+from headworks.optimizers.search.problem import Design, Score, Scored
+
+_MOST_MEMBERS = 1200
+
+
+class Front:
+    """Members are in order of the first objective, so the second falls along them."""
+
+    def __init__(self, members: Iterable[Scored] = ()) -> None:
+        self.members: list[Scored] = []
+        self._objectives: list[float] = []
+        for member in members:
+            self.offer(*member)
+
+    def offer(self, design: Design, score: Score) -> bool:
+        """Take the design in, if it meets the limits and no member is as good in both objectives."""
+        if not (score.feasible and score.has_rival):
+            return False
+        first = last = bisect_right(self._objectives, score.objective)
+        if first and self.members[first - 1].score.rival <= score.rival:
+            return False
+        first -= bool(first) and self._objectives[first - 1] == score.objective
+        while last < len(self.members) and self.members[last].score.rival >= score.rival:
+            last += 1
+        self.members[first:last], self._objectives[first:last] = (
+            [Scored(design.copy(), score)],
+            [score.objective],
+        )
+        if len(self.members) > _MOST_MEMBERS:
+            self.members = self.thinned(_MOST_MEMBERS * 3 // 4)
+            self._objectives = [member.score.objective for member in self.members]
+        return True
+
+    def thinned(self, count: int) -> list[Scored]:
+        """Both ends, and those between that add the most area under the front."""
+        points = np.array([member.score[1:] for member in self.members]).reshape(-1, 2)
+        kept = np.arange(len(points))
+        while len(kept) > max(count, 2):
+            x, y = points[kept].T
+            kept = np.delete(kept, 1 + np.argmin((x[2:] - x[1:-1]) * (y[:-2] - y[1:-1])))
+        return [self.members[i] for i in kept]

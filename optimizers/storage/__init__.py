@@ -1,0 +1,1 @@
+"""Storage tanks and their orifices in a storm sewer."""

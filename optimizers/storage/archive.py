@@ -1,0 +1,102 @@
+"""What both storage methods stand on: a task for each design, and every trial so far."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from headworks.optimizers.search.judge import Judge
+from headworks.optimizers.search.problem import Score, Scored
+from headworks.optimizers.storage.problem import StorageOracle, StorageProblem, Trial
+from headworks.optimizers.storage.sites import Units, count_of
+
+_MOST_TRIALS, _KEPT_FOR_A_GOAL = 1200, 10
+
+
+@dataclass(frozen=True)
+class Goal:
+    weight: float
+    max_count: int
+
+
+@dataclass(frozen=True)
+class Try:
+    units: Units
+    give_up_above: float = math.inf
+    scores: int = 1
+
+    def run(self, judge: Judge[StorageOracle], random: np.random.Generator) -> Trial:
+        problem = judge.oracle.problem
+        judge.spend(judge.oracle.runs_per_score)
+        trial = judge.oracle.trial(self.units, self.give_up_above, judge.check)
+        if trial.is_whole and count_of(self.units) <= problem.counted:
+            judge.record(problem.sites.encode(self.units), problem.score_of(trial))
+        return trial
+
+
+class Archive:
+    """A trial serves every goal, so a sweep shares its runs."""
+
+    def __init__(self, problem: StorageProblem, goals: Sequence[Goal], trials: Sequence[Trial]) -> None:
+        self.problem, self.goals, self.trials = problem, goals, list(trials)
+        self.seen = {trial.units for trial in trials}
+        self.told = 0
+
+    def ranked(self, goal: Goal) -> list[Trial]:
+        fit = (trial for trial in self.trials if trial.is_whole and count_of(trial.units) <= goal.max_count)
+        return sorted(fit, key=lambda trial: trial.score(goal.weight))
+
+    def best(self, goal: Goal) -> Trial:
+        return (self.ranked(goal) or self.trials)[0]
+
+    def task(self, units: Units, to_beat: Sequence[tuple[Goal, Score]]) -> Try:
+        """Its run is given up once it floods too much to beat any of those scores."""
+        self.seen.add(units)
+        problem, cost, most = self.problem, self.problem.sites.cost(units), 0.0
+        for goal, score in to_beat:
+            room = (score.objective - cost) / goal.weight if goal.weight else math.inf
+            allowed = problem.limits.total_flood * sum(storm.weight for storm in problem.storms) + 1
+            most = max(most, min(room, allowed) if score.feasible and not problem.trade_off else math.inf)
+        return Try(units, most)
+
+    def tell(self, task: Try, answer: Trial | None, best: Scored | None) -> None:
+        self.told += 1
+        if answer:
+            self.trials.append(answer)
+        if len(self.trials) > _MOST_TRIALS:
+            kept = {trial for goal in self.goals for trial in self.ranked(goal)[:_KEPT_FOR_A_GOAL]}
+            old = len(self.trials) // 3
+            self.trials = [self.trials[0], *(t for t in self.trials[1:old] if t in kept), *self.trials[old:]]
+            self.seen = {trial.units for trial in self.trials}
+
+    def memory(self) -> Any:
+        return {"told": self.told, "trials": [self._packed(trial) for trial in self._worth_keeping()]}
+
+    def recall(self, memory: Any) -> None:
+        self.told, self.trials = memory["told"], [self._unpacked(*row) for row in memory["trials"]]
+        self.seen = {trial.units for trial in self.trials}
+
+    def _worth_keeping(self) -> list[Trial]:
+        """A large network's checkpoint holds the latest trials and the best."""
+        latest = self.trials[-max(20, 100_000 // len(self.trials[0].trouble)) :]
+        kept = {self.trials[0], *latest, *(trial for goal in self.goals for trial in self.ranked(goal)[:3])}
+        return [trial for trial in self.trials if trial in kept]
+
+    def _packed(self, trial: Trial) -> list[Any]:
+        by_node = np.round([trial.trouble, trial.fill, trial.peak_inflow], 4).tolist()
+        return [
+            self.problem.sites.encode(trial.units).tolist(),
+            trial.flood,
+            trial.violation,
+            by_node,
+            trial.is_whole,
+        ]
+
+    def _unpacked(
+        self, design: list[int], flood: float, violation: float, by_node: Any, is_whole: bool
+    ) -> Trial:
+        units = self.problem.sites.decode(np.array(design, np.int64))
+        trouble, fill, peak = np.array(by_node)
+        return Trial(units, self.problem.sites.cost(units), flood, violation, trouble, fill, peak, is_whole)

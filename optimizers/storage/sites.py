@@ -1,0 +1,126 @@
+"""Where storage may go, what it costs, and designs as whole numbers."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from headworks.optimizers.search.problem import Design
+from headworks.simulators.arrays import Ints
+from headworks.simulators.swmm.edits import Unit
+
+Units = tuple[Unit, ...]  # in the order of their nodes
+
+_VOLUMES, _ORIFICES = 20_000, 2_000  # steps across a range
+_GRAVITY = 9.81
+
+
+@dataclass(frozen=True)
+class Site:
+    """A junction that may become a tank or, with no range of orifices, an existing tank that may
+    be resized."""
+
+    node: int
+    volume: tuple[float, float]
+    orifice: tuple[float, float] | None
+    fixed_cost: float = 0.0
+    coefficient: float = 1.0
+    exponent: float = 1.0
+    today: float = 0.0  # the volume of an existing tank
+
+    def cost(self, volume: float) -> float:
+        return self.fixed_cost * (volume != self.today) + self.coefficient * math.pow(volume, self.exponent)
+
+    def unit(self, volume: float, orifice: float | None = None) -> Unit:
+        """The nearest that a design can hold."""
+        return self.at(*self.levels(Unit(self.node, volume, orifice)))
+
+    def levels(self, unit: Unit) -> tuple[int, int]:
+        orifice = _level(unit.orifice or 0.0, self.orifice, _ORIFICES) if self.orifice else 0
+        return _level(unit.volume, self.volume, _VOLUMES), orifice
+
+    def at(self, volume_level: int, orifice_level: int) -> Unit:
+        volume = _value(volume_level, self.volume, _VOLUMES)
+        if self.orifice:
+            return Unit(self.node, volume, _value(orifice_level, self.orifice, _ORIFICES))
+        is_kept = self.volume[0] <= self.today <= self.volume[1]
+        is_kept = is_kept and volume_level == _level(self.today, self.volume, _VOLUMES)
+        return Unit(self.node, self.today if is_kept else volume)
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """A design has a site, a volume and an orifice for each possible new unit, then a volume for
+    each pond."""
+
+    new: tuple[Site, ...]
+    ponds: tuple[Site, ...]
+    max_count: int
+
+    @cached_property
+    def by_node(self) -> dict[int, Site]:
+        return {site.node: site for site in (*self.new, *self.ponds)}
+
+    @cached_property
+    def choices(self) -> Ints:
+        slot = [len(self.new) + 1, _VOLUMES + 1, _ORIFICES + 1]
+        return np.array(slot * self.max_count + [_VOLUMES + 1] * len(self.ponds), np.int64)
+
+    @cached_property
+    def today(self) -> Units:
+        return ordered(site.unit(site.today) for site in self.ponds)
+
+    def cost(self, units: Units) -> float:
+        return sum(self.by_node[unit.node].cost(unit.volume) for unit in units)
+
+    def decode(self, design: Design) -> Units:
+        """Site 0 is none, and a site that comes twice counts once."""
+        values, slots = design.tolist(), 3 * self.max_count
+        built = {
+            values[i]: self.new[values[i] - 1].at(values[i + 1], values[i + 2])
+            for i in range(0, slots, 3)
+            if values[i]
+        }
+        ponds = [site.at(level, 0) for site, level in zip(self.ponds, values[slots:], strict=True)]
+        return ordered([*built.values(), *ponds])
+
+    def encode(self, units: Units) -> Design:
+        at = {unit.node: unit for unit in units}
+        slots = [
+            (self._number[u.node], *self.by_node[u.node].levels(u)) for u in units if u.orifice is not None
+        ]
+        slots += [(0, _VOLUMES // 2, _ORIFICES // 2)] * (self.max_count - len(slots))
+        ponds = [site.levels(at[site.node])[0] for site in self.ponds]
+        return np.array([*(value for slot in slots for value in slot), *ponds], np.int64)
+
+    @cached_property
+    def _number(self) -> dict[int, int]:
+        return {site.node: i + 1 for i, site in enumerate(self.new)}
+
+
+def ordered(units: Iterable[Unit]) -> Units:
+    return tuple(sorted(units, key=lambda unit: unit.node))
+
+
+def count_of(units: Units) -> int:
+    return sum(unit.orifice is not None for unit in units)
+
+
+def orifice_for(flow: float, head: float, coefficient: float = 1.0) -> float:
+    """The diameter from the steady balance Q = (pi d^2 / 4) sqrt(2 g h)."""
+    return math.sqrt(
+        4 * max(flow, 1e-6) / (math.pi * coefficient * math.sqrt(2 * _GRAVITY * max(head, 0.01)))
+    )
+
+
+def _level(value: float, span: tuple[float, float], steps: int) -> int:
+    """Steps are finer at the low end, where a cubic metre or a millimetre counts for more."""
+    low, high = span
+    return round(steps * math.sqrt(min(max((value - low) / (high - low), 0), 1))) if high > low else 0
+
+
+def _value(level: int, span: tuple[float, float], steps: int) -> float:
+    low, high = span
+    return low + (high - low) * (level / steps) ** 2

@@ -1,0 +1,1 @@
+"""Pressure zones that save leakage, and their validation."""

@@ -1,0 +1,98 @@
+"""What a zoned network must still do. A model that breaks a limit today is held to what it does today."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet.engine import Loading, Run
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.toolkit import NodeKind
+
+_GRACE = 0.01  # metres that a junction may lose which is below its limit today
+_TANK_DROP = 0.1  # of a tank's range
+_CUT_OFF = -1000.0
+TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A run of a zoned model, by the nodes and links of today's."""
+
+    run: Run
+    nodes: Ints
+    links: Ints
+
+    @property
+    def pressure(self) -> Floats:
+        return self.run.pressure[:, self.nodes]
+
+    @property
+    def cut_off(self) -> Flags:
+        return self.run.cut_off[:, self.nodes]
+
+    @property
+    def flow(self) -> Floats:
+        return self.run.flow[:, self.links]
+
+    @property
+    def velocity(self) -> Floats:
+        return self.run.velocity[:, self.links]
+
+
+def outcome_of(run: Run, today: Network) -> Outcome:
+    nodes, links = run.network.node_index, run.network.link_index
+    return Outcome(run, np.array([nodes[n] for n in today.nodes]), np.array([links[n] for n in today.links]))
+
+
+@dataclass(frozen=True, eq=False)
+class Duty:
+    """One loading, and the limits under it."""
+
+    name: str
+    loading: Loading
+    today: Run
+    floor: Floats  # of pressure, by junction
+    draws: Flags  # by junction
+    top_speed: Floats | None  # by link
+    least_end_level: dict[int, float]  # by tank
+
+    def pressure_slack(self, outcome: Outcome) -> Floats:
+        """By reporting time and junction."""
+        count = len(self.floor)
+        slack, cut = outcome.pressure[:, :count] - self.floor, outcome.cut_off[:, :count]
+        excused = self.today.cut_off[:, :count].any(axis=0) | ~self.draws
+        return np.where(cut, np.where(excused, np.inf, _CUT_OFF), slack)
+
+    def other_slack(self, outcome: Outcome) -> Floats:
+        """Of the tanks' last levels, and then of the velocities."""
+        last = outcome.pressure[-1]
+        tanks = [last[tank] - least for tank, least in self.least_end_level.items()]
+        speeds = [] if self.top_speed is None else self.top_speed - outcome.velocity.max(axis=0)
+        return np.concatenate([tanks, speeds])
+
+
+def duty_of(
+    name: str, loading: Loading, today: Run, least: Floats, max_velocity: float | None = None
+) -> Duty:
+    """`least` is the pressure asked for at each junction: NaN for one that need only stay above zero."""
+    network = today.network
+    count = network.junctions
+    lowest = np.where(today.cut_off, np.inf, today.pressure)[:, :count].min(axis=0)
+    asked = np.nan_to_num(least)
+    floor = np.where(np.isinf(lowest), -np.inf, np.where(lowest >= asked, asked, lowest - _GRACE))
+    level, span = today.pressure, network.max_level - network.min_level
+    tanks = np.flatnonzero(network.node_kind == NodeKind.TANK).tolist() if len(level) > 1 else []
+    return Duty(
+        name,
+        loading,
+        today,
+        floor,
+        np.asarray((today.demand[:, :count] > 0).any(axis=0)),
+        None if max_velocity is None else np.maximum(max_velocity, today.velocity.max(axis=0) + _GRACE),
+        {tank: min(level[0, tank], level[-1, tank]) - _TANK_DROP * span[tank] for tank in tanks},
+    )
+
+
+def shortfall(slack: Floats) -> float:
+    return float(-slack[slack < -TOLERANCE].sum()) + 0.0

@@ -1,0 +1,85 @@
+"""Zoning with a fixed number of variables, for the general algorithms: each picks a subtree to be a zone."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from headworks.optimizers.search.judge import Judge
+from headworks.optimizers.search.problem import FAILED, Design, Score
+from headworks.optimizers.zoning import generators
+from headworks.optimizers.zoning.partition import mended
+from headworks.optimizers.zoning.plan import Plan
+from headworks.optimizers.zoning.preview import Caution
+from headworks.optimizers.zoning.problem import ZoningProblem
+from headworks.optimizers.zoning.segments import least_by
+from headworks.optimizers.zoning.tuning import tune
+from headworks.simulators.arrays import Ints
+
+_RUNS = 4  # a preview's moments and the levelling come to about this many for each duty
+
+
+@dataclass(frozen=True, eq=False)
+class Subtrees:
+    """Of the tree of greatest flow. A variable's value 0 is no zone; the others run from small to large."""
+
+    problem: ZoningProblem
+
+    @cached_property
+    def tree(self) -> tuple[Ints, Ints, list[int]]:
+        segments, duty = self.problem.segments, self.problem.duties[0]
+        spare = duty.today.pressure[:, : len(duty.floor)].min(axis=0) - duty.floor
+        slack = np.clip(least_by(segments.of_node[: len(spare)], spare, len(segments.size)), 0, 1e3)
+        order, parent = generators.spanning_tree(
+            segments, generators.KINDS[0], slack, np.ones(len(segments.link))
+        )
+        value = generators.subtree_values(segments, order, parent, slack, segments.size.astype(float), 0.0)
+        return order, parent, [root for root in np.argsort(value, kind="stable").tolist() if value[root] > 0]
+
+    @cached_property
+    def choices(self) -> Ints:
+        return np.full(self.problem.rules.max_count, 1 + len(self.tree[2]))
+
+    @cached_property
+    def start(self) -> Design:
+        return np.zeros(len(self.choices), np.int64)
+
+    @property
+    def effort(self) -> float:
+        return self.problem.effort
+
+    def open(self) -> "SubtreeOracle":
+        return SubtreeOracle(self)
+
+    def plan_of(self, design: Design) -> Plan:
+        with closing(self.open()) as oracle:
+            return oracle.tuned(design)[0]
+
+
+class SubtreeOracle:
+    def __init__(self, subtrees: Subtrees) -> None:
+        self._subtrees, self._oracle = subtrees, subtrees.problem.open()
+        self.runs_per_score = _RUNS * self._oracle.runs_per_score
+
+    def close(self) -> None:
+        self._oracle.close()
+
+    def score(self, design: Design) -> Score:
+        return self.tuned(design)[1]
+
+    def tuned(self, design: Design) -> tuple[Plan, Score]:
+        problem, previewer, (order, parent, roots) = (
+            self._oracle.problem,
+            self._oracle.previewer,
+            self._subtrees.tree,
+        )
+        segments = problem.segments
+        label = generators.labelled(order, parent, [roots[value - 1] for value in design.tolist() if value])
+        no_inlets = np.zeros(len(segments.link), np.int64)
+        if not (partition := mended(segments, label, no_inlets, segments.flow, previewer.slope, len(design))):
+            return Plan(), Score(FAILED, 0.0)
+        previewer.start_afresh()
+        seen = previewer.look(partition, Caution(np.zeros(problem.model.network.junctions)))
+        tuned = tune(Judge(self._oracle), seen.plan(segments, problem.model))
+        return tuned.plan, problem.score_of(tuned.plan, tuned.outcomes)

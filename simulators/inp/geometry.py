@@ -1,0 +1,55 @@
+"""Where a model's nodes and links lie on its map."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.inp.document import Document
+
+Point = tuple[float, float]
+
+
+class Layout(Protocol):
+    """What the networks of both engines have."""
+
+    @property
+    def nodes(self) -> tuple[str, ...]: ...
+    @property
+    def links(self) -> tuple[str, ...]: ...
+    @property
+    def start(self) -> Ints: ...
+    @property
+    def end(self) -> Ints: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    network: Layout
+    positions: Floats  # x and y of each node; NaN where the file gives none
+    vertices: dict[str, list[Point]]
+
+
+def geometry_of(document: Document, network: Layout) -> Geometry:
+    index = {name.upper(): i for i, name in enumerate(network.nodes)}
+    index |= {name: i for i, name in enumerate(network.nodes)}
+    positions = np.full((len(network.nodes), 2), np.nan)
+    for row in document.rows("COORDINATES"):
+        node = index.get(row.fields[0], index.get(row.word(0)))
+        if node is not None and (point := row.point()):
+            positions[node] = point
+    return Geometry(network, positions, vertices_of(document))
+
+
+def vertices_of(document: Document) -> dict[str, list[Point]]:
+    vertices: dict[str, list[Point]] = {}
+    for row in document.rows("VERTICES"):
+        if point := row.point():
+            vertices.setdefault(row.fields[0], []).append(point)
+    return vertices
+
+
+def between(here: Point, there: Point, share: float) -> str:
+    """A point on the way, as two fields of a row."""
+    return "  ".join(f"{a + share * (b - a):.12g}" for a, b in zip(here, there, strict=True))

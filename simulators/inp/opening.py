@@ -1,0 +1,34 @@
+"""What opening a file has in common for both engines."""
+
+from headworks.simulators.errors import InputError
+from headworks.simulators.inp.document import Document
+
+_SWMM_SECTIONS = {"SUBCATCHMENTS", "CONDUITS", "OUTFALLS", "RAINGAGES", "XSECTIONS"}
+_MOST_ERRORS_SHOWN = 5
+_ELEMENT_SECTIONS = ("JUNCTIONS", "PIPES", "CONDUITS", "STORAGE", "SUBCATCHMENTS")
+MOST_ELEMENTS = 1_000_000
+
+
+def is_swmm(document: Document) -> bool:
+    return bool(_SWMM_SECTIONS & set(document.sections)) and "PIPES" not in document.sections
+
+
+def readable(original: Document, engine: str, name: str) -> tuple[Document, list[str]]:
+    """The document as the engine can read it, and a note if that is another."""
+    if (lines := sum(map(original.length_of, _ELEMENT_SECTIONS))) > MOST_ELEMENTS:
+        raise InputError(
+            f"{name}: its nodes and links take {lines:,} lines, beyond the limit of {MOST_ELEMENTS:,}. "
+            "Study a part of the network, or a skeleton of it."
+        )
+    document = original.readable_by_engines()
+    note = (
+        f"{engine} cannot read this file's byte-order mark, wide characters or line ends, "
+        f"so the design is saved as plain {document.encoding.codec} text."
+    )
+    return document, [note] if document != original else []
+
+
+def refusal_message(name: str, engine: str, errors: list[str]) -> str:
+    shown = "".join(f"\n  {error}" for error in errors[:_MOST_ERRORS_SHOWN])
+    more = f"\n  and {len(errors) - _MOST_ERRORS_SHOWN} more" if len(errors) > _MOST_ERRORS_SHOWN else ""
+    return f"{name}: {engine} refuses this model.{shown}{more}\nCorrect the file until it runs in {engine}."

@@ -1,0 +1,1 @@
+"""SWMM models: reading, editing, storms, and runs in a process apart."""

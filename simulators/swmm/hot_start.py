@@ -1,0 +1,44 @@
+"""Carrying a hot start file over to a model with more nodes and links, which SWMM would refuse it for."""
+
+import struct
+
+from headworks.simulators.errors import InputError
+from headworks.simulators.inp.document import Document
+from headworks.simulators.swmm.network import LINK_SECTIONS, NODE_SECTIONS, rows_in_order
+
+_STAMP = b"SWMM5-HOTSTART4"
+_COUNTS = struct.Struct("<6i")  # subcatchments, land uses, nodes, links, pollutants, flow units
+_FLOAT = 4
+
+
+def rebuilt(data: bytes, old: Document, new: Document) -> bytes:
+    """A new junction starts at the depth of the node that feeds it, and a new link open and at rest."""
+    if not data.startswith(_STAMP):
+        raise InputError(
+            "its hot start file is in an old format, which cannot take new nodes. Save it again with SWMM "
+            "5.1 or later."
+        )
+    catchments, uses, _, _, pollutants, flow_units = _COUNTS.unpack_from(data, len(_STAMP))
+    old_nodes, old_links = rows_in_order(old, NODE_SECTIONS), rows_in_order(old, LINK_SECTIONS)
+    # The routing state ends the file. A node has a depth, an inflow and, if it stores, a residence time.
+    sizes = [_FLOAT * (2 + (kind == "storage") + pollutants) for _, kind in old_nodes]
+    sizes += [_FLOAT * (3 + pollutants)] * len(old_links)
+    first = at = len(data) - sum(sizes)
+    states = {}
+    for i, ((row, _), size) in enumerate(zip([*old_nodes, *old_links], sizes, strict=True)):
+        states[i < len(old_nodes), row.key(0)] = data[at : at + size]
+        at += size
+
+    nodes, links = rows_in_order(new, NODE_SECTIONS), rows_in_order(new, LINK_SECTIONS)
+    feeder = {row.key(2): row.key(1) for row, _ in links if (False, row.key(0)) not in states}
+    counts = _COUNTS.pack(catchments, uses, len(nodes), len(links), pollutants, flow_units)
+    parts = [_STAMP, counts, data[len(_STAMP) + _COUNTS.size : first]]
+    clean = bytes(_FLOAT * pollutants)
+    for row, kind in nodes:
+        state = states.get((True, row.key(0)))
+        state = state or states[True, feeder[row.key(0)]][:_FLOAT] + bytes(_FLOAT) + clean
+        if kind == "storage" and len(state) == 2 * _FLOAT + len(clean):
+            state = state[: 2 * _FLOAT] + bytes(_FLOAT) + state[2 * _FLOAT :]
+        parts.append(state)
+    parts += [states.get((False, row.key(0)), struct.pack("<3f", 0, 0, 1) + clean) for row, _ in links]
+    return b"".join(parts)

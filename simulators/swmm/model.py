@@ -1,0 +1,120 @@
+"""Opening a user's SWMM file with its side files."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from headworks.simulators.errors import InputError
+from headworks.simulators.inp.document import Document
+from headworks.simulators.inp.opening import is_swmm, readable, refusal_message
+from headworks.simulators.swmm import hot_start, side_files
+from headworks.simulators.swmm.engine import Engine, errors_in, hot_start_of
+from headworks.simulators.swmm.network import Drainage, read_drainage
+from headworks.simulators.swmm.options import options_of
+from headworks.simulators.swmm.process import RunLostError
+from headworks.simulators.text import read_bytes
+
+_RDII_STAMP = b"SWMM5-RDII"
+
+
+@dataclass(frozen=True, eq=False)
+class Sewer:
+    """A file that SWMM opens. `document` is the user's text, with the repairs that `notes` tell of."""
+
+    name: str
+    document: Document
+    network: Drainage
+    files: Mapping[str, bytes]  # by the names in the document, which suit an output folder
+    notes: tuple[str, ...] = ()
+
+    def files_for(self, design: Document) -> dict[str, bytes]:
+        """The side files as an edit of this model needs them."""
+        files = dict(self.files)
+        if name := hot_start_of(design):
+            files[name] = hot_start.rebuilt(files[name], self.document, design)
+        return files
+
+    def require_room_for_nodes(self) -> None:
+        """Some side files know nodes by their numbers."""
+        try:
+            self.files_for(self.document)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        for name, data in self.files.items():
+            if data.startswith(_RDII_STAMP):
+                raise InputError(
+                    f"{self.name}: the RDII file '{name}' knows nodes by number, so it cannot serve a model "
+                    "with new ones. Remove its line from [FILES], and SWMM will work the inflows out again."
+                )
+
+
+def parse_sewer(
+    data: bytes,
+    path: Path,
+    encoding: str | None = None,
+    read: Callable[[Path], bytes] = read_bytes,
+    outputs: Iterable[str] = (),
+) -> Sewer:
+    """`read` fetches a side file. `outputs` are names that a side file may not have in an output folder."""
+    document, notes = readable(Document.from_bytes(data, encoding, str(path)), "SWMM", str(path))
+    _require_swmm(document, path)
+    found = side_files.locate(document, path)
+    names = side_files.portable_names(list(found), {name.lower() for name in outputs})
+    notes += [
+        f"The design names the side file '{old}' as '{new}', and has a copy of it."
+        for old, new in names.items()
+        if new != old
+    ]
+    document = side_files.renamed(document, names)
+    files = {names[old]: read(where) for old, where in found.items()}
+    with Engine(document, files) as engine:
+        prepared = engine.prepared(document)
+        try:
+            reply = engine.open_only(prepared)
+        except RunLostError as error:
+            raise InputError(
+                f"{path}: {error} on opening this model. Correct it until it runs in SWMM."
+            ) from None
+    if reply.refusal:
+        errors = [
+            _in_users_terms(error, document, prepared, files) for error in errors_in(reply.refusal, document)
+        ]
+        raise InputError(refusal_message(str(path), "SWMM", errors))
+    return Sewer(str(path), document, read_drainage(document, reply.nodes), files, tuple(notes))
+
+
+def swmm_release() -> str:
+    from swmm.toolkit import solver
+
+    return str(solver.swmm_version_info())
+
+
+def _require_swmm(document: Document, path: Path) -> None:
+    if "PIPES" in document.sections or "RESERVOIRS" in document.sections:
+        raise InputError(
+            f"{path}: this is an EPANET model of a pressure network. Give a SWMM drainage model."
+        )
+    if not is_swmm(document) or not any(document.rows("OUTFALLS")):
+        raise InputError(
+            f"{path}: no [OUTFALLS] found, so this is no SWMM model of a sewer. Give its .inp file."
+        )
+    options = options_of(document)
+    if options.get("FLOW_UNITS", "CFS")[:3] not in ("CFS", "GPM", "MGD", "CMS", "LPS", "MLD"):
+        raise InputError(f"{path}: SWMM has no FLOW_UNITS {options['FLOW_UNITS']}. Use CMS, LPS or CFS.")
+    if options.get("IGNORE_ROUTING") == "YES" or options.get("FLOW_ROUTING") == "NONE":
+        raise InputError(f"{path}: the model routes no flow, so nothing can flood. Turn flow routing on.")
+
+
+def _in_users_terms(error: str, document: Document, prepared: Document, files: Iterable[str]) -> str:
+    """SWMM counted the lines of a copy with a few more, and saw other names for the side files."""
+    names = list(files)
+    error = re.sub(r"\S*side(\d+)\.dat", lambda match: names[int(match[1])], error)
+
+    def line_number(match: re.Match[str]) -> str:
+        seen = int(match[1])
+        nearby = range(seen, max(seen - (len(prepared.lines) - len(document.lines)), 1) - 1, -1)
+        text = prepared.lines[seen - 1 : seen]
+        return f"line {next((n for n in nearby if document.lines[n - 1 : n] == text), nearby[-1])} of"
+
+    return re.sub(r"line (\d+) of", line_number, error)

@@ -1,0 +1,103 @@
+"""A drainage network's layout as arrays in SI. Elements keep the file's order, which is the engine's."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.inp.document import Document, Row
+from headworks.simulators.swmm.options import duration_of, options_of, routing_step, units_of
+from headworks.simulators.units import UnitSystem
+
+NODE_SECTIONS = {"JUNCTIONS": "junction", "OUTFALLS": "outfall", "STORAGE": "storage", "DIVIDERS": "divider"}
+LINK_SECTIONS = {
+    "CONDUITS": "conduit",
+    "PUMPS": "pump",
+    "ORIFICES": "orifice",
+    "WEIRS": "weir",
+    "OUTLETS": "outlet",
+}
+_ROUTING = {"K": "kinematic wave", "S": "steady flow", "N": "steady flow", "E": "kinematic wave"}
+
+
+@dataclass(frozen=True, eq=False)
+class Drainage:
+    units: UnitSystem
+    routing: str
+    duration: float
+    step: float
+    offsets_are_elevations: bool
+    allows_ponding: bool
+
+    nodes: tuple[str, ...]
+    node_kind: tuple[str, ...]
+    node_rows: tuple[Row, ...]
+    invert: Floats
+    depth: Floats  # as the engine has it: at least to the crown of each pipe
+    surcharge: Floats
+
+    links: tuple[str, ...]
+    link_kind: tuple[str, ...]
+    link_rows: tuple[Row, ...]
+    start: Ints
+    end: Ints
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.nodes)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.links)}
+
+    @cached_property
+    def is_outfall(self) -> Flags:
+        return np.array([kind == "outfall" for kind in self.node_kind])
+
+    def unfit_for_unit(self, node: int) -> str | None:
+        """Why a node cannot be turned into a tank with an orifice, if so."""
+        if (kind := self.node_kind[node]) != "junction":
+            return f"it is {'an' if kind == 'outfall' else 'a'} {kind} node, not a junction"
+        if not self._has_outlet[node]:
+            return "no link leaves it"
+        return None if self.depth[node] > 0 else "it has no depth"
+
+    @cached_property
+    def _has_outlet(self) -> Flags:
+        return np.isin(np.arange(len(self.nodes)), self.start)
+
+
+def rows_in_order(document: Document, sections: dict[str, str]) -> list[tuple[Row, str]]:
+    """Each element's row and kind."""
+    found = [(row, kind) for section, kind in sections.items() for row in document.rows(section)]
+    return sorted(found, key=lambda pair: pair[0].index)
+
+
+def read_drainage(document: Document, measured: list[tuple[float, ...]]) -> Drainage:
+    """`measured` is the engine's invert, full depth and surcharge depth of each node."""
+    options = options_of(document)
+    units = units_of(options)
+    nodes, links = rows_in_order(document, NODE_SECTIONS), rows_in_order(document, LINK_SECTIONS)
+    index = {row.key(0): i for i, (row, _) in enumerate(nodes)}
+    invert, depth, surcharge = np.array(measured).T[:3] * units.length.si
+    start, end = (np.array([index[row.key(place)] for row, _ in links], np.int64) for place in (1, 2))
+    return Drainage(
+        units=units,
+        routing=_ROUTING.get(options.get("FLOW_ROUTING", "D")[:1], "dynamic wave"),
+        duration=duration_of(options),
+        step=routing_step(options),
+        offsets_are_elevations=options.get("LINK_OFFSETS", "").startswith("ELEV"),
+        allows_ponding=options.get("ALLOW_PONDING", "").startswith("YES"),
+        nodes=tuple(row.fields[0] for row, _ in nodes),
+        node_kind=tuple(kind for _, kind in nodes),
+        node_rows=tuple(row for row, _ in nodes),
+        invert=invert,
+        depth=depth,
+        surcharge=surcharge,
+        links=tuple(row.fields[0] for row, _ in links),
+        link_kind=tuple(kind for _, kind in links),
+        link_rows=tuple(row for row, _ in links),
+        start=start,
+        end=end,
+    )

@@ -1,0 +1,61 @@
+"""The [OPTIONS] of a SWMM document: units, the period and the routing step."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from headworks.simulators.inp.document import Document, number
+from headworks.simulators.units import UnitSystem, hours
+
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
+_FIRST_DAY = "01/01/2004"  # what SWMM assumes
+
+
+def options_of(document: Document) -> dict[str, str]:
+    return {row.word(0): row.word(1) for row in document.rows("OPTIONS")}
+
+
+def with_options(document: Document, values: Mapping[str, str]) -> Document:
+    document = document.commented_out([row for row in document.rows("OPTIONS") if row.word(0) in values])
+    lines = [f"{key} {value}" for key, value in values.items() if value]
+    return document.extended("OPTIONS", lines)
+
+
+def units_of(options: Mapping[str, str]) -> UnitSystem:
+    units = UnitSystem.of(options.get("FLOW_UNITS", "CFS")[:3])
+    return replace(units, diameter=units.length)
+
+
+def start_of(options: Mapping[str, str]) -> datetime:
+    return _day(options.get("START_DATE", _FIRST_DAY)) + timedelta(
+        hours=hours(options.get("START_TIME", "0"))
+    )
+
+
+def duration_of(options: Mapping[str, str]) -> float:
+    end = _day(options.get("END_DATE", _FIRST_DAY)) + timedelta(hours=hours(options.get("END_TIME", "0")))
+    return (end - start_of(options)).total_seconds()
+
+
+def routing_step(options: Mapping[str, str]) -> float:
+    text = options.get("ROUTING_STEP", "20")
+    return 3600 * hours(text) if ":" in text else float(text)
+
+
+def lasting(document: Document, seconds: float) -> Document:
+    end = start_of(options_of(document)) + timedelta(seconds=round(seconds))
+    return with_options(document, {"END_DATE": f"{end:%m/%d}/{end.year}", "END_TIME": f"{end:%H:%M:%S}"})
+
+
+def with_finer_step(document: Document, share: float) -> Document:
+    options = options_of(document)
+    finer = {"ROUTING_STEP": number(max(round(share * routing_step(options), 3), 0.001))}
+    if courant := float(options.get("VARIABLE_STEP", "0.75")):
+        finer["VARIABLE_STEP"] = number(share * courant)
+    return with_options(document, finer)
+
+
+def _day(text: str) -> datetime:
+    month, day, year = re.split(r"[-/]", text)[:3]
+    return datetime(int(year), int(month) if month.isdigit() else _MONTHS.index(month[:3]) // 4 + 1, int(day))

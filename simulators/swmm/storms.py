@@ -1,0 +1,74 @@
+"""Design storms, written into a SWMM document."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats
+from headworks.simulators.inp.document import Document, data_of, number, quoted, unused_name
+from headworks.simulators.swmm.options import duration_of, lasting, options_of, units_of, with_options
+from headworks.simulators.units import INCH, hours
+
+_MONTHS = 12
+
+
+@dataclass(frozen=True)
+class Chicago:
+    """From the mean intensity a / (t + b)^n of a storm of length t, in SI."""
+
+    a: float
+    b: float
+    n: float
+    peak: float  # its place, as a share of the duration
+    duration: float
+    step: float
+
+    def depth(self, seconds: Floats) -> Floats:
+        """Of the wettest stretch of that length."""
+        return np.asarray(self.a * seconds / np.maximum(seconds + self.b, 1e-9) ** self.n)
+
+    def rain(self) -> Floats:
+        """The depth that falls in each step. Differences of the mass curve keep the total exact."""
+        times = np.minimum(
+            np.arange(math.ceil(self.duration / self.step - 1e-9) + 1) * self.step, self.duration
+        )
+        from_peak, after = times - self.peak * self.duration, 1 - self.peak
+        rising = self.peak * self.depth(np.maximum(-from_peak, 0) / self.peak)
+        return np.diff(after * self.depth(np.maximum(from_peak, 0) / after) - rising)
+
+
+def with_chicago(document: Document, storm: Chicago) -> Document:
+    """Every gauge gets the storm, from the start of the run. A run too short for it is made longer."""
+    options = options_of(document)
+    per_hour = 3600 / storm.step / (1e-3 if units_of(options).length.name == "m" else INCH)
+    series = unused_name("Chicago", "", {row.word(0) for row in document.rows("TIMESERIES")})
+    lines = {}
+    for row in document.rows("RAINGAGES"):
+        line = document.lines[row.index]
+        gauge = f"{quoted(row.fields[0])}  INTENSITY  {_clock(storm.step)}  1.0  TIMESERIES  {series}"
+        lines[row.index] = gauge + line[len(data_of(line)) :]
+    rain = [
+        f"{series}  {_clock(i * storm.step)}  {depth * per_hour:.6g}" for i, depth in enumerate(storm.rain())
+    ]
+    document = document.edited(lines).extended("TIMESERIES", rain)
+    # Saved rain or runoff would take the new storm's place.
+    saved = [row for row in document.rows("FILES") if row.word(1) in ("RAINFALL", "RUNOFF", "RDII")]
+    document = document.commented_out(saved)
+    if 3600 * hours(options.get("WET_STEP", "0:05")) > storm.step:
+        document = with_options(document, {"WET_STEP": _clock(storm.step)})
+    return lasting(document, 2 * storm.duration) if duration_of(options) < 2 * storm.duration else document
+
+
+def with_rain_factor(document: Document, factor: float) -> Document:
+    """Through the monthly adjustments, which act on rain from any source."""
+    rows = [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
+    monthly = [float(text) for text in rows[-1].fields[1 : 1 + _MONTHS]] if rows else [1.0] * _MONTHS
+    saved = [row for row in document.rows("FILES") if row.word(1) in ("RUNOFF", "RDII")]
+    line = "  ".join(["RAINFALL", *(number(factor * value) for value in monthly)])
+    return document.commented_out([*rows, *saved]).extended("ADJUSTMENTS", [line])
+
+
+def _clock(seconds: float) -> str:
+    whole = round(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"

@@ -1,0 +1,92 @@
+"""Each job's report in a real browser, offline."""
+
+import shutil
+
+import pytest
+from networks import QUICK, looped
+from sewers import sewer
+
+import headworks
+
+sync_api = pytest.importorskip("playwright.sync_api")
+NASTY = "</script><i>x"
+FLAGS = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+
+def size(write, out, **changes):
+    headworks.size(
+        write("m.inp", looped(**changes).replace("D ", f"{NASTY} ")), min_pressure=30, out=out, **QUICK
+    )
+
+
+def storage(write, out):
+    text = sewer().replace("\nB ", f"\n{NASTY} ").replace(" B ", f" {NASTY} ")
+    headworks.storage(write("m.inp", text), sweep=True, workers=1, max_simulations=40, out=out)
+
+
+def zone(write, out):
+    text = (
+        headworks.example("hillside.inp")
+        .read_text()
+        .replace("\nF1 ", f"\n{NASTY} ")
+        .replace(" F1 ", f" {NASTY} ")
+    )
+    headworks.zone(write("m.inp", text), min_pressure=20, method="affinity", out=out)
+
+
+def own(write, out):
+    variable = headworks.Variable("diameter", "*", [0.2, 0.3])
+    objectives = [lambda run: run.values["diameter"].sum(), lambda run: -run.pressure.min(axis=None)]
+    headworks.optimize(
+        headworks.Problem(write("m.inp", looped().replace("D ", f"{NASTY} ")), [variable], objectives),
+        out=out,
+        **QUICK,
+    )
+
+
+def schematic(write, out):
+    size(write, out, coordinates="")
+
+
+@pytest.fixture
+def page():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not program:
+        pytest.skip("no Chromium on the PATH")
+    with sync_api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=FLAGS.split())
+        yield browser.new_context(offline=True).new_page()
+        browser.close()
+
+
+@pytest.mark.parametrize("job", [size, schematic, storage, zone, own])
+def test_the_map_draws_and_hovers_with_no_error_and_fits_a_phone(job, write, tmp_path, page):
+    job(write, tmp_path / "out")
+    errors = []
+    page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on(
+        "request", lambda request: None if request.url.startswith("file:") else errors.append(request.url)
+    )
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    first = page.locator(".map").first
+    first.scroll_into_view_if_needed()
+    x, y = first.evaluate(
+        """(map, name) => {
+            const nodes = figures[0].nodes, [x, y] = nodes.xy[nodes.id.indexOf(name)];
+            const { xaxis, yaxis } = map._fullLayout, box = map.getBoundingClientRect();
+            return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)];
+        }""",
+        NASTY,
+    )
+    page.mouse.move(x, y)
+    assert f"junction {NASTY}" in first.locator(".hovertext").text_content()
+    assert first.locator(".js-line").count() > 3
+    assert page.locator(".chart").count() == page.locator(".chart.js-plotly-plot").count() > 0
+    assert page.locator("main i:not(.legend i)").count() == 0
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.wait_for_function("document.documentElement.scrollWidth <= 380")
+    assert errors == []
