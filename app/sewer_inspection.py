@@ -11,12 +11,13 @@ from headworks.simulators.units import UnitSystem, clock
 
 _OTHERS = {"subcatchments": "SUBCATCHMENTS", "rain_gauges": "RAINGAGES", "pollutants": "POLLUTANTS"}
 _WET = 0.05  # m3
+PATIENCE = 600.0  # seconds for today's run
 
 
 def record_of(sewer: Sewer) -> dict[str, Any]:
     network, document = sewer.network, sewer.document
     with Engine(document, sewer.files) as engine:
-        run = engine.run(engine.prepared(document))
+        run = engine.run(engine.prepared(document), patience=PATIENCE)
     kinds = [*network.node_kind, *network.link_kind]
     counts = {f"{kind}{'_node' * (kind == 'storage')}s": kinds.count(kind) for kind in dict.fromkeys(kinds)}
     counts |= {name: sum(1 for _ in document.rows(section)) for name, section in _OTHERS.items()}
@@ -70,7 +71,7 @@ def _today(sewer: Sewer, run: Routed) -> dict[str, Any]:
 
 def _problems(run: Routed) -> list[str]:
     if run.fault:
-        return [f"It does not run: {run.fault}."]
+        return [f"It does not run to its end: {run.fault}."]
     problems = []
     if abs(run.continuity_error) > 1:
         problems.append(

@@ -1,5 +1,6 @@
 """Running the real program, checking what it wrote, and printing tables."""
 
+import argparse
 import json
 import os
 import platform
@@ -32,8 +33,20 @@ class Measured:
     peak_bytes: int  # of all its processes together
 
 
+def arguments_for(description: str | None, cases: Iterable[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", type=Path, help="holds CASE/study.toml for each case")
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
+    parser.add_argument("--referee", type=Path, help="an outside program that checks each design")
+    parser.add_argument("--cases", nargs="+", choices=list(cases), default=list(cases))
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    return parser.parse_args()
+
+
 def measure(out: Path, *arguments: object) -> Measured:
-    command = [sys.executable, "-m", "headworks", *map(str, arguments), "--out", str(out)]
+    """With two workers, unless the arguments say otherwise."""
+    workers = [] if "--workers" in arguments else ["--workers", "2"]
+    command = [sys.executable, "-m", "headworks", *map(str, arguments), *workers, "--out", str(out)]
     started, peak = time.perf_counter(), 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
@@ -81,7 +94,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def print_machine() -> None:
-    packages = ", ".join(f"{name} {version(name)}" for name in ("wntr", "highspy", "numba", "pymoo"))
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("wntr", "pyswmm", "highspy", "numba", "pymoo")
+    )
     print(
         f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python "
         f"{platform.python_version()}, {packages}\n"

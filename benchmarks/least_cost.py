@@ -1,6 +1,5 @@
 """The least-cost benchmarks at default settings, beside pymoo's GA on the same oracle for the same time."""
 
-import argparse
 import math
 import multiprocessing
 import os
@@ -10,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import Measured, check, measure, posed_of, print_machine, print_table
+from common import Measured, arguments_for, check, measure, posed_of, print_machine, print_table
 
 # The best published cost, and the seconds given.
 CASES = {
@@ -43,7 +42,7 @@ def genetic_algorithm(study: Path, seconds: float, seed: int) -> tuple[float, in
     class Sizing(Problem):
         def _evaluate(self, designs: np.ndarray, out: dict[str, np.ndarray]) -> None:
             scores = np.array([oracle.score(design) for design in np.ascontiguousarray(designs, np.int64)])
-            out["G"], out["F"] = scores.T
+            out["G"], out["F"] = scores.T[:2]
 
     operators = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
     algorithm = GA(100, IntegerRandomSampling(), crossover=SBX(**operators), mutation=PM(**operators))
@@ -64,13 +63,7 @@ def money(cost: float) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds CASE/study.toml for each case")
-    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
-    parser.add_argument("--referee", type=Path, help="an outside program that checks each design")
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
-    arguments = parser.parse_args()
+    arguments = arguments_for(__doc__, CASES)
     studies = {name: arguments.folder / name / "study.toml" for name in arguments.cases}
     runs: dict[tuple[str, int], Measured] = {}
     costs: dict[tuple[str, int], float] = {}
@@ -78,7 +71,7 @@ def main() -> None:
         for seed in arguments.seeds:
             out = arguments.out / f"{name}-{seed}"
             run = runs[name, seed] = measure(
-                out, "run", study, "--seed", seed, "--workers", 2, "--time-limit", CASES[name][1]
+                out, "run", study, "--seed", seed, "--time-limit", CASES[name][1]
             )
             verdict = check(arguments.referee, study, out)
             holds = run.record["feasible"] and not (verdict and verdict["faults"])

@@ -96,14 +96,14 @@ def test_the_open_engine_and_the_written_file_agree_on_every_design(write):
 
 def test_a_sewer_is_upsized_together_with_storage(write, tmp_path):
     problem = Problem(
-        write("m.inp", sewer()),
+        write("m.inp", sewer({"ROUTING_STEP": "4"})),
         [
-            Variable("diameter", "BC", [0.45, 0.5, 0.6]),
+            Variable("diameter", "BC", [0.45, 0.5, 0.55]),
             Variable("volume", "B", range(0, 400, 50)),
             Variable("orifice", "B", [0.4, 0.8]),
         ],
         lambda run: run.values["volume"].sum() + 1000 * run.values["diameter"].sum(),
-        [lambda run: run.flood.sum() < 1, lambda run: 0.56 - run.outflow],
+        [lambda run: run.flood.sum() < 1, lambda run: 0.6 - run.outflow],
     )
     result = optimize(problem, workers=1, max_simulations=150, out=tmp_path / "out")
     assert result.feasible

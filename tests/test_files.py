@@ -9,6 +9,7 @@ from networks import CATALOG, looped
 from sewers import sewer
 
 import headworks
+from headworks import sewer_inspection
 from headworks.inspection import inspect_model
 from headworks.simulators import text as text_module
 from headworks.simulators.inp import opening
@@ -74,7 +75,9 @@ def test_a_model_in_any_form_gives_the_result_of_a_clean_one(job, form, write, t
     out = tmp_path / "我的 结果"
     result = run(write("管网 模型/my model.inp", saved(text)), workers=1, out=out, **OPTIONS[job])
     assert result.objective == clean.objective
-    assert name.strip('"') in set(headworks.load(out).nodes["node"])
+    assert name.strip('"').replace(" ", "_" if job == "storage" else " ") in set(
+        headworks.load(out).nodes["node"]
+    )
     assert inspect_model(out / "design.inp").record["today"]
 
 
@@ -127,7 +130,8 @@ def result_or_clear_error(work):
 
 @FUZZ
 @given(text=damaged(looped()) | damaged(sewer()))
-def test_a_damaged_model_never_gives_a_traceback(write, text):
+def test_a_damaged_model_never_gives_a_traceback(write, monkeypatch, text):
+    monkeypatch.setattr(sewer_inspection, "PATIENCE", 1.0)  # a swapped date makes a run of years
     result_or_clear_error(lambda: inspect_model(write("m.inp", text)))
 
 

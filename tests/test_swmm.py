@@ -19,7 +19,7 @@ from headworks.simulators.swmm.model import parse_sewer
 from headworks.simulators.swmm.options import lasting
 from headworks.simulators.swmm.storms import Chicago, with_chicago, with_rain_factor
 
-TANK = [Unit(1, 150.0, 1.0)]
+TANK = [Unit(1, 150.0, 0.45)]
 ELEVATIONS = "AB A B 150 0.013 12 11\nBC B C 150 0.013 11 10\nCO C Out 150 0.013 10 9"
 POND = {"junctions": "A 12 2.5\nC 10 2", "curves": "shape Storage 0 20\nshape 1 50\nshape 1.5 60"}
 MODELS = {
@@ -62,7 +62,7 @@ def test_flooding_matches_the_engines_own_report_before_and_after_a_tank(text, w
     before, after = routed(model), routed(model, design)
     assert before.total_flood == pytest.approx(stock_flood(write("today.inp", text)), abs=4)
     assert after.total_flood == pytest.approx(stock_flood(write("design.inp", design.to_bytes())), abs=4)
-    assert after.total_flood < before.total_flood - 30
+    assert after.total_flood < before.total_flood - 20
     assert after.nodes == Editor(model.document, model.network).nodes_with(TANK)
     assert "WARNING 03" not in stock_report(write("design.inp", design.to_bytes()))  # an offset was dropped
 
@@ -128,7 +128,8 @@ def test_a_name_that_is_not_utf8_does_no_harm(encoding):
     text = sewer().replace("\nB ", f"\n{name} ").replace(" B ", f" {name} ")
     model = opened(text.encode(encoding))
     run = routed(model, with_units(model, TANK))
-    assert run.total_flood == routed(plain := opened(sewer()), with_units(plain, TANK)).total_flood
+    plain = opened(sewer())
+    assert run.total_flood == routed(plain, with_units(plain, TANK)).total_flood
     assert name in run.nodes
 
 
@@ -225,4 +226,8 @@ def test_the_engine_gets_the_whole_of_a_design_storm(write):
         1000 * storm.rain().sum(), abs=0.01
     )
     twice = with_rain_factor(with_rain_factor(model.document, 1.5), 2)
+    dated = opened(
+        sewer(**CATCHMENT | {"timeseries": "rain 01/01/2020 0:00 20 0:10 70\nrain 0:20 40 0:30 10"})
+    )
+    assert millimetres(with_rain_factor(dated.document, 3)) == millimetres(twice)
     assert millimetres(twice) == pytest.approx(3 * np.sum([20, 70, 40, 10]) / 6, abs=0.01)

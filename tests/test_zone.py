@@ -206,29 +206,29 @@ def test_settings_are_written_in_the_files_own_unit(zone, options):
     )
 
 
-def test_a_model_that_breaks_its_limit_today_and_has_no_coordinates_is_no_worse(zone, tmp_path):
-    result = zone(
-        TOWN.partition("[COORDINATES]")[0], min_pressure="31 m", method="affinity", out=tmp_path / "out"
-    )
+@pytest.mark.parametrize(("method", "least"), [("refine", 31), ("affinity", 20)])
+def test_a_model_with_no_coordinates_is_zoned_and_no_worse_where_it_fails_today(
+    zone, tmp_path, method, least
+):
+    result = zone(TOWN.partition("[COORDINATES]")[0], min_pressure=least, method=method, out=tmp_path / "out")
     nodes = result.nodes.query("kind == 'junction'")
-    assert (nodes["min_pressure_before_m"] < 31).any()
-    assert (nodes["min_pressure_m"] >= np.minimum(nodes["min_pressure_before_m"], 31) - 0.0102).all()
+    assert (nodes["min_pressure_before_m"] < least).any() == (least == 31)
+    assert (nodes["min_pressure_m"] >= np.minimum(nodes["min_pressure_before_m"], least) - 0.0102).all()
     assert result.objective > 0
 
 
 def test_a_tank_a_pump_a_check_valve_and_controls_are_kept_working(zone):
     text = extended(
         TOWN,
-        tanks="T 125 3 0.5 6 10 0",
         pumps="P F4 T HEAD lift",
         curves="lift 6 15",
         controls=(
             "LINK P CLOSED IF NODE T ABOVE 5.5\nLINK P OPEN IF NODE T BELOW 2\nLINK D1-D2 CLOSED AT TIME 5"
         ),
     )
-    text = text.replace("[RESERVOIRS]", "Top 95 3 day\n\n[RESERVOIRS]").replace(
-        "West-A2 ", "T-Top T Top 100 150 120 0 CV\nWest-A2 "
-    )
+    text = text.replace(
+        "[RESERVOIRS]", "Top 95 3 day\n\n[TANKS]\nT 125 3 0.5 6 10 0\n\n[RESERVOIRS]"
+    ).replace("West-A2 ", "T-Top T Top 100 150 120 0 CV\nWest-A2 ")
     result = zone(text)
     level = simulate_with_wntr(result.to_wntr()).node["pressure"]["T"]
     assert level.iloc[-1] > level.iloc[0] - 0.55

@@ -78,6 +78,10 @@ def _decision(variable: Variable, inputs: SupplyInputs | SewerInputs, earlier: l
         raise InputError(f"an earlier variable of this kind holds {some_of(twice)} already. Keep one.")
     if kind == "setting" and isinstance(inputs, SupplyInputs):
         dimension = _setting_dimension(names, inputs)
+    if kind in ("setting", "speed", "open") and isinstance(inputs, SupplyInputs):
+        network = inputs.model.network
+        if ruled := [name for name in names if network.is_controlled[network.link_index[name]]]:
+            inputs.note(f"Controls act on {some_of(ruled)}, so '{kind}' holds only until one of them fires.")
     given = (False, True) if kind == "open" and not len(variable.values) else variable.values
     values = np.unique([_value(value, dimension, inputs) for value in given])
     may_be_zero = kind in _MAY_BE_ZERO or (kind == "volume" and isinstance(inputs, SewerInputs))

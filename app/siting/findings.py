@@ -16,6 +16,8 @@ _SLOW_DRAIN = 24 * 3600.0
 def faults(problem: StorageProblem, checked: Checked) -> list[str]:
     pairs = zip(problem.storms, checked.readings, strict=True)
     lines = [line for storm, reading in pairs for line in _breaches(problem, storm, reading, checked)]
+    if {name for reading in checked.readings for name in reading.breaches} == {"continuity"}:
+        return [*lines, "Give the model a shorter ROUTING_STEP."]
     return [*lines, "Allow more or larger units, more simulations, or ease the limit."] if lines else []
 
 

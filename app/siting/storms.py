@@ -5,7 +5,7 @@ from headworks.optimizers.storage.problem import Storm
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.engine import Engine, Watch
-from headworks.simulators.swmm.storms import Chicago, with_chicago, with_rain_factor
+from headworks.simulators.swmm.storms import Chicago, has_rain_file, with_chicago, with_rain_factor
 from headworks.simulators.units import INCH
 from headworks.siting import study as stated
 
@@ -32,6 +32,11 @@ def documents_of(storms: list[stated.Storm], inputs: SewerInputs) -> list[tuple[
         if storm.chicago:
             document = with_chicago(document, _chicago(storm.chicago, inputs, number))
         if storm.rain_factor != 1:
+            if has_rain_file(document):
+                inputs.note(
+                    "The rain comes from a file, so rain_factor acts through SWMM's monthly adjustments. "
+                    "SWMM may leave each gauge's first two wet readings unscaled."
+                )
             document = with_rain_factor(document, storm.rain_factor)
         found.append((name, storm.weight, document))
     return found or [(OWN_STORM, 1.0, source)]

@@ -216,13 +216,7 @@ class SupplySimulator:
     def _set_tanks(self, volumes: Floats) -> None:
         changed, metre = volumes != self._volumes, self._network.units.length.si
         tanks, self._volumes = self._at["volume"][changed], volumes
-        for tank, diameter in zip(
-            tanks.tolist(), self._supply.tank_diameters(tanks, volumes[changed]).tolist(), strict=True
-        ):
-            project = self._engine.project
-            levels = [
-                project.real("EN_getnodevalue", tank + 1, code)
-                for code in (en.ELEVATION, en.TANKLEVEL, en.MINLEVEL, en.MAXLEVEL)
-            ]
-            levels[1] = float(np.clip(self._network.first_level[tank] / metre, levels[2], levels[3]))
-            project.call("EN_settankdata", tank + 1, *levels, diameter / metre, 0.0, b"")
+        diameters = self._supply.tank_diameters(tanks, volumes[changed]) / metre
+        for tank, diameter in zip(tanks.tolist(), diameters.tolist(), strict=True):
+            # Not EN_settankdata: in EPANET 2.2 it reads a metric elevation as feet.
+            self._engine.project.call("EN_setnodevalue", tank + 1, en.TANKDIAM, diameter)

@@ -37,6 +37,7 @@ class Settings:
     started: float = field(default_factory=time.time)  # the time limit counts from here
     journal: Journal | None = None
     client: Any = None  # of dask.distributed, whose workers then take the tasks
+    stretch: tuple[float, float] = (0.0, 1.0)  # of the algorithm's schedule, where it pauses between searches
 
     @property
     def seconds_left(self) -> float:
@@ -149,7 +150,8 @@ class _Search:
                 free = settings.max_simulations - self._simulations - sum(order.allowance for order in orders)
                 if free < self._runs_per_score:
                     break
-                standing = Standing(self.best, self._spent(0), settings.workers, self._random, self._front)
+                spent = float(np.interp(self._spent(0), (0, 1), settings.stretch))
+                standing = Standing(self.best, spent, settings.workers, self._random, self._front)
                 if (task := self._algorithm.ask(standing)) is None:
                     break
                 self._number += 1

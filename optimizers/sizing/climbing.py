@@ -20,14 +20,30 @@ class GuidedFront(ParetoSearch):
     def __init__(self, problem: SizingProblem, seeds: list[Design]) -> None:
         super().__init__(problem, seeds)
         self._rounds = int(np.clip(0.3 / (3 * problem.effort + 1e-3), 10, 150))
+        self._options = problem.options
 
     def improve(self, members: list[Scored], place: int, random: np.random.Generator) -> Task:
         if len(members) < 2 or random.random() < 0.25:
             return super().improve(members, place, random)
+        heat = 0.02 * 30 ** random.random()
+        if random.random() < 0.2:
+            return self._far_climb(members, heat, random)
         reach = max(1, round(len(members) * 0.1 * random.random()))
         low, high = members[max(place - reach, 0)].score, members[min(place + reach, len(members) - 1)].score
         price = (high.objective - low.objective) / (low.rival - high.rival) * random.lognormal(0, 0.4)
-        return Climb(members[place].design, price, 0.02 * 30 ** random.random(), self._rounds)
+        return Climb(members[place].design, price, heat, self._rounds)
+
+    def _far_climb(self, members: list[Scored], heat: float, random: np.random.Generator) -> Task:
+        """The most resilient designs have pipes of nearly one size, and no small step leads from one size to
+        the next. So this begins from one size throughout, or from a member a size larger."""
+        top = self._options.choices - 1
+        if random.random() < 0.6:
+            design = np.rint(top * min(random.uniform(0.2, 1.3), 1)).astype(np.int64)
+        else:
+            member = members[-1 - min(int(random.exponential(0.1 * len(members))), len(members) - 1)]
+            design = np.minimum(member.design + 1, top)
+        cost = float(self._options.cost[np.arange(len(design)), design].sum())
+        return Climb(design, cost * 10 ** random.uniform(0.7, 2), heat, self._rounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +62,7 @@ class Climb:
             np.arange(len(self.design)), np.maximum(self.design - 1, 0)
         ]
         scale, design, most = float(steps.mean()), self.design, 12
+        stake = scale + 0.01 * self.price / len(design)  # of one step, in cost and resilience
         score, survey = self._examine(judge, design)
         prices = np.zeros(len(survey.cases[0].case.limits.kind))  # of each limit that has given trouble
         for done in range(1, self.scores if score.violation < FAILED else 0):
@@ -57,8 +74,8 @@ class Climb:
             other, seen = self._examine(judge, moved)
             if other.violation < FAILED:
                 is_broken = seen.cases[0].slack.min(axis=0) < 0
-                prices = np.where(is_broken, 1.4 * prices + 0.1 * scale, 0.9 * prices)
-                worry = 1.3 * worry + 0.2 * scale if score.violation else 0.8 * worry + 0.2 * scale
+                prices = np.where(is_broken, 1.4 * prices + 0.1 * stake, 0.9 * prices)
+                worry = (1.3 if score.violation else 0.8) * worry + 0.2 * stake
             rise = other.objective - score.objective + self.price * (other.rival - score.rival)
             if rise + worry * (other.violation - score.violation) < -3 * temperature * math.log(
                 1 - random.random()

@@ -13,12 +13,16 @@ from headworks.optimizers.storage.problem import StorageOracle, StorageProblem, 
 from headworks.optimizers.storage.sites import Units, count_of
 
 _MOST_TRIALS, _KEPT_FOR_A_GOAL = 1200, 10
+_NEAR_MISS = 0.05  # of today's flooding; a run that passes a limit by less is worth finishing
 
 
 @dataclass(frozen=True)
 class Goal:
     weight: float
     max_count: int
+
+    def admits(self, units: Units) -> bool:
+        return count_of(units) <= self.max_count
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Archive:
         self.told = 0
 
     def ranked(self, goal: Goal) -> list[Trial]:
-        fit = (trial for trial in self.trials if trial.is_whole and count_of(trial.units) <= goal.max_count)
+        fit = (trial for trial in self.trials if trial.is_whole and goal.admits(trial.units))
         return sorted(fit, key=lambda trial: trial.score(goal.weight))
 
     def best(self, goal: Goal) -> Trial:
@@ -57,7 +61,8 @@ class Archive:
         problem, cost, most = self.problem, self.problem.sites.cost(units), 0.0
         for goal, score in to_beat:
             room = (score.objective - cost) / goal.weight if goal.weight else math.inf
-            allowed = problem.limits.total_flood * sum(storm.weight for storm in problem.storms) + 1
+            allowed = problem.limits.total_flood * sum(storm.weight for storm in problem.storms)
+            allowed += 1 + _NEAR_MISS * self.trials[0].flood
             most = max(most, min(room, allowed) if score.feasible and not problem.trade_off else math.inf)
         return Try(units, most)
 

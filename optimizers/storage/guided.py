@@ -1,30 +1,35 @@
-"""The default method: changes that the last runs' flooding suggests, sifted by a forecast before
-any is run."""
+"""The default method: changes that the last runs' flooding suggests, sifted by a forecast."""
 
 from collections.abc import Sequence
 from random import Random
+from typing import Any
 
 import numpy as np
 
 from headworks.optimizers.search.algorithm import Standing
 from headworks.optimizers.search.problem import FAILED, Scored
 from headworks.optimizers.storage.archive import Archive, Goal, Try
+from headworks.optimizers.storage.edge import along_edge
 from headworks.optimizers.storage.moves import Mover, Terrain
 from headworks.optimizers.storage.problem import StorageProblem, Trial
 from headworks.optimizers.storage.sites import Units
 from headworks.optimizers.storage.surrogate import Surrogate
 
-_CANDIDATES = 60
+_CANDIDATES, _ROUNDS = 36, 3
 _PATIENCE = 400  # runs with no gain, for each goal
-_RIVALS = 5  # other sets of sites that are kept alive
+_STALL = 15  # runs with no leap, for each goal, after which probes have their full share
+_LEAP = 0.01  # of the objective
+_LATE = 0.7  # of the budget, from which only the leader is worked on
+_PROBE_SLACK = 1.5  # a probe's run goes on until it is this many times worse than the leader
+
+Layouts = dict[tuple[int, ...], list[Trial]]
 
 
 class Guided(Archive):
     def __init__(self, problem: StorageProblem, goals: Sequence[Goal], trials: Sequence[Trial]) -> None:
         super().__init__(problem, goals, trials)
         self._terrain = Terrain(problem)
-        self._under_way = self._last_gain = 0
-        self._fresh: list[tuple[Goal, Trial]] = []  # leaders whose volumes have not been balanced yet
+        self._under_way = self._last_gain = self._last_leap = 0
 
     def ask(self, standing: Standing) -> Try | None:
         if self._under_way > standing.workers - (standing.workers == 1):
@@ -33,14 +38,20 @@ class Guided(Archive):
             return None
         quick = Random(int(standing.random.integers(2**63)))
         goal = self.goals[(self.told + self._under_way) % len(self.goals)]
+        stall = min((self.told - self._last_leap) / (_STALL * len(self.goals)), 1.0)
+        daring, layouts = max(1 - standing.spent / _LATE, 0.0) ** 0.5, self._layouts(goal)
         for _ in range(10):
-            parent = self._parent(goal, standing.spent, quick)
-            if (units := self._proposal(goal, parent, standing.spent, quick)) is not None:
+            if quick.random() < 0.6 * stall * daring:
+                parent, slack = self.best(goal), _PROBE_SLACK
+                units = self._probe(goal, parent, layouts, quick)
+            else:
+                parent, slack = self._parent(goal, layouts, daring * stall, quick), 1.0
+                units = self._proposal(goal, parent, standing.spent, quick)
+            if units is not None:
                 self._under_way += 1
-                others = [
-                    (other, self.best(other).score(other.weight)) for other in self.goals if other != goal
-                ]
-                return self.task(units, [(goal, parent.score(goal.weight)), *others])
+                own = parent.score(goal.weight)
+                others = [(one, self.best(one).score(one.weight)) for one in self.goals if one != goal]
+                return self.task(units, [(goal, own._replace(objective=slack * own.objective)), *others])
         return None
 
     def tell(self, task: Try, answer: Trial | None, best: Scored | None) -> None:
@@ -50,18 +61,78 @@ class Guided(Archive):
         for goal, old in zip(self.goals, leaders, strict=True):
             if answer and self.best(goal) is answer:
                 before, after = old.score(goal.weight), answer.score(goal.weight)
-                if after.violation < 0.99 * before.violation or after.objective < 0.9999 * before.objective:
-                    self._last_gain = self.told
+                if before.violation:
+                    gain = 2 * _LEAP * (1 - after.violation / before.violation)
+                else:
+                    gain = 1 - after.objective / before.objective
+                self._last_gain = self.told if gain > _LEAP / 100 else self._last_gain
+                self._last_leap = self.told if gain > _LEAP else self._last_leap
 
-    def _parent(self, goal: Goal, spent: float, quick: Random) -> Trial:
-        """The leader or, early on, the best of another set of sites."""
-        heads: dict[tuple[int, ...], Trial] = {}
-        for trial in self.ranked(goal):
-            heads.setdefault(tuple(unit.node for unit in trial.units), trial)
-            if len(heads) == _RIVALS:
-                break
-        rank = int(quick.expovariate(1) * 1.5 * max(1 - 1.5 * spent, 0))
-        return list(heads.values())[min(rank, len(heads) - 1)] if heads else self.trials[0]
+    def recall(self, memory: Any) -> None:
+        super().recall(memory)
+        self._last_gain = self._last_leap = self.told
+
+    def _layouts(self, goal: Goal) -> Layouts:
+        layouts: Layouts = {}
+        for trial in self.trials:
+            if trial.violation < FAILED and goal.admits(trial.units):
+                layouts.setdefault(self.problem.sites.layout(trial.units), []).append(trial)
+        return layouts
+
+    def _merit(self, goal: Goal, trial: Trial) -> float:
+        """The objective, with about what it would cost to store the excess over the limits."""
+        return trial.score(goal.weight).objective + 5 * self._storage_price * trial.violation
+
+    def _hope(self, goal: Goal, trials: list[Trial], daring: float) -> float:
+        """What a layout may come to: less than its best, the fewer runs it has had."""
+        merits = [self._merit(goal, trial) for trial in trials]
+        least = min(merits)
+        return least * (1 - daring / sum(1 if merit <= 1.3 * least else 0.2 for merit in merits) ** 0.5)
+
+    def _parent(self, goal: Goal, layouts: Layouts, daring: float, quick: Random) -> Trial:
+        """The leader, or the best of a layout that may overtake it."""
+        if not layouts or quick.random() > 0.15 + 0.55 * daring:
+            return self.best(goal)
+        if daring and quick.random() < 0.7 and (rising := self._rising(goal, layouts)):
+            return rising
+        if quick.random() < 0.3 * daring and (slack := self._slackest(goal, layouts)):
+            return slack
+        daring *= 0.4 * quick.random()
+        trials = min(layouts.values(), key=lambda known: self._hope(goal, known, daring))
+        return min(trials, key=lambda trial: (not trial.is_whole, self._merit(goal, trial)))
+
+    def _rising(self, goal: Goal, layouts: Layouts) -> Trial | None:
+        """A late run that is the best of another layout, and near the leader though it adds no unit to it."""
+        leader, layout = self.best(goal), self.problem.sites.layout
+        for trial in reversed(self.trials[-8:]):
+            merit, known = self._merit(goal, trial), layouts.get(layout(trial.units), [])
+            is_other = not set(layout(trial.units)) >= set(layout(leader.units))
+            is_near = is_other and trial.is_whole and merit < 1.15 * self._merit(goal, leader)
+            if is_near and known and all(merit <= self._merit(goal, one) for one in known if one.is_whole):
+                return trial
+        return None
+
+    def _slackest(self, goal: Goal, layouts: Layouts) -> Trial | None:
+        """A seldom tried layout whose tanks had the room to take all that flooded."""
+
+        def room_to_spare(trial: Trial) -> float:
+            return sum(u.volume * max(1 - trial.fill[u.node], 0) for u in trial.units) - trial.flood
+
+        leader = self._merit(goal, self.best(goal))
+        latest = [trials[-1] for trials in layouts.values() if len(trials) < 12]
+        hopeful = [trial for trial in latest if room_to_spare(trial) > 0 and trial.cost < 1.2 * leader]
+        return min(hopeful, key=lambda trial: trial.flood, default=None)
+
+    def _probe(self, goal: Goal, leader: Trial, layouts: Layouts, quick: Random) -> Units | None:
+        """No forecast sifts these. Among several, an untried layout comes first."""
+
+        def hope(units: Units) -> float:
+            known = layouts.get(self.problem.sites.layout(units))
+            return self._hope(goal, known, 0.5) if known else 0.0
+
+        mover = Mover(self.problem, self._terrain, leader, goal.max_count, quick)
+        probes = [units for _ in range(quick.choice((1, 8))) if (units := mover.probe()) not in self.seen]
+        return min(probes, key=hope, default=None)
 
     def _proposal(self, goal: Goal, parent: Trial, spent: float, quick: Random) -> Units | None:
         problem, today = self.problem, self.trials[0]
@@ -70,30 +141,63 @@ class Guided(Archive):
             for throttle, reach in ((False, 1.0), (True, 2.0), (False, 3.0)):
                 if (units := opener.opening(throttle, reach)) not in self.seen:
                     return units
-        mover = Mover(problem, self._terrain, parent, goal.max_count, quick)
-        if quick.random() < 0.5 and (units := mover.balanced(1.05)) not in self.seen:
+        # The forecast would always favour the longest step, so all candidates share one stride.
+        stride = 0.4 / 10 ** quick.uniform(0.8 * spent, 1.2 + 1.4 * spent)
+        mover = Mover(problem, self._terrain, parent, goal.max_count, quick, stride)
+        is_leader = parent is self.best(goal)
+        if (
+            quick.random() < (0.4 if is_leader else 0.6) * (1 - spent)
+            and (units := mover.balanced(1.05)) not in self.seen
+        ):
             return units
-        is_local = quick.random() < 0.35 + 0.5 * spent or not problem.sites.max_count
-        designs = list(dict.fromkeys(mover.draw(is_local) for _ in range(_CANDIDATES)).keys())
-        designs = [units for units in designs if units not in self.seen]
-        sound = [trial for trial in self.trials if trial.violation < FAILED]
+        if quick.random() < 0.15 and (units := mover.pruned()) not in self.seen:
+            return units
+        sound, allowed = [trial for trial in self.trials if trial.violation < FAILED], self._allowed(parent)
+        is_limited = bool(np.isfinite(allowed))
+        idle = min((self.told - self._last_gain) / (2 * _STALL * len(self.goals)), 1.0)
+        if is_leader and quick.random() < idle * min(2 * spent, 1) * (0.2 if is_limited else 0.85):
+            return next(iter(self._unseen([mover.jittered()])), None)
+        if quick.random() < (0.6 if is_limited else 0.3):
+            caution = 0.2 * quick.random() ** 3
+            edge = along_edge(
+                problem, self._terrain, sound, parent, weight=goal.weight, stride=stride, caution=caution
+            )
+            if edge and edge not in self.seen:
+                return edge
+        is_local = quick.random() < 0.45 + 0.5 * spent
+        designs = self._unseen([mover.draw(is_local, parent.units) for _ in range(_CANDIDATES)])
         if not designs or len(sound) < 6 or quick.random() < 0.08:
             return designs[0] if designs else None
-        trouble, doubt = Surrogate(problem, self._terrain, sound, parent).forecast(designs)
-        trouble = np.maximum(trouble - quick.choice((0, 0.3, 1)) * doubt, 0)
-        cost = np.array([problem.sites.cost(units) for units in designs])
-        return designs[int((cost + self._price(goal, parent, trouble)).argmin())]
-
-    def _price(self, goal: Goal, parent: Trial, trouble: np.ndarray) -> np.ndarray:
-        """Of that much flooding: its weight, and beyond a limit several times what storage costs."""
-        problem, limits = self.problem, self.problem.limits
-        site = (
-            problem.sites.by_node[parent.units[0].node]
-            if parent.units
-            else next(iter(problem.sites.by_node.values()))
+        surrogate, optimism = (
+            Surrogate(problem, self._terrain, sound, parent),
+            quick.choice((0, 0.3, 1)) * (not is_limited),
         )
-        volume = max(float(np.mean([unit.volume for unit in parent.units] or [0])), 0.1 * site.volume[1])
-        storage = (site.cost(1.01 * volume) - site.cost(volume)) / (0.01 * volume)
-        allowed = limits.total_flood if np.isinf(min(limits.node_flood, limits.outflow)) else 0.0
-        is_bound = bool(parent.violation) or np.isfinite(limits.total_flood)
-        return np.asarray(goal.weight * trouble + is_bound * 5 * storage * np.maximum(trouble - allowed, 0))
+        penalty = self._storage_price * 3 * 100 ** quick.uniform(0.5 * spent, 0.5 + 0.5 * spent)
+        ranking: list[Units] = []
+        for _ in range(_ROUNDS):
+            if ranking:
+                varied = [mover.draw(True, units) for units in ranking for _ in range(_CANDIDATES // 4)]
+                designs = self._unseen([*ranking, *varied])
+            trouble, doubt = surrogate.forecast(designs)
+            trouble = np.maximum(trouble - optimism * doubt, 0)
+            value = goal.weight * trouble + penalty * np.maximum(trouble - allowed, 0)
+            value += [problem.sites.cost(units) for units in designs]
+            ranking = [designs[i] for i in np.argsort(value, kind="stable")[:3]]
+        return ranking[0]
+
+    def _unseen(self, designs: list[Units]) -> list[Units]:
+        return [units for units in dict.fromkeys(designs) if units not in self.seen]
+
+    def _allowed(self, parent: Trial) -> float:
+        """The trouble that the hard limits leave room for, as far as it can be told."""
+        limits = self.problem.limits
+        if np.isinf(min(limits.node_flood, limits.outflow)):
+            return limits.total_flood
+        return float(parent.trouble.sum() - parent.violation)
+
+    @property
+    def _storage_price(self) -> float:
+        """Of a cubic metre more, in a tank of middling size."""
+        site = next(iter(self.problem.sites.by_node.values()))
+        volume = site.volume[1] / 3
+        return (site.cost(1.01 * volume) - site.cost(volume)) / (0.01 * volume)

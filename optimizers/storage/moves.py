@@ -37,8 +37,16 @@ class Terrain:
 
 class Mover:
     def __init__(
-        self, problem: StorageProblem, terrain: Terrain, at: Trial, max_count: int, quick: Random
+        self,
+        problem: StorageProblem,
+        terrain: Terrain,
+        at: Trial,
+        max_count: int,
+        quick: Random,
+        stride: float = 0.1,
     ) -> None:
+        """`stride` is about the largest local change, as a share of a volume."""
+        self._stride = stride
         self._problem, self._sites, self._terrain = problem, problem.sites, terrain
         self._at, self._max_count, self._quick = at, max_count, quick
         self._depth = problem.sewer.network.depth
@@ -74,35 +82,102 @@ class Mover:
         mine = nearest.argmin(axis=1)
         share = self._trouble * np.exp(-nearest.min(axis=1) / 3) if units else np.empty(0)
         flooding = np.bincount(mine, share, len(units))
-        return ordered(
-            self._resized(unit, gain * (flooding[i] if flooding[i] > 0 else -self._unused(unit)))
-            for i, unit in enumerate(units)
-        )
 
-    def draw(self, is_local: bool) -> Units:
+        def adjusted(unit: Unit, flood: float) -> Unit:
+            fill = self._at.fill[unit.node]
+            if (
+                flood > 0 and unit.orifice and fill < 0.9 and self._quick.random() < 0.7
+            ):  # it lets too much by
+                factor = max(fill, 0.3) ** self._quick.uniform(0.5, 1.2)
+                return self._sites.by_node[unit.node].unit(unit.volume, unit.orifice * factor)
+            grows = flood > 0 and (fill > 0.99 or self._quick.random() < 0.4)
+            return self._resized(unit, gain * (flood if grows else -self._unused(unit)))
+
+        return ordered(map(adjusted, units, flooding.tolist()))
+
+    def draw(self, is_local: bool, units: Units) -> Units:
         moves: dict[Callable[[Units], Units], float] = {
             self._resize: 3,
             self._trade: 2,
             self._throttle: 2,
             self._shake: 2,
         }
-        if not is_local:
+        if not is_local and not self._max_count:
+            moves = {self._merge: 1, self._trade: 1}
+        elif not is_local:
             moves = {
                 self._shift: 4,
                 self._relocate: 3,
                 self._add: 3,
                 self._drop: 0.5,
+                self._merge: 2 * bool(self._sites.ponds),
                 self._flip: 1.5,
                 self._resize: 1,
             }
-        units = self._at.units
         if not units:
             return self._add(units)
-        if is_local and self._quick.random() < 0.15:
+        if is_local and units is self._at.units and self._quick.random() < 0.15:
             return self.balanced(self._quick.lognormvariate(-0.2, 0.6))
         for _ in range(self._quick.choice((1, 1, 2))):
             units = self._quick.choices(list(moves), list(moves.values()))[0](units) if units else units
         return units
+
+    def pruned(self) -> Units:
+        """Without the smallest new unit, if it is a slight one."""
+        new = [unit for unit in self._at.units if unit.orifice is not None]
+        least, most = (pick(new, key=lambda unit: unit.volume, default=None) for pick in (min, max))
+        is_slight = least and most and least.volume < 0.1 * most.volume
+        return tuple(unit for unit in self._at.units if unit is not least or not is_slight)
+
+    def jittered(self) -> Units:
+        """Whatever is not at the end of its range, by a little: routed flooding is rough at that scale."""
+
+        def shaken(value: float, span: tuple[float, float]) -> float:
+            if (to_end := min(value - span[0], span[1] - value)) < 0.01 * (span[1] - span[0]):
+                return value - to_end if value < sum(span) / 2 else value + to_end
+            return value * self._quick.gauss(1, 0.02)
+
+        sites = [self._sites.by_node[unit.node] for unit in self._at.units]
+        return ordered(
+            site.unit(
+                shaken(unit.volume, site.volume), site.orifice and shaken(unit.orifice or 0, site.orifice)
+            )
+            for site, unit in zip(sites, self._at.units, strict=True)
+        )
+
+    def probe(self) -> Units:
+        """A unit of any size in the place of another, for effects that today's flooding gives no hint of."""
+        quick, units = self._quick, self._at.units
+        new = [unit for unit in units if unit.orifice is not None]
+        near = (
+            self._trouble @ np.exp(-self._distance / 4) if len(self._trouble) else np.ones(len(self._depth))
+        )
+        if self._sites.ponds and (not self._max_count or quick.random() < 0.3):
+            return self._merge(units)
+        if new and quick.random() < 0.5:  # as it is, a step away
+            old = quick.choice(new)
+            if site := self._pick(np.exp(-2 * self._terrain.distance(old.node)[self._nodes]), units):
+                orifice = self._moved_orifice(old, site.node) if quick.random() < 0.6 else old.orifice or 0
+                return self._with(
+                    units, old, site.unit(old.volume, orifice * quick.lognormvariate(-0.05, 0.12))
+                )
+        if (site := self._pick(near[self._nodes] + 1e-9, units)) is None:
+            return units
+        if len(new) >= self._max_count:
+            old = quick.choices(new, [1 / (one.volume + 1) for one in new])[0]
+            units = ordered(unit for unit in units if unit is not old)
+        assert site.orifice
+        volume = site.volume[0] + (site.volume[1] - site.volume[0]) * quick.random() ** 4
+        neutral = orifice_for(
+            self._at.peak_inflow[site.node], self._depth[site.node], self._problem.coefficient
+        )
+        return ordered([*units, site.unit(volume, quick.uniform(neutral, 1.1 * site.orifice[1]))])
+
+    def _moved_orifice(self, old: Unit, node: int) -> float:
+        """The one that takes as much off the peak there as the old one does at its own site."""
+        peak, depth, coefficient = self._at.peak_inflow, self._depth, self._problem.coefficient
+        passed = ((old.orifice or 0) / orifice_for(1.0, depth[old.node], coefficient)) ** 2
+        return orifice_for(max(peak[node] - peak[old.node] + passed, 0.1 * passed), depth[node], coefficient)
 
     def _resize(self, units: Units) -> Units:
         unit = self._quick.choice(units)
@@ -122,14 +197,14 @@ class Mover:
         unit = self._quick.choice(units)
         if unit.orifice is None:
             return self._resize(units)
-        factor = self._quick.lognormvariate(0, 0.01 * 40 ** self._quick.random())
+        factor = self._quick.lognormvariate(0, 2 * self._stride / 5 ** self._quick.random())
         change = self._step(unit) * (self._quick.random() < 0.5)
         return self._with(
             units, unit, self._sites.by_node[unit.node].unit(unit.volume + change, unit.orifice * factor)
         )
 
     def _shake(self, units: Units) -> Units:
-        size = 0.001 * 100 ** self._quick.random()
+        size = self._stride / 10 ** self._quick.random()
         return ordered(self._resized(unit, unit.volume * self._quick.gauss(0, size)) for unit in units)
 
     def _flip(self, units: Units) -> Units:
@@ -169,6 +244,19 @@ class Mover:
             return self._with(others, heir, self._resized(heir, unit.volume * self._quick.uniform(0.6, 1.1)))
         return others
 
+    def _merge(self, units: Units) -> Units:
+        """One large tank may cost less than two. Only one upstream can take another's water."""
+        nodes = [unit.node for unit in units]
+        gap = np.array([self._terrain.distance(node)[nodes] for node in nodes])
+        volume = np.array([unit.volume for unit in units])
+        appeal = np.sqrt(volume)[:, None] * np.exp(3 * np.clip(gap.T - gap, -0.6, 0.6) - gap / 4) * (gap > 0)
+        if not appeal.any():
+            return self._resize(units)
+        pick = self._quick.choices(range(appeal.size), appeal.ravel().tolist())[0]
+        giver, heir = (units[i] for i in divmod(pick, len(units)))
+        units = self._with(units, giver, self._resized(giver, -giver.volume))
+        return self._with(units, heir, self._resized(heir, giver.volume * self._quick.uniform(0.4, 1.2)))
+
     def _add(self, units: Units, taken: Units = ()) -> Units:
         if count_of(units) >= self._max_count:
             return self._relocate(units) if count_of(units) else units
@@ -200,7 +288,7 @@ class Mover:
     def _step(self, unit: Unit) -> float:
         site = self._sites.by_node[unit.node]
         return (unit.volume + 0.03 * site.volume[1]) * self._quick.gauss(
-            0, 0.002 * 150 ** self._quick.random()
+            0, self._stride / 5 ** self._quick.random()
         )
 
     def _unused(self, unit: Unit) -> float:

@@ -75,6 +75,10 @@ class Sites:
     def cost(self, units: Units) -> float:
         return sum(self.by_node[unit.node].cost(unit.volume) for unit in units)
 
+    def layout(self, units: Units) -> tuple[int, ...]:
+        """The nodes that store water: a pond at its least volume does not count."""
+        return tuple(u.node for u in units if u.orifice or u.volume > self.by_node[u.node].volume[0])
+
     def decode(self, design: Design) -> Units:
         """Site 0 is none, and a site that comes twice counts once."""
         values, slots = design.tolist(), 3 * self.max_count

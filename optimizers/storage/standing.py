@@ -71,8 +71,10 @@ def solve(
     """The design to hand out, every trial that is still on record, and the first search's outcome."""
     runs, seconds, trials = 2 * len(problem.storms), seconds_to_check(problem), [today]
 
-    def search(posed: StorageProblem, share: float, known: list[Trial], score: Score | None) -> Outcome:
-        settings = course.part(share, runs, seconds)
+    def search(
+        posed: StorageProblem, stretch: tuple[float, float], known: list[Trial], score: Score
+    ) -> Outcome:
+        settings = replace(course.part(stretch[1], runs, seconds), stretch=stretch)
         algorithm = method(posed, settings, goals[:1] if posed.strict else goals, known)
         outcome = course.search(posed, algorithm, settings, start_score=score, label=str(posed.strict))
         if isinstance(algorithm, Archive) and not posed.strict:
@@ -87,7 +89,7 @@ def solve(
     # recheck.
     in_one_go = problem.trade_off or not isinstance(method(problem, course.settings, goals, trials), Archive)
     in_one_go |= course.settings.seconds_left < 5 * seconds or course.settings.max_simulations < 8 * runs
-    first = search(problem, 1.0 if in_one_go else _FIRST_SHARE, trials, problem.score_of(today))
+    first = search(problem, (0.0, 1.0 if in_one_go else _FIRST_SHARE), trials, problem.score_of(today))
     found = [checked(first)]
     has_room = course.settings.seconds_left > 1.5 * seconds
     has_room &= course.settings.max_simulations - course.simulations >= runs + 2 * problem.runs_per_score
@@ -100,9 +102,9 @@ def solve(
         return found[0], trials, first
     posed = replace(problem, begin=found[0].units, strict=not found[0].stands)
     if posed.strict:
-        second = search(posed, 1.0, [today, found[0].strict], posed.score_of(found[0].strict))
+        second = search(posed, (0.0, 1.0), [today, found[0].strict], posed.score_of(found[0].strict))
     else:
-        second = search(posed, 1.0, trials, first.best.score)
+        second = search(posed, (_FIRST_SHARE, 1.0), trials, first.best.score)
     if problem.sites.decode(second.best.design) != found[0].units:
         found.append(checked(second))
     weight = problem.flood_weight

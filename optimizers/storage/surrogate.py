@@ -17,7 +17,7 @@ from headworks.simulators.arrays import Floats, Ints
 
 _DISTRICTS = 6
 _NEIGHBOURS = 45
-_POWER = 1.4  # of the distance in the kernel, which has no length scale to fit
+_POWER = 1.7  # of the distance in the kernel, which has no length scale to fit
 
 
 class Surrogate:

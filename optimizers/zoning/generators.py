@@ -36,7 +36,13 @@ def spanning_tree(segments: Segments, kind: str, slack: Floats, noise: Floats) -
 
 
 def subtree_values(
-    segments: Segments, order: Ints, parent: Ints, slack: Floats, slope: Floats, station: float
+    segments: Segments,
+    order: Ints,
+    parent: Ints,
+    slack: Floats,
+    slope: Floats,
+    station: float,
+    swing: Floats | float = 0.0,
 ) -> Floats:
     """What each segment's subtree would bring as a zone, if its closures changed no head."""
     least, slopes = np.where(segments.is_pinned, -np.inf, slack).tolist(), slope.tolist()
@@ -47,7 +53,11 @@ def subtree_values(
             slopes[up] += slopes[segment]
             size[up] += size[segment]
     fits = (np.array(size) >= segments.rules.min_nodes) & (np.array(size) <= segments.rules.max_nodes)
-    return np.where(fits & (parent >= 0), np.maximum(least, 0) * np.array(slopes) - station, -np.inf)
+    return np.where(
+        fits & (parent >= 0) & (np.array(least) >= 0),
+        (np.maximum(least, 0) + swing) * np.array(slopes) - station,
+        -np.inf,
+    )
 
 
 def best_subtrees(order: Ints, parent: Ints, value: Floats, most: int) -> list[int]:

@@ -74,7 +74,8 @@ class Refine:
             )
             return
         self._told += 1
-        if answer is None:
+        if answer is None:  # the budget is ending, which is no sign of having converged
+            self._last_gain += 1
             return
         assert isinstance(answer, Refined)
         pool, draft = self._pools[task.goal], answer.draft

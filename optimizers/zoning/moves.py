@@ -21,14 +21,16 @@ class Mover:
         self.slack = np.clip(
             least_by(segments.of_node[: len(at.slack)], at.slack, len(segments.size)), 0, 1e3
         )
+        self.swing = np.clip(
+            least_by(segments.of_node[: len(at.swing)], at.swing, len(segments.size)), 0, 1e3
+        )
         self._drop = self._drops(self._label)
         self._boundary = np.flatnonzero(at.partition.boundary(segments))
         self._appeal = at.flow + 0.3 * segments.flow
-        self._worth = previewer.slope * self._drop[self._label]
+        self._worth = previewer.slope * self._mean_drops(self._label)
         self._free = ~segments.is_pinned
-        self._unused = np.cumsum(
-            previewer.slope * np.clip(self.slack - self._drop[self._label], 0, 100) * self._free
-        )
+        unused = np.clip(self.slack + self.swing - self._mean_drops(self._label), 0, 100)
+        self._unused = np.cumsum(previewer.slope * unused * self._free)
         self._estimate = self._estimated(at.partition)
 
     def gain(self, partition: Partition) -> float:
@@ -52,6 +54,22 @@ class Mover:
             self._merge,
         )
         return quick.choices(moves, (45, 16, 14, 6, 6, 11, 2))[0](quick)
+
+    def better_fed(self, seen: Preview, gain: float, quick: Random) -> Partition | None:
+        """With another inlet for the zone that falls shortest, if the hoped-for gain would pay for it."""
+        segments, partition = self.segments, seen.partition
+        zone = partition.label[segments.of_node[seen.slack.argmin()]]
+        if zone == TRUNK or gain < self._thrift * self._station:
+            return None
+        edges = np.flatnonzero(partition.closed(segments))
+        tail, head = partition.label[segments.tail[edges]], partition.label[segments.head[edges]]
+        sign = ((tail == TRUNK) & (head == zone)).astype(int) - ((head == TRUNK) & (tail == zone))
+        pull = np.maximum(sign * segments.flow[edges], 0) + 0.02 * np.abs(sign) * segments.bore[edges]
+        if not pull.any():
+            return None
+        way, inlet = quick.choices(range(len(edges)), (pull**2).tolist())[0], partition.inlet.copy()
+        inlet[edges[way]] = sign[way]
+        return Partition(partition.label, inlet)
 
     def _spread(self, quick: Random) -> Partition | None:
         """One side of the boundary takes some of the other."""
@@ -83,8 +101,13 @@ class Mover:
         if self._unused[-1] <= 0:
             return None
         seed = int(np.searchsorted(self._unused, quick.uniform(1e-9, 1) * self._unused[-1]))
-        drop = quick.uniform(self._drop[self._label[seed]], self.slack[seed])
-        allowed = self._free & (self.slack >= drop)
+        if quick.random() * (self.swing[seed] + self.slack[seed]) < self.swing[seed]:
+            allowed = self._free & (self.swing >= self.swing[seed] * quick.uniform(0.3, 1))
+            allowed &= self.slack >= self.slack[seed] * quick.choice((0, quick.random()))
+        else:
+            allowed = self._free & (
+                self.slack >= quick.uniform(self._drop[self._label[seed]], self.slack[seed])
+            )
         if quick.random() < 0.6:
             allowed &= self._label == self._label[seed]
         most = round(_between(quick, self.segments.rules.min_nodes + 1, len(allowed) + 2))
@@ -176,8 +199,14 @@ class Mover:
         drop[TRUNK] = 0.0
         return drop
 
+    def _mean_drops(self, label: Ints) -> Floats:
+        """By segment, over the day. A zone's least swing is about that at its inlet."""
+        swing = least_by(label, self.swing, int(label.max()) + 1)
+        swing[TRUNK] = 0.0
+        return np.asarray((self._drops(label) + swing)[label])
+
     def _estimated(self, partition: Partition) -> float:
-        drop = self._drops(partition.label)[partition.label]
+        drop = self._mean_drops(partition.label)
         saving = float(drop @ (self._previewer.slope - self._previewer.bend * np.minimum(drop, 100)))
         return saving - self._thrift * partition.yearly_cost(self.segments, self._station)
 

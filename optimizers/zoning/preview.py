@@ -39,6 +39,7 @@ class Preview:
     cost: float
     violation: float
     slack: Floats  # by junction, before any valve acts
+    swing: Floats  # by junction, its mean head over its lowest: a fixed outlet takes that off too
     flow: Floats  # by edge
     outlet_head: Floats  # by period of the day and inlet
 
@@ -151,7 +152,8 @@ class Previewer:
         saving = self._economics.worth(self._leak - self._leak_at(pressure - drop[:, zone]))
         cost = partition.yearly_cost(segments, self._economics.yearly_station)
         flows = self._weight @ flow[:, segments.link]
-        return Preview(partition, saving, cost, violation, worst, flows, setting[:, fed] + offset)
+        swing = self._weight @ pressure - pressure[self._weight > 0].min(axis=0)
+        return Preview(partition, saving, cost, violation, worst, swing, flows, setting[:, fed] + offset)
 
     def _leak_at(self, pressure: Floats) -> float:
         return float(self._weight @ self._leakage.flow(np.where(self._was_cut, 0, pressure)).sum(axis=1))

@@ -86,7 +86,7 @@ class ZoningProblem:
             return Score(FAILED, 0.0)
         if self.trade_off:
             return Score(violation, self.yearly_cost(plan), -YEAR * self.saved(outcomes[0]))
-        return Score(violation, -self.benefit(plan, outcomes[0]))
+        return Score(violation, -round(self.benefit(plan, outcomes[0]), 4))
 
     def open(self) -> "ZoningOracle":
         return ZoningOracle(self)

@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from headworks.optimizers.search.judge import Judge
+from headworks.optimizers.search.judge import BudgetSpentError, Judge
 from headworks.optimizers.search.problem import FAILED
 from headworks.optimizers.zoning import generators
 from headworks.optimizers.zoning.moves import Mover
@@ -57,10 +57,12 @@ class Refinement:
 
     @property
     def scores(self) -> int:
-        return _PREVIEW_RUNS * (self.looks + 2 * self.goal.most + 3) + most_runs(4 * self.goal.most, 3)
+        return _PREVIEW_RUNS * (self.looks + 2 * self.goal.most + 4) + most_runs(4 * self.goal.most, 3)
 
     def run(self, judge: Judge[ZoningOracle], random: np.random.Generator) -> Refined:
         problem, quick = judge.oracle.problem, Random(int(random.integers(2**63)))
+        if judge.seconds_left < self.seconds_to_build:
+            raise BudgetSpentError
         judge.oracle.previewer.start_afresh(self.retuned)
         if isinstance(self.start, str):
             first = self._generated(judge, self.start, random)
@@ -101,11 +103,17 @@ class Refinement:
         )
         order, parent = generators.spanning_tree(segments, kind, mover.slack, noise)
         station = self.goal.thrift * problem.economics.yearly_station
-        value = generators.subtree_values(segments, order, parent, mover.slack, previewer.slope, station)
+        value = generators.subtree_values(
+            segments, order, parent, mover.slack, previewer.slope, station, mover.swing
+        )
         kept: list[int] = []
         for root in generators.best_subtrees(order, parent, value, self.goal.most):
-            if partition := mover.mend(generators.labelled(order, parent, [*kept, root])):
+            if partition := mover.mend(
+                generators.labelled(order, parent, [*kept, root]), inlet=best.partition.inlet
+            ):
                 seen = self._look(judge, partition)
+                if seen.violation and (fed := mover.better_fed(seen, math.inf, Random(root))):
+                    seen = self._look(judge, fed)
                 if not seen.violation and self._value(seen) > self._value(best):
                     best, kept = seen, [*kept, root]
         return best
@@ -114,7 +122,7 @@ class Refinement:
         problem, runs = judge.oracle.problem, judge.oracle.previewer.runs
         stake = problem.economics.worth(problem.leak_today)
         scale = max(self._value(at), 0.05 * stake)
-        kept_back = judge.oracle.runs_per_score * most_runs(0, 0) + runs
+        kept_back = judge.oracle.runs_per_score * most_runs(0, 0) + 2 * runs
 
         def energy(preview: Preview) -> float:
             return scale * (0.01 * bool(preview.violation) + 0.05 * preview.violation) - self._value(preview)
@@ -133,6 +141,9 @@ class Refinement:
                 continue
             looked += 1
             seen = self._look(judge, partition)
+            if seen.violation > at.violation and (fed := mover.better_fed(seen, gain, quick)):
+                looked += 1
+                seen = min(seen, self._look(judge, fed), key=energy)
             if energy(seen) <= energy(at) + allowance:
                 at, mover = seen, self._mover(judge, seen)
                 if (at.violation, -self._value(at)) < (best.violation, -self._value(best)):

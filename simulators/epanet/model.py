@@ -94,7 +94,14 @@ def _require_epanet(document: Document, name: str) -> None:
 
 def _open(document: Document, version: Version) -> Project:
     # The user's hydraulics file must not be written over.
-    return Project(document.commented_out(_hydraulics_rows(document)).to_bytes(), version)
+    document = document.commented_out(_hydraulics_rows(document))
+    # After a quoted name with a space, EPANET reads past the data's end. Let it find blanks there.
+    padded = {
+        i: f"{data} ;{' ' * len(data)}\n"
+        for i, line in enumerate(document.lines)
+        if '"' in line and '"' in (data := line.partition(";")[0].rstrip())
+    }
+    return Project((document.edited(padded) if padded else document).to_bytes(), version)
 
 
 def _hydraulics_rows(document: Document) -> list[Row]:

@@ -136,10 +136,11 @@ class Engine:
         check: Callable[[], None] = lambda: None,
         nodes: tuple[str, ...] | None = None,
         seconds: float = math.inf,
+        patience: float = math.inf,
     ) -> Routed:
         """`check` may raise, which abandons the run. `nodes` saves reading the names from the document.
 
-        A run that takes many times the usual `seconds` has hung.
+        A run that takes many times the usual `seconds`, or more seconds than `patience`, has hung.
         """
         watch, units = watch or Watch(), self._units
         nodes = nodes or tuple(row.fields[0] for row, _ in rows_in_order(prepared, NODE_SECTIONS))
@@ -158,7 +159,8 @@ class Engine:
         )
         started = time.perf_counter()
         try:
-            reply = self.process.ask(request, max(_HANG_FACTOR * seconds, _LEAST_PATIENCE), check)
+            patience = min(patience, max(_HANG_FACTOR * seconds, _LEAST_PATIENCE))
+            reply = self.process.ask(request, patience, check)
         except RunLostError as error:
             return Routed(str(error))
         self.seconds = time.perf_counter() - started

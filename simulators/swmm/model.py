@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from headworks.simulators.errors import InputError
+from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.inp.document import Document
 from headworks.simulators.inp.opening import is_swmm, readable, refusal_message
 from headworks.simulators.swmm import hot_start, side_files
 from headworks.simulators.swmm.engine import Engine, errors_in, hot_start_of
-from headworks.simulators.swmm.network import Drainage, read_drainage
+from headworks.simulators.swmm.network import LINK_SECTIONS, NODE_SECTIONS, Drainage, read_drainage
 from headworks.simulators.swmm.options import options_of
 from headworks.simulators.swmm.process import RunLostError
 from headworks.simulators.text import read_bytes
@@ -59,6 +59,11 @@ def parse_sewer(
     """`read` fetches a side file. `outputs` are names that a side file may not have in an output folder."""
     document, notes = readable(Document.from_bytes(data, encoding, str(path)), "SWMM", str(path))
     _require_swmm(document, path)
+    if quoted_names := _quoted_names(document):
+        document = _unquoted(document, quoted_names)
+        notes.append(
+            f"SWMM refuses names in quotes, so these lose them, and get '_' for a space: {some_of(quoted_names)}."
+        )
     found = side_files.locate(document, path)
     names = side_files.portable_names(list(found), {name.lower() for name in outputs})
     notes += [
@@ -104,6 +109,31 @@ def _require_swmm(document: Document, path: Path) -> None:
         raise InputError(f"{path}: SWMM has no FLOW_UNITS {options['FLOW_UNITS']}. Use CMS, LPS or CFS.")
     if options.get("IGNORE_ROUTING") == "YES" or options.get("FLOW_ROUTING") == "NONE":
         raise InputError(f"{path}: the model routes no flow, so nothing can flood. Turn flow routing on.")
+
+
+def _quoted_names(document: Document) -> list[str]:
+    sections = (
+        *NODE_SECTIONS,
+        *LINK_SECTIONS,
+        "SUBCATCHMENTS",
+        "RAINGAGES",
+        "TIMESERIES",
+        "CURVES",
+        "PATTERNS",
+    )
+    rows = (row for section in sections for row in document.rows(section))
+    return list(dict.fromkeys(row.fields[0] for row in rows if document.lines[row.index].lstrip()[0] == '"'))
+
+
+def _unquoted(document: Document, names: list[str]) -> Document:
+    bare = {f'"{name}"'.upper() for name in names}
+
+    def plain(match: re.Match[str]) -> str:
+        return match[0].strip('"').replace(" ", "_") if match[0].upper() in bare else match[0]
+
+    sections = set(document.sections) - {"TITLE", "LABELS"}
+    lines = (row.index for section in sections for row in document.rows(section))
+    return document.edited({i: re.sub(r'"[^"]*"', plain, document.lines[i]) for i in lines})
 
 
 def _in_users_terms(error: str, document: Document, prepared: Document, files: Iterable[str]) -> str:

@@ -1,16 +1,18 @@
 """Design storms, written into a SWMM document."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from headworks.simulators.arrays import Floats
-from headworks.simulators.inp.document import Document, data_of, number, quoted, unused_name
+from headworks.simulators.inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
 from headworks.simulators.swmm.options import duration_of, lasting, options_of, units_of, with_options
 from headworks.simulators.units import INCH, hours
 
 _MONTHS = 12
+_DATE = re.compile(r"\w+[-/]\w+[-/]\w+")
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,37 @@ def with_chicago(document: Document, storm: Chicago) -> Document:
 
 
 def with_rain_factor(document: Document, factor: float) -> Document:
-    """Through the monthly adjustments, which act on rain from any source."""
+    """On the gauges' series or, where rain comes from a file, through the monthly adjustments."""
+    saved = [row for row in document.rows("FILES") if row.word(1) in ("RAINFALL", "RUNOFF", "RDII")]
+    if not has_rain_file(document):
+        lines = {
+            row.index: with_fields(
+                document.lines[row.index], {i: number(factor * float(row.fields[i])) for i in _values_in(row)}
+            )
+            for row in _rain_rows(document)
+        }
+        return document.edited(lines).commented_out(saved)
     rows = [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
     monthly = [float(text) for text in rows[-1].fields[1 : 1 + _MONTHS]] if rows else [1.0] * _MONTHS
-    saved = [row for row in document.rows("FILES") if row.word(1) in ("RUNOFF", "RDII")]
     line = "  ".join(["RAINFALL", *(number(factor * value) for value in monthly)])
+    saved = [row for row in saved if row.word(1) != "RAINFALL"]
     return document.commented_out([*rows, *saved]).extended("ADJUSTMENTS", [line])
+
+
+def has_rain_file(document: Document) -> bool:
+    return any(row.word(4) == "FILE" for row in document.rows("RAINGAGES")) or any(
+        row.word(1) == "FILE" for row in _rain_rows(document)
+    )
+
+
+def _rain_rows(document: Document) -> list[Row]:
+    names = {row.key(5) for row in document.rows("RAINGAGES") if row.word(4) != "FILE"}
+    return [row for row in document.rows("TIMESERIES") if row.key(0) in names]
+
+
+def _values_in(row: Row) -> list[int]:
+    """After the name come pairs of a time and a value, any of them after a date."""
+    return [i for i, word in enumerate(row.fields) if i and not _DATE.fullmatch(word)][1::2]
 
 
 def _clock(seconds: float) -> str:
