@@ -81,6 +81,14 @@ def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any] | None
     return json.loads(done.stdout) if done.stdout else {"faults": [done.stderr]}
 
 
+def confirmed(referee: Path | None, study: Path, out: Path, record: dict[str, Any], otherwise: float) -> float:
+    """The objective of a design that holds: the outside program's own figure, where there is one."""
+    verdict = check(referee, study, out) or {"objective": record["objective"], "faults": []}
+    if verdict["faults"]:
+        print(out, verdict["faults"], file=sys.stderr)
+    return verdict["objective"] if record["feasible"] and not verdict["faults"] else otherwise
+
+
 def posed_of(path: Path) -> Posed:
     values, origin = study_file(path, {}, flags=False)
     study = validated(SizeStudy, values, origin)

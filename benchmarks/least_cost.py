@@ -9,19 +9,19 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import Measured, arguments_for, check, measure, posed_of, print_machine, print_table
+from common import Measured, arguments_for, confirmed, measure, posed_of, print_machine, print_table
 
 # The best published cost, and the seconds given.
 CASES = {
-    "two-loop": (419_000, 30),
-    "hanoi": (6_081_119, 30),
-    "new-york": (38_637_600, 30),
-    "goyang": (177_010, 30),
-    "fossolo": (29_577, 30),
-    "pescara": (1_812_564, 30),
-    "modena": (2_539_438, 30),
-    "balerma": (1_920_500, 30),
-    "exeter": (16_272_180, 75),
+    "two-loop": (419_000, 20),
+    "hanoi": (6_081_119, 20),
+    "new-york": (38_637_600, 20),
+    "goyang": (177_010, 20),
+    "fossolo": (29_577, 20),
+    "pescara": (1_812_564, 20),
+    "modena": (2_539_438, 20),
+    "balerma": (1_920_500, 20),
+    "exeter": (16_272_180, 60),
 }
 
 
@@ -73,18 +73,8 @@ def main() -> None:
             run = runs[name, seed] = measure(
                 out, "run", study, "--seed", seed, "--time-limit", CASES[name][1]
             )
-            verdict = check(arguments.referee, study, out)
-            holds = run.record["feasible"] and not (verdict and verdict["faults"])
-            costs[name, seed] = run.record["objective"] if holds else math.inf
-            print(
-                name,
-                seed,
-                money(costs[name, seed]),
-                f"{run.seconds:.0f} s",
-                verdict,
-                file=sys.stderr,
-                flush=True,
-            )
+            costs[name, seed] = confirmed(arguments.referee, study, out, run.record, math.inf)
+            print(name, seed, money(costs[name, seed]), f"{run.seconds:.0f} s", file=sys.stderr, flush=True)
 
     # pymoo runs in one process, so two seeds go side by side, each for as long as Headworks took.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

@@ -2,9 +2,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from networks import inp, simulate_with_wntr
+from networks import inp, model_of, simulate_with_wntr
 
 import headworks
+from headworks.optimizers.zoning import leakage
+from headworks.simulators.epanet.engine import Detail, Engine
 
 TOWN = headworks.example("hillside.inp").read_text()
 ANNUITY = 0.05 / (1 - 1.05**-15)
@@ -236,17 +238,21 @@ def test_a_tank_a_pump_a_check_valve_and_controls_are_kept_working(zone):
     assert (result.feasible, result.objective > 0) == (True, True)
 
 
-@pytest.mark.parametrize(
-    "leaks", [{"emitters": "L1 0.3\nL2 0.2"}, {"leakage": "2 20 0.5\n3 30 0.2"}], ids=["emitters", "cracks"]
-)
-def test_the_models_own_leaks_are_saved_as_the_engine_counts_them(zone, leaks):
-    result = zone(
-        chain(**leaks), min_nodes=2, economics=CHEAP, trunk_diameter="400 mm", leakage_source="model"
-    )
+@pytest.mark.parametrize("units", ["Units LPS", "Units GPM"])
+@pytest.mark.parametrize("leaks", [{"emitters": "L1 0.3\nL2 0.2"}, {"leakage": "1 20 0.5\n3 30 0.2"}], ids=["emitters", "cracks"])
+def test_the_models_own_leaks_are_what_the_engine_supplies_beyond_the_demand(leaks, units):
+    model = model_of(chain(**leaks, options=units))
+    with Engine(model) as engine:
+        run = engine.run(Detail.DEMANDS)
+    beyond = run.flow[0, 0] - 45 * model.network.units.flow.si
+    assert leakage.of_model(model).total(run.pressure) == pytest.approx(beyond, rel=1e-3)
+
+
+def test_the_models_own_leaks_are_saved(zone):
+    options = {"min_nodes": 2, "economics": CHEAP, "trunk_diameter": "400 mm", "leakage_source": "model"}
+    result = zone(chain(emitters="L1 0.3\nL2 0.2"), **options)
     flow = result.record["service"]["leakage_m3_per_s"]
-    inflow = result.inlets["mean_flow_l_per_s"][0] / 1000
-    at_the_hill = 0 if "emitters" in leaks else 0.6 * 4.429e-6 * 5 * (20 * 25**0.5 + 0.5 * 25**1.5)
-    assert flow["after"] - at_the_hill == pytest.approx(inflow - 0.04, rel=0.35 if at_the_hill else 1e-3)
+    assert flow["after"] == pytest.approx(result.inlets["mean_flow_l_per_s"][0] / 1000 - 0.04, rel=1e-3)
     assert flow["after"] < 0.8 * flow["before"]
 
 

@@ -1,0 +1,106 @@
+"""Memory over a million evaluations, reading at ten times the largest model, and the largest report."""
+
+import argparse
+import multiprocessing
+import shutil
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import psutil
+from common import measure, print_machine, print_table
+from playwright.sync_api import sync_playwright
+
+from headworks.jobs import carry_out, study_file
+from headworks.searching import Listener
+from headworks.simulators.epanet.model import read_model
+from headworks.simulators.inp.document import Document
+
+EVALUATIONS = 1_000_000
+# The fields that hold IDs, in the sections that a copy of the network repeats.
+IDS = {"JUNCTIONS": 1, "RESERVOIRS": 1, "TANKS": 1, "PIPES": 3, "PUMPS": 3, "VALVES": 3, "COORDINATES": 1}
+BROWSER_FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+
+
+class Gauge(Listener):
+    def __init__(self) -> None:
+        self.megabytes: dict[int, float] = {}
+
+    def progress(self, standing: Any, spent: float) -> None:
+        self.megabytes[standing.simulations] = psutil.Process().memory_info().rss / 1e6
+
+
+def memory_rows(study: Path) -> list[tuple[str, str]]:
+    search, gauge = {"method": "annealing", "workers": 1, "max_simulations": EVALUATIONS}, Gauge()
+    carry_out(*study_file(study, search, flags=False), gauge)
+    marks = (min(gauge.megabytes, key=lambda n: abs(n - share * EVALUATIONS)) for share in (0.05, 0.5, 1))
+    return [(f"{count:,}", f"{gauge.megabytes[count]:.0f}") for count in marks]
+
+
+def repeated(source: Path, copies: int, target: Path) -> Path:
+    document = Document.from_bytes(source.read_bytes())
+    for section, count in IDS.items():
+        rows = [row.fields for row in document.rows(section)]
+        added = [
+            " ".join([*(f"{name}_{copy}" for name in fields[:count]), *fields[count:]])
+            for copy in range(1, copies)
+            for fields in rows
+        ]
+        document = document.extended(section, added)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_bytes(document.to_bytes())
+    return target
+
+
+def read(path: Path) -> tuple[int, float, float]:
+    before, started = psutil.Process().memory_info().rss, time.perf_counter()
+    model = read_model(path)
+    seconds = time.perf_counter() - started
+    return model.network.junctions, seconds, (psutil.Process().memory_info().rss - before) / 1e6
+
+
+def reading_row(path: Path) -> tuple[str, ...]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        junctions, seconds, memory = map(median, zip(*pool.map(read, [path] * 3), strict=True))
+    return f"{junctions:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}", f"{memory:.0f}"
+
+
+def seconds_to_open(report: Path) -> float:
+    timings = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=BROWSER_FLAGS)
+        for _ in range(3):
+            page, started = browser.new_context(offline=True).new_page(), time.perf_counter()
+            page.goto(report.absolute().as_uri())
+            page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+            timings.append(time.perf_counter() - started)
+            page.close()
+    return median(timings)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds cases/hanoi and inputs/epanet-bwsn2-12k.inp")
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
+    arguments = parser.parse_args()
+    largest, out = arguments.folder / "inputs" / "epanet-bwsn2-12k.inp", arguments.out / "largest"
+    print_machine()
+    print_table(("Evaluations", "Memory (MB)"), memory_rows(arguments.folder / "cases/hanoi/study.toml"))
+    rows = [reading_row(repeated(largest, copies, out / f"times-{copies}.inp")) for copies in (1, 10)]
+    print_table(("Junctions", "File (MB)", "Seconds to read", "Memory added (MB)"), rows)
+    run = measure(out, "zone", largest, "--min-pressure", "30 psi", "--duration", "24 h", "--time-limit", 120)
+    figures = (
+        run.record["zones"],
+        f"{run.record['objective']:,.0f}",
+        f"{run.seconds:.0f}",
+        f"{run.peak_bytes / 1e6:,.0f}",
+        f"{(out / 'report.html').stat().st_size / 1e6:.1f}",
+        f"{seconds_to_open(out / 'report.html'):.1f}",
+    )
+    print_table(("Zones", "Net benefit", "Seconds", "Memory (MB)", "Report (MB)", "Seconds to open"), [figures])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""Pressure zones at default settings, beside the published method and plain Louvain communities."""
+
+import math
+import sys
+from contextlib import closing
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from common import arguments_for, confirmed, measure, print_machine, print_table
+
+from headworks.jobs import opened, study_file
+from headworks.optimizers.search.course import Course
+from headworks.optimizers.search.judge import Judge
+from headworks.optimizers.search.loop import Settings
+from headworks.optimizers.zoning.boundary import Zoning
+from headworks.optimizers.zoning.pipeline import made_to_hold
+from headworks.optimizers.zoning.plan import Plan
+from headworks.record import common_record
+from headworks.zoning.posing import pose
+from headworks.zoning.presentation import present
+from headworks.zoning.zoned import zoned
+
+# The net yearly benefit to reach, and the seconds given.
+CASES = {"kl": (635_000, 30), "rural": (360_000, 20), "l-town": (90_000, 30), "gua": (345_000, 60)}
+
+
+def louvain(path: Path, out: Path, seed: int) -> dict[str, Any]:
+    """Communities of the bare graph, made into zones as the published method's clusters are."""
+    study, inputs, _ = opened(*study_file(path, {}, flags=False))
+    problem = pose(study, inputs)
+    segments, graph = problem.segments, nx.Graph()
+    graph.add_edges_from(zip(segments.tail.tolist(), segments.head.tolist(), strict=True))
+    label = np.zeros(len(segments.size), np.int64)
+    for number, community in enumerate(nx.community.louvain_communities(graph, seed=seed), start=1):
+        label[list(community)] = number
+    with closing(problem.open()) as oracle:
+        made_to_hold(judge := Judge(oracle), label)
+    best = judge.ledger.best
+    plan = Plan.of(best.design) if best and best.score.feasible else Plan()
+    zone = plan.zones(problem.model.network)
+    found = zoned(problem, Zoning(tuple(map(str, range(1, zone.max() + 1))), zone, plan), study.limits, inputs)
+    result = present(found, common_record(study, inputs, Course(Settings(seed))), {}, {}, None)
+    result.save(out)
+    return result.record
+
+
+def main() -> None:
+    arguments, rows = arguments_for(__doc__, CASES), []
+    for name in arguments.cases:
+        (target, limit), study = CASES[name], arguments.folder / name / "study.toml"
+        found, runs = {"refine": [], "affinity": [], "louvain": []}, {"refine": [], "affinity": []}
+        for method, benefits in found.items():
+            for seed in arguments.seeds:
+                out = arguments.out / f"{name}-{method}-{seed}"
+                if method in runs:
+                    flags = ("--seed", seed, "--time-limit", limit, "--method", method)
+                    runs[method].append(measure(out, "run", study, *flags))
+                record = runs[method][-1].record if method in runs else louvain(study, out, seed)
+                benefits.append(confirmed(arguments.referee, study, out, record, -math.inf))
+                print(name, method, seed, benefits[-1], file=sys.stderr, flush=True)
+        ours, *theirs = found.values()
+        figures = (f"{value:,.0f}" for value in (target, median(ours), min(ours), *map(median, theirs)))
+        saved = median(run.record["leakage_saved"] for run in runs["refine"])
+        memory = " / ".join(f"{max(run.peak_bytes for run in some) / 1e6:,.0f}" for some in runs.values())
+        held = sum(math.isfinite(benefit) for benefits in found.values() for benefit in benefits)
+        rows.append((name, limit, *figures, f"{saved:.0%}", f"{held} of {3 * len(ours)}", memory))
+    print_machine()
+    header = ("Case", "Seconds", "Target", "Median", "Worst seed", "Affinity", "Louvain", "Leakage saved")
+    print_table((*header, "Designs that hold", "Memory, default / affinity (MB)"), rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""The manual against the code: its examples run, its links lead somewhere, and its reference is whole."""
+
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import headworks
+from headworks.cli import app
+from headworks.jobs import JOBS
+from headworks.origin import sections_of
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```")
+# Commands are shown at their default budgets, which would take a minute each.
+BUDGETS = {"storage": 40, "tanks.toml": 40, "irrigation.inp": 3000, "uncertainty": 30_000}
+SEARCHES = ("size", "storage", "zone", "run", "demo")
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def run_command(line):
+    words = shlex.split(line, comments=True)[1:]
+    if words[0] in SEARCHES:
+        budget = next((BUDGETS[word] for word in words if word in BUDGETS), 700)
+        words += ["--max-simulations", str(budget), "--workers", "1"]
+    done = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert done.exit_code == 0, f"{line}\n{done.output}"
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search(r"(?m)^(```python|headworks .*\n```\n)", text_of(page))], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "inp_models", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    names, ran = {"__name__": "__main__"}, 0
+    for language, file, content in BLOCK.findall(text_of(page)):
+        if file:
+            Path(file).write_text(content, encoding="utf-8")
+        elif language == "python":
+            exec(content, names)
+            assert "result" not in names or names["result"].feasible
+            ran += 1
+        elif language == "sh":
+            for line in re.findall(r"(?m)^headworks .*", content):
+                run_command(line)
+                ran += 1
+    assert ran
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", text_of(target))
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def keys_of(kind, prefix=""):
+    sections, keys = sections_of(kind), {}
+    for name, field in kind.model_fields.items():
+        keys |= keys_of(sections[name], f"{prefix}{name}.") if name in sections else {prefix + name: field}
+    return keys
+
+
+def test_the_reference_has_every_key_with_its_default_and_no_other():
+    tables = []
+    for part in text_of(ROOT / "docs" / "studies.md").split("\n## ")[1:]:
+        rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \| ?(.*?) ?\|", part))
+        tables.append((re.findall(r"`(\w+)`", part.partition("\n")[0]), rows))
+    for tasks, rows in tables:
+        assert set(rows) <= {key for task in tasks for key in keys_of(JOBS[task].study)}
+    for task, job in JOBS.items():
+        told = {key: text for tasks, rows in tables if task in tasks for key, text in rows.items()}
+        for key, field in keys_of(job.study).items():
+            assert (told[key] == "required") == field.is_required(), key
+            if not field.is_required() and field.default is not None:
+                assert tomllib.loads(f"value = {told[key].strip('`')}")["value"] == field.default, key
+
+
+def test_the_api_page_names_all_that_is_public():
+    table = text_of(ROOT / "docs" / "python.md").partition("\n\nOptions")[0]
+    named = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\|(.*?)\|", table)))
+    assert sorted(named) == sorted(headworks.__all__)
