@@ -137,3 +137,23 @@ def test_a_design_is_simulated_once_and_nan_is_a_failure():
 def test_a_dead_worker_ends_the_search_with_what_was_found():
     outcome = search(Toy(), ScoreOnly([np.array([2])]), Settings(workers=2))
     assert (outcome.ending, outcome.best.score) == ("worker lost", Score(0, 3))
+
+
+class Wholesale:
+    """Its own task, which takes five runs at a time and never converges."""
+
+    scores = 5
+
+    def ask(self, standing):
+        return self
+
+    def tell(self, task, answer, best):
+        pass
+
+    def run(self, judge, random):
+        judge.spend(5)
+
+
+def test_a_remainder_that_no_task_can_use_ends_the_search():
+    outcome = search(Toy(), Wholesale(), Settings(max_simulations=14, time_limit=5))
+    assert (outcome.ending, outcome.simulations) == ("simulation limit", 11)

@@ -26,6 +26,7 @@ class Ledger:
     best: Scored | None = None
     improvements: list[tuple[int, float, Score]] = field(default_factory=list)  # runs so far, clock, score
     front: Front = field(default_factory=Front)
+    ran_short: bool = False  # of runs
 
 
 class Judge(Generic[OracleT_co]):
@@ -63,6 +64,7 @@ class Judge(Generic[OracleT_co]):
         """Call before using the oracle directly."""
         self.check()
         if self.ledger.simulations + runs > self._allowance:
+            self.ledger.ran_short = True
             raise BudgetSpentError
         self.ledger.simulations += runs
 

@@ -127,6 +127,7 @@ class _Search:
     ) -> None:
         self._algorithm, self._settings, self._label = algorithm, settings, label
         self._interrupted, self._progress, self._runs_per_score = interrupted, progress, runs_per_score
+        self._least_runs = runs_per_score  # that a task can do anything with
         self._deadline = settings.started + settings.time_limit
         self._random = np.random.default_rng(settings.seed)
         self._number = self._simulations = 0
@@ -148,7 +149,7 @@ class _Search:
         while True:
             while len(orders) < workers.capacity and not self._ending():
                 free = settings.max_simulations - self._simulations - sum(order.allowance for order in orders)
-                if free < self._runs_per_score:
+                if free < self._least_runs:
                     break
                 spent = float(np.interp(self._spent(0), (0, 1), settings.stretch))
                 standing = Standing(self.best, spent, settings.workers, self._random, self._front)
@@ -163,6 +164,8 @@ class _Search:
             order = orders.popleft()
             answer, ledger = workers.finish(order, self._watch)
             self._enter(ledger)
+            if ledger.ran_short and not ledger.simulations:
+                self._least_runs = max(self._least_runs, order.allowance + 1)
             self._algorithm.tell(order.task, answer, ledger.best)
             if settings.journal and settings.journal.is_due:
                 self.save(None)
@@ -203,7 +206,7 @@ class _Search:
     def _ending(self) -> Ending | None:
         if self._interrupted.is_set():
             return "interrupted"
-        if self._simulations + self._runs_per_score > self._settings.max_simulations:
+        if self._simulations + self._least_runs > self._settings.max_simulations:
             return "simulation limit"
         return "time limit" if time.time() >= self._deadline else None
 
