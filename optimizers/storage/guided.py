@@ -41,7 +41,11 @@ class Guided(Archive):
         stall = min((self.told - self._last_leap) / (_STALL * len(self.goals)), 1.0)
         daring, layouts = max(1 - standing.spent / _LATE, 0.0) ** 0.5, self._layouts(goal)
         for _ in range(10):
-            if quick.random() < 0.6 * stall * daring:
+            if (unsound := self._unsound(goal)) and quick.random() < 0.5:
+                parent, slack = self.best(goal), 1.0
+                units = Mover(self.problem, self._terrain, unsound, goal.max_count, quick).calmed()
+                units = None if units in self.seen else units
+            elif quick.random() < 0.6 * stall * daring:
                 parent, slack = self.best(goal), _PROBE_SLACK
                 units = self._probe(goal, parent, layouts, quick)
             else:
@@ -100,6 +104,12 @@ class Guided(Archive):
         daring *= 0.4 * quick.random()
         trials = min(layouts.values(), key=lambda known: self._hope(goal, known, daring))
         return min(trials, key=lambda trial: (not trial.is_whole, self._merit(goal, trial)))
+
+    def _unsound(self, goal: Goal) -> Trial | None:
+        """The latest run that would lead by far, but for its continuity error."""
+        bar = 0.8 * self._merit(goal, self.best(goal))
+        late = (trial for trial in reversed(self.trials[-8:]) if trial.loses_count and goal.admits(trial.units))
+        return next((trial for trial in late if self._merit(goal, trial) < bar), None)
 
     def _rising(self, goal: Goal, layouts: Layouts) -> Trial | None:
         """A late run that is the best of another layout, and near the leader though it adds no unit to it."""

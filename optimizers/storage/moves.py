@@ -129,6 +129,14 @@ class Mover:
         is_slight = least and most and least.volume < 0.1 * most.volume
         return tuple(unit for unit in self._at.units if unit is not least or not is_slight)
 
+    def calmed(self) -> Units:
+        """With narrower orifices: a wide one's flow swings from step to step, which spoils continuity."""
+        factor, growth = self._quick.uniform(0.6, 0.95), self._quick.uniform(1, 1.15)
+        return ordered(
+            self._sites.by_node[unit.node].unit(growth * unit.volume, unit.orifice and factor * unit.orifice)
+            for unit in self._at.units
+        )
+
     def jittered(self) -> Units:
         """Whatever is not at the end of its range, by a little: routed flooding is rough at that scale."""
 

@@ -75,6 +75,7 @@ class Trial:
     fill: Floats
     peak_inflow: Floats
     is_whole: bool  # otherwise a run was given up, and the design is worse than this says
+    loses_count: bool = False  # of the water: its continuity error is too large
 
     def score(self, weight: float) -> Score:
         return Score(self.violation, self.cost + weight * self.flood)
@@ -161,6 +162,7 @@ class StorageProblem:
             np.max([one.fill for one in every], axis=0),
             peak,
             not any(one.run.gave_up for one in every),
+            any("continuity" in one.breaches for one in every),
         )
 
     def reading_of(
