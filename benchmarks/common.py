@@ -81,7 +81,9 @@ def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any] | None
     return json.loads(done.stdout) if done.stdout else {"faults": [done.stderr]}
 
 
-def confirmed(referee: Path | None, study: Path, out: Path, record: dict[str, Any], otherwise: float) -> float:
+def confirmed(
+    referee: Path | None, study: Path, out: Path, record: dict[str, Any], otherwise: float
+) -> float:
     """The objective of a design that holds: the outside program's own figure, where there is one."""
     verdict = check(referee, study, out) or {"objective": record["objective"], "faults": []}
     if verdict["faults"]:

@@ -99,7 +99,9 @@ def main() -> None:
         f"{(out / 'report.html').stat().st_size / 1e6:.1f}",
         f"{seconds_to_open(out / 'report.html'):.1f}",
     )
-    print_table(("Zones", "Net benefit", "Seconds", "Memory (MB)", "Report (MB)", "Seconds to open"), [figures])
+    print_table(
+        ("Zones", "Net benefit", "Seconds", "Memory (MB)", "Report (MB)", "Seconds to open"), [figures]
+    )
 
 
 if __name__ == "__main__":

@@ -28,14 +28,18 @@ def main() -> None:
         for method, objectives in found.items():
             for seed in arguments.seeds[: None if method == "guided" else baselines]:
                 out = arguments.out / f"{name}-{method}-{seed}"
-                run = measure(out, "run", study, "--seed", seed, "--max-simulations", budget, "--method", method)
+                run = measure(
+                    out, "run", study, "--seed", seed, "--max-simulations", budget, "--method", method
+                )
                 objectives.append(confirmed(arguments.referee, study, out, run.record, math.inf))
                 runs += [run] * (method == "guided")
                 print(name, method, seed, objectives[-1], f"{run.seconds:.0f} s", file=sys.stderr, flush=True)
         ours, *theirs = found.values()
         figures = (target, median(ours), min(ours), max(ours), *map(median, theirs))
         stands = f"{sum(run.record['stands'] for run in runs)} of {len(runs)}"
-        rows.append((name, budget, *map(shown, figures), stands, f"{max(r.peak_bytes for r in runs) / 1e6:.0f}"))
+        rows.append(
+            (name, budget, *map(shown, figures), stands, f"{max(r.peak_bytes for r in runs) / 1e6:.0f}")
+        )
     print_machine()
     header = ("Case", "Runs", "Target", "Median", "Best seed", "Worst seed", "Annealing", "GA")
     print_table((*header, "Stands the recheck", "Memory (MB)"), rows)

@@ -102,7 +102,14 @@ def leaks(study: Path) -> list[tuple[object, ...]]:
                 family = [me, *(psutil.Process(child.pid) for child in oracle.engine.process.children)]
                 handles = sum(one.num_handles() if os.name == "nt" else one.num_fds() for one in family)
                 memory = sum(one.memory_info().rss for one in family) / 1e6
-                rows.append((f"{number:,}", handles, f"{memory:.0f}", len(list(oracle.engine.process.folder.iterdir()))))
+                rows.append(
+                    (
+                        f"{number:,}",
+                        handles,
+                        f"{memory:.0f}",
+                        len(list(oracle.engine.process.folder.iterdir())),
+                    )
+                )
     return rows
 
 
@@ -116,7 +123,9 @@ def main() -> None:
     print_table(("Bare run (ms)", "Evaluation (ms)", "Choosing the next (ms)", "Own work"), [own_work(study)])
     header = ("Workers", "Runs a second", "Against one", "Against two local", "Design of two local")
     print_table(header, speeds(study, arguments.seeds))
-    print_table(("Runs", "Descriptors", "Memory (MB)", "Files"), leaks(arguments.folder / "extran" / "study.toml"))
+    print_table(
+        ("Runs", "Descriptors", "Memory (MB)", "Files"), leaks(arguments.folder / "extran" / "study.toml")
+    )
 
 
 if __name__ == "__main__":

@@ -41,7 +41,9 @@ def louvain(path: Path, out: Path, seed: int) -> dict[str, Any]:
     best = judge.ledger.best
     plan = Plan.of(best.design) if best and best.score.feasible else Plan()
     zone = plan.zones(problem.model.network)
-    found = zoned(problem, Zoning(tuple(map(str, range(1, zone.max() + 1))), zone, plan), study.limits, inputs)
+    found = zoned(
+        problem, Zoning(tuple(map(str, range(1, zone.max() + 1))), zone, plan), study.limits, inputs
+    )
     result = present(found, common_record(study, inputs, Course(Settings(seed))), {}, {}, None)
     result.save(out)
     return result.record

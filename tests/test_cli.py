@@ -118,7 +118,7 @@ def test_init_writes_a_study_that_runs_and_is_not_overwritten(command, write, te
 def test_every_key_that_init_comments_out_is_real(command, write, tmp_path):
     command("init", write("m.inp", pumped()))
     study = tmp_path / "m-size.toml"
-    study.write_text(re.sub(r"(?m)^# (?=\w+ = |\[)", "", study.read_text()).replace("= 10000", "= 12000"))
+    study.write_text(re.sub(r"(?m)^# (?=\w+ = |\[)", "", study.read_text()).replace("= 10000", "= 14000"))
     write("node-limits.csv", "node,min_pressure_m\nB,20\n")
     write("pipe-limits.csv", "link,max_velocity_m/s\n1,2\n")
     done = command("run", study, "--workers", 1)

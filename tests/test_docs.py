@@ -3,8 +3,10 @@
 import re
 import shlex
 import shutil
+import time
 import tomllib
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from typer.testing import CliRunner
@@ -18,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```")
 # Commands are shown at their default budgets, which would take a minute each.
-BUDGETS = {"storage": 40, "tanks.toml": 40, "irrigation.inp": 3000, "uncertainty": 30_000}
+BUDGETS = {"storage": 40, "tanks.toml": 40, "--confidence": 3000, "uncertainty": 30_000}
 SEARCHES = ("size", "storage", "zone", "run", "demo")
 
 
@@ -31,12 +33,15 @@ def run_command(line):
     if words[0] in SEARCHES:
         budget = next((BUDGETS[word] for word in words if word in BUDGETS), 700)
         words += ["--max-simulations", str(budget), "--workers", "1"]
-    done = CliRunner().invoke(app, words, catch_exceptions=False)
+    with mock.patch("headworks.cli._STARTED", time.time()):  # as in a new process
+        done = CliRunner().invoke(app, words, catch_exceptions=False)
     assert done.exit_code == 0, f"{line}\n{done.output}"
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search(r"(?m)^(```python|headworks .*\n```\n)", text_of(page))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if re.search(r"(?m)^(```python|headworks .*\n```\n)", text_of(page))],
+    ids=lambda page: page.name,
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "inp_models", tmp_path, dirs_exist_ok=True)

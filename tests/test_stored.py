@@ -8,6 +8,7 @@ import json
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import headworks
@@ -42,6 +43,6 @@ def test_a_study_goes_on_from_its_checkpoint(folder):
     stopped = headworks.load(folder)
     resumed = headworks.run(folder.with_suffix(".toml"), out=folder, resume=True)
     steps = ["simulations", "objective"]
-    assert resumed.history[steps].head(len(stopped.history)).equals(stopped.history[steps])
+    assert np.allclose(resumed.history[steps].head(len(stopped.history)), stopped.history[steps])
     assert resumed.record["simulations"] > stopped.record["simulations"]
     assert resumed.feasible

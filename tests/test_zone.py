@@ -239,7 +239,9 @@ def test_a_tank_a_pump_a_check_valve_and_controls_are_kept_working(zone):
 
 
 @pytest.mark.parametrize("units", ["Units LPS", "Units GPM"])
-@pytest.mark.parametrize("leaks", [{"emitters": "L1 0.3\nL2 0.2"}, {"leakage": "1 20 0.5\n3 30 0.2"}], ids=["emitters", "cracks"])
+@pytest.mark.parametrize(
+    "leaks", [{"emitters": "L1 0.3\nL2 0.2"}, {"leakage": "1 20 0.5\n3 30 0.2"}], ids=["emitters", "cracks"]
+)
 def test_the_models_own_leaks_are_what_the_engine_supplies_beyond_the_demand(leaks, units):
     model = model_of(chain(**leaks, options=units))
     with Engine(model) as engine:

@@ -58,11 +58,15 @@ def remarks(problem: StorageProblem, checked: Checked) -> list[str]:
             "These orifices are taller than their tanks, so read them as an open outlet of that width: "
             f"{some_of(tall)}."
         )
-    fixed = [n for n, kind in enumerate(network.node_kind) if kind == "storage" and n not in problem.sites.by_node]
+    fixed = [
+        n for n, kind in enumerate(network.node_kind) if kind == "storage" and n not in problem.sites.by_node
+    ]
     trouble = checked.trial.trouble
     if trouble[fixed].sum() > max(0.5 * trouble.sum(), 1.0):
         worst = [network.nodes[n] for n in sorted(fixed, key=lambda n: -trouble[n]) if trouble[n] > 0]
-        notes.append(f"Most of what still floods is at storage nodes, which `resize` lets grow: {some_of(worst)}.")
+        notes.append(
+            f"Most of what still floods is at storage nodes, which `resize` lets grow: {some_of(worst)}."
+        )
     if not checked.units and any(storm.today.total_flood > 0.05 for storm in problem.storms):
         notes.append("No unit was found that takes away more flooding than it costs, so nothing is built.")
     return notes

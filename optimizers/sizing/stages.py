@@ -68,6 +68,8 @@ class _Stages:
         # The estimate must lie this far above the confidence for its interval to clear it.
         doubt = confidence - clopper_pearson(round(confidence * proof.samples), proof.samples, 0.95)[0]
         level, caution = confidence + doubt, 1.6
+        if (1 - _STAGE_SHARE) * self._left(proof.samples)[1] < len(self._problem.cases) * proof.samples:
+            level += caution * doubt  # there are no runs for a second check, so the first must pass
         tried: list[Delivered] = []
         for stage in range(_MOST_STAGES):
             self._problem = replace(self._problem, chance=replace(chance, level=min(level, 1.0)))

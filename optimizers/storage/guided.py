@@ -108,7 +108,9 @@ class Guided(Archive):
     def _unsound(self, goal: Goal) -> Trial | None:
         """The latest run that would lead by far, but for its continuity error."""
         bar = 0.8 * self._merit(goal, self.best(goal))
-        late = (trial for trial in reversed(self.trials[-8:]) if trial.loses_count and goal.admits(trial.units))
+        late = (
+            trial for trial in reversed(self.trials[-8:]) if trial.loses_count and goal.admits(trial.units)
+        )
         return next((trial for trial in late if self._merit(goal, trial) < bar), None)
 
     def _rising(self, goal: Goal, layouts: Layouts) -> Trial | None:
