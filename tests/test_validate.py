@@ -108,6 +108,19 @@ def test_our_own_zones_pass_on_either_model(tmp_path, model, boundary):
     assert result.objective == pytest.approx(zoned.objective if model == "today" else 0, abs=1)
 
 
+@pytest.mark.parametrize("boundary", ["2,prv,25\n3,close,", "2,close,\n3,prv,25"])
+def test_a_boundary_may_run_just_below_an_existing_valve(validate, boundary):
+    model = inp(
+        junctions="In 0 0\nOut 0 0\nA 0 5",
+        reservoirs="R 60",
+        pipes="1 R In 100 200 120\n2 Out A 100 200 120\n3 R A 100 200 120",
+        valves="V In Out 200 PRV 50",
+    )
+    result = validate(model, "node,zone\nA,z\n", f"link,action,setting_m\n{boundary}\n")
+    assert result.feasible
+    assert validate(result.design, "node,zone\nA,z\n", None).feasible
+
+
 def test_a_built_zone_whose_pipe_was_opened_again_fails_without_a_boundary_table(validate):
     reopened = validate().design.decode().replace("Closed", "Open")
     assert at_fault(validate(reopened, boundary=None)) == {("closed in", "3")}
@@ -117,6 +130,13 @@ def test_a_valve_at_a_reservoir_and_two_at_one_junction_are_built_so_that_epanet
     model = inp(junctions="A 0 5", reservoirs="R 60", pipes="1 R A 100 200 120\n2 A R 100 200 120")
     result = validate(model, "node,zone\nA,z\n", "link,action,setting_m\n1,prv,30\n2,prv,29\n")
     assert result.nodes["min_pressure_m"][0] == pytest.approx(30, abs=0.01)
+
+
+def test_water_from_a_draining_tank_is_as_old_as_the_tank_takes_to_empty():
+    text = inp(junctions="J 10 30", tanks="T 50 3 0 6 10 0", pipes="P T J 1000 300 120")
+    with Engine(model_of(text)) as engine:
+        age = service.water_age(engine.run(Detail.DEMANDS))
+    assert age[0] == pytest.approx(np.pi / 4 * (10**2 * 3 + 0.3**2 * 1000) / 0.03, rel=1e-4)
 
 
 def test_water_age_and_resilience_agree_with_wntr(write):

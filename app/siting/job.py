@@ -35,7 +35,7 @@ from headworks.siting.study import StorageStudy
 
 _OWN_METHODS: dict[str, type[Guided | SiteAnnealing]] = {"guided": Guided, "annealing": SiteAnnealing}
 _USUAL_WEIGHT = 5.0  # times what a cubic metre of storage costs
-_FRONT_WEIGHTS = (0.25, 0.35, 0.5, 2.0, 20.0)  # times the study's
+_FRONT_WEIGHTS = (0.25, 0.4, 2.0, 20.0)  # times the study's
 _DRY = 0.05  # m3
 
 
@@ -58,9 +58,8 @@ def site_storage(study: StorageStudy, inputs: SewerInputs, context: Context) -> 
     if points:
         sites = replace(problem.sites, max_count=max(problem.counted, *(point.max_count for point in points)))
         problem = replace(problem, sites=sites, max_count=problem.counted)
-    factors = _FRONT_WEIGHTS if stated.trade_off else ()
     own = Goal(problem.flood_weight, problem.counted)
-    goals = list(dict.fromkeys([own, *points, *(replace(own, weight=own.weight * f) for f in factors)]))
+    goals = list(dict.fromkeys([own, *points, *(_along_front(own) if stated.trade_off else ())]))
     seconds = float(np.clip(150 * problem.seconds * len(problem.storms) * len(goals) ** 0.5, 30, 900).round())
     settings = context.settings(study, study.search, inputs, seconds)
     course, tables, files = Course(settings, context.listener.progress, len(problem.storms)), {}, {}
@@ -87,6 +86,13 @@ def problem_of(study: StorageStudy, inputs: SewerInputs) -> tuple[Problem[Oracle
     """For an outside algorithm, with the number of its objectives."""
     problem = _posed(study, inputs)[0]
     return problem, 1 + problem.trade_off
+
+
+def _along_front(own: Goal) -> list[Goal]:
+    """Where storage buys flooding at a steady rate, no weight has a small design as its best; a count does."""
+    counts = {1, own.max_count // 2, 3 * own.max_count // 4} if own.max_count else set()
+    weights = (replace(own, weight=own.weight * factor) for factor in _FRONT_WEIGHTS)
+    return [*weights, *(replace(own, max_count=count) for count in sorted(counts - {0}))]
 
 
 def _posed(study: StorageStudy, inputs: SewerInputs) -> tuple[StorageProblem, Trial]:

@@ -100,7 +100,8 @@ def _costs(sized: Sized, record: dict[str, Any]) -> list[tuple[str, str]]:
     units, cost = sized.model.network.units, f"{record['objective']:,.0f}"
     if (before := record["cost_before"]) and record["feasible"]:
         change = record["objective"] / before - 1
-        cost += f" ({abs(change):.1%} {'more' if change > 0 else 'less'} than today's sizes at these prices)"
+        compared = f"{abs(change):.1%} {'more' if change > 0 else 'less'} than" if change else "the same as"
+        cost += f" ({compared} today's sizes at these prices)"
     counts = {word: record["pipes"][action.name.lower()] for action, word in _DONE.items()}
     done = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     pipes = (

@@ -32,9 +32,8 @@ _ACTIONS = {"close": "close", "closed": "close", "meter": "meter", "prv": "prv"}
 def zoning_of(stated: GivenZones, inputs: SupplyInputs, today: Run) -> Zoning:
     network = inputs.model.network
     names, zone = _zones(stated.zone_table, inputs)
-    zone = with_station_nodes(network, zone)
     if stated.boundary is None:
-        zoning = inferred(today, names, zone)
+        zoning = inferred(today, names, with_station_nodes(network, zone))
         if zoning.plan.closed or network.is_pipe[list(zoning.meters)].any():
             inputs.note(
                 "With no boundary given, a zone that no valve or pump feeds is metered on the pipe that "
@@ -42,13 +41,15 @@ def zoning_of(stated: GivenZones, inputs: SupplyInputs, today: Run) -> Zoning:
                 "table lists them."
             )
         return zoning
-    closed, meters, valves, seen = [], [], [], set[int]()
+    rows, links = dict[int, Record](), links_of(network)
     for record in inputs.table(stated.boundary, _BOUNDARY_COLUMNS).records:
-        link, action = network.link_index[links_of(network).in_row(record, "link")], _action(record)
-        if link in seen:
+        link = network.link_index[links.in_row(record, "link")]
+        if rows.setdefault(link, record) is not record:
             raise InputError(f"{record.place}: {network.links[link]} has a row already. Keep one.")
-        seen.add(link)
-        if action == "close":
+    zone = with_station_nodes(network, zone, rows)
+    closed, meters, valves = [], [], []
+    for link, record in rows.items():
+        if (action := _action(record)) == "close":
             closed.append(link)
         elif action == "meter":
             meters.append(link)

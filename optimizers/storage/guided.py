@@ -40,6 +40,7 @@ class Guided(Archive):
         goal = self.goals[(self.told + self._under_way) % len(self.goals)]
         stall = min((self.told - self._last_leap) / (_STALL * len(self.goals)), 1.0)
         daring, layouts = max(1 - standing.spent / _LATE, 0.0) ** 0.5, self._layouts(goal)
+        units: Units | None
         for _ in range(10):
             if (unsound := self._unsound(goal)) and quick.random() < 0.5:
                 parent, slack = self.best(goal), 1.0
@@ -148,7 +149,7 @@ class Guided(Archive):
 
     def _proposal(self, goal: Goal, parent: Trial, spent: float, quick: Random) -> Units | None:
         problem, today = self.problem, self.trials[0]
-        if len(self.seen) < 5:
+        if sum(map(goal.admits, self.seen)) < 5:
             opener = Mover(problem, self._terrain, today, goal.max_count, quick)
             for throttle, reach in ((False, 1.0), (True, 2.0), (False, 3.0)):
                 if (units := opener.opening(throttle, reach)) not in self.seen:

@@ -1,5 +1,6 @@
 """A zoning as it is to be validated: the zones, and what is done at each link of their boundaries."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,14 +28,17 @@ class Zoning:
         return np.flatnonzero(self.zone[network.start] != self.zone[network.end])
 
 
-def with_station_nodes(network: Network, zone: Ints) -> Ints:
-    """A junction that only joins a valve's outlet to a zone belongs to that zone, listed or not."""
+def with_station_nodes(network: Network, zone: Ints, boundary: Collection[int] = ()) -> Ints:
+    """A junction that only joins a valve's outlet to a zone belongs to that zone, listed or not, unless the
+    boundary runs between them."""
     zone, degree = zone.copy(), np.bincount(np.concatenate([network.start, network.end]))
+    carries = can_carry(network)
     for valve in np.flatnonzero(network.link_kind == LinkKind.PRV).tolist():
         node = network.end[valve]
         if not zone[node] and degree[node] == 2 and not network.has_demand[node]:
             other = np.setdiff1d(np.flatnonzero((network.start == node) | (network.end == node)), valve)[0]
-            zone[node] = zone[network.start[other] + network.end[other] - node]
+            if carries[other] and other not in boundary:
+                zone[node] = zone[network.start[other] + network.end[other] - node]
     return zone
 
 

@@ -43,6 +43,9 @@ def water_age(run: Run) -> Floats:
     is_fresh = network.node_kind == NodeKind.RESERVOIR
     flows = flows * ~is_fresh[target]
     inflow = np.bincount(target, flows, size) + network.has_inflow * np.maximum(-run.demand, 0).mean(axis=0)
+    # What a tank gives beyond what it gets is made good at some other time.
+    outflow = np.bincount(source, flows, size)
+    inflow = np.where(network.node_kind == NodeKind.TANK, np.maximum(inflow, outflow), inflow)
     mixing = diags_array(inflow + _TRICKLE) - coo_array((flows, (target, source)), shape=(size, size))
     return np.asarray(spsolve(mixing.tocsc(), held * ~is_fresh))
 

@@ -79,7 +79,8 @@ def _layout(zoning: Zoning, duty: Duty, outcome: Outcome) -> Iterator[Finding]:
         members = np.flatnonzero(zone == number)
         _, first, sizes = np.unique(piece[members], return_index=True, return_counts=True)
         for i in np.argsort(-sizes, kind="stable")[1:].tolist():
-            text = f"and {sizes[i] - 1} more of zone {name} are apart from the rest of it"
+            others = f", with {sizes[i] - 1} more" if sizes[i] > 1 else ""
+            text = f"is apart from the rest of zone {name}{others}"
             yield Finding("connected", network.nodes[members[first[i]]], None, text)
         if number not in touched and (members < network.junctions).all():
             yield Finding("supplied", name, None, "is a zone with no inlet")

@@ -62,7 +62,8 @@ def parse_sewer(
     if quoted_names := _quoted_names(document):
         document = _unquoted(document, quoted_names)
         notes.append(
-            f"SWMM refuses names in quotes, so these lose them, and get '_' for a space: {some_of(quoted_names)}."
+            f"SWMM refuses names in quotes, so these lose them, and get '_' for a space: "
+            f"{some_of(quoted_names)}."
         )
     found = side_files.locate(document, path)
     names = side_files.portable_names(list(found), {name.lower() for name in outputs})
