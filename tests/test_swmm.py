@@ -67,6 +67,17 @@ def test_flooding_matches_the_engines_own_report_before_and_after_a_tank(text, w
     assert "WARNING 03" not in stock_report(write("design.inp", design.to_bytes()))  # an offset was dropped
 
 
+@pytest.mark.parametrize("text", [sewer(), in_feet()], ids=["SI", "US"])
+def test_the_hydrographs_carry_all_the_water(text):
+    model = opened(text)
+    run = routed(model, with_units(model, TANK), Watch(["A", "B"], 400))
+    (arriving, _, _), (into_tank, from_tank, depth) = run.history("A"), run.history("B")
+    volumes = [np.trapezoid(flow, run.times) for flow in (arriving, into_tank, from_tank, run.outflow)]
+    assert volumes[3] == pytest.approx(volumes[0] - run.total_flood, rel=0.02)
+    assert volumes[2] == pytest.approx(volumes[1] - run.total_flood, rel=0.02)
+    assert depth.max() == pytest.approx(2, abs=0.01)
+
+
 def test_us_and_metric_models_agree_in_si():
     metric, customary = (
         routed(model, with_units(model, TANK)) for model in map(opened, (sewer(), in_feet()))

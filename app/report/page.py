@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from headworks.report.charts import Chart, Line, chart, convergence
 
-_UNITS = "m ft mm in psi kPa bar m3 ft3 h m/s ft/s L/s L/min m3/s m3/h m3/d ML/d gpm cfs mgd imgd afd %"
+_UNITS = "m ft mm in psi kPa bar m2 ft2 m3 ft3 h m/s ft/s L/s L/min m3/s m3/h m3/d ML/d gpm cfs mgd imgd afd %"
 _BY_SUFFIX = {unit.lower().replace("/", "_per_").replace("%", "percent"): unit for unit in _UNITS.split()}
 _HEADER = re.compile(rf"(.+?)(?<!_per)_({'|'.join(_BY_SUFFIX)})")
 
@@ -29,6 +29,7 @@ class Section:
     holds: str | None = None  # the column that tells a row that is at fault
     has_total: bool = False  # in the last row
     most_rows: int = 25
+    unit_by_row: bool = False
 
 
 def render(
@@ -113,9 +114,9 @@ def _shown(section: Section) -> tuple[list[tuple[str, bool]], list[tuple[str, li
         if name != section.holds and not (table[name].isna() | (table[name].astype(str) == "")).all()
     ]
     columns = [(heading(str(name)), table[name].dtype.kind in "iuf") for name in filled]
-    return columns, list(
-        zip(kinds, map(list, zip(*(_cells(table[name]) for name in filled), strict=True)), strict=True)
-    )
+    parts = [table.iloc[[row]] for row in range(len(table))] if section.unit_by_row else [table]
+    rows = [list(row) for part in parts for row in zip(*(_cells(part[name]) for name in filled), strict=True)]
+    return columns, list(zip(kinds, rows, strict=True))
 
 
 def _cells(column: "pd.Series[Any]") -> list[str]:

@@ -89,7 +89,7 @@ def problem_of(study: StorageStudy, inputs: SewerInputs) -> tuple[Problem[Oracle
 
 
 def _along_front(own: Goal) -> list[Goal]:
-    """Where storage buys flooding at a steady rate, no weight has a small design as its best; a count does."""
+    """Where storage buys flooding at a steady rate, no weight favours a small design; a count does."""
     counts = {1, own.max_count // 2, 3 * own.max_count // 4} if own.max_count else set()
     weights = (replace(own, weight=own.weight * factor) for factor in _FRONT_WEIGHTS)
     return [*weights, *(replace(own, max_count=count) for count in sorted(counts - {0}))]

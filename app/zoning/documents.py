@@ -69,6 +69,7 @@ class Documents:
                 "Service before and after",
                 "Water age is where it would settle at the run's mean flows.",
                 tables["service"],
+                unit_by_row=True,
             ),
             *self._stages(geometry),
             *closing_sections(tables, self.record, "Net yearly benefit"),

@@ -15,6 +15,7 @@ from headworks.optimizers.zoning.standard import Duty, duty_of
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Detail, Engine, Loading, Run
 from headworks.simulators.epanet.valves import Night
+from headworks.simulators.epanet.toolkit import NodeKind
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.units import DAY, clock, hours
 from headworks.tables import Column
@@ -98,6 +99,10 @@ def _duties(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> tuple[Dut
     if not (draws := (demand > 0).any(axis=0)).any():
         raise InputError(
             f"{inputs.model.name}: no junction draws water, so there is no service to keep. Give it demands."
+        )
+    if len(today.times) == 1 and (network.node_kind == NodeKind.TANK).any():
+        inputs.note(
+            'The run is one time step, so it cannot show whether the tanks refill. Give duration = "24 h".'
         )
     duties = [duty_of("model's own loading", loading, today, np.where(draws, least, np.nan), fastest)]
     if len(low := np.flatnonzero(draws & (duties[0].floor < least))):

@@ -77,8 +77,11 @@ class SiteAnnealing(Archive):
         return ordered([*others, site.unit(unit.volume + step, unit.orifice)])
 
     def _first_guess(self, site: Site, quick: Random, volume: float | None = None) -> Unit:
-        """The orifice passes today's peak inflow when the tank is full."""
+        """The orifice that passes today's peak inflow with the tank full; or as often a wider one, since a
+        full tank backs water up into the sewer above it."""
+        assert site.orifice
         flow, depth = self.trials[0].peak_inflow[site.node], self.problem.sewer.network.depth[site.node]
-        return site.unit(
-            volume or quick.uniform(*site.volume), orifice_for(flow, depth, self.problem.coefficient)
-        )
+        orifice = orifice_for(flow, depth, self.problem.coefficient)
+        if quick.random() < 0.5:
+            orifice = quick.uniform(orifice, site.orifice[1])
+        return site.unit(volume or quick.uniform(*site.volume), orifice)

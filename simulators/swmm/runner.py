@@ -15,7 +15,6 @@ from typing import Any
 
 _FILES = ("model.inp", "model.rpt", "model.out")
 _DAY = 86400.0
-_OUTFALL = 1
 DRAINED = 0.1  # of the depth that a node has free at the start
 
 
@@ -68,9 +67,11 @@ def answer(request: Request) -> Reply:
 
 
 def _simulate(solver: Any, nodes: range, request: Request, reply: Reply) -> None:
+    from swmm.toolkit.shared_enum import NodeType
+
     step, result = solver.swmm_step, solver.node_get_result
     outfalls = (
-        [i for i in nodes if solver.node_get_type(i) == _OUTFALL] if request.look_every < math.inf else []
+        [i for i in nodes if solver.node_get_type(i) == NodeType.OUTFALL] if request.look_every < math.inf else []
     )
     full, first = ([solver.node_get_parameter(i, k) for i in request.watched] for k in (1, 4))
     drained = [low + DRAINED * (high - low) for low, high in zip(first, full, strict=True)]
