@@ -14,7 +14,9 @@ from markupsafe import Markup
 
 from headworks.report.charts import Chart, Line, chart, convergence
 
-_UNITS = "m ft mm in psi kPa bar m2 ft2 m3 ft3 h m/s ft/s L/s L/min m3/s m3/h m3/d ML/d gpm cfs mgd imgd afd %"
+_UNITS = (
+    "m ft mm in psi kPa bar m2 ft2 m3 ft3 h m/s ft/s L/s L/min m3/s m3/h m3/d ML/d gpm cfs mgd imgd afd %"
+)
 _BY_SUFFIX = {unit.lower().replace("/", "_per_").replace("%", "percent"): unit for unit in _UNITS.split()}
 _HEADER = re.compile(rf"(.+?)(?<!_per)_({'|'.join(_BY_SUFFIX)})")
 

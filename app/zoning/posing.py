@@ -14,8 +14,8 @@ from headworks.optimizers.zoning.segments import Rules
 from headworks.optimizers.zoning.standard import Duty, duty_of
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Detail, Engine, Loading, Run
-from headworks.simulators.epanet.valves import Night
 from headworks.simulators.epanet.toolkit import NodeKind
+from headworks.simulators.epanet.valves import Night
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.units import DAY, clock, hours
 from headworks.tables import Column

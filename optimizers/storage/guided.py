@@ -40,7 +40,8 @@ class Guided(Archive):
         goal = self.goals[(self.told + self._under_way) % len(self.goals)]
         stall = min((self.told - self._last_leap) / (_STALL * len(self.goals)), 1.0)
         daring, layouts = max(1 - standing.spent / _LATE, 0.0) ** 0.5, self._layouts(goal)
-        units: Units | None
+        if units := self._overtaking(goal, quick):
+            return self._task(goal, units, self.best(goal), _PROBE_SLACK)
         for _ in range(10):
             if (unsound := self._unsound(goal)) and quick.random() < 0.5:
                 parent, slack = self.best(goal), 1.0
@@ -53,10 +54,7 @@ class Guided(Archive):
                 parent, slack = self._parent(goal, layouts, daring * stall, quick), 1.0
                 units = self._proposal(goal, parent, standing.spent, quick)
             if units is not None:
-                self._under_way += 1
-                own = parent.score(goal.weight)
-                others = [(one, self.best(one).score(one.weight)) for one in self.goals if one != goal]
-                return self.task(units, [(goal, own._replace(objective=slack * own.objective)), *others])
+                return self._task(goal, units, parent, slack)
         return None
 
     def tell(self, task: Try, answer: Trial | None, best: Scored | None) -> None:
@@ -76,6 +74,24 @@ class Guided(Archive):
     def recall(self, memory: Any) -> None:
         super().recall(memory)
         self._last_gain = self._last_leap = self.told
+
+    def _task(self, goal: Goal, units: Units, parent: Trial, slack: float) -> Try:
+        self._under_way += 1
+        own = parent.score(goal.weight)
+        others = [(one, self.best(one).score(one.weight)) for one in self.goals if one != goal]
+        return self.task(units, [(goal, own._replace(objective=slack * own.objective)), *others])
+
+    def _overtaking(self, goal: Goal, quick: Random) -> Units | None:
+        """A late run of another layout, without its unused room, if it would then take the lead."""
+        leader, sites = self.best(goal), self.problem.sites
+        for trial in reversed(self.trials[-4:]):
+            is_other = not set(sites.layout(trial.units)) >= set(sites.layout(leader.units))
+            if is_other and trial.is_whole and not trial.violation and goal.admits(trial.units):
+                units = Mover(self.problem, self._terrain, trial, goal.max_count, quick).trimmed()
+                hoped = sites.cost(units) + goal.weight * trial.flood
+                if hoped < (1 - _LEAP / 10) * self._merit(goal, leader) and units not in self.seen:
+                    return units
+        return None
 
     def _layouts(self, goal: Goal) -> Layouts:
         layouts: Layouts = {}

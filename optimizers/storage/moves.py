@@ -129,6 +129,10 @@ class Mover:
         is_slight = least and most and least.volume < 0.1 * most.volume
         return tuple(unit for unit in self._at.units if unit is not least or not is_slight)
 
+    def trimmed(self) -> Units:
+        """Each tank less what it left unused."""
+        return ordered(self._resized(unit, -self._unused(unit)) for unit in self._at.units)
+
     def calmed(self) -> Units:
         """With narrower orifices: a wide one's flow swings from step to step, which spoils continuity."""
         factor, growth = self._quick.uniform(0.6, 0.95), self._quick.uniform(1, 1.15)

@@ -45,6 +45,11 @@ class Storm:
         return duration_of(options_of(self.document))
 
     @cached_property
+    def volume(self) -> float:
+        """About all the water that passes, of which a continuity error is a share."""
+        return float(np.trapezoid(self.today.outflow, self.today.times)) + self.today.total_flood + 1
+
+    @cached_property
     def calm_from(self) -> float:
         """When nearly all of today's flood water has been lost."""
         lost = self.today.lost_so_far
@@ -192,7 +197,7 @@ class StorageProblem:
             * float(np.maximum(peak[network.is_outfall] - limits.outflow, 0).sum()),
             "continuity": 0.0
             if run.gave_up
-            else 0.01 * stake * (abs(run.continuity_error) - storm.today.greatest_error),
+            else 0.01 * storm.volume * (abs(run.continuity_error) - storm.today.greatest_error),
         }
         if math.isfinite(limits.drain_time):
             late = [

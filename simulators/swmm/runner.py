@@ -71,7 +71,9 @@ def _simulate(solver: Any, nodes: range, request: Request, reply: Reply) -> None
 
     step, result = solver.swmm_step, solver.node_get_result
     outfalls = (
-        [i for i in nodes if solver.node_get_type(i) == NodeType.OUTFALL] if request.look_every < math.inf else []
+        [i for i in nodes if solver.node_get_type(i) == NodeType.OUTFALL]
+        if request.look_every < math.inf
+        else []
     )
     full, first = ([solver.node_get_parameter(i, k) for i in request.watched] for k in (1, 4))
     drained = [low + DRAINED * (high - low) for low, high in zip(first, full, strict=True)]
