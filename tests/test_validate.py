@@ -121,6 +121,11 @@ def test_a_boundary_may_run_just_below_an_existing_valve(validate, boundary):
     assert validate(result.design, "node,zone\nA,z\n", None).feasible
 
 
+def test_spaces_that_look_alike_do_not_split_a_zone(validate):
+    result = validate(zones="node,zone\nB,low town\nC,low\u00a0town\nD,low  town\n")
+    assert set(result.zones["zone"]) == {"", "low town"}
+
+
 def test_a_built_zone_whose_pipe_was_opened_again_fails_without_a_boundary_table(validate):
     reopened = validate().design.decode().replace("Closed", "Open")
     assert at_fault(validate(reopened, boundary=None)) == {("closed in", "3")}

@@ -67,7 +67,7 @@ def _zones(source: TableSource, inputs: SupplyInputs) -> tuple[tuple[str, ...], 
     network, table = inputs.model.network, inputs.table(source, _ZONE_COLUMNS)
     nodes, given = Elements("node", network.nodes, {}), dict[str, str]()
     for record in table.records:
-        node, name = nodes.in_row(record, "node"), record.text.get("zone", "")
+        node, name = nodes.in_row(record, "node"), " ".join(record.text.get("zone", "").split())
         if given.setdefault(node, name) != name:
             zones = " and in ".join(f"zone '{one}'" if one else "none" for one in (given[node], name))
             raise InputError(f"{record.place}: node {node} is in {zones}. Keep one row for it.")
