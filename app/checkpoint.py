@@ -5,6 +5,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from headworks.optimizers.search.journal import Journal, Page
 from headworks.output import write_folder
 from headworks.simulators.errors import InputError
@@ -16,14 +18,14 @@ _MAY_CHANGE = ("out", "time_limit", "max_simulations", "workers", "resume", "sch
 
 
 def journal_in(
-    folder: Path, study: dict[str, Any], hashes: dict[str, str], started: float, resume: bool
+    folder: Path, study: BaseModel, hashes: dict[str, str], started: float, resume: bool
 ) -> tuple[Journal, float]:
     """A journal that saves itself there, and the job's start as if it had never been stopped."""
     # Files are known by their content, so a study may be resumed from another folder.
     digests = [[Path(name).name, digest] for name, digest in hashes.items()]
-    identity = _flat(
-        study | {"search": {k: v for k, v in study["search"].items() if k not in _MAY_CHANGE}}, hashes
-    )
+    stated = _stated(study)
+    stated["search"] = {key: value for key, value in stated["search"].items() if key not in _MAY_CHANGE}
+    identity = _flat(stated, hashes)
     pages: list[Page] = []
     if resume:
         saved = _read(folder / NAME)
@@ -70,6 +72,20 @@ def _require_same(
             f"{path}: {' and '.join(changed[:3])} changed since this checkpoint. Undo that, or run without "
             "resume."
         )
+
+
+def _stated(section: BaseModel) -> dict[str, Any]:
+    """The keys that differ from their defaults. Pydantic's own comparison fails on a DataFrame."""
+    stated = section.model_dump(mode="json")
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, BaseModel):
+            stated[name] = _stated(value)
+        elif isinstance(value, list) and any(isinstance(one, BaseModel) for one in value):
+            stated[name] = [_stated(one) for one in value]
+        elif value is None or stated[name] == field.default:
+            del stated[name]
+    return stated
 
 
 def _flat(value: Any, hashes: dict[str, str], key: str = "") -> dict[str, Any]:

@@ -64,10 +64,8 @@ class Context:
         seconds = time_limit_of(search, origin, default_seconds)
         self.check_out(inputs)
         if self.out:
-            stated = study.model_dump(mode="json", exclude_defaults=True)
-            stated.setdefault("search", {})
             journal, self.started = checkpoint.journal_in(
-                self.out, stated, inputs.hashes, self.started, search.resume
+                self.out, study, inputs.hashes, self.started, search.resume
             )
         elif search.resume:
             raise InputError(

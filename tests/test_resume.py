@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 
+import pandas as pd
 import pytest
 from networks import random_looped
 from sewers import sewer
@@ -101,6 +102,18 @@ def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, command
     assert result.objective == pytest.approx(saved["searches"][0]["best"][0][1][1])
     assert result.record["seconds"] > saved["seconds"]
     assert saved["format_version"] == 1
+
+
+def test_a_table_from_python_is_known_by_its_content(write, tmp_path, monkeypatch):
+    def job(price, **more):
+        catalog = pd.DataFrame({"diameter_mm": [100, 200, 300, 500], "cost_per_m": [20, 47, 86, price]})
+        options = {"min_pressure": 30, "workers": 1, "out": tmp_path / "out", "max_simulations": 200}
+        return headworks.size(write("m.inp", random_looped(1)), catalog=catalog, **options, **more)
+
+    interrupted(monkeypatch, lambda: job(200), 20)
+    with pytest.raises(headworks.InputError, match=r"catalog\.4\.cost_per_m changed"):
+        job(201, resume=True)
+    assert job(200, resume=True).feasible
 
 
 def test_a_changed_model_or_study_is_refused_by_name(write, tmp_path, monkeypatch):

@@ -126,6 +126,13 @@ def test_spaces_that_look_alike_do_not_split_a_zone(validate):
     assert set(result.zones["zone"]) == {"", "low town"}
 
 
+def test_a_results_own_tables_can_be_validated_and_saved(validate, tmp_path):
+    first = validate()
+    tables = {"zones": first.zones, "boundary": first.boundary}
+    headworks.validate(tmp_path / "m.inp", min_pressure="20 m", **tables, out=tmp_path / "out")
+    assert headworks.load(tmp_path / "out").objective == first.objective
+
+
 def test_a_built_zone_whose_pipe_was_opened_again_fails_without_a_boundary_table(validate):
     reopened = validate().design.decode().replace("Closed", "Open")
     assert at_fault(validate(reopened, boundary=None)) == {("closed in", "3")}
