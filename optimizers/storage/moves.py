@@ -266,8 +266,11 @@ class Mover:
             return self._resize(units)
         pick = self._quick.choices(range(appeal.size), appeal.ravel().tolist())[0]
         giver, heir = (units[i] for i in divmod(pick, len(units)))
-        units = self._with(units, giver, self._resized(giver, -giver.volume))
-        return self._with(units, heir, self._resized(heir, giver.volume * self._quick.uniform(0.4, 1.2)))
+        # One that never filled may be too large by far, though every small cut floods its neighbour.
+        is_roomy = self._at.fill[giver.node] < 0.9 and self._quick.random() < 0.5
+        given = giver.volume * (self._quick.uniform(0.3, 0.7) if is_roomy else 1)
+        units = self._with(units, giver, self._resized(giver, -given))
+        return self._with(units, heir, self._resized(heir, given * self._quick.uniform(0.4, 1.2)))
 
     def _add(self, units: Units, taken: Units = ()) -> Units:
         if count_of(units) >= self._max_count:
