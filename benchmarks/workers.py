@@ -25,6 +25,8 @@ from headworks.searching import Listener
 from headworks.simulators.swmm.edits import Editor
 
 RUNS, WARM_UP, MANY_RUNS = 150, 10, 5000
+# Annealing makes whole runs. The default method cuts many short, and how many depends on its path.
+BUDGETS = {"annealing": 70, "guided": RUNS}
 
 
 class Stopwatch(Listener):
@@ -34,9 +36,9 @@ class Stopwatch(Listener):
     def progress(self, standing: Any, spent: float) -> None:
         self.reached.setdefault(standing.simulations, time.perf_counter())
 
-    def runs_per_second(self) -> float:
+    def runs_per_second(self, budget: int) -> float:
         """From when the workers have started until the pause for the first recheck."""
-        counts = [count for count in self.reached if WARM_UP <= count <= 0.7 * RUNS]
+        counts = [count for count in self.reached if WARM_UP <= count <= 0.7 * budget]
         return (max(counts) - min(counts)) / (self.reached[max(counts)] - self.reached[min(counts)])
 
 
@@ -73,11 +75,14 @@ def own_work(study: Path) -> tuple[str, ...]:
     return *(f"{1e3 * s:.1f}" for s in (bare, whole, thinking)), f"{(whole + thinking) / bare - 1:.1%}"
 
 
-def speeds(study: Path, seeds: list[int]) -> list[tuple[str, ...]]:
+def speeds(study: Path, method: str, seeds: list[int]) -> list[tuple[str, ...]]:
     def run(seed: int, **where: Any) -> tuple[float, bytes]:
-        search, watch = {"seed": seed, "max_simulations": RUNS, **where}, Stopwatch()
+        search, watch = (
+            {"seed": seed, "method": method, "max_simulations": BUDGETS[method], **where},
+            Stopwatch(),
+        )
         result, _ = carry_out(*study_file(study, search, flags=False), watch)
-        return watch.runs_per_second(), result.design
+        return watch.runs_per_second(BUDGETS[method]), result.design
 
     found = {f"{count} local": [run(seed, workers=count) for seed in seeds] for count in (1, 2)}
     local = {"host": "127.0.0.1", "dashboard_address": None}
@@ -88,7 +93,9 @@ def speeds(study: Path, seeds: list[int]) -> list[tuple[str, ...]]:
     for name, runs in found.items():
         rate = median(rate for rate, _ in runs)
         same = sum(a == b for (_, a), (_, b) in zip(runs, found["2 local"], strict=True))
-        rows.append((name, f"{rate:.1f}", f"{rate / one:.2f}", f"{rate / two:.0%}", f"{same} of {len(runs)}"))
+        rows.append(
+            (method, name, f"{rate:.1f}", f"{rate / one:.2f}", f"{rate / two:.0%}", f"{same} of {len(runs)}")
+        )
     return rows
 
 
@@ -121,8 +128,8 @@ def main() -> None:
     study = arguments.folder / "epa-user1" / "study.toml"
     print_machine()
     print_table(("Bare run (ms)", "Evaluation (ms)", "Choosing the next (ms)", "Own work"), [own_work(study)])
-    header = ("Workers", "Runs a second", "Against one", "Against two local", "Design of two local")
-    print_table(header, speeds(study, arguments.seeds))
+    header = ("Method", "Workers", "Runs a second", "Against one", "Against two local", "Design of two local")
+    print_table(header, [row for method in BUDGETS for row in speeds(study, method, arguments.seeds)])
     print_table(
         ("Runs", "Descriptors", "Memory (MB)", "Files"), leaks(arguments.folder / "extran" / "study.toml")
     )

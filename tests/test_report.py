@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from networks import QUICK, looped
+from networks import QUICK, looped, random_looped
 from sewers import sewer
 
 import headworks
@@ -60,6 +60,14 @@ def page():
         browser = playwright.chromium.launch(executable_path=program, args=FLAGS.split())
         yield browser.new_context(offline=True).new_page()
         browser.close()
+
+
+def test_a_large_map_is_a_few_shapes_with_every_pipe_in_them(write, tmp_path, page):
+    headworks.check(write("m.inp", random_looped(1, 1600, 10)), min_pressure=0, out=tmp_path / "out")
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    shapes = page.locator(".map").first.locator(".shapelayer path")
+    assert shapes.first.get_attribute("d").count("M") == 1610
+    assert shapes.count() < 20
 
 
 @pytest.mark.parametrize("job", [size, schematic, storage, zone, own])

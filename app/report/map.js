@@ -48,6 +48,14 @@ function tracesOf(map, paths, layer, panel) {
   });
 }
 
+// Plotly makes an element of each point and each line, which takes seconds by the ten thousand. A shape is one.
+const MOST_TRACED_ELEMENTS = 3000;
+function shapeOf({ x, y, line, marker }) {
+  const step = (i) => (marker ? `M${x[i]},${y[i]}L${x[i]},${y[i]}` : `${i && x[i - 1] !== null ? "L" : "M"}${x[i]},${y[i]}`);
+  const path = x.map((value, i) => (value === null ? "" : step(i))).join("");
+  return { type: "path", path, layer: "below", line: line ?? { color: marker.color, width: marker.size } };
+}
+
 const GLYPHS = { square: "■", "circle-open": "○", "square-open": "□", "x-thin": "✕", diamond: "◆", "triangle-down": "▼" };
 function drawLegend(legend, layers) {
   legend.replaceChildren();
@@ -84,7 +92,10 @@ function drawNetwork(element) {
   function draw() {
     const layers = map.layers.filter((layer) => layer.shown);
     panels.forEach((panel, i) => {
+      const traces = layers.flatMap((layer) => tracesOf(map, paths, layer, i));
+      const isShape = ({ marker }) => spots.length > MOST_TRACED_ELEMENTS && !marker?.symbol;
       const layout = {
+        shapes: traces.filter(isShape).map(shapeOf),
         font: plotFont,
         margin: { l: 0, r: 0, t: 0, b: 0 },
         showlegend: false,
@@ -94,7 +105,7 @@ function drawNetwork(element) {
         xaxis: { visible: false },
         yaxis: { visible: false, scaleanchor: "x" },
       };
-      Plotly.react(panel, [...layers.flatMap((layer) => tracesOf(map, paths, layer, i)), hover], layout, plotConfig);
+      Plotly.react(panel, [...traces.filter((trace) => !isShape(trace)), hover], layout, plotConfig);
     });
     drawLegend(legend, layers);
   }

@@ -4,6 +4,7 @@ import pickle
 import threading
 import time
 import uuid
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -58,39 +59,55 @@ class Cluster:
         # A worker fetches a task's result once, and the scheduler can make it again if its holders die.
         self._problem = client.submit(bytes, cloudpickle.dumps(problem), key=self._name)
         self._ahead = client.run_on_scheduler(time.time) - time.time()
+        self._threads = sum(client.nthreads().values())
+        self._waiting: deque[Order] = deque()
         self._futures: dict[int, Any] = {}
+        self._news = threading.Event()
         self._stopped = float("inf")
 
     def submit(self, order: Order) -> None:
-        sent = _Sealed(replace(order, deadline=order.deadline + self._ahead))
-        self._futures[order.number] = self._client.submit(
-            _work, self._name, self._problem, sent, key=f"{self._name}-{order.number}", priority=-order.number
-        )
+        self._waiting.append(order)
+        self._dispatch()
 
     def finish(self, order: Order, watch: Watcher) -> Finished:
         from distributed import CancelledError, KilledWorker
 
-        future, attended = self._futures.pop(order.number), time.time()
+        attended = time.time()
         while True:
+            self._news.clear()
+            self._dispatch()
             now = time.time()
             if watch(0, None) and now < self._stopped:
                 self._stopped = now
                 self._stop.set()
-            try:
-                answer, ledger = future.result(timeout=_SECONDS_BETWEEN_LOOKS)
-            except TimeoutError:
-                with suppress(OSError):
-                    attended = (
-                        now if self._client.status == "running" and self._client.nthreads() else attended
-                    )
-                is_late = now > min(self._stopped, order.deadline) + _SECONDS_PAST_STOP
-                if is_late or now > attended + _SECONDS_WITHOUT_WORKERS:
-                    raise WorkerLostError from None
-            except (CancelledError, KilledWorker):
-                raise WorkerLostError from None
-            else:
-                ledger.improvements = [(runs, at - self._ahead, s) for runs, at, s in ledger.improvements]
-                return answer, ledger
+            if order.number in self._futures and self._futures[order.number].done():
+                break
+            if self._news.wait(_SECONDS_BETWEEN_LOOKS):
+                continue
+            with suppress(OSError):
+                if self._client.status == "running" and (threads := sum(self._client.nthreads().values())):
+                    attended, self._threads = now, threads
+            is_late = now > min(self._stopped, order.deadline) + _SECONDS_PAST_STOP
+            if is_late or now > attended + _SECONDS_WITHOUT_WORKERS:
+                raise WorkerLostError
+        try:
+            # An answer is worked out again if its worker dies before it is fetched.
+            answer, ledger = self._futures.pop(order.number).result(timeout=_SECONDS_WITHOUT_WORKERS)
+        except (CancelledError, KilledWorker, TimeoutError):
+            raise WorkerLostError from None
+        ledger.improvements = [(runs, at - self._ahead, s) for runs, at, s in ledger.improvements]
+        return answer, ledger
+
+    def _dispatch(self) -> None:
+        """Only to a free thread: Dask would queue a spare task behind a long one while another worker idles."""
+        while self._waiting and sum(not one.done() for one in self._futures.values()) < max(self._threads, 1):
+            order = self._waiting.popleft()
+            sent = _Sealed(replace(order, deadline=order.deadline + self._ahead))
+            future = self._client.submit(
+                _work, self._name, self._problem, sent, key=f"{self._name}-{order.number}"
+            )
+            future.add_done_callback(lambda _: self._news.set())
+            self._futures[order.number] = future
 
     def close(self) -> None:
         if self._client.status == "running":

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from headworks.optimizers.search import journal
 from headworks.optimizers.search.algorithm import Algorithm, Standing
@@ -98,7 +99,8 @@ def search(
             score = start_score or Judge(oracle).score(problem.start)
             state.begin(Scored(problem.start, score), 0 if start_score else oracle.runs_per_score)
         state.save(None)
-        with closing(_workers(problem, oracle, settings)) as workers:
+        # After each small product, BLAS's spare threads would spin on the cores that the workers need.
+        with closing(_workers(problem, oracle, settings)) as workers, threadpool_limits(1, "blas"):
             try:
                 ending = state.run(workers)
             except WorkerLostError:
