@@ -99,7 +99,7 @@ class Cluster:
         return answer, ledger
 
     def _dispatch(self) -> None:
-        """Only to a free thread: Dask would queue a spare task behind a long one while another worker idles."""
+        """Only to a free thread: Dask would queue a spare task behind a long one while others idle."""
         while self._waiting and sum(not one.done() for one in self._futures.values()) < max(self._threads, 1):
             order = self._waiting.popleft()
             sent = _Sealed(replace(order, deadline=order.deadline + self._ahead))
