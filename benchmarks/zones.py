@@ -15,8 +15,9 @@ from headworks.jobs import opened, study_file
 from headworks.optimizers.search.course import Course
 from headworks.optimizers.search.judge import Judge
 from headworks.optimizers.search.loop import Settings
+from headworks.optimizers.zoning import affinity
 from headworks.optimizers.zoning.boundary import Zoning
-from headworks.optimizers.zoning.pipeline import made_to_hold
+from headworks.optimizers.zoning.pipeline import head_losses, made_to_hold, mains_of
 from headworks.optimizers.zoning.plan import Plan
 from headworks.record import common_record
 from headworks.zoning.posing import pose
@@ -28,16 +29,22 @@ CASES = {"kl": (635_000, 30), "rural": (360_000, 20), "l-town": (90_000, 30), "g
 
 
 def louvain(path: Path, out: Path, seed: int) -> dict[str, Any]:
-    """Communities of the bare graph, made into zones as the published method's clusters are."""
+    """Communities of the bare graph, made into zones as the published method's clusters are: the better
+    of with and without a trunk left out."""
     study, inputs, _ = opened(*study_file(path, {}, flags=False))
     problem = pose(study, inputs)
     segments, graph = problem.segments, nx.Graph()
     graph.add_edges_from(zip(segments.tail.tolist(), segments.head.tolist(), strict=True))
     label = np.zeros(len(segments.size), np.int64)
-    for number, community in enumerate(nx.community.louvain_communities(graph, seed=seed), start=1):
+    communities = nx.community.louvain_communities(graph, seed=seed)
+    for number, community in enumerate(communities, start=1):
         label[list(community)] = number
+    hubs = [max(sorted(community), key=graph.degree) for community in communities]
+    paths, _ = affinity.inlet_paths(segments, hubs, head_losses(problem))
+    off_trunk = affinity.without_trunk(segments, label, paths, mains_of(problem))
     with closing(problem.open()) as oracle:
         made_to_hold(judge := Judge(oracle), label)
+        made_to_hold(judge, affinity.merged_along_paths(segments, off_trunk, paths))
     best = judge.ledger.best
     plan = Plan.of(best.design) if best and best.score.feasible else Plan()
     zone = plan.zones(problem.model.network)

@@ -61,7 +61,7 @@ class Pipeline:
 
     def run(self, judge: Judge[ZoningOracle], random: np.random.Generator) -> Account:
         problem, account = judge.oracle.problem, Account()
-        segments, network, today = problem.segments, problem.model.network, problem.duties[0].today
+        segments = problem.segments
         flow, seed = np.abs(segments.flow), int(random.integers(2**31))
 
         def note(name: str, label: Ints) -> Ints:
@@ -72,17 +72,14 @@ class Pipeline:
         if len(segments.size) < 3 or not (clusters := self._tuned(judge, mover.slack, account, seed)):
             return account
         note("Affinity propagation", clusters.label)
-        head = today.head.mean(axis=0)
-        loss = np.abs(head[network.start] - head[network.end])[segments.link]
-        paths, on_path = affinity.inlet_paths(segments, clusters.exemplars, loss)
+        paths, on_path = affinity.inlet_paths(segments, clusters.exemplars, head_losses(problem))
         flow = np.where(on_path, 0.0, flow)
         label = note("Strays reassigned", affinity.connected(segments, clusters))
         label = affinity.annealed(
             segments, Clusters(label, clusters.exemplars), flow, Random(seed), judge.check
         )
         note("Boundary annealed", label)
-        mains, _ = affinity.inlet_paths(segments, np.flatnonzero(segments.is_pinned).tolist(), loss)
-        label = affinity.without_trunk(segments, label, paths, [*mains, *_supplies(judge)])
+        label = affinity.without_trunk(segments, label, paths, mains_of(problem))
         note("Trunk left out", label)
         label = note("Merged along supply paths", affinity.merged_along_paths(segments, label, paths))
         note("Merged where pressure failed", made_to_hold(judge, label).label)
@@ -118,18 +115,26 @@ class Pipeline:
         return found[affinity.step_and_halve(payback, math.log(spread + 1e-9), 0.7)]
 
 
-def _supplies(judge: Judge[ZoningOracle]) -> list[list[int]]:
-    """The way of the greatest inflow up from each pump, valve and tank, which must stay on the trunk."""
-    segments = judge.oracle.problem.segments
+def head_losses(problem: ZoningProblem) -> Floats:
+    """Today's, by edge between segments."""
+    network, head = problem.model.network, problem.duties[0].today.head.mean(axis=0)
+    return np.asarray(np.abs(head[network.start] - head[network.end])[problem.segments.link])
+
+
+def mains_of(problem: ZoningProblem) -> list[list[int]]:
+    """What must stay on the trunk: from each pump, valve and tank, the ways up of the least head loss and of
+    the greatest inflow."""
+    segments = problem.segments
+    pinned = np.flatnonzero(segments.is_pinned).tolist()
     into = np.where(segments.flow > 0, segments.head, segments.tail)
     order = np.argsort(np.abs(segments.flow), kind="stable")
     upstream = np.full(len(segments.size), -1)
     upstream[into[order]] = (segments.tail + segments.head - into)[order]
-    ways = [[start] for start in np.flatnonzero(segments.is_pinned).tolist()]
+    ways = [[start] for start in pinned]
     for way in ways:
         while (step := int(upstream[way[-1]])) >= 0 and not segments.is_pinned[step] and step not in way:
             way.append(step)
-    return ways
+    return [*affinity.inlet_paths(segments, pinned, head_losses(problem))[0], *ways]
 
 
 def made_to_hold(judge: Judge[ZoningOracle], label: Ints) -> Partition:
