@@ -40,7 +40,7 @@ def run_command(line):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search(r"(?m)^(```python|headworks .*\n```\n)", text_of(page))],
+    [page for page in PAGES if re.search(r"(?m)^```(python|sh)$", text_of(page))],
     ids=lambda page: page.name,
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
