@@ -13,7 +13,7 @@ _STORIES = {
     "uncertainty": "Sizing a pumped irrigation tree for uncertain demand, pressure and roughness, "
     "and sweeping the confidence and the spread.",
     "storage": "Choosing up to five tanks among the 17 sites of a storm sewer, against a Chicago storm.",
-    "zone": "Cutting ky10, a real network that comes with WNTR, into pressure zones that keep 35 psi, and "
+    "zone": "Cutting ky4, a real network that comes with WNTR, into pressure zones that keep 40 psi, and "
     "validating them.",
 }
 
@@ -31,7 +31,7 @@ def demo_study(job: str, search: dict[str, Any]) -> tuple[str, dict[str, Any], O
         if job == "uncertainty":
             values["uncertainty"]["sweep"] = True
         return _STORIES[job], values, origin
-    values = {"task": "zone", "model": example("ky10"), "limits": {"min_pressure": "35 psi"}}
+    values = {"task": "zone", "model": example("ky4"), "limits": {"min_pressure": "40 psi"}}
     if job == "size":
         values = {
             "task": "size",

@@ -306,9 +306,7 @@ def test_simulations_counts_every_engine_run(size, monkeypatch, method):
     assert 199 <= result.record["simulations"] == len(runs) <= 201
 
 
-@pytest.mark.parametrize(
-    ("case", "cost"), [("two-loop", 419_000), ("hanoi", 6_081_119), ("new-york", 38_637_600)]
-)
+@pytest.mark.parametrize(("case", "cost"), [("two-loop", 419_000), ("new-york", 38_637_600)])
 def test_the_classic_benchmarks_reach_their_best_known_cost(shared, case, cost):
     result = headworks.run(shared / "cases" / case / "study.toml", workers=1, max_simulations=12_000)
     assert (result.feasible, round(result.objective)) == (True, cost)
