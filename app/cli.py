@@ -241,8 +241,10 @@ def inspect(
 ) -> None:
     """Tell what a model holds, how it runs today, and what is wrong with it."""
     from headworks.inspection import inspect_model
+    from headworks.terminal import Terminal
 
-    found = inspect_model(model, encoding)
+    with Terminal() as terminal:
+        found = inspect_model(model, encoding, terminal.running)
     print(json.dumps(found.record, indent=2, allow_nan=False) if as_json else found.text)
 
 

@@ -1,5 +1,6 @@
 """What a model of either engine holds, how it runs today, and what is wrong with it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,10 @@ class Inspection:
     text: str
 
 
-def inspect_model(path: Path, encoding: str | None = None) -> Inspection:
+def inspect_model(
+    path: Path, encoding: str | None = None, progress: Callable[[float], None] = lambda _: None
+) -> Inspection:
+    """`progress` is told the share of today's run that is done."""
     encoding = validated(
         Study, {"task": "inspect", "model": path, "encoding": encoding}, Origin(flags=True)
     ).encoding
@@ -34,11 +38,15 @@ def inspect_model(path: Path, encoding: str | None = None) -> Inspection:
     network: Network | Drainage
     if is_swmm(Document.from_bytes(data, encoding, str(path))):
         sewer = parse_sewer(data, path, encoding)
-        document, network, record = sewer.document, sewer.network, sewer_inspection.record_of(sewer)
+        document, network, record = sewer.document, sewer.network, sewer_inspection.record_of(sewer, progress)
         details = sewer_inspection.lines_of(record, network.units)
     else:
         model = parse_model(data, str(path), encoding)
-        document, network, record = model.document, model.network, supply_inspection.record_of(model)
+        document, network, record = (
+            model.document,
+            model.network,
+            supply_inspection.record_of(model, progress),
+        )
         details = supply_inspection.lines_of(record, network.units)
     record = {"file": str(path), "encoding": document.encoding.codec} | record
     if unplaced := int(np.isnan(geometry_of(document, network).positions[:, 0]).sum()):

@@ -15,7 +15,7 @@ import pandas as pd
 from headworks.simulators.errors import InputError
 
 _TABLES = "pipes nodes quantities limits history failures sweep front units storms zones boundary checks"
-_MORE_TABLES = "summary service inlets variables constraints"
+_MORE_TABLES = "summary service inlets variables constraints outfalls"
 # Every name that a job may write, but for a SWMM model's side files and the designs under each storm.
 OUTPUT_FILES = (
     *("design.inp", "design.geojson", "result.json", "report.html", "front.zip", "checkpoint.json"),

@@ -1,11 +1,12 @@
 """What `inspect` tells of a SWMM model."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from headworks.simulators.errors import some_of
-from headworks.simulators.swmm.engine import Engine, Routed
+from headworks.simulators.swmm.engine import Engine, Routed, Watch
 from headworks.simulators.swmm.model import Sewer, swmm_release
 from headworks.simulators.units import UnitSystem, clock
 
@@ -14,10 +15,15 @@ _WET = 0.05  # m3
 PATIENCE = 600.0  # seconds for today's run
 
 
-def record_of(sewer: Sewer) -> dict[str, Any]:
+def record_of(sewer: Sewer, progress: Callable[[float], None]) -> dict[str, Any]:
     network, document = sewer.network, sewer.document
     with Engine(document, sewer.files) as engine:
-        run = engine.run(engine.prepared(document), patience=PATIENCE)
+
+        def tell() -> None:
+            if (share := engine.share_done()) is not None:
+                progress(share)
+
+        run = engine.run(engine.prepared(document), Watch(tells_progress=True), tell, patience=PATIENCE)
     kinds = [*network.node_kind, *network.link_kind]
     counts = {f"{kind}{'_node' * (kind == 'storage')}s": kinds.count(kind) for kind in dict.fromkeys(kinds)}
     counts |= {name: sum(1 for _ in document.rows(section)) for name, section in _OTHERS.items()}

@@ -1,11 +1,13 @@
 """What `inspect` tells of an EPANET model."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from headworks.simulators.epanet.engine import Detail, Engine, Run
+from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind, NodeKind, release
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import Dimension, UnitSystem, clock
@@ -17,10 +19,10 @@ _EXTREMES: dict[str, Dimension] = {
 }
 
 
-def record_of(model: Model) -> dict[str, Any]:
+def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]:
     network = model.network
     with Engine(model) as engine:
-        run = engine.run(Detail.DEMANDS)
+        run = engine.run(Detail.DEMANDS, progress)
     return {
         "engine": "epanet",
         "engine_version": release(model.version),
@@ -110,6 +112,9 @@ def _problems(model: Model, run: Run) -> list[str]:
             f" Set a duration below {clock(run.fault_time)}, or mend the model." if run.fault_time else ""
         )
         problems.append(f"{run.fault}.{remedy}")
+    problems += [
+        f"Tank {tank} {fault}, so pressures are false then." for tank, fault in run.tank_faults().items()
+    ]
     if len(cut := nodes[run.cut_off.any(axis=0)]):
         problems.append(
             f"{len(cut):,} junction(s) are cut off from every source at some time: {some_of(cut)}."

@@ -10,6 +10,7 @@ from headworks.optimizers.search.loop import Milestone
 from headworks.searching import Listener
 
 _SECONDS_BETWEEN_LINES = 10.0
+_SLOW_RUN = 2.0  # seconds
 
 
 class Terminal(Listener):
@@ -21,6 +22,7 @@ class Terminal(Listener):
         self._bar = Progress(*columns, console=self._console, transient=True, refresh_per_second=4)
         self._task: TaskID | None = None
         self._last_line = 0.0
+        self._opened = time.monotonic()
 
     def __enter__(self) -> Self:
         return self
@@ -37,11 +39,19 @@ class Terminal(Listener):
         figure = f"{score.objective:z,.0f}" if abs(score.objective) >= 100 else f"{score.objective:z.4g}"
         best = f"best {figure}" if score.feasible else "no design meets the limits yet"
         text = f"{best} | {standing.simulations:,} simulations | {standing.seconds:.0f} s"
+        self._show(text, spent, " | Ctrl-C keeps the best")
+
+    def running(self, share: float) -> None:
+        """How far a single run has got. A quick one shows nothing."""
+        if (seconds := time.monotonic() - self._opened) >= _SLOW_RUN:
+            self._show(f"running the model: {share:.0%} | {seconds:.0f} s", share)
+
+    def _show(self, text: str, share: float, hint: str = "") -> None:
         if self._console.is_terminal or self._console.is_jupyter:
             if self._task is None:
                 self._bar.start()
                 self._task = self._bar.add_task("", total=1.0)
-            self._bar.update(self._task, completed=spent, description=f"{text} | Ctrl-C keeps the best")
+            self._bar.update(self._task, completed=share, description=text + hint)
         elif time.monotonic() - self._last_line >= _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
             self._console.print(text)

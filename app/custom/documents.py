@@ -16,7 +16,8 @@ from headworks.report.network_map import HINT, Described, Fact, Style, marks, ne
 from headworks.report.page import Section, closing_sections, heading, render
 from headworks.report.sewer_map import flood_layers
 from headworks.report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
-from headworks.simulators.epanet.engine import Engine, Run
+from headworks.simulators.epanet.engine import Engine
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.swmm.engine import Routed
 

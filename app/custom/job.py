@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from headworks.custom.documents import Documents
 from headworks.custom.problem import Problem
 from headworks.inputs import Inputs
-from headworks.optimizers.custom.drainage import Drainage
+from headworks.optimizers.custom.drainage import EVERY_STEP, Drainage
 from headworks.optimizers.custom.problem import CustomProblem, Values, score_of
 from headworks.optimizers.custom.supply import Supply
 from headworks.optimizers.search import problem as searched
@@ -31,11 +31,15 @@ from headworks.record import (
 from headworks.result import Result
 from headworks.searching import Context, method_of
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Run
-from headworks.simulators.swmm.engine import Engine, Routed
+from headworks.simulators.epanet.engine import Engine
+from headworks.simulators.epanet.run import Run, least_end_levels
+from headworks.simulators.errors import some_of
+from headworks.simulators.swmm.engine import Engine as SewerEngine
+from headworks.simulators.swmm.engine import Routed
 from headworks.study import Search, SupplyStudy
 
 _MOST_ROWS = 100
+_SPARE_RUNS = 2  # for runners-up, should the fresh run refuse the winner
 
 
 class OwnStudy(SupplyStudy):
@@ -85,13 +89,14 @@ def optimize(problem: Problem, search: dict[str, Any], context: Context) -> tupl
     rows = int(
         np.clip(min(0.15 * settings.time_limit / each, 0.15 * settings.max_simulations), 2, _MOST_ROWS)
     ) * (count > 1)
-    part = course.part(1.0, 1 + rows, (1 + rows) * each)
+    spare = min(_SPARE_RUNS, settings.max_simulations // 50)
+    part = course.part(1.0, 1 + rows + spare, (1 + rows) * each)
     outcome = course.search(posed, general_method(choice, posed, part, count), part)
-    best, tables, files = (
-        _afresh(posed, outcome.best.design),
-        {"history": history_table(course)},
-        dict[str, bytes](),
+    best = course.first_that_holds(
+        outcome, lambda one: _afresh(posed, one), lambda one: one.score.feasible, 1
     )
+    tables, files = {"history": history_table(course)}, dict[str, bytes]()
+    inputs.notes += _drained_tanks(posed, best)
     if count > 1:
         members = [
             _afresh(posed, design)
@@ -102,7 +107,6 @@ def optimize(problem: Problem, search: dict[str, Any], context: Context) -> tupl
         tables["front"], files["front.zip"] = front_of(
             [_row(posed, one) for one in sound], [one.design for one in sound], (1, 1)
         )
-    course.simulations += 1
     return _present(posed, best, common_record(study, inputs, course, choice), tables, files), inputs
 
 
@@ -116,9 +120,10 @@ def _afresh(posed: CustomProblem, design: Design) -> Fresh:
             simulation, unsound, run = simulator.afresh(subject.model.with_document(document), values)
     else:
         assert isinstance(subject, Drainage)
-        with Engine(document, subject.sewer.files_for(document)) as engine:
-            run = engine.run(engine.prepared(document), seconds=subject.seconds)
-        simulation, unsound = subject.read(run, values)
+        watch = replace(EVERY_STEP, through_pyswmm=True)
+        with SewerEngine(document, subject.sewer.files_for(document)) as engine:
+            run = engine.run(engine.prepared(document), watch, seconds=subject.seconds)
+        simulation, unsound = subject.read(posed, run, values)
     if simulation is None:
         return Fresh(
             values, document.to_bytes(), run, Score(FAILED, np.inf), [np.nan] * len(posed.objectives), []
@@ -129,6 +134,32 @@ def _afresh(posed: CustomProblem, design: Design) -> Fresh:
     return Fresh(
         values, document.to_bytes(), run, score_of(objectives, rounded, unsound), objectives, rounded
     )
+
+
+def _drained_tanks(posed: CustomProblem, best: Fresh) -> list[str]:
+    """Only the user's constraints bind a tank's last level, so say where none seems to."""
+    subject, run = posed.subject, best.run
+    if not (isinstance(subject, Supply) and isinstance(run, Run)) or run.fault or not len(run.network.tanks):
+        return []
+    with Engine(subject.model, subject.loading) as engine:
+        least = least_end_levels(run.network, engine.run())
+    if not (low := [run.network.nodes[t] for t, level in least.items() if run.pressure[-1, t] < level]):
+        return []
+    return [
+        f"These tanks end lower than they start and than they end today: {some_of(low)}. If they must refill, "
+        "add a constraint such as run.level.iloc[-1] - run.level.iloc[0]."
+    ]
+
+
+def _why_unsound(run: Run | Routed) -> list[str]:
+    if run.fault:
+        return [f"{run.fault}."]
+    if isinstance(run, Routed):
+        return ["A function gives NaN, the continuity error is too large, or a tank loses water that ponded."]
+    tanks = [
+        f"Tank {tank} {fault}, so EPANET's pressures are false." for tank, fault in run.tank_faults().items()
+    ]
+    return tanks or ["A function gives NaN, or a junction is cut off."]
 
 
 def _row(posed: CustomProblem, fresh: Fresh) -> dict[str, Any]:
@@ -167,11 +198,7 @@ def _present(
         if margin < 0
     ]
     if not best.score.feasible and not faults:
-        faults = [
-            f"{best.run.fault}."
-            if best.run.fault
-            else "A function gives NaN, a junction is cut off, or the continuity error is too large."
-        ]
+        faults = _why_unsound(best.run)
     record = common | {
         "feasible": best.score.feasible,
         "objective": finite(best.objectives[0]),

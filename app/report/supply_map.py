@@ -6,8 +6,8 @@ import numpy as np
 
 from headworks.report.network_map import BLUES, RED_TO_GREEN, Fact, Layer, dot_size, graded
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Unit
 
 

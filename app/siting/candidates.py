@@ -77,7 +77,7 @@ def sites_of(study: StorageStudy, inputs: SewerInputs) -> Callable[[Sequence[Sto
             )
             inputs.note(
                 f"Up to {count} units among {len(nodes)} sites, of {show(usual[0], 'volume')} to "
-                f"{show(usual[1], 'volume')} each, with orifices of {sizes}."
+                f"{show(usual[1], 'volume')} each, with orifices of {sizes} where they must throttle."
             )
 
         def site(node: int) -> Site:
@@ -85,13 +85,22 @@ def sites_of(study: StorageStudy, inputs: SewerInputs) -> Callable[[Sequence[Sto
             today = editor.volume_today(node) if is_pond else 0.0
             volumes = _overridden(volume or ((0.0, today + largest) if is_pond else usual), own, "volume")
             orifices = _overridden(orifice or (min(_SMALLEST_ORIFICE, depth), depth), own, "orifice")
-            if network.surcharge[node] > 0:  # SWMM would raise a sealed tank's rim to the orifice's top
-                orifices = (min(orifices[0], depth), min(orifices[1], depth))
             fixed, coefficient, exponent = (
                 own.get(key, getattr(money, key))
                 for key in ("fixed_cost", "cost_coefficient", "cost_exponent")
             )
-            return Site(node, volumes, None if is_pond else orifices, fixed, coefficient, exponent, today)
+            if is_pond:
+                return Site(node, volumes, None, fixed, coefficient, exponent, today)
+            return Site(
+                node,
+                volumes,
+                (min(orifices[0], depth), min(orifices[1], depth)),  # never taller than the tank
+                fixed,
+                coefficient,
+                exponent,
+                may_throttle=orifices[0] <= depth,
+                must_throttle=network.needs_orifice(node),
+            )
 
         return Sites(tuple(map(site, nodes)), tuple(map(site, ponds)), count)
 

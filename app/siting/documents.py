@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.storage.problem import StorageProblem
-from headworks.optimizers.storage.standing import Checked
+from headworks.optimizers.storage.verify import Checked
 from headworks.report.charts import COLOURS, Line, chart
 from headworks.report.geojson import geojson
 from headworks.report.network_map import HINT, Described, Fact, Style, marks, network_map
@@ -32,7 +32,8 @@ class Documents:
         flooded = nodes[(nodes.filter(like="flood") > 0).any(axis=1)].drop(columns="kind")
         storms = (
             "Flooding is all that overflows at nodes, from the first second: either lost, or ponded and "
-            "let back in. The recheck runs at half the step, and on until the tanks have drained. A "
+            "let back in. The recheck runs at half the step, and on until the tanks have drained. Under "
+            "dynamic wave it also splits the conduits in four, and four fifths of the gain must be left. A "
             "design's continuity error may not exceed both 1% and today's by half a point."
         )
         sections = [
@@ -62,7 +63,7 @@ class Documents:
         after = np.max([reading.flood for reading in checked.readings], axis=0)
         volume, orifice = np.full((2, len(network.nodes)), np.nan)
         for unit in checked.units:
-            volume[unit.node], orifice[unit.node] = unit.volume, unit.orifice or np.nan
+            volume[unit.node], orifice[unit.node] = unit.volume, unit.diameter
         layers, facts = flood_layers(network, before, after)
         layers.append(marks(Style("unit", COLOURS[0], 18, "square-open"), [volume < 0, volume >= 0]))
         facts += [
@@ -85,7 +86,8 @@ class Documents:
         worst = int(np.argmax([storm.today.total_flood for storm in storms]))
         run, tanks = readings[worst].run, []
         for unit in self.checked.units[: 0 if run.fault else _MOST_CHARTS]:
-            (inflow, outflow, depth), hours = run.history(network.nodes[unit.node]), run.times / 3600
+            inflow, outflow, depth = run.history(self.problem.naming.tank_of(unit))
+            hours = run.times / 3600
             lines = [
                 Line("inflow", hours, inflow / flow.si),
                 Line("outflow", hours, outflow / flow.si),
@@ -115,9 +117,10 @@ class Documents:
             )
             for storm, reading in zip(storms[:_MOST_CHARTS], readings, strict=False)
         ]
+        leaving = "Outflow alone, from every routing step. The charts show all outfalls together."
         under = f"Under '{storms[worst].name}', the storm that floods most today." if len(storms) > 1 else ""
         return [Section("The units over time", under, charts=tanks)] * bool(tanks) + [
-            Section("At the outfalls", charts=outfalls)
+            Section("At the outfalls", leaving, self.tables["outfalls"], outfalls, most_rows=60)
         ]
 
     def _sweep(self) -> list[Section]:

@@ -1,16 +1,21 @@
 """What is wrong with a storage design, or worth a look, in an engineer's words."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from headworks.optimizers.storage.problem import FINER, Reading, StorageProblem, Storm
-from headworks.optimizers.storage.standing import Checked
+from headworks.optimizers.storage.stages import Solution
+from headworks.optimizers.storage.verify import Checked, SplitCheck
 from headworks.simulators.errors import some_of
+from headworks.simulators.swmm.splitting import PIECES
 from headworks.simulators.units import clock
 from headworks.siting.storms import OWN_STORM
 
 _SLOW_DRAIN = 24 * 3600.0
+_MORE_AT_AN_OUTFALL = 1.1  # times today's, from which a volume or a peak is told
+_TRICKLE = 1e-3  # m3/s
 
 
 def faults(problem: StorageProblem, checked: Checked) -> list[str]:
@@ -21,9 +26,27 @@ def faults(problem: StorageProblem, checked: Checked) -> list[str]:
     return [*lines, "Allow more or larger units, more simulations, or ease the limit."] if lines else []
 
 
-def remarks(problem: StorageProblem, checked: Checked) -> list[str]:
-    network, notes = problem.sewer.network, []
+def recheck_line(solution: Solution) -> str:
+    checked = solution.checked
+    if solution.stands:
+        return f"stands at a finer step{', with split conduits' * bool(checked.split)} and for longer"
+    if checked.split and not checked.keeps_gain:
+        return f"does not stand: {_gains(checked.split)}"
+    if checked.keeps_figures:
+        return "does not stand: what a tank gains in this model is gone with split conduits; see the notes"
+    return "does not stand at a finer step and for longer; see the notes"
+
+
+def remarks(solution: Solution) -> list[str]:
+    problem, checked = solution.problem, solution.checked
+    network, notes = problem.sewer.network, _on_splitting(solution)
     show = network.units.show
+    if problem.own_step:
+        notes.append(
+            f"At the model's ROUTING_STEP of {problem.own_step:g} s, far better designs had too large a "
+            f"continuity error. The search went on at {network.step:g} s, so the design has that step, and "
+            "so have today's figures."
+        )
     for storm, reading, recheck in zip(problem.storms, checked.readings, checked.rechecks, strict=True):
         if abs(storm.today.continuity_error) > 1:
             notes.append(
@@ -31,6 +54,7 @@ def remarks(problem: StorageProblem, checked: Checked) -> list[str]:
                 f"{storm.today.continuity_error:.1f}%{_under(storm)}, so its flood volumes are that "
                 "uncertain. A shorter routing step may help."
             )
+        notes += _on_outfalls(problem, storm, reading)
         before, after = reading.run.total_flood, recheck.run.total_flood
         rerun = f"Run again at {FINER:g} times the step and for longer{_under(storm)}"
         if recheck.run.fault:
@@ -51,12 +75,17 @@ def remarks(problem: StorageProblem, checked: Checked) -> list[str]:
                 f"These tanks had not drained when the longer run ended{_under(storm)}: {some_of(slow)}. "
                 "max_drain_time limits that."
             )
-    if tall := [
-        network.nodes[u.node] for u in checked.units if (u.orifice or 0) > network.depth[u.node] + 1e-6
-    ]:
+    new = [unit.node for unit in checked.units if unit.orifice is not None]
+    if shallow := [node for node in new if not network.has_ground_level(node)]:
+        listed = some_of(f"{network.nodes[node]} ({show(network.depth[node], 'length')})" for node in shallow)
         notes.append(
-            "These orifices are taller than their tanks, so read them as an open outlet of that width: "
-            f"{some_of(tall)}."
+            f"The model gives no ground level at these sites, so each floods at its pipes' crown and its "
+            f"tank is only that deep: {listed}. Give the junctions their real MaxDepth."
+        )
+    if beside := [network.nodes[unit.node] for unit in checked.units if problem.naming.is_beside(unit)]:
+        notes.append(
+            "These junctions stay, and their tanks stand beside them, behind a gate that shuts when the tank "
+            f"is full: {some_of(beside)}."
         )
     fixed = [
         n for n, kind in enumerate(network.node_kind) if kind == "storage" and n not in problem.sites.by_node
@@ -69,6 +98,67 @@ def remarks(problem: StorageProblem, checked: Checked) -> list[str]:
         )
     if not checked.units and any(storm.today.total_flood > 0.05 for storm in problem.storms):
         notes.append("No unit was found that takes away more flooding than it costs, so nothing is built.")
+    return notes
+
+
+def _gains(split: SplitCheck) -> str:
+    if fault := next(
+        (one.run.fault for one in (*split.readings_today, *split.readings) if one.run.fault), None
+    ):
+        return f"with split conduits, SWMM fails ({fault})"
+    left = f"{split.gain_split:.0%}" if split.gain_split > 0 else "nothing"
+    return f"it saves {split.gain:.0%} of today's {split.measure}, but {left} with split conduits"
+
+
+def _on_splitting(solution: Solution) -> list[str]:
+    problem, checked, notes = solution.problem, solution.checked, list[str]()
+    network = problem.sewer.network
+    if solution.refuted and solution.refuted.split:
+        sites = some_of(network.nodes[unit.node] for unit in solution.refuted.units)
+        notes.append(
+            f"The best design on the model as it is, at {sites}, was set aside: "
+            f"{_gains(solution.refuted.split)}. The search went on with the conduits split."
+        )
+    if solution.refuted or not checked.keeps_gain:
+        notes.append(
+            "Dynamic wave credits a tank with water in the long conduits beside it, and with more flow "
+            "through them, than they can really give. This model's conduits are too long to trust its "
+            "figures: put junctions along them."
+        )
+    if not (split := checked.split):
+        if network.is_dynamic and not problem.may_split:
+            notes.append("The recheck could not split the conduits, since a side file takes no new nodes.")
+        return notes
+    which = "each conduit" if problem.splits_all else "the conduits at the units"
+    for storm, today, design in zip(problem.storms, split.readings_today, split.readings, strict=True):
+        if today.run.fault or design.run.fault:
+            continue
+        rerun = f"With {which} split in {PIECES}{_under(storm)}"
+        if not checked.keeps_gain or solution.refuted:
+            before, after = (network.units.show(one.run.total_flood, "volume") for one in (today, design))
+            notes.append(f"{rerun}, flooding goes from {before} to {after}.")
+        if not checked.trial.violation:
+            notes += [f"{rerun}: {line}" for line in _breaches(problem, storm, design, checked)]
+    return notes
+
+
+def _on_outfalls(problem: StorageProblem, storm: Storm, reading: Reading) -> list[str]:
+    """With one outfall, the water that no longer floods has nowhere else to go, so only its peak is news."""
+    network, today, notes = problem.sewer.network, storm.today, []
+    outfalls, show = np.flatnonzero(network.is_outfall).tolist(), network.units.show
+    for node in outfalls:
+        rises = []
+        before, after = today.discharged[node], reading.discharged[node]
+        if len(outfalls) > 1 and after > _MORE_AT_AN_OUTFALL * before + 1:
+            rises.append(f"the volume rises from {show(before, 'volume')} to {show(after, 'volume')}")
+        before, after = today.peak_inflow[node], reading.peak_inflow[node]
+        if after > _MORE_AT_AN_OUTFALL * before + _TRICKLE:
+            rises.append(f"the peak rises from {show(before, 'flow')} to {show(after, 'flow')}")
+        if rises:
+            notes.append(
+                f"At outfall {network.nodes[node]}{_under(storm)}, {' and '.join(rises)}. Check that it may "
+                "take that: the objective does not count it."
+            )
     return notes
 
 
@@ -87,7 +177,7 @@ def _breaches(problem: StorageProblem, storm: Storm, reading: Reading, checked: 
         for u, time in zip(checked.units, reading.drain_times, strict=False)
         if time > limits.drain_time
     ]
-    texts = {
+    texts: dict[str, Callable[[], str]] = {
         "max_total_flood": lambda: (
             f"{show(run.total_flood, 'volume')} floods, above the limit of "
             f"{show(limits.total_flood, 'volume')}, most at {network.nodes[worst]}"
@@ -101,6 +191,7 @@ def _breaches(problem: StorageProblem, storm: Storm, reading: Reading, checked: 
             f"the limit of {show(limits.outflow, 'flow')}"
         ),
         "max_drain_time": lambda: f"It takes over {clock(limits.drain_time)} h to drain {some_of(late)}",
+        "ponding": lambda: "A tank overflows and loses water that its junction would have ponded",
         "continuity": lambda: (
             f"The continuity error is {run.continuity_error:.2f}%, which could hide a flood"
         ),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -20,12 +19,12 @@ from headworks.optimizers.storage.archive import Archive, Goal
 from headworks.optimizers.storage.guided import Guided
 from headworks.optimizers.storage.problem import Limits, StorageProblem, Trial
 from headworks.optimizers.storage.sites import count_of
-from headworks.optimizers.storage.standing import Method, check, solve
+from headworks.optimizers.storage.stages import Method, Solution, Stages
+from headworks.optimizers.storage.verify import check
 from headworks.record import common_record, front_of, header, history_table, rows_that_fit
 from headworks.result import Result
 from headworks.searching import Context, method_of
 from headworks.simulators.errors import InputError
-from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.units import Dimension
 from headworks.siting import findings
 from headworks.siting.candidates import sites_of
@@ -66,20 +65,21 @@ def site_storage(study: StorageStudy, inputs: SewerInputs, context: Context) -> 
 
     if today.flood < _DRY and not today.violation and not problem.sites.ponds:
         inputs.note("The model does not flood, so nothing is built.")
-        course.simulations += 2 * len(problem.storms)
-        checked, ending = check(problem, (), today), "nothing floods"
+        solution, ending = Solution(problem, today, check(problem, (), today)), "nothing floods"
+        course.simulations += solution.checked.runs
     else:
         context.tell(inputs)
-        checked, trials, outcome = solve(problem, _method(choice), goals, today, course)
+        stages = Stages(problem, _method(choice), goals, today, course)
+        solution = stages.solve()
         tables["history"], ending = history_table(course), None
         if points:
-            tables["sweep"] = _sweep(problem, points, Archive(problem, goals, trials))
-        if stated.trade_off:
-            tables["front"], files["front.zip"] = _front(problem, outcome)
-    inputs.notes += findings.remarks(problem, checked)
+            tables["sweep"] = _sweep(problem, points, Archive(problem, goals, stages.trials))
+        if stated.trade_off and stages.first:
+            tables["front"], files["front.zip"] = _front(problem, stages.first)
+    inputs.notes += findings.remarks(solution)
     record = common_record(study, inputs, course, choice, ending)
     record["study"]["objective"]["flood_weight"] = problem.flood_weight
-    return present(problem, checked, today, record, tables, files)
+    return present(solution, record, tables, files)
 
 
 def problem_of(study: StorageStudy, inputs: SewerInputs) -> tuple[Problem[Oracle], int]:
@@ -139,14 +139,7 @@ def _posed(study: StorageStudy, inputs: SewerInputs) -> tuple[StorageProblem, Tr
         worst_case=stated.combine == "worst",
         trade_off=stated.trade_off is not None,
     )
-    if any(unit.volume != sites.by_node[unit.node].today for unit in sites.today) or (
-        sites.ponds and limits.drain_time < math.inf
-    ):
-        with closing(problem.open()) as oracle:
-            return problem, oracle.trial(sites.today)
-    return problem, problem.trial_of(
-        sites.today, [problem.reading_of(s, sites.today, s.today, []) for s in storms]
-    )
+    return problem, problem.trial_of_today()
 
 
 def _method(choice: Choice) -> Method:
@@ -185,7 +178,7 @@ def _sweep(problem: StorageProblem, points: list[Goal], archive: Archive) -> pd.
 
 def _front(problem: StorageProblem, outcome: Outcome) -> tuple[pd.DataFrame, bytes]:
     network, sewer = problem.sewer.network, problem.sewer
-    units, editor = network.units, Editor(sewer.document, network, problem.coefficient)
+    units, editor = network.units, problem.naming
     members = outcome.front.thinned(rows_that_fit(len(sewer.document.to_bytes()), 60))
     designs = [problem.sites.decode(design) for design, _ in members]
     used = sorted({unit.node for design in designs for unit in design})
@@ -202,9 +195,7 @@ def _front(problem: StorageProblem, outcome: Outcome) -> tuple[pd.DataFrame, byt
             sum(unit.volume for unit in design) / units.volume.si, 4
         )
         for node in used:
-            volume, orifice = (
-                (at[node].volume, at[node].orifice or math.nan) if node in at else (0.0, math.nan)
-            )
+            volume, orifice = (at[node].volume, at[node].diameter) if node in at else (0.0, math.nan)
             rows[-1][f"{header('volume', 'volume', units)}:{network.nodes[node]}"] = round(
                 volume / units.volume.si, 4
             )

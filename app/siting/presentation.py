@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.storage.problem import StorageProblem, Trial
+from headworks.optimizers.storage.problem import Reading, StorageProblem, Storm
 from headworks.optimizers.storage.sites import count_of
-from headworks.optimizers.storage.standing import Checked
+from headworks.optimizers.storage.stages import Solution
+from headworks.optimizers.storage.verify import Checked
 from headworks.record import effort_line, finite, in_units, verdict_line
 from headworks.result import Result
-from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.units import Dimension
 from headworks.siting import findings
 from headworks.siting.documents import Documents
@@ -19,15 +19,14 @@ from headworks.siting.storms import OWN_STORM
 
 
 def present(
-    problem: StorageProblem,
-    checked: Checked,
-    today: Trial,
+    solution: Solution,
     common: dict[str, Any],
     of_search: dict[str, pd.DataFrame],
     files: dict[str, bytes],
 ) -> Result:
+    problem, checked, today = solution.problem, solution.checked, solution.today
     sewer, trial, weight = problem.sewer, checked.trial, problem.flood_weight
-    design = Editor(sewer.document, sewer.network, problem.coefficient).edited(checked.units)
+    design = problem.naming.edited(checked.units)
     side_files, storms = sewer.files_for(design), _storms(problem, checked)
     files = files | side_files
     for number, (storm, document) in enumerate(zip(problem.storms, checked.documents, strict=True), start=1):
@@ -45,7 +44,15 @@ def present(
         "volume_m3": sum(unit.volume for unit in checked.units),
         "flood_m3": trial.flood,
         "flood_before_m3": problem.together([storm.today.total_flood for storm in problem.storms]),
-        "stands": checked.stands,
+        "stands": solution.stands,
+        "split_conduits": checked.split
+        and {
+            "conduits": "all" if problem.splits_all else "at the units",
+            "measure": checked.split.measure,
+            "gain": checked.split.gain,
+            "gain_split": checked.split.gain_split,
+        },
+        "routing_step_s": sewer.network.step,
         "storms": storms,
         "side_files": list(side_files),
         "faults": findings.faults(problem, checked),
@@ -54,9 +61,10 @@ def present(
         "units": _units(problem, checked),
         "nodes": _nodes(problem, checked),
         "storms": _storm_table(problem, storms),
+        "outfalls": _outfall_table(problem, storms),
         **of_search,
     }
-    summary = _summary(problem, checked, record)
+    summary = _summary(solution, record)
     return Result(
         record,
         design.to_bytes(),
@@ -68,7 +76,7 @@ def present(
 
 
 def _storms(problem: StorageProblem, checked: Checked) -> list[dict[str, Any]]:
-    is_outfall = problem.sewer.network.is_outfall
+    is_outfall, split = problem.sewer.network.is_outfall, checked.split
     return [
         {
             "name": storm.name,
@@ -77,14 +85,48 @@ def _storms(problem: StorageProblem, checked: Checked) -> list[dict[str, Any]]:
             "flood_m3": reading.run.total_flood,
             "lost_m3": reading.run.lost,
             "ponded_m3": reading.run.total_flood - reading.run.lost,
-            "flood_rechecked_m3": None if recheck.run.fault else recheck.run.total_flood,
+            "flood_rechecked_m3": _flood(recheck),
+            "flood_split_before_m3": split and _flood(split.readings_today[number]),
+            "flood_split_m3": split and _flood(split.readings[number]),
             "peak_outflow_before_m3_per_s": float(storm.today.peak_inflow[is_outfall].max()),
             "peak_outflow_m3_per_s": float(reading.peak_inflow[is_outfall].max()),
             "continuity_error_before_percent": storm.today.continuity_error,
             "continuity_error_percent": finite(reading.run.continuity_error),
+            "outfalls": _outfalls(problem, storm, reading),
         }
-        for storm, reading, recheck in zip(problem.storms, checked.readings, checked.rechecks, strict=True)
+        for number, (storm, reading, recheck) in enumerate(
+            zip(problem.storms, checked.readings, checked.rechecks, strict=True)
+        )
     ]
+
+
+def _flood(reading: Reading) -> float | None:
+    return None if reading.run.fault else reading.run.total_flood
+
+
+def _outfalls(problem: StorageProblem, storm: Storm, reading: Reading) -> list[dict[str, Any]]:
+    network = problem.sewer.network
+    return [
+        {
+            "outfall": network.nodes[node],
+            "volume_before_m3": float(storm.today.discharged[node]),
+            "volume_m3": float(reading.discharged[node]),
+            "peak_before_m3_per_s": float(storm.today.peak_inflow[node]),
+            "peak_m3_per_s": float(reading.peak_inflow[node]),
+        }
+        for node in np.flatnonzero(network.is_outfall).tolist()
+    ]
+
+
+def _outfall_table(problem: StorageProblem, storms: list[dict[str, Any]]) -> pd.DataFrame:
+    given = pd.DataFrame([{"storm": storm["name"], **row} for storm in storms for row in storm["outfalls"]])
+    measures: dict[tuple[str, Dimension], Any] = {
+        ("volume_before", "volume"): given["volume_before_m3"],
+        ("volume", "volume"): given["volume_m3"],
+        ("peak_before", "flow"): given["peak_before_m3_per_s"],
+        ("peak", "flow"): given["peak_m3_per_s"],
+    }
+    return given[["storm", "outfall"]].assign(**in_units(measures, problem.sewer.network.units))
 
 
 def _storm_table(problem: StorageProblem, storms: list[dict[str, Any]]) -> pd.DataFrame:
@@ -96,7 +138,10 @@ def _storm_table(problem: StorageProblem, storms: list[dict[str, Any]]) -> pd.Da
     measures |= {
         (name, "flow"): given[f"{name}_m3_per_s"] for name in ("peak_outflow_before", "peak_outflow")
     }
-    errors = given.filter(like="continuity").round(3)
+    split: dict[tuple[str, Dimension], Any] = {
+        (name, "volume"): given[f"{name}_m3"] for name in ("flood_split_before", "flood_split")
+    }
+    errors = given.filter(like="continuity").round(3).assign(**in_units(split, problem.sewer.network.units))
     return pd.DataFrame(
         {"storm": given["name"], "weight": given["weight"], **in_units(measures, problem.sewer.network.units)}
     ).join(errors)
@@ -113,7 +158,7 @@ def _units(problem: StorageProblem, checked: Checked) -> pd.DataFrame:
         ("volume_before", "volume"): [site.today for site in sites],
         ("volume", "volume"): volume,
         ("depth", "length"): network.depth[nodes],
-        ("orifice", "diameter"): [unit.orifice or np.nan for unit in units],
+        ("orifice", "diameter"): [unit.diameter for unit in units],
         ("peak_inflow", "flow"): checked.trial.peak_inflow[nodes],
         ("drain_time", "time"): np.where(np.isfinite(longest := np.max(drains, axis=0)), longest, np.nan),
     }
@@ -131,7 +176,7 @@ def _units(problem: StorageProblem, checked: Checked) -> pd.DataFrame:
             f"mean_area_{network.units.length.name}2": (
                 volume / network.depth[nodes] / network.units.length.si**2
             ).round(2),
-            "filled_percent": (100 * checked.trial.fill[nodes]).round(1),
+            "filled_percent": (100 * np.minimum(checked.trial.fill[nodes], 1)).round(1),
             "cost": np.array([site.cost(unit.volume) for site, unit in zip(sites, units, strict=True)]).round(
                 4
             ),
@@ -155,25 +200,22 @@ def _nodes(problem: StorageProblem, checked: Checked) -> pd.DataFrame:
     )
 
 
-def _summary(
-    problem: StorageProblem, checked: Checked, record: dict[str, Any]
-) -> tuple[tuple[str, str], ...]:
-    show, new = problem.sewer.network.units.show, count_of(checked.units)
+def _summary(solution: Solution, record: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+    checked, show = solution.checked, solution.problem.sewer.network.units.show
+    new = count_of(checked.units)
     parts = [f"{new} new"] * bool(new) + [f"{len(checked.units) - new} existing"] * (len(checked.units) > new)
     built = f"{' and '.join(parts)}, {show(record['volume_m3'], 'volume')} in all" if parts else "none"
+    label, verdict = verdict_line(record["feasible"])
+    if record["feasible"] and not solution.stands:
+        verdict = "keeps the limits in this model, but does not stand the recheck"
     return (
-        verdict_line(record["feasible"]),
+        (label, verdict),
         ("Objective", f"{record['objective']:,.0f} (doing nothing: {record['objective_before']:,.0f})"),
         ("Units", built),
         (
             "Flooding",
             f"{show(record['flood_m3'], 'volume')} (today: {show(record['flood_before_m3'], 'volume')})",
         ),
-        (
-            "Recheck",
-            "stands at a finer step and for longer"
-            if checked.stands
-            else "changes the answer: see the notes",
-        ),
+        ("Recheck", findings.recheck_line(solution)),
         effort_line(record),
     )

@@ -5,7 +5,13 @@ from headworks.optimizers.storage.problem import Storm
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.engine import Engine, Watch
-from headworks.simulators.swmm.storms import Chicago, has_rain_file, with_chicago, with_rain_factor
+from headworks.simulators.swmm.storms import (
+    Chicago,
+    has_rain_file,
+    why_rain_is_unused,
+    with_chicago,
+    with_rain_factor,
+)
 from headworks.simulators.units import INCH
 from headworks.siting import study as stated
 
@@ -24,12 +30,15 @@ def documents_of(storms: list[stated.Storm], inputs: SewerInputs) -> list[tuple[
                 f"{inputs.origin.place('storms', number, 'name')}: another storm is named '{name}'. Give "
                 "each its own name."
             )
-        if (storm.chicago or storm.rain_factor != 1) and not any(source.rows("RAINGAGES")):
+        if (storm.chicago or storm.rain_factor != 1) and (unused := why_rain_is_unused(source)):
             place = inputs.origin.place("storms", number, "chicago" if storm.chicago else "rain_factor")
             raise InputError(
-                f"{place}: the model has no rain gauge, so rain cannot reach it. Take the storm out."
+                f"{place}: {unused}, so this storm would change nothing. Take the storm out, or give the "
+                "model its runoff from rain."
             )
         if storm.chicago:
+            if any(source.rows("EVENTS")):
+                inputs.note(f"'{name}' is routed from start to end: the model's [EVENTS] are its own rain's.")
             document = with_chicago(document, _chicago(storm.chicago, inputs, number))
         if storm.rain_factor != 1:
             if has_rain_file(document):
@@ -55,6 +64,10 @@ def run_today(
                 raise InputError(
                     f"{inputs.sewer.name}: it does not run{under}: {run.fault}. Correct it until it runs in "
                     "SWMM."
+                )
+            if document is not inputs.sewer.document and not run.from_rain:
+                inputs.note(
+                    f"No rain reaches the sewer under '{name}'. Check the gauges and the run's dates."
                 )
             storms.append(Storm(name, document, weight, run))
             seconds = max(seconds, engine.seconds)

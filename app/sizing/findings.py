@@ -5,16 +5,16 @@ import numpy as np
 from headworks.optimizers.sizing.cases import Kind
 from headworks.optimizers.sizing.diagnosis import Obstacle
 from headworks.optimizers.sizing.verdict import Margin, Verdict
-from headworks.simulators.epanet.engine import Run
+from headworks.report.supply_map import pressure_range
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.epanet.toolkit import NodeKind
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import clock
 from headworks.sizing.requirements import BASE_CASE, dimension_of
 from headworks.sizing.sized import Sized
 
 _MOST_NAMED = 8
-_TANK_DROP = 0.1  # of a tank's range
+_MUCH_HIGHER, _NOTABLE_RISE = 1.25, 10.0  # than today's highest pressure: a factor, and metres
+_HIGH_PRESSURE = 160.0  # metres, where there is no today to compare with
 _CAUSES = {
     Kind.MIN_FINAL_LEVEL: "its pumps or their controls do not put back what it gives",
     Kind.MAX_PRESSURE: "pipes cannot take head off while little water flows; it needs a reducing valve",
@@ -97,23 +97,26 @@ def remarks(sized: Sized) -> list[str]:
             f"{some_of(network.nodes[i] for i in below_zero)}. "
             'Give them one under nodes, or set apply_to to "all".'
         )
-    if not sized.problem.cases[0].limits[Kind.MIN_FINAL_LEVEL] and (
-        drained := _drained_tanks(run, sized.today)
-    ):
-        notes.append(
-            f"These tanks end the run lower than they began and than they end today: {some_of(drained)}. "
-            "Set max_tank_drop to make them refill."
-        )
-    return notes
+    return notes + _on_high_pressure(sized)
 
 
-def _drained_tanks(run: Run, today: Run) -> list[str]:
-    network, level = run.network, run.pressure
-    if not (network.node_kind == NodeKind.TANK).any():
+def _on_high_pressure(sized: Sized) -> list[str]:
+    """Where no maximum binds, a narrow pipe below a pump or an inflow is free to take any pressure."""
+    network = sized.model.network
+    highest = pressure_range(sized.run)[1][: network.junctions]
+    today = sized.before(pressure_range(sized.today)[1], of_nodes=True)[: network.junctions]
+    bound = sized.problem.cases[0].limits[Kind.MAX_PRESSURE]
+    is_free = np.array([name not in bound for name in network.nodes[: network.junctions]], dtype=bool)
+    usual = np.where(np.isnan(today), _HIGH_PRESSURE, np.maximum(_MUCH_HIGHER * today, today + _NOTABLE_RISE))
+    excess = np.nan_to_num(highest - usual) * is_free
+    if sized.pump or not (excess > 0).any():
         return []
-    expected = level[0] if today.pressure_if_sound is None else np.minimum(level[0], today.pressure[-1])
-    lower = level[-1] < expected - _TANK_DROP * (network.max_level - network.min_level)
-    return [network.nodes[i] for i in np.flatnonzero(lower & (network.node_kind == NodeKind.TANK))]
+    node, show = int(excess.argmax()), network.units.show
+    compared = "" if np.isnan(today[node]) else f" (today: {show(today[node], 'pressure')})"
+    return [
+        f"The pressure at {network.nodes[node]} reaches {show(highest[node], 'pressure')}{compared}, and no "
+        "maximum binds there. Give max_pressure, or a maximum for it under nodes."
+    ]
 
 
 def _in_case(name: str) -> str:
@@ -125,6 +128,12 @@ def _unsound(verdict: Verdict) -> list[str]:
         f"{run.fault}{_in_case(name)}. Shorten the duration, or mend the model's controls and valves."
         for name, run in verdict.runs.items()
         if run.fault
+    ]
+    lines += [
+        f"Tank {tank} {fault}{_in_case(name)}, so EPANET's pressures are false. Keep it from running empty "
+        "or full, with more supply or a control."
+        for name, run in verdict.runs.items()
+        for tank, fault in run.tank_faults().items()
     ]
     return lines + [
         f"Cut off from every source{_in_case(name)}: {some_of(junctions)}. Exempt them, or keep a link to "
@@ -146,28 +155,43 @@ def _breach(margin: Margin, verdict: Verdict, network: Network) -> str:
         network.units.show(v, dimension)
         for v in (margin.value, abs(margin.value - margin.bound), margin.bound)
     )
-    when = f" at {clock(margin.time)}" if len(verdict.runs[margin.case].times) > 1 else ""
+    when = f" at {clock(margin.time)}" if verdict.runs[margin.case].duration else ""
     side = "below its minimum" if margin.value < margin.bound else "above its maximum"
     noun = {"length": "Tank", "pressure": "Junction", "velocity": "Pipe"}[dimension]
     return f"{noun} {margin.element} has {value}{when}{_in_case(margin.case)}, {miss} {side} of {bound}."
 
 
+def _remedy_for(link: str, sized: Sized) -> str:
+    """For a link that is too narrow."""
+    options, network = sized.problem.options, sized.model.network
+    if not network.is_pipe[network.link_index[link]]:
+        return "it is a valve or a pump"
+    if sized.is_check:
+        return "`size` can choose a wider pipe"
+    link = {twin: pipe for pipe, twin in options.twin_names().items()}.get(link, link)
+    variable = next((one for one in options.variables if link in one.pipes), None)
+    if variable is None or not any(option.laid for option in variable.options):
+        return "it is not being sized"
+    if sized.chosen[link] != variable.options[-1]:
+        return "a larger size is on offer, so another limit or too short a search stands in the way"
+    return "add larger sizes to its catalog, or allow a parallel pipe"
+
+
 def _cause(margin: Margin, sized: Sized) -> str:
+    network = sized.model.network
     if margin.kind == Kind.MIN_PRESSURE:
         return _greatest_loss(margin, sized)
     if margin.kind == Kind.MAX_VELOCITY:
-        return (
-            "no size on offer is large enough"
-            if margin.element in sized.chosen
-            else "it is not among the pipes to size"
-        )
+        return f"it carries too much for its size ({_remedy_for(margin.element, sized)})"
+    if margin.kind == Kind.MAX_PRESSURE and network.has_inflow[network.node_index[margin.element]]:
+        return "its inflow needs that much to pass the pipes that take it away"
     return _CAUSES[margin.kind]
 
 
 def _greatest_loss(margin: Margin, sized: Sized) -> str:
     """Follow the strongest inflow up from the junction, to see where its head goes."""
     network, run = sized.model.network, sized.verdict.runs[margin.case]
-    row, show = margin.time // network.report_step, network.units.show
+    row, show = run.row_at(margin.time), network.units.show
     head, flow = run.head[row], run.flow[row]
     junction = node = network.node_index[margin.element]
     path: list[int] = []
@@ -190,9 +214,4 @@ def _greatest_loss(margin: Margin, sized: Sized) -> str:
         )
     link = path[int(np.argmax(drops))]
     name = network.links[link]
-    reason = (
-        "add larger sizes to its catalog, or allow a parallel pipe"
-        if name in sized.chosen
-        else "it is not being sized"
-    )
-    return f"{show(max(drops), 'length')} of head is lost in {name} on the way ({reason})"
+    return f"{show(max(drops), 'length')} of head is lost in {name} on the way ({_remedy_for(name, sized)})"

@@ -51,12 +51,14 @@ def find_front(
     kept = (count * cases * (1 + samples), count * (seconds_to_write + samples * problem.effort_of_run))
 
     plain = replace(posed.problem, begin=problem.begin)
-    cheapest = course.search(plain, Successive(plain), course.part(0.1 if chance else 0.15, *kept)).best
+    settings = course.part(0.1 if chance else 0.15, *kept)
+    cheapest = course.search(plain, Successive(plain, settings), settings).best
     seeds: list[Design] = [cheapest.design]
     for level in _LEVELS:
         if chance and isinstance(problem, ChanceProblem) and not course.is_stopped:
             stage = replace(problem, chance=replace(chance, level=level), begin=seeds[-1])
-            seeds.append(course.search(stage, Successive(stage), course.part(0.13, *kept)).best.design)
+            settings = course.part(0.13, *kept)
+            seeds.append(course.search(stage, Successive(stage, settings), settings).best.design)
     seeds += [
         np.minimum(cheapest.design + step, problem.largest) for step in range(1, int(problem.choices.max()))
     ]

@@ -70,7 +70,10 @@ def _variables(
     )
     menus: dict[frozenset[Action], tuple[Option, ...]] = {}
     variables, restricted = [], list[str]()
-    for pipes in sets:
+    for members in sets:
+        if not (pipes := tuple(name for name in members if name not in inputs.model.island_links)):
+            variables.append(Variable(members, (Option(Action.KEEP),)))
+            continue
         links = [network.link_index[name] for name in pipes]
         actions = set(wanted)
         # A control would reopen an unbuilt pipe and would not act on a parallel one.

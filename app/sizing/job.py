@@ -20,10 +20,9 @@ from headworks.optimizers.sizing.stages import Method, assess, solve
 from headworks.record import common_record, history_table
 from headworks.result import Result
 from headworks.searching import Context, Listener, method_of, time_limit_of
-from headworks.simulators.epanet.engine import Detail, Engine, Run
 from headworks.sizing import findings
 from headworks.sizing.fronts import find_front, front_problem
-from headworks.sizing.posing import Posed, pose
+from headworks.sizing.posing import pose
 from headworks.sizing.presentation import present
 from headworks.sizing.sized import Sized
 from headworks.sizing.study import CheckStudy, SizeStudy
@@ -50,7 +49,7 @@ def size_pipes(study: SizeStudy, inputs: SupplyInputs, context: Context) -> Resu
     course = Course(context.settings(study, study.search, inputs, seconds), context.listener.progress)
     context.tell(inputs)
 
-    today, course.simulations = _today(posed)
+    course.simulations = posed.runs
     blocked = obstacles(problem.options, problem.cases, posed.pumping.rating if posed.pumping else 0.0)
     tables, files = dict[str, pd.DataFrame](), dict[str, bytes]()
     if blocked:
@@ -68,7 +67,7 @@ def size_pipes(study: SizeStudy, inputs: SupplyInputs, context: Context) -> Resu
     if stated and points and not blocked and not course.is_stopped:
         ending, tables["sweep"] = course.ending, sweep(posed, stated, _method(choice), course)
         course.ending = course.ending if course.is_stopped else ending
-    sized = Sized(problem, delivered, today, posed.demands)
+    sized = Sized(problem, delivered, posed.today, posed.demands)
     inputs.notes += findings.remarks(sized)
     record = common_record(study, inputs, course, choice, "limits cannot be met" if blocked else None)
     return present(sized, record | {"faults": findings.faults(sized, blocked)}, tables, files)
@@ -80,8 +79,10 @@ def check_design(study: CheckStudy, inputs: SupplyInputs, context: Context) -> R
     context.check_out(inputs)
     context.tell(inputs)
     delivered, runs = assess(problem, proof, study.search.seed)
-    sized = Sized(problem, delivered, delivered.verdict.runs[problem.cases[0].name], posed.demands)
-    course.simulations = 1 + runs
+    sized = Sized(
+        problem, delivered, delivered.verdict.runs[problem.cases[0].name], posed.demands, is_check=True
+    )
+    course.simulations = posed.runs + runs
     record = common_record(study, inputs, course, ending="checked")
     return present(sized, record | {"faults": findings.faults(sized, [])}, {}, {})
 
@@ -95,17 +96,11 @@ def problem_of(study: SizeStudy, inputs: SupplyInputs) -> tuple[Problem[Oracle],
 
 def _method(choice: Choice) -> Method:
     def method(problem: SizingProblem, settings: Settings) -> Algorithm:
-        return Successive(problem) if choice == "successive" else general_method(choice, problem, settings)
+        if choice == "successive":
+            return Successive(problem, settings)
+        return general_method(choice, problem, settings)
 
     return method
-
-
-def _today(posed: Posed) -> tuple[Run, int]:
-    """Today's model under its own loading, and the runs made so far."""
-    if not posed.inputs.model.network.pressure_driven:
-        return posed.demands, 1
-    with Engine(posed.inputs.model, posed.problem.cases[0].loading) as engine:
-        return engine.run(Detail.DEMANDS), 2
 
 
 def _first_look(

@@ -15,7 +15,8 @@ from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.pumping import Pumping
 from headworks.optimizers.sizing.stages import Proof
 from headworks.optimizers.sizing.uncertainty import Chance, Uncertainty
-from headworks.simulators.epanet.engine import Detail, Engine, Run
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.errors import InputError
 from headworks.sizing.groups import variables_of
 from headworks.sizing.pump import pumping_of
@@ -34,7 +35,12 @@ class Posed:
     inputs: SupplyInputs
     problem: SizingProblem  # at expected values, with no pump
     pumping: Pumping | None
-    demands: Run  # of today's model, with every demand met in full: the one run that posing takes
+    demands: Run  # of today's model, with every demand met in full
+    today: Run  # the same run, unless the model is pressure-driven
+
+    @property
+    def runs(self) -> int:
+        return 1 if self.today is self.demands else 2
 
     def under(self, stated: Spreads | None, settings: Settings) -> tuple[SizingProblem, Proof | None]:
         uncertainty = uncertainty_of(stated)
@@ -119,9 +125,12 @@ def pose(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> Posed:
         kept = (Option(Action.KEEP),)
         variables = [Variable((pipe,), kept) for pipe in pipes_of(network).matching(["*"])]
     with Engine(inputs.model, replace(base_loading(study, inputs), full_demand=True)) as engine:
-        demands = engine.run(Detail.DEMANDS)
+        demands = today = engine.run(Detail.DEMANDS)
+    if network.pressure_driven:
+        with Engine(inputs.model, base_loading(study, inputs)) as engine:
+            today = engine.run(Detail.DEMANDS)
     sized = [pipe for variable in variables for pipe in variable.pipes]
-    cases = Requirements(study, inputs, sized, demands).cases()
+    cases = Requirements(study, inputs, sized, demands, today).cases()
     options = tabulate(inputs.model, narrowed(variables, network, cases[0], demands.demand))
     pumping = pumping_of(study.pump, inputs, demands) if isinstance(study, SizeStudy) and study.pump else None
     if study.local_loss:
@@ -129,7 +138,7 @@ def pose(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> Posed:
             f"Friction is raised by {study.local_loss:.0%} for local losses in every run here. "
             "The .inp file does not hold that, so EPANET alone shows higher pressures."
         )
-    return Posed(study, inputs, SizingProblem(options, cases), pumping, demands)
+    return Posed(study, inputs, SizingProblem(options, cases), pumping, demands, today)
 
 
 def _require_whole(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> None:

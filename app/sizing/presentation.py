@@ -59,8 +59,8 @@ def _figures(sized: Sized) -> dict[str, Any]:
         cases.append(
             {
                 "name": case.name,
-                "feasible": is_sound and not any(margin.is_broken for margin in margins),
-                "duration_s": int(run.times[-1]) if len(run.times) else 0,
+                "feasible": is_sound and not run.tank_faults() and not any(m.is_broken for m in margins),
+                "duration_s": min(int(run.times[-1]), run.duration) if len(run.times) else 0,
                 "min_pressure_m": float(lowest.value) if lowest else None,
                 "min_pressure_node": lowest.element if lowest else None,
                 "max_velocity_m_per_s": float(run.velocity.max()) if is_sound else None,

@@ -4,8 +4,8 @@ import numpy as np
 
 from headworks.inputs import SupplyInputs
 from headworks.optimizers.sizing.pumping import Pumping
-from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind, NodeKind
 from headworks.simulators.errors import InputError, some_of
 from headworks.sizing.study import Pump

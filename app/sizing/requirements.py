@@ -7,11 +7,11 @@ import numpy as np
 from headworks.elements import Elements, junctions_of, links_of, pipes_of
 from headworks.inputs import SupplyInputs
 from headworks.optimizers.sizing.cases import Case, Kind
-from headworks.simulators.epanet.engine import Loading, Run
-from headworks.simulators.epanet.toolkit import NodeKind
+from headworks.simulators.epanet.engine import Loading
+from headworks.simulators.epanet.run import Run, least_end_levels
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Dimension, clock
-from headworks.sizing.study import LoadedStudy, LoadingCase
+from headworks.sizing.study import LoadedStudy, LoadingCase, SizeStudy
 from headworks.study import TableSource
 from headworks.tables import Column
 
@@ -44,13 +44,18 @@ def base_loading(study: LoadedStudy, inputs: SupplyInputs) -> Loading:
 
 
 class Requirements:
-    def __init__(self, study: LoadedStudy, inputs: SupplyInputs, sized: list[str], demands: Run) -> None:
-        """`demands` is a demand-driven run of the study's period: it tells who draws water, and when most."""
+    def __init__(
+        self, study: LoadedStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
+    ) -> None:
+        """`demands` is today's run made demand-driven: it tells who draws water, and when most."""
+        self._today = today
         self._study, self._inputs, self._origin = study, inputs, inputs.origin
         self._network = network = inputs.model.network
         self._junctions, self._pipes = junctions_of(network), pipes_of(network)
         drawn = np.maximum(np.nan_to_num(demands.demand[:, : network.junctions]), 0)
         draws = (drawn > 0).any(axis=0) | (network.emitter > 0)[: network.junctions]
+        feeds = network.has_inflow[: network.junctions].copy()
+        feeds |= (demands.demand[:, : network.junctions] < 0).any(axis=0)
         if demands.fault_code:
             draws |= network.has_demand[: network.junctions]
         self._peak_time = int(demands.times[drawn.sum(axis=1).argmax()]) if len(drawn) else 0
@@ -59,6 +64,7 @@ class Requirements:
         names = network.nodes[: network.junctions]
         self._drawing = [name for name, flag in zip(names, draws, strict=True) if flag]
         self._bound = list(names) if study.limits.apply_to == "all" else self._drawing
+        self._feeding = [name for name, flag in zip(names, feeds, strict=True) if flag]
         self._limits = self._base_limits(sized)
         self._loading = base_loading(study, inputs)
 
@@ -78,7 +84,8 @@ class Requirements:
         # Only a sized pipe can be narrowed to keep its velocity up.
         elements = {
             Kind.MIN_PRESSURE: bound,
-            Kind.MAX_PRESSURE: bound,
+            # An inflow enters at whatever pressure it takes.
+            Kind.MAX_PRESSURE: bound + [name for name in self._feeding if name not in self._exempt],
             Kind.MIN_VELOCITY: sized,
             Kind.MAX_VELOCITY: self._pipes.matching(["*"]),
         }
@@ -117,10 +124,20 @@ class Requirements:
     def _final_levels(self) -> dict[str, float]:
         network, stated = self._network, self._study.limits.max_tank_drop
         if stated is None:
-            return {}
+            return self._usual_final_levels()
         drop = self._inputs.quantity(stated, "length", "limits", "max_tank_drop")
-        tanks = np.flatnonzero(network.node_kind == NodeKind.TANK)
-        return {network.nodes[tank]: float(network.first_level[tank]) - drop for tank in tanks}
+        return {network.nodes[tank]: float(network.first_level[tank]) - drop for tank in network.tanks}
+
+    def _usual_final_levels(self) -> dict[str, float]:
+        """Without any, the cheapest design would live on the water that the tanks start with."""
+        levels = least_end_levels(self._network, self._today)
+        if not levels or not isinstance(self._study, SizeStudy):
+            return {}
+        self._inputs.note(
+            "No max_tank_drop was given, so no tank may end lower than both its start and its end today by "
+            "more than a tenth of its range."
+        )
+        return {self._network.nodes[tank]: level for tank, level in levels.items()}
 
     def _override(
         self, limits: Limits, source: TableSource | None, columns: tuple[Column, ...], elements: Elements
@@ -177,7 +194,7 @@ class Requirements:
             if stated.start is None:
                 self._inputs.note(
                     f"'{name}' is checked at {clock(self._peak_time)}, the time of highest demand, with "
-                    "tanks at their first levels."
+                    "the tank levels and link states that the design has then."
                 )
         if stated.start is not None:
             loading = replace(loading, start=self._inputs.quantity(stated.start, "time", *key, "start"))

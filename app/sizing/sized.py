@@ -12,8 +12,8 @@ from headworks.optimizers.sizing.options import Action, Option
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.verdict import Verdict
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.run import Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Sized:
     delivered: Delivered
     today: Run
     full_demand: Run  # of today's model, demand-driven
+    is_check: bool = False
 
     @property
     def model(self) -> Model:
@@ -87,6 +88,8 @@ class Sized:
         network, total = self.source.network, 0.0
         for variable in self.problem.options.variables:
             links = [network.link_index[pipe] for pipe in variable.pipes]
+            if variable.pipes[0] in self.source.island_links:
+                continue
             if (
                 any(option.action != Action.REPLACE for option in variable.options)
                 or network.is_unsized[links].any()
@@ -105,5 +108,5 @@ class Sized:
         if not network.pressure_driven or self.run.fault_code or self.full_demand.fault_code:
             return 1.0
         plain = network.has_demand & (network.emitter == 0)
-        wanted = float(np.maximum(self.full_demand.demand[:, plain], 0).sum())
-        return float(np.maximum(self.run.demand[:, plain], 0).sum()) / wanted if wanted else 1.0
+        wanted = float(np.maximum(self.full_demand.reported.demand[:, plain], 0).sum())
+        return float(np.maximum(self.run.reported.demand[:, plain], 0).sum()) / wanted if wanted else 1.0

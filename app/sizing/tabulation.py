@@ -8,7 +8,7 @@ from headworks.optimizers.sizing.certification import Certificate
 from headworks.record import header, in_units
 from headworks.report.supply_map import pressure_range
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Run
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import NodeKind
 from headworks.simulators.units import Dimension
 from headworks.sizing.requirements import dimension_of

@@ -97,7 +97,10 @@ class Documents:
 
     def _maps(self, geometry: Geometry) -> list[Section]:
         zoned, network, zoning = self.zoned, self.zoned.network, self.zoned.zoning
-        lowest, links = [np.fmin.reduce(table) for table in zoned.pressures], np.arange(len(network.links))
+        lowest, links = (
+            [np.fmin.reduce(table) for table in zoned.step_pressures],
+            np.arange(len(network.links)),
+        )
         actions = (
             self.tables["boundary"].set_index("link")["action"].reindex(network.links).fillna("").tolist()
         )
@@ -175,15 +178,17 @@ class Documents:
 
     def _critical(self) -> list[Section]:
         zoned, unit, charts = self.zoned, self.zoned.network.units.pressure, []
-        hours = zoned.today.times / 3600
+        today = zoned.problem.duties[0].steps_today
+        hours = today.times / 3600
+        design_hours = zoned.steps.run.times / 3600 if zoned.is_sound else hours
         for zone, name in enumerate(zoned.zoning.names[: _MOST_CHARTS * (len(hours) > 1)], start=1):
             if len(zoned.members(zone)):
                 node = zoned.critical(zone)
-                before, after = (table[:, node] / unit.si for table in zoned.pressures)
+                before, after = (table[:, node] / unit.si for table in zoned.step_pressures)
                 floor = np.full(2, zoned.problem.duties[0].floor[node] / unit.si)
                 lines = [
                     Line("before", hours, before, colour="#7d8b99"),
-                    Line("after", hours, after, colour=COLOURS[0]),
+                    Line("after", design_hours, after, colour=COLOURS[0]),
                     Line("floor", hours[[0, -1]], floor, colour=RED, dash="dot"),
                 ]
                 charts.append(

@@ -7,7 +7,7 @@ from headworks.inputs import SupplyInputs
 from headworks.optimizers.zoning.boundary import Zoning, inferred, valve_after, valve_on, with_station_nodes
 from headworks.optimizers.zoning.plan import Plan
 from headworks.simulators.arrays import Ints
-from headworks.simulators.epanet.engine import Run
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
 from headworks.simulators.errors import InputError, did_you_mean
 from headworks.study import TableSource

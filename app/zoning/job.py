@@ -1,5 +1,6 @@
 """The steps of the `zone` and `validate` jobs, in order."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from headworks.inputs import SupplyInputs
 from headworks.optimizers.search.course import Course
 from headworks.optimizers.search.loop import Milestone, Outcome, Settings
 from headworks.optimizers.search.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, Choice, general_method
-from headworks.optimizers.search.problem import Oracle, Problem, Scored
+from headworks.optimizers.search.problem import Design, Oracle, Problem
 from headworks.optimizers.zoning.boundary import Zoning
 from headworks.optimizers.zoning.leakage import YEAR
 from headworks.optimizers.zoning.method import Refine
@@ -57,17 +58,25 @@ def cut_zones(study: ZoneStudy, inputs: SupplyInputs, context: Context) -> Resul
     )
     rows = rows_that_fit(len(problem.model.document.to_bytes()), rows) * problem.trade_off
     settings = course.part(1.0, (1 + rows) * duties, (2 + rows) * problem.effort)
-    plans, account = _searched(problem, choice, course, settings, rows)
+    outcome, plan_of, account = _searched(problem, choice, course, settings)
     tables, files = {"history": history_table(course, 1 if problem.trade_off else -1)}, dict[str, bytes]()
+
+    def afresh(plan: Plan) -> Zoned:
+        zone = plan.zones(network)
+        return zoned(
+            problem, Zoning(tuple(map(str, range(1, zone.max() + 1))), zone, plan), study.limits, inputs
+        )
+
     if problem.trade_off:
-        plans, tables["front"], files["front.zip"] = _front(problem, plans)
-        course.simulations += rows * duties
-    zone = plans[0].zones(network)
-    found = zoned(
-        problem, Zoning(tuple(map(str, range(1, zone.max() + 1))), zone, plans[0]), study.limits, inputs
-    )
-    course.simulations += duties
-    if not plans[0].valves:
+        members = [plan_of(design) for design, _ in outcome.front.thinned(rows)]
+        plans, tables["front"], files["front.zip"] = _front(problem, members)
+        found = afresh(plans[0])
+        course.simulations += (1 + rows) * duties
+    else:
+        found = course.first_that_holds(
+            outcome, lambda design: afresh(plan_of(design)), lambda one: not one.faults, duties
+        )
+    if not found.zoning.plan.valves:
         inputs.note(
             "No zoning was found that pays at these prices and keeps the limits, so the model is unchanged."
         )
@@ -91,17 +100,14 @@ def problem_of(study: ZoneStudy, inputs: SupplyInputs) -> tuple[Problem[Oracle],
 
 
 def _searched(
-    problem: ZoningProblem, choice: Choice, course: Course, settings: Settings, rows: int
-) -> tuple[list[Plan], Account | None]:
-    """The best plan, or those of the front."""
+    problem: ZoningProblem, choice: Choice, course: Course, settings: Settings
+) -> tuple[Outcome, Callable[[Design], Plan], Account | None]:
+    """With the way to read the outcome's designs."""
     network, today = (
         problem.model.network,
-        [outcome_of(duty.today, problem.model.network) for duty in problem.duties],
+        [outcome_of(duty.steps_today, problem.model.network) for duty in problem.duties],
     )
     unchanged = problem.score_of(Plan(), today)
-
-    def chosen(outcome: Outcome) -> list[Scored]:
-        return outcome.front.thinned(rows) if rows else [outcome.best]
 
     if choice == "affinity":
         positions = completed(
@@ -109,15 +115,13 @@ def _searched(
         )[0]
         stages = Affinity(problem, positions)
         outcome = course.search(problem, stages, replace(settings, workers=1), start_score=unchanged)
-        return [Plan.of(outcome.best.design)], stages.account
+        return outcome, Plan.of, stages.account
     if choice == "refine":
         outcome = course.search(problem, Refine(problem), settings, start_score=unchanged)
-        return [Plan.of(design) for design, _ in chosen(outcome)], None
+        return outcome, Plan.of, None
     subtrees = Subtrees(problem)
     algorithm = general_method(choice, subtrees, settings, 1 + problem.trade_off)
-    return [
-        subtrees.plan_of(design) for design, _ in chosen(course.search(subtrees, algorithm, settings))
-    ], None
+    return course.search(subtrees, algorithm, settings), subtrees.plan_of, None
 
 
 def _front(problem: ZoningProblem, plans: list[Plan]) -> tuple[list[Plan], pd.DataFrame, bytes]:

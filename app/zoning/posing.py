@@ -13,7 +13,8 @@ from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.segments import Rules
 from headworks.optimizers.zoning.standard import Duty, duty_of
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Detail, Engine, Loading, Run
+from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import NodeKind
 from headworks.simulators.epanet.valves import Night
 from headworks.simulators.errors import InputError, some_of
@@ -33,7 +34,7 @@ def pose(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> ZoningProble
     duties, night = _duties(study, inputs), None
     if stated.night:
         night = Night(*(round(3600 * hours(time)) % int(DAY) for time in stated.night))
-        if night.start == night.end or len(duties[0].today.times) == 1:
+        if night.start == night.end or not duties[0].today.duration:
             raise InputError(
                 f"{inputs.origin.place('zones', 'night')}: this needs two different times, and a model that "
                 "runs through the day."
@@ -100,9 +101,13 @@ def _duties(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> tuple[Dut
         raise InputError(
             f"{inputs.model.name}: no junction draws water, so there is no service to keep. Give it demands."
         )
-    if len(today.times) == 1 and (network.node_kind == NodeKind.TANK).any():
+    if not today.duration and (network.node_kind == NodeKind.TANK).any():
         inputs.note(
             'The run is one time step, so it cannot show whether the tanks refill. Give duration = "24 h".'
+        )
+    for tank, fault in today.tank_faults().items():
+        inputs.note(
+            f"Today, tank {tank} {fault}, so EPANET's pressures are false then. Zones may add no more."
         )
     duties = [duty_of("model's own loading", loading, today, np.where(draws, least, np.nan), fastest)]
     if len(low := np.flatnonzero(draws & (duties[0].floor < least))):

@@ -11,7 +11,7 @@ from headworks.optimizers.zoning import service
 from headworks.optimizers.zoning.leakage import length_at_junctions
 from headworks.optimizers.zoning.validation import CHECKS, Finding
 from headworks.record import header, in_units
-from headworks.simulators.epanet.engine import Run
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Dimension, clock
 from headworks.zoning.zoned import Zoned
 
@@ -41,7 +41,7 @@ def boundary_table(zoned: Zoned) -> pd.DataFrame:
 
 
 def nodes_table(zoned: Zoned) -> pd.DataFrame:
-    network, (before, after) = zoned.network, zoned.pressures
+    network, (before, after) = zoned.network, zoned.step_pressures
     floor = np.append(zoned.problem.duties[0].floor, np.full(len(network.nodes) - network.junctions, np.nan))
     measures: dict[tuple[str, Dimension], Any] = {
         ("elevation", "length"): network.elevation,
@@ -69,13 +69,15 @@ def summary_table(zoned: Zoned) -> pd.DataFrame:
             old, new = before[times][:, members], after[times][:, members]
             with warnings.catch_warnings(action="ignore"):  # of a zone that is wholly cut off
                 mean, low, high = np.nanmean(new), np.nanmin(new), np.nanmax(new)
+                at_steps = zoned.step_pressures[1][:, members]
+                least = np.nanmin(at_steps) if period == "whole run" else low
                 variance = np.nanvar(new) / (high - low) ** 2 if high > low else 0.0 * mean
                 measures: dict[tuple[str, Dimension], Any] = {
                     ("pipe_length", "length"): lengths[members].sum(),
                     ("demand", "flow"): zoned.demand[times][:, members].sum(axis=1).mean(),
                     ("mean_pressure_before", "pressure"): np.nanmean(old),
                     ("mean_pressure", "pressure"): mean,
-                    ("min_pressure", "pressure"): low,
+                    ("min_pressure", "pressure"): least,
                 }
             leaks = [leakage.flow(table[times])[:, members].sum() for table in (before, after)]
             rows.append(

@@ -12,9 +12,10 @@ from headworks.optimizers.zoning.problem import Built, ZoningProblem
 from headworks.optimizers.zoning.standard import Outcome
 from headworks.optimizers.zoning.validation import Finding
 from headworks.simulators.arrays import Floats, Ints
-from headworks.simulators.epanet.engine import Detail, Run
+from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.zoning.study import Limits
 
 
@@ -24,7 +25,8 @@ class Zoned:
     zoning: Zoning
     model: Model  # design.inp, read afresh
     valve_names: list[str]
-    outcome: Outcome  # under the model's own loading
+    outcome: Outcome  # under the model's own loading, at the reporting times
+    steps: Outcome  # the same at every hydraulic step
     faults: list[Finding]
     reversals: list[Finding]
     min_pressure: float
@@ -54,6 +56,16 @@ class Zoned:
         return before, after
 
     @cached_property
+    def step_pressures(self) -> tuple[Floats, Floats]:
+        """The same by hydraulic step, for extremes. The two runs have steps of their own."""
+        today = self.problem.duties[0].steps_today
+        before = np.where(today.cut_off, np.nan, today.pressure)
+        after = (
+            np.where(self.steps.cut_off, np.nan, self.steps.pressure) if self.is_sound else np.nan * before
+        )
+        return before, after
+
+    @cached_property
     def demand(self) -> Floats:
         return np.maximum(self.today.demand[:, : self.network.junctions], 0)
 
@@ -63,7 +75,7 @@ class Zoned:
     def critical(self, zone: int) -> int:
         """The junction with the least head to spare."""
         members = self.members(zone)
-        spare = np.fmin.reduce(self.pressures[1][:, members]) - self.problem.duties[0].floor[members]
+        spare = np.fmin.reduce(self.step_pressures[1][:, members]) - self.problem.duties[0].floor[members]
         return int(members[np.nan_to_num(spare, nan=-np.inf).argmin()])
 
 
@@ -75,4 +87,6 @@ def zoned(problem: ZoningProblem, zoning: Zoning, limits: Limits, inputs: Supply
     if (most := getattr(limits, "max_reversals", None)) is not None and len(reversals) > most:
         faults, reversals = faults + reversals, []
     least = inputs.units.read(limits.min_pressure, "pressure")[0]
-    return Zoned(problem, zoning, built.model, built.names, outcomes[0], faults, reversals, least)
+    return Zoned(
+        problem, zoning, built.model, built.names, outcomes[0].reported, outcomes[0], faults, reversals, least
+    )

@@ -9,11 +9,12 @@ import pandas as pd
 from headworks.optimizers.custom.problem import CustomProblem, Decision, Values
 from headworks.simulators.arrays import Floats
 from headworks.simulators.inp.document import Document
-from headworks.simulators.swmm.edits import Editor, Unit
-from headworks.simulators.swmm.engine import Engine, Routed
+from headworks.simulators.swmm.edits import NO_ORIFICE, Editor, Unit
+from headworks.simulators.swmm.engine import Engine, Routed, Watch
 from headworks.simulators.swmm.model import Sewer
 
 _UNSOUND = 1000.0  # for each per cent of continuity error too much
+EVERY_STEP = Watch(every_outflow=True)
 
 
 class SewerSimulation:
@@ -24,7 +25,7 @@ class SewerSimulation:
 
     @property
     def flood(self) -> "pd.Series[float]":
-        """The volume that overflows. A new tank's outlet junction is a node of its own."""
+        """The volume that overflows. The nodes that a new tank adds are listed too."""
         return pd.Series(self._run.flood, self._run.nodes)
 
     @property
@@ -37,8 +38,12 @@ class SewerSimulation:
 
     @property
     def outflow(self) -> "pd.Series[float]":
-        """Through all outfalls together, by the time in seconds."""
-        return pd.Series(self._run.outflow, self._run.times)
+        """Through all outfalls together, by the time in seconds of each routing step."""
+        times, flow = self._run.every_outflow.T
+        return pd.Series(flow, times)
+
+    def _between_reports(self) -> None:
+        """Every figure is from every step already."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,35 +84,36 @@ class Drainage:
             [editor.crest_today(i) if decision.kind == "height" else editor.diameter_today(i) for i in links]
         )
 
-    def edited(self, editor: Editor, problem: CustomProblem, values: Values) -> Document:
-        network = self.sewer.network
-        chosen = {
-            kind: dict(zip(names, values.of(kind).tolist(), strict=True))
-            for kind, names in problem.names.items()
-        }
-        units = []
+    def units(self, problem: CustomProblem, values: Values) -> list[Unit]:
+        network, chosen, units = self.sewer.network, _chosen(problem, values), []
         for name, volume in chosen.get("volume", {}).items():
             node = network.node_index[name]
             if network.node_kind[node] == "storage":
                 units.append(Unit(node, volume))
-            elif volume:  # with no variable for it, the orifice is as tall as the tank
-                units.append(
-                    Unit(node, volume, chosen.get("orifice", {}).get(name, float(network.depth[node])))
-                )
+            elif volume:
+                widest = float(network.depth[node]) if network.needs_orifice(node) else NO_ORIFICE
+                units.append(Unit(node, volume, chosen.get("orifice", {}).get(name, widest)))
+        return units
+
+    def edited(self, editor: Editor, problem: CustomProblem, values: Values) -> Document:
+        network, chosen = self.sewer.network, _chosen(problem, values)
         diameters, crests = (
             {network.link_index[n]: v for n, v in chosen.get(kind, {}).items()}
             for kind in ("diameter", "height")
         )
-        return editor.edited(units, diameters, crests)
+        return editor.edited(self.units(problem, values), diameters, crests)
 
     def written(self, problem: CustomProblem, values: Values) -> Document:
         return self.edited(self.editor, problem, values)
 
-    def read(self, run: Routed, values: Values) -> tuple[SewerSimulation | None, float]:
+    def read(
+        self, problem: CustomProblem, run: Routed, values: Values
+    ) -> tuple[SewerSimulation | None, float]:
         if run.fault:
             return None, 0.0
         excess = abs(run.continuity_error) - self.before.greatest_error
-        return SewerSimulation(self.sewer, run, values, self.lengths), _UNSOUND * max(excess, 0.0)
+        spilled = self.editor.spilled_from_ponding(self.units(problem, values), run)
+        return SewerSimulation(self.sewer, run, values, self.lengths), _UNSOUND * max(excess, 0.0) + spilled
 
     def open(self, problem: CustomProblem) -> "SewerSimulator":
         return SewerSimulator(self, problem)
@@ -124,5 +130,12 @@ class SewerSimulator:
 
     def simulate(self, values: Values) -> tuple[SewerSimulation | None, float]:
         drainage = self._drainage
-        run = self._engine.run(drainage.edited(self._editor, self._problem, values), seconds=drainage.seconds)
-        return drainage.read(run, values)
+        document = drainage.edited(self._editor, self._problem, values)
+        run = self._engine.run(document, EVERY_STEP, seconds=drainage.seconds)
+        return drainage.read(self._problem, run, values)
+
+
+def _chosen(problem: CustomProblem, values: Values) -> dict[str, dict[str, float]]:
+    return {
+        kind: dict(zip(names, values.of(kind).tolist(), strict=True)) for kind, names in problem.names.items()
+    }

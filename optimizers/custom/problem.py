@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from headworks.optimizers.custom.steps import at_every_step
 from headworks.optimizers.search.problem import FAILED, Design, Score
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.errors import HeadworksError, some_of
@@ -163,6 +164,12 @@ def score_of(objectives: Sequence[float], margins: Sequence[Floats], unsound: fl
 def _call(
     name: str, function: Function, simulation: Any, values: Values, is_constraint: bool = False
 ) -> Floats:
+    return at_every_step(
+        lambda run: _figures(name, function, run, values, is_constraint), simulation, is_constraint
+    )
+
+
+def _figures(name: str, function: Function, simulation: Any, values: Values, is_constraint: bool) -> Floats:
     try:
         given = function(simulation)
         figures = given.to_numpy() if isinstance(given, pd.Series | pd.DataFrame) else np.asarray(given)

@@ -1,7 +1,6 @@
 """A user's problem on an EPANET model."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,10 @@ from headworks.optimizers.custom.problem import CustomProblem, Decision, Values
 from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet import toolkit as en
 from headworks.simulators.epanet.edits import PipeSize, with_pipes, with_statuses, with_tank_diameters
-from headworks.simulators.epanet.engine import Detail, Engine, Loading, Run
+from headworks.simulators.epanet.engine import Detail, Engine, Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
 from headworks.simulators.inp.document import Document, number
 
@@ -22,10 +22,14 @@ _CUT_OFF = 1000.0
 
 class SupplySimulation:
     """One EPANET run, in SI. Tables have a row for each reporting time, in seconds, and a column
-    for each ID."""
+    for each ID. A function that does not count rows is given every hydraulic step too."""
 
-    def __init__(self, run: Run, diameter: Floats, values: Values, labels: "_Labels") -> None:
+    def __init__(
+        self, run: Run, diameter: Floats, values: Values, labels: "_Labels", steps: Run | None = None
+    ) -> None:
         self._run, self._diameter, self._labels = run, diameter, labels
+        self._steps = steps  # where there are more than the reporting times
+        self._was_read = False
         self.values = values
 
     @property
@@ -61,15 +65,38 @@ class SupplySimulation:
         return pd.Series(self._run.network.length, self._labels.links)
 
     def _table(self, values: Floats, columns: pd.Index) -> pd.DataFrame:
-        return pd.DataFrame(values, self._labels.times, columns, copy=False)
+        self._was_read = True
+        return pd.DataFrame(values, self._labels.index_of(self._run.times), columns, copy=False)
+
+    def _between_reports(self) -> "tuple[SupplySimulation, SupplySimulation] | None":
+        """This run at every step, and the same with each row a copy of the last report's.
+
+        None if there are no other steps, or if no table over time was read since the last call.
+        """
+        was_read, self._was_read = self._was_read, False
+        if self._steps is None or not was_read:
+            return None
+        last_report = np.maximum(np.searchsorted(self._run.times, self._steps.times, side="right") - 1, 0)
+        repeated = replace(self._run.only(last_report), times=self._steps.times)
+        rest = (self._diameter, self.values, self._labels)
+        return SupplySimulation(self._steps, *rest), SupplySimulation(repeated, *rest)
 
 
 class _Labels:
-    def __init__(self, network: Network, duration: int) -> None:
+    def __init__(self, network: Network) -> None:
         self.nodes, self.links = pd.Index(network.nodes), pd.Index(network.links)
         self.is_tank: Flags = network.node_kind == en.NodeKind.TANK
         self.junctions, self.tanks = self.nodes[: network.junctions], self.nodes[self.is_tank]
-        self.times = pd.RangeIndex(0, duration + 1, network.report_step)
+        self._indices: dict[bytes, pd.Index] = {}
+
+    def index_of(self, times: Ints) -> pd.Index:
+        """The first is kept: it is that of the reporting times, which every run has."""
+        index = self._indices.get(times.tobytes())
+        if index is None:
+            index = pd.Index(times)
+            if not self._indices:
+                self._indices[times.tobytes()] = index
+        return index
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +107,7 @@ class Supply:
     @property
     def effort(self) -> float:
         network = self.model.network
-        duration = network.duration if self.loading.duration is None else self.loading.duration
-        return 1e-5 + 1e-6 * len(network.links) * (1 + duration / min(network.report_step, 3600))
+        return 1e-5 + 1e-6 * len(network.links) * self.loading.steps(network)
 
     def indices(self, kind: str, names: "pd.Index | tuple[str, ...]") -> Ints:
         network = self.model.network
@@ -104,7 +130,7 @@ class Supply:
             return (network.tank_area * (network.max_level - network.min_level))[at]
         if decision.kind == "open":
             return network.is_open[at].astype(float)
-        return np.array([self.settings[link] * self.setting_unit(link) for link in at.tolist()])
+        return np.array([np.nan_to_num(network.first_setting[i]) * self.setting_unit(i) for i in at.tolist()])
 
     def tank_diameters(self, tanks: Ints, volumes: Floats) -> Floats:
         """A volume lies between the tank's lowest and highest level."""
@@ -142,14 +168,6 @@ class Supply:
     def open(self, problem: CustomProblem) -> "SupplySimulator":
         return SupplySimulator(self, problem)
 
-    @cached_property
-    def settings(self) -> list[float]:
-        with self.model.open() as project:
-            return [
-                project.real("EN_getlinkvalue", i + 1, en.INITSETTING)
-                for i in range(len(self.model.network.links))
-            ]
-
 
 class SupplySimulator:
     """The model is held open, and only what differs from the run before is sent to it."""
@@ -157,7 +175,7 @@ class SupplySimulator:
     def __init__(self, supply: Supply, problem: CustomProblem) -> None:
         self._supply, self._network = supply, supply.model.network
         self._engine = Engine(supply.model, supply.loading)
-        self._labels = _Labels(self._network, self._engine.duration)
+        self._labels = _Labels(self._network)
         self._at = {kind: supply.indices(kind, problem.names.get(kind, ())) for kind in KINDS}
         changed = np.union1d(self._at["diameter"], self._at["open"])
         self._pipes = changed[self._network.is_pipe[changed]]
@@ -192,7 +210,10 @@ class SupplySimulator:
         if run.fault_code:
             return None, 0.0
         lost = int((run.cut_off.any(axis=0) & self._network.has_demand).sum()) if run.cut_off_count else 0
-        return SupplySimulation(run, diameter, values, self._labels), _CUT_OFF * lost
+        unsound = _CUT_OFF * (lost + (1 + run.tank_imbalance.sum() if run.tank_errors.any() else 0))
+        reported = run.reported
+        steps = None if reported is run else run
+        return SupplySimulation(reported, diameter, values, self._labels, steps), float(unsound)
 
     def _set_devices(self, values: Values, is_open: Flags) -> None:
         engine, network = self._engine, self._network
@@ -205,13 +226,12 @@ class SupplySimulator:
             state = (bool(is_open[link]) or link not in self._at["open"], given.get(link))
             if self._sent.get(link) == state:
                 continue
-            self._sent[link], own = state, self._supply.settings[link]
-            # Opening a valve drops its setting, so the status goes first.
-            engine.project.call("EN_setlinkvalue", link + 1, en.INITSTATUS, float(state[0]))
-            if state[0] and state[1] is not None:
-                engine.set_setting(link, state[1] / self._supply.setting_unit(link))
-            elif state[0] and own > 0 and network.is_open[link] and network.link_kind[link] != LinkKind.GPV:
-                engine.set_setting(link, own)
+            self._sent[link] = state
+            if state[1] is not None:
+                setting = state[1] / self._supply.setting_unit(link)
+            else:  # as in the file, where a link that was closed is written as plain "Open"
+                setting = network.first_setting[link] if network.is_open[link] else np.nan
+            engine.set_device(link, state[0], setting)
 
     def _set_tanks(self, volumes: Floats) -> None:
         changed, metre = volumes != self._volumes, self._network.units.length.si

@@ -1,11 +1,14 @@
 """Several searches in one job."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from headworks.optimizers.search.algorithm import Algorithm
 from headworks.optimizers.search.loop import Ending, Milestone, Outcome, Progress, Settings, search
-from headworks.optimizers.search.problem import Oracle, Problem
+from headworks.optimizers.search.problem import Design, Oracle, Problem
+
+Checked = TypeVar("Checked")
 
 
 class Course:
@@ -25,6 +28,22 @@ class Course:
         """For the next search: a share of what is left, after what is kept back for checking its design."""
         settings = self.settings.part(share, self.simulations + runs_kept, seconds_kept)
         return replace(settings, seed=settings.seed + 7919 * self._searches)
+
+    def first_that_holds(
+        self,
+        outcome: Outcome,
+        afresh: Callable[[Design], Checked],
+        holds: Callable[[Checked], bool],
+        runs: int,
+    ) -> Checked:
+        """The winner run afresh. If that refuses it, the best runner-up that holds, where there is one."""
+        winner = afresh(outcome.best.design)
+        self.simulations += runs
+        for design in () if holds(winner) else outcome.runners_up:
+            self.simulations += runs
+            if holds(other := afresh(design)):
+                return other
+        return winner
 
     def search(
         self, problem: Problem[Oracle], algorithm: Algorithm, settings: Settings, **options: Any

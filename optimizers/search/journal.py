@@ -41,6 +41,12 @@ class Journal:
         return None, False
 
     @property
+    def next_label(self) -> str | None:
+        """Of the saved page that the next search would take up."""
+        pages = self._pages[self._current + 1 :]
+        return str(pages[0]["label"]) if pages else None
+
+    @property
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
 

@@ -24,6 +24,7 @@ class Ledger:
 
     simulations: int = 0
     best: Scored | None = None
+    beaten: list[Scored] = field(default_factory=list)  # the last two that were best before it
     improvements: list[tuple[int, float, Score]] = field(default_factory=list)  # runs so far, clock, score
     front: Front = field(default_factory=Front)
     ran_short: bool = False  # of runs
@@ -48,6 +49,10 @@ class Judge(Generic[OracleT_co]):
     @property
     def seconds_left(self) -> float:
         return self._deadline - time.time()
+
+    @property
+    def runs_left(self) -> float:
+        return self._allowance - self.ledger.simulations
 
     def can_afford(self, runs: int) -> bool:
         return self.ledger.simulations + runs <= self._allowance
@@ -90,6 +95,7 @@ class Judge(Generic[OracleT_co]):
         self._scores[key] = score
         ledger = self.ledger
         if ledger.best is None or score < ledger.best.score:
+            ledger.beaten = [*ledger.beaten[-1:], ledger.best] if ledger.best else []
             ledger.best = Scored(design.copy(), score)
             ledger.improvements.append((ledger.simulations, time.time(), score))
         if score.has_rival:

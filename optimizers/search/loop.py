@@ -19,12 +19,15 @@ from headworks.optimizers.search.cluster import Cluster
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.journal import Journal, Page, Remembering
 from headworks.optimizers.search.judge import Judge, Ledger
-from headworks.optimizers.search.problem import Oracle, Problem, Score, Scored
+from headworks.optimizers.search.problem import Design, Oracle, Problem, Score, Scored
 from headworks.optimizers.search.workers import Order, Processes, ThisProcess, WorkerLostError, Workers
 
 Ending = Literal["converged", "time limit", "simulation limit", "interrupted", "worker lost"]
 
 _LONGEST_HISTORY = 4000
+_MOST_RUNNERS_UP = 4
+# Raise this whenever a design may get another score than before, so that checkpoints are scored anew.
+_SCORING = 2
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Outcome:
     history: tuple[Milestone, ...]  # each improvement, thinned where there are thousands
     ending: Ending
     front: Front = field(default_factory=Front)
+    runners_up: tuple[Design, ...] = ()  # that met the limits too: the next best, and last the start
 
 
 # Told the search's standing and the share of its budget that is spent.
@@ -91,7 +95,7 @@ def search(
     with interruption() as interrupted, closing(problem.open()) as oracle:
         state = _Search(algorithm, oracle.runs_per_score, settings, interrupted, progress, label)
         if page:
-            state.recall(page)
+            state.recall(page, problem, oracle, start_score)
             if has_ended:
                 return state.outcome(page["ending"])
         else:
@@ -136,14 +140,18 @@ class _Search:
         self._spent_before = 0.0  # the share of the time that went before a resume
         self._history: list[Milestone] = []
         self._front = Front()
+        self._runners_up: list[Scored] = []
+        self._start: list[Scored] = []
 
     def begin(self, start: Scored, runs: int) -> None:
-        self.best, self._simulations = start, runs
+        self.best, self._simulations, self._start = start, runs, [start]
         self._history.append(Milestone(runs, self._seconds(), start.score))
         self._front.offer(*start)
 
     def outcome(self, ending: Ending) -> Outcome:
-        return Outcome(self.best, self._simulations, tuple(self._history), ending, self._front)
+        others = [one for one in (*self._runners_up, *self._start) if one.score.feasible]
+        runners_up = tuple(one.design for one in others if not np.array_equal(one.design, self.best.design))
+        return Outcome(self.best, self._simulations, tuple(self._history), ending, self._front, runners_up)
 
     def run(self, workers: Workers) -> Ending:
         settings = self._settings
@@ -179,12 +187,15 @@ class _Search:
         self._settings.journal.write(
             {
                 "label": self._label,
+                "scoring": _SCORING,
                 "ending": ending,
                 "simulations": self._simulations,
                 "tasks": self._number,
                 "spent": self._time_spent(),
                 "random": self._random.bit_generator.state,
                 "best": journal.packed([self.best]),
+                "runners_up": journal.packed(self._runners_up),
+                "start": journal.packed(self._start),
                 "front": journal.packed(self._front.members),
                 "history": [
                     [runs, now - at, journal.packed_score(score)] for runs, at, score in self._history
@@ -193,7 +204,7 @@ class _Search:
             }
         )
 
-    def recall(self, page: Page) -> None:
+    def recall(self, page: Page, problem: Problem[Oracle], oracle: Oracle, start_score: Score | None) -> None:
         now = self._seconds()
         self._simulations, self._number = page["simulations"], page["tasks"]
         self._spent_before = page["spent"]
@@ -202,8 +213,33 @@ class _Search:
         self._history = [
             Milestone(runs, now - ago, journal.unpacked_score(score)) for runs, ago, score in page["history"]
         ]
-        if isinstance(self._algorithm, Remembering):
+        self._runners_up, self._start = (journal.unpacked(page.get(k, [])) for k in ("runners_up", "start"))
+        is_valid = page.get("scoring") == _SCORING or self._scored_anew(problem, oracle, start_score)
+        if is_valid and isinstance(self._algorithm, Remembering):
             self._algorithm.recall(page["algorithm"])
+
+    def _scored_anew(self, problem: Problem[Oracle], oracle: Oracle, start_score: Score | None) -> bool:
+        """Whether an earlier release's best design still has its score. If not, nor have the others: the
+        best and the front are scored again, and the algorithm must not rely on what it knew."""
+        judge, saved = Judge(oracle), self.best
+
+        def anew(design: Design) -> Scored:
+            if len(design) == len(problem.choices):  # a variable may have lost choices
+                design = np.minimum(design, problem.choices - 1)
+            return Scored(design, judge.score(design))
+
+        self.best = anew(saved.design)
+        self._start = [Scored(problem.start, start_score) if start_score else anew(problem.start)]
+        is_same = np.array_equal(self.best.design, saved.design)
+        is_same = is_same and np.allclose(self.best.score, saved.score, rtol=1e-6, atol=0)
+        if not is_same:
+            members = [anew(design) for design, _ in self._front.members]
+            self._front = Front(members)
+            self.best = min((self.best, *self._start, *members), key=lambda one: one.score)
+        self._simulations += judge.ledger.simulations
+        if not is_same:
+            self._history.append(Milestone(self._simulations, self._seconds(), self.best.score))
+        return is_same
 
     def _ending(self) -> Ending | None:
         if self._interrupted.is_set():
@@ -238,6 +274,8 @@ class _Search:
         if len(history) > _LONGEST_HISTORY:
             del history[1:-1:2]
         if ledger.best and ledger.best.score < self.best.score:
+            beaten = {one.score: one for one in (*self._runners_up, self.best, *ledger.beaten)}
+            self._runners_up = [beaten[score] for score in sorted(beaten)[:_MOST_RUNNERS_UP]]
             self.best = ledger.best
         for member in ledger.front.members:
             self._front.offer(*member)

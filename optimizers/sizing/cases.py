@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
-from headworks.simulators.epanet.engine import Loading, Run
+from headworks.simulators.epanet.engine import Loading
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import STATE_CLOSED
 
 # Metres of head that weigh as much as 1 m/s, and as a junction that no water reaches.
@@ -32,7 +33,7 @@ _MIN_FINAL_LEVEL, _MIN_PRESSURE, _MAX_PRESSURE, _MIN_VELOCITY, _ = map(int, Kind
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Limits are by the name of a junction or pipe, in SI, and hold at every reporting time."""
+    """Limits are by the name of a junction or pipe, in SI, and hold at every hydraulic step."""
 
     name: str
     loading: Loading
@@ -97,11 +98,18 @@ class BoundCase:
         return (self.network.nodes if at_node else self.network.links)[int(self.limits.element[limit])]
 
     def slack(self, run: Run, diameter: Floats) -> Floats:
-        """By reporting time and limit, in metres of head; negative where the limit is broken."""
+        """By hydraulic step and limit, in metres of head; negative where the limit is broken."""
         slack = np.empty((len(run.table), len(self.limits.kind)))
         network = self.network
         fill_slack(*self.limits, run.table, len(network.nodes), network.switches, diameter, 0.0, slack)
         return slack
+
+
+def imbalance_of(run: Run) -> float:
+    """How far a run is from its tanks' water balance. Any miss weighs a metre, as its heads are false."""
+    if not len(run.tank_errors) or not run.tank_errors.any():
+        return 0.0
+    return 1.0 + float(run.tank_imbalance.sum())
 
 
 @compiled

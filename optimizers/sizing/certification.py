@@ -13,7 +13,7 @@ from headworks.optimizers.sizing.sampling import slack_in_epanet
 from headworks.optimizers.sizing.uncertainty import Uncertainty
 from headworks.optimizers.sizing.verdict import FRESH_TOLERANCE
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Engine
+from headworks.simulators.epanet.engine import engines_for
 from headworks.simulators.epanet.model import Model
 
 INTERVAL = 0.95
@@ -75,7 +75,9 @@ def certify(
     counts = [np.zeros(len(case.limits.kind), dtype=int) for case in cases]
     done, held, flows, is_complete = 0, 0, [np.empty(0)], True
     with ExitStack() as stack:
-        engines = [stack.enter_context(Engine(model, case.case.loading)) for case in cases]
+        engines = [
+            stack.enter_context(one) for one in engines_for(model, (case.case.loading for case in cases))
+        ]
         while done < samples and is_complete and not (done and time.time() > deadline):
             draws = uncertainty.draw(network, min(batch, samples - done), random, stratified=False)
             holds = np.ones(draws.factors.samples, dtype=bool)

@@ -149,7 +149,7 @@ class ChanceOracle(SizingOracle):
         joint = -quantile(-samples.min(axis=0), level) if self._chance else np.inf
         overall = np.array([joint, rating_slack, head if self._pumping else np.inf])
         every = np.concatenate([mean, overall])
-        violation = -every[every < -TOLERANCE].sum() + CUT_OFF_HEAD * sum(one.lost for one in plain.cases)
+        violation = -every[every < -TOLERANCE].sum() + CUT_OFF_HEAD * plain.lost + plain.tank_imbalance
         outflow = max(float(-one.run.demand[:, -1].min()) for one in plain.cases) if self._pumping else 0.0
         return _Weighed(min(float(violation) + 0.0, FAILED), head, mean, samples, overall, outflow)
 

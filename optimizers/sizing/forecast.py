@@ -1,6 +1,7 @@
 """A linear forecast of what each candidate change would do to each limit that is at risk."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Forecast:
 
 
 class _Moment(NamedTuple):
-    """A reporting time of one case, and the limits that are tightest at about that time."""
+    """A hydraulic step of one case, and the limits that are tightest at about that time."""
 
     simulated: Simulated
     row: int
@@ -68,12 +69,13 @@ def forecast(
             response.add_limits(effect, first, moment.limits)
         first += len(moment.numbers)
     for end in ends:
-        step = oracle.network.report_step
-        for rows in np.array_split(np.arange(end.row), min(end.row, _TANK_STRETCHES)):
-            response = Response(oracle, end.simulated, int(rows[len(rows) // 2]), now, changes)
-            response.add_tank_levels(
-                effect, first, end.limits.element, len(rows) * step, (end.row - 1 - rows[-1]) * step
+        times = end.simulated.run.times
+        edges = np.linspace(times[0], times[-1], min(end.row, _TANK_STRETCHES) + 1)
+        for begins, stops in pairwise(edges.tolist()):
+            response = Response(
+                oracle, end.simulated, end.simulated.run.row_at((begins + stops) / 2), now, changes
             )
+            response.add_tank_levels(effect, first, end.limits.element, stops - begins, times[-1] - stops)
         first += len(end.numbers)
     if survey.blend is not None:
         effect[:, first] = effect[:, :first] @ survey.blend[numbers].astype(np.float32)

@@ -12,6 +12,7 @@ import numpy as np
 
 from headworks.optimizers.search.algorithm import ScoreAll, Standing, Task
 from headworks.optimizers.search.journal import packed, unpacked
+from headworks.optimizers.search.loop import Settings
 from headworks.optimizers.search.problem import Design, Score, Scored
 from headworks.optimizers.sizing.attempts import Attempt, Restart
 from headworks.optimizers.sizing.ladder import Ladder
@@ -34,7 +35,12 @@ _PATIENCE_WHILE_INFEASIBLE = 60
 
 
 class Successive:
-    def __init__(self, problem: SizingProblem) -> None:
+    def __init__(self, problem: SizingProblem, settings: Settings) -> None:
+        # One score goes to the start.
+        affordable = min(
+            settings.max_simulations / problem.runs_per_score - 1, settings.time_limit / problem.effort
+        )
+        self._most_to_enumerate = min(_FEW_DESIGNS, affordable)
         self._problem, self._options = problem, problem.options
         ladder, network = Ladder(problem.options), problem.options.model.network
         self._top = self._roof = ladder.top
@@ -56,7 +62,8 @@ class Successive:
         if self._waiting:
             return self._waiting.pop(0)
         self._asked += 1
-        if len(self._open) < 10 and math.prod(choices := self._problem.choices.tolist()) <= _FEW_DESIGNS:
+        choices = self._problem.choices.tolist() if len(self._open) < 10 else []
+        if choices and math.prod(choices) <= self._most_to_enumerate:
             designs = [np.array(design) for design in product(*map(range, choices))]
             return ScoreAll(designs[::-1]) if self._asked == 1 else None
         if self._asked == 1:
@@ -104,6 +111,7 @@ class Successive:
         self._pool, (self._tries, self._wins) = unpacked(memory["pool"]), np.array(memory["moves"])
         self._asked = self._told = memory["told"]
         self._last_gain = memory["last_gain"]
+        self._most_to_enumerate *= not self._told  # a search that has begun goes on by attempts
 
     @property
     def _is_large(self) -> bool:

@@ -10,7 +10,7 @@ from headworks.simulators.epanet.network import Network
 
 
 def narrowed(variables: list[Variable], network: Network, case: Case, demand: Floats) -> list[Variable]:
-    """`demand` is by reporting time and node. A variable that no size suits keeps them all."""
+    """`demand` is by hydraulic step and node. A variable that no size suits keeps them all."""
     slowest, fastest = (case.limits.get(kind, {}) for kind in (Kind.MIN_VELOCITY, Kind.MAX_VELOCITY))
     if not (slowest or fastest) or network.pressure_driven or network.has_leakage or not len(demand):
         return variables

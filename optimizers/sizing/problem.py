@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from headworks.optimizers.search.problem import FAILED, Design, Score
-from headworks.optimizers.sizing.cases import CUT_OFF_HEAD, BoundCase, Case, fill_slack
+from headworks.optimizers.sizing.cases import CUT_OFF_HEAD, BoundCase, Case, fill_slack, imbalance_of
 from headworks.optimizers.sizing.ladder import Ladder
 from headworks.optimizers.sizing.options import Action, Options
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet.connectivity import stranded
-from headworks.simulators.epanet.engine import Detail, Engine, Run
+from headworks.simulators.epanet.engine import Detail, engines_for
+from headworks.simulators.epanet.run import Run
 
 # A valve set to exactly the limit holds it only to the engine's rounding.
 TOLERANCE = 1e-5
@@ -69,10 +70,9 @@ class SizingProblem:
     def effort_of_run(self) -> float:
         """Rough seconds for EPANET to run every case once."""
         network = self.options.model.network
-        durations = [
-            network.duration if c.loading.duration is None else c.loading.duration for c in self.cases
-        ]
-        solves = sum(1 + duration / min(network.report_step, 3600) for duration in durations)
+        loadings = [case.loading for case in self.cases]
+        lead_ins = {earlier for loading in loadings if (earlier := loading.lead_in(network))}
+        solves = sum(loading.steps(network) for loading in (*loadings, *lead_ins))
         return 1e-5 * len(self.cases) + 1e-6 * len(network.links) * solves
 
     def open(self) -> "SizingOracle":
@@ -89,7 +89,7 @@ class Simulated:
     diameter: Floats
     roughness: Floats
     lost: int  # junctions cut off that may not be
-    slack: Floats  # by reporting time and limit
+    slack: Floats  # by hydraulic step and limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +111,10 @@ class Survey:
     def lost(self) -> int:
         return sum(one.lost for one in self.cases)
 
+    @property
+    def tank_imbalance(self) -> float:
+        return sum(imbalance_of(one.run) for one in self.cases)
+
 
 class SizingOracle:
     head_price = 0.0  # of a metre of pump head
@@ -123,7 +127,7 @@ class SizingOracle:
         self.cases = [BoundCase(case, network, twins) for case in problem.cases]
         self.runs_per_score = self.runs_per_survey = problem.runs_per_score
         self._survey_detail = Detail.DEMANDS if network.pressure_driven else Detail.FLOWS
-        self.engines = [Engine(self.options.model, case.loading) for case in problem.cases]
+        self.engines = engines_for(self.options.model, (case.loading for case in problem.cases))
         self._details = [Detail.FLOWS if case.needs_flows else Detail.HEADS for case in self.cases]
         self._diameter, self._roughness = np.empty((2, len(self.options.links)))
         self._tables = (
@@ -203,6 +207,7 @@ class SizingOracle:
         return (
             fill_slack(*case.limits, run.table, *self._layout, diameter, TOLERANCE, _NO_SLACK)
             + CUT_OFF_HEAD * lost
+            + imbalance_of(run)
         )
 
     def _lost(self, case: BoundCase, run: Run, diameter: Floats) -> int:

@@ -22,7 +22,7 @@ class Pumping:
     energy_factor: float  # a year's energy as a share of pumping the design flow all year
     efficiency: float
     rating: float  # the greatest head, in metres
-    demands: Floats  # by reporting time and junction
+    demands: Floats  # by hydraulic step and junction
     cost_confidence: float | None = None
     rating_confidence: float | None = None
 

@@ -105,7 +105,10 @@ class _LocalSearch:
         """Go to where the walk ended, unless EPANET finds it much worse than foreseen: then learn
         from that."""
         there, ahead = self._bench.examine(near.applied(self.at.design, taken)), near.forecast
-        if there.score.violation == FAILED or there.survey.lost > self.at.survey.lost:
+        # No forecast sees a junction cut off, or a tank that gives water which it does not have.
+        is_unsound = there.survey.lost > self.at.survey.lost
+        is_unsound |= there.survey.tank_imbalance > 0 and there.score.violation > self.at.score.violation
+        if there.score.violation == FAILED or is_unsound:
             self._most_changes = max(1.0, self._most_changes / 2)
             near.cost[self._bench.random.choice(taken)] = np.inf
             return

@@ -9,7 +9,8 @@ from headworks.optimizers.sizing.cases import BoundCase, Kind
 from headworks.optimizers.sizing.problem import SizingOracle, SizingProblem, Survey
 from headworks.simulators.arrays import Floats, Ints, compiled
 from headworks.simulators.epanet.connectivity import graph_of
-from headworks.simulators.epanet.engine import Detail, Run
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
 
 

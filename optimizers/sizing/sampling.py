@@ -2,24 +2,25 @@
 
 import numpy as np
 
-from headworks.optimizers.sizing.cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, BoundCase, Kind
+from headworks.optimizers.sizing.cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, BoundCase, Kind, imbalance_of
 from headworks.optimizers.sizing.uncertainty import Draws
 from headworks.simulators.arrays import Floats, Singles
-from headworks.simulators.epanet.engine import Detail, Engine, Run
+from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.ensemble import solve_each, solve_together
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import Pattern
 
 
 def slack_in_epanet(case: BoundCase, engine: Engine, draws: Draws, diameter: Floats) -> Singles:
     """By limit and sample, at the worst time.
 
-    A sample that fails to run, or cuts a junction off, breaks all.
+    A sample that fails to run, cuts a junction off or lives on an empty tank breaks all.
     """
     slack = np.empty((draws.factors.samples, len(case.limits.kind)), np.float32)
     for sample, run in enumerate(
         solve_each(engine, draws.factors, Detail.FLOWS if case.needs_flows else Detail.HEADS)
     ):
-        if run.fault_code or (run.cut_off_count and (run.cut_off & case.supplied).any()):
+        if run.fault_code or imbalance_of(run) or (run.cut_off_count and (run.cut_off & case.supplied).any()):
             slack[sample] = -CUT_OFF_HEAD
         else:
             by_time = case.slack(run, diameter)

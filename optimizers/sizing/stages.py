@@ -2,6 +2,7 @@
 and go on."""
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -17,10 +18,13 @@ from headworks.optimizers.sizing.certification import Certificate, certify, clop
 from headworks.optimizers.sizing.chance import ChanceProblem
 from headworks.optimizers.sizing.delivery import Delivered, deliver
 from headworks.optimizers.sizing.problem import SizingProblem
+from headworks.optimizers.sizing.repair import SCORES_TO_REPAIR, repaired
+from headworks.optimizers.sizing.uncertainty import Chance
 
 Method = Callable[[SizingProblem, Settings], Algorithm]
 
 _MOST_STAGES = 6
+_ROOMY = 100  # scores in a budget that can keep some back for a repair
 _STAGE_SHARE = 0.55  # of the budget that is left
 _SHORTEST_PARALLEL_STAGE = 4.0  # seconds; starting workers takes about a third of that
 
@@ -57,14 +61,25 @@ class _Stages:
         self._problem, self._method, self._course = problem, method, course
         self._settings, self._earlier = course.part(share), course.simulations
         self._cost = math.inf  # of the certified design, on the search's sample
+        self._confidence = 0.0
 
     def once(self) -> Delivered:
-        return self._deliver(self._search(1.0, 0).best.design)[0]
+        found = self._search(1.0, 0)
+        delivered = self._deliver(found.best.design)[0]
+        if delivered.feasible or not found.best.score.feasible:
+            return delivered
+        if isinstance(self._problem, ChanceProblem):  # each design has a pump head of its own
+            others = (self._deliver(design)[0] for design in found.runners_up)
+            return next((other for other in others if other.feasible), delivered)
+        delivered, runs = repaired(self._problem, found, delivered)
+        self._course.simulations += runs
+        return delivered
 
     def until_certified(self, proof: Proof, is_stopped: Callable[[], bool]) -> Delivered:
         assert isinstance(self._problem, ChanceProblem)
         assert self._problem.chance is not None
         chance, confidence = self._problem.chance, proof.confidence or 0.0
+        self._confidence = confidence
         # The estimate must lie this far above the confidence for its interval to clear it.
         doubt = confidence - clopper_pearson(round(confidence * proof.samples), proof.samples, 0.95)[0]
         level, caution = confidence + doubt, 1.6
@@ -72,12 +87,15 @@ class _Stages:
             level += caution * doubt  # there are no runs for a second check, so the first must pass
         tried: list[Delivered] = []
         for stage in range(_MOST_STAGES):
-            self._problem = replace(self._problem, chance=replace(chance, level=min(level, 1.0)))
+            level = self._saved_level(chance, stage) or level
+            self._problem = replace(self._problem, chance=replace(chance, level=min(float(level), 1.0)))
             certified = next((one for one in reversed(tried) if one.feasible), None)
             is_last = stage == _MOST_STAGES - 1
-            found = self._search(1.0 if is_last else _STAGE_SHARE, proof.samples)
+            found = self._search(1.0 if is_last else _STAGE_SHARE, proof.samples, stage)
+            # A resumed job takes up every stage that it had begun, whatever its new checks say.
+            has_more = self._saved_level(chance, stage + 1) is not None
             if certified and not (found.best.score.feasible and found.best.score.objective < self._cost):
-                if found.ending == "converged" or not self._can_go_on(proof, is_stopped):
+                if not has_more and (found.ending == "converged" or not self._can_go_on(proof, is_stopped)):
                     break
                 continue
             delivered, in_sample = self._deliver(found.best.design)
@@ -87,14 +105,14 @@ class _Stages:
             if tried[-1].feasible:
                 self._cost = found.best.score.objective
             hopeless = found.ending == "converged" and not found.best.score.feasible
-            if hopeless or not self._can_go_on(proof, is_stopped):
+            if not has_more and (hopeless or not self._can_go_on(proof, is_stopped)):
                 break
             # A search leans towards its own sample. Ask of that sample what leaves enough on fresh ones.
             wanted = confidence + in_sample - certificate.reliability + caution * doubt
             if not tried[-1].feasible and found.best.score.feasible:
                 level, caution = max(wanted, in_sample + 0.5 / chance.samples), 1.4 * caution
             elif tried[-1].feasible:
-                if found.ending == "converged" and wanted >= level:
+                if found.ending == "converged" and wanted >= level and not has_more:
                     break
                 level = min(wanted, in_sample)
             self._problem = replace(self._problem, begin=found.best.design)
@@ -102,6 +120,20 @@ class _Stages:
         return certified or max(
             tried, key=lambda one: one.certificate.interval[0] if one.certificate else 0.0
         )
+
+    def _saved_level(self, chance: Chance, stage: int) -> float | None:
+        """That of the checkpoint's next search, if it is this stage. The level that a stage would choose
+        depends on the budget, which a resume may raise, and the saved scores hold for the saved level."""
+        journal = self._course.settings.journal
+        label = (journal and journal.next_label) or ""
+        if not (found := re.search(r"level=([\d.]+)", label)):
+            return None
+        saved = replace(chance, level=float(found[1]))
+        # The first release wrote no stage.
+        return saved.level if label in (self._label(saved, stage), str(saved)) else None
+
+    def _label(self, chance: Chance, stage: int) -> str:
+        return f"{chance} in stage {stage} towards {self._confidence}"
 
     def _can_go_on(self, proof: Proof, is_stopped: Callable[[], bool]) -> bool:
         seconds, runs = self._left(proof.samples)
@@ -115,13 +147,15 @@ class _Stages:
         cases = len(problem.cases)
         seconds = problem.effort + problem.effort_of_run * check_samples + 1e-4 * len(problem.options.links)
         runs = cases * (1 + check_samples) + self._runs_to_fit()
+        if not isinstance(problem, ChanceProblem) and self._settings.max_simulations >= _ROOMY * cases:
+            runs += SCORES_TO_REPAIR * cases
         spent = self._course.simulations - self._earlier
         return self._settings.seconds_left - seconds, self._settings.max_simulations - spent - runs
 
     def _runs_to_fit(self) -> int:
         return self._problem.runs_per_score if isinstance(self._problem, ChanceProblem) else 0
 
-    def _search(self, share: float, check_samples: int) -> Outcome:
+    def _search(self, share: float, check_samples: int, stage: int = 0) -> Outcome:
         problem, (seconds, runs) = self._problem, self._left(check_samples)
         settings = replace(
             self._course.part(1.0),
@@ -131,9 +165,10 @@ class _Stages:
         chance = problem.chance if isinstance(problem, ChanceProblem) else None
         if settings.time_limit < _SHORTEST_PARALLEL_STAGE and isinstance(problem, ChanceProblem):
             settings = replace(settings, workers=1)
-        return self._course.search(
-            problem, self._method(problem, settings), settings, label=str(chance or "")
-        )
+        label = self._label(chance, stage) if chance else ""
+        if settings.journal and settings.journal.next_label == str(chance):
+            label = str(chance)
+        return self._course.search(problem, self._method(problem, settings), settings, label=label)
 
     def _deliver(self, design: Design) -> tuple[Delivered, float]:
         """The written design, and its reliability on the search's own sample."""

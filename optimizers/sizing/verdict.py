@@ -7,9 +7,10 @@ import numpy as np
 from headworks.optimizers.sizing.cases import HEAD_PER_VELOCITY, BoundCase, Case, Kind
 from headworks.optimizers.sizing.problem import TOLERANCE
 from headworks.simulators.epanet.connectivity import stranded
-from headworks.simulators.epanet.engine import Detail, Engine, Run
+from headworks.simulators.epanet.engine import Detail, Engine, Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Moment, Run
 
 # The search solved the same network with closed twins in it, which moves the last digits.
 FRESH_TOLERANCE = 10 * TOLERANCE
@@ -40,17 +41,22 @@ class Verdict:
 
     @property
     def feasible(self) -> bool:
-        faulty = any(run.fault_code for run in self.runs.values())
+        faulty = any(run.fault_code or run.tank_errors.any() for run in self.runs.values())
         return not (faulty or self.cut_off or (self.margins and self.margins[0].is_broken))
 
 
 def judge_file(model: Model, cases: tuple[Case, ...], twins: dict[str, str], source: Network) -> Verdict:
     network = model.network
     runs, margins, cut_off = {}, [], {}
+    moments: dict[Loading, Moment] = {}
     for case in cases:
         bound = BoundCase(case, network, twins)
         with Engine(model, case.loading) as engine:
+            if (lead_in := case.loading.lead_in(network)) in moments:
+                engine.start_from(moments[lead_in])
             run = runs[case.name] = engine.run(Detail.DEMANDS)
+            if lead_in and engine.moment:
+                moments[lead_in] = engine.moment
             slack = bound.slack(run, engine.diameter)
         lost = run.cut_off.any(axis=0) & bound.supplied
         if case is cases[0]:
@@ -69,7 +75,5 @@ def judge_file(model: Model, cases: tuple[Case, ...], twins: dict[str, str], sou
                 limit -= network.elevation[element] if at_node else 0.0
                 value = limit + (1 - 2 * (kind % 2)) * left / (1 if at_node else HEAD_PER_VELOCITY)
                 name = (network.nodes if at_node else network.links)[element]
-                margins.append(
-                    Margin(case.name, Kind(kind), name, limit, value, row * network.report_step, left)
-                )
+                margins.append(Margin(case.name, Kind(kind), name, limit, value, int(run.times[row]), left))
     return Verdict(runs, sorted(margins, key=lambda margin: margin.slack), cut_off)

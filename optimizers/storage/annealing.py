@@ -9,7 +9,7 @@ from headworks.optimizers.search.problem import FAILED, Scored
 from headworks.optimizers.storage.archive import Archive, Goal, Try
 from headworks.optimizers.storage.problem import StorageProblem, Trial
 from headworks.optimizers.storage.sites import Site, Units, count_of, ordered, orifice_for
-from headworks.simulators.swmm.edits import Unit
+from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
 
 _HOT, _COLD = 0.1, 0.001  # as shares of today's objective
 _TRIES = 50
@@ -33,7 +33,8 @@ class SiteAnnealing(Archive):
         goal = self.goals[(self.told + len(self._waiting)) % len(self.goals)]
         at = self._at.setdefault(goal, self.best(goal))
         for _ in range(_TRIES):
-            if (units := self._neighbour(at.units, goal, quick)) not in self.seen:
+            units = self.untried(standing.best) or self._neighbour(at.units, goal, quick)
+            if units not in self.seen:
                 temperature = self._scale(goal) * _HOT * (_COLD / _HOT) ** standing.spent
                 self._waiting.append((goal, -temperature * math.log(1 - quick.random())))
                 self.seen.add(units)
@@ -72,16 +73,19 @@ class SiteAnnealing(Archive):
         if site.orifice and free and kind > 0.7:
             return ordered([*others, self._first_guess(quick.choice(free), quick, unit.volume)])
         if site.orifice and unit.orifice and quick.random() < 0.5:
-            return ordered([*others, site.unit(unit.volume, unit.orifice * quick.lognormvariate(0, 0.3))])
+            orifice = min(unit.orifice, site.orifice[1]) * quick.lognormvariate(0, 0.3)
+            return ordered(
+                [*others, site.unit(unit.volume, orifice if orifice <= site.orifice[1] else NO_ORIFICE)]
+            )
         step = quick.gauss(0, quick.choice((0.01, 0.05, 0.2)) * (site.volume[1] - site.volume[0]))
         return ordered([*others, site.unit(unit.volume + step, unit.orifice)])
 
     def _first_guess(self, site: Site, quick: Random, volume: float | None = None) -> Unit:
-        """The orifice that passes today's peak inflow with the tank full; or as often a wider one, since a
+        """The orifice that passes today's peak inflow with the tank full; or as often none, since a
         full tank backs water up into the sewer above it."""
         assert site.orifice
         flow, depth = self.trials[0].peak_inflow[site.node], self.problem.sewer.network.depth[site.node]
         orifice = orifice_for(flow, depth, self.problem.coefficient)
         if quick.random() < 0.5:
-            orifice = quick.uniform(orifice, site.orifice[1])
+            orifice = NO_ORIFICE
         return site.unit(volume or quick.uniform(*site.volume), orifice)

@@ -66,6 +66,11 @@ class Archive:
             most = max(most, min(room, allowed) if score.feasible and not problem.trade_off else math.inf)
         return Try(units, most)
 
+    def untried(self, best: Scored) -> Units | None:
+        """The search's best design, if it came from a checkpoint whose trials no longer count."""
+        units = self.problem.sites.decode(best.design)
+        return None if self.told or units in self.seen else units
+
     def tell(self, task: Try, answer: Trial | None, best: Scored | None) -> None:
         self.told += 1
         if answer:
@@ -97,11 +102,20 @@ class Archive:
             trial.violation,
             by_node,
             trial.is_whole,
+            trial.unsound,
         ]
 
     def _unpacked(
-        self, design: list[int], flood: float, violation: float, by_node: Any, is_whole: bool
+        self,
+        design: list[int],
+        flood: float,
+        violation: float,
+        by_node: Any,
+        is_whole: bool,
+        unsound: float = 0.0,
     ) -> Trial:
         units = self.problem.sites.decode(np.array(design, np.int64))
         trouble, fill, peak = np.array(by_node)
-        return Trial(units, self.problem.sites.cost(units), flood, violation, trouble, fill, peak, is_whole)
+        return Trial(
+            units, self.problem.sites.cost(units), flood, violation, trouble, fill, peak, is_whole, unsound
+        )

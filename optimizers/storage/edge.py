@@ -13,6 +13,7 @@ from headworks.optimizers.storage.moves import Terrain
 from headworks.optimizers.storage.problem import StorageProblem, Trial
 from headworks.optimizers.storage.sites import Site, Units
 from headworks.simulators.arrays import Floats
+from headworks.simulators.swmm.edits import NO_ORIFICE
 
 _NEIGHBOURS, _MOST_NODES = 40, 15
 _WET = 0.01  # m3
@@ -30,14 +31,16 @@ def along_edge(
 ) -> Units | None:
     """`caution` is the share of a step by which a plane may err."""
     nodes, sites = [unit.node for unit in at.units], [problem.sites.by_node[unit.node] for unit in at.units]
-    alike = [trial for trial in trials if [unit.node for unit in trial.units] == nodes]
+    form = [(unit.node, unit.throttles) for unit in at.units]
+    alike = [trial for trial in trials if [(unit.node, unit.throttles) for unit in trial.units] == form]
     if not nodes or len(alike) < len(nodes) + 2:
         return None
     # A design is a point: volumes in typical tanks, then the logarithms of the orifices.
-    spans = np.array([*(site.volume for site in sites), *(site.orifice or (1, 1) for site in sites)])
-    sizes = np.array([[[u.volume, u.orifice or 1.0] for u in t.units] for t in (at, *alike)]).transpose(
-        0, 2, 1
-    )
+    orifice_spans = [s.orifice if u.throttles else (1, 1) for s, u in zip(sites, at.units, strict=True)]
+    spans = np.array([*(site.volume for site in sites), *orifice_spans])
+    sizes = np.array(
+        [[[u.volume, u.orifice if u.throttles else 1.0] for u in t.units] for t in (at, *alike)]
+    ).transpose(0, 2, 1)
     count, volume = len(nodes), sizes[0, 0]
     scale = max(volume.mean(), 0.03 * spans[:count].max())
     points = np.hstack([sizes[:, 0] / scale, np.log(sizes[:, 1])])
@@ -79,7 +82,8 @@ def along_edge(
     # An orifice that no plane depends on stays as it is.
     step = found.x[: 2 * count] * np.append(np.ones(count), np.abs(planes[:, 1 + count :]).max(axis=0) > 1e-6)
     volumes, orifices = (points[0] + step).reshape(2, -1)
-    return tuple(map(Site.unit, sites, (scale * volumes).tolist(), np.exp(orifices).tolist()))
+    diameters = np.where([unit.throttles for unit in at.units], np.exp(orifices), NO_ORIFICE)
+    return tuple(map(Site.unit, sites, (scale * volumes).tolist(), diameters.tolist()))
 
 
 def _plane(moved: Floats, flood: Floats, trust: Floats, bearing: Floats) -> Floats:

@@ -40,7 +40,7 @@ class Guided(Archive):
         goal = self.goals[(self.told + self._under_way) % len(self.goals)]
         stall = min((self.told - self._last_leap) / (_STALL * len(self.goals)), 1.0)
         daring, layouts = max(1 - standing.spent / _LATE, 0.0) ** 0.5, self._layouts(goal)
-        if units := self._overtaking(goal, quick):
+        if units := self.untried(standing.best) or self._overtaking(goal, quick):
             return self._task(goal, units, self.best(goal), _PROBE_SLACK)
         for _ in range(10):
             if (unsound := self._unsound(goal)) and quick.random() < 0.5:
@@ -125,9 +125,7 @@ class Guided(Archive):
     def _unsound(self, goal: Goal) -> Trial | None:
         """The latest run that would lead by far, but for its continuity error."""
         bar = 0.8 * self._merit(goal, self.best(goal))
-        late = (
-            trial for trial in reversed(self.trials[-8:]) if trial.loses_count and goal.admits(trial.units)
-        )
+        late = (trial for trial in reversed(self.trials[-8:]) if trial.unsound and goal.admits(trial.units))
         return next((trial for trial in late if self._merit(goal, trial) < bar), None)
 
     def _rising(self, goal: Goal, layouts: Layouts) -> Trial | None:
@@ -180,6 +178,8 @@ class Guided(Archive):
         ):
             return units
         if quick.random() < 0.15 and (units := mover.pruned()) not in self.seen:
+            return units
+        if quick.random() < 0.05 and (units := mover.opened()) not in self.seen:
             return units
         sound, allowed = [trial for trial in self.trials if trial.violation < FAILED], self._allowed(parent)
         is_limited = bool(np.isfinite(allowed))

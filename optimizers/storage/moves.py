@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from headworks.optimizers.storage.problem import StorageProblem, Trial
 from headworks.optimizers.storage.sites import Site, Units, count_of, ordered, orifice_for
 from headworks.simulators.arrays import Floats
-from headworks.simulators.swmm.edits import Unit
+from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
 
 _DOWNSTREAM = 1.6  # a tank below a flood helps less than one as far above it
 _MOST_TROUBLES = 40
@@ -89,7 +89,7 @@ class Mover:
                 flood > 0 and unit.orifice and fill < 0.9 and self._quick.random() < 0.7
             ):  # it lets too much by
                 factor = max(fill, 0.3) ** self._quick.uniform(0.5, 1.2)
-                return self._sites.by_node[unit.node].unit(unit.volume, unit.orifice * factor)
+                return self._sites.by_node[unit.node].unit(unit.volume, self._narrowed(unit, factor))
             grows = flood > 0 and (fill > 0.99 or self._quick.random() < 0.4)
             return self._resized(unit, gain * (flood if grows else -self._unused(unit)))
 
@@ -129,6 +129,14 @@ class Mover:
         is_slight = least and most and least.volume < 0.1 * most.volume
         return tuple(unit for unit in self._at.units if unit is not least or not is_slight)
 
+    def opened(self) -> Units:
+        """Without one of its orifices."""
+        units = self._at.units
+        if not (throttled := [unit for unit in units if unit.throttles]):
+            return units
+        unit = self._quick.choice(throttled)
+        return self._with(units, unit, self._sites.by_node[unit.node].unit(unit.volume, NO_ORIFICE))
+
     def trimmed(self) -> Units:
         """Each tank less what it left unused."""
         return ordered(self._resized(unit, -self._unused(unit)) for unit in self._at.units)
@@ -145,6 +153,8 @@ class Mover:
         """Whatever is not at the end of its range, by a little: routed flooding is rough at that scale."""
 
         def shaken(value: float, span: tuple[float, float]) -> float:
+            if value == NO_ORIFICE:
+                return value
             if (to_end := min(value - span[0], span[1] - value)) < 0.01 * (span[1] - span[0]):
                 return value - to_end if value < sum(span) / 2 else value + to_end
             return value * self._quick.gauss(1, 0.02)
@@ -183,7 +193,14 @@ class Mover:
         neutral = orifice_for(
             self._at.peak_inflow[site.node], self._depth[site.node], self._problem.coefficient
         )
-        return ordered([*units, site.unit(volume, quick.uniform(neutral, 1.1 * site.orifice[1]))])
+        orifice = quick.uniform(neutral, site.orifice[1]) if quick.random() < 0.3 else NO_ORIFICE
+        return ordered([*units, site.unit(volume, orifice)])
+
+    def _narrowed(self, unit: Unit, factor: float) -> float:
+        """Where there is no orifice yet, from the one that would just pass today's peak."""
+        flow, depth = self._at.peak_inflow[unit.node], self._depth[unit.node]
+        neutral = orifice_for(flow, 0.5 * depth, self._problem.coefficient)
+        return factor * (unit.diameter if unit.throttles else neutral)
 
     def _moved_orifice(self, old: Unit, node: int) -> float:
         """The one that takes as much off the peak there as the old one does at its own site."""
@@ -207,7 +224,7 @@ class Mover:
 
     def _throttle(self, units: Units) -> Units:
         unit = self._quick.choice(units)
-        if unit.orifice is None:
+        if unit.orifice is None or not unit.throttles:
             return self._resize(units)
         factor = self._quick.lognormvariate(0, 2 * self._stride / 5 ** self._quick.random())
         change = self._step(unit) * (self._quick.random() < 0.5)
@@ -220,12 +237,12 @@ class Mover:
         return ordered(self._resized(unit, unit.volume * self._quick.gauss(0, size)) for unit in units)
 
     def _flip(self, units: Units) -> Units:
-        """Between an orifice that is wide open and one that holds the water back."""
+        """Between no orifice and one that holds the water back."""
         unit = self._quick.choice(units)
         site = self._sites.by_node[unit.node]
         if not site.orifice or not unit.orifice:
             return self._resize(units)
-        return self._with(units, unit, self._built(site, unit.volume, unit.orifice > 0.9 * site.orifice[1]))
+        return self._with(units, unit, self._built(site, unit.volume, not unit.throttles))
 
     def _shift(self, units: Units) -> Units:
         """To a junction nearby."""
@@ -235,10 +252,9 @@ class Mover:
         )
         if site is None or unit.orifice is None:
             return self._resize(units)
-        old = self._sites.by_node[unit.node].orifice or (0, 0)
         volume = unit.volume * self._quick.lognormvariate(0, 0.1)
         return self._with(
-            units, unit, self._built(site, volume, unit.orifice < 0.9 * old[1] and self._quick.random() < 0.6)
+            units, unit, self._built(site, volume, unit.throttles and self._quick.random() < 0.6)
         )
 
     def _relocate(self, units: Units) -> Units:
@@ -292,7 +308,7 @@ class Mover:
     def _built(self, site: Site, volume: float, throttle: bool) -> Unit:
         """A throttling orifice passes, with the tank full, somewhat less than the peak that arrives now."""
         if not throttle:
-            return site.unit(volume, np.inf)
+            return site.unit(volume, NO_ORIFICE)
         flow = self._at.peak_inflow[site.node] * self._quick.uniform(0.35, 1.3)
         return site.unit(volume, orifice_for(flow, 0.8 * self._depth[site.node], self._problem.coefficient))
 

@@ -9,17 +9,18 @@ import numpy as np
 
 from headworks.optimizers.search.problem import Design
 from headworks.simulators.arrays import Ints
-from headworks.simulators.swmm.edits import Unit
+from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
 
 Units = tuple[Unit, ...]  # in the order of their nodes
 
 _VOLUMES, _ORIFICES = 20_000, 2_000  # steps across a range
+_OPEN_LEVELS = 1_000  # above the widest orifice, which all mean none, so that a random choice finds it
 _GRAVITY = 9.81
 
 
 @dataclass(frozen=True)
 class Site:
-    """A junction that may become a tank or, with no range of orifices, an existing tank that may
+    """A junction that may get a tank or, with no range of orifices, an existing tank that may
     be resized."""
 
     node: int
@@ -29,6 +30,8 @@ class Site:
     coefficient: float = 1.0
     exponent: float = 1.0
     today: float = 0.0  # the volume of an existing tank
+    may_throttle: bool = True  # False where the tank is lower than the least orifice
+    must_throttle: bool = False
 
     def cost(self, volume: float) -> float:
         return self.fixed_cost * (volume != self.today) + self.coefficient * math.pow(volume, self.exponent)
@@ -38,13 +41,19 @@ class Site:
         return self.at(*self.levels(Unit(self.node, volume, orifice)))
 
     def levels(self, unit: Unit) -> tuple[int, int]:
-        orifice = _level(unit.orifice or 0.0, self.orifice, _ORIFICES) if self.orifice else 0
-        return _level(unit.volume, self.volume, _VOLUMES), orifice
+        volume = _level(unit.volume, self.volume, _VOLUMES)
+        if not self.orifice:
+            return volume, 0
+        if unit.orifice == NO_ORIFICE:
+            return volume, _ORIFICES + _OPEN_LEVELS // 2
+        return volume, _level(unit.orifice or 0.0, self.orifice, _ORIFICES)
 
     def at(self, volume_level: int, orifice_level: int) -> Unit:
         volume = _value(volume_level, self.volume, _VOLUMES)
         if self.orifice:
-            return Unit(self.node, volume, _value(orifice_level, self.orifice, _ORIFICES))
+            throttles = self.must_throttle or (self.may_throttle and orifice_level <= _ORIFICES)
+            orifice = _value(min(orifice_level, _ORIFICES), self.orifice, _ORIFICES)
+            return Unit(self.node, volume, orifice if throttles else NO_ORIFICE)
         is_kept = self.volume[0] <= self.today <= self.volume[1]
         is_kept = is_kept and volume_level == _level(self.today, self.volume, _VOLUMES)
         return Unit(self.node, self.today if is_kept else volume)
@@ -65,7 +74,7 @@ class Sites:
 
     @cached_property
     def choices(self) -> Ints:
-        slot = [len(self.new) + 1, _VOLUMES + 1, _ORIFICES + 1]
+        slot = [len(self.new) + 1, _VOLUMES + 1, _ORIFICES + _OPEN_LEVELS + 1]
         return np.array(slot * self.max_count + [_VOLUMES + 1] * len(self.ponds), np.int64)
 
     @cached_property

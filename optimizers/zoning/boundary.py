@@ -7,8 +7,8 @@ import numpy as np
 
 from headworks.optimizers.zoning.plan import Plan, can_carry
 from headworks.simulators.arrays import Ints
-from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
 from headworks.simulators.epanet.valves import Valve
 

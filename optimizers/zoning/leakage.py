@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.headloss import GRAVITY
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import DAY
 
 YEAR = 365 * DAY

@@ -79,8 +79,11 @@ class Previewer:
         self._period = np.maximum(period_of, 0)
         loadings = [replace(base.loading, start=float(today.times[row]), duration=0.0) for row in rows]
         self._engines = [Engine(model, loading) for loading in (*loadings, *(d.loading for d in duties[1:]))]
-        for engine, row in zip(self._engines, rows, strict=False):
-            engine.freeze(today, row)
+        for engine, loading in zip(self._engines, loadings, strict=False):
+            engine.start_from(base.steps_today.moment(loading.start))
+            engine.drop_controls()
+        for engine, duty in zip(self._engines[len(rows) :], duties[1:], strict=True):
+            engine.start_from(base.steps_today.moment(duty.loading.start))
         for engine in self._engines:
             accuracy = min(engine.project.real("EN_getoption", en.ACCURACY), _WARM_ACCURACY)
             engine.project.call("EN_setoption", en.ACCURACY, accuracy)
@@ -90,7 +93,8 @@ class Previewer:
 
         now, flow, cut = self._solve(self._diameter)
         # Each junction keeps the slack that it has over the whole run, whatever the moments miss of it.
-        spare = np.fmin.reduce(np.vstack([pressure, np.full(count, np.inf)])) - base.floor
+        steps = base.steps_today
+        spare = np.where(steps.cut_off, np.inf, steps.pressure)[:, :count].min(axis=0) - base.floor
         floors = [now[: len(rows)].min(axis=0) - spare] * len(rows) + [duty.floor for duty in duties[1:]]
         self._floor = np.where(cut, -np.inf, np.nan_to_num(floors, nan=-np.inf, neginf=-np.inf))
         self._room = np.maximum((now - self._floor).min(axis=0), 0)

@@ -40,7 +40,7 @@ class ZoningProblem:
 
     @cached_property
     def effort(self) -> float:
-        solves = sum(len(duty.today.times) for duty in self.duties)
+        solves = sum(duty.loading.steps(self.model.network) for duty in self.duties)
         return 1e-4 * len(self.model.network.links) * (1 + solves / 100)
 
     @cached_property
@@ -68,6 +68,7 @@ class ZoningProblem:
 
     def saved(self, outcome: Outcome) -> float:
         """In m3/s."""
+        outcome = outcome.reported
         return self.leak_today - self.leakage.total(np.where(outcome.cut_off, 0, outcome.pressure))
 
     def benefit(self, plan: Plan, outcome: Outcome) -> float:
@@ -102,8 +103,7 @@ class Built:
         self.links = [self.model.network.link_index[name] for name in self.names]
         self._engines = [Engine(self.model, duty.loading) for duty in problem.duties]
         self._first: Outcome | None = None
-        for engine in self._engines[1:]:
-            self._set(engine, plan.valves, at_lowest=True)
+        self._valves: Sequence[Valve] = plan.valves
 
     def __enter__(self) -> Self:
         return self
@@ -114,14 +114,20 @@ class Built:
 
     def run(self, valves: Sequence[Valve] | None = None, detail: Detail = Detail.FLOWS) -> list[Outcome]:
         """Every duty, with other settings if they are given."""
-        for i, engine in enumerate(self._engines if valves else ()):
-            self._set(engine, valves or (), at_lowest=i > 0)
-        runs = [engine.run(detail) for engine in self._engines]
+        if valves:
+            self._valves = valves
+            self._set(self._engines[0], valves, at_lowest=False)
+        runs = [self._engines[0].run(detail)]
+        for duty, engine in zip(self._problem.duties[1:], self._engines[1:], strict=True):
+            if duty.loading.start and len(runs[0].times):
+                engine.start_from(runs[0].moment(duty.loading.start))
+            self._set(engine, self._valves, at_lowest=True)
+            runs.append(engine.run(detail))
         first = self._first = self._first or outcome_of(runs[0], self._problem.model.network)
         return [Outcome(run, first.nodes, first.links) for run in runs]
 
     def drops(self, outcome: Outcome) -> Floats:
-        """The head that each valve takes off, by reporting time."""
+        """The head that each valve takes off, by hydraulic step."""
         network, head = self.model.network, outcome.run.head
         return np.maximum(head[:, network.start[self.links]] - head[:, network.end[self.links]], 0)
 

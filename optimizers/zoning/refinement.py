@@ -21,6 +21,7 @@ from headworks.simulators.epanet.valves import Valve
 
 _BALANCING_ROUNDS = 3
 _PROPOSALS_PER_LOOK = 8
+_MOST_IDLE_PROPOSALS = 150  # in a row that are not worth a look
 _BLIND_LOOKS = 0.04  # of the moves that the estimate rejects; it cannot see a change of friction
 _PREVIEW_RUNS = 6  # at most, for one duty
 
@@ -128,7 +129,11 @@ class Refinement:
             return scale * (0.01 * bool(preview.violation) + 0.05 * preview.violation) - self._value(preview)
 
         best, mover, looked, proposed = at, self._mover(judge, at), 0, 0
-        while (done := max(looked, proposed / _PROPOSALS_PER_LOOK) / self.looks) < 1:
+        # Drawing moves takes time too, so the budget of runs bounds their number.
+        looks, last_look = min(self.looks, max(judge.runs_left / runs, 1)), 0
+        while (done := max(looked, proposed / _PROPOSALS_PER_LOOK) / looks) < 1:
+            if proposed - last_look > _MOST_IDLE_PROPOSALS:
+                break
             if judge.seconds_left < self.seconds_to_build or not judge.can_afford(kept_back):
                 break
             proposed += 1
@@ -140,6 +145,7 @@ class Refinement:
             if not is_hopeful and (gain < -0.03 * scale or quick.random() > _BLIND_LOOKS):
                 continue
             looked += 1
+            last_look = proposed
             seen = self._look(judge, partition)
             if seen.violation > at.violation and (fed := mover.better_fed(seen, gain, quick)):
                 looked += 1

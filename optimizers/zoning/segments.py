@@ -9,8 +9,8 @@ import numpy as np
 
 from headworks.optimizers.zoning.plan import can_carry, pieces_of
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
-from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
 
 TRUNK = 0

@@ -7,8 +7,8 @@ from scipy.sparse.linalg import spsolve
 from headworks.optimizers.zoning.plan import can_carry
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.epanet.connectivity import cut_off
-from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind, NodeKind
 
 _TRICKLE = 1e-9  # m3/s

@@ -1,16 +1,15 @@
 """What a zoned network must still do. A model that breaks a limit today is held to what it does today."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
-from headworks.simulators.epanet.engine import Loading, Run
+from headworks.simulators.epanet.engine import Loading
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.epanet.toolkit import NodeKind
+from headworks.simulators.epanet.run import Run, least_end_levels
 
 _GRACE = 0.01  # metres that a junction may lose which is below its limit today
-_TANK_DROP = 0.1  # of a tank's range
 _CUT_OFF = -1000.0
 TOLERANCE = 1e-4
 
@@ -22,6 +21,10 @@ class Outcome:
     run: Run
     nodes: Ints
     links: Ints
+
+    @property
+    def reported(self) -> "Outcome":
+        return replace(self, run=self.run.reported)
 
     @property
     def pressure(self) -> Floats:
@@ -51,25 +54,31 @@ class Duty:
 
     name: str
     loading: Loading
-    today: Run
+    today: Run  # at the reporting times
+    steps_today: Run  # at every hydraulic step
     floor: Floats  # of pressure, by junction
     draws: Flags  # by junction
     top_speed: Floats | None  # by link
     least_end_level: dict[int, float]  # by tank
 
     def pressure_slack(self, outcome: Outcome) -> Floats:
-        """By reporting time and junction."""
+        """By hydraulic step and junction."""
         count = len(self.floor)
         slack, cut = outcome.pressure[:, :count] - self.floor, outcome.cut_off[:, :count]
-        excused = self.today.cut_off[:, :count].any(axis=0) | ~self.draws
+        excused = self.steps_today.cut_off[:, :count].any(axis=0) | ~self.draws
         return np.where(cut, np.where(excused, np.inf, _CUT_OFF), slack)
 
     def other_slack(self, outcome: Outcome) -> Floats:
-        """Of the tanks' last levels, and then of the velocities."""
+        """Of the tanks' last levels, of the velocities, and of the tanks' water balance."""
         last = outcome.pressure[-1]
         tanks = [last[tank] - least for tank, least in self.least_end_level.items()]
         speeds = [] if self.top_speed is None else self.top_speed - outcome.velocity.max(axis=0)
-        return np.concatenate([tanks, speeds])
+        return np.concatenate([tanks, speeds, self.balance_slack(outcome)])
+
+    def balance_slack(self, outcome: Outcome) -> Floats:
+        """By tank, in metres of level. One whose water balances leaves room to tune the valves."""
+        imbalance, today = outcome.run.tank_imbalance, self.steps_today.tank_imbalance
+        return np.where(imbalance > 0, np.where(today > 0, today + _GRACE, -_GRACE) - imbalance, 1.0)
 
 
 def duty_of(
@@ -81,16 +90,15 @@ def duty_of(
     lowest = np.where(today.cut_off, np.inf, today.pressure)[:, :count].min(axis=0)
     asked = np.nan_to_num(least)
     floor = np.where(np.isinf(lowest), -np.inf, np.where(lowest >= asked, asked, lowest - _GRACE))
-    level, span = today.pressure, network.max_level - network.min_level
-    tanks = np.flatnonzero(network.node_kind == NodeKind.TANK).tolist() if len(level) > 1 else []
     return Duty(
         name,
         loading,
+        today.reported,
         today,
         floor,
         np.asarray((today.demand[:, :count] > 0).any(axis=0)),
         None if max_velocity is None else np.maximum(max_velocity, today.velocity.max(axis=0) + _GRACE),
-        {tank: min(level[0, tank], level[-1, tank]) - _TANK_DROP * span[tank] for tank in tanks},
+        least_end_levels(network, today),
     )
 
 

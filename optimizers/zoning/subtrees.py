@@ -29,7 +29,7 @@ class Subtrees:
     @cached_property
     def tree(self) -> tuple[Ints, Ints, list[int]]:
         segments, duty = self.problem.segments, self.problem.duties[0]
-        spare = duty.today.pressure[:, : len(duty.floor)].min(axis=0) - duty.floor
+        spare = duty.steps_today.pressure[:, : len(duty.floor)].min(axis=0) - duty.floor
         slack = np.clip(least_by(segments.of_node[: len(spare)], spare, len(segments.size)), 0, 1e3)
         order, parent = generators.spanning_tree(
             segments, generators.KINDS[0], slack, np.ones(len(segments.link))

@@ -1,4 +1,4 @@
-"""The lowest valve settings that hold at every reporting time, found on the real valves."""
+"""The lowest valve settings that hold at every hydraulic step, found on the real valves."""
 
 import math
 from dataclasses import dataclass, replace
@@ -73,8 +73,6 @@ class _Tuner:
         ]
         # Levelling settles a zone with one inlet; the others, and the existing valves, have more freedom.
         self.free = [i for i, fed in enumerate(self._fed) if not fed or self._fed.count(fed) > 1]
-        night, times = problem.night, problem.duties[0].today.times
-        self._dark = np.array([bool(night and night.holds(network.clock_start + time)) for time in times])
 
     def levelled(self, plan: Plan) -> Tuned:
         tried: list[Tuned] = []
@@ -138,7 +136,9 @@ class _Tuner:
                 for i, (fed, feeder) in enumerate(zip(self._fed, self._feeder, strict=True)):
                     spare[:, feeder] = np.minimum(spare[:, feeder], spare[:, fed] + drops[:, i])
             spares.append(spare)
-        periods = [rows if rows.any() else ~rows for rows in (~self._dark, self._dark)]
+        night, clock = self._problem.night, self._problem.model.network.clock_start + outcomes[0].run.times
+        dark = np.array([bool(night and night.holds(time)) for time in clock.tolist()])
+        periods = [rows if rows.any() else ~rows for rows in (~dark, dark)]
         least = [np.vstack([spares[0][rows], *spares[1:]]).min(axis=0) for rows in periods]
         return np.asarray(np.clip(least, -50, 500))
 

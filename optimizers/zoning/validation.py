@@ -46,6 +46,7 @@ def findings(zoning: Zoning, duties: tuple[Duty, ...], outcomes: list[Outcome]) 
             found.append(Finding("balanced", "", outcome.run.fault_time, fault + where))
         else:
             found += _pressures(duty, outcome, where)
+            found += _tank_balances(duty, outcome, where)
     if not outcomes[0].run.fault:
         found += _flows(zoning, duties[0], outcomes[0])
     return sorted(found, key=lambda one: CHECKS.index(one.check))
@@ -53,14 +54,14 @@ def findings(zoning: Zoning, duties: tuple[Duty, ...], outcomes: list[Outcome]) 
 
 def reversals(duty: Duty, outcome: Outcome) -> list[Finding]:
     """Pipes that run against their way today, which may stir up sediment. The fastest first."""
-    today, network = duty.today, duty.today.network
+    today, network, outcome = duty.today, duty.today.network, outcome.reported
     against = (today.flow * outcome.flow < 0) & (today.velocity > _STILL) & (outcome.velocity > _STILL)
     speed = np.where(against, outcome.velocity, 0)
     return [
         Finding(
             "flow reversals",
             network.links[link],
-            _when(duty, row),
+            _when(outcome, row),
             "runs the other way, at {}",
             (top,),
             "velocity",
@@ -95,37 +96,46 @@ def _layout(zoning: Zoning, duty: Duty, outcome: Outcome) -> Iterator[Finding]:
         is_open = run.state[:, np.searchsorted(run.network.switches, outcome.links[link])] > STATE_CLOSED
         if is_open.any():
             yield Finding(
-                "closed in", network.links[link], _when(duty, int(is_open.argmax())), "is opened by a control"
+                "closed in",
+                network.links[link],
+                _when(outcome, int(is_open.argmax())),
+                "is opened by a control",
             )
 
 
 def _pressures(duty: Duty, outcome: Outcome, where: str) -> Iterator[Finding]:
     network, count = duty.today.network, len(duty.floor)
     # One that draws nothing gets a plausible pressure from EPANET, so the links must tell.
-    cut: Flags = outcome.cut_off[:, :count] & ~duty.today.cut_off[:, :count].any(axis=0)
+    cut: Flags = outcome.cut_off[:, :count] & ~duty.steps_today.cut_off[:, :count].any(axis=0)
     lost = cut.all(axis=0) | (cut.any(axis=0) & duty.draws)
     for node in np.flatnonzero(lost).tolist():
-        time = _when(duty, int(cut[:, node].argmax()))
+        time = _when(outcome, int(cut[:, node].argmax()))
         yield Finding("supplied", network.nodes[node], time, f"is cut off from every source{where}")
     for node, row, slack in _worst(np.where(lost, np.inf, duty.pressure_slack(outcome)), -TOLERANCE):
         figures = (float(duty.floor[node]) + slack, float(duty.floor[node]))
         yield Finding(
             "pressure",
             network.nodes[node],
-            _when(duty, row),
+            _when(outcome, row),
             f"has {{}}{where}, below its floor of {{}}",
             figures,
         )
 
 
+def _tank_balances(duty: Duty, outcome: Outcome, where: str) -> Iterator[Finding]:
+    network, faults = outcome.run.network, outcome.run.tank_faults()
+    for tank in network.tanks[duty.balance_slack(outcome) < -TOLERANCE].tolist():
+        yield Finding("tank levels", network.nodes[tank], None, faults[network.nodes[tank]] + where)
+
+
 def _flows(zoning: Zoning, duty: Duty, outcome: Outcome) -> Iterator[Finding]:
-    network, last = duty.today.network, len(duty.today.times) - 1
+    network, last = duty.today.network, -1
     for tank, least in duty.least_end_level.items():
         if (level := float(outcome.pressure[-1, tank])) < least - TOLERANCE:
             yield Finding(
                 "tank levels",
                 network.nodes[tank],
-                _when(duty, last),
+                _when(outcome, last),
                 "ends at {}, below {}",
                 (level, least),
                 "length",
@@ -134,7 +144,12 @@ def _flows(zoning: Zoning, duty: Duty, outcome: Outcome) -> Iterator[Finding]:
         for link, row, slack in _worst(duty.top_speed - outcome.velocity, -TOLERANCE):
             figures = (float(duty.top_speed[link]) - slack, float(duty.top_speed[link]))
             yield Finding(
-                "velocity", network.links[link], _when(duty, row), "runs at {}, above {}", figures, "velocity"
+                "velocity",
+                network.links[link],
+                _when(outcome, row),
+                "runs at {}, above {}",
+                figures,
+                "velocity",
             )
 
 
@@ -147,5 +162,5 @@ def _worst(slack: Floats, below: float, sign: int = 1) -> list[tuple[int, int, f
     ]
 
 
-def _when(duty: Duty, row: int) -> int | None:
-    return int(duty.today.times[row]) if len(duty.today.times) > 1 else None
+def _when(outcome: Outcome, row: int) -> int | None:
+    return int(outcome.run.times[row]) if outcome.run.duration else None

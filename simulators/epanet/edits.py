@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from headworks.simulators.epanet.model import Model
 from headworks.simulators.inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
+
+if TYPE_CHECKING:
+    from headworks.simulators.epanet.model import Model
 
 _LONGEST_ID = 31  # bytes
 _DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7
@@ -26,7 +29,7 @@ class Parallel:
     size: PipeSize
 
 
-def with_pipes(model: Model, sizes: Mapping[str, PipeSize], parallels: Mapping[str, Parallel]) -> Document:
+def with_pipes(model: "Model", sizes: Mapping[str, PipeSize], parallels: Mapping[str, Parallel]) -> Document:
     """The model's file with pipes resized, opened or closed, and new pipes beside others."""
     document, network = model.document, model.network
     unit = network.units.diameter.si
@@ -78,13 +81,13 @@ def with_tank_diameters(document: Document, diameters: Mapping[str, float]) -> D
     )
 
 
-def parallel_names(model: Model, pipes: list[str]) -> list[str]:
+def parallel_names(model: "Model", pipes: list[str]) -> list[str]:
     """An ID for a new pipe beside each of these: unused, and short enough for EPANET."""
     taken = {name.upper() for name in model.network.links}
     return [new_id(model, pipe, "_P", taken) for pipe in pipes]
 
 
-def new_id(model: Model, stem: str, suffix: str, taken: set[str]) -> str:
+def new_id(model: "Model", stem: str, suffix: str, taken: set[str]) -> str:
     """`taken` holds IDs in upper case, and gets the new one."""
     encode = model.document.encoding.encode
     return unused_name(stem, suffix, taken, lambda name: len(encode(name)) <= _LONGEST_ID)

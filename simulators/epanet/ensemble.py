@@ -7,9 +7,10 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Singles
 from headworks.simulators.epanet import lanes
-from headworks.simulators.epanet.engine import Detail, Engine, Run
+from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.headloss import GRAVITY, HAZEN_WILLIAMS, MANNING, law_of
 from headworks.simulators.epanet.network import Formula, Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import Pattern
 from headworks.simulators.epanet.toolkit import LinkKind, NodeKind
 
@@ -26,7 +27,7 @@ class Factors(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """One reporting time, with a column for each sample."""
+    """One hydraulic step, with a column for each sample."""
 
     head: Singles
     flow: Singles
@@ -37,7 +38,7 @@ def is_covered(engine: Engine) -> bool:
     """Whether the model is pipes and fixed heads alone, so that `solve_together` applies."""
     network = engine.network
     tanks = network.node_kind == NodeKind.TANK
-    # A tank is a fixed head for one time step, unless it is so full or empty that it may shut its pipes.
+    # A tank is a fixed head for one first step, unless it is so full or empty that it may shut its pipes.
     between = (network.first_level > network.min_level + 0.01) & (
         network.first_level < network.max_level - 0.01
     )
@@ -49,14 +50,14 @@ def is_covered(engine: Engine) -> bool:
             or network.pressure_driven
             or network.has_leakage
         )
-        and (not tanks.any() or (engine.duration == 0 and between[tanks].all()))
+        and (not tanks.any() or (engine.duration == 0 and not engine.starts_later and between[tanks].all()))
     )
 
 
 def solve_together(
     engine: Engine, pattern: Pattern, mean: Run, factors: Factors, flows: bool
 ) -> Iterator[Solved]:
-    """Each reporting time in turn.
+    """Each hydraulic step in turn.
 
     `mean` is the engine's own run, with demands, of the pipes as they stand.
     """
@@ -77,7 +78,7 @@ def solve_together(
 def solve_each(engine: Engine, factors: Factors, detail: Detail) -> Iterator[Run]:
     """A whole EPANET run for each sample. The engine is left as it was."""
     pipes = np.flatnonzero(engine.network.is_pipe)
-    diameter, roughness = engine.diameter[pipes], engine.roughness[pipes]
+    diameter, roughness = engine.diameter_in_service[pipes], engine.roughness[pipes]
     demand = np.ascontiguousarray(factors.demand.T)
     try:
         for sample in range(factors.samples):

@@ -5,9 +5,9 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints, compiled
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet import toolkit as en
-from headworks.simulators.epanet.engine import Run
 from headworks.simulators.epanet.headloss import Law, head_loss, law_of
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
 
 # Conductances in m3/s per metre of head.

@@ -1,9 +1,11 @@
 """Opening a user's EPANET file: which engine reads it, and what had to be mended first."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from headworks.simulators.epanet import versions
+from headworks.simulators.epanet.islands import with_islands_shut
 from headworks.simulators.epanet.network import Network, read_network
 from headworks.simulators.epanet.toolkit import (
     Project,
@@ -31,6 +33,7 @@ class Model:
     version: Version
     network: Network
     notes: tuple[str, ...] = ()
+    island_links: frozenset[str] = frozenset()  # which nothing joins to a source; they are closed
 
     def open(self) -> Project:
         return _open(self.document, self.version)
@@ -38,7 +41,7 @@ class Model:
     def with_document(self, document: Document) -> "Model":
         """An edit of this model, read afresh by the same engine."""
         with _open(document, self.version) as project:
-            return Model(self.name, document, self.version, read_network(project, document), self.notes)
+            return replace(self, document=document, network=read_network(project, document, self.version))
 
 
 def read_model(path: Path) -> Model:
@@ -51,33 +54,49 @@ def parse_model(data: bytes, name: str, encoding: str | None = None) -> Model:
     if saved := [row for row in _hydraulics_rows(document) if row.word(1).startswith("USE")]:
         document = document.commented_out(saved)
         notes.append(f"Line {saved[0].index + 1} is commented out: saved hydraulics would hide any change.")
-    refusals: dict[Version, RefusedError] = {}
-    versions: list[Version] = ["2.2", "2.3"] if library_path("2.3") else ["2.2"]
-    for version in versions:
+    refusals = []
+    for version in _versions_for(document, name):
+        mended, more_notes = _for_2_2(document) if version == "2.2" else (document, [])
         try:
-            project = _open(document, version)
-        except RefusedError:
-            strays = _stray_map_rows(document)
-            if strays:
-                document = document.commented_out(strays)
-                notes.append(
-                    f"EPANET 2.2 refuses map positions of undefined elements: {len(strays)} such line(s), "
-                    f"the first at line {strays[0].index + 1}, are commented out."
-                )
-            try:
-                project = _open(document, version)
-            except RefusedError as refusal:
-                refusals[version] = refusal
-                continue
+            project = _open(mended, version)
+        except RefusedError as refusal:
+            refusals.append(_explain(refusal, mended, name))
+            continue
         with project:
-            return Model(name, document, version, read_network(project, document), tuple(notes))
-    newer = _needs_2_3(document)
-    if newer and "2.3" not in refusals:
+            network = read_network(project, mended, version)
+        return with_islands_shut(Model(name, mended, version, network, (*notes, *more_notes)))
+    raise InputError(refusals[0])
+
+
+def _versions_for(document: Document, name: str) -> list[Version]:
+    """Those that may run the file, in order."""
+    newer, is_installed = versions.needs_2_3(document), library_path("2.3") is not None
+    if is_installed:
+        return ["2.3"] if newer else ["2.2", "2.3"]
+    if versions.needs_2_3_apart_from_disabled(document):
         raise InputError(
             f"{name}: {newer} needs EPANET 2.3. Install Headworks with its 'epanet23' extra, "
             "or run: pip install owa-epanet"
         )
-    raise InputError(_explain(refusals["2.3" if newer else "2.2"], document, name))
+    return ["2.2"]
+
+
+def _for_2_2(document: Document) -> tuple[Document, list[str]]:
+    """Without what 2.2 would refuse or misread, and a note for each kind of thing."""
+    reasons = {
+        "EPANET 2.2 refuses map positions of undefined elements": _stray_map_rows(document),
+        "The model uses nothing of EPANET 2.3 and runs in 2.2, which refuses its idle 2.3 settings": (
+            versions.idle_rows(document)
+        ),
+        "EPANET 2.2 does not know the word DISABLED": versions.disabled_rows(document),
+    }
+    notes = [
+        f"{reason}: {len(rows)} such line(s), the first at line {min(row.index for row in rows) + 1}, are "
+        "commented out."
+        for reason, rows in reasons.items()
+        if rows
+    ]
+    return document.commented_out([row for rows in reasons.values() for row in rows]), notes
 
 
 def _require_epanet(document: Document, name: str) -> None:
@@ -114,22 +133,6 @@ def _stray_map_rows(document: Document) -> list[Row]:
         known = {row.fields[0] for other in defined_in for row in document.rows(other)}
         strays += [row for row in document.rows(section) if row.fields[0] not in known]
     return strays
-
-
-def _needs_2_3(document: Document) -> str | None:
-    """The first thing in the file that EPANET 2.3 introduced."""
-    if "LEAKAGE" in document.sections:
-        return "its [LEAKAGE] section"
-    for section, position, words in (
-        ("VALVES", 4, {"PCV"}),
-        ("OPTIONS", 0, {"BACKFLOW"}),
-        ("OPTIONS", 1, {"CMS", "BAR", "FEET"}),
-        ("RULES", 0, {"DISABLED"}),
-    ):
-        for row in document.rows(section):
-            if row.word(position) in words:
-                return f"'{row.fields[position]}' at line {row.index + 1}"
-    return None
 
 
 def _explain(refusal: RefusedError, document: Document, name: str) -> str:

@@ -8,12 +8,12 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet import toolkit as en
-from headworks.simulators.epanet.toolkit import LinkKind, Project
+from headworks.simulators.epanet.toolkit import LinkKind, Project, Version
+from headworks.simulators.epanet.versions import stated_pressure_unit
 from headworks.simulators.inp.document import Document
-from headworks.simulators.units import FOOT, UnitSystem
+from headworks.simulators.units import FOOT, PSI, UnitSystem
 
 _WATER_VISCOSITY = 1.1e-5 * FOOT**2
-_PRESSURE_KEYWORDS = {"PSI": "psi", "KPA": "kPa", "METERS": "m", "BAR": "bar", "FEET": "ft"}
 
 
 class Formula(IntEnum):
@@ -43,6 +43,7 @@ class Network:
     formula: Formula
     viscosity: float
     duration: int
+    hydraulic_step: int
     report_step: int
     clock_start: int  # seconds after midnight
     pressure_unit: float  # metres of head in the file's unit of pressure, at its specific gravity
@@ -72,6 +73,7 @@ class Network:
     roughness: Floats
     minor_loss: Floats
     is_open: Flags
+    first_setting: Floats  # of pumps, and of valves that regulate at first, in the file's units; else NaN
     is_controlled: Flags
     pump_curves: dict[int, Floats]  # rows of flow and head
     top_speed: dict[int, float]  # the highest that each pump can be set to
@@ -95,6 +97,10 @@ class Network:
         return self.is_pipe & (self.diameter < 1e-3)
 
     @cached_property
+    def tanks(self) -> Ints:
+        return np.flatnonzero(self.node_kind == en.NodeKind.TANK)
+
+    @cached_property
     def switches(self) -> Ints:
         """The links that can open or shut during a run. A full or empty tank shuts its pipes."""
         is_tank = self.node_kind == en.NodeKind.TANK
@@ -102,8 +108,8 @@ class Network:
         return np.flatnonzero((self.link_kind != LinkKind.PIPE) | self.is_controlled | at_tank)
 
 
-def read_network(project: Project, document: Document) -> Network:
-    units = _units(project, document)
+def read_network(project: Project, document: Document, version: Version) -> Network:
+    units = _units(project, document, version)
     metre = units.length.si
     nodes = range(1, project.integer("EN_getcount", en.NODECOUNT) + 1)
     links = range(1, project.integer("EN_getcount", en.LINKCOUNT) + 1)
@@ -125,7 +131,7 @@ def read_network(project: Project, document: Document) -> Network:
     actions = project.actions()
     demands = [base_demands(project, i) if i <= junctions else [] for i in nodes]
     driven, minimum, required, exponent = project.get("EN_getdemandmodel", "iddd")
-    head = units.pressure.si / project.real("EN_getoption", en.SP_GRAVITY)
+    head, emitter_head = _heads_per_unit(units, project.real("EN_getoption", en.SP_GRAVITY), version)
     emitter_exponent = project.real("EN_getoption", en.EMITEXPON)
     elevation, max_level = of_nodes(en.ELEVATION) * metre, of_nodes(en.MAXLEVEL) * metre
     min_level = of_nodes(en.MINLEVEL) * metre
@@ -133,12 +139,16 @@ def read_network(project: Project, document: Document) -> Network:
     patterns = of_nodes(en.PATTERN)
     swing = [_pattern(project, patterns[i - 1] if i > junctions else 0) for i in nodes]
     setting = of_links(en.INITSETTING)
-    reducers = np.flatnonzero((link_kind == LinkKind.PRV) & (setting > 0)).tolist()
+    status = of_links(en.INITSTATUS)
+    # A valve that is fixed open or shut has no setting in 2.2. In 2.3 it keeps one, and its status tells.
+    regulates = (link_kind > LinkKind.PUMP) & ((status > 1) if version == "2.3" else (setting > 0))
+    reducers = np.flatnonzero((link_kind == LinkKind.PRV) & regulates & (setting > 0)).tolist()
     return Network(
         units=units,
         formula=Formula(round(project.real("EN_getoption", en.HEADLOSSFORM))),
         viscosity=project.real("EN_getoption", en.SP_VISCOS) * _WATER_VISCOSITY,
         duration=project.seconds(en.DURATION),
+        hydraulic_step=project.seconds(en.HYDSTEP),
         report_step=project.seconds(en.REPORTSTEP),
         clock_start=project.seconds(en.STARTTIME),
         pressure_unit=head,
@@ -149,7 +159,7 @@ def read_network(project: Project, document: Document) -> Network:
         junctions=junctions,
         node_kind=np.array([project.integer("EN_getnodetype", i) for i in nodes], dtype=np.int64),
         elevation=elevation,
-        emitter=of_nodes(en.EMITTER) * units.flow.si / head**emitter_exponent,
+        emitter=of_nodes(en.EMITTER) * units.flow.si / emitter_head**emitter_exponent,
         has_demand=np.array([any(base > 0 for base in bases) for bases in demands]),
         has_inflow=np.array([any(base < 0 for base in bases) for bases in demands]),
         tank_area=volume / np.maximum(max_level - min_level, 1e-9),
@@ -168,7 +178,8 @@ def read_network(project: Project, document: Document) -> Network:
         diameter=of_links(en.DIAMETER) * units.diameter.si,
         roughness=of_links(en.ROUGHNESS),
         minor_loss=of_links(en.MINORLOSS),
-        is_open=of_links(en.INITSTATUS) > 0,
+        is_open=status > 0,
+        first_setting=np.where(regulates | (link_kind == LinkKind.PUMP), setting, np.nan),
         is_controlled=np.isin(np.array(links), [action.link for action in actions]),
         pump_curves=_pump_curves(project, link_kind, units),
         top_speed={
@@ -179,15 +190,21 @@ def read_network(project: Project, document: Document) -> Network:
     )
 
 
-def _units(project: Project, document: Document) -> UnitSystem:
-    flow = en.FLOW_UNITS[project.integer("EN_getflowunits")]
+def _units(project: Project, document: Document, version: Version) -> UnitSystem:
+    flow, pressure = en.FLOW_UNITS[project.integer("EN_getflowunits")], stated_pressure_unit(document)
     default = UnitSystem.of(flow)
-    stated = [row.word(1) for row in document.rows("OPTIONS") if row.word(0).startswith("PRES")]
-    pressure = next(
-        (_PRESSURE_KEYWORDS[word] for word in reversed(stated) if word in _PRESSURE_KEYWORDS), None
-    )
     # EPANET 2.2 shows psi in every US model and never in a metric one, whatever the file asks.
-    return default if "psi" in (pressure, default.pressure.name) else UnitSystem.of(flow, pressure)
+    if version == "2.2" and "psi" in (pressure, default.pressure.name):
+        return default
+    return UnitSystem.of(flow, pressure)
+
+
+def _heads_per_unit(units: UnitSystem, gravity: float, version: Version) -> tuple[float, float]:
+    """Metres of head in the unit of the file's pressures, and in that of its emitters."""
+    if version == "2.2":
+        return units.pressure.si / gravity, units.pressure.si / gravity
+    pressure = units.pressure.si / (1.0 if units.pressure.name in ("m", "ft") else gravity)
+    return pressure, 1.0 if units.length.name == "m" else PSI / gravity
 
 
 def base_demands(project: Project, node: int) -> list[float]:

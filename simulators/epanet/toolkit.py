@@ -20,13 +20,13 @@ FIRST_ERROR = 100  # lower codes are warnings
 # The toolkit's codes, under its own names.
 NODECOUNT, TANKCOUNT, LINKCOUNT, CONTROLCOUNT, RULECOUNT = 0, 1, 2, 5, 6
 ELEVATION, BASEDEMAND, PATTERN, EMITTER, DEMAND, HEAD, MINLEVEL, MAXLEVEL = 0, 1, 2, 3, 9, 10, 20, 21
-TANKLEVEL, TANKDIAM, MINVOLUME, MAXVOLUME = 8, 17, 18, 25
+TANKLEVEL, TANKDIAM, MINVOLUME, TANKVOLUME, MAXVOLUME, CANOVERFLOW = 8, 17, 18, 24, 25, 26
 DIAMETER, LENGTH, ROUGHNESS, MINORLOSS, INITSTATUS, INITSETTING = 0, 1, 2, 3, 4, 5
 FLOW, SETTING, LINKPATTERN, STATE = 8, 12, 15, 16
-DURATION, PATTERNSTART, REPORTSTEP, STARTTIME = 0, 4, 5, 10
+DURATION, HYDSTEP, PATTERNSTART, REPORTSTEP, REPORTSTART, STARTTIME = 0, 1, 4, 5, 6, 10
 ACCURACY, EMITEXPON, DEMANDMULT, HEADLOSSFORM, SP_GRAVITY, SP_VISCOS = 1, 3, 4, 7, 12, 13
 STATE_CLOSED, STATE_OPEN, STATE_ACTIVE = 2, 3, 4  # every state up to STATE_CLOSED is shut
-RULE_CLOSED, MISSING = 2, -1e10
+TIMER, RULE_TIME, RULE_CLOSED, MISSING = 2, 9, 2, -1e10
 FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "cmd", "cms")
 
 
@@ -175,6 +175,10 @@ class Project:
         self.call(function, index, text)
         return text.value
 
+    def is_enabled(self, kind: Literal["control", "rule"], number: int) -> bool:
+        function = f"EN_get{kind}enabled"  # EPANET 2.2 has no such thing
+        return not hasattr(self._library, function) or bool(self.integer(function, number))
+
     def actions(self) -> list[Action]:
         """What the controls and rules can do."""
         actions = []
@@ -187,7 +191,11 @@ class Project:
                 for place in range(1, count + 1):
                     link, _, setting = self.get(f"EN_get{branch}action", "iid", rule, place)
                     actions.append(Action(branch, rule, place, link, setting))
-        return actions
+        return [
+            action
+            for action in actions
+            if self.is_enabled("control" if action.branch == "control" else "rule", action.number)
+        ]
 
 
 _OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}

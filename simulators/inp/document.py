@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
+from headworks.simulators.inp.sections import section_name
 from headworks.simulators.text import Encoding, decode
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\n|\r)|[^\r\n]+")
@@ -59,7 +60,7 @@ class Document:
         starts = [i for i, line in enumerate(self.lines) if line.lstrip(" \t").startswith("[")]
         spans: dict[str, list[range]] = {}
         for start, stop in zip(starts, [*starts[1:], len(self.lines)], strict=False):
-            name = self.lines[start].strip()[1:].partition("]")[0].upper()
+            name = section_name(self.lines[start])
             if name == "END":
                 break
             spans.setdefault(name, []).append(range(start + 1, stop))
@@ -68,6 +69,9 @@ class Document:
     @property
     def sections(self) -> list[str]:
         return list(self._spans)
+
+    def headers(self, section: str) -> list[Row]:
+        return [Row(span.start - 1, (f"[{section}]",)) for span in self._spans.get(section, ())]
 
     def length_of(self, section: str) -> int:
         return sum(map(len, self._spans.get(section, ())))

@@ -15,7 +15,7 @@ from headworks.simulators.swmm import hot_start, side_files
 from headworks.simulators.swmm.network import NODE_SECTIONS, rows_in_order
 from headworks.simulators.swmm.options import duration_of, options_of, units_of, with_options
 from headworks.simulators.swmm.process import Process, RunLostError
-from headworks.simulators.swmm.runner import Reply, Request
+from headworks.simulators.swmm.runner import PROGRESS_FILE, Reply, Request
 
 # Quality has no bearing on the water, and a late report start would hide flooding.
 _FOR_A_RUN = {"THREADS": "1", "IGNORE_QUALITY": "YES", "REPORT_START_DATE": "", "REPORT_START_TIME": ""}
@@ -30,13 +30,17 @@ class Routed:
 
     fault: str | None
     nodes: tuple[str, ...] = ()
-    by_node: Floats = field(default_factory=lambda: np.empty((4, 0)))
+    by_node: Floats = field(default_factory=lambda: np.empty((5, 0)))
     lost: float = 0.0  # flood water that left the system; the rest ponded and came back
+    from_rain: float = 0.0  # the runoff, infiltration and groundwater that reached the sewer
     continuity_error: float = 0.0  # per cent
     gave_up: bool = False  # it was stopped for flooding too much, so every figure is a lower bound
     times: Floats = field(default_factory=lambda: np.empty(0))
     samples: Floats = field(default_factory=lambda: _NO_SAMPLES)
     watched: tuple[str, ...] = ()
+    drain_time: Mapping[str, float] = field(default_factory=dict)  # infinite if the run ended first
+    share_left: Mapping[str, float] = field(default_factory=dict)  # of the highest level, at the end
+    every_outflow: Floats = field(default_factory=lambda: _NO_SAMPLES)  # time and flow of each step
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -57,7 +61,13 @@ class Routed:
 
     @property
     def peak_inflow(self) -> Floats:
+        """At an outfall, of the water that leaves."""
         return np.asarray(self.by_node[3])
+
+    @property
+    def discharged(self) -> Floats:
+        """The volume that left through each outfall."""
+        return np.asarray(self.by_node[4])
 
     @property
     def total_flood(self) -> float:
@@ -93,6 +103,11 @@ class Watch:
     give_up_above: float = math.inf  # m3 of flooding
     give_up_after: float = 0.0  # seconds
     settle_after: float = math.inf  # seconds from which to stop once the nodes have drained
+    dry_after: float = math.inf  # seconds from which no rain falls, and no inflow rises anew
+    outfalls: bool = True  # without them a small model runs faster, but a tide passes for outflow
+    every_outflow: bool = False
+    through_pyswmm: bool = False
+    tells_progress: bool = False
 
 
 class Engine:
@@ -142,20 +157,26 @@ class Engine:
 
         A run that takes many times the usual `seconds`, or more seconds than `patience`, has hung.
         """
-        watch, units = watch or Watch(), self._units
+        watch = watch or Watch()
         nodes = nodes or tuple(row.fields[0] for row, _ in rows_in_order(prepared, NODE_SECTIONS))
-        if self._hot_start and len(nodes) != self._source_nodes:
+        if self._hot_start and nodes != self._source_nodes:
             state = hot_start.rebuilt(self._files[self._hot_start], self._source, prepared)
             (self.process.folder / self._names[self._hot_start]).write_bytes(state)
         elif self._hot_start:
             (self.process.folder / self._names[self._hot_start]).write_bytes(self._files[self._hot_start])
         request = Request(
             prepared.to_bytes(),
+            through_pyswmm=watch.through_pyswmm,
             look_every=self._duration / watch.samples,
             watched=tuple(map(nodes.index, watch.nodes)),
-            give_up_above=watch.give_up_above / units.volume.si,
+            gauge_outfalls=watch.outfalls,
+            tells_progress=watch.tells_progress,
+            keep_outflow=watch.every_outflow,
+            give_up_above=watch.give_up_above / self._units.volume.si,
             give_up_after=watch.give_up_after,
             settle_after=watch.settle_after,
+            dry_after=watch.dry_after,
+            fed=_fed_nodes(prepared) if watch.dry_after < math.inf else (),
         )
         started = time.perf_counter()
         try:
@@ -166,22 +187,57 @@ class Engine:
         self.seconds = time.perf_counter() - started
         if reply.refusal:
             return Routed("; ".join(errors_in(reply.refusal, prepared)))
-        volume, length, flow = units.volume.si, units.length.si, units.flow.si
-        by_node = (np.array(reply.nodes) * (volume, volume, length, flow)).T
-        scale = [volume, flow, *(flow, flow, length) * len(watch.nodes)]
-        samples = np.array(reply.samples).reshape(-1, len(scale)) * scale
+        return self._in_si(reply, nodes, tuple(watch.nodes))
+
+    def share_done(self) -> float | None:
+        """Of the run under way, if it tells its progress and has done so."""
+        try:
+            return float((self.process.folder / PROGRESS_FILE).read_text()) / self._duration
+        except (OSError, ValueError):
+            return None
+
+    def _in_si(self, reply: Reply, nodes: tuple[str, ...], watched: tuple[str, ...]) -> Routed:
+        volume, length, flow = self._units.volume.si, self._units.length.si, self._units.flow.si
+        by_node = np.zeros((5, len(nodes)))
+        by_node[:4] = (np.array(reply.nodes) * (volume, volume, length, flow)).T
+        for outfall in reply.outfalls:
+            by_node[3:, outfall.node] = outfall.peak * flow, outfall.volume * flow
         if not (np.isfinite(by_node).all() and math.isfinite(reply.lost + reply.continuity_error)):
             return Routed("SWMM's figures are not numbers")
-        figures = (reply.lost * volume, reply.continuity_error, reply.gave_up, np.array(reply.times), samples)
-        return Routed(None, nodes, by_node, *figures, tuple(watch.nodes))
+        scale = [volume, flow, *(flow, flow, length) * len(watched)]
+        return Routed(
+            fault=None,
+            nodes=nodes,
+            by_node=by_node,
+            lost=reply.lost * volume,
+            from_rain=reply.from_rain * volume,
+            continuity_error=reply.continuity_error,
+            gave_up=reply.gave_up,
+            times=np.array(reply.times),
+            samples=np.array(reply.samples).reshape(-1, len(scale)) * scale,
+            watched=watched,
+            drain_time={nodes[drain.node]: drain.drain_time for drain in reply.drains},
+            share_left={nodes[drain.node]: drain.share_left for drain in reply.drains},
+            every_outflow=np.array(reply.every_outflow).reshape(-1, 2) * (1.0, flow),
+        )
 
     @cached_property
     def _duration(self) -> float:
         return duration_of(options_of(self._source))
 
     @cached_property
-    def _source_nodes(self) -> int:
-        return len(rows_in_order(self._source, NODE_SECTIONS))
+    def _source_nodes(self) -> tuple[str, ...]:
+        return tuple(row.fields[0] for row, _ in rows_in_order(self._source, NODE_SECTIONS))
+
+
+def _fed_nodes(document: Document) -> tuple[int, ...]:
+    """Those whose inflow does not follow the rain as it falls. An interface file may feed any."""
+    nodes = [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
+    used = {row.word(1) for row in document.rows("FILES") if row.word(0) == "USE"}
+    if used & {"INFLOWS", "RDII", "RUNOFF"}:
+        return tuple(range(len(nodes)))
+    fed = {row.key(0) for section in ("INFLOWS", "RDII") for row in document.rows(section)}
+    return tuple(i for i, row in enumerate(nodes) if row.key(0) in fed)
 
 
 def hot_start_of(document: Document) -> str | None:

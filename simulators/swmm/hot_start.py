@@ -12,7 +12,10 @@ _FLOAT = 4
 
 
 def rebuilt(data: bytes, old: Document, new: Document) -> bytes:
-    """A new junction starts at the depth of the node that feeds it, and a new link open and at rest."""
+    """A new node starts at the depth of the node that feeds it, and a new link open and at rest.
+
+    The pieces of a split conduit start as the conduit did.
+    """
     if not data.startswith(_STAMP):
         raise InputError(
             "its hot start file is in an old format, which cannot take new nodes. Save it again with SWMM "
@@ -30,15 +33,27 @@ def rebuilt(data: bytes, old: Document, new: Document) -> bytes:
         at += size
 
     nodes, links = rows_in_order(new, NODE_SECTIONS), rows_in_order(new, LINK_SECTIONS)
-    feeder = {row.key(2): row.key(1) for row, _ in links if (False, row.key(0)) not in states}
+    feeder = {row.key(2): row for row, _ in links}
+    clean = bytes(_FLOAT * pollutants)
+
+    def conduit_above(node: str) -> bytes | None:
+        """The state of the conduit in which a new node is a joint."""
+        if (True, node) in states:
+            return None
+        return states.get((False, feeder[node].key(0))) or conduit_above(feeder[node].key(1))
+
+    def depth_at(node: str) -> bytes:
+        if conduit := conduit_above(node):
+            return conduit[_FLOAT : 2 * _FLOAT]
+        return states[True, node][:_FLOAT] if (True, node) in states else depth_at(feeder[node].key(1))
+
     counts = _COUNTS.pack(catchments, uses, len(nodes), len(links), pollutants, flow_units)
     parts = [_STAMP, counts, data[len(_STAMP) + _COUNTS.size : first]]
-    clean = bytes(_FLOAT * pollutants)
     for row, kind in nodes:
-        state = states.get((True, row.key(0)))
-        state = state or states[True, feeder[row.key(0)]][:_FLOAT] + bytes(_FLOAT) + clean
+        state = states.get((True, row.key(0))) or depth_at(row.key(0)) + bytes(_FLOAT) + clean
         if kind == "storage" and len(state) == 2 * _FLOAT + len(clean):
             state = state[: 2 * _FLOAT] + bytes(_FLOAT) + state[2 * _FLOAT :]
         parts.append(state)
-    parts += [states.get((False, row.key(0)), struct.pack("<3f", 0, 0, 1) + clean) for row, _ in links]
+    at_rest = struct.pack("<3f", 0, 0, 1) + clean
+    parts += [states.get((False, row.key(0))) or conduit_above(row.key(1)) or at_rest for row, _ in links]
     return b"".join(parts)

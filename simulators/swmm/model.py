@@ -35,6 +35,13 @@ class Sewer:
             files[name] = hot_start.rebuilt(files[name], self.document, design)
         return files
 
+    def has_room_for_nodes(self) -> bool:
+        try:
+            self.require_room_for_nodes()
+        except InputError:
+            return False
+        return True
+
     def require_room_for_nodes(self) -> None:
         """Some side files know nodes by their numbers."""
         try:

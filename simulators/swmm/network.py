@@ -18,7 +18,13 @@ LINK_SECTIONS = {
     "WEIRS": "weir",
     "OUTLETS": "outlet",
 }
-_ROUTING = {"K": "kinematic wave", "S": "steady flow", "N": "steady flow", "E": "kinematic wave"}
+_ROUTING = {
+    "K": "kinematic wave",
+    "S": "steady flow",
+    "N": "steady flow",
+    "E": "kinematic wave",
+    "X": "kinematic wave",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,7 @@ class Drainage:
     step: float
     offsets_are_elevations: bool
     allows_ponding: bool
+    surcharges_by_slot: bool
 
     nodes: tuple[str, ...]
     node_kind: tuple[str, ...]
@@ -36,6 +43,7 @@ class Drainage:
     invert: Floats
     depth: Floats  # as the engine has it: at least to the crown of each pipe
     surcharge: Floats
+    ponded_area: Floats  # 0 where a node's flood water is lost
 
     links: tuple[str, ...]
     link_kind: tuple[str, ...]
@@ -55,8 +63,21 @@ class Drainage:
     def is_outfall(self) -> Flags:
         return np.array([kind == "outfall" for kind in self.node_kind])
 
+    @property
+    def is_dynamic(self) -> bool:
+        return self.routing == "dynamic wave"
+
+    def has_ground_level(self, node: int) -> bool:
+        """Without one, a junction floods at the crown of its highest pipe."""
+        stated = float(self.node_rows[node].word(2) or 0) * self.units.length.si
+        return bool(stated > self.depth[node] - 1e-6)
+
+    def needs_orifice(self, node: int) -> bool:
+        """Only dynamic wave can fill a tank beside a junction. Otherwise one that ponds stays below it."""
+        return not self.is_dynamic and bool(self.ponded_area[node] > 0)
+
     def unfit_for_unit(self, node: int) -> str | None:
-        """Why a node cannot be turned into a tank with an orifice, if so."""
+        """Why a node cannot take a tank, if so."""
         if (kind := self.node_kind[node]) != "junction":
             return f"it is {'an' if kind == 'outfall' else 'a'} {kind} node, not a junction"
         if not self._has_outlet[node]:
@@ -75,12 +96,13 @@ def rows_in_order(document: Document, sections: dict[str, str]) -> list[tuple[Ro
 
 
 def read_drainage(document: Document, measured: list[tuple[float, ...]]) -> Drainage:
-    """`measured` is the engine's invert, full depth and surcharge depth of each node."""
+    """`measured` is the engine's invert, full depth, surcharge depth and ponded area of each node."""
     options = options_of(document)
     units = units_of(options)
     nodes, links = rows_in_order(document, NODE_SECTIONS), rows_in_order(document, LINK_SECTIONS)
     index = {row.key(0): i for i, (row, _) in enumerate(nodes)}
     invert, depth, surcharge = np.array(measured).T[:3] * units.length.si
+    allows_ponding = options.get("ALLOW_PONDING", "").startswith("YES")
     start, end = (np.array([index[row.key(place)] for row, _ in links], np.int64) for place in (1, 2))
     return Drainage(
         units=units,
@@ -88,13 +110,15 @@ def read_drainage(document: Document, measured: list[tuple[float, ...]]) -> Drai
         duration=duration_of(options),
         step=routing_step(options),
         offsets_are_elevations=options.get("LINK_OFFSETS", "").startswith("ELEV"),
-        allows_ponding=options.get("ALLOW_PONDING", "").startswith("YES"),
+        allows_ponding=allows_ponding,
+        surcharges_by_slot=options.get("SURCHARGE_METHOD", "").startswith("SLOT"),
         nodes=tuple(row.fields[0] for row, _ in nodes),
         node_kind=tuple(kind for _, kind in nodes),
         node_rows=tuple(row for row, _ in nodes),
         invert=invert,
         depth=depth,
         surcharge=surcharge,
+        ponded_area=allows_ponding * np.array(measured)[:, 3] * units.length.si**2,
         links=tuple(row.fields[0] for row, _ in links),
         link_kind=tuple(kind for _, kind in links),
         link_rows=tuple(row for row, _ in links),

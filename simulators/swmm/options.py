@@ -1,11 +1,12 @@
 """The [OPTIONS] of a SWMM document: units, the period and the routing step."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from headworks.simulators.inp.document import Document, number
+from headworks.simulators.inp.document import Document, number, with_fields
 from headworks.simulators.units import UnitSystem, hours
 
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
@@ -17,9 +18,17 @@ def options_of(document: Document) -> dict[str, str]:
 
 
 def with_options(document: Document, values: Mapping[str, str]) -> Document:
-    document = document.commented_out([row for row in document.rows("OPTIONS") if row.word(0) in values])
-    lines = [f"{key} {value}" for key, value in values.items() if value]
-    return document.extended("OPTIONS", lines)
+    """An empty value takes the option out."""
+    rows = [row for row in document.rows("OPTIONS") if row.word(0) in values]
+    changed = {
+        row.index: with_fields(document.lines[row.index], {1: values[row.word(0)]})
+        for row in rows
+        if values[row.word(0)]
+    }
+    stated = {row.word(0) for row in rows}
+    added = [f"{key} {value}" for key, value in values.items() if value and key not in stated]
+    unwanted = [row for row in rows if row.index not in changed]
+    return document.edited(changed).commented_out(unwanted).extended("OPTIONS", added)
 
 
 def units_of(options: Mapping[str, str]) -> UnitSystem:
@@ -46,6 +55,25 @@ def routing_step(options: Mapping[str, str]) -> float:
 def lasting(document: Document, seconds: float) -> Document:
     end = start_of(options_of(document)) + timedelta(seconds=round(seconds))
     return with_options(document, {"END_DATE": f"{end:%m/%d}/{end.year}", "END_TIME": f"{end:%H:%M:%S}"})
+
+
+def routed_until(document: Document) -> float:
+    """Seconds from the start to the end of the run or, where [EVENTS] limits routing, of its last event."""
+    options = options_of(document)
+    ends = [_day(row.word(2)) + timedelta(hours=hours(row.fields[3])) for row in document.rows("EVENTS")]
+    last = (max(ends) - start_of(options)).total_seconds() if ends else math.inf
+    return min(last, duration_of(options))
+
+
+def running_on(document: Document, seconds: float) -> Document:
+    """For that much longer, and routed all the way, so that tanks can drain."""
+    options = options_of(document)
+    duration = duration_of(options) + seconds
+    if any(document.rows("EVENTS")):
+        ends = (start_of(options) + timedelta(seconds=round(t)) for t in (routed_until(document), duration))
+        event = "  ".join(f"{end:%m/%d}/{end.year}  {end:%H:%M:%S}" for end in ends)
+        document = document.extended("EVENTS", [event])
+    return lasting(document, duration)
 
 
 def with_finer_step(document: Document, share: float) -> Document:

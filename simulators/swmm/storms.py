@@ -56,7 +56,8 @@ def with_chicago(document: Document, storm: Chicago) -> Document:
     document = document.edited(lines).extended("TIMESERIES", rain)
     # Saved rain or runoff would take the new storm's place.
     saved = [row for row in document.rows("FILES") if row.word(1) in ("RAINFALL", "RUNOFF", "RDII")]
-    document = document.commented_out(saved)
+    # The model's events are those of its own rain, and nothing is routed outside them.
+    document = document.commented_out([*saved, *document.rows("EVENTS")])
     if 3600 * hours(options.get("WET_STEP", "0:05")) > storm.step:
         document = with_options(document, {"WET_STEP": _clock(storm.step)})
     return lasting(document, 2 * storm.duration) if duration_of(options) < 2 * storm.duration else document
@@ -78,6 +79,18 @@ def with_rain_factor(document: Document, factor: float) -> Document:
     line = "  ".join(["RAINFALL", *(number(factor * value) for value in monthly)])
     saved = [row for row in saved if row.word(1) != "RAINFALL"]
     return document.commented_out([*rows, *saved]).extended("ADJUSTMENTS", [line])
+
+
+def why_rain_is_unused(document: Document) -> str | None:
+    options = options_of(document)
+    if not any(document.rows("RAINGAGES")):
+        return "the model has no rain gauge"
+    if options.get("IGNORE_RAINFALL", "").startswith("YES"):
+        return "the model has IGNORE_RAINFALL YES"
+    has_rdii = any(document.rows("RDII")) and not options.get("IGNORE_RDII", "").startswith("YES")
+    if not has_rdii and not any(document.rows("SUBCATCHMENTS")):
+        return "no subcatchment or unit hydrograph uses the model's rain gauge"
+    return None
 
 
 def has_rain_file(document: Document) -> bool:

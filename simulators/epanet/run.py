@@ -1,0 +1,158 @@
+"""One EPANET simulation, with a row for each hydraulic step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet import native
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.units import clock
+
+_ABSURD_PRESSURE = -1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """What a run carries from one hydraulic step to the next."""
+
+    level: Floats  # by node
+    state: Floats  # by switch
+    setting: Floats
+
+
+@dataclass(slots=True)
+class Run:
+    """In SI, from the model's Report Start to as far as it got."""
+
+    network: Network
+    table: Floats
+    times: Ints
+    cut_off: Flags  # the nodes that no source reaches, whose heads mean nothing
+    tank_errors: Floats  # a row for each tank, with the columns that `native` names
+    duration: int
+    fault_code: int
+    fault_time: int
+    cut_off_count: int
+
+    @property
+    def fault(self) -> str | None:
+        """Why the figures cannot be trusted, if so."""
+        if not self.fault_code:
+            return None
+        if self.fault_code == native.UNBALANCED:
+            return f"EPANET does not balance the network at {clock(self.fault_time)}"
+        return f"EPANET cannot solve the network at {clock(self.fault_time)} (error {self.fault_code})"
+
+    @property
+    def tank_imbalance(self) -> Floats:
+        """By tank: the water that it gave while empty or took while full, as metres of its level."""
+        volume = self.tank_errors[:, native.GIVEN] + self.tank_errors[:, native.TAKEN]
+        return np.asarray(volume / self.network.tank_area[self.network.tanks])
+
+    def tank_faults(self) -> dict[str, str]:
+        """By tank, what is wrong with its water balance."""
+        network, found = self.network, {}
+        for tank, (given, taken, time) in zip(network.tanks.tolist(), self.tank_errors.tolist(), strict=True):
+            if given or taken:
+                volume = network.units.show(given or taken, "volume")
+                fault = (
+                    f"supplies {volume} while it is empty" if given else f"takes {volume} while it is full"
+                )
+                found[network.nodes[tank]] = fault + f", from {clock(time)} on" * bool(self.duration)
+        return found
+
+    @property
+    def is_reporting_time(self) -> Flags:
+        """By row. These steps are the same for every design. With none, the first step stands for them."""
+        marks = (self.times % self.network.report_step == 0) & (self.times <= self.duration)
+        marks[:1] |= not marks.any()
+        return np.asarray(marks)
+
+    @property
+    def reported(self) -> "Run":
+        """At the reporting times alone, which are evenly spaced: for means, and to compare two runs."""
+        if len(self.times) < 2:
+            return self
+        marks = self.is_reporting_time
+        return self if marks.all() else self.only(np.flatnonzero(marks))
+
+    def only(self, rows: Ints) -> "Run":
+        return replace(self, table=self.table[rows], times=self.times[rows], cut_off=self.cut_off[rows])
+
+    def row_at(self, time: float) -> int:
+        """The step that is in force then."""
+        return max(int(np.searchsorted(self.times, time, side="right")) - 1, 0)
+
+    def moment(self, time: float) -> Moment:
+        row = self.row_at(time)
+        rows = self.only(np.array([row, min(row + 1, len(self.times) - 1)]))
+        # Within a step the flows stand still, and only the tanks move on.
+        share = np.interp(time, rows.times, (0, 1)) if rows.times[1] > rows.times[0] else 0.0
+        before, after = rows.pressure
+        return Moment(before + share * (after - before), rows.state[0], rows.setting[0])
+
+    @property
+    def head(self) -> Floats:
+        return self.table[:, : len(self.network.nodes)]
+
+    @property
+    def pressure(self) -> Floats:
+        """Head less elevation, whatever the file's pressure unit and specific gravity."""
+        return self.head - self.network.elevation
+
+    @property
+    def pressure_if_sound(self) -> Floats | None:
+        """With NaN where a node is cut off; None for a faulty run, or one of pipes that have no size yet."""
+        pressure = np.where(self.cut_off, np.nan, self.pressure)
+        is_absurd = self.network.is_unsized.any() and (pressure < _ABSURD_PRESSURE).any()
+        return None if self.fault_code or is_absurd else pressure
+
+    @property
+    def velocity(self) -> Floats:
+        """In the pipes, at the diameters of the model's file."""
+        network = self.network
+        area = np.where(network.is_pipe & ~network.is_unsized, np.pi / 4 * network.diameter**2, np.inf)
+        return np.abs(self.flow) / area
+
+    @property
+    def state(self) -> Floats:
+        """The toolkit's state code of each of the network's switches."""
+        return self.table[:, len(self.network.nodes) :][:, : len(self.network.switches)]
+
+    @property
+    def setting(self) -> Floats:
+        switches = len(self.network.switches)
+        return self.table[:, len(self.network.nodes) + switches :][:, :switches]
+
+    @property
+    def flow(self) -> Floats:
+        first = len(self.network.nodes) + 2 * len(self.network.switches)
+        return self.table[:, first : first + len(self.network.links)]
+
+    @property
+    def demand(self) -> Floats:
+        return self.table[
+            :, len(self.network.nodes) + 2 * len(self.network.switches) + len(self.network.links) :
+        ]
+
+    def telling_rows(self) -> Ints:
+        """The reporting times, the last step, and each step at which a head or a flow is at its extreme."""
+        speeds = np.where(self.flow == 0, np.inf, np.abs(self.flow))  # a shut pipe has no least velocity
+        extremes = (
+            self.head.argmin(axis=0),
+            self.head.argmax(axis=0),
+            speeds.argmin(axis=0),
+            np.abs(self.flow).argmax(axis=0),
+            self.cut_off.argmax(axis=0),
+        )
+        rows = (np.flatnonzero(self.is_reporting_time), [len(self.times) - 1], *extremes)
+        return np.unique(np.concatenate(rows))
+
+
+def least_end_levels(network: Network, today: Run) -> dict[int, float]:
+    """By tank: a tenth of its range below the lower of its first level and its last one today."""
+    pressure = today.pressure_if_sound
+    level = network.first_level if pressure is None else np.minimum(network.first_level, pressure[-1])
+    least = level - 0.1 * (network.max_level - network.min_level)
+    return {tank: float(least[tank]) for tank in network.tanks.tolist()} if today.duration else {}

@@ -1,0 +1,76 @@
+"""What the runner follows at every routing step, where a sample now and then would miss it.
+
+Figures are in the file's own units, and times in seconds.
+"""
+
+import math
+from dataclasses import dataclass
+
+DRAINED = 0.1  # of the depth that a node has free at the start
+
+
+@dataclass(slots=True)
+class OutfallGauge:
+    """Of the water that leaves. A tide that comes in does not count."""
+
+    node: int
+    flow: float = 0.0
+    peak: float = 0.0
+    volume: float = 0.0  # in the unit of flow, times seconds
+
+    def read(self, inflow: float, backflow: float, step: float) -> None:
+        # SWMM gives a backflow as the outfall's inflow too.
+        flow = inflow - backflow if inflow > backflow else 0.0
+        self.volume += step * (self.flow + flow) / 2
+        self.flow = flow
+        if flow > self.peak:
+            self.peak = flow
+
+
+@dataclass(slots=True)
+class DrainGauge:
+    """The longest that a tank takes from the top of a filling until it is nearly back at its first level."""
+
+    node: int
+    full_depth: float
+    drained_depth: float = math.nan
+    depth: float = 0.0
+    top: float = 0.0  # of the filling under way; 0 where there is none
+    top_time: float = 0.0
+    longest: float = 0.0
+
+    def read(self, depth: float, now: float) -> None:
+        if math.isnan(self.drained_depth):
+            self.drained_depth = depth + DRAINED * (self.full_depth - depth)
+        self.depth = depth
+        if depth > self.drained_depth:
+            if depth > self.top:
+                self.top = depth
+                self.top_time = now
+        elif self.top:
+            self.longest = max(self.longest, now - self.top_time)
+            self.top = 0.0
+
+    @property
+    def drain_time(self) -> float:
+        return math.inf if self.top else self.longest
+
+    @property
+    def share_left(self) -> float:
+        return self.depth / self.top if self.top else 0.0
+
+
+@dataclass(slots=True)
+class Recession:
+    """Lets a node's inflow finish its rise, and then never rise again: that would be the next storm."""
+
+    node: int
+    allowed: float = -math.inf
+    is_rising: bool = True
+    correction: float = 0.0
+
+    def read(self, corrected_inflow: float) -> None:
+        inflow = corrected_inflow - self.correction
+        self.is_rising = self.is_rising and inflow > self.allowed
+        self.allowed = inflow if self.is_rising else min(self.allowed, inflow)
+        self.correction = self.allowed - inflow
