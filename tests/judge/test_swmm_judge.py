@@ -1,0 +1,29 @@
+"""What `storage` says of its design is so in the stock engine."""
+
+import pytest
+from draws import Verdict, chunks, try_seeds
+from swmm_faults import StorageReplay
+from swmm_studies import draw_study
+
+import headworks
+
+LEAST_SHARES = {"feasible with tanks": 0.3, "standing with a gain": 0.2}
+
+
+def judge(draw, path):
+    result = headworks.storage(path, **draw.study)
+    replay = StorageReplay(draw, result.design.decode().replace("\r\n", "\n"), path.parent)
+    faults = [*replay.record_faults(result.record), *replay.layout_faults(), *replay.ponding_faults()]
+    if result.feasible:
+        faults += replay.limit_faults()
+    gains = result.feasible and result.record["stands"] and replay.takes_flooding_away()
+    if gains:
+        faults += replay.storage_faults()
+        faults += replay.split_faults()
+    tags = {"feasible with tanks": result.feasible and bool(replay.volumes), "standing with a gain": gains}
+    return Verdict(faults, tags)
+
+
+@pytest.mark.parametrize("seeds", chunks(20))
+def test_a_storage_design_holds_in_the_stock_engine(seeds, tmp_path):
+    try_seeds(seeds, draw_study, judge, tmp_path, LEAST_SHARES)
