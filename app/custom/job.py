@@ -146,8 +146,8 @@ def _drained_tanks(posed: CustomProblem, best: Fresh) -> list[str]:
     if not (low := [run.network.nodes[t] for t, level in least.items() if run.pressure[-1, t] < level]):
         return []
     return [
-        f"These tanks end lower than they start and than they end today: {some_of(low)}. If they must refill, "
-        "add a constraint such as run.level.iloc[-1] - run.level.iloc[0]."
+        f"These tanks end lower than they start and than they end today: {some_of(low)}. If they must "
+        "refill, add a constraint such as run.level.iloc[-1] - run.level.iloc[0]."
     ]
 
 
