@@ -13,7 +13,7 @@ def completed(positions: Floats, start: Ints, end: Ints) -> tuple[Floats, bool]:
     """Every node's place, and whether the whole map had to be made up as a schematic."""
     placed = ~np.isnan(positions[:, 0])
     size = len(positions)
-    graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size)).tocsr()
+    graph = coo_array((np.ones(len(start)), np.array([start, end], np.int32)), shape=(size, size)).tocsr()
     graph = (graph + graph.T).sign()
     if placed.mean() < 0.5 or not np.ptp(positions[placed], axis=0).any():
         return _schematic(graph), True

@@ -123,7 +123,7 @@ def _candidates(study: StorageStudy, inputs: SewerInputs, rows: dict[int, dict[s
     # Along the branches from the outfalls, so that neighbours in the list are neighbours in the sewer.
     size, outfalls = len(network.nodes), np.flatnonzero(network.is_outfall)
     ends = np.append(network.start, outfalls), np.append(network.end, np.full(len(outfalls), size))
-    graph = coo_array((np.ones(len(ends[0])), ends), shape=(size + 1, size + 1))
+    graph = coo_array((np.ones(len(ends[0])), np.array(ends, np.int32)), shape=(size + 1, size + 1))
     order = dict.fromkeys([*depth_first_order(graph, size, False, False).tolist(), *range(size)])
     return [node for node in order if node in chosen and not network.unfit_for_unit(node)]
 

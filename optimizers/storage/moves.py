@@ -24,7 +24,7 @@ class Terrain:
         size, (low, high) = len(network.nodes), np.unique([network.end, network.start], axis=1)
         steps = np.repeat([1.0, _DOWNSTREAM], len(low))
         self._graph = coo_array(
-            (steps, (np.append(low, high), np.append(high, low))), shape=(size, size)
+            (steps, np.array([np.append(low, high), np.append(high, low)], np.int32)), shape=(size, size)
         ).tocsr()
         self._rows: dict[int, Floats] = {}
 

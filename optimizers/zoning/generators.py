@@ -21,7 +21,7 @@ def spanning_tree(segments: Segments, kind: str, slack: Floats, noise: Floats) -
         strongest = np.argsort(-busy)[first]
         sources = np.flatnonzero(segments.is_source)
         rank = np.argsort(np.argsort(-busy[strongest])) + 2.0
-        ends = np.hstack([pairs, [sources, np.full(len(sources), count)]])
+        ends = np.hstack([pairs, [sources, np.full(len(sources), count)]]).astype(np.int32)
         graph = coo_array((np.append(rank, np.ones(len(sources))), ends), shape=(count + 1, count + 1))
         weight = np.where(np.isin(rank, minimum_spanning_tree(graph).data), 1.0, np.inf)
         by_edge = np.full(len(busy), np.inf)

@@ -64,5 +64,6 @@ def can_carry(network: Network) -> Flags:
 def pieces_of(network: Network, links: Flags) -> Ints:
     """Each node's piece of the network that those links make."""
     size = len(network.nodes)
-    graph = coo_array((np.ones(links.sum()), (network.start[links], network.end[links])), shape=(size, size))
+    ends = np.array([network.start[links], network.end[links]], np.int32)
+    graph = coo_array((np.ones(links.sum()), ends), shape=(size, size))
     return np.asarray(connected_components(graph, directed=False)[1], np.int64)
