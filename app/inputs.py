@@ -106,7 +106,7 @@ def _as_inp(network_model: Any) -> bytes:
             "model: give the path of an .inp file or a WaterNetworkModel, not "
             f"{type(network_model).__name__}."
         )
-    with tempfile.TemporaryDirectory(prefix="headworks-") as folder:
+    with tempfile.TemporaryDirectory(prefix="headworks-", ignore_cleanup_errors=True) as folder:
         path = Path(folder, "model.inp")
         wntr.network.write_inpfile(
             network_model, str(path), units=network_model.options.hydraulic.inpfile_units

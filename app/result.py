@@ -115,7 +115,7 @@ class Result:
         """The design as a WNTR WaterNetworkModel."""
         import wntr
 
-        with tempfile.TemporaryDirectory(prefix="headworks-") as folder:
+        with tempfile.TemporaryDirectory(prefix="headworks-", ignore_cleanup_errors=True) as folder:
             path = Path(folder, "design.inp")
             path.write_bytes(decode(self._design)[0].replace("\0", "").encode())
             try:

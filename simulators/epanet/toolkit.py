@@ -4,8 +4,8 @@ import ctypes
 import importlib.util
 import os
 import platform
-import sys
-import tempfile
+import shutil
+import threading
 import weakref
 from enum import IntEnum
 from functools import cache
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from headworks.simulators.errors import HeadworksError
+from headworks.simulators.folders import native, new_scratch_folder
 
 Version = Literal["2.2", "2.3"]
 FIRST_ERROR = 100  # lower codes are warnings
@@ -28,6 +29,11 @@ ACCURACY, EMITEXPON, DEMANDMULT, HEADLOSSFORM, SP_GRAVITY, SP_VISCOS = 1, 3, 4, 
 STATE_CLOSED, STATE_OPEN, STATE_ACTIVE = 2, 3, 4  # every state up to STATE_CLOSED is shut
 TIMER, RULE_TIME, RULE_CLOSED, MISSING = 2, 9, 2, -1e10
 FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "cmd", "cms")
+
+# Projects share the C library's strtok, with which EPANET parses, and its ctime and names for scratch files.
+# Reentrant, since the garbage collector may free a project in a thread that holds the lock.
+_LOCK = threading.RLock()
+_PARSING_CALLS = frozenset({"EN_addrule", "EN_setreport"})
 
 
 class NodeKind(IntEnum):
@@ -107,26 +113,39 @@ class Project:
     def __init__(self, source: bytes, version: Version) -> None:
         self._library = library(version)
         self.handle = ctypes.c_void_p()
-        self._library.EN_createproject(ctypes.byref(self.handle))
+        self._create()
         self._free = weakref.finalize(self, _free, self._library, self.handle)
-        with tempfile.TemporaryDirectory(prefix="headworks-") as folder:
-            model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+        folder = new_scratch_folder()
+        try:
+            model = folder / "model.inp"
             model.write_bytes(source)
             if self._open(model, os.devnull.encode()) >= FIRST_ERROR:
                 # Only a refusal needs the report, so no file outlives this call.
                 self.close()
-                self._library.EN_createproject(ctypes.byref(self.handle))
-                report.touch()
-                code = self._open(model, _native(report))
-                self._library.EN_close(self.handle)
-                self._library.EN_deleteproject(self.handle)
-                raise RefusedError(code, report.read_bytes())
+                raise self._refusal(model)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
         self.call("EN_setstatusreport", 0)
         self.call("EN_setreport", b"MESSAGES NO")
 
+    def _create(self) -> None:
+        with _LOCK:
+            self._library.EN_createproject(ctypes.byref(self.handle))
+
     def _open(self, model: Path, report: bytes) -> int:
-        code: int = self._library.EN_open(self.handle, _native(model), report, b"")
-        return code if code >= FIRST_ERROR else int(self._library.EN_openH(self.handle))
+        with _LOCK:
+            code: int = self._library.EN_open(self.handle, native(model), report, b"")
+            return code if code >= FIRST_ERROR else int(self._library.EN_openH(self.handle))
+
+    def _refusal(self, model: Path) -> RefusedError:
+        report = model.with_suffix(".rpt")
+        report.touch()
+        with _LOCK:
+            self._create()
+            code = self._open(model, native(report))
+            self._library.EN_close(self.handle)
+            self._library.EN_deleteproject(self.handle)
+        return RefusedError(code, report.read_bytes())
 
     def close(self) -> None:
         self._free()
@@ -142,7 +161,11 @@ class Project:
 
     def call(self, function: str, *arguments: object) -> None:
         typed = [ctypes.c_double(a) if isinstance(a, float) else a for a in arguments]
-        code = getattr(self._library, function)(self.handle, *typed)
+        if function in _PARSING_CALLS:
+            with _LOCK:
+                code = getattr(self._library, function)(self.handle, *typed)
+        else:
+            code = getattr(self._library, function)(self.handle, *typed)
         if code >= FIRST_ERROR:
             raise HeadworksError(f"EPANET failed in {function}: {error_text(self._library, code)}")
 
@@ -208,16 +231,7 @@ def error_text(engine: ctypes.CDLL, code: int) -> str:
 
 
 def _free(engine: ctypes.CDLL, handle: ctypes.c_void_p) -> None:
-    engine.EN_closeH(handle)
-    engine.EN_close(handle)
-    engine.EN_deleteproject(handle)
-
-
-def _native(path: Path) -> bytes:
-    """An existing path as the C library's fopen wants it."""
-    if sys.platform == "win32":
-        # The short form is ASCII even where the user's name is not.
-        short = ctypes.create_unicode_buffer(1024)
-        found = ctypes.windll.kernel32.GetShortPathNameW(str(path), short, len(short))
-        return (short.value if found else str(path)).encode("mbcs")
-    return os.fsencode(path)
+    with _LOCK:
+        engine.EN_closeH(handle)
+        engine.EN_close(handle)
+        engine.EN_deleteproject(handle)

@@ -6,7 +6,6 @@ import queue
 import shutil
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 import weakref
@@ -15,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from headworks.simulators.folders import new_scratch_folder
 from headworks.simulators.swmm.runner import Reply, Request
 
 # SWMM leaks a descriptor for each scratch file that it makes, and a little memory.
@@ -29,7 +29,7 @@ class RunLostError(Exception):
 
 class Process:
     def __init__(self, files: Mapping[str, bytes]) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="headworks-"))
+        self.folder = new_scratch_folder()
         self.children: list[subprocess.Popen[bytes]] = []  # none or one; shared with the finaliser
         self.close = weakref.finalize(self, _clear, self.children, self.folder)
         self._replies: queue.SimpleQueue[Reply | None] = queue.SimpleQueue()
@@ -68,7 +68,8 @@ class Process:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             cwd=self.folder,
-            env=os.environ | {"PYTHONPATH": found_in, "OMP_NUM_THREADS": "1"},
+            # On Windows, SWMM puts its own scratch files in TMP.
+            env=os.environ | {"PYTHONPATH": found_in, "OMP_NUM_THREADS": "1", "TMP": str(self.folder)},
             # Ctrl-C is for the search, which decides what becomes of this run.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
