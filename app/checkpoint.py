@@ -1,6 +1,7 @@
 """checkpoint.json: written while a search runs, and read by --resume."""
 
 import json
+import logging
 import time
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,11 @@ from headworks.simulators.text import read_bytes
 FORMAT_VERSION = 1
 NAME = "checkpoint.json"
 _MAY_CHANGE = ("out", "time_limit", "max_simulations", "workers", "resume", "scheduler")
+# Seconds to wait for a program that has the file open. Only the last save has no later one to make up for it.
+_PATIENCE = 0.25
+_LAST_PATIENCE = 10.0
+
+_log = logging.getLogger(__name__)
 
 
 def journal_in(
@@ -32,10 +38,21 @@ def journal_in(
         _require_same(folder / NAME, saved, identity, digests)
         pages, started = saved["searches"], started - saved["seconds"]
 
+    has_warned = False
+
     def save(pages: list[Page]) -> None:
+        nonlocal has_warned
         head = {"format_version": FORMAT_VERSION, "study": identity, "input_sha256": digests}
         text = json.dumps(head | {"seconds": time.time() - started, "searches": pages}, allow_nan=False)
-        write_folder(folder, {NAME: text.encode()}, [])
+        is_last = pages[-1]["ending"] in ("interrupted", "worker lost")
+        try:
+            write_folder(folder, {NAME: text.encode()}, [], _LAST_PATIENCE if is_last else _PATIENCE)
+        except InputError as error:
+            if is_last:
+                _log.warning("The last checkpoint is not saved, so resuming would lose work. %s", error)
+            elif not has_warned:
+                _log.warning("A checkpoint is skipped, and the search goes on. %s", error)
+            has_warned = True
 
     return Journal(save, pages), started
 

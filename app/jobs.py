@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from headworks import checkpoint
 from headworks.inputs import Inputs, SewerInputs, SupplyInputs
 from headworks.origin import Origin, read_study_file, sections_of, validated
+from headworks.output import remove
 from headworks.result import Result
 from headworks.searching import Context, Listener
 from headworks.simulators.errors import InputError
@@ -121,5 +122,7 @@ def finished(result: Result, inputs: Inputs, context: Context) -> Result:
     if context.out:
         result.save(context.out)
         if result.record["ending"] not in ("interrupted", "worker lost", "checked"):
-            (context.out / checkpoint.NAME).unlink(missing_ok=True)
+            remove(context.out, [checkpoint.NAME], ())
+            if (left := context.out / checkpoint.NAME).exists():
+                context.listener.note(f"{left} cannot be removed. The search has finished, so delete it.")
     return result

@@ -5,14 +5,16 @@ import json
 import os
 import re
 import shutil
-import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from headworks.simulators.errors import InputError
+from headworks.simulators.folders import probe
 
 _TABLES = "pipes nodes quantities limits history failures sweep front units storms zones boundary checks"
 _MORE_TABLES = "summary service inlets variables constraints outfalls"
@@ -24,33 +26,54 @@ OUTPUT_FILES = (
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
+# On Windows a file cannot be replaced or removed while a virus scanner, an indexer or a viewer has it open.
+_SECONDS_FOR_A_LOCK = 3.0
+_SECONDS_BETWEEN_TRIES = 0.05
+
 
 def check_folder(folder: Path, names: Iterable[str], inputs: Sequence[Path], room: int = 0) -> None:
     """Fail now for whatever would keep these files from being written after a long search."""
-    for target in (folder / name for name in names):
-        if target.is_dir():
-            raise InputError(
-                f"{target}: this is a folder, where a result must go. Choose another output folder."
-            )
-        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
-            raise InputError(f"{target}: this input would be overwritten. Choose another output folder.")
-        if target.exists():
-            try:
-                target.open("ab").close()  # Windows refuses while a spreadsheet holds the file
-            except OSError as error:
-                raise _unwritable(target, error) from None
     try:
+        for name in names:
+            _check_file(folder / name, inputs)
+        probe(folder)
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        with tempfile.NamedTemporaryFile(dir=nearest) as probe:
-            probe.write(b"\0")
-            probe.flush()
         if shutil.disk_usage(nearest).free < room:
             raise OSError(errno.ENOSPC, f"less than {room / 1e6:.0f} MB is free")
     except OSError as error:
         raise _unwritable(folder, error) from None
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path]) -> None:
+def _check_file(target: Path, inputs: Sequence[Path]) -> None:
+    if not target.exists():
+        return
+    if target.is_dir():
+        raise InputError(f"{target}: this is a folder, where a result must go. Choose another output folder.")
+    if any(path.exists() and target.samefile(path) for path in inputs):
+        raise InputError(f"{target}: this input would be overwritten. Choose another output folder.")
+    if target.name == "checkpoint.json":  # a search can do without it
+        return
+    try:
+        _retry(lambda: target.open("ab").close())  # Windows refuses while a spreadsheet holds the file
+    except OSError as error:
+        raise _unwritable(target, error) from None
+
+
+def _retry(action: Callable[[], object], patience: float = _SECONDS_FOR_A_LOCK) -> None:
+    """Wait that many seconds for another program to let go of a file."""
+    deadline = time.monotonic() + patience
+    while time.monotonic() < deadline:
+        with suppress(PermissionError):
+            action()
+            return
+        time.sleep(_SECONDS_BETWEEN_TRIES)
+    action()
+
+
+def write_folder(
+    folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path], patience: float = _SECONDS_FOR_A_LOCK
+) -> None:
+    """`patience` is the seconds to wait for each file that another program keeps from being replaced."""
     # A side file that lies in the output folder already need not be copied over itself.
     files = {name: data for name, data in files.items() if not _is_there(folder / name, data, inputs)}
     check_folder(folder, files, inputs)
@@ -64,7 +87,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path
                     draft_file.flush()
                     os.fsync(draft_file.fileno())
             for name, draft in drafts.items():
-                draft.replace(folder / name)
+                _retry(partial(draft.replace, folder / name), patience)
         finally:
             for draft in drafts.values():
                 with suppress(OSError):
@@ -86,13 +109,16 @@ def remove(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
     """So that no table of an earlier result passes for one of this."""
     for target in (folder / name for name in names):
         with suppress(OSError):
-            if not any(target.samefile(path) for path in inputs):
-                target.unlink()
+            if not any(path.exists() and target.samefile(path) for path in inputs):
+                _retry(target.unlink)
 
 
 def _is_there(target: Path, data: bytes, inputs: Sequence[Path]) -> bool:
-    is_input = target.is_file() and any(path.exists() and target.samefile(path) for path in inputs)
-    return is_input and target.name not in OUTPUT_FILES and target.read_bytes() == data
+    try:
+        is_input = any(path.exists() and target.samefile(path) for path in inputs)
+        return is_input and target.name not in OUTPUT_FILES and target.read_bytes() == data
+    except OSError:
+        return False
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -107,5 +133,5 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(
         f"{path}: cannot be written ({error.strerror}). Close any program that has it open, "
-        "free some space, or choose another output folder."
+        "free some space, or choose another output folder, one that you may write in."
     )
