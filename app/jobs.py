@@ -35,6 +35,8 @@ JOBS = {
     "validate": Job(ValidateStudy, SupplyInputs, "zoning", "validate_zones"),
 }
 _WHOLE_SECTIONS = ("cases", "pump", "storms")  # given as dicts, not as flat options
+_JOBS_WITHOUT_SEARCH = ("check", "validate")
+_BUDGET_OPTIONS = ("time_limit", "max_simulations", "workers")
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,6 +79,8 @@ def study_file(path: Path, search: Mapping[str, Any], *, flags: bool) -> tuple[d
     """A file's keys, with the caller's search options and encoding in the place of its own."""
     values, text = read_study_file(path)
     search = dict(search)
+    if str(values.get("task")).lower() in _JOBS_WITHOUT_SEARCH:  # one command line may serve many studies
+        search = {key: value for key, value in search.items() if key not in _BUDGET_OPTIONS}
     if encoding := search.pop("encoding", None):
         values["encoding"] = encoding
     overridden = {("search", key) for key in search} | ({("encoding",)} if encoding else set())

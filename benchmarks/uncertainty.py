@@ -37,7 +37,8 @@ demand_cv = 0.1
 def time_solver(study: Path) -> tuple[str, ...]:
     """On a design near the least cost, where flows are most sensitive."""
     problem = posed_of(study).problem
-    design = search(problem, Successive(problem), Settings(max_simulations=300)).best.design
+    settings = Settings(max_simulations=300)
+    design = search(problem, Successive(problem, settings), settings).best.design
     oracle = problem.open()
     oracle.score(design)
     (engine,), random = oracle.engines, np.random.default_rng(0)

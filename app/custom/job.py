@@ -1,8 +1,10 @@
 """Solving a problem of the user's own, and presenting its answer."""
 
+import math
 from contextlib import closing
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from headworks.optimizers.custom.drainage import EVERY_STEP, Drainage
 from headworks.optimizers.custom.problem import CustomProblem, Values, score_of
 from headworks.optimizers.custom.supply import Supply
 from headworks.optimizers.search import problem as searched
+from headworks.optimizers.search.algorithm import Algorithm, ScoreOnly
 from headworks.optimizers.search.course import Course
 from headworks.optimizers.search.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, general_method
 from headworks.optimizers.search.problem import FAILED, Design, Score
@@ -39,6 +42,7 @@ from headworks.simulators.swmm.engine import Routed
 from headworks.study import Search, SupplyStudy
 
 _MOST_ROWS = 100
+_MOST_TO_ENUMERATE = 500  # designs
 _SPARE_RUNS = 2  # for runners-up, should the fresh run refuse the winner
 
 
@@ -91,12 +95,17 @@ def optimize(problem: Problem, search: dict[str, Any], context: Context) -> tupl
     ) * (count > 1)
     spare = min(_SPARE_RUNS, settings.max_simulations // 50)
     part = course.part(1.0, 1 + rows + spare, (1 + rows) * each)
-    outcome = course.search(posed, general_method(choice, posed, part, count), part)
+    affordable = min(part.max_simulations - 1, part.time_limit / posed.effort, _MOST_TO_ENUMERATE)
+    if study.search.method is None and math.prod(posed.choices.tolist()) <= affordable:
+        algorithm: Algorithm = ScoreOnly([np.array(one) for one in product(*map(range, posed.choices))])
+    else:
+        algorithm = general_method(choice, posed, part, count)
+    outcome = course.search(posed, algorithm, part)
     best = course.first_that_holds(
         outcome, lambda one: _afresh(posed, one), lambda one: one.score.feasible, 1
     )
     tables, files = {"history": history_table(course)}, dict[str, bytes]()
-    inputs.notes += _drained_tanks(posed, best)
+    inputs.notes += _drained_tanks(posed, best) + _orifices_left_out(posed, best)
     if count > 1:
         members = [
             _afresh(posed, design)
@@ -148,6 +157,19 @@ def _drained_tanks(posed: CustomProblem, best: Fresh) -> list[str]:
     return [
         f"These tanks end lower than they start and than they end today: {some_of(low)}. If they must "
         "refill, add a constraint such as run.level.iloc[-1] - run.level.iloc[0]."
+    ]
+
+
+def _orifices_left_out(posed: CustomProblem, best: Fresh) -> list[str]:
+    if not isinstance(subject := posed.subject, Drainage):
+        return []
+    built = {subject.sewer.network.nodes[unit.node]: unit for unit in subject.units(posed, best.values)}
+    chosen = zip(posed.names.get("orifice", ()), best.values.of("orifice").tolist(), strict=True)
+    if not (wide := [name for name, size in chosen if name in built and built[name].orifice != size]):
+        return []
+    return [
+        f"These orifices would be taller than their tanks or than the pipes there: {some_of(wide)}. Each is "
+        "left out, or cut to that height where the tank needs one."
     ]
 
 

@@ -73,7 +73,7 @@ def sites_of(study: StorageStudy, inputs: SewerInputs) -> Callable[[Sequence[Sto
             sizes = (
                 " to ".join(show(end, "diameter") for end in orifice)
                 if orifice
-                else f"{show(_SMALLEST_ORIFICE, 'diameter')} to the tank's depth"
+                else f"{show(_SMALLEST_ORIFICE, 'diameter')} up to the pipes' height"
             )
             inputs.note(
                 f"Up to {count} units among {len(nodes)} sites, of {show(usual[0], 'volume')} to "
@@ -94,11 +94,11 @@ def sites_of(study: StorageStudy, inputs: SewerInputs) -> Callable[[Sequence[Sto
             return Site(
                 node,
                 volumes,
-                (min(orifices[0], depth), min(orifices[1], depth)),  # never taller than the tank
+                orifices,
                 fixed,
                 coefficient,
                 exponent,
-                may_throttle=orifices[0] <= depth,
+                widest=float(editor.tallest_opening[node]),
                 must_throttle=network.needs_orifice(node),
             )
 

@@ -14,6 +14,7 @@ from headworks.sizing.sized import Sized
 
 _MOST_NAMED = 8
 _MUCH_HIGHER, _NOTABLE_RISE = 1.25, 10.0  # than today's highest pressure: a factor, and metres
+_ORDINARY_PRESSURE = 80.0  # metres, up to which no rise is news
 _HIGH_PRESSURE = 160.0  # metres, where there is no today to compare with
 _CAUSES = {
     Kind.MIN_FINAL_LEVEL: "its pumps or their controls do not put back what it gives",
@@ -108,7 +109,7 @@ def _on_high_pressure(sized: Sized) -> list[str]:
     bound = sized.problem.cases[0].limits[Kind.MAX_PRESSURE]
     is_free = np.array([name not in bound for name in network.nodes[: network.junctions]], dtype=bool)
     usual = np.where(np.isnan(today), _HIGH_PRESSURE, np.maximum(_MUCH_HIGHER * today, today + _NOTABLE_RISE))
-    excess = np.nan_to_num(highest - usual) * is_free
+    excess = np.nan_to_num(highest - np.maximum(usual, _ORDINARY_PRESSURE)) * is_free
     if sized.pump or not (excess > 0).any():
         return []
     node, show = int(excess.argmax()), network.units.show

@@ -14,6 +14,7 @@ from headworks.simulators.swmm.engine import Engine, Routed, Watch
 from headworks.simulators.swmm.model import Sewer
 
 _UNSOUND = 1000.0  # for each per cent of continuity error too much
+_ROUNDING = 1e-4  # metres, by which a size in other units may differ
 EVERY_STEP = Watch(every_outflow=True)
 
 
@@ -91,9 +92,14 @@ class Drainage:
             if network.node_kind[node] == "storage":
                 units.append(Unit(node, volume))
             elif volume:
-                widest = float(network.depth[node]) if network.needs_orifice(node) else NO_ORIFICE
-                units.append(Unit(node, volume, chosen.get("orifice", {}).get(name, widest)))
+                orifice, widest = chosen.get("orifice", {}).get(name, NO_ORIFICE), self.widest_orifice(node)
+                if orifice > widest:
+                    orifice = widest if network.needs_orifice(node) else NO_ORIFICE
+                units.append(Unit(node, volume, orifice))
         return units
+
+    def widest_orifice(self, node: int) -> float:
+        return float(self.editor.tallest_opening[node]) + _ROUNDING
 
     def edited(self, editor: Editor, problem: CustomProblem, values: Values) -> Document:
         network, chosen = self.sewer.network, _chosen(problem, values)

@@ -220,7 +220,10 @@ class _Search:
 
     def _scored_anew(self, problem: Problem[Oracle], oracle: Oracle, start_score: Score | None) -> bool:
         """Whether an earlier release's best design still has its score. If not, nor have the others: the
-        best and the front are scored again, and the algorithm must not rely on what it knew."""
+        best and the front are scored again, and the algorithm must not rely on what it knew.
+
+        These runs are not counted, which would shift the history of every later search.
+        """
         judge, saved = Judge(oracle), self.best
 
         def anew(design: Design) -> Scored:
@@ -236,8 +239,6 @@ class _Search:
             members = [anew(design) for design, _ in self._front.members]
             self._front = Front(members)
             self.best = min((self.best, *self._start, *members), key=lambda one: one.score)
-        self._simulations += judge.ledger.simulations
-        if not is_same:
             self._history.append(Milestone(self._simulations, self._seconds(), self.best.score))
         return is_same
 

@@ -19,21 +19,14 @@ from headworks.optimizers.sizing.rounding import round_off
 from headworks.optimizers.sizing.verdict import Verdict
 from headworks.optimizers.sizing.workbench import Workbench
 
-SCORES_TO_REPAIR = 4  # those of the programs, and a fresh one
-_CAUTION = 3.0  # a limit that was missed is tightened by this many times the miss
+SCORES_TO_REPAIR = 8  # those of the cautions and the programs, and a fresh one
+_CAUTIONS = (3.0, 15.0, 75.0, 400.0)  # a limit that was missed is tightened by this many times the miss
 _UNDECIDED = 60
 
 
 def repaired(problem: SizingProblem, outcome: Outcome, refused: Delivered) -> tuple[Delivered, int]:
     """The cheapest design at hand that holds afresh, or else the refused one; and the runs that this took."""
-    tighter = replace(problem, cases=tuple(_tightened(case, refused.verdict) for case in problem.cases))
-    with closing(tighter.open()) as oracle:
-        judge = Judge(oracle)
-        bench = Workbench(judge, np.random.default_rng(0), np.flatnonzero(problem.choices > 1))
-        if len(bench.free):
-            round_off(bench, refused.design, _UNDECIDED)
-    mended = [judge.ledger.best.design] if judge.ledger.best else []
-    runs = judge.ledger.simulations
+    mended, runs = _mended(problem, refused)
     for design in _cheapest_first(problem, [*mended, *outcome.runners_up], refused.design):
         runs += len(problem.cases)
         if (delivered := deliver(problem, design)).feasible:
@@ -41,11 +34,28 @@ def repaired(problem: SizingProblem, outcome: Outcome, refused: Delivered) -> tu
     return refused, runs
 
 
-def _tightened(case: Case, verdict: Verdict) -> Case:
+def _mended(problem: SizingProblem, refused: Delivered) -> tuple[list[Design], int]:
+    """A design near the refused one, under limits just so tight that the search's engine refuses it too."""
+    runs, free = 0, np.flatnonzero(problem.choices > 1)
+    for caution in _CAUTIONS if len(free) else ():
+        cases = tuple(_tightened(case, refused.verdict, caution) for case in problem.cases)
+        with closing(replace(problem, cases=cases).open()) as oracle:
+            judge = Judge(oracle)
+            if not judge.score(refused.design).feasible:
+                bench = Workbench(judge, np.random.default_rng(0), free)
+                bench.shortfall_price *= 1e4  # or a miss by a millimetre would be cheaper than any pipe
+                round_off(bench, refused.design, _UNDECIDED)
+                assert judge.ledger.best
+                return [judge.ledger.best.design], runs + judge.ledger.simulations
+        runs += judge.ledger.simulations
+    return [], runs
+
+
+def _tightened(case: Case, verdict: Verdict, caution: float) -> Case:
     limits = {kind: dict(bounds) for kind, bounds in case.limits.items()}
     for margin in verdict.margins:
         if margin.is_broken and margin.case == case.name and margin.element in limits[margin.kind]:
-            limits[margin.kind][margin.element] += _CAUTION * (margin.bound - margin.value)
+            limits[margin.kind][margin.element] += caution * (margin.bound - margin.value)
     return replace(case, limits=limits)
 
 

@@ -73,10 +73,9 @@ class SiteAnnealing(Archive):
         if site.orifice and free and kind > 0.7:
             return ordered([*others, self._first_guess(quick.choice(free), quick, unit.volume)])
         if site.orifice and unit.orifice and quick.random() < 0.5:
-            orifice = min(unit.orifice, site.orifice[1]) * quick.lognormvariate(0, 0.3)
-            return ordered(
-                [*others, site.unit(unit.volume, orifice if orifice <= site.orifice[1] else NO_ORIFICE)]
-            )
+            widest = site.orifices_that_fit[1]
+            orifice = min(unit.orifice, widest) * quick.lognormvariate(0, 0.3)
+            return ordered([*others, site.unit(unit.volume, orifice if orifice <= widest else NO_ORIFICE)])
         step = quick.gauss(0, quick.choice((0.01, 0.05, 0.2)) * (site.volume[1] - site.volume[0]))
         return ordered([*others, site.unit(unit.volume + step, unit.orifice)])
 

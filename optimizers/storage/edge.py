@@ -36,7 +36,9 @@ def along_edge(
     if not nodes or len(alike) < len(nodes) + 2:
         return None
     # A design is a point: volumes in typical tanks, then the logarithms of the orifices.
-    orifice_spans = [s.orifice if u.throttles else (1, 1) for s, u in zip(sites, at.units, strict=True)]
+    orifice_spans = [
+        s.orifices_that_fit if u.throttles else (1, 1) for s, u in zip(sites, at.units, strict=True)
+    ]
     spans = np.array([*(site.volume for site in sites), *orifice_spans])
     sizes = np.array(
         [[[u.volume, u.orifice if u.throttles else 1.0] for u in t.units] for t in (at, *alike)]

@@ -47,9 +47,10 @@ class Guided(Archive):
                 parent, slack = self.best(goal), 1.0
                 units = Mover(self.problem, self._terrain, unsound, goal.max_count, quick).calmed()
                 units = None if units in self.seen else units
-            elif quick.random() < 0.6 * stall * daring:
+            elif quick.random() < 0.6 * stall * daring and (
+                units := self._probe(goal, self.best(goal), layouts, quick)
+            ):
                 parent, slack = self.best(goal), _PROBE_SLACK
-                units = self._probe(goal, parent, layouts, quick)
             else:
                 parent, slack = self._parent(goal, layouts, daring * stall, quick), 1.0
                 units = self._proposal(goal, parent, standing.spent, quick)

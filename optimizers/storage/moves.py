@@ -162,7 +162,8 @@ class Mover:
         sites = [self._sites.by_node[unit.node] for unit in self._at.units]
         return ordered(
             site.unit(
-                shaken(unit.volume, site.volume), site.orifice and shaken(unit.orifice or 0, site.orifice)
+                shaken(unit.volume, site.volume),
+                unit.orifice and shaken(unit.orifice, site.orifices_that_fit),
             )
             for site, unit in zip(sites, self._at.units, strict=True)
         )
@@ -188,12 +189,11 @@ class Mover:
         if len(new) >= self._max_count:
             old = quick.choices(new, [1 / (one.volume + 1) for one in new])[0]
             units = ordered(unit for unit in units if unit is not old)
-        assert site.orifice
         volume = site.volume[0] + (site.volume[1] - site.volume[0]) * quick.random() ** 4
         neutral = orifice_for(
             self._at.peak_inflow[site.node], self._depth[site.node], self._problem.coefficient
         )
-        orifice = quick.uniform(neutral, site.orifice[1]) if quick.random() < 0.3 else NO_ORIFICE
+        orifice = quick.uniform(neutral, site.orifices_that_fit[1]) if quick.random() < 0.3 else NO_ORIFICE
         return ordered([*units, site.unit(volume, orifice)])
 
     def _narrowed(self, unit: Unit, factor: float) -> float:

@@ -32,6 +32,7 @@ _PEAK_SECONDS = 600.0  # for how long an excess of flow is taken to last, to wei
 _MOST_NODES_TO_SPLIT = 300  # in a larger model, only the conduits at the units are split
 _RECHECK_SLACK = 0.002  # of today's flooding: another step moves the figures a little, which is no fault
 _SPLIT_PEAK_SLACK = 0.02
+_CAUTION = 1.5
 
 
 class Run(Enum):
@@ -213,7 +214,8 @@ class StorageProblem:
     def split_trial_of(self, units: Units, split: list[Reading], whole: list[Reading]) -> Trial:
         """The split model's flooding, and the part of its gain that more pieces would take away too.
 
-        What long conduits add to a gain falls in proportion to their length.
+        What long conduits add to a gain falls about in proportion to their length. More than that is
+        taken off, or the search would live on the error of that rule.
         """
         trial = self.trial_of(units, split, whole, worse=False)
         if not trial.is_whole:
@@ -221,7 +223,7 @@ class StorageProblem:
         gain = self.together([storm.today.total_flood for storm in self.storms])
         gain -= self.together([reading.run.total_flood for reading in whole])
         shrinkage = max(gain - (self.split_flood_today - trial.flood), 0.0)
-        return replace(trial, flood=trial.flood + shrinkage / (PIECES - 1))
+        return replace(trial, flood=trial.flood + _CAUTION * shrinkage / (PIECES - 1))
 
     def trial_of(
         self, units: Units, readings: list[Reading], rechecks: Sequence[Reading] = (), *, worse: bool = True

@@ -30,7 +30,7 @@ class Site:
     coefficient: float = 1.0
     exponent: float = 1.0
     today: float = 0.0  # the volume of an existing tank
-    may_throttle: bool = True  # False where the tank is lower than the least orifice
+    widest: float = math.inf  # orifice that fits here; any wider one in the range means none
     must_throttle: bool = False
 
     def cost(self, volume: float) -> float:
@@ -46,17 +46,27 @@ class Site:
             return volume, 0
         if unit.orifice == NO_ORIFICE:
             return volume, _ORIFICES + _OPEN_LEVELS // 2
-        return volume, _level(unit.orifice or 0.0, self.orifice, _ORIFICES)
+        return volume, _level(min(unit.orifice or 0.0, self.widest), self.orifice, _ORIFICES)
 
     def at(self, volume_level: int, orifice_level: int) -> Unit:
         volume = _value(volume_level, self.volume, _VOLUMES)
         if self.orifice:
-            throttles = self.must_throttle or (self.may_throttle and orifice_level <= _ORIFICES)
-            orifice = _value(min(orifice_level, _ORIFICES), self.orifice, _ORIFICES)
-            return Unit(self.node, volume, orifice if throttles else NO_ORIFICE)
+            fits = self.orifice[0] <= self.widest and orifice_level <= self._widest_level
+            orifice = min(_value(min(orifice_level, _ORIFICES), self.orifice, _ORIFICES), self.widest)
+            return Unit(self.node, volume, orifice if fits or self.must_throttle else NO_ORIFICE)
         is_kept = self.volume[0] <= self.today <= self.volume[1]
         is_kept = is_kept and volume_level == _level(self.today, self.volume, _VOLUMES)
         return Unit(self.node, self.today if is_kept else volume)
+
+    @cached_property
+    def orifices_that_fit(self) -> tuple[float, float]:
+        assert self.orifice
+        return min(self.orifice[0], self.widest), min(self.orifice[1], self.widest)
+
+    @cached_property
+    def _widest_level(self) -> int:
+        assert self.orifice
+        return _level(self.widest, self.orifice, _ORIFICES)
 
 
 @dataclass(frozen=True, eq=False)

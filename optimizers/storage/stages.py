@@ -93,9 +93,10 @@ class Stages:
             )
         elif not found.stands:
             posed = replace(posed, terms=Run.RECHECK)
-            outcome = self._search(
-                posed, (0.0, 1.0), [self._today, found.strict], posed.score_of(found.strict)
-            )
+            with closing(posed.open()) as oracle:  # today's model, too, may flood more when it runs on
+                known = [oracle.trial(self._today.units), found.strict]
+            self._course.simulations += posed.runs_per_score
+            outcome = self._search(posed, (0.0, 1.0), known, posed.score_of(found.strict))
         else:
             outcome = self._search(posed, (_FIRST_SHARE, 1.0), self.trials, posed.score_of(found.trial))
         return found.units if self._decoded(outcome) == found.units else self._winner(posed, outcome)

@@ -132,8 +132,7 @@ def run(
             fault, fault_time = code, clock[0]
         if code >= en.FIRST_ERROR:
             break
-        counts = clock[0] >= report_start
-        if counts:
+        if clock[0] >= report_start:
             row = out[rows]
             for i in range(nodes):
                 _call(api[_GET_NODE], (project, np.int32(i + 1), np.int32(en.HEAD), cell))
@@ -155,12 +154,12 @@ def run(
             marks += mark_cut_off(first, arcs, inflows, junctions, is_open, cut[rows])
             times[rows] = clock[0]
             rows += 1
-            for i in range(len(tanks)):
-                value[1 + 2 * i], value[2 + 2 * i] = _inflow_and_room(api, tanks[i], metre, flow_unit, value)
+        for i in range(len(tanks)):  # in the warm-up too, whose made-up water would stay in the network
+            value[1 + 2 * i], value[2 + 2 * i] = _inflow_and_room(api, tanks[i], metre, flow_unit, value)
         code = _call(api[_NEXT], (project, ahead))
         if code >= en.FIRST_ERROR and fault == 0:
             fault, fault_time = code, clock[0]
-        for i in range(len(tanks) if counts else 0):
+        for i in range(len(tanks)):
             _check_balance(value[1 + 2 * i], value[2 + 2 * i], clock[0], clock[1], tank_errors[i])
         if code >= en.FIRST_ERROR or clock[1] <= 0:
             break

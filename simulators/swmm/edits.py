@@ -13,7 +13,7 @@ from headworks.simulators.inp.document import Document, Row, number, quoted, unu
 from headworks.simulators.inp.geometry import between
 from headworks.simulators.swmm import shapes
 from headworks.simulators.swmm.engine import Routed
-from headworks.simulators.swmm.lending import lent_volumes
+from headworks.simulators.swmm.lending import lent_volumes, tallest_openings
 from headworks.simulators.swmm.network import LINK_SECTIONS, NODE_SECTIONS, Drainage, rows_in_order
 
 NO_ORIFICE = math.inf  # of a tank that lets out whatever the pipes below it take
@@ -24,7 +24,7 @@ _ALONG = 0.2  # how far down the first outgoing link a unit's new junction is dr
 _GATE_AREA = 1e-3  # m2 for each m3 of tank, which fills it in about ten minutes under half a metre of head
 _LEAST_GATE_WIDTH = 0.5  # metres
 _GATE_SHUTS = 0.99  # of the tank's depth
-_MOST_LENT = 0.25  # of its volume, to a tank in a junction's place
+_MOST_LENT = 0.1  # of its volume, to a tank in a junction's place
 _TRIFLE = 0.01  # of a tank's volume, which may spill in the step before its gate shuts
 _WEIR_COEFFICIENT = {"m": 1.84, "ft": 3.33}
 _CHAMBER_AREA = 1.0  # m2 on which a new junction ponds: enough to lose no water, and too little to store any
@@ -168,6 +168,11 @@ class Editor:
         return 0.0 if text == "*" else float(float(text) * network.units.length.si - base)
 
     @cached_property
+    def tallest_opening(self) -> Floats:
+        """By node, in metres."""
+        return tallest_openings(self._document, self._network)
+
+    @cached_property
     def cross_sections(self) -> dict[str, Row]:
         return {row.key(0): row for row in self._document.rows("XSECTIONS")}
 
@@ -219,7 +224,7 @@ class Editor:
             f"{names.orifice}  {network.nodes[unit.node]}  {names.out}  {kind}  {self._at_floor(unit.node)}  "
             f"{self._coefficient:g}  NO  0"
         )
-        diameter = min(unit.diameter, float(network.depth[unit.node])) / network.units.length.si
+        diameter = min(unit.diameter, float(self.tallest_opening[unit.node])) / network.units.length.si
         added["XSECTIONS"].append(f"{names.orifice}  CIRCULAR  {diameter:.7g}  0  0  0")
         for outgoing in np.flatnonzero(network.start == unit.node).tolist():
             self._change(lines, self._links[outgoing], {1: names.out})
@@ -230,7 +235,7 @@ class Editor:
         did, and the tank cannot spill what would have ponded."""
         network, names = self._network, self._names_at(unit.node)
         length, junction, depth = network.units.length, network.nodes[unit.node], network.depth[unit.node]
-        height = min(self._gate_height, depth)
+        height = min(self._gate_height, self.tallest_opening[unit.node])
         width = max(_GATE_AREA * unit.volume / height, _LEAST_GATE_WIDTH)
         added["WEIRS"].append(
             f"{names.gate}  {junction}  {names.tank}  TRANSVERSE  {self._at_floor(unit.node)}  "

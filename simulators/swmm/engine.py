@@ -102,7 +102,7 @@ class Watch:
     samples: int = 100
     give_up_above: float = math.inf  # m3 of flooding
     give_up_after: float = 0.0  # seconds
-    settle_after: float = math.inf  # seconds from which to stop once the nodes have drained
+    settle_after: float = math.inf  # seconds from which to stop once the nodes have drained, and none floods
     dry_after: float = math.inf  # seconds from which no rain falls, and no inflow rises anew
     outfalls: bool = True  # without them a small model runs faster, but a tide passes for outflow
     every_outflow: bool = False

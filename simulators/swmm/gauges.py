@@ -4,7 +4,7 @@ Figures are in the file's own units, and times in seconds.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 DRAINED = 0.1  # of the depth that a node has free at the start
 
@@ -33,15 +33,16 @@ class DrainGauge:
 
     node: int
     full_depth: float
-    drained_depth: float = math.nan
-    depth: float = 0.0
+    depth: float
+    drained_depth: float = field(init=False)
     top: float = 0.0  # of the filling under way; 0 where there is none
     top_time: float = 0.0
     longest: float = 0.0
 
+    def __post_init__(self) -> None:
+        self.drained_depth = self.depth + DRAINED * (self.full_depth - self.depth)
+
     def read(self, depth: float, now: float) -> None:
-        if math.isnan(self.drained_depth):
-            self.drained_depth = depth + DRAINED * (self.full_depth - depth)
         self.depth = depth
         if depth > self.drained_depth:
             if depth > self.top:
@@ -67,10 +68,12 @@ class Recession:
     node: int
     allowed: float = -math.inf
     is_rising: bool = True
-    correction: float = 0.0
+    last_inflow: float = 0.0
+    correction: float = 0.0  # for the next step
 
     def read(self, corrected_inflow: float) -> None:
         inflow = corrected_inflow - self.correction
+        expected, self.last_inflow = max(2 * inflow - self.last_inflow, 0.0), inflow
         self.is_rising = self.is_rising and inflow > self.allowed
         self.allowed = inflow if self.is_rising else min(self.allowed, inflow)
-        self.correction = self.allowed - inflow
+        self.correction = 0.0 if self.is_rising else min(self.allowed - expected, 0.0)

@@ -1,7 +1,8 @@
-"""The storage that dynamic wave would lend a tank in a junction's place.
+"""The storage that dynamic wave lends a node from the conduits at it.
 
-A junction stores nothing above its highest crown. A storage node goes on taking half of each conduit's
-length times its width just below the crown, all the way to the rim, though the conduit is full.
+A junction takes half of each conduit's length times its width, but only up to the highest crown of its
+links. A storage node goes on taking that all the way to the rim, though the conduit is full. So does a
+junction up to the top of a tall orifice.
 """
 
 import numpy as np
@@ -17,10 +18,23 @@ _BARRELS = 6
 
 
 def lent_volumes(document: Document, network: Drainage) -> Floats:
-    """By node, in m3."""
-    area, crown = np.zeros((2, len(network.nodes)))
+    """By node, in m3, to a tank in its place."""
     if not network.is_dynamic or network.surcharges_by_slot:
-        return area
+        return np.zeros(len(network.nodes))
+    area, crown = _areas_and_crowns(document, network)
+    return np.asarray(area * np.maximum(network.depth - crown, 0))
+
+
+def tallest_openings(document: Document, network: Drainage) -> Floats:
+    """By node, in metres: how tall a new orifice or gate may be, so that it lifts neither rim nor crown."""
+    if not network.is_dynamic:
+        return network.depth
+    crown = _areas_and_crowns(document, network)[1]
+    return np.where(crown > 0, np.minimum(crown, network.depth), network.depth)
+
+
+def _areas_and_crowns(document: Document, network: Drainage) -> tuple[Floats, Floats]:
+    area, crown = np.zeros((2, len(network.nodes)))
     shapes, metre = {row.key(0): row for row in document.rows("XSECTIONS")}, network.units.length.si
     for link, row in enumerate(network.link_rows):
         shape = shapes[row.key(0)] if network.link_kind[link] == "conduit" else None
@@ -32,7 +46,7 @@ def lent_volumes(document: Document, network: Drainage) -> Floats:
             floor -= network.invert[node] if network.offsets_are_elevations and offset != "*" else 0.0
             crown[node] = max(crown[node], max(floor, 0.0) + height * metre)
             area[node] += float(row.fields[3]) / 2 * width * metre**2
-    return np.asarray(area * np.maximum(network.depth - crown, 0))
+    return area, crown
 
 
 def _height_and_top_width(shape: Row) -> tuple[float, float]:

@@ -27,7 +27,7 @@ _MOST_SAMPLES = 5000  # that such changes may ask for
 
 # The toolkit's codes.
 _GAUGE, _NODE = 0, 2
-_INFLOW, _OUTFLOW, _DEPTH, _LATERAL_INFLOW = 0, 1, 5, 7
+_INFLOW, _OUTFLOW, _OVERFLOW, _DEPTH, _LATERAL_INFLOW = 0, 1, 4, 5, 7
 _FULL_DEPTH = 1
 
 
@@ -43,7 +43,7 @@ class Request:
     keep_outflow: bool = False  # of every step
     give_up_above: float = math.inf  # flood volume
     give_up_after: float = 0.0  # seconds
-    settle_after: float = math.inf  # seconds from which the run ends once the watched nodes have drained
+    settle_after: float = math.inf  # seconds from which it ends once all have drained and none floods
     dry_after: float = math.inf  # seconds from which no rain falls
     fed: tuple[int, ...] = ()  # nodes with an inflow of their own, which from then on only recedes
 
@@ -116,7 +116,10 @@ class _Simulation:
             reply.outfalls = [
                 OutfallGauge(i) for i in self._nodes if solver.node_get_type(i) == NodeType.OUTFALL
             ]
-        reply.drains = [DrainGauge(i, solver.node_get_parameter(i, _FULL_DEPTH)) for i in request.watched]
+        reply.drains = [
+            DrainGauge(i, solver.node_get_parameter(i, _FULL_DEPTH), solver.node_get_result(i, _DEPTH))
+            for i in request.watched
+        ]
         self._recessions: list[Recession] | None = None
         self._last_step = 0.0
         self._outflow = self._top_outflow = 0.0
@@ -182,7 +185,10 @@ class _Simulation:
     def _may_end(self, now: float) -> bool:
         request, reply = self._request, self._reply
         reply.gave_up = reply.samples[-1][0] > request.give_up_above and now >= request.give_up_after
-        return reply.gave_up or (now >= request.settle_after and not any(one.top for one in reply.drains))
+        if reply.gave_up or now < request.settle_after:
+            return reply.gave_up
+        is_draining = any(one.top for one in reply.drains)
+        return not (is_draining or any(self._solver.node_get_result(i, _OVERFLOW) for i in self._nodes))
 
     def _hold_off_the_next_storm(self) -> None:
         solver = self._solver
