@@ -54,6 +54,19 @@ def in_feet():
     )
 
 
+def with_overflow(step):
+    """C floods. A throttle at B would send that water over the weir at A, into a brook."""
+    return sewer(
+        {"END_TIME": "3:00:00", "ROUTING_STEP": step},
+        junctions="A 12 3\nB 11.6 3.4\nC 10 1.2",
+        outfalls="Out 9 FREE\nBrook 11 FREE",
+        weirs="W A Brook TRANSVERSE 1.1 1.8",
+        xsections=(
+            "AB CIRCULAR 0.9 0 0 0\nBC CIRCULAR 0.7 0 0 0\nCO CIRCULAR 0.4 0 0 0\nW RECT_OPEN 1.5 2 0 0"
+        ),
+    )
+
+
 def stock_report(path):
     script = "import sys; from swmm.toolkit import solver; solver.swmm_run(*sys.argv[1:])"
     files = [path, path.with_suffix(".rpt"), path.with_suffix(".out")]

@@ -16,7 +16,7 @@ def run_of(text, loading=None):
 def assert_same_as_wntr(path):
     expected, model = simulate_with_wntr(path), read_model(path)
     with Engine(model) as engine:
-        run = engine.run(Detail.DEMANDS)
+        run = engine.run(Detail.DEMANDS).reported
     nodes, links = list(model.network.nodes), list(model.network.links)
     assert run.fault is None
     assert run.times.tolist() == expected.node["head"].index.tolist()

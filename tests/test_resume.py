@@ -74,6 +74,39 @@ def test_every_job_goes_on_from_where_it_was_stopped(name, write, tmp_path, monk
     assert not (out / "checkpoint.json").exists()
 
 
+@pytest.mark.parametrize("raised", [{"max_simulations": 9000}, {"max_simulations": None, "time_limit": 15}])
+def test_an_uncertain_job_goes_on_under_a_raised_budget(write, tmp_path, monkeypatch, raised):
+    (text, options), out = JOBS["size, uncertain"], tmp_path / "out"
+
+    def job(**more):
+        return headworks.size(write("m.inp", text), workers=1, out=out, **options | more)
+
+    # So few runs leave none for a second check, which makes the first stage aim higher.
+    first = interrupted(monkeypatch, lambda: job(max_simulations=900), 100)
+    second = job(resume=True, **raised)
+    steps = ["simulations", "objective"]
+    assert len(first.history) > 2
+    assert second.history[steps].head(len(first.history)).equals(first.history[steps])
+    assert second.feasible
+
+
+def test_a_design_that_an_earlier_judge_let_pass_is_scored_anew(write, tmp_path, monkeypatch):
+    (text, options), out = JOBS["size, annealing"], tmp_path / "out"
+
+    def job(**more):
+        return headworks.size(write("m.inp", text), workers=1, out=out, **options, **more)
+
+    interrupted(monkeypatch, job, 100)
+    saved = json.loads((out / "checkpoint.json").read_text())
+    (page,) = saved["searches"]
+    del page["scoring"]
+    page["best"] = [[[0] * len(page["best"][0][0]), [0.0, 1.0, None]]]  # the smallest sizes, as feasible
+    (out / "checkpoint.json").write_text(json.dumps(saved))
+    result = job(resume=True)
+    assert result.feasible
+    assert result.objective == pytest.approx(result.history["objective"].iloc[-1])
+
+
 def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, command, tmp_path):
     arguments = [
         "size",

@@ -32,7 +32,7 @@ def named(name):
 ALGORITHMS = pytest.mark.parametrize(
     "algorithm",
     [
-        Successive,
+        lambda problem: Successive(problem, Settings(max_simulations=3000)),
         lambda problem: Annealing(problem, 3000),
         lambda problem: LineUp(problem, 3000),
         *map(named, ("ga", "de", "nsga2")),

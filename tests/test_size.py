@@ -205,9 +205,8 @@ def test_the_design_survives_each_outage_in_turn(size):
 
 
 def test_a_pumped_day_holds_and_its_tank_refills_when_asked(size):
-    free = size(pumped(controls=""), min_pressure=20)
+    free = size(pumped(controls=""), min_pressure=20, max_tank_drop="3 m")
     kept = size(pumped(controls=""), min_pressure=20, max_tank_drop="0.2 m")
-    assert any("max_tank_drop" in note for note in free.notes)
     assert free.objective < kept.objective < kept.record["cost_before"]
     day = pressures(kept.to_wntr())
     assert day[list("ABC")].min().min() >= 20 - 1e-3

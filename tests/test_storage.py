@@ -143,10 +143,7 @@ def test_a_flood_that_only_a_longer_run_shows_is_found_and_designed_for(storage,
 def test_a_design_that_hides_water_in_the_continuity_error_is_refused(write):
     problem = posed(write("m.inp", sewer({"ROUTING_STEP": "30"})))
     with closing(problem.open()) as oracle:
-        readings = [
-            oracle.read(problem.storms[0], (site.unit(10, 1.0),), "plain", None, lambda: None)
-            for site in problem.sites.new
-        ]
+        readings = [oracle.read(problem.storms[0], (site.unit(10, 1.0),)) for site in problem.sites.new]
     errors = [abs(reading.run.continuity_error) for reading in readings]
     assert max(errors) > problem.storms[0].today.greatest_error
     assert ["continuity" in r.breaches for r in readings] == [
@@ -155,14 +152,15 @@ def test_a_design_that_hides_water_in_the_continuity_error_is_refused(write):
 
 
 def test_a_table_gives_each_site_its_own_ranges_and_prices(storage):
-    sites = pd.DataFrame({"node": ["B"], "max_volume_m3": [60], "max_orifice_mm": [700], "fixed_cost": [7]})
+    sites = pd.DataFrame({"node": ["B"], "max_volume_m3": [60], "fixed_cost": [7]})
     units = storage(sites=sites, flood_weight=50).units
+    throttled = storage(sites=sites.assign(max_orifice_mm=300), max_outflow="340 L/s", flood_weight=50).units
     assert (list(units["node"]), units["volume_m3"][0], units["cost"][0]) == (
         ["B"],
         pytest.approx(55, abs=5.01),
         pytest.approx(units["volume_m3"][0] + 7),
     )
-    assert units["orifice_m"][0] <= 0.7
+    assert 0.29 < throttled["orifice_m"][0] <= 0.3
 
 
 @pytest.mark.parametrize("combine", ["weighted", "worst"])

@@ -13,7 +13,7 @@ from sewers import CATCHMENT, in_feet, sewer, stock_flood, stock_report
 from headworks import InputError
 from headworks.simulators.swmm import engine as engine_module
 from headworks.simulators.swmm import shapes
-from headworks.simulators.swmm.edits import Editor, Unit
+from headworks.simulators.swmm.edits import NO_ORIFICE, Editor, Unit
 from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.model import parse_sewer
 from headworks.simulators.swmm.options import lasting
@@ -58,12 +58,14 @@ def with_units(model, units):
 @pytest.mark.parametrize("text", MODELS.values(), ids=MODELS)
 def test_flooding_matches_the_engines_own_report_before_and_after_a_tank(text, write):
     model = opened(text)
-    design = with_units(model, TANK)
+    # The water of a pump and a weir must pass the orifice too.
+    tank = [Unit(1, 150.0, 0.55)] if "[PUMPS]" in text else TANK
+    design = with_units(model, tank)
     before, after = routed(model), routed(model, design)
     assert before.total_flood == pytest.approx(stock_flood(write("today.inp", text)), abs=4)
     assert after.total_flood == pytest.approx(stock_flood(write("design.inp", design.to_bytes())), abs=4)
     assert after.total_flood < before.total_flood - 10
-    assert after.nodes == Editor(model.document, model.network).nodes_with(TANK)
+    assert after.nodes == Editor(model.document, model.network).nodes_with(tank)
     assert "WARNING 03" not in stock_report(write("design.inp", design.to_bytes()))  # an offset was dropped
 
 
@@ -153,11 +155,13 @@ def test_side_files_are_found_as_on_windows_and_outputs_are_not_written(write, t
     assert not (tmp_path / "mine.hsf").exists()
 
 
-def test_a_hot_start_is_carried_over_to_a_model_with_a_tank(write, tmp_path):
+@pytest.mark.parametrize("orifice", [0.45, NO_ORIFICE])
+@pytest.mark.parametrize("volume", [150.0, 900.0], ids=["beside", "in place"])
+def test_a_hot_start_is_carried_over_to_a_model_with_a_tank(write, tmp_path, volume, orifice):
     steady = {"timeseries": "wave 0:00 0.2\nwave 9:00 0.2", "pollutants": "TSS MG/L 10 0 0 0"}
     stock_report(write("spin.inp", sewer(**steady, files='SAVE HOTSTART "state.hsf"')))
     model = opened(sewer(**steady, files='USE HOTSTART "state.hsf"'), tmp_path / "model.inp")
-    design, watch = with_units(model, TANK), Watch(["A", "B", "C"], samples=1000)
+    design, watch = with_units(model, [Unit(1, volume, orifice)]), Watch(["A", "B", "C"], samples=1000)
     today, built = routed(model, watch=watch), routed(model, design, watch)
     for node in "ABC":
         assert built.history(node)[2, 0] == pytest.approx(today.history(node)[2, 0], abs=0.06)

@@ -271,8 +271,9 @@ def test_both_methods_reach_the_enumerated_optimum_of_the_irrigation_tree(uncert
     oracle = problem.open()
     optimum = min(oracle.score(np.array(design)) for design in product(*map(range, problem.choices)))
     assert optimum.feasible
-    for algorithm in (Successive(problem), LineUp(problem, 2500)):
-        assert search(problem, algorithm, Settings(max_simulations=2500)).best.score == optimum
+    settings = Settings(max_simulations=2500)
+    for algorithm in (Successive(problem, settings), LineUp(problem, 2500)):
+        assert search(problem, algorithm, settings).best.score == optimum
 
 
 def irrigation_result(**options):
