@@ -8,10 +8,10 @@ from common import arguments_for, confirmed, measure, print_machine, print_table
 
 # The objective to reach, the simulations given, and the seeds of each baseline.
 CASES = {
-    "epa-user1": (2_750, 300, 3),
-    "extran": (5_500, 300, 3),
+    "epa-user1": (2_985, 300, 3),
+    "extran": (math.nan, 300, 3),  # its aim is a share saved with split conduits
     "epa-kinwave": (1_040, 300, 3),
-    "five-ponds": (3_860_000, 300, 3),
+    "five-ponds": (3_880_000, 300, 3),
     "bogota": (1_211, 60, 1),
 }
 

@@ -32,9 +32,10 @@ class Documents:
         flooded = nodes[(nodes.filter(like="flood") > 0).any(axis=1)].drop(columns="kind")
         storms = (
             "Flooding is all that overflows at nodes, from the first second: either lost, or ponded and "
-            "let back in. The recheck runs at half the step, and on until the tanks have drained. Under "
-            "dynamic wave it also splits the conduits in four, and four fifths of the gain must be left. A "
-            "design's continuity error may not exceed both 1% and today's by half a point."
+            "let back in. The recheck runs at half the step, and on until the tanks have drained and "
+            "nothing floods. Under dynamic wave it also splits the conduits in four, and four fifths of the "
+            "gain must be left. A design's continuity error may not exceed both 1% and today's by half a "
+            "point."
         )
         sections = [
             self._map(geometry),
@@ -43,6 +44,9 @@ class Documents:
             ),
             *self._hydrographs(),
             Section("Flooding and continuity", storms, tables["storms"]),
+            Section(
+                "Outfalls", "The water that leaves. A tide that comes in does not count.", tables["outfalls"]
+            ),
             *(
                 [Section("Nodes that flood", table=flooded.sort_values(flooded.columns[3], ascending=False))]
                 if len(flooded)
