@@ -59,6 +59,7 @@ _SPELLINGS = {
     "d": "day days",
 }
 _CANONICAL = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
+_HOURS_AND_MINUTES = re.compile(r"\d{1,6}(:[0-5]\d){1,2}")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d.,\s].*?)?\s*")
 
 
@@ -109,6 +110,8 @@ class UnitSystem:
 
     def read(self, quantity: str | float, dimension: Dimension) -> tuple[float, bool]:
         """The SI value of a quantity such as "30 m", and whether it was a bare number."""
+        if dimension == "time" and _HOURS_AND_MINUTES.fullmatch(str(quantity).strip()):
+            return round(3600 * hours(str(quantity))), False
         match = _QUANTITY.fullmatch(str(quantity))
         if not match or not math.isfinite(float(match[1])):
             example = f"2.5 {self[dimension].name}"

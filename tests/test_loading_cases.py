@@ -76,6 +76,36 @@ def test_a_fire_after_the_pump_has_stopped_gets_the_main_that_it_needs(write):
     assert result.pipes.set_index("pipe")["diameter_mm"]["Main"] == 1000 * least
 
 
+def test_a_pump_that_no_control_has_started_stays_as_the_stock_engine_has_it(write):
+    text = boosted(status="PU Closed", controls="LINK PU OPEN IF NODE K BELOW 30")
+    loading = Replayed(start=9 * HOUR, duration=0, fire_flow={"K": 0.03})
+    (step,) = replay(write("m.inp", text), "2.2", loading).steps
+    found = pressures(text, Loading(extra_demand=(("K", 0.03),), start=9 * HOUR, duration=0))
+    assert found["K"] == pytest.approx(step.pressure["K"], abs=0.01)
+    assert found["K"] < 20
+
+
+TWO_EVENINGS = {
+    "junctions": "J 10 5 day",
+    "reservoirs": "",
+    "tanks": "R 40 9 0 10 14 0",
+    "patterns": "day 0.5 0.5 2 1",
+    "times": "Duration 47\nPattern Timestep 6\nHydraulic Timestep 6\nReport Timestep 6",
+}
+
+
+def test_a_fire_is_checked_again_where_the_peak_returns_with_less_pressure(write):
+    model = write("m.inp", single(**TWO_EVENINGS))
+    first, second = (
+        replay(model, "2.2", Replayed(start=hour * HOUR, duration=0, fire_flow={"J": 0.02})).steps[0]
+        for hour in (12, 36)
+    )
+    fire = {"name": "fire", "fire_flow": {"J": 20}, "min_pressure": first.pressure["J"] - 1}
+    result = headworks.check(model, min_pressure=10, cases=[fire])
+    assert f"has {second.pressure['J']:.2f} m in 'fire at 36:00'" in result.faults[0]
+    assert headworks.check(model, min_pressure=10, cases=[fire | {"start": "12:00"}]).feasible
+
+
 @pytest.mark.parametrize("duration", [0, 3])
 def test_a_fire_is_drawn_in_full_from_a_pressure_driven_model(write, duration):
     text = single(

@@ -71,6 +71,17 @@ def test_a_mean_of_ones_own_stays_one_of_the_reporting_times(write):
     assert result.objective == pytest.approx((pressure_through(0.2, 0.02) + 40) / 2, abs=0.01)
 
 
+def test_a_pressure_below_zero_that_a_mean_hides_is_told(write):
+    problem = Problem(
+        write("m.inp", single(**RUSH | {"patterns": "rush 1 4 1 1 0.9"})),
+        [Variable("diameter", "P", [0.15])],
+        lambda run: run.values["diameter"].sum(),
+        lambda run: run.pressure["J"].mean() - FLOOR,
+    )
+    notes = headworks.optimize(problem, workers=1, max_simulations=10).notes
+    assert f"J falls to {pressure_through(0.15, 0.08):.0f}" in notes[-1].replace(".", " ")
+
+
 def district(**changes):
     """A trunk junction far above its need, and a chain of four that a valve can serve."""
     sections = {

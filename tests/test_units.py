@@ -113,6 +113,13 @@ def test_a_tank_in_a_problem_of_ones_own_is_lent_nothing_even_through_a_wide_ori
     assert "would be taller than their tanks or than the pipes there: B" in result.notes[-1]
 
 
+def test_a_full_tank_is_said_to_be_full_though_its_junction_may_surcharge(write):
+    model = write("m.inp", sewer({"ROUTING_STEP": "2"}, junctions="A 12 9\nB 11 2 0 6\nC 10 2"))
+    options = {"candidates": "B", "volume": ["100 m3", "101 m3"], "max_outflow": "500 L/s"}
+    result = headworks.storage(model, workers=1, max_simulations=20, **options)
+    assert result.units["filled_percent"].tolist() == [pytest.approx(100, abs=1)]
+
+
 def test_a_site_with_no_ground_level_is_named(write):
     model = write("m.inp", sewer({"ROUTING_STEP": "4"}, junctions="A 12 2.5\nB 11 0\nC 10 2"))
     notes = headworks.storage(model, candidates="B", workers=1, max_simulations=30).notes

@@ -39,6 +39,7 @@ from headworks.simulators.epanet.run import Run, least_end_levels
 from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.engine import Engine as SewerEngine
 from headworks.simulators.swmm.engine import Routed
+from headworks.simulators.units import clock
 from headworks.study import Search, SupplyStudy
 
 _MOST_ROWS = 100
@@ -105,7 +106,9 @@ def optimize(problem: Problem, search: dict[str, Any], context: Context) -> tupl
         outcome, lambda one: _afresh(posed, one), lambda one: one.score.feasible, 1
     )
     tables, files = {"history": history_table(course)}, dict[str, bytes]()
-    inputs.notes += _drained_tanks(posed, best) + _orifices_left_out(posed, best)
+    inputs.notes += (
+        _drained_tanks(posed, best) + _negative_pressures(best.run) + _orifices_left_out(posed, best)
+    )
     if count > 1:
         members = [
             _afresh(posed, design)
@@ -157,6 +160,21 @@ def _drained_tanks(posed: CustomProblem, best: Fresh) -> list[str]:
     return [
         f"These tanks end lower than they start and than they end today: {some_of(low)}. If they must "
         "refill, add a constraint such as run.level.iloc[-1] - run.level.iloc[0]."
+    ]
+
+
+def _negative_pressures(run: Run | Routed) -> list[str]:
+    if not isinstance(run, Run) or run.fault:
+        return []
+    network = run.network
+    pressure = np.where(network.has_demand & ~run.cut_off, run.pressure, np.inf)
+    row, node = np.unravel_index(pressure.argmin(), pressure.shape)
+    if pressure[row, node] >= 0:
+        return []
+    return [
+        f"Junction {network.nodes[node]} falls to {network.units.show(pressure[row, node], 'pressure')} at "
+        f"{clock(run.times[row])}. A constraint such as run.pressure - 20 holds at every step; one on a mean "
+        "or a sum does not."
     ]
 
 

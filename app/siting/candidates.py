@@ -76,7 +76,8 @@ def sites_of(study: StorageStudy, inputs: SewerInputs) -> Callable[[Sequence[Sto
                 else f"{show(_SMALLEST_ORIFICE, 'diameter')} up to the pipes' height"
             )
             inputs.note(
-                f"Up to {count} units among {len(nodes)} sites, of {show(usual[0], 'volume')} to "
+                f"Up to {count} unit{'s' * (count != 1)} among {len(nodes)} site{'s' * (len(nodes) != 1)}, "
+                f"of {show(usual[0], 'volume')} to "
                 f"{show(usual[1], 'volume')} each, with orifices of {sizes} where they must throttle."
             )
 

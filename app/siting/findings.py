@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import asdict
 
 import numpy as np
 
@@ -97,7 +98,11 @@ def remarks(solution: Solution) -> list[str]:
             f"Most of what still floods is at storage nodes, which `resize` lets grow: {some_of(worst)}."
         )
     if not checked.units and any(storm.today.total_flood > 0.05 for storm in problem.storms):
-        notes.append("No unit was found that takes away more flooding than it costs, so nothing is built.")
+        limits = [f"max_{name}" for name, most in asdict(problem.limits).items() if math.isfinite(most)]
+        keeps = f"keeps to {' and '.join(limits)}, and " if limits else ""
+        notes.append(
+            f"No unit was found that {keeps}takes away more flooding than it costs, so nothing is built."
+        )
     return notes
 
 

@@ -126,7 +126,8 @@ def _posed(study: StorageStudy, inputs: SewerInputs) -> tuple[StorageProblem, Tr
             f"{_USUAL_WEIGHT * site.coefficient * (site.volume[1] / 4) ** (site.exponent - 1):.3g}"
         )
         inputs.note(
-            f"No flood weight was given, so a cubic metre of flooding counts {weight:g}: five of storage."
+            f"No flood weight was given, so a cubic metre of flooding counts {weight:g}, as much as five "
+            "cubic metres of storage."
         )
     problem = StorageProblem(
         inputs.sewer,

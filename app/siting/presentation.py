@@ -176,7 +176,7 @@ def _units(problem: StorageProblem, checked: Checked) -> pd.DataFrame:
             f"mean_area_{network.units.length.name}2": (
                 volume / network.depth[nodes] / network.units.length.si**2
             ).round(2),
-            "filled_percent": (100 * np.minimum(checked.trial.fill[nodes], 1)).round(1),
+            "filled_percent": (100 * checked.trial.fill[nodes]).round(1),
             "cost": np.array([site.cost(unit.volume) for site, unit in zip(sites, units, strict=True)]).round(
                 4
             ),

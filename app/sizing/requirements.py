@@ -8,7 +8,7 @@ from headworks.elements import Elements, junctions_of, links_of, pipes_of
 from headworks.inputs import SupplyInputs
 from headworks.optimizers.sizing.cases import Case, Kind
 from headworks.simulators.epanet.engine import Loading
-from headworks.simulators.epanet.run import Run, least_end_levels
+from headworks.simulators.epanet.run import Run, least_end_levels, peak_times
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Dimension, clock
 from headworks.sizing.study import LoadedStudy, LoadingCase, SizeStudy
@@ -58,7 +58,7 @@ class Requirements:
         feeds |= (demands.demand[:, : network.junctions] < 0).any(axis=0)
         if demands.fault_code:
             draws |= network.has_demand[: network.junctions]
-        self._peak_time = int(demands.times[drawn.sum(axis=1).argmax()]) if len(drawn) else 0
+        self._peak_times = peak_times(demands)
         with self._origin.at("limits", "exempt"):
             self._exempt = set(self._junctions.matching(study.limits.exempt))
         names = network.nodes[: network.junctions]
@@ -173,36 +173,47 @@ class Requirements:
         with self._origin.at(*key, "exempt"):
             exempt = set(self._junctions.matching(stated.exempt))
         name = stated.name or f"case {number + 1}"
-        loading = replace(self._timing(stated, name, key), demand_factor=stated.demand_factor)
+        loadings = self._timings(stated, name, key)
         cases = []
         for fire in [(one,) for one in fires] if stated.one_at_a_time and fires else [fires]:
             for outage in [(one,) for one in closed] if stated.one_at_a_time and closed else [closed]:
                 events = [*(f"fire at {node}" for node, _ in fire), *(f"{link} closed" for link in outage)]
                 title = f"{name}: {', '.join(events)}" if stated.one_at_a_time and events else name
                 limits = self._case_limits(stated, key, [node for node, _ in fire], exempt)
-                cases.append(
-                    self._case(title, replace(loading, extra_demand=fire, closed=outage), limits, exempt)
-                )
+                for timing in loadings:
+                    when = "" if timing is loadings[0] else f" at {clock(timing.start)}"
+                    loading = replace(timing, extra_demand=fire, closed=outage)
+                    cases.append(self._case(title + when, loading, limits, exempt))
         return cases
 
-    def _timing(self, stated: LoadingCase, name: str, key: tuple[str, int]) -> Loading:
+    def _timings(self, stated: LoadingCase, name: str, key: tuple[str, int]) -> list[Loading]:
         """A fire that burned through a whole run would empty every tank, so by default it is one moment."""
-        loading = self._loading
+        loading = replace(self._loading, demand_factor=stated.demand_factor)
         period = self._network.duration if loading.duration is None else loading.duration
-        if stated.fire_flow and period > 0:
-            loading = replace(loading, start=self._peak_time, duration=0.0)
-            if stated.start is None:
-                self._inputs.note(
-                    f"'{name}' is checked at {clock(self._peak_time)}, the time of highest demand, with "
-                    "the tank levels and link states that the design has then."
-                )
-        if stated.start is not None:
-            loading = replace(loading, start=self._inputs.quantity(stated.start, "time", *key, "start"))
+        is_one_moment = bool(stated.fire_flow) and period > 0
         if stated.duration is not None:
-            loading = replace(
-                loading, duration=self._inputs.quantity(stated.duration, "time", *key, "duration")
-            )
-        return loading
+            duration = self._inputs.quantity(stated.duration, "time", *key, "duration")
+            loading = replace(loading, duration=duration)
+        elif is_one_moment:
+            loading = replace(loading, duration=0.0)
+        if stated.start is not None:
+            start = self._inputs.quantity(stated.start, "time", *key, "start")
+            if start > period > 0:
+                self._inputs.note(
+                    f"'{name}' starts at {clock(start)}, after the run's end at {clock(period)}."
+                )
+            return [replace(loading, start=start)]
+        if not is_one_moment:
+            return [loading]
+        first, *returns = self._peak_times
+        again = "".join(
+            f" and at {clock(time)}, when it returns with the least pressure," for time in returns
+        )
+        self._inputs.note(
+            f"'{name}' is checked at {clock(first)}, the time of highest demand,{again} with the tank levels "
+            "and link states that the design has then."
+        )
+        return [replace(loading, start=time) for time in self._peak_times]
 
     def _case_limits(
         self, stated: LoadingCase, key: tuple[str, int], hydrants: list[str], exempt: set[str]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from headworks.optimizers.zoning.segments import Rules
 from headworks.optimizers.zoning.standard import Duty, duty_of
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Detail, Engine, Loading
-from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.epanet.toolkit import NodeKind
 from headworks.simulators.epanet.valves import Night
 from headworks.simulators.errors import InputError, some_of
@@ -115,21 +116,16 @@ def _duties(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> tuple[Dut
             f"{len(low):,} junction(s) are below {network.units.show(least, 'pressure')} today, and are "
             f"held to what they have: {some_of(network.nodes[node] for node in low)}."
         )
-    peak, under_fire = (
-        float(today.times[np.maximum(demand, 0).sum(axis=1).argmax()]),
-        min(least, _FIRE_PRESSURE),
-    )
+    peaks, under_fire = peak_times(today), min(least, _FIRE_PRESSURE)
     if limits.fire_pressure is not None:
         under_fire = inputs.quantity(limits.fire_pressure, "pressure", "limits", "fire_pressure")
     for pattern, stated in limits.fire_flow.items():
         flow = inputs.quantity(stated, "flow", "limits", "fire_flow")
         with inputs.origin.at("limits", "fire_flow"):
             hydrants = junctions_of(network).matching([pattern])
-        for hydrant in hydrants:
-            fire, name = (
-                Loading(extra_demand=((hydrant, flow),), start=peak, duration=0.0),
-                f"fire at {hydrant}",
-            )
+        for hydrant, peak in product(hydrants, peaks):
+            fire = Loading(extra_demand=((hydrant, flow),), start=peak, duration=0.0)
+            name = f"fire at {hydrant}" + f" at {clock(peak)}" * (peak != peaks[0])
             bound = draws | (np.arange(network.junctions) == network.node_index[hydrant])
             duties.append(
                 duty_of(

@@ -265,6 +265,9 @@ class StorageProblem:
         for unit in units:
             flood[unit.node] += sum(run.flood[run.index[name]] for name in self.naming.added_nodes(unit))
         fill = run.peak_depth[place] / np.maximum(network.depth + network.surcharge, 1e-6)
+        for unit in units:  # a tank holds no more above its rim, however high it may be surcharged
+            depth = run.peak_depth[run.index[self.naming.tank_of(unit)]]
+            fill[unit.node] = min(depth / max(network.depth[unit.node], 1e-6), 1.0)
         tanks = [tank for unit in units if (tank := self.naming.tank_of(unit)) in run.drain_time]
         drains = [run.drain_time[tank] for tank in tanks]
         slack = _DRY + _RECHECK_SLACK * storm.today.total_flood * (kind in (Run.RECHECK, Run.SPLIT))

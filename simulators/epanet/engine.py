@@ -72,6 +72,7 @@ class Engine:
         self._lead_in = lead_in or (earlier and LeadIn(model, earlier))
         self.starts_later = bool(loading.start)
         self.moment: Moment | None = None  # that it last started from
+        self._taken: set[int] = set()  # links that no longer start as in the file
         self._demand_factors: Singles | None = None
         self._api = native.entry_points(self.project)
         metre = network.units.length.si
@@ -181,6 +182,10 @@ class Engine:
             is_out = self._out_of_service is not None and self._out_of_service[link]
             if is_out or not network.is_controlled[link] or kind == LinkKind.CHECK_VALVE:
                 continue
+            # A pump that the file closes keeps its speed, and 2.2's pressure controls then never start it.
+            if kind == LinkKind.PUMP and state == en.STATE_CLOSED and setting > 0 and link not in self._taken:
+                continue
+            self._taken.add(link)
             # A valve that regulates may be shut by the flow, and one that is fixed shows a setting of 0.
             regulates = (
                 kind > LinkKind.PUMP and kind != LinkKind.GPV and (setting > 0 or state > en.STATE_OPEN)

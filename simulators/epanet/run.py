@@ -10,6 +10,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.units import clock
 
 _ABSURD_PRESSURE = -1000.0
+_NOTABLY_LOWER = 0.1  # metres of mean pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +149,21 @@ class Run:
         )
         rows = (np.flatnonzero(self.is_reporting_time), [len(self.times) - 1], *extremes)
         return np.unique(np.concatenate(rows))
+
+
+def peak_times(today: Run) -> list[int]:
+    """The first step of highest demand and, where that peak returns with less pressure, its worst return."""
+    junctions = today.network.junctions
+    drawn = np.maximum(np.nan_to_num(today.demand[:, :junctions]), 0).sum(axis=1)
+    if not len(drawn):
+        return [0]
+    first = int(drawn.argmax())
+    is_peak = np.isclose(drawn, drawn[first], rtol=1e-6, atol=0) & (today.times <= today.duration)
+    supplied = ~today.cut_off[:, :junctions].any(axis=0)
+    pressure = np.nan_to_num(today.pressure[:, :junctions][:, supplied]).sum(axis=1) / max(supplied.sum(), 1)
+    worst = int(np.where(is_peak, pressure, np.inf).argmin())
+    is_worse = is_peak[worst] and pressure[worst] < pressure[first] - _NOTABLY_LOWER
+    return [int(today.times[row]) for row in ([first, worst] if is_worse else [first])]
 
 
 def least_end_levels(network: Network, today: Run) -> dict[int, float]:

@@ -167,7 +167,8 @@ def design_faults(draw, model, design, engine):
     network = draw.network
     today = replay(model, network.version)
     run = replay(design, network.version)
-    if not engine.startswith(network.version):
+    # `zone` takes a model that lives on an empty tank today, with a note. There the versions err differently.
+    if not engine.startswith(network.version) and not (draw.job == "zone" and any(balance_faults(today))):
         yield from difference_faults("other engine", network, run, replay(design, engine[:3]))
     if draw.job == "check":
         yield from difference_faults("changed meaning", network, run, today)

@@ -13,7 +13,9 @@ LEAST_SHARES = {"feasible with tanks": 0.3, "standing with a gain": 0.2}
 def judge(draw, path):
     result = headworks.storage(path, **draw.study)
     replay = StorageReplay(draw, result.design.decode().replace("\r\n", "\n"), path.parent)
-    faults = [*replay.record_faults(result.record), *replay.layout_faults(), *replay.ponding_faults()]
+    faults = [*replay.record_faults(result.record), *replay.layout_faults()]
+    if not any("would have ponded" in fault for fault in result.faults):  # else it is refused for that
+        faults += replay.ponding_faults()
     if result.feasible:
         faults += replay.limit_faults()
     gains = result.feasible and result.record["stands"] and replay.takes_flooding_away()
