@@ -33,13 +33,15 @@ class Measured:
     peak_bytes: int  # of all its processes together
 
 
-def arguments_for(description: str | None, cases: Iterable[str]) -> argparse.Namespace:
+def arguments_for(
+    description: str | None, cases: Iterable[str], seeds: Sequence[int] = (1, 2, 3)
+) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path, help="holds CASE/study.toml for each case")
     parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
     parser.add_argument("--referee", type=Path, help="an outside program that checks each design")
     parser.add_argument("--cases", nargs="+", choices=list(cases), default=list(cases))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    parser.add_argument("--seeds", nargs="+", type=int, default=list(seeds))
     return parser.parse_args()
 
 
