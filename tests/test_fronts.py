@@ -118,7 +118,7 @@ def test_cost_against_leakage_saved(command, tmp_path):
         for path in (town, tmp_path / "out" / f"row-{rows[-1]['row']}.inp")
     ]
     assert pressures[1].min(axis=None) > 19.995
-    assert 1 - (pressures[1] ** 1.18).sum(axis=None) / (pressures[0] ** 1.18).sum(axis=None) == pytest.approx(
+    assert 1 - (pressures[1] ** 1.18).sum().sum() / (pressures[0] ** 1.18).sum().sum() == pytest.approx(
         rows[-1]["leakage_saved"], abs=0.03
     )
     assert "has no row 999" in command("export", "out", 999).stderr
