@@ -44,9 +44,6 @@ class Documents:
             ),
             *self._hydrographs(),
             Section("Flooding and continuity", storms, tables["storms"]),
-            Section(
-                "Outfalls", "The water that leaves. A tide that comes in does not count.", tables["outfalls"]
-            ),
             *(
                 [Section("Nodes that flood", table=flooded.sort_values(flooded.columns[3], ascending=False))]
                 if len(flooded)
@@ -121,7 +118,10 @@ class Documents:
             )
             for storm, reading in zip(storms[:_MOST_CHARTS], readings, strict=False)
         ]
-        leaving = "Outflow alone, from every routing step. The charts show all outfalls together."
+        leaving = (
+            "The water that leaves, from every routing step. A tide that comes in does not count. "
+            "The charts show all outfalls together."
+        )
         under = f"Under '{storms[worst].name}', the storm that floods most today." if len(storms) > 1 else ""
         return [Section("The units over time", under, charts=tanks)] * bool(tanks) + [
             Section("At the outfalls", leaving, self.tables["outfalls"], outfalls, most_rows=60)
