@@ -74,6 +74,12 @@ def test_a_refusal_has_epanets_words_and_the_line_number():
         model_of(text)
 
 
+def test_a_refusal_names_the_non_breaking_spaces_that_cannot_be_seen():
+    pasted = looped().replace("3 A C 700", "3 A\N{NO-BREAK SPACE}C 700")
+    with pytest.raises(InputError, match="non-breaking spaces"):
+        model_of(pasted)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

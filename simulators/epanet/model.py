@@ -146,6 +146,7 @@ def _explain(refusal: RefusedError, document: Document, name: str) -> str:
         if re.match(r"(Input )?Error (?!200)\d+", line):
             message = re.sub(r"^(Error \d+:\s*)+", r"\1", " ".join(line.split()))
             found = numbers.get(tuple(following.split())) if following else None
-            errors.append(f"line {found}: {message} {' '.join(following.split())}" if found else message)
+            quoted = re.sub(r"[ \t]+", " ", following)  # other spaces stay, as they may be the fault
+            errors.append(f"line {found}: {message} {quoted}" if found else message)
     errors = list(dict.fromkeys(errors)) or [error_text(library("2.2"), refusal.code)]
     return refusal_message(name, "EPANET", errors)

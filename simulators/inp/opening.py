@@ -31,4 +31,7 @@ def readable(original: Document, engine: str, name: str) -> tuple[Document, list
 def refusal_message(name: str, engine: str, errors: list[str]) -> str:
     shown = "".join(f"\n  {error}" for error in errors[:_MOST_ERRORS_SHOWN])
     more = f"\n  and {len(errors) - _MOST_ERRORS_SHOWN} more" if len(errors) > _MOST_ERRORS_SHOWN else ""
-    return f"{name}: {engine} refuses this model.{shown}{more}\nCorrect the file until it runs in {engine}."
+    remedy = f"Correct the file until it runs in {engine}."
+    if "\N{NO-BREAK SPACE}" in shown:  # the line looks right, so the engine's words are no help
+        remedy = f"That text has non-breaking spaces: type plain ones in their place. {remedy}"
+    return f"{name}: {engine} refuses this model.{shown}{more}\n{remedy}"
