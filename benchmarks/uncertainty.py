@@ -70,8 +70,12 @@ def irrigation(seeds: list[int]) -> list[tuple[str, ...]]:
     oracle = problem.open()
     scores = [oracle.score(np.array(design)) for design in product(*map(range, problem.choices))]
     rows = [("enumeration", f"{min(scores).objective:,.0f}", "", f"{len(scores):,}")]
-    for name, method in (("successive", Successive), ("lineup", LineUp)):
-        outcomes = [search(problem, method(problem), Settings(seed, max_simulations=2500)) for seed in seeds]
+    budgets = [Settings(seed, max_simulations=2500) for seed in seeds]
+    found = {
+        "successive": [search(problem, Successive(problem, budget), budget) for budget in budgets],
+        "lineup": [search(problem, LineUp(problem), budget) for budget in budgets],
+    }
+    for name, outcomes in found.items():
         cost = median(outcome.best.score.objective for outcome in outcomes)
         hits = sum(outcome.best.score == min(scores) for outcome in outcomes)
         runs = median(outcome.history[-1].simulations for outcome in outcomes)
