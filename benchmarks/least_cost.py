@@ -11,7 +11,7 @@ from statistics import median
 import numpy as np
 from common import Measured, arguments_for, confirmed, measure, posed_of, print_machine, print_table
 
-# The best published cost, and the seconds given.
+# The published cost, and the seconds given.
 CASES = {
     "two-loop": (419_000, 20),
     "hanoi": (6_081_119, 20),
@@ -116,7 +116,7 @@ def main() -> None:
         )
     print_machine()
     print_table(
-        ("Case", "Best published", "Median", "Against it", "Best seed", "Worst seed", "GA, median"), results
+        ("Case", "Published", "Median", "Against it", "Best seed", "Worst seed", "GA, median"), results
     )
     print_table(
         (
