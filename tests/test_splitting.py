@@ -6,6 +6,7 @@ from test_swmm import ELEVATIONS, opened, routed
 
 import headworks
 from headworks.simulators.swmm.splitting import PIECES, with_split_conduits
+from headworks.siting.findings import percent
 
 # A long, rough pipe is too small for a steady inflow, so nothing below it can help.
 ONE_REACH = sewer(
@@ -70,6 +71,10 @@ def test_a_gain_that_one_long_conduit_makes_up_does_not_stand(write, budget):
     assert "does not stand" in str(result)
     assert any("conduits are too long to trust" in note for note in result.notes)
     assert budget < 100 or not len(result.units)
+
+
+def test_a_small_gain_is_not_told_as_nothing():
+    assert [percent(share) for share in (0.00074, 0.052, 0.664, 1.0)] == ["0.074%", "5.2%", "66%", "100%"]
 
 
 def test_a_finer_step_is_taken_where_the_continuity_error_alone_refuses_a_tank(write):

@@ -111,8 +111,13 @@ def _gains(split: SplitCheck) -> str:
         (one.run.fault for one in (*split.readings_today, *split.readings) if one.run.fault), None
     ):
         return f"with split conduits, SWMM fails ({fault})"
-    left = f"{split.gain_split:.0%}" if split.gain_split > 0 else "nothing"
-    return f"it saves {split.gain:.0%} of today's {split.measure}, but {left} with split conduits"
+    left = percent(split.gain_split) if split.gain_split > 0 else "nothing"
+    return f"it saves {percent(split.gain)} of today's {split.measure}, but {left} with split conduits"
+
+
+def percent(share: float) -> str:
+    """To two significant digits, so that small gains can be told apart."""
+    return np.format_float_positional(100 * share, precision=2, fractional=False, trim="-") + "%"
 
 
 def _on_splitting(solution: Solution) -> list[str]:
