@@ -49,6 +49,20 @@ def test_it_catches_a_cut_off_junction_that_draws_nothing(validate):
     assert at_fault(validate(model, boundary=BOUNDARY + "6,close,\n")) == {("supplied", "E")}
 
 
+def test_it_notes_the_junctions_without_demand_that_the_zones_take_below_the_limit(validate):
+    model = looped(
+        junctions=JUNCTIONS + "\nKnoll 30 0\nHill 35 0\nValley 5 0\nLowToday 42 0",
+        pipes=PIPES
+        + "".join(f"\n{name} D {name} 100 100 120" for name in ("Knoll", "Hill", "Valley", "LowToday")),
+    )
+    result = validate(model, zones=ZONES + "Knoll,low\nHill,low\nValley,low\nLowToday,low\n")
+    hill = simulate_with_wntr(result.to_wntr()).node["pressure"]["Hill"].min()
+    assert result.feasible
+    assert result.notes[-1].startswith(
+        f"2 junction(s) without demand fall below 20 m, as low as {hill:.2f} m: Hill, Knoll."
+    )
+
+
 def test_it_catches_an_open_boundary_pipe(validate):
     assert at_fault(validate(boundary="link,action,setting_m\n2,prv,30\n")) == {("closed in", "3")}
 

@@ -65,6 +65,21 @@ def test_one_inlet_gets_the_setting_and_the_benefit_of_a_hand_calculation(zone, 
     assert result.objective == pytest.approx(0.8 * saved - 100 - 2000 * ANNUITY, rel=1e-3)
 
 
+@pytest.mark.parametrize(("demand", "is_noted"), [(0, True), (0.001, False)])
+def test_a_knoll_without_demand_loses_its_pressure_with_a_note_until_it_is_given_one(zone, demand, is_noted):
+    model = chain(
+        junctions=f"H 70 5\nL1 20 20\nL2 30 20\nKnoll 45 {demand}",
+        pipes="1 R H 500 400 130\n2 H L1 1000 300 130\n3 L1 L2 1000 300 130\n4 L2 Knoll 100 100 130",
+    )
+    result = zone(model, min_nodes=2, max_zones=1, economics=CHEAP, trunk_diameter="400 mm")
+    knoll = simulate_with_wntr(result.to_wntr()).node["pressure"]["Knoll"].min()
+    assert result.feasible
+    assert knoll == pytest.approx(5 if is_noted else 20, abs=0.02)
+    assert (
+        any("without demand fall below 20 m" in note and "Knoll" in note for note in result.notes) == is_noted
+    )
+
+
 @pytest.mark.parametrize("method", ["refine", "affinity", "annealing", "ga"])
 def test_wntr_confirms_the_pressures_the_saving_and_the_shape(zone, write, method):
     result = zone(method=method, max_simulations=1500 if method in ("refine", "affinity") else 200)

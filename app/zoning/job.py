@@ -23,6 +23,7 @@ from headworks.record import common_record, front_of, history_table, rows_that_f
 from headworks.report.layout import completed
 from headworks.result import Result
 from headworks.searching import Context, method_of
+from headworks.simulators.errors import some_of
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.zoning.given import zoning_of
 from headworks.zoning.posing import pose
@@ -80,6 +81,7 @@ def cut_zones(study: ZoneStudy, inputs: SupplyInputs, context: Context) -> Resul
         inputs.note(
             "No zoning was found that pays at these prices and keeps the limits, so the model is unchanged."
         )
+    _note_low_without_demand(found, inputs)
     return present(found, common_record(study, inputs, course, choice), tables, files, account)
 
 
@@ -89,6 +91,7 @@ def validate_zones(study: ValidateStudy, inputs: SupplyInputs, context: Context)
     context.check_out(inputs, ("design.inp", "result.json", "report.html", "zones.csv", "boundary.csv"))
     context.tell(inputs)
     found: Zoned = zoned(problem, zoning, study.limits, inputs)
+    _note_low_without_demand(found, inputs)
     course = Course(Settings(study.search.seed, started=context.started), simulations=2 * len(problem.duties))
     return present(found, common_record(study, inputs, course, ending="checked"), {}, {}, None)
 
@@ -97,6 +100,18 @@ def problem_of(study: ZoneStudy, inputs: SupplyInputs) -> tuple[Problem[Oracle],
     """For an outside algorithm, with the number of its objectives."""
     problem = pose(study, inputs)
     return Subtrees(problem), 1 + problem.trade_off
+
+
+def _note_low_without_demand(found: Zoned, inputs: SupplyInputs) -> None:
+    """Mains at almost no pressure save leakage and break no limit, but the engineer must know of them."""
+    if low := found.low_without_demand():
+        units = found.network.units
+        inputs.note(
+            f"{len(low):,} junction(s) without demand fall below "
+            f"{units.show(found.min_pressure, 'pressure')}, as low as "
+            f"{units.show(min(low.values()), 'pressure')}: {some_of(low)}. They need only stay above "
+            "zero, and the saving counts on that. To hold one to the limit, give it a small demand."
+        )
 
 
 def _searched(

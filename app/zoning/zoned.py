@@ -18,6 +18,8 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.zoning.study import Limits
 
+_UNNOTICED = 0.01  # m; valves are set to bring junctions to the limit itself
+
 
 @dataclass(frozen=True, eq=False)
 class Zoned:
@@ -77,6 +79,14 @@ class Zoned:
         members = self.members(zone)
         spare = np.fmin.reduce(self.step_pressures[1][:, members]) - self.problem.duties[0].floor[members]
         return int(members[np.nan_to_num(spare, nan=-np.inf).argmin()])
+
+    def low_without_demand(self) -> dict[str, float]:
+        """The junctions that `min_pressure` does not bind and that the zones take below it, lowest first."""
+        duty = self.problem.duties[0]
+        before, after = (np.fmin.reduce(one[:, : self.network.junctions]) for one in self.step_pressures)
+        is_newly_low = (before >= self.min_pressure) & (after < self.min_pressure - _UNNOTICED)
+        low = sorted(np.flatnonzero(is_newly_low & ~duty.draws), key=lambda node: after[node])
+        return {self.network.nodes[node]: float(after[node]) for node in low}
 
 
 def zoned(problem: ZoningProblem, zoning: Zoning, limits: Limits, inputs: SupplyInputs) -> Zoned:
