@@ -98,7 +98,7 @@ class Documents:
     def _maps(self, geometry: Geometry) -> list[Section]:
         zoned, network, zoning = self.zoned, self.zoned.network, self.zoned.zoning
         lowest, links = (
-            [np.fmin.reduce(table) for table in zoned.step_pressures],
+            list(zoned.lowest_pressures),
             np.arange(len(network.links)),
         )
         actions = (

@@ -46,8 +46,8 @@ def nodes_table(zoned: Zoned) -> pd.DataFrame:
     measures: dict[tuple[str, Dimension], Any] = {
         ("elevation", "length"): network.elevation,
         ("floor", "pressure"): np.where(np.isfinite(floor), floor, np.nan),
-        ("min_pressure_before", "pressure"): np.fmin.reduce(before),
-        ("min_pressure", "pressure"): np.fmin.reduce(after),
+        ("min_pressure_before", "pressure"): zoned.lowest_pressures[0],
+        ("min_pressure", "pressure"): zoned.lowest_pressures[1],
         ("max_pressure_before", "pressure"): np.fmax.reduce(before),
         ("max_pressure", "pressure"): np.fmax.reduce(after),
     }

@@ -68,6 +68,12 @@ class Zoned:
         return before, after
 
     @cached_property
+    def lowest_pressures(self) -> tuple[Floats, Floats]:
+        """Before and after, by today's node, over every hydraulic step."""
+        before, after = self.step_pressures
+        return np.fmin.reduce(before), np.fmin.reduce(after)
+
+    @cached_property
     def demand(self) -> Floats:
         return np.maximum(self.today.demand[:, : self.network.junctions], 0)
 
@@ -77,13 +83,13 @@ class Zoned:
     def critical(self, zone: int) -> int:
         """The junction with the least head to spare."""
         members = self.members(zone)
-        spare = np.fmin.reduce(self.step_pressures[1][:, members]) - self.problem.duties[0].floor[members]
+        spare = self.lowest_pressures[1][members] - self.problem.duties[0].floor[members]
         return int(members[np.nan_to_num(spare, nan=-np.inf).argmin()])
 
     def low_without_demand(self) -> dict[str, float]:
         """The junctions that `min_pressure` does not bind and that the zones take below it, lowest first."""
         duty = self.problem.duties[0]
-        before, after = (np.fmin.reduce(one[:, : self.network.junctions]) for one in self.step_pressures)
+        before, after = (lowest[: self.network.junctions] for lowest in self.lowest_pressures)
         is_newly_low = (before >= self.min_pressure) & (after < self.min_pressure - _UNNOTICED)
         low = sorted(np.flatnonzero(is_newly_low & ~duty.draws), key=lambda node: after[node])
         return {self.network.nodes[node]: float(after[node]) for node in low}
