@@ -7,12 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from headworks.api import check, load, optimize, run, size, storage, to_pymoo, validate, zone
-    from headworks.custom.problem import Problem
-    from headworks.custom.variables import Variable
     from headworks.inp_models import example
-    from headworks.result import Result
     from headworks.simulators.errors import HeadworksError, InputError
+
+    from .api import check, load, optimize, run, size, storage, to_pymoo, validate, zone
+    from .jobs.custom.build import Problem
+    from .jobs.custom.variables import Variable
+    from .result import Result
 
 __all__ = [
     "HeadworksError",
@@ -35,9 +36,9 @@ __all__ = [
 _HOMES = {
     "HeadworksError": "simulators.errors",
     "InputError": "simulators.errors",
-    "Problem": "custom.problem",
+    "Problem": "jobs.custom.build",
     "Result": "result",
-    "Variable": "custom.variables",
+    "Variable": "jobs.custom.variables",
     "example": "inp_models",
 }
 

@@ -9,15 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from headworks.custom import job
-from headworks.custom.problem import Problem
-from headworks.jobs import arranged, carry_out, finished, given, opened, origin_of_options, study_file
-from headworks.optimizers.search.generations import AskAndTell
-from headworks.result import Result
-from headworks.saved import load_result
-from headworks.searching import Context, Listener
+from headworks.optimizers.algorithms.generations import AskAndTell
 from headworks.simulators.errors import InputError
-from headworks.terminal import Terminal
+
+from .files.saved import load_result
+from .jobs.context import Context, Listener
+from .jobs.custom import job
+from .jobs.custom.build import Problem
+from .jobs.registry import arranged, carry_out, finished, given, opened, origin_of_options, study_file
+from .report.terminal import Terminal
+from .result import Result
 
 _Path = str | PathLike[str]
 _Quantity = str | float
@@ -248,7 +249,7 @@ def optimize(
 
 def to_pymoo(problem: Problem | _Path) -> Any:
     """A problem of your own, or that of a study file, as a pymoo problem with whole-number variables."""
-    from headworks.optimizers.search.evolution import PymooProblem
+    from headworks.optimizers.algorithms.pymoo_adapter import PymooProblem
 
     if isinstance(problem, Problem):
         return PymooProblem(*job.searched_problem(problem))

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from headworks import flags
-from headworks.flags import option, switch
 from headworks.simulators.errors import HeadworksError
 
+from .studies import flags
+from .studies.flags import option, switch
+
 if TYPE_CHECKING:
-    from headworks.origin import Origin
+    from .studies.origin import Origin
 
 _STARTED = time.time()  # a time limit covers the imports too
 _INFEASIBLE, _BAD_INPUT = 1, 2
@@ -216,7 +217,7 @@ def run(
 ) -> None:
     """Run a study file: any job, with every option."""
     search = _given(locals(), but="study")
-    from headworks.jobs import study_file
+    from .jobs.registry import study_file
 
     _carry_out(*study_file(study, search, flags=True), Path(f"{study.stem}-design"))
 
@@ -228,7 +229,7 @@ def export(
     out: Annotated[Path | None, option("FILE", "The file to write. Default: row-ROW.inp in DIR.")] = None,
 ) -> None:
     """Write a row of a front as an .inp file."""
-    from headworks.saved import load_result
+    from .files.saved import load_result
 
     print(f"Wrote {load_result(folder).export(row, out or folder / f'row-{row}.inp')}.")
 
@@ -240,8 +241,8 @@ def inspect(
     encoding: flags.Encoding = None,
 ) -> None:
     """Tell what a model holds, how it runs today, and what is wrong with it."""
-    from headworks.inspection import inspect_model
-    from headworks.terminal import Terminal
+    from .inspection.model import inspect_model
+    from .report.terminal import Terminal
 
     with Terminal() as terminal:
         found = inspect_model(model, encoding, terminal.running)
@@ -258,7 +259,7 @@ def init(
     encoding: flags.Encoding = None,
 ) -> None:
     """Write a commented study file, fitted to a model."""
-    from headworks.starters.writing import write_starter
+    from .studies.starters.writing import write_starter
 
     written = write_starter(model, task, out, encoding)
     print(f"Wrote {' and '.join(map(str, written))}.")
@@ -279,7 +280,7 @@ def demo(
 ) -> None:
     """Run a job on a network that comes with Headworks or WNTR, with no input."""
     search = _given(locals(), but="job")
-    from headworks.demos import demo_study
+    from .studies.demos import demo_study
 
     story, values, origin = demo_study(job, search)
     print(story, file=sys.stderr)
@@ -295,15 +296,15 @@ def _given(options: dict[str, Any], but: str = "") -> dict[str, Any]:
 
 
 def _run_flags(task: str, options: dict[str, Any], suffix: str) -> None:
-    from headworks.jobs import arranged, origin_of_options
+    from .jobs.registry import arranged, origin_of_options
 
     default_out = Path(f"{options['model'].stem}-{suffix}")
     _carry_out(arranged(task, _given(options)), origin_of_options(task, flags=True), default_out)
 
 
 def _carry_out(values: dict[str, Any], origin: "Origin", default_out: Path) -> None:
-    from headworks.jobs import carry_out
-    from headworks.terminal import Terminal
+    from .jobs.registry import carry_out
+    from .report.terminal import Terminal
 
     with Terminal() as terminal:
         result, folder = carry_out(values, origin, terminal, default_out=default_out, started=_STARTED)

@@ -15,9 +15,10 @@ from typing import Any
 
 import pandas as pd
 
-from headworks.output import csv_bytes, earlier_files, remove, write_folder
 from headworks.simulators.errors import HeadworksError, InputError
 from headworks.simulators.text import decode
+
+from .files.output import csv_bytes, earlier_files, remove, write_folder
 
 FORMAT_VERSION = 1
 _KINDS = {"f": "float", "i": "int", "u": "int", "b": "bool"}

@@ -18,11 +18,11 @@ from typing import Any
 import pandas as pd
 import psutil
 
-from headworks.inputs import SupplyInputs
-from headworks.jobs import study_file
-from headworks.origin import validated
-from headworks.sizing.posing import Posed, pose
-from headworks.sizing.study import SizeStudy
+from headworks.files.inputs import SupplyInputs
+from headworks.jobs.registry import study_file
+from headworks.jobs.sizing.build import Posed, pose
+from headworks.jobs.sizing.study import SizeStudy
+from headworks.studies.origin import validated
 
 
 @dataclass(frozen=True)

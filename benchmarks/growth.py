@@ -13,8 +13,8 @@ import psutil
 from common import measure, print_machine, print_table
 from playwright.sync_api import sync_playwright
 
-from headworks.jobs import carry_out, study_file
-from headworks.searching import Listener
+from headworks.jobs.context import Listener
+from headworks.jobs.registry import carry_out, study_file
 from headworks.simulators.epanet.model import read_model
 from headworks.simulators.inp.document import Document
 

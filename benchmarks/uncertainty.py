@@ -12,9 +12,9 @@ import numpy as np
 from common import check, measure, posed_of, print_machine, print_table, seconds_each
 
 from headworks.inp_models import FOLDER
-from headworks.optimizers.search.lineup import LineUp
+from headworks.optimizers.algorithms.lineup import LineUp
 from headworks.optimizers.search.loop import Settings, search
-from headworks.optimizers.sizing.method import Successive
+from headworks.optimizers.sizing.successive.method import Successive
 from headworks.optimizers.sizing.uncertainty import Uncertainty
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.ensemble import solve_each, solve_together

@@ -15,13 +15,13 @@ from common import print_machine, print_table, seconds_each
 from distributed import Client, LocalCluster
 from swmm.toolkit import solver
 
-from headworks.jobs import carry_out, opened, study_file
+from headworks.jobs.context import Listener
+from headworks.jobs.registry import carry_out, opened, study_file
 from headworks.optimizers.search.algorithm import Standing
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.problem import Scored
 from headworks.optimizers.storage.archive import Goal
-from headworks.optimizers.storage.guided import Guided
-from headworks.searching import Listener
+from headworks.optimizers.storage.guided.method import Guided
 from headworks.simulators.swmm.edits import Editor
 
 RUNS, WARM_UP, MANY_RUNS = 150, 10, 5000

@@ -11,18 +11,18 @@ import networkx as nx
 import numpy as np
 from common import arguments_for, confirmed, measure, print_machine, print_table
 
-from headworks.jobs import opened, study_file
-from headworks.optimizers.search.course import Course
-from headworks.optimizers.search.judge import Judge
+from headworks.jobs.record import common_record
+from headworks.jobs.registry import opened, study_file
+from headworks.jobs.zoning.build import pose
+from headworks.jobs.zoning.results import present
+from headworks.jobs.zoning.zoned import zoned
+from headworks.optimizers.search.evaluator import Judge
 from headworks.optimizers.search.loop import Settings
-from headworks.optimizers.zoning import affinity
+from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.zoning.affinity import stages as affinity
+from headworks.optimizers.zoning.affinity.method import head_losses, made_to_hold, mains_of
 from headworks.optimizers.zoning.boundary import Zoning
-from headworks.optimizers.zoning.pipeline import head_losses, made_to_hold, mains_of
 from headworks.optimizers.zoning.plan import Plan
-from headworks.record import common_record
-from headworks.zoning.posing import pose
-from headworks.zoning.presentation import present
-from headworks.zoning.zoned import zoned
 
 # The net yearly benefit to reach, and the seconds given.
 CASES = {"kl": (635_000, 30), "rural": (360_000, 20), "l-town": (90_000, 30), "gua": (345_000, 60)}

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from headworks.simulators.folders import is_writable
+from .folders import is_writable
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from headworks.simulators.arrays import inlined
+from .arrays import inlined
 
 Single = np.float32
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from headworks.simulators.errors import InputError
+from .errors import InputError
 
 # Where any user may make a folder: a variable of the environment, and a path below the one that it names.
 _SHARED_FOLDERS = (("SYSTEMROOT", "Temp"), ("PROGRAMDATA", ""), ("PUBLIC", ""))

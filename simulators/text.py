@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from headworks.simulators.errors import InputError, did_you_mean
+from .errors import InputError, did_you_mean
 
 LARGEST_FILE = 250_000_000
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from headworks.simulators.errors import InputError
+from .errors import InputError
 
 Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "time", "volume"]
 

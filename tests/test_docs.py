@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 
 import headworks
 from headworks.cli import app
-from headworks.jobs import JOBS
-from headworks.origin import sections_of
+from headworks.jobs.registry import JOBS
+from headworks.studies.origin import sections_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -27,8 +27,8 @@ from scipy.sparse import csgraph, csr_array
 from sewers import CATCHMENT, sewer
 
 import headworks
-from headworks import checkpoint, output
-from headworks.searching import Listener
+from headworks.files import checkpoint, output
+from headworks.jobs.context import Listener
 from headworks.simulators import arrays, folders
 from headworks.simulators.epanet import toolkit
 

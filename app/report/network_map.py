@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from headworks.report.charts import INK, plain
-from headworks.report.layout import completed
 from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.inp.geometry import Geometry
 from headworks.simulators.units import Unit
+
+from .charts import INK, plain
+from .layout import completed
 
 GREY, RED = "#b9c1c9", "#b42318"
 BLUES = ("#a9c6dd", "#62a8d1", "#2383b8", "#1c5aa0", "#4b3a9c", "#7b2584", "#a3124f")

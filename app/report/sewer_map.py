@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from headworks.report.network_map import AMBER_TO_RED, Fact, Layer, Style, graded, marks
 from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.network import Drainage
+
+from .network_map import AMBER_TO_RED, Fact, Layer, Style, graded, marks
 
 _WET = 0.05  # m3
 

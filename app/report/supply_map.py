@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from headworks.report.network_map import BLUES, RED_TO_GREEN, Fact, Layer, dot_size, graded
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Unit
+
+from .network_map import BLUES, RED_TO_GREEN, Fact, Layer, dot_size, graded
 
 
 def pressure_range(run: Run) -> tuple[Floats, Floats]:

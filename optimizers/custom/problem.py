@@ -10,11 +10,12 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.custom.steps import at_every_step
-from headworks.optimizers.search.problem import FAILED, Design, Score
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.errors import HeadworksError, some_of
 from headworks.simulators.inp.document import Document
+
+from ..search.problem import FAILED, Design, Score
+from .steps import at_every_step
 
 Function = Callable[[Any], Any]
 

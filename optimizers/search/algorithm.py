@@ -10,9 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from headworks.optimizers.search.front import Front
-from headworks.optimizers.search.judge import Judge
-from headworks.optimizers.search.problem import Design, Oracle, Score, Scored
+from .evaluator import Judge
+from .front import Front
+from .problem import Design, Oracle, Score, Scored
 
 
 class Task(Protocol):

@@ -9,9 +9,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from headworks.optimizers.search.problem import Oracle, Problem
-from headworks.optimizers.search.workers import Finished, Order, Watcher, WorkerLostError
 from headworks.simulators.errors import InputError
+
+from .problem import Oracle, Problem
+from .workers import Finished, Order, Watcher, WorkerLostError
 
 _SECONDS_TO_CONNECT = 5
 _SECONDS_WITHOUT_WORKERS = 60.0

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from headworks.optimizers.search.problem import Design, Score, Scored
+from .problem import Design, Score, Scored
 
 _MOST_MEMBERS = 1200
 

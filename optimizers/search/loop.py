@@ -13,14 +13,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from headworks.optimizers.search import journal
-from headworks.optimizers.search.algorithm import Algorithm, Standing
-from headworks.optimizers.search.cluster import Cluster
-from headworks.optimizers.search.front import Front
-from headworks.optimizers.search.journal import Journal, Page, Remembering
-from headworks.optimizers.search.judge import Judge, Ledger
-from headworks.optimizers.search.problem import Design, Oracle, Problem, Score, Scored
-from headworks.optimizers.search.workers import Order, Processes, ThisProcess, WorkerLostError, Workers
+from . import checkpoint as journal
+from .algorithm import Algorithm, Standing
+from .checkpoint import Journal, Page, Remembering
+from .cluster import Cluster
+from .evaluator import Judge, Ledger
+from .front import Front
+from .problem import Design, Oracle, Problem, Score, Scored
+from .workers import Order, Processes, ThisProcess, WorkerLostError, Workers
 
 Ending = Literal["converged", "time limit", "simulation limit", "interrupted", "worker lost"]
 

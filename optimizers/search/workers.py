@@ -11,10 +11,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from headworks.optimizers.search.algorithm import Task
-from headworks.optimizers.search.judge import BudgetSpentError, Judge, Ledger
-from headworks.optimizers.search.problem import Oracle, Problem, Score
 from headworks.simulators.errors import HeadworksError
+
+from .algorithm import Task
+from .evaluator import BudgetSpentError, Judge, Ledger
+from .problem import Oracle, Problem, Score
 
 # Told the runs of the tasks under way and their best score; answers whether to stop.
 Watcher = Callable[[int, Score | None], bool]

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from headworks.optimizers.sizing.cases import BoundCase, Kind
-from headworks.optimizers.sizing.pumping import Pumping
-from headworks.optimizers.sizing.sampling import slack_in_epanet
-from headworks.optimizers.sizing.uncertainty import Uncertainty
-from headworks.optimizers.sizing.verdict import FRESH_TOLERANCE
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import engines_for
 from headworks.simulators.epanet.model import Model
+
+from ..service.loading_cases import BoundCase, Kind
+from .pumping import Pumping
+from .sampling import slack_in_epanet
+from .uncertainty import Uncertainty
+from .verdict import FRESH_TOLERANCE
 
 INTERVAL = 0.95
 _BATCHES = 20

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.optimizers.search.problem import FAILED, Design, Score
-from headworks.optimizers.sizing.cases import CUT_OFF_HEAD, Kind
-from headworks.optimizers.sizing.problem import TOLERANCE, Simulated, SizingOracle, SizingProblem, Survey
-from headworks.optimizers.sizing.pumping import Pumping
-from headworks.optimizers.sizing.sampling import slack_at_once, slack_in_epanet
-from headworks.optimizers.sizing.uncertainty import Chance, failures_allowed, quantile
 from headworks.simulators.arrays import Floats, Ints, Singles
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.ensemble import Factors, is_covered, solve_each
+
+from ..search.problem import FAILED, Design, Score
+from ..service.loading_cases import CUT_OFF_HEAD, Kind
+from .problem import TOLERANCE, Simulated, SizingOracle, SizingProblem, Survey
+from .pumping import Pumping
+from .sampling import slack_at_once, slack_in_epanet
+from .uncertainty import Chance, failures_allowed, quantile
 
 SPEED_UP = 40  # of the many-sample solver, roughly
 _NEAR = 3.0  # metres; a limit further off in every sample needs no quantile

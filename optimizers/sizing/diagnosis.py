@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headworks.optimizers.sizing.cases import Case, Kind
-from headworks.optimizers.sizing.options import Options
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.epanet.connectivity import cut_off, graph_of
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.toolkit import LinkKind
+
+from ..service.loading_cases import Case, Kind
+from .options import Options
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from headworks.optimizers.sizing.cases import Case, Kind
-from headworks.optimizers.sizing.options import Action, Variable
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.connectivity import graph_of
 from headworks.simulators.epanet.network import Network
+
+from ..service.loading_cases import Case, Kind
+from .options import Action, Variable
 
 
 def narrowed(variables: list[Variable], network: Network, case: Case, demand: Floats) -> list[Variable]:

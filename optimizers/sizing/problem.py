@@ -5,15 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from headworks.optimizers.search.problem import FAILED, Design, Score
-from headworks.optimizers.sizing.cases import CUT_OFF_HEAD, BoundCase, Case, fill_slack, imbalance_of
-from headworks.optimizers.sizing.ladder import Ladder
-from headworks.optimizers.sizing.options import Action, Options
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet.connectivity import stranded
 from headworks.simulators.epanet.engine import Detail, engines_for
 from headworks.simulators.epanet.run import Run
+
+from ..search.problem import FAILED, Design, Score
+from ..service.loading_cases import CUT_OFF_HEAD, BoundCase, Case, fill_slack, imbalance_of
+from .options import Action, Options
+from .split_pipes import Ladder
 
 # A valve set to exactly the limit holds it only to the engine's rounding.
 TOLERANCE = 1e-5

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headworks.optimizers.sizing.uncertainty import quantile
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.ensemble import Factors
+
+from .uncertainty import quantile
 
 _KWH_PER_YEAR = 8.6e4  # to lift 1 m3/s by 1 m all year
 

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from headworks.optimizers.search.judge import Judge
-from headworks.optimizers.search.loop import Outcome
-from headworks.optimizers.search.problem import Design
-from headworks.optimizers.sizing.cases import Case
-from headworks.optimizers.sizing.delivery import Delivered, deliver
-from headworks.optimizers.sizing.problem import SizingProblem
-from headworks.optimizers.sizing.rounding import round_off
-from headworks.optimizers.sizing.verdict import Verdict
-from headworks.optimizers.sizing.workbench import Workbench
+from ..search.evaluator import Judge
+from ..search.loop import Outcome
+from ..search.problem import Design
+from ..service.loading_cases import Case
+from .problem import SizingProblem
+from .successive.linearisation import Workbench
+from .successive.rounding import round_off
+from .verdict import Verdict
+from .verify import Delivered, deliver
 
 SCORES_TO_REPAIR = 8  # those of the cautions and the programs, and a fresh one
 _CAUTIONS = (3.0, 15.0, 75.0, 400.0)  # a limit that was missed is tightened by this many times the miss

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headworks.optimizers.search.problem import FAILED, Design, Score
-from headworks.optimizers.sizing.cases import BoundCase, Kind
-from headworks.optimizers.sizing.problem import SizingOracle, SizingProblem, Survey
 from headworks.simulators.arrays import Floats, Ints, compiled
 from headworks.simulators.epanet.connectivity import graph_of
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
+
+from ..search.problem import FAILED, Design, Score
+from ..service.loading_cases import BoundCase, Kind
+from .problem import SizingOracle, SizingProblem, Survey
 
 
 class Resilience:

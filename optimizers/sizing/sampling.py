@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from headworks.optimizers.sizing.cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, BoundCase, Kind, imbalance_of
-from headworks.optimizers.sizing.uncertainty import Draws
 from headworks.simulators.arrays import Floats, Singles
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.ensemble import solve_each, solve_together
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import Pattern
+
+from ..service.loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, BoundCase, Kind, imbalance_of
+from .uncertainty import Draws
 
 
 def slack_in_epanet(case: BoundCase, engine: Engine, draws: Draws, diameter: Floats) -> Singles:

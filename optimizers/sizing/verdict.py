@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headworks.optimizers.sizing.cases import HEAD_PER_VELOCITY, BoundCase, Case, Kind
-from headworks.optimizers.sizing.problem import TOLERANCE
 from headworks.simulators.epanet.connectivity import stranded
 from headworks.simulators.epanet.engine import Detail, Engine, Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Moment, Run
+
+from ..service.loading_cases import HEAD_PER_VELOCITY, BoundCase, Case, Kind
+from .problem import TOLERANCE
 
 # The search solved the same network with closed twins in it, which moves the last digits.
 FRESH_TOLERANCE = 10 * TOLERANCE

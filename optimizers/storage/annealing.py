@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from random import Random
 
-from headworks.optimizers.search.algorithm import Standing
-from headworks.optimizers.search.problem import FAILED, Scored
-from headworks.optimizers.storage.archive import Archive, Goal, Try
-from headworks.optimizers.storage.problem import StorageProblem, Trial
-from headworks.optimizers.storage.sites import Site, Units, count_of, ordered, orifice_for
 from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
+
+from ..search.algorithm import Standing
+from ..search.problem import FAILED, Scored
+from .archive import Archive, Goal, Try
+from .problem import StorageProblem, Trial
+from .sites import Site, Units, count_of, ordered, orifice_for
 
 _HOT, _COLD = 0.1, 0.001  # as shares of today's objective
 _TRIES = 50

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from headworks.optimizers.search.judge import Judge
-from headworks.optimizers.search.problem import Score, Scored
-from headworks.optimizers.storage.problem import StorageOracle, StorageProblem, Trial
-from headworks.optimizers.storage.sites import Units, count_of
+from ..search.evaluator import Judge
+from ..search.problem import Score, Scored
+from .problem import StorageOracle, StorageProblem, Trial
+from .sites import Units, count_of
 
 _MOST_TRIALS, _KEPT_FOR_A_GOAL = 1200, 10
 _NEAR_MISS = 0.05  # of today's flooding; a run that passes a limit by less is worth finishing

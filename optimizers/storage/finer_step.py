@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from headworks.optimizers.storage.problem import FINER, StorageProblem, Trial
 from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.options import options_of, routing_step, with_finer_step
+
+from .problem import FINER, StorageProblem, Trial
 
 
 def at_finer_step(problem: StorageProblem) -> tuple[StorageProblem, Trial] | None:

@@ -9,8 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from headworks.optimizers.search.problem import FAILED, Design, Score
-from headworks.optimizers.storage.sites import Sites, Units
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
@@ -24,6 +22,9 @@ from headworks.simulators.swmm.options import (
     with_finer_step,
 )
 from headworks.simulators.swmm.splitting import PIECES, with_split_conduits
+
+from ..search.problem import FAILED, Design, Score
+from .sites import Sites, Units
 
 FINER = 0.5  # the recheck's share of the routing step
 _LEAST_EXTENSION = 6 * 3600.0

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from headworks.optimizers.search.problem import Design
 from headworks.simulators.arrays import Ints
 from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
+
+from ..search.problem import Design
 
 Units = tuple[Unit, ...]  # in the order of their nodes
 

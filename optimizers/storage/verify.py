@@ -7,10 +7,11 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
-from headworks.optimizers.storage.problem import FINER, Reading, Run, StorageProblem, Storm, Trial
-from headworks.optimizers.storage.sites import Units
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.engine import Engine, Watch
+
+from .problem import FINER, Reading, Run, StorageProblem, Storm, Trial
+from .sites import Units
 
 _MATTERS = 0.03  # of today's objective
 _GAIN_TO_KEEP = 0.8  # with split conduits

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from headworks.optimizers.zoning.plan import Plan, can_carry
 from headworks.simulators.arrays import Ints
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
 from headworks.simulators.epanet.valves import Valve
+
+from .plan import Plan, can_carry
 
 
 @dataclass(frozen=True, eq=False)

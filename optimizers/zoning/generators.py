@@ -4,8 +4,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from headworks.optimizers.zoning.segments import Segments, cheapest_ways
 from headworks.simulators.arrays import Floats, Ints
+
+from .segments import Segments, cheapest_ways
 
 KINDS = ("greatest flow", "least friction", "high ground")
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headworks.optimizers.zoning.segments import TRUNK, Segments, pieces
 from headworks.simulators.arrays import Flags, Floats, Ints
+
+from .segments import TRUNK, Segments, pieces
 
 _MOST_ROUNDS = 12
 

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from headworks.optimizers.search.problem import Design
 from headworks.simulators.arrays import Flags, Ints
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.valves import Valve
+
+from ..search.problem import Design
 
 SETTING_STEP = 0.01  # metres
 _CLOSED = -1

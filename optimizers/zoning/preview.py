@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from headworks.optimizers.zoning.leakage import Economics, Leakage
-from headworks.optimizers.zoning.partition import Partition
-from headworks.optimizers.zoning.plan import Plan
-from headworks.optimizers.zoning.segments import Segments, least_by
-from headworks.optimizers.zoning.standard import Duty, shortfall
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet import toolkit as en
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.valves import Night, Valve
+
+from .leakage import Economics, Leakage
+from .limits import Duty, shortfall
+from .partition import Partition
+from .plan import Plan
+from .segments import Segments, least_by
 
 _UNSOUND = 1e6
 _MISSED = 0.5  # metres; a junction whose lowest pressure the moments miss by more asks for another moment

@@ -7,17 +7,18 @@ from typing import Self
 
 import numpy as np
 
-from headworks.optimizers.search.problem import FAILED, Design, Score
-from headworks.optimizers.zoning.leakage import YEAR, Economics, Leakage
-from headworks.optimizers.zoning.plan import Plan
-from headworks.optimizers.zoning.preview import Previewer
-from headworks.optimizers.zoning.segments import Rules, Segments, segments_of
-from headworks.optimizers.zoning.standard import Duty, Outcome, outcome_of, shortfall
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet import toolkit as en
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.valves import Night, Valve, with_valves
+
+from ..search.problem import FAILED, Design, Score
+from .leakage import YEAR, Economics, Leakage
+from .limits import Duty, Outcome, outcome_of, shortfall
+from .plan import Plan
+from .preview import Previewer
+from .segments import Rules, Segments, segments_of
 
 
 @dataclass(frozen=True, eq=False)

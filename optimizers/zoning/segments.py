@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.optimizers.zoning.plan import can_carry, pieces_of
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
+
+from .plan import can_carry, pieces_of
 
 TRUNK = 0
 

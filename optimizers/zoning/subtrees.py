@@ -6,16 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from headworks.optimizers.search.judge import Judge
-from headworks.optimizers.search.problem import FAILED, Design, Score
-from headworks.optimizers.zoning import generators
-from headworks.optimizers.zoning.partition import mended
-from headworks.optimizers.zoning.plan import Plan
-from headworks.optimizers.zoning.preview import Caution
-from headworks.optimizers.zoning.problem import ZoningProblem
-from headworks.optimizers.zoning.segments import least_by
-from headworks.optimizers.zoning.tuning import tune
 from headworks.simulators.arrays import Ints
+
+from ..search.evaluator import Judge
+from ..search.problem import FAILED, Design, Score
+from . import generators
+from .partition import mended
+from .plan import Plan
+from .preview import Caution
+from .problem import ZoningProblem
+from .segments import least_by
+from .tuning import tune
 
 _RUNS = 4  # a preview's moments and the levelling come to about this many for each duty
 

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import linprog
 
-from headworks.optimizers.search.judge import Judge
-from headworks.optimizers.search.problem import FAILED, Score
-from headworks.optimizers.zoning.plan import SETTING_STEP, Plan
-from headworks.optimizers.zoning.problem import Built, ZoningOracle, ZoningProblem
-from headworks.optimizers.zoning.segments import least_by
-from headworks.optimizers.zoning.standard import Outcome
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.valves import Valve
+
+from ..search.evaluator import Judge
+from ..search.problem import FAILED, Score
+from .limits import Outcome
+from .plan import SETTING_STEP, Plan
+from .problem import Built, ZoningOracle, ZoningProblem
+from .segments import least_by
 
 LEVELLING_RUNS = 5
 _SPARE = 0.001  # metres

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Ints, compiled
-from headworks.simulators.epanet.network import Network
-from headworks.simulators.epanet.toolkit import LinkKind
+from ..arrays import Flags, Ints, compiled
+from .network import Network
+from .toolkit import LinkKind
 
 _NEIGHBOUR, _LINK, _PASSES = range(3)
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from headworks.simulators.inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
+from ..inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
 
 if TYPE_CHECKING:
-    from headworks.simulators.epanet.model import Model
+    from .model import Model
 
 _LONGEST_ID = 31  # bytes
 _DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7

@@ -9,15 +9,15 @@ from typing import Self
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints, Singles
-from headworks.simulators.epanet import native
-from headworks.simulators.epanet import toolkit as en
-from headworks.simulators.epanet.connectivity import graph_of
-from headworks.simulators.epanet.later_start import opened_at
-from headworks.simulators.epanet.model import Model
-from headworks.simulators.epanet.network import Network, base_demands
-from headworks.simulators.epanet.run import Moment, Run
-from headworks.simulators.epanet.toolkit import LinkKind
+from ..arrays import Flags, Floats, Ints, Singles
+from . import native
+from . import toolkit as en
+from .connectivity import graph_of
+from .later_start import opened_at
+from .model import Model
+from .network import Network, base_demands
+from .run import Moment, Run
+from .toolkit import LinkKind
 
 _CONSTANT_PATTERN = b"headworks-constant"
 # A full tank can make EPANET chatter through many thousands of steps. Beyond this many figures, a run

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Singles
-from headworks.simulators.epanet import lanes
-from headworks.simulators.epanet.engine import Detail, Engine
-from headworks.simulators.epanet.headloss import GRAVITY, HAZEN_WILLIAMS, MANNING, law_of
-from headworks.simulators.epanet.network import Formula, Network
-from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.sparse import Pattern
-from headworks.simulators.epanet.toolkit import LinkKind, NodeKind
+from ..arrays import Flags, Floats, Singles
+from . import batch_newton as lanes
+from .engine import Detail, Engine
+from .headloss import GRAVITY, HAZEN_WILLIAMS, MANNING, law_of
+from .network import Formula, Network
+from .run import Run
+from .sparse import Pattern
+from .toolkit import LinkKind, NodeKind
 
 
 class Factors(NamedTuple):

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, compiled
-from headworks.simulators.epanet.network import Formula, Network
-from headworks.simulators.units import FOOT
+from ..arrays import Floats, compiled
+from ..units import FOOT
+from .network import Formula, Network
 
 GRAVITY = 32.2 * FOOT
 HAZEN_WILLIAMS = 4.727 * FOOT**4.871 / FOOT ** (3 * 1.852)

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from headworks.simulators.epanet.edits import PipeSize, new_id, with_pipes, with_statuses
-from headworks.simulators.errors import HeadworksError, some_of
-from headworks.simulators.inp.document import number, quoted
+from ..errors import HeadworksError, some_of
+from ..inp.document import number, quoted
+from .edits import PipeSize, new_id, with_pipes, with_statuses
 
 if TYPE_CHECKING:
-    from headworks.simulators.epanet.model import Model
+    from .model import Model
 
 
 def with_islands_shut(model: "Model") -> "Model":

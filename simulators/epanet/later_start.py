@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from headworks.simulators.epanet import toolkit as en
-from headworks.simulators.epanet.model import Model
-from headworks.simulators.units import DAY
+from ..units import DAY
+from . import toolkit as en
+from .model import Model
 
 
 def opened_at(model: Model, start: int) -> en.Project:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints, compiled
-from headworks.simulators.epanet import sparse
-from headworks.simulators.epanet import toolkit as en
-from headworks.simulators.epanet.headloss import Law, head_loss, law_of
-from headworks.simulators.epanet.network import Network
-from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.toolkit import LinkKind
+from ..arrays import Floats, Ints, compiled
+from . import sparse
+from . import toolkit as en
+from .headloss import Law, head_loss, law_of
+from .network import Network
+from .run import Run
+from .toolkit import LinkKind
 
 # Conductances in m3/s per metre of head.
 SHUT, _WIDE_OPEN, _PINNED = 1e-10, 1e3, 1e7

@@ -4,21 +4,14 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from headworks.simulators.epanet import versions
-from headworks.simulators.epanet.islands import with_islands_shut
-from headworks.simulators.epanet.network import Network, read_network
-from headworks.simulators.epanet.toolkit import (
-    Project,
-    RefusedError,
-    Version,
-    error_text,
-    library,
-    library_path,
-)
-from headworks.simulators.errors import InputError
-from headworks.simulators.inp.document import Document, Row
-from headworks.simulators.inp.opening import is_swmm, readable, refusal_message
-from headworks.simulators.text import read_bytes
+from ..errors import InputError
+from ..inp.document import Document, Row
+from ..inp.opening import is_swmm, readable, refusal_message
+from ..text import read_bytes
+from . import versions
+from .islands import with_islands_shut
+from .network import Network, read_network
+from .toolkit import Project, RefusedError, Version, error_text, library, library_path
 
 _NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 _LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")

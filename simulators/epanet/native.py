@@ -7,9 +7,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from headworks.simulators.arrays import Flags, Floats, Ints, Singles, compiled
-from headworks.simulators.epanet import toolkit as en
-from headworks.simulators.epanet.connectivity import mark_cut_off
+from ..arrays import Flags, Floats, Ints, Singles, compiled
+from . import toolkit as en
+from .connectivity import mark_cut_off
 
 _FUNCTIONS = (
     "EN_setpipedata",

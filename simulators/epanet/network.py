@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints
-from headworks.simulators.epanet import toolkit as en
-from headworks.simulators.epanet.toolkit import LinkKind, Project, Version
-from headworks.simulators.epanet.versions import stated_pressure_unit
-from headworks.simulators.inp.document import Document
-from headworks.simulators.units import FOOT, PSI, UnitSystem
+from ..arrays import Flags, Floats, Ints
+from ..inp.document import Document
+from ..units import FOOT, PSI, UnitSystem
+from . import toolkit as en
+from .toolkit import LinkKind, Project, Version
+from .versions import stated_pressure_unit
 
 _WATER_VISCOSITY = 1.1e-5 * FOOT**2
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints
-from headworks.simulators.epanet import native
-from headworks.simulators.epanet.network import Network
-from headworks.simulators.units import clock
+from ..arrays import Flags, Floats, Ints
+from ..units import clock
+from . import native
+from .network import Network
 
 _ABSURD_PRESSURE = -1000.0
 _NOTABLY_LOWER = 0.1  # metres of mean pressure

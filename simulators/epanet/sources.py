@@ -1,8 +1,8 @@
 """Giving a reservoir more head in an EPANET document."""
 
-from headworks.simulators.epanet.edits import new_id
-from headworks.simulators.epanet.model import Model
-from headworks.simulators.inp.document import Document, Row, number, quoted, with_fields
+from ..inp.document import Document, Row, number, quoted, with_fields
+from .edits import new_id
+from .model import Model
 
 
 def with_raised_source(model: Model, source: str, head: float) -> Document:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array, eye_array
 from scipy.sparse.linalg import splu
 
-from headworks.simulators.arrays import Floats, Ints, compiled
+from ..arrays import Floats, Ints, compiled
 
 
 class Pattern(NamedTuple):

@@ -12,8 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
-from headworks.simulators.errors import HeadworksError
-from headworks.simulators.folders import native, new_scratch_folder
+from ..errors import HeadworksError
+from ..folders import native, new_scratch_folder
 
 Version = Literal["2.2", "2.3"]
 FIRST_ERROR = 100  # lower codes are warnings

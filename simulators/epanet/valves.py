@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from headworks.simulators.epanet.edits import PipeSize, new_id, with_pipes, with_statuses
-from headworks.simulators.epanet.model import Model
-from headworks.simulators.epanet.toolkit import LinkKind
-from headworks.simulators.inp.document import Document, Row, number, quoted, with_fields
-from headworks.simulators.inp.geometry import between, vertices_of
-from headworks.simulators.units import DAY, clock
+from ..inp.document import Document, Row, number, quoted, with_fields
+from ..inp.geometry import between, vertices_of
+from ..units import DAY, clock
+from .edits import PipeSize, new_id, with_pipes, with_statuses
+from .model import Model
+from .toolkit import LinkKind
 
 _SETTING = 5
 _STUB = 1.0  # metres of pipe after a valve that may not touch its junction

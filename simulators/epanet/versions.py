@@ -1,6 +1,6 @@
 """Which EPANET a file is meant for. That 2.2 opens a file does not show that it reads it rightly."""
 
-from headworks.simulators.inp.document import Document, Row
+from ..inp.document import Document, Row
 
 _US_FLOWS = ("CFS", "GPM", "MGD", "IMGD", "AFD")
 _PRESSURE_UNITS = {"PSI": "psi", "KPA": "kPa", "METERS": "m", "BAR": "bar", "FEET": "ft"}

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
-from headworks.simulators.inp.sections import section_name
-from headworks.simulators.text import Encoding, decode
+from ..text import Encoding, decode
+from .sections import section_name
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\n|\r)|[^\r\n]+")
 _FIELD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n]+')

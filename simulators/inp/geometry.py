@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
-from headworks.simulators.inp.document import Document
+from ..arrays import Floats, Ints
+from .document import Document
 
 Point = tuple[float, float]
 

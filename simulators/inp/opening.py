@@ -1,7 +1,7 @@
 """What opening a file has in common for both engines."""
 
-from headworks.simulators.errors import InputError
-from headworks.simulators.inp.document import Document
+from ..errors import InputError
+from .document import Document
 
 _SWMM_SECTIONS = {"SUBCATCHMENTS", "CONDUITS", "OUTFALLS", "RAINGAGES", "XSECTIONS"}
 _MOST_ERRORS_SHOWN = 5

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
-from headworks.simulators.inp.document import Document, Row, number, quoted, unused_name, with_fields
-from headworks.simulators.inp.geometry import between
-from headworks.simulators.swmm import shapes
-from headworks.simulators.swmm.engine import Routed
-from headworks.simulators.swmm.lending import lent_volumes, tallest_openings
-from headworks.simulators.swmm.network import LINK_SECTIONS, NODE_SECTIONS, Drainage, rows_in_order
+from ..arrays import Floats
+from ..inp.document import Document, Row, number, quoted, unused_name, with_fields
+from ..inp.geometry import between
+from . import shapes
+from .engine import Routed
+from .lending import lent_volumes, tallest_openings
+from .network import LINK_SECTIONS, NODE_SECTIONS, Drainage, rows_in_order
 
 NO_ORIFICE = math.inf  # of a tank that lets out whatever the pipes below it take
 GATE_HEIGHT = 0.3  # metres, of the opening between a junction and the tank beside it

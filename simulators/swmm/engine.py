@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
-from headworks.simulators.inp.document import Document, with_fields
-from headworks.simulators.swmm import hot_start, side_files
-from headworks.simulators.swmm.network import NODE_SECTIONS, rows_in_order
-from headworks.simulators.swmm.options import duration_of, options_of, units_of, with_options
-from headworks.simulators.swmm.process import Process, RunLostError
-from headworks.simulators.swmm.runner import PROGRESS_FILE, Reply, Request
+from ..arrays import Floats
+from ..inp.document import Document, with_fields
+from . import hot_start, side_files
+from .network import NODE_SECTIONS, rows_in_order
+from .options import duration_of, options_of, units_of, with_options
+from .process import Process, RunLostError
+from .runner import PROGRESS_FILE, Reply, Request
 
 # Quality has no bearing on the water, and a late report start would hide flooding.
 _FOR_A_RUN = {"THREADS": "1", "IGNORE_QUALITY": "YES", "REPORT_START_DATE": "", "REPORT_START_TIME": ""}

@@ -2,9 +2,9 @@
 
 import struct
 
-from headworks.simulators.errors import InputError
-from headworks.simulators.inp.document import Document
-from headworks.simulators.swmm.network import LINK_SECTIONS, NODE_SECTIONS, rows_in_order
+from ..errors import InputError
+from ..inp.document import Document
+from .network import LINK_SECTIONS, NODE_SECTIONS, rows_in_order
 
 _STAMP = b"SWMM5-HOTSTART4"
 _COUNTS = struct.Struct("<6i")  # subcatchments, land uses, nodes, links, pollutants, flow units

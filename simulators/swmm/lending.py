@@ -7,9 +7,9 @@ junction up to the top of a tall orifice.
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
-from headworks.simulators.inp.document import Document, Row
-from headworks.simulators.swmm.network import Drainage
+from ..arrays import Floats
+from ..inp.document import Document, Row
+from .network import Drainage
 
 _ROUND_TOP = 0.4  # a rounded section's width at 96 % of its height, as a share of its span
 _FLAT_TOPPED = ("RECT_", "TRIANGULAR", "PARABOLIC", "POWER")

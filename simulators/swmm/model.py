@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from headworks.simulators.errors import InputError, some_of
-from headworks.simulators.inp.document import Document
-from headworks.simulators.inp.opening import is_swmm, readable, refusal_message
-from headworks.simulators.swmm import hot_start, side_files
-from headworks.simulators.swmm.engine import Engine, errors_in, hot_start_of
-from headworks.simulators.swmm.network import LINK_SECTIONS, NODE_SECTIONS, Drainage, read_drainage
-from headworks.simulators.swmm.options import options_of
-from headworks.simulators.swmm.process import RunLostError
-from headworks.simulators.text import read_bytes
+from ..errors import InputError, some_of
+from ..inp.document import Document
+from ..inp.opening import is_swmm, readable, refusal_message
+from ..text import read_bytes
+from . import hot_start, side_files
+from .engine import Engine, errors_in, hot_start_of
+from .network import LINK_SECTIONS, NODE_SECTIONS, Drainage, read_drainage
+from .options import options_of
+from .process import RunLostError
 
 _RDII_STAMP = b"SWMM5-RDII"
 

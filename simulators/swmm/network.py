@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints
-from headworks.simulators.inp.document import Document, Row
-from headworks.simulators.swmm.options import duration_of, options_of, routing_step, units_of
-from headworks.simulators.units import UnitSystem
+from ..arrays import Flags, Floats, Ints
+from ..inp.document import Document, Row
+from ..units import UnitSystem
+from .options import duration_of, options_of, routing_step, units_of
 
 NODE_SECTIONS = {"JUNCTIONS": "junction", "OUTFALLS": "outfall", "STORAGE": "storage", "DIVIDERS": "divider"}
 LINK_SECTIONS = {

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from headworks.simulators.inp.document import Document, number, with_fields
-from headworks.simulators.units import UnitSystem, hours
+from ..inp.document import Document, number, with_fields
+from ..units import UnitSystem, hours
 
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 _FIRST_DAY = "01/01/2004"  # what SWMM assumes

@@ -14,8 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from headworks.simulators.folders import new_scratch_folder
-from headworks.simulators.swmm.runner import Reply, Request
+from ..folders import new_scratch_folder
+from .runner import Reply, Request
 
 # SWMM leaks a descriptor for each scratch file that it makes, and a little memory.
 _RUNS_PER_PROCESS = 150

@@ -17,7 +17,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from headworks.simulators.swmm.gauges import DrainGauge, OutfallGauge, Recession
+from .gauges import DrainGauge, OutfallGauge, Recession
 
 _FILES = ("model.inp", "model.rpt", "model.out")
 PROGRESS_FILE = "progress.txt"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from headworks.simulators.inp.document import Document, Row, number
+from ..inp.document import Document, Row, number
 
 _SHAPE, _FIRST = 4, 5
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from headworks.simulators.errors import InputError
-from headworks.simulators.inp.document import Document, Row, with_fields
+from ..errors import InputError
+from ..inp.document import Document, Row, with_fields
 
 _PLACES = {"RAINGAGES": (4, "FILE", 5), "TIMESERIES": (1, "FILE", 2), "TEMPERATURE": (0, "FILE", 1)}
 

@@ -7,9 +7,9 @@ that comes from those shortcuts shrinks as the conduits get shorter; a real one 
 from collections.abc import Collection
 from itertools import pairwise
 
-from headworks.simulators.inp.document import Document, Row, data_of, number, unused_name, with_fields
-from headworks.simulators.swmm.network import LINK_SECTIONS, NODE_SECTIONS, rows_in_order
-from headworks.simulators.swmm.options import options_of
+from ..inp.document import Document, Row, data_of, number, unused_name, with_fields
+from .network import LINK_SECTIONS, NODE_SECTIONS, rows_in_order
+from .options import options_of
 
 PIECES = 4
 _SEALED = 1000  # the joints' surcharge depth, so that no water leaves there

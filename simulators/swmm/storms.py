@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
-from headworks.simulators.inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
-from headworks.simulators.swmm.options import duration_of, lasting, options_of, units_of, with_options
-from headworks.simulators.units import INCH, hours
+from ..arrays import Floats
+from ..inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
+from ..units import INCH, hours
+from .options import duration_of, lasting, options_of, units_of, with_options
 
 _MONTHS = 12
 _DATE = re.compile(r"\w+[-/]\w+[-/]\w+")

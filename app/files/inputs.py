@@ -1,0 +1,116 @@
+"""Reading a study's inputs: each file is hashed, and each assumption becomes a note."""
+
+import hashlib
+import re
+import tempfile
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from headworks.simulators.epanet.model import Model, parse_model
+from headworks.simulators.epanet.toolkit import release
+from headworks.simulators.errors import InputError
+from headworks.simulators.swmm.model import Sewer, parse_sewer, swmm_release
+from headworks.simulators.text import read_bytes
+from headworks.simulators.units import Dimension, UnitSystem
+
+from ..studies.origin import Origin
+from .output import OUTPUT_FILES
+from .tables import Column, Table, read_table
+
+
+class Inputs:
+    units: UnitSystem
+
+    def __init__(self, origin: Origin, encoding: str | None) -> None:
+        self.origin, self.encoding = origin, encoding
+        self.notes: list[str] = []
+        self.hashes: dict[str, str] = {}
+        self.paths: list[Path] = [origin.file] if origin.file else []
+        self.versions: dict[str, str] = {}  # of the engine and its package
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def quantity(
+        self, value: str | float, dimension: Dimension, *key: str | int, signed: bool = False
+    ) -> float:
+        units = self.units
+        with self.origin.at(*key):
+            si, is_bare = units.read(value, dimension)
+            if si < 0 and not signed:
+                raise InputError(f"'{value}' is negative. Give a {dimension} of zero or more.")
+        if is_bare and si:
+            name = next(part for part in reversed(key) if isinstance(part, str))
+            self.note(f"{name} has no unit, and is read as {units.show(si, dimension)}.")
+        return si
+
+    def table(self, source: Path | pd.DataFrame, columns: Sequence[Column]) -> Table:
+        content = source if isinstance(source, pd.DataFrame) else self._read(source)
+        table = read_table(content, columns, self.units, self.encoding)
+        for text in table.notes:
+            self.note(text)
+        return table
+
+    def _read(self, given: Path) -> tuple[Path, bytes]:
+        path = self.origin.path(given)
+        data = read_bytes(path)
+        self.hashes[given.as_posix()] = hashlib.sha256(data).hexdigest()
+        self.paths.append(path)
+        return path, data
+
+
+class SupplyInputs(Inputs):
+    def __init__(
+        self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
+    ) -> None:
+        """`network_model` is a WNTR WaterNetworkModel that stands in for the file."""
+        super().__init__(origin, encoding)
+        if network_model is None:
+            path, data = self._read(model)
+        else:
+            path, data, encoding = model, _as_inp(network_model), None
+            self.hashes[model.name] = hashlib.sha256(data).hexdigest()
+        self.model: Model = parse_model(data, str(path), encoding)
+        self.units, self.notes = self.model.network.units, list(self.model.notes)
+        self.versions = {"epanet": release(self.model.version), "wntr": version("wntr")}
+
+
+class SewerInputs(Inputs):
+    def __init__(
+        self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
+    ) -> None:
+        super().__init__(origin, encoding)
+        if network_model is not None:
+            raise InputError(f"model: give the path of a SWMM .inp file, not {type(network_model).__name__}.")
+        path, data = self._read(model)
+        self.sewer: Sewer = parse_sewer(data, path, encoding, self._read_side_file, OUTPUT_FILES)
+        self.units, self.notes = self.sewer.network.units, list(self.sewer.notes)
+        self.versions = {"swmm": swmm_release(), "pyswmm": version("pyswmm")}
+
+    def _read_side_file(self, path: Path) -> bytes:
+        data = read_bytes(path)
+        self.hashes[path.name] = hashlib.sha256(data).hexdigest()
+        self.paths.append(path)
+        return data
+
+
+def _as_inp(network_model: Any) -> bytes:
+    import wntr
+
+    if not isinstance(network_model, wntr.network.WaterNetworkModel):
+        raise InputError(
+            "model: give the path of an .inp file or a WaterNetworkModel, not "
+            f"{type(network_model).__name__}."
+        )
+    with tempfile.TemporaryDirectory(prefix="headworks-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "model.inp")
+        wntr.network.write_inpfile(
+            network_model, str(path), units=network_model.options.hydraulic.inpfile_units
+        )
+        # WNTR stamps the file with the time, which would change its hash on every run.
+        return re.sub(rb"(?m)^; Created: .*\n", b"", path.read_bytes())

@@ -1,0 +1,56 @@
+"""Reading an output folder back."""
+
+import io
+import json
+import re
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from headworks.simulators.errors import InputError
+from headworks.simulators.text import read_bytes
+
+from ..result import FORMAT_VERSION, Result
+
+
+def load_result(folder: Path) -> Result:
+    folder = folder.parent if folder.name == "result.json" else folder
+    path = folder / "result.json"
+    try:
+        record = json.loads(read_bytes(path))
+        if record["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{path}: format {record['format_version']} is from a later Headworks. Upgrade it."
+            )
+        contents = record.pop("contents")
+        names = [*contents["files"], *(f"{name}.csv" for name in contents["tables"])]
+        if any(
+            PurePosixPath(name).is_absolute() or re.search(r"(^|/)\.\.(/|$)|[:\\]", name) for name in names
+        ):
+            raise ValueError("it names a file outside its folder")
+        tables = {name: _table(folder / f"{name}.csv", kinds) for name, kinds in contents["tables"].items()}
+        files = {name: read_bytes(folder / name) for name in contents["files"]}
+        summary = tuple((label, text) for label, text in contents["summary"])
+        design = files.pop("design.inp")
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{path}: this is no result, or a changed one ({error}). Run the study again."
+        ) from None
+    return Result(record, design, tables, summary, files)
+
+
+def _table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
+    """Each column as the type that it had, so that 007 and NA stay names."""
+    text = pd.read_csv(io.BytesIO(read_bytes(path)), dtype=str, keep_default_na=False, encoding="utf-8-sig")
+    columns: dict[str, Any] = {}
+    for (name, kind), (_, column) in zip(kinds.items(), text.items(), strict=True):
+        if kind == "text":
+            columns[name] = column.str.replace(r"^'(?='*[=+\-@\t\r])", "", regex=True)
+        elif kind == "bool":
+            columns[name] = column == "True"
+        else:
+            columns[name] = (
+                column.replace("", "nan").astype(float).astype("int64" if kind == "int" else "float64")
+            )
+    return pd.DataFrame(columns)

@@ -1,0 +1,1 @@
+"""What a model holds, how it runs today, and what is wrong with it."""

@@ -1,0 +1,1 @@
+"""One driver, and a folder for each job that it runs."""

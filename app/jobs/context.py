@@ -1,0 +1,115 @@
+"""What every job is given to run under: from a study's [search] keys to the search loop's settings."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from headworks.optimizers.algorithms.methods import Choice
+from headworks.optimizers.search import cluster
+from headworks.optimizers.search.loop import Ending, Milestone, Settings
+from headworks.simulators.errors import InputError, did_you_mean
+from headworks.simulators.units import Unit, UnitSystem
+
+from ..files import checkpoint
+from ..files.inputs import Inputs
+from ..files.output import OUTPUT_FILES, check_folder
+from ..studies.keys import Search
+from ..studies.origin import Origin
+
+_MOST_DEFAULT_WORKERS = 4
+_IN_SECONDS = replace(UnitSystem.of("lps"), time=Unit("s", 1.0))
+_ROOM_FOR_A_REPORT = 8_000_000
+ENDING_NOTES: dict[Ending, str] = {
+    "interrupted": "The search was stopped by hand; this is the best design that it had found.",
+    "worker lost": "A worker was lost, perhaps for lack of memory; this is the best design found until then.",
+}
+
+
+class Listener:
+    """Hears how a job goes. This one keeps quiet."""
+
+    def note(self, text: str) -> None:
+        """Something that the user should know now, not only at the end."""
+
+    def progress(self, standing: Milestone, spent: float) -> None:
+        """The best so far, and the share of the budget spent."""
+
+
+@dataclass
+class Context:
+    listener: Listener
+    started: float
+    out: Path | None = None
+    exits: ExitStack = field(default_factory=ExitStack)  # closed when the job ends
+    _told: int = 0
+
+    def tell(self, inputs: Inputs) -> None:
+        """Pass on the notes that have come since the last time."""
+        for note in inputs.notes[self._told :]:
+            self.listener.note(note)
+        self._told = len(inputs.notes)
+
+    def check_out(self, inputs: Inputs, written: Sequence[str] = OUTPUT_FILES) -> None:
+        """Call once every input has been read, and before any long work."""
+        if self.out:
+            size = sum(path.stat().st_size for path in inputs.paths)
+            check_folder(self.out, written, inputs.paths, _ROOM_FOR_A_REPORT + 3 * size)
+
+    def settings(self, study: BaseModel, search: Search, inputs: Inputs, default_seconds: float) -> Settings:
+        origin, journal, client, workers = inputs.origin, None, search.scheduler, search.workers
+        seconds = time_limit_of(search, origin, default_seconds)
+        self.check_out(inputs)
+        if self.out:
+            journal, self.started = checkpoint.journal_in(
+                self.out, study, inputs.hashes, self.started, search.resume
+            )
+        elif search.resume:
+            raise InputError(
+                f"{origin.place('search', 'resume')}: give `out` too, the folder with the checkpoint."
+            )
+        if client is not None:
+            with origin.at("search", "scheduler"):
+                client = (
+                    self.exits.enter_context(cluster.connect(client)) if isinstance(client, str) else client
+                )
+                present = cluster.worker_count(client)
+            workers = workers or present
+        limit = search.max_simulations or math.inf
+        return Settings(
+            search.seed, workers or default_workers(), seconds, limit, self.started, journal, client
+        )
+
+
+def default_workers() -> int:
+    from loky import cpu_count
+
+    return int(min(cpu_count(), _MOST_DEFAULT_WORKERS))
+
+
+def time_limit_of(search: Search, origin: Origin, default_seconds: float) -> float:
+    if search.time_limit is None:
+        return math.inf if search.max_simulations else default_seconds
+    with origin.at("search", "time_limit"):
+        seconds, _ = _IN_SECONDS.read(search.time_limit, "time")
+        if seconds <= 0:
+            raise InputError(f"'{search.time_limit}' leaves no time. Give a number of seconds above zero.")
+    return seconds
+
+
+def method_of(search: Search, origin: Origin, known: Sequence[str]) -> Choice:
+    """The first known method is the default."""
+    if search.method is not None and not isinstance(search.method, str):
+        own: Any = search.method
+        return own  # type: ignore[no-any-return]
+    name = (search.method or "default").lower().replace("nsga-ii", "nsga2")
+    if name != "default" and name not in known:
+        hint = did_you_mean(name, known)
+        raise InputError(
+            f"{origin.place('search', 'method')}: no method '{name}'.{hint} Choose from: {', '.join(known)}."
+        )
+    return known[0] if name == "default" else name

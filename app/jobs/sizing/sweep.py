@@ -1,0 +1,57 @@
+"""Cost and pump head over confidence and spread. Each point is a search and a certification of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from headworks.optimizers.search.problem import Design
+from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.sizing.solve import Method, solve
+
+from ..record import header
+from .build import Posed
+from .sized import Sized
+from .study import Uncertain
+
+_SPREADS = ("demand_cv", "min_pressure_cv", "roughness_cv")
+
+
+def sweep_points(stated: Uncertain) -> list[Uncertain]:
+    """Each spread is given to all that the study has uncertain.
+
+    With none, the confidence makes no difference.
+    """
+    varied = [name for name in _SPREADS if getattr(stated, name)] or ["demand_cv"]
+    confidences = sorted(set(stated.sweep_confidence))
+    return [
+        stated.model_copy(update={"confidence": confidence, **dict.fromkeys(varied, spread)})
+        for spread in sorted(set(stated.sweep_spread))
+        for confidence in (confidences if spread else confidences[:1])
+    ]
+
+
+def sweep(posed: Posed, stated: Uncertain, method: Method, course: Course) -> pd.DataFrame:
+    """Within the budget that the study's own design has left."""
+    points, units = sweep_points(stated), posed.inputs.model.network.units
+    rows, begin = [], list[Design]()
+    for done, point in enumerate(points):
+        share = 1 / (len(points) - done)
+        problem, proof = posed.under(point, replace(course.part(share), seed=course.settings.seed))
+        delivered = solve(replace(problem, begin=begin[-1] if begin else None), method, course, proof, share)
+        begin.append(delivered.design)
+        sized, certificate = Sized(problem, delivered, posed.demands, posed.demands), delivered.certificate
+        spread = max(getattr(point, name) or 0.0 for name in _SPREADS)
+        for confidence in [point.confidence] if spread else sorted(set(stated.sweep_confidence)):
+            row = {
+                "spread": spread,
+                "confidence": confidence,
+                "feasible": delivered.feasible,
+                "cost": round(sized.objective, 2),
+            }
+            if posed.pumping:
+                row[header("pump_head", "length", units)] = round(delivered.head / units.length.si, 3)
+            rows.append(row | {"reliability": certificate.reliability if certificate else np.nan})
+        if course.is_stopped:
+            break
+    return pd.DataFrame(rows)

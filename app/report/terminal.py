@@ -1,0 +1,58 @@
+"""Notes and the progress bar, on standard error."""
+
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TextColumn
+
+from headworks.optimizers.search.loop import Milestone
+
+from ..jobs.context import Listener
+
+_SECONDS_BETWEEN_LINES = 10.0
+_SLOW_RUN = 2.0  # seconds
+
+
+class Terminal(Listener):
+    """Where standard error is a file or a pipe, a line now and then takes the bar's place."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        columns = (BarColumn(20), TextColumn("{task.description}", markup=False))
+        self._bar = Progress(*columns, console=self._console, transient=True, refresh_per_second=4)
+        self._task: TaskID | None = None
+        self._last_line = 0.0
+        self._opened = time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._task is not None:
+            self._bar.stop()
+
+    def note(self, text: str) -> None:
+        self._console.print(f"Note: {text}")
+
+    def progress(self, standing: Milestone, spent: float) -> None:
+        score = standing.score
+        figure = f"{score.objective:z,.0f}" if abs(score.objective) >= 100 else f"{score.objective:z.4g}"
+        best = f"best {figure}" if score.feasible else "no design meets the limits yet"
+        text = f"{best} | {standing.simulations:,} simulations | {standing.seconds:.0f} s"
+        self._show(text, spent, " | Ctrl-C keeps the best")
+
+    def running(self, share: float) -> None:
+        """How far a single run has got. A quick one shows nothing."""
+        if (seconds := time.monotonic() - self._opened) >= _SLOW_RUN:
+            self._show(f"running the model: {share:.0%} | {seconds:.0f} s", share)
+
+    def _show(self, text: str, share: float, hint: str = "") -> None:
+        if self._console.is_terminal or self._console.is_jupyter:
+            if self._task is None:
+                self._bar.start()
+                self._task = self._bar.add_task("", total=1.0)
+            self._bar.update(self._task, completed=share, description=text + hint)
+        elif time.monotonic() - self._last_line >= _SECONDS_BETWEEN_LINES:
+            self._last_line = time.monotonic()
+            self._console.print(text)

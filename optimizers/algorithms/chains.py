@@ -1,0 +1,75 @@
+"""What annealing and line-up competition share: one long run per worker, handed out a leg at a time."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from random import Random
+from typing import Any, Generic, Protocol, TypeVar
+
+from ..search.algorithm import Standing, Task
+from ..search.checkpoint import packed, unpacked
+from ..search.problem import Oracle, Problem, Scored
+
+
+class Stretch(Task, Protocol):
+    @property
+    def carried(self) -> Sequence[Scored]:
+        """The designs that a run would go on from."""
+
+
+LegT = TypeVar("LegT", bound=Stretch)
+
+_SECONDS_PER_LEG = 0.2
+_FEWEST_LEGS = 100  # in a simulation limit
+_FINE = 30  # a variable with more values stands for a real number
+
+
+class Relay(ABC, Generic[LegT]):
+    """A leg answers with the leg that carries on from it."""
+
+    def __init__(self, problem: Problem[Oracle], max_simulations: float = math.inf) -> None:
+        self.choices: list[int] = problem.choices.tolist()
+        self.leg_length = max(1, int(min(_SECONDS_PER_LEG / problem.effort, max_simulations / _FEWEST_LEGS)))
+        self._resting: list[LegT] = []
+        self._running: list[LegT] = []
+        self._recalled: list[list[Scored]] = []
+        self._begun = 0
+
+    @abstractmethod
+    def begin(self, standing: Standing, designs: Sequence[Scored]) -> LegT: ...
+
+    @abstractmethod
+    def resume(self, leg: LegT, standing: Standing) -> LegT | None:
+        """The leg as it should run now, or None if that run is over."""
+
+    def ask(self, standing: Standing) -> LegT | None:
+        if self._begun < standing.workers and max(self.choices) > 1:
+            self._begun += 1
+            designs = self._recalled.pop() if self._recalled else [standing.best]
+            self._resting.append(self.begin(standing, designs))
+        while self._resting:
+            if leg := self.resume(self._resting.pop(0), standing):
+                self._running.append(leg)
+                return leg
+        return None
+
+    def tell(self, task: LegT, answer: LegT | None, best: Scored | None) -> None:
+        del self._running[0]
+        self._resting.append(answer or task)
+
+    def memory(self) -> Any:
+        return [
+            *(packed(leg.carried) for leg in (*self._resting, *self._running)),
+            *map(packed, self._recalled),
+        ]
+
+    def recall(self, memory: Any) -> None:
+        self._recalled = [unpacked(rows) for rows in memory]
+
+
+def other_value(value: int, count: int, quick: Random, leap: float) -> int:
+    """A neighbouring value, or with the chance `leap` any other."""
+    if quick.random() < leap:
+        return (value + quick.randrange(1, count)) % count
+    step = quick.choice((-1, 1)) * (round((count / 4) ** quick.random() ** 0.5) if count > _FINE else 1)
+    return value + step if 0 <= value + step < count else value - step

@@ -1,0 +1,1 @@
+"""What the EPANET jobs share: loading cases, limits and economics."""

@@ -1,0 +1,1 @@
+"""The default storage method: changes that the last runs' flooding suggests."""

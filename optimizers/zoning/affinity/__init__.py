@@ -1,0 +1,1 @@
+"""The zoning method of Gao, Yao and Ye (2016)."""

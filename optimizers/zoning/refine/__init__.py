@@ -1,0 +1,1 @@
+"""The default zoning method: partitions annealed on the benefit itself."""

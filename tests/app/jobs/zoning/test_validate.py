@@ -1,0 +1,205 @@
+import numpy as np
+import pandas as pd
+import pytest
+from networks import inp, looped, model_of, simulate_with_wntr
+
+import headworks
+from headworks.optimizers.zoning import performance as service
+from headworks.simulators.epanet.engine import Detail, Engine
+
+ZONES = "node,zone\nB,low\nC,low\nD,low\nA,\n"
+BOUNDARY = "link,action,setting_m\n2,prv,30\n3,close,\n"
+PIPES = "1 R A 600 300 120\n2 A B 800 300 120\n3 A C 700 300 120\n4 B D 900 300 120\n5 C D 500 300 120"
+JUNCTIONS = "A 12 10\nB 15 25\nC 10 18\nD 14 22"
+
+
+@pytest.fixture
+def validate(write):
+    def validate(model=None, zones=ZONES, boundary=BOUNDARY, **options):
+        tables = {"zones": write("z.csv", zones), "boundary": boundary and write("b.csv", boundary)}
+        return headworks.validate(write("m.inp", model or looped()), min_pressure="20 m", **tables, **options)
+
+    return validate
+
+
+def at_fault(result):
+    assert not result.feasible
+    return set(
+        result.checks.query("verdict == 'fail'")[["check", "element"]].itertuples(index=False, name=None)
+    )
+
+
+def test_a_sound_zoning_passes_with_figures_that_wntr_confirms(validate):
+    result = validate()
+    pressure = simulate_with_wntr(result.to_wntr()).node["pressure"].iloc[0][["B", "C", "D"]]
+    row = result.summary.set_index("zone").loc["low"]
+    assert result.feasible
+    assert (row["mean_pressure_m"], row["min_pressure_m"]) == pytest.approx(
+        (pressure.mean(), pressure.min()), abs=1e-3
+    )
+    assert row["normalised_variance"] == pytest.approx(
+        np.var((pressure - pressure.min()) / np.ptp(pressure)), abs=1e-3
+    )
+    assert (row["demand_l_per_s"], row["pipe_length_m"]) == (65, 1400 + 750)
+    assert result.inlets.iloc[0][["demand_cut_off_l_per_s", "junctions_cut_off"]].tolist() == [65, 3]
+
+
+def test_it_catches_a_cut_off_junction_that_draws_nothing(validate):
+    model = looped(junctions=JUNCTIONS + "\nE 10 0", pipes=PIPES + "\n6 D E 100 100 120")
+    assert at_fault(validate(model, boundary=BOUNDARY + "6,close,\n")) == {("supplied", "E")}
+
+
+def test_it_notes_the_junctions_without_demand_that_the_zones_take_below_the_limit(validate):
+    model = looped(
+        junctions=JUNCTIONS + "\nKnoll 30 0\nHill 35 0\nValley 5 0\nLowToday 42 0",
+        pipes=PIPES
+        + "".join(f"\n{name} D {name} 100 100 120" for name in ("Knoll", "Hill", "Valley", "LowToday")),
+    )
+    result = validate(model, zones=ZONES + "Knoll,low\nHill,low\nValley,low\nLowToday,low\n")
+    hill = simulate_with_wntr(result.to_wntr()).node["pressure"]["Hill"].min()
+    assert result.feasible
+    assert result.notes[-1].startswith(
+        f"2 junction(s) without demand fall below 20 m, as low as {hill:.2f} m: Hill, Knoll."
+    )
+
+
+def test_it_catches_an_open_boundary_pipe(validate):
+    assert at_fault(validate(boundary="link,action,setting_m\n2,prv,30\n")) == {("closed in", "3")}
+
+
+def test_it_catches_a_valve_set_too_low_and_tells_when(validate):
+    model = looped(
+        junctions="A 12 10\nB 15 25\nC 10 18\nD 14 22 day", patterns="day 1 1 3 1", times="Duration 3"
+    )
+    result = validate(model, boundary=BOUNDARY.replace("30", "21"))
+    assert at_fault(result) == {("pressure", "D")}
+    assert result.checks.query("verdict == 'fail'")["time_h"].item() == 2
+    assert "below its floor of 20 m at 2:00" in result.faults[0]
+
+
+def test_it_catches_a_starved_tank(validate):
+    model = looped(tanks="T 48 3 0 6 30 0", pipes=PIPES + "\n6 D T 100 150 120", times="Duration 24")
+    assert at_fault(validate(model, ZONES + "T,low\n")) == {("tank levels", "T")}
+
+
+def test_it_catches_a_control_that_reopens_a_closed_pipe(validate):
+    result = validate(looped(controls="LINK 3 OPEN AT TIME 2", times="Duration 4"))
+    assert at_fault(result) == {("closed in", "3")}
+    assert result.faults == ("Closed in: 3 is opened by a control at 2:00.",)
+
+
+def test_it_catches_a_zone_in_two_pieces_and_one_with_no_inlet(validate):
+    found = at_fault(
+        validate(
+            zones="node,zone\nB,x\nC,x\nD,y\n", boundary="link,action\n2,meter\n3,meter\n4,close\n5,close\n"
+        )
+    )
+    assert found == {("connected", "C"), ("supplied", "y"), ("supplied", "D")}
+
+
+def test_velocity_and_reversals_fail_only_where_they_are_limited(validate):
+    result = validate()
+    assert list(result.checks.query("verdict == 'note'")["element"]) == ["5"]
+    assert at_fault(validate(max_reversals=0, max_velocity="0.8 m/s")) == {
+        ("flow reversals", "5"),
+        ("velocity", "2"),
+    }
+
+
+def test_with_no_boundary_the_strongest_inflow_is_metered(validate):
+    result = validate(boundary=None)
+    assert result.feasible
+    assert result.boundary[["link", "action"]].to_numpy().tolist() == [["3", "meter"], ["2", "close"]]
+
+
+@pytest.mark.parametrize(("model", "boundary"), [("today", True), ("design", True), ("design", False)])
+def test_our_own_zones_pass_on_either_model(tmp_path, model, boundary):
+    town, out = headworks.example("hillside.inp"), tmp_path / "out"
+    zoned = headworks.zone(town, min_pressure=20, workers=1, max_simulations=800, out=out)
+    tables = {"zones": out / "zones.csv", "boundary": out / "boundary.csv" if boundary else None}
+    result = headworks.validate(town if model == "today" else out / "design.inp", min_pressure=20, **tables)
+    assert result.feasible
+    assert result.objective == pytest.approx(zoned.objective if model == "today" else 0, abs=1)
+
+
+@pytest.mark.parametrize("boundary", ["2,prv,25\n3,close,", "2,close,\n3,prv,25"])
+def test_a_boundary_may_run_just_below_an_existing_valve(validate, boundary):
+    model = inp(
+        junctions="In 0 0\nOut 0 0\nA 0 5",
+        reservoirs="R 60",
+        pipes="1 R In 100 200 120\n2 Out A 100 200 120\n3 R A 100 200 120",
+        valves="V In Out 200 PRV 50",
+    )
+    result = validate(model, "node,zone\nA,z\n", f"link,action,setting_m\n{boundary}\n")
+    assert result.feasible
+    assert validate(result.design, "node,zone\nA,z\n", None).feasible
+
+
+def test_spaces_that_look_alike_do_not_split_a_zone(validate):
+    result = validate(zones="node,zone\nB,low town\nC,low\u00a0town\nD,low  town\n")
+    assert set(result.zones["zone"]) == {"", "low town"}
+
+
+def test_a_results_own_tables_can_be_validated_and_saved(validate, tmp_path):
+    first = validate()
+    tables = {"zones": first.zones, "boundary": first.boundary}
+    headworks.validate(tmp_path / "m.inp", min_pressure="20 m", **tables, out=tmp_path / "out")
+    assert headworks.load(tmp_path / "out").objective == first.objective
+
+
+def test_a_built_zone_whose_pipe_was_opened_again_fails_without_a_boundary_table(validate):
+    reopened = validate().design.decode().replace("Closed", "Open")
+    assert at_fault(validate(reopened, boundary=None)) == {("closed in", "3")}
+
+
+def test_a_valve_at_a_reservoir_and_two_at_one_junction_are_built_so_that_epanet_accepts_them(validate):
+    model = inp(junctions="A 0 5", reservoirs="R 60", pipes="1 R A 100 200 120\n2 A R 100 200 120")
+    result = validate(model, "node,zone\nA,z\n", "link,action,setting_m\n1,prv,30\n2,prv,29\n")
+    assert result.nodes["min_pressure_m"][0] == pytest.approx(30, abs=0.01)
+
+
+def test_water_from_a_draining_tank_is_as_old_as_the_tank_takes_to_empty():
+    text = inp(junctions="J 10 30", tanks="T 50 3 0 6 10 0", pipes="P T J 1000 300 120")
+    with Engine(model_of(text)) as engine:
+        age = service.water_age(engine.run(Detail.DEMANDS))
+    assert age[0] == pytest.approx(np.pi / 4 * (10**2 * 3 + 0.3**2 * 1000) / 0.03, rel=1e-4)
+
+
+def test_water_age_and_resilience_agree_with_wntr(write):
+    import wntr
+
+    text = looped(times="Duration 48\nQuality Timestep 0:01", options="Quality Age")
+    with Engine(model_of(text)) as engine:
+        run = engine.run(Detail.DEMANDS)
+    network = wntr.network.WaterNetworkModel(str(write("m.inp", text)))
+    theirs = simulate_with_wntr(network)
+    assert service.water_age(run)[:4] == pytest.approx(
+        theirs.node["quality"].iloc[-1][list("ABCD")], rel=0.01
+    )
+    tables = [theirs.node[name] for name in ("head", "pressure", "demand")]
+    assert service.todini(run, 20) == pytest.approx(
+        wntr.metrics.todini_index(*tables, theirs.link["flowrate"], network, 20).iloc[0], rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("zones", "boundary", "message"),
+    [
+        (ZONES + "Q,low\n", BOUNDARY, "z.csv, line 6: the model has no node 'Q'"),
+        (ZONES + "B,high\n", BOUNDARY, "line 6: node B is in zone 'low' and in zone 'high'"),
+        ("node,zone\nA,\n", BOUNDARY, "no node has a zone"),
+        (ZONES, "link,action\n2,shut\n", "b.csv, line 2: there is no action 'shut'"),
+        (ZONES, "link,action\n2,prv\n", "a prv needs a setting"),
+        (ZONES, BOUNDARY + "2,close,\n", "2 has a row already"),
+    ],
+)
+def test_bad_tables_are_named_with_their_line(validate, zones, boundary, message):
+    with pytest.raises(headworks.InputError, match=message):
+        validate(zones=zones, boundary=boundary)
+
+
+def test_zones_may_come_as_a_data_frame(write):
+    zones = pd.DataFrame({"node": list("BCD"), "zone": [1, 1, 1]})
+    assert list(
+        headworks.validate(write("m.inp", looped()), zones=zones, min_pressure=20).summary["zone"]
+    ) == ["1", ""]

@@ -1,0 +1,87 @@
+"""A gain must be there with the conduits in pieces too, and a coarse step must not block a design."""
+
+import pytest
+from sewers import in_feet, sewer, stock_flood, stock_report, with_overflow
+from test_swmm import ELEVATIONS, opened, routed
+
+import headworks
+from headworks.jobs.storage.messages import percent
+from headworks.simulators.swmm.splitting import PIECES, with_split_conduits
+
+# A long, rough pipe is too small for a steady inflow, so nothing below it can help.
+ONE_REACH = sewer(
+    {"END_TIME": "6:00", "ROUTING_STEP": "5"},
+    junctions="A 12.5 5\nB 10 5",
+    outfalls="Out 8.5 FREE",
+    conduits="AB A B 1200 0.03 0 0\nBO B Out 100 0.013 0 0",
+    xsections="AB CIRCULAR 1.2 0 0 0\nBO CIRCULAR 1.5 0 0 0",
+    timeseries="wave 0:00 0\nwave 0:10 1.35\nwave 4:00 1.35\nwave 4:10 0",
+    coordinates="",
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        sewer(),
+        in_feet(),
+        sewer({"LINK_OFFSETS": "ELEVATION"}, conduits=ELEVATIONS),
+        sewer(
+            conduits="AB A B 150 0.013 0.2 0.4\nBC B C 150 0.013 0 0\nCO C Out 150 0.013 0 0",
+            losses="BC 0.5 1 0.4",
+        ),
+    ],
+    ids=["SI", "US", "elevations", "offsets and losses"],
+)
+def test_short_conduits_flood_much_the_same_in_pieces(text):
+    model = opened(text.replace("ROUTING_STEP 10", "ROUTING_STEP 1"))
+    split = opened(with_split_conduits(model.document).to_bytes())
+    whole, pieces = routed(model), routed(split)
+    assert len(split.network.links) == PIECES * len(model.network.links)
+    assert pieces.total_flood == pytest.approx(whole.total_flood, rel=0.15)
+    assert pieces.flood.sum() == pytest.approx(pieces.flood[pieces.index["B"]], abs=0.5)
+
+
+def test_only_the_conduits_at_given_nodes_may_be_split():
+    model = opened(sewer())
+    links = opened(with_split_conduits(model.document, ["a"]).to_bytes()).network.links
+    assert links == ("AB", "AB~1", "AB~2", "AB~3", "BC", "CO")
+
+
+@pytest.mark.parametrize("files", ["", 'USE HOTSTART "state.hsf"'], ids=["cold", "hot"])
+def test_a_real_gain_stands(write, files):
+    stock_report(
+        write("spin.inp", sewer(timeseries="wave 0:00 0.1 9:00 0.1", files='SAVE HOTSTART "state.hsf"'))
+    )
+    record = headworks.storage(write("m.inp", sewer(files=files)), workers=1, max_simulations=60).record
+    assert record["stands"]
+    assert record["split_conduits"]["gain_split"] >= 0.8 * record["split_conduits"]["gain"] > 0.4
+
+
+@pytest.mark.parametrize("budget", [20, 150])
+def test_a_gain_that_one_long_conduit_makes_up_does_not_stand(write, budget):
+    result = headworks.storage(
+        write("m.inp", ONE_REACH),
+        candidates="B",
+        volume=["10 m3", "80 m3"],
+        workers=1,
+        max_simulations=budget,
+    )
+    assert not result.record["stands"]
+    assert "does not stand" in str(result)
+    assert any("conduits are too long to trust" in note for note in result.notes)
+    assert budget < 100 or not len(result.units)
+
+
+def test_a_small_gain_is_not_told_as_nothing():
+    assert [percent(share) for share in (0.00074, 0.052, 0.664, 1.0)] == ["0.074%", "5.2%", "66%", "100%"]
+
+
+def test_a_finer_step_is_taken_where_the_continuity_error_alone_refuses_a_tank(write):
+    text = with_overflow(step=10)
+    result = headworks.storage(write("m.inp", text), candidates="B", workers=1, max_simulations=100)
+    record = result.record
+    assert record["routing_step_s"] < 10
+    assert any("The search went on at" in note for note in result.notes)
+    assert (result.feasible, result.objective < 0.5 * record["objective_before"]) == (True, True)
+    assert stock_flood(write("design.inp", result.design)) == pytest.approx(record["flood_m3"], abs=2)
