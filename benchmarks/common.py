@@ -20,7 +20,7 @@ import psutil
 
 from headworks.files.inputs import SupplyInputs
 from headworks.jobs.registry import study_file
-from headworks.jobs.sizing.build import Posed, pose
+from headworks.jobs.sizing.build import Posed, build_problem
 from headworks.jobs.sizing.study import SizeStudy
 from headworks.studies.origin import validated
 
@@ -96,7 +96,7 @@ def confirmed(
 def posed_of(path: Path) -> Posed:
     values, origin = study_file(path, {}, flags=False)
     study = validated(SizeStudy, values, origin)
-    return pose(study, SupplyInputs(origin, study.model))
+    return build_problem(study, SupplyInputs(origin, study.model))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -28,8 +28,8 @@ class Gauge(Listener):
     def __init__(self) -> None:
         self.megabytes: dict[int, float] = {}
 
-    def progress(self, standing: Any, spent: float) -> None:
-        self.megabytes[standing.simulations] = psutil.Process().memory_info().rss / 1e6
+    def progress(self, state: Any, spent: float) -> None:
+        self.megabytes[state.simulations] = psutil.Process().memory_info().rss / 1e6
 
 
 def memory_rows(study: Path) -> list[tuple[str, str]]:
@@ -63,8 +63,8 @@ def read(path: Path) -> tuple[int, float, float]:
 
 def reading_row(path: Path) -> tuple[str, ...]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        junctions, seconds, memory = map(median, zip(*pool.map(read, [path] * 3), strict=True))
-    return f"{junctions:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}", f"{memory:.0f}"
+        junctions, seconds, saved = map(median, zip(*pool.map(read, [path] * 3), strict=True))
+    return f"{junctions:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}", f"{saved:.0f}"
 
 
 def seconds_to_open(report: Path) -> float:

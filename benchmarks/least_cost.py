@@ -37,11 +37,11 @@ def genetic_algorithm(study: Path, seconds: float, seed: int) -> tuple[float, in
     from pymoo.termination.max_time import TimeBasedTermination
 
     problem = posed_of(study).problem
-    oracle = problem.open()
+    simulator = problem.open()
 
     class Sizing(Problem):
         def _evaluate(self, designs: np.ndarray, out: dict[str, np.ndarray]) -> None:
-            scores = np.array([oracle.score(design) for design in np.ascontiguousarray(designs, np.int64)])
+            scores = np.array([simulator.score(design) for design in np.ascontiguousarray(designs, np.int64)])
             out["G"], out["F"] = scores.T[:2]
 
     operators = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}

@@ -19,14 +19,14 @@ DESIGNS = 200
 
 def time_case(study: Path, scratch: Path) -> tuple[str, ...]:
     problem, random = posed_of(study).problem, np.random.default_rng(0)
-    options, oracle = problem.options, problem.open()
+    options, simulator = problem.options, problem.open()
     unrelated = list(random.integers(problem.choices // 2, problem.choices, (DESIGNS, len(problem.choices))))
     moves: list[Design] = []
     for variable in random.integers(len(problem.choices), size=DESIGNS // 2):
         moves += [unrelated[0], unrelated[0] - (np.arange(len(problem.choices)) == variable)]
-    oracle.score(moves[0])
-    whole = seconds_each(lambda: [oracle.score(design) for design in unrelated], DESIGNS)
-    move = seconds_each(lambda: [oracle.score(design) for design in moves], DESIGNS)
+    simulator.score(moves[0])
+    whole = seconds_each(lambda: [simulator.score(design) for design in unrelated], DESIGNS)
+    move = seconds_each(lambda: [simulator.score(design) for design in moves], DESIGNS)
 
     written = options.source.with_document(options.written(unrelated[0]))
     engine, clock = library(written.version), ctypes.byref(ctypes.c_long())

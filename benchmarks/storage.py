@@ -57,8 +57,8 @@ def main() -> None:
         figures = (median(ours), min(ours), max(ours), *map(median, theirs))
         split = "" if any(map(math.isnan, savings)) else f"{min(savings):.0%}"
         stands = f"{sum(run.record['stands'] for run in runs)} of {len(runs)}"
-        memory = f"{max(run.peak_bytes for run in runs) / 1e6:.0f}"
-        rows.append((name, budget, target, *map(shown, figures), split, stands, memory))
+        saved = f"{max(run.peak_bytes for run in runs) / 1e6:.0f}"
+        rows.append((name, budget, target, *map(shown, figures), split, stands, saved))
     print_machine()
     header = ("Case", "Runs", "Target", "Median", "Best seed", "Worst seed", "Annealing", "GA")
     print_table((*header, "Least saved with split conduits", "Stands the recheck", "Memory (MB)"), rows)

@@ -13,7 +13,7 @@ from common import check, measure, posed_of, print_machine, print_table, seconds
 
 from headworks.inp_models import FOLDER
 from headworks.optimizers.algorithms.lineup import LineUp
-from headworks.optimizers.search.loop import Settings, search
+from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.sizing.successive.method import Successive
 from headworks.optimizers.sizing.uncertainty import Uncertainty
 from headworks.simulators.epanet.engine import Detail
@@ -37,16 +37,16 @@ demand_cv = 0.1
 def time_solver(study: Path) -> tuple[str, ...]:
     """On a design near the least cost, where flows are most sensitive."""
     problem = posed_of(study).problem
-    settings = Settings(max_simulations=300)
+    settings = SearchSettings(max_simulations=300)
     design = search(problem, Successive(problem, settings), settings).best.design
-    oracle = problem.open()
-    oracle.score(design)
-    (engine,), random = oracle.engines, np.random.default_rng(0)
-    factors = Uncertainty(demand_cv=0.1).draw(oracle.network, 1000, random, stratified=True).factors
+    simulator = problem.open()
+    simulator.score(design)
+    (engine,), random = simulator.engines, np.random.default_rng(0)
+    factors = Uncertainty(demand_cv=0.1).draw(simulator.network, 1000, random, stratified=True).factors
 
     def together() -> np.ndarray:
         return next(
-            solve_together(engine, oracle.pattern, engine.run(Detail.DEMANDS), factors, flows=False)
+            solve_together(engine, simulator.pattern, engine.run(Detail.DEMANDS), factors, flows=False)
         ).head.T
 
     def in_a_loop() -> np.ndarray:
@@ -66,11 +66,11 @@ def time_solver(study: Path) -> tuple[str, ...]:
 def irrigation(seeds: list[int]) -> list[tuple[str, ...]]:
     """Every method on the same sample as the enumeration."""
     posed = posed_of(FOLDER / "irrigation.toml")
-    problem, _ = posed.under(posed.study.uncertainty, Settings())
-    oracle = problem.open()
-    scores = [oracle.score(np.array(design)) for design in product(*map(range, problem.choices))]
+    problem, _ = posed.under(posed.study.uncertainty, SearchSettings())
+    simulator = problem.open()
+    scores = [simulator.score(np.array(design)) for design in product(*map(range, problem.choices))]
     rows = [("enumeration", f"{min(scores).objective:,.0f}", "", f"{len(scores):,}")]
-    budgets = [Settings(seed, max_simulations=2500) for seed in seeds]
+    budgets = [SearchSettings(seed, max_simulations=2500) for seed in seeds]
     found = {
         "successive": [search(problem, Successive(problem, budget), budget) for budget in budgets],
         "lineup": [search(problem, LineUp(problem), budget) for budget in budgets],

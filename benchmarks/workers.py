@@ -17,7 +17,7 @@ from swmm.toolkit import solver
 
 from headworks.jobs.context import Listener
 from headworks.jobs.registry import carry_out, opened, study_file
-from headworks.optimizers.search.algorithm import Standing
+from headworks.optimizers.search.algorithm import SearchState
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.problem import Scored
 from headworks.optimizers.storage.archive import Goal
@@ -33,8 +33,8 @@ class Stopwatch(Listener):
     def __init__(self) -> None:
         self.reached: dict[int, float] = {}
 
-    def progress(self, standing: Any, spent: float) -> None:
-        self.reached.setdefault(standing.simulations, time.perf_counter())
+    def progress(self, state: Any, spent: float) -> None:
+        self.reached.setdefault(state.simulations, time.perf_counter())
 
     def runs_per_second(self, budget: int) -> float:
         """From when the workers have started until the pause for the first recheck."""
@@ -58,19 +58,19 @@ def bare_run(path: Path) -> None:
 
 def own_work(study: Path) -> tuple[str, ...]:
     problem, random, thinking = problem_of(study), np.random.default_rng(1), 0.0
-    with closing(problem.open()) as oracle, tempfile.TemporaryDirectory() as scratch:
-        today, goal = oracle.trial(()), Goal(problem.flood_weight, problem.counted)
+    with closing(problem.open()) as simulator, tempfile.TemporaryDirectory() as scratch:
+        today, goal = simulator.trial(()), Goal(problem.flood_weight, problem.counted)
         method, start = Guided(problem, [goal], [today]), Scored(problem.start, problem.score_of(today))
         for number in range(RUNS):
             started = time.perf_counter()
-            task = method.ask(Standing(start, number / RUNS, 1, random, Front()))
+            task = method.ask(SearchState(start, number / RUNS, 1, random, Front()))
             thinking += time.perf_counter() - started
-            trial, started = oracle.trial(task.units, task.give_up_above), time.perf_counter()
+            trial, started = simulator.trial(task.units, task.give_up_above), time.perf_counter()
             method.tell(task, trial, None)
             thinking += time.perf_counter() - started
         units, path = method.best(goal).units, Path(scratch, "design.inp")
         path.write_bytes(Editor(problem.sewer.document, problem.sewer.network).edited(units).to_bytes())
-        bare, whole = seconds_each(lambda: bare_run(path), 1), seconds_each(lambda: oracle.trial(units), 1)
+        bare, whole = seconds_each(lambda: bare_run(path), 1), seconds_each(lambda: simulator.trial(units), 1)
     thinking /= RUNS
     return *(f"{1e3 * s:.1f}" for s in (bare, whole, thinking)), f"{(whole + thinking) / bare - 1:.1%}"
 
@@ -102,19 +102,19 @@ def speeds(study: Path, method: str, seeds: list[int]) -> list[tuple[str, ...]]:
 def leaks(study: Path) -> list[tuple[object, ...]]:
     problem, me, rows = problem_of(study), psutil.Process(), []
     random = np.random.default_rng(1)
-    with closing(problem.open()) as oracle:
+    with closing(problem.open()) as simulator:
         for number in range(1, MANY_RUNS + 1):
-            oracle.score(random.integers(problem.choices))
+            simulator.score(random.integers(problem.choices))
             if number in (100, MANY_RUNS // 2, MANY_RUNS):
-                family = [me, *(psutil.Process(child.pid) for child in oracle.engine.process.children)]
+                family = [me, *(psutil.Process(child.pid) for child in simulator.engine.process.children)]
                 handles = sum(one.num_handles() if os.name == "nt" else one.num_fds() for one in family)
-                memory = sum(one.memory_info().rss for one in family) / 1e6
+                saved = sum(one.memory_info().rss for one in family) / 1e6
                 rows.append(
                     (
                         f"{number:,}",
                         handles,
-                        f"{memory:.0f}",
-                        len(list(oracle.engine.process.folder.iterdir())),
+                        f"{saved:.0f}",
+                        len(list(simulator.engine.process.folder.iterdir())),
                     )
                 )
     return rows

@@ -13,12 +13,12 @@ from common import arguments_for, confirmed, measure, print_machine, print_table
 
 from headworks.jobs.record import common_record
 from headworks.jobs.registry import opened, study_file
-from headworks.jobs.zoning.build import pose
+from headworks.jobs.zoning.build import build_problem
 from headworks.jobs.zoning.results import present
 from headworks.jobs.zoning.zoned import zoned
-from headworks.optimizers.search.evaluator import Judge
-from headworks.optimizers.search.loop import Settings
-from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.search.evaluator import Evaluator
+from headworks.optimizers.search.loop import SearchSettings
+from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.zoning.affinity import stages as affinity
 from headworks.optimizers.zoning.affinity.method import head_losses, made_to_hold, mains_of
 from headworks.optimizers.zoning.boundary import Zoning
@@ -32,7 +32,7 @@ def louvain(path: Path, out: Path, seed: int) -> dict[str, Any]:
     """Communities of the bare graph, made into zones as the published method's clusters are: the better
     of with and without a trunk left out."""
     study, inputs, _ = opened(*study_file(path, {}, flags=False))
-    problem = pose(study, inputs)
+    problem = build_problem(study, inputs)
     segments, graph = problem.segments, nx.Graph()
     graph.add_edges_from(zip(segments.tail.tolist(), segments.head.tolist(), strict=True))
     label = np.zeros(len(segments.size), np.int64)
@@ -42,16 +42,16 @@ def louvain(path: Path, out: Path, seed: int) -> dict[str, Any]:
     hubs = [max(sorted(community), key=graph.degree) for community in communities]
     paths, _ = affinity.inlet_paths(segments, hubs, head_losses(problem))
     off_trunk = affinity.without_trunk(segments, label, paths, mains_of(problem))
-    with closing(problem.open()) as oracle:
-        made_to_hold(judge := Judge(oracle), label)
-        made_to_hold(judge, affinity.merged_along_paths(segments, off_trunk, paths))
-    best = judge.ledger.best
+    with closing(problem.open()) as simulator:
+        made_to_hold(evaluator := Evaluator(simulator), label)
+        made_to_hold(evaluator, affinity.merged_along_paths(segments, off_trunk, paths))
+    best = evaluator.log.best
     plan = Plan.of(best.design) if best and best.score.feasible else Plan()
     zone = plan.zones(problem.model.network)
     found = zoned(
         problem, Zoning(tuple(map(str, range(1, zone.max() + 1))), zone, plan), study.limits, inputs
     )
-    result = present(found, common_record(study, inputs, Course(Settings(seed))), {}, {}, None)
+    result = present(found, common_record(study, inputs, SearchSequence(SearchSettings(seed))), {}, {}, None)
     result.save(out)
     return result.record
 
@@ -73,9 +73,9 @@ def main() -> None:
         ours, *theirs = found.values()
         figures = (f"{value:,.0f}" for value in (target, median(ours), min(ours), *map(median, theirs)))
         saved = median(run.record["leakage_saved"] for run in runs["refine"])
-        memory = " / ".join(f"{max(run.peak_bytes for run in some) / 1e6:,.0f}" for some in runs.values())
+        saved = " / ".join(f"{max(run.peak_bytes for run in some) / 1e6:,.0f}" for some in runs.values())
         held = sum(math.isfinite(benefit) for benefits in found.values() for benefit in benefits)
-        rows.append((name, limit, *figures, f"{saved:.0%}", f"{held} of {3 * len(ours)}", memory))
+        rows.append((name, limit, *figures, f"{saved:.0%}", f"{held} of {3 * len(ours)}", saved))
     print_machine()
     header = ("Case", "Seconds", "Target", "Median", "Worst seed", "Affinity", "Louvain", "Leakage saved")
     print_table((*header, "Designs that hold", "Memory, default / affinity (MB)"), rows)

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from headworks.optimizers.search.checkpoint import Journal, Page
+from headworks.optimizers.search.checkpoint import CheckpointEntry, CheckpointStore
 from headworks.simulators.errors import InputError
 from headworks.simulators.text import read_bytes
 
@@ -24,16 +24,16 @@ _LAST_PATIENCE = 10.0
 _log = logging.getLogger(__name__)
 
 
-def journal_in(
+def checkpoints_in(
     folder: Path, study: BaseModel, hashes: dict[str, str], started: float, resume: bool
-) -> tuple[Journal, float]:
+) -> tuple[CheckpointStore, float]:
     """A journal that saves itself there, and the job's start as if it had never been stopped."""
     # Files are known by their content, so a study may be resumed from another folder.
     digests = [[Path(name).name, digest] for name, digest in hashes.items()]
     stated = _stated(study)
     stated["search"] = {key: value for key, value in stated["search"].items() if key not in _MAY_CHANGE}
     identity = _flat(stated, hashes)
-    pages: list[Page] = []
+    pages: list[CheckpointEntry] = []
     if resume:
         saved = _read(folder / NAME)
         _require_same(folder / NAME, saved, identity, digests)
@@ -41,7 +41,7 @@ def journal_in(
 
     has_warned = False
 
-    def save(pages: list[Page]) -> None:
+    def save(pages: list[CheckpointEntry]) -> None:
         nonlocal has_warned
         head = {"format_version": FORMAT_VERSION, "study": identity, "input_sha256": digests}
         text = json.dumps(head | {"seconds": time.time() - started, "searches": pages}, allow_nan=False)
@@ -55,7 +55,7 @@ def journal_in(
                 _log.warning("A checkpoint is skipped, and the search goes on. %s", error)
             has_warned = True
 
-    return Journal(save, pages), started
+    return CheckpointStore(save, pages), started
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import pandas as pd
 from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.epanet.toolkit import release
 from headworks.simulators.errors import InputError
-from headworks.simulators.swmm.model import Sewer, parse_sewer, swmm_release
+from headworks.simulators.swmm.model import SwmmModel, parse_sewer, swmm_release
 from headworks.simulators.text import read_bytes
 from headworks.simulators.units import Dimension, UnitSystem
 
@@ -88,7 +88,7 @@ class SewerInputs(Inputs):
         if network_model is not None:
             raise InputError(f"model: give the path of a SWMM .inp file, not {type(network_model).__name__}.")
         path, data = self._read(model)
-        self.sewer: Sewer = parse_sewer(data, path, encoding, self._read_side_file, OUTPUT_FILES)
+        self.sewer: SwmmModel = parse_sewer(data, path, encoding, self._read_side_file, OUTPUT_FILES)
         self.units, self.notes = self.sewer.network.units, list(self.sewer.notes)
         self.versions = {"swmm": swmm_release(), "pyswmm": version("pyswmm")}
 

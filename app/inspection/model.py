@@ -13,7 +13,7 @@ from headworks.simulators.inp.document import Document
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.inp.opening import is_swmm
 from headworks.simulators.swmm.model import parse_sewer
-from headworks.simulators.swmm.network import Drainage
+from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.text import read_bytes
 
 from ..studies.keys import Study
@@ -24,7 +24,7 @@ from . import supply as supply_inspection
 
 @dataclass(frozen=True)
 class Inspection:
-    network: Network | Drainage
+    network: Network | SewerNetwork
     record: dict[str, Any]  # in SI
     text: str
 
@@ -37,7 +37,7 @@ def inspect_model(
         Study, {"task": "inspect", "model": path, "encoding": encoding}, Origin(flags=True)
     ).encoding
     data = read_bytes(path)
-    network: Network | Drainage
+    network: Network | SewerNetwork
     if is_swmm(Document.from_bytes(data, encoding, str(path))):
         sewer = parse_sewer(data, path, encoding)
         document, network, record = sewer.document, sewer.network, sewer_inspection.record_of(sewer, progress)

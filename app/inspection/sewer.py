@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from headworks.simulators.errors import some_of
-from headworks.simulators.swmm.engine import Engine, Routed, Watch
-from headworks.simulators.swmm.model import Sewer, swmm_release
+from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
+from headworks.simulators.swmm.model import SwmmModel, swmm_release
 from headworks.simulators.units import UnitSystem, clock
 
 _OTHERS = {"subcatchments": "SUBCATCHMENTS", "rain_gauges": "RAINGAGES", "pollutants": "POLLUTANTS"}
@@ -15,7 +15,7 @@ _WET = 0.05  # m3
 PATIENCE = 600.0  # seconds for today's run
 
 
-def record_of(sewer: Sewer, progress: Callable[[float], None]) -> dict[str, Any]:
+def record_of(sewer: SwmmModel, progress: Callable[[float], None]) -> dict[str, Any]:
     network, document = sewer.network, sewer.document
     with Engine(document, sewer.files) as engine:
 
@@ -64,7 +64,7 @@ def lines_of(record: dict[str, Any], units: UnitSystem) -> dict[str, str]:
     return lines
 
 
-def _today(sewer: Sewer, run: Routed) -> dict[str, Any]:
+def _today(sewer: SwmmModel, run: SwmmResults) -> dict[str, Any]:
     worst = np.argsort(-run.flood, kind="stable")[: int((run.flood > _WET).sum())]
     return {
         "flood_m3": run.total_flood,
@@ -75,7 +75,7 @@ def _today(sewer: Sewer, run: Routed) -> dict[str, Any]:
     }
 
 
-def _problems(run: Routed) -> list[str]:
+def _problems(run: SwmmResults) -> list[str]:
     if run.fault:
         return [f"It does not run to its end: {run.fault}."]
     problems = []

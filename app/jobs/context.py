@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from headworks.optimizers.algorithms.methods import Choice
 from headworks.optimizers.search import cluster
-from headworks.optimizers.search.loop import Ending, Milestone, Settings
+from headworks.optimizers.search.loop import Ending, HistoryPoint, SearchSettings
 from headworks.simulators.errors import InputError, did_you_mean
 from headworks.simulators.units import Unit, UnitSystem
 
@@ -36,7 +36,7 @@ class Listener:
     def note(self, text: str) -> None:
         """Something that the user should know now, not only at the end."""
 
-    def progress(self, standing: Milestone, spent: float) -> None:
+    def progress(self, state: HistoryPoint, spent: float) -> None:
         """The best so far, and the share of the budget spent."""
 
 
@@ -60,12 +60,14 @@ class Context:
             size = sum(path.stat().st_size for path in inputs.paths)
             check_folder(self.out, written, inputs.paths, _ROOM_FOR_A_REPORT + 3 * size)
 
-    def settings(self, study: BaseModel, search: Search, inputs: Inputs, default_seconds: float) -> Settings:
-        origin, journal, client, workers = inputs.origin, None, search.scheduler, search.workers
+    def settings(
+        self, study: BaseModel, search: Search, inputs: Inputs, default_seconds: float
+    ) -> SearchSettings:
+        origin, checkpoints, client, workers = inputs.origin, None, search.scheduler, search.workers
         seconds = time_limit_of(search, origin, default_seconds)
         self.check_out(inputs)
         if self.out:
-            journal, self.started = checkpoint.journal_in(
+            checkpoints, self.started = checkpoint.checkpoints_in(
                 self.out, study, inputs.hashes, self.started, search.resume
             )
         elif search.resume:
@@ -80,8 +82,8 @@ class Context:
                 present = cluster.worker_count(client)
             workers = workers or present
         limit = search.max_simulations or math.inf
-        return Settings(
-            search.seed, workers or default_workers(), seconds, limit, self.started, journal, client
+        return SearchSettings(
+            search.seed, workers or default_workers(), seconds, limit, self.started, checkpoints, client
         )
 
 

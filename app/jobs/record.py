@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from headworks.optimizers.algorithms.methods import Choice
 from headworks.optimizers.search.problem import FAILED
-from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.arrays import Floats
 from headworks.simulators.units import Dimension, UnitSystem
 
@@ -26,26 +26,30 @@ _FRONT_BYTES = 60_000_000  # of designs, before they are packed
 
 
 def common_record(
-    study: BaseModel, inputs: Inputs, course: Course, method: Choice | None = None, ending: str | None = None
+    study: BaseModel,
+    inputs: Inputs,
+    searches: SearchSequence,
+    method: Choice | None = None,
+    ending: str | None = None,
 ) -> dict[str, Any]:
     """Call last, when every note has been made."""
-    settings, resolved = course.settings, study.model_dump(mode="json", exclude_none=True)
+    settings, resolved = searches.settings, study.model_dump(mode="json", exclude_none=True)
     if math.isfinite(settings.time_limit):
         resolved["search"]["time_limit"] = settings.time_limit
     if method is not None:
         name = method if isinstance(method, str) else type(method).__name__
         resolved["search"] |= {"method": name, "workers": settings.workers}
-    if course.ending in ENDING_NOTES:
-        inputs.note(ENDING_NOTES[course.ending])
+    if searches.ending in ENDING_NOTES:
+        inputs.note(ENDING_NOTES[searches.ending])
     return {
         "format_version": FORMAT_VERSION,
         "task": resolved["task"],
         "feasible": None,
         "objective": None,
-        "simulations": course.simulations,
+        "simulations": searches.simulations,
         "seconds": round(time.time() - settings.started, 2),
         "seed": settings.seed,
-        "ending": ending or course.ending,
+        "ending": ending or searches.ending,
         "study": resolved,
         "input_sha256": inputs.hashes,
         "versions": {"headworks": version("headworks"), **inputs.versions},
@@ -53,22 +57,20 @@ def common_record(
     }
 
 
-def effort_line(record: dict[str, Any]) -> tuple[str, str]:
-    effort = f"{record['simulations']:,} simulations in {record['seconds']:.0f} s"
-    return (
-        ("Check", effort) if record["ending"] == "checked" else ("Search", f"{effort} ({record['ending']})")
-    )
+def search_line(record: dict[str, Any]) -> tuple[str, str]:
+    spent = f"{record['simulations']:,} simulations in {record['seconds']:.0f} s"
+    return ("Check", spent) if record["ending"] == "checked" else ("Search", f"{spent} ({record['ending']})")
 
 
 def verdict_line(feasible: bool) -> tuple[str, str]:
     return "Verdict", "meets every limit" if feasible else "does not meet the limits"
 
 
-def history_table(course: Course, sign: int = 1) -> pd.DataFrame:
+def history_table(searches: SearchSequence, sign: int = 1) -> pd.DataFrame:
     """With `sign` -1 for a job that the search minimised the negative of."""
     rows = [
         (runs, round(seconds, 3), sign * score.objective + 0.0, score.feasible, score.violation)
-        for runs, seconds, score in course.history
+        for runs, seconds, score in searches.history
     ]
     table = pd.DataFrame(rows, columns=["simulations", "seconds", "objective", "feasible", "violation"])
     table["violation"] = table["violation"].where(table["violation"] < FAILED)

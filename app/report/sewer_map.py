@@ -3,14 +3,14 @@
 import numpy as np
 
 from headworks.simulators.arrays import Floats
-from headworks.simulators.swmm.network import Drainage
+from headworks.simulators.swmm.network import SewerNetwork
 
 from .network_map import AMBER_TO_RED, Fact, Layer, Style, graded, marks
 
 _WET = 0.05  # m3
 
 
-def flood_layers(network: Drainage, before: Floats, after: Floats) -> tuple[list[Layer], list[Fact]]:
+def flood_layers(network: SewerNetwork, before: Floats, after: Floats) -> tuple[list[Layer], list[Fact]]:
     unit, is_conduit = network.units.volume, np.array(network.link_kind) == "conduit"
     floods = [np.where(flood > _WET, flood, np.nan) for flood in (before, after)]
     layers = [

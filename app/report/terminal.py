@@ -6,7 +6,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 
-from headworks.optimizers.search.loop import Milestone
+from headworks.optimizers.search.loop import HistoryPoint
 
 from ..jobs.context import Listener
 
@@ -35,11 +35,11 @@ class Terminal(Listener):
     def note(self, text: str) -> None:
         self._console.print(f"Note: {text}")
 
-    def progress(self, standing: Milestone, spent: float) -> None:
-        score = standing.score
+    def progress(self, state: HistoryPoint, spent: float) -> None:
+        score = state.score
         figure = f"{score.objective:z,.0f}" if abs(score.objective) >= 100 else f"{score.objective:z.4g}"
         best = f"best {figure}" if score.feasible else "no design meets the limits yet"
-        text = f"{best} | {standing.simulations:,} simulations | {standing.seconds:.0f} s"
+        text = f"{best} | {state.simulations:,} simulations | {state.seconds:.0f} s"
         self._show(text, spent, " | Ctrl-C keeps the best")
 
     def running(self, share: float) -> None:

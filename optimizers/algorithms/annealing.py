@@ -7,30 +7,30 @@ from random import Random
 
 import numpy as np
 
-from ..search.algorithm import Standing
-from ..search.evaluator import Judge
-from ..search.problem import FAILED, Design, Oracle, Score, Scored
-from .chains import Relay, other_value
+from ..search.algorithm import SearchState
+from ..search.evaluator import Evaluator
+from ..search.problem import FAILED, Design, Score, Scored, Simulator
+from .chains import Chains, other_value
 
 _HOT, _COLD = 1.0, 0.005  # as shares of the objective per variable
 _PENALTY_STEP = 1.002
 
 
-class Annealing(Relay["Leg"]):
-    def begin(self, standing: Standing, designs: Sequence[Scored]) -> "Leg":
-        scale = self._scale(standing)
-        return Leg(self.choices, designs[0], scale, scale, self.leg_length)
+class Annealing(Chains["AnnealingBatch"]):
+    def begin(self, state: SearchState, designs: Sequence[Scored]) -> "AnnealingBatch":
+        scale = self._scale(state)
+        return AnnealingBatch(self.choices, designs[0], scale, scale, self.batch_length)
 
-    def resume(self, leg: "Leg", standing: Standing) -> "Leg":
-        return replace(leg, temperature=self._scale(standing) * _HOT * (_COLD / _HOT) ** standing.spent)
+    def resume(self, batch: "AnnealingBatch", state: SearchState) -> "AnnealingBatch":
+        return replace(batch, temperature=self._scale(state) * _HOT * (_COLD / _HOT) ** state.spent)
 
-    def _scale(self, standing: Standing) -> float:
-        objective = abs(standing.best.score.objective)
+    def _scale(self, state: SearchState) -> float:
+        objective = abs(state.best.score.objective)
         return (objective if 0 < objective < math.inf else 1.0) / len(self.choices)
 
 
 @dataclass(frozen=True)
-class Leg:
+class AnnealingBatch:
     """A stretch of one chain at one temperature. Its answer is the chain as it ends."""
 
     choices: list[int]
@@ -43,13 +43,13 @@ class Leg:
     def carried(self) -> Sequence[Scored]:
         return (self.at,)
 
-    def run(self, judge: Judge[Oracle], random: np.random.Generator) -> "Leg":
+    def run(self, evaluator: Evaluator[Simulator], random: np.random.Generator) -> "AnnealingBatch":
         quick = Random(int(random.integers(2**63)))  # single draws are ten times faster than NumPy's
         free = [i for i, count in enumerate(self.choices) if count > 1]
         (design, score), penalty = self.at, self.penalty
         for _ in range(self.scores):
             moved = self._neighbour(design, free, quick)
-            other = judge.score(moved)
+            other = evaluator.score(moved)
             if _rise(score, other, penalty) <= -self.temperature * math.log(1 - quick.random()):
                 design, score = moved, other
             penalty = penalty / _PENALTY_STEP if score.feasible else min(penalty * _PENALTY_STEP, FAILED)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from random import Random
 from typing import Any, Generic, Protocol, TypeVar
 
-from ..search.algorithm import Standing, Task
+from ..search.algorithm import SearchState, Task
 from ..search.checkpoint import packed, unpacked
-from ..search.problem import Oracle, Problem, Scored
+from ..search.problem import Problem, Scored, Simulator
 
 
 class Stretch(Task, Protocol):
@@ -17,54 +17,56 @@ class Stretch(Task, Protocol):
         """The designs that a run would go on from."""
 
 
-LegT = TypeVar("LegT", bound=Stretch)
+BatchT = TypeVar("BatchT", bound=Stretch)
 
 _SECONDS_PER_LEG = 0.2
 _FEWEST_LEGS = 100  # in a simulation limit
 _FINE = 30  # a variable with more values stands for a real number
 
 
-class Relay(ABC, Generic[LegT]):
+class Chains(ABC, Generic[BatchT]):
     """A leg answers with the leg that carries on from it."""
 
-    def __init__(self, problem: Problem[Oracle], max_simulations: float = math.inf) -> None:
+    def __init__(self, problem: Problem[Simulator], max_simulations: float = math.inf) -> None:
         self.choices: list[int] = problem.choices.tolist()
-        self.leg_length = max(1, int(min(_SECONDS_PER_LEG / problem.effort, max_simulations / _FEWEST_LEGS)))
-        self._resting: list[LegT] = []
-        self._running: list[LegT] = []
+        self.batch_length = max(
+            1, int(min(_SECONDS_PER_LEG / problem.estimated_seconds, max_simulations / _FEWEST_LEGS))
+        )
+        self._resting: list[BatchT] = []
+        self._running: list[BatchT] = []
         self._recalled: list[list[Scored]] = []
         self._begun = 0
 
     @abstractmethod
-    def begin(self, standing: Standing, designs: Sequence[Scored]) -> LegT: ...
+    def begin(self, state: SearchState, designs: Sequence[Scored]) -> BatchT: ...
 
     @abstractmethod
-    def resume(self, leg: LegT, standing: Standing) -> LegT | None:
+    def resume(self, batch: BatchT, state: SearchState) -> BatchT | None:
         """The leg as it should run now, or None if that run is over."""
 
-    def ask(self, standing: Standing) -> LegT | None:
-        if self._begun < standing.workers and max(self.choices) > 1:
+    def ask(self, state: SearchState) -> BatchT | None:
+        if self._begun < state.workers and max(self.choices) > 1:
             self._begun += 1
-            designs = self._recalled.pop() if self._recalled else [standing.best]
-            self._resting.append(self.begin(standing, designs))
+            designs = self._recalled.pop() if self._recalled else [state.best]
+            self._resting.append(self.begin(state, designs))
         while self._resting:
-            if leg := self.resume(self._resting.pop(0), standing):
-                self._running.append(leg)
-                return leg
+            if batch := self.resume(self._resting.pop(0), state):
+                self._running.append(batch)
+                return batch
         return None
 
-    def tell(self, task: LegT, answer: LegT | None, best: Scored | None) -> None:
+    def tell(self, task: BatchT, answer: BatchT | None, best: Scored | None) -> None:
         del self._running[0]
         self._resting.append(answer or task)
 
-    def memory(self) -> Any:
+    def get_state(self) -> Any:
         return [
-            *(packed(leg.carried) for leg in (*self._resting, *self._running)),
+            *(packed(batch.carried) for batch in (*self._resting, *self._running)),
             *map(packed, self._recalled),
         ]
 
-    def recall(self, memory: Any) -> None:
-        self._recalled = [unpacked(rows) for rows in memory]
+    def set_state(self, saved: Any) -> None:
+        self._recalled = [unpacked(rows) for rows in saved]
 
 
 def other_value(value: int, count: int, quick: Random, leap: float) -> int:

@@ -9,9 +9,9 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.errors import InputError
 
-from ..search.algorithm import ScoreAll, Standing, Task
-from ..search.checkpoint import Remembering
-from ..search.problem import Design, Oracle, Problem, Score, Scored
+from ..search.algorithm import ScoreAll, SearchState, Task
+from ..search.checkpoint import Resumable
+from ..search.problem import Design, Problem, Score, Scored, Simulator
 
 _SECONDS_PER_BATCH = 0.2
 
@@ -30,18 +30,18 @@ class AskAndTell(Protocol):
 class Generations:
     """Shares each generation out among the workers, in batches where a run is quicker than a message."""
 
-    def __init__(self, problem: Problem[Oracle], player: AskAndTell, objectives: int = 1) -> None:
+    def __init__(self, problem: Problem[Simulator], player: AskAndTell, objectives: int = 1) -> None:
         self._choices, self._player, self._objectives = problem.choices, player, objectives
-        self._batch = max(1, int(_SECONDS_PER_BATCH / problem.effort))
+        self._batch = max(1, int(_SECONDS_PER_BATCH / problem.estimated_seconds))
         self._designs: list[Design] = []
         self._scores: list[Score] = []
         self._handed_out, self._is_over = 0, False
 
-    def ask(self, standing: Standing) -> Task | None:
+    def ask(self, state: SearchState) -> Task | None:
         if not self._designs and not self._is_over:
             self._designs, self._handed_out = self._checked(self._player.ask(self._choices.copy())), 0
             self._is_over = not self._designs
-        size = min(self._batch, math.ceil(len(self._designs) / standing.workers))
+        size = min(self._batch, math.ceil(len(self._designs) / state.workers))
         batch = self._designs[self._handed_out : self._handed_out + size]
         self._handed_out += len(batch)
         return ScoreAll(batch) if batch and not self._is_over else None
@@ -54,12 +54,12 @@ class Generations:
             self._player.tell(np.array(self._designs), table[:, 1 : 1 + self._objectives], table[:, 0])
             self._designs, self._scores = [], []
 
-    def memory(self) -> Any:
-        return self._player.memory() if isinstance(self._player, Remembering) else None
+    def get_state(self) -> Any:
+        return self._player.get_state() if isinstance(self._player, Resumable) else None
 
-    def recall(self, memory: Any) -> None:
-        if isinstance(self._player, Remembering):
-            self._player.recall(memory)
+    def set_state(self, saved: Any) -> None:
+        if isinstance(self._player, Resumable):
+            self._player.set_state(saved)
 
     def _checked(self, asked: Any) -> list[Design]:
         designs = [np.asarray(design) for design in (() if asked is None else asked)]

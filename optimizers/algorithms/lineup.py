@@ -10,29 +10,29 @@ from random import Random
 
 import numpy as np
 
-from ..search.algorithm import Standing
-from ..search.evaluator import Judge
-from ..search.problem import Design, Oracle, Scored
-from .chains import Relay, other_value
+from ..search.algorithm import SearchState
+from ..search.evaluator import Evaluator
+from ..search.problem import Design, Scored, Simulator
+from .chains import Chains, other_value
 
 _FAMILIES, _OFFSPRING = 20, 5
 _PATIENCE_PER_VARIABLE = 100  # generations with no new leader
 
 
-class LineUp(Relay["Turns"]):
-    def begin(self, standing: Standing, designs: Sequence[Scored]) -> "Turns":
-        return Turns(self.choices, tuple(designs), max(self.leg_length, _OFFSPRING))
+class LineUp(Chains["LineUpBatch"]):
+    def begin(self, state: SearchState, designs: Sequence[Scored]) -> "LineUpBatch":
+        return LineUpBatch(self.choices, tuple(designs), max(self.batch_length, _OFFSPRING))
 
-    def resume(self, leg: "Turns", standing: Standing) -> "Turns | None":
-        if leg.idle > _PATIENCE_PER_VARIABLE * len(self.choices):
+    def resume(self, batch: "LineUpBatch", state: SearchState) -> "LineUpBatch | None":
+        if batch.idle > _PATIENCE_PER_VARIABLE * len(self.choices):
             return None
-        if standing.best.score < min(family.score for family in leg.families):  # another line-up leads
-            return replace(leg, families=(*leg.families[:-1], standing.best))
-        return leg
+        if state.best.score < min(family.score for family in batch.families):  # another line-up leads
+            return replace(batch, families=(*batch.families[:-1], state.best))
+        return batch
 
 
 @dataclass(frozen=True)
-class Turns:
+class LineUpBatch:
     """Some turns of one line-up. Its answer is the line-up as it ends."""
 
     choices: list[int]
@@ -45,13 +45,13 @@ class Turns:
     def carried(self) -> Sequence[Scored]:
         return self.families
 
-    def run(self, judge: Judge[Oracle], random: np.random.Generator) -> "Turns":
+    def run(self, evaluator: Evaluator[Simulator], random: np.random.Generator) -> "LineUpBatch":
         quick = Random(int(random.integers(2**63)))
         free = [i for i, count in enumerate(self.choices) if count > 1]
         families, turn, idle, left = list(self.families), self.turn, self.idle, self.scores
         while len(families) < _FAMILIES and left:
             design = random.integers(self.choices)
-            families.append(Scored(design, judge.score(design)))
+            families.append(Scored(design, evaluator.score(design)))
             left -= 1
         for _ in range(left // _OFFSPRING):
             if turn == 0:
@@ -62,7 +62,7 @@ class Turns:
                 child = self._mutant(
                     parent.design, quick.sample(free, mutations(turn, len(free), quick)), quick
                 )
-                if (score := judge.score(child)) < families[turn].score:
+                if (score := evaluator.score(child)) < families[turn].score:
                     idle = 0 if score < families[0].score else idle
                     families[turn] = Scored(child, score)
             turn = (turn + 1) % _FAMILIES

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..search.algorithm import Algorithm
-from ..search.loop import Settings
-from ..search.problem import Design, Oracle, Problem
+from ..search.loop import SearchSettings
+from ..search.problem import Design, Problem, Simulator
 from .annealing import Annealing
 from .generations import AskAndTell, Generations
 from .lineup import LineUp
@@ -21,8 +21,8 @@ _GENERATIONS = 12  # that even a small budget should allow
 
 def general_method(
     choice: Choice,
-    problem: Problem[Oracle],
-    settings: Settings,
+    problem: Problem[Simulator],
+    settings: SearchSettings,
     objectives: int = 1,
     seeds: Sequence[Design] = (),
 ) -> Algorithm:
@@ -34,7 +34,7 @@ def general_method(
         return (Annealing if choice == "annealing" else LineUp)(problem, settings.max_simulations)
     from .pymoo_adapter import Evolution  # pymoo is slow to import
 
-    scores = min(settings.max_simulations, settings.time_limit * settings.workers / problem.effort)
+    scores = min(settings.max_simulations, settings.time_limit * settings.workers / problem.estimated_seconds)
     size = int(np.clip(scores / _GENERATIONS, 8, 100))
     return Generations(
         problem, Evolution(choice, size, objectives, settings.seed, seeds or [problem.start]), objectives

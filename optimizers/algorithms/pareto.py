@@ -6,10 +6,10 @@ from random import Random
 
 import numpy as np
 
-from ..search.algorithm import ScoreAll, Standing, Task
-from ..search.evaluator import Judge
+from ..search.algorithm import ScoreAll, SearchState, Task
+from ..search.evaluator import Evaluator
 from ..search.front import Front
-from ..search.problem import Design, Oracle, Problem, Scored
+from ..search.problem import Design, Problem, Scored, Simulator
 from .chains import other_value
 
 _SECONDS_PER_TASK = 0.2
@@ -18,22 +18,22 @@ _PATIENCE = 400  # tasks with no change of the front
 
 
 class ParetoSearch:
-    def __init__(self, problem: Problem[Oracle], seeds: Sequence[Design] = ()) -> None:
+    def __init__(self, problem: Problem[Simulator], seeds: Sequence[Design] = ()) -> None:
         self.choices: list[int] = problem.choices.tolist()
-        self.length = int(np.clip(_SECONDS_PER_TASK / problem.effort, 1, 50 * len(self.choices)))
+        self.length = int(np.clip(_SECONDS_PER_TASK / problem.estimated_seconds, 1, 50 * len(self.choices)))
         self._waiting = [ScoreAll([seed]) for seed in seeds]
         self._last: list[tuple[float, ...]] = []
         self._idle = 0
 
-    def ask(self, standing: Standing) -> Task | None:
+    def ask(self, state: SearchState) -> Task | None:
         if self._waiting:
             return self._waiting.pop()
-        members = standing.front.members or [standing.best]
+        members = state.front.members or [state.best]
         scores: list[tuple[float, ...]] = [member.score for member in members]
         self._idle, self._last = self._idle + 1 if scores == self._last else 0, scores
         if self._idle > _PATIENCE or max(self.choices) < 2:
             return None
-        return self.improve(members, _place_on(members, standing.random), standing.random)
+        return self.improve(members, _place_on(members, state.random), state.random)
 
     def improve(self, members: list[Scored], place: int, random: np.random.Generator) -> Task:
         return Vary(self.choices, tuple(members[max(place - _STRETCH // 2, 0) :][:_STRETCH]), self.length)
@@ -50,7 +50,7 @@ class Vary:
     members: tuple[Scored, ...]
     scores: int
 
-    def run(self, judge: Judge[Oracle], random: np.random.Generator) -> None:
+    def run(self, evaluator: Evaluator[Simulator], random: np.random.Generator) -> None:
         quick = Random(int(random.integers(2**63)))
         free = [i for i, count in enumerate(self.choices) if count > 1]
         front, closest = Front(self.members), min(self.members, key=lambda member: member.score)
@@ -64,7 +64,7 @@ class Vary:
                     child[variable] = other_value(
                         int(child[variable]), self.choices[variable], quick, leap=0.1
                     )
-            score = judge.score(child)
+            score = evaluator.score(child)
             if not front.offer(child, score) and score < closest.score:
                 closest = Scored(child, score)
 

@@ -15,26 +15,26 @@ from pymoo.operators.repair.rounding import RoundingRepair
 
 from headworks.simulators.arrays import Floats, Ints
 
-from ..search.evaluator import Judge
-from ..search.problem import FAILED, Design, Oracle, Problem
+from ..search.evaluator import Evaluator
+from ..search.problem import FAILED, Design, Problem, Simulator
 
 
 class PymooProblem(Space):  # type: ignore[misc]
     """Whole-number variables and one constraint, the violation. Other values of a variable are rounded."""
 
-    def __init__(self, problem: Problem[Oracle], objectives: int) -> None:
+    def __init__(self, problem: Problem[Simulator], objectives: int) -> None:
         super().__init__(**_shape(problem.choices, objectives))
         self._problem = problem
-        self._oracle: Oracle | None = None
+        self._simulator: Simulator | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_oracle": None}  # pymoo copies problems, and an open engine cannot be
 
     def _evaluate(self, designs: Floats, out: dict[str, Floats], *_: object, **__: object) -> None:
-        self._oracle = self._oracle or self._problem.open()
-        judge = Judge(self._oracle)
+        self._simulator = self._simulator or self._problem.open()
+        evaluator = Evaluator(self._simulator)
         whole = np.ascontiguousarray(np.clip(np.rint(designs.astype(float)), self.xl, self.xu), np.int64)
-        table = np.minimum([judge.score(design) for design in whole], FAILED)
+        table = np.minimum([evaluator.score(design) for design in whole], FAILED)
         out["G"], out["F"] = table[:, :1], table[:, 1 : 1 + self.n_obj]
 
 
@@ -58,14 +58,14 @@ class Evolution:
         self._asked.set("F", np.minimum(objectives, FAILED), "G", violations[:, None])
         self._algorithm.tell(infills=self._asked)
 
-    def memory(self) -> Any:
+    def get_state(self) -> Any:
         is_under_way = self._algorithm and self._algorithm.pop is not None
         return (
             np.rint(self._algorithm.pop.get("X").astype(float)).astype(int).tolist() if is_under_way else []
         )
 
-    def recall(self, memory: Any) -> None:
-        self._first = [np.array(design) for design in memory] or self._first
+    def set_state(self, saved: Any) -> None:
+        self._first = [np.array(design) for design in saved] or self._first
 
     def _set_up(self, choices: Ints) -> Any:
         population = np.random.default_rng(self._seed).integers(choices, size=(self._size, len(choices)))

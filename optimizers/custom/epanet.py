@@ -101,12 +101,12 @@ class _Labels:
 
 
 @dataclass(frozen=True, eq=False)
-class Supply:
+class EpanetSubject:
     model: Model
     loading: Loading
 
     @property
-    def effort(self) -> float:
+    def estimated_seconds(self) -> float:
         network = self.model.network
         return 1e-5 + 1e-6 * len(network.links) * self.loading.steps(network)
 
@@ -166,14 +166,14 @@ class Supply:
             document, dict(zip(tanks, (diameters / network.units.length.si).tolist(), strict=True))
         )
 
-    def open(self, problem: CustomProblem) -> "SupplySimulator":
-        return SupplySimulator(self, problem)
+    def open(self, problem: CustomProblem) -> "OpenEpanetModel":
+        return OpenEpanetModel(self, problem)
 
 
-class SupplySimulator:
+class OpenEpanetModel:
     """The model is held open, and only what differs from the run before is sent to it."""
 
-    def __init__(self, supply: Supply, problem: CustomProblem) -> None:
+    def __init__(self, supply: EpanetSubject, problem: CustomProblem) -> None:
         self._supply, self._network = supply, supply.model.network
         self._engine = Engine(supply.model, supply.loading)
         self._labels = _Labels(self._network)

@@ -51,7 +51,7 @@ class Values:
         return some_of((f"{name} = {value:g}" for name, value in zip(names, self.all, strict=True)), 60)
 
 
-class Simulator(Protocol):
+class OpenModel(Protocol):
     def simulate(self, values: Values) -> tuple[Any, float]:
         """What the user's functions are given, and how far the run is from being sound: 0 if it is."""
 
@@ -62,13 +62,13 @@ class Subject(Protocol):
     """A model, and how values go into it."""
 
     @property
-    def effort(self) -> float: ...
+    def estimated_seconds(self) -> float: ...
 
     def today(self, decision: Decision) -> Floats: ...
 
     def written(self, problem: "CustomProblem", values: Values) -> Document: ...
 
-    def open(self, problem: "CustomProblem") -> Simulator: ...
+    def open(self, problem: "CustomProblem") -> OpenModel: ...
 
 
 class FunctionError(HeadworksError):
@@ -120,8 +120,8 @@ class CustomProblem:
         return np.concatenate(nearest).astype(np.int64)
 
     @property
-    def effort(self) -> float:
-        return self.subject.effort + 1e-4 * (len(self.objectives) + len(self.constraints))
+    def estimated_seconds(self) -> float:
+        return self.subject.estimated_seconds + 1e-4 * (len(self.objectives) + len(self.constraints))
 
     def judged(self, simulation: Any, values: Values) -> tuple[list[float], list[Floats]]:
         """Each objective, and each constraint's margins."""
@@ -134,22 +134,22 @@ class CustomProblem:
         ]
         return [figure.item() for figure in objectives], margins
 
-    def open(self) -> "CustomOracle":
-        return CustomOracle(self)
+    def open(self) -> "CustomSimulator":
+        return CustomSimulator(self)
 
 
-class CustomOracle:
+class CustomSimulator:
     runs_per_score = 1
 
     def __init__(self, problem: CustomProblem) -> None:
-        self._problem, self._simulator = problem, problem.subject.open(problem)
+        self._problem, self._open_model = problem, problem.subject.open(problem)
 
     def close(self) -> None:
-        self._simulator.close()
+        self._open_model.close()
 
     def score(self, design: Design) -> Score:
         values = Values(self._problem, design)
-        simulation, unsound = self._simulator.simulate(values)
+        simulation, unsound = self._open_model.simulate(values)
         if simulation is None:
             return Score(FAILED, math.inf)
         return score_of(*self._problem.judged(simulation, values), unsound)

@@ -9,8 +9,8 @@ import pandas as pd
 from headworks.simulators.arrays import Floats
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.edits import NO_ORIFICE, Editor, Unit
-from headworks.simulators.swmm.engine import Engine, Routed, Watch
-from headworks.simulators.swmm.model import Sewer
+from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
+from headworks.simulators.swmm.model import SwmmModel
 
 from .problem import CustomProblem, Decision, Values
 
@@ -22,7 +22,9 @@ EVERY_STEP = Watch(every_outflow=True)
 class SewerSimulation:
     """One SWMM run, in SI. Each series has a value for each node of the model."""
 
-    def __init__(self, sewer: Sewer, run: Routed, values: Values, lengths: "pd.Series[float]") -> None:
+    def __init__(
+        self, sewer: SwmmModel, run: SwmmResults, values: Values, lengths: "pd.Series[float]"
+    ) -> None:
         self._run, self._nodes, self.values, self.length = run, sewer.network.nodes, values, lengths
 
     @property
@@ -49,13 +51,13 @@ class SewerSimulation:
 
 
 @dataclass(frozen=True, eq=False)
-class Drainage:
-    sewer: Sewer
-    before: Routed
+class SwmmSubject:
+    sewer: SwmmModel
+    before: SwmmResults
     seconds: float
 
     @property
-    def effort(self) -> float:
+    def estimated_seconds(self) -> float:
         network = self.sewer.network
         return 0.005 + 1e-6 * network.duration / network.step * len(network.links)
 
@@ -114,7 +116,7 @@ class Drainage:
         return self.edited(self.editor, problem, values)
 
     def read(
-        self, problem: CustomProblem, run: Routed, values: Values
+        self, problem: CustomProblem, run: SwmmResults, values: Values
     ) -> tuple[SewerSimulation | None, float]:
         if run.fault:
             return None, 0.0
@@ -122,13 +124,13 @@ class Drainage:
         spilled = self.editor.spilled_from_ponding(self.units(problem, values), run)
         return SewerSimulation(self.sewer, run, values, self.lengths), _UNSOUND * max(excess, 0.0) + spilled
 
-    def open(self, problem: CustomProblem) -> "SewerSimulator":
-        return SewerSimulator(self, problem)
+    def open(self, problem: CustomProblem) -> "OpenSwmmModel":
+        return OpenSwmmModel(self, problem)
 
 
-class SewerSimulator:
-    def __init__(self, drainage: Drainage, problem: CustomProblem) -> None:
-        self._drainage, self._problem, sewer = drainage, problem, drainage.sewer
+class OpenSwmmModel:
+    def __init__(self, subject: SwmmSubject, problem: CustomProblem) -> None:
+        self._subject, self._problem, sewer = subject, problem, subject.sewer
         self._engine = Engine(sewer.document, sewer.files)
         self._editor = Editor(self._engine.prepared(sewer.document), sewer.network)
 
@@ -136,10 +138,10 @@ class SewerSimulator:
         self._engine.close()
 
     def simulate(self, values: Values) -> tuple[SewerSimulation | None, float]:
-        drainage = self._drainage
-        document = drainage.edited(self._editor, self._problem, values)
-        run = self._engine.run(document, EVERY_STEP, seconds=drainage.seconds)
-        return drainage.read(self._problem, run, values)
+        subject = self._subject
+        document = subject.edited(self._editor, self._problem, values)
+        run = self._engine.run(document, EVERY_STEP, seconds=subject.seconds)
+        return subject.read(self._problem, run, values)
 
 
 def _chosen(problem: CustomProblem, values: Values) -> dict[str, dict[str, float]]:

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .evaluator import Judge
+from .evaluator import Evaluator
 from .front import Front
-from .problem import Design, Oracle, Score, Scored
+from .problem import Design, Score, Scored, Simulator
 
 
 class Task(Protocol):
@@ -20,11 +20,11 @@ class Task(Protocol):
     def scores(self) -> int:
         """The most designs that it will have simulated."""
 
-    def run(self, judge: Judge[Any], random: np.random.Generator) -> Any: ...
+    def run(self, evaluator: Evaluator[Any], random: np.random.Generator) -> Any: ...
 
 
 @dataclass(frozen=True)
-class Standing:
+class SearchState:
     """Where the search stands when it asks."""
 
     best: Scored
@@ -35,7 +35,7 @@ class Standing:
 
 
 class Algorithm(Protocol):
-    def ask(self, standing: Standing) -> Task | None:
+    def ask(self, state: SearchState) -> Task | None:
         """The next task, or None until more is told. None with no task running ends the search."""
 
     def tell(self, task: Any, answer: Any, best: Scored | None) -> None:
@@ -52,8 +52,8 @@ class ScoreAll:
     def scores(self) -> int:
         return len(self.designs)
 
-    def run(self, judge: Judge[Oracle], random: np.random.Generator) -> list[Score]:
-        return [judge.score(design) for design in self.designs]
+    def run(self, evaluator: Evaluator[Simulator], random: np.random.Generator) -> list[Score]:
+        return [evaluator.score(design) for design in self.designs]
 
 
 class ScoreOnly:
@@ -62,7 +62,7 @@ class ScoreOnly:
     def __init__(self, designs: Sequence[Design]) -> None:
         self._waiting = [ScoreAll(designs)]
 
-    def ask(self, standing: Standing) -> Task | None:
+    def ask(self, state: SearchState) -> Task | None:
         return self._waiting.pop() if self._waiting else None
 
     def tell(self, task: Any, answer: Any, best: Scored | None) -> None:

@@ -9,30 +9,32 @@ import numpy as np
 
 from .problem import Score, Scored
 
-Page = dict[str, Any]
+CheckpointEntry = dict[str, Any]
 
 _SECONDS_BETWEEN_SAVES = 3.0
 _MOST_TIME_SAVING = 0.02
 
 
 @runtime_checkable
-class Remembering(Protocol):
+class Resumable(Protocol):
     """An algorithm that knows more than the best design and the front, which the loop keeps itself."""
 
-    def memory(self) -> Any:
+    def get_state(self) -> Any:
         """Lists, dicts, numbers and text."""
 
-    def recall(self, memory: Any) -> None: ...
+    def set_state(self, saved: Any) -> None: ...
 
 
-class Journal:
+class CheckpointStore:
     """A page for each search of a job, in the order in which they begin."""
 
-    def __init__(self, save: Callable[[list[Page]], None], pages: Iterable[Page] = ()) -> None:
+    def __init__(
+        self, save: Callable[[list[CheckpointEntry]], None], pages: Iterable[CheckpointEntry] = ()
+    ) -> None:
         self._save, self._pages = save, list(pages)
         self._current, self._due = -1, 0.0
 
-    def turn(self, label: str) -> tuple[Page | None, bool]:
+    def turn(self, label: str) -> tuple[CheckpointEntry | None, bool]:
         """The next search's saved page, if any, and whether that search had ended."""
         self._current += 1
         if self._current < len(self._pages) and self._pages[self._current]["label"] == label:
@@ -50,7 +52,7 @@ class Journal:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def write(self, page: Page) -> None:
+    def write(self, page: CheckpointEntry) -> None:
         self._pages[self._current :] = [page]
         if self.is_due or page["ending"] == "interrupted":
             started = time.monotonic()

@@ -11,7 +11,7 @@ from typing import Any
 
 from headworks.simulators.errors import InputError
 
-from .problem import Oracle, Problem
+from .problem import Problem, Simulator
 from .workers import Finished, Order, Watcher, WorkerLostError
 
 _SECONDS_TO_CONNECT = 5
@@ -19,7 +19,7 @@ _SECONDS_WITHOUT_WORKERS = 60.0
 _SECONDS_PAST_STOP = 5.0
 _SECONDS_BETWEEN_LOOKS = 0.5
 
-_oracles: dict[tuple[str, int], Oracle] = {}  # in a worker, by search and thread
+_simulators: dict[tuple[str, int], Simulator] = {}  # in a worker, by search and thread
 
 
 def connect(address: str) -> Any:
@@ -50,7 +50,7 @@ def worker_count(client: Any) -> int:
 class Cluster:
     """Dask itself hands the tasks of a lost worker to the others."""
 
-    def __init__(self, problem: Problem[Oracle], client: Any, count: int) -> None:
+    def __init__(self, problem: Problem[Simulator], client: Any, count: int) -> None:
         import cloudpickle
         from distributed import Event
 
@@ -93,11 +93,11 @@ class Cluster:
                 raise WorkerLostError
         try:
             # An answer is worked out again if its worker dies before it is fetched.
-            answer, ledger = self._futures.pop(order.number).result(timeout=_SECONDS_WITHOUT_WORKERS)
+            answer, log = self._futures.pop(order.number).result(timeout=_SECONDS_WITHOUT_WORKERS)
         except (CancelledError, KilledWorker, TimeoutError):
             raise WorkerLostError from None
-        ledger.improvements = [(runs, at - self._ahead, s) for runs, at, s in ledger.improvements]
-        return answer, ledger
+        log.improvements = [(runs, at - self._ahead, s) for runs, at, s in log.improvements]
+        return answer, log
 
     def _dispatch(self) -> None:
         """Only to a free thread: Dask would queue a spare task behind a long one while others idle."""
@@ -142,17 +142,17 @@ def _work(name: str, problem: bytes, sent: _Sealed) -> Finished:
         return bool(stop.is_set())
 
     with _busy.setdefault(key, threading.Lock()):
-        if key not in _oracles:
-            _oracles[key] = pickle.loads(problem).open()
+        if key not in _simulators:
+            _simulators[key] = pickle.loads(problem).open()
         order = replace(sent.order, deadline=sent.order.deadline - behind)
-        answer, ledger = order.carry_out(_oracles[key], is_stopped)
-    ledger.improvements = [(runs, at + behind, score) for runs, at, score in ledger.improvements]
-    return answer, ledger
+        answer, log = order.carry_out(_simulators[key], is_stopped)
+    log.improvements = [(runs, at + behind, score) for runs, at, score in log.improvements]
+    return answer, log
 
 
 def _release(name: str) -> None:
     """An oracle that is still at work is closed when its task lets go of it."""
-    for key in [key for key in list(_oracles) if key[0] == name]:
-        oracle = _oracles.pop(key)
+    for key in [key for key in list(_simulators) if key[0] == name]:
+        simulator = _simulators.pop(key)
         if not _busy.pop(key).locked():
-            oracle.close()
+            simulator.close()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Generic
 
 from .front import Front
-from .problem import FAILED, Design, OracleT_co, Score, Scored
+from .problem import FAILED, Design, Score, Scored, SimulatorT_co
 
 _MOST_REMEMBERED = 100_000
 _SECONDS_BETWEEN_REPORTS = 0.1
@@ -19,7 +19,7 @@ class BudgetSpentError(Exception):
 
 
 @dataclass
-class Ledger:
+class TaskLog:
     """What a task spent and found."""
 
     simulations: int = 0
@@ -30,18 +30,18 @@ class Ledger:
     ran_short: bool = False  # of runs
 
 
-class Judge(Generic[OracleT_co]):
+class Evaluator(Generic[SimulatorT_co]):
     """`report` is given the ledger now and then, and answers whether to stop."""
 
     def __init__(
         self,
-        oracle: OracleT_co,
+        simulator: SimulatorT_co,
         allowance: float = math.inf,
         deadline: float = math.inf,
-        report: Callable[[Ledger], bool] = lambda _: False,
+        report: Callable[[TaskLog], bool] = lambda _: False,
     ) -> None:
-        self.oracle = oracle
-        self.ledger = Ledger()
+        self.simulator = simulator
+        self.log = TaskLog()
         self._allowance, self._deadline, self._report = allowance, deadline, report
         self._next_check = 0.0
         self._scores: dict[bytes, Score] = {}
@@ -52,26 +52,26 @@ class Judge(Generic[OracleT_co]):
 
     @property
     def runs_left(self) -> float:
-        return self._allowance - self.ledger.simulations
+        return self._allowance - self.log.simulations
 
     def can_afford(self, runs: int) -> bool:
-        return self.ledger.simulations + runs <= self._allowance
+        return self.log.simulations + runs <= self._allowance
 
     def check(self) -> None:
         """End the task if the time is up or the user has asked. Long work between runs should call this."""
         now = time.time()
         if now >= self._next_check:
-            if now >= self._deadline or self._report(self.ledger):
+            if now >= self._deadline or self._report(self.log):
                 raise BudgetSpentError
             self._next_check = min(now + _SECONDS_BETWEEN_REPORTS, self._deadline)
 
     def spend(self, runs: int) -> None:
         """Call before using the oracle directly."""
         self.check()
-        if self.ledger.simulations + runs > self._allowance:
-            self.ledger.ran_short = True
+        if self.log.simulations + runs > self._allowance:
+            self.log.ran_short = True
             raise BudgetSpentError
-        self.ledger.simulations += runs
+        self.log.simulations += runs
 
     def known(self, design: Design) -> Score | None:
         return self._scores.get(fingerprint(design))
@@ -79,8 +79,8 @@ class Judge(Generic[OracleT_co]):
     def score(self, design: Design) -> Score:
         key = fingerprint(design)
         if (score := self._scores.get(key)) is None:
-            self.spend(self.oracle.runs_per_score)
-            score = self._keep(key, design, self.oracle.score(design))
+            self.spend(self.simulator.runs_per_score)
+            score = self._keep(key, design, self.simulator.score(design))
         return score
 
     def record(self, design: Design, score: Score) -> Score:
@@ -88,18 +88,18 @@ class Judge(Generic[OracleT_co]):
         return self._keep(fingerprint(design), design, score)
 
     def _keep(self, key: bytes, design: Design, score: Score) -> Score:
-        if not math.isfinite(score.violation + score.objective) or not score.rival > -math.inf:
+        if not math.isfinite(score.violation + score.objective) or not score.second_objective > -math.inf:
             score = Score(FAILED, math.inf)
         if len(self._scores) >= _MOST_REMEMBERED:
             self._scores.clear()
         self._scores[key] = score
-        ledger = self.ledger
-        if ledger.best is None or score < ledger.best.score:
-            ledger.beaten = [*ledger.beaten[-1:], ledger.best] if ledger.best else []
-            ledger.best = Scored(design.copy(), score)
-            ledger.improvements.append((ledger.simulations, time.time(), score))
-        if score.has_rival:
-            ledger.front.offer(design, score)
+        log = self.log
+        if log.best is None or score < log.best.score:
+            log.beaten = [*log.beaten[-1:], log.best] if log.best else []
+            log.best = Scored(design.copy(), score)
+            log.improvements.append((log.simulations, time.time(), score))
+        if score.has_second_objective:
+            log.front.offer(design, score)
         return score
 
 

@@ -21,13 +21,15 @@ class Front:
 
     def offer(self, design: Design, score: Score) -> bool:
         """Take the design in, if it meets the limits and no member is as good in both objectives."""
-        if not (score.feasible and score.has_rival):
+        if not (score.feasible and score.has_second_objective):
             return False
         first = last = bisect_right(self._objectives, score.objective)
-        if first and self.members[first - 1].score.rival <= score.rival:
+        if first and self.members[first - 1].score.second_objective <= score.second_objective:
             return False
         first -= bool(first) and self._objectives[first - 1] == score.objective
-        while last < len(self.members) and self.members[last].score.rival >= score.rival:
+        while (
+            last < len(self.members) and self.members[last].score.second_objective >= score.second_objective
+        ):
             last += 1
         self.members[first:last], self._objectives[first:last] = (
             [Scored(design.copy(), score)],

@@ -13,13 +13,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import checkpoint as journal
-from .algorithm import Algorithm, Standing
-from .checkpoint import Journal, Page, Remembering
+from . import checkpoint as checkpoints
+from .algorithm import Algorithm, SearchState
+from .checkpoint import CheckpointEntry, CheckpointStore, Resumable
 from .cluster import Cluster
-from .evaluator import Judge, Ledger
+from .evaluator import Evaluator, TaskLog
 from .front import Front
-from .problem import Design, Oracle, Problem, Score, Scored
+from .problem import Design, Problem, Score, Scored, Simulator
 from .workers import Order, Processes, ThisProcess, WorkerLostError, Workers
 
 Ending = Literal["converged", "time limit", "simulation limit", "interrupted", "worker lost"]
@@ -31,7 +31,7 @@ _SCORING = 2
 
 
 @dataclass(frozen=True)
-class Settings:
+class SearchSettings:
     """Without a time limit, the same settings give the same design."""
 
     seed: int = 0
@@ -39,7 +39,7 @@ class Settings:
     time_limit: float = math.inf
     max_simulations: float = math.inf
     started: float = field(default_factory=time.time)  # the time limit counts from here
-    journal: Journal | None = None
+    checkpoints: CheckpointStore | None = None
     client: Any = None  # of dask.distributed, whose workers then take the tasks
     stretch: tuple[float, float] = (0.0, 1.0)  # of the algorithm's schedule, where it pauses between searches
 
@@ -47,7 +47,7 @@ class Settings:
     def seconds_left(self) -> float:
         return self.started + self.time_limit - time.time()
 
-    def part(self, share: float, runs_spent: float = 0, seconds_kept: float = 0.0) -> "Settings":
+    def part(self, share: float, runs_spent: float = 0, seconds_kept: float = 0.0) -> "SearchSettings":
         """For a search that begins now, with a share of what is left of this budget."""
         runs = share * (self.max_simulations - runs_spent)
         return replace(
@@ -58,65 +58,65 @@ class Settings:
         )
 
 
-class Milestone(NamedTuple):
+class HistoryPoint(NamedTuple):
     simulations: int
     seconds: float
     score: Score
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SearchResult:
     best: Scored
     simulations: int
-    history: tuple[Milestone, ...]  # each improvement, thinned where there are thousands
+    history: tuple[HistoryPoint, ...]  # each improvement, thinned where there are thousands
     ending: Ending
     front: Front = field(default_factory=Front)
     runners_up: tuple[Design, ...] = ()  # that met the limits too: the next best, and last the start
 
 
 # Told the search's standing and the share of its budget that is spent.
-Progress = Callable[[Milestone, float], None]
+Progress = Callable[[HistoryPoint, float], None]
 
 
 def search(
-    problem: Problem[Oracle],
+    problem: Problem[Simulator],
     algorithm: Algorithm,
-    settings: Settings,
+    settings: SearchSettings,
     progress: Progress | None = None,
     *,
     start_score: Score | None = None,
     label: str = "",
-) -> Outcome:
+) -> SearchResult:
     """Run until the algorithm has converged, the budget is spent, or the user presses Ctrl-C.
 
     `start_score` saves a run where the caller has made it. `label` tells a job's searches apart in a journal.
     """
-    page, has_ended = settings.journal.turn(label) if settings.journal else (None, False)
-    with interruption() as interrupted, closing(problem.open()) as oracle:
-        state = _Search(algorithm, oracle.runs_per_score, settings, interrupted, progress, label)
+    page, has_ended = settings.checkpoints.turn(label) if settings.checkpoints else (None, False)
+    with interruption() as interrupted, closing(problem.open()) as simulator:
+        running = _Search(algorithm, simulator.runs_per_score, settings, interrupted, progress, label)
         if page:
-            state.recall(page, problem, oracle, start_score)
+            running.set_state(page, problem, simulator, start_score)
             if has_ended:
-                return state.outcome(page["ending"])
+                return running.outcome(page["ending"])
         else:
             # The start is scored whatever the budget, so that there is always a design to hand out.
-            score = start_score or Judge(oracle).score(problem.start)
-            state.begin(Scored(problem.start, score), 0 if start_score else oracle.runs_per_score)
-        state.save(None)
+            score = start_score or Evaluator(simulator).score(problem.start)
+            running.begin(Scored(problem.start, score), 0 if start_score else simulator.runs_per_score)
+        running.save(None)
         # After each small product, BLAS's spare threads would spin on the cores that the workers need.
-        with closing(_workers(problem, oracle, settings)) as workers, threadpool_limits(1, "blas"):
+        with closing(_workers(problem, simulator, settings)) as workers, threadpool_limits(1, "blas"):
             try:
-                ending = state.run(workers)
+                ending = running.run(workers)
             except WorkerLostError:
                 ending = "interrupted" if interrupted.is_set() else "worker lost"
-        state.save(ending)
-        return state.outcome(ending)
+        running.save(ending)
+        return running.outcome(ending)
 
 
-def _workers(problem: Problem[Oracle], oracle: Oracle, settings: Settings) -> Workers:
+def _workers(problem: Problem[Simulator], simulator: Simulator, settings: SearchSettings) -> Workers:
     if settings.client:
         return Cluster(problem, settings.client, settings.workers)
-    return ThisProcess(oracle) if settings.workers == 1 else Processes(problem, settings.workers)
+    return ThisProcess(simulator) if settings.workers == 1 else Processes(problem, settings.workers)
 
 
 class _Search:
@@ -126,7 +126,7 @@ class _Search:
         self,
         algorithm: Algorithm,
         runs_per_score: int,
-        settings: Settings,
+        settings: SearchSettings,
         interrupted: threading.Event,
         progress: Progress | None,
         label: str,
@@ -138,20 +138,22 @@ class _Search:
         self._random = np.random.default_rng(settings.seed)
         self._number = self._simulations = 0
         self._spent_before = 0.0  # the share of the time that went before a resume
-        self._history: list[Milestone] = []
+        self._history: list[HistoryPoint] = []
         self._front = Front()
         self._runners_up: list[Scored] = []
         self._start: list[Scored] = []
 
     def begin(self, start: Scored, runs: int) -> None:
         self.best, self._simulations, self._start = start, runs, [start]
-        self._history.append(Milestone(runs, self._seconds(), start.score))
+        self._history.append(HistoryPoint(runs, self._seconds(), start.score))
         self._front.offer(*start)
 
-    def outcome(self, ending: Ending) -> Outcome:
+    def outcome(self, ending: Ending) -> SearchResult:
         others = [one for one in (*self._runners_up, *self._start) if one.score.feasible]
         runners_up = tuple(one.design for one in others if not np.array_equal(one.design, self.best.design))
-        return Outcome(self.best, self._simulations, tuple(self._history), ending, self._front, runners_up)
+        return SearchResult(
+            self.best, self._simulations, tuple(self._history), ending, self._front, runners_up
+        )
 
     def run(self, workers: Workers) -> Ending:
         settings = self._settings
@@ -162,8 +164,8 @@ class _Search:
                 if free < self._least_runs:
                     break
                 spent = float(np.interp(self._spent(0), (0, 1), settings.stretch))
-                standing = Standing(self.best, spent, settings.workers, self._random, self._front)
-                if (task := self._algorithm.ask(standing)) is None:
+                state = SearchState(self.best, spent, settings.workers, self._random, self._front)
+                if (task := self._algorithm.ask(state)) is None:
                     break
                 self._number += 1
                 allowance = int(min(free, task.scores * self._runs_per_score))
@@ -172,19 +174,19 @@ class _Search:
             if not orders:
                 return self._ending() or "converged"
             order = orders.popleft()
-            answer, ledger = workers.finish(order, self._watch)
-            self._enter(ledger)
-            if ledger.ran_short and not ledger.simulations:
+            answer, log = workers.finish(order, self._watch)
+            self._enter(log)
+            if log.ran_short and not log.simulations:
                 self._least_runs = max(self._least_runs, order.allowance + 1)
-            self._algorithm.tell(order.task, answer, ledger.best)
-            if settings.journal and settings.journal.is_due:
+            self._algorithm.tell(order.task, answer, log.best)
+            if settings.checkpoints and settings.checkpoints.is_due:
                 self.save(None)
 
     def save(self, ending: Ending | None) -> None:
-        if not self._settings.journal:
+        if not self._settings.checkpoints:
             return
         now = self._seconds()
-        self._settings.journal.write(
+        self._settings.checkpoints.write(
             {
                 "label": self._label,
                 "scoring": _SCORING,
@@ -193,43 +195,57 @@ class _Search:
                 "tasks": self._number,
                 "spent": self._time_spent(),
                 "random": self._random.bit_generator.state,
-                "best": journal.packed([self.best]),
-                "runners_up": journal.packed(self._runners_up),
-                "start": journal.packed(self._start),
-                "front": journal.packed(self._front.members),
+                "best": checkpoints.packed([self.best]),
+                "runners_up": checkpoints.packed(self._runners_up),
+                "start": checkpoints.packed(self._start),
+                "front": checkpoints.packed(self._front.members),
                 "history": [
-                    [runs, now - at, journal.packed_score(score)] for runs, at, score in self._history
+                    [runs, now - at, checkpoints.packed_score(score)] for runs, at, score in self._history
                 ],
-                "algorithm": self._algorithm.memory() if isinstance(self._algorithm, Remembering) else None,
+                "algorithm": self._algorithm.get_state() if isinstance(self._algorithm, Resumable) else None,
             }
         )
 
-    def recall(self, page: Page, problem: Problem[Oracle], oracle: Oracle, start_score: Score | None) -> None:
+    def set_state(
+        self,
+        page: CheckpointEntry,
+        problem: Problem[Simulator],
+        simulator: Simulator,
+        start_score: Score | None,
+    ) -> None:
         now = self._seconds()
         self._simulations, self._number = page["simulations"], page["tasks"]
         self._spent_before = page["spent"]
         self._random.bit_generator.state = page["random"]
-        (self.best,), self._front = journal.unpacked(page["best"]), Front(journal.unpacked(page["front"]))
+        (self.best,), self._front = (
+            checkpoints.unpacked(page["best"]),
+            Front(checkpoints.unpacked(page["front"])),
+        )
         self._history = [
-            Milestone(runs, now - ago, journal.unpacked_score(score)) for runs, ago, score in page["history"]
+            HistoryPoint(runs, now - ago, checkpoints.unpacked_score(score))
+            for runs, ago, score in page["history"]
         ]
-        self._runners_up, self._start = (journal.unpacked(page.get(k, [])) for k in ("runners_up", "start"))
-        is_valid = page.get("scoring") == _SCORING or self._scored_anew(problem, oracle, start_score)
-        if is_valid and isinstance(self._algorithm, Remembering):
-            self._algorithm.recall(page["algorithm"])
+        self._runners_up, self._start = (
+            checkpoints.unpacked(page.get(k, [])) for k in ("runners_up", "start")
+        )
+        is_valid = page.get("scoring") == _SCORING or self._scored_anew(problem, simulator, start_score)
+        if is_valid and isinstance(self._algorithm, Resumable):
+            self._algorithm.set_state(page["algorithm"])
 
-    def _scored_anew(self, problem: Problem[Oracle], oracle: Oracle, start_score: Score | None) -> bool:
+    def _scored_anew(
+        self, problem: Problem[Simulator], simulator: Simulator, start_score: Score | None
+    ) -> bool:
         """Whether an earlier release's best design still has its score. If not, nor have the others: the
         best and the front are scored again, and the algorithm must not rely on what it knew.
 
         These runs are not counted, which would shift the history of every later search.
         """
-        judge, saved = Judge(oracle), self.best
+        evaluator, saved = Evaluator(simulator), self.best
 
         def anew(design: Design) -> Scored:
             if len(design) == len(problem.choices):  # a variable may have lost choices
                 design = np.minimum(design, problem.choices - 1)
-            return Scored(design, judge.score(design))
+            return Scored(design, evaluator.score(design))
 
         self.best = anew(saved.design)
         self._start = [Scored(problem.start, start_score) if start_score else anew(problem.start)]
@@ -239,7 +255,7 @@ class _Search:
             members = [anew(design) for design, _ in self._front.members]
             self._front = Front(members)
             self.best = min((self.best, *self._start, *members), key=lambda one: one.score)
-            self._history.append(Milestone(self._simulations, self._seconds(), self.best.score))
+            self._history.append(HistoryPoint(self._simulations, self._seconds(), self.best.score))
         return is_same
 
     def _ending(self) -> Ending | None:
@@ -263,24 +279,24 @@ class _Search:
     def _watch(self, runs: int, score: Score | None) -> bool:
         if self._progress:
             best = min(self.best.score, score or self.best.score)
-            self._progress(Milestone(self._simulations + runs, self._seconds(), best), self._spent(runs))
+            self._progress(HistoryPoint(self._simulations + runs, self._seconds(), best), self._spent(runs))
         return self._interrupted.is_set()
 
-    def _enter(self, ledger: Ledger) -> None:
+    def _enter(self, log: TaskLog) -> None:
         history = self._history
-        for runs, clock, score in ledger.improvements:
+        for runs, clock, score in log.improvements:
             if score < history[-1].score:
                 seconds = max(clock - self._settings.started, history[-1].seconds)
-                history.append(Milestone(self._simulations + runs, seconds, score))
+                history.append(HistoryPoint(self._simulations + runs, seconds, score))
         if len(history) > _LONGEST_HISTORY:
             del history[1:-1:2]
-        if ledger.best and ledger.best.score < self.best.score:
-            beaten = {one.score: one for one in (*self._runners_up, self.best, *ledger.beaten)}
+        if log.best and log.best.score < self.best.score:
+            beaten = {one.score: one for one in (*self._runners_up, self.best, *log.beaten)}
             self._runners_up = [beaten[score] for score in sorted(beaten)[:_MOST_RUNNERS_UP]]
-            self.best = ledger.best
-        for member in ledger.front.members:
+            self.best = log.best
+        for member in log.front.members:
             self._front.offer(*member)
-        self._simulations += ledger.simulations
+        self._simulations += log.simulations
         self._watch(0, None)
 
 

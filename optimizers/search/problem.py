@@ -16,15 +16,15 @@ class Score(NamedTuple):
 
     violation: float
     objective: float
-    rival: float = math.inf  # the second objective, of a problem that has two
+    second_objective: float = math.inf  # the second objective, of a problem that has two
 
     @property
     def feasible(self) -> bool:
         return self.violation == 0
 
     @property
-    def has_rival(self) -> bool:
-        return self.rival < math.inf
+    def has_second_objective(self) -> bool:
+        return self.second_objective < math.inf
 
 
 class Scored(NamedTuple):
@@ -32,7 +32,7 @@ class Scored(NamedTuple):
     score: Score
 
 
-class Oracle(Protocol):
+class Simulator(Protocol):
     """A problem's open simulator. Each worker holds one."""
 
     @property
@@ -44,10 +44,10 @@ class Oracle(Protocol):
     def close(self) -> None: ...
 
 
-OracleT_co = TypeVar("OracleT_co", bound=Oracle, covariant=True)
+SimulatorT_co = TypeVar("SimulatorT_co", bound=Simulator, covariant=True)
 
 
-class Problem(Protocol[OracleT_co]):
+class Problem(Protocol[SimulatorT_co]):
     """Plain data, sent once to each worker."""
 
     @property
@@ -59,7 +59,7 @@ class Problem(Protocol[OracleT_co]):
         """A design to begin from."""
 
     @property
-    def effort(self) -> float:
+    def estimated_seconds(self) -> float:
         """Rough seconds for one score, from the problem's size: a measured time would not repeat."""
 
-    def open(self) -> OracleT_co: ...
+    def open(self) -> SimulatorT_co: ...

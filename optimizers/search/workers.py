@@ -14,12 +14,12 @@ import numpy as np
 from headworks.simulators.errors import HeadworksError
 
 from .algorithm import Task
-from .evaluator import BudgetSpentError, Judge, Ledger
-from .problem import Oracle, Problem, Score
+from .evaluator import BudgetSpentError, Evaluator, TaskLog
+from .problem import Problem, Score, Simulator
 
 # Told the runs of the tasks under way and their best score; answers whether to stop.
 Watcher = Callable[[int, Score | None], bool]
-Finished = tuple[Any, Ledger]
+Finished = tuple[Any, TaskLog]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SECONDS_BETWEEN_LOOKS = 0.1
@@ -35,14 +35,14 @@ class Order:
     allowance: int
     deadline: float
 
-    def carry_out(self, oracle: Oracle, report: Callable[[Ledger], bool]) -> Finished:
-        judge = Judge(oracle, self.allowance, self.deadline, report)
+    def carry_out(self, simulator: Simulator, report: Callable[[TaskLog], bool]) -> Finished:
+        evaluator = Evaluator(simulator, self.allowance, self.deadline, report)
         try:
-            judge.check()
-            answer = self.task.run(judge, np.random.default_rng([self.seed, self.number]))
+            evaluator.check()
+            answer = self.task.run(evaluator, np.random.default_rng([self.seed, self.number]))
         except BudgetSpentError:
             answer = None
-        return answer, judge.ledger
+        return answer, evaluator.log
 
 
 class Workers(Protocol):
@@ -60,21 +60,21 @@ class Workers(Protocol):
 class ThisProcess:
     capacity = 1
 
-    def __init__(self, oracle: Oracle) -> None:
-        self._oracle = oracle
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
 
     def submit(self, order: Order) -> None:
         """The work is done when it is waited for."""
 
     def finish(self, order: Order, watch: Watcher) -> Finished:
-        return order.carry_out(self._oracle, lambda ledger: watch(*_summary(ledger)))
+        return order.carry_out(self._simulator, lambda log: watch(*_summary(log)))
 
     def close(self) -> None:
         """The oracle belongs to the caller."""
 
 
 class Processes:
-    def __init__(self, problem: Problem[Oracle], count: int) -> None:
+    def __init__(self, problem: Problem[Simulator], count: int) -> None:
         # loky spawns on every system, and needs no __main__ guard in the user's script.
         from loky import ProcessPoolExecutor
         from loky.backend import get_context
@@ -144,19 +144,19 @@ def _ctrl_c_held_back() -> Iterator[None]:
 _worker: dict[str, Any] = {}  # a worker process's own oracle and channels
 
 
-def _start_worker(problem: Problem[Oracle], stop: Any, reports: Any) -> None:
+def _start_worker(problem: Problem[Simulator], stop: Any, reports: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the main one decides
-    _worker.update(oracle=problem.open(), stop=stop, reports=reports)
+    _worker.update(simulator=problem.open(), stop=stop, reports=reports)
 
 
 def _work(order: Order) -> Finished:
-    def report(ledger: Ledger) -> bool:
-        if ledger.simulations:
-            _worker["reports"].put((order.number, _summary(ledger)))
+    def report(log: TaskLog) -> bool:
+        if log.simulations:
+            _worker["reports"].put((order.number, _summary(log)))
         return bool(_worker["stop"].is_set())
 
-    return order.carry_out(_worker["oracle"], report)
+    return order.carry_out(_worker["simulator"], report)
 
 
-def _summary(ledger: Ledger) -> tuple[int, Score | None]:
-    return ledger.simulations, ledger.best.score if ledger.best else None
+def _summary(log: TaskLog) -> tuple[int, Score | None]:
+    return log.simulations, log.best.score if log.best else None

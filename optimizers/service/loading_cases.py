@@ -18,7 +18,7 @@ HEAD_PER_VELOCITY = 5.0
 CUT_OFF_HEAD = 1000.0
 
 
-class Kind(IntEnum):
+class LimitKind(IntEnum):
     """Limits on nodes come before those on links. Minima are even, and maxima odd."""
 
     MIN_FINAL_LEVEL = -2  # of a tank, at the end of the run
@@ -28,51 +28,51 @@ class Kind(IntEnum):
     MAX_VELOCITY = 3
 
 
-_MIN_FINAL_LEVEL, _MIN_PRESSURE, _MAX_PRESSURE, _MIN_VELOCITY, _ = map(int, Kind)
+_MIN_FINAL_LEVEL, _MIN_PRESSURE, _MAX_PRESSURE, _MIN_VELOCITY, _ = map(int, LimitKind)
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class LoadingCase:
     """Limits are by the name of a junction or pipe, in SI, and hold at every hydraulic step."""
 
     name: str
     loading: Loading
-    limits: dict[Kind, dict[str, float]]
+    limits: dict[LimitKind, dict[str, float]]
     supplied: frozenset[str]  # junctions that may never be cut off
 
 
-class Limits(NamedTuple):
+class LimitArrays(NamedTuple):
     """A case's limits in one network's numbering. Pressures are given as heads."""
 
     kind: Ints
     element: Ints
     bound: Floats
 
-    def only(self, picked: Ints) -> "Limits":
-        return Limits(self.kind[picked], self.element[picked], self.bound[picked])
+    def only(self, picked: Ints) -> "LimitArrays":
+        return LimitArrays(self.kind[picked], self.element[picked], self.bound[picked])
 
 
 @dataclass(frozen=True, eq=False)
 class BoundCase:
     """A case applied to a network, in which a parallel pipe has the limits of the pipe beside it."""
 
-    case: Case
+    case: LoadingCase
     network: Network
     twins: dict[str, str]
 
     @cached_property
-    def limits(self) -> Limits:
+    def limits(self) -> LimitArrays:
         network, rows = self.network, []
         for kind, bounds in sorted(self.case.limits.items()):
             for name, bound in bounds.items():
-                if kind <= Kind.MAX_PRESSURE:
+                if kind <= LimitKind.MAX_PRESSURE:
                     node = network.node_index[name]
                     rows.append((kind, node, bound + network.elevation[node]))
                 else:
                     names = (name, self.twins.get(name))
                     rows += [(kind, network.link_index[n], bound) for n in names if n in network.link_index]
         table = np.array(rows, dtype=float).reshape(-1, 3).T
-        return Limits(table[0].astype(np.int64), table[1].astype(np.int64), table[2].copy())
+        return LimitArrays(table[0].astype(np.int64), table[1].astype(np.int64), table[2].copy())
 
     @cached_property
     def supplied(self) -> Flags:
@@ -80,7 +80,7 @@ class BoundCase:
 
     @cached_property
     def needs_flows(self) -> bool:
-        return bool((self.limits.kind >= Kind.MIN_VELOCITY).any())
+        return bool((self.limits.kind >= LimitKind.MIN_VELOCITY).any())
 
     @cached_property
     def _out_of_service(self) -> Flags:
@@ -94,7 +94,7 @@ class BoundCase:
         return unusable
 
     def element_name(self, limit: int) -> str:
-        at_node = self.limits.kind[limit] <= Kind.MAX_PRESSURE
+        at_node = self.limits.kind[limit] <= LimitKind.MAX_PRESSURE
         return (self.network.nodes if at_node else self.network.links)[int(self.limits.element[limit])]
 
     def slack(self, run: Run, diameter: Floats) -> Floats:

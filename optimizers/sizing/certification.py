@@ -11,7 +11,7 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import engines_for
 from headworks.simulators.epanet.model import Model
 
-from ..service.loading_cases import BoundCase, Kind
+from ..service.loading_cases import BoundCase, LimitKind
 from .pumping import Pumping
 from .sampling import slack_in_epanet
 from .uncertainty import Uncertainty
@@ -25,7 +25,7 @@ _MOST_CELLS = 2_000_000  # samples times elements in one batch
 @dataclass(frozen=True)
 class Failure:
     case: str
-    kind: Kind
+    kind: LimitKind
     element: str
     share: float
 
@@ -91,7 +91,7 @@ def certify(
             done, held = done + len(holds), held + int(holds.sum())
             is_complete = done == samples or clopper_pearson(held, done, 0.999)[1] >= give_up_below
     failures = [
-        Failure(case.case.name, Kind(case.limits.kind[i]), case.element_name(i), int(count[i]) / done)
+        Failure(case.case.name, LimitKind(case.limits.kind[i]), case.element_name(i), int(count[i]) / done)
         for case, count in zip(cases, counts, strict=True)
         for i in np.flatnonzero(count).tolist()
     ]

@@ -11,8 +11,8 @@ from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.ensemble import Factors, is_covered, solve_each
 
 from ..search.problem import FAILED, Design, Score
-from ..service.loading_cases import CUT_OFF_HEAD, Kind
-from .problem import TOLERANCE, Simulated, SizingOracle, SizingProblem, Survey
+from ..service.loading_cases import CUT_OFF_HEAD, LimitKind
+from .problem import TOLERANCE, Simulated, SizingProblem, SizingSimulator, Survey
 from .pumping import Pumping
 from .sampling import slack_at_once, slack_in_epanet
 from .uncertainty import Chance, failures_allowed, quantile
@@ -35,20 +35,20 @@ class ChanceProblem(SizingProblem):
         return len(self.cases) * (1 + (self.chance.samples if self.chance and not self.at_once else 0))
 
     @property
-    def effort(self) -> float:
+    def estimated_seconds(self) -> float:
         samples = self.chance.samples if self.chance else 0
-        return self.effort_of_run * (2 + (samples / SPEED_UP if self.at_once else samples))
+        return self.estimated_run_seconds * (2 + (samples / SPEED_UP if self.at_once else samples))
 
-    def open(self) -> "ChanceOracle":
-        return ChanceOracle(self)
+    def open(self) -> "ChanceSimulator":
+        return ChanceSimulator(self)
 
 
 def covers(problem: SizingProblem) -> bool:
-    oracle = SizingOracle(problem)
+    simulator = SizingSimulator(problem)
     try:
-        return all(map(is_covered, oracle.engines))
+        return all(map(is_covered, simulator.engines))
     finally:
-        oracle.close()
+        simulator.close()
 
 
 class Fit(NamedTuple):
@@ -69,7 +69,7 @@ class _Weighed(NamedTuple):
     outflow: float  # the greatest of any case, at expected demands
 
 
-class ChanceOracle(SizingOracle):
+class ChanceSimulator(SizingSimulator):
     def __init__(self, problem: ChanceProblem) -> None:
         super().__init__(problem)
         self._chance, self._pumping, self._at_once = problem.chance, problem.pumping, problem.at_once
@@ -78,7 +78,7 @@ class ChanceOracle(SizingOracle):
         self._survey_detail = Detail.DEMANDS
         self.runs_per_survey += len(self.cases) * bool(problem.chance)
         kind = np.concatenate([case.limits.kind for case in self.cases])
-        self._lift = (kind == Kind.MIN_PRESSURE).astype(np.float32) - (kind == Kind.MAX_PRESSURE)
+        self._lift = (kind == LimitKind.MIN_PRESSURE).astype(np.float32) - (kind == LimitKind.MAX_PRESSURE)
         if pumping := problem.pumping:
             flows = pumping.flows(self._draws.factors if self._draws else None)
             self.head_price = pumping.head_price(pumping.design_flow(flows))

@@ -13,7 +13,7 @@ from headworks.simulators.epanet.connectivity import cut_off, graph_of
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.toolkit import LinkKind
 
-from ..service.loading_cases import Case, Kind
+from ..service.loading_cases import LimitKind, LoadingCase
 from .options import Options
 
 
@@ -25,7 +25,7 @@ class Obstacle:
     cause: str
 
 
-def obstacles(options: Options, cases: tuple[Case, ...], added_head: float = 0.0) -> list[Obstacle]:
+def obstacles(options: Options, cases: tuple[LoadingCase, ...], added_head: float = 0.0) -> list[Obstacle]:
     """The worst first, and each junction once.
 
     `added_head` is the most that a pump may add to the sources.
@@ -42,7 +42,7 @@ def obstacles(options: Options, cases: tuple[Case, ...], added_head: float = 0.0
     return sorted(found.values(), key=lambda obstacle: -obstacle.shortfall)
 
 
-def _of_case(network: Network, case: Case, passable: Flags, added_head: float) -> list[Obstacle]:
+def _of_case(network: Network, case: LoadingCase, passable: Flags, added_head: float) -> list[Obstacle]:
     cut = cut_off(network, passable)
     cause = "no open pipe joins it to a source"
     if case.loading.closed:
@@ -54,7 +54,7 @@ def _of_case(network: Network, case: Case, passable: Flags, added_head: float) -
     ]
     ceiling, capped_by = _highest_heads(network, passable, added_head)
     show = network.units.show
-    for name, pressure in case.limits.get(Kind.MIN_PRESSURE, {}).items():
+    for name, pressure in case.limits.get(LimitKind.MIN_PRESSURE, {}).items():
         node = network.node_index[name]
         needed = network.elevation[node] + pressure
         if not cut[node] and needed > ceiling[node] + 1e-3:

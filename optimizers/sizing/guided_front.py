@@ -6,21 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints, compiled
-from headworks.simulators.epanet.linear import Linearisation
+from headworks.simulators.epanet.linear import LinearHydraulics
 
 from ..algorithms.pareto import ParetoSearch
 from ..search.algorithm import Task
-from ..search.evaluator import Judge
+from ..search.evaluator import Evaluator
 from ..search.problem import FAILED, Design, Score, Scored
-from ..service.loading_cases import Kind
+from ..service.loading_cases import LimitKind
 from .problem import SizingProblem, Survey
-from .resilience import ResilienceOracle, uniformity_at
+from .resilience import ResilienceSimulator, uniformity_at
 
 
 class GuidedFront(ParetoSearch):
     def __init__(self, problem: SizingProblem, seeds: list[Design]) -> None:
         super().__init__(problem, seeds)
-        self._rounds = int(np.clip(0.3 / (3 * problem.effort + 1e-3), 10, 150))
+        self._rounds = int(np.clip(0.3 / (3 * problem.estimated_seconds + 1e-3), 10, 150))
         self._options = problem.options
 
     def improve(self, members: list[Scored], place: int, random: np.random.Generator) -> Task:
@@ -31,7 +31,11 @@ class GuidedFront(ParetoSearch):
             return self._far_climb(members, heat, random)
         reach = max(1, round(len(members) * 0.1 * random.random()))
         low, high = members[max(place - reach, 0)].score, members[min(place + reach, len(members) - 1)].score
-        price = (high.objective - low.objective) / (low.rival - high.rival) * random.lognormal(0, 0.4)
+        price = (
+            (high.objective - low.objective)
+            / (low.second_objective - high.second_objective)
+            * random.lognormal(0, 0.4)
+        )
         return Climb(members[place].design, price, heat, self._rounds)
 
     def _far_climb(self, members: list[Scored], heat: float, random: np.random.Generator) -> Task:
@@ -57,27 +61,31 @@ class Climb:
     heat: float  # as a share of the typical price of a step in size
     scores: int
 
-    def run(self, judge: Judge[ResilienceOracle], random: np.random.Generator) -> None:
-        options, worry = judge.oracle.options, 0.0
+    def run(self, evaluator: Evaluator[ResilienceSimulator], random: np.random.Generator) -> None:
+        options, worry = evaluator.simulator.options, 0.0
         steps = np.abs(np.diff(options.cost, axis=1))[
             np.arange(len(self.design)), np.maximum(self.design - 1, 0)
         ]
         scale, design, most = float(steps.mean()), self.design, 12
         stake = scale + 0.01 * self.price / len(design)  # of one step, in cost and resilience
-        score, survey = self._examine(judge, design)
+        score, survey = self._examine(evaluator, design)
         prices = np.zeros(len(survey.cases[0].case.limits.kind))  # of each limit that has given trouble
         for done in range(1, self.scores if score.violation < FAILED else 0):
             temperature = scale * self.heat * 0.03 ** (done / self.scores)
-            moved = self._walked(judge.oracle, design, survey, prices, temperature, most, random)
-            if (moved == design).all() or judge.known(moved):
+            moved = self._walked(evaluator.simulator, design, survey, prices, temperature, most, random)
+            if (moved == design).all() or evaluator.known(moved):
                 most = max(most, 3)
                 continue
-            other, seen = self._examine(judge, moved)
+            other, seen = self._examine(evaluator, moved)
             if other.violation < FAILED:
                 is_broken = seen.cases[0].slack.min(axis=0) < 0
                 prices = np.where(is_broken, 1.4 * prices + 0.1 * stake, 0.9 * prices)
                 worry = (1.3 if score.violation else 0.8) * worry + 0.2 * stake
-            rise = other.objective - score.objective + self.price * (other.rival - score.rival)
+            rise = (
+                other.objective
+                - score.objective
+                + self.price * (other.second_objective - score.second_objective)
+            )
             if rise + worry * (other.violation - score.violation) < -3 * temperature * math.log(
                 1 - random.random()
             ):
@@ -85,15 +93,15 @@ class Climb:
             else:
                 most = max(most * 2 // 3, 1)
 
-    def _examine(self, judge: Judge[ResilienceOracle], design: Design) -> tuple[Score, Survey]:
-        judge.spend(judge.oracle.runs_per_survey)
-        score, survey = judge.oracle.examine(design)
-        judge.record(design, score)
+    def _examine(self, evaluator: Evaluator[ResilienceSimulator], design: Design) -> tuple[Score, Survey]:
+        evaluator.spend(evaluator.simulator.runs_per_survey)
+        score, survey = evaluator.simulator.examine(design)
+        evaluator.record(design, score)
         return score, survey
 
     def _walked(
         self,
-        oracle: ResilienceOracle,
+        simulator: ResilienceSimulator,
         design: Design,
         survey: Survey,
         prices: Floats,
@@ -102,15 +110,20 @@ class Climb:
         random: np.random.Generator,
     ) -> Design:
         options, network, base, resilience = (
-            oracle.options,
-            oracle.network,
+            simulator.options,
+            simulator.network,
             survey.cases[0],
-            oracle.resilience,
+            simulator.resilience,
         )
         row, share, surplus, uniformity = resilience.parts(base.run, base.diameter)
-        linear = Linearisation(oracle.pattern, base.run, row, base.length, base.diameter, base.roughness)
+        linear = LinearHydraulics(
+            simulator.pattern, base.run, row, base.length, base.diameter, base.roughness
+        )
         kind, element, _ = base.case.limits
-        weights, on_head = linear.blank(1), (kind == Kind.MIN_PRESSURE) | (kind == Kind.MAX_PRESSURE)
+        weights, on_head = (
+            linear.blank(1),
+            (kind == LimitKind.MIN_PRESSURE) | (kind == LimitKind.MAX_PRESSURE),
+        )
         weights[linear.place[: network.junctions], 0] = self.price * share * uniformity
         np.add.at(weights[:, 0], linear.place[element[on_head]], (prices * (1 - 2 * (kind % 2)))[on_head])
         worth = linear.influences(weights)[linear.place, 0]
@@ -118,7 +131,7 @@ class Climb:
         # Each option as a change of its pipe's conductance, seen from the rest of the network.
         pipe, chosen = options.pipe, design[options.variable]
         flow, conductance = (
-            np.bincount(oracle.joined, v, len(oracle.joined))[pipe, None]
+            np.bincount(simulator.joined, v, len(simulator.joined))[pipe, None]
             for v in (linear.flow, linear.conductance)
         )
         now = np.maximum(options.capacity[np.arange(len(pipe)), chosen, None], 1e-12)
@@ -130,7 +143,9 @@ class Climb:
             (worth[network.end] - worth[network.start])[pipe, None] * moved, options.first[:-1]
         )
         fastest = np.full(len(network.links), np.inf)
-        fastest[element[kind == Kind.MAX_VELOCITY]] = base.case.limits.bound[kind == Kind.MAX_VELOCITY]
+        fastest[element[kind == LimitKind.MAX_VELOCITY]] = base.case.limits.bound[
+            kind == LimitKind.MAX_VELOCITY
+        ]
         too_fast = (
             np.abs(flow) * (1 + growth) / np.maximum(through, 1e-3)
             > 1.03 * fastest[pipe, None] * options.area

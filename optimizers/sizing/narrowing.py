@@ -6,13 +6,17 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.connectivity import graph_of
 from headworks.simulators.epanet.network import Network
 
-from ..service.loading_cases import Case, Kind
+from ..service.loading_cases import LimitKind, LoadingCase
 from .options import Action, Variable
 
 
-def narrowed(variables: list[Variable], network: Network, case: Case, demand: Floats) -> list[Variable]:
+def narrowed(
+    variables: list[Variable], network: Network, case: LoadingCase, demand: Floats
+) -> list[Variable]:
     """`demand` is by hydraulic step and node. A variable that no size suits keeps them all."""
-    slowest, fastest = (case.limits.get(kind, {}) for kind in (Kind.MIN_VELOCITY, Kind.MAX_VELOCITY))
+    slowest, fastest = (
+        case.limits.get(kind, {}) for kind in (LimitKind.MIN_VELOCITY, LimitKind.MAX_VELOCITY)
+    )
     if not (slowest or fastest) or network.pressure_driven or network.has_leakage or not len(demand):
         return variables
     flows = branch_flows(network, demand)

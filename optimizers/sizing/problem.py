@@ -12,9 +12,9 @@ from headworks.simulators.epanet.engine import Detail, engines_for
 from headworks.simulators.epanet.run import Run
 
 from ..search.problem import FAILED, Design, Score
-from ..service.loading_cases import CUT_OFF_HEAD, BoundCase, Case, fill_slack, imbalance_of
+from ..service.loading_cases import CUT_OFF_HEAD, BoundCase, LoadingCase, fill_slack, imbalance_of
 from .options import Action, Options
-from .split_pipes import Ladder
+from .split_pipes import SplitPipeSizes
 
 # A valve set to exactly the limit holds it only to the engine's rounding.
 TOLERANCE = 1e-5
@@ -25,7 +25,7 @@ _NO_SLACK = np.empty((0, 0))
 @dataclass(frozen=True, eq=False)
 class SizingProblem:
     options: Options
-    cases: tuple[Case, ...]  # the first is the model's own loading
+    cases: tuple[LoadingCase, ...]  # the first is the model's own loading
     begin: Design | None = None
 
     @cached_property
@@ -60,15 +60,15 @@ class SizingProblem:
         return self.options.choices
 
     @property
-    def effort(self) -> float:
-        return self.effort_of_run
+    def estimated_seconds(self) -> float:
+        return self.estimated_run_seconds
 
     @property
     def runs_per_score(self) -> int:
         return len(self.cases)
 
     @cached_property
-    def effort_of_run(self) -> float:
+    def estimated_run_seconds(self) -> float:
         """Rough seconds for EPANET to run every case once."""
         network = self.options.model.network
         loadings = [case.loading for case in self.cases]
@@ -76,8 +76,8 @@ class SizingProblem:
         solves = sum(loading.steps(network) for loading in (*loadings, *lead_ins))
         return 1e-5 * len(self.cases) + 1e-6 * len(network.links) * solves
 
-    def open(self) -> "SizingOracle":
-        return SizingOracle(self)
+    def open(self) -> "SizingSimulator":
+        return SizingSimulator(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ class Survey:
         return sum(imbalance_of(one.run) for one in self.cases)
 
 
-class SizingOracle:
+class SizingSimulator:
     head_price = 0.0  # of a metre of pump head
     lift: Floats | None = None  # what that metre does to each limit's slack, where there is a pump
 
@@ -146,8 +146,8 @@ class SizingOracle:
         return sparse.pattern_of(len(network.nodes), network.junctions, network.start, network.end)
 
     @cached_property
-    def ladder(self) -> Ladder:
-        return Ladder(self.options)
+    def split_pipes(self) -> SplitPipeSizes:
+        return SplitPipeSizes(self.options)
 
     @cached_property
     def joined(self) -> Ints:

@@ -9,49 +9,53 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..search.evaluator import Judge
-from ..search.loop import Outcome
+from ..search.evaluator import Evaluator
+from ..search.loop import SearchResult
 from ..search.problem import Design
-from ..service.loading_cases import Case
+from ..service.loading_cases import LoadingCase
 from .problem import SizingProblem
-from .successive.linearisation import Workbench
+from .successive.linearisation import Linearisation
 from .successive.rounding import round_off
 from .verdict import Verdict
-from .verify import Delivered, deliver
+from .verify import WrittenDesign, write_and_verify
 
 SCORES_TO_REPAIR = 8  # those of the cautions and the programs, and a fresh one
 _CAUTIONS = (3.0, 15.0, 75.0, 400.0)  # a limit that was missed is tightened by this many times the miss
 _UNDECIDED = 60
 
 
-def repaired(problem: SizingProblem, outcome: Outcome, refused: Delivered) -> tuple[Delivered, int]:
+def repaired(
+    problem: SizingProblem, outcome: SearchResult, refused: WrittenDesign
+) -> tuple[WrittenDesign, int]:
     """The cheapest design at hand that holds afresh, or else the refused one; and the runs that this took."""
     mended, runs = _mended(problem, refused)
     for design in _cheapest_first(problem, [*mended, *outcome.runners_up], refused.design):
         runs += len(problem.cases)
-        if (delivered := deliver(problem, design)).feasible:
-            return delivered, runs
+        if (written := write_and_verify(problem, design)).feasible:
+            return written, runs
     return refused, runs
 
 
-def _mended(problem: SizingProblem, refused: Delivered) -> tuple[list[Design], int]:
+def _mended(problem: SizingProblem, refused: WrittenDesign) -> tuple[list[Design], int]:
     """A design near the refused one, under limits just so tight that the search's engine refuses it too."""
     runs, free = 0, np.flatnonzero(problem.choices > 1)
     for caution in _CAUTIONS if len(free) else ():
         cases = tuple(_tightened(case, refused.verdict, caution) for case in problem.cases)
-        with closing(replace(problem, cases=cases).open()) as oracle:
-            judge = Judge(oracle)
-            if not judge.score(refused.design).feasible:
-                bench = Workbench(judge, np.random.default_rng(0), free)
-                bench.shortfall_price *= 1e4  # or a miss by a millimetre would be cheaper than any pipe
-                round_off(bench, refused.design, _UNDECIDED)
-                assert judge.ledger.best
-                return [judge.ledger.best.design], runs + judge.ledger.simulations
-        runs += judge.ledger.simulations
+        with closing(replace(problem, cases=cases).open()) as simulator:
+            evaluator = Evaluator(simulator)
+            if not evaluator.score(refused.design).feasible:
+                linearisation = Linearisation(evaluator, np.random.default_rng(0), free)
+                linearisation.shortfall_price *= (
+                    1e4  # or a miss by a millimetre would be cheaper than any pipe
+                )
+                round_off(linearisation, refused.design, _UNDECIDED)
+                assert evaluator.log.best
+                return [evaluator.log.best.design], runs + evaluator.log.simulations
+        runs += evaluator.log.simulations
     return [], runs
 
 
-def _tightened(case: Case, verdict: Verdict, caution: float) -> Case:
+def _tightened(case: LoadingCase, verdict: Verdict, caution: float) -> LoadingCase:
     limits = {kind: dict(bounds) for kind, bounds in case.limits.items()}
     for margin in verdict.margins:
         if margin.is_broken and margin.case == case.name and margin.element in limits[margin.kind]:

@@ -11,8 +11,8 @@ from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.toolkit import LinkKind
 
 from ..search.problem import FAILED, Design, Score
-from ..service.loading_cases import BoundCase, Kind
-from .problem import SizingOracle, SizingProblem, Survey
+from ..service.loading_cases import BoundCase, LimitKind
+from .problem import SizingProblem, SizingSimulator, Survey
 
 
 class Resilience:
@@ -23,7 +23,7 @@ class Resilience:
         network, (kind, element, bound) = case.network, case.limits
         self._network, self._pumps = network, np.flatnonzero(network.link_kind == LinkKind.PUMP)
         self.required = network.elevation[: network.junctions].copy()
-        self.required[element[kind == Kind.MIN_PRESSURE]] = bound[kind == Kind.MIN_PRESSURE]
+        self.required[element[kind == LimitKind.MIN_PRESSURE]] = bound[kind == LimitKind.MIN_PRESSURE]
         self.first, arcs, _, _ = graph_of(network)
         self.links = np.ascontiguousarray(arcs[:, 1])
 
@@ -54,11 +54,11 @@ class Resilience:
 
 @dataclass(frozen=True, eq=False)
 class ResilienceProblem(SizingProblem):
-    def open(self) -> "ResilienceOracle":
-        return ResilienceOracle(self)
+    def open(self) -> "ResilienceSimulator":
+        return ResilienceSimulator(self)
 
 
-class ResilienceOracle(SizingOracle):
+class ResilienceSimulator(SizingSimulator):
     def __init__(self, problem: SizingProblem) -> None:
         super().__init__(problem)
         self._survey_detail, self.resilience = Detail.DEMANDS, Resilience(self.cases[0])

@@ -8,7 +8,7 @@ from headworks.simulators.epanet.ensemble import solve_each, solve_together
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import Pattern
 
-from ..service.loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, BoundCase, Kind, imbalance_of
+from ..service.loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, BoundCase, LimitKind, imbalance_of
 from .uncertainty import Draws
 
 
@@ -34,12 +34,12 @@ def slack_at_once(
 ) -> Singles:
     """The same, for a model that the many-sample solver covers."""
     kind, element, bound = case.limits
-    nodes = int((kind <= Kind.MAX_PRESSURE).sum())
+    nodes = int((kind <= LimitKind.MAX_PRESSURE).sum())
     diameter = diameter[element[nodes:]]
     per_flow = np.where(diameter > 0, 4 / np.pi / np.where(diameter > 0, diameter, 1) ** 2, 0).astype(
         np.float32
     )
-    sign = ((1 - 2 * (kind % 2)) * np.where(kind <= Kind.MAX_PRESSURE, 1, HEAD_PER_VELOCITY)).astype(
+    sign = ((1 - 2 * (kind % 2)) * np.where(kind <= LimitKind.MAX_PRESSURE, 1, HEAD_PER_VELOCITY)).astype(
         np.float32
     )
     worst = None
@@ -59,7 +59,7 @@ def slack_at_once(
 def _with_required(case: BoundCase, slack: Singles, draws: Draws) -> Singles:
     if len(draws.required):
         kind, element, bound = case.limits
-        rows = np.flatnonzero(kind == Kind.MIN_PRESSURE)
+        rows = np.flatnonzero(kind == LimitKind.MIN_PRESSURE)
         pressure = (bound[rows] - case.network.elevation[element[rows]]).astype(np.float32)
         slack[rows] -= pressure[:, None] * (draws.required[element[rows]] - 1)
     return slack

@@ -10,18 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..search.algorithm import Algorithm
-from ..search.loop import Outcome, Settings, interruption
+from ..search.loop import SearchResult, SearchSettings, interruption
 from ..search.problem import Design
-from ..search.sequence import Course
+from ..search.sequence import SearchSequence
 from ..service.loading_cases import BoundCase
 from .certification import Certificate, certify, clopper_pearson
 from .chance import ChanceProblem
 from .problem import SizingProblem
 from .repair import SCORES_TO_REPAIR, repaired
 from .uncertainty import Chance
-from .verify import Delivered, deliver
+from .verify import WrittenDesign, write_and_verify
 
-Method = Callable[[SizingProblem, Settings], Algorithm]
+Method = Callable[[SizingProblem, SearchSettings], Algorithm]
 
 _MOST_STAGES = 6
 _ROOMY = 100  # scores in a budget that can keep some back for a repair
@@ -38,44 +38,46 @@ class Proof:
 
 
 def solve(
-    problem: SizingProblem, method: Method, course: Course, proof: Proof | None, share: float = 1.0
-) -> Delivered:
+    problem: SizingProblem, method: Method, searches: SearchSequence, proof: Proof | None, share: float = 1.0
+) -> WrittenDesign:
     """Within a share of the budget that the course has left. Its simulations include the checks."""
-    stages = _Stages(problem, method, course, share)
+    stages = _Stages(problem, method, searches, share)
     with interruption() as interrupted:
         return stages.until_certified(proof, interrupted.is_set) if proof else stages.once()
 
 
-def assess(problem: SizingProblem, proof: Proof | None, seed: int) -> tuple[Delivered, int]:
+def assess(problem: SizingProblem, proof: Proof | None, seed: int) -> tuple[WrittenDesign, int]:
     """The same checks for the sizes that the model already has, and the runs that they took."""
-    delivered = deliver(problem, problem.present)
+    written = write_and_verify(problem, problem.present)
     if proof is None:
-        return delivered, len(problem.cases)
-    certificate = _certify(problem, delivered, proof, [seed, 1], 0.0, math.inf)
-    delivered = replace(delivered, certificate=certificate, confidence=proof.confidence)
-    return delivered, len(problem.cases) * (1 + certificate.samples)
+        return written, len(problem.cases)
+    certificate = _certify(problem, written, proof, [seed, 1], 0.0, math.inf)
+    written = replace(written, certificate=certificate, confidence=proof.confidence)
+    return written, len(problem.cases) * (1 + certificate.samples)
 
 
 class _Stages:
-    def __init__(self, problem: SizingProblem, method: Method, course: Course, share: float) -> None:
-        self._problem, self._method, self._course = problem, method, course
-        self._settings, self._earlier = course.part(share), course.simulations
+    def __init__(
+        self, problem: SizingProblem, method: Method, searches: SearchSequence, share: float
+    ) -> None:
+        self._problem, self._method, self._searches = problem, method, searches
+        self._settings, self._earlier = searches.part(share), searches.simulations
         self._cost = math.inf  # of the certified design, on the search's sample
         self._confidence = 0.0
 
-    def once(self) -> Delivered:
+    def once(self) -> WrittenDesign:
         found = self._search(1.0, 0)
-        delivered = self._deliver(found.best.design)[0]
-        if delivered.feasible or not found.best.score.feasible:
-            return delivered
+        written = self._write_and_verify(found.best.design)[0]
+        if written.feasible or not found.best.score.feasible:
+            return written
         if isinstance(self._problem, ChanceProblem):  # each design has a pump head of its own
-            others = (self._deliver(design)[0] for design in found.runners_up)
-            return next((other for other in others if other.feasible), delivered)
-        delivered, runs = repaired(self._problem, found, delivered)
-        self._course.simulations += runs
-        return delivered
+            others = (self._write_and_verify(design)[0] for design in found.runners_up)
+            return next((other for other in others if other.feasible), written)
+        written, runs = repaired(self._problem, found, written)
+        self._searches.simulations += runs
+        return written
 
-    def until_certified(self, proof: Proof, is_stopped: Callable[[], bool]) -> Delivered:
+    def until_certified(self, proof: Proof, is_stopped: Callable[[], bool]) -> WrittenDesign:
         assert isinstance(self._problem, ChanceProblem)
         assert self._problem.chance is not None
         chance, confidence = self._problem.chance, proof.confidence or 0.0
@@ -85,7 +87,7 @@ class _Stages:
         level, caution = confidence + doubt, 1.6
         if (1 - _STAGE_SHARE) * self._left(proof.samples)[1] < len(self._problem.cases) * proof.samples:
             level += caution * doubt  # there are no runs for a second check, so the first must pass
-        tried: list[Delivered] = []
+        tried: list[WrittenDesign] = []
         for stage in range(_MOST_STAGES):
             level = self._saved_level(chance, stage) or level
             self._problem = replace(self._problem, chance=replace(chance, level=min(float(level), 1.0)))
@@ -98,10 +100,10 @@ class _Stages:
                 if not has_more and (found.ending == "converged" or not self._can_go_on(proof, is_stopped)):
                     break
                 continue
-            delivered, in_sample = self._deliver(found.best.design)
+            written, in_sample = self._write_and_verify(found.best.design)
             is_final = is_last or not found.best.score.feasible
-            certificate = self._certify(delivered, proof, stage, 0.0 if is_final else confidence)
-            tried.append(replace(delivered, certificate=certificate, confidence=proof.confidence))
+            certificate = self._certify(written, proof, stage, 0.0 if is_final else confidence)
+            tried.append(replace(written, certificate=certificate, confidence=proof.confidence))
             if tried[-1].feasible:
                 self._cost = found.best.score.objective
             hopeless = found.ending == "converged" and not found.best.score.feasible
@@ -124,8 +126,8 @@ class _Stages:
     def _saved_level(self, chance: Chance, stage: int) -> float | None:
         """That of the checkpoint's next search, if it is this stage. The level that a stage would choose
         depends on the budget, which a resume may raise, and the saved scores hold for the saved level."""
-        journal = self._course.settings.journal
-        label = (journal and journal.next_label) or ""
+        checkpoints = self._searches.settings.checkpoints
+        label = (checkpoints and checkpoints.next_label) or ""
         if not (found := re.search(r"level=([\d.]+)", label)):
             return None
         saved = replace(chance, level=float(found[1]))
@@ -137,28 +139,32 @@ class _Stages:
 
     def _can_go_on(self, proof: Proof, is_stopped: Callable[[], bool]) -> bool:
         seconds, runs = self._left(proof.samples)
-        if is_stopped() and not self._course.is_stopped:
-            self._course.ending = "interrupted"
-        return not self._course.is_stopped and seconds > 20 * self._problem.effort and runs > 0
+        if is_stopped() and not self._searches.is_stopped:
+            self._searches.ending = "interrupted"
+        return not self._searches.is_stopped and seconds > 20 * self._problem.estimated_seconds and runs > 0
 
     def _left(self, check_samples: int) -> tuple[float, float]:
         """The seconds and the runs that a search may have, after those kept back for checking its design."""
         problem = self._problem
         cases = len(problem.cases)
-        seconds = problem.effort + problem.effort_of_run * check_samples + 1e-4 * len(problem.options.links)
+        seconds = (
+            problem.estimated_seconds
+            + problem.estimated_run_seconds * check_samples
+            + 1e-4 * len(problem.options.links)
+        )
         runs = cases * (1 + check_samples) + self._runs_to_fit()
         if not isinstance(problem, ChanceProblem) and self._settings.max_simulations >= _ROOMY * cases:
             runs += SCORES_TO_REPAIR * cases
-        spent = self._course.simulations - self._earlier
+        spent = self._searches.simulations - self._earlier
         return self._settings.seconds_left - seconds, self._settings.max_simulations - spent - runs
 
     def _runs_to_fit(self) -> int:
         return self._problem.runs_per_score if isinstance(self._problem, ChanceProblem) else 0
 
-    def _search(self, share: float, check_samples: int, stage: int = 0) -> Outcome:
+    def _search(self, share: float, check_samples: int, stage: int = 0) -> SearchResult:
         problem, (seconds, runs) = self._problem, self._left(check_samples)
         settings = replace(
-            self._course.part(1.0),
+            self._searches.part(1.0),
             time_limit=max(share * seconds, 1e-3),
             max_simulations=max(math.floor(share * runs), 1) if math.isfinite(runs) else runs,
         )
@@ -166,33 +172,33 @@ class _Stages:
         if settings.time_limit < _SHORTEST_PARALLEL_STAGE and isinstance(problem, ChanceProblem):
             settings = replace(settings, workers=1)
         label = self._label(chance, stage) if chance else ""
-        if settings.journal and settings.journal.next_label == str(chance):
+        if settings.checkpoints and settings.checkpoints.next_label == str(chance):
             label = str(chance)
-        return self._course.search(problem, self._method(problem, settings), settings, label=label)
+        return self._searches.search(problem, self._method(problem, settings), settings, label=label)
 
-    def _deliver(self, design: Design) -> tuple[Delivered, float]:
+    def _write_and_verify(self, design: Design) -> tuple[WrittenDesign, float]:
         """The written design, and its reliability on the search's own sample."""
         problem = self._problem
-        self._course.simulations += len(problem.cases) + self._runs_to_fit()
+        self._searches.simulations += len(problem.cases) + self._runs_to_fit()
         if not isinstance(problem, ChanceProblem):
-            return deliver(problem, design), 1.0
-        with closing(problem.open()) as oracle:
-            fit = oracle.fit(design)
-        delivered = deliver(problem, design, problem.pumping, fit.head, fit.flow)
-        return replace(delivered, is_within_rating=fit.is_within_rating), fit.reliability
+            return write_and_verify(problem, design), 1.0
+        with closing(problem.open()) as simulator:
+            fit = simulator.fit(design)
+        written = write_and_verify(problem, design, problem.pumping, fit.head, fit.flow)
+        return replace(written, is_within_rating=fit.is_within_rating), fit.reliability
 
-    def _certify(self, delivered: Delivered, proof: Proof, stage: int, give_up_below: float) -> Certificate:
+    def _certify(self, written: WrittenDesign, proof: Proof, stage: int, give_up_below: float) -> Certificate:
         deadline = self._settings.started + 2.0 + 1.05 * self._settings.time_limit
         certificate = _certify(
-            self._problem, delivered, proof, [self._settings.seed, 1 + stage], give_up_below, deadline
+            self._problem, written, proof, [self._settings.seed, 1 + stage], give_up_below, deadline
         )
-        self._course.simulations += certificate.samples * len(self._problem.cases)
+        self._searches.simulations += certificate.samples * len(self._problem.cases)
         return certificate
 
 
 def _certify(
     problem: SizingProblem,
-    delivered: Delivered,
+    written: WrittenDesign,
     proof: Proof,
     seed: list[int],
     give_up_below: float,
@@ -201,7 +207,7 @@ def _certify(
     """The seed's second number is never 0, which is the search's own sample."""
     assert isinstance(problem, ChanceProblem)
     assert problem.chance is not None
-    model, random = delivered.model, np.random.default_rng(seed)
+    model, random = written.model, np.random.default_rng(seed)
     cases = [BoundCase(case, model.network, problem.options.twin_names()) for case in problem.cases]
     return certify(
         model,

@@ -22,7 +22,7 @@ class Sizes(NamedTuple):
     area: Floats
 
 
-class Ladder:
+class SplitPipeSizes:
     def __init__(self, options: Options) -> None:
         self._options = options
         network = options.model.network

@@ -10,7 +10,7 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Moment, Run
 
-from ..service.loading_cases import HEAD_PER_VELOCITY, BoundCase, Case, Kind
+from ..service.loading_cases import HEAD_PER_VELOCITY, BoundCase, LimitKind, LoadingCase
 from .problem import TOLERANCE
 
 # The search solved the same network with closed twins in it, which moves the last digits.
@@ -22,7 +22,7 @@ class Margin:
     """One limit at its worst time. `bound` and `value` are metres of pressure, or m/s."""
 
     case: str
-    kind: Kind
+    kind: LimitKind
     element: str
     bound: float
     value: float
@@ -46,7 +46,9 @@ class Verdict:
         return not (faulty or self.cut_off or (self.margins and self.margins[0].is_broken))
 
 
-def judge_file(model: Model, cases: tuple[Case, ...], twins: dict[str, str], source: Network) -> Verdict:
+def verify_file(
+    model: Model, cases: tuple[LoadingCase, ...], twins: dict[str, str], source: Network
+) -> Verdict:
     network = model.network
     runs, margins, cut_off = {}, [], {}
     moments: dict[Loading, Moment] = {}
@@ -71,10 +73,12 @@ def judge_file(model: Model, cases: tuple[Case, ...], twins: dict[str, str], sou
             *(column.tolist() for column in (*bound.limits, slack.min(axis=0), slack.argmin(axis=0))),
             strict=True,
         ):
-            at_node = kind <= Kind.MAX_PRESSURE
+            at_node = kind <= LimitKind.MAX_PRESSURE
             if np.isfinite(left) and not (at_node and lost[element]):
                 limit -= network.elevation[element] if at_node else 0.0
                 value = limit + (1 - 2 * (kind % 2)) * left / (1 if at_node else HEAD_PER_VELOCITY)
                 name = (network.nodes if at_node else network.links)[element]
-                margins.append(Margin(case.name, Kind(kind), name, limit, value, int(run.times[row]), left))
+                margins.append(
+                    Margin(case.name, LimitKind(kind), name, limit, value, int(run.times[row]), left)
+                )
     return Verdict(runs, sorted(margins, key=lambda margin: margin.slack), cut_off)

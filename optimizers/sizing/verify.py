@@ -9,11 +9,11 @@ from ..search.problem import Design
 from .certification import Certificate
 from .problem import SizingProblem
 from .pumping import Pumping
-from .verdict import Verdict, judge_file
+from .verdict import Verdict, verify_file
 
 
 @dataclass(frozen=True, eq=False)
-class Delivered:
+class WrittenDesign:
     design: Design
     model: Model  # design.inp, read afresh
     verdict: Verdict
@@ -30,13 +30,13 @@ class Delivered:
         return self.verdict.feasible and self.is_within_rating and is_certain
 
 
-def deliver(
+def write_and_verify(
     problem: SizingProblem,
     design: Design,
     pumping: Pumping | None = None,
     head: float = 0.0,
     flow: float = 0.0,
-) -> Delivered:
+) -> WrittenDesign:
     """`flow` is the greatest at which a pump curve must still give the head."""
     options = problem.options
     model = options.source.with_document(options.written(design))
@@ -44,6 +44,6 @@ def deliver(
         model = model.with_document(with_pump(model, pumping.source, flow, head))
     elif pumping and head:
         model = model.with_document(with_raised_source(model, pumping.source, head))
-    return Delivered(
-        design, model, judge_file(model, problem.cases, options.twin_names(), options.source.network), head
+    return WrittenDesign(
+        design, model, verify_file(model, problem.cases, options.twin_names(), options.source.network), head
     )

@@ -6,7 +6,7 @@ from random import Random
 
 from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
 
-from ..search.algorithm import Standing
+from ..search.algorithm import SearchState
 from ..search.problem import FAILED, Scored
 from .archive import Archive, Goal, Try
 from .problem import StorageProblem, Trial
@@ -27,16 +27,16 @@ class SiteAnnealing(Archive):
         self._at: dict[Goal, Trial] = {}
         self._waiting: list[tuple[Goal, float]] = []  # and the rise that will be accepted
 
-    def ask(self, standing: Standing) -> Try | None:
-        if len(self._waiting) > standing.workers - (standing.workers == 1):
+    def ask(self, state: SearchState) -> Try | None:
+        if len(self._waiting) > state.workers - (state.workers == 1):
             return None
-        quick = Random(int(standing.random.integers(2**63)))
+        quick = Random(int(state.random.integers(2**63)))
         goal = self.goals[(self.told + len(self._waiting)) % len(self.goals)]
         at = self._at.setdefault(goal, self.best(goal))
         for _ in range(_TRIES):
-            units = self.untried(standing.best) or self._neighbour(at.units, goal, quick)
+            units = self.untried(state.best) or self._neighbour(at.units, goal, quick)
             if units not in self.seen:
-                temperature = self._scale(goal) * _HOT * (_COLD / _HOT) ** standing.spent
+                temperature = self._scale(goal) * _HOT * (_COLD / _HOT) ** state.spent
                 self._waiting.append((goal, -temperature * math.log(1 - quick.random())))
                 self.seen.add(units)
                 return Try(units)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..search.evaluator import Judge
+from ..search.evaluator import Evaluator
 from ..search.problem import Score, Scored
-from .problem import StorageOracle, StorageProblem, Trial
+from .problem import StorageProblem, StorageSimulator, Trial
 from .sites import Units, count_of
 
 _MOST_TRIALS, _KEPT_FOR_A_GOAL = 1200, 10
@@ -31,12 +31,12 @@ class Try:
     give_up_above: float = math.inf
     scores: int = 1
 
-    def run(self, judge: Judge[StorageOracle], random: np.random.Generator) -> Trial:
-        problem = judge.oracle.problem
-        judge.spend(judge.oracle.runs_per_score)
-        trial = judge.oracle.trial(self.units, self.give_up_above, judge.check)
+    def run(self, evaluator: Evaluator[StorageSimulator], random: np.random.Generator) -> Trial:
+        problem = evaluator.simulator.problem
+        evaluator.spend(evaluator.simulator.runs_per_score)
+        trial = evaluator.simulator.trial(self.units, self.give_up_above, evaluator.check)
         if trial.is_whole and count_of(self.units) <= problem.counted:
-            judge.record(problem.sites.encode(self.units), problem.score_of(trial))
+            evaluator.record(problem.sites.encode(self.units), problem.score_of(trial))
         return trial
 
 
@@ -81,21 +81,21 @@ class Archive:
             self.trials = [self.trials[0], *(t for t in self.trials[1:old] if t in kept), *self.trials[old:]]
             self.seen = {trial.units for trial in self.trials}
 
-    def memory(self) -> Any:
+    def get_state(self) -> Any:
         return {"told": self.told, "trials": [self._packed(trial) for trial in self._worth_keeping()]}
 
-    def recall(self, memory: Any) -> None:
-        self.told, self.trials = memory["told"], [self._unpacked(*row) for row in memory["trials"]]
+    def set_state(self, saved: Any) -> None:
+        self.told, self.trials = saved["told"], [self._unpacked(*row) for row in saved["trials"]]
         self.seen = {trial.units for trial in self.trials}
 
     def _worth_keeping(self) -> list[Trial]:
         """A large network's checkpoint holds the latest trials and the best."""
-        latest = self.trials[-max(20, 100_000 // len(self.trials[0].trouble)) :]
+        latest = self.trials[-max(20, 100_000 // len(self.trials[0].flood_by_node)) :]
         kept = {self.trials[0], *latest, *(trial for goal in self.goals for trial in self.ranked(goal)[:3])}
         return [trial for trial in self.trials if trial in kept]
 
     def _packed(self, trial: Trial) -> list[Any]:
-        by_node = np.round([trial.trouble, trial.fill, trial.peak_inflow], 4).tolist()
+        by_node = np.round([trial.flood_by_node, trial.fill, trial.peak_inflow], 4).tolist()
         return [
             self.problem.sites.encode(trial.units).tolist(),
             trial.flood,
@@ -115,7 +115,15 @@ class Archive:
         unsound: float = 0.0,
     ) -> Trial:
         units = self.problem.sites.decode(np.array(design, np.int64))
-        trouble, fill, peak = np.array(by_node)
+        flood_by_node, fill, peak = np.array(by_node)
         return Trial(
-            units, self.problem.sites.cost(units), flood, violation, trouble, fill, peak, is_whole, unsound
+            units,
+            self.problem.sites.cost(units),
+            flood,
+            violation,
+            flood_by_node,
+            fill,
+            peak,
+            is_whole,
+            unsound,
         )

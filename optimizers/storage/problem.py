@@ -12,8 +12,8 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
-from headworks.simulators.swmm.engine import Engine, Routed, Watch
-from headworks.simulators.swmm.model import Sewer
+from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
+from headworks.simulators.swmm.model import SwmmModel
 from headworks.simulators.swmm.options import (
     duration_of,
     options_of,
@@ -44,7 +44,7 @@ class Run(Enum):
 
 
 @dataclass(frozen=True)
-class Limits:
+class FloodLimits:
     """In SI. They hold in every storm."""
 
     total_flood: float = math.inf
@@ -58,7 +58,7 @@ class Storm:
     name: str
     document: Document
     weight: float
-    today: Routed
+    today: SwmmResults
 
     @cached_property
     def duration(self) -> float:
@@ -84,7 +84,7 @@ class Storm:
 class Reading:
     """One storm's run by the nodes of today's model. A unit's new nodes count with its junction."""
 
-    run: Routed
+    run: SwmmResults
     flood: Floats
     fill: Floats  # peak depth over full depth
     peak_inflow: Floats
@@ -101,7 +101,7 @@ class Trial:
     cost: float
     flood: float  # of the storms together
     violation: float
-    trouble: Floats  # by node: its flooding, or an outfall's excess
+    flood_by_node: Floats  # by node: its flooding, or an outfall's excess
     fill: Floats
     peak_inflow: Floats
     is_whole: bool  # otherwise a run was given up, and the design is worse than this says
@@ -113,11 +113,11 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class StorageProblem:
-    sewer: Sewer
+    sewer: SwmmModel
     sites: Sites
     storms: tuple[Storm, ...]
     flood_weight: float
-    limits: Limits
+    limits: FloodLimits
     seconds: float  # that today's slowest run took, to tell a hang by
     coefficient: float = 0.65
     worst_case: bool = False  # the worst storm's flooding counts, not the weighted sum
@@ -138,7 +138,7 @@ class StorageProblem:
         return self.sites.encode(self.sites.today if self.begin is None else self.begin)
 
     @property
-    def effort(self) -> float:
+    def estimated_seconds(self) -> float:
         network = self.sewer.network
         steps = sum(storm.duration for storm in self.storms) / network.step
         return 0.005 + 1e-6 * steps * len(network.links) * self.work_per_score / len(self.storms)
@@ -208,8 +208,8 @@ class StorageProblem:
         units = self.sites.today
         is_resized = any(unit.volume != self.sites.by_node[unit.node].today for unit in units)
         if is_resized or (units and math.isfinite(self.limits.drain_time)):
-            with closing(self.open()) as oracle:
-                return oracle.trial(units)
+            with closing(self.open()) as simulator:
+                return simulator.trial(units)
         return self.trial_of(units, [self.reading_of(storm, units, storm.today) for storm in self.storms])
 
     def split_trial_of(self, units: Units, split: list[Reading], whole: list[Reading]) -> Trial:
@@ -241,7 +241,7 @@ class StorageProblem:
             max(rivals[i :: len(readings)], key=lambda one: one.run.total_flood) for i in range(len(readings))
         ]
         weights = [1.0] * len(counted) if self.worst_case else [storm.weight for storm in self.storms]
-        trouble = np.array([weight * one.flood for weight, one in zip(weights, counted, strict=True)])
+        flood_by_node = np.array([weight * one.flood for weight, one in zip(weights, counted, strict=True)])
         peak = np.max([one.peak_inflow for one in every], axis=0)
         excess = _PEAK_SECONDS * np.maximum(peak - self.limits.outflow, 0) * self.sewer.network.is_outfall
         return Trial(
@@ -249,14 +249,14 @@ class StorageProblem:
             self.sites.cost(units),
             self.together([one.run.total_flood for one in counted]),
             float(sum(sum(one.breaches.values()) for one in every)),
-            (trouble.max(axis=0) if self.worst_case else trouble.sum(axis=0)) + excess,
+            (flood_by_node.max(axis=0) if self.worst_case else flood_by_node.sum(axis=0)) + excess,
             np.max([one.fill for one in every], axis=0),
             peak,
             not any(one.run.gave_up for one in every),
             float(sum(one.breaches.get("continuity", 0.0) for one in every)),
         )
 
-    def reading_of(self, storm: Storm, units: Units, run: Routed, kind: Run = Run.PLAIN) -> Reading:
+    def reading_of(self, storm: Storm, units: Units, run: SwmmResults, kind: Run = Run.PLAIN) -> Reading:
         network, limits = self.sewer.network, self.limits
         if run.fault:
             nothing = np.zeros(len(network.nodes))
@@ -291,11 +291,11 @@ class StorageProblem:
         breaches = {name: by for name, by in breaches.items() if by > 0}
         return Reading(run, flood, fill, peak, run.discharged[place], drains, breaches)
 
-    def open(self) -> "StorageOracle":
-        return StorageOracle(self)
+    def open(self) -> "StorageSimulator":
+        return StorageSimulator(self)
 
 
-class StorageOracle:
+class StorageSimulator:
     def __init__(self, problem: StorageProblem) -> None:
         self.problem, self.runs_per_score = problem, problem.runs_per_score
         longest = max(1 + problem.extension(storm) / storm.duration for storm in problem.storms)

@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from headworks.simulators.swmm.edits import NO_ORIFICE
 
 from ..search.algorithm import Algorithm
-from ..search.loop import Outcome, Settings
+from ..search.loop import SearchResult, SearchSettings
 from ..search.problem import Score
-from ..search.sequence import Course
+from ..search.sequence import SearchSequence
 from .archive import Archive, Goal
 from .finer_step import at_finer_step
 from .problem import Run, StorageProblem, Trial
 from .sites import Units
 from .verify import Checked, check, runs_to_check, seconds_to_check
 
-Method = Callable[[StorageProblem, Settings, Sequence[Goal], Sequence[Trial]], Algorithm]
+Method = Callable[[StorageProblem, SearchSettings, Sequence[Goal], Sequence[Trial]], Algorithm]
 
 _FIRST_SHARE = 0.72
 _MOST_TIME_SPLITTING = 0.5  # of the time limit; beyond that, only the conduits at the units are split
@@ -42,18 +42,23 @@ class Solution:
 
 class Stages:
     def __init__(
-        self, problem: StorageProblem, method: Method, goals: Sequence[Goal], today: Trial, course: Course
+        self,
+        problem: StorageProblem,
+        method: Method,
+        goals: Sequence[Goal],
+        today: Trial,
+        searches: SearchSequence,
     ) -> None:
-        settings = course.settings
+        settings = searches.settings
         if seconds_to_check(problem, settings.workers) > _MOST_TIME_SPLITTING * settings.time_limit:
             problem = replace(problem, is_hurried=True)
         self._problem, self._method, self._goals = problem, method, goals
-        self._today, self._course = today, course
+        self._today, self._searches = today, searches
         self.trials = [today]  # all that are still on record, of the model as it is
-        self.first: Outcome | None = None
+        self.first: SearchResult | None = None
 
     def solve(self) -> Solution:
-        settings, problem = self._course.settings, self._problem
+        settings, problem = self._searches.settings, self._problem
         # A method that keeps no archive would lose its place in a pause, and a front has no one design to
         # recheck.
         keeps_archive = isinstance(self._method(problem, settings, self._goals, self.trials), Archive)
@@ -94,9 +99,9 @@ class Stages:
             )
         elif not found.stands:
             posed = replace(posed, terms=Run.RECHECK)
-            with closing(posed.open()) as oracle:  # today's model, too, may flood more when it runs on
-                known = [oracle.trial(self._today.units), found.strict]
-            self._course.simulations += posed.runs_per_score
+            with closing(posed.open()) as simulator:  # today's model, too, may flood more when it runs on
+                known = [simulator.trial(self._today.units), found.strict]
+            self._searches.simulations += posed.runs_per_score
             outcome = self._search(posed, (0.0, 1.0), known, posed.score_of(found.strict))
         else:
             outcome = self._search(posed, (_FIRST_SHARE, 1.0), self.trials, posed.score_of(found.trial))
@@ -104,35 +109,35 @@ class Stages:
 
     def _search(
         self, posed: StorageProblem, stretch: tuple[float, float], known: list[Trial], score: Score
-    ) -> Outcome:
+    ) -> SearchResult:
         runs = runs_to_check(posed) + self._orifice_trials(posed) * posed.runs_per_score
-        settings = replace(self._course.part(stretch[1], runs, self._seconds_kept), stretch=stretch)
+        settings = replace(self._searches.part(stretch[1], runs, self._seconds_kept), stretch=stretch)
         is_plain = posed.terms == Run.PLAIN
         algorithm = self._method(posed, settings, self._goals if is_plain else self._goals[:1], known)
         label = _LABELS[posed.terms] + (" at a finer step" if posed.own_step else "")
-        outcome = self._course.search(posed, algorithm, settings, start_score=score, label=label)
+        outcome = self._searches.search(posed, algorithm, settings, start_score=score, label=label)
         if isinstance(algorithm, Archive) and is_plain:
             self.trials = algorithm.trials
         return outcome
 
-    def _winner(self, posed: StorageProblem, outcome: Outcome) -> Units:
+    def _winner(self, posed: StorageProblem, outcome: SearchResult) -> Units:
         """The search's best, less each orifice that it does as well without. The widest go first."""
         units, score, sites = self._decoded(outcome), outcome.best.score, posed.sites
         throttled = [u for u in units if u.throttles and not sites.by_node[u.node].must_throttle]
         throttled.sort(key=lambda unit: -unit.diameter)
         known = {one.units: one for one in self.trials if one.is_whole and posed.terms == Run.PLAIN}
-        with closing(posed.open()) as oracle:
-            for unit in throttled[: 0 if self._course.is_stopped else self._orifice_trials(posed)]:
+        with closing(posed.open()) as simulator:
+            for unit in throttled[: 0 if self._searches.is_stopped else self._orifice_trials(posed)]:
                 opened = tuple(replace(one, orifice=NO_ORIFICE) if one == unit else one for one in units)
                 if opened not in known:
-                    self._course.simulations += posed.runs_per_score
-                    known[opened] = oracle.trial(opened)
+                    self._searches.simulations += posed.runs_per_score
+                    known[opened] = simulator.trial(opened)
                 bar = score._replace(objective=(1 + _ORIFICE_MUST_SAVE) * score.objective)
                 if posed.score_of(known[opened]) <= bar:
                     units, score = opened, posed.score_of(known[opened])
         return units
 
-    def _take_finer_step(self, outcome: Outcome) -> Trial | None:
+    def _take_finer_step(self, outcome: SearchResult) -> Trial | None:
         """Where the continuity error alone refuses a far better design, and a finer step bears that design
         out, the rest of the job runs at that step. Gives that design's trial."""
         problem, best, weight = self._problem, outcome.best.score, self._problem.flood_weight
@@ -145,12 +150,12 @@ class Stages:
             return None
         finer = problem
         for _ in range(2):
-            self._course.simulations += 2 * len(problem.storms)
+            self._searches.simulations += 2 * len(problem.storms)
             if not (posed := at_finer_step(finer)):
                 break
             finer, today = posed
-            with closing(finer.open()) as oracle:
-                trial = oracle.trial(hoped.units)
+            with closing(finer.open()) as simulator:
+                trial = simulator.trial(hoped.units)
             # Today's flooding changes with the step too, and that is no gain.
             scale = (self._today.score(weight).objective + 1) / (today.score(weight).objective + 1)
             if scale * trial.score(weight).objective >= bar:
@@ -161,8 +166,8 @@ class Stages:
         return None
 
     def _checked(self, units: Units, earlier: Checked | None = None) -> Checked:
-        checked = check(self._problem, units, self._today, self._course.settings.workers, earlier)
-        self._course.simulations += checked.runs
+        checked = check(self._problem, units, self._today, self._searches.settings.workers, earlier)
+        self._searches.simulations += checked.runs
         return checked
 
     def _rank(self, checked: Checked) -> tuple[float, bool, Score]:
@@ -170,11 +175,11 @@ class Stages:
         trial = checked.trial if checked.keeps_figures else checked.strict
         return checked.trial.violation, not checked.keeps_gain, trial.score(self._problem.flood_weight)
 
-    def _decoded(self, outcome: Outcome) -> Units:
+    def _decoded(self, outcome: SearchResult) -> Units:
         return self._problem.sites.decode(outcome.best.design)
 
     def _orifice_trials(self, posed: StorageProblem) -> int:
-        settings = self._course.settings
+        settings = self._searches.settings
         scores = min(
             settings.max_simulations / posed.runs_per_score,
             settings.time_limit / (posed.seconds * posed.work_per_score),
@@ -185,10 +190,12 @@ class Stages:
     def _seconds_kept(self) -> float:
         problem = self._problem
         orifices = self._orifice_trials(problem) * problem.seconds * problem.work_per_score
-        return seconds_to_check(problem, self._course.settings.workers) + orifices
+        return seconds_to_check(problem, self._searches.settings.workers) + orifices
 
     def _has_room(self) -> bool:
-        course, problem = self._course, self._problem
+        searches, problem = self._searches, self._problem
         runs = runs_to_check(problem) + 4 * problem.runs_per_score
-        has_runs = course.settings.max_simulations - course.simulations >= runs
-        return has_runs and course.settings.seconds_left > 1.5 * self._seconds_kept and not course.is_stopped
+        has_runs = searches.settings.max_simulations - searches.simulations >= runs
+        return (
+            has_runs and searches.settings.seconds_left > 1.5 * self._seconds_kept and not searches.is_stopped
+        )

@@ -121,8 +121,8 @@ def _as_written(problem: StorageProblem, storm: Storm, written: Document, units:
 
 
 def _read(problem: StorageProblem, storm: Storm, units: Units, kind: Run, split_at: Units) -> Reading:
-    with closing(problem.open()) as oracle:
-        return oracle.read(storm, units, kind, split_at=split_at)
+    with closing(problem.open()) as simulator:
+        return simulator.read(storm, units, kind, split_at=split_at)
 
 
 def _with_draining(reading: Reading, recheck: Reading) -> Reading:

@@ -15,7 +15,7 @@ TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ZonedRun:
     """A run of a zoned model, by the nodes and links of today's."""
 
     run: Run
@@ -23,7 +23,7 @@ class Outcome:
     links: Ints
 
     @property
-    def reported(self) -> "Outcome":
+    def reported(self) -> "ZonedRun":
         return replace(self, run=self.run.reported)
 
     @property
@@ -43,9 +43,9 @@ class Outcome:
         return self.run.velocity[:, self.links]
 
 
-def outcome_of(run: Run, today: Network) -> Outcome:
+def zoned_run_of(run: Run, today: Network) -> ZonedRun:
     nodes, links = run.network.node_index, run.network.link_index
-    return Outcome(run, np.array([nodes[n] for n in today.nodes]), np.array([links[n] for n in today.links]))
+    return ZonedRun(run, np.array([nodes[n] for n in today.nodes]), np.array([links[n] for n in today.links]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,21 +61,21 @@ class Duty:
     top_speed: Floats | None  # by link
     least_end_level: dict[int, float]  # by tank
 
-    def pressure_slack(self, outcome: Outcome) -> Floats:
+    def pressure_slack(self, outcome: ZonedRun) -> Floats:
         """By hydraulic step and junction."""
         count = len(self.floor)
         slack, cut = outcome.pressure[:, :count] - self.floor, outcome.cut_off[:, :count]
         excused = self.steps_today.cut_off[:, :count].any(axis=0) | ~self.draws
         return np.where(cut, np.where(excused, np.inf, _CUT_OFF), slack)
 
-    def other_slack(self, outcome: Outcome) -> Floats:
+    def other_slack(self, outcome: ZonedRun) -> Floats:
         """Of the tanks' last levels, of the velocities, and of the tanks' water balance."""
         last = outcome.pressure[-1]
         tanks = [last[tank] - least for tank, least in self.least_end_level.items()]
         speeds = [] if self.top_speed is None else self.top_speed - outcome.velocity.max(axis=0)
         return np.concatenate([tanks, speeds, self.balance_slack(outcome)])
 
-    def balance_slack(self, outcome: Outcome) -> Floats:
+    def balance_slack(self, outcome: ZonedRun) -> Floats:
         """By tank, in metres of level. One whose water balances leaves room to tune the valves."""
         imbalance, today = outcome.run.tank_imbalance, self.steps_today.tank_imbalance
         return np.where(imbalance > 0, np.where(today > 0, today + _GRACE, -_GRACE) - imbalance, 1.0)

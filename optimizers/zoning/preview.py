@@ -26,7 +26,7 @@ _WARM_ACCURACY = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Caution:
+class SafetyMargins:
     """What full runs have shown previews to miss."""
 
     margin: Floats  # on each junction's floor
@@ -128,7 +128,7 @@ class Previewer:
             for valve in retuned:
                 engine.set_setting(valve.link, max(valve.day, valve.night) / self.network.pressure_unit)
 
-    def look(self, partition: Partition, caution: Caution) -> Preview:
+    def look(self, partition: Partition, caution: SafetyMargins) -> Preview:
         segments, network = self.segments, self.network
         pressure, flow, cut = self._solve(np.where(partition.closed(segments), 0.0, self._diameter))
         slack = pressure - self._floor - np.minimum(caution.margin, self._room)

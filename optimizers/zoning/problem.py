@@ -15,7 +15,7 @@ from headworks.simulators.epanet.valves import Night, Valve, with_valves
 
 from ..search.problem import FAILED, Design, Score
 from .leakage import YEAR, Economics, Leakage
-from .limits import Duty, Outcome, outcome_of, shortfall
+from .limits import Duty, ZonedRun, shortfall, zoned_run_of
 from .plan import Plan
 from .preview import Previewer
 from .segments import Rules, Segments, segments_of
@@ -40,7 +40,7 @@ class ZoningProblem:
     start: Design = field(default_factory=lambda: Plan().to_design())
 
     @cached_property
-    def effort(self) -> float:
+    def estimated_seconds(self) -> float:
         solves = sum(duty.loading.steps(self.model.network) for duty in self.duties)
         return 1e-4 * len(self.model.network.links) * (1 + solves / 100)
 
@@ -67,15 +67,15 @@ class ZoningProblem:
         upkeep = len(plan.stations(self.model.network)) * self.economics.station_cost_per_year
         return upkeep + self.economics.annuity * self.capital(plan)
 
-    def saved(self, outcome: Outcome) -> float:
+    def saved(self, outcome: ZonedRun) -> float:
         """In m3/s."""
         outcome = outcome.reported
         return self.leak_today - self.leakage.total(np.where(outcome.cut_off, 0, outcome.pressure))
 
-    def benefit(self, plan: Plan, outcome: Outcome) -> float:
+    def benefit(self, plan: Plan, outcome: ZonedRun) -> float:
         return self.economics.worth(self.saved(outcome)) - self.yearly_cost(plan)
 
-    def violation(self, outcomes: Sequence[Outcome]) -> float:
+    def violation(self, outcomes: Sequence[ZonedRun]) -> float:
         if any(outcome.run.fault_code for outcome in outcomes):
             return FAILED
         return sum(
@@ -83,15 +83,15 @@ class ZoningProblem:
             for duty, outcome in zip(self.duties, outcomes, strict=True)
         )
 
-    def score_of(self, plan: Plan, outcomes: Sequence[Outcome]) -> Score:
+    def score_of(self, plan: Plan, outcomes: Sequence[ZonedRun]) -> Score:
         if (violation := self.violation(outcomes)) == FAILED:
             return Score(FAILED, 0.0)
         if self.trade_off:
             return Score(violation, self.yearly_cost(plan), -YEAR * self.saved(outcomes[0]))
         return Score(violation, -round(self.benefit(plan, outcomes[0]), 4))
 
-    def open(self) -> "ZoningOracle":
-        return ZoningOracle(self)
+    def open(self) -> "ZoningSimulator":
+        return ZoningSimulator(self)
 
 
 class Built:
@@ -103,7 +103,7 @@ class Built:
         self.model = problem.model.with_document(document)
         self.links = [self.model.network.link_index[name] for name in self.names]
         self._engines = [Engine(self.model, duty.loading) for duty in problem.duties]
-        self._first: Outcome | None = None
+        self._first: ZonedRun | None = None
         self._valves: Sequence[Valve] = plan.valves
 
     def __enter__(self) -> Self:
@@ -113,7 +113,7 @@ class Built:
         for engine in self._engines:
             engine.close()
 
-    def run(self, valves: Sequence[Valve] | None = None, detail: Detail = Detail.FLOWS) -> list[Outcome]:
+    def run(self, valves: Sequence[Valve] | None = None, detail: Detail = Detail.FLOWS) -> list[ZonedRun]:
         """Every duty, with other settings if they are given."""
         if valves:
             self._valves = valves
@@ -124,10 +124,10 @@ class Built:
                 engine.start_from(runs[0].moment(duty.loading.start))
             self._set(engine, self._valves, at_lowest=True)
             runs.append(engine.run(detail))
-        first = self._first = self._first or outcome_of(runs[0], self._problem.model.network)
-        return [Outcome(run, first.nodes, first.links) for run in runs]
+        first = self._first = self._first or zoned_run_of(runs[0], self._problem.model.network)
+        return [ZonedRun(run, first.nodes, first.links) for run in runs]
 
-    def drops(self, outcome: Outcome) -> Floats:
+    def drops(self, outcome: ZonedRun) -> Floats:
         """The head that each valve takes off, by hydraulic step."""
         network, head = self.model.network, outcome.run.head
         return np.maximum(head[:, network.start[self.links]] - head[:, network.end[self.links]], 0)
@@ -146,7 +146,7 @@ class Built:
                 project.call("EN_setcontrol", control, kind, index, setting, node, time)
 
 
-class ZoningOracle:
+class ZoningSimulator:
     def __init__(self, problem: ZoningProblem) -> None:
         self.problem, self.runs_per_score = problem, len(problem.duties)
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from headworks.simulators.arrays import Ints
 
-from ..search.evaluator import Judge
+from ..search.evaluator import Evaluator
 from ..search.problem import FAILED, Design, Score
 from . import generators
 from .partition import mended
 from .plan import Plan
-from .preview import Caution
+from .preview import SafetyMargins
 from .problem import ZoningProblem
 from .segments import least_by
 from .tuning import tune
@@ -47,32 +47,32 @@ class Subtrees:
         return np.zeros(len(self.choices), np.int64)
 
     @property
-    def effort(self) -> float:
-        return self.problem.effort
+    def estimated_seconds(self) -> float:
+        return self.problem.estimated_seconds
 
-    def open(self) -> "SubtreeOracle":
-        return SubtreeOracle(self)
+    def open(self) -> "SubtreeSimulator":
+        return SubtreeSimulator(self)
 
     def plan_of(self, design: Design) -> Plan:
-        with closing(self.open()) as oracle:
-            return oracle.tuned(design)[0]
+        with closing(self.open()) as simulator:
+            return simulator.tuned(design)[0]
 
 
-class SubtreeOracle:
+class SubtreeSimulator:
     def __init__(self, subtrees: Subtrees) -> None:
-        self._subtrees, self._oracle = subtrees, subtrees.problem.open()
-        self.runs_per_score = _RUNS * self._oracle.runs_per_score
+        self._subtrees, self._simulator = subtrees, subtrees.problem.open()
+        self.runs_per_score = _RUNS * self._simulator.runs_per_score
 
     def close(self) -> None:
-        self._oracle.close()
+        self._simulator.close()
 
     def score(self, design: Design) -> Score:
         return self.tuned(design)[1]
 
     def tuned(self, design: Design) -> tuple[Plan, Score]:
         problem, previewer, (order, parent, roots) = (
-            self._oracle.problem,
-            self._oracle.previewer,
+            self._simulator.problem,
+            self._simulator.previewer,
             self._subtrees.tree,
         )
         segments = problem.segments
@@ -81,6 +81,6 @@ class SubtreeOracle:
         if not (partition := mended(segments, label, no_inlets, segments.flow, previewer.slope, len(design))):
             return Plan(), Score(FAILED, 0.0)
         previewer.start_afresh()
-        seen = previewer.look(partition, Caution(np.zeros(problem.model.network.junctions)))
-        tuned = tune(Judge(self._oracle), seen.plan(segments, problem.model))
+        seen = previewer.look(partition, SafetyMargins(np.zeros(problem.model.network.junctions)))
+        tuned = tune(Evaluator(self._simulator), seen.plan(segments, problem.model))
         return tuned.plan, problem.score_of(tuned.plan, tuned.outcomes)

@@ -9,11 +9,11 @@ from scipy.optimize import linprog
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.valves import Valve
 
-from ..search.evaluator import Judge
+from ..search.evaluator import Evaluator
 from ..search.problem import FAILED, Score
-from .limits import Outcome
+from .limits import ZonedRun
 from .plan import SETTING_STEP, Plan
-from .problem import Built, ZoningOracle, ZoningProblem
+from .problem import Built, ZoningProblem, ZoningSimulator
 from .segments import least_by
 
 LEVELLING_RUNS = 5
@@ -25,7 +25,7 @@ _MOST_CONSTRAINTS = 1500
 @dataclass(frozen=True, eq=False)
 class Tuned:
     plan: Plan
-    outcomes: list[Outcome]
+    outcomes: list[ZonedRun]
     violation: float
     benefit: float
 
@@ -34,13 +34,15 @@ class Tuned:
         return self.violation, -self.benefit
 
 
-def tune(judge: Judge[ZoningOracle], plan: Plan, rounds: int = 0, worth_more: float = -math.inf) -> Tuned:
+def tune(
+    evaluator: Evaluator[ZoningSimulator], plan: Plan, rounds: int = 0, worth_more: float = -math.inf
+) -> Tuned:
     """Level each zone's valves together; then, if the benefit exceeds `worth_more`, set valves
     against each other."""
-    problem = judge.oracle.problem
-    judge.check()
+    problem = evaluator.simulator.problem
+    evaluator.check()
     with Built(problem, plan := _rounded(plan)) as built:
-        tuner = _Tuner(judge, problem, built, plan)
+        tuner = _Tuner(evaluator, problem, built, plan)
         best, reach = tuner.levelled(plan), 0.5
         if not tuner.free or best.violation or best.benefit < worth_more:
             return best
@@ -63,8 +65,10 @@ def most_runs(valves: int, rounds: int) -> int:
 
 
 class _Tuner:
-    def __init__(self, judge: Judge[ZoningOracle], problem: ZoningProblem, built: Built, plan: Plan) -> None:
-        self._judge, self._problem, self._built = judge, problem, built
+    def __init__(
+        self, evaluator: Evaluator[ZoningSimulator], problem: ZoningProblem, built: Built, plan: Plan
+    ) -> None:
+        self._evaluator, self._problem, self._built = evaluator, problem, built
         network = problem.model.network
         zone = plan.zones(network)
         self._zone, self._count = zone[: network.junctions], int(zone.max()) + 1
@@ -113,13 +117,13 @@ class _Tuner:
         )
 
     def _run(self, plan: Plan) -> Tuned:
-        self._judge.spend(self._judge.oracle.runs_per_score)
+        self._evaluator.spend(self._evaluator.simulator.runs_per_score)
         outcomes = self._built.run(plan.valves)
-        score: Score = self._judge.record(plan.to_design(), self._problem.score_of(plan, outcomes))
+        score: Score = self._evaluator.record(plan.to_design(), self._problem.score_of(plan, outcomes))
         benefit = self._problem.benefit(plan, outcomes[0]) if score.violation < FAILED else -math.inf
         return Tuned(plan, outcomes, score.violation, benefit)
 
-    def _slack(self, outcomes: list[Outcome]) -> Floats:
+    def _slack(self, outcomes: list[ZonedRun]) -> Floats:
         parts = [
             part
             for duty, outcome in zip(self._problem.duties, outcomes, strict=True)
@@ -127,7 +131,7 @@ class _Tuner:
         ]
         return np.asarray(np.minimum(np.concatenate(parts), 1e3))
 
-    def _spare(self, outcomes: list[Outcome]) -> Floats:
+    def _spare(self, outcomes: list[ZonedRun]) -> Floats:
         """The head that each zone could do without, by day and by night."""
         spares = []
         for duty, outcome in zip(self._problem.duties, outcomes, strict=True):

@@ -10,7 +10,7 @@ from headworks.simulators.epanet.toolkit import STATE_CLOSED
 from headworks.simulators.units import Dimension
 
 from .boundary import Zoning
-from .limits import TOLERANCE, Duty, Outcome
+from .limits import TOLERANCE, Duty, ZonedRun
 from .plan import can_carry, pieces_of
 
 CHECKS = (
@@ -38,7 +38,7 @@ class Finding:
     dimension: Dimension = "pressure"
 
 
-def findings(zoning: Zoning, duties: tuple[Duty, ...], outcomes: list[Outcome]) -> list[Finding]:
+def findings(zoning: Zoning, duties: tuple[Duty, ...], outcomes: list[ZonedRun]) -> list[Finding]:
     """The worst first, within each check."""
     found = list(_layout(zoning, duties[0], outcomes[0]))
     for duty, outcome in zip(duties, outcomes, strict=True):
@@ -53,7 +53,7 @@ def findings(zoning: Zoning, duties: tuple[Duty, ...], outcomes: list[Outcome]) 
     return sorted(found, key=lambda one: CHECKS.index(one.check))
 
 
-def reversals(duty: Duty, outcome: Outcome) -> list[Finding]:
+def reversals(duty: Duty, outcome: ZonedRun) -> list[Finding]:
     """Pipes that run against their way today, which may stir up sediment. The fastest first."""
     today, network, outcome = duty.today, duty.today.network, outcome.reported
     against = (today.flow * outcome.flow < 0) & (today.velocity > _STILL) & (outcome.velocity > _STILL)
@@ -71,7 +71,7 @@ def reversals(duty: Duty, outcome: Outcome) -> list[Finding]:
     ]
 
 
-def _layout(zoning: Zoning, duty: Duty, outcome: Outcome) -> Iterator[Finding]:
+def _layout(zoning: Zoning, duty: Duty, outcome: ZonedRun) -> Iterator[Finding]:
     network, zone = duty.today.network, zoning.zone
     carries = can_carry(network)
     carries[list(zoning.plan.closed)] = False
@@ -104,7 +104,7 @@ def _layout(zoning: Zoning, duty: Duty, outcome: Outcome) -> Iterator[Finding]:
             )
 
 
-def _pressures(duty: Duty, outcome: Outcome, where: str) -> Iterator[Finding]:
+def _pressures(duty: Duty, outcome: ZonedRun, where: str) -> Iterator[Finding]:
     network, count = duty.today.network, len(duty.floor)
     # One that draws nothing gets a plausible pressure from EPANET, so the links must tell.
     cut: Flags = outcome.cut_off[:, :count] & ~duty.steps_today.cut_off[:, :count].any(axis=0)
@@ -123,13 +123,13 @@ def _pressures(duty: Duty, outcome: Outcome, where: str) -> Iterator[Finding]:
         )
 
 
-def _tank_balances(duty: Duty, outcome: Outcome, where: str) -> Iterator[Finding]:
+def _tank_balances(duty: Duty, outcome: ZonedRun, where: str) -> Iterator[Finding]:
     network, faults = outcome.run.network, outcome.run.tank_faults()
     for tank in network.tanks[duty.balance_slack(outcome) < -TOLERANCE].tolist():
         yield Finding("tank levels", network.nodes[tank], None, faults[network.nodes[tank]] + where)
 
 
-def _flows(zoning: Zoning, duty: Duty, outcome: Outcome) -> Iterator[Finding]:
+def _flows(zoning: Zoning, duty: Duty, outcome: ZonedRun) -> Iterator[Finding]:
     network, last = duty.today.network, -1
     for tank, least in duty.least_end_level.items():
         if (level := float(outcome.pressure[-1, tank])) < least - TOLERANCE:
@@ -163,5 +163,5 @@ def _worst(slack: Floats, below: float, sign: int = 1) -> list[tuple[int, int, f
     ]
 
 
-def _when(outcome: Outcome, row: int) -> int | None:
+def _when(outcome: ZonedRun, row: int) -> int | None:
     return int(outcome.run.times[row]) if outcome.run.duration else None

@@ -16,7 +16,7 @@ SHUT, _WIDE_OPEN, _PINNED = 1e-10, 1e3, 1e7
 _LEAST_SPEED = 0.02
 
 
-class Linearisation:
+class LinearHydraulics:
     """Changes of head in answer to flows put in at nodes.
 
     Tanks stand still, and no link changes its state.

@@ -12,9 +12,9 @@ from ..arrays import Floats
 from ..inp.document import Document, Row, number, quoted, unused_name, with_fields
 from ..inp.geometry import between
 from . import shapes
-from .engine import Routed
+from .engine import SwmmResults
 from .lending import lent_volumes, tallest_openings
-from .network import LINK_SECTIONS, NODE_SECTIONS, Drainage, rows_in_order
+from .network import LINK_SECTIONS, NODE_SECTIONS, SewerNetwork, rows_in_order
 
 NO_ORIFICE = math.inf  # of a tank that lets out whatever the pipes below it take
 GATE_HEIGHT = 0.3  # metres, of the opening between a junction and the tank beside it
@@ -63,7 +63,7 @@ class Editor:
     def __init__(
         self,
         document: Document,
-        network: Drainage,
+        network: SewerNetwork,
         coefficient: float = 0.65,
         gate_height: float = GATE_HEIGHT,
     ) -> None:
@@ -108,7 +108,7 @@ class Editor:
         names = [self.tank_of(unit)] + [self._names_at(unit.node).out] * unit.throttles
         return [name for name in names if name != self._network.nodes[unit.node]]
 
-    def spilled_from_ponding(self, units: Sequence[Unit], run: Routed) -> float:
+    def spilled_from_ponding(self, units: Sequence[Unit], run: SwmmResults) -> float:
         """The water, beyond a trifle, that new tanks lose where their junctions would have ponded it."""
         return sum(
             max(float(run.flood[run.index[self.tank_of(unit)]]) - _TRIFLE * unit.volume, 0.0)

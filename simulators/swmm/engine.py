@@ -25,7 +25,7 @@ _NO_SAMPLES = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
-class Routed:
+class SwmmResults:
     """One run in SI. Values by node follow `nodes`, and values over time follow `times`."""
 
     fault: str | None
@@ -152,7 +152,7 @@ class Engine:
         nodes: tuple[str, ...] | None = None,
         seconds: float = math.inf,
         patience: float = math.inf,
-    ) -> Routed:
+    ) -> SwmmResults:
         """`check` may raise, which abandons the run. `nodes` saves reading the names from the document.
 
         A run that takes many times the usual `seconds`, or more seconds than `patience`, has hung.
@@ -183,10 +183,10 @@ class Engine:
             patience = min(patience, max(_HANG_FACTOR * seconds, _LEAST_PATIENCE))
             reply = self.process.ask(request, patience, check)
         except RunLostError as error:
-            return Routed(str(error))
+            return SwmmResults(str(error))
         self.seconds = time.perf_counter() - started
         if reply.refusal:
-            return Routed("; ".join(errors_in(reply.refusal, prepared)))
+            return SwmmResults("; ".join(errors_in(reply.refusal, prepared)))
         return self._in_si(reply, nodes, tuple(watch.nodes))
 
     def share_done(self) -> float | None:
@@ -196,16 +196,16 @@ class Engine:
         except (OSError, ValueError):
             return None
 
-    def _in_si(self, reply: Reply, nodes: tuple[str, ...], watched: tuple[str, ...]) -> Routed:
+    def _in_si(self, reply: Reply, nodes: tuple[str, ...], watched: tuple[str, ...]) -> SwmmResults:
         volume, length, flow = self._units.volume.si, self._units.length.si, self._units.flow.si
         by_node = np.zeros((5, len(nodes)))
         by_node[:4] = (np.array(reply.nodes) * (volume, volume, length, flow)).T
         for outfall in reply.outfalls:
             by_node[3:, outfall.node] = outfall.peak * flow, outfall.volume * flow
         if not (np.isfinite(by_node).all() and math.isfinite(reply.lost + reply.continuity_error)):
-            return Routed("SWMM's figures are not numbers")
+            return SwmmResults("SWMM's figures are not numbers")
         scale = [volume, flow, *(flow, flow, length) * len(watched)]
-        return Routed(
+        return SwmmResults(
             fault=None,
             nodes=nodes,
             by_node=by_node,

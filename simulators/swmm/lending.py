@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..inp.document import Document, Row
-from .network import Drainage
+from .network import SewerNetwork
 
 _ROUND_TOP = 0.4  # a rounded section's width at 96 % of its height, as a share of its span
 _FLAT_TOPPED = ("RECT_", "TRIANGULAR", "PARABOLIC", "POWER")
@@ -17,7 +17,7 @@ _WITH_SPAN = ("HORIZ_ELLIPSE", "VERT_ELLIPSE", "ARCH", "MODBASKETHANDLE")
 _BARRELS = 6
 
 
-def lent_volumes(document: Document, network: Drainage) -> Floats:
+def lent_volumes(document: Document, network: SewerNetwork) -> Floats:
     """By node, in m3, to a tank in its place."""
     if not network.is_dynamic or network.surcharges_by_slot:
         return np.zeros(len(network.nodes))
@@ -25,7 +25,7 @@ def lent_volumes(document: Document, network: Drainage) -> Floats:
     return np.asarray(area * np.maximum(network.depth - crown, 0))
 
 
-def tallest_openings(document: Document, network: Drainage) -> Floats:
+def tallest_openings(document: Document, network: SewerNetwork) -> Floats:
     """By node, in metres: how tall a new orifice or gate may be, so that it lifts neither rim nor crown."""
     if not network.is_dynamic:
         return network.depth
@@ -33,7 +33,7 @@ def tallest_openings(document: Document, network: Drainage) -> Floats:
     return np.where(crown > 0, np.minimum(crown, network.depth), network.depth)
 
 
-def _areas_and_crowns(document: Document, network: Drainage) -> tuple[Floats, Floats]:
+def _areas_and_crowns(document: Document, network: SewerNetwork) -> tuple[Floats, Floats]:
     area, crown = np.zeros((2, len(network.nodes)))
     shapes, metre = {row.key(0): row for row in document.rows("XSECTIONS")}, network.units.length.si
     for link, row in enumerate(network.link_rows):

@@ -11,7 +11,7 @@ from ..inp.opening import is_swmm, readable, refusal_message
 from ..text import read_bytes
 from . import hot_start, side_files
 from .engine import Engine, errors_in, hot_start_of
-from .network import LINK_SECTIONS, NODE_SECTIONS, Drainage, read_drainage
+from .network import LINK_SECTIONS, NODE_SECTIONS, SewerNetwork, read_drainage
 from .options import options_of
 from .process import RunLostError
 
@@ -19,12 +19,12 @@ _RDII_STAMP = b"SWMM5-RDII"
 
 
 @dataclass(frozen=True, eq=False)
-class Sewer:
+class SwmmModel:
     """A file that SWMM opens. `document` is the user's text, with the repairs that `notes` tell of."""
 
     name: str
     document: Document
-    network: Drainage
+    network: SewerNetwork
     files: Mapping[str, bytes]  # by the names in the document, which suit an output folder
     notes: tuple[str, ...] = ()
 
@@ -62,7 +62,7 @@ def parse_sewer(
     encoding: str | None = None,
     read: Callable[[Path], bytes] = read_bytes,
     outputs: Iterable[str] = (),
-) -> Sewer:
+) -> SwmmModel:
     """`read` fetches a side file. `outputs` are names that a side file may not have in an output folder."""
     document, notes = readable(Document.from_bytes(data, encoding, str(path)), "SWMM", str(path))
     _require_swmm(document, path)
@@ -94,7 +94,7 @@ def parse_sewer(
             _in_users_terms(error, document, prepared, files) for error in errors_in(reply.refusal, document)
         ]
         raise InputError(refusal_message(str(path), "SWMM", errors))
-    return Sewer(str(path), document, read_drainage(document, reply.nodes), files, tuple(notes))
+    return SwmmModel(str(path), document, read_drainage(document, reply.nodes), files, tuple(notes))
 
 
 def swmm_release() -> str:

@@ -28,7 +28,7 @@ _ROUTING = {
 
 
 @dataclass(frozen=True, eq=False)
-class Drainage:
+class SewerNetwork:
     units: UnitSystem
     routing: str
     duration: float
@@ -95,7 +95,7 @@ def rows_in_order(document: Document, sections: dict[str, str]) -> list[tuple[Ro
     return sorted(found, key=lambda pair: pair[0].index)
 
 
-def read_drainage(document: Document, measured: list[tuple[float, ...]]) -> Drainage:
+def read_drainage(document: Document, measured: list[tuple[float, ...]]) -> SewerNetwork:
     """`measured` is the engine's invert, full depth, surcharge depth and ponded area of each node."""
     options = options_of(document)
     units = units_of(options)
@@ -104,7 +104,7 @@ def read_drainage(document: Document, measured: list[tuple[float, ...]]) -> Drai
     invert, depth, surcharge = np.array(measured).T[:3] * units.length.si
     allows_ponding = options.get("ALLOW_PONDING", "").startswith("YES")
     start, end = (np.array([index[row.key(place)] for row, _ in links], np.int64) for place in (1, 2))
-    return Drainage(
+    return SewerNetwork(
         units=units,
         routing=_ROUTING.get(options.get("FLOW_ROUTING", "D")[:1], "dynamic wave"),
         duration=duration_of(options),

@@ -9,8 +9,8 @@ from networks import inp
 
 import headworks
 from headworks.jobs.registry import opened
-from headworks.jobs.zoning.build import pose
-from headworks.optimizers.search.evaluator import Judge
+from headworks.jobs.zoning.build import build_problem
+from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.zoning.affinity import stages as affinity
 from headworks.optimizers.zoning.affinity.method import made_to_hold
 from headworks.optimizers.zoning.affinity.stages import Clusters
@@ -48,7 +48,7 @@ def posed(write):
             "zones": {"min_nodes": 1} | zones,
             "economics": {"station_cost": 100, "station_cost_per_year": 0},
         }
-        return pose(*opened(values, Origin())[:2])
+        return build_problem(*opened(values, Origin())[:2])
 
     return posed
 
@@ -123,8 +123,8 @@ def test_a_cluster_fed_through_another_joins_it_unless_that_is_forbidden(posed, 
 def test_neighbours_whose_separation_breaks_pressure_are_merged(posed):
     weak_feed = FORK.replace("1-5 1 5 300 200", "1-5 1 5 300 50").replace("4-7 4 7 300 50", "4-7 4 7 300 200")
     label = np.array([0, 0, 1, 1, 1, 2, 2, 2, 0])
-    assert made_to_hold(Judge(posed().open()), label).count == 2
-    assert list(made_to_hold(Judge(posed(weak_feed).open()), label).label[2:8]) == [1] * 6
+    assert made_to_hold(Evaluator(posed().open()), label).count == 2
+    assert list(made_to_hold(Evaluator(posed(weak_feed).open()), label).label[2:8]) == [1] * 6
 
 
 def test_the_report_shows_the_stages_and_the_curve(tmp_path):

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import inp, looped, model_of, pumped, random_looped
 
-from headworks.optimizers.search.evaluator import Judge
-from headworks.optimizers.service.loading_cases import Case, Kind
+from headworks.optimizers.search.evaluator import Evaluator
+from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, Variable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
-from headworks.optimizers.sizing.successive.linearisation import Workbench
+from headworks.optimizers.sizing.successive.linearisation import Linearisation
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet.engine import Detail, Engine, Loading
 from headworks.simulators.epanet.headloss import head_loss, law_of
@@ -57,23 +57,26 @@ def test_sparse_factors_match_the_dense_inverse(seed):
     )
 
 
-def foreseen_and_simulated(text, options, kinds=(Kind.MIN_PRESSURE, Kind.MAX_VELOCITY)):
+def foreseen_and_simulated(text, options, kinds=(LimitKind.MIN_PRESSURE, LimitKind.MAX_VELOCITY)):
     """The change of every limit's slack for each pipe's step to its next option."""
     model = model_of(text)
     network = model.network
     pipes = [name for name, is_pipe in zip(network.links, network.is_pipe, strict=True) if is_pipe]
     limits = {
-        Kind.MIN_PRESSURE: dict.fromkeys(network.nodes[: network.junctions], 0.0),
-        Kind.MIN_FINAL_LEVEL: {"T": 0.0},
-        Kind.MAX_VELOCITY: dict.fromkeys(pipes, 1.0),
+        LimitKind.MIN_PRESSURE: dict.fromkeys(network.nodes[: network.junctions], 0.0),
+        LimitKind.MIN_FINAL_LEVEL: {"T": 0.0},
+        LimitKind.MAX_VELOCITY: dict.fromkeys(pipes, 1.0),
     }
-    case = Case("base", Loading(), {kind: limits[kind] for kind in kinds}, frozenset())
+    case = LoadingCase("base", Loading(), {kind: limits[kind] for kind in kinds}, frozenset())
     problem = SizingProblem(tabulate(model, [Variable((pipe,), options) for pipe in pipes]), (case,))
-    bench = Workbench(Judge(problem.open()), np.random.default_rng(0), np.arange(len(pipes)))
-    at = bench.examine(np.zeros(len(pipes), dtype=np.int64))
-    near = bench.neighbourhood(at, np.array([1]), 999, rerouted=True)
-    after = [bench.examine(near.applied(at.design, np.array([i]))).survey.slack() for i in range(len(pipes))]
-    if Kind.MAX_VELOCITY in kinds:  # the forecast measures a changed pipe's slack in its old area
+    linearisation = Linearisation(Evaluator(problem.open()), np.random.default_rng(0), np.arange(len(pipes)))
+    at = linearisation.examine(np.zeros(len(pipes), dtype=np.int64))
+    near = linearisation.neighbourhood(at, np.array([1]), 999, rerouted=True)
+    after = [
+        linearisation.examine(near.applied(at.design, np.array([i]))).survey.slack()
+        for i in range(len(pipes))
+    ]
+    if LimitKind.MAX_VELOCITY in kinds:  # the forecast measures a changed pipe's slack in its old area
         for i, slack in enumerate(after):
             slack[network.junctions + i] *= 1.01**2
     return near.forecast.effect[:-1], np.array(after)[:, near.forecast.limits] - near.forecast.slack
@@ -108,11 +111,11 @@ def test_a_small_change_is_foreseen_closely(text):
 
 def test_a_parallel_pipe_is_foreseen():
     options = (Option(Action.KEEP), Option(Action.PARALLEL, CatalogPipe(0.15, 1.0)))
-    foreseen, simulated = foreseen_and_simulated(looped(), options, [Kind.MIN_PRESSURE])
+    foreseen, simulated = foreseen_and_simulated(looped(), options, [LimitKind.MIN_PRESSURE])
     assert foreseen == pytest.approx(simulated, abs=0.03 * abs(simulated).max())
 
 
 def test_a_tanks_last_level_is_foreseen():
     text = pumped(controls="", tanks="T 45 3 0 20 16 0", options="Accuracy 0.00001")
-    foreseen, simulated = foreseen_and_simulated(text, SMALL_STEP, [Kind.MIN_FINAL_LEVEL])
+    foreseen, simulated = foreseen_and_simulated(text, SMALL_STEP, [LimitKind.MIN_FINAL_LEVEL])
     assert foreseen == pytest.approx(simulated, abs=0.15 * abs(simulated).max())

@@ -15,10 +15,10 @@ from headworks.optimizers.algorithms.annealing import Annealing
 from headworks.optimizers.algorithms.lineup import LineUp, mutations
 from headworks.optimizers.algorithms.methods import general_method
 from headworks.optimizers.search.algorithm import ScoreOnly
-from headworks.optimizers.search.evaluator import Judge
-from headworks.optimizers.search.loop import Settings, search
+from headworks.optimizers.search.evaluator import Evaluator
+from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.search.problem import FAILED, Score
-from headworks.optimizers.service.loading_cases import Case, Kind
+from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, Variable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.successive.method import Successive
@@ -26,13 +26,13 @@ from headworks.simulators.epanet.engine import Loading
 
 
 def named(name):
-    return lambda problem: general_method(name, problem, Settings(max_simulations=600))
+    return lambda problem: general_method(name, problem, SearchSettings(max_simulations=600))
 
 
 ALGORITHMS = pytest.mark.parametrize(
     "algorithm",
     [
-        lambda problem: Successive(problem, Settings(max_simulations=3000)),
+        lambda problem: Successive(problem, SearchSettings(max_simulations=3000)),
         lambda problem: Annealing(problem, 3000),
         lambda problem: LineUp(problem, 3000),
         *map(named, ("ga", "de", "nsga2")),
@@ -44,7 +44,9 @@ ALGORITHMS = pytest.mark.parametrize(
 @pytest.fixture(scope="module")
 def problem():
     options = tuple(Option(Action.REPLACE, CatalogPipe(*pipe)) for pipe in zip(SIZES, PRICES, strict=True))
-    case = Case("base", Loading(), {Kind.MIN_PRESSURE: dict.fromkeys("ABCD", 30.0)}, frozenset("ABCD"))
+    case = LoadingCase(
+        "base", Loading(), {LimitKind.MIN_PRESSURE: dict.fromkeys("ABCD", 30.0)}, frozenset("ABCD")
+    )
     return SizingProblem(
         tabulate(model_of(looped()), [Variable((pipe,), options) for pipe in "12345"]), (case,)
     )
@@ -52,15 +54,15 @@ def problem():
 
 @ALGORITHMS
 def test_it_finds_the_optimum_of_an_enumeration(problem, algorithm):
-    oracle = problem.open()
-    optimum = min(oracle.score(np.array(design)) for design in product(range(5), repeat=5))
-    assert search(problem, algorithm(problem), Settings(max_simulations=3000)).best.score == optimum
+    simulator = problem.open()
+    optimum = min(simulator.score(np.array(design)) for design in product(range(5), repeat=5))
+    assert search(problem, algorithm(problem), SearchSettings(max_simulations=3000)).best.score == optimum
 
 
 @ALGORITHMS
 @pytest.mark.parametrize("budget", [1, 2, 37])
 def test_it_keeps_the_simulation_limit_and_reports_a_true_score(problem, algorithm, budget):
-    outcome = search(problem, algorithm(problem), Settings(max_simulations=budget))
+    outcome = search(problem, algorithm(problem), SearchSettings(max_simulations=budget))
     assert (outcome.simulations, outcome.ending) == (budget, "simulation limit")
     assert outcome.best.score == problem.open().score(outcome.best.design) == outcome.history[-1].score
     assert all(b.score < a.score and b.simulations >= a.simulations for a, b in pairwise(outcome.history))
@@ -70,7 +72,7 @@ def test_it_keeps_the_simulation_limit_and_reports_a_true_score(problem, algorit
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_same_seed_budget_and_workers_give_the_same_search(problem, algorithm, workers):
     def path(seed):
-        outcome = search(problem, algorithm(problem), Settings(seed, workers, max_simulations=400))
+        outcome = search(problem, algorithm(problem), SearchSettings(seed, workers, max_simulations=400))
         return [(step.simulations, step.score) for step in outcome.history], outcome.simulations
 
     assert path(5) == path(5)
@@ -78,7 +80,7 @@ def test_the_same_seed_budget_and_workers_give_the_same_search(problem, algorith
 
 @ALGORITHMS
 def test_a_time_limit_that_has_passed_still_gives_a_design(problem, algorithm):
-    outcome = search(problem, algorithm(problem), Settings(time_limit=1, started=0))
+    outcome = search(problem, algorithm(problem), SearchSettings(time_limit=1, started=0))
     assert (outcome.simulations, outcome.ending, outcome.best.score.feasible) == (1, "time limit", True)
 
 
@@ -87,12 +89,12 @@ def test_a_time_limit_that_has_passed_still_gives_a_design(problem, algorithm):
 def test_ctrl_c_ends_the_search_with_the_best_so_far(problem, algorithm, workers):
     pressed, handler = [], signal.getsignal(signal.SIGINT)
 
-    def press_once(standing, spent):
-        if standing.simulations > 20 and not pressed:
-            pressed.append(standing.score)
+    def press_once(state, spent):
+        if state.simulations > 20 and not pressed:
+            pressed.append(state.score)
             signal.raise_signal(signal.SIGINT)
 
-    outcome = search(problem, algorithm(problem), Settings(workers=workers), press_once)
+    outcome = search(problem, algorithm(problem), SearchSettings(workers=workers), press_once)
     assert outcome.ending == "interrupted"
     assert outcome.best.score <= pressed[0]
     assert signal.getsignal(signal.SIGINT) is handler
@@ -112,7 +114,7 @@ class Toy:
 
     choices = np.array([4])
     start = np.array([3])
-    effort = 1e-3
+    estimated_seconds = 1e-3
     runs_per_score = 1
 
     def open(self):
@@ -128,14 +130,14 @@ class Toy:
 
 
 def test_a_design_is_simulated_once_and_nan_is_a_failure():
-    judge = Judge(Toy())
-    scores = [judge.score(np.array([value])) for value in (1, 3, 1, 3)]
+    evaluator = Evaluator(Toy())
+    scores = [evaluator.score(np.array([value])) for value in (1, 3, 1, 3)]
     assert scores[:2] == scores[2:] == [Score(FAILED, math.inf), Score(0, 3)]
-    assert (judge.ledger.simulations, judge.ledger.best.score) == (2, Score(0, 3))
+    assert (evaluator.log.simulations, evaluator.log.best.score) == (2, Score(0, 3))
 
 
 def test_a_dead_worker_ends_the_search_with_what_was_found():
-    outcome = search(Toy(), ScoreOnly([np.array([2])]), Settings(workers=2))
+    outcome = search(Toy(), ScoreOnly([np.array([2])]), SearchSettings(workers=2))
     assert (outcome.ending, outcome.best.score) == ("worker lost", Score(0, 3))
 
 
@@ -144,16 +146,16 @@ class Wholesale:
 
     scores = 5
 
-    def ask(self, standing):
+    def ask(self, state):
         return self
 
     def tell(self, task, answer, best):
         pass
 
-    def run(self, judge, random):
-        judge.spend(5)
+    def run(self, evaluator, random):
+        evaluator.spend(5)
 
 
 def test_a_remainder_that_no_task_can_use_ends_the_search():
-    outcome = search(Toy(), Wholesale(), Settings(max_simulations=14, time_limit=5))
+    outcome = search(Toy(), Wholesale(), SearchSettings(max_simulations=14, time_limit=5))
     assert (outcome.ending, outcome.simulations) == ("simulation limit", 11)

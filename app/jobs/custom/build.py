@@ -5,9 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from headworks.optimizers.custom.epanet import Supply
+from headworks.optimizers.custom.epanet import EpanetSubject
 from headworks.optimizers.custom.problem import CustomProblem, Function, Subject
-from headworks.optimizers.custom.swmm import Drainage
+from headworks.optimizers.custom.swmm import SwmmSubject
 from headworks.simulators.epanet.engine import Loading
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.document import Document
@@ -87,7 +87,7 @@ def _named(functions: Any, noun: str) -> dict[str, Callable[[Any], Any]]:
 def _subject(study: SupplyStudy, inputs: SupplyInputs | SewerInputs) -> Subject:
     if isinstance(inputs, SupplyInputs):
         duration = None if study.duration is None else inputs.quantity(study.duration, "time", "duration")
-        return Supply(inputs.model, Loading(duration=duration))
+        return EpanetSubject(inputs.model, Loading(duration=duration))
     if study.duration is not None:
         raise InputError(
             "duration: a SWMM model runs for its own period. Change END_DATE in the model instead."
@@ -98,4 +98,4 @@ def _subject(study: SupplyStudy, inputs: SupplyInputs | SewerInputs) -> Subject:
         raise InputError(
             f"{inputs.sewer.name}: it does not run: {today.fault}. Correct it until it runs in SWMM."
         )
-    return Drainage(inputs.sewer, today, engine.seconds)
+    return SwmmSubject(inputs.sewer, today, engine.seconds)

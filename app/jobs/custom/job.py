@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.algorithms.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, general_method
-from headworks.optimizers.custom.epanet import Supply
+from headworks.optimizers.custom.epanet import EpanetSubject
 from headworks.optimizers.custom.problem import CustomProblem, Values, score_of
-from headworks.optimizers.custom.swmm import EVERY_STEP, Drainage
+from headworks.optimizers.custom.swmm import EVERY_STEP, SwmmSubject
 from headworks.optimizers.search import problem as searched
 from headworks.optimizers.search.algorithm import Algorithm, ScoreOnly
 from headworks.optimizers.search.problem import FAILED, Design, Score
-from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Engine
 from headworks.simulators.epanet.run import Run, least_end_levels
 from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.engine import Engine as SewerEngine
-from headworks.simulators.swmm.engine import Routed
+from headworks.simulators.swmm.engine import SwmmResults
 from headworks.simulators.units import clock
 
 from ...files.inputs import Inputs
@@ -31,9 +31,9 @@ from ...result import Result
 from ...studies.keys import Search, SupplyStudy
 from ...studies.origin import validated
 from ..context import Context, method_of
-from ..record import common_record, effort_line, finite, front_of, history_table, rows_that_fit, verdict_line
+from ..record import common_record, finite, front_of, history_table, rows_that_fit, search_line, verdict_line
 from .build import Problem
-from .report import Documents
+from .report import Report
 
 _MOST_ROWS = 100
 _MOST_TO_ENUMERATE = 500  # designs
@@ -53,13 +53,13 @@ class Fresh:
 
     values: Values
     design: bytes
-    run: Run | Routed
+    run: Run | SwmmResults
     score: Score
     objectives: list[float]
     margins: list[Floats]
 
 
-def searched_problem(problem: Problem) -> tuple[searched.Problem[searched.Oracle], int]:
+def searched_problem(problem: Problem) -> tuple[searched.Problem[searched.Simulator], int]:
     return problem._posed, len(problem._posed.objectives)
 
 
@@ -79,26 +79,26 @@ def optimize(problem: Problem, search: dict[str, Any], context: Context) -> tupl
     choice = method_of(study.search, inputs.origin, FOR_ONE_OBJECTIVE if count == 1 else FOR_TWO_OBJECTIVES)
     context.out = study.search.out
     settings = context.settings(
-        study, study.search, inputs, float(np.clip(500 * posed.effort, 30, 600).round())
+        study, study.search, inputs, float(np.clip(500 * posed.estimated_seconds, 30, 600).round())
     )
     context.tell(inputs)
 
-    course, each = Course(settings, context.listener.progress), 0.03 + 3 * posed.effort
+    searches, each = SearchSequence(settings, context.listener.progress), 0.03 + 3 * posed.estimated_seconds
     rows = int(
         np.clip(min(0.15 * settings.time_limit / each, 0.15 * settings.max_simulations), 2, _MOST_ROWS)
     ) * (count > 1)
     spare = min(_SPARE_RUNS, settings.max_simulations // 50)
-    part = course.part(1.0, 1 + rows + spare, (1 + rows) * each)
-    affordable = min(part.max_simulations - 1, part.time_limit / posed.effort, _MOST_TO_ENUMERATE)
+    part = searches.part(1.0, 1 + rows + spare, (1 + rows) * each)
+    affordable = min(part.max_simulations - 1, part.time_limit / posed.estimated_seconds, _MOST_TO_ENUMERATE)
     if study.search.method is None and math.prod(posed.choices.tolist()) <= affordable:
         algorithm: Algorithm = ScoreOnly([np.array(one) for one in product(*map(range, posed.choices))])
     else:
         algorithm = general_method(choice, posed, part, count)
-    outcome = course.search(posed, algorithm, part)
-    best = course.first_that_holds(
+    outcome = searches.search(posed, algorithm, part)
+    best = searches.first_that_holds(
         outcome, lambda one: _afresh(posed, one), lambda one: one.score.feasible, 1
     )
-    tables, files = {"history": history_table(course)}, dict[str, bytes]()
+    tables, files = {"history": history_table(searches)}, dict[str, bytes]()
     inputs.notes += (
         _drained_tanks(posed, best) + _negative_pressures(best.run) + _orifices_left_out(posed, best)
     )
@@ -107,24 +107,24 @@ def optimize(problem: Problem, search: dict[str, Any], context: Context) -> tupl
             _afresh(posed, design)
             for design, _ in outcome.front.thinned(rows_that_fit(len(best.design), rows))
         ]
-        course.simulations += len(members)
+        searches.simulations += len(members)
         sound = [one for one in members if one.score.feasible]
         tables["front"], files["front.zip"] = front_of(
             [_row(posed, one) for one in sound], [one.design for one in sound], (1, 1)
         )
-    return _present(posed, best, common_record(study, inputs, course, choice), tables, files), inputs
+    return _present(posed, best, common_record(study, inputs, searches, choice), tables, files), inputs
 
 
 def _afresh(posed: CustomProblem, design: Design) -> Fresh:
     subject, values = posed.subject, Values(posed, design)
     document = subject.written(posed, values)
     simulation: Any
-    run: Run | Routed
-    if isinstance(subject, Supply):
-        with closing(subject.open(posed)) as simulator:
-            simulation, unsound, run = simulator.afresh(subject.model.with_document(document), values)
+    run: Run | SwmmResults
+    if isinstance(subject, EpanetSubject):
+        with closing(subject.open(posed)) as open_model:
+            simulation, unsound, run = open_model.afresh(subject.model.with_document(document), values)
     else:
-        assert isinstance(subject, Drainage)
+        assert isinstance(subject, SwmmSubject)
         watch = replace(EVERY_STEP, through_pyswmm=True)
         with SewerEngine(document, subject.sewer.files_for(document)) as engine:
             run = engine.run(engine.prepared(document), watch, seconds=subject.seconds)
@@ -144,7 +144,11 @@ def _afresh(posed: CustomProblem, design: Design) -> Fresh:
 def _drained_tanks(posed: CustomProblem, best: Fresh) -> list[str]:
     """Only the user's constraints bind a tank's last level, so say where none seems to."""
     subject, run = posed.subject, best.run
-    if not (isinstance(subject, Supply) and isinstance(run, Run)) or run.fault or not len(run.network.tanks):
+    if (
+        not (isinstance(subject, EpanetSubject) and isinstance(run, Run))
+        or run.fault
+        or not len(run.network.tanks)
+    ):
         return []
     with Engine(subject.model, subject.loading) as engine:
         least = least_end_levels(run.network, engine.run())
@@ -156,7 +160,7 @@ def _drained_tanks(posed: CustomProblem, best: Fresh) -> list[str]:
     ]
 
 
-def _negative_pressures(run: Run | Routed) -> list[str]:
+def _negative_pressures(run: Run | SwmmResults) -> list[str]:
     if not isinstance(run, Run) or run.fault:
         return []
     network = run.network
@@ -172,7 +176,7 @@ def _negative_pressures(run: Run | Routed) -> list[str]:
 
 
 def _orifices_left_out(posed: CustomProblem, best: Fresh) -> list[str]:
-    if not isinstance(subject := posed.subject, Drainage):
+    if not isinstance(subject := posed.subject, SwmmSubject):
         return []
     built = {subject.sewer.network.nodes[unit.node]: unit for unit in subject.units(posed, best.values)}
     chosen = zip(posed.names.get("orifice", ()), best.values.of("orifice").tolist(), strict=True)
@@ -184,10 +188,10 @@ def _orifices_left_out(posed: CustomProblem, best: Fresh) -> list[str]:
     ]
 
 
-def _why_unsound(run: Run | Routed) -> list[str]:
+def _why_unsound(run: Run | SwmmResults) -> list[str]:
     if run.fault:
         return [f"{run.fault}."]
-    if isinstance(run, Routed):
+    if isinstance(run, SwmmResults):
         return ["A function gives NaN, the continuity error is too large, or a tank loses water that ponded."]
     tanks = [
         f"Tank {tank} {fault}, so EPANET's pressures are false." for tank, fault in run.tank_faults().items()
@@ -238,7 +242,7 @@ def _present(
         "objectives": dict(zip(posed.objectives, map(finite, best.objectives), strict=True)),
         "faults": faults,
     }
-    if isinstance(posed.subject, Drainage):
+    if isinstance(posed.subject, SwmmSubject):
         sewer = posed.subject.sewer
         files |= sewer.files_for(posed.subject.written(posed, best.values))
         record["side_files"] = list(sewer.files)
@@ -246,7 +250,7 @@ def _present(
         (name.replace("_", " ").capitalize(), f"{value:,.7g}")
         for name, value in zip(posed.objectives, best.objectives, strict=True)
     ]
-    summary = (verdict_line(best.score.feasible), *figures, effort_line(record))
+    summary = (verdict_line(best.score.feasible), *figures, search_line(record))
     return Result(
-        record, best.design, tables, summary, files, Documents(posed, best.run, record, tables, summary)
+        record, best.design, tables, summary, files, Report(posed, best.run, record, tables, summary)
     )

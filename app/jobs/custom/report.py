@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.custom.epanet import Supply
+from headworks.optimizers.custom.epanet import EpanetSubject
 from headworks.optimizers.custom.problem import CustomProblem
-from headworks.optimizers.custom.swmm import Drainage
+from headworks.optimizers.custom.swmm import SwmmSubject
 from headworks.simulators.epanet.engine import Engine
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.inp.geometry import geometry_of
-from headworks.simulators.swmm.engine import Routed
+from headworks.simulators.swmm.engine import SwmmResults
 
 from ...report.charts import COLOURS
 from ...report.geojson import geojson
@@ -27,16 +27,16 @@ _AT_NODES = ("volume", "orifice")
 
 
 @dataclass(frozen=True, eq=False)
-class Documents:
+class Report:
     posed: CustomProblem
-    run: Run | Routed
+    run: Run | SwmmResults
     record: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     summary: tuple[tuple[str, str], ...]
 
     def __call__(self) -> dict[str, bytes]:
         subject, run, variables = self.posed.subject, self.run, self.tables["variables"]
-        if isinstance(subject, Supply) and isinstance(run, Run):
+        if isinstance(subject, EpanetSubject) and isinstance(run, Run):
             name, network = subject.model.name, subject.model.network
             geometry, kinds = (
                 geometry_of(subject.model.document, network),
@@ -50,8 +50,8 @@ class Documents:
             layers = [diameter_layer(network, sizes), pressure_layer(network, lowest)]
             facts = by_panel("Lowest pressure", _PANELS, lowest, network.units.pressure)
         else:
-            assert isinstance(subject, Drainage)
-            assert isinstance(run, Routed)
+            assert isinstance(subject, SwmmSubject)
+            assert isinstance(run, SwmmResults)
             name, drainage = subject.sewer.name, subject.sewer.network
             geometry, kinds = (
                 geometry_of(subject.sewer.document, drainage),

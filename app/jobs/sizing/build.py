@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from headworks.optimizers.search.loop import Settings
+from headworks.optimizers.search.loop import SearchSettings
 from headworks.optimizers.sizing.chance import SPEED_UP, ChanceProblem, covers
 from headworks.optimizers.sizing.narrowing import narrowed
 from headworks.optimizers.sizing.options import Action, Option, Variable, tabulate
@@ -43,7 +43,7 @@ class Posed:
     def runs(self) -> int:
         return 1 if self.today is self.demands else 2
 
-    def under(self, stated: Spreads | None, settings: Settings) -> tuple[SizingProblem, Proof | None]:
+    def under(self, stated: Spreads | None, settings: SearchSettings) -> tuple[SizingProblem, Proof | None]:
         uncertainty = uncertainty_of(stated)
         options, cases, pumping = self.problem.options, self.problem.cases, self.pumping
         if pumping:
@@ -66,9 +66,11 @@ class Posed:
         if isinstance(self.study, CheckStudy):
             return 0
         fewest = math.ceil(_FEWEST_FAILURES / (1 - confidence) - 1e-6)
-        effort, network = self.problem.effort_of_run, self.inputs.model.network
+        estimated_seconds, network = self.problem.estimated_run_seconds, self.inputs.model.network
         suitable = (
-            np.clip(0.012 * SPEED_UP / effort, 1000, 10_000) if at_once else np.clip(0.3 / effort, 200, 2000)
+            np.clip(0.012 * SPEED_UP / estimated_seconds, 1000, 10_000)
+            if at_once
+            else np.clip(0.3 / estimated_seconds, 200, 2000)
         )
         samples = getattr(stated, "samples", None) or max(int(suitable), 2 * fewest)
         place = self.inputs.origin.place(
@@ -86,7 +88,7 @@ class Posed:
         return samples
 
     def _check_samples(
-        self, stated: Spreads, confidence: float, problem: ChanceProblem, settings: Settings
+        self, stated: Spreads, confidence: float, problem: ChanceProblem, settings: SearchSettings
     ) -> int:
         # With fewer, even a design that never failed would not be certified.
         fewest = math.ceil(math.log(0.025) / math.log(confidence))
@@ -97,7 +99,7 @@ class Posed:
                 f"few to show a confidence of {confidence:g}. Use {fewest:,} or more."
             )
         seconds = min(5.0, 0.1 * settings.time_limit)
-        suitable = max(np.clip(seconds / problem.effort_of_run, 1000, 100_000), 50 / (1 - confidence))
+        suitable = max(np.clip(seconds / problem.estimated_run_seconds, 1000, 100_000), 50 / (1 - confidence))
         samples = stated.check_samples or max(
             int(min(suitable, settings.max_simulations / (4 * cases))), fewest
         )
@@ -117,7 +119,7 @@ def uncertainty_of(stated: Spreads | None) -> Uncertainty:
     return Uncertainty(*spreads, stated.demand_distribution, stated.demand_correlation)
 
 
-def pose(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> Posed:
+def build_problem(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> Posed:
     network = inputs.model.network
     _require_whole(study, inputs)
     if isinstance(study, SizeStudy):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from headworks.optimizers.algorithms.methods import Choice, general_method
 from headworks.optimizers.search.problem import Design
-from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.service.loading_cases import BoundCase
 from headworks.optimizers.sizing.certification import certify
 from headworks.optimizers.sizing.chance import ChanceProblem
@@ -16,7 +16,7 @@ from headworks.optimizers.sizing.guided_front import GuidedFront
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.resilience import Resilience, ResilienceProblem
 from headworks.optimizers.sizing.successive.method import Successive
-from headworks.optimizers.sizing.verify import Delivered, deliver
+from headworks.optimizers.sizing.verify import WrittenDesign, write_and_verify
 
 from ..record import front_of, rows_that_fit
 from .build import Posed
@@ -34,54 +34,61 @@ def front_problem(problem: SizingProblem) -> SizingProblem:
 
 
 def find_front(
-    posed: Posed, problem: SizingProblem, choice: Choice, course: Course
-) -> tuple[Delivered, pd.DataFrame, bytes]:
+    posed: Posed, problem: SizingProblem, choice: Choice, searches: SearchSequence
+) -> tuple[WrittenDesign, pd.DataFrame, bytes]:
     """The cheapest design, front.csv and front.zip."""
     chance = problem.chance if isinstance(problem, ChanceProblem) else None
-    budget, cases = course.settings, len(problem.cases)
+    budget, cases = searches.settings, len(problem.cases)
     count = rows_that_fit(
         len(problem.options.source.document.to_bytes()), _MOST_RELIABLE_ROWS if chance else _MOST_ROWS
     )
-    seconds_to_write = 0.004 + 1.2e-4 * len(problem.options.model.network.links) + problem.effort_of_run
+    seconds_to_write = (
+        0.004 + 1.2e-4 * len(problem.options.model.network.links) + problem.estimated_run_seconds
+    )
     affordable = min(0.15 * budget.time_limit / seconds_to_write, 0.2 * budget.max_simulations / cases)
     count = int(np.clip(affordable, 2, count))
     samples = 0
     if chance and (stated := posed.study.uncertainty):
-        in_all = min(0.2 * budget.time_limit / problem.effort_of_run, 0.3 * budget.max_simulations / cases)
+        in_all = min(
+            0.2 * budget.time_limit / problem.estimated_run_seconds, 0.3 * budget.max_simulations / cases
+        )
         samples = stated.check_samples or int(np.clip(in_all / count, 100, _CHECK_SAMPLES))
-    kept = (count * cases * (1 + samples), count * (seconds_to_write + samples * problem.effort_of_run))
+    kept = (
+        count * cases * (1 + samples),
+        count * (seconds_to_write + samples * problem.estimated_run_seconds),
+    )
 
     plain = replace(posed.problem, begin=problem.begin)
-    settings = course.part(0.1 if chance else 0.15, *kept)
-    cheapest = course.search(plain, Successive(plain, settings), settings).best
+    settings = searches.part(0.1 if chance else 0.15, *kept)
+    cheapest = searches.search(plain, Successive(plain, settings), settings).best
     seeds: list[Design] = [cheapest.design]
     for level in _LEVELS:
-        if chance and isinstance(problem, ChanceProblem) and not course.is_stopped:
+        if chance and isinstance(problem, ChanceProblem) and not searches.is_stopped:
             stage = replace(problem, chance=replace(chance, level=level), begin=seeds[-1])
-            settings = course.part(0.13, *kept)
-            seeds.append(course.search(stage, Successive(stage, settings), settings).best.design)
+            settings = searches.part(0.13, *kept)
+            seeds.append(searches.search(stage, Successive(stage, settings), settings).best.design)
     seeds += [
         np.minimum(cheapest.design + step, problem.largest) for step in range(1, int(problem.choices.max()))
     ]
     members = [cheapest]
-    if not course.is_stopped:
-        whole, settings = replace(front_problem(problem), begin=cheapest.design), course.part(1.0, *kept)
+    if not searches.is_stopped:
+        whole, settings = replace(front_problem(problem), begin=cheapest.design), searches.part(1.0, *kept)
         is_guided = choice == "pareto" and not chance
         algorithm = (
             GuidedFront(whole, seeds) if is_guided else general_method(choice, whole, settings, 2, seeds)
         )
-        members = (outcome := course.search(whole, algorithm, settings)).front.thinned(count) or [
+        members = (outcome := searches.search(whole, algorithm, settings)).front.thinned(count) or [
             outcome.best
         ]
 
-    written = [deliver(plain, design) for design, _ in members]
+    written = [write_and_verify(plain, design) for design, _ in members]
     sound = [one for one in written if one.feasible]
     rows = [_row(posed, problem, one, samples, budget.seed) for one in sound]
-    course.simulations += cases * (len(written) + len(sound) * samples)
+    searches.simulations += cases * (len(written) + len(sound) * samples)
     return (sound or written)[0], *front_of(rows, [one.model.document.to_bytes() for one in sound], (1, -1))
 
 
-def _row(posed: Posed, problem: SizingProblem, one: Delivered, samples: int, seed: int) -> dict[str, Any]:
+def _row(posed: Posed, problem: SizingProblem, one: WrittenDesign, samples: int, seed: int) -> dict[str, Any]:
     network, sized = one.model.network, Sized(posed.problem, one, posed.demands, posed.demands)
     cases = [BoundCase(case, network, problem.options.twin_names()) for case in problem.cases]
     row: dict[str, Any] = {"cost": round(sized.objective, 4)}

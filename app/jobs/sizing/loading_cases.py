@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from headworks.optimizers.service.loading_cases import Case, Kind
+from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.simulators.epanet.engine import Loading
 from headworks.simulators.epanet.run import Run, least_end_levels, peak_times
 from headworks.simulators.errors import InputError
@@ -14,10 +14,10 @@ from ...files.inputs import SupplyInputs
 from ...files.tables import Column
 from ...studies.elements import Elements, junctions_of, links_of, pipes_of
 from ...studies.keys import TableSource
-from .study import LoadedStudy, LoadingCase, SizeStudy
+from .study import LoadedStudy, LoadingCaseKeys, SizeStudy
 
 BASE_CASE = "base"
-Limits = dict[Kind, dict[str, float]]
+LimitsByKind = dict[LimitKind, dict[str, float]]
 
 _NODE_COLUMNS = (
     Column("node", "text", ("junction", "id", "node id", "junction id"), required=True),
@@ -31,10 +31,10 @@ _LINK_COLUMNS = (
 )
 
 
-def dimension_of(kind: Kind) -> Dimension:
-    if kind == Kind.MIN_FINAL_LEVEL:
+def dimension_of(kind: LimitKind) -> Dimension:
+    if kind == LimitKind.MIN_FINAL_LEVEL:
         return "length"
-    return "pressure" if kind <= Kind.MAX_PRESSURE else "velocity"
+    return "pressure" if kind <= LimitKind.MAX_PRESSURE else "velocity"
 
 
 def base_loading(study: LoadedStudy, inputs: SupplyInputs) -> Loading:
@@ -69,7 +69,7 @@ class Requirements:
         self._limits = self._base_limits(sized)
         self._loading = base_loading(study, inputs)
 
-    def cases(self) -> tuple[Case, ...]:
+    def cases(self) -> tuple[LoadingCase, ...]:
         cases = [self._case(BASE_CASE, self._loading, self._limits, set())]
         for number, stated in enumerate(self._study.cases):
             for case in self._cases_of(stated, number):
@@ -79,28 +79,32 @@ class Requirements:
                 cases.append(case)
         return tuple(cases)
 
-    def _base_limits(self, sized: list[str]) -> Limits:
+    def _base_limits(self, sized: list[str]) -> LimitsByKind:
         stated = self._study.limits
         bound = [name for name in self._bound if name not in self._exempt]
         # Only a sized pipe can be narrowed to keep its velocity up.
         elements = {
-            Kind.MIN_PRESSURE: bound,
+            LimitKind.MIN_PRESSURE: bound,
             # An inflow enters at whatever pressure it takes.
-            Kind.MAX_PRESSURE: bound + [name for name in self._feeding if name not in self._exempt],
-            Kind.MIN_VELOCITY: sized,
-            Kind.MAX_VELOCITY: self._pipes.matching(["*"]),
+            LimitKind.MAX_PRESSURE: bound + [name for name in self._feeding if name not in self._exempt],
+            LimitKind.MIN_VELOCITY: sized,
+            LimitKind.MAX_VELOCITY: self._pipes.matching(["*"]),
         }
-        limits: Limits = {kind: {} for kind in Kind}
-        limits[Kind.MIN_FINAL_LEVEL] = self._final_levels()
+        limits: LimitsByKind = {kind: {} for kind in LimitKind}
+        limits[LimitKind.MIN_FINAL_LEVEL] = self._final_levels()
         for kind in elements:
             if (value := getattr(stated, kind.name.lower())) is not None:
                 si = self._inputs.quantity(
-                    value, dimension_of(kind), "limits", kind.name.lower(), signed=kind == Kind.MIN_PRESSURE
+                    value,
+                    dimension_of(kind),
+                    "limits",
+                    kind.name.lower(),
+                    signed=kind == LimitKind.MIN_PRESSURE,
                 )
                 limits[kind] = dict.fromkeys(elements[kind], si)
         self._override(limits, stated.nodes, _NODE_COLUMNS, self._junctions)
         self._override(limits, stated.links, _LINK_COLUMNS, self._pipes)
-        if not limits[Kind.MIN_PRESSURE]:
+        if not limits[LimitKind.MIN_PRESSURE]:
             place = self._origin.place("limits", "min_pressure")
             if stated.min_pressure is None:
                 raise InputError(
@@ -109,7 +113,10 @@ class Requirements:
             raise InputError(
                 f'{place}: it binds no junction, as each is exempt or draws no water. Set apply_to to "all".'
             )
-        for low, high in ((Kind.MIN_PRESSURE, Kind.MAX_PRESSURE), (Kind.MIN_VELOCITY, Kind.MAX_VELOCITY)):
+        for low, high in (
+            (LimitKind.MIN_PRESSURE, LimitKind.MAX_PRESSURE),
+            (LimitKind.MIN_VELOCITY, LimitKind.MAX_VELOCITY),
+        ):
             for name, least in limits[low].items():
                 if least > (most := limits[high].get(name, np.inf)):
                     shown = [self._network.units.show(value, dimension_of(low)) for value in (least, most)]
@@ -117,8 +124,8 @@ class Requirements:
                         f"{self._origin.place('limits', low.name.lower())}: at {name}, the minimum of "
                         f"{shown[0]} is above the maximum of {shown[1]}. Change one of them."
                     )
-        limits[Kind.MIN_VELOCITY] = {
-            name: least for name, least in limits[Kind.MIN_VELOCITY].items() if least > 0
+        limits[LimitKind.MIN_VELOCITY] = {
+            name: least for name, least in limits[LimitKind.MIN_VELOCITY].items() if least > 0
         }
         return limits
 
@@ -141,7 +148,11 @@ class Requirements:
         return {self._network.nodes[tank]: level for tank, level in levels.items()}
 
     def _override(
-        self, limits: Limits, source: TableSource | None, columns: tuple[Column, ...], elements: Elements
+        self,
+        limits: LimitsByKind,
+        source: TableSource | None,
+        columns: tuple[Column, ...],
+        elements: Elements,
     ) -> None:
         if source is None:
             return
@@ -158,9 +169,9 @@ class Requirements:
                     raise InputError(
                         f"{record.place}: {name} already has another {key}. Keep one row for it."
                     )
-                limits[Kind[key.upper()]][name] = value
+                limits[LimitKind[key.upper()]][name] = value
 
-    def _cases_of(self, stated: LoadingCase, number: int) -> list[Case]:
+    def _cases_of(self, stated: LoadingCaseKeys, number: int) -> list[LoadingCase]:
         inputs, key = self._inputs, ("cases", number)
         with self._origin.at(*key, "fire_flow"):
             hydrants = {pattern: self._junctions.matching([pattern]) for pattern in stated.fire_flow}
@@ -187,7 +198,7 @@ class Requirements:
                     cases.append(self._case(title + when, loading, limits, exempt))
         return cases
 
-    def _timings(self, stated: LoadingCase, name: str, key: tuple[str, int]) -> list[Loading]:
+    def _timings(self, stated: LoadingCaseKeys, name: str, key: tuple[str, int]) -> list[Loading]:
         """A fire that burned through a whole run would empty every tank, so by default it is one moment."""
         loading = replace(self._loading, demand_factor=stated.demand_factor)
         period = self._network.duration if loading.duration is None else loading.duration
@@ -217,11 +228,11 @@ class Requirements:
         return [replace(loading, start=time) for time in self._peak_times]
 
     def _case_limits(
-        self, stated: LoadingCase, key: tuple[str, int], hydrants: list[str], exempt: set[str]
-    ) -> Limits:
+        self, stated: LoadingCaseKeys, key: tuple[str, int], hydrants: list[str], exempt: set[str]
+    ) -> LimitsByKind:
         # These two concern an ordinary day.
-        limits: Limits = self._limits | {Kind.MIN_VELOCITY: {}, Kind.MIN_FINAL_LEVEL: {}}
-        least = limits[Kind.MIN_PRESSURE]
+        limits: LimitsByKind = self._limits | {LimitKind.MIN_VELOCITY: {}, LimitKind.MIN_FINAL_LEVEL: {}}
+        least = limits[LimitKind.MIN_PRESSURE]
         if stated.min_pressure is not None:
             pressure = self._inputs.quantity(
                 stated.min_pressure, "pressure", *key, "min_pressure", signed=True
@@ -236,19 +247,19 @@ class Requirements:
                 )
                 | least
             )
-        limits[Kind.MIN_PRESSURE] = least
-        for kind in (Kind.MIN_PRESSURE, Kind.MAX_PRESSURE):
+        limits[LimitKind.MIN_PRESSURE] = least
+        for kind in (LimitKind.MIN_PRESSURE, LimitKind.MAX_PRESSURE):
             limits[kind] = {name: value for name, value in limits[kind].items() if name not in exempt}
         if stated.max_velocity is not None:
             most = self._inputs.quantity(stated.max_velocity, "velocity", *key, "max_velocity")
-            limits[Kind.MAX_VELOCITY] = dict.fromkeys(self._pipes.matching(["*"]), most)
+            limits[LimitKind.MAX_VELOCITY] = dict.fromkeys(self._pipes.matching(["*"]), most)
         return limits
 
-    def _case(self, name: str, loading: Loading, limits: Limits, exempt: set[str]) -> Case:
-        network, least = self._network, dict(limits[Kind.MIN_PRESSURE])
+    def _case(self, name: str, loading: Loading, limits: LimitsByKind, exempt: set[str]) -> LoadingCase:
+        network, least = self._network, dict(limits[LimitKind.MIN_PRESSURE])
         supplied = frozenset(self._drawing) - self._exempt - exempt | frozenset(least)
         # Below zero pressure an emitter feeds the network, which must never pass for a saving.
         for node in (network.nodes[i] for i in np.flatnonzero(network.emitter)):
             if node not in exempt:
                 least[node] = max(least.get(node, 0.0), 0.0)
-        return Case(name, loading, limits | {Kind.MIN_PRESSURE: least}, supplied)
+        return LoadingCase(name, loading, limits | {LimitKind.MIN_PRESSURE: least}, supplied)

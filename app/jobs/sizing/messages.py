@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from headworks.optimizers.service.loading_cases import Kind
+from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.sizing.diagnosis import Obstacle
 from headworks.optimizers.sizing.verdict import Margin, Verdict
 from headworks.simulators.epanet.network import Network
@@ -18,9 +18,9 @@ _MUCH_HIGHER, _NOTABLE_RISE = 1.25, 10.0  # than today's highest pressure: a fac
 _ORDINARY_PRESSURE = 80.0  # metres, up to which no rise is news
 _HIGH_PRESSURE = 160.0  # metres, where there is no today to compare with
 _CAUSES = {
-    Kind.MIN_FINAL_LEVEL: "its pumps or their controls do not put back what it gives",
-    Kind.MAX_PRESSURE: "pipes cannot take head off while little water flows; it needs a reducing valve",
-    Kind.MIN_VELOCITY: "too little water passes for the smallest size on offer",
+    LimitKind.MIN_FINAL_LEVEL: "its pumps or their controls do not put back what it gives",
+    LimitKind.MAX_PRESSURE: "pipes cannot take head off while little water flows; it needs a reducing valve",
+    LimitKind.MIN_VELOCITY: "too little water passes for the smallest size on offer",
 }
 
 
@@ -58,14 +58,14 @@ def faults(sized: Sized, obstacles: list[Obstacle]) -> list[str]:
 
 
 def _unproven(sized: Sized) -> list[str]:
-    delivered, lines = sized.delivered, []
-    if not delivered.is_within_rating:
-        head = sized.model.network.units.show(delivered.head, "length")
+    written, lines = sized.written, []
+    if not written.is_within_rating:
+        head = sized.model.network.units.show(written.head, "length")
         lines.append(
             f"The head needed ({head} at the confidence of the limits) exceeds the pressure rating. Offer "
             "larger sizes."
         )
-    certificate, confidence = delivered.certificate, delivered.confidence
+    certificate, confidence = written.certificate, written.confidence
     if certificate and confidence and not certificate.certifies(confidence):
         low, high = certificate.interval
         worst = some_of(dict.fromkeys(failure.element for failure in certificate.failures))
@@ -107,7 +107,7 @@ def _on_high_pressure(sized: Sized) -> list[str]:
     network = sized.model.network
     highest = pressure_range(sized.run)[1][: network.junctions]
     today = sized.before(pressure_range(sized.today)[1], of_nodes=True)[: network.junctions]
-    bound = sized.problem.cases[0].limits[Kind.MAX_PRESSURE]
+    bound = sized.problem.cases[0].limits[LimitKind.MAX_PRESSURE]
     is_free = np.array([name not in bound for name in network.nodes[: network.junctions]], dtype=bool)
     usual = np.where(np.isnan(today), _HIGH_PRESSURE, np.maximum(_MUCH_HIGHER * today, today + _NOTABLE_RISE))
     excess = np.nan_to_num(highest - np.maximum(usual, _ORDINARY_PRESSURE)) * is_free
@@ -181,11 +181,11 @@ def _remedy_for(link: str, sized: Sized) -> str:
 
 def _cause(margin: Margin, sized: Sized) -> str:
     network = sized.model.network
-    if margin.kind == Kind.MIN_PRESSURE:
+    if margin.kind == LimitKind.MIN_PRESSURE:
         return _greatest_loss(margin, sized)
-    if margin.kind == Kind.MAX_VELOCITY:
+    if margin.kind == LimitKind.MAX_VELOCITY:
         return f"it carries too much for its size ({_remedy_for(margin.element, sized)})"
-    if margin.kind == Kind.MAX_PRESSURE and network.has_inflow[network.node_index[margin.element]]:
+    if margin.kind == LimitKind.MAX_PRESSURE and network.has_inflow[network.node_index[margin.element]]:
         return "its inflow needs that much to pass the pipes that take it away"
     return _CAUSES[margin.kind]
 

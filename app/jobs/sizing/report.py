@@ -22,7 +22,7 @@ from .sized import Sized
 
 
 @dataclass(frozen=True, eq=False)
-class Documents:
+class Report:
     sized: Sized
     record: dict[str, Any]
     tables: dict[str, pd.DataFrame]

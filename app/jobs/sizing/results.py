@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from headworks.optimizers.service.loading_cases import Kind
+from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.sizing.options import Action
 
 from ...result import Result
-from ..record import effort_line, verdict_line
+from ..record import search_line, verdict_line
 from . import tables as tabulation
 from .loading_cases import dimension_of
-from .report import Documents
+from .report import Report
 from .sized import Sized
 
 _DONE = {Action.REPLACE: "laid", Action.PARALLEL: "doubled", Action.KEEP: "kept", Action.UNBUILT: "not built"}
@@ -21,24 +21,24 @@ _DONE = {Action.REPLACE: "laid", Action.PARALLEL: "doubled", Action.KEEP: "kept"
 def present(
     sized: Sized, common: dict[str, Any], of_search: dict[str, pd.DataFrame], files: dict[str, bytes]
 ) -> Result:
-    is_check, delivered = common["task"] == "check", sized.delivered
+    is_check, written = common["task"] == "check", sized.written
     tables = {"nodes": tabulation.nodes_table(sized), "limits": tabulation.limits_table(sized), **of_search}
     figures, objective = _figures(sized), round(sized.objective, 4)
-    if certificate := delivered.certificate:
+    if certificate := written.certificate:
         tables["failures"] = tabulation.failures_table(certificate)
         figures["reliability"] = {
-            "confidence": delivered.confidence,
+            "confidence": written.confidence,
             "estimate": certificate.reliability,
             "interval": list(certificate.interval),
             "samples": certificate.samples,
             "held": certificate.held,
         }
     if is_check:
-        objective = certificate.reliability if certificate else float(delivered.feasible)
+        objective = certificate.reliability if certificate else float(written.feasible)
     else:
         tables |= {"pipes": tabulation.pipes_table(sized), "quantities": tabulation.quantities_table(sized)}
         figures |= _works(sized)
-    record = common | {"feasible": delivered.feasible, "objective": objective} | figures
+    record = common | {"feasible": written.feasible, "objective": objective} | figures
     summary = _summary(sized, record)
     return Result(
         record,
@@ -46,7 +46,7 @@ def present(
         tables,
         summary,
         files,
-        Documents(sized, record, tables, summary),
+        Report(sized, record, tables, summary),
     )
 
 
@@ -55,7 +55,9 @@ def _figures(sized: Sized) -> dict[str, Any]:
     for case in sized.problem.cases:
         run = sized.verdict.runs[case.name]
         margins = [margin for margin in sized.verdict.margins if margin.case == case.name]
-        lowest = min((m for m in margins if m.kind == Kind.MIN_PRESSURE), key=lambda m: m.value, default=None)
+        lowest = min(
+            (m for m in margins if m.kind == LimitKind.MIN_PRESSURE), key=lambda m: m.value, default=None
+        )
         is_sound = not run.fault_code and case.name not in sized.verdict.cut_off
         cases.append(
             {
@@ -94,7 +96,7 @@ def _summary(sized: Sized, record: dict[str, Any]) -> tuple[tuple[str, str], ...
         tightest = sized.verdict.margins[0]
         value, bound = (units.show(v, dimension_of(tightest.kind)) for v in (tightest.value, tightest.bound))
         lines.append(("Tightest limit", f"{value} at {tightest.element}, against {bound}"))
-    return (*lines, effort_line(record))
+    return (*lines, search_line(record))
 
 
 def _costs(sized: Sized, record: dict[str, Any]) -> list[tuple[str, str]]:

@@ -10,7 +10,7 @@ from headworks.optimizers.sizing.chance import ChanceProblem
 from headworks.optimizers.sizing.options import Action, Option
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.verdict import Verdict
-from headworks.optimizers.sizing.verify import Delivered
+from headworks.optimizers.sizing.verify import WrittenDesign
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
@@ -19,18 +19,18 @@ from headworks.simulators.epanet.run import Run
 @dataclass(frozen=True, eq=False)
 class Sized:
     problem: SizingProblem
-    delivered: Delivered
+    written: WrittenDesign
     today: Run
     full_demand: Run  # of today's model, demand-driven
     is_check: bool = False
 
     @property
     def model(self) -> Model:
-        return self.delivered.model
+        return self.written.model
 
     @property
     def verdict(self) -> Verdict:
-        return self.delivered.verdict
+        return self.written.verdict
 
     @property
     def source(self) -> Model:
@@ -43,7 +43,7 @@ class Sized:
 
     @cached_property
     def chosen(self) -> dict[str, Option]:
-        return self.problem.options.chosen(self.delivered.design)
+        return self.problem.options.chosen(self.written.design)
 
     @cached_property
     def costs(self) -> dict[str, float]:
@@ -58,16 +58,16 @@ class Sized:
         """The pumped model's figures, in SI."""
         if not isinstance(self.problem, ChanceProblem) or not (pumping := self.problem.pumping):
             return None
-        certificate, pipes = self.delivered.certificate, sum(self.costs.values())
+        certificate, pipes = self.written.certificate, sum(self.costs.values())
         flow = pumping.design_flow(certificate.flows if certificate else pumping.flows(None))
         return {
             "source": pumping.source,
-            "head_m": self.delivered.head,
+            "head_m": self.written.head,
             "flow_m3_per_s": flow,
             "pipe_cost": pipes,
             "yearly_capital": pumping.capital_recovery * pipes,
             "yearly_repair": pumping.repair_rate * pipes,
-            "yearly_energy": pumping.head_price(flow) * self.delivered.head,
+            "yearly_energy": pumping.head_price(flow) * self.written.head,
         }
 
     @property

@@ -42,7 +42,7 @@ class Limits(Section):
     exempt: Names = []
 
 
-class LoadingCase(Section):
+class LoadingCaseKeys(Section):
     name: str | None = None
     demand_factor: float = Field(default=1.0, gt=0)
     fire_flow: dict[Annotated[str, BeforeValidator(str)], Quantity] = {}
@@ -88,7 +88,7 @@ class Pump(Section):
 class LoadedStudy(SupplyStudy):
     local_loss: float = Field(default=0.0, ge=0, le=5)
     limits: Limits = Limits()
-    cases: list[LoadingCase] = []
+    cases: list[LoadingCaseKeys] = []
 
 
 class SizeObjective(Section):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.search.problem import Design
-from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.sizing.solve import Method, solve
 
 from ..record import header
@@ -31,27 +31,27 @@ def sweep_points(stated: Uncertain) -> list[Uncertain]:
     ]
 
 
-def sweep(posed: Posed, stated: Uncertain, method: Method, course: Course) -> pd.DataFrame:
+def sweep(posed: Posed, stated: Uncertain, method: Method, searches: SearchSequence) -> pd.DataFrame:
     """Within the budget that the study's own design has left."""
     points, units = sweep_points(stated), posed.inputs.model.network.units
     rows, begin = [], list[Design]()
     for done, point in enumerate(points):
         share = 1 / (len(points) - done)
-        problem, proof = posed.under(point, replace(course.part(share), seed=course.settings.seed))
-        delivered = solve(replace(problem, begin=begin[-1] if begin else None), method, course, proof, share)
-        begin.append(delivered.design)
-        sized, certificate = Sized(problem, delivered, posed.demands, posed.demands), delivered.certificate
+        problem, proof = posed.under(point, replace(searches.part(share), seed=searches.settings.seed))
+        written = solve(replace(problem, begin=begin[-1] if begin else None), method, searches, proof, share)
+        begin.append(written.design)
+        sized, certificate = Sized(problem, written, posed.demands, posed.demands), written.certificate
         spread = max(getattr(point, name) or 0.0 for name in _SPREADS)
         for confidence in [point.confidence] if spread else sorted(set(stated.sweep_confidence)):
             row = {
                 "spread": spread,
                 "confidence": confidence,
-                "feasible": delivered.feasible,
+                "feasible": written.feasible,
                 "cost": round(sized.objective, 2),
             }
             if posed.pumping:
-                row[header("pump_head", "length", units)] = round(delivered.head / units.length.si, 3)
+                row[header("pump_head", "length", units)] = round(written.head / units.length.si, 3)
             rows.append(row | {"reliability": certificate.reliability if certificate else np.nan})
-        if course.is_stopped:
+        if searches.is_stopped:
             break
     return pd.DataFrame(rows)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.service.loading_cases import Kind
+from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.sizing.certification import Certificate
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.run import Run
@@ -49,13 +49,13 @@ def pipes_table(sized: Sized) -> pd.DataFrame:
 
 def nodes_table(sized: Sized) -> pd.DataFrame:
     network, base = sized.model.network, sized.problem.cases[0]
-    tightest = {m.element: m for m in reversed(sized.verdict.margins) if m.kind == Kind.MIN_PRESSURE}
+    tightest = {m.element: m for m in reversed(sized.verdict.margins) if m.kind == LimitKind.MIN_PRESSURE}
     low_before, high_before = (sized.before(values, of_nodes=True) for values in pressure_range(sized.today))
     low, high = pressure_range(sized.run)
     measures: dict[tuple[str, Dimension], Floats] = {
         ("elevation", "length"): network.elevation,
         ("required_pressure", "pressure"): np.array(
-            [base.limits[Kind.MIN_PRESSURE].get(n, np.nan) for n in network.nodes]
+            [base.limits[LimitKind.MIN_PRESSURE].get(n, np.nan) for n in network.nodes]
         ),
         ("min_pressure_before", "pressure"): low_before,
         ("min_pressure", "pressure"): low,

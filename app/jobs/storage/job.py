@@ -10,13 +10,13 @@ import pandas as pd
 
 from headworks.optimizers.algorithms.methods import FOR_TWO_OBJECTIVES, Choice, general_method
 from headworks.optimizers.search.algorithm import Algorithm
-from headworks.optimizers.search.loop import Outcome, Settings
-from headworks.optimizers.search.problem import Oracle, Problem
-from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.search.loop import SearchResult, SearchSettings
+from headworks.optimizers.search.problem import Problem, Simulator
+from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.storage.annealing import SiteAnnealing
 from headworks.optimizers.storage.archive import Archive, Goal
 from headworks.optimizers.storage.guided.method import Guided
-from headworks.optimizers.storage.problem import Limits, StorageProblem, Trial
+from headworks.optimizers.storage.problem import FloodLimits, StorageProblem, Trial
 from headworks.optimizers.storage.sites import count_of
 from headworks.optimizers.storage.solve import Method, Solution, Stages
 from headworks.optimizers.storage.verify import check
@@ -62,28 +62,28 @@ def site_storage(study: StorageStudy, inputs: SewerInputs, context: Context) -> 
     goals = list(dict.fromkeys([own, *points, *(_along_front(own) if stated.trade_off else ())]))
     seconds = float(np.clip(150 * problem.seconds * len(problem.storms) * len(goals) ** 0.5, 30, 900).round())
     settings = context.settings(study, study.search, inputs, seconds)
-    course, tables, files = Course(settings, context.listener.progress, len(problem.storms)), {}, {}
+    searches, tables, files = SearchSequence(settings, context.listener.progress, len(problem.storms)), {}, {}
 
     if today.flood < _DRY and not today.violation and not problem.sites.ponds:
         inputs.note("The model does not flood, so nothing is built.")
         solution, ending = Solution(problem, today, check(problem, (), today)), "nothing floods"
-        course.simulations += solution.checked.runs
+        searches.simulations += solution.checked.runs
     else:
         context.tell(inputs)
-        stages = Stages(problem, _method(choice), goals, today, course)
+        stages = Stages(problem, _method(choice), goals, today, searches)
         solution = stages.solve()
-        tables["history"], ending = history_table(course), None
+        tables["history"], ending = history_table(searches), None
         if points:
             tables["sweep"] = _sweep(problem, points, Archive(problem, goals, stages.trials))
         if stated.trade_off and stages.first:
             tables["front"], files["front.zip"] = _front(problem, stages.first)
     inputs.notes += findings.remarks(solution)
-    record = common_record(study, inputs, course, choice, ending)
+    record = common_record(study, inputs, searches, choice, ending)
     record["study"]["objective"]["flood_weight"] = problem.flood_weight
     return present(solution, record, tables, files)
 
 
-def problem_of(study: StorageStudy, inputs: SewerInputs) -> tuple[Problem[Oracle], int]:
+def problem_of(study: StorageStudy, inputs: SewerInputs) -> tuple[Problem[Simulator], int]:
     """For an outside algorithm, with the number of its objectives."""
     problem = _posed(study, inputs)[0]
     return problem, 1 + problem.trade_off
@@ -108,7 +108,7 @@ def _posed(study: StorageStudy, inputs: SewerInputs) -> tuple[StorageProblem, Tr
         value = getattr(study.limits, key)
         return math.inf if value is None else inputs.quantity(value, dimension, "limits", key)
 
-    limits = Limits(
+    limits = FloodLimits(
         limit("max_total_flood", "volume"),
         limit("max_node_flood", "volume"),
         limit("max_outflow", "flow"),
@@ -146,7 +146,7 @@ def _posed(study: StorageStudy, inputs: SewerInputs) -> tuple[StorageProblem, Tr
 
 def _method(choice: Choice) -> Method:
     def method(
-        problem: StorageProblem, settings: Settings, goals: Sequence[Goal], trials: Sequence[Trial]
+        problem: StorageProblem, settings: SearchSettings, goals: Sequence[Goal], trials: Sequence[Trial]
     ) -> Algorithm:
         if isinstance(choice, str) and choice in _OWN_METHODS:
             return _OWN_METHODS[choice](problem, goals, trials)
@@ -178,7 +178,7 @@ def _sweep(problem: StorageProblem, points: list[Goal], archive: Archive) -> pd.
     return pd.DataFrame(rows)
 
 
-def _front(problem: StorageProblem, outcome: Outcome) -> tuple[pd.DataFrame, bytes]:
+def _front(problem: StorageProblem, outcome: SearchResult) -> tuple[pd.DataFrame, bytes]:
     network, sewer = problem.sewer.network, problem.sewer
     units, editor = network.units, problem.naming
     members = outcome.front.thinned(rows_that_fit(len(sewer.document.to_bytes()), 60))
@@ -190,7 +190,7 @@ def _front(problem: StorageProblem, outcome: Outcome) -> tuple[pd.DataFrame, byt
         rows.append(
             {
                 "cost": round(score.objective, 4),
-                header("flood", "volume", units): round(score.rival / units.volume.si, 4),
+                header("flood", "volume", units): round(score.second_objective / units.volume.si, 4),
             }
         )
         rows[-1][header("volume", "volume", units)] = round(

@@ -92,9 +92,11 @@ def remarks(solution: Solution) -> list[str]:
     fixed = [
         n for n, kind in enumerate(network.node_kind) if kind == "storage" and n not in problem.sites.by_node
     ]
-    trouble = checked.trial.trouble
-    if trouble[fixed].sum() > max(0.5 * trouble.sum(), 1.0):
-        worst = [network.nodes[n] for n in sorted(fixed, key=lambda n: -trouble[n]) if trouble[n] > 0]
+    flood_by_node = checked.trial.flood_by_node
+    if flood_by_node[fixed].sum() > max(0.5 * flood_by_node.sum(), 1.0):
+        worst = [
+            network.nodes[n] for n in sorted(fixed, key=lambda n: -flood_by_node[n]) if flood_by_node[n] > 0
+        ]
         notes.append(
             f"Most of what still floods is at storage nodes, which `resize` lets grow: {some_of(worst)}."
         )

@@ -20,7 +20,7 @@ _MOST_CHARTS = 18
 
 
 @dataclass(frozen=True, eq=False)
-class Documents:
+class Report:
     problem: StorageProblem
     checked: Checked
     record: dict[str, Any]

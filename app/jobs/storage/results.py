@@ -13,9 +13,9 @@ from headworks.optimizers.storage.verify import Checked
 from headworks.simulators.units import Dimension
 
 from ...result import Result
-from ..record import effort_line, finite, in_units, verdict_line
+from ..record import finite, in_units, search_line, verdict_line
 from . import messages as findings
-from .report import Documents
+from .report import Report
 from .storms import OWN_STORM
 
 
@@ -72,7 +72,7 @@ def present(
         tables,
         summary,
         files,
-        Documents(problem, checked, record, tables, summary),
+        Report(problem, checked, record, tables, summary),
     )
 
 
@@ -218,5 +218,5 @@ def _summary(solution: Solution, record: dict[str, Any]) -> tuple[tuple[str, str
             f"{show(record['flood_m3'], 'volume')} (today: {show(record['flood_before_m3'], 'volume')})",
         ),
         ("Recheck", findings.recheck_line(solution)),
-        effort_line(record),
+        search_line(record),
     )

@@ -11,7 +11,7 @@ from headworks.optimizers.storage.problem import Storm
 from headworks.optimizers.storage.sites import Site, Sites
 from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.edits import Editor
-from headworks.simulators.swmm.network import Drainage
+from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.units import Dimension
 
 from ...files.inputs import SewerInputs
@@ -130,7 +130,7 @@ def _candidates(study: StorageStudy, inputs: SewerInputs, rows: dict[int, dict[s
     return [node for node in order if node in chosen and not network.unfit_for_unit(node)]
 
 
-def _require_fit(network: Drainage, node: int) -> None:
+def _require_fit(network: SewerNetwork, node: int) -> None:
     if reason := network.unfit_for_unit(node):
         remedy = "List it under resize instead." if network.node_kind[node] == "storage" else "Leave it out."
         raise InputError(f"'{network.nodes[node]}' cannot take a unit: {reason}. {remedy}")

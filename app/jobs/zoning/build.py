@@ -30,7 +30,7 @@ _USUAL_SIZE = 10  # junctions
 _LONG_RUN = 3 * DAY
 
 
-def pose(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> ZoningProblem:
+def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> ZoningProblem:
     network, money, stated = inputs.model.network, study.economics, study.zones
     rules = _rules(stated if isinstance(stated, Zones) else Zones(), _closure_costs(study, inputs), inputs)
     duties, night = _duties(study, inputs), None

@@ -12,13 +12,13 @@ from headworks.optimizers.algorithms.methods import (
     Choice,
     general_method,
 )
-from headworks.optimizers.search.loop import Milestone, Outcome, Settings
-from headworks.optimizers.search.problem import Design, Oracle, Problem
-from headworks.optimizers.search.sequence import Course
+from headworks.optimizers.search.loop import HistoryPoint, SearchResult, SearchSettings
+from headworks.optimizers.search.problem import Design, Problem, Simulator
+from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.zoning.affinity.method import Account, Affinity
 from headworks.optimizers.zoning.boundary import Zoning
 from headworks.optimizers.zoning.leakage import YEAR
-from headworks.optimizers.zoning.limits import outcome_of
+from headworks.optimizers.zoning.limits import zoned_run_of
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.problem import Built, ZoningProblem
 from headworks.optimizers.zoning.refine.method import Refine
@@ -31,7 +31,7 @@ from ...report.layout import completed
 from ...result import Result
 from ..context import Context, method_of
 from ..record import common_record, front_of, history_table, rows_that_fit
-from .build import pose
+from .build import build_problem
 from .given_zones import zoning_of
 from .results import present
 from .study import ValidateStudy, ZoneStudy
@@ -46,27 +46,27 @@ def cut_zones(study: ZoneStudy, inputs: SupplyInputs, context: Context) -> Resul
         if study.objective.trade_off
         else ("refine", "affinity", *FOR_ONE_OBJECTIVE)
     )
-    choice, problem = method_of(study.search, inputs.origin, known), pose(study, inputs)
+    choice, problem = method_of(study.search, inputs.origin, known), build_problem(study, inputs)
     network, duties = problem.model.network, len(problem.duties)
 
-    def progress(step: Milestone, spent: float) -> None:
+    def progress(step: HistoryPoint, spent: float) -> None:
         context.listener.progress(
             step._replace(score=step.score._replace(objective=-step.score.objective)), spent
         )
 
-    seconds = float(np.clip(150 * problem.effort, 55, 600).round())
-    course = Course(context.settings(study, study.search, inputs, seconds), progress, duties)
+    seconds = float(np.clip(150 * problem.estimated_seconds, 55, 600).round())
+    searches = SearchSequence(context.settings(study, study.search, inputs, seconds), progress, duties)
     context.tell(inputs)
     rows = min(
         _MOST_ROWS,
-        int(0.15 * course.settings.time_limit / problem.effort + 2)
-        if course.settings.time_limit < np.inf
+        int(0.15 * searches.settings.time_limit / problem.estimated_seconds + 2)
+        if searches.settings.time_limit < np.inf
         else _MOST_ROWS,
     )
     rows = rows_that_fit(len(problem.model.document.to_bytes()), rows) * problem.trade_off
-    settings = course.part(1.0, (1 + rows) * duties, (2 + rows) * problem.effort)
-    outcome, plan_of, account = _searched(problem, choice, course, settings)
-    tables, files = {"history": history_table(course, 1 if problem.trade_off else -1)}, dict[str, bytes]()
+    settings = searches.part(1.0, (1 + rows) * duties, (2 + rows) * problem.estimated_seconds)
+    outcome, plan_of, account = _searched(problem, choice, searches, settings)
+    tables, files = {"history": history_table(searches, 1 if problem.trade_off else -1)}, dict[str, bytes]()
 
     def afresh(plan: Plan) -> Zoned:
         zone = plan.zones(network)
@@ -78,9 +78,9 @@ def cut_zones(study: ZoneStudy, inputs: SupplyInputs, context: Context) -> Resul
         members = [plan_of(design) for design, _ in outcome.front.thinned(rows)]
         plans, tables["front"], files["front.zip"] = _front(problem, members)
         found = afresh(plans[0])
-        course.simulations += (1 + rows) * duties
+        searches.simulations += (1 + rows) * duties
     else:
-        found = course.first_that_holds(
+        found = searches.first_that_holds(
             outcome, lambda design: afresh(plan_of(design)), lambda one: not one.faults, duties
         )
     if not found.zoning.plan.valves:
@@ -88,23 +88,25 @@ def cut_zones(study: ZoneStudy, inputs: SupplyInputs, context: Context) -> Resul
             "No zoning was found that pays at these prices and keeps the limits, so the model is unchanged."
         )
     _note_low_without_demand(found, inputs)
-    return present(found, common_record(study, inputs, course, choice), tables, files, account)
+    return present(found, common_record(study, inputs, searches, choice), tables, files, account)
 
 
 def validate_zones(study: ValidateStudy, inputs: SupplyInputs, context: Context) -> Result:
-    problem = pose(study, inputs)
+    problem = build_problem(study, inputs)
     zoning = zoning_of(study.zones, inputs, problem.duties[0].today)
     context.check_out(inputs, ("design.inp", "result.json", "report.html", "zones.csv", "boundary.csv"))
     context.tell(inputs)
     found: Zoned = zoned(problem, zoning, study.limits, inputs)
     _note_low_without_demand(found, inputs)
-    course = Course(Settings(study.search.seed, started=context.started), simulations=2 * len(problem.duties))
-    return present(found, common_record(study, inputs, course, ending="checked"), {}, {}, None)
+    searches = SearchSequence(
+        SearchSettings(study.search.seed, started=context.started), simulations=2 * len(problem.duties)
+    )
+    return present(found, common_record(study, inputs, searches, ending="checked"), {}, {}, None)
 
 
-def problem_of(study: ZoneStudy, inputs: SupplyInputs) -> tuple[Problem[Oracle], int]:
+def problem_of(study: ZoneStudy, inputs: SupplyInputs) -> tuple[Problem[Simulator], int]:
     """For an outside algorithm, with the number of its objectives."""
-    problem = pose(study, inputs)
+    problem = build_problem(study, inputs)
     return Subtrees(problem), 1 + problem.trade_off
 
 
@@ -121,12 +123,12 @@ def _note_low_without_demand(found: Zoned, inputs: SupplyInputs) -> None:
 
 
 def _searched(
-    problem: ZoningProblem, choice: Choice, course: Course, settings: Settings
-) -> tuple[Outcome, Callable[[Design], Plan], Account | None]:
+    problem: ZoningProblem, choice: Choice, searches: SearchSequence, settings: SearchSettings
+) -> tuple[SearchResult, Callable[[Design], Plan], Account | None]:
     """With the way to read the outcome's designs."""
     network, today = (
         problem.model.network,
-        [outcome_of(duty.steps_today, problem.model.network) for duty in problem.duties],
+        [zoned_run_of(duty.steps_today, problem.model.network) for duty in problem.duties],
     )
     unchanged = problem.score_of(Plan(), today)
 
@@ -135,14 +137,14 @@ def _searched(
             geometry_of(problem.model.document, network).positions, network.start, network.end
         )[0]
         stages = Affinity(problem, positions)
-        outcome = course.search(problem, stages, replace(settings, workers=1), start_score=unchanged)
+        outcome = searches.search(problem, stages, replace(settings, workers=1), start_score=unchanged)
         return outcome, Plan.of, stages.account
     if choice == "refine":
-        outcome = course.search(problem, Refine(problem), settings, start_score=unchanged)
+        outcome = searches.search(problem, Refine(problem), settings, start_score=unchanged)
         return outcome, Plan.of, None
     subtrees = Subtrees(problem)
     algorithm = general_method(choice, subtrees, settings, 1 + problem.trade_off)
-    return course.search(subtrees, algorithm, settings), subtrees.plan_of, None
+    return searches.search(subtrees, algorithm, settings), subtrees.plan_of, None
 
 
 def _front(problem: ZoningProblem, plans: list[Plan]) -> tuple[list[Plan], pd.DataFrame, bytes]:

@@ -24,7 +24,7 @@ _PANELS = ("Before", "After")
 
 
 @dataclass(frozen=True, eq=False)
-class Documents:
+class Report:
     zoned: Zoned
     account: Account | None
     record: dict[str, Any]

@@ -11,9 +11,9 @@ from headworks.optimizers.zoning.leakage import YEAR
 from headworks.simulators.units import clock
 
 from ...result import Result
-from ..record import effort_line, finite, verdict_line
+from ..record import finite, search_line, verdict_line
 from . import tables as tabulation
-from .report import Documents
+from .report import Report
 from .zoned import Zoned
 
 _MOST_NAMED = 4  # for each check
@@ -68,7 +68,7 @@ def present(
             "Leakage saved",
             f"{record['leakage_saved']:z.1%}, or {record['water_saved_m3_per_year']:z,.0f} m3 a year",
         ),
-        effort_line(record),
+        search_line(record),
     )
     return Result(
         record,
@@ -76,7 +76,7 @@ def present(
         tables,
         summary,
         files,
-        Documents(zoned, account, record, tables, summary),
+        Report(zoned, account, record, tables, summary),
     )
 
 

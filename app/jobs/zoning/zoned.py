@@ -7,7 +7,7 @@ import numpy as np
 
 from headworks.optimizers.zoning import verify as validation
 from headworks.optimizers.zoning.boundary import Zoning
-from headworks.optimizers.zoning.limits import Outcome
+from headworks.optimizers.zoning.limits import ZonedRun
 from headworks.optimizers.zoning.problem import Built, ZoningProblem
 from headworks.optimizers.zoning.verify import Finding
 from headworks.simulators.arrays import Floats, Ints
@@ -28,8 +28,8 @@ class Zoned:
     zoning: Zoning
     model: Model  # design.inp, read afresh
     valve_names: list[str]
-    outcome: Outcome  # under the model's own loading, at the reporting times
-    steps: Outcome  # the same at every hydraulic step
+    outcome: ZonedRun  # under the model's own loading, at the reporting times
+    steps: ZonedRun  # the same at every hydraulic step
     faults: list[Finding]
     reversals: list[Finding]
     min_pressure: float

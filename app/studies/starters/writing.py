@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError
-from headworks.simulators.swmm.network import Drainage
+from headworks.simulators.swmm.network import SewerNetwork
 
 from ...files.output import csv_bytes, write_folder
 from ...inspection.model import inspect_model
@@ -81,7 +81,7 @@ def _of_supply(network: Network, record: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _of_sewer(network: Drainage, record: dict[str, Any]) -> dict[str, Any]:
+def _of_sewer(network: SewerNetwork, record: dict[str, Any]) -> dict[str, Any]:
     today = record["today"] or {"flood_m3": 0.0, "peak_outflow_m3_per_s": 0.0}
     largest = float(f"{max(1.5 * today['flood_m3'], 10) / network.units.volume.si:.2g}")
     fit = [name for node, name in enumerate(network.nodes) if not network.unfit_for_unit(node)]

@@ -6,10 +6,10 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 
-from ...search.evaluator import Judge
+from ...search.evaluator import Evaluator
 from ...search.problem import Design, Scored
-from ..problem import SizingOracle
-from .linearisation import Workbench
+from ..problem import SizingSimulator
+from .linearisation import Linearisation
 from .local_search import Schedule, refine
 from .relaxation import descend
 from .rounding import round_off
@@ -39,12 +39,16 @@ class Attempt:
     def scores(self) -> int:
         return 3 * self.schedule.rounds + _MOST_SCORES_OF_PROGRAMS
 
-    def run(self, judge: Judge[SizingOracle], random: np.random.Generator) -> None:
-        bench, design = Workbench(judge, random, self.free), self.design
+    def run(self, evaluator: Evaluator[SizingSimulator], random: np.random.Generator) -> None:
+        linearisation, design = Linearisation(evaluator, random, self.free), self.design
         if self.restart:
-            position = np.clip(bench.ladder.position(design) + self.restart.shift, 0, bench.ladder.top)
+            position = np.clip(
+                linearisation.split_pipes.position(design) + self.restart.shift,
+                0,
+                linearisation.split_pipes.top,
+            )
             bias = np.exp(random.normal(0, self.restart.price_noise, len(design)))
-            design = descend(bench, design, position.round(3), bias)
+            design = descend(linearisation, design, position.round(3), bias)
         if self.undecided:
-            design = round_off(bench, design, self.undecided)
-        refine(bench, design, self.schedule)
+            design = round_off(linearisation, design, self.undecided)
+        refine(linearisation, design, self.schedule)

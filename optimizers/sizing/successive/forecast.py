@@ -8,8 +8,8 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, Singles
 
-from ...service.loading_cases import Kind, Limits
-from ..problem import Simulated, SizingOracle, Survey
+from ...service.loading_cases import LimitArrays, LimitKind
+from ..problem import Simulated, SizingSimulator, Survey
 from ..split_pipes import Sizes
 from .response import HARMLESS, Changes, Response
 
@@ -31,7 +31,7 @@ class _Moment(NamedTuple):
     simulated: Simulated
     row: int
     numbers: Ints
-    limits: Limits
+    limits: LimitArrays
     slack: Floats
 
     def only(self, picked: Ints) -> "_Moment":
@@ -41,7 +41,7 @@ class _Moment(NamedTuple):
 
 
 def forecast(
-    oracle: SizingOracle,
+    simulator: SizingSimulator,
     survey: Survey,
     now: Sizes,
     changes: Changes,
@@ -53,7 +53,7 @@ def forecast(
     priority = watched.astype(float)
     if survey.blend is not None:
         priority[np.flatnonzero(survey.blend)] = 3
-    responses = [Response(oracle, moment.simulated, moment.row, now, changes) for moment in moments]
+    responses = [Response(simulator, moment.simulated, moment.row, now, changes) for moment in moments]
     if sum(len(moment.numbers) for moment in moments) > most_limits:
         pairs = zip(responses, moments, strict=True)
         urgency = np.concatenate([r.risk(m.limits, m.slack) - priority[m.numbers] for r, m in pairs])
@@ -74,7 +74,7 @@ def forecast(
         edges = np.linspace(times[0], times[-1], min(end.row, _TANK_STRETCHES) + 1)
         for begins, stops in pairwise(edges.tolist()):
             response = Response(
-                oracle, end.simulated, end.simulated.run.row_at((begins + stops) / 2), now, changes
+                simulator, end.simulated, end.simulated.run.row_at((begins + stops) / 2), now, changes
             )
             response.add_tank_levels(effect, first, end.limits.element, stops - begins, times[-1] - stops)
         first += len(end.numbers)
@@ -91,7 +91,7 @@ def _critical_moments(simulated: list[Simulated]) -> tuple[list[_Moment], list[_
         slack, limits = one.slack, one.case.limits
         whole = _Moment(one, len(slack) - 1, offset + np.arange(slack.shape[1]), limits, slack.min(axis=0))
         offset += slack.shape[1]
-        of_tanks = limits.kind == Kind.MIN_FINAL_LEVEL
+        of_tanks = limits.kind == LimitKind.MIN_FINAL_LEVEL
         if of_tanks.any() and whole.row:
             ends.append(whole.only(np.flatnonzero(of_tanks)))
         live = np.flatnonzero((whole.slack < HARMLESS) & ~of_tanks)

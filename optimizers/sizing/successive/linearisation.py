@@ -6,9 +6,9 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 
-from ...search.evaluator import Judge
+from ...search.evaluator import Evaluator
 from ...search.problem import Design, Score
-from ..problem import OVERALL_LIMITS, SizingOracle, Survey
+from ..problem import OVERALL_LIMITS, SizingSimulator, Survey
 from ..split_pipes import Sizes
 from .forecast import Forecast, forecast
 from .response import Changes
@@ -40,35 +40,37 @@ class Neighbourhood:
         return changed
 
 
-class Workbench:
-    def __init__(self, judge: Judge[SizingOracle], random: np.random.Generator, free: Ints) -> None:
+class Linearisation:
+    def __init__(
+        self, evaluator: Evaluator[SizingSimulator], random: np.random.Generator, free: Ints
+    ) -> None:
         """Only the `free` variables may change."""
-        self.judge, self.oracle, self.random, self.free = judge, judge.oracle, random, free
-        self.options, self.ladder = judge.oracle.options, judge.oracle.ladder
+        self.evaluator, self.simulator, self.random, self.free = evaluator, evaluator.simulator, random, free
+        self.options, self.split_pipes = evaluator.simulator.options, evaluator.simulator.split_pipes
         self.is_free = np.isin(np.arange(len(self.options.choices)), free)
         self.free_rows = np.flatnonzero(self.is_free[self.options.variable])
-        self.is_slow = self.oracle.problem.effort > _SLOW_SCORE
+        self.is_slow = self.simulator.problem.estimated_seconds > _SLOW_SCORE
         # What a metre of each limit's slack has lately been worth; 0 for one that has given no trouble.
-        self.price = np.zeros(sum(len(case.limits.kind) for case in self.oracle.cases) + OVERALL_LIMITS)
+        self.price = np.zeros(sum(len(case.limits.kind) for case in self.simulator.cases) + OVERALL_LIMITS)
         # Far above what a metre of head is worth in any ordinary network.
         self.shortfall_price = (
-            0.2 * float(self.options.cost[free].max(axis=1).sum()) + 10 * self.oracle.head_price + 1.0
+            0.2 * float(self.options.cost[free].max(axis=1).sum()) + 10 * self.simulator.head_price + 1.0
         )
 
     def examine(self, design: Design) -> Examined:
-        cost, diameter, roughness = self.oracle.look_up(design)
+        cost, diameter, roughness = self.simulator.look_up(design)
         survey = self.survey(diameter, roughness)
         return Examined(
-            design, self.judge.record(design, Score(survey.violation, cost + survey.running_cost)), survey
+            design, self.evaluator.record(design, Score(survey.violation, cost + survey.running_cost)), survey
         )
 
     def survey(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Survey:
-        self.judge.spend(self.oracle.runs_per_survey)
-        return self.oracle.survey(diameter, roughness, bore)
+        self.evaluator.spend(self.simulator.runs_per_survey)
+        return self.simulator.survey(diameter, roughness, bore)
 
     def with_head_steps(self, survey: Survey, near: Neighbourhood) -> Neighbourhood:
         """Let a pump's head be bought and sold like pipes. The oracle then fits the exact head itself."""
-        if (lift := self.oracle.lift) is None:
+        if (lift := self.simulator.lift) is None:
             return near
         ahead, steps = near.forecast, np.column_stack([_HEAD_STEPS, -_HEAD_STEPS]).ravel()
         if survey.blend is not None:
@@ -80,7 +82,7 @@ class Workbench:
         return Neighbourhood(
             np.append(near.variable, len(self.is_free) + np.arange(len(steps)) // 2),
             near.option,
-            np.append(near.cost, self.oracle.head_price * steps),
+            np.append(near.cost, self.simulator.head_price * steps),
             Forecast(ahead.limits, ahead.slack, effect),
         )
 
@@ -105,7 +107,7 @@ class Workbench:
         change, rows = self.entries(variable)
         changes = Changes(change, rows, self._sizes(rows, option[change]), np.full(len(rows), rerouted))
         ahead = forecast(
-            self.oracle, at.survey, self.sizes_of(at.design), changes, self.price > 0, most_limits
+            self.simulator, at.survey, self.sizes_of(at.design), changes, self.price > 0, most_limits
         )
         cost = options.cost[variable, option] - options.cost[variable, at.design[variable]]
         return self.with_head_steps(at.survey, Neighbourhood(variable, option, cost, ahead))

@@ -7,7 +7,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import FAILED, Design
-from .linearisation import MOST_LIMITS, Neighbourhood, Workbench
+from .linearisation import MOST_LIMITS, Linearisation, Neighbourhood
 from .walk import PROPOSALS, walk
 
 _FEWEST_LIMITS = 96
@@ -31,33 +31,33 @@ class Schedule:
     most_changes: int  # before the network is linearised again
 
 
-def refine(bench: Workbench, design: Design, schedule: Schedule) -> None:
+def refine(linearisation: Linearisation, design: Design, schedule: Schedule) -> None:
     """The judge keeps the best design met."""
-    search = _LocalSearch(bench, design, schedule)
+    search = _LocalSearch(linearisation, design, schedule)
     if search.at.score.violation == FAILED:
         return
     temperatures = np.geomspace(schedule.hot, min(schedule.hot, schedule.cold), schedule.rounds)
     laxities = np.geomspace(schedule.laxity, _FINAL_LAXITY, schedule.rounds)
     for temperature, laxity in zip(temperatures, laxities, strict=True):
-        bench.judge.check()
+        linearisation.evaluator.check()
         search.take_round(temperature, laxity)
 
 
 class _LocalSearch:
-    def __init__(self, bench: Workbench, design: Design, schedule: Schedule) -> None:
-        self._bench, self._schedule = bench, schedule
-        self.at = bench.examine(design)
-        self._unit = _step_price(bench, design)
+    def __init__(self, linearisation: Linearisation, design: Design, schedule: Schedule) -> None:
+        self._linearisation, self._schedule = linearisation, schedule
+        self.at = linearisation.examine(design)
+        self._unit = _step_price(linearisation, design)
         self._lightest = schedule.lightest * self._unit
-        self._weight = np.maximum(1.5 * bench.price, self._lightest)
+        self._weight = np.maximum(1.5 * linearisation.price, self._lightest)
         self._most_changes = float(schedule.most_changes)
         self._most_limits = _FEWEST_LIMITS if len(self._weight) > 2 * _FEWEST_LIMITS else len(self._weight)
         self._near: Neighbourhood | None = None
 
     def take_round(self, warmth: float, laxity: float) -> None:
-        bench, at, temperature = self._bench, self.at, warmth * self._unit
+        linearisation, at, temperature = self._linearisation, self.at, warmth * self._unit
         near = self._near = self._near or self._look_around()
-        ahead, best = near.forecast, bench.judge.ledger.best
+        ahead, best = near.forecast, linearisation.evaluator.log.best
         weights = self._weight[ahead.limits]
         to_beat = best.score.objective - at.score.objective if best and best.score.feasible else np.inf
         ended, found = walk(
@@ -75,43 +75,43 @@ class _LocalSearch:
             self._steps(len(near.cost)),
             int(self._most_changes),
             to_beat - 1e-6 * self._unit,
-            int(bench.random.integers(2**62)),
+            int(linearisation.random.integers(2**62)),
         )
         self._weight[ahead.limits] = weights
         if (found >= 0).any() and (found != ended).any():
-            bench.judge.score(near.applied(at.design, found[found >= 0]))
+            linearisation.evaluator.score(near.applied(at.design, found[found >= 0]))
         if (ended >= 0).any():
             self._move(near, ended[ended >= 0], _TOLERATED_SURPRISE * (self._unit + temperature))
 
     def _steps(self, changes: int) -> int:
-        affordable = int(_STEPS_PER_SECOND * self._bench.oracle.problem.effort)
+        affordable = int(_STEPS_PER_SECOND * self._linearisation.simulator.problem.estimated_seconds)
         return min(_STEPS_PER_CHANGE * changes, _MOST_STEPS) + min(
             affordable, 5 * _STEPS_PER_CHANGE * changes
         )
 
     def _look_around(self) -> Neighbourhood:
         """Two sizes either way, and one leap: to any size, or to the weakest, which may be no pipe at all."""
-        bench = self._bench
-        free, random = bench.free, bench.random
-        bench.price = np.where(self._weight > 1.01 * self._lightest, self._weight, 0.0)
+        linearisation = self._linearisation
+        free, random = linearisation.free, linearisation.random
+        linearisation.price = np.where(self._weight > 1.01 * self._lightest, self._weight, 0.0)
         leap = (
-            random.integers(bench.options.choices[free]) * (random.random(len(free)) < 0.7)
+            random.integers(linearisation.options.choices[free]) * (random.random(len(free)) < 0.7)
             - self.at.design[free]
         )
         steps = np.empty((len(free), 5), np.int64)
         steps[:, :4], steps[:, 4] = (-2, -1, 1, 2), leap * (np.abs(leap) > 2)
-        return bench.neighbourhood(self.at, steps, self._most_limits, rerouted=True)
+        return linearisation.neighbourhood(self.at, steps, self._most_limits, rerouted=True)
 
     def _move(self, near: Neighbourhood, taken: Ints, tolerated: float) -> None:
         """Go to where the walk ended, unless EPANET finds it much worse than foreseen: then learn
         from that."""
-        there, ahead = self._bench.examine(near.applied(self.at.design, taken)), near.forecast
+        there, ahead = self._linearisation.examine(near.applied(self.at.design, taken)), near.forecast
         # No forecast sees a junction cut off, or a tank that gives water which it does not have.
         is_unsound = there.survey.lost > self.at.survey.lost
         is_unsound |= there.survey.tank_imbalance > 0 and there.score.violation > self.at.score.violation
         if there.score.violation == FAILED or is_unsound:
             self._most_changes = max(1.0, self._most_changes / 2)
-            near.cost[self._bench.random.choice(taken)] = np.inf
+            near.cost[self._linearisation.random.choice(taken)] = np.inf
             return
         slack, foreseen = there.survey.slack(), ahead.slack + ahead.effect[taken].sum(axis=0)
         surprise = np.minimum(foreseen, 0) @ self._weight[ahead.limits] - np.minimum(slack, 0) @ self._weight
@@ -130,11 +130,11 @@ class _LocalSearch:
             self._most_limits += 8
             self._near = None
         elif unforeseen.any():
-            near.cost[self._bench.random.choice(taken)] = np.inf
+            near.cost[self._linearisation.random.choice(taken)] = np.inf
 
 
-def _step_price(bench: Workbench, design: Design) -> float:
-    free, options = bench.free, bench.options
+def _step_price(linearisation: Linearisation, design: Design) -> float:
+    free, options = linearisation.free, linearisation.options
     below = np.clip(design[free] - 1, 0, options.choices[free] - 2)
     return float(np.abs(options.cost[free, below + 1] - options.cost[free, below]).mean()) or 1.0
 

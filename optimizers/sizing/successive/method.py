@@ -14,12 +14,12 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.connectivity import graph_of, nearest_nodes
 from headworks.simulators.epanet.toolkit import NodeKind
 
-from ...search.algorithm import ScoreAll, Standing, Task
+from ...search.algorithm import ScoreAll, SearchState, Task
 from ...search.checkpoint import packed, unpacked
-from ...search.loop import Settings
+from ...search.loop import SearchSettings
 from ...search.problem import Design, Score, Scored
 from ..problem import SizingProblem
-from ..split_pipes import Ladder
+from ..split_pipes import SplitPipeSizes
 from .attempts import Attempt, Restart
 from .local_search import Schedule
 
@@ -36,18 +36,21 @@ _PATIENCE_WHILE_INFEASIBLE = 60
 
 
 class Successive:
-    def __init__(self, problem: SizingProblem, settings: Settings) -> None:
+    def __init__(self, problem: SizingProblem, settings: SearchSettings) -> None:
         # One score goes to the start.
         affordable = min(
-            settings.max_simulations / problem.runs_per_score - 1, settings.time_limit / problem.effort
+            settings.max_simulations / problem.runs_per_score - 1,
+            settings.time_limit / problem.estimated_seconds,
         )
         self._most_to_enumerate = min(_FEW_DESIGNS, affordable)
         self._problem, self._options = problem, problem.options
-        ladder, network = Ladder(problem.options), problem.options.model.network
-        self._top = self._roof = ladder.top
+        split_pipes, network = SplitPipeSizes(problem.options), problem.options.model.network
+        self._top = self._roof = split_pipes.top
         if network.duration and (network.node_kind == NodeKind.TANK).any():
             # Oversized pipes fill tanks in seconds, and EPANET then takes a hundred times the steps.
-            self._roof = np.minimum(ladder.top, np.percentile(ladder.position(problem.natural), 95) + 1)
+            self._roof = np.minimum(
+                split_pipes.top, np.percentile(split_pipes.position(problem.natural), 95) + 1
+            )
         self._graph = graph_of(problem.options.model.network)
         self._open = np.flatnonzero(problem.choices > 1)
         self._pool: list[Scored] = []
@@ -56,8 +59,8 @@ class Successive:
         self._asked = self._told = self._last_gain = 0
         self._random = np.random.default_rng()
 
-    def ask(self, standing: Standing) -> Task | None:
-        self._random = standing.random
+    def ask(self, state: SearchState) -> Task | None:
+        self._random = state.random
         if not len(self._open) or self._has_converged():
             return None
         if self._waiting:
@@ -70,15 +73,15 @@ class Successive:
         if self._asked == 1:
             problem = self._problem
             return ScoreAll(
-                [problem.start] if standing.best.score.feasible else [problem.present, problem.largest]
+                [problem.start] if state.best.score.feasible else [problem.present, problem.largest]
             )
         if self._asked <= 1 + _OPENING_ATTEMPTS and not self._is_large:
             return self._fresh(opening=self._asked - 1)
-        pool = self._pool or [standing.best]
-        spread = 0.0 if self._is_large else 0.3 + 3 * (1 - standing.spent)
+        pool = self._pool or [state.best]
+        spread = 0.0 if self._is_large else 0.3 + 3 * (1 - state.spent)
         parent = pool[min(int(self._random.exponential(spread)), len(pool) - 1)]
         if self._is_large:
-            parent = min(parent, standing.best, key=_score)
+            parent = min(parent, state.best, key=_score)
             return self._sweep(parent) if self._random.random() < 0.8 else self._reheat(parent)
         moves = (lambda _: self._fresh(), self._kick, self._reheat, self._round, self._cross)
         promise = _MOVE_SHARES * (self._wins + 2) / (self._tries + 10)
@@ -104,14 +107,14 @@ class Successive:
             others = [one for one in self._pool if not any(one is rival for rival in rivals)]
             self._pool = sorted([best, *others], key=_score)[:_POOL]
 
-    def memory(self) -> Any:
+    def get_state(self) -> Any:
         counts = {"told": self._told, "last_gain": self._last_gain}
         return counts | {"pool": packed(self._pool), "moves": [self._tries.tolist(), self._wins.tolist()]}
 
-    def recall(self, memory: Any) -> None:
-        self._pool, (self._tries, self._wins) = unpacked(memory["pool"]), np.array(memory["moves"])
-        self._asked = self._told = memory["told"]
-        self._last_gain = memory["last_gain"]
+    def set_state(self, saved: Any) -> None:
+        self._pool, (self._tries, self._wins) = unpacked(saved["pool"]), np.array(saved["moves"])
+        self._asked = self._told = saved["told"]
+        self._last_gain = saved["last_gain"]
         self._most_to_enumerate *= not self._told  # a search that has begun goes on by attempts
 
     @property

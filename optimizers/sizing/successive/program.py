@@ -8,7 +8,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 
-from ...search.evaluator import Judge
+from ...search.evaluator import Evaluator
 from .forecast import Forecast
 
 _NEGLIGIBLE = 1e-6  # metres
@@ -28,9 +28,9 @@ class Program:
     """Few limits bind, so a limit becomes a row only once a solution breaks it."""
 
     def __init__(
-        self, forecast: Forecast, variable: Ints, cost: Floats, penalty: float, judge: Judge[Any]
+        self, forecast: Forecast, variable: Ints, cost: Floats, penalty: float, evaluator: Evaluator[Any]
     ) -> None:
-        self._judge = judge
+        self._evaluator = evaluator
         self._effect, self._slack = forecast.effect[:-1], forecast.slack
         self._changes = len(cost)
         self._scale = float(np.abs(cost).mean()) or 1.0
@@ -81,8 +81,8 @@ class Program:
     def _solve(self, passes: int = _MOST_PASSES) -> Plan | None:
         highs = self._highs
         for remaining in reversed(range(passes)):
-            self._judge.check()
-            highs.setOptionValue("time_limit", highs.getRunTime() + max(self._judge.seconds_left, 0.01))
+            self._evaluator.check()
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(self._evaluator.seconds_left, 0.01))
             highs.run()
             solution = highs.getSolution()
             if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:

@@ -6,10 +6,10 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, Singles
 from headworks.simulators.epanet.headloss import law_of
-from headworks.simulators.epanet.linear import Linearisation
+from headworks.simulators.epanet.linear import LinearHydraulics
 
-from ...service.loading_cases import HEAD_PER_VELOCITY, Kind, Limits
-from ..problem import Simulated, SizingOracle
+from ...service.loading_cases import HEAD_PER_VELOCITY, LimitArrays, LimitKind
+from ..problem import Simulated, SizingSimulator
 from ..split_pipes import Sizes
 from .risk import gather_swings, risks
 from .sensitivities import add_effects, detours
@@ -30,14 +30,14 @@ class Response:
     """A pipe and its twin count as one link here, under the pipe's number."""
 
     def __init__(
-        self, oracle: SizingOracle, simulated: Simulated, row: int, now: Sizes, changes: Changes
+        self, simulator: SizingSimulator, simulated: Simulated, row: int, now: Sizes, changes: Changes
     ) -> None:
-        options, network = oracle.options, oracle.network
+        options, network = simulator.options, simulator.network
         self._network, self._changes = network, changes
-        self._linear = linear = Linearisation(
-            oracle.pattern, simulated.run, row, simulated.length, simulated.diameter, simulated.roughness
+        self._linear = linear = LinearHydraulics(
+            simulator.pattern, simulated.run, row, simulated.length, simulated.diameter, simulated.roughness
         )
-        self._joined, self._flow, self._conductance = oracle.joined, linear.flow, linear.conductance
+        self._joined, self._flow, self._conductance = simulator.joined, linear.flow, linear.conductance
         if len(options.links) > len(options.pipe):
             self._flow, self._conductance = (
                 np.asarray(np.bincount(self._joined, values, len(self._joined)), float)
@@ -65,7 +65,7 @@ class Response:
             simulated.case.unusable(simulated.run, row, simulated.diameter),
         )
 
-    def risk(self, limits: Limits, slack: Floats) -> Floats:
+    def risk(self, limits: LimitArrays, slack: Floats) -> Floats:
         """Of limits on pressure and velocity. Lower is more urgent."""
         network, linear = self._network, self._linear
         inflows, swing = linear.blank(2), np.zeros(len(self._flow))
@@ -82,12 +82,12 @@ class Response:
             limits.element,
         )
 
-    def add_limits(self, effect: Singles, first: int, limits: Limits) -> None:
+    def add_limits(self, effect: Singles, first: int, limits: LimitArrays) -> None:
         """Add the effects on limits of pressure and velocity to the columns from `first` on."""
         kind, element, bound = limits
         sign = 1.0 - 2 * (kind % 2)  # slack rises with a value that is held above its limit
         weights, columns = self._linear.blank(len(kind)), np.arange(len(kind))
-        at_node = kind <= Kind.MAX_PRESSURE
+        at_node = kind <= LimitKind.MAX_PRESSURE
         weights[self._linear.place[element[at_node]], columns[at_node]] = sign[at_node]
         if at_node.all():
             self._add(effect, first, self._linear.influences(weights))
@@ -100,7 +100,7 @@ class Response:
         weights[self._end[link], column] -= along * self._conductance[link]
         self._add(effect, first, self._linear.influences(weights))
         # The heads do not tell of a changed pipe's own detour and area.
-        sort = 2 * (kind[column] == Kind.MAX_VELOCITY) + (
+        sort = 2 * (kind[column] == LimitKind.MAX_VELOCITY) + (
             link != element[column]
         )  # a link has one of each at most
         for wanted in np.unique(sort):

@@ -6,9 +6,9 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints, compiled
 
-from ...service.loading_cases import HEAD_PER_VELOCITY, Kind
+from ...service.loading_cases import HEAD_PER_VELOCITY, LimitKind
 
-_MAX_PRESSURE = int(Kind.MAX_PRESSURE)
+_MAX_PRESSURE = int(LimitKind.MAX_PRESSURE)
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...search.problem import FAILED, Design
-from .linearisation import MOST_LIMITS, Workbench
+from .linearisation import MOST_LIMITS, Linearisation
 from .program import Program
 
 _STEPS = np.array([-2, -1, 1, 2])
@@ -12,25 +12,27 @@ _MOST_TERMS = 700  # undecided changes times binding limits; the time of the roo
 _NODES = 30  # a limit on nodes, unlike one on time, gives the same answer on every machine
 
 
-def round_off(bench: Workbench, design: Design, most_undecided: int) -> Design:
+def round_off(linearisation: Linearisation, design: Design, most_undecided: int) -> Design:
     """The last program's design. It may break a limit by what the forecast missed."""
-    at = bench.examine(design)
+    at = linearisation.examine(design)
     for _ in range(_PROGRAMS):
         if at.score.violation == FAILED:
             break
-        near = bench.neighbourhood(at, _STEPS, MOST_LIMITS, rerouted=False)
+        near = linearisation.neighbourhood(at, _STEPS, MOST_LIMITS, rerouted=False)
         limits = near.forecast.limits
-        program = Program(near.forecast, near.variable, near.cost, bench.shortfall_price, bench.judge)
-        if not (mixed := program.solve(bench.price[limits] > 0)):
+        program = Program(
+            near.forecast, near.variable, near.cost, linearisation.shortfall_price, linearisation.evaluator
+        )
+        if not (mixed := program.solve(linearisation.price[limits] > 0)):
             break
-        bench.price[limits] = mixed.price
+        linearisation.price[limits] = mixed.price
         undecided = min(most_undecided, _MOST_TERMS // max(int((mixed.price > 0).sum()), 1))
         if not (whole := program.solve_whole(undecided, _NODES)):
             break
         moved = near.applied(at.design, np.flatnonzero(whole.share > 0.5))
-        if bench.judge.known(moved):
+        if linearisation.evaluator.known(moved):
             break
-        there = bench.examine(moved)
+        there = linearisation.examine(moved)
         if there.score.violation > 10 * at.score.violation + 100:  # beyond anything that a forecast covers
             break
         at = there

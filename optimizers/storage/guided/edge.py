@@ -51,7 +51,7 @@ def along_edge(
     moved, bounds = points[1:] - points[0], np.clip(limits - points[0, :, None], -stride, stride)
     gap = (moved**2).sum(axis=1)
     near = np.argsort(gap, kind="stable")[:_NEIGHBOURS]
-    trust, flood = 1 / (gap[near] + (stride / 2) ** 2), np.array([alike[i].trouble for i in near])
+    trust, flood = 1 / (gap[near] + (stride / 2) ** 2), np.array([alike[i].flood_by_node for i in near])
     wet = np.argsort(-trust @ (flood > _WET), kind="stable")[
         : min(_MOST_NODES, (flood > _WET).any(axis=0).sum())
     ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...search.algorithm import Standing
+from ...search.algorithm import SearchState
 from ...search.problem import FAILED, Scored
 from ..archive import Archive, Goal, Try
 from ..problem import StorageProblem, Trial
@@ -31,16 +31,16 @@ class Guided(Archive):
         self._terrain = Terrain(problem)
         self._under_way = self._last_gain = self._last_leap = 0
 
-    def ask(self, standing: Standing) -> Try | None:
-        if self._under_way > standing.workers - (standing.workers == 1):
+    def ask(self, state: SearchState) -> Try | None:
+        if self._under_way > state.workers - (state.workers == 1):
             return None
         if self.told - self._last_gain > _PATIENCE * len(self.goals):
             return None
-        quick = Random(int(standing.random.integers(2**63)))
+        quick = Random(int(state.random.integers(2**63)))
         goal = self.goals[(self.told + self._under_way) % len(self.goals)]
         stall = min((self.told - self._last_leap) / (_STALL * len(self.goals)), 1.0)
-        daring, layouts = max(1 - standing.spent / _LATE, 0.0) ** 0.5, self._layouts(goal)
-        if units := self.untried(standing.best) or self._overtaking(goal, quick):
+        daring, layouts = max(1 - state.spent / _LATE, 0.0) ** 0.5, self._layouts(goal)
+        if units := self.untried(state.best) or self._overtaking(goal, quick):
             return self._task(goal, units, self.best(goal), _PROBE_SLACK)
         for _ in range(10):
             if (unsound := self._unsound(goal)) and quick.random() < 0.5:
@@ -53,7 +53,7 @@ class Guided(Archive):
                 parent, slack = self.best(goal), _PROBE_SLACK
             else:
                 parent, slack = self._parent(goal, layouts, daring * stall, quick), 1.0
-                units = self._proposal(goal, parent, standing.spent, quick)
+                units = self._proposal(goal, parent, state.spent, quick)
             if units is not None:
                 return self._task(goal, units, parent, slack)
         return None
@@ -72,8 +72,8 @@ class Guided(Archive):
                 self._last_gain = self.told if gain > _LEAP / 100 else self._last_gain
                 self._last_leap = self.told if gain > _LEAP else self._last_leap
 
-    def recall(self, memory: Any) -> None:
-        super().recall(memory)
+    def set_state(self, saved: Any) -> None:
+        super().set_state(saved)
         self._last_gain = self._last_leap = self.told
 
     def _task(self, goal: Goal, units: Units, parent: Trial, slack: float) -> Try:
@@ -208,9 +208,9 @@ class Guided(Archive):
             if ranking:
                 varied = [mover.draw(True, units) for units in ranking for _ in range(_CANDIDATES // 4)]
                 designs = self._unseen([*ranking, *varied])
-            trouble, doubt = surrogate.forecast(designs)
-            trouble = np.maximum(trouble - optimism * doubt, 0)
-            value = goal.weight * trouble + penalty * np.maximum(trouble - allowed, 0)
+            flood_by_node, doubt = surrogate.forecast(designs)
+            flood_by_node = np.maximum(flood_by_node - optimism * doubt, 0)
+            value = goal.weight * flood_by_node + penalty * np.maximum(flood_by_node - allowed, 0)
             value += [problem.sites.cost(units) for units in designs]
             ranking = [designs[i] for i in np.argsort(value, kind="stable")[:3]]
         return ranking[0]
@@ -223,7 +223,7 @@ class Guided(Archive):
         limits = self.problem.limits
         if np.isinf(min(limits.node_flood, limits.outflow)):
             return limits.total_flood
-        return float(parent.trouble.sum() - parent.violation)
+        return float(parent.flood_by_node.sum() - parent.violation)
 
     @property
     def _storage_price(self) -> float:

@@ -52,11 +52,11 @@ class Mover:
         self._at, self._max_count, self._quick = at, max_count, quick
         self._depth = problem.sewer.network.depth
         self._nodes = np.array([site.node for site in problem.sites.new], np.int64)
-        troubled = np.argsort(-at.trouble, kind="stable")[:_MOST_TROUBLES]
-        self._troubled = troubled[at.trouble[troubled] > 0]
-        self._trouble = at.trouble[self._troubled]
+        troubled = np.argsort(-at.flood_by_node, kind="stable")[:_MOST_TROUBLES]
+        self._troubled = troubled[at.flood_by_node[troubled] > 0]
+        self._trouble = at.flood_by_node[self._troubled]
         self._distance = np.array([terrain.distance(node) for node in self._troubled]).reshape(
-            -1, len(at.trouble)
+            -1, len(at.flood_by_node)
         )
 
     def opening(self, throttle: bool, reach: float) -> Units:

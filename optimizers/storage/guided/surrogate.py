@@ -27,12 +27,16 @@ class Surrogate:
     ) -> None:
         self._problem, self._terrain, self._trials, self._centre = problem, terrain, trials, centre
         self._today = trials[0]
-        trouble = np.array([trial.trouble for trial in trials])
-        seen = np.minimum(trouble, trouble[0].sum() / 10 + 1).mean(axis=0) + trouble[0] + centre.trouble
+        flood_by_node = np.array([trial.flood_by_node for trial in trials])
+        seen = (
+            np.minimum(flood_by_node, flood_by_node[0].sum() / 10 + 1).mean(axis=0)
+            + flood_by_node[0]
+            + centre.flood_by_node
+        )
         self._nodes = np.flatnonzero(seen > 0)
         self._nodes = np.union1d(self._nodes, [unit.node for unit in centre.units]).astype(np.int64)
         # Past the point at which a tank stops overflowing, the room that it has left tells how far.
-        self._signed = trouble[:, self._nodes]
+        self._signed = flood_by_node[:, self._nodes]
         for unit in centre.units:
             fill = np.array([trial.fill[unit.node] for trial in trials])
             self._signed[:, np.searchsorted(self._nodes, unit.node)] -= unit.volume * np.maximum(1 - fill, 0)
@@ -86,7 +90,7 @@ class Surrogate:
         neutral = np.array(
             [orifice_for(today.peak_inflow[n], depth[n], self._problem.coefficient) for n in sites]
         )
-        return volume, 0.5 * today.trouble.sum() / (1 + (orifice / neutral) ** 2)
+        return volume, 0.5 * today.flood_by_node.sum() / (1 + (orifice / neutral) ** 2)
 
 
 def _interpolated(points: Floats, values: Floats, asked: Floats) -> tuple[Floats, Floats]:

@@ -9,12 +9,12 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 
-from ...search.algorithm import Standing, Task
-from ...search.evaluator import Judge
+from ...search.algorithm import SearchState, Task
+from ...search.evaluator import Evaluator
 from ...search.problem import Scored
 from ..partition import Partition
-from ..preview import Caution, Preview
-from ..problem import ZoningOracle, ZoningProblem
+from ..preview import Preview, SafetyMargins
+from ..problem import ZoningProblem, ZoningSimulator
 from ..refine.moves import Mover
 from ..segments import TRUNK, least_by
 from ..tuning import tune
@@ -35,24 +35,24 @@ class Affinity:
         self._waiting: list[Task] = [Pipeline(positions)]
         self.account = Account()
 
-    def ask(self, standing: Standing) -> Task | None:
+    def ask(self, state: SearchState) -> Task | None:
         return self._waiting.pop() if self._waiting else None
 
     def tell(self, task: Task, answer: Account | None, best: Scored | None) -> None:
         self.account = answer or self.account
 
-    def memory(self) -> Any:
+    def get_state(self) -> Any:
         curve = [
             [None if math.isinf(value) else value for value in astuple(one)] for one in self.account.curve
         ]
         return {"curve": curve, "stages": self.account.stages}
 
-    def recall(self, memory: Any) -> None:
-        if memory["stages"]:
+    def set_state(self, saved: Any) -> None:
+        if saved["stages"]:
             curve = [
-                Tried(a, b, c, math.inf if years is None else years) for a, b, c, years in memory["curve"]
+                Tried(a, b, c, math.inf if years is None else years) for a, b, c, years in saved["curve"]
             ]
-            self._waiting, self.account = [], Account(curve, [tuple(row) for row in memory["stages"]])
+            self._waiting, self.account = [], Account(curve, [tuple(row) for row in saved["stages"]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,8 @@ class Pipeline:
     positions: Floats  # of the nodes
     scores: int = 100_000
 
-    def run(self, judge: Judge[ZoningOracle], random: np.random.Generator) -> Account:
-        problem, account = judge.oracle.problem, Account()
+    def run(self, evaluator: Evaluator[ZoningSimulator], random: np.random.Generator) -> Account:
+        problem, account = evaluator.simulator.problem, Account()
         segments = problem.segments
         flow, seed = np.abs(segments.flow), int(random.integers(2**31))
 
@@ -69,29 +69,29 @@ class Pipeline:
             account.stages.append((name, label.tolist(), affinity.boundary_flow(segments, label, flow)))
             return label
 
-        mover = mover_at(judge, _look(judge, Partition.empty(segments)))
-        if len(segments.size) < 3 or not (clusters := self._tuned(judge, mover.slack, account, seed)):
+        mover = mover_at(evaluator, _look(evaluator, Partition.empty(segments)))
+        if len(segments.size) < 3 or not (clusters := self._tuned(evaluator, mover.slack, account, seed)):
             return account
         note("Affinity propagation", clusters.label)
         paths, on_path = affinity.inlet_paths(segments, clusters.exemplars, head_losses(problem))
         flow = np.where(on_path, 0.0, flow)
         label = note("Strays reassigned", affinity.connected(segments, clusters))
         label = affinity.annealed(
-            segments, Clusters(label, clusters.exemplars), flow, Random(seed), judge.check
+            segments, Clusters(label, clusters.exemplars), flow, Random(seed), evaluator.check
         )
         note("Boundary annealed", label)
         label = affinity.without_trunk(segments, label, paths, mains_of(problem))
         note("Trunk left out", label)
         label = note("Merged along supply paths", affinity.merged_along_paths(segments, label, paths))
-        note("Merged where pressure failed", made_to_hold(judge, label).label)
+        note("Merged where pressure failed", made_to_hold(evaluator, label).label)
         return account
 
     def _tuned(
-        self, judge: Judge[ZoningOracle], slack: Floats, account: Account, seed: int
+        self, evaluator: Evaluator[ZoningSimulator], slack: Floats, account: Account, seed: int
     ) -> Clusters | None:
         """At the preference with the shortest payback, among those that give enough clusters to
         choose from."""
-        problem, slope = judge.oracle.problem, judge.oracle.previewer.slope
+        problem, slope = evaluator.simulator.problem, evaluator.simulator.previewer.slope
         segments, today = problem.segments, problem.duties[0].today
         columns = [*self.positions.T, np.where(today.cut_off, 0, today.pressure).mean(axis=0)]
         members = np.bincount(segments.of_node)
@@ -100,7 +100,7 @@ class Pipeline:
         found: dict[float, Clusters | None] = {}
 
         def payback(size: float) -> tuple[float, float]:
-            judge.check()
+            evaluator.check()
             if not (
                 clusters := found.setdefault(
                     size, affinity.clustered(points, point_of, -math.exp(size), seed)
@@ -138,22 +138,23 @@ def mains_of(problem: ZoningProblem) -> list[list[int]]:
     return [*affinity.inlet_paths(segments, pinned, head_losses(problem))[0], *ways]
 
 
-def made_to_hold(judge: Judge[ZoningOracle], label: Ints) -> Partition:
+def made_to_hold(evaluator: Evaluator[ZoningSimulator], label: Ints) -> Partition:
     """Zones from any clusters. One whose closures break a limit gets a second inlet, or joins the neighbour
     that it shares the most flow with; one that still fails, or does not pay, goes back to the trunk. The
     best is built."""
-    problem, segments = judge.oracle.problem, judge.oracle.problem.segments
-    best = _look(judge, Partition.empty(segments))
-    mover, steps = mover_at(judge, best, len(label)), [best]
+    problem, segments = evaluator.simulator.problem, evaluator.simulator.problem.segments
+    best = _look(evaluator, Partition.empty(segments))
+    mover, steps = mover_at(evaluator, best, len(label)), [best]
     if not (whole := mover.mend(label)):
         return best.partition
     label = whole.label.copy()
     worth = np.bincount(
-        label, least_by(label, mover.slack, label.max() + 1)[label] * judge.oracle.previewer.slope
+        label, least_by(label, mover.slack, label.max() + 1)[label] * evaluator.simulator.previewer.slope
     )
     for zone in (1 + np.argsort(-worth[1:], kind="stable")).tolist():
         tried = [
-            _look(judge, option) for option in _options(mover_at(judge, best), best.partition, label, zone)
+            _look(evaluator, option)
+            for option in _options(mover_at(evaluator, best), best.partition, label, zone)
         ]
         sound = [
             seen for seen in tried if not seen.violation and seen.saving - seen.cost > best.saving - best.cost
@@ -161,7 +162,7 @@ def made_to_hold(judge: Judge[ZoningOracle], label: Ints) -> Partition:
         if sound:
             steps.append(best := max(sound, key=lambda seen: seen.saving - seen.cost))
     for seen in reversed(steps[1:]):
-        if not tune(judge, seen.plan(segments, problem.model), rounds=2).violation:
+        if not tune(evaluator, seen.plan(segments, problem.model), rounds=2).violation:
             return seen.partition
     return steps[0].partition
 
@@ -193,15 +194,19 @@ def _options(mover: Mover, kept: Partition, label: Ints, zone: int) -> list[Part
     return [option for option in options if option]
 
 
-def mover_at(judge: Judge[ZoningOracle], at: Preview, most: int | None = None) -> Mover:
-    problem = judge.oracle.problem
+def mover_at(evaluator: Evaluator[ZoningSimulator], at: Preview, most: int | None = None) -> Mover:
+    problem = evaluator.simulator.problem
     return Mover(
-        judge.oracle.previewer, at, most or problem.rules.max_count, problem.economics.yearly_station, 1.0
+        evaluator.simulator.previewer,
+        at,
+        most or problem.rules.max_count,
+        problem.economics.yearly_station,
+        1.0,
     )
 
 
-def _look(judge: Judge[ZoningOracle], partition: Partition) -> Preview:
-    previewer = judge.oracle.previewer
-    judge.spend(previewer.runs)
+def _look(evaluator: Evaluator[ZoningSimulator], partition: Partition) -> Preview:
+    previewer = evaluator.simulator.previewer
+    evaluator.spend(previewer.runs)
     previewer.start_afresh()
-    return previewer.look(partition, Caution(np.zeros(previewer.network.junctions)))
+    return previewer.look(partition, SafetyMargins(np.zeros(previewer.network.junctions)))

@@ -8,11 +8,11 @@ import numpy as np
 
 from headworks.simulators.epanet.valves import Valve
 
-from ...search.algorithm import Standing, Task
+from ...search.algorithm import SearchState, Task
 from ...search.problem import Scored
 from .. import generators
 from ..partition import Partition
-from ..preview import Caution
+from ..preview import SafetyMargins
 from ..problem import ZoningProblem
 from .refinement import Draft, Goal, Refined, Refinement, Retuning
 
@@ -31,7 +31,7 @@ class Refine:
             self._goals += [*map(Goal, fewer), Goal(most, 0.1), Goal(most, 5.0), Goal(1, 10.0)]
         self._pools: dict[Goal, list[Draft]] = {goal: [] for goal in self._goals}
         self._built = dict.fromkeys(self._goals, 0.0)  # the best preview that held when built
-        self._caution = Caution(np.zeros(network.junctions))
+        self._caution = SafetyMargins(np.zeros(network.junctions))
         outlets = [int(network.end[link]) for link in problem.retunable]
         settings = [
             network.regulated_head[link] - network.elevation[network.end[link]] for link in problem.retunable
@@ -41,7 +41,7 @@ class Refine:
         self._looks = int(np.clip(3 * len(problem.segments.link), 60, 700))
         self._asked = self._told = self._last_gain = 0
 
-    def ask(self, standing: Standing) -> Task | None:
+    def ask(self, state: SearchState) -> Task | None:
         if self._retuned is None:
             self._asked += 1
             return Retuning(self._existing) if self._asked == 1 else None
@@ -50,16 +50,16 @@ class Refine:
             or self._problem.segments.is_pinned.all()
         ):
             return None
-        if self._asked - self._told > standing.workers:
+        if self._asked - self._told > state.workers:
             return None
-        random, goal = standing.random, self._goals[self._asked % len(self._goals)]
+        random, goal = state.random, self._goals[self._asked % len(self._goals)]
         pool = self._pools[goal] or self._pools[self._goals[0]]
         self._asked += 1
         start: Draft | str = generators.KINDS[self._asked % len(generators.KINDS)]
-        if pool and self._asked > _OPENING and random.random() > 0.15 * (1 - standing.spent):
-            start = pool[min(int(random.exponential(0.1 + 2.5 * (1 - standing.spent) ** 2)), len(pool) - 1)]
-        heat = 3e-4 * 30 ** (random.random() * (1 - 0.5 * standing.spent))
-        seconds = 4 * self._problem.effort
+        if pool and self._asked > _OPENING and random.random() > 0.15 * (1 - state.spent):
+            start = pool[min(int(random.exponential(0.1 + 2.5 * (1 - state.spent) ** 2)), len(pool) - 1)]
+        heat = 3e-4 * 30 ** (random.random() * (1 - 0.5 * state.spent))
+        seconds = 4 * self._problem.estimated_seconds
         return Refinement(
             goal, start, self._caution, self._looks, heat, self._built[goal], self._retuned, seconds
         )
@@ -100,9 +100,9 @@ class Refine:
         assert answer.missed is not None
         caution = self._caution
         margin = caution.margin + np.where(answer.missed > 0, np.minimum(answer.missed, 5) + 0.02, 0)
-        self._caution = Caution(margin, caution.tank_loss / (2.5 if answer.starves_a_tank else 1))
+        self._caution = SafetyMargins(margin, caution.tank_loss / (2.5 if answer.starves_a_tank else 1))
 
-    def memory(self) -> Any:
+    def get_state(self) -> Any:
         return {
             "pools": [
                 [[one.partition.label.tolist(), one.partition.inlet.tolist(), one.value] for one in pool]
@@ -114,14 +114,14 @@ class Refine:
             "told": [self._told, self._last_gain],
         }
 
-    def recall(self, memory: Any) -> None:
-        for goal, pool, built in zip(self._goals, memory["pools"], memory["built"], strict=True):
+    def set_state(self, saved: Any) -> None:
+        for goal, pool, built in zip(self._goals, saved["pools"], saved["built"], strict=True):
             drafts = [
                 Draft(Partition(np.array(a, np.int64), np.array(b, np.int64)), value) for a, b, value in pool
             ]
             self._pools[goal], self._built[goal] = drafts, built
-        self._caution = Caution(np.array(memory["caution"][0]), memory["caution"][1])
-        if memory["retuned"]:
-            self._retuned = tuple(Valve(*row) for row in memory["retuned"])
-        self._told, self._last_gain = memory["told"]
+        self._caution = SafetyMargins(np.array(saved["caution"][0]), saved["caution"][1])
+        if saved["retuned"]:
+            self._retuned = tuple(Valve(*row) for row in saved["retuned"])
+        self._told, self._last_gain = saved["told"]
         self._asked = self._told

@@ -9,14 +9,14 @@ import numpy as np
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.valves import Valve
 
-from ...search.evaluator import BudgetSpentError, Judge
+from ...search.evaluator import BudgetSpentError, Evaluator
 from ...search.problem import FAILED
 from .. import generators
 from ..limits import TOLERANCE
 from ..partition import Partition
 from ..plan import Plan
-from ..preview import Caution, Preview
-from ..problem import ZoningOracle
+from ..preview import Preview, SafetyMargins
+from ..problem import ZoningSimulator
 from ..tuning import Tuned, most_runs, tune
 from .moves import Mover
 
@@ -50,7 +50,7 @@ class Refined:
 class Refinement:
     goal: Goal
     start: Draft | str  # or the kind of tree to begin from
-    caution: Caution
+    caution: SafetyMargins
     looks: int
     heat: float  # the first temperature, as a share of the value
     to_beat: float  # a draft that previews lower is not built
@@ -61,46 +61,48 @@ class Refinement:
     def scores(self) -> int:
         return _PREVIEW_RUNS * (self.looks + 2 * self.goal.most + 4) + most_runs(4 * self.goal.most, 3)
 
-    def run(self, judge: Judge[ZoningOracle], random: np.random.Generator) -> Refined:
-        problem, quick = judge.oracle.problem, Random(int(random.integers(2**63)))
-        if judge.seconds_left < self.seconds_to_build:
+    def run(self, evaluator: Evaluator[ZoningSimulator], random: np.random.Generator) -> Refined:
+        problem, quick = evaluator.simulator.problem, Random(int(random.integers(2**63)))
+        if evaluator.seconds_left < self.seconds_to_build:
             raise BudgetSpentError
-        judge.oracle.previewer.start_afresh(self.retuned)
+        evaluator.simulator.previewer.start_afresh(self.retuned)
         if isinstance(self.start, str):
-            first = self._generated(judge, self.start, random)
+            first = self._generated(evaluator, self.start, random)
         else:
-            first = self._look(judge, self.start.partition)
+            first = self._look(evaluator, self.start.partition)
             if self.start.partition.count > self.goal.most:
-                fewer = self._mover(judge, first).mend(first.partition.label)
-                first = self._look(judge, fewer or Partition.empty(problem.segments))
-        best = self._annealed(judge, first, quick)
+                fewer = self._mover(evaluator, first).mend(first.partition.label)
+                first = self._look(evaluator, fewer or Partition.empty(problem.segments))
+        best = self._annealed(evaluator, first, quick)
         draft = Draft(best.partition, self._value(best))
         if best.violation:
             return Refined(None)
         if draft.value <= self.to_beat or not best.partition.count:
             return Refined(draft)
         plan = best.plan(problem.segments, problem.model)
-        tuned = tune(judge, Plan(plan.closed, plan.valves + self.retuned), _BALANCING_ROUNDS)
-        return _lesson(judge, tuned, draft) if tuned.violation else Refined(draft)
+        tuned = tune(evaluator, Plan(plan.closed, plan.valves + self.retuned), _BALANCING_ROUNDS)
+        return _lesson(evaluator, tuned, draft) if tuned.violation else Refined(draft)
 
-    def _look(self, judge: Judge[ZoningOracle], partition: Partition) -> Preview:
-        judge.spend(judge.oracle.previewer.runs)
-        return judge.oracle.previewer.look(partition, self.caution)
+    def _look(self, evaluator: Evaluator[ZoningSimulator], partition: Partition) -> Preview:
+        evaluator.spend(evaluator.simulator.previewer.runs)
+        return evaluator.simulator.previewer.look(partition, self.caution)
 
-    def _mover(self, judge: Judge[ZoningOracle], at: Preview) -> Mover:
-        station = judge.oracle.problem.economics.yearly_station
-        return Mover(judge.oracle.previewer, at, self.goal.most, station, self.goal.thrift)
+    def _mover(self, evaluator: Evaluator[ZoningSimulator], at: Preview) -> Mover:
+        station = evaluator.simulator.problem.economics.yearly_station
+        return Mover(evaluator.simulator.previewer, at, self.goal.most, station, self.goal.thrift)
 
     def _value(self, preview: Preview) -> float:
         return preview.saving - self.goal.thrift * preview.cost
 
-    def _generated(self, judge: Judge[ZoningOracle], kind: str, random: np.random.Generator) -> Preview:
+    def _generated(
+        self, evaluator: Evaluator[ZoningSimulator], kind: str, random: np.random.Generator
+    ) -> Preview:
         """The best subtrees, taken one by one for as long as each holds and pays."""
-        problem, previewer = judge.oracle.problem, judge.oracle.previewer
+        problem, previewer = evaluator.simulator.problem, evaluator.simulator.previewer
         segments = problem.segments
-        best = self._look(judge, Partition.empty(segments))
+        best = self._look(evaluator, Partition.empty(segments))
         mover, noise = (
-            self._mover(judge, best),
+            self._mover(evaluator, best),
             random.lognormal(0, random.uniform(0, 0.7), len(segments.link)),
         )
         order, parent = generators.spanning_tree(segments, kind, mover.slack, noise)
@@ -113,29 +115,29 @@ class Refinement:
             if partition := mover.mend(
                 generators.labelled(order, parent, [*kept, root]), inlet=best.partition.inlet
             ):
-                seen = self._look(judge, partition)
+                seen = self._look(evaluator, partition)
                 if seen.violation and (fed := mover.better_fed(seen, math.inf, Random(root))):
-                    seen = self._look(judge, fed)
+                    seen = self._look(evaluator, fed)
                 if not seen.violation and self._value(seen) > self._value(best):
                     best, kept = seen, [*kept, root]
         return best
 
-    def _annealed(self, judge: Judge[ZoningOracle], at: Preview, quick: Random) -> Preview:
-        problem, runs = judge.oracle.problem, judge.oracle.previewer.runs
+    def _annealed(self, evaluator: Evaluator[ZoningSimulator], at: Preview, quick: Random) -> Preview:
+        problem, runs = evaluator.simulator.problem, evaluator.simulator.previewer.runs
         stake = problem.economics.worth(problem.leak_today)
         scale = max(self._value(at), 0.05 * stake)
-        kept_back = judge.oracle.runs_per_score * most_runs(0, 0) + 2 * runs
+        kept_back = evaluator.simulator.runs_per_score * most_runs(0, 0) + 2 * runs
 
         def energy(preview: Preview) -> float:
             return scale * (0.01 * bool(preview.violation) + 0.05 * preview.violation) - self._value(preview)
 
-        best, mover, looked, proposed = at, self._mover(judge, at), 0, 0
+        best, mover, looked, proposed = at, self._mover(evaluator, at), 0, 0
         # Drawing moves takes time too, so the budget of runs bounds their number.
-        looks, last_look = min(self.looks, max(judge.runs_left / runs, 1)), 0
+        looks, last_look = min(self.looks, max(evaluator.runs_left / runs, 1)), 0
         while (done := max(looked, proposed / _PROPOSALS_PER_LOOK) / looks) < 1:
             if proposed - last_look > _MOST_IDLE_PROPOSALS:
                 break
-            if judge.seconds_left < self.seconds_to_build or not judge.can_afford(kept_back):
+            if evaluator.seconds_left < self.seconds_to_build or not evaluator.can_afford(kept_back):
                 break
             proposed += 1
             allowance = -scale * self.heat * 0.02**done * math.log(1 - quick.random())
@@ -147,12 +149,12 @@ class Refinement:
                 continue
             looked += 1
             last_look = proposed
-            seen = self._look(judge, partition)
+            seen = self._look(evaluator, partition)
             if seen.violation > at.violation and (fed := mover.better_fed(seen, gain, quick)):
                 looked += 1
-                seen = min(seen, self._look(judge, fed), key=energy)
+                seen = min(seen, self._look(evaluator, fed), key=energy)
             if energy(seen) <= energy(at) + allowance:
-                at, mover = seen, self._mover(judge, seen)
+                at, mover = seen, self._mover(evaluator, seen)
                 if (at.violation, -self._value(at)) < (best.violation, -self._value(best)):
                     best = at
         return best
@@ -162,11 +164,11 @@ def _is_same(one: Partition, other: Partition) -> bool:
     return np.array_equal(one.label, other.label) and np.array_equal(one.inlet, other.inlet)
 
 
-def _lesson(judge: Judge[ZoningOracle], tuned: Tuned, draft: Draft) -> Refined:
+def _lesson(evaluator: Evaluator[ZoningSimulator], tuned: Tuned, draft: Draft) -> Refined:
     """What the preview missed."""
     if tuned.violation == FAILED:
         return Refined(None)
-    duties = judge.oracle.problem.duties
+    duties = evaluator.simulator.problem.duties
     slack = np.min(
         [d.pressure_slack(o).min(axis=0) for d, o in zip(duties, tuned.outcomes, strict=True)], axis=0
     )
@@ -185,5 +187,5 @@ class Retuning:
     def scores(self) -> int:
         return most_runs(len(self.valves), self.rounds)
 
-    def run(self, judge: Judge[ZoningOracle], random: np.random.Generator) -> tuple[Valve, ...]:
-        return tune(judge, Plan((), self.valves), self.rounds).plan.valves
+    def run(self, evaluator: Evaluator[ZoningSimulator], random: np.random.Generator) -> tuple[Valve, ...]:
+        return tune(evaluator, Plan((), self.valves), self.rounds).plan.valves

@@ -42,8 +42,8 @@ JOBS = {
 
 
 def interrupted(monkeypatch, job, after):
-    def press(self, standing, spent):
-        if standing.simulations > after:
+    def press(self, state, spent):
+        if state.simulations > after:
             monkeypatch.undo()
             signal.raise_signal(signal.SIGINT)
 

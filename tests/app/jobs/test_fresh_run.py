@@ -8,10 +8,10 @@ from epanet_replay import replay
 from networks import CATALOG, QUICK, random_looped
 
 import headworks
-from headworks.optimizers.search.loop import Outcome, Settings
+from headworks.optimizers.search.loop import SearchResult, SearchSettings
 from headworks.optimizers.search.problem import Score, Scored
-from headworks.optimizers.search.sequence import Course
-from headworks.optimizers.service.loading_cases import Kind
+from headworks.optimizers.search.sequence import SearchSequence
+from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.sizing import repair
 from headworks.optimizers.sizing import solve as stages
 
@@ -21,23 +21,23 @@ def size(write, monkeypatch):
     """Its fresh runs may ask for more than the search does, as if the two stopped at other iterations."""
 
     def size(floor, fresh_floor, **options):
-        def deliver(problem, design):
+        def write_and_verify(problem, design):
             (case,) = problem.cases
-            floors = dict.fromkeys(case.limits[Kind.MIN_PRESSURE], fresh_floor)
-            case = replace(case, limits=case.limits | {Kind.MIN_PRESSURE: floors})
-            delivered = real(replace(problem, cases=(case,)), design)
-            verdicts.append(delivered.feasible)
-            return delivered
+            floors = dict.fromkeys(case.limits[LimitKind.MIN_PRESSURE], fresh_floor)
+            case = replace(case, limits=case.limits | {LimitKind.MIN_PRESSURE: floors})
+            written = real(replace(problem, cases=(case,)), design)
+            verdicts.append(written.feasible)
+            return written
 
         verdicts = []
         for module in (stages, repair):
-            monkeypatch.setattr(module, "deliver", deliver)
+            monkeypatch.setattr(module, "write_and_verify", write_and_verify)
         model, catalog = write("m.inp", random_looped(2)), write("prices.csv", CATALOG)
         result = headworks.size(model, catalog=catalog, min_pressure=floor, **QUICK | options)
         (step,) = replay(write("design.inp", result.design), "2.2").steps
         return result, min(step.pressure.values()), verdicts
 
-    real = stages.deliver
+    real = stages.write_and_verify
     return size
 
 
@@ -62,7 +62,9 @@ def test_where_no_repair_holds_an_earlier_design_does(size, monkeypatch):
 @pytest.mark.parametrize(("least", "chosen", "runs"), [(1, 1, 1), (3, 3, 3), (9, 1, 4)])
 def test_the_other_jobs_take_the_first_runner_up_that_holds(least, chosen, runs):
     designs = [np.array([size]) for size in (1, 2, 3, 4)]
-    outcome = Outcome(Scored(designs[0], Score(0, 1)), 0, (), "converged", runners_up=tuple(designs[1:]))
-    course = Course(Settings())
-    assert course.first_that_holds(outcome, lambda design: design[0], lambda size: size >= least, 1) == chosen
-    assert course.simulations == runs
+    outcome = SearchResult(Scored(designs[0], Score(0, 1)), 0, (), "converged", runners_up=tuple(designs[1:]))
+    searches = SearchSequence(SearchSettings())
+    assert (
+        searches.first_that_holds(outcome, lambda design: design[0], lambda size: size >= least, 1) == chosen
+    )
+    assert searches.simulations == runs

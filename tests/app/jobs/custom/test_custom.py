@@ -88,10 +88,10 @@ def test_the_open_engine_and_the_written_file_agree_on_every_design(write):
     posed = Problem(
         write("m.inp", text), variables, lambda run: run.pressure["V"].mean() + run.level.mean(axis=None)
     )._posed
-    oracle, designs = posed.open(), [np.array(design) for design in product(range(2), repeat=6)]
+    simulator, designs = posed.open(), [np.array(design) for design in product(range(2), repeat=6)]
     for design in np.random.default_rng(0).permutation(designs):
         fresh = headworks.custom.job._afresh(posed, design).score
-        assert oracle.score(design)[:2] == pytest.approx(fresh[:2], rel=1e-3)
+        assert simulator.score(design)[:2] == pytest.approx(fresh[:2], rel=1e-3)
 
 
 def test_a_sewer_is_upsized_together_with_storage(write, tmp_path):

@@ -215,9 +215,9 @@ def test_a_pumped_day_holds_and_its_tank_refills_when_asked(size):
 
 def test_a_pressure_driven_model_tells_of_unmet_demand(size):
     result = size(single(options="Demand Model PDA\nRequired Pressure 35"), min_pressure=15)
-    delivered = simulate_with_wntr(result.to_wntr()).node["demand"]["J"][0] / 0.03
-    assert result.record["demand_delivered"] == pytest.approx(delivered, abs=1e-3)
-    assert any(f"delivers {delivered:.1%}" in note for note in result.notes)
+    written = simulate_with_wntr(result.to_wntr()).node["demand"]["J"][0] / 0.03
+    assert result.record["demand_delivered"] == pytest.approx(written, abs=1e-3)
+    assert any(f"delivers {written:.1%}" in note for note in result.notes)
 
 
 def test_an_emitter_may_not_feed_the_network(size):

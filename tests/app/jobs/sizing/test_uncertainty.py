@@ -12,10 +12,10 @@ from scipy import stats
 import headworks
 from headworks.files.inputs import SupplyInputs
 from headworks.inp_models import FOLDER
-from headworks.jobs.sizing.build import pose
+from headworks.jobs.sizing.build import build_problem
 from headworks.jobs.sizing.study import SizeStudy
 from headworks.optimizers.algorithms.lineup import LineUp
-from headworks.optimizers.search.loop import Settings, search
+from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.sizing.certification import clopper_pearson
 from headworks.optimizers.sizing.successive.method import Successive
 from headworks.studies.origin import Origin
@@ -239,8 +239,8 @@ def test_bad_uncertainty_is_refused(size, options, message):
 def irrigation(**uncertainty):
     values = IRRIGATION | {"uncertainty": IRRIGATION["uncertainty"] | uncertainty if uncertainty else None}
     study = SizeStudy.model_validate(values)
-    posed = pose(study, SupplyInputs(Origin(FOLDER / "irrigation.toml"), study.model))
-    return posed.under(study.uncertainty, Settings())[0]
+    posed = build_problem(study, SupplyInputs(Origin(FOLDER / "irrigation.toml"), study.model))
+    return posed.under(study.uncertainty, SearchSettings())[0]
 
 
 def test_the_velocity_window_narrows_each_pipes_sizes():
@@ -252,7 +252,7 @@ def test_the_velocity_window_narrows_each_pipes_sizes():
 
 def test_the_oracle_prices_the_irrigation_tree_as_the_paper_does():
     problem = irrigation()
-    network, oracle = problem.options.source.network, problem.open()
+    network, simulator = problem.options.source.network, problem.open()
     paths = [[0], [0, 1], [0, 1, 2], [0, 1, 2, 3], [0, 1, 4], [0, 1, 4, 5], [0, 6], [0, 6, 7], [0, 6, 7, 8]]
     flows = 0.015 * np.bincount(np.concatenate(paths))
     for design in np.random.default_rng(0).integers(problem.choices, size=(20, 9)):
@@ -260,7 +260,7 @@ def test_the_oracle_prices_the_irrigation_tree_as_the_paper_does():
         loss = 1.5 * hazen_williams(flows, network.length, np.array([pipe.diameter for pipe in laid]), 130)
         head = max(network.elevation[i] + 12 + loss[path].sum() - 30 for i, path in enumerate(paths))
         capital = network.length @ [pipe.price for pipe in laid]
-        assert oracle.score(design).objective == pytest.approx(
+        assert simulator.score(design).objective == pytest.approx(
             ANNUITY * capital + 8.6e4 * 0.08 * 0.135 * head / 0.7, rel=1e-4
         )
 
@@ -268,10 +268,10 @@ def test_the_oracle_prices_the_irrigation_tree_as_the_paper_does():
 @pytest.mark.parametrize("uncertainty", [{}, {"samples": 500}], ids=["certain", "uncertain"])
 def test_both_methods_reach_the_enumerated_optimum_of_the_irrigation_tree(uncertainty):
     problem = irrigation(**uncertainty)
-    oracle = problem.open()
-    optimum = min(oracle.score(np.array(design)) for design in product(*map(range, problem.choices)))
+    simulator = problem.open()
+    optimum = min(simulator.score(np.array(design)) for design in product(*map(range, problem.choices)))
     assert optimum.feasible
-    settings = Settings(max_simulations=2500)
+    settings = SearchSettings(max_simulations=2500)
     for algorithm in (Successive(problem, settings), LineUp(problem, 2500)):
         assert search(problem, algorithm, settings).best.score == optimum
 

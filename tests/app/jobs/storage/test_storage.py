@@ -48,9 +48,9 @@ def test_the_stock_engine_confirms_the_written_design(storage, text, tmp_path):
 
 def test_the_default_method_beats_a_grid_of_more_runs(storage, write):
     problem = posed(write("grid.inp", sewer()))
-    with closing(problem.open()) as oracle:
+    with closing(problem.open()) as simulator:
         grid = product(problem.sites.new, range(100, 400, 25), (0.3, 0.4, 0.5, 1.0))
-        best = min(oracle.trial((site.unit(volume, orifice),)).score(5) for site, volume, orifice in grid)
+        best = min(simulator.trial((site.unit(volume, orifice),)).score(5) for site, volume, orifice in grid)
     assert storage(max_units=1).objective <= best.objective
 
 
@@ -142,8 +142,8 @@ def test_a_flood_that_only_a_longer_run_shows_is_found_and_designed_for(storage,
 
 def test_a_design_that_hides_water_in_the_continuity_error_is_refused(write):
     problem = posed(write("m.inp", sewer({"ROUTING_STEP": "30"})))
-    with closing(problem.open()) as oracle:
-        readings = [oracle.read(problem.storms[0], (site.unit(10, 1.0),)) for site in problem.sites.new]
+    with closing(problem.open()) as simulator:
+        readings = [simulator.read(problem.storms[0], (site.unit(10, 1.0),)) for site in problem.sites.new]
     errors = [abs(reading.run.continuity_error) for reading in readings]
     assert max(errors) > problem.storms[0].today.greatest_error
     assert ["continuity" in r.breaches for r in readings] == [
