@@ -16,7 +16,8 @@ from .files.saved import load_result
 from .jobs.context import Context, Listener
 from .jobs.custom import job
 from .jobs.custom.build import Problem
-from .jobs.registry import arranged, carry_out, finished, given, opened, origin_of_options, study_file
+from .jobs.driver import _saved, exported_problem, job_of, run_study
+from .jobs.registry import arranged, given, origin_of_options, study_file
 from .report.terminal import Terminal
 from .result import Result
 
@@ -244,7 +245,7 @@ def optimize(
     with _listener(progress) as listener:
         context = Context(listener, time.time())
         with context.exits:
-            return finished(*job.optimize(problem, search, context), context)
+            return _saved(*job.optimize(problem, search, context), context)
 
 
 def to_pymoo(problem: Problem | _Path) -> Any:
@@ -253,12 +254,7 @@ def to_pymoo(problem: Problem | _Path) -> Any:
 
     if isinstance(problem, Problem):
         return PymooProblem(*job.searched_problem(problem))
-    study, inputs, module = opened(*study_file(Path(problem), {}, flags=False))
-    if study.task in ("check", "validate"):
-        raise InputError(
-            f"{problem}: a {study.task} study has nothing to optimize. Give one of size, storage or zone."
-        )
-    return PymooProblem(*module.problem_of(study, inputs))
+    return PymooProblem(*exported_problem(job_of(*study_file(Path(problem), {}, flags=False))))
 
 
 def load(folder: _Path) -> Result:
@@ -283,14 +279,14 @@ def run(
     """Run a study file. An option given here wins over the same key under [search]."""
     search = given({key: value for key, value in locals().items() if key not in ("study", "progress")})
     with _listener(progress) as listener:
-        return carry_out(*study_file(Path(study), search, flags=False), listener)[0]
+        return run_study(*study_file(Path(study), search, flags=False), listener)[0]
 
 
 def _carry_out(task: str, model: Any, progress: bool, **options: Any) -> Result:
     is_path = isinstance(model, str | PathLike)
     values = arranged(task, options | {"model": model if is_path else "model.inp"})
     with _listener(progress) as listener:
-        return carry_out(
+        return run_study(
             values, origin_of_options(task, flags=False), listener, network_model=None if is_path else model
         )[0]
 

@@ -303,11 +303,11 @@ def _run_flags(task: str, options: dict[str, Any], suffix: str) -> None:
 
 
 def _carry_out(values: dict[str, Any], origin: "Origin", default_out: Path) -> None:
-    from .jobs.registry import carry_out
+    from .jobs.driver import run_study
     from .report.terminal import Terminal
 
     with Terminal() as terminal:
-        result, folder = carry_out(values, origin, terminal, default_out=default_out, started=_STARTED)
+        result, folder = run_study(values, origin, terminal, default_out=default_out, started=_STARTED)
     print(f"{result}\n\nWritten to {folder}: open report.html, or design.inp in the simulator.")
     raise typer.Exit(0 if result.feasible else _INFEASIBLE)
 

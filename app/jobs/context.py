@@ -1,7 +1,7 @@
 """What every job is given to run under: from a study's [search] keys to the search loop's settings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -103,7 +103,7 @@ def time_limit_of(search: Search, origin: Origin, default_seconds: float) -> flo
     return seconds
 
 
-def method_of(search: Search, origin: Origin, known: Sequence[str]) -> Choice:
+def method_of(search: Search, origin: Origin, known: Iterable[str]) -> Choice:  # TEMPORARY
     """The first known method is the default."""
     if search.method is not None and not isinstance(search.method, str):
         own: Any = search.method
@@ -114,4 +114,4 @@ def method_of(search: Search, origin: Origin, known: Sequence[str]) -> Choice:
         raise InputError(
             f"{origin.place('search', 'method')}: no method '{name}'.{hint} Choose from: {', '.join(known)}."
         )
-    return known[0] if name == "default" else name
+    return next(iter(known)) if name == "default" else name

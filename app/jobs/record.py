@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from headworks.optimizers.algorithms.methods import Choice
+from headworks.optimizers.algorithms.methods import Choice, Method
 from headworks.optimizers.search.problem import FAILED
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.arrays import Floats
@@ -29,7 +29,7 @@ def common_record(
     study: BaseModel,
     inputs: Inputs,
     searches: SearchSequence,
-    method: Choice | None = None,
+    method: Choice | Method | None = None,
     ending: str | None = None,
 ) -> dict[str, Any]:
     """Call last, when every note has been made."""
@@ -37,7 +37,13 @@ def common_record(
     if math.isfinite(settings.time_limit):
         resolved["search"]["time_limit"] = settings.time_limit
     if method is not None:
-        name = method if isinstance(method, str) else type(method).__name__
+        name = (
+            method.name
+            if isinstance(method, Method)
+            else method
+            if isinstance(method, str)
+            else type(method).__name__
+        )
         resolved["search"] |= {"method": name, "workers": settings.workers}
     if searches.ending in ENDING_NOTES:
         inputs.note(ENDING_NOTES[searches.ending])

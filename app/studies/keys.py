@@ -107,6 +107,7 @@ class Search(Saving):
     max_simulations: int | None = Field(default=None, gt=0)
     workers: int | None = Field(default=None, gt=0, le=60)  # Windows waits on no more processes than that
     method: Annotated[Any, PlainValidator(_method), _AS_TEXT] = None
+    parameters: dict[str, Any] | None = None
     resume: bool = False
     scheduler: Annotated[Any, PlainValidator(_scheduler), _AS_TEXT] = None
 

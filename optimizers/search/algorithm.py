@@ -6,7 +6,7 @@ of which makes many simulations in one worker.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -40,6 +40,28 @@ class Algorithm(Protocol):
 
     def tell(self, task: Any, answer: Any, best: Scored | None) -> None:
         """A task's answer (None if the budget cut it short) and best design, in the order of asking."""
+
+
+@runtime_checkable
+class Resumable(Protocol):
+    """An algorithm that knows more than the best design and the front, which the loop keeps itself.
+
+    A checkpoint holds its pool as the user's designs, and apart from them its working state. Before the
+    first `ask`, a resumed search calls `set_state` if that state still fits, and otherwise `rebuild`.
+    """
+
+    state_version: int  # raise it whenever a state that was saved before would be read wrongly
+
+    def pool(self) -> list[Design]:
+        """The designs that it would go on from, the best first."""
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        """Go on from these designs, which may be many or none. They must be scored anew."""
+
+    def get_state(self) -> Any:
+        """Lists, dicts, finite numbers and text."""
+
+    def set_state(self, saved: Any) -> None: ...
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """What a search needs to know of a problem."""
 
 import math
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from headworks.simulators.arrays import Ints
 
 Design = Ints  # the choice made for each variable
+# The same in the user's terms, whatever the order of variables and choices: a value by element, in SI.
+Description = dict[str, Any]
 
 # The violation of a design whose simulation failed: worse than any that gives figures.
 FAILED = 1e18

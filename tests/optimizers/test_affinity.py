@@ -8,7 +8,7 @@ import pytest
 from networks import inp
 
 import headworks
-from headworks.jobs.registry import opened
+from headworks.jobs.driver import job_of
 from headworks.jobs.zoning.build import build_problem
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.zoning.affinity import stages as affinity
@@ -48,7 +48,8 @@ def posed(write):
             "zones": {"min_nodes": 1} | zones,
             "economics": {"station_cost": 100, "station_cost_per_year": 0},
         }
-        return build_problem(*opened(values, Origin())[:2])
+        job = job_of(values, Origin())
+        return build_problem(job.study, job.inputs)
 
     return posed
 

@@ -7,7 +7,7 @@ from networks import single
 from sewers import CATCHMENT, in_feet, sewer, stock_flood
 
 import headworks
-from headworks.jobs.registry import opened
+from headworks.jobs.driver import exported_problem, job_of
 from headworks.optimizers.storage.sites import orifice_for
 from headworks.studies.origin import Origin
 
@@ -26,10 +26,8 @@ def storage(write):
 
 
 def posed(path):
-    study, inputs, job = opened(
-        {"task": "storage", "model": path, "units": RANGES | {"max_count": 1}}, Origin()
-    )
-    return job.problem_of(study, inputs)[0]
+    job = job_of({"task": "storage", "model": path, "units": RANGES | {"max_count": 1}}, Origin())
+    return exported_problem(job)[0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,172 @@
+"""The one driver. It takes every job through build, search, verify, front or sweep, and results."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from headworks.optimizers.algorithms.methods import Method
+from headworks.optimizers.search.loop import HistoryPoint, Progress, SearchSettings
+from headworks.optimizers.search.parameters import Parameters, with_values
+from headworks.optimizers.search.problem import Problem, Simulator
+from headworks.optimizers.search.sequence import SearchSequence
+from headworks.simulators.errors import InputError, did_you_mean
+
+from ..files import checkpoint
+from ..files.inputs import Inputs
+from ..files.output import remove
+from ..result import Result
+from ..studies.keys import Search
+from ..studies.origin import Origin, validated
+from .context import Context, Listener
+from .job import Job, SearchJob, SearchOutputs
+from .record import common_record, history_table
+from .registry import JOBS
+
+AnyJob = Job[Any, Any, Any, Any, Any]
+AnySearchJob = SearchJob[Any, Any, Any, Any, Any]
+
+
+def run_study(
+    values: Mapping[str, Any],
+    origin: Origin,
+    listener: Listener,
+    *,
+    default_out: Path | None = None,
+    network_model: Any = None,
+    started: float | None = None,
+) -> tuple[Result, Path | None]:
+    """The result, and the folder that it was saved in, if any."""
+    started = started or time.time()
+    job = job_of(values, origin, network_model)
+    context = Context(listener, started, job.study.search.out or default_out)
+    return run_job(job, context), context.out
+
+
+def run_job(job: AnyJob, context: Context) -> Result:
+    with context.exits:
+        if hasattr(job, "legacy"):  # TEMPORARY
+            result = job.legacy(job.study, job.inputs, context)
+        elif isinstance(job, SearchJob):
+            result = _search_and_verify(job, context)
+        else:
+            result = _verify_only(job, context)
+    return _saved(result, job.inputs, context)
+
+
+def _search_and_verify(job: AnySearchJob, context: Context) -> Result:
+    study, inputs = job.study, job.inputs
+    method = chosen_method(study.search, inputs.origin, job.methods())
+    context.check_out(inputs, job.output_files)  # before today's model runs, which may take minutes
+
+    problem = job.build()
+    settings = context.settings(study, study.search, inputs, job.default_seconds(problem))
+    searches = SearchSequence(settings, _progress(context.listener, job.maximises))
+    context.tell(inputs)
+
+    found = job.search(problem, method, searches)
+    verified = job.verify(problem, found, searches)
+
+    outputs = SearchOutputs()
+    if searches.history:
+        outputs.tables["history"] = history_table(searches, -1 if job.maximises else 1)
+    if front := job.front(problem, verified):
+        outputs.tables["front"], outputs.files["front.zip"] = front
+    ending = searches.ending
+    if (sweep := job.sweep(problem, verified, method, searches)) is not None:
+        outputs.tables["sweep"] = sweep
+    if not searches.is_stopped:
+        searches.ending = ending  # of the study's own search, not of a sweep's last point
+
+    inputs.notes += job.remarks(verified)
+    return job.results(verified, common_record(study, inputs, searches, method), outputs)
+
+
+def _verify_only(job: AnyJob, context: Context) -> Result:
+    study, inputs = job.study, job.inputs
+    problem = job.build()
+    context.check_out(inputs, job.output_files)
+    context.tell(inputs)
+
+    searches = SearchSequence(SearchSettings(study.search.seed, started=context.started))
+    verified = job.verify(problem, None, searches)
+
+    inputs.notes += job.remarks(verified)
+    return job.results(verified, common_record(study, inputs, searches, ending="checked"), SearchOutputs())
+
+
+def job_of(values: Mapping[str, Any], origin: Origin, network_model: Any = None) -> AnyJob:
+    """The study's job, with its keys checked and its model read."""
+    task = str(values.get("task", "size")).lower()  # with none, validation tells if it is missing or misspelt
+    if task not in JOBS:
+        raise InputError(f"{origin.place('task')}: there is no job '{task}'. Choose from: {', '.join(JOBS)}.")
+    entry = JOBS[task]
+    study = validated(entry.study, values, origin)
+    inputs = entry.inputs(origin, study.model, network_model, study.encoding)
+    module = import_module(f".{entry.package}.job", __package__)
+    if not hasattr(module, entry.job):  # TEMPORARY
+        from types import SimpleNamespace
+
+        old = {"size": "size_pipes", "check": "check_design", "storage": "site_storage", "zone": "cut_zones"}
+        legacy = getattr(module, old.get(task, "validate_zones"))
+        return SimpleNamespace(study=study, inputs=inputs, legacy=legacy, module=module)  # type: ignore[return-value]
+    job: AnyJob = getattr(module, entry.job)(study, inputs)
+    return job
+
+
+def exported_problem(job: AnyJob) -> tuple[Problem[Simulator], int]:
+    """For an outside algorithm, with the number of its objectives."""
+    if hasattr(job, "module") and job.study.task not in ("check", "validate"):  # TEMPORARY
+        return job.module.problem_of(job.study, job.inputs)  # type: ignore[no-any-return]
+    if not isinstance(job, SearchJob):
+        raise InputError(
+            f"{job.inputs.origin.file}: a {job.study.task} study has nothing to optimize. Give one of size, "
+            "storage or zone."
+        )
+    return job.problem_to_export(job.build())
+
+
+def chosen_method(search: Search, origin: Origin, known: Mapping[str, Parameters]) -> Method:
+    """The first known method is the default."""
+    if search.method is None or isinstance(search.method, str):
+        name = _method_name(search.method or "default", origin, known)
+        method = Method(name, known[name])
+    else:
+        method = Method(type(search.method).__name__, outside=search.method)
+    with origin.at("search", "parameters"):
+        return replace(method, parameters=with_values(method.parameters, search.parameters or {}))
+
+
+def _method_name(given: str, origin: Origin, known: Mapping[str, Parameters]) -> str:
+    name = given.lower().replace("nsga-ii", "nsga2")
+    if name == "default":
+        return next(iter(known))
+    if name not in known:
+        raise InputError(
+            f"{origin.place('search', 'method')}: no method '{name}'.{did_you_mean(name, known)} Choose "
+            f"from: {', '.join(known)}."
+        )
+    return name
+
+
+def _progress(listener: Listener, maximises: bool) -> Progress:
+    def tell(point: HistoryPoint, spent: float) -> None:
+        if maximises:
+            point = point._replace(score=point.score._replace(objective=-point.score.objective))
+        listener.progress(point, spent)
+
+    return tell
+
+
+def _saved(result: Result, inputs: Inputs, context: Context) -> Result:
+    context.tell(inputs)
+    result = replace(result, _inputs=tuple(path.absolute() for path in inputs.paths))
+    if context.out:
+        result.save(context.out)
+        if result.record["ending"] not in ("interrupted", "worker lost", "checked"):
+            remove(context.out, [checkpoint.NAME], ())
+            if (left := context.out / checkpoint.NAME).exists():
+                context.listener.note(f"{left} cannot be removed. The search has finished, so delete it.")
+    return result

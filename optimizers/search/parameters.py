@@ -1,0 +1,59 @@
+"""The numbers that steer a method. Each method keeps its own in one frozen dataclass."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any, TypeVar
+
+from headworks.simulators.errors import InputError, did_you_mean
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The base of every method's parameters. By itself, those of a method that has none."""
+
+
+ParametersT = TypeVar("ParametersT", bound=Parameters)
+
+
+@dataclass(frozen=True)
+class Settable:
+    """What a user needs to know of a parameter that a study may set."""
+
+    default: float | None  # None: suited to the problem and the budget
+    meaning: str
+    least: float
+    most: float
+    is_whole: bool
+
+    def checked(self, name: str, value: object) -> float:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        number = float(value) if is_number else math.nan  # type: ignore[arg-type]
+        if not self.least <= number <= self.most or (self.is_whole and number % 1):
+            raise InputError(
+                f"{name} is {value!r}. Give a {'whole ' * self.is_whole}number from {self.least:g} to "
+                f"{self.most:g}."
+            )
+        return int(number) if self.is_whole else number
+
+
+def settable(default: float | None, meaning: str, *, least: float, most: float, whole: bool = False) -> Any:
+    """A field that users may set under [search] parameters. Its name is then public, and stays for good."""
+    return field(default=default, metadata={Settable: Settable(default, meaning, least, most, whole)})
+
+
+def settable_in(kind: type[Parameters]) -> dict[str, Settable]:
+    return {one.name: one.metadata[Settable] for one in fields(kind) if Settable in one.metadata}
+
+
+def with_values(defaults: ParametersT, given: Mapping[str, object]) -> ParametersT:
+    """Values that contradict each other are for the dataclass's `__post_init__` to refuse."""
+    known = settable_in(type(defaults))
+    values: dict[str, Any] = {}
+    for name, value in given.items():
+        if name not in known:
+            remedy = f"Its parameters are: {', '.join(known)}." if known else "It has none to set."
+            raise InputError(f"this method has no parameter '{name}'.{did_you_mean(name, known)} {remedy}")
+        values[name] = known[name].checked(name, value)
+    return replace(defaults, **values)

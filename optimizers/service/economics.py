@@ -1,0 +1,17 @@
+"""Money over time: what capital costs each year."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Repayment:
+    """Capital is repaid in equal sums, at the end of each year."""
+
+    interest_rate: float
+    years: float
+
+    @property
+    def annuity(self) -> float:
+        """The share of the capital that is paid each year: the capital recovery factor."""
+        rate = self.interest_rate
+        return rate / (1 - (1 + rate) ** -self.years) if rate else 1 / self.years
