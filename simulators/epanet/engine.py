@@ -1,7 +1,7 @@
 """The oracle: a model held open in EPANET, changed pipe by pipe and solved in memory."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -157,6 +157,24 @@ class Engine:
         self.project.call("EN_setlinkvalue", link + 1, en.INITSTATUS, float(is_open))
         if (is_open or is_pump) and not np.isnan(setting) and self.network.link_kind[link] != LinkKind.GPV:
             self.set_setting(link, setting)
+
+    def set_tank_diameter(self, tank: int, diameter: float) -> None:
+        """In metres. `tank` is the node's index."""
+        # Not EN_settankdata: in EPANET 2.2 it reads a metric elevation as feet.
+        in_file_units = float(diameter / self.network.units.length.si)
+        self.project.call("EN_setnodevalue", tank + 1, en.TANKDIAM, in_file_units)
+
+    def set_last_controls(self, settings: Sequence[float]) -> None:
+        """New settings, in the file's units, for as many of the file's last simple controls."""
+        first = self.project.integer("EN_getcount", en.CONTROLCOUNT) - len(settings) + 1
+        for control, setting in enumerate(settings, start=first):
+            kind, link, _, node, time = self.project.get("EN_getcontrol", "iidid", control)
+            self.project.call("EN_setcontrol", control, kind, link, float(setting), node, time)
+
+    def tighten_accuracy(self, accuracy: float) -> None:
+        """Solve at least as closely as this value of EPANET's Accuracy option."""
+        own = self.project.real("EN_getoption", en.ACCURACY)
+        self.project.call("EN_setoption", en.ACCURACY, min(own, accuracy))
 
     def start_from(self, moment: Moment) -> None:
         """Take these tank levels and link states, in the place of those of a run up to the start."""

@@ -11,7 +11,7 @@ from ..text import read_bytes
 from . import versions
 from .islands import with_islands_shut
 from .network import Network, read_network
-from .toolkit import Project, RefusedError, Version, error_text, library, library_path
+from .toolkit import Project, RefusedError, Version, error_text, library, library_path, release
 
 _NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 _LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
@@ -27,6 +27,11 @@ class Model:
     network: Network
     notes: tuple[str, ...] = ()
     island_links: frozenset[str] = frozenset()  # which nothing joins to a source; they are closed
+
+    @property
+    def engine_release(self) -> str:
+        """The full version of the EPANET that runs it, such as 2.2.0."""
+        return release(self.version)
 
     def open(self) -> Project:
         return _open(self.document, self.version)

@@ -7,13 +7,17 @@ import platform
 import shutil
 import threading
 import weakref
-from enum import IntEnum
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from ..errors import HeadworksError
 from ..folders import native, new_scratch_folder
+from .kinds import STATE_ACTIVE as STATE_ACTIVE  # TEMPORARY
+from .kinds import STATE_CLOSED as STATE_CLOSED  # TEMPORARY
+from .kinds import STATE_OPEN as STATE_OPEN  # TEMPORARY
+from .kinds import LinkKind as LinkKind  # TEMPORARY as an export
+from .kinds import NodeKind as NodeKind  # TEMPORARY
 
 Version = Literal["2.2", "2.3"]
 FIRST_ERROR = 100  # lower codes are warnings
@@ -26,7 +30,6 @@ DIAMETER, LENGTH, ROUGHNESS, MINORLOSS, INITSTATUS, INITSETTING = 0, 1, 2, 3, 4,
 FLOW, SETTING, LINKPATTERN, STATE = 8, 12, 15, 16
 DURATION, HYDSTEP, PATTERNSTART, REPORTSTEP, REPORTSTART, STARTTIME = 0, 1, 4, 5, 6, 10
 ACCURACY, EMITEXPON, DEMANDMULT, HEADLOSSFORM, SP_GRAVITY, SP_VISCOS = 1, 3, 4, 7, 12, 13
-STATE_CLOSED, STATE_OPEN, STATE_ACTIVE = 2, 3, 4  # every state up to STATE_CLOSED is shut
 TIMER, RULE_TIME, RULE_CLOSED, MISSING = 2, 9, 2, -1e10
 FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "cmd", "cms")
 
@@ -34,25 +37,6 @@ FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "c
 # Reentrant, since the garbage collector may free a project in a thread that holds the lock.
 _LOCK = threading.RLock()
 _PARSING_CALLS = frozenset({"EN_addrule", "EN_setreport"})
-
-
-class NodeKind(IntEnum):
-    JUNCTION = 0
-    RESERVOIR = 1
-    TANK = 2
-
-
-class LinkKind(IntEnum):
-    CHECK_VALVE = 0
-    PIPE = 1
-    PUMP = 2
-    PRV = 3
-    PSV = 4
-    PBV = 5
-    FCV = 6
-    TCV = 7
-    GPV = 8
-    PCV = 9
 
 
 class Action(NamedTuple):

@@ -28,6 +28,11 @@ class SwmmModel:
     files: Mapping[str, bytes]  # by the names in the document, which suit an output folder
     notes: tuple[str, ...] = ()
 
+    @property
+    def engine_release(self) -> str:
+        """The full version of the SWMM that runs it, such as 5.2.4."""
+        return swmm_release()
+
     def files_for(self, design: Document) -> dict[str, bytes]:
         """The side files as an edit of this model needs them."""
         files = dict(self.files)

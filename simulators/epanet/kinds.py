@@ -1,0 +1,29 @@
+"""EPANET's kinds of node and link, and the states of a link, by its own numbers."""
+
+from enum import IntEnum
+
+# Plain integers, since compiled loops compare them. Every state up to STATE_CLOSED is shut.
+STATE_CLOSED = 2
+STATE_OPEN = 3
+STATE_ACTIVE = 4  # a valve that regulates
+
+
+class NodeKind(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkKind(IntEnum):
+    """Pipes come first, then pumps, then valves."""
+
+    CHECK_VALVE = 0
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+    TCV = 7
+    GPV = 8
+    PCV = 9

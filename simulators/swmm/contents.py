@@ -1,0 +1,52 @@
+"""What a SWMM file holds besides the arrays of its network."""
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from .model import SwmmModel
+
+# Positions of fields in a row.
+_CONDUIT_LENGTH = 3
+_SECTION_SHAPE = 1
+
+
+def conduit_lengths(model: SwmmModel) -> Floats:
+    """In metres, by link. Zero for a link that is no conduit."""
+    network = model.network
+    lengths = np.zeros(len(network.links))
+    for link, row in enumerate(network.link_rows):
+        if network.link_kind[link] == "conduit":
+            lengths[link] = float(row.fields[_CONDUIT_LENGTH]) * network.units.length.si
+    return lengths
+
+
+def has_round_section(model: SwmmModel) -> Flags:
+    """By link."""
+    shapes = {row.key(0): row.word(_SECTION_SHAPE) for row in model.document.rows("XSECTIONS")}
+    is_round = [shapes.get(row.key(0)) in ("CIRCULAR", "FORCE_MAIN") for row in model.network.link_rows]
+    return np.array(is_round, dtype=bool)
+
+
+def has_events(model: SwmmModel) -> bool:
+    """Whether [EVENTS] limits the routing to parts of the period."""
+    return any(model.document.rows("EVENTS"))
+
+
+def subcatchment_count(model: SwmmModel) -> int:
+    return _row_count(model, "SUBCATCHMENTS")
+
+
+def rain_gauge_count(model: SwmmModel) -> int:
+    return _row_count(model, "RAINGAGES")
+
+
+def pollutant_count(model: SwmmModel) -> int:
+    return _row_count(model, "POLLUTANTS")
+
+
+def rule_count(model: SwmmModel) -> int:
+    return sum(row.word(0) == "RULE" for row in model.document.rows("CONTROLS"))
+
+
+def _row_count(model: SwmmModel, section: str) -> int:
+    return sum(1 for _ in model.document.rows(section))
