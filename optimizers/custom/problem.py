@@ -14,7 +14,7 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.errors import HeadworksError, some_of
 from headworks.simulators.inp.document import Document
 
-from ..search.problem import FAILED, Design, Score
+from ..search.problem import FAILED, Description, Design, Score
 from .steps import at_every_step
 
 Function = Callable[[Any], Any]
@@ -38,6 +38,12 @@ class Values:
 
     def of(self, kind: str) -> Floats:
         return np.asarray(self.all[self._problem.places.get(kind, slice(0))])
+
+    def by_kind(self) -> dict[str, dict[str, float]]:
+        return {
+            kind: dict(zip(names, self.of(kind).tolist(), strict=True))
+            for kind, names in self._problem.names.items()
+        }
 
     def __getitem__(self, kind: str) -> "pd.Series[float]":
         if kind not in self._problem.names:
@@ -122,6 +128,19 @@ class CustomProblem:
     @property
     def estimated_seconds(self) -> float:
         return self.subject.estimated_seconds + 1e-4 * (len(self.objectives) + len(self.constraints))
+
+    def describe(self, design: Design) -> Description:
+        return Values(self, design).by_kind()
+
+    def design_of(self, description: Description) -> Design:
+        """The nearest values on offer. An element that is not described keeps the start's value."""
+        design = self.start.copy()
+        variables = [(decision, name) for decision in self.decisions for name in decision.names]
+        for variable, (decision, name) in enumerate(variables):
+            value = description.get(decision.kind, {}).get(name)
+            if value is not None:
+                design[variable] = np.abs(decision.values - value).argmin()
+        return design
 
     def judged(self, simulation: Any, values: Values) -> tuple[list[float], list[Floats]]:
         """Each objective, and each constraint's margins."""

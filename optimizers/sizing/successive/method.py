@@ -4,6 +4,7 @@ No one setting suits every network, so each attempt draws its own from a wide ra
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -22,6 +23,7 @@ from ..problem import SizingProblem
 from ..split_pipes import SplitPipeSizes
 from .attempts import Attempt, Restart
 from .local_search import Schedule
+from .parameters import SuccessiveParameters
 
 _FEW_DESIGNS = 300  # trying them all costs less than one attempt
 _POOL = 10
@@ -33,10 +35,16 @@ _UNDECIDED = 60
 _MOVE_SHARES = np.array([0.12, 0.34, 0.25, 0.11, 0.18])  # at first; a move that succeeds gains ground
 _PATIENCE, _PATIENCE_PER_VARIABLE = 150, 6  # attempts with no better design
 _PATIENCE_WHILE_INFEASIBLE = 60
+_MOVES = ("restart", "perturbation", "local_search", "integer_program", "crossover")
+_DEFAULTS = SuccessiveParameters()
 
 
 class Successive:
-    def __init__(self, problem: SizingProblem, settings: SearchSettings) -> None:
+    state_version = 1
+
+    def __init__(
+        self, problem: SizingProblem, settings: SearchSettings, parameters: SuccessiveParameters = _DEFAULTS
+    ) -> None:
         # One score goes to the start.
         affordable = min(
             settings.max_simulations / problem.runs_per_score - 1,
@@ -107,12 +115,23 @@ class Successive:
             others = [one for one in self._pool if not any(one is rival for rival in rivals)]
             self._pool = sorted([best, *others], key=_score)[:_POOL]
 
+    def pool(self) -> list[Design]:
+        return [member.design for member in self._pool]
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        self._waiting = [ScoreAll([design]) for design in designs[:_POOL]]
+
     def get_state(self) -> Any:
         counts = {"told": self._told, "last_gain": self._last_gain}
-        return counts | {"pool": packed(self._pool), "moves": [self._tries.tolist(), self._wins.tolist()]}
+        moves = {name: [self._tries[i], self._wins[i]] for i, name in enumerate(_MOVES)}
+        return counts | {"pool": packed(self._pool), "moves": moves}
 
     def set_state(self, saved: Any) -> None:
-        self._pool, (self._tries, self._wins) = unpacked(saved["pool"]), np.array(saved["moves"])
+        self._pool = unpacked(saved["pool"])
+        moves = saved["moves"]
+        if isinstance(moves, list):  # as the first release wrote them
+            moves = dict(zip(_MOVES, zip(*moves, strict=True), strict=True))
+        self._tries, self._wins = np.array([moves.get(name, (0.0, 0.0)) for name in _MOVES]).T
         self._asked = self._told = saved["told"]
         self._last_gain = saved["last_gain"]
         self._most_to_enumerate *= not self._told  # a search that has begun goes on by attempts

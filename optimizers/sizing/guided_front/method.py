@@ -8,17 +8,22 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints, compiled
 from headworks.simulators.epanet.linear import LinearHydraulics
 
-from ..algorithms.pareto import ParetoSearch
-from ..search.algorithm import Task
-from ..search.evaluator import Evaluator
-from ..search.problem import FAILED, Design, Score, Scored
-from ..service.loading_cases import LimitKind
-from .problem import SizingProblem, Survey
-from .resilience import ResilienceSimulator, uniformity_at
+from ...algorithms.pareto import ParetoSearch
+from ...search.algorithm import Task
+from ...search.evaluator import Evaluator
+from ...search.problem import FAILED, Design, Score, Scored
+from ...service.loading_cases import LimitKind
+from ..problem import SizingProblem, Survey
+from ..resilience import ResilienceSimulator, uniformity_at
+from .parameters import GuidedFrontParameters
+
+_DEFAULTS = GuidedFrontParameters()
 
 
 class GuidedFront(ParetoSearch):
-    def __init__(self, problem: SizingProblem, seeds: list[Design]) -> None:
+    def __init__(
+        self, problem: SizingProblem, seeds: list[Design], parameters: GuidedFrontParameters = _DEFAULTS
+    ) -> None:
         super().__init__(problem, seeds)
         self._rounds = int(np.clip(0.3 / (3 * problem.estimated_seconds + 1e-3), 10, 150))
         self._options = problem.options

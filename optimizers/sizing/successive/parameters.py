@@ -1,0 +1,10 @@
+"""The numbers that steer the method."""
+
+from dataclasses import dataclass
+
+from ...search.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class SuccessiveParameters(Parameters):
+    """None can be set by a study."""
