@@ -97,12 +97,12 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, allow_inf_nan=False)
 
 
-class Saving(Section):
+class OutputKeys(Section):
     out: Path | None = None
     seed: int = Field(default=0, ge=0)
 
 
-class Search(Saving):
+class SearchKeys(OutputKeys):
     time_limit: Quantity | None = None
     max_simulations: int | None = Field(default=None, gt=0)
     workers: int | None = Field(default=None, gt=0, le=60)  # Windows waits on no more processes than that
@@ -124,3 +124,7 @@ class Study(Section):
 
 class SupplyStudy(Study):
     duration: Quantity | None = None
+
+
+Search = SearchKeys  # TEMPORARY
+Saving = OutputKeys  # TEMPORARY

@@ -7,10 +7,10 @@ from pydantic import BeforeValidator, Field
 from ...studies.keys import (
     Listed,
     Names,
+    OutputKeys,
     Probability,
     Quantity,
-    Saving,
-    Search,
+    SearchKeys,
     Section,
     SupplyStudy,
     TableSource,
@@ -20,7 +20,7 @@ from ...studies.keys import (
 Spread = Annotated[float, Field(ge=0, le=2)]
 
 
-class PipeGroup(Section):
+class PipeGroupKeys(Section):
     catalog: TableSource | None = None
     select: Names = Field(default=["*"], min_length=1)
     optional: bool = False
@@ -30,7 +30,7 @@ class PipeGroup(Section):
     )
 
 
-class Limits(Section):
+class PipeLimitKeys(Section):
     min_pressure: Quantity | None = None
     max_pressure: Quantity | None = None
     min_velocity: Quantity | None = None
@@ -55,7 +55,7 @@ class LoadingCaseKeys(Section):
     exempt: Names = []
 
 
-class Spreads(Section):
+class UncertaintyKeys(Section):
     confidence: Probability | None = None
     demand_cv: Spread | None = None
     min_pressure_cv: Spread | None = None
@@ -65,14 +65,14 @@ class Spreads(Section):
     check_samples: int | None = Field(default=None, gt=0, le=10_000_000)
 
 
-class Uncertain(Spreads):
+class SizingUncertaintyKeys(UncertaintyKeys):
     samples: int | None = Field(default=None, gt=0)
     sweep: bool = False
     sweep_confidence: list[Probability] = Field(default=[0.8, 0.85, 0.9, 0.95], min_length=1)
     sweep_spread: list[Spread] = Field(default=[0.0, 0.05, 0.1], min_length=1)
 
 
-class Pump(Section):
+class PumpKeys(Section):
     energy_price: float = Field(ge=0)
     interest_rate: float = Field(ge=0, le=1)
     years: float = Field(gt=0)
@@ -85,26 +85,35 @@ class Pump(Section):
     write_as: Annotated[Literal["source", "curve"], Word] = "source"
 
 
-class LoadedStudy(SupplyStudy):
+class PipeStudy(SupplyStudy):
     local_loss: float = Field(default=0.0, ge=0, le=5)
-    limits: Limits = Limits()
+    limits: PipeLimitKeys = PipeLimitKeys()
     cases: list[LoadingCaseKeys] = []
 
 
-class SizeObjective(Section):
+class SizingObjectiveKeys(Section):
     trade_off: Annotated[Literal["network_resilience", "reliability"], Word] | None = None
 
 
-class SizeStudy(LoadedStudy):
+class SizeStudy(PipeStudy):
     task: Annotated[Literal["size"], Word]
-    pipes: list[PipeGroup] = Field(default=[PipeGroup()], min_length=1)
-    pump: Pump | None = None
-    uncertainty: Uncertain | None = None
-    objective: SizeObjective = SizeObjective()
-    search: Search = Search()
+    pipes: list[PipeGroupKeys] = Field(default=[PipeGroupKeys()], min_length=1)
+    pump: PumpKeys | None = None
+    uncertainty: SizingUncertaintyKeys | None = None
+    objective: SizingObjectiveKeys = SizingObjectiveKeys()
+    search: SearchKeys = SearchKeys()
 
 
-class CheckStudy(LoadedStudy):
+class CheckStudy(PipeStudy):
     task: Annotated[Literal["check"], Word]
-    uncertainty: Spreads | None = None
-    search: Saving = Saving()
+    uncertainty: UncertaintyKeys | None = None
+    search: OutputKeys = OutputKeys()
+
+
+PipeGroup = PipeGroupKeys  # TEMPORARY
+Limits = PipeLimitKeys  # TEMPORARY
+Spreads = UncertaintyKeys  # TEMPORARY
+Uncertain = SizingUncertaintyKeys  # TEMPORARY
+Pump = PumpKeys  # TEMPORARY
+LoadedStudy = PipeStudy  # TEMPORARY
+SizeObjective = SizingObjectiveKeys  # TEMPORARY

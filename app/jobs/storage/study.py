@@ -4,13 +4,13 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ...studies.keys import Names, Quantity, Search, Section, Study, TableSource, Word
+from ...studies.keys import Names, Quantity, SearchKeys, Section, Study, TableSource, Word
 
 Range = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
 Amount = Annotated[float, Field(ge=0)]
 
 
-class Units(Section):
+class StorageUnitKeys(Section):
     max_count: int | None = Field(default=None, ge=0, le=1000)
     candidates: Names | None = None
     volume: Range | None = None
@@ -20,7 +20,7 @@ class Units(Section):
     discharge_coefficient: float = Field(default=0.65, gt=0, le=1)
 
 
-class Objective(Section):
+class StorageObjectiveKeys(Section):
     flood_weight: Amount | None = None
     cost_coefficient: Amount = 1.0
     cost_exponent: float = Field(default=1.0, gt=0, le=3)
@@ -32,14 +32,14 @@ class Objective(Section):
     sweep_count: list[Annotated[int, Field(gt=0, le=1000)]] = Field(default=[2, 5, 10, 15], min_length=1)
 
 
-class Limits(Section):
+class FloodLimitKeys(Section):
     max_total_flood: Quantity | None = None
     max_node_flood: Quantity | None = None
     max_outflow: Quantity | None = None
     max_drain_time: Quantity | None = None
 
 
-class Curve(Section):
+class ChicagoStormKeys(Section):
     """The mean intensity a / (t + b)^n of a storm that lasts t minutes."""
 
     a: float = Field(gt=0)
@@ -51,19 +51,26 @@ class Curve(Section):
     step: Quantity = "5 min"
 
 
-class Storm(Section):
+class StormKeys(Section):
     name: str | None = None
     weight: float = Field(default=1.0, gt=0)
     rain_factor: float = Field(default=1.0, gt=0)
-    chicago: Curve | None = None
+    chicago: ChicagoStormKeys | None = None
 
 
 class StorageStudy(Study):
     keys_of_options: ClassVar[dict[str, str]] = {"max_units": "max_count"}
 
     task: Annotated[Literal["storage"], Word]
-    units: Units = Units()
-    objective: Objective = Objective()
-    limits: Limits = Limits()
-    storms: list[Storm] = []
-    search: Search = Search()
+    units: StorageUnitKeys = StorageUnitKeys()
+    objective: StorageObjectiveKeys = StorageObjectiveKeys()
+    limits: FloodLimitKeys = FloodLimitKeys()
+    storms: list[StormKeys] = []
+    search: SearchKeys = SearchKeys()
+
+
+Units = StorageUnitKeys  # TEMPORARY
+Objective = StorageObjectiveKeys  # TEMPORARY
+Limits = FloodLimitKeys  # TEMPORARY
+Curve = ChicagoStormKeys  # TEMPORARY
+Storm = StormKeys  # TEMPORARY
