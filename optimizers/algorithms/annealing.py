@@ -1,70 +1,192 @@
-"""Simulated annealing for any problem: a chain per worker, cooled over the budget."""
+"""Simulated annealing for any problem: one chain for each worker, cooled over the budget."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from random import Random
+from typing import Any
 
 import numpy as np
 
-from ..search.algorithm import SearchState
+from headworks.simulators.errors import InputError
+
+from ..search.algorithm import ScoreAll, SearchState, Task
+from ..search.checkpoint import packed, unpacked
 from ..search.evaluator import Evaluator
-from ..search.problem import FAILED, Design, Score, Scored, Simulator
-from .chains import Chains, other_value
-
-_HOT, _COLD = 1.0, 0.005  # as shares of the objective per variable
-_PENALTY_STEP = 1.002
+from ..search.parameters import Parameters, settable
+from ..search.problem import FAILED, Design, Problem, Score, Scored, Simulator
+from .mutation import free_variables, other_value, scalar_random
 
 
-class Annealing(Chains["AnnealingBatch"]):
-    def begin(self, state: SearchState, designs: Sequence[Scored]) -> "AnnealingBatch":
-        scale = self._scale(state)
-        return AnnealingBatch(self.choices, designs[0], scale, scale, self.batch_length)
+@dataclass(frozen=True)
+class AnnealingParameters(Parameters):
+    first_temperature: float = settable(
+        1.0,
+        "The temperature at the start, as a share of the best objective per variable.",
+        least=1e-9,
+        most=1e6,
+    )
+    last_temperature: float = settable(
+        0.005, "The temperature when the budget is spent, in the same measure.", least=1e-9, most=1e6
+    )
+    moves_per_temperature: int | None = settable(
+        None,
+        "The moves that a chain tries before it is cooled. By default, suited to the budget.",
+        least=1,
+        most=1_000_000,
+        whole=True,
+    )
+    seconds_per_temperature: float = 0.2  # that the default number of moves should take
+    fewest_temperatures: int = 100  # that the default number of moves fits into a simulation limit
+    single_change_chance: float = 0.6  # that a move changes one variable, not two
+    jump_chance: float = 0.1  # that a variable takes any value, not a neighbouring one
+    penalty_step: float = 1.002  # the factor by which the penalty rises or falls at each move
+    least_penalty: float = 1e-3  # as a share of the temperature
 
-    def resume(self, batch: "AnnealingBatch", state: SearchState) -> "AnnealingBatch":
-        return replace(batch, temperature=self._scale(state) * _HOT * (_COLD / _HOT) ** state.spent)
+    def __post_init__(self) -> None:
+        if self.last_temperature > self.first_temperature:
+            raise InputError(
+                f"last_temperature ({self.last_temperature:g}) is above first_temperature "
+                f"({self.first_temperature:g}). Annealing cools, so lower the last or raise the first."
+            )
 
-    def _scale(self, state: SearchState) -> float:
-        objective = abs(state.best.score.objective)
-        return (objective if 0 < objective < math.inf else 1.0) / len(self.choices)
+    def temperature(self, scale: float, spent: float) -> float:
+        """It falls geometrically with the share of the budget that is spent."""
+        return scale * self.first_temperature * (self.last_temperature / self.first_temperature) ** spent
+
+
+@dataclass(frozen=True)
+class Chain:
+    current: Scored
+    # Objective per unit of violation. It rises while the chain breaks a limit and falls while it does not,
+    # so that the chain follows the edge of the limits, where the best designs lie.
+    penalty: float
+
+
+class Annealing:
+    state_version = 1
+
+    def __init__(
+        self,
+        problem: Problem[Simulator],
+        max_simulations: float = math.inf,
+        parameters: AnnealingParameters | None = None,
+        seeds: Sequence[Design] = (),
+    ) -> None:
+        self._parameters = parameters = parameters or AnnealingParameters()
+        self._choices: list[int] = problem.choices.tolist()
+        suited_moves = min(
+            parameters.seconds_per_temperature / problem.estimated_seconds,
+            max_simulations / parameters.fewest_temperatures,
+        )
+        self._moves = parameters.moves_per_temperature or max(1, int(suited_moves))
+        self._seeds = list(seeds)  # until their scores are told
+        self._is_scoring_seeds = False
+        self._starts: list[Scored] = []  # for chains that have not begun, the last first
+        self._waiting: deque[Chain] = deque()
+        self._running: deque[Chain] = deque()
+
+    def ask(self, state: SearchState) -> Task | None:
+        if self._is_scoring_seeds or not free_variables(self._choices):
+            return None
+        if self._seeds:
+            self._is_scoring_seeds = True
+            self._starts = [state.best]  # it competes with the seeds for a chain
+            return ScoreAll(self._seeds[: state.workers])
+
+        scale = self._objective_per_variable(state.best.score)
+        if len(self._waiting) + len(self._running) < state.workers:
+            start = self._starts.pop() if self._starts else state.best
+            self._waiting.append(Chain(start, penalty=scale))
+        if not self._waiting:
+            return None
+        chain = self._waiting.popleft()
+        self._running.append(chain)
+        temperature = self._parameters.temperature(scale, state.spent)
+        return AnnealingBatch(self._parameters, self._choices, chain, temperature, self._moves)
+
+    def tell(self, task: Task, answer: Any, best: Scored | None) -> None:
+        if isinstance(task, ScoreAll):
+            candidates = [*self._starts, *map(Scored, task.designs, answer or [])]
+            candidates.sort(key=lambda start: start.score, reverse=True)
+            self._starts = candidates[-len(task.designs) :]
+            self._seeds = []
+            self._is_scoring_seeds = False
+        else:
+            chain_before = self._running.popleft()
+            self._waiting.append(answer or chain_before)
+
+    def pool(self) -> list[Design]:
+        ranked = sorted(self._positions(), key=lambda position: position.score)
+        return [*(position.design for position in ranked), *self._seeds]
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        self._seeds = list(designs) or self._seeds
+
+    def get_state(self) -> Any:
+        return [packed([position]) for position in self._positions()]
+
+    def set_state(self, saved: Any) -> None:
+        self._starts = [unpacked(chain)[0] for chain in saved]
+        if self._starts:
+            self._seeds = []
+
+    def _positions(self) -> list[Scored]:
+        return [*(chain.current for chain in (*self._waiting, *self._running)), *self._starts]
+
+    def _objective_per_variable(self, score: Score) -> float:
+        objective = abs(score.objective)
+        return (objective if 0 < objective < math.inf else 1.0) / len(self._choices)
 
 
 @dataclass(frozen=True)
 class AnnealingBatch:
-    """A stretch of one chain at one temperature. Its answer is the chain as it ends."""
+    """The moves of one chain at one temperature. Its answer is the chain as it ends."""
 
+    parameters: AnnealingParameters
     choices: list[int]
-    at: Scored
+    chain: Chain
     temperature: float
-    penalty: float  # objective per unit of violation; it drifts so that the chain follows the limits' edge
     scores: int
 
-    @property
-    def carried(self) -> Sequence[Scored]:
-        return (self.at,)
-
-    def run(self, evaluator: Evaluator[Simulator], random: np.random.Generator) -> "AnnealingBatch":
-        quick = Random(int(random.integers(2**63)))  # single draws are ten times faster than NumPy's
-        free = [i for i, count in enumerate(self.choices) if count > 1]
-        (design, score), penalty = self.at, self.penalty
+    def run(self, evaluator: Evaluator[Simulator], random: np.random.Generator) -> Chain:
+        draws = scalar_random(random)
+        variables = free_variables(self.choices)
+        design, score = self.chain.current
+        penalty = self.chain.penalty
+        step = self.parameters.penalty_step
+        least_penalty = self.temperature * self.parameters.least_penalty
         for _ in range(self.scores):
-            moved = self._neighbour(design, free, quick)
-            other = evaluator.score(moved)
-            if _rise(score, other, penalty) <= -self.temperature * math.log(1 - quick.random()):
-                design, score = moved, other
-            penalty = penalty / _PENALTY_STEP if score.feasible else min(penalty * _PENALTY_STEP, FAILED)
-            penalty = max(penalty, self.temperature * 1e-3)
-        return replace(self, at=Scored(design, score), penalty=penalty)
+            neighbour = self._neighbour(design, variables, draws)
+            neighbour_score = evaluator.score(neighbour)
+            if is_accepted(penalised_rise(score, neighbour_score, penalty), self.temperature, draws):
+                design = neighbour
+                score = neighbour_score
+            penalty = penalty / step if score.feasible else min(penalty * step, FAILED)
+            penalty = max(penalty, least_penalty)
+        return Chain(Scored(design, score), penalty)
 
-    def _neighbour(self, design: Design, free: list[int], quick: Random) -> Design:
-        moved = design.copy()
-        for _ in range(1 if quick.random() < 0.6 else 2):
-            variable = quick.choice(free)
-            moved[variable] = other_value(int(moved[variable]), self.choices[variable], quick, leap=0.1)
-        return moved
+    def _neighbour(self, design: Design, variables: list[int], draws: Random) -> Design:
+        neighbour = design.copy()
+        changes = 1 if draws.random() < self.parameters.single_change_chance else 2
+        for _ in range(changes):
+            variable = draws.choice(variables)
+            neighbour[variable] = other_value(
+                int(neighbour[variable]), self.choices[variable], draws, self.parameters.jump_chance
+            )
+        return neighbour
 
 
-def _rise(old: Score, new: Score, penalty: float) -> float:
-    if FAILED in (old.violation, new.violation):
-        return 0.0 if old.violation == FAILED else math.inf
+def is_accepted(rise: float, temperature: float, random: Random) -> bool:
+    """Metropolis's rule: always downhill, and uphill with the chance exp(-rise / temperature)."""
+    return rise <= -temperature * math.log(1 - random.random())
+
+
+def penalised_rise(old: Score, new: Score, penalty: float) -> float:
+    """A chain always leaves a design whose simulation failed, and never moves to one from a sound one."""
+    if old.violation == FAILED:
+        return 0.0
+    if new.violation == FAILED:
+        return math.inf
     return new.objective - old.objective + penalty * (new.violation - old.violation)

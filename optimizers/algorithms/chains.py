@@ -3,12 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from random import Random
 from typing import Any, Generic, Protocol, TypeVar
 
 from ..search.algorithm import SearchState, Task
 from ..search.checkpoint import packed, unpacked
-from ..search.problem import Problem, Scored, Simulator
+from ..search.problem import Design, Problem, Scored, Simulator
 
 
 class Stretch(Task, Protocol):
@@ -21,7 +20,6 @@ BatchT = TypeVar("BatchT", bound=Stretch)
 
 _SECONDS_PER_LEG = 0.2
 _FEWEST_LEGS = 100  # in a simulation limit
-_FINE = 30  # a variable with more values stands for a real number
 
 
 class Chains(ABC, Generic[BatchT]):
@@ -59,6 +57,14 @@ class Chains(ABC, Generic[BatchT]):
         del self._running[0]
         self._resting.append(answer or task)
 
+    state_version = 1
+
+    def pool(self) -> list[Design]:
+        return [scored.design for rows in self.get_state() for scored in unpacked(rows)]
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        """It goes on from the search's best design."""
+
     def get_state(self) -> Any:
         return [
             *(packed(batch.carried) for batch in (*self._resting, *self._running)),
@@ -67,11 +73,3 @@ class Chains(ABC, Generic[BatchT]):
 
     def set_state(self, saved: Any) -> None:
         self._recalled = [unpacked(rows) for rows in saved]
-
-
-def other_value(value: int, count: int, quick: Random, leap: float) -> int:
-    """A neighbouring value, or with the chance `leap` any other."""
-    if quick.random() < leap:
-        return (value + quick.randrange(1, count)) % count
-    step = quick.choice((-1, 1)) * (round((count / 4) ** quick.random() ** 0.5) if count > _FINE else 1)
-    return value + step if 0 <= value + step < count else value - step

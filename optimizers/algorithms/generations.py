@@ -9,11 +9,10 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.errors import InputError
 
-from ..search.algorithm import ScoreAll, SearchState, Task
-from ..search.checkpoint import Resumable
+from ..search.algorithm import Resumable, ScoreAll, SearchState, Task
 from ..search.problem import Design, Problem, Score, Scored, Simulator
 
-_SECONDS_PER_BATCH = 0.2
+_SECONDS_PER_BATCH = 0.2  # long beside a message to a worker
 
 
 class AskAndTell(Protocol):
@@ -28,46 +27,71 @@ class AskAndTell(Protocol):
 
 
 class Generations:
-    """Shares each generation out among the workers, in batches where a run is quicker than a message."""
+    """Shares each generation out among the workers, in batches where a run is quicker than a message.
 
-    def __init__(self, problem: Problem[Simulator], player: AskAndTell, objectives: int = 1) -> None:
-        self._choices, self._player, self._objectives = problem.choices, player, objectives
-        self._batch = max(1, int(_SECONDS_PER_BATCH / problem.estimated_seconds))
-        self._designs: list[Design] = []
+    An optimizer that is not `Resumable`, as a user's seldom is, begins anew when the search is resumed.
+    """
+
+    def __init__(self, problem: Problem[Simulator], optimizer: AskAndTell, objectives: int = 1) -> None:
+        self._choices = problem.choices
+        self._optimizer = optimizer
+        self._objectives = objectives
+        self._resumable = optimizer if isinstance(optimizer, Resumable) else None
+        self.state_version = self._resumable.state_version if self._resumable else 1
+        self._largest_batch = max(1, int(_SECONDS_PER_BATCH / problem.estimated_seconds))
+        self._generation: list[Design] = []
         self._scores: list[Score] = []
-        self._handed_out, self._is_over = 0, False
+        self._handed_out = 0
+        self._is_over = False
 
     def ask(self, state: SearchState) -> Task | None:
-        if not self._designs and not self._is_over:
-            self._designs, self._handed_out = self._checked(self._player.ask(self._choices.copy())), 0
-            self._is_over = not self._designs
-        size = min(self._batch, math.ceil(len(self._designs) / state.workers))
-        batch = self._designs[self._handed_out : self._handed_out + size]
+        if not self._generation and not self._is_over:
+            self._generation = self._checked(self._optimizer.ask(self._choices.copy()))
+            self._handed_out = 0
+            self._is_over = not self._generation
+        size = min(self._largest_batch, math.ceil(len(self._generation) / state.workers))
+        batch = self._generation[self._handed_out : self._handed_out + size]
         self._handed_out += len(batch)
         return ScoreAll(batch) if batch and not self._is_over else None
 
     def tell(self, task: Task, answer: list[Score] | None, best: Scored | None) -> None:
-        self._is_over |= answer is None
-        self._scores += answer or []
-        if len(self._scores) == len(self._designs):
+        if answer is None:
+            self._is_over = True
+            return
+        self._scores += answer
+        if len(self._scores) == len(self._generation):
             table = np.array(self._scores)
-            self._player.tell(np.array(self._designs), table[:, 1 : 1 + self._objectives], table[:, 0])
-            self._designs, self._scores = [], []
+            violations = table[:, 0]
+            objectives = table[:, 1 : 1 + self._objectives]
+            self._optimizer.tell(np.array(self._generation), objectives, violations)
+            self._generation = []
+            self._scores = []
+
+    def pool(self) -> list[Design]:
+        return self._resumable.pool() if self._resumable else []
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        if self._resumable:
+            self._resumable.rebuild(designs)
 
     def get_state(self) -> Any:
-        return self._player.get_state() if isinstance(self._player, Resumable) else None
+        return self._resumable.get_state() if self._resumable else None
 
     def set_state(self, saved: Any) -> None:
-        if isinstance(self._player, Resumable):
-            self._player.set_state(saved)
+        if self._resumable:
+            self._resumable.set_state(saved)
 
     def _checked(self, asked: Any) -> list[Design]:
-        designs = [np.asarray(design) for design in (() if asked is None else asked)]
+        designs = [] if asked is None else [np.asarray(design) for design in asked]
         for design in designs:
-            fits = design.shape == self._choices.shape and design.dtype.kind in "iuf"
-            if not (fits and ((design >= 0) & (design < self._choices) & (design % 1 == 0)).all()):
+            if not self._is_valid(design):
                 raise InputError(
                     f"method: ask() gave the design {design.tolist()}. Give a list of designs, each of "
                     f"{len(self._choices)} whole numbers from 0 to one below its variable's choices."
                 )
         return [np.ascontiguousarray(design, np.int64) for design in designs]
+
+    def _is_valid(self, design: Design) -> bool:
+        if design.shape != self._choices.shape or design.dtype.kind not in "iuf":
+            return False
+        return bool(((design >= 0) & (design < self._choices) & (design % 1 == 0)).all())

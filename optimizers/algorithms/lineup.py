@@ -13,7 +13,8 @@ import numpy as np
 from ..search.algorithm import SearchState
 from ..search.evaluator import Evaluator
 from ..search.problem import Design, Scored, Simulator
-from .chains import Chains, other_value
+from .chains import Chains
+from .mutation import other_value
 
 _FAMILIES, _OFFSPRING = 20, 5
 _PATIENCE_PER_VARIABLE = 100  # generations with no new leader
@@ -71,7 +72,7 @@ class LineUpBatch:
     def _mutant(self, design: Design, variables: list[int], quick: Random) -> Design:
         child = design.copy()
         for variable in variables:
-            child[variable] = other_value(int(design[variable]), self.choices[variable], quick, leap=0.3)
+            child[variable] = other_value(int(design[variable]), self.choices[variable], quick, 0.3)
         return child
 
 

@@ -4,25 +4,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ..search.algorithm import Algorithm
 from ..search.loop import SearchSettings
 from ..search.parameters import Parameters
 from ..search.problem import Design, Problem, Simulator
-from .annealing import Annealing
+from .annealing import Annealing, AnnealingParameters
+from .evolution import DifferentialParameters, GeneticParameters
 from .generations import AskAndTell, Generations
 from .lineup import LineUp
-from .pareto import ParetoSearch
+from .pareto import ParetoParameters, ParetoSearch
 
 # Each with its default parameters.
-FOR_ONE_OBJECTIVE: dict[str, Parameters] = dict.fromkeys(
-    ("annealing", "lineup", "ga", "de", "nsga2"), Parameters()
-)
-FOR_TWO_OBJECTIVES: dict[str, Parameters] = dict.fromkeys(("pareto", "nsga2"), Parameters())
+FOR_ONE_OBJECTIVE: dict[str, Parameters] = {
+    "annealing": AnnealingParameters(),
+    "lineup": Parameters(),
+    "ga": GeneticParameters(),
+    "de": DifferentialParameters(),
+    "nsga2": GeneticParameters(),
+}
+FOR_TWO_OBJECTIVES: dict[str, Parameters] = {"pareto": ParetoParameters(), "nsga2": GeneticParameters()}
 Choice = str | AskAndTell  # TEMPORARY
-
-_GENERATIONS = 12  # that even a small budget should allow
 
 
 @dataclass(frozen=True)
@@ -35,24 +36,41 @@ class Method:
 
 
 def general_method(
-    choice: Choice | Method,
+    method: Choice | Method,
     problem: Problem[Simulator],
     settings: SearchSettings,
     objectives: int = 1,
     seeds: Sequence[Design] = (),
 ) -> Algorithm:
-    if isinstance(choice, Method):  # TEMPORARY
-        choice = choice.outside or choice.name
-    if not isinstance(choice, str):
-        return Generations(problem, choice, objectives)
-    if choice == "pareto":
-        return ParetoSearch(problem, seeds)
-    if choice in ("annealing", "lineup"):
-        return (Annealing if choice == "annealing" else LineUp)(problem, settings.max_simulations)
+    """`seeds` are designs to start from, the best first, such as an earlier search's `pool()`."""
+    if not isinstance(method, Method):  # TEMPORARY
+        method = Method(method) if isinstance(method, str) else Method("", outside=method)
+    if method.outside is not None:
+        return Generations(problem, method.outside, objectives)
+
+    parameters = method.parameters
+    if type(parameters) is Parameters:  # the method was only named
+        parameters = (FOR_ONE_OBJECTIVE | FOR_TWO_OBJECTIVES)[method.name]
+    if method.name == "annealing":
+        return Annealing(problem, settings.max_simulations, parameters, seeds)
+    if method.name == "lineup":
+        return LineUp(problem, settings.max_simulations)
+    if method.name == "pareto":
+        return ParetoSearch(problem, seeds, parameters)
+
     from .pymoo_adapter import Evolution  # pymoo is slow to import
 
-    scores = min(settings.max_simulations, settings.time_limit * settings.workers / problem.estimated_seconds)
-    size = int(np.clip(scores / _GENERATIONS, 8, 100))
-    return Generations(
-        problem, Evolution(choice, size, objectives, settings.seed, seeds or [problem.start]), objectives
+    evolution = Evolution(
+        method.name,
+        parameters,
+        population=parameters.population(_scores_in_budget(problem, settings)),
+        objectives=objectives,
+        random_seed=settings.seed,
+        seeds=seeds or [problem.start],
     )
+    return Generations(problem, evolution, objectives)
+
+
+def _scores_in_budget(problem: Problem[Simulator], settings: SearchSettings) -> float:
+    """A rough count, or infinity where there is no limit."""
+    return min(settings.max_simulations, settings.time_limit * settings.workers / problem.estimated_seconds)

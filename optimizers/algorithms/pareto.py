@@ -3,76 +3,128 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
+from typing import Any
 
 import numpy as np
 
 from ..search.algorithm import ScoreAll, SearchState, Task
 from ..search.evaluator import Evaluator
 from ..search.front import Front
-from ..search.problem import Design, Problem, Scored, Simulator
-from .chains import other_value
+from ..search.parameters import Parameters
+from ..search.problem import Design, Problem, Score, Scored, Simulator
+from .mutation import free_variables, other_value, scalar_random
 
-_SECONDS_PER_TASK = 0.2
-_STRETCH = 12  # neighbours on the front that one task works on
-_PATIENCE = 400  # tasks with no change of the front
+
+@dataclass(frozen=True)
+class ParetoParameters(Parameters):
+    seconds_per_batch: float = 0.2  # that the offspring of one batch should take
+    most_offspring_per_variable: int = 50  # in one batch
+    parents_per_batch: int = 12  # neighbours on the front
+    end_chance: float = 0.1  # that a batch works at an end of the front
+    crossover_chance: float = 0.25  # that an offspring mixes two parents, and is not a mutant of one
+    mutated_variables: tuple[int, ...] = (1, 1, 2, 2, 3)  # a mutant draws its number from these
+    jump_chance: float = 0.1  # that a variable takes any value, not a neighbouring one
+    patience: int = 400  # batches with no change of the front, after which the search has converged
 
 
 class ParetoSearch:
-    def __init__(self, problem: Problem[Simulator], seeds: Sequence[Design] = ()) -> None:
-        self.choices: list[int] = problem.choices.tolist()
-        self.length = int(np.clip(_SECONDS_PER_TASK / problem.estimated_seconds, 1, 50 * len(self.choices)))
-        self._waiting = [ScoreAll([seed]) for seed in seeds]
-        self._last: list[tuple[float, ...]] = []
-        self._idle = 0
+    """Its population is the front, which the loop keeps and saves. So it has no working state to save."""
+
+    state_version = 1
+
+    def __init__(
+        self,
+        problem: Problem[Simulator],
+        seeds: Sequence[Design] = (),
+        parameters: ParetoParameters | None = None,
+    ) -> None:
+        self._pareto_parameters = parameters = parameters or ParetoParameters()
+        self._choices: list[int] = problem.choices.tolist()
+        most_offspring = parameters.most_offspring_per_variable * len(self._choices)
+        self._offspring = int(
+            np.clip(parameters.seconds_per_batch / problem.estimated_seconds, 1, most_offspring)
+        )
+        self._seeds = list(seeds)  # still to be scored
+        self._last_scores: list[Score] = []
+        self._idle_batches = 0
 
     def ask(self, state: SearchState) -> Task | None:
-        if self._waiting:
-            return self._waiting.pop()
+        if self._seeds:
+            return ScoreAll([self._seeds.pop()])
         members = state.front.members or [state.best]
-        scores: list[tuple[float, ...]] = [member.score for member in members]
-        self._idle, self._last = self._idle + 1 if scores == self._last else 0, scores
-        if self._idle > _PATIENCE or max(self.choices) < 2:
+        scores = [member.score for member in members]
+        self._idle_batches = self._idle_batches + 1 if scores == self._last_scores else 0
+        self._last_scores = scores
+        if self._idle_batches > self._pareto_parameters.patience or max(self._choices) < 2:
             return None
-        return self.improve(members, _place_on(members, state.random), state.random)
+        place = place_on_front(members, self._pareto_parameters.end_chance, state.random)
+        return self.improve(members, place, state.random)
 
     def improve(self, members: list[Scored], place: int, random: np.random.Generator) -> Task:
-        return Vary(self.choices, tuple(members[max(place - _STRETCH // 2, 0) :][:_STRETCH]), self.length)
+        """A task that works on the front around `members[place]`."""
+        count = self._pareto_parameters.parents_per_batch
+        first = max(place - count // 2, 0)
+        parents = tuple(members[first : first + count])
+        return ParetoBatch(self._pareto_parameters, self._choices, parents, self._offspring)
 
     def tell(self, task: Task, answer: object, best: Scored | None) -> None:
         """The loop keeps the front."""
 
+    def pool(self) -> list[Design]:
+        return list(self._seeds)
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        """The best few, as many as one batch would score, are offered to the front."""
+        self._seeds += reversed(designs[: self._offspring])
+
+    def get_state(self) -> Any:
+        return None
+
+    def set_state(self, saved: Any) -> None:
+        """There is none."""
+
 
 @dataclass(frozen=True)
-class Vary:
-    """Mutates and crosses a stretch of the front, going on from whatever joins it."""
+class ParetoBatch:
+    """Mutates and crosses neighbours on the front. An offspring that joins the front becomes a parent."""
 
+    parameters: ParetoParameters
     choices: list[int]
-    members: tuple[Scored, ...]
+    parents: tuple[Scored, ...]
     scores: int
 
     def run(self, evaluator: Evaluator[Simulator], random: np.random.Generator) -> None:
-        quick = Random(int(random.integers(2**63)))
-        free = [i for i, count in enumerate(self.choices) if count > 1]
-        front, closest = Front(self.members), min(self.members, key=lambda member: member.score)
+        draws = scalar_random(random)
+        variables = free_variables(self.choices)
+        front = Front(self.parents)
+        # The only parent for as long as no design meets the limits.
+        least_violating = min(self.parents, key=lambda parent: parent.score)
         for _ in range(self.scores):
-            pool = front.members or [closest]
-            child = quick.choice(pool).design.copy()
-            if len(pool) > 1 and quick.random() < 0.25:
-                child += (quick.choice(pool).design - child) * (random.random(len(child)) < quick.random())
+            parents = front.members or [least_violating]
+            child = draws.choice(parents).design.copy()
+            if len(parents) > 1 and draws.random() < self.parameters.crossover_chance:
+                mate = draws.choice(parents).design
+                is_from_mate = random.random(len(child)) < draws.random()
+                child[is_from_mate] = mate[is_from_mate]
             else:
-                for variable in quick.sample(free, min(len(free), quick.choice((1, 1, 2, 2, 3)))):
-                    child[variable] = other_value(
-                        int(child[variable]), self.choices[variable], quick, leap=0.1
-                    )
+                self._mutate(child, variables, draws)
             score = evaluator.score(child)
-            if not front.offer(child, score) and score < closest.score:
-                closest = Scored(child, score)
+            if not front.offer(child, score) and score < least_violating.score:
+                least_violating = Scored(child, score)
+
+    def _mutate(self, design: Design, variables: list[int], draws: Random) -> None:
+        count = min(len(variables), draws.choice(self.parameters.mutated_variables))
+        for variable in draws.sample(variables, count):
+            design[variable] = other_value(
+                int(design[variable]), self.choices[variable], draws, self.parameters.jump_chance
+            )
 
 
-def _place_on(members: list[Scored], random: np.random.Generator) -> int:
-    """Evenly along the front's length, so that gaps and ends get their turn."""
-    if len(members) < 3 or random.random() < 0.1:
+def place_on_front(members: list[Scored], end_chance: float, random: np.random.Generator) -> int:
+    """A member's index, drawn evenly along the front's length, so that gaps and ends get their turn."""
+    if len(members) < 3 or random.random() < end_chance:
         return int(random.choice([0, len(members) - 1]))
     points = np.array([member.score[1:] for member in members])
     gaps = np.abs(np.diff(points, axis=0) / np.ptp(points, axis=0)).sum(axis=1)
-    return int(random.choice(len(gaps), p=gaps / gaps.sum()) + random.integers(2))
+    gap = random.choice(len(gaps), p=gaps / gaps.sum())
+    return int(gap + random.integers(2))  # the member on either side of it

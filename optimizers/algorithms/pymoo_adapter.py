@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
-from pymoo.core.problem import Problem as Space
+from pymoo.core import problem as pymoo_problem
 from pymoo.core.termination import NoTermination
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
@@ -17,71 +17,129 @@ from headworks.simulators.arrays import Floats, Ints
 
 from ..search.evaluator import Evaluator
 from ..search.problem import FAILED, Design, Problem, Simulator
+from .evolution import DifferentialParameters, GeneticParameters
 
 
-class PymooProblem(Space):  # type: ignore[misc]
+class PymooProblem(pymoo_problem.Problem):  # type: ignore[misc]
     """Whole-number variables and one constraint, the violation. Other values of a variable are rounded."""
 
     def __init__(self, problem: Problem[Simulator], objectives: int) -> None:
-        super().__init__(**_shape(problem.choices, objectives))
+        super().__init__(**_dimensions(problem.choices, objectives))
         self._problem = problem
         self._simulator: Simulator | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_oracle": None}  # pymoo copies problems, and an open engine cannot be
+        return {**self.__dict__, "_simulator": None}  # pymoo copies problems, and an open engine cannot be
 
     def _evaluate(self, designs: Floats, out: dict[str, Floats], *_: object, **__: object) -> None:
         self._simulator = self._simulator or self._problem.open()
         evaluator = Evaluator(self._simulator)
-        whole = np.ascontiguousarray(np.clip(np.rint(designs.astype(float)), self.xl, self.xu), np.int64)
-        table = np.minimum([evaluator.score(design) for design in whole], FAILED)
-        out["G"], out["F"] = table[:, :1], table[:, 1 : 1 + self.n_obj]
+        scores = [evaluator.score(design) for design in _rounded(designs, self._problem.choices)]
+        table = np.minimum(scores, FAILED)
+        out["G"] = table[:, :1]
+        out["F"] = table[:, 1 : 1 + self.n_obj]
 
 
 class Evolution:
-    """GA, DE or NSGA-II, with the operators for whole numbers that pymoo's manual gives."""
+    """pymoo's "ga", "de" or "nsga2", as an optimizer that `Generations` can drive."""
 
-    def __init__(self, name: str, size: int, objectives: int, seed: int, first: Sequence[Design]) -> None:
-        self._name, self._size, self._objectives, self._seed = name, size, objectives, seed
-        self._first = list(first)
-        self._algorithm: Any = None
-        self._asked: Any = None
+    state_version = 1
+
+    def __init__(
+        self,
+        name: str,
+        parameters: GeneticParameters | DifferentialParameters,
+        *,
+        population: int,
+        objectives: int,
+        random_seed: int,
+        seeds: Sequence[Design],
+    ) -> None:
+        self._name = name
+        self._parameters = parameters
+        self._size = population
+        self._objectives = objectives
+        self._random_seed = random_seed
+        self._seeds = list(seeds)
+        self._algorithm: Any = None  # set up at the first ask, which tells the choices
+        self._generation: Any = None
 
     def ask(self, choices: Ints) -> Ints | None:
         self._algorithm = self._algorithm or self._set_up(choices)
-        self._asked = self._algorithm.ask()
-        if self._asked is None or not len(self._asked):
+        self._generation = self._algorithm.ask()
+        if self._generation is None or not len(self._generation):
             return None
-        return np.asarray(np.clip(np.rint(self._asked.get("X").astype(float)), 0, choices - 1), np.int64)
+        return _rounded(self._generation.get("X"), choices)
 
     def tell(self, designs: Ints, objectives: Floats, violations: Floats) -> None:
-        self._asked.set("F", np.minimum(objectives, FAILED), "G", violations[:, None])
-        self._algorithm.tell(infills=self._asked)
+        self._generation.set("F", np.minimum(objectives, FAILED), "G", violations[:, None])
+        self._algorithm.tell(infills=self._generation)
+
+    def pool(self) -> list[Design]:
+        if not self._has_population:
+            return list(self._seeds)
+        violations, objectives = self._algorithm.pop.get("G", "F")
+        return list(self._population()[np.lexsort((objectives[:, 0], violations[:, 0]))])
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        # For one objective the best are wanted. For two, `_first_population` picks from all along the front.
+        wanted = designs[: self._size] if self._objectives == 1 else designs
+        self._seeds = list(wanted) or self._seeds
 
     def get_state(self) -> Any:
-        is_under_way = self._algorithm and self._algorithm.pop is not None
-        return (
-            np.rint(self._algorithm.pop.get("X").astype(float)).astype(int).tolist() if is_under_way else []
-        )
+        return self._population().tolist() if self._has_population else []
 
     def set_state(self, saved: Any) -> None:
-        self._first = [np.array(design) for design in saved] or self._first
+        self._seeds = [np.array(design) for design in saved] or self._seeds
+
+    @property
+    def _has_population(self) -> bool:
+        return (
+            self._algorithm is not None and self._algorithm.pop is not None and len(self._algorithm.pop) > 0
+        )
+
+    def _population(self) -> Ints:
+        return _rounded(self._algorithm.pop.get("X"), self._algorithm.problem.xu + 1)
 
     def _set_up(self, choices: Ints) -> Any:
-        population = np.random.default_rng(self._seed).integers(choices, size=(self._size, len(choices)))
-        picks = np.unique(np.linspace(0, len(self._first) - 1, min(len(self._first), self._size)).astype(int))
-        for row, pick in enumerate(picks):
-            population[row] = self._first[pick]
-        if self._name == "de":
-            algorithm = DE(self._size, sampling=population.astype(float), CR=0.7)
+        parameters = self._parameters
+        population = self._first_population(choices)
+        if isinstance(parameters, DifferentialParameters):
+            algorithm = DE(self._size, sampling=population.astype(float), CR=parameters.crossover_rate)
         else:
-            operators = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
+            options = {
+                "prob": parameters.operator_chance,
+                "eta": parameters.distribution_index,
+                "vtype": float,
+                "repair": RoundingRepair(),
+            }
             kind = GA if self._name == "ga" else NSGA2
-            algorithm = kind(self._size, population, crossover=SBX(**operators), mutation=PM(**operators))
-        space = Space(**_shape(choices, self._objectives))
-        return algorithm.setup(space, termination=NoTermination(), seed=self._seed)
+            algorithm = kind(self._size, population, crossover=SBX(**options), mutation=PM(**options))
+        problem = pymoo_problem.Problem(**_dimensions(choices, self._objectives))
+        return algorithm.setup(problem, termination=NoTermination(), seed=self._random_seed)
+
+    def _first_population(self, choices: Ints) -> Ints:
+        """The seeds, evenly thinned if there are too many, and random designs for the rest."""
+        random = np.random.default_rng(self._random_seed)
+        population = random.integers(choices, size=(self._size, len(choices)))
+        count = min(len(self._seeds), self._size)
+        picks = np.unique(np.linspace(0, len(self._seeds) - 1, count).astype(int))
+        for row, pick in enumerate(picks):
+            population[row] = self._seeds[pick]
+        return population
 
 
-def _shape(choices: Ints, objectives: int) -> dict[str, Any]:
-    bounds = {"xl": np.zeros(len(choices)), "xu": choices - 1}
-    return {"n_var": len(choices), "n_obj": objectives, "n_ieq_constr": 1, "vtype": int, **bounds}
+def _rounded(designs: Floats, choices: Ints) -> Ints:
+    return np.ascontiguousarray(np.clip(np.rint(designs.astype(float)), 0, choices - 1), np.int64)
+
+
+def _dimensions(choices: Ints, objectives: int) -> dict[str, Any]:
+    """The arguments of pymoo's Problem."""
+    return {
+        "n_var": len(choices),
+        "n_obj": objectives,
+        "n_ieq_constr": 1,
+        "vtype": int,
+        "xl": np.zeros(len(choices)),
+        "xu": choices - 1,
+    }
