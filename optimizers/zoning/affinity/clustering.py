@@ -1,0 +1,63 @@
+"""Stage 1: affinity propagation on position and pressure."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Ints
+
+from ..problem import ZoningProblem
+from .parameters import AffinityParameters
+
+
+class Clusters(NamedTuple):
+    label: Ints  # by segment, from 1
+    exemplars: list[int]  # each cluster's central segment
+
+
+class Points(NamedTuple):
+    """What is clustered: a point for each segment, or for each group of like segments."""
+
+    features: Floats  # by point, each scaled to 0..1
+    of_segment: Ints
+
+
+def segment_features(problem: ZoningProblem, positions: Floats) -> Floats:
+    """Each segment's mean x, y and pressure."""
+    today = problem.duties[0].today
+    pressure = np.where(today.cut_off, 0, today.pressure).mean(axis=0)
+    return _means_by(problem.segments.of_node, np.column_stack([positions, pressure]))
+
+
+def reduce_to_points(features: Floats, most_points: int, seed: int) -> Points:
+    from sklearn.cluster import MiniBatchKMeans  # slow to import
+
+    scaled = (features - features.min(axis=0)) / np.maximum(np.ptp(features, axis=0), 1e-12)
+    if len(scaled) <= most_points:
+        return Points(scaled, np.arange(len(scaled)))
+    groups = MiniBatchKMeans(most_points, random_state=seed, n_init=1).fit_predict(scaled)
+    _, point = np.unique(groups, return_inverse=True)
+    return Points(_means_by(point, scaled), point)
+
+
+def propagate_affinity(
+    points: Points, preference: float, parameters: AffinityParameters, seed: int
+) -> Clusters | None:
+    """None where no exemplar emerges."""
+    from sklearn.cluster import AffinityPropagation  # slow to import
+
+    propagation = AffinityPropagation(
+        damping=parameters.damping, max_iter=parameters.iterations, preference=preference, random_state=seed
+    )
+    with warnings.catch_warnings(action="ignore"):
+        propagation.fit(points.features)
+    centres = propagation.cluster_centers_indices_
+    if not len(centres):
+        return None
+    exemplars = [int((points.of_segment == centre).argmax()) for centre in centres]
+    return Clusters(np.asarray(propagation.labels_[points.of_segment] + 1, np.int64), exemplars)
+
+
+def _means_by(group: Ints, rows: Floats) -> Floats:
+    return np.array([np.bincount(group, column) / np.bincount(group) for column in rows.T]).T
