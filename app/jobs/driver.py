@@ -9,7 +9,7 @@ from typing import Any
 
 from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.loop import HistoryPoint, Progress, SearchSettings
-from headworks.optimizers.search.parameters import Parameters, with_values
+from headworks.optimizers.search.parameters import Parameters, checked_value
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.errors import InputError, did_you_mean
@@ -46,6 +46,7 @@ def run_study(
 
 
 def run_job(job: AnyJob, context: Context) -> Result:
+    job.announce = context.listener.note
     with context.exits:
         if hasattr(job, "legacy"):  # TEMPORARY
             result = job.legacy(job.study, job.inputs, context)
@@ -135,8 +136,12 @@ def chosen_method(search: Search, origin: Origin, known: Mapping[str, Parameters
         method = Method(name, known[name])
     else:
         method = Method(type(search.method).__name__, outside=search.method)
-    with origin.at("search", "parameters"):
-        return replace(method, parameters=with_values(method.parameters, search.parameters or {}))
+    values = {}
+    for name, value in (search.parameters or {}).items():
+        with origin.at("search", "parameters", name):
+            values[name] = checked_value(type(method.parameters), name, value)
+    with origin.at("search", "parameters"):  # the dataclass refuses values that contradict each other
+        return replace(method, parameters=replace(method.parameters, **values))
 
 
 def _method_name(given: str, origin: Origin, known: Mapping[str, Parameters]) -> str:

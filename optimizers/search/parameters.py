@@ -47,13 +47,15 @@ def settable_in(kind: type[Parameters]) -> dict[str, Settable]:
     return {one.name: one.metadata[Settable] for one in fields(kind) if Settable in one.metadata}
 
 
-def with_values(defaults: ParametersT, given: Mapping[str, object]) -> ParametersT:
-    """Values that contradict each other are for the dataclass's `__post_init__` to refuse."""
-    known = settable_in(type(defaults))
-    values: dict[str, Any] = {}
-    for name, value in given.items():
-        if name not in known:
-            remedy = f"Its parameters are: {', '.join(known)}." if known else "It has none to set."
-            raise InputError(f"this method has no parameter '{name}'.{did_you_mean(name, known)} {remedy}")
-        values[name] = known[name].checked(name, value)
+def checked_value(kind: type[Parameters], name: str, value: object) -> float:
+    """A user's value for one of the settable parameters."""
+    known = settable_in(kind)
+    if name not in known:
+        remedy = f"Its parameters are: {', '.join(known)}." if known else "It has none to set."
+        raise InputError(f"this method has no parameter '{name}'.{did_you_mean(name, known)} {remedy}")
+    return known[name].checked(name, value)
+
+
+def with_values(defaults: ParametersT, given: Mapping[str, object]) -> ParametersT:  # TEMPORARY
+    values: dict[str, Any] = {name: checked_value(type(defaults), name, given[name]) for name in given}
     return replace(defaults, **values)
