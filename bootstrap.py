@@ -1,7 +1,8 @@
 """Set Headworks up in a virtual environment of its own, then run it or its checks.
 
 python bootstrap.py demo          or any other headworks command
-python bootstrap.py test [...]    pytest, with any further arguments
+python bootstrap.py test [...]    the quick tests; --slow runs all, and other arguments go to pytest
+python bootstrap.py generate      write the functions, commands and reference page from the study keys
 python bootstrap.py lint          ruff, mypy and import-linter
 python bootstrap.py floors [...]  pytest, with every dependency at the oldest version that is declared
 
@@ -109,6 +110,8 @@ def main(arguments: list[str]) -> int:
     if arguments == ["lint"]:
         programs = set_up("[dev]")
         return max(subprocess.call([programs / name, *rest], cwd=ROOT) for name, *rest in LINTERS)
+    if arguments == ["generate"]:
+        return subprocess.call([set_up("[dev]") / "python", ROOT / "tools" / "generate.py"], cwd=ROOT)
     python = set_up("") / "python"
     # Ctrl-C is for the search, which then writes its best design.
     signal.signal(signal.SIGINT, lambda *_: None)

@@ -10,6 +10,7 @@ pytest.importorskip("ipykernel")
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_with_a_map_and_a_plot_and_no_warning(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
