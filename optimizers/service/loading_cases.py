@@ -9,9 +9,9 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet.engine import Loading
+from headworks.simulators.epanet.kinds import STATE_CLOSED
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.toolkit import STATE_CLOSED
 
 # Metres of head that weigh as much as 1 m/s, and as a junction that no water reaches.
 HEAD_PER_VELOCITY = 5.0
@@ -27,22 +27,36 @@ class LimitKind(IntEnum):
     MIN_VELOCITY = 2
     MAX_VELOCITY = 3
 
+    @property
+    def is_at_node(self) -> bool:
+        return self <= LimitKind.MAX_PRESSURE
 
-_MIN_FINAL_LEVEL, _MIN_PRESSURE, _MAX_PRESSURE, _MIN_VELOCITY, _ = map(int, LimitKind)
+    @property
+    def is_minimum(self) -> bool:
+        return self % 2 == 0
+
+
+LimitsByKind = dict[LimitKind, dict[str, float]]  # and then by the element's ID, in SI
+
+# As plain numbers, for the compiled loop.
+_MIN_FINAL_LEVEL = int(LimitKind.MIN_FINAL_LEVEL)
+_MIN_PRESSURE = int(LimitKind.MIN_PRESSURE)
+_MAX_PRESSURE = int(LimitKind.MAX_PRESSURE)
+_MIN_VELOCITY = int(LimitKind.MIN_VELOCITY)
 
 
 @dataclass(frozen=True, eq=False)
 class LoadingCase:
-    """Limits are by the name of a junction or pipe, in SI, and hold at every hydraulic step."""
+    """Conditions to run a model under, and the limits that must then hold at every hydraulic step."""
 
     name: str
     loading: Loading
-    limits: dict[LimitKind, dict[str, float]]
+    limits: LimitsByKind
     supplied: frozenset[str]  # junctions that may never be cut off
 
 
 class LimitArrays(NamedTuple):
-    """A case's limits in one network's numbering. Pressures are given as heads."""
+    """A case's limits in one network's numbering. Pressures and levels are given as heads."""
 
     kind: Ints
     element: Ints
@@ -53,26 +67,27 @@ class LimitArrays(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class BoundCase:
-    """A case applied to a network, in which a parallel pipe has the limits of the pipe beside it."""
+class IndexedCase:
+    """A case in one network's numbering. A parallel pipe has the limits of the pipe beside it."""
 
     case: LoadingCase
     network: Network
-    twins: dict[str, str]
+    twins: dict[str, str]  # by a pipe's ID, that of the pipe that may be laid beside it
 
     @cached_property
     def limits(self) -> LimitArrays:
-        network, rows = self.network, []
+        network = self.network
+        rows = []
         for kind, bounds in sorted(self.case.limits.items()):
             for name, bound in bounds.items():
-                if kind <= LimitKind.MAX_PRESSURE:
+                if kind.is_at_node:
                     node = network.node_index[name]
                     rows.append((kind, node, bound + network.elevation[node]))
                 else:
-                    names = (name, self.twins.get(name))
-                    rows += [(kind, network.link_index[n], bound) for n in names if n in network.link_index]
-        table = np.array(rows, dtype=float).reshape(-1, 3).T
-        return LimitArrays(table[0].astype(np.int64), table[1].astype(np.int64), table[2].copy())
+                    pipes = [pipe for pipe in (name, self.twins.get(name)) if pipe in network.link_index]
+                    rows += [(kind, network.link_index[pipe], bound) for pipe in pipes]
+        kinds, elements, values = np.array(rows, dtype=float).reshape(-1, 3).T
+        return LimitArrays(kinds.astype(np.int64), elements.astype(np.int64), values.copy())
 
     @cached_property
     def supplied(self) -> Flags:
@@ -94,8 +109,9 @@ class BoundCase:
         return unusable
 
     def element_name(self, limit: int) -> str:
-        at_node = self.limits.kind[limit] <= LimitKind.MAX_PRESSURE
-        return (self.network.nodes if at_node else self.network.links)[int(self.limits.element[limit])]
+        is_at_node = LimitKind(self.limits.kind[limit]).is_at_node
+        names = self.network.nodes if is_at_node else self.network.links
+        return names[int(self.limits.element[limit])]
 
     def slack(self, run: Run, diameter: Floats) -> Floats:
         """By hydraulic step and limit, in metres of head; negative where the limit is broken."""
@@ -103,6 +119,9 @@ class BoundCase:
         network = self.network
         fill_slack(*self.limits, run.table, len(network.nodes), network.switches, diameter, 0.0, slack)
         return slack
+
+
+BoundCase = IndexedCase  # TEMPORARY
 
 
 def imbalance_of(run: Run) -> float:
@@ -125,34 +144,34 @@ def fill_slack(
     slack: Floats,
 ) -> float:
     """Return the sum of each limit's worst shortfall in a run's table, and fill `slack` if it has rows."""
-    flows = nodes + 2 * len(switches)
+    first_flow = nodes + 2 * len(switches)  # the table's column
     total = 0.0
-    for i in range(len(kind)):
-        worst, place = 0.0, element[i]
+    for limit in range(len(kind)):
+        index = element[limit]
+        worst = 0.0
         for row in range(len(table)):
-            if kind[i] == _MIN_PRESSURE:
-                left = table[row, place] - bound[i]
-            elif kind[i] == _MIN_FINAL_LEVEL:
-                left = table[row, place] - bound[i] if row == len(table) - 1 else np.inf
-            elif kind[i] == _MAX_PRESSURE:
-                left = bound[i] - table[row, place]
-            elif table[row, flows + place] == 0 and (diameter[place] <= 0 or _holds(switches, place)):
-                left = np.inf  # a shut pipe has no velocity to keep
+            if kind[limit] == _MIN_PRESSURE:
+                spare = table[row, index] - bound[limit]
+            elif kind[limit] == _MIN_FINAL_LEVEL:
+                spare = table[row, index] - bound[limit] if row == len(table) - 1 else np.inf
+            elif kind[limit] == _MAX_PRESSURE:
+                spare = bound[limit] - table[row, index]
+            elif table[row, first_flow + index] == 0 and (diameter[index] <= 0 or _contains(switches, index)):
+                spare = np.inf  # a shut pipe has no velocity to keep
             else:
-                speed = abs(table[row, flows + place]) / (np.pi / 4 * diameter[place] ** 2)
-                left = HEAD_PER_VELOCITY * (
-                    speed - bound[i] if kind[i] == _MIN_VELOCITY else bound[i] - speed
-                )
-            worst = min(worst, left)
+                velocity = abs(table[row, first_flow + index]) / (np.pi / 4 * diameter[index] ** 2)
+                margin = velocity - bound[limit] if kind[limit] == _MIN_VELOCITY else bound[limit] - velocity
+                spare = HEAD_PER_VELOCITY * margin
+            worst = min(worst, spare)
             if len(slack):
-                slack[row, i] = left
+                slack[row, limit] = spare
         if worst < -tolerance:
             total -= worst
     return total
 
 
 @compiled
-def _holds(values: Ints, wanted: int) -> bool:
+def _contains(values: Ints, wanted: int) -> bool:
     for i in range(len(values)):  # noqa: SIM110 (compiled code takes no generators)
         if values[i] == wanted:
             return True

@@ -1,0 +1,128 @@
+"""From a study's limits on pressure, velocity and tank level to limits by element, in SI."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind
+from headworks.simulators.arrays import Flags
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run, least_end_levels
+from headworks.simulators.errors import InputError
+from headworks.simulators.units import Dimension
+
+from ...files.inputs import SupplyInputs
+from ...files.tables import Column
+from ...studies.elements import Elements, junctions_of, pipes_of
+from ...studies.keys import Quantity, TableSource
+
+_NODE_COLUMNS = (
+    Column("node", "text", ("junction", "id", "node id", "junction id"), required=True),
+    Column("min_pressure", "pressure", ("minimum pressure",)),
+    Column("max_pressure", "pressure", ("maximum pressure",)),
+)
+_LINK_COLUMNS = (
+    Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),
+    Column("min_velocity", "velocity", ("minimum velocity",)),
+    Column("max_velocity", "velocity", ("maximum velocity",)),
+)
+_RANGES = (
+    (LimitKind.MIN_PRESSURE, LimitKind.MAX_PRESSURE),
+    (LimitKind.MIN_VELOCITY, LimitKind.MAX_VELOCITY),
+)
+
+
+def dimension_of(kind: LimitKind) -> Dimension:
+    if kind == LimitKind.MIN_FINAL_LEVEL:
+        return "length"
+    return "pressure" if kind.is_at_node else "velocity"
+
+
+def junction_names(network: Network, flags: Flags) -> list[str]:
+    """Those that are flagged."""
+    return [network.nodes[node] for node in np.flatnonzero(flags[: network.junctions])]
+
+
+def limit_on(
+    elements: Iterable[str],
+    kind: LimitKind,
+    given: Quantity | None,
+    inputs: SupplyInputs,
+    section: tuple[str | int, ...] = ("limits",),
+) -> dict[str, float]:
+    """The same limit on each element, from the key of `section` that is named after the kind."""
+    if given is None:
+        return {}
+    may_be_negative = kind == LimitKind.MIN_PRESSURE
+    value = inputs.quantity(given, dimension_of(kind), *section, kind.name.lower(), signed=may_be_negative)
+    return dict.fromkeys(elements, value)
+
+
+def velocity_limit(
+    given: Quantity | None, inputs: SupplyInputs, section: tuple[str | int, ...] = ("limits",)
+) -> dict[str, float]:
+    """`max_velocity`, which binds every pipe."""
+    network = inputs.model.network
+    pipes = (network.links[link] for link in np.flatnonzero(network.is_pipe))
+    return limit_on(pipes, LimitKind.MAX_VELOCITY, given, inputs, section)
+
+
+def final_levels(max_tank_drop: Quantity, inputs: SupplyInputs) -> dict[str, float]:
+    """By tank, the least level at the end of the run."""
+    network = inputs.model.network
+    drop = inputs.quantity(max_tank_drop, "length", "limits", "max_tank_drop")
+    return {network.nodes[tank]: float(network.first_level[tank]) - drop for tank in network.tanks}
+
+
+def usual_final_levels(today: Run) -> dict[str, float]:
+    """Where the study gives none. Otherwise a design could live on the water that the tanks start with."""
+    network = today.network
+    return {network.nodes[tank]: level for tank, level in least_end_levels(network, today).items()}
+
+
+def with_tables(
+    limits: LimitsByKind, nodes: TableSource | None, links: TableSource | None, inputs: SupplyInputs
+) -> LimitsByKind:
+    """The user's tables of limits by junction and by pipe come before the limits on all."""
+    network = inputs.model.network
+    listed: LimitsByKind = {}
+    if nodes is not None:
+        listed |= _table_of_limits(nodes, _NODE_COLUMNS, junctions_of(network), inputs)
+    if links is not None:
+        listed |= _table_of_limits(links, _LINK_COLUMNS, pipes_of(network), inputs)
+    return {kind: limits.get(kind, {}) | listed.get(kind, {}) for kind in LimitKind}
+
+
+def _table_of_limits(
+    source: TableSource, columns: tuple[Column, ...], elements: Elements, inputs: SupplyInputs
+) -> LimitsByKind:
+    id_column, min_column, max_column = columns
+    table = inputs.table(source, columns)
+    if not any(record.numbers for record in table.records):
+        raise InputError(
+            f"{table.name}: it holds no limits. Add a column {min_column.name} or {max_column.name}."
+        )
+    limits: LimitsByKind = {}
+    for record in table.records:
+        name = elements.in_row(record, id_column.name)
+        for column, value in record.numbers.items():
+            of_kind = limits.setdefault(LimitKind[column.upper()], {})
+            if of_kind.setdefault(name, value) != value:
+                raise InputError(f"{record.place}: {name} already has another {column}. Keep one row for it.")
+    return limits
+
+
+def refuse_empty_ranges(limits: LimitsByKind, inputs: SupplyInputs) -> None:
+    """No element's minimum may be above its maximum."""
+    show = inputs.model.network.units.show
+    for minimum, maximum in _RANGES:
+        dimension = dimension_of(minimum)
+        for name, least in limits[minimum].items():
+            most = limits[maximum].get(name, math.inf)
+            if least > most:
+                raise InputError(
+                    f"{inputs.origin.place('limits', minimum.name.lower())}: at {name}, the minimum of "
+                    f"{show(least, dimension)} is above the maximum of {show(most, dimension)}. Change one "
+                    "of them."
+                )

@@ -1,0 +1,182 @@
+"""No worse than today: a model that breaks a limit today is held to what it does today.
+
+`no_worse_than_today` eases any loading case in that way. A `Baseline` keeps today's run with the case, to
+compare the runs of an edited model with it element by element.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
+
+from .loading_cases import CUT_OFF_HEAD, LimitKind, LimitsByKind, LoadingCase
+
+TOLERANCE = 1e-4  # m or m/s, by which a limit may be missed
+_GRACE = 0.01  # m or m/s that an element may lose which breaks its limit today
+
+
+def draws_water(run: Run) -> Flags:
+    """By junction: whether it has a demand at any step."""
+    return np.asarray((run.demand[:, : run.network.junctions] > 0).any(axis=0))
+
+
+def shortfall(slack: Floats) -> float:
+    """The sum of what the broken limits are missed by."""
+    return float(-slack[slack < -TOLERANCE].sum()) + 0.0
+
+
+def no_worse_than_today(case: LoadingCase, today: Run) -> LoadingCase:
+    """The case with limits that today's run under it meets."""
+    network = today.network
+    limits: LimitsByKind = {}
+    for kind, asked in case.limits.items():
+        index = network.node_index if kind.is_at_node else network.link_index
+        worst = _worst_values(kind, today).tolist()
+        limits[kind] = {
+            name: _eased(kind, bound, worst[index[name]])
+            for name, bound in asked.items()
+            if abs(worst[index[name]]) < np.inf  # a junction that is always cut off has no pressure to keep
+        }
+    cut_off = {network.nodes[node] for node in np.flatnonzero(today.cut_off.any(axis=0))}
+    return replace(case, limits=limits, supplied=case.supplied - cut_off)
+
+
+def _worst_values(kind: LimitKind, run: Run) -> Floats:
+    """By node or link, the value that comes nearest to a limit of that kind."""
+    match kind:
+        case LimitKind.MIN_FINAL_LEVEL:
+            worst = run.pressure[-1]
+        case LimitKind.MIN_PRESSURE:
+            worst = np.where(run.cut_off, np.inf, run.pressure).min(axis=0)
+        case LimitKind.MAX_PRESSURE:
+            worst = np.where(run.cut_off, -np.inf, run.pressure).max(axis=0)
+        case LimitKind.MIN_VELOCITY:
+            worst = run.velocity.min(axis=0)
+        case LimitKind.MAX_VELOCITY:
+            worst = run.velocity.max(axis=0)
+    return np.asarray(worst)
+
+
+def _eased(kind: LimitKind, asked: float, today: float) -> float:
+    if kind.is_minimum:
+        return asked if today >= asked else today - _GRACE
+    return max(asked, today + _GRACE)
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedRun:
+    """A run of an edited model, read in the order of today's nodes and links."""
+
+    run: Run
+    nodes: Ints  # where the edited model has each of today's nodes
+    links: Ints
+
+    @classmethod
+    def of(cls, run: Run, today: Network) -> Self:
+        nodes = [run.network.node_index[name] for name in today.nodes]
+        links = [run.network.link_index[name] for name in today.links]
+        return cls(run, np.array(nodes), np.array(links))
+
+    @property
+    def reported(self) -> Self:
+        """At the reporting times alone."""
+        return replace(self, run=self.run.reported)
+
+    @property
+    def pressure(self) -> Floats:
+        return self.run.pressure[:, self.nodes]
+
+    @property
+    def cut_off(self) -> Flags:
+        return self.run.cut_off[:, self.nodes]
+
+    @property
+    def flow(self) -> Floats:
+        return self.run.flow[:, self.links]
+
+    @property
+    def velocity(self) -> Floats:
+        return self.run.velocity[:, self.links]
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A loading case that is no worse than today, with today's run under it.
+
+    It measures minimum pressures, maximum velocities and the tanks. A broken limit has negative slack.
+    """
+
+    case: LoadingCase
+    today_steps: Run  # at every hydraulic step
+
+    @classmethod
+    def of(cls, asked: LoadingCase, today: Run) -> Self:
+        return cls(no_worse_than_today(asked, today), today)
+
+    @property
+    def network(self) -> Network:
+        return self.today_steps.network
+
+    @cached_property
+    def today(self) -> Run:
+        """At the reporting times."""
+        return self.today_steps.reported
+
+    @cached_property
+    def min_pressure(self) -> Floats:
+        """By junction; minus infinity for one that has no limit."""
+        limits = self.case.limits.get(LimitKind.MIN_PRESSURE, {})
+        return np.array([limits.get(name, -np.inf) for name in self._junctions])
+
+    @cached_property
+    def max_velocity(self) -> Floats | None:
+        """By link, if any has such a limit."""
+        limits = self.case.limits.get(LimitKind.MAX_VELOCITY)
+        return np.array([limits.get(name, np.inf) for name in self.network.links]) if limits else None
+
+    @cached_property
+    def min_final_level(self) -> dict[int, float]:
+        """By the tank's node."""
+        limits = self.case.limits.get(LimitKind.MIN_FINAL_LEVEL, {})
+        return {self.network.node_index[name]: level for name, level in limits.items()}
+
+    @cached_property
+    def must_be_supplied(self) -> Flags:
+        """By junction."""
+        return np.array([name in self.case.supplied for name in self._junctions])
+
+    @property
+    def _junctions(self) -> list[str]:
+        return list(self.network.nodes[: self.network.junctions])
+
+    def violation(self, run: AlignedRun) -> float:
+        return shortfall(self.pressure_slack(run).min(axis=0)) + shortfall(self.other_slack(run))
+
+    def pressure_slack(self, run: AlignedRun) -> Floats:
+        """By hydraulic step and junction."""
+        junctions = self.network.junctions
+        when_cut_off = np.where(self.must_be_supplied, -CUT_OFF_HEAD, np.inf)
+        slack = run.pressure[:, :junctions] - self.min_pressure
+        return np.where(run.cut_off[:, :junctions], when_cut_off, slack)
+
+    def other_slack(self, run: AlignedRun) -> Floats:
+        """Of the tanks' final levels, of the velocities, and of the tanks' water balance."""
+        velocities = [] if self.max_velocity is None else self.max_velocity - run.velocity.max(axis=0)
+        return np.concatenate([self.final_level_slack(run), velocities, self.balance_slack(run)])
+
+    def final_level_slack(self, run: AlignedRun) -> Floats:
+        """By tank that has such a limit."""
+        levels = run.pressure[-1]
+        return np.array([levels[tank] - least for tank, least in self.min_final_level.items()])
+
+    def balance_slack(self, run: AlignedRun) -> Floats:
+        """By tank, in metres of level. One whose water balances has a metre, as room to change settings."""
+        imbalance = run.run.tank_imbalance
+        today = self.today_steps.tank_imbalance
+        allowed = np.where(today > 0, today + _GRACE, -_GRACE)
+        return np.where(imbalance > 0, allowed - imbalance, 1.0)
