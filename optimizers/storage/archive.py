@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..search.evaluator import Evaluator
-from ..search.problem import Score, Scored
+from ..search.problem import Design, Score, Scored
 from .problem import StorageProblem, StorageSimulator, Trial
 from .sites import Units, count_of
 
 _MOST_TRIALS, _KEPT_FOR_A_GOAL = 1200, 10
+_POOL_FOR_A_GOAL = 4  # designs that a checkpoint hands on; each costs a run when the state is rebuilt
 _NEAR_MISS = 0.05  # of today's flooding; a run that passes a limit by less is worth finishing
 
 
@@ -43,10 +44,13 @@ class Try:
 class Archive:
     """A trial serves every goal, so a sweep shares its runs."""
 
+    state_version = 1
+
     def __init__(self, problem: StorageProblem, goals: Sequence[Goal], trials: Sequence[Trial]) -> None:
         self.problem, self.goals, self.trials = problem, goals, list(trials)
         self.seen = {trial.units for trial in trials}
         self.told = 0
+        self._to_rerun: list[Units] = []
 
     def ranked(self, goal: Goal) -> list[Trial]:
         fit = (trial for trial in self.trials if trial.is_whole and goal.admits(trial.units))
@@ -67,9 +71,12 @@ class Archive:
         return Try(units, most)
 
     def untried(self, best: Scored) -> Units | None:
-        """The search's best design, if it came from a checkpoint whose trials no longer count."""
+        """A design from a checkpoint whose trials no longer count. The search's best comes first."""
         units = self.problem.sites.decode(best.design)
-        return None if self.told or units in self.seen else units
+        if not self.told and units not in self.seen:
+            return units
+        self._to_rerun = [units for units in self._to_rerun if units not in self.seen]
+        return self._to_rerun.pop(0) if self._to_rerun else None
 
     def tell(self, task: Try, answer: Trial | None, best: Scored | None) -> None:
         self.told += 1
@@ -80,6 +87,15 @@ class Archive:
             old = len(self.trials) // 3
             self.trials = [self.trials[0], *(t for t in self.trials[1:old] if t in kept), *self.trials[old:]]
             self.seen = {trial.units for trial in self.trials}
+
+    def pool(self) -> list[Design]:
+        rankings = [self.ranked(goal) for goal in self.goals]
+        leaders = [r[rank].units for rank in range(_POOL_FOR_A_GOAL) for r in rankings if rank < len(r)]
+        return [self.problem.sites.encode(units) for units in dict.fromkeys([*leaders, *self._to_rerun])]
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        distinct = dict.fromkeys(map(self.problem.sites.decode, designs))
+        self._to_rerun = list(distinct)[: _POOL_FOR_A_GOAL * len(self.goals)]
 
     def get_state(self) -> Any:
         return {"told": self.told, "trials": [self._packed(trial) for trial in self._worth_keeping()]}

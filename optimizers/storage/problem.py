@@ -11,7 +11,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.inp.document import Document
-from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
+from headworks.simulators.swmm.edits import GATE_HEIGHT, NO_ORIFICE, Editor
 from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
 from headworks.simulators.swmm.model import SwmmModel
 from headworks.simulators.swmm.options import (
@@ -23,8 +23,8 @@ from headworks.simulators.swmm.options import (
 )
 from headworks.simulators.swmm.splitting import PIECES, with_split_conduits
 
-from ..search.problem import FAILED, Design, Score
-from .sites import Sites, Units
+from ..search.problem import FAILED, Description, Design, Score
+from .sites import Sites, Units, ordered
 
 FINER = 0.5  # the recheck's share of the routing step
 _LEAST_EXTENSION = 6 * 3600.0
@@ -142,6 +142,23 @@ class StorageProblem:
         network = self.sewer.network
         steps = sum(storm.duration for storm in self.storms) / network.step
         return 0.005 + 1e-6 * steps * len(network.links) * self.work_per_score / len(self.storms)
+
+    def describe(self, design: Design) -> Description:
+        """By node ID: the unit's volume, and its orifice if it has one."""
+        description: Description = {}
+        for unit in self.sites.decode(design):
+            sizes = {"volume_m3": unit.volume}
+            if unit.throttles:
+                sizes["orifice_m"] = unit.diameter
+            description[self.sewer.network.nodes[unit.node]] = sizes
+        return description
+
+    def design_of(self, description: Description) -> Design:
+        units = {unit.node: unit for unit in self.sites.today}
+        for name, sizes in description.items():
+            site = self.sites.by_node[self.sewer.network.node_index[name]]
+            units[site.node] = site.unit(sizes["volume_m3"], sizes.get("orifice_m", NO_ORIFICE))
+        return self.sites.encode(ordered(units.values()))
 
     @property
     def counted(self) -> int:
