@@ -148,8 +148,8 @@ class StorageProblem:
         description: Description = {}
         for unit in self.sites.decode(design):
             sizes = {"volume_m3": unit.volume}
-            if unit.throttles:
-                sizes["orifice_m"] = unit.diameter
+            if (unit.orifice_diameter > 0):
+                sizes["orifice_m"] = unit.orifice_diameter
             description[self.sewer.network.nodes[unit.node]] = sizes
         return description
 
@@ -281,12 +281,12 @@ class StorageProblem:
         place = [run.index[name] for name in network.nodes]
         flood, peak = run.flood[place], run.peak_inflow[place]
         for unit in units:
-            flood[unit.node] += sum(run.flood[run.index[name]] for name in self.naming.added_nodes(unit))
+            flood[unit.node] += sum(run.flood[run.index[name]] for name in unit.added_nodes(self.naming))
         fill = run.peak_depth[place] / np.maximum(network.depth + network.surcharge, 1e-6)
         for unit in units:  # a tank holds no more above its rim, however high it may be surcharged
-            depth = run.peak_depth[run.index[self.naming.tank_of(unit)]]
+            depth = run.peak_depth[run.index[unit.storage_node(self.naming)]]
             fill[unit.node] = min(depth / max(network.depth[unit.node], 1e-6), 1.0)
-        tanks = [tank for unit in units if (tank := self.naming.tank_of(unit)) in run.drain_time]
+        tanks = [tank for unit in units if (tank := unit.storage_node(self.naming)) in run.drain_time]
         drains = [run.drain_time[tank] for tank in tanks]
         slack = _DRY + _RECHECK_SLACK * storm.today.total_flood * (kind in (Run.RECHECK, Run.SPLIT))
         most_outflow = limits.outflow * (1 + _SPLIT_PEAK_SLACK * (kind == Run.SPLIT))
@@ -358,15 +358,15 @@ class StorageSimulator:
         """`split_at` are the units whose conduits are split where not all are; by default, these."""
         problem, editor = self.problem, self._editor(storm, kind)
         document = editor.edited(units)
-        nodes: tuple[str, ...] | None = editor.nodes_with(units)
+        nodes: tuple[str, ...] | None = editor.draft(units).nodes()
         if kind == Run.SPLIT:
             sites = units if split_at is None else split_at
             near = [problem.sewer.network.nodes[unit.node] for unit in sites]
-            near += [name for unit in sites for name in editor.added_nodes(unit)]
+            near += [name for unit in sites for name in unit.added_nodes(editor)]
             document, nodes = with_split_conduits(document, None if problem.splits_all else near), None
         runs_on = kind in (Run.DRAINING, Run.RECHECK)
         watch = Watch(
-            nodes=[editor.tank_of(unit) for unit in units] if runs_on else (),
+            nodes=[unit.storage_node(editor) for unit in units] if runs_on else (),
             samples=50,
             give_up_above=give_up_above / (1.0 if problem.worst_case else storm.weight or 1e-9),
             give_up_after=storm.calm_from,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-from headworks.simulators.swmm.edits import NO_ORIFICE
+from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
 
 from ..search.algorithm import Algorithm
 from ..search.loop import SearchResult, SearchSettings
@@ -123,12 +123,12 @@ class Stages:
     def _winner(self, posed: StorageProblem, outcome: SearchResult) -> Units:
         """The search's best, less each orifice that it does as well without. The widest go first."""
         units, score, sites = self._decoded(outcome), outcome.best.score, posed.sites
-        throttled = [u for u in units if u.throttles and not sites.by_node[u.node].must_throttle]
-        throttled.sort(key=lambda unit: -unit.diameter)
+        throttled = [u for u in units if (u.orifice_diameter > 0) and not sites.by_node[u.node].must_throttle]
+        throttled.sort(key=lambda unit: -unit.orifice_diameter)
         known = {one.units: one for one in self.trials if one.is_whole and posed.terms == Run.PLAIN}
         with closing(posed.open()) as simulator:
             for unit in throttled[: 0 if self._searches.is_stopped else self._orifice_trials(posed)]:
-                opened = tuple(replace(one, orifice=NO_ORIFICE) if one == unit else one for one in units)
+                opened = tuple(Unit(one.node, one.volume, NO_ORIFICE) if one == unit else one for one in units)
                 if opened not in known:
                     self._searches.simulations += posed.runs_per_score
                     known[opened] = simulator.trial(opened)

@@ -114,7 +114,7 @@ def _written(problem: StorageProblem, storm: Storm, units: Units) -> Document:
 
 def _as_written(problem: StorageProblem, storm: Storm, written: Document, units: Units) -> Reading:
     editor = problem.editor(storm.document)
-    watch = Watch([editor.tank_of(unit) for unit in units], 400, through_pyswmm=True)
+    watch = Watch([unit.storage_node(editor) for unit in units], 400, through_pyswmm=True)
     with Engine(written, problem.sewer.files_for(written)) as engine:
         run = engine.run(engine.prepared(written), watch, seconds=problem.seconds)
     return problem.reading_of(storm, units, run)

@@ -1,301 +1,230 @@
-"""Storage units and other changes in a SWMM document."""
+"""Edits of a SWMM document. Each kind of change is a type that writes itself into a draft."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
-
-import numpy as np
+from typing import Protocol
 
 from ..arrays import Floats
-from ..inp.document import Document, Row, number, quoted, unused_name, with_fields
+from ..inp.document import Document, Row, unused_name, with_fields
 from ..inp.geometry import between
 from . import shapes
-from .engine import SwmmResults
 from .lending import lent_volumes, tallest_openings
 from .network import LINK_SECTIONS, NODE_SECTIONS, SewerNetwork, rows_in_order
 
-NO_ORIFICE = math.inf  # of a tank that lets out whatever the pipes below it take
 GATE_HEIGHT = 0.3  # metres, of the opening between a junction and the tank beside it
+ORIFICE_COEFFICIENT = 0.65
 
-_MAX_DEPTH, _FIRST_DEPTH, _SURCHARGE = 2, 3, 4
-_ALONG = 0.2  # how far down the first outgoing link a unit's new junction is drawn
-_GATE_AREA = 1e-3  # m2 for each m3 of tank, which fills it in about ten minutes under half a metre of head
-_LEAST_GATE_WIDTH = 0.5  # metres
-_GATE_SHUTS = 0.99  # of the tank's depth
-_MOST_LENT = 0.1  # of its volume, to a tank in a junction's place
-_TRIFLE = 0.01  # of a tank's volume, which may spill in the step before its gate shuts
-_WEIR_COEFFICIENT = {"m": 1.84, "ft": 3.33}
-_CHAMBER_AREA = 1.0  # m2 on which a new junction ponds: enough to lose no water, and too little to store any
+# Places in a row.
+LINK_START = 1
+LINK_END = 2
+WEIR_CREST = 4
+SECTION_HEIGHT = 2
+NODE_INVERT = 1
 
-
-@dataclass(frozen=True)
-class Unit:
-    """A new tank at a junction or, where the orifice is None, an existing one resized. In SI."""
-
-    node: int
-    volume: float
-    orifice: float | None = None
-
-    @property
-    def throttles(self) -> bool:
-        return self.orifice is not None and self.orifice != NO_ORIFICE
-
-    @property
-    def diameter(self) -> float:
-        """Of the orifice; NaN where there is none."""
-        return self.orifice if self.orifice and self.throttles else math.nan
+Point = tuple[float, float]
 
 
-class _Names(NamedTuple):
-    """Of what a unit may add."""
-
-    out: str
-    orifice: str
-    tank: str
-    gate: str
+class Change(Protocol):
+    def write(self, draft: "Draft") -> None: ...
 
 
 class Editor:
-    """Made once for a document, so that an edit costs little beside a run."""
+    """What changes need to know of a document. Made once, so that an edit costs little beside a run."""
 
     def __init__(
         self,
         document: Document,
         network: SewerNetwork,
-        coefficient: float = 0.65,
+        orifice_coefficient: float = ORIFICE_COEFFICIENT,
         gate_height: float = GATE_HEIGHT,
     ) -> None:
-        self._document, self._network = document, network
-        self._coefficient, self._gate_height = coefficient, gate_height
-        self._nodes = [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
-        self._links = [row for row, _ in rows_in_order(document, LINK_SECTIONS)]
-        self._names: dict[int, _Names] = {}
-        self._taken = {name.upper() for name in (*network.nodes, *network.links)}
-        self._taken |= {row.word(0) for row in document.rows("CURVES")}
-        self._taken |= {row.word(1) for row in document.rows("CONTROLS") if row.word(0) == "RULE"}
-        # A link must be declared before its cross-section, and before a rule that sets it.
-        self._after = {
-            "STORAGE": document.place_for("STORAGE", before="XSECTIONS"),
-            "ORIFICES": document.place_for("ORIFICES", before="XSECTIONS"),
-            "WEIRS": document.place_for("WEIRS", before="XSECTIONS"),
-            "XSECTIONS": document.place_for("XSECTIONS"),
-            "CONTROLS": document.place_for("CONTROLS"),
-            "CURVES": document.place_for("CURVES"),
-            "COORDINATES": document.place_for("COORDINATES"),
-        }
-        if self._after["CONTROLS"][0] <= self._after["WEIRS"][0]:
-            self._after["CONTROLS"] = self._after["XSECTIONS"][0], True
+        self.document = document
+        self.network = network
+        self.orifice_coefficient = orifice_coefficient
+        self.gate_height = gate_height
+        self.node_rows = [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
+        self.link_rows = [row for row, _ in rows_in_order(document, LINK_SECTIONS)]
+        self.section_places = _section_places(document)
+        self._new_names: dict[tuple[int, str], str] = {}
 
-    def is_beside(self, unit: Unit) -> bool:
-        """Whether the junction stays, with the tank beside it.
+    def draft(self, changes: Iterable[Change]) -> "Draft":
+        draft = Draft(self)
+        for change in changes:
+            change.write(draft)
+        return draft
 
-        In its place a tank could not pond, and might hold much more than its volume: lent by the conduits
-        or, under the slot method, above a sealed rim.
-        """
-        network, node = self._network, unit.node
-        if unit.orifice is None or not network.is_dynamic:
-            return False
-        is_sealed = network.surcharges_by_slot and network.surcharge[node] > 0
-        return bool(network.ponded_area[node] or is_sealed or self._lent[node] > _MOST_LENT * unit.volume)
+    def edited(self, changes: Iterable[Change], diameters=None, crests=None) -> Document:  # type: ignore[no-untyped-def]
+        from .link_changes import MovedCrest, ResizedLink  # TEMPORARY, with `diameters` and `crests`
 
-    def tank_of(self, unit: Unit) -> str:
-        """The storage node's name."""
-        return self._names_at(unit.node).tank if self.is_beside(unit) else self._network.nodes[unit.node]
+        links = [ResizedLink(*pair) for pair in (diameters or {}).items()]
+        weirs = [MovedCrest(*pair) for pair in (crests or {}).items()]
+        return self.draft([*links, *weirs, *changes]).document()
 
-    def added_nodes(self, unit: Unit) -> list[str]:
-        names = [self.tank_of(unit)] + [self._names_at(unit.node).out] * unit.throttles
-        return [name for name in names if name != self._network.nodes[unit.node]]
+    def spilled_from_ponding(self, units, run) -> float:  # type: ignore[no-untyped-def]  # TEMPORARY
+        return sum(unit.spilled_from_ponding(self, run) for unit in units)  # type: ignore[no-any-return]
 
-    def spilled_from_ponding(self, units: Sequence[Unit], run: SwmmResults) -> float:
-        """The water, beyond a trifle, that new tanks lose where their junctions would have ponded it."""
-        return sum(
-            max(float(run.flood[run.index[self.tank_of(unit)]]) - _TRIFLE * unit.volume, 0.0)
-            for unit in units
-            if unit.orifice is not None and self._network.ponded_area[unit.node]
-        )
-
-    def nodes_with(self, units: Sequence[Unit]) -> tuple[str, ...]:
-        """The edit's nodes in the engine's order."""
-        new = [unit for unit in units if unit.orifice is not None]
-        at_line = {row.index: [row.fields[0]] for row in self._nodes}
-        for unit in new:
-            names = at_line[self._nodes[unit.node].index]
-            if not self.is_beside(unit):
-                names.clear()
-            if unit.throttles:
-                names.append(self._names_at(unit.node).out)
-        at_line.setdefault(self._after["STORAGE"][0], []).extend(map(self.tank_of, new))
-        return tuple(name for line in sorted(at_line) for name in at_line[line])
-
-    def edited(
-        self,
-        units: Sequence[Unit],
-        diameters: Mapping[int, float] | None = None,
-        crests: Mapping[int, float] | None = None,
-    ) -> Document:
-        """`diameters` are of conduits and orifices, and `crests` the heights of weirs above their
-        inlets' floors."""
-        lines: dict[int, str] = {}
-        added: dict[str, list[str]] = {section: [] for section in self._after}
-        network, metre = self._network, self._network.units.length.si
-        for link, diameter in (diameters or {}).items():
-            self._change(lines, self.cross_sections[self._links[link].key(0)], {2: number(diameter / metre)})
-        for link, height in (crests or {}).items():
-            base = network.invert[network.start[link]] if network.offsets_are_elevations else 0.0
-            self._change(lines, self._links[link], {4: number((base + height) / metre)})
-        after: dict[int, list[str]] = {}
-        for unit in units:
-            if unit.orifice is None:
-                self._resize(unit, lines, added)
-            else:
-                self._build(unit, lines, after, added)
-        for section, (line, is_new) in sorted(self._after.items(), key=lambda pair: pair[1]):
-            if rows := added[section]:
-                after.setdefault(line, []).extend([f"[{section}]", *rows, ""] if is_new else rows)
-        return self._document.edited(lines, after)
+    def new_name(self, node: int, part: str) -> str:
+        """For an element that is added at a node, such as 'B_tank'. No element of the model has it."""
+        if (node, part) not in self._new_names:
+            stem = self.network.nodes[node]
+            self._new_names[node, part] = unused_name(stem, f"_{part}", set(self._taken_names))
+        return self._new_names[node, part]
 
     def volume_today(self, node: int) -> float:
-        return shapes.volume_of(self._document, self._nodes[node]) * self._network.units.volume.si
+        """Of a storage node, in m3."""
+        return shapes.volume_of(self.document, self.node_rows[node]) * self.network.units.volume.si
 
     def diameter_today(self, link: int) -> float:
-        return float(self.cross_sections[self._links[link].key(0)].fields[2]) * self._network.units.length.si
+        return float(self.cross_section(link).fields[SECTION_HEIGHT]) * self.network.units.length.si
 
     def crest_today(self, link: int) -> float:
-        network, text = self._network, self._links[link].fields[4]
-        base = network.invert[network.start[link]] if network.offsets_are_elevations else 0.0
-        return 0.0 if text == "*" else float(float(text) * network.units.length.si - base)
+        """A weir's height above the floor of its inlet, in metres."""
+        offset = self.link_rows[link].fields[WEIR_CREST]
+        if offset == "*":
+            return 0.0
+        return float(offset) * self.network.units.length.si - self.offset_datum(link)
+
+    def offset_datum(self, link: int) -> float:
+        """The offset that means the floor of a link's inlet, in metres."""
+        network = self.network
+        return float(network.invert[network.start[link]]) if network.offsets_are_elevations else 0.0
+
+    def offset_at_floor(self, node: int) -> str:
+        """As it is written for a new link that leaves the node."""
+        return self.node_rows[node].fields[NODE_INVERT] if self.network.offsets_are_elevations else "0"
+
+    def cross_section(self, link: int) -> Row:
+        return self.cross_sections[self.link_rows[link].key(0)]
+
+    def point_near(self, node: int, share: float) -> str | None:
+        """Coordinates at a share of the way along the node's first outgoing link, if the node is drawn."""
+        here = self._node_points.get(self.node_rows[node].key(0))
+        if here is None:
+            return None
+        link = self.link_rows[int((self.network.start == node).argmax())]
+        there = self._first_bends.get(link.key(0)) or self._node_points.get(link.key(LINK_END), here)
+        return between(here, there, share)
 
     @cached_property
     def tallest_opening(self) -> Floats:
         """By node, in metres."""
-        return tallest_openings(self._document, self._network)
+        return tallest_openings(self.document, self.network)
+
+    @cached_property
+    def lent_volume(self) -> Floats:
+        """By node, in m3: what dynamic wave would lend a tank in its place."""
+        return lent_volumes(self.document, self.network)
 
     @cached_property
     def cross_sections(self) -> dict[str, Row]:
-        return {row.key(0): row for row in self._document.rows("XSECTIONS")}
-
-    def _change(self, lines: dict[int, str], row: Row, fields: Mapping[int, str]) -> None:
-        lines[row.index] = with_fields(lines.get(row.index, self._document.lines[row.index]), fields)
-
-    def _names_at(self, node: int) -> _Names:
-        if node not in self._names:
-            stem = self._network.nodes[node]
-            self._names[node] = _Names(
-                *(unused_name(stem, f"_{part}", set(self._taken)) for part in _Names._fields)
-            )
-        return self._names[node]
-
-    def _build(
-        self, unit: Unit, lines: dict[int, str], after: dict[int, list[str]], added: dict[str, list[str]]
-    ) -> None:
-        network, row, names = self._network, self._nodes[unit.node], self._names_at(unit.node)
-        metre, invert = network.units.length.si, row.fields[1]
-        # A junction's depth of 0 means "to the pipe's crown"; a tank's would mean none.
-        depth = float(network.depth[unit.node]) / metre
-        first, surcharge = (row.word(place) or "0" for place in (_FIRST_DEPTH, _SURCHARGE))
-        area = unit.volume / network.units.volume.si / depth
-        added["STORAGE"].append(
-            f"{self.tank_of(unit)}  {invert}  {number(depth)}  {first}  FUNCTIONAL  0  0  {area:.7g}  "
-            f"{surcharge}  0"
-        )
-        if self.is_beside(unit):
-            self._add_gate(unit, added)
-            if unit.throttles:
-                ponded = _CHAMBER_AREA / metre**2 if network.ponded_area[unit.node] else 0.0
-                after[row.index] = [
-                    f"{names.out}  {invert}  {number(depth)}  {first}  {surcharge}  {ponded:.4g}"
-                ]
-                if not network.has_ground_level(unit.node):  # the pipe whose crown was its rim may leave it
-                    self._change(lines, row, {_MAX_DEPTH: number(depth)})
-        elif unit.throttles:
-            self._change(lines, row, {0: names.out, _MAX_DEPTH: number(depth)})
-        else:
-            lines[row.index] = ";" + self._document.lines[row.index]
-        if unit.throttles:
-            self._add_orifice(unit, lines, added)
-
-    def _add_orifice(self, unit: Unit, lines: dict[int, str], added: dict[str, list[str]]) -> None:
-        network, names = self._network, self._names_at(unit.node)
-        # Dynamic wave stores water in a side orifice as in a pipe 200 ft long, but none in one in the floor.
-        kind = "BOTTOM" if network.is_dynamic else "SIDE"
-        added["ORIFICES"].append(
-            f"{names.orifice}  {network.nodes[unit.node]}  {names.out}  {kind}  {self._at_floor(unit.node)}  "
-            f"{self._coefficient:g}  NO  0"
-        )
-        diameter = min(unit.diameter, float(self.tallest_opening[unit.node])) / network.units.length.si
-        added["XSECTIONS"].append(f"{names.orifice}  CIRCULAR  {diameter:.7g}  0  0  0")
-        for outgoing in np.flatnonzero(network.start == unit.node).tolist():
-            self._change(lines, self._links[outgoing], {1: names.out})
-        added["COORDINATES"] += self._drawn(names.out, unit.node, _ALONG)
-
-    def _add_gate(self, unit: Unit, added: dict[str, list[str]]) -> None:
-        """An opening at the floor, which shuts while both sides are full. The junction then floods as it
-        did, and the tank cannot spill what would have ponded."""
-        network, names = self._network, self._names_at(unit.node)
-        length, junction, depth = network.units.length, network.nodes[unit.node], network.depth[unit.node]
-        height = min(self._gate_height, self.tallest_opening[unit.node])
-        width = max(_GATE_AREA * unit.volume / height, _LEAST_GATE_WIDTH)
-        added["WEIRS"].append(
-            f"{names.gate}  {junction}  {names.tank}  TRANSVERSE  {self._at_floor(unit.node)}  "
-            f"{_WEIR_COEFFICIENT[length.name]}  NO  0  0  YES"
-        )
-        added["XSECTIONS"].append(
-            f"{names.gate}  RECT_OPEN  {height / length.si:.7g}  {width / length.si:.4g}  0  0"
-        )
-        full = f"{_GATE_SHUTS * depth / length.si:.6g}"
-        added["CONTROLS"] += [
-            f"RULE {names.gate}",
-            f"IF NODE {names.tank} DEPTH >= {full}",
-            f"AND NODE {junction} DEPTH >= {full}",
-            f"THEN WEIR {names.gate} SETTING = 0",
-            f"ELSE WEIR {names.gate} SETTING = 1",
-        ]
-        added["COORDINATES"] += self._drawn(names.tank, unit.node, -_ALONG / 2)
-
-    def _at_floor(self, node: int) -> str:
-        """The offset of a link there."""
-        return self._nodes[node].fields[1] if self._network.offsets_are_elevations else "0"
-
-    def _drawn(self, name: str, node: int, share: float) -> list[str]:
-        """A new node's coordinates, on the line of the junction's first outgoing link."""
-        if not (here := self._points.get((True, self._nodes[node].key(0)))):
-            return []
-        link = self._links[int((self._network.start == node).argmax())]
-        there = self._points.get((False, link.key(0)), self._points.get((True, link.key(2)), here))
-        return [f"{name}  {between(here, there, share)}"]
-
-    def _resize(self, unit: Unit, lines: dict[int, str], added: dict[str, list[str]]) -> None:
-        row, today = self._nodes[unit.node], self.volume_today(unit.node)
-        if unit.volume == today:
-            return
-        if today and not shapes.is_tabular(row):
-            self._change(lines, row, shapes.scaled_fields(row, unit.volume / today))
-            return
-        area = unit.volume / self._network.units.volume.si / float(row.fields[_MAX_DEPTH])
-        if not shapes.is_tabular(row):
-            self._change(lines, row, {7: number(area)})
-            return
-        # Other nodes may share the curve, so this one gets its own.
-        name = quoted(unused_name(row.fields[0], "_area", set(self._taken)))
-        curve = (
-            [(y, a * unit.volume / today) for y, a in shapes.curve_of(self._document, row)] if today else []
-        )
-        for i, (depth, scaled) in enumerate(curve or [(0.0, area), (float(row.fields[_MAX_DEPTH]), area)]):
-            added["CURVES"].append(f"{name}  {'' if i else 'Storage'}  {number(depth)}  {number(scaled)}")
-        self._change(lines, row, {5: name})
+        return {row.key(0): row for row in self.document.rows("XSECTIONS")}
 
     @cached_property
-    def _lent(self) -> Floats:
-        return lent_volumes(self._document, self._network)
+    def _taken_names(self) -> set[str]:
+        taken = {name.upper() for name in (*self.network.nodes, *self.network.links)}
+        taken |= {row.word(0) for row in self.document.rows("CURVES")}
+        taken |= {row.word(1) for row in self.document.rows("CONTROLS") if row.word(0) == "RULE"}
+        return taken
 
     @cached_property
-    def _points(self) -> dict[tuple[bool, str], tuple[float, float]]:
-        """Each node's place, and each link's first bend."""
-        return {
-            (section == "COORDINATES", row.key(0)): point
-            for section in ("COORDINATES", "VERTICES")
-            for row in reversed(list(self._document.rows(section)))
-            if (point := row.point())
-        }
+    def _node_points(self) -> dict[str, Point]:
+        return _first_points(self.document, "COORDINATES")
+
+    @cached_property
+    def _first_bends(self) -> dict[str, Point]:
+        return _first_points(self.document, "VERTICES")
+
+
+class Draft:
+    """One edit under way: the lines that it changes and adds, and the nodes that then exist."""
+
+    def __init__(self, editor: Editor) -> None:
+        self.editor = editor
+        self._changed_lines: dict[int, str] = {}
+        self._lines_after: dict[int, list[str]] = {}
+        self._new_rows: dict[str, list[str]] = {section: [] for section in editor.section_places}
+        self._nodes_at_line: dict[int, list[str]] = {}  # only where they have changed
+        self._new_storage_nodes: list[str] = []
+
+    def change(self, row: Row, fields: Mapping[int, str]) -> None:
+        line = self._changed_lines.get(row.index, self.editor.document.lines[row.index])
+        self._changed_lines[row.index] = with_fields(line, fields)
+
+    def add_rows(self, section: str, rows: Sequence[str]) -> None:
+        """Of anything but nodes."""
+        self._new_rows[section] += rows
+
+    def add_storage_node(self, name: str, fields: str) -> None:
+        self._new_rows["STORAGE"].append(f"{name}  {fields}")
+        self._new_storage_nodes.append(name)
+
+    def add_junction_after(self, junction: int, name: str, fields: str) -> None:
+        row = self.editor.node_rows[junction]
+        self._lines_after.setdefault(row.index, []).append(f"{name}  {fields}")
+        self._nodes_at_line.setdefault(row.index, [row.fields[0]]).append(name)
+
+    def rename_node(self, node: int, name: str, fields: Mapping[int, str]) -> None:
+        """Its links keep the old name, for another node to take."""
+        row = self.editor.node_rows[node]
+        self.change(row, {0: name, **fields})
+        self._nodes_at_line[row.index] = [name]
+
+    def remove_node(self, node: int) -> None:
+        """Its row stays as a comment."""
+        row = self.editor.node_rows[node]
+        self._changed_lines[row.index] = ";" + self.editor.document.lines[row.index]
+        self._nodes_at_line[row.index] = []
+
+    def draw_node(self, name: str, near: int, share: float) -> None:
+        if point := self.editor.point_near(near, share):
+            self.add_rows("COORDINATES", [f"{name}  {point}"])
+
+    def document(self) -> Document:
+        lines_after = {line: list(rows) for line, rows in self._lines_after.items()}
+        for section, (line, is_new) in sorted(self.editor.section_places.items(), key=lambda pair: pair[1]):
+            if rows := self._new_rows[section]:
+                lines_after.setdefault(line, []).extend([f"[{section}]", *rows, ""] if is_new else rows)
+        return self.editor.document.edited(self._changed_lines, lines_after)
+
+    def nodes(self) -> tuple[str, ...]:
+        """In the engine's order. This is faster than reading them from the document."""
+        at_line = {row.index: [row.fields[0]] for row in self.editor.node_rows} | self._nodes_at_line
+        storage_line, _ = self.editor.section_places["STORAGE"]
+        at_line[storage_line] = [*at_line.get(storage_line, ()), *self._new_storage_nodes]
+        return tuple(name for line in sorted(at_line) for name in at_line[line])
+
+
+def _section_places(document: Document) -> dict[str, tuple[int, bool]]:
+    """By section that a draft may add to: the line after which rows go, and whether it needs a heading."""
+    # A link must be declared before its cross-section, and before a rule that sets it.
+    places = {
+        "STORAGE": document.place_for("STORAGE", before="XSECTIONS"),
+        "ORIFICES": document.place_for("ORIFICES", before="XSECTIONS"),
+        "WEIRS": document.place_for("WEIRS", before="XSECTIONS"),
+        "XSECTIONS": document.place_for("XSECTIONS"),
+        "CONTROLS": document.place_for("CONTROLS"),
+        "CURVES": document.place_for("CURVES"),
+        "COORDINATES": document.place_for("COORDINATES"),
+    }
+    if places["CONTROLS"][0] <= places["WEIRS"][0]:
+        places["CONTROLS"] = (places["XSECTIONS"][0], True)
+    return places
+
+
+def _first_points(document: Document, section: str) -> dict[str, Point]:
+    points: dict[str, Point] = {}
+    for row in document.rows(section):
+        if point := row.point():
+            points.setdefault(row.key(0), point)
+    return points
+
+
+NO_ORIFICE = float("inf")  # TEMPORARY
+
+
+def Unit(node, volume, orifice=None):  # type: ignore[no-untyped-def]  # noqa: N802  # TEMPORARY
+    from .storage_units import PlainTank, ResizedStorage, ThrottledTank
+
+    if orifice is None:
+        return ResizedStorage(node, volume)
+    return PlainTank(node, volume) if orifice == NO_ORIFICE else ThrottledTank(node, volume, orifice)

@@ -7,6 +7,8 @@ import numpy as np
 from ..inp.document import Document, Row, number
 
 _SHAPE, _FIRST = 4, 5
+CURVE_NAME = 5
+CONSTANT_AREA = 7
 
 
 def curve_of(document: Document, row: Row) -> list[tuple[float, float]]:

@@ -65,7 +65,7 @@ def test_flooding_matches_the_engines_own_report_before_and_after_a_tank(text, w
     assert before.total_flood == pytest.approx(stock_flood(write("today.inp", text)), abs=4)
     assert after.total_flood == pytest.approx(stock_flood(write("design.inp", design.to_bytes())), abs=4)
     assert after.total_flood < before.total_flood - 10
-    assert after.nodes == Editor(model.document, model.network).nodes_with(tank)
+    assert after.nodes == Editor(model.document, model.network).draft(tank).nodes()
     assert "WARNING 03" not in stock_report(write("design.inp", design.to_bytes()))  # an offset was dropped
 
 

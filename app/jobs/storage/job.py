@@ -197,7 +197,7 @@ def _front(problem: StorageProblem, outcome: SearchResult) -> tuple[pd.DataFrame
             sum(unit.volume for unit in design) / units.volume.si, 4
         )
         for node in used:
-            volume, orifice = (at[node].volume, at[node].diameter) if node in at else (0.0, math.nan)
+            volume, orifice = (at[node].volume, at[node].orifice_diameter) if node in at else (0.0, math.nan)
             rows[-1][f"{header('volume', 'volume', units)}:{network.nodes[node]}"] = round(
                 volume / units.volume.si, 4
             )

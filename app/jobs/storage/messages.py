@@ -84,7 +84,7 @@ def remarks(solution: Solution) -> list[str]:
             f"The model gives no ground level at these sites, so each floods at its pipes' crown and its "
             f"tank is only that deep: {listed}. Give the junctions their real MaxDepth."
         )
-    if beside := [network.nodes[unit.node] for unit in checked.units if problem.naming.is_beside(unit)]:
+    if beside := [network.nodes[unit.node] for unit in checked.units if unit.is_beside(problem.naming)]:
         notes.append(
             "These junctions stay, and their tanks stand beside them, behind a gate that shuts when the tank "
             f"is full: {some_of(beside)}."

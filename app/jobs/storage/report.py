@@ -65,7 +65,7 @@ class Report:
         after = np.max([reading.flood for reading in checked.readings], axis=0)
         volume, orifice = np.full((2, len(network.nodes)), np.nan)
         for unit in checked.units:
-            volume[unit.node], orifice[unit.node] = unit.volume, unit.diameter
+            volume[unit.node], orifice[unit.node] = unit.volume, unit.orifice_diameter
         layers, facts = flood_layers(network, before, after)
         layers.append(marks(Style("unit", COLOURS[0], 18, "square-open"), [volume < 0, volume >= 0]))
         facts += [
@@ -88,7 +88,7 @@ class Report:
         worst = int(np.argmax([storm.today.total_flood for storm in storms]))
         run, tanks = readings[worst].run, []
         for unit in self.checked.units[: 0 if run.fault else _MOST_CHARTS]:
-            inflow, outflow, depth = run.history(self.problem.naming.tank_of(unit))
+            inflow, outflow, depth = run.history(unit.storage_node(self.problem.naming))
             hours = run.times / 3600
             lines = [
                 Line("inflow", hours, inflow / flow.si),

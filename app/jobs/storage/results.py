@@ -159,7 +159,7 @@ def _units(problem: StorageProblem, checked: Checked) -> pd.DataFrame:
         ("volume_before", "volume"): [site.today for site in sites],
         ("volume", "volume"): volume,
         ("depth", "length"): network.depth[nodes],
-        ("orifice", "diameter"): [unit.diameter for unit in units],
+        ("orifice", "diameter"): [unit.orifice_diameter for unit in units],
         ("peak_inflow", "flow"): checked.trial.peak_inflow[nodes],
         ("drain_time", "time"): np.where(np.isfinite(longest := np.max(drains, axis=0)), longest, np.nan),
     }

@@ -32,17 +32,17 @@ def along_edge(
 ) -> Units | None:
     """`caution` is the share of a step by which a plane may err."""
     nodes, sites = [unit.node for unit in at.units], [problem.sites.by_node[unit.node] for unit in at.units]
-    form = [(unit.node, unit.throttles) for unit in at.units]
-    alike = [trial for trial in trials if [(unit.node, unit.throttles) for unit in trial.units] == form]
+    form = [(unit.node, (unit.orifice_diameter > 0)) for unit in at.units]
+    alike = [trial for trial in trials if [(unit.node, (unit.orifice_diameter > 0)) for unit in trial.units] == form]
     if not nodes or len(alike) < len(nodes) + 2:
         return None
     # A design is a point: volumes in typical tanks, then the logarithms of the orifices.
     orifice_spans = [
-        s.orifices_that_fit if u.throttles else (1, 1) for s, u in zip(sites, at.units, strict=True)
+        s.orifices_that_fit if (u.orifice_diameter > 0) else (1, 1) for s, u in zip(sites, at.units, strict=True)
     ]
     spans = np.array([*(site.volume for site in sites), *orifice_spans])
     sizes = np.array(
-        [[[u.volume, u.orifice if u.throttles else 1.0] for u in t.units] for t in (at, *alike)]
+        [[[u.volume, u.orifice if (u.orifice_diameter > 0) else 1.0] for u in t.units] for t in (at, *alike)]
     ).transpose(0, 2, 1)
     count, volume = len(nodes), sizes[0, 0]
     scale = max(volume.mean(), 0.03 * spans[:count].max())
@@ -85,7 +85,7 @@ def along_edge(
     # An orifice that no plane depends on stays as it is.
     step = found.x[: 2 * count] * np.append(np.ones(count), np.abs(planes[:, 1 + count :]).max(axis=0) > 1e-6)
     volumes, orifices = (points[0] + step).reshape(2, -1)
-    diameters = np.where([unit.throttles for unit in at.units], np.exp(orifices), NO_ORIFICE)
+    diameters = np.where([(unit.orifice_diameter > 0) for unit in at.units], np.exp(orifices), NO_ORIFICE)
     return tuple(map(Site.unit, sites, (scale * volumes).tolist(), diameters.tolist()))
 
 

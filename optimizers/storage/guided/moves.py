@@ -133,7 +133,7 @@ class Mover:
     def opened(self) -> Units:
         """Without one of its orifices."""
         units = self._at.units
-        if not (throttled := [unit for unit in units if unit.throttles]):
+        if not (throttled := [unit for unit in units if (unit.orifice_diameter > 0)]):
             return units
         unit = self._quick.choice(throttled)
         return self._with(units, unit, self._sites.by_node[unit.node].unit(unit.volume, NO_ORIFICE))
@@ -201,7 +201,7 @@ class Mover:
         """Where there is no orifice yet, from the one that would just pass today's peak."""
         flow, depth = self._at.peak_inflow[unit.node], self._depth[unit.node]
         neutral = orifice_for(flow, 0.5 * depth, self._problem.coefficient)
-        return factor * (unit.diameter if unit.throttles else neutral)
+        return factor * (unit.orifice_diameter if (unit.orifice_diameter > 0) else neutral)
 
     def _moved_orifice(self, old: Unit, node: int) -> float:
         """The one that takes as much off the peak there as the old one does at its own site."""
@@ -225,7 +225,7 @@ class Mover:
 
     def _throttle(self, units: Units) -> Units:
         unit = self._quick.choice(units)
-        if unit.orifice is None or not unit.throttles:
+        if unit.orifice is None or not (unit.orifice_diameter > 0):
             return self._resize(units)
         factor = self._quick.lognormvariate(0, 2 * self._stride / 5 ** self._quick.random())
         change = self._step(unit) * (self._quick.random() < 0.5)
@@ -243,7 +243,7 @@ class Mover:
         site = self._sites.by_node[unit.node]
         if not site.orifice or not unit.orifice:
             return self._resize(units)
-        return self._with(units, unit, self._built(site, unit.volume, not unit.throttles))
+        return self._with(units, unit, self._built(site, unit.volume, not (unit.orifice_diameter > 0)))
 
     def _shift(self, units: Units) -> Units:
         """To a junction nearby."""
@@ -255,7 +255,7 @@ class Mover:
             return self._resize(units)
         volume = unit.volume * self._quick.lognormvariate(0, 0.1)
         return self._with(
-            units, unit, self._built(site, volume, unit.throttles and self._quick.random() < 0.6)
+            units, unit, self._built(site, volume, (unit.orifice_diameter > 0) and self._quick.random() < 0.6)
         )
 
     def _relocate(self, units: Units) -> Units:
