@@ -75,14 +75,14 @@ class ChanceSimulator(SizingSimulator):
         self._chance, self._pumping, self._at_once = problem.chance, problem.pumping, problem.at_once
         self._trade_off = problem.trade_off
         self._draws = problem.chance.draws(self.network) if problem.chance else None
-        self._survey_detail = Detail.DEMANDS
-        self.runs_per_survey += len(self.cases) * bool(problem.chance)
+        self.analysis_detail = Detail.DEMANDS
+        self.runs_per_analysis += len(self.cases) * bool(problem.chance)
         kind = np.concatenate([case.limits.kind for case in self.cases])
         self._lift = (kind == LimitKind.MIN_PRESSURE).astype(np.float32) - (kind == LimitKind.MAX_PRESSURE)
         if pumping := problem.pumping:
             flows = pumping.flows(self._draws.factors if self._draws else None)
             self.head_price = pumping.head_price(pumping.design_flow(flows))
-            self.lift = np.append(self._lift, (0.0, -1.0, 1.0))
+            self.slack_per_head = np.append(self._lift, (0.0, -1.0, 1.0))
 
     def score(self, design: Design) -> Score:
         cost, weighed = self._assess(design)
@@ -108,8 +108,8 @@ class ChanceSimulator(SizingSimulator):
         reliability = float((weighed.samples.min(axis=0) >= -TOLERANCE).mean())
         return Fit(reliability, weighed.head, flow, bool(weighed.overall[1] >= -TOLERANCE))
 
-    def survey(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Survey:
-        plain = super().survey(diameter, roughness, bore)
+    def analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Survey:
+        plain = super().analyse(diameter, roughness, bore)
         if plain.violation == FAILED:
             return plain
         weighed = self._weigh(plain, bore)
@@ -125,7 +125,7 @@ class ChanceSimulator(SizingSimulator):
 
     def _assess(self, design: Design) -> tuple[float, _Weighed | None]:
         cost, diameter, roughness = self.look_up(design)
-        plain = super().survey(diameter, roughness)
+        plain = super().analyse(diameter, roughness)
         return cost, None if plain.violation == FAILED else self._weigh(plain, None)
 
     def _weigh(self, plain: Survey, bore: Floats | None) -> _Weighed:
@@ -158,7 +158,7 @@ class ChanceSimulator(SizingSimulator):
         assert self._draws is not None
         parts = []
         for one, engine in zip(plain.cases, self.engines, strict=True):
-            judged = self.judged_diameter(one.diameter, bore)
+            judged = self.diameters_for_velocity(one.diameter, bore)
             if self._at_once:
                 parts.append(slack_at_once(one.case, engine, self._draws, judged, self.pattern, one.run))
             else:
@@ -188,6 +188,6 @@ class ChanceSimulator(SizingSimulator):
         one = replace(one, slack=np.where(finite, by_time + slack, np.inf))
         if factors is None:
             return one
-        (run,) = solve_each(self.engines[case], factors, self._survey_detail)
+        (run,) = solve_each(self.engines[case], factors, self.analysis_detail)
         roughness = one.roughness * factors.roughness[:, 0] if len(factors.roughness) else one.roughness
         return one if run.fault_code else replace(one, run=run, roughness=roughness)

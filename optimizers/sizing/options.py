@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,25 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.inp.document import Document
 
+# The two layers of a table by layer, pipe and option.
+_PIPE = 0
+_TWIN = 1
+
 
 class Action(IntEnum):
     UNBUILT = 0
     KEEP = 1
     REPLACE = 2
     PARALLEL = 3
+
+    @property
+    def word(self) -> str:
+        """As studies and results spell it."""
+        return self.name.lower()
+
+    @property
+    def lays_a_pipe(self) -> bool:
+        return self in (Action.REPLACE, Action.PARALLEL)
 
 
 @dataclass(frozen=True)
@@ -32,33 +46,41 @@ class CatalogPipe:
 @dataclass(frozen=True)
 class Option:
     action: Action
-    laid: CatalogPipe | None = None
+    laid: CatalogPipe | None = None  # the new pipe, if the action lays one
 
 
 @dataclass(frozen=True)
-class Variable:
+class PipeVariable:
     """One decision: pipes that take the same option."""
 
     pipes: tuple[str, ...]
     options: tuple[Option, ...]
 
 
+Variable = PipeVariable  # TEMPORARY
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
-    """Rows of the pipe tables follow the variables; a variable's pipes are rows `first[v]` to `first[v + 1]`.
+    """Every option of every variable, in arrays.
 
-    Columns past a variable's last option repeat it.
+    A twin is the parallel pipe that may be laid beside a pipe. Tables by pipe have a row for each sized
+    pipe, in the order of the variables. Columns past a variable's last option repeat it.
     """
 
-    source: Model
-    model: Model  # the source, with a closed twin beside each pipe that may get a parallel one
-    variables: tuple[Variable, ...]
-    choices: Ints
-    cost: Floats  # by variable
-    first: Ints
-    variable: Ints  # of each pipe
+    source: Model  # the user's
+    model: Model  # the source, with each twin in place but closed
+
+    # By variable.
+    variables: tuple[PipeVariable, ...]
+    choices: Ints  # how many options it has
+    cost: Floats  # of each option
+    first_row: Ints  # its pipes are the rows from first_row[variable] up to first_row[variable + 1]
+
+    # By pipe.
+    variable: Ints
     pipe: Ints  # its link in `model`
-    twin: Ints  # or -1
+    twin: Ints  # its twin's link, or -1
 
     # What the engine is given: rows for the pipes, then for the twins. A negative diameter starts closed.
     links: Ints
@@ -66,13 +88,16 @@ class Options:
     diameter: Floats
     roughness: Floats
 
-    # A pipe and its twin as one.
+    # By pipe and option, for the pipe and its twin taken as one.
     capacity: Floats  # flow at a typical gradient
     equivalent_diameter: Floats
     equivalent_roughness: Floats
     area: Floats  # joint flow over the higher of the two velocities
 
+    first = property(lambda self: self.first_row)  # TEMPORARY
+
     def chosen(self, design: Ints) -> dict[str, Option]:
+        """By the pipe's ID, in the order of the rows."""
         return {
             pipe: variable.options[choice]
             for variable, choice in zip(self.variables, design.tolist(), strict=True)
@@ -80,85 +105,26 @@ class Options:
         }
 
     def twin_names(self) -> dict[str, str]:
-        links = self.model.network.links
+        """By the ID of the pipe beside each."""
+        names = self.model.network.links
         return {
-            links[pipe]: links[twin] for pipe, twin in zip(self.pipe, self.twin, strict=True) if twin >= 0
+            names[pipe]: names[twin] for pipe, twin in zip(self.pipe, self.twin, strict=True) if twin >= 0
         }
 
     def written(self, design: Ints) -> Document:
         """The user's file with the design in it."""
-        network, twins = self.source.network, self.twin_names()
-        sizes, parallels = {}, {}
+        network = self.source.network
+        twin_names = self.twin_names()
+        sizes = {}
+        parallels = {}
         for row, (pipe, option) in enumerate(self.chosen(design).items()):
-            roughness = float(network.roughness[network.link_index[pipe]])
             if option.laid and option.action == Action.PARALLEL:
-                parallels[pipe] = Parallel(
-                    twins[pipe], PipeSize(option.laid.diameter, option.laid.roughness or roughness)
-                )
+                roughness = option.laid.roughness or float(network.roughness[network.link_index[pipe]])
+                parallels[pipe] = Parallel(twin_names[pipe], PipeSize(option.laid.diameter, roughness))
             elif option.action != Action.KEEP:
-                cell = row, design[self.variable[row]]
-                sizes[pipe] = PipeSize(float(self.diameter[cell]), float(self.roughness[cell]))
+                choice = design[self.variable[row]]
+                sizes[pipe] = PipeSize(float(self.diameter[row, choice]), float(self.roughness[row, choice]))
         return with_pipes(self.source, sizes, parallels)
-
-
-def tabulate(source: Model, variables: Sequence[Variable]) -> Options:
-    model, twin_of = _with_twins(source, variables)
-    network = model.network
-    choices = np.array([len(variable.options) for variable in variables])
-    members = np.array([len(variable.pipes) for variable in variables])
-    first, variable = np.append(0, members.cumsum()), np.repeat(np.arange(len(variables)), members)
-    names = [pipe for one in variables for pipe in one.pipes]
-    pipe = np.array([network.link_index[name] for name in names])
-    twin = np.array([network.link_index[twin_of[name]] if name in twin_of else -1 for name in names])
-
-    column = np.minimum(np.arange(choices.max()), choices[:, None] - 1)
-    action, laid_diameter, laid_roughness, price = _columns(variables, column)[:, variable]
-    old_diameter, old_roughness = network.diameter[pipe, None], network.roughness[pipe, None]
-    laid_roughness = np.where(np.isnan(laid_roughness), old_roughness, laid_roughness)
-    replaced = action == Action.REPLACE
-    own = np.where(replaced, laid_diameter, old_diameter) * (action != Action.UNBUILT)
-    diameter = np.array([own, laid_diameter * (action == Action.PARALLEL)])
-    roughness = np.array([np.where(replaced, laid_roughness, old_roughness), laid_roughness])
-    flows = _conveyances(network, pipe, diameter, roughness)
-
-    total = np.add.reduceat(flows.sum(axis=0), first[:-1])
-    cost = np.add.reduceat(price * network.length[pipe, None], first[:-1])
-    ranked = np.lexsort((-cost, np.where(np.arange(choices.max()) < choices[:, None], total, np.inf)))
-    order = np.take_along_axis(ranked, column, axis=1)
-    diameter, roughness, flows = (
-        np.take_along_axis(t, order[None, variable], 2) for t in (diameter, roughness, flows)
-    )
-
-    capacity, stronger = flows.sum(axis=0), flows[1] > flows[0]
-    with np.errstate(invalid="ignore"):
-        widening = np.nan_to_num(capacity / flows.max(axis=0)) ** diameter_power(network)
-        area = np.nan_to_num(capacity / np.nan_to_num(flows / (np.pi / 4 * diameter**2)).max(axis=0))
-    has_twin = twin >= 0
-    action = np.take_along_axis(action, order[variable], axis=1)
-    optional = (action == Action.UNBUILT).any(axis=1, keepdims=True)
-    is_open = (diameter[0] > 0) & (network.is_open[pipe, None] | (optional & (action == Action.REPLACE)))
-    return Options(
-        source=source,
-        model=model,
-        variables=tuple(
-            Variable(one.pipes, tuple(one.options[i] for i in row[: len(one.options)]))
-            for one, row in zip(variables, order.tolist(), strict=True)
-        ),
-        choices=choices,
-        cost=np.take_along_axis(cost, order, axis=1),
-        first=first,
-        variable=variable,
-        pipe=pipe,
-        twin=twin,
-        links=np.concatenate([pipe, twin[has_twin]]),
-        link_variable=np.concatenate([variable, variable[has_twin]]),
-        diameter=np.vstack([np.where(is_open, diameter[0], -diameter[0]), diameter[1, has_twin]]),
-        roughness=np.vstack([roughness[0], roughness[1, has_twin]]),
-        capacity=capacity,
-        equivalent_diameter=np.where(stronger, diameter[1], diameter[0]) * widening,
-        equivalent_roughness=np.where(stronger, roughness[1], roughness[0]),
-        area=area,
-    )
 
 
 def flow_power(network: Network) -> float:
@@ -171,38 +137,152 @@ def diameter_power(network: Network) -> float:
     return flow_power(network) / DIAMETER_EXPONENT[network.formula]
 
 
-def _with_twins(source: Model, variables: Sequence[Variable]) -> tuple[Model, dict[str, str]]:
+class _Offers(NamedTuple):
+    """By pipe and option: the action, and the new pipe's figures."""
+
+    action: Floats
+    diameter: Floats  # 0 where none is laid
+    roughness: Floats  # NaN where the catalog gives none
+    price: Floats
+
+
+class _Pairs(NamedTuple):
+    """By layer, pipe and option: the pipe and its twin once the option is taken."""
+
+    diameter: Floats
+    roughness: Floats
+    capacity: Floats
+
+    def in_order(self, order: Ints) -> "_Pairs":
+        return _Pairs(*(np.take_along_axis(table, order[None], axis=2) for table in self))
+
+    @property
+    def joint_capacity(self) -> Floats:
+        return np.asarray(self.capacity.sum(axis=0))
+
+    def of_the_stronger(self, table: Floats) -> Floats:
+        return np.where(self.capacity[_TWIN] > self.capacity[_PIPE], table[_TWIN], table[_PIPE])
+
+    def equivalent_diameter(self, network: Network) -> Floats:
+        """Of one pipe that carries as much as the two, with the stronger one's roughness."""
+        with np.errstate(invalid="ignore"):
+            gain = np.nan_to_num(self.joint_capacity / self.capacity.max(axis=0))
+        return np.asarray(self.of_the_stronger(self.diameter) * gain ** diameter_power(network))
+
+    def equivalent_area(self) -> Floats:
+        with np.errstate(invalid="ignore"):
+            velocity = np.nan_to_num(self.capacity / (np.pi / 4 * self.diameter**2))
+            return np.asarray(np.nan_to_num(self.joint_capacity / velocity.max(axis=0)))
+
+
+def tabulate(source: Model, variables: Sequence[PipeVariable]) -> Options:
+    model, twin_names = _with_twins(source, variables)
+    network = model.network
+    choices = np.array([len(variable.options) for variable in variables])
+    pipe_counts = np.array([len(variable.pipes) for variable in variables])
+    first_row = np.append(0, pipe_counts.cumsum())
+    variable_of_row = np.repeat(np.arange(len(variables)), pipe_counts)
+    names = [name for variable in variables for name in variable.pipes]
+    pipe = np.array([network.link_index[name] for name in names])
+    twin = np.array([network.link_index[twin_names[name]] if name in twin_names else -1 for name in names])
+
+    option_in_column = np.minimum(np.arange(choices.max()), choices[:, None] - 1)
+    offers = _Offers(*_offer_tables(variables, option_in_column)[:, variable_of_row])
+    pairs = _pairs_of(network, pipe, offers)
+    cost = np.add.reduceat(offers.price * network.length[pipe, None], first_row[:-1])
+    capacity = np.add.reduceat(pairs.joint_capacity, first_row[:-1])
+
+    # The weakest option first, and of two that are equally strong the dearer.
+    is_option = np.arange(choices.max()) < choices[:, None]
+    ranked = np.lexsort((-cost, np.where(is_option, capacity, np.inf)))
+    order = np.take_along_axis(ranked, option_in_column, axis=1)
+    pairs = pairs.in_order(order[variable_of_row])
+    action = np.take_along_axis(offers.action, order[variable_of_row], axis=1)
+
+    has_twin = twin >= 0
+    own_diameter = _signed_by_status(network, pipe, pairs.diameter[_PIPE], action)
+    return Options(
+        source=source,
+        model=model,
+        variables=tuple(map(_reordered, variables, order.tolist())),
+        choices=choices,
+        cost=np.take_along_axis(cost, order, axis=1),
+        first_row=first_row,
+        variable=variable_of_row,
+        pipe=pipe,
+        twin=twin,
+        links=np.concatenate([pipe, twin[has_twin]]),
+        link_variable=np.concatenate([variable_of_row, variable_of_row[has_twin]]),
+        diameter=np.vstack([own_diameter, pairs.diameter[_TWIN, has_twin]]),
+        roughness=np.vstack([pairs.roughness[_PIPE], pairs.roughness[_TWIN, has_twin]]),
+        capacity=pairs.joint_capacity,
+        equivalent_diameter=pairs.equivalent_diameter(network),
+        equivalent_roughness=pairs.of_the_stronger(pairs.roughness),
+        area=pairs.equivalent_area(),
+    )
+
+
+def _with_twins(source: Model, variables: Sequence[PipeVariable]) -> tuple[Model, dict[str, str]]:
+    """The model with a closed twin beside each pipe that may get one, and the twins' names."""
     network = source.network
-    doubled = [p for v in variables if any(o.action == Action.PARALLEL for o in v.options) for p in v.pipes]
-    if not doubled:
+    pipes = [
+        pipe
+        for variable in variables
+        if any(option.action == Action.PARALLEL for option in variable.options)
+        for pipe in variable.pipes
+    ]
+    if not pipes:
         return source, {}
-    twin_of = dict(zip(doubled, parallel_names(source, doubled), strict=True))
+    twin_names = dict(zip(pipes, parallel_names(source, pipes), strict=True))
     twins = {
         pipe: Parallel(name, PipeSize(0.0, network.roughness[network.link_index[pipe]]))
-        for pipe, name in twin_of.items()
+        for pipe, name in twin_names.items()
     }
-    return source.with_document(with_pipes(source, {}, twins)), twin_of
+    return source.with_document(with_pipes(source, {}, twins)), twin_names
 
 
-def _columns(variables: Sequence[Variable], column: Ints) -> Floats:
-    """Action, diameter, roughness and price of each variable's options."""
+def _offer_tables(variables: Sequence[PipeVariable], option_in_column: Ints) -> Floats:
+    """By field of `_Offers`, variable and option."""
     tables: dict[int, Floats] = {}  # a group's variables share one tuple of options
-    for variable, places in zip(variables, column, strict=True):
+    for variable, columns in zip(variables, option_in_column, strict=True):
         if id(variable.options) not in tables:
-            rows = [
-                (o.action, o.laid.diameter, o.laid.roughness or np.nan, o.laid.price)
-                if o.laid
-                else (o.action, 0, np.nan, 0)
-                for o in variable.options
-            ]
-            tables[id(variable.options)] = np.array(rows, dtype=float)[places]
+            rows = [_offer_row(option) for option in variable.options]
+            tables[id(variable.options)] = np.array(rows, dtype=float)[columns]
     return np.array([tables[id(variable.options)] for variable in variables]).transpose(2, 0, 1)
 
 
-def _conveyances(network: Network, pipe: Ints, diameter: Floats, roughness: Floats) -> Floats:
-    length, minor = (
-        np.broadcast_to(v[pipe, None], diameter.shape).flatten() for v in (network.length, network.minor_loss)
-    )
-    return conveyance(law_of(network), length, diameter.ravel(), roughness.ravel(), minor).reshape(
-        diameter.shape
-    )
+def _offer_row(option: Option) -> tuple[float, ...]:
+    if option.laid is None:
+        return option.action, 0, np.nan, 0
+    return option.action, option.laid.diameter, option.laid.roughness or np.nan, option.laid.price
+
+
+def _pairs_of(network: Network, pipe: Ints, offers: _Offers) -> _Pairs:
+    old_diameter = network.diameter[pipe, None]
+    old_roughness = network.roughness[pipe, None]
+    new_roughness = np.where(np.isnan(offers.roughness), old_roughness, offers.roughness)
+    is_replaced = offers.action == Action.REPLACE
+
+    own_diameter = np.where(is_replaced, offers.diameter, old_diameter)
+    own_diameter[offers.action == Action.UNBUILT] = 0.0
+    twin_diameter = np.where(offers.action == Action.PARALLEL, offers.diameter, 0.0)
+    diameter = np.array([own_diameter, twin_diameter])
+    roughness = np.array([np.where(is_replaced, new_roughness, old_roughness), new_roughness])
+
+    length = np.broadcast_to(network.length[pipe, None], diameter.shape).flatten()
+    minor_loss = np.broadcast_to(network.minor_loss[pipe, None], diameter.shape).flatten()
+    capacity = conveyance(law_of(network), length, diameter.ravel(), roughness.ravel(), minor_loss)
+    return _Pairs(diameter, roughness, capacity.reshape(diameter.shape))
+
+
+def _signed_by_status(network: Network, pipe: Ints, diameter: Floats, action: Floats) -> Floats:
+    """A closed pipe stays closed at any size, unless it is an optional one that gets built."""
+    is_optional = (action == Action.UNBUILT).any(axis=1, keepdims=True)
+    gets_built = is_optional & (action == Action.REPLACE)
+    is_open = (diameter > 0) & (network.is_open[pipe, None] | gets_built)
+    return np.where(is_open, diameter, -diameter)
+
+
+def _reordered(variable: PipeVariable, order: list[int]) -> PipeVariable:
+    options = variable.options
+    return PipeVariable(variable.pipes, tuple(options[place] for place in order[: len(options)]))

@@ -1,7 +1,8 @@
-"""Least cost under every loading case, with EPANET as the judge."""
+"""The least-cost sizing problem: choose an option for each pipe so that every loading case holds."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,137 +12,187 @@ from headworks.simulators.epanet.connectivity import stranded
 from headworks.simulators.epanet.engine import Detail, engines_for
 from headworks.simulators.epanet.run import Run
 
-from ..search.problem import FAILED, Design, Score
+from ..search.problem import FAILED, Description, Design, Score
 from ..service.loading_cases import CUT_OFF_HEAD, BoundCase, LoadingCase, fill_slack, imbalance_of
+from .description import OptionLabels
 from .options import Action, Options
 from .split_pipes import SplitPipeSizes
 
-# A valve set to exactly the limit holds it only to the engine's rounding.
+# Metres of head. A valve set to exactly the limit holds it only to the engine's rounding.
 TOLERANCE = 1e-5
-OVERALL_LIMITS = 3
-_NO_SLACK = np.empty((0, 0))
+
+# A catalog's diameter and the model's may differ by rounding, so this share of today's counts as all of it.
+_SAME_DIAMETER = 0.98
+_SECONDS_PER_RUN = 1e-5
+_SECONDS_PER_LINK_AND_STEP = 1e-6
+_NO_SLACK_TABLE = np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class SizingProblem:
     options: Options
     cases: tuple[LoadingCase, ...]  # the first is the model's own loading
-    begin: Design | None = None
+    given_start: Design | None = None
 
     @cached_property
     def start(self) -> Design:
-        return self.natural if self.begin is None else self.begin
+        return self.today_or_largest if self.given_start is None else self.given_start
 
     @cached_property
-    def natural(self) -> Design:
+    def today_or_largest(self) -> Design:
         """Today's sizes, or the largest where the model has none yet."""
         is_unsized = self.options.model.network.is_unsized[self.options.pipe].any()
-        return self.largest if is_unsized else self.present
+        return self.largest if is_unsized else self.today
 
     @cached_property
     def largest(self) -> Design:
         return self.options.choices - 1
 
     @cached_property
-    def present(self) -> Design:
-        """The weakest options that carry as much as the model's pipes do today."""
-        options, network = self.options, self.options.model.network
-        today = (network.diameter * (network.is_open | network.is_controlled))[options.pipe, None]
-        enough = np.logical_and.reduceat(options.equivalent_diameter >= 0.98 * today, options.first[:-1])
-        design = np.where(enough.any(axis=1), enough.argmax(axis=1), self.largest)
-        for i, variable in enumerate(options.variables):
-            design[i] = next(
-                (k for k, one in enumerate(variable.options) if one.action == Action.KEEP), design[i]
-            )
+    def today(self) -> Design:
+        """Each pipe kept where that is on offer; otherwise the weakest option that carries as much."""
+        options = self.options
+        network = options.model.network
+        in_service = network.is_open | network.is_controlled
+        diameter_today = (network.diameter * in_service)[options.pipe, None]
+        is_enough_by_pipe = options.equivalent_diameter >= _SAME_DIAMETER * diameter_today
+        is_enough = np.logical_and.reduceat(is_enough_by_pipe, options.first_row[:-1])
+        design = np.where(is_enough.any(axis=1), is_enough.argmax(axis=1), self.largest)
+        for index, variable in enumerate(options.variables):
+            actions = [option.action for option in variable.options]
+            if Action.KEEP in actions:
+                design[index] = actions.index(Action.KEEP)
         return design
+
+    natural = property(lambda self: self.today_or_largest)  # TEMPORARY
+    present = property(lambda self: self.today)  # TEMPORARY
 
     @property
     def choices(self) -> Ints:
         return self.options.choices
 
     @property
-    def estimated_seconds(self) -> float:
-        return self.estimated_run_seconds
-
-    @property
     def runs_per_score(self) -> int:
         return len(self.cases)
+
+    @property
+    def estimated_seconds(self) -> float:
+        return self.estimated_run_seconds
 
     @cached_property
     def estimated_run_seconds(self) -> float:
         """Rough seconds for EPANET to run every case once."""
         network = self.options.model.network
         loadings = [case.loading for case in self.cases]
-        lead_ins = {earlier for loading in loadings if (earlier := loading.lead_in(network))}
-        solves = sum(loading.steps(network) for loading in (*loadings, *lead_ins))
-        return 1e-5 * len(self.cases) + 1e-6 * len(network.links) * solves
+        lead_ins = {loading.lead_in(network) for loading in loadings}
+        steps = sum(loading.steps(network) for loading in (*loadings, *lead_ins) if loading)
+        return _SECONDS_PER_RUN * len(self.cases) + _SECONDS_PER_LINK_AND_STEP * len(network.links) * steps
 
     def open(self) -> "SizingSimulator":
         return SizingSimulator(self)
 
+    def describe(self, design: Design) -> Description:
+        """What is done with each pipe, by its ID."""
+        return self._labels.describe(design)
+
+    def design_of(self, description: Description) -> Design:
+        return self._labels.design_of(description, fallback=self.today)
+
+    @cached_property
+    def _labels(self) -> OptionLabels:
+        return OptionLabels(self.options.variables)
+
+
+class LinkSizes(NamedTuple):
+    """A design as the engine takes it, for each of `Options.links`."""
+
+    cost: float
+    diameter: Floats
+    roughness: Floats
+
 
 @dataclass(frozen=True, eq=False)
-class Simulated:
-    """One case's run, with the links as they stood."""
+class CaseRun:
+    """The run of one loading case, with the sizes that all links had in it."""
 
     case: BoundCase
     run: Run
     length: Floats
     diameter: Floats
     roughness: Floats
-    lost: int  # junctions cut off that may not be
+    cut_off_count: int  # of junctions that must stay supplied
     slack: Floats  # by hydraulic step and limit
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """Every case's run, in the detail that a linear model needs."""
+# Three limits bind the design as a whole, not one element. These are their places in `overall_slack`.
+JOINT_CHANCE = 0  # all limits hold together in enough samples
+PUMP_RATING = 1  # the pump's head is within the pressure rating
+PUMP_HEAD = 2  # the pump's head is not negative
+OVERALL_LIMITS = 3
 
-    cases: list[Simulated]
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The hydraulic analysis of one set of sizes: every case's run, in the detail of a linear model."""
+
+    cases: list[CaseRun]
     violation: float
-    running_cost: float = 0.0
-    # Three limits on the design as a whole: the joint chance, the pump's rating, and its head above zero.
-    overall: Floats = field(default_factory=lambda: np.full(OVERALL_LIMITS, np.inf))
-    blend: Floats | None = None  # how the joint chance moves with each case's limits
+    energy_cost: float = 0.0  # yearly, where a pump's head is bought
+    overall_slack: Floats = field(default_factory=lambda: np.full(OVERALL_LIMITS, np.inf))
+    joint_weights: Floats | None = None  # how the joint chance moves with the slack of each limit
 
     def slack(self) -> Floats:
-        """Of every limit of every case at its worst time, and then of the overall ones."""
-        return np.concatenate([*(one.slack.min(axis=0) for one in self.cases), self.overall])
+        """Of every limit of every case at its worst time, and then of the overall limits."""
+        worst = [case_run.slack.min(axis=0) for case_run in self.cases]
+        return np.concatenate([*worst, self.overall_slack])
 
     @property
-    def lost(self) -> int:
-        return sum(one.lost for one in self.cases)
+    def cut_off_count(self) -> int:
+        return sum(case_run.cut_off_count for case_run in self.cases)
 
     @property
     def tank_imbalance(self) -> float:
-        return sum(imbalance_of(one.run) for one in self.cases)
+        return sum(imbalance_of(case_run.run) for case_run in self.cases)
+
+    running_cost = property(lambda self: self.energy_cost)  # TEMPORARY
+    overall = property(lambda self: self.overall_slack)  # TEMPORARY
+    blend = property(lambda self: self.joint_weights)  # TEMPORARY
+    lost = property(lambda self: self.cut_off_count)  # TEMPORARY
+
+
+Simulated = CaseRun  # TEMPORARY
+Survey = Analysis  # TEMPORARY
 
 
 class SizingSimulator:
-    head_price = 0.0  # of a metre of pump head
-    lift: Floats | None = None  # what that metre does to each limit's slack, where there is a pump
+    """An open EPANET engine for each loading case."""
+
+    # Where a pump's head is bought: the yearly price of a metre, and what it adds to each limit's slack.
+    head_price = 0.0
+    slack_per_head: Floats | None = None
 
     def __init__(self, problem: SizingProblem) -> None:
-        self.problem, self.options = problem, problem.options
-        self.network = network = self.options.model.network
-        twins = self.options.twin_names()
+        self.problem = problem
+        self.options = options = problem.options
+        self.network = network = options.model.network
+        twins = options.twin_names()
         self.cases = [BoundCase(case, network, twins) for case in problem.cases]
-        self.runs_per_score = self.runs_per_survey = problem.runs_per_score
-        self._survey_detail = Detail.DEMANDS if network.pressure_driven else Detail.FLOWS
-        self.engines = engines_for(self.options.model, (case.loading for case in problem.cases))
-        self._details = [Detail.FLOWS if case.needs_flows else Detail.HEADS for case in self.cases]
-        self._diameter, self._roughness = np.empty((2, len(self.options.links)))
-        self._tables = (
-            self.options.link_variable,
-            self.options.diameter,
-            self.options.roughness,
-            self.options.cost,
-        )
+        self.engines = engines_for(options.model, (case.loading for case in problem.cases))
+        self.runs_per_score = problem.runs_per_score
+        self.runs_per_analysis = problem.runs_per_score
+        self.score_details = [Detail.FLOWS if case.needs_flows else Detail.HEADS for case in self.cases]
+        self.analysis_detail = Detail.DEMANDS if network.pressure_driven else Detail.FLOWS
         self.last_runs: list[Run] = []  # of the last score
+
+        # A score takes microseconds, so its arrays and arguments are made once.
+        self._diameter = np.empty(len(options.links))
+        self._roughness = np.empty(len(options.links))
+        self._tables = (options.link_variable, options.diameter, options.roughness, options.cost)
         self._layout = (len(network.nodes), network.switches)
 
     @cached_property
-    def pattern(self) -> sparse.Pattern:
+    def sparsity(self) -> sparse.Pattern:
+        """Of the network's matrix of heads."""
         network = self.network
         return sparse.pattern_of(len(network.nodes), network.junctions, network.start, network.end)
 
@@ -150,11 +201,20 @@ class SizingSimulator:
         return SplitPipeSizes(self.options)
 
     @cached_property
-    def joined(self) -> Ints:
-        """Each link's own number, except that a twin has its pipe's."""
-        joined, has_twin = np.arange(len(self.network.links)), self.options.twin >= 0
-        joined[self.options.twin[has_twin]] = self.options.pipe[has_twin]
-        return joined
+    def pipe_of_link(self) -> Ints:
+        """Each link's own number, except that a twin has that of the pipe beside it."""
+        pipe_of_link = np.arange(len(self.network.links))
+        has_twin = self.options.twin >= 0
+        pipe_of_link[self.options.twin[has_twin]] = self.options.pipe[has_twin]
+        return pipe_of_link
+
+    lift = property(lambda self: self.slack_per_head)  # TEMPORARY
+    joined = property(lambda self: self.pipe_of_link)  # TEMPORARY
+    pattern = property(lambda self: self.sparsity)  # TEMPORARY
+    survey = property(lambda self: self.analyse)  # TEMPORARY
+    runs_per_survey = property(lambda self: self.runs_per_analysis)  # TEMPORARY
+    _details = property(lambda self: self.score_details)  # TEMPORARY
+    _survey_detail = property(None, lambda self, to: setattr(self, "analysis_detail", to))  # TEMPORARY
 
     def close(self) -> None:
         for engine in self.engines:
@@ -162,69 +222,76 @@ class SizingSimulator:
 
     def score(self, design: Design) -> Score:
         cost = _look_up(design, *self._tables, self._diameter, self._roughness)
-        violation, self.last_runs = 0.0, []
-        for case, engine, detail in zip(self.cases, self.engines, self._details, strict=True):
+        violation = 0.0
+        self.last_runs = []
+        for case, engine, detail in zip(self.cases, self.engines, self.score_details, strict=True):
             engine.set_pipes(self.options.links, self._diameter, self._roughness)
-            self.last_runs.append(run := engine.run(detail))
-            violation += self._violation(case, run, engine.diameter, self._lost(case, run, engine.diameter))
+            run = engine.run(detail)
+            self.last_runs.append(run)
+            cut_off_count = self._count_cut_off(case, run, engine.diameter)
+            violation += self._violation(case, run, engine.diameter, cut_off_count)
         return Score(min(violation, FAILED), cost)
 
-    def look_up(self, design: Design) -> tuple[float, Floats, Floats]:
-        """The pipes' cost, and the diameter and roughness of each of the options' links."""
-        return (
-            _look_up(design, *self._tables, self._diameter, self._roughness),
-            self._diameter,
-            self._roughness,
-        )
+    def look_up(self, design: Design) -> LinkSizes:
+        """The arrays are overwritten by the next call, and by `score`."""
+        cost = _look_up(design, *self._tables, self._diameter, self._roughness)
+        return LinkSizes(cost, self._diameter, self._roughness)
 
-    def survey(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Survey:
-        """Run every case with any sizes for the options' links.
+    def analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:
+        """Run every case with any sizes for the options' links, on offer or not.
 
-        Velocities are judged by `bore` where it is given: one diameter may stand for a mix of sizes.
+        Velocities are taken in `bore` where it is given: one diameter may stand for a mix of sizes.
         """
-        cases, violation = [], 0.0
+        case_runs = []
+        violation = 0.0
         for case, engine in zip(self.cases, self.engines, strict=True):
             engine.set_pipes(self.options.links, diameter, roughness)
-            run, held = engine.run(self._survey_detail), engine.diameter.copy()
-            judged, lost = self.judged_diameter(held, bore), self._lost(case, run, held)
-            cases.append(
-                Simulated(
-                    case, run, engine.length, held, engine.roughness.copy(), lost, case.slack(run, judged)
+            run = engine.run(self.analysis_detail)
+            all_diameters = engine.diameter.copy()
+            velocity_diameters = self.diameters_for_velocity(all_diameters, bore)
+            cut_off_count = self._count_cut_off(case, run, all_diameters)
+            case_runs.append(
+                CaseRun(
+                    case=case,
+                    run=run,
+                    length=engine.length,
+                    diameter=all_diameters,
+                    roughness=engine.roughness.copy(),
+                    cut_off_count=cut_off_count,
+                    slack=case.slack(run, velocity_diameters),
                 )
             )
-            violation += self._violation(case, run, judged, lost)
-        return Survey(cases, min(violation, FAILED))
+            violation += self._violation(case, run, velocity_diameters, cut_off_count)
+        return Analysis(case_runs, min(violation, FAILED))
 
-    def judged_diameter(self, held: Floats, bore: Floats | None) -> Floats:
+    def diameters_for_velocity(self, all_diameters: Floats, bore: Floats | None) -> Floats:
         if bore is None:
-            return held
-        judged = held.copy()
-        judged[self.options.links] = bore * np.sign(held[self.options.links])
-        return judged
+            return all_diameters
+        links = self.options.links
+        diameters = all_diameters.copy()
+        diameters[links] = bore * np.sign(all_diameters[links])
+        return diameters
 
-    def _violation(self, case: BoundCase, run: Run, diameter: Floats, lost: int) -> float:
+    def _violation(self, case: BoundCase, run: Run, diameter: Floats, cut_off_count: int) -> float:
         if run.fault_code:
             return FAILED
-        return (
-            fill_slack(*case.limits, run.table, *self._layout, diameter, TOLERANCE, _NO_SLACK)
-            + CUT_OFF_HEAD * lost
-            + imbalance_of(run)
-        )
+        shortfall = fill_slack(*case.limits, run.table, *self._layout, diameter, TOLERANCE, _NO_SLACK_TABLE)
+        return shortfall + CUT_OFF_HEAD * cut_off_count + imbalance_of(run)
 
-    def _lost(self, case: BoundCase, run: Run, diameter: Floats) -> int:
+    def _count_cut_off(self, case: BoundCase, run: Run, diameter: Floats) -> int:
         if not run.cut_off_count:
             return 0
-        lost = run.cut_off.any(axis=0) & case.supplied
-        if case is self.cases[0] and self._may_strand:
-            lost |= stranded(self.network, diameter > 0) & ~self._always_stranded
-        return int(lost.sum())
+        is_cut_off = run.cut_off.any(axis=0) & case.supplied
+        if case is self.cases[0] and self._may_leave_pipes_unbuilt:
+            is_cut_off |= stranded(self.network, diameter > 0) & ~self._stranded_today
+        return int(is_cut_off.sum())
 
     @cached_property
-    def _may_strand(self) -> bool:
+    def _may_leave_pipes_unbuilt(self) -> bool:
         return bool((self.options.capacity == 0).any())
 
     @cached_property
-    def _always_stranded(self) -> Flags:
+    def _stranded_today(self) -> Flags:
         """A junction that draws nothing may stay cut off, if it is so in the user's model."""
         source = self.options.source.network
         return stranded(source, source.is_open)
@@ -233,17 +300,19 @@ class SizingSimulator:
 @compiled
 def _look_up(
     design: Design,
-    variable: Ints,
-    diameters: Floats,
-    roughnesses: Floats,
-    costs: Floats,
+    link_variable: Ints,
+    diameter_table: Floats,
+    roughness_table: Floats,
+    cost_table: Floats,
     diameter: Floats,
     roughness: Floats,
 ) -> float:
-    """Fill in the links' sizes, and return the cost."""
-    for i in range(len(variable)):
-        diameter[i], roughness[i] = diameters[i, design[variable[i]]], roughnesses[i, design[variable[i]]]
+    """Fill in each link's `diameter` and `roughness`, and return the cost."""
+    for link in range(len(link_variable)):
+        option = design[link_variable[link]]
+        diameter[link] = diameter_table[link, option]
+        roughness[link] = roughness_table[link, option]
     cost = 0.0
-    for i in range(len(design)):
-        cost += costs[i, design[i]]
+    for variable in range(len(design)):
+        cost += cost_table[variable, design[variable]]
     return cost

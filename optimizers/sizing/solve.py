@@ -117,7 +117,7 @@ class _Stages:
                 if found.ending == "converged" and wanted >= level and not has_more:
                     break
                 level = min(wanted, in_sample)
-            self._problem = replace(self._problem, begin=found.best.design)
+            self._problem = replace(self._problem, given_start=found.best.design)
         certified = next((one for one in reversed(tried) if one.feasible), None)
         return certified or max(
             tried, key=lambda one: one.certificate.interval[0] if one.certificate else 0.0

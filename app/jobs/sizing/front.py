@@ -30,7 +30,7 @@ _CHECK_SAMPLES = 2000
 def front_problem(problem: SizingProblem) -> SizingProblem:
     if isinstance(problem, ChanceProblem):
         return replace(problem, trade_off=True)
-    return ResilienceProblem(problem.options, problem.cases, problem.begin)
+    return ResilienceProblem(problem.options, problem.cases, problem.given_start)
 
 
 def find_front(
@@ -58,13 +58,13 @@ def find_front(
         count * (seconds_to_write + samples * problem.estimated_run_seconds),
     )
 
-    plain = replace(posed.problem, begin=problem.begin)
+    plain = replace(posed.problem, given_start=problem.given_start)
     settings = searches.part(0.1 if chance else 0.15, *kept)
     cheapest = searches.search(plain, Successive(plain, settings), settings).best
     seeds: list[Design] = [cheapest.design]
     for level in _LEVELS:
         if chance and isinstance(problem, ChanceProblem) and not searches.is_stopped:
-            stage = replace(problem, chance=replace(chance, level=level), begin=seeds[-1])
+            stage = replace(problem, chance=replace(chance, level=level), given_start=seeds[-1])
             settings = searches.part(0.13, *kept)
             seeds.append(searches.search(stage, Successive(stage, settings), settings).best.design)
     seeds += [
@@ -72,7 +72,7 @@ def find_front(
     ]
     members = [cheapest]
     if not searches.is_stopped:
-        whole, settings = replace(front_problem(problem), begin=cheapest.design), searches.part(1.0, *kept)
+        whole, settings = replace(front_problem(problem), given_start=cheapest.design), searches.part(1.0, *kept)
         is_guided = choice == "pareto" and not chance
         algorithm = (
             GuidedFront(whole, seeds) if is_guided else general_method(choice, whole, settings, 2, seeds)

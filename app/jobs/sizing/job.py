@@ -124,7 +124,7 @@ def _first_look(
                 return problem, runs
     largest = write_and_verify(plain, plain.largest)
     if largest.feasible:
-        problem = replace(problem, begin=plain.largest)
+        problem = replace(problem, given_start=plain.largest)
     else:
         listener.note(findings.early_warning(largest.verdict, largest.model.network))
     return problem, runs + len(plain.cases)

@@ -38,7 +38,7 @@ def sweep(posed: Posed, stated: Uncertain, method: Method, searches: SearchSeque
     for done, point in enumerate(points):
         share = 1 / (len(points) - done)
         problem, proof = posed.under(point, replace(searches.part(share), seed=searches.settings.seed))
-        written = solve(replace(problem, begin=begin[-1] if begin else None), method, searches, proof, share)
+        written = solve(replace(problem, given_start=begin[-1] if begin else None), method, searches, proof, share)
         begin.append(written.design)
         sized, certificate = Sized(problem, written, posed.demands, posed.demands), written.certificate
         spread = max(getattr(point, name) or 0.0 for name in _SPREADS)
