@@ -3,13 +3,13 @@ and go on."""
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..search.algorithm import Algorithm
+from ..search.algorithm import Algorithm, Resumable
 from ..search.loop import SearchResult, SearchSettings, interruption
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
@@ -21,7 +21,7 @@ from .repair import SCORES_TO_REPAIR, repaired
 from .uncertainty import Chance
 from .verify import WrittenDesign, write_and_verify
 
-Method = Callable[[SizingProblem, SearchSettings], Algorithm]
+Method = Callable[[SizingProblem, SearchSettings, Sequence[Design]], Algorithm]
 
 _MOST_STAGES = 6
 _ROOMY = 100  # scores in a budget that can keep some back for a repair
@@ -64,6 +64,7 @@ class _Stages:
         self._settings, self._earlier = searches.part(share), searches.simulations
         self._cost = math.inf  # of the certified design, on the search's sample
         self._confidence = 0.0
+        self._pool: list[Design] = []  # of the last stage's algorithm
 
     def once(self) -> WrittenDesign:
         found = self._search(1.0, 0)
@@ -174,7 +175,10 @@ class _Stages:
         label = self._label(chance, stage) if chance else ""
         if settings.checkpoints and settings.checkpoints.next_label == str(chance):
             label = str(chance)
-        return self._searches.search(problem, self._method(problem, settings), settings, label=label)
+        algorithm = self._method(problem, settings, self._pool)
+        found = self._searches.search(problem, algorithm, settings, label=label)
+        self._pool = algorithm.pool() if isinstance(algorithm, Resumable) else []
+        return found
 
     def _write_and_verify(self, design: Design) -> tuple[WrittenDesign, float]:
         """The written design, and its reliability on the search's own sample."""

@@ -1,5 +1,6 @@
 """The steps of the `size` and `check` jobs, in order."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from headworks.optimizers.algorithms.methods import (
 )
 from headworks.optimizers.search.algorithm import Algorithm, ScoreOnly
 from headworks.optimizers.search.loop import SearchSettings
-from headworks.optimizers.search.problem import Problem, Simulator
+from headworks.optimizers.search.problem import Design, Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.sizing.diagnosis import obstacles
 from headworks.optimizers.sizing.problem import SizingProblem
@@ -104,10 +105,10 @@ def problem_of(study: SizeStudy, inputs: SupplyInputs) -> tuple[Problem[Simulato
 
 
 def _method(choice: Choice) -> Method:
-    def method(problem: SizingProblem, settings: SearchSettings) -> Algorithm:
+    def method(problem: SizingProblem, settings: SearchSettings, seeds: Sequence[Design]) -> Algorithm:
         if choice == "successive":
             return Successive(problem, settings)
-        return general_method(choice, problem, settings)
+        return general_method(choice, problem, settings, seeds=seeds)
 
     return method
 
