@@ -1,206 +1,135 @@
-"""Variables on a model's elements, judged by the user's functions of each simulation."""
+"""Variables on a model's elements, scored by the user's functions of each simulation."""
 
 import math
-import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from headworks.simulators.arrays import Floats, Ints
-from headworks.simulators.errors import HeadworksError, some_of
 from headworks.simulators.inp.document import Document
 
 from ..search.problem import FAILED, Description, Design, Score
-from .steps import at_every_step
+from .functions import Function, Simulation, constraint_margins, objective_value
+from .values import DesignSpace, Values, VariableGroup
 
-Function = Callable[[Any], Any]
+RunT = TypeVar("RunT")  # an engine's own results
+RunT_co = TypeVar("RunT_co", covariant=True)
 
-
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """Elements of one kind that take the same values; each element has a variable of its own."""
-
-    kind: str
-    names: tuple[str, ...]
-    values: Floats  # in SI
+_SECONDS_PER_FUNCTION = 1e-4  # a rough figure for a few operations in pandas
 
 
-class Values:
-    """A design's values, by kind and then by element."""
+class Readout(NamedTuple):
+    """Of a run that came to its end."""
 
-    def __init__(self, problem: "CustomProblem", design: Design) -> None:
-        self._problem, self.design = problem, design
-        self.all = problem.table[problem.offsets + design]
-
-    def of(self, kind: str) -> Floats:
-        return np.asarray(self.all[self._problem.places.get(kind, slice(0))])
-
-    def by_kind(self) -> dict[str, dict[str, float]]:
-        return {
-            kind: dict(zip(names, self.of(kind).tolist(), strict=True))
-            for kind, names in self._problem.names.items()
-        }
-
-    def __getitem__(self, kind: str) -> "pd.Series[float]":
-        if kind not in self._problem.names:
-            raise KeyError(
-                f"no variable is of the kind '{kind}'; there are: {', '.join(self._problem.names)}"
-            )
-        return pd.Series(self.of(kind), self._problem.names[kind], copy=False)
-
-    def __str__(self) -> str:
-        names = [f"{kind} of {name}" for kind, names in self._problem.names.items() for name in names]
-        return some_of((f"{name} = {value:g}" for name, value in zip(names, self.all, strict=True)), 60)
+    simulation: Simulation
+    unsoundness: float  # 0 if the engine's figures can be trusted; otherwise it counts as a violation
 
 
 class OpenModel(Protocol):
-    def simulate(self, values: Values) -> tuple[Any, float]:
-        """What the user's functions are given, and how far the run is from being sound: 0 if it is."""
+    def simulate(self, values: Values) -> Readout | None:
+        """None if the run fails."""
 
     def close(self) -> None: ...
 
 
-class Subject(Protocol):
-    """A model, and how values go into it."""
+class ModelAdapter(Protocol[RunT_co]):
+    """Puts a design's values into an EPANET or a SWMM model, and runs it."""
 
     @property
     def estimated_seconds(self) -> float: ...
 
-    def today(self, decision: Decision) -> Floats: ...
+    def values_today(self, group: VariableGroup) -> Floats:
+        """NaN for an element that has none."""
 
-    def written(self, problem: "CustomProblem", values: Values) -> Document: ...
+    def open(self, space: DesignSpace) -> OpenModel:
+        """For the many runs of a search."""
 
-    def open(self, problem: "CustomProblem") -> OpenModel: ...
+    def written(self, values: Values) -> Document:
+        """The user's file with the design in it."""
+
+    def run_written(self, document: Document, values: Values) -> tuple[RunT_co, Readout | None]:
+        """A fresh run of that file."""
 
 
-class FunctionError(HeadworksError):
-    """One of the user's functions raised an exception, or gave something that is no number."""
+class Evaluation(NamedTuple):
+    """What the user's functions make of one simulation."""
+
+    objectives: list[float]
+    margins: list[Floats]  # of each constraint
+    unsoundness: float
+
+    @property
+    def score(self) -> Score:
+        shortfall = sum(-float(np.minimum(margins, 0).sum()) for margins in self.margins)
+        violation = self.unsoundness + shortfall
+        if not math.isfinite(sum(self.objectives) + violation):
+            return Score(FAILED, math.inf)
+        return Score(min(violation, FAILED / 2), *self.objectives)
 
 
 @dataclass(frozen=True, eq=False)
-class CustomProblem:
-    subject: Subject
-    decisions: tuple[Decision, ...]  # those of one kind stand together
+class CustomProblem(Generic[RunT]):
+    adapter: ModelAdapter[RunT]
+    space: DesignSpace
     objectives: Mapping[str, Function]
     constraints: Mapping[str, Function]
 
-    @cached_property
+    @property
     def choices(self) -> Ints:
-        return np.array([len(one.values) for one in self.decisions for _ in one.names], np.int64)
+        return self.space.choices
 
     @cached_property
-    def table(self) -> Floats:
-        return np.concatenate([one.values for one in self.decisions])
-
-    @cached_property
-    def offsets(self) -> Ints:
-        firsts = np.cumsum([0, *(len(one.values) for one in self.decisions[:-1])])
-        return np.repeat(firsts, [len(one.names) for one in self.decisions])
-
-    @cached_property
-    def names(self) -> dict[str, pd.Index]:
-        kinds = dict.fromkeys(one.kind for one in self.decisions)
-        return {k: pd.Index([n for one in self.decisions if one.kind == k for n in one.names]) for k in kinds}
-
-    @cached_property
-    def places(self) -> dict[str, slice]:
-        ends = np.cumsum([len(names) for names in self.names.values()]).tolist()
-        return {
-            kind: slice(end - len(names), end)
-            for (kind, names), end in zip(self.names.items(), ends, strict=True)
-        }
+    def values_today(self) -> Floats:
+        """By variable; NaN where the model has none."""
+        return np.concatenate([self.adapter.values_today(group) for group in self.space.groups])
 
     @cached_property
     def start(self) -> Design:
-        """The values nearest to the model's own; the largest where it has none."""
-        nearest = [
-            np.abs(one.values - np.nan_to_num(self.subject.today(one), nan=one.values[-1])[:, None]).argmin(
-                axis=1
-            )
-            for one in self.decisions
-        ]
-        return np.concatenate(nearest).astype(np.int64)
+        return self.space.nearest_design(self.values_today)
 
     @property
     def estimated_seconds(self) -> float:
-        return self.subject.estimated_seconds + 1e-4 * (len(self.objectives) + len(self.constraints))
+        functions = len(self.objectives) + len(self.constraints)
+        return self.adapter.estimated_seconds + _SECONDS_PER_FUNCTION * functions
 
     def describe(self, design: Design) -> Description:
-        return Values(self, design).by_kind()
+        """The values by kind, and then by element."""
+        values = self.space.values_of(design)
+        return {kind: values.by_element(kind) for kind in self.space.elements_of_kind}
 
     def design_of(self, description: Description) -> Design:
-        """The nearest values on offer. An element that is not described keeps the start's value."""
-        design = self.start.copy()
-        variables = [(decision, name) for decision in self.decisions for name in decision.names]
-        for variable, (decision, name) in enumerate(variables):
-            value = description.get(decision.kind, {}).get(name)
-            if value is not None:
-                design[variable] = np.abs(decision.values - value).argmin()
-        return design
+        """The nearest values on offer. An element that is not described stays as it is today."""
+        variables = zip(self.space.kinds, self.space.elements, self.values_today, strict=True)
+        wanted = [description.get(kind, {}).get(element, today) for kind, element, today in variables]
+        return self.space.nearest_design(np.array(wanted, float))
 
-    def judged(self, simulation: Any, values: Values) -> tuple[list[float], list[Floats]]:
-        """Each objective, and each constraint's margins."""
-        objectives = [_call(name, function, simulation, values) for name, function in self.objectives.items()]
-        for name, figure in zip(self.objectives, objectives, strict=True):
-            if figure.size != 1:
-                raise FunctionError(f"'{name}' gave {figure.size} numbers. An objective must give one.")
-        margins = [
-            _call(name, function, simulation, values, True) for name, function in self.constraints.items()
-        ]
-        return [figure.item() for figure in objectives], margins
+    def evaluate(self, readout: Readout) -> Evaluation:
+        simulation = readout.simulation
+        return Evaluation(
+            [objective_value(name, function, simulation) for name, function in self.objectives.items()],
+            [constraint_margins(name, function, simulation) for name, function in self.constraints.items()],
+            readout.unsoundness,
+        )
 
-    def open(self) -> "CustomSimulator":
+    def open(self) -> "CustomSimulator[RunT]":
         return CustomSimulator(self)
 
 
-class CustomSimulator:
+class CustomSimulator(Generic[RunT]):
     runs_per_score = 1
 
-    def __init__(self, problem: CustomProblem) -> None:
-        self._problem, self._open_model = problem, problem.subject.open(problem)
+    def __init__(self, problem: CustomProblem[RunT]) -> None:
+        self._problem = problem
+        self._model = problem.adapter.open(problem.space)
 
     def close(self) -> None:
-        self._open_model.close()
+        self._model.close()
 
     def score(self, design: Design) -> Score:
-        values = Values(self._problem, design)
-        simulation, unsound = self._open_model.simulate(values)
-        if simulation is None:
+        readout = self._model.simulate(self._problem.space.values_of(design))
+        if readout is None:
             return Score(FAILED, math.inf)
-        return score_of(*self._problem.judged(simulation, values), unsound)
-
-
-def score_of(objectives: Sequence[float], margins: Sequence[Floats], unsound: float) -> Score:
-    violation = unsound - sum(float(np.minimum(margin, 0).sum()) for margin in margins) + 0.0
-    if not math.isfinite(sum(objectives) + violation):
-        return Score(FAILED, math.inf)
-    return Score(min(violation, FAILED / 2), *objectives)
-
-
-def _call(
-    name: str, function: Function, simulation: Any, values: Values, is_constraint: bool = False
-) -> Floats:
-    return at_every_step(
-        lambda run: _figures(name, function, run, values, is_constraint), simulation, is_constraint
-    )
-
-
-def _figures(name: str, function: Function, simulation: Any, values: Values, is_constraint: bool) -> Floats:
-    try:
-        given = function(simulation)
-        figures = given.to_numpy() if isinstance(given, pd.Series | pd.DataFrame) else np.asarray(given)
-        if figures.dtype.kind not in "biuf":
-            raise TypeError(f"it returned {given!r}, which is no number")
-    except Exception as error:
-        # The text travels from a worker process, which the exception's own traceback would not.
-        trace = "".join(
-            traceback.format_exception(
-                type(error), error, error.__traceback__ and error.__traceback__.tb_next
-            )
-        )
-        raise FunctionError(f"'{name}' failed on the design {values}:\n{trace.rstrip()}") from error
-    return figures - 1.0 if is_constraint and figures.dtype.kind == "b" else np.asarray(figures, float)
+        return self._problem.evaluate(readout).score

@@ -1,6 +1,7 @@
 """A user's problem on a SWMM model."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,24 +9,35 @@ import pandas as pd
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.inp.document import Document
-from headworks.simulators.swmm.edits import NO_ORIFICE, Editor, Unit
+from headworks.simulators.swmm.contents import conduit_lengths
+from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
+from headworks.simulators.swmm.link_changes import MovedCrest, ResizedLink
 from headworks.simulators.swmm.model import SwmmModel
+from headworks.simulators.swmm.storage_units import (
+    PlainTank,
+    ResizedStorage,
+    StorageUnit,
+    ThrottledTank,
+    spilled_from_ponding,
+)
 
-from .problem import CustomProblem, Decision, Values
+from .problem import Readout
+from .values import DesignSpace, Values, VariableGroup
 
-_UNSOUND = 1000.0  # for each per cent of continuity error too much
+_UNSOUNDNESS_PER_PERCENT = 1000.0  # of continuity error above what is allowed
 _ROUNDING = 1e-4  # metres, by which a size in other units may differ
-EVERY_STEP = Watch(every_outflow=True)
+_SEARCH_WATCH = Watch(every_outflow=True)
+_FRESH_RUN_WATCH = replace(_SEARCH_WATCH, through_pyswmm=True)
 
 
 class SewerSimulation:
     """One SWMM run, in SI. Each series has a value for each node of the model."""
 
-    def __init__(
-        self, sewer: SwmmModel, run: SwmmResults, values: Values, lengths: "pd.Series[float]"
-    ) -> None:
-        self._run, self._nodes, self.values, self.length = run, sewer.network.nodes, values, lengths
+    def __init__(self, run: SwmmResults, values: Values, length: "pd.Series[float]") -> None:
+        self.values = values
+        self.length = length
+        self._run = run
 
     @property
     def flood(self) -> "pd.Series[float]":
@@ -51,100 +63,108 @@ class SewerSimulation:
 
 
 @dataclass(frozen=True, eq=False)
-class SwmmSubject:
+class SwmmAdapter:
     sewer: SwmmModel
-    before: SwmmResults
-    seconds: float
+    today: SwmmResults
+    seconds_today: float  # that today's run took, so that one that hangs can be ended
 
     @property
     def estimated_seconds(self) -> float:
         network = self.sewer.network
         return 0.005 + 1e-6 * network.duration / network.step * len(network.links)
 
+    def values_today(self, group: VariableGroup) -> Floats:
+        return np.array([self._value_today(group.kind, element) for element in group.elements])
+
+    def open(self, space: DesignSpace) -> "OpenSwmmModel":
+        return OpenSwmmModel(self)
+
+    def written(self, values: Values) -> Document:
+        return self.edited(self._editor, values)
+
+    def run_written(self, document: Document, values: Values) -> tuple[SwmmResults, Readout | None]:
+        with Engine(document, self.sewer.files_for(document)) as engine:
+            run = engine.run(engine.prepared(document), _FRESH_RUN_WATCH, seconds=self.seconds_today)
+        return run, self.read(run, values)
+
+    def edited(self, editor: Editor, values: Values) -> Document:
+        index = self.sewer.network.link_index
+        links = [ResizedLink(index[name], size) for name, size in values.by_element("diameter").items()]
+        crests = [MovedCrest(index[name], height) for name, height in values.by_element("height").items()]
+        return editor.edited([*links, *crests, *self.units(values)])
+
+    def units(self, values: Values) -> list[StorageUnit]:
+        """The storage that the design builds or resizes."""
+        network = self.sewer.network
+        orifices = values.by_element("orifice")
+        units: list[StorageUnit] = []
+        for name, volume in values.by_element("volume").items():
+            node = network.node_index[name]
+            if network.node_kind[node] == "storage":
+                units.append(ResizedStorage(node, volume))
+            elif volume:
+                units.append(self._new_tank(node, volume, orifices.get(name, math.inf)))
+        return units
+
+    def unfit_orifices(self, values: Values) -> list[str]:
+        """The sites of new tanks whose orifice is too tall to be built as the design gives it."""
+        index = self.sewer.network.node_index
+        volumes = values.by_element("volume")
+        return [
+            name
+            for name, diameter in values.by_element("orifice").items()
+            if volumes[name] and diameter > self._tallest_orifice(index[name])
+        ]
+
+    def read(self, run: SwmmResults, values: Values) -> Readout | None:
+        if run.fault:
+            return None
+        excess_error = max(abs(run.continuity_error) - self.today.greatest_error, 0.0)
+        spilled = spilled_from_ponding(self.units(values), self._editor, run)
+        simulation = SewerSimulation(run, values, self._lengths)
+        return Readout(simulation, _UNSOUNDNESS_PER_PERCENT * excess_error + spilled)
+
     @cached_property
-    def editor(self) -> Editor:
+    def _editor(self) -> Editor:
         return Editor(self.sewer.document, self.sewer.network)
 
     @cached_property
-    def lengths(self) -> "pd.Series[float]":
+    def _lengths(self) -> "pd.Series[float]":
+        return pd.Series(conduit_lengths(self.sewer), self.sewer.network.links)
+
+    def _value_today(self, kind: str, element: str) -> float:
         network = self.sewer.network
-        rows = zip(network.link_rows, network.link_kind, strict=True)
-        metres = [
-            float(row.fields[3]) * network.units.length.si if kind == "conduit" else 0.0 for row, kind in rows
-        ]
-        return pd.Series(metres, network.links)
+        if kind == "diameter":
+            return self._editor.diameter_today(network.link_index[element])
+        if kind == "height":
+            return self._editor.crest_today(network.link_index[element])
+        if kind == "volume":
+            node = network.node_index[element]
+            return self._editor.volume_today(node) if network.node_kind[node] == "storage" else 0.0
+        return np.nan  # the orifice of a tank that is not there yet
 
-    def today(self, decision: Decision) -> Floats:
-        network, editor = self.sewer.network, self.editor
-        if decision.kind == "volume":
-            nodes = [network.node_index[name] for name in decision.names]
-            return np.array(
-                [editor.volume_today(n) if network.node_kind[n] == "storage" else 0.0 for n in nodes]
-            )
-        if decision.names[0] not in network.link_index or decision.kind == "orifice":
-            return np.full(len(decision.names), np.nan)
-        links = [network.link_index[name] for name in decision.names]
-        return np.array(
-            [editor.crest_today(i) if decision.kind == "height" else editor.diameter_today(i) for i in links]
-        )
+    def _new_tank(self, node: int, volume: float, orifice: float) -> StorageUnit:
+        """An orifice that is too tall is left out, or cut to fit where the tank cannot do without one."""
+        tallest = self._tallest_orifice(node)
+        if orifice > tallest and not self.sewer.network.needs_orifice(node):
+            return PlainTank(node, volume)
+        return ThrottledTank(node, volume, min(orifice, tallest))
 
-    def units(self, problem: CustomProblem, values: Values) -> list[Unit]:
-        network, chosen, units = self.sewer.network, _chosen(problem, values), []
-        for name, volume in chosen.get("volume", {}).items():
-            node = network.node_index[name]
-            if network.node_kind[node] == "storage":
-                units.append(Unit(node, volume))
-            elif volume:
-                orifice, widest = chosen.get("orifice", {}).get(name, NO_ORIFICE), self.widest_orifice(node)
-                if orifice > widest:
-                    orifice = widest if network.needs_orifice(node) else NO_ORIFICE
-                units.append(Unit(node, volume, orifice))
-        return units
-
-    def widest_orifice(self, node: int) -> float:
-        return float(self.editor.tallest_opening[node]) + _ROUNDING
-
-    def edited(self, editor: Editor, problem: CustomProblem, values: Values) -> Document:
-        network, chosen = self.sewer.network, _chosen(problem, values)
-        diameters, crests = (
-            {network.link_index[n]: v for n, v in chosen.get(kind, {}).items()}
-            for kind in ("diameter", "height")
-        )
-        return editor.edited(self.units(problem, values), diameters, crests)
-
-    def written(self, problem: CustomProblem, values: Values) -> Document:
-        return self.edited(self.editor, problem, values)
-
-    def read(
-        self, problem: CustomProblem, run: SwmmResults, values: Values
-    ) -> tuple[SewerSimulation | None, float]:
-        if run.fault:
-            return None, 0.0
-        excess = abs(run.continuity_error) - self.before.greatest_error
-        spilled = self.editor.spilled_from_ponding(self.units(problem, values), run)
-        return SewerSimulation(self.sewer, run, values, self.lengths), _UNSOUND * max(excess, 0.0) + spilled
-
-    def open(self, problem: CustomProblem) -> "OpenSwmmModel":
-        return OpenSwmmModel(self, problem)
+    def _tallest_orifice(self, node: int) -> float:
+        return float(self._editor.tallest_opening[node]) + _ROUNDING
 
 
 class OpenSwmmModel:
-    def __init__(self, subject: SwmmSubject, problem: CustomProblem) -> None:
-        self._subject, self._problem, sewer = subject, problem, subject.sewer
+    def __init__(self, adapter: SwmmAdapter) -> None:
+        sewer = adapter.sewer
+        self._adapter = adapter
         self._engine = Engine(sewer.document, sewer.files)
         self._editor = Editor(self._engine.prepared(sewer.document), sewer.network)
 
     def close(self) -> None:
         self._engine.close()
 
-    def simulate(self, values: Values) -> tuple[SewerSimulation | None, float]:
-        subject = self._subject
-        document = subject.edited(self._editor, self._problem, values)
-        run = self._engine.run(document, EVERY_STEP, seconds=subject.seconds)
-        return subject.read(self._problem, run, values)
-
-
-def _chosen(problem: CustomProblem, values: Values) -> dict[str, dict[str, float]]:
-    return {
-        kind: dict(zip(names, values.of(kind).tolist(), strict=True)) for kind, names in problem.names.items()
-    }
+    def simulate(self, values: Values) -> Readout | None:
+        document = self._adapter.edited(self._editor, values)
+        run = self._engine.run(document, _SEARCH_WATCH, seconds=self._adapter.seconds_today)
+        return self._adapter.read(run, values)

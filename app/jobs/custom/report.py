@@ -1,94 +1,89 @@
 """The report and GIS file for a problem of the user's own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.custom.epanet import EpanetSubject
-from headworks.optimizers.custom.problem import CustomProblem
-from headworks.optimizers.custom.swmm import SwmmSubject
-from headworks.simulators.epanet.engine import Engine
-from headworks.simulators.epanet.run import Run
-from headworks.simulators.inp.geometry import geometry_of
-from headworks.simulators.swmm.engine import SwmmResults
+from headworks.optimizers.custom.problem import CustomProblem, RunT
 
 from ...report.charts import COLOURS
 from ...report.geojson import geojson
-from ...report.network_map import HINT, Described, Fact, Style, marks, network_map
+from ...report.network_map import HINT, Described, Fact, Layer, Style, marks, network_map
 from ...report.page import Section, closing_sections, heading, render
-from ...report.sewer_map import flood_layers
-from ...report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
-from ...studies.elements import link_kinds, node_kinds
+from .model import PANELS, BaseMap, UserModel
 
-_PANELS = ("Before", "After")
-_AT_NODES = ("volume", "orifice")
+_KINDS_AT_NODES = ("volume", "orifice")
+_CHANGED_NODE = Style("changed node", COLOURS[0], 18, "square-open")
+_CHANGED_LINK = Style("changed link", COLOURS[3], 5, "diamond")
+_MOST_CHANGES_SHOWN = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
-    posed: CustomProblem
-    run: Run | SwmmResults
+class CustomReport(Generic[RunT]):
+    """Called when the files are wanted, since drawing takes longer than a small search."""
+
+    model: UserModel[RunT]
+    problem: CustomProblem[RunT]
+    run: RunT
     record: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     summary: tuple[tuple[str, str], ...]
 
     def __call__(self) -> dict[str, bytes]:
-        subject, run, variables = self.posed.subject, self.run, self.tables["variables"]
-        if isinstance(subject, EpanetSubject) and isinstance(run, Run):
-            name, network = subject.model.name, subject.model.network
-            geometry, kinds = (
-                geometry_of(subject.model.document, network),
-                (node_kinds(network), link_kinds(network)),
-            )
-            with Engine(subject.model, subject.loading) as engine:
-                lowest = [pressure_range(one)[0] for one in (engine.run(), run)]
-            sizes = [
-                np.where(one.is_unsized, np.nan, one.diameter * one.is_open) for one in (network, run.network)
-            ]
-            layers = [diameter_layer(network, sizes), pressure_layer(network, lowest)]
-            facts = by_panel("Lowest pressure", _PANELS, lowest, network.units.pressure)
-        else:
-            assert isinstance(subject, SwmmSubject)
-            assert isinstance(run, SwmmResults)
-            name, drainage = subject.sewer.name, subject.sewer.network
-            geometry, kinds = (
-                geometry_of(subject.sewer.document, drainage),
-                (list(drainage.node_kind), list(drainage.link_kind)),
-            )
-            after = np.array([run.flood[run.index[n]] if n in run.index else np.nan for n in drainage.nodes])
-            layers, facts = flood_layers(drainage, subject.before.flood, after)
-        changed = variables[~np.isclose(variables["before"], variables["value"], rtol=1e-3)]
-        described, by_element = [], []
-        for on_links, names in ((False, geometry.network.nodes), (True, geometry.network.links)):
-            rows = variables[variables["kind"].isin(_AT_NODES) != on_links]
-            by_element.append(table := rows.pivot(index="element", columns="kind", values="value"))
-            own = [Fact(f"{kind} (SI)", table[kind].reindex(names).to_numpy(float)) for kind in table]
-            described.append(Described(kinds[on_links], own if on_links else facts + own))
-            where = np.isin(names, changed["element"][changed["kind"].isin(_AT_NODES) != on_links].tolist())
-            style = (
-                Style("changed link", COLOURS[3], 5, "diamond")
-                if on_links
-                else Style("changed node", COLOURS[0], 18, "square-open")
-            )
-            layers.append(marks(style, [where & False, where], on_links=on_links))
-        sections = [
-            Section("The network", HINT, map=network_map(geometry, _PANELS, layers, *described)),
-            Section(
-                "What changes",
-                f"{len(changed):,} of {len(variables):,} variables, in SI. variables.csv lists them all.",
-                changed,
-                most_rows=40,
-            ),
-            *(
-                [Section("Constraints", table=self.tables["constraints"], holds="met")]
-                if self.posed.constraints
-                else []
-            ),
-            *closing_sections(self.tables, self.record, heading(next(iter(self.posed.objectives)))),
-        ]
+        base_map = self.model.base_map(self.run)
+        variables = self.tables["variables"]
+        is_at_node = variables["kind"].isin(_KINDS_AT_NODES)
+        at_nodes = variables[is_at_node]
+        at_links = variables[~is_at_node]
+
+        sections = [_map_section(base_map, at_nodes, at_links), _changes_section(variables)]
+        if self.problem.constraints:
+            sections.append(Section("Constraints", table=self.tables["constraints"], holds="met"))
+        first_objective = next(iter(self.problem.objectives))
+        sections += closing_sections(self.tables, self.record, heading(first_objective))
         return {
-            "design.geojson": geojson(geometry, kinds[1], *by_element),
-            "report.html": render("Design", name, self.record, self.summary, sections),
+            "design.geojson": geojson(
+                base_map.geometry, base_map.link_kinds, _by_element(at_nodes), _by_element(at_links)
+            ),
+            "report.html": render("Design", self.model.name, self.record, self.summary, sections),
         }
+
+
+def _map_section(base_map: BaseMap, at_nodes: pd.DataFrame, at_links: pd.DataFrame) -> Section:
+    network = base_map.geometry.network
+    layers = [
+        *base_map.layers,
+        _change_marks(_CHANGED_NODE, at_nodes, network.nodes, on_links=False),
+        _change_marks(_CHANGED_LINK, at_links, network.links, on_links=True),
+    ]
+    nodes = Described(base_map.node_kinds, [*base_map.node_facts, *_facts(at_nodes, network.nodes)])
+    links = Described(base_map.link_kinds, _facts(at_links, network.links))
+    return Section("The network", HINT, map=network_map(base_map.geometry, PANELS, layers, nodes, links))
+
+
+def _changes_section(variables: pd.DataFrame) -> Section:
+    changed = _changed(variables)
+    text = f"{len(changed):,} of {len(variables):,} variables, in SI. variables.csv lists them all."
+    return Section("What changes", text, changed, most_rows=_MOST_CHANGES_SHOWN)
+
+
+def _change_marks(style: Style, variables: pd.DataFrame, elements: Sequence[str], *, on_links: bool) -> Layer:
+    after = np.isin(elements, _changed(variables)["element"].tolist())
+    before = np.zeros_like(after)
+    return marks(style, [before, after], on_links=on_links)
+
+
+def _facts(variables: pd.DataFrame, elements: Sequence[str]) -> list[Fact]:
+    table = _by_element(variables)
+    return [Fact(f"{kind} (SI)", table[kind].reindex(elements).to_numpy(float)) for kind in table]
+
+
+def _changed(variables: pd.DataFrame) -> pd.DataFrame:
+    return variables[~np.isclose(variables["before"], variables["value"], rtol=1e-3)]
+
+
+def _by_element(variables: pd.DataFrame) -> pd.DataFrame:
+    return variables.pivot(index="element", columns="kind", values="value")

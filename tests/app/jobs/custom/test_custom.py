@@ -11,6 +11,7 @@ from test_swmm import MODELS
 
 import headworks
 from headworks import Problem, Variable, optimize
+from headworks.optimizers.custom.verify import verify
 
 SIZES = ["100 mm", "150 mm", "200 mm", "250 mm", "300 mm"]
 QUICK = {"workers": 1, "max_simulations": 600}
@@ -85,12 +86,13 @@ def test_the_open_engine_and_the_written_file_agree_on_every_design(write):
         Variable("speed", "PU", [0.95, 1.1]),
         Variable("volume", "T", [500, 900]),
     ]
-    posed = Problem(
+    problem = Problem(
         write("m.inp", text), variables, lambda run: run.pressure["V"].mean() + run.level.mean(axis=None)
-    )._posed
-    simulator, designs = posed.open(), [np.array(design) for design in product(range(2), repeat=6)]
+    )._problem
+    simulator = problem.open()
+    designs = [np.array(design) for design in product(range(2), repeat=6)]
     for design in np.random.default_rng(0).permutation(designs):
-        fresh = headworks.custom.job._afresh(posed, design).score
+        fresh = verify(problem, design).score
         assert simulator.score(design)[:2] == pytest.approx(fresh[:2], rel=1e-3)
 
 

@@ -1,0 +1,85 @@
+"""The tables, record and summary of a solved problem of the user's own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from headworks.optimizers.custom.problem import CustomProblem, RunT
+from headworks.optimizers.custom.verify import VerifiedDesign
+
+from ...result import Result
+from ..job import SearchOutputs
+from ..record import finite, front_of, search_line, verdict_line
+from .model import UserModel
+from .report import CustomReport
+
+
+def result_of(
+    model: UserModel[RunT],
+    problem: CustomProblem[RunT],
+    design: VerifiedDesign[RunT],
+    common_record: dict[str, Any],
+    outputs: SearchOutputs,
+) -> Result:
+    objectives = dict(zip(problem.objectives, design.evaluation.objectives, strict=True))
+    constraints = _constraint_table(problem, design)
+    tables = outputs.tables | {"constraints": constraints, "variables": _variable_table(problem, design)}
+
+    faults = _missed_constraints(constraints)
+    if not design.feasible and not faults:
+        faults = model.why_unsound(design.run)
+    record = common_record | {
+        "feasible": design.feasible,
+        "objective": finite(design.evaluation.objectives[0]),
+        "objectives": {name: finite(value) for name, value in objectives.items()},
+        "faults": faults,
+        **model.record_entries(),
+    }
+
+    figures = [(name.replace("_", " ").capitalize(), f"{value:,.7g}") for name, value in objectives.items()]
+    summary = (verdict_line(design.feasible), *figures, search_line(record))
+    files = outputs.files | model.side_files(design)
+    report = CustomReport(model, problem, design.run, record, tables, summary)
+    return Result(record, design.document.to_bytes(), tables, summary, files, report)
+
+
+def front_outputs(
+    problem: CustomProblem[RunT], designs: Sequence[VerifiedDesign[RunT]]
+) -> tuple[pd.DataFrame, bytes]:
+    """front.csv and front.zip, of the designs that their fresh runs found feasible."""
+    space = problem.space
+    variables = [f"{kind}:{element}" for kind, element in zip(space.kinds, space.elements, strict=True)]
+    columns = [*problem.objectives, *variables]
+    feasible = [design for design in designs if design.feasible]
+    rows = [
+        dict(zip(columns, [*design.evaluation.objectives, *design.values.all.tolist()], strict=True))
+        for design in feasible
+    ]
+    return front_of(rows, [design.document.to_bytes() for design in feasible], (1, 1))
+
+
+def _constraint_table(problem: CustomProblem[RunT], design: VerifiedDesign[RunT]) -> pd.DataFrame:
+    """It has no rows if the run failed."""
+    least_margins = np.array([margins.min(initial=np.inf) for margins in design.evaluation.margins], float)
+    names = list(problem.constraints)[: len(least_margins)]
+    return pd.DataFrame(
+        {"constraint": pd.Series(names, dtype=str), "least_margin": least_margins, "met": least_margins >= 0}
+    )
+
+
+def _missed_constraints(constraints: pd.DataFrame) -> list[str]:
+    rows = zip(constraints["constraint"], constraints["least_margin"], strict=True)
+    return [f"'{name}' misses by {-margin:.4g}." for name, margin in rows if margin < 0]
+
+
+def _variable_table(problem: CustomProblem[RunT], design: VerifiedDesign[RunT]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "kind": problem.space.kinds,
+            "element": problem.space.elements,
+            "before": problem.values_today,
+            "value": design.values.all,
+        }
+    )
