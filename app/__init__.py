@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from headworks.inp_models import example
     from headworks.simulators.errors import HeadworksError, InputError
 
-    from .api import check, load, optimize, run, size, storage, to_pymoo, validate, zone
+    from .api import load, to_pymoo
+    from .functions import check, optimize, run, size, storage, validate, zone
     from .jobs.custom.build import Problem
     from .jobs.custom.variables import Variable
     from .result import Result
@@ -33,20 +34,24 @@ __all__ = [
     "zone",
 ]
 
-_HOMES = {
+# The module of each name that is not in functions.py.
+_MODULES = {
     "HeadworksError": "simulators.errors",
     "InputError": "simulators.errors",
     "Problem": "jobs.custom.build",
     "Result": "result",
     "Variable": "jobs.custom.variables",
     "example": "inp_models",
+    "load": "api",
+    "to_pymoo": "api",
 }
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that `headworks --help` does not wait for NumPy.
     if name in __all__:
-        return getattr(import_module(f"headworks.{_HOMES.get(name, 'api')}"), name)
+        module = _MODULES.get(name, "functions")
+        return getattr(import_module(f"headworks.{module}"), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("headworks")
     raise AttributeError(f"module 'headworks' has no attribute '{name}'")

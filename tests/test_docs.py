@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import headworks
 from headworks.cli import app
 from headworks.jobs.registry import JOBS
-from headworks.studies.origin import sections_of
+from headworks.studies.declaring import keys_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +33,7 @@ def run_command(line):
     if words[0] in SEARCHES:
         budget = next((BUDGETS[word] for word in words if word in BUDGETS), 700)
         words += ["--max-simulations", str(budget), "--workers", "1"]
-    with mock.patch("headworks.cli._STARTED", time.time()):  # as in a new process
+    with mock.patch("headworks.command_line.STARTED", time.time()):  # as in a new process
         done = CliRunner().invoke(app, words, catch_exceptions=False)
     assert done.exit_code == 0, f"{line}\n{done.output}"
 
@@ -71,11 +71,12 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
-def keys_of(kind, prefix=""):
-    sections, keys = sections_of(kind), {}
-    for name, field in kind.model_fields.items():
-        keys |= keys_of(sections[name], f"{prefix}{name}.") if name in sections else {prefix + name: field}
-    return keys
+def fields_of(section, path=()):
+    """By their dotted names."""
+    fields = {}
+    for key in keys_of(section, path):
+        fields |= fields_of(key.section, key.path) if key.section else {".".join(key.path): key.field}
+    return fields
 
 
 def test_the_reference_has_every_key_with_its_default_and_no_other():
@@ -84,10 +85,10 @@ def test_the_reference_has_every_key_with_its_default_and_no_other():
         rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \| ?(.*?) ?\|", part))
         tables.append((re.findall(r"`(\w+)`", part.partition("\n")[0]), rows))
     for tasks, rows in tables:
-        assert set(rows) <= {key for task in tasks for key in keys_of(JOBS[task].study)}
+        assert set(rows) <= {key for task in tasks for key in fields_of(JOBS[task].study)}
     for task, job in JOBS.items():
         told = {key: text for tasks, rows in tables if task in tasks for key, text in rows.items()}
-        for key, field in keys_of(job.study).items():
+        for key, field in fields_of(job.study).items():
             assert (told[key] == "required") == field.is_required(), key
             if not field.is_required() and field.default is not None:
                 assert tomllib.loads(f"value = {told[key].strip('`')}")["value"] == field.default, key

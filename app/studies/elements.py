@@ -1,17 +1,17 @@
 """Finding a model's elements by the IDs and shell patterns that a user gives."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fnmatch import translate
 
+from headworks.simulators.epanet.kinds import LinkKind, NodeKind
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.epanet.toolkit import LinkKind, NodeKind
 from headworks.simulators.errors import InputError, did_you_mean, some_of
 
 from ..files.tables import Record
 
-_WILD = re.compile(r"[*?\[]")
-_STALE_SHARE = 0.05
+_WILDCARD = re.compile(r"[*?\[]")
+_MOST_UNKNOWN_SHARE = 0.05  # of a list of IDs, where unknown ones are passed over
 
 
 class Elements:
@@ -21,62 +21,89 @@ class Elements:
         self,
         noun: str,
         names: Sequence[str],
-        others: dict[str, str],
+        other_kinds: Mapping[str, str],
         note: Callable[[str], None] | None = None,
     ) -> None:
-        """`others` tells what each related ID is, if not of this kind. With `note`, a long list may have a
-        few stale IDs, as one pasted from a register will."""
-        self._noun, self._names, self._others, self._note = noun, names, others, note
-        self._known = set(names)
+        """`other_kinds` tells what each related ID is, if not of this kind.
 
-    def one(self, name: str) -> str:
+        With `note`, a long list may have a few unknown IDs, as one pasted from an asset register will.
+        """
+        self._noun = noun
+        self._names = names
+        self._known = set(names)
+        self._other_kinds = other_kinds
+        self._note = note
+
+    def checked(self, name: str) -> str:
+        """The ID itself, if it is one of these."""
+        noun = self._noun
         if name in self._known:
             return name
-        if name in self._others:
+        if name in self._other_kinds:
+            kind = self._other_kinds[name]
             raise InputError(
-                f"'{name}' is {_a(self._others[name])}, not {_a(self._noun)}. Name {self._noun}s only."
+                f"'{name}' is {_with_article(kind)}, not {_with_article(noun)}. Name {noun}s only."
             )
-        hint = did_you_mean(name, self._names) or f" Its {self._noun}s are: {some_of(self._names)}."
-        raise InputError(f"the model has no {self._noun} '{name}'.{hint}")
+        hint = did_you_mean(name, self._names) or f" Its {noun}s are: {some_of(self._names)}."
+        raise InputError(f"the model has no {noun} '{name}'.{hint}")
 
     def in_row(self, record: Record, column: str) -> str:
+        """The ID in a cell of a user's table."""
         try:
-            return self.one(record.text[column])
+            return self.checked(record.text[column])
         except InputError as error:
             raise InputError(f"{record.place}: {error}") from None
 
     def matching(self, patterns: Sequence[str]) -> list[str]:
-        """An exact ID comes before its reading as a shell pattern. Each pattern must match something."""
+        """Each ID once, in the order of the patterns. Each pattern must match something."""
         found: list[str] = []
-        stale = [
-            p for p in patterns if p not in self._known and p not in self._others and not _WILD.search(p)
-        ]
-        if self._note and 0 < len(stale) <= _STALE_SHARE * len(patterns):
-            self._note(
-                f"These IDs of a long list are no {self._noun}s of the model, and are passed over: "
-                f"{some_of(stale)}."
-            )
-            patterns = [pattern for pattern in patterns if pattern not in stale]
-        for pattern in patterns:
-            if pattern in self._known or not _WILD.search(pattern):
-                found.append(self.one(pattern))
-            elif matches := list(filter(re.compile(translate(pattern)).match, self._names)):
-                found += matches
-            else:
-                raise InputError(
-                    f"no {self._noun} matches '{pattern}'. Patterns use * and ?, and letter case counts."
-                )
+        for pattern in self._without_few_unknown(patterns):
+            found += self._matches_of(pattern)
         return list(dict.fromkeys(found))
 
+    def _matches_of(self, pattern: str) -> list[str]:
+        """An exact ID comes before its reading as a shell pattern."""
+        if pattern in self._known or not _WILDCARD.search(pattern):
+            return [self.checked(pattern)]
+        expression = re.compile(translate(pattern))
+        matches = [name for name in self._names if expression.match(name)]
+        if not matches:
+            raise InputError(
+                f"no {self._noun} matches '{pattern}'. Patterns use * and ?, and letter case counts."
+            )
+        return matches
 
-def _a(noun: str) -> str:
-    return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+    def _without_few_unknown(self, patterns: Sequence[str]) -> Sequence[str]:
+        unknown = [pattern for pattern in patterns if self._is_unknown_id(pattern)]
+        if self._note is None or not 0 < len(unknown) <= _MOST_UNKNOWN_SHARE * len(patterns):
+            return patterns
+        self._note(
+            f"These IDs of a long list are no {self._noun}s of the model, and are passed over: "
+            f"{some_of(unknown)}."
+        )
+        return [pattern for pattern in patterns if not self._is_unknown_id(pattern)]
+
+    def _is_unknown_id(self, pattern: str) -> bool:
+        is_in_model = pattern in self._known or pattern in self._other_kinds
+        return not is_in_model and not _WILDCARD.search(pattern)
 
 
-def of_kind(noun: str, names: Sequence[str], kinds: Sequence[str], wanted: Sequence[str] = ()) -> Elements:
+def _with_article(noun: str) -> str:
+    article = "an" if noun[0] in "aeiou" else "a"
+    return f"{article} {noun}"
+
+
+def of_kind(
+    noun: str,
+    names: Sequence[str],
+    kinds: Sequence[str],
+    wanted: Sequence[str] = (),
+    note: Callable[[str], None] | None = None,
+) -> Elements:
     """Those whose kind is the noun, or one of `wanted`."""
-    others = {name: kind for name, kind in zip(names, kinds, strict=True) if kind not in (wanted or (noun,))}
-    return Elements(noun, [name for name in names if name not in others], others)
+    wanted = wanted or (noun,)
+    other_kinds = {name: kind for name, kind in zip(names, kinds, strict=True) if kind not in wanted}
+    return Elements(noun, [name for name in names if name not in other_kinds], other_kinds, note)
 
 
 def node_kinds(network: Network) -> list[str]:
@@ -84,9 +111,13 @@ def node_kinds(network: Network) -> list[str]:
 
 
 def link_kinds(network: Network) -> list[str]:
-    return [
-        "pipe" if k <= LinkKind.PIPE else "pump" if k == LinkKind.PUMP else "valve" for k in network.link_kind
-    ]
+    return [_link_noun(kind) for kind in network.link_kind]
+
+
+def _link_noun(kind: int) -> str:
+    if kind <= LinkKind.PIPE:  # with a check valve or without
+        return "pipe"
+    return "pump" if kind == LinkKind.PUMP else "valve"
 
 
 def junctions_of(network: Network) -> Elements:
@@ -98,7 +129,4 @@ def links_of(network: Network) -> Elements:
 
 
 def pipes_of(network: Network, note: Callable[[str], None] | None = None) -> Elements:
-    others = {
-        name: kind for name, kind in zip(network.links, link_kinds(network), strict=True) if kind != "pipe"
-    }
-    return Elements("pipe", [name for name in network.links if name not in others], others, note)
+    return of_kind("pipe", network.links, link_kinds(network), note=note)

@@ -1,130 +1,143 @@
-"""The keys that all studies share.
+"""The keys that the studies of all jobs share. declaring.py tells how a key is declared."""
 
-A file, the command line and the Python functions all come through here.
-"""
-
-import codecs
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
-import pandas as pd
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-)
+from pydantic import Field
 
+from .declaring import NO_EXAMPLE, DeclaredKey, Example, Flag, Help, InPython, Section, keys_of
+from .values import CodecName, MethodChoice, ParameterValues, Quantity, Scheduler, read_parameter_flags
+from .values import TableSource as TableSource  # TEMPORARY
 
-def _listed(value: Any) -> Any:
-    """One ID may stand alone, and IDs that look like numbers may lack their quotes."""
-    values = [value] if isinstance(value, str | int) else value
-    try:
-        return [str(one) if pd.api.types.is_integer(one) else one for one in values]
-    except TypeError:
-        return value
-
-
-def _is_number(value: Any) -> bool:
-    return pd.api.types.is_number(value) and not pd.api.types.is_bool(value)
-
-
-def _quantity(value: Any) -> str | float:
-    if isinstance(value, str):
-        return value
-    if _is_number(value):
-        return float(value)
-    raise ValueError('should be a number and a unit in quotes, such as "30 m"')
-
-
-def _table(value: Any) -> Path | pd.DataFrame:
-    if isinstance(value, str | Path):
-        return Path(value)
-    if isinstance(value, pd.DataFrame):
-        return value
-    raise ValueError("should be the path of a CSV or xlsx file")
-
-
-def _probability(value: Any) -> float:
-    if not _is_number(value) or not 0 < value < 1:
-        raise ValueError("should lie between 0 and 1, such as 0.9 for 90 %")
-    return float(value)
-
-
-def _lower(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
-def _codec(name: str) -> str:
-    try:
-        "".encode(name)
-    except LookupError:
-        raise ValueError('should be an encoding, such as "cp1252", "gbk" or "big5"') from None
-    return codecs.lookup(name).name
-
-
-def _method(value: Any) -> Any:
-    if isinstance(value, str) or all(callable(getattr(value, name, None)) for name in ("ask", "tell")):
-        return value
-    raise ValueError("should be the name of a method, or an object with ask() and tell()")
-
-
-def _scheduler(value: Any) -> Any:
-    if isinstance(value, str) or hasattr(value, "scheduler_info"):
-        return value
-    raise ValueError("should be the address of a Dask scheduler, or a Client")
-
-
-_AS_TEXT = PlainSerializer(lambda value: value if isinstance(value, str) else type(value).__name__)
-Listed = BeforeValidator(_listed)
-Names = Annotated[list[str], Listed]
-Quantity = Annotated[str | float, PlainValidator(_quantity), PlainSerializer(lambda value: value)]
-TableSource = Annotated[
-    Path | pd.DataFrame,
-    PlainValidator(_table),
-    PlainSerializer(
-        lambda table: table.as_posix() if isinstance(table, Path) else table.astype(str).to_dict("records")
-    ),
-]
-Probability = Annotated[float, PlainValidator(_probability), PlainSerializer(lambda value: value)]
-Word = BeforeValidator(_lower)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, allow_inf_nan=False)
+_MOST_WORKERS = 60  # Windows waits on no more processes than that
 
 
 class OutputKeys(Section):
-    out: Path | None = None
-    seed: int = Field(default=0, ge=0)
+    """How the job is run."""
+
+    out: Annotated[
+        Path | None,
+        Help("Output folder.", default="a new one here, named after the input; none from Python"),
+        Flag("DIR"),
+        NO_EXAMPLE,
+    ] = None
+    seed: Annotated[
+        int,
+        Field(ge=0),
+        Help("Seed of the random numbers."),
+        Flag("N"),
+        Example(is_set=True),
+    ] = 0
 
 
 class SearchKeys(OutputKeys):
-    time_limit: Quantity | None = None
-    max_simulations: int | None = Field(default=None, gt=0)
-    workers: int | None = Field(default=None, gt=0, le=60)  # Windows waits on no more processes than that
-    method: Annotated[Any, PlainValidator(_method), _AS_TEXT] = None
-    parameters: dict[str, Any] | None = None
-    resume: bool = False
-    scheduler: Annotated[Any, PlainValidator(_scheduler), _AS_TEXT] = None
+    time_limit: Annotated[
+        Quantity | None,
+        Help(
+            "Stop after this long.",
+            more="Seconds, or a time with a unit. There is none if only `max_simulations` is given.",
+            default="suited to the model",
+        ),
+        Flag("SECONDS"),
+        Example(60, remark="seconds; by default, a time that suits the model"),
+    ] = None
+    max_simulations: Annotated[
+        int | None,
+        Field(gt=0),
+        Help("Stop after this many engine runs.", more="Checks are included."),
+        Flag("N"),
+        Example(lambda model: 300 if model.engine == "swmm" else 10000),
+    ] = None
+    workers: Annotated[
+        int | None,
+        Field(gt=0, le=_MOST_WORKERS),
+        Help("Processes.", default="one per core, up to 4"),
+        Flag("N"),
+        Example(2),
+    ] = None
+    method: Annotated[
+        MethodChoice,
+        Help("The search method.", more="See [methods](methods.md).", default="the job's own"),
+        Flag("NAME", such_as="annealing, lineup, ga, de or nsga2; affinity for zones"),
+        Example(lambda model: "affinity" if model.task == "zone" else "annealing"),
+    ] = None
+    parameters: Annotated[
+        ParameterValues | None,
+        Help(
+            "Parameters of the method, by name.",
+            more="See [the table of parameters](methods.md#parameters).",
+            default="the method's own",
+        ),
+        Flag("NAME=VALUE", name="parameter", read=read_parameter_flags),
+        Example({}, remark="numbers by name that steer the method; docs/methods.md lists them"),
+    ] = None
+    resume: Annotated[
+        bool,
+        Help("Go on from the checkpoint in the output folder."),
+        Flag(),
+        NO_EXAMPLE,
+    ] = False
+    scheduler: Annotated[
+        Scheduler,
+        Help("Run on the workers of this Dask scheduler.", more="Its address, or from Python a `Client`."),
+        Flag("ADDRESS"),
+        NO_EXAMPLE,
+    ] = None
 
 
 class Study(Section):
-    keys_of_options: ClassVar[
-        dict[str, str]
-    ] = {}  # where a flag or an argument has another name than its key
+    """The docstring of a job's study is the help of its function, and its first line that of its command."""
 
-    task: str
-    model: Path
-    encoding: Annotated[str, AfterValidator(_codec)] | None = None
+    first_sections: ClassVar[tuple[str, ...]] = ()  # shown to users before the others
+
+    task: Annotated[
+        str,
+        Help("The job."),
+        InPython.ABSENT,
+        Example(lambda model: model.task, is_set=True),
+    ]
+    model: Annotated[
+        Path,
+        Help("The model's input file."),
+        InPython.ABSENT,  # it is the function's first argument
+        Example(lambda model: model.path, is_set=True),
+    ]
+    encoding: Annotated[
+        CodecName | None,
+        Help("The encoding of the model and the tables.", default="guessed"),
+        Flag("NAME", such_as="cp1252, gbk or big5"),
+        Example(lambda model: model.encoding, is_set=True, is_shown=lambda model: bool(model.encoding)),
+    ] = None
+
+    @classmethod
+    def keys_in_reading_order(cls) -> list[DeclaredKey]:
+        """The first sections, the other sections, the keys at the top of the file, and last [search]."""
+        keys = {key.name: key for key in keys_of(cls)}
+        first = [keys.pop(name) for name in cls.first_sections]
+        last = [keys.pop("search")]
+        sections = [key for key in keys.values() if key.section]
+        top_keys = [key for key in keys.values() if not key.section]
+        return first + sections + top_keys + last
 
 
 class SupplyStudy(Study):
-    duration: Quantity | None = None
+    """A study of an EPANET model."""
+
+    duration: Annotated[
+        Quantity | None,
+        Help(
+            "Simulate this long.",
+            more="The model's file is not changed. 0 is one time step.",
+            default="the model's",
+        ),
+        Flag("TIME", such_as="'24 h', or 0 for one time step"),
+        Example(
+            lambda model: f"{model.hours if model.is_shortened else model.hours / 2:g} h",
+            is_set=lambda model: model.is_shortened,
+            is_shown=lambda model: model.own_hours > 0,
+            remark=lambda model: f'instead of the model\'s {model.own_hours:g} h; "0 h" is one time step',
+        ),
+    ] = None
 
 
 Search = SearchKeys  # TEMPORARY
-Saving = OutputKeys  # TEMPORARY

@@ -1,28 +1,35 @@
 """Where a study came from, so that an error can name the place as the user wrote it."""
 
 import re
-import tomllib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from headworks.simulators.errors import InputError, did_you_mean
-from headworks.simulators.text import decode, read_bytes
 
-Key = tuple[str | int, ...]
-Study = TypeVar("Study", bound=BaseModel)
+from .declaring import Section, keys_of
+
+KeyPath = tuple[str | int, ...]  # a number is an entry of a repeated section or of a list, from 0
+SectionT = TypeVar("SectionT", bound=Section)
+
+PARAMETERS = ("search", "parameters")  # the one key that a file and an option can each set a part of
+
+_DOTTED_NAME = r"""(?P<name>["']?[\w-]+["']?(?:\s*\.\s*["']?[\w-]+["']?)*)"""
+_HEADER = re.compile(rf"\s*(?P<brackets>\[\[?)\s*{_DOTTED_NAME}")
+_ASSIGNMENT = re.compile(rf"\s*{_DOTTED_NAME}\s*=")
 
 
 @dataclass(frozen=True)
 class Origin:
     file: Path | None = None
-    text: str = ""
+    text: str = ""  # of the file
     flags: bool = False  # options were typed on a command line
-    overridden: frozenset[Key] = field(default_factory=frozenset)  # keys of the file that an option replaced
+    overridden: frozenset[KeyPath] = frozenset()  # keys of the file that an option replaced
     options: Mapping[str, str] = field(default_factory=dict)  # by key, where their names differ
 
     def path(self, given: Path) -> Path:
@@ -32,17 +39,12 @@ class Origin:
         return self.file.parent / Path(str(given).replace("\\", "/")).expanduser()
 
     def place(self, *key: str | int) -> str:
-        words = [part for part in key if isinstance(part, str)]
+        """The flag, the option, or the file and line at which the user gave this key."""
+        if key[:2] == PARAMETERS:
+            return self._place_of_parameters(key)
         if self.file is None or key in self.overridden:
-            option = self.options.get(words[-1], words[-1])
-            return f"--{option.replace('_', '-')}" if self.flags else option
-        name = ".".join(words[1:])
-        if len(key) > 1:
-            name = (
-                f"[[{key[0]}]] no. {key[1] + 1} {name}" if isinstance(key[1], int) else f"[{key[0]}] {name}"
-            )
-        line = self._line(key)
-        return f"{self.file}{f', line {line}' if line else ''}: {(name or words[0]).strip()}"
+            return self._option_name(key)
+        return f"{self._file_and_line(key)}: {_name_in_file(key)}"
 
     @contextmanager
     def at(self, *key: str | int) -> Iterator[None]:
@@ -52,74 +54,101 @@ class Origin:
         except InputError as error:
             raise InputError(f"{self.place(*key)}: {error}") from None
 
-    def _line(self, key: Key) -> int | None:
-        """The line of the key, or of as much of it as the file has."""
-        section: Key = ()
-        counts: dict[str, int] = {}
-        found, longest = None, 0
-        for number, line in enumerate(self.text.splitlines(), start=1):
-            here: Key = ()
-            if header := re.match(r"\s*(\[\[?)\s*([\w-]+)", line):
-                counts[header[2]] = counts.get(header[2], -1) + 1
-                here = section = (header[2], counts[header[2]]) if header[1] == "[[" else (header[2],)
-            elif assignment := re.match(r"""\s*["']?([\w-]+)["']?\s*=""", line):
-                here = (*section, assignment[1])
-            shared = min(len(here), len(key))
-            if shared > longest and here[:shared] == key[:shared]:
-                found, longest = number, shared
-        return found
+    def _place_of_parameters(self, key: KeyPath) -> str:
+        """`key` is all parameters together, or one by its name."""
+        option = "--parameter" if self.flags else "parameters"
+        if self.file is None or PARAMETERS in self.overridden or key in self.overridden:
+            return option
+        in_file = f"{self._file_and_line(key)}: {_name_in_file(PARAMETERS)}"
+        option_set_some = any(path[:2] == PARAMETERS for path in self.overridden)
+        return f"{in_file}, with {option}" if key == PARAMETERS and option_set_some else in_file
+
+    def _option_name(self, key: KeyPath) -> str:
+        name = _names_in(key)[-1]
+        option = self.options.get(name, name)
+        return f"--{option.replace('_', '-')}" if self.flags else option
+
+    def _file_and_line(self, key: KeyPath) -> str:
+        """The line is that of the key, or of as much of it as the file has."""
+        place = str(self.file)
+        longest_match = 0
+        for number, key_on_line in _keys_by_line(self.text):
+            length = min(len(key_on_line), len(key))
+            if length > longest_match and key_on_line[:length] == key[:length]:
+                place = f"{self.file}, line {number}"
+                longest_match = length
+        return place
 
 
-def read_study_file(path: Path) -> tuple[dict[str, Any], str]:
-    text = decode(read_bytes(path))[0].replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+def _names_in(key: KeyPath) -> list[str]:
+    return [part for part in key if isinstance(part, str)]
+
+
+def _name_in_file(key: KeyPath) -> str:
+    """Such as "[limits] min_pressure" or "[[cases]] no. 2 closed"."""
+    if len(key) == 1:
+        return str(key[0])
+    section, entry = key[:2]
+    header = f"[[{section}]] no. {entry + 1}" if isinstance(entry, int) else f"[{section}]"
+    return f"{header} {'.'.join(_names_in(key)[1:])}".strip()
+
+
+def _keys_by_line(text: str) -> Iterator[tuple[int, KeyPath]]:
+    """Each line that opens a section or sets a key. tomllib does not keep line numbers."""
+    section: KeyPath = ()
+    entry_counts = Counter[str]()
+    for number, line in enumerate(text.splitlines(), start=1):
+        if header := _HEADER.match(line):
+            outer, *inner = re.findall(r"[\w-]+", header["name"])
+            if header["brackets"] == "[[" and not inner:
+                entry_counts[outer] += 1
+            entry = [entry_counts[outer] - 1] if outer in entry_counts else []
+            section = (outer, *entry, *inner)
+            yield number, section
+        elif assignment := _ASSIGNMENT.match(line):
+            yield number, (*section, *re.findall(r"[\w-]+", assignment["name"]))
+
+
+def validated(study: type[SectionT], values: Mapping[str, Any], origin: Origin) -> SectionT:
+    """The study, or an error that names its first mistake and the place of that."""
     try:
-        return tomllib.loads(text), text
-    except tomllib.TOMLDecodeError as error:
-        remedy = 'Put text and quantities in straight quotes, as in min_pressure = "30 m".'
-        if path.suffix.lower() == ".inp":
-            remedy = f"This is a model; `headworks init {path.name}` writes a study for it."
-        elif re.search(r"escape|hex value|Unescaped", str(error), re.IGNORECASE):
-            remedy = "Write paths with forward slashes, or in 'single quotes'."
-        raise InputError(f"{path}: not a valid study file: {error}. {remedy}") from None
-
-
-def validated(kind: type[Study], values: Mapping[str, Any], origin: Origin) -> Study:
-    try:
-        return kind.model_validate(values)
+        return study.model_validate(values)
     except ValidationError as failure:
-        # A misspelt key also shows as a missing one; the misspelling is the one to mend.
-        error = min(failure.errors(), key=lambda one: one["type"] != "extra_forbidden")
-    key, problem = error["loc"], error["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    if error["type"] == "extra_forbidden":
-        problem = f"unknown key.{_suggestion(kind, key)}"
-    elif error["type"] == "missing":
-        problem = "this key is missing. Add it; `headworks init` writes an example."
-    elif error["type"] == "list_type" and isinstance(error["input"], dict):
-        problem = f"write [[{key[-1]}]], with double brackets."
-    elif error["type"] == "model_type":
-        problem = f"should be a table of keys, not {error['input']!r}."
-    else:
-        problem = f"{problem[0].lower()}{problem[1:]}, but is {error['input']!r}."
-    raise InputError(f"{origin.place(*key)}: {problem}")
+        mistakes = failure.errors()
+    # A misspelt key also shows as a missing one; the misspelling is the one to correct.
+    unknown_keys = [mistake for mistake in mistakes if mistake["type"] == "extra_forbidden"]
+    first = (unknown_keys or mistakes)[0]
+    raise InputError(f"{origin.place(*first['loc'])}: {_in_plain_words(first, study)}")
 
 
-def sections_of(kind: type[BaseModel]) -> dict[str, type[BaseModel]]:
-    return {
-        name: inner
-        for name, info in kind.model_fields.items()
-        for inner in (info.annotation, *get_args(info.annotation))
-        if isinstance(inner, type) and issubclass(inner, BaseModel)
-    }
+def _in_plain_words(mistake: Mapping[str, Any], study: type[Section]) -> str:
+    key = mistake["loc"]
+    value = mistake["input"]
+    match mistake["type"]:
+        case "extra_forbidden":
+            return f"unknown key.{_hint_for_unknown(key, study)}"
+        case "missing":
+            return "this key is missing. Add it; `headworks init` writes an example."
+        case "list_type" if isinstance(value, dict):
+            return f"write [[{key[-1]}]], with double brackets."
+        case "model_type":
+            return f"should be a table of keys, not {value!r}."
+    rule = mistake["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return f"{rule[0].lower()}{rule[1:]}, but is {value!r}."
 
 
-def _suggestion(kind: type[BaseModel], key: Key) -> str:
-    word, sections = str(key[-1]), sections_of(kind)
-    inner = kind
-    for part in key[:-1]:
-        inner = sections_of(inner).get(str(part), inner)
-    known = inner.model_fields
-    if len(key) > 1 and word in kind.model_fields:
+def _hint_for_unknown(key: KeyPath, study: type[Section]) -> str:
+    name = str(key[-1])
+    if len(key) > 1 and name in study.model_fields:
         return " It belongs at the top of the file, before the first [section]."
-    if home := next((name for name, section in sections.items() if word in section.model_fields), None):
-        return f" It belongs in the section '{home}'."
-    return did_you_mean(word, known) or f" The keys here are: {', '.join(known)}."
+    for section_name, section in _sections_of(study).items():
+        if name in section.model_fields:
+            return f" It belongs in the section '{section_name}'."
+    here = study
+    for part in _names_in(key[:-1]):
+        here = _sections_of(here).get(part, here)
+    return did_you_mean(name, here.model_fields) or f" The keys here are: {', '.join(here.model_fields)}."
+
+
+def _sections_of(outer: type[Section]) -> dict[str, type[Section]]:
+    return {key.name: key.section for key in keys_of(outer) if key.section}

@@ -1,119 +1,351 @@
-"""The keys of a `size` or `check` study."""
+"""The keys of a `size` or `check` study. studies/declaring.py tells how a key is declared."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from ...studies.keys import (
-    Listed,
-    Names,
-    OutputKeys,
-    Probability,
-    Quantity,
-    SearchKeys,
+from ...studies.declaring import (
+    NO_EXAMPLE,
+    Example,
+    ExampleTable,
+    Flag,
+    Help,
+    InPython,
     Section,
-    SupplyStudy,
-    TableSource,
-    Word,
+    TypedAs,
+    by_units,
 )
+from ...studies.keys import OutputKeys, SearchKeys, SupplyStudy
+from ...studies.service_keys import (
+    FIRE_PRESSURE_EXAMPLE,
+    FireFlow,
+    InterestRate,
+    MaxVelocity,
+    MinPressure,
+    RepaymentYears,
+    fire_flow_example,
+)
+from ...studies.values import ANY_CASE, ONE_OR_MANY, Amount, Names, Probability, Quantity, TableSource
 
-Spread = Annotated[float, Field(ge=0, le=2)]
+Action = Annotated[Literal["keep", "replace", "parallel"], ANY_CASE]
+Spread = Annotated[float, Field(ge=0, le=2)]  # a standard deviation as a share of the mean
+
+
+def _example_catalog(model: Any) -> ExampleTable:
+    from .catalogs import illustrative_catalog  # which imports this module
+
+    return ExampleTable("catalog", illustrative_catalog(model.network).read_bytes())
 
 
 class PipeGroupKeys(Section):
-    catalog: TableSource | None = None
-    select: Names = Field(default=["*"], min_length=1)
-    optional: bool = False
-    same_size: bool = False
-    actions: Annotated[list[Annotated[Literal["keep", "replace", "parallel"], Word]], Listed] = Field(
-        default=["replace"], min_length=1
-    )
+    """A group of pipes to size. Of several groups, a pipe belongs to the first that matches."""
+
+    catalog: Annotated[
+        TableSource | None,
+        Help("A table of sizes and prices.", default="illustrative"),
+        Flag("FILE"),
+        Example(_example_catalog, is_set=True, remark="its prices are illustrative: put in your own"),
+    ] = None
+    select: Annotated[
+        Names,
+        Help("The pipes to size, by ID or pattern.", more="Pipes of no group stay as they are."),
+        Flag("ID"),
+        Example(is_set=True, remark=lambda model: f'IDs or patterns, such as ["{model.pipe}", "new-*"]'),
+    ] = Field(default=["*"], min_length=1)
+    optional: Annotated[
+        bool,
+        Help("The selected pipes may stay unbuilt.", more="Such a pipe is closed, at no cost."),
+        Flag(),
+    ] = False
+    same_size: Annotated[
+        bool,
+        Help("All pipes of the group take one size."),
+        InPython.ABSENT,
+    ] = False
+    actions: Annotated[
+        list[Action],
+        ONE_OR_MANY,
+        TypedAs("Names", flag="str"),
+        Help("What may be done to a pipe."),
+        Flag("LIST", such_as="keep,replace", read=lambda text: text and text.replace(",", " ").split()),
+        Example(["keep", "replace", "parallel"], remark="to rehabilitate: keeping a pipe costs nothing"),
+    ] = Field(default=["replace"], min_length=1)
 
 
 class PipeLimitKeys(Section):
-    min_pressure: Quantity | None = None
-    max_pressure: Quantity | None = None
-    min_velocity: Quantity | None = None
-    max_velocity: Quantity | None = None
-    max_tank_drop: Quantity | None = None
-    nodes: TableSource | None = None
-    links: TableSource | None = None
-    apply_to: Annotated[Literal["demand", "all"], Word] = "demand"
-    exempt: Names = []
+    """Limits hold at every hydraulic step from Report Start on."""
+
+    min_pressure: Annotated[
+        MinPressure | None,
+        Help("Least pressure.", more="It is needed, unless `nodes` gives some."),
+        Example(lambda model: model.pressure_met_today, is_set=True, remark=lambda model: model.lowest_today),
+    ] = None
+    max_pressure: Annotated[
+        Quantity | None,
+        Help("Greatest pressure.", more="It binds junctions with an inflow too."),
+        Flag("PRESSURE"),
+        Example(by_units("80 m", "115 psi")),
+    ] = None
+    min_velocity: Annotated[
+        Quantity | None,
+        Help("Least velocity in the pipes that are sized."),
+        Flag("VELOCITY", such_as="'0.6 m/s'"),
+        Example(by_units("0.3 m/s", "1 ft/s")),
+    ] = None
+    max_velocity: MaxVelocity | None = None
+    max_tank_drop: Annotated[
+        Quantity | None,
+        Help(
+            "How far a tank may end below its first level.",
+            default="[from today's run](size.md#what-feasible-means)",
+        ),
+        Flag("LENGTH"),
+        Example(
+            by_units("0.5 m", "2 ft"),
+            is_shown=lambda model: model.counts["tanks"] > 0 and model.hours > 0,
+            remark="by default, a tenth of its range below its start or today's end",
+        ),
+    ] = None
+    nodes: Annotated[
+        TableSource | None,
+        Help("A table of single junctions' limits."),
+        Example(
+            "node-limits.csv",
+            remark=lambda model: model.columns("node, min_pressure_{pressure}, max_pressure_{pressure}"),
+        ),
+    ] = None
+    links: Annotated[
+        TableSource | None,
+        Help("A table of single pipes' limits."),
+        Example(
+            "pipe-limits.csv",
+            remark=lambda model: model.columns("link, min_velocity_{velocity}, max_velocity_{velocity}"),
+        ),
+    ] = None
+    apply_to: Annotated[
+        Literal["demand", "all"],
+        ANY_CASE,
+        Help("Whether pressure limits bind the junctions that draw water, or all."),
+        Flag("WHICH"),
+        Example("all"),
+    ] = "demand"
+    exempt: Annotated[
+        Names,
+        Help("Junctions with no pressure limits, by ID or pattern."),
+        Flag("ID"),
+        Example(lambda model: [model.junction]),
+    ] = []
 
 
 class LoadingCaseKeys(Section):
-    name: str | None = None
-    demand_factor: float = Field(default=1.0, gt=0)
-    fire_flow: dict[Annotated[str, BeforeValidator(str)], Quantity] = {}
-    closed: Names = []
-    one_at_a_time: bool = False
-    start: Quantity | None = None
-    duration: Quantity | None = None
-    min_pressure: Quantity | None = None
-    max_velocity: Quantity | None = None
-    exempt: Names = []
+    """Further loading cases, in each of which the limits must also hold."""
+
+    name: Annotated[str | None, Help("The case's name.", default="numbered"), NO_EXAMPLE] = None
+    demand_factor: Annotated[float, Field(gt=0), Help("Multiplies every demand."), Example(1.5)] = 1.0
+    fire_flow: Annotated[FireFlow, Example(fire_flow_example, entry="fire")] = {}
+    closed: Annotated[
+        Names,
+        Help("Links out of service."),
+        Example(lambda model: [model.pipe], entry="outage"),
+    ] = []
+    one_at_a_time: Annotated[
+        bool,
+        Help("Each fire and each closure is a case of its own."),
+        NO_EXAMPLE,
+    ] = False
+    start: Annotated[
+        Quantity | None,
+        Help("The time in the model's run at which the case takes over.", default="0; a fire's is the peak"),
+        NO_EXAMPLE,
+    ] = None
+    duration: Annotated[
+        Quantity | None,
+        Help("How long the case lasts.", default="the study's; a fire's is 0"),
+        NO_EXAMPLE,
+    ] = None
+    min_pressure: Annotated[
+        MinPressure | None,
+        Help("Least pressure in this case.", default="the study's"),
+        Example(FIRE_PRESSURE_EXAMPLE, entry="fire"),
+    ] = None
+    max_velocity: Annotated[
+        MaxVelocity | None,
+        Help("Greatest velocity in this case.", default="the study's"),
+        NO_EXAMPLE,
+    ] = None
+    exempt: Annotated[
+        Names,
+        Help("More junctions with no limits, which may also be cut off."),
+        NO_EXAMPLE,
+    ] = []
 
 
 class UncertaintyKeys(Section):
-    confidence: Probability | None = None
-    demand_cv: Spread | None = None
-    min_pressure_cv: Spread | None = None
-    roughness_cv: Spread | None = None
-    demand_distribution: Annotated[Literal["normal", "lognormal", "uniform"], Word] = "normal"
-    demand_correlation: float = Field(default=0.0, ge=0, le=1)
-    check_samples: int | None = Field(default=None, gt=0, le=10_000_000)
+    """Uncertain demands, limits and roughness. Spreads are standard deviations as shares of the mean."""
+
+    confidence: Annotated[
+        Probability | None,
+        Help("Probability with which all limits must hold together."),
+        Flag("P", such_as="0.9"),
+        Example(0.9),
+    ] = None
+    demand_cv: Annotated[
+        Spread | None,
+        Help("Standard deviation of demands, as a share of the mean."),
+        Flag("SHARE", such_as="0.1"),
+        Example(0.1),
+    ] = None
+    min_pressure_cv: Annotated[
+        Spread | None,
+        Help("Standard deviation of the least pressures, as a share."),
+        Flag("SHARE"),
+        Example(0.05),
+    ] = None
+    roughness_cv: Annotated[
+        Spread | None,
+        Help("Standard deviation of roughness, which only worsens, as a share."),
+        Flag("SHARE"),
+        Example(0.05),
+    ] = None
+    demand_distribution: Annotated[
+        Literal["normal", "lognormal", "uniform"],
+        ANY_CASE,
+        Help("The distribution of each demand."),
+        NO_EXAMPLE,
+    ] = "normal"
+    demand_correlation: Annotated[
+        float,
+        Field(ge=0, le=1),
+        Help("The correlation between any two junctions' normal scores."),
+        NO_EXAMPLE,
+    ] = 0.0
+    check_samples: Annotated[
+        int | None,
+        Field(gt=0, le=10_000_000),
+        Help("Samples to run in each certification.", default="suited to the model"),
+        Flag("N", only_for="check"),
+        NO_EXAMPLE,
+    ] = None
 
 
 class SizingUncertaintyKeys(UncertaintyKeys):
-    samples: int | None = Field(default=None, gt=0)
-    sweep: bool = False
-    sweep_confidence: list[Probability] = Field(default=[0.8, 0.85, 0.9, 0.95], min_length=1)
-    sweep_spread: list[Spread] = Field(default=[0.0, 0.05, 0.1], min_length=1)
+    samples: Annotated[
+        int | None,
+        Field(gt=0),
+        Help("Samples of the search.", more="At least 10 / (1 - confidence).", default="suited to the model"),
+        NO_EXAMPLE,
+    ] = None
+    sweep: Annotated[
+        bool,
+        Help("Also solve for a range of confidences and spreads, as a table and a plot."),
+        Flag(),
+        NO_EXAMPLE,
+    ] = False
+    sweep_confidence: Annotated[
+        list[Probability],
+        Field(min_length=1),
+        Help("The confidences of the sweep."),
+        NO_EXAMPLE,
+    ] = [0.8, 0.85, 0.9, 0.95]
+    sweep_spread: Annotated[
+        list[Spread],
+        Field(min_length=1),
+        Help("The spreads of the sweep."),
+        NO_EXAMPLE,
+    ] = [0.0, 0.05, 0.1]
 
 
 class PumpKeys(Section):
-    energy_price: float = Field(ge=0)
-    interest_rate: float = Field(ge=0, le=1)
-    years: float = Field(gt=0)
-    repair_rate: float = Field(default=0.0, ge=0, le=1)
-    energy_factor: float = Field(default=1.0, gt=0, le=1)
-    efficiency: float = Field(default=0.7, gt=0, le=1)
-    pressure_rating: Quantity | None = None
-    cost_confidence: Probability | None = None
-    rating_confidence: Probability | None = None
-    write_as: Annotated[Literal["source", "curve"], Word] = "source"
+    """A pump at the source, whose head is chosen with the sizes for the least yearly cost."""
 
-
-class PipeStudy(SupplyStudy):
-    local_loss: float = Field(default=0.0, ge=0, le=5)
-    limits: PipeLimitKeys = PipeLimitKeys()
-    cases: list[LoadingCaseKeys] = []
+    energy_price: Annotated[Amount, Help("The price of a kWh.")]
+    interest_rate: InterestRate
+    years: RepaymentYears
+    repair_rate: Annotated[
+        float,
+        Field(ge=0, le=1),
+        Help("Yearly repairs, as a share of the pipes' cost."),
+    ] = 0.0
+    energy_factor: Annotated[
+        float,
+        Field(gt=0, le=1),
+        Help("A year's energy as a share of pumping the design flow all year."),
+    ] = 1.0
+    efficiency: Annotated[float, Field(gt=0, le=1), Help("The pump's efficiency, as a share.")] = 0.7
+    pressure_rating: Annotated[Quantity | None, Help("The greatest head.")] = None
+    cost_confidence: Annotated[
+        Probability | None,
+        Help("The level at which the cost is taken.", default="`confidence`"),
+    ] = None
+    rating_confidence: Annotated[
+        Probability | None,
+        Help("The level at which the rating must hold.", default="`confidence`"),
+    ] = None
+    write_as: Annotated[
+        Literal["source", "curve"],
+        ANY_CASE,
+        Help("Whether the design has a raised source, or a pump with a curve."),
+    ] = "source"
 
 
 class SizingObjectiveKeys(Section):
-    trade_off: Annotated[Literal["network_resilience", "reliability"], Word] | None = None
+    """What is sought besides the least cost."""
+
+    trade_off: Annotated[
+        Annotated[Literal["network_resilience", "reliability"], ANY_CASE] | None,
+        Help("Find the front of cost against this second objective."),
+        Flag("NAME"),
+        NO_EXAMPLE,
+    ] = None
+
+
+class PipeStudy(SupplyStudy):
+    """What `size` and `check` share."""
+
+    local_loss: Annotated[
+        float,
+        Field(ge=0, le=5),
+        Help("Friction is multiplied by one plus this."),
+        NO_EXAMPLE,
+    ] = 0.0
+    limits: PipeLimitKeys = PipeLimitKeys()
+    cases: Annotated[list[LoadingCaseKeys], Example(entries=("peak", "fire", "outage"))] = []
 
 
 class SizeStudy(PipeStudy):
-    task: Annotated[Literal["size"], Word]
-    pipes: list[PipeGroupKeys] = Field(default=[PipeGroupKeys()], min_length=1)
-    pump: PumpKeys | None = None
+    """Size the pipes of an EPANET model at least cost.
+
+    `catalog`, `select`, `optional` and `actions` describe one group of pipes; `pipes` gives several.
+    """
+
+    first_sections = ("pipes",)
+
+    task: Annotated[Literal["size"], ANY_CASE]
+    pipes: Annotated[
+        list[PipeGroupKeys],
+        Field(min_length=1),
+        InPython.AS_DICT_OR_OPTIONS,
+        Example(remark=lambda model: f"The model has {model.counts['pipes']} pipes."),
+    ] = [PipeGroupKeys()]
+    pump: Annotated[PumpKeys | None, InPython.AS_DICT, NO_EXAMPLE] = None
     uncertainty: SizingUncertaintyKeys | None = None
     objective: SizingObjectiveKeys = SizingObjectiveKeys()
     search: SearchKeys = SearchKeys()
 
 
 class CheckStudy(PipeStudy):
-    task: Annotated[Literal["check"], Word]
+    """Check an EPANET model's own sizes against limits, and measure its reliability.
+
+    The result's objective is the reliability.
+    """
+
+    task: Annotated[Literal["check"], ANY_CASE]
     uncertainty: UncertaintyKeys | None = None
     search: OutputKeys = OutputKeys()
 
 
 PipeGroup = PipeGroupKeys  # TEMPORARY
-Limits = PipeLimitKeys  # TEMPORARY
 Spreads = UncertaintyKeys  # TEMPORARY
 Uncertain = SizingUncertaintyKeys  # TEMPORARY
 Pump = PumpKeys  # TEMPORARY
 LoadedStudy = PipeStudy  # TEMPORARY
-SizeObjective = SizingObjectiveKeys  # TEMPORARY

@@ -1,84 +1,242 @@
-"""The keys of a `zone` or `validate` study."""
+"""The keys of a `zone` or `validate` study. studies/declaring.py tells how a key is declared."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+import pandas as pd
+from pydantic import Field
 
-from ...studies.keys import Names, OutputKeys, Quantity, SearchKeys, Section, SupplyStudy, TableSource, Word
+from ...files.output import csv_bytes
+from ...studies.declaring import (
+    NO_EXAMPLE,
+    Example,
+    ExampleTable,
+    Flag,
+    Help,
+    InPython,
+    Option,
+    Section,
+    TypedAs,
+    by_units,
+)
+from ...studies.keys import OutputKeys, SearchKeys, SupplyStudy
+from ...studies.service_keys import (
+    FIRE_PRESSURE_EXAMPLE,
+    FireFlow,
+    InterestRate,
+    MaxVelocity,
+    MinPressure,
+    RepaymentYears,
+)
+from ...studies.values import ANY_CASE, Amount, Names, Quantity, TableSource
 
-Amount = Annotated[float, Field(ge=0)]
 ClockTime = Annotated[str, Field(pattern=r"^([01]?\d|2[0-4]):[0-5]\d$")]
-Groups = list[Annotated[Names, Field(min_length=2)]]
+JunctionGroup = Annotated[Names, Field(min_length=2), TypedAs("Sequence[str]")]
+ValveTable = Annotated[
+    TableSource,
+    Help("A table of the only pipes that may be closed, unless `new_valve_cost` is given."),
+    Flag("FILE", only_for="zone"),
+    Example("valves.csv", remark="column: pipe. Only these can be closed, unless new_valve_cost is given"),
+]
+
+
+def _empty_zone_table(model: Any) -> ExampleTable:
+    table = pd.DataFrame({"node": model.network.nodes, "zone": ""})
+    return ExampleTable("zones", csv_bytes(table))
+
+
+def _has_three_junctions(model: Any) -> bool:
+    return len(model.junctions) >= 3
 
 
 class NightKeys(Section):
-    night: Annotated[list[ClockTime], Field(min_length=2, max_length=2)] | None = None
+    """The zones and their valves."""
+
+    night: Annotated[
+        Annotated[list[ClockTime], Field(min_length=2, max_length=2)] | None,
+        Help("Two clock times, between which valves have a second setting."),
+        Flag("FROM TO", such_as="23:00 6:00"),
+        Example(["23:00", "6:00"], is_shown=lambda model: model.hours > 0),
+    ] = None
 
 
 class ZoneRuleKeys(NightKeys):
-    max_count: int = Field(default=7, gt=0, le=500)
-    min_nodes: int | None = Field(default=None, gt=0)
-    max_nodes: int | None = Field(default=None, gt=0)
-    series: bool = False
-    retune: bool = False
-    valves: TableSource | None = None
-    keep_open: Names = []
-    trunk_diameter: Quantity | None = None
-    together: Groups = []
-    apart: Groups = []
+    max_count: Annotated[
+        int,
+        Field(gt=0, le=500),
+        Help("Zones at most."),
+        Option("max_zones"),
+        Flag("N"),
+        Example(is_set=True),
+    ] = 7
+    min_nodes: Annotated[
+        int | None,
+        Field(gt=0),
+        Help("Junctions in a zone at least.", default="up to 10"),
+        Flag("N"),
+        Example(1, remark=lambda model: f"junctions in a zone; the model has {model.counts['junctions']}"),
+    ] = None
+    max_nodes: Annotated[
+        int | None,
+        Field(gt=0),
+        Help("Junctions in a zone at most."),
+        Example(lambda model: model.counts["junctions"]),
+    ] = None
+    series: Annotated[bool, Help("A zone may be fed through another."), Flag()] = False
+    retune: Annotated[
+        bool,
+        Help("The existing reducing valves may be set anew.", more="Only those with a fixed setting."),
+        Flag(),
+    ] = False
+    valves: ValveTable | None = None
+    keep_open: Annotated[
+        Names,
+        Help("Pipes that may not be closed."),
+        Example(lambda model: [model.pipe]),
+    ] = []
+    trunk_diameter: Annotated[
+        Quantity | None,
+        Help("Pipes at least this wide stay on the trunk."),
+        Flag("DIAMETER"),
+        Example(by_units("500 mm", "20 in")),
+    ] = None
+    together: Annotated[
+        list[JunctionGroup],
+        Help("Lists of junctions that must share a zone, or the trunk."),
+        Example(lambda model: [model.junctions[-2:]], is_shown=_has_three_junctions),
+    ] = []
+    apart: Annotated[
+        list[JunctionGroup],
+        Help("Lists of junctions of which no two may share a zone."),
+        Example(lambda model: [[model.junctions[0], model.junctions[-1]]], is_shown=_has_three_junctions),
+    ] = []
 
 
 class GivenZoneKeys(NightKeys):
-    zone_table: TableSource
-    boundary: TableSource | None = None
-    valves: TableSource | None = None
+    zone_table: Annotated[
+        TableSource,
+        Help("A table with the columns node and zone."),
+        Option("zones", is_required=True),
+        Flag("FILE"),
+        Example(_empty_zone_table, is_set=True, remark="fill in each node's zone, and leave the trunk empty"),
+    ]
+    boundary: Annotated[
+        TableSource | None,
+        Help(
+            "A table with the columns link, action (close, meter or prv) and setting_m.", default="inferred"
+        ),
+        Flag("FILE"),
+        Example("boundary.csv"),
+    ] = None
+    valves: ValveTable | None = None
 
 
 class ZoneLimitKeys(Section):
-    min_pressure: Quantity
-    max_velocity: Quantity | None = None
-    fire_flow: dict[Annotated[str, BeforeValidator(str)], Quantity] = {}
-    fire_pressure: Quantity | None = None
+    """Limits of service. A junction that is below its limit today is held to what it has."""
+
+    min_pressure: MinPressure
+    max_velocity: MaxVelocity | None = None
+    fire_flow: Annotated[FireFlow, Help("The flow of a fire, by junction; one burns at a time.")] = {}
+    fire_pressure: Annotated[
+        Quantity | None,
+        Help("Least pressure during a fire.", default="at most 14 m"),
+        Example(FIRE_PRESSURE_EXAMPLE),
+    ] = None
 
 
 class GivenZoneLimitKeys(ZoneLimitKeys):
-    max_reversals: int | None = Field(default=None, ge=0)
+    max_reversals: Annotated[
+        int | None,
+        Field(ge=0),
+        Help("Fail if more pipes reverse their flow."),
+        Flag("N"),
+        NO_EXAMPLE,
+    ] = None
 
 
 class LeakageKeys(Section):
-    source: Annotated[Literal["length", "model"], Word] = "length"
-    share: float = Field(default=0.25, gt=0, lt=1)
-    exponent: float = Field(default=1.18, ge=0.3, le=3)
+    """How leakage depends on pressure."""
+
+    source: Annotated[
+        Literal["length", "model"],
+        ANY_CASE,
+        Help("Whether leakage is spread by pipe length, or is that of the model's own emitters and cracks."),
+        Option("leakage_source"),
+        Example("model", is_shown=lambda model: model.counts["emitters"] > 0),
+    ] = "length"
+    share: Annotated[
+        float,
+        Field(gt=0, lt=1),
+        Help("Today's leakage as a share of demand."),
+        Option("leakage_share"),
+        Flag("SHARE"),
+        Example(is_set=True),
+    ] = 0.25
+    exponent: Annotated[
+        float,
+        Field(ge=0.3, le=3),
+        Help("Leakage grows with this power of pressure."),
+        Option("leakage_exponent"),
+        Example(is_set=True),
+    ] = 1.18
 
 
 class EconomicsKeys(Section):
-    water_cost_per_m3: Amount = 0.8
-    station_cost: Amount = 30_000
-    station_cost_per_year: Amount = 1_500
-    closure_cost: Amount = 1_000
-    new_valve_cost: Amount | None = None
-    interest_rate: float = Field(default=0.05, ge=0, le=1)
-    years: float = Field(default=15, gt=0)
+    """The prices of water and of the works."""
+
+    water_cost_per_m3: Annotated[
+        Amount,
+        Help("What a cubic metre that leaks costs."),
+        Flag("PRICE"),
+        Example(is_set=True),
+    ] = 0.8
+    station_cost: Annotated[Amount, Help("To build one new reducing valve."), Example(is_set=True)] = 30_000
+    station_cost_per_year: Annotated[Amount, Help("To keep it for a year."), Example(is_set=True)] = 1_500
+    closure_cost: Annotated[Amount, Help("To close one pipe."), Example(is_set=True)] = 1_000
+    new_valve_cost: Annotated[
+        Amount | None,
+        Help("More, to close a pipe that is not in `valves`."),
+        Example(5000),
+    ] = None
+    interest_rate: Annotated[InterestRate, Example(is_set=True)] = 0.05
+    years: Annotated[RepaymentYears, Example(is_set=True)] = 15
 
 
 class ZoningObjectiveKeys(Section):
-    trade_off: Annotated[Literal["leakage"], Word] | None = None
+    """What is sought besides the greatest net benefit."""
+
+    trade_off: Annotated[
+        Annotated[Literal["leakage"], ANY_CASE] | None,
+        Help("Find the front of cost against this second objective."),
+        Flag("NAME"),
+        NO_EXAMPLE,
+    ] = None
+
+
+class ValidationOutputKeys(OutputKeys):
+    seed: Annotated[int, Field(ge=0), InPython.ABSENT] = 0  # a validation draws no random numbers
 
 
 class LeakageStudy(SupplyStudy):
+    """What `zone` and `validate` share."""
+
+    first_sections = ("zones", "limits")
+
     leakage: LeakageKeys = LeakageKeys()
-    economics: EconomicsKeys = EconomicsKeys()
+    economics: Annotated[
+        EconomicsKeys,
+        InPython.AS_DICT,
+        TypedAs("Mapping[str, float]"),
+        Example(remark="These are illustrative: put in your own."),
+    ] = EconomicsKeys()
 
 
 class ZoneStudy(LeakageStudy):
-    keys_of_options: ClassVar[dict[str, str]] = {
-        "max_zones": "max_count",
-        "leakage_source": "source",
-        "leakage_share": "share",
-        "leakage_exponent": "exponent",
-    }
+    """Cut an EPANET model into pressure zones, to save leakage.
 
-    task: Annotated[Literal["zone"], Word]
+    The result's objective is the net yearly benefit, which is made as great as it can be.
+    """
+
+    task: Annotated[Literal["zone"], ANY_CASE]
     zones: ZoneRuleKeys = ZoneRuleKeys()
     limits: ZoneLimitKeys
     objective: ZoningObjectiveKeys = ZoningObjectiveKeys()
@@ -86,20 +244,14 @@ class ZoneStudy(LeakageStudy):
 
 
 class ValidateStudy(LeakageStudy):
-    keys_of_options: ClassVar[dict[str, str]] = ZoneStudy.keys_of_options | {"zones": "zone_table"}
+    """Build zones into an EPANET model, and judge them."""
 
-    task: Annotated[Literal["validate"], Word]
+    task: Annotated[Literal["validate"], ANY_CASE]
     zones: GivenZoneKeys
     limits: GivenZoneLimitKeys
-    search: OutputKeys = OutputKeys()
+    search: ValidationOutputKeys = ValidationOutputKeys()
 
 
-Night = NightKeys  # TEMPORARY
 Zones = ZoneRuleKeys  # TEMPORARY
 GivenZones = GivenZoneKeys  # TEMPORARY
 Limits = ZoneLimitKeys  # TEMPORARY
-ValidateLimits = GivenZoneLimitKeys  # TEMPORARY
-Leakage = LeakageKeys  # TEMPORARY
-Economics = EconomicsKeys  # TEMPORARY
-Objective = ZoningObjectiveKeys  # TEMPORARY
-ZonedStudy = LeakageStudy  # TEMPORARY

@@ -1,0 +1,58 @@
+"""What the commands in commands.py call. Each imports what it needs, so that --help answers at once."""
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from .studies.origin import Origin
+
+STARTED = time.time()  # a time limit covers the imports too
+EXIT_INFEASIBLE = 1
+EXIT_BAD_INPUT = 2
+
+
+def flag(name: str, metavar: str | None, help_text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help_text, show_default=False)
+
+
+def run_job_command(task: str, /, model: Path, **flags: Any) -> None:
+    from .jobs.registry import JOBS
+    from .studies.options import keys_from_options, options_from_flags, origin_of_options
+
+    job = JOBS[task]
+    options = options_from_flags(job.study, flags)
+    values = {"task": task, "model": model, **keys_from_options(job.study, options)}
+    origin = origin_of_options(job.study, flags=True)
+    _run_and_exit(values, origin, default_out=Path(f"{model.stem}-{job.folder_suffix}"))
+
+
+def run_study_file_command(study: Path, **flags: Any) -> None:
+    from .studies.options import AnyStudy, options_from_flags
+    from .studies.study_file import study_file
+
+    values, origin = study_file(study, options_from_flags(AnyStudy, flags), flags=True)
+    _run_and_exit(values, origin, default_out=Path(f"{study.stem}-design"))
+
+
+def run_demo_command(job: str, **flags: Any) -> None:
+    from .studies.demos import demo_named
+    from .studies.options import AnyStudy, options_from_flags
+
+    demo = demo_named(job)
+    values, origin = demo.study(options_from_flags(AnyStudy, flags))
+    print(demo.description, file=sys.stderr)
+    _run_and_exit(values, origin, default_out=Path("headworks-demo"))
+
+
+def _run_and_exit(values: dict[str, Any], origin: "Origin", default_out: Path) -> None:
+    from .jobs.driver import run_study
+    from .report.terminal import Terminal
+
+    with Terminal() as terminal:
+        result, folder = run_study(values, origin, terminal, default_out=default_out, started=STARTED)
+    print(f"{result}\n\nWritten to {folder}: open report.html, or design.inp in the simulator.")
+    raise typer.Exit(0 if result.feasible else EXIT_INFEASIBLE)

@@ -1,0 +1,253 @@
+# Written by `python bootstrap.py generate` from each job's study.py and tools/templates. Do not edit.
+# ruff: noqa: E501
+"""The commands whose flags are study keys."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .command_line import flag, run_demo_command, run_job_command, run_study_file_command
+
+JOB_NAMES = "size, check, storage, zone or validate"
+
+# fmt: off
+Model = Annotated[Path, typer.Argument(metavar="MODEL.inp", help="The model's input file.")]
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, as `init` writes.")]
+DemoName = Annotated[str, typer.Argument(metavar="[JOB]", help="size, uncertainty, storage or zone.")]
+Catalog = Annotated[Path | None, flag("--catalog", "FILE", "A table of sizes and prices. Default: illustrative.")]
+Select = Annotated[list[str] | None, flag("--select", "ID", "The pipes to size, by ID or pattern. Repeat for more. Default: *.")]
+Optional = Annotated[bool | None, flag("--optional", None, "The selected pipes may stay unbuilt.")]
+Actions = Annotated[str | None, flag("--actions", "LIST", "What may be done to a pipe, such as keep,replace. Any of keep, replace and parallel. Default: replace.")]
+MinPressure = Annotated[str | None, flag("--min-pressure", "PRESSURE", "Least pressure, such as '30 m' or '43 psi'.")]
+MaxPressure = Annotated[str | None, flag("--max-pressure", "PRESSURE", "Greatest pressure.")]
+MinVelocity = Annotated[str | None, flag("--min-velocity", "VELOCITY", "Least velocity in the pipes that are sized, such as '0.6 m/s'.")]
+MaxVelocity = Annotated[str | None, flag("--max-velocity", "VELOCITY", "Greatest velocity in any pipe.")]
+MaxTankDrop = Annotated[str | None, flag("--max-tank-drop", "LENGTH", "How far a tank may end below its first level. Default: from today's run.")]
+ApplyTo = Annotated[str | None, flag("--apply-to", "WHICH", "Whether pressure limits bind the junctions that draw water, or all. Give demand or all. Default: demand.")]
+Exempt = Annotated[list[str] | None, flag("--exempt", "ID", "Junctions with no pressure limits, by ID or pattern. Repeat for more.")]
+Confidence = Annotated[float | None, flag("--confidence", "P", "Probability with which all limits must hold together, such as 0.9.")]
+DemandCv = Annotated[float | None, flag("--demand-cv", "SHARE", "Standard deviation of demands, as a share of the mean, such as 0.1.")]
+MinPressureCv = Annotated[float | None, flag("--min-pressure-cv", "SHARE", "Standard deviation of the least pressures, as a share.")]
+RoughnessCv = Annotated[float | None, flag("--roughness-cv", "SHARE", "Standard deviation of roughness, which only worsens, as a share.")]
+Sweep = Annotated[bool | None, flag("--sweep", None, "Also solve for a range of confidences and spreads, as a table and a plot.")]
+TradeOff = Annotated[str | None, flag("--trade-off", "NAME", "Find the front of cost against this second objective. Give network_resilience or reliability.")]
+Encoding = Annotated[str | None, flag("--encoding", "NAME", "The encoding of the model and the tables, such as cp1252, gbk or big5. Default: guessed.")]
+Duration = Annotated[str | None, flag("--duration", "TIME", "Simulate this long, such as '24 h', or 0 for one time step. Default: the model's.")]
+Out = Annotated[Path | None, flag("--out", "DIR", "Output folder. Default: a new one here, named after the input; none from Python.")]
+Seed = Annotated[int | None, flag("--seed", "N", "Seed of the random numbers. Default: 0.")]
+TimeLimit = Annotated[str | None, flag("--time-limit", "SECONDS", "Stop after this long. Default: suited to the model.")]
+MaxSimulations = Annotated[int | None, flag("--max-simulations", "N", "Stop after this many engine runs.")]
+Workers = Annotated[int | None, flag("--workers", "N", "Processes. Default: one per core, up to 4.")]
+Method = Annotated[str | None, flag("--method", "NAME", "The search method, such as annealing, lineup, ga, de or nsga2; affinity for zones. Default: the job's own.")]
+Parameters = Annotated[list[str] | None, flag("--parameter", "NAME=VALUE", "Parameters of the method, by name. Repeat for more. Default: the method's own.")]
+Resume = Annotated[bool | None, flag("--resume", None, "Go on from the checkpoint in the output folder.")]
+Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on the workers of this Dask scheduler.")]
+CheckSamples = Annotated[int | None, flag("--check-samples", "N", "Samples to run in each certification. Default: suited to the model.")]
+MaxUnits = Annotated[int | None, flag("--max-units", "N", "New tanks at most. Default: 5.")]
+Candidates = Annotated[list[str] | None, flag("--candidates", "ID", "Junctions that may take a tank, by ID or pattern. Repeat for more. Default: those in sites, or all.")]
+Volume = Annotated[tuple[str, str] | None, flag("--volume", "FROM TO", "The least and the greatest volume of a tank, such as '20 m3' '1500 m3'. Default: from today's flooding.")]
+Orifice = Annotated[tuple[str, str] | None, flag("--orifice", "FROM TO", "The least and the greatest diameter of an orifice, such as '100 mm' '1 m'. Default: from 0.1 m.")]
+Resize = Annotated[list[str] | None, flag("--resize", "ID", "Existing storage nodes whose plan area may change, by ID or pattern. Repeat for more.")]
+Sites = Annotated[Path | None, flag("--sites", "FILE", "A table of sites with their own ranges and prices.")]
+FloodWeight = Annotated[float | None, flag("--flood-weight", "W", "What a cubic metre of flooding counts. Default: 5 m3 of storage.")]
+StorageTradeOff = Annotated[str | None, flag("--trade-off", "NAME", "Find the front of cost against this second objective. Give flooding.")]
+StorageSweep = Annotated[bool | None, flag("--sweep", None, "Also solve for a range of weights and numbers of units, as a table and a plot.")]
+MaxTotalFlood = Annotated[str | None, flag("--max-total-flood", "VOLUME", "Greatest flooding in all.")]
+MaxNodeFlood = Annotated[str | None, flag("--max-node-flood", "VOLUME", "Greatest flooding at any node.")]
+MaxOutflow = Annotated[str | None, flag("--max-outflow", "FLOW", "Greatest flow at any outfall.")]
+MaxDrainTime = Annotated[str | None, flag("--max-drain-time", "TIME", "Longest that a tank may take to drain.")]
+Night = Annotated[tuple[str, str] | None, flag("--night", "FROM TO", "Two clock times, between which valves have a second setting, such as 23:00 6:00.")]
+MaxZones = Annotated[int | None, flag("--max-zones", "N", "Zones at most. Default: 7.")]
+MinNodes = Annotated[int | None, flag("--min-nodes", "N", "Junctions in a zone at least. Default: up to 10.")]
+Series = Annotated[bool | None, flag("--series", None, "A zone may be fed through another.")]
+Retune = Annotated[bool | None, flag("--retune", None, "The existing reducing valves may be set anew.")]
+Valves = Annotated[Path | None, flag("--valves", "FILE", "A table of the only pipes that may be closed, unless new_valve_cost is given.")]
+TrunkDiameter = Annotated[str | None, flag("--trunk-diameter", "DIAMETER", "Pipes at least this wide stay on the trunk.")]
+ZoneMinPressure = Annotated[str | None, flag("--min-pressure", "PRESSURE", "Least pressure, such as '30 m' or '43 psi'. Required.")]
+LeakageShare = Annotated[float | None, flag("--leakage-share", "SHARE", "Today's leakage as a share of demand. Default: 0.25.")]
+WaterCostPerM3 = Annotated[float | None, flag("--water-cost-per-m3", "PRICE", "What a cubic metre that leaks costs. Default: 0.8.")]
+ZoneTradeOff = Annotated[str | None, flag("--trade-off", "NAME", "Find the front of cost against this second objective. Give leakage.")]
+Zones = Annotated[Path | None, flag("--zones", "FILE", "A table with the columns node and zone. Required.")]
+Boundary = Annotated[Path | None, flag("--boundary", "FILE", "A table with the columns link, action (close, meter or prv) and setting_m. Default: inferred.")]
+ValidateMinPressure = Annotated[str | None, flag("--min-pressure", "PRESSURE", "Least pressure, such as '30 m' or '43 psi'. Required.")]
+MaxReversals = Annotated[int | None, flag("--max-reversals", "N", "Fail if more pipes reverse their flow.")]
+# fmt: on
+
+
+def size(
+    model: Model,
+    catalog: Catalog = None,
+    select: Select = None,
+    optional: Optional = None,
+    actions: Actions = None,
+    min_pressure: MinPressure = None,
+    max_pressure: MaxPressure = None,
+    min_velocity: MinVelocity = None,
+    max_velocity: MaxVelocity = None,
+    max_tank_drop: MaxTankDrop = None,
+    apply_to: ApplyTo = None,
+    exempt: Exempt = None,
+    confidence: Confidence = None,
+    demand_cv: DemandCv = None,
+    min_pressure_cv: MinPressureCv = None,
+    roughness_cv: RoughnessCv = None,
+    sweep: Sweep = None,
+    trade_off: TradeOff = None,
+    encoding: Encoding = None,
+    duration: Duration = None,
+    out: Out = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = None,
+    max_simulations: MaxSimulations = None,
+    workers: Workers = None,
+    method: Method = None,
+    parameters: Parameters = None,
+    resume: Resume = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Size the pipes of an EPANET model at least cost."""
+    run_job_command("size", **locals())
+
+
+def check(
+    model: Model,
+    min_pressure: MinPressure = None,
+    max_pressure: MaxPressure = None,
+    min_velocity: MinVelocity = None,
+    max_velocity: MaxVelocity = None,
+    max_tank_drop: MaxTankDrop = None,
+    apply_to: ApplyTo = None,
+    exempt: Exempt = None,
+    confidence: Confidence = None,
+    demand_cv: DemandCv = None,
+    min_pressure_cv: MinPressureCv = None,
+    roughness_cv: RoughnessCv = None,
+    check_samples: CheckSamples = None,
+    encoding: Encoding = None,
+    duration: Duration = None,
+    out: Out = None,
+    seed: Seed = None,
+) -> None:
+    """Check an EPANET model's own sizes against limits, and measure its reliability."""
+    run_job_command("check", **locals())
+
+
+def storage(
+    model: Model,
+    max_units: MaxUnits = None,
+    candidates: Candidates = None,
+    volume: Volume = None,
+    orifice: Orifice = None,
+    resize: Resize = None,
+    sites: Sites = None,
+    flood_weight: FloodWeight = None,
+    trade_off: StorageTradeOff = None,
+    sweep: StorageSweep = None,
+    max_total_flood: MaxTotalFlood = None,
+    max_node_flood: MaxNodeFlood = None,
+    max_outflow: MaxOutflow = None,
+    max_drain_time: MaxDrainTime = None,
+    encoding: Encoding = None,
+    out: Out = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = None,
+    max_simulations: MaxSimulations = None,
+    workers: Workers = None,
+    method: Method = None,
+    parameters: Parameters = None,
+    resume: Resume = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Site and size storage tanks in a SWMM model, against flooding."""
+    run_job_command("storage", **locals())
+
+
+def zone(
+    model: Model,
+    night: Night = None,
+    max_zones: MaxZones = None,
+    min_nodes: MinNodes = None,
+    series: Series = None,
+    retune: Retune = None,
+    valves: Valves = None,
+    trunk_diameter: TrunkDiameter = None,
+    min_pressure: ZoneMinPressure = None,
+    max_velocity: MaxVelocity = None,
+    leakage_share: LeakageShare = None,
+    water_cost_per_m3: WaterCostPerM3 = None,
+    trade_off: ZoneTradeOff = None,
+    encoding: Encoding = None,
+    duration: Duration = None,
+    out: Out = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = None,
+    max_simulations: MaxSimulations = None,
+    workers: Workers = None,
+    method: Method = None,
+    parameters: Parameters = None,
+    resume: Resume = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Cut an EPANET model into pressure zones, to save leakage."""
+    run_job_command("zone", **locals())
+
+
+def validate(
+    model: Model,
+    night: Night = None,
+    zones: Zones = None,
+    boundary: Boundary = None,
+    min_pressure: ValidateMinPressure = None,
+    max_velocity: MaxVelocity = None,
+    max_reversals: MaxReversals = None,
+    leakage_share: LeakageShare = None,
+    water_cost_per_m3: WaterCostPerM3 = None,
+    encoding: Encoding = None,
+    duration: Duration = None,
+    out: Out = None,
+) -> None:
+    """Build zones into an EPANET model, and judge them."""
+    run_job_command("validate", **locals())
+
+
+def run(
+    study: StudyFile,
+    encoding: Encoding = None,
+    out: Out = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = None,
+    max_simulations: MaxSimulations = None,
+    workers: Workers = None,
+    method: Method = None,
+    parameters: Parameters = None,
+    resume: Resume = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a study file: any job, with every option."""
+    run_study_file_command(**locals())
+
+
+def demo(
+    job: DemoName = "size",
+    out: Out = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = None,
+    max_simulations: MaxSimulations = None,
+    workers: Workers = None,
+    method: Method = None,
+    parameters: Parameters = None,
+    resume: Resume = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a job on a network that comes with Headworks or WNTR, with no input."""
+    run_demo_command(**locals())
+
+
+JOB_COMMANDS = (
+    size,
+    check,
+    storage,
+    zone,
+    validate,
+)

@@ -1,0 +1,535 @@
+# Written by `python bootstrap.py generate` from each job's study.py and tools/templates. Do not edit.
+"""The public functions whose options are study keys."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from headworks.optimizers.algorithms.generations import AskAndTell
+
+from .api import run_custom_problem, run_job_function, run_study_file
+from .jobs.custom.build import Problem
+from .result import Result
+
+FilePath = str | PathLike[str]
+Names = str | Sequence[str]
+Quantity = str | float
+Table = FilePath | pd.DataFrame
+
+
+def size(
+    model: Any,
+    *,
+    catalog: Table | None = None,
+    select: Names | None = None,
+    optional: bool | None = None,
+    actions: Names | None = None,
+    pipes: Sequence[Mapping[str, Any]] | None = None,
+    min_pressure: Quantity | None = None,
+    max_pressure: Quantity | None = None,
+    min_velocity: Quantity | None = None,
+    max_velocity: Quantity | None = None,
+    max_tank_drop: Quantity | None = None,
+    nodes: Table | None = None,
+    links: Table | None = None,
+    apply_to: str | None = None,
+    exempt: Names | None = None,
+    cases: Sequence[Mapping[str, Any]] | None = None,
+    pump: Mapping[str, Any] | None = None,
+    confidence: float | None = None,
+    demand_cv: float | None = None,
+    min_pressure_cv: float | None = None,
+    roughness_cv: float | None = None,
+    demand_distribution: str | None = None,
+    demand_correlation: float | None = None,
+    check_samples: int | None = None,
+    samples: int | None = None,
+    sweep: bool | None = None,
+    sweep_confidence: Sequence[float] | None = None,
+    sweep_spread: Sequence[float] | None = None,
+    trade_off: str | None = None,
+    encoding: str | None = None,
+    duration: Quantity | None = None,
+    local_loss: float | None = None,
+    out: FilePath | None = None,
+    seed: int | None = None,
+    time_limit: Quantity | None = None,
+    max_simulations: int | None = None,
+    workers: int | None = None,
+    method: str | AskAndTell | None = None,
+    parameters: Mapping[str, float] | None = None,
+    resume: bool | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Size the pipes of an EPANET model at least cost.
+
+    `catalog`, `select`, `optional` and `actions` describe one group of pipes; `pipes` gives several.
+
+    The options are the keys of a study file. Nothing is written unless `out` is given.
+
+    Args:
+        model: The path of an .inp file, or a WNTR WaterNetworkModel.
+        catalog: A table of sizes and prices. Default: illustrative.
+        select: The pipes to size, by ID or pattern. Pipes of no group stay as they are. Default: *.
+        optional: The selected pipes may stay unbuilt. Such a pipe is closed, at no cost.
+        actions: What may be done to a pipe. Any of `keep`, `replace` and `parallel`. Default: replace.
+        pipes: A group of pipes to size. Of several groups, a pipe belongs to the first that matches. A list
+            of dicts with the keys catalog, select, optional, same_size and actions.
+        min_pressure: Least pressure. It is needed, unless `nodes` gives some.
+        max_pressure: Greatest pressure. It binds junctions with an inflow too.
+        min_velocity: Least velocity in the pipes that are sized.
+        max_velocity: Greatest velocity in any pipe.
+        max_tank_drop: How far a tank may end below its first level. Default: from today's run.
+        nodes: A table of single junctions' limits.
+        links: A table of single pipes' limits.
+        apply_to: Whether pressure limits bind the junctions that draw water, or all. Give `demand` or `all`.
+            Default: demand.
+        exempt: Junctions with no pressure limits, by ID or pattern.
+        cases: Further loading cases, in each of which the limits must also hold. A list of dicts with the
+            keys name, demand_factor, fire_flow, closed, one_at_a_time, start, duration, min_pressure,
+            max_velocity and exempt.
+        pump: A pump at the source, whose head is chosen with the sizes for the least yearly cost. A dict with
+            the keys energy_price, interest_rate, years, repair_rate, energy_factor, efficiency,
+            pressure_rating, cost_confidence, rating_confidence and write_as.
+        confidence: Probability with which all limits must hold together.
+        demand_cv: Standard deviation of demands, as a share of the mean.
+        min_pressure_cv: Standard deviation of the least pressures, as a share.
+        roughness_cv: Standard deviation of roughness, which only worsens, as a share.
+        demand_distribution: The distribution of each demand. Give `normal`, `lognormal` or `uniform`.
+            Default: normal.
+        demand_correlation: The correlation between any two junctions' normal scores. Default: 0.0.
+        check_samples: Samples to run in each certification. Default: suited to the model.
+        samples: Samples of the search. At least 10 / (1 - confidence). Default: suited to the model.
+        sweep: Also solve for a range of confidences and spreads, as a table and a plot.
+        sweep_confidence: The confidences of the sweep. Default: 0.8, 0.85, 0.9, 0.95.
+        sweep_spread: The spreads of the sweep. Default: 0.0, 0.05, 0.1.
+        trade_off: Find the front of cost against this second objective. Give `network_resilience` or
+            `reliability`.
+        encoding: The encoding of the model and the tables. Default: guessed.
+        duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
+            model's.
+        local_loss: Friction is multiplied by one plus this. Default: 0.0.
+        out: Output folder. Default: a new one here, named after the input; none from Python.
+        seed: Seed of the random numbers. Default: 0.
+        time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
+            `max_simulations` is given. Default: suited to the model.
+        max_simulations: Stop after this many engine runs. Checks are included.
+        workers: Processes. Default: one per core, up to 4.
+        method: The search method. See methods in docs/methods.md. Default: the job's own.
+        parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
+            Default: the method's own.
+        resume: Go on from the checkpoint in the output folder.
+        scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
+        progress: Print notes and progress.
+
+    Returns:
+        The result. Where no design meets the limits, it says so and why.
+
+    Raises:
+        InputError: For bad input.
+    """
+    return run_job_function("size", **locals())
+
+
+def check(
+    model: Any,
+    *,
+    min_pressure: Quantity | None = None,
+    max_pressure: Quantity | None = None,
+    min_velocity: Quantity | None = None,
+    max_velocity: Quantity | None = None,
+    max_tank_drop: Quantity | None = None,
+    nodes: Table | None = None,
+    links: Table | None = None,
+    apply_to: str | None = None,
+    exempt: Names | None = None,
+    cases: Sequence[Mapping[str, Any]] | None = None,
+    confidence: float | None = None,
+    demand_cv: float | None = None,
+    min_pressure_cv: float | None = None,
+    roughness_cv: float | None = None,
+    demand_distribution: str | None = None,
+    demand_correlation: float | None = None,
+    check_samples: int | None = None,
+    encoding: str | None = None,
+    duration: Quantity | None = None,
+    local_loss: float | None = None,
+    out: FilePath | None = None,
+    seed: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Check an EPANET model's own sizes against limits, and measure its reliability.
+
+    The result's objective is the reliability.
+
+    The options are the keys of a study file. Nothing is written unless `out` is given.
+
+    Args:
+        model: The path of an .inp file, or a WNTR WaterNetworkModel.
+        min_pressure: Least pressure. It is needed, unless `nodes` gives some.
+        max_pressure: Greatest pressure. It binds junctions with an inflow too.
+        min_velocity: Least velocity in the pipes that are sized.
+        max_velocity: Greatest velocity in any pipe.
+        max_tank_drop: How far a tank may end below its first level. Default: from today's run.
+        nodes: A table of single junctions' limits.
+        links: A table of single pipes' limits.
+        apply_to: Whether pressure limits bind the junctions that draw water, or all. Give `demand` or `all`.
+            Default: demand.
+        exempt: Junctions with no pressure limits, by ID or pattern.
+        cases: Further loading cases, in each of which the limits must also hold. A list of dicts with the
+            keys name, demand_factor, fire_flow, closed, one_at_a_time, start, duration, min_pressure,
+            max_velocity and exempt.
+        confidence: Probability with which all limits must hold together.
+        demand_cv: Standard deviation of demands, as a share of the mean.
+        min_pressure_cv: Standard deviation of the least pressures, as a share.
+        roughness_cv: Standard deviation of roughness, which only worsens, as a share.
+        demand_distribution: The distribution of each demand. Give `normal`, `lognormal` or `uniform`.
+            Default: normal.
+        demand_correlation: The correlation between any two junctions' normal scores. Default: 0.0.
+        check_samples: Samples to run in each certification. Default: suited to the model.
+        encoding: The encoding of the model and the tables. Default: guessed.
+        duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
+            model's.
+        local_loss: Friction is multiplied by one plus this. Default: 0.0.
+        out: Output folder. Default: a new one here, named after the input; none from Python.
+        seed: Seed of the random numbers. Default: 0.
+        progress: Print notes and progress.
+
+    Returns:
+        The result. Where no design meets the limits, it says so and why.
+
+    Raises:
+        InputError: For bad input.
+    """
+    return run_job_function("check", **locals())
+
+
+def storage(
+    model: FilePath,
+    *,
+    max_units: int | None = None,
+    candidates: Names | None = None,
+    volume: Sequence[Quantity] | None = None,
+    orifice: Sequence[Quantity] | None = None,
+    resize: Names | None = None,
+    sites: Table | None = None,
+    discharge_coefficient: float | None = None,
+    flood_weight: float | None = None,
+    cost_coefficient: float | None = None,
+    cost_exponent: float | None = None,
+    fixed_cost: float | None = None,
+    combine: str | None = None,
+    trade_off: str | None = None,
+    sweep: bool | None = None,
+    sweep_weight: Sequence[float] | None = None,
+    sweep_count: Sequence[int] | None = None,
+    max_total_flood: Quantity | None = None,
+    max_node_flood: Quantity | None = None,
+    max_outflow: Quantity | None = None,
+    max_drain_time: Quantity | None = None,
+    storms: Sequence[Mapping[str, Any]] | None = None,
+    encoding: str | None = None,
+    out: FilePath | None = None,
+    seed: int | None = None,
+    time_limit: Quantity | None = None,
+    max_simulations: int | None = None,
+    workers: int | None = None,
+    method: str | AskAndTell | None = None,
+    parameters: Mapping[str, float] | None = None,
+    resume: bool | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Site and size storage tanks in a SWMM model, against flooding.
+
+    The options are the keys of a study file. Nothing is written unless `out` is given.
+
+    Args:
+        model: The path of an .inp file.
+        max_units: New tanks at most. Default: 5. In a study file it is units.max_count.
+        candidates: Junctions that may take a tank, by ID or pattern. Each needs a depth and an outgoing link.
+            Default: those in `sites`, or all.
+        volume: The least and the greatest volume of a tank. They bind resized storage too. Default: from
+            today's flooding.
+        orifice: The least and the greatest diameter of an orifice. Not every tank has one. Default: from 0.1
+            m.
+        resize: Existing storage nodes whose plan area may change, by ID or pattern.
+        sites: A table of sites with their own ranges and prices.
+        discharge_coefficient: The discharge coefficient of the orifices. Default: 0.65.
+        flood_weight: What a cubic metre of flooding counts. Default: 5 m3 of storage.
+        cost_coefficient: Multiplies a unit's volume in its cost. Default: 1.0.
+        cost_exponent: The power of a unit's volume in its cost. Default: 1.0.
+        fixed_cost: The cost of each site that is built or resized. Default: 0.0.
+        combine: Whether several storms count by their weighted sum, or by the worst. Give `weighted` or
+            `worst`. Default: weighted.
+        trade_off: Find the front of cost against this second objective. Give `flooding`.
+        sweep: Also solve for a range of weights and numbers of units, as a table and a plot.
+        sweep_weight: The flood weights of the sweep. Default: 1, 2, 5, 10, 100.
+        sweep_count: The numbers of units of the sweep. Default: 2, 5, 10, 15.
+        max_total_flood: Greatest flooding in all.
+        max_node_flood: Greatest flooding at any node. A unit's nodes count as one.
+        max_outflow: Greatest flow at any outfall.
+        max_drain_time: Longest that a tank may take to drain.
+        storms: The storms to design for. With none, the model's own rain is the one storm. A list of dicts
+            with the keys name, weight, rain_factor and chicago.
+        encoding: The encoding of the model and the tables. Default: guessed.
+        out: Output folder. Default: a new one here, named after the input; none from Python.
+        seed: Seed of the random numbers. Default: 0.
+        time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
+            `max_simulations` is given. Default: suited to the model.
+        max_simulations: Stop after this many engine runs. Checks are included.
+        workers: Processes. Default: one per core, up to 4.
+        method: The search method. See methods in docs/methods.md. Default: the job's own.
+        parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
+            Default: the method's own.
+        resume: Go on from the checkpoint in the output folder.
+        scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
+        progress: Print notes and progress.
+
+    Returns:
+        The result. Where no design meets the limits, it says so and why.
+
+    Raises:
+        InputError: For bad input.
+    """
+    return run_job_function("storage", **locals())
+
+
+def zone(
+    model: Any,
+    *,
+    night: Sequence[str] | None = None,
+    max_zones: int | None = None,
+    min_nodes: int | None = None,
+    max_nodes: int | None = None,
+    series: bool | None = None,
+    retune: bool | None = None,
+    valves: Table | None = None,
+    keep_open: Names | None = None,
+    trunk_diameter: Quantity | None = None,
+    together: Sequence[Sequence[str]] | None = None,
+    apart: Sequence[Sequence[str]] | None = None,
+    min_pressure: Quantity | None = None,
+    max_velocity: Quantity | None = None,
+    fire_flow: Mapping[str, Quantity] | None = None,
+    fire_pressure: Quantity | None = None,
+    leakage_source: str | None = None,
+    leakage_share: float | None = None,
+    leakage_exponent: float | None = None,
+    economics: Mapping[str, float] | None = None,
+    trade_off: str | None = None,
+    encoding: str | None = None,
+    duration: Quantity | None = None,
+    out: FilePath | None = None,
+    seed: int | None = None,
+    time_limit: Quantity | None = None,
+    max_simulations: int | None = None,
+    workers: int | None = None,
+    method: str | AskAndTell | None = None,
+    parameters: Mapping[str, float] | None = None,
+    resume: bool | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Cut an EPANET model into pressure zones, to save leakage.
+
+    The result's objective is the net yearly benefit, which is made as great as it can be.
+
+    The options are the keys of a study file. Nothing is written unless `out` is given.
+
+    Args:
+        model: The path of an .inp file, or a WNTR WaterNetworkModel.
+        night: Two clock times, between which valves have a second setting.
+        max_zones: Zones at most. Default: 7. In a study file it is zones.max_count.
+        min_nodes: Junctions in a zone at least. Default: up to 10.
+        max_nodes: Junctions in a zone at most.
+        series: A zone may be fed through another.
+        retune: The existing reducing valves may be set anew. Only those with a fixed setting.
+        valves: A table of the only pipes that may be closed, unless `new_valve_cost` is given.
+        keep_open: Pipes that may not be closed.
+        trunk_diameter: Pipes at least this wide stay on the trunk.
+        together: Lists of junctions that must share a zone, or the trunk.
+        apart: Lists of junctions of which no two may share a zone.
+        min_pressure: Least pressure. Required.
+        max_velocity: Greatest velocity in any pipe.
+        fire_flow: The flow of a fire, by junction; one burns at a time.
+        fire_pressure: Least pressure during a fire. Default: at most 14 m.
+        leakage_source: Whether leakage is spread by pipe length, or is that of the model's own emitters and
+            cracks. Give `length` or `model`. Default: length. In a study file it is leakage.source.
+        leakage_share: Today's leakage as a share of demand. Default: 0.25. In a study file it is
+            leakage.share.
+        leakage_exponent: Leakage grows with this power of pressure. Default: 1.18. In a study file it is
+            leakage.exponent.
+        economics: The prices of water and of the works. A dict with the keys water_cost_per_m3, station_cost,
+            station_cost_per_year, closure_cost, new_valve_cost, interest_rate and years.
+        trade_off: Find the front of cost against this second objective. Give `leakage`.
+        encoding: The encoding of the model and the tables. Default: guessed.
+        duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
+            model's.
+        out: Output folder. Default: a new one here, named after the input; none from Python.
+        seed: Seed of the random numbers. Default: 0.
+        time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
+            `max_simulations` is given. Default: suited to the model.
+        max_simulations: Stop after this many engine runs. Checks are included.
+        workers: Processes. Default: one per core, up to 4.
+        method: The search method. See methods in docs/methods.md. Default: the job's own.
+        parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
+            Default: the method's own.
+        resume: Go on from the checkpoint in the output folder.
+        scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
+        progress: Print notes and progress.
+
+    Returns:
+        The result. Where no design meets the limits, it says so and why.
+
+    Raises:
+        InputError: For bad input.
+    """
+    return run_job_function("zone", **locals())
+
+
+def validate(
+    model: Any,
+    *,
+    night: Sequence[str] | None = None,
+    zones: Table,
+    boundary: Table | None = None,
+    valves: Table | None = None,
+    min_pressure: Quantity | None = None,
+    max_velocity: Quantity | None = None,
+    fire_flow: Mapping[str, Quantity] | None = None,
+    fire_pressure: Quantity | None = None,
+    max_reversals: int | None = None,
+    leakage_source: str | None = None,
+    leakage_share: float | None = None,
+    leakage_exponent: float | None = None,
+    economics: Mapping[str, float] | None = None,
+    encoding: str | None = None,
+    duration: Quantity | None = None,
+    out: FilePath | None = None,
+    progress: bool = False,
+) -> Result:
+    """Build zones into an EPANET model, and judge them.
+
+    The options are the keys of a study file. Nothing is written unless `out` is given.
+
+    Args:
+        model: The path of an .inp file, or a WNTR WaterNetworkModel.
+        night: Two clock times, between which valves have a second setting.
+        zones: A table with the columns node and zone. Required. In a study file it is zones.zone_table.
+        boundary: A table with the columns link, action (close, meter or prv) and setting_m. Default:
+            inferred.
+        valves: A table of the only pipes that may be closed, unless `new_valve_cost` is given.
+        min_pressure: Least pressure. Required.
+        max_velocity: Greatest velocity in any pipe.
+        fire_flow: The flow of a fire, by junction; one burns at a time.
+        fire_pressure: Least pressure during a fire. Default: at most 14 m.
+        max_reversals: Fail if more pipes reverse their flow.
+        leakage_source: Whether leakage is spread by pipe length, or is that of the model's own emitters and
+            cracks. Give `length` or `model`. Default: length. In a study file it is leakage.source.
+        leakage_share: Today's leakage as a share of demand. Default: 0.25. In a study file it is
+            leakage.share.
+        leakage_exponent: Leakage grows with this power of pressure. Default: 1.18. In a study file it is
+            leakage.exponent.
+        economics: The prices of water and of the works. A dict with the keys water_cost_per_m3, station_cost,
+            station_cost_per_year, closure_cost, new_valve_cost, interest_rate and years.
+        encoding: The encoding of the model and the tables. Default: guessed.
+        duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
+            model's.
+        out: Output folder. Default: a new one here, named after the input; none from Python.
+        progress: Print notes and progress.
+
+    Returns:
+        The result. Where no design meets the limits, it says so and why.
+
+    Raises:
+        InputError: For bad input.
+    """
+    return run_job_function("validate", **locals())
+
+
+def run(
+    study: FilePath,
+    *,
+    encoding: str | None = None,
+    out: FilePath | None = None,
+    seed: int | None = None,
+    time_limit: Quantity | None = None,
+    max_simulations: int | None = None,
+    workers: int | None = None,
+    method: str | AskAndTell | None = None,
+    parameters: Mapping[str, float] | None = None,
+    resume: bool | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Run a study file. An option given here wins over the same key in the file.
+
+    `parameters` wins name by name, and leaves the file's other parameters standing.
+
+    Args:
+        study: The path of the study file.
+        encoding: The encoding of the model and the tables. Default: guessed.
+        out: Output folder. Default: a new one here, named after the input; none from Python.
+        seed: Seed of the random numbers. Default: 0.
+        time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
+            `max_simulations` is given. Default: suited to the model.
+        max_simulations: Stop after this many engine runs. Checks are included.
+        workers: Processes. Default: one per core, up to 4.
+        method: The search method. See methods in docs/methods.md. Default: the job's own.
+        parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
+            Default: the method's own.
+        resume: Go on from the checkpoint in the output folder.
+        scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
+        progress: Print notes and progress.
+
+    Returns:
+        The result. Where no design meets the limits, it says so and why.
+
+    Raises:
+        InputError: For bad input.
+    """
+    return run_study_file(**locals())
+
+
+def optimize(
+    problem: Problem,
+    *,
+    out: FilePath | None = None,
+    seed: int | None = None,
+    time_limit: Quantity | None = None,
+    max_simulations: int | None = None,
+    workers: int | None = None,
+    method: str | AskAndTell | None = None,
+    parameters: Mapping[str, float] | None = None,
+    resume: bool | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Solve a problem of your own. With two objectives, the result has a front.
+
+    Args:
+        problem: The model, variables, objectives and constraints.
+        out: Output folder. Default: a new one here, named after the input; none from Python.
+        seed: Seed of the random numbers. Default: 0.
+        time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
+            `max_simulations` is given. Default: suited to the model.
+        max_simulations: Stop after this many engine runs. Checks are included.
+        workers: Processes. Default: one per core, up to 4.
+        method: The search method. See methods in docs/methods.md. Default: the job's own.
+        parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
+            Default: the method's own.
+        resume: Go on from the checkpoint in the output folder.
+        scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
+        progress: Print notes and progress.
+
+    Returns:
+        The result. Where no design meets the limits, it says so and why.
+
+    Raises:
+        InputError: For bad input.
+    """
+    return run_custom_problem(**locals())

@@ -1,0 +1,198 @@
+'''How a study key is declared, and how its declaration is read back.
+
+A key is a field of a `Section`, with its type, its default and the marks below:
+
+    class StorageUnitKeys(Section):
+        """The docstring is the section's help."""
+
+        max_count: Annotated[
+            int,
+            Field(ge=0),
+            Help("New tanks at most."),
+            Option("max_units"),
+            Flag("N"),
+            Example(3),
+        ] = 5
+
+Only `Help` is needed. The Python functions, the commands, the starter files and docs/studies.md are all
+made from these marks. Where a key has two marks of one kind, as when it builds on a shared key, the
+later one counts.
+'''
+
+import inspect
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum, auto
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict
+from pydantic.fields import FieldInfo
+
+MarkT = TypeVar("MarkT")
+# A function of the user's model, which it is given as `starters.facts.SupplyFacts` or `SewerFacts`.
+Fitted = Callable[[Any], MarkT]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Help:
+    text: str  # one short sentence, shown everywhere
+    _: KW_ONLY
+    more: str = ""  # further sentences in Markdown, for the reference page and the docstring
+    default: str = ""  # in words, where the job works it out
+
+
+@dataclass(frozen=True)
+class Option:
+    """For a key whose Python option and flag have another name than the key."""
+
+    name: str
+    _: KW_ONLY
+    is_required: bool = False
+
+
+class InPython(Enum):
+    """For a key that is not simply one option of its job's function."""
+
+    ABSENT = auto()  # only a study file can set it, or the dict of its section
+    AS_DICT = auto()  # a section that is one option, as every repeated section is
+    AS_DICT_OR_OPTIONS = auto()  # a repeated section whose keys are options too, for a single entry
+
+
+@dataclass(frozen=True)
+class Flag:
+    """For a key that the command line can set."""
+
+    metavar: str = ""  # stands for the value in --help: two words for a pair, none for a switch
+    _: KW_ONLY
+    such_as: str = ""
+    name: str = ""  # if not that of the option
+    only_for: str = ""  # one job, where several have the key
+    read: Callable[[Any], Any] | None = None  # turns what was typed into the key's value
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """How a key or a section appears in a starter file. Each field may be a function of the model."""
+
+    value: Any = None  # the key's default if there is none; true for a switch
+    _: KW_ONLY
+    is_set: bool | Fitted[bool] = False  # otherwise the line is commented out
+    is_shown: bool | Fitted[bool] = True
+    remark: str | Fitted[str] = ""  # a key's comment in the place of its help; it follows a section's
+    entries: tuple[str, ...] = ()  # of a repeated section: the names of the entries to show
+    entry: str = ""  # of a key in such a section: the entry that shows it, if not the first
+
+
+NO_EXAMPLE = Example(is_shown=False)
+
+
+@dataclass(frozen=True)
+class ExampleTable:
+    """The value of an example that is a table, written beside the starter file."""
+
+    name: str
+    content: bytes
+
+
+def by_units(metric: Any, customary: Any) -> Fitted[Any]:
+    """An example in the model's own system of units."""
+    return lambda model: metric if model.is_metric else customary
+
+
+@dataclass(frozen=True)
+class TypedAs:
+    """The annotations of an option and of a flag, as source code, where the key's type does not tell them."""
+
+    option: str
+    flag: str = "str"
+
+
+@dataclass(frozen=True)
+class DeclaredKey:
+    """A key or a section of a study, with its marks."""
+
+    path: tuple[str, ...]
+    field: FieldInfo
+    marks: tuple[object, ...]
+
+    @property
+    def name(self) -> str:
+        return self.path[-1]
+
+    def mark(self, kind: type[MarkT]) -> MarkT | None:
+        return last_mark(self.marks, kind)
+
+    @property
+    def value_type(self) -> Any:
+        return unwrapped(self.field.annotation)[0]
+
+    @property
+    def section(self) -> type[Section] | None:
+        """The class of its keys, if this is a section."""
+        kind = self.value_type
+        if get_origin(kind) is list:
+            kind = get_args(kind)[0]
+        is_section = isinstance(kind, type) and issubclass(kind, Section)
+        return kind if is_section else None
+
+    @property
+    def is_repeated(self) -> bool:
+        """Whether it is written [[name]]."""
+        return self.section is not None and get_origin(self.value_type) is list
+
+    @property
+    def inner_keys(self) -> list["DeclaredKey"]:
+        return keys_of(self.section, self.path) if self.section else []
+
+    @property
+    def help(self) -> Help:
+        if declared := self.mark(Help):
+            return declared
+        if self.section and (docstring := docstring_of(self.section)):
+            return Help(" ".join(docstring.split()))
+        raise TypeError(f"{'.'.join(self.path)} has no help. Give a key a Help, and a section a docstring.")
+
+
+def keys_of(section: type[Section], path: tuple[str, ...] = ()) -> list[DeclaredKey]:
+    """A key that a subclass declares again keeps the marks that it had."""
+    keys = []
+    for name, field in section.model_fields.items():
+        marks: list[object] = []
+        for base in reversed(_lineage(section)):
+            if declared := base.model_fields.get(name):
+                marks += unwrapped(declared.annotation)[1]
+                marks += declared.metadata
+        keys.append(DeclaredKey((*path, name), field, tuple(marks)))
+    return keys
+
+
+def docstring_of(section: type[Section]) -> str:
+    """Its own, or that of the nearest section that it builds on."""
+    docstrings = (base.__doc__ for base in _lineage(section) if base.__doc__)
+    return inspect.cleandoc(next(docstrings, ""))
+
+
+def _lineage(section: type[Section]) -> list[type[Section]]:
+    return [base for base in section.__mro__ if issubclass(base, Section)]
+
+
+def unwrapped(annotation: Any) -> tuple[Any, list[object]]:
+    """A type without `Annotated` and `| None`, and the marks that it carried."""
+    if get_origin(annotation) is Annotated:
+        inner, *outer_marks = get_args(annotation)
+        kind, inner_marks = unwrapped(inner)
+        return kind, inner_marks + outer_marks
+    if get_origin(annotation) in (Union, UnionType):
+        choices = [choice for choice in get_args(annotation) if choice is not NoneType]
+        if len(choices) == 1:
+            return unwrapped(choices[0])
+    return annotation, []
+
+
+def last_mark(marks: tuple[object, ...] | list[object], kind: type[MarkT]) -> MarkT | None:
+    return next((mark for mark in reversed(marks) if isinstance(mark, kind)), None)

@@ -1,0 +1,46 @@
+"""The keys that the EPANET jobs share: limits of service, fire flows and the repayment of capital.
+
+Each is a type. A section takes it under the key's name, and gives it a default or leaves it required.
+"""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from .declaring import Example, Flag, Help, by_units
+from .values import Quantity
+
+FIRE_PRESSURE_EXAMPLE = by_units("14 m", "20 psi")
+
+
+def fire_flow_example(model: Any) -> dict[str, str]:
+    return {model.junction: "25 L/s" if model.is_metric else "500 gpm"}
+
+
+MinPressure = Annotated[
+    Quantity,
+    Help("Least pressure."),
+    Flag("PRESSURE", such_as="'30 m' or '43 psi'"),
+    Example(lambda model: model.usual_pressure, is_set=True, remark=lambda model: model.lowest_today),
+]
+MaxVelocity = Annotated[
+    Quantity,
+    Help("Greatest velocity in any pipe."),
+    Flag("VELOCITY"),
+    Example(by_units("2 m/s", "6 ft/s")),
+]
+FireFlow = Annotated[
+    dict[Annotated[str, BeforeValidator(str)], Quantity],  # an ID that looks like a number may be one
+    Help("The flow that a fire adds, by junction."),
+    Example(fire_flow_example),
+]
+InterestRate = Annotated[
+    float,
+    Field(ge=0, le=1),
+    Help("Yearly interest on capital, as a share."),
+]
+RepaymentYears = Annotated[
+    float,
+    Field(gt=0),
+    Help("Years over which capital is repaid."),
+]

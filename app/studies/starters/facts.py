@@ -1,0 +1,150 @@
+"""What the examples of a starter file may know of the user's model. Quantities are text in its own units."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.swmm.network import SewerNetwork
+
+_USUAL_PRESSURE = {"m": 20, "kPa": 200, "bar": 2, "psi": 30, "ft": 70}
+_LONGEST_RUN = 86_400  # seconds; a shorter run makes a quicker search
+_LARGEST_TANK_PER_FLOODING = 1.5
+_LEAST_LARGEST_TANK = 10  # m3
+_LARGEST_PER_SMALLEST_TANK = 200
+
+
+@dataclass(frozen=True)
+class ModelFacts:
+    engine: ClassVar[str]
+
+    task: str
+    path: str  # from the starter file
+    encoding: str | None  # if the user named one
+    network: Network | SewerNetwork
+    record: Mapping[str, Any]  # as `inspect --json` prints it
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        counts: Mapping[str, int] = self.record["counts"]
+        return counts
+
+    @property
+    def is_metric(self) -> bool:
+        return self.network.units.length.name == "m"
+
+    def columns(self, names: str) -> str:
+        """A remark on a table's columns, with the model's unit for each {dimension}."""
+        units = self.network.units
+        return "columns: " + names.format(
+            length=units.length.name,
+            pressure=units.pressure.name,
+            velocity=units.velocity.name,
+            volume=units.volume.name,
+            flow=units.flow.name,
+        )
+
+
+@dataclass(frozen=True)
+class SupplyFacts(ModelFacts):
+    engine = "epanet"
+
+    network: Network
+
+    @property
+    def own_hours(self) -> float:
+        return self.network.duration / 3600
+
+    @property
+    def hours(self) -> float:
+        """How long the study should simulate: a day at most, and only while today's run is sound."""
+        return float(min(self.network.duration, _LONGEST_RUN, self.record["sound_for_s"]) / 3600)
+
+    @property
+    def is_shortened(self) -> bool:
+        return self.hours < self.own_hours
+
+    @property
+    def pipe(self) -> str:
+        return self.network.links[int(self.network.is_pipe.argmax())]
+
+    @property
+    def junctions(self) -> list[str]:
+        """Those that draw water, or else the first node."""
+        nodes = self.network.nodes
+        return [nodes[node] for node in np.flatnonzero(self.network.has_demand)] or [nodes[0]]
+
+    @property
+    def junction(self) -> str:
+        return self.junctions[0]
+
+    @property
+    def usual_pressure(self) -> str:
+        unit = self.network.units.pressure
+        return f"{_USUAL_PRESSURE[unit.name]} {unit.name}"
+
+    @property
+    def pressure_met_today(self) -> str:
+        """The usual least pressure, or today's lowest where that is lower but above zero."""
+        unit = self.network.units.pressure
+        lowest = self._lowest_pressure / unit.si
+        if 0 < lowest < _USUAL_PRESSURE[unit.name]:
+            return f"{math.floor(lowest)} {unit.name}"
+        return self.usual_pressure
+
+    @property
+    def lowest_today(self) -> str:
+        """A remark on today's lowest pressure, if the model runs."""
+        if not math.isfinite(self._lowest_pressure):
+            return ""
+        return f"today's lowest is {self.network.units.show(self._lowest_pressure, 'pressure')}"
+
+    @property
+    def _lowest_pressure(self) -> float:
+        today = self.record["today"]
+        if not today or not today["lowest_pressure"]:
+            return math.inf
+        return float(today["lowest_pressure"]["value"])
+
+
+@dataclass(frozen=True)
+class SewerFacts(ModelFacts):
+    engine = "swmm"
+
+    network: SewerNetwork
+
+    @property
+    def sites(self) -> list[str]:
+        """The junctions that can take a tank."""
+        return [name for node, name in enumerate(self.network.nodes) if not self.network.unfit_for_unit(node)]
+
+    @property
+    def storage_nodes(self) -> list[str]:
+        kinds = zip(self.network.nodes, self.network.node_kind, strict=True)
+        return [name for name, kind in kinds if kind == "storage"]
+
+    @property
+    def flooding(self) -> str:
+        return self.network.units.show(self._today("flood_m3"), "volume")
+
+    @property
+    def peak_outflow(self) -> str:
+        unit = self.network.units.flow
+        return f"{self._today('peak_outflow_m3_per_s') / unit.si:.3g} {unit.name}"
+
+    @property
+    def tank_volumes(self) -> list[str]:
+        """The least and the greatest that suit today's flooding, to two digits."""
+        unit = self.network.units.volume
+        largest_m3 = max(_LARGEST_TANK_PER_FLOODING * self._today("flood_m3"), _LEAST_LARGEST_TANK)
+        largest = float(f"{largest_m3 / unit.si:.2g}")
+        smallest = largest / _LARGEST_PER_SMALLEST_TANK
+        return [f"{volume:.10g} {unit.name}" for volume in (smallest, largest)]
+
+    def _today(self, figure: str) -> float:
+        """Zero if the model does not run."""
+        today = self.record["today"]
+        return float(today[figure]) if today else 0.0

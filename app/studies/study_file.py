@@ -1,0 +1,74 @@
+"""Reading a study file, and putting the caller's options in the place of its own keys."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from headworks.simulators.errors import InputError
+from headworks.simulators.text import decode, read_bytes
+
+from ..jobs.registry import JOBS
+from .options import AnyStudy, keys_from_options, origin_of_options
+from .origin import PARAMETERS, KeyPath, Origin
+
+_BUDGET_OPTIONS = ("time_limit", "max_simulations", "workers")
+
+
+def study_file(path: Path, options: Mapping[str, Any], *, flags: bool) -> tuple[dict[str, Any], Origin]:
+    """The file's keys, not yet checked. `options` are those of `run`; `flags` tells if they were typed."""
+    text = _text_of(path)
+    values = _parsed(text, path)
+    origin = replace(origin_of_options(AnyStudy, flags=flags), file=path, text=text)
+
+    job = JOBS.get(str(values.get("task")).lower())
+    if job and not job.searches:  # one command line may serve many studies
+        options = {name: value for name, value in options.items() if name not in _BUDGET_OPTIONS}
+    given = keys_from_options(AnyStudy, options)
+    given_search = given.pop("search", {})
+    if not given.get("encoding"):
+        given.pop("encoding", None)  # a script may pass an empty one
+
+    values |= given
+    overridden: set[KeyPath] = {(name,) for name in given}
+    search = values.setdefault("search", {})
+    if isinstance(search, dict):  # otherwise the check of the keys refuses it
+        if isinstance(search.get("out"), str):
+            search["out"] = origin.path(Path(search["out"]))
+        overridden |= _override(search, given_search)
+    return values, replace(origin, overridden=frozenset(overridden))
+
+
+def _override(search: dict[str, Any], given: Mapping[str, Any]) -> set[KeyPath]:
+    """Change the file's [search], and return the keys that now come from the caller."""
+    overridden: set[KeyPath] = set()
+    for key, value in given.items():
+        adds_to_parameters = key == "parameters" and key in search and isinstance(value, Mapping)
+        if not adds_to_parameters:
+            search[key] = value
+            overridden.add(("search", key))
+        elif isinstance(search[key], dict):
+            search[key] |= value
+            overridden |= {(*PARAMETERS, name) for name in value}
+    return overridden
+
+
+def _text_of(path: Path) -> str:
+    text, _ = decode(read_bytes(path))
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\0\x1a")  # with which old editors end a file
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        if path.suffix.lower() == ".inp":
+            remedy = f"This is a model; `headworks init {path.name}` writes a study for it."
+        elif re.search(r"escape|hex value|Unescaped", str(error), re.IGNORECASE):
+            remedy = "Write paths with forward slashes, or in 'single quotes'."
+        else:
+            remedy = 'Put text and quantities in straight quotes, as in min_pressure = "30 m".'
+        raise InputError(f"{path}: not a valid study file: {error}. {remedy}") from None
