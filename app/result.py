@@ -21,7 +21,7 @@ from headworks.simulators.text import decode
 from .files.output import csv_bytes, earlier_files, remove, write_folder
 
 FORMAT_VERSION = 1
-_KINDS = {"f": "float", "i": "int", "u": "int", "b": "bool"}
+_COLUMN_KINDS = {"f": "float", "i": "int", "u": "int", "b": "bool"}  # by NumPy's letter; the rest is text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +37,7 @@ class Result:
     _summary: tuple[tuple[str, str], ...]
     _files: Mapping[str, bytes] = field(default_factory=dict)  # side files, further designs and the front's
     _documents: Callable[[], Mapping[str, bytes]] = dict  # the report and the map, which only saving needs
-    _inputs: tuple[Path, ...] = field(default=())
+    _inputs: tuple[Path, ...] = ()  # that saving must not overwrite
 
     @property
     def feasible(self) -> bool:
@@ -48,7 +48,8 @@ class Result:
     def objective(self) -> float:
         """The cost for `size`, the reliability for `check`, the weighted sum for `storage`, the net yearly
         benefit for `zone` and `validate`, and the first objective of a problem of one's own."""
-        return math.nan if (value := self._record["objective"]) is None else float(value)
+        value = self._record["objective"]
+        return math.nan if value is None else float(value)
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -85,18 +86,26 @@ class Result:
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write the output folder, and return its path."""
+        folder = Path(folder)
         files = {"design.inp": self._design, **self._files, **self._documents()}
-        kinds = {
-            name: {str(column): _KINDS.get(dtype.kind, "text") for column, dtype in table.dtypes.items()}
+        result_json = self._result_json(list(files))
+        files |= {f"{name}.csv": csv_bytes(table) for name, table in self._tables.items()}
+        stale = earlier_files(folder) - set(files)  # they would pass for part of this result
+        write_folder(folder, files | {"result.json": result_json}, self._inputs)
+        remove(folder, stale, self._inputs)
+        return folder
+
+    def _result_json(self, file_names: list[str]) -> bytes:
+        """The record, and what `load_result` needs to read the folder back."""
+        column_kinds = {
+            name: {
+                str(column): _COLUMN_KINDS.get(dtype.kind, "text") for column, dtype in table.dtypes.items()
+            }
             for name, table in self._tables.items()
         }
-        contents = {"summary": self._summary, "files": list(files), "tables": kinds}
-        record = json.dumps({**self._record, "contents": contents}, indent=2, allow_nan=False) + "\n"
-        files |= {f"{name}.csv": csv_bytes(table) for name, table in self._tables.items()}
-        stale = earlier_files(Path(folder)) - set(files)
-        write_folder(Path(folder), files | {"result.json": record.encode()}, self._inputs)
-        remove(Path(folder), stale, self._inputs)
-        return Path(folder)
+        contents = {"summary": self._summary, "files": file_names, "tables": column_kinds}
+        text = json.dumps({**self._record, "contents": contents}, indent=2, allow_nan=False)
+        return f"{text}\n".encode()
 
     def export(self, row: int, path: str | PathLike[str]) -> Path:
         """Write that row of the front as an .inp file, with any side files beside it, and return its path."""
@@ -104,12 +113,14 @@ class Result:
             raise InputError(
                 "this result has no front. Give the study a trade_off, or the problem two objectives."
             )
-        if row not in (rows := range(1, len(self._tables["front"]) + 1)):
+        rows = range(1, len(self._tables["front"]) + 1)
+        if row not in rows:
             raise InputError(f"the front has no row {row}. Its rows run from 1 to {len(rows)}.")
         with zipfile.ZipFile(io.BytesIO(self._files["front.zip"])) as archive:
             design = archive.read(f"row-{row}.inp")
-        path, files = Path(path), {name: self._files[name] for name in self._record.get("side_files", ())}
-        write_folder(path.parent, files | {path.name: design}, self._inputs)
+        path = Path(path)
+        side_files = {name: self._files[name] for name in self._record.get("side_files", ())}
+        write_folder(path.parent, side_files | {path.name: design}, self._inputs)
         return path
 
     def to_wntr(self) -> Any:

@@ -11,9 +11,8 @@ from typing import Any
 import pandas as pd
 
 from headworks.simulators.epanet.model import Model, parse_model
-from headworks.simulators.epanet.toolkit import release
 from headworks.simulators.errors import InputError
-from headworks.simulators.swmm.model import SwmmModel, parse_sewer, swmm_release
+from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import read_bytes
 from headworks.simulators.units import Dimension, UnitSystem
 
@@ -23,10 +22,13 @@ from .tables import Column, Table, read_table
 
 
 class Inputs:
+    """What a study has read so far. A subclass reads the model, whose units bare numbers then take."""
+
     units: UnitSystem
 
     def __init__(self, origin: Origin, encoding: str | None) -> None:
-        self.origin, self.encoding = origin, encoding
+        self.origin = origin
+        self.encoding = encoding
         self.notes: list[str] = []
         self.hashes: dict[str, str] = {}
         self.paths: list[Path] = [origin.file] if origin.file else []
@@ -39,6 +41,7 @@ class Inputs:
     def quantity(
         self, value: str | float, dimension: Dimension, *key: str | int, signed: bool = False
     ) -> float:
+        """In SI. `key` is where the study gives the value, for messages."""
         units = self.units
         with self.origin.at(*key):
             si, is_bare = units.read(value, dimension)
@@ -58,13 +61,18 @@ class Inputs:
 
     def _read(self, given: Path) -> tuple[Path, bytes]:
         path = self.origin.path(given)
+        return path, self._read_and_hash(path, given.as_posix())
+
+    def _read_and_hash(self, path: Path, name: str) -> bytes:
         data = read_bytes(path)
-        self.hashes[given.as_posix()] = hashlib.sha256(data).hexdigest()
+        self.hashes[name] = hashlib.sha256(data).hexdigest()
         self.paths.append(path)
-        return path, data
+        return data
 
 
 class SupplyInputs(Inputs):
+    """Of a study on an EPANET model."""
+
     def __init__(
         self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
     ) -> None:
@@ -73,14 +81,19 @@ class SupplyInputs(Inputs):
         if network_model is None:
             path, data = self._read(model)
         else:
-            path, data, encoding = model, _as_inp(network_model), None
+            path = model
+            data = _as_inp(network_model)
+            encoding = None  # the study's is that of the user's files, not of WNTR's
             self.hashes[model.name] = hashlib.sha256(data).hexdigest()
         self.model: Model = parse_model(data, str(path), encoding)
-        self.units, self.notes = self.model.network.units, list(self.model.notes)
-        self.versions = {"epanet": release(self.model.version), "wntr": version("wntr")}
+        self.units = self.model.network.units
+        self.notes = list(self.model.notes)
+        self.versions = {"epanet": self.model.engine_release, "wntr": version("wntr")}
 
 
 class SewerInputs(Inputs):
+    """Of a study on a SWMM model."""
+
     def __init__(
         self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
     ) -> None:
@@ -89,14 +102,12 @@ class SewerInputs(Inputs):
             raise InputError(f"model: give the path of a SWMM .inp file, not {type(network_model).__name__}.")
         path, data = self._read(model)
         self.sewer: SwmmModel = parse_sewer(data, path, encoding, self._read_side_file, OUTPUT_FILES)
-        self.units, self.notes = self.sewer.network.units, list(self.sewer.notes)
-        self.versions = {"swmm": swmm_release(), "pyswmm": version("pyswmm")}
+        self.units = self.sewer.network.units
+        self.notes = list(self.sewer.notes)
+        self.versions = {"swmm": self.sewer.engine_release, "pyswmm": version("pyswmm")}
 
     def _read_side_file(self, path: Path) -> bytes:
-        data = read_bytes(path)
-        self.hashes[path.name] = hashlib.sha256(data).hexdigest()
-        self.paths.append(path)
-        return data
+        return self._read_and_hash(path, path.name)
 
 
 def _as_inp(network_model: Any) -> bytes:

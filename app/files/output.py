@@ -16,12 +16,17 @@ import pandas as pd
 from headworks.simulators.errors import InputError
 from headworks.simulators.folders import probe
 
-_TABLES = "pipes nodes quantities limits history failures sweep front units storms zones boundary checks"
-_MORE_TABLES = "summary service inlets variables constraints outfalls"
+_TABLES = (
+    *("history", "front", "sweep"),  # of any search
+    *("pipes", "nodes", "quantities", "limits", "failures"),  # of size and check
+    *("units", "storms", "outfalls"),  # of storage
+    *("zones", "boundary", "checks", "summary", "service", "inlets"),  # of zone and validate
+    *("variables", "constraints"),  # of a problem of one's own
+)
 # Every name that a job may write, but for a SWMM model's side files and the designs under each storm.
 OUTPUT_FILES = (
     *("design.inp", "design.geojson", "result.json", "report.html", "front.zip", "checkpoint.json"),
-    *(f"{name}.csv" for name in f"{_TABLES} {_MORE_TABLES}".split()),
+    *(f"{name}.csv" for name in _TABLES),
 )
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -32,7 +37,10 @@ _SECONDS_BETWEEN_TRIES = 0.05
 
 
 def check_folder(folder: Path, names: Iterable[str], inputs: Sequence[Path], room: int = 0) -> None:
-    """Fail now for whatever would keep these files from being written after a long search."""
+    """Fail now for whatever would keep these files from being written after a long search.
+
+    `room` is the bytes that must be free.
+    """
     try:
         for name in names:
             _check_file(folder / name, inputs)
@@ -49,7 +57,7 @@ def _check_file(target: Path, inputs: Sequence[Path]) -> None:
         return
     if target.is_dir():
         raise InputError(f"{target}: this is a folder, where a result must go. Choose another output folder.")
-    if any(path.exists() and target.samefile(path) for path in inputs):
+    if _is_input(target, inputs):
         raise InputError(f"{target}: this input would be overwritten. Choose another output folder.")
     if target.name == "checkpoint.json":  # a search can do without it
         return
@@ -57,6 +65,10 @@ def _check_file(target: Path, inputs: Sequence[Path]) -> None:
         _retry(lambda: target.open("ab").close())  # Windows refuses while a spreadsheet holds the file
     except OSError as error:
         raise _unwritable(target, error) from None
+
+
+def _is_input(target: Path, inputs: Sequence[Path]) -> bool:
+    return any(path.exists() and target.samefile(path) for path in inputs)
 
 
 def _retry(action: Callable[[], object], patience: float = _SECONDS_FOR_A_LOCK) -> None:
@@ -75,25 +87,30 @@ def write_folder(
 ) -> None:
     """`patience` is the seconds to wait for each file that another program keeps from being replaced."""
     # A side file that lies in the output folder already need not be copied over itself.
-    files = {name: data for name, data in files.items() if not _is_there(folder / name, data, inputs)}
+    files = {
+        name: data for name, data in files.items() if not _is_side_file_in_place(folder / name, data, inputs)
+    }
     check_folder(folder, files, inputs)
     drafts = {name: (folder / name).with_name(f".{Path(name).name}.{os.getpid()}.part") for name in files}
     try:
-        try:
-            for name, data in files.items():
-                drafts[name].parent.mkdir(parents=True, exist_ok=True)
-                with drafts[name].open("wb") as draft_file:
-                    draft_file.write(data)
-                    draft_file.flush()
-                    os.fsync(draft_file.fileno())
-            for name, draft in drafts.items():
-                _retry(partial(draft.replace, folder / name), patience)
-        finally:
-            for draft in drafts.values():
-                with suppress(OSError):
-                    draft.unlink()
+        for name, data in files.items():
+            _write_to_disk(drafts[name], data)
+        for name, draft in drafts.items():
+            _retry(partial(draft.replace, folder / name), patience)
     except OSError as error:
         raise _unwritable(folder, error) from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _write_to_disk(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def earlier_files(folder: Path) -> set[str]:
@@ -106,17 +123,16 @@ def earlier_files(folder: Path) -> set[str]:
 
 
 def remove(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
-    """So that no table of an earlier result passes for one of this."""
+    """Delete these files where that is possible, but never an input."""
     for target in (folder / name for name in names):
         with suppress(OSError):
-            if not any(path.exists() and target.samefile(path) for path in inputs):
+            if not _is_input(target, inputs):
                 _retry(target.unlink)
 
 
-def _is_there(target: Path, data: bytes, inputs: Sequence[Path]) -> bool:
+def _is_side_file_in_place(target: Path, data: bytes, inputs: Sequence[Path]) -> bool:
     try:
-        is_input = any(path.exists() and target.samefile(path) for path in inputs)
-        return is_input and target.name not in OUTPUT_FILES and target.read_bytes() == data
+        return _is_input(target, inputs) and target.name not in OUTPUT_FILES and target.read_bytes() == data
     except OSError:
         return False
 
@@ -125,9 +141,13 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets an apostrophe, which our own reader takes off."""
     safe = table.copy()
     for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(lambda v: f"'{v}" if isinstance(v, str) and _FORMULA.match(v) else v)
+        safe[column] = safe[column].map(_escape_formula)
     text = safe.to_csv(index=False, lineterminator="\n", float_format="%.10g")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read UTF-8
+
+
+def _escape_formula(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:

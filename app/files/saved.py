@@ -25,9 +25,7 @@ def load_result(folder: Path) -> Result:
             )
         contents = record.pop("contents")
         names = [*contents["files"], *(f"{name}.csv" for name in contents["tables"])]
-        if any(
-            PurePosixPath(name).is_absolute() or re.search(r"(^|/)\.\.(/|$)|[:\\]", name) for name in names
-        ):
+        if any(map(_leaves_folder, names)):
             raise ValueError("it names a file outside its folder")
         tables = {name: _table(folder / f"{name}.csv", kinds) for name, kinds in contents["tables"].items()}
         files = {name: read_bytes(folder / name) for name in contents["files"]}
@@ -40,17 +38,20 @@ def load_result(folder: Path) -> Result:
     return Result(record, design, tables, summary, files)
 
 
+def _leaves_folder(name: str) -> bool:
+    return PurePosixPath(name).is_absolute() or bool(re.search(r"(^|/)\.\.(/|$)|[:\\]", name))
+
+
 def _table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
     """Each column as the type that it had, so that 007 and NA stay names."""
     text = pd.read_csv(io.BytesIO(read_bytes(path)), dtype=str, keep_default_na=False, encoding="utf-8-sig")
     columns: dict[str, Any] = {}
     for (name, kind), (_, column) in zip(kinds.items(), text.items(), strict=True):
-        if kind == "text":
+        if kind == "text":  # without the apostrophe that kept it from being a formula
             columns[name] = column.str.replace(r"^'(?='*[=+\-@\t\r])", "", regex=True)
         elif kind == "bool":
             columns[name] = column == "True"
         else:
-            columns[name] = (
-                column.replace("", "nan").astype(float).astype("int64" if kind == "int" else "float64")
-            )
+            numbers = column.replace("", "nan").astype(float)
+            columns[name] = numbers.astype("int64") if kind == "int" else numbers
     return pd.DataFrame(columns)

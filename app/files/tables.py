@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from headworks.simulators.errors import InputError
-from headworks.simulators.units import Dimension, Unit, UnitSystem, find_unit
+from headworks.simulators.units import Dimension, UnitSystem, find_unit
 
-from .cells import Cell, Grid, as_number, as_text, decimal_mark, grid_of_frame, grids
+from .cells import Cell, Grid, GridRow, as_number, as_text, decimal_mark, grid_of_frame, grids
 
 _MOST_TITLE_ROWS = 20
 _MOST_ROWS = 1_000_000
@@ -27,20 +27,49 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Record:
-    """A row. Empty cells are left out."""
+class TableRow:
+    """Its cells by the name of their column. Empty ones are left out."""
 
-    place: str
+    place: str  # the file and line, for messages
     text: dict[str, str]
     numbers: dict[str, float]
+
+
+Record = TableRow  # TEMPORARY
 
 
 @dataclass
 class Table:
     name: str
-    records: list[Record] = field(default_factory=list)
+    records: list[TableRow] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)  # as written after a plain number's header
     notes: list[str] = field(default_factory=list)
+
+
+class _Heading(NamedTuple):
+    column: Column
+    suffix: str  # what follows the column's name, such as a unit
+
+
+@dataclass(frozen=True)
+class _Header:
+    """A row of a grid, taken for the header."""
+
+    grid: Grid
+    index: int
+    headings: dict[int, _Heading]  # by position, of the titles that name a column
+
+    @property
+    def titles(self) -> list[Cell]:
+        return self.grid.rows[self.index].cells
+
+    @property
+    def rows_below(self) -> list[GridRow]:
+        return self.grid.rows[self.index + 1 :]
+
+    @property
+    def column_names(self) -> set[str]:
+        return {heading.column.name for heading in self.headings.values()}
 
 
 def read_table(
@@ -50,148 +79,147 @@ def read_table(
     encoding: str | None = None,
 ) -> Table:
     if isinstance(source, pd.DataFrame):
-        name, readings = "the DataFrame", [(grid_of_frame(source), "")]
+        table = Table("the DataFrame")
+        readings = [grid_of_frame(source)]
     else:
-        name, readings = str(source[0]), list(grids(source[1], source[0], encoding))
-    required = {column.name for column in columns if column.required}
-    # The header is the row that names the most columns, in whichever reading.
-    headers = [
-        (_header(cells, columns), grid[i + 1 :], cells, separator)
-        for grid, separator in readings
-        for i, (_, cells) in enumerate(grid[:_MOST_TITLE_ROWS])
-    ]
-    best = max(headers, key=lambda one: len({column.name for column, _ in one[0].values()}), default=None)
-    missing = required - {column.name for column, _ in best[0].values()} if best else required
-    if best is None or missing:
-        example = ",".join(
-            _example(column, units) for column in columns if column.holds != "text" or column.required
-        )
-        is_empty = not any(cell != "" for grid, _ in readings for _, cells in grid for cell in cells)
-        problem = "the table is empty" if is_empty else f"no column is headed {' or '.join(sorted(missing))}"
-        raise InputError(f"{name}: {problem}. It needs a header such as: {example}")
-    found, rows, titles, separator = best
-    if len(rows) > _MOST_ROWS:
+        path, data = source
+        table = Table(str(path))
+        readings = list(grids(data, path, encoding))
+    header = _find_header(table.name, readings, columns, units)
+    if (count := len(header.rows_below)) > _MOST_ROWS:
         raise InputError(
-            f"{name}: it has {len(rows):,} rows, beyond the limit of {_MOST_ROWS:,}. Cut it down."
+            f"{table.name}: it has {count:,} rows, beyond the limit of {_MOST_ROWS:,}. Cut it down."
         )
-    table = Table(name)
-    factors = _factors(table, found, titles, columns, units)
-    _fill(table, rows, found, factors, len(titles), separator)
+    _read_rows(table, header, _factors_to_si(table, header, columns, units))
     return table
 
 
+def _find_header(name: str, readings: list[Grid], columns: Sequence[Column], units: UnitSystem) -> _Header:
+    """The row that names the most columns, in whichever reading of the file."""
+    candidates = [
+        _Header(grid, index, _headings(row.cells, columns))
+        for grid in readings
+        for index, row in enumerate(grid.rows[:_MOST_TITLE_ROWS])
+    ]
+    header = max(candidates, key=lambda candidate: len(candidate.column_names), default=None)
+    missing = {column.name for column in columns if column.required}
+    if header:
+        missing -= header.column_names
+        if not missing:
+            return header
+    example = ",".join(
+        _example_title(column, units) for column in columns if column.holds != "text" or column.required
+    )
+    is_empty = all(row.is_empty for grid in readings for row in grid.rows)
+    fault = "the table is empty" if is_empty else f"no column is headed {' or '.join(sorted(missing))}"
+    raise InputError(f"{name}: {fault}. It needs a header such as: {example}")
+
+
 def _words(title: Cell) -> str:
+    """In lower case and without punctuation, so that MinPressure and min_pressure are alike."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(title)).lower()
     return " ".join(re.sub(r"[_()\[\]{}:.,-]", " ", spaced).split())
 
 
-def _header(cells: list[Cell], columns: Sequence[Column]) -> dict[int, tuple[Column, str]]:
-    """The column that each title names, and what follows the name."""
-    names = sorted(
-        ((_words(n), c) for c in columns for n in (c.name, *c.aliases)), key=lambda pair: -len(pair[0])
-    )
-    found = {}
-    for position, title in enumerate(map(_words, cells)):
-        for name, column in names:
+def _headings(titles: list[Cell], columns: Sequence[Column]) -> dict[int, _Heading]:
+    named = [(_words(name), column) for column in columns for name in (column.name, *column.aliases)]
+    named.sort(key=lambda pair: -len(pair[0]))  # the longest name that fits wins
+    headings = {}
+    for position, title in enumerate(map(_words, titles)):
+        for name, column in named:
             match = re.fullmatch(rf"{re.escape(name)}\b\s*(.*)", title)
             if match and not (column.holds == "text" and match[1]):
-                found[position] = (column, match[1])
+                headings[position] = _Heading(column, match[1])
                 break
-    return found
+    return headings
 
 
-def _example(column: Column, units: UnitSystem) -> str:
+def _example_title(column: Column, units: UnitSystem) -> str:
     if column.holds == "price":
         return f"{column.name}_per_{units.length.name}"
     return column.name if column.holds in ("text", "number") else f"{column.name}_{units[column.holds].name}"
 
 
-def _factors(
-    table: Table,
-    found: dict[int, tuple[Column, str]],
-    titles: list[Cell],
-    columns: Sequence[Column],
-    units: UnitSystem,
+def _factors_to_si(
+    table: Table, header: _Header, columns: Sequence[Column], units: UnitSystem
 ) -> dict[int, float]:
-    factors, seen = {}, dict[str, Cell]()
-    for position, title in enumerate(titles):
-        if position not in found:
-            names = [_words(column.name) for column in columns if column.holds != "text"]
-            starts = [" ".join(_words(title).split()[:count]) for count in (1, 2)]
-            if near := [name for start in starts for name in get_close_matches(start, names, 1, 0.8)]:
-                raise InputError(
-                    f"{table.name}: unknown column '{title}'. Did you mean '{near[-1].replace(' ', '_')}'?"
-                )
+    """By position. What is assumed or passed over becomes a note of the table."""
+    factors = {}
+    title_of: dict[str, Cell] = {}
+    for position, title in enumerate(header.titles):
+        if position not in header.headings:
+            _refuse_misspelling(table.name, title, columns)
             if title != "":
                 table.notes.append(f"{table.name}: the column '{title}' is not used.")
             continue
-        column, rest = found[position]
-        if column.name in seen:
+        heading = header.headings[position]
+        name = heading.column.name
+        if name in title_of:
             raise InputError(
-                f"{table.name}: '{seen[column.name]}' and '{title}' both give the {column.name}. Keep one."
+                f"{table.name}: '{title_of[name]}' and '{title}' both give the {name}. Keep one."
             )
-        seen[column.name] = title
+        title_of[name] = title
         try:
-            factors[position] = _factor(table, column, rest, units)
+            factors[position] = _factor_to_si(table, heading, units)
         except InputError as error:
             raise InputError(f"{table.name}, column '{title}': {error}") from None
     return factors
 
 
-def _factor(table: Table, column: Column, rest: str, units: UnitSystem) -> float:
-    unit: Unit
+def _refuse_misspelling(table_name: str, title: Cell, columns: Sequence[Column]) -> None:
+    names = [_words(column.name) for column in columns if column.holds != "text"]
+    for word_count in (2, 1):
+        beginning = " ".join(_words(title).split()[:word_count])
+        if similar := get_close_matches(beginning, names, n=1, cutoff=0.8):
+            raise InputError(
+                f"{table_name}: unknown column '{title}'. Did you mean '{similar[0].replace(' ', '_')}'?"
+            )
+
+
+def _factor_to_si(table: Table, heading: _Heading, units: UnitSystem) -> float:
+    column, suffix = heading
     if column.holds in ("text", "number"):
-        table.units[column.name] = rest
+        table.units[column.name] = suffix
         return 1.0
     if column.holds == "price":
         # Whatever stands before "per" is a currency, and money has no unit.
-        per = re.search(r"(?:\bper\b|/)\s*(.+)|\b(m|ft)$", rest)
-        unit = find_unit((per[1] or per[2]).replace("_", ""), "length") if per else units.length
-        if not per:
-            table.notes.append(
-                f"{table.name}: {column.name} names no length, and is read as per {unit.name}."
-            )
-        return 1 / unit.si
-    if not rest:
+        if length := re.search(r"(?:\bper\b|/)\s*(.+)|\b(m|ft)$", suffix):
+            return 1 / find_unit((length[1] or length[2]).replace("_", ""), "length").si
         table.notes.append(
-            f"{table.name}: {column.name} names no unit, and is read in {units[column.holds].name}."
+            f"{table.name}: {column.name} names no length, and is read as per {units.length.name}."
         )
-        return units[column.holds].si
-    return find_unit(re.sub(r"^in (?=\S)", "", rest).replace(" ", "_"), column.holds).si
+        return 1 / units.length.si
+    if not suffix:
+        unit = units[column.holds]
+        table.notes.append(f"{table.name}: {column.name} names no unit, and is read in {unit.name}.")
+        return unit.si
+    return find_unit(re.sub(r"^in (?=\S)", "", suffix).replace(" ", "_"), column.holds).si
 
 
-def _fill(
-    table: Table,
-    rows: Grid,
-    found: dict[int, tuple[Column, str]],
-    factors: dict[int, float],
-    width: int,
-    separator: str,
-) -> None:
-    rows = [
-        (n, cells)
-        for n, cells in rows
-        if any(cell != "" for cell in cells) and not str(cells[0]).startswith("# ")
-    ]
-    numeric = [position for position, (column, _) in found.items() if column.holds != "text"]
-    mark = decimal_mark(cells[position] for _, cells in rows for position in numeric if position < len(cells))
-    for number, cells in rows:
-        record = Record(f"{table.name}, {'line' if separator else 'row'} {number}", {}, {})
-        if any(cell != "" for cell in cells[width:]):
-            raise InputError(
-                f"{record.place}: more cells than the header has. Put numbers with commas in quotes."
-            )
-        for position, (column, _) in found.items():
-            cell = cells[position] if position < len(cells) else ""
-            if cell == "" and column.required:
-                raise InputError(
-                    f"{record.place}: the {column.name} is missing. Fill it in, or delete the row."
-                )
-            if cell != "" and column.holds == "text":
+def _read_rows(table: Table, header: _Header, factors: dict[int, float]) -> None:
+    rows = [row for row in header.rows_below if not row.is_empty and not str(row.cells[0]).startswith("# ")]
+    numeric = [position for position, heading in header.headings.items() if heading.column.holds != "text"]
+    mark = decimal_mark(_cell_at(row, position) for row in rows for position in numeric)
+    separator = header.grid.separator
+    for row in rows:
+        place = f"{table.name}, {'line' if separator else 'row'} {row.number}"
+        if any(cell != "" for cell in row.cells[len(header.titles) :]):
+            raise InputError(f"{place}: more cells than the header has. Put numbers with commas in quotes.")
+        record = TableRow(place, text={}, numbers={})
+        for position, (column, _) in header.headings.items():
+            cell = _cell_at(row, position)
+            if cell == "":
+                if column.required:
+                    raise InputError(f"{place}: the {column.name} is missing. Fill it in, or delete the row.")
+            elif column.holds == "text":
                 record.text[column.name] = as_text(cell)
-            elif cell != "":
+            else:
                 try:
                     record.numbers[column.name] = as_number(cell, mark, separator) * factors[position]
                 except InputError as error:
-                    raise InputError(f"{record.place}, {column.name}: {error}") from None
+                    raise InputError(f"{place}, {column.name}: {error}") from None
         table.records.append(record)
+
+
+def _cell_at(row: GridRow, position: int) -> Cell:
+    return row.cells[position] if position < len(row.cells) else ""

@@ -23,6 +23,8 @@ COLOURS = (
 )
 Chart = dict[str, Any]
 
+_CONVERGENCE_RANGE = 1.3  # the top of the y axis, as a multiple of the final objective
+
 
 class Line(NamedTuple):
     name: str
@@ -31,16 +33,16 @@ class Line(NamedTuple):
     mode: str = "lines"
     colour: str | None = None
     dash: str | None = None
-    labels: Sequence[str] | None = None
-    on_right: bool = False
+    labels: Sequence[str] | None = None  # shown on hovering over each point
+    on_right: bool = False  # against a second y axis
 
 
 def chart(title: str, x_title: str, y_title: str, lines: Sequence[Line], right_title: str = "") -> Chart:
     traces = [
         {
             "name": escape(line.name),  # Plotly reads tags
-            "x": plain(line.x),
-            "y": plain(line.y),
+            "x": json_numbers(line.x),
+            "y": json_numbers(line.y),
             "mode": line.mode,
             "line": {"color": line.colour or COLOURS[i % len(COLOURS)], "dash": line.dash},
             "marker": {"size": 6},
@@ -75,18 +77,21 @@ def convergence(history: pd.DataFrame, simulations: int, y_title: str) -> Chart 
     values = [*steps["objective"], steps["objective"].iloc[-1]]
     labels = [*(f"at {seconds:.1f} s" for seconds in steps["seconds"]), "at the end"]
     runs = np.maximum([*steps["simulations"], simulations], 1)
-    drawn = chart("", "Simulations", y_title, [Line("best", runs, values, "lines+markers", labels=labels)])
-    drawn["traces"][0]["line"]["shape"], drawn["traces"][0]["marker"]["size"] = "hv", 4
-    drawn["layout"]["xaxis"] |= {"type": "log", "dtick": 1}
-    if min(values) > 0 and values[0] > 1.3 * values[-1]:  # the first designs would flatten the rest
-        drawn["layout"]["yaxis"]["range"] = [0.99 * min(values), 1.3 * values[-1]]
-    return drawn
+    figure = chart("", "Simulations", y_title, [Line("best", runs, values, "lines+markers", labels=labels)])
+    (trace,) = figure["traces"]
+    trace["line"]["shape"] = "hv"  # steps
+    trace["marker"]["size"] = 4
+    figure["layout"]["xaxis"] |= {"type": "log", "dtick": 1}
+    top = _CONVERGENCE_RANGE * values[-1]
+    if min(values) > 0 and values[0] > top:  # the first designs would flatten the rest
+        figure["layout"]["yaxis"]["range"] = [0.99 * min(values), top]
+    return figure
 
 
-def plain(values: Any, digits: int = 9) -> list[float | None]:
-    return [
-        float(f"{v:.{digits}g}") if math.isfinite(v) else None for v in np.asarray(values, float).tolist()
-    ]
+def json_numbers(values: Any, digits: int = 9) -> list[float | None]:
+    """Rounded to keep the page small, and with None for what JSON cannot hold."""
+    numbers = np.asarray(values, float).tolist()
+    return [float(f"{number:.{digits}g}") if math.isfinite(number) else None for number in numbers]
 
 
 def _axis(title: str) -> dict[str, Any]:

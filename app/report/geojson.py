@@ -12,16 +12,21 @@ from headworks.simulators.inp.geometry import Geometry
 
 def geojson(geometry: Geometry, link_kinds: Sequence[str], nodes: pd.DataFrame, links: pd.DataFrame) -> bytes:
     """The tables are indexed by ID. An element with no coordinates has no geometry."""
-    network, node_rows, link_rows = geometry.network, _rows(nodes), _rows(links)
-    placed, points = ~np.isnan(geometry.positions[:, 0]), geometry.positions.tolist()
+    network = geometry.network
+    node_rows = _rows(nodes)
+    link_rows = _rows(links)
+    is_placed = ~np.isnan(geometry.positions[:, 0])
+    points = geometry.positions.tolist()
     features = [
-        _feature("Point", points[i] if placed[i] else None, {"id": name, **node_rows.get(name, {})})
+        _feature("Point", points[i] if is_placed[i] else None, {"id": name, **node_rows.get(name, {})})
         for i, name in enumerate(network.nodes)
     ]
     for name, kind, start, end in zip(network.links, link_kinds, network.start, network.end, strict=True):
         line = [points[start], *geometry.vertices.get(name, []), points[end]]
         properties = {"id": name, "kind": kind, **link_rows.get(name, {})}
-        features.append(_feature("LineString", line if placed[start] and placed[end] else None, properties))
+        features.append(
+            _feature("LineString", line if is_placed[start] and is_placed[end] else None, properties)
+        )
     return json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":")).encode()
 
 

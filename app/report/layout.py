@@ -1,33 +1,50 @@
 """Places on the map for nodes that the model gives none."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from headworks.simulators.arrays import Floats, Ints
 
-_PIVOTS = 30
+_PIVOTS = 30  # the nodes from which a schematic measures its distances
+_LEAST_SHARE_PLACED = 0.5  # with fewer coordinates than that, the whole map is a schematic
 
 
-def completed(positions: Floats, start: Ints, end: Ints) -> tuple[Floats, bool]:
-    """Every node's place, and whether the whole map had to be made up as a schematic."""
-    placed = ~np.isnan(positions[:, 0])
-    size = len(positions)
-    graph = coo_array((np.ones(len(start)), np.array([start, end], np.int32)), shape=(size, size)).tocsr()
+class Layout(NamedTuple):
+    positions: Floats
+    is_schematic: bool
+
+
+def place_nodes(positions: Floats, start: Ints, end: Ints) -> Layout:
+    """A node whose position is NaN is put among its neighbours. `start` and `end` are the links' nodes."""
+    is_placed = ~np.isnan(positions[:, 0])
+    count = len(positions)
+    graph = coo_array((np.ones(len(start)), np.array([start, end], np.int32)), shape=(count, count)).tocsr()
     graph = (graph + graph.T).sign()
-    if placed.mean() < 0.5 or not np.ptp(positions[placed], axis=0).any():
-        return _schematic(graph), True
+    if is_placed.mean() < _LEAST_SHARE_PLACED or not np.ptp(positions[is_placed], axis=0).any():
+        return Layout(_schematic(graph), is_schematic=True)
+
     positions = np.nan_to_num(positions)
-    while (reached := ~placed & ((neighbours := graph @ placed.astype(float)) > 0)).any():
-        positions[reached] = (graph @ positions)[reached] / neighbours[reached, None]
-        placed = placed | reached
-    positions[~placed] = positions[placed].mean(axis=0)
-    return positions, False
+    while True:
+        placed_neighbours = graph @ is_placed.astype(float)
+        is_next = ~is_placed & (placed_neighbours > 0)
+        if not is_next.any():
+            break
+        positions[is_next] = (graph @ positions)[is_next] / placed_neighbours[is_next, None]
+        is_placed |= is_next
+    positions[~is_placed] = positions[is_placed].mean(axis=0)  # no link leads to these
+    return Layout(positions, is_schematic=False)
+
+
+completed = place_nodes  # TEMPORARY
 
 
 def _schematic(graph: csr_array) -> Floats:
     """Pivot multidimensional scaling: distances on the page follow the number of links between nodes."""
-    hops, pivot = [], 0
+    hops = []
+    pivot = 0
     for _ in range(min(_PIVOTS, graph.shape[0])):
         row = dijkstra(graph, indices=pivot, unweighted=True)
         hops.append(np.where(np.isfinite(row), row, row[np.isfinite(row)].max() + 2))

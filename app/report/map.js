@@ -4,7 +4,7 @@ function asText(text) {
   return String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
-function added(parent, tag, properties = {}) {
+function appendNew(parent, tag, properties = {}) {
   return Object.assign(parent.appendChild(document.createElement(tag)), properties);
 }
 
@@ -12,12 +12,14 @@ function added(parent, tag, properties = {}) {
 function pathsOf({ nodes, links }) {
   const seen = new Map();
   return links.id.map((_, i) => {
-    const [from, to] = [nodes.xy[links.start[i]], nodes.xy[links.end[i]]];
+    const from = nodes.xy[links.start[i]];
+    const to = nodes.xy[links.end[i]];
     if (links.bends[i]) return [from, ...links.bends[i], to];
     const pair = [links.start[i], links.end[i]].sort().join();
     const bow = 0.09 * (seen.get(pair) ?? 0);
     seen.set(pair, (seen.get(pair) ?? 0) + 1);
-    const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+    const dx = to[0] - from[0];
+    const dy = to[1] - from[1];
     return [from, [from[0] + dx / 2 - bow * dy, from[1] + dy / 2 + bow * dx], to];
   });
 }
@@ -37,13 +39,16 @@ function tracesOf(map, paths, layer, panel) {
   return layer.styles.flatMap(({ colour, size, dash, symbol }, style) => {
     const members = layer.members[panel].flatMap((own, i) => (own === style ? [i] : []));
     if (!members.length) return [];
-    const points = !layer.on_links
-      ? members.map((i) => map.nodes.xy[i])
-      : members.flatMap((i) => (symbol ? [middle(i)] : [...paths[i], [null, null]]));
+    const pointsOf = (i) => {
+      if (!layer.on_links) return [map.nodes.xy[i]];
+      return symbol ? [middle(i)] : [...paths[i], [null, null]]; // nulls lift the pen
+    };
+    const points = members.flatMap(pointsOf);
+    const outline = { width: /open|thin/.test(symbol) ? 2 : 0, color: colour };
     const look =
       layer.on_links && !symbol
         ? { mode: "lines", line: { color: colour, width: size, dash } }
-        : { mode: "markers", marker: { color: colour, size, symbol, line: { width: /open|thin/.test(symbol) ? 2 : 0, color: colour } } };
+        : { mode: "markers", marker: { color: colour, size, symbol, line: outline } };
     return [{ x: points.map((p) => p[0]), y: points.map((p) => p[1]), hoverinfo: "skip", ...look }];
   });
 }
@@ -51,7 +56,12 @@ function tracesOf(map, paths, layer, panel) {
 // Plotly makes an element of each point and each line, which takes seconds by the ten thousand. A shape is one.
 const MOST_TRACED_ELEMENTS = 3000;
 function shapeOf({ x, y, line, marker }) {
-  const step = (i) => (marker ? `M${x[i]},${y[i]}L${x[i]},${y[i]}` : `${i && x[i - 1] !== null ? "L" : "M"}${x[i]},${y[i]}`);
+  const step = (i) => {
+    const point = `${x[i]},${y[i]}`;
+    if (marker) return `M${point}L${point}`;
+    const isPenDown = i > 0 && x[i - 1] !== null;
+    return `${isPenDown ? "L" : "M"}${point}`;
+  };
   const path = x.map((value, i) => (value === null ? "" : step(i))).join("");
   return { type: "path", path, layer: "below", line: line ?? { color: marker.color, width: marker.size } };
 }
@@ -61,14 +71,18 @@ function drawLegend(legend, layers) {
   legend.replaceChildren();
   const shared = document.createElement("p");
   for (const layer of layers) {
-    const row = layer.name ? added(legend, "p") : shared;
-    if (layer.name) added(row, "b", { textContent: layer.name });
+    const row = layer.name ? appendNew(legend, "p") : shared;
+    if (layer.name) appendNew(row, "b", { textContent: layer.name });
     layer.styles.forEach(({ label, colour, size, dash, symbol }, style) => {
       if (!label || !layer.members.some((panel) => panel.includes(style))) return;
-      const item = added(row, "span");
-      const swatch = added(item, "i");
-      if (layer.on_links && !symbol) swatch.style.cssText = `width:22px;border-top:${size + 1}px ${dash ? "dotted" : "solid"} ${colour}`;
-      else Object.assign(swatch, { textContent: GLYPHS[symbol] ?? "●" }).style.cssText = `font-style:normal;color:${colour}`;
+      const item = appendNew(row, "span");
+      const swatch = appendNew(item, "i");
+      if (layer.on_links && !symbol) {
+        swatch.style.cssText = `width:22px;border-top:${size + 1}px ${dash ? "dotted" : "solid"} ${colour}`;
+      } else {
+        swatch.textContent = GLYPHS[symbol] ?? "●";
+        swatch.style.cssText = `font-style:normal;color:${colour}`;
+      }
       item.append(label);
     });
   }
@@ -82,11 +96,11 @@ function drawNetwork(element) {
   const spots = [...map.nodes.xy, ...paths.map((path) => path[path.length >> 1])];
   const text = [...labelsOf(map.nodes), ...labelsOf(map.links)];
   const hover = { x: spots.map((p) => p[0]), y: spots.map((p) => p[1]), text, mode: "lines", line: { width: 0 }, hoverinfo: "text" };
-  const [toggles, frames, legend] = ["toggles", "panels", "legend"].map((className) => added(element, "div", { className }));
+  const [toggles, frames, legend] = ["toggles", "panels", "legend"].map((className) => appendNew(element, "div", { className }));
   const panels = map.panels.map((title) => {
-    const frame = added(frames, "figure");
-    added(frame, "figcaption", { textContent: title });
-    return added(frame, "div", { className: "map" });
+    const frame = appendNew(frames, "figure");
+    appendNew(frame, "figcaption", { textContent: title });
+    return appendNew(frame, "div", { className: "map" });
   });
 
   function draw() {
@@ -110,18 +124,25 @@ function drawNetwork(element) {
     drawLegend(legend, layers);
   }
   draw();
+  addToggles(toggles, map.layers, draw);
+  zoomTogether(panels);
+}
 
-  const optional = map.layers.filter((layer) => layer.name);
-  for (const layer of optional.length > 1 ? optional : []) {
-    const label = added(toggles, "label");
-    added(label, "input", { type: "checkbox", checked: layer.shown }).addEventListener("change", ({ target }) => {
-      layer.shown = target.checked;
-      draw();
+function addToggles(toggles, layers, redraw) {
+  const optional = layers.filter((layer) => layer.name);
+  if (optional.length < 2) return;
+  for (const layer of optional) {
+    const label = appendNew(toggles, "label");
+    const box = appendNew(label, "input", { type: "checkbox", checked: layer.shown });
+    box.addEventListener("change", () => {
+      layer.shown = box.checked;
+      redraw();
     });
     label.append(` ${layer.name}`);
   }
+}
 
-  // Zooming one map zooms the others.
+function zoomTogether(panels) {
   let following = false;
   for (const leader of panels) {
     leader.on("plotly_relayout", async (change) => {

@@ -10,16 +10,20 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.inp.geometry import Geometry
 from headworks.simulators.units import Unit
 
-from .charts import INK, plain
-from .layout import completed
+from .charts import INK, json_numbers
+from .layout import place_nodes
 
-GREY, RED = "#b9c1c9", "#b42318"
+GREY = "#b9c1c9"
+RED = "#b42318"
 BLUES = ("#a9c6dd", "#62a8d1", "#2383b8", "#1c5aa0", "#4b3a9c", "#7b2584", "#a3124f")
 RED_TO_GREEN = ("#c4321f", "#ee8a32", "#e3c43c", "#8cc269", "#2c9c8a")
 AMBER_TO_RED = ("#e3c43c", "#ee8a32", "#c4321f", "#7a1010")
 HINT = "Hover for figures, drag to zoom, double-click to reset."
-_GRID = 100_000  # whole numbers keep the page small
-_MOST_VERTICES = 60_000
+
+_GRID = 100_000  # the map's width; whole numbers keep the page small
+_MOST_VERTICES = 60_000  # more are thinned
+_PLAIN_LINKS = ("pipe", "conduit")
+_BOUNDARY_NODES = ("reservoir", "tank", "outfall")
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Style:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One with a name can be turned off."""
+    """Styles for nodes or for links. A layer that has a name can be turned off."""
 
     name: str
     on_links: bool
@@ -43,17 +47,25 @@ class Layer:
 
 
 class Fact(NamedTuple):
+    """A line of the text that shows on hovering, with a value for each element."""
+
     label: str
     values: Floats | Sequence[str]  # in SI; NaN or no text is left out
     unit: Unit | None = None
 
 
-class Described(NamedTuple):
+class HoverText(NamedTuple):
+    """Of all nodes, or of all links."""
+
     kinds: Sequence[str]
     facts: Sequence[Fact] = ()
 
 
+Described = HoverText  # TEMPORARY
+
+
 def marks(style: Style, where: Sequence[Flags], *, on_links: bool = False) -> Layer:
+    """One style, on the elements that are flagged in each panel."""
     return Layer("", on_links, [style], [np.where(flags, 0, -1) for flags in where])
 
 
@@ -71,69 +83,58 @@ def graded(
 
     NaN is not drawn.
     """
-    rounded = [
-        np.array([float(f"{value:.{6 if on_links else 3}g}") for value in panel / unit.si])
-        for panel in values
-    ]
+    digits = 6 if on_links else 3
+    rounded = [np.array([float(f"{value:.{digits}g}") for value in panel / unit.si]) for panel in values]
     known = np.sort(np.concatenate(rounded))
     known = known[np.isfinite(known)]
-    known = np.unique(known) if on_links else known
-    picks = np.ceil(np.arange(1, len(colours) + 1) * len(known) / len(colours)).astype(int) - 1
-    tops = np.unique(known[picks]) if len(known) else known
+    if on_links:
+        known = np.unique(known)
+    tops = _class_tops(known, len(colours))
+
+    smallest, largest = sizes
     styles = []
-    for i, top in enumerate(tops.tolist()):
-        least, share = (
-            known[known > tops[i - 1]][0] if i else known[0],
-            i / (len(tops) - 1) if len(tops) > 1 else 0.5,
-        )
-        label = f"{top:,.10g}" if least == top else f"{least:,.10g} to {top:,.10g}"
-        styles.append(
-            Style(label, colours[round(share * (len(colours) - 1))], sizes[0] + share * (sizes[1] - sizes[0]))
-        )
+    for grade, top in enumerate(tops.tolist()):
+        bottom = known[known > tops[grade - 1]][0] if grade else known[0]
+        label = f"{top:,.10g}" if bottom == top else f"{bottom:,.10g} to {top:,.10g}"
+        share = grade / (len(tops) - 1) if len(tops) > 1 else 0.5
+        colour = colours[round(share * (len(colours) - 1))]
+        styles.append(Style(label, colour, smallest + share * (largest - smallest)))
     members = [np.where(np.isfinite(panel), np.searchsorted(tops, panel), -1) for panel in rounded]
     return Layer(f"{name} ({unit.name})", on_links, styles, members, shown)
 
 
+def _class_tops(ascending: Floats, most_classes: int) -> Floats:
+    """The greatest value of each class."""
+    if not len(ascending):
+        return ascending
+    ranks = np.ceil(np.arange(1, most_classes + 1) * len(ascending) / most_classes).astype(int) - 1
+    return np.unique(ascending[ranks])
+
+
 def dot_size(nodes: int) -> float:
-    return 3 if nodes > 4000 else 4.5 if nodes > 400 else 8
+    if nodes > 4000:
+        return 3
+    return 4.5 if nodes > 400 else 8
 
 
 def network_map(
-    geometry: Geometry, panels: Sequence[str], layers: Sequence[Layer], nodes: Described, links: Described
+    geometry: Geometry, panels: Sequence[str], layers: Sequence[Layer], nodes: HoverText, links: HoverText
 ) -> dict[str, Any]:
-    """Under the layers lies the network in grey; over them, its pumps, valves, sources and outfalls."""
+    """`panels` are the titles of maps that lie side by side, such as before and after."""
     network = geometry.network
-    positions, is_schematic = completed(geometry.positions, network.start, network.end)
-    corner, scale = positions.min(axis=0), _GRID / (np.ptp(positions, axis=0).max() or 1.0)
+    positions, is_schematic = place_nodes(geometry.positions, network.start, network.end)
+    corner = positions.min(axis=0)
+    scale = _GRID / (np.ptp(positions, axis=0).max() or 1.0)
 
     def on_grid(points: Any) -> Any:
         return ((np.asarray(points) - corner) * scale).round().astype(int).tolist()
 
     stride = sum(map(len, geometry.vertices.values())) // _MOST_VERTICES + 1
     bends = {} if is_schematic else geometry.vertices
-    is_device, count = ~np.isin(links.kinds, ("pipe", "conduit")), len(panels)
-    every = [
-        marks(Style("", "#d5dbe1", 0.8), [~is_device] * count, on_links=True),
-        marks(
-            Style(", ".join(sorted(set(links.kinds) - {"pipe", "conduit"})), INK, 1.5),
-            [is_device] * count,
-            on_links=True,
-        ),
-        *(layer for layer in layers if not _is_mark(layer)),
-        marks(
-            Style(
-                " or ".join(sorted({"reservoir", "tank", "outfall"} & set(nodes.kinds))), INK, 10, "square"
-            ),
-            [np.isin(nodes.kinds, ("reservoir", "tank", "outfall"))] * count,
-        ),
-        *filter(_is_mark, layers),
-    ]
+    title_suffix = " (a schematic: the model has no coordinates)" if is_schematic else ""
     return {
-        "panels": [
-            f"{title} (a schematic: the model has no coordinates)" if is_schematic else title
-            for title in panels
-        ],
-        "nodes": {"id": network.nodes, "xy": on_grid(positions), **_described(nodes)},
+        "panels": [title + title_suffix for title in panels],
+        "nodes": {"id": network.nodes, "xy": on_grid(positions), **_hover_data(nodes)},
         "links": {
             "id": network.links,
             "start": network.start.tolist(),
@@ -141,31 +142,51 @@ def network_map(
             "bends": {
                 i: on_grid(bends[name][::stride]) for i, name in enumerate(network.links) if name in bends
             },
-            **_described(links),
+            **_hover_data(links),
         },
-        "layers": [
-            {
-                **vars(layer),
-                "styles": [asdict(s) for s in layer.styles],
-                "members": [m.tolist() for m in layer.members],
-            }
-            for layer in every
-        ],
+        "layers": [_layer_data(layer) for layer in _stacked(layers, nodes.kinds, links.kinds, len(panels))],
     }
 
 
-def _is_mark(layer: Layer) -> bool:
+def _stacked(
+    layers: Sequence[Layer], node_kinds: Sequence[str], link_kinds: Sequence[str], panels: int
+) -> list[Layer]:
+    """From the bottom up: the network itself, the job's colours, sources and outfalls, the job's symbols."""
+    is_plain = np.isin(link_kinds, _PLAIN_LINKS)
+    device_names = ", ".join(sorted(set(link_kinds).difference(_PLAIN_LINKS)))
+    is_boundary = np.isin(node_kinds, _BOUNDARY_NODES)
+    boundary_names = " or ".join(sorted(set(node_kinds).intersection(_BOUNDARY_NODES)))
+    return [
+        marks(Style("", "#d5dbe1", 0.8), [is_plain] * panels, on_links=True),
+        marks(Style(device_names, INK, 1.5), [~is_plain] * panels, on_links=True),
+        *(layer for layer in layers if not _has_symbols(layer)),
+        marks(Style(boundary_names, INK, 10, "square"), [is_boundary] * panels),
+        *(layer for layer in layers if _has_symbols(layer)),
+    ]
+
+
+def _has_symbols(layer: Layer) -> bool:
     return any(style.symbol for style in layer.styles)
 
 
-def _described(elements: Described) -> dict[str, Any]:
-    kinds, kind = np.unique(elements.kinds, return_inverse=True)
+def _layer_data(layer: Layer) -> dict[str, Any]:
+    return {
+        **vars(layer),
+        "styles": [asdict(style) for style in layer.styles],
+        "members": [panel.tolist() for panel in layer.members],
+    }
+
+
+def _hover_data(elements: HoverText) -> dict[str, Any]:
+    kinds, kind_of_element = np.unique(elements.kinds, return_inverse=True)
     facts = [
-        {"label": label, "unit": unit.name if unit else "", "values": _values(values, unit)}
+        {"label": label, "unit": unit.name if unit else "", "values": _fact_values(values, unit)}
         for label, values, unit in elements.facts
     ]
-    return {"kinds": kinds.tolist(), "kind": kind.tolist(), "facts": facts}
+    return {"kinds": kinds.tolist(), "kind": kind_of_element.tolist(), "facts": facts}
 
 
-def _values(values: Floats | Sequence[str], unit: Unit | None) -> list[Any]:
-    return plain(values / (unit.si if unit else 1), 4) if isinstance(values, np.ndarray) else list(values)
+def _fact_values(values: Floats | Sequence[str], unit: Unit | None) -> list[Any]:
+    if not isinstance(values, np.ndarray):
+        return list(values)
+    return json_numbers(values / unit.si if unit else values, digits=4)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -17,8 +17,10 @@ from .charts import Chart, Line, chart, convergence
 _UNITS = (
     "m ft mm in psi kPa bar m2 ft2 m3 ft3 h m/s ft/s L/s L/min m3/s m3/h m3/d ML/d gpm cfs mgd imgd afd %"
 )
-_BY_SUFFIX = {unit.lower().replace("/", "_per_").replace("%", "percent"): unit for unit in _UNITS.split()}
-_HEADER = re.compile(rf"(.+?)(?<!_per)_({'|'.join(_BY_SUFFIX)})")
+_UNIT_BY_SUFFIX = {
+    unit.lower().replace("/", "_per_").replace("%", "percent"): unit for unit in _UNITS.split()
+}
+_NAME_WITH_UNIT = re.compile(rf"(.+?)(?<!_per)_({'|'.join(_UNIT_BY_SUFFIX)})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +30,20 @@ class Section:
     table: pd.DataFrame | None = None
     charts: Sequence[Chart] = ()
     map: dict[str, Any] | None = None
-    holds: str | None = None  # the column that tells a row that is at fault
+    holds: str | None = None  # the name of a column of flags; a row where it is false is marked as broken
     has_total: bool = False  # in the last row
     most_rows: int = 25
-    unit_by_row: bool = False
+    unit_by_row: bool = False  # each row has a unit of its own, so it is rounded by itself
+
+
+class _PrintedColumn(NamedTuple):
+    heading: str
+    is_numeric: bool
+
+
+class _PrintedRow(NamedTuple):
+    css_class: str
+    cells: list[str]
 
 
 def render(
@@ -41,6 +53,7 @@ def render(
     summary: Sequence[tuple[str, str]],
     sections: Sequence[Section],
 ) -> bytes:
+    """report.html. `job` and `model` are names for its title."""
     environment = Environment(
         loader=PackageLoader("headworks.report", ""),
         autoescape=True,
@@ -50,7 +63,8 @@ def render(
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     figures: list[Any] = []
 
-    def place(figure: Any) -> int:
+    def add_figure(figure: Any) -> int:
+        """Its index in the data that the page's scripts read."""
         figures.append(figure)
         return len(figures) - 1
 
@@ -63,73 +77,80 @@ def render(
         summary=summary,
         sections=sections,
         figures=figures,
-        place=place,
-        shown=_shown,
+        add_figure=add_figure,
+        printed_table=_printed_table,
     )
     return text.encode(errors="replace")
 
 
 def closing_sections(tables: dict[str, pd.DataFrame], record: dict[str, Any], y_title: str) -> list[Section]:
     """The front and the convergence, where the result has them."""
-    sections = []
-    if len(front := tables.get("front", pd.DataFrame())):
-        first, second = front.columns[1:3]
-        line = Line(
-            "front", front[first], front[second], "markers", labels=[f"row {row}" for row in front["row"]]
-        )
-        text = (
-            f"No design found is better in both than any of these {len(front)}. Each is a row of front.csv, "
-            "and `headworks export` writes it as an .inp file. The rest of this report is of design.inp."
-        )
-        sections.append(
-            Section("Trade-off", text, charts=[chart("", heading(first), heading(second), [line])])
-        )
-    elif "history" in tables:
-        drawn = convergence(tables["history"], record["simulations"], y_title)
-        text = "The best design that met every limit, as the search went on."
-        sections.append(
-            Section(
-                "Convergence",
-                text if drawn else "The search met no design that keeps every limit.",
-                charts=[drawn] if drawn else (),
-            )
-        )
-    return sections
+    if "front" in tables and len(tables["front"]):
+        return [_front_section(tables["front"])]
+    if "history" not in tables:
+        return []
+    figure = convergence(tables["history"], record["simulations"], y_title)
+    if figure is None:
+        return [Section("Convergence", "The search met no design that keeps every limit.")]
+    text = "The best design that met every limit, as the search went on."
+    return [Section("Convergence", text, charts=[figure])]
+
+
+def _front_section(front: pd.DataFrame) -> Section:
+    first, second = front.columns[1:3]
+    labels = [f"row {row}" for row in front["row"]]
+    points = Line("front", front[first], front[second], "markers", labels=labels)
+    text = (
+        f"No design found is better in both than any of these {len(front)}. Each is a row of front.csv, "
+        "and `headworks export` writes it as an .inp file. The rest of this report is of design.inp."
+    )
+    return Section("Trade-off", text, charts=[chart("", heading(first), heading(second), [points])])
 
 
 def heading(column: str) -> str:
-    match = _HEADER.fullmatch(column)
-    words = f"{match[1]} ({_BY_SUFFIX[match[2]]})" if match else column
+    """A column's name in words: flow_l_per_s becomes Flow (L/s)."""
+    match = _NAME_WITH_UNIT.fullmatch(column)
+    words = f"{match[1]} ({_UNIT_BY_SUFFIX[match[2]]})" if match else column
     return (words[:1].upper() + words[1:]).replace("_", " ")
 
 
-def _shown(section: Section) -> tuple[list[tuple[str, bool]], list[tuple[str, list[str]]]]:
+def _printed_table(section: Section) -> tuple[list[_PrintedColumn], list[_PrintedRow]]:
+    """The section's first rows as text, without the columns that are blank in them."""
     assert section.table is not None
     table = section.table.head(section.most_rows)
-    kinds = (
-        ["" if holds else "broken" for holds in table[section.holds]] if section.holds else [""] * len(table)
-    )
-    kinds[-1] = "total" if section.has_total else kinds[-1]
-    filled = [
-        name
-        for name in table
-        if name != section.holds and not (table[name].isna() | (table[name].astype(str) == "")).all()
-    ]
-    columns = [(heading(str(name)), table[name].dtype.kind in "iuf") for name in filled]
-    parts = [table.iloc[[row]] for row in range(len(table))] if section.unit_by_row else [table]
-    rows = [list(row) for part in parts for row in zip(*(_cells(part[name]) for name in filled), strict=True)]
-    return columns, list(zip(kinds, rows, strict=True))
+    names = [name for name in table if name != section.holds and not _is_blank(table[name])]
+    columns = [_PrintedColumn(heading(str(name)), table[name].dtype.kind in "iuf") for name in names]
+
+    css_classes = [""] * len(table)
+    if section.holds:
+        css_classes = ["" if holds else "broken" for holds in table[section.holds]]
+    if section.has_total:
+        css_classes[-1] = "total"
+
+    rounded_together = [table.iloc[[row]] for row in range(len(table))] if section.unit_by_row else [table]
+    cells: list[list[str]] = []
+    for part in rounded_together:
+        cells += map(list, zip(*(_cells(part[name]) for name in names), strict=True))
+    return columns, [_PrintedRow(*row) for row in zip(css_classes, cells, strict=True)]
+
+
+def _is_blank(column: "pd.Series[Any]") -> bool:
+    return bool((column.isna() | (column.astype(str) == "")).all())
 
 
 def _cells(column: "pd.Series[Any]") -> list[str]:
-    """A column's numbers share as many decimals as give the largest four digits, and no more than
-    they need."""
     if column.dtype.kind == "b":
         return ["yes" if value else "no" for value in column]
     if column.dtype.kind not in "iuf":
         return ["" if pd.isna(value) else str(value) for value in column]
-    known = [value for value in column if math.isfinite(value)]
-    decimals = min(max(3 - math.floor(math.log10(max(map(abs, known), default=0) or 1)), 0), 4)
-    while decimals and all(round(value, decimals) == round(value, decimals - 1) for value in known):
-        decimals -= 1
+    decimals = _decimals([value for value in column if math.isfinite(value)])
     return [f"{value:z,.{decimals}f}" if math.isfinite(value) else "" for value in column]
+
+
+def _decimals(numbers: list[float]) -> int:
+    """As many as give the largest number four digits, and no more than the numbers need."""
+    largest = max(map(abs, numbers), default=0) or 1
+    decimals = min(max(3 - math.floor(math.log10(largest)), 0), 4)
+    while decimals and all(round(number, decimals) == round(number, decimals - 1) for number in numbers):
+        decimals -= 1
+    return decimals

@@ -7,12 +7,13 @@ from headworks.simulators.swmm.network import SewerNetwork
 
 from .network_map import AMBER_TO_RED, Fact, Layer, Style, graded, marks
 
-_WET = 0.05  # m3
+_LEAST_FLOOD_DRAWN = 0.05  # m3
 
 
 def flood_layers(network: SewerNetwork, before: Floats, after: Floats) -> tuple[list[Layer], list[Fact]]:
-    unit, is_conduit = network.units.volume, np.array(network.link_kind) == "conduit"
-    floods = [np.where(flood > _WET, flood, np.nan) for flood in (before, after)]
+    unit = network.units.volume
+    is_conduit = np.array(network.link_kind) == "conduit"
+    floods = [np.where(flood > _LEAST_FLOOD_DRAWN, flood, np.nan) for flood in (before, after)]
     layers = [
         marks(Style("", "#8fa3b5", 1.4), [is_conduit] * 2, on_links=True),
         graded("Flooding", unit, floods, AMBER_TO_RED, (8, 20)),

@@ -11,6 +11,8 @@ from headworks.simulators.units import Unit
 
 from .network_map import BLUES, RED_TO_GREEN, Fact, Layer, dot_size, graded
 
+_MOST_JUNCTIONS_SHOWN = 8000  # with more, the layer of pressures is turned off at first
+
 
 def pressure_range(run: Run) -> tuple[Floats, Floats]:
     """Each node's lowest and highest pressure; NaN where the run gives none that means anything."""
@@ -29,7 +31,7 @@ def pressure_layer(network: Network, pressures: Sequence[Floats], name: str = "L
         at_junctions,
         RED_TO_GREEN,
         (size, size),
-        shown=network.junctions <= 8000,
+        shown=network.junctions <= _MOST_JUNCTIONS_SHOWN,
     )
 
 
@@ -40,4 +42,5 @@ def diameter_layer(network: Network, diameters: Sequence[Floats]) -> Layer:
 
 
 def by_panel(name: str, panels: Sequence[str], values: Sequence[Floats], unit: Unit) -> list[Fact]:
-    return [Fact(f"{name} {title.lower()}", one, unit) for title, one in zip(panels, values, strict=True)]
+    """A fact for each panel, such as "Velocity before" and "Velocity after"."""
+    return [Fact(f"{name} {title.lower()}", panel, unit) for title, panel in zip(panels, values, strict=True)]

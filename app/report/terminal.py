@@ -44,7 +44,8 @@ class Terminal(Listener):
 
     def running(self, share: float) -> None:
         """How far a single run has got. A quick one shows nothing."""
-        if (seconds := time.monotonic() - self._opened) >= _SLOW_RUN:
+        seconds = time.monotonic() - self._opened
+        if seconds >= _SLOW_RUN:
             self._show(f"running the model: {share:.0%} | {seconds:.0f} s", share)
 
     def _show(self, text: str, share: float, hint: str = "") -> None:

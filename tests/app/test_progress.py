@@ -14,7 +14,8 @@ from headworks.report import terminal
     "text", [pumped(), sewer({"END_DATE": "01/08/2020", "ROUTING_STEP": "1"})], ids=["EPANET", "SWMM"]
 )
 def test_inspect_tells_how_far_its_run_has_got(write, text):
-    model, shares = write("m.inp", text), []
+    model = write("m.inp", text)
+    shares = []
     found = inspect_model(model, progress=shares.append)
     assert len(set(shares)) > 1
     assert shares == sorted(shares)
@@ -37,7 +38,8 @@ def test_zoning_draws_few_moves_for_each_run_of_its_budget(write, monkeypatch):
         reservoirs="J-1 90",
         pipes="\n".join(f"P{i} J{i - 1} J{i} 10 150 120" for i in range(300)),
     )
-    drawn, draw = [], Mover.draw
+    drawn = []
+    draw = Mover.draw
     monkeypatch.setattr(Mover, "draw", lambda *arguments: drawn.append(None) or draw(*arguments))
     assert headworks.zone(write("m.inp", text), min_pressure=15, workers=1, max_simulations=20).feasible
     assert 0 < len(drawn) <= 30 * 20

@@ -9,6 +9,8 @@ from sewers import sewer
 import headworks
 
 sync_api = pytest.importorskip("playwright.sync_api")
+pytestmark = pytest.mark.slow
+
 NASTY = "</script><i>x"
 FLAGS = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -34,10 +36,10 @@ def zone(write, out):
         .replace("\nF1 ", f"\n{NASTY} ")
         .replace(" F1 ", f" {NASTY} ")
     )
-    headworks.zone(write("m.inp", text), min_pressure=20, method="affinity", out=out)
+    headworks.zone(write("m.inp", text), min_pressure=20, method="affinity", workers=1, max_simulations=60, out=out)
 
 
-def own(write, out):
+def custom(write, out):
     variable = headworks.Variable("diameter", "*", [0.2, 0.3])
     objectives = [lambda run: run.values["diameter"].sum(), lambda run: -run.pressure.min(axis=None)]
     headworks.optimize(
@@ -70,7 +72,7 @@ def test_a_large_map_is_a_few_shapes_with_every_pipe_in_them(write, tmp_path, pa
     assert shapes.count() < 20
 
 
-@pytest.mark.parametrize("job", [size, schematic, storage, zone, own])
+@pytest.mark.parametrize("job", [size, schematic, storage, zone, custom])
 def test_the_map_draws_and_hovers_with_no_error_and_fits_a_phone(job, write, tmp_path, page):
     job(write, tmp_path / "out")
     errors = []

@@ -1,5 +1,7 @@
 """Files as engineers really save them: each gives the result of a clean one, or a clear error."""
 
+import functools
+import itertools
 import re
 
 import pytest
@@ -66,15 +68,32 @@ def damaged(text):
     return swaps.map(lambda changes: "".join(changes.get(i, word) for i, word in enumerate(words)))
 
 
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("job", CLEAN)
-def test_a_model_in_any_form_gives_the_result_of_a_clean_one(job, form, write, tmp_path):
+@pytest.fixture(scope="module")
+def clean_objective(tmp_path_factory):
+    @functools.cache
+    def of_job(job):
+        path = tmp_path_factory.mktemp(job) / "clean.inp"
+        path.write_text(CLEAN[job])
+        return getattr(headworks, job)(path, workers=1, **OPTIONS[job]).objective
+
+    return of_job
+
+
+def jobs_and_forms():
+    """Zoning reads its model as sizing does, so one form of it is enough for the quick set."""
+    for job, form in itertools.product(CLEAN, FORMS):
+        is_quick = job != "zone" or form == "quoted"
+        yield pytest.param(job, form, marks=() if is_quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("job", "form"), list(jobs_and_forms()))
+def test_a_model_in_any_form_gives_the_result_of_a_clean_one(job, form, write, tmp_path, clean_objective):
     name, saved = FORMS[form]
-    run, text = getattr(headworks, job), re.sub(r"(?<=\s)B(?= )", name, CLEAN[job])
-    clean = run(write("clean.inp", CLEAN[job]), workers=1, **OPTIONS[job])
+    run = getattr(headworks, job)
+    text = re.sub(r"(?<=\s)B(?= )", name, CLEAN[job])
     out = tmp_path / "我的 结果"
     result = run(write("管网 模型/my model.inp", saved(text)), workers=1, out=out, **OPTIONS[job])
-    assert result.objective == clean.objective
+    assert result.objective == clean_objective(job)
     assert name.strip('"').replace(" ", "_" if job == "storage" else " ") in set(
         headworks.load(out).nodes["node"]
     )
@@ -111,6 +130,7 @@ def test_a_few_stale_ids_in_a_long_list_are_passed_over_with_a_note(write):
         headworks.size(town, select=[*pipes[:5], "gone"], **options)
 
 
+@pytest.mark.slow
 def test_every_public_model_is_inspected(shared):
     paths = [*shared.glob("inputs/*.inp"), *shared.glob("cases/*/network.inp")]
     counts = [inspect_model(path).record["counts"] for path in paths]

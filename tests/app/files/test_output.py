@@ -6,20 +6,22 @@ import shutil
 
 import pandas as pd
 import pytest
-from networks import CATALOG, QUICK, looped, single
+from networks import CATALOG, looped, single
 
 import headworks
 
+QUICK = {"workers": 1, "max_simulations": 20}  # any design will do
 FILES = {"design.inp", "design.geojson", "result.json", "report.html"}
 FILES |= {f"{name}.csv" for name in ("pipes", "nodes", "quantities", "limits", "history")}
 NASTY = looped().replace("A ", "=1+1 ").replace("D ", "</script><i>x ")
 
 
-@pytest.fixture
-def result(write):
-    return headworks.size(
-        write("model.inp", NASTY), catalog=write("c.csv", CATALOG), min_pressure="30 m", **QUICK
-    )
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    (folder / "model.inp").write_bytes(NASTY.encode())
+    (folder / "c.csv").write_text(CATALOG)
+    return headworks.size(folder / "model.inp", catalog=folder / "c.csv", min_pressure="30 m", **QUICK)
 
 
 def test_the_folder_holds_every_file_and_they_agree(result, tmp_path):
