@@ -1,7 +1,8 @@
-"""Each stage of the published zoning method."""
+"""The zoning method of Gao, Yao and Ye: each stage, the tuning of the preference, and the whole."""
 
+import json
 import math
-from random import Random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,48 +11,74 @@ from networks import inp
 import headworks
 from headworks.jobs.driver import job_of
 from headworks.jobs.zoning.build import build_problem
+from headworks.optimizers.search.algorithm import Resumable
 from headworks.optimizers.search.evaluator import Evaluator
+from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.zoning.affinity.boundary import anneal_boundary, boundary_flow, reassign_strays
-from headworks.optimizers.zoning.affinity.closing import close_and_check
-from headworks.optimizers.zoning.affinity.clustering import Clusters, propagate_affinity, reduce_to_points
-from headworks.optimizers.zoning.affinity.inlets import inlet_paths
+from headworks.optimizers.zoning.affinity.closing import Closing
+from headworks.optimizers.zoning.affinity.clustering import (
+    Clusters,
+    median_similarity,
+    propagate_affinity,
+    reduce_to_points,
+)
+from headworks.optimizers.zoning.affinity.inlets import supply_tree, trunk_mains
 from headworks.optimizers.zoning.affinity.merging import leave_out_trunk, merge_along_paths
-from headworks.optimizers.zoning.affinity.method import estimated_trial, step_and_halve
+from headworks.optimizers.zoning.affinity.method import Affinity
 from headworks.optimizers.zoning.affinity.parameters import AffinityParameters
+from headworks.optimizers.zoning.affinity.pipeline import build_and_check
+from headworks.optimizers.zoning.affinity.preference import has_converged, next_preference
+from headworks.optimizers.zoning.affinity.record import PreferenceTrial
+from headworks.optimizers.zoning.affinity.regrouping import groups_of
+from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.segments import pieces
+from headworks.simulators.errors import InputError
+from headworks.simulators.inp.geometry import geometry_of
 from headworks.studies.origin import Origin
 
 DEFAULTS = AffinityParameters()
-# A main R-0-1 forks at 1 into 2-3-4 and 5-6-7, which a thin pipe joins from 4 to 7.
-FORK = inp(
-    junctions="\n".join(f"{i} {10 if i > 1 else 50} 5" for i in range(8)),
-    reservoirs="R 75",
-    pipes="\n".join(
-        f"{a}-{b} {a} {b} 300 {size} 120"
-        for a, b, size in [
-            ("R", 0, 400),
-            (0, 1, 400),
-            (1, 2, 200),
-            (2, 3, 200),
-            (3, 4, 200),
-            (1, 5, 200),
-            (5, 6, 200),
-            (6, 7, 150),
-            (4, 7, 50),
-        ]
-    ),
-)
+TOWN = headworks.example("hillside.inp").read_text()
+BRANCHES = [0, 0, 1, 1, 1, 2, 2, 2, 0]  # of the fork, as clusters
+ONE_CLUSTER = [0, 0, 1, 1, 1, 1, 1, 1, 0]
+WIDE_RING = dict.fromkeys(("1-2", "2-3", "3-4", "4-7", "6-7", "5-6", "1-5"), 400)
+
+
+def fork(elevations=None, diameters=None):
+    """A main R-0-1 on high ground forks into 2-3-4 and 5-6-7, which a thin pipe joins from 4 to 7.
+
+    Each junction is the segment of its number, and the reservoir is segment 8.
+    """
+    elevations = dict.fromkeys(range(8), 10) | {0: 50, 1: 50} | (elevations or {})
+    pipes = {"R-0": 400, "0-1": 400, "1-2": 200, "2-3": 200, "3-4": 200, "1-5": 200, "5-6": 200}
+    pipes |= {"6-7": 150, "4-7": 50} | (diameters or {})
+    return inp(
+        junctions="\n".join(f"{name} {elevation} 5" for name, elevation in elevations.items()),
+        reservoirs="R 75",
+        pipes="\n".join(f"{name} {name.replace('-', ' ')} 300 {size} 120" for name, size in pipes.items()),
+    )
+
+
+def grid(side):
+    """Junctions numbered row by row, fed at a corner."""
+    ends = [("R", 0)]
+    ends += [(node, node + 1) for node in range(side**2) if (node + 1) % side]
+    ends += [(node, node + side) for node in range(side**2 - side)]
+    return inp(
+        junctions="\n".join(f"{node} 10 1" for node in range(side**2)),
+        reservoirs="R 75",
+        pipes="\n".join(f"{start}-{end} {start} {end} 100 300 120" for start, end in ends),
+    )
 
 
 @pytest.fixture
 def problem_of(write):
-    def problem_of(text=FORK, **zones):
+    def problem_of(text, station_cost=100, **zones):
         values = {
             "task": "zone",
             "model": write("m.inp", text),
             "limits": {"min_pressure": 20},
             "zones": {"min_nodes": 1} | zones,
-            "economics": {"station_cost": 100, "station_cost_per_year": 0},
+            "economics": {"station_cost": station_cost, "station_cost_per_year": 0, "closure_cost": 100},
         }
         job = job_of(values, Origin())
         return build_problem(job.study, job.inputs)
@@ -59,79 +86,315 @@ def problem_of(write):
     return problem_of
 
 
-def paths_to(problem, exemplars):
-    return inlet_paths(problem.segments, exemplars, problem.segments.length / problem.segments.bore)
+@pytest.fixture
+def evaluator_of():
+    simulators = []
+
+    def evaluator_of(problem, **budget):
+        simulators.append(problem.open())
+        return Evaluator(simulators[-1], **budget)
+
+    yield evaluator_of
+    for simulator in simulators:
+        simulator.close()
+
+
+def paths_from(problem, exemplars):
+    tree = supply_tree(problem.segments)
+    return [tree.path_from(exemplar) for exemplar in exemplars]
+
+
+def anneal(segments, clusters, flow, seed=0, **changes):
+    parameters = replace(DEFAULTS, **changes)
+    return anneal_boundary(segments, clusters, flow, parameters, np.random.default_rng(seed), lambda: None)
+
+
+def closed(evaluator, label, **changes):
+    segments = evaluator.simulator.problem.segments
+    tree = supply_tree(segments)
+    closing = Closing(evaluator, tree, replace(DEFAULTS, **changes))
+    closing.close_and_merge(groups_of(segments, tree, np.array(label)))
+    return closing
+
+
+def zones_of(closing):
+    partition = closing.steps[-1].partition
+    return sorted(np.flatnonzero(partition.label == zone).tolist() for zone in range(1, partition.count + 1))
+
+
+def method_for(problem, **changes):
+    positions = geometry_of(problem.model.document, problem.model.network).positions
+    return Affinity(problem, positions, replace(DEFAULTS, **changes))
+
+
+# Affinity propagation
 
 
 def test_clustering_finds_separate_clouds_on_a_reduced_network():
     centres = np.repeat([[0, 0, 0], [10, 0, 5], [0, 10, 9]], 700, axis=0)
-    points = reduce_to_points(centres + np.random.default_rng(0).normal(0, 0.4, centres.shape), 400, seed=0)
+    features = centres + np.random.default_rng(0).normal(0, 0.4, centres.shape)
+    points = reduce_to_points(features, most_points=100, seed=0)
     label, exemplars = propagate_affinity(points, -3.0, DEFAULTS, seed=0)
-    assert len(points.features) <= 400
-    assert [len(set(part)) for part in label.reshape(3, 700)] == [1, 1, 1]
+    assert len(points.features) <= 100
+    assert [len(set(cloud)) for cloud in label.reshape(3, 700)] == [1, 1, 1]
     assert sorted(label[exemplars]) == [1, 2, 3]
 
 
-def test_the_economy_of_clusters_is_that_of_their_least_slack(problem_of):
-    clusters, economics = Clusters(np.array([1, 1, 2]), [0, 2]), problem_of().economics
-    tried = estimated_trial(
-        clusters, -1.0, np.array([5.0, 2.0, 10.0]), np.array([10.0, 20.0, 4.0]), economics
-    )
-    assert (tried.clusters, tried.payback) == (2, 200 / (2 * 30 + 10 * 4))
-    assert estimated_trial(clusters, -1.0, np.zeros(3), np.ones(3), economics).payback == math.inf
+@pytest.mark.parametrize("damping", [DEFAULTS.damping, 0.9, 0.95])
+def test_the_lull_while_only_an_outlier_is_an_exemplar_is_not_taken_for_convergence(damping):
+    features = np.random.default_rng(0).uniform([0, 0, 40], [1, 1, 60], (200, 3))
+    features[0, 2] = 0  # a reservoir has no pressure
+    points = reduce_to_points(features, most_points=200, seed=0)
+    parameters = AffinityParameters(damping=damping, iterations=1000)
+    clusters = propagate_affinity(points, median_similarity(features, 200), parameters, seed=0)
+    assert 8 <= len(clusters.exemplars) <= 20
 
 
-@pytest.mark.parametrize("least", [-2.3, 0.1, 3.0])
-def test_step_and_halve_finds_the_least(least):
-    assert step_and_halve(lambda x: ((x - least) ** 2, 0), 0.0, 0.7, 14) == pytest.approx(least, abs=0.1)
+def test_too_few_iterations_for_the_damping_are_refused():
+    with pytest.raises(InputError, match=r"cannot converge in 400 iterations\. Give more than 848"):
+        AffinityParameters(damping=0.99)
 
 
-def test_inlets_follow_the_least_loss(problem_of):
-    paths, on_path = paths_to(problem_of(), [4, 7])
-    assert paths == [[4, 3, 2, 1, 0], [7, 6, 5, 1, 0]]
-    assert list(np.flatnonzero(~on_path)) == [8]
+# Inlet paths
+
+
+def test_a_supply_path_follows_the_main_though_a_thin_pipe_is_shorter(problem_of):
+    problem = problem_of(fork(diameters={"1-5": 50, "4-7": 200, "6-7": 200}))
+    assert paths_from(problem, [4, 5]) == [[4, 3, 2, 1, 0], [5, 6, 7, 4, 3, 2, 1, 0]]
+
+
+def test_the_way_to_a_tank_is_a_main(problem_of):
+    text = fork(diameters={"7-T": 150}).replace("[PIPES]", "[TANKS]\nT 68 3 0 6 10 0\n\n[PIPES]")
+    segments = problem_of(text).segments
+    mains = trunk_mains(segments, supply_tree(segments))
+    assert {segment for main in mains for segment in main} == {0, 1, 5, 6, 7, 8, 9}
+
+
+# The boundary
 
 
 def test_strays_join_a_neighbour(problem_of):
-    label, _ = reassign_strays(problem_of().segments, Clusters(np.array([1, 1, 1, 2, 1, 2, 2, 2, 1]), [2, 6]))
-    assert list(label) == [1, 1, 1, 1, 2, 2, 2, 2, 1]
+    clusters = Clusters(np.array([1, 1, 1, 2, 1, 2, 2, 2, 1]), [2, 6])
+    assert list(reassign_strays(problem_of(fork()).segments, clusters).label) == [1, 1, 1, 1, 2, 2, 2, 2, 1]
 
 
-def test_annealing_moves_the_boundary_to_the_least_flow_and_keeps_clusters_whole(problem_of):
-    segments = problem_of().segments
-    flow, start = np.array([0, 0, 0, 9, 8, 0, 7, 6, 0.5]), np.array([1, 1, 1, 2, 2, 2, 2, 2, 1])
-    label = anneal_boundary(segments, Clusters(start, [2, 6]), flow, DEFAULTS, Random(0), lambda: None)
-    assert boundary_flow(segments, label, flow) == 0.5 < boundary_flow(segments, start, flow)
-    assert len(pieces(segments.arcs, label)[1]) == 2
+def test_annealing_finds_a_seam_of_low_flow_that_descent_alone_does_not(problem_of):
+    segments = problem_of(grid(8)).segments
+    column = np.arange(65) % 8
+    # The flow from each column to the next. The boundary starts in the shallow dip after the third.
+    eastward = np.array([9, 3, 1, 1.1, 0.1, 3, 9, 0])
+    is_eastward = column[segments.tail] != column[segments.head]
+    flow = np.where(is_eastward, eastward[column[segments.tail]], 1.0)
+    start = Clusters(np.where(column < 3, 1, 2), [24, 31])
+    for seed in range(3):
+        assert np.array_equal(anneal(segments, start, flow, seed), np.where(column < 5, 1, 2))
+    for changes in ({"start_temperature": 0.0}, {"cooling": 0.01, "start_temperature": 0.1}, {"sweeps": 0}):
+        assert boundary_flow(segments, anneal(segments, start, flow, **changes), flow) == 8
+
+
+def test_annealing_keeps_each_cluster_connected_to_its_exemplar(problem_of):
+    segments = problem_of(grid(8)).segments
+    flow = np.random.default_rng(0).lognormal(0, 1.5, len(segments.link))
+    start = Clusters(np.arange(65) % 8 // 2 + 1, [24, 26, 28, 30])
+    for seed in range(5):
+        label = anneal(segments, start, flow, seed, start_temperature=10.0)
+        assert list(label[start.exemplars]) == [1, 2, 3, 4]
+        assert len(pieces(segments.arcs, label)[1]) == 4
+
+
+# The trunk, and merges along supply paths
 
 
 def test_what_feeds_several_clusters_is_trunk_and_so_is_a_cluster_that_lies_on_it(problem_of):
-    problem = problem_of()
-    label = leave_out_trunk(
-        problem.segments, np.array([3, 3, 3, 1, 1, 2, 2, 2, 3]), paths_to(problem, [4, 7])[0], [], 0.5
-    )
+    problem = problem_of(fork())
+    label = np.array([3, 3, 3, 1, 1, 2, 2, 2, 3])
+    label = leave_out_trunk(problem.segments, label, paths_from(problem, [4, 7]), [], DEFAULTS.trunk_share)
     assert list(label) == [0, 0, 0, 1, 1, 2, 2, 2, 0]
 
 
 @pytest.mark.parametrize(("apart", "expected"), [([], [0, 0, 1, 1, 1]), ([["2", "4"]], [0, 0, 0, 2, 2])])
 def test_a_cluster_fed_through_another_joins_it_unless_that_is_forbidden(problem_of, apart, expected):
-    problem, label = problem_of(apart=apart), np.array([0, 0, 1, 2, 2, 0, 0, 0, 0])
-    assert list(merge_along_paths(problem.segments, label, paths_to(problem, [2, 4])[0])[:5]) == expected
+    problem = problem_of(fork(), apart=apart)
+    label = np.array([0, 0, 1, 2, 2, 0, 0, 0, 0])
+    assert list(merge_along_paths(problem.segments, label, paths_from(problem, [2, 4]))[:5]) == expected
 
 
-def test_neighbours_whose_separation_breaks_pressure_are_merged(problem_of):
-    weak_feed = FORK.replace("1-5 1 5 300 200", "1-5 1 5 300 50").replace("4-7 4 7 300 50", "4-7 4 7 300 200")
-    label = np.array([0, 0, 1, 1, 1, 2, 2, 2, 0])
-    assert close_and_check(Evaluator(problem_of().open()), label, DEFAULTS).count == 2
-    assert (
-        list(close_and_check(Evaluator(problem_of(weak_feed).open()), label, DEFAULTS).label[2:8]) == [1] * 6
-    )
+# Closing, merging and checking
 
 
-def test_the_report_shows_the_stages_and_the_curve(tmp_path):
-    headworks.run(headworks.example("hillside.toml"), method="affinity", out=tmp_path)
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(
-        words in page
-        for words in ("Boundary annealed", "Trunk left out", "Benefit against the number of zones")
-    )
+def test_clusters_at_different_levels_become_zones_of_their_own(problem_of, evaluator_of):
+    problem = problem_of(fork(elevations={5: 30, 6: 30, 7: 30}))
+    assert zones_of(closed(evaluator_of(problem), BRANCHES)) == [[2, 3, 4], [5, 6, 7]]
+
+
+def test_neighbours_at_one_level_merge_to_share_a_station(problem_of, evaluator_of):
+    problem = problem_of(fork(diameters=WIDE_RING), station_cost=50_000)
+    closing = closed(evaluator_of(problem), BRANCHES)
+    assert zones_of(closing) == [[2, 3, 4, 5, 6, 7]]
+    assert np.count_nonzero(closing.steps[-1].partition.inlet) == 1
+
+
+def test_neighbours_whose_separation_breaks_pressure_are_merged(problem_of, evaluator_of):
+    problem = problem_of(fork(diameters={"1-5": 50, "4-7": 200}))
+    closing = closed(evaluator_of(problem), BRANCHES)
+    assert any({4, 5, 6, 7} <= set(zone) for zone in zones_of(closing))
+    assert not any(step.violation for step in closing.steps)
+
+
+def test_a_zone_that_one_inlet_cannot_feed_gets_two(problem_of, evaluator_of):
+    problem = problem_of(fork(diameters={"1-2": 80, "1-5": 80, "4-7": 200}))
+    closing = closed(evaluator_of(problem), ONE_CLUSTER)
+    assert zones_of(closing) == [[2, 3, 4, 5, 6, 7]]
+    assert np.count_nonzero(closing.steps[-1].partition.inlet) == 2
+
+
+def test_a_zone_that_pays_is_refused_if_its_closures_starve_the_trunk(problem_of, evaluator_of):
+    problem = problem_of(fork(elevations={7: 50}, diameters={"1-5": 80, "4-7": 200}))
+    assert not closed(evaluator_of(problem), [0, 0, 1, 1, 1, 0, 0, 0, 0]).steps
+
+
+def test_an_inlet_moves_to_the_side_of_the_highest_junction(problem_of, evaluator_of):
+    ring = dict.fromkeys(WIDE_RING, 250) | {"1-2": 300}  # most water enters at 2 today
+    problem = problem_of(fork(elevations={5: 30}, diameters=ring), station_cost=100_000)
+    steps = closed(evaluator_of(problem), ONE_CLUSTER).steps
+    links = problem.model.network.links
+    first, last = (steps[place].plan(problem.segments, problem.model) for place in (0, -1))
+    assert [links[valve.link] for valve in first.valves] == ["1-2"]
+    assert [links[valve.link] for valve in last.valves] == ["1-5"]
+
+
+def test_merging_stops_in_time_to_build_what_it_has(problem_of, evaluator_of):
+    evaluator = evaluator_of(problem_of(fork()), allowance=8)
+    closing = closed(evaluator, BRANCHES)
+    build_and_check(evaluator, closing.steps, DEFAULTS, best_benefit=0.0)
+    assert closing.was_cut_short
+    assert evaluator.log.best.score.feasible
+    assert len(Plan.of(evaluator.log.best.design).valves) == 1
+
+
+def test_a_zoning_that_fails_when_built_gives_way_to_an_earlier_one(problem_of, evaluator_of):
+    holding = closed(evaluator_of(problem_of(fork())), BRANCHES).steps[0]
+    # Previewed with a wide ring, and built with the thin pipe between the branches.
+    one_zone = closed(evaluator_of(problem_of(fork(diameters=WIDE_RING), 50_000)), BRANCHES).steps[-1]
+    evaluator = evaluator_of(problem_of(fork()))
+    label = build_and_check(evaluator, [holding, one_zone], DEFAULTS, best_benefit=0.0)
+    assert label is holding.partition.label
+    assert evaluator.log.best.score.feasible
+
+
+# The tuning of the preference
+
+
+@pytest.mark.parametrize("peak", [-3.7, -0.4, 3.2])
+def test_the_tuning_finds_the_preference_of_greatest_benefit(peak):
+    trials = []
+    for number in range(24):
+        preference = next_preference(number, trials, -0.2, DEFAULTS)
+        benefit = 100 - (math.log(preference / -0.2) - peak) ** 2
+        trials.append(PreferenceTrial(preference, clusters=1, benefit=benefit))
+    best = max(trials, key=lambda trial: trial.benefit)
+    assert math.log(best.preference / -0.2) == pytest.approx(peak, abs=0.13)
+
+
+@pytest.mark.parametrize(
+    ("benefits", "expected"),
+    [([5, 5, 5], False), ([5, 4, 5.001, 3], True), ([5, 4, 6, 3], False), ([0, 0, 0, 0], True)],
+)
+def test_the_tuning_ends_after_so_many_trials_with_no_gain(benefits, expected):
+    trials = [PreferenceTrial(-1.0, clusters=1, benefit=benefit) for benefit in benefits]
+    assert has_converged(trials, replace(DEFAULTS, patience=3)) == expected
+
+
+def test_each_preference_is_judged_by_the_plan_that_was_built_from_it(problem_of):
+    problem = problem_of(TOWN, station_cost=20_000, max_count=2)
+    method = method_for(problem, trials=6)
+    result = search(problem, method, SearchSettings(seed=1))
+    plan = Plan.of(result.best.design)
+    best = max(method.record.trials, key=lambda trial: trial.benefit)
+    zones = plan.zones(problem.model.network)
+    income = best.benefit + problem.yearly_cost(plan)
+    assert (result.ending, len(method.record.trials)) == ("converged", 6)
+    assert len({trial.clusters for trial in method.record.trials}) > 3
+    assert best.benefit == -result.best.score.objective
+    assert best.zones == zones.max() == 2
+    assert best.payback == pytest.approx(problem.capital(plan) / income)
+    assert np.array_equal(np.array(method.record.stages[-1].label)[problem.segments.of_node] > 0, zones > 0)
+
+
+def test_a_resumed_search_goes_on_with_the_next_preference(problem_of):
+    problem = problem_of(TOWN)
+    first = method_for(problem, trials=2)
+    search(problem, first, SearchSettings())
+    first.record.trials.append(PreferenceTrial(-9.0, clusters=0))  # whose payback is no finite number
+    resumed = method_for(problem, trials=4)
+    assert isinstance(resumed, Resumable)
+    resumed.set_state(json.loads(json.dumps(first.get_state(), allow_nan=False)))
+    assert resumed.record == first.record
+    search(problem, resumed, SearchSettings())
+    (added,) = resumed.record.trials[3:]
+    ratio = added.preference / first.record.trials[0].preference
+    assert ratio == pytest.approx(math.exp(DEFAULTS.scan[3] - DEFAULTS.scan[0]))
+
+
+def test_rebuilt_from_designs_alone_the_tuning_starts_again(problem_of):
+    problem = problem_of(TOWN)
+    method = method_for(problem, trials=1)
+    method.rebuild([problem.start])
+    assert search(problem, method, SearchSettings()).best.score.objective < 0
+
+
+# The whole method
+
+
+def zone_town(write, text=TOWN, **options):
+    usual = {"min_pressure": 20, "min_nodes": 4, "max_zones": 3, "workers": 1, "method": "affinity"}
+    return headworks.zone(write("m.inp", text), **usual | options)
+
+
+@pytest.mark.parametrize("budget", [15, 40, 200])
+def test_a_small_budget_is_kept_and_ends_with_the_best_so_far(write, budget):
+    result = zone_town(write, max_simulations=budget)
+    assert result.record["simulations"] <= budget
+    assert result.feasible
+    assert result.objective > 0
+
+
+def test_a_town_with_no_coordinates_that_breaks_its_limit_today_is_still_zoned(write):
+    result = zone_town(write, TOWN.partition("[COORDINATES]")[0], min_pressure=31, max_simulations=300)
+    nodes = result.nodes.query("kind == 'junction'")
+    assert (nodes["min_pressure_before_m"] < 31).any()
+    assert (nodes["min_pressure_m"] >= np.minimum(nodes["min_pressure_before_m"], 31) - 0.0102).all()
+    assert result.objective > 0
+
+
+def test_a_preference_that_the_user_gives_is_the_only_one_tried(problem_of):
+    problem = problem_of(TOWN)
+    method = method_for(problem, preference=-0.5, trials=2)
+    search(problem, method, SearchSettings())
+    assert [trial.preference for trial in method.record.trials] == [-0.5, -0.5]
+
+
+def test_the_report_shows_the_stages_and_the_curve(write, tmp_path):
+    zone_town(write, max_simulations=300, out=tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    for words in ("Boundary annealed", "Trunk left out", "Benefit against the number of"):
+        assert words in page
+
+
+@pytest.mark.slow
+def test_two_workers_share_the_trials_and_repeat_their_result(problem_of):
+    problem = problem_of(TOWN)
+    methods = [method_for(problem, trials=9) for _ in range(2)]
+    for method in methods:
+        search(problem, method, SearchSettings(seed=2, workers=2))
+    assert len(methods[0].record.trials) == 9
+    assert methods[0].record == methods[1].record
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "least"), [("kl", 650_000), ("rural", 350_000), ("l-town", 90_000)])
+def test_a_few_trials_zone_a_public_network_well(shared, tmp_path, case, least):
+    study = shared / "cases" / case / "study.toml"
+    result = headworks.run(study, method="affinity", seed=1, workers=1, max_simulations=800, out=tmp_path)
+    assert result.feasible
+    assert result.objective > least

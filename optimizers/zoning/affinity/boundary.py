@@ -1,14 +1,13 @@
 """Stage 3: clusters made connected, and their boundaries annealed for the least flow across them."""
 
-import math
 from collections.abc import Callable
-from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 
-from ..segments import Segments, cheapest_ways, pieces
+from ..segments import Arcs, Segments, cheapest_ways, pieces
 from .clustering import Clusters
 from .parameters import AffinityParameters
 
@@ -34,45 +33,98 @@ def anneal_boundary(
     clusters: Clusters,
     flow: Floats,
     parameters: AffinityParameters,
-    random: Random,
+    random: np.random.Generator,
     check_budget: Callable[[], None],
 ) -> Ints:
     """Move segments across the boundary to lessen the flow through it, keeping every cluster connected."""
-    arcs = segments.arcs
-    first = arcs.first.tolist()
-    neighbour = arcs.neighbour.tolist()
-    arc_flow = flow[arcs.edge].tolist()
-    exemplars = set(clusters.exemplars)
     label = clusters.label.copy()
+    is_exemplar = np.isin(np.arange(len(label)), clusters.exemplars)
     best = label.copy()
-    total = least = boundary_flow(segments, label, flow)
-    piece_count = len(pieces(arcs, label)[1])
+    least = boundary_flow(segments, label, flow)
+    temperature = parameters.start_temperature * float(np.median(flow))
     idle_sweeps = 0
-    for sweep in range(parameters.sweeps):
+    for _ in range(parameters.sweeps):
         check_budget()
-        edges = np.flatnonzero(label[segments.tail] != label[segments.head]).tolist()
-        temperature = float(np.median(flow)) * parameters.cooling**sweep
-        idle_sweeps += 1
-        for edge in random.choices(edges, k=len(edges)):
-            segment, across = random.sample((segments.tail[edge], segments.head[edge]), 2)
-            old = label[segment]
-            new = label[across]
-            own_arcs = range(first[segment], first[segment + 1])
-            to_old = [arc_flow[arc] for arc in own_arcs if label[neighbour[arc]] == old]
-            to_new = [arc_flow[arc] for arc in own_arcs if label[neighbour[arc]] == new]
-            rise = sum(to_old) - sum(to_new)
-            if old == new or segment in exemplars or rise > -temperature * math.log(1 - random.random()):
-                continue
-            label[segment] = new
-            if len(to_old) > 1 and len(pieces(arcs, label)[1]) > piece_count:
-                label[segment] = old
-                continue
-            total += rise
-            if rise != 0:
-                idle_sweeps = 0
-            if total < least - 1e-12:
-                best = label.copy()
-                least = total
+        moves = _draw_moves(segments, label, temperature, random)
+        has_changed = _sweep(segments.arcs, label, is_exemplar, flow, moves)
+        total = boundary_flow(segments, label, flow)
+        if total < least:
+            best = label.copy()
+            least = total
+        idle_sweeps = 0 if has_changed else idle_sweeps + 1
         if idle_sweeps >= parameters.idle_sweeps:
             break
+        temperature *= parameters.cooling
     return best
+
+
+class _Moves(NamedTuple):
+    """In each, a segment joins the cluster of its neighbour."""
+
+    segment: Ints
+    neighbour: Ints
+    allowed_rise: Floats  # of the boundary flow, by Metropolis's rule
+
+
+def _draw_moves(segments: Segments, label: Ints, temperature: float, random: np.random.Generator) -> _Moves:
+    """As many as the boundary has edges."""
+    boundary = np.flatnonzero(label[segments.tail] != label[segments.head])
+    edges = random.choice(boundary, len(boundary))
+    is_forward = random.random(len(edges)) < 0.5
+    return _Moves(
+        segment=np.where(is_forward, segments.tail[edges], segments.head[edges]),
+        neighbour=np.where(is_forward, segments.head[edges], segments.tail[edges]),
+        allowed_rise=random.exponential(temperature, len(edges)),
+    )
+
+
+@compiled
+def _sweep(arcs: Arcs, label: Ints, is_exemplar: Flags, flow: Floats, moves: _Moves) -> bool:
+    """Changes `label` in place. Whether any accepted move changed the boundary flow."""
+    has_changed = False
+    for move in range(len(moves.segment)):
+        segment = moves.segment[move]
+        old = label[segment]
+        new = label[moves.neighbour[move]]
+        if old == new or is_exemplar[segment]:
+            continue
+        rise = 0.0
+        for arc in range(arcs.first[segment], arcs.first[segment + 1]):
+            if label[arcs.neighbour[arc]] == old:
+                rise += flow[arcs.edge[arc]]
+            elif label[arcs.neighbour[arc]] == new:
+                rise -= flow[arcs.edge[arc]]
+        if rise <= moves.allowed_rise[move] and _stays_connected_without(arcs, label, segment):
+            label[segment] = new
+            has_changed = has_changed or rise != 0
+    return has_changed
+
+
+@compiled
+def _stays_connected_without(arcs: Arcs, label: Ints, segment: int) -> bool:
+    """Whether the segment's neighbours in its cluster can reach each other by another way."""
+    neighbours = arcs.neighbour[arcs.first[segment] : arcs.first[segment + 1]]
+    is_sought = np.zeros(len(label), np.bool_)
+    sought = 0
+    start = segment
+    for neighbour in neighbours:
+        if label[neighbour] == label[segment] and not is_sought[neighbour]:
+            is_sought[neighbour] = True
+            sought += 1
+            start = neighbour
+    is_seen = np.zeros(len(label), np.bool_)
+    is_seen[segment] = True
+    is_seen[start] = True
+    queue = [start]
+    visited = 0
+    while sought > 1 and visited < len(queue):
+        here = queue[visited]
+        visited += 1
+        for arc in range(arcs.first[here], arcs.first[here + 1]):
+            other = arcs.neighbour[arc]
+            if label[other] == label[segment] and not is_seen[other]:
+                is_seen[other] = True
+                queue.append(other)
+                if is_sought[other]:
+                    sought -= 1
+    return sought <= 1

@@ -1,99 +1,213 @@
-"""Stage 5: the boundaries are closed and the limits checked."""
+"""Stage 5: clusters are closed off and merged, for as long as the limits hold and the benefit grows."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from headworks.simulators.arrays import Ints
 
-from ...search.evaluator import Evaluator
+from ...search.evaluator import Evaluator, fingerprint
 from ..partition import Partition
 from ..preview import Preview, SafetyMargins
 from ..problem import ZoningSimulator
 from ..refine.moves import Mover
-from ..segments import TRUNK, least_by
-from ..tuning import tune
-from .merging import may_merge
+from ..segments import TRUNK, Segments
+from ..tuning import most_runs
+from .inlets import SupplyTree
 from .parameters import AffinityParameters
+from .regrouping import Group, Regrouping, groups_of, regroupings
+
+_IDLE_PIPE_SHARE = 0.02  # of its conveyance: what a pipe that brings no water today counts for as an inlet
 
 
-def close_and_check(
-    evaluator: Evaluator[ZoningSimulator], label: Ints, parameters: AffinityParameters
-) -> Partition:
-    """Zones from any clusters. One whose closures break a limit gets a second inlet, or joins the neighbour
-    that it shares the most flow with; one that still fails, or does not pay, goes back to the trunk. The
-    best is built."""
-    problem, segments = evaluator.simulator.problem, evaluator.simulator.problem.segments
-    best = preview_of(evaluator, Partition.empty(segments))
-    mover, steps = mover_at(evaluator, best, len(label)), [best]
-    if not (whole := mover.mend(label)):
-        return best.partition
-    label = whole.label.copy()
-    worth = np.bincount(
-        label, least_by(label, mover.slack, label.max() + 1)[label] * evaluator.simulator.previewer.slope
-    )
-    for zone in (1 + np.argsort(-worth[1:], kind="stable")).tolist():
-        tried = [
-            preview_of(evaluator, option)
-            for option in _options(mover_at(evaluator, best), best.partition, label, zone, parameters)
-        ]
-        sound = [
-            seen for seen in tried if not seen.violation and seen.saving - seen.cost > best.saving - best.cost
-        ]
-        if sound:
-            steps.append(best := max(sound, key=lambda seen: seen.saving - seen.cost))
-    for seen in reversed(steps[1:]):
-        if not tune(
-            evaluator, seen.plan(segments, problem.model), rounds=parameters.balancing_rounds
-        ).violation:
-            return seen.partition
-    return steps[0].partition
+class Inlet(NamedTuple):
+    edge: int
+    direction: int  # as in `Partition.inlet`
 
 
-def _options(
-    mover: Mover, kept: Partition, label: Ints, zone: int, parameters: AffinityParameters
-) -> list[Partition]:
-    """The kept zones with this cluster: on its own, with a second inlet, or merged with each of
-    two neighbours."""
-    segments, inside = mover.segments, (label == zone) & (kept.label == TRUNK)
-    edges = np.flatnonzero(inside[segments.tail] != inside[segments.head])
-    sign = np.where(inside[segments.head[edges]], 1, -1)
-    outer = np.where(sign > 0, segments.tail[edges], segments.head[edges])
-    from_trunk = np.flatnonzero(kept.label[outer] == TRUNK)
-    strongest = from_trunk[np.argsort(-(sign * segments.flow[edges])[from_trunk], kind="stable")]
-    shared = np.bincount(label[outer], np.abs(segments.flow[edges]), label.max() + 1)
-    options = []
-    for other in [
-        zone,
-        *(
-            z
-            for z in np.argsort(-shared, kind="stable")[: parameters.merge_candidates].tolist()
-            if z != TRUNK and shared[z]
-        ),
-    ]:
-        if other != zone and not may_merge(segments, label, zone, other):
-            continue
-        joined = np.where(
-            inside | (label == other), kept.label[label == other].max() or kept.count + 1, kept.label
+class _Proposal(NamedTuple):
+    partition: Partition
+    estimated_gain: float  # if the closures cost no head
+
+
+class _TimeToBuildError(Exception):
+    """What is left of the budget is needed to build the zones."""
+
+
+class Closing:
+    """Starts with no zones. Each change is run in EPANET with its closures, and kept if it holds and pays."""
+
+    def __init__(
+        self, evaluator: Evaluator[ZoningSimulator], tree: SupplyTree, parameters: AffinityParameters
+    ) -> None:
+        self._evaluator = evaluator
+        self._tree = tree
+        self._parameters = parameters
+        self._problem = problem = evaluator.simulator.problem
+        self._segments = problem.segments
+        self._previewer = evaluator.simulator.previewer
+        self._margins = SafetyMargins(np.zeros(problem.model.network.junctions))
+        self._least_gain = parameters.least_merge_gain * problem.economics.worth(problem.leak_today)
+        self._tried: set[bytes] = set()
+        self.steps: list[Preview] = []  # each zoning that was kept, the best last
+        self.was_cut_short = False
+        self._previewer.start_afresh()
+        evaluator.spend(self._previewer.runs)
+        self._move_to(self._previewer.look(Partition.empty(self._segments), self._margins))
+
+    def close_and_merge(self, clusters: list[Group]) -> None:
+        try:
+            for _ in range(self._parameters.merge_rounds):
+                steps_before = len(self.steps)
+                zones = groups_of(self._segments, self._tree, self._current.partition.label)
+                for regrouping in self._most_promising_first([*clusters, *zones]):
+                    self._try_regrouping(regrouping)
+                for zone in range(1, self._current.partition.count + 1):
+                    self._try_other_inlets(zone)
+                    self._try_fewer_inlets(zone)
+                if len(self.steps) == steps_before:
+                    return
+        except _TimeToBuildError:
+            self.was_cut_short = True
+
+    def _most_promising_first(self, groups: list[Group]) -> list[Regrouping]:
+        gains = {}
+        for regrouping in regroupings(groups, self._current.partition.label):
+            proposal = self._proposal(regrouping)
+            if proposal:
+                gains[regrouping] = proposal.estimated_gain
+        return sorted(gains, key=lambda regrouping: -gains[regrouping])
+
+    def _proposal(self, regrouping: Regrouping) -> _Proposal | None:
+        """None if it changes nothing, breaks the study's rules, or cannot pay."""
+        self._check_budget()
+        current = self._current.partition
+        label, zone = regrouping.applied_to(current.label)
+        has_moved = label != current.label
+        if not has_moved.any():
+            return None
+        # What moves gives up its stations, so that a merge can save one. The repair feeds a zone with none.
+        fed_segment = np.where(current.inlet > 0, self._segments.head, self._segments.tail)
+        inlet = np.where(has_moved[fed_segment], 0, current.inlet)
+        if zone == TRUNK:
+            partition = self._estimate.mend(label, inlet=inlet)
+        else:
+            partition = self._estimate.mend(label, taker=zone, inlet=inlet)
+        if partition is None:
+            return None
+        gain = self._estimate.gain(partition)
+        return _Proposal(partition, gain) if gain > self._least_gain else None
+
+    def _try_regrouping(self, regrouping: Regrouping) -> None:
+        """Where the closures cost too much head, more inlets are tried, as far as the gain would pay."""
+        proposal = self._proposal(regrouping)
+        if proposal is None or not self._is_new(proposal.partition):
+            return
+        label = proposal.partition.label
+        best = self._preview(proposal.partition)
+        hoped_for = _benefit(self._current) + proposal.estimated_gain
+        for _ in range(self._parameters.most_added_inlets):
+            hoped_for -= self._problem.economics.yearly_station
+            if hoped_for < _benefit(self._current) or (not best.violation and hoped_for < _benefit(best)):
+                break
+            if best.violation:
+                zone = label[self._segments.of_node[best.slack.argmin()]]
+            else:
+                zone = label[regrouping.group.members].max()
+            candidates = inlet_candidates(self._segments, best.partition, zone)
+            if not candidates:
+                break
+            better_fed = self._preview(_with_inlet(best.partition, candidates[0]))
+            if _rank(better_fed) >= _rank(best):
+                break
+            best = better_fed
+        self._keep_if_better(best)
+
+    def _try_other_inlets(self, zone: int) -> None:
+        """Each candidate beside the zone's inlets, and in the place of the one that brings least."""
+        candidates = inlet_candidates(self._segments, self._current.partition, zone)
+        for candidate in candidates[: self._parameters.inlet_candidates]:
+            inlets = self._inlets_of(zone)
+            weakest = inlets[np.abs(self._current.flow[inlets]).argmin()]
+            added = _with_inlet(self._current.partition, candidate)
+            replaced = _without_inlet(added, weakest)
+            self._keep_if_better(min(self._preview(added), self._preview(replaced), key=_rank))
+
+    def _try_fewer_inlets(self, zone: int) -> None:
+        for edge in self._inlets_of(zone).tolist():
+            if len(self._inlets_of(zone)) > 1:
+                self._keep_if_better(self._preview(_without_inlet(self._current.partition, edge)))
+
+    def _inlets_of(self, zone: int) -> Ints:
+        edges, fed_zone, _ = self._current.partition.inlets(self._segments)
+        return edges[fed_zone == zone]
+
+    def _is_new(self, partition: Partition) -> bool:
+        key = fingerprint(partition.label)
+        is_new = key not in self._tried
+        self._tried.add(key)
+        return is_new
+
+    def _keep_if_better(self, preview: Preview) -> None:
+        if not preview.violation and _benefit(preview) > _benefit(self._current) + self._least_gain:
+            self._move_to(preview)
+            self.steps.append(preview)
+
+    def _move_to(self, preview: Preview) -> None:
+        problem = self._problem
+        self._current = preview
+        self._estimate = Mover(
+            self._previewer, preview, problem.rules.max_count, problem.economics.yearly_station, 1.0
         )
-        for count in range(1, parameters.most_inlets + 1):
-            inlet = kept.inlet.copy()
-            inlet[edges[strongest[:count]]] = sign[strongest[:count]]
-            options.append(mover.mend(joined, inlet=inlet))
-    return [option for option in options if option]
+
+    def _preview(self, partition: Partition) -> Preview:
+        self._check_budget()
+        self._evaluator.spend(self._previewer.runs)
+        return self._previewer.look(partition, self._margins)
+
+    def _check_budget(self) -> None:
+        evaluator = self._evaluator
+        evaluator.check()
+        runs = self._previewer.runs + evaluator.simulator.runs_per_score * most_runs(0, 0)
+        seconds = self._parameters.scores_kept_to_build * self._problem.estimated_seconds
+        if not evaluator.can_afford(runs) or (self.steps and evaluator.seconds_left < seconds):
+            raise _TimeToBuildError
 
 
-def mover_at(evaluator: Evaluator[ZoningSimulator], at: Preview, most: int | None = None) -> Mover:
-    problem = evaluator.simulator.problem
-    return Mover(
-        evaluator.simulator.previewer,
-        at,
-        most or problem.rules.max_count,
-        problem.economics.yearly_station,
-        1.0,
-    )
+def inlet_candidates(segments: Segments, partition: Partition, zone: int) -> list[Inlet]:
+    """The closed pipes from the trunk into a zone, first those that bring it most water today."""
+    if zone == TRUNK:
+        return []
+    closed = np.flatnonzero(partition.closed(segments))
+    start = partition.label[segments.tail[closed]]
+    end = partition.label[segments.head[closed]]
+    forward = closed[(start == TRUNK) & (end == zone)]
+    backward = closed[(start == zone) & (end == TRUNK)]
+    inlets = [Inlet(edge, 1) for edge in forward.tolist()] + [Inlet(edge, -1) for edge in backward.tolist()]
+
+    def inflow(inlet: Inlet) -> float:
+        today = max(inlet.direction * segments.flow[inlet.edge], 0)
+        return float(today + _IDLE_PIPE_SHARE * segments.bore[inlet.edge])
+
+    return sorted(inlets, key=inflow, reverse=True)
 
 
-def preview_of(evaluator: Evaluator[ZoningSimulator], partition: Partition) -> Preview:
-    previewer = evaluator.simulator.previewer
-    evaluator.spend(previewer.runs)
-    previewer.start_afresh()
-    return previewer.look(partition, SafetyMargins(np.zeros(previewer.network.junctions)))
+def _with_inlet(partition: Partition, added: Inlet) -> Partition:
+    inlet = partition.inlet.copy()
+    inlet[added.edge] = added.direction
+    return Partition(partition.label, inlet)
+
+
+def _without_inlet(partition: Partition, edge: int) -> Partition:
+    inlet = partition.inlet.copy()
+    inlet[edge] = 0
+    return Partition(partition.label, inlet)
+
+
+def _benefit(preview: Preview) -> float:
+    return preview.saving - preview.cost
+
+
+def _rank(preview: Preview) -> tuple[float, float]:
+    """Lower is better."""
+    return preview.violation, -_benefit(preview)

@@ -4,6 +4,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from headworks.simulators.arrays import Floats, Ints
 
@@ -30,10 +31,16 @@ def segment_features(problem: ZoningProblem, positions: Floats) -> Floats:
     return _means_by(problem.segments.of_node, np.column_stack([positions, pressure]))
 
 
+def median_similarity(features: Floats, most_points: int) -> float:
+    """The usual preference, from which the tuning starts. Similarity is minus the squared distance."""
+    sample = _scaled(features)[:: 1 + len(features) // most_points]
+    return -float(np.median(pdist(sample, "sqeuclidean"))) - 1e-9
+
+
 def reduce_to_points(features: Floats, most_points: int, seed: int) -> Points:
     from sklearn.cluster import MiniBatchKMeans  # slow to import
 
-    scaled = (features - features.min(axis=0)) / np.maximum(np.ptp(features, axis=0), 1e-12)
+    scaled = _scaled(features)
     if len(scaled) <= most_points:
         return Points(scaled, np.arange(len(scaled)))
     groups = MiniBatchKMeans(most_points, random_state=seed, n_init=1).fit_predict(scaled)
@@ -44,11 +51,15 @@ def reduce_to_points(features: Floats, most_points: int, seed: int) -> Points:
 def propagate_affinity(
     points: Points, preference: float, parameters: AffinityParameters, seed: int
 ) -> Clusters | None:
-    """None where no exemplar emerges."""
+    """None where no exemplar emerges. If it does not converge, the last exemplars will do for a trial."""
     from sklearn.cluster import AffinityPropagation  # slow to import
 
     propagation = AffinityPropagation(
-        damping=parameters.damping, max_iter=parameters.iterations, preference=preference, random_state=seed
+        damping=parameters.damping,
+        max_iter=parameters.iterations,
+        convergence_iter=parameters.convergence_window,
+        preference=preference,
+        random_state=seed,
     )
     with warnings.catch_warnings(action="ignore"):
         propagation.fit(points.features)
@@ -57,6 +68,10 @@ def propagate_affinity(
         return None
     exemplars = [int((points.of_segment == centre).argmax()) for centre in centres]
     return Clusters(np.asarray(propagation.labels_[points.of_segment] + 1, np.int64), exemplars)
+
+
+def _scaled(features: Floats) -> Floats:
+    return np.asarray((features - features.min(axis=0)) / np.maximum(np.ptp(features, axis=0), 1e-12))
 
 
 def _means_by(group: Ints, rows: Floats) -> Floats:

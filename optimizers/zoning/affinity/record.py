@@ -1,5 +1,6 @@
 """What the report shows of the method's work."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,19 +12,28 @@ class Stage(NamedTuple):
 
 
 class PreferenceTrial(NamedTuple):
-    """One preference, and what its clusters bring."""
+    """One preference, and the zoning that was built from its clusters and held."""
 
     preference: float
     clusters: int
-    zones: int
-    benefit: float  # net, each year
-    payback: float  # years
+    zones: int = 0
+    benefit: float = 0.0  # net, each year
+    payback: float = math.inf  # years
 
 
 @dataclass
 class AffinityRecord:
     trials: list[PreferenceTrial] = field(default_factory=list)
     stages: list[Stage] = field(default_factory=list)  # of the best trial
+
+    @property
+    def best_benefit(self) -> float:
+        return max((trial.benefit for trial in self.trials), default=0.0)
+
+    def add(self, trial: PreferenceTrial, stages: list[Stage]) -> None:
+        if not self.stages or trial.benefit > self.best_benefit:
+            self.stages = stages
+        self.trials.append(trial)
 
     def best_by_clusters(self) -> list[PreferenceTrial]:
         """The best trial with each number of clusters, the fewest clusters first."""

@@ -1,0 +1,107 @@
+"""The choices that the paper leaves to judgement: which clusters form a zone, and which stay unzoned.
+
+Each moves a whole group of segments. None moves a cluster's boundary, which the annealing has settled.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from headworks.simulators.arrays import Ints
+
+from ..segments import TRUNK, Segments, pieces
+from .inlets import Path, SupplyTree
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Segments that move together: a cluster, a part of one, or a zone."""
+
+    members: Ints
+    neighbours: Ints  # the segments just outside it
+    supply_path: Path  # from just outside it to a source
+
+
+class Relabelled(NamedTuple):
+    label: Ints  # by segment
+    zone: int  # that the group is now in
+
+
+@dataclass(frozen=True, eq=False)
+class JoinNeighbour:
+    """The group joins the zone that a neighbouring segment is in."""
+
+    group: Group
+    neighbour: int
+
+    def applied_to(self, label: Ints) -> Relabelled:
+        zone = int(label[self.neighbour])
+        joined = label.copy()
+        if zone != TRUNK:  # an earlier change may have left the neighbour unzoned
+            joined[self.group.members] = zone
+        return Relabelled(joined, zone)
+
+
+@dataclass(frozen=True, eq=False)
+class FormZone:
+    """The group becomes a zone of its own."""
+
+    group: Group
+
+    def applied_to(self, label: Ints) -> Relabelled:
+        return _fed_from_trunk(self.group, label, int(label.max()) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class LeaveUnzoned:
+    """The group stays at the trunk's pressure."""
+
+    group: Group
+
+    def applied_to(self, label: Ints) -> Relabelled:
+        return _fed_from_trunk(self.group, label, TRUNK)
+
+
+Regrouping = JoinNeighbour | FormZone | LeaveUnzoned
+
+
+def regroupings(groups: list[Group], label: Ints) -> Iterator[Regrouping]:
+    for group in groups:
+        yield FormZone(group)
+        yield LeaveUnzoned(group)
+        zones, first = np.unique(label[group.neighbours], return_index=True)
+        for neighbour in group.neighbours[first[zones != TRUNK]].tolist():
+            yield JoinNeighbour(group, neighbour)
+
+
+def cluster_groups(segments: Segments, tree: SupplyTree, clusters: Ints, merged: Ints) -> list[Group]:
+    """Each cluster whole; each piece that the trunk leaves of the merged clusters; and each cluster's
+    stretch of the trunk."""
+    piece, _ = pieces(segments.arcs, np.where(merged == TRUNK, -clusters, merged))
+    groups = [*groups_of(segments, tree, piece + 1), *groups_of(segments, tree, clusters)]
+    return list({group.members.tobytes(): group for group in groups}.values())
+
+
+def groups_of(segments: Segments, tree: SupplyTree, label: Ints) -> list[Group]:
+    """One for each label but the trunk's, without the segments that are pinned to the trunk."""
+    label = np.where(segments.is_pinned, TRUNK, label)
+    groups = []
+    for number in np.unique(label[label != TRUNK]).tolist():
+        inside = label == number
+        members = np.flatnonzero(inside)
+        edges = np.flatnonzero(inside[segments.tail] != inside[segments.head])
+        neighbours = np.where(inside[segments.tail[edges]], segments.head[edges], segments.tail[edges])
+        nearest_to_source = int(members[tree.rank[members].argmin()])
+        groups.append(Group(members, neighbours, tree.path_from(nearest_to_source)[1:]))
+    return groups
+
+
+def _fed_from_trunk(group: Group, label: Ints, zone: int) -> Relabelled:
+    """The trunk is carried along the group's supply path, so that no other zone feeds the group."""
+    changed = label.copy()
+    changed[group.members] = zone
+    changed[list(takewhile(lambda segment: label[segment] != TRUNK, group.supply_path))] = TRUNK
+    return Relabelled(changed, zone)
