@@ -1,120 +1,88 @@
-"""Segments shared out among the trunk and the zones, and the mending that makes any such sharing
-buildable."""
+"""The segments shared out among the trunk and the zones, with each zone's inlets."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.valves import Valve
 
-from .segments import TRUNK, Segments, pieces
+from .plan import Plan
+from .segments import Segments
 
-_MOST_ROUNDS = 12
+
+class Inlets(NamedTuple):
+    """A partition's inlets, in the order of their edges."""
+
+    edge: Ints
+    direction: Ints  # 1 from the edge's start to its end, and -1 the other way
+    zone: Ints  # that it feeds
+    supplier: Ints  # the label that it draws from
+
+    def outlets(self, segments: Segments, network: Network) -> Ints:
+        """The node that each valve delivers to."""
+        links = segments.link[self.edge]
+        return np.where(self.direction > 0, network.end[links], network.start[links])
 
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """Zones are numbered from 1. An edge between two labels is closed, unless it is an inlet."""
+    """An edge between two labels is closed, unless it is an inlet."""
 
-    label: Ints
-    inlet: Ints  # by edge: 1 into its head, -1 into its tail, 0 for none
+    label: Ints  # by segment: 0 on the trunk, and the zones from 1
+    inlet: Ints  # by edge: 1 into its end, -1 into its start, 0 for none
 
     @classmethod
-    def empty(cls, segments: Segments) -> "Partition":
-        return cls(np.zeros(len(segments.size), np.int64), np.zeros(len(segments.link), np.int64))
+    def empty(cls, segments: Segments) -> Self:
+        """No zones."""
+        return cls(np.zeros(segments.count, np.int64), np.zeros(len(segments.link), np.int64))
+
+    @classmethod
+    def from_plan(cls, plan: Plan, segments: Segments, network: Network) -> Self:
+        """The plan's zones and stations. If it was made under other rules, this needs repair."""
+        partition = cls.empty(segments)
+        partition.label[segments.of_node] = plan.zones(network)
+        for valve in plan.stations(network):
+            direction = 1 if valve.outlet == network.end[valve.link] else -1
+            partition.inlet[segments.link == valve.link] = direction
+        return partition
+
+    def to_plan(self, segments: Segments, network: Network, day: Floats, night: Floats) -> Plan:
+        """With these settings, by inlet."""
+        inlets = self.inlets(segments)
+        links = segments.link[inlets.edge].tolist()
+        outlets = inlets.outlets(segments, network).tolist()
+        valves = map(Valve, links, outlets, day.tolist(), night.tolist())
+        return Plan(tuple(segments.link[self.closed(segments)].tolist()), tuple(valves))
 
     @property
     def count(self) -> int:
+        """Of zones."""
         return int(self.label.max())
 
+    def is_same(self, other: "Partition") -> bool:
+        return np.array_equal(self.label, other.label) and np.array_equal(self.inlet, other.inlet)
+
     def boundary(self, segments: Segments) -> Flags:
-        return np.asarray(self.label[segments.tail] != self.label[segments.head])
+        return np.asarray(self.label[segments.start] != self.label[segments.end])
 
     def closed(self, segments: Segments) -> Flags:
         return np.asarray(self.boundary(segments) & (self.inlet == 0))
 
-    def inlets(self, segments: Segments) -> tuple[Ints, Ints, Ints]:
-        """Each inlet's edge, the zone that it feeds, and the label that it draws from."""
+    def inlets(self, segments: Segments) -> Inlets:
         edges = np.flatnonzero(self.inlet)
-        tail, head, forward = segments.tail[edges], segments.head[edges], self.inlet[edges] > 0
-        return edges, self.label[np.where(forward, head, tail)], self.label[np.where(forward, tail, head)]
-
-    def yearly_cost(self, segments: Segments, station: float) -> float:
-        return float(segments.closure[self.closed(segments)].sum()) + station * int(
-            np.count_nonzero(self.inlet)
+        direction = self.inlet[edges]
+        at_start = self.label[segments.start[edges]]
+        at_end = self.label[segments.end[edges]]
+        return Inlets(
+            edge=edges,
+            direction=direction,
+            zone=np.where(direction > 0, at_end, at_start),
+            supplier=np.where(direction > 0, at_start, at_end),
         )
 
-
-def mended(
-    segments: Segments, label: Ints, inlet: Ints, appeal: Floats, worth: Floats, most: int, taker: int = -1
-) -> Partition | None:
-    """Each zone in one piece, large enough and with an inlet; the trunk joined to a source; at most `most`
-    zones.
-
-    What cannot stand goes to a neighbour, to the label `taker` if it can. `appeal` is each edge's as an
-    inlet, signed like a flow, and `worth` each segment's in a zone. None where the rules cannot be kept.
-    """
-    label, rules = np.where(segments.is_pinned, TRUNK, label), segments.rules
-    for _ in range(_MOST_ROUNDS):
-        piece, labels = pieces(segments.arcs, label)
-        edges = np.flatnonzero(piece[segments.tail] != piece[segments.head])
-        # Each boundary edge twice, as a way from `outer` into `inner`.
-        inner = piece[np.concatenate([segments.head[edges], segments.tail[edges]])]
-        outer, sign = np.roll(inner, len(edges)), np.repeat([1, -1], len(edges))
-        edges = np.tile(edges, 2)
-        pull = np.maximum(sign * appeal[edges], 0) + 0.02 * segments.bore[edges]
-        is_zone, size = labels != TRUNK, np.bincount(piece, segments.size)
-        fallen = ~is_zone
-        fallen[piece[segments.is_source | ~segments.is_live]] = False
-        if fallen[piece[segments.is_pinned]].any():
-            return None
-        feeds = is_zone[inner] & (rules.series | ~is_zone[outer])
-        if not fallen.any():
-            fallen = is_zone & (
-                (size < rules.min_nodes) | (np.bincount(inner[feeds], minlength=len(size)) == 0)
-            )
-        if not fallen.any() and (excess := int(is_zone.sum()) - most) > 0:
-            value = np.where(is_zone, np.bincount(piece, worth) + 1e18 * (labels == taker), np.inf)
-            fallen[np.argsort(value, kind="stable")[:excess]] = True
-        if not fallen.any():
-            label = (np.cumsum(is_zone) * is_zone)[piece]
-            pairs = label[segments.apart]
-            if (size[is_zone] > rules.max_nodes).any() or (
-                (pairs[:, 0] == pairs[:, 1]) & (pairs[:, 0] > 0)
-            ).any():
-                return None
-            ways = (edges[feeds], sign[feeds], inner[feeds], outer[feeds], pull[feeds])
-            return _with_inlets(segments, label, inlet, is_zone, *ways)
-        rank = pull + 1e6 * (labels[outer] == taker) - 1e9 * fallen[outer]
-        ways_in = np.flatnonzero(fallen[inner])
-        ways_in = ways_in[np.argsort(rank[ways_in], kind="stable")]
-        labels = labels.copy()
-        labels[inner[ways_in]] = np.where(fallen[outer] & is_zone[inner], TRUNK, labels[outer])[ways_in]
-        label = labels[piece]
-    return None
-
-
-def _with_inlets(
-    segments: Segments,
-    label: Ints,
-    old: Ints,
-    is_zone: Flags,
-    edges: Ints,
-    sign: Ints,
-    inner: Ints,
-    outer: Ints,
-    pull: Floats,
-) -> Partition | None:
-    """The old inlets that still lead in, and the most appealing way into each zone that they leave dry."""
-    chosen = (old[edges] == sign) | (np.isinf(segments.closure[edges]) & ~is_zone[outer])
-    fed = ~is_zone
-    while not fed.all():
-        leads_in = fed[outer] & ~fed[inner]
-        if not (leads_in & chosen).any():
-            if not leads_in.any():
-                return None
-            chosen[np.where(leads_in, pull, -1).argmax()] = True
-        fed[inner[leads_in & chosen]] = True
-    inlet = np.zeros(len(old), np.int64)
-    inlet[edges[chosen]] = sign[chosen]
-    return Partition(label, inlet)
+    def yearly_cost(self, segments: Segments, yearly_station_cost: float) -> float:
+        closures = float(segments.yearly_closure_cost[self.closed(segments)].sum())
+        return closures + yearly_station_cost * int(np.count_nonzero(self.inlet))

@@ -6,49 +6,63 @@ from scipy.sparse.linalg import spsolve
 
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.epanet.connectivity import cut_off
+from headworks.simulators.epanet.kinds import LinkKind, NodeKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.toolkit import LinkKind, NodeKind
 
 from .plan import can_carry
 
-_TRICKLE = 1e-9  # m3/s
+_TRICKLE = 1e-9  # m3/s, so that still water has an age too
 
 
-def todini(run: Run, required: float) -> float:
+def todini(run: Run, min_pressure: float) -> float:
     """The power left over at the junctions as a share of the most that could be, over the whole run."""
-    network, count = run.network, run.network.junctions
-    drawn, head = np.maximum(run.demand[:, :count], 0) * ~run.cut_off[:, :count], run.head
-    needed = float((drawn * (network.elevation[:count] + required)).sum())
+    network = run.network
+    junctions = network.junctions
+    head = run.head
+    drawn = np.maximum(run.demand[:, :junctions], 0) * ~run.cut_off[:, :junctions]
+    needed = float((drawn * (network.elevation[:junctions] + min_pressure)).sum())
+    delivered = float((drawn * head[:, :junctions]).sum())
+
     pumps = network.link_kind == LinkKind.PUMP
     lift = head[:, network.end[pumps]] - head[:, network.start[pumps]]
+    by_pumps = float((run.flow[:, pumps] * lift).sum())
     # A filling tank stores power, and a draining one gives it back.
-    given = float((run.flow[:, pumps] * lift).sum() - (run.demand[:, count:] * head[:, count:]).sum())
-    given -= float((np.minimum(run.demand[:, :count], 0) * head[:, :count]).sum())
-    return (float((drawn * head[:, :count]).sum()) - needed) / (given - needed) if given != needed else np.nan
+    by_sources = -float((run.demand[:, junctions:] * head[:, junctions:]).sum())
+    by_inflows = -float((np.minimum(run.demand[:, :junctions], 0) * head[:, :junctions]).sum())
+    supplied = by_pumps + by_sources + by_inflows
+    return (delivered - needed) / (supplied - needed) if supplied != needed else np.nan
 
 
 def water_age(run: Run) -> Floats:
-    """Seconds, by node: where the age would settle if the run's mean flows went on, with
-    everything well mixed."""
-    network, size = run.network, len(run.network.nodes)
-    flows = np.concatenate([np.maximum(run.flow, 0).mean(axis=0), np.maximum(-run.flow, 0).mean(axis=0)])
-    source, target = (
-        np.concatenate([network.start, network.end]),
-        np.concatenate([network.end, network.start]),
-    )
-    volume = np.tile(network.is_pipe * network.length * np.pi / 4 * network.diameter**2, 2)
-    both_ways = np.tile(flows.reshape(2, -1).sum(axis=0), 2)
-    held = np.bincount(target, volume * flows / np.maximum(both_ways, _TRICKLE), size)
-    held = held + (network.node_kind == NodeKind.TANK) * network.tank_area * run.pressure.mean(axis=0)
-    is_fresh = network.node_kind == NodeKind.RESERVOIR
-    flows = flows * ~is_fresh[target]
-    inflow = np.bincount(target, flows, size) + network.has_inflow * np.maximum(-run.demand, 0).mean(axis=0)
+    """Seconds, by node: where the age would settle if the run's mean flows went on, with complete mixing."""
+    network = run.network
+    node_count = len(network.nodes)
+    is_tank = network.node_kind == NodeKind.TANK
+    is_reservoir = network.node_kind == NodeKind.RESERVOIR
+
+    # Each link twice: forward, and then backward.
+    forward = np.maximum(run.flow, 0).mean(axis=0)
+    backward = np.maximum(-run.flow, 0).mean(axis=0)
+    flow = np.concatenate([forward, backward])
+    upstream = np.concatenate([network.start, network.end])
+    downstream = np.concatenate([network.end, network.start])
+
+    # The volume that the water stays in on its way into each node.
+    pipe_volume = np.tile(network.is_pipe * network.length * np.pi / 4 * network.diameter**2, 2)
+    both_ways = np.maximum(np.tile(forward + backward, 2), _TRICKLE)
+    volume = np.bincount(downstream, pipe_volume * flow / both_ways, node_count)
+    volume = volume + is_tank * network.tank_area * run.pressure.mean(axis=0)
+
+    flow = flow * ~is_reservoir[downstream]  # a reservoir's water is always fresh
+    from_outside = network.has_inflow * np.maximum(-run.demand, 0).mean(axis=0)
+    inflow = np.bincount(downstream, flow, node_count) + from_outside
     # What a tank gives beyond what it gets is made good at some other time.
-    outflow = np.bincount(source, flows, size)
-    inflow = np.where(network.node_kind == NodeKind.TANK, np.maximum(inflow, outflow), inflow)
-    mixing = diags_array(inflow + _TRICKLE) - coo_array((flows, (target, source)), shape=(size, size))
-    return np.asarray(spsolve(mixing.tocsc(), held * ~is_fresh))
+    outflow = np.bincount(upstream, flow, node_count)
+    inflow = np.where(is_tank, np.maximum(inflow, outflow), inflow)
+    carried = coo_array((flow, (downstream, upstream)), shape=(node_count, node_count))
+    mixing = diags_array(inflow + _TRICKLE) - carried
+    return np.asarray(spsolve(mixing.tocsc(), volume * ~is_reservoir))
 
 
 def lost_without(network: Network, link: int) -> Flags:

@@ -1,6 +1,7 @@
 """What is to be built, and the zones that it makes."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -10,51 +11,84 @@ from headworks.simulators.arrays import Flags, Ints
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.valves import Valve
 
-from ..search.problem import Design
+from ..search.problem import Description, Design
 
 SETTING_STEP = 0.01  # metres
-_CLOSED = -1
+_NO_OUTLET = -1  # marks a closure in a design
+_CLOSED = "closed"  # and in a description
 
 
 @dataclass(frozen=True)
 class Plan:
-    closed: tuple[int, ...] = ()
-    valves: tuple[Valve, ...] = ()  # new ones on pipes, and existing ones retuned
+    closed: tuple[int, ...] = ()  # links
+    valves: tuple[Valve, ...] = ()  # new ones on pipes, and then existing ones with new settings
 
     def stations(self, network: Network) -> list[Valve]:
+        """The new valves."""
         return [valve for valve in self.valves if network.is_pipe[valve.link]]
-
-    def to_design(self) -> Design:
-        """Four numbers for each change."""
-        rows = [(link, _CLOSED, 0, 0) for link in self.closed]
-        rows += [
-            (v.link, v.outlet, round(v.day / SETTING_STEP), round(v.night / SETTING_STEP))
-            for v in self.valves
-        ]
-        return np.array(rows, np.int64).reshape(-1)
-
-    @classmethod
-    def of(cls, design: Design) -> "Plan":
-        rows = design.reshape(-1, 4).tolist()
-        return cls(
-            tuple(link for link, outlet, _, _ in rows if outlet == _CLOSED),
-            tuple(
-                Valve(link, outlet, round(day * SETTING_STEP, 6), round(night * SETTING_STEP, 6))
-                for link, outlet, day, night in rows
-                if outlet != _CLOSED
-            ),
-        )
 
     def zones(self, network: Network) -> Ints:
         """Each node's zone: 0 on the trunk, and from 1 on, the largest first."""
-        stations, passes = self.stations(network), can_carry(network)
-        passes[[*self.closed, *(valve.link for valve in stations)]] = False
-        piece = pieces_of(network, passes)
-        sizes = np.bincount(piece)
-        fed = sorted({int(piece[valve.outlet]) for valve in stations}, key=lambda one: (-sizes[one], one))
-        number = np.zeros(len(sizes), np.int64)
-        number[fed] = 1 + np.arange(len(fed))
-        return number[piece]
+        stations = self.stations(network)
+        is_plain = can_carry(network)
+        is_plain[[*self.closed, *(valve.link for valve in stations)]] = False
+        component = node_components(network, is_plain)
+        sizes = np.bincount(component)
+        fed = {int(component[valve.outlet]) for valve in stations}
+        largest_first = sorted(fed, key=lambda number: (-sizes[number], number))
+        zone = np.zeros(len(sizes), np.int64)
+        zone[largest_first] = 1 + np.arange(len(fed))
+        return zone[component]
+
+    def to_design(self) -> Design:
+        """Four whole numbers for each change: the link, the outlet, and the day's and night's settings."""
+        rows = [(link, _NO_OUTLET, 0, 0) for link in self.closed]
+        rows += [(valve.link, valve.outlet, _steps(valve.day), _steps(valve.night)) for valve in self.valves]
+        return np.array(rows, np.int64).reshape(-1)
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        closed = []
+        valves = []
+        for link, outlet, day, night in design.reshape(-1, 4).tolist():
+            if outlet == _NO_OUTLET:
+                closed.append(link)
+            else:
+                valves.append(Valve(link, outlet, setting_of(day), setting_of(night)))
+        return cls(tuple(closed), tuple(valves))
+
+    def describe(self, network: Network) -> Description:
+        """By the link's ID: "closed", or a valve's outlet and settings."""
+        description: Description = {network.links[link]: _CLOSED for link in self.closed}
+        for valve in self.valves:
+            description[network.links[valve.link]] = {
+                "outlet": network.nodes[valve.outlet],
+                "setting_m": valve.day,
+                "night_setting_m": valve.night,
+            }
+        return description
+
+    @classmethod
+    def described(cls, description: Description, network: Network) -> Self:
+        """With its changes in the order that a search gives them."""
+        changes = {network.link_index[name]: change for name, change in description.items()}
+        closed = sorted(link for link, change in changes.items() if change == _CLOSED)
+        valves = [
+            Valve(link, network.node_index[change["outlet"]], change["setting_m"], change["night_setting_m"])
+            for link, change in changes.items()
+            if change != _CLOSED
+        ]
+        valves.sort(key=lambda valve: (not network.is_pipe[valve.link], valve.link))
+        return cls(tuple(closed), tuple(valves))
+
+
+def setting_of(steps: int) -> float:
+    """In metres."""
+    return round(steps * SETTING_STEP, 6)
+
+
+def _steps(setting: float) -> int:
+    return round(setting / SETTING_STEP)
 
 
 def can_carry(network: Network) -> Flags:
@@ -62,8 +96,8 @@ def can_carry(network: Network) -> Flags:
     return network.is_open | ~network.is_pipe | network.is_controlled
 
 
-def pieces_of(network: Network, links: Flags) -> Ints:
-    """Each node's piece of the network that those links make."""
+def node_components(network: Network, links: Flags) -> Ints:
+    """Each node's connected component, in the network of those links alone."""
     size = len(network.nodes)
     ends = np.array([network.start[links], network.end[links]], np.int32)
     graph = coo_array((np.ones(links.sum()), ends), shape=(size, size))

@@ -1,217 +1,162 @@
-"""The network as the pieces that no zone boundary may pass through, and walks on them."""
+"""The network as a graph of segments: the groups of nodes that no zone boundary may pass through."""
 
-import heapq
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints, compiled
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.toolkit import LinkKind
 
-from .plan import can_carry, pieces_of
+from .graph import NO_GOAL, Arcs, arcs_of, components, group_minimum, path_back, shortest_paths
+from .plan import can_carry, node_components
 
-TRUNK = 0
+TRUNK = 0  # the label of what is in no zone, and keeps today's pressure
+_MOST_HEAD = 1e3  # metres; it stands for the slack of what has no limit
+# By Hazen-Williams, a pipe of diameter d carries about this factor times d ** 2.63 at a gentle gradient.
+_CONVEYANCE_FACTOR = 0.7
+_CONVEYANCE_EXPONENT = 2.63
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
-    max_count: int
-    min_nodes: int
+class ZoningRules:
+    max_count: int  # of zones
+    min_nodes: int  # junctions in a zone
     max_nodes: float
     closure_cost: Floats  # by link; infinite for one that must stay open
     trunk_mains: Flags  # by link
     series: bool = False  # a zone may be fed through another
-    together: tuple[tuple[int, ...], ...] = ()  # junctions
+    together: tuple[tuple[int, ...], ...] = ()  # groups of junctions
     apart: tuple[tuple[int, ...], ...] = ()
-
-
-class Arcs(NamedTuple):
-    """Rows `first[s]` to `first[s + 1]` of the others hold a segment's neighbours and the edges to them."""
-
-    first: Ints
-    neighbour: Ints
-    edge: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Edges are the pipes between segments.
+    """The edges are the pipes between segments. What no source reaches today has none."""
 
-    Segment numbers leave no gaps; what is cut off today has no edges.
-    """
-
-    rules: Rules
+    rules: ZoningRules
     of_node: Ints
-    size: Ints  # in junctions
-    is_source: Flags
-    is_pinned: Flags  # to the trunk
-    is_live: Flags
-    link: Ints
-    tail: Ints
-    head: Ints
-    closure: Floats  # each year
-    flow: Floats  # today's mean, from tail to head
-    bore: Floats  # the flow at a gentle gradient
-    length: Floats
+    apart: Ints  # pairs of segments that may not share a zone
     arcs: Arcs
-    apart: Ints  # pairs of segments
+
+    # By segment:
+    size: Ints  # in junctions
+    is_source: Flags  # it holds a reservoir or a tank
+    is_supplied: Flags  # a source reaches it today
+    is_pinned: Flags  # it must stay on the trunk
+
+    # By edge:
+    link: Ints
+    start: Ints  # the segment of the pipe's first node
+    end: Ints
+    yearly_closure_cost: Floats
+    flow: Floats  # today's mean, from start to end
+    conveyance: Floats  # the flow at a gentle gradient
+    length: Floats
+
+    tail = property(lambda self: self.start)  # TEMPORARY
+    head = property(lambda self: self.end)  # TEMPORARY
+    bore = property(lambda self: self.conveyance)  # TEMPORARY
+
+    @property
+    def count(self) -> int:
+        return len(self.size)
 
     def total(self, by_junction: Floats) -> Floats:
-        return np.asarray(np.bincount(self.of_node[: len(by_junction)], by_junction, len(self.size)), float)
+        """Summed over each segment."""
+        return np.asarray(np.bincount(self.of_node[: len(by_junction)], by_junction, self.count), float)
+
+    def least_head(self, by_junction: Floats) -> Floats:
+        """The least of some heads in each segment, made finite and not negative."""
+        least = group_minimum(self.of_node[: len(by_junction)], by_junction, self.count)
+        return np.asarray(np.clip(least, 0, _MOST_HEAD))
 
 
-def segments_of(today: Run, rules: Rules, annuity: float) -> Segments:
+def segments_of(today: Run, rules: ZoningRules, annuity: float) -> Segments:
     network = today.network
     carries = can_carry(network)
-    fixed = carries & (~network.is_pipe | network.is_controlled | rules.trunk_mains)
-    # A pipe that must stay open can still take a station, where it is the only way in.
-    kept_open = carries & np.isinf(rules.closure_cost)
-    if (kept_open & ~fixed).any():
-        fixed |= kept_open & ~_bridges(network, carries)
-    for group in rules.together:
-        fixed[_joining(network, carries, group)] = True
-    of_node = pieces_of(network, fixed)
+    of_node = node_components(network, _uncuttable(network, carries, rules))
     count = int(of_node.max()) + 1
 
-    def holding(nodes: Ints) -> Flags:
+    def holds_any(nodes: Ints) -> Flags:
         return np.isin(np.arange(count), of_node[nodes])
 
     sources = np.arange(network.junctions, len(network.nodes))
-    whole = pieces_of(network, carries)
-    is_live = holding(np.flatnonzero(np.isin(whole, whole[sources])))
-    # Lowering the heads around a pump or a regulating valve does not lower those beyond it alike.
-    regulating = np.isin(network.link_kind, (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
-    pinned = network.start[regulating | rules.trunk_mains | (network.is_controlled & ~network.is_open)]
-    tail, head = of_node[network.start], of_node[network.end]
-    link = np.flatnonzero(carries & (tail != head) & is_live[tail])
-    apart = [(of_node[a], of_node[b]) for group in rules.apart for a in group for b in group if a < b]
+    component = node_components(network, carries)
+    is_supplied = holds_any(np.flatnonzero(np.isin(component, component[sources])))
+    start = of_node[network.start]
+    end = of_node[network.end]
+    link = np.flatnonzero(carries & (start != end) & is_supplied[start])
+    apart = [
+        (of_node[first], of_node[second])
+        for group in rules.apart
+        for first in group
+        for second in group
+        if first < second
+    ]
     return Segments(
         rules=rules,
         of_node=of_node,
-        size=np.bincount(of_node[: network.junctions], minlength=count),
-        is_source=holding(sources),
-        is_pinned=holding(np.concatenate([sources, pinned, np.flatnonzero(network.has_inflow)])) | ~is_live,
-        is_live=is_live,
-        link=link,
-        tail=tail[link],
-        head=head[link],
-        closure=rules.closure_cost[link] * annuity,
-        flow=today.flow[:, link].mean(axis=0),
-        bore=0.7 * network.diameter[link] ** 2.63,
-        length=network.length[link],
-        arcs=_arcs(tail[link], head[link], count),
         apart=np.array(apart, np.int64).reshape(-1, 2),
+        arcs=arcs_of(start[link], end[link], count),
+        size=np.bincount(of_node[: network.junctions], minlength=count),
+        is_source=holds_any(sources),
+        is_supplied=is_supplied,
+        is_pinned=holds_any(sources) | holds_any(_trunk_nodes(network, rules)) | ~is_supplied,
+        link=link,
+        start=start[link],
+        end=end[link],
+        yearly_closure_cost=rules.closure_cost[link] * annuity,
+        flow=today.flow[:, link].mean(axis=0),
+        conveyance=_CONVEYANCE_FACTOR * network.diameter[link] ** _CONVEYANCE_EXPONENT,
+        length=network.length[link],
     )
 
 
-def _arcs(tail: Ints, head: Ints, count: int) -> Arcs:
-    ends = np.concatenate([tail, head])
-    order = np.argsort(ends, kind="stable")
-    first = np.searchsorted(ends[order], np.arange(count + 1))
-    return Arcs(first, np.concatenate([head, tail])[order], order % max(len(tail), 1))
+def _uncuttable(network: Network, carries: Flags, rules: ZoningRules) -> Flags:
+    """The links that can take neither a closure nor a station."""
+    uncuttable = carries & (~network.is_pipe | network.is_controlled | rules.trunk_mains)
+    # A pipe that must stay open can still take a station, where it is the only way in.
+    kept_open = carries & np.isinf(rules.closure_cost)
+    if (kept_open & ~uncuttable).any():
+        uncuttable |= kept_open & ~_bridges(network, carries)
+    for group in rules.together:
+        uncuttable[_joining_links(network, carries, group)] = True
+    return np.asarray(uncuttable)
+
+
+def _trunk_nodes(network: Network, rules: ZoningRules) -> Ints:
+    """Those that no zone may hold, besides the sources."""
+    # Lowering the heads around a pump or a regulating valve does not lower those beyond it alike.
+    regulates = np.isin(network.link_kind, (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
+    opens_later = network.is_controlled & ~network.is_open
+    at_links = network.start[regulates | rules.trunk_mains | opens_later]
+    return np.concatenate([at_links, np.flatnonzero(network.has_inflow)])
 
 
 def _bridges(network: Network, links: Flags) -> Flags:
-    import networkx as nx
+    """Those of the links that lie on no loop of them."""
+    import networkx as nx  # slow to import
 
     pairs = np.sort([network.start, network.end], axis=0).T.tolist()
     graph = nx.MultiGraph([pairs[link] for link in np.flatnonzero(links)])
-    found = {tuple(sorted(pair)) for pair in nx.bridges(graph)}
-    return np.array([tuple(pair) in found for pair in pairs])
+    bridges = {tuple(sorted(pair)) for pair in nx.bridges(graph)}
+    return np.array([tuple(pair) in bridges for pair in pairs])
 
 
-def _joining(network: Network, links: Flags, nodes: tuple[int, ...]) -> list[int]:
-    """The links of the shortest ways from the first of the nodes to the others."""
-    index = np.flatnonzero(links)
-    arcs = _arcs(network.start[index], network.end[index], len(network.nodes))
-    origin = np.arange(len(network.nodes)) == nodes[0]
-    _, parent, edge = cheapest_ways(arcs, origin, network.length[index] + 1e-6, np.zeros(len(origin)), -1)
-    return [int(index[edge[step]]) for node in nodes[1:] for step in way_back(parent, node)]
+def _joining_links(network: Network, links: Flags, nodes: tuple[int, ...]) -> list[int]:
+    """Those on the shortest paths from the first of the nodes to the others."""
+    usable = np.flatnonzero(links)
+    node_count = len(network.nodes)
+    arcs = arcs_of(network.start[usable], network.end[usable], node_count)
+    origin = np.arange(node_count) == nodes[0]
+    lengths = network.length[usable] + 1e-6  # pumps and valves have none
+    _, parent, edge = shortest_paths(arcs, origin, lengths, np.zeros(node_count), NO_GOAL)
+    return [int(usable[edge[step]]) for node in nodes[1:] for step in path_back(parent, node)]
 
 
-def way_back(parent: Ints, start: int) -> list[int]:
-    """Up to an origin, which is left out."""
-    way = []
-    while parent[start] >= 0:
-        way.append(start)
-        start = int(parent[start])
-    return way
-
-
-@compiled
-def cheapest_ways(
-    arcs: Arcs, origins: Flags, by_edge: Floats, by_segment: Floats, goal: int
-) -> tuple[Ints, Ints, Ints]:
-    """Dijkstra's search, up to the goal if there is one: the order of arrival, and each parent
-    and its edge."""
-    count = len(origins)
-    cost, parent, edge = np.full(count, math.inf), np.full(count, -1), np.full(count, -1)
-    order, done = np.empty(count, np.int64), 0
-    heap = [(0.0, segment) for segment in range(count) if origins[segment]]
-    cost[origins] = 0.0
-    while heap:
-        reached, segment = heapq.heappop(heap)
-        if reached > cost[segment]:
-            continue
-        order[done] = segment
-        done += 1
-        if segment == goal:
-            break
-        for arc in range(arcs.first[segment], arcs.first[segment + 1]):
-            other = arcs.neighbour[arc]
-            further = reached + by_edge[arcs.edge[arc]] + by_segment[other]
-            if further < cost[other]:
-                cost[other], parent[other], edge[other] = further, segment, arcs.edge[arc]
-                heapq.heappush(heap, (further, other))
-    return order[:done], parent, edge
-
-
-@compiled
-def pieces(arcs: Arcs, label: Ints) -> tuple[Ints, Ints]:
-    """Each segment's connected piece of one label, and each piece's label."""
-    count = len(label)
-    piece, labels, stack = np.full(count, -1), np.empty(count, np.int64), np.empty(count, np.int64)
-    found = 0
-    for seed in range(count):
-        if piece[seed] >= 0:
-            continue
-        piece[seed], labels[found], stack[0], depth = found, label[seed], seed, 1
-        while depth:
-            depth -= 1
-            segment = stack[depth]
-            for arc in range(arcs.first[segment], arcs.first[segment + 1]):
-                other = arcs.neighbour[arc]
-                if piece[other] < 0 and label[other] == label[seed]:
-                    piece[other], stack[depth] = found, other
-                    depth += 1
-        found += 1
-    return piece, labels[:found]
-
-
-@compiled
-def grown(arcs: Arcs, seed: int, allowed: Flags, most: int, flow: Floats, tail: Ints) -> Ints:
-    """The nearest allowed segments, the seed first. If `flow` has values, only those downstream."""
-    seen, queue = np.zeros(len(allowed), np.bool_), np.empty(len(allowed), np.int64)
-    seen[seed], queue[0], visited, count = True, seed, 0, 1
-    while visited < count < most:
-        segment = queue[visited]
-        visited += 1
-        for arc in range(arcs.first[segment], arcs.first[segment + 1]):
-            other, edge = arcs.neighbour[arc], arcs.edge[arc]
-            is_upstream = len(flow) > 0 and (flow[edge] if tail[edge] == segment else -flow[edge]) < 0
-            if allowed[other] and not seen[other] and not is_upstream and count < most:
-                seen[other], queue[count] = True, other
-                count += 1
-    return queue[:count]
-
-
-@compiled
-def least_by(group: Ints, values: Floats, count: int) -> Floats:
-    least = np.full(count, math.inf)
-    for i in range(len(values)):
-        least[group[i]] = min(least[group[i]], values[i])
-    return least
+cheapest_ways = shortest_paths  # TEMPORARY
+way_back = path_back  # TEMPORARY
+pieces = components  # TEMPORARY
+least_by = group_minimum  # TEMPORARY

@@ -6,41 +6,52 @@ from functools import cached_property
 
 import numpy as np
 
-from headworks.simulators.arrays import Ints
+from headworks.simulators.arrays import Floats, Ints
 
 from ..search.evaluator import Evaluator
-from ..search.problem import FAILED, Design, Score
-from . import generators
-from .partition import mended
+from ..search.problem import FAILED, Description, Design, Score
+from .graph import NO_GOAL, shortest_paths
+from .partition import Partition
+from .partition_repair import repaired
 from .plan import Plan
 from .preview import SafetyMargins
 from .problem import ZoningProblem
-from .segments import least_by
-from .tuning import tune
+from .spanning_trees import SpanningTree, TreeKind, TreeParameters, spanning_tree
+from .tuning import TunedPlan, tune
 
-_RUNS = 4  # a preview's moments and the levelling come to about this many for each duty
+_NO_ZONE = 0
+_RUNS_PER_CASE = 4  # a preview and the levelling of its valves come to about this many
 
 
 @dataclass(frozen=True, eq=False)
 class Subtrees:
-    """Of the tree of greatest flow. A variable's value 0 is no zone; the others run from small to large."""
+    """Of the tree of greatest flow. A variable's value 0 is no zone, and the others stand for `roots`."""
 
     problem: ZoningProblem
 
     @cached_property
-    def tree(self) -> tuple[Ints, Ints, list[int]]:
-        segments, duty = self.problem.segments, self.problem.duties[0]
-        spare = duty.steps_today.pressure[:, : len(duty.floor)].min(axis=0) - duty.floor
-        slack = np.clip(least_by(segments.of_node[: len(spare)], spare, len(segments.size)), 0, 1e3)
-        order, parent = generators.spanning_tree(
-            segments, generators.KINDS[0], slack, np.ones(len(segments.link))
-        )
-        value = generators.subtree_values(segments, order, parent, slack, segments.size.astype(float), 0.0)
-        return order, parent, [root for root in np.argsort(value, kind="stable").tolist() if value[root] > 0]
+    def _slack(self) -> Floats:
+        """Today's, by segment."""
+        base = self.problem.baselines[0]
+        lowest = base.today_steps.pressure[:, : base.network.junctions].min(axis=0)
+        return self.problem.segments.least_head(lowest - base.min_pressure)
+
+    @cached_property
+    def tree(self) -> SpanningTree:
+        segments = self.problem.segments
+        no_noise = np.ones(len(segments.link))
+        return spanning_tree(segments, TreeKind.GREATEST_FLOW, self._slack, no_noise, TreeParameters())
+
+    @cached_property
+    def roots(self) -> list[int]:
+        """Of the subtrees that may be zones, in rising order of their junctions times their head to spare."""
+        sizes = self.problem.segments.size.astype(float)
+        value = self.tree.subtree_values(self._slack, sizes, station_cost=0.0)
+        return [root for root in np.argsort(value, kind="stable").tolist() if value[root] > 0]
 
     @cached_property
     def choices(self) -> Ints:
-        return np.full(self.problem.rules.max_count, 1 + len(self.tree[2]))
+        return np.full(self.problem.rules.max_count, 1 + len(self.roots))
 
     @cached_property
     def start(self) -> Design:
@@ -54,33 +65,76 @@ class Subtrees:
         return SubtreeSimulator(self)
 
     def plan_of(self, design: Design) -> Plan:
+        """It takes runs, to set the valves."""
         with closing(self.open()) as simulator:
-            return simulator.tuned(design)[0]
+            tuned = simulator.tuned(design)
+        return tuned.plan if tuned else Plan()
+
+    def describe(self, design: Design) -> Description:
+        """By the ID of a junction, the numbers of the zones that begin there and take in all below it."""
+        nodes = self.problem.model.network.nodes
+        description: Description = {}
+        for zone, choice in enumerate(design.tolist(), start=1):
+            if choice != _NO_ZONE:
+                junction = int((self.problem.segments.of_node == self.roots[choice - 1]).argmax())
+                description.setdefault(nodes[junction], []).append(zone)
+        return description
+
+    def design_of(self, description: Description) -> Design:
+        design = self.start.copy()
+        for junction, zones in description.items():
+            segment = self.problem.segments.of_node[self.problem.model.network.node_index[junction]]
+            variables = [zone - 1 for zone in zones if zone <= len(design)]
+            design[variables] = self._nearest_choice(int(segment))
+        return design
+
+    @cached_property
+    def _choice_of_root(self) -> dict[int, int]:
+        return {root: choice for choice, root in enumerate(self.roots, start=1)}
+
+    def _nearest_choice(self, segment: int) -> int:
+        """The root that is the fewest pipes away."""
+        choices = self._choice_of_root
+        if segment in choices:
+            return choices[segment]
+        segments = self.problem.segments
+        origin = np.arange(segments.count) == segment
+        nearest_first, _, _ = shortest_paths(
+            segments.arcs, origin, np.ones(len(segments.link)), np.zeros(segments.count), NO_GOAL
+        )
+        return next((choices[other] for other in nearest_first.tolist() if other in choices), _NO_ZONE)
 
 
 class SubtreeSimulator:
     def __init__(self, subtrees: Subtrees) -> None:
-        self._subtrees, self._simulator = subtrees, subtrees.problem.open()
-        self.runs_per_score = _RUNS * self._simulator.runs_per_score
+        self._subtrees = subtrees
+        self._problem = subtrees.problem
+        self._simulator = subtrees.problem.open()
+        self.runs_per_score = _RUNS_PER_CASE * self._simulator.runs_per_score
 
     def close(self) -> None:
         self._simulator.close()
 
     def score(self, design: Design) -> Score:
-        return self.tuned(design)[1]
+        tuned = self.tuned(design)
+        return self._problem.score_of(tuned.plan, tuned.runs) if tuned else Score(FAILED, 0.0)
 
-    def tuned(self, design: Design) -> tuple[Plan, Score]:
-        problem, previewer, (order, parent, roots) = (
-            self._simulator.problem,
-            self._simulator.previewer,
-            self._subtrees.tree,
-        )
+    def tuned(self, design: Design) -> TunedPlan | None:
+        """The design's zones, built with their valves levelled. None if they break the rules."""
+        problem = self._problem
         segments = problem.segments
-        label = generators.labelled(order, parent, [roots[value - 1] for value in design.tolist() if value])
-        no_inlets = np.zeros(len(segments.link), np.int64)
-        if not (partition := mended(segments, label, no_inlets, segments.flow, previewer.slope, len(design))):
-            return Plan(), Score(FAILED, 0.0)
-        previewer.start_afresh()
-        seen = previewer.look(partition, SafetyMargins(np.zeros(problem.model.network.junctions)))
-        tuned = tune(Evaluator(self._simulator), seen.plan(segments, problem.model))
-        return tuned.plan, problem.score_of(tuned.plan, tuned.outcomes)
+        previewer = self._simulator.previewer
+        roots = [self._subtrees.roots[choice - 1] for choice in design.tolist() if choice != _NO_ZONE]
+        partition = repaired(
+            segments,
+            self._subtrees.tree.labels(roots),
+            Partition.empty(segments).inlet,
+            flow=segments.flow,
+            value=previewer.saving_per_metre,
+            max_zones=len(design),
+        )
+        if partition is None:
+            return None
+        previewer.start_cold()
+        preview = previewer.preview(partition, SafetyMargins.none(problem.model.network))
+        return tune(Evaluator(self._simulator), preview.plan(segments, problem.model))

@@ -1,7 +1,12 @@
-"""The lowest valve settings that hold at every hydraulic step, found on the real valves."""
+"""The lowest valve settings that hold at every hydraulic step, found by runs with the valves built.
+
+Levelling lowers all valves of a zone by the head that the zone has to spare. That settles a zone with one
+inlet. Balancing sets the other valves against each other, by linear programs in a trust region.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -10,153 +15,219 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.valves import Valve
 
 from ..search.evaluator import Evaluator
-from ..search.problem import FAILED, Score
-from .limits import ZonedRun
-from .plan import SETTING_STEP, Plan
-from .problem import Built, ZoningProblem, ZoningSimulator
-from .segments import least_by
+from ..search.problem import FAILED
+from ..service.baseline import AlignedRun, Baseline
+from .graph import group_minimum
+from .plan import SETTING_STEP, Plan, setting_of
+from .problem import BuiltPlan, ZoningSimulator
+from .segments import TRUNK
+from .snapshots import is_night
 
-LEVELLING_RUNS = 5
-_SPARE = 0.001  # metres
-_NUDGE = 0.1
 _MOST_CONSTRAINTS = 1500
+# Metres that stand for infinity, where there is no limit or a junction is cut off.
+_MOST_SLACK = 1e3
+_MOST_RAISE = 50
+_MOST_LOWERING = 500
+
+
+@dataclass(frozen=True)
+class TuningParameters:
+    levelling_runs: int = 5  # at most, for one levelling
+    kept_slack: float = 0.001  # metres that levelling leaves above the limits
+    probe_step: float = 0.1  # metres that a valve is lowered by, to measure its effect
+    least_effect: float = 0.02  # metres of slack for each of setting; less is the engine's noise
+    first_radius: float = 0.5  # metres that a setting may change by in the first balancing step
+    radius_growth: float = 3.0  # after a step that gains
+    radius_shrinkage: float = 4.0  # after one that does not
+    steps_tried: int = 3  # from one measurement, before balancing ends
+    least_gain: float = 2e-4  # a share of the benefit; balancing ends with a step that gains less
+
+
+USUAL_TUNING = TuningParameters()
 
 
 @dataclass(frozen=True, eq=False)
-class Tuned:
+class TunedPlan:
     plan: Plan
-    outcomes: list[ZonedRun]
+    runs: list[AlignedRun]  # for each baseline
     violation: float
     benefit: float
 
     @property
     def rank(self) -> tuple[float, float]:
+        """Lower is better."""
         return self.violation, -self.benefit
 
 
 def tune(
-    evaluator: Evaluator[ZoningSimulator], plan: Plan, rounds: int = 0, worth_more: float = -math.inf
-) -> Tuned:
-    """Level each zone's valves together; then, if the benefit exceeds `worth_more`, set valves
-    against each other."""
-    problem = evaluator.simulator.problem
+    evaluator: Evaluator[ZoningSimulator],
+    plan: Plan,
+    rounds: int = 0,
+    parameters: TuningParameters = USUAL_TUNING,
+) -> TunedPlan:
+    """Build the plan and level its valves. If it then holds, balance them for up to so many rounds."""
     evaluator.check()
-    with Built(problem, plan := _rounded(plan)) as built:
-        tuner = _Tuner(evaluator, problem, built, plan)
-        best, reach = tuner.levelled(plan), 0.5
-        if not tuner.free or best.violation or best.benefit < worth_more:
-            return best
-        for _ in range(rounds):
-            slopes = tuner.slopes(best)
-            for _ in range(3):
-                if (trial := tuner.levelled(tuner.stepped(best, *slopes, reach))).rank < best.rank:
-                    break
-                reach /= 4
-            else:
-                break
-            gain, best, reach = trial.benefit - best.benefit, trial, 3 * reach
-            if gain < 2e-4 * abs(best.benefit):
-                break
-    return best
+    plan = _rounded_up(plan)
+    with BuiltPlan(evaluator.simulator.problem, plan) as built:
+        tuner = _Tuner(evaluator, built, plan, parameters)
+        levelled = tuner.levelled(plan)
+        return levelled if levelled.violation else tuner.balanced(levelled, rounds)
 
 
-def most_runs(valves: int, rounds: int) -> int:
-    return LEVELLING_RUNS + rounds * (valves + 3 * LEVELLING_RUNS)
+def most_runs(valves: int, rounds: int, parameters: TuningParameters = USUAL_TUNING) -> int:
+    """That `tune` takes for each baseline."""
+    levelling = parameters.levelling_runs
+    return levelling + rounds * (valves + parameters.steps_tried * levelling)
+
+
+class _Sensitivities(NamedTuple):
+    slack: Floats  # by limit
+    slack_per_metre: Floats  # by limit and free valve, as its setting is raised
+    benefit_per_metre: Floats  # by free valve
 
 
 class _Tuner:
     def __init__(
-        self, evaluator: Evaluator[ZoningSimulator], problem: ZoningProblem, built: Built, plan: Plan
+        self,
+        evaluator: Evaluator[ZoningSimulator],
+        built: BuiltPlan,
+        plan: Plan,
+        parameters: TuningParameters,
     ) -> None:
-        self._evaluator, self._problem, self._built = evaluator, problem, built
-        network = problem.model.network
+        self._evaluator = evaluator
+        self._problem = evaluator.simulator.problem
+        self._built = built
+        self._parameters = parameters
+        network = self._problem.model.network
         zone = plan.zones(network)
-        self._zone, self._count = zone[: network.junctions], int(zone.max()) + 1
-        self._fed = [int(zone[v.outlet]) if network.is_pipe[v.link] else 0 for v in plan.valves]
-        self._feeder = [
-            int(zone[network.start[v.link] + network.end[v.link] - v.outlet]) for v in plan.valves
+        self._zone_of_junction = zone[: network.junctions]
+        self._label_count = int(zone.max()) + 1
+        # By valve: the zone that it feeds, and the one that it draws from. An existing valve feeds none.
+        self._fed: list[int] = []
+        self._supplier: list[int] = []
+        for valve in plan.valves:
+            upstream = network.start[valve.link] + network.end[valve.link] - valve.outlet
+            self._fed.append(int(zone[valve.outlet]) if network.is_pipe[valve.link] else TRUNK)
+            self._supplier.append(int(zone[upstream]))
+        # Those that levelling does not settle.
+        self._free = [
+            valve for valve, fed in enumerate(self._fed) if fed == TRUNK or self._fed.count(fed) > 1
         ]
-        # Levelling settles a zone with one inlet; the others, and the existing valves, have more freedom.
-        self.free = [i for i, fed in enumerate(self._fed) if not fed or self._fed.count(fed) > 1]
 
-    def levelled(self, plan: Plan) -> Tuned:
-        tried: list[Tuned] = []
-        while len(tried) < LEVELLING_RUNS and all(plan != one.plan for one in tried):
-            tried.append(self._run(plan))
-            if tried[-1].violation == FAILED:
+    def levelled(self, plan: Plan) -> TunedPlan:
+        trials: list[TunedPlan] = []
+        while len(trials) < self._parameters.levelling_runs and all(plan != trial.plan for trial in trials):
+            trials.append(self._run(plan))
+            if trials[-1].violation == FAILED:
                 break
-            day, night = self._spare(tried[-1].outcomes) - _SPARE
-            valves = [
-                replace(valve, day=valve.day - day[fed], night=valve.night - night[fed]) if fed else valve
-                for valve, fed in zip(plan.valves, self._fed, strict=True)
-            ]
-            plan = _rounded(replace(plan, valves=tuple(valves)))
-        return min(tried, key=lambda one: one.rank)
+            by_day, by_night = self._spare_head(trials[-1].runs) - self._parameters.kept_slack
+            valves = list(plan.valves)
+            for number, (valve, zone) in enumerate(zip(plan.valves, self._fed, strict=True)):
+                if zone != TRUNK:
+                    valves[number] = _raised(valve, -by_day[zone], -by_night[zone])
+            plan = _rounded_up(replace(plan, valves=tuple(valves)))
+        return min(trials, key=lambda trial: trial.rank)
 
-    def slopes(self, at: Tuned) -> tuple[Floats, Floats, Floats]:
-        """The slack of each limit; and how it and the benefit change as each free valve is raised."""
-        slack, changes, gains = self._slack(at.outcomes), [], []
-        for valve in self.free:
-            moved = self._run(_shifted(at.plan, {valve: -_NUDGE}))
-            is_sound = moved.violation < FAILED
-            changes.append(
-                (slack - self._slack(moved.outcomes)) / _NUDGE if is_sound else np.ones(len(slack))
-            )
-            gains.append((at.benefit - moved.benefit) / _NUDGE if is_sound else 0.0)
-        return slack, np.array(changes).T, np.array(gains)
+    def balanced(self, best: TunedPlan, rounds: int) -> TunedPlan:
+        if not self._free:
+            return best
+        parameters = self._parameters
+        radius = parameters.first_radius
+        for _ in range(rounds):
+            sensitivities = self._sensitivities(best)
+            for _ in range(parameters.steps_tried):
+                trial = self.levelled(self._stepped(best.plan, sensitivities, radius))
+                if trial.rank < best.rank:
+                    break
+                radius /= parameters.radius_shrinkage
+            else:
+                return best
+            if trial.benefit - best.benefit < parameters.least_gain * abs(trial.benefit):
+                return trial
+            best = trial
+            radius *= parameters.radius_growth
+        return best
 
-    def stepped(self, at: Tuned, slack: Floats, changes: Floats, gains: Floats, reach: float) -> Plan:
-        changes = np.where(np.abs(changes) < 0.02, 0, changes)  # the engine's noise
-        risk = np.maximum(slack, 0) - reach * np.abs(changes).sum(axis=1)
-        rows = np.argsort(risk, kind="stable")[: min(int((risk < 0).sum()), _MOST_CONSTRAINTS)]
-        found = linprog(-gains, -changes[rows], np.maximum(slack[rows], 0), bounds=(-reach, reach))
-        return (
-            _shifted(at.plan, dict(zip(self.free, found.x.tolist(), strict=True)))
-            if found.success
-            else at.plan
-        )
+    def _sensitivities(self, tuned: TunedPlan) -> _Sensitivities:
+        """By a run for each free valve."""
+        step = self._parameters.probe_step
+        slack = self._slack(tuned.runs)
+        slack_per_metre = []
+        benefit_per_metre = []
+        for valve in self._free:
+            lowered = self._run(_with_changes(tuned.plan, {valve: -step}))
+            if lowered.violation < FAILED:
+                slack_per_metre.append((slack - self._slack(lowered.runs)) / step)
+                benefit_per_metre.append((tuned.benefit - lowered.benefit) / step)
+            else:  # then lowering it seems to cost slack everywhere, and to gain nothing
+                slack_per_metre.append(np.ones(len(slack)))
+                benefit_per_metre.append(0.0)
+        return _Sensitivities(slack, np.array(slack_per_metre).T, np.array(benefit_per_metre))
 
-    def _run(self, plan: Plan) -> Tuned:
+    def _stepped(self, plan: Plan, sensitivities: _Sensitivities, radius: float) -> Plan:
+        """The best settings within the radius, by the linear model. Only limits that could break enter it."""
+        slack = np.maximum(sensitivities.slack, 0)
+        effect = sensitivities.slack_per_metre
+        effect = np.where(np.abs(effect) < self._parameters.least_effect, 0, effect)
+        at_worst = slack - radius * np.abs(effect).sum(axis=1)
+        rows = np.argsort(at_worst, kind="stable")[: min(int((at_worst < 0).sum()), _MOST_CONSTRAINTS)]
+        step = linprog(-sensitivities.benefit_per_metre, -effect[rows], slack[rows], bounds=(-radius, radius))
+        if not step.success:
+            return plan
+        return _with_changes(plan, dict(zip(self._free, step.x.tolist(), strict=True)))
+
+    def _run(self, plan: Plan) -> TunedPlan:
         self._evaluator.spend(self._evaluator.simulator.runs_per_score)
-        outcomes = self._built.run(plan.valves)
-        score: Score = self._evaluator.record(plan.to_design(), self._problem.score_of(plan, outcomes))
-        benefit = self._problem.benefit(plan, outcomes[0]) if score.violation < FAILED else -math.inf
-        return Tuned(plan, outcomes, score.violation, benefit)
+        runs = self._built.run(plan.valves)
+        score = self._evaluator.record(plan.to_design(), self._problem.score_of(plan, runs))
+        benefit = self._problem.benefit(plan, runs[0]) if score.violation < FAILED else -math.inf
+        return TunedPlan(plan, runs, score.violation, benefit)
 
-    def _slack(self, outcomes: list[ZonedRun]) -> Floats:
-        parts = [
-            part
-            for duty, outcome in zip(self._problem.duties, outcomes, strict=True)
-            for part in (duty.pressure_slack(outcome).min(axis=0), duty.other_slack(outcome))
-        ]
-        return np.asarray(np.minimum(np.concatenate(parts), 1e3))
+    def _slack(self, runs: list[AlignedRun]) -> Floats:
+        """Of every limit in every case."""
+        parts = []
+        for baseline, run in zip(self._problem.baselines, runs, strict=True):
+            parts += [baseline.pressure_slack(run).min(axis=0), baseline.other_slack(run)]
+        return np.asarray(np.minimum(np.concatenate(parts), _MOST_SLACK))
 
-    def _spare(self, outcomes: list[ZonedRun]) -> Floats:
-        """The head that each zone could do without, by day and by night."""
-        spares = []
-        for duty, outcome in zip(self._problem.duties, outcomes, strict=True):
-            spare = np.array([least_by(self._zone, row, self._count) for row in duty.pressure_slack(outcome)])
-            drops = self._built.drops(outcome)
-            for _ in range(self._count if any(self._feeder) else 0):
-                for i, (fed, feeder) in enumerate(zip(self._fed, self._feeder, strict=True)):
-                    spare[:, feeder] = np.minimum(spare[:, feeder], spare[:, fed] + drops[:, i])
-            spares.append(spare)
-        night, clock = self._problem.night, self._problem.model.network.clock_start + outcomes[0].run.times
-        dark = np.array([bool(night and night.holds(time)) for time in clock.tolist()])
-        periods = [rows if rows.any() else ~rows for rows in (~dark, dark)]
-        least = [np.vstack([spares[0][rows], *spares[1:]]).min(axis=0) for rows in periods]
-        return np.asarray(np.clip(least, -50, 500))
+    def _spare_head(self, runs: list[AlignedRun]) -> Floats:
+        """What each zone could do without: a row for the day, and one for the night."""
+        problem = self._problem
+        ordinary, *under_fires = map(self._spare_by_step, problem.baselines, runs)
+        at_night = is_night(problem.night, problem.model.network.clock_start + runs[0].run.times)
+        spare = []
+        for in_period in (~at_night, at_night):
+            steps = ordinary[in_period] if in_period.any() else ordinary
+            spare.append(np.vstack([steps, *under_fires]).min(axis=0))
+        return np.asarray(np.clip(spare, -_MOST_RAISE, _MOST_LOWERING))
 
-
-def _shifted(plan: Plan, by: dict[int, float]) -> Plan:
-    valves = (
-        replace(v, day=v.day + by.get(i, 0), night=v.night + by.get(i, 0)) for i, v in enumerate(plan.valves)
-    )
-    return _rounded(replace(plan, valves=tuple(valves)))
+    def _spare_by_step(self, baseline: Baseline, run: AlignedRun) -> Floats:
+        """By hydraulic step and label. A zone that feeds others must pass on what they need."""
+        slack = baseline.pressure_slack(run)
+        spare = np.array([group_minimum(self._zone_of_junction, row, self._label_count) for row in slack])
+        if any(self._supplier):
+            drops = self._built.head_drops(run)
+            for _ in range(self._label_count):
+                for valve, (fed, supplier) in enumerate(zip(self._fed, self._supplier, strict=True)):
+                    spare[:, supplier] = np.minimum(spare[:, supplier], spare[:, fed] + drops[:, valve])
+        return spare
 
 
-def _rounded(plan: Plan) -> Plan:
-    def up(setting: float) -> float:
-        return round(max(math.ceil(setting / SETTING_STEP - 1e-6), 0) * SETTING_STEP, 6)
+def _raised(valve: Valve, by_day: float, by_night: float) -> Valve:
+    return replace(valve, day=valve.day + by_day, night=valve.night + by_night)
 
-    return replace(plan, valves=tuple(Valve(v.link, v.outlet, up(v.day), up(v.night)) for v in plan.valves))
+
+def _with_changes(plan: Plan, changes: dict[int, float]) -> Plan:
+    """Both settings of some valves are raised, each by its own metres."""
+    valves = list(plan.valves)
+    for valve, change in changes.items():
+        valves[valve] = _raised(valves[valve], change, change)
+    return _rounded_up(replace(plan, valves=tuple(valves)))
+
+
+def _rounded_up(plan: Plan) -> Plan:
+    def rounded(setting: float) -> float:
+        return setting_of(max(math.ceil(setting / SETTING_STEP - 1e-6), 0))
+
+    valves = (replace(valve, day=rounded(valve.day), night=rounded(valve.night)) for valve in plan.valves)
+    return replace(plan, valves=tuple(valves))

@@ -1,167 +1,151 @@
-"""The verdict on a zoning, from runs of the model with it built in."""
+"""A zoning written into the model, with the fresh runs from which every reported figure is taken."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats
-from headworks.simulators.epanet.toolkit import STATE_CLOSED
-from headworks.simulators.units import Dimension
+from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 
+from ..service.baseline import AlignedRun, Baseline, draws_water
 from .boundary import Zoning
-from .limits import TOLERANCE, Duty, ZonedRun
-from .plan import can_carry, pieces_of
+from .checks import Finding, faults_of, flow_reversals
+from .plan import Plan
+from .problem import BuiltPlan, ZoningProblem
 
-CHECKS = (
-    "balanced",
-    "connected",
-    "closed in",
-    "supplied",
-    "pressure",
-    "velocity",
-    "tank levels",
-    "flow reversals",
-)
-_STILL = 0.02  # m/s, below which a flow has no direction that matters
+_UNNOTICED = 0.01  # metres; valves are set to bring junctions to the limit itself
+
+
+class BeforeAndAfter(NamedTuple):
+    before: Floats
+    after: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class VerifiedZoning:
+    problem: ZoningProblem
+    zoning: Zoning
+    model: Model  # design.inp, read anew
+    valve_names: list[str]
+    steps: AlignedRun  # under the model's own loading, at every hydraulic step
+    faults: list[Finding]
+    reversals: list[Finding]  # of flow, where they are no fault
+
+    @property
+    def network(self) -> Network:
+        """Today's."""
+        return self.problem.model.network
+
+    @property
+    def base(self) -> Baseline:
+        """The model's own loading."""
+        return self.problem.baselines[0]
+
+    @cached_property
+    def reported(self) -> AlignedRun:
+        """At the reporting times."""
+        return self.steps.reported
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether EPANET solved the design."""
+        return not self.steps.run.fault_code
+
+    @cached_property
+    def pressures(self) -> BeforeAndAfter:
+        """By reporting time and today's node; NaN where there is none."""
+        return self._compared(self.base.today, self.reported)
+
+    @cached_property
+    def step_pressures(self) -> BeforeAndAfter:
+        """The same by hydraulic step, for extremes. The two runs have steps of their own."""
+        return self._compared(self.base.today_steps, self.steps)
+
+    @cached_property
+    def lowest_pressures(self) -> BeforeAndAfter:
+        """By today's node, over every hydraulic step."""
+        before, after = self.step_pressures
+        return BeforeAndAfter(np.fmin.reduce(before), np.fmin.reduce(after))
+
+    def _compared(self, today: Run, zoned: AlignedRun) -> BeforeAndAfter:
+        before = np.where(today.cut_off, np.nan, today.pressure)
+        if not self.is_sound:
+            return BeforeAndAfter(before, np.full_like(before, np.nan))
+        return BeforeAndAfter(before, np.where(zoned.cut_off, np.nan, zoned.pressure))
+
+    @cached_property
+    def demand(self) -> Floats:
+        """Today's, by reporting time and junction, without inflows."""
+        return np.maximum(self.base.today.demand[:, : self.network.junctions], 0)
+
+    def junctions_in(self, zone: int) -> Ints:
+        return np.flatnonzero(self.zoning.zone[: self.network.junctions] == zone)
+
+    def critical_junction(self, zone: int) -> int:
+        """The one with the least head to spare."""
+        junctions = self.junctions_in(zone)
+        spare = self.lowest_pressures.after[junctions] - self.base.min_pressure[junctions]
+        return int(junctions[np.nan_to_num(spare, nan=-np.inf).argmin()])
+
+    def low_without_demand(self) -> dict[str, float]:
+        """The junctions that `min_pressure` does not bind and that the zones take below it, lowest first."""
+        limit = self.problem.min_pressure
+        before, after = (lowest[: self.network.junctions] for lowest in self.lowest_pressures)
+        is_newly_low = (before >= limit) & (after < limit - _UNNOTICED)
+        low = np.flatnonzero(is_newly_low & ~draws_water(self.base.today_steps))
+        lowest_first = sorted(low, key=lambda node: after[node])
+        return {self.network.nodes[node]: float(after[node]) for node in lowest_first}
+
+
+def verify(problem: ZoningProblem, zoning: Zoning, max_reversals: int | None = None) -> VerifiedZoning:
+    """It takes a run for each baseline. Flow reversals are faults only where they are too many."""
+    with BuiltPlan(problem, zoning.plan) as built:
+        runs = built.run(detail=Detail.DEMANDS)
+    faults = faults_of(zoning, problem.baselines, runs)
+    reversals = [] if runs[0].run.fault_code else flow_reversals(problem.baselines[0], runs[0])
+    if max_reversals is not None and len(reversals) > max_reversals:
+        faults += reversals
+        reversals = []
+    return VerifiedZoning(
+        problem=problem,
+        zoning=zoning,
+        model=built.model,
+        valve_names=built.valve_names,
+        steps=runs[0],
+        faults=faults,
+        reversals=reversals,
+    )
+
+
+def verify_plan(problem: ZoningProblem, plan: Plan) -> VerifiedZoning:
+    return verify(problem, Zoning.of_plan(plan, problem.model.network))
 
 
 @dataclass(frozen=True)
-class Finding:
-    """What is at fault. `text` has a place for each figure, which is in SI."""
+class FrontPlan:
+    """A plan of a front, with the figures of its fresh run."""
 
-    check: str
-    element: str
-    time: int | None
-    text: str
-    figures: tuple[float, ...] = ()
-    dimension: Dimension = "pressure"
+    plan: Plan
+    water_saved: float  # m3/s
+    benefit: float
+    design: bytes  # its .inp file
 
 
-def findings(zoning: Zoning, duties: tuple[Duty, ...], outcomes: list[ZonedRun]) -> list[Finding]:
-    """The worst first, within each check."""
-    found = list(_layout(zoning, duties[0], outcomes[0]))
-    for duty, outcome in zip(duties, outcomes, strict=True):
-        where = "" if duty is duties[0] else f" under the {duty.name}"
-        if fault := outcome.run.fault:
-            found.append(Finding("balanced", "", outcome.run.fault_time, fault + where))
-        else:
-            found += _pressures(duty, outcome, where)
-            found += _tank_balances(duty, outcome, where)
-    if not outcomes[0].run.fault:
-        found += _flows(zoning, duties[0], outcomes[0])
-    return sorted(found, key=lambda one: CHECKS.index(one.check))
-
-
-def reversals(duty: Duty, outcome: ZonedRun) -> list[Finding]:
-    """Pipes that run against their way today, which may stir up sediment. The fastest first."""
-    today, network, outcome = duty.today, duty.today.network, outcome.reported
-    against = (today.flow * outcome.flow < 0) & (today.velocity > _STILL) & (outcome.velocity > _STILL)
-    speed = np.where(against, outcome.velocity, 0)
-    return [
-        Finding(
-            "flow reversals",
-            network.links[link],
-            _when(outcome, row),
-            "runs the other way, at {}",
-            (top,),
-            "velocity",
-        )
-        for link, row, top in _worst(-speed, -_STILL, sign=-1)
-    ]
-
-
-def _layout(zoning: Zoning, duty: Duty, outcome: ZonedRun) -> Iterator[Finding]:
-    network, zone = duty.today.network, zoning.zone
-    carries = can_carry(network)
-    carries[list(zoning.plan.closed)] = False
-    piece = pieces_of(network, carries & (zone[network.start] == zone[network.end]))
-    touched = {zone[ends[link]] for ends in (network.start, network.end) for link in zoning.inlets}
-    for number, name in enumerate(zoning.names, start=1):
-        members = np.flatnonzero(zone == number)
-        _, first, sizes = np.unique(piece[members], return_index=True, return_counts=True)
-        for i in np.argsort(-sizes, kind="stable")[1:].tolist():
-            others = f", with {sizes[i] - 1} more" if sizes[i] > 1 else ""
-            text = f"is apart from the rest of zone {name}{others}"
-            yield Finding("connected", network.nodes[members[first[i]]], None, text)
-        if number not in touched and (members < network.junctions).all():
-            yield Finding("supplied", name, None, "is a zone with no inlet")
-    for link in np.setdiff1d(zoning.crossing(network), zoning.inlets).tolist():
-        if carries[link] and not network.is_controlled[link]:
-            yield Finding(
-                "closed in", network.links[link], None, "crosses a zone's boundary, but is open and no inlet"
+def verify_front(problem: ZoningProblem, plans: Sequence[Plan]) -> list[FrontPlan]:
+    """Those that hold in a fresh run, the greatest benefit first."""
+    front = []
+    for plan in plans:
+        with BuiltPlan(problem, plan) as built:
+            runs = built.run()
+        if not problem.violation(runs):
+            design = built.model.document.to_bytes()
+            front.append(
+                FrontPlan(plan, problem.water_saved(runs[0]), problem.benefit(plan, runs[0]), design)
             )
-    shut = np.union1d(zoning.plan.closed, np.setdiff1d(zoning.crossing(network), zoning.inlets)).astype(int)
-    run = outcome.run
-    for link in shut[network.is_controlled[shut]].tolist():
-        is_open = run.state[:, np.searchsorted(run.network.switches, outcome.links[link])] > STATE_CLOSED
-        if is_open.any():
-            yield Finding(
-                "closed in",
-                network.links[link],
-                _when(outcome, int(is_open.argmax())),
-                "is opened by a control",
-            )
-
-
-def _pressures(duty: Duty, outcome: ZonedRun, where: str) -> Iterator[Finding]:
-    network, count = duty.today.network, len(duty.floor)
-    # One that draws nothing gets a plausible pressure from EPANET, so the links must tell.
-    cut: Flags = outcome.cut_off[:, :count] & ~duty.steps_today.cut_off[:, :count].any(axis=0)
-    lost = cut.all(axis=0) | (cut.any(axis=0) & duty.draws)
-    for node in np.flatnonzero(lost).tolist():
-        time = _when(outcome, int(cut[:, node].argmax()))
-        yield Finding("supplied", network.nodes[node], time, f"is cut off from every source{where}")
-    for node, row, slack in _worst(np.where(lost, np.inf, duty.pressure_slack(outcome)), -TOLERANCE):
-        figures = (float(duty.floor[node]) + slack, float(duty.floor[node]))
-        yield Finding(
-            "pressure",
-            network.nodes[node],
-            _when(outcome, row),
-            f"has {{}}{where}, below its floor of {{}}",
-            figures,
-        )
-
-
-def _tank_balances(duty: Duty, outcome: ZonedRun, where: str) -> Iterator[Finding]:
-    network, faults = outcome.run.network, outcome.run.tank_faults()
-    for tank in network.tanks[duty.balance_slack(outcome) < -TOLERANCE].tolist():
-        yield Finding("tank levels", network.nodes[tank], None, faults[network.nodes[tank]] + where)
-
-
-def _flows(zoning: Zoning, duty: Duty, outcome: ZonedRun) -> Iterator[Finding]:
-    network, last = duty.today.network, -1
-    for tank, least in duty.least_end_level.items():
-        if (level := float(outcome.pressure[-1, tank])) < least - TOLERANCE:
-            yield Finding(
-                "tank levels",
-                network.nodes[tank],
-                _when(outcome, last),
-                "ends at {}, below {}",
-                (level, least),
-                "length",
-            )
-    if duty.top_speed is not None:
-        for link, row, slack in _worst(duty.top_speed - outcome.velocity, -TOLERANCE):
-            figures = (float(duty.top_speed[link]) - slack, float(duty.top_speed[link]))
-            yield Finding(
-                "velocity",
-                network.links[link],
-                _when(outcome, row),
-                "runs at {}, above {}",
-                figures,
-                "velocity",
-            )
-
-
-def _worst(slack: Floats, below: float, sign: int = 1) -> list[tuple[int, int, float]]:
-    """Each column that falls below the bound, with its worst row and value."""
-    least = slack.min(axis=0)
-    columns = np.argsort(least, kind="stable")[: int((least < below).sum())]
-    return [
-        (column, int(slack[:, column].argmin()), sign * float(least[column])) for column in columns.tolist()
-    ]
-
-
-def _when(outcome: ZonedRun, row: int) -> int | None:
-    return int(outcome.run.times[row]) if outcome.run.duration else None
+    return sorted(front, key=lambda member: -member.benefit)

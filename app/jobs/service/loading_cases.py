@@ -15,7 +15,7 @@ from ...studies.keys import Quantity, SupplyStudy
 BASE_CASE = "base"  # the model's own loading, which is always the first case
 
 
-class FireFlow(NamedTuple):
+class Fire(NamedTuple):
     hydrant: str  # a junction
     flow: float  # m3/s
 
@@ -26,7 +26,7 @@ def base_loading(study: SupplyStudy, inputs: SupplyInputs, local_loss: float = 0
     return Loading(friction_factor=1 + local_loss, duration=duration)
 
 
-def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | int) -> tuple[FireFlow, ...]:
+def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | int) -> tuple[Fire, ...]:
     """One for each junction that an ID or pattern names. `key` is where the study gives them."""
     junctions = junctions_of(inputs.model.network)
     fires = []
@@ -34,7 +34,7 @@ def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | 
         with inputs.origin.at(*key):
             hydrants = junctions.matching([pattern])
         flow = inputs.quantity(quantity, "flow", *key)
-        fires += [FireFlow(hydrant, flow) for hydrant in hydrants]
+        fires += [Fire(hydrant, flow) for hydrant in hydrants]
     return tuple(fires)
 
 

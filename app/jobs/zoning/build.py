@@ -2,212 +2,178 @@
 
 import math
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
+from headworks.optimizers.service.economics import Repayment
 from headworks.optimizers.zoning import leakage
-from headworks.optimizers.zoning.leakage import Economics
-from headworks.optimizers.zoning.limits import Duty, duty_of
+from headworks.optimizers.zoning.economics import Economics
+from headworks.optimizers.zoning.leakage import Leakage
 from headworks.optimizers.zoning.problem import ZoningProblem
-from headworks.optimizers.zoning.segments import Rules
+from headworks.optimizers.zoning.segments import ZoningRules
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
-from headworks.simulators.epanet.run import Run, peak_times
-from headworks.simulators.epanet.toolkit import NodeKind
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.valves import Night
 from headworks.simulators.errors import InputError, some_of
-from headworks.simulators.units import DAY, clock, hours
+from headworks.simulators.inp.geometry import geometry_of
+from headworks.simulators.units import DAY, hours
 
 from ...files.inputs import SupplyInputs
 from ...files.tables import Column
+from ...report.layout import place_nodes
 from ...studies.elements import junctions_of, pipes_of
-from .study import ValidateStudy, Zones, ZoneStudy
+from .loading_cases import baselines_of
+from .study import EconomicsKeys, LeakageKeys, ValidateStudy, ZoneRuleKeys, ZoneStudy
 
 _VALVE_COLUMNS = (Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),)
-_FIRE_PRESSURE = 14.0  # metres: 20 psi
-_USUAL_SIZE = 10  # junctions
-_LONG_RUN = 3 * DAY
+# Unless the study says, a zone needs this many junctions, or one in so many of a smaller model's.
+_USUAL_MIN_NODES = 10
+_JUNCTIONS_PER_MIN_NODE = 10
+
+JunctionGroups = tuple[tuple[int, ...], ...]
 
 
 def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> ZoningProblem:
-    network, money, stated = inputs.model.network, study.economics, study.zones
-    rules = _rules(stated if isinstance(stated, Zones) else Zones(), _closure_costs(study, inputs), inputs)
-    duties, night = _duties(study, inputs), None
-    if stated.night:
-        night = Night(*(round(3600 * hours(time)) % int(DAY) for time in stated.night))
-        if night.start == night.end or not duties[0].today.duration:
-            raise InputError(
-                f"{inputs.origin.place('zones', 'night')}: this needs two different times, and a model that "
-                "runs through the day."
-            )
-    if study.leakage.source == "length":
-        leaks = leakage.by_length(duties[0].today, study.leakage.share, study.leakage.exponent)
-    elif not (leaks := leakage.of_model(inputs.model)).terms:
+    rule_keys = study.zones if isinstance(study, ZoneStudy) else ZoneRuleKeys()
+    rules = _rules(rule_keys, _closure_costs(study, rule_keys.keep_open, inputs), inputs)
+    min_pressure = inputs.quantity(study.limits.min_pressure, "pressure", "limits", "min_pressure")
+    baselines = baselines_of(study, inputs, min_pressure)
+    today = baselines[0].today
+    problem = ZoningProblem(
+        model=inputs.model,
+        baselines=baselines,
+        min_pressure=min_pressure,
+        rules=rules,
+        night=_night(study.zones.night, today, inputs),
+        economics=_economics(study.economics, inputs),
+        leakage=_leakage(study.leakage, today, inputs),
+    )
+    if isinstance(study, ValidateStudy):
+        return problem
+    retunable = _retunable_valves(inputs) if study.zones.retune else ()
+    return replace(problem, retunable=retunable, trade_off=bool(study.objective.trade_off))
+
+
+def node_positions(model: Model) -> Floats:
+    """The model's coordinates, with a place for each node that has none."""
+    network = model.network
+    return place_nodes(geometry_of(model.document, network).positions, network.start, network.end).positions
+
+
+def _night(clock_times: list[str] | None, today: Run, inputs: SupplyInputs) -> Night | None:
+    if not clock_times:
+        return None
+    start, end = (round(3600 * hours(time)) % int(DAY) for time in clock_times)
+    if start == end or not today.duration:
+        raise InputError(
+            f"{inputs.origin.place('zones', 'night')}: this needs two different times, and a model that "
+            "runs through the day."
+        )
+    return Night(start, end)
+
+
+def _economics(given: EconomicsKeys, inputs: SupplyInputs) -> Economics:
+    defaults = given.model_dump(exclude=given.model_fields_set, exclude_none=True)
+    if defaults:
+        listed = ", ".join(f"{key} = {value:g}" for key, value in defaults.items())
+        inputs.note(f"These are illustrative, so give your own: {listed}.")
+    return Economics(
+        water_cost_per_m3=given.water_cost_per_m3,
+        station_cost=given.station_cost,
+        station_cost_per_year=given.station_cost_per_year,
+        repayment=Repayment(given.interest_rate, given.years),
+    )
+
+
+def _leakage(given: LeakageKeys, today: Run, inputs: SupplyInputs) -> Leakage:
+    if given.source == "length":
+        if "share" not in given.model_fields_set:
+            inputs.note(f"Leakage is taken as {given.share:.0%} of today's demand. Give your own share.")
+        return leakage.by_length(today, given.share, given.exponent)
+    models_own = leakage.of_model(inputs.model)
+    if not models_own.terms:
         raise InputError(
             f"{inputs.origin.place('leakage', 'source')}: the model has no emitters and no [LEAKAGE]. Use "
             '"length".'
         )
-    if assumed := [
-        key
-        for key in type(money).model_fields
-        if key not in money.model_fields_set and key != "new_valve_cost"
-    ]:
-        inputs.note(
-            "These are illustrative, so give your own: "
-            f"{', '.join(f'{key} = {getattr(money, key):g}' for key in assumed)}."
-        )
-    if study.leakage.source == "length" and "share" not in study.leakage.model_fields_set:
-        inputs.note(f"Leakage is taken as {study.leakage.share:.0%} of today's demand. Give your own share.")
-    economics = Economics(
-        money.water_cost_per_m3,
-        money.station_cost,
-        money.station_cost_per_year,
-        money.interest_rate,
-        money.years,
-    )
-    problem = ZoningProblem(inputs.model, duties, rules, leaks, economics, night)
-    if isinstance(study, ValidateStudy):
-        return problem
-    retunable = [
+    return models_own
+
+
+def _retunable_valves(inputs: SupplyInputs) -> tuple[int, ...]:
+    network = inputs.model.network
+    valves = tuple(
         link for link in network.regulated_head if network.is_open[link] and not network.is_controlled[link]
-    ]
-    if study.zones.retune and not retunable:
+    )
+    if not valves:
         inputs.note("The model has no reducing valve with a fixed setting, so there is none to retune.")
-    return replace(
-        problem,
-        retunable=tuple(retunable) if study.zones.retune else (),
-        trade_off=bool(study.objective.trade_off),
-    )
+    return valves
 
 
-def _duties(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> tuple[Duty, ...]:
-    network, limits = inputs.model.network, study.limits
-    least = inputs.quantity(limits.min_pressure, "pressure", "limits", "min_pressure")
-    fastest = (
-        None
-        if limits.max_velocity is None
-        else inputs.quantity(limits.max_velocity, "velocity", "limits", "max_velocity")
-    )
-    loading = Loading(
-        duration=None if study.duration is None else inputs.quantity(study.duration, "time", "duration")
-    )
-    if loading.duration is None and network.duration > _LONG_RUN:
-        inputs.note(
-            f'The model runs for {clock(network.duration)} h, which makes each run slow. duration = "24 h" '
-            "is quicker."
-        )
-    today = _sound_run(inputs, loading, "today")
-    demand = today.demand[:, : network.junctions]
-    if not (draws := (demand > 0).any(axis=0)).any():
-        raise InputError(
-            f"{inputs.model.name}: no junction draws water, so there is no service to keep. Give it demands."
-        )
-    if not today.duration and (network.node_kind == NodeKind.TANK).any():
-        inputs.note(
-            'The run is one time step, so it cannot show whether the tanks refill. Give duration = "24 h".'
-        )
-    for tank, fault in today.tank_faults().items():
-        inputs.note(
-            f"Today, tank {tank} {fault}, so EPANET's pressures are false then. Zones may add no more."
-        )
-    duties = [duty_of("model's own loading", loading, today, np.where(draws, least, np.nan), fastest)]
-    if len(low := np.flatnonzero(draws & (duties[0].floor < least))):
-        inputs.note(
-            f"{len(low):,} junction(s) are below {network.units.show(least, 'pressure')} today, and are "
-            f"held to what they have: {some_of(network.nodes[node] for node in low)}."
-        )
-    peaks, under_fire = peak_times(today), min(least, _FIRE_PRESSURE)
-    if limits.fire_pressure is not None:
-        under_fire = inputs.quantity(limits.fire_pressure, "pressure", "limits", "fire_pressure")
-    for pattern, stated in limits.fire_flow.items():
-        flow = inputs.quantity(stated, "flow", "limits", "fire_flow")
-        with inputs.origin.at("limits", "fire_flow"):
-            hydrants = junctions_of(network).matching([pattern])
-        for hydrant, peak in product(hydrants, peaks):
-            fire = Loading(extra_demand=((hydrant, flow),), start=peak, duration=0.0)
-            name = f"fire at {hydrant}" + f" at {clock(peak)}" * (peak != peaks[0])
-            bound = draws | (np.arange(network.junctions) == network.node_index[hydrant])
-            duties.append(
-                duty_of(
-                    name,
-                    fire,
-                    _sound_run(inputs, fire, f"under the {name}"),
-                    np.where(bound, under_fire, np.nan),
-                )
-            )
-    return tuple(duties)
-
-
-def _sound_run(inputs: SupplyInputs, loading: Loading, when: str) -> Run:
-    with Engine(inputs.model, loading) as engine:
-        run = engine.run(Detail.DEMANDS)
-    if run.fault:
-        remedy = (
-            f"Give a duration below {clock(run.fault_time)} h, or mend the model."
-            if run.fault_time
-            else "Mend the model first."
-        )
-        raise InputError(
-            f"{inputs.model.name}: {run.fault} {when}, so there is nothing to compare with. {remedy}"
-        )
-    if run.pressure_if_sound is None:
-        raise InputError(
-            f"{inputs.model.name}: its pipes have no real diameters yet. Give them some with `headworks "
-            "size`."
-        )
-    return run
-
-
-def _closure_costs(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> Floats:
-    network, money, stated = inputs.model.network, study.economics, study.zones
-    cost, pipes = np.full(len(network.links), float(money.closure_cost)), pipes_of(network, inputs.note)
-    if stated.valves is not None:
-        records = inputs.table(stated.valves, _VALVE_COLUMNS).records
-        has_none = ~np.isin(network.links, [pipes.in_row(record, "link") for record in records])
-        unlisted = 0.0 if isinstance(study, ValidateStudy) else math.inf
-        cost[has_none] += unlisted if money.new_valve_cost is None else money.new_valve_cost
+def _closure_costs(study: ZoneStudy | ValidateStudy, keep_open: list[str], inputs: SupplyInputs) -> Floats:
+    """By link; infinite for one that may not be closed."""
+    network = inputs.model.network
+    pipes = pipes_of(network, inputs.note)
+    cost = np.full(len(network.links), float(study.economics.closure_cost))
+    if study.zones.valves is not None:
+        rows = inputs.table(study.zones.valves, _VALVE_COLUMNS).records
+        has_valve = np.isin(network.links, [pipes.in_row(row, "link") for row in rows])
+        new_valve_cost = study.economics.new_valve_cost
+        if new_valve_cost is None:  # the search may then close no other pipe, but a user's own zoning may
+            new_valve_cost = math.inf if isinstance(study, ZoneStudy) else 0.0
+        cost[~has_valve] += new_valve_cost
     with inputs.origin.at("zones", "keep_open"):
-        cost[[network.link_index[name] for name in pipes.matching(getattr(stated, "keep_open", []))]] = (
-            math.inf
-        )
+        cost[[network.link_index[name] for name in pipes.matching(keep_open)]] = math.inf
     return cost
 
 
-def _rules(stated: Zones, closure_cost: Floats, inputs: SupplyInputs) -> Rules:
-    network, origin = inputs.model.network, inputs.origin
-    smallest = stated.min_nodes or min(
-        _USUAL_SIZE, max(network.junctions // 10, 1), stated.max_nodes or _USUAL_SIZE
+def _rules(given: ZoneRuleKeys, closure_cost: Floats, inputs: SupplyInputs) -> ZoningRules:
+    network = inputs.model.network
+    min_nodes = _min_nodes(given, inputs)
+    trunk_diameter = math.inf
+    if given.trunk_diameter is not None:
+        trunk_diameter = inputs.quantity(given.trunk_diameter, "diameter", "zones", "trunk_diameter")
+    together = _junction_groups(given.together, "together", inputs)
+    apart = _junction_groups(given.apart, "apart", inputs)
+    _refuse_together_and_apart(together, apart, inputs)
+    return ZoningRules(
+        max_count=given.max_count,
+        min_nodes=min_nodes,
+        max_nodes=given.max_nodes or math.inf,
+        closure_cost=closure_cost,
+        trunk_mains=network.is_pipe & network.is_open & (network.diameter >= trunk_diameter - 1e-9),
+        series=given.series,
+        together=together,
+        apart=apart,
     )
-    if stated.max_nodes and stated.max_nodes < smallest:
+
+
+def _min_nodes(given: ZoneRuleKeys, inputs: SupplyInputs) -> int:
+    if given.min_nodes is None:
+        suited_to_model = max(inputs.model.network.junctions // _JUNCTIONS_PER_MIN_NODE, 1)
+        return min(_USUAL_MIN_NODES, suited_to_model, given.max_nodes or _USUAL_MIN_NODES)
+    if given.max_nodes is not None and given.max_nodes < given.min_nodes:
         raise InputError(
-            f"{origin.place('zones', 'max_nodes')}: this is below min_nodes. Change one of them."
+            f"{inputs.origin.place('zones', 'max_nodes')}: this is below min_nodes. Change one of them."
         )
-    widest = (
-        math.inf
-        if stated.trunk_diameter is None
-        else inputs.quantity(stated.trunk_diameter, "diameter", "zones", "trunk_diameter")
-    )
+    return given.min_nodes
 
-    def groups(key: str) -> tuple[tuple[int, ...], ...]:
-        with origin.at("zones", key):
-            return tuple(
-                tuple(network.node_index[n] for n in junctions_of(network).matching(g))
-                for g in getattr(stated, key)
-            )
 
-    together, apart = groups("together"), groups("apart")
-    if clash := [both for one in together for other in apart if len(both := set(one) & set(other)) > 1]:
-        names = some_of(network.nodes[node] for node in sorted(clash[0]))
-        raise InputError(f"{origin.place('zones', 'apart')}: {names} are also to stay together. Choose one.")
-    mains = network.is_pipe & network.is_open & (network.diameter >= widest - 1e-9)
-    return Rules(
-        stated.max_count,
-        smallest,
-        stated.max_nodes or math.inf,
-        closure_cost,
-        mains,
-        stated.series,
-        together,
-        apart,
-    )
+def _junction_groups(groups: list[list[str]], key: str, inputs: SupplyInputs) -> JunctionGroups:
+    network = inputs.model.network
+    junctions = junctions_of(network)
+    with inputs.origin.at("zones", key):
+        return tuple(
+            tuple(network.node_index[name] for name in junctions.matching(group)) for group in groups
+        )
+
+
+def _refuse_together_and_apart(together: JunctionGroups, apart: JunctionGroups, inputs: SupplyInputs) -> None:
+    for joined in together:
+        for separated in apart:
+            in_both = sorted(set(joined) & set(separated))
+            if len(in_both) > 1:
+                names = some_of(inputs.model.network.nodes[node] for node in in_both)
+                raise InputError(
+                    f"{inputs.origin.place('zones', 'apart')}: {names} are also to stay together. Choose one."
+                )

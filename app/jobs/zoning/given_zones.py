@@ -2,18 +2,26 @@
 
 import numpy as np
 
-from headworks.optimizers.zoning.boundary import Zoning, inferred, valve_after, valve_on, with_station_nodes
+from headworks.optimizers.zoning.boundary import (
+    Zoning,
+    valve_after,
+    valve_on,
+    with_inferred_boundary,
+    with_station_nodes,
+)
 from headworks.optimizers.zoning.plan import Plan
+from headworks.optimizers.zoning.segments import TRUNK
 from headworks.simulators.arrays import Ints
+from headworks.simulators.epanet.kinds import LinkKind
+from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.toolkit import LinkKind
 from headworks.simulators.errors import InputError, did_you_mean
 
 from ...files.inputs import SupplyInputs
-from ...files.tables import Column, Record
+from ...files.tables import Column, TableRow
 from ...studies.elements import Elements, links_of
-from ...studies.keys import TableSource
-from .study import GivenZones
+from ...studies.values import TableSource
+from .study import GivenZoneKeys
 
 _ZONE_COLUMNS = (
     Column("node", "text", ("junction", "id", "node id", "junction id"), required=True),
@@ -30,11 +38,11 @@ _BOUNDARY_COLUMNS = (
 _ACTIONS = {"close": "close", "closed": "close", "meter": "meter", "prv": "prv"}
 
 
-def zoning_of(stated: GivenZones, inputs: SupplyInputs, today: Run) -> Zoning:
+def read_zoning(given: GivenZoneKeys, inputs: SupplyInputs, today: Run) -> Zoning:
     network = inputs.model.network
-    names, zone = _zones(stated.zone_table, inputs)
-    if stated.boundary is None:
-        zoning = inferred(today, names, with_station_nodes(network, zone))
+    names, zone = _read_zones(given.zone_table, inputs)
+    if given.boundary is None:
+        zoning = with_inferred_boundary(today, names, with_station_nodes(network, zone))
         if zoning.plan.closed or network.is_pipe[list(zoning.meters)].any():
             inputs.note(
                 "With no boundary given, a zone that no valve or pump feeds is metered on the pipe that "
@@ -42,65 +50,90 @@ def zoning_of(stated: GivenZones, inputs: SupplyInputs, today: Run) -> Zoning:
                 "table lists them."
             )
         return zoning
-    rows, links = dict[int, Record](), links_of(network)
-    for record in inputs.table(stated.boundary, _BOUNDARY_COLUMNS).records:
-        link = network.link_index[links.in_row(record, "link")]
-        if rows.setdefault(link, record) is not record:
-            raise InputError(f"{record.place}: {network.links[link]} has a row already. Keep one.")
+
+    rows = _read_boundary(given.boundary, inputs)
     zone = with_station_nodes(network, zone, rows)
-    closed, meters, valves = [], [], []
-    for link, record in rows.items():
-        if (action := _action(record)) == "close":
+    closed = []
+    meters = []
+    valves = []
+    for link, row in rows.items():
+        action = _action(row)
+        if action == "close":
             closed.append(link)
         elif action == "meter":
             meters.append(link)
         else:
-            built = valve_after(network, link) if network.is_pipe[link] else link
-            valves.append(
-                valve_on(
-                    today, zone, link if built is None else built, *_settings(record, link, stated, inputs)
-                )
-            )
+            site = _valve_site(row, link, network)
+            day, night = _settings(row, has_night=bool(given.night))
+            valves.append(valve_on(today, zone, site, day, night))
     return Zoning(names, zone, Plan(tuple(closed), tuple(valves)), tuple(meters))
 
 
-def _zones(source: TableSource, inputs: SupplyInputs) -> tuple[tuple[str, ...], Ints]:
-    network, table = inputs.model.network, inputs.table(source, _ZONE_COLUMNS)
-    nodes, given = Elements("node", network.nodes, {}), dict[str, str]()
-    for record in table.records:
-        node, name = nodes.in_row(record, "node"), " ".join(record.text.get("zone", "").split())
-        if given.setdefault(node, name) != name:
-            zones = " and in ".join(f"zone '{one}'" if one else "none" for one in (given[node], name))
-            raise InputError(f"{record.place}: node {node} is in {zones}. Keep one row for it.")
-    if not (names := tuple(dict.fromkeys(name for name in given.values() if name))):
+def _read_zones(source: TableSource, inputs: SupplyInputs) -> tuple[tuple[str, ...], Ints]:
+    """The zones' names, and each node's zone by number."""
+    network = inputs.model.network
+    table = inputs.table(source, _ZONE_COLUMNS)
+    nodes = Elements("node", network.nodes, {})
+    name_of_node: dict[str, str] = {}
+    for row in table.records:
+        node = nodes.in_row(row, "node")
+        name = " ".join(row.text.get("zone", "").split())
+        earlier = name_of_node.setdefault(node, name)
+        if earlier != name:
+            both = " and in ".join(f"zone '{zone}'" if zone else "none" for zone in (earlier, name))
+            raise InputError(f"{row.place}: node {node} is in {both}. Keep one row for it.")
+    names = sorted(set(name_of_node.values()) - {""}, key=lambda name: (len(name), name))  # 9 before 10
+    if not names:
         raise InputError(
             f"{table.name}: no node has a zone. It needs the columns node and zone, with the zones filled in."
         )
-    number = {name: i for i, name in enumerate(sorted(names, key=lambda name: (len(name), name)), start=1)}
-    return tuple(number), np.array([number.get(given.get(node, ""), 0) for node in network.nodes], np.int64)
+    number = {"": TRUNK} | {name: zone for zone, name in enumerate(names, start=1)}
+    return tuple(names), np.array([number[name_of_node.get(node, "")] for node in network.nodes], np.int64)
 
 
-def _action(record: Record) -> str:
-    if (word := record.text["action"].lower()) not in _ACTIONS:
+def _read_boundary(source: TableSource, inputs: SupplyInputs) -> dict[int, TableRow]:
+    """By link."""
+    network = inputs.model.network
+    links = links_of(network)
+    rows: dict[int, TableRow] = {}
+    for row in inputs.table(source, _BOUNDARY_COLUMNS).records:
+        link = network.link_index[links.in_row(row, "link")]
+        if link in rows:
+            raise InputError(f"{row.place}: {network.links[link]} has a row already. Keep one.")
+        rows[link] = row
+    return rows
+
+
+def _action(row: TableRow) -> str:
+    word = row.text["action"].lower()
+    if word not in _ACTIONS:
         raise InputError(
-            f"{record.place}: there is no action '{word}'.{did_you_mean(word, _ACTIONS)} Use close, meter "
+            f"{row.place}: there is no action '{word}'.{did_you_mean(word, _ACTIONS)} Use close, meter "
             "or prv."
         )
     return _ACTIONS[word]
 
 
-def _settings(record: Record, link: int, stated: GivenZones, inputs: SupplyInputs) -> tuple[float, float]:
-    network, day = inputs.model.network, record.numbers.get("setting", -1.0)
-    night = record.numbers.get("night_setting", day)
-    if not (network.is_pipe[link] or network.link_kind[link] == LinkKind.PRV):
+def _valve_site(row: TableRow, link: int, network: Network) -> int:
+    """The link itself, or the valve that has been built on that pipe already."""
+    if network.is_pipe[link]:
+        built = valve_after(network, link)
+        return link if built is None else built
+    if network.link_kind[link] != LinkKind.PRV:
         raise InputError(
-            f"{record.place}: {network.links[link]} is no pipe and no reducing valve. Make it a meter."
+            f"{row.place}: {network.links[link]} is no pipe and no reducing valve. Make it a meter."
         )
-    if min(day, night) < 0:
-        raise InputError(f"{record.place}: a prv needs a setting of zero or more. Fill in setting_m.")
-    if night != day and not stated.night:
+    return link
+
+
+def _settings(row: TableRow, has_night: bool) -> tuple[float, float]:
+    """By day and by night."""
+    if "setting" not in row.numbers or min(row.numbers.values()) < 0:
+        raise InputError(f"{row.place}: a prv needs a setting of zero or more. Fill in setting_m.")
+    day = row.numbers["setting"]
+    night = row.numbers.get("night_setting", day)
+    if night != day and not has_night:
         raise InputError(
-            f'{record.place}: a night setting needs the hours of the night. Give night, as in ["23:00", '
-            '"6:00"].'
+            f'{row.place}: a night setting needs the hours of the night. Give night, as in ["23:00", "6:00"].'
         )
     return day, night

@@ -1,171 +1,137 @@
-"""The steps of the `zone` and `validate` jobs, in order."""
+"""The steps of the `zone` and `validate` jobs."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.algorithms.methods import (
-    FOR_ONE_OBJECTIVE,
-    FOR_TWO_OBJECTIVES,
-    Choice,
-    general_method,
-)
-from headworks.optimizers.search.loop import HistoryPoint, SearchResult, SearchSettings
-from headworks.optimizers.search.problem import Design, Problem, Simulator
+from headworks.optimizers.algorithms.methods import Method
+from headworks.optimizers.search.parameters import Parameters
+from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
-from headworks.optimizers.zoning.affinity.method import Account, Affinity
+from headworks.optimizers.zoning.affinity.record import AffinityRecord
 from headworks.optimizers.zoning.boundary import Zoning
-from headworks.optimizers.zoning.leakage import YEAR
-from headworks.optimizers.zoning.limits import zoned_run_of
 from headworks.optimizers.zoning.plan import Plan
-from headworks.optimizers.zoning.problem import Built, ZoningProblem
-from headworks.optimizers.zoning.refine.method import Refine
+from headworks.optimizers.zoning.problem import ZoningProblem
+from headworks.optimizers.zoning.solve import ZoningSearch, methods_for, search_zones
 from headworks.optimizers.zoning.subtrees import Subtrees
-from headworks.simulators.errors import some_of
-from headworks.simulators.inp.geometry import geometry_of
+from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning, verify, verify_front, verify_plan
 
 from ...files.inputs import SupplyInputs
-from ...report.layout import completed
 from ...result import Result
-from ..context import Context, method_of
-from ..record import common_record, front_of, history_table, rows_that_fit
-from .build import build_problem
-from .given_zones import zoning_of
-from .results import present
+from ..job import Job, SearchJob, SearchOutputs
+from ..record import rows_that_fit
+from . import messages
+from .build import build_problem, node_positions
+from .given_zones import read_zoning
+from .results import front_files, result_of
 from .study import ValidateStudy, ZoneStudy
-from .zoned import Zoned, zoned
 
-_MOST_ROWS = 25
+# The default time limit, in the time of one full run, and its bounds in seconds.
+_DEFAULT_FULL_RUNS = 150
+_DEFAULT_SECONDS = (55, 600)
+_MOST_FRONT_ROWS = 25
+_FRONT_TIME_SHARE = 0.15  # of the time limit, for the fresh runs of a front's rows
 
 
-def cut_zones(study: ZoneStudy, inputs: SupplyInputs, context: Context) -> Result:
-    known = (
-        ("refine", *FOR_TWO_OBJECTIVES)
-        if study.objective.trade_off
-        else ("refine", "affinity", *FOR_ONE_OBJECTIVE)
-    )
-    choice, problem = method_of(study.search, inputs.origin, known), build_problem(study, inputs)
-    network, duties = problem.model.network, len(problem.duties)
+@dataclass(frozen=True)
+class ChosenZoning:
+    best: VerifiedZoning
+    front: list[FrontPlan] = field(default_factory=list)
+    affinity: AffinityRecord = field(default_factory=AffinityRecord)
 
-    def progress(step: HistoryPoint, spent: float) -> None:
-        context.listener.progress(
-            step._replace(score=step.score._replace(objective=-step.score.objective)), spent
+
+class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, ChosenZoning]):
+    def methods(self) -> Mapping[str, Parameters]:
+        return methods_for(bool(self.study.objective.trade_off))
+
+    @property
+    def maximises(self) -> bool:
+        """The benefit. A front's first objective is its cost."""
+        return not self.study.objective.trade_off
+
+    def build(self) -> ZoningProblem:
+        return build_problem(self.study, self.inputs)
+
+    def default_seconds(self, problem: ZoningProblem) -> float:
+        return float(np.clip(_DEFAULT_FULL_RUNS * problem.estimated_seconds, *_DEFAULT_SECONDS).round())
+
+    def search(self, problem: ZoningProblem, method: Method, searches: SearchSequence) -> ZoningSearch:
+        cases = len(problem.baselines)
+        searches.simulations += cases  # today's runs
+        plans_to_verify = 1 + _front_rows(problem, searches)
+        seconds_kept = (plans_to_verify + 1) * problem.estimated_seconds
+        settings = searches.part(1.0, plans_to_verify * cases, seconds_kept)
+        return search_zones(problem, method, searches, settings, lambda: node_positions(problem.model))
+
+    def verify(self, problem: ZoningProblem, found: ZoningSearch, searches: SearchSequence) -> ChosenZoning:
+        cases = len(problem.baselines)
+        if problem.trade_off:
+            rows = _front_rows(problem, searches)
+            plans = [found.plan_of(member.design) for member in found.result.front.thinned(rows)]
+            front = verify_front(problem, plans)
+            searches.simulations += (1 + rows) * cases
+            return ChosenZoning(verify_plan(problem, front[0].plan if front else Plan()), front)
+        verified = searches.first_that_holds(
+            found.result,
+            lambda design: verify_plan(problem, found.plan_of(design)),
+            lambda zoning: not zoning.faults,
+            cases,
         )
+        return ChosenZoning(verified, affinity=found.affinity)
 
-    seconds = float(np.clip(150 * problem.estimated_seconds, 55, 600).round())
-    searches = SearchSequence(context.settings(study, study.search, inputs, seconds), progress, duties)
-    context.tell(inputs)
-    rows = min(
-        _MOST_ROWS,
-        int(0.15 * searches.settings.time_limit / problem.estimated_seconds + 2)
-        if searches.settings.time_limit < np.inf
-        else _MOST_ROWS,
-    )
-    rows = rows_that_fit(len(problem.model.document.to_bytes()), rows) * problem.trade_off
-    settings = searches.part(1.0, (1 + rows) * duties, (2 + rows) * problem.estimated_seconds)
-    outcome, plan_of, account = _searched(problem, choice, searches, settings)
-    tables, files = {"history": history_table(searches, 1 if problem.trade_off else -1)}, dict[str, bytes]()
+    def front(self, problem: ZoningProblem, verified: ChosenZoning) -> tuple[pd.DataFrame, bytes] | None:
+        return front_files(problem, verified.front) if problem.trade_off else None
 
-    def afresh(plan: Plan) -> Zoned:
-        zone = plan.zones(network)
-        return zoned(
-            problem, Zoning(tuple(map(str, range(1, zone.max() + 1))), zone, plan), study.limits, inputs
-        )
+    def remarks(self, verified: ChosenZoning) -> list[str]:
+        if not verified.best.zoning.plan.valves:
+            return [messages.NOTHING_PAYS]
+        return messages.low_without_demand(verified.best)
 
-    if problem.trade_off:
-        members = [plan_of(design) for design, _ in outcome.front.thinned(rows)]
-        plans, tables["front"], files["front.zip"] = _front(problem, members)
-        found = afresh(plans[0])
-        searches.simulations += (1 + rows) * duties
-    else:
-        found = searches.first_that_holds(
-            outcome, lambda design: afresh(plan_of(design)), lambda one: not one.faults, duties
-        )
-    if not found.zoning.plan.valves:
-        inputs.note(
-            "No zoning was found that pays at these prices and keeps the limits, so the model is unchanged."
-        )
-    _note_low_without_demand(found, inputs)
-    return present(found, common_record(study, inputs, searches, choice), tables, files, account)
+    def results(self, verified: ChosenZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
+        return result_of(verified.best, record, outputs, verified.affinity)
+
+    def problem_to_export(self, problem: ZoningProblem) -> tuple[Problem[Simulator], int]:
+        return Subtrees(problem), problem.objective_count
+
+    def verified_plan(self, problem: ZoningProblem, plan: Plan) -> ChosenZoning:
+        """For `results`, of a plan that no search of this job found."""
+        return ChosenZoning(verify_plan(problem, plan))
 
 
-def validate_zones(study: ValidateStudy, inputs: SupplyInputs, context: Context) -> Result:
-    problem = build_problem(study, inputs)
-    zoning = zoning_of(study.zones, inputs, problem.duties[0].today)
-    context.check_out(inputs, ("design.inp", "result.json", "report.html", "zones.csv", "boundary.csv"))
-    context.tell(inputs)
-    found: Zoned = zoned(problem, zoning, study.limits, inputs)
-    _note_low_without_demand(found, inputs)
-    searches = SearchSequence(
-        SearchSettings(study.search.seed, started=context.started), simulations=2 * len(problem.duties)
-    )
-    return present(found, common_record(study, inputs, searches, ending="checked"), {}, {}, None)
+def _front_rows(problem: ZoningProblem, searches: SearchSequence) -> int:
+    """As many as there is time to verify and room to pack. None with one objective."""
+    if not problem.trade_off:
+        return 0
+    rows = _MOST_FRONT_ROWS
+    time_limit = searches.settings.time_limit
+    if math.isfinite(time_limit):
+        rows = min(rows, int(_FRONT_TIME_SHARE * time_limit / problem.estimated_seconds + 2))
+    return rows_that_fit(len(problem.model.document.to_bytes()), rows)
 
 
-def problem_of(study: ZoneStudy, inputs: SupplyInputs) -> tuple[Problem[Simulator], int]:
-    """For an outside algorithm, with the number of its objectives."""
-    problem = build_problem(study, inputs)
-    return Subtrees(problem), 1 + problem.trade_off
+class GivenZoning(NamedTuple):
+    problem: ZoningProblem
+    zoning: Zoning
 
 
-def _note_low_without_demand(found: Zoned, inputs: SupplyInputs) -> None:
-    """Mains at almost no pressure save leakage and break no limit, but the engineer must know of them."""
-    if low := found.low_without_demand():
-        units = found.network.units
-        inputs.note(
-            f"{len(low):,} junction(s) without demand fall below "
-            f"{units.show(found.min_pressure, 'pressure')}, as low as "
-            f"{units.show(min(low.values()), 'pressure')}: {some_of(low)}. They need only stay above "
-            "zero, and the saving counts on that. To hold one to the limit, give it a small demand."
-        )
+class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, VerifiedZoning]):
+    output_files = ("design.inp", "result.json", "report.html", "zones.csv", "boundary.csv")
 
+    def build(self) -> GivenZoning:
+        problem = build_problem(self.study, self.inputs)
+        return GivenZoning(problem, read_zoning(self.study.zones, self.inputs, problem.today))
 
-def _searched(
-    problem: ZoningProblem, choice: Choice, searches: SearchSequence, settings: SearchSettings
-) -> tuple[SearchResult, Callable[[Design], Plan], Account | None]:
-    """With the way to read the outcome's designs."""
-    network, today = (
-        problem.model.network,
-        [zoned_run_of(duty.steps_today, problem.model.network) for duty in problem.duties],
-    )
-    unchanged = problem.score_of(Plan(), today)
+    def verify(self, problem: GivenZoning, found: None, searches: SearchSequence) -> VerifiedZoning:
+        zoning_problem, zoning = problem
+        searches.simulations += 2 * len(zoning_problem.baselines)  # today's runs, and those with the zones
+        return verify(zoning_problem, zoning, self.study.limits.max_reversals)
 
-    if choice == "affinity":
-        positions = completed(
-            geometry_of(problem.model.document, network).positions, network.start, network.end
-        )[0]
-        stages = Affinity(problem, positions)
-        outcome = searches.search(problem, stages, replace(settings, workers=1), start_score=unchanged)
-        return outcome, Plan.of, stages.account
-    if choice == "refine":
-        outcome = searches.search(problem, Refine(problem), settings, start_score=unchanged)
-        return outcome, Plan.of, None
-    subtrees = Subtrees(problem)
-    algorithm = general_method(choice, subtrees, settings, 1 + problem.trade_off)
-    return searches.search(subtrees, algorithm, settings), subtrees.plan_of, None
+    def remarks(self, verified: VerifiedZoning) -> list[str]:
+        return messages.low_without_demand(verified)
 
-
-def _front(problem: ZoningProblem, plans: list[Plan]) -> tuple[list[Plan], pd.DataFrame, bytes]:
-    """The plans that hold afresh, the greatest benefit first; front.csv; and front.zip."""
-    network, found = problem.model.network, []
-    for plan in plans:
-        with Built(problem, plan) as built:
-            outcomes = built.run()
-        if not problem.violation(outcomes):
-            saved, stations = problem.saved(outcomes[0]), plan.stations(network)
-            row = {
-                "cost": round(problem.yearly_cost(plan), 2),
-                "leakage_saved": round(saved / problem.leak_today, 6),
-                "water_saved_m3_per_year": round(saved * YEAR, 1),
-                "net_benefit": round(problem.benefit(plan, outcomes[0]), 2),
-                "zones": int(plan.zones(network).max()),
-                "prv": " ".join(f"{network.links[valve.link]}@{valve.day:g}" for valve in stations),
-                "close": " ".join(network.links[link] for link in plan.closed),
-            }
-            found.append((problem.benefit(plan, outcomes[0]), plan, row, built.model.document.to_bytes()))
-    found.sort(key=lambda one: -one[0])
-    return [one[1] for one in found] or [Plan()], *front_of(
-        [one[2] for one in found], [one[3] for one in found], (1, -1)
-    )
+    def results(self, verified: VerifiedZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
+        return result_of(verified, record, outputs, AffinityRecord())

@@ -6,203 +6,152 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.zoning import performance as service
+from headworks.optimizers.zoning.boundary import fed_node
+from headworks.optimizers.zoning.checks import CHECKS, NEED_A_SOUND_RUN
 from headworks.optimizers.zoning.leakage import length_at_junctions
-from headworks.optimizers.zoning.verify import CHECKS, Finding
-from headworks.simulators.epanet.run import Run
+from headworks.optimizers.zoning.performance import lost_without
+from headworks.optimizers.zoning.segments import TRUNK
+from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.units import Dimension, clock
 
 from ...studies.elements import node_kinds
 from ..record import header, in_units
-from .zoned import Zoned
+from .messages import detail
+
+_WHOLE_RUN = "whole run"
+
+Measures = dict[tuple[str, Dimension], Any]  # values in SI, by a column's name and dimension
+ReportingTimes = slice | list[int]
 
 
-def zone_names(zoned: Zoned) -> list[str]:
-    """By node; none on the trunk."""
-    return [("", *zoned.zoning.names)[zone] for zone in zoned.zoning.zone.tolist()]
+def zone_names(verified: VerifiedZoning) -> list[str]:
+    """By node; empty on the trunk."""
+    return [verified.zoning.name_at(node) for node in range(len(verified.network.nodes))]
 
 
-def zones_table(zoned: Zoned) -> pd.DataFrame:
-    return pd.DataFrame({"node": zoned.network.nodes, "zone": zone_names(zoned)})
+def zones_table(verified: VerifiedZoning) -> pd.DataFrame:
+    return pd.DataFrame({"node": verified.network.nodes, "zone": zone_names(verified)})
 
 
-def boundary_table(zoned: Zoned) -> pd.DataFrame:
+def boundary_table(verified: VerifiedZoning) -> pd.DataFrame:
     """Settings are in metres in every model."""
-    network, zoning, names = zoned.network, zoned.zoning, zone_names(zoned)
-    rows: list[tuple[Any, ...]] = [
-        (network.links[valve.link], "prv", valve.day, valve.night, names[valve.outlet], name)
-        for valve, name in zip(zoning.plan.valves, zoned.valve_names, strict=True)
-    ]
-    rows += [
-        (network.links[link], "meter", np.nan, np.nan, _zone_fed(zoned, link), "") for link in zoning.meters
-    ]
-    rows += [(network.links[link], "close", np.nan, np.nan, "", "") for link in zoning.plan.closed]
+    links = verified.network.links
+    zoning = verified.zoning
+    rows: list[tuple[Any, ...]] = []
+    for valve, name in zip(zoning.plan.valves, verified.valve_names, strict=True):
+        rows.append((links[valve.link], "prv", valve.day, valve.night, zoning.name_at(valve.outlet), name))
+    for link in zoning.meters:
+        rows.append((links[link], "meter", np.nan, np.nan, _metered_zone(verified, link), ""))
+    for link in zoning.plan.closed:
+        rows.append((links[link], "close", np.nan, np.nan, "", ""))
     table = pd.DataFrame(rows, columns=["link", "action", "setting_m", "night_setting_m", "zone", "valve"])
-    return table if zoned.problem.night else table.drop(columns="night_setting_m")
+    return table if verified.problem.night else table.drop(columns="night_setting_m")
 
 
-def nodes_table(zoned: Zoned) -> pd.DataFrame:
-    network, (before, after) = zoned.network, zoned.step_pressures
-    floor = np.append(zoned.problem.duties[0].floor, np.full(len(network.nodes) - network.junctions, np.nan))
-    measures: dict[tuple[str, Dimension], Any] = {
+def _metered_zone(verified: VerifiedZoning, link: int) -> str:
+    return verified.zoning.name_at(fed_node(verified.problem.today, verified.zoning.zone, link))
+
+
+def nodes_table(verified: VerifiedZoning) -> pd.DataFrame:
+    network = verified.network
+    limit = np.full(len(network.nodes), np.nan)
+    limit[: network.junctions] = verified.base.min_pressure
+    measures: Measures = {
         ("elevation", "length"): network.elevation,
-        ("floor", "pressure"): np.where(np.isfinite(floor), floor, np.nan),
-        ("min_pressure_before", "pressure"): zoned.lowest_pressures[0],
-        ("min_pressure", "pressure"): zoned.lowest_pressures[1],
-        ("max_pressure_before", "pressure"): np.fmax.reduce(before),
-        ("max_pressure", "pressure"): np.fmax.reduce(after),
+        ("floor", "pressure"): np.where(np.isfinite(limit), limit, np.nan),
+        ("min_pressure_before", "pressure"): verified.lowest_pressures.before,
+        ("min_pressure", "pressure"): verified.lowest_pressures.after,
+        ("max_pressure_before", "pressure"): np.fmax.reduce(verified.step_pressures.before),
+        ("max_pressure", "pressure"): np.fmax.reduce(verified.step_pressures.after),
     }
-    return zones_table(zoned).assign(kind=node_kinds(network), **in_units(measures, network.units))
+    return zones_table(verified).assign(kind=node_kinds(network), **in_units(measures, network.units))
 
 
-def summary_table(zoned: Zoned) -> pd.DataFrame:
-    """A row for each zone and for the trunk, at the hours of highest and of lowest demand and
-    over the whole run."""
-    network, leakage, (before, after) = zoned.network, zoned.problem.leakage, zoned.pressures
-    total, lengths, rows = zoned.demand.sum(axis=1), length_at_junctions(network), []
-    periods: dict[str, Any] = {"whole run": slice(None)}
-    if len(total) > 1:
-        for word, row in (("highest", int(total.argmax())), ("lowest", int(total.argmin()))):
-            periods[f"{word} demand, {clock(zoned.today.times[row])}"] = [row]
-    for zone, name in [*enumerate(zoned.zoning.names, start=1), (0, "")]:
-        members = zoned.members(zone)
-        for period, times in periods.items() if len(members) else ():
-            old, new = before[times][:, members], after[times][:, members]
-            with warnings.catch_warnings(action="ignore"):  # of a zone that is wholly cut off
-                mean, low, high = np.nanmean(new), np.nanmin(new), np.nanmax(new)
-                at_steps = zoned.step_pressures[1][:, members]
-                least = np.nanmin(at_steps) if period == "whole run" else low
-                variance = np.nanvar(new) / (high - low) ** 2 if high > low else 0.0 * mean
-                measures: dict[tuple[str, Dimension], Any] = {
-                    ("pipe_length", "length"): lengths[members].sum(),
-                    ("demand", "flow"): zoned.demand[times][:, members].sum(axis=1).mean(),
-                    ("mean_pressure_before", "pressure"): np.nanmean(old),
-                    ("mean_pressure", "pressure"): mean,
-                    ("min_pressure", "pressure"): least,
-                }
-            leaks = [leakage.flow(table[times])[:, members].sum() for table in (before, after)]
-            rows.append(
-                {
-                    "zone": name,
-                    "period": period,
-                    "junctions": len(members),
-                    **{key: float(value) for key, value in in_units(measures, network.units).items()},
-                    "normalised_variance": round(float(variance), 4),
-                    "leakage_saved_percent": round(100 * (1 - leaks[1] / leaks[0]), 2)
-                    if leaks[0] and zoned.is_sound
-                    else np.nan,
-                    "critical_junction": network.nodes[zoned.critical(zone)],
-                }
-            )
+def summary_table(verified: VerifiedZoning) -> pd.DataFrame:
+    """Each zone and then the trunk: over the whole run, and at the hours of highest and of lowest demand."""
+    periods: dict[str, ReportingTimes] = {_WHOLE_RUN: slice(None)}
+    total_demand = verified.demand.sum(axis=1)
+    if len(total_demand) > 1:
+        for word, row in (("highest", int(total_demand.argmax())), ("lowest", int(total_demand.argmin()))):
+            periods[f"{word} demand, {clock(verified.problem.today.times[row])}"] = [row]
+    rows = [
+        {"zone": name, "period": period, **_zone_figures(verified, zone, times, period == _WHOLE_RUN)}
+        for zone, name in [*enumerate(verified.zoning.names, start=1), (TRUNK, "")]
+        if len(verified.junctions_in(zone))
+        for period, times in periods.items()
+    ]
     return pd.DataFrame(rows)
 
 
-def inlets_table(zoned: Zoned) -> pd.DataFrame:
+def _zone_figures(
+    verified: VerifiedZoning, zone: int, times: ReportingTimes, is_whole_run: bool
+) -> dict[str, Any]:
+    network = verified.network
+    junctions = verified.junctions_in(zone)
+    before, after = (pressure[times][:, junctions] for pressure in verified.pressures)
+    at_every_step = verified.step_pressures.after[:, junctions]
+    with warnings.catch_warnings(action="ignore"):  # of a zone that is wholly cut off
+        spread = np.nanmax(after) - np.nanmin(after)
+        variance = np.nanvar(after) / spread**2 if spread else 0.0
+        measures: Measures = {
+            ("pipe_length", "length"): length_at_junctions(network)[junctions].sum(),
+            ("demand", "flow"): verified.demand[times][:, junctions].sum(axis=1).mean(),
+            ("mean_pressure_before", "pressure"): np.nanmean(before),
+            ("mean_pressure", "pressure"): np.nanmean(after),
+            ("min_pressure", "pressure"): np.nanmin(at_every_step if is_whole_run else after),
+        }
+    leakage_before, leakage_after = (
+        verified.problem.leakage.flow(pressure[times])[:, junctions].sum() for pressure in verified.pressures
+    )
+    saved = 1 - leakage_after / leakage_before if leakage_before and verified.is_sound else np.nan
+    return {
+        "junctions": len(junctions),
+        **{column: float(value) for column, value in in_units(measures, network.units).items()},
+        "normalised_variance": round(float(variance), 4),
+        "leakage_saved_percent": round(100 * saved, 2),
+        "critical_junction": network.nodes[verified.critical_junction(zone)],
+    }
+
+
+def inlets_table(verified: VerifiedZoning) -> pd.DataFrame:
     """What each inlet carries, and what is cut off if it fails."""
-    network, built, outcome, rows = zoned.network, zoned.model.network, zoned.outcome, []
-    fed = [
-        *(_zone_fed(zoned, link) for link in zoned.zoning.meters),
-        *(zone_names(zoned)[v.outlet] for v in zoned.zoning.plan.valves),
-    ]
-    for link, zone in zip(zoned.zoning.inlets, fed, strict=True):
-        lost = service.lost_without(built, int(outcome.links[link]))[outcome.nodes][: network.junctions]
-        flows = np.abs(outcome.flow[:, link]) if zoned.is_sound else np.array([np.nan])
-        figures = (flows.mean(), flows.max(), zoned.demand[:, lost].sum(axis=1).mean())
-        rows.append(
-            (
-                network.links[link],
-                zone,
-                *(round(float(f) / network.units.flow.si, 4) for f in figures),
-                int(lost.sum()),
-            )
-        )
-    flows_named = [
+    network = verified.network
+    zoning = verified.zoning
+    run = verified.reported
+    zones_fed = [_metered_zone(verified, link) for link in zoning.meters]
+    zones_fed += [zoning.name_at(valve.outlet) for valve in zoning.plan.valves]
+    rows = []
+    for link, zone in zip(zoning.inlets, zones_fed, strict=True):
+        is_lost = lost_without(verified.model.network, int(run.links[link]))[run.nodes][: network.junctions]
+        flow = np.abs(run.flow[:, link]) if verified.is_sound else np.array([np.nan])
+        lost_demand = verified.demand[:, is_lost].sum(axis=1).mean()
+        flows = [round(float(si) / network.units.flow.si, 4) for si in (flow.mean(), flow.max(), lost_demand)]
+        rows.append((network.links[link], zone, *flows, int(is_lost.sum())))
+    flow_columns = [
         header(name, "flow", network.units) for name in ("mean_flow", "peak_flow", "demand_cut_off")
     ]
-    return pd.DataFrame(rows, columns=["link", "zone", *flows_named, "junctions_cut_off"])
+    return pd.DataFrame(rows, columns=["link", "zone", *flow_columns, "junctions_cut_off"])
 
 
-def service_figures(zoned: Zoned) -> dict[str, list[float]]:
-    """Before and after, in SI."""
-    count, drawn = zoned.network.junctions, zoned.demand.mean(axis=0)
-
-    def figures(run: Run, nodes: Any, pressure: Any) -> list[float]:
-        if run.fault_code:
-            return [np.nan] * 5
-        age, served = (
-            service.water_age(run)[nodes][:count],
-            np.isfinite(pressure[:, :count]).all(axis=0) & (drawn > 0),
-        )
-        if not served.any():
-            return [np.nan] * 5
-        ages = (
-            np.average(age[served], weights=drawn[served]),
-            np.quantile(age[served], 0.95, weights=drawn[served], method="inverted_cdf"),
-        )
-        return [
-            zoned.problem.leakage.total(pressure),
-            float(pressure[:, :count][:, served].mean()),
-            service.todini(run, zoned.min_pressure),
-            *map(float, ages),
-        ]
-
-    both = (
-        figures(zoned.today, slice(None), zoned.pressures[0]),
-        figures(zoned.outcome.run, zoned.outcome.nodes, zoned.pressures[1]),
-    )
-    names = (
-        "leakage_m3_per_s",
-        "mean_pressure_m",
-        "todini_resilience",
-        "mean_water_age_s",
-        "high_water_age_s",
-    )
-    return {name: list(pair) for name, pair in zip(names, zip(*both, strict=True), strict=True)}
-
-
-def service_table(zoned: Zoned, figures: dict[str, list[float]]) -> pd.DataFrame:
-    units = zoned.network.units
-    labels = [
-        ("leakage", units.flow),
-        ("mean pressure where water is drawn", units.pressure),
-        ("Todini resilience", None),
-        ("mean water age", units.time),
-        ("water age that 5% of the demand exceeds", units.time),
-    ]
-    rows = [
-        (label, *(round(value / (unit.si if unit else 1), 4) for value in pair), unit.name if unit else "")
-        for (label, unit), pair in zip(labels, figures.values(), strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["measure", "before", "after", "unit"])
-
-
-def checks_table(zoned: Zoned) -> pd.DataFrame:
+def checks_table(verified: VerifiedZoning) -> pd.DataFrame:
     """A row for each thing at fault or worth a look, and one for each check that found nothing."""
     rows: list[tuple[Any, ...]] = []
-    duty = zoned.problem.duties[0]
     for check in CHECKS:
-        found = [(one, "fail") for one in zoned.faults if one.check == check]
-        found += [(one, "note") for one in zoned.reversals if one.check == check]
-        rows += [
-            (check, verdict, one.element, np.nan if one.time is None else one.time / 3600, detail(zoned, one))
-            for one, verdict in found
-        ]
-        is_idle = (check == "velocity" and duty.top_speed is None) or (
-            check == "tank levels" and not duty.least_end_level
-        )
-        is_idle |= not zoned.is_sound and check in CHECKS[3:]
-        rows += [] if found else [(check, "not checked" if is_idle else "pass", "", np.nan, "")]
+        findings = [("fail", fault) for fault in verified.faults if fault.check == check]
+        findings += [("note", reversal) for reversal in verified.reversals if reversal.check == check]
+        for verdict, finding in findings:
+            hour = np.nan if finding.time is None else finding.time / 3600
+            rows.append((check, verdict, finding.element, hour, detail(finding, verified.network.units)))
+        if not findings:
+            rows.append((check, "pass" if _was_made(check, verified) else "not checked", "", np.nan, ""))
     return pd.DataFrame(rows, columns=["check", "verdict", "element", "time_h", "detail"])
 
 
-def detail(zoned: Zoned, finding: Finding) -> str:
-    shown = [zoned.network.units.show(figure, finding.dimension) for figure in finding.figures]
-    pieces = finding.text.split("{}", len(shown))
-    return "".join(piece + figure for piece, figure in zip(pieces, [*shown, ""], strict=True))
-
-
-def _zone_fed(zoned: Zoned, link: int) -> str:
-    network, zone = zoned.network, zoned.zoning.zone
-    start, end = zone[network.start[link]], zone[network.end[link]]
-    forward = not start or (end and zoned.today.flow[:, link].mean() >= 0)
-    return ("", *zoned.zoning.names)[int(end if forward else start)]
+def _was_made(check: str, verified: VerifiedZoning) -> bool:
+    if check in NEED_A_SOUND_RUN and not verified.is_sound:
+        return False
+    if check == "velocity":
+        return verified.base.max_velocity is not None
+    if check == "tank levels":
+        return bool(verified.base.min_final_level)
+    return True

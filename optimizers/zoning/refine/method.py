@@ -1,7 +1,8 @@
-"""The default method: a pool of partitions from several generators, each annealed on the benefit itself."""
+"""The default method: a pool of partitions from spanning trees, each annealed on the benefit itself."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,119 +10,244 @@ import numpy as np
 from headworks.simulators.epanet.valves import Valve
 
 from ...search.algorithm import SearchState, Task
-from ...search.problem import Scored
-from .. import generators
+from ...search.problem import Design, Score, Scored
 from ..partition import Partition
+from ..partition_repair import repaired
+from ..plan import Plan
 from ..preview import SafetyMargins
 from ..problem import ZoningProblem
-from .refinement import Draft, Goal, Refined, Refinement, Retuning
+from ..spanning_trees import TreeKind
+from .parameters import RefineParameters
+from .subproblem import Subproblem, subproblems_of
+from .tasks import Candidate, FailedCandidate, Refinement, Retuning
 
-_POOL = 6
-_OPENING = 6  # tasks that begin afresh
-_PATIENCE = 60  # tasks with no gain
-_ROOM = 0.5  # metres left on a retuned valve, for the closures to use
+
+@dataclass
+class _Pool:
+    """One subproblem's."""
+
+    candidates: list[Candidate] = field(default_factory=list)  # the best first
+    best_built: float = 0.0  # the highest previewed value that held when it was built
+
+    def offer(self, candidate: Candidate, start: Candidate | TreeKind, size: int) -> None:
+        """A candidate takes the place of the one that it came from, so that the pool keeps other layouts."""
+        if isinstance(start, Candidate) and start in self.candidates and candidate.value <= start.value:
+            return
+        others = [
+            member
+            for member in self.candidates
+            if member is not start and not math.isclose(member.value, candidate.value)
+        ]
+        self.candidates = sorted([candidate, *others], key=lambda member: -member.value)[:size]
 
 
 class Refine:
-    def __init__(self, problem: ZoningProblem) -> None:
-        self._problem, network, most = problem, problem.model.network, problem.rules.max_count
-        self._goals = [Goal(most)]
-        if problem.trade_off:
-            fewer = np.unique(np.linspace(1, most, 7).round().astype(int))[:-1].tolist()
-            self._goals += [*map(Goal, fewer), Goal(most, 0.1), Goal(most, 5.0), Goal(1, 10.0)]
-        self._pools: dict[Goal, list[Draft]] = {goal: [] for goal in self._goals}
-        self._built = dict.fromkeys(self._goals, 0.0)  # the best preview that held when built
-        self._caution = SafetyMargins(np.zeros(network.junctions))
-        outlets = [int(network.end[link]) for link in problem.retunable]
-        settings = [
-            network.regulated_head[link] - network.elevation[network.end[link]] for link in problem.retunable
-        ]
-        self._existing = tuple(map(Valve, problem.retunable, outlets, settings, settings))
-        self._retuned: tuple[Valve, ...] | None = None if self._existing else ()
-        self._looks = int(np.clip(3 * len(problem.segments.link), 60, 700))
-        self._asked = self._told = self._last_gain = 0
+    state_version = 1
+
+    def __init__(self, problem: ZoningProblem, parameters: RefineParameters | None = None) -> None:
+        self._problem = problem
+        self._parameters = parameters or RefineParameters()
+        self._subproblems = subproblems_of(problem, self._parameters.front)
+        self._pools = {subproblem: _Pool() for subproblem in self._subproblems}
+        self._margins = SafetyMargins.none(problem.model.network)
+        self._existing_valves = _existing_valves(problem)
+        self._retuned: tuple[Valve, ...] = ()
+        self._is_retuning = False
+        self._built_plans: list[Scored] = []  # the best first
+        self._restarts: list[Design] = []  # from a checkpoint, for the next tasks to start from
+        self._asked = 0
+        self._told = 0
+        self._last_gain = 0  # the number of the task that made it
 
     def ask(self, state: SearchState) -> Task | None:
-        if self._retuned is None:
-            self._asked += 1
-            return Retuning(self._existing) if self._asked == 1 else None
-        if (
-            self._told - self._last_gain > _PATIENCE * len(self._goals)
-            or self._problem.segments.is_pinned.all()
-        ):
+        if self._is_retuning:
             return None
-        if self._asked - self._told > state.workers:
+        if self._existing_valves and not self._retuned:
+            self._is_retuning = True
+            return Retuning(self._existing_valves, self._parameters)
+        if self._has_converged() or self._asked - self._told > state.workers:
             return None
-        random, goal = state.random, self._goals[self._asked % len(self._goals)]
-        pool = self._pools[goal] or self._pools[self._goals[0]]
+        subproblem = self._subproblems[self._asked % len(self._subproblems)]
         self._asked += 1
-        start: Draft | str = generators.KINDS[self._asked % len(generators.KINDS)]
-        if pool and self._asked > _OPENING and random.random() > 0.15 * (1 - state.spent):
-            start = pool[min(int(random.exponential(0.1 + 2.5 * (1 - state.spent) ** 2)), len(pool) - 1)]
-        heat = 3e-4 * 30 ** (random.random() * (1 - 0.5 * state.spent))
-        seconds = 4 * self._problem.estimated_seconds
         return Refinement(
-            goal, start, self._caution, self._looks, heat, self._built[goal], self._retuned, seconds
+            subproblem=subproblem,
+            start=self._next_restart() or self._pick_start(subproblem, state),
+            margins=self._margins,
+            previews=self._previews_per_task(),
+            temperature=self._draw_temperature(state),
+            value_to_beat=self._pools[subproblem].best_built,
+            retuned=self._retuned,
+            parameters=self._parameters,
         )
 
+    def _has_converged(self) -> bool:
+        patience = self._parameters.patience * len(self._subproblems)
+        return self._told - self._last_gain > patience or bool(self._problem.segments.is_pinned.all())
+
+    def _pick_start(self, subproblem: Subproblem, state: SearchState) -> Candidate | TreeKind:
+        """A new tree, or a member of the pool: the later in the search, the likelier the best member."""
+        parameters = self._parameters
+        left = 1 - state.spent
+        candidates = self._pools[subproblem].candidates or self._pools[self._subproblems[0]].candidates
+        is_opening = not candidates or self._asked <= parameters.opening_tasks
+        if is_opening or state.random.random() <= parameters.new_tree_chance * left:
+            return list(TreeKind)[self._asked % len(TreeKind)]
+        rank = int(
+            state.random.exponential(parameters.least_mean_rank + parameters.extra_mean_rank * left**2)
+        )
+        return candidates[min(rank, len(candidates) - 1)]
+
+    def _previews_per_task(self) -> int:
+        parameters = self._parameters
+        previews = parameters.previews_per_edge * len(self._problem.segments.link)
+        return int(np.clip(previews, parameters.fewest_previews, parameters.most_previews))
+
+    def _draw_temperature(self, state: SearchState) -> float:
+        parameters = self._parameters
+        exponent = state.random.random() * (1 - parameters.span_narrowing * state.spent)
+        return float(parameters.least_temperature * parameters.temperature_span**exponent)
+
     def tell(self, task: Refinement | Retuning, answer: Any, best: Scored | None) -> None:
+        if best and best.score.feasible:
+            self._keep_built_plan(best)
         if isinstance(task, Retuning):
-            self._asked, self._retuned = (
-                0,
-                tuple(
-                    replace(new, day=min(new.day + _ROOM, old.day), night=min(new.night + _ROOM, old.night))
-                    for new, old in zip(answer or self._existing, self._existing, strict=True)
-                ),
-            )
+            self._is_retuning = False
+            self._retuned = self._with_room(answer or self._existing_valves)
             return
         self._told += 1
+        pool = self._pools[task.subproblem]
         if answer is None:  # the budget is ending, which is no sign of having converged
             self._last_gain += 1
-            return
-        assert isinstance(answer, Refined)
-        pool, draft = self._pools[task.goal], answer.draft
-        if answer.missed is not None:
-            self._learn(answer)
-        elif draft and draft.value > self._built[task.goal] and best:
-            self._last_gain = self._told if draft.value > 1.0005 * self._built[task.goal] else self._last_gain
-            self._built[task.goal] = draft.value
-        if draft and answer.missed is not None:  # it may be mended, but is not yet worth what it promised
-            draft = replace(draft, value=min(draft.value, 0.99 * self._built[task.goal]))
-        # A draft takes its parent's place, so that the pool keeps other layouts.
-        if draft and (
-            task.start not in pool or isinstance(task.start, str) or draft.value > task.start.value
-        ):
-            others = [
-                one for one in pool if one is not task.start and not math.isclose(one.value, draft.value)
-            ]
-            pool[:] = sorted([draft, *others], key=lambda one: -one.value)[:_POOL]
+        elif isinstance(answer, FailedCandidate):
+            self._widen_margins(answer)
+            # It may be mended, but is not yet worth what it promised.
+            value = min(answer.candidate.value, self._parameters.unconfirmed_share * pool.best_built)
+            pool.offer(replace(answer.candidate, value=value), task.start, self._parameters.pool_size)
+        elif isinstance(answer, Candidate):
+            was_built = best is not None
+            if was_built and answer.value > self._parameters.notable_gain * pool.best_built:
+                self._last_gain = self._told
+            if was_built:
+                pool.best_built = max(pool.best_built, answer.value)
+            pool.offer(answer, task.start, self._parameters.pool_size)
 
-    def _learn(self, answer: Refined) -> None:
-        assert answer.missed is not None
-        caution = self._caution
-        margin = caution.margin + np.where(answer.missed > 0, np.minimum(answer.missed, 5) + 0.02, 0)
-        self._caution = SafetyMargins(margin, caution.tank_loss / (2.5 if answer.starves_a_tank else 1))
+    def _keep_built_plan(self, plan: Scored) -> None:
+        others = [other for other in self._built_plans if other.score != plan.score]
+        self._built_plans = sorted([plan, *others], key=lambda built: built.score)[
+            : self._parameters.pool_size
+        ]
+
+    def _with_room(self, lowest: Sequence[Valve]) -> tuple[Valve, ...]:
+        """A little above their lowest settings, but never above today's."""
+        room = self._parameters.retuning_room
+        return tuple(
+            replace(valve, day=min(valve.day + room, today.day), night=min(valve.night + room, today.night))
+            for valve, today in zip(lowest, self._existing_valves, strict=True)
+        )
+
+    def _widen_margins(self, failure: FailedCandidate) -> None:
+        parameters = self._parameters.margins
+        shortfall = failure.pressure_shortfall
+        step = np.where(shortfall > 0, np.minimum(shortfall, parameters.most_step) + parameters.extra, 0)
+        tank_loss = self._margins.tank_loss
+        if failure.starves_a_tank:
+            tank_loss /= parameters.tank_loss_divisor
+        self._margins = SafetyMargins(self._margins.pressure + step, tank_loss)
+
+    def pool(self) -> list[Design]:
+        """The best built plans, and then the other partitions that it holds, whose valves are not yet set."""
+        designs = [*(plan.design for plan in self._built_plans), *self._restarts]
+        layouts = {_layout(Plan.of(design), self._problem) for design in designs}
+        for pool in self._pools.values():
+            for candidate in pool.candidates:
+                plan = _with_open_valves(candidate.partition, self._problem)
+                if _layout(plan, self._problem) not in layouts:
+                    layouts.add(_layout(plan, self._problem))
+                    designs.append(plan.to_design())
+        return designs
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        by_layout: dict[object, Design] = {}
+        for design in designs:
+            plan = Plan.of(design)
+            if plan.stations(self._problem.model.network):
+                by_layout.setdefault(_layout(plan, self._problem), design)
+        self._restarts = list(by_layout.values())[: self._parameters.pool_size * len(self._subproblems)]
+
+    def _next_restart(self) -> Candidate | None:
+        if not self._restarts:
+            return None
+        segments = self._problem.segments
+        partition = Partition.from_plan(Plan.of(self._restarts.pop(0)), segments, self._problem.model.network)
+        partition_within_rules = repaired(
+            segments,
+            partition.label,
+            partition.inlet,
+            flow=segments.flow,
+            value=segments.size.astype(float),
+            max_zones=segments.rules.max_count,
+        )
+        return Candidate(partition_within_rules, value=0.0) if partition_within_rules else None
 
     def get_state(self) -> Any:
         return {
             "pools": [
-                [[one.partition.label.tolist(), one.partition.inlet.tolist(), one.value] for one in pool]
+                [
+                    [member.partition.label.tolist(), member.partition.inlet.tolist(), member.value]
+                    for member in pool.candidates
+                ]
                 for pool in self._pools.values()
             ],
-            "built": list(self._built.values()),
-            "caution": [self._caution.margin.tolist(), self._caution.tank_loss],
-            "retuned": self._retuned and [[v.link, v.outlet, v.day, v.night] for v in self._retuned],
+            "built": [pool.best_built for pool in self._pools.values()],
+            "caution": [self._margins.pressure.tolist(), self._margins.tank_loss],
+            "retuned": [list(astuple(valve)) for valve in self._retuned],
             "told": [self._told, self._last_gain],
+            "plans": [
+                [design.tolist(), [figure for figure in score if figure < math.inf]]
+                for design, score in self._built_plans
+            ],
+            "restarts": [design.tolist() for design in self._restarts],
         }
 
     def set_state(self, saved: Any) -> None:
-        for goal, pool, built in zip(self._goals, saved["pools"], saved["built"], strict=True):
-            drafts = [
-                Draft(Partition(np.array(a, np.int64), np.array(b, np.int64)), value) for a, b, value in pool
+        """The first release saved no plans and no restarts."""
+        for subproblem, members, built in zip(self._subproblems, saved["pools"], saved["built"], strict=True):
+            candidates = [
+                Candidate(Partition(np.array(label, np.int64), np.array(inlet, np.int64)), value)
+                for label, inlet, value in members
             ]
-            self._pools[goal], self._built[goal] = drafts, built
-        self._caution = SafetyMargins(np.array(saved["caution"][0]), saved["caution"][1])
-        if saved["retuned"]:
-            self._retuned = tuple(Valve(*row) for row in saved["retuned"])
+            self._pools[subproblem] = _Pool(candidates, built)
+        pressure_margins, tank_loss = saved["caution"]
+        self._margins = SafetyMargins(np.array(pressure_margins), tank_loss)
+        self._retuned = tuple(Valve(*row) for row in saved["retuned"] or ())
         self._told, self._last_gain = saved["told"]
         self._asked = self._told
+        self._built_plans = [
+            Scored(np.array(design, np.int64), Score(*score)) for design, score in saved.get("plans", ())
+        ]
+        self._restarts = [np.array(design, np.int64) for design in saved.get("restarts", ())]
+
+
+def _existing_valves(problem: ZoningProblem) -> tuple[Valve, ...]:
+    """Those that may be retuned, at today's settings."""
+    network = problem.model.network
+    valves = []
+    for link in problem.retunable:
+        outlet = int(network.end[link])
+        setting = network.regulated_head[link] - network.elevation[outlet]
+        valves.append(Valve(link, outlet, setting, setting))
+    return tuple(valves)
+
+
+def _layout(plan: Plan, problem: ZoningProblem) -> object:
+    """The same for plans that differ in their settings alone."""
+    stations = plan.stations(problem.model.network)
+    return plan.closed, tuple((valve.link, valve.outlet) for valve in stations)
+
+
+def _with_open_valves(partition: Partition, problem: ZoningProblem) -> Plan:
+    """Each valve is set to the highest pressure that its outlet has today."""
+    network = problem.model.network
+    outlets = partition.inlets(problem.segments).outlets(problem.segments, network)
+    settings = np.maximum(problem.today.pressure[:, outlets].max(axis=0), 0)
+    return partition.to_plan(problem.segments, network, day=settings, night=settings)

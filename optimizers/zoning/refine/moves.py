@@ -1,4 +1,4 @@
-"""Changes to a partition, drawn from the flows and the spare head of its last preview."""
+"""Changes to a partition, drawn from the flows and the spare head of its preview."""
 
 import math
 from random import Random
@@ -7,210 +7,251 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 
-from ..partition import Partition, mended
-from ..preview import Preview, Previewer
-from ..segments import TRUNK, cheapest_ways, grown, least_by, way_back
+from ..estimate import MOST_USEFUL_DROP, BenefitEstimate
+from ..graph import NO_GOAL, breadth_first, path_back, shortest_paths
+from ..partition import Partition
+from ..partition_repair import NO_TAKER, inlet_strength
+from ..preview import Preview
+from ..segments import TRUNK, Segments
+from .parameters import MoveParameters
 
-_ANY_WAY = np.empty(0)
+_ANY_DIRECTION = np.empty(0)  # in the place of the flows that a walk would follow
 
 
-class Mover:
-    def __init__(self, previewer: Previewer, at: Preview, most: int, station: float, thrift: float) -> None:
-        self._previewer, self._most, self._station, self._thrift = previewer, most, station, thrift
-        self.segments = segments = previewer.segments
-        self._at, self._label, self._inlet = at, at.partition.label, at.partition.inlet
-        self.slack = np.clip(
-            least_by(segments.of_node[: len(at.slack)], at.slack, len(segments.size)), 0, 1e3
+class PartitionMoves:
+    """From one previewed partition. Each move gives a repaired partition, or None where it finds nothing."""
+
+    def __init__(self, estimate: BenefitEstimate, parameters: MoveParameters, random: Random) -> None:
+        self._estimate = estimate
+        self._parameters = parameters
+        self._random = random
+        self._segments = estimate.segments
+        partition = estimate.preview.partition
+        self._label = partition.label
+        self._inlet = partition.inlet
+        self._zone_count = partition.count
+        self._boundary = np.flatnonzero(partition.boundary(self._segments))
+        self._drop = estimate.peak_drops(partition.label)
+        self._is_free = ~self._segments.is_pinned
+        unused_head = np.clip(estimate.slack + estimate.swing - estimate.mean_drop, 0, MOST_USEFUL_DROP)
+        self._cumulative_potential = np.cumsum(
+            estimate.previewer.saving_per_metre * unused_head * self._is_free
         )
-        self.swing = np.clip(
-            least_by(segments.of_node[: len(at.swing)], at.swing, len(segments.size)), 0, 1e3
-        )
-        self._drop = self._drops(self._label)
-        self._boundary = np.flatnonzero(at.partition.boundary(segments))
-        self._appeal = at.flow + 0.3 * segments.flow
-        self._worth = previewer.slope * self._mean_drops(self._label)
-        self._free = ~segments.is_pinned
-        unused = np.clip(self.slack + self.swing - self._mean_drops(self._label), 0, 100)
-        self._unused = np.cumsum(previewer.slope * unused * self._free)
-        self._estimate = self._estimated(at.partition)
 
-    def gain(self, partition: Partition) -> float:
-        """If the closures changed no head."""
-        return self._estimated(partition) - self._estimate
-
-    def mend(self, label: Ints, taker: int = -1, inlet: Ints | None = None) -> Partition | None:
-        inlet = self._inlet if inlet is None else inlet
-        return mended(self.segments, label, inlet, self._appeal, self._worth, self._most, taker)
-
-    def draw(self, quick: Random) -> Partition | None:
+    def draw(self) -> Partition | None:
         if not len(self._boundary):
-            return self._carve(quick)
-        moves = (
-            self._spread,
-            self._evict,
-            self._carve,
-            self._pierce,
-            self._reroute,
-            self._refeed,
-            self._merge,
-        )
-        return quick.choices(moves, (45, 16, 14, 6, 6, 11, 2))[0](quick)
+            return self.add_zone()
+        parameters = self._parameters
+        weights = {
+            self.shift_boundary: parameters.shift_boundary_weight,
+            self.give_up_critical: parameters.give_up_critical_weight,
+            self.add_zone: parameters.add_zone_weight,
+            self.extend_trunk: parameters.extend_trunk_weight,
+            self.reroute_trunk: parameters.reroute_trunk_weight,
+            self.change_inlets: parameters.change_inlets_weight,
+            self.merge: parameters.merge_weight,
+        }
+        (move,) = self._random.choices(list(weights), list(weights.values()))
+        return move()
 
-    def better_fed(self, seen: Preview, gain: float, quick: Random) -> Partition | None:
-        """With another inlet for the zone that falls shortest, if the hoped-for gain would pay for it."""
-        segments, partition = self.segments, seen.partition
-        zone = partition.label[segments.of_node[seen.slack.argmin()]]
-        if zone == TRUNK or gain < self._thrift * self._station:
+    def shift_boundary(self) -> Partition | None:
+        """One side of the boundary takes a patch of the other."""
+        seed, neighbour = self._across_boundary()
+        taker = int(self._label[neighbour])
+        allowed = (self._label == self._label[seed]) & self._is_free
+        if taker != TRUNK and self._happens(self._parameters.low_ground_chance):
+            tolerated_loss = self._log_uniform(*self._parameters.tolerated_loss)
+            allowed &= self._estimate.slack >= self._drop[taker] - tolerated_loss
+        if not allowed[seed]:
             return None
-        edges = np.flatnonzero(partition.closed(segments))
-        tail, head = partition.label[segments.tail[edges]], partition.label[segments.head[edges]]
-        sign = ((tail == TRUNK) & (head == zone)).astype(int) - ((head == TRUNK) & (tail == zone))
-        pull = np.maximum(sign * segments.flow[edges], 0) + 0.02 * np.abs(sign) * segments.bore[edges]
-        if not pull.any():
-            return None
-        way, inlet = quick.choices(range(len(edges)), (pull**2).tolist())[0], partition.inlet.copy()
-        inlet[edges[way]] = sign[way]
-        return Partition(partition.label, inlet)
+        return self._handed_over(self._patch(seed, allowed), taker)
 
-    def _spread(self, quick: Random) -> Partition | None:
-        """One side of the boundary takes some of the other."""
-        seed, other = self._across(quick)
-        taker, allowed = int(self._label[other]), (self._label == self._label[seed]) & self._free
-        if taker != TRUNK and quick.random() < 0.8:
-            allowed &= self.slack >= self._drop[taker] - _between(quick, 0.01, 2)
-        return self._given(self._blob(seed, allowed, quick), taker) if allowed[seed] else None
+    def give_up_critical(self) -> Partition | None:
+        """The segments that hold a zone's pressure up go to the trunk, or to a zone that needs as much."""
+        parameters = self._parameters
+        zone = self._random.randint(1, self._zone_count)
+        band = self._log_uniform(*parameters.critical_band)
+        is_critical = (self._label == zone) & (self._estimate.slack < self._drop[zone] + band)
+        most_drop = self._drop[zone] + parameters.taker_extra_drop
+        takers = [label for label, drop in enumerate(self._drop) if label != zone and drop <= most_drop]
+        taker = self._random.choice(takers)
 
-    def _evict(self, quick: Random) -> Partition | None:
-        """The junctions that hold a zone's pressure up go to a neighbour that needs as much."""
-        zone = quick.randint(1, len(self._drop) - 1)
-        inside = self._label == zone
-        critical = inside & (self.slack < self._drop[zone] + _between(quick, 0.03, 8))
-        takers = [z for z, drop in enumerate(self._drop) if z != zone and drop <= self._drop[zone] + 1]
-        taker = quick.choice(takers)
-        toll = np.where(critical, 0.1, 1.0 + 3 * (self._label == TRUNK)) + np.where(self._free, 0, np.inf)
-        _, parent, _ = cheapest_ways(
-            self.segments.arcs, self._label == taker, self._friction(quick), toll, -1
-        )
+        step_cost = np.where(self._label == TRUNK, parameters.trunk_step_cost, 1.0)
+        step_cost[is_critical] = parameters.critical_step_cost
+        step_cost[~self._is_free] = np.inf
+        parent = self._parents(self._label == taker, self._friction(), step_cost)
         label = self._label.copy()
-        for segment in np.flatnonzero(critical).tolist():
+        for segment in np.flatnonzero(is_critical).tolist():
             while parent[segment] >= 0 and label[segment] != taker:
-                label[segment], segment = taker, parent[segment]
-        return self.mend(label, taker)
+                label[segment] = taker
+                segment = parent[segment]
+        return self._estimate.repaired(label, taker)
 
-    def _carve(self, quick: Random) -> Partition | None:
+    def add_zone(self) -> Partition | None:
         """A new zone where much head is to spare, with a main to feed it."""
-        if self._unused[-1] <= 0:
+        parameters = self._parameters
+        segments = self._segments
+        potential = self._cumulative_potential
+        if potential[-1] <= 0:
             return None
-        seed = int(np.searchsorted(self._unused, quick.uniform(1e-9, 1) * self._unused[-1]))
-        if quick.random() * (self.swing[seed] + self.slack[seed]) < self.swing[seed]:
-            allowed = self._free & (self.swing >= self.swing[seed] * quick.uniform(0.3, 1))
-            allowed &= self.slack >= self.slack[seed] * quick.choice((0, quick.random()))
-        else:
-            allowed = self._free & (
-                self.slack >= quick.uniform(self._drop[self._label[seed]], self.slack[seed])
-            )
-        if quick.random() < 0.6:
+        seed = int(np.searchsorted(potential, self._random.uniform(1e-9, 1) * potential[-1]))
+        allowed = self._is_free & self._like(seed)
+        if self._happens(parameters.one_parent_chance):
             allowed &= self._label == self._label[seed]
-        most = round(_between(quick, self.segments.rules.min_nodes + 1, len(allowed) + 2))
-        blob = grown(self.segments.arcs, seed, allowed, most, _ANY_WAY, self.segments.tail)
-        label, zone = self._label.copy(), len(self._drop)
-        label[blob] = zone
-        if not (self.segments.rules.series and quick.random() < 0.7):
-            way = self._main_to(seed, quick)
-            while way and label[way[0]] == zone:
-                way.pop(0)
-            label[way] = TRUNK
-        return self.mend(label, zone if quick.random() < 0.7 else -1)
-
-    def _pierce(self, quick: Random) -> Partition | None:
-        """The trunk reaches further into the zones, which moves or adds an inlet."""
-        label, way = self._label.copy(), self._main_to(quick.randrange(len(self._label)), quick)
-        label[way[-round(_between(quick, 1, len(way) + 1)) :]] = TRUNK
-        return self.mend(label) if way else None
-
-    def _reroute(self, quick: Random) -> Partition | None:
-        """A zone takes a stretch of trunk, and what hung on that is fed another way."""
-        seed, other = self._across(quick)
-        if self._label[seed] != TRUNK or not self._free[seed]:
-            return None
-        segments, label = self.segments, self._label.copy()
-        blob = self._blob(seed, (label == TRUNK) & self._free, quick)
-        label[blob] = label[other]
-        after = grown(segments.arcs, seed, self._label == TRUNK, len(label), self._at.flow, segments.tail)
-        after = after[label[after] == TRUNK]
-        if not len(after):
-            return None
-        toll = (label != TRUNK).astype(float)
-        toll[blob] = np.inf
-        goal = int(after[quick.randrange(len(after))])
-        parent = cheapest_ways(segments.arcs, segments.is_source, 0.2 * self._friction(quick), toll, goal)[1]
-        label[way_back(parent, goal)] = TRUNK
-        return self.mend(label, int(self._label[other]))
-
-    def _refeed(self, quick: Random) -> Partition | None:
-        """An inlet more, one fewer, or one in another place."""
-        segments, inlet = self.segments, self._inlet.copy()
-        tail, head = self._label[segments.tail[self._boundary]], self._label[segments.head[self._boundary]]
-        zone, kind = quick.randint(1, len(self._drop) - 1), quick.random()
-        own = (tail == zone) | (head == zone)
-        if kind < 0.6 and len(old := self._boundary[own & (inlet[self._boundary] != 0)]):
-            inlet[old[quick.randrange(len(old))]] = 0
-        ways = np.flatnonzero(
-            own & (self._inlet[self._boundary] == 0) & (segments.rules.series | (tail * head == 0))
-        )
-        if kind > 0.2 and len(ways):
-            way = quick.choices(ways.tolist(), segments.bore[self._boundary[ways]].tolist())[0]
-            inlet[self._boundary[way]] = 1 if head[way] == zone else -1
-        return self.mend(self._label, inlet=inlet)
-
-    def _merge(self, quick: Random) -> Partition | None:
-        giver, taker = self._label[list(self._across(quick))].tolist()
-        return self._given(np.flatnonzero(self._label == giver), taker) if giver != TRUNK else None
-
-    def _across(self, quick: Random) -> tuple[int, int]:
-        edge = self._boundary[quick.randrange(len(self._boundary))]
-        ends = int(self.segments.tail[edge]), int(self.segments.head[edge])
-        return ends if quick.random() < 0.5 else ends[::-1]
-
-    def _blob(self, seed: int, allowed: Flags, quick: Random) -> Ints:
-        most = round((len(allowed) / 2) ** quick.random() ** 1.5)
-        flow = self._at.flow if quick.random() < 0.5 else _ANY_WAY
-        return grown(self.segments.arcs, seed, allowed, most, flow, self.segments.tail)
-
-    def _given(self, blob: Ints, taker: int) -> Partition | None:
+        size = round(self._log_uniform(segments.rules.min_nodes + 1, segments.count + 2))
+        zone = self._zone_count + 1
         label = self._label.copy()
-        label[blob] = taker
-        return self.mend(label, taker)
+        label[breadth_first(segments.arcs, seed, allowed, size, _ANY_DIRECTION, segments.start)] = zone
 
-    def _main_to(self, goal: int, quick: Random) -> list[int]:
-        """From the goal back to the trunk, along large pipes."""
-        toll = np.full(len(self._label), _between(quick, 0.01, 1))
-        parent = cheapest_ways(self.segments.arcs, self._label == TRUNK, self._friction(quick), toll, goal)[1]
-        return way_back(parent, goal)
+        is_in_series = segments.rules.series and self._happens(parameters.series_chance)
+        if not is_in_series:
+            main = self._main_to(seed)
+            while main and label[main[0]] == zone:
+                main.pop(0)
+            label[main] = TRUNK
+        taker = zone if self._happens(parameters.new_zone_first_chance) else NO_TAKER
+        return self._estimate.repaired(label, taker)
 
-    def _friction(self, quick: Random) -> Floats:
-        """About 1 for a typical edge, and less for a wide or busy one."""
-        size = (
-            self.segments.bore if quick.random() < 0.5 else np.abs(self._appeal) + 0.05 * self.segments.bore
-        )
-        return np.asarray((size.mean() / size) ** quick.uniform(0.3, 1.5))
+    def extend_trunk(self) -> Partition | None:
+        """The trunk reaches further into the zones, which moves or adds an inlet."""
+        main = self._main_to(self._random.randrange(self._segments.count))
+        length = round(self._log_uniform(1, len(main) + 1))
+        if not main:
+            return None
+        label = self._label.copy()
+        label[main[-length:]] = TRUNK
+        return self._estimate.repaired(label)
 
-    def _drops(self, label: Ints) -> Floats:
-        drop = least_by(label, self.slack, int(label.max()) + 1)
-        drop[TRUNK] = 0.0
-        return drop
+    def reroute_trunk(self) -> Partition | None:
+        """A zone takes a stretch of trunk, and what hung on that is fed another way."""
+        segments = self._segments
+        seed, neighbour = self._across_boundary()
+        was_trunk = self._label == TRUNK
+        if not was_trunk[seed] or not self._is_free[seed]:
+            return None
+        taker = int(self._label[neighbour])
+        stretch = self._patch(seed, was_trunk & self._is_free)
+        label = self._label.copy()
+        label[stretch] = taker
 
-    def _mean_drops(self, label: Ints) -> Floats:
-        """By segment, over the day. A zone's least swing is about that at its inlet."""
-        swing = least_by(label, self.swing, int(label.max()) + 1)
-        swing[TRUNK] = 0.0
-        return np.asarray((self._drops(label) + swing)[label])
+        flow = self._estimate.preview.flow
+        downstream = breadth_first(segments.arcs, seed, was_trunk, segments.count, flow, segments.start)
+        stranded = downstream[label[downstream] == TRUNK]
+        if not len(stranded):
+            return None
+        goal = int(stranded[self._random.randrange(len(stranded))])
+        step_cost = (label != TRUNK).astype(float)
+        step_cost[stretch] = np.inf
+        friction = self._parameters.reroute_friction_share * self._friction()
+        label[path_back(self._parents(segments.is_source, friction, step_cost, goal), goal)] = TRUNK
+        return self._estimate.repaired(label, taker)
 
-    def _estimated(self, partition: Partition) -> float:
-        drop = self._mean_drops(partition.label)
-        saving = float(drop @ (self._previewer.slope - self._previewer.bend * np.minimum(drop, 100)))
-        return saving - self._thrift * partition.yearly_cost(self.segments, self._station)
+    def change_inlets(self) -> Partition | None:
+        """A zone gets an inlet more, one fewer, or one in another place."""
+        segments = self._segments
+        zone = self._random.randint(1, self._zone_count)
+        draw = self._random.random()
+        at_start = self._label[segments.start[self._boundary]]
+        at_end = self._label[segments.end[self._boundary]]
+        is_own = (at_start == zone) | (at_end == zone)
+        is_inlet = self._inlet[self._boundary] != 0
+        may_feed = segments.rules.series | (at_start == TRUNK) | (at_end == TRUNK)
+        present = self._boundary[is_own & is_inlet]
+        possible = self._boundary[is_own & ~is_inlet & may_feed]
+
+        inlet = self._inlet.copy()
+        if draw < self._parameters.remove_inlet_below and len(present):
+            inlet[present[self._random.randrange(len(present))]] = 0
+        if draw > self._parameters.add_inlet_above and len(possible):
+            (edge,) = self._random.choices(possible.tolist(), segments.conveyance[possible].tolist())
+            inlet[edge] = 1 if self._label[segments.end[edge]] == zone else -1
+        return self._estimate.repaired(self._label, inlet=inlet)
+
+    def merge(self) -> Partition | None:
+        """A whole zone joins a neighbour, or the trunk."""
+        giver, taker = self._label[list(self._across_boundary())].tolist()
+        if giver == TRUNK:
+            return None
+        return self._handed_over(np.flatnonzero(self._label == giver), taker)
+
+    def _across_boundary(self) -> tuple[int, int]:
+        """The segments at the two ends of a boundary edge, in either order."""
+        edge = self._boundary[self._random.randrange(len(self._boundary))]
+        start = int(self._segments.start[edge])
+        end = int(self._segments.end[edge])
+        return (start, end) if self._happens(0.5) else (end, start)
+
+    def _patch(self, seed: int, allowed: Flags) -> Ints:
+        """Up to half of all segments, around the seed."""
+        segments = self._segments
+        size = round((segments.count / 2) ** (self._random.random() ** self._parameters.patch_skew))
+        goes_downstream = self._happens(self._parameters.downstream_patch_chance)
+        flow = self._estimate.preview.flow if goes_downstream else _ANY_DIRECTION
+        return breadth_first(segments.arcs, seed, allowed, size, flow, segments.start)
+
+    def _like(self, seed: int) -> Flags:
+        """The segments with nearly the seed's swing or, in proportion to the two, nearly its slack."""
+        random = self._random
+        slack = self._estimate.slack
+        swing = self._estimate.swing
+        if random.random() * (swing[seed] + slack[seed]) < swing[seed]:
+            least_swing = swing[seed] * random.uniform(*self._parameters.least_swing_share)
+            least_slack = slack[seed] * random.choice((0, random.random()))
+            return np.asarray((swing >= least_swing) & (slack >= least_slack))
+        return np.asarray(slack >= random.uniform(self._drop[self._label[seed]], slack[seed]))
+
+    def _handed_over(self, patch: Ints, taker: int) -> Partition | None:
+        label = self._label.copy()
+        label[patch] = taker
+        return self._estimate.repaired(label, taker)
+
+    def _main_to(self, goal: int) -> list[int]:
+        """The segments from the goal back to the trunk, along large pipes."""
+        step_cost = np.full(self._segments.count, self._log_uniform(*self._parameters.main_step_cost))
+        return path_back(self._parents(self._label == TRUNK, self._friction(), step_cost, goal), goal)
+
+    def _parents(self, origins: Flags, friction: Floats, step_cost: Floats, goal: int = NO_GOAL) -> Ints:
+        """Each segment's, on the cheapest path from the origins."""
+        _, parent, _ = shortest_paths(self._segments.arcs, origins, friction, step_cost, goal)
+        return parent
+
+    def _friction(self) -> Floats:
+        """By edge: about 1 for a typical one, and less for a wide or busy one."""
+        parameters = self._parameters
+        size = self._segments.conveyance
+        if not self._happens(parameters.by_size_chance):
+            size = np.abs(self._estimate.flow) + parameters.idle_pipe_share * size
+        return np.asarray((size.mean() / size) ** self._random.uniform(*parameters.friction_exponent))
+
+    def _happens(self, chance: float) -> bool:
+        return self._random.random() < chance
+
+    def _log_uniform(self, low: float, high: float) -> float:
+        return low * math.exp(self._random.random() * math.log(high / low))
 
 
-def _between(quick: Random, low: float, high: float) -> float:
-    return low * math.exp(quick.random() * math.log(high / low))
+def with_another_inlet(segments: Segments, preview: Preview, random: Random) -> Partition | None:
+    """From the trunk, for the zone that falls shortest of pressure."""
+    partition = preview.partition
+    zone = partition.label[segments.of_node[preview.slack.argmin()]]
+    if zone == TRUNK:
+        return None
+    closed = np.flatnonzero(partition.closed(segments))
+    at_start = partition.label[segments.start[closed]]
+    at_end = partition.label[segments.end[closed]]
+    direction = np.zeros(len(closed), np.int64)  # none for an edge that does not join the trunk to the zone
+    direction[(at_start == TRUNK) & (at_end == zone)] = 1
+    direction[(at_end == TRUNK) & (at_start == zone)] = -1
+    strength = inlet_strength(
+        direction * segments.flow[closed], np.abs(direction) * segments.conveyance[closed]
+    )
+    if not strength.any():
+        return None
+    (picked,) = random.choices(range(len(closed)), (strength**2).tolist())
+    inlet = partition.inlet.copy()
+    inlet[closed[picked]] = direction[picked]
+    return Partition(partition.label, inlet)
+
+
+def Mover(previewer, preview, most, station, thrift):  # type: ignore[no-untyped-def]  # noqa: N802  # TEMPORARY
+    return BenefitEstimate(previewer, preview, most, thrift)

@@ -1,0 +1,73 @@
+"""How well the network serves before and after zoning: service.csv, and `service` in result.json."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from headworks.optimizers.service.baseline import AlignedRun
+from headworks.optimizers.zoning.performance import todini, water_age
+from headworks.optimizers.zoning.verify import VerifiedZoning
+from headworks.simulators.arrays import Floats
+from headworks.simulators.units import Unit, UnitSystem
+
+_HIGH_AGE_QUANTILE = 0.95  # of the demand
+
+
+class ServiceFigures(NamedTuple):
+    """Named as in result.json. NaN where there is no sound run."""
+
+    leakage_m3_per_s: float = np.nan
+    mean_pressure_m: float = np.nan
+    todini_resilience: float = np.nan
+    mean_water_age_s: float = np.nan
+    high_water_age_s: float = np.nan
+
+
+class ServiceComparison(NamedTuple):
+    before: ServiceFigures
+    after: ServiceFigures
+
+    def rows(self) -> list[tuple[str, float, float]]:
+        """Each figure's name, and its values before and after."""
+        return list(zip(ServiceFigures._fields, self.before, self.after, strict=True))
+
+
+def compare_service(verified: VerifiedZoning) -> ServiceComparison:
+    today = AlignedRun.of(verified.problem.today, verified.network)
+    return ServiceComparison(
+        before=_figures(verified, today, verified.pressures.before),
+        after=_figures(verified, verified.reported, verified.pressures.after),
+    )
+
+
+def _figures(verified: VerifiedZoning, aligned: AlignedRun, pressure: Floats) -> ServiceFigures:
+    junctions = verified.network.junctions
+    demand = verified.demand.mean(axis=0)
+    is_served = np.isfinite(pressure[:, :junctions]).all(axis=0) & (demand > 0)
+    if aligned.run.fault_code or not is_served.any():
+        return ServiceFigures()
+    age = water_age(aligned.run)[aligned.nodes][:junctions][is_served]
+    weights = demand[is_served]
+    return ServiceFigures(
+        leakage_m3_per_s=verified.problem.leakage.total(pressure),
+        mean_pressure_m=float(pressure[:, :junctions][:, is_served].mean()),
+        todini_resilience=todini(aligned.run, verified.problem.min_pressure),
+        mean_water_age_s=float(np.average(age, weights=weights)),
+        high_water_age_s=float(np.quantile(age, _HIGH_AGE_QUANTILE, weights=weights, method="inverted_cdf")),
+    )
+
+
+def service_table(service: ServiceComparison, units: UnitSystem) -> pd.DataFrame:
+    measures = {
+        "leakage_m3_per_s": ("leakage", units.flow),
+        "mean_pressure_m": ("mean pressure where water is drawn", units.pressure),
+        "todini_resilience": ("Todini resilience", Unit("", 1.0)),
+        "mean_water_age_s": ("mean water age", units.time),
+        "high_water_age_s": ("water age that 5% of the demand exceeds", units.time),
+    }
+    rows = []
+    for name, before, after in service.rows():
+        measure, unit = measures[name]
+        rows.append((measure, round(before / unit.si, 4), round(after / unit.si, 4), unit.name))
+    return pd.DataFrame(rows, columns=["measure", "before", "after", "unit"])

@@ -1,0 +1,206 @@
+"""The checks on a zoning, from runs of the model with it built in."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.epanet.kinds import STATE_CLOSED
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.units import Dimension
+
+from ..service.baseline import TOLERANCE, AlignedRun, Baseline
+from .boundary import Zoning
+from .plan import can_carry, node_components
+
+NEED_A_SOUND_RUN = ("supplied", "pressure", "velocity", "tank levels", "flow reversals")
+CHECKS = ("balanced", "connected", "closed in", *NEED_A_SOUND_RUN)
+_STILL = 0.02  # m/s, below which a flow has no direction that matters
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What is at fault. `text` has a place for each figure, which is in SI."""
+
+    check: str
+    element: str
+    time: int | None
+    text: str
+    figures: tuple[float, ...] = ()
+    dimension: Dimension = "pressure"
+
+
+def faults_of(zoning: Zoning, baselines: Sequence[Baseline], runs: Sequence[AlignedRun]) -> list[Finding]:
+    """In the order of the checks, and within each the worst first."""
+    base = baselines[0]
+    network = base.network
+    faults = [
+        *_split_zones(zoning, network),
+        *_zones_without_inlet(zoning, network),
+        *_open_boundary_links(zoning, network),
+        *_reopened_links(zoning, network, runs[0]),
+    ]
+    for baseline, aligned in zip(baselines, runs, strict=True):
+        under = "" if baseline is base else f" under the {baseline.case.name}"
+        if aligned.run.fault:
+            faults.append(Finding("balanced", "", aligned.run.fault_time, aligned.run.fault + under))
+        else:
+            faults += _cut_off_junctions(baseline, aligned, under)
+            faults += _low_pressures(baseline, aligned, under)
+            faults += _tank_imbalances(baseline, aligned, under)
+    if not runs[0].run.fault:
+        faults += _low_final_levels(base, runs[0])
+        faults += _high_velocities(base, runs[0])
+    return sorted(faults, key=lambda fault: CHECKS.index(fault.check))
+
+
+def flow_reversals(base: Baseline, run: AlignedRun) -> list[Finding]:
+    """Pipes that run against their way today, which may stir up sediment. The fastest first."""
+    today = base.today
+    run = run.reported
+    is_reversed = (today.flow * run.flow < 0) & (today.velocity > _STILL) & (run.velocity > _STILL)
+    return [
+        Finding(
+            "flow reversals",
+            base.network.links[breach.element],
+            _time_of(run, breach.row),
+            "runs the other way, at {}",
+            figures=(-breach.slack,),
+            dimension="velocity",
+        )
+        for breach in _breaches(-np.where(is_reversed, run.velocity, 0), _STILL)
+    ]
+
+
+def _carries_after(zoning: Zoning, network: Network) -> Flags:
+    carries = can_carry(network)
+    carries[list(zoning.plan.closed)] = False
+    return carries
+
+
+def _split_zones(zoning: Zoning, network: Network) -> Iterator[Finding]:
+    """Each piece of a zone but its largest."""
+    is_inner = zoning.zone[network.start] == zoning.zone[network.end]
+    piece = node_components(network, _carries_after(zoning, network) & is_inner)
+    for zone, name in enumerate(zoning.names, start=1):
+        members = np.flatnonzero(zoning.zone == zone)
+        _, first_members, sizes = np.unique(piece[members], return_index=True, return_counts=True)
+        for stray in np.argsort(-sizes, kind="stable")[1:].tolist():
+            others = f", with {sizes[stray] - 1} more" if sizes[stray] > 1 else ""
+            node = network.nodes[members[first_members[stray]]]
+            yield Finding("connected", node, None, f"is apart from the rest of zone {name}{others}")
+
+
+def _zones_without_inlet(zoning: Zoning, network: Network) -> Iterator[Finding]:
+    with_inlet = {zoning.zone[ends[link]] for ends in (network.start, network.end) for link in zoning.inlets}
+    with_source = set(zoning.zone[network.junctions :])
+    for zone, name in enumerate(zoning.names, start=1):
+        if zone not in with_inlet | with_source:
+            yield Finding("supplied", name, None, "is a zone with no inlet")
+
+
+def _open_boundary_links(zoning: Zoning, network: Network) -> Iterator[Finding]:
+    carries = _carries_after(zoning, network)
+    for link in np.setdiff1d(zoning.boundary_links(network), zoning.inlets).tolist():
+        if carries[link] and not network.is_controlled[link]:
+            text = "crosses a zone's boundary, but is open and no inlet"
+            yield Finding("closed in", network.links[link], None, text)
+
+
+def _reopened_links(zoning: Zoning, network: Network, aligned: AlignedRun) -> Iterator[Finding]:
+    run = aligned.run
+    no_inlets = np.setdiff1d(zoning.boundary_links(network), zoning.inlets)
+    meant_shut = np.union1d(zoning.plan.closed, no_inlets).astype(int)
+    for link in meant_shut[network.is_controlled[meant_shut]].tolist():
+        switch = np.searchsorted(run.network.switches, aligned.links[link])
+        is_open = run.state[:, switch] > STATE_CLOSED
+        if is_open.any():
+            time = _time_of(aligned, int(is_open.argmax()))
+            yield Finding("closed in", network.links[link], time, "is opened by a control")
+
+
+def _lost_junctions(baseline: Baseline, run: AlignedRun) -> Flags:
+    """Those that are newly cut off: at any time if they draw water, and otherwise throughout.
+
+    One that draws nothing gets a plausible pressure from EPANET, so the links must tell.
+    """
+    junctions = baseline.network.junctions
+    cut_off = run.cut_off[:, :junctions] & ~baseline.today_steps.cut_off[:, :junctions].any(axis=0)
+    return np.asarray(cut_off.all(axis=0) | (cut_off.any(axis=0) & baseline.must_be_supplied))
+
+
+def _cut_off_junctions(baseline: Baseline, run: AlignedRun, under: str) -> Iterator[Finding]:
+    first_row = run.cut_off.argmax(axis=0)
+    for node in np.flatnonzero(_lost_junctions(baseline, run)).tolist():
+        time = _time_of(run, int(first_row[node]))
+        yield Finding("supplied", baseline.network.nodes[node], time, f"is cut off from every source{under}")
+
+
+def _low_pressures(baseline: Baseline, run: AlignedRun, under: str) -> Iterator[Finding]:
+    slack = np.where(_lost_junctions(baseline, run), np.inf, baseline.pressure_slack(run))
+    for breach in _breaches(slack, TOLERANCE):
+        limit = float(baseline.min_pressure[breach.element])
+        yield Finding(
+            "pressure",
+            baseline.network.nodes[breach.element],
+            _time_of(run, breach.row),
+            f"has {{}}{under}, below its floor of {{}}",
+            figures=(limit + breach.slack, limit),
+        )
+
+
+def _tank_imbalances(baseline: Baseline, aligned: AlignedRun, under: str) -> Iterator[Finding]:
+    network = aligned.run.network
+    faults = aligned.run.tank_faults()
+    for tank in network.tanks[baseline.balance_slack(aligned) < -TOLERANCE].tolist():
+        name = network.nodes[tank]
+        yield Finding("tank levels", name, None, faults[name] + under)
+
+
+def _low_final_levels(base: Baseline, run: AlignedRun) -> Iterator[Finding]:
+    for tank, limit in base.min_final_level.items():
+        level = float(run.pressure[-1, tank])
+        if level < limit - TOLERANCE:
+            yield Finding(
+                "tank levels",
+                base.network.nodes[tank],
+                _time_of(run, -1),
+                "ends at {}, below {}",
+                figures=(level, limit),
+                dimension="length",
+            )
+
+
+def _high_velocities(base: Baseline, run: AlignedRun) -> Iterator[Finding]:
+    if base.max_velocity is None:
+        return
+    for breach in _breaches(base.max_velocity - run.velocity, TOLERANCE):
+        limit = float(base.max_velocity[breach.element])
+        yield Finding(
+            "velocity",
+            base.network.links[breach.element],
+            _time_of(run, breach.row),
+            "runs at {}, above {}",
+            figures=(limit - breach.slack, limit),
+            dimension="velocity",
+        )
+
+
+class _Breach(NamedTuple):
+    element: int
+    row: int  # of the step at which it is worst
+    slack: float
+
+
+def _breaches(slack: Floats, tolerance: float) -> list[_Breach]:
+    """From the slack by step and element. The worst first."""
+    least = slack.min(axis=0)
+    elements = np.argsort(least, kind="stable")[: int((least < -tolerance).sum())].tolist()
+    return [_Breach(element, int(slack[:, element].argmin()), float(least[element])) for element in elements]
+
+
+def _time_of(aligned: AlignedRun, row: int) -> int | None:
+    """None in a run of one step."""
+    return int(aligned.run.times[row]) if aligned.run.duration else None

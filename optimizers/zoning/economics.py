@@ -1,0 +1,30 @@
+"""What saved water is worth, and what a valve station costs."""
+
+from dataclasses import dataclass
+
+from headworks.simulators.units import DAY
+
+from ..service.economics import Repayment
+
+YEAR = 365 * DAY
+
+
+@dataclass(frozen=True)
+class Economics:
+    water_cost_per_m3: float
+    station_cost: float  # to build
+    station_cost_per_year: float  # of upkeep
+    repayment: Repayment
+
+    @property
+    def yearly_station_cost(self) -> float:
+        """Upkeep and repayment."""
+        return self.station_cost_per_year + self.repayment.annuity * self.station_cost
+
+    def yearly_value(self, flow: float) -> float:
+        """Of saving that many m3/s."""
+        return flow * YEAR * self.water_cost_per_m3
+
+    worth = yearly_value  # TEMPORARY
+    yearly_station = yearly_station_cost  # TEMPORARY
+    annuity = property(lambda self: self.repayment.annuity)  # TEMPORARY

@@ -1,0 +1,122 @@
+"""The numbers that steer the default zoning method. Users set none of them.
+
+A pair is a range to draw from. Heads are in metres.
+"""
+
+from dataclasses import dataclass, field
+
+from ...search.parameters import Parameters
+from ..spanning_trees import TreeParameters
+from ..tuning import TuningParameters
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class MoveParameters:
+    # How often each move is drawn.
+    shift_boundary_weight: float = 45
+    give_up_critical_weight: float = 16
+    add_zone_weight: float = 14
+    extend_trunk_weight: float = 6
+    reroute_trunk_weight: float = 6
+    change_inlets_weight: float = 11
+    merge_weight: float = 2
+
+    # A patch is the group of segments that changes sides.
+    patch_skew: float = 1.5  # the higher, the more often it is small
+    downstream_patch_chance: float = 0.5  # that it grows only with the flow
+
+    low_ground_chance: float = 0.8  # that a zone takes only segments that hardly lessen its drop
+    tolerated_loss: Range = (0.01, 2)  # of that drop
+
+    critical_band: Range = (0.03, 8)  # of slack above a zone's least, in which a segment is critical
+    taker_extra_drop: float = 1  # that a zone may have, and still take another's critical segments
+    critical_step_cost: float = 0.1  # on the taker's path to them, against 1 for another segment of a zone
+    trunk_step_cost: float = 4  # on that path
+
+    least_swing_share: Range = (0.3, 1)  # of its first segment's, for a new zone that lives on the swing
+    one_parent_chance: float = 0.6  # that a new zone is cut from one zone, or from the trunk, alone
+    series_chance: float = 0.7  # that it gets no main of its own, where zones may feed each other
+    new_zone_first_chance: float = 0.7  # that it takes the pieces that it cuts off, and outlasts other zones
+
+    main_step_cost: Range = (0.01, 1)  # of each segment on a new main, against 1 for a typical pipe
+    reroute_friction_share: float = 0.2  # of the pipes' cost, against 1 for each segment taken from a zone
+    by_size_chance: float = 0.5  # that paths prefer wide pipes, and not busy ones
+    idle_pipe_share: float = 0.05  # of its conveyance, that a pipe counts for in the latter case
+    friction_exponent: Range = (0.3, 1.5)  # how strongly they prefer them
+
+    # One draw from 0 to 1 decides both. Between the two, an inlet moves.
+    remove_inlet_below: float = 0.6
+    add_inlet_above: float = 0.2
+
+
+@dataclass(frozen=True)
+class PartitionAnnealingParameters:
+    """Sums of money are shares of the starting partition's value."""
+
+    least_scale: float = 0.05  # that value is taken as at least this share of what today's leakage costs
+    cooling: float = 0.02  # the last temperature over the first
+    violation_penalty: float = 0.01  # for breaking any limit
+    penalty_per_metre: float = 0.05  # that it is broken by
+    estimate_error: float = 2e-4  # a move is previewed if its estimate misses acceptance by less
+    # The estimate cannot see a change of friction, so some of the moves that it rejects are previewed too.
+    second_chance: float = 0.04
+    second_chance_most_loss: float = 0.03
+    moves_per_preview: int = 8  # drawing moves takes time too, so the budget of runs bounds their number
+    most_idle_moves: int = 150  # in a row that are not worth a preview
+
+
+@dataclass(frozen=True)
+class MarginParameters:
+    """How the previews grow more careful after a built plan has broken a limit."""
+
+    most_step: float = 5  # of a junction's shortfall, that is added to its margin
+    extra: float = 0.02  # that is added with it
+    tank_loss_divisor: float = 2.5  # on the loss that a tank may have
+
+
+@dataclass(frozen=True)
+class FrontParameters:
+    """The subproblems that spread the search along a front of cost against leakage."""
+
+    zone_counts: int = 7  # evenly spaced, from 1 to the most that are allowed
+    cost_factors: tuple[float, ...] = (0.1, 5.0)  # with the most zones
+    one_zone_cost_factor: float = 10.0
+
+
+@dataclass(frozen=True)
+class RefineParameters(Parameters):
+    pool_size: int = 6  # partitions kept, for each subproblem
+    patience: int = 60  # tasks with no gain, for each subproblem, after which the search has converged
+    notable_gain: float = 1.0005  # the factor by which the best must rise, to count as a gain
+    unconfirmed_share: float = 0.99  # of the best value: the most that a partition which failed is rated at
+
+    # Where a task starts. The chance and the extra rank fall to nothing as the budget is spent.
+    opening_tasks: int = 6  # that all start from a new tree
+    new_tree_chance: float = 0.15  # for the later ones
+    tree_noise: float = 0.7  # the greatest standard deviation of the logarithm of the edges' weights
+    least_mean_rank: float = 0.1  # in the pool, of the partition that is picked otherwise
+    extra_mean_rank: float = 2.5
+
+    # A task's first temperature is drawn on a logarithmic scale, as a share of its starting value.
+    least_temperature: float = 3e-4
+    temperature_span: float = 30  # the highest over the least
+    span_narrowing: float = 0.5  # the share of that scale which is gone when the budget is
+
+    # A task's length.
+    previews_per_edge: int = 3
+    fewest_previews: int = 60
+    most_previews: int = 700
+    build_time: float = 4  # the time that it keeps back to build its plan, in full runs
+
+    balancing_rounds: int = 3  # of a built plan's valves
+    retuning_rounds: int = 8  # of the existing valves, before any zone is cut
+    retuning_room: float = 0.5  # metres left on a retuned valve, for the closures to use
+
+    trees: TreeParameters = field(default_factory=TreeParameters)
+    moves: MoveParameters = field(default_factory=MoveParameters)
+    annealing: PartitionAnnealingParameters = field(default_factory=PartitionAnnealingParameters)
+    tuning: TuningParameters = field(default_factory=TuningParameters)
+    margins: MarginParameters = field(default_factory=MarginParameters)
+    front: FrontParameters = field(default_factory=FrontParameters)

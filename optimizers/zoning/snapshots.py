@@ -1,0 +1,134 @@
+"""A few steady-state runs that stand for the whole day, and one for each fire."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.valves import Night, Valve
+
+from ..service.baseline import Baseline
+from .segments import Segments
+
+_STEADY = 0.1  # metres; where no pressure varies by more, one moment is enough
+_TYPICAL_RISE = 1.2  # times the mean rise above the lowest pressure, so that the two together match the mean
+_MISSED = 0.5  # metres; where the moments miss the lowest pressures by more, a third is taken
+_MISSED_QUANTILE = 0.9  # of the junctions
+_WARM_ACCURACY = 2e-4  # EPANET's Accuracy; a run that starts from the last one's flows would stop too soon
+
+
+class _Moment(NamedTuple):
+    time: float
+    weight: float  # its share of the day
+    period: int  # the day is 0; the night, where the valves have two settings, is 1
+
+
+class SnapshotResults(NamedTuple):
+    """A row for each snapshot. In one whose run failed, everything is cut off."""
+
+    pressure: Floats  # by junction
+    flow: Floats  # by link
+    cut_off: Flags  # by junction
+
+
+class Snapshots:
+    """An open engine for each. The moments of the day come first, and then the fires, which weigh nothing."""
+
+    def __init__(
+        self, model: Model, baselines: Sequence[Baseline], segments: Segments, night: Night | None
+    ) -> None:
+        self.network = model.network
+        self.segments = segments
+        self.base, *self.fires = baselines
+        moments = _moments_of(self.base.today, night)
+        self.moment_count = len(moments)
+        self.weight = np.array([moment.weight for moment in moments] + [0.0 for _ in self.fires])
+        self.period = np.array([moment.period for moment in moments] + [0 for _ in self.fires])
+        is_fire = np.arange(len(self.period)) >= len(moments)
+        # By period, the snapshots that its settings must meet. A fire may come in either.
+        self.binding = [(self.period == period) | is_fire for period in range(self.period.max() + 1)]
+
+        self._engines = []
+        for moment in moments:
+            engine = self._opened(model, replace(self.base.case.loading, start=moment.time, duration=0.0))
+            engine.drop_controls()
+            self._engines.append(engine)
+        self._engines += [self._opened(model, fire.case.loading) for fire in self.fires]
+        self._diameter = self.network.diameter[segments.link]
+        self._roughness = self.network.roughness[segments.link]
+
+    def __len__(self) -> int:
+        return len(self._engines)
+
+    def _opened(self, model: Model, loading: Loading) -> Engine:
+        """With today's tank levels and link states at the loading's start."""
+        engine = Engine(model, loading)
+        engine.start_from(self.base.today_steps.moment(loading.start))
+        engine.tighten_accuracy(_WARM_ACCURACY)
+        return engine
+
+    def close(self) -> None:
+        for engine in self._engines:
+            engine.close()
+
+    def start_cold(self, retuned: Sequence[Valve]) -> None:
+        for engine in self._engines:
+            engine.start_warm(False)
+            for valve in retuned:
+                engine.set_setting(valve.link, max(valve.day, valve.night) / self.network.pressure_unit)
+
+    def solve(self, closed: Flags) -> SnapshotResults:
+        """With those edges closed. Each run starts from the flows of the one before."""
+        junctions = self.network.junctions
+        diameter = np.where(closed, 0.0, self._diameter)
+        results = SnapshotResults(
+            pressure=np.zeros((len(self), junctions)),
+            flow=np.zeros((len(self), len(self.network.links))),
+            cut_off=np.ones((len(self), junctions), bool),
+        )
+        for row, engine in enumerate(self._engines):
+            engine.set_pipes(self.segments.link, diameter, self._roughness)
+            run = engine.run(Detail.FLOWS)
+            engine.start_warm(not run.fault_code)
+            if not run.fault_code:
+                results.pressure[row] = run.pressure[0, :junctions]
+                results.flow[row] = run.flow[0]
+                results.cut_off[row] = run.cut_off[0, :junctions]
+        return results
+
+
+def is_night(night: Night | None, clock_times: Ints) -> Flags:
+    return np.array([night is not None and night.holds(time) for time in clock_times.tolist()])
+
+
+def _moments_of(today: Run, night: Night | None) -> list[_Moment]:
+    network = today.network
+    pressure = np.nan_to_num(np.where(today.cut_off, np.nan, today.pressure)[:, : network.junctions])
+    at_night = is_night(night, network.clock_start + today.times)
+    moments = []
+    for period, is_dark in enumerate(np.unique(at_night)):
+        rows = np.flatnonzero(at_night == is_dark)
+        table = pressure[rows]
+        picks = _representative_rows(table)
+        nearest = np.argmin([np.abs(table - table[pick]).sum(axis=1) for pick in picks], axis=0)
+        for number, pick in enumerate(picks):
+            weight = (nearest == number).sum() / len(pressure)
+            moments.append(_Moment(float(today.times[rows[pick]]), weight, period))
+    return moments
+
+
+def _representative_rows(pressure: Floats) -> list[int]:
+    """That of the lowest pressures, a typical one, and one more if many junctions are lowest elsewhere."""
+    rise = pressure - pressure.min(axis=0)
+    picks = [int(rise.sum(axis=1).argmin())]
+    if np.ptp(rise) > _STEADY:
+        picks.append(int(np.abs(rise - _TYPICAL_RISE * rise.mean(axis=0)).sum(axis=1).argmin()))
+        missed = rise[picks].min(axis=0)
+        if np.quantile(missed, _MISSED_QUANTILE) > _MISSED:
+            picks.append(int(np.minimum(rise, missed).sum(axis=1).argmin()))
+    return list(dict.fromkeys(picks))
