@@ -23,7 +23,8 @@ def _reinterpret(_: Any, value: Any) -> Any:
 
 _bits: Any = intrinsic(_reinterpret)
 _ROOT_HALF = 0x3F3504F3  # the bits of 0.7071
-_MANTISSA = 23
+_MANTISSA = 23  # bits
+_EXPONENT_BIAS = 127
 
 
 @inlined
@@ -33,6 +34,7 @@ def log2(x: Any) -> Any:
     near_one = _bits(np.int32(_bits(x) - (exponent << _MANTISSA)))
     ratio = (near_one - Single(1)) / (near_one + Single(1))
     square = ratio * ratio
+    # The series of 2 atanh(ratio) / ln 2.
     series = Single(2.88539008) + square * (
         Single(0.96179669) + square * (Single(0.57707802) + square * Single(0.42))
     )
@@ -44,6 +46,7 @@ def exp2(x: Any) -> Any:
     """For results within single precision's range, to about 3e-7 of them."""
     whole = np.floor(x + Single(0.5))
     rest = (x - whole) * Single(0.69314718)
+    # The series of exp(rest).
     tail = Single(1 / 24) + rest * (Single(1 / 120) + rest * Single(1 / 720))
     series = Single(1) + rest * (Single(1) + rest * (Single(1 / 2) + rest * (Single(1 / 6) + rest * tail)))
-    return series * _bits(np.int32((np.int32(whole) + 127) << _MANTISSA))
+    return series * _bits(np.int32((np.int32(whole) + _EXPONENT_BIAS) << _MANTISSA))

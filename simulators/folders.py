@@ -58,7 +58,7 @@ def new_scratch_folder() -> Path:
     )
 
 
-def native(path: Path) -> bytes:
+def native_path(path: Path) -> bytes:
     """The path as the C library's fopen wants it."""
     return str(path).encode("mbcs") if sys.platform == "win32" else os.fsencode(path)
 
@@ -77,7 +77,7 @@ def _scratch_parents() -> Iterator[Path]:
 def _spelled_for_engines(folder: Path) -> Path | None:
     for spelling in (folder, _short_path(folder)):
         with suppress(UnicodeEncodeError):
-            native(spelling)
+            native_path(spelling)
             return spelling
     return None
 

@@ -2,22 +2,26 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from .errors import InputError, did_you_mean
 
-LARGEST_FILE = 250_000_000
+LARGEST_FILE = 250_000_000  # bytes
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+# The two bytes of an everyday character, in each of the Chinese code pages.
 _EVERYDAY = {"gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", "big5": rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]"}
 _CODE_PAGES = ["cp1252", "gb18030", "big5", "cp932", "cp949", "cp1251"]
+_MOSTLY = 0.8  # the share of everyday characters that tells a code page
+_SHORTEST_RUN = 1.5  # bytes outside ASCII in a row, on average, in text that is not Western
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,8 @@ class Encoding:
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if (size := path.stat().st_size) > LARGEST_FILE:
+        size = path.stat().st_size
+        if size > LARGEST_FILE:
             raise InputError(
                 f"{path}: at {size / 1e6:,.0f} MB it is beyond the limit of {LARGEST_FILE / 1e6:.0f} MB. "
                 "Check that it is the right file, or cut it down."
@@ -54,18 +59,18 @@ def read_bytes(path: Path) -> bytes:
 def decode(data: bytes, codec: str | None = None, name: str = "") -> tuple[str, Encoding]:
     """The text, and an encoding that turns it into exactly these bytes again.
 
-    `codec` is the user's word for a file with no byte-order mark, and `name` that file's.
+    `codec` is the encoding that the user names; a byte-order mark overrules it. `name` is for messages.
     """
     if codec and not _marked(data):
         return _decode_as(data, codec, name)
-    for guess in (_marked, _unmarked_wide, lambda _: Encoding("utf-8"), _code_page):
-        if encoding := guess(data):
-            try:
-                text = data[len(encoding.mark) :].decode(encoding.codec)
-            except UnicodeError:
-                continue
-            if encoding.encode(text) == data:
-                return text, encoding
+    for encoding in _guesses(data):
+        try:
+            text = data[len(encoding.mark) :].decode(encoding.codec)
+        except UnicodeError:
+            continue
+        if encoding.encode(text) == data:
+            return text, encoding
+    # Any bytes are Latin-1 text.
     mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
     return data[len(mark) :].decode("latin-1"), Encoding("latin-1", mark)
 
@@ -84,34 +89,51 @@ def _decode_as(data: bytes, codec: str, name: str) -> tuple[str, Encoding]:
         ) from None
 
 
+def _guesses(data: bytes) -> Iterator[Encoding]:
+    """The likeliest first."""
+    if marked := _marked(data):
+        yield marked
+    if wide := _unmarked_wide(data):
+        yield wide
+    yield Encoding("utf-8")
+    yield Encoding(_code_page(data))
+
+
 def _marked(data: bytes) -> Encoding | None:
-    return next((Encoding(codec, mark) for mark, codec in _MARKS.items() if data.startswith(mark)), None)
+    for mark, codec in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return Encoding(codec, mark)
+    return None
 
 
 def _unmarked_wide(data: bytes) -> Encoding | None:
-    head = data[:200].rstrip(b"\0")
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) <= len(head) / 4:
+    """In UTF-16, every other byte of ASCII text is zero."""
+    beginning = data[:200].rstrip(b"\0")
+    even_zeros = beginning[::2].count(0)
+    odd_zeros = beginning[1::2].count(0)
+    if max(even_zeros, odd_zeros) <= len(beginning) / 4:
         return None
-    return Encoding("utf-16-be" if even > odd else "utf-16-le")
+    return Encoding("utf-16-be" if even_zeros > odd_zeros else "utf-16-le")
 
 
-def _code_page(data: bytes) -> Encoding | None:
+def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     # Western text has lone accents; the scripts of the other code pages come in runs.
-    high_runs = re.findall(rb"[\x80-\xff]+", data)
-    if sum(len(run) for run in high_runs) < 1.5 * len(high_runs):
-        return Encoding("cp1252")
-    # A model is nearly all digits, which would drown the few telling words.
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    if sum(map(len, runs)) < _SHORTEST_RUN * len(runs):
+        return "cp1252"
+    # A model is nearly all digits, which would drown the few words that show the code page.
     words = re.findall(rb"[^\s\0;,]+", b" ".join(line for line in data.splitlines() if not line.isascii()))
     sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
     # Statistics need more text than a few names, but everyday characters lie in a known range of each page.
-    pairs = re.findall(rb"[\x81-\xfe].", sample)
-    shares = {
-        codec: sum(bool(re.match(common, pair)) for pair in pairs) for codec, common in _EVERYDAY.items()
+    characters = re.findall(rb"[\x81-\xfe].", sample)
+    counts = {
+        codec: sum(bool(re.match(everyday, character)) for character in characters)
+        for codec, everyday in _EVERYDAY.items()
     }
-    if max(shares.values()) > 0.8 * len(pairs):
-        return Encoding(max(shares, key=shares.__getitem__))
+    likeliest = max(counts, key=lambda codec: counts[codec])
+    if counts[likeliest] > _MOSTLY * len(characters):
+        return likeliest
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return Encoding(best.encoding if best else "cp1252")
+    return best.encoding if best else "cp1252"

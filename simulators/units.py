@@ -66,7 +66,7 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d.
 @dataclass(frozen=True)
 class Unit:
     name: str
-    si: float
+    si: float  # its size in SI; for a pressure, in metres of water
 
 
 def find_unit(name: str, dimension: Dimension) -> Unit:
@@ -93,15 +93,15 @@ class UnitSystem:
     @classmethod
     def of(cls, flow: str, pressure: str | None = None) -> "UnitSystem":
         flow_unit = find_unit(flow, "flow")
-        customary = flow_unit.name in ("cfs", "gpm", "mgd", "imgd", "afd")
+        is_us = flow_unit.name in ("cfs", "gpm", "mgd", "imgd", "afd")
         return cls(
             flow=flow_unit,
-            pressure=find_unit(pressure or ("psi" if customary else "m"), "pressure"),
-            length=find_unit("ft" if customary else "m", "length"),
-            diameter=find_unit("in" if customary else "mm", "diameter"),
-            velocity=find_unit("ft/s" if customary else "m/s", "velocity"),
+            pressure=find_unit(pressure or ("psi" if is_us else "m"), "pressure"),
+            length=find_unit("ft" if is_us else "m", "length"),
+            diameter=find_unit("in" if is_us else "mm", "diameter"),
+            velocity=find_unit("ft/s" if is_us else "m/s", "velocity"),
             time=find_unit("h", "time"),
-            volume=find_unit("ft3" if customary else "m3", "volume"),
+            volume=find_unit("ft3" if is_us else "m3", "volume"),
         )
 
     def __getitem__(self, dimension: Dimension) -> Unit:
@@ -118,8 +118,9 @@ class UnitSystem:
             raise InputError(
                 f"'{quantity}' is not a {dimension}. Write a number and a unit, as in '{example}'."
             )
-        unit = find_unit(match[2], dimension) if match[2] else self[dimension]
-        return float(match[1]) * unit.si, not match[2]
+        amount, unit_name = match.groups()
+        unit = find_unit(unit_name, dimension) if unit_name else self[dimension]
+        return float(amount) * unit.si, not unit_name
 
     def show(self, value: float, dimension: Dimension) -> str:
         """An SI value as text in the model's unit."""
@@ -127,7 +128,9 @@ class UnitSystem:
         number = value / unit.si
         digits = ".2g" if 0 < abs(number) < 0.01 else ",.2f"
         text = f"{number:{digits}}"
-        return f"{text if 'e' in text or '.' not in text else text.rstrip('0').rstrip('.')} {unit.name}"
+        if "." in text and "e" not in text:
+            text = text.rstrip("0").rstrip(".")
+        return f"{text} {unit.name}"
 
 
 def hours(text: str) -> float:

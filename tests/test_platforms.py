@@ -30,7 +30,7 @@ import headworks
 from headworks.files import checkpoint, output
 from headworks.jobs.context import Listener
 from headworks.simulators import arrays, folders
-from headworks.simulators.epanet import toolkit
+from headworks.simulators.epanet import codes, toolkit
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -257,7 +257,7 @@ def test_swmm_reads_its_rain_among_foreign_letters(write, foreign):
 
 @pytest.fixture
 def narrow_code_page(foreign, tmp_path, monkeypatch):
-    monkeypatch.setattr(folders, "native", lambda path: str(path).encode("cp1252"))
+    monkeypatch.setattr(folders, "native_path", lambda path: str(path).encode("cp1252"))
     monkeypatch.setattr(folders, "_short_path", lambda path: path)
     for variable in ("SYSTEMROOT", "PROGRAMDATA", "PUBLIC"):
         monkeypatch.setenv(variable, str(tmp_path / variable))
@@ -284,7 +284,7 @@ def test_threads_open_and_free_projects_at_once():
     def times(_):
         project = toolkit.Project(source, "2.2")
         project.cycle = project  # so that the garbage collector frees it, in any thread
-        rules = range(1, project.integer("EN_getcount", toolkit.RULECOUNT) + 1)
+        rules = range(1, project.count(codes.RULECOUNT) + 1)
         return [project.get("EN_getpremise", "iiiiiid", number, 1)[-1] for number in rules]
 
     with ThreadPoolExecutor(8) as pool:

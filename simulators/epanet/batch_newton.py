@@ -1,29 +1,36 @@
 """Newton's method for many samples of one pipe network, in lockstep, so that every step vectorises.
 
-Each array has a row for an element and a column, or lane, for each sample of a block. The unknowns are
-corrections to the heads, so single precision loses nothing that the next iteration does not put right.
+Samples are solved a batch at a time. Each array of a batch has a row for an element and a column for a
+sample, and `k` always counts those columns. The unknowns are corrections to the heads, so single precision
+loses nothing that the next iteration does not put right.
 """
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, Singles, compiled
+from ..arrays import Flags, Floats, Ints, Singles, compiled, inlined
 from ..fastmath import Single, exp2, log2
 from .headloss import LAMINAR, TURBULENT
 from .network import Formula
 from .sparse import Pattern
 
-LANES = 64
+_BATCH = 64  # samples
 _MOST_ITERATIONS = 30
-_SETTLED = 3e-3  # metres; the error left after such a step is far smaller
-_HW, _DW = int(Formula.HAZEN_WILLIAMS), int(Formula.DARCY_WEISBACH)
+_CONVERGED = 3e-3  # metres; the error left after such a step is far smaller
+_LEAST_FLOW = 1e-12  # m3/s, so that every flow has a logarithm
+_LEAST_PIVOT = 1e-25
+_HAZEN_WILLIAMS = int(Formula.HAZEN_WILLIAMS)
+_DARCY_WEISBACH = int(Formula.DARCY_WEISBACH)
 _LOG2_TURBULENT = float(np.log2(TURBULENT))
+_LN_2 = 0.69314718
+_SWAMEE_JAIN = 1.32547453  # ln(10)^2 / 4
 
-# Columns of the table of pipes.
-RESISTANCE, MINOR, LEAST_SLOPE, REYNOLDS, RELATIVE_ROUGHNESS, FLOW = range(6)
+# Columns of the table of pipes. REYNOLDS is that of a unit flow, and FLOW is the first guess.
+PIPE_COLUMNS = 6
+RESISTANCE, MINOR, LEAST_SLOPE, REYNOLDS, RELATIVE_ROUGHNESS, FLOW = range(PIPE_COLUMNS)
 
 
 @compiled
-def solve_lanes(
+def solve_samples(
     pattern: Pattern,
     formula: int,
     links: Ints,
@@ -35,98 +42,159 @@ def solve_lanes(
     steady_demand: Floats,
     demand_factor: Singles,
     roughness_factor: Singles,
-    head: Singles,
-    flow: Singles,
-    settled: Flags,
+    all_heads: Singles,
+    all_flows: Singles,
+    converged: Flags,
 ) -> None:
-    """Fill `head`, `settled` and, if it has rows, `flow`. `pipes` is the table of the open `links`.
+    """Fill `all_heads`, `converged` and, if it has rows, `all_flows`.
 
-    A factor array with no rows stands for ones.
+    `pipes` is the table of the open `links`. A factor array with no rows stands for ones.
     """
-    size, samples, place = len(pattern.first) - 1, head.shape[1], pattern.place
-    h, drawn = np.empty((len(first_head), LANES), np.float32), np.empty((size + 1, LANES), np.float32)
-    q, scale = np.empty((len(links), LANES), np.float32), np.ones((len(links), LANES), np.float32)
-    weight, error = np.empty((len(links), LANES), np.float32), np.empty((len(links), LANES), np.float32)
-    lower = np.empty((len(pattern.below), LANES), np.float32)
-    leak, step = np.empty((size + 1, LANES), np.float32), np.empty((size + 1, LANES), np.float32)
-    worst = np.empty(LANES, np.float32)
-    for first in range(0, samples, LANES):
-        count = min(LANES, samples - first)
-        for node in range(len(first_head)):
-            for k in range(LANES):
-                h[node, k], drawn[place[node], k] = first_head[node], demand[node] + steady_demand[node]
-            if node < len(demand_factor):
-                target, factor = drawn[place[node]], demand_factor[node, first : first + count]
-                for k in range(count):
-                    target[k] = Single(demand[node]) * factor[k] + Single(steady_demand[node])
-        for i in range(len(links)):
-            for k in range(LANES):
-                q[i, k] = pipes[i, FLOW]
-            if len(roughness_factor):
-                # Darcy-Weisbach takes the factor as it is; the others scale the resistance.
-                power = Single(-1.852 if formula == _HW else 1 if formula == _DW else 2)
-                target, factor = scale[i], roughness_factor[links[i], first : first + count]
-                for k in range(count):
-                    target[k] = exp2(power * log2(factor[k]))
+    places = len(pattern.first)
+    samples = all_heads.shape[1]
+    head = np.empty((len(first_head), _BATCH), np.float32)
+    drawn = np.empty((places, _BATCH), np.float32)
+    flow = np.empty((len(links), _BATCH), np.float32)
+    scale = np.ones((len(links), _BATCH), np.float32)
+    conductance = np.empty((len(links), _BATCH), np.float32)
+    loss = np.empty((len(links), _BATCH), np.float32)
+    lower = np.empty((len(pattern.below), _BATCH), np.float32)
+    ground = np.empty((places, _BATCH), np.float32)
+    step = np.empty((places, _BATCH), np.float32)
+    largest_change = np.empty(_BATCH, np.float32)
+    for first in range(0, samples, _BATCH):
+        count = min(_BATCH, samples - first)
+        _start_nodes(
+            pattern.place, first_head, demand, steady_demand, demand_factor, first, count, head, drawn
+        )
+        _start_pipes(formula, links, pipes, roughness_factor, first, count, flow, scale)
         for _ in range(_MOST_ITERATIONS):
-            _losses(formula, pipes, q, scale, error, weight)
-            _assemble(pattern, links, start, end, h, q, drawn, error, weight, lower, leak, step)
-            _eliminate(pattern, lower, leak, step)
-            if _correct(place, links, start, end, step, error, weight, h, q, worst):
+            if formula == _DARCY_WEISBACH:
+                _darcy_weisbach_losses(pipes, flow, scale, loss, conductance)
+            else:
+                _power_law_losses(formula, pipes, flow, scale, loss, conductance)
+            _assemble(pattern, links, start, end, head, flow, drawn, loss, conductance, lower, ground, step)
+            _eliminate(pattern, lower, ground, step)
+            if _correct(
+                pattern.place, links, start, end, step, loss, conductance, head, flow, largest_change
+            ):
                 break
         for k in range(count):
-            settled[first + k] = worst[k] < _SETTLED
+            converged[first + k] = largest_change[k] < _CONVERGED
         for node in range(len(first_head)):
-            target = head[node, first : first + count]
+            target = all_heads[node, first : first + count]
             for k in range(count):
-                target[k] = h[node, k]
-        for i in range(len(links) if len(flow) else 0):
-            target = flow[links[i], first : first + count]
+                target[k] = head[node, k]
+        if len(all_flows):
+            for i in range(len(links)):
+                target = all_flows[links[i], first : first + count]
+                for k in range(count):
+                    target[k] = flow[i, k]
+
+
+@inlined
+def _start_nodes(
+    place: Ints,
+    first_head: Floats,
+    demand: Floats,
+    steady_demand: Floats,
+    demand_factor: Singles,
+    first: int,
+    count: int,
+    head: Singles,
+    drawn: Singles,
+) -> None:
+    """Fill `head` and `drawn` for `count` samples from the `first`. Columns beyond them get the mean."""
+    for node in range(len(first_head)):
+        for k in range(_BATCH):
+            head[node, k] = first_head[node]
+            drawn[place[node], k] = demand[node] + steady_demand[node]
+        if node < len(demand_factor):
+            target = drawn[place[node]]
+            factor = demand_factor[node, first : first + count]
             for k in range(count):
-                target[k] = q[i, k]
+                target[k] = Single(demand[node]) * factor[k] + Single(steady_demand[node])
+
+
+@inlined
+def _start_pipes(
+    formula: int,
+    links: Ints,
+    pipes: Floats,
+    roughness_factor: Singles,
+    first: int,
+    count: int,
+    flow: Singles,
+    scale: Singles,
+) -> None:
+    """Fill `flow` and `scale`. That is a factor on Darcy-Weisbach's roughness, or on another's resistance."""
+    if formula == _HAZEN_WILLIAMS:
+        power = Single(-1.852)
+    elif formula == _DARCY_WEISBACH:
+        power = Single(1)
+    else:
+        power = Single(2)
+    for i in range(len(links)):
+        for k in range(_BATCH):
+            flow[i, k] = pipes[i, FLOW]
+        if len(roughness_factor):
+            target = scale[i]
+            factor = roughness_factor[links[i], first : first + count]
+            for k in range(count):
+                target[k] = exp2(power * log2(factor[k]))
 
 
 @compiled
-def _losses(formula: int, pipes: Floats, q: Singles, scale: Singles, loss: Singles, weight: Singles) -> None:
-    """Each pipe's loss, and one over its slope."""
-    one, two, tiny = Single(1), Single(2), Single(1e-12)
-    for i in range(len(q)):
-        resistance, minor, least = (
-            Single(pipes[i, RESISTANCE]),
-            Single(pipes[i, MINOR]),
-            Single(pipes[i, LEAST_SLOPE]),
-        )
-        if formula == _DW:
-            per_flow, relative = Single(pipes[i, REYNOLDS]), Single(pipes[i, RELATIVE_ROUGHNESS] / 3.7)
-            for k in range(q.shape[1]):
-                size = abs(q[i, k]) + tiny
-                reynolds = size * per_flow
-                smooth = Single(5.74) * exp2(Single(-0.9) * max(log2(reynolds), Single(_LOG2_TURBULENT)))
-                total = relative * scale[i, k] + smooth
-                natural = log2(total) * Single(0.69314718)
-                factor, slope = (
-                    Single(1.32547453) / (natural * natural),
-                    Single(1.8) * smooth / (total * natural),
-                )
-                # The same cubic as headloss.transitional, with its logarithmic slope.
-                t = min(max(reynolds / Single(LAMINAR) - one, Single(0)), one)
-                bend = Single(3) - two * t + (t - one) * slope / two
-                joined = (one - t) * (one - t) * Single(0.032) * (one + t) + t * t * factor * bend
-                rise = Single(0.032) * (t - one) * (Single(3) * t + one) + t * factor * (
-                    two * bend + t * (slope / two - two)
-                )
-                is_laminar = reynolds < Single(LAMINAR)
-                friction = resistance * size * (Single(64) / reynolds if is_laminar else joined)
-                power = one if is_laminar else two + rise * (one + t) / joined
-                loss[i, k] = (friction + minor * size) * q[i, k]
-                weight[i, k] = one / (power * friction + two * minor * size)
-        else:
-            power = Single(1.852 if formula == _HW else 2)
-            for k in range(q.shape[1]):
-                size = abs(q[i, k]) + tiny
-                friction = resistance * scale[i, k] * exp2((power - one) * log2(size))
-                loss[i, k] = (friction + minor * size) * q[i, k]
-                weight[i, k] = one / (power * friction + two * minor * size + least)
+def _power_law_losses(
+    formula: int, pipes: Floats, flow: Singles, scale: Singles, loss: Singles, conductance: Singles
+) -> None:
+    """Each pipe's loss by Hazen-Williams or Chezy-Manning, and one over its slope."""
+    one = Single(1)
+    two = Single(2)
+    power = Single(1.852 if formula == _HAZEN_WILLIAMS else 2)
+    for i in range(len(flow)):
+        resistance = Single(pipes[i, RESISTANCE])
+        minor = Single(pipes[i, MINOR])
+        least_slope = Single(pipes[i, LEAST_SLOPE])
+        for k in range(flow.shape[1]):
+            size = abs(flow[i, k]) + Single(_LEAST_FLOW)
+            friction = resistance * scale[i, k] * exp2((power - one) * log2(size))
+            loss[i, k] = (friction + minor * size) * flow[i, k]
+            conductance[i, k] = one / (power * friction + two * minor * size + least_slope)
+
+
+@compiled
+def _darcy_weisbach_losses(
+    pipes: Floats, flow: Singles, scale: Singles, loss: Singles, conductance: Singles
+) -> None:
+    """Each pipe's loss, and one over its slope. The formulas are those of headloss.head_loss."""
+    one = Single(1)
+    two = Single(2)
+    for i in range(len(flow)):
+        resistance = Single(pipes[i, RESISTANCE])
+        minor = Single(pipes[i, MINOR])
+        reynolds_per_flow = Single(pipes[i, REYNOLDS])
+        rough = Single(pipes[i, RELATIVE_ROUGHNESS] / 3.7)
+        for k in range(flow.shape[1]):
+            size = abs(flow[i, k]) + Single(_LEAST_FLOW)
+            reynolds = size * reynolds_per_flow
+            # Swamee and Jain's turbulent friction factor, and its logarithmic slope.
+            smooth = Single(5.74) * exp2(Single(-0.9) * max(log2(reynolds), Single(_LOG2_TURBULENT)))
+            total = rough * scale[i, k] + smooth
+            logarithm = log2(total) * Single(_LN_2)
+            turbulent = Single(_SWAMEE_JAIN) / (logarithm * logarithm)
+            slope = Single(1.8) * smooth / (total * logarithm)
+            # The cubic that joins it to the laminar one as `t` goes from 0 to 1, and its derivative.
+            t = min(max(reynolds / Single(LAMINAR) - one, Single(0)), one)
+            bend = Single(3) - two * t + (t - one) * slope / two
+            factor = (one - t) * (one - t) * Single(0.032) * (one + t) + t * t * turbulent * bend
+            laminar_rise = Single(0.032) * (t - one) * (Single(3) * t + one)
+            rise = laminar_rise + t * turbulent * (two * bend + t * (slope / two - two))
+            is_laminar = reynolds < Single(LAMINAR)
+            friction = resistance * size * (Single(64) / reynolds if is_laminar else factor)
+            power = one if is_laminar else two + rise * (one + t) / factor
+            loss[i, k] = (friction + minor * size) * flow[i, k]
+            conductance[i, k] = one / (power * friction + two * minor * size)
 
 
 @compiled
@@ -135,81 +203,100 @@ def _assemble(
     links: Ints,
     start: Ints,
     end: Ints,
-    h: Singles,
-    q: Singles,
+    head: Singles,
+    flow: Singles,
     drawn: Singles,
-    error: Singles,
-    weight: Singles,
+    loss: Singles,
+    conductance: Singles,
     lower: Singles,
-    leak: Singles,
+    ground: Singles,
     step: Singles,
 ) -> None:
-    """Turn each loss in `error` into its excess over the head difference, and set up the equations."""
-    lanes = q.shape[1]
-    for row in range(len(step)):
-        for k in range(lanes):
-            step[row, k], leak[row, k] = -drawn[row, k], 0
-    for row in range(len(lower)):
-        for k in range(lanes):
-            lower[row, k] = 0
+    """Turn each loss into its excess over the head difference, and set up the equations.
+
+    `lower` gets the conductances between junctions, `ground` those to fixed heads, and `step` the imbalances.
+    """
+    batch = flow.shape[1]
+    for place in range(len(step)):
+        for k in range(batch):
+            step[place, k] = -drawn[place, k]
+            ground[place, k] = 0
+    for entry in range(len(lower)):
+        for k in range(batch):
+            lower[entry, k] = 0
     for i in range(len(links)):
         link = links[i]
-        a, b, entry = pattern.place[start[link]], pattern.place[end[link]], pattern.link_entry[link]
-        excess, w, flow, upper, under = error[i], weight[i], q[i], h[start[link]], h[end[link]]
-        taken, given = step[a], step[b]
-        coupling = lower[entry] if entry >= 0 else leak[min(a, b)]
-        for k in range(lanes):
-            excess[k] -= upper[k] - under[k]
-        for k in range(lanes):
-            taken[k] -= flow[k] - w[k] * excess[k]
-        for k in range(lanes):
-            given[k] += flow[k] - w[k] * excess[k]
-        for k in range(lanes):
-            coupling[k] += w[k]
+        start_place = pattern.place[start[link]]
+        end_place = pattern.place[end[link]]
+        entry = pattern.link_entry[link]
+        excess = loss[i]
+        weight = conductance[i]
+        pipe_flow = flow[i]
+        start_head = head[start[link]]
+        end_head = head[end[link]]
+        start_balance = step[start_place]
+        end_balance = step[end_place]
+        coupling = lower[entry] if entry >= 0 else ground[min(start_place, end_place)]
+        for k in range(batch):
+            excess[k] -= start_head[k] - end_head[k]
+        for k in range(batch):
+            start_balance[k] -= pipe_flow[k] - weight[k] * excess[k]
+        for k in range(batch):
+            end_balance[k] += pipe_flow[k] - weight[k] * excess[k]
+        for k in range(batch):
+            coupling[k] += weight[k]
 
 
 @compiled
-def _eliminate(pattern: Pattern, lower: Singles, leak: Singles, step: Singles) -> None:
-    """Solve for the corrections in place.
+def _eliminate(pattern: Pattern, lower: Singles, ground: Singles, step: Singles) -> None:
+    """Turn the imbalances in `step` into corrections of the heads.
 
     As in sparse.factorise, each pivot is a sum of terms of one sign.
     """
     _, first, below, pairs, _ = pattern
-    size, lanes, pair = len(first) - 1, step.shape[1], 0
-    pivot, ratio = np.empty(lanes, np.float32), np.empty(lanes, np.float32)
+    size = len(first) - 1
+    batch = step.shape[1]
+    inverse_pivot = np.empty(batch, np.float32)
+    ratio = np.empty(batch, np.float32)
+    pair = 0
     for column in range(size):
-        own_leak, own_step = leak[column], step[column]
-        for k in range(lanes):
-            pivot[k] = own_leak[k] + Single(1e-25)
+        own_ground = ground[column]
+        own_step = step[column]
+        for k in range(batch):
+            inverse_pivot[k] = own_ground[k] + Single(_LEAST_PIVOT)
         for i in range(first[column], first[column + 1]):
-            for k in range(lanes):
-                pivot[k] += lower[i, k]
-        for k in range(lanes):
-            pivot[k] = Single(1) / pivot[k]
+            for k in range(batch):
+                inverse_pivot[k] += lower[i, k]
+        for k in range(batch):
+            inverse_pivot[k] = Single(1) / inverse_pivot[k]
         for i in range(first[column], first[column + 1]):
-            entry, other_leak, other_step = lower[i], leak[below[i]], step[below[i]]
-            for k in range(lanes):
-                ratio[k] = entry[k] * pivot[k]
-            for k in range(lanes):
-                other_leak[k] += ratio[k] * own_leak[k]
-            for k in range(lanes):
+            entry = lower[i]
+            other_ground = ground[below[i]]
+            other_step = step[below[i]]
+            for k in range(batch):
+                ratio[k] = entry[k] * inverse_pivot[k]
+            for k in range(batch):
+                other_ground[k] += ratio[k] * own_ground[k]
+            for k in range(batch):
                 other_step[k] += ratio[k] * own_step[k]
             for j in range(i + 1, first[column + 1]):
-                target, source = lower[pairs[pair]], lower[j]
+                target = lower[pairs[pair]]
+                source = lower[j]
                 pair += 1
-                for k in range(lanes):
+                for k in range(batch):
                     target[k] += ratio[k] * source[k]
-            for k in range(lanes):
+            for k in range(batch):
                 entry[k] = ratio[k]
-        for k in range(lanes):
-            own_step[k] *= pivot[k]
-    for k in range(lanes):
-        step[size, k] = 0
+        for k in range(batch):
+            own_step[k] *= inverse_pivot[k]
+    for k in range(batch):
+        step[size, k] = 0  # the fixed heads
     for column in range(size - 1, -1, -1):
         own_step = step[column]
         for i in range(first[column], first[column + 1]):
-            entry, other_step = lower[i], step[below[i]]
-            for k in range(lanes):
+            entry = lower[i]
+            other_step = step[below[i]]
+            for k in range(batch):
                 own_step[k] += entry[k] * other_step[k]
 
 
@@ -220,28 +307,33 @@ def _correct(
     start: Ints,
     end: Ints,
     step: Singles,
-    error: Singles,
-    weight: Singles,
-    h: Singles,
-    q: Singles,
-    worst: Singles,
+    excess_loss: Singles,
+    conductance: Singles,
+    head: Singles,
+    flow: Singles,
+    largest_change: Singles,
 ) -> bool:
-    """Take the step. `worst` gets each lane's largest change of a loss; returns whether all have settled."""
-    lanes = q.shape[1]
-    for k in range(lanes):
-        worst[k] = 0
-    for node in range(len(h)):
-        target, change = h[node], step[place[node]]
-        for k in range(lanes):
-            target[k] += change[k]
+    """Take the step, and note each sample's largest change of a loss. Returns whether all have converged."""
+    batch = flow.shape[1]
+    for k in range(batch):
+        largest_change[k] = 0
+    for node in range(len(head)):
+        target = head[node]
+        correction = step[place[node]]
+        for k in range(batch):
+            target[k] += correction[k]
     for i in range(len(links)):
-        upper, under, flow = step[place[start[links[i]]]], step[place[end[links[i]]]], q[i]
-        excess, w = error[i], weight[i]
-        for k in range(lanes):
-            gap = (upper[k] - under[k]) - excess[k]
-            flow[k] += w[k] * gap
-            worst[k] = worst[k] if worst[k] >= abs(gap) else abs(gap)  # in this order, NaN never settles
-    unsettled = 0
-    for k in range(lanes):
-        unsettled += not worst[k] < _SETTLED
-    return unsettled == 0
+        start_step = step[place[start[links[i]]]]
+        end_step = step[place[end[links[i]]]]
+        pipe_flow = flow[i]
+        excess = excess_loss[i]
+        weight = conductance[i]
+        for k in range(batch):
+            change = (start_step[k] - end_step[k]) - excess[k]
+            pipe_flow[k] += weight[k] * change
+            # In this order, NaN never converges.
+            largest_change[k] = largest_change[k] if largest_change[k] >= abs(change) else abs(change)
+    unconverged = 0
+    for k in range(batch):
+        unconverged += not largest_change[k] < _CONVERGED
+    return unconverged == 0

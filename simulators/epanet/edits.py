@@ -1,4 +1,4 @@
-"""Changes to the pipes of an EPANET document."""
+"""Changes to the pipes, statuses and tanks of an EPANET document."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,48 +10,59 @@ if TYPE_CHECKING:
     from .model import Model
 
 _LONGEST_ID = 31  # bytes
-_DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7
 _STATUS_WORDS = ("OPEN", "CLOSED", "CV")
+
+# Positions of fields in the row of a pipe, and of a tank.
+_DIAMETER = 4
+_ROUGHNESS = 5
+_MINOR_LOSS = 6
+_STATUS = 7
+_TANK_DIAMETER = 5
 
 
 @dataclass(frozen=True)
 class PipeSize:
-    """A roughness in the file's convention and a diameter in metres: 0 for no pipe, negative to
-    start closed."""
+    diameter: float  # in metres: 0 for no pipe, negative for one that starts closed
+    roughness: float  # in the file's convention
 
-    diameter: float
-    roughness: float
+    @property
+    def status(self) -> str:
+        return "Open" if self.diameter > 0 else "Closed"
 
 
 @dataclass(frozen=True)
 class Parallel:
+    """A new pipe beside an existing one."""
+
     name: str
     size: PipeSize
 
 
 def with_pipes(model: "Model", sizes: Mapping[str, PipeSize], parallels: Mapping[str, Parallel]) -> Document:
     """The model's file with pipes resized, opened or closed, and new pipes beside others."""
-    document, network = model.document, model.network
+    document = model.document
+    network = model.network
     unit = network.units.diameter.si
     lines: dict[int, str] = {}
     added: dict[int, list[str]] = {}
     switched: dict[str, str] = {}
     for row in document.rows("PIPES"):
-        name, line = row.fields[0], document.lines[row.index]
+        name = row.fields[0]
+        line = document.lines[row.index]
         if size := sizes.get(name):
             fields = _size_fields(row, size, unit)
             if (size.diameter > 0) != network.is_open[network.link_index[name]]:
-                switched[name] = "Open" if size.diameter > 0 else "Closed"
-                fields |= _status_fields(row, switched[name])
+                switched[name] = size.status
+                fields |= _status_fields(row, size.status)
             lines[row.index] = with_fields(line, fields)
         if parallel := parallels.get(name):
             fields = {0: quoted(parallel.name), **_size_fields(row, parallel.size, unit)}
             if _status(row) != "CV":  # beside a check valve, a plain pipe would let water back
-                fields |= _status_fields(row, "Open" if parallel.size.diameter > 0 else "Closed")
+                fields |= _status_fields(row, parallel.size.status)
             added[row.index] = [with_fields(data_of(line), fields)]
     for row in document.rows("STATUS"):  # this section overrides the pipe's own line
         if len(row.fields) == 2 and row.fields[0] in switched:
-            lines[row.index] = with_fields(document.lines[row.index], {1: switched[row.fields[0]]})
+            lines[row.index] = document.line_with(row, {1: switched[row.fields[0]]})
     return document.edited(lines, added)
 
 
@@ -60,25 +71,25 @@ def with_statuses(document: Document, statuses: Mapping[str, str]) -> Document:
 
     A link's last line there is what counts.
     """
-    last = {row.fields[0]: row for row in document.rows("STATUS") if len(row.fields) == 2}
-    lines = {
-        last[n].index: with_fields(document.lines[last[n].index], {1: s})
-        for n, s in statuses.items()
-        if n in last
-    }
-    added = [f" {quoted(name)}  {status}" for name, status in statuses.items() if name not in last]
+    last_rows = {row.fields[0]: row for row in document.rows("STATUS") if len(row.fields) == 2}
+    lines = {}
+    added = []
+    for name, status in statuses.items():
+        if row := last_rows.get(name):
+            lines[row.index] = document.line_with(row, {1: status})
+        else:
+            added.append(f" {quoted(name)}  {status}")
     return document.edited(lines).extended("STATUS", added)
 
 
 def with_tank_diameters(document: Document, diameters: Mapping[str, float]) -> Document:
     """In the file's unit of length."""
-    rows = (row for row in document.rows("TANKS") if row.fields[0] in diameters)
-    return document.edited(
-        {
-            row.index: with_fields(document.lines[row.index], {5: number(diameters[row.fields[0]])})
-            for row in rows
-        }
-    )
+    lines = {
+        row.index: document.line_with(row, {_TANK_DIAMETER: number(diameters[row.fields[0]])})
+        for row in document.rows("TANKS")
+        if row.fields[0] in diameters
+    }
+    return document.edited(lines)
 
 
 def parallel_names(model: "Model", pipes: list[str]) -> list[str]:
@@ -114,4 +125,7 @@ def _status(row: Row) -> str:
 def _status_fields(row: Row, status: str) -> dict[int, str]:
     if _status(row) == status.upper():
         return {}
-    return {_status_place(row): status} | ({_MINOR_LOSS: "0"} if len(row.fields) <= _MINOR_LOSS else {})
+    fields = {_status_place(row): status}
+    if len(row.fields) <= _MINOR_LOSS:
+        fields[_MINOR_LOSS] = "0"
+    return fields

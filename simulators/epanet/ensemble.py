@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Singles
-from . import batch_newton as lanes
+from . import batch_newton
 from .engine import Detail, Engine
 from .headloss import GRAVITY, HAZEN_WILLIAMS, MANNING, law_of
+from .kinds import LinkKind
 from .network import Formula, Network
 from .run import Run
 from .sparse import Pattern
-from .toolkit import LinkKind, NodeKind
+
+_TANK_MARGIN = 0.01  # metres; a tank that is nearer to full or empty may shut its pipes
 
 
 class Factors(NamedTuple):
@@ -26,37 +28,33 @@ class Factors(NamedTuple):
         return int(self.demand.shape[1])
 
 
-class Solved(NamedTuple):
+class SampledStep(NamedTuple):
     """One hydraulic step, with a column for each sample."""
 
     head: Singles
     flow: Singles
-    settled: Flags
+    converged: Flags
 
 
 def is_covered(engine: Engine) -> bool:
     """Whether the model is pipes and fixed heads alone, so that `solve_together` applies."""
     network = engine.network
-    tanks = network.node_kind == NodeKind.TANK
-    # A tank is a fixed head for one first step, unless it is so full or empty that it may shut its pipes.
-    between = (network.first_level > network.min_level + 0.01) & (
-        network.first_level < network.max_level - 0.01
-    )
-    return bool(
-        (network.link_kind == LinkKind.PIPE).all()
-        and not (
-            network.is_controlled.any()
-            or network.emitter.any()
-            or network.pressure_driven
-            or network.has_leakage
-        )
-        and (not tanks.any() or (engine.duration == 0 and not engine.starts_later and between[tanks].all()))
-    )
+    if (network.link_kind != LinkKind.PIPE).any() or network.is_controlled.any():
+        return False
+    if network.emitter.any() or network.pressure_driven or network.has_leakage:
+        return False
+    if not len(network.tanks):
+        return True
+    # A tank is a fixed head for one first step alone.
+    is_first_step = engine.duration == 0 and not engine.starts_later
+    is_above_empty = network.first_level > network.min_level + _TANK_MARGIN
+    is_below_full = network.first_level < network.max_level - _TANK_MARGIN
+    return is_first_step and bool((is_above_empty & is_below_full)[network.tanks].all())
 
 
 def solve_together(
     engine: Engine, pattern: Pattern, mean: Run, factors: Factors, flows: bool
-) -> Iterator[Solved]:
+) -> Iterator[SampledStep]:
     """Each hydraulic step in turn.
 
     `mean` is the engine's own run, with demands, of the pipes as they stand.
@@ -65,20 +63,34 @@ def solve_together(
     links = np.flatnonzero(engine.diameter > 0)
     pipes = _pipe_table(network, engine.length, engine.diameter, engine.roughness)[links]
     for row in range(len(mean.table)):
-        pipes[:, lanes.FLOW] = mean.flow[row, links]
+        pipes[:, batch_newton.FLOW] = mean.flow[row, links]
         head = np.empty((len(network.nodes), factors.samples), np.float32)
         flow = np.zeros((len(network.links) if flows else 0, factors.samples), np.float32)
-        settled = np.empty(factors.samples, np.bool_)
-        layout = (pattern, int(network.formula), links, network.start, network.end)
-        demands = (mean.demand[row] - engine.extra_demand, engine.extra_demand)
-        lanes.solve_lanes(*layout, pipes, mean.head[row].copy(), *demands, *factors, head, flow, settled)
-        yield Solved(head, flow, settled)
+        converged = np.empty(factors.samples, np.bool_)
+        batch_newton.solve_samples(
+            pattern=pattern,
+            formula=int(network.formula),
+            links=links,
+            start=network.start,
+            end=network.end,
+            pipes=pipes,
+            first_head=mean.head[row].copy(),
+            demand=mean.demand[row] - engine.extra_demand,
+            steady_demand=engine.extra_demand,
+            demand_factor=factors.demand,
+            roughness_factor=factors.roughness,
+            all_heads=head,
+            all_flows=flow,
+            converged=converged,
+        )
+        yield SampledStep(head, flow, converged)
 
 
 def solve_each(engine: Engine, factors: Factors, detail: Detail) -> Iterator[Run]:
     """A whole EPANET run for each sample. The engine is left as it was."""
     pipes = np.flatnonzero(engine.network.is_pipe)
-    diameter, roughness = engine.diameter_in_service[pipes], engine.roughness[pipes]
+    diameter = engine.diameter_in_service[pipes]
+    roughness = engine.roughness[pipes]
     demand = np.ascontiguousarray(factors.demand.T)
     try:
         for sample in range(factors.samples):
@@ -96,16 +108,17 @@ def _pipe_table(network: Network, length: Floats, diameter: Floats, roughness: F
     _, viscosity, roughness_unit = law_of(network)
     diameter = np.where(diameter > 0, diameter, 1.0)
     area = np.pi / 4 * diameter**2
-    velocity_head = 1 / (2 * GRAVITY * area**2)
-    table = np.empty((len(length), 6))
+    velocity_head = 1 / (2 * GRAVITY * area**2)  # of a unit flow
     if network.formula == Formula.HAZEN_WILLIAMS:
-        table[:, lanes.RESISTANCE] = HAZEN_WILLIAMS * length / roughness**1.852 / diameter**4.871
+        resistance = HAZEN_WILLIAMS * length / roughness**1.852 / diameter**4.871
     elif network.formula == Formula.DARCY_WEISBACH:
-        table[:, lanes.RESISTANCE] = length / diameter * velocity_head
+        resistance = length / diameter * velocity_head
     else:
-        table[:, lanes.RESISTANCE] = MANNING * length * roughness**2 / diameter**5.333
-    table[:, lanes.MINOR] = network.minor_loss * velocity_head
-    table[:, lanes.LEAST_SLOPE] = table[:, lanes.RESISTANCE] * area * 2e-3  # as at a millimetre a second
-    table[:, lanes.REYNOLDS] = diameter / (area * viscosity)
-    table[:, lanes.RELATIVE_ROUGHNESS] = roughness * roughness_unit / diameter
+        resistance = MANNING * length * roughness**2 / diameter**5.333
+    table = np.empty((len(length), batch_newton.PIPE_COLUMNS))
+    table[:, batch_newton.RESISTANCE] = resistance
+    table[:, batch_newton.MINOR] = network.minor_loss * velocity_head
+    table[:, batch_newton.LEAST_SLOPE] = resistance * area * 2e-3  # as at a millimetre a second
+    table[:, batch_newton.REYNOLDS] = diameter / (area * viscosity)
+    table[:, batch_newton.RELATIVE_ROUGHNESS] = roughness * roughness_unit / diameter
     return table

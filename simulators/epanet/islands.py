@@ -11,50 +11,79 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ..arrays import Flags, Ints
 from ..errors import HeadworksError, some_of
 from ..inp.document import number, quoted
+from . import codes
 from .edits import PipeSize, new_id, with_pipes, with_statuses
+from .network import Network
 
 if TYPE_CHECKING:
     from .model import Model
 
+_TIE_ROUGHNESS = 100.0  # in a model with no pipe to take one from
+
 
 def with_islands_shut(model: "Model") -> "Model":
     """With the islands' links closed and, if EPANET still fails, a closed pipe from each to a source."""
-    network, size = model.network, len(model.network.nodes)
-    ends = network.start.astype(np.int32), network.end.astype(np.int32)
-    piece = connected_components(coo_array((np.ones(len(network.links)), ends), shape=(size, size)), False)[1]
-    is_island = ~np.isin(piece, piece[network.junctions :])
+    network = model.network
+    component = _components(network)
+    is_island = ~np.isin(component, component[network.junctions :])
     if not is_island.any():
         return model
     links = np.flatnonzero(is_island[network.start]).tolist()
     names = [network.links[link] for link in links]
-    pipes = {network.links[link]: PipeSize(0.0, 0.0) for link in links if network.is_pipe[link]}
-    others = {name: "Closed" for name in names if name not in pipes}
-    shut = model.with_document(with_statuses(with_pipes(model, pipes, {}), others))
+    shut = _with_closed(model, links)
     note = (
         f"No link joins these junctions to a source: {some_of(np.array(network.nodes)[is_island])}. EPANET "
         f"cannot solve such an island, so its links are closed and left as they are: {some_of(names)}."
     )
     if (network.has_demand | network.has_inflow)[is_island].any() or not _solves(shut):
-        taken = {name.upper() for name in network.links}
-        firsts = np.flatnonzero(is_island)[np.unique(piece[is_island], return_index=True)[1]].tolist()
-        ties = {new_id(model, network.nodes[node], "_tie", taken): network.nodes[node] for node in firsts}
-        roughness = number(network.roughness[network.is_pipe].max(initial=0.0) or 100.0)
-        source = quoted(network.nodes[-1])
-        rows = [
-            f" {quoted(n)}  {source}  {quoted(j)}  1  10  {roughness}  0  Closed" for n, j in ties.items()
-        ]
-        shut = shut.with_document(shut.document.extended("PIPES", rows))
-        names += ties
+        ties = _ties(model, component, is_island)
+        shut = shut.with_document(shut.document.extended("PIPES", _tie_rows(network, ties)))
+        names += list(ties)
         note += f" A closed pipe ties each island to a source, for the solver alone: {some_of(ties)}."
     return replace(shut, notes=(*model.notes, note), island_links=frozenset(names))
+
+
+def _components(network: Network) -> Ints:
+    """By node, the number of the connected part that it is in."""
+    size = len(network.nodes)
+    ends = (network.start.astype(np.int32), network.end.astype(np.int32))
+    graph = coo_array((np.ones(len(network.links)), ends), shape=(size, size))
+    _, component = connected_components(graph, directed=False)
+    return np.asarray(component)
+
+
+def _with_closed(model: "Model", links: list[int]) -> "Model":
+    network = model.network
+    pipes = {network.links[link]: PipeSize(0.0, 0.0) for link in links if network.is_pipe[link]}
+    devices = {network.links[link]: "Closed" for link in links if not network.is_pipe[link]}
+    return model.with_document(with_statuses(with_pipes(model, pipes, {}), devices))
+
+
+def _ties(model: "Model", component: Ints, is_island: Flags) -> dict[str, str]:
+    """The first junction of each island, by the ID of a new pipe to it."""
+    network = model.network
+    _, firsts = np.unique(component[is_island], return_index=True)
+    junctions = [network.nodes[node] for node in np.flatnonzero(is_island)[firsts].tolist()]
+    taken = {name.upper() for name in network.links}
+    return {new_id(model, junction, "_tie", taken): junction for junction in junctions}
+
+
+def _tie_rows(network: Network, ties: dict[str, str]) -> list[str]:
+    roughness = number(network.roughness[network.is_pipe].max(initial=0.0) or _TIE_ROUGHNESS)
+    source = quoted(network.nodes[-1])
+    return [
+        f" {quoted(pipe)}  {source}  {quoted(junction)}  1  10  {roughness}  0  Closed"
+        for pipe, junction in ties.items()
+    ]
 
 
 def _solves(model: "Model") -> bool:
     with model.open() as project:
         try:
-            project.call("EN_initH", 0)
+            project.call("EN_initH", codes.NOSAVE)
             project.get("EN_runH", "l")
         except HeadworksError:
             return False

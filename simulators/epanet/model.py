@@ -10,7 +10,8 @@ from ..inp.opening import is_swmm, readable, refusal_message
 from ..text import read_bytes
 from . import versions
 from .islands import with_islands_shut
-from .network import Network, read_network
+from .network import Network
+from .network_reader import read_network
 from .toolkit import Project, RefusedError, Version, error_text, library, library_path, release
 
 _NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
@@ -37,7 +38,7 @@ class Model:
         return _open(self.document, self.version)
 
     def with_document(self, document: Document) -> "Model":
-        """An edit of this model, read afresh by the same engine."""
+        """An edit of this model, read anew by the same engine."""
         with _open(document, self.version) as project:
             return replace(self, document=document, network=read_network(project, document, self.version))
 
@@ -49,12 +50,13 @@ def read_model(path: Path) -> Model:
 def parse_model(data: bytes, name: str, encoding: str | None = None) -> Model:
     document, notes = readable(Document.from_bytes(data, encoding, name), "EPANET", name)
     _require_epanet(document, name)
-    if saved := [row for row in _hydraulics_rows(document) if row.word(1).startswith("USE")]:
+    saved = [row for row in _hydraulics_rows(document) if row.word(1).startswith("USE")]
+    if saved:
         document = document.commented_out(saved)
         notes.append(f"Line {saved[0].index + 1} is commented out: saved hydraulics would hide any change.")
     refusals = []
     for version in _versions_for(document, name):
-        mended, more_notes = _for_2_2(document) if version == "2.2" else (document, [])
+        mended, mending_notes = _for_2_2(document) if version == "2.2" else (document, [])
         try:
             project = _open(mended, version)
         except RefusedError as refusal:
@@ -62,18 +64,18 @@ def parse_model(data: bytes, name: str, encoding: str | None = None) -> Model:
             continue
         with project:
             network = read_network(project, mended, version)
-        return with_islands_shut(Model(name, mended, version, network, (*notes, *more_notes)))
+        return with_islands_shut(Model(name, mended, version, network, notes=(*notes, *mending_notes)))
     raise InputError(refusals[0])
 
 
 def _versions_for(document: Document, name: str) -> list[Version]:
-    """Those that may run the file, in order."""
-    newer, is_installed = versions.needs_2_3(document), library_path("2.3") is not None
-    if is_installed:
-        return ["2.3"] if newer else ["2.2", "2.3"]
+    """Those that may run the file, in the order to try them."""
+    reason = versions.reason_for_2_3(document)
+    if library_path("2.3") is not None:
+        return ["2.3"] if reason else ["2.2", "2.3"]
     if versions.needs_2_3_apart_from_disabled(document):
         raise InputError(
-            f"{name}: {newer} needs EPANET 2.3. Install Headworks with its 'epanet23' extra, "
+            f"{name}: {reason} needs EPANET 2.3. Install Headworks with its 'epanet23' extra, "
             "or run: pip install owa-epanet"
         )
     return ["2.2"]
@@ -112,13 +114,19 @@ def _require_epanet(document: Document, name: str) -> None:
 def _open(document: Document, version: Version) -> Project:
     # The user's hydraulics file must not be written over.
     document = document.commented_out(_hydraulics_rows(document))
-    # After a quoted name with a space, EPANET reads past the data's end. Let it find blanks there.
-    padded = {
-        i: f"{data} ;{' ' * len(data)}\n"
-        for i, line in enumerate(document.lines)
-        if '"' in line and '"' in (data := line.partition(";")[0].rstrip())
-    }
-    return Project((document.edited(padded) if padded else document).to_bytes(), version)
+    return Project(_with_quoted_lines_padded(document).to_bytes(), version)
+
+
+def _with_quoted_lines_padded(document: Document) -> Document:
+    """After a quoted name with a space, EPANET reads past the data's end. Let it find blanks there."""
+    padded = {}
+    for index, line in enumerate(document.lines):
+        if '"' not in line:
+            continue
+        data = line.partition(";")[0].rstrip()
+        if '"' in data:
+            padded[index] = f"{data} ;{' ' * len(data)}\n"
+    return document.edited(padded) if padded else document
 
 
 def _hydraulics_rows(document: Document) -> list[Row]:
@@ -136,15 +144,15 @@ def _stray_map_rows(document: Document) -> list[Row]:
 def _explain(refusal: RefusedError, document: Document, name: str) -> str:
     """EPANET's own errors, each with the number of the line that it quotes."""
     report = [line.strip() for line in refusal.report.decode(document.encoding.codec, "replace").splitlines()]
-    numbers: dict[tuple[str, ...], int] = {}
+    line_numbers: dict[tuple[str, ...], int] = {}
     for number, line in enumerate(document.lines, start=1):
-        numbers[tuple(line.split())] = number  # of two equal lines, the second is the duplicate
+        line_numbers[tuple(line.split())] = number  # of two equal lines, the second is the duplicate
     errors = []
     for line, following in zip(report, [*report[1:], ""], strict=False):
-        if re.match(r"(Input )?Error (?!200)\d+", line):
+        if re.match(r"(Input )?Error (?!200)\d+", line):  # error 200 only says that there are others
             message = re.sub(r"^(Error \d+:\s*)+", r"\1", " ".join(line.split()))
-            found = numbers.get(tuple(following.split())) if following else None
+            line_number = line_numbers.get(tuple(following.split())) if following else None
             quoted = re.sub(r"[ \t]+", " ", following)  # other spaces stay, as they may be the fault
-            errors.append(f"line {found}: {message} {quoted}" if found else message)
+            errors.append(f"line {line_number}: {message} {quoted}" if line_number else message)
     errors = list(dict.fromkeys(errors)) or [error_text(library("2.2"), refusal.code)]
     return refusal_message(name, "EPANET", errors)

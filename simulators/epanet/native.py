@@ -1,15 +1,17 @@
 """The toolkit's per-element calls, made from compiled loops: from Python they cost more than the solve."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..arrays import Flags, Floats, Ints, Singles, compiled
-from . import toolkit as en
+from ..arrays import Flags, Floats, Ints, Singles, compiled, inlined
+from . import codes
 from .connectivity import mark_cut_off
+from .kinds import STATE_CLOSED
+from .toolkit import Project
 
 _FUNCTIONS = (
     "EN_setpipedata",
@@ -21,23 +23,47 @@ _FUNCTIONS = (
     "EN_getlinkvalue",
     "EN_setbasedemand",
 )
-_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _PROJECT, START = range(10)
-COLD, WARM = 10, 0  # from a warm start, a result depends on the solve before
-UNBALANCED = 1
+# Places in `api`: the addresses of those functions, the project's handle, and the flag for EN_initH.
+_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _PROJECT, INIT_FLAG = range(10)
 
-# Rows of the table that `set_pipes` keeps up to date.
+# Rows of `link_table`, which holds what the project has for each link. `set_pipes` keeps it up to date.
 DIAMETER, ROUGHNESS, LENGTH, MINOR_LOSS, IS_CHECK_VALVE = range(5)
-# Columns of a run's table of tanks: m3 given while empty, m3 taken while full, and when that began.
+# Columns of `tank_errors`: m3 given while empty, m3 taken while full, and when that began.
 GIVEN, TAKEN, FIRST_TIME = range(3)
-OUT_OF_ROOM = -1  # in the place of a fault's code
+
+ALL_SET = -1  # from `set_pipes`, in the place of a position
+OUT_OF_ROOM = -1  # from `run`, in the place of a fault's code
 
 _ROUNDING = 2.0  # seconds of its flow by which a tank may pass its range, since steps are whole seconds
 _TRICKLE = 1e-5  # m3/s; a shut link passes less
+_INSTANT = 1e-3  # seconds; a tank with less room than this much of its flow is full or empty
 
 
-def entry_points(project: en.Project) -> Ints:
+class RunSetup(NamedTuple):
+    """The first arguments of `run`, which are the same for every run of an engine.
+
+    They are passed one by one, because Numba takes microseconds to recognise a named tuple.
+    """
+
+    api: Ints
+    link_table: Floats
+    report_start: int
+    duration: int
+    length_unit: float
+    flow_unit: float
+    switches: Ints
+    tanks: Ints
+    # The network's Graph
+    first: Ints
+    arcs: Ints
+    inflows: Ints
+    junctions: int
+
+
+def api_of(project: Project) -> Ints:
     """Addresses are passed as data, because compiled code that held them could not be cached."""
-    return np.array([*map(project.address, _FUNCTIONS), project.handle.value, COLD], dtype=np.int64)
+    addresses = [project.address(function) for function in _FUNCTIONS]
+    return np.array([*addresses, project.handle.value, codes.INITFLOW], dtype=np.int64)
 
 
 def _foreign_call(_: Any, address: Any, arguments: Any) -> Any:
@@ -45,8 +71,8 @@ def _foreign_call(_: Any, address: Any, arguments: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         passed = [builder.extract_value(values[1], i) for i in range(len(arguments))]
-        kind = ir.FunctionType(ir.IntType(32), [value.type for value in passed])
-        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), passed)
+        function_type = ir.FunctionType(ir.IntType(32), [value.type for value in passed])
+        return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), passed)
 
     return types.int32(address, arguments), generate
 
@@ -55,46 +81,50 @@ _call: Any = intrinsic(_foreign_call)
 
 
 @compiled
-def set_pipes(api: Ints, held: Floats, unit: float, links: Ints, diameter: Floats, roughness: Floats) -> int:
-    """Send the engine what differs from `held`. A diameter of 0 or below closes the pipe.
+def set_pipes(
+    api: Ints, link_table: Floats, diameter_unit: float, links: Ints, diameter: Floats, roughness: Floats
+) -> int:
+    """Send the engine what differs from `link_table`. A diameter of 0 or below closes the pipe.
 
-    Stops at a check valve that needs a new status, and returns its place in `links`; otherwise -1.
+    Stops at a check valve that needs a new status, and returns its position in `links`; otherwise ALL_SET.
     """
     project = api[_PROJECT]
     for i in range(len(links)):
         link = links[i]
-        if diameter[i] == held[DIAMETER, link] and roughness[i] == held[ROUGHNESS, link]:
+        if diameter[i] == link_table[DIAMETER, link] and roughness[i] == link_table[ROUGHNESS, link]:
             continue
-        index, is_open = np.int32(link + 1), diameter[i] > 0
-        if is_open != (held[DIAMETER, link] > 0):
-            if held[IS_CHECK_VALVE, link]:
+        index = np.int32(link + 1)
+        is_open = diameter[i] > 0
+        if is_open != (link_table[DIAMETER, link] > 0):
+            if link_table[IS_CHECK_VALVE, link]:
                 return i
-            _call(api[_SET_LINK], (project, index, np.int32(en.INITSTATUS), 1.0 if is_open else 0.0))
+            _call(api[_SET_LINK], (project, index, np.int32(codes.INITSTATUS), 1.0 if is_open else 0.0))
         if diameter[i] != 0:
-            length, minor = held[LENGTH, link], held[MINOR_LOSS, link]
-            _call(api[_SET_PIPE], (project, index, length, abs(diameter[i]) / unit, roughness[i], minor))
-        held[DIAMETER, link], held[ROUGHNESS, link] = diameter[i], roughness[i]
-    return -1
+            length = link_table[LENGTH, link]
+            size = abs(diameter[i]) / diameter_unit
+            _call(api[_SET_PIPE], (project, index, length, size, roughness[i], link_table[MINOR_LOSS, link]))
+        link_table[DIAMETER, link] = diameter[i]
+        link_table[ROUGHNESS, link] = roughness[i]
+    return ALL_SET
 
 
 @compiled
 def scale_demands(api: Ints, demands: Floats, factor: Singles) -> None:
     """Rows of `demands` hold a junction, a category and its base demand."""
     for i in range(len(demands)):
-        junction, category = np.int32(demands[i, 0]), np.int32(demands[i, 1])
-        _call(
-            api[_SET_DEMAND],
-            (api[_PROJECT], np.int32(junction + 1), category, demands[i, 2] * factor[junction]),
-        )
+        junction = np.int32(demands[i, 0])
+        category = np.int32(demands[i, 1])
+        scaled = demands[i, 2] * factor[junction]
+        _call(api[_SET_DEMAND], (api[_PROJECT], np.int32(junction + 1), category, scaled))
 
 
 @compiled
 def run(
     api: Ints,
-    held: Floats,
+    link_table: Floats,
     report_start: int,
     duration: int,
-    metre: float,
+    length_unit: float,
     flow_unit: float,
     switches: Ints,
     tanks: Ints,
@@ -103,88 +133,127 @@ def run(
     inflows: Ints,
     junctions: int,
     rows: int,
-    out: Floats,
+    table: Floats,
     times: Ints,
-    cut: Flags,
+    cut_off: Flags,
     tank_errors: Floats,
 ) -> tuple[int, int, int, int]:
-    """Fill a row of `out`, `times` and `cut` at each hydraulic step from the report's start.
+    """Fill a row of `table`, `times` and `cut_off` at each hydraulic step from the report's start.
 
-    A row of `out` holds the heads, the switches' states and settings, and then the flows and the demands
+    A row of `table` holds the heads, the switches' states and settings, and then the flows and the demands
     as far as it has room. Returns the rows filled, the first fault's code (or 0) and its time, and the
-    number of new marks in `cut`. After OUT_OF_ROOM, a call with the `rows` that are kept goes on.
+    number of new marks in `cut_off`. After OUT_OF_ROOM, a call with the `rows` that are kept goes on.
     """
-    nodes, links = len(first) - 1, held.shape[1]
+    nodes = len(first) - 1
+    links = link_table.shape[1]
     is_open = np.empty(links, np.bool_)
-    for i in range(links):
-        is_open[i] = held[DIAMETER, i] > 0
-    project = api[_PROJECT]
-    clock = np.zeros(2, np.int64)  # a C long may be half as wide; the other half stays zero
-    value = np.zeros(1 + 2 * len(tanks))  # after the first, each tank's inflow and its room for that
-    now, ahead, cell = clock.ctypes.data, clock[1:].ctypes.data, value.ctypes.data
-    flows = nodes + 2 * len(switches)
+    for link in range(links):
+        is_open[link] = link_table[DIAMETER, link] > 0
+    # The toolkit writes into these. A C long may be half as wide as a cell; the other half stays zero.
+    clock = np.zeros(2, np.int64)
+    now = clock[:1]
+    step = clock[1:]
+    cell = np.zeros(1 + 2 * len(tanks))  # the first is the toolkit's; the rest save two more allocations
+    tank_inflow = cell[1::2]
+    tank_room = cell[2::2]
     fault = fault_time = marks = 0
     if rows == 0:
-        _call(api[_INIT], (project, np.int32(api[START])))
+        _call(api[_INIT], (api[_PROJECT], np.int32(api[INIT_FLAG])))
     while True:
-        code = _call(api[_RUN], (project, now))
-        if fault == 0 and (code == UNBALANCED or code >= en.FIRST_ERROR):
-            fault, fault_time = code, clock[0]
-        if code >= en.FIRST_ERROR:
+        code = _call(api[_RUN], (api[_PROJECT], now.ctypes.data))
+        if fault == 0 and (code == codes.UNBALANCED or code >= codes.FIRST_ERROR):
+            fault = code
+            fault_time = now[0]
+        if code >= codes.FIRST_ERROR:
             break
-        if clock[0] >= report_start:
-            row = out[rows]
-            for i in range(nodes):
-                _call(api[_GET_NODE], (project, np.int32(i + 1), np.int32(en.HEAD), cell))
-                row[i] = value[0] * metre
-                if fault == 0 and not np.isfinite(value[0]):
-                    fault, fault_time = UNBALANCED, clock[0]
-            for i in range(len(switches)):
-                _call(api[_GET_LINK], (project, np.int32(switches[i] + 1), np.int32(en.STATE), cell))
-                row[nodes + i] = value[0]
-                is_open[switches[i]] = value[0] > en.STATE_CLOSED
-                _call(api[_GET_LINK], (project, np.int32(switches[i] + 1), np.int32(en.SETTING), cell))
-                row[nodes + len(switches) + i] = value[0]
-            for i in range(min(links, len(row) - flows)):
-                _call(api[_GET_LINK], (project, np.int32(i + 1), np.int32(en.FLOW), cell))
-                row[flows + i] = value[0] * flow_unit
-            for i in range(len(row) - flows - links):
-                _call(api[_GET_NODE], (project, np.int32(i + 1), np.int32(en.DEMAND), cell))
-                row[flows + links + i] = value[0] * flow_unit
-            marks += mark_cut_off(first, arcs, inflows, junctions, is_open, cut[rows])
-            times[rows] = clock[0]
+        if now[0] >= report_start:
+            row = table[rows]
+            are_finite = _read_heads(api, cell, length_unit, row, nodes)
+            if fault == 0 and not are_finite:
+                fault = codes.UNBALANCED
+                fault_time = now[0]
+            _read_switches(api, cell, switches, is_open, row, nodes)
+            _read_flows_and_demands(api, cell, flow_unit, links, row, nodes + 2 * len(switches))
+            marks += mark_cut_off(first, arcs, inflows, junctions, is_open, cut_off[rows])
+            times[rows] = now[0]
             rows += 1
         for i in range(len(tanks)):  # in the warm-up too, whose made-up water would stay in the network
-            value[1 + 2 * i], value[2 + 2 * i] = _inflow_and_room(api, tanks[i], metre, flow_unit, value)
-        code = _call(api[_NEXT], (project, ahead))
-        if code >= en.FIRST_ERROR and fault == 0:
-            fault, fault_time = code, clock[0]
+            tank_inflow[i], tank_room[i] = _inflow_and_room(api, cell, tanks[i], length_unit, flow_unit)
+        code = _call(api[_NEXT], (api[_PROJECT], step.ctypes.data))
+        if fault == 0 and code >= codes.FIRST_ERROR:
+            fault = code
+            fault_time = now[0]
         for i in range(len(tanks)):
-            _check_balance(value[1 + 2 * i], value[2 + 2 * i], clock[0], clock[1], tank_errors[i])
-        if code >= en.FIRST_ERROR or clock[1] <= 0:
+            _check_balance(tank_inflow[i], tank_room[i], now[0], step[0], tank_errors[i])
+        if code >= codes.FIRST_ERROR or step[0] <= 0:
             break
-        if rows == len(out):
+        if rows == len(table):
             return rows, fault or OUT_OF_ROOM, fault_time, marks
-    if fault == 0 and clock[0] < duration:
-        fault, fault_time = UNBALANCED, clock[0]
+    if fault == 0 and now[0] < duration:  # EPANET has halted
+        fault = codes.UNBALANCED
+        fault_time = now[0]
     return rows, fault, fault_time, marks
+
+
+@inlined
+def _get(function: int, project: int, element: int, code: int, address: int) -> None:
+    """Have EN_getnodevalue or EN_getlinkvalue write at the address. `element` counts from 0."""
+    _call(function, (project, np.int32(element + 1), np.int32(code), address))
+
+
+@inlined
+def _read_heads(api: Ints, cell: Floats, length_unit: float, row: Floats, nodes: int) -> bool:
+    """Returns whether all are finite."""
+    are_finite = True
+    for node in range(nodes):
+        _get(api[_GET_NODE], api[_PROJECT], node, codes.HEAD, cell.ctypes.data)
+        row[node] = cell[0] * length_unit
+        if not np.isfinite(cell[0]):
+            are_finite = False
+    return are_finite
+
+
+@inlined
+def _read_switches(api: Ints, cell: Floats, switches: Ints, is_open: Flags, row: Floats, column: int) -> None:
+    """Their states and then their settings, from that column on. Keeps `is_open` up to date."""
+    for i in range(len(switches)):
+        _get(api[_GET_LINK], api[_PROJECT], switches[i], codes.STATE, cell.ctypes.data)
+        row[column + i] = cell[0]
+        is_open[switches[i]] = cell[0] > STATE_CLOSED
+        _get(api[_GET_LINK], api[_PROJECT], switches[i], codes.SETTING, cell.ctypes.data)
+        row[column + len(switches) + i] = cell[0]
+
+
+@inlined
+def _read_flows_and_demands(
+    api: Ints, cell: Floats, flow_unit: float, links: int, row: Floats, column: int
+) -> None:
+    """From that column on, as far as the row has room."""
+    for link in range(min(links, len(row) - column)):
+        _get(api[_GET_LINK], api[_PROJECT], link, codes.FLOW, cell.ctypes.data)
+        row[column + link] = cell[0] * flow_unit
+    for node in range(len(row) - column - links):
+        _get(api[_GET_NODE], api[_PROJECT], node, codes.DEMAND, cell.ctypes.data)
+        row[column + links + node] = cell[0] * flow_unit
 
 
 @compiled
 def _inflow_and_room(
-    api: Ints, tank: int, metre: float, flow_unit: float, value: Floats
+    api: Ints, cell: Floats, tank: int, length_unit: float, flow_unit: float
 ) -> tuple[float, float]:
     """A tank's net inflow, and the volume left before it is full or, if it drains, empty."""
-    project, index, cell = api[_PROJECT], np.int32(tank + 1), value.ctypes.data
-    _call(api[_GET_NODE], (project, index, np.int32(en.DEMAND), cell))
-    inflow = value[0] * flow_unit
-    _call(api[_GET_NODE], (project, index, np.int32(en.CANOVERFLOW), cell))
-    if inflow > 0 and value[0]:
+    get_node = api[_GET_NODE]
+    project = api[_PROJECT]
+    address = cell.ctypes.data
+    _get(get_node, project, tank, codes.DEMAND, address)
+    inflow = cell[0] * flow_unit
+    _get(get_node, project, tank, codes.CANOVERFLOW, address)
+    if inflow > 0 and cell[0]:
         return inflow, np.inf
-    _call(api[_GET_NODE], (project, index, np.int32(en.TANKVOLUME), cell))
-    volume = value[0]
-    _call(api[_GET_NODE], (project, index, np.int32(en.MAXVOLUME if inflow > 0 else en.MINVOLUME), cell))
-    return inflow, max((value[0] - volume) * np.sign(inflow), 0.0) * metre**3
+    _get(get_node, project, tank, codes.TANKVOLUME, address)
+    volume = cell[0]
+    _get(get_node, project, tank, codes.MAXVOLUME if inflow > 0 else codes.MINVOLUME, address)
+    return inflow, max((cell[0] - volume) * np.sign(inflow), 0.0) * length_unit**3
 
 
 @compiled
@@ -192,7 +261,7 @@ def _check_balance(inflow: float, room: float, time: int, step: int, errors: Flo
     """EPANET shuts an empty tank's pipe only if that loses some head, and else makes the water up."""
     flow = abs(inflow)
     if step <= 0:  # the last step lasts no time, yet its pressures count
-        excess = flow if room < 1e-3 * flow else 0.0
+        excess = flow if room < _INSTANT * flow else 0.0
     else:
         excess = flow * step - room if flow * (step - _ROUNDING) > room else 0.0
     if flow > _TRICKLE and excess > 0:

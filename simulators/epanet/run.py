@@ -6,11 +6,12 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from ..units import clock
-from . import native
+from . import codes, native
 from .network import Network
 
-_ABSURD_PRESSURE = -1000.0
+_ABSURD_PRESSURE = -1000.0  # metres
 _NOTABLY_LOWER = 0.1  # metres of mean pressure
+_TANK_ALLOWANCE = 0.1  # of its range, by which a tank may end lower than it does today
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,7 @@ class Moment:
 
     level: Floats  # by node
     state: Floats  # by switch
-    setting: Floats
+    setting: Floats  # by switch
 
 
 @dataclass(slots=True)
@@ -27,21 +28,21 @@ class Run:
     """In SI, from the model's Report Start to as far as it got."""
 
     network: Network
-    table: Floats
+    table: Floats  # by step: heads, the switches' states and settings, and perhaps flows and demands
     times: Ints
     cut_off: Flags  # the nodes that no source reaches, whose heads mean nothing
     tank_errors: Floats  # a row for each tank, with the columns that `native` names
     duration: int
-    fault_code: int
+    fault_code: int  # the toolkit's, or 0
     fault_time: int
-    cut_off_count: int
+    cut_off_count: int  # summed over the steps
 
     @property
     def fault(self) -> str | None:
         """Why the figures cannot be trusted, if so."""
         if not self.fault_code:
             return None
-        if self.fault_code == native.UNBALANCED:
+        if self.fault_code == codes.UNBALANCED:
             return f"EPANET does not balance the network at {clock(self.fault_time)}"
         return f"EPANET cannot solve the network at {clock(self.fault_time)} (error {self.fault_code})"
 
@@ -53,21 +54,26 @@ class Run:
 
     def tank_faults(self) -> dict[str, str]:
         """By tank, what is wrong with its water balance."""
-        network, found = self.network, {}
+        network = self.network
+        faults = {}
         for tank, (given, taken, time) in zip(network.tanks.tolist(), self.tank_errors.tolist(), strict=True):
-            if given or taken:
-                volume = network.units.show(given or taken, "volume")
-                fault = (
-                    f"supplies {volume} while it is empty" if given else f"takes {volume} while it is full"
-                )
-                found[network.nodes[tank]] = fault + f", from {clock(time)} on" * bool(self.duration)
-        return found
+            if given:
+                fault = f"supplies {network.units.show(given, 'volume')} while it is empty"
+            elif taken:
+                fault = f"takes {network.units.show(taken, 'volume')} while it is full"
+            else:
+                continue
+            if self.duration:
+                fault += f", from {clock(time)} on"
+            faults[network.nodes[tank]] = fault
+        return faults
 
     @property
     def is_reporting_time(self) -> Flags:
         """By row. These steps are the same for every design. With none, the first step stands for them."""
         marks = (self.times % self.network.report_step == 0) & (self.times <= self.duration)
-        marks[:1] |= not marks.any()
+        if not marks.any():
+            marks[:1] = True
         return np.asarray(marks)
 
     @property
@@ -87,11 +93,13 @@ class Run:
 
     def moment(self, time: float) -> Moment:
         row = self.row_at(time)
-        rows = self.only(np.array([row, min(row + 1, len(self.times) - 1)]))
+        around = self.only(np.array([row, min(row + 1, len(self.times) - 1)]))
         # Within a step the flows stand still, and only the tanks move on.
-        share = np.interp(time, rows.times, (0, 1)) if rows.times[1] > rows.times[0] else 0.0
-        before, after = rows.pressure
-        return Moment(before + share * (after - before), rows.state[0], rows.setting[0])
+        share = np.interp(time, around.times, (0, 1)) if around.times[1] > around.times[0] else 0.0
+        before, after = around.pressure
+        return Moment(
+            level=before + share * (after - before), state=around.state[0], setting=around.setting[0]
+        )
 
     @property
     def head(self) -> Floats:
@@ -119,12 +127,14 @@ class Run:
     @property
     def state(self) -> Floats:
         """The toolkit's state code of each of the network's switches."""
-        return self.table[:, len(self.network.nodes) :][:, : len(self.network.switches)]
+        first = len(self.network.nodes)
+        return self.table[:, first : first + len(self.network.switches)]
 
     @property
     def setting(self) -> Floats:
-        switches = len(self.network.switches)
-        return self.table[:, len(self.network.nodes) + switches :][:, :switches]
+        """Of each of the network's switches, in the file's units."""
+        first = len(self.network.nodes) + len(self.network.switches)
+        return self.table[:, first : first + len(self.network.switches)]
 
     @property
     def flow(self) -> Floats:
@@ -133,11 +143,10 @@ class Run:
 
     @property
     def demand(self) -> Floats:
-        return self.table[
-            :, len(self.network.nodes) + 2 * len(self.network.switches) + len(self.network.links) :
-        ]
+        first = len(self.network.nodes) + 2 * len(self.network.switches) + len(self.network.links)
+        return self.table[:, first:]
 
-    def telling_rows(self) -> Ints:
+    def critical_rows(self) -> Ints:
         """The reporting times, the last step, and each step at which a head or a flow is at its extreme."""
         speeds = np.where(self.flow == 0, np.inf, np.abs(self.flow))  # a shut pipe has no least velocity
         extremes = (
@@ -159,16 +168,26 @@ def peak_times(today: Run) -> list[int]:
         return [0]
     first = int(drawn.argmax())
     is_peak = np.isclose(drawn, drawn[first], rtol=1e-6, atol=0) & (today.times <= today.duration)
-    supplied = ~today.cut_off[:, :junctions].any(axis=0)
-    pressure = np.nan_to_num(today.pressure[:, :junctions][:, supplied]).sum(axis=1) / max(supplied.sum(), 1)
+    pressure = _mean_pressure(today)
     worst = int(np.where(is_peak, pressure, np.inf).argmin())
-    is_worse = is_peak[worst] and pressure[worst] < pressure[first] - _NOTABLY_LOWER
-    return [int(today.times[row]) for row in ([first, worst] if is_worse else [first])]
+    if is_peak[worst] and pressure[worst] < pressure[first] - _NOTABLY_LOWER:
+        return [int(today.times[first]), int(today.times[worst])]
+    return [int(today.times[first])]
+
+
+def _mean_pressure(run: Run) -> Floats:
+    """By step, over the junctions that are never cut off."""
+    junctions = run.network.junctions
+    is_supplied = ~run.cut_off[:, :junctions].any(axis=0)
+    total = np.nan_to_num(run.pressure[:, :junctions][:, is_supplied]).sum(axis=1)
+    return np.asarray(total / max(is_supplied.sum(), 1))
 
 
 def least_end_levels(network: Network, today: Run) -> dict[int, float]:
     """By tank: a tenth of its range below the lower of its first level and its last one today."""
+    if not today.duration:
+        return {}
     pressure = today.pressure_if_sound
     level = network.first_level if pressure is None else np.minimum(network.first_level, pressure[-1])
-    least = level - 0.1 * (network.max_level - network.min_level)
-    return {tank: float(least[tank]) for tank in network.tanks.tolist()} if today.duration else {}
+    least = level - _TANK_ALLOWANCE * (network.max_level - network.min_level)
+    return {tank: float(least[tank]) for tank in network.tanks.tolist()}

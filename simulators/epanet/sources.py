@@ -1,38 +1,54 @@
 """Giving a reservoir more head in an EPANET document."""
 
-from ..inp.document import Document, Row, number, quoted, with_fields
+from collections.abc import Iterable
+
+from ..inp.document import Document, Row, number, quoted
 from .edits import new_id
 from .model import Model
 
+# Positions of fields in the row of a source, and of a link.
+_HEAD = 1
+_ENDS = (1, 2)
+
 
 def with_raised_source(model: Model, source: str, head: float) -> Document:
-    document, row = model.document, _row_of(model, source)
-    raised = number(float(row.fields[1]) + head / model.network.units.length.si)
-    return document.edited({row.index: with_fields(document.lines[row.index], {1: raised})})
+    row = _row_of(model, source)
+    raised = number(float(row.fields[_HEAD]) + head / model.network.units.length.si)
+    return model.document.edited({row.index: model.document.line_with(row, {_HEAD: raised})})
 
 
 def with_pump(model: Model, source: str, flow: float, head: float) -> Document:
-    """A pump with this duty point lifts from the source to a new junction, where the source's
-    links now start."""
-    document, network = model.document, model.network
-    curves = {row.fields[0] for row in document.rows("CURVES")}
-    outlet, pump, curve = (
-        quoted(new_id(model, source, suffix, {name.upper() for name in taken}))
-        for suffix, taken in (("_out", network.nodes), ("_pump", network.links), ("_duty", curves))
-    )
-    lines = {
-        row.index: with_fields(document.lines[row.index], dict.fromkeys(ends, outlet))
-        for section in ("PIPES", "PUMPS", "VALVES")
-        for row in document.rows(section)
-        if (ends := [place for place in (1, 2) if row.fields[place] == source])
-    }
-    duty = f"{number(flow / network.units.flow.si)}  {number(head / network.units.length.si)}"
-    places = [row.fields[1:3] for row in document.rows("COORDINATES") if row.fields[0] == source]
-    document = document.edited(lines)
-    document = document.extended("JUNCTIONS", [f" {outlet}  {_row_of(model, source).fields[1]}  0"], "PIPES")
+    """A pump with this design point lifts from the source to a new junction, which takes over its links."""
+    network = model.network
+    curves = [row.fields[0] for row in model.document.rows("CURVES")]
+    outlet = _new_name(model, source, "_out", network.nodes)
+    pump = _new_name(model, source, "_pump", network.links)
+    curve = _new_name(model, source, "_duty", curves)
+    elevation = _row_of(model, source).fields[_HEAD]
+    design_point = f"{number(flow / network.units.flow.si)}  {number(head / network.units.length.si)}"
+    positions = [row.fields[1:3] for row in model.document.rows("COORDINATES") if row.fields[0] == source]
+
+    document = _with_links_moved(model.document, source, outlet)
+    document = document.extended("JUNCTIONS", [f" {outlet}  {elevation}  0"], before="PIPES")
     document = document.extended("PUMPS", [f" {pump}  {quoted(source)}  {outlet}  HEAD {curve}"])
-    document = document.extended("CURVES", [f" {curve}  {duty}"])
-    return document.extended("COORDINATES", [f" {outlet}  {'  '.join(place)}" for place in places[-1:]])
+    document = document.extended("CURVES", [f" {curve}  {design_point}"])
+    if positions:
+        document = document.extended("COORDINATES", [f" {outlet}  {'  '.join(positions[-1])}"])
+    return document
+
+
+def _new_name(model: Model, source: str, suffix: str, taken: Iterable[str]) -> str:
+    return quoted(new_id(model, source, suffix, {name.upper() for name in taken}))
+
+
+def _with_links_moved(document: Document, old_node: str, new_node: str) -> Document:
+    lines = {}
+    for section in ("PIPES", "PUMPS", "VALVES"):
+        for row in document.rows(section):
+            ends = {place: new_node for place in _ENDS if row.fields[place] == old_node}
+            if ends:
+                lines[row.index] = document.line_with(row, ends)
+    return document.edited(lines)
 
 
 def _row_of(model: Model, source: str) -> Row:

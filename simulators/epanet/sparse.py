@@ -4,6 +4,7 @@ SciPy's solvers order and allocate at every call and have no selected inverse; a
 pattern thousands of times, and needs the inverse along every pipe.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,14 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints, compiled
 
+_LEAST_PIVOT = 1e-30
+
 
 class Pattern(NamedTuple):
-    """Unknowns are junctions in elimination order; every fixed head shares the last place, which stays 0."""
+    """Where the factors have entries.
+
+    The unknowns are the junctions in elimination order. All fixed heads share the last place, which stays 0.
+    """
 
     place: Ints  # of each node
     first: Ints  # of each column's entries in `below`
@@ -24,31 +30,45 @@ class Pattern(NamedTuple):
 
 
 def pattern_of(nodes: int, junctions: int, start: Ints, end: Ints) -> Pattern:
-    inner = (start < junctions) & (end < junctions)
-    links = coo_array((np.ones(inner.sum()), (start[inner], end[inner])), shape=(junctions, junctions))
-    matrix = (links + links.T + eye_array(junctions) * (2.0 * len(start) + 1)).tocsc()
+    is_inner = (start < junctions) & (end < junctions)
     place = np.full(nodes, junctions, dtype=np.int64)
-    place[:junctions] = splu(matrix, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c
-    low, high = np.minimum(place[start], place[end]).tolist(), np.maximum(place[start], place[end]).tolist()
-    filled: list[set[int]] = [set() for _ in range(junctions)]
-    for link in np.flatnonzero(inner).tolist():
-        filled[low[link]].add(high[link])
-    columns = []
-    for rows in filled:
-        columns.append(ordered := sorted(rows))
-        if ordered:
-            filled[ordered[0]].update(ordered[1:])
-    keys = [(column, row) for column, rows in enumerate(columns) for row in rows]
-    entry = {key: i for i, key in enumerate(keys)}
+    place[:junctions] = _elimination_order(junctions, start[is_inner], end[is_inner], len(start))
+    # Each link's column and row in the lower triangle.
+    columns_of_links = np.minimum(place[start], place[end]).tolist()
+    rows_of_links = np.maximum(place[start], place[end]).tolist()
+    link_cells = list(zip(columns_of_links, rows_of_links, strict=True))
+    columns = _with_fill_in(junctions, [link_cells[link] for link in np.flatnonzero(is_inner).tolist()])
+    cells = [(column, row) for column, rows in enumerate(columns) for row in rows]
+    entry = {cell: i for i, cell in enumerate(cells)}
     return Pattern(
         place=place,
         first=np.cumsum([0, *map(len, columns)], dtype=np.int64),
-        below=np.array([row for _, row in keys], dtype=np.int64),
-        pairs=np.array(
-            [entry[a, b] for rows in columns for i, a in enumerate(rows) for b in rows[i + 1 :]], np.int64
-        ),
-        link_entry=np.array([entry.get(key, -1) for key in zip(low, high, strict=True)], dtype=np.int64),
+        below=np.array([row for _, row in cells], dtype=np.int64),
+        pairs=np.array([entry[pair] for rows in columns for pair in combinations(rows, 2)], dtype=np.int64),
+        link_entry=np.array([entry.get(cell, -1) for cell in link_cells], dtype=np.int64),
     )
+
+
+def _elimination_order(junctions: int, start: Ints, end: Ints, most_links: int) -> Ints:
+    """Each junction's place by minimum degree. SciPy tells it only by factorising some such matrix."""
+    links = coo_array((np.ones(len(start)), (start, end)), shape=(junctions, junctions))
+    dominant_diagonal = eye_array(junctions) * (2.0 * most_links + 1)
+    matrix = (links + links.T + dominant_diagonal).tocsc()
+    return np.asarray(splu(matrix, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c)
+
+
+def _with_fill_in(size: int, cells: list[tuple[int, int]]) -> list[list[int]]:
+    """The rows of each column of L, from the column and row of each entry of the matrix."""
+    filled: list[set[int]] = [set() for _ in range(size)]
+    for column, row in cells:
+        filled[column].add(row)
+    columns = []
+    for rows in filled:
+        ordered = sorted(rows)
+        columns.append(ordered)
+        if ordered:
+            filled[ordered[0]].update(ordered[1:])
+    return columns
 
 
 @compiled
@@ -58,24 +78,27 @@ def factorise(
     """L and D of the matrix with these conductances along the links, and from each node to a fixed head."""
     place, first, below, pairs, link_entry = pattern
     size = len(first) - 1
-    lower, leak, pivot = np.zeros(len(below)), np.zeros(size + 1), np.zeros(size)
+    lower = np.zeros(len(below))
+    grounding = np.zeros(size + 1)  # the conductance to the fixed heads
+    pivot = np.zeros(size)
     for node in range(len(ground)):
-        leak[place[node]] += ground[node]
+        grounding[place[node]] += ground[node]
     for link in range(len(start)):
         if link_entry[link] >= 0:
             lower[link_entry[link]] -= conductance[link]
         else:
-            leak[min(place[start[link]], place[end[link]])] += conductance[link]
+            grounding[min(place[start[link]], place[end[link]])] += conductance[link]
     pair = 0
     for column in range(size):
         # The pivot is summed from terms of one sign, so a closed link beside an open valve loses no digits.
-        total = leak[column]
+        total = grounding[column]
         for i in range(first[column], first[column + 1]):
             total -= lower[i]
-        pivot[column] = total = max(total, 1e-30)
+        total = max(total, _LEAST_PIVOT)
+        pivot[column] = total
         for i in range(first[column], first[column + 1]):
             ratio = lower[i] / total
-            leak[below[i]] -= ratio * leak[column]
+            grounding[below[i]] -= ratio * grounding[column]
             for j in range(i + 1, first[column + 1]):
                 lower[pairs[pair]] -= ratio * lower[j]
                 pair += 1
@@ -86,20 +109,25 @@ def factorise(
 @compiled
 def solve(pattern: Pattern, lower: Floats, pivot: Floats, values: Floats) -> None:
     """Replace each column of `values`, which has a row for each place, by the solution for it."""
-    first, below = pattern.first, pattern.below
-    size, width = len(pivot), values.shape[1]
+    first = pattern.first
+    below = pattern.below
+    size = len(pivot)
+    width = values.shape[1]
     for column in range(size):
         source = values[column]
         for i in range(first[column], first[column + 1]):
-            target, ratio = values[below[i]], lower[i]
+            target = values[below[i]]
+            ratio = lower[i]
             for k in range(width):
                 target[k] -= ratio * source[k]
     for column in range(size - 1, -1, -1):
-        target, scale = values[column], 1 / pivot[column]
+        target = values[column]
+        scale = 1 / pivot[column]
         for k in range(width):
             target[k] *= scale
         for i in range(first[column], first[column + 1]):
-            source, ratio = values[below[i]], lower[i]
+            source = values[below[i]]
+            ratio = lower[i]
             for k in range(width):
                 target[k] -= ratio * source[k]
     for k in range(width):
@@ -111,7 +139,8 @@ def resistances(pattern: Pattern, lower: Floats, pivot: Floats, start: Ints, end
     """The whole network's resistance between the ends of each link, by Takahashi's selected inverse."""
     place, first, below, pairs, link_entry = pattern
     size = len(pivot)
-    diagonal, inverse = np.zeros(size + 1), np.zeros(len(below))
+    diagonal = np.zeros(size + 1)
+    inverse = np.zeros(len(below))
     pair = len(pairs)
     for column in range(size - 1, -1, -1):
         for i in range(first[column + 1] - 1, first[column] - 1, -1):

@@ -12,26 +12,19 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from ..errors import HeadworksError
-from ..folders import native, new_scratch_folder
-from .kinds import STATE_ACTIVE as STATE_ACTIVE  # TEMPORARY
+from ..folders import native_path, new_scratch_folder
+from . import codes
+from .codes import ACCURACY as ACCURACY  # TEMPORARY
+from .codes import CONTROLCOUNT as CONTROLCOUNT  # TEMPORARY
+from .codes import TANKDIAM as TANKDIAM  # TEMPORARY
 from .kinds import STATE_CLOSED as STATE_CLOSED  # TEMPORARY
-from .kinds import STATE_OPEN as STATE_OPEN  # TEMPORARY
 from .kinds import LinkKind as LinkKind  # TEMPORARY as an export
 from .kinds import NodeKind as NodeKind  # TEMPORARY
 
 Version = Literal["2.2", "2.3"]
-FIRST_ERROR = 100  # lower codes are warnings
 
-# The toolkit's codes, under its own names.
-NODECOUNT, TANKCOUNT, LINKCOUNT, CONTROLCOUNT, RULECOUNT = 0, 1, 2, 5, 6
-ELEVATION, BASEDEMAND, PATTERN, EMITTER, DEMAND, HEAD, MINLEVEL, MAXLEVEL = 0, 1, 2, 3, 9, 10, 20, 21
-TANKLEVEL, TANKDIAM, MINVOLUME, TANKVOLUME, MAXVOLUME, CANOVERFLOW = 8, 17, 18, 24, 25, 26
-DIAMETER, LENGTH, ROUGHNESS, MINORLOSS, INITSTATUS, INITSETTING = 0, 1, 2, 3, 4, 5
-FLOW, SETTING, LINKPATTERN, STATE = 8, 12, 15, 16
-DURATION, HYDSTEP, PATTERNSTART, REPORTSTEP, REPORTSTART, STARTTIME = 0, 1, 4, 5, 6, 10
-ACCURACY, EMITEXPON, DEMANDMULT, HEADLOSSFORM, SP_GRAVITY, SP_VISCOS = 1, 3, 4, 7, 12, 13
-TIMER, RULE_TIME, RULE_CLOSED, MISSING = 2, 9, 2, -1e10
-FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "cmd", "cms")
+_OUTPUT_TYPES: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
+_LONGEST_TEXT = 255  # bytes of an ID or a message
 
 # Projects share the C library's strtok, with which EPANET parses, and its ctime and names for scratch files.
 # Reentrant, since the garbage collector may free a project in a thread that holds the lock.
@@ -39,8 +32,20 @@ _LOCK = threading.RLock()
 _PARSING_CALLS = frozenset({"EN_addrule", "EN_setreport"})
 
 
-class Action(NamedTuple):
-    branch: str  # "control" for a simple control; "then" or "else" in a rule
+class Control(NamedTuple):
+    """A simple control, as the toolkit gives and takes it."""
+
+    kind: int
+    link: int
+    setting: float
+    node: int
+    trigger: float  # a level, a pressure or a time
+
+
+class ControlAction(NamedTuple):
+    """What a control, or one line of a rule, does to a link."""
+
+    branch: Literal["control", "then", "else"]  # "control" for a simple control
     number: int  # of the control or rule
     place: int  # in the branch
     link: int
@@ -52,7 +57,8 @@ class RefusedError(HeadworksError):
 
     def __init__(self, code: int, report: bytes) -> None:
         super().__init__(code, report)
-        self.code, self.report = code, report
+        self.code = code
+        self.report = report
 
 
 @cache
@@ -62,17 +68,19 @@ def library_path(version: Version) -> Path | None:
     if spec is None or spec.origin is None:
         return None
     folder = Path(spec.origin).parent
-    if version == "2.3":
-        return next(
-            (p for p in sorted(folder.glob("*epanet2.*")) if p.suffix in (".so", ".dll", ".dylib")), None
-        )
-    builds = {
-        "Windows": "windows-x64/epanet22.dll",
-        "Darwin": "darwin-arm/libepanet2.dylib"
-        if "arm" in platform.machine()
-        else "darwin-x64/libepanet22.dylib",
-    }
-    return folder / "epanet" / "libepanet" / builds.get(platform.system(), "linux-x64/libepanet22.so")
+    if version == "2.2":
+        return folder / "epanet" / "libepanet" / _build_in_wntr()
+    libraries = [path for path in folder.glob("*epanet2.*") if path.suffix in (".so", ".dll", ".dylib")]
+    return min(libraries, default=None)
+
+
+def _build_in_wntr() -> str:
+    """The one for this system."""
+    if platform.system() == "Windows":
+        return "windows-x64/epanet22.dll"
+    if platform.system() != "Darwin":
+        return "linux-x64/libepanet22.so"
+    return "darwin-arm/libepanet2.dylib" if "arm" in platform.machine() else "darwin-x64/libepanet22.dylib"
 
 
 @cache
@@ -103,7 +111,7 @@ class Project:
         try:
             model = folder / "model.inp"
             model.write_bytes(source)
-            if self._open(model, os.devnull.encode()) >= FIRST_ERROR:
+            if self._open(model, os.devnull.encode()) >= codes.FIRST_ERROR:
                 # Only a refusal needs the report, so no file outlives this call.
                 self.close()
                 raise self._refusal(model)
@@ -118,15 +126,15 @@ class Project:
 
     def _open(self, model: Path, report: bytes) -> int:
         with _LOCK:
-            code: int = self._library.EN_open(self.handle, native(model), report, b"")
-            return code if code >= FIRST_ERROR else int(self._library.EN_openH(self.handle))
+            code: int = self._library.EN_open(self.handle, native_path(model), report, b"")
+            return code if code >= codes.FIRST_ERROR else int(self._library.EN_openH(self.handle))
 
     def _refusal(self, model: Path) -> RefusedError:
         report = model.with_suffix(".rpt")
         report.touch()
         with _LOCK:
             self._create()
-            code = self._open(model, native(report))
+            code = self._open(model, native_path(report))
             self._library.EN_close(self.handle)
             self._library.EN_deleteproject(self.handle)
         return RefusedError(code, report.read_bytes())
@@ -144,18 +152,18 @@ class Project:
         return ctypes.cast(getattr(self._library, function), ctypes.c_void_p).value or 0
 
     def call(self, function: str, *arguments: object) -> None:
-        typed = [ctypes.c_double(a) if isinstance(a, float) else a for a in arguments]
+        typed = [ctypes.c_double(value) if isinstance(value, float) else value for value in arguments]
         if function in _PARSING_CALLS:
             with _LOCK:
                 code = getattr(self._library, function)(self.handle, *typed)
         else:
             code = getattr(self._library, function)(self.handle, *typed)
-        if code >= FIRST_ERROR:
+        if code >= codes.FIRST_ERROR:
             raise HeadworksError(f"EPANET failed in {function}: {error_text(self._library, code)}")
 
-    def get(self, function: str, kinds: str, *arguments: object) -> list[Any]:
+    def get(self, function: str, output_types: str, *arguments: object) -> list[Any]:
         """The outputs of a call, whose types are spelled i (int), l (long) and d (double)."""
-        outputs = [_OUTPUTS[kind]() for kind in kinds]
+        outputs = [_OUTPUT_TYPES[letter]() for letter in output_types]
         self.call(function, *arguments, *map(ctypes.byref, outputs))
         return [output.value for output in outputs]
 
@@ -164,6 +172,9 @@ class Project:
 
     def real(self, function: str, *arguments: object) -> float:
         return float(self.get(function, "d", *arguments)[0])
+
+    def count(self, code: int) -> int:
+        return self.integer("EN_getcount", code)
 
     def seconds(self, parameter: int) -> int:
         return int(self.get("EN_gettimeparam", "l", parameter)[0])
@@ -178,7 +189,7 @@ class Project:
         self.call("EN_openH")
 
     def name(self, function: str, index: int) -> bytes:
-        text = ctypes.create_string_buffer(256)
+        text = ctypes.create_string_buffer(_LONGEST_TEXT + 1)
         self.call(function, index, text)
         return text.value
 
@@ -186,31 +197,42 @@ class Project:
         function = f"EN_get{kind}enabled"  # EPANET 2.2 has no such thing
         return not hasattr(self._library, function) or bool(self.integer(function, number))
 
-    def actions(self) -> list[Action]:
-        """What the controls and rules can do."""
+    def base_demands(self, node: int) -> list[float]:
+        """By category."""
+        categories = range(1, self.integer("EN_getnumdemands", node) + 1)
+        return [self.real("EN_getbasedemand", node, category) for category in categories]
+
+    def control(self, number: int) -> Control:
+        return Control(*self.get("EN_getcontrol", "iidid", number))
+
+    def set_control(self, number: int, control: Control) -> None:
+        self.call("EN_setcontrol", number, *control)
+
+    def control_actions(self) -> list[ControlAction]:
+        """All that the enabled controls and rules can do."""
         actions = []
-        for control in range(1, self.integer("EN_getcount", CONTROLCOUNT) + 1):
-            _, link, setting, _, _ = self.get("EN_getcontrol", "iidid", control)
-            actions.append(Action("control", control, 0, link, setting))
-        for rule in range(1, self.integer("EN_getcount", RULECOUNT) + 1):
-            _, then, otherwise, _ = self.get("EN_getrule", "iiid", rule)
-            for branch, count in (("then", then), ("else", otherwise)):
-                for place in range(1, count + 1):
-                    link, _, setting = self.get(f"EN_get{branch}action", "iid", rule, place)
-                    actions.append(Action(branch, rule, place, link, setting))
-        return [
-            action
-            for action in actions
-            if self.is_enabled("control" if action.branch == "control" else "rule", action.number)
-        ]
+        for number in range(1, self.count(codes.CONTROLCOUNT) + 1):
+            if self.is_enabled("control", number):
+                control = self.control(number)
+                actions.append(ControlAction("control", number, 0, control.link, control.setting))
+        for rule in range(1, self.count(codes.RULECOUNT) + 1):
+            if self.is_enabled("rule", rule):
+                _, then_count, else_count, _ = self.get("EN_getrule", "iiid", rule)
+                actions += self._rule_actions(rule, "then", then_count)
+                actions += self._rule_actions(rule, "else", else_count)
+        return actions
 
-
-_OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
+    def _rule_actions(self, rule: int, branch: Literal["then", "else"], count: int) -> list[ControlAction]:
+        actions = []
+        for place in range(1, count + 1):
+            link, _, setting = self.get(f"EN_get{branch}action", "iid", rule, place)
+            actions.append(ControlAction(branch, rule, place, link, setting))
+        return actions
 
 
 def error_text(engine: ctypes.CDLL, code: int) -> str:
-    text = ctypes.create_string_buffer(256)
-    engine.EN_geterror(code, text, 255)
+    text = ctypes.create_string_buffer(_LONGEST_TEXT + 1)
+    engine.EN_geterror(code, text, _LONGEST_TEXT)
     return text.value.decode("latin-1")
 
 

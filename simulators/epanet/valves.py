@@ -2,15 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from ..inp.document import Document, Row, number, quoted, with_fields
-from ..inp.geometry import between, vertices_of
+from ..inp.document import Document, Row, number, quoted
+from ..inp.geometry import Point, between, vertices_of
 from ..units import DAY, clock
 from .edits import PipeSize, new_id, with_pipes, with_statuses
+from .kinds import LinkKind
 from .model import Model
-from .toolkit import LinkKind
+from .network import Network
 
+# Positions of fields in the row of a link.
+_START = 1
+_END = 2
 _SETTING = 5
+
 _STUB = 1.0  # metres of pipe after a valve that may not touch its junction
 _ALONG = (0.3, 0.15)  # where the new junctions are drawn, from the outlet up the pipe
 
@@ -41,26 +47,14 @@ def with_valves(
 ) -> tuple[Document, list[str]]:
     """The edited file, and each valve's ID. With `night`, two controls for each valve come last, in order."""
     network = model.network
-    document = with_pipes(
-        model, {network.links[link]: PipeSize(0.0, 0.0) for link in closed if network.is_pipe[link]}, {}
-    )
-    rows = {row.fields[0]: row for section in ("PIPES", "VALVES") for row in document.rows(section)}
-    builder, names = _Builder(model, document, valves), []
-    starts_at_night = night is not None and night.holds(network.clock_start)
-    for valve in valves:
-        day, dark = (f"{setting / network.pressure_unit:.7g}" for setting in (valve.day, valve.night))
-        row, first = rows[network.links[valve.link]], dark if starts_at_night else day
-        if network.is_pipe[valve.link]:
-            names.append(builder.insert(valve, row, first))
-        else:
-            names.append(builder.reset(row, first))
-        for setting, time in ((dark, night.start), (day, night.end)) if night else ():
-            builder.added["CONTROLS"].append(f"LINK {quoted(names[-1])} {setting} AT CLOCKTIME {clock(time)}")
-    document = document.edited(builder.lines)
-    for section, lines in builder.added.items():
-        document = document.extended(section, lines, _first_to_follow(section, document))
-    shut = {network.links[link]: "Closed" for link in closed if not network.is_pipe[link]}
-    return with_statuses(document, shut) if shut else document, names
+    closed_pipes = {network.links[link]: PipeSize(0.0, 0.0) for link in closed if network.is_pipe[link]}
+    writer = _ValveWriter(model, with_pipes(model, closed_pipes, {}), valves)
+    names = [writer.add(valve, night) for valve in valves]
+    document = writer.document()
+    closed_devices = {network.links[link]: "Closed" for link in closed if not network.is_pipe[link]}
+    if closed_devices:
+        document = with_statuses(document, closed_devices)
+    return document, names
 
 
 def _first_to_follow(section: str, document: Document) -> str | None:
@@ -69,55 +63,114 @@ def _first_to_follow(section: str, document: Document) -> str | None:
     return next((name for name in document.sections if name in later), None)
 
 
-class _Builder:
-    def __init__(self, model: Model, document: Document, valves: Sequence[Valve]) -> None:
-        self._model, self._document, network = model, document, model.network
-        self.lines: dict[int, str] = {}
-        sections = ("JUNCTIONS", "PIPES", "VALVES", "COORDINATES", "CONTROLS")
-        self.added: dict[str, list[str]] = {section: [] for section in sections}
-        self._nodes, self._links = ({name.upper() for name in ids} for ids in (network.nodes, network.links))
-        outlets = [valve.outlet for valve in valves if network.is_pipe[valve.link]]
-        is_valve = network.link_kind > LinkKind.PUMP
-        # EPANET lets no such valve touch a tank, or share its outlet with another valve.
-        self._crowded = {*network.start[is_valve].tolist(), *network.end[is_valve].tolist()}
-        self._crowded |= {node for node in outlets if outlets.count(node) > 1 or node >= network.junctions}
-        self._points = {row.fields[0]: row.point() for row in document.rows("COORDINATES")} if outlets else {}
-        self._bends = vertices_of(document) if outlets else {}
+def _crowded_nodes(network: Network, valves: Sequence[Valve]) -> set[int]:
+    """Those that a new valve may not touch: a source, or the end of another valve."""
+    is_valve = network.link_kind > LinkKind.PUMP
+    outlets = [valve.outlet for valve in valves if network.is_pipe[valve.link]]
+    crowded = {*network.start[is_valve].tolist(), *network.end[is_valve].tolist()}
+    return crowded | {node for node in outlets if outlets.count(node) > 1 or node >= network.junctions}
 
-    def reset(self, row: Row, setting: str) -> str:
-        self.lines[row.index] = with_fields(self._document.lines[row.index], {_SETTING: setting})
+
+class _ValveWriter:
+    """Gathers the lines that valves change and add."""
+
+    def __init__(self, model: Model, document: Document, valves: Sequence[Valve]) -> None:
+        self._model = model
+        self._network = model.network
+        self._document = document
+        self._rows = {row.fields[0]: row for section in ("PIPES", "VALVES") for row in document.rows(section)}
+        self._node_names = {name.upper() for name in model.network.nodes}
+        self._link_names = {name.upper() for name in model.network.links}
+        self._crowded = _crowded_nodes(model.network, valves)
+        self._changed: dict[int, str] = {}
+        sections = ("JUNCTIONS", "PIPES", "VALVES", "COORDINATES", "CONTROLS")
+        self._added: dict[str, list[str]] = {section: [] for section in sections}
+
+    def add(self, valve: Valve, night: Night | None) -> str:
+        """Returns the valve's ID."""
+        network = self._network
+        by_day = f"{valve.day / network.pressure_unit:.7g}"
+        by_night = f"{valve.night / network.pressure_unit:.7g}"
+        at_first = by_night if night and night.holds(network.clock_start) else by_day
+        row = self._rows[network.links[valve.link]]
+        name = (
+            self._insert(valve, row, at_first) if network.is_pipe[valve.link] else self._reset(row, at_first)
+        )
+        if night:
+            self._added["CONTROLS"] += [
+                f"LINK {quoted(name)} {by_night} AT CLOCKTIME {clock(night.start)}",
+                f"LINK {quoted(name)} {by_day} AT CLOCKTIME {clock(night.end)}",
+            ]
+        return name
+
+    def document(self) -> Document:
+        document = self._document.edited(self._changed)
+        for section, lines in self._added.items():
+            document = document.extended(section, lines, before=_first_to_follow(section, document))
+        return document
+
+    def _reset(self, row: Row, setting: str) -> str:
+        """Give an existing valve the setting."""
+        self._change(row, {_SETTING: setting})
         for status in self._document.rows("STATUS"):  # it would fix the valve open or shut
             if status.fields[0] == row.fields[0]:
-                self.lines[status.index] = with_fields(self._document.lines[status.index], {1: setting})
+                self._change(status, {1: setting})
         return row.fields[0]
 
-    def insert(self, valve: Valve, row: Row, setting: str) -> str:
-        model, network, pipe = self._model, self._model.network, row.fields[0]
-        units, outlet = network.units, network.nodes[valve.outlet]
-        place = 2 if network.end[valve.link] == valve.outlet else 1
-        ends = ["_in", "_out"] if valve.outlet in self._crowded else ["_in"]
-        junctions = [quoted(new_id(model, pipe, end, self._nodes)) for end in ends]
-        name, diameter = (
-            new_id(model, pipe, "_PRV", self._links),
-            network.diameter[valve.link] / units.diameter.si,
-        )
-        self.lines[row.index] = with_fields(self._document.lines[row.index], {place: junctions[0]})
-        elevation = number(network.elevation[valve.outlet] / units.length.si)
-        self.added["JUNCTIONS"] += [f" {junction}  {elevation}  0" for junction in junctions]
-        downstream = [*junctions, quoted(outlet)][1]
-        self.added["VALVES"].append(
-            f" {quoted(name)}  {junctions[0]}  {downstream}  {number(diameter)}  PRV  {setting}  0"
-        )
-        if len(junctions) > 1:
-            stub = quoted(new_id(model, pipe, "_stub", self._links))
-            sizes = (_STUB / units.length.si, diameter, network.roughness[valve.link])
-            self.added["PIPES"].append(
-                f" {stub}  {downstream}  {quoted(outlet)}  {'  '.join(map(number, sizes))}"
+    def _insert(self, valve: Valve, row: Row, setting: str) -> str:
+        """The pipe now ends at a new junction. The valve leads on to the outlet, or to a stub before it."""
+        network = self._network
+        pipe = row.fields[0]
+        outlet = quoted(network.nodes[valve.outlet])
+        diameter = number(network.diameter[valve.link] / network.units.diameter.si)
+        name = new_id(self._model, pipe, "_PRV", self._link_names)
+        junctions = [self._add_junction(valve, "_in")]
+        if valve.outlet in self._crowded:
+            junctions.append(self._add_junction(valve, "_out"))
+            stub = quoted(new_id(self._model, pipe, "_stub", self._link_names))
+            length = number(_STUB / network.units.length.si)
+            roughness = number(network.roughness[valve.link])
+            self._added["PIPES"].append(
+                f" {stub}  {junctions[1]}  {outlet}  {length}  {diameter}  {roughness}"
             )
-        here, there = self._points.get(outlet), self._points.get(row.fields[3 - place])
-        bends = self._bends.get(pipe)
-        there = bends[-1 if place == 2 else 0] if bends else there
-        if here:
-            for junction, share in zip(junctions, _ALONG, strict=False):
-                self.added["COORDINATES"].append(f" {junction}  {between(here, there or here, share)}")
+        upstream, downstream, *_ = (*junctions, outlet)
+        self._added["VALVES"].append(
+            f" {quoted(name)}  {upstream}  {downstream}  {diameter}  PRV  {setting}  0"
+        )
+        self._change(row, {_END if self._is_at_end(valve) else _START: upstream})
+        self._draw(valve, row, junctions)
         return name
+
+    def _add_junction(self, valve: Valve, suffix: str) -> str:
+        """At the outlet's elevation. Returns its ID as a field."""
+        network = self._network
+        name = quoted(new_id(self._model, network.links[valve.link], suffix, self._node_names))
+        elevation = number(network.elevation[valve.outlet] / network.units.length.si)
+        self._added["JUNCTIONS"].append(f" {name}  {elevation}  0")
+        return name
+
+    def _draw(self, valve: Valve, row: Row, junctions: list[str]) -> None:
+        """Put the new junctions on the map, on the pipe's last straight stretch."""
+        outlet = self._positions.get(self._network.nodes[valve.outlet])
+        if outlet is None:
+            return
+        is_at_end = self._is_at_end(valve)
+        towards = self._positions.get(row.fields[_START if is_at_end else _END]) or outlet
+        if bends := self._bends.get(row.fields[0]):
+            towards = bends[-1] if is_at_end else bends[0]
+        for junction, share in zip(junctions, _ALONG, strict=False):
+            self._added["COORDINATES"].append(f" {junction}  {between(outlet, towards, share)}")
+
+    def _is_at_end(self, valve: Valve) -> bool:
+        return bool(self._network.end[valve.link] == valve.outlet)
+
+    def _change(self, row: Row, fields: dict[int, str]) -> None:
+        self._changed[row.index] = self._document.line_with(row, fields)
+
+    @cached_property
+    def _positions(self) -> dict[str, Point | None]:
+        return {row.fields[0]: row.point() for row in self._document.rows("COORDINATES")}
+
+    @cached_property
+    def _bends(self) -> dict[str, list[Point]]:
+        return vertices_of(self._document)

@@ -6,12 +6,13 @@ _US_FLOWS = ("CFS", "GPM", "MGD", "IMGD", "AFD")
 _PRESSURE_UNITS = {"PSI": "psi", "KPA": "kPa", "METERS": "m", "BAR": "bar", "FEET": "ft"}
 
 
-def needs_2_3(document: Document) -> str | None:
-    """The first thing in the file to which EPANET 2.2 would give another meaning, or none."""
-    return _new_feature(document) or _pressure_difference(document) or _first(disabled_rows(document))
+def reason_for_2_3(document: Document) -> str | None:
+    """The first thing in the file to which EPANET 2.2 would give another meaning, if any."""
+    return _new_feature(document) or _pressure_difference(document) or _quote_first(disabled_rows(document))
 
 
 def needs_2_3_apart_from_disabled(document: Document) -> bool:
+    """Disabled controls and rules can be commented out for 2.2."""
     return bool(_new_feature(document) or _pressure_difference(document))
 
 
@@ -32,31 +33,36 @@ def disabled_rows(document: Document) -> list[Row]:
     return controls + [row for rule in disabled for row in reversed(rule)]
 
 
-def stated_pressure_unit(document: Document) -> str | None:
-    words = (row.word(1) for row in reversed(_options(document, "PRES")))
-    return next(
-        (unit for word in words for key, unit in _PRESSURE_UNITS.items() if word.startswith(key)), None
-    )
+def pressure_unit_of(document: Document) -> str | None:
+    """The last that its options name, if any."""
+    for row in reversed(_options(document, "PRES")):
+        for keyword, unit in _PRESSURE_UNITS.items():
+            if row.word(1).startswith(keyword):
+                return unit
+    return None
 
 
 def _new_feature(document: Document) -> str | None:
-    if any(row.word(place).strip("0.") for row in document.rows("LEAKAGE") for place in (1, 2)):
+    if not all(_is_zero(row.word(1)) and _is_zero(row.word(2)) for row in document.rows("LEAKAGE")):
         return "its [LEAKAGE] section"
     rows = [row for row in document.rows("VALVES") if row.word(4) == "PCV"]
     rows += [row for row in document.rows("OPTIONS") if row.word(1) in ("CMS", "BAR", "FEET")]
     if _has_emitters(document):
         rows += [row for row in _options(document, "BACKFLOW") if row.fields[-1].upper() == "NO"]
-    return _first(rows)
+    return _quote_first(rows)
 
 
 def _pressure_difference(document: Document) -> str | None:
-    """2.2 has psi in every US model and in no metric one, scales metres by the specific gravity, and takes
-    an emitter per unit of pressure. That matters only in a file that shows itself to be from 2.3."""
+    """Where the versions read pressures differently, in a file that shows itself to be from 2.3.
+
+    2.2 has psi in every US model and in no metric one, scales metres by the specific gravity, and takes an
+    emitter per unit of pressure.
+    """
     if not (idle_rows(document) or disabled_rows(document)):
         return None
-    flows = [row.word(1) for row in _options(document, "UNIT")]
-    is_us = not flows or flows[-1].startswith(_US_FLOWS)
-    unit = stated_pressure_unit(document) or ("psi" if is_us else "m")
+    flow_units = [row.word(1) for row in _options(document, "UNIT")]
+    is_us = not flow_units or flow_units[-1].startswith(_US_FLOWS)
+    unit = pressure_unit_of(document) or ("psi" if is_us else "m")
     if (unit == "psi") != is_us or (unit == "kPa" and _has_emitters(document)):
         return f"its pressure unit, {unit},"
     gravities = _options(document, "SPEC")
@@ -66,7 +72,12 @@ def _pressure_difference(document: Document) -> str | None:
 
 
 def _has_emitters(document: Document) -> bool:
-    return any(row.word(1).strip("0.") for row in document.rows("EMITTERS"))
+    return not all(_is_zero(row.word(1)) for row in document.rows("EMITTERS"))
+
+
+def _is_zero(text: str) -> bool:
+    """By its digits: the engine has not yet checked that it is a number."""
+    return not text.strip("0.")
 
 
 def _is_one(text: str) -> bool:
@@ -77,5 +88,5 @@ def _options(document: Document, first_letters: str) -> list[Row]:
     return [row for row in document.rows("OPTIONS") if row.word(0).startswith(first_letters)]
 
 
-def _first(rows: list[Row]) -> str | None:
+def _quote_first(rows: list[Row]) -> str | None:
     return f"'{' '.join(rows[0].fields)}' at line {rows[0].index + 1}" if rows else None

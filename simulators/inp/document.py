@@ -14,6 +14,7 @@ from .sections import section_name
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\n|\r)|[^\r\n]+")
 _FIELD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n]+')
 _END_OF_DATA = re.compile(r"[;\0\x1a]")
+_PADDING = "\0\x1a"  # at the end of some files; no engine reads past it
 _ASCII_UPPER = str.maketrans(string.ascii_lowercase, string.ascii_uppercase)
 
 
@@ -73,14 +74,19 @@ class Document:
     def headers(self, section: str) -> list[Row]:
         return [Row(span.start - 1, (f"[{section}]",)) for span in self._spans.get(section, ())]
 
-    def length_of(self, section: str) -> int:
+    def line_count(self, section: str) -> int:
         return sum(map(len, self._spans.get(section, ())))
 
     def rows(self, section: str) -> Iterator[Row]:
         for span in self._spans.get(section, ()):
             for index in span:
-                if fields := tuple(match[0].strip('"') for match in _fields(self.lines[index])):
+                fields = tuple(match[0].strip('"') for match in _fields(self.lines[index]))
+                if fields:
                     yield Row(index, fields)
+
+    def line_with(self, row: Row, values: Mapping[int, str]) -> str:
+        """The row's line with some fields replaced or appended, by position."""
+        return with_fields(self.lines[row.index], values)
 
     def edited(
         self,
@@ -88,7 +94,8 @@ class Document:
         after: Mapping[int, Sequence[str]] | None = None,
     ) -> "Document":
         """A copy with some lines replaced, and new lines (given without line ends) after others."""
-        lines, after = lines or {}, after or {}
+        lines = lines or {}
+        after = after or {}
         result = list(self.lines)
         for index, line in lines.items():
             result[index] = line
@@ -103,20 +110,27 @@ class Document:
 
         That is after the section's last row, unless the section is missing or follows the one named `before`.
         """
-        every = [span for spans in self._spans.values() for span in spans]
-        limit = self._spans[before][-1].start - 1 if before in self._spans else max(s.stop for s in every)
-        if not (spans := [span for span in self._spans.get(section, ()) if span.start <= limit]):
+        if before in self._spans:
+            limit = self._spans[before][-1].start - 1
+        else:
+            limit = max(span.stop for spans in self._spans.values() for span in spans)
+        early_enough = [span for span in self._spans.get(section, ()) if span.start <= limit]
+        if not early_enough:
             return limit - 1, True
-        filled = (index for index in reversed(spans[-1]) if self.lines[index].strip(" \t\r\n\0\x1a"))
-        return next(filled, spans[-1].start - 1), False
+        span = early_enough[-1]
+        filled = (index for index in reversed(span) if self.lines[index].strip(" \t\r\n" + _PADDING))
+        return next(filled, span.start - 1), False
 
     def extended(self, section: str, rows: Sequence[str], before: str | None = None) -> "Document":
+        """A copy with more rows in the section, where `place_for` puts them."""
         if not rows:
             return self
-        line, is_new = self.place_for(section, before)
-        if is_new and self.lines[line].strip("\0\x1a") == "":  # no engine reads past such padding
+        line, needs_header = self.place_for(section, before)
+        if not needs_header:
+            return self.edited(after={line: rows})
+        if not self.lines[line].strip(_PADDING):
             line -= 1
-        return self.edited(after={line: [f"[{section}]", *rows, ""] if is_new else rows})
+        return self.edited(after={line: [f"[{section}]", *rows, ""]})
 
     def commented_out(self, rows: Sequence[Row]) -> "Document":
         return self.edited({row.index: ";" + self.lines[row.index] for row in rows}) if rows else self
@@ -136,7 +150,8 @@ def with_fields(line: str, values: Mapping[int, str]) -> str:
     line = line[:tail] + appended + line[tail:]
     for position in sorted((i for i in values if i < len(matches)), reverse=True):
         start, stop = matches[position].span()
-        value, rest = values[position], line[stop:]
+        value = values[position]
+        rest = line[stop:]
         padding = len(rest) - len(rest.lstrip(" "))
         if padding > 1:
             rest = " " * max(1, padding + stop - start - len(value)) + rest[padding:]
@@ -154,9 +169,10 @@ def quoted(name: str) -> str:
 
 
 def unused_name(stem: str, suffix: str, taken: set[str], fits: Callable[[str], bool] = lambda _: True) -> str:
-    """`taken` holds IDs in upper case, and gets the new one."""
+    """The stem is cut until the name `fits`. `taken` holds IDs in upper case, and gets the new one."""
     for attempt in count(1):
-        name, tail = stem, f"{suffix}{attempt if attempt > 1 else ''}"
+        name = stem
+        tail = suffix if attempt == 1 else f"{suffix}{attempt}"
         while not fits(name + tail):
             name = name[:-1]
         if (name + tail).upper() not in taken:
@@ -166,6 +182,7 @@ def unused_name(stem: str, suffix: str, taken: set[str], fits: Callable[[str], b
 
 
 def number(value: float) -> str:
+    """As a field of a row."""
     return f"{value:.10g}"
 
 

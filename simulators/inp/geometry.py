@@ -32,12 +32,14 @@ class Geometry:
 
 
 def geometry_of(document: Document, network: Layout) -> Geometry:
+    # SWMM ignores the case of an ID, and EPANET does not: an exact match comes first.
     index = {name.upper(): i for i, name in enumerate(network.nodes)}
     index |= {name: i for i, name in enumerate(network.nodes)}
     positions = np.full((len(network.nodes), 2), np.nan)
     for row in document.rows("COORDINATES"):
         node = index.get(row.fields[0], index.get(row.word(0)))
-        if node is not None and (point := row.point()):
+        point = row.point()
+        if node is not None and point:
             positions[node] = point
     return Geometry(network, positions, vertices_of(document))
 
@@ -52,4 +54,4 @@ def vertices_of(document: Document) -> dict[str, list[Point]]:
 
 def between(here: Point, there: Point, share: float) -> str:
     """A point on the way, as two fields of a row."""
-    return "  ".join(f"{a + share * (b - a):.12g}" for a, b in zip(here, there, strict=True))
+    return "  ".join(f"{near + share * (far - near):.12g}" for near, far in zip(here, there, strict=True))

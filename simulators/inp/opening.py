@@ -15,17 +15,20 @@ def is_swmm(document: Document) -> bool:
 
 def readable(original: Document, engine: str, name: str) -> tuple[Document, list[str]]:
     """The document as the engine can read it, and a note if that is another."""
-    if (lines := sum(map(original.length_of, _ELEMENT_SECTIONS))) > MOST_ELEMENTS:
+    lines = sum(map(original.line_count, _ELEMENT_SECTIONS))
+    if lines > MOST_ELEMENTS:
         raise InputError(
             f"{name}: its nodes and links take {lines:,} lines, beyond the limit of {MOST_ELEMENTS:,}. "
             "Study a part of the network, or a skeleton of it."
         )
     document = original.readable_by_engines()
+    if document == original:
+        return document, []
     note = (
         f"{engine} cannot read this file's byte-order mark, wide characters or line ends, "
         f"so the design is saved as plain {document.encoding.codec} text."
     )
-    return document, [note] if document != original else []
+    return document, [note]
 
 
 def refusal_message(name: str, engine: str, errors: list[str]) -> str:

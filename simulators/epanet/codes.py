@@ -1,0 +1,66 @@
+"""The toolkit's codes, under its own names less the prefix EN_."""
+
+FIRST_ERROR = 100  # lower return codes are warnings
+UNBALANCED = 1  # the warning that the solver has not converged
+
+# Counts
+NODECOUNT = 0
+TANKCOUNT = 1  # with the reservoirs
+LINKCOUNT = 2
+CONTROLCOUNT = 5
+RULECOUNT = 6
+
+# Properties of a node
+ELEVATION = 0
+PATTERN = 2
+EMITTER = 3
+TANKLEVEL = 8
+DEMAND = 9
+HEAD = 10
+TANKDIAM = 17
+MINVOLUME = 18
+MINLEVEL = 20
+MAXLEVEL = 21
+TANKVOLUME = 24
+MAXVOLUME = 25
+CANOVERFLOW = 26
+
+# Properties of a link
+DIAMETER = 0
+LENGTH = 1
+ROUGHNESS = 2
+MINORLOSS = 3
+INITSTATUS = 4
+INITSETTING = 5
+FLOW = 8
+SETTING = 12
+LINKPATTERN = 15
+STATE = 16  # EN_PUMP_STATE, which tells the state of any link
+
+# Times
+DURATION = 0
+HYDSTEP = 1
+PATTERNSTART = 4
+REPORTSTEP = 5
+REPORTSTART = 6
+STARTTIME = 10
+
+# Options
+ACCURACY = 1
+EMITEXPON = 3
+DEMANDMULT = 4
+HEADLOSSFORM = 7
+SP_GRAVITY = 12
+SP_VISCOS = 13
+DDA = 0  # the demand-driven model
+FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "cmd", "cms")
+
+# How a run starts
+NOSAVE = 0  # from the flows of the run before
+INITFLOW = 10  # from EPANET's own first guess
+
+# Controls and rules
+TIMER = 2
+R_TIME = 9
+R_IS_CLOSED = 2
+MISSING = -1e10
