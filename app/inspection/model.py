@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from headworks.simulators.epanet.model import parse_model
+from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.inp.document import Document
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.inp.opening import is_swmm
-from headworks.simulators.swmm.model import parse_sewer
+from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.text import read_bytes
 
 from ..studies.keys import Study
 from ..studies.origin import Origin, validated
-from . import sewer as sewer_inspection
-from . import supply as supply_inspection
+from . import sewer, supply
+
+_LABEL_WIDTH = 17
 
 
 @dataclass(frozen=True)
@@ -33,40 +34,49 @@ def inspect_model(
     path: Path, encoding: str | None = None, progress: Callable[[float], None] = lambda _: None
 ) -> Inspection:
     """`progress` is told the share of today's run that is done."""
-    encoding = validated(
-        Study, {"task": "inspect", "model": path, "encoding": encoding}, Origin(flags=True)
-    ).encoding
-    data = read_bytes(path)
-    network: Network | SewerNetwork
-    if is_swmm(Document.from_bytes(data, encoding, str(path))):
-        sewer = parse_sewer(data, path, encoding)
-        document, network, record = sewer.document, sewer.network, sewer_inspection.record_of(sewer, progress)
-        details = sewer_inspection.lines_of(record, network.units)
+    arguments = {"task": "inspect", "model": path, "encoding": encoding}
+    encoding = validated(Study, arguments, Origin(flags=True)).encoding
+    model = _opened(path, encoding)
+    if isinstance(model, SwmmModel):
+        record = sewer.record_of(model, progress)
+        details = sewer.lines_of(record, model.network.units)
     else:
-        model = parse_model(data, str(path), encoding)
-        document, network, record = (
-            model.document,
-            model.network,
-            supply_inspection.record_of(model, progress),
-        )
-        details = supply_inspection.lines_of(record, network.units)
-    record = {"file": str(path), "encoding": document.encoding.codec} | record
-    if unplaced := int(np.isnan(geometry_of(document, network).positions[:, 0]).sum()):
-        record["problems"].append(
-            f"{unplaced:,} node(s) have no coordinates, so a report places them by their links."
-        )
-    counts = (
-        f"{n:,} {name.replace('_', ' ') if n > 1 else name.replace('_', ' ')[:-1]}"
-        for name, n in record["counts"].items()
-        if n
-    )
-    lines = {
-        "Model": f"{path} ({record['encoding']})",
+        record = supply.record_of(model, progress)
+        details = supply.lines_of(record, model.network.units)
+    record = {"file": str(path), "encoding": model.document.encoding.codec} | record
+    record["problems"] += _map_problems(model)
+    return Inspection(model.network, record, _text_of(record, details))
+
+
+def _opened(path: Path, encoding: str | None) -> Model | SwmmModel:
+    data = read_bytes(path)
+    if is_swmm(Document.from_bytes(data, encoding, str(path))):
+        return parse_sewer(data, path, encoding)
+    return parse_model(data, str(path), encoding)
+
+
+def _map_problems(model: Model | SwmmModel) -> list[str]:
+    positions = geometry_of(model.document, model.network).positions
+    unplaced = int(np.isnan(positions[:, 0]).sum())
+    if not unplaced:
+        return []
+    return [f"{unplaced:,} node(s) have no coordinates, so a report places them by their links."]
+
+
+def _text_of(record: dict[str, Any], details: dict[str, str]) -> str:
+    counts = [_counted(plural, count) for plural, count in record["counts"].items() if count]
+    by_label = {
+        "Model": f"{record['file']} ({record['encoding']})",
         "Engine": f"{record['engine'].upper()} {record['engine_version']}",
         "Elements": ", ".join(counts),
         **details,
     }
+    lines = [f"{label:<{_LABEL_WIDTH}}{text}" for label, text in by_label.items()]
     problems = [f"Problem: {text}" for text in record["problems"]] or ["No problems found."]
-    return Inspection(
-        network, record, "\n".join([*(f"{label:<17}{text}" for label, text in lines.items()), "", *problems])
-    )
+    return "\n".join([*lines, "", *problems])
+
+
+def _counted(plural: str, count: int) -> str:
+    """Such as "1 rain gauge", from the key "rain_gauges"."""
+    noun = plural if count > 1 else plural.removesuffix("s")
+    return f"{count:,} {noun.replace('_', ' ')}"

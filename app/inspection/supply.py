@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet import contents
 from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.kinds import LinkKind, NodeKind
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.toolkit import LinkKind, NodeKind, release
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import Dimension, UnitSystem, clock
 
+_BELOW_ZERO = -1e-3  # metres of pressure, with room for rounding
 _EXTREMES: dict[str, Dimension] = {
     "lowest_pressure": "pressure",
     "highest_pressure": "pressure",
@@ -21,11 +24,10 @@ _EXTREMES: dict[str, Dimension] = {
 
 def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]:
     network = model.network
-    with Engine(model) as engine:
-        run = engine.run(Detail.DEMANDS, progress)
+    run = _run_today(model, progress)
     return {
         "engine": "epanet",
-        "engine_version": release(model.version),
+        "engine_version": model.engine_release,
         "flow_units": network.units.flow.name,
         "pressure_units": network.units.pressure.name,
         "head_loss": network.formula.label,
@@ -33,20 +35,10 @@ def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]
         "duration_s": network.duration,
         "sound_for_s": max(run.fault_time - network.report_step, 0) if run.fault_code else network.duration,
         "report_step_s": network.report_step,
-        "counts": {
-            "junctions": network.junctions,
-            "reservoirs": int((network.node_kind == NodeKind.RESERVOIR).sum()),
-            "tanks": int((network.node_kind == NodeKind.TANK).sum()),
-            "pipes": int(network.is_pipe.sum()),
-            "pumps": int((network.link_kind == LinkKind.PUMP).sum()),
-            "valves": int((network.link_kind > LinkKind.PUMP).sum()),
-            "emitters": int((network.emitter > 0).sum()),
-            "controls": sum(1 for _ in model.document.rows("CONTROLS")),
-            "rules": sum(row.word(0) == "RULE" for row in model.document.rows("RULES")),
-        },
+        "counts": _counts(model),
         "pipe_length_m": float(network.length[network.is_pipe].sum()),
         "today": _today(run),
-        "problems": [*model.notes, *_problems(model, run)],
+        "problems": [*model.notes, *_problems(run)],
     }
 
 
@@ -63,10 +55,29 @@ def lines_of(record: dict[str, Any], units: UnitSystem) -> dict[str, str]:
         for key, dimension in _EXTREMES.items():
             if extreme := today[key]:
                 when = f", {clock(extreme['time_s'])}" if record["duration_s"] else ""
-                lines[key.replace("_", " ").capitalize()] = (
-                    f"{units.show(extreme['value'], dimension)} at {extreme['element']}{when}"
-                )
+                label = key.replace("_", " ").capitalize()
+                lines[label] = f"{units.show(extreme['value'], dimension)} at {extreme['element']}{when}"
     return lines
+
+
+def _run_today(model: Model, progress: Callable[[float], None]) -> Run:
+    with Engine(model) as engine:
+        return engine.run(Detail.DEMANDS, progress)
+
+
+def _counts(model: Model) -> dict[str, int]:
+    network = model.network
+    return {
+        "junctions": network.junctions,
+        "reservoirs": int((network.node_kind == NodeKind.RESERVOIR).sum()),
+        "tanks": int((network.node_kind == NodeKind.TANK).sum()),
+        "pipes": int(network.is_pipe.sum()),
+        "pumps": int((network.link_kind == LinkKind.PUMP).sum()),
+        "valves": int((network.link_kind > LinkKind.PUMP).sum()),
+        "emitters": int((network.emitter > 0).sum()),
+        "controls": contents.control_count(model),
+        "rules": contents.rule_count(model),
+    }
 
 
 def _today(run: Run) -> dict[str, Any] | None:
@@ -75,54 +86,56 @@ def _today(run: Run) -> dict[str, Any] | None:
     Pressures are of junctions that draw water and are joined to a source.
     """
     network = run.network
-    rows = run.times < run.fault_time if run.fault_code else np.ones(len(run.times), dtype=bool)
-    if not rows.any() or (run.pressure_if_sound is None and not run.fault_code):
+    if run.fault_code:
+        run = run.only(np.flatnonzero(run.times < run.fault_time))
+    elif run.pressure_if_sound is None:
         return None
-    demand = run.demand[rows, : network.junctions]
-    served = np.zeros(run.cut_off[rows].shape, dtype=bool)
-    served[:, : network.junctions] = (demand > 0).any(axis=0)
-    pressure = np.where(served & ~run.cut_off[rows], run.pressure[rows], np.nan)
-    velocity = run.velocity[rows]
-
-    def extreme(values: Any, names: tuple[str, ...], sign: int) -> dict[str, Any] | None:
-        if np.isnan(values).all():
-            return None
-        row, column = np.unravel_index(np.nanargmax(sign * values), values.shape)
-        return {"value": float(values[row, column]), "element": names[column], "time_s": int(run.times[row])}
-
+    if not len(run.times):
+        return None
+    demand = run.demand[:, : network.junctions]
+    draws_water = np.zeros(len(network.nodes), dtype=bool)
+    draws_water[: network.junctions] = (demand > 0).any(axis=0)
+    pressure = np.where(draws_water & ~run.cut_off, run.pressure, np.nan)
     return {
         "peak_demand_m3_per_s": float(np.maximum(demand, 0).sum(axis=1).max()),
-        "lowest_pressure": extreme(pressure, network.nodes, -1),
-        "highest_pressure": extreme(pressure, network.nodes, 1),
-        "highest_velocity": extreme(velocity, network.links, 1),
+        "lowest_pressure": _extreme(np.nanargmin, pressure, network.nodes, run),
+        "highest_pressure": _extreme(np.nanargmax, pressure, network.nodes, run),
+        "highest_velocity": _extreme(np.nanargmax, run.velocity, network.links, run),
     }
 
 
-def _problems(model: Model, run: Run) -> list[str]:
-    network = model.network
-    nodes, links = np.array(network.nodes), np.array(network.links)
+def _extreme(
+    find: Callable[[Floats], np.intp], values: Floats, elements: tuple[str, ...], run: Run
+) -> dict[str, Any] | None:
+    """`values` has a row for each step of the run, and a column for each element."""
+    if np.isnan(values).all():
+        return None
+    row, column = np.unravel_index(find(values), values.shape)
+    return {"value": float(values[row, column]), "element": elements[column], "time_s": int(run.times[row])}
+
+
+def _problems(run: Run) -> list[str]:
+    network = run.network
+    nodes = np.array(network.nodes)
     problems = []
-    if len(unsized := links[network.is_unsized]):
+    unsized = np.array(network.links)[network.is_unsized]
+    if len(unsized):
         problems.append(
             f"{len(unsized):,} pipe(s) have no real diameter yet ({some_of(unsized)}); `size` can give them "
             "one."
         )
-    if run.fault:
-        remedy = (
-            f" Set a duration below {clock(run.fault_time)}, or mend the model." if run.fault_time else ""
-        )
-        problems.append(f"{run.fault}.{remedy}")
-    problems += [
-        f"Tank {tank} {fault}, so pressures are false then." for tank, fault in run.tank_faults().items()
-    ]
-    if len(cut := nodes[run.cut_off.any(axis=0)]):
+    if run.fault and run.fault_time:
+        problems.append(f"{run.fault}. Set a duration below {clock(run.fault_time)}, or mend the model.")
+    elif run.fault:
+        problems.append(f"{run.fault}.")
+    for tank, fault in run.tank_faults().items():
+        problems.append(f"Tank {tank} {fault}, so pressures are false then.")
+    cut_off = nodes[run.cut_off.any(axis=0)]
+    if len(cut_off):
         problems.append(
-            f"{len(cut):,} junction(s) are cut off from every source at some time: {some_of(cut)}."
+            f"{len(cut_off):,} junction(s) are cut off from every source at some time: {some_of(cut_off)}."
         )
-    if run.pressure_if_sound is not None:
-        dry = nodes[((run.pressure < -1e-3) & ~run.cut_off).any(axis=0) & network.has_demand]
-        if len(dry):
-            problems.append(
-                f"{len(dry):,} junction(s) with a demand fall below zero pressure: {some_of(dry)}."
-            )
+    dry = nodes[((run.pressure < _BELOW_ZERO) & ~run.cut_off).any(axis=0) & network.has_demand]
+    if len(dry) and run.pressure_if_sound is not None:
+        problems.append(f"{len(dry):,} junction(s) with a demand fall below zero pressure: {some_of(dry)}.")
     return problems

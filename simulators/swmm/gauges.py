@@ -53,12 +53,17 @@ class DrainGauge:
             self.top = 0.0
 
     @property
+    def is_filled(self) -> bool:
+        """Whether a filling is under way, or has yet to drain."""
+        return bool(self.top)
+
+    @property
     def drain_time(self) -> float:
-        return math.inf if self.top else self.longest
+        return math.inf if self.is_filled else self.longest
 
     @property
     def share_left(self) -> float:
-        return self.depth / self.top if self.top else 0.0
+        return self.depth / self.top if self.is_filled else 0.0
 
 
 @dataclass(slots=True)
@@ -73,7 +78,11 @@ class Recession:
 
     def read(self, corrected_inflow: float) -> None:
         inflow = corrected_inflow - self.correction
-        expected, self.last_inflow = max(2 * inflow - self.last_inflow, 0.0), inflow
+        expected = max(2 * inflow - self.last_inflow, 0.0)  # at the next step, by its trend
+        self.last_inflow = inflow
         self.is_rising = self.is_rising and inflow > self.allowed
-        self.allowed = inflow if self.is_rising else min(self.allowed, inflow)
-        self.correction = 0.0 if self.is_rising else min(self.allowed - expected, 0.0)
+        if self.is_rising:
+            self.allowed = inflow
+        else:
+            self.allowed = min(self.allowed, inflow)
+            self.correction = min(self.allowed - expected, 0.0)

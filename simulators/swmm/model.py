@@ -10,12 +10,22 @@ from ..inp.document import Document
 from ..inp.opening import is_swmm, readable, refusal_message
 from ..text import read_bytes
 from . import hot_start, side_files
-from .engine import Engine, errors_in, hot_start_of
-from .network import LINK_SECTIONS, NODE_SECTIONS, SewerNetwork, read_drainage
+from .engine import Engine, errors_in
+from .network import LINK_SECTIONS, NODE_SECTIONS, SewerNetwork, read_network
 from .options import options_of
 from .process import RunLostError
+from .runner import NodeDimensions
 
 _RDII_STAMP = b"SWMM5-RDII"
+_NAMING_SECTIONS = (
+    *NODE_SECTIONS,
+    *LINK_SECTIONS,
+    "SUBCATCHMENTS",
+    "RAINGAGES",
+    "TIMESERIES",
+    "CURVES",
+    "PATTERNS",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +46,7 @@ class SwmmModel:
     def files_for(self, design: Document) -> dict[str, bytes]:
         """The side files as an edit of this model needs them."""
         files = dict(self.files)
-        if name := hot_start_of(design):
+        if name := hot_start.file_of(design):
             files[name] = hot_start.rebuilt(files[name], self.document, design)
         return files
 
@@ -86,6 +96,12 @@ def parse_sewer(
     ]
     document = side_files.renamed(document, names)
     files = {names[old]: read(where) for old, where in found.items()}
+    network = read_network(document, _node_dimensions(document, files, path))
+    return SwmmModel(str(path), document, network, files, tuple(notes))
+
+
+def _node_dimensions(document: Document, files: Mapping[str, bytes], path: Path) -> list[NodeDimensions]:
+    """Open the model in SWMM, which may refuse it."""
     with Engine(document, files) as engine:
         prepared = engine.prepared(document)
         try:
@@ -99,7 +115,7 @@ def parse_sewer(
             _in_users_terms(error, document, prepared, files) for error in errors_in(reply.refusal, document)
         ]
         raise InputError(refusal_message(str(path), "SWMM", errors))
-    return SwmmModel(str(path), document, read_drainage(document, reply.nodes), files, tuple(notes))
+    return reply.node_dimensions
 
 
 def swmm_release() -> str:
@@ -125,39 +141,34 @@ def _require_swmm(document: Document, path: Path) -> None:
 
 
 def _quoted_names(document: Document) -> list[str]:
-    sections = (
-        *NODE_SECTIONS,
-        *LINK_SECTIONS,
-        "SUBCATCHMENTS",
-        "RAINGAGES",
-        "TIMESERIES",
-        "CURVES",
-        "PATTERNS",
-    )
-    rows = (row for section in sections for row in document.rows(section))
+    rows = (row for section in _NAMING_SECTIONS for row in document.rows(section))
     return list(dict.fromkeys(row.fields[0] for row in rows if document.lines[row.index].lstrip()[0] == '"'))
 
 
 def _unquoted(document: Document, names: list[str]) -> Document:
-    bare = {f'"{name}"'.upper() for name in names}
+    in_quotes = {f'"{name}"'.upper() for name in names}
 
     def plain(match: re.Match[str]) -> str:
-        return match[0].strip('"').replace(" ", "_") if match[0].upper() in bare else match[0]
+        return match[0].strip('"').replace(" ", "_") if match[0].upper() in in_quotes else match[0]
 
     sections = set(document.sections) - {"TITLE", "LABELS"}
-    lines = (row.index for section in sections for row in document.rows(section))
-    return document.edited({i: re.sub(r'"[^"]*"', plain, document.lines[i]) for i in lines})
+    indices = (row.index for section in sections for row in document.rows(section))
+    return document.edited({i: re.sub(r'"[^"]*"', plain, document.lines[i]) for i in indices})
 
 
 def _in_users_terms(error: str, document: Document, prepared: Document, files: Iterable[str]) -> str:
     """SWMM counted the lines of a copy with a few more, and saw other names for the side files."""
     names = list(files)
     error = re.sub(r"\S*side(\d+)\.dat", lambda match: names[int(match[1])], error)
+    added_lines = len(prepared.lines) - len(document.lines)
 
-    def line_number(match: re.Match[str]) -> str:
-        seen = int(match[1])
-        nearby = range(seen, max(seen - (len(prepared.lines) - len(document.lines)), 1) - 1, -1)
-        text = prepared.lines[seen - 1 : seen]
-        return f"line {next((n for n in nearby if document.lines[n - 1 : n] == text), nearby[-1])} of"
+    def in_users_file(match: re.Match[str]) -> str:
+        counted = int(match[1])
+        text = prepared.lines[counted - 1 : counted]
+        earliest = max(counted - added_lines, 1)
+        same = (
+            number for number in range(counted, earliest, -1) if document.lines[number - 1 : number] == text
+        )
+        return f"line {next(same, earliest)} of"
 
-    return re.sub(r"line (\d+) of", line_number, error)
+    return re.sub(r"line (\d+) of", in_users_file, error)

@@ -9,6 +9,7 @@ from ..arrays import Flags, Floats, Ints
 from ..inp.document import Document, Row
 from ..units import UnitSystem
 from .options import duration_of, options_of, routing_step, units_of
+from .runner import NodeDimensions
 
 NODE_SECTIONS = {"JUNCTIONS": "junction", "OUTFALLS": "outfall", "STORAGE": "storage", "DIVIDERS": "divider"}
 LINK_SECTIONS = {
@@ -18,6 +19,7 @@ LINK_SECTIONS = {
     "WEIRS": "weir",
     "OUTLETS": "outlet",
 }
+# By the first letter of the option FLOW_ROUTING, which has old spellings too.
 _ROUTING = {
     "K": "kinematic wave",
     "S": "steady flow",
@@ -25,6 +27,7 @@ _ROUTING = {
     "E": "kinematic wave",
     "X": "kinematic wave",
 }
+_MAX_DEPTH = 2  # the field of a junction's row
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class SewerNetwork:
     units: UnitSystem
     routing: str
     duration: float
-    step: float
+    step: float  # the longest routing step
     offsets_are_elevations: bool
     allows_ponding: bool
     surcharges_by_slot: bool
@@ -69,8 +72,8 @@ class SewerNetwork:
 
     def has_ground_level(self, node: int) -> bool:
         """Without one, a junction floods at the crown of its highest pipe."""
-        stated = float(self.node_rows[node].word(2) or 0) * self.units.length.si
-        return bool(stated > self.depth[node] - 1e-6)
+        depth_in_file = float(self.node_rows[node].word(_MAX_DEPTH) or 0) * self.units.length.si
+        return bool(depth_in_file > self.depth[node] - 1e-6)
 
     def needs_orifice(self, node: int) -> bool:
         """Only dynamic wave can fill a tank beside a junction. Otherwise one that ponds stays below it."""
@@ -78,8 +81,10 @@ class SewerNetwork:
 
     def unfit_for_unit(self, node: int) -> str | None:
         """Why a node cannot take a tank, if so."""
-        if (kind := self.node_kind[node]) != "junction":
-            return f"it is {'an' if kind == 'outfall' else 'a'} {kind} node, not a junction"
+        kind = self.node_kind[node]
+        if kind != "junction":
+            article = "an" if kind == "outfall" else "a"
+            return f"it is {article} {kind} node, not a junction"
         if not self._has_outlet[node]:
             return "no link leaves it"
         return None if self.depth[node] > 0 else "it has no depth"
@@ -95,15 +100,23 @@ def rows_in_order(document: Document, sections: dict[str, str]) -> list[tuple[Ro
     return sorted(found, key=lambda pair: pair[0].index)
 
 
-def read_drainage(document: Document, measured: list[tuple[float, ...]]) -> SewerNetwork:
-    """`measured` is the engine's invert, full depth, surcharge depth and ponded area of each node."""
+def node_rows_of(document: Document) -> list[Row]:
+    return [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
+
+
+def node_names(document: Document) -> tuple[str, ...]:
+    return tuple(row.fields[0] for row in node_rows_of(document))
+
+
+def read_network(document: Document, dimensions: list[NodeDimensions]) -> SewerNetwork:
+    """`dimensions` are those that the engine has worked out for the document's nodes."""
     options = options_of(document)
     units = units_of(options)
-    nodes, links = rows_in_order(document, NODE_SECTIONS), rows_in_order(document, LINK_SECTIONS)
+    nodes = rows_in_order(document, NODE_SECTIONS)
+    links = rows_in_order(document, LINK_SECTIONS)
     index = {row.key(0): i for i, (row, _) in enumerate(nodes)}
-    invert, depth, surcharge = np.array(measured).T[:3] * units.length.si
+    invert, depth, surcharge, ponded_area = np.array(dimensions).T
     allows_ponding = options.get("ALLOW_PONDING", "").startswith("YES")
-    start, end = (np.array([index[row.key(place)] for row, _ in links], np.int64) for place in (1, 2))
     return SewerNetwork(
         units=units,
         routing=_ROUTING.get(options.get("FLOW_ROUTING", "D")[:1], "dynamic wave"),
@@ -115,13 +128,13 @@ def read_drainage(document: Document, measured: list[tuple[float, ...]]) -> Sewe
         nodes=tuple(row.fields[0] for row, _ in nodes),
         node_kind=tuple(kind for _, kind in nodes),
         node_rows=tuple(row for row, _ in nodes),
-        invert=invert,
-        depth=depth,
-        surcharge=surcharge,
-        ponded_area=allows_ponding * np.array(measured)[:, 3] * units.length.si**2,
+        invert=invert * units.length.si,
+        depth=depth * units.length.si,
+        surcharge=surcharge * units.length.si,
+        ponded_area=ponded_area * units.length.si**2 if allows_ponding else np.zeros(len(nodes)),
         links=tuple(row.fields[0] for row, _ in links),
         link_kind=tuple(kind for _, kind in links),
         link_rows=tuple(row for row, _ in links),
-        start=start,
-        end=end,
+        start=np.array([index[row.key(1)] for row, _ in links], np.int64),
+        end=np.array([index[row.key(2)] for row, _ in links], np.int64),
     )

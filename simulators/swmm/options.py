@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from ..inp.document import Document, number, with_fields
+from ..inp.document import Document, number
 from ..units import UnitSystem, hours
 
-_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _FIRST_DAY = "01/01/2004"  # what SWMM assumes
+_SHORTEST_STEP = 0.001  # seconds
 
 
 def options_of(document: Document) -> dict[str, str]:
@@ -21,12 +22,10 @@ def with_options(document: Document, values: Mapping[str, str]) -> Document:
     """An empty value takes the option out."""
     rows = [row for row in document.rows("OPTIONS") if row.word(0) in values]
     changed = {
-        row.index: with_fields(document.lines[row.index], {1: values[row.word(0)]})
-        for row in rows
-        if values[row.word(0)]
+        row.index: document.line_with(row, {1: values[row.word(0)]}) for row in rows if values[row.word(0)]
     }
-    stated = {row.word(0) for row in rows}
-    added = [f"{key} {value}" for key, value in values.items() if value and key not in stated]
+    present = {row.word(0) for row in rows}
+    added = [f"{key} {value}" for key, value in values.items() if value and key not in present]
     unwanted = [row for row in rows if row.index not in changed]
     return document.edited(changed).commented_out(unwanted).extended("OPTIONS", added)
 
@@ -37,13 +36,11 @@ def units_of(options: Mapping[str, str]) -> UnitSystem:
 
 
 def start_of(options: Mapping[str, str]) -> datetime:
-    return _day(options.get("START_DATE", _FIRST_DAY)) + timedelta(
-        hours=hours(options.get("START_TIME", "0"))
-    )
+    return _date_time(options.get("START_DATE", _FIRST_DAY), options.get("START_TIME", "0"))
 
 
 def duration_of(options: Mapping[str, str]) -> float:
-    end = _day(options.get("END_DATE", _FIRST_DAY)) + timedelta(hours=hours(options.get("END_TIME", "0")))
+    end = _date_time(options.get("END_DATE", _FIRST_DAY), options.get("END_TIME", "0"))
     return (end - start_of(options)).total_seconds()
 
 
@@ -53,14 +50,15 @@ def routing_step(options: Mapping[str, str]) -> float:
 
 
 def lasting(document: Document, seconds: float) -> Document:
-    end = start_of(options_of(document)) + timedelta(seconds=round(seconds))
-    return with_options(document, {"END_DATE": f"{end:%m/%d}/{end.year}", "END_TIME": f"{end:%H:%M:%S}"})
+    """With a period of that length."""
+    date, time = _fields_at(options_of(document), seconds)
+    return with_options(document, {"END_DATE": date, "END_TIME": time})
 
 
 def routed_until(document: Document) -> float:
     """Seconds from the start to the end of the run or, where [EVENTS] limits routing, of its last event."""
     options = options_of(document)
-    ends = [_day(row.word(2)) + timedelta(hours=hours(row.fields[3])) for row in document.rows("EVENTS")]
+    ends = [_date_time(row.word(2), row.fields[3]) for row in document.rows("EVENTS")]
     last = (max(ends) - start_of(options)).total_seconds() if ends else math.inf
     return min(last, duration_of(options))
 
@@ -70,20 +68,27 @@ def running_on(document: Document, seconds: float) -> Document:
     options = options_of(document)
     duration = duration_of(options) + seconds
     if any(document.rows("EVENTS")):
-        ends = (start_of(options) + timedelta(seconds=round(t)) for t in (routed_until(document), duration))
-        event = "  ".join(f"{end:%m/%d}/{end.year}  {end:%H:%M:%S}" for end in ends)
-        document = document.extended("EVENTS", [event])
+        event = (*_fields_at(options, routed_until(document)), *_fields_at(options, duration))
+        document = document.extended("EVENTS", ["  ".join(event)])
     return lasting(document, duration)
 
 
 def with_finer_step(document: Document, share: float) -> Document:
+    """With that share of the routing step and, if the step is variable, of its Courant factor."""
     options = options_of(document)
-    finer = {"ROUTING_STEP": number(max(round(share * routing_step(options), 3), 0.001))}
+    finer = {"ROUTING_STEP": number(max(round(share * routing_step(options), 3), _SHORTEST_STEP))}
     if courant := float(options.get("VARIABLE_STEP", "0.75")):
         finer["VARIABLE_STEP"] = number(share * courant)
     return with_options(document, finer)
 
 
-def _day(text: str) -> datetime:
-    month, day, year = re.split(r"[-/]", text)[:3]
-    return datetime(int(year), int(month) if month.isdigit() else _MONTHS.index(month[:3]) // 4 + 1, int(day))
+def _date_time(date: str, time: str) -> datetime:
+    month, day, year = re.split(r"[-/]", date)[:3]
+    month_number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+    return datetime(int(year), month_number, int(day)) + timedelta(hours=hours(time))
+
+
+def _fields_at(options: Mapping[str, str], seconds: float) -> tuple[str, str]:
+    """The date and the time, that long after the start."""
+    moment = start_of(options) + timedelta(seconds=round(seconds))
+    return f"{moment:%m/%d}/{moment.year}", f"{moment:%H:%M:%S}"

@@ -38,11 +38,12 @@ class Process:
             (self.folder / name).write_bytes(data)
 
     def ask(self, request: Request, patience: float, check: Callable[[], None]) -> Reply:
-        """`check` is called while waiting, and may raise to abandon the run."""
+        """Wait `patience` seconds at most. `check` is called meanwhile, and may raise to abandon the run."""
         if not self.children or self._runs >= _RUNS_PER_PROCESS:
             self._start()
         self._runs += 1
-        pipe, deadline = self.children[0].stdin, time.monotonic() + patience
+        deadline = time.monotonic() + patience
+        pipe = self.children[0].stdin
         assert pipe is not None
         try:
             with suppress(OSError):  # a dead process shows below
@@ -61,7 +62,7 @@ class Process:
 
     def _start(self) -> None:
         _stop(self.children)
-        found_in = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+        import_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         child = subprocess.Popen(
             [sys.executable, "-c", _START],
             stdin=subprocess.PIPE,
@@ -69,13 +70,14 @@ class Process:
             stderr=subprocess.DEVNULL,
             cwd=self.folder,
             # On Windows, SWMM puts its own scratch files in TMP.
-            env=os.environ | {"PYTHONPATH": found_in, "OMP_NUM_THREADS": "1", "TMP": str(self.folder)},
+            env=os.environ | {"PYTHONPATH": import_path, "OMP_NUM_THREADS": "1", "TMP": str(self.folder)},
             # Ctrl-C is for the search, which decides what becomes of this run.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self.children.append(child)
-        self._runs, self._replies = 0, queue.SimpleQueue()
+        self._runs = 0
+        self._replies = queue.SimpleQueue()
         # Windows cannot wait on a pipe with a time limit.
         threading.Thread(target=_listen, args=(child.stdout, self._replies), daemon=True).start()
 

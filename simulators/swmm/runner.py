@@ -15,20 +15,50 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .gauges import DrainGauge, OutfallGauge, Recession
 
-_FILES = ("model.inp", "model.rpt", "model.out")
+_MODEL_FILE = "model.inp"
+_REPORT_FILE = "model.rpt"
+_FILES = (_MODEL_FILE, _REPORT_FILE, "model.out")
 PROGRESS_FILE = "progress.txt"
 _DAY = 86400.0
 _WORTH_A_SAMPLE = 0.05  # a change in the outflow or in a tank's depth, as a share of its greatest
 _MOST_SAMPLES = 5000  # that such changes may ask for
 
-# The toolkit's codes.
-_GAUGE, _NODE = 0, 2
-_INFLOW, _OUTFLOW, _OVERFLOW, _DEPTH, _LATERAL_INFLOW = 0, 1, 4, 5, 7
+# The toolkit's codes: of kinds of element, a node's results, its parameters, and the period's ends.
+_RAIN_GAUGE = 0
+_NODE = 2
+_INFLOW = 0
+_OUTFLOW = 1
+_OVERFLOW = 4
+_DEPTH = 5
+_LATERAL_INFLOW = 7
+_INVERT = 0
 _FULL_DEPTH = 1
+_SURCHARGE_DEPTH = 2
+_PONDED_AREA = 3
+_START = 0
+_END = 1
+
+# A sample holds these two figures, and then three of each watched node.
+LOST_SO_FAR, TOTAL_OUTFLOW, _FIRST_WATCHED = range(3)
+_OF_WATCHED = (_INFLOW, _OUTFLOW, _DEPTH)
+_FIRST_DEPTH = _FIRST_WATCHED + _OF_WATCHED.index(_DEPTH)
+
+
+def columns_of_watched(place: int) -> slice:
+    """Where a sample has the inflow, outflow and depth of the watched node in that place."""
+    first = _FIRST_WATCHED + place * len(_OF_WATCHED)
+    return slice(first, first + len(_OF_WATCHED))
+
+
+class NodeDimensions(NamedTuple):
+    invert: float
+    full_depth: float
+    surcharge_depth: float
+    ponded_area: float
 
 
 @dataclass(frozen=True)
@@ -36,7 +66,7 @@ class Request:
     text: bytes
     simulate: bool = True  # False: only open the file and measure its nodes
     through_pyswmm: bool = False  # as a user's script would run it
-    look_every: float = math.inf  # seconds between samples, and between the checks that may end the run
+    sample_every: float = math.inf  # seconds between samples, and between the checks that may end the run
     watched: tuple[int, ...] = ()  # nodes whose draining is timed, and whose flows and depth are sampled
     gauge_outfalls: bool = True
     tells_progress: bool = False  # by writing the seconds done into PROGRESS_FILE at each sample
@@ -51,13 +81,15 @@ class Request:
 @dataclass
 class Reply:
     refusal: bytes = b""  # SWMM's report, if it failed
-    nodes: list[tuple[float, ...]] = field(default_factory=list)
+    node_dimensions: list[NodeDimensions] = field(default_factory=list)  # if it only opened the file
+    # By node: the flood volume, the greatest ponded volume, the peak depth and the peak inflow.
+    node_statistics: list[tuple[float, ...]] = field(default_factory=list)
     lost: float = 0.0
     from_rain: float = 0.0
     continuity_error: float = 0.0
     gave_up: bool = False
     times: list[float] = field(default_factory=list)
-    samples: list[list[float]] = field(default_factory=list)  # flooding so far, outflow, then the watched
+    samples: list[list[float]] = field(default_factory=list)
     outfalls: list[OutfallGauge] = field(default_factory=list)
     drains: list[DrainGauge] = field(default_factory=list)
     every_outflow: "array[float]" = field(default_factory=lambda: array("d"))  # time, flow, time, ...
@@ -67,22 +99,30 @@ def answer(request: Request) -> Reply:
     from swmm.toolkit import solver
 
     reply = Reply()
-    Path(_FILES[0]).write_bytes(request.text)
+    Path(_MODEL_FILE).write_bytes(request.text)
+    started_run = _in_pyswmm if request.through_pyswmm else _in_toolkit
     try:
-        with (_in_pyswmm if request.through_pyswmm else _in_toolkit)(solver) as steps:
+        with started_run(solver) as steps:
             try:
                 if request.simulate:
                     _Simulation(solver, request, reply).run(steps)
                 else:
-                    nodes = range(solver.project_get_count(_NODE))
-                    reply.nodes = [tuple(solver.node_get_parameter(i, k) for k in range(5)) for i in nodes]
+                    reply.node_dimensions = _node_dimensions(solver)
             finally:
                 solver.swmm_end()
-            reply.continuity_error = solver.swmm_get_mass_balance()[1]
+            _, reply.continuity_error, _ = solver.swmm_get_mass_balance()  # of runoff, flow and quality
     except Exception as error:  # the binding raises the base class
-        report = Path(_FILES[1])
+        report = Path(_REPORT_FILE)
         reply.refusal = (report.read_bytes() if report.exists() else b"") + f"\n\n{error}".encode()
     return reply
+
+
+def _node_dimensions(solver: Any) -> list[NodeDimensions]:
+    codes = (_INVERT, _FULL_DEPTH, _SURCHARGE_DEPTH, _PONDED_AREA)
+    return [
+        NodeDimensions(*(solver.node_get_parameter(node, code) for code in codes))
+        for node in range(solver.project_get_count(_NODE))
+    ]
 
 
 @contextmanager
@@ -110,48 +150,60 @@ class _Simulation:
     def __init__(self, solver: Any, request: Request, reply: Reply) -> None:
         from swmm.toolkit.shared_enum import NodeType
 
-        self._solver, self._request, self._reply = solver, request, reply
+        self._solver = solver
+        self._request = request
+        self._reply = reply
         self._nodes = range(solver.project_get_count(_NODE))
         if request.gauge_outfalls:
             reply.outfalls = [
-                OutfallGauge(i) for i in self._nodes if solver.node_get_type(i) == NodeType.OUTFALL
+                OutfallGauge(node) for node in self._nodes if solver.node_get_type(node) == NodeType.OUTFALL
             ]
         reply.drains = [
-            DrainGauge(i, solver.node_get_parameter(i, _FULL_DEPTH), solver.node_get_result(i, _DEPTH))
-            for i in request.watched
+            DrainGauge(
+                node, solver.node_get_parameter(node, _FULL_DEPTH), solver.node_get_result(node, _DEPTH)
+            )
+            for node in request.watched
         ]
         self._recessions: list[Recession] | None = None
         self._last_step = 0.0
-        self._outflow = self._top_outflow = 0.0
+        self._outflow = 0.0
+        self._peak_outflow = 0.0
 
     def run(self, steps: Iterator[float]) -> None:
-        request, reply = self._request, self._reply
-        is_gauged = bool(reply.outfalls or reply.drains)
-        due = 0.0
+        request = self._request
+        is_gauged = bool(self._reply.outfalls or self._reply.drains)
+        next_sample = 0.0
         for days in steps:
             now = days * _DAY
             has_changed = is_gauged and self._read_gauges(now)
             if now >= request.dry_after:
                 self._hold_off_the_next_storm()
-            if now >= due or has_changed:
-                due = (now // request.look_every + 1) * request.look_every
+            if now >= next_sample or has_changed:
+                next_sample = (now // request.sample_every + 1) * request.sample_every
                 self._sample(now)
                 if self._may_end(now):
                     break
         else:
-            start, end = (datetime(*self._solver.simulation_get_datetime(i)) for i in (0, 1))
+            start, end = (datetime(*self._solver.simulation_get_datetime(code)) for code in (_START, _END))
             self._read_gauges((end - start).total_seconds())
-        # The statistics are gone once the run is ended, and the continuity error is not there before.
-        for i in self._nodes:
-            found = self._solver.node_get_stats(i)
-            reply.nodes.append((found.volFlooded, found.maxPondedVol, found.maxDepth, found.maxInflow))
+        self._read_statistics()
+
+    def _read_statistics(self) -> None:
+        """They are gone once the run is ended, whereas the continuity error is not there before."""
+        reply = self._reply
+        for node in self._nodes:
+            stats = self._solver.node_get_stats(node)
+            reply.node_statistics.append(
+                (stats.volFlooded, stats.maxPondedVol, stats.maxDepth, stats.maxInflow)
+            )
         totals = self._solver.system_get_routing_totals()
         reply.lost = totals.flooding
         reply.from_rain = totals.wwInflow + totals.iiInflow + totals.gwInflow
 
     def _read_gauges(self, now: float) -> bool:
         """Whether so much has changed since the last sample that a hydrograph needs another."""
-        reply, result = self._reply, self._solver.node_get_result
+        reply = self._reply
+        result = self._solver.node_get_result
         outflow = 0.0
         for outfall in reply.outfalls:
             outfall.read(result(outfall.node, _INFLOW), result(outfall.node, _OUTFLOW), now - self._last_step)
@@ -160,22 +212,23 @@ class _Simulation:
             drain.read(result(drain.node, _DEPTH), now)
         self._last_step = now
         self._outflow = outflow
-        if outflow > self._top_outflow:
-            self._top_outflow = outflow
+        if outflow > self._peak_outflow:
+            self._peak_outflow = outflow
         if self._request.keep_outflow:
             reply.every_outflow.extend((now, outflow))
         if not 0 < len(reply.samples) < _MOST_SAMPLES:
             return False
         last = reply.samples[-1]
-        for i, drain in enumerate(reply.drains):
-            if abs(drain.depth - last[4 + 3 * i]) > _WORTH_A_SAMPLE * drain.full_depth:
+        for place, drain in enumerate(reply.drains):
+            last_depth = last[_FIRST_DEPTH + place * len(_OF_WATCHED)]
+            if abs(drain.depth - last_depth) > _WORTH_A_SAMPLE * drain.full_depth:
                 return True
-        return abs(outflow - last[1]) > _WORTH_A_SAMPLE * self._top_outflow
+        return abs(outflow - last[TOTAL_OUTFLOW]) > _WORTH_A_SAMPLE * self._peak_outflow
 
     def _sample(self, now: float) -> None:
         result = self._solver.node_get_result
         sample = [self._solver.system_get_routing_totals().flooding, self._outflow]
-        sample += [result(i, k) for i in self._request.watched for k in (_INFLOW, _OUTFLOW, _DEPTH)]
+        sample += [result(node, code) for node in self._request.watched for code in _OF_WATCHED]
         self._reply.times.append(now)
         self._reply.samples.append(sample)
         if self._request.tells_progress:
@@ -183,18 +236,20 @@ class _Simulation:
                 Path(PROGRESS_FILE).write_text(f"{now:.0f}\n")
 
     def _may_end(self, now: float) -> bool:
-        request, reply = self._request, self._reply
-        reply.gave_up = reply.samples[-1][0] > request.give_up_above and now >= request.give_up_after
-        if reply.gave_up or now < request.settle_after:
-            return reply.gave_up
-        is_draining = any(one.top for one in reply.drains)
-        return not (is_draining or any(self._solver.node_get_result(i, _OVERFLOW) for i in self._nodes))
+        request = self._request
+        reply = self._reply
+        if reply.samples[-1][LOST_SO_FAR] > request.give_up_above and now >= request.give_up_after:
+            reply.gave_up = True
+            return True
+        if now < request.settle_after or any(drain.is_filled for drain in reply.drains):
+            return False
+        return not any(self._solver.node_get_result(node, _OVERFLOW) for node in self._nodes)
 
     def _hold_off_the_next_storm(self) -> None:
         solver = self._solver
         if self._recessions is None:
             self._recessions = [Recession(node) for node in self._request.fed]
-            for gauge in range(solver.project_get_count(_GAUGE)):
+            for gauge in range(solver.project_get_count(_RAIN_GAUGE)):
                 solver.raingage_set_precipitation(gauge, 0.0)
         for recession in self._recessions:
             recession.read(solver.node_get_result(recession.node, _LATERAL_INFLOW))
@@ -202,6 +257,7 @@ class _Simulation:
 
 
 def serve() -> None:
+    """Answer requests until the parent closes the pipe."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # SWMM prints
     folder = Path.cwd()

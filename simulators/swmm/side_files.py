@@ -2,27 +2,43 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import NamedTuple
 
 from ..errors import InputError
-from ..inp.document import Document, Row, with_fields
+from ..inp.document import Document, Row
 
-_PLACES = {"RAINGAGES": (4, "FILE", 5), "TIMESERIES": (1, "FILE", 2), "TEMPERATURE": (0, "FILE", 1)}
+
+class _Syntax(NamedTuple):
+    """How a section's row names a file to read."""
+
+    keyword: str
+    keyword_field: int
+    name_field: int
+
+
+_SYNTAX = {
+    "RAINGAGES": _Syntax("FILE", keyword_field=4, name_field=5),
+    "TIMESERIES": _Syntax("FILE", keyword_field=1, name_field=2),
+    "TEMPERATURE": _Syntax("FILE", keyword_field=0, name_field=1),
+    "FILES": _Syntax("USE", keyword_field=0, name_field=2),
+}
 
 
 def references(document: Document) -> Iterator[tuple[Row, int]]:
     """Each row that names a file to read, and the field that holds the name."""
-    for section, (position, word, place) in (_PLACES | {"FILES": (0, "USE", 2)}).items():
+    for section, syntax in _SYNTAX.items():
         for row in document.rows(section):
-            if row.word(position) == word and len(row.fields) > place:
-                yield row, place
+            if row.word(syntax.keyword_field) == syntax.keyword and len(row.fields) > syntax.name_field:
+                yield row, syntax.name_field
 
 
 def renamed(document: Document, names: Mapping[str, str]) -> Document:
-    lines = {
-        row.index: with_fields(document.lines[row.index], {place: f'"{names[name]}"'})
-        for row, place in references(document)
-        if names.get(name := row.fields[place], name) != name
-    }
+    lines = {}
+    for row, place in references(document):
+        old = row.fields[place]
+        new = names.get(old, old)
+        if new != old:
+            lines[row.index] = document.line_with(row, {place: f'"{new}"'})
     return document.edited(lines) if lines else document
 
 
@@ -31,14 +47,12 @@ def locate(document: Document, model: Path) -> dict[str, Path]:
     found = {}
     for row, place in references(document):
         written = row.fields[place]
-        parts = PureWindowsPath(written).parts
-        guesses = [model.parent / written, _in_any_case(model.parent, parts)]
-        guesses.append(_in_any_case(model.parent, parts[-1:]))
-        if not (path := next((guess for guess in guesses if guess.is_file()), None)):
+        path = _find(written, model.parent)
+        if path is None:
+            line = " ".join(document.lines[row.index].split())
             raise InputError(
-                f"{model}, line {row.index + 1}: the file '{written}' is missing: "
-                f"{' '.join(document.lines[row.index].split())}\nPut it beside the model, or correct its "
-                "name."
+                f"{model}, line {row.index + 1}: the file '{written}' is missing: {line}\n"
+                "Put it beside the model, or correct its name."
             )
         found[written] = path
     return found
@@ -55,6 +69,13 @@ def portable_names(written: list[str], taken: set[str]) -> dict[str, str]:
         taken = taken | {name.lower()}
         names[old] = name
     return names
+
+
+def _find(written: str, folder: Path) -> Path | None:
+    """As it is written, as Windows would read that, or by its bare name."""
+    parts = PureWindowsPath(written).parts
+    guesses = (folder / written, _in_any_case(folder, parts), _in_any_case(folder, parts[-1:]))
+    return next((guess for guess in guesses if guess.is_file()), None)
 
 
 def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path:

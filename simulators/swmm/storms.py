@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
+from ..inp.document import Document, Row, data_of, number, quoted, unused_name
 from ..units import INCH, hours
 from .options import duration_of, lasting, options_of, units_of, with_options
 
 _MONTHS = 12
+_GAUGE_SOURCE = 4  # the field of a gauge's row that says TIMESERIES or FILE; the name follows
 _DATE = re.compile(r"\w+[-/]\w+[-/]\w+")
 
 
@@ -32,53 +33,44 @@ class Chicago:
 
     def rain(self) -> Floats:
         """The depth that falls in each step. Differences of the mass curve keep the total exact."""
-        times = np.minimum(
-            np.arange(math.ceil(self.duration / self.step - 1e-9) + 1) * self.step, self.duration
-        )
-        from_peak, after = times - self.peak * self.duration, 1 - self.peak
-        rising = self.peak * self.depth(np.maximum(-from_peak, 0) / self.peak)
-        return np.diff(after * self.depth(np.maximum(from_peak, 0) / after) - rising)
+        steps = math.ceil(self.duration / self.step - 1e-9)
+        times = np.minimum(np.arange(steps + 1) * self.step, self.duration)
+        since_peak = times - self.peak * self.duration
+        share_after = 1 - self.peak
+        until_peak = self.peak * self.depth(np.maximum(-since_peak, 0) / self.peak)
+        after_peak = share_after * self.depth(np.maximum(since_peak, 0) / share_after)
+        return np.diff(after_peak - until_peak)
 
 
 def with_chicago(document: Document, storm: Chicago) -> Document:
     """Every gauge gets the storm, from the start of the run. A run too short for it is made longer."""
     options = options_of(document)
-    per_hour = 3600 / storm.step / (1e-3 if units_of(options).length.name == "m" else INCH)
+    depth_unit = 1e-3 if units_of(options).length.name == "m" else INCH
+    to_intensity = 3600 / storm.step / depth_unit
     series = unused_name("Chicago", "", {row.word(0) for row in document.rows("TIMESERIES")})
-    lines = {}
-    for row in document.rows("RAINGAGES"):
-        line = document.lines[row.index]
-        gauge = f"{quoted(row.fields[0])}  INTENSITY  {_clock(storm.step)}  1.0  TIMESERIES  {series}"
-        lines[row.index] = gauge + line[len(data_of(line)) :]
     rain = [
-        f"{series}  {_clock(i * storm.step)}  {depth * per_hour:.6g}" for i, depth in enumerate(storm.rain())
+        f"{series}  {_clock(i * storm.step)}  {depth * to_intensity:.6g}"
+        for i, depth in enumerate(storm.rain())
     ]
-    document = document.edited(lines).extended("TIMESERIES", rain)
-    # Saved rain or runoff would take the new storm's place.
-    saved = [row for row in document.rows("FILES") if row.word(1) in ("RAINFALL", "RUNOFF", "RDII")]
+    document = _with_gauges_reading(document, series, storm.step).extended("TIMESERIES", rain)
     # The model's events are those of its own rain, and nothing is routed outside them.
-    document = document.commented_out([*saved, *document.rows("EVENTS")])
+    document = document.commented_out([*_saved_rain_and_runoff(document), *document.rows("EVENTS")])
     if 3600 * hours(options.get("WET_STEP", "0:05")) > storm.step:
         document = with_options(document, {"WET_STEP": _clock(storm.step)})
-    return lasting(document, 2 * storm.duration) if duration_of(options) < 2 * storm.duration else document
+    if duration_of(options) < 2 * storm.duration:
+        document = lasting(document, 2 * storm.duration)
+    return document
 
 
 def with_rain_factor(document: Document, factor: float) -> Document:
     """On the gauges' series or, where rain comes from a file, through the monthly adjustments."""
-    saved = [row for row in document.rows("FILES") if row.word(1) in ("RAINFALL", "RUNOFF", "RDII")]
-    if not has_rain_file(document):
-        lines = {
-            row.index: with_fields(
-                document.lines[row.index], {i: number(factor * float(row.fields[i])) for i in _values_in(row)}
-            )
-            for row in _rain_rows(document)
-        }
-        return document.edited(lines).commented_out(saved)
-    rows = [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
-    monthly = [float(text) for text in rows[-1].fields[1 : 1 + _MONTHS]] if rows else [1.0] * _MONTHS
-    line = "  ".join(["RAINFALL", *(number(factor * value) for value in monthly)])
-    saved = [row for row in saved if row.word(1) != "RAINFALL"]
-    return document.commented_out([*rows, *saved]).extended("ADJUSTMENTS", [line])
+    if has_rain_file(document):
+        return _with_monthly_factors_scaled(document, factor)
+    lines = {}
+    for row in _rain_rows(document):
+        scaled = {place: number(factor * float(row.fields[place])) for place in _places_of_values(row)}
+        lines[row.index] = document.line_with(row, scaled)
+    return document.edited(lines).commented_out(_saved_rain_and_runoff(document))
 
 
 def why_rain_is_unused(document: Document) -> str | None:
@@ -94,19 +86,46 @@ def why_rain_is_unused(document: Document) -> str | None:
 
 
 def has_rain_file(document: Document) -> bool:
-    return any(row.word(4) == "FILE" for row in document.rows("RAINGAGES")) or any(
-        row.word(1) == "FILE" for row in _rain_rows(document)
-    )
+    if any(row.word(_GAUGE_SOURCE) == "FILE" for row in document.rows("RAINGAGES")):
+        return True
+    return any(row.word(1) == "FILE" for row in _rain_rows(document))
+
+
+def _with_gauges_reading(document: Document, series: str, step: float) -> Document:
+    lines = {}
+    for row in document.rows("RAINGAGES"):
+        line = document.lines[row.index]
+        gauge = f"{quoted(row.fields[0])}  INTENSITY  {_clock(step)}  1.0  TIMESERIES  {series}"
+        lines[row.index] = gauge + line[len(data_of(line)) :]
+    return document.edited(lines)
+
+
+def _with_monthly_factors_scaled(document: Document, factor: float) -> Document:
+    rows = [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
+    monthly = [float(text) for text in rows[-1].fields[1 : 1 + _MONTHS]] if rows else [1.0] * _MONTHS
+    line = "  ".join(["RAINFALL", *(number(factor * value) for value in monthly)])
+    saved_runoff = [row for row in _saved_rain_and_runoff(document) if row.word(1) != "RAINFALL"]
+    return document.commented_out([*rows, *saved_runoff]).extended("ADJUSTMENTS", [line])
+
+
+def _saved_rain_and_runoff(document: Document) -> list[Row]:
+    """The rows that name interface files, which would take the new storm's place."""
+    return [row for row in document.rows("FILES") if row.word(1) in ("RAINFALL", "RUNOFF", "RDII")]
 
 
 def _rain_rows(document: Document) -> list[Row]:
-    names = {row.key(5) for row in document.rows("RAINGAGES") if row.word(4) != "FILE"}
+    """Those of the time series that gauges read."""
+    gauges = [row for row in document.rows("RAINGAGES") if row.word(_GAUGE_SOURCE) != "FILE"]
+    names = {row.key(_GAUGE_SOURCE + 1) for row in gauges}
     return [row for row in document.rows("TIMESERIES") if row.key(0) in names]
 
 
-def _values_in(row: Row) -> list[int]:
+def _places_of_values(row: Row) -> list[int]:
     """After the name come pairs of a time and a value, any of them after a date."""
-    return [i for i, word in enumerate(row.fields) if i and not _DATE.fullmatch(word)][1::2]
+    times_and_values = [
+        place for place in range(1, len(row.fields)) if not _DATE.fullmatch(row.fields[place])
+    ]
+    return times_and_values[1::2]
 
 
 def _clock(seconds: float) -> str:
