@@ -19,8 +19,9 @@ from headworks.simulators.errors import InputError
 
 from ...files.inputs import SupplyInputs
 from ...studies.elements import pipes_of
+from ..service.loading_cases import base_loading
 from .catalogs import variables_of
-from .loading_cases import Requirements, base_loading
+from .loading_cases import loading_cases
 from .pump import pumping_of
 from .study import CheckStudy, SizeStudy, Spreads
 
@@ -127,13 +128,13 @@ def build_problem(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> Posed:
     else:
         kept = (Option(Action.KEEP),)
         variables = [Variable((pipe,), kept) for pipe in pipes_of(network).matching(["*"])]
-    with Engine(inputs.model, replace(base_loading(study, inputs), full_demand=True)) as engine:
+    with Engine(inputs.model, replace(base_loading(study, inputs, study.local_loss), full_demand=True)) as engine:
         demands = today = engine.run(Detail.DEMANDS)
     if network.pressure_driven:
-        with Engine(inputs.model, base_loading(study, inputs)) as engine:
+        with Engine(inputs.model, base_loading(study, inputs, study.local_loss)) as engine:
             today = engine.run(Detail.DEMANDS)
     sized = [pipe for variable in variables for pipe in variable.pipes]
-    cases = Requirements(study, inputs, sized, demands, today).cases()
+    cases = loading_cases(study, inputs, sized, demands, today)
     options = tabulate(inputs.model, narrowed(variables, network, cases[0], demands.demand))
     pumping = pumping_of(study.pump, inputs, demands) if isinstance(study, SizeStudy) and study.pump else None
     if study.local_loss:

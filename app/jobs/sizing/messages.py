@@ -10,7 +10,8 @@ from headworks.simulators.errors import some_of
 from headworks.simulators.units import clock
 
 from ...report.supply_map import pressure_range
-from .loading_cases import BASE_CASE, dimension_of
+from ..service.limits import dimension_of
+from ..service.loading_cases import BASE_CASE
 from .sized import Sized
 
 _MOST_NAMED = 8

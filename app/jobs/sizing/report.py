@@ -16,8 +16,8 @@ from ...report.network_map import HINT, RED, Described, Fact, Style, marks, netw
 from ...report.page import Section, closing_sections, heading, render
 from ...report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
 from ...studies.elements import link_kinds, node_kinds
+from ..service.limits import dimension_of
 from . import tables as tabulation
-from .loading_cases import dimension_of
 from .sized import Sized
 
 

@@ -10,8 +10,8 @@ from headworks.optimizers.sizing.options import Action
 
 from ...result import Result
 from ..record import search_line, verdict_line
+from ..service.limits import dimension_of
 from . import tables as tabulation
-from .loading_cases import dimension_of
 from .report import Report
 from .sized import Sized
 

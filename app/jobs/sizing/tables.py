@@ -12,7 +12,7 @@ from headworks.simulators.units import Dimension
 
 from ...report.supply_map import pressure_range
 from ..record import header, in_units
-from .loading_cases import dimension_of
+from ..service.limits import dimension_of
 from .sized import Sized
 
 _BINDING = 0.5  # metres of head, or a tenth of a m/s
