@@ -18,11 +18,9 @@ from typing import Any
 import pandas as pd
 import psutil
 
-from headworks.files.inputs import SupplyInputs
-from headworks.jobs.registry import study_file
-from headworks.jobs.sizing.build import Posed, build_problem
-from headworks.jobs.sizing.study import SizeStudy
-from headworks.studies.origin import validated
+from headworks.jobs.driver import job_of
+from headworks.jobs.sizing.build import BuiltSizing
+from headworks.studies.study_file import study_file
 
 
 @dataclass(frozen=True)
@@ -93,10 +91,9 @@ def confirmed(
     return verdict["objective"] if record["feasible"] and not verdict["faults"] else otherwise
 
 
-def posed_of(path: Path) -> Posed:
-    values, origin = study_file(path, {}, flags=False)
-    study = validated(SizeStudy, values, origin)
-    return build_problem(study, SupplyInputs(origin, study.model))
+def built_sizing(path: Path) -> BuiltSizing:
+    """The problem of a `size` study, as the job builds it."""
+    return job_of(*study_file(path, {}, flags=False)).build()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import Measured, arguments_for, confirmed, measure, posed_of, print_machine, print_table
+from common import built_sizing, Measured, arguments_for, confirmed, measure, print_machine, print_table
 
 # The published cost, and the seconds given.
 CASES = {
@@ -36,7 +36,7 @@ def genetic_algorithm(study: Path, seconds: float, seed: int) -> tuple[float, in
     from pymoo.optimize import minimize
     from pymoo.termination.max_time import TimeBasedTermination
 
-    problem = posed_of(study).problem
+    problem = built_sizing(study).problem
     simulator = problem.open()
 
     class Sizing(Problem):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import wntr
-from common import posed_of, print_machine, print_table, seconds_each
+from common import built_sizing, print_machine, print_table, seconds_each
 
 from headworks.optimizers.search.problem import Design
 from headworks.simulators.epanet.toolkit import library
@@ -18,7 +18,7 @@ DESIGNS = 200
 
 
 def time_case(study: Path, scratch: Path) -> tuple[str, ...]:
-    problem, random = posed_of(study).problem, np.random.default_rng(0)
+    problem, random = built_sizing(study).problem, np.random.default_rng(0)
     options, simulator = problem.options, problem.open()
     unrelated = list(random.integers(problem.choices // 2, problem.choices, (DESIGNS, len(problem.choices))))
     moves: list[Design] = []

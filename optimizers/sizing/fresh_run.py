@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,18 +11,12 @@ from headworks.simulators.epanet.engine import Detail, Engine, Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Moment, Run
-from headworks.simulators.epanet.sources import with_pump, with_raised_source
 
 from ..search.problem import Design
-from ..service.loading_cases import HEAD_PER_VELOCITY, BoundCase, LimitKind, LoadingCase
-from .problem import TOLERANCE, SizingProblem
-from .pumping import Pumping
-
-if TYPE_CHECKING:
-    from .certification import Certificate
-
-# The search solved the same network with closed twins in it, which moves the last digits.
-FRESH_TOLERANCE = 10 * TOLERANCE
+from ..service.loading_cases import HEAD_PER_VELOCITY, IndexedCase, LimitKind, LoadingCase
+from .problem import FRESH_TOLERANCE, SizingProblem
+from .pumping import FittedPump
+from .uncertainty.certification import Certificate
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,10 +43,13 @@ class Verdict:
     cut_off: dict[str, list[str]]  # by case, the junctions that must stay supplied and do not
 
     @property
+    def broken_margins(self) -> list[Margin]:
+        return [margin for margin in self.margins if margin.is_broken]
+
+    @property
     def feasible(self) -> bool:
         has_faulty_run = any(run.fault_code or run.tank_errors.any() for run in self.runs.values())
-        breaks_a_limit = bool(self.margins) and self.margins[0].is_broken
-        return not (has_faulty_run or self.cut_off or breaks_a_limit)
+        return not (has_faulty_run or self.cut_off or self.broken_margins)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,36 +57,24 @@ class WrittenDesign:
     design: Design
     model: Model  # design.inp, read anew
     verdict: Verdict
-    head: float = 0.0  # that the pump adds
-    is_within_rating: bool = True
-    certificate: "Certificate | None" = None
-    confidence: float | None = None  # that the certificate must show
+    pump: FittedPump | None = None
+    certificate: Certificate | None = None  # under uncertainty
 
     @property
     def feasible(self) -> bool:
-        is_certain = self.confidence is None or bool(
-            self.certificate and self.certificate.certifies(self.confidence)
-        )
-        return self.verdict.feasible and self.is_within_rating and is_certain
+        is_within_rating = self.pump is None or self.pump.is_within_rating
+        is_reliable = self.certificate is None or self.certificate.passes
+        return self.verdict.feasible and is_within_rating and is_reliable
 
 
-def write_and_verify(
-    problem: SizingProblem,
-    design: Design,
-    pumping: Pumping | None = None,
-    head: float = 0.0,
-    flow: float = 0.0,
-) -> WrittenDesign:
-    """`flow` is the greatest at which a pump curve must still give the head."""
+def write_and_verify(problem: SizingProblem, design: Design, pump: FittedPump | None = None) -> WrittenDesign:
+    """This takes one run of each case."""
     options = problem.options
     model = options.source.with_document(options.written(design))
-    if pumping and head and pumping.as_curve:
-        model = model.with_document(with_pump(model, pumping.source, flow, head))
-    elif pumping and head:
-        model = model.with_document(with_raised_source(model, pumping.source, head))
-    return WrittenDesign(
-        design, model, verify_file(model, problem.cases, options.twin_names(), options.source.network), head
-    )
+    if pump:
+        model = pump.added_to(model)
+    verdict = verify_file(model, problem.cases, options.twin_names(), options.source.network)
+    return WrittenDesign(design, model, verdict, pump)
 
 
 def verify_file(
@@ -103,21 +87,21 @@ def verify_file(
     cut_off = {}
     lead_in_ends: dict[Loading, Moment] = {}
     for case in cases:
-        bound_case = BoundCase(case, network, twins)
-        run, slack = _run_case(model, bound_case, lead_in_ends)
+        indexed_case = IndexedCase(case, network, twins)
+        run, slack = _run_case(model, indexed_case, lead_in_ends)
         runs[case.name] = run
 
-        is_cut_off = run.cut_off.any(axis=0) & bound_case.supplied
+        is_cut_off = run.cut_off.any(axis=0) & indexed_case.supplied
         if case is cases[0]:
             is_cut_off |= _newly_stranded(network, source)
         if is_cut_off.any():
             cut_off[case.name] = [network.nodes[node] for node in np.flatnonzero(is_cut_off)]
         if not run.fault_code:
-            margins += _margins_of(bound_case, run, slack, is_cut_off)
+            margins += _margins_of(indexed_case, run, slack, is_cut_off)
     return Verdict(runs, sorted(margins, key=lambda margin: margin.slack), cut_off)
 
 
-def _run_case(model: Model, case: BoundCase, lead_in_ends: dict[Loading, Moment]) -> tuple[Run, Floats]:
+def _run_case(model: Model, case: IndexedCase, lead_in_ends: dict[Loading, Moment]) -> tuple[Run, Floats]:
     """The run and its slack. Cases that start at the same later time share the run that leads up to it."""
     lead_in = case.case.loading.lead_in(model.network)
     with Engine(model, case.case.loading) as engine:
@@ -135,21 +119,19 @@ def _newly_stranded(network: Network, source: Network) -> Flags:
     return stranded(network, network.is_open) & ~np.isin(network.nodes, stranded_today)
 
 
-def _margins_of(case: BoundCase, run: Run, slack: Floats, is_cut_off: Flags) -> Iterator[Margin]:
+def _margins_of(case: IndexedCase, run: Run, slack: Floats, is_cut_off: Flags) -> Iterator[Margin]:
     network = case.network
     columns = (*case.limits, slack.min(axis=0), run.times[slack.argmin(axis=0)])
     for code, element, bound, least_slack, time in zip(*(column.tolist() for column in columns), strict=True):
         kind = LimitKind(code)
-        is_at_node = kind <= LimitKind.MAX_PRESSURE
-        if not np.isfinite(least_slack) or (is_at_node and is_cut_off[element]):
+        if not np.isfinite(least_slack) or (kind.is_at_node and is_cut_off[element]):
             continue
-        if is_at_node:
+        if kind.is_at_node:
             name = network.nodes[element]
             bound -= network.elevation[element]
             spare = least_slack
         else:
             name = network.links[element]
             spare = least_slack / HEAD_PER_VELOCITY
-        is_maximum = kind in (LimitKind.MAX_PRESSURE, LimitKind.MAX_VELOCITY)
-        value = bound - spare if is_maximum else bound + spare
+        value = bound + spare if kind.is_minimum else bound - spare
         yield Margin(case.case.name, kind, name, bound, value, int(time), least_slack)

@@ -13,13 +13,15 @@ from headworks.simulators.epanet.engine import Detail, engines_for
 from headworks.simulators.epanet.run import Run
 
 from ..search.problem import FAILED, Description, Design, Score
-from ..service.loading_cases import CUT_OFF_HEAD, BoundCase, LoadingCase, fill_slack, imbalance_of
+from ..service.loading_cases import CUT_OFF_HEAD, IndexedCase, LoadingCase, fill_slack, imbalance_of
 from .description import OptionLabels
 from .options import Action, Options
 from .split_pipes import SplitPipeSizes
 
 # Metres of head. A valve set to exactly the limit holds it only to the engine's rounding.
 TOLERANCE = 1e-5
+# For a fresh run. The search solved the network with closed twins in it, which moves the last digits.
+FRESH_TOLERANCE = 10 * TOLERANCE
 
 # A catalog's diameter and the model's may differ by rounding, so this share of today's counts as all of it.
 _SAME_DIAMETER = 0.98
@@ -91,6 +93,10 @@ class SizingProblem:
     def open(self) -> "SizingSimulator":
         return SizingSimulator(self)
 
+    def at_expected_values(self) -> "SizingProblem":
+        """The same options and cases, with nothing uncertain and no pump."""
+        return SizingProblem(self.options, self.cases, self.given_start)
+
     def describe(self, design: Design) -> Description:
         """What is done with each pipe, by its ID."""
         return self._labels.describe(design)
@@ -115,7 +121,7 @@ class LinkSizes(NamedTuple):
 class CaseRun:
     """The run of one loading case, with the sizes that all links had in it."""
 
-    case: BoundCase
+    case: IndexedCase
     run: Run
     length: Floats
     diameter: Floats
@@ -176,7 +182,7 @@ class SizingSimulator:
         self.options = options = problem.options
         self.network = network = options.model.network
         twins = options.twin_names()
-        self.cases = [BoundCase(case, network, twins) for case in problem.cases]
+        self.cases = [IndexedCase(case, network, twins) for case in problem.cases]
         self.engines = engines_for(options.model, (case.loading for case in problem.cases))
         self.runs_per_score = problem.runs_per_score
         self.runs_per_analysis = problem.runs_per_score
@@ -272,13 +278,13 @@ class SizingSimulator:
         diameters[links] = bore * np.sign(all_diameters[links])
         return diameters
 
-    def _violation(self, case: BoundCase, run: Run, diameter: Floats, cut_off_count: int) -> float:
+    def _violation(self, case: IndexedCase, run: Run, diameter: Floats, cut_off_count: int) -> float:
         if run.fault_code:
             return FAILED
         shortfall = fill_slack(*case.limits, run.table, *self._layout, diameter, TOLERANCE, _NO_SLACK_TABLE)
         return shortfall + CUT_OFF_HEAD * cut_off_count + imbalance_of(run)
 
-    def _count_cut_off(self, case: BoundCase, run: Run, diameter: Floats) -> int:
+    def _count_cut_off(self, case: IndexedCase, run: Run, diameter: Floats) -> int:
         if not run.cut_off_count:
             return 0
         is_cut_off = run.cut_off.any(axis=0) & case.supplied

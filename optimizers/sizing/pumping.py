@@ -6,19 +6,21 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.ensemble import Factors
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.sources import with_pump, with_raised_source
 
-from .uncertainty import quantile
+from ..service.economics import Repayment
+from .uncertainty.quantiles import quantile
 
 _KWH_PER_YEAR = 8.6e4  # to lift 1 m3/s by 1 m all year
 
 
 @dataclass(frozen=True, eq=False)
 class Pumping:
-    source: str
+    source: str  # the reservoir's ID
     as_curve: bool  # write a pump with a curve, not a raised source
-    interest_rate: float
-    years: float
-    repair_rate: float
+    repayment: Repayment  # of the pipes' cost
+    repair_rate: float  # the share of the pipes' cost that is spent each year
     energy_price: float
     energy_factor: float  # a year's energy as a share of pumping the design flow all year
     efficiency: float
@@ -28,21 +30,41 @@ class Pumping:
     rating_confidence: float | None = None
 
     @property
-    def capital_recovery(self) -> float:
-        rate = self.interest_rate
-        return rate / (1 - (1 + rate) ** -self.years) if rate else 1 / self.years
+    def yearly_share_of_pipe_cost(self) -> float:
+        return self.repayment.annuity + self.repair_rate
 
-    def flows(self, factors: Factors | None) -> Floats:
+    @property
+    def expected_peak_flow(self) -> float:
+        return float(self.demands.sum(axis=1).max())
+
+    def peak_flows(self, factors: Factors) -> Floats:
         """The greatest flow of each sample."""
-        if factors is None or not len(factors.demand):
-            return np.full(factors.samples if factors else 1, self.demands.sum(axis=1).max())
-        own = factors.demand[: self.demands.shape[1]]  # a written pump adds a junction after these
-        return np.asarray((self.demands @ own).max(axis=0))
+        if not len(factors.demand):
+            return np.full(factors.samples, self.expected_peak_flow)
+        junctions = self.demands.shape[1]  # a written pump adds a junction after these
+        return np.asarray((self.demands @ factors.demand[:junctions]).max(axis=0))
 
-    def design_flow(self, flows: Floats) -> float:
+    def design_flow(self, peak_flows: Floats) -> float:
         """The head is fixed, so the cost is at its confidence level when the flow is."""
-        return quantile(flows, self.cost_confidence or 0.5)
+        return quantile(peak_flows, self.cost_confidence or 0.5)
 
     def head_price(self, flow: float) -> float:
         """The yearly cost of a metre of head."""
         return _KWH_PER_YEAR * self.energy_factor * self.energy_price * flow / self.efficiency
+
+
+@dataclass(frozen=True, eq=False)
+class FittedPump:
+    """The pump that one design needs."""
+
+    pumping: Pumping
+    head: float = 0.0
+    flow: float = 0.0  # the greatest at which a pump curve must still give the head
+    is_within_rating: bool = True
+
+    def added_to(self, model: Model) -> Model:
+        if not self.head:
+            return model
+        if self.pumping.as_curve:
+            return model.with_document(with_pump(model, self.pumping.source, self.flow, self.head))
+        return model.with_document(with_raised_source(model, self.pumping.source, self.head))

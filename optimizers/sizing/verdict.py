@@ -1,3 +1,3 @@
-from .fresh_run import FRESH_TOLERANCE, Margin, Verdict  # TEMPORARY
+from .fresh_run import Margin, Verdict  # TEMPORARY
 
-__all__ = ["FRESH_TOLERANCE", "Margin", "Verdict"]
+__all__ = ["Margin", "Verdict"]

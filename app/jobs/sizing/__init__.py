@@ -1,1 +1,1 @@
-"""The `size` job: from a study to a problem, and from its answer to a result."""
+"""The `size` and `check` jobs: from a study to a problem, and from its design to a result."""

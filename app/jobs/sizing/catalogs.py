@@ -1,19 +1,20 @@
 """From a study's groups of pipes and their catalogs to the variables of the search."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from headworks.inp_models import FOLDER
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, Variable
+from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.errors import InputError, some_of
 
 from ...files.inputs import SupplyInputs
-from ...files.tables import Column, Table, read_table
+from ...files.tables import Column, Table, TableRow, read_table
 from ...studies.elements import pipes_of
-from .study import PipeGroup
+from .study import PipeGroupKeys
 
 _COLUMNS = (
     Column(
@@ -26,11 +27,24 @@ _COLUMNS = (
     Column("roughness", "number"),
     Column("name", "text", ("label", "description")),
 )
-_PLAUSIBLE_DIAMETERS = (0.005, 10.0)
+_SMALLEST_DIAMETER = 0.005  # metres
+_LARGEST_DIAMETER = 10.0
+_SUSPECT_FACTOR = 5  # a model's typical pipe this far outside the catalog suggests a wrong unit
+_METRES_PER_UNIT = {"mm": 1e-3, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+
+
+class _RoughnessRange(NamedTuple):
+    least: float
+    most: float
+    meaning: str
+
+
 _PLAUSIBLE_ROUGHNESS = {
-    Formula.HAZEN_WILLIAMS: (20.0, 200.0, "a C factor, such as 130"),
-    Formula.DARCY_WEISBACH: (1e-6, 50.0, "a height in mm (thousandths of a foot in US units), such as 0.1"),
-    Formula.CHEZY_MANNING: (0.005, 0.1, "Manning's n, such as 0.012"),
+    Formula.HAZEN_WILLIAMS: _RoughnessRange(20.0, 200.0, "a C factor, such as 130"),
+    Formula.DARCY_WEISBACH: _RoughnessRange(
+        1e-6, 50.0, "a height in mm (thousandths of a foot in US units), such as 0.1"
+    ),
+    Formula.CHEZY_MANNING: _RoughnessRange(0.005, 0.1, "Manning's n, such as 0.012"),
 }
 
 
@@ -38,65 +52,50 @@ def illustrative_catalog(network: Network) -> Path:
     return FOLDER / f"illustrative-{network.units.diameter.name}.csv"
 
 
-def variables_of(groups: list[PipeGroup], inputs: SupplyInputs) -> list[Variable]:
-    network, origin = inputs.model.network, inputs.origin
+def variables_of(groups: list[PipeGroupKeys], inputs: SupplyInputs) -> list[PipeVariable]:
+    """A pipe belongs to the first group that selects it."""
+    network = inputs.model.network
     if not network.is_pipe.any():
         raise InputError(f"{inputs.model.name}: the model has no pipes to size. Add some under [PIPES].")
-    pipes, taken, variables = pipes_of(network, inputs.note), set[str](), []
+    all_pipes = pipes_of(network, inputs.note)
+    taken: set[str] = set()
+    variables = []
     for number, group in enumerate(groups):
-        with origin.at("pipes", number, "select"):
-            names = [name for name in pipes.matching(group.select) if name not in taken]
+        with inputs.origin.at("pipes", number, "select"):
+            names = [name for name in all_pipes.matching(group.select) if name not in taken]
             if not names:
                 raise InputError(
                     "earlier groups already hold all of these pipes. Put the narrower group first."
                 )
         taken.update(names)
-        catalog = _catalog(group.catalog, inputs) if group.actions != ["keep"] else []
-        sets: list[tuple[str, ...]] = (
-            [tuple(names)]
-            if group.same_size
-            else [(name,) for name in sorted(names, key=network.link_index.__getitem__)]
-        )
-        with origin.at("pipes", number, "actions"):
-            variables += _variables(group, sets, catalog, inputs)
+        catalog = [] if group.actions == ["keep"] else _read_catalog(group.catalog, inputs)
+        with inputs.origin.at("pipes", number, "actions"):
+            variables += _variables_of_group(group, names, catalog, inputs)
     return variables
 
 
-def _variables(
-    group: PipeGroup, sets: list[tuple[str, ...]], catalog: list[CatalogPipe], inputs: SupplyInputs
-) -> list[Variable]:
-    network = inputs.model.network
-    wanted = {Action[name.upper()] for name in group.actions} | (
-        {Action.UNBUILT} if group.optional else set()
-    )
-    menus: dict[frozenset[Action], tuple[Option, ...]] = {}
-    variables, restricted = [], list[str]()
-    for members in sets:
-        if not (pipes := tuple(name for name in members if name not in inputs.model.island_links)):
-            variables.append(Variable(members, (Option(Action.KEEP),)))
+def _variables_of_group(
+    group: PipeGroupKeys, names: list[str], catalog: list[CatalogPipe], inputs: SupplyInputs
+) -> list[PipeVariable]:
+    model = inputs.model
+    wanted = frozenset(Action[name.upper()] for name in group.actions)
+    if group.optional:
+        wanted |= {Action.UNBUILT}
+
+    options_by_actions: dict[frozenset[Action], tuple[Option, ...]] = {}
+    variables = []
+    restricted: list[str] = []
+    for members in _pipes_by_variable(group, names, model.network):
+        pipes = tuple(name for name in members if name not in model.island_links)
+        if not pipes:  # no water can reach them
+            variables.append(PipeVariable(members, (Option(Action.KEEP),)))
             continue
-        links = [network.link_index[name] for name in pipes]
-        actions = set(wanted)
-        # A control would reopen an unbuilt pipe and would not act on a parallel one.
-        if network.is_controlled[links].any():
-            actions -= {Action.UNBUILT, Action.PARALLEL}
-        if not network.is_open[links].all():
-            actions -= {Action.PARALLEL}
+        actions = _possible_actions(wanted, pipes, model.network)
         if actions != wanted:
             restricted += pipes
-        if not actions:
-            raise InputError(
-                f"pipe {pipes[0]} is closed or has a control, so it can get no parallel pipe. Allow 'keep' "
-                "too."
-            )
-        key = frozenset(actions)
-        if key not in menus:
-            menus[key] = tuple(
-                Option(action, pipe)
-                for action in sorted(actions)
-                for pipe in (catalog if action >= Action.REPLACE else [None])
-            )
-        variables.append(Variable(pipes, menus[key]))
+        if actions not in options_by_actions:
+            options_by_actions[actions] = _options(actions, catalog)
+        variables.append(PipeVariable(pipes, options_by_actions[actions]))
     if restricted:
         inputs.note(
             "A pipe with a control is never left unbuilt, and neither it nor a closed pipe gets a parallel "
@@ -105,7 +104,41 @@ def _variables(
     return variables
 
 
-def _catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> list[CatalogPipe]:
+def _pipes_by_variable(group: PipeGroupKeys, names: list[str], network: Network) -> list[tuple[str, ...]]:
+    if group.same_size:
+        return [tuple(names)]
+    return [(name,) for name in sorted(names, key=network.link_index.__getitem__)]
+
+
+def _possible_actions(
+    wanted: frozenset[Action], pipes: tuple[str, ...], network: Network
+) -> frozenset[Action]:
+    links = [network.link_index[name] for name in pipes]
+    actions = wanted
+    # A control would reopen an unbuilt pipe and would not act on a parallel one.
+    if network.is_controlled[links].any():
+        actions -= {Action.UNBUILT, Action.PARALLEL}
+    if not network.is_open[links].all():
+        actions -= {Action.PARALLEL}
+    if not actions:
+        raise InputError(
+            f"pipe {pipes[0]} is closed or has a control, so it can get no parallel pipe. Allow 'keep' too."
+        )
+    return actions
+
+
+def _options(actions: frozenset[Action], catalog: list[CatalogPipe]) -> tuple[Option, ...]:
+    options = []
+    for action in sorted(actions):
+        if action.lays_a_pipe:
+            options += [Option(action, pipe) for pipe in catalog]
+        else:
+            options.append(Option(action))
+    return tuple(options)
+
+
+def _read_catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> list[CatalogPipe]:
+    """The smallest first, and each row once."""
     network = inputs.model.network
     if source is None:
         inputs.note(
@@ -119,50 +152,58 @@ def _catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> list[C
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
         )
-    scale, catalog = _roughness_scale(table, network), []
-    for record in table.records:
-        diameter, price = record.numbers["diameter"], record.numbers["cost"]
-        roughness = record.numbers["roughness"] * scale if "roughness" in record.numbers else None
-        least, most, meaning = _PLAUSIBLE_ROUGHNESS[network.formula]
-        if diameter == 0:
-            raise InputError(
-                f"{record.place}: a diameter of 0 is no pipe. Delete the row, and make the pipes optional."
-            )
-        if not _PLAUSIBLE_DIAMETERS[0] <= diameter <= _PLAUSIBLE_DIAMETERS[1]:
-            raise InputError(
-                f"{record.place}: {network.units.show(diameter, 'diameter')} is no water pipe's diameter. "
-                "Check the unit in the header, as in diameter_mm or diameter_in."
-            )
-        if price < 0:
-            raise InputError(f"{record.place}: the cost is negative. Give a price of zero or more.")
-        if roughness is not None and not least <= roughness <= most:
-            raise InputError(
-                f"{record.place}: a roughness of {roughness:g} does not suit a {network.formula.label} "
-                f"model. Give {meaning}."
-            )
-        catalog.append(CatalogPipe(diameter, price, roughness, record.text.get("name", "")))
-    _compare_with_model(table, catalog, inputs)
+    roughness_scale = _roughness_scale(table, network)
+    catalog = [_catalog_pipe(row, roughness_scale, network) for row in table.records]
+    _note_suspect_units(table, catalog, inputs)
     return sorted(dict.fromkeys(catalog), key=lambda pipe: (pipe.diameter, pipe.price))
+
+
+def _catalog_pipe(row: TableRow, roughness_scale: float, network: Network) -> CatalogPipe:
+    diameter = row.numbers["diameter"]
+    if diameter == 0:
+        raise InputError(
+            f"{row.place}: a diameter of 0 is no pipe. Delete the row, and make the pipes optional."
+        )
+    if not _SMALLEST_DIAMETER <= diameter <= _LARGEST_DIAMETER:
+        raise InputError(
+            f"{row.place}: {network.units.show(diameter, 'diameter')} is no water pipe's diameter. "
+            "Check the unit in the header, as in diameter_mm or diameter_in."
+        )
+    price = row.numbers["cost"]
+    if price < 0:
+        raise InputError(f"{row.place}: the cost is negative. Give a price of zero or more.")
+    roughness = None
+    if "roughness" in row.numbers:
+        roughness = row.numbers["roughness"] * roughness_scale
+        plausible = _PLAUSIBLE_ROUGHNESS[network.formula]
+        if not plausible.least <= roughness <= plausible.most:
+            raise InputError(
+                f"{row.place}: a roughness of {roughness:g} does not suit a {network.formula.label} "
+                f"model. Give {plausible.meaning}."
+            )
+    return CatalogPipe(diameter, price, roughness, row.text.get("name", ""))
 
 
 def _roughness_scale(table: Table, network: Network) -> float:
     """Only a Darcy-Weisbach height has a unit; the model's is mm or thousandths of a foot."""
-    metres = {"mm": 1e-3, "m": 1.0, "in": 0.0254, "ft": 0.3048}.get(table.units.get("roughness", ""))
-    return (
-        metres / (network.units.length.si / 1000)
-        if metres and network.formula == Formula.DARCY_WEISBACH
-        else 1.0
-    )
+    unit = table.units.get("roughness", "")
+    if network.formula != Formula.DARCY_WEISBACH or unit not in _METRES_PER_UNIT:
+        return 1.0
+    return _METRES_PER_UNIT[unit] / (network.units.length.si / 1000)
 
 
-def _compare_with_model(table: Table, catalog: list[CatalogPipe], inputs: SupplyInputs) -> None:
+def _note_suspect_units(table: Table, catalog: list[CatalogPipe], inputs: SupplyInputs) -> None:
     network = inputs.model.network
-    today = network.diameter[network.is_pipe & ~network.is_unsized]
-    sizes = [pipe.diameter for pipe in catalog]
-    if len(today) and not min(sizes) / 5 < (typical := float(np.median(today))) < max(sizes) * 5:
+    diameters_today = network.diameter[network.is_pipe & ~network.is_unsized]
+    if not len(diameters_today):
+        return
+    typical = float(np.median(diameters_today))
+    smallest = min(pipe.diameter for pipe in catalog)
+    largest = max(pipe.diameter for pipe in catalog)
+    if not smallest / _SUSPECT_FACTOR < typical < largest * _SUSPECT_FACTOR:
         show = network.units.show
         inputs.note(
-            f"{table.name}: its sizes run from {show(min(sizes), 'diameter')} to "
-            f"{show(max(sizes), 'diameter')}, but the model's typical pipe is {show(typical, 'diameter')}. "
+            f"{table.name}: its sizes run from {show(smallest, 'diameter')} to "
+            f"{show(largest, 'diameter')}, but the model's typical pipe is {show(typical, 'diameter')}. "
             "Check the unit in the header."
         )

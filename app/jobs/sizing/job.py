@@ -1,135 +1,119 @@
-"""The steps of the `size` and `check` jobs, in order."""
+"""The steps of the `size` and `check` jobs."""
 
-from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from headworks.optimizers.algorithms.methods import (
-    FOR_ONE_OBJECTIVE,
-    FOR_TWO_OBJECTIVES,
-    Choice,
-    general_method,
-)
-from headworks.optimizers.search.algorithm import Algorithm, ScoreOnly
-from headworks.optimizers.search.loop import SearchSettings
-from headworks.optimizers.search.problem import Design, Problem, Simulator
+from headworks.optimizers.algorithms.methods import Method
+from headworks.optimizers.search.parameters import Parameters
+from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
-from headworks.optimizers.sizing.diagnosis import obstacles
+from headworks.optimizers.sizing.budget import FoundDesign
+from headworks.optimizers.sizing.fresh_run import WrittenDesign
+from headworks.optimizers.sizing.front import (
+    RELIABILITY_METHODS,
+    RESILIENCE_METHODS,
+    FoundFront,
+    search_front,
+    verify_front,
+    with_two_objectives,
+)
 from headworks.optimizers.sizing.problem import SizingProblem
-from headworks.optimizers.sizing.solve import Method, assess, solve
-from headworks.optimizers.sizing.successive.method import Successive
-from headworks.optimizers.sizing.verify import write_and_verify
+from headworks.optimizers.sizing.solve import (
+    LEAST_COST_METHODS,
+    score_largest_sizes,
+    search_least_cost,
+    with_feasible_start,
+)
+from headworks.optimizers.sizing.verification import verify_least_cost, verify_todays_sizes
 
 from ...files.inputs import SupplyInputs
 from ...result import Result
-from ..context import Context, Listener, method_of, time_limit_of
-from ..record import common_record, history_table
-from . import messages as findings
-from .build import build_problem
-from .front import find_front, front_problem
-from .results import present
-from .sized import Sized
+from ..job import Job, SearchJob, SearchOutputs
+from . import messages
+from .build import BuiltCheck, BuiltSizing, build_check, build_sizing
+from .front import front_files, front_size
+from .results import check_result, sizing_result
+from .sized_network import SizedNetwork
 from .study import CheckStudy, SizeStudy
-from .sweep import sweep, sweep_points
+from .sweep import run_sweep
 
-_OWN_SHARE = 0.3  # of the budget, for the study's own design where a sweep follows
-
-
-def size_pipes(study: SizeStudy, inputs: SupplyInputs, context: Context) -> Result:
-    is_front, stated = study.objective.trade_off is not None, study.uncertainty
-    choice = method_of(
-        study.search, inputs.origin, FOR_TWO_OBJECTIVES if is_front else ("successive", *FOR_ONE_OBJECTIVE)
-    )
-    posed = build_problem(study, inputs)
-    points = sweep_points(stated) if stated and stated.sweep else []
-    seconds = _suitable_seconds(posed.under(stated, SearchSettings())[0]) * (2 if points else 1)
-    share, runs = _OWN_SHARE if points else 1.0, study.search.max_simulations or np.inf
-    own = SearchSettings(
-        study.search.seed, 1, share * time_limit_of(study.search, inputs.origin, seconds), share * runs
-    )
-    problem, proof = posed.under(stated, own)
-    for point in points:  # refuse now what could not be run later
-        posed.under(point, replace(own, max_simulations=0.98 * (1 - share) * runs / len(points)))
-    searches = SearchSequence(
-        context.settings(study, study.search, inputs, seconds), context.listener.progress
-    )
-    context.tell(inputs)
-
-    searches.simulations = posed.runs
-    blocked = obstacles(problem.options, problem.cases, posed.pumping.rating if posed.pumping else 0.0)
-    tables, files = dict[str, pd.DataFrame](), dict[str, bytes]()
-    if blocked:
-        searches.settings = replace(searches.settings, workers=1, client=None)
-        written = solve(problem, lambda *_: ScoreOnly([problem.largest]), searches, proof)
-    else:
-        if not posed.pumping:
-            problem, runs = _first_look(problem, posed.problem, context.listener)
-            searches.simulations += runs
-        if is_front:
-            written, tables["front"], files["front.zip"] = find_front(posed, problem, choice, searches)
-        else:
-            written = solve(problem, _method(choice), searches, proof, share)
-    tables["history"] = history_table(searches)
-    if stated and points and not blocked and not searches.is_stopped:
-        ending, tables["sweep"] = searches.ending, sweep(posed, stated, _method(choice), searches)
-        searches.ending = searches.ending if searches.is_stopped else ending
-    sized = Sized(problem, written, posed.today, posed.demands)
-    inputs.notes += findings.remarks(sized)
-    record = common_record(study, inputs, searches, choice, "limits cannot be met" if blocked else None)
-    return present(sized, record | {"faults": findings.faults(sized, blocked)}, tables, files)
+Found = FoundDesign[SizingProblem] | FoundFront
 
 
-def check_design(study: CheckStudy, inputs: SupplyInputs, context: Context) -> Result:
-    posed, searches = (
-        build_problem(study, inputs),
-        SearchSequence(SearchSettings(study.search.seed, started=context.started)),
-    )
-    problem, proof = posed.under(study.uncertainty, searches.settings)
-    context.check_out(inputs)
-    context.tell(inputs)
-    written, runs = assess(problem, proof, study.search.seed)
-    sized = Sized(problem, written, written.verdict.runs[problem.cases[0].name], posed.demands, is_check=True)
-    searches.simulations = posed.runs + runs
-    record = common_record(study, inputs, searches, ending="checked")
-    return present(sized, record | {"faults": findings.faults(sized, [])}, {}, {})
+class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetwork]):
+    """The cheapest pipes that meet the limits in every loading case."""
+
+    def methods(self) -> Mapping[str, Parameters]:
+        trade_off = self.study.objective.trade_off
+        if trade_off == "network_resilience":
+            return RESILIENCE_METHODS
+        if trade_off == "reliability":
+            return RELIABILITY_METHODS
+        return LEAST_COST_METHODS
+
+    def build(self) -> BuiltSizing:
+        return build_sizing(self.study, self.inputs)
+
+    def default_seconds(self, built: BuiltSizing) -> float:
+        return built.default_seconds
+
+    def search(self, built: BuiltSizing, method: Method, searches: SearchSequence) -> Found:
+        searches.simulations += built.basis.simulations
+        if built.obstacles:
+            return score_largest_sizes(built.problem, searches)
+
+        problem = with_feasible_start(built.problem, searches, on_failure=self._warn_of_largest_sizes)
+        if self.study.objective.trade_off:
+            size = front_size(self.study, problem, searches.settings)
+            return search_front(problem, method, searches, size)
+        return search_least_cost(problem, method, searches, built.budget_share)
+
+    def verify(self, built: BuiltSizing, found: Found, searches: SearchSequence) -> SizedNetwork:
+        """A fresh run of the written file, a repair if that fails, and under uncertainty certification."""
+        if isinstance(found, FoundFront):
+            front = verify_front(found, searches)
+            return SizedNetwork(built.basis, front.cheapest, front_rows=front.rows)
+        written = verify_least_cost(found)
+        return SizedNetwork(built.basis, written, obstacles=built.obstacles)
+
+    def front(self, built: BuiltSizing, sized: SizedNetwork) -> tuple[pd.DataFrame, bytes] | None:
+        if not self.study.objective.trade_off or built.obstacles:
+            return None
+        return front_files(built.basis, sized.front_rows)
+
+    def sweep(
+        self, built: BuiltSizing, sized: SizedNetwork, method: Method, searches: SearchSequence
+    ) -> pd.DataFrame | None:
+        if not built.sweep_points or built.obstacles or searches.is_stopped:
+            return None
+        return run_sweep(built.basis, built.sweep_points, method, searches)
+
+    def remarks(self, sized: SizedNetwork) -> list[str]:
+        return messages.remarks(sized)
+
+    def results(self, sized: SizedNetwork, record: dict[str, Any], outputs: SearchOutputs) -> Result:
+        return sizing_result(sized, record, outputs)
+
+    def problem_to_export(self, built: BuiltSizing) -> tuple[Problem[Simulator], int]:
+        if self.study.objective.trade_off:
+            return with_two_objectives(built.problem), 2
+        return built.problem, 1
+
+    def _warn_of_largest_sizes(self, largest: WrittenDesign) -> None:
+        self.announce(messages.largest_sizes_fail(largest))
 
 
-def problem_of(study: SizeStudy, inputs: SupplyInputs) -> tuple[Problem[Simulator], int]:
-    """For an outside algorithm, with the number of its objectives."""
-    posed = build_problem(study, inputs)
-    problem = posed.under(study.uncertainty, SearchSettings(study.search.seed))[0]
-    return (front_problem(problem), 2) if study.objective.trade_off else (problem, 1)
+class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork]):
+    """Whether the pipes that the model already has meet the limits, and how reliably."""
 
+    def build(self) -> BuiltCheck:
+        return build_check(self.study, self.inputs)
 
-def _method(choice: Choice) -> Method:
-    def method(problem: SizingProblem, settings: SearchSettings, seeds: Sequence[Design]) -> Algorithm:
-        if choice == "successive":
-            return Successive(problem, settings)
-        return general_method(choice, problem, settings, seeds=seeds)
+    def verify(self, built: BuiltCheck, found: None, searches: SearchSequence) -> SizedNetwork:
+        searches.simulations += built.basis.simulations
+        return SizedNetwork(built.basis, verify_todays_sizes(built.problem, searches))
 
-    return method
-
-
-def _first_look(
-    problem: SizingProblem, plain: SizingProblem, listener: Listener
-) -> tuple[SizingProblem, int]:
-    """Begin from today's sizes or else the largest, and tell what fails if both do. Counts its runs."""
-    runs = 0
-    if plain.natural is not plain.largest:
-        with closing(plain.open()) as simulator:
-            runs += simulator.runs_per_score
-            if simulator.score(plain.natural).feasible:
-                return problem, runs
-    largest = write_and_verify(plain, plain.largest)
-    if largest.feasible:
-        problem = replace(problem, given_start=plain.largest)
-    else:
-        listener.note(findings.early_warning(largest.verdict, largest.model.network))
-    return problem, runs + len(plain.cases)
-
-
-def _suitable_seconds(problem: SizingProblem) -> float:
-    return float(np.clip(0.04 * len(problem.choices) + 4000 * problem.estimated_seconds, 55, 600).round())
+    def results(self, checked: SizedNetwork, record: dict[str, Any], outputs: SearchOutputs) -> Result:
+        return check_result(checked, record)

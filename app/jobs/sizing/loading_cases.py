@@ -26,14 +26,14 @@ from ..service.limits import (
     with_tables,
 )
 from ..service.loading_cases import BASE_CASE, base_loading, fire_flows, starting_at
-from .study import LoadedStudy, LoadingCaseKeys, SizeStudy
+from .study import LoadingCaseKeys, PipeStudy, SizeStudy
 
 Event = TypeVar("Event")  # a fire, or a link out of service
 CaseKey = tuple[str, int]  # where the study gives a case
 
 
 def loading_cases(
-    study: LoadedStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
+    study: PipeStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
 ) -> tuple[LoadingCase, ...]:
     """The base case first. `demands` is today's run made demand-driven: it tells who draws, and when."""
     reader = _CaseReader(study, inputs, sized, demands, today)
@@ -49,7 +49,7 @@ def loading_cases(
 
 class _CaseReader:
     def __init__(
-        self, study: LoadedStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
+        self, study: PipeStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
     ) -> None:
         self._study = study
         self._inputs = inputs

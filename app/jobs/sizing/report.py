@@ -1,4 +1,4 @@
-"""A sized design's report and GIS file."""
+"""A sized or checked design's report and GIS file."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,136 +6,152 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from headworks.optimizers.service.loading_cases import LoadingCase
 from headworks.optimizers.sizing.options import Action
+from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.inp.geometry import Geometry, geometry_of
-from headworks.simulators.units import clock
+from headworks.simulators.units import UnitSystem, clock
 
 from ...report.charts import Line, chart
 from ...report.geojson import geojson
-from ...report.network_map import HINT, RED, Described, Fact, Style, marks, network_map
+from ...report.network_map import HINT, RED, Fact, HoverText, Style, marks, network_map
 from ...report.page import Section, closing_sections, heading, render
 from ...report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
 from ...studies.elements import link_kinds, node_kinds
 from ..service.limits import dimension_of
-from . import tables as tabulation
-from .sized import Sized
+from .sized_network import SizedNetwork
+from .tables import peak_velocity, pipes_table
+from .uncertainty import uncertainty_of
+
+_MOST_MARKED_NODES = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
-    sized: Sized
+class SizingReport:
+    """Called only when the result is saved. It returns the files by name."""
+
+    sized: SizedNetwork
     record: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     summary: tuple[tuple[str, str], ...]
 
     def __call__(self) -> dict[str, bytes]:
-        sized, tables, is_check = self.sized, self.tables, self.record["task"] == "check"
-        network = sized.model.network
-        geometry = geometry_of(sized.model.document, network)
-        pipes = tabulation.pipes_table(sized) if is_check else tables["pipes"]
-        by_link = pipes.set_index(pipes["new_pipe"].where(pipes["new_pipe"] != "", pipes["pipe"]))
-        limits = tables["limits"].assign(limit=tables["limits"]["limit"].str.replace("_", " "))
+        sized = self.sized
+        geometry = geometry_of(sized.model.document, sized.model.network)
         sections = [
-            self._map(geometry, is_check),
+            self._map(geometry),
             *self._pump(),
             *self._reliability(),
             *self._sweep(),
-            *([] if is_check else [self._bill()]),
-            Section(
-                "Limits that bind",
-                "The tightest first. Easing one with next to no margin may allow a cheaper design.",
-                limits,
-                holds="met",
-                most_rows=15,
-            ),
-            Section("Loading cases", table=self._cases(), holds="holds"),
-            *closing_sections(tables, self.record, "Cost"),
+            *self._bill_of_quantities(),
+            self._limits(),
+            self._loading_cases(),
+            *closing_sections(self.tables, self.record, "Cost"),
         ]
-        job = "Design check" if is_check else "Pipe sizing"
+        title = "Design check" if sized.is_check else "Pipe sizing"
         return {
-            "design.geojson": geojson(
-                geometry, link_kinds(network), tables["nodes"].set_index("node"), by_link
-            ),
-            "report.html": render(job, sized.source.name, self.record, self.summary, sections),
+            "design.geojson": self._geojson(geometry),
+            "report.html": render(title, sized.source.name, self.record, self.summary, sections),
         }
 
-    def _map(self, geometry: Geometry, is_check: bool) -> Section:
-        sized, panels = self.sized, ["Today"] if is_check else ["Before", "After"]
-        old, new, count = sized.source.network, sized.model.network, len(panels)
-        old_size = sized.before(np.where(old.is_unsized, np.nan, old.diameter), of_nodes=False)
-        new_size = np.where(new.is_unsized, np.nan, new.diameter)
-        new_size[
-            [new.link_index[pipe] for pipe, one in sized.chosen.items() if one.action == Action.UNBUILT]
-        ] = np.nan
-        sizes = [np.where(new.is_pipe, size, np.nan) for size in (old_size, new_size)][:count]
-        speeds = [
-            sized.before(tabulation.peak_velocity(sized.today), of_nodes=False),
-            tabulation.peak_velocity(sized.run),
-        ]
-        pressures = [
-            sized.before(pressure_range(sized.today)[0], of_nodes=True),
-            pressure_range(sized.run)[0],
-        ][:count]
-        limits = self.tables["limits"]
-        tight = self.tables.get("failures", limits if limits["met"].all() else limits[~limits["met"]])
-        marked = np.isin(
-            new.nodes, tight["element"][tight["limit"].str.contains("pressure")].unique()[:10].tolist()
-        )
-        why = (
-            "fails most often"
-            if "reliability" in self.record
-            else "is tightest"
-            if limits["met"].all()
-            else "is broken"
-        )
+    def _geojson(self, geometry: Geometry) -> bytes:
+        pipes = pipes_table(self.sized) if self.sized.is_check else self.tables["pipes"]
+        link_names = pipes["new_pipe"].where(pipes["new_pipe"] != "", pipes["pipe"])
+        nodes = self.tables["nodes"].set_index("node")
+        return geojson(geometry, link_kinds(self.sized.model.network), nodes, pipes.set_index(link_names))
+
+    def _map(self, geometry: Geometry) -> Section:
+        sized = self.sized
+        network = sized.model.network
+        units = network.units
+        why_marked, is_marked = self._marked_nodes()
+
+        # Each list has an entry for each panel.
+        panels = ["Today"] if sized.is_check else ["Before", "After"]
+        diameters = [self._diameters_before()]
+        velocities = [sized.at_design_links(peak_velocity(sized.run_before))]
+        pressures = [sized.at_design_nodes(pressure_range(sized.run_before)[0])]
+        marked = [is_marked]
+        if not sized.is_check:
+            diameters.append(self._diameters_after())
+            velocities.append(peak_velocity(sized.run))
+            pressures.append(pressure_range(sized.run)[0])
+            marked.insert(0, np.zeros_like(is_marked))
+
         layers = [
-            diameter_layer(new, sizes),
-            pressure_layer(new, pressures),
-            marks(Style(f"where a limit {why}", RED, 15, "circle-open"), [marked & False, marked][-count:]),
+            diameter_layer(network, diameters),
+            pressure_layer(network, pressures),
+            marks(Style(f"where a limit {why_marked}", RED, 15, "circle-open"), marked),
         ]
         link_facts = [
-            Fact("Length", np.where(new.is_pipe, new.length, np.nan), new.units.length),
-            *by_panel("Diameter", panels, sizes, new.units.diameter),
-            *by_panel("Top velocity", panels, speeds[:count], new.units.velocity),
+            Fact("Length", np.where(network.is_pipe, network.length, np.nan), units.length),
+            *by_panel("Diameter", panels, diameters, units.diameter),
+            *by_panel("Top velocity", panels, velocities, units.velocity),
         ]
-        nodes = Described(node_kinds(new), by_panel("Lowest pressure", panels, pressures, new.units.pressure))
-        drawn = network_map(geometry, panels, layers, nodes, Described(link_kinds(new), link_facts))
+        links = HoverText(link_kinds(network), link_facts)
+        nodes = HoverText(node_kinds(network), by_panel("Lowest pressure", panels, pressures, units.pressure))
+        drawn = network_map(geometry, panels, layers, nodes, links)
         return Section("Diameters and pressures", f"Under the model's own loading. {HINT}", map=drawn)
 
+    def _diameters_before(self) -> Floats:
+        network = self.sized.source.network
+        has_diameter = network.is_pipe & ~network.is_unsized
+        return self.sized.at_design_links(np.where(has_diameter, network.diameter, np.nan))
+
+    def _diameters_after(self) -> Floats:
+        network = self.sized.model.network
+        diameters = np.where(network.is_pipe & ~network.is_unsized, network.diameter, np.nan)
+        for pipe, option in self.sized.chosen.items():
+            if option.action == Action.UNBUILT:
+                diameters[network.link_index[pipe]] = np.nan
+        return diameters
+
+    def _marked_nodes(self) -> tuple[str, Flags]:
+        """What is so of a pressure limit there, and where."""
+        limits = self.tables["limits"]
+        if "failures" in self.tables:
+            why = "fails most often"
+            limits = self.tables["failures"]
+        elif limits["met"].all():
+            why = "is tightest"
+        else:
+            why = "is broken"
+            limits = limits[~limits["met"]]
+        junctions = limits["element"][limits["limit"].str.contains("pressure")].unique()
+        return why, np.isin(self.sized.model.network.nodes, junctions[:_MOST_MARKED_NODES].tolist())
+
     def _pump(self) -> list[Section]:
-        if not (pump := self.record.get("pump")):
+        pump = self.sized.pump
+        if pump is None:
             return []
         show = self.sized.model.network.units.show
         text = (
-            f"The pump adds {show(pump['head_m'], 'length')} at {pump['source']}. Energy is priced for "
-            f"{show(pump['flow_m3_per_s'], 'flow')}."
+            f"The pump adds {show(pump.head_m, 'length')} at {pump.source}. Energy is priced for "
+            f"{show(pump.flow_m3_per_s, 'flow')}."
         )
-        items = [f"Repayment of {pump['pipe_cost']:,.0f} for pipes", "Repair", "Energy", "Each year"]
-        costs = [
-            pump["yearly_capital"],
-            pump["yearly_repair"],
-            pump["yearly_energy"],
-            self.record["objective"],
+        rows = [
+            (f"Repayment of {pump.pipe_cost:,.0f} for pipes", pump.yearly_capital),
+            ("Repair", pump.yearly_repair),
+            ("Energy", pump.yearly_energy),
+            ("Each year", self.record["objective"]),
         ]
-        return [
-            Section(
-                "Pump and yearly cost", text, pd.DataFrame({"item": items, "cost": costs}), has_total=True
-            )
-        ]
+        table = pd.DataFrame(rows, columns=["item", "cost"])
+        return [Section("Pump and yearly cost", text, table, has_total=True)]
 
     def _reliability(self) -> list[Section]:
-        if not (found := self.record.get("reliability")):
+        certificate = self.sized.written.certificate
+        if certificate is None:
             return []
-        stated, (low, high) = self.record["study"]["uncertainty"], found["interval"]
-        demand, pressure, roughness = (
-            100 * stated.get(f"{name}_cv", 0) for name in ("demand", "min_pressure", "roughness")
-        )
+        uncertainty = uncertainty_of(self.sized.basis.study.uncertainty)
+        low, high = certificate.interval
         text = (
-            f"All limits held together in {found['held']:,} of {found['samples']:,} fresh samples run in "
-            f"EPANET: {found['estimate']:.2%}, with a 95% interval of {low:.2%} to {high:.2%}. Standard "
-            f"deviations are {demand:g}% of demand ({stated['demand_distribution']}, correlation "
-            f"{stated['demand_correlation']:g}), {pressure:g}% of required pressure and {roughness:g}% of "
-            "roughness. The map and the other tables are at expected values."
+            f"All limits held together in {certificate.held:,} of {certificate.samples:,} fresh samples run "
+            f"in EPANET: {certificate.reliability:.2%}, with a 95% interval of {low:.2%} to {high:.2%}. "
+            f"Standard deviations are {100 * uncertainty.demand_cv:g}% of demand "
+            f"({uncertainty.demand_distribution}, correlation {uncertainty.demand_correlation:g}), "
+            f"{100 * uncertainty.min_pressure_cv:g}% of required pressure and "
+            f"{100 * uncertainty.roughness_cv:g}% of roughness. The map and the other tables are at expected "
+            "values."
         )
         failures = self.tables["failures"]
         table = pd.DataFrame(
@@ -149,73 +165,79 @@ class Report:
         return [Section("Reliability", text, table, most_rows=10)]
 
     def _sweep(self) -> list[Section]:
-        if (sweep := self.tables.get("sweep")) is None:
+        sweep = self.tables.get("sweep")
+        if sweep is None:
             return []
-        groups = list(sweep[sweep["feasible"]].groupby("spread"))
-        charts = [
-            chart(
-                "",
-                "Confidence",
-                heading(column),
-                [
-                    Line(
-                        f"spread {rows['spread'].iloc[0]:.0%}",
-                        rows["confidence"],
-                        rows[column],
-                        "lines+markers",
-                    )
-                    for _, rows in groups
-                ],
-            )
-            for column in sweep.columns
-            if column.startswith(("cost", "pump_head"))
-        ]
+        by_spread = list(sweep[sweep["feasible"]].groupby("spread"))
+        charts = []
+        for column in sweep.columns:
+            if column.startswith(("cost", "pump_head")):
+                lines = [
+                    Line(f"spread {spread:.0%}", rows["confidence"], rows[column], "lines+markers")
+                    for spread, rows in by_spread
+                ]
+                charts.append(chart("", "Confidence", heading(column), lines))
         text = "Each point is a design of its own, certified like the one above."
         return [Section("The price of confidence", text, sweep, charts, holds="feasible")]
 
-    def _bill(self) -> Section:
-        bill = self.tables["quantities"]
+    def _bill_of_quantities(self) -> list[Section]:
+        bill = self.tables.get("quantities")
+        if bill is None:
+            return []
+        title = "Bill of quantities"
         if not len(bill):
-            return Section("Bill of quantities", "Nothing needs to be built.")
+            return [Section(title, "Nothing needs to be built.")]
         bill = bill.assign(action=bill["action"].map({"replace": "lay", "parallel": "lay in parallel"}))
-        total = pd.DataFrame([{"action": "Total", **bill.iloc[:, -3:].sum().to_dict()}])
-        return Section(
-            "Bill of quantities",
-            "pipes.csv lists each pipe.",
-            pd.concat([bill, total]),
-            has_total=True,
-            most_rows=500,
-        )
+        pipes_length_and_cost = bill.iloc[:, -3:]
+        total = pd.DataFrame([{"action": "Total", **pipes_length_and_cost.sum().to_dict()}])
+        table = pd.concat([bill, total])
+        return [Section(title, "pipes.csv lists each pipe.", table, has_total=True, most_rows=500)]
 
-    def _cases(self) -> pd.DataFrame:
-        show, rows = self.sized.model.network.units.show, []
+    def _limits(self) -> Section:
+        limits = self.tables["limits"]
+        text = "The tightest first. Easing one with next to no margin may allow a cheaper design."
+        table = limits.assign(limit=limits["limit"].str.replace("_", " "))
+        return Section("Limits that bind", text, table, holds="met", most_rows=15)
+
+    def _loading_cases(self) -> Section:
+        units = self.sized.model.network.units
+        rows = []
         for case, figures in zip(self.sized.problem.cases, self.record["cases"], strict=True):
-            loading = case.loading
-            conditions = [
-                *([f"demand x {loading.demand_factor:g}"] if loading.demand_factor != 1 else []),
-                *(f"{show(flow, 'flow')} at {node}" for node, flow in loading.extra_demand),
-                *(f"{link} closed" for link in loading.closed),
-                *([f"from {clock(loading.start)}"] if loading.start else []),
-                f"over {clock(figures['duration_s'])} h" if figures["duration_s"] else "one time step",
-            ]
-            limits = []
-            for kind, bounds in case.limits.items():
-                if bounds:
-                    ends = dict.fromkeys(
-                        show(pick(bounds.values()), dimension_of(kind)) for pick in (min, max)
-                    )
-                    limits.append(f"{kind.name.lower().replace('_', ' ')} {' to '.join(ends)}")
-            node, speed = figures["min_pressure_node"], figures["max_velocity_m_per_s"]
+            node = figures["min_pressure_node"]
+            lowest = f"{units.show(figures['min_pressure_m'], 'pressure')} at {node}" if node else ""
+            velocity = figures["max_velocity_m_per_s"]
             rows.append(
                 {
                     "case": case.name,
-                    "conditions": ", ".join(conditions),
-                    "limits": ", ".join(limits),
-                    "lowest_pressure": f"{show(figures['min_pressure_m'], 'pressure')} at {node}"
-                    if node
-                    else "",
-                    "highest_velocity": "" if speed is None else show(speed, "velocity"),
+                    "conditions": _conditions_in_words(case, figures["duration_s"], units),
+                    "limits": _limits_in_words(case, units),
+                    "lowest_pressure": lowest,
+                    "highest_velocity": "" if velocity is None else units.show(velocity, "velocity"),
                     "holds": figures["feasible"],
                 }
             )
-        return pd.DataFrame(rows)
+        return Section("Loading cases", table=pd.DataFrame(rows), holds="holds")
+
+
+def _conditions_in_words(case: LoadingCase, duration: float, units: UnitSystem) -> str:
+    loading = case.loading
+    conditions = []
+    if loading.demand_factor != 1:
+        conditions.append(f"demand x {loading.demand_factor:g}")
+    conditions += [f"{units.show(flow, 'flow')} at {node}" for node, flow in loading.extra_demand]
+    conditions += [f"{link} closed" for link in loading.closed]
+    if loading.start:
+        conditions.append(f"from {clock(loading.start)}")
+    conditions.append(f"over {clock(duration)} h" if duration else "one time step")
+    return ", ".join(conditions)
+
+
+def _limits_in_words(case: LoadingCase, units: UnitSystem) -> str:
+    limits = []
+    for kind, bounds in case.limits.items():
+        if bounds:
+            least = units.show(min(bounds.values()), dimension_of(kind))
+            most = units.show(max(bounds.values()), dimension_of(kind))
+            span = least if least == most else f"{least} to {most}"
+            limits.append(f"{kind.name.lower().replace('_', ' ')} {span}")
+    return ", ".join(limits)

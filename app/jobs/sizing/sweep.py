@@ -1,57 +1,71 @@
 """Cost and pump head over confidence and spread. Each point is a search and a certification of its own."""
 
+import math
 from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from headworks.optimizers.search.problem import Design
+from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.sequence import SearchSequence
-from headworks.optimizers.sizing.solve import Method, solve
+from headworks.optimizers.sizing.solve import search_least_cost
+from headworks.optimizers.sizing.verification import verify_least_cost
 
 from ..record import header
-from .build import Posed
-from .sized import Sized
-from .study import Uncertain
+from .basis import DesignBasis
+from .sized_network import SizedNetwork
+from .study import SizingUncertaintyKeys
 
-_SPREADS = ("demand_cv", "min_pressure_cv", "roughness_cv")
-
-
-def sweep_points(stated: Uncertain) -> list[Uncertain]:
-    """Each spread is given to all that the study has uncertain.
-
-    With none, the confidence makes no difference.
-    """
-    varied = [name for name in _SPREADS if getattr(stated, name)] or ["demand_cv"]
-    confidences = sorted(set(stated.sweep_confidence))
-    return [
-        stated.model_copy(update={"confidence": confidence, **dict.fromkeys(varied, spread)})
-        for spread in sorted(set(stated.sweep_spread))
-        for confidence in (confidences if spread else confidences[:1])
-    ]
+_SPREAD_KEYS = ("demand_cv", "min_pressure_cv", "roughness_cv")
 
 
-def sweep(posed: Posed, stated: Uncertain, method: Method, searches: SearchSequence) -> pd.DataFrame:
-    """Within the budget that the study's own design has left."""
-    points, units = sweep_points(stated), posed.inputs.model.network.units
-    rows, begin = [], list[Design]()
+class SweepPoint(NamedTuple):
+    keys: SizingUncertaintyKeys
+    spread: float
+    confidences: list[float]  # a row for each; with no spread, one design serves them all
+
+
+def sweep_points(keys: SizingUncertaintyKeys | None) -> list[SweepPoint]:
+    """None unless a sweep is asked for. Each spread is given to everything that the study has uncertain."""
+    if keys is None or not keys.sweep:
+        return []
+    uncertain = [name for name in _SPREAD_KEYS if getattr(keys, name)] or ["demand_cv"]
+    all_confidences = sorted(set(keys.sweep_confidence))
+    points = []
+    for spread in sorted(set(keys.sweep_spread)):
+        groups = [[confidence] for confidence in all_confidences] if spread else [all_confidences]
+        for confidences in groups:
+            changes = {"confidence": confidences[0], **dict.fromkeys(uncertain, spread)}
+            points.append(SweepPoint(keys.model_copy(update=changes), spread, confidences))
+    return points
+
+
+def run_sweep(
+    basis: DesignBasis, points: list[SweepPoint], method: Method, searches: SearchSequence
+) -> pd.DataFrame:
+    """The points share the budget that is left. Each starts from the design of the one before."""
+    rows = []
+    start = None
     for done, point in enumerate(points):
         share = 1 / (len(points) - done)
-        problem, proof = posed.under(point, replace(searches.part(share), seed=searches.settings.seed))
-        written = solve(replace(problem, given_start=begin[-1] if begin else None), method, searches, proof, share)
-        begin.append(written.design)
-        sized, certificate = Sized(problem, written, posed.demands, posed.demands), written.certificate
-        spread = max(getattr(point, name) or 0.0 for name in _SPREADS)
-        for confidence in [point.confidence] if spread else sorted(set(stated.sweep_confidence)):
-            row = {
-                "spread": spread,
-                "confidence": confidence,
-                "feasible": written.feasible,
-                "cost": round(sized.objective, 2),
-            }
-            if posed.pumping:
-                row[header("pump_head", "length", units)] = round(written.head / units.length.si, 3)
-            rows.append(row | {"reliability": certificate.reliability if certificate else np.nan})
+        budget = replace(searches.part(share), seed=searches.settings.seed)  # so all draw the same sample
+        problem = replace(basis.problem_under(point.keys, budget), given_start=start)
+        written = verify_least_cost(search_least_cost(problem, method, searches, share))
+        start = written.design
+
+        figures = _figures(SizedNetwork(basis, written))
+        for confidence in point.confidences:
+            rows.append({"spread": point.spread, "confidence": confidence, **figures})
         if searches.is_stopped:
             break
     return pd.DataFrame(rows)
+
+
+def _figures(sized: SizedNetwork) -> dict[str, Any]:
+    written = sized.written
+    units = sized.model.network.units
+    figures: dict[str, Any] = {"feasible": written.feasible, "cost": round(sized.cost, 2)}
+    if written.pump:
+        figures[header("pump_head", "length", units)] = round(written.pump.head / units.length.si, 3)
+    figures["reliability"] = written.certificate.reliability if written.certificate else math.nan
+    return figures

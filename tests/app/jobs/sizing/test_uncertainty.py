@@ -12,11 +12,11 @@ from scipy import stats
 import headworks
 from headworks.files.inputs import SupplyInputs
 from headworks.inp_models import FOLDER
-from headworks.jobs.sizing.build import build_problem
+from headworks.jobs.sizing.build import build_sizing
 from headworks.jobs.sizing.study import SizeStudy
-from headworks.optimizers.algorithms.lineup import LineUp
+from headworks.optimizers.algorithms.methods import Method, general_method
 from headworks.optimizers.search.loop import SearchSettings, search
-from headworks.optimizers.sizing.certification import clopper_pearson
+from headworks.optimizers.sizing.uncertainty.quantiles import clopper_pearson
 from headworks.optimizers.sizing.successive.method import Successive
 from headworks.studies.origin import Origin
 
@@ -239,8 +239,7 @@ def test_bad_uncertainty_is_refused(size, options, message):
 def irrigation(**uncertainty):
     values = IRRIGATION | {"uncertainty": IRRIGATION["uncertainty"] | uncertainty if uncertainty else None}
     study = SizeStudy.model_validate(values)
-    posed = build_problem(study, SupplyInputs(Origin(FOLDER / "irrigation.toml"), study.model))
-    return posed.under(study.uncertainty, SearchSettings())[0]
+    return build_sizing(study, SupplyInputs(Origin(FOLDER / "irrigation.toml"), study.model)).problem
 
 
 def test_the_velocity_window_narrows_each_pipes_sizes():
@@ -272,7 +271,7 @@ def test_both_methods_reach_the_enumerated_optimum_of_the_irrigation_tree(uncert
     optimum = min(simulator.score(np.array(design)) for design in product(*map(range, problem.choices)))
     assert optimum.feasible
     settings = SearchSettings(max_simulations=2500)
-    for algorithm in (Successive(problem, settings), LineUp(problem, 2500)):
+    for algorithm in (Successive(problem, settings), general_method(Method("lineup"), problem, settings)):
         assert search(problem, algorithm, settings).best.score == optimum
 
 

@@ -1,0 +1,153 @@
+"""A finished design with its fresh runs, from which every reported figure is taken."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from headworks.optimizers.sizing.fresh_run import Verdict, WrittenDesign
+from headworks.optimizers.sizing.obstacles import Obstacle
+from headworks.optimizers.sizing.options import Action, Option
+from headworks.optimizers.sizing.problem import SizingProblem
+from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.run import Run
+
+from .basis import DesignBasis
+from .study import CheckStudy
+
+
+@dataclass(frozen=True)
+class PumpFigures:
+    """Of a pumped system. The names are the keys of result.json."""
+
+    source: str
+    head_m: float
+    flow_m3_per_s: float  # for which energy is priced
+    pipe_cost: float
+    yearly_capital: float
+    yearly_repair: float
+    yearly_energy: float
+
+    @property
+    def yearly_cost(self) -> float:
+        return float(sum((self.yearly_capital, self.yearly_repair, self.yearly_energy)))
+
+
+@dataclass(frozen=True, eq=False)
+class SizedNetwork:
+    basis: DesignBasis
+    written: WrittenDesign
+    obstacles: Sequence[Obstacle] = ()
+    front_rows: Sequence[WrittenDesign] = ()
+
+    @property
+    def is_check(self) -> bool:
+        return isinstance(self.basis.study, CheckStudy)
+
+    @property
+    def problem(self) -> SizingProblem:
+        return self.basis.problem
+
+    @property
+    def source(self) -> Model:
+        """The user's model."""
+        return self.problem.options.source
+
+    @property
+    def model(self) -> Model:
+        """The design."""
+        return self.written.model
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.written.verdict
+
+    @property
+    def run(self) -> Run:
+        """Of the design, under the model's own loading."""
+        return self.verdict.runs[self.problem.cases[0].name]
+
+    @property
+    def run_before(self) -> Run:
+        """Of the user's model, likewise."""
+        return self.run if self.is_check else self.basis.today
+
+    @cached_property
+    def chosen(self) -> dict[str, Option]:
+        return self.problem.options.chosen(self.written.design)
+
+    @cached_property
+    def pipe_costs(self) -> dict[str, float]:
+        network = self.model.network
+        return {
+            pipe: option.laid.price * float(network.length[network.link_index[pipe]]) if option.laid else 0.0
+            for pipe, option in self.chosen.items()
+        }
+
+    @property
+    def cost(self) -> float:
+        """Of the pipes; in a pumped system, of everything for a year."""
+        return self.pump.yearly_cost if self.pump else sum(self.pipe_costs.values())
+
+    @cached_property
+    def pump(self) -> PumpFigures | None:
+        pump = self.written.pump
+        if pump is None:
+            return None
+        pumping = pump.pumping
+        certificate = self.written.certificate
+        flow = pumping.design_flow(certificate.peak_flows) if certificate else pumping.expected_peak_flow
+        pipe_cost = sum(self.pipe_costs.values())
+        return PumpFigures(
+            source=pumping.source,
+            head_m=pump.head,
+            flow_m3_per_s=flow,
+            pipe_cost=pipe_cost,
+            yearly_capital=pumping.repayment.annuity * pipe_cost,
+            yearly_repair=pumping.repair_rate * pipe_cost,
+            yearly_energy=pumping.head_price(flow) * pump.head,
+        )
+
+    @cached_property
+    def cost_before(self) -> float | None:
+        """What today's sizes would cost at the catalogs' prices, where the job is to lay every pipe anew."""
+        if self.pump:
+            return None
+        network = self.source.network
+        total = 0.0
+        for variable in self.problem.options.variables:
+            if variable.pipes[0] in self.source.island_links:
+                continue
+            links = [network.link_index[pipe] for pipe in variable.pipes]
+            is_laid_anew = all(option.action == Action.REPLACE for option in variable.options)
+            if not is_laid_anew or network.is_unsized[links].any():
+                return None
+            catalog = [option.laid for option in variable.options if option.laid]
+            diameters, prices = zip(*sorted((pipe.diameter, pipe.price) for pipe in catalog), strict=True)
+            total += float(np.interp(network.diameter[links], diameters, prices) @ network.length[links])
+        return total
+
+    @cached_property
+    def demand_delivered(self) -> float:
+        """As a share of the demand. Only a pressure-driven model may deliver less than all."""
+        network = self.source.network
+        full_demand = self.basis.full_demand
+        if not network.pressure_driven or self.run.fault_code or full_demand.fault_code:
+            return 1.0
+        consumers = network.has_demand & (network.emitter == 0)
+        wanted = float(np.maximum(full_demand.reported.demand[:, consumers], 0).sum())
+        delivered = float(np.maximum(self.run.reported.demand[:, consumers], 0).sum())
+        return delivered / wanted if wanted else 1.0
+
+    def at_design_nodes(self, values: Floats) -> Floats:
+        """From values by node of the user's model. NaN at a node that the design adds."""
+        return _renumbered(values, self.source.network.node_index, self.model.network.nodes)
+
+    def at_design_links(self, values: Floats) -> Floats:
+        return _renumbered(values, self.source.network.link_index, self.model.network.links)
+
+
+def _renumbered(values: Floats, index: dict[str, int], names: Sequence[str]) -> Floats:
+    return np.append(values, np.nan)[[index.get(name, -1) for name in names]]

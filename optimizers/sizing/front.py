@@ -1,0 +1,184 @@
+"""The front of cost against network resilience, or against reliability: its searches and its fresh runs."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algorithms.methods import FOR_TWO_OBJECTIVES, Method, general_method
+from ..search.algorithm import Algorithm
+from ..search.loop import SearchSettings
+from ..search.parameters import Parameters
+from ..search.problem import Design
+from ..search.sequence import SearchSequence
+from ..service.loading_cases import IndexedCase
+from .budget import Allowance
+from .fresh_run import WrittenDesign, write_and_verify
+from .guided_front.method import GuidedFront
+from .guided_front.parameters import GuidedFrontParameters
+from .problem import SizingProblem
+from .resilience import Resilience, ResilienceProblem
+from .successive.method import Successive
+from .uncertainty.certification import certify, fresh_random
+from .uncertainty.chance import ChanceProblem, ReliabilityProblem
+
+RELIABILITY_METHODS = FOR_TWO_OBJECTIVES
+RESILIENCE_METHODS = FOR_TWO_OBJECTIVES | {"pareto": GuidedFrontParameters()}
+
+_SECONDS_TO_WRITE_A_FILE = 0.004
+_SECONDS_TO_WRITE_A_LINK = 1.2e-4
+
+
+@dataclass(frozen=True)
+class FrontParameters(Parameters):
+    """How a front's budget is divided. None can be set by a study."""
+
+    # The least-cost method seeds the front. Each of its searches has a share of what is left.
+    cheapest_share: float = 0.15
+    cheapest_share_under_uncertainty: float = 0.1
+    seed_levels: tuple[float, ...] = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)  # of reliability
+    level_share: float = 0.13
+
+    # The most of the whole budget for writing and running the rows, and for measuring their reliability.
+    writing_time_share: float = 0.15
+    writing_run_share: float = 0.2
+    checking_time_share: float = 0.2
+    checking_run_share: float = 0.3
+    fewest_check_samples: int = 100  # for each row
+    most_check_samples: int = 2000
+
+
+_DEFAULTS = FrontParameters()
+
+
+class FrontSize(NamedTuple):
+    rows: int
+    check_samples: int  # for each row; 0 where nothing is uncertain
+
+
+@dataclass(frozen=True, eq=False)
+class FoundFront:
+    problem: SizingProblem
+    designs: list[Design]  # the cheapest first
+    check_samples: int
+
+
+@dataclass(frozen=True, eq=False)
+class VerifiedFront:
+    cheapest: WrittenDesign  # of those that hold, if any does
+    rows: list[WrittenDesign]  # those that hold; under uncertainty, each with a certificate
+
+
+def with_two_objectives(problem: SizingProblem) -> SizingProblem:
+    if isinstance(problem, ChanceProblem):
+        return ReliabilityProblem.of(problem)
+    return ResilienceProblem(problem.options, problem.cases, problem.given_start)
+
+
+def affordable_size(
+    problem: SizingProblem,
+    budget: SearchSettings,
+    most_rows: int,
+    given_samples: int | None,
+    parameters: FrontParameters = _DEFAULTS,
+) -> FrontSize:
+    """As many rows, and samples for each, as the budget can verify."""
+    cases = len(problem.cases)
+    affordable_rows = min(
+        parameters.writing_time_share * budget.time_limit / _seconds_for_a_fresh_run(problem),
+        parameters.writing_run_share * budget.max_simulations / cases,
+    )
+    rows = int(np.clip(affordable_rows, 2, most_rows))
+    if not isinstance(problem, ChanceProblem):
+        return FrontSize(rows, 0)
+    all_samples = min(
+        parameters.checking_time_share * budget.time_limit / problem.estimated_run_seconds,
+        parameters.checking_run_share * budget.max_simulations / cases,
+    )
+    samples = np.clip(all_samples / rows, parameters.fewest_check_samples, parameters.most_check_samples)
+    return FrontSize(rows, given_samples or int(samples))
+
+
+def search_front(
+    problem: SizingProblem,
+    method: Method,
+    searches: SearchSequence,
+    size: FrontSize,
+    parameters: FrontParameters = _DEFAULTS,
+) -> FoundFront:
+    kept = _kept_to_verify(problem, size)
+    seeds = _seeds(problem, searches, kept, parameters)
+    cheapest = seeds[0]
+    if searches.is_stopped:
+        return FoundFront(problem, [cheapest], size.check_samples)
+
+    two_objectives = replace(with_two_objectives(problem), given_start=cheapest)
+    settings = searches.part(1.0, kept.runs, kept.seconds)
+    result = searches.search(two_objectives, _algorithm(method, two_objectives, settings, seeds), settings)
+    members = result.front.thinned(size.rows) or [result.best]
+    return FoundFront(problem, [member.design for member in members], size.check_samples)
+
+
+def verify_front(found: FoundFront, searches: SearchSequence) -> VerifiedFront:
+    problem = found.problem
+    cases = len(problem.cases)
+    all_written = [write_and_verify(problem, design) for design in found.designs]
+    searches.simulations += cases * len(all_written)
+    rows = [written for written in all_written if written.feasible]
+    cheapest = (rows or all_written)[0]
+
+    if isinstance(problem, ChanceProblem):
+        # Every row meets the same fresh samples, so that chance does not decide their order.
+        problem = replace(problem, confidence=None, check_samples=found.check_samples)
+        seed = searches.settings.seed
+        rows = [replace(row, certificate=certify(problem, row.model, fresh_random(seed))) for row in rows]
+        searches.simulations += cases * len(rows) * found.check_samples
+    return VerifiedFront(cheapest, rows)
+
+
+def network_resilience(problem: SizingProblem, written: WrittenDesign) -> float:
+    """From the fresh run of the model's own loading."""
+    network = written.model.network
+    base_case = problem.cases[0]
+    resilience = Resilience(IndexedCase(base_case, network, problem.options.twin_names()))
+    return resilience.of(written.verdict.runs[base_case.name], network.diameter * network.is_open)
+
+
+def _seeds(
+    problem: SizingProblem, searches: SearchSequence, kept: Allowance, parameters: FrontParameters
+) -> list[Design]:
+    """The cheapest design; the cheapest at each level of reliability; and the first, ever sizes larger."""
+
+    def least_cost(problem: SizingProblem, share: float) -> Design:
+        settings = searches.part(share, kept.runs, kept.seconds)
+        return searches.search(problem, Successive(problem, settings), settings).best.design
+
+    if isinstance(problem, ChanceProblem):
+        seeds = [least_cost(problem.at_expected_values(), parameters.cheapest_share_under_uncertainty)]
+        for level in parameters.seed_levels:
+            if not searches.is_stopped:
+                at_level = replace(problem.at_level(level), given_start=seeds[-1])
+                seeds.append(least_cost(at_level, parameters.level_share))
+    else:
+        seeds = [least_cost(problem, parameters.cheapest_share)]
+    larger = [np.minimum(seeds[0] + sizes, problem.largest) for sizes in range(1, int(problem.choices.max()))]
+    return seeds + larger
+
+
+def _algorithm(
+    method: Method, problem: SizingProblem, settings: SearchSettings, seeds: list[Design]
+) -> Algorithm:
+    if isinstance(method.parameters, GuidedFrontParameters):
+        return GuidedFront(problem, seeds, method.parameters)
+    return general_method(method, problem, settings, objectives=2, seeds=seeds)
+
+
+def _kept_to_verify(problem: SizingProblem, size: FrontSize) -> Allowance:
+    seconds_per_row = _seconds_for_a_fresh_run(problem) + size.check_samples * problem.estimated_run_seconds
+    runs_per_row = len(problem.cases) * (1 + size.check_samples)
+    return Allowance(seconds=size.rows * seconds_per_row, runs=size.rows * runs_per_row)
+
+
+def _seconds_for_a_fresh_run(problem: SizingProblem) -> float:
+    links = len(problem.options.model.network.links)
+    return _SECONDS_TO_WRITE_A_FILE + _SECONDS_TO_WRITE_A_LINK * links + problem.estimated_run_seconds

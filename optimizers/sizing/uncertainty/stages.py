@@ -1,0 +1,176 @@
+"""Search and certification in turn, until the cheapest design that can be certified is found.
+
+A search leans towards its own sample, so its winner is less reliable on fresh ones. Each stage measures
+by how much, and the next asks that much more of the sample, or less where there was room to spare.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from threading import Event
+from typing import NamedTuple
+
+from ...search.loop import interruption
+from ...search.parameters import Parameters
+from ..budget import DesignBudget, FoundDesign
+from ..fresh_run import WrittenDesign, write_and_verify
+from .certification import COVERAGE, Certificate, certify, fresh_random
+from .chance import ChanceProblem
+from .labels import saved_level, stage_label
+from .quantiles import clopper_pearson
+
+
+@dataclass(frozen=True)
+class StageParameters(Parameters):
+    """None can be set by a study."""
+
+    most_stages: int = 6
+    stage_share: float = 0.55  # of the budget that is left; the last stage has all of it
+    safety_factor: float = 1.6  # a stage aims this many sampling errors above the confidence
+    safety_growth: float = 1.4  # of that factor, with each check that fails
+    least_tightening: float = 0.5  # samples; after a failed check, the same design must not pass again
+    fewest_scores: int = 20  # that there must be time for, or no stage begins
+    check_overrun_share: float = 1.05  # of the time limit, by when a check ends
+    check_overrun_seconds: float = 2.0  # more than that
+
+
+_DEFAULTS = StageParameters()
+
+
+class _NextStage(NamedTuple):
+    problem: ChanceProblem
+    is_promising: bool  # whether a search of it may still gain anything
+
+
+def first_stage(
+    problem: ChanceProblem, budget: DesignBudget, parameters: StageParameters = _DEFAULTS
+) -> FoundDesign[ChanceProblem]:
+    error = _sampling_error(problem)
+    level = (problem.confidence or 0.0) + error
+    runs_for_later = (1 - parameters.stage_share) * budget.left_to_search(problem).runs
+    if runs_for_later < len(problem.cases) * problem.check_samples:
+        level += parameters.safety_factor * error  # there are no runs for a second check, so this must pass
+    return _search(problem.at_level(level), 0, budget, parameters)
+
+
+def until_certified(
+    first: FoundDesign[ChanceProblem], parameters: StageParameters = _DEFAULTS
+) -> WrittenDesign:
+    """The cheapest design that passes its check. If none does, the one that came nearest."""
+    with interruption() as interrupted:
+        stages = _Stages(first.budget, parameters, interrupted)
+        found = first
+        for stage in range(parameters.most_stages):
+            following = stages.check(found, stage)
+            if not stages.should_begin(following, stage + 1):
+                break
+            found = _search(following.problem, stage + 1, first.budget, parameters)
+        return stages.best_design()
+
+
+def _search(
+    problem: ChanceProblem, stage: int, budget: DesignBudget, parameters: StageParameters
+) -> FoundDesign[ChanceProblem]:
+    # A level depends on the budget, which a resume may raise. The saved scores hold for the saved level.
+    settings = budget.searches.settings
+    if level := saved_level(problem, stage, settings):
+        problem = problem.at_level(level)
+    is_last = stage == parameters.most_stages - 1
+    share = 1.0 if is_last else parameters.stage_share
+    return budget.search(problem, share, label=stage_label(problem, stage, settings))
+
+
+def _sampling_error(problem: ChanceProblem) -> float:
+    """How far an estimate must lie above the confidence for its interval to clear it."""
+    confidence = problem.confidence or 0.0
+    held = round(confidence * problem.check_samples)
+    return confidence - clopper_pearson(held, problem.check_samples, COVERAGE).low
+
+
+class _Stages:
+    """The designs that have been checked so far, and what they say of the next stage."""
+
+    def __init__(self, budget: DesignBudget, parameters: StageParameters, interrupted: Event) -> None:
+        self._budget = budget
+        self._searches = budget.searches
+        self._parameters = parameters
+        self._interrupted = interrupted
+        self._safety_factor = parameters.safety_factor
+        self._certified: WrittenDesign | None = None
+        self._certified_cost = math.inf  # on the search's sample
+        self._refused: list[WrittenDesign] = []
+
+    def best_design(self) -> WrittenDesign:
+        def least_reliability(written: WrittenDesign) -> float:
+            return written.certificate.interval.low if written.certificate else 0.0
+
+        return self._certified or max(self._refused, key=least_reliability)
+
+    def check(self, found: FoundDesign[ChanceProblem], stage: int) -> _NextStage:
+        """Certify the stage's winner, and choose the level of the next stage by the outcome."""
+        problem = found.problem
+        design, score = found.result.best
+        has_converged = found.result.ending == "converged"
+        if self._certified and not (score.feasible and score.objective < self._certified_cost):
+            return _NextStage(problem, is_promising=not has_converged)
+
+        own_sample = problem.on_own_sample(design)
+        written = write_and_verify(problem, design, own_sample.pump)
+        self._searches.simulations += problem.runs_per_score + len(problem.cases)
+        certificate = self._certify(problem, written, stage, score.feasible)
+        written = replace(written, certificate=certificate)
+
+        problem = replace(problem, given_start=design)
+        level = self._level_that_would_pass(problem, own_sample.reliability, certificate)
+        if written.feasible:  # a cheaper design may pass too
+            self._certified = written
+            self._certified_cost = score.objective
+            can_be_eased = score.feasible and level < problem.chance.level
+            eased = problem.at_level(min(level, own_sample.reliability))
+            return _NextStage(eased, is_promising=can_be_eased or not has_converged)
+
+        self._refused.append(written)
+        if not score.feasible:  # the search has not even reached its own level
+            return _NextStage(problem, is_promising=not has_converged)
+        self._safety_factor *= self._parameters.safety_growth
+        just_above = own_sample.reliability + self._parameters.least_tightening / problem.chance.samples
+        return _NextStage(problem.at_level(max(level, just_above)), is_promising=True)
+
+    def should_begin(self, following: _NextStage, stage: int) -> bool:
+        is_past_the_last = stage == self._parameters.most_stages
+        # A resumed job takes up every stage that it had begun, whatever its new checks say.
+        if saved_level(following.problem, stage, self._searches.settings) is not None:
+            return not is_past_the_last
+        if not following.is_promising:
+            return False
+        if self._interrupted.is_set() and not self._searches.is_stopped:
+            self._searches.ending = "interrupted"
+        if is_past_the_last or self._searches.is_stopped:
+            return False
+        left = self._budget.left_to_search(following.problem)
+        least_seconds = self._parameters.fewest_scores * following.problem.estimated_seconds
+        return left.seconds > least_seconds and left.runs > 0
+
+    def _level_that_would_pass(
+        self, problem: ChanceProblem, own_reliability: float, certificate: Certificate
+    ) -> float:
+        """What to ask of the search's own sample so that enough is left on fresh ones."""
+        level = (problem.confidence or 0.0) + own_reliability - certificate.reliability
+        return level + self._safety_factor * _sampling_error(problem)
+
+    def _certify(
+        self, problem: ChanceProblem, written: WrittenDesign, stage: int, has_reached_level: bool
+    ) -> Certificate:
+        parameters = self._parameters
+        settings = self._budget.settings
+        # A design that may be the last is measured in full, to tell the user what was reached.
+        may_give_up = has_reached_level and stage < parameters.most_stages - 1
+        seconds = parameters.check_overrun_share * settings.time_limit + parameters.check_overrun_seconds
+        certificate = certify(
+            problem,
+            written.model,
+            fresh_random(settings.seed, stage),
+            give_up_below=(problem.confidence or 0.0) if may_give_up else 0.0,
+            deadline=settings.started + seconds,
+        )
+        self._searches.simulations += certificate.samples * len(problem.cases)
+        return certificate
