@@ -3,7 +3,6 @@
 The search's engine is held open, and may stop an iteration sooner or later than a new one does.
 """
 
-from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 
@@ -13,57 +12,68 @@ from ..search.evaluator import Evaluator
 from ..search.loop import SearchResult
 from ..search.problem import Design
 from ..service.loading_cases import LoadingCase
-from .problem import SizingProblem
-from .successive.linearisation import Linearisation
+from .fresh_run import Verdict, WrittenDesign, write_and_verify
+from .problem import SizingProblem, SizingSimulator
+from .successive.parameters import SuccessiveParameters
 from .successive.rounding import round_off
-from .verdict import Verdict
-from .verify import WrittenDesign, write_and_verify
+from .successive.subproblem import Subproblem
 
-SCORES_TO_REPAIR = 8  # those of the cautions and the programs, and a fresh one
-_CAUTIONS = (3.0, 15.0, 75.0, 400.0)  # a limit that was missed is tightened by this many times the miss
-_UNDECIDED = 60
+SCORES_TO_REPAIR = 8  # those of the tightenings and the programs, and a fresh one
+_TIGHTENINGS = (3.0, 15.0, 75.0, 400.0)  # a limit that was missed is tightened by this many times the miss
+_SHORTFALL_SURCHARGE = 1e4  # at the usual price, a miss by a millimetre would be cheaper than any pipe
 
 
 def repaired(
-    problem: SizingProblem, outcome: SearchResult, refused: WrittenDesign
+    problem: SizingProblem, found: SearchResult, refused: WrittenDesign
 ) -> tuple[WrittenDesign, int]:
-    """The cheapest design at hand that holds afresh, or else the refused one; and the runs that this took."""
-    mended, runs = _mended(problem, refused)
-    for design in _cheapest_first(problem, [*mended, *outcome.runners_up], refused.design):
+    """The cheapest design at hand that passes a fresh run, or else the refused one; and the runs spent."""
+    resized, runs = _resized_for_tighter_limits(problem, refused)
+    for design in _cheapest_first(problem, [resized, *found.runners_up], without=refused.design):
         runs += len(problem.cases)
-        if (written := write_and_verify(problem, design)).feasible:
+        written = write_and_verify(problem, design)
+        if written.feasible:
             return written, runs
     return refused, runs
 
 
-def _mended(problem: SizingProblem, refused: WrittenDesign) -> tuple[list[Design], int]:
-    """A design near the refused one, under limits just so tight that the search's engine refuses it too."""
-    runs, free = 0, np.flatnonzero(problem.choices > 1)
-    for caution in _CAUTIONS if len(free) else ():
-        cases = tuple(_tightened(case, refused.verdict, caution) for case in problem.cases)
+def _resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -> tuple[Design, int]:
+    """A design near the refused one, under limits just so tight that the search's engine refuses it too.
+
+    It is the refused design itself if there are no such limits. With it come the runs spent.
+    """
+    runs = 0
+    if (problem.choices == 1).all():
+        return refused.design, runs
+    for tightening in _TIGHTENINGS:
+        cases = tuple(_tightened(case, refused.verdict, tightening) for case in problem.cases)
         with closing(replace(problem, cases=cases).open()) as simulator:
             evaluator = Evaluator(simulator)
             if not evaluator.score(refused.design).feasible:
-                linearisation = Linearisation(evaluator, np.random.default_rng(0), free)
-                linearisation.shortfall_price *= (
-                    1e4  # or a miss by a millimetre would be cheaper than any pipe
-                )
-                round_off(linearisation, refused.design, _UNDECIDED)
-                assert evaluator.log.best
-                return [evaluator.log.best.design], runs + evaluator.log.simulations
+                resized = _resized(evaluator, refused.design)
+                return resized, runs + evaluator.log.simulations
         runs += evaluator.log.simulations
-    return [], runs
+    return refused.design, runs
 
 
-def _tightened(case: LoadingCase, verdict: Verdict, caution: float) -> LoadingCase:
+def _resized(evaluator: Evaluator[SizingSimulator], design: Design) -> Design:
+    """The best design that the default method's integer programs meet, starting from this one."""
+    parameters = SuccessiveParameters()
+    subproblem = Subproblem(evaluator, np.flatnonzero(evaluator.simulator.options.choices > 1), parameters)
+    subproblem.shortfall_price *= _SHORTFALL_SURCHARGE
+    round_off(subproblem, design, parameters.rounding.undecided)
+    assert evaluator.log.best
+    return evaluator.log.best.design
+
+
+def _tightened(case: LoadingCase, verdict: Verdict, tightening: float) -> LoadingCase:
     limits = {kind: dict(bounds) for kind, bounds in case.limits.items()}
     for margin in verdict.margins:
         if margin.is_broken and margin.case == case.name and margin.element in limits[margin.kind]:
-            limits[margin.kind][margin.element] += caution * (margin.bound - margin.value)
+            limits[margin.kind][margin.element] += tightening * (margin.bound - margin.value)
     return replace(case, limits=limits)
 
 
-def _cheapest_first(problem: SizingProblem, designs: list[Design], without: Design) -> Iterator[Design]:
+def _cheapest_first(problem: SizingProblem, designs: list[Design], without: Design) -> list[Design]:
     cost = problem.options.cost
     distinct = {design.tobytes(): design for design in designs if not np.array_equal(design, without)}
-    yield from sorted(distinct.values(), key=lambda design: cost[np.arange(len(design)), design].sum())
+    return sorted(distinct.values(), key=lambda design: cost[np.arange(len(design)), design].sum())

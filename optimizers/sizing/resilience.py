@@ -1,55 +1,80 @@
-"""Cost against the network resilience of Prasad and Park."""
+"""Cost against the network resilience of Prasad and Park:
+
+    resilience = the sum over junctions of  uniformity x demand x (head - required head) / available power
+
+The available power is what sources, pumps and draining tanks put in, less what the demands need at their
+required heads. A junction's uniformity is the mean diameter of its pipes over the largest of them. All is
+taken at the time of highest demand.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints, compiled
 from headworks.simulators.epanet.connectivity import graph_of
 from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.toolkit import LinkKind
 
 from ..search.problem import FAILED, Design, Score
-from ..service.loading_cases import BoundCase, LimitKind
-from .problem import SizingProblem, SizingSimulator, Survey
+from ..service.loading_cases import IndexedCase, LimitKind
+from .problem import Analysis, SizingProblem, SizingSimulator
+
+
+class LinksAtNodes(NamedTuple):
+    first: Ints  # a node's links are links[first[node]] up to links[first[node + 1]]
+    links: Ints
+
+
+class ResilienceTerms(NamedTuple):
+    step: int  # of highest demand
+    # By junction.
+    demand_per_power: Floats
+    surplus_head: Floats
+    uniformity: Floats
 
 
 class Resilience:
-    """The power left over at the junctions, weighted by how alike their pipes are, as a share of the most
-    that could be. It is taken at the time of highest demand; pumps and draining tanks count as sources."""
+    def __init__(self, case: IndexedCase) -> None:
+        self._network = network = case.network
+        self._pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
+        graph = graph_of(network)
+        self.links_at_nodes = LinksAtNodes(graph.first, np.ascontiguousarray(graph.arcs[:, 1]))
 
-    def __init__(self, case: BoundCase) -> None:
-        network, (kind, element, bound) = case.network, case.limits
-        self._network, self._pumps = network, np.flatnonzero(network.link_kind == LinkKind.PUMP)
-        self.required = network.elevation[: network.junctions].copy()
-        self.required[element[kind == LimitKind.MIN_PRESSURE]] = bound[kind == LimitKind.MIN_PRESSURE]
-        self.first, arcs, _, _ = graph_of(network)
-        self.links = np.ascontiguousarray(arcs[:, 1])
-
-    def parts(self, run: Run, diameter: Floats) -> tuple[int, Floats, Floats, Floats]:
-        """The row of the run; and by junction its demand's share of the power, its surplus head
-        and its uniformity."""
-        network, count = self._network, self._network.junctions
-        row = int(run.demand[:, :count].sum(axis=1).argmax()) if len(run.table) > 1 else 0
-        head, demand = run.head[row], run.demand[row]
-        drawn = np.maximum(demand[:count], 0)
-        power = np.maximum(-demand, 0) @ head - drawn @ self.required
-        if len(self._pumps):
-            power += run.flow[row, self._pumps] @ (
-                head[network.end[self._pumps]] - head[network.start[self._pumps]]
-            )
-        bore = np.maximum(diameter, 0) * network.is_pipe
-        return (
-            row,
-            drawn / max(power, 1e-12),
-            head[:count] - self.required,
-            _uniformities(self.first, self.links, bore, count),
-        )
+        is_least_pressure = case.limits.kind == LimitKind.MIN_PRESSURE
+        self._required_head = network.elevation[: network.junctions].copy()
+        self._required_head[case.limits.element[is_least_pressure]] = case.limits.bound[is_least_pressure]
 
     def of(self, run: Run, diameter: Floats) -> float:
-        _, share, surplus, uniformity = self.parts(run, diameter)
-        return float((share * surplus) @ uniformity)
+        terms = self.terms(run, diameter)
+        return float((terms.demand_per_power * terms.surplus_head) @ terms.uniformity)
+
+    def terms(self, run: Run, diameter: Floats) -> ResilienceTerms:
+        junctions = self._network.junctions
+        step = int(run.demand[:, :junctions].sum(axis=1).argmax()) if len(run.table) > 1 else 0
+        demand = np.maximum(run.demand[step, :junctions], 0)
+        return ResilienceTerms(
+            step=step,
+            demand_per_power=demand / max(self._available_power(run, step, demand), 1e-12),
+            surplus_head=run.head[step, :junctions] - self._required_head,
+            uniformity=_uniformities(self.links_at_nodes, self.open_pipe_diameters(diameter), junctions),
+        )
+
+    def open_pipe_diameters(self, diameter: Floats) -> Floats:
+        """By link. Zero for a closed pipe, a pump or a valve, which do not count in a uniformity."""
+        return np.maximum(diameter, 0) * self._network.is_pipe
+
+    def _available_power(self, run: Run, step: int, demand: Floats) -> float:
+        """As flow times head."""
+        head = run.head[step]
+        supply = np.maximum(-run.demand[step], 0)
+        power = supply @ head - demand @ self._required_head
+        if len(self._pumps):
+            lift = head[self._network.end[self._pumps]] - head[self._network.start[self._pumps]]
+            power += run.flow[step, self._pumps] @ lift
+        return float(power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +84,13 @@ class ResilienceProblem(SizingProblem):
 
 
 class ResilienceSimulator(SizingSimulator):
+    """The second objective is the negative of the resilience, under the model's own loading."""
+
     def __init__(self, problem: SizingProblem) -> None:
         super().__init__(problem)
-        self._survey_detail, self.resilience = Detail.DEMANDS, Resilience(self.cases[0])
-        self._details[0] = Detail.DEMANDS
+        self.resilience = Resilience(self.cases[0])
+        self.analysis_detail = Detail.DEMANDS
+        self.score_details[0] = Detail.DEMANDS
 
     def score(self, design: Design) -> Score:
         violation, cost, _ = super().score(design)
@@ -70,28 +98,35 @@ class ResilienceSimulator(SizingSimulator):
             return Score(violation, cost)
         return Score(0.0, cost, -self.resilience.of(self.last_runs[0], self.engines[0].diameter))
 
-    def examine(self, design: Design) -> tuple[Score, Survey]:
+    def score_and_analyse(self, design: Design) -> tuple[Score, Analysis]:
+        """Unlike `score`, it gives the resilience of a design that breaks a limit too."""
         cost, diameter, roughness = self.look_up(design)
-        survey = self.survey(diameter, roughness)
-        if survey.violation == FAILED:
-            return Score(FAILED, cost), survey
-        return Score(
-            survey.violation, cost, -self.resilience.of(survey.cases[0].run, survey.cases[0].diameter)
-        ), survey
+        analysis = self.analyse(diameter, roughness)
+        if analysis.violation == FAILED:
+            return Score(FAILED, cost), analysis
+        own_loading = analysis.cases[0]
+        resilience = self.resilience.of(own_loading.run, own_loading.diameter)
+        return Score(analysis.violation, cost, -resilience), analysis
 
 
 @compiled
-def uniformity_at(first: Ints, links: Ints, bore: Floats, node: int) -> float:
-    total = largest = count = 0.0
-    for arc in range(first[node], first[node + 1]):
-        if bore[links[arc]] > 0:
-            total, largest, count = total + bore[links[arc]], max(largest, bore[links[arc]]), count + 1
+def uniformity_at(links_at_nodes: LinksAtNodes, diameter: Floats, node: int) -> float:
+    first, links = links_at_nodes
+    total = 0.0
+    largest = 0.0
+    count = 0.0
+    for place in range(first[node], first[node + 1]):
+        size = diameter[links[place]]
+        if size > 0:
+            total += size
+            largest = max(largest, size)
+            count += 1
     return total / (count * largest) if count else 1.0
 
 
 @compiled
-def _uniformities(first: Ints, links: Ints, bore: Floats, junctions: int) -> Floats:
-    values = np.empty(junctions)
+def _uniformities(links_at_nodes: LinksAtNodes, diameter: Floats, junctions: int) -> Floats:
+    uniformity = np.empty(junctions)
     for node in range(junctions):
-        values[node] = uniformity_at(first, links, bore, node)
-    return values
+        uniformity[node] = uniformity_at(links_at_nodes, diameter, node)
+    return uniformity

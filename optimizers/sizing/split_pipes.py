@@ -1,7 +1,8 @@
 """Sizes between those of the catalog, for the linear programs.
 
-A variable's ladder holds its options that are worth their price. A position between two rungs stands for
-a pipe laid partly in each size, and is simulated as the one diameter that loses the same head.
+A variable's efficient options are those that no mix of two others beats in both cost and resistance. A
+position counts along them from 0. Position 2.3 is a split pipe: 70 % of its length in efficient option 2,
+and 30 % in option 3. It is simulated as the one diameter that loses the same head.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from headworks.simulators.arrays import Floats, Ints
 from ..search.problem import Design
 from .options import Options, diameter_power, flow_power
 
+_LEAST_BUILT_SHARE = 1e-3  # below this, a pipe that may be left unbuilt is
+
 
 class Sizes(NamedTuple):
     """Of pipes taken together with their twins."""
@@ -22,70 +25,96 @@ class Sizes(NamedTuple):
     area: Floats
 
 
+class _Split(NamedTuple):
+    weaker: Ints  # an option
+    stronger: Ints  # the next efficient one
+    share: Floats  # of the length, in the stronger
+
+
 class SplitPipeSizes:
     def __init__(self, options: Options) -> None:
         self._options = options
-        network = options.model.network
-        self._flow_power, self._diameter_power = flow_power(network), diameter_power(network)
-        self._capacity = np.add.reduceat(options.capacity, options.first[:-1])
-        rungs = [
-            _worthwhile(capacity[:count], cost[:count], self._flow_power)
-            for capacity, cost, count in zip(
-                self._capacity.tolist(), options.cost.tolist(), options.choices, strict=True
-            )
+        self._flow_power = flow_power(options.model.network)
+        self._diameter_power = diameter_power(options.model.network)
+
+        capacities = np.add.reduceat(options.capacity, options.first_row[:-1]).tolist()
+        efficient = [
+            _efficient_options(capacity[:count], cost[:count], self._flow_power)
+            for capacity, cost, count in zip(capacities, options.cost.tolist(), options.choices, strict=True)
         ]
-        self.top = np.array([len(row) - 1 for row in rungs])
-        width = self.top.max() + 2
-        self.rungs = np.array([row + row[-1:] * (width - len(row)) for row in rungs])
+        self.last_position = np.array([len(row) - 1 for row in efficient])
+        # By variable and whole position. Each row is filled up with its last option, at least once.
+        width = self.last_position.max() + 2
+        self._option_at = np.array([row + row[-1:] * (width - len(row)) for row in efficient])
 
     def position(self, design: Design) -> Floats:
-        """The lowest rung that is at least as strong as the design's option."""
-        return np.asarray(np.minimum((self.rungs < design[:, None]).sum(axis=1), self.top), float)
+        """Of the first efficient option that is at least as strong as the design's."""
+        weaker_count = (self._option_at < design[:, None]).sum(axis=1)
+        return np.asarray(np.minimum(weaker_count, self.last_position), float)
 
-    def design(self, position: Floats, lift: float = 0.5) -> Design:
-        """The option on the rung below each position, or above it where the fraction exceeds `lift`."""
-        rung = np.clip(np.ceil(position - lift).astype(np.int64), 0, self.top)
-        return self.rungs[np.arange(len(rung)), rung]
+    def clipped(self, position: Floats) -> Floats:
+        return np.clip(position, 0, self.last_position)
+
+    def rounded(self, position: Floats, round_up_above: float) -> Design:
+        """Each split pipe in its weaker option, or in the stronger if that has more than this share."""
+        whole = np.clip(np.ceil(position - round_up_above).astype(np.int64), 0, self.last_position)
+        return self._option_at[np.arange(len(whole)), whole]
 
     def cost(self, variable: Ints, position: Floats) -> Floats:
-        below, above, share = self._between(variable, position)
+        weaker, stronger, share = self._split(variable, position)
         cost = self._options.cost
-        return (1 - share) * cost[variable, below] + share * cost[variable, above]
+        return (1 - share) * cost[variable, weaker] + share * cost[variable, stronger]
 
     def sizes(self, rows: Ints, position: Floats) -> Sizes:
-        """Of rows of the pipe tables, each at its own position."""
+        """Of rows of the tables by pipe, each at its own position.
+
+        Resistance is capacity to the power -n, and adds up along the pipe. So with a share s in the stronger
+        option, the capacity relative to that option's is
+
+            ((1 - s) (weaker capacity / stronger capacity)^-n + s)^(-1/n)
+
+        If the weaker option is no pipe at all, it is taken as s.
+        """
         options = self._options
-        below, above, share = self._between(options.variable[rows], position)
-        weak, strong = options.capacity[rows, below], options.capacity[rows, above]
+        power = self._flow_power
+        weaker, stronger, share = self._split(options.variable[rows], position)
+        weaker_capacity = options.capacity[rows, weaker]
         with np.errstate(divide="ignore", invalid="ignore"):
-            in_series = ((1 - share) * (weak / strong) ** -self._flow_power + share) ** (
-                -1 / self._flow_power
-            )
-        relative = np.where(weak > 0, in_series, share * (share > 1e-3))
+            ratio = weaker_capacity / options.capacity[rows, stronger]
+            in_series = ((1 - share) * ratio**-power + share) ** (-1 / power)
+        partly_built = np.where(share > _LEAST_BUILT_SHARE, share, 0.0)
+        relative_capacity = np.where(weaker_capacity > 0, in_series, partly_built)
         return Sizes(
-            options.equivalent_diameter[rows, above] * relative**self._diameter_power,
-            options.equivalent_roughness[rows, above],
-            (1 - share) * options.area[rows, below] + share * options.area[rows, above],
+            diameter=options.equivalent_diameter[rows, stronger] * relative_capacity**self._diameter_power,
+            roughness=options.equivalent_roughness[rows, stronger],
+            area=(1 - share) * options.area[rows, weaker] + share * options.area[rows, stronger],
         )
 
-    def _between(self, variable: Ints, position: Floats) -> tuple[Ints, Ints, Floats]:
-        rung = np.maximum(np.ceil(position).astype(np.int64) - 1, 0)
-        return self.rungs[variable, rung], self.rungs[variable, rung + 1], position - rung
+    def _split(self, variable: Ints, position: Floats) -> _Split:
+        below = np.maximum(np.ceil(position).astype(np.int64) - 1, 0)
+        return _Split(
+            self._option_at[variable, below], self._option_at[variable, below + 1], position - below
+        )
 
 
-def _worthwhile(capacity: list[float], cost: list[float], power: float) -> list[int]:
+def _efficient_options(capacity: list[float], cost: list[float], flow_power: float) -> list[int]:
     """The options on the lower convex hull of cost against resistance, and being unbuilt."""
+    resistance = [flow**-flow_power if flow > 0 else np.inf for flow in capacity]
+
+    def is_dominated(option: int, by: int) -> bool:
+        return cost[option] >= cost[by] or resistance[option] <= resistance[by]
+
+    def is_below_chord(weaker: int, option: int, stronger: int) -> bool:
+        """Whether it is no dearer than a split of the other two that has its resistance."""
+        first_step = (cost[option] - cost[weaker]) * (resistance[option] - resistance[stronger])
+        second_step = (cost[stronger] - cost[option]) * (resistance[weaker] - resistance[option])
+        return first_step <= second_step
+
     hull: list[int] = []
-    resistance = [flow**-power if flow > 0 else np.inf for flow in capacity]
     for option in range(len(cost)):
-        while hull and (cost[hull[-1]] >= cost[option] or resistance[hull[-1]] <= resistance[option]):
+        while hull and is_dominated(hull[-1], by=option):
             hull.pop()
-        while len(hull) > 1 and capacity[hull[-2]] > 0:
-            a, b = hull[-2:]
-            if (cost[b] - cost[a]) * (resistance[b] - resistance[option]) <= (cost[option] - cost[b]) * (
-                resistance[a] - resistance[b]
-            ):
-                break
+        while len(hull) > 1 and capacity[hull[-2]] > 0 and not is_below_chord(hull[-2], hull[-1], option):
             hull.pop()
         hull.append(option)
     return hull

@@ -1,6 +1,6 @@
-"""The default method's tasks. Each ends in a local search, and answers with the best design that it met."""
+"""The default method's task: up to three stages, of which the evaluator keeps the best design met."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -9,46 +9,43 @@ from headworks.simulators.arrays import Floats, Ints
 from ...search.evaluator import Evaluator
 from ...search.problem import Design, Scored
 from ..problem import SizingSimulator
-from .linearisation import Linearisation
-from .local_search import Schedule, refine
-from .relaxation import descend
+from .local_search import Schedule, search_locally
+from .parameters import SuccessiveParameters
+from .relaxation import solve_relaxation
 from .rounding import round_off
-
-_MOST_SCORES_OF_PROGRAMS = 160
+from .subproblem import Subproblem
 
 
 @dataclass(frozen=True, eq=False)
-class Restart:
-    """Where the linear programs begin: at the design's own rungs, moved by `shift`."""
-
-    shift: Floats
-    price_noise: float
+class RelaxationStart:
+    shift: Floats  # by variable: the linear programs begin so many sizes from the design's own
+    price_noise: float = 0.0  # the standard deviation of the logarithm of a factor on each one's prices
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
+    parameters: SuccessiveParameters
     design: Design
-    free: Ints
-    schedule: Schedule
-    restart: Restart | None = None  # None: no linear programs
-    undecided: int = 0  # changes left open to the integer programs; 0: none are solved
-    parent: Scored | None = None
-    move: int | None = None  # which of the method's moves this is
+    free: Ints  # the variables that may change
+    schedule: Schedule  # of the local search, with which every attempt ends
+    _: KW_ONLY
+    relaxation: RelaxationStart | None = None  # without it, no linear programs are solved
+    undecided: int = 0  # changes left open to the integer programs; with 0, none are solved
+    parent: Scored | None = None  # the member of the pool that it tries to beat
+    move: str | None = None  # whose statistics it counts in
 
     @property
     def scores(self) -> int:
-        return 3 * self.schedule.rounds + _MOST_SCORES_OF_PROGRAMS
+        return self.parameters.scores_per_round * self.schedule.rounds + self.parameters.scores_for_programs
 
     def run(self, evaluator: Evaluator[SizingSimulator], random: np.random.Generator) -> None:
-        linearisation, design = Linearisation(evaluator, random, self.free), self.design
-        if self.restart:
-            position = np.clip(
-                linearisation.split_pipes.position(design) + self.restart.shift,
-                0,
-                linearisation.split_pipes.top,
-            )
-            bias = np.exp(random.normal(0, self.restart.price_noise, len(design)))
-            design = descend(linearisation, design, position.round(3), bias)
+        subproblem = Subproblem(evaluator, self.free, self.parameters)
+        design = self.design
+        if self.relaxation:
+            split_pipes = subproblem.split_pipes
+            position = split_pipes.clipped(split_pipes.position(design) + self.relaxation.shift)
+            price_factors = np.exp(random.normal(0, self.relaxation.price_noise, len(design)))
+            design = solve_relaxation(subproblem, design, position.round(3), price_factors)
         if self.undecided:
-            design = round_off(linearisation, design, self.undecided)
-        refine(linearisation, design, self.schedule)
+            design = round_off(subproblem, design, self.undecided)
+        search_locally(subproblem, design, self.schedule, random)

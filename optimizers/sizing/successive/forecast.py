@@ -1,120 +1,159 @@
-"""A linear forecast of what each candidate change would do to each limit that is at risk."""
+"""A linear forecast of what each candidate change would do to each limit that is at risk:
 
-from dataclasses import dataclass
+slack after some changes = slack now + the sum of those changes' effects
+"""
+
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints, Singles
+from headworks.simulators.arrays import Floats, Ints, Singles
 
 from ...service.loading_cases import LimitArrays, LimitKind
-from ..problem import Simulated, SizingSimulator, Survey
+from ..problem import OVERALL_LIMITS, Analysis, CaseRun
 from ..split_pipes import Sizes
-from .response import HARMLESS, Changes, Response
+from .compensation import PipeChanges
+from .parameters import ForecastParameters
+from .sensitivities import AMPLE_SLACK, Sensitivities
+from .subproblem import Subproblem
 
-_TIMES = 8  # shared among the cases
-_MOST_MOMENTS = 48
-_TANK_STRETCHES = 6
 
-
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    limits: Ints  # numbered through all cases
+class Forecast(NamedTuple):
+    limits: Ints  # those that it covers, numbered through all cases and then the overall limits
     slack: Floats
     effect: Singles  # on the slack, by change and limit; a last row of zeros stands for no change
 
 
-class _Moment(NamedTuple):
+class _CriticalMoment(NamedTuple):
     """A hydraulic step of one case, and the limits that are tightest at about that time."""
 
-    simulated: Simulated
-    row: int
-    numbers: Ints
+    case_run: CaseRun
+    step: int
+    numbers: Ints  # of the limits, through all cases
     limits: LimitArrays
-    slack: Floats
+    slack: Floats  # of each, at its own worst time
 
-    def only(self, picked: Ints) -> "_Moment":
+    def only(self, picked: Ints) -> "_CriticalMoment":
         return self._replace(
             numbers=self.numbers[picked], limits=self.limits.only(picked), slack=self.slack[picked]
         )
 
 
 def forecast(
-    simulator: SizingSimulator,
-    survey: Survey,
-    now: Sizes,
-    changes: Changes,
-    watched: Flags,
-    most_limits: int,
+    subproblem: Subproblem, analysis: Analysis, sizes: Sizes, changes: PipeChanges, most_limits: int
 ) -> Forecast:
-    """`now` describes every row of the pipe tables. `watched` limits have given trouble, and come first."""
-    moments, ends = _critical_moments(survey.cases)
-    priority = watched.astype(float)
-    if survey.blend is not None:
-        priority[np.flatnonzero(survey.blend)] = 3
-    responses = [Response(simulator, moment.simulated, moment.row, now, changes) for moment in moments]
+    """`sizes` are those of every sized pipe in the analysis.
+
+    The columns are the limits on pressure and velocity, those on tanks, and last the overall ones.
+    """
+    simulator = subproblem.simulator
+    moments, run_ends = _critical_moments(analysis.cases, subproblem.parameters.forecast)
+    sensitivities = [
+        Sensitivities(simulator, moment.case_run, moment.step, sizes, changes) for moment in moments
+    ]
     if sum(len(moment.numbers) for moment in moments) > most_limits:
-        pairs = zip(responses, moments, strict=True)
-        urgency = np.concatenate([r.risk(m.limits, m.slack) - priority[m.numbers] for r, m in pairs])
-        chosen = np.zeros(len(urgency), dtype=bool)
-        chosen[np.argpartition(urgency, most_limits)[:most_limits]] = True
-        parts = np.split(chosen, np.cumsum([len(moment.numbers) for moment in moments[:-1]], dtype=int))
-        moments = [moment.only(np.flatnonzero(part)) for moment, part in zip(moments, parts, strict=True)]
-    numbers = np.concatenate([np.empty(0, np.int64), *(moment.numbers for moment in moments + ends)])
-    overall = np.flatnonzero(np.isfinite(survey.overall))
-    effect = np.zeros((int(changes.change[-1]) + 2, len(numbers) + len(overall)), dtype=np.float32)
-    first = 0
-    for response, moment in zip(responses, moments, strict=True):
+        moments = _most_urgent(subproblem, analysis, moments, sensitivities, most_limits)
+
+    case_limits = np.concatenate([np.empty(0, np.int64), *(moment.numbers for moment in moments + run_ends)])
+    overall = np.flatnonzero(np.isfinite(analysis.overall_slack))
+    change_count = int(changes.change[-1]) + 1
+    effect = np.zeros((change_count + 1, len(case_limits) + len(overall)), dtype=np.float32)
+    column = 0
+    for moment, at_moment in zip(moments, sensitivities, strict=True):
         if len(moment.numbers):
-            response.add_limits(effect, first, moment.limits)
-        first += len(moment.numbers)
-    for end in ends:
-        times = end.simulated.run.times
-        edges = np.linspace(times[0], times[-1], min(end.row, _TANK_STRETCHES) + 1)
-        for begins, stops in pairwise(edges.tolist()):
-            response = Response(
-                simulator, end.simulated, end.simulated.run.row_at((begins + stops) / 2), now, changes
-            )
-            response.add_tank_levels(effect, first, end.limits.element, stops - begins, times[-1] - stops)
-        first += len(end.numbers)
-    if survey.blend is not None:
-        effect[:, first] = effect[:, :first] @ survey.blend[numbers].astype(np.float32)
-    slack = np.concatenate([*(moment.slack for moment in moments + ends), survey.overall[overall]])
-    return Forecast(np.append(numbers, len(watched) - len(survey.overall) + overall), slack, effect)
+            at_moment.add_limit_effects(effect, column, moment.limits)
+        column += len(moment.numbers)
+    for end in run_ends:
+        for start, stop in _periods(end, subproblem.parameters.forecast.tank_periods):
+            run = end.case_run.run
+            midway = Sensitivities(simulator, end.case_run, run.row_at((start + stop) / 2), sizes, changes)
+            midway.add_tank_effects(effect, column, end.limits.element, stop - start, run.times[-1] - stop)
+        column += len(end.numbers)
+    if analysis.joint_weights is not None:  # the joint chance is the first of the overall limits
+        effect[:, column] = effect[:, :column] @ analysis.joint_weights[case_limits].astype(np.float32)
+
+    first_overall = len(subproblem.shadow_price) - OVERALL_LIMITS
+    slacks = [moment.slack for moment in moments + run_ends]
+    return Forecast(
+        limits=np.append(case_limits, first_overall + overall),
+        slack=np.concatenate([*slacks, analysis.overall_slack[overall]]),
+        effect=effect,
+    )
 
 
-def _critical_moments(simulated: list[Simulated]) -> tuple[list[_Moment], list[_Moment]]:
+def _critical_moments(
+    case_runs: list[CaseRun], parameters: ForecastParameters
+) -> tuple[list[_CriticalMoment], list[_CriticalMoment]]:
     """The moments of pressure and velocity limits, and the ends of the runs that have limits on tanks."""
-    moments, ends, offset = [], [], 0
-    for one in simulated:
-        slack, limits = one.slack, one.case.limits
-        whole = _Moment(one, len(slack) - 1, offset + np.arange(slack.shape[1]), limits, slack.min(axis=0))
-        offset += slack.shape[1]
-        of_tanks = limits.kind == LimitKind.MIN_FINAL_LEVEL
-        if of_tanks.any() and whole.row:
-            ends.append(whole.only(np.flatnonzero(of_tanks)))
-        live = np.flatnonzero((whole.slack < HARMLESS) & ~of_tanks)
-        if not len(live):
+    steps_per_case = max(parameters.fewest_critical_steps, parameters.critical_steps // len(case_runs))
+    moments = []
+    run_ends = []
+    first_number = 0
+    for case_run in case_runs:
+        step_count, limit_count = case_run.slack.shape
+        numbers = first_number + np.arange(limit_count)
+        first_number += limit_count
+        limits = case_run.case.limits
+        end = _CriticalMoment(case_run, step_count - 1, numbers, limits, case_run.slack.min(axis=0))
+
+        is_on_tank = limits.kind == LimitKind.MIN_FINAL_LEVEL
+        if step_count > 1 and is_on_tank.any():
+            run_ends.append(end.only(np.flatnonzero(is_on_tank)))
+        in_reach = np.flatnonzero((end.slack < AMPLE_SLACK) & ~is_on_tank)
+        if not len(in_reach):
             continue
-        if not whole.row:
-            moments.append(whole.only(live))
+        if step_count == 1:
+            moments.append(end.only(in_reach))
             continue
-        rows = _covering_rows(slack[:, live], max(2, _TIMES // len(simulated)))
-        nearest = slack[rows][:, live].argmin(axis=0)
-        moments += [
-            whole._replace(row=rows[place]).only(live[nearest == place]) for place in np.unique(nearest)
-        ]
-    if len(moments) > _MOST_MOMENTS:
-        moments = sorted(moments, key=lambda moment: moment.slack.min())[:_MOST_MOMENTS]
-    return moments, ends
+        steps = _critical_steps(case_run.slack[:, in_reach], steps_per_case, parameters)
+        tightest_at = case_run.slack[steps][:, in_reach].argmin(axis=0)  # by limit, its place in `steps`
+        for place in np.unique(tightest_at):
+            moments.append(end._replace(step=steps[place]).only(in_reach[tightest_at == place]))
+
+    if len(moments) > parameters.most_moments:
+        moments = sorted(moments, key=lambda moment: moment.slack.min())[: parameters.most_moments]
+    return moments, run_ends
 
 
-def _covering_rows(slack: Floats, most: int) -> list[int]:
-    """A few times at which every limit is nearly at its worst, the tightest limits first."""
+def _critical_steps(slack: Floats, most: int, parameters: ForecastParameters) -> list[int]:
+    """A few steps, at one of which each limit is nearly at its worst. The tightest limits choose first."""
     worst = slack.min(axis=0)
-    waiting, rows = worst.copy(), list[int]()
-    while len(rows) < most and np.isfinite(waiting).any():
-        rows.append(int(slack[:, waiting.argmin()].argmin()))
-        waiting[slack[rows[-1]] <= worst + 0.1 + 0.1 * np.abs(worst)] = np.inf
-    return rows
+    nearly_worst = worst + parameters.near_worst_metres + parameters.near_worst_share * np.abs(worst)
+    unserved = worst.copy()  # infinite for a limit that has its step
+    steps: list[int] = []
+    while len(steps) < most and np.isfinite(unserved).any():
+        step = int(slack[:, unserved.argmin()].argmin())
+        steps.append(step)
+        unserved[slack[step] <= nearly_worst] = np.inf
+    return steps
+
+
+def _most_urgent(
+    subproblem: Subproblem,
+    analysis: Analysis,
+    moments: list[_CriticalMoment],
+    sensitivities: list[Sensitivities],
+    count: int,
+) -> list[_CriticalMoment]:
+    """The same moments, with only so many limits among them."""
+    parameters = subproblem.parameters.forecast
+    priority = parameters.watched_priority * subproblem.is_binding
+    if analysis.joint_weights is not None:
+        priority[np.flatnonzero(analysis.joint_weights)] = parameters.joint_chance_priority
+    ranks = [
+        at_moment.relative_slack(moment.limits, moment.slack, parameters.screening) - priority[moment.numbers]
+        for moment, at_moment in zip(moments, sensitivities, strict=True)
+    ]
+    rank = np.concatenate(ranks)
+    is_kept = np.zeros(len(rank), dtype=bool)
+    is_kept[np.argpartition(rank, count)[:count]] = True
+    by_moment = np.split(is_kept, np.cumsum([len(moment.numbers) for moment in moments[:-1]], dtype=int))
+    return [moment.only(np.flatnonzero(kept)) for moment, kept in zip(moments, by_moment, strict=True)]
+
+
+def _periods(end: _CriticalMoment, most: int) -> list[tuple[float, float]]:
+    """The run cut into equal parts, each as its start and stop in seconds."""
+    times = end.case_run.run.times
+    edges = np.linspace(times[0], times[-1], min(end.step, most) + 1)
+    return list(pairwise(edges.tolist()))

@@ -1,4 +1,4 @@
-"""Local search: anneal on the forecast, let EPANET judge where that led, and linearise again there."""
+"""Local search: anneal on the forecast, let EPANET check where that led, and linearise again there."""
 
 from dataclasses import dataclass
 
@@ -7,142 +7,220 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import FAILED, Design
-from .linearisation import MOST_LIMITS, Linearisation, Neighbourhood
-from .walk import PROPOSALS, walk
+from .linearisation import Neighbourhood, neighbourhood_of
+from .sensitivities import AMPLE_SLACK
+from .subproblem import AnalysedDesign, Subproblem
+from .walk import NO_CHANGE, PROPOSAL_SLOTS, Candidates, PenaltyRule, WalkSettings, walk
 
-_FEWEST_LIMITS = 96
-_STEPS_PER_CHANGE, _MOST_STEPS = 20, 20_000
-_STEPS_PER_SECOND = 2e7  # so that a walk takes about as long as the simulation after it
-_FINAL_LAXITY = 0.05
-_TOLERATED_SURPRISE = 5.0
+_NEGLIGIBLE_SAVING = 1e-6  # of the price of one step in size
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Money is counted in the typical price of one step in size, so that no setting depends on
-    the network."""
+    """Of one local search. Temperatures and weights are in the mean price of one step in size."""
 
-    rounds: int
-    hot: float
-    cold: float
-    laxity: float  # the share of the time that a limit may be broken at first
-    drift: float
-    lightest: float  # the least price of a metre short
-    most_changes: int  # before the network is linearised again
+    rounds: int  # each is one walk, and a simulation of where it ends
+    first_temperature: float
+    last_temperature: float
+    first_violation_rate: float  # the share of the walk for which a limit may be broken
+    adaptation_rate: float  # of the limits' penalty weights
+    least_weight: float  # for missing a limit by a metre
+    most_changes: int  # of variables in one walk
 
 
-def refine(linearisation: Linearisation, design: Design, schedule: Schedule) -> None:
-    """The judge keeps the best design met."""
-    search = _LocalSearch(linearisation, design, schedule)
-    if search.at.score.violation == FAILED:
+def search_locally(
+    subproblem: Subproblem, design: Design, schedule: Schedule, random: np.random.Generator
+) -> None:
+    """The evaluator keeps the best design met."""
+    start = subproblem.analyse(design)
+    if start.score.violation == FAILED:
         return
-    temperatures = np.geomspace(schedule.hot, min(schedule.hot, schedule.cold), schedule.rounds)
-    laxities = np.geomspace(schedule.laxity, _FINAL_LAXITY, schedule.rounds)
-    for temperature, laxity in zip(temperatures, laxities, strict=True):
-        linearisation.evaluator.check()
-        search.take_round(temperature, laxity)
+    search = LocalSearch(subproblem, start, schedule, random)
+    last_temperature = min(schedule.first_temperature, schedule.last_temperature)
+    last_violation_rate = subproblem.parameters.local_search.last_violation_rate
+    temperatures = np.geomspace(schedule.first_temperature, last_temperature, schedule.rounds)
+    violation_rates = np.geomspace(schedule.first_violation_rate, last_violation_rate, schedule.rounds)
+    for temperature, violation_rate in zip(temperatures, violation_rates, strict=True):
+        subproblem.evaluator.check()
+        search.take_round(temperature, violation_rate)
 
 
-class _LocalSearch:
-    def __init__(self, linearisation: Linearisation, design: Design, schedule: Schedule) -> None:
-        self._linearisation, self._schedule = linearisation, schedule
-        self.at = linearisation.examine(design)
-        self._unit = _step_price(linearisation, design)
-        self._lightest = schedule.lightest * self._unit
-        self._weight = np.maximum(1.5 * linearisation.price, self._lightest)
-        self._most_changes = float(schedule.most_changes)
-        self._most_limits = _FEWEST_LIMITS if len(self._weight) > 2 * _FEWEST_LIMITS else len(self._weight)
-        self._near: Neighbourhood | None = None
+class LocalSearch:
+    def __init__(
+        self, subproblem: Subproblem, start: AnalysedDesign, schedule: Schedule, random: np.random.Generator
+    ) -> None:
+        self._subproblem = subproblem
+        self._parameters = parameters = subproblem.parameters.local_search
+        self._schedule = schedule
+        self._random = random
+        self._step_price = _mean_step_price(subproblem, start.design)
 
-    def take_round(self, warmth: float, laxity: float) -> None:
-        linearisation, at, temperature = self._linearisation, self.at, warmth * self._unit
-        near = self._near = self._near or self._look_around()
-        ahead, best = near.forecast, linearisation.evaluator.log.best
-        weights = self._weight[ahead.limits]
-        to_beat = best.score.objective - at.score.objective if best and best.score.feasible else np.inf
-        ended, found = walk(
-            ahead.effect,
-            np.append(near.cost, 0.0),
-            near.variable,
-            ahead.slack,
-            weights,
-            self._lightest,
-            self._schedule.drift,
-            laxity,
-            _proposals(near, weights, 0.3 * self._unit + temperature),
-            int(near.variable[-1]) + 1,
-            temperature,
-            self._steps(len(near.cost)),
-            int(self._most_changes),
-            to_beat - 1e-6 * self._unit,
-            int(linearisation.random.integers(2**62)),
-        )
-        self._weight[ahead.limits] = weights
-        if (found >= 0).any() and (found != ended).any():
-            linearisation.evaluator.score(near.applied(at.design, found[found >= 0]))
-        if (ended >= 0).any():
-            self._move(near, ended[ended >= 0], _TOLERATED_SURPRISE * (self._unit + temperature))
+        self.current = start
+        self._neighbourhood: Neighbourhood | None = None  # of the current design, made when it is needed
+        self._most_changes = float(schedule.most_changes)  # the trust region
 
-    def _steps(self, changes: int) -> int:
-        affordable = int(_STEPS_PER_SECOND * self._linearisation.simulator.problem.estimated_seconds)
-        return min(_STEPS_PER_CHANGE * changes, _MOST_STEPS) + min(
-            affordable, 5 * _STEPS_PER_CHANGE * changes
-        )
+        # By limit, the penalty for missing it by a metre.
+        self._least_weight = schedule.least_weight * self._step_price
+        first_weight = parameters.weight_per_shadow_price * subproblem.shadow_price
+        self._weight = np.maximum(first_weight, self._least_weight)
+        is_screened = len(self._weight) > parameters.most_limits_unscreened
+        self._most_limits = parameters.first_limits if is_screened else len(self._weight)
 
-    def _look_around(self) -> Neighbourhood:
-        """Two sizes either way, and one leap: to any size, or to the weakest, which may be no pipe at all."""
-        linearisation = self._linearisation
-        free, random = linearisation.free, linearisation.random
-        linearisation.price = np.where(self._weight > 1.01 * self._lightest, self._weight, 0.0)
-        leap = (
-            random.integers(linearisation.options.choices[free]) * (random.random(len(free)) < 0.7)
-            - self.at.design[free]
-        )
-        steps = np.empty((len(free), 5), np.int64)
-        steps[:, :4], steps[:, 4] = (-2, -1, 1, 2), leap * (np.abs(leap) > 2)
-        return linearisation.neighbourhood(self.at, steps, self._most_limits, rerouted=True)
+    def take_round(self, relative_temperature: float, violation_rate: float) -> None:
+        temperature = relative_temperature * self._step_price
+        if self._neighbourhood is None:
+            self._neighbourhood = self._linearise()
+        neighbourhood = self._neighbourhood
 
-    def _move(self, near: Neighbourhood, taken: Ints, tolerated: float) -> None:
-        """Go to where the walk ended, unless EPANET finds it much worse than foreseen: then learn
-        from that."""
-        there, ahead = self._linearisation.examine(near.applied(self.at.design, taken)), near.forecast
-        # No forecast sees a junction cut off, or a tank that gives water which it does not have.
-        is_unsound = there.survey.lost > self.at.survey.lost
-        is_unsound |= there.survey.tank_imbalance > 0 and there.score.violation > self.at.score.violation
-        if there.score.violation == FAILED or is_unsound:
-            self._most_changes = max(1.0, self._most_changes / 2)
-            near.cost[self._linearisation.random.choice(taken)] = np.inf
+        last, cheapest = self._walk(neighbourhood, temperature, violation_rate)
+        if len(cheapest) and not np.array_equal(cheapest, last):
+            self._subproblem.evaluator.score(neighbourhood.design_with(cheapest))
+        if len(last):
+            self.try_changes(neighbourhood, last, temperature)
+
+    def try_changes(self, neighbourhood: Neighbourhood, changes: Ints, temperature: float) -> None:
+        """Move there, unless EPANET finds it much worse than forecast. Then learn from that instead."""
+        parameters = self._parameters
+        trial = self._subproblem.analyse(neighbourhood.design_with(changes))
+        if self._is_unsound(trial):
+            self._most_changes = max(1.0, parameters.trust_shrink_on_failure * self._most_changes)
+            self._forbid_one_of(neighbourhood, changes)
             return
-        slack, foreseen = there.survey.slack(), ahead.slack + ahead.effect[taken].sum(axis=0)
-        surprise = np.minimum(foreseen, 0) @ self._weight[ahead.limits] - np.minimum(slack, 0) @ self._weight
-        # A pump's head makes up for what the forecast missed, so there the surprise shows in the cost.
-        surprise += there.score.objective - self.at.score.objective - near.cost[taken].sum()
-        if surprise <= tolerated:
-            self._most_changes = min(self._schedule.most_changes, 1.1 * self._most_changes)
-            self.at, self._near = there, None
+
+        forecast = neighbourhood.forecast
+        slack = trial.analysis.slack()
+        forecast_slack = forecast.slack + forecast.effect[changes].sum(axis=0)
+        forecast_penalty = _penalty(forecast_slack, self._weight[forecast.limits])
+        error = _penalty(slack, self._weight) - forecast_penalty
+        # A pump's head makes up for what the forecast missed, so there the error shows in the cost.
+        error += trial.score.objective - self.current.score.objective - neighbourhood.cost[changes].sum()
+        if error <= parameters.tolerated_error * (self._step_price + temperature):
+            self._most_changes = min(
+                self._schedule.most_changes, parameters.trust_growth * self._most_changes
+            )
+            self.current = trial
+            self._neighbourhood = None
             return
-        self._most_changes = max(2.0, 0.7 * self._most_changes)
-        ahead.effect[taken] += np.clip(slack[ahead.limits] - foreseen, -1e3, 1e3) / len(taken)
-        unforeseen = slack < 0
-        unforeseen[ahead.limits] = False
-        if unforeseen.any() and self._most_limits < MOST_LIMITS:
-            self._weight[unforeseen] = np.maximum(self._weight[unforeseen], 5 * self._lightest)
-            self._most_limits += 8
-            self._near = None
-        elif unforeseen.any():
-            near.cost[self._linearisation.random.choice(taken)] = np.inf
+
+        shrunk = parameters.trust_shrink_on_error * self._most_changes
+        self._most_changes = max(parameters.least_changes_after_error, shrunk)
+        slack_error = np.clip(slack[forecast.limits] - forecast_slack, -AMPLE_SLACK, AMPLE_SLACK)
+        forecast.effect[changes] += slack_error / len(changes)
+        self._heed_unforeseen_limits(neighbourhood, changes, slack)
+
+    def _linearise(self) -> Neighbourhood:
+        """For each free variable: a few sizes either way, and one jump beyond those."""
+        subproblem = self._subproblem
+        parameters = self._parameters
+        is_binding = self._weight > parameters.binding_weight * self._least_weight
+        subproblem.shadow_price = np.where(is_binding, self._weight, 0.0)
+
+        free = subproblem.free
+        any_option = self._random.integers(subproblem.options.choices[free])
+        is_random = self._random.random(len(free)) < parameters.random_jump_chance
+        jump = np.where(is_random, any_option, 0) - self.current.design[free]
+        size_steps = np.empty((len(free), len(parameters.size_steps) + 1), np.int64)
+        size_steps[:, :-1] = parameters.size_steps
+        size_steps[:, -1] = np.where(np.abs(jump) > max(parameters.size_steps), jump, 0)
+        return neighbourhood_of(subproblem, self.current, size_steps, self._most_limits, reroutes_flow=True)
+
+    def _walk(
+        self, neighbourhood: Neighbourhood, temperature: float, violation_rate: float
+    ) -> tuple[Ints, Ints]:
+        """The changes at the walk's end, and those of the cheapest design that it expects to be feasible."""
+        parameters = self._parameters
+        forecast = neighbourhood.forecast
+        weight = self._weight[forecast.limits]
+        candidates = Candidates(
+            variable=neighbourhood.variable,
+            cost=np.append(neighbourhood.cost, 0.0),
+            effect=forecast.effect,
+            proposals=self._proposals(neighbourhood, weight, temperature),
+        )
+        rule = PenaltyRule(
+            least_weight=self._least_weight,
+            greatest_weight=parameters.greatest_weight * self._least_weight,
+            adaptation_rate=self._schedule.adaptation_rate,
+            violation_rate=violation_rate,
+            steps_between_adaptations=parameters.steps_between_adaptations,
+        )
+        settings = WalkSettings(
+            temperature=temperature,
+            steps=self._walk_length(len(neighbourhood.cost)),
+            most_changes=int(self._most_changes),
+            single_move_share=parameters.single_move_share,
+            cost_to_beat=self._cost_to_beat(),
+            seed=int(self._random.integers(2**62)),
+        )
+        last, cheapest = walk(candidates, forecast.slack, weight, rule, settings)
+        self._weight[forecast.limits] = weight
+        return last[last != NO_CHANGE], cheapest[cheapest != NO_CHANGE]
+
+    def _walk_length(self, change_count: int) -> int:
+        parameters = self._parameters
+        base = min(parameters.base_steps_per_change * change_count, parameters.most_base_steps)
+        as_one_score = int(parameters.steps_per_second * self._subproblem.simulator.problem.estimated_seconds)
+        return base + min(as_one_score, parameters.most_extra_steps_per_change * change_count)
+
+    def _cost_to_beat(self) -> float:
+        """That of the attempt's best feasible design, counted from the current one's."""
+        best = self._subproblem.evaluator.log.best
+        if best is None or not best.score.feasible:
+            return np.inf
+        return best.score.objective - self.current.score.objective - _NEGLIGIBLE_SAVING * self._step_price
+
+    def _proposals(self, neighbourhood: Neighbourhood, weight: Floats, temperature: float) -> Ints:
+        """A table to draw changes from, in which each has slots in proportion to
+
+            1 / (1 + net cost / spread)^2
+
+        The net cost is the change's cost less the value of the slack that it gives to tight limits.
+        """
+        parameters = self._parameters
+        forecast = neighbourhood.forecast
+        is_tight = forecast.slack < parameters.tight_slack
+        slack_value = (parameters.tight_price_share * weight * is_tight).astype(np.float32)
+        net_cost = np.maximum(neighbourhood.cost - forecast.effect[:-1] @ slack_value, 0)
+        spread = parameters.proposal_spread * self._step_price + temperature
+        cumulative = np.cumsum(1 / (1 + net_cost / spread) ** 2)
+        slot_middles = (np.arange(PROPOSAL_SLOTS) + 0.5) * (cumulative[-1] / PROPOSAL_SLOTS)
+        return np.asarray(np.searchsorted(cumulative, slot_middles))
+
+    def _is_unsound(self, trial: AnalysedDesign) -> bool:
+        """No forecast sees a junction cut off, or a tank that gives water which it does not have."""
+        if trial.score.violation == FAILED:
+            return True
+        if trial.analysis.cut_off_count > self.current.analysis.cut_off_count:
+            return True
+        return trial.analysis.tank_imbalance > 0 and trial.score.violation > self.current.score.violation
+
+    def _heed_unforeseen_limits(self, neighbourhood: Neighbourhood, changes: Ints, slack: Floats) -> None:
+        """Those that the changes broke, and that the forecast had left out."""
+        parameters = self._parameters
+        is_unforeseen = slack < 0
+        is_unforeseen[neighbourhood.forecast.limits] = False
+        if not is_unforeseen.any():
+            return
+        if self._most_limits >= self._subproblem.parameters.forecast.most_limits:
+            self._forbid_one_of(neighbourhood, changes)
+            return
+        raised = parameters.unforeseen_weight * self._least_weight
+        self._weight[is_unforeseen] = np.maximum(self._weight[is_unforeseen], raised)
+        self._most_limits += parameters.limits_added
+        self._neighbourhood = None
+
+    def _forbid_one_of(self, neighbourhood: Neighbourhood, changes: Ints) -> None:
+        """Until the next linearisation. Which of them was at fault is not known."""
+        neighbourhood.cost[self._random.choice(changes)] = np.inf
 
 
-def _step_price(linearisation: Linearisation, design: Design) -> float:
-    free, options = linearisation.free, linearisation.options
+def _penalty(slack: Floats, weight: Floats) -> float:
+    return -float(np.minimum(slack, 0) @ weight)
+
+
+def _mean_step_price(subproblem: Subproblem, design: Design) -> float:
+    """Of the step that leads up to each free variable's option, or on from its first."""
+    free = subproblem.free
+    options = subproblem.options
     below = np.clip(design[free] - 1, 0, options.choices[free] - 2)
     return float(np.abs(options.cost[free, below + 1] - options.cost[free, below]).mean()) or 1.0
-
-
-def _proposals(near: Neighbourhood, weights: Floats, scale: float) -> Ints:
-    """Changes in proportion to their promise: one whose price the tight limits nearly repay is tried most."""
-    ahead = near.forecast
-    price = (0.5 * weights * (ahead.slack < 0.3)).astype(np.float32)
-    regret = np.maximum(near.cost - ahead.effect[:-1] @ price, 0)
-    promise = np.cumsum(1 / (1 + regret / scale) ** 2)
-    return np.asarray(np.searchsorted(promise, (np.arange(PROPOSALS) + 0.5) * (promise[-1] / PROPOSALS)))

@@ -1,240 +1,161 @@
-"""The default method: a pool of good designs, improved in turn by programs and local search.
-
-No one setting suits every network, so each attempt draws its own from a wide range.
-"""
+"""A pool of good designs, and the choice of the next attempt to improve one of them."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
-from headworks.simulators.epanet.connectivity import graph_of, nearest_nodes
-from headworks.simulators.epanet.toolkit import NodeKind
-
 from ...search.algorithm import ScoreAll, SearchState, Task
 from ...search.checkpoint import packed, unpacked
 from ...search.loop import SearchSettings
-from ...search.problem import Design, Score, Scored
+from ...search.problem import Design, Scored
 from ..problem import SizingProblem
-from ..split_pipes import SplitPipeSizes
-from .attempts import Attempt, Restart
-from .local_search import Schedule
+from .attempts import Attempt
+from .moves import Moves, MoveStatistics
 from .parameters import SuccessiveParameters
-
-_FEW_DESIGNS = 300  # trying them all costs less than one attempt
-_POOL = 10
-_ALIKE = 0.04  # designs that differ in fewer of their variables compete for one place in the pool
-_OPENING_ATTEMPTS = 6
-_LARGEST_REGION = 1500  # variables; the programs grow faster than the network
-_SMALLEST_REGION = 20
-_UNDECIDED = 60
-_MOVE_SHARES = np.array([0.12, 0.34, 0.25, 0.11, 0.18])  # at first; a move that succeeds gains ground
-_PATIENCE, _PATIENCE_PER_VARIABLE = 150, 6  # attempts with no better design
-_PATIENCE_WHILE_INFEASIBLE = 60
-_MOVES = ("restart", "perturbation", "local_search", "integer_program", "crossover")
-_DEFAULTS = SuccessiveParameters()
+from .pool import DesignPool
 
 
 class Successive:
     state_version = 1
 
     def __init__(
-        self, problem: SizingProblem, settings: SearchSettings, parameters: SuccessiveParameters = _DEFAULTS
+        self, problem: SizingProblem, settings: SearchSettings, parameters: SuccessiveParameters | None = None
     ) -> None:
-        # One score goes to the start.
-        affordable = min(
-            settings.max_simulations / problem.runs_per_score - 1,
-            settings.time_limit / problem.estimated_seconds,
-        )
-        self._most_to_enumerate = min(_FEW_DESIGNS, affordable)
-        self._problem, self._options = problem, problem.options
-        split_pipes, network = SplitPipeSizes(problem.options), problem.options.model.network
-        self._top = self._roof = split_pipes.top
-        if network.duration and (network.node_kind == NodeKind.TANK).any():
-            # Oversized pipes fill tanks in seconds, and EPANET then takes a hundred times the steps.
-            self._roof = np.minimum(
-                split_pipes.top, np.percentile(split_pipes.position(problem.natural), 95) + 1
-            )
-        self._graph = graph_of(problem.options.model.network)
-        self._open = np.flatnonzero(problem.choices > 1)
-        self._pool: list[Scored] = []
-        self._waiting: list[Task] = []
-        self._tries, self._wins = np.zeros((2, len(_MOVE_SHARES)))
-        self._asked = self._told = self._last_gain = 0
-        self._random = np.random.default_rng()
+        self._problem = problem
+        self._parameters = parameters = parameters or SuccessiveParameters()
+        self._variable_count = int(np.count_nonzero(problem.choices > 1))
+        self._is_large = self._variable_count > parameters.largest_region
+        self._enumerates = _can_enumerate(problem, settings, parameters.most_designs_to_enumerate)
+        self._opening_attempts = 0 if self._is_large else parameters.opening_attempts
+
+        self._pool = DesignPool(parameters)
+        self._moves = Moves(problem, parameters)
+        self._statistics = MoveStatistics(parameters.moves)
+        self._unscored: list[Design] = []  # from a checkpoint, on their way into the pool
+        self._merges: list[Attempt] = []  # waiting for a worker
+
+        # Counts of tasks.
+        self._asked = 0
+        self._told = 0
+        self._told_at_last_gain = 0
 
     def ask(self, state: SearchState) -> Task | None:
-        self._random = state.random
-        if not len(self._open) or self._has_converged():
+        if not self._variable_count or self._has_converged():
             return None
-        if self._waiting:
-            return self._waiting.pop(0)
+        if self._unscored:
+            return ScoreAll([self._unscored.pop(0)])
+        if self._merges:
+            return self._merges.pop(0)
         self._asked += 1
-        choices = self._problem.choices.tolist() if len(self._open) < 10 else []
-        if choices and math.prod(choices) <= self._most_to_enumerate:
-            designs = [np.array(design) for design in product(*map(range, choices))]
-            return ScoreAll(designs[::-1]) if self._asked == 1 else None
         if self._asked == 1:
-            problem = self._problem
-            return ScoreAll(
-                [problem.start] if state.best.score.feasible else [problem.present, problem.largest]
-            )
-        if self._asked <= 1 + _OPENING_ATTEMPTS and not self._is_large:
-            return self._fresh(opening=self._asked - 1)
-        pool = self._pool or [state.best]
-        spread = 0.0 if self._is_large else 0.3 + 3 * (1 - state.spent)
-        parent = pool[min(int(self._random.exponential(spread)), len(pool) - 1)]
-        if self._is_large:
-            parent = min(parent, state.best, key=_score)
-            return self._sweep(parent) if self._random.random() < 0.8 else self._reheat(parent)
-        moves = (lambda _: self._fresh(), self._kick, self._reheat, self._round, self._cross)
-        promise = _MOVE_SHARES * (self._wins + 2) / (self._tries + 10)
-        move = int(self._random.choice(len(moves), p=promise / promise.sum()))
-        return replace(moves[move](parent), move=move)
+            return ScoreAll(self._first_designs(state.best))
+        if self._enumerates:
+            return None
+        if self._asked - 1 <= self._opening_attempts:
+            return self._moves.opening(self._asked - 1, state.random)
+        return self._attempt(state)
 
     def tell(self, task: Task, answer: object, best: Scored | None) -> None:
         self._told += 1
         if best is None:
             return
-        parent = task.parent if isinstance(task, Attempt) else None
-        if isinstance(task, Attempt) and task.move is not None and self._pool:
-            self._tries[task.move] += 1
-            self._wins[task.move] += best.score < (parent or self._pool[len(self._pool) // 2]).score
-        if not self._pool or _is_real_gain(best.score, self._pool[0].score):
-            self._last_gain = self._told
-        if isinstance(task, Attempt) and parent and best.score < parent.score and self._is_large:
-            self._merge(task, parent, best)
-        # A design takes the place of its parent and of those much like it, so the pool keeps other
-        # flow patterns.
-        rivals = [one for one in self._pool if one is parent or (one.design != best.design).mean() <= _ALIKE]
-        if all(best.score < rival.score for rival in rivals):
-            others = [one for one in self._pool if not any(one is rival for rival in rivals)]
-            self._pool = sorted([best, *others], key=_score)[:_POOL]
+        if self._is_gain(best):
+            self._told_at_last_gain = self._told
+        if isinstance(task, Attempt):
+            self._learn_from(task, best)
+            self._pool.offer(best, task.parent)
+        else:
+            self._pool.offer(best)
 
     def pool(self) -> list[Design]:
-        return [member.design for member in self._pool]
+        return [member.design for member in self._pool.members] + self._unscored
 
     def rebuild(self, designs: Sequence[Design]) -> None:
-        self._waiting = [ScoreAll([design]) for design in designs[:_POOL]]
+        self._unscored = list(designs[: self._parameters.pool_size])
+        if len(designs) > 1:  # the pool has its variety already
+            self._opening_attempts = 0
 
     def get_state(self) -> Any:
-        counts = {"told": self._told, "last_gain": self._last_gain}
-        moves = {name: [self._tries[i], self._wins[i]] for i, name in enumerate(_MOVES)}
-        return counts | {"pool": packed(self._pool), "moves": moves}
+        return {
+            "told": self._told,
+            "last_gain": self._told_at_last_gain,
+            "pool": packed(self._pool.members),
+            "moves": self._statistics.get_state(),
+        }
 
     def set_state(self, saved: Any) -> None:
-        self._pool = unpacked(saved["pool"])
-        moves = saved["moves"]
-        if isinstance(moves, list):  # as the first release wrote them
-            moves = dict(zip(_MOVES, zip(*moves, strict=True), strict=True))
-        self._tries, self._wins = np.array([moves.get(name, (0.0, 0.0)) for name in _MOVES]).T
-        self._asked = self._told = saved["told"]
-        self._last_gain = saved["last_gain"]
-        self._most_to_enumerate *= not self._told  # a search that has begun goes on by attempts
+        self._pool.members = unpacked(saved["pool"])
+        self._statistics.set_state(saved["moves"])
+        self._asked = saved["told"]
+        self._told = saved["told"]
+        self._told_at_last_gain = saved["last_gain"]
+        if self._told:  # a search that has begun goes on by attempts, whatever its new budget
+            self._enumerates = False
 
-    @property
-    def _is_large(self) -> bool:
-        return len(self._open) > _LARGEST_REGION
+    def _first_designs(self, start: Scored) -> list[Design]:
+        problem = self._problem
+        if self._enumerates:
+            every_design = [np.array(design) for design in product(*map(range, problem.choices.tolist()))]
+            return every_design[::-1]  # the largest first, which most likely meet the limits
+        return [problem.start] if start.score.feasible else [problem.today, problem.largest]
+
+    def _attempt(self, state: SearchState) -> Attempt:
+        random = state.random
+        members = self._pool.members or [state.best]
+        rank = int(random.exponential(self._mean_parent_rank(state.spent)))
+        parent = members[min(rank, len(members) - 1)]
+        if not self._is_large:
+            return self._moves.attempt(self._statistics.choose(random), parent, members, random)
+        if state.best.score < parent.score:
+            parent = state.best
+        if random.random() < self._parameters.moves.regional_share:
+            return self._moves.regional_redesign(parent, random)
+        return self._moves.local_search(parent, random)
+
+    def _mean_parent_rank(self, spent: float) -> float:
+        """The parent is ever more likely the best. A large network has time for no other."""
+        if self._is_large:
+            return 0.0
+        return self._parameters.last_mean_parent_rank + self._parameters.mean_parent_rank_fall * (1 - spent)
+
+    def _learn_from(self, attempt: Attempt, found: Scored) -> None:
+        """Call before the design is offered to the pool."""
+        leader = self._pool.best
+        if leader is None:
+            return
+        parent = attempt.parent
+        if attempt.move is not None:
+            self._statistics.record(attempt.move, found.score < (parent or self._pool.median).score)
+        # Workers improve different regions of one design at once. Keep the gains of both.
+        if self._is_large and parent and parent is not leader and found.score < parent.score:
+            self._merges.append(self._moves.merge(attempt, parent, found, leader))
+
+    def _is_gain(self, found: Scored) -> bool:
+        leader = self._pool.best
+        if leader is None:
+            return True
+        if found.score.feasible:
+            return found.score < leader.score
+        return found.score.violation < self._parameters.significant_violation * leader.score.violation
 
     def _has_converged(self) -> bool:
-        if self._pool and self._pool[0].score[:2] == (0, self._options.cost.min(axis=1).sum()):
-            return True
-        patience = _PATIENCE + _PATIENCE_PER_VARIABLE * len(self._open)
-        if self._pool and not self._pool[0].score.feasible:
-            patience = _PATIENCE_WHILE_INFEASIBLE
-        return self._told - self._last_gain > max(patience, 2 * self._last_gain)
-
-    def _fresh(self, opening: int = 0) -> Attempt:
-        """The first two begin from today's sizes and from the largest, at the true prices."""
-        schedule, design = replace(self._schedule(), rounds=100), self._problem.largest
-        if opening == 1:
-            design, restart = self._problem.natural, Restart(np.zeros(len(design)), 0.0)
-        elif opening == 2:
-            restart = Restart(self._roof - self._top + 0.0, 0.0)
+        parameters = self._parameters
+        leader = self._pool.best
+        if leader and not leader.score.feasible:
+            patience = parameters.patience_while_infeasible
+        elif leader and leader.score.objective == self._problem.options.cost.min(axis=1).sum():
+            return True  # no design is cheaper
         else:
-            position = self._roof * self._random.uniform(0.3, 0.8, len(design))
-            restart = Restart(position - self._top, self._between(0.02, 0.3))
-        return Attempt(design, self._open, schedule, restart, _UNDECIDED)
-
-    def _kick(self, parent: Scored) -> Attempt:
-        """Shake one region's sizes, and let the programs settle the whole network again."""
-        restart = Restart(self._shake(self._any_region()), self._between(0.02, 0.2))
-        return Attempt(parent.design, self._open, self._schedule(), restart, _UNDECIDED, parent)
-
-    def _reheat(self, parent: Scored) -> Attempt:
-        return Attempt(parent.design, self._any_region(), self._schedule(), parent=parent)
-
-    def _round(self, parent: Scored) -> Attempt:
-        schedule = replace(self._schedule(), rounds=15, hot=0.01, laxity=0.05)
-        return Attempt(parent.design, self._any_region(), schedule, None, 2 * _UNDECIDED, parent)
-
-    def _cross(self, parent: Scored) -> Attempt:
-        """Take one region from another design of the pool."""
-        design, region = parent.design.copy(), self._any_region()
-        design[region] = (self._pool or [parent])[self._random.integers(len(self._pool) or 1)].design[region]
-        schedule = replace(self._schedule(), hot=self._between(0.02, 0.3))
-        return Attempt(design, self._open, schedule, parent=parent)
-
-    def _sweep(self, parent: Scored) -> Attempt:
-        """A large network is settled a region at a time, first where the most could be saved."""
-        cost = self._options.cost[self._open]
-        spare = cost[np.arange(len(cost)), parent.design[self._open]] - cost.min(axis=1) + 1e-9
-        region = self._region(self._random.choice(self._open, p=spare / spare.sum()), _LARGEST_REGION)
-        schedule = replace(self._schedule(), rounds=30, hot=0.03, laxity=0.05, most_changes=100)
-        return Attempt(
-            parent.design, region, schedule, Restart(np.zeros(len(self._top)), 0.02), _UNDECIDED, parent
-        )
-
-    def _merge(self, task: Attempt, parent: Scored, best: Scored) -> None:
-        """Workers improve different regions of one design at once; keep the gains of both."""
-        if self._pool and self._pool[0] is not parent:
-            leader = self._pool[0]
-            design: Design = np.where(best.design != parent.design, best.design, leader.design)
-            restart = Restart(np.zeros(len(design)), 0.0)
-            self._waiting.append(
-                replace(task, design=design, restart=restart, undecided=_UNDECIDED, parent=leader)
-            )
-
-    def _schedule(self) -> Schedule:
-        return Schedule(
-            rounds=int(self._between(25, 220)),
-            hot=self._between(0.03, 1.2),
-            cold=self._between(0.01, 0.05),
-            laxity=self._between(0.03, 0.6),
-            drift=self._between(0.005, 0.05),
-            lightest=self._between(0.03, 0.3),
-            most_changes=int(self._between(8, 40)),
-        )
-
-    def _shake(self, region: Ints) -> Floats:
-        shift, swing = np.zeros(len(self._top)), self._between(0.5, 3)
-        shift[region] = self._random.uniform(-swing, swing, len(region)) + self._random.uniform(0, 2)
-        return shift
-
-    def _any_region(self) -> Ints:
-        most = min(2 * len(self._open), _LARGEST_REGION)
-        size = self._between(min(_SMALLEST_REGION, most), most)
-        return self._region(self._random.choice(self._open), round(size))
-
-    def _region(self, centre: int, size: int) -> Ints:
-        """The variables whose pipes lie nearest to the centre's."""
-        network = self._options.model.network
-        links = self._options.pipe[self._options.first[:-1]]
-        rank = nearest_nodes(self._graph.first, self._graph.arcs, network.start[links[centre]])
-        distance = np.minimum(rank[network.start[links]], rank[network.end[links]])[self._open]
-        return np.sort(self._open[np.argsort(distance, kind="stable")[:size]])
-
-    def _between(self, low: float, high: float) -> float:
-        return float(low * (high / low) ** self._random.random())
+            patience = parameters.patience + parameters.patience_per_variable * self._variable_count
+        patience = max(patience, parameters.patience_per_earlier_attempt * self._told_at_last_gain)
+        return self._told - self._told_at_last_gain > patience
 
 
-def _score(scored: Scored) -> Score:
-    return scored.score
-
-
-def _is_real_gain(new: Score, old: Score) -> bool:
-    return new < old if new.feasible else new.violation < 0.99 * old.violation
+def _can_enumerate(problem: SizingProblem, settings: SearchSettings, most_designs: int) -> bool:
+    by_runs = settings.max_simulations / problem.runs_per_score - 1  # one score goes to the start
+    by_time = settings.time_limit / problem.estimated_seconds
+    design_count: int = math.prod(problem.choices.tolist())
+    return design_count <= min(most_designs, by_runs, by_time)

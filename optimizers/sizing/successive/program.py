@@ -1,129 +1,167 @@
-"""The linear or integer program over a forecast, on HiGHS: at most one change for each variable."""
+"""The linear or integer program over a linearisation, on HiGHS.
+
+With x the share taken of each change, and s the shortfall of each limit:
+
+    minimise     cost . x  +  shortfall price x sum(s)
+    subject to   slack + effect . x + s >= 0      for each limit
+                 sum(x) <= 1                      over the changes of each variable
+                 0 <= x <= 1,   s >= 0
+
+The shortfalls give it a solution even where no change can meet a limit.
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import highspy
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.arrays import Floats, Ints
 
-from ...search.evaluator import Evaluator
-from .forecast import Forecast
+from .linearisation import Linearisation
+from .subproblem import Subproblem
 
-_NEGLIGIBLE = 1e-6  # metres
-_ROWS_PER_PASS = 40
-_MOST_PASSES = 12
+_NEGLIGIBLE_EFFECT = 1e-6  # metres
+_NEGLIGIBLE_SHORTFALL = 1e-4  # metres
+_NEGLIGIBLE_SHARE = 1e-9
+
+# Programs this small are solved quickest by plain branch and bound.
+_INTEGER_OPTIONS = {
+    "presolve": "on",
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ProgramSolution:
     share: Floats  # of each change
-    value: float  # the change of cost, with the penalty for limits that stay broken
-    price: Floats  # of a metre of each limit's slack
-    shortfall: float
+    cost_change: float  # with the price of the shortfalls
+    shadow_price: Floats  # of a metre of each limit's slack
+    shortfall: float  # over all limits
 
 
 class Program:
-    """Few limits bind, so a limit becomes a row only once a solution breaks it."""
+    """Few limits bind, so a limit becomes a row only once a solution breaks it.
 
-    def __init__(
-        self, forecast: Forecast, variable: Ints, cost: Floats, penalty: float, evaluator: Evaluator[Any]
-    ) -> None:
-        self._evaluator = evaluator
-        self._effect, self._slack = forecast.effect[:-1], forecast.slack
-        self._changes = len(cost)
-        self._scale = float(np.abs(cost).mean()) or 1.0
-        self._penalty = penalty / self._scale
-        self._rows = np.empty(0, np.int64)
-        self._highs = highs = highspy.Highs()
-        for option, value in (("output_flag", False), ("presolve", "off")):
-            highs.setOptionValue(option, value)
-        none = np.empty(0, np.int32)
-        highs.addCols(
-            len(cost), cost / self._scale, np.zeros(len(cost)), np.ones(len(cost)), 0, none, none, np.empty(0)
-        )
-        starts = np.flatnonzero(np.diff(variable, prepend=-1)).astype(np.int32)
-        self._variables = len(starts)
-        ones, columns = np.ones(len(cost)), np.arange(len(cost), dtype=np.int32)
-        highs.addRows(
-            len(starts), np.full(len(starts), -np.inf), np.ones(len(starts)), len(cost), starts, columns, ones
-        )
+    The columns are the changes and then the shortfalls. The rows are the variables and then the limits.
+    """
 
-    def solve(self, likely: Flags) -> Plan | None:
-        """`likely` marks the limits that are expected to bind."""
-        self._add_rows(np.flatnonzero(likely))
-        return self._solve()
+    def __init__(self, subproblem: Subproblem, linearisation: Linearisation) -> None:
+        self._subproblem = subproblem
+        self._parameters = subproblem.parameters.program
+        self._limits = linearisation.forecast.limits
+        self._slack = linearisation.forecast.slack
+        self._effect = linearisation.forecast.effect[:-1]
+        self._change_count = len(linearisation.cost)
+        self._cost_unit = float(np.abs(linearisation.cost).mean()) or 1.0  # keeps HiGHS's numbers near 1
+        self._limits_in_rows = np.empty(0, np.int64)
 
-    def solve_whole(self, most_undecided: int, nodes: int) -> Plan | None:
-        """After `solve`: whole changes only, among those that the linear program found nearest to a tie."""
-        highs, count = self._highs, self._changes
-        solution = highs.getSolution()
-        share, regret = np.array(solution.col_value[:count]), np.array(solution.col_dual[:count])
-        fixed = np.argsort(np.abs(regret), kind="stable")[most_undecided:].astype(np.int32)
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("presolve", "off")
+        self._add_change_columns(linearisation.cost)
+        self._variable_count = self._add_variable_rows(linearisation.variable)
+
+    def solve_linear(self) -> ProgramSolution | None:
+        """It begins with the limits that have lately been binding. None if HiGHS finds no solution."""
+        self._add_limit_rows(np.flatnonzero(self._subproblem.is_binding[self._limits]))
+        return self._solve(self._parameters.linear_passes)
+
+    def solve_integer(self, undecided: int) -> ProgramSolution | None:
+        """After `solve_linear`. All changes are fixed but so many, those of the least reduced cost."""
+        highs = self._highs
+        count = self._change_count
+        linear = highs.getSolution()
+        share = np.array(linear.col_value[:count])
+        reduced_cost = np.array(linear.col_dual[:count])
+        fixed = np.argsort(np.abs(reduced_cost), kind="stable")[undecided:].astype(np.int32)
         highs.changeColsBounds(len(fixed), fixed, share[fixed].round(), share[fixed].round())
         highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
-        for option, value in (
-            ("presolve", "on"),
-            ("mip_max_nodes", nodes),
-            ("mip_rel_gap", 0.0),
-            ("mip_abs_gap", 0.02),
-            ("mip_allow_restart", False),
-            ("mip_heuristic_run_rins", False),
-            ("mip_heuristic_run_rens", False),
-            ("mip_heuristic_run_root_reduced_cost", False),
-            ("mip_heuristic_run_feasibility_jump", False),
-            ("mip_pscost_minreliable", 0),
-        ):
+
+        for option, value in _INTEGER_OPTIONS.items():
             highs.setOptionValue(option, value)
-        return self._solve(passes=2)
+        highs.setOptionValue("mip_max_nodes", self._parameters.most_nodes)
+        highs.setOptionValue("mip_abs_gap", self._parameters.integer_gap)
+        return self._solve(self._parameters.integer_passes)
 
-    def _solve(self, passes: int = _MOST_PASSES) -> Plan | None:
-        highs = self._highs
-        for remaining in reversed(range(passes)):
-            self._evaluator.check()
-            highs.setOptionValue("time_limit", highs.getRunTime() + max(self._evaluator.seconds_left, 0.01))
-            highs.run()
-            solution = highs.getSolution()
-            if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+    def _solve(self, passes: int) -> ProgramSolution | None:
+        """Solve, add the limits that the solution breaks, and solve again."""
+        for passes_left in reversed(range(passes)):
+            if not self._run():
                 return None
+            solution = self._highs.getSolution()
             values = np.array(solution.col_value)
-            share = values[: self._changes]
-            taken = np.flatnonzero(share > 1e-9)
-            left = self._slack + share[taken] @ self._effect[taken]
-            left[self._rows] = 0.0
-            broken = np.argsort(left, kind="stable")[:_ROWS_PER_PASS]
-            broken = broken[left[broken] < -1e-4]
-            if not len(broken) or not remaining:
+            share = values[: self._change_count]
+            broken = self._most_broken(share)
+            if not len(broken) or not passes_left:
                 break
-            self._add_rows(broken)
-        price = np.zeros(len(self._slack))
-        price[self._rows] = np.abs(solution.row_dual[self._variables :]) * self._scale
-        return Plan(
-            share, highs.getObjectiveValue() * self._scale, price, float(values[self._changes :].sum())
+            self._add_limit_rows(broken)
+
+        duals = solution.row_dual[self._variable_count :]
+        shadow_price = np.zeros(len(self._slack))
+        shadow_price[self._limits_in_rows] = np.abs(duals) * self._cost_unit
+        return ProgramSolution(
+            share=share,
+            cost_change=self._highs.getObjectiveValue() * self._cost_unit,
+            shadow_price=shadow_price,
+            shortfall=float(values[self._change_count :].sum()),
         )
 
-    def _add_rows(self, limits: Ints) -> None:
-        """Each with a column of its own for its shortfall, so that the program always has a solution."""
-        if not (count := len(limits)):
+    def _run(self) -> bool:
+        """Whether HiGHS has a solution within the time that the search has left."""
+        highs = self._highs
+        evaluator = self._subproblem.evaluator
+        evaluator.check()
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(evaluator.seconds_left, 0.01))
+        highs.run()
+        return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
+
+    def _most_broken(self, share: Floats) -> Ints:
+        """Among the limits that are no rows yet."""
+        taken = np.flatnonzero(share > _NEGLIGIBLE_SHARE)
+        slack = self._slack + share[taken] @ self._effect[taken]
+        slack[self._limits_in_rows] = 0.0
+        tightest = np.argsort(slack, kind="stable")[: self._parameters.rows_per_pass]
+        return np.asarray(tightest[slack[tightest] < -_NEGLIGIBLE_SHORTFALL])
+
+    # HiGHS takes new rows or columns as: their count, (costs,) lower and upper bounds, and then their
+    # nonzero entries as a count, where each row or column starts, the indices and the values.
+
+    def _add_change_columns(self, cost: Floats) -> None:
+        count = len(cost)
+        no_indices = np.empty(0, np.int32)
+        no_entries = (0, no_indices, no_indices, np.empty(0))
+        self._highs.addCols(count, cost / self._cost_unit, np.zeros(count), np.ones(count), *no_entries)
+
+    def _add_variable_rows(self, variable: Ints) -> int:
+        """Returns their count."""
+        first_changes = np.flatnonzero(np.diff(variable, prepend=-1)).astype(np.int32)
+        count = len(first_changes)
+        changes = np.arange(len(variable), dtype=np.int32)
+        entries = (len(changes), first_changes, changes, np.ones(len(changes)))
+        self._highs.addRows(count, np.full(count, -np.inf), np.ones(count), *entries)
+        return count
+
+    def _add_limit_rows(self, limits: Ints) -> None:
+        """Each with a column of its own for its shortfall."""
+        count = len(limits)
+        if not count:
             return
-        highs, first_row = self._highs, self._variables + len(self._rows)
-        block = self._effect[:, limits].T
-        rows, columns = np.nonzero(np.abs(block) > _NEGLIGIBLE)
-        starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
-        endless, own = np.full(count, np.inf), np.arange(count, dtype=np.int32)
-        values = block[rows, columns].astype(float)
-        highs.addRows(
-            count, -self._slack[limits], endless, len(values), starts, columns.astype(np.int32), values
-        )
-        highs.addCols(
-            count,
-            np.full(count, self._penalty),
-            np.zeros(count),
-            endless,
-            count,
-            own,
-            own + first_row,
-            np.ones(count),
-        )
-        self._rows = np.concatenate([self._rows, limits])
+        unbounded = np.full(count, np.inf)
+        effects = self._effect[:, limits].T
+        rows, changes = np.nonzero(np.abs(effects) > _NEGLIGIBLE_EFFECT)
+        row_starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
+        entries = (len(rows), row_starts, changes.astype(np.int32), effects[rows, changes].astype(float))
+        self._highs.addRows(count, -self._slack[limits], unbounded, *entries)
+
+        first_row = self._variable_count + len(self._limits_in_rows)
+        places = np.arange(count, dtype=np.int32)
+        entries = (count, places, first_row + places, np.ones(count))
+        price = np.full(count, self._subproblem.shortfall_price / self._cost_unit)
+        self._highs.addCols(count, price, np.zeros(count), unbounded, *entries)
+        self._limits_in_rows = np.concatenate([self._limits_in_rows, limits])

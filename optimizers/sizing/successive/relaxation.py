@@ -1,126 +1,181 @@
-"""Successive linear programs over mixed sizes: they settle which way the water goes."""
+"""Successive linear programs over split pipes. They settle which way the water goes.
+
+Each iteration simulates the split pipes, linearises there, and takes the step that the linear program finds
+within a trust region.
+"""
+
+from enum import Enum, auto
 
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import FAILED, Design
-from ..problem import Survey
-from .forecast import Forecast, forecast
-from .linearisation import MOST_LIMITS, Linearisation, Neighbourhood
+from ..problem import Analysis
+from .compensation import PipeChanges
+from .forecast import forecast
+from .linearisation import Linearisation, with_pump_head
 from .program import Program
-from .response import Changes
+from .subproblem import Subproblem
 
-_MOST_STEPS = 60
-_SETTLED = 1e-4  # of the free variables' cost
-_TOLERATED_SETBACK = 0.5  # metres
-_STEPS_BETWEEN_SAFE_DESIGNS = 4
+_AT_THE_EDGE = 0.99  # of the trust radius; positions are rounded
 
 
-def descend(linearisation: Linearisation, design: Design, position: Floats, bias: Floats) -> Design:
-    """Linearise, solve, simulate, repeat; then take the nearest whole sizes.
+class _Outcome(Enum):
+    STEPPED = auto()
+    STEPPED_BACK = auto()
+    FINISHED = auto()
 
-    `bias` scales each variable's prices, to favour other flow patterns. A variable's reach halves when it
-    turns back, which damps the flows that the programs overshoot.
+
+def solve_relaxation(
+    subproblem: Subproblem, design: Design, position: Floats, price_factors: Floats
+) -> Design:
+    """The whole sizes nearest to where the linear programs lead from `position`.
+
+    `design` gives the variables that are not free. `price_factors` scale each variable's prices, to favour
+    other flow patterns.
     """
-    split_pipes, free = linearisation.split_pipes, linearisation.free
-    reach, heading = np.ones(len(position)), np.zeros(len(position))
-    previous, tolerated, last_value = split_pipes.position(design), np.inf, np.inf
-    for step in range(1, _MOST_STEPS + 1):
-        variable, target = _targets(linearisation, position, reach)
+    parameters = subproblem.parameters.relaxation
+    is_slow = subproblem.simulator.problem.estimated_seconds > parameters.slow_score_seconds
+    relaxation = _Relaxation(subproblem, design, position, price_factors)
+    for iteration in range(1, parameters.most_iterations + 1):
+        outcome = relaxation.iterate()
+        if outcome is _Outcome.FINISHED:
+            break
+        if is_slow and outcome is _Outcome.STEPPED and iteration % parameters.iterations_between_scores == 0:
+            subproblem.evaluator.score(relaxation.whole_sizes(round_up_above=0.0))
+    return relaxation.whole_sizes(parameters.round_up_above)
+
+
+class _Relaxation:
+    def __init__(
+        self, subproblem: Subproblem, design: Design, position: Floats, price_factors: Floats
+    ) -> None:
+        self._subproblem = subproblem
+        self._parameters = subproblem.parameters.relaxation
+        self._split_pipes = subproblem.split_pipes
+        self._design = design
+        self._price_factors = price_factors
+
+        # By variable.
+        self._position = position
+        self._previous_position = subproblem.split_pipes.position(design)
+        self._trust_radius = np.ones(len(position))
+        self._last_move = np.zeros(len(position))  # the last that was not zero
+
+        self._tolerated_shortfall = np.inf
+        self._last_forecast_cost = np.inf
+
+    def iterate(self) -> _Outcome:
+        subproblem = self._subproblem
+        variable, target = self._targets()
         if not len(variable):
-            break
-        survey = _simulate(linearisation, design, position)
-        if survey.violation == FAILED:
-            position, reach = (position + previous) / 2, 0.6 * reach
-            continue
-        cost = (split_pipes.cost(variable, target) - split_pipes.cost(variable, position[variable])) * bias[
-            variable
-        ]
-        ahead = _forecast(linearisation, design, survey, position, variable, target)
-        near = linearisation.with_head_steps(
-            survey, Neighbourhood(variable, np.empty(0, np.int64), cost, ahead)
-        )
-        program = Program(
-            near.forecast, near.variable, near.cost, linearisation.shortfall_price, linearisation.evaluator
-        )
-        if not (plan := program.solve(linearisation.price[ahead.limits] > 0)):
-            break
-        worst = -ahead.slack.min(initial=0.0)
-        if plan.shortfall > 0 and worst > tolerated:  # the last step went somewhere that one step cannot mend
-            position, reach = (position + previous) / 2, 0.6 * reach
-            continue
-        tolerated = worst + _TOLERATED_SETBACK
-        linearisation.price[ahead.limits] = plan.price
-        total = float(split_pipes.cost(free, position[free]) @ bias[free]) + survey.running_cost
-        move = np.bincount(variable, plan.share[: len(target)] * (target - position[variable]), len(position))
-        previous, position = position, np.clip(position + move, 0, split_pipes.top).round(6)
-        grown = np.minimum(np.where(abs(move) > 0.99 * reach, 1.3 * reach, reach), 1.0)
-        reach = np.where(move * heading < 0, reach / 2, grown)
-        heading = np.where(move != 0, move, heading)
-        if abs(total + plan.value - last_value) <= _SETTLED * total and abs(move).max() < 0.5:
-            break
-        last_value = total + plan.value
-        if (
-            linearisation.is_slow and step % _STEPS_BETWEEN_SAFE_DESIGNS == 0
-        ):  # the budget may end this descent
-            linearisation.evaluator.score(_whole(linearisation, design, position, lift=0.0))
-    return _whole(linearisation, design, position, lift=0.3)
+            return _Outcome.FINISHED
+        analysis = self._analyse()
+        if analysis.violation == FAILED:
+            return self._step_back()
 
+        linearisation = self._linearise(analysis, variable, target)
+        solution = Program(subproblem, linearisation).solve_linear()
+        if solution is None:
+            return _Outcome.FINISHED
+        worst_shortfall = -linearisation.forecast.slack.min(initial=0.0)
+        if solution.shortfall > 0 and worst_shortfall > self._tolerated_shortfall:
+            return self._step_back()  # the last step went somewhere that one step cannot mend
+        self._tolerated_shortfall = worst_shortfall + self._parameters.tolerated_setback
+        subproblem.shadow_price[linearisation.forecast.limits] = solution.shadow_price
 
-def _whole(linearisation: Linearisation, design: Design, position: Floats, lift: float) -> Design:
-    whole = design.copy()
-    whole[linearisation.free] = linearisation.split_pipes.design(position, lift)[linearisation.free]
-    return whole
+        cost = self._pipe_cost() + analysis.energy_cost
+        moves = solution.share[: len(target)] * (target - self._position[variable])
+        move = np.asarray(np.bincount(variable, moves, len(self._position)), float)
+        self._step(move)
 
+        forecast_cost = cost + solution.cost_change
+        cost_change = abs(forecast_cost - self._last_forecast_cost)
+        self._last_forecast_cost = forecast_cost
+        is_cost_settled = cost_change <= self._parameters.converged_cost_change * cost
+        if is_cost_settled and abs(move).max() < self._parameters.converged_move:
+            return _Outcome.FINISHED
+        return _Outcome.STEPPED
 
-def _simulate(linearisation: Linearisation, design: Design, position: Floats) -> Survey:
-    options, rows = linearisation.options, linearisation.free_rows
-    links, column = np.arange(len(options.links)), design[options.link_variable]
-    diameter, roughness = options.diameter[links, column], options.roughness[links, column]
-    diameter[linearisation.is_free[options.link_variable]] = 0.0  # a free pipe stands in for its twin too
-    bore = np.abs(diameter)
-    diameter[rows], roughness[rows], area = linearisation.split_pipes.sizes(
-        rows, position[options.variable[rows]]
-    )
-    diameter[rows] *= np.where(options.diameter[rows, -1] < 0, -1, 1)
-    bore[rows] = np.sqrt(4 / np.pi * area)
-    return linearisation.survey(diameter, roughness, bore)
+    def whole_sizes(self, round_up_above: float) -> Design:
+        free = self._subproblem.free
+        design = self._design.copy()
+        design[free] = self._split_pipes.rounded(self._position, round_up_above)[free]
+        return design
 
+    def _targets(self) -> tuple[Ints, Floats]:
+        """The candidate changes, as a variable and a position each: both ends of every free variable's trust
+        region, and the whole sizes within it. Between those, cost and head loss are linear."""
+        free = self._subproblem.free[:, None]
+        position = self._position[free]
+        lowest = np.maximum(position - self._trust_radius[free], 0)
+        highest = np.minimum(position + self._trust_radius[free], self._split_pipes.last_position[free])
+        whole = np.floor(position) + np.array([0, 1])
+        is_within = (whole > lowest) & (whole < highest) & (whole != position)
+        target = np.hstack([lowest, whole, highest])
+        is_change = np.hstack([lowest < position, is_within, highest > position])
+        return np.broadcast_to(free, target.shape)[is_change], target[is_change]
 
-def _targets(linearisation: Linearisation, position: Floats, reach: Floats) -> tuple[Ints, Floats]:
-    """The ends of each free variable's reach, and the rungs within it."""
-    free = linearisation.free[:, None]
-    here = position[free]
-    low, high = (
-        np.maximum(here - reach[free], 0),
-        np.minimum(here + reach[free], linearisation.split_pipes.top[free]),
-    )
-    rungs = np.floor(here) + np.array([0, 1])
-    target = np.hstack([low, rungs, high])
-    wanted = np.hstack([low < here, (rungs > low) & (rungs < high) & (rungs != here), high > here])
-    return np.broadcast_to(free, target.shape)[wanted], target[wanted]
+    def _analyse(self) -> Analysis:
+        """Run the network with each free pipe at the one diameter that stands for its split pipe."""
+        subproblem = self._subproblem
+        options = subproblem.options
+        cells = (np.arange(len(options.links)), self._design[options.link_variable])
+        diameter = options.diameter[cells]
+        roughness = options.roughness[cells]
+        diameter[subproblem.is_free[options.link_variable]] = 0.0  # a free pipe stands in for its twin too
+        bore = np.abs(diameter)
 
+        rows = subproblem.free_rows
+        split = self._split_pipes.sizes(rows, self._position[options.variable[rows]])
+        starts_closed = options.diameter[rows, -1] < 0
+        diameter[rows] = np.where(starts_closed, -split.diameter, split.diameter)
+        roughness[rows] = split.roughness
+        bore[rows] = np.sqrt(4 / np.pi * split.area)
+        return subproblem.analyse_sizes(diameter, roughness, bore)
 
-def _forecast(
-    linearisation: Linearisation,
-    design: Design,
-    survey: Survey,
-    position: Floats,
-    variable: Ints,
-    target: Floats,
-) -> Forecast:
-    options, split_pipes, free_rows = (
-        linearisation.options,
-        linearisation.split_pipes,
-        linearisation.free_rows,
-    )
-    now = linearisation.sizes_of(design)
-    for whole, mixed in zip(
-        now, split_pipes.sizes(free_rows, position[options.variable[free_rows]]), strict=True
-    ):
-        whole[free_rows] = mixed
-    change, rows = linearisation.entries(variable)
-    # The loss at today's flow is exact when a whole loop shrinks together; a pipe that may vanish has none.
-    changes = Changes(change, rows, split_pipes.sizes(rows, target[change]), options.capacity[rows, 0] == 0)
-    return forecast(linearisation.simulator, survey, now, changes, linearisation.price > 0, MOST_LIMITS)
+    def _linearise(self, analysis: Analysis, variable: Ints, target: Floats) -> Linearisation:
+        subproblem = self._subproblem
+        options = subproblem.options
+        split_pipes = self._split_pipes
+        cost = split_pipes.cost(variable, target) - split_pipes.cost(variable, self._position[variable])
+
+        sizes = subproblem.sizes_in(self._design)
+        free_rows = subproblem.free_rows
+        split = split_pipes.sizes(free_rows, self._position[options.variable[free_rows]])
+        sizes.diameter[free_rows] = split.diameter
+        sizes.roughness[free_rows] = split.roughness
+        sizes.area[free_rows] = split.area
+
+        # The loss at the present flow is exact when a whole loop shrinks together, but a pipe that may be
+        # left unbuilt has no such loss.
+        change, rows = subproblem.pipes_of(variable)
+        may_be_unbuilt = options.capacity[rows, 0] == 0
+        changes = PipeChanges(change, rows, split_pipes.sizes(rows, target[change]), may_be_unbuilt)
+        effects = forecast(subproblem, analysis, sizes, changes, subproblem.parameters.forecast.most_limits)
+        pipes = Linearisation(variable, cost * self._price_factors[variable], effects)
+        return with_pump_head(subproblem, analysis, pipes)
+
+    def _pipe_cost(self) -> float:
+        free = self._subproblem.free
+        return float(self._split_pipes.cost(free, self._position[free]) @ self._price_factors[free])
+
+    def _step(self, move: Floats) -> None:
+        """A radius shrinks when its variable turns back, which damps the flows that programs overshoot."""
+        parameters = self._parameters
+        self._previous_position = self._position
+        self._position = self._split_pipes.clipped(self._position + move).round(6)
+
+        radius = self._trust_radius
+        is_at_edge = abs(move) > _AT_THE_EDGE * radius
+        has_reversed = move * self._last_move < 0
+        grown = np.minimum(np.where(is_at_edge, parameters.radius_growth * radius, radius), 1.0)
+        self._trust_radius = np.where(has_reversed, parameters.radius_shrink_on_reversal * radius, grown)
+        self._last_move = np.where(move != 0, move, self._last_move)
+
+    def _step_back(self) -> _Outcome:
+        """Half of the way, and with a smaller trust region."""
+        self._position = (self._position + self._previous_position) / 2
+        self._trust_radius = self._parameters.radius_shrink_on_failure * self._trust_radius
+        return _Outcome.STEPPED_BACK

@@ -3,37 +3,45 @@
 import numpy as np
 
 from ...search.problem import FAILED, Design
-from .linearisation import MOST_LIMITS, Linearisation
+from .linearisation import neighbourhood_of
 from .program import Program
-
-_STEPS = np.array([-2, -1, 1, 2])
-_PROGRAMS = 2
-_MOST_TERMS = 700  # undecided changes times binding limits; the time of the root node grows with it
-_NODES = 30  # a limit on nodes, unlike one on time, gives the same answer on every machine
+from .subproblem import AnalysedDesign, Subproblem
 
 
-def round_off(linearisation: Linearisation, design: Design, most_undecided: int) -> Design:
+def round_off(subproblem: Subproblem, design: Design, most_undecided: int) -> Design:
     """The last program's design. It may break a limit by what the forecast missed."""
-    at = linearisation.examine(design)
-    for _ in range(_PROGRAMS):
-        if at.score.violation == FAILED:
+    parameters = subproblem.parameters.rounding
+    current = subproblem.analyse(design)
+    for _ in range(parameters.programs):
+        if current.score.violation == FAILED:
             break
-        near = linearisation.neighbourhood(at, _STEPS, MOST_LIMITS, rerouted=False)
-        limits = near.forecast.limits
-        program = Program(
-            near.forecast, near.variable, near.cost, linearisation.shortfall_price, linearisation.evaluator
-        )
-        if not (mixed := program.solve(linearisation.price[limits] > 0)):
+        proposed = _solve_integer_program(subproblem, current, most_undecided)
+        if proposed is None or subproblem.evaluator.known(proposed):
             break
-        linearisation.price[limits] = mixed.price
-        undecided = min(most_undecided, _MOST_TERMS // max(int((mixed.price > 0).sum()), 1))
-        if not (whole := program.solve_whole(undecided, _NODES)):
+        analysed = subproblem.analyse(proposed)
+        tolerated = parameters.divergence_factor * current.score.violation + parameters.divergence_margin
+        if analysed.score.violation > tolerated:
             break
-        moved = near.applied(at.design, np.flatnonzero(whole.share > 0.5))
-        if linearisation.evaluator.known(moved):
-            break
-        there = linearisation.examine(moved)
-        if there.score.violation > 10 * at.score.violation + 100:  # beyond anything that a forecast covers
-            break
-        at = there
-    return at.design
+        current = analysed
+    return current.design
+
+
+def _solve_integer_program(
+    subproblem: Subproblem, centre: AnalysedDesign, most_undecided: int
+) -> Design | None:
+    """The linear program comes first: it tells which limits bind, and which changes are near a tie."""
+    parameters = subproblem.parameters.rounding
+    size_steps = np.array(parameters.size_steps)
+    most_limits = subproblem.parameters.forecast.most_limits
+    neighbourhood = neighbourhood_of(subproblem, centre, size_steps, most_limits, reroutes_flow=False)
+    program = Program(subproblem, neighbourhood)
+    linear = program.solve_linear()
+    if linear is None:
+        return None
+    subproblem.shadow_price[neighbourhood.forecast.limits] = linear.shadow_price
+
+    binding_count = max(int((linear.shadow_price > 0).sum()), 1)
+    integer = program.solve_integer(min(most_undecided, parameters.most_terms // binding_count))
+    if integer is None:
+        return None
+    return neighbourhood.design_with(np.flatnonzero(integer.share > 0.5))

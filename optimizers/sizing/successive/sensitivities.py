@@ -1,99 +1,181 @@
-"""How a linearised network answers a change to one pipe.
+"""The sensitivity of each limit to each candidate change by itself, at one moment of one loading case.
 
-To the rest of the network, a changed pipe is the old pipe with a detour: an extra flow taken from its
-first node and given to its second. The detour fixes the change of every head.
+A limit's slack is a weighted sum of heads. One adjoint solution gives its influence: its change for a unit
+inflow at each node. A change's effect is then its compensating flow times the influence across its pipe.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints, Singles, compiled
-from headworks.simulators.epanet.headloss import Law, head_loss
+from headworks.simulators.arrays import Floats, Ints, Singles
+from headworks.simulators.epanet.headloss import law_of
+from headworks.simulators.epanet.linear import LinearHydraulics
 
-_LARGEST_EFFECT = 1e4  # metres
+from ...service.loading_cases import HEAD_PER_VELOCITY, LimitArrays, LimitKind
+from ..problem import CaseRun, SizingSimulator
+from ..split_pipes import Sizes
+from .compensation import LinkStates, PipeChanges, add_effects, compensating_flows
+from .parameters import ScreeningParameters
+from .screening import ChangedFlows, LinkFlows, add_mildest_changes, relative_slacks, velocity_swings
 
-
-@compiled
-def detours(
-    law: Law,
-    link: Ints,
-    row: Ints,
-    rerouted: Flags,
-    old_diameter: Floats,
-    old_roughness: Floats,
-    diameter: Floats,
-    roughness: Floats,
-    length: Floats,
-    minor: Floats,
-    flow: Floats,
-    drop: Floats,
-    conductance: Floats,
-    resistance: Floats,
-    unusable: Flags,
-) -> tuple[Floats, Floats]:
-    """The detour of each entry, and the flow that its pipe would then carry.
-
-    With a detour j, the pipe's head difference changes by -j x resistance and its flow by
-    j x (1 - conductance x resistance). The new pipe's own law must hold between the two.
-    """
-    detour, new_flow = np.zeros(len(link)), np.zeros(len(link))
-    today, last = 0.0, -1
-    for i in range(len(link)):
-        k = link[i]
-        if unusable[k]:
-            continue
-        if k != last:
-            last, today = k, drop[k]
-            if old_diameter[row[i]] > 0:
-                size = old_diameter[row[i]]
-                loss = head_loss(law, abs(flow[k]) + 1e-12, length[k], size, old_roughness[row[i]], minor[k])[
-                    0
-                ]
-                today = math.copysign(loss, flow[k])
-        across = max(resistance[k], 1e-12)
-        looped = max(1 - conductance[k] * across, 1e-9)  # 0 for a pipe with no way round it
-        if diameter[i] == 0:
-            detour[i] = -flow[k] / looped
-            continue
-        if old_diameter[row[i]] > 0 and (looped < 1e-6 or not rerouted[i]):
-            loss = head_loss(law, abs(flow[k]) + 1e-12, length[k], diameter[i], roughness[i], minor[k])[0]
-            detour[i] = (today - math.copysign(loss, flow[k])) * conductance[k]
-            new_flow[i] = flow[k] + detour[i] * looped
-            continue
-        # Newton's method on loss(q) + rest x q = drive, in logarithms, where it is nearly a straight line.
-        rest = across / looped
-        drive = today + rest * flow[k]
-        q = min(abs(flow[k]) if flow[k] != 0 else diameter[i] ** 2, abs(drive) / rest) + 1e-12
-        for _ in range(12):
-            loss, power = head_loss(law, q, length[k], diameter[i], roughness[i], minor[k])
-            total = loss + rest * q
-            step = ((abs(drive) + 1e-18) / total) ** (total / (power * loss + rest * q))
-            q *= step
-            if abs(step - 1) < 3e-3:
-                break
-        new_flow[i] = math.copysign(q, drive)
-        detour[i] = (new_flow[i] - flow[k]) / looped
-        if looped < 0.01:  # the flow hardly moves, so the loss tells the detour more exactly
-            loss = head_loss(law, q, length[k], diameter[i], roughness[i], minor[k])[0]
-            detour[i] = (today - math.copysign(loss, drive)) / across
-    return detour, new_flow
+AMPLE_SLACK = 1e3  # metres; a limit this far off needs no forecast
 
 
-@compiled
-def add_effects(
-    effect: Singles, first: int, influence: Floats, change: Ints, start: Ints, end: Ints, detour: Floats
-) -> None:
-    """Add each entry's detour, weighed by the influence of its two ends, to the row of its change."""
-    width = influence.shape[1]
-    for i in range(len(change)):
-        target, taken, given = (
-            effect[change[i], first : first + width],
-            influence[start[i]],
-            influence[end[i]],
+class _VelocityLimits(NamedTuple):
+    """Each as a bound on flow, |q| against bound x area, which is linear. Dividing that by the present area
+    keeps the unit of the slack."""
+
+    column: Ints  # among the moment's limits
+    link: Ints  # for a twin, the pipe beside it
+    slack_per_flow: Floats  # in the link's own direction
+    slack_per_area: Floats
+    group: Ints  # no link has two limits of one group
+
+
+class Sensitivities:
+    """A pipe and its twin count as one link here, under the pipe's number."""
+
+    def __init__(
+        self, simulator: SizingSimulator, case_run: CaseRun, step: int, sizes: Sizes, changes: PipeChanges
+    ) -> None:
+        """`sizes` are those of every sized pipe in that run."""
+        options = simulator.options
+        self._network = network = simulator.network
+        self._pipe_of_link = simulator.pipe_of_link
+        self._changes = changes
+        self._changed_link = options.pipe[changes.row]
+        self._linear = linear = LinearHydraulics(
+            simulator.sparsity, case_run.run, step, case_run.length, case_run.diameter, case_run.roughness
         )
-        flow = detour[i]
-        for k in range(width):
-            value = flow * (given[k] - taken[k])
-            value = value if value < _LARGEST_EFFECT else _LARGEST_EFFECT
-            target[k] += value if value > -_LARGEST_EFFECT else -_LARGEST_EFFECT
+        # By link, the rows of its two nodes in the linear system.
+        self._start_row = linear.place[network.start]
+        self._end_row = linear.place[network.end]
+
+        has_twins = len(options.links) > len(options.pipe)
+        self._flow = with_twins(simulator, linear.flow) if has_twins else linear.flow
+        self._conductance = with_twins(simulator, linear.conductance) if has_twins else linear.conductance
+        self._area = np.pi / 4 * case_run.diameter**2
+        self._area[options.pipe] = sizes.area
+
+        links = LinkStates(
+            length=case_run.length,
+            minor_loss=network.minor_loss,
+            flow=self._flow,
+            head_drop=linear.head[network.start] - linear.head[network.end],
+            conductance=self._conductance,
+            network_resistance=linear.resistances(),
+            is_unusable=case_run.case.unusable(case_run.run, step, case_run.diameter),
+        )
+        self._compensation, self._new_flow = compensating_flows(
+            law_of(network), links, sizes, changes, self._changed_link
+        )
+
+    def relative_slack(self, limits: LimitArrays, slack: Floats, parameters: ScreeningParameters) -> Floats:
+        """Of limits on pressure and velocity, against how far the changes could move them."""
+        linear = self._linear
+        links = LinkFlows(self._network.start, self._network.end, self._flow, self._area)
+        changed = ChangedFlows(
+            self._changed_link, self._compensation, self._new_flow, self._changes.new_sizes.area
+        )
+        inflows = linear.blank(2)
+        add_mildest_changes(inflows, linear.place, links, changed)
+        head_swing = linear.heads(inflows).take(linear.place, axis=0)
+        velocity_swing = velocity_swings(links, changed, parameters.least_velocity_swing)[self._pipe_of_link]
+        return relative_slacks(limits, slack, links, head_swing, velocity_swing, parameters)
+
+    def add_limit_effects(self, effect: Singles, first_column: int, limits: LimitArrays) -> None:
+        """Of limits on pressure and velocity, in the columns from `first_column` on."""
+        linear = self._linear
+        sign = slack_sign(limits.kind)
+        columns = np.arange(len(sign))
+        is_at_node = limits.kind <= LimitKind.MAX_PRESSURE
+        head_weights = linear.blank(len(sign))
+        head_weights[linear.place[limits.element[is_at_node]], columns[is_at_node]] = sign[is_at_node]
+        if is_at_node.all():
+            self._add_through_heads(effect, first_column, linear.influences(head_weights))
+            return
+
+        # A link's flow changes by its conductance times the change of its head drop.
+        velocity = self._velocity_limits(limits, columns[~is_at_node])
+        slack_per_drop = velocity.slack_per_flow * self._conductance[velocity.link]
+        head_weights[self._start_row[velocity.link], velocity.column] += slack_per_drop
+        head_weights[self._end_row[velocity.link], velocity.column] -= slack_per_drop
+        self._add_through_heads(effect, first_column, linear.influences(head_weights))
+        self._add_own_velocity_effects(effect, first_column, velocity)
+
+    def add_tank_effects(
+        self, effect: Singles, first_column: int, tanks: Ints, seconds: float, seconds_after: float
+    ) -> None:
+        """Add what a period like this moment does to the tanks' levels at the end of the run.
+
+        A higher level pushes back on its own inflow, so a gain fades at a rate k = backflow per metre / A,
+        for a tank of area A. An extra inflow q for t seconds, ending T seconds before the end, leaves
+
+            q exp(-k T) (1 - exp(-k t)) / (k A)
+        """
+        network = self._network
+        area = network.tank_area[tanks]
+        # By link and tank: 1 where the link runs into the tank, and -1 where it runs out.
+        inward = (network.end[:, None] == tanks).astype(float) - (network.start[:, None] == tanks)
+        link, tank = np.nonzero(inward)
+        inflow_per_drop = inward[link, tank] * self._conductance[link]
+        head_weights = self._linear.blank(len(tanks))
+        np.add.at(head_weights, (self._start_row[link], tank), inflow_per_drop)
+        np.add.at(head_weights, (self._end_row[link], tank), -inflow_per_drop)
+        influence = self._linear.influences(head_weights.copy())
+
+        tank_conductance = np.bincount(tank, np.abs(inflow_per_drop), len(tanks))
+        backflow = tank_conductance - (head_weights * influence).sum(axis=0)
+        fading = np.maximum(backflow / area, 1e-12)
+        level_per_inflow = np.exp(-fading * seconds_after) * -np.expm1(-fading * seconds) / fading / area
+        self._add_through_heads(effect, first_column, influence * level_per_inflow)
+
+        # The compensating flow of a changed pipe that joins a tank goes straight into it.
+        entry, tank = np.nonzero(inward[self._changed_link])
+        direct = inward[self._changed_link[entry], tank] * self._compensation[entry] * level_per_inflow[tank]
+        cells = (self._changes.change[entry], first_column + tank)
+        np.add.at(effect, cells, np.clip(direct, -AMPLE_SLACK, AMPLE_SLACK))
+
+    def _add_through_heads(self, effect: Singles, first_column: int, influence: Floats) -> None:
+        ends = (self._start_row[self._changed_link], self._end_row[self._changed_link])
+        add_effects(effect, first_column, influence, self._changes.change, ends, self._compensation)
+
+    def _velocity_limits(self, limits: LimitArrays, column: Ints) -> _VelocityLimits:
+        kind, element, bound = limits.only(column)
+        link = self._pipe_of_link[element]
+        slack_per_magnitude = slack_sign(kind) * HEAD_PER_VELOCITY / self._area[link]
+        is_on_twin = link != element
+        return _VelocityLimits(
+            column=column,
+            link=link,
+            slack_per_flow=slack_per_magnitude * np.where(self._flow[link] < 0, -1.0, 1.0),
+            slack_per_area=-slack_per_magnitude * bound,
+            group=2 * (kind == LimitKind.MAX_VELOCITY) + is_on_twin,
+        )
+
+    def _add_own_velocity_effects(self, effect: Singles, first_column: int, limits: _VelocityLimits) -> None:
+        """The heads do not tell of a changed pipe's own compensating flow and area."""
+        for group in np.unique(limits.group):
+            in_group = np.flatnonzero(limits.group == group)
+            limit_of_link = np.full(len(self._flow), -1)
+            limit_of_link[limits.link[in_group]] = in_group
+            entry = np.flatnonzero(limit_of_link[self._changed_link] >= 0)
+            link = self._changed_link[entry]
+            limit = limit_of_link[link]
+
+            new_area = self._changes.new_sizes.area[entry]
+            own = limits.slack_per_flow[limit] * self._compensation[entry]
+            own += limits.slack_per_area[limit] * (new_area - self._area[link])
+            cells = (self._changes.change[entry], first_column + limits.column[limit])
+            effect[cells] += np.where(new_area > 0, own, AMPLE_SLACK)  # an unbuilt pipe has no limit
+
+
+def slack_sign(kind: Ints) -> Floats:
+    """1 for a minimum, whose slack rises with the value, and -1 for a maximum."""
+    return 1.0 - 2 * (kind % 2)
+
+
+def with_twins(simulator: SizingSimulator, by_link: Floats) -> Floats:
+    """Each twin's value added to that of the pipe beside it."""
+    return np.asarray(np.bincount(simulator.pipe_of_link, by_link, len(by_link)), float)

@@ -1,95 +1,156 @@
-"""Annealing on a forecast, which tries thousands of moves for the price of one simulation."""
+"""Simulated annealing on a forecast, which tries thousands of moves for the price of one simulation.
+
+A state gives each variable one of its candidate changes, or none. Its energy is
+
+    cost of its changes  +  the sum over limits of  weight x max(0, -forecast slack)
+
+Each limit's weight adapts, so that the walk keeps to the edge of the feasible designs, where the cheap ones
+lie. The arrays by limit are in single precision, which doubles the speed of the inner loops.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints, Singles, compiled
+from headworks.simulators.arrays import Floats, Ints, Singles, compiled, inlined
 
-PROPOSALS = 4096
-_STEPS_BETWEEN_WEIGHINGS = 500
-_HEAVIEST = 1e6  # times the lightest weight
+PROPOSAL_SLOTS = 4096
+NO_CHANGE = -1  # as an index it gives the last cost and the last row of effects, which are zero
+
+
+class Candidates(NamedTuple):
+    variable: Ints  # by change, rising
+    cost: Floats  # by change, and then a zero
+    effect: Singles  # by change and limit, and then a row of zeros
+    proposals: Ints  # a change in each of the slots, which are drawn evenly
+
+
+class PenaltyRule(NamedTuple):
+    """A weight rises while its limit is broken and falls while it holds, in such a ratio that it settles
+    where the limit is broken for the share `violation_rate` of the time."""
+
+    least_weight: float
+    greatest_weight: float
+    adaptation_rate: float
+    violation_rate: float
+    steps_between_adaptations: int
+
+
+class WalkSettings(NamedTuple):
+    temperature: float
+    steps: int
+    most_changes: int  # in any state
+    single_move_share: float  # in whole quarters
+    cost_to_beat: float
+    seed: int
 
 
 @compiled
 def walk(
-    effect: Singles,
-    cost: Floats,
-    variable: Ints,
-    slack: Floats,
-    weight: Floats,
-    lightest: float,
-    drift: float,
-    laxity: float,
-    proposals: Ints,
-    variables: int,
-    temperature: float,
-    steps: int,
-    most_changes: int,
-    to_beat: float,
-    seed: int,
+    candidates: Candidates, first_slack: Floats, weights: Floats, rule: PenaltyRule, settings: WalkSettings
 ) -> tuple[Ints, Ints]:
-    """Each variable's change (or -1) where the walk ends, and in the cheapest state on the way that is
-    foreseen to meet every limit and to change the cost by less than `to_beat`.
+    """Each variable's change in the last state, and in the cheapest one on the way that is forecast to meet
+    every limit and to cost less than `cost_to_beat`. It updates `weights` in place."""
+    variable, cost, effect, proposals = candidates
+    slack = first_slack.astype(np.float32)
+    weight = weights.astype(np.float32)
+    taken = np.full(variable[-1] + 1, NO_CHANGE)
+    cheapest = taken.copy()
+    cost_to_beat = settings.cost_to_beat
+    state_cost = 0.0
+    penalty = 0.0
+    change_count = 0
+    next_adaptation = 0
+    single_quarters = int(4 * settings.single_move_share)
+    random_state = np.uint64(settings.seed) | np.uint64(1)
 
-    A move swaps one or two variables' changes. Each limit's `weight`, the price of a metre short, drifts
-    in place so that the limit is broken for about the share `laxity` of the time.
-    """
-    width = len(slack)
-    left, price = np.empty(width, np.float32), np.empty(width, np.float32)
-    for k in range(width):
-        left[k], price[k] = slack[k], weight[k]
-    taken, best = np.full(variables, -1), np.full(variables, -1)
-    state = np.uint64(seed) | np.uint64(1)
-    total, penalty, changed, zero = 0.0, 0.0, 0, np.float32(0)
-    up, down = math.exp(drift * (1 - laxity)), math.exp(-drift * laxity)
-    for step in range(steps):
-        if step % _STEPS_BETWEEN_WEIGHINGS == 0:
-            penalty = 0.0
-            for k in range(width):
-                if left[k] < 0:
-                    price[k] = min(price[k] * up, _HEAVIEST * lightest)
-                    penalty -= price[k] * left[k]
-                else:
-                    price[k] = max(price[k] * down, lightest)
-        # One xorshift draw gives both proposals, the kind of move and the acceptance threshold.
-        state ^= state << np.uint64(13)
-        state ^= state >> np.uint64(7)
-        state ^= state << np.uint64(17)
-        bits = np.int64(state >> np.uint64(1))
-        a, b = proposals[bits % PROPOSALS], proposals[(bits >> 16) % PROPOSALS]
-        first, second = variable[a], variable[b]
-        old_a, old_b = taken[first], taken[second]
-        if a == old_a:
-            a = -1
-        if first == second or (bits >> 32) & 3 == 0:
-            second = b = old_b = -1
-        elif b == old_b:
-            b = -1
-        count = changed + (a >= 0) - (old_a >= 0) + (b >= 0) - (old_b >= 0)
-        if count > most_changes:
+    for step in range(settings.steps):
+        if step == next_adaptation:
+            penalty = _adapt_weights(weight, slack, rule)
+            next_adaptation += rule.steps_between_adaptations
+
+        # Propose a move of two variables, A and B, or of A alone. A change that is in place is undone.
+        random_state = _xorshift(random_state)
+        slot_a, slot_b, quarter, uniform = _split_bits(random_state)
+        new_a = proposals[slot_a]
+        new_b = proposals[slot_b]
+        variable_a = variable[new_a]
+        variable_b = variable[new_b]
+        old_a = taken[variable_a]
+        old_b = taken[variable_b]
+        is_single = variable_a == variable_b or quarter < single_quarters
+        if new_a == old_a:
+            new_a = NO_CHANGE
+        if is_single:
+            new_b = old_b = NO_CHANGE
+        elif new_b == old_b:
+            new_b = NO_CHANGE
+        new_count = change_count + (new_a >= 0) - (old_a >= 0) + (new_b >= 0) - (old_b >= 0)
+        if new_count > settings.most_changes:
             continue
-        dearer = cost[a] - cost[old_a] + cost[b] - cost[old_b]
-        allowed = penalty - dearer - temperature * math.log((((bits >> 34) & 0xFFFFFF) + 1) / 0x1000000)
-        if not allowed >= 0:
+
+        # Metropolis's rule, as the greatest penalty that would pass. Most moves fail on their cost alone.
+        cost_rise = cost[new_a] - cost[old_a] + cost[new_b] - cost[old_b]
+        tolerated_penalty = penalty - cost_rise - settings.temperature * math.log(uniform)
+        if not tolerated_penalty >= 0:  # a forbidden change may make it NaN
             continue
-        plus_a, minus_a, plus_b, minus_b = effect[a], effect[old_a], effect[b], effect[old_b]
-        after = zero
-        for k in range(width):
-            value = left[k] + (plus_a[k] - minus_a[k]) + (plus_b[k] - minus_b[k])
-            after -= price[k] * (value if value < zero else zero)
-        if after > allowed:
+        added_a = effect[new_a]
+        removed_a = effect[old_a]
+        added_b = effect[new_b]
+        removed_b = effect[old_b]
+        new_penalty = np.float32(0)
+        for limit in range(len(slack)):
+            moved = slack[limit] + (added_a[limit] - removed_a[limit]) + (added_b[limit] - removed_b[limit])
+            new_penalty -= weight[limit] * (moved if moved < np.float32(0) else np.float32(0))
+        if new_penalty > tolerated_penalty:
             continue
-        for k in range(width):
-            left[k] += (plus_a[k] - minus_a[k]) + (plus_b[k] - minus_b[k])
-        taken[first] = a
-        if second >= 0:
-            taken[second] = b
-        total, penalty, changed = total + dearer, float(after), count
-        if after == 0 and total < to_beat and changed:
-            to_beat = total
-            for i in range(variables):
-                best[i] = taken[i]
-    for k in range(width):
-        weight[k] = price[k]
-    return taken, best
+
+        # Accept it.
+        for limit in range(len(slack)):
+            slack[limit] += (added_a[limit] - removed_a[limit]) + (added_b[limit] - removed_b[limit])
+        taken[variable_a] = new_a
+        if not is_single:
+            taken[variable_b] = new_b
+        state_cost += cost_rise
+        penalty = float(new_penalty)
+        change_count = new_count
+        if new_penalty == 0 and state_cost < cost_to_beat and change_count:
+            cost_to_beat = state_cost
+            for index in range(len(taken)):
+                cheapest[index] = taken[index]
+
+    for limit in range(len(weights)):
+        weights[limit] = weight[limit]
+    return taken, cheapest
+
+
+@compiled
+def _adapt_weights(weight: Singles, slack: Singles, rule: PenaltyRule) -> float:
+    """Returns the state's penalty at the new weights."""
+    growth = math.exp(rule.adaptation_rate * (1 - rule.violation_rate))
+    decay = math.exp(-rule.adaptation_rate * rule.violation_rate)
+    penalty = 0.0
+    for limit in range(len(slack)):
+        if slack[limit] < 0:
+            weight[limit] = min(weight[limit] * growth, rule.greatest_weight)
+            penalty -= weight[limit] * slack[limit]
+        else:
+            weight[limit] = max(weight[limit] * decay, rule.least_weight)
+    return penalty
+
+
+@inlined
+def _xorshift(state: np.uint64) -> np.uint64:
+    """Marsaglia's generator: NumPy's would take longer than the rest of a step."""
+    state ^= state << np.uint64(13)
+    state ^= state >> np.uint64(7)
+    return state ^ (state << np.uint64(17))
+
+
+@inlined
+def _split_bits(state: np.uint64) -> tuple[np.int64, np.int64, np.int64, float]:
+    """One draw gives two slots, a number from 0 to 3, and a fraction above 0 and up to 1."""
+    bits = np.int64(state >> np.uint64(1))
+    fraction = (((bits >> 34) & 0xFFFFFF) + 1) / 0x1000000
+    return bits % PROPOSAL_SLOTS, (bits >> 16) % PROPOSAL_SLOTS, (bits >> 32) & 3, fraction

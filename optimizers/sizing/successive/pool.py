@@ -1,0 +1,34 @@
+"""A few good designs that differ enough to hold different flow patterns."""
+
+import numpy as np
+
+from ...search.problem import Scored
+from .parameters import SuccessiveParameters
+
+
+class DesignPool:
+    def __init__(self, parameters: SuccessiveParameters) -> None:
+        self._parameters = parameters
+        self.members: list[Scored] = []  # the best first
+
+    @property
+    def best(self) -> Scored | None:
+        return self.members[0] if self.members else None
+
+    @property
+    def median(self) -> Scored:
+        return self.members[len(self.members) // 2]
+
+    def offer(self, candidate: Scored, parent: Scored | None = None) -> None:
+        """It must beat its parent and every member much like it, and then takes their place."""
+        others = []
+        for member in self.members:
+            if member is not parent and not self._are_similar(member, candidate):
+                others.append(member)
+            elif member.score <= candidate.score:
+                return
+        ranked = sorted([candidate, *others], key=lambda member: member.score)
+        self.members = ranked[: self._parameters.pool_size]
+
+    def _are_similar(self, member: Scored, candidate: Scored) -> bool:
+        return bool(np.mean(member.design != candidate.design) <= self._parameters.similar_share)

@@ -1,0 +1,88 @@
+"""The sizing problem with only some variables free, as the stages of one attempt share it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+
+from ...search.evaluator import Evaluator
+from ...search.problem import Design, Score
+from ..problem import OVERALL_LIMITS, Analysis, SizingSimulator
+from ..split_pipes import Sizes
+from .parameters import SuccessiveParameters
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysedDesign:
+    design: Design
+    score: Score
+    analysis: Analysis
+
+
+class Subproblem:
+    def __init__(
+        self, evaluator: Evaluator[SizingSimulator], free: Ints, parameters: SuccessiveParameters
+    ) -> None:
+        self.evaluator = evaluator
+        self.parameters = parameters
+        self.simulator = simulator = evaluator.simulator
+        self.options = options = simulator.options
+        self.split_pipes = simulator.split_pipes
+
+        self.free = free
+        self.is_free = np.isin(np.arange(len(options.choices)), free)
+        self.free_rows = np.flatnonzero(self.is_free[options.variable])  # of the tables by pipe
+
+        # What a metre of each limit's slack has lately been worth. Each stage leaves it for the next.
+        limit_count = sum(len(case.limits.kind) for case in simulator.cases) + OVERALL_LIMITS
+        self.shadow_price = np.zeros(limit_count)
+
+        # What a program pays for missing a limit by a metre.
+        dearest_cost = float(options.cost[free].max(axis=1).sum())
+        self.shortfall_price = (
+            parameters.program.shortfall_cost_share * dearest_cost
+            + parameters.program.shortfall_pump_metres * simulator.head_price
+            + 1.0
+        )
+
+    @property
+    def is_binding(self) -> Flags:
+        """By limit, as far as the stages so far have found."""
+        return self.shadow_price > 0
+
+    def analyse(self, design: Design) -> AnalysedDesign:
+        """Score a design, and keep its runs to linearise at."""
+        cost, diameter, roughness = self.simulator.look_up(design)
+        analysis = self.analyse_sizes(diameter, roughness)
+        score = self.evaluator.record(design, Score(analysis.violation, cost + analysis.energy_cost))
+        return AnalysedDesign(design, score, analysis)
+
+    def analyse_sizes(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:
+        self.evaluator.spend(self.simulator.runs_per_analysis)
+        return self.simulator.analyse(diameter, roughness, bore)
+
+    def pipes_of(self, variables: Ints) -> tuple[Ints, Ints]:
+        """For each pipe of each of these variables: the variable's place in the list, and the pipe's row."""
+        first_row = self.options.first_row
+        places = np.arange(len(variables))
+        if first_row[-1] == len(first_row) - 1:  # every variable is one pipe
+            return places, variables
+        pipe_counts = first_row[variables + 1] - first_row[variables]
+        places = np.repeat(places, pipe_counts)
+        first_entry = pipe_counts.cumsum() - pipe_counts
+        return places, np.arange(len(places)) + (first_row[variables] - first_entry)[places]
+
+    def sizes_in(self, design: Design) -> Sizes:
+        """Of every row of the tables by pipe."""
+        return self.sizes_of(np.arange(len(self.options.pipe)), design[self.options.variable])
+
+    def sizes_of(self, rows: Ints, option: Ints) -> Sizes:
+        """Of these rows, each in its own option."""
+        options = self.options
+        cells = rows * options.area.shape[1] + option  # `take` is quicker than indexing by row and column
+        return Sizes(
+            options.equivalent_diameter.take(cells),
+            options.equivalent_roughness.take(cells),
+            options.area.take(cells),
+        )
