@@ -8,8 +8,9 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.edits import PipeSize, with_pipes, with_statuses, with_tank_diameters
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.kinds import LinkKind
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run

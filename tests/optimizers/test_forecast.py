@@ -8,12 +8,15 @@ from networks import inp, looped, model_of, pumped, random_looped
 
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, Variable, tabulate
+from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
-from headworks.optimizers.sizing.successive.linearisation import Linearisation
+from headworks.optimizers.sizing.successive.linearisation import neighbourhood_of
+from headworks.optimizers.sizing.successive.parameters import SuccessiveParameters
+from headworks.optimizers.sizing.successive.subproblem import Subproblem
 from headworks.simulators.epanet import sparse
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.headloss import head_loss, law_of
+from headworks.simulators.epanet.loading import Loading
 
 
 @pytest.mark.parametrize("formula", ["H-W", "D-W", "C-M"])
@@ -68,18 +71,19 @@ def foreseen_and_simulated(text, options, kinds=(LimitKind.MIN_PRESSURE, LimitKi
         LimitKind.MAX_VELOCITY: dict.fromkeys(pipes, 1.0),
     }
     case = LoadingCase("base", Loading(), {kind: limits[kind] for kind in kinds}, frozenset())
-    problem = SizingProblem(tabulate(model, [Variable((pipe,), options) for pipe in pipes]), (case,))
-    linearisation = Linearisation(Evaluator(problem.open()), np.random.default_rng(0), np.arange(len(pipes)))
-    at = linearisation.examine(np.zeros(len(pipes), dtype=np.int64))
-    near = linearisation.neighbourhood(at, np.array([1]), 999, rerouted=True)
+    problem = SizingProblem(tabulate(model, [PipeVariable((pipe,), options) for pipe in pipes]), (case,))
+    subproblem = Subproblem(Evaluator(problem.open()), np.arange(len(pipes)), SuccessiveParameters())
+    centre = subproblem.analyse(np.zeros(len(pipes), dtype=np.int64))
+    neighbourhood = neighbourhood_of(subproblem, centre, np.array([1]), 999, reroutes_flow=True)
     after = [
-        linearisation.examine(near.applied(at.design, np.array([i]))).survey.slack()
-        for i in range(len(pipes))
+        subproblem.analyse(neighbourhood.design_with(np.array([change]))).analysis.slack()
+        for change in range(len(pipes))
     ]
     if LimitKind.MAX_VELOCITY in kinds:  # the forecast measures a changed pipe's slack in its old area
         for i, slack in enumerate(after):
             slack[network.junctions + i] *= 1.01**2
-    return near.forecast.effect[:-1], np.array(after)[:, near.forecast.limits] - near.forecast.slack
+    forecast = neighbourhood.forecast
+    return forecast.effect[:-1], np.array(after)[:, forecast.limits] - forecast.slack
 
 
 SMALL_STEP = tuple(Option(Action.REPLACE, CatalogPipe(diameter, 1.0)) for diameter in (0.2, 0.202))

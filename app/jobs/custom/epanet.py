@@ -9,8 +9,8 @@ import numpy as np
 from headworks.optimizers.custom.epanet import EpanetAdapter
 from headworks.optimizers.custom.verify import VerifiedDesign
 from headworks.simulators.epanet.contents import tanks_with_volume_curves
-from headworks.simulators.epanet.engine import Loading
 from headworks.simulators.epanet.kinds import LinkKind
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, least_end_levels
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.inp.geometry import geometry_of

@@ -89,18 +89,6 @@ def custom_job(problem: Problem, search: Mapping[str, Any]) -> SolveProblem:
     return SolveProblem(validated(CustomStudy, keys, inputs.origin), inputs, problem)
 
 
-def optimize(problem, search, context):  # TEMPORARY
-    from ..driver import _search_and_verify
-
-    job = custom_job(problem, search)
-    context.out = job.study.search.out
-    return _search_and_verify(job, context), job.inputs
-
-
-def searched_problem(problem):  # TEMPORARY
-    return problem._problem, len(problem._problem.objectives)
-
-
 def _problem_keys(problem: CustomProblem[Any]) -> dict[str, Any]:
     """The problem as result.json and a checkpoint record it."""
     variables = [

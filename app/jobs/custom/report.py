@@ -11,7 +11,7 @@ from headworks.optimizers.custom.problem import CustomProblem, RunT
 
 from ...report.charts import COLOURS
 from ...report.geojson import geojson
-from ...report.network_map import HINT, Described, Fact, Layer, Style, marks, network_map
+from ...report.network_map import HINT, Fact, HoverText, Layer, Style, marks, network_map
 from ...report.page import Section, closing_sections, heading, render
 from .model import PANELS, BaseMap, UserModel
 
@@ -59,8 +59,8 @@ def _map_section(base_map: BaseMap, at_nodes: pd.DataFrame, at_links: pd.DataFra
         _change_marks(_CHANGED_NODE, at_nodes, network.nodes, on_links=False),
         _change_marks(_CHANGED_LINK, at_links, network.links, on_links=True),
     ]
-    nodes = Described(base_map.node_kinds, [*base_map.node_facts, *_facts(at_nodes, network.nodes)])
-    links = Described(base_map.link_kinds, _facts(at_links, network.links))
+    nodes = HoverText(base_map.node_kinds, [*base_map.node_facts, *_facts(at_nodes, network.nodes)])
+    links = HoverText(base_map.link_kinds, _facts(at_links, network.links))
     return Section("The network", HINT, map=network_map(base_map.geometry, PANELS, layers, nodes, links))
 
 

@@ -1,3 +1,1 @@
 """The default method for a front of cost against resilience: a Pareto search guided by gradients."""
-
-from .method import GuidedFront as GuidedFront  # TEMPORARY

@@ -5,39 +5,40 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from epanet_replay import replay
-from networks import CATALOG, QUICK, random_looped
+from networks import CATALOG, random_looped
 
 import headworks
 from headworks.optimizers.search.loop import SearchResult, SearchSettings
 from headworks.optimizers.search.problem import Score, Scored
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.service.loading_cases import LimitKind
-from headworks.optimizers.sizing import repair
-from headworks.optimizers.sizing import solve as stages
+from headworks.optimizers.sizing import fresh_run, repair
+
+BUDGET = {"workers": 1, "max_simulations": 400}
 
 
 @pytest.fixture
 def size(write, monkeypatch):
     """Its fresh runs may ask for more than the search does, as if the two stopped at other iterations."""
 
-    def size(floor, fresh_floor, **options):
-        def write_and_verify(problem, design):
-            (case,) = problem.cases
+    def size(floor, fresh_floor):
+        def verify_file(model, cases, twins, source):
+            (case,) = cases
             floors = dict.fromkeys(case.limits[LimitKind.MIN_PRESSURE], fresh_floor)
             case = replace(case, limits=case.limits | {LimitKind.MIN_PRESSURE: floors})
-            written = real(replace(problem, cases=(case,)), design)
-            verdicts.append(written.feasible)
-            return written
+            verdict = real(model, (case,), twins, source)
+            verdicts.append(verdict.feasible)
+            return verdict
 
         verdicts = []
-        for module in (stages, repair):
-            monkeypatch.setattr(module, "write_and_verify", write_and_verify)
-        model, catalog = write("m.inp", random_looped(2)), write("prices.csv", CATALOG)
-        result = headworks.size(model, catalog=catalog, min_pressure=floor, **QUICK | options)
+        monkeypatch.setattr(fresh_run, "verify_file", verify_file)
+        model = write("m.inp", random_looped(2))
+        catalog = write("prices.csv", CATALOG)
+        result = headworks.size(model, catalog=catalog, min_pressure=floor, **BUDGET)
         (step,) = replay(write("design.inp", result.design), "2.2").steps
         return result, min(step.pressure.values()), verdicts
 
-    real = stages.write_and_verify
+    real = fresh_run.verify_file
     return size
 
 
@@ -48,7 +49,7 @@ def test_a_winner_that_misses_by_a_hair_is_repaired_at_little_cost(size, slack):
     assert (verdicts[0], repaired.feasible) == (False, True)
     assert mended_lowest >= lowest + 0.002
     assert repaired.objective < 1.05 * winner.objective
-    assert repaired.record["simulations"] <= QUICK["max_simulations"]
+    assert repaired.record["simulations"] <= BUDGET["max_simulations"]
 
 
 def test_where_no_repair_holds_an_earlier_design_does(size, monkeypatch):
