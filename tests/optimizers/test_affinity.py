@@ -10,7 +10,6 @@ from networks import inp
 
 import headworks
 from headworks.jobs.driver import job_of
-from headworks.jobs.zoning.build import build_problem
 from headworks.optimizers.search.algorithm import Resumable
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.search.loop import SearchSettings, search
@@ -30,8 +29,8 @@ from headworks.optimizers.zoning.affinity.pipeline import build_and_check
 from headworks.optimizers.zoning.affinity.preference import has_converged, next_preference
 from headworks.optimizers.zoning.affinity.record import PreferenceTrial
 from headworks.optimizers.zoning.affinity.regrouping import groups_of
+from headworks.optimizers.zoning.graph import components
 from headworks.optimizers.zoning.plan import Plan
-from headworks.optimizers.zoning.segments import pieces
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.studies.origin import Origin
@@ -80,8 +79,7 @@ def problem_of(write):
             "zones": {"min_nodes": 1} | zones,
             "economics": {"station_cost": station_cost, "station_cost_per_year": 0, "closure_cost": 100},
         }
-        job = job_of(values, Origin())
-        return build_problem(job.study, job.inputs)
+        return job_of(values, Origin()).build()
 
     return problem_of
 
@@ -183,8 +181,8 @@ def test_annealing_finds_a_seam_of_low_flow_that_descent_alone_does_not(problem_
     column = np.arange(65) % 8
     # The flow from each column to the next. The boundary starts in the shallow dip after the third.
     eastward = np.array([9, 3, 1, 1.1, 0.1, 3, 9, 0])
-    is_eastward = column[segments.tail] != column[segments.head]
-    flow = np.where(is_eastward, eastward[column[segments.tail]], 1.0)
+    is_eastward = column[segments.start] != column[segments.end]
+    flow = np.where(is_eastward, eastward[column[segments.start]], 1.0)
     start = Clusters(np.where(column < 3, 1, 2), [24, 31])
     for seed in range(3):
         assert np.array_equal(anneal(segments, start, flow, seed), np.where(column < 5, 1, 2))
@@ -199,7 +197,7 @@ def test_annealing_keeps_each_cluster_connected_to_its_exemplar(problem_of):
     for seed in range(5):
         label = anneal(segments, start, flow, seed, start_temperature=10.0)
         assert list(label[start.exemplars]) == [1, 2, 3, 4]
-        assert len(pieces(segments.arcs, label)[1]) == 4
+        assert len(components(segments.arcs, label)[1]) == 4
 
 
 # The trunk, and merges along supply paths

@@ -56,4 +56,4 @@ def _trials(record: AffinityRecord) -> Section:
         for title, values in curves.items()
     ]
     text = "For each number of clusters that was tried, the best zoning that was built and held."
-    return Section("Benefit against the number of zones", text, charts=charts)
+    return Section("Benefit against the number of clusters", text, charts=charts)

@@ -7,17 +7,18 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 
-from ..segments import Arcs, Segments, cheapest_ways, pieces
+from ..graph import NO_GOAL, Arcs, components, shortest_paths
+from ..segments import Segments
 from .clustering import Clusters
 from .parameters import AffinityParameters
 
 
 def reassign_strays(segments: Segments, clusters: Clusters) -> Clusters:
     """Segments that are cut off from their exemplar join the nearest cluster."""
-    piece, _ = pieces(segments.arcs, clusters.label)
+    piece, _ = components(segments.arcs, clusters.label)
     is_joined = np.isin(piece, piece[clusters.exemplars])
     hops = np.ones(len(segments.link))
-    order, parent, _ = cheapest_ways(segments.arcs, is_joined, hops, np.zeros(len(piece)), -1)
+    order, parent, _ = shortest_paths(segments.arcs, is_joined, hops, np.zeros(len(piece)), NO_GOAL)
     label = np.where(is_joined, clusters.label, 0)
     for segment in order[~is_joined[order]].tolist():
         label[segment] = label[parent[segment]]
@@ -25,7 +26,7 @@ def reassign_strays(segments: Segments, clusters: Clusters) -> Clusters:
 
 
 def boundary_flow(segments: Segments, label: Ints, flow: Floats) -> float:
-    return float(flow[label[segments.tail] != label[segments.head]].sum())
+    return float(flow[label[segments.start] != label[segments.end]].sum())
 
 
 def anneal_boundary(
@@ -68,12 +69,12 @@ class _Moves(NamedTuple):
 
 def _draw_moves(segments: Segments, label: Ints, temperature: float, random: np.random.Generator) -> _Moves:
     """As many as the boundary has edges."""
-    boundary = np.flatnonzero(label[segments.tail] != label[segments.head])
+    boundary = np.flatnonzero(label[segments.start] != label[segments.end])
     edges = random.choice(boundary, len(boundary))
     is_forward = random.random(len(edges)) < 0.5
     return _Moves(
-        segment=np.where(is_forward, segments.tail[edges], segments.head[edges]),
-        neighbour=np.where(is_forward, segments.head[edges], segments.tail[edges]),
+        segment=np.where(is_forward, segments.start[edges], segments.end[edges]),
+        neighbour=np.where(is_forward, segments.end[edges], segments.start[edges]),
         allowed_rise=random.exponential(temperature, len(edges)),
     )
 

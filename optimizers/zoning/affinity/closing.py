@@ -7,17 +7,16 @@ import numpy as np
 from headworks.simulators.arrays import Ints
 
 from ...search.evaluator import Evaluator, fingerprint
+from ..estimate import BenefitEstimate
 from ..partition import Partition
+from ..partition_repair import NO_TAKER, inlet_strength
 from ..preview import Preview, SafetyMargins
 from ..problem import ZoningSimulator
-from ..refine.moves import Mover
 from ..segments import TRUNK, Segments
 from ..tuning import most_runs
 from .inlets import SupplyTree
 from .parameters import AffinityParameters
 from .regrouping import Group, Regrouping, groups_of, regroupings
-
-_IDLE_PIPE_SHARE = 0.02  # of its conveyance: what a pipe that brings no water today counts for as an inlet
 
 
 class Inlet(NamedTuple):
@@ -46,14 +45,14 @@ class Closing:
         self._problem = problem = evaluator.simulator.problem
         self._segments = problem.segments
         self._previewer = evaluator.simulator.previewer
-        self._margins = SafetyMargins(np.zeros(problem.model.network.junctions))
-        self._least_gain = parameters.least_merge_gain * problem.economics.worth(problem.leak_today)
+        self._margins = SafetyMargins.none(problem.model.network)
+        self._least_gain = parameters.least_merge_gain * problem.economics.yearly_value(problem.leakage_today)
         self._tried: set[bytes] = set()
         self.steps: list[Preview] = []  # each zoning that was kept, the best last
         self.was_cut_short = False
-        self._previewer.start_afresh()
+        self._previewer.start_cold()
         evaluator.spend(self._previewer.runs)
-        self._move_to(self._previewer.look(Partition.empty(self._segments), self._margins))
+        self._move_to(self._previewer.preview(Partition.empty(self._segments), self._margins))
 
     def close_and_merge(self, clusters: list[Group]) -> None:
         try:
@@ -87,12 +86,9 @@ class Closing:
         if not has_moved.any():
             return None
         # What moves gives up its stations, so that a merge can save one. The repair feeds a zone with none.
-        fed_segment = np.where(current.inlet > 0, self._segments.head, self._segments.tail)
+        fed_segment = np.where(current.inlet > 0, self._segments.end, self._segments.start)
         inlet = np.where(has_moved[fed_segment], 0, current.inlet)
-        if zone == TRUNK:
-            partition = self._estimate.mend(label, inlet=inlet)
-        else:
-            partition = self._estimate.mend(label, taker=zone, inlet=inlet)
+        partition = self._estimate.repaired(label, taker=NO_TAKER if zone == TRUNK else zone, inlet=inlet)
         if partition is None:
             return None
         gain = self._estimate.gain(partition)
@@ -105,10 +101,10 @@ class Closing:
             return
         label = proposal.partition.label
         best = self._preview(proposal.partition)
-        hoped_for = _benefit(self._current) + proposal.estimated_gain
+        hoped_for = self._current.benefit + proposal.estimated_gain
         for _ in range(self._parameters.most_added_inlets):
-            hoped_for -= self._problem.economics.yearly_station
-            if hoped_for < _benefit(self._current) or (not best.violation and hoped_for < _benefit(best)):
+            hoped_for -= self._problem.economics.yearly_station_cost
+            if hoped_for < self._current.benefit or (not best.violation and hoped_for < best.benefit):
                 break
             if best.violation:
                 zone = label[self._segments.of_node[best.slack.argmin()]]
@@ -139,8 +135,8 @@ class Closing:
                 self._keep_if_better(self._preview(_without_inlet(self._current.partition, edge)))
 
     def _inlets_of(self, zone: int) -> Ints:
-        edges, fed_zone, _ = self._current.partition.inlets(self._segments)
-        return edges[fed_zone == zone]
+        inlets = self._current.partition.inlets(self._segments)
+        return inlets.edge[inlets.zone == zone]
 
     def _is_new(self, partition: Partition) -> bool:
         key = fingerprint(partition.label)
@@ -149,26 +145,23 @@ class Closing:
         return is_new
 
     def _keep_if_better(self, preview: Preview) -> None:
-        if not preview.violation and _benefit(preview) > _benefit(self._current) + self._least_gain:
+        if not preview.violation and preview.benefit > self._current.benefit + self._least_gain:
             self._move_to(preview)
             self.steps.append(preview)
 
     def _move_to(self, preview: Preview) -> None:
-        problem = self._problem
         self._current = preview
-        self._estimate = Mover(
-            self._previewer, preview, problem.rules.max_count, problem.economics.yearly_station, 1.0
-        )
+        self._estimate = BenefitEstimate(self._previewer, preview, self._problem.rules.max_count)
 
     def _preview(self, partition: Partition) -> Preview:
         self._check_budget()
         self._evaluator.spend(self._previewer.runs)
-        return self._previewer.look(partition, self._margins)
+        return self._previewer.preview(partition, self._margins)
 
     def _check_budget(self) -> None:
         evaluator = self._evaluator
         evaluator.check()
-        runs = self._previewer.runs + evaluator.simulator.runs_per_score * most_runs(0, 0)
+        runs = self._previewer.runs + evaluator.simulator.runs_per_score * most_runs(valves=0, rounds=0)
         seconds = self._parameters.scores_kept_to_build * self._problem.estimated_seconds
         if not evaluator.can_afford(runs) or (self.steps and evaluator.seconds_left < seconds):
             raise _TimeToBuildError
@@ -179,17 +172,14 @@ def inlet_candidates(segments: Segments, partition: Partition, zone: int) -> lis
     if zone == TRUNK:
         return []
     closed = np.flatnonzero(partition.closed(segments))
-    start = partition.label[segments.tail[closed]]
-    end = partition.label[segments.head[closed]]
+    start = partition.label[segments.start[closed]]
+    end = partition.label[segments.end[closed]]
     forward = closed[(start == TRUNK) & (end == zone)]
     backward = closed[(start == zone) & (end == TRUNK)]
-    inlets = [Inlet(edge, 1) for edge in forward.tolist()] + [Inlet(edge, -1) for edge in backward.tolist()]
-
-    def inflow(inlet: Inlet) -> float:
-        today = max(inlet.direction * segments.flow[inlet.edge], 0)
-        return float(today + _IDLE_PIPE_SHARE * segments.bore[inlet.edge])
-
-    return sorted(inlets, key=inflow, reverse=True)
+    edges = np.concatenate([forward, backward])
+    direction = np.repeat([1, -1], [len(forward), len(backward)])
+    strength = inlet_strength(direction * segments.flow[edges], segments.conveyance[edges])
+    return [Inlet(int(edges[i]), int(direction[i])) for i in np.argsort(-strength, kind="stable")]
 
 
 def _with_inlet(partition: Partition, added: Inlet) -> Partition:
@@ -204,10 +194,6 @@ def _without_inlet(partition: Partition, edge: int) -> Partition:
     return Partition(partition.label, inlet)
 
 
-def _benefit(preview: Preview) -> float:
-    return preview.saving - preview.cost
-
-
 def _rank(preview: Preview) -> tuple[float, float]:
     """Lower is better."""
-    return preview.violation, -_benefit(preview)
+    return preview.violation, -preview.benefit

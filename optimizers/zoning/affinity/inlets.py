@@ -6,7 +6,8 @@ import numpy as np
 
 from headworks.simulators.arrays import Ints
 
-from ..segments import Segments, cheapest_ways, way_back
+from ..graph import NO_GOAL, path_back, shortest_paths
+from ..segments import Segments
 
 Path = list[int]  # segments, in order towards a source
 
@@ -22,7 +23,7 @@ class SupplyTree:
     rank: Ints  # by segment, its place in the order of head loss
 
     def path_from(self, segment: int) -> Path:
-        return way_back(self.parent, segment)
+        return path_back(self.parent, segment)
 
     def edges_of(self, paths: list[Path]) -> Ints:
         return self.edge[[segment for path in paths for segment in path]]
@@ -34,9 +35,11 @@ def supply_tree(segments: Segments) -> SupplyTree:
     A pipe's weight is the head that it would lose at a given flow. Today's head losses would not do:
     they add up to the same along every path that follows the flow, through a main or a service pipe.
     """
-    head_loss = segments.length / segments.bore**_FLOW_EXPONENT
-    no_toll = np.zeros(len(segments.size))
-    order, parent, edge = cheapest_ways(segments.arcs, segments.is_source, head_loss + 1e-9, no_toll, -1)
+    head_loss = segments.length / segments.conveyance**_FLOW_EXPONENT
+    no_toll = np.zeros(segments.count)
+    order, parent, edge = shortest_paths(
+        segments.arcs, segments.is_source, head_loss + 1e-9, no_toll, NO_GOAL
+    )
     rank = np.full(len(parent), len(order))
     rank[order] = np.arange(len(order))
     return SupplyTree(parent, edge, rank)
@@ -45,10 +48,10 @@ def supply_tree(segments: Segments) -> SupplyTree:
 def trunk_mains(segments: Segments, tree: SupplyTree) -> list[Path]:
     """From each pump, valve and tank, the paths up of the least head loss and of the greatest inflow."""
     pinned = np.flatnonzero(segments.is_pinned).tolist()
-    downstream_end = np.where(segments.flow > 0, segments.head, segments.tail)
-    upstream_end = segments.tail + segments.head - downstream_end
+    downstream_end = np.where(segments.flow > 0, segments.end, segments.start)
+    upstream_end = segments.start + segments.end - downstream_end
     by_flow = np.argsort(np.abs(segments.flow), kind="stable")
-    feeder = np.full(len(segments.size), -1)
+    feeder = np.full(segments.count, -1)
     feeder[downstream_end[by_flow]] = upstream_end[by_flow]  # the greatest inflow is written last
     mains = [tree.path_from(start) for start in pinned]
     for start in pinned:

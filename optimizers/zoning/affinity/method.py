@@ -15,26 +15,18 @@ from .pipeline import Pipeline, TrialOutcome
 from .preference import has_converged, next_preference
 from .record import AffinityRecord, PreferenceTrial, Stage
 
-Account = AffinityRecord  # TEMPORARY
-
 
 class Affinity:
     """`positions` are the nodes' x and y."""
 
     state_version = 2
 
-    def __init__(
-        self, problem: ZoningProblem, positions: Floats, parameters: AffinityParameters | None = None
-    ) -> None:
-        self._parameters = parameters or AffinityParameters()
+    def __init__(self, problem: ZoningProblem, positions: Floats, parameters: AffinityParameters) -> None:
+        self._parameters = parameters
         self._features = segment_features(problem, positions)
         self._can_be_zoned = not problem.segments.is_pinned.all()
         self._under_way = 0
         self.record = AffinityRecord()
-
-    @property
-    def account(self) -> AffinityRecord:  # TEMPORARY
-        return self.record
 
     def ask(self, state: SearchState) -> Pipeline | None:
         parameters = self._parameters

@@ -109,20 +109,22 @@ def build_and_check(
     while steps:
         plan = steps[-1].plan(problem.segments, problem.model)
         try:
-            tune(evaluator, plan, parameters.balancing_rounds, parameters.balanced_from * best_benefit)
+            levelled = tune(evaluator, plan)
+            if not levelled.violation and levelled.benefit >= parameters.balanced_from * best_benefit:
+                tune(evaluator, levelled.plan, parameters.balancing_rounds)
         except BudgetSpentError:
             if not _has_plan_that_holds(evaluator):
                 raise
         if _has_plan_that_holds(evaluator):
             return steps[-1].partition.label
         steps = steps[: int(parameters.kept_on_failure * len(steps))]
-    return np.full(len(problem.segments.size), TRUNK)
+    return np.full(problem.segments.count, TRUNK)
 
 
 def payback(problem: ZoningProblem, plan: Plan, benefit: float) -> float:
     """The years in which the water saved, less the stations' upkeep, repays the capital."""
     capital = problem.capital(plan)
-    income = benefit + problem.economics.annuity * capital
+    income = benefit + problem.economics.repayment.annuity * capital
     return capital / income if income > 0 else math.inf
 
 

@@ -39,7 +39,3 @@ class AffinityRecord:
         """The best trial with each number of clusters, the fewest clusters first."""
         best = {trial.clusters: trial for trial in sorted(self.trials, key=lambda trial: trial.benefit)}
         return [best[count] for count in sorted(best)]
-
-    @property
-    def curve(self) -> list[PreferenceTrial]:  # TEMPORARY
-        return self.trials

@@ -12,7 +12,8 @@ import numpy as np
 
 from headworks.simulators.arrays import Ints
 
-from ..segments import TRUNK, Segments, pieces
+from ..graph import components
+from ..segments import TRUNK, Segments
 from .inlets import Path, SupplyTree
 
 
@@ -80,7 +81,7 @@ def regroupings(groups: list[Group], label: Ints) -> Iterator[Regrouping]:
 def cluster_groups(segments: Segments, tree: SupplyTree, clusters: Ints, merged: Ints) -> list[Group]:
     """Each cluster whole; each piece that the trunk leaves of the merged clusters; and each cluster's
     stretch of the trunk."""
-    piece, _ = pieces(segments.arcs, np.where(merged == TRUNK, -clusters, merged))
+    piece, _ = components(segments.arcs, np.where(merged == TRUNK, -clusters, merged))
     groups = [*groups_of(segments, tree, piece + 1), *groups_of(segments, tree, clusters)]
     return list({group.members.tobytes(): group for group in groups}.values())
 
@@ -92,8 +93,8 @@ def groups_of(segments: Segments, tree: SupplyTree, label: Ints) -> list[Group]:
     for number in np.unique(label[label != TRUNK]).tolist():
         inside = label == number
         members = np.flatnonzero(inside)
-        edges = np.flatnonzero(inside[segments.tail] != inside[segments.head])
-        neighbours = np.where(inside[segments.tail[edges]], segments.head[edges], segments.tail[edges])
+        edges = np.flatnonzero(inside[segments.start] != inside[segments.end])
+        neighbours = np.where(inside[segments.start[edges]], segments.end[edges], segments.start[edges])
         nearest_to_source = int(members[tree.rank[members].argmin()])
         groups.append(Group(members, neighbours, tree.path_from(nearest_to_source)[1:]))
     return groups
