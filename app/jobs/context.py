@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from headworks.optimizers.algorithms.methods import Choice
 from headworks.optimizers.search import cluster
+from headworks.optimizers.search.checkpoint import CheckpointStore
 from headworks.optimizers.search.loop import Ending, HistoryPoint, SearchSettings
 from headworks.simulators.errors import InputError, did_you_mean
 from headworks.simulators.units import Unit, UnitSystem
@@ -18,6 +19,7 @@ from headworks.simulators.units import Unit, UnitSystem
 from ..files import checkpoint
 from ..files.inputs import Inputs
 from ..files.output import OUTPUT_FILES, check_folder
+from ..files.study_identity import StudyIdentity
 from ..studies.keys import Search
 from ..studies.origin import Origin
 
@@ -36,7 +38,7 @@ class Listener:
     def note(self, text: str) -> None:
         """Something that the user should know now, not only at the end."""
 
-    def progress(self, state: HistoryPoint, spent: float) -> None:
+    def progress(self, best: HistoryPoint, spent: float) -> None:
         """The best so far, and the share of the budget spent."""
 
 
@@ -63,28 +65,40 @@ class Context:
     def settings(
         self, study: BaseModel, search: Search, inputs: Inputs, default_seconds: float
     ) -> SearchSettings:
-        origin, checkpoints, client, workers = inputs.origin, None, search.scheduler, search.workers
-        seconds = time_limit_of(search, origin, default_seconds)
+        time_limit = time_limit_of(search, inputs.origin, default_seconds)
         self.check_out(inputs)
-        if self.out:
-            checkpoints, self.started = checkpoint.checkpoints_in(
-                self.out, study, inputs.hashes, self.started, search.resume
-            )
-        elif search.resume:
-            raise InputError(
-                f"{origin.place('search', 'resume')}: give `out` too, the folder with the checkpoint."
-            )
-        if client is not None:
-            with origin.at("search", "scheduler"):
-                client = (
-                    self.exits.enter_context(cluster.connect(client)) if isinstance(client, str) else client
-                )
+        checkpoints = self._checkpoints(study, search, inputs)
+        client = None
+        workers = search.workers
+        if search.scheduler is not None:
+            with inputs.origin.at("search", "scheduler"):
+                client = self._client(search.scheduler)
                 present = cluster.worker_count(client)
             workers = workers or present
-        limit = search.max_simulations or math.inf
         return SearchSettings(
-            search.seed, workers or default_workers(), seconds, limit, self.started, checkpoints, client
+            seed=search.seed,
+            workers=workers or default_workers(),
+            time_limit=time_limit,
+            max_simulations=search.max_simulations or math.inf,
+            started=checkpoints.job_started if checkpoints else self.started,
+            checkpoints=checkpoints,
+            client=client,
         )
+
+    def _checkpoints(self, study: BaseModel, search: Search, inputs: Inputs) -> CheckpointStore | None:
+        if self.out:
+            identity = StudyIdentity.of(study, inputs.hashes)
+            return checkpoint.open_store(self.out, identity, self.started, search.resume)
+        if search.resume:
+            place = inputs.origin.place("search", "resume")
+            raise InputError(f"{place}: give `out` too, the folder with the checkpoint.")
+        return None
+
+    def _client(self, scheduler: Any) -> Any:
+        """A user's own client stays open."""
+        if isinstance(scheduler, str):
+            return self.exits.enter_context(cluster.connect(scheduler))
+        return scheduler
 
 
 def default_workers() -> int:

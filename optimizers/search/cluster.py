@@ -12,7 +12,7 @@ from typing import Any
 from headworks.simulators.errors import InputError
 
 from .problem import Problem, Simulator
-from .workers import Finished, Order, Watcher, WorkerLostError
+from .workers import Assignment, Finished, Watcher, WorkerLostError
 
 _SECONDS_TO_CONNECT = 5
 _SECONDS_WITHOUT_WORKERS = 60.0
@@ -20,6 +20,7 @@ _SECONDS_PAST_STOP = 5.0
 _SECONDS_BETWEEN_LOOKS = 0.5
 
 _simulators: dict[tuple[str, int], Simulator] = {}  # in a worker, by search and thread
+_busy: dict[tuple[str, int], threading.Lock] = {}
 
 
 def connect(address: str) -> Any:
@@ -55,60 +56,64 @@ class Cluster:
         from distributed import Event
 
         self.capacity = 2 * count
-        self._client, self._name = client, f"headworks-{uuid.uuid4().hex}"
+        self._client = client
+        self._name = f"headworks-{uuid.uuid4().hex}"
         self._stop = Event(self._name, client)
         # A worker fetches a task's result once, and the scheduler can make it again if its holders die.
         self._problem = client.submit(bytes, cloudpickle.dumps(problem), key=self._name)
-        self._ahead = client.run_on_scheduler(time.time) - time.time()
+        self._clock_ahead = client.run_on_scheduler(time.time) - time.time()
         self._threads = sum(client.nthreads().values())
-        self._waiting: deque[Order] = deque()
+        self._waiting: deque[Assignment] = deque()
         self._futures: dict[int, Any] = {}
-        self._news = threading.Event()
-        self._stopped = float("inf")
+        self._task_ended = threading.Event()
+        self._stopped_at = float("inf")
 
-    def submit(self, order: Order) -> None:
-        self._waiting.append(order)
+    def submit(self, assignment: Assignment) -> None:
+        self._waiting.append(assignment)
         self._dispatch()
 
-    def finish(self, order: Order, watch: Watcher) -> Finished:
+    def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
         from distributed import CancelledError, KilledWorker
 
-        attended = time.time()
+        last_seen_workers = time.time()
         while True:
-            self._news.clear()
+            self._task_ended.clear()
             self._dispatch()
             now = time.time()
-            if watch(0, None) and now < self._stopped:
-                self._stopped = now
+            if watch(0, None) and now < self._stopped_at:
+                self._stopped_at = now
                 self._stop.set()
-            if order.number in self._futures and self._futures[order.number].done():
+            if assignment.number in self._futures and self._futures[assignment.number].done():
                 break
-            if self._news.wait(_SECONDS_BETWEEN_LOOKS):
+            if self._task_ended.wait(_SECONDS_BETWEEN_LOOKS):
                 continue
             with suppress(OSError):
                 if self._client.status == "running" and (threads := sum(self._client.nthreads().values())):
-                    attended, self._threads = now, threads
-            is_late = now > min(self._stopped, order.deadline) + _SECONDS_PAST_STOP
-            if is_late or now > attended + _SECONDS_WITHOUT_WORKERS:
+                    last_seen_workers = now
+                    self._threads = threads
+            is_late = now > min(self._stopped_at, assignment.deadline) + _SECONDS_PAST_STOP
+            if is_late or now > last_seen_workers + _SECONDS_WITHOUT_WORKERS:
                 raise WorkerLostError
         try:
             # An answer is worked out again if its worker dies before it is fetched.
-            answer, log = self._futures.pop(order.number).result(timeout=_SECONDS_WITHOUT_WORKERS)
+            answer, log = self._futures.pop(assignment.number).result(timeout=_SECONDS_WITHOUT_WORKERS)
         except (CancelledError, KilledWorker, TimeoutError):
             raise WorkerLostError from None
-        log.improvements = [(runs, at - self._ahead, s) for runs, at, s in log.improvements]
+        log.improvements = [(runs, at - self._clock_ahead, s) for runs, at, s in log.improvements]
         return answer, log
 
     def _dispatch(self) -> None:
         """Only to a free thread: Dask would queue a spare task behind a long one while others idle."""
-        while self._waiting and sum(not one.done() for one in self._futures.values()) < max(self._threads, 1):
-            order = self._waiting.popleft()
-            sent = _Sealed(replace(order, deadline=order.deadline + self._ahead))
+        while self._waiting and sum(not future.done() for future in self._futures.values()) < max(
+            self._threads, 1
+        ):
+            assignment = self._waiting.popleft()
+            sent = _Opaque(replace(assignment, deadline=assignment.deadline + self._clock_ahead))
             future = self._client.submit(
-                _work, self._name, self._problem, sent, key=f"{self._name}-{order.number}"
+                _work, self._name, self._problem, sent, key=f"{self._name}-{assignment.number}"
             )
-            future.add_done_callback(lambda _: self._news.set())
-            self._futures[order.number] = future
+            future.add_done_callback(lambda _: self._task_ended.set())
+            self._futures[assignment.number] = future
 
     def close(self) -> None:
         if self._client.status == "running":
@@ -118,20 +123,19 @@ class Cluster:
                 self._client.run(_release, self._name, on_error="ignore")
 
 
-class _Sealed:
+class _Opaque:
     """Dask would take a bare dataclass apart, to look for futures in it."""
 
-    def __init__(self, order: Order) -> None:
-        self.order = order
+    def __init__(self, assignment: Assignment) -> None:
+        self.assignment = assignment
 
 
-_busy: dict[tuple[str, int], threading.Lock] = {}
-
-
-def _work(name: str, problem: bytes, sent: _Sealed) -> Finished:
+def _work(name: str, problem: bytes, sent: _Opaque) -> Finished:
     from distributed import Event, get_worker
 
-    key, behind, stop = (name, threading.get_ident()), get_worker().scheduler_delay, Event(name)
+    key = (name, threading.get_ident())
+    clock_behind = get_worker().scheduler_delay
+    stop = Event(name)
     next_look = time.time() + _SECONDS_BETWEEN_LOOKS
 
     def is_stopped(_: object) -> bool:
@@ -144,14 +148,14 @@ def _work(name: str, problem: bytes, sent: _Sealed) -> Finished:
     with _busy.setdefault(key, threading.Lock()):
         if key not in _simulators:
             _simulators[key] = pickle.loads(problem).open()
-        order = replace(sent.order, deadline=sent.order.deadline - behind)
-        answer, log = order.carry_out(_simulators[key], is_stopped)
-    log.improvements = [(runs, at + behind, score) for runs, at, score in log.improvements]
+        assignment = replace(sent.assignment, deadline=sent.assignment.deadline - clock_behind)
+        answer, log = assignment.carry_out(_simulators[key], is_stopped)
+    log.improvements = [(runs, at + clock_behind, score) for runs, at, score in log.improvements]
     return answer, log
 
 
 def _release(name: str) -> None:
-    """An oracle that is still at work is closed when its task lets go of it."""
+    """A simulator that is still at work is closed when its task lets go of it."""
     for key in [key for key in list(_simulators) if key[0] == name]:
         simulator = _simulators.pop(key)
         if not _busy.pop(key).locked():

@@ -27,11 +27,11 @@ class TaskLog:
     beaten: list[Scored] = field(default_factory=list)  # the last two that were best before it
     improvements: list[tuple[int, float, Score]] = field(default_factory=list)  # runs so far, clock, score
     front: Front = field(default_factory=Front)
-    ran_short: bool = False  # of runs
+    ran_out_of_runs: bool = False
 
 
 class Evaluator(Generic[SimulatorT_co]):
-    """`report` is given the ledger now and then, and answers whether to stop."""
+    """`report` is given the log now and then, and answers whether to stop."""
 
     def __init__(
         self,
@@ -42,7 +42,9 @@ class Evaluator(Generic[SimulatorT_co]):
     ) -> None:
         self.simulator = simulator
         self.log = TaskLog()
-        self._allowance, self._deadline, self._report = allowance, deadline, report
+        self._allowance = allowance
+        self._deadline = deadline
+        self._report = report
         self._next_check = 0.0
         self._scores: dict[bytes, Score] = {}
 
@@ -66,10 +68,10 @@ class Evaluator(Generic[SimulatorT_co]):
             self._next_check = min(now + _SECONDS_BETWEEN_REPORTS, self._deadline)
 
     def spend(self, runs: int) -> None:
-        """Call before using the oracle directly."""
+        """Call before using the simulator directly."""
         self.check()
         if self.log.simulations + runs > self._allowance:
-            self.log.ran_short = True
+            self.log.ran_out_of_runs = True
             raise BudgetSpentError
         self.log.simulations += runs
 

@@ -23,18 +23,20 @@ class Front:
         """Take the design in, if it meets the limits and no member is as good in both objectives."""
         if not (score.feasible and score.has_second_objective):
             return False
-        first = last = bisect_right(self._objectives, score.objective)
+        first = bisect_right(self._objectives, score.objective)
         if first and self.members[first - 1].score.second_objective <= score.second_objective:
             return False
-        first -= bool(first) and self._objectives[first - 1] == score.objective
+
+        # The members from `first` up to `last` are those that it beats.
+        last = first
+        if first and self._objectives[first - 1] == score.objective:
+            first -= 1
         while (
             last < len(self.members) and self.members[last].score.second_objective >= score.second_objective
         ):
             last += 1
-        self.members[first:last], self._objectives[first:last] = (
-            [Scored(design.copy(), score)],
-            [score.objective],
-        )
+        self.members[first:last] = [Scored(design.copy(), score)]
+        self._objectives[first:last] = [score.objective]
         if len(self.members) > _MOST_MEMBERS:
             self.members = self.thinned(_MOST_MEMBERS * 3 // 4)
             self._objectives = [member.score.objective for member in self.members]
@@ -45,6 +47,7 @@ class Front:
         points = np.array([member.score[1:] for member in self.members]).reshape(-1, 2)
         kept = np.arange(len(points))
         while len(kept) > max(count, 2):
-            x, y = points[kept].T
-            kept = np.delete(kept, 1 + np.argmin((x[2:] - x[1:-1]) * (y[:-2] - y[1:-1])))
+            first, second = points[kept].T
+            areas = (first[2:] - first[1:-1]) * (second[:-2] - second[1:-1])
+            kept = np.delete(kept, 1 + np.argmin(areas))
         return [self.members[i] for i in kept]

@@ -18,7 +18,7 @@ class Score(NamedTuple):
 
     violation: float
     objective: float
-    second_objective: float = math.inf  # the second objective, of a problem that has two
+    second_objective: float = math.inf  # of a problem that has two
 
     @property
     def feasible(self) -> bool:
@@ -63,5 +63,11 @@ class Problem(Protocol[SimulatorT_co]):
     @property
     def estimated_seconds(self) -> float:
         """Rough seconds for one score, from the problem's size: a measured time would not repeat."""
+
+    def describe(self, design: Design) -> Description:
+        """For a checkpoint, which a later release must be able to read."""
+
+    def design_of(self, description: Description) -> Design:
+        """The inverse of `describe`. Where a value is no longer on offer, it takes the nearest."""
 
     def open(self) -> SimulatorT_co: ...

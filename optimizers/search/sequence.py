@@ -5,10 +5,13 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from .algorithm import Algorithm
-from .loop import Ending, HistoryPoint, Progress, SearchResult, SearchSettings, search
+from .loop import Progress, SearchResult, SearchSettings, search
 from .problem import Design, Problem, Simulator
+from .record import STOPPED_EARLY, Ending, HistoryPoint
 
-Checked = TypeVar("Checked")
+VerifiedT = TypeVar("VerifiedT")
+
+_SEED_STRIDE = 7919  # keeps the seeds of a job's searches clear of those that a user would try next
 
 
 class SearchSequence:
@@ -17,54 +20,60 @@ class SearchSequence:
     def __init__(
         self, settings: SearchSettings, progress: Progress | None = None, simulations: int = 0
     ) -> None:
-        self.settings, self.simulations, self._progress = settings, simulations, progress
+        self.settings = settings
+        self.simulations = simulations  # of the whole job, its checks included
+        self._progress = progress
         self.history: list[HistoryPoint] = []
         self.ending: Ending = "converged"
         self._count = 0
 
     @property
     def is_stopped(self) -> bool:
-        return self.ending in ("interrupted", "worker lost")
+        return self.ending in STOPPED_EARLY
 
     def part(self, share: float, runs_kept: float = 0, seconds_kept: float = 0.0) -> SearchSettings:
         """For the next search: a share of what is left, after what is kept back for checking its design."""
         settings = self.settings.part(share, self.simulations + runs_kept, seconds_kept)
-        return replace(settings, seed=settings.seed + 7919 * self._count)
+        return replace(settings, seed=settings.seed + _SEED_STRIDE * self._count)
 
     def first_that_holds(
         self,
-        outcome: SearchResult,
-        afresh: Callable[[Design], Checked],
-        holds: Callable[[Checked], bool],
+        result: SearchResult,
+        verify: Callable[[Design], VerifiedT],
+        holds: Callable[[VerifiedT], bool],
         runs: int,
-    ) -> Checked:
-        """The winner run afresh. If that refuses it, the best runner-up that holds, where there is one."""
-        winner = afresh(outcome.best.design)
+    ) -> VerifiedT:
+        """The winner, verified in so many runs. If that refuses it, the best runner-up that holds."""
+        winner = verify(result.best.design)
         self.simulations += runs
-        for design in () if holds(winner) else outcome.runners_up:
+        if holds(winner):
+            return winner
+        for design in result.runners_up:
+            runner_up = verify(design)
             self.simulations += runs
-            if holds(other := afresh(design)):
-                return other
+            if holds(runner_up):
+                return runner_up
         return winner
 
     def search(
         self, problem: Problem[Simulator], algorithm: Algorithm, settings: SearchSettings, **options: Any
     ) -> SearchResult:
-        whole, earlier = self.settings, self.simulations
+        whole = self.settings
+        earlier = self.simulations
 
-        def overall(step: HistoryPoint) -> HistoryPoint:
-            seconds = max(step.seconds + settings.started - whole.started, 0.0)
-            return HistoryPoint(step.simulations + earlier, seconds, step.score)
+        def overall(point: HistoryPoint) -> HistoryPoint:
+            seconds = max(point.seconds + settings.started - whole.started, 0.0)
+            return HistoryPoint(point.simulations + earlier, seconds, point.score)
 
-        def tell(step: HistoryPoint, _: float) -> None:
+        def tell(point: HistoryPoint, _: float) -> None:
             if self._progress:
-                step = overall(step)
-                spent = max(step.seconds / whole.time_limit, step.simulations / whole.max_simulations)
-                self._progress(step, min(1.0, spent))
+                point = overall(point)
+                spent = max(point.seconds / whole.time_limit, point.simulations / whole.max_simulations)
+                self._progress(point, min(1.0, spent))
 
-        outcome = search(problem, algorithm, settings, tell, **options)
+        result = search(problem, algorithm, settings, tell, **options)
         self._count += 1
-        self.history += map(overall, outcome.history)
-        self.simulations += outcome.simulations
-        self.ending = outcome.ending
-        return outcome
+        self.history += map(overall, result.history)
+        self.simulations += result.simulations
+        self.ending = result.ending
+        return result

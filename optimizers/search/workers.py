@@ -26,7 +26,7 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 
 
 @dataclass(frozen=True)
-class Order:
+class Assignment:
     """A task with all that decides its result, so that it is the same in any worker."""
 
     number: int
@@ -48,11 +48,11 @@ class Order:
 class Workers(Protocol):
     @property
     def capacity(self) -> int:
-        """How many orders should be out at once."""
+        """How many assignments should be out at once."""
 
-    def submit(self, order: Order) -> None: ...
+    def submit(self, assignment: Assignment) -> None: ...
 
-    def finish(self, order: Order, watch: Watcher) -> Finished: ...
+    def finish(self, assignment: Assignment, watch: Watcher) -> Finished: ...
 
     def close(self) -> None: ...
 
@@ -63,14 +63,14 @@ class ThisProcess:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
 
-    def submit(self, order: Order) -> None:
+    def submit(self, assignment: Assignment) -> None:
         """The work is done when it is waited for."""
 
-    def finish(self, order: Order, watch: Watcher) -> Finished:
-        return order.carry_out(self._simulator, lambda log: watch(*_summary(log)))
+    def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
+        return assignment.carry_out(self._simulator, lambda log: watch(*_summary(log)))
 
     def close(self) -> None:
-        """The oracle belongs to the caller."""
+        """The simulator belongs to the caller."""
 
 
 class Processes:
@@ -80,9 +80,10 @@ class Processes:
         from loky.backend import get_context
 
         context = get_context("loky")
-        # Answers are taken in order, so spare orders keep a worker busy while a longer task ends.
+        # Answers are taken in order, so spare assignments keep a worker busy while a longer task ends.
         self.capacity = 2 * count
-        self._stop, self._reports = context.Event(), context.SimpleQueue()
+        self._stop = context.Event()
+        self._reports = context.SimpleQueue()
         self._pool = ProcessPoolExecutor(
             count,
             context=context,
@@ -93,14 +94,14 @@ class Processes:
         self._futures: dict[int, Future[Finished]] = {}
         self._under_way: dict[int, tuple[int, Score | None]] = {}
 
-    def submit(self, order: Order) -> None:
+    def submit(self, assignment: Assignment) -> None:
         with _ctrl_c_held_back():
-            self._futures[order.number] = self._pool.submit(_work, order)
+            self._futures[assignment.number] = self._pool.submit(_work, assignment)
 
-    def finish(self, order: Order, watch: Watcher) -> Finished:
+    def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
         from loky.process_executor import BrokenProcessPool
 
-        future = self._futures[order.number]
+        future = self._futures[assignment.number]
         while True:
             done = wait([future], _SECONDS_BETWEEN_LOOKS).done
             while not self._reports.empty():
@@ -111,8 +112,8 @@ class Processes:
                 self._stop.set()
             if done:
                 break
-        del self._futures[order.number]
-        self._under_way.pop(order.number, None)
+        del self._futures[assignment.number]
+        self._under_way.pop(assignment.number, None)
         try:
             return future.result()
         except BrokenProcessPool:
@@ -141,7 +142,7 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
-_worker: dict[str, Any] = {}  # a worker process's own oracle and channels
+_worker: dict[str, Any] = {}  # a worker process's own simulator and channels
 
 
 def _start_worker(problem: Problem[Simulator], stop: Any, reports: Any) -> None:
@@ -149,13 +150,13 @@ def _start_worker(problem: Problem[Simulator], stop: Any, reports: Any) -> None:
     _worker.update(simulator=problem.open(), stop=stop, reports=reports)
 
 
-def _work(order: Order) -> Finished:
+def _work(assignment: Assignment) -> Finished:
     def report(log: TaskLog) -> bool:
         if log.simulations:
-            _worker["reports"].put((order.number, _summary(log)))
+            _worker["reports"].put((assignment.number, _summary(log)))
         return bool(_worker["stop"].is_set())
 
-    return order.carry_out(_worker["simulator"], report)
+    return assignment.carry_out(_worker["simulator"], report)
 
 
 def _summary(log: TaskLog) -> tuple[int, Score | None]:

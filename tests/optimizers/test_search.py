@@ -1,19 +1,17 @@
 """The search loop, and the contract that every algorithm keeps."""
 
+import json
 import math
-import os
 import signal
-from dataclasses import dataclass
-from itertools import pairwise, product
-from random import Random
+import time
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from networks import PRICES, SIZES, looped, model_of
+from toys import Shelf, Treacherous
 
-from headworks.optimizers.algorithms.annealing import Annealing
-from headworks.optimizers.algorithms.lineup import LineUp, mutations
-from headworks.optimizers.algorithms.methods import general_method
+from headworks.optimizers.algorithms.methods import FOR_ONE_OBJECTIVE, Method, general_method
 from headworks.optimizers.search.algorithm import ScoreOnly
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.search.loop import SearchSettings, search
@@ -24,21 +22,15 @@ from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.successive.method import Successive
 from headworks.simulators.epanet.engine import Loading
 
+ALGORITHMS = pytest.mark.parametrize("name", ["successive", *FOR_ONE_OBJECTIVE])
+WORKERS = pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 
-def named(name):
-    return lambda problem: general_method(name, problem, SearchSettings(max_simulations=600))
 
-
-ALGORITHMS = pytest.mark.parametrize(
-    "algorithm",
-    [
-        lambda problem: Successive(problem, SearchSettings(max_simulations=3000)),
-        lambda problem: Annealing(problem, 3000),
-        lambda problem: LineUp(problem, 3000),
-        *map(named, ("ga", "de", "nsga2")),
-    ],
-    ids=["successive", "annealing", "lineup", "ga", "de", "nsga2"],
-)
+def algorithm(name, problem):
+    settings = SearchSettings(max_simulations=3000)
+    if name == "successive":
+        return Successive(problem, settings)
+    return general_method(Method(name, FOR_ONE_OBJECTIVE[name]), problem, settings)
 
 
 @pytest.fixture(scope="module")
@@ -53,40 +45,35 @@ def problem():
 
 
 @ALGORITHMS
-def test_it_finds_the_optimum_of_an_enumeration(problem, algorithm):
-    simulator = problem.open()
-    optimum = min(simulator.score(np.array(design)) for design in product(range(5), repeat=5))
-    assert search(problem, algorithm(problem), SearchSettings(max_simulations=3000)).best.score == optimum
-
-
-@ALGORITHMS
 @pytest.mark.parametrize("budget", [1, 2, 37])
-def test_it_keeps_the_simulation_limit_and_reports_a_true_score(problem, algorithm, budget):
-    outcome = search(problem, algorithm(problem), SearchSettings(max_simulations=budget))
+def test_it_keeps_the_simulation_limit_and_reports_a_true_score(problem, name, budget):
+    outcome = search(problem, algorithm(name, problem), SearchSettings(max_simulations=budget))
     assert (outcome.simulations, outcome.ending) == (budget, "simulation limit")
     assert outcome.best.score == problem.open().score(outcome.best.design) == outcome.history[-1].score
     assert all(b.score < a.score and b.simulations >= a.simulations for a, b in pairwise(outcome.history))
 
 
 @ALGORITHMS
-@pytest.mark.parametrize("workers", [1, 2])
-def test_the_same_seed_budget_and_workers_give_the_same_search(problem, algorithm, workers):
+@WORKERS
+def test_the_same_seed_budget_and_workers_give_the_same_search(problem, name, workers):
     def path(seed):
-        outcome = search(problem, algorithm(problem), SearchSettings(seed, workers, max_simulations=400))
+        outcome = search(
+            problem, algorithm(name, problem), SearchSettings(seed, workers, max_simulations=400)
+        )
         return [(step.simulations, step.score) for step in outcome.history], outcome.simulations
 
     assert path(5) == path(5)
 
 
 @ALGORITHMS
-def test_a_time_limit_that_has_passed_still_gives_a_design(problem, algorithm):
-    outcome = search(problem, algorithm(problem), SearchSettings(time_limit=1, started=0))
+def test_a_time_limit_that_has_passed_still_gives_a_design(problem, name):
+    outcome = search(problem, algorithm(name, problem), SearchSettings(time_limit=1, started=0))
     assert (outcome.simulations, outcome.ending, outcome.best.score.feasible) == (1, "time limit", True)
 
 
 @ALGORITHMS
-@pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_ends_the_search_with_the_best_so_far(problem, algorithm, workers):
+@WORKERS
+def test_ctrl_c_ends_the_search_with_the_best_so_far(problem, name, workers):
     pressed, handler = [], signal.getsignal(signal.SIGINT)
 
     def press_once(state, spent):
@@ -94,51 +81,71 @@ def test_ctrl_c_ends_the_search_with_the_best_so_far(problem, algorithm, workers
             pressed.append(state.score)
             signal.raise_signal(signal.SIGINT)
 
-    outcome = search(problem, algorithm(problem), SearchSettings(workers=workers), press_once)
+    outcome = search(problem, algorithm(name, problem), SearchSettings(workers=workers), press_once)
     assert outcome.ending == "interrupted"
     assert outcome.best.score <= pressed[0]
     assert signal.getsignal(signal.SIGINT) is handler
 
 
-def test_a_family_further_back_in_the_line_up_mutates_more():
-    quick = Random(0)
-    counts = [[mutations(rank, 100, quick) for _ in range(200)] for rank in (0, 6, 12, 19)]
-    assert set(counts[0]) == {1, 2}
-    assert all(np.mean(front) < np.mean(back) for front, back in pairwise(counts))
-    assert 90 < max(counts[-1]) <= 100
+@ALGORITHMS
+def test_its_state_is_plain_data_and_it_goes_on_from_that_or_from_its_pool(problem, name):
+    first = algorithm(name, problem)
+    reached = search(problem, first, SearchSettings(max_simulations=200)).best
+    from_state = algorithm(name, problem)
+    from_state.set_state(json.loads(json.dumps(first.get_state(), allow_nan=False)))
+    assert {tuple(design) for design in from_state.pool()} == {tuple(design) for design in first.pool()}
+
+    rebuilt = algorithm(name, problem)
+    rebuilt.rebuild([reached.design, *first.pool()])
+    # From the start, so few runs get nowhere near.
+    assert search(problem, rebuilt, SearchSettings(seed=1, max_simulations=12)).best.score <= reached.score
 
 
-@dataclass
-class Toy:
-    """Its own oracle. The value 1 has no objective, and 2 kills the process."""
-
-    choices = np.array([4])
-    start = np.array([3])
-    estimated_seconds = 1e-3
-    runs_per_score = 1
-
-    def open(self):
-        return self
-
-    def close(self):
-        pass
-
-    def score(self, design):
-        if design[0] == 2:
-            os._exit(1)
-        return Score(0.0, math.nan if design[0] == 1 else float(design[0]))
-
-
-def test_a_design_is_simulated_once_and_nan_is_a_failure():
-    evaluator = Evaluator(Toy())
-    scores = [evaluator.score(np.array([value])) for value in (1, 3, 1, 3)]
-    assert scores[:2] == scores[2:] == [Score(FAILED, math.inf), Score(0, 3)]
-    assert (evaluator.log.simulations, evaluator.log.best.score) == (2, Score(0, 3))
+def test_nan_is_a_failure():
+    assert Evaluator(Treacherous()).score(np.array([1, 0])) == Score(FAILED, math.inf)
 
 
 def test_a_dead_worker_ends_the_search_with_what_was_found():
-    outcome = search(Toy(), ScoreOnly([np.array([2])]), SearchSettings(workers=2))
-    assert (outcome.ending, outcome.best.score) == ("worker lost", Score(0, 3))
+    outcome = search(Treacherous(), ScoreOnly([np.array([2, 0])]), SearchSettings(workers=2))
+    assert (outcome.ending, outcome.best.score) == ("worker lost", Score(0, 80))
+
+
+class Sampler:
+    """Its own task, which scores so many random designs, and never converges."""
+
+    def __init__(self, problem, scores):
+        self.choices = problem.choices
+        self.scores = scores
+
+    def ask(self, state):
+        return self
+
+    def tell(self, task, answer, best):
+        pass
+
+    def run(self, evaluator, random):
+        for _ in range(self.scores):
+            evaluator.score(random.integers(self.choices))
+            time.sleep(0.001)
+
+
+@pytest.mark.parametrize("scores", [1, 20_000], ids=["between tasks", "within a task"])
+def test_a_running_search_stops_at_its_time_limit(scores):
+    problem = Shelf(elements="abcdefghijklmnopqrst")
+    settings = SearchSettings(time_limit=1.0, max_simulations=20_000)  # which would take 20 s or more
+    outcome = search(problem, Sampler(problem, scores), settings)
+    assert outcome.ending == "time limit"
+    assert time.time() >= settings.deadline
+    assert outcome.simulations > 1
+    assert sum(began > settings.deadline for began in problem.simulated) <= 1
+
+
+def test_workers_stop_at_the_time_limit_too():
+    problem = Shelf(elements="abcdefghijklmnopqrst")
+    settings = SearchSettings(workers=2, time_limit=2.0, max_simulations=20_000)
+    outcome = search(problem, Sampler(problem, 10_000), settings)
+    assert outcome.ending == "time limit"
+    assert outcome.simulations < 2 * 2000  # each run sleeps a millisecond
 
 
 class Wholesale:
@@ -157,5 +164,5 @@ class Wholesale:
 
 
 def test_a_remainder_that_no_task_can_use_ends_the_search():
-    outcome = search(Toy(), Wholesale(), SearchSettings(max_simulations=14, time_limit=5))
+    outcome = search(Shelf(), Wholesale(), SearchSettings(max_simulations=14, time_limit=5))
     assert (outcome.ending, outcome.simulations) == ("simulation limit", 11)

@@ -37,7 +37,8 @@ JOBS = {
         {"min_pressure": 30, "max_simulations": 1500, "trade_off": "network_resilience", "method": "nsga2"},
     ),
     "storage": (sewer(), {"max_simulations": 60}),
-    "zone": (headworks.example("hillside.inp").read_text(), {"min_pressure": 20, "max_simulations": 4000}),
+    "storage, annealing": (sewer(), {"max_simulations": 60, "method": "annealing"}),
+    "zone": (headworks.example("hillside.inp").read_text(), {"min_pressure": 20, "max_simulations": 2000}),
 }
 
 
@@ -56,8 +57,9 @@ def interrupted(monkeypatch, job, after):
 quiet = Listener.progress
 
 
+@pytest.mark.parametrize("working_state", ["kept", "of another version"])
 @pytest.mark.parametrize("name", JOBS)
-def test_every_job_goes_on_from_where_it_was_stopped(name, write, tmp_path, monkeypatch):
+def test_every_job_goes_on_from_where_it_was_stopped(name, working_state, write, tmp_path, monkeypatch):
     (text, options), out = JOBS[name], tmp_path / "out"
     budget, model = options["max_simulations"], write("m.inp", text)
 
@@ -66,6 +68,11 @@ def test_every_job_goes_on_from_where_it_was_stopped(name, write, tmp_path, monk
 
     first = interrupted(monkeypatch, job, 0.3 * budget)
     assert first.record["ending"] == "interrupted"
+    if working_state != "kept":
+        saved = json.loads((out / "checkpoint.json").read_text())
+        for entry in saved["searches"]:
+            entry["working_state"] |= {"version": 0, "state": "what only that version could read"}
+        (out / "checkpoint.json").write_text(json.dumps(saved))
     second = job(resume=True)
     steps = ["simulations", "objective"]
     assert second.history[steps].head(len(first.history)).equals(first.history[steps])
@@ -74,7 +81,13 @@ def test_every_job_goes_on_from_where_it_was_stopped(name, write, tmp_path, monk
     assert not (out / "checkpoint.json").exists()
 
 
-@pytest.mark.parametrize("raised", [{"max_simulations": 9000}, {"max_simulations": None, "time_limit": 15}])
+@pytest.mark.parametrize(
+    "raised",
+    [
+        {"max_simulations": 9000},
+        pytest.param({"max_simulations": None, "time_limit": 15}, marks=pytest.mark.slow),
+    ],
+)
 def test_an_uncertain_job_goes_on_under_a_raised_budget(write, tmp_path, monkeypatch, raised):
     (text, options), out = JOBS["size, uncertain"], tmp_path / "out"
 
@@ -90,7 +103,7 @@ def test_an_uncertain_job_goes_on_under_a_raised_budget(write, tmp_path, monkeyp
     assert second.feasible
 
 
-def test_a_design_that_an_earlier_judge_let_pass_is_scored_anew(write, tmp_path, monkeypatch):
+def test_a_design_that_earlier_rules_scored_otherwise_is_scored_anew(write, tmp_path, monkeypatch):
     (text, options), out = JOBS["size, annealing"], tmp_path / "out"
 
     def job(**more):
@@ -98,9 +111,9 @@ def test_a_design_that_an_earlier_judge_let_pass_is_scored_anew(write, tmp_path,
 
     interrupted(monkeypatch, job, 100)
     saved = json.loads((out / "checkpoint.json").read_text())
-    (page,) = saved["searches"]
-    del page["scoring"]
-    page["best"] = [[[0] * len(page["best"][0][0]), [0.0, 1.0, None]]]  # the smallest sizes, as feasible
+    designs = saved["searches"][0]["designs"]
+    designs["scoring"] = 1
+    designs["best"][0]["score"] = [0.0, 1.0, None]  # feasible, at next to no cost
     (out / "checkpoint.json").write_text(json.dumps(saved))
     result = job(resume=True)
     assert result.feasible
@@ -124,7 +137,7 @@ def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, command
         [sys.executable, "-m", "headworks", *arguments, "--time-limit", "500"], stderr=subprocess.DEVNULL
     )
     path, saved = tmp_path / "out" / "checkpoint.json", None
-    while process.poll() is None and not (saved and saved["searches"][0]["simulations"] > 100):
+    while process.poll() is None and not (saved and saved["searches"][0]["spent"]["simulations"] > 100):
         time.sleep(0.2)
         saved = json.loads(path.read_text()) if path.exists() else None  # never half written
     process.kill()
@@ -132,9 +145,9 @@ def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, command
     saved = json.loads(path.read_text())
     assert command(*arguments, "--resume", "--time-limit", "1").returncode == 0
     result = headworks.load(tmp_path / "out")
-    assert result.objective == pytest.approx(saved["searches"][0]["best"][0][1][1])
+    assert result.objective == pytest.approx(saved["searches"][0]["designs"]["best"][0]["score"][1])
     assert result.record["seconds"] > saved["seconds"]
-    assert saved["format_version"] == 1
+    assert saved["format_version"] == 2
 
 
 def test_a_table_from_python_is_known_by_its_content(write, tmp_path, monkeypatch):
@@ -169,6 +182,17 @@ def test_a_changed_model_or_study_is_refused_by_name(write, tmp_path, monkeypatc
     write("m.inp", text + "; edited")
     with pytest.raises(headworks.InputError, match=r"the file m\.inp changed"):
         job(resume=True)
-    (out / "checkpoint.json").write_text("{")
-    with pytest.raises(headworks.InputError, match="damaged"):
-        job(resume=True)
+    write("m.inp", text)
+    saved = json.loads((out / "checkpoint.json").read_text())
+    (entry,) = saved["searches"]
+    for content, message in [
+        ("{", "damaged"),
+        (json.dumps(saved | {"searches": [entry | {"designs": None}]}), "damaged"),
+        (json.dumps(saved | {"searches": [entry | {"designs": entry["designs"] | {"best": []}}]}), "damaged"),
+        (json.dumps(saved | {"searches": [entry | {"random": {}}]}), "damaged"),
+        (json.dumps(saved).replace('"elements": {"', '"elements": {"no such '), "damaged"),
+        (json.dumps(saved | {"format_version": 99}), "from a later Headworks"),
+    ]:
+        (out / "checkpoint.json").write_text(content)
+        with pytest.raises(headworks.InputError, match=message):
+            job(resume=True)

@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 
 import headworks
+from headworks.files.checkpoint_format1 import Format1Entry
+from headworks.optimizers.search.checkpoint import in_full
 
 STUDIES = [
     pytest.param(archive, name, id=f"{archive.stem}/{name}")
@@ -46,3 +48,43 @@ def test_a_study_goes_on_from_its_checkpoint(folder):
     assert np.allclose(resumed.history[steps].head(len(stopped.history)), stopped.history[steps])
     assert resumed.record["simulations"] > stopped.record["simulations"]
     assert resumed.feasible
+
+
+def designs_within(value, length):
+    """Every list of that many whole numbers, however deep it lies."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    if not isinstance(value, list):
+        return set()
+    if len(value) == length and all(type(number) is int for number in value):
+        return {tuple(value)}
+    return set().union(*(designs_within(item, length) for item in value))
+
+
+@pytest.mark.parametrize(
+    ("archive", "name"), [study for study in STUDIES if study.id.startswith("format-1/")]
+)
+def test_a_checkpoint_of_format_1_migrates_with_every_design_that_it_held(folder, monkeypatch):
+    stored = json.loads((folder / "checkpoint.json").read_bytes())["searches"]
+    migrate = Format1Entry.migrated
+    migrations = []
+
+    def watched(entry, problem):
+        migrations.append((migrate(entry, problem), problem))
+        return migrations[-1][0]
+
+    monkeypatch.setattr(Format1Entry, "migrated", watched)
+    headworks.run(folder.with_suffix(".toml"), out=folder, resume=True)
+    for old, (new, problem) in zip(stored, migrations, strict=True):
+        held = designs_within(old, len(old["best"][0][0]))
+        kept = [
+            description
+            for saved in (new.designs.best, new.designs.front, new.designs.pool)
+            for description, _ in in_full(saved)
+        ]
+        assert held
+        assert all(problem.describe(np.array(design)) in kept for design in held)
+        assert len(new.designs.front) == len(old["front"])
+        assert len(new.history) == len(old["history"])
+        assert (new.spent.simulations, new.spent.tasks) == (old["simulations"], old["tasks"])
+        assert (new.working_state and new.working_state.state) == old["algorithm"]

@@ -1,0 +1,58 @@
+"""What must stay the same between a checkpoint's study and the one that resumes it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+_MAY_CHANGE = ("out", "time_limit", "max_simulations", "workers", "resume", "scheduler")
+
+
+@dataclass(frozen=True)
+class StudyIdentity:
+    """Files are known by their content, so a study may be resumed from another folder."""
+
+    keys: dict[str, Any]  # by dotted name; only those that differ from their defaults
+    files: list[tuple[str, str]]  # each name with its SHA-256
+
+    @classmethod
+    def of(cls, study: BaseModel, hashes: dict[str, str]) -> "StudyIdentity":
+        keys = _changed_from_defaults(study)
+        keys["search"] = {key: value for key, value in keys["search"].items() if key not in _MAY_CHANGE}
+        return cls(_flattened(keys, hashes), [(Path(name).name, digest) for name, digest in hashes.items()])
+
+    def changes_since(self, earlier: "StudyIdentity") -> list[str]:
+        known = {digest for _, digest in earlier.files}
+        files = [f"the file {name}" for name, digest in self.files if digest not in known]
+        # A key that a later release adds is not in an older checkpoint, and counts only if it is set.
+        keys = [key for key in earlier.keys | self.keys if earlier.keys.get(key) != self.keys.get(key)]
+        return files or [f"the key {key}" for key in keys]
+
+
+def _changed_from_defaults(section: BaseModel) -> dict[str, Any]:
+    """Pydantic's own comparison fails on a DataFrame."""
+    keys = section.model_dump(mode="json")
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, BaseModel):
+            keys[name] = _changed_from_defaults(value)
+        elif isinstance(value, list) and any(isinstance(item, BaseModel) for item in value):
+            keys[name] = [_changed_from_defaults(item) for item in value]
+        elif value is None or keys[name] == field.default:
+            del keys[name]
+    return keys
+
+
+def _flattened(value: Any, hashes: dict[str, str], key: str = "") -> dict[str, Any]:
+    """With each file's hash in the place of its path."""
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value, start=1))
+    if isinstance(value, dict):
+        flat: dict[str, Any] = {}
+        for name, inner in value.items():
+            flat |= _flattened(inner, hashes, f"{key}.{name}".lstrip("."))
+        return flat
+    if isinstance(value, str):
+        return {key: hashes.get(value.replace("\\", "/"), value)}
+    return {key: value}

@@ -1,0 +1,151 @@
+"""From a running search to its checkpoint entry, and back."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .algorithm import Algorithm, Resumable
+from .checkpoint import (
+    CheckpointEntry,
+    DamagedCheckpointError,
+    SavedDesign,
+    SavedDesigns,
+    WorkingState,
+    as_differences,
+    in_full,
+    unpacked_score,
+)
+from .evaluator import Evaluator
+from .front import Front
+from .problem import FAILED, Design, Problem, Score, Scored, Simulator
+from .record import HistoryPoint, SearchRecord
+
+# Raise this whenever a design may get another score than before, so that checkpoints are scored anew.
+SCORING_VERSION = 2
+
+
+def saved_designs(problem: Problem[Simulator], record: SearchRecord, algorithm: Algorithm) -> SavedDesigns:
+    pool = algorithm.pool() if isinstance(algorithm, Resumable) else []
+    return SavedDesigns(
+        scoring=SCORING_VERSION,
+        best=described(problem, [record.best, *record.runners_up]),
+        start=described(problem, [record.start] if record.start else []),
+        front=described(problem, record.front.members),
+        pool=described(problem, [(design, None) for design in pool]),
+    )
+
+
+def described(
+    problem: Problem[Simulator], designs: Iterable[tuple[Design, Score | None]]
+) -> list[SavedDesign]:
+    return as_differences((problem.describe(design), score) for design, score in designs)
+
+
+def working_state(problem: Problem[Simulator], best: Design, algorithm: Algorithm) -> WorkingState | None:
+    if not isinstance(algorithm, Resumable):
+        return None
+    return WorkingState(
+        method=type(algorithm).__name__,
+        version=algorithm.state_version,
+        encoding=encoding_of(problem, best),
+        state=algorithm.get_state(),
+    )
+
+
+def encoding_of(problem: Problem[Simulator], best: Design) -> str:
+    """A digest that changes where a later release numbers the variables or their choices otherwise."""
+    numbers = json.dumps([problem.choices.tolist(), best.tolist()])
+    return hashlib.sha256(numbers.encode()).hexdigest()[:16]
+
+
+@dataclass
+class Resumption:
+    """Takes a search up where its entry left it."""
+
+    entry: CheckpointEntry
+    problem: Problem[Simulator]
+    simulator: Simulator
+    start_score: Score | None  # where the caller has simulated the start
+    seconds_before: float  # from the job's beginning to this search's
+
+    def restore(self, algorithm: Algorithm) -> SearchRecord:
+        designs = self.entry.designs
+        best, *runners_up = self._decoded(designs.best)
+        record = SearchRecord(
+            best=best,
+            start=next(iter(self._decoded(designs.start)), None),
+            simulations=self.entry.spent.simulations,
+            history=[
+                HistoryPoint(simulations, seconds - self.seconds_before, unpacked_score(score))
+                for simulations, seconds, score in self.entry.history
+            ],
+            front=Front(self._decoded(designs.front)),
+            runners_up=runners_up,
+            tasks=self.entry.spent.tasks,
+        )
+        # These runs are not counted, which would shift the history of every later search.
+        evaluator = Evaluator(self.simulator)
+        if record.start is None:
+            start = self.problem.start
+            record.start = Scored(start, self.start_score or evaluator.score(start))
+        scores_hold = self._scores_hold(best, evaluator)
+        if not scores_hold:
+            self._score_anew(record, evaluator)
+        if isinstance(algorithm, Resumable) and not (scores_hold and self._took_state(algorithm, best)):
+            pool = [scored.design for scored in self._decoded(designs.pool)]
+            others = [design for design in pool if not np.array_equal(design, record.best.design)]
+            algorithm.rebuild([record.best.design, *others])
+        return record
+
+    def _decoded(self, saved: Sequence[SavedDesign]) -> list[Scored]:
+        unscored = Score(FAILED, np.inf)
+        try:
+            return [
+                Scored(self.problem.design_of(description), score or unscored)
+                for description, score in in_full(saved)
+            ]
+        except (KeyError, IndexError, TypeError, ValueError, AttributeError):
+            raise DamagedCheckpointError from None
+
+    def _scores_hold(self, best: Scored, evaluator: Evaluator[Simulator]) -> bool:
+        """Not if a saved value is no longer on offer, nor if other rules give the best another score."""
+        designs = self.entry.designs
+        for saved in (designs.best, designs.start, designs.front):
+            for description, _ in in_full(saved):
+                as_read = self.problem.describe(self.problem.design_of(description))
+                if json.loads(json.dumps(as_read)) != json.loads(json.dumps(description)):
+                    return False
+        if designs.scoring == SCORING_VERSION:
+            return True
+        return bool(np.allclose(evaluator.score(best.design), best.score, rtol=1e-6, atol=0))
+
+    def _score_anew(self, record: SearchRecord, evaluator: Evaluator[Simulator]) -> None:
+        def anew(designs: Iterable[Scored]) -> list[Scored]:
+            return [Scored(design, evaluator.score(design)) for design, _ in designs]
+
+        start = self.problem.start
+        record.start = Scored(start, self.start_score or evaluator.score(start))
+        members = anew(record.front.members)
+        leaders = sorted(anew([record.best, *record.runners_up]), key=lambda scored: scored.score)
+        record.front = Front(members)
+        record.best = min((*leaders, record.start, *members), key=lambda scored: scored.score)
+        record.runners_up = [scored for scored in leaders if scored is not record.best]
+        record.history.append(HistoryPoint(record.simulations, record.history[-1].seconds, record.best.score))
+
+    def _took_state(self, algorithm: Resumable, best: Scored) -> bool:
+        saved = self.entry.working_state
+        if (
+            saved is None
+            or saved.method not in (None, type(algorithm).__name__)
+            or saved.version != algorithm.state_version
+            or saved.encoding != encoding_of(self.problem, best.design)
+        ):
+            return False
+        try:
+            algorithm.set_state(saved.state)
+        except (KeyError, IndexError, TypeError, ValueError):  # a damaged state must not cost the designs
+            return False
+        return True
