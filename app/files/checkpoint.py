@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from headworks.optimizers.search.checkpoint import CheckpointEntry, CheckpointStore, DamagedCheckpointError
+from headworks.optimizers.search.checkpoint import CheckpointEntry, CheckpointStore, reading_saved_data
 from headworks.optimizers.search.record import STOPPED_EARLY
 from headworks.simulators.errors import InputError
 from headworks.simulators.text import read_bytes
@@ -57,7 +57,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
             f"{path}: there is no checkpoint to resume. The search has finished or was never begun; run it "
             "without resume, or name its output folder."
         )
-    try:
+    with reading_saved_data(path):
         content = json.loads(read_bytes(path))
         if content["format_version"] > FORMAT_VERSION:
             raise InputError(
@@ -68,8 +68,6 @@ def read_checkpoint(path: Path) -> Checkpoint:
         return Checkpoint(
             TypeAdapter(StudyIdentity).validate_python(identity), float(content["seconds"]), _entries(content)
         )
-    except (ValueError, KeyError, TypeError):
-        raise DamagedCheckpointError(path) from None
 
 
 def _entries(content: dict[str, Any]) -> Sequence[CheckpointEntry | Format1Entry]:

@@ -6,7 +6,8 @@ spent) apart from the method's working state, which a later release may be unabl
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -23,9 +24,13 @@ _SECONDS_BETWEEN_SAVES = 3.0
 _MOST_TIME_SAVING = 0.02  # as a share of the search's time
 
 
-class DamagedCheckpointError(InputError):
-    def __init__(self, file: object = "checkpoint.json") -> None:
-        super().__init__(f"{file}: this is no checkpoint, or a damaged one. Run without resume.")
+@contextmanager
+def reading_saved_data(file: object = "checkpoint.json") -> Iterator[None]:
+    """What does not have the shape that was saved ends in one clear error."""
+    try:
+        yield
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError):
+        raise InputError(f"{file}: this is no checkpoint, or a damaged one. Run without resume.") from None
 
 
 @dataclass(frozen=True)
@@ -116,7 +121,8 @@ class CheckpointStore:
         self._current = None
         if self.next_label == label:
             saved = self._to_resume.pop(0)
-            self._current = saved if isinstance(saved, CheckpointEntry) else saved.migrated(problem)
+            with reading_saved_data():
+                self._current = saved if isinstance(saved, CheckpointEntry) else saved.migrated(problem)
         else:
             self._to_resume.clear()  # the job has gone another way this time
         return self._current

@@ -10,12 +10,12 @@ import numpy as np
 from .algorithm import Algorithm, Resumable
 from .checkpoint import (
     CheckpointEntry,
-    DamagedCheckpointError,
     SavedDesign,
     SavedDesigns,
     WorkingState,
     as_differences,
     in_full,
+    reading_saved_data,
     unpacked_score,
 )
 from .evaluator import Evaluator
@@ -102,13 +102,11 @@ class Resumption:
 
     def _decoded(self, saved: Sequence[SavedDesign]) -> list[Scored]:
         unscored = Score(FAILED, np.inf)
-        try:
+        with reading_saved_data():
             return [
                 Scored(self.problem.design_of(description), score or unscored)
                 for description, score in in_full(saved)
             ]
-        except (KeyError, IndexError, TypeError, ValueError, AttributeError):
-            raise DamagedCheckpointError from None
 
     def _scores_hold(self, best: Scored, evaluator: Evaluator[Simulator]) -> bool:
         """Not if a saved value is no longer on offer, nor if other rules give the best another score."""

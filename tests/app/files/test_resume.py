@@ -190,7 +190,7 @@ def test_a_changed_model_or_study_is_refused_by_name(write, tmp_path, monkeypatc
         (json.dumps(saved | {"searches": [entry | {"designs": None}]}), "damaged"),
         (json.dumps(saved | {"searches": [entry | {"designs": entry["designs"] | {"best": []}}]}), "damaged"),
         (json.dumps(saved | {"searches": [entry | {"random": {}}]}), "damaged"),
-        (json.dumps(saved).replace('"elements": {"', '"elements": {"no such '), "damaged"),
+        (json.dumps(saved).replace('["replace", ', '["replace", "a", "b", '), "damaged"),
         (json.dumps(saved | {"format_version": 99}), "from a later Headworks"),
     ]:
         (out / "checkpoint.json").write_text(content)
