@@ -38,6 +38,7 @@ def run_command(line):
     assert done.exit_code == 0, f"{line}\n{done.output}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if re.search(r"(?m)^```(python|sh)$", text_of(page))],
@@ -46,7 +47,8 @@ def run_command(line):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "inp_models", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    names, ran = {"__name__": "__main__"}, 0
+    names = {"__name__": "__main__"}
+    ran = 0
     for language, file, content in BLOCK.findall(text_of(page)):
         if file:
             Path(file).write_text(content, encoding="utf-8")
@@ -87,11 +89,11 @@ def test_the_reference_has_every_key_with_its_default_and_no_other():
     for tasks, rows in tables:
         assert set(rows) <= {key for task in tasks for key in fields_of(JOBS[task].study)}
     for task, job in JOBS.items():
-        told = {key: text for tasks, rows in tables if task in tasks for key, text in rows.items()}
+        documented = {key: text for tasks, rows in tables if task in tasks for key, text in rows.items()}
         for key, field in fields_of(job.study).items():
-            assert (told[key] == "required") == field.is_required(), key
+            assert (documented[key] == "required") == field.is_required(), key
             if not field.is_required() and field.default is not None:
-                assert tomllib.loads(f"value = {told[key].strip('`')}")["value"] == field.default, key
+                assert tomllib.loads(f"value = {documented[key].strip('`')}")["value"] == field.default, key
 
 
 def test_the_api_page_names_all_that_is_public():

@@ -4,22 +4,47 @@ import re
 import signal
 import subprocess
 import sys
+import time
+import tomllib
 
 import pytest
 from networks import CATALOG, looped, pumped, random_looped, single
 from sewers import sewer, stock_flood
 
 import headworks
+from headworks import cli, command_line
+from headworks.jobs.registry import JOBS
+from headworks.studies.origin import Origin, validated
 
 QUICK = ("--workers", 1, "--max-simulations", 300)
 
 
+@pytest.fixture
+def program(tmp_path, monkeypatch, capsys):
+    """As the fixture `command`, but in this process, which spares a few seconds of imports."""
+    monkeypatch.chdir(tmp_path)
+
+    def program(*arguments):
+        monkeypatch.setattr(sys, "argv", ["headworks", *map(str, arguments)])
+        monkeypatch.setattr(command_line, "STARTED", time.time())
+        with pytest.raises(SystemExit) as ending:
+            cli.main()
+        return subprocess.CompletedProcess(arguments, ending.value.code, *capsys.readouterr())
+
+    return program
+
+
+def uncommented(study_text):
+    return re.sub(r"(?m)^# (?=\w+ = |\[)", "", study_text)
+
+
 def test_help_loads_no_heavy_library():
-    script = (
-        "import sys, headworks.cli; print({'numpy', 'pandas', 'wntr', 'numba', 'pydantic'} & "
-        "set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+    arguments = [sys.executable, "-X", "importtime", "-m", "headworks", "size", "--help"]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    imported = set(re.findall(r"(?m)\| +(\w+)", done.stderr))
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "wntr", "numba", "pydantic"}
+    assert "--parameter NAME=VALUE" in done.stdout
 
 
 def test_size_writes_its_folder_and_keeps_progress_off_standard_output(command, write, tmp_path):
@@ -39,8 +64,8 @@ def test_size_writes_its_folder_and_keeps_progress_off_standard_output(command, 
     assert re.search(r"best [\d,]+ \|", done.stderr)
 
 
-def test_no_design_gives_status_1_with_the_attempt_and_the_reasons(command, write, tmp_path):
-    done = command("size", write("m.inp", single()), "--min-pressure", "45 m", "--out", "out")
+def test_no_design_gives_status_1_with_the_attempt_and_the_reasons(program, write, tmp_path):
+    done = program("size", write("m.inp", single()), "--min-pressure", "45 m", "--out", "out")
     assert done.returncode == 1
     assert "source R gives at most 50 m" in done.stdout
     assert "source R gives at most 50 m" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
@@ -57,14 +82,20 @@ def test_no_design_gives_status_1_with_the_attempt_and_the_reasons(command, writ
         (["size", "m.inp", "--min-pressure", "30", "--workers", "0"], "--workers: should be greater than 0"),
         (["size", "m.inp", "--min-pressure", "30", "--out", "m.inp/x"], "cannot be written"),
         (["run", "m.inp"], "headworks init m.inp"),
+        (["size", "m.inp", "--actions", "keep,line"], "--actions: should be 'keep', 'replace' or 'parallel'"),
+        (["zone", "m.inp", "--min-pressure", "30", "--max-zones", "0"], "--max-zones: should be greater"),
+        (["zone", "m.inp", "--min-pressure", "30", "--water-cost-per-m3", "-1"], "--water-cost-per-m3: "),
+        (["zone", "m.inp"], "--min-pressure: this key is missing"),
+        (["demo", "paint"], "there is no demo 'paint'"),
+        (["init", "m.inp", "--task", "storage"], "there is no job 'storage' for this model"),
         (["inspect", "."], "this is a folder"),
         (["init", "m.inp", "--task", "paint"], "there is no job 'paint' for this model"),
     ],
 )
-def test_bad_input_gives_one_message_and_status_2(command, write, tmp_path, arguments, message):
+def test_bad_input_gives_one_message_and_status_2(program, write, tmp_path, arguments, message):
     write("m.inp", single())
     write("storm.inp", "[JUNCTIONS]\nJ 0\n[OUTFALLS]\nO 0 FREE\n")
-    done = command(*arguments)
+    done = program(*arguments)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert message in done.stderr
     assert len(list(tmp_path.iterdir())) == 2
@@ -95,76 +126,121 @@ def test_ctrl_c_writes_the_best_design(write, tmp_path):
     assert process.returncode == 0
 
 
-def test_inspect_tells_counts_state_and_problems(command, write):
+def test_inspect_tells_counts_state_and_problems(program, write):
     text = pumped(junctions="S 5 0\nA 12 8 day\nB 15 14 day\nC 70 10 day")
-    record = json.loads(command("inspect", write("m.inp", text), "--json").stdout)
+    record = json.loads(program("inspect", write("m.inp", text), "--json").stdout)
     assert (
         record["counts"].items()
         >= {"junctions": 4, "tanks": 1, "pipes": 5, "pumps": 1, "controls": 2}.items()
     )
     assert record["today"]["peak_demand_m3_per_s"] == pytest.approx(0.032 * 1.5)
     assert record["today"]["lowest_pressure"]["element"] == "C"
-    assert "below zero pressure: C" in command("inspect", "m.inp").stdout
+    assert "below zero pressure: C" in program("inspect", "m.inp").stdout
 
 
 @pytest.mark.parametrize("text", [pumped(), single(pipes="P R J 1000 0.0001 120")])
-def test_init_writes_a_study_that_runs_and_is_not_overwritten(command, write, text):
+def test_init_writes_a_study_that_runs_and_is_not_overwritten(program, write, text):
     write("models/m.inp", text)
-    assert command("init", "models/m.inp", "--task", "size").returncode == 0
-    assert command("run", "m-size.toml", *QUICK).returncode == 0
-    assert "exists" in command("init", "models/m.inp").stderr
+    assert program("init", "models/m.inp", "--task", "size").returncode == 0
+    assert program("run", "m-size.toml", *QUICK).returncode == 0
+    assert "exists" in program("init", "models/m.inp").stderr
 
 
-def test_every_key_that_init_comments_out_is_real(command, write, tmp_path):
-    command("init", write("m.inp", pumped()))
+@pytest.mark.slow
+def test_every_key_that_init_comments_out_is_real(program, write, tmp_path):
+    program("init", write("m.inp", pumped()))
     study = tmp_path / "m-size.toml"
-    study.write_text(re.sub(r"(?m)^# (?=\w+ = |\[)", "", study.read_text()).replace("= 10000", "= 14000"))
+    study.write_text(uncommented(study.read_text()).replace("= 10000", "= 14000"))
     write("node-limits.csv", "node,min_pressure_m\nB,20\n")
     write("pipe-limits.csv", "link,max_velocity_m/s\n1,2\n")
-    done = command("run", study, "--workers", 1)
+    done = program("run", study, "--workers", 1)
     assert "Verdict" in done.stdout, done.stderr
 
 
-def test_the_demo_saves_money_on_a_real_network(command, tmp_path):
-    assert command("demo", *QUICK).returncode == 0
+@pytest.mark.slow
+def test_the_demo_saves_money_on_a_real_network(program, tmp_path):
+    assert program("demo", *QUICK).returncode == 0
     record = json.loads((tmp_path / "headworks-demo" / "result.json").read_text())
     assert record["objective"] < record["cost_before"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["check", "zone", "storage"])
-def test_init_fits_a_study_to_each_job_and_every_key_in_it_is_real(command, write, tmp_path, task):
+def test_init_fits_a_study_to_each_job_and_every_key_in_it_is_real(program, write, tmp_path, task):
     model = headworks.example("storm-sewer.inp" if task == "storage" else "hillside.inp")
-    assert command("init", model, "--task", task, "--out", "s.toml").returncode == 0
-    text = re.sub(r"(?m)^# (?=\w+ = |\[)", "", (tmp_path / "s.toml").read_text())
+    assert program("init", model, "--task", task, "--out", "s.toml").returncode == 0
+    text = uncommented((tmp_path / "s.toml").read_text())
     write("s.toml", re.sub(r"(?m)^(nodes|links|sites|valves) = .*", "", text))
     budget = {"check": [], "zone": QUICK, "storage": ["--workers", 1, "--max-simulations", 10]}[task]
-    done = command("run", "s.toml", *budget)
+    done = program("run", "s.toml", *budget)
     assert "Verdict" in done.stdout, done.stderr
 
 
-def test_zones_are_validated_from_the_command_line(command, write):
-    (
-        write("m.inp", looped()),
-        write("z.csv", "node;zone\nB;x\nC;x\nD;x\n"),
-        write("b.csv", "link,action\n2,meter\n"),
-    )
-    assert command("validate", "m.inp", "--zones", "z.csv", "--min-pressure", "20 m").returncode == 0
-    done = command("validate", "m.inp", "--zones", "z.csv", "--boundary", "b.csv", "--min-pressure", "20 m")
+def test_zones_are_validated_from_the_command_line(program, write):
+    write("m.inp", looped())
+    write("z.csv", "node;zone\nB;x\nC;x\nD;x\n")
+    write("b.csv", "link,action\n2,meter\n")
+    assert program("validate", "m.inp", "--zones", "z.csv", "--min-pressure", "20 m").returncode == 0
+    done = program("validate", "m.inp", "--zones", "z.csv", "--boundary", "b.csv", "--min-pressure", "20 m")
     assert (done.returncode, "Closed in: 3" in done.stdout) == (1, True)
-    assert "--zones: this key is missing" in command("validate", "m.inp", "--min-pressure", "20 m").stderr
+    assert "--zones: this key is missing" in program("validate", "m.inp", "--min-pressure", "20 m").stderr
 
 
-def test_inspect_tells_where_a_sewer_floods(command, write):
+def test_inspect_tells_where_a_sewer_floods(program, write):
     model = write("m.inp", sewer())
-    record = json.loads(command("inspect", model, "--json").stdout)
+    record = json.loads(program("inspect", model, "--json").stdout)
     assert (record["engine"], list(record["today"]["flood_by_node_m3"])) == ("swmm", ["B"])
     assert record["today"]["flood_m3"] == pytest.approx(stock_flood(model), abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("job", "budget"), [("storage", 16), ("zone", 300)])
-def test_the_other_demos_gain_something(command, tmp_path, job, budget):
-    assert command("demo", job, "--workers", 1, "--max-simulations", budget).returncode == 0
+def test_the_other_demos_gain_something(program, tmp_path, job, budget):
+    assert program("demo", job, "--workers", 1, "--max-simulations", budget).returncode == 0
     record = headworks.load(tmp_path / "headworks-demo").record
-    assert (
-        record["objective"] < record["objective_before"] if job == "storage" else record["leakage_saved"] > 0
-    )
+    if job == "storage":
+        assert record["objective"] < record["objective_before"]
+    else:
+        assert record["leakage_saved"] > 0
+
+
+@pytest.mark.parametrize("task", JOBS)
+def test_a_starter_file_is_a_valid_study_with_its_comments_and_without(program, write, tmp_path, task):
+    model = write("m.inp", sewer() if task == "storage" else pumped())
+    assert program("init", model, "--task", task, "--out", "s.toml").returncode == 0
+    text = (tmp_path / "s.toml").read_text()
+    study = JOBS[task].study
+    as_written = validated(study, tomllib.loads(text), Origin())
+    assert validated(study, tomllib.loads(uncommented(text)), Origin()) != as_written
+    assert all((tmp_path / name).exists() for name in re.findall(r'(?m)^\w+ = "(.*\.csv)"', text))
+
+
+def test_a_starter_file_is_fitted_to_the_model(program, tmp_path):
+    program("init", headworks.example("Net3"), "--out", "s.toml")
+    text = (tmp_path / "s.toml").read_text()
+    study = tomllib.loads(text)
+    assert study["duration"] == "24 h"  # of the model's 168
+    assert study["limits"] == {"min_pressure": "30 psi"}
+    assert study["pipes"] == [{"catalog": "s-catalog.csv", "select": ["*"]}]
+    assert not {"cases", "uncertainty", "pump"} & set(study)
+    assert '# max_velocity = "6 ft/s"' in text
+    assert "min_pressure_psi" in text
+
+
+def test_flags_become_the_keys_of_the_study(program, write):
+    flags = [
+        "--actions",
+        "keep, Replace",
+        "--select",
+        1,
+        "--select",
+        2,
+        "--seed",
+        0,
+        "--min-pressure",
+        "20 m",
+    ]
+    program("size", write("m.inp", looped()), *flags, *QUICK)
+    study = headworks.load("m-design").record["study"]
+    assert study["pipes"][0].items() >= {"actions": ["keep", "replace"], "select": ["1", "2"]}.items()
+    assert "uncertainty" not in study

@@ -2,6 +2,7 @@ import pytest
 from networks import CATALOG, QUICK, looped, pumped
 
 import headworks
+from headworks.studies.elements import Elements
 
 STUDY = """task = "size"
 model = "model.inp"
@@ -118,3 +119,39 @@ def test_an_unknown_node_in_a_table_names_its_line(study, write):
     write("job/n.csv", "node,min_pressure_m\nA,30\nZ,30\n")
     with pytest.raises(headworks.InputError, match=r"n\.csv, line 3: the model has no junction 'Z'"):
         headworks.run(study(STUDY + 'nodes = "n.csv"'), **QUICK)
+
+
+def test_a_mistake_in_a_nested_section_names_its_line(write):
+    storms = "[[storms]]\n[storms.chicago]\na = 1\nb = 1\nn = 1\n[[storms]]\n[storms.chicago]\na = 0\n"
+    study = write("s.toml", f'task = "storage"\nmodel = "m.inp"\n{storms}')
+    with pytest.raises(headworks.InputError, match=r"line 10: \[\[storms\]\] no. 2 chicago.a: "):
+        headworks.run(study)
+
+
+def test_a_mistake_in_an_option_names_the_option_and_not_the_files_line(study):
+    with pytest.raises(headworks.InputError, match=r"^seed: should be greater"):
+        headworks.run(study(STUDY + "[search]\nseed = 3"), seed=-1)
+
+
+def test_a_budget_is_ignored_for_a_study_that_does_not_search(study):
+    path = study('task = "check"\nmodel = "model.inp"\n[limits]\nmin_pressure = "30 m"')
+    assert headworks.run(path, time_limit=5, **QUICK).record["ending"] == "checked"
+
+
+def test_the_options_of_one_group_cannot_stand_beside_several_groups():
+    with pytest.raises(headworks.InputError, match="pipes: select cannot stand beside it"):
+        headworks.size("model.inp", pipes=[{"select": "1"}], select="2")
+
+
+def test_only_a_few_unknown_ids_of_a_long_list_are_passed_over():
+    names = [f"P{number}" for number in range(40)]
+    notes = []
+    pipes = Elements("pipe", names, {}, notes.append)
+    assert pipes.matching([*names, "gone", "lost"]) == names
+    assert "passed over: gone, lost" in notes[0]
+    with pytest.raises(headworks.InputError, match="no pipe 'gone'"):
+        pipes.matching([*names, "gone", "lost", "old"])
+
+
+def test_an_exact_id_comes_before_its_reading_as_a_pattern():
+    assert Elements("pipe", ["P[1]", "P1"], {}).matching(["P[1]"]) == ["P[1]"]
