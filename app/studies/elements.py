@@ -8,7 +8,7 @@ from headworks.simulators.epanet.kinds import LinkKind, NodeKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError, did_you_mean, some_of
 
-from ..files.tables import Record
+from ..files.tables import TableRow
 
 _WILDCARD = re.compile(r"[*?\[]")
 _MOST_UNKNOWN_SHARE = 0.05  # of a list of IDs, where unknown ones are passed over
@@ -47,12 +47,12 @@ class Elements:
         hint = did_you_mean(name, self._names) or f" Its {noun}s are: {some_of(self._names)}."
         raise InputError(f"the model has no {noun} '{name}'.{hint}")
 
-    def in_row(self, record: Record, column: str) -> str:
+    def in_row(self, row: TableRow, column: str) -> str:
         """The ID in a cell of a user's table."""
         try:
-            return self.checked(record.text[column])
+            return self.checked(row.text[column])
         except InputError as error:
-            raise InputError(f"{record.place}: {error}") from None
+            raise InputError(f"{row.place}: {error}") from None
 
     def matching(self, patterns: Sequence[str]) -> list[str]:
         """Each ID once, in the order of the patterns. Each pattern must match something."""

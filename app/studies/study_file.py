@@ -13,6 +13,7 @@ from headworks.simulators.text import decode, read_bytes
 from ..jobs.registry import JOBS
 from .options import AnyStudy, keys_from_options, origin_of_options
 from .origin import PARAMETERS, KeyPath, Origin
+from .values import is_table_by_name
 
 _BUDGET_OPTIONS = ("time_limit", "max_simulations", "workers")
 
@@ -45,7 +46,7 @@ def _override(search: dict[str, Any], given: Mapping[str, Any]) -> set[KeyPath]:
     """Change the file's [search], and return the keys that now come from the caller."""
     overridden: set[KeyPath] = set()
     for key, value in given.items():
-        adds_to_parameters = key == "parameters" and key in search and isinstance(value, Mapping)
+        adds_to_parameters = key == "parameters" and key in search and is_table_by_name(value)
         if not adds_to_parameters:
             search[key] = value
             overridden.add(("search", key))

@@ -84,9 +84,13 @@ def _name_or_class_name(value: Any) -> str:
     return value if isinstance(value, str) else type(value).__name__
 
 
+def is_table_by_name(value: Any) -> bool:
+    return isinstance(value, Mapping) and all(isinstance(name, str) for name in value)
+
+
 def _parameter_values(value: Any) -> dict[str, Any]:
     """The chosen method checks the names and the numbers. NumPy's numbers become ones that JSON can hold."""
-    if not isinstance(value, Mapping) or not all(isinstance(name, str) for name in value):
+    if not is_table_by_name(value):
         raise ValueError("should be a table of numbers by name")
     return {name: _plain_number(number) for name, number in value.items()}
 

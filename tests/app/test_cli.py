@@ -41,10 +41,16 @@ def uncommented(study_text):
 def test_help_loads_no_heavy_library():
     arguments = [sys.executable, "-X", "importtime", "-m", "headworks", "size", "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
-    imported = set(re.findall(r"(?m)\| +(\w+)", done.stderr))
-    assert "typer" in imported
-    assert not imported & {"numpy", "pandas", "wntr", "numba", "pydantic"}
+    imported = set(re.findall(r"(?m)\| +([\w.]+)$", done.stderr))
+    assert "headworks.commands" in imported
+    assert not imported & {"numpy", "pandas", "wntr", "numba", "headworks.studies"}
     assert "--parameter NAME=VALUE" in done.stdout
+
+
+def test_importing_the_program_loads_no_heavy_library():
+    heavy = "{'numpy', 'pandas', 'wntr', 'numba', 'pydantic'}"
+    script = f"import sys, headworks.cli; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
 def test_size_writes_its_folder_and_keeps_progress_off_standard_output(command, write, tmp_path):

@@ -1,4 +1,4 @@
-"""A key is declared once, and reaches the study file, the function, the command, the starter and the manual."""
+"""A key is declared once, and reaches the study file, function, command, starter file and manual."""
 
 import inspect
 import re
@@ -55,7 +55,7 @@ class CaseWithNewKey(LoadingCaseKeys):
 
 class StudyWithNewKeys(CheckStudy):
     limits: LimitsWithNewKeys = LimitsWithNewKeys()
-    cases: list[CaseWithNewKey] = []
+    cases: list[CaseWithNewKey] = Field(default=[])
 
 
 @dataclass

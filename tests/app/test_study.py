@@ -4,6 +4,7 @@ from networks import CATALOG, QUICK, looped, pumped
 import headworks
 from headworks.studies.elements import Elements
 
+FEW_RUNS = {"workers": 1, "max_simulations": 100}
 STUDY = """task = "size"
 model = "model.inp"
 
@@ -28,15 +29,15 @@ def study(write):
 def test_a_study_gives_what_the_function_gives(study):
     path = study()
     direct = headworks.size(
-        path.with_name("model.inp"), catalog=path.with_name("catalog.csv"), min_pressure="30 m", **QUICK
+        path.with_name("model.inp"), catalog=path.with_name("catalog.csv"), min_pressure="30 m", **FEW_RUNS
     )
-    assert headworks.run(path, **QUICK).design == direct.design
+    assert headworks.run(path, **FEW_RUNS).design == direct.design
 
 
 @pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_saved_on_windows_runs(study, codec):
     text = "# Größe\n" + STUDY.replace('"catalog.csv"', "'..\\job\\catalog.csv'")
-    assert headworks.run(study(text.replace("\n", "\r\n").encode(codec)), **QUICK).feasible
+    assert headworks.run(study(text.replace("\n", "\r\n").encode(codec)), **FEW_RUNS).feasible
 
 
 def test_an_option_wins_over_the_file_and_out_is_relative_to_it(study):
