@@ -1,91 +1,140 @@
 """The simulated annealing of the paper: random changes of site, volume and orifice, cooled geometrically."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from random import Random
+from typing import NamedTuple
 
-from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
+from headworks.simulators.swmm.storage_units import StorageUnit, ThrottledTank
 
+from ..algorithms.mutation import scalar_random
 from ..search.algorithm import SearchState
-from ..search.problem import FAILED, Scored
-from .archive import Archive, Goal, Try
-from .problem import StorageProblem, Trial
-from .sites import Site, Units, count_of, ordered, orifice_for
+from ..search.parameters import Parameters
+from ..search.problem import Scored
+from .archive import TrialArchive, TrialTask
+from .problem import StorageProblem
+from .sites import TankSite, Units, count_new, ordered, replaced, without
+from .targets import Target
+from .trials import Trial
 
-_HOT, _COLD = 0.1, 0.001  # as shares of today's objective
-_TRIES = 50
+
+@dataclass(frozen=True)
+class SiteAnnealingParameters(Parameters):
+    first_temperature: float = 0.1  # as a share of today's objective
+    last_temperature: float = 0.001
+    # A violation as large as today's flooding costs this many times today's objective or the dearest unit.
+    penalty: float = 10
+    most_draws: int = 50  # for a neighbour that has not been run, before the search ends
+    add_chance: float = 0.25  # that a move adds a tank, where one more is allowed
+    remove_chance: float = 0.05  # that it takes one away
+    relocate_chance: float = 0.25  # that it takes one to another site
+    orifice_chance: float = 0.5  # that any other move of a tank changes its orifice, not its volume
+    orifice_spread: float = 0.3  # of the logarithm of an orifice's change
+    volume_spreads: tuple[float, ...] = (0.01, 0.05, 0.2)  # of a volume's change, as shares of its range
+    plain_chance: float = 0.5  # that a tank starts with no orifice
 
 
-class SiteAnnealing(Archive):
-    """A chain for each goal, taken in turn.
+class _PendingMove(NamedTuple):
+    target: Target
+    allowed_rise: float  # of the energy
 
-    With several workers, changes of one state are tried side by side.
-    """
 
-    def __init__(self, problem: StorageProblem, goals: Sequence[Goal], trials: Sequence[Trial]) -> None:
-        super().__init__(problem, goals, trials)
-        self._at: dict[Goal, Trial] = {}
-        self._waiting: list[tuple[Goal, float]] = []  # and the rise that will be accepted
+class SiteAnnealing(TrialArchive):
+    """A chain for each target, taken in turn. Several workers try neighbours of one design side by side."""
 
-    def ask(self, state: SearchState) -> Try | None:
-        if len(self._waiting) > state.workers - (state.workers == 1):
+    def __init__(
+        self,
+        problem: StorageProblem,
+        targets: Sequence[Target],
+        trials: Sequence[Trial],
+        parameters: SiteAnnealingParameters,
+    ) -> None:
+        super().__init__(problem, targets, trials)
+        self.current: dict[Target, Trial] = {}  # where each chain is
+        self._parameters = parameters
+        self._pending: deque[_PendingMove] = deque()
+        self._dearest_unit = max(
+            site.cost_of_volume(site.volumes.high) for site in problem.sites.by_node.values()
+        )
+
+    def ask(self, state: SearchState) -> TrialTask | None:
+        if self._is_busy(state.workers):
             return None
-        quick = Random(int(state.random.integers(2**63)))
-        goal = self.goals[(self.told + len(self._waiting)) % len(self.goals)]
-        at = self._at.setdefault(goal, self.best(goal))
-        for _ in range(_TRIES):
-            units = self.untried(state.best) or self._neighbour(at.units, goal, quick)
+        parameters = self._parameters
+        random = scalar_random(state.random)
+        target = self._next_target()
+        current = self.current.setdefault(target, self.best(target))
+        cooled = (parameters.last_temperature / parameters.first_temperature) ** state.spent
+        temperature = self._scale(target) * parameters.first_temperature * cooled
+        for _ in range(parameters.most_draws):
+            units = self._next_to_rerun(state.best) or self._neighbour(current.units, target, random)
             if units not in self.seen:
-                temperature = self._scale(goal) * _HOT * (_COLD / _HOT) ** state.spent
-                self._waiting.append((goal, -temperature * math.log(1 - quick.random())))
-                self.seen.add(units)
-                return Try(units)
+                # The Metropolis rule: a rise is accepted with the chance exp(-rise / temperature).
+                allowed_rise = -temperature * math.log(1 - random.random())
+                self._pending.append(_PendingMove(target, allowed_rise))
+                return self._start(units)
         return None
 
-    def tell(self, task: Try, answer: Trial | None, best: Scored | None) -> None:
+    def tell(self, task: TrialTask, answer: Trial | None, best: Scored | None) -> None:
         super().tell(task, answer, best)
-        goal, allowed = self._waiting.pop(0)
-        if (
-            answer
-            and answer.violation < FAILED
-            and self._energy(answer, goal) <= self._energy(self._at[goal], goal) + allowed
-        ):
-            self._at[goal] = answer
+        target, allowed_rise = self._pending.popleft()
+        if answer is None or answer.has_failed:
+            return
+        if self._energy(answer, target) <= self._energy(self.current[target], target) + allowed_rise:
+            self.current[target] = answer
 
-    def _scale(self, goal: Goal) -> float:
-        return self.trials[0].score(goal.weight).objective or 1.0
+    def _scale(self, target: Target) -> float:
+        return self.today.objective(target.flood_weight) or 1.0
 
-    def _energy(self, trial: Trial, goal: Goal) -> float:
-        today = self.trials[0]
-        price = 10 * max(self._scale(goal), self.problem.dearest) / (today.flood + today.violation + 1)
-        return trial.score(goal.weight).objective + price * trial.violation
+    def _energy(self, trial: Trial, target: Target) -> float:
+        penalty = self._parameters.penalty * max(self._scale(target), self._dearest_unit)
+        penalty_per_m3 = penalty / (self.today.flood + self.today.violation + 1)
+        return trial.objective(target.flood_weight) + penalty_per_m3 * trial.violation
 
-    def _neighbour(self, units: Units, goal: Goal, quick: Random) -> Units:
-        sites, kind = self.problem.sites, quick.random()
-        free = [site for site in sites.new if all(unit.node != site.node for unit in units)]
-        if free and count_of(units) < goal.max_count and (kind < 0.25 or not units):
-            return ordered([*units, self._first_guess(quick.choice(free), quick)])
+    def _neighbour(self, units: Units, target: Target, random: Random) -> Units:
+        parameters = self._parameters
+        draw = random.random()
+        taken = {unit.node for unit in units}
+        free_sites = [site for site in self.problem.sites.new if site.node not in taken]
+        may_add = free_sites and count_new(units) < target.max_count
+        if may_add and (draw < parameters.add_chance or not units):
+            return ordered([*units, self._new_tank(random.choice(free_sites), random)])
         if not units:
             return units
-        unit = quick.choice(units)
-        site, others = sites.by_node[unit.node], [other for other in units if other is not unit]
-        if site.orifice and kind > 0.95:
-            return ordered(others)
-        if site.orifice and free and kind > 0.7:
-            return ordered([*others, self._first_guess(quick.choice(free), quick, unit.volume)])
-        if site.orifice and unit.orifice and quick.random() < 0.5:
-            widest = site.orifices_that_fit[1]
-            orifice = min(unit.orifice, widest) * quick.lognormvariate(0, 0.3)
-            return ordered([*others, site.unit(unit.volume, orifice if orifice <= widest else NO_ORIFICE)])
-        step = quick.gauss(0, quick.choice((0.01, 0.05, 0.2)) * (site.volume[1] - site.volume[0]))
-        return ordered([*others, site.unit(unit.volume + step, unit.orifice)])
 
-    def _first_guess(self, site: Site, quick: Random, volume: float | None = None) -> Unit:
-        """The orifice that passes today's peak inflow with the tank full; or as often none, since a
+        unit = random.choice(units)
+        if unit.is_new:
+            if draw > 1 - parameters.remove_chance:
+                return without(units, unit)
+            if free_sites and draw > 1 - parameters.remove_chance - parameters.relocate_chance:
+                return replaced(units, unit, self._new_tank(random.choice(free_sites), random, unit.volume))
+            if random.random() < parameters.orifice_chance:
+                return replaced(units, unit, self._with_other_orifice(unit, random))
+        return replaced(units, unit, self._with_other_volume(unit, random))
+
+    def _new_tank(self, site: TankSite, random: Random, volume: float | None = None) -> StorageUnit:
+        """With the orifice that passes today's peak inflow when the tank is full; or with none, since a
         full tank backs water up into the sewer above it."""
-        assert site.orifice
-        flow, depth = self.trials[0].peak_inflow[site.node], self.problem.sewer.network.depth[site.node]
-        orifice = orifice_for(flow, depth, self.problem.coefficient)
-        if quick.random() < 0.5:
-            orifice = NO_ORIFICE
-        return site.unit(volume or quick.uniform(*site.volume), orifice)
+        is_plain = random.random() < self._parameters.plain_chance
+        volume = volume or random.uniform(*site.volumes)
+        if is_plain:
+            return site.plain_tank(volume)
+        orifice = self.problem.orifice_passing(self.today.peak_inflow[site.node], site.node)
+        return site.throttled_tank(volume, orifice)
+
+    def _with_other_orifice(self, tank: StorageUnit, random: Random) -> StorageUnit:
+        """No orifice counts as the widest that fits, and one wider than that as none."""
+        site = self.problem.sites.new_by_node[tank.node]
+        widest = site.orifices_that_fit.high
+        orifice = min(tank.orifice, widest) if isinstance(tank, ThrottledTank) else widest
+        orifice *= random.lognormvariate(0, self._parameters.orifice_spread)
+        if orifice > widest:
+            return site.plain_tank(tank.volume)
+        return site.throttled_tank(tank.volume, orifice)
+
+    def _with_other_volume(self, unit: StorageUnit, random: Random) -> StorageUnit:
+        site = self.problem.sites.by_node[unit.node]
+        spread = random.choice(self._parameters.volume_spreads) * site.volumes.width
+        return site.nearest(unit.with_volume(unit.volume + random.gauss(0, spread)))

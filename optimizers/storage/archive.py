@@ -1,4 +1,4 @@
-"""What both storage methods stand on: a task for each design, and every trial so far."""
+"""What both storage methods share: a task for each design, and every trial so far."""
 
 import math
 from collections.abc import Sequence
@@ -8,138 +8,143 @@ from typing import Any
 import numpy as np
 
 from ..search.evaluator import Evaluator
-from ..search.problem import Design, Score, Scored
-from .problem import StorageProblem, StorageSimulator, Trial
-from .sites import Units, count_of
+from ..search.problem import Design, Scored
+from .problem import StorageProblem
+from .simulator import StorageSimulator
+from .sites import Units, count_new
+from .targets import Target
+from .targets import Target as Goal  # noqa: F401  # TEMPORARY
+from .trials import Trial
 
-_MOST_TRIALS, _KEPT_FOR_A_GOAL = 1200, 10
-_POOL_FOR_A_GOAL = 4  # designs that a checkpoint hands on; each costs a run when the state is rebuilt
-_NEAR_MISS = 0.05  # of today's flooding; a run that passes a limit by less is worth finishing
+# Limits of memory. The numbers of best trials are for each target.
+_MOST_TRIALS = 1200
+_BEST_KEPT = 10  # when the oldest third is forgotten
+_BEST_SAVED = 3  # in a checkpoint, with the latest
+_FEWEST_LATEST_SAVED = 20
+_MOST_NODE_VALUES_SAVED = 100_000
+_POOL_SIZE = 4  # each costs a run when the state is rebuilt
 
 
 @dataclass(frozen=True)
-class Goal:
-    weight: float
-    max_count: int
+class TrialTask:
+    """Runs one design."""
 
-    def admits(self, units: Units) -> bool:
-        return count_of(units) <= self.max_count
-
-
-@dataclass(frozen=True)
-class Try:
     units: Units
-    give_up_above: float = math.inf
+    give_up_above: float = math.inf  # m3 of flooding
     scores: int = 1
 
     def run(self, evaluator: Evaluator[StorageSimulator], random: np.random.Generator) -> Trial:
-        problem = evaluator.simulator.problem
-        evaluator.spend(evaluator.simulator.runs_per_score)
-        trial = evaluator.simulator.trial(self.units, self.give_up_above, evaluator.check)
-        if trial.is_whole and count_of(self.units) <= problem.counted:
+        simulator = evaluator.simulator
+        problem = simulator.problem
+        evaluator.spend(simulator.runs_per_score)
+        trial = simulator.trial(self.units, self.give_up_above, evaluator.check)
+        if trial.is_complete and count_new(self.units) <= problem.max_count:
             evaluator.record(problem.sites.encode(self.units), problem.score_of(trial))
         return trial
 
 
-class Archive:
-    """A trial serves every goal, so a sweep shares its runs."""
+class TrialArchive:
+    """The base of a storage method, which adds `ask`. The first trial is always that of today's model."""
 
     state_version = 1
 
-    def __init__(self, problem: StorageProblem, goals: Sequence[Goal], trials: Sequence[Trial]) -> None:
-        self.problem, self.goals, self.trials = problem, goals, list(trials)
-        self.seen = {trial.units for trial in trials}
-        self.told = 0
+    def __init__(self, problem: StorageProblem, targets: Sequence[Target], trials: Sequence[Trial]) -> None:
+        self.problem = problem
+        self.targets = targets
+        self.trials = list(trials)
+        self.seen = {trial.units for trial in trials}  # with those that are running
+        self.told = 0  # the number of tasks that have ended
+        self._running = 0
         self._to_rerun: list[Units] = []
 
-    def ranked(self, goal: Goal) -> list[Trial]:
-        fit = (trial for trial in self.trials if trial.is_whole and goal.admits(trial.units))
-        return sorted(fit, key=lambda trial: trial.score(goal.weight))
+    @property
+    def today(self) -> Trial:
+        return self.trials[0]
 
-    def best(self, goal: Goal) -> Trial:
-        return (self.ranked(goal) or self.trials)[0]
+    def best(self, target: Target) -> Trial:
+        return target.best(self.trials)
 
-    def task(self, units: Units, to_beat: Sequence[tuple[Goal, Score]]) -> Try:
-        """Its run is given up once it floods too much to beat any of those scores."""
-        self.seen.add(units)
-        problem, cost, most = self.problem, self.problem.sites.cost(units), 0.0
-        for goal, score in to_beat:
-            room = (score.objective - cost) / goal.weight if goal.weight else math.inf
-            allowed = problem.limits.total_flood * sum(storm.weight for storm in problem.storms)
-            allowed += 1 + _NEAR_MISS * self.trials[0].flood
-            most = max(most, min(room, allowed) if score.feasible and not problem.trade_off else math.inf)
-        return Try(units, most)
-
-    def untried(self, best: Scored) -> Units | None:
-        """A design from a checkpoint whose trials no longer count. The search's best comes first."""
-        units = self.problem.sites.decode(best.design)
-        if not self.told and units not in self.seen:
-            return units
-        self._to_rerun = [units for units in self._to_rerun if units not in self.seen]
-        return self._to_rerun.pop(0) if self._to_rerun else None
-
-    def tell(self, task: Try, answer: Trial | None, best: Scored | None) -> None:
+    def tell(self, task: TrialTask, answer: Trial | None, best: Scored | None) -> None:
         self.told += 1
+        self._running -= 1
         if answer:
             self.trials.append(answer)
         if len(self.trials) > _MOST_TRIALS:
-            kept = {trial for goal in self.goals for trial in self.ranked(goal)[:_KEPT_FOR_A_GOAL]}
-            old = len(self.trials) // 3
-            self.trials = [self.trials[0], *(t for t in self.trials[1:old] if t in kept), *self.trials[old:]]
-            self.seen = {trial.units for trial in self.trials}
+            self._forget_oldest()
 
     def pool(self) -> list[Design]:
-        rankings = [self.ranked(goal) for goal in self.goals]
-        leaders = [r[rank].units for rank in range(_POOL_FOR_A_GOAL) for r in rankings if rank < len(r)]
+        """Each target's best, then each one's second best, and so on."""
+        rankings = [target.ranked(self.trials) for target in self.targets]
+        leaders = [
+            ranking[rank].units for rank in range(_POOL_SIZE) for ranking in rankings if rank < len(ranking)
+        ]
         return [self.problem.sites.encode(units) for units in dict.fromkeys([*leaders, *self._to_rerun])]
 
     def rebuild(self, designs: Sequence[Design]) -> None:
         distinct = dict.fromkeys(map(self.problem.sites.decode, designs))
-        self._to_rerun = list(distinct)[: _POOL_FOR_A_GOAL * len(self.goals)]
+        self._to_rerun = list(distinct)[: _POOL_SIZE * len(self.targets)]
 
     def get_state(self) -> Any:
-        return {"told": self.told, "trials": [self._packed(trial) for trial in self._worth_keeping()]}
+        return {"told": self.told, "trials": [self._packed(trial) for trial in self._worth_saving()]}
 
     def set_state(self, saved: Any) -> None:
-        self.told, self.trials = saved["told"], [self._unpacked(*row) for row in saved["trials"]]
-        self.seen = {trial.units for trial in self.trials}
+        self.told = saved["told"]
+        self._keep([self._unpacked(row) for row in saved["trials"]])
 
-    def _worth_keeping(self) -> list[Trial]:
-        """A large network's checkpoint holds the latest trials and the best."""
-        latest = self.trials[-max(20, 100_000 // len(self.trials[0].flood_by_node)) :]
-        kept = {self.trials[0], *latest, *(trial for goal in self.goals for trial in self.ranked(goal)[:3])}
+    def _is_busy(self, workers: int) -> bool:
+        """With several workers one task more is kept ready, so that none waits while the method thinks."""
+        return self._running >= (1 if workers == 1 else workers + 1)
+
+    def _next_target(self) -> Target:
+        """They take turns."""
+        return self.targets[(self.told + self._running) % len(self.targets)]
+
+    def _next_to_rerun(self, best: Scored) -> Units | None:
+        """A design from a checkpoint whose trials no longer count. The search's best comes first."""
+        best_units = self.problem.sites.decode(best.design)
+        if not self.told and best_units not in self.seen:
+            return best_units
+        self._to_rerun = [units for units in self._to_rerun if units not in self.seen]
+        return self._to_rerun.pop(0) if self._to_rerun else None
+
+    def _start(self, units: Units, give_up_above: float = math.inf) -> TrialTask:
+        self.seen.add(units)
+        self._running += 1
+        return TrialTask(units, give_up_above)
+
+    def _keep(self, trials: list[Trial]) -> None:
+        self.trials = trials
+        self.seen = {trial.units for trial in trials}
+
+    def _best_of_each_target(self, count: int) -> set[Trial]:
+        return {trial for target in self.targets for trial in target.ranked(self.trials)[:count]}
+
+    def _forget_oldest(self) -> None:
+        kept = {self.today, *self._best_of_each_target(_BEST_KEPT), *self.trials[len(self.trials) // 3 :]}
+        self._keep([trial for trial in self.trials if trial in kept])
+
+    def _worth_saving(self) -> list[Trial]:
+        latest = max(_FEWEST_LATEST_SAVED, _MOST_NODE_VALUES_SAVED // len(self.today.flood_by_node))
+        kept = {self.today, *self._best_of_each_target(_BEST_SAVED), *self.trials[-latest:]}
         return [trial for trial in self.trials if trial in kept]
 
     def _packed(self, trial: Trial) -> list[Any]:
+        design = self.problem.sites.encode(trial.units).tolist()
         by_node = np.round([trial.flood_by_node, trial.fill, trial.peak_inflow], 4).tolist()
-        return [
-            self.problem.sites.encode(trial.units).tolist(),
-            trial.flood,
-            trial.violation,
-            by_node,
-            trial.is_whole,
-            trial.unsound,
-        ]
+        return [design, trial.flood, trial.violation, by_node, trial.is_complete, trial.continuity_violation]
 
-    def _unpacked(
-        self,
-        design: list[int],
-        flood: float,
-        violation: float,
-        by_node: Any,
-        is_whole: bool,
-        unsound: float = 0.0,
-    ) -> Trial:
+    def _unpacked(self, row: list[Any]) -> Trial:
+        design, flood, violation, by_node, is_complete, *continuity = row  # old checkpoints lack the last
         units = self.problem.sites.decode(np.array(design, np.int64))
-        flood_by_node, fill, peak = np.array(by_node)
+        flood_by_node, fill, peak_inflow = np.array(by_node)
         return Trial(
             units,
-            self.problem.sites.cost(units),
-            flood,
-            violation,
-            flood_by_node,
-            fill,
-            peak,
-            is_whole,
-            unsound,
+            cost=self.problem.sites.cost(units),
+            flood=flood,
+            violation=violation,
+            flood_by_node=flood_by_node,
+            fill=fill,
+            peak_inflow=peak_inflow,
+            is_complete=is_complete,
+            continuity_violation=continuity[0] if continuity else 0.0,
         )

@@ -1,30 +1,80 @@
-"""The same problem at a shorter routing step, which then goes into the design too."""
+"""The same problem at a shorter routing step, where the continuity error alone refuses a far better design.
 
+That step then goes into the design too.
+"""
+
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.options import options_of, routing_step, with_finer_step
 
-from .problem import FINER, StorageProblem, Trial
+from ..search.problem import Score
+from ..search.sequence import SearchSequence
+from .problem import StorageProblem
+from .trials import FINER_STEP, HYDROGRAPH_SAMPLES, Trial
+
+_FAR_BETTER = 0.8  # a refused design matters if its objective is below this share of the best
+_MOST_REFINEMENTS = 2
 
 
-def at_finer_step(problem: StorageProblem) -> tuple[StorageProblem, Trial] | None:
+class FinerProblem(NamedTuple):
+    problem: StorageProblem
+    today: Trial
+    start: Trial  # of the design that was refused
+
+
+def finer_problem(
+    problem: StorageProblem, trials: list[Trial], best: Score, searches: SearchSequence
+) -> FinerProblem | None:
+    """None unless a finer step bears out such a design. The first trial is today's."""
+    weight = problem.flood_weight
+    to_beat = _FAR_BETTER * best.objective if best.feasible else math.inf
+    refused = [trial for trial in trials if _is_refused_for_continuity_alone(trial)]
+    candidate = min(refused, key=lambda trial: trial.objective(weight), default=None)
+    if candidate is None or candidate.objective(weight) >= to_beat:
+        return None
+
+    for _ in range(_MOST_REFINEMENTS):
+        searches.simulations += 2 * len(problem.storms)
+        finer = _at_finer_step(problem)
+        if finer is None:
+            return None
+        today = finer.trial_of_today()
+        trial = finer.trial(candidate.units)
+        # Today's flooding changes with the step too, and that is no gain.
+        scale = (trials[0].objective(weight) + 1) / (today.objective(weight) + 1)
+        if scale * trial.objective(weight) >= to_beat:
+            return None
+        if not trial.violation:
+            return FinerProblem(finer, today, trial)
+        problem = finer
+    return None
+
+
+def _is_refused_for_continuity_alone(trial: Trial) -> bool:
+    return trial.is_complete and 0 < trial.violation <= trial.continuity_violation
+
+
+def _at_finer_step(problem: StorageProblem) -> StorageProblem | None:
     """With today's model run again at that step; None if it fails there."""
-    document = with_finer_step(problem.sewer.document, FINER)
-    network = replace(problem.sewer.network, step=routing_step(options_of(document)))
+    sewer = problem.sewer
+    document = with_finer_step(sewer.document, FINER_STEP)
+    network = replace(sewer.network, step=routing_step(options_of(document)))
+    run_seconds = problem.run_seconds / FINER_STEP
     storms = []
-    with Engine(document, problem.sewer.files) as engine:
+    with Engine(document, sewer.files) as engine:
         for storm in problem.storms:
-            finer = with_finer_step(storm.document, FINER)
-            today = engine.run(engine.prepared(finer), Watch(samples=400), seconds=problem.seconds / FINER)
+            finer = with_finer_step(storm.document, FINER_STEP)
+            today = engine.run(engine.prepared(finer), Watch(samples=HYDROGRAPH_SAMPLES), seconds=run_seconds)
             if today.fault:
                 return None
             storms.append(replace(storm, document=finer, today=today))
-    posed = replace(
+    return replace(
         problem,
-        sewer=replace(problem.sewer, document=document, network=network),
+        sewer=replace(sewer, document=document, network=network),
         storms=tuple(storms),
-        seconds=problem.seconds / FINER,
-        own_step=problem.own_step or problem.sewer.network.step,
+        run_seconds=run_seconds,
+        users_step=problem.users_step or sewer.network.step,
     )
-    return posed, posed.trial_of_today()

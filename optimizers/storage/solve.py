@@ -1,201 +1,181 @@
-"""From a problem to a design that stands: search, recheck, and go on under the recheck's terms if it
-fails."""
+"""The storage methods by name, and a job's searches under one budget."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
-
+from ..algorithms.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, Method, general_method
 from ..search.algorithm import Algorithm
 from ..search.loop import SearchResult, SearchSettings
-from ..search.problem import Score
+from ..search.parameters import Parameters
 from ..search.sequence import SearchSequence
-from .archive import Archive, Goal
-from .finer_step import at_finer_step
-from .problem import Run, StorageProblem, Trial
-from .sites import Units
-from .verify import Checked, check, runs_to_check, seconds_to_check
+from .annealing import SiteAnnealing, SiteAnnealingParameters
+from .archive import TrialArchive
+from .finer_step import finer_problem
+from .guided.method import GuidedSearch
+from .guided.parameters import GuidedParameters
+from .problem import StorageProblem
+from .recheck import runs_to_recheck, seconds_to_recheck
+from .sites import Units, replaced, throttled_tanks
+from .targets import Target
+from .trials import RunKind, Trial
 
-Method = Callable[[StorageProblem, SearchSettings, Sequence[Goal], Sequence[Trial]], Algorithm]
+# These keep every trial, so they can pause for a recheck, and serve the many targets of a sweep.
+OWN_METHODS: dict[str, Parameters] = {"guided": GuidedParameters(), "annealing": SiteAnnealingParameters()}
 
-_FIRST_SHARE = 0.72
+FIRST_SHARE = 0.72  # of the budget, after which the search pauses for a recheck
+_RECHECKS_TO_PAUSE = 5  # a shorter time limit, in rechecks, is not worth a pause
+_SCORES_TO_PAUSE = 16  # nor is a smaller budget
+_RECHECKS_TO_GO_ON = 1.5  # the time that must be left for another search
+_SCORES_TO_GO_ON = 4  # and the scores, besides its recheck
 _MOST_TIME_SPLITTING = 0.5  # of the time limit; beyond that, only the conduits at the units are split
-_HELD_BACK = 0.8  # a design that the continuity error refuses matters if it is below this share of the best
 _SHARE_FOR_ORIFICES = 0.03  # of the budget, to try the winner without each of them
 _ORIFICE_MUST_SAVE = 0.001  # of the objective
-_LABELS = {Run.PLAIN: "False", Run.RECHECK: "True", Run.SPLIT: "split"}  # as checkpoints have them
+_LABELS = {RunKind.PLAIN: "False", RunKind.FINER: "True", RunKind.SPLIT: "split"}  # as checkpoints have them
+
+
+def storage_methods(trade_off: bool) -> dict[str, Parameters]:
+    """With their default parameters. The first is the default."""
+    if trade_off:
+        return {"guided": OWN_METHODS["guided"], **FOR_TWO_OBJECTIVES}
+    general = {name: defaults for name, defaults in FOR_ONE_OBJECTIVE.items() if name not in OWN_METHODS}
+    return OWN_METHODS | general
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    problem: StorageProblem  # as it was solved, which may be at a finer step
-    today: Trial
-    checked: Checked
-    refuted: Checked | None = None  # an earlier winner whose gain split conduits took away
+class FirstDesign:
+    """The winner of the first search, not yet rechecked."""
 
-    @property
-    def stands(self) -> bool:
-        """Where nothing is left of a refuted gain, the model's own figures are in doubt."""
-        return self.checked.stands and not (self.refuted and self.checked.units == self.today.units)
+    units: Units
+    outcome: SearchResult
+    solver: "StorageSolver"  # which can search on
 
 
-class Stages:
+class StorageSolver:
+    """The first target is the study's own."""
+
     def __init__(
         self,
         problem: StorageProblem,
-        method: Method,
-        goals: Sequence[Goal],
         today: Trial,
+        targets: Sequence[Target],
+        method: Method,
         searches: SearchSequence,
     ) -> None:
         settings = searches.settings
-        if seconds_to_check(problem, settings.workers) > _MOST_TIME_SPLITTING * settings.time_limit:
-            problem = replace(problem, is_hurried=True)
-        self._problem, self._method, self._goals = problem, method, goals
-        self._today, self._searches = today, searches
-        self.trials = [today]  # all that are still on record, of the model as it is
-        self.first: SearchResult | None = None
+        problem = problem.with_slots(max(target.max_count for target in targets))
+        if seconds_to_recheck(problem, settings.workers) > _MOST_TIME_SPLITTING * settings.time_limit:
+            problem = replace(problem, has_time_to_split_all=False)
+        # These three are replaced together if the job takes a finer step.
+        self.problem = problem
+        self.today = today
+        self.trials = [today]  # all that are still on record, of plain runs
+        self.searches = searches
+        self._targets = targets
+        self._method = method
 
-    def solve(self) -> Solution:
-        settings, problem = self._searches.settings, self._problem
-        # A method that keeps no archive would lose its place in a pause, and a front has no one design to
-        # recheck.
-        keeps_archive = isinstance(self._method(problem, settings, self._goals, self.trials), Archive)
-        pauses = keeps_archive and not problem.trade_off
-        pauses &= settings.seconds_left >= 5 * self._seconds_kept
-        pauses &= settings.max_simulations >= 16 * len(problem.storms)
-        stretch = (0.0, _FIRST_SHARE if pauses else 1.0)
-        self.first = self._search(problem, stretch, self.trials, problem.score_of(self._today))
-        if problem.trade_off:
-            return Solution(problem, self._today, self._checked(self._decoded(self.first)))
-        if self._has_room() and (opener := self._take_finer_step(self.first)):
-            posed = replace(self._problem, begin=opener.units)
-            self.first = self._search(posed, (0.0, _FIRST_SHARE), self.trials, posed.score_of(opener))
+    def first_search(self) -> FirstDesign:
+        share = FIRST_SHARE if self._should_pause() else 1.0
+        outcome = self.search(self.problem, self.trials, self.today, stretch=(0.0, share))
+        if self.problem.trade_off:
+            return FirstDesign(self.problem.sites.decode(outcome.best.design), outcome, self)
+        if len(self._targets) == 1 and self.can_go_on():
+            outcome = self._search_at_finer_step(outcome) or outcome
+        return FirstDesign(self.without_idle_orifices(self.problem, outcome), outcome, self)
 
-        found = self._checked(self._winner(self._problem, self.first))
-        if not self._has_room() or (found.stands and self.first.ending == "converged"):
-            return Solution(self._problem, self._today, found)
-        units = self._go_on_from(found)
-        if units == found.units:
-            return Solution(self._problem, self._today, found)
-        second = self._checked(units, found)
-        if found.keeps_gain or second.trial.violation > found.trial.violation:
-            return Solution(self._problem, self._today, min(found, second, key=self._rank))
-        return Solution(self._problem, self._today, second, refuted=found)
-
-    def _go_on_from(self, found: Checked) -> Units:
-        """The winner of a second search, under the terms of whichever recheck the first winner failed."""
-        posed = replace(self._problem, begin=found.units)
-        if found.split and not found.keeps_gain:
-            posed = replace(posed, terms=Run.SPLIT, split_flood_today=found.split.today.flood)
-            known = [
-                found.split.today,
-                posed.split_trial_of(found.units, found.split.readings, found.readings),
-            ]
-            start = min(known, key=posed.score_of)
-            outcome = self._search(
-                replace(posed, begin=start.units), (0.0, 1.0), known, posed.score_of(start)
-            )
-        elif not found.stands:
-            posed = replace(posed, terms=Run.RECHECK)
-            with closing(posed.open()) as simulator:  # today's model, too, may flood more when it runs on
-                known = [simulator.trial(self._today.units), found.strict]
-            self._searches.simulations += posed.runs_per_score
-            outcome = self._search(posed, (0.0, 1.0), known, posed.score_of(found.strict))
-        else:
-            outcome = self._search(posed, (_FIRST_SHARE, 1.0), self.trials, posed.score_of(found.trial))
-        return found.units if self._decoded(outcome) == found.units else self._winner(posed, outcome)
-
-    def _search(
-        self, posed: StorageProblem, stretch: tuple[float, float], known: list[Trial], score: Score
+    def search(
+        self,
+        problem: StorageProblem,
+        known: list[Trial],
+        start: Trial,
+        stretch: tuple[float, float] = (0.0, 1.0),
     ) -> SearchResult:
-        runs = runs_to_check(posed) + self._orifice_trials(posed) * posed.runs_per_score
-        settings = replace(self._searches.part(stretch[1], runs, self._seconds_kept), stretch=stretch)
-        is_plain = posed.terms == Run.PLAIN
-        algorithm = self._method(posed, settings, self._goals if is_plain else self._goals[:1], known)
-        label = _LABELS[posed.terms] + (" at a finer step" if posed.own_step else "")
-        outcome = self._searches.search(posed, algorithm, settings, start_score=score, label=label)
-        if isinstance(algorithm, Archive) and is_plain:
+        """`known` begins with today's trial. `stretch` is the part of the method's schedule to go through."""
+        problem = replace(problem, start_units=start.units)
+        runs_kept = runs_to_recheck(problem) + self._orifice_trials(problem) * problem.runs_per_score
+        _, share = stretch
+        settings = replace(self.searches.part(share, runs_kept, self._seconds_kept()), stretch=stretch)
+        algorithm = self._algorithm(problem, known, settings)
+        label = _LABELS[problem.must_pass]
+        if problem.users_step:
+            label += " at a finer step"
+        start_score = problem.score_of(start)
+        outcome = self.searches.search(problem, algorithm, settings, start_score=start_score, label=label)
+        if isinstance(algorithm, TrialArchive) and problem.must_pass == RunKind.PLAIN:
             self.trials = algorithm.trials
         return outcome
 
-    def _winner(self, posed: StorageProblem, outcome: SearchResult) -> Units:
+    def without_idle_orifices(self, problem: StorageProblem, outcome: SearchResult) -> Units:
         """The search's best, less each orifice that it does as well without. The widest go first."""
-        units, score, sites = self._decoded(outcome), outcome.best.score, posed.sites
-        throttled = [u for u in units if (u.orifice_diameter > 0) and not sites.by_node[u.node].must_throttle]
-        throttled.sort(key=lambda unit: -unit.orifice_diameter)
-        known = {one.units: one for one in self.trials if one.is_whole and posed.terms == Run.PLAIN}
-        with closing(posed.open()) as simulator:
-            for unit in throttled[: 0 if self._searches.is_stopped else self._orifice_trials(posed)]:
-                opened = tuple(Unit(one.node, one.volume, NO_ORIFICE) if one == unit else one for one in units)
-                if opened not in known:
-                    self._searches.simulations += posed.runs_per_score
-                    known[opened] = simulator.trial(opened)
-                bar = score._replace(objective=(1 + _ORIFICE_MUST_SAVE) * score.objective)
-                if posed.score_of(known[opened]) <= bar:
-                    units, score = opened, posed.score_of(known[opened])
+        units = problem.sites.decode(outcome.best.design)
+        if self.searches.is_stopped:
+            return units
+        sites = problem.sites.new_by_node
+        tanks = [tank for tank in throttled_tanks(units) if not sites[tank.node].must_throttle]
+        tanks.sort(key=lambda tank: -tank.orifice)
+        known = {}
+        if problem.must_pass == RunKind.PLAIN:
+            known = {trial.units: trial for trial in self.trials if trial.is_complete}
+
+        score = outcome.best.score
+        with closing(problem.open()) as simulator:
+            for tank in tanks[: self._orifice_trials(problem)]:
+                simpler = replaced(units, tank, tank.without_orifice())
+                if simpler not in known:
+                    self.searches.simulations += problem.runs_per_score
+                    known[simpler] = simulator.trial(simpler)
+                simpler_score = problem.score_of(known[simpler])
+                if simpler_score <= score._replace(objective=(1 + _ORIFICE_MUST_SAVE) * score.objective):
+                    units = simpler
+                    score = simpler_score
         return units
 
-    def _take_finer_step(self, outcome: SearchResult) -> Trial | None:
-        """Where the continuity error alone refuses a far better design, and a finer step bears that design
-        out, the rest of the job runs at that step. Gives that design's trial."""
-        problem, best, weight = self._problem, outcome.best.score, self._problem.flood_weight
-        refused = [one for one in self.trials if one.is_whole and 0 < one.violation <= one.unsound]
-        hoped = min(refused, key=lambda one: one.score(weight).objective, default=None)
-        if hoped is None or len(self._goals) > 1:
+    def can_go_on(self) -> bool:
+        """Whether enough of the budget is left for another search and its recheck."""
+        searches = self.searches
+        runs_needed = runs_to_recheck(self.problem) + _SCORES_TO_GO_ON * self.problem.runs_per_score
+        has_runs = searches.settings.max_simulations - searches.simulations >= runs_needed
+        has_time = searches.settings.seconds_left > _RECHECKS_TO_GO_ON * self._seconds_kept()
+        return has_runs and has_time and not searches.is_stopped
+
+    def _algorithm(self, problem: StorageProblem, known: list[Trial], settings: SearchSettings) -> Algorithm:
+        parameters = self._method.parameters
+        # The other targets are not rechecked, so they get none of the dearer runs.
+        targets = self._targets if problem.must_pass == RunKind.PLAIN else self._targets[:1]
+        if isinstance(parameters, GuidedParameters):
+            return GuidedSearch(problem, targets, known, parameters)
+        if isinstance(parameters, SiteAnnealingParameters):
+            return SiteAnnealing(problem, targets, known, parameters)
+        return general_method(self._method, problem, settings, objectives=2 if problem.trade_off else 1)
+
+    def _should_pause(self) -> bool:
+        """A general method would lose its place in a pause, and a front has no one design to recheck."""
+        is_own_method = isinstance(self._method.parameters, GuidedParameters | SiteAnnealingParameters)
+        if not is_own_method or self.problem.trade_off:
+            return False
+        settings = self.searches.settings
+        has_time = settings.seconds_left >= _RECHECKS_TO_PAUSE * self._seconds_kept()
+        return has_time and settings.max_simulations >= _SCORES_TO_PAUSE * len(self.problem.storms)
+
+    def _search_at_finer_step(self, outcome: SearchResult) -> SearchResult | None:
+        finer = finer_problem(self.problem, self.trials, outcome.best.score, self.searches)
+        if finer is None:
             return None
-        bar = _HELD_BACK * best.objective if best.feasible else float("inf")
-        if hoped.score(weight).objective >= bar:
-            return None
-        finer = problem
-        for _ in range(2):
-            self._searches.simulations += 2 * len(problem.storms)
-            if not (posed := at_finer_step(finer)):
-                break
-            finer, today = posed
-            with closing(finer.open()) as simulator:
-                trial = simulator.trial(hoped.units)
-            # Today's flooding changes with the step too, and that is no gain.
-            scale = (self._today.score(weight).objective + 1) / (today.score(weight).objective + 1)
-            if scale * trial.score(weight).objective >= bar:
-                break
-            if not trial.violation:
-                self._problem, self._today, self.trials = finer, today, [today, trial]
-                return trial
-        return None
+        self.problem = finer.problem
+        self.today = finer.today
+        self.trials = [finer.today, finer.start]
+        return self.search(self.problem, self.trials, finer.start, stretch=(0.0, FIRST_SHARE))
 
-    def _checked(self, units: Units, earlier: Checked | None = None) -> Checked:
-        checked = check(self._problem, units, self._today, self._searches.settings.workers, earlier)
-        self._searches.simulations += checked.runs
-        return checked
-
-    def _rank(self, checked: Checked) -> tuple[float, bool, Score]:
-        """A design whose figures change in the recheck counts at its worst."""
-        trial = checked.trial if checked.keeps_figures else checked.strict
-        return checked.trial.violation, not checked.keeps_gain, trial.score(self._problem.flood_weight)
-
-    def _decoded(self, outcome: SearchResult) -> Units:
-        return self._problem.sites.decode(outcome.best.design)
-
-    def _orifice_trials(self, posed: StorageProblem) -> int:
-        settings = self._searches.settings
+    def _orifice_trials(self, problem: StorageProblem) -> int:
+        settings = self.searches.settings
         scores = min(
-            settings.max_simulations / posed.runs_per_score,
-            settings.time_limit / (posed.seconds * posed.work_per_score),
+            settings.max_simulations / problem.runs_per_score,
+            settings.time_limit / (problem.run_seconds * problem.work_per_score),
         )
-        return int(min(posed.counted, _SHARE_FOR_ORIFICES * scores + 0.5))
+        return int(min(problem.max_count, _SHARE_FOR_ORIFICES * scores + 0.5))
 
-    @property
     def _seconds_kept(self) -> float:
-        problem = self._problem
-        orifices = self._orifice_trials(problem) * problem.seconds * problem.work_per_score
-        return seconds_to_check(problem, self._searches.settings.workers) + orifices
-
-    def _has_room(self) -> bool:
-        searches, problem = self._searches, self._problem
-        runs = runs_to_check(problem) + 4 * problem.runs_per_score
-        has_runs = searches.settings.max_simulations - searches.simulations >= runs
-        return (
-            has_runs and searches.settings.seconds_left > 1.5 * self._seconds_kept and not searches.is_stopped
-        )
+        """For what follows a search: the trials without orifices, and the recheck."""
+        problem = self.problem
+        for_orifices = self._orifice_trials(problem) * problem.run_seconds * problem.work_per_score
+        return seconds_to_recheck(problem, self.searches.settings.workers) + for_orifices

@@ -15,11 +15,11 @@ GATE_HEIGHT = 0.3  # metres, of the opening between a junction and the tank besi
 ORIFICE_COEFFICIENT = 0.65
 
 # Places in a row.
+NODE_INVERT = 1
 LINK_START = 1
 LINK_END = 2
 WEIR_CREST = 4
 SECTION_HEIGHT = 2
-NODE_INVERT = 1
 
 Point = tuple[float, float]
 
@@ -53,15 +53,8 @@ class Editor:
             change.write(draft)
         return draft
 
-    def edited(self, changes: Iterable[Change], diameters=None, crests=None) -> Document:  # type: ignore[no-untyped-def]
-        from .link_changes import MovedCrest, ResizedLink  # TEMPORARY, with `diameters` and `crests`
-
-        links = [ResizedLink(*pair) for pair in (diameters or {}).items()]
-        weirs = [MovedCrest(*pair) for pair in (crests or {}).items()]
-        return self.draft([*links, *weirs, *changes]).document()
-
-    def spilled_from_ponding(self, units, run) -> float:  # type: ignore[no-untyped-def]  # TEMPORARY
-        return sum(unit.spilled_from_ponding(self, run) for unit in units)  # type: ignore[no-any-return]
+    def edited(self, changes: Iterable[Change]) -> Document:
+        return self.draft(changes).document()
 
     def new_name(self, node: int, part: str) -> str:
         """For an element that is added at a node, such as 'B_tank'. No element of the model has it."""
@@ -217,14 +210,3 @@ def _first_points(document: Document, section: str) -> dict[str, Point]:
         if point := row.point():
             points.setdefault(row.key(0), point)
     return points
-
-
-NO_ORIFICE = float("inf")  # TEMPORARY
-
-
-def Unit(node, volume, orifice=None):  # type: ignore[no-untyped-def]  # noqa: N802  # TEMPORARY
-    from .storage_units import PlainTank, ResizedStorage, ThrottledTank
-
-    if orifice is None:
-        return ResizedStorage(node, volume)
-    return PlainTank(node, volume) if orifice == NO_ORIFICE else ThrottledTank(node, volume, orifice)

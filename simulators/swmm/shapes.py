@@ -1,4 +1,4 @@
-"""The volume of an existing storage node, and the same node with another plan area."""
+"""The volume of an existing storage node, and the same node with another plan area. In the file's units."""
 
 import math
 
@@ -6,62 +6,77 @@ import numpy as np
 
 from ..inp.document import Document, Row, number
 
-_SHAPE, _FIRST = 4, 5
+# Places in a storage node's row. A shape that is not tabular has three figures.
+_MAX_DEPTH = 2
+_SHAPE = 4
+_FIGURES = (5, 6, 7)
 CURVE_NAME = 5
 CONSTANT_AREA = 7
 
-
-def curve_of(document: Document, row: Row) -> list[tuple[float, float]]:
-    """Depths and areas of a tabular node."""
-    words = [
-        word for line in document.rows("CURVES") if line.key(0) == row.key(_FIRST) for word in line.fields[1:]
-    ]
-    values = [float(word) for word in words if not word.upper().startswith("STORAGE")]
-    return list(zip(values[::2], values[1::2], strict=False))
+AreaCurve = list[tuple[float, float]]  # depths and areas
 
 
 def is_tabular(row: Row) -> bool:
     return row.word(_SHAPE).startswith("TABULAR")
 
 
+def curve_of(document: Document, row: Row) -> AreaCurve:
+    """Of a tabular node."""
+    lines = [line for line in document.rows("CURVES") if line.key(0) == row.key(CURVE_NAME)]
+    words = [word for line in lines for word in line.fields[1:]]
+    values = [float(word) for word in words if not word.upper().startswith("STORAGE")]
+    return list(zip(values[::2], values[1::2], strict=False))
+
+
 def volume_of(document: Document, row: Row) -> float:
-    """When full, in the file's units."""
-    depth, shape = float(row.fields[2]), row.word(_SHAPE)
+    """When full."""
+    depth = float(row.fields[_MAX_DEPTH])
     if is_tabular(row):
         return _tabular_volume(curve_of(document, row), depth)
-    a, b, c = map(float, row.fields[_FIRST : _FIRST + 3])
+    shape = row.word(_SHAPE)
+    figures = [float(row.fields[place]) for place in _FIGURES]
     if shape.startswith("FUNC"):
-        return float(a * depth ** (b + 1) / (b + 1) + c * depth)
+        coefficient, exponent, constant = figures
+        return float(coefficient * depth ** (exponent + 1) / (exponent + 1) + constant * depth)
     if shape.startswith("PARAB"):
-        return math.pi / 8 * a * b / c * depth**2
+        length, width, height = figures
+        return math.pi / 8 * length * width / height * depth**2
+    length, width, slope = figures
     if shape.startswith("PYRA"):
-        return a * b * depth + (a + b) * c * depth**2 + 4 / 3 * c**2 * depth**3
-    slope = 0.0 if shape.startswith("CYL") else c
-    return math.pi * b * depth * (a / 4 + slope * depth / 2 + slope**2 * depth**2 / (3 * a))
+        return length * width * depth + (length + width) * slope * depth**2 + 4 / 3 * slope**2 * depth**3
+    if shape.startswith("CYL"):
+        slope = 0.0
+    return math.pi * width * depth * (length / 4 + slope * depth / 2 + slope**2 * depth**2 / (3 * length))
 
 
 def scaled_fields(row: Row, factor: float) -> dict[int, str]:
     """For a node that is not tabular: the fields that multiply its area at every depth."""
-    shape, root = row.word(_SHAPE), math.sqrt(max(factor, 1e-9))
-    factors = (
-        (factor, 1, factor) if shape.startswith("FUNC") else (root, root, 1 if "PARAB" in shape else root)
-    )
-    old = row.fields[_FIRST : _FIRST + 3]
+    shape = row.word(_SHAPE)
+    length_factor = math.sqrt(max(factor, 1e-9))
+    if shape.startswith("FUNC"):
+        scales = (factor, 1.0, factor)  # the exponent stays
+    elif shape.startswith("PARAB"):
+        scales = (length_factor, length_factor, 1.0)  # the height stays
+    else:
+        scales = (length_factor, length_factor, length_factor)
     return {
-        _FIRST + i: number(float(text) * scale)
-        for i, (text, scale) in enumerate(zip(old, factors, strict=True))
-        if float(text) and scale != 1
+        place: number(float(row.fields[place]) * scale)
+        for place, scale in zip(_FIGURES, scales, strict=True)
+        if float(row.fields[place]) and scale != 1
     }
 
 
-def _tabular_volume(curve: list[tuple[float, float]], depth: float) -> float:
+def _tabular_volume(curve: AreaCurve, depth: float) -> float:
     if not curve:
         return 0.0
-    if curve[0][0] > 0:
+    first_depth, _ = curve[0]
+    if first_depth > 0:
         curve = [(0.0, 0.0), *curve]
-    if len(curve) > 1 and depth > curve[-1][0]:  # SWMM carries the last slope on
-        (x1, y1), (x2, y2) = curve[-2:]
-        curve = [*curve, (depth, max(y2 + (y2 - y1) / (x2 - x1) * (depth - x2), 0.0))]
+    last_depth, last_area = curve[-1]
+    if len(curve) > 1 and depth > last_depth:  # SWMM carries the last slope on
+        depth_before, area_before = curve[-2]
+        slope = (last_area - area_before) / (last_depth - depth_before)
+        curve = [*curve, (depth, max(last_area + slope * (depth - last_depth), 0.0))]
     depths, areas = np.array(curve).T
     steps = np.append(depths[depths < depth], depth)
     return float(np.trapezoid(np.interp(steps, depths, areas), steps))

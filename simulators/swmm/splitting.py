@@ -13,18 +13,30 @@ from .options import options_of
 
 PIECES = 4
 _SEALED = 1000  # the joints' surcharge depth, so that no water leaves there
-_START, _END, _LENGTH, _START_OFFSET, _END_OFFSET = 1, 2, 3, 5, 6
-_CULVERT = 7  # in a cross-section's row
+
+# Places in the rows of a node, a conduit, its cross-section and its losses.
+_NAME = 0
+_INVERT = 1
+_START = 1
+_END = 2
+_LENGTH = 3
+_START_OFFSET = 5
+_END_OFFSET = 6
+_SHAPE = 1
+_CULVERT = 7
+_ENTRY_LOSS = 1
+_EXIT_LOSS = 2
+_AVERAGE_LOSS = 3
 
 
 def with_split_conduits(document: Document, at_nodes: Collection[str] | None = None) -> Document:
     """Every conduit, or those at these nodes. The first piece keeps the name, and with it any control."""
     splitter = _Splitter(document)
     wanted = None if at_nodes is None else {name.upper() for name in at_nodes}
-    for row in document.rows("CONDUITS"):
-        if wanted is None or wanted & {row.word(_START), row.word(_END)}:
-            splitter.split(row)
-    return document.edited(splitter.lines, splitter.after).extended("JUNCTIONS", splitter.joints, "CONDUITS")
+    for conduit in document.rows("CONDUITS"):
+        if wanted is None or wanted & {conduit.word(_START), conduit.word(_END)}:
+            splitter.split(conduit)
+    return splitter.edited()
 
 
 class _Splitter:
@@ -32,57 +44,74 @@ class _Splitter:
         self._document = document
         nodes = [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
         links = [row for row, _ in rows_in_order(document, LINK_SECTIONS)]
-        self._inverts = {row.key(0): float(row.fields[1]) for row in nodes}
-        self._taken = {row.word(0) for row in (*nodes, *links)}
-        self._shapes = {row.key(0): row for row in document.rows("XSECTIONS")}
-        self._losses = {row.key(0): row for row in document.rows("LOSSES")}
-        self._by_elevation = options_of(document).get("LINK_OFFSETS", "").startswith("ELEV")
-        self.lines: dict[int, str] = {}
-        self.after: dict[int, list[str]] = {}
-        self.joints: list[str] = []
+        self._inverts = {row.key(_NAME): float(row.fields[_INVERT]) for row in nodes}
+        self._taken_names = {row.word(_NAME) for row in (*nodes, *links)}
+        self._sections = {row.key(_NAME): row for row in document.rows("XSECTIONS")}
+        self._losses = {row.key(_NAME): row for row in document.rows("LOSSES")}
+        self._offsets_are_elevations = options_of(document).get("LINK_OFFSETS", "").startswith("ELEV")
+        self._changed_lines: dict[int, str] = {}
+        self._lines_after: dict[int, list[str]] = {}
+        self._joints: list[str] = []
 
     def split(self, conduit: Row) -> None:
-        shape = self._shapes[conduit.key(0)]
-        if shape.word(1).startswith("DUMMY"):
+        section = self._sections[conduit.key(_NAME)]
+        if section.word(_SHAPE).startswith("DUMMY"):
             return
         # A joint and the piece that leaves it share a name.
-        names = [unused_name(conduit.fields[0], f"~{i}", self._taken) for i in range(1, PIECES)]
-        top = self._floor(conduit, _START, _START_OFFSET)
-        fall = top - self._floor(conduit, _END, _END_OFFSET)
-        for i, name in enumerate(names, start=1):
-            self.joints.append(f"{name}  {number(top - fall * i / PIECES)}  0  0  {_SEALED}  0")
-
-        length = number(float(conduit.fields[_LENGTH]) / PIECES)
-        no_offset = "*" if self._by_elevation else "0"
-        pieces = []
-        for start, end in pairwise([None, *names, None]):
-            fields = {_LENGTH: length}
-            if start:
-                fields |= {0: start, _START: start, _START_OFFSET: no_offset}
-            if end:
-                fields |= {_END: end, _END_OFFSET: no_offset}
-            pieces.append(fields)
-        self._repeat(conduit, pieces)
-        no_culvert = {_CULVERT: "0"} if len(shape.fields) > _CULVERT else {}
-        self._repeat(shape, [{}, *({0: name} | no_culvert for name in names)])
-        if losses := self._losses.get(conduit.key(0)):
+        names = [unused_name(conduit.fields[_NAME], f"~{i}", self._taken_names) for i in range(1, PIECES)]
+        self._add_joints(conduit, names)
+        self._cut_conduit(conduit, names)
+        self._copy_section(section, names)
+        if losses := self._losses.get(conduit.key(_NAME)):
             self._share_losses(losses, names)
 
-    def _floor(self, conduit: Row, node: int, offset: int) -> float:
-        """The conduit's elevation at one end."""
-        invert, stated = self._inverts[conduit.key(node)], conduit.fields[offset]
-        if stated == "*":
-            return invert
-        return max(float(stated) if self._by_elevation else invert + float(stated), invert)
+    def edited(self) -> Document:
+        document = self._document.edited(self._changed_lines, self._lines_after)
+        return document.extended("JUNCTIONS", self._joints, "CONDUITS")
 
-    def _share_losses(self, row: Row, names: list[str]) -> None:
+    def _add_joints(self, conduit: Row, names: list[str]) -> None:
+        top = self._elevation(conduit, _START, _START_OFFSET)
+        fall = top - self._elevation(conduit, _END, _END_OFFSET)
+        for piece, name in enumerate(names, start=1):
+            self._joints.append(f"{name}  {number(top - fall * piece / PIECES)}  0  0  {_SEALED}  0")
+
+    def _elevation(self, conduit: Row, node_place: int, offset_place: int) -> float:
+        """Of the conduit's floor at one end."""
+        invert = self._inverts[conduit.key(node_place)]
+        offset = conduit.fields[offset_place]
+        if offset == "*":
+            return invert
+        elevation = float(offset) if self._offsets_are_elevations else invert + float(offset)
+        return max(elevation, invert)
+
+    def _cut_conduit(self, conduit: Row, names: list[str]) -> None:
+        length = number(float(conduit.fields[_LENGTH]) / PIECES)
+        no_offset = "*" if self._offsets_are_elevations else "0"
+        pieces = []
+        for start_joint, end_joint in pairwise([None, *names, None]):
+            fields = {_LENGTH: length}
+            if start_joint:
+                fields |= {_NAME: start_joint, _START: start_joint, _START_OFFSET: no_offset}
+            if end_joint:
+                fields |= {_END: end_joint, _END_OFFSET: no_offset}
+            pieces.append(fields)
+        self._repeat(conduit, pieces)
+
+    def _copy_section(self, section: Row, names: list[str]) -> None:
+        """Only the first piece has a culvert's inlet."""
+        no_culvert = {_CULVERT: "0"} if len(section.fields) > _CULVERT else {}
+        self._repeat(section, [{}, *({_NAME: name} | no_culvert for name in names)])
+
+    def _share_losses(self, losses: Row, names: list[str]) -> None:
         """The entry's loss goes to the first piece, the exit's to the last, and the rest to all."""
-        along = {3: number(float(row.fields[3]) / PIECES)}
-        middle = [along | {0: name, 1: "0", 2: "0"} for name in names[:-1]]
-        self._repeat(row, [along | {2: "0"}, *middle, along | {0: names[-1], 1: "0"}])
+        share = {_AVERAGE_LOSS: number(float(losses.fields[_AVERAGE_LOSS]) / PIECES)}
+        first = share | {_EXIT_LOSS: "0"}
+        middle = [share | {_NAME: name, _ENTRY_LOSS: "0", _EXIT_LOSS: "0"} for name in names[:-1]]
+        last = share | {_NAME: names[-1], _ENTRY_LOSS: "0"}
+        self._repeat(losses, [first, *middle, last])
 
     def _repeat(self, row: Row, changes: list[dict[int, str]]) -> None:
         """A row for each change, in the place of this one."""
         line = self._document.lines[row.index]
-        self.lines[row.index] = with_fields(line, changes[0])
-        self.after[row.index] = [with_fields(data_of(line), fields) for fields in changes[1:]]
+        self._changed_lines[row.index] = with_fields(line, changes[0])
+        self._lines_after[row.index] = [with_fields(data_of(line), fields) for fields in changes[1:]]

@@ -74,7 +74,6 @@ class ResizedStorage(StorageUnit):
     """A storage node of today's model, with its plan area scaled to this volume."""
 
     is_new: ClassVar[bool] = False
-    orifice = None  # TEMPORARY
 
     def write(self, draft: Draft) -> None:
         row = draft.editor.node_rows[self.node]
@@ -197,8 +196,6 @@ class NewTank(StorageUnit):
 class PlainTank(NewTank):
     """It lets out whatever the pipes below it take."""
 
-    orifice = math.inf  # TEMPORARY
-
     def write(self, draft: Draft) -> None:
         self._write_tank(draft)
         if not self.is_beside(draft.editor):
@@ -261,7 +258,9 @@ class ThrottledTank(NewTank):
         # Dynamic wave stores water in a side orifice as in a pipe 200 ft long, but none in one in the floor.
         kind = "BOTTOM" if network.is_dynamic else "SIDE"
         offset = editor.offset_at_floor(self.node)
-        draft.add_rows("ORIFICES", [f"{name}  {ends}  {kind}  {offset}  {editor.orifice_coefficient:g}  NO  0"])
+        draft.add_rows(
+            "ORIFICES", [f"{name}  {ends}  {kind}  {offset}  {editor.orifice_coefficient:g}  NO  0"]
+        )
         diameter = min(self.orifice, float(editor.tallest_opening[self.node])) / network.units.length.si
         draft.add_rows("XSECTIONS", [f"{name}  CIRCULAR  {diameter:.7g}  0  0  0"])
 

@@ -1,4 +1,4 @@
-"""The SWMM oracle, and each way in which the engine can hide a flood."""
+"""SWMM runs and edits, and each way in which the engine can hide a flood."""
 
 import os
 import signal
@@ -13,13 +13,14 @@ from sewers import CATCHMENT, in_feet, sewer, stock_flood, stock_report
 from headworks import InputError
 from headworks.simulators.swmm import engine as engine_module
 from headworks.simulators.swmm import shapes
-from headworks.simulators.swmm.edits import NO_ORIFICE, Editor, Unit
+from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.model import parse_sewer
 from headworks.simulators.swmm.options import lasting
+from headworks.simulators.swmm.storage_units import PlainTank, ResizedStorage, ThrottledTank
 from headworks.simulators.swmm.storms import Chicago, with_chicago, with_rain_factor
 
-TANK = [Unit(1, 150.0, 0.45)]
+TANK = [ThrottledTank(1, 150.0, 0.45)]
 ELEVATIONS = "AB A B 150 0.013 12 11\nBC B C 150 0.013 11 10\nCO C Out 150 0.013 10 9"
 POND = {"junctions": "A 12 2.5\nC 10 2", "curves": "shape Storage 0 20\nshape 1 50\nshape 1.5 60"}
 MODELS = {
@@ -51,6 +52,10 @@ def routed(model, document=None, watch=None):
         return engine.run(engine.prepared(document or model.document), watch)
 
 
+def tank_at(node, volume, orifice):
+    return PlainTank(node, volume) if orifice is None else ThrottledTank(node, volume, orifice)
+
+
 def with_units(model, units):
     return Editor(model.document, model.network).edited(units)
 
@@ -59,7 +64,7 @@ def with_units(model, units):
 def test_flooding_matches_the_engines_own_report_before_and_after_a_tank(text, write):
     model = opened(text)
     # The water of a pump and a weir must pass the orifice too.
-    tank = [Unit(1, 150.0, 0.55)] if "[PUMPS]" in text else TANK
+    tank = [ThrottledTank(1, 150.0, 0.55)] if "[PUMPS]" in text else TANK
     design = with_units(model, tank)
     before, after = routed(model), routed(model, design)
     assert before.total_flood == pytest.approx(stock_flood(write("today.inp", text)), abs=4)
@@ -101,7 +106,7 @@ def test_ponded_water_counts_as_flooding_though_none_is_lost():
 
 def test_a_unit_keeps_the_rim_and_changes_only_the_lines_that_it_must():
     model = opened(sewer(junctions="A 12 2.5\nB 11 0 0 0.5 ;to the crown\nC 10 2"))
-    design = with_units(model, [Unit(1, 100.0, 0.5)])
+    design = with_units(model, [ThrottledTank(1, 100.0, 0.5)])
     built = opened(design.to_bytes()).network
     for name in ("B", "B_out"):
         node = built.node_index[name]
@@ -130,7 +135,7 @@ def test_the_volume_of_every_shape_is_the_engines_and_can_be_scaled(shape, write
     pond = model.network.node_index["B"]
     today = shapes.volume_of(model.document, model.network.node_rows[pond])
     for volume in (today, 0.6 * today):
-        report = stock_report(write("m.inp", with_units(model, [Unit(pond, volume)]).to_bytes()))
+        report = stock_report(write("m.inp", with_units(model, [ResizedStorage(pond, volume)]).to_bytes()))
         row = report.partition("Storage Volume Summary")[2].partition("\n  B ")[2].split()
         assert (1000 * float(row[4]), float(row[5])) == (pytest.approx(volume, abs=0.6), 100)
 
@@ -155,13 +160,13 @@ def test_side_files_are_found_as_on_windows_and_outputs_are_not_written(write, t
     assert not (tmp_path / "mine.hsf").exists()
 
 
-@pytest.mark.parametrize("orifice", [0.45, NO_ORIFICE])
+@pytest.mark.parametrize("orifice", [0.45, None])
 @pytest.mark.parametrize("volume", [150.0, 900.0], ids=["beside", "in place"])
 def test_a_hot_start_is_carried_over_to_a_model_with_a_tank(write, tmp_path, volume, orifice):
     steady = {"timeseries": "wave 0:00 0.2\nwave 9:00 0.2", "pollutants": "TSS MG/L 10 0 0 0"}
     stock_report(write("spin.inp", sewer(**steady, files='SAVE HOTSTART "state.hsf"')))
     model = opened(sewer(**steady, files='USE HOTSTART "state.hsf"'), tmp_path / "model.inp")
-    design, watch = with_units(model, [Unit(1, volume, orifice)]), Watch(["A", "B", "C"], samples=1000)
+    design, watch = with_units(model, [tank_at(1, volume, orifice)]), Watch(["A", "B", "C"], samples=1000)
     today, built = routed(model, watch=watch), routed(model, design, watch)
     for node in "ABC":
         assert built.history(node)[2, 0] == pytest.approx(today.history(node)[2, 0], abs=0.06)

@@ -7,152 +7,164 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.storage.problem import StorageProblem
-from headworks.optimizers.storage.verify import Checked
+from headworks.optimizers.storage.recheck import CheckedDesign
+from headworks.optimizers.storage.trials import Storm
 from headworks.simulators.inp.geometry import Geometry, geometry_of
+from headworks.simulators.swmm.engine import SwmmResults
+from headworks.simulators.swmm.storage_units import StorageUnit
 
-from ...report.charts import COLOURS, Line, chart
+from ...report.charts import COLOURS, Chart, Line, chart
 from ...report.geojson import geojson
-from ...report.network_map import HINT, Described, Fact, Style, marks, network_map
+from ...report.network_map import HINT, Fact, HoverText, Style, marks, network_map
 from ...report.page import Section, closing_sections, heading, render
 from ...report.sewer_map import flood_layers
+from ..record import header
 
 _MOST_CHARTS = 18
+_HOUR = 3600
+_GREY = "#7d8b99"
+
+_ON_FLOODING = (
+    "Flooding is all that overflows at nodes, from the first second: either lost, or ponded and "
+    "let back in. The recheck runs at half the step, and on until the tanks have drained and "
+    "nothing floods. Under dynamic wave it also splits the conduits in four, and four fifths of the "
+    "gain must be left. A design's continuity error may not exceed both 1% and today's by half a "
+    "point."
+)
+_ON_OUTFALLS = (
+    "The water that leaves, from every routing step. A tide that comes in does not count. "
+    "The charts show all outfalls together."
+)
+_ON_SWEEP = (
+    "The best of all the search's runs, for each flood weight and number of units. These are not rechecked."
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
+class StorageReport:
     problem: StorageProblem
-    checked: Checked
+    checked: CheckedDesign
     record: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     summary: tuple[tuple[str, str], ...]
 
     def __call__(self) -> dict[str, bytes]:
-        sewer, tables = self.problem.sewer, self.tables
-        geometry, nodes = geometry_of(sewer.document, sewer.network), tables["nodes"]
-        flooded = nodes[(nodes.filter(like="flood") > 0).any(axis=1)].drop(columns="kind")
-        storms = (
-            "Flooding is all that overflows at nodes, from the first second: either lost, or ponded and "
-            "let back in. The recheck runs at half the step, and on until the tanks have drained and "
-            "nothing floods. Under dynamic wave it also splits the conduits in four, and four fifths of the "
-            "gain must be left. A design's continuity error may not exceed both 1% and today's by half a "
-            "point."
-        )
+        sewer = self.problem.sewer
+        tables = self.tables
+        geometry = geometry_of(sewer.document, sewer.network)
         sections = [
             self._map(geometry),
             Section(
                 "Units", "" if self.checked.units else "Nothing is built.", tables["units"], most_rows=200
             ),
-            *self._hydrographs(),
-            Section("Flooding and continuity", storms, tables["storms"]),
-            *(
-                [Section("Nodes that flood", table=flooded.sort_values(flooded.columns[3], ascending=False))]
-                if len(flooded)
-                else []
-            ),
+            *self._units_over_time(),
+            self._outfalls(),
+            Section("Flooding and continuity", _ON_FLOODING, tables["storms"]),
+            *self._flooded_nodes(),
             *self._sweep(),
             *closing_sections(tables, self.record, "Objective"),
         ]
-        by_node = nodes.set_index("node").join(tables["units"].set_index("node").add_prefix("unit_"))
+        units_by_node = tables["units"].set_index("node").add_prefix("unit_")
+        by_node = tables["nodes"].set_index("node").join(units_by_node)
         return {
             "design.geojson": geojson(geometry, sewer.network.link_kind, by_node, pd.DataFrame()),
             "report.html": render("Storage", sewer.name, self.record, self.summary, sections),
         }
 
+    @property
+    def _has_several_storms(self) -> bool:
+        return len(self.problem.storms) > 1
+
+    def _volume_column(self, name: str) -> str:
+        return header(name, "volume", self.problem.sewer.network.units)
+
     def _map(self, geometry: Geometry) -> Section:
-        network, checked = self.problem.sewer.network, self.checked
+        network = self.problem.sewer.network
+        volume = np.full(len(network.nodes), np.nan)
+        orifice = np.full(len(network.nodes), np.nan)
+        for unit in self.checked.units:
+            volume[unit.node] = unit.volume
+            orifice[unit.node] = unit.orifice_diameter
+        has_unit = ~np.isnan(volume)
+
         before = np.max([storm.today.flood for storm in self.problem.storms], axis=0)
-        after = np.max([reading.flood for reading in checked.readings], axis=0)
-        volume, orifice = np.full((2, len(network.nodes)), np.nan)
-        for unit in checked.units:
-            volume[unit.node], orifice[unit.node] = unit.volume, unit.orifice_diameter
+        after = np.max([run.flood for run in self.checked.runs], axis=0)
         layers, facts = flood_layers(network, before, after)
-        layers.append(marks(Style("unit", COLOURS[0], 18, "square-open"), [volume < 0, volume >= 0]))
-        facts += [
-            Fact("Unit", volume, network.units.volume),
-            Fact("Orifice", orifice, network.units.diameter),
-        ]
+        layers.append(
+            marks(Style("unit", COLOURS[0], 18, "square-open"), [np.zeros_like(has_unit), has_unit])
+        )
+        facts.append(Fact("Unit", volume, network.units.volume))
+        facts.append(Fact("Orifice", orifice, network.units.diameter))
         drawn = network_map(
             geometry,
             ["Before", "After"],
             layers,
-            Described(network.node_kind, facts),
-            Described(network.link_kind),
+            HoverText(network.node_kind, facts),
+            HoverText(network.link_kind),
         )
-        worst = "In the worst storm for each node. " * (len(self.problem.storms) > 1)
-        return Section("Flooding", worst + HINT, map=drawn)
+        text = f"In the worst storm for each node. {HINT}" if self._has_several_storms else HINT
+        return Section("Flooding", text, map=drawn)
 
-    def _hydrographs(self) -> list[Section]:
-        network, storms, readings = self.problem.sewer.network, self.problem.storms, self.checked.readings
-        flow, length = network.units.flow, network.units.length
+    def _units_over_time(self) -> list[Section]:
+        storms = self.problem.storms
         worst = int(np.argmax([storm.today.total_flood for storm in storms]))
-        run, tanks = readings[worst].run, []
-        for unit in self.checked.units[: 0 if run.fault else _MOST_CHARTS]:
-            inflow, outflow, depth = run.history(unit.storage_node(self.problem.naming))
-            hours = run.times / 3600
-            lines = [
-                Line("inflow", hours, inflow / flow.si),
-                Line("outflow", hours, outflow / flow.si),
-                Line("depth", hours, depth / length.si, dash="dot", on_right=True),
-            ]
-            tanks.append(
-                chart(
-                    network.nodes[unit.node],
-                    "Time (h)",
-                    f"Flow ({flow.name})",
-                    lines,
-                    f"Depth ({length.name})",
-                )
-            )
-        outfalls = [
-            chart(
-                storm.name if len(storms) > 1 else "",
-                "Time (h)",
-                f"Flow ({flow.name})",
-                [
-                    Line(name, one.times / 3600, one.outflow / flow.si, colour=colour)
-                    for name, one, colour in (
-                        ("before", storm.today, "#7d8b99"),
-                        ("after", reading.run, COLOURS[0]),
-                    )
-                ],
-            )
-            for storm, reading in zip(storms[:_MOST_CHARTS], readings, strict=False)
+        results = self.checked.runs[worst].results
+        if results.fault or not self.checked.units:
+            return []
+        text = ""
+        if self._has_several_storms:
+            text = f"Under '{storms[worst].name}', the storm that floods most today."
+        charts = [self._unit_chart(unit, results) for unit in self.checked.units[:_MOST_CHARTS]]
+        return [Section("The units over time", text, charts=charts)]
+
+    def _unit_chart(self, unit: StorageUnit, results: SwmmResults) -> Chart:
+        network = self.problem.sewer.network
+        flow = network.units.flow
+        length = network.units.length
+        inflow, outflow, depth = results.history(unit.storage_node(self.problem.editor))
+        hours = results.times / _HOUR
+        lines = [
+            Line("inflow", hours, inflow / flow.si),
+            Line("outflow", hours, outflow / flow.si),
+            Line("depth", hours, depth / length.si, dash="dot", on_right=True),
         ]
-        leaving = (
-            "The water that leaves, from every routing step. A tide that comes in does not count. "
-            "The charts show all outfalls together."
-        )
-        under = f"Under '{storms[worst].name}', the storm that floods most today." if len(storms) > 1 else ""
-        return [Section("The units over time", under, charts=tanks)] * bool(tanks) + [
-            Section("At the outfalls", leaving, self.tables["outfalls"], outfalls, most_rows=60)
+        title = network.nodes[unit.node]
+        return chart(title, "Time (h)", f"Flow ({flow.name})", lines, f"Depth ({length.name})")
+
+    def _outfalls(self) -> Section:
+        pairs = list(zip(self.problem.storms, self.checked.runs, strict=True))
+        charts = [self._outflow_chart(storm, run.results) for storm, run in pairs[:_MOST_CHARTS]]
+        return Section("At the outfalls", _ON_OUTFALLS, self.tables["outfalls"], charts, most_rows=60)
+
+    def _outflow_chart(self, storm: Storm, results: SwmmResults) -> Chart:
+        flow = self.problem.sewer.network.units.flow
+        lines = [
+            Line("before", storm.today.times / _HOUR, storm.today.outflow / flow.si, colour=_GREY),
+            Line("after", results.times / _HOUR, results.outflow / flow.si, colour=COLOURS[0]),
         ]
+        title = storm.name if self._has_several_storms else ""
+        return chart(title, "Time (h)", f"Flow ({flow.name})", lines)
+
+    def _flooded_nodes(self) -> list[Section]:
+        nodes = self.tables["nodes"]
+        before = self._volume_column("flood_before")
+        after = self._volume_column("flood")
+        flooded = nodes[(nodes[before] > 0) | (nodes[after] > 0)].drop(columns="kind")
+        if flooded.empty:
+            return []
+        return [Section("Nodes that flood", table=flooded.sort_values(before, ascending=False))]
 
     def _sweep(self) -> list[Section]:
-        if (sweep := self.tables.get("sweep")) is None:
+        sweep = self.tables.get("sweep")
+        if sweep is None:
             return []
-        volume, flood = sweep.columns[5:7]
-        lines = [
-            Line(
-                f"up to {count} units",
-                rows[volume],
-                rows[flood],
-                "lines+markers",
-                labels=[f"weight {w:g}" for w in rows["flood_weight"]],
+        volume = self._volume_column("volume")
+        flood = self._volume_column("flood")
+        lines = []
+        for count, rows in sweep.groupby("max_count"):
+            labels = [f"weight {weight:g}" for weight in rows["flood_weight"]]
+            lines.append(
+                Line(f"up to {count} units", rows[volume], rows[flood], "lines+markers", labels=labels)
             )
-            for count, rows in sweep.groupby("max_count")
-        ]
-        text = (
-            "The best of all the search's runs, for each flood weight and number of units. These are not "
-            "rechecked."
-        )
-        return [
-            Section(
-                "Volume against flooding",
-                text,
-                sweep,
-                [chart("", heading(volume), heading(flood), lines)],
-                holds="feasible",
-                most_rows=100,
-            )
-        ]
+        charts = [chart("", heading(volume), heading(flood), lines)]
+        return [Section("Volume against flooding", _ON_SWEEP, sweep, charts, holds="feasible", most_rows=100)]

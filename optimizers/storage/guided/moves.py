@@ -1,333 +1,186 @@
-"""Changes to a design, drawn from where its run flooded and how full its tanks got."""
+"""Random changes to a design. One that does not apply falls back on `resize`."""
 
 from collections.abc import Callable
-from random import Random
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
-from headworks.simulators.arrays import Floats
-from headworks.simulators.swmm.edits import NO_ORIFICE, Unit
+from headworks.simulators.swmm.storage_units import StorageUnit, ThrottledTank
 
-from ..problem import StorageProblem, Trial
-from ..sites import Site, Units, count_of, ordered, orifice_for
+from ..sites import Units, count_new, new_units, ordered, replaced, without
+from .adjustments import balanced
+from .neighbourhood import Neighbourhood
 
-_DOWNSTREAM = 1.6  # a tank below a flood helps less than one as far above it
-_MOST_TROUBLES = 40
+_LEAST_WEIGHT = 1e-6  # of a site, so that any may be drawn
 
 
-class Terrain:
-    """How near each node lies to each other, in links."""
-
-    def __init__(self, problem: StorageProblem) -> None:
-        network = problem.sewer.network
-        size, (low, high) = len(network.nodes), np.unique([network.end, network.start], axis=1)
-        steps = np.repeat([1.0, _DOWNSTREAM], len(low))
-        self._graph = coo_array(
-            (steps, np.array([np.append(low, high), np.append(high, low)], np.int32)), shape=(size, size)
-        ).tocsr()
-        self._rows: dict[int, Floats] = {}
-
-    def distance(self, node: int) -> Floats:
-        """From a flooded node to each place for a tank."""
-        if node not in self._rows:
-            self._rows[node] = np.minimum(dijkstra(self._graph, indices=node), 1e3)
-        return self._rows[node]
+def small_change(around: Neighbourhood, units: Units) -> Units:
+    """Of sizes only."""
+    parameters = around.parameters.moves
+    if units and units is around.parent.units and around.random.random() < parameters.balance_chance:
+        return balanced(around, around.random.lognormvariate(*parameters.balance_gain))
+    return _moved(around, units, dict(parameters.small_moves))
 
 
-class Mover:
-    def __init__(
-        self,
-        problem: StorageProblem,
-        terrain: Terrain,
-        at: Trial,
-        max_count: int,
-        quick: Random,
-        stride: float = 0.1,
-    ) -> None:
-        """`stride` is about the largest local change, as a share of a volume."""
-        self._stride = stride
-        self._problem, self._sites, self._terrain = problem, problem.sites, terrain
-        self._at, self._max_count, self._quick = at, max_count, quick
-        self._depth = problem.sewer.network.depth
-        self._nodes = np.array([site.node for site in problem.sites.new], np.int64)
-        troubled = np.argsort(-at.flood_by_node, kind="stable")[:_MOST_TROUBLES]
-        self._troubled = troubled[at.flood_by_node[troubled] > 0]
-        self._trouble = at.flood_by_node[self._troubled]
-        self._distance = np.array([terrain.distance(node) for node in self._troubled]).reshape(
-            -1, len(at.flood_by_node)
-        )
+def layout_change(around: Neighbourhood, units: Units) -> Units:
+    parameters = around.parameters.moves
+    if not around.max_count:
+        return _moved(around, units, dict(parameters.moves_without_new_units))
+    weights = dict(parameters.layout_moves)
+    if not around.sites.existing:
+        del weights["merge"]
+    return _moved(around, units, weights)
 
-    def opening(self, throttle: bool, reach: float) -> Units:
-        """Tanks where the most floods, each for the flooding around it, until none is left."""
-        units, left = list(self._at.units), self._trouble.copy()
-        near = np.exp(-self._distance / reach)
-        while (
-            len(self._nodes)
-            and count_of(tuple(units)) < self._max_count
-            and left.sum() > 0.01 * self._trouble.sum()
-        ):
-            appeal = (left @ near**2)[self._nodes] * ~np.isin(self._nodes, [unit.node for unit in units])
-            if appeal.max() <= 0:
-                break
-            site = self._sites.new[int(appeal.argmax())]
-            units.append(self._built(site, 1.15 * float(left @ near[:, site.node]), throttle))
-            left *= 1 - near[:, site.node] * min(units[-1].volume / float(left @ near[:, site.node]), 1)
-        return ordered(units)
 
-    def balanced(self, gain: float) -> Units:
-        """Each tank grows by the flooding that is nearest to it, or shrinks by what it left unused."""
-        units = self._at.units
-        nearest = self._distance[:, [unit.node for unit in units]] if units else np.empty((0, 1))
-        mine = nearest.argmin(axis=1)
-        share = self._trouble * np.exp(-nearest.min(axis=1) / 3) if units else np.empty(0)
-        flooding = np.bincount(mine, share, len(units))
+def _moved(around: Neighbourhood, units: Units, weights: dict[str, float]) -> Units:
+    if not units:
+        return add(around, units)
+    for _ in range(around.random.choice(around.parameters.moves.moves_at_once)):
+        if units:
+            (name,) = around.random.choices(list(weights), list(weights.values()))
+            units = _MOVES[name](around, units)
+    return units
 
-        def adjusted(unit: Unit, flood: float) -> Unit:
-            fill = self._at.fill[unit.node]
-            if (
-                flood > 0 and unit.orifice and fill < 0.9 and self._quick.random() < 0.7
-            ):  # it lets too much by
-                factor = max(fill, 0.3) ** self._quick.uniform(0.5, 1.2)
-                return self._sites.by_node[unit.node].unit(unit.volume, self._narrowed(unit, factor))
-            grows = flood > 0 and (fill > 0.99 or self._quick.random() < 0.4)
-            return self._resized(unit, gain * (flood if grows else -self._unused(unit)))
 
-        return ordered(map(adjusted, units, flooding.tolist()))
+def resize(around: Neighbourhood, units: Units) -> Units:
+    unit = around.random.choice(units)
+    return around.with_grown(units, unit, _volume_step(around, unit))
 
-    def draw(self, is_local: bool, units: Units) -> Units:
-        moves: dict[Callable[[Units], Units], float] = {
-            self._resize: 3,
-            self._trade: 2,
-            self._throttle: 2,
-            self._shake: 2,
-        }
-        if not is_local and not self._max_count:
-            moves = {self._merge: 1, self._trade: 1}
-        elif not is_local:
-            moves = {
-                self._shift: 4,
-                self._relocate: 3,
-                self._add: 3,
-                self._drop: 0.5,
-                self._merge: 2 * bool(self._sites.ponds),
-                self._flip: 1.5,
-                self._resize: 1,
-            }
-        if not units:
-            return self._add(units)
-        if is_local and units is self._at.units and self._quick.random() < 0.15:
-            return self.balanced(self._quick.lognormvariate(-0.2, 0.6))
-        for _ in range(self._quick.choice((1, 1, 2))):
-            units = self._quick.choices(list(moves), list(moves.values()))[0](units) if units else units
+
+def trade(around: Neighbourhood, units: Units) -> Units:
+    """One unit gives some of its volume to another."""
+    giver = around.random.choice(units)
+    taker = around.random.choice(units)
+    step = _volume_step(around, giver)
+    units = around.with_grown(units, giver, -step)
+    if taker is giver:
+        return units
+    return around.with_grown(units, taker, step * around.random.uniform(*around.parameters.moves.trade_share))
+
+
+def throttle(around: Neighbourhood, units: Units) -> Units:
+    """An orifice gets another diameter."""
+    parameters = around.parameters.moves
+    random = around.random
+    tank = random.choice(units)
+    if not isinstance(tank, ThrottledTank):
+        return resize(around, units)
+    spread = parameters.orifice_stride * around.stride / parameters.step_range ** random.random()
+    throttled = tank.with_orifice(tank.orifice * random.lognormvariate(0, spread))
+    step = _volume_step(around, tank)
+    change = step if random.random() < parameters.throttle_resize_chance else 0.0
+    return around.with_grown(units, throttled, change)
+
+
+def shake(around: Neighbourhood, units: Units) -> Units:
+    """Every volume changes a little."""
+    spread = around.stride / around.parameters.moves.shake_range ** around.random.random()
+    return ordered(around.grown(unit, unit.volume * around.random.gauss(0, spread)) for unit in units)
+
+
+def flip(around: Neighbourhood, units: Units) -> Units:
+    """A plain tank gets an orifice, or a throttled one loses it."""
+    tank = around.random.choice(units)
+    if not tank.is_new:
+        return resize(around, units)
+    site = around.sites.new_by_node[tank.node]
+    return replaced(units, tank, around.new_tank(site, tank.volume, not isinstance(tank, ThrottledTank)))
+
+
+def shift(around: Neighbourhood, units: Units) -> Units:
+    """A tank goes to a junction nearby."""
+    parameters = around.parameters.moves
+    random = around.random
+    tank = random.choice(units)
+    site = around.random_site_near(tank.node, random.uniform(*parameters.shift_reach), units)
+    if site is None or not tank.is_new:
+        return resize(around, units)
+    volume = tank.volume * random.lognormvariate(*parameters.shift_volume)
+    is_throttled = isinstance(tank, ThrottledTank) and random.random() < parameters.shift_throttled_chance
+    return replaced(units, tank, around.new_tank(site, volume, is_throttled))
+
+
+def relocate(around: Neighbourhood, units: Units) -> Units:
+    """A tank is dropped, and another is added where it floods."""
+    if not count_new(units):
+        return resize(around, units)
+    return add(around, drop(around, units), former=units)
+
+
+def drop(around: Neighbourhood, units: Units) -> Units:
+    """A tank goes, and may leave its volume to the nearest other unit."""
+    parameters = around.parameters.moves
+    tanks = new_units(units)
+    if not tanks:
+        return units
+    tank = around.random_small_unit(tanks)
+    others = without(units, tank)
+    if others and around.random.random() < parameters.inherit_chance:
+        volume = tank.volume * around.random.uniform(*parameters.inherit_share)
+        return around.with_grown(others, around.nearest_unit(tank.node, others), volume)
+    return others
+
+
+def merge(around: Neighbourhood, units: Units) -> Units:
+    """One large unit may cost less than two. Only one upstream can take another's water."""
+    parameters = around.parameters.moves
+    random = around.random
+    nodes = [unit.node for unit in units]
+    volumes = np.array([unit.volume for unit in units])
+    # These are by giver and taker.
+    distance = np.array([around.distances.from_node(node)[nodes] for node in nodes])
+    most = parameters.merge_upstream_links
+    upstream = parameters.merge_upstream_preference * np.clip(distance.T - distance, -most, most)
+    weights = np.sqrt(volumes)[:, None] * np.exp(upstream - distance / parameters.merge_reach)
+    np.fill_diagonal(weights, 0.0)
+    if not weights.any():
+        return resize(around, units)
+
+    (pair,) = random.choices(range(weights.size), weights.ravel().tolist())
+    giver, taker = (units[place] for place in divmod(pair, len(units)))
+    given = giver.volume
+    # One that never filled may be too large by far, though every small cut floods its neighbour.
+    if around.has_never_filled(giver) and random.random() < parameters.merge_part_chance:
+        given *= random.uniform(*parameters.merge_part)
+    units = around.with_grown(units, giver, -given)
+    return around.with_grown(units, taker, given * random.uniform(*parameters.merge_share))
+
+
+def add(around: Neighbourhood, units: Units, former: Units = ()) -> Units:
+    """A tank near the floods or the other units, but at none of their sites nor at a `former` one."""
+    parameters = around.parameters.moves
+    random = around.random
+    if count_new(units) >= around.max_count:
+        return relocate(around, units) if count_new(units) else units
+
+    taken = (*units, *former)
+    reach = parameters.add_least_reach * parameters.add_reach_range ** random.random()
+    near_floods = (np.sqrt(around.floods) @ around.bearing(reach)) ** 2
+    near_units = sum(
+        np.exp(-around.distances.from_node(unit.node) / parameters.add_near_units_reach) * unit.volume
+        for unit in taken
+    )
+    site = around.random_site(near_floods + parameters.add_near_units * near_units + _LEAST_WEIGHT, taken)
+    if site is None:
         return units
 
-    def pruned(self) -> Units:
-        """Without the smallest new unit, if it is a slight one."""
-        new = [unit for unit in self._at.units if unit.orifice is not None]
-        least, most = (pick(new, key=lambda unit: unit.volume, default=None) for pick in (min, max))
-        is_slight = least and most and least.volume < 0.1 * most.volume
-        return tuple(unit for unit in self._at.units if unit is not least or not is_slight)
+    bearing = np.exp(-around.flood_distances[:, site.node] / parameters.add_volume_reach)
+    volume = float(around.floods @ bearing) * random.lognormvariate(*parameters.add_volume)
+    if units and random.random() < parameters.take_over_chance:
+        neighbour = around.nearest_unit(site.node, units)
+        part = neighbour.volume * random.uniform(*parameters.take_over_part)
+        units = around.with_grown(units, neighbour, -part)
+        volume = parameters.take_over_own_share * volume + part
+    is_throttled = random.random() < parameters.add_throttled_chance
+    return ordered([*units, around.new_tank(site, volume, is_throttled)])
 
-    def opened(self) -> Units:
-        """Without one of its orifices."""
-        units = self._at.units
-        if not (throttled := [unit for unit in units if (unit.orifice_diameter > 0)]):
-            return units
-        unit = self._quick.choice(throttled)
-        return self._with(units, unit, self._sites.by_node[unit.node].unit(unit.volume, NO_ORIFICE))
 
-    def trimmed(self) -> Units:
-        """Each tank less what it left unused."""
-        return ordered(self._resized(unit, -self._unused(unit)) for unit in self._at.units)
+def _volume_step(around: Neighbourhood, unit: StorageUnit) -> float:
+    parameters = around.parameters.moves
+    size = unit.volume + parameters.step_floor * around.sites.by_node[unit.node].volumes.high
+    spread = around.stride / parameters.step_range ** around.random.random()
+    return size * around.random.gauss(0, spread)
 
-    def calmed(self) -> Units:
-        """With narrower orifices: a wide one's flow swings from step to step, which spoils continuity."""
-        factor, growth = self._quick.uniform(0.6, 0.95), self._quick.uniform(1, 1.15)
-        return ordered(
-            self._sites.by_node[unit.node].unit(growth * unit.volume, unit.orifice and factor * unit.orifice)
-            for unit in self._at.units
-        )
 
-    def jittered(self) -> Units:
-        """Whatever is not at the end of its range, by a little: routed flooding is rough at that scale."""
-
-        def shaken(value: float, span: tuple[float, float]) -> float:
-            if value == NO_ORIFICE:
-                return value
-            if (to_end := min(value - span[0], span[1] - value)) < 0.01 * (span[1] - span[0]):
-                return value - to_end if value < sum(span) / 2 else value + to_end
-            return value * self._quick.gauss(1, 0.02)
-
-        sites = [self._sites.by_node[unit.node] for unit in self._at.units]
-        return ordered(
-            site.unit(
-                shaken(unit.volume, site.volume),
-                unit.orifice and shaken(unit.orifice, site.orifices_that_fit),
-            )
-            for site, unit in zip(sites, self._at.units, strict=True)
-        )
-
-    def probe(self) -> Units:
-        """A unit of any size in the place of another, for effects that today's flooding gives no hint of."""
-        quick, units = self._quick, self._at.units
-        new = [unit for unit in units if unit.orifice is not None]
-        near = (
-            self._trouble @ np.exp(-self._distance / 4) if len(self._trouble) else np.ones(len(self._depth))
-        )
-        if self._sites.ponds and (not self._max_count or quick.random() < 0.3):
-            return self._merge(units)
-        if new and quick.random() < 0.5:  # as it is, a step away
-            old = quick.choice(new)
-            if site := self._pick(np.exp(-2 * self._terrain.distance(old.node)[self._nodes]), units):
-                orifice = self._moved_orifice(old, site.node) if quick.random() < 0.6 else old.orifice or 0
-                return self._with(
-                    units, old, site.unit(old.volume, orifice * quick.lognormvariate(-0.05, 0.12))
-                )
-        if (site := self._pick(near[self._nodes] + 1e-9, units)) is None:
-            return units
-        if len(new) >= self._max_count:
-            old = quick.choices(new, [1 / (one.volume + 1) for one in new])[0]
-            units = ordered(unit for unit in units if unit is not old)
-        volume = site.volume[0] + (site.volume[1] - site.volume[0]) * quick.random() ** 4
-        neutral = orifice_for(
-            self._at.peak_inflow[site.node], self._depth[site.node], self._problem.coefficient
-        )
-        orifice = quick.uniform(neutral, site.orifices_that_fit[1]) if quick.random() < 0.3 else NO_ORIFICE
-        return ordered([*units, site.unit(volume, orifice)])
-
-    def _narrowed(self, unit: Unit, factor: float) -> float:
-        """Where there is no orifice yet, from the one that would just pass today's peak."""
-        flow, depth = self._at.peak_inflow[unit.node], self._depth[unit.node]
-        neutral = orifice_for(flow, 0.5 * depth, self._problem.coefficient)
-        return factor * (unit.orifice_diameter if (unit.orifice_diameter > 0) else neutral)
-
-    def _moved_orifice(self, old: Unit, node: int) -> float:
-        """The one that takes as much off the peak there as the old one does at its own site."""
-        peak, depth, coefficient = self._at.peak_inflow, self._depth, self._problem.coefficient
-        passed = ((old.orifice or 0) / orifice_for(1.0, depth[old.node], coefficient)) ** 2
-        return orifice_for(max(peak[node] - peak[old.node] + passed, 0.1 * passed), depth[node], coefficient)
-
-    def _resize(self, units: Units) -> Units:
-        unit = self._quick.choice(units)
-        return self._with(units, unit, self._resized(unit, self._step(unit)))
-
-    def _trade(self, units: Units) -> Units:
-        giver, taker = self._quick.choice(units), self._quick.choice(units)
-        step = self._step(giver)
-        units = self._with(units, giver, self._resized(giver, -step))
-        return (
-            units
-            if giver is taker
-            else self._with(units, taker, self._resized(taker, step * self._quick.uniform(0.3, 1.2)))
-        )
-
-    def _throttle(self, units: Units) -> Units:
-        unit = self._quick.choice(units)
-        if unit.orifice is None or not (unit.orifice_diameter > 0):
-            return self._resize(units)
-        factor = self._quick.lognormvariate(0, 2 * self._stride / 5 ** self._quick.random())
-        change = self._step(unit) * (self._quick.random() < 0.5)
-        return self._with(
-            units, unit, self._sites.by_node[unit.node].unit(unit.volume + change, unit.orifice * factor)
-        )
-
-    def _shake(self, units: Units) -> Units:
-        size = self._stride / 10 ** self._quick.random()
-        return ordered(self._resized(unit, unit.volume * self._quick.gauss(0, size)) for unit in units)
-
-    def _flip(self, units: Units) -> Units:
-        """Between no orifice and one that holds the water back."""
-        unit = self._quick.choice(units)
-        site = self._sites.by_node[unit.node]
-        if not site.orifice or not unit.orifice:
-            return self._resize(units)
-        return self._with(units, unit, self._built(site, unit.volume, not (unit.orifice_diameter > 0)))
-
-    def _shift(self, units: Units) -> Units:
-        """To a junction nearby."""
-        unit = self._quick.choice(units)
-        site = self._pick(
-            np.exp(-self._terrain.distance(unit.node)[self._nodes] / self._quick.uniform(0.5, 3)), units
-        )
-        if site is None or unit.orifice is None:
-            return self._resize(units)
-        volume = unit.volume * self._quick.lognormvariate(0, 0.1)
-        return self._with(
-            units, unit, self._built(site, volume, (unit.orifice_diameter > 0) and self._quick.random() < 0.6)
-        )
-
-    def _relocate(self, units: Units) -> Units:
-        """A tank goes to where it floods, and may leave its volume to the nearest other."""
-        fewer = self._drop(units)
-        return self._add(fewer, taken=units) if fewer != units else self._resize(units)
-
-    def _drop(self, units: Units) -> Units:
-        if not (new := [unit for unit in units if unit.orifice is not None]):
-            return units
-        unit = self._quick.choices(new, [1 / (one.volume + 1) for one in new])[0]
-        others = ordered(other for other in units if other is not unit)
-        if others and self._quick.random() < 0.7:
-            heir = min(others, key=lambda other: self._terrain.distance(unit.node)[other.node])
-            return self._with(others, heir, self._resized(heir, unit.volume * self._quick.uniform(0.6, 1.1)))
-        return others
-
-    def _merge(self, units: Units) -> Units:
-        """One large tank may cost less than two. Only one upstream can take another's water."""
-        nodes = [unit.node for unit in units]
-        gap = np.array([self._terrain.distance(node)[nodes] for node in nodes])
-        volume = np.array([unit.volume for unit in units])
-        appeal = np.sqrt(volume)[:, None] * np.exp(3 * np.clip(gap.T - gap, -0.6, 0.6) - gap / 4) * (gap > 0)
-        if not appeal.any():
-            return self._resize(units)
-        pick = self._quick.choices(range(appeal.size), appeal.ravel().tolist())[0]
-        giver, heir = (units[i] for i in divmod(pick, len(units)))
-        # One that never filled may be too large by far, though every small cut floods its neighbour.
-        is_roomy = self._at.fill[giver.node] < 0.9 and self._quick.random() < 0.5
-        given = giver.volume * (self._quick.uniform(0.3, 0.7) if is_roomy else 1)
-        units = self._with(units, giver, self._resized(giver, -given))
-        return self._with(units, heir, self._resized(heir, given * self._quick.uniform(0.4, 1.2)))
-
-    def _add(self, units: Units, taken: Units = ()) -> Units:
-        if count_of(units) >= self._max_count:
-            return self._relocate(units) if count_of(units) else units
-        near = np.exp(-self._distance / (0.4 * 10 ** self._quick.random()))
-        around = sum(np.exp(-self._terrain.distance(u.node) / 2) * u.volume for u in (*units, *taken))
-        appeal = (np.sqrt(self._trouble) @ near) ** 2 + 0.05 * around
-        if (site := self._pick(appeal[self._nodes] + 1e-6, (*units, *taken))) is None:
-            return units
-        volume = float(
-            self._trouble @ np.exp(-self._distance[:, site.node] / 3)
-        ) * self._quick.lognormvariate(0.2, 0.4)
-        if units and self._quick.random() < 0.4:  # it takes over a part of its neighbour's work
-            other = min(units, key=lambda one: self._terrain.distance(site.node)[one.node])
-            part = other.volume * self._quick.uniform(0.1, 0.6)
-            units, volume = self._with(units, other, self._resized(other, -part)), volume / 2 + part
-        return ordered([*units, self._built(site, volume, self._quick.random() < 0.35)])
-
-    def _built(self, site: Site, volume: float, throttle: bool) -> Unit:
-        """A throttling orifice passes, with the tank full, somewhat less than the peak that arrives now."""
-        if not throttle:
-            return site.unit(volume, NO_ORIFICE)
-        flow = self._at.peak_inflow[site.node] * self._quick.uniform(0.35, 1.3)
-        return site.unit(volume, orifice_for(flow, 0.8 * self._depth[site.node], self._problem.coefficient))
-
-    def _pick(self, appeal: Floats, taken: Units) -> Site | None:
-        appeal = appeal * ~np.isin(self._nodes, [unit.node for unit in taken])
-        return self._quick.choices(self._sites.new, appeal.tolist())[0] if appeal.sum() > 0 else None
-
-    def _step(self, unit: Unit) -> float:
-        site = self._sites.by_node[unit.node]
-        return (unit.volume + 0.03 * site.volume[1]) * self._quick.gauss(
-            0, self._stride / 5 ** self._quick.random()
-        )
-
-    def _unused(self, unit: Unit) -> float:
-        return float(unit.volume * max(1 - self._at.fill[unit.node], 0))
-
-    def _resized(self, unit: Unit, by: float) -> Unit:
-        return self._sites.by_node[unit.node].unit(unit.volume + by, unit.orifice)
-
-    def _with(self, units: Units, old: Unit, new: Unit) -> Units:
-        return ordered(new if unit.node == old.node else unit for unit in units)
+_MOVES: dict[str, Callable[[Neighbourhood, Units], Units]] = {
+    move.__name__: move for move in (resize, trade, throttle, shake, flip, shift, relocate, drop, merge, add)
+}

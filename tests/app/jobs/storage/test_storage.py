@@ -9,6 +9,7 @@ from sewers import CATCHMENT, in_feet, sewer, stock_flood
 import headworks
 from headworks.jobs.driver import exported_problem, job_of
 from headworks.optimizers.storage.sites import orifice_for
+from headworks.optimizers.storage.trials import Breach
 from headworks.studies.origin import Origin
 
 RANGES = {"volume": ["10 m3", "600 m3"], "orifice": ["100 mm", "1 m"]}
@@ -25,7 +26,7 @@ def storage(write):
     return storage
 
 
-def posed(path):
+def problem_of(path):
     job = job_of({"task": "storage", "model": path, "units": RANGES | {"max_count": 1}}, Origin())
     return exported_problem(job)[0]
 
@@ -45,10 +46,13 @@ def test_the_stock_engine_confirms_the_written_design(storage, text, tmp_path):
 
 
 def test_the_default_method_beats_a_grid_of_more_runs(storage, write):
-    problem = posed(write("grid.inp", sewer()))
+    problem = problem_of(write("grid.inp", sewer()))
     with closing(problem.open()) as simulator:
         grid = product(problem.sites.new, range(100, 400, 25), (0.3, 0.4, 0.5, 1.0))
-        best = min(simulator.trial((site.unit(volume, orifice),)).score(5) for site, volume, orifice in grid)
+        best = min(
+            simulator.trial((site.throttled_tank(volume, orifice),)).score(5)
+            for site, volume, orifice in grid
+        )
     assert storage(max_units=1).objective <= best.objective
 
 
@@ -139,13 +143,15 @@ def test_a_flood_that_only_a_longer_run_shows_is_found_and_designed_for(storage,
 
 
 def test_a_design_that_hides_water_in_the_continuity_error_is_refused(write):
-    problem = posed(write("m.inp", sewer({"ROUTING_STEP": "30"})))
+    problem = problem_of(write("m.inp", sewer({"ROUTING_STEP": "30"})))
     with closing(problem.open()) as simulator:
-        readings = [simulator.read(problem.storms[0], (site.unit(10, 1.0),)) for site in problem.sites.new]
-    errors = [abs(reading.run.continuity_error) for reading in readings]
+        runs = [
+            simulator.run(problem.storms[0], (site.throttled_tank(10, 1.0),)) for site in problem.sites.new
+        ]
+    errors = [abs(run.results.continuity_error) for run in runs]
     assert max(errors) > problem.storms[0].today.greatest_error
-    assert ["continuity" in r.breaches for r in readings] == [
-        e > problem.storms[0].today.greatest_error for e in errors
+    assert [Breach.CONTINUITY in run.breaches for run in runs] == [
+        error > problem.storms[0].today.greatest_error for error in errors
     ]
 
 

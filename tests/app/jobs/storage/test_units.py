@@ -4,11 +4,11 @@ import math
 
 import pytest
 from sewers import sewer, stock_flood
-from test_swmm import opened, routed, with_units
+from test_swmm import opened, routed, tank_at, with_units
 
 import headworks
 from headworks import Problem, Variable
-from headworks.simulators.swmm.edits import NO_ORIFICE, Editor, Unit
+from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.lending import lent_volumes
 
 FINE = {"ROUTING_STEP": "1"}
@@ -38,13 +38,13 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("orifice", [NO_ORIFICE, 0.3, 3.0])
+@pytest.mark.parametrize("orifice", [None, 0.3, 3.0])
 @pytest.mark.parametrize("form", FORMS)
 def test_a_tank_takes_away_its_own_volume_of_flooding(form, orifice):
     model = opened(FORMS[form])
-    if form == "kinematic wave":
-        orifice = {NO_ORIFICE: orifice}.get(orifice, 0.005)
-    before, after = routed(model), routed(model, with_units(model, [Unit(0, 100.0, orifice)]))
+    if form == "kinematic wave" and orifice:
+        orifice = 0.005
+    before, after = routed(model), routed(model, with_units(model, [tank_at(0, 100.0, orifice)]))
     assert before.total_flood - after.total_flood == pytest.approx(100, rel=0.12)
 
 
@@ -60,7 +60,7 @@ def test_what_dynamic_wave_lends_a_tank_in_a_junctions_place_is_foreseen():
 @pytest.mark.parametrize(("routing", "tallest"), [("DYNWAVE", 0.8), ("KINWAVE", 2)])
 def test_an_orifice_lifts_neither_the_rim_nor_the_crown_up_to_which_a_junction_stores(routing, tallest):
     model = opened(sewer({"FLOW_ROUTING": routing}))
-    design = with_units(model, [Unit(1, 150.0, 3.5)])
+    design = with_units(model, [tank_at(1, 150.0, 3.5)])
     built = opened(design.to_bytes()).network
     assert Editor(design, built).diameter_today(built.link_index["B_orifice"]) == pytest.approx(tallest)
     assert built.depth[[built.node_index[name] for name in ("B", "B_out")]] == pytest.approx([2, 2])
@@ -78,11 +78,11 @@ def test_a_tank_has_an_orifice_only_where_it_must_throttle(write):
     assert (diameter < 0.45, is_written) == (True, True)
 
 
-@pytest.mark.parametrize("orifice", [NO_ORIFICE, 0.35])
+@pytest.mark.parametrize("orifice", [None, 0.35])
 @pytest.mark.parametrize("surcharge", [0, 3])
 def test_a_junction_with_a_tank_ponds_as_it_did(surcharge, orifice):
     model = opened(sewer(FINE | PONDING, junctions=f"A 12 4\nB 11 2 0 {surcharge} 600\nC 10 2"))
-    before, after = routed(model), routed(model, with_units(model, [Unit(1, 40.0, orifice)]))
+    before, after = routed(model), routed(model, with_units(model, [tank_at(1, 40.0, orifice)]))
     assert after.lost < 0.5
     assert after.discharged.sum() == pytest.approx(before.discharged.sum(), rel=0.01)
     assert after.total_flood > before.total_flood - 1.2 * 40

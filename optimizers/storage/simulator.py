@@ -1,0 +1,128 @@
+"""A storage problem's open SWMM engine, which makes each kind of run of a design."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from headworks.simulators.swmm.edits import Editor
+from headworks.simulators.swmm.engine import Engine, Watch
+from headworks.simulators.swmm.options import running_on, with_finer_step
+from headworks.simulators.swmm.splitting import with_split_conduits
+
+from ..search.problem import Design, Score
+from .scoring import split_trial_of, storm_run_of, trial_of
+from .sites import Units
+from .trials import FINER_STEP, RunKind, Storm, StormRun, Trial
+
+if TYPE_CHECKING:
+    from .problem import StorageProblem
+
+_SAMPLES = 50  # of a run; at each it may be given up
+_RECHECK_LASTS = 1.25  # times the model's own period, at least
+
+
+def _never_stop() -> None:
+    """For a run that no budget may cut short."""
+
+
+class StorageSimulator:
+    def __init__(self, problem: "StorageProblem") -> None:
+        self.problem = problem
+        self.runs_per_score = problem.runs_per_score
+        self._engine = Engine(problem.sewer.document, problem.sewer.files)
+        self._editors: dict[tuple[Storm, RunKind], Editor] = {}
+        longest = max(1 + problem.extension(storm) / storm.duration for storm in problem.storms)
+        self._work = {  # in plain runs
+            RunKind.PLAIN: 1.0,
+            RunKind.DRAINING: longest,
+            RunKind.FINER: longest / FINER_STEP,
+            RunKind.SPLIT: problem.split_work,
+        }
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def score(self, design: Design) -> Score:
+        return self.problem.score_of(self.trial(self.problem.sites.decode(design)))
+
+    def trial(
+        self, units: Units, give_up_above: float = math.inf, check_budget: Callable[[], None] = _never_stop
+    ) -> Trial:
+        """`give_up_above` is the flooding at which the design could no longer win."""
+        problem = self.problem
+
+        def runs(kind: RunKind, most_flood: float = math.inf) -> list[StormRun]:
+            return [
+                self.run(storm, units, kind, give_up_above=most_flood, check_budget=check_budget)
+                for storm in problem.storms
+            ]
+
+        usual_kind = RunKind.DRAINING if math.isfinite(problem.limits.drain_time) else RunKind.PLAIN
+        if problem.must_pass == RunKind.SPLIT:
+            return split_trial_of(problem, units, runs(RunKind.SPLIT, give_up_above), runs(usual_kind))
+        usual_runs = runs(usual_kind, give_up_above)
+        rechecks = runs(RunKind.FINER) if problem.must_pass == RunKind.FINER else []
+        return trial_of(problem, units, usual_runs, rechecks)
+
+    def run(
+        self,
+        storm: Storm,
+        units: Units,
+        kind: RunKind = RunKind.PLAIN,
+        *,
+        give_up_above: float = math.inf,
+        check_budget: Callable[[], None] = _never_stop,
+        split_at: Units | None = None,
+    ) -> StormRun:
+        """`split_at` are the units whose conduits are split where not all are; by default, these."""
+        editor = self._editor(storm, kind)
+        draft = editor.draft(units)
+        document = draft.document()
+        nodes = None
+        if kind == RunKind.SPLIT:
+            at_nodes = self._nodes_to_split_at(units if split_at is None else split_at, editor)
+            document = with_split_conduits(document, at_nodes)
+        else:
+            nodes = draft.nodes()
+        watch = self._watch(storm, units, kind, give_up_above)
+        usual_seconds = self.problem.run_seconds * self._work[kind]
+        results = self._engine.run(document, watch, check_budget, nodes, usual_seconds)
+        return storm_run_of(self.problem, storm, units, results, kind)
+
+    def _nodes_to_split_at(self, units: Units, editor: Editor) -> list[str] | None:
+        """None for all."""
+        if self.problem.splits_all:
+            return None
+        junctions = [editor.network.nodes[unit.node] for unit in units]
+        return junctions + [name for unit in units for name in unit.added_nodes(editor)]
+
+    def _watch(self, storm: Storm, units: Units, kind: RunKind, give_up_above: float) -> Watch:
+        problem = self.problem
+        tanks = []
+        settle_after = math.inf
+        dry_after = math.inf
+        if kind.runs_on:
+            tanks = [unit.storage_node(self._editor(storm, kind)) for unit in units]
+            settle_after = storm.routed_until * (_RECHECK_LASTS if kind == RunKind.FINER else 1)
+            dry_after = storm.routed_until - problem.sewer.network.step
+        return Watch(
+            nodes=tanks,
+            samples=_SAMPLES,
+            give_up_above=give_up_above if problem.worst_case else give_up_above / storm.weight,
+            give_up_after=storm.flooding_ends,
+            settle_after=settle_after,
+            dry_after=dry_after,
+            outfalls=math.isfinite(problem.limits.outflow),
+        )
+
+    def _editor(self, storm: Storm, kind: RunKind) -> Editor:
+        if (storm, kind) not in self._editors:
+            document = self._engine.prepared(storm.document)
+            if kind.runs_on:
+                document = running_on(document, self.problem.extension(storm))
+            if kind == RunKind.FINER:
+                document = with_finer_step(document, FINER_STEP)
+            if kind == RunKind.SPLIT:
+                document = with_finer_step(document, self.problem.split_step)
+            self._editors[storm, kind] = self.problem.editor_of(document)
+        return self._editors[storm, kind]

@@ -1,0 +1,122 @@
+"""Storms, limits, and what is known of a design once it has run. In SI."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats
+from headworks.simulators.inp.document import Document
+from headworks.simulators.swmm.engine import SwmmResults
+from headworks.simulators.swmm.options import duration_of, options_of, routed_until
+
+from ..search.problem import FAILED, Score
+from .sites import Units
+
+FINER_STEP = 0.5  # the recheck's share of the routing step
+NO_FLOOD = 0.05  # m3, below which a model counts as dry
+HYDROGRAPH_SAMPLES = 400  # of a run that is charted
+
+_FLOOD_IS_OVER = 0.98  # of today's flood water
+
+
+class RunKind(Enum):
+    PLAIN = auto()  # the model as it is
+    DRAINING = auto()  # and on until the tanks have drained
+    FINER = auto()  # the same at a finer step
+    SPLIT = auto()  # with the conduits in pieces
+
+    @property
+    def runs_on(self) -> bool:
+        """Past the end of the model's own period."""
+        return self in (RunKind.DRAINING, RunKind.FINER)
+
+
+class Breach(Enum):
+    """The ways in which a run can be refused."""
+
+    TOTAL_FLOOD = auto()
+    NODE_FLOOD = auto()
+    OUTFLOW = auto()
+    DRAIN_TIME = auto()
+    PONDING = auto()  # a tank loses water that its junction would have ponded
+    CONTINUITY = auto()
+
+
+@dataclass(frozen=True)
+class FloodLimits:
+    """They hold in every storm."""
+
+    total_flood: float = math.inf
+    node_flood: float = math.inf
+    outflow: float = math.inf  # at each outfall
+    drain_time: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Storm:
+    name: str
+    document: Document
+    weight: float
+    today: SwmmResults
+
+    @cached_property
+    def duration(self) -> float:
+        return duration_of(options_of(self.document))
+
+    @cached_property
+    def volume(self) -> float:
+        """About all the water that passes, of which a continuity error is a share."""
+        return float(self.today.discharged.sum()) + self.today.total_flood + 1
+
+    @cached_property
+    def routed_until(self) -> float:
+        return routed_until(self.document)
+
+    @cached_property
+    def flooding_ends(self) -> float:
+        """When nearly all of today's flood water has been lost."""
+        lost = self.today.lost_so_far
+        if not len(lost):
+            return 0.0
+        return float(self.today.times[np.searchsorted(lost, _FLOOD_IS_OVER * lost[-1])])
+
+
+@dataclass(frozen=True, eq=False)
+class StormRun:
+    """A design's run in one storm, by the nodes of today's model. A unit's new nodes count with its own."""
+
+    results: SwmmResults
+    flood: Floats
+    fill: Floats  # peak depth over full depth
+    peak_inflow: Floats
+    discharged: Floats
+    drain_times: list[float]  # by unit; infinite if the run ended first
+    breaches: dict[Breach, float]  # each as a volume
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """All that a method may learn from one design's runs."""
+
+    units: Units
+    cost: float
+    flood: float  # of the storms together
+    violation: float
+    flood_by_node: Floats  # at an outfall, the excess over its limit
+    fill: Floats
+    peak_inflow: Floats
+    is_complete: bool  # otherwise a run was given up, and the design is worse than this says
+    continuity_violation: float = 0.0  # the part of the violation that is for the continuity error
+
+    @property
+    def has_failed(self) -> bool:
+        return self.violation >= FAILED
+
+    def objective(self, flood_weight: float) -> float:
+        return self.cost + flood_weight * self.flood
+
+    def score(self, flood_weight: float) -> Score:
+        return Score(self.violation, self.objective(flood_weight))
