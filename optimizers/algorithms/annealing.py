@@ -17,6 +17,7 @@ from ..search.evaluator import Evaluator
 from ..search.parameters import Parameters, settable
 from ..search.problem import FAILED, Design, Problem, Score, Scored, Simulator
 from .mutation import free_variables, other_value, scalar_random
+from .scale import objective_per_variable
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Annealing:
             self._starts = [state.best]  # it competes with the seeds for a chain
             return ScoreAll(self._seeds[: state.workers])
 
-        scale = self._objective_per_variable(state.best.score)
+        scale = objective_per_variable(state.best.score, len(self._choices))
         if len(self._waiting) + len(self._running) < state.workers:
             start = self._starts.pop() if self._starts else state.best
             self._waiting.append(Chain(start, penalty=scale))
@@ -134,10 +135,6 @@ class Annealing:
 
     def _positions(self) -> list[Scored]:
         return [*(chain.current for chain in (*self._waiting, *self._running)), *self._starts]
-
-    def _objective_per_variable(self, score: Score) -> float:
-        objective = abs(score.objective)
-        return (objective if 0 < objective < math.inf else 1.0) / len(self._choices)
 
 
 @dataclass(frozen=True)

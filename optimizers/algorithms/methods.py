@@ -11,13 +11,14 @@ from ..search.problem import Design, Problem, Simulator
 from .annealing import Annealing, AnnealingParameters
 from .evolution import DifferentialParameters, GeneticParameters
 from .generations import AskAndTell, Generations
-from .lineup import LineUp
+from .lineup.method import LineUp
+from .lineup.parameters import LineUpParameters
 from .pareto import ParetoParameters, ParetoSearch
 
 # Each with its default parameters.
 FOR_ONE_OBJECTIVE: dict[str, Parameters] = {
     "annealing": AnnealingParameters(),
-    "lineup": Parameters(),
+    "lineup": LineUpParameters(),
     "ga": GeneticParameters(),
     "de": DifferentialParameters(),
     "nsga2": GeneticParameters(),
@@ -51,10 +52,11 @@ def general_method(
     parameters = method.parameters
     if type(parameters) is Parameters:  # the method was only named
         parameters = (FOR_ONE_OBJECTIVE | FOR_TWO_OBJECTIVES)[method.name]
+    budget = _scores_in_budget(problem, settings)
     if method.name == "annealing":
         return Annealing(problem, settings.max_simulations, parameters, seeds)
     if method.name == "lineup":
-        return LineUp(problem, settings.max_simulations)
+        return LineUp(problem, parameters, scores_in_budget=budget, workers=settings.workers, seeds=seeds)
     if method.name == "pareto":
         return ParetoSearch(problem, seeds, parameters)
 
@@ -63,7 +65,7 @@ def general_method(
     evolution = Evolution(
         method.name,
         parameters,
-        population=parameters.population(_scores_in_budget(problem, settings)),
+        population=parameters.population(budget),
         objectives=objectives,
         random_seed=settings.seed,
         seeds=seeds or [problem.start],
@@ -73,4 +75,6 @@ def general_method(
 
 def _scores_in_budget(problem: Problem[Simulator], settings: SearchSettings) -> float:
     """A rough count, or infinity where there is no limit."""
-    return min(settings.max_simulations, settings.time_limit * settings.workers / problem.estimated_seconds)
+    runs_per_score: int = getattr(problem, "runs_per_score", 1)  # not every problem knows before it is opened
+    by_time = settings.time_limit * settings.workers / problem.estimated_seconds
+    return min(settings.max_simulations / runs_per_score, by_time)
