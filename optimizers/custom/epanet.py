@@ -44,7 +44,7 @@ class EpanetAdapter:
         if group.kind == "open":
             return network.is_open[elements].astype(float)
         units = [_setting_unit(network, link) for link in elements.tolist()]
-        return np.nan_to_num(network.first_setting[elements]) * np.array(units)
+        return np.asarray(np.nan_to_num(network.first_setting[elements]) * units)
 
     def open(self, space: DesignSpace) -> "OpenEpanetModel":
         return OpenEpanetModel(self, space)

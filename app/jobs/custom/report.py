@@ -78,7 +78,7 @@ def _change_marks(style: Style, variables: pd.DataFrame, elements: Sequence[str]
 
 def _facts(variables: pd.DataFrame, elements: Sequence[str]) -> list[Fact]:
     table = _by_element(variables)
-    return [Fact(f"{kind} (SI)", table[kind].reindex(elements).to_numpy(float)) for kind in table]
+    return [Fact(f"{kind} (SI)", table[kind].reindex(list(elements)).to_numpy(float)) for kind in table]
 
 
 def _changed(variables: pd.DataFrame) -> pd.DataFrame:

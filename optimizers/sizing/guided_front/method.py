@@ -55,7 +55,7 @@ class GuidedFront(ParetoSearch):
         largest = self._options.choices - 1
         if random.random() < parameters.uniform_restart_share:
             share = min(random.uniform(*parameters.uniform_restart_size), 1)
-            return np.rint(largest * share).astype(np.int64)
+            return np.asarray(np.rint(largest * share), np.int64)
         rank = int(random.exponential(parameters.enlarged_member_rank * len(members)))
         member = members[max(len(members) - 1 - rank, 0)]
         return np.minimum(member.design + 1, largest)

@@ -92,7 +92,7 @@ def _inflow_values(
     is_on_pressure = (limits.kind == LimitKind.MIN_PRESSURE) | (limits.kind == LimitKind.MAX_PRESSURE)
     signed_prices = limit_prices * slack_sign(limits.kind)
     np.add.at(weights[:, 0], linear.place[limits.element[is_on_pressure]], signed_prices[is_on_pressure])
-    return linear.influences(weights)[linear.place, 0]
+    return np.asarray(linear.influences(weights)[linear.place, 0])
 
 
 def _option_flows(simulator: ResilienceSimulator, linear: LinearHydraulics, design: Design) -> _OptionFlows:
@@ -124,7 +124,7 @@ def _is_too_fast(
     is_on_velocity = limits.kind == LimitKind.MAX_VELOCITY
     max_velocity = np.full(len(simulator.network.links), np.inf)
     max_velocity[limits.element[is_on_velocity]] = limits.bound[is_on_velocity]
-    return flow > tolerance * max_velocity[options.pipe, None] * options.area
+    return np.asarray(flow > tolerance * max_velocity[options.pipe, None] * options.area)
 
 
 def _variable_links(simulator: ResilienceSimulator) -> VariableLinks:

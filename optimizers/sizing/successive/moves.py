@@ -141,7 +141,7 @@ class Moves:
     def crossover(self, parent: Scored, pool: Sequence[Scored], random: Generator) -> Attempt:
         """Take one region from another design of the pool, and anneal the whole."""
         region = self._random_region(random)
-        mate = pool[random.integers(len(pool))]
+        mate = pool[int(random.integers(len(pool)))]
         design = parent.design.copy()
         design[region] = mate.design[region]
         schedule = self._schedule(random)

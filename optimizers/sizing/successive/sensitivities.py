@@ -173,7 +173,7 @@ class Sensitivities:
 
 def slack_sign(kind: Ints) -> Floats:
     """1 for a minimum, whose slack rises with the value, and -1 for a maximum."""
-    return 1.0 - 2 * (kind % 2)
+    return np.where(kind % 2, -1.0, 1.0)
 
 
 def with_twins(simulator: SizingSimulator, by_link: Floats) -> Floats:

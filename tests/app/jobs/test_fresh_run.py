@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from epanet_replay import replay
-from networks import CATALOG, random_looped
+from networks import CATALOG, QUICK, random_looped
 
 import headworks
 from headworks.optimizers.search.loop import SearchResult, SearchSettings
@@ -13,8 +13,6 @@ from headworks.optimizers.search.problem import Score, Scored
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.sizing import fresh_run, repair
-
-BUDGET = {"workers": 1, "max_simulations": 400}
 
 
 @pytest.fixture
@@ -34,22 +32,22 @@ def size(write, monkeypatch):
         monkeypatch.setattr(fresh_run, "verify_file", verify_file)
         model = write("m.inp", random_looped(2))
         catalog = write("prices.csv", CATALOG)
-        result = headworks.size(model, catalog=catalog, min_pressure=floor, **BUDGET)
+        result = headworks.size(model, catalog=catalog, min_pressure=floor, **QUICK)
         (step,) = replay(write("design.inp", result.design), "2.2").steps
-        return result, min(step.pressure.values()), verdicts
+        return result, min(step.pressure.values()), verdicts[1:]  # the first is that of the largest pipes
 
     real = fresh_run.verify_file
     return size
 
 
-@pytest.mark.parametrize("slack", [0.001, 0.1])
+@pytest.mark.parametrize("slack", [0.001, pytest.param(0.1, marks=pytest.mark.slow)])
 def test_a_winner_that_misses_by_a_hair_is_repaired_at_little_cost(size, slack):
     winner, lowest, _ = size(40, 40)
-    repaired, mended_lowest, verdicts = size(lowest - slack, lowest + 0.002)
+    repaired, repaired_lowest, verdicts = size(lowest - slack, lowest + 0.002)
     assert (verdicts[0], repaired.feasible) == (False, True)
-    assert mended_lowest >= lowest + 0.002
+    assert repaired_lowest >= lowest + 0.002
     assert repaired.objective < 1.05 * winner.objective
-    assert repaired.record["simulations"] <= BUDGET["max_simulations"]
+    assert repaired.record["simulations"] <= QUICK["max_simulations"]
 
 
 def test_where_no_repair_holds_an_earlier_design_does(size, monkeypatch):

@@ -44,6 +44,7 @@ def test_each_method_finds_the_size_that_the_formula_gives(pipes, method):
     assert result.objective == pytest.approx(1e6 * least**1.5)
 
 
+@pytest.mark.slow
 def test_tank_volumes_are_chosen_together_with_pipes(write, tmp_path):
     problem = Problem(
         write("m.inp", pumped()),
@@ -96,6 +97,7 @@ def test_the_open_engine_and_the_written_file_agree_on_every_design(write):
         assert simulator.score(design)[:2] == pytest.approx(fresh[:2], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_sewer_is_upsized_together_with_storage(write, tmp_path):
     problem = Problem(
         write("m.inp", sewer({"ROUTING_STEP": "4"})),
@@ -126,7 +128,7 @@ def test_a_weir_is_lowered_to_spill_more(write):
     assert b"TRANSVERSE 0.5 " in result.design
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_an_exception_is_shown_with_the_design_that_caused_it(pipes, workers):
     def brittle(run):
         return 1 / int(run.values["diameter"]["P"] != 0.25)
@@ -147,7 +149,8 @@ def test_nan_is_never_the_best(pipes):
     assert (hopeless.feasible, math.isnan(hopeless.objective)) == (False, True)
 
 
-def test_an_ask_and_tell_algorithm_of_ones_own_plugs_in(pipes):
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_an_ask_and_tell_algorithm_of_ones_own_plugs_in(pipes, workers):
     class EachOnce:
         told = None
 
@@ -157,12 +160,21 @@ def test_an_ask_and_tell_algorithm_of_ones_own_plugs_in(pipes):
         def tell(self, designs, objectives, violations):
             self.told = (designs.shape, objectives.shape, list(violations == 0))
 
-    result = optimize(pipes(), method=(own := EachOnce()), workers=2)
+    own = EachOnce()
+    result = optimize(pipes(), method=own, workers=workers)
     assert own.told == ((5, 1), (5, 1), [False, False, True, True, True])
     assert (result.variables["value"][0], result.record["ending"]) == (0.2, "converged")
 
 
-@pytest.mark.parametrize("study", [None, "irrigation.toml", "hillside.toml", "storm-sewer.toml"])
+@pytest.mark.parametrize(
+    "study",
+    [
+        None,
+        pytest.param("hillside.toml", marks=pytest.mark.slow),
+        pytest.param("irrigation.toml", marks=pytest.mark.slow),
+        pytest.param("storm-sewer.toml", marks=pytest.mark.slow),
+    ],
+)
 def test_any_problem_converts_to_pymoo(pipes, study):
     from pymoo.algorithms.soo.nonconvex.ga import GA
     from pymoo.optimize import minimize
@@ -182,6 +194,8 @@ def test_any_problem_converts_to_pymoo(pipes, study):
         ([Variable("diameter", "Q", SIZES)], cost, "no. 1 .diameter.: the model has no pipe 'Q'"),
         ([Variable("diameter", "P", [100, 200])], cost, "Bare numbers are metres"),
         ([Variable("diameter", "P", [])], cost, "a list of values"),
+        ([Variable("diameter", "P", [0, 0.1])], cost, "values above zero"),
+        ([Variable("open", "P", [-1, 1])], cost, "values of zero or more"),
         ([Variable("diameter", "P", SIZES)] * 2, cost, "holds P already"),
         ([Variable("speed", "P", [1])], cost, "'P' is a pipe, not a pump"),
         ([Variable("diameter", "P", SIZES)], [cost] * 3, "one or two"),

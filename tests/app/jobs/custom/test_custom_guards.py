@@ -1,0 +1,160 @@
+"""What a problem of the user's own refuses of itself, and how its designs are told to a checkpoint."""
+
+import json
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from networks import hazen_williams, looped, single
+from sewers import sewer
+
+import headworks
+from headworks import Problem, Variable, optimize
+from headworks.optimizers.custom.verify import verify
+from headworks.optimizers.search.problem import FAILED
+
+# Reports come at 0:00 and 1:00. Between them, at 0:15, the demand doubles.
+RUSH = single(
+    junctions="J 10 20 rush",
+    patterns="rush 1 2 1 1 1",
+    times="Duration 1\nPattern Timestep 0:15\nReport Timestep 1",
+)
+
+
+def pressure_at(flow):
+    return 40 - hazen_williams(flow, 1000, 0.2, 120)
+
+
+def total_size(run):
+    return run.values["diameter"].sum()
+
+
+@pytest.fixture
+def one_design(write):
+    def one_design(objective, constraints=(), text=RUSH):
+        problem = Problem(write("m.inp", text), [Variable("diameter", "P", [0.2])], objective, constraints)
+        return optimize(problem, workers=1, max_simulations=5)
+
+    return one_design
+
+
+@pytest.mark.parametrize(
+    ("objective", "expected"),
+    [
+        (lambda run: run.pressure["J"].min(), pressure_at(0.04)),
+        (lambda run: run.pressure["J"].sum(), 2 * pressure_at(0.02)),
+        (lambda run: (run.pressure["J"] * [1, 3]).min(), pressure_at(0.02)),
+    ],
+    ids=[
+        "an extreme meets every step",
+        "a sum stays with the reports",
+        "so does one that needs their number",
+    ],
+)
+def test_an_objective_between_the_reports(one_design, objective, expected):
+    assert one_design(objective).objective == pytest.approx(expected, abs=0.02)
+
+
+def test_a_constraint_that_fails_only_between_the_reports_is_missed_by_that_much(one_design):
+    result = one_design(total_size, {"floor": lambda run: run.pressure - 35, "flag": lambda run: False})
+    assert not result.feasible
+    assert result.constraints["least_margin"].tolist() == pytest.approx(
+        [pressure_at(0.04) - 35, -1], abs=0.01
+    )
+    assert result.record["faults"][1] == "'flag' misses by 1."
+
+
+@pytest.mark.parametrize(
+    ("objective", "message"), [(lambda run: run.head, "An objective must give one"), (repr, "is no number")]
+)
+def test_an_objective_must_give_one_number(one_design, objective, message):
+    with pytest.raises(headworks.HeadworksError, match=message):
+        one_design(objective)
+
+
+def test_an_unbalanced_run_is_never_feasible(write):
+    text = looped(options="Trials 1\nUnbalanced Stop")
+    problem = Problem(write("m.inp", text), [Variable("diameter", "2", [0.1])], total_size)
+    result = optimize(problem, workers=1, max_simulations=5)
+    assert (result.feasible, result.record["objective"]) == (False, None)
+
+
+def test_a_constraint_that_gives_nan_is_a_failure(write):
+    variables = [Variable("diameter", "P", [0.2])]
+    problem = Problem(write("m.inp", single()), variables, total_size, lambda run: np.nan)._problem
+    assert verify(problem, problem.start).score.violation == FAILED
+
+
+def test_the_fresh_run_overrules_the_search(write):
+    """The constraint knows the fresh run by its turn, as if that run stopped at another iteration."""
+    sizes_seen = []
+
+    def fails_for_the_winner_later(run):
+        size = run.values["diameter"]["P"]
+        sizes_seen.append(size)
+        return not (size == 0.1 and sizes_seen.count(size) > 1)
+
+    variables = [Variable("diameter", "P", [0.1, 0.3])]
+    problem = Problem(write("m.inp", single()), variables, total_size, fails_for_the_winner_later)
+    result = optimize(problem, workers=1, max_simulations=100)
+    assert (result.objective, result.feasible) == (0.3, True)
+
+
+def test_a_front_and_its_fresh_runs_keep_to_the_budget(write):
+    variables = [Variable("diameter", "*", [0.15, 0.2, 0.25, 0.3])]
+    problem = Problem(
+        write("m.inp", looped()), variables, [total_size, lambda run: -run.pressure.min(axis=None)]
+    )
+    result = optimize(problem, workers=1, max_simulations=60)
+    assert len(result.front) > 3
+    assert result.history["simulations"].max() + len(result.front) < result.record["simulations"] <= 60
+
+
+def test_a_sewer_run_that_loses_too_much_water_is_unsound(write):
+    variables = [Variable("diameter", "BC", [0.45])]
+    problem = Problem(write("m.inp", sewer({"ROUTING_STEP": "4"})), variables, total_size)._problem
+    today = verify(problem, problem.start)
+    leaky = replace(today.run, continuity_error=-problem.adapter.today.greatest_error - 1)
+    assert today.feasible
+    assert problem.adapter.read(leaky, today.values).unsoundness > 0
+    assert problem.adapter.read(replace(today.run, fault="it stopped"), today.values) is None
+
+
+def test_a_new_tank_that_loses_water_which_would_have_ponded_is_unsound(write):
+    text = sewer(
+        {"FLOW_ROUTING": "KINWAVE", "ALLOW_PONDING": "YES"}, junctions="A 12 2.5\nB 11 2 0 0 500\nC 10 2"
+    )
+    variables = [Variable("volume", "B", [10, 2000]), Variable("orifice", "B", [0.2])]
+    problem = Problem(write("m.inp", text), variables, lambda run: run.values["volume"].sum())._problem
+    with closing(problem.open()) as simulator:
+        assert [simulator.score(np.array([size, 0])).feasible for size in (0, 1)] == [False, True]
+
+
+@pytest.mark.parametrize(("orifice", "is_built"), [(0.3, True), (1.9, False)])
+def test_an_orifice_too_tall_for_its_site_is_left_out_with_a_note(write, orifice, is_built):
+    variables = [Variable("volume", "B", [300]), Variable("orifice", "B", [orifice])]
+    problem = Problem(write("m.inp", sewer()), variables, lambda run: run.flood.sum())
+    result = optimize(problem, workers=1, max_simulations=3)
+    assert (b"B_orifice" in result.design) == is_built
+    assert any("would be taller" in note for note in result.notes) != is_built
+
+
+def test_an_orifice_needs_a_tank(write):
+    with pytest.raises(headworks.InputError, match="Add a 'volume' variable for B"):
+        Problem(write("m.inp", sewer()), [Variable("orifice", "B", [0.3])], total_size)
+
+
+def test_a_description_outlives_a_change_of_the_variables(write):
+    model = write("m.inp", looped())
+    variables = [Variable("open", "5"), Variable("diameter", ["1", "2"], [0.1, 0.2, 0.3])]
+    problem = Problem(model, variables, total_size)._problem
+    design = np.array([1, 0, 0])
+    description = json.loads(json.dumps(problem.describe(design)))
+    assert description == {"diameter": {"1": 0.2, "2": 0.1}, "open": {"5": 0.0}}
+    assert problem.design_of(description).tolist() == design.tolist()
+
+    other = Problem(
+        model, [Variable("diameter", ["3", "2", "1"], [0.11, 0.2, 0.3, 0.4])], total_size
+    )._problem
+    assert other.describe(other.design_of(description)) == {"diameter": {"3": 0.3, "2": 0.11, "1": 0.2}}
