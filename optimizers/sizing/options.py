@@ -94,8 +94,6 @@ class Options:
     equivalent_roughness: Floats
     area: Floats  # joint flow over the higher of the two velocities
 
-    first = property(lambda self: self.first_row)  # TEMPORARY
-
     def chosen(self, design: Ints) -> dict[str, Option]:
         """By the pipe's ID, in the order of the rows."""
         return {

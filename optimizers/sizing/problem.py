@@ -66,9 +66,6 @@ class SizingProblem:
                 design[index] = actions.index(Action.KEEP)
         return design
 
-    natural = property(lambda self: self.today_or_largest)  # TEMPORARY
-    present = property(lambda self: self.today)  # TEMPORARY
-
     @property
     def choices(self) -> Ints:
         return self.options.choices
@@ -160,15 +157,6 @@ class Analysis:
     def tank_imbalance(self) -> float:
         return sum(imbalance_of(case_run.run) for case_run in self.cases)
 
-    running_cost = property(lambda self: self.energy_cost)  # TEMPORARY
-    overall = property(lambda self: self.overall_slack)  # TEMPORARY
-    blend = property(lambda self: self.joint_weights)  # TEMPORARY
-    lost = property(lambda self: self.cut_off_count)  # TEMPORARY
-
-
-Simulated = CaseRun  # TEMPORARY
-Survey = Analysis  # TEMPORARY
-
 
 class SizingSimulator:
     """An open EPANET engine for each loading case."""
@@ -213,14 +201,6 @@ class SizingSimulator:
         has_twin = self.options.twin >= 0
         pipe_of_link[self.options.twin[has_twin]] = self.options.pipe[has_twin]
         return pipe_of_link
-
-    lift = property(lambda self: self.slack_per_head)  # TEMPORARY
-    joined = property(lambda self: self.pipe_of_link)  # TEMPORARY
-    pattern = property(lambda self: self.sparsity)  # TEMPORARY
-    survey = property(lambda self: self.analyse)  # TEMPORARY
-    runs_per_survey = property(lambda self: self.runs_per_analysis)  # TEMPORARY
-    _details = property(lambda self: self.score_details)  # TEMPORARY
-    _survey_detail = property(None, lambda self, to: setattr(self, "analysis_detail", to))  # TEMPORARY
 
     def close(self) -> None:
         for engine in self.engines:

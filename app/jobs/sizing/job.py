@@ -26,7 +26,7 @@ from headworks.optimizers.sizing.solve import (
     search_least_cost,
     with_feasible_start,
 )
-from headworks.optimizers.sizing.verification import verify_least_cost, verify_todays_sizes
+from headworks.optimizers.sizing.verify import verify_least_cost, verify_todays_sizes
 
 from ...files.inputs import SupplyInputs
 from ...result import Result

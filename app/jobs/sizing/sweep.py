@@ -9,7 +9,7 @@ import pandas as pd
 from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.sizing.solve import search_least_cost
-from headworks.optimizers.sizing.verification import verify_least_cost
+from headworks.optimizers.sizing.verify import verify_least_cost
 
 from ..record import header
 from .basis import DesignBasis
