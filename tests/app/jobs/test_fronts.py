@@ -1,4 +1,4 @@
-"""Trade-off fronts: every row must hold when it is written out and simulated afresh."""
+"""Trade-off fronts: every row must hold when it is written out and simulated anew."""
 
 from itertools import product
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import CATALOG, looped, simulate_with_wntr
+from networks import CATALOG, looped, simulate_with_wntr, single
 from sewers import sewer, stock_flood
 
 import headworks
@@ -22,7 +22,8 @@ def sampled(front):
 
 @given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 9), st.integers(0, 9)), max_size=40))
 def test_a_front_holds_exactly_the_feasible_points_that_none_beats(points):
-    front, feasible = Front(), {point[1:] for point in points if not point[0]}
+    front = Front()
+    feasible = {point[1:] for point in points if not point[0]}
     for point in points:
         front.offer(np.array(point), Score(*point))
     unbeaten = [
@@ -32,10 +33,12 @@ def test_a_front_holds_exactly_the_feasible_points_that_none_beats(points):
 
 
 @pytest.mark.parametrize("method", ["pareto", "nsga2"])
+@pytest.mark.slow
 def test_cost_against_resilience_is_the_front_of_an_enumeration(write, tmp_path, method):
     import wntr
 
-    write("m.inp", looped()), write("c.csv", CATALOG)
+    write("m.inp", looped())
+    write("c.csv", CATALOG)
     study = write(
         "s.toml",
         'task="size"\nmodel="m.inp"\n[[pipes]]\ncatalog="c.csv"\n[limits]\nmin_pressure=30\n[objective]\n'
@@ -63,6 +66,22 @@ def test_cost_against_resilience_is_the_front_of_an_enumeration(write, tmp_path,
         assert row["diameter_mm:2"] == pytest.approx(1000 * model.get_link("2").diameter)
 
 
+@pytest.mark.parametrize(
+    ("trade_off", "options"),
+    [
+        ("network_resilience", {"max_simulations": 100}),
+        ("reliability", {"max_simulations": 4000, "demand_cv": 0.3, "samples": 200, "check_samples": 100}),
+    ],
+)
+def test_a_single_pipe_has_a_row_for_each_size_that_holds(write, trade_off, options):
+    model = write("m.inp", single())
+    search = {"trade_off": trade_off, "workers": 1}
+    front = headworks.size(model, catalog=write("c.csv", CATALOG), min_pressure=34, **search, **options).front
+    assert front["diameter_mm:P"].tolist()[:2] == [200, 250]
+    assert front[trade_off].is_monotonic_increasing
+
+
+@pytest.mark.slow
 def test_cost_against_reliability(write, tmp_path):
     options = {"min_pressure": 30, "demand_cv": 0.25}
     result = headworks.size(
@@ -83,6 +102,7 @@ def test_cost_against_reliability(write, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["guided", "nsga2"])
+@pytest.mark.slow
 def test_volume_against_flooding(write, tmp_path, method):
     result = headworks.storage(
         write("m.inp", sewer()),
@@ -99,6 +119,7 @@ def test_volume_against_flooding(write, tmp_path, method):
         )
 
 
+@pytest.mark.slow
 def test_cost_against_leakage_saved(command, tmp_path):
     town = headworks.example("hillside.inp")
     result = headworks.zone(

@@ -56,8 +56,14 @@ def test_a_later_case_has_what_the_whole_run_has_then(write, change, start, dura
 
 def test_a_later_case_has_the_tank_level_that_the_design_leads_to(write, tmp_path):
     fire = {"name": "fire", "fire_flow": {"B": "25 L/s"}, "start": "14 h", "min_pressure": "20 m"}
+    catalog = write("prices.csv", CATALOG)
     result = headworks.size(
-        write("m.inp", pumped()), catalog=write("prices.csv", CATALOG), min_pressure=20, cases=[fire], **QUICK
+        write("m.inp", pumped()),
+        catalog=catalog,
+        min_pressure=20,
+        cases=[fire],
+        workers=1,
+        max_simulations=200,
     )
     loading = Replayed(start=14 * HOUR, duration=0, fire_flow={"B": 0.025})
     (step,) = replay(write("design.inp", result.design), "2.2", loading).steps

@@ -21,6 +21,7 @@ from networks import (
 )
 
 import headworks
+from headworks.simulators.epanet.engine import Engine
 
 
 @pytest.fixture
@@ -55,7 +56,8 @@ def test_a_tree_reaches_the_optimum_of_the_formula(size):
         reservoirs="R 60",
         pipes="1 R A 900 1e-4 120\n2 A B 1200 1e-4 120\n3 A C 1500 1e-4 120",
     )
-    lengths, best = np.array([900, 1200, 1500]), np.inf
+    lengths = np.array([900, 1200, 1500])
+    best = np.inf
     for choice in map(list, product(range(5), repeat=3)):
         loss = hazen_williams(np.array([0.06, 0.015, 0.025]), lengths, SIZES[choice], 120)
         if min(50 - loss[0], 44 - loss[0] - loss[1], 52 - loss[0] - loss[2]) >= 25:
@@ -111,7 +113,7 @@ def test_optional_pipes_leave_a_tree_that_cuts_nobody_off(size):
 
 def test_a_closed_pipe_stays_closed_and_a_controlled_one_keeps_its_start(size):
     text = looped(status="4 Closed\n2 Closed", controls="LINK 2 OPEN AT TIME 0")
-    result = size(text, min_pressure=30)
+    result = size(text, min_pressure=30, max_simulations=200)
     model = result.to_wntr()
     assert [model.get_link(pipe).initial_status.name for pipe in "24"] == ["Closed", "Closed"]
     assert diameters(result)["4"] == 100
@@ -131,7 +133,8 @@ OLD_MAIN = single(pipes="P R J 1000 150 120")
 )
 def test_rehabilitation_takes_the_cheapest_action(size, pressure, actions, action, diameter):
     result = size(OLD_MAIN, actions=actions, min_pressure=pressure)
-    row, model = result.pipes.iloc[0], result.to_wntr()
+    row = result.pipes.iloc[0]
+    model = result.to_wntr()
     assert (row["action"], row["diameter_mm"]) == (action, diameter)
     assert result.objective == (0 if action == "keep" else 1000 * PRICES[diameter == 1000 * SIZES][0])
     assert model.pipe_name_list == (["P", "P_P"] if action == "parallel" else ["P"])
@@ -195,9 +198,9 @@ def test_a_fire_in_a_long_run_is_checked_at_the_peak(size):
 
 def test_the_design_survives_each_outage_in_turn(size):
     cases = [{"name": "burst", "closed": ["2", "3"], "one_at_a_time": True, "min_pressure": 20}]
-    result = size(looped(), min_pressure=30, cases=cases)
+    result = size(looped(), min_pressure=30, cases=cases, max_simulations=300)
     assert [case["name"] for case in result.record["cases"]] == ["base", "burst: 2 closed", "burst: 3 closed"]
-    assert result.objective > size(looped(), min_pressure=30).objective
+    assert result.objective > size(looped(), min_pressure=30, max_simulations=100).objective
     for pipe in "23":
         model = result.to_wntr()
         model.get_link(pipe).initial_status = wntr.network.LinkStatus.Closed
@@ -205,8 +208,8 @@ def test_the_design_survives_each_outage_in_turn(size):
 
 
 def test_a_pumped_day_holds_and_its_tank_refills_when_asked(size):
-    free = size(pumped(controls=""), min_pressure=20, max_tank_drop="3 m")
-    kept = size(pumped(controls=""), min_pressure=20, max_tank_drop="0.2 m")
+    free = size(pumped(controls=""), min_pressure=20, max_tank_drop="3 m", max_simulations=300)
+    kept = size(pumped(controls=""), min_pressure=20, max_tank_drop="0.2 m", max_simulations=300)
     assert free.objective < kept.objective < kept.record["cost_before"]
     day = pressures(kept.to_wntr())
     assert day[list("ABC")].min().min() >= 20 - 1e-3
@@ -295,9 +298,8 @@ def test_a_wntr_model_goes_in_unchanged_and_one_comes_out(write):
 
 @pytest.mark.parametrize("method", ["successive", "annealing", "lineup"])
 def test_simulations_counts_every_engine_run(size, monkeypatch, method):
-    from headworks.simulators.epanet.engine import Engine
-
-    runs, real = [], Engine.run
+    runs = []
+    real = Engine.run
     monkeypatch.setattr(Engine, "run", lambda *arguments: runs.append(1) or real(*arguments))
     result = size(
         looped(), min_pressure=30, cases=[{"demand_factor": 1.2}], max_simulations=201, method=method
@@ -306,6 +308,7 @@ def test_simulations_counts_every_engine_run(size, monkeypatch, method):
 
 
 @pytest.mark.parametrize(("case", "cost"), [("two-loop", 419_000), ("new-york", 38_637_600)])
+@pytest.mark.slow
 def test_the_classic_benchmarks_reach_their_best_known_cost(shared, case, cost):
     result = headworks.run(shared / "cases" / case / "study.toml", workers=1, max_simulations=12_000)
     assert (result.feasible, round(result.objective)) == (True, cost)

@@ -37,10 +37,11 @@ def test_with_no_maximum_a_far_higher_pressure_is_told(size):
 
 
 def test_an_island_is_named_and_left_out(size, write):
-    result = size(looped(**ISLAND), min_pressure=30)
-    assert result.objective == size(looped(), min_pressure=30).objective
+    options = {"min_pressure": 30, "max_simulations": 200}
+    result = size(looped(**ISLAND), **options)
+    assert result.objective == size(looped(), **options).objective
     assert "No link joins these junctions to a source: X, Y, Z" in " ".join(result.notes)
-    assert not replay(write("design.inp", result.design), "2.2").flood_by_node
+    assert not replay(write("design.inp", result.design), "2.2").trouble
     told = inspect_model(write("today.inp", looped(**ISLAND))).text
     assert ("X, Y, Z" in told, "error 110" in told) == (True, False)
 

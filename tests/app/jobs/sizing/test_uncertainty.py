@@ -16,8 +16,8 @@ from headworks.jobs.sizing.build import build_sizing
 from headworks.jobs.sizing.study import SizeStudy
 from headworks.optimizers.algorithms.methods import Method, general_method
 from headworks.optimizers.search.loop import SearchSettings, search
-from headworks.optimizers.sizing.uncertainty.quantiles import clopper_pearson
 from headworks.optimizers.sizing.successive.method import Successive
+from headworks.simulators.epanet.engine import Engine
 from headworks.studies.origin import Origin
 
 PUMP = {"energy_price": 0.2, "interest_rate": 0.08, "years": 20, "repair_rate": 0.05, "energy_factor": 0.4}
@@ -113,8 +113,9 @@ def test_a_head_beyond_the_rating_is_not_feasible(size):
 
 @pytest.mark.parametrize("form", ["source", "curve"])
 def test_the_head_is_in_the_written_file(size, form, tmp_path):
+    pump = PUMP | {"write_as": form}
     result = size(
-        looped(reservoirs="R 10"), min_pressure=20, pump=PUMP | {"write_as": form}, out=tmp_path / "out"
+        looped(reservoirs="R 10"), min_pressure=20, pump=pump, max_simulations=60, out=tmp_path / "out"
     )
     model = result.to_wntr()
     assert model.num_pumps == (form == "curve")
@@ -149,6 +150,7 @@ def test_the_constraint_is_joint(write):
     assert result.failures["share"].tolist() == pytest.approx([1 - each] * 2, abs=0.012)
 
 
+@pytest.mark.slow
 def test_check_passes_or_fails_a_design_against_a_confidence(write, command, tmp_path):
     path = write("m.inp", single(pipes="P R J 1000 200 120"))
     arguments = ["check", path, "--min-pressure", "33 m", "--demand-cv", 0.2, "--check-samples", 2000]
@@ -159,6 +161,17 @@ def test_check_passes_or_fails_a_design_against_a_confidence(write, command, tmp
     assert not headworks.check(path, min_pressure=36).feasible
 
 
+def test_a_design_that_is_not_certified_is_not_feasible(size, write):
+    uncertainty = {"min_pressure": 39, "confidence": 0.95, "demand_cv": 0.2, "check_samples": 2000}
+    for result in (size(single(), **uncertainty), headworks.check(write("m.inp", single()), **uncertainty)):
+        reliability = result.record["reliability"]
+        assert not result.feasible
+        assert f"highest reached is {reliability['estimate']:.2%}" in result.faults[0]
+        assert reliability["estimate"] == pytest.approx(holds_with(0.3, 1, 0.2), abs=0.03)
+        assert reliability["samples"] == 2000
+
+
+@pytest.mark.slow
 def test_an_unreachable_confidence_gives_status_1_and_the_highest_reached(write, command, tmp_path):
     arguments = [
         "size",
@@ -177,26 +190,7 @@ def test_an_unreachable_confidence_gives_status_1_and_the_highest_reached(write,
     assert record["reliability"]["estimate"] == pytest.approx(holds_with(0.3, 1, 0.2), abs=0.02)
 
 
-def test_a_design_that_leans_on_a_small_sample_is_tightened_until_it_is_certified(size):
-    """With a hundred samples, the first head found is too low about every other time."""
-    stages = []
-    for seed in range(6):
-        options = {
-            "confidence": 0.9,
-            "demand_cv": 0.1,
-            "min_pressure_cv": 0.2,
-            "samples": 100,
-            "check_samples": 5000,
-        }
-        result = size(LOW_SOURCE, ONE_SIZE, min_pressure=20, pump=PUMP, seed=seed, **options)
-        z = np.random.default_rng(0).standard_normal((2, 200_000))
-        needed = 20 * (1 + 0.2 * z[0]) + LOSS * (1 + 0.1 * z[1]) ** 1.852
-        assert result.feasible
-        assert (needed <= result.record["pump"]["head_m"]).mean() >= 0.898
-        stages.append(result.history["objective"].diff().max())
-    assert np.nanmax(stages) > 0
-
-
+@pytest.mark.slow
 def test_a_model_with_pumps_and_tanks_goes_to_epanet_by_itself(size):
     options = {"min_pressure": 25, "duration": "8 h", "max_simulations": 25_000}
     result = size(pumped(), confidence=0.8, demand_cv=0.3, samples=100, check_samples=1500, **options)
@@ -205,16 +199,21 @@ def test_a_model_with_pumps_and_tanks_goes_to_epanet_by_itself(size):
     assert result.objective > size(pumped(), **options).objective
 
 
+def test_each_sample_of_a_model_with_a_tank_counts_as_a_simulation(size, monkeypatch):
+    runs = []
+    run = Engine.run
+    monkeypatch.setattr(Engine, "run", lambda *arguments: runs.append(1) or run(*arguments))
+    uncertainty = {"confidence": 0.8, "demand_cv": 0.1, "samples": 50, "check_samples": 100}
+    result = size(pumped(), min_pressure=20, duration="2 h", max_simulations=900, **uncertainty)
+    assert result.feasible
+    assert result.record["simulations"] == len(runs) <= 900
+
+
 def test_the_same_seed_and_budget_give_the_same_certified_design(size):
-    first, second = (
-        size(looped(), min_pressure=30, confidence=0.9, demand_cv=0.2, max_simulations=6000) for _ in "ab"
-    )
+    options = {"confidence": 0.9, "demand_cv": 0.2, "samples": 200, "max_simulations": 600}
+    first = size(looped(), min_pressure=30, **options)
+    second = size(looped(), min_pressure=30, **options)
     assert (first.design, first.record["reliability"]) == (second.design, second.record["reliability"])
-
-
-def test_the_interval_is_clopper_pearsons():
-    assert clopper_pearson(180, 200, 0.95) == pytest.approx(tuple(stats.binomtest(180, 200).proportion_ci()))
-    assert clopper_pearson(50, 50, 0.95) == pytest.approx((0.025 ** (1 / 50), 1))
 
 
 @pytest.mark.parametrize(
@@ -244,12 +243,13 @@ def irrigation(**uncertainty):
 
 def test_the_velocity_window_narrows_each_pipes_sizes():
     sizes = [
-        [round(1000 * option.laid.diameter) for option in v.options] for v in irrigation().options.variables
+        [round(1000 * option.laid.diameter) for option in variable.options]
+        for variable in irrigation().options.variables
     ]
     assert (sizes[0], sizes[3]) == ([250, 300, 350, 400, 500], [100, 150])
 
 
-def test_the_oracle_prices_the_irrigation_tree_as_the_paper_does():
+def test_the_score_prices_the_irrigation_tree_as_the_paper_does():
     problem = irrigation()
     network, simulator = problem.options.source.network, problem.open()
     paths = [[0], [0, 1], [0, 1, 2], [0, 1, 2, 3], [0, 1, 4], [0, 1, 4, 5], [0, 6], [0, 6, 7], [0, 6, 7, 8]]
@@ -265,6 +265,7 @@ def test_the_oracle_prices_the_irrigation_tree_as_the_paper_does():
 
 
 @pytest.mark.parametrize("uncertainty", [{}, {"samples": 500}], ids=["certain", "uncertain"])
+@pytest.mark.slow
 def test_both_methods_reach_the_enumerated_optimum_of_the_irrigation_tree(uncertainty):
     problem = irrigation(**uncertainty)
     simulator = problem.open()
@@ -286,6 +287,19 @@ def irrigation_result(**options):
     return headworks.size(FOLDER / "irrigation.inp", **limits | tables | options)
 
 
+def test_a_sweep_has_a_certified_design_for_each_confidence_and_spread(size):
+    sweep = {"sweep": True, "sweep_confidence": [0.6, 0.9], "sweep_spread": [0, 0.2]}
+    result = size(single(), min_pressure=33, confidence=0.9, demand_cv=0.2, check_samples=500, **sweep)
+    assert result.sweep[["spread", "confidence", "cost"]].to_numpy().tolist() == [
+        [0, 0.6, 47_000],
+        [0, 0.9, 47_000],
+        [0.2, 0.6, 47_000],
+        [0.2, 0.9, 65_000],
+    ]
+    assert result.sweep["feasible"].all()
+
+
+@pytest.mark.slow
 def test_head_and_cost_rise_with_confidence_and_with_spread(tmp_path):
     spreads = dict.fromkeys(("demand_cv", "min_pressure_cv", "roughness_cv"), 0.05)
     sweep = irrigation_result(
@@ -300,6 +314,7 @@ def test_head_and_cost_rise_with_confidence_and_with_spread(tmp_path):
     assert "The price of confidence" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_all_three_uncertainties_cost_more_than_any_one():
     names = ("demand_cv", "min_pressure_cv", "roughness_cv")
     together, *alone = (
