@@ -47,23 +47,24 @@ def measure(out: Path, *arguments: object) -> Measured:
     """With two workers, unless the arguments say otherwise."""
     workers = [] if "--workers" in arguments else ["--workers", "2"]
     command = [sys.executable, "-m", "headworks", *map(str, arguments), *workers, "--out", str(out)]
-    started, peak = time.perf_counter(), 0
+    started = time.perf_counter()
+    peak_bytes = 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
-            peak = max(
-                peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True)))
-            )
+            processes = (process, *process.children(recursive=True))
+            peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in processes))
         time.sleep(0.1)
     seconds = time.perf_counter() - started
     if process.returncode not in (0, 1):
         sys.exit(f"failed with status {process.returncode}: {' '.join(command)}")
     return Measured(
-        json.loads((out / "result.json").read_text()), pd.read_csv(out / "history.csv"), seconds, peak
+        json.loads((out / "result.json").read_text()), pd.read_csv(out / "history.csv"), seconds, peak_bytes
     )
 
 
 def seconds_each(work: Callable[[], object], count: int) -> float:
+    """The median of several timings, for each of the `count` things that `work` does."""
     timings = []
     for _ in range(9):
         started = time.perf_counter()
@@ -100,6 +101,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for row in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
     print()
+
+
+def print_rows(rows: Sequence[dict[str, object]]) -> None:
+    """As a table, with their keys as its header."""
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def print_machine() -> None:

@@ -1,4 +1,4 @@
-"""The least-cost benchmarks at default settings, beside pymoo's GA on the same oracle for the same time."""
+"""The least-cost benchmarks at default settings, beside pymoo's GA on the same problem for the same time."""
 
 import math
 import multiprocessing
@@ -7,26 +7,37 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
-from common import built_sizing, Measured, arguments_for, confirmed, measure, print_machine, print_table
+from common import Measured, arguments_for, built_sizing, confirmed, measure, print_machine, print_rows
 
-# The published cost, and the seconds given.
+
+class Benchmark(NamedTuple):
+    published_cost: float
+    time_limit: int
+
+
+class Baseline(NamedTuple):
+    cost: float  # the best that is feasible
+    simulations: int
+
+
 CASES = {
-    "two-loop": (419_000, 20),
-    "hanoi": (6_081_119, 20),
-    "new-york": (38_637_600, 20),
-    "goyang": (177_010, 20),
-    "fossolo": (29_577, 20),
-    "pescara": (1_812_564, 20),
-    "modena": (2_539_438, 20),
-    "balerma": (1_920_500, 20),
-    "exeter": (16_272_180, 60),
+    "two-loop": Benchmark(419_000, 20),
+    "hanoi": Benchmark(6_081_119, 20),
+    "new-york": Benchmark(38_637_600, 20),
+    "goyang": Benchmark(177_010, 20),
+    "fossolo": Benchmark(29_577, 20),
+    "pescara": Benchmark(1_812_564, 20),
+    "modena": Benchmark(2_539_438, 20),
+    "balerma": Benchmark(1_920_500, 20),
+    "exeter": Benchmark(16_272_180, 60),
 }
 
 
-def genetic_algorithm(study: Path, seconds: float, seed: int) -> tuple[float, int]:
-    """The best feasible cost and the simulations, with the integer operators of pymoo's manual."""
+def genetic_algorithm(study: Path, seconds: float, seed: int) -> Baseline:
+    """With the integer operators of pymoo's manual."""
     from pymoo.algorithms.soo.nonconvex.ga import GA
     from pymoo.core.problem import Problem
     from pymoo.operators.crossover.sbx import SBX
@@ -50,16 +61,45 @@ def genetic_algorithm(study: Path, seconds: float, seed: int) -> tuple[float, in
         n_var=len(problem.choices), n_obj=1, n_ieq_constr=1, xl=0, xu=problem.choices - 1, vtype=int
     )
     found = minimize(sizing, algorithm, TimeBasedTermination(seconds), seed=seed)
-    return math.inf if found.F is None else float(found.F[0]), found.algorithm.evaluator.n_eval
+    return Baseline(math.inf if found.F is None else float(found.F[0]), found.algorithm.evaluator.n_eval)
 
 
-def within_one_percent(run: Measured, best_known: float) -> tuple[float, float]:
-    near = run.history[run.history["feasible"] & (run.history["objective"] <= 1.01 * best_known)]
-    return (near["seconds"].iloc[0], near["simulations"].iloc[0]) if len(near) else (math.inf, math.inf)
+def to_one_percent(run: Measured, published_cost: float, column: str) -> float:
+    """The seconds or the simulations until a feasible design came that near."""
+    history = run.history
+    near = history[history["feasible"] & (history["objective"] <= 1.01 * published_cost)]
+    return near[column].iloc[0] if len(near) else math.inf
 
 
 def money(cost: float) -> str:
     return f"{cost:,.0f}" if math.isfinite(cost) else "none feasible"
+
+
+def cost_row(name: str, costs: list[float], baselines: list[Baseline]) -> dict[str, str]:
+    published = CASES[name].published_cost
+    return {
+        "Case": name,
+        "Published": money(published),
+        "Median": money(median(costs)),
+        "Against it": f"{median(costs) / published - 1:+z.2%}",
+        "Best seed": money(min(costs)),
+        "Worst seed": money(max(costs)),
+        "GA, median": money(median(baseline.cost for baseline in baselines)),
+    }
+
+
+def effort_row(name: str, runs: list[Measured], baselines: list[Baseline]) -> dict[str, str]:
+    published = CASES[name].published_cost
+    seconds = median(to_one_percent(run, published, "seconds") for run in runs)
+    simulations = median(to_one_percent(run, published, "simulations") for run in runs)
+    return {
+        "Case": name,
+        "Seconds to 1 %": f"{seconds:.1f}",
+        "Simulations to 1 %": f"{simulations:,.0f}",
+        "Seconds in all": f"{median(run.seconds for run in runs):.1f}",
+        "Simulations in all": f"{median(run.record['simulations'] for run in runs):,.0f}",
+        "GA's simulations": f"{median(baseline.simulations for baseline in baselines):,.0f}",
+    }
 
 
 def main() -> None:
@@ -70,9 +110,8 @@ def main() -> None:
     for name, study in studies.items():
         for seed in arguments.seeds:
             out = arguments.out / f"{name}-{seed}"
-            run = runs[name, seed] = measure(
-                out, "run", study, "--seed", seed, "--time-limit", CASES[name][1]
-            )
+            run = measure(out, "run", study, "--seed", seed, "--time-limit", CASES[name].time_limit)
+            runs[name, seed] = run
             costs[name, seed] = confirmed(arguments.referee, study, out, run.record, math.inf)
             print(name, seed, money(costs[name, seed]), f"{run.seconds:.0f} s", file=sys.stderr, flush=True)
 
@@ -80,55 +119,20 @@ def main() -> None:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         longest_first = sorted(runs, key=lambda key: -runs[key].seconds)
-        baseline = {
-            key: pool.submit(genetic_algorithm, studies[key[0]], runs[key].seconds, key[1])
-            for key in longest_first
+        futures = {
+            (name, seed): pool.submit(genetic_algorithm, studies[name], runs[name, seed].seconds, seed)
+            for name, seed in longest_first
         }
 
-    results, efforts = [], []
+    cost_rows = []
+    effort_rows = []
     for name in studies:
-        keys, known = [(name, seed) for seed in arguments.seeds], CASES[name][0]
-        ours = [costs[key] for key in keys]
-        theirs, their_runs = map(median, zip(*(baseline[key].result() for key in keys), strict=True))
-        seconds, simulations = map(
-            median, zip(*(within_one_percent(runs[key], known) for key in keys), strict=True)
-        )
-        spread = (
-            money(median(ours)),
-            f"{median(ours) / known - 1:+z.2%}",
-            money(min(ours)),
-            money(max(ours)),
-        )
-        results.append((name, money(known), *spread, money(theirs)))
-        whole = (
-            median(runs[key].seconds for key in keys),
-            median(runs[key].record["simulations"] for key in keys),
-        )
-        efforts.append(
-            (
-                name,
-                f"{seconds:.1f}",
-                f"{simulations:,.0f}",
-                f"{whole[0]:.1f}",
-                f"{whole[1]:,.0f}",
-                f"{their_runs:,.0f}",
-            )
-        )
+        baselines = [futures[name, seed].result() for seed in arguments.seeds]
+        cost_rows.append(cost_row(name, [costs[name, seed] for seed in arguments.seeds], baselines))
+        effort_rows.append(effort_row(name, [runs[name, seed] for seed in arguments.seeds], baselines))
     print_machine()
-    print_table(
-        ("Case", "Published", "Median", "Against it", "Best seed", "Worst seed", "GA, median"), results
-    )
-    print_table(
-        (
-            "Case",
-            "Seconds to 1 %",
-            "Simulations to 1 %",
-            "Seconds in all",
-            "Simulations in all",
-            "GA's simulations",
-        ),
-        efforts,
-    )
+    print_rows(cost_rows)
+    print_rows(effort_rows)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 from statistics import median
 
-from common import measure, print_machine, print_table
+from common import measure, print_machine, print_rows
 
 from headworks.inp_models import example
 
@@ -32,31 +32,19 @@ def main() -> None:
         ]
         record = runs[0].record
         rows.append(
-            (
-                name,
-                f"{sum(record['pipes'].values()):,}",
-                f"{sum(run.record['feasible'] for run in runs)} of {len(runs)}",
-                f"{record['cost_before']:,.0f}",
-                f"{median(run.record['objective'] for run in runs):,.0f}",
-                limit,
-                f"{max(run.seconds for run in runs):.1f}",
-                f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
-            )
+            {
+                "Model": name,
+                "Pipes": f"{sum(record['pipes'].values()):,}",
+                "Feasible": f"{sum(run.record['feasible'] for run in runs)} of {len(runs)}",
+                "Today's sizes": f"{record['cost_before']:,.0f}",
+                "Median cost": f"{median(run.record['objective'] for run in runs):,.0f}",
+                "Limit (s)": limit,
+                "Longest (s)": f"{max(run.seconds for run in runs):.1f}",
+                "Memory (MB)": f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
+            }
         )
     print_machine()
-    print_table(
-        (
-            "Model",
-            "Pipes",
-            "Feasible",
-            "Today's sizes",
-            "Median cost",
-            "Limit (s)",
-            "Longest (s)",
-            "Memory (MB)",
-        ),
-        rows,
-    )
+    print_rows(rows)
 
 
 if __name__ == "__main__":

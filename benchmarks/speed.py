@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import wntr
-from common import built_sizing, print_machine, print_table, seconds_each
+from common import built_sizing, print_machine, print_rows, seconds_each
 
 from headworks.optimizers.search.problem import Design
 from headworks.simulators.epanet.toolkit import library
@@ -17,19 +17,22 @@ from headworks.simulators.epanet.toolkit import library
 DESIGNS = 200
 
 
-def time_case(study: Path, scratch: Path) -> tuple[str, ...]:
-    problem, random = built_sizing(study).problem, np.random.default_rng(0)
-    options, simulator = problem.options, problem.open()
+def time_case(study: Path, scratch: Path) -> dict[str, object]:
+    problem = built_sizing(study).problem
+    random = np.random.default_rng(0)
+    options = problem.options
+    simulator = problem.open()
     unrelated = list(random.integers(problem.choices // 2, problem.choices, (DESIGNS, len(problem.choices))))
     moves: list[Design] = []
     for variable in random.integers(len(problem.choices), size=DESIGNS // 2):
         moves += [unrelated[0], unrelated[0] - (np.arange(len(problem.choices)) == variable)]
     simulator.score(moves[0])
-    whole = seconds_each(lambda: [simulator.score(design) for design in unrelated], DESIGNS)
+    evaluation = seconds_each(lambda: [simulator.score(design) for design in unrelated], DESIGNS)
     move = seconds_each(lambda: [simulator.score(design) for design in moves], DESIGNS)
 
     written = options.source.with_document(options.written(unrelated[0]))
-    engine, clock = library(written.version), ctypes.byref(ctypes.c_long())
+    engine = library(written.version)
+    clock = ctypes.byref(ctypes.c_long())
     with written.open() as project:
         handle = project.handle
         bare = seconds_each(
@@ -42,21 +45,19 @@ def time_case(study: Path, scratch: Path) -> tuple[str, ...]:
     def with_wntr() -> None:
         for row, link in enumerate(options.pipe):
             model.get_link(written.network.links[link]).diameter = options.diameter[row, unrelated[1][row]]
-        wntr.sim.EpanetSimulator(model).run_sim(file_prefix=str(scratch / "run")).node["pressure"].min(
-            axis=None
-        )
+        results = wntr.sim.EpanetSimulator(model).run_sim(file_prefix=str(scratch / "run"))
+        results.node["pressure"].min(axis=None)
 
-    slow = seconds_each(with_wntr, 1)
-    micro = [f"{1e6 * seconds:,.0f}" for seconds in (slow, whole, bare, move)]
-    return (
-        study.parent.name,
-        micro[0],
-        micro[1],
-        f"{slow / whole:.0f}",
-        micro[2],
-        micro[3],
-        f"{move / bare:.2f}",
-    )
+    run_sim = seconds_each(with_wntr, 1)
+    return {
+        "Case": study.parent.name,
+        "`run_sim` (µs)": f"{1e6 * run_sim:,.0f}",
+        "Evaluation (µs)": f"{1e6 * evaluation:,.0f}",
+        "Times faster": f"{run_sim / evaluation:.0f}",
+        "Bare solve (µs)": f"{1e6 * bare:,.0f}",
+        "One-pipe move (µs)": f"{1e6 * move:,.0f}",
+        "Move / solve": f"{move / bare:.2f}",
+    }
 
 
 def main() -> None:
@@ -66,16 +67,7 @@ def main() -> None:
     print_machine()
     with tempfile.TemporaryDirectory() as scratch:
         rows = [time_case(folder / name / "study.toml", Path(scratch)) for name in ("hanoi", "modena")]
-    header = (
-        "Case",
-        "`run_sim` (µs)",
-        "Evaluation (µs)",
-        "Times faster",
-        "Bare solve (µs)",
-        "One-pipe move (µs)",
-        "Move / solve",
-    )
-    print_table(header, rows)
+    print_rows(rows)
     for label, words in (
         ("headworks --help", ["-m", "headworks", "--help"]),
         ("python -c pass", ["-c", "pass"]),

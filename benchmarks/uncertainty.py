@@ -9,13 +9,13 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import check, measure, posed_of, print_machine, print_table, seconds_each
+from common import built_sizing, check, measure, print_machine, print_rows, seconds_each
 
 from headworks.inp_models import FOLDER
-from headworks.optimizers.algorithms.lineup import LineUp
+from headworks.optimizers.algorithms.methods import Method, general_method
 from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.sizing.successive.method import Successive
-from headworks.optimizers.sizing.uncertainty import Uncertainty
+from headworks.optimizers.sizing.uncertainty.draws import Uncertainty
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.ensemble import solve_each, solve_together
 
@@ -34,59 +34,64 @@ demand_cv = 0.1
 """
 
 
-def time_solver(study: Path) -> tuple[str, ...]:
+def time_solver(study: Path) -> dict[str, object]:
     """On a design near the least cost, where flows are most sensitive."""
-    problem = posed_of(study).problem
+    problem = built_sizing(study).problem
     settings = SearchSettings(max_simulations=300)
     design = search(problem, Successive(problem, settings), settings).best.design
     simulator = problem.open()
     simulator.score(design)
-    (engine,), random = simulator.engines, np.random.default_rng(0)
+    (engine,) = simulator.engines
+    random = np.random.default_rng(0)
     factors = Uncertainty(demand_cv=0.1).draw(simulator.network, 1000, random, stratified=True).factors
 
     def together() -> np.ndarray:
-        return next(
-            solve_together(engine, simulator.pattern, engine.run(Detail.DEMANDS), factors, flows=False)
-        ).head.T
+        expected = engine.run(Detail.DEMANDS)
+        return next(solve_together(engine, simulator.sparsity, expected, factors, flows=False)).head.T
 
     def in_a_loop() -> np.ndarray:
         return np.array([run.head[0] for run in solve_each(engine, factors, Detail.HEADS)])
 
     difference = np.abs(together() - in_a_loop()).max()
-    slow, fast = seconds_each(in_a_loop, 1), seconds_each(together, 1)
-    return (
-        study.parent.name,
-        f"{1e3 * slow:.1f}",
-        f"{1e3 * fast:.2f}",
-        f"{slow / fast:.0f}",
-        f"{difference:.4f}",
-    )
+    loop_seconds = seconds_each(in_a_loop, 1)
+    batch_seconds = seconds_each(together, 1)
+    return {
+        "Case": study.parent.name,
+        "EPANET in a loop (ms)": f"{1e3 * loop_seconds:.1f}",
+        "All at once (ms)": f"{1e3 * batch_seconds:.2f}",
+        "Times faster": f"{loop_seconds / batch_seconds:.0f}",
+        "Largest difference (m)": f"{difference:.4f}",
+    }
 
 
-def irrigation(seeds: list[int]) -> list[tuple[str, ...]]:
+def irrigation(seeds: list[int]) -> list[dict[str, object]]:
     """Every method on the same sample as the enumeration."""
-    posed = posed_of(FOLDER / "irrigation.toml")
-    problem, _ = posed.under(posed.study.uncertainty, SearchSettings())
+    problem = built_sizing(FOLDER / "irrigation.toml").problem
     simulator = problem.open()
     scores = [simulator.score(np.array(design)) for design in product(*map(range, problem.choices))]
     rows = [("enumeration", f"{min(scores).objective:,.0f}", "", f"{len(scores):,}")]
     budgets = [SearchSettings(seed, max_simulations=2500) for seed in seeds]
     found = {
         "successive": [search(problem, Successive(problem, budget), budget) for budget in budgets],
-        "lineup": [search(problem, LineUp(problem), budget) for budget in budgets],
+        "lineup": [
+            search(problem, general_method(Method("lineup"), problem, budget), budget) for budget in budgets
+        ],
     }
     for name, outcomes in found.items():
         cost = median(outcome.best.score.objective for outcome in outcomes)
         hits = sum(outcome.best.score == min(scores) for outcome in outcomes)
         runs = median(outcome.history[-1].simulations for outcome in outcomes)
         rows.append((name, f"{cost:,.0f}", f"{hits} of {len(seeds)}", f"{runs:,.0f}"))
-    return rows
+    header = ("Method", "Yearly cost", "Seeds at the optimum", "Simulations to reach it")
+    return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def certified(
     name: str, study: Path, seconds: int, method: str, arguments: argparse.Namespace
-) -> tuple[str, ...]:
-    runs, costs, outside = [], [], []
+) -> dict[str, object]:
+    runs = []
+    costs = []
+    outside = []  # the reliability that the outside program finds
     for seed in arguments.seeds:
         out = arguments.out / f"{name}-{method}-{seed}"
         run = measure(
@@ -98,16 +103,16 @@ def certified(
             run.record["objective"] if run.record["feasible"] and not verdict["faults"] else math.inf
         )
         outside.append(verdict.get("reliability", math.nan))
-    return (
-        name,
-        method,
-        f"{sum(map(math.isfinite, costs))} of {len(costs)}",
-        f"{median(costs):,.0f}",
-        f"{median(run.record['reliability']['estimate'] for run in runs):.2%}",
-        f"{min(outside):.2%}",
-        f"{max(run.seconds for run in runs):.0f}",
-        f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
-    )
+    return {
+        "Case": name,
+        "Method": method,
+        "Certified": f"{sum(map(math.isfinite, costs))} of {len(costs)}",
+        "Median cost": f"{median(costs):,.0f}",
+        "Reliability": f"{median(run.record['reliability']['estimate'] for run in runs):.2%}",
+        "Referee's lowest": f"{min(outside):.2%}",
+        "Longest (s)": f"{max(run.seconds for run in runs):.0f}",
+        "Memory (MB)": f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
+    }
 
 
 def main() -> None:
@@ -119,32 +124,15 @@ def main() -> None:
     arguments = parser.parse_args()
     folder = arguments.folder.resolve()
     print_machine()
-    timings = [time_solver(folder / name / "study.toml") for name in ("hanoi", "modena")]
-    print_table(
-        ("Case", "EPANET in a loop (ms)", "All at once (ms)", "Times faster", "Largest difference (m)"),
-        timings,
-    )
-    print_table(
-        ("Method", "Yearly cost", "Seeds at the optimum", "Simulations to reach it"),
-        irrigation(arguments.seeds),
-    )
+    print_rows([time_solver(folder / name / "study.toml") for name in ("hanoi", "modena")])
+    print_rows(irrigation(arguments.seeds))
 
     arguments.out.mkdir(parents=True, exist_ok=True)
     modena = arguments.out / "modena-90.toml"
     modena.write_text(MODENA_90.format(json.dumps((folder / "modena").as_posix())[:-1]))
     studies = (("new-york-90", folder / "new-york-90" / "study.toml", 30), ("modena-90", modena, 30))
     rows = [certified(*study, method, arguments) for study in studies for method in ("successive", "lineup")]
-    header = (
-        "Case",
-        "Method",
-        "Certified",
-        "Median cost",
-        "Reliability",
-        "Referee's lowest",
-        "Longest (s)",
-        "Memory (MB)",
-    )
-    print_table(header, rows)
+    print_rows(rows)
 
 
 if __name__ == "__main__":
