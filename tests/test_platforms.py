@@ -71,10 +71,12 @@ def hold(monkeypatch):
         handle.close()
 
 
+@pytest.mark.slow
 def test_a_search_ends_with_its_result_while_the_checkpoint_is_held(write, hold, monkeypatch, caplog):
     notes = []
     monkeypatch.setattr(Listener, "note", lambda _, text: notes.append(text))
-    hold(path := write("out/checkpoint.json", "earlier"))
+    path = write("out/checkpoint.json", "earlier")
+    hold(path)
     result = size(write, path.parent)
     assert headworks.load(path.parent).design == result.design
     assert caplog.text.count("A checkpoint is skipped") == 1
@@ -82,6 +84,7 @@ def test_a_search_ends_with_its_result_while_the_checkpoint_is_held(write, hold,
     assert not list(path.parent.glob("*.part"))
 
 
+@pytest.mark.slow
 def test_the_checkpoint_is_removed_once_it_is_let_go(write, hold, tmp_path, monkeypatch):
     save = headworks.Result.save
 
@@ -94,6 +97,7 @@ def test_the_checkpoint_is_removed_once_it_is_let_go(write, hold, tmp_path, monk
     assert not (tmp_path / "out" / "checkpoint.json").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_let_go", [True, False])
 def test_the_last_save_of_an_interrupted_search_waits_longer(
     write, hold, tmp_path, monkeypatch, caplog, is_let_go
@@ -118,13 +122,15 @@ def test_the_last_save_of_an_interrupted_search_waits_longer(
 
 
 def test_a_brief_hold_on_an_output_file_is_waited_out(write, hold):
-    hold(path := write("out/pipes.csv", "earlier"), seconds=0.5)
+    path = write("out/pipes.csv", "earlier")
+    hold(path, seconds=0.5)
     output.write_folder(path.parent, {path.name: b"later"}, [])
     assert path.read_bytes() == b"later"
 
 
 def test_a_lasting_hold_on_an_output_file_is_an_error(write, hold):
-    hold(path := write("out/pipes.csv", "earlier"))
+    path = write("out/pipes.csv", "earlier")
+    hold(path)
     with pytest.raises(headworks.InputError, match="Close any program"):
         output.write_folder(path.parent, {path.name: b"later"}, [], patience=0.1)
     assert list(path.parent.iterdir()) == [path]
@@ -238,6 +244,7 @@ def foreign(request, tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_epanet_runs_among_foreign_letters(write, foreign):
     model = write(f"{FOREIGN}/{FOREIGN}.inp", looped())
     result = headworks.size(model, min_pressure=30, out=foreign / "out", **QUICK)
@@ -246,6 +253,7 @@ def test_epanet_runs_among_foreign_letters(write, foreign):
         headworks.check(write(f"{FOREIGN}/bad.inp", looped(pipes="1 R X 600 300 120")), min_pressure=30)
 
 
+@pytest.mark.slow
 def test_swmm_reads_its_rain_among_foreign_letters(write, foreign):
     write(f"{FOREIGN}/{FOREIGN}.dat", "".join(f"S1 2020 1 1 0 {minute} 70\n" for minute in (0, 10, 20)))
     text = sewer(**CATCHMENT | {"raingages": f'G INTENSITY 0:10 1 FILE "{FOREIGN}.dat" S1 MM'})
@@ -330,6 +338,7 @@ def index_types(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_graphs_have_the_32_bit_indices_that_scipy_needs_before_1_15(write, tmp_path, index_types):
     model = write("sewer.inp", sewer(coordinates=""))
     headworks.storage(model, workers=1, max_simulations=20, out=tmp_path / "out")
@@ -395,6 +404,7 @@ def test_bootstrap_runs_the_tests_where_epanet_2_3_has_no_wheel(write, tmp_path,
     assert "The tests that need it skip" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_tests_are_collected_without_their_optional_packages():
     absent = ["dask", "distributed", "epanet", "ipykernel", "nbclient", "nbformat", "playwright"]
     script = f"import sys, pytest; sys.modules.update(dict.fromkeys({absent})); sys.exit(pytest.main())"

@@ -1,6 +1,6 @@
 """Run a range of seeded draws, and report all that fail.
 
-HEADWORKS_DRAWS=first:last takes those seeds, both included, for each job in place of the standing sample.
+HEADWORKS_DRAWS=first:last takes those seeds, both included, for each job in place of the usual sample.
 The folder's other modules share no code with Headworks: they must not inherit its mistakes.
 """
 
@@ -32,16 +32,20 @@ class Verdict:
     tags: dict[str, bool] = field(default_factory=dict)  # what the draw put to the test
 
 
-def chunks(sample_size):
-    ranges = [range(sample_size)]
-    if CHOSEN:
-        first, last = map(int, CHOSEN.split(":"))
-        ranges = [range(start, min(start + CHUNK, last + 1)) for start in range(first, last + 1, CHUNK)]
-    return [pytest.param(seeds, id=f"{seeds[0]}:{seeds[-1]}") for seeds in ranges]
+def chunks(quick, slow):
+    """A few draws in the quick set, and a larger sample, with those among it, in the slow set."""
+    if not CHOSEN:
+        return [_parameter(range(quick)), _parameter(range(slow), pytest.mark.slow)]
+    first, last = map(int, CHOSEN.split(":"))
+    return [_parameter(range(start, min(start + CHUNK, last + 1))) for start in range(first, last + 1, CHUNK)]
 
 
-def try_seeds(seeds, make_draw, judge, tmp_path, least_shares):
-    """Judge each seed's draw. In the standing sample, each tag must have its least share of the draws."""
+def _parameter(seeds, *marks):
+    return pytest.param(seeds, id=f"{seeds[0]}:{seeds[-1]}", marks=marks)
+
+
+def try_seeds(seeds, make_draw, verdict_on, tmp_path, least_shares):
+    """Replay each seed's draw. In the usual samples, each tag must have its least share of the draws."""
     counts = Counter()
     failures = []
     refusals = []
@@ -57,7 +61,7 @@ def try_seeds(seeds, make_draw, judge, tmp_path, least_shares):
         about = f"files in {folder}\n{pformat(draw.study, width=110)}\n{draw.model}"
         (folder / "study.txt").write_text(pformat(draw.study))
         try:
-            verdict = judge(draw, path)
+            verdict = verdict_on(draw, path)
         except headworks.InputError as error:
             refusals.append(f"{draw.job} seed {seed}: InputError: {error}\n{about}")
             continue

@@ -68,8 +68,8 @@ def limit_faults(steps, quantity, limits, upper=False, tolerance=TOLERANCE):
 
 
 def loading_faults(run, network, study, fire_flow=(), tolerance=TOLERANCE):
-    if run.trouble:
-        yield f"unsound: {run.trouble}"
+    if run.fault:
+        yield f"unsound: {run.fault}"
         return
     steps = run.since(network.report_start)
     drawing = [*network.consumers, *fire_flow]
@@ -88,9 +88,9 @@ def pipe_faults(draw, design, run, today):
     """Of `size` and `check`."""
     study = draw.study
     yield from loading_faults(run, draw.network, study)
-    if not run.trouble and "max_tank_drop" in study:
+    if not run.fault and "max_tank_drop" in study:
         yield from end_level_faults(run, today, number(study["max_tank_drop"]))
-    elif not run.trouble and draw.job == "size":
+    elif not run.fault and draw.job == "size":
         yield from end_level_faults(run, today)
     for case, loading in zip(study["cases"], draw.loadings, strict=True):
         loaded = replay(design, draw.network.version, loading)
@@ -107,8 +107,8 @@ def plainly_passes(draw, today):
 
 
 def zoned_faults(run, today, network, pressure, fire_flow=()):
-    if run.trouble:
-        yield f"unsound: {run.trouble}"
+    if run.fault:
+        yield f"unsound: {run.fault}"
         return
     start = network.report_start
     drawing = [*network.consumers, *fire_flow]
@@ -124,7 +124,7 @@ def zone_faults(draw, model, design, run, today):
     network = draw.network
     study = draw.study
     yield from zoned_faults(run, today, network, number(study["min_pressure"]))
-    if run.trouble:
+    if run.fault:
         return
     yield from end_level_faults(run, today)
     if "max_velocity" in study:
@@ -135,7 +135,7 @@ def zone_faults(draw, model, design, run, today):
     for loading in draw.loadings:
         before = replay(model, network.version, loading)
         after = replay(design, network.version, loading)
-        if not before.trouble:
+        if not before.fault:
             for fault in zoned_faults(
                 after, before, network, number(study["fire_pressure"]), loading.fire_flow
             ):
@@ -143,8 +143,8 @@ def zone_faults(draw, model, design, run, today):
 
 
 def problem_faults(draw, run):
-    if run.trouble:
-        yield f"unsound: {run.trouble}"
+    if run.fault:
+        yield f"unsound: {run.fault}"
         return
     floors = dict.fromkeys(draw.network.elevations, number(draw.study["min_pressure"]))
     yield from limit_faults(run.since(draw.network.report_start), "pressure", floors)
@@ -152,7 +152,7 @@ def problem_faults(draw, run):
 
 
 def difference_faults(kind, network, run, other):
-    if run.trouble or other.trouble:
+    if run.fault or other.fault:
         return
     start = network.report_start
     gap, node = max(

@@ -46,7 +46,7 @@ class Step:
 class Run:
     tanks: dict[str, Tank]
     steps: list[Step] = field(default_factory=list)
-    trouble: str = ""
+    fault: str = ""
 
     def since(self, time):
         return [step for step in self.steps if step.time >= time]
@@ -152,14 +152,14 @@ def replay(path, version, loading=None):
             for step in model.steps(loading or Loading()):
                 run.steps.append(step)
         except EngineError as error:
-            run.trouble = str(error)
+            run.fault = str(error)
     return run
 
 
 def peak_time(path, network):
     """The first step of highest demand, at which a fire breaks out unless it has a start."""
     run = replay(path, network.version, Loading(demand_driven=True))
-    if run.trouble:
+    if run.fault:
         return None
     steps = run.since(network.report_start)
     peak = max(steps, key=lambda step: round(sum(step.demand[name] for name in network.consumers), 9))

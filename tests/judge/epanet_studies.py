@@ -1,4 +1,4 @@
-"""Random studies of random networks. Limits lie near today's figures, where a wrong judge shows."""
+"""Random studies of random networks. Limits lie near today's figures, where a wrong verdict shows."""
 
 from dataclasses import dataclass
 from random import Random
@@ -102,7 +102,7 @@ class StudyWriter:
         return study
 
     def check(self):
-        # Some limits are just out of reach: a judge that misses the worst moment passes those.
+        # Some limits are just out of reach: a check that misses the worst moment passes those.
         study = self.pipe_limits(lambda: self.random.uniform(-0.6, -0.1) if self.chance(0.25) else 1)
         if self.network.report_start and not self.network.tanks:
             # With no cases, a refusal for what happens in the warm-up is plainly wrong.
@@ -161,7 +161,7 @@ def draw_study(job, seed, folder):
         path.write_text(network.text)
         writer = StudyWriter(random, network, path)
         # A model that fails today may fairly be refused, and would test nothing.
-        if not writer.today.trouble and writer.lowest(writer.today, network.elevations) > 5:
+        if not writer.today.fault and writer.lowest(writer.today, network.elevations) > 5:
             break
     study = getattr(writer, job)()
     study["workers"] = 1

@@ -34,7 +34,7 @@ def optimize(path, variables, min_pressure, constraint, **search):
     return headworks.optimize(problem, **search)
 
 
-def judge(draw, path):
+def verdict_on(draw, path):
     job = optimize if draw.job == "optimize" else getattr(headworks, draw.job)
     result = job(path, **draw.study)
     if not result.feasible:
@@ -47,7 +47,7 @@ def judge(draw, path):
     return Verdict(faults, {"replayed": True, "changed": changed})
 
 
-@pytest.mark.parametrize("seeds", chunks(40))
+@pytest.mark.parametrize("seeds", chunks(quick=5, slow=40))
 @pytest.mark.parametrize("job", LEAST_SHARES)
 def test_a_feasible_design_holds_in_the_stock_engine(job, seeds, tmp_path):
-    try_seeds(seeds, partial(draw_study, job), judge, tmp_path, LEAST_SHARES[job])
+    try_seeds(seeds, partial(draw_study, job), verdict_on, tmp_path, LEAST_SHARES[job])

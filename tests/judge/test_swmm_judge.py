@@ -7,10 +7,10 @@ from swmm_studies import draw_study
 
 import headworks
 
-LEAST_SHARES = {"feasible with tanks": 0.3, "standing with a gain": 0.2}
+LEAST_SHARES = {"feasible with tanks": 0.3, "confirmed with a gain": 0.2}
 
 
-def judge(draw, path):
+def verdict_on(draw, path):
     result = headworks.storage(path, **draw.study)
     replay = StorageReplay(draw, result.design.decode().replace("\r\n", "\n"), path.parent)
     faults = [*replay.record_faults(result.record), *replay.layout_faults()]
@@ -22,10 +22,10 @@ def judge(draw, path):
     if gains:
         faults += replay.storage_faults()
         faults += replay.split_faults()
-    tags = {"feasible with tanks": result.feasible and bool(replay.volumes), "standing with a gain": gains}
+    tags = {"feasible with tanks": result.feasible and bool(replay.volumes), "confirmed with a gain": gains}
     return Verdict(faults, tags)
 
 
-@pytest.mark.parametrize("seeds", chunks(20))
+@pytest.mark.parametrize("seeds", chunks(quick=2, slow=20))
 def test_a_storage_design_holds_in_the_stock_engine(seeds, tmp_path):
-    try_seeds(seeds, draw_study, judge, tmp_path, LEAST_SHARES)
+    try_seeds(seeds, draw_study, verdict_on, tmp_path, LEAST_SHARES)

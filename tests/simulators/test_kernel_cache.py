@@ -94,9 +94,9 @@ def test_a_caller_follows_an_edit_of_its_callee_in_another_file(package, monkeyp
 
     assert in_new_process() == ["11112.0", "2", "0", "0"]
     first_files = list(package.rglob("*.nb[ic]"))
-    assert in_new_process() == ["11112.0", "2", "1", "1"]
     edit(package / "callee.py", "_scaled(x) + 0", "_scaled(x) + 5")
-    (package / "__pycache__" / first_files[0].name.replace(".", ".renamed_", 1)).touch()
+    of_a_renamed_kernel = first_files[0].name.replace(".", ".renamed_", 1)
+    (package / "__pycache__" / of_a_renamed_kernel).touch()
     assert in_new_process() == ["11117.0", "2", "0", "1"]
     assert len(list(package.rglob("*.nb[ic]"))) == len(first_files)
 

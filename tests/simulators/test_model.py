@@ -23,6 +23,7 @@ def heads(model):
         ("Straße", "cp1252"),
         ("Straße", "utf-8-sig"),
         ("水厂出口节点", "utf-16"),
+        ("水厂出口节点", "utf-16-be"),
         ("水厂出口节点", "gbk"),
         ("淨水廠出口", "big5"),
     ],
@@ -104,6 +105,7 @@ def test_any_path_works_and_no_file_is_left_behind(write, tmp_path, monkeypatch)
         assert not list(scratch.iterdir())
 
 
+@pytest.mark.slow
 @needs_2_3
 def test_every_public_epanet_file_opens(shared):
     paths = sorted(shared.glob("inputs/epanet-*.inp"))

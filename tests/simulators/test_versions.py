@@ -8,7 +8,7 @@ from test_steps import district
 
 import headworks
 from headworks import Problem, Variable
-from headworks.simulators.epanet import model as opening
+from headworks.simulators.epanet import model as model_module
 from headworks.simulators.epanet.engine import Engine, Loading
 
 needs_23 = pytest.mark.skipif(not HAS_23, reason="owa-epanet is not installed")
@@ -19,7 +19,7 @@ TWO_MAINS = "P R J 1000 150 120\nQ R J 1000 300 120 0 Closed"
 
 @pytest.fixture
 def without_23(monkeypatch):
-    monkeypatch.setattr(opening, "library_path", lambda version: None)
+    monkeypatch.setattr(model_module, "library_path", lambda version: None)
 
 
 @pytest.fixture(params=[pytest.param("2.3", marks=needs_23), "2.2"])
@@ -57,6 +57,8 @@ def test_a_file_that_2_3_only_saved_runs_in_2_2(write, newest):
     ("sections", "reason"),
     [
         ({"leakage": "P 1 0"}, r"its \[LEAKAGE\] section"),
+        ({"junctions": "J 10 30\nK 5 1", "valves": "V J K 200 PCV 50 0"}, "'V J K 200 PCV 50 0' at line"),
+        ({"options": "Pressure BAR"}, "'Pressure BAR' at line"),
         ({"options": "Backflow Allowed NO", "emitters": "J 1"}, "'Backflow Allowed NO' at line"),
         ({"options": f"{SAVED_BY_23}\nPressure PSI"}, "its pressure unit, psi,"),
         ({"options": f"{SAVED_BY_23}\nSpecific Gravity 1.1"}, "its specific gravity"),
@@ -67,7 +69,7 @@ def test_without_2_3_a_file_that_needs_it_is_refused_with_the_reason(without_23,
         model_of(single(**sections))
 
 
-@pytest.mark.parametrize(
+PRESSURE_UNITS = pytest.mark.parametrize(
     "sections",
     [
         {"options": "Pressure KPA"},
@@ -82,8 +84,20 @@ def test_without_2_3_a_file_that_needs_it_is_refused_with_the_reason(without_23,
             )
         ),
     ],
-    ids=lambda sections: f"{sections['options']}{' in 2.3' * ('leakage' in sections)}",
+    ids=lambda sections: sections["options"] + (" in 2.3" if "leakage" in sections else ""),
 )
+
+
+@PRESSURE_UNITS
+def test_a_valves_setting_is_read_in_any_pressure_unit(sections):
+    pipes = "M R J 1000 300 120"
+    model = model_of(single(junctions="J 10 30\nK 5 10", pipes=pipes, valves="V J K 200 PRV 2 0", **sections))
+    with Engine(model) as engine:
+        assert engine.run().pressure[0, 1] == pytest.approx(2 * model.network.pressure_unit, rel=1e-3)
+
+
+@pytest.mark.slow
+@PRESSURE_UNITS
 def test_a_zone_is_set_to_its_floor_in_any_pressure_unit(write, sections):
     result = headworks.zone(write("m.inp", district(**sections)), min_pressure="25 m", min_nodes=2, **QUICK)
     version = result.record["versions"]["epanet"][:3]
