@@ -90,7 +90,8 @@ class SewerWriter:
         self.add("OUTFALLS", "OUT", 10 * self.length, *kind, "NO")
 
     def offset(self, node, height):
-        return (height + self.inverts[node] * self.by_elevation) * self.length
+        base = self.inverts[node] if self.by_elevation else 0
+        return (height + base) * self.length
 
     def reach(self, name, below, peak, pumped):
         random = self.random

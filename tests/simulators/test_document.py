@@ -46,6 +46,16 @@ def test_model_like_text_comes_back_unchanged_and_its_rows_read(fragments, codec
     assert all(row.fields for section in document.sections for row in document.rows(section))
 
 
+def test_a_character_that_its_code_page_has_twice_comes_back_as_it_was():
+    data = "[TITLE]\n淨水廠出口中山路".encode("big5") + b"\xa2\xcc"  # Python writes this one as A4 51
+    assert Document.from_bytes(data).to_bytes() == data
+
+
+@pytest.mark.parametrize("names", ["Mühle", "Château Rivière", "Peña Müller", "São João"])
+def test_lone_accents_are_western_text(names):
+    assert Document.from_bytes(names.encode("cp1252")).lines == (names,)
+
+
 def test_every_public_file_comes_back_unchanged(shared):
     paths = [*shared.glob("cases/*/*.inp"), *shared.glob("inputs/*.inp")]
     assert len(paths) > 20

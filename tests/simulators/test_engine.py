@@ -14,10 +14,12 @@ def run_of(text, loading=None):
 
 
 def assert_same_as_wntr(path):
-    expected, model = simulate_with_wntr(path), read_model(path)
+    expected = simulate_with_wntr(path)
+    model = read_model(path)
     with Engine(model) as engine:
         run = engine.run(Detail.DEMANDS).reported
-    nodes, links = list(model.network.nodes), list(model.network.links)
+    nodes = list(model.network.nodes)
+    links = list(model.network.links)
     assert run.fault is None
     assert run.times.tolist() == expected.node["head"].index.tolist()
     assert run.head == pytest.approx(expected.node["head"][nodes].to_numpy(), abs=0.01)
@@ -83,7 +85,8 @@ def test_a_valve_setting_in_kpa_is_converted():
 
 def test_a_result_does_not_depend_on_the_solves_before_it():
     model = model_of(random_looped(3).replace("Accuracy 0.00001", "Accuracy 0.01"))
-    network, pipes = model.network, np.arange(len(model.network.links))
+    network = model.network
+    pipes = np.arange(len(network.links))
     with Engine(model) as engine:
         first = engine.run().head
         for diameter in np.random.default_rng(0).uniform(0.05, 0.5, (20, len(pipes))):

@@ -31,8 +31,8 @@ def assert_agrees_with_epanet(text, loading=None, spread=0.2):
         runs = list(solve_each(engine, factors, Detail.FLOWS))
         assert engine.run().head == pytest.approx(mean.head, abs=1e-6)
     assert len(times) == len(mean.times)
-    for row, (head, flow, settled) in enumerate(times):
-        assert settled.all()
+    for row, (head, flow, converged) in enumerate(times):
+        assert converged.all()
         assert np.abs(head.T - [run.head[row] for run in runs]).max() < 0.01
         assert np.abs(flow.T - [run.flow[row] for run in runs]).max() < 1e-3
 

@@ -115,9 +115,10 @@ def test_a_full_tank_that_may_overflow_takes_water_with_no_fault():
     assert run.tank_faults() == {}
 
 
-def test_tanks_that_fill_and_drain_within_their_range_have_no_fault():
-    run = run_of(pumped(controls=""))
-    assert run.pressure[:, -1].max() == pytest.approx(6)
+@pytest.mark.parametrize("diameter", range(10, 16))  # so that some step is rounded up to a whole second
+def test_tanks_that_fill_and_drain_within_their_range_have_no_fault(diameter):
+    run = run_of(pumped(controls="", tanks=f"T 45 3 0.5 6 {diameter} 0"))
+    assert run.pressure[:, -1].max() == pytest.approx(6, abs=1e-3)
     assert run.tank_faults() == {}
 
 
