@@ -14,12 +14,7 @@ from typing import Any, Literal, NamedTuple, Self
 from ..errors import HeadworksError
 from ..folders import native_path, new_scratch_folder
 from . import codes
-from .codes import ACCURACY as ACCURACY  # TEMPORARY
-from .codes import CONTROLCOUNT as CONTROLCOUNT  # TEMPORARY
-from .codes import TANKDIAM as TANKDIAM  # TEMPORARY
-from .kinds import STATE_CLOSED as STATE_CLOSED  # TEMPORARY
-from .kinds import LinkKind as LinkKind  # TEMPORARY as an export
-from .kinds import NodeKind as NodeKind  # TEMPORARY
+from .kinds import LinkKind
 
 Version = Literal["2.2", "2.3"]
 

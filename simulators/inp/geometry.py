@@ -11,7 +11,7 @@ from .document import Document
 Point = tuple[float, float]
 
 
-class Layout(Protocol):
+class Topology(Protocol):
     """What the networks of both engines have."""
 
     @property
@@ -26,12 +26,12 @@ class Layout(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    network: Layout
+    network: Topology
     positions: Floats  # x and y of each node; NaN where the file gives none
     vertices: dict[str, list[Point]]
 
 
-def geometry_of(document: Document, network: Layout) -> Geometry:
+def geometry_of(document: Document, network: Topology) -> Geometry:
     # SWMM ignores the case of an ID, and EPANET does not: an exact match comes first.
     index = {name.upper(): i for i, name in enumerate(network.nodes)}
     index |= {name: i for i, name in enumerate(network.nodes)}

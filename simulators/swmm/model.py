@@ -41,7 +41,9 @@ class SwmmModel:
     @property
     def engine_release(self) -> str:
         """The full version of the SWMM that runs it, such as 5.2.4."""
-        return swmm_release()
+        from swmm.toolkit import solver
+
+        return str(solver.swmm_version_info())
 
     def files_for(self, design: Document) -> dict[str, bytes]:
         """The side files as an edit of this model needs them."""
@@ -116,12 +118,6 @@ def _node_dimensions(document: Document, files: Mapping[str, bytes], path: Path)
         ]
         raise InputError(refusal_message(str(path), "SWMM", errors))
     return reply.node_dimensions
-
-
-def swmm_release() -> str:
-    from swmm.toolkit import solver
-
-    return str(solver.swmm_version_info())
 
 
 def _require_swmm(document: Document, path: Path) -> None:
