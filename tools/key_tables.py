@@ -14,7 +14,7 @@ _SHARED_NAMES = {*SupplyStudy.model_fields, "search"}
 
 
 @dataclass(frozen=True)
-class Row:
+class KeyRow:
     key: str
     default: str
     meaning: str
@@ -22,10 +22,10 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class KeyTable:
     title: str
     tasks: list[str]
-    rows: list[Row]
+    rows: list[KeyRow]
 
 
 @dataclass
@@ -38,7 +38,7 @@ class KeyUse:
     flag: str = ""
 
 
-def tables() -> list[Table]:
+def tables() -> list[KeyTable]:
     result = [_table("Every job", list(JOBS), lambda name: name in _SHARED_NAMES)]
     for package in dict.fromkeys(job.package for job in JOBS.values()):
         tasks = [task for task, job in JOBS.items() if job.package == package]
@@ -46,7 +46,7 @@ def tables() -> list[Table]:
     return result
 
 
-def _table(title: str, tasks: list[str], has_name: Callable[[str], bool]) -> Table:
+def _table(title: str, tasks: list[str], has_name: Callable[[str], bool]) -> KeyTable:
     uses: dict[tuple[str, ...], KeyUse] = {}
     for task in tasks:
         study = JOBS[task].study
@@ -69,7 +69,7 @@ def _table(title: str, tasks: list[str], has_name: Callable[[str], bool]) -> Tab
     for use in ordered:
         section_use = uses.get(use.key.path[:-1])
         rows.append(_row(use, section_use.tasks if section_use else tasks))
-    return Table(title, tasks, rows)
+    return KeyTable(title, tasks, rows)
 
 
 def _with_inner_keys(keys: list[DeclaredKey]) -> Iterator[DeclaredKey]:
@@ -78,7 +78,7 @@ def _with_inner_keys(keys: list[DeclaredKey]) -> Iterator[DeclaredKey]:
         yield from _with_inner_keys(key.inner_keys)
 
 
-def _row(use: KeyUse, tasks_of_section: list[str]) -> Row:
+def _row(use: KeyUse, tasks_of_section: list[str]) -> KeyRow:
     key = use.key
     name = ".".join(key.path)
     if key.is_repeated:
@@ -91,4 +91,4 @@ def _row(use: KeyUse, tasks_of_section: list[str]) -> Row:
     if use.tasks != tasks_of_section:
         meaning += f" Only for {key_help.listed([f'`{task}`' for task in use.tasks], 'and')}."
     options = " ".join(f"`{option}`" for option in (use.option, use.flag) if option)
-    return Row(name, key_help.default(key), meaning, options)
+    return KeyRow(name, key_help.default(key), meaning, options)
