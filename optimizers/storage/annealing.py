@@ -1,4 +1,7 @@
-"""The simulated annealing of the paper: random changes of site, volume and orifice, cooled geometrically."""
+"""The simulated annealing of the paper: random changes of site, volume and orifice, cooled geometrically.
+
+A chain makes a number of moves at one temperature, which is then multiplied by the cooling factor.
+"""
 
 import math
 from collections import deque
@@ -7,11 +10,12 @@ from dataclasses import dataclass
 from random import Random
 from typing import NamedTuple
 
+from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.storage_units import StorageUnit, ThrottledTank
 
 from ..algorithms.mutation import scalar_random
 from ..search.algorithm import SearchState
-from ..search.parameters import Parameters
+from ..search.parameters import Parameters, settable
 from ..search.problem import Scored
 from .archive import TrialArchive, TrialTask
 from .problem import StorageProblem
@@ -19,11 +23,31 @@ from .sites import TankSite, Units, count_new, ordered, replaced, without
 from .targets import Target
 from .trials import Trial
 
+_ROUNDING = 1e-9  # so that a temperature that just equals the last is still used
+
 
 @dataclass(frozen=True)
 class SiteAnnealingParameters(Parameters):
-    first_temperature: float = 0.1  # as a share of today's objective
-    last_temperature: float = 0.001
+    first_temperature: float = settable(
+        0.1, "The temperature at the start, as a share of today's objective.", least=1e-9, most=1e6
+    )
+    last_temperature: float = settable(
+        0.001, "The lowest temperature, in the same measure.", least=1e-9, most=1e6
+    )
+    cooling_factor: float | None = settable(
+        None,
+        "The factor from one temperature to the next. By default, the last is reached as the budget ends.",
+        least=0.01,
+        most=0.9999,
+    )
+    moves_per_temperature: int | None = settable(
+        None,
+        "The moves that a chain tries before it is cooled. By default, an equal share of the budget.",
+        least=1,
+        most=1_000_000,
+        whole=True,
+    )
+    temperatures: int = 12  # where neither the factor nor the moves are given
     # A violation as large as today's flooding costs this many times today's objective or the dearest unit.
     penalty: float = 10
     most_draws: int = 50  # for a neighbour that has not been run, before the search ends
@@ -34,6 +58,42 @@ class SiteAnnealingParameters(Parameters):
     orifice_spread: float = 0.3  # of the logarithm of an orifice's change
     volume_spreads: tuple[float, ...] = (0.01, 0.05, 0.2)  # of a volume's change, as shares of its range
     plain_chance: float = 0.5  # that a tank starts with no orifice
+
+    def __post_init__(self) -> None:
+        if self.last_temperature > self.first_temperature:
+            raise InputError(
+                f"last_temperature ({self.last_temperature:g}) is above first_temperature "
+                f"({self.first_temperature:g}). Annealing cools, so lower the last or raise the first."
+            )
+
+
+class CoolingSchedule:
+    """Whichever of the cooling factor and the moves at each temperature is left open fits the budget."""
+
+    def __init__(self, parameters: SiteAnnealingParameters) -> None:
+        self._parameters = parameters
+        self._whole_fall = parameters.last_temperature / parameters.first_temperature
+        if parameters.cooling_factor is None:
+            self._temperatures = parameters.temperatures
+            self._factor: float = self._whole_fall ** (1 / (self._temperatures - 1))
+        else:
+            self._factor = parameters.cooling_factor
+            self._temperatures = 1 + math.floor(math.log(self._whole_fall, self._factor) + _ROUNDING)
+        self._spent_at_start: dict[int, float] = {}  # of each temperature, by its number
+
+    def temperature(self, moves: int, spent: float) -> float | None:
+        """After so many moves of a chain and this share of the budget. None once the last is over."""
+        parameters = self._parameters
+        if parameters.moves_per_temperature is None:
+            coolings = min(int(spent * self._temperatures), self._temperatures - 1)
+            return parameters.first_temperature * self._factor**coolings
+        coolings = moves // parameters.moves_per_temperature
+        if parameters.cooling_factor is None:
+            spent_at_start = self._spent_at_start.setdefault(coolings, spent)
+            return parameters.first_temperature * math.pow(self._whole_fall, spent_at_start)
+        if coolings >= self._temperatures:
+            return None
+        return parameters.first_temperature * self._factor**coolings
 
 
 class _PendingMove(NamedTuple):
@@ -50,10 +110,14 @@ class SiteAnnealing(TrialArchive):
         targets: Sequence[Target],
         trials: Sequence[Trial],
         parameters: SiteAnnealingParameters,
+        moves_before: int = 0,
     ) -> None:
+        """`moves_before` are those of a search that this one continues."""
         super().__init__(problem, targets, trials)
         self.current: dict[Target, Trial] = {}  # where each chain is
         self._parameters = parameters
+        self._schedule = CoolingSchedule(parameters)
+        self._moves_before = moves_before
         self._pending: deque[_PendingMove] = deque()
         self._dearest_unit = max(
             site.cost_of_volume(site.volumes.high) for site in problem.sites.by_node.values()
@@ -62,17 +126,18 @@ class SiteAnnealing(TrialArchive):
     def ask(self, state: SearchState) -> TrialTask | None:
         if self._is_busy(state.workers):
             return None
-        parameters = self._parameters
+        moves = (self._moves_before + self.told + self._running) // len(self.targets)
+        temperature = self._schedule.temperature(moves, state.spent)
+        if temperature is None:
+            return None
         random = scalar_random(state.random)
         target = self._next_target()
         current = self.current.setdefault(target, self.best(target))
-        cooled = (parameters.last_temperature / parameters.first_temperature) ** state.spent
-        temperature = self._scale(target) * parameters.first_temperature * cooled
-        for _ in range(parameters.most_draws):
+        for _ in range(self._parameters.most_draws):
             units = self._next_to_rerun(state.best) or self._neighbour(current.units, target, random)
             if units not in self.seen:
                 # The Metropolis rule: a rise is accepted with the chance exp(-rise / temperature).
-                allowed_rise = -temperature * math.log(1 - random.random())
+                allowed_rise = -self._scale(target) * temperature * math.log(1 - random.random())
                 self._pending.append(_PendingMove(target, allowed_rise))
                 return self._start(units)
         return None
@@ -80,7 +145,7 @@ class SiteAnnealing(TrialArchive):
     def tell(self, task: TrialTask, answer: Trial | None, best: Scored | None) -> None:
         super().tell(task, answer, best)
         target, allowed_rise = self._pending.popleft()
-        if answer is None or answer.has_failed:
+        if answer is None or answer.has_failed or not target.admits(answer.units):
             return
         if self._energy(answer, target) <= self._energy(self.current[target], target) + allowed_rise:
             self.current[target] = answer

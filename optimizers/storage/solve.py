@@ -73,6 +73,7 @@ class StorageSolver:
         self.searches = searches
         self._targets = targets
         self._method = method
+        self._tasks_of_last_search = 0
 
     def first_search(self) -> FirstDesign:
         share = FIRST_SHARE if self._should_pause() else 1.0
@@ -103,6 +104,7 @@ class StorageSolver:
         outcome = self.searches.search(problem, algorithm, settings, start_score=start_score, label=label)
         if isinstance(algorithm, TrialArchive) and problem.must_pass == RunKind.PLAIN:
             self.trials = algorithm.trials
+            self._tasks_of_last_search = algorithm.told
         return outcome
 
     def without_idle_orifices(self, problem: StorageProblem, outcome: SearchResult) -> Units:
@@ -145,7 +147,9 @@ class StorageSolver:
         if isinstance(parameters, GuidedParameters):
             return GuidedSearch(problem, targets, known, parameters)
         if isinstance(parameters, SiteAnnealingParameters):
-            return SiteAnnealing(problem, targets, known, parameters)
+            spent_before, _ = settings.stretch
+            moves_before = self._tasks_of_last_search if spent_before else 0
+            return SiteAnnealing(problem, targets, known, parameters, moves_before)
         return general_method(self._method, problem, settings, objectives=2 if problem.trade_off else 1)
 
     def _should_pause(self) -> bool:
