@@ -115,6 +115,8 @@ class TankSite(Site):
         volume_level = self.volumes.level_of(unit.volume, _VOLUME_STEPS)
         if not isinstance(unit, ThrottledTank):
             return volume_level, _NO_ORIFICE_LEVEL
+        if self.must_throttle and unit.orifice >= self.widest_orifice:
+            return volume_level, _NO_ORIFICE_LEVEL  # which here means exactly the widest
         return volume_level, self.orifices.level_of(min(unit.orifice, self.widest_orifice), _ORIFICE_STEPS)
 
     def unit_at(self, levels: Sequence[int]) -> StorageUnit:
