@@ -67,6 +67,19 @@ def with_overflow(step):
     )
 
 
+def one_long_reach():
+    """A long, rough pipe is too small for a steady inflow, so nothing below it can help."""
+    return sewer(
+        {"END_TIME": "6:00", "ROUTING_STEP": "5"},
+        junctions="A 12.5 5\nB 10 5",
+        outfalls="Out 8.5 FREE",
+        conduits="AB A B 1200 0.03 0 0\nBO B Out 100 0.013 0 0",
+        xsections="AB CIRCULAR 1.2 0 0 0\nBO CIRCULAR 1.5 0 0 0",
+        timeseries="wave 0:00 0\nwave 0:10 1.35\nwave 4:00 1.35\nwave 4:10 0",
+        coordinates="",
+    )
+
+
 def stock_report(path):
     script = "import sys; from swmm.toolkit import solver; solver.swmm_run(*sys.argv[1:])"
     files = [path, path.with_suffix(".rpt"), path.with_suffix(".out")]

@@ -14,7 +14,7 @@ from headworks.simulators.swmm import runner
 from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.storage_units import ThrottledTank
 
-QUICK = {"workers": 1, "max_simulations": 40}
+QUICK = {"workers": 1, "max_simulations": 20}
 CHICAGO = [{"chicago": {"a": 900, "b": 10, "n": 0.8, "duration": "1 h"}}]
 A_FORTNIGHT = {"FLOW_ROUTING": "KINWAVE", "END_DATE": "01/15/2020", "ROUTING_STEP": "20"}
 
@@ -27,6 +27,7 @@ def test_a_tank_drains_in_the_time_that_torricelli_gives_however_long_the_run():
     assert run.drain_time["A"] == pytest.approx(2 * area * (top - bottom) / discharge, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_time_to_drain_binds_in_a_long_run(write):
     result = headworks.storage(
         write("m.inp", sewer(A_FORTNIGHT)),

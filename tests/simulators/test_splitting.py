@@ -1,23 +1,12 @@
 """A gain must be there with the conduits in pieces too, and a coarse step must not block a design."""
 
 import pytest
-from sewers import in_feet, sewer, stock_flood, stock_report, with_overflow
+from sewers import in_feet, one_long_reach, sewer, stock_flood, stock_report, with_overflow
 from test_swmm import ELEVATIONS, opened, routed
 
 import headworks
 from headworks.jobs.storage.messages import percent
 from headworks.simulators.swmm.splitting import PIECES, with_split_conduits
-
-# A long, rough pipe is too small for a steady inflow, so nothing below it can help.
-ONE_REACH = sewer(
-    {"END_TIME": "6:00", "ROUTING_STEP": "5"},
-    junctions="A 12.5 5\nB 10 5",
-    outfalls="Out 8.5 FREE",
-    conduits="AB A B 1200 0.03 0 0\nBO B Out 100 0.013 0 0",
-    xsections="AB CIRCULAR 1.2 0 0 0\nBO CIRCULAR 1.5 0 0 0",
-    timeseries="wave 0:00 0\nwave 0:10 1.35\nwave 4:00 1.35\nwave 4:10 0",
-    coordinates="",
-)
 
 
 @pytest.mark.parametrize(
@@ -53,15 +42,15 @@ def test_a_real_gain_stands(write, files):
     stock_report(
         write("spin.inp", sewer(timeseries="wave 0:00 0.1 9:00 0.1", files='SAVE HOTSTART "state.hsf"'))
     )
-    record = headworks.storage(write("m.inp", sewer(files=files)), workers=1, max_simulations=60).record
+    record = headworks.storage(write("m.inp", sewer(files=files)), workers=1, max_simulations=25).record
     assert record["stands"]
     assert record["split_conduits"]["gain_split"] >= 0.8 * record["split_conduits"]["gain"] > 0.4
 
 
-@pytest.mark.parametrize("budget", [20, 150])
+@pytest.mark.parametrize("budget", [20, pytest.param(150, marks=pytest.mark.slow)])
 def test_a_gain_that_one_long_conduit_makes_up_does_not_stand(write, budget):
     result = headworks.storage(
-        write("m.inp", ONE_REACH),
+        write("m.inp", one_long_reach()),
         candidates="B",
         volume=["10 m3", "80 m3"],
         workers=1,

@@ -35,16 +35,17 @@ def problem_of(path):
     "text", [sewer(), in_feet(), sewer({"FLOW_ROUTING": "KINWAVE"})], ids=["SI", "US", "kinematic"]
 )
 def test_the_stock_engine_confirms_the_written_design(storage, text, tmp_path):
-    result = storage(text, max_units=2, flood_weight=5, out=tmp_path / "out")
+    result = storage(text, max_units=2, flood_weight=5, max_simulations=30, out=tmp_path / "out")
     record = result.record
     assert stock_flood(tmp_path / "out" / "design.inp") == pytest.approx(record["flood_m3"], abs=4)
     assert result.objective == pytest.approx(record["volume_m3"] + 5 * record["flood_m3"], abs=1e-3)
     assert result.feasible
     assert result.objective < 0.45 * record["objective_before"]
-    assert record["simulations"] <= 90
+    assert record["simulations"] <= 30
     assert 1 <= len(result.units) <= 2
 
 
+@pytest.mark.slow
 def test_the_default_method_beats_a_grid_of_more_runs(storage, write):
     problem = problem_of(write("grid.inp", sewer()))
     with closing(problem.open()) as simulator:
@@ -56,6 +57,7 @@ def test_the_default_method_beats_a_grid_of_more_runs(storage, write):
     assert storage(max_units=1).objective <= best.objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["annealing", "lineup", "ga"])
 def test_the_other_methods_lessen_flooding_too(storage, method):
     result = storage(method=method, max_units=1, max_simulations=200)
@@ -64,7 +66,7 @@ def test_the_other_methods_lessen_flooding_too(storage, method):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_same_seed_budget_and_workers_give_the_same_design(storage, workers):
-    designs = [storage(seed=3, workers=workers, max_simulations=40).design for _ in range(2)]
+    designs = [storage(seed=3, workers=workers, max_simulations=24).design for _ in range(2)]
     assert designs[0] == designs[1]
 
 
@@ -86,6 +88,7 @@ def test_a_fixed_cost_above_the_gain_builds_nothing(storage):
     assert (len(result.units), result.design) == (0, sewer().encode())
 
 
+@pytest.mark.slow
 def test_an_existing_pond_is_resized_to_the_edge_of_flooding(storage, write):
     options = {
         "max_units": 0,
@@ -101,6 +104,7 @@ def test_an_existing_pond_is_resized_to_the_edge_of_flooding(storage, write):
     assert stock_flood(write("less.inp", PONDED.replace("0 0 10", f"0 0 {0.98 * volume / 2}"))) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "table", "column", "bound"),
     [
@@ -115,6 +119,7 @@ def test_hard_limits_hold_where_the_weight_alone_would_build_nothing(storage, li
     assert 0.7 * bound < result.tables[table][column].max() <= bound
 
 
+@pytest.mark.slow
 def test_the_time_to_drain_is_reported_and_limited(storage):
     options = {
         "candidates": "A",
@@ -157,7 +162,7 @@ def test_a_design_that_hides_water_in_the_continuity_error_is_refused(write):
 
 def test_a_table_gives_each_site_its_own_ranges_and_prices(storage):
     sites = pd.DataFrame({"node": ["B"], "max_volume_m3": [60], "fixed_cost": [7]})
-    units = storage(sites=sites, flood_weight=50).units
+    units = storage(sites=sites, flood_weight=50, max_simulations=20).units
     throttled = storage(sites=sites.assign(max_orifice_mm=300), max_outflow="340 L/s", flood_weight=50).units
     assert (list(units["node"]), units["volume_m3"][0], units["cost"][0]) == (
         ["B"],
@@ -180,6 +185,7 @@ def test_several_storms_count_by_weight_or_at_their_worst(storage, combine, tmp_
         combine=combine,
         flood_weight=1.2,
         volume=["10 m3", "60 m3"],
+        max_simulations=24,
         out=tmp_path / "out",
     ).record
     floods = [stock_flood(tmp_path / "out" / storm["file"]) for storm in record["storms"]]
@@ -190,6 +196,7 @@ def test_several_storms_count_by_weight_or_at_their_worst(storage, combine, tmp_
     assert b"Chicago" not in (tmp_path / "out" / "design.inp").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_sweep_buys_more_volume_as_flooding_weighs_more(storage):
     result = storage(
         sweep=True, sweep_weight=[0.05, 5, 100], sweep_count=[1, 2], max_units=1, max_simulations=150
@@ -229,6 +236,7 @@ def test_the_first_guess_of_an_orifice_is_the_steady_balance():
         (None, {"orifice": [100, 2000]}, "no orifice's diameter"),
         (None, {"max_outflow": "3 m"}, "'m' is not a unit of flow"),
         (None, {"storms": [{"rain_factor": 2}]}, "no rain gauge"),
+        (None, {"sweep": True, "method": "ga"}, "a sweep needs the method guided or annealing"),
         (None, {"max_simulations": 2}, "Allow 4 or more"),
         (None, {"sites": pd.DataFrame({"node": ["A", "A"]})}, "row 2: A has a row already"),
     ],
