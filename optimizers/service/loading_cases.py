@@ -121,9 +121,6 @@ class IndexedCase:
         return slack
 
 
-BoundCase = IndexedCase  # TEMPORARY
-
-
 def imbalance_of(run: Run) -> float:
     """How far a run is from its tanks' water balance. Any miss weighs a metre, as its heads are false."""
     if not len(run.tank_errors) or not run.tank_errors.any():

@@ -24,7 +24,3 @@ class Economics:
     def yearly_value(self, flow: float) -> float:
         """Of saving that many m3/s."""
         return flow * YEAR * self.water_cost_per_m3
-
-    worth = yearly_value  # TEMPORARY
-    yearly_station = yearly_station_cost  # TEMPORARY
-    annuity = property(lambda self: self.repayment.annuity)  # TEMPORARY

@@ -49,8 +49,6 @@ class BenefitEstimate:
             taker=taker,
         )
 
-    mend = repaired  # TEMPORARY
-
     def peak_drops(self, label: Ints) -> Floats:
         """By label, the head that its valves can take off when pressures are lowest."""
         return _least_in_zones(label, self.slack)

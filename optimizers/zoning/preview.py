@@ -160,10 +160,6 @@ class Previewer:
             outlet_head=valves.outlet_head,
         )
 
-    look = preview  # TEMPORARY
-    start_afresh = start_cold  # TEMPORARY
-    slope = property(lambda self: self.saving_per_metre)  # TEMPORARY
-
     def _valve_action(self, spare: Floats, inlets: Inlets, inflow: Floats, pressure: Floats) -> _ValveAction:
         """In each period, a zone's valves hold the lowest head that serves it in every snapshot."""
         labels = np.arange(spare.shape[1])

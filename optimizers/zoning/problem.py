@@ -54,9 +54,6 @@ class ZoningProblem:
     def objective_count(self) -> int:
         return 2 if self.trade_off else 1
 
-    duties = property(lambda self: self.baselines)  # TEMPORARY
-    leak_today = property(lambda self: self.leakage_today)  # TEMPORARY
-
     @cached_property
     def estimated_seconds(self) -> float:
         network = self.model.network

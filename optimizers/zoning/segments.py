@@ -9,7 +9,7 @@ from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
-from .graph import NO_GOAL, Arcs, arcs_of, components, group_minimum, path_back, shortest_paths
+from .graph import NO_GOAL, Arcs, arcs_of, group_minimum, path_back, shortest_paths
 from .plan import can_carry, node_components
 
 TRUNK = 0  # the label of what is in no zone, and keeps today's pressure
@@ -54,10 +54,6 @@ class Segments:
     flow: Floats  # today's mean, from start to end
     conveyance: Floats  # the flow at a gentle gradient
     length: Floats
-
-    tail = property(lambda self: self.start)  # TEMPORARY
-    head = property(lambda self: self.end)  # TEMPORARY
-    bore = property(lambda self: self.conveyance)  # TEMPORARY
 
     @property
     def count(self) -> int:
@@ -154,9 +150,3 @@ def _joining_links(network: Network, links: Flags, nodes: tuple[int, ...]) -> li
     lengths = network.length[usable] + 1e-6  # pumps and valves have none
     _, parent, edge = shortest_paths(arcs, origin, lengths, np.zeros(node_count), NO_GOAL)
     return [int(usable[edge[step]]) for node in nodes[1:] for step in path_back(parent, node)]
-
-
-cheapest_ways = shortest_paths  # TEMPORARY
-way_back = path_back  # TEMPORARY
-pieces = components  # TEMPORARY
-least_by = group_minimum  # TEMPORARY

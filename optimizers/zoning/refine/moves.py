@@ -251,7 +251,3 @@ def with_another_inlet(segments: Segments, preview: Preview, random: Random) -> 
     inlet = partition.inlet.copy()
     inlet[closed[picked]] = direction[picked]
     return Partition(partition.label, inlet)
-
-
-def Mover(previewer, preview, most, station, thrift):  # type: ignore[no-untyped-def]  # noqa: N802  # TEMPORARY
-    return BenefitEstimate(previewer, preview, most, thrift)

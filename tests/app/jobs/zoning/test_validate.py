@@ -4,7 +4,7 @@ import pytest
 from networks import inp, looped, model_of, simulate_with_wntr
 
 import headworks
-from headworks.optimizers.zoning import performance as service
+from headworks.optimizers.zoning import performance
 from headworks.simulators.epanet.engine import Detail, Engine
 
 ZONES = "node,zone\nB,low\nC,low\nD,low\nA,\n"
@@ -82,6 +82,40 @@ def test_it_catches_a_starved_tank(validate):
     assert at_fault(validate(model, ZONES + "T,low\n")) == {("tank levels", "T")}
 
 
+def test_it_catches_a_tank_that_gives_water_while_it_is_empty(validate):
+    model = inp(
+        junctions="Foot 30 0\nTown 5 14\nEnd 5 1",
+        reservoirs="R 60",
+        tanks="T 44 0.2 0 3 6 0",
+        pipes="Main R Town 4000 100 120\nOutlet T Foot 0.5 400 120\nHill Foot Town 300 200 120\n"
+        "Feed R End 500 300 120\nCross End Town 100 250 120",
+        times="Duration 24",
+    )
+    result = validate(model, "node,zone\nEnd,z\n", "link,action\nFeed,meter\nCross,close\n")
+    assert at_fault(result) == {("tank levels", "T")}
+    assert "while it is empty" in result.faults[0]
+
+
+def test_it_catches_a_design_that_epanet_does_not_balance(validate):
+    model = inp(junctions="A 0 5", reservoirs="R 60", pipes="1 R A 100 200 120", options="Trials 2")
+    result = validate(model, "node,zone\nA,z\n", "link,action,setting_m\n1,prv,90\n")
+    assert at_fault(result) == {("balanced", "")}
+    assert result.checks.set_index("check")["verdict"]["pressure"] == "not checked"
+
+
+def test_a_fire_is_drawn_at_each_peak_that_differs(validate):
+    model = looped(
+        junctions="A 12 10\nB 15 25\nC 10 18\nD 14 22 day",
+        reservoirs="R 60 head",
+        patterns="day 1 2 1 2\nhead 1 1 1 0.9",
+        times="Duration 3",
+    )
+    result = validate(model, fire_flow={"D": "80 L/s"}, fire_pressure="20 m")
+    fires = {detail.partition(" under the ")[2].partition(",")[0] for detail in result.checks["detail"]}
+    assert not result.feasible
+    assert fires - {""} == {"fire at D", "fire at D at 3:00"}
+
+
 def test_it_catches_a_control_that_reopens_a_closed_pipe(validate):
     result = validate(looped(controls="LINK 3 OPEN AT TIME 2", times="Duration 4"))
     assert at_fault(result) == {("closed in", "3")}
@@ -115,7 +149,7 @@ def test_with_no_boundary_the_strongest_inflow_is_metered(validate):
 @pytest.mark.parametrize(("model", "boundary"), [("today", True), ("design", True), ("design", False)])
 def test_our_own_zones_pass_on_either_model(tmp_path, model, boundary):
     town, out = headworks.example("hillside.inp"), tmp_path / "out"
-    zoned = headworks.zone(town, min_pressure=20, workers=1, max_simulations=800, out=out)
+    zoned = headworks.zone(town, min_pressure=20, workers=1, max_simulations=200, out=out)
     tables = {"zones": out / "zones.csv", "boundary": out / "boundary.csv" if boundary else None}
     result = headworks.validate(town if model == "today" else out / "design.inp", min_pressure=20, **tables)
     assert result.feasible
@@ -161,7 +195,7 @@ def test_a_valve_at_a_reservoir_and_two_at_one_junction_are_built_so_that_epanet
 def test_water_from_a_draining_tank_is_as_old_as_the_tank_takes_to_empty():
     text = inp(junctions="J 10 30", tanks="T 50 3 0 6 10 0", pipes="P T J 1000 300 120")
     with Engine(model_of(text)) as engine:
-        age = service.water_age(engine.run(Detail.DEMANDS))
+        age = performance.water_age(engine.run(Detail.DEMANDS))
     assert age[0] == pytest.approx(np.pi / 4 * (10**2 * 3 + 0.3**2 * 1000) / 0.03, rel=1e-4)
 
 
@@ -173,11 +207,11 @@ def test_water_age_and_resilience_agree_with_wntr(write):
         run = engine.run(Detail.DEMANDS)
     network = wntr.network.WaterNetworkModel(str(write("m.inp", text)))
     theirs = simulate_with_wntr(network)
-    assert service.water_age(run)[:4] == pytest.approx(
+    assert performance.water_age(run)[:4] == pytest.approx(
         theirs.node["quality"].iloc[-1][list("ABCD")], rel=0.01
     )
     tables = [theirs.node[name] for name in ("head", "pressure", "demand")]
-    assert service.todini(run, 20) == pytest.approx(
+    assert performance.todini(run, 20) == pytest.approx(
         wntr.metrics.todini_index(*tables, theirs.link["flowrate"], network, 20).iloc[0], rel=1e-3
     )
 

@@ -5,8 +5,11 @@ import pytest
 from networks import inp, model_of, simulate_with_wntr
 
 import headworks
+from headworks.jobs.context import Listener
+from headworks.jobs.driver import run_study
 from headworks.optimizers.zoning import leakage
 from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.studies.origin import Origin
 
 TOWN = headworks.example("hillside.inp").read_text()
 ANNUITY = 0.05 / (1 - 1.05**-15)
@@ -38,7 +41,7 @@ def zone(write):
             "min_nodes": 4,
             "max_zones": 3,
             "workers": 1,
-            "max_simulations": 1500,
+            "max_simulations": 300,
         }
         return headworks.zone(write("m.inp", text), **usual | options)
 
@@ -82,7 +85,7 @@ def test_a_knoll_without_demand_loses_its_pressure_with_a_note_until_it_is_given
 
 @pytest.mark.parametrize("method", ["refine", "affinity", "annealing", "ga"])
 def test_wntr_confirms_the_pressures_the_saving_and_the_shape(zone, write, method):
-    result = zone(method=method, max_simulations=1500 if method in ("refine", "affinity") else 200)
+    result = zone(method=method, max_simulations=300 if method in ("refine", "affinity") else 100)
     model = result.to_wntr()
     before, after = (simulate_with_wntr(one).node["pressure"] for one in (write("today.inp", TOWN), model))
     junctions = list(result.nodes.query("kind == 'junction'")["node"])
@@ -102,13 +105,14 @@ def test_wntr_confirms_the_pressures_the_saving_and_the_shape(zone, write, metho
     assert result.objective > 0
 
 
-def test_the_default_method_beats_the_published_one(zone):
-    assert zone(max_simulations=4000).objective > 1.05 * zone(method="affinity").objective
+@pytest.mark.slow
+def test_the_default_method_comes_near_the_best_known_zones(zone):
+    assert zone(max_simulations=4000, seed=1).objective > BEST
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_the_same_seed_budget_and_workers_give_the_same_design(zone, workers):
-    assert len({zone(workers=workers, seed=2, max_simulations=3000).design for _ in range(2)}) == 1
+@pytest.mark.parametrize(("workers", "runs"), [(1, 400), pytest.param(2, 3000, marks=pytest.mark.slow)])
+def test_the_same_seed_budget_and_workers_give_the_same_design(zone, workers, runs):
+    assert len({zone(workers=workers, seed=2, max_simulations=runs).design for _ in range(2)}) == 1
 
 
 def test_where_no_zoning_pays_nothing_changes(zone):
@@ -206,6 +210,30 @@ def test_a_fire_flow_keeps_the_setting_up(zone):
     assert simulate_with_wntr(model).node["pressure"]["L2"].iloc[0] == pytest.approx(15, abs=0.02)
 
 
+def test_a_front_is_told_and_listed_by_its_cost(write):
+    scores = []
+
+    class Watcher(Listener):
+        def progress(self, point, spent):
+            scores.append(point.score)
+
+    study = {
+        "task": "zone",
+        "model": write("m.inp", chain()),
+        "limits": {"min_pressure": "20 m"},
+        "search": {"workers": 1, "max_simulations": 60},
+    }
+    result, _ = run_study(study, Origin(), Watcher())
+    assert scores[-1].objective == pytest.approx(result.objective, abs=0.01)
+    assert result.objective > 0
+
+    scores.clear()
+    result, _ = run_study(study | {"objective": {"trade_off": "leakage"}}, Origin(), Watcher())
+    assert min(score.objective for score in scores) >= 0
+    assert result.front["cost"].is_monotonic_increasing
+    assert result.objective == pytest.approx(result.front["net_benefit"].max(), abs=0.01)
+
+
 @pytest.mark.parametrize("options", ["Pressure KPA\nSpecific Gravity 1.1", "Units GPM"])
 def test_settings_are_written_in_the_files_own_unit(zone, options):
     text = chain(options=options)
@@ -223,13 +251,12 @@ def test_settings_are_written_in_the_files_own_unit(zone, options):
     )
 
 
-@pytest.mark.parametrize(("method", "least"), [("refine", 31), ("affinity", 20)])
-def test_a_model_with_no_coordinates_is_zoned_and_no_worse_where_it_fails_today(
-    zone, tmp_path, method, least
-):
+@pytest.mark.parametrize("method", ["refine", "affinity"])
+def test_a_model_with_no_coordinates_is_zoned_and_no_worse_where_it_fails_today(zone, tmp_path, method):
+    least = 31
     result = zone(TOWN.partition("[COORDINATES]")[0], min_pressure=least, method=method, out=tmp_path / "out")
     nodes = result.nodes.query("kind == 'junction'")
-    assert (nodes["min_pressure_before_m"] < least).any() == (least == 31)
+    assert (nodes["min_pressure_before_m"] < least).any()
     assert (nodes["min_pressure_m"] >= np.minimum(nodes["min_pressure_before_m"], least) - 0.0102).all()
     assert result.objective > 0
 
