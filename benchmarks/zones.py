@@ -1,84 +1,131 @@
-"""Pressure zones at default settings, beside the published method and plain Louvain communities."""
+"""Pressure zones at default settings, beside the published method and Louvain communities.
 
+Louvain's communities take the place of affinity propagation's clusters, and go through the same later
+stages. `louvain` is the usual single partition. `louvain-tuned` has its resolution tuned as the
+preference is, in the same time, so it shows what the clustering itself is worth. `--methods` picks
+among refine, affinity, louvain and louvain-tuned.
+"""
+
+import argparse
 import math
 import sys
-from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import NamedTuple
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
 from common import arguments_for, confirmed, measure, print_machine, print_table
 
-from headworks.jobs.record import common_record
-from headworks.jobs.registry import opened, study_file
-from headworks.jobs.zoning.build import build_problem
-from headworks.jobs.zoning.results import present
-from headworks.jobs.zoning.zoned import zoned
-from headworks.optimizers.search.evaluator import Evaluator
-from headworks.optimizers.search.loop import SearchSettings
-from headworks.optimizers.search.sequence import SearchSequence
-from headworks.optimizers.zoning.affinity import stages as affinity
-from headworks.optimizers.zoning.affinity.method import head_losses, made_to_hold, mains_of
-from headworks.optimizers.zoning.boundary import Zoning
-from headworks.optimizers.zoning.plan import Plan
+import headworks
+from headworks.optimizers.search.algorithm import SearchState
+from headworks.optimizers.zoning import solve
+from headworks.optimizers.zoning.affinity.clustering import Clusters, median_similarity
+from headworks.optimizers.zoning.affinity.method import Affinity
+from headworks.optimizers.zoning.affinity.pipeline import Pipeline
+from headworks.optimizers.zoning.problem import ZoningProblem
 
-# The net yearly benefit to reach, and the seconds given.
-CASES = {"kl": (635_000, 30), "rural": (360_000, 20), "l-town": (90_000, 30), "gua": (345_000, 60)}
+SECONDS = {"kl": 60, "rural": 20, "l-town": 30, "gua": 60}
+METHODS = ("refine", "affinity", "louvain", "louvain-tuned")
 
 
-def louvain(path: Path, out: Path, seed: int) -> dict[str, Any]:
-    """Communities of the bare graph, made into zones as the published method's clusters are: the better
-    of with and without a trunk left out."""
-    study, inputs, _ = opened(*study_file(path, {}, flags=False))
-    problem = build_problem(study, inputs)
-    segments, graph = problem.segments, nx.Graph()
-    graph.add_edges_from(zip(segments.tail.tolist(), segments.head.tolist(), strict=True))
-    label = np.zeros(len(segments.size), np.int64)
-    communities = nx.community.louvain_communities(graph, seed=seed)
-    for number, community in enumerate(communities, start=1):
-        label[list(community)] = number
-    hubs = [max(sorted(community), key=graph.degree) for community in communities]
-    paths, _ = affinity.inlet_paths(segments, hubs, head_losses(problem))
-    off_trunk = affinity.without_trunk(segments, label, paths, mains_of(problem))
-    with closing(problem.open()) as simulator:
-        made_to_hold(evaluator := Evaluator(simulator), label)
-        made_to_hold(evaluator, affinity.merged_along_paths(segments, off_trunk, paths))
-    best = evaluator.log.best
-    plan = Plan.of(best.design) if best and best.score.feasible else Plan()
-    zone = plan.zones(problem.model.network)
-    found = zoned(
-        problem, Zoning(tuple(map(str, range(1, zone.max() + 1))), zone, plan), study.limits, inputs
-    )
-    result = present(found, common_record(study, inputs, SearchSequence(SearchSettings(seed))), {}, {}, None)
-    result.save(out)
-    return result.record
+@dataclass(frozen=True, eq=False)
+class LouvainPipeline(Pipeline):
+    resolution: float = 1.0
+
+    def cluster(self, problem: ZoningProblem, seed: int) -> Clusters:
+        """Communities of the bare graph, each with its best connected segment as its exemplar."""
+        segments = problem.segments
+        graph = nx.Graph(zip(segments.start.tolist(), segments.end.tolist(), strict=True))
+        communities = nx.community.louvain_communities(graph, resolution=self.resolution, seed=seed)
+        label = np.zeros(segments.count, np.int64)
+        for number, community in enumerate(communities, start=1):
+            label[list(community)] = number
+        return Clusters(label, [max(sorted(community), key=graph.degree) for community in communities])
+
+
+class Louvain(Affinity):
+    """Two trials at the usual resolution: with the boundary annealed, and as Louvain left it."""
+
+    asked = 0
+
+    def ask(self, state: SearchState) -> Pipeline | None:
+        trial = super().ask(state) if self.asked < 2 else None
+        if trial is None:
+            return None
+        self.asked += 1
+        parameters = trial.parameters if self.asked == 1 else replace(trial.parameters, sweeps=0)
+        return LouvainPipeline(trial.features, trial.preference, trial.best_benefit, parameters)
+
+
+class TunedLouvain(Affinity):
+    """The median similarity stands for the usual resolution, and half of it for twice that."""
+
+    def ask(self, state: SearchState) -> Pipeline | None:
+        trial = super().ask(state)
+        if trial is None:
+            return None
+        resolution = median_similarity(trial.features, trial.parameters.most_points) / trial.preference
+        return LouvainPipeline(
+            trial.features, trial.preference, trial.best_benefit, trial.parameters, resolution
+        )
+
+
+BASELINES = {"louvain": Louvain, "louvain-tuned": TunedLouvain}
+
+
+class Outcome(NamedTuple):
+    benefit: float  # minus infinity if the design does not hold
+    leakage_saved: float
+    peak_bytes: int  # 0 for a baseline, which runs in this process
+
+
+def run_once(arguments: argparse.Namespace, case: str, method: str, seed: int) -> Outcome:
+    study: Path = arguments.folder / case / "study.toml"
+    out = arguments.out / f"{case}-{method}-{seed}"
+    seconds = SECONDS[case]
+    if method in BASELINES:
+        with patch.object(solve, "Affinity", BASELINES[method]):
+            result = headworks.run(
+                study, method="affinity", seed=seed, time_limit=seconds, workers=2, out=out
+            )
+        record = result.record
+        peak_bytes = 0
+    else:
+        run = measure(out, "run", study, "--seed", seed, "--time-limit", seconds, "--method", method)
+        record = run.record
+        peak_bytes = run.peak_bytes
+    benefit = confirmed(arguments.referee, study, out, record, -math.inf)
+    print(case, method, seed, benefit, file=sys.stderr, flush=True)
+    return Outcome(benefit, record["leakage_saved"], peak_bytes)
+
+
+def summary(outcomes: list[Outcome]) -> dict[str, str]:
+    benefits = [outcome.benefit for outcome in outcomes]
+    peak_bytes = max(outcome.peak_bytes for outcome in outcomes)
+    return {
+        "Median": f"{median(benefits):,.0f}",
+        "Worst seed": f"{min(benefits):,.0f}",
+        "Leakage saved": f"{median(outcome.leakage_saved for outcome in outcomes):.0%}",
+        "Designs that hold": f"{sum(map(math.isfinite, benefits))} of {len(benefits)}",
+        "Memory (MB)": f"{peak_bytes / 1e6:,.0f}" if peak_bytes else "",
+    }
 
 
 def main() -> None:
-    arguments, rows = arguments_for(__doc__, CASES), []
-    for name in arguments.cases:
-        (target, limit), study = CASES[name], arguments.folder / name / "study.toml"
-        found, runs = {"refine": [], "affinity": [], "louvain": []}, {"refine": [], "affinity": []}
-        for method, benefits in found.items():
-            for seed in arguments.seeds:
-                out = arguments.out / f"{name}-{method}-{seed}"
-                if method in runs:
-                    flags = ("--seed", seed, "--time-limit", limit, "--method", method)
-                    runs[method].append(measure(out, "run", study, *flags))
-                record = runs[method][-1].record if method in runs else louvain(study, out, seed)
-                benefits.append(confirmed(arguments.referee, study, out, record, -math.inf))
-                print(name, method, seed, benefits[-1], file=sys.stderr, flush=True)
-        ours, *theirs = found.values()
-        figures = (f"{value:,.0f}" for value in (target, median(ours), min(ours), *map(median, theirs)))
-        saved = median(run.record["leakage_saved"] for run in runs["refine"])
-        saved = " / ".join(f"{max(run.peak_bytes for run in some) / 1e6:,.0f}" for some in runs.values())
-        held = sum(math.isfinite(benefit) for benefits in found.values() for benefit in benefits)
-        rows.append((name, limit, *figures, f"{saved:.0%}", f"{held} of {3 * len(ours)}", saved))
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    chosen, sys.argv[1:] = parser.parse_known_args()  # the rest are those of every benchmark
+    arguments = arguments_for(__doc__, SECONDS)
+    rows = []
+    for case in arguments.cases:
+        for method in chosen.methods:
+            outcomes = [run_once(arguments, case, method, seed) for seed in arguments.seeds]
+            rows.append({"Case": case, "Seconds": SECONDS[case], "Method": method, **summary(outcomes)})
     print_machine()
-    header = ("Case", "Seconds", "Target", "Median", "Worst seed", "Affinity", "Louvain", "Leakage saved")
-    print_table((*header, "Designs that hold", "Memory, default / affinity (MB)"), rows)
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 if __name__ == "__main__":

@@ -28,8 +28,9 @@ from headworks.optimizers.zoning.affinity.parameters import AffinityParameters
 from headworks.optimizers.zoning.affinity.pipeline import build_and_check
 from headworks.optimizers.zoning.affinity.preference import has_converged, next_preference
 from headworks.optimizers.zoning.affinity.record import PreferenceTrial
-from headworks.optimizers.zoning.affinity.regrouping import groups_of
+from headworks.optimizers.zoning.affinity.regrouping import FormZone, groups_of
 from headworks.optimizers.zoning.graph import components
+from headworks.optimizers.zoning.partition import Partition
 from headworks.optimizers.zoning.plan import Plan
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.geometry import geometry_of
@@ -186,7 +187,7 @@ def test_annealing_finds_a_seam_of_low_flow_that_descent_alone_does_not(problem_
     start = Clusters(np.where(column < 3, 1, 2), [24, 31])
     for seed in range(3):
         assert np.array_equal(anneal(segments, start, flow, seed), np.where(column < 5, 1, 2))
-    for changes in ({"start_temperature": 0.0}, {"cooling": 0.01, "start_temperature": 0.1}, {"sweeps": 0}):
+    for changes in ({"first_temperature": 0.0}, {"cooling": 0.01, "first_temperature": 0.1}, {"sweeps": 0}):
         assert boundary_flow(segments, anneal(segments, start, flow, **changes), flow) == 8
 
 
@@ -195,7 +196,7 @@ def test_annealing_keeps_each_cluster_connected_to_its_exemplar(problem_of):
     flow = np.random.default_rng(0).lognormal(0, 1.5, len(segments.link))
     start = Clusters(np.arange(65) % 8 // 2 + 1, [24, 26, 28, 30])
     for seed in range(5):
-        label = anneal(segments, start, flow, seed, start_temperature=10.0)
+        label = anneal(segments, start, flow, seed, first_temperature=10.0)
         assert list(label[start.exemplars]) == [1, 2, 3, 4]
         assert len(components(segments.arcs, label)[1]) == 4
 
@@ -259,6 +260,26 @@ def test_an_inlet_moves_to_the_side_of_the_highest_junction(problem_of, evaluato
     first, last = (steps[place].plan(problem.segments, problem.model) for place in (0, -1))
     assert [links[valve.link] for valve in first.valves] == ["1-2"]
     assert [links[valve.link] for valve in last.valves] == ["1-5"]
+
+
+def test_an_inlet_that_does_not_pay_for_its_station_is_closed(problem_of, evaluator_of):
+    feeds = {"1-2": 100, "1-5": 100, "1-4": 20, "4-7": 200}
+    problem = problem_of(fork(diameters=feeds), station_cost=50_000)
+    segments = problem.segments
+    label = np.array(ONE_CLUSTER)
+    closing = Closing(evaluator_of(problem), supply_tree(segments), replace(DEFAULTS, most_added_inlets=0))
+    every_feed = (label[segments.start] != label[segments.end]).astype(np.int64)
+    closing._move_to(closing._preview(Partition(label, every_feed)))
+    closing.close_and_merge([])
+    plan = closing.steps[-1].plan(segments, problem.model)
+    assert [problem.model.network.links[link] for link in plan.closed] == ["1-4"]
+
+
+def test_a_new_zone_behind_another_gets_a_main_of_its_own(problem_of):
+    segments = problem_of(fork()).segments
+    (far_end,) = groups_of(segments, supply_tree(segments), (np.arange(9) == 4).astype(np.int64))
+    label, zone = FormZone(far_end).applied_to(np.array(ONE_CLUSTER))
+    assert (list(label), zone) == ([0, 0, 0, 0, 2, 1, 1, 1, 0], 2)
 
 
 def test_merging_stops_in_time_to_build_what_it_has(problem_of, evaluator_of):
@@ -365,6 +386,12 @@ def test_a_town_with_no_coordinates_that_breaks_its_limit_today_is_still_zoned(w
     assert result.objective > 0
 
 
+def test_the_parameters_of_a_study_reach_the_method(write):
+    result = zone_town(write, parameters={"trials": 1, "sweeps": 0}, max_simulations=5000)
+    assert result.record["simulations"] < 200
+    assert result.objective > 0
+
+
 def test_a_preference_that_the_user_gives_is_the_only_one_tried(problem_of):
     problem = problem_of(TOWN)
     method = method_for(problem, preference=-0.5, trials=2)
@@ -375,7 +402,7 @@ def test_a_preference_that_the_user_gives_is_the_only_one_tried(problem_of):
 def test_the_report_shows_the_stages_and_the_curve(write, tmp_path):
     zone_town(write, max_simulations=300, out=tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    for words in ("Boundary annealed", "Trunk left out", "Benefit against the number of"):
+    for words in ("Boundary annealed", "Trunk left out", "Benefit against the number of clusters"):
         assert words in page
 
 

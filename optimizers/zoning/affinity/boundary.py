@@ -42,7 +42,7 @@ def anneal_boundary(
     is_exemplar = np.isin(np.arange(len(label)), clusters.exemplars)
     best = label.copy()
     least = boundary_flow(segments, label, flow)
-    temperature = parameters.start_temperature * float(np.median(flow))
+    temperature = parameters.first_temperature * float(np.median(flow))
     idle_sweeps = 0
     for _ in range(parameters.sweeps):
         check_budget()

@@ -35,11 +35,9 @@ def supply_tree(segments: Segments) -> SupplyTree:
     A pipe's weight is the head that it would lose at a given flow. Today's head losses would not do:
     they add up to the same along every path that follows the flow, through a main or a service pipe.
     """
-    head_loss = segments.length / segments.conveyance**_FLOW_EXPONENT
+    head_loss = segments.length / segments.conveyance**_FLOW_EXPONENT + 1e-9
     no_toll = np.zeros(segments.count)
-    order, parent, edge = shortest_paths(
-        segments.arcs, segments.is_source, head_loss + 1e-9, no_toll, NO_GOAL
-    )
+    order, parent, edge = shortest_paths(segments.arcs, segments.is_source, head_loss, no_toll, NO_GOAL)
     rank = np.full(len(parent), len(order))
     rank[order] = np.arange(len(order))
     return SupplyTree(parent, edge, rank)

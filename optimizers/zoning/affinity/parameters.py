@@ -30,14 +30,8 @@ class AffinityParameters(Parameters):
     trials: int = settable(
         1000, "The most clusterings that are made into zones and built.", least=1, most=100_000, whole=True
     )
-    scan: tuple[float, ...] = (
-        1.0,
-        0.0,
-        -1.0,
-        -2.0,
-        2.0,
-        -3.0,
-    )  # the first trials, from the median similarity
+    # The first trials, as steps from the median similarity. Few clusters come first, as they are quick.
+    scan: tuple[float, ...] = (1.0, 0.0, -1.0, -2.0, 2.0, -3.0)
     first_step: float = 1.0  # from the best preference so far
     halvings: int = 2  # of the step, before it starts again
     widest: float = 4.0  # the furthest from the median similarity
@@ -45,7 +39,7 @@ class AffinityParameters(Parameters):
     least_gain: float = 1e-3  # the share of the benefit that counts as a gain
 
     # The annealing of the boundary.
-    start_temperature: float = settable(
+    first_temperature: float = settable(
         1.0,
         "The annealing's first temperature, as a multiple of the median pipe flow.",
         least=0.0,
