@@ -14,9 +14,10 @@ from common import measure, print_machine, print_table
 from playwright.sync_api import sync_playwright
 
 from headworks.jobs.context import Listener
-from headworks.jobs.registry import carry_out, study_file
+from headworks.jobs.driver import run_study
 from headworks.simulators.epanet.model import read_model
 from headworks.simulators.inp.document import Document
+from headworks.studies.study_file import study_file
 
 EVALUATIONS = 1_000_000
 # The fields that hold IDs, in the sections that a copy of the network repeats.
@@ -33,8 +34,9 @@ class Gauge(Listener):
 
 
 def memory_rows(study: Path) -> list[tuple[str, str]]:
-    search, gauge = {"method": "annealing", "workers": 1, "max_simulations": EVALUATIONS}, Gauge()
-    carry_out(*study_file(study, search, flags=False), gauge)
+    search = {"method": "annealing", "workers": 1, "max_simulations": EVALUATIONS}
+    gauge = Gauge()
+    run_study(*study_file(study, search, flags=False), gauge)
     marks = (min(gauge.megabytes, key=lambda n: abs(n - share * EVALUATIONS)) for share in (0.05, 0.5, 1))
     return [(f"{count:,}", f"{gauge.megabytes[count]:.0f}") for count in marks]
 
@@ -55,7 +57,8 @@ def repeated(source: Path, copies: int, target: Path) -> Path:
 
 
 def read(path: Path) -> tuple[int, float, float]:
-    before, started = psutil.Process().memory_info().rss, time.perf_counter()
+    before = psutil.Process().memory_info().rss
+    started = time.perf_counter()
     model = read_model(path)
     seconds = time.perf_counter() - started
     return model.network.junctions, seconds, (psutil.Process().memory_info().rss - before) / 1e6
@@ -63,8 +66,8 @@ def read(path: Path) -> tuple[int, float, float]:
 
 def reading_row(path: Path) -> tuple[str, ...]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        junctions, seconds, saved = map(median, zip(*pool.map(read, [path] * 3), strict=True))
-    return f"{junctions:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}", f"{saved:.0f}"
+        junctions, seconds, megabytes = map(median, zip(*pool.map(read, [path] * 3), strict=True))
+    return f"{junctions:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}", f"{megabytes:.0f}"
 
 
 def seconds_to_open(report: Path) -> float:
@@ -72,7 +75,8 @@ def seconds_to_open(report: Path) -> float:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=BROWSER_FLAGS)
         for _ in range(3):
-            page, started = browser.new_context(offline=True).new_page(), time.perf_counter()
+            page = browser.new_context(offline=True).new_page()
+            started = time.perf_counter()
             page.goto(report.absolute().as_uri())
             page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
             timings.append(time.perf_counter() - started)
@@ -85,7 +89,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="holds cases/hanoi and inputs/epanet-bwsn2-12k.inp")
     parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
     arguments = parser.parse_args()
-    largest, out = arguments.folder / "inputs" / "epanet-bwsn2-12k.inp", arguments.out / "largest"
+    largest = arguments.folder / "inputs" / "epanet-bwsn2-12k.inp"
+    out = arguments.out / "largest"
     print_machine()
     print_table(("Evaluations", "Memory (MB)"), memory_rows(arguments.folder / "cases/hanoi/study.toml"))
     rows = [reading_row(repeated(largest, copies, out / f"times-{copies}.inp")) for copies in (1, 10)]

@@ -7,24 +7,27 @@ import time
 from contextlib import closing
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
-from common import print_machine, print_table, seconds_each
+from common import print_machine, print_rows, seconds_each
 from distributed import Client, LocalCluster
 from swmm.toolkit import solver
 
 from headworks.jobs.context import Listener
-from headworks.jobs.registry import carry_out, opened, study_file
+from headworks.jobs.driver import exported_problem, job_of, run_study
 from headworks.optimizers.search.algorithm import SearchState
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.problem import Scored
-from headworks.optimizers.storage.archive import Goal
-from headworks.optimizers.storage.guided.method import Guided
-from headworks.simulators.swmm.edits import Editor
+from headworks.optimizers.storage.guided.method import GuidedSearch
+from headworks.optimizers.storage.guided.parameters import GuidedParameters
+from headworks.optimizers.storage.targets import Target
+from headworks.studies.study_file import study_file
 
-RUNS, WARM_UP, MANY_RUNS = 150, 10, 5000
+RUNS = 150
+WARM_UP = 10
+MANY_RUNS = 5000
 # Annealing makes whole runs. The default method cuts many short, and how many depends on its path.
 BUDGETS = {"annealing": 70, "guided": RUNS}
 
@@ -43,8 +46,8 @@ class Stopwatch(Listener):
 
 
 def problem_of(path: Path) -> Any:
-    study, inputs, job = opened(*study_file(path, {}, flags=False))
-    return job.problem_of(study, inputs)[0]
+    problem, _ = exported_problem(job_of(*study_file(path, {}, flags=False)))
+    return problem
 
 
 def bare_run(path: Path) -> None:
@@ -56,67 +59,89 @@ def bare_run(path: Path) -> None:
     solver.swmm_close()
 
 
-def own_work(study: Path) -> tuple[str, ...]:
-    problem, random, thinking = problem_of(study), np.random.default_rng(1), 0.0
+def own_work(study: Path) -> dict[str, object]:
+    problem = problem_of(study)
+    random = np.random.default_rng(1)
+    target = Target(problem.flood_weight, problem.max_count)
+    choosing = 0.0
     with closing(problem.open()) as simulator, tempfile.TemporaryDirectory() as scratch:
-        today, goal = simulator.trial(()), Goal(problem.flood_weight, problem.counted)
-        method, start = Guided(problem, [goal], [today]), Scored(problem.start, problem.score_of(today))
+        today = simulator.trial(())
+        method = GuidedSearch(problem, [target], [today], GuidedParameters())
+        start = Scored(problem.start, problem.score_of(today))
         for number in range(RUNS):
             started = time.perf_counter()
             task = method.ask(SearchState(start, number / RUNS, 1, random, Front()))
-            thinking += time.perf_counter() - started
-            trial, started = simulator.trial(task.units, task.give_up_above), time.perf_counter()
+            choosing += time.perf_counter() - started
+            trial = simulator.trial(task.units, task.give_up_above)
+            started = time.perf_counter()
             method.tell(task, trial, None)
-            thinking += time.perf_counter() - started
-        units, path = method.best(goal).units, Path(scratch, "design.inp")
-        path.write_bytes(Editor(problem.sewer.document, problem.sewer.network).edited(units).to_bytes())
-        bare, whole = seconds_each(lambda: bare_run(path), 1), seconds_each(lambda: simulator.trial(units), 1)
-    thinking /= RUNS
-    return *(f"{1e3 * s:.1f}" for s in (bare, whole, thinking)), f"{(whole + thinking) / bare - 1:.1%}"
+            choosing += time.perf_counter() - started
+        units = method.best(target).units
+        path = Path(scratch, "design.inp")
+        path.write_bytes(problem.editor.draft(units).document().to_bytes())
+        bare = seconds_each(lambda: bare_run(path), 1)
+        evaluation = seconds_each(lambda: simulator.trial(units), 1)
+    choosing /= RUNS
+    return {
+        "Bare run (ms)": f"{1e3 * bare:.1f}",
+        "Evaluation (ms)": f"{1e3 * evaluation:.1f}",
+        "Choosing the next (ms)": f"{1e3 * choosing:.1f}",
+        "Own work": f"{(evaluation + choosing) / bare - 1:.1%}",
+    }
 
 
-def speeds(study: Path, method: str, seeds: list[int]) -> list[tuple[str, ...]]:
-    def run(seed: int, **where: Any) -> tuple[float, bytes]:
-        search, watch = (
-            {"seed": seed, "method": method, "max_simulations": BUDGETS[method], **where},
-            Stopwatch(),
-        )
-        result, _ = carry_out(*study_file(study, search, flags=False), watch)
-        return watch.runs_per_second(BUDGETS[method]), result.design
+class TimedSearch(NamedTuple):
+    runs_per_second: float
+    design: bytes
 
-    found = {f"{count} local": [run(seed, workers=count) for seed in seeds] for count in (1, 2)}
+
+def speeds(study: Path, method: str, seeds: list[int]) -> list[dict[str, object]]:
+    def timed(seed: int, **where: Any) -> TimedSearch:
+        search = {"seed": seed, "method": method, "max_simulations": BUDGETS[method], **where}
+        stopwatch = Stopwatch()
+        result, _ = run_study(*study_file(study, search, flags=False), stopwatch)
+        return TimedSearch(stopwatch.runs_per_second(BUDGETS[method]), result.design)
+
+    searches = {f"{count} local": [timed(seed, workers=count) for seed in seeds] for count in (1, 2)}
     local = {"host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
-        found["2 on Dask"] = [run(seed, scheduler=client) for seed in seeds]
-    one, two = (median(rate for rate, _ in found[f"{count} local"]) for count in (1, 2))
+        searches["2 on Dask"] = [timed(seed, scheduler=client) for seed in seeds]
+    rates = {name: median(one.runs_per_second for one in some) for name, some in searches.items()}
     rows = []
-    for name, runs in found.items():
-        rate = median(rate for rate, _ in runs)
-        same = sum(a == b for (_, a), (_, b) in zip(runs, found["2 local"], strict=True))
+    for name, some in searches.items():
+        same = sum(one.design == other.design for one, other in zip(some, searches["2 local"], strict=True))
         rows.append(
-            (method, name, f"{rate:.1f}", f"{rate / one:.2f}", f"{rate / two:.0%}", f"{same} of {len(runs)}")
+            {
+                "Method": method,
+                "Workers": name,
+                "Runs a second": f"{rates[name]:.1f}",
+                "Against one": f"{rates[name] / rates['1 local']:.2f}",
+                "Against two local": f"{rates[name] / rates['2 local']:.0%}",
+                "Design of two local": f"{same} of {len(some)}",
+            }
         )
     return rows
 
 
-def leaks(study: Path) -> list[tuple[object, ...]]:
-    problem, me, rows = problem_of(study), psutil.Process(), []
+def held_resources(engine_process: Any) -> dict[str, object]:
+    """Of this process and SWMM's together."""
+    processes = [psutil.Process(), *(psutil.Process(child.pid) for child in engine_process.children)]
+    return {
+        "Descriptors": sum(one.num_handles() if os.name == "nt" else one.num_fds() for one in processes),
+        "Memory (MB)": f"{sum(one.memory_info().rss for one in processes) / 1e6:.0f}",
+        "Files": len(list(engine_process.folder.iterdir())),
+    }
+
+
+def leaks(study: Path) -> list[dict[str, object]]:
+    problem = problem_of(study)
     random = np.random.default_rng(1)
+    rows = []
     with closing(problem.open()) as simulator:
         for number in range(1, MANY_RUNS + 1):
             simulator.score(random.integers(problem.choices))
             if number in (100, MANY_RUNS // 2, MANY_RUNS):
-                family = [me, *(psutil.Process(child.pid) for child in simulator.engine.process.children)]
-                handles = sum(one.num_handles() if os.name == "nt" else one.num_fds() for one in family)
-                saved = sum(one.memory_info().rss for one in family) / 1e6
-                rows.append(
-                    (
-                        f"{number:,}",
-                        handles,
-                        f"{saved:.0f}",
-                        len(list(simulator.engine.process.folder.iterdir())),
-                    )
-                )
+                rows.append({"Runs": f"{number:,}", **held_resources(simulator._engine.process)})
     return rows
 
 
@@ -127,12 +152,9 @@ def main() -> None:
     arguments = parser.parse_args()
     study = arguments.folder / "epa-user1" / "study.toml"
     print_machine()
-    print_table(("Bare run (ms)", "Evaluation (ms)", "Choosing the next (ms)", "Own work"), [own_work(study)])
-    header = ("Method", "Workers", "Runs a second", "Against one", "Against two local", "Design of two local")
-    print_table(header, [row for method in BUDGETS for row in speeds(study, method, arguments.seeds)])
-    print_table(
-        ("Runs", "Descriptors", "Memory (MB)", "Files"), leaks(arguments.folder / "extran" / "study.toml")
-    )
+    print_rows([own_work(study)])
+    print_rows([row for method in BUDGETS for row in speeds(study, method, arguments.seeds)])
+    print_rows(leaks(arguments.folder / "extran" / "study.toml"))
 
 
 if __name__ == "__main__":
