@@ -35,9 +35,6 @@ class TableRow:
     numbers: dict[str, float]
 
 
-Record = TableRow  # TEMPORARY
-
-
 @dataclass
 class Table:
     name: str

@@ -1,7 +1,7 @@
 """What every job is given to run under: from a study's [search] keys to the search loop's settings."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,27 +9,23 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from headworks.optimizers.algorithms.methods import Choice
 from headworks.optimizers.search import cluster
 from headworks.optimizers.search.checkpoint import CheckpointStore
-from headworks.optimizers.search.loop import Ending, HistoryPoint, SearchSettings
-from headworks.simulators.errors import InputError, did_you_mean
+from headworks.optimizers.search.loop import SearchSettings
+from headworks.optimizers.search.record import HistoryPoint
+from headworks.simulators.errors import InputError
 from headworks.simulators.units import Unit, UnitSystem
 
 from ..files import checkpoint
 from ..files.inputs import Inputs
 from ..files.output import OUTPUT_FILES, check_folder
 from ..files.study_identity import StudyIdentity
-from ..studies.keys import Search
+from ..studies.keys import SearchKeys
 from ..studies.origin import Origin
 
 _MOST_DEFAULT_WORKERS = 4
 _IN_SECONDS = replace(UnitSystem.of("lps"), time=Unit("s", 1.0))
-_ROOM_FOR_A_REPORT = 8_000_000
-ENDING_NOTES: dict[Ending, str] = {
-    "interrupted": "The search was stopped by hand; this is the best design that it had found.",
-    "worker lost": "A worker was lost, perhaps for lack of memory; this is the best design found until then.",
-}
+_ROOM_FOR_A_REPORT = 8_000_000  # bytes
 
 
 class Listener:
@@ -63,7 +59,7 @@ class Context:
             check_folder(self.out, written, inputs.paths, _ROOM_FOR_A_REPORT + 3 * size)
 
     def settings(
-        self, study: BaseModel, search: Search, inputs: Inputs, default_seconds: float
+        self, study: BaseModel, search: SearchKeys, inputs: Inputs, default_seconds: float
     ) -> SearchSettings:
         time_limit = time_limit_of(search, inputs.origin, default_seconds)
         self.check_out(inputs)
@@ -85,7 +81,7 @@ class Context:
             client=client,
         )
 
-    def _checkpoints(self, study: BaseModel, search: Search, inputs: Inputs) -> CheckpointStore | None:
+    def _checkpoints(self, study: BaseModel, search: SearchKeys, inputs: Inputs) -> CheckpointStore | None:
         if self.out:
             identity = StudyIdentity.of(study, inputs.hashes)
             return checkpoint.open_store(self.out, identity, self.started, search.resume)
@@ -107,7 +103,7 @@ def default_workers() -> int:
     return int(min(cpu_count(), _MOST_DEFAULT_WORKERS))
 
 
-def time_limit_of(search: Search, origin: Origin, default_seconds: float) -> float:
+def time_limit_of(search: SearchKeys, origin: Origin, default_seconds: float) -> float:
     if search.time_limit is None:
         return math.inf if search.max_simulations else default_seconds
     with origin.at("search", "time_limit"):
@@ -115,17 +111,3 @@ def time_limit_of(search: Search, origin: Origin, default_seconds: float) -> flo
         if seconds <= 0:
             raise InputError(f"'{search.time_limit}' leaves no time. Give a number of seconds above zero.")
     return seconds
-
-
-def method_of(search: Search, origin: Origin, known: Iterable[str]) -> Choice:  # TEMPORARY
-    """The first known method is the default."""
-    if search.method is not None and not isinstance(search.method, str):
-        own: Any = search.method
-        return own  # type: ignore[no-any-return]
-    name = (search.method or "default").lower().replace("nsga-ii", "nsga2")
-    if name != "default" and name not in known:
-        hint = did_you_mean(name, known)
-        raise InputError(
-            f"{origin.place('search', 'method')}: no method '{name}'.{hint} Choose from: {', '.join(known)}."
-        )
-    return next(iter(known)) if name == "default" else name

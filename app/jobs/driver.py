@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from headworks.optimizers.algorithms.methods import Method
-from headworks.optimizers.search.loop import HistoryPoint, Progress, SearchSettings
+from headworks.optimizers.search.loop import Progress, SearchSettings
 from headworks.optimizers.search.parameters import Parameters, checked_value
 from headworks.optimizers.search.problem import Problem, Simulator
+from headworks.optimizers.search.record import STOPPED_EARLY, HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.errors import InputError, did_you_mean
 
@@ -18,7 +19,7 @@ from ..files import checkpoint
 from ..files.inputs import Inputs
 from ..files.output import remove
 from ..result import Result
-from ..studies.keys import Search
+from ..studies.keys import SearchKeys
 from ..studies.origin import Origin, validated
 from .context import Context, Listener
 from .job import Job, SearchJob, SearchOutputs
@@ -48,9 +49,7 @@ def run_study(
 def run_job(job: AnyJob, context: Context) -> Result:
     job.announce = context.listener.note
     with context.exits:
-        if hasattr(job, "legacy"):  # TEMPORARY
-            result = job.legacy(job.study, job.inputs, context)
-        elif isinstance(job, SearchJob):
+        if isinstance(job, SearchJob):
             result = _search_and_verify(job, context)
         else:
             result = _verify_only(job, context)
@@ -58,7 +57,8 @@ def run_job(job: AnyJob, context: Context) -> Result:
 
 
 def _search_and_verify(job: AnySearchJob, context: Context) -> Result:
-    study, inputs = job.study, job.inputs
+    study = job.study
+    inputs = job.inputs
     method = chosen_method(study.search, inputs.origin, job.methods())
     context.check_out(inputs, job.output_files)  # before today's model runs, which may take minutes
 
@@ -72,7 +72,7 @@ def _search_and_verify(job: AnySearchJob, context: Context) -> Result:
 
     outputs = SearchOutputs()
     if searches.history:
-        outputs.tables["history"] = history_table(searches, -1 if job.maximises else 1)
+        outputs.tables["history"] = history_table(searches, job.maximises)
     if front := job.front(problem, verified):
         outputs.tables["front"], outputs.files["front.zip"] = front
     ending = searches.ending
@@ -86,7 +86,8 @@ def _search_and_verify(job: AnySearchJob, context: Context) -> Result:
 
 
 def _verify_only(job: AnyJob, context: Context) -> Result:
-    study, inputs = job.study, job.inputs
+    study = job.study
+    inputs = job.inputs
     problem = job.build()
     context.check_out(inputs, job.output_files)
     context.tell(inputs)
@@ -107,20 +108,12 @@ def job_of(values: Mapping[str, Any], origin: Origin, network_model: Any = None)
     study = validated(entry.study, values, origin)
     inputs = entry.inputs(origin, study.model, network_model, study.encoding)
     module = import_module(f".{entry.package}.job", __package__)
-    if not hasattr(module, entry.job):  # TEMPORARY
-        from types import SimpleNamespace
-
-        old = {"size": "size_pipes", "check": "check_design", "storage": "site_storage", "zone": "cut_zones"}
-        legacy = getattr(module, old.get(task, "validate_zones"))
-        return SimpleNamespace(study=study, inputs=inputs, legacy=legacy, module=module)  # type: ignore[return-value]
     job: AnyJob = getattr(module, entry.job)(study, inputs)
     return job
 
 
 def exported_problem(job: AnyJob) -> tuple[Problem[Simulator], int]:
     """For an outside algorithm, with the number of its objectives."""
-    if hasattr(job, "module") and job.study.task not in ("check", "validate"):  # TEMPORARY
-        return job.module.problem_of(job.study, job.inputs)  # type: ignore[no-any-return]
     if not isinstance(job, SearchJob):
         raise InputError(
             f"{job.inputs.origin.file}: a {job.study.task} study has nothing to optimize. Give one of size, "
@@ -129,7 +122,7 @@ def exported_problem(job: AnyJob) -> tuple[Problem[Simulator], int]:
     return job.problem_to_export(job.build())
 
 
-def chosen_method(search: Search, origin: Origin, known: Mapping[str, Parameters]) -> Method:
+def chosen_method(search: SearchKeys, origin: Origin, known: Mapping[str, Parameters]) -> Method:
     """The first known method is the default."""
     if search.method is None or isinstance(search.method, str):
         name = _method_name(search.method or "default", origin, known)
@@ -170,7 +163,7 @@ def _saved(result: Result, inputs: Inputs, context: Context) -> Result:
     result = replace(result, _inputs=tuple(path.absolute() for path in inputs.paths))
     if context.out:
         result.save(context.out)
-        if result.record["ending"] not in ("interrupted", "worker lost", "checked"):
+        if result.record["ending"] not in (*STOPPED_EARLY, "checked"):
             remove(context.out, [checkpoint.NAME], ())
             if (left := context.out / checkpoint.NAME).exists():
                 context.listener.note(f"{left} cannot be removed. The search has finished, so delete it.")

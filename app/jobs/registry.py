@@ -1,6 +1,6 @@
 """The jobs that a study can name. After a change here, run `python bootstrap.py generate`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..files.inputs import SewerInputs, SupplyInputs
 from ..studies.keys import SearchKeys, Study
@@ -34,9 +34,3 @@ JOBS = {
     "zone": JobEntry(ZoneStudy, SupplyInputs, "zoning", "CutZones"),
     "validate": JobEntry(ValidateStudy, SupplyInputs, "zoning", "ValidateZones", folder_suffix="validation"),
 }
-
-
-def study_file(path: Any, search: Any, *, flags: bool) -> Any:  # TEMPORARY
-    from ..studies.study_file import study_file
-
-    return study_file(path, search, flags=flags)

@@ -38,9 +38,6 @@ def place_nodes(positions: Floats, start: Ints, end: Ints) -> Layout:
     return Layout(positions, is_schematic=False)
 
 
-completed = place_nodes  # TEMPORARY
-
-
 def _schematic(graph: csr_array) -> Floats:
     """Pivot multidimensional scaling: distances on the page follow the number of links between nodes."""
     hops = []

@@ -61,9 +61,6 @@ class HoverText(NamedTuple):
     facts: Sequence[Fact] = ()
 
 
-Described = HoverText  # TEMPORARY
-
-
 def marks(style: Style, where: Sequence[Flags], *, on_links: bool = False) -> Layer:
     """One style, on the elements that are flagged in each panel."""
     return Layer("", on_links, [style], [np.where(flags, 0, -1) for flags in where])

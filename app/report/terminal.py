@@ -6,7 +6,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 
-from headworks.optimizers.search.loop import HistoryPoint
+from headworks.optimizers.search.record import HistoryPoint
 
 from ..jobs.context import Listener
 

@@ -7,7 +7,6 @@ from pydantic import Field
 
 from .declaring import NO_EXAMPLE, DeclaredKey, Example, Flag, Help, InPython, Section, keys_of
 from .values import CodecName, MethodChoice, ParameterValues, Quantity, Scheduler, read_parameter_flags
-from .values import TableSource as TableSource  # TEMPORARY
 
 _MOST_WORKERS = 60  # Windows waits on no more processes than that
 
@@ -138,6 +137,3 @@ class SupplyStudy(Study):
             remark=lambda model: f'instead of the model\'s {model.own_hours:g} h; "0 h" is one time step',
         ),
     ] = None
-
-
-Search = SearchKeys  # TEMPORARY

@@ -54,7 +54,8 @@ class AnnealingParameters(Parameters):
 
     def temperature(self, scale: float, spent: float) -> float:
         """It falls geometrically with the share of the budget that is spent."""
-        return scale * self.first_temperature * (self.last_temperature / self.first_temperature) ** spent
+        cooled = math.pow(self.last_temperature / self.first_temperature, spent)
+        return scale * self.first_temperature * cooled
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,6 @@ FOR_ONE_OBJECTIVE: dict[str, Parameters] = {
     "nsga2": GeneticParameters(),
 }
 FOR_TWO_OBJECTIVES: dict[str, Parameters] = {"pareto": ParetoParameters(), "nsga2": GeneticParameters()}
-Choice = str | AskAndTell  # TEMPORARY
 
 
 @dataclass(frozen=True)
@@ -37,15 +36,13 @@ class Method:
 
 
 def general_method(
-    method: Choice | Method,
+    method: Method,
     problem: Problem[Simulator],
     settings: SearchSettings,
     objectives: int = 1,
     seeds: Sequence[Design] = (),
 ) -> Algorithm:
     """`seeds` are designs to start from, the best first, such as an earlier search's `pool()`."""
-    if not isinstance(method, Method):  # TEMPORARY
-        method = Method(method) if isinstance(method, str) else Method("", outside=method)
     if method.outside is not None:
         return Generations(problem, method.outside, objectives)
 

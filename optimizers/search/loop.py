@@ -19,9 +19,7 @@ from .cluster import Cluster
 from .evaluator import Evaluator
 from .front import Front
 from .problem import Design, Problem, Score, Scored, Simulator
-from .record import Ending as Ending  # TEMPORARY
-from .record import HistoryPoint as HistoryPoint  # TEMPORARY
-from .record import SearchRecord
+from .record import Ending, HistoryPoint, SearchRecord
 from .resuming import Resumption, saved_designs, working_state
 from .workers import Assignment, Processes, ThisProcess, WorkerLostError, Workers
 

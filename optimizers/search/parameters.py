@@ -1,10 +1,9 @@
 """The numbers that steer a method. Each method keeps its own in one frozen dataclass."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 from headworks.simulators.errors import InputError, did_you_mean
 
@@ -12,9 +11,6 @@ from headworks.simulators.errors import InputError, did_you_mean
 @dataclass(frozen=True)
 class Parameters:
     """The base of every method's parameters. By itself, those of a method that has none."""
-
-
-ParametersT = TypeVar("ParametersT", bound=Parameters)
 
 
 @dataclass(frozen=True)
@@ -54,8 +50,3 @@ def checked_value(kind: type[Parameters], name: str, value: object) -> float:
         remedy = f"Its parameters are: {', '.join(known)}." if known else "It has none to set."
         raise InputError(f"this method has no parameter '{name}'.{did_you_mean(name, known)} {remedy}")
     return known[name].checked(name, value)
-
-
-def with_values(defaults: ParametersT, given: Mapping[str, object]) -> ParametersT:  # TEMPORARY
-    values: dict[str, Any] = {name: checked_value(type(defaults), name, given[name]) for name in given}
-    return replace(defaults, **values)

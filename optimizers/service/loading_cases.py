@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
-from headworks.simulators.epanet.engine import Loading
 from headworks.simulators.epanet.kinds import STATE_CLOSED
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 

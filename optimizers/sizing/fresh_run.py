@@ -7,7 +7,8 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.epanet.connectivity import stranded
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Moment, Run

@@ -57,9 +57,6 @@ class PipeVariable:
     options: tuple[Option, ...]
 
 
-Variable = PipeVariable  # TEMPORARY
-
-
 @dataclass(frozen=True, eq=False)
 class Options:
     """Every option of every variable, in arrays.
@@ -159,7 +156,8 @@ class _Pairs(NamedTuple):
         return np.asarray(self.capacity.sum(axis=0))
 
     def of_the_stronger(self, table: Floats) -> Floats:
-        return np.where(self.capacity[_TWIN] > self.capacity[_PIPE], table[_TWIN], table[_PIPE])
+        twin_is_stronger = self.capacity[_TWIN] > self.capacity[_PIPE]
+        return np.asarray(np.where(twin_is_stronger, table[_TWIN], table[_PIPE]))
 
     def equivalent_diameter(self, network: Network) -> Floats:
         """Of one pipe that carries as much as the two, with the stronger one's roughness."""

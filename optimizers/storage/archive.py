@@ -13,7 +13,6 @@ from .problem import StorageProblem
 from .simulator import StorageSimulator
 from .sites import Units, count_new
 from .targets import Target
-from .targets import Target as Goal  # noqa: F401  # TEMPORARY
 from .trials import Trial
 
 # Limits of memory. The numbers of best trials are for each target.

@@ -155,7 +155,3 @@ class StorageProblem:
     def split_work(self) -> float:
         """Of a split run, in plain runs."""
         return (PIECES if self.splits_all else 1) / self.split_step
-
-    @property
-    def counted(self) -> int:  # TEMPORARY
-        return self.max_count

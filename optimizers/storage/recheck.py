@@ -145,7 +145,8 @@ def _run_in_pyswmm(problem: StorageProblem, storm: Storm, units: Units, document
 
 def _with_draining(run: StormRun, finer_run: StormRun) -> StormRun:
     """The file's own period may end before a tank has drained, so the longer run tells that."""
-    breaches = {breach: excess for breach, excess in run.breaches.items() if breach != Breach.DRAIN_TIME}
+    breaches = dict(run.breaches)
+    breaches.pop(Breach.DRAIN_TIME, None)
     if Breach.DRAIN_TIME in finer_run.breaches:
         breaches[Breach.DRAIN_TIME] = finer_run.breaches[Breach.DRAIN_TIME]
     drain_times = [math.inf] * len(run.drain_times) if finer_run.results.fault else finer_run.drain_times

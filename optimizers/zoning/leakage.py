@@ -13,7 +13,6 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
-
 _ORIFICE = 0.6 * math.sqrt(2 * GRAVITY) * 1e-6  # m3/s through a square millimetre under a metre of head
 _CRACK_LENGTH = 100  # of pipe, in the file's unit, that EPANET's crack areas are given for
 

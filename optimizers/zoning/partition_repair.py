@@ -110,7 +110,8 @@ class _Pieces:
     def as_partition(self, old_inlet: Ints) -> Partition | None:
         """Each piece that is no trunk becomes a zone. None if one is too large, mixed wrongly, or dry."""
         segments = self._segments
-        label = (np.cumsum(self._is_zone) * self._is_zone)[self.of_segment]
+        zone_number: Ints = np.where(self._is_zone, np.cumsum(self._is_zone), TRUNK)
+        label = zone_number[self.of_segment]
         if (self._size[self._is_zone] > segments.rules.max_nodes).any():
             return None
         first, second = label[segments.apart].T

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.valves import Night, Valve

@@ -14,8 +14,7 @@ from . import codes, native
 from .connectivity import graph_of
 from .kinds import STATE_CLOSED, STATE_OPEN, LinkKind
 from .later_start import opened_at, set_tank_levels
-from .loading import Loading as Loading  # TEMPORARY as an export
-from .loading import keep_controls_from_opening, set_demands, set_period
+from .loading import Loading, keep_controls_from_opening, set_demands, set_period
 from .model import Model
 from .network import Network
 from .run import Moment, Run

@@ -124,16 +124,14 @@ class _ValveWriter:
         outlet = quoted(network.nodes[valve.outlet])
         diameter = number(network.diameter[valve.link] / network.units.diameter.si)
         name = new_id(self._model, pipe, "_PRV", self._link_names)
-        junctions = [self._add_junction(valve, "_in")]
+        upstream = self._add_junction(valve, "_in")
+        downstream = outlet
         if valve.outlet in self._crowded:
-            junctions.append(self._add_junction(valve, "_out"))
+            downstream = self._add_junction(valve, "_out")
             stub = quoted(new_id(self._model, pipe, "_stub", self._link_names))
             length = number(_STUB / network.units.length.si)
             roughness = number(network.roughness[valve.link])
-            self._added["PIPES"].append(
-                f" {stub}  {junctions[1]}  {outlet}  {length}  {diameter}  {roughness}"
-            )
-        upstream, downstream, *_ = (*junctions, outlet)
+            self._added["PIPES"].append(f" {stub}  {downstream}  {outlet}  {length}  {diameter}  {roughness}")
         self._added["VALVES"].append(
             f" {quoted(name)}  {upstream}  {downstream}  {diameter}  PRV  {setting}  0"
         )

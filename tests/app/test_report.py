@@ -36,7 +36,9 @@ def zone(write, out):
         .replace("\nF1 ", f"\n{NASTY} ")
         .replace(" F1 ", f" {NASTY} ")
     )
-    headworks.zone(write("m.inp", text), min_pressure=20, method="affinity", workers=1, max_simulations=60, out=out)
+    headworks.zone(
+        write("m.inp", text), min_pressure=20, method="affinity", workers=1, max_simulations=60, out=out
+    )
 
 
 def custom(write, out):

@@ -6,7 +6,8 @@ from networks import inp, model_of
 
 from headworks.optimizers.service.baseline import AlignedRun, Baseline, no_worse_than_today
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.loading import Loading
 
 PIPES = "Wide R Low 100 400 120\nNarrow Low High 100 100 120\nShut Low Off 100 100 120 0 Closed"
 

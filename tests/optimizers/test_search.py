@@ -17,10 +17,10 @@ from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.search.problem import FAILED, Score
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, Variable, tabulate
+from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.successive.method import Successive
-from headworks.simulators.epanet.engine import Loading
+from headworks.simulators.epanet.loading import Loading
 
 ALGORITHMS = pytest.mark.parametrize("name", ["successive", *FOR_ONE_OBJECTIVE])
 WORKERS = pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
@@ -40,7 +40,7 @@ def problem():
         "base", Loading(), {LimitKind.MIN_PRESSURE: dict.fromkeys("ABCD", 30.0)}, frozenset("ABCD")
     )
     return SizingProblem(
-        tabulate(model_of(looped()), [Variable((pipe,), options) for pipe in "12345"]), (case,)
+        tabulate(model_of(looped()), [PipeVariable((pipe,), options) for pipe in "12345"]), (case,)
     )
 
 

@@ -4,7 +4,8 @@ import wntr
 from networks import hazen_williams, inp, looped, model_of, pumped, random_looped, simulate_with_wntr, single
 
 from headworks.inp_models import example
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import read_model
 
 

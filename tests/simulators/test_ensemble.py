@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from networks import looped, model_of, pumped, random_looped, single
 from scipy import stats
 
-from headworks.optimizers.sizing.uncertainty import Uncertainty
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.optimizers.sizing.uncertainty.draws import Uncertainty
+from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.ensemble import is_covered, solve_each, solve_together
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.sparse import pattern_of
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from networks import inp, looped, model_of, pumped, single
 
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.ensemble import Factors, is_covered, solve_together
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import least_end_levels, peak_times
 from headworks.simulators.epanet.sparse import pattern_of
 

@@ -9,7 +9,8 @@ from test_steps import district
 import headworks
 from headworks import Problem, Variable
 from headworks.simulators.epanet import model as model_module
-from headworks.simulators.epanet.engine import Engine, Loading
+from headworks.simulators.epanet.engine import Engine
+from headworks.simulators.epanet.loading import Loading
 
 needs_23 = pytest.mark.skipif(not HAS_23, reason="owa-epanet is not installed")
 SAVED_BY_23 = "Backflow Allowed YES"

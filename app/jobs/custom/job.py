@@ -19,8 +19,8 @@ from headworks.optimizers.search.sequence import SearchSequence
 from ...files.inputs import Inputs
 from ...result import Result
 from ...studies.origin import validated
+from ..front_files import rows_that_fit
 from ..job import SearchJob, SearchOutputs
-from ..record import rows_that_fit
 from .build import Problem
 from .results import front_outputs, result_of
 from .study import CustomStudy

@@ -10,8 +10,9 @@ from headworks.optimizers.custom.problem import CustomProblem, RunT
 from headworks.optimizers.custom.verify import VerifiedDesign
 
 from ...result import Result
+from ..front_files import front_of
 from ..job import SearchOutputs
-from ..record import finite, front_of, search_line, verdict_line
+from ..record import finite, search_line, verdict_line
 from .model import UserModel
 from .report import CustomReport
 

@@ -15,7 +15,7 @@ from headworks.simulators.units import Dimension
 from ...files.inputs import SupplyInputs
 from ...files.tables import Column
 from ...studies.elements import Elements, junctions_of, pipes_of
-from ...studies.keys import Quantity, TableSource
+from ...studies.values import Quantity, TableSource
 
 _NODE_COLUMNS = (
     Column("node", "text", ("junction", "id", "node id", "junction id"), required=True),

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from headworks.optimizers.service.loading_cases import LoadingCase
-from headworks.simulators.epanet.engine import Loading
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
 from ...studies.elements import junctions_of
-from ...studies.keys import Quantity, SupplyStudy
+from ...studies.keys import SupplyStudy
+from ...studies.values import Quantity
 
 BASE_CASE = "base"  # the model's own loading, which is always the first case
 
@@ -40,7 +41,7 @@ def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | 
 
 def starting_at(case: LoadingCase, times: Sequence[float]) -> list[LoadingCase]:
     """The case from each of the times, such as a fire at the peaks of demand. Later ones name their time."""
-    cases = []
+    cases: list[LoadingCase] = []
     for time in times:
         name = f"{case.name} at {clock(time)}" if cases else case.name
         cases.append(replace(case, name=name, loading=replace(case.loading, start=time)))

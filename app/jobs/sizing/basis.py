@@ -14,7 +14,8 @@ from headworks.optimizers.sizing.uncertainty.chance import (
     ChanceProblem,
     batch_solver_covers,
 )
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 

@@ -10,7 +10,7 @@ from headworks.optimizers.sizing.fresh_run import WrittenDesign
 from headworks.optimizers.sizing.front import FrontSize, affordable_size, network_resilience
 from headworks.optimizers.sizing.problem import SizingProblem
 
-from ..record import front_of, rows_that_fit
+from ..front_files import front_of, rows_that_fit
 from .basis import DesignBasis
 from .sized_network import SizedNetwork
 from .study import SizeStudy

@@ -9,7 +9,7 @@ import numpy as np
 
 from headworks.optimizers.service.baseline import draws_water
 from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind, LoadingCase
-from headworks.simulators.epanet.engine import Loading
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import clock
@@ -172,8 +172,10 @@ class _CaseReader:
     def _case_limits(
         self, given: LoadingCaseKeys, key: CaseKey, hydrants: list[str], exempt: set[str]
     ) -> LimitsByKind:
+        limits = dict(self._base_limits)
         # These two concern an ordinary day.
-        limits = self._base_limits | {LimitKind.MIN_VELOCITY: {}, LimitKind.MIN_FINAL_LEVEL: {}}
+        limits[LimitKind.MIN_VELOCITY] = {}
+        limits[LimitKind.MIN_FINAL_LEVEL] = {}
         limits[LimitKind.MIN_PRESSURE] = self._min_pressures(given, key, hydrants)
         for kind in (LimitKind.MIN_PRESSURE, LimitKind.MAX_PRESSURE):
             limits[kind] = {name: value for name, value in limits[kind].items() if name not in exempt}

@@ -342,10 +342,3 @@ class CheckStudy(PipeStudy):
     task: Annotated[Literal["check"], ANY_CASE]
     uncertainty: UncertaintyKeys | None = None
     search: OutputKeys = OutputKeys()
-
-
-PipeGroup = PipeGroupKeys  # TEMPORARY
-Spreads = UncertaintyKeys  # TEMPORARY
-Uncertain = SizingUncertaintyKeys  # TEMPORARY
-Pump = PumpKeys  # TEMPORARY
-LoadedStudy = PipeStudy  # TEMPORARY

@@ -11,7 +11,7 @@ from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.sizing.solve import search_least_cost
 from headworks.optimizers.sizing.verify import verify_least_cost
 
-from ..record import header
+from ..columns import header
 from .basis import DesignBasis
 from .sized_network import SizedNetwork
 from .study import SizingUncertaintyKeys

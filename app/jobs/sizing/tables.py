@@ -12,7 +12,7 @@ from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Dimension
 
 from ...report.supply_map import pressure_range
-from ..record import header, in_units
+from ..columns import header, in_units
 from ..service.limits import dimension_of
 from .sized_network import SizedNetwork
 

@@ -18,7 +18,7 @@ from ...report.geojson import geojson
 from ...report.network_map import HINT, Fact, HoverText, Style, marks, network_map
 from ...report.page import Section, closing_sections, heading, render
 from ...report.sewer_map import flood_layers
-from ..record import header
+from ..columns import header
 
 _MOST_CHARTS = 18
 _HOUR = 3600

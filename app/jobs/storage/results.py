@@ -47,7 +47,7 @@ def storage_result(verified: VerifiedDesign, common: dict[str, Any], outputs: Se
 def _record(verified: VerifiedDesign, common: dict[str, Any], side_files: list[str]) -> dict[str, Any]:
     problem = verified.problem
     trial = verified.checked.trial
-    record = common | {
+    record: dict[str, Any] = common | {
         "feasible": not trial.violation,
         "objective": round(trial.objective(problem.flood_weight), 4),
         "objective_before": round(verified.today.objective(problem.flood_weight), 4),

@@ -207,10 +207,3 @@ class StorageStudy(Study):
         Example(entries=("wetter", "design storm"), is_shown=lambda model: model.counts["rain_gauges"] > 0),
     ] = []
     search: SearchKeys = SearchKeys()
-
-
-Storm = StormKeys  # TEMPORARY
-Curve = ChicagoStormKeys  # TEMPORARY
-Units = StorageUnitKeys  # TEMPORARY
-Objective = StorageObjectiveKeys  # TEMPORARY
-Limits = FloodLimitKeys  # TEMPORARY

@@ -16,7 +16,8 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.units import Dimension
 
-from ..record import front_of, header, in_units, rows_that_fit
+from ..columns import header, in_units
+from ..front_files import front_of, rows_that_fit
 
 Columns = dict[tuple[str, Dimension], Any]  # in SI, by name and dimension
 
@@ -83,7 +84,7 @@ def storm_table(problem: StorageProblem, storm_records: list[dict[str, Any]]) ->
             "weight": in_si["weight"],
             **volumes("flood_before", "flood", "lost", "ponded", "flood_rechecked"),
             **flows("peak_outflow_before", "peak_outflow"),
-            **{name: errors[name] for name in errors},
+            **{name: errors[name] for name in errors.columns},
             **volumes("flood_split_before", "flood_split"),
         }
     )
@@ -160,7 +161,7 @@ def _cell(
 
 def _cells_by_node(network: SewerNetwork, units: Units, nodes: list[int]) -> dict[str, float]:
     unit_at_node = {unit.node: unit for unit in units}
-    cells = {}
+    cells: dict[str, float] = {}
     for node in nodes:
         unit = unit_at_node.get(node)
         sizes = _cell(network, "volume", "volume", unit.volume if unit else 0.0)

@@ -22,8 +22,8 @@ from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning, verify
 
 from ...files.inputs import SupplyInputs
 from ...result import Result
+from ..front_files import rows_that_fit
 from ..job import Job, SearchJob, SearchOutputs
-from ..record import rows_that_fit
 from . import messages
 from .build import build_problem, node_positions
 from .given_zones import read_zoning

@@ -6,7 +6,8 @@ import numpy as np
 
 from headworks.optimizers.service.baseline import Baseline, draws_water
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
-from headworks.simulators.epanet.engine import Detail, Engine, Loading
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.errors import InputError, some_of

@@ -12,8 +12,9 @@ from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning
 
 from ...result import Result
+from ..front_files import front_of
 from ..job import SearchOutputs
-from ..record import finite, front_of, search_line, verdict_line
+from ..record import finite, search_line, verdict_line
 from . import tables
 from .messages import fault_lines
 from .report import ZoningReport

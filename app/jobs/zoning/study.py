@@ -250,8 +250,3 @@ class ValidateStudy(LeakageStudy):
     zones: GivenZoneKeys
     limits: GivenZoneLimitKeys
     search: ValidationOutputKeys = ValidationOutputKeys()
-
-
-Zones = ZoneRuleKeys  # TEMPORARY
-GivenZones = GivenZoneKeys  # TEMPORARY
-Limits = ZoneLimitKeys  # TEMPORARY

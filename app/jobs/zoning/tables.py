@@ -15,7 +15,7 @@ from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.units import Dimension, clock
 
 from ...studies.elements import node_kinds
-from ..record import header, in_units
+from ..columns import header, in_units
 from .messages import detail
 
 _WHOLE_RUN = "whole run"

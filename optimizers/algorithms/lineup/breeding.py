@@ -113,4 +113,6 @@ class Mutator:
     def _swap(self, design: Design, first: int, second: int) -> None:
         """Each takes the other's place in its own range of values."""
         ratio = self._last_values[first] / self._last_values[second]
-        design[first], design[second] = round(int(design[second]) * ratio), round(int(design[first]) / ratio)
+        first_value = int(design[first])
+        design[first] = round(int(design[second]) * ratio)
+        design[second] = round(first_value / ratio)

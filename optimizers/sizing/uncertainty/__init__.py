@@ -1,3 +1,1 @@
 """Sizing under uncertainty: random draws, the chance constraint, and certification on fresh samples."""
-
-from .draws import Uncertainty as Uncertainty  # TEMPORARY

@@ -128,7 +128,7 @@ class ChanceSimulator(SampledSimulator):
     def _own_slack(self, sample_slack: Singles) -> Floats:
         """By limit: what it can lose before it fails in a few more samples, or in all that may fail."""
         allowed = self._failures_allowed
-        slack = sample_slack.min(axis=1).astype(float)
+        slack: Floats = sample_slack.min(axis=1).astype(float)
         near = np.flatnonzero(slack < _FAR_FROM_BINDING)
         lowest = np.sort(np.partition(sample_slack[near], allowed, axis=1)[:, : allowed + 1], axis=1)
         failures = (lowest < 0).sum(axis=1)

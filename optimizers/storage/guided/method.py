@@ -153,7 +153,3 @@ class GuidedSearch(TrialArchive):
     def _time_since(self, told_then: int, runs_per_target: int) -> float:
         """As a share of that many runs for each target."""
         return (self.told - told_then) / (runs_per_target * len(self.targets))
-
-
-def Guided(problem, targets, trials):  # type: ignore[no-untyped-def]  # noqa: N802  # TEMPORARY
-    return GuidedSearch(problem, targets, trials, GuidedParameters())

@@ -136,7 +136,7 @@ class Closing:
 
     def _inlets_of(self, zone: int) -> Ints:
         inlets = self._current.partition.inlets(self._segments)
-        return inlets.edge[inlets.zone == zone]
+        return np.extract(inlets.zone == zone, inlets.edge)
 
     def _is_new(self, partition: Partition) -> bool:
         key = fingerprint(partition.label)

@@ -6,7 +6,8 @@ from epanet_replay import replay
 from networks import CATALOG, QUICK, hazen_williams, inp, model_of, pumped, single
 
 import headworks
-from headworks.simulators.epanet.engine import Engine, Loading
+from headworks.simulators.epanet.engine import Engine
+from headworks.simulators.epanet.loading import Loading
 
 HOUR = 3600
 CHANGES = {

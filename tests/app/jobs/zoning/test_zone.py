@@ -107,7 +107,8 @@ def test_wntr_confirms_the_pressures_the_saving_and_the_shape(zone, write, metho
 
 @pytest.mark.slow
 def test_the_default_method_comes_near_the_best_known_zones(zone):
-    assert zone(max_simulations=4000, seed=1).objective > BEST
+    best_known = 216_370  # a search of 100 runs stays 7 % below it
+    assert zone(max_simulations=4000, seed=1).objective > 0.96 * best_known
 
 
 @pytest.mark.parametrize(("workers", "runs"), [(1, 400), pytest.param(2, 3000, marks=pytest.mark.slow)])

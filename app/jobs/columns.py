@@ -1,0 +1,21 @@
+"""Columns of the output tables, in the model's own units."""
+
+from typing import Any
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats
+from headworks.simulators.units import Dimension, UnitSystem
+
+
+def header(name: str, dimension: Dimension, units: UnitSystem) -> str:
+    """Such as `velocity_ft_per_s`."""
+    return f"{name}_{units[dimension].name.lower().replace('/', '_per_')}"
+
+
+def in_units(columns: dict[tuple[str, Dimension], Any], units: UnitSystem) -> dict[str, Floats]:
+    """From SI values by name and dimension, to converted values by header."""
+    return {
+        header(name, dimension, units): np.round(np.asarray(in_si, float) / units[dimension].si, 4)
+        for (name, dimension), in_si in columns.items()
+    }
