@@ -1,12 +1,12 @@
 """A task's access to the simulator: it counts runs, remembers scores and keeps the best design."""
 
-import hashlib
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic
 
+from .cache import ScoreCache, key_of
 from .front import Front
 from .problem import FAILED, Design, Score, Scored, SimulatorT_co
 
@@ -28,6 +28,8 @@ class TaskLog:
     improvements: list[tuple[int, float, Score]] = field(default_factory=list)  # runs so far, clock, score
     front: Front = field(default_factory=Front)
     ran_out_of_runs: bool = False
+    scores: dict[bytes, Score] = field(default_factory=dict)  # for the search's cache
+    repeats: int = 0  # designs whose score was known already
 
 
 class Evaluator(Generic[SimulatorT_co]):
@@ -39,12 +41,14 @@ class Evaluator(Generic[SimulatorT_co]):
         allowance: float = math.inf,
         deadline: float = math.inf,
         report: Callable[[TaskLog], bool] = lambda _: False,
+        cache: ScoreCache | None = None,
     ) -> None:
         self.simulator = simulator
         self.log = TaskLog()
         self._allowance = allowance
         self._deadline = deadline
         self._report = report
+        self._cache = cache or ScoreCache()
         self._next_check = 0.0
         self._scores: dict[bytes, Score] = {}
 
@@ -76,18 +80,31 @@ class Evaluator(Generic[SimulatorT_co]):
         self.log.simulations += runs
 
     def known(self, design: Design) -> Score | None:
-        return self._scores.get(fingerprint(design))
+        """Its score, if this very task has met it."""
+        return self._scores.get(key_of(design))
 
     def score(self, design: Design) -> Score:
-        key = fingerprint(design)
-        if (score := self._scores.get(key)) is None:
+        """It costs no run if the search has had it lately."""
+        key = key_of(design)
+        score = self._scores.get(key)
+        if score is not None:
+            self.log.repeats += 1
+            return score
+
+        score = self._cache.get(key)
+        if score is None:
             self.spend(self.simulator.runs_per_score)
-            score = self._keep(key, design, self.simulator.score(design))
+            score = self.simulator.score(design)
+        else:
+            self.log.repeats += 1
+        score = self._keep(key, design, score)
+        if len(self.log.scores) < self._cache.capacity:
+            self.log.scores[key] = score
         return score
 
     def record(self, design: Design, score: Score) -> Score:
         """Enter the score of a design that the task simulated itself."""
-        return self._keep(fingerprint(design), design, score)
+        return self._keep(key_of(design), design, score)
 
     def _keep(self, key: bytes, design: Design, score: Score) -> Score:
         if not math.isfinite(score.violation + score.objective) or not score.second_objective > -math.inf:
@@ -103,8 +120,3 @@ class Evaluator(Generic[SimulatorT_co]):
         if score.has_second_objective:
             log.front.offer(design, score)
         return score
-
-
-def fingerprint(design: Design) -> bytes:
-    data = design.tobytes()
-    return data if len(data) <= 512 else hashlib.sha1(data, usedforsecurity=False).digest()

@@ -14,14 +14,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .algorithm import Algorithm, SearchState
+from .cache import ScoreCache, key_of
 from .checkpoint import BudgetSpent, CheckpointEntry, CheckpointStore, packed_score
 from .cluster import Cluster
-from .evaluator import Evaluator
+from .evaluator import Evaluator, TaskLog
 from .front import Front
 from .problem import Design, Problem, Score, Scored, Simulator
 from .record import Ending, HistoryPoint, SearchRecord
 from .resuming import Resumption, saved_designs, working_state
 from .workers import Assignment, Processes, ThisProcess, WorkerLostError, Workers
+
+# A search has converged if it asks only for designs that it knows, in so many tasks or so many times on end.
+_MOST_IDLE_TASKS = 500
+_MOST_REPEATS = 20_000
 
 # Told the best score so far, and the share of the budget that is spent.
 Progress = Callable[[HistoryPoint, float], None]
@@ -149,6 +154,10 @@ class _Loop:
         self._random = np.random.default_rng(settings.seed)
         self._time_spent_before = 0.0  # the share of the time that went before a resume
         self._under_way: deque[Assignment] = deque()
+        self._cache = ScoreCache.suited_to(problem.estimated_seconds)
+        self._cache.add({key_of(record.best.design): record.best.score})
+        self._idle_tasks = 0
+        self._repeats = 0
 
     def go_on_from(self, entry: CheckpointEntry) -> None:
         self._random.bit_generator.state = entry.random
@@ -176,6 +185,7 @@ class _Loop:
             except WorkerLostError:
                 return "interrupted" if interrupted.is_set() else "worker lost"
             self._record.add(log, self._settings.started)
+            self._remember(log)
             watch()
             if log.ran_out_of_runs and not log.simulations:
                 self._least_runs = max(self._least_runs, assignment.allowance + 1)
@@ -198,7 +208,16 @@ class _Loop:
             return None
         record.tasks += 1
         allowance = int(min(runs_free, task.scores * self._runs_per_score))
-        return Assignment(record.tasks, task, settings.seed, allowance, settings.deadline)
+        return Assignment(record.tasks, task, settings.seed, allowance, settings.deadline, self._cache.copy())
+
+    def _remember(self, log: TaskLog) -> None:
+        self._cache.add(log.scores)
+        if log.simulations:
+            self._idle_tasks = 0
+            self._repeats = 0
+        elif log.repeats:
+            self._idle_tasks += 1
+            self._repeats += log.repeats
 
     def _ending(self, interrupted: threading.Event) -> Ending | None:
         if interrupted.is_set():
@@ -207,6 +226,8 @@ class _Loop:
             return "simulation limit"
         if self._settings.seconds_left <= 0:
             return "time limit"
+        if self._idle_tasks >= _MOST_IDLE_TASKS or self._repeats >= _MOST_REPEATS:
+            return "converged"
         return None
 
     def _now(self, runs_under_way: int, their_best: Score | None) -> HistoryPoint:

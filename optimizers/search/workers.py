@@ -14,6 +14,7 @@ import numpy as np
 from headworks.simulators.errors import HeadworksError
 
 from .algorithm import Task
+from .cache import ScoreCache
 from .evaluator import BudgetSpentError, Evaluator, TaskLog
 from .problem import Problem, Score, Simulator
 
@@ -34,9 +35,10 @@ class Assignment:
     seed: int
     allowance: int
     deadline: float
+    cache: ScoreCache  # as it stood when the task was asked for
 
     def carry_out(self, simulator: Simulator, report: Callable[[TaskLog], bool]) -> Finished:
-        evaluator = Evaluator(simulator, self.allowance, self.deadline, report)
+        evaluator = Evaluator(simulator, self.allowance, self.deadline, report, self.cache)
         try:
             evaluator.check()
             answer = self.task.run(evaluator, np.random.default_rng([self.seed, self.number]))
