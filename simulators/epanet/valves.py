@@ -125,9 +125,11 @@ class _ValveWriter:
         diameter = number(network.diameter[valve.link] / network.units.diameter.si)
         name = new_id(self._model, pipe, "_PRV", self._link_names)
         upstream = self._add_junction(valve, "_in")
+        new_junctions = [upstream]
         downstream = outlet
         if valve.outlet in self._crowded:
             downstream = self._add_junction(valve, "_out")
+            new_junctions.append(downstream)
             stub = quoted(new_id(self._model, pipe, "_stub", self._link_names))
             length = number(_STUB / network.units.length.si)
             roughness = number(network.roughness[valve.link])
@@ -136,7 +138,7 @@ class _ValveWriter:
             f" {quoted(name)}  {upstream}  {downstream}  {diameter}  PRV  {setting}  0"
         )
         self._change(row, {_END if self._is_at_end(valve) else _START: upstream})
-        self._draw(valve, row, junctions)
+        self._draw(valve, row, new_junctions)
         return name
 
     def _add_junction(self, valve: Valve, suffix: str) -> str:
