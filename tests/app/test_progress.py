@@ -6,7 +6,7 @@ from sewers import sewer
 
 import headworks
 from headworks.inspection.model import inspect_model
-from headworks.optimizers.zoning.refine.moves import Mover
+from headworks.optimizers.zoning.refine.moves import PartitionMoves
 from headworks.report import terminal
 
 WEEK_OF_SEWER = sewer({"END_DATE": "01/08/2020", "ROUTING_STEP": "1"})
@@ -42,7 +42,7 @@ def test_zoning_draws_few_moves_for_each_run_of_its_budget(write, monkeypatch):
         pipes="\n".join(f"P{i} J{i - 1} J{i} 10 150 120" for i in range(300)),
     )
     drawn = []
-    draw = Mover.draw
-    monkeypatch.setattr(Mover, "draw", lambda *arguments: drawn.append(None) or draw(*arguments))
+    draw = PartitionMoves.draw
+    monkeypatch.setattr(PartitionMoves, "draw", lambda *arguments: drawn.append(None) or draw(*arguments))
     assert headworks.zone(write("m.inp", text), min_pressure=15, workers=1, max_simulations=20).feasible
     assert 0 < len(drawn) <= 30 * 20

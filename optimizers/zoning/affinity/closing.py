@@ -6,7 +6,8 @@ import numpy as np
 
 from headworks.simulators.arrays import Ints
 
-from ...search.evaluator import Evaluator, fingerprint
+from ...search.cache import key_of
+from ...search.evaluator import Evaluator
 from ..estimate import BenefitEstimate
 from ..partition import Partition
 from ..partition_repair import NO_TAKER, inlet_strength
@@ -139,7 +140,7 @@ class Closing:
         return np.extract(inlets.zone == zone, inlets.edge)
 
     def _is_new(self, partition: Partition) -> bool:
-        key = fingerprint(partition.label)
+        key = key_of(partition.label)
         is_new = key not in self._tried
         self._tried.add(key)
         return is_new

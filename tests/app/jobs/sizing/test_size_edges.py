@@ -41,7 +41,7 @@ def test_an_island_is_named_and_left_out(size, write):
     result = size(looped(**ISLAND), **options)
     assert result.objective == size(looped(), **options).objective
     assert "No link joins these junctions to a source: X, Y, Z" in " ".join(result.notes)
-    assert not replay(write("design.inp", result.design), "2.2").trouble
+    assert not replay(write("design.inp", result.design), "2.2").fault
     told = inspect_model(write("today.inp", looped(**ISLAND))).text
     assert ("X, Y, Z" in told, "error 110" in told) == (True, False)
 
