@@ -4,6 +4,7 @@ other methods."""
 import argparse
 import json
 import math
+import sys
 from itertools import product
 from pathlib import Path
 from statistics import median
@@ -19,6 +20,12 @@ from headworks.optimizers.sizing.uncertainty.draws import Uncertainty
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.ensemble import solve_each, solve_together
 
+SECONDS = {
+    ("new-york-90", "successive"): 30,
+    ("new-york-90", "lineup"): 60,
+    ("modena-90", "successive"): 30,
+    ("modena-90", "lineup"): 30,
+}
 MODENA_90 = """task = "size"
 model = {0}/network.inp"
 [[pipes]]
@@ -102,12 +109,15 @@ def certified(
         costs.append(
             run.record["objective"] if run.record["feasible"] and not verdict["faults"] else math.inf
         )
+        print(name, method, seed, costs[-1], file=sys.stderr, flush=True)
         outside.append(verdict.get("reliability", math.nan))
     return {
         "Case": name,
         "Method": method,
+        "Limit (s)": seconds,
         "Certified": f"{sum(map(math.isfinite, costs))} of {len(costs)}",
         "Median cost": f"{median(costs):,.0f}",
+        "Worst seed": f"{max(costs):,.0f}",
         "Reliability": f"{median(run.record['reliability']['estimate'] for run in runs):.2%}",
         "Referee's lowest": f"{min(outside):.2%}",
         "Longest (s)": f"{max(run.seconds for run in runs):.0f}",
@@ -130,8 +140,11 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     modena = arguments.out / "modena-90.toml"
     modena.write_text(MODENA_90.format(json.dumps((folder / "modena").as_posix())[:-1]))
-    studies = (("new-york-90", folder / "new-york-90" / "study.toml", 30), ("modena-90", modena, 30))
-    rows = [certified(*study, method, arguments) for study in studies for method in ("successive", "lineup")]
+    studies = {"new-york-90": folder / "new-york-90" / "study.toml", "modena-90": modena}
+    rows = [
+        certified(name, studies[name], seconds, method, arguments)
+        for (name, method), seconds in SECONDS.items()
+    ]
     print_rows(rows)
 
 
