@@ -14,6 +14,11 @@ from typer.testing import CliRunner
 import headworks
 from headworks.cli import app
 from headworks.jobs.registry import JOBS
+from headworks.optimizers.algorithms.methods import FOR_TWO_OBJECTIVES
+from headworks.optimizers.search.parameters import settable_in
+from headworks.optimizers.sizing.solve import LEAST_COST_METHODS
+from headworks.optimizers.storage.solve import OWN_METHODS
+from headworks.optimizers.zoning.solve import methods_for
 from headworks.studies.declaring import keys_of
 
 ROOT = Path(__file__).parents[1]
@@ -100,3 +105,24 @@ def test_the_api_page_names_all_that_is_public():
     table = text_of(ROOT / "docs" / "python.md").partition("\n\nOptions")[0]
     named = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\|(.*?)\|", table)))
     assert sorted(named) == sorted(headworks.__all__)
+
+
+def test_the_table_of_parameters_has_all_that_can_be_set():
+    methods = LEAST_COST_METHODS | FOR_TWO_OBJECTIVES | methods_for(trade_off=False)
+    parameters = {f"`{name}`": defaults for name, defaults in methods.items()}
+    parameters |= {f"`{name}` of storage": defaults for name, defaults in OWN_METHODS.items()}
+    declared = {
+        (method, name): (settable.default, settable.least, settable.most, settable.meaning)
+        for method, defaults in parameters.items()
+        for name, settable in settable_in(type(defaults)).items()
+    }
+
+    def number(text):
+        return float(text.replace(",", "")) if text else None
+
+    row = r"(?m)^\| (`.*?) \| `(\w+)` \| (\S*?) ?\| (\S+) to (\S+) \| (.*) \|$"
+    documented = {
+        (method, name): (*map(number, numbers), meaning)
+        for method, name, *numbers, meaning in re.findall(row, text_of(ROOT / "docs" / "methods.md"))
+    }
+    assert documented == declared
