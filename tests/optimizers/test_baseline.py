@@ -75,18 +75,18 @@ def test_only_a_junction_that_must_be_supplied_counts_when_it_is_cut_off():
     assert violation({}, closed, supplied=["High"]) >= 1000
 
 
-def tank_run(main, level=1.5):
+def tank_run(main, hours=24):
     return run_of(
         junctions="Foot 30 0\nTown 5 14",
-        tanks=f"T 44 {level} 0 3 6 0",
+        tanks="T 44 1.5 0 3 6 0",
         pipes=f"Main R Town 4000 {main} 120\nOutlet T Foot 0.5 400 120\nHill Foot Town 300 200 120",
-        times="Duration 24",
+        times=f"Duration {hours}",
     )
 
 
 def test_a_tank_that_ends_too_low_counts():
-    today = tank_run(main=200)
-    drained = tank_run(main=140)
+    today = tank_run(main=200, hours=12)
+    drained = tank_run(main=160, hours=12)
     shortfall = 2.9 - drained.pressure[-1, today.network.node_index["T"]]
     assert not drained.tank_faults()
     assert shortfall > 0.1

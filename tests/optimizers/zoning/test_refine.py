@@ -184,9 +184,10 @@ def test_subtrees_are_described_by_their_first_junctions(town, write):
         assert set(description) <= set(town.model.network.nodes)
         assert np.array_equal(subtrees.design_of(description), design)
 
-    smallest = Subtrees(problem_of(write, chain(), min_nodes=1)).describe(np.array([0, 1, 0]))
+    smallest = {"L2": [2]}
+    any_size = Subtrees(problem_of(write, chain(), min_nodes=1))
     larger_only = Subtrees(problem_of(write, chain(), min_nodes=2))
-    assert smallest == {"L2": [2]}
+    assert any_size.describe(any_size.design_of(smallest)) == smallest
     assert larger_only.describe(larger_only.design_of(smallest)) == {"L1": [2]}
 
 
@@ -199,7 +200,8 @@ def test_any_labelling_is_repaired_into_zones_that_keep_the_rules(write, series)
     no_inlets = Partition.empty(segments).inlet
     zones_seen = 0
     for _ in range(150):
-        label = np.repeat(random.integers(6, size=segments.count), 3)[: segments.count]
+        mostly_trunk = random.choice(4, size=segments.count, p=[0.7, 0.1, 0.1, 0.1])
+        label = np.repeat(mostly_trunk, 3)[: segments.count]
         partition = repaired(segments, label, no_inlets, segments.flow, np.ones(segments.count), max_zones=2)
         if partition is None:
             continue

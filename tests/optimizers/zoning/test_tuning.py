@@ -66,16 +66,19 @@ def test_balancing_sets_two_inlets_against_each_other(write):
     balanced = tuned(problem, {"2": 40, "4": 25}, rounds=8)
     assert pressure_at(problem, levelled.runs[0], "L1")[0] > 30
     assert balanced.violation == 0
-    assert pressure_at(problem, balanced.runs[0], "L1")[0] == pytest.approx(20, abs=0.2)
+    # L2 needs a head of 50 m, so L1 is lowest when all its water comes from there.
+    head_loss = 10.667 * 1000 * 0.02**1.852 / (130**1.852 * 0.15**4.871)
+    assert pressure_at(problem, balanced.runs[0], "L1")[0] == pytest.approx(50 - head_loss - 20, abs=0.02)
 
 
 def test_a_preview_gives_the_setting_and_the_benefit_of_the_built_valve(write):
-    problem = problem_of(write, chain(**DAY))
+    two_moments = DAY | {"patterns": "day 0.2 0.2 1.5 1.5"}  # which a preview stands for exactly
+    problem = problem_of(write, chain(**two_moments))
     preview = previewed(problem, ["2"])
     built = tuned(problem, {"2": 60})
     (valve,) = preview.plan(problem.segments, problem.model).valves
     assert valve.day == pytest.approx(built.plan.valves[0].day, abs=0.02)
-    assert preview.benefit == pytest.approx(built.benefit, rel=0.01)
+    assert preview.benefit == pytest.approx(built.benefit, rel=0.001)
 
 
 def test_a_fire_sets_the_valve_where_it_asks_more_than_the_day(write):

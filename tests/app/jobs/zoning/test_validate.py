@@ -97,8 +97,8 @@ def test_it_catches_a_tank_that_gives_water_while_it_is_empty(validate):
 
 
 def test_it_catches_a_design_that_epanet_does_not_balance(validate):
-    model = inp(junctions="A 0 5", reservoirs="R 60", pipes="1 R A 100 200 120", options="Trials 2")
-    result = validate(model, "node,zone\nA,z\n", "link,action,setting_m\n1,prv,90\n")
+    model = looped(options="Trials 3")  # enough today, and too few for two valves that work together
+    result = validate(model, boundary="link,action,setting_m\n2,prv,25\n3,prv,40\n")
     assert at_fault(result) == {("balanced", "")}
     assert result.checks.set_index("check")["verdict"]["pressure"] == "not checked"
 
