@@ -44,8 +44,8 @@ def open_store(folder: Path, identity: StudyIdentity, started: float, resume: bo
     saved = read_checkpoint(folder / NAME)
     if changes := identity.changes_since(saved.identity):
         raise InputError(
-            f"{folder / NAME}: {' and '.join(changes[:3])} changed since this checkpoint. Undo that, or run "
-            "without resume."
+            f"{folder / NAME}: since this checkpoint, {' and '.join(changes[:3])}. Undo that, or run without "
+            "resume."
         )
     started -= saved.seconds
     return CheckpointStore(_Writer(folder, identity, started).save, started, saved.entries)

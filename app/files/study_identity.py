@@ -24,10 +24,16 @@ class StudyIdentity:
 
     def changes_since(self, earlier: "StudyIdentity") -> list[str]:
         known = {digest for _, digest in earlier.files}
-        files = [f"the file {name}" for name, digest in self.files if digest not in known]
+        files = [f"the file {name} changed" for name, digest in self.files if digest not in known]
         # A key that a later release adds is not in an older checkpoint, and counts only if it is set.
         keys = [key for key in earlier.keys | self.keys if earlier.keys.get(key) != self.keys.get(key)]
-        return files or [f"the key {key}" for key in keys]
+        return files or [f"the key {key} changed{earlier._from_what(key)}" for key in keys]
+
+    def _from_what(self, key: str) -> str:
+        if key not in self.keys:
+            return " from its default"
+        file_names = {digest: name for name, digest in self.files}
+        return f" from {file_names.get(str(self.keys[key]), self.keys[key])!r}"
 
 
 def _changed_from_defaults(section: BaseModel) -> dict[str, Any]:

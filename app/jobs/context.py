@@ -83,7 +83,7 @@ class Context:
 
     def _checkpoints(self, study: BaseModel, search: SearchKeys, inputs: Inputs) -> CheckpointStore | None:
         if self.out:
-            identity = StudyIdentity.of(study, inputs.hashes)
+            identity = StudyIdentity.of(study.model_copy(update={"search": search}), inputs.hashes)
             return checkpoint.open_store(self.out, identity, self.started, search.resume)
         if search.resume:
             place = inputs.origin.place("search", "resume")

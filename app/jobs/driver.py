@@ -7,22 +7,20 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.loop import Progress, SearchSettings
-from headworks.optimizers.search.parameters import Parameters, checked_value
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.record import STOPPED_EARLY, HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
-from headworks.simulators.errors import InputError, did_you_mean
+from headworks.simulators.errors import InputError
 
 from ..files import checkpoint
 from ..files.inputs import Inputs
 from ..files.output import remove
 from ..result import Result
-from ..studies.keys import SearchKeys
 from ..studies.origin import Origin, validated
 from .context import Context, Listener
 from .job import Job, SearchJob, SearchOutputs
+from .method_choice import chosen_method, without_default_parameters
 from .record import common_record, history_table
 from .registry import JOBS
 
@@ -63,7 +61,8 @@ def _search_and_verify(job: AnySearchJob, context: Context) -> Result:
     context.check_out(inputs, job.output_files)  # before today's model runs, which may take minutes
 
     problem = job.build()
-    settings = context.settings(study, study.search, inputs, job.default_seconds(problem))
+    search = without_default_parameters(study.search, method)
+    settings = context.settings(study, search, inputs, job.default_seconds(problem))
     searches = SearchSequence(settings, _progress(context.listener, job.maximises))
     context.tell(inputs)
 
@@ -120,33 +119,6 @@ def exported_problem(job: AnyJob) -> tuple[Problem[Simulator], int]:
             "storage or zone."
         )
     return job.problem_to_export(job.build())
-
-
-def chosen_method(search: SearchKeys, origin: Origin, known: Mapping[str, Parameters]) -> Method:
-    """The first known method is the default."""
-    if search.method is None or isinstance(search.method, str):
-        name = _method_name(search.method or "default", origin, known)
-        method = Method(name, known[name])
-    else:
-        method = Method(type(search.method).__name__, outside=search.method)
-    values = {}
-    for name, value in (search.parameters or {}).items():
-        with origin.at("search", "parameters", name):
-            values[name] = checked_value(type(method.parameters), name, value)
-    with origin.at("search", "parameters"):  # the dataclass refuses values that contradict each other
-        return replace(method, parameters=replace(method.parameters, **values))
-
-
-def _method_name(given: str, origin: Origin, known: Mapping[str, Parameters]) -> str:
-    name = given.lower().replace("nsga-ii", "nsga2")
-    if name == "default":
-        return next(iter(known))
-    if name not in known:
-        raise InputError(
-            f"{origin.place('search', 'method')}: no method '{name}'.{did_you_mean(name, known)} Choose "
-            f"from: {', '.join(known)}."
-        )
-    return name
 
 
 def _progress(listener: Listener, maximises: bool) -> Progress:

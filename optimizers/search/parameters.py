@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
-from headworks.simulators.errors import InputError, did_you_mean
+from headworks.simulators.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,3 @@ def settable(default: float | None, meaning: str, *, least: float, most: float, 
 
 def settable_in(kind: type[Parameters]) -> dict[str, Settable]:
     return {one.name: one.metadata[Settable] for one in fields(kind) if Settable in one.metadata}
-
-
-def checked_value(kind: type[Parameters], name: str, value: object) -> float:
-    """A user's value for one of the settable parameters."""
-    known = settable_in(kind)
-    if name not in known:
-        remedy = f"Its parameters are: {', '.join(known)}." if known else "It has none to set."
-        raise InputError(f"this method has no parameter '{name}'.{did_you_mean(name, known)} {remedy}")
-    return known[name].checked(name, value)

@@ -92,6 +92,11 @@ def test_the_option_must_be_a_table_by_name(write, parameters):
         headworks.run(write("s.toml", STUDY + INLINE), parameters=parameters)
 
 
+def test_a_parameter_of_another_method_names_both():
+    with pytest.raises(headworks.InputError, match=r"successive has no .* choose the method lineup, which"):
+        headworks.size("m.inp", min_pressure="30 m", parameters={"families": 4})
+
+
 def custom_problem():
     diameters = headworks.Variable("diameter", ["1"], values=[0.2, 0.3])
     return headworks.Problem("m.inp", [diameters], lambda run: 0.0)
@@ -109,7 +114,7 @@ def custom_problem():
 )
 def test_every_searching_function_hands_its_parameters_to_the_method(write, search):
     write("sewer.inp", sewer())
-    with pytest.raises(headworks.InputError, match=r"^parameters: this method has no parameter 'luck'"):
+    with pytest.raises(headworks.InputError, match=r"^parameters: the method \w+ has no parameter 'luck'"):
         search(parameters={"luck": 1}, workers=1, max_simulations=20)
 
 
@@ -117,5 +122,5 @@ def test_every_searching_function_hands_its_parameters_to_the_method(write, sear
     "words", [["size", "m.inp"], ["demo", "size"], ["demo", "uncertainty"]], ids=" ".join
 )
 def test_jobs_and_demos_take_the_flag(words):
-    with pytest.raises(headworks.InputError, match=r"^--parameter: this method has no parameter 'luck'"):
+    with pytest.raises(headworks.InputError, match=r"^--parameter: the method \w+ has no parameter 'luck'"):
         command(*words, "--max-simulations", "20", parameters=["luck=1"])

@@ -175,9 +175,9 @@ def test_a_changed_model_or_study_is_refused_by_name(write, tmp_path, monkeypatc
     with pytest.raises(headworks.InputError, match="there is no checkpoint"):
         job(resume=True)
     interrupted(monkeypatch, job, 20)
-    with pytest.raises(headworks.InputError, match=r"the key limits\.min_pressure changed"):
+    with pytest.raises(headworks.InputError, match=r"the key limits\.min_pressure changed from 30"):
         job(resume=True, min_pressure=31)
-    with pytest.raises(headworks.InputError, match=r"the key search\.seed changed"):
+    with pytest.raises(headworks.InputError, match=r"the key search\.seed changed from its default"):
         job(resume=True, seed=1)
     write("m.inp", text + "; edited")
     with pytest.raises(headworks.InputError, match=r"the file m\.inp changed"):
@@ -196,3 +196,16 @@ def test_a_changed_model_or_study_is_refused_by_name(write, tmp_path, monkeypatc
         (out / "checkpoint.json").write_text(content)
         with pytest.raises(headworks.InputError, match=message):
             job(resume=True)
+
+
+def test_a_parameter_counts_as_changed_only_if_its_value_is(write, tmp_path, monkeypatch):
+    model = write("m.inp", random_looped(1))
+
+    def job(**more):
+        options = {"min_pressure": 30, "workers": 1, "max_simulations": 500, "method": "annealing"}
+        return headworks.size(model, out=tmp_path / "out", **options, **more)
+
+    interrupted(monkeypatch, job, 20)
+    with pytest.raises(headworks.InputError, match=r"search\.parameters\.first_temperature changed"):
+        job(resume=True, parameters={"first_temperature": 2})
+    assert job(resume=True, parameters={"first_temperature": 1}).feasible

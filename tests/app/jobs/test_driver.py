@@ -89,7 +89,8 @@ def test_a_users_parameter_reaches_the_method_and_the_record(run):
         ({"parameters": {"hidden": 2}}, "no parameter 'hidden'.* Its parameters are: rounds."),
         ({"parameters": {"rounds": 10}}, "whole number from 1 to 9"),
         ({"parameters": {"rounds": 2.5}}, "whole number from 1 to 9"),
-        ({"method": "second", "parameters": {"rounds": 2}}, "It has none to set"),
+        ({"method": "second", "parameters": {"rounds": 2}}, "choose the method first, which has it"),
+        ({"method": "second", "parameters": {"luck": 2}}, "It has none to set"),
     ],
 )
 def test_a_wrong_method_or_parameter_is_named(run, search, message):
