@@ -31,12 +31,25 @@ def size(
     max_pressure: Quantity | None = None,
     min_velocity: Quantity | None = None,
     max_velocity: Quantity | None = None,
+    max_headloss: Quantity | None = None,
     max_tank_drop: Quantity | None = None,
+    settle_tanks: bool | None = None,
+    fire_flow: Quantity | Mapping[str, Quantity] | None = None,
+    fire_table: Table | None = None,
+    fire_pressure: Quantity | None = None,
+    outages: bool | None = None,
+    outage_pressure: Quantity | None = None,
     nodes: Table | None = None,
     links: Table | None = None,
     apply_to: str | None = None,
     exempt: Names | None = None,
+    no_worse_than_today: bool | None = None,
     cases: Sequence[Mapping[str, Any]] | None = None,
+    taper: bool | None = None,
+    uniform_runs: bool | None = None,
+    max_sizes: int | None = None,
+    min_diameter: Quantity | None = None,
+    energy: Mapping[str, Any] | None = None,
     pump: Mapping[str, Any] | None = None,
     confidence: float | None = None,
     demand_cv: float | None = None,
@@ -50,6 +63,7 @@ def size(
     sweep_confidence: Sequence[float] | None = None,
     sweep_spread: Sequence[float] | None = None,
     trade_off: str | None = None,
+    price_requirements: bool | None = None,
     encoding: str | None = None,
     duration: Quantity | None = None,
     local_loss: float | None = None,
@@ -82,15 +96,32 @@ def size(
         max_pressure: Greatest pressure. It binds junctions with an inflow too.
         min_velocity: Least velocity in the pipes that are sized.
         max_velocity: Greatest velocity in any pipe.
+        max_headloss: Greatest head loss per length in the pipes that are sized.
         max_tank_drop: How far a tank may end below its first level. Default: from today's run.
+        settle_tanks: The limits must also hold while the run repeats, until the tanks have settled. Default:
+            with `[energy]`.
+        fire_flow: A fire of this flow at each junction that has a least pressure, one at a time. Or flows by
+            ID or pattern, as in a case.
+        fire_table: A table of fire flows by junction, one at a time. Its rows come before `fire_flow`.
+        fire_pressure: Least pressure during those fires. Default: at most 14 m or 20 psi.
+        outages: Each pipe is out of service in turn, at the peak of demand. Junctions that this parts from
+            every source go without water.
+        outage_pressure: Least pressure during those outages. Default: at most 14 m or 20 psi.
         nodes: A table of single junctions' limits.
         links: A table of single pipes' limits.
         apply_to: Whether pressure limits bind the junctions that draw water, or all. Give `demand` or `all`.
             Default: demand.
         exempt: Junctions with no pressure limits, by ID or pattern.
+        no_worse_than_today: Whatever breaks a limit today, in any case, need only get no worse.
         cases: Further loading cases, in each of which the limits must also hold. A list of dicts with the
-            keys name, demand_factor, fire_flow, closed, one_at_a_time, start, duration, min_pressure,
-            max_velocity and exempt.
+            keys name, demand_factor, fire_flow, fire_table, closed, allow_isolation, one_at_a_time, start,
+            duration, min_pressure, max_velocity and exempt.
+        taper: At the peak of demand, no pipe leaves a junction wider than the widest that feeds it.
+        uniform_runs: Two pipes that meet with no third link have one size.
+        max_sizes: Different diameters at most.
+        min_diameter: The least diameter.
+        energy: The cost includes the present value of what the model's pumps use. A dict with the keys price,
+            interest_rate and years.
         pump: A pump at the source, whose head is chosen with the sizes for the least yearly cost. A dict with
             the keys energy_price, interest_rate, years, repair_rate, energy_factor, efficiency,
             pressure_rating, cost_confidence, rating_confidence and write_as.
@@ -108,6 +139,7 @@ def size(
         sweep_spread: The spreads of the sweep. Default: 0.0, 0.05, 0.1.
         trade_off: Find the front of cost against this second objective. Give `network_resilience` or
             `reliability`.
+        price_requirements: Also find what fires, outages and each rule add to the bare least cost.
         encoding: The encoding of the model and the tables. Default: guessed.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's.
@@ -141,7 +173,14 @@ def check(
     max_pressure: Quantity | None = None,
     min_velocity: Quantity | None = None,
     max_velocity: Quantity | None = None,
+    max_headloss: Quantity | None = None,
     max_tank_drop: Quantity | None = None,
+    settle_tanks: bool | None = None,
+    fire_flow: Quantity | Mapping[str, Quantity] | None = None,
+    fire_table: Table | None = None,
+    fire_pressure: Quantity | None = None,
+    outages: bool | None = None,
+    outage_pressure: Quantity | None = None,
     nodes: Table | None = None,
     links: Table | None = None,
     apply_to: str | None = None,
@@ -173,15 +212,25 @@ def check(
         max_pressure: Greatest pressure. It binds junctions with an inflow too.
         min_velocity: Least velocity in the pipes that are sized.
         max_velocity: Greatest velocity in any pipe.
+        max_headloss: Greatest head loss per length in the pipes that are sized.
         max_tank_drop: How far a tank may end below its first level. Default: from today's run.
+        settle_tanks: The limits must also hold while the run repeats, until the tanks have settled. Default:
+            with `[energy]`.
+        fire_flow: A fire of this flow at each junction that has a least pressure, one at a time. Or flows by
+            ID or pattern, as in a case.
+        fire_table: A table of fire flows by junction, one at a time. Its rows come before `fire_flow`.
+        fire_pressure: Least pressure during those fires. Default: at most 14 m or 20 psi.
+        outages: Each pipe is out of service in turn, at the peak of demand. Junctions that this parts from
+            every source go without water.
+        outage_pressure: Least pressure during those outages. Default: at most 14 m or 20 psi.
         nodes: A table of single junctions' limits.
         links: A table of single pipes' limits.
         apply_to: Whether pressure limits bind the junctions that draw water, or all. Give `demand` or `all`.
             Default: demand.
         exempt: Junctions with no pressure limits, by ID or pattern.
         cases: Further loading cases, in each of which the limits must also hold. A list of dicts with the
-            keys name, demand_factor, fire_flow, closed, one_at_a_time, start, duration, min_pressure,
-            max_velocity and exempt.
+            keys name, demand_factor, fire_flow, fire_table, closed, allow_isolation, one_at_a_time, start,
+            duration, min_pressure, max_velocity and exempt.
         confidence: Probability with which all limits must hold together.
         demand_cv: Standard deviation of demands, as a share of the mean.
         min_pressure_cv: Standard deviation of the least pressures, as a share.

@@ -140,7 +140,12 @@ class Result:
 
     def __str__(self) -> str:
         width = max(len(label) for label, _ in self._summary)
-        return "\n".join([*(f"{label:<{width}}  {text}" for label, text in self._summary), *self.faults])
+        summary = (f"{label:<{width}}  {text}" for label, text in self._summary)
+        return "\n".join([*summary, *self.faults, *self._much_worse])
+
+    @property
+    def _much_worse(self) -> list[str]:
+        return list(self._record.get("much_worse", ()))
 
     def __repr__(self) -> str:
         return f"<Result {self._record['task']}: feasible={self.feasible}, objective={self.objective:,.2f}>"
@@ -149,5 +154,7 @@ class Result:
         rows = "".join(
             f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in self._summary
         )
-        remarks = "".join(f"<li>{escape(text)}</li>" for text in (*self.faults, *self.notes))
+        remarks = "".join(
+            f"<li>{escape(text)}</li>" for text in (*self.faults, *self._much_worse, *self.notes)
+        )
         return f"<table>{rows}</table><ul>{remarks}</ul>"

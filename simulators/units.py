@@ -7,7 +7,7 @@ from typing import Literal
 
 from .errors import InputError
 
-Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "time", "volume"]
+Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "time", "volume", "gradient"]
 
 FOOT = 0.3048
 INCH = 0.0254
@@ -37,6 +37,7 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
         "afd": 43560 * FOOT**3 / DAY,
     },
     "volume": {"m3": 1.0, "L": 1e-3, "ML": 1e3, "ft3": FOOT**3, "gal": GALLON, "MG": 1e6 * GALLON},
+    "gradient": {"m/km": 1e-3, "ft/kft": 1e-3, "m/100m": 1e-2, "ft/100ft": 1e-2, "m/m": 1.0, "ft/ft": 1.0},
     "time": {"h": 3600.0, "min": 60.0, "s": 1.0, "d": DAY},
 }
 _SPELLINGS = {
@@ -45,6 +46,8 @@ _SPELLINGS = {
     "in": 'inch inches "',
     "m/s": "mps m_s m_per_s",
     "ft/s": "fps ft_s ft_per_s",
+    "m/km": "m/1000m mm/m m_km m_per_km",
+    "ft/kft": "ft/1000ft ft_kft ft_per_kft",
     "l/s": "lps",
     "l/min": "lpm",
     "m3/s": "cms",
@@ -89,6 +92,7 @@ class UnitSystem:
     velocity: Unit
     time: Unit
     volume: Unit
+    gradient: Unit  # of head loss
 
     @classmethod
     def of(cls, flow: str, pressure: str | None = None) -> "UnitSystem":
@@ -102,6 +106,7 @@ class UnitSystem:
             velocity=find_unit("ft/s" if is_us else "m/s", "velocity"),
             time=find_unit("h", "time"),
             volume=find_unit("ft3" if is_us else "m3", "volume"),
+            gradient=find_unit("ft/kft" if is_us else "m/km", "gradient"),
         )
 
     def __getitem__(self, dimension: Dimension) -> Unit:

@@ -18,7 +18,15 @@ from headworks.simulators.folders import probe
 
 _TABLES = (
     *("history", "front", "sweep"),  # of any search
-    *("pipes", "nodes", "quantities", "limits", "failures"),  # of size and check
+    *(
+        "pipes",
+        "nodes",
+        "quantities",
+        "limits",
+        "failures",
+        "side_effects",
+        "requirements",
+    ),  # of size and check
     *("units", "storms", "outfalls"),  # of storage
     *("zones", "boundary", "checks", "summary", "service", "inlets"),  # of zone and validate
     *("variables", "constraints"),  # of a problem of one's own

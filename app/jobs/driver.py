@@ -77,6 +77,7 @@ def _search_and_verify(job: AnySearchJob, context: Context) -> Result:
     ending = searches.ending
     if (sweep := job.sweep(problem, verified, method, searches)) is not None:
         outputs.tables["sweep"] = sweep
+    outputs.tables |= job.further_tables(problem, verified, method, searches)
     if not searches.is_stopped:
         searches.ending = ending  # of the study's own search, not of a sweep's last point
 

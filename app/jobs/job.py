@@ -94,6 +94,12 @@ class SearchJob(Job[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
         """sweep.csv, if the study asks for one."""
         return None
 
+    def further_tables(
+        self, problem: ProblemT, verified: VerifiedT, method: Method, searches: SearchSequence
+    ) -> dict[str, pd.DataFrame]:
+        """By name, any others that take searches of their own."""
+        return {}
+
     @abstractmethod
     def problem_to_export(self, problem: ProblemT) -> tuple[Problem[Simulator], int]:
         """For an outside algorithm, with the number of its objectives."""

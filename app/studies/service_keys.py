@@ -3,14 +3,18 @@
 Each is a type. A section takes it under the key's name, and gives it a default or leaves it required.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
-from .declaring import Example, Flag, Help, by_units
-from .values import Quantity
+from .declaring import Example, Flag, Help, TypedAs, by_units
+from .values import Quantity, TableSource, checked_quantity
 
-FIRE_PRESSURE_EXAMPLE = by_units("14 m", "20 psi")
+# What is usual, in a metric model and in a US one.
+FIRE_PRESSURES = ("14 m", "20 psi")
+FIRE_FLOWS = ("25 L/s", "1000 gpm")
+FIRE_PRESSURE_EXAMPLE = by_units(*FIRE_PRESSURES)
 
 
 def fire_flow_example(model: Any) -> dict[str, str]:
@@ -33,6 +37,25 @@ FireFlow = Annotated[
     dict[Annotated[str, BeforeValidator(str)], Quantity],  # an ID that looks like a number may be one
     Help("The flow that a fire adds, by junction."),
     Example(fire_flow_example),
+]
+
+
+def _one_flow_or_by_junction(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(junction): checked_quantity(flow) for junction, flow in value.items()}
+    return checked_quantity(value)
+
+
+FireFlowEverywhere = Annotated[
+    str | float | dict[str, str | float],
+    PlainValidator(_one_flow_or_by_junction),
+    PlainSerializer(lambda value: value),
+    TypedAs("Quantity | Mapping[str, Quantity]"),
+]
+FireTable = Annotated[
+    TableSource,
+    Help("A table of fire flows by junction, one at a time.", more="Its rows come before `fire_flow`."),
+    Example("fire-flows.csv", remark=lambda model: model.columns("node, fire_flow_{flow}")),
 ]
 InterestRate = Annotated[
     float,

@@ -31,7 +31,7 @@ def _is_number(value: Any) -> bool:
     return is_number(value) and not is_bool(value)
 
 
-def _quantity(value: Any) -> str | float:
+def checked_quantity(value: Any) -> str | float:
     if isinstance(value, str):
         return value
     if _is_number(value):
@@ -128,7 +128,7 @@ ONE_OR_MANY = BeforeValidator(_as_list)
 
 Amount = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, PlainValidator(_probability), _UNCHANGED]
-Quantity = Annotated[str | float, PlainValidator(_quantity), _UNCHANGED, TypedAs("Quantity")]
+Quantity = Annotated[str | float, PlainValidator(checked_quantity), _UNCHANGED, TypedAs("Quantity")]
 Names = Annotated[list[str], ONE_OR_MANY, TypedAs("Names", flag="list[str]")]
 TableSource = Annotated[
     Path | pd.DataFrame,

@@ -14,10 +14,10 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
-from .loading_cases import CUT_OFF_HEAD, LimitKind, LimitsByKind, LoadingCase
+from .loading_cases import CUT_OFF_HEAD, HEAD_PER_GRADIENT, LimitKind, LimitsByKind, LoadingCase
 
 TOLERANCE = 1e-4  # m or m/s, by which a limit may be missed
-_GRACE = 0.01  # m or m/s that an element may lose which breaks its limit today
+GRACE = 0.01  # m, m/s or m/km that an element may lose which breaks its limit today
 
 
 def draws_water(run: Run) -> Flags:
@@ -59,13 +59,16 @@ def _worst_values(kind: LimitKind, run: Run) -> Floats:
             worst = run.velocity.min(axis=0)
         case LimitKind.MAX_VELOCITY:
             worst = run.velocity.max(axis=0)
+        case LimitKind.MAX_HEADLOSS:
+            worst = run.gradient.max(axis=0)
     return np.asarray(worst)
 
 
 def _eased(kind: LimitKind, asked: float, today: float) -> float:
+    grace = GRACE / HEAD_PER_GRADIENT if kind == LimitKind.MAX_HEADLOSS else GRACE
     if kind.is_minimum:
-        return asked if today >= asked else today - _GRACE
-    return max(asked, today + _GRACE)
+        return asked if today >= asked else today - grace
+    return max(asked, today + grace)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,5 +181,5 @@ class Baseline:
         """By tank, in metres of level. One whose water balances has a metre, as room to change settings."""
         imbalance = run.run.tank_imbalance
         today = self.today_steps.tank_imbalance
-        allowed = np.where(today > 0, today + _GRACE, -_GRACE)
+        allowed = np.where(today > 0, today + GRACE, -GRACE)
         return np.where(imbalance > 0, allowed - imbalance, 1.0)

@@ -1,4 +1,4 @@
-"""Money over time: what capital costs each year."""
+"""Money over time: what capital costs each year, and what yearly sums are worth today."""
 
 from dataclasses import dataclass
 
@@ -15,3 +15,8 @@ class Repayment:
         """The share of the capital that is paid each year: the capital recovery factor."""
         rate = self.interest_rate
         return rate / (1 - (1 + rate) ** -self.years) if rate else 1 / self.years
+
+    @property
+    def present_value(self) -> float:
+        """Of 1 that is paid at the end of each year."""
+        return 1 / self.annuity

@@ -13,8 +13,10 @@ from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
-# Metres of head that weigh as much as 1 m/s, and as a junction that no water reaches.
+# Metres of head that weigh as much as 1 m/s, as a metre lost in a metre of pipe, and as a junction that no
+# water reaches.
 HEAD_PER_VELOCITY = 5.0
+HEAD_PER_GRADIENT = 1000.0
 CUT_OFF_HEAD = 1000.0
 
 
@@ -26,6 +28,7 @@ class LimitKind(IntEnum):
     MAX_PRESSURE = 1
     MIN_VELOCITY = 2
     MAX_VELOCITY = 3
+    MAX_HEADLOSS = 5  # per length of pipe
 
     @property
     def is_at_node(self) -> bool:
@@ -35,6 +38,13 @@ class LimitKind(IntEnum):
     def is_minimum(self) -> bool:
         return self % 2 == 0
 
+    @property
+    def head_per_unit(self) -> float:
+        """Slack is in metres of head, so that limits of any kind can be ranked and summed."""
+        if self.is_at_node:
+            return 1.0
+        return HEAD_PER_GRADIENT if self == LimitKind.MAX_HEADLOSS else HEAD_PER_VELOCITY
+
 
 LimitsByKind = dict[LimitKind, dict[str, float]]  # and then by the element's ID, in SI
 
@@ -43,6 +53,7 @@ _MIN_FINAL_LEVEL = int(LimitKind.MIN_FINAL_LEVEL)
 _MIN_PRESSURE = int(LimitKind.MIN_PRESSURE)
 _MAX_PRESSURE = int(LimitKind.MAX_PRESSURE)
 _MIN_VELOCITY = int(LimitKind.MIN_VELOCITY)
+_MAX_HEADLOSS = int(LimitKind.MAX_HEADLOSS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +75,20 @@ class LimitArrays(NamedTuple):
 
     def only(self, picked: Ints) -> "LimitArrays":
         return LimitArrays(self.kind[picked], self.element[picked], self.bound[picked])
+
+    @property
+    def slack_per_value(self) -> Floats:
+        """What a unit more of the head, velocity or gradient adds to each limit's slack."""
+        on_links = np.where(self.kind == LimitKind.MAX_HEADLOSS, HEAD_PER_GRADIENT, HEAD_PER_VELOCITY)
+        return np.where(self.kind % 2, -1.0, 1.0) * np.where(
+            self.kind <= LimitKind.MAX_PRESSURE, 1.0, on_links
+        )
+
+    def slack(self, run: Run, diameter: Floats) -> Floats:
+        """By hydraulic step and limit, in metres of head; negative where the limit is broken."""
+        slack = np.empty((len(run.table), len(self.kind)))
+        fill_slack(*self, *layout_of(run.network), run.table, run.isolated, diameter, 0.0, slack)
+        return slack
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,18 +139,25 @@ class IndexedCase:
         return names[int(self.limits.element[limit])]
 
     def slack(self, run: Run, diameter: Floats) -> Floats:
-        """By hydraulic step and limit, in metres of head; negative where the limit is broken."""
-        slack = np.empty((len(run.table), len(self.limits.kind)))
-        network = self.network
-        fill_slack(*self.limits, run.table, len(network.nodes), network.switches, diameter, 0.0, slack)
-        return slack
+        return self.limits.slack(run, diameter)
+
+
+def unsupplied(run: Run, supplied: Flags) -> Flags:
+    """The junctions that must stay supplied, and that are cut off by more than an outage that may do so."""
+    is_cut_off = run.cut_off.any(axis=0) & supplied
+    return np.asarray(is_cut_off & ~run.isolated if len(run.isolated) else is_cut_off)
 
 
 def imbalance_of(run: Run) -> float:
     """How far a run is from its tanks' water balance. Any miss weighs a metre, as its heads are false."""
-    if not len(run.tank_errors) or not run.tank_errors.any():
+    if not run.has_tank_faults:
         return 0.0
-    return 1.0 + float(run.tank_imbalance.sum())
+    return 1.0 + float(run.tank_imbalance.sum()) + sum((run.unsettled or {}).values())
+
+
+def layout_of(network: Network) -> tuple[int, Ints, Ints, Ints, Floats]:
+    """What `fill_slack` takes after the limits."""
+    return len(network.nodes), network.switches, network.start, network.end, network.length
 
 
 @compiled
@@ -133,9 +165,13 @@ def fill_slack(
     kind: Ints,
     element: Ints,
     bound: Floats,
-    table: Floats,
     nodes: int,
     switches: Ints,
+    start: Ints,
+    end: Ints,
+    length: Floats,
+    table: Floats,
+    isolated: Flags,
     diameter: Floats,
     tolerance: float,
     slack: Floats,
@@ -147,7 +183,9 @@ def fill_slack(
         index = element[limit]
         worst = 0.0
         for row in range(len(table)):
-            if kind[limit] == _MIN_PRESSURE:
+            if len(isolated) and kind[limit] <= _MAX_PRESSURE and isolated[index]:
+                spare = np.inf
+            elif kind[limit] == _MIN_PRESSURE:
                 spare = table[row, index] - bound[limit]
             elif kind[limit] == _MIN_FINAL_LEVEL:
                 spare = table[row, index] - bound[limit] if row == len(table) - 1 else np.inf
@@ -155,6 +193,9 @@ def fill_slack(
                 spare = bound[limit] - table[row, index]
             elif table[row, first_flow + index] == 0 and (diameter[index] <= 0 or _contains(switches, index)):
                 spare = np.inf  # a shut pipe has no velocity to keep
+            elif kind[limit] == _MAX_HEADLOSS:
+                gradient = abs(table[row, start[index]] - table[row, end[index]]) / length[index]
+                spare = HEAD_PER_GRADIENT * (bound[limit] - gradient)
             else:
                 velocity = abs(table[row, first_flow + index]) / (np.pi / 4 * diameter[index] ** 2)
                 margin = velocity - bound[limit] if kind[limit] == _MIN_VELOCITY else bound[limit] - velocity

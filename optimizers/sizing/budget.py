@@ -12,6 +12,7 @@ from ..search.sequence import SearchSequence
 from .problem import SizingProblem
 from .repair import SCORES_TO_REPAIR
 from .sampled import SampledProblem
+from .successive.method import Successive
 from .uncertainty.chance import ChanceProblem
 
 ProblemT_co = TypeVar("ProblemT_co", bound=SizingProblem, covariant=True)
@@ -22,6 +23,7 @@ AlgorithmFactory = Callable[[SizingProblem, SearchSettings, Sequence[Design]], A
 
 _FEWEST_SCORES_TO_SPARE_A_REPAIR = 100
 _SECONDS_TO_WRITE_A_LINK = 1e-4
+_JUDGING_PER_RUNNING = 2.0  # the time to certify events, over that of their runs alone
 _SHORTEST_PARALLEL_SEARCH = 4.0  # seconds; starting workers takes about a third of that
 
 
@@ -37,14 +39,22 @@ class FoundDesign(Generic[ProblemT_co]):
     problem: ProblemT_co
     result: SearchResult
     budget: "DesignBudget"
+    lower_bound: float | None = None  # on the cost of any design that holds, where one has been proved
 
 
 class DesignBudget:
     """A share of what the job has left. Under uncertainty, several searches are made within it."""
 
-    def __init__(self, algorithm_for: AlgorithmFactory, searches: SearchSequence, share: float) -> None:
+    def __init__(
+        self,
+        algorithm_for: AlgorithmFactory,
+        searches: SearchSequence,
+        share: float,
+        seconds_kept: float = 0.0,
+    ) -> None:
+        """`seconds_kept` are for what the job does after the verification."""
         self.searches = searches
-        self.settings = searches.part(share)
+        self.settings = searches.part(share, seconds_kept=seconds_kept)
         self._algorithm_for = algorithm_for
         self._runs_before = searches.simulations
         self._population: list[Design] = []  # of the last search, for the next to start from
@@ -65,23 +75,28 @@ class DesignBudget:
             time_limit=max(share * seconds, 1e-3),
             max_simulations=max(math.floor(share * runs), 1) if math.isfinite(runs) else runs,
         )
-        if isinstance(problem, SampledProblem) and settings.time_limit < _SHORTEST_PARALLEL_SEARCH:
+        is_one_of_several = isinstance(problem, SampledProblem) or bool(problem.active_set.families)
+        if is_one_of_several and settings.time_limit < _SHORTEST_PARALLEL_SEARCH:
             settings = replace(settings, workers=1)
 
         algorithm = self._algorithm_for(problem, settings, self._population)
         result = self.searches.search(problem, algorithm, settings, label=label)
         self._population = algorithm.pool() if isinstance(algorithm, Resumable) else []
-        return FoundDesign(problem, result, self)
+        return FoundDesign(
+            problem, result, self, algorithm.lower_bound if isinstance(algorithm, Successive) else None
+        )
 
     def _kept_to_verify(self, problem: SizingProblem) -> Allowance:
-        cases = len(problem.cases)
+        cases = problem.runs_to_verify
         check_samples = problem.check_samples if isinstance(problem, ChanceProblem) else 0
         seconds = problem.estimated_seconds + problem.estimated_run_seconds * check_samples
+        if problem.active_set.families:
+            seconds += _JUDGING_PER_RUNNING * problem.estimated_run_seconds
         seconds += _SECONDS_TO_WRITE_A_LINK * len(problem.options.links)
 
         runs = cases * (1 + check_samples)  # the fresh run, and the certification
         if isinstance(problem, SampledProblem):
             runs += problem.runs_per_score  # the winner once more on its own sample
-        elif self.settings.max_simulations >= _FEWEST_SCORES_TO_SPARE_A_REPAIR * cases:
-            runs += SCORES_TO_REPAIR * cases
+        elif self.settings.max_simulations >= _FEWEST_SCORES_TO_SPARE_A_REPAIR * problem.runs_per_score:
+            runs += SCORES_TO_REPAIR * problem.runs_per_score
         return Allowance(seconds, runs)

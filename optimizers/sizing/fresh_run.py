@@ -1,47 +1,38 @@
 """A design written into the user's file, and the verdict of a fresh EPANET run of that file."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.epanet.connectivity import stranded
-from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.engines import engine_for
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Moment, Run
 
 from ..search.problem import Design
-from ..service.loading_cases import HEAD_PER_VELOCITY, IndexedCase, LimitKind, LoadingCase
-from .problem import FRESH_TOLERANCE, SizingProblem
+from ..service.events.certification import CertifiedEvents, certify_events
+from ..service.loading_cases import IndexedCase, LoadingCase, unsupplied
+from ..service.outcomes import CaseOutcome, JudgedRun, Margin
+from .problem import SizingProblem
 from .pumping import FittedPump
+from .rules import BrokenRule, broken_rules
 from .uncertainty.certification import Certificate
-
-
-@dataclass(frozen=True, slots=True)
-class Margin:
-    """One limit at its worst time. `bound` and `value` are metres of pressure or level, or m/s."""
-
-    case: str
-    kind: LimitKind
-    element: str
-    bound: float
-    value: float
-    time: int
-    slack: float  # in metres of head, to rank limits of either kind
-
-    @property
-    def is_broken(self) -> bool:
-        return self.slack < -FRESH_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
+    """Of a family of events, it keeps the runs of the worst and the margins that matter."""
+
+    outcomes: list[CaseOutcome]  # of every case
     runs: dict[str, Run]  # by case
     margins: list[Margin]  # the tightest first
     cut_off: dict[str, list[str]]  # by case, the junctions that must stay supplied and do not
+    event_slack: list[Floats] = field(default_factory=list)  # the least, by family and event
+    broken_rules: list[BrokenRule] = field(default_factory=list)
 
     @property
     def broken_margins(self) -> list[Margin]:
@@ -49,8 +40,17 @@ class Verdict:
 
     @property
     def feasible(self) -> bool:
-        has_faulty_run = any(run.fault_code or run.tank_errors.any() for run in self.runs.values())
-        return not (has_faulty_run or self.cut_off or self.broken_margins)
+        return all(outcome.holds for outcome in self.outcomes) and not self.broken_rules
+
+    def with_events(self, events: CertifiedEvents) -> "Verdict":
+        return replace(
+            self,
+            outcomes=self.outcomes + events.outcomes,
+            runs=self.runs | {judged.name: judged.run for judged in events.worst_runs},
+            margins=sorted(self.margins + events.margins, key=lambda margin: margin.slack),
+            cut_off=self.cut_off | _cut_off_in(events.worst_runs),
+            event_slack=[*self.event_slack, np.array([outcome.slack for outcome in events.outcomes])],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +69,20 @@ class WrittenDesign:
 
 
 def write_and_verify(problem: SizingProblem, design: Design, pump: FittedPump | None = None) -> WrittenDesign:
-    """This takes one run of each case."""
+    """This takes one run of each case, and of each event."""
     options = problem.options
     model = options.source.with_document(options.written(design))
     if pump:
         model = pump.added_to(model)
-    verdict = verify_file(model, problem.cases, options.twin_names(), options.source.network)
+    twins = options.twin_names()
+    verdict = verify_file(model, problem.cases, twins, options.source.network)
+    for family in problem.active_set.families:
+        verdict = verdict.with_events(certify_events(model, family, twins))
+    if problem.rules:
+        base_run = verdict.runs[problem.cases[0].name]
+        verdict = replace(
+            verdict, broken_rules=broken_rules(problem.rules, base_run, options.laid_pipes(design))
+        )
     return WrittenDesign(design, model, verdict, pump)
 
 
@@ -83,56 +91,41 @@ def verify_file(
 ) -> Verdict:
     """Run each case in a new engine. `source` is the user's network, from which `model` was made."""
     network = model.network
-    runs = {}
-    margins: list[Margin] = []
-    cut_off = {}
+    judged_runs = []
     lead_in_ends: dict[Loading, Moment] = {}
     for case in cases:
         indexed_case = IndexedCase(case, network, twins)
-        run, slack = _run_case(model, indexed_case, lead_in_ends)
-        runs[case.name] = run
-
-        is_cut_off = run.cut_off.any(axis=0) & indexed_case.supplied
+        run, diameter = _run_case(model, case.loading, lead_in_ends)
+        is_cut_off = unsupplied(run, indexed_case.supplied)
         if case is cases[0]:
             is_cut_off |= _newly_stranded(network, source)
-        if is_cut_off.any():
-            cut_off[case.name] = [network.nodes[node] for node in np.flatnonzero(is_cut_off)]
-        if not run.fault_code:
-            margins += _margins_of(indexed_case, run, slack, is_cut_off)
-    return Verdict(runs, sorted(margins, key=lambda margin: margin.slack), cut_off)
+        judged_runs.append(JudgedRun(case.name, run, indexed_case.limits, diameter, is_cut_off))
+    margins = (margin for judged in judged_runs for margin in judged.margins())
+    return Verdict(
+        outcomes=[judged.outcome() for judged in judged_runs],
+        runs={judged.name: judged.run for judged in judged_runs},
+        margins=sorted(margins, key=lambda margin: margin.slack),
+        cut_off=_cut_off_in(judged_runs),
+    )
 
 
-def _run_case(model: Model, case: IndexedCase, lead_in_ends: dict[Loading, Moment]) -> tuple[Run, Floats]:
-    """The run and its slack. Cases that start at the same later time share the run that leads up to it."""
-    lead_in = case.case.loading.lead_in(model.network)
-    with Engine(model, case.case.loading) as engine:
+def _cut_off_in(judged_runs: list[JudgedRun]) -> dict[str, list[str]]:
+    return {judged.name: judged.cut_off for judged in judged_runs if judged.cut_off}
+
+
+def _run_case(model: Model, loading: Loading, lead_in_ends: dict[Loading, Moment]) -> tuple[Run, Floats]:
+    """With the links' diameters. Cases that start at the same later time share the run that leads up to it."""
+    lead_in = loading.lead_in(model.network)
+    with engine_for(model, loading) as engine:
         if lead_in in lead_in_ends:
             engine.start_from(lead_in_ends[lead_in])
         run = engine.run(Detail.DEMANDS)
         if lead_in and engine.moment:
             lead_in_ends[lead_in] = engine.moment
-        return run, case.slack(run, engine.diameter)
+        return run, engine.diameter
 
 
 def _newly_stranded(network: Network, source: Network) -> Flags:
     """Even a junction that draws nothing must keep its way to a source, if it has one today."""
     stranded_today = np.array(source.nodes)[stranded(source, source.is_open)]
     return stranded(network, network.is_open) & ~np.isin(network.nodes, stranded_today)
-
-
-def _margins_of(case: IndexedCase, run: Run, slack: Floats, is_cut_off: Flags) -> Iterator[Margin]:
-    network = case.network
-    columns = (*case.limits, slack.min(axis=0), run.times[slack.argmin(axis=0)])
-    for code, element, bound, least_slack, time in zip(*(column.tolist() for column in columns), strict=True):
-        kind = LimitKind(code)
-        if not np.isfinite(least_slack) or (kind.is_at_node and is_cut_off[element]):
-            continue
-        if kind.is_at_node:
-            name = network.nodes[element]
-            bound -= network.elevation[element]
-            spare = least_slack
-        else:
-            name = network.links[element]
-            spare = least_slack / HEAD_PER_VELOCITY
-        value = bound + spare if kind.is_minimum else bound - spare
-        yield Margin(case.case.name, kind, name, bound, value, int(time), least_slack)

@@ -72,7 +72,7 @@ class VerifiedFront:
 def with_two_objectives(problem: SizingProblem) -> SizingProblem:
     if isinstance(problem, ChanceProblem):
         return ReliabilityProblem.of(problem)
-    return ResilienceProblem(problem.options, problem.cases, problem.given_start)
+    return ResilienceProblem(**problem.terms)
 
 
 def affordable_size(
@@ -83,7 +83,7 @@ def affordable_size(
     parameters: FrontParameters = _DEFAULTS,
 ) -> FrontSize:
     """As many rows, and samples for each, as the budget can verify."""
-    cases = len(problem.cases)
+    cases = problem.runs_to_verify
     affordable_rows = min(
         parameters.writing_time_share * budget.time_limit / _seconds_for_a_fresh_run(problem),
         parameters.writing_run_share * budget.max_simulations / cases,
@@ -121,7 +121,7 @@ def search_front(
 
 def verify_front(found: FoundFront, searches: SearchSequence) -> VerifiedFront:
     problem = found.problem
-    cases = len(problem.cases)
+    cases = problem.runs_to_verify
     all_written = [write_and_verify(problem, design) for design in found.designs]
     searches.simulations += cases * len(all_written)
     rows = [written for written in all_written if written.feasible]
@@ -175,7 +175,7 @@ def _algorithm(
 
 def _kept_to_verify(problem: SizingProblem, size: FrontSize) -> Allowance:
     seconds_per_row = _seconds_for_a_fresh_run(problem) + size.check_samples * problem.estimated_run_seconds
-    runs_per_row = len(problem.cases) * (1 + size.check_samples)
+    runs_per_row = problem.runs_to_verify * (1 + size.check_samples)
     return Allowance(seconds=size.rows * seconds_per_row, runs=size.rows * runs_per_row)
 
 

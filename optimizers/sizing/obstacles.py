@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Flags
-from headworks.simulators.epanet.connectivity import cut_off, graph_of
+from headworks.simulators.epanet.connectivity import cut_off, graph_of, mark_cut_off
 from headworks.simulators.epanet.kinds import LinkKind
-from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.network import SHUTOFF_PER_DESIGN_HEAD, Network
 
+from ..service.events.cases import EventCases
 from ..service.loading_cases import LimitKind, LoadingCase
 from .problem import SizingProblem
 
 _HEAD_TOLERANCE = 1e-3  # metres
-_SHUTOFF_PER_DESIGN_HEAD = 1.33334  # of EPANET's pump curve through a single point
+_MOST_EVENTS = 20  # of a family, that are looked into
+_MOST_HYDRANTS = 3
 
 
 @dataclass(frozen=True)
@@ -47,16 +49,43 @@ def find_obstacles(problem: SizingProblem, added_head: float = 0.0) -> list[Obst
     may_be_open[options.links] |= (options.diameter > 0).any(axis=1)
 
     by_junction: dict[str, Obstacle] = {}
-    for case in problem.cases:
+    event_cases = [
+        case
+        for family in problem.active_set.families
+        for case in _telling_cases(family, network, may_be_open)
+    ]
+    for case in (*problem.cases, *event_cases):
         passable = may_be_open.copy()
         passable[[network.link_index[name] for name in case.loading.closed]] = False
         is_cut_off = cut_off(network, passable)
         static_heads = _static_heads(network, passable, added_head)
-        found = _cut_off_junctions(network, case, is_cut_off)
+        found = [] if case.loading.allows_isolation else _cut_off_junctions(network, case, is_cut_off)
         found += _junctions_too_high(network, case, is_cut_off, static_heads)
         for obstacle in found:
             by_junction.setdefault(obstacle.junction, obstacle)
     return sorted(by_junction.values(), key=lambda obstacle: -obstacle.shortfall)
+
+
+def _telling_cases(family: EventCases, network: Network, may_be_open: Flags) -> list[LoadingCase]:
+    """Of many events: the outages that cut a junction off, and the fires whose hydrants stand highest."""
+    telling = []
+    graph = graph_of(network)
+    is_cut_off = np.empty(len(network.nodes), dtype=bool)
+    for number, event in enumerate(family.events):
+        if event.closed and not family.loading.allows_isolation and len(telling) < _MOST_EVENTS:
+            passable = may_be_open.copy()
+            passable[network.link_index[event.closed]] = False
+            if (
+                mark_cut_off(*graph, passable, is_cut_off)
+                and family.indexed.supplied_in(number)[is_cut_off].any()
+            ):
+                telling.append(number)
+    heights = [
+        network.elevation[network.node_index[event.hydrant]] if event.hydrant else 0
+        for event in family.events
+    ]
+    highest = np.argsort(heights, kind="stable")[-_MOST_HYDRANTS:].tolist()
+    return [family.case(number) for number in dict.fromkeys(telling + highest)]
 
 
 def _cut_off_junctions(network: Network, case: LoadingCase, is_cut_off: Flags) -> list[Obstacle]:
@@ -137,7 +166,7 @@ def _shutoff_head(network: Network, pump: int) -> float:
         return np.inf
     flow, head = curve[0]
     if len(curve) == 1:
-        shutoff = _SHUTOFF_PER_DESIGN_HEAD * head
+        shutoff = SHUTOFF_PER_DESIGN_HEAD * head
     else:
         next_flow, next_head = curve[1]
         shutoff = head + flow * (head - next_head) / (next_flow - flow)

@@ -99,6 +99,15 @@ class Options:
             for pipe in variable.pipes
         }
 
+    def laid_pipes(self, design: Ints) -> list[str]:
+        """Their IDs in the written file."""
+        twin_names = self.twin_names()
+        return [
+            twin_names[pipe] if option.action == Action.PARALLEL else pipe
+            for pipe, option in self.chosen(design).items()
+            if option.laid
+        ]
+
     def twin_names(self) -> dict[str, str]:
         """By the ID of the pipe beside each."""
         names = self.model.network.links

@@ -1,32 +1,47 @@
 """The least-cost sizing problem: choose an option for each pipe so that every loading case holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet.connectivity import stranded
-from headworks.simulators.epanet.engine import Detail, engines_for
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.engines import engines_for
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.repeating import RepeatingEngine
 from headworks.simulators.epanet.run import Run
 
 from ..search.problem import FAILED, Description, Design, Score
-from ..service.loading_cases import CUT_OFF_HEAD, IndexedCase, LoadingCase, fill_slack, imbalance_of
+from ..service.energy import EnergyBill
+from ..service.events.active_set import ActiveSet
+from ..service.events.cases import IndexedEvents
+from ..service.events.screen import EventScreen, Screening
+from ..service.loading_cases import (
+    CUT_OFF_HEAD,
+    IndexedCase,
+    LoadingCase,
+    fill_slack,
+    imbalance_of,
+    layout_of,
+    unsupplied,
+)
 from .description import OptionLabels
 from .options import Action, Options
+from .rules import OptionPairs, Rules, RuleTables
 from .split_pipes import SplitPipeSizes
 
 # Metres of head. A valve set to exactly the limit holds it only to the engine's rounding.
 TOLERANCE = 1e-5
-# For a fresh run. The search solved the network with closed twins in it, which moves the last digits.
-FRESH_TOLERANCE = 10 * TOLERANCE
 
 # A catalog's diameter and the model's may differ by rounding, so this share of today's counts as all of it.
 _SAME_DIAMETER = 0.98
 _SECONDS_PER_RUN = 1e-5
 _SECONDS_PER_LINK_AND_STEP = 1e-6
+_SCREEN_SPEED_UP = 20  # over EPANET, roughly
 _NO_SLACK_TABLE = np.empty((0, 0))
 
 
@@ -35,6 +50,19 @@ class SizingProblem:
     options: Options
     cases: tuple[LoadingCase, ...]  # the first is the model's own loading
     given_start: Design | None = None
+    active_set: ActiveSet = field(default_factory=ActiveSet)  # of further cases, in families of many
+    rules: Rules = field(default_factory=Rules)
+    energy: EnergyBill | None = None  # with it, the pumping of the first case counts in the cost
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """To make a problem of another kind from."""
+        return {one.name: getattr(self, one.name) for one in fields(SizingProblem)}
+
+    @property
+    def simulated_cases(self) -> tuple[LoadingCase, ...]:
+        """Those that a score runs in EPANET."""
+        return self.cases + self.active_set.cases
 
     @cached_property
     def start(self) -> Design:
@@ -72,27 +100,42 @@ class SizingProblem:
 
     @property
     def runs_per_score(self) -> int:
-        return len(self.cases)
+        """A screen starts from one run."""
+        return len(self.simulated_cases) + len(self.active_set.screened_families)
+
+    @property
+    def runs_to_verify(self) -> int:
+        return len(self.cases) + self.active_set.event_count + len(self.active_set.families)
 
     @property
     def estimated_seconds(self) -> float:
-        return self.estimated_run_seconds
+        families = self.active_set.families
+        screened = sum(int(is_screened.sum()) for is_screened in self.active_set.is_screened)
+        loadings = [case.loading for case in self.simulated_cases]
+        loadings += [families[number].loading for number in self.active_set.screened_families]
+        links = len(self.options.model.network.links)
+        return self._seconds_for(loadings) + screened * _SECONDS_PER_LINK_AND_STEP * links / _SCREEN_SPEED_UP
 
     @cached_property
     def estimated_run_seconds(self) -> float:
         """Rough seconds for EPANET to run every case once."""
-        network = self.options.model.network
         loadings = [case.loading for case in self.cases]
+        for family in self.active_set.families:
+            loadings += [family.loading] * len(family)
+        return self._seconds_for(loadings)
+
+    def _seconds_for(self, loadings: list[Loading]) -> float:
+        network = self.options.model.network
         lead_ins = {loading.lead_in(network) for loading in loadings}
         steps = sum(loading.steps(network) for loading in (*loadings, *lead_ins) if loading)
-        return _SECONDS_PER_RUN * len(self.cases) + _SECONDS_PER_LINK_AND_STEP * len(network.links) * steps
+        return _SECONDS_PER_RUN * len(loadings) + _SECONDS_PER_LINK_AND_STEP * len(network.links) * steps
 
     def open(self) -> "SizingSimulator":
         return SizingSimulator(self)
 
     def at_expected_values(self) -> "SizingProblem":
         """The same options and cases, with nothing uncertain and no pump."""
-        return SizingProblem(self.options, self.cases, self.given_start)
+        return SizingProblem(**self.terms)
 
     def describe(self, design: Design) -> Description:
         """What is done with each pipe, by its ID."""
@@ -140,14 +183,17 @@ class Analysis:
 
     cases: list[CaseRun]
     violation: float
-    energy_cost: float = 0.0  # yearly, where a pump's head is bought
+    energy_cost: float = 0.0  # in the terms of the pipes' cost
+    screenings: tuple[Screening, ...] = ()
+    rule_pairs: OptionPairs | None = None  # the violation leaves them out, since split pipes have no one size
     overall_slack: Floats = field(default_factory=lambda: np.full(OVERALL_LIMITS, np.inf))
     joint_weights: Floats | None = None  # how the joint chance moves with the slack of each limit
 
     def slack(self) -> Floats:
-        """Of every limit of every case at its worst time, and then of the overall limits."""
+        """Of every limit of every case at its worst time, of the screens' pairs, and of the overall limits."""
         worst = [case_run.slack.min(axis=0) for case_run in self.cases]
-        return np.concatenate([*worst, self.overall_slack])
+        watched = [screening.pairs.slack for screening in self.screenings]
+        return np.concatenate([*worst, *watched, self.overall_slack])
 
     @property
     def cut_off_count(self) -> int:
@@ -159,7 +205,7 @@ class Analysis:
 
 
 class SizingSimulator:
-    """An open EPANET engine for each loading case."""
+    """An open EPANET engine for each loading case, and a screen for each family of events."""
 
     # Where a pump's head is bought: the yearly price of a metre, and what it adds to each limit's slack.
     head_price = 0.0
@@ -170,11 +216,27 @@ class SizingSimulator:
         self.options = options = problem.options
         self.network = network = options.model.network
         twins = options.twin_names()
-        self.cases = [IndexedCase(case, network, twins) for case in problem.cases]
-        self.engines = engines_for(options.model, (case.loading for case in problem.cases))
+        self.cases = [IndexedCase(case, network, twins) for case in problem.simulated_cases]
+        active_set = problem.active_set
+        self.screens = [
+            EventScreen(
+                IndexedEvents(active_set.families[number], network, twins),
+                self.sparsity,
+                np.flatnonzero(active_set.is_screened[number]),
+            )
+            for number in active_set.screened_families
+        ]
+        loadings = [case.case.loading for case in self.cases]
+        loadings += [screen.events.family.loading for screen in self.screens]
+        engines = engines_for(options.model, loadings)
+        self.engines = engines[: len(self.cases)]
+        self._screen_engines = engines[len(self.cases) :]
+        self.rule_tables = RuleTables(problem.rules, options) if problem.rules else None
         self.runs_per_score = problem.runs_per_score
         self.runs_per_analysis = problem.runs_per_score
         self.score_details = [Detail.FLOWS if case.needs_flows else Detail.HEADS for case in self.cases]
+        if problem.rules.taper:
+            self.score_details[0] = Detail.FLOWS
         self.analysis_detail = Detail.DEMANDS if network.pressure_driven else Detail.FLOWS
         self.last_runs: list[Run] = []  # of the last score
 
@@ -182,7 +244,7 @@ class SizingSimulator:
         self._diameter = np.empty(len(options.links))
         self._roughness = np.empty(len(options.links))
         self._tables = (options.link_variable, options.diameter, options.roughness, options.cost)
-        self._layout = (len(network.nodes), network.switches)
+        self._layout = layout_of(network)
 
     @cached_property
     def sparsity(self) -> sparse.Pattern:
@@ -202,8 +264,14 @@ class SizingSimulator:
         pipe_of_link[self.options.twin[has_twin]] = self.options.pipe[has_twin]
         return pipe_of_link
 
+    @cached_property
+    def watched_pairs(self) -> range:
+        """Their places in `Analysis.slack`."""
+        of_cases = sum(len(case.limits.kind) for case in self.cases)
+        return range(of_cases, of_cases + sum(screen.pair_count for screen in self.screens))
+
     def close(self) -> None:
-        for engine in self.engines:
+        for engine in self.engines + self._screen_engines:
             engine.close()
 
     def score(self, design: Design) -> Score:
@@ -212,11 +280,22 @@ class SizingSimulator:
         self.last_runs = []
         for case, engine, detail in zip(self.cases, self.engines, self.score_details, strict=True):
             engine.set_pipes(self.options.links, self._diameter, self._roughness)
-            run = engine.run(detail)
+            run = _run_after(self.last_runs, engine, detail, self.score_details[0])
             self.last_runs.append(run)
             cut_off_count = self._count_cut_off(case, run, engine.diameter)
             violation += self._violation(case, run, engine.diameter, cut_off_count)
-        return Score(min(violation, FAILED), cost)
+        if self.screens:
+            violation += self._screened(self._diameter, self._roughness, None)[1]
+        if self.rule_tables:
+            pairs = self.rule_tables.pairs(self.last_runs[0], self.engines[0].diameter)
+            violation += self.rule_tables.violation(design, pairs)
+        return Score(min(violation, FAILED), cost + self._energy_cost(self.last_runs[0]))
+
+    def score_from(self, design: Design, pipe_cost: float, analysis: Analysis) -> Score:
+        violation = analysis.violation
+        if self.rule_tables and analysis.rule_pairs:
+            violation += self.rule_tables.violation(design, analysis.rule_pairs)
+        return Score(min(violation, FAILED), pipe_cost + analysis.energy_cost)
 
     def look_up(self, design: Design) -> LinkSizes:
         """The arrays are overwritten by the next call, and by `score`."""
@@ -228,11 +307,12 @@ class SizingSimulator:
 
         Velocities are taken in `bore` where it is given: one diameter may stand for a mix of sizes.
         """
-        case_runs = []
+        case_runs: list[CaseRun] = []
         violation = 0.0
+        detail = self.analysis_detail
         for case, engine in zip(self.cases, self.engines, strict=True):
             engine.set_pipes(self.options.links, diameter, roughness)
-            run = engine.run(self.analysis_detail)
+            run = _run_after([case_run.run for case_run in case_runs[:1]], engine, detail, detail)
             all_diameters = engine.diameter.copy()
             velocity_diameters = self.diameters_for_velocity(all_diameters, bore)
             cut_off_count = self._count_cut_off(case, run, all_diameters)
@@ -248,7 +328,36 @@ class SizingSimulator:
                 )
             )
             violation += self._violation(case, run, velocity_diameters, cut_off_count)
-        return Analysis(case_runs, min(violation, FAILED))
+        screenings, shortfall = self._screened(diameter, roughness, bore)
+        base = case_runs[0]
+        return Analysis(
+            cases=case_runs,
+            violation=min(violation + shortfall, FAILED),
+            energy_cost=self._energy_cost(base.run),
+            screenings=screenings,
+            rule_pairs=self.rule_tables.pairs(base.run, base.diameter) if self.rule_tables else None,
+        )
+
+    def _screened(
+        self, diameter: Floats, roughness: Floats, bore: Floats | None
+    ) -> tuple[tuple[Screening, ...], float]:
+        """With the violation in all their events."""
+        screenings = []
+        violation = 0.0
+        for screen, engine in zip(self.screens, self._screen_engines, strict=True):
+            engine.set_pipes(self.options.links, diameter, roughness)
+            run = engine.run(Detail.DEMANDS)
+            if run.fault_code:
+                return (), FAILED
+            velocity_diameters = self.diameters_for_velocity(engine.diameter, bore)
+            screenings.append(
+                screen.screen(run, engine.length, engine.diameter, engine.roughness, velocity_diameters)
+            )
+            violation += screenings[-1].shortfall
+        return tuple(screenings), violation
+
+    def _energy_cost(self, base_run: Run) -> float:
+        return self.problem.energy.present_value(base_run) if self.problem.energy else 0.0
 
     def diameters_for_velocity(self, all_diameters: Floats, bore: Floats | None) -> Floats:
         if bore is None:
@@ -261,13 +370,15 @@ class SizingSimulator:
     def _violation(self, case: IndexedCase, run: Run, diameter: Floats, cut_off_count: int) -> float:
         if run.fault_code:
             return FAILED
-        shortfall = fill_slack(*case.limits, run.table, *self._layout, diameter, TOLERANCE, _NO_SLACK_TABLE)
+        shortfall = fill_slack(
+            *case.limits, *self._layout, run.table, run.isolated, diameter, TOLERANCE, _NO_SLACK_TABLE
+        )
         return shortfall + CUT_OFF_HEAD * cut_off_count + imbalance_of(run)
 
     def _count_cut_off(self, case: IndexedCase, run: Run, diameter: Floats) -> int:
         if not run.cut_off_count:
             return 0
-        is_cut_off = run.cut_off.any(axis=0) & case.supplied
+        is_cut_off = unsupplied(run, case.supplied)
         if case is self.cases[0] and self._may_leave_pipes_unbuilt:
             is_cut_off |= stranded(self.network, diameter > 0) & ~self._stranded_today
         return int(is_cut_off.sum())
@@ -281,6 +392,13 @@ class SizingSimulator:
         """A junction that draws nothing may stay cut off, if it is so in the user's model."""
         source = self.options.source.network
         return stranded(source, source.is_open)
+
+
+def _run_after(earlier: list[Run], engine: Engine, detail: Detail, base_detail: Detail) -> Run:
+    """The case that repeats the base case goes on from its run, which is the first of the earlier ones."""
+    if isinstance(engine, RepeatingEngine):
+        return engine.run_on(earlier[0], base_detail)
+    return engine.run(detail)
 
 
 @compiled

@@ -27,7 +27,7 @@ def repaired(
     problem: SizingProblem, found: SearchResult, refused: WrittenDesign
 ) -> tuple[WrittenDesign, int]:
     """The cheapest design at hand that passes a fresh run, or else the refused one; and the runs spent."""
-    resized, runs = _resized_for_tighter_limits(problem, refused)
+    resized, runs = resized_for_tighter_limits(problem, refused)
     for design in _cheapest_first(problem, [resized, *found.runners_up], without=refused.design):
         runs += len(problem.cases)
         written = write_and_verify(problem, design)
@@ -36,7 +36,7 @@ def repaired(
     return refused, runs
 
 
-def _resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -> tuple[Design, int]:
+def resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -> tuple[Design, int]:
     """A design near the refused one, under limits just so tight that the search's engine refuses it too.
 
     It is the refused design itself if there are no such limits. With it come the runs spent.
@@ -45,8 +45,10 @@ def _resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) 
     if (problem.choices == 1).all():
         return refused.design, runs
     for tightening in _TIGHTENINGS:
-        cases = tuple(_tightened(case, refused.verdict, tightening) for case in problem.cases)
-        with closing(replace(problem, cases=cases).open()) as simulator:
+        cases = tuple(_tightened(case, refused.verdict, tightening) for case in problem.simulated_cases)
+        with closing(
+            replace(problem, cases=cases, active_set=problem.active_set.with_none_active()).open()
+        ) as simulator:
             evaluator = Evaluator(simulator)
             if not evaluator.score(refused.design).feasible:
                 resized = _resized(evaluator, refused.design)
@@ -60,7 +62,11 @@ def _resized(evaluator: Evaluator[SizingSimulator], design: Design) -> Design:
     parameters = SuccessiveParameters()
     subproblem = Subproblem(evaluator, np.flatnonzero(evaluator.simulator.options.choices > 1), parameters)
     subproblem.shortfall_price *= _SHORTFALL_SURCHARGE
-    round_off(subproblem, design, parameters.rounding.undecided)
+    tables = evaluator.simulator.rule_tables
+    if tables and tables.rules.max_sizes:
+        subproblem.restrict_to(tables.sizes_in(design))
+    if len(subproblem.free):
+        round_off(subproblem, design, parameters.rounding.undecided)
     assert evaluator.log.best
     return evaluator.log.best.design
 

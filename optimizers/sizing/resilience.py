@@ -102,11 +102,12 @@ class ResilienceSimulator(SizingSimulator):
         """Unlike `score`, it gives the resilience of a design that breaks a limit too."""
         cost, diameter, roughness = self.look_up(design)
         analysis = self.analyse(diameter, roughness)
-        if analysis.violation == FAILED:
-            return Score(FAILED, cost), analysis
+        score = self.score_from(design, cost, analysis)
+        if score.violation == FAILED:
+            return score, analysis
         own_loading = analysis.cases[0]
         resilience = self.resilience.of(own_loading.run, own_loading.diameter)
-        return Score(analysis.violation, cost, -resilience), analysis
+        return score._replace(second_objective=-resilience), analysis
 
 
 @compiled

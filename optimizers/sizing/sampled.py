@@ -31,6 +31,8 @@ from .problem import (
 from .pumping import FittedPump, Pumping
 from .uncertainty.quantiles import failures_allowed, quantile
 
+HEAD_ROUNDING = 1e-3  # metres, to which a pump's head is rounded up
+
 
 class SampleResult(NamedTuple):
     """A design on the search's own sample."""
@@ -107,7 +109,9 @@ class SampledSimulator(SizingSimulator, ABC):
         cost, expected = self._run_expected(design)
         if expected.violation == FAILED:
             return Score(FAILED, cost)
-        return self._score_of(cost, self._assess(expected))
+        # The assessment has the say on the limits, and leaves the rules and the energy bill to the plain score.
+        plain = self.score_from(design, cost, replace(expected, violation=0.0))
+        return self._with_assessment(plain, self._assess(expected))
 
     def analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:
         expected = super().analyse(diameter, roughness, bore)
@@ -117,7 +121,7 @@ class SampledSimulator(SizingSimulator, ABC):
         return replace(
             self._for_linear_model(expected, assessment),
             violation=assessment.violation,
-            energy_cost=self.head_price * assessment.head,
+            energy_cost=expected.energy_cost + self.head_price * assessment.head,
             overall_slack=assessment.overall_slack,
         )
 
@@ -137,8 +141,9 @@ class SampledSimulator(SizingSimulator, ABC):
         pump = FittedPump(pumping, assessment.head, outflow, is_within_rating)
         return SampleResult(assessment.reliability, pump)
 
-    def _score_of(self, pipe_cost: float, assessment: Assessment) -> Score:
-        return Score(assessment.violation, pipe_cost + self.head_price * assessment.head)
+    def _with_assessment(self, expected: Score, assessment: Assessment) -> Score:
+        violation = min(expected.violation + assessment.violation, FAILED)
+        return Score(violation, expected.objective + self.head_price * assessment.head)
 
     def _run_expected(self, design: Design) -> tuple[float, Analysis]:
         """The pipes' cost, and the runs at expected values with no head added."""
@@ -166,14 +171,14 @@ class SampledSimulator(SizingSimulator, ABC):
         return Assessment(min(violation, FAILED), head, expected_slack, sample_slack, overall_slack)
 
     def _least_head(self, head_needed: Singles, expected_slack: Floats, sample_slack: Singles) -> float:
-        """That serves enough samples, and the expected conditions. It is rounded up to a millimetre."""
+        """That serves enough samples, and the expected conditions."""
         # No head mends a velocity, so such samples use up the failures allowed first, if they fit in them.
         is_beyond_help = (sample_slack[self._head_effect == 0] < -TOLERANCE).any(axis=0)
         if is_beyond_help.sum() <= failures_allowed(len(head_needed), self._level):
             head_needed = np.where(is_beyond_help, np.inf, head_needed)
         expected_need = -expected_slack[self._head_effect > 0].min()
         head = max(quantile(head_needed, self._level), expected_need, 0.0)
-        return math.ceil(head * 1e3 + 0.05) / 1e3 if head else 0.0
+        return round(math.ceil(head / HEAD_ROUNDING + 0.05) * HEAD_ROUNDING, 6) if head else 0.0
 
     def _with_worst_slack(self, case_runs: list[CaseRun], slack: Floats) -> list[CaseRun]:
         """Shift each limit's slack over time so that its worst is the given one."""

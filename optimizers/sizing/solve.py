@@ -12,6 +12,7 @@ from ..search.parameters import Parameters
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
 from .budget import DesignBudget, FoundDesign
+from .event_stages import first_event_stage
 from .fresh_run import WrittenDesign, write_and_verify
 from .problem import SizingProblem
 from .sampled import SampledProblem
@@ -35,13 +36,14 @@ def with_feasible_start(
 
     expected = problem.at_expected_values()
     has_sizes_today = expected.today_or_largest is not expected.largest
-    if has_sizes_today:
-        searches.simulations += expected.runs_per_score
-        with closing(expected.open()) as simulator:
-            if simulator.score(expected.today).feasible:
-                return problem
+    if has_sizes_today and _is_feasible(expected, expected.today, searches):
+        return problem
+    # The screen's word will do here, since EPANET takes long over many events.
+    is_screened = expected.active_set.families and expected.active_set.is_all_screened
+    if is_screened and _is_feasible(expected, expected.largest, searches):
+        return replace(problem, given_start=expected.largest)
 
-    searches.simulations += expected.runs_per_score
+    searches.simulations += expected.runs_to_verify
     largest = write_and_verify(expected, expected.largest)
     if largest.feasible:
         return replace(problem, given_start=largest.design)
@@ -49,11 +51,24 @@ def with_feasible_start(
     return problem
 
 
+def _is_feasible(problem: SizingProblem, design: Design, searches: SearchSequence) -> bool:
+    searches.simulations += problem.runs_per_score
+    with closing(problem.open()) as simulator:
+        return simulator.score(design).feasible
+
+
 def search_least_cost(
-    problem: SizingProblem, method: Method, searches: SearchSequence, share: float = 1.0
+    problem: SizingProblem,
+    method: Method,
+    searches: SearchSequence,
+    share: float = 1.0,
+    seconds_kept: float = 0.0,
 ) -> FoundDesign[SizingProblem]:
     """`share` is of the budget that the job has left, and must do for the design's verification too."""
-    return _first_search(problem, DesignBudget(partial(_algorithm, method), searches, share))
+    budget = DesignBudget(partial(_algorithm, method), searches, share, seconds_kept)
+    if problem.active_set.families:
+        return first_event_stage(problem, budget)
+    return _first_search(problem, budget)
 
 
 def score_largest_sizes(problem: SizingProblem, searches: SearchSequence) -> FoundDesign[SizingProblem]:
@@ -73,5 +88,8 @@ def _algorithm(
     method: Method, problem: SizingProblem, settings: SearchSettings, population: Sequence[Design]
 ) -> Algorithm:
     if isinstance(method.parameters, SuccessiveParameters):
-        return Successive(problem, settings, method.parameters)
+        algorithm = Successive(problem, settings, method.parameters)
+        if problem.active_set.families:
+            algorithm.rebuild(population)
+        return algorithm
     return general_method(method, problem, settings, seeds=population)

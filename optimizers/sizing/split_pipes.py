@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ..search.problem import Design
 from .options import Options, diameter_power, flow_power
@@ -32,15 +32,21 @@ class _Split(NamedTuple):
 
 
 class SplitPipeSizes:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, is_offered: Flags | None = None) -> None:
+        """`is_offered`, by variable and option, leaves some options out."""
         self._options = options
         self._flow_power = flow_power(options.model.network)
         self._diameter_power = diameter_power(options.model.network)
 
         capacities = np.add.reduceat(options.capacity, options.first_row[:-1]).tolist()
+        offered = (
+            [range(count) for count in options.choices]
+            if is_offered is None
+            else map(np.flatnonzero, is_offered)
+        )
         efficient = [
-            _efficient_options(capacity[:count], cost[:count], self._flow_power)
-            for capacity, cost, count in zip(capacities, options.cost.tolist(), options.choices, strict=True)
+            _efficient_options(list(among), capacity, cost, self._flow_power)
+            for among, capacity, cost in zip(offered, capacities, options.cost.tolist(), strict=True)
         ]
         self.last_position = np.array([len(row) - 1 for row in efficient])
         # By variable and whole position. Each row is filled up with its last option, at least once.
@@ -61,9 +67,12 @@ class SplitPipeSizes:
         return self._option_at[np.arange(len(whole)), whole]
 
     def cost(self, variable: Ints, position: Floats) -> Floats:
+        return self.mixed(self._options.cost, variable, variable, position)
+
+    def mixed(self, table: Floats, rows: Ints, variable: Ints, position: Floats) -> Floats:
+        """From rows of a table by option: the mean along each variable's split pipe."""
         weaker, stronger, share = self._split(variable, position)
-        cost = self._options.cost
-        return (1 - share) * cost[variable, weaker] + share * cost[variable, stronger]
+        return (1 - share) * table[rows, weaker] + share * table[rows, stronger]
 
     def sizes(self, rows: Ints, position: Floats) -> Sizes:
         """Of rows of the tables by pipe, each at its own position.
@@ -97,7 +106,9 @@ class SplitPipeSizes:
         )
 
 
-def _efficient_options(capacity: list[float], cost: list[float], flow_power: float) -> list[int]:
+def _efficient_options(
+    among: list[int], capacity: list[float], cost: list[float], flow_power: float
+) -> list[int]:
     """The options on the lower convex hull of cost against resistance, and being unbuilt."""
     resistance = [flow**-flow_power if flow > 0 else np.inf for flow in capacity]
 
@@ -111,7 +122,7 @@ def _efficient_options(capacity: list[float], cost: list[float], flow_power: flo
         return first_step <= second_step
 
     hull: list[int] = []
-    for option in range(len(cost)):
+    for option in among:
         while hull and is_dominated(hull[-1], by=option):
             hull.pop()
         while len(hull) > 1 and capacity[hull[-2]] > 0 and not is_below_chord(hull[-2], hull[-1], option):

@@ -5,6 +5,7 @@ from typing import cast
 
 from ..search.sequence import SearchSequence
 from .budget import FoundDesign
+from .event_stages import until_events_hold
 from .fresh_run import WrittenDesign, write_and_verify
 from .problem import SizingProblem
 from .repair import repaired
@@ -19,13 +20,15 @@ def verify_least_cost(found: FoundDesign[SizingProblem]) -> WrittenDesign:
         return until_certified(cast(FoundDesign[ChanceProblem], found))
     if isinstance(found.problem, PumpedProblem):
         return _first_that_holds(cast(FoundDesign[PumpedProblem], found))
+    if found.problem.active_set.families:
+        return until_events_hold(found)
     return _holding_or_repaired(found)
 
 
 def verify_todays_sizes(problem: SizingProblem, searches: SearchSequence) -> WrittenDesign:
     """The same tests for the sizes that the model already has."""
     written = write_and_verify(problem, problem.today)
-    searches.simulations += len(problem.cases)
+    searches.simulations += problem.runs_to_verify
     if not isinstance(problem, ChanceProblem):
         return written
     certificate = certify(problem, written.model, fresh_random(searches.settings.seed))

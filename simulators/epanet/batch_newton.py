@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints, Singles, compiled, inlined
 from ..fastmath import Single, exp2, log2
-from .headloss import LAMINAR, TURBULENT
-from .network import Formula
+from .headloss import GRAVITY, HAZEN_WILLIAMS, LAMINAR, MANNING, TURBULENT, law_of
+from .network import Formula, Network
 from .sparse import Pattern
 
 _BATCH = 64  # samples
@@ -27,6 +27,26 @@ _SWAMEE_JAIN = 1.32547453  # ln(10)^2 / 4
 # Columns of the table of pipes. REYNOLDS is that of a unit flow, and FLOW is the first guess.
 PIPE_COLUMNS = 6
 RESISTANCE, MINOR, LEAST_SLOPE, REYNOLDS, RELATIVE_ROUGHNESS, FLOW = range(PIPE_COLUMNS)
+
+
+def pipe_table(network: Network, length: Floats, diameter: Floats, roughness: Floats) -> Floats:
+    _, viscosity, roughness_unit = law_of(network)
+    diameter = np.where(diameter > 0, diameter, 1.0)
+    area = np.pi / 4 * diameter**2
+    velocity_head = 1 / (2 * GRAVITY * area**2)  # of a unit flow
+    if network.formula == Formula.HAZEN_WILLIAMS:
+        resistance = HAZEN_WILLIAMS * length / roughness**1.852 / diameter**4.871
+    elif network.formula == Formula.DARCY_WEISBACH:
+        resistance = length / diameter * velocity_head
+    else:
+        resistance = MANNING * length * roughness**2 / diameter**5.333
+    table = np.empty((len(length), PIPE_COLUMNS))
+    table[:, RESISTANCE] = resistance
+    table[:, MINOR] = network.minor_loss * velocity_head
+    table[:, LEAST_SLOPE] = resistance * area * 2e-3  # as at a millimetre a second
+    table[:, REYNOLDS] = diameter / (area * viscosity)
+    table[:, RELATIVE_ROUGHNESS] = roughness * roughness_unit / diameter
+    return table
 
 
 @compiled
@@ -69,15 +89,10 @@ def solve_samples(
         )
         _start_pipes(formula, links, pipes, roughness_factor, first, count, flow, scale)
         for _ in range(_MOST_ITERATIONS):
-            if formula == _DARCY_WEISBACH:
-                _darcy_weisbach_losses(pipes, flow, scale, loss, conductance)
-            else:
-                _power_law_losses(formula, pipes, flow, scale, loss, conductance)
-            _assemble(pattern, links, start, end, head, flow, drawn, loss, conductance, lower, ground, step)
-            _eliminate(pattern, lower, ground, step)
-            if _correct(
-                pattern.place, links, start, end, step, loss, conductance, head, flow, largest_change
-            ):
+            pipe_losses(formula, pipes, flow, scale, loss, conductance)
+            assemble(pattern, links, start, end, head, flow, drawn, loss, conductance, lower, ground, step)
+            eliminate(pattern, lower, ground, step)
+            if correct(pattern.place, links, start, end, step, loss, conductance, head, flow, largest_change):
                 break
         for k in range(count):
             converged[first + k] = largest_change[k] < _CONVERGED
@@ -145,10 +160,21 @@ def _start_pipes(
 
 
 @compiled
+def pipe_losses(
+    formula: int, pipes: Floats, flow: Singles, scale: Singles, loss: Singles, conductance: Singles
+) -> None:
+    """Each pipe's loss, and one over its slope."""
+    if formula == _DARCY_WEISBACH:
+        _darcy_weisbach_losses(pipes, flow, scale, loss, conductance)
+    else:
+        _power_law_losses(formula, pipes, flow, scale, loss, conductance)
+
+
+@compiled
 def _power_law_losses(
     formula: int, pipes: Floats, flow: Singles, scale: Singles, loss: Singles, conductance: Singles
 ) -> None:
-    """Each pipe's loss by Hazen-Williams or Chezy-Manning, and one over its slope."""
+    """By Hazen-Williams or Chezy-Manning."""
     one = Single(1)
     two = Single(2)
     power = Single(1.852 if formula == _HAZEN_WILLIAMS else 2)
@@ -167,7 +193,7 @@ def _power_law_losses(
 def _darcy_weisbach_losses(
     pipes: Floats, flow: Singles, scale: Singles, loss: Singles, conductance: Singles
 ) -> None:
-    """Each pipe's loss, and one over its slope. The formulas are those of headloss.head_loss."""
+    """The formulas are those of headloss.head_loss."""
     one = Single(1)
     two = Single(2)
     for i in range(len(flow)):
@@ -198,7 +224,7 @@ def _darcy_weisbach_losses(
 
 
 @compiled
-def _assemble(
+def assemble(
     pattern: Pattern,
     links: Ints,
     start: Ints,
@@ -248,7 +274,7 @@ def _assemble(
 
 
 @compiled
-def _eliminate(pattern: Pattern, lower: Singles, ground: Singles, step: Singles) -> None:
+def eliminate(pattern: Pattern, lower: Singles, ground: Singles, step: Singles) -> None:
     """Turn the imbalances in `step` into corrections of the heads.
 
     As in sparse.factorise, each pivot is a sum of terms of one sign.
@@ -301,7 +327,7 @@ def _eliminate(pattern: Pattern, lower: Singles, ground: Singles, step: Singles)
 
 
 @compiled
-def _correct(
+def correct(
     place: Ints,
     links: Ints,
     start: Ints,

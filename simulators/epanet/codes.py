@@ -14,9 +14,11 @@ RULECOUNT = 6
 ELEVATION = 0
 PATTERN = 2
 EMITTER = 3
+INITQUAL = 4
 TANKLEVEL = 8
 DEMAND = 9
 HEAD = 10
+QUALITY = 12
 TANKDIAM = 17
 MINVOLUME = 18
 MINLEVEL = 20
@@ -34,12 +36,16 @@ INITSTATUS = 4
 INITSETTING = 5
 FLOW = 8
 SETTING = 12
+ENERGY = 13  # a pump's power, in kW
 LINKPATTERN = 15
 STATE = 16  # EN_PUMP_STATE, which tells the state of any link
+PUMP_ECOST = 21
+PUMP_EPAT = 22
 
 # Times
 DURATION = 0
 HYDSTEP = 1
+PATTERNSTEP = 3
 PATTERNSTART = 4
 REPORTSTEP = 5
 REPORTSTART = 6
@@ -50,9 +56,12 @@ ACCURACY = 1
 EMITEXPON = 3
 DEMANDMULT = 4
 HEADLOSSFORM = 7
+GLOBALPRICE = 9
+GLOBALPATTERN = 10
 SP_GRAVITY = 12
 SP_VISCOS = 13
 DDA = 0  # the demand-driven model
+AGE = 2  # the kind of quality analysis
 FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "cmd", "cms")
 
 # How a run starts

@@ -1,7 +1,8 @@
 """A model held open in EPANET, changed pipe by pipe and solved in memory."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
@@ -42,16 +43,16 @@ class Engine:
         if network.pressure_driven and loading.is_demand_driven:
             network = replace(network, pressure_driven=None)
         self.network = network
+        self.loading = loading
+        self.graph = graph_of(network)
         self.project = opened_at(model, round(loading.start))
         self._api = native.api_of(self.project)
 
         earlier = loading.lead_in(network)
         self._lead_in = lead_in or (LeadIn(model, earlier) if earlier else None)
-        self.starts_later = bool(loading.start)
         self.moment: Moment | None = None  # that it last started from
-        self._restarted_links: set[int] = (
-            set()
-        )  # that a moment has set, so they no longer start as in the file
+        # Links that a moment has set, so that they no longer start as in the file.
+        self._restarted_links: set[int] = set()
 
         self._link_table = _link_table_of(network)
         # Views of the links as they stand; a diameter of 0 or below starts closed.
@@ -64,14 +65,16 @@ class Engine:
 
         self.extra_demand = np.zeros(len(network.nodes))
         self._extra_categories: Counter[int] = Counter()  # of demand, by junction
-        self._demand_factors: Singles | None = None
+        self.demand_factors: Singles | None = None
         self._apply(loading)
 
         self.duration = self.project.seconds(codes.DURATION)
         self._rows = self.duration // network.hydraulic_step + 1  # grows to what the runs need
         self._widths = _table_widths(network)
         self._no_tank_errors = np.zeros((len(network.tanks), 3))
-        self._setup = self._run_setup()
+        self._setup = setup = self._run_setup()
+        periods = (self.duration + setup.pattern_offset) // setup.pattern_step + 1
+        self._no_energy = np.zeros((periods, len(network.pumps)))
 
     def close(self) -> None:
         self.project.close()
@@ -91,9 +94,7 @@ class Engine:
     def run(self, detail: Detail = Detail.HEADS, progress: Callable[[float], None] | None = None) -> Run:
         """`progress` is told the share of the period that is done, after each step."""
         if self._lead_in:
-            earlier, moment = self._lead_in.run(
-                self.diameter_in_service, self.roughness, self._demand_factors
-            )
+            earlier, moment = self._lead_in.run(self.diameter_in_service, self.roughness, self.demand_factors)
             if moment is None:  # then this run has that one's fault, and no steps
                 failed = earlier.only(np.empty(0, np.int64))
                 return replace(failed, table=np.empty((0, self._widths[detail])), fault_time=0)
@@ -104,8 +105,10 @@ class Engine:
         times = np.empty(room, np.int64)
         cut_off = np.empty((room, len(self.network.nodes)), np.bool_)
         errors = self._no_tank_errors.copy() if len(self._no_tank_errors) else self._no_tank_errors
-        rows, fault_code, fault_time, marks = native.run(*self._setup, 0, table, times, cut_off, errors)
-        run = Run(self.network, table, times, cut_off, errors, self.duration, fault_code, fault_time, marks)
+        energy = self._no_energy.copy() if self._no_energy.size else self._no_energy
+        figures = (table, times, cut_off, errors, energy)
+        rows, fault_code, fault_time, marks = native.run(*self._setup, 0, *figures)
+        run = Run(self.network, *figures, self.duration, fault_code, fault_time, marks)
         if fault_code == native.OUT_OF_ROOM:
             rows = self._finish(run, rows, progress)
         if rows < len(run.times):
@@ -122,9 +125,8 @@ class Engine:
             if rows == len(run.times):
                 rows = self._make_room(run)
             end = rows + 1 if progress else len(run.times)
-            rows, run.fault_code, run.fault_time, marks = native.run(
-                *self._setup, rows, run.table[:end], run.times[:end], run.cut_off[:end], run.tank_errors
-            )
+            figures = (run.table[:end], run.times[:end], run.cut_off[:end], run.tank_errors, run.energy)
+            rows, run.fault_code, run.fault_time, marks = native.run(*self._setup, rows, *figures)
             run.cut_off_count += marks
         return rows
 
@@ -178,6 +180,19 @@ class Engine:
             self.project.set_link_kind(link + 1, LinkKind.CHECK_VALVE)
         self.diameter[link] = np.inf if is_open else 0.0  # an opened pipe awaits its size
 
+    @contextmanager
+    def shut(self, pipes: Iterable[int]) -> Iterator[None]:
+        """Close pipes for a while. A control may still open one."""
+        diameters = {pipe: self.diameter[pipe] for pipe in pipes if self.diameter[pipe] > 0}
+        for pipe in diameters:
+            self.set_open(pipe, False)
+        try:
+            yield
+        finally:
+            for pipe, diameter in diameters.items():
+                self.set_open(pipe, True)
+                self.diameter[pipe] = diameter
+
     def set_setting(self, link: int, value: float) -> None:
         """A valve's setting or a pump's speed at the start of a run, in the file's units."""
         self.project.call("EN_setlinkvalue", link + 1, codes.INITSETTING, float(value))
@@ -216,7 +231,7 @@ class Engine:
     def scale_demands(self, factor: Singles) -> None:
         """Set each junction's own demands to a multiple of the file's."""
         native.scale_demands(self._api, self._own_demands, factor)
-        self._demand_factors = factor
+        self.demand_factors = factor
 
     @cached_property
     def _own_demands(self) -> Floats:
@@ -291,6 +306,7 @@ class Engine:
 
     def _run_setup(self) -> native.RunSetup:
         network = self.network
+        pattern_step = self.project.seconds(codes.PATTERNSTEP)
         return native.RunSetup(
             api=self._api,
             link_table=self._link_table,
@@ -300,7 +316,10 @@ class Engine:
             flow_unit=network.units.flow.si,
             switches=network.switches,
             tanks=network.tanks,
-            **graph_of(network)._asdict(),
+            pumps=network.pumps,
+            pattern_step=pattern_step,
+            pattern_offset=self.project.seconds(codes.PATTERNSTART) % pattern_step,
+            **self.graph._asdict(),
         )
 
 
@@ -334,17 +353,6 @@ class LeadIn:
         self._last_design = design
         self._last_result = (run, end)
         return self._last_result
-
-
-def engines_for(model: Model, loadings: Iterable[Loading]) -> list[Engine]:
-    """Those that start at the same moment share the run up to it."""
-    lead_ins: dict[Loading, LeadIn] = {}
-    engines = []
-    for loading in loadings:
-        earlier = loading.lead_in(model.network)
-        shared = lead_ins.setdefault(earlier, LeadIn(model, earlier)) if earlier else None
-        engines.append(Engine(model, loading, shared))
-    return engines
 
 
 def _link_table_of(network: Network) -> Floats:

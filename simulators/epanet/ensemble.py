@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Singles
+from ..arrays import Flags, Singles
 from . import batch_newton
 from .engine import Detail, Engine
-from .headloss import GRAVITY, HAZEN_WILLIAMS, MANNING, law_of
 from .kinds import LinkKind
-from .network import Formula, Network
 from .run import Run
 from .sparse import Pattern
 
@@ -43,10 +41,12 @@ def is_covered(engine: Engine) -> bool:
         return False
     if network.emitter.any() or network.pressure_driven or network.has_leakage:
         return False
+    if engine.loading.allows_isolation:
+        return False
     if not len(network.tanks):
         return True
     # A tank is a fixed head for one first step alone.
-    is_first_step = engine.duration == 0 and not engine.starts_later
+    is_first_step = engine.duration == 0 and not engine.loading.start
     is_above_empty = network.first_level > network.min_level + _TANK_MARGIN
     is_below_full = network.first_level < network.max_level - _TANK_MARGIN
     return is_first_step and bool((is_above_empty & is_below_full)[network.tanks].all())
@@ -61,7 +61,7 @@ def solve_together(
     """
     network = engine.network
     links = np.flatnonzero(engine.diameter > 0)
-    pipes = _pipe_table(network, engine.length, engine.diameter, engine.roughness)[links]
+    pipes = batch_newton.pipe_table(network, engine.length, engine.diameter, engine.roughness)[links]
     for row in range(len(mean.table)):
         pipes[:, batch_newton.FLOW] = mean.flow[row, links]
         head = np.empty((len(network.nodes), factors.samples), np.float32)
@@ -102,23 +102,3 @@ def solve_each(engine: Engine, factors: Factors, detail: Detail) -> Iterator[Run
     finally:
         engine.scale_demands(np.ones(engine.network.junctions, np.float32))
         engine.set_pipes(pipes, diameter, roughness)
-
-
-def _pipe_table(network: Network, length: Floats, diameter: Floats, roughness: Floats) -> Floats:
-    _, viscosity, roughness_unit = law_of(network)
-    diameter = np.where(diameter > 0, diameter, 1.0)
-    area = np.pi / 4 * diameter**2
-    velocity_head = 1 / (2 * GRAVITY * area**2)  # of a unit flow
-    if network.formula == Formula.HAZEN_WILLIAMS:
-        resistance = HAZEN_WILLIAMS * length / roughness**1.852 / diameter**4.871
-    elif network.formula == Formula.DARCY_WEISBACH:
-        resistance = length / diameter * velocity_head
-    else:
-        resistance = MANNING * length * roughness**2 / diameter**5.333
-    table = np.empty((len(length), batch_newton.PIPE_COLUMNS))
-    table[:, batch_newton.RESISTANCE] = resistance
-    table[:, batch_newton.MINOR] = network.minor_loss * velocity_head
-    table[:, batch_newton.LEAST_SLOPE] = resistance * area * 2e-3  # as at a millimetre a second
-    table[:, batch_newton.REYNOLDS] = diameter / (area * viscosity)
-    table[:, batch_newton.RELATIVE_ROUGHNESS] = roughness * roughness_unit / diameter
-    return table

@@ -46,7 +46,7 @@ class LinearHydraulics:
         self.head = run.head[row]
         self.flow = run.flow[row]
         diameter = np.where(network.is_controlled, np.abs(diameter), diameter)
-        self.conductance = _pipe_conductances(
+        self.conductance = pipe_conductances(
             law_of(network), self.flow, length, diameter, roughness, network.minor_loss
         )
         ground = _outlet_conductances(run, row)
@@ -155,7 +155,7 @@ def _outlet_conductances(run: Run, row: int) -> Floats:
 
 
 @compiled
-def _pipe_conductances(
+def pipe_conductances(
     law: Law, flow: Floats, length: Floats, diameter: Floats, roughness: Floats, minor: Floats
 ) -> Floats:
     conductance = np.full(len(flow), SHUT)

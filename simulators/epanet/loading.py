@@ -1,6 +1,7 @@
 """The conditions that a model is run under, and how an open project is put in them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from . import codes
@@ -23,6 +24,8 @@ class Loading:
     friction_factor: float = 1.0  # on every pipe's length, for local losses
     full_demand: bool = False  # run a pressure-driven model as demand-driven, as any extra demand does
     warms_up: bool = True  # leave out the steps before the model's Report Start
+    allows_isolation: bool = False  # junctions that `closed` parts from every source draw nothing
+    repeats: bool = False  # the period is run again and again, until no tank ends lower than ever
 
     @property
     def is_demand_driven(self) -> bool:
@@ -34,7 +37,8 @@ class Loading:
         has_state = len(network.tanks) > 0 or network.is_controlled.any()
         if not self.start or not has_state:
             return None
-        return replace(self, extra_demand=(), closed=(), start=0.0, duration=self.start, warms_up=False)
+        ordinary = replace(self, extra_demand=(), closed=(), allows_isolation=False)
+        return replace(ordinary, start=0.0, duration=self.start, warms_up=False)
 
     def steps(self, network: Network) -> float:
         """About how many hydraulic steps it takes."""
@@ -61,6 +65,34 @@ def set_demands(project: Project, network: Network, loading: Loading) -> None:
     for junction, flow in loading.extra_demand:
         base = flow / network.units.flow.si / multiplier
         project.call("EN_adddemand", network.node_index[junction] + 1, base, _CONSTANT_PATTERN, b"")
+
+
+@contextmanager
+def fire_drawn(project: Project, network: Network, hydrant: int, flow: float) -> Iterator[None]:
+    """In a project whose loading has an extra demand already, if only one of nothing."""
+    base = flow / network.units.flow.si / project.real("EN_getoption", codes.DEMANDMULT)
+    project.call("EN_adddemand", hydrant + 1, base, _CONSTANT_PATTERN, b"")
+    try:
+        yield
+    finally:
+        project.call("EN_deletedemand", hydrant + 1, project.integer("EN_getnumdemands", hydrant + 1))
+
+
+@contextmanager
+def demands_withheld(project: Project, junctions: Iterable[int]) -> Iterator[None]:
+    demands = [
+        (junction + 1, category, base)
+        for junction in junctions
+        for category, base in enumerate(project.base_demands(junction + 1), start=1)
+        if base
+    ]
+    for junction, category, _ in demands:
+        project.call("EN_setbasedemand", junction, category, 0.0)
+    try:
+        yield
+    finally:
+        for demand in demands:
+            project.call("EN_setbasedemand", *demand)
 
 
 def keep_controls_from_opening(project: Project, links: Collection[int]) -> None:

@@ -53,6 +53,9 @@ class RunSetup(NamedTuple):
     flow_unit: float
     switches: Ints
     tanks: Ints
+    pumps: Ints
+    pattern_step: int
+    pattern_offset: int  # how far into a pattern's period the run starts
     # The network's Graph
     first: Ints
     arcs: Ints
@@ -128,6 +131,9 @@ def run(
     flow_unit: float,
     switches: Ints,
     tanks: Ints,
+    pumps: Ints,
+    pattern_step: int,
+    pattern_offset: int,
     first: Ints,
     arcs: Ints,
     inflows: Ints,
@@ -137,12 +143,14 @@ def run(
     times: Ints,
     cut_off: Flags,
     tank_errors: Floats,
+    energy: Floats,
 ) -> tuple[int, int, int, int]:
     """Fill a row of `table`, `times` and `cut_off` at each hydraulic step from the report's start.
 
     A row of `table` holds the heads, the switches' states and settings, and then the flows and the demands
     as far as it has room. Returns the rows filled, the first fault's code (or 0) and its time, and the
     number of new marks in `cut_off`. After OUT_OF_ROOM, a call with the `rows` that are kept goes on.
+    Each pump's kWh are added to `energy`, which has a row for each period of the patterns.
     """
     nodes = len(first) - 1
     links = link_table.shape[1]
@@ -153,9 +161,10 @@ def run(
     clock = np.zeros(2, np.int64)
     now = clock[:1]
     step = clock[1:]
-    cell = np.zeros(1 + 2 * len(tanks))  # the first is the toolkit's; the rest save two more allocations
-    tank_inflow = cell[1::2]
-    tank_room = cell[2::2]
+    cell = np.zeros(1 + 2 * len(tanks) + len(pumps))  # the first is the toolkit's; the rest save allocations
+    tank_inflow = cell[1 : 1 + len(tanks)]
+    tank_room = cell[1 + len(tanks) : 1 + 2 * len(tanks)]
+    power = cell[1 + 2 * len(tanks) :]
     fault = fault_time = marks = 0
     if rows == 0:
         _call(api[_INIT], (api[_PROJECT], np.int32(api[INIT_FLAG])))
@@ -179,12 +188,18 @@ def run(
             rows += 1
         for i in range(len(tanks)):  # in the warm-up too, whose made-up water would stay in the network
             tank_inflow[i], tank_room[i] = _inflow_and_room(api, cell, tanks[i], length_unit, flow_unit)
+        for i in range(len(pumps)):
+            _get(api[_GET_LINK], api[_PROJECT], pumps[i], codes.ENERGY, cell.ctypes.data)
+            power[i] = cell[0]
         code = _call(api[_NEXT], (api[_PROJECT], step.ctypes.data))
         if fault == 0 and code >= codes.FIRST_ERROR:
             fault = code
             fault_time = now[0]
         for i in range(len(tanks)):
             _check_balance(tank_inflow[i], tank_room[i], now[0], step[0], tank_errors[i])
+        period = min((now[0] + pattern_offset) // pattern_step, len(energy) - 1)
+        for i in range(len(pumps)):  # as in EPANET's own report, a steady run counts as an hour
+            energy[period, i] += power[i] * (step[0] / 3600 if duration else 1.0)
         if code >= codes.FIRST_ERROR or step[0] <= 0:
             break
         if rows == len(table):

@@ -10,6 +10,7 @@ from ..arrays import Flags, Floats, Ints
 from ..units import UnitSystem
 from .kinds import LinkKind, NodeKind
 
+SHUTOFF_PER_DESIGN_HEAD = 1.33334  # of EPANET's pump curve through a single point
 _LEAST_REAL_DIAMETER = 1e-3  # metres
 
 
@@ -98,6 +99,10 @@ class Network:
     @cached_property
     def tanks(self) -> Ints:
         return np.flatnonzero(self.node_kind == NodeKind.TANK)
+
+    @cached_property
+    def pumps(self) -> Ints:
+        return np.flatnonzero(self.link_kind == LinkKind.PUMP)
 
     @cached_property
     def switches(self) -> Ints:

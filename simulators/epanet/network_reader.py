@@ -126,7 +126,7 @@ class _Reader:
         heads = self._elevation.copy()
         for source in range(self._junctions, len(heads)):
             heads[source] = max(
-                self._elevation[source] * factor for factor in self._pattern(patterns[source])
+                self._elevation[source] * factor for factor in self._project.pattern(patterns[source])
             )
         return heads + self._max_level
 
@@ -151,7 +151,7 @@ class _Reader:
         }
 
     def _top_speed(self, pump: int) -> float:
-        scheduled = self._pattern(self._project.real("EN_getlinkvalue", pump + 1, codes.LINKPATTERN))
+        scheduled = self._project.pattern(self._project.real("EN_getlinkvalue", pump + 1, codes.LINKPATTERN))
         commanded = [action.setting for action in self._actions if action.link == pump + 1]
         return max(1.0, float(self._setting[pump]), *scheduled, *commanded)
 
@@ -185,13 +185,6 @@ class _Reader:
 
     def _of_links(self, code: int) -> Floats:
         return np.array([self._project.real("EN_getlinkvalue", link, code) for link in self._links])
-
-    def _pattern(self, index: float) -> list[float]:
-        """Its factors. Index 0 stands for no pattern."""
-        if not index:
-            return [1.0]
-        periods = range(1, self._project.integer("EN_getpatternlen", int(index)) + 1)
-        return [self._project.real("EN_getpatternvalue", int(index), period) for period in periods] or [1.0]
 
 
 def _units(project: Project, document: Document, version: Version) -> UnitSystem:

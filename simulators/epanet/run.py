@@ -1,6 +1,6 @@
 """One EPANET simulation, with a row for each hydraulic step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .network import Network
 _ABSURD_PRESSURE = -1000.0  # metres
 _NOTABLY_LOWER = 0.1  # metres of mean pressure
 _TANK_ALLOWANCE = 0.1  # of its range, by which a tank may end lower than it does today
+_NO_NODES = np.empty(0, np.bool_)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,15 @@ class Run:
     times: Ints
     cut_off: Flags  # the nodes that no source reaches, whose heads mean nothing
     tank_errors: Floats  # a row for each tank, with the columns that `native` names
+    energy: Floats  # kWh, by period of the patterns and pump, the warm-up included
     duration: int
     fault_code: int  # the toolkit's, or 0
     fault_time: int
     cut_off_count: int  # summed over the steps
+    # By node, where an outage may part junctions from every source and does. They draw nothing.
+    isolated: Flags = field(default_factory=lambda: _NO_NODES)
+    # Where the period was repeated until the tanks settled: how far each fell in the last repeat, if never.
+    unsettled: dict[int, float] | None = None
 
     @property
     def fault(self) -> str | None:
@@ -51,6 +57,10 @@ class Run:
         """By tank: the water that it gave while empty or took while full, as metres of its level."""
         volume = self.tank_errors[:, native.GIVEN] + self.tank_errors[:, native.TAKEN]
         return np.asarray(volume / self.network.tank_area[self.network.tanks])
+
+    @property
+    def has_tank_faults(self) -> bool:
+        return bool(len(self.tank_errors) and (self.unsettled or self.tank_errors.any()))
 
     def tank_faults(self) -> dict[str, str]:
         """By tank, what is wrong with its water balance."""
@@ -84,8 +94,26 @@ class Run:
         marks = self.is_reporting_time
         return self if marks.all() else self.only(np.flatnonzero(marks))
 
+    @property
+    def time_shares(self) -> Floats:
+        """By step, the share of the run for which it lasts."""
+        seconds = np.diff(self.times, append=self.times[-1]).astype(float)
+        return seconds / seconds.sum() if seconds.any() else np.ones(len(seconds)) / len(seconds)
+
     def only(self, rows: Ints) -> "Run":
         return replace(self, table=self.table[rows], times=self.times[rows], cut_off=self.cut_off[rows])
+
+    def later_by(self, seconds: int) -> "Run":
+        """As the last part of a run that began so much earlier."""
+        errors = self.tank_errors.copy()
+        errors[errors.any(axis=1), native.FIRST_TIME] += seconds
+        return replace(
+            self,
+            times=self.times + seconds,
+            tank_errors=errors,
+            duration=self.duration + seconds,
+            fault_time=self.fault_time + seconds,
+        )
 
     def row_at(self, time: float) -> int:
         """The step that is in force then."""
@@ -123,6 +151,13 @@ class Run:
         network = self.network
         area = np.where(network.is_pipe & ~network.is_unsized, np.pi / 4 * network.diameter**2, np.inf)
         return np.abs(self.flow) / area
+
+    @property
+    def gradient(self) -> Floats:
+        """The head that each pipe loses per length, while it carries water."""
+        network = self.network
+        loss = np.abs(self.head[:, network.start] - self.head[:, network.end]) * (self.flow != 0)
+        return np.asarray(loss / np.where(network.is_pipe, network.length, np.inf))
 
     @property
     def state(self) -> Floats:

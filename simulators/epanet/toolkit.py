@@ -197,6 +197,13 @@ class Project:
         categories = range(1, self.integer("EN_getnumdemands", node) + 1)
         return [self.real("EN_getbasedemand", node, category) for category in categories]
 
+    def pattern(self, index: float) -> list[float]:
+        """Its factors. Index 0 stands for no pattern."""
+        if not index:
+            return [1.0]
+        periods = range(1, self.integer("EN_getpatternlen", int(index)) + 1)
+        return [self.real("EN_getpatternvalue", int(index), period) for period in periods] or [1.0]
+
     def control(self, number: int) -> Control:
         return Control(*self.get("EN_getcontrol", "iidid", number))
 

@@ -36,7 +36,16 @@ _RANGES = (
 def dimension_of(kind: LimitKind) -> Dimension:
     if kind == LimitKind.MIN_FINAL_LEVEL:
         return "length"
+    if kind == LimitKind.MAX_HEADLOSS:
+        return "gradient"
     return "pressure" if kind.is_at_node else "velocity"
+
+
+def noun_of(kind: LimitKind) -> str:
+    """What a limit of that kind binds."""
+    if kind == LimitKind.MIN_FINAL_LEVEL:
+        return "tank"
+    return "junction" if kind.is_at_node else "pipe"
 
 
 def junction_names(network: Network, flags: Flags) -> list[str]:

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from headworks.optimizers.search.loop import SearchSettings
+from headworks.optimizers.service.events.active_set import ActiveSet
 from headworks.optimizers.sizing.narrowing import narrowed
-from headworks.optimizers.sizing.options import Options, PipeVariable, tabulate
+from headworks.optimizers.sizing.options import PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.pumping import Pumping
 from headworks.optimizers.sizing.sampled import PumpedProblem
@@ -21,9 +23,12 @@ from headworks.simulators.epanet.run import Run
 
 from ...files.inputs import SupplyInputs
 from ..service.loading_cases import base_loading
+from .energy import energy_bill
 from .loading_cases import loading_cases
 from .pump import pumping_of
+from .rules import rules_of
 from .study import CheckStudy, SizeStudy, SizingUncertaintyKeys, UncertaintyKeys
+from .today import eased_to_today
 from .uncertainty import check_samples, level_of, search_samples, uncertainty_of
 
 
@@ -35,18 +40,14 @@ class DesignBasis:
     pumping: Pumping | None
     today: Run  # of the user's model
     full_demand: Run  # the same run, made demand-driven if the model is not
-
-    @property
-    def simulations(self) -> int:
-        """That building it took."""
-        return 1 if self.today is self.full_demand else 2
+    simulations: int  # that building it took
 
     def problem_under(self, keys: UncertaintyKeys | None, budget: SearchSettings) -> SizingProblem:
         """With the pump and these spreads, where there are any. `budget` is that of this one design."""
         if keys and uncertainty_of(keys):
             return self._chance_problem(keys, budget)
         if self.pumping:
-            return PumpedProblem(self._options, self.problem.cases, pumping=self.pumping)
+            return PumpedProblem(**self._terms, pumping=self.pumping)
         return self.problem
 
     def _chance_problem(self, keys: UncertaintyKeys, budget: SearchSettings) -> ChanceProblem:
@@ -63,8 +64,7 @@ class DesignBasis:
                 rating_confidence=pumping.rating_confidence or level,
             )
         problem = ChanceProblem(
-            self._options,
-            self.problem.cases,
+            **self._terms,
             pumping=pumping,
             chance=ChanceConstraint(uncertainty_of(keys), level, samples, budget.seed),
             is_batched=self._is_batched,
@@ -74,12 +74,12 @@ class DesignBasis:
         return replace(problem, check_samples=check_samples(keys, problem, budget, origin))
 
     @cached_property
-    def _options(self) -> Options:
-        """With a pump their costs are yearly, like that of its energy."""
+    def _terms(self) -> dict[str, Any]:
+        """With a pump the pipes' costs are yearly, like that of its energy."""
         options = self.problem.options
-        if self.pumping is None:
-            return options
-        return replace(options, cost=options.cost * self.pumping.yearly_share_of_pipe_cost)
+        if self.pumping:
+            options = replace(options, cost=options.cost * self.pumping.yearly_share_of_pipe_cost)
+        return self.problem.terms | {"options": options}
 
     @cached_property
     def _is_batched(self) -> bool:
@@ -96,10 +96,16 @@ def design_basis(
 
     sized_pipes = [pipe for variable in variables for pipe in variable.pipes]
     cases = loading_cases(study, inputs, sized_pipes, full_demand, today)
-    options = tabulate(model, narrowed(variables, model.network, cases[0], full_demand.demand))
+    is_eased = isinstance(study, SizeStudy) and study.limits.no_worse_than_today
+    if isinstance(study, SizeStudy) and is_eased:
+        cases = eased_to_today(cases, study, inputs, today)
+    options = tabulate(model, narrowed(variables, model.network, cases.cases[0], full_demand.demand))
+    problem = SizingProblem(options, cases.cases, active_set=ActiveSet.of(cases.families))
     pumping = None
-    if isinstance(study, SizeStudy) and study.pump:
-        pumping = pumping_of(study.pump, inputs, full_demand)
+    if isinstance(study, SizeStudy):
+        rules = rules_of(study.rules, options, inputs, full_demand)
+        problem = replace(problem, rules=rules, energy=energy_bill(study, inputs, today))
+        pumping = pumping_of(study.pump, inputs, full_demand) if study.pump else None
     if study.local_loss:
         inputs.note(
             f"Friction is raised by {study.local_loss:.0%} for local losses in every run here. "
@@ -108,10 +114,11 @@ def design_basis(
     return DesignBasis(
         study=study,
         inputs=inputs,
-        problem=SizingProblem(options, cases),
+        problem=problem,
         pumping=pumping,
         today=today,
         full_demand=full_demand,
+        simulations=(1 if today is full_demand else 2) + (problem.runs_to_verify if is_eased else 0),
     )
 
 

@@ -17,6 +17,7 @@ from ...studies.origin import Origin
 from ..context import time_limit_of
 from .basis import DesignBasis, design_basis
 from .catalogs import variables_of
+from .requirements import Requirement, priced_requirements
 from .study import CheckStudy, SizeStudy
 from .sweep import SweepPoint, sweep_points
 from .uncertainty import check_spreads, uncertainty_of
@@ -38,25 +39,29 @@ class BuiltSizing:
     problem: SizingProblem  # under the study's own uncertainty
     obstacles: list[Obstacle]  # limits that no sizes can meet
     sweep_points: list[SweepPoint]
-    budget_share: float  # for the study's own design; a sweep has the rest
+    requirements: list[Requirement]  # to find the price of
+    budget_share: float  # for the study's own design; a sweep or the prices have the rest
     default_seconds: float
+    time_limit: float  # the default one, where only the runs are limited
 
 
 @dataclass(frozen=True, eq=False)
 class BuiltCheck:
     basis: DesignBasis
     problem: SizingProblem  # whose one design keeps every pipe
+    time_limit: float  # that sizing it would have
 
 
 def build_sizing(study: SizeStudy, inputs: SupplyInputs) -> BuiltSizing:
     _check_trade_off(study, inputs.origin)
     check_spreads(study, inputs.origin)
-    basis = design_basis(study, inputs, variables_of(study.pipes, inputs))
+    basis = design_basis(study, inputs, variables_of(study, inputs))
 
     points = sweep_points(study.uncertainty)
-    share = _SHARE_BEFORE_A_SWEEP if points else 1.0
+    requirements = priced_requirements(study, inputs.origin)
+    share = _SHARE_BEFORE_A_SWEEP if points or requirements else 1.0
     default_seconds = _suitable_seconds(basis.problem_under(study.uncertainty, SearchSettings()))
-    if points:
+    if points or requirements:
         default_seconds *= 2
 
     # The budget decides how many fresh samples a design is checked on.
@@ -73,8 +78,10 @@ def build_sizing(study: SizeStudy, inputs: SupplyInputs) -> BuiltSizing:
         problem=problem,
         obstacles=find_obstacles(problem, added_head=basis.pumping.rating if basis.pumping else 0.0),
         sweep_points=points,
+        requirements=requirements,
         budget_share=share,
         default_seconds=default_seconds,
+        time_limit=seconds if math.isfinite(seconds) else default_seconds,
     )
 
 
@@ -83,7 +90,8 @@ def build_check(study: CheckStudy, inputs: SupplyInputs) -> BuiltCheck:
     keep = (Option(Action.KEEP),)
     variables = [PipeVariable((pipe,), keep) for pipe in pipes_of(inputs.model.network).matching(["*"])]
     basis = design_basis(study, inputs, variables)
-    return BuiltCheck(basis, basis.problem_under(study.uncertainty, SearchSettings(study.search.seed)))
+    problem = basis.problem_under(study.uncertainty, SearchSettings(study.search.seed))
+    return BuiltCheck(basis, problem, _suitable_seconds(basis.problem))
 
 
 def _suitable_seconds(problem: SizingProblem) -> float:

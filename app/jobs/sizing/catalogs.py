@@ -8,13 +8,15 @@ import pandas as pd
 
 from headworks.inp_models import FOLDER
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable
+from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.errors import InputError, some_of
 
 from ...files.inputs import SupplyInputs
 from ...files.tables import Column, Table, TableRow, read_table
 from ...studies.elements import pipes_of
-from .study import PipeGroupKeys
+from ...studies.values import Quantity
+from .study import PipeGroupKeys, SizeStudy
 
 _COLUMNS = (
     Column(
@@ -29,6 +31,7 @@ _COLUMNS = (
 )
 _SMALLEST_DIAMETER = 0.005  # metres
 _LARGEST_DIAMETER = 10.0
+_SAME_DIAMETER = 1e-6
 _SUSPECT_FACTOR = 5  # a model's typical pipe this far outside the catalog suggests a wrong unit
 _METRES_PER_UNIT = {"mm": 1e-3, "m": 1.0, "in": 0.0254, "ft": 0.3048}
 
@@ -52,7 +55,7 @@ def illustrative_catalog(network: Network) -> Path:
     return FOLDER / f"illustrative-{network.units.diameter.name}.csv"
 
 
-def variables_of(groups: list[PipeGroupKeys], inputs: SupplyInputs) -> list[PipeVariable]:
+def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
     """A pipe belongs to the first group that selects it."""
     network = inputs.model.network
     if not network.is_pipe.any():
@@ -60,7 +63,7 @@ def variables_of(groups: list[PipeGroupKeys], inputs: SupplyInputs) -> list[Pipe
     all_pipes = pipes_of(network, inputs.note)
     taken: set[str] = set()
     variables = []
-    for number, group in enumerate(groups):
+    for number, group in enumerate(study.pipes):
         with inputs.origin.at("pipes", number, "select"):
             names = [name for name in all_pipes.matching(group.select) if name not in taken]
             if not names:
@@ -69,9 +72,27 @@ def variables_of(groups: list[PipeGroupKeys], inputs: SupplyInputs) -> list[Pipe
                 )
         taken.update(names)
         catalog = [] if group.actions == ["keep"] else _read_catalog(group.catalog, inputs)
+        if catalog and study.rules.min_diameter is not None:
+            catalog = _wide_enough(catalog, study.rules.min_diameter, inputs)
         with inputs.origin.at("pipes", number, "actions"):
             variables += _variables_of_group(group, names, catalog, inputs)
+    if study.rules.uniform_runs:
+        with inputs.origin.at("rules", "uniform_runs"):
+            return with_runs_merged(variables, network)
     return variables
+
+
+def _wide_enough(
+    catalog: list[CatalogPipe], min_diameter: Quantity, inputs: SupplyInputs
+) -> list[CatalogPipe]:
+    least = inputs.quantity(min_diameter, "diameter", "rules", "min_diameter")
+    if wide_enough := [pipe for pipe in catalog if pipe.diameter >= least - _SAME_DIAMETER]:
+        return wide_enough
+    show = inputs.units.show
+    raise InputError(
+        f"{inputs.origin.place('rules', 'min_diameter')}: {show(least, 'diameter')} is above the catalog's "
+        f"largest size, {show(catalog[-1].diameter, 'diameter')}. Lower it, or add larger sizes."
+    )
 
 
 def _variables_of_group(

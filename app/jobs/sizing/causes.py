@@ -3,7 +3,7 @@
 import numpy as np
 
 from headworks.optimizers.service.loading_cases import LimitKind
-from headworks.optimizers.sizing.fresh_run import Margin
+from headworks.optimizers.service.outcomes import Margin
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.network import Network
 
@@ -20,7 +20,7 @@ def likely_cause(margin: Margin, sized: SizedNetwork) -> str:
     network = sized.model.network
     if margin.kind == LimitKind.MIN_PRESSURE:
         return _cause_of_low_pressure(margin, sized)
-    if margin.kind == LimitKind.MAX_VELOCITY:
+    if margin.kind in (LimitKind.MAX_VELOCITY, LimitKind.MAX_HEADLOSS):
         return f"it carries too much for its size ({_why_not_wider(margin.element, sized)})"
     if margin.kind == LimitKind.MAX_PRESSURE and network.has_inflow[network.node_index[margin.element]]:
         return "its inflow needs that much to pass the pipes that take it away"

@@ -1,6 +1,8 @@
 """The steps of the `size` and `check` jobs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -34,7 +36,10 @@ from ..job import Job, SearchJob, SearchOutputs
 from . import messages
 from .build import BuiltCheck, BuiltSizing, build_check, build_sizing
 from .front import front_files, front_size
+from .remarks import remarks, remarks_on_cases
+from .requirements import price_table
 from .results import check_result, sizing_result
+from .side_effects import seconds_to_keep, side_effects_of
 from .sized_network import SizedNetwork
 from .study import CheckStudy, SizeStudy
 from .sweep import run_sweep
@@ -64,19 +69,24 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         if built.obstacles:
             return score_largest_sizes(built.problem, searches)
 
-        problem = with_feasible_start(built.problem, searches, on_failure=self._warn_of_largest_sizes)
+        problem = with_feasible_start(built.problem, searches, partial(self._warn_of_largest_sizes, built))
         if self.study.objective.trade_off:
             size = front_size(self.study, problem, searches.settings)
             return search_front(problem, method, searches, size)
-        return search_least_cost(problem, method, searches, built.budget_share)
+        seconds_kept = seconds_to_keep(built.basis, built.time_limit)
+        return search_least_cost(problem, method, searches, built.budget_share, seconds_kept)
 
     def verify(self, built: BuiltSizing, found: Found, searches: SearchSequence) -> SizedNetwork:
         """A fresh run of the written file, a repair if that fails, and under uncertainty certification."""
         if isinstance(found, FoundFront):
             front = verify_front(found, searches)
-            return SizedNetwork(built.basis, front.cheapest, front_rows=front.rows)
-        written = verify_least_cost(found)
-        return SizedNetwork(built.basis, written, obstacles=built.obstacles)
+            sized = SizedNetwork(built.basis, front.cheapest, front_rows=front.rows)
+        else:
+            written = verify_least_cost(found)
+            sized = SizedNetwork(
+                built.basis, written, obstacles=built.obstacles, lower_bound=found.lower_bound
+            )
+        return replace(sized, side_effects=side_effects_of(sized, built.time_limit, searches.is_stopped))
 
     def front(self, built: BuiltSizing, sized: SizedNetwork) -> tuple[pd.DataFrame, bytes] | None:
         if not self.study.objective.trade_off or built.obstacles:
@@ -90,8 +100,15 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             return None
         return run_sweep(built.basis, built.sweep_points, method, searches)
 
+    def further_tables(
+        self, built: BuiltSizing, sized: SizedNetwork, method: Method, searches: SearchSequence
+    ) -> dict[str, pd.DataFrame]:
+        if not built.requirements or searches.is_stopped:
+            return {}
+        return {"requirements": price_table(built.requirements, sized, method, searches)}
+
     def remarks(self, sized: SizedNetwork) -> list[str]:
-        return messages.remarks(sized)
+        return remarks(sized)
 
     def results(self, sized: SizedNetwork, record: dict[str, Any], outputs: SearchOutputs) -> Result:
         return sizing_result(sized, record, outputs)
@@ -101,8 +118,8 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             return with_two_objectives(built.problem), 2
         return built.problem, 1
 
-    def _warn_of_largest_sizes(self, largest: WrittenDesign) -> None:
-        self.announce(messages.largest_sizes_fail(largest))
+    def _warn_of_largest_sizes(self, built: BuiltSizing, largest: WrittenDesign) -> None:
+        self.announce(messages.largest_sizes_fail(built.problem, largest))
 
 
 class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork]):
@@ -113,7 +130,11 @@ class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork])
 
     def verify(self, built: BuiltCheck, found: None, searches: SearchSequence) -> SizedNetwork:
         searches.simulations += built.basis.simulations
-        return SizedNetwork(built.basis, verify_todays_sizes(built.problem, searches))
+        checked = SizedNetwork(built.basis, verify_todays_sizes(built.problem, searches))
+        return replace(checked, side_effects=side_effects_of(checked, built.time_limit))
+
+    def remarks(self, checked: SizedNetwork) -> list[str]:
+        return remarks_on_cases(checked)
 
     def results(self, checked: SizedNetwork, record: dict[str, Any], outputs: SearchOutputs) -> Result:
         return check_result(checked, record)

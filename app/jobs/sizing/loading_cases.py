@@ -1,21 +1,22 @@
 """From a sizing study's [limits] and [[cases]] to its loading cases."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from headworks.optimizers.service.baseline import draws_water
+from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind, LoadingCase
+from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
-from ...studies.elements import junctions_of, links_of
+from ...studies.elements import junctions_of
 from ..service.limits import (
     final_levels,
     junction_names,
@@ -25,68 +26,135 @@ from ..service.limits import (
     velocity_limit,
     with_tables,
 )
-from ..service.loading_cases import BASE_CASE, base_loading, fire_flows, starting_at
-from .study import LoadingCaseKeys, PipeStudy, SizeStudy
+from ..service.loading_cases import BASE_CASE, base_loading, starting_at
+from .conditions import ConditionReader, Conditions
+from .study import CheckStudy, SizeStudy
+from .uncertainty import uncertainty_of
 
-Event = TypeVar("Event")  # a fire, or a link out of service
-CaseKey = tuple[str, int]  # where the study gives a case
+REPEATED_CASE = "repeated run"
+
+_FEW_EVENTS = 8  # so few are simply run in EPANET, each as a case of its own
+_MOST_EVENTS = 200_000
+_FOR_AN_ORDINARY_DAY = (LimitKind.MIN_VELOCITY, LimitKind.MAX_HEADLOSS, LimitKind.MIN_FINAL_LEVEL)
+
+
+class StudyCases(NamedTuple):
+    cases: tuple[LoadingCase, ...]  # the base case first
+    families: tuple[EventCases, ...]
 
 
 def loading_cases(
-    study: PipeStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
-) -> tuple[LoadingCase, ...]:
-    """The base case first. `demands` is today's run made demand-driven: it tells who draws, and when."""
+    study: SizeStudy | CheckStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
+) -> StudyCases:
+    """`demands` is today's run made demand-driven: it tells who draws, and when."""
     reader = _CaseReader(study, inputs, sized, demands, today)
-    cases = [reader.base_case()]
-    for number, given in enumerate(study.cases):
-        for case in reader.cases_of(given, number):
-            if any(case.name == other.name for other in cases):
-                place = inputs.origin.place("cases", number, "name")
-                raise InputError(f"{place}: another case is named '{case.name}'. Give each its own name.")
-            cases.append(case)
-    return tuple(cases)
+    base = reader.base_case()
+    condition_reader = ConditionReader(inputs, base.loading, peak_times(demands))
+    served = [name for name in base.limits[LimitKind.MIN_PRESSURE] if name in base.supplied]
+    all_conditions = condition_reader.of_limits(study.limits, served)
+    all_conditions += [condition_reader.of_case(given, number) for number, given in enumerate(study.cases)]
+
+    cases = [base, *reader.repeated_case()]
+    families: list[EventCases] = []
+    names = {case.name for case in cases}
+    for conditions in all_conditions:
+        if reader.is_family(conditions):
+            new_families = reader.families_of(conditions)
+            new_names = [family.name_of(event) for family in new_families for event in range(len(family))]
+            families += new_families
+        else:
+            new_cases = reader.cases_of(conditions)
+            new_names = [case.name for case in new_cases]
+            cases += new_cases
+        if taken := next((name for name in new_names if name in names), None):
+            place = inputs.origin.place(*conditions.key)
+            raise InputError(f"{place}: another case is named '{taken}'. Give each its own name.")
+        names.update(new_names)
+    return StudyCases(tuple(cases), tuple(families))
 
 
 class _CaseReader:
     def __init__(
-        self, study: PipeStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
+        self, study: SizeStudy | CheckStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
     ) -> None:
         self._study = study
         self._inputs = inputs
         self._origin = inputs.origin
         self._network = inputs.model.network
-        self._junctions = junctions_of(self._network)
-        self._peak_times = peak_times(demands)
         with self._origin.at("limits", "exempt"):
-            self._exempt = set(self._junctions.matching(study.limits.exempt))
+            self._exempt = set(junctions_of(self._network).matching(study.limits.exempt))
         self._consumers = _consumers(demands)
         self._base_limits = self._read_limits(sized, _inflow_points(demands), today)
         self._base_loading = base_loading(study, inputs, study.local_loss)
+        self._has_tank_cycles = bool(today.duration and len(self._network.tanks))
 
     def base_case(self) -> LoadingCase:
-        return self._case(BASE_CASE, self._base_loading, self._base_limits, set())
+        return self._case(BASE_CASE, self._base_loading, self._base_limits, frozenset())
 
-    def cases_of(self, given: LoadingCaseKeys, number: int) -> list[LoadingCase]:
-        """Several where its events come one at a time, or its fire at more than one peak."""
-        key = ("cases", number)
-        all_fires = fire_flows(given.fire_flow, self._inputs, *key, "fire_flow")
-        with self._origin.at(*key, "closed"):
-            all_closed = tuple(links_of(self._network).matching(given.closed))
-        with self._origin.at(*key, "exempt"):
-            exempt = set(self._junctions.matching(given.exempt))
-        name = given.name or f"case {number + 1}"
-        loading = self._loading(given, key)
-        starts = self._start_times(given, name, key)
+    def repeated_case(self) -> list[LoadingCase]:
+        """Where the study asks for it, and there are tanks to settle."""
+        study = self._study
+        is_asked = study.limits.settle_tanks
+        if is_asked is None:
+            is_asked = isinstance(study, SizeStudy) and study.energy is not None
+        if not (is_asked and self._has_tank_cycles):
+            return []
+        limits = self._base_limits | {kind: {} for kind in _FOR_AN_ORDINARY_DAY}
+        return [self._case(REPEATED_CASE, replace(self._base_loading, repeats=True), limits, frozenset())]
 
-        cases = []
-        for fires, closed in product(_groups(all_fires, given), _groups(all_closed, given)):
-            hydrants = [fire.hydrant for fire in fires]
-            events = [f"fire at {hydrant}" for hydrant in hydrants] + [f"{link} closed" for link in closed]
-            title = f"{name}: {', '.join(events)}" if given.one_at_a_time and events else name
-            limits = self._case_limits(given, key, hydrants, exempt)
-            case = self._case(title, replace(loading, extra_demand=fires, closed=closed), limits, exempt)
-            cases += starting_at(case, starts)
-        return cases
+    def is_family(self, conditions: Conditions) -> bool:
+        """Whether its events go to the screen, which knows no samples and no pump whose head is bought."""
+        study = self._study
+        count = (
+            max(len(conditions.fires), 1) * max(len(conditions.closed), 1) if conditions.one_at_a_time else 1
+        )
+        place = self._origin.place(*conditions.key)
+        if count > _MOST_EVENTS:
+            raise InputError(
+                f"{place}: each fire with each closure makes {count:,} cases, beyond the limit of "
+                f"{_MOST_EVENTS:,}. Name fewer, or give fires and outages a case each."
+            )
+        is_sampled = bool(uncertainty_of(study.uncertainty)) or (
+            isinstance(study, SizeStudy) and bool(study.pump)
+        )
+        if is_sampled and count > _FEW_EVENTS:
+            self._inputs.note(
+                f"With [uncertainty] or [pump], each of the {count:,} cases of '{conditions.name}' is run in "
+                "full for every design, which is slow. Name only the fires and outages that matter most."
+            )
+        return count > _FEW_EVENTS and not is_sampled
+
+    def cases_of(self, conditions: Conditions) -> list[LoadingCase]:
+        """Several where its events come one at a time, or at more than one peak."""
+        if conditions.one_at_a_time and (conditions.fires or conditions.closed):
+            cases = [
+                self._case_with(
+                    f"{conditions.name}: {event.words}", conditions, event.added_to(conditions.loading)
+                )
+                for event in _events_of(conditions)
+            ]
+        else:
+            loading = replace(conditions.loading, extra_demand=conditions.fires, closed=conditions.closed)
+            cases = [self._case_with(conditions.name, conditions, loading)]
+        return [at_time for case in cases for at_time in starting_at(case, conditions.starts)]
+
+    def families_of(self, conditions: Conditions) -> list[EventCases]:
+        """One for each time at which it starts."""
+        shared = self._case_with(conditions.name, conditions, conditions.loading)
+        all_burning = self._case_with(
+            "", conditions, replace(conditions.loading, extra_demand=conditions.fires)
+        )
+        pressures = all_burning.limits[LimitKind.MIN_PRESSURE]
+        return [
+            EventCases(
+                network=self._network,
+                shared=replace(shared, loading=replace(shared.loading, start=start)),
+                events=_events_of(conditions),
+                hydrant_pressure={name: pressures[name] for name, _ in conditions.fires if name in pressures},
+                name_suffix=f" at {clock(start)}" if number else "",
+            )
+            for number, start in enumerate(conditions.starts)
+        ]
 
     def _read_limits(self, sized: list[str], inflow_points: list[str], today: Run) -> LimitsByKind:
         given = self._study.limits
@@ -103,6 +171,7 @@ class _CaseReader:
             # Only a sized pipe can be narrowed to keep its velocity up.
             LimitKind.MIN_VELOCITY: limit_on(sized, LimitKind.MIN_VELOCITY, given.min_velocity, inputs),
             LimitKind.MAX_VELOCITY: velocity_limit(given.max_velocity, inputs),
+            LimitKind.MAX_HEADLOSS: limit_on(sized, LimitKind.MAX_HEADLOSS, given.max_headloss, inputs),
         }
         limits = with_tables(limits, given.nodes, given.links, inputs)
         self._require_min_pressure(limits)
@@ -135,63 +204,29 @@ class _CaseReader:
             )
         return levels
 
-    @property
-    def _base_duration(self) -> float:
-        duration = self._base_loading.duration
-        return self._network.duration if duration is None else duration
-
-    def _is_fire_at_one_moment(self, given: LoadingCaseKeys) -> bool:
-        """A fire that burned through a whole run would empty every tank, so by default it is one moment."""
-        return bool(given.fire_flow) and self._base_duration > 0
-
-    def _loading(self, given: LoadingCaseKeys, key: CaseKey) -> Loading:
-        loading = replace(self._base_loading, demand_factor=given.demand_factor)
-        if given.duration is not None:
-            return replace(loading, duration=self._inputs.quantity(given.duration, "time", *key, "duration"))
-        return replace(loading, duration=0.0) if self._is_fire_at_one_moment(given) else loading
-
-    def _start_times(self, given: LoadingCaseKeys, name: str, key: CaseKey) -> Sequence[float]:
-        if given.start is not None:
-            start = self._inputs.quantity(given.start, "time", *key, "start")
-            end = self._base_duration
-            if start > end > 0:
-                self._inputs.note(f"'{name}' starts at {clock(start)}, after the run's end at {clock(end)}.")
-            return [start]
-        if not self._is_fire_at_one_moment(given):
-            return [0.0]
-        first, *returns = self._peak_times
-        again = "".join(
-            f" and at {clock(time)}, when it returns with the least pressure," for time in returns
+    def _case_with(self, name: str, conditions: Conditions, loading: Loading) -> LoadingCase:
+        limits = self._base_limits | {kind: {} for kind in _FOR_AN_ORDINARY_DAY}
+        limits[LimitKind.MIN_PRESSURE] = self._min_pressures(
+            conditions, [name for name, _ in loading.extra_demand]
         )
-        self._inputs.note(
-            f"'{name}' is checked at {clock(first)}, the time of highest demand,{again} with the tank levels "
-            "and link states that the design has then."
-        )
-        return self._peak_times
-
-    def _case_limits(
-        self, given: LoadingCaseKeys, key: CaseKey, hydrants: list[str], exempt: set[str]
-    ) -> LimitsByKind:
-        limits = dict(self._base_limits)
-        # These two concern an ordinary day.
-        limits[LimitKind.MIN_VELOCITY] = {}
-        limits[LimitKind.MIN_FINAL_LEVEL] = {}
-        limits[LimitKind.MIN_PRESSURE] = self._min_pressures(given, key, hydrants)
         for kind in (LimitKind.MIN_PRESSURE, LimitKind.MAX_PRESSURE):
-            limits[kind] = {name: value for name, value in limits[kind].items() if name not in exempt}
-        if given.max_velocity is not None:
-            limits[LimitKind.MAX_VELOCITY] = velocity_limit(given.max_velocity, self._inputs, key)
-        return limits
+            limits[kind] = {
+                node: value for node, value in limits[kind].items() if node not in conditions.exempt
+            }
+        if conditions.max_velocity is not None:
+            limits[LimitKind.MAX_VELOCITY] = conditions.max_velocity
+        return self._case(name, loading, limits, conditions.exempt)
 
-    def _min_pressures(self, given: LoadingCaseKeys, key: CaseKey, hydrants: list[str]) -> dict[str, float]:
+    def _min_pressures(self, conditions: Conditions, hydrants: list[str]) -> dict[str, float]:
         """A hydrant is held to the limit too, though it may draw nothing on other days."""
         kind = LimitKind.MIN_PRESSURE
         base = self._base_limits[kind]
-        if given.min_pressure is not None:
-            return limit_on([*base, *hydrants], kind, given.min_pressure, self._inputs, key)
-        return limit_on(hydrants, kind, self._study.limits.min_pressure or 0, self._inputs) | base
+        if conditions.min_pressure is not None:
+            return dict.fromkeys([*base, *hydrants], conditions.min_pressure)
+        ordinary = limit_on(hydrants, kind, self._study.limits.min_pressure or 0, self._inputs) | base
+        return {junction: min(pressure, conditions.pressure_cap) for junction, pressure in ordinary.items()}
 
-    def _case(self, name: str, loading: Loading, limits: LimitsByKind, exempt: set[str]) -> LoadingCase:
+    def _case(self, name: str, loading: Loading, limits: LimitsByKind, exempt: frozenset[str]) -> LoadingCase:
         min_pressures = dict(limits[LimitKind.MIN_PRESSURE])
         supplied = (frozenset(self._consumers) - self._exempt - exempt) | frozenset(min_pressures)
         # Below zero pressure an emitter feeds the network, which must never pass for a saving.
@@ -217,6 +252,7 @@ def _inflow_points(demands: Run) -> list[str]:
     return junction_names(network, network.has_inflow[: network.junctions] | has_negative_demand)
 
 
-def _groups(events: tuple[Event, ...], given: LoadingCaseKeys) -> list[tuple[Event, ...]]:
-    """The events that happen together."""
-    return [(event,) for event in events] if given.one_at_a_time and events else [events]
+def _events_of(conditions: Conditions) -> tuple[Event, ...]:
+    """Each fire with each closure."""
+    fires = conditions.fires or (("", 0.0),)
+    return tuple(Event(*fire, link) for fire, link in product(fires, conditions.closed or ("",)))

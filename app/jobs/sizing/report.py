@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.service.loading_cases import LoadingCase
 from headworks.optimizers.sizing.options import Action
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.inp.geometry import Geometry, geometry_of
-from headworks.simulators.units import UnitSystem, clock
 
 from ...report.charts import Line, chart
 from ...report.geojson import geojson
@@ -18,7 +16,8 @@ from ...report.network_map import HINT, RED, Fact, HoverText, Style, marks, netw
 from ...report.page import Section, closing_sections, heading, render
 from ...report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
 from ...studies.elements import link_kinds, node_kinds
-from ..service.limits import dimension_of
+from ..service.side_effects_report import side_effect_sections
+from .cases_report import loading_cases_section
 from .sized_network import SizedNetwork
 from .tables import peak_velocity, pipes_table
 from .uncertainty import uncertainty_of
@@ -38,14 +37,18 @@ class SizingReport:
     def __call__(self) -> dict[str, bytes]:
         sized = self.sized
         geometry = geometry_of(sized.model.document, sized.model.network)
+        effects = sized.side_effects
         sections = [
             self._map(geometry),
+            *(side_effect_sections(effects, sized.model.network, geometry) if effects else ()),
             *self._pump(),
+            *self._energy(),
+            *self._requirements(),
             *self._reliability(),
             *self._sweep(),
             *self._bill_of_quantities(),
             self._limits(),
-            self._loading_cases(),
+            loading_cases_section(sized),
             *closing_sections(self.tables, self.record, "Cost"),
         ]
         title = "Design check" if sized.is_check else "Pipe sizing"
@@ -138,6 +141,36 @@ class SizingReport:
         table = pd.DataFrame(rows, columns=["item", "cost"])
         return [Section("Pump and yearly cost", text, table, has_total=True)]
 
+    def _energy(self) -> list[Section]:
+        energy = self.sized.energy
+        bill = self.sized.problem.energy
+        if energy is None or bill is None:
+            return []
+        text = (
+            f"The pumps use {energy.kwh_per_year:,.0f} kWh a year, which costs {energy.yearly_cost:,.0f}. That is "
+            f"paid for {bill.repayment.years:g} years, at an interest of {100 * bill.repayment.interest_rate:g}%."
+        )
+        if energy.present_value_before is not None:
+            text += f" Today's pumping has a present value of {energy.present_value_before:,.0f}."
+        rows = [
+            ("Pipes", energy.pipe_cost),
+            ("Present value of pumping", energy.present_value),
+            ("Total", self.sized.cost),
+        ]
+        return [
+            Section("Pipes and pumping", text, pd.DataFrame(rows, columns=["item", "cost"]), has_total=True)
+        ]
+
+    def _requirements(self) -> list[Section]:
+        table = self.tables.get("requirements")
+        if table is None:
+            return []
+        text = (
+            "Each row is a search of its own, with that requirement alone. They do not add up, since one wider "
+            "pipe may serve several."
+        )
+        return [Section("The price of each requirement", text, table, holds="feasible")]
+
     def _reliability(self) -> list[Section]:
         certificate = self.sized.written.certificate
         if certificate is None:
@@ -198,46 +231,3 @@ class SizingReport:
         text = "The tightest first. Easing one with next to no margin may allow a cheaper design."
         table = limits.assign(limit=limits["limit"].str.replace("_", " "))
         return Section("Limits that bind", text, table, holds="met", most_rows=15)
-
-    def _loading_cases(self) -> Section:
-        units = self.sized.model.network.units
-        rows = []
-        for case, figures in zip(self.sized.problem.cases, self.record["cases"], strict=True):
-            node = figures["min_pressure_node"]
-            lowest = f"{units.show(figures['min_pressure_m'], 'pressure')} at {node}" if node else ""
-            velocity = figures["max_velocity_m_per_s"]
-            rows.append(
-                {
-                    "case": case.name,
-                    "conditions": _conditions_in_words(case, figures["duration_s"], units),
-                    "limits": _limits_in_words(case, units),
-                    "lowest_pressure": lowest,
-                    "highest_velocity": "" if velocity is None else units.show(velocity, "velocity"),
-                    "holds": figures["feasible"],
-                }
-            )
-        return Section("Loading cases", table=pd.DataFrame(rows), holds="holds")
-
-
-def _conditions_in_words(case: LoadingCase, duration: float, units: UnitSystem) -> str:
-    loading = case.loading
-    conditions = []
-    if loading.demand_factor != 1:
-        conditions.append(f"demand x {loading.demand_factor:g}")
-    conditions += [f"{units.show(flow, 'flow')} at {node}" for node, flow in loading.extra_demand]
-    conditions += [f"{link} closed" for link in loading.closed]
-    if loading.start:
-        conditions.append(f"from {clock(loading.start)}")
-    conditions.append(f"over {clock(duration)} h" if duration else "one time step")
-    return ", ".join(conditions)
-
-
-def _limits_in_words(case: LoadingCase, units: UnitSystem) -> str:
-    limits = []
-    for kind, bounds in case.limits.items():
-        if bounds:
-            least = units.show(min(bounds.values()), dimension_of(kind))
-            most = units.show(max(bounds.values()), dimension_of(kind))
-            span = least if least == most else f"{least} to {most}"
-            limits.append(f"{kind.name.lower().replace('_', ' ')} {span}")
-    return ", ".join(limits)

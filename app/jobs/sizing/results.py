@@ -4,19 +4,22 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from headworks.optimizers.service.loading_cases import LimitKind
-from headworks.optimizers.sizing.fresh_run import Verdict
+from headworks.optimizers.service.outcomes import CaseOutcome
+from headworks.optimizers.sizing.branched.solve import is_proved_optimal
 from headworks.optimizers.sizing.options import Action
 from headworks.optimizers.sizing.uncertainty.certification import Certificate
 
 from ...result import Result
 from ..job import SearchOutputs
-from ..record import search_line, verdict_line
-from ..service.limits import dimension_of
-from .messages import faults
+from ..record import finite, search_line, verdict_line
+from ..service.limits import dimension_of, noun_of
+from ..service.side_effects import SideEffects
+from .messages import faults, in_case
 from .report import SizingReport
+from .side_effects import REMEDIES
 from .sized_network import SizedNetwork
 from .tables import failures_table, limits_table, nodes_table, pipes_table, quantities_table
 
@@ -35,7 +38,10 @@ def sizing_result(sized: SizedNetwork, common: dict[str, Any], outputs: SearchOu
     tables["quantities"] = quantities_table(sized)
     summary = (
         verdict_line(record["feasible"]),
+        *_side_effects(sized).verdict_lines(),
         *_cost_lines(sized, record),
+        *_proof_lines(record),
+        *_side_effects(sized).service_lines(),
         *_margin_lines(sized),
         search_line(record),
     )
@@ -48,13 +54,27 @@ def check_result(checked: SizedNetwork, common: dict[str, Any]) -> Result:
     certificate = checked.written.certificate
     record["objective"] = certificate.reliability if certificate else float(checked.written.feasible)
     tables = _verdict_tables(checked)
-    summary = (verdict_line(record["feasible"]), *_margin_lines(checked), search_line(record))
+    summary = (
+        verdict_line(record["feasible"]),
+        *_side_effects(checked).service_lines(),
+        *_margin_lines(checked),
+        search_line(record),
+    )
     report = SizingReport(checked, record, tables, summary)
     return Result(record, checked.model.document.to_bytes(), tables, summary, {}, report)
 
 
+def _side_effects(sized: SizedNetwork) -> SideEffects:
+    assert sized.side_effects
+    return sized.side_effects
+
+
 def _verdict_tables(sized: SizedNetwork) -> dict[str, pd.DataFrame]:
-    tables = {"nodes": nodes_table(sized), "limits": limits_table(sized)}
+    tables = {
+        "nodes": nodes_table(sized),
+        "limits": limits_table(sized),
+        "side_effects": _side_effects(sized).table(),
+    }
     if certificate := sized.written.certificate:
         tables["failures"] = failures_table(certificate)
     return tables
@@ -65,27 +85,28 @@ def _verdict_figures(sized: SizedNetwork) -> dict[str, Any]:
         "feasible": sized.written.feasible,
         "faults": faults(sized),
         "demand_delivered": sized.demand_delivered,
-        "cases": [_case_figures(case.name, sized.verdict) for case in sized.problem.cases],
+        "cases": [_case_figures(outcome, sized) for outcome in sized.verdict.outcomes],
+        "much_worse": _side_effects(sized).much_worse(REMEDIES),
+        "side_effects": _side_effects(sized).figures(),
     }
     if certificate := sized.written.certificate:
         figures["reliability"] = _reliability_figures(certificate)
     return figures
 
 
-def _case_figures(name: str, verdict: Verdict) -> dict[str, Any]:
-    run = verdict.runs[name]
-    margins = [margin for margin in verdict.margins if margin.case == name]
-    pressures = [margin for margin in margins if margin.kind == LimitKind.MIN_PRESSURE]
-    lowest = min(pressures, key=lambda margin: margin.value, default=None)
-    is_sound = not run.fault_code and name not in verdict.cut_off
-    return {
-        "name": name,
-        "feasible": is_sound and not run.tank_faults() and not any(margin.is_broken for margin in margins),
-        "duration_s": min(int(run.times[-1]), run.duration) if len(run.times) else 0,
-        "min_pressure_m": float(lowest.value) if lowest else None,
+def _case_figures(outcome: CaseOutcome, sized: SizedNetwork) -> dict[str, Any]:
+    lowest = outcome.lowest_pressure
+    figures = {
+        "name": outcome.name,
+        "feasible": outcome.holds,
+        "duration_s": outcome.duration,
+        "min_pressure_m": lowest.value if lowest else None,
         "min_pressure_node": lowest.element if lowest else None,
-        "max_velocity_m_per_s": float(run.velocity.max()) if is_sound else None,
+        "max_velocity_m_per_s": outcome.max_velocity,
     }
+    if outcome.name in sized.demand_lost:
+        figures["demand_lost_m3_per_s"] = sized.demand_lost[outcome.name]
+    return figures
 
 
 def _reliability_figures(certificate: Certificate) -> dict[str, Any]:
@@ -109,6 +130,11 @@ def _works_figures(sized: SizedNetwork) -> dict[str, Any]:
     }
     if sized.pump:
         figures["pump"] = asdict(sized.pump)
+    if sized.energy:
+        figures["energy"] = asdict(sized.energy)
+    is_proved = is_proved_optimal(sized.cost, sized.lower_bound, sized.basis.pumping)
+    figures["proved_optimal"] = is_proved and sized.written.feasible
+    figures["lower_bound"] = None if sized.lower_bound is None else finite(sized.lower_bound)
     return figures
 
 
@@ -124,7 +150,18 @@ def _cost_lines(sized: SizedNetwork, record: dict[str, Any]) -> list[SummaryLine
     pipes = ("Pipes", f"{done}; {length} of new pipe")
     if sized.pump:
         return [("Yearly cost", cost), pipes, ("Pump head", units.show(sized.pump.head_m, "length"))]
+    if energy := sized.energy:
+        pumping = f"{energy.present_value:,.0f} of that, for {energy.kwh_per_year:,.0f} kWh a year"
+        return [("Cost", cost), ("Pumping", pumping), pipes]
     return [("Cost", cost), pipes]
+
+
+def _proof_lines(record: dict[str, Any]) -> list[SummaryLine]:
+    if record["proved_optimal"]:
+        return [("Proof", "proved optimal, as one integer program")]
+    if record["feasible"] and (record["lower_bound"] or np.inf) < record["objective"]:
+        return [("Proof", f"no design costs less than {record['lower_bound']:,.0f}")]
+    return []
 
 
 def _compared(cost: float, cost_before: float) -> str:
@@ -146,4 +183,9 @@ def _margin_lines(sized: SizedNetwork) -> list[SummaryLine]:
     units = sized.model.network.units
     value = units.show(tightest.value, dimension_of(tightest.kind))
     bound = units.show(tightest.bound, dimension_of(tightest.kind))
-    return [("Tightest limit", f"{value} at {tightest.element}, against {bound}")]
+    return [
+        (
+            "Tightest limit",
+            f"{value} at {noun_of(tightest.kind)} {tightest.element}{in_case(tightest.case)}, against {bound}",
+        )
+    ]

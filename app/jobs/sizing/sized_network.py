@@ -6,14 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
+from headworks.optimizers.service.energy import runs_per_year
+from headworks.optimizers.service.outcomes import CaseOutcome
 from headworks.optimizers.sizing.fresh_run import Verdict, WrittenDesign
 from headworks.optimizers.sizing.obstacles import Obstacle
 from headworks.optimizers.sizing.options import Action, Option
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 
+from ..service.side_effects import SideEffects
 from .basis import DesignBasis
 from .study import CheckStudy
 
@@ -35,12 +39,25 @@ class PumpFigures:
         return float(sum((self.yearly_capital, self.yearly_repair, self.yearly_energy)))
 
 
+@dataclass(frozen=True)
+class EnergyFigures:
+    """Of a study with [energy]. The names are the keys of result.json."""
+
+    pipe_cost: float
+    kwh_per_year: float
+    yearly_cost: float
+    present_value: float
+    present_value_before: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class SizedNetwork:
     basis: DesignBasis
     written: WrittenDesign
     obstacles: Sequence[Obstacle] = ()
     front_rows: Sequence[WrittenDesign] = ()
+    lower_bound: float | None = None  # on the cost, where one has been proved
+    side_effects: SideEffects | None = None  # of the design that is handed out
 
     @property
     def is_check(self) -> bool:
@@ -88,8 +105,24 @@ class SizedNetwork:
 
     @property
     def cost(self) -> float:
-        """Of the pipes; in a pumped system, of everything for a year."""
-        return self.pump.yearly_cost if self.pump else sum(self.pipe_costs.values())
+        """Of the pipes, and of the energy if that counts. In a pumped system, of everything for a year."""
+        if self.pump:
+            return self.pump.yearly_cost
+        return sum(self.pipe_costs.values()) + (self.energy.present_value if self.energy else 0.0)
+
+    @cached_property
+    def energy(self) -> EnergyFigures | None:
+        bill = self.problem.energy
+        if bill is None:
+            return None
+        today = self.basis.today
+        return EnergyFigures(
+            pipe_cost=sum(self.pipe_costs.values()),
+            kwh_per_year=float(self.run.energy.sum()) * runs_per_year(bill.duration),
+            yearly_cost=bill.yearly(self.run),
+            present_value=bill.present_value(self.run),
+            present_value_before=None if today.pressure_if_sound is None else bill.present_value(today),
+        )
 
     @cached_property
     def pump(self) -> PumpFigures | None:
@@ -113,10 +146,10 @@ class SizedNetwork:
     @cached_property
     def cost_before(self) -> float | None:
         """What today's sizes would cost at the catalogs' prices, where the job is to lay every pipe anew."""
-        if self.pump:
+        total = self.energy.present_value_before if self.energy else 0.0
+        if self.pump or total is None:
             return None
         network = self.source.network
-        total = 0.0
         for variable in self.problem.options.variables:
             if variable.pipes[0] in self.source.island_links:
                 continue
@@ -140,6 +173,29 @@ class SizedNetwork:
         wanted = float(np.maximum(full_demand.reported.demand[:, consumers], 0).sum())
         delivered = float(np.maximum(self.run.reported.demand[:, consumers], 0).sum())
         return delivered / wanted if wanted else 1.0
+
+    @cached_property
+    def demand_lost(self) -> dict[str, float]:
+        """In m3/s, by each case whose outage leaves junctions without water: their mean demand while it lasts."""
+        problem = self.problem
+        loadings = [case.loading for case in problem.cases]
+        loadings += [family.loading for family in problem.active_set.families for _ in family.events]
+        return {
+            outcome.name: self._mean_demand(outcome, loading)
+            for outcome, loading in zip(self.verdict.outcomes, loadings, strict=True)
+            if len(outcome.isolated)
+        }
+
+    def _mean_demand(self, outcome: CaseOutcome, loading: Loading) -> float:
+        run = self.basis.full_demand
+        if not len(run.times):
+            return 0.0
+        first = run.row_at(loading.start)
+        during = run.only(np.arange(first, run.row_at(loading.start + outcome.duration) + 1))
+        junctions = outcome.isolated[outcome.isolated < run.network.junctions]
+        return loading.demand_factor * float(
+            during.time_shares @ np.maximum(during.demand[:, junctions], 0).sum(axis=1)
+        )
 
     def at_design_nodes(self, values: Floats) -> Floats:
         """From values by node of the user's model. NaN at a node that the design adds."""

@@ -17,8 +17,11 @@ from ...studies.declaring import (
 )
 from ...studies.keys import OutputKeys, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
+    FIRE_FLOWS,
     FIRE_PRESSURE_EXAMPLE,
     FireFlow,
+    FireFlowEverywhere,
+    FireTable,
     InterestRate,
     MaxVelocity,
     MinPressure,
@@ -93,6 +96,12 @@ class PipeLimitKeys(Section):
         Example(by_units("0.3 m/s", "1 ft/s")),
     ] = None
     max_velocity: MaxVelocity | None = None
+    max_headloss: Annotated[
+        Quantity | None,
+        Help("Greatest head loss per length in the pipes that are sized."),
+        Flag("GRADIENT", such_as="'10 m/km' or '10 ft/kft'"),
+        Example(by_units("10 m/km", "10 ft/kft"), is_set=True),
+    ] = None
     max_tank_drop: Annotated[
         Quantity | None,
         Help(
@@ -102,9 +111,49 @@ class PipeLimitKeys(Section):
         Flag("LENGTH"),
         Example(
             by_units("0.5 m", "2 ft"),
-            is_shown=lambda model: model.counts["tanks"] > 0 and model.hours > 0,
+            is_shown=lambda model: model.has_tank_cycles,
             remark="by default, a tenth of its range below its start or today's end",
         ),
+    ] = None
+    settle_tanks: Annotated[
+        bool | None,
+        Help(
+            "The limits must also hold while the run repeats, until the tanks have settled.",
+            default="with `[energy]`",
+        ),
+        Flag(),
+        Example(True, is_set=True, is_shown=lambda model: model.has_tank_cycles),
+    ] = None
+    fire_flow: Annotated[
+        FireFlowEverywhere | None,
+        Help(
+            "A fire of this flow at each junction that has a least pressure, one at a time.",
+            more="Or flows by ID or pattern, as in a case.",
+        ),
+        Flag("FLOW", such_as="'25 L/s' or '1000 gpm'"),
+        Example(by_units(*FIRE_FLOWS), is_set=True),
+    ] = None
+    fire_table: Annotated[FireTable | None, Flag("FILE")] = None
+    fire_pressure: Annotated[
+        Quantity | None,
+        Help("Least pressure during those fires.", default="at most 14 m or 20 psi"),
+        Flag("PRESSURE"),
+        Example(FIRE_PRESSURE_EXAMPLE, is_set=True),
+    ] = None
+    outages: Annotated[
+        bool,
+        Help(
+            "Each pipe is out of service in turn, at the peak of demand.",
+            more="Junctions that this parts from every source go without water.",
+        ),
+        Flag(),
+        Example(True, is_set=True),
+    ] = False
+    outage_pressure: Annotated[
+        Quantity | None,
+        Help("Least pressure during those outages.", default="at most 14 m or 20 psi"),
+        Flag("PRESSURE"),
+        Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     nodes: Annotated[
         TableSource | None,
@@ -137,17 +186,77 @@ class PipeLimitKeys(Section):
     ] = []
 
 
+class SizingLimitKeys(PipeLimitKeys):
+    no_worse_than_today: Annotated[
+        bool,
+        Help("Whatever breaks a limit today, in any case, need only get no worse."),
+        Flag(),
+        Example(True, is_set=True, is_shown=lambda model: model.has_sizes),
+    ] = False
+
+
+class RuleKeys(Section):
+    """Rules of good practice. They bind the pipes that are laid, and not those that are kept."""
+
+    taper: Annotated[
+        bool,
+        Help("At the peak of demand, no pipe leaves a junction wider than the widest that feeds it."),
+        Flag(),
+        Example(True, is_set=True),
+    ] = False
+    uniform_runs: Annotated[
+        bool,
+        Help("Two pipes that meet with no third link have one size."),
+        Flag(),
+        Example(True, is_set=True),
+    ] = False
+    max_sizes: Annotated[
+        int | None,
+        Field(ge=1),
+        Help("Different diameters at most."),
+        Flag("N"),
+        Example(8, is_set=True),
+    ] = None
+    min_diameter: Annotated[
+        Quantity | None,
+        Help("The least diameter."),
+        Flag("DIAMETER", such_as="'100 mm' or '6 in'"),
+        Example(by_units("100 mm", "6 in"), is_set=True),
+    ] = None
+
+
+class EnergyKeys(Section):
+    """The cost includes the present value of what the model's pumps use."""
+
+    price: Annotated[
+        float | None,
+        Field(gt=0),
+        Help("The price of a kWh.", default="the model's tariff"),
+        Example(0.15, is_set=True, remark="of a kWh; leave it out to use the model's own tariff"),
+    ] = None
+    interest_rate: Annotated[InterestRate, Example(is_set=True)] = 0.04
+    years: Annotated[
+        RepaymentYears, Help("Years of pumping, each paid at its end."), Example(is_set=True)
+    ] = 40
+
+
 class LoadingCaseKeys(Section):
     """Further loading cases, in each of which the limits must also hold."""
 
     name: Annotated[str | None, Help("The case's name.", default="numbered"), NO_EXAMPLE] = None
     demand_factor: Annotated[float, Field(gt=0), Help("Multiplies every demand."), Example(1.5)] = 1.0
     fire_flow: Annotated[FireFlow, Example(fire_flow_example, entry="fire")] = {}
+    fire_table: Annotated[FireTable | None, NO_EXAMPLE] = None
     closed: Annotated[
         Names,
         Help("Links out of service."),
         Example(lambda model: [model.pipe], entry="outage"),
     ] = []
+    allow_isolation: Annotated[
+        bool,
+        Help("Junctions that `closed` parts from every source draw nothing and have no limits."),
+        Example(True, entry="outage"),
+    ] = False
     one_at_a_time: Annotated[
         bool,
         Help("Each fire and each closure is a case of its own."),
@@ -155,7 +264,10 @@ class LoadingCaseKeys(Section):
     ] = False
     start: Annotated[
         Quantity | None,
-        Help("The time in the model's run at which the case takes over.", default="0; a fire's is the peak"),
+        Help(
+            'The time in the model\'s run at which the case takes over, or "peak".',
+            default="0; a fire's is the peak",
+        ),
         NO_EXAMPLE,
     ] = None
     duration: Annotated[
@@ -297,6 +409,12 @@ class SizingObjectiveKeys(Section):
         Flag("NAME"),
         NO_EXAMPLE,
     ] = None
+    price_requirements: Annotated[
+        bool,
+        Help("Also find what fires, outages and each rule add to the bare least cost."),
+        Flag(),
+        Example(True),
+    ] = False
 
 
 class PipeStudy(SupplyStudy):
@@ -327,6 +445,13 @@ class SizeStudy(PipeStudy):
         InPython.AS_DICT_OR_OPTIONS,
         Example(remark=lambda model: f"The model has {model.counts['pipes']} pipes."),
     ] = [PipeGroupKeys()]
+    limits: SizingLimitKeys = SizingLimitKeys()
+    rules: RuleKeys = RuleKeys()
+    energy: Annotated[
+        EnergyKeys | None,
+        InPython.AS_DICT,
+        Example(is_shown=lambda model: model.counts["pumps"] > 0),
+    ] = None
     pump: Annotated[PumpKeys | None, InPython.AS_DICT, NO_EXAMPLE] = None
     uncertainty: SizingUncertaintyKeys | None = None
     objective: SizingObjectiveKeys = SizingObjectiveKeys()

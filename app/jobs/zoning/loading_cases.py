@@ -14,8 +14,9 @@ from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.units import DAY, clock
 
 from ...files.inputs import SupplyInputs
+from ..service.fires import fire_flows
 from ..service.limits import junction_names, usual_final_levels, velocity_limit
-from ..service.loading_cases import BASE_CASE, base_loading, fire_flows, starting_at
+from ..service.loading_cases import BASE_CASE, base_loading, starting_at
 from .study import ValidateStudy, ZoneLimitKeys, ZoneStudy
 
 _FIRE_PRESSURE = 14.0  # metres: 20 psi

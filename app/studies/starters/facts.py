@@ -68,6 +68,15 @@ class SupplyFacts(ModelFacts):
         return self.hours < self.own_hours
 
     @property
+    def has_tank_cycles(self) -> bool:
+        return self.counts["tanks"] > 0 and self.hours > 0
+
+    @property
+    def has_sizes(self) -> bool:
+        """Whether there is a working network today."""
+        return not self.network.is_unsized.any() and math.isfinite(self._lowest_pressure)
+
+    @property
     def pipe(self) -> str:
         return self.network.links[int(self.network.is_pipe.argmax())]
 

@@ -3,10 +3,10 @@
 From the top down:
 
     method, pool, moves   keep a pool of good designs, and choose the next attempt to improve one
-    attempts              one attempt: relaxation, rounding and local search, on a `subproblem`
+    attempts              one attempt: relaxation, rounding and local search, on a `subproblem` and its `offer`
     relaxation            linear programs over split pipes, within a trust region (`program`)
     rounding              integer programs over whole sizes (`program`)
     local_search          annealing on the forecast, checked by EPANET (`walk`)
-    linearisation         candidate changes with their costs and their `forecast`
-    sensitivities         the hydraulics behind the forecast (`compensation`, `screening`)
+    linearisation         candidate changes with their costs and their `forecast` (`energy_forecast`, `rule_effects`)
+    sensitivities         the hydraulics behind the forecast (`compensation`, `screening`, `event_forecast`)
 """

@@ -14,7 +14,7 @@ from headworks.simulators.epanet.headloss import Law, head_loss
 
 from ..split_pipes import Sizes
 
-_LARGEST_EFFECT = 1e4  # metres; it keeps sums of effects within single precision
+LARGEST_EFFECT = 1e4  # metres; it keeps sums of effects within single precision
 _LEAST_FLOW = 1e-12  # m3/s, since the laws of head loss are not defined at rest
 
 # Of a pipe's bypass share.
@@ -127,8 +127,8 @@ def add_effects(
         for limit in range(limit_count):
             value = flow * (at_stop[limit] - at_start[limit])
             # Unlike min and max, these comparisons vectorise.
-            value = value if value < _LARGEST_EFFECT else _LARGEST_EFFECT
-            row[limit] += value if value > -_LARGEST_EFFECT else -_LARGEST_EFFECT
+            value = value if value < LARGEST_EFFECT else LARGEST_EFFECT
+            row[limit] += value if value > -LARGEST_EFFECT else -LARGEST_EFFECT
 
 
 @compiled

@@ -14,13 +14,14 @@ from ...service.loading_cases import LimitArrays, LimitKind
 from ..problem import OVERALL_LIMITS, Analysis, CaseRun
 from ..split_pipes import Sizes
 from .compensation import PipeChanges
+from .event_forecast import event_effects, urgent_pairs
 from .parameters import ForecastParameters
 from .sensitivities import AMPLE_SLACK, Sensitivities
 from .subproblem import Subproblem
 
 
 class Forecast(NamedTuple):
-    limits: Ints  # those that it covers, numbered through all cases and then the overall limits
+    limits: Ints  # those that it covers, numbered as in `Analysis.slack`
     slack: Floats
     effect: Singles  # on the slack, by change and limit; a last row of zeros stands for no change
 
@@ -45,7 +46,8 @@ def forecast(
 ) -> Forecast:
     """`sizes` are those of every sized pipe in the analysis.
 
-    The columns are the limits on pressure and velocity, those on tanks, and last the overall ones.
+    The columns are the limits on pressure and velocity, those on tanks, the screens' pairs of an event and a
+    limit, and last the overall limits.
     """
     simulator = subproblem.simulator
     moments, run_ends = _critical_moments(analysis.cases, subproblem.parameters.forecast)
@@ -56,9 +58,12 @@ def forecast(
         moments = _most_urgent(subproblem, analysis, moments, sensitivities, most_limits)
 
     case_limits = np.concatenate([np.empty(0, np.int64), *(moment.numbers for moment in moments + run_ends)])
+    pairs = urgent_pairs(subproblem, analysis, most_limits)
     overall = np.flatnonzero(np.isfinite(analysis.overall_slack))
     change_count = int(changes.change[-1]) + 1
-    effect = np.zeros((change_count + 1, len(case_limits) + len(overall)), dtype=np.float32)
+    effect = np.zeros(
+        (change_count + 1, len(case_limits) + len(pairs.numbers) + len(overall)), dtype=np.float32
+    )
     column = 0
     for moment, at_moment in zip(moments, sensitivities, strict=True):
         if len(moment.numbers):
@@ -70,14 +75,19 @@ def forecast(
             midway = Sensitivities(simulator, end.case_run, run.row_at((start + stop) / 2), sizes, changes)
             midway.add_tank_effects(effect, column, end.limits.element, stop - start, run.times[-1] - stop)
         column += len(end.numbers)
+    for screening, places in zip(analysis.screenings, pairs.places, strict=True):
+        effect[:, column : column + len(places)] = event_effects(
+            simulator, screening, places, sizes, changes
+        ).T
+        column += len(places)
     if analysis.joint_weights is not None:  # the joint chance is the first of the overall limits
         effect[:, column] = effect[:, :column] @ analysis.joint_weights[case_limits].astype(np.float32)
 
     first_overall = len(subproblem.shadow_price) - OVERALL_LIMITS
     slacks = [moment.slack for moment in moments + run_ends]
     return Forecast(
-        limits=np.append(case_limits, first_overall + overall),
-        slack=np.concatenate([*slacks, analysis.overall_slack[overall]]),
+        limits=np.concatenate([case_limits, pairs.numbers, first_overall + overall]),
+        slack=np.concatenate([*slacks, pairs.slack, analysis.overall_slack[overall]]),
         effect=effect,
     )
 

@@ -10,7 +10,9 @@ from headworks.simulators.arrays import Floats, Ints
 from ...search.problem import Design
 from ..problem import Analysis
 from .compensation import PipeChanges
+from .energy_forecast import energy_cost_changes
 from .forecast import Forecast, forecast
+from .rule_effects import RuleEffects, rule_effects
 from .subproblem import AnalysedDesign, Subproblem
 
 
@@ -21,6 +23,7 @@ class Linearisation:
     variable: Ints
     cost: Floats  # what the change adds to the design's
     forecast: Forecast
+    rules: RuleEffects
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +48,27 @@ def neighbourhood_of(
     options = subproblem.options
     design = centre.design
     free = subproblem.free[:, None]
-    candidates = design[free] + size_steps
-    is_change = (candidates >= 0) & (candidates < options.choices[free]) & (size_steps != 0)
+    offer = subproblem.offer
+    candidates = offer.ranks(design)[free] + size_steps
+    is_change = (candidates >= 0) & (candidates < offer.count[free]) & (size_steps != 0)
     variable = np.broadcast_to(free, candidates.shape)[is_change]
-    option = candidates[is_change]
+    option = offer.option_at[variable, candidates[is_change]]
     cost = options.cost[variable, option] - options.cost[variable, design[variable]]
 
     change, rows = subproblem.pipes_of(variable)
     new_sizes = subproblem.sizes_of(rows, option[change])
     changes = PipeChanges(change, rows, new_sizes, np.full(len(rows), reroutes_flow))
-    effects = forecast(subproblem, centre.analysis, subproblem.sizes_in(design), changes, most_limits)
-    linear = with_pump_head(subproblem, centre.analysis, Linearisation(variable, cost, effects))
-    return Neighbourhood(linear.variable, linear.cost, linear.forecast, design, option)
+    sizes = subproblem.sizes_in(design)
+    cost += energy_cost_changes(subproblem, centre.analysis, sizes, changes)
+    effects = forecast(subproblem, centre.analysis, sizes, changes, most_limits)
+    rules = rule_effects(
+        centre.analysis.rule_pairs,
+        variable,
+        now=lambda table, rows, variables: table[rows, design[variables]],
+        after=lambda table, rows, picked: table[rows, option[picked]],
+    )
+    linear = with_pump_head(subproblem, centre.analysis, Linearisation(variable, cost, effects, rules))
+    return Neighbourhood(linear.variable, linear.cost, linear.forecast, rules, design, option)
 
 
 def with_pump_head(subproblem: Subproblem, analysis: Analysis, pipes: Linearisation) -> Linearisation:
@@ -79,6 +91,7 @@ def with_pump_head(subproblem: Subproblem, analysis: Analysis, pipes: Linearisat
         np.append(pipes.variable, head_variables),
         np.append(pipes.cost, simulator.head_price * head_steps),
         Forecast(limits, slack, np.vstack([effect[:-1], head_effect, effect[-1:]], dtype=np.float32)),
+        pipes.rules,
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ...search.problem import FAILED, Design
 from .linearisation import Neighbourhood, neighbourhood_of
@@ -92,9 +92,9 @@ class LocalSearch:
         forecast_slack = forecast.slack + forecast.effect[changes].sum(axis=0)
         forecast_penalty = _penalty(forecast_slack, self._weight[forecast.limits])
         error = _penalty(slack, self._weight) - forecast_penalty
-        # A pump's head makes up for what the forecast missed, so there the error shows in the cost.
-        error += trial.score.objective - self.current.score.objective - neighbourhood.cost[changes].sum()
-        if error <= parameters.tolerated_error * (self._step_price + temperature):
+        # The cost has an error too, in an energy bill or in a pump's head that makes up for what was missed.
+        cost_error = trial.score.objective - self.current.score.objective - neighbourhood.cost[changes].sum()
+        if error + cost_error <= parameters.tolerated_error * (self._step_price + temperature):
             self._most_changes = min(
                 self._schedule.most_changes, parameters.trust_growth * self._most_changes
             )
@@ -105,8 +105,15 @@ class LocalSearch:
         shrunk = parameters.trust_shrink_on_error * self._most_changes
         self._most_changes = max(parameters.least_changes_after_error, shrunk)
         slack_error = np.clip(slack[forecast.limits] - forecast_slack, -AMPLE_SLACK, AMPLE_SLACK)
+        slack_error[np.isinf(slack[forecast.limits]) & self._is_watched_pair(forecast.limits)] = 0  # now idle
         forecast.effect[changes] += slack_error / len(changes)
+        if self._subproblem.simulator.problem.energy:
+            neighbourhood.cost[changes] += cost_error / len(changes)
         self._heed_unforeseen_limits(neighbourhood, changes, slack)
+
+    def _is_watched_pair(self, limits: Ints) -> Flags:
+        pairs = self._subproblem.simulator.watched_pairs
+        return (limits >= pairs.start) & (limits < pairs.stop)
 
     def _linearise(self) -> Neighbourhood:
         """For each free variable: a few sizes either way, and one jump beyond those."""
@@ -116,9 +123,9 @@ class LocalSearch:
         subproblem.shadow_price = np.where(is_binding, self._weight, 0.0)
 
         free = subproblem.free
-        any_option = self._random.integers(subproblem.options.choices[free])
+        any_option = self._random.integers(subproblem.offer.count[free])
         is_random = self._random.random(len(free)) < parameters.random_jump_chance
-        jump = np.where(is_random, any_option, 0) - self.current.design[free]
+        jump = np.where(is_random, any_option, 0) - subproblem.offer.ranks(self.current.design)[free]
         size_steps = np.empty((len(free), len(parameters.size_steps) + 1), np.int64)
         size_steps[:, :-1] = parameters.size_steps
         size_steps[:, -1] = np.where(np.abs(jump) > max(parameters.size_steps), jump, 0)
@@ -136,6 +143,8 @@ class LocalSearch:
             cost=np.append(neighbourhood.cost, 0.0),
             effect=forecast.effect,
             proposals=self._proposals(neighbourhood, weight, temperature),
+            rules=neighbourhood.rules,
+            rule_weight=parameters.rule_weight * self._step_price,
         )
         rule = PenaltyRule(
             least_weight=self._least_weight,
@@ -221,6 +230,7 @@ def _penalty(slack: Floats, weight: Floats) -> float:
 def _mean_step_price(subproblem: Subproblem, design: Design) -> float:
     """Of the step that leads up to each free variable's option, or on from its first."""
     free = subproblem.free
-    options = subproblem.options
-    below = np.clip(design[free] - 1, 0, options.choices[free] - 2)
-    return float(np.abs(options.cost[free, below + 1] - options.cost[free, below]).mean()) or 1.0
+    offer = subproblem.offer
+    cost = np.take_along_axis(subproblem.options.cost, offer.option_at, axis=1)  # by rank
+    below = np.clip(offer.ranks(design)[free] - 1, 0, offer.count[free] - 2)
+    return float(np.abs(cost[free, below + 1] - cost[free, below]).mean()) or 1.0

@@ -11,7 +11,10 @@ from ...search.algorithm import ScoreAll, SearchState, Task
 from ...search.checkpoint import packed, unpacked
 from ...search.loop import SearchSettings
 from ...search.problem import Design, Scored
+from ..branched.solve import SolveTree, is_proved_optimal
+from ..branched.tree import tree_of
 from ..problem import SizingProblem
+from ..sampled import SampledProblem
 from .attempts import Attempt
 from .moves import Moves, MoveStatistics
 from .parameters import SuccessiveParameters
@@ -28,7 +31,13 @@ class Successive:
         self._parameters = parameters = parameters or SuccessiveParameters()
         self._variable_count = int(np.count_nonzero(problem.choices > 1))
         self._is_large = self._variable_count > parameters.largest_region
-        self._enumerates = _can_enumerate(problem, settings, parameters.most_designs_to_enumerate)
+        tree = tree_of(problem)
+        self._exact_task = SolveTree(tree) if tree else None  # until it is asked
+        self._awaits_proof = False
+        self.lower_bound: float | None = None  # on the cost, once that task has proved one
+        self._enumerates = not tree and _can_enumerate(
+            problem, settings, parameters.most_designs_to_enumerate
+        )
         self._opening_attempts = 0 if self._is_large else parameters.opening_attempts
 
         self._pool = DesignPool(parameters)
@@ -43,8 +52,12 @@ class Successive:
         self._told_at_last_gain = 0
 
     def ask(self, state: SearchState) -> Task | None:
-        if not self._variable_count or self._has_converged():
+        if not self._variable_count or self._awaits_proof or self._has_converged():
             return None
+        if task := self._exact_task:
+            self._exact_task = None
+            self._awaits_proof = True
+            return task
         if self._unscored:
             return ScoreAll([self._unscored.pop(0)])
         if self._merges:
@@ -59,7 +72,11 @@ class Successive:
         return self._attempt(state)
 
     def tell(self, task: Task, answer: object, best: Scored | None) -> None:
-        self._told += 1
+        if isinstance(task, SolveTree):
+            self._awaits_proof = False
+            self.lower_bound = answer if isinstance(answer, float) else None
+        else:
+            self._told += 1
         if best is None:
             return
         if self._is_gain(best):
@@ -144,8 +161,11 @@ class Successive:
     def _has_converged(self) -> bool:
         parameters = self._parameters
         leader = self._pool.best
+        pumping = self._problem.pumping if isinstance(self._problem, SampledProblem) else None
         if leader and not leader.score.feasible:
             patience = parameters.patience_while_infeasible
+        elif leader and is_proved_optimal(leader.score.objective, self.lower_bound, pumping):
+            return True
         elif leader and leader.score.objective == self._problem.options.cost.min(axis=1).sum():
             return True  # no design is cheaper
         else:

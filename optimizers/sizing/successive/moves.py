@@ -110,6 +110,9 @@ class Moves:
         shift[region] = random.uniform(-scatter, scatter, len(region))
         shift[region] += random.uniform(*self._moves.perturbation_rise)
         start = RelaxationStart(shift, self._moves.perturbation_price_noise.log_uniform(random))
+        changes_a_size = (
+            bool(self._problem.rules.max_sizes) and random.random() < self._moves.size_change_chance
+        )
         return Attempt(
             self._parameters,
             parent.design,
@@ -118,6 +121,7 @@ class Moves:
             relaxation=start,
             undecided=self._undecided,
             parent=parent,
+            changes_a_size=changes_a_size,
         )
 
     def local_search(self, parent: Scored, random: Generator) -> Attempt:

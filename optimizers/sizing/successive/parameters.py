@@ -27,6 +27,7 @@ class ScreeningParameters(NamedTuple):
     """How limits are ranked where a forecast has no room for all. A tuple, for the compiled loops."""
 
     least_velocity_swing: float = 0.3  # any velocity may move by this share, through changes to other pipes
+    headloss_swing: float = 3.0  # times a pipe's loss; a size smaller adds about so much
     greatest_head_swing: float = 100.0  # metres; a larger linear estimate means nothing
     swing_margin: float = 0.1  # metres added to every swing, so that no limit counts as immovable
     shielded_offset: float = 0.5  # moves a junction down the ranking if a tighter neighbour would fail first
@@ -46,6 +47,12 @@ class ForecastParameters:
     near_worst_metres: float = 0.1  # a step serves a limit whose slack there is this near its worst,
     near_worst_share: float = 0.1  # plus this share of the worst
     tank_periods: int = 6  # into which a run is cut, to forecast its tanks' last levels
+
+    # The screens' pairs of an event and a limit have room of their own.
+    pairs_per_limit: float = 0.5  # of the room for the other limits
+    watched_pair_metres: float = 1000.0  # move one that has lately been binding up the ranking
+
+    energy_periods: int = 12  # the steps at which a run is linearised, to forecast its energy bill
 
     # A pump's head is bought in steps that double, so that together they make any change.
     least_head_step: float = 0.005  # metres
@@ -127,6 +134,7 @@ class LocalSearchParameters:
     unforeseen_weight: float = 5.0  # times the least weight, for a broken limit that the forecast left out
     greatest_weight: float = 1e6  # times the least weight
     steps_between_adaptations: int = 500
+    rule_weight: float = 10.0  # in the price of one step in size, for a pipe that is a centimetre too wide
 
     # The forecast holds every limit of a small network, and begins with few of a large one.
     most_limits_unscreened: int = 192
@@ -182,6 +190,12 @@ class MoveParameters:
     perturbation_scatter: Range = Range(0.5, 3)  # sizes either way, for each variable of the region
     perturbation_rise: tuple[float, float] = (0, 2)  # sizes, for all of them alike
     perturbation_price_noise: Range = Range(0.02, 0.2)
+
+    # Under `max_sizes`.
+    size_change_chance: float = 0.3  # that a perturbation puts another size in the place of one
+    size_choice_noise: float = (
+        0.3  # the standard deviation of the logarithm of what dropping a size would cost
+    )
 
     integer_program_undecided: int = 120
     integer_program_rounds: int = 15  # of a brief and cold local search

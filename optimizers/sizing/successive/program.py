@@ -7,17 +7,20 @@ With x the share taken of each change, and s the shortfall of each limit:
                  sum(x) <= 1                      over the changes of each variable
                  0 <= x <= 1,   s >= 0
 
-The shortfalls give it a solution even where no change can meet a limit.
+The shortfalls give it a solution even where no change can meet a limit. Each of the rules' pairs of pipes is a
+row like a limit's.
 """
 
 from dataclasses import dataclass
 
 import highspy
 import numpy as np
+from scipy.sparse import csr_array
 
 from headworks.simulators.arrays import Floats, Ints
 
 from .linearisation import Linearisation
+from .rule_effects import RuleEffects
 from .subproblem import Subproblem
 
 _NEGLIGIBLE_EFFECT = 1e-6  # metres
@@ -48,7 +51,8 @@ class ProgramSolution:
 class Program:
     """Few limits bind, so a limit becomes a row only once a solution breaks it.
 
-    The columns are the changes and then the shortfalls. The rows are the variables and then the limits.
+    The columns are the changes and then the shortfalls. The rows are the variables, the rules' pairs and
+    then the limits.
     """
 
     def __init__(self, subproblem: Subproblem, linearisation: Linearisation) -> None:
@@ -65,7 +69,9 @@ class Program:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")
         self._add_change_columns(linearisation.cost)
-        self._variable_count = self._add_variable_rows(linearisation.variable)
+        self._add_variable_rows(linearisation.variable)
+        self._add_rule_rows(linearisation.rules)
+        self._first_limit_row = self._highs.getNumRow()
 
     def solve_linear(self) -> ProgramSolution | None:
         """It begins with the limits that have lately been binding. None if HiGHS finds no solution."""
@@ -102,7 +108,7 @@ class Program:
                 break
             self._add_limit_rows(broken)
 
-        duals = solution.row_dual[self._variable_count :]
+        duals = solution.row_dual[self._first_limit_row :]
         shadow_price = np.zeros(len(self._slack))
         shadow_price[self._limits_in_rows] = np.abs(duals) * self._cost_unit
         return ProgramSolution(
@@ -138,30 +144,37 @@ class Program:
         no_entries = (0, no_indices, no_indices, np.empty(0))
         self._highs.addCols(count, cost / self._cost_unit, np.zeros(count), np.ones(count), *no_entries)
 
-    def _add_variable_rows(self, variable: Ints) -> int:
-        """Returns their count."""
+    def _add_variable_rows(self, variable: Ints) -> None:
         first_changes = np.flatnonzero(np.diff(variable, prepend=-1)).astype(np.int32)
         count = len(first_changes)
         changes = np.arange(len(variable), dtype=np.int32)
         entries = (len(changes), first_changes, changes, np.ones(len(changes)))
         self._highs.addRows(count, np.full(count, -np.inf), np.ones(count), *entries)
-        return count
+
+    def _add_rule_rows(self, rules: RuleEffects) -> None:
+        if len(rules.slack):
+            shape = (len(rules.first) - 1, len(rules.slack))
+            by_pair = csr_array((rules.effect, rules.pair, rules.first), shape).tocsc()
+            self._add_rows(rules.slack, by_pair.indptr[:-1], by_pair.indices, by_pair.data)
 
     def _add_limit_rows(self, limits: Ints) -> None:
-        """Each with a column of its own for its shortfall."""
-        count = len(limits)
-        if not count:
+        if not len(limits):
             return
-        unbounded = np.full(count, np.inf)
         effects = self._effect[:, limits].T
         rows, changes = np.nonzero(np.abs(effects) > _NEGLIGIBLE_EFFECT)
-        row_starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
-        entries = (len(rows), row_starts, changes.astype(np.int32), effects[rows, changes].astype(float))
-        self._highs.addRows(count, -self._slack[limits], unbounded, *entries)
+        row_starts = np.searchsorted(rows, np.arange(len(limits)))
+        self._add_rows(self._slack[limits], row_starts, changes, effects[rows, changes].astype(float))
+        self._limits_in_rows = np.concatenate([self._limits_in_rows, limits])
 
-        first_row = self._variable_count + len(self._limits_in_rows)
+    def _add_rows(self, slack: Floats, row_starts: Ints, changes: Ints, effects: Floats) -> None:
+        """Each with a column of its own for its shortfall."""
+        count = len(slack)
+        unbounded = np.full(count, np.inf)
+        first_row = self._highs.getNumRow()
+        entries = (len(changes), row_starts.astype(np.int32), changes.astype(np.int32), effects)
+        self._highs.addRows(count, -slack, unbounded, *entries)
+
         places = np.arange(count, dtype=np.int32)
         entries = (count, places, first_row + places, np.ones(count))
         price = np.full(count, self._subproblem.shortfall_price / self._cost_unit)
         self._highs.addCols(count, price, np.zeros(count), unbounded, *entries)
-        self._limits_in_rows = np.concatenate([self._limits_in_rows, limits])

@@ -13,9 +13,11 @@ from headworks.simulators.arrays import Floats, Ints
 from ...search.problem import FAILED, Design
 from ..problem import Analysis
 from .compensation import PipeChanges
+from .energy_forecast import energy_cost_changes
 from .forecast import forecast
 from .linearisation import Linearisation, with_pump_head
 from .program import Program
+from .rule_effects import rule_effects
 from .subproblem import Subproblem
 
 _AT_THE_EDGE = 0.99  # of the trust radius; positions are rounded
@@ -154,8 +156,23 @@ class _Relaxation:
         may_be_unbuilt = options.capacity[rows, 0] == 0
         changes = PipeChanges(change, rows, split_pipes.sizes(rows, target[change]), may_be_unbuilt)
         effects = forecast(subproblem, analysis, sizes, changes, subproblem.parameters.forecast.most_limits)
-        pipes = Linearisation(variable, cost * self._price_factors[variable], effects)
-        return with_pump_head(subproblem, analysis, pipes)
+        cost = cost * self._price_factors[variable] + energy_cost_changes(
+            subproblem, analysis, sizes, changes
+        )
+        rules = rule_effects(
+            analysis.rule_pairs,
+            variable,
+            now=self._values_now,
+            after=lambda table, rows, picked: split_pipes.mixed(
+                table, rows, variable[picked], target[picked]
+            ),
+        )
+        return with_pump_head(subproblem, analysis, Linearisation(variable, cost, effects, rules))
+
+    def _values_now(self, table: Floats, rows: Ints, variables: Ints) -> Floats:
+        """From rows of a table by option, each for its variable."""
+        split = self._split_pipes.mixed(table, rows, variables, self._position[variables])
+        return np.where(self._subproblem.is_free[variables], split, table[rows, self._design[variables]])
 
     def _pipe_cost(self) -> float:
         free = self._subproblem.free

@@ -10,13 +10,14 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 
-from ...service.loading_cases import HEAD_PER_VELOCITY, LimitArrays, LimitKind
+from ...service.loading_cases import HEAD_PER_GRADIENT, HEAD_PER_VELOCITY, LimitArrays, LimitKind
 from .parameters import ScreeningParameters
 
 # As plain numbers for the compiled loops. They are also the columns for weakening and for strengthening,
 # which threaten a least and a greatest pressure.
 _MIN_PRESSURE = int(LimitKind.MIN_PRESSURE)
 _MAX_PRESSURE = int(LimitKind.MAX_PRESSURE)
+_MAX_HEADLOSS = int(LimitKind.MAX_HEADLOSS)
 
 
 class LinkFlows(NamedTuple):
@@ -88,6 +89,9 @@ def relative_slacks(
         if kind <= _MAX_PRESSURE:
             swing = min(abs(head_swing[element, kind]), parameters.greatest_head_swing)
             offset = parameters.shielded_offset * is_shielded[kind, element]
+        elif kind == _MAX_HEADLOSS:
+            swing = parameters.headloss_swing * (HEAD_PER_GRADIENT * limits.bound[limit] - slack[limit])
+            offset = 0.0
         else:
             swing = HEAD_PER_VELOCITY * velocity_swing[element]
             offset = 0.0

@@ -12,7 +12,7 @@ from headworks.simulators.arrays import Floats, Ints, Singles
 from headworks.simulators.epanet.headloss import law_of
 from headworks.simulators.epanet.linear import LinearHydraulics
 
-from ...service.loading_cases import HEAD_PER_VELOCITY, LimitArrays, LimitKind
+from ...service.loading_cases import HEAD_PER_GRADIENT, HEAD_PER_VELOCITY, LimitArrays, LimitKind
 from ..problem import CaseRun, SizingSimulator
 from ..split_pipes import Sizes
 from .compensation import LinkStates, PipeChanges, add_effects, compensating_flows
@@ -85,7 +85,7 @@ class Sensitivities:
         return relative_slacks(limits, slack, links, head_swing, velocity_swing, parameters)
 
     def add_limit_effects(self, effect: Singles, first_column: int, limits: LimitArrays) -> None:
-        """Of limits on pressure and velocity, in the columns from `first_column` on."""
+        """Of limits on pressure, velocity and head loss, in the columns from `first_column` on."""
         linear = self._linear
         sign = slack_sign(limits.kind)
         columns = np.arange(len(sign))
@@ -96,8 +96,14 @@ class Sensitivities:
             self._add_through_heads(effect, first_column, linear.influences(head_weights))
             return
 
+        on_headloss = columns[limits.kind == LimitKind.MAX_HEADLOSS]
+        pipes = self._pipe_of_link[limits.element[on_headloss]]
+        slack_per_drop = -HEAD_PER_GRADIENT / self._network.length[pipes] * np.sign(self._flow[pipes])
+        head_weights[self._start_row[pipes], on_headloss] += slack_per_drop
+        head_weights[self._end_row[pipes], on_headloss] -= slack_per_drop
+
         # A link's flow changes by its conductance times the change of its head drop.
-        velocity = self._velocity_limits(limits, columns[~is_at_node])
+        velocity = self._velocity_limits(limits, np.setdiff1d(columns[~is_at_node], on_headloss, True))
         slack_per_drop = velocity.slack_per_flow * self._conductance[velocity.link]
         head_weights[self._start_row[velocity.link], velocity.column] += slack_per_drop
         head_weights[self._end_row[velocity.link], velocity.column] -= slack_per_drop
@@ -136,6 +142,22 @@ class Sensitivities:
         direct = inward[self._changed_link[entry], tank] * self._compensation[entry] * level_per_inflow[tank]
         cells = (self._changes.change[entry], first_column + tank)
         np.add.at(effect, cells, np.clip(direct, -AMPLE_SLACK, AMPLE_SLACK))
+
+    @property
+    def conductance(self) -> Floats:
+        """By link."""
+        return self._conductance
+
+    def flow_effects(self, value_of_flow: Floats) -> Floats:
+        """By change, on the sum over links of their flow times its value."""
+        value_of_drop = value_of_flow * self._conductance
+        head_weights = self._linear.blank(1)
+        rows = len(head_weights)
+        head_weights[:, 0] = np.bincount(self._start_row, value_of_drop, rows)
+        head_weights[:, 0] -= np.bincount(self._end_row, value_of_drop, rows)
+        influence = self._linear.influences(head_weights)[:, 0]
+        value_across = influence[self._end_row] - influence[self._start_row] + value_of_flow
+        return np.bincount(self._changes.change, self._compensation * value_across[self._changed_link])
 
     def _add_through_heads(self, effect: Singles, first_column: int, influence: Floats) -> None:
         ends = (self._start_row[self._changed_link], self._end_row[self._changed_link])

@@ -9,7 +9,8 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 from ...search.evaluator import Evaluator
 from ...search.problem import Design, Score
 from ..problem import OVERALL_LIMITS, Analysis, SizingSimulator
-from ..split_pipes import Sizes
+from ..split_pipes import Sizes, SplitPipeSizes
+from .offer import Offer
 from .parameters import SuccessiveParameters
 
 
@@ -28,15 +29,12 @@ class Subproblem:
         self.parameters = parameters
         self.simulator = simulator = evaluator.simulator
         self.options = options = simulator.options
+        self.offer = Offer.of_all(options)
         self.split_pipes = simulator.split_pipes
-
-        self.free = free
-        self.is_free = np.isin(np.arange(len(options.choices)), free)
-        self.free_rows = np.flatnonzero(self.is_free[options.variable])  # of the tables by pipe
+        self._set_free(free)
 
         # What a metre of each limit's slack has lately been worth. Each stage leaves it for the next.
-        limit_count = sum(len(case.limits.kind) for case in simulator.cases) + OVERALL_LIMITS
-        self.shadow_price = np.zeros(limit_count)
+        self.shadow_price = np.zeros(simulator.watched_pairs.stop + OVERALL_LIMITS)
 
         # What a program pays for missing a limit by a metre.
         dearest_cost = float(options.cost[free].max(axis=1).sum())
@@ -45,6 +43,18 @@ class Subproblem:
             + parameters.program.shortfall_pump_metres * simulator.head_price
             + 1.0
         )
+
+    def _set_free(self, free: Ints) -> None:
+        self.free = free
+        self.is_free = np.isin(np.arange(len(self.options.choices)), free)
+        self.free_rows = np.flatnonzero(self.is_free[self.options.variable])  # of the tables by pipe
+
+    def restrict_to(self, sizes: Floats) -> None:
+        """From now on, lay these sizes alone."""
+        assert self.simulator.rule_tables
+        self.offer = Offer.of_sizes(self.options, self.simulator.rule_tables, sizes)
+        self.split_pipes = SplitPipeSizes(self.options, self.offer.is_offered)
+        self._set_free(self.free[self.offer.count[self.free] > 1])
 
     @property
     def is_binding(self) -> Flags:
@@ -55,7 +65,7 @@ class Subproblem:
         """Score a design, and keep its runs to linearise at."""
         cost, diameter, roughness = self.simulator.look_up(design)
         analysis = self.analyse_sizes(diameter, roughness)
-        score = self.evaluator.record(design, Score(analysis.violation, cost + analysis.energy_cost))
+        score = self.evaluator.record(design, self.simulator.score_from(design, cost, analysis))
         return AnalysedDesign(design, score, analysis)
 
     def analyse_sizes(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:

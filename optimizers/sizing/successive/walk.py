@@ -5,7 +5,7 @@ A state gives each variable one of its candidate changes, or none. Its energy is
     cost of its changes  +  the sum over limits of  weight x max(0, -forecast slack)
 
 Each limit's weight adapts, so that the walk keeps to the edge of the feasible designs, where the cheap ones
-lie. The arrays by limit are in single precision, which doubles the speed of the inner loops.
+lie. The rules' pairs of pipes count too, at one fixed and high weight. The arrays by limit are in single precision, which doubles the speed of the inner loops.
 """
 
 import math
@@ -15,8 +15,11 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints, Singles, compiled, inlined
 
+from .rule_effects import NO_RULES, RuleEffects, apply_change
+
 PROPOSAL_SLOTS = 4096
 NO_CHANGE = -1  # as an index it gives the last cost and the last row of effects, which are zero
+_NO_SHORTFALL = 1e-6
 
 
 class Candidates(NamedTuple):
@@ -24,6 +27,8 @@ class Candidates(NamedTuple):
     cost: Floats  # by change, and then a zero
     effect: Singles  # by change and limit, and then a row of zeros
     proposals: Ints  # a change in each of the slots, which are drawn evenly
+    rules: RuleEffects = NO_RULES
+    rule_weight: float = 0.0
 
 
 class PenaltyRule(NamedTuple):
@@ -52,7 +57,10 @@ def walk(
 ) -> tuple[Ints, Ints]:
     """Each variable's change in the last state, and in the cheapest one on the way that is forecast to meet
     every limit and to cost less than `cost_to_beat`. It updates `weights` in place."""
-    variable, cost, effect, proposals = candidates
+    variable, cost, effect, proposals, rules, rule_weight = candidates
+    rule_slack = rules.slack.copy()
+    rule_shortfall = -np.minimum(rule_slack, 0).sum()
+    has_rules = len(rule_slack) > 0
     slack = first_slack.astype(np.float32)
     weight = weights.astype(np.float32)
     taken = np.full(variable[-1] + 1, NO_CHANGE)
@@ -93,6 +101,10 @@ def walk(
         # Metropolis's rule, as the greatest penalty that would pass. Most moves fail on their cost alone.
         cost_rise = cost[new_a] - cost[old_a] + cost[new_b] - cost[old_b]
         tolerated_penalty = penalty - cost_rise - settings.temperature * math.log(uniform)
+        if has_rules and (tolerated_penalty >= 0 or rule_shortfall > _NO_SHORTFALL):
+            rule_rise = _exchange(rules, rule_slack, (old_a, old_b), (new_a, new_b))
+            _exchange(rules, rule_slack, (new_a, new_b), (old_a, old_b))
+            tolerated_penalty -= rule_weight * rule_rise
         if not tolerated_penalty >= 0:  # a forbidden change may make it NaN
             continue
         added_a = effect[new_a]
@@ -109,13 +121,15 @@ def walk(
         # Accept it.
         for limit in range(len(slack)):
             slack[limit] += (added_a[limit] - removed_a[limit]) + (added_b[limit] - removed_b[limit])
+        if has_rules:
+            rule_shortfall += _exchange(rules, rule_slack, (old_a, old_b), (new_a, new_b))
         taken[variable_a] = new_a
         if not is_single:
             taken[variable_b] = new_b
         state_cost += cost_rise
         penalty = float(new_penalty)
         change_count = new_count
-        if new_penalty == 0 and state_cost < cost_to_beat and change_count:
+        if new_penalty == 0 and rule_shortfall < _NO_SHORTFALL and state_cost < cost_to_beat and change_count:
             cost_to_beat = state_cost
             for index in range(len(taken)):
                 cheapest[index] = taken[index]
@@ -123,6 +137,13 @@ def walk(
     for limit in range(len(weights)):
         weights[limit] = weight[limit]
     return taken, cheapest
+
+
+@inlined
+def _exchange(rules: RuleEffects, slack: Floats, old: tuple[int, int], new: tuple[int, int]) -> float:
+    """Returns the rise of the rules' shortfall."""
+    rise = apply_change(rules, slack, old[0], -1.0) + apply_change(rules, slack, old[1], -1.0)
+    return rise + apply_change(rules, slack, new[0], 1.0) + apply_change(rules, slack, new[1], 1.0)
 
 
 @compiled

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.engine import Engine, engines_for
+from headworks.simulators.epanet.engine import Engine
+from headworks.simulators.epanet.engines import engines_for
 from headworks.simulators.epanet.model import Model
 
+from ...service.baseline import TOLERANCE
 from ...service.loading_cases import IndexedCase, LimitKind
-from ..problem import FRESH_TOLERANCE
 from .chance import SEARCH_STREAM, ChanceProblem
 from .draws import Draws
 from .quantiles import Interval, clopper_pearson
@@ -119,7 +120,7 @@ class _Tally:
     def add(self, engines: list[Engine], draws: Draws) -> None:
         holds = np.ones(draws.factors.samples, dtype=bool)
         for case, engine, times_broken in zip(self._cases, engines, self._times_broken, strict=True):
-            is_broken = slack_in_epanet(case, engine, draws, engine.diameter) < -FRESH_TOLERANCE
+            is_broken = slack_in_epanet(case, engine, draws, engine.diameter) < -TOLERANCE
             times_broken += is_broken.sum(axis=1)
             holds &= ~is_broken.any(axis=0)
         self.samples += len(holds)

@@ -152,9 +152,7 @@ class ReliabilityProblem(ChanceProblem):
     @classmethod
     def of(cls, problem: ChanceProblem) -> "ReliabilityProblem":
         return cls(
-            problem.options,
-            problem.cases,
-            problem.given_start,
+            **problem.terms,
             chance=problem.chance,
             is_batched=problem.is_batched,
             confidence=problem.confidence,
@@ -166,7 +164,7 @@ class ReliabilityProblem(ChanceProblem):
 
 
 class ReliabilitySimulator(ChanceSimulator):
-    def _score_of(self, pipe_cost: float, assessment: Assessment) -> Score:
+    def _with_assessment(self, expected: Score, assessment: Assessment) -> Score:
         joint_shortfall = max(-float(assessment.overall_slack[JOINT_CHANCE]), 0.0)
-        violation = assessment.violation - joint_shortfall
-        return Score(violation if violation > TOLERANCE else 0.0, pipe_cost, -assessment.reliability)
+        violation = expected.violation + assessment.violation - joint_shortfall
+        return Score(violation if violation > TOLERANCE else 0.0, expected.objective, -assessment.reliability)

@@ -8,7 +8,7 @@ from headworks.simulators.epanet.ensemble import solve_each, solve_together
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import Pattern
 
-from ...service.loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, IndexedCase, LimitKind, imbalance_of
+from ...service.loading_cases import CUT_OFF_HEAD, IndexedCase, LimitKind, imbalance_of, unsupplied
 from .draws import Draws
 
 
@@ -38,8 +38,10 @@ def slack_in_one_batch(
     is_open = diameter[pipes] > 0
     velocity_per_flow = np.zeros(len(pipes), np.float32)
     velocity_per_flow[is_open] = 4 / np.pi / diameter[pipes][is_open] ** 2
-    is_minimum = kind % 2 == 0
-    slack_per_excess = np.where(is_minimum, 1, -1) * np.where(is_at_node, 1, HEAD_PER_VELOCITY)
+    slack_per_excess = case.limits.slack_per_value
+    on_headloss = np.flatnonzero(kind == LimitKind.MAX_HEADLOSS)
+    network = case.network
+    lossy = element[on_headloss]
 
     worst = None
     for head, flow, has_converged in solve_together(
@@ -48,6 +50,9 @@ def slack_in_one_batch(
         slack = head[nodes]
         if case.needs_flows:
             slack = np.vstack([slack, np.abs(flow[pipes]) * velocity_per_flow[:, None]])
+            slack[on_headloss] = (
+                np.abs(head[network.start[lossy]] - head[network.end[lossy]]) / network.length[lossy, None]
+            )
         slack -= bound.astype(np.float32)[:, None]
         slack *= slack_per_excess.astype(np.float32)[:, None]
         slack[:, ~has_converged] = -CUT_OFF_HEAD
@@ -61,7 +66,7 @@ def _is_unsound(case: IndexedCase, run: Run) -> bool:
     """Whether it failed, lived on an empty tank, or cut a junction off."""
     if run.fault_code or imbalance_of(run):
         return True
-    return bool(run.cut_off_count and (run.cut_off & case.supplied).any())
+    return bool(run.cut_off_count and unsupplied(run, case.supplied).any())
 
 
 def _with_drawn_min_pressure(case: IndexedCase, slack: Singles, draws: Draws) -> Singles:

@@ -1,0 +1,80 @@
+"""From a study's fire flows, given by pattern or as a table, to a flow for each hydrant."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from headworks.simulators.errors import InputError
+from headworks.simulators.units import Dimension, UnitSystem
+
+from ...files.inputs import SupplyInputs
+from ...files.tables import Column
+from ...studies.elements import junctions_of
+from ...studies.service_keys import FIRE_FLOWS, FIRE_PRESSURES
+from ...studies.values import Quantity, TableSource
+
+_COLUMNS = (
+    Column("node", "text", ("junction", "hydrant", "id", "node id", "junction id"), required=True),
+    Column(
+        "fire_flow", "flow", ("flow", "fireflow", "needed fire flow", "required fire flow"), required=True
+    ),
+)
+
+
+class Fire(NamedTuple):
+    hydrant: str  # a junction
+    flow: float  # m3/s
+
+
+def usual_fire_flow(units: UnitSystem) -> float:
+    return _usual(FIRE_FLOWS, "flow", units)
+
+
+def usual_fire_pressure(units: UnitSystem) -> float:
+    return _usual(FIRE_PRESSURES, "pressure", units)
+
+
+def _usual(quantities: tuple[str, str], dimension: Dimension, units: UnitSystem) -> float:
+    metric, customary = quantities
+    return units.read(metric if units.length.name == "m" else customary, dimension)[0]
+
+
+def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | int) -> tuple[Fire, ...]:
+    """One for each junction that an ID or pattern names. `key` is where the study gives them."""
+    junctions = junctions_of(inputs.model.network)
+    fires = []
+    for pattern, quantity in given.items():
+        with inputs.origin.at(*key):
+            hydrants = junctions.matching([pattern])
+        flow = inputs.quantity(quantity, "flow", *key)
+        fires += [Fire(hydrant, flow) for hydrant in hydrants]
+    return tuple(fires)
+
+
+def separate_fires(
+    given: Mapping[str, Quantity], table: TableSource | None, inputs: SupplyInputs, *key: str | int
+) -> tuple[Fire, ...]:
+    """One for each hydrant, to burn in turn. The table comes first, then an ID, then the greatest by pattern."""
+    flows: dict[str, float] = {}
+    for hydrant, flow in fire_flows(given, inputs, *key):
+        flows[hydrant] = max(flow, flows.get(hydrant, 0.0))
+    by_id = {name: flow for name, flow in given.items() if name in flows}
+    flows |= dict(fire_flows(by_id, inputs, *key))
+    if table is not None:
+        flows |= _table_of_fires(table, inputs)
+    return tuple(Fire(hydrant, flow) for hydrant, flow in flows.items())
+
+
+def _table_of_fires(source: TableSource, inputs: SupplyInputs) -> dict[str, float]:
+    junctions = junctions_of(inputs.model.network)
+    table = inputs.table(source, _COLUMNS)
+    if not table.records:
+        raise InputError(f"{table.name}: it holds no fires. Add a row for each hydrant, with its flow.")
+    flows: dict[str, float] = {}
+    for record in table.records:
+        hydrant = junctions.in_row(record, "node")
+        flow = record.numbers["fire_flow"]
+        if flow < 0:
+            raise InputError(f"{record.place}: the fire flow is negative. Give a flow of zero or more.")
+        if flows.setdefault(hydrant, flow) != flow:
+            raise InputError(f"{record.place}: {hydrant} already has another fire flow. Keep one row for it.")
+    return flows

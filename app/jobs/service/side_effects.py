@@ -1,0 +1,180 @@
+"""A design's side effects as a table, as figures, and in an engineer's words."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from headworks.optimizers.service.side_effects.comparison import (
+    WHOLE_NETWORK,
+    SideEffect,
+    is_survived,
+    side_effects,
+)
+from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.errors import some_of
+from headworks.simulators.units import Dimension, Unit, UnitSystem
+
+from ..record import finite
+
+_DIMENSIONS: dict[str, Dimension] = {
+    "fire_flow": "flow",
+    "outages": "pressure",
+    "tank_drift": "length",
+    "settled_pressure": "pressure",
+    "max_pressure": "pressure",
+    "max_velocity": "velocity",
+    "water_age": "time",
+}
+_SI_NAMES = {"flow": "m3/s", "pressure": "m", "length": "m", "velocity": "m/s", "time": "s"}
+_OTHER_UNITS = {"pump_energy": Unit("kWh/year", 1.0), "source_share": Unit("%", 0.01)}
+_COLUMNS = ["measure", "element", "before", "after", "unit", "worse"]
+ENOUGH = 0.99  # of the fire flow that is needed; the available flow is found no closer
+
+
+@dataclass(frozen=True, eq=False)
+class SideEffects:
+    """`before` or `after` is None where that model's run means nothing. A check has one model for both."""
+
+    network: Network  # the user's
+    yardsticks: Yardsticks
+    before: Measures | None
+    after: Measures | None
+
+    @cached_property
+    def rows(self) -> list[SideEffect]:
+        return side_effects(self.before, self.after, self.yardsticks)
+
+    def of(self, measure: str) -> list[SideEffect]:
+        return [row for row in self.rows if row.measure == measure]
+
+    @property
+    def is_comparison(self) -> bool:
+        return self.before is not None and self.after is not None and self.before is not self.after
+
+    def table(self) -> pd.DataFrame:
+        """In the model's units."""
+        rows = []
+        for measure, element, before, after, is_worse in self.rows:
+            unit = unit_of(measure, self.network.units)
+            values = (
+                round(value / unit.si, 4) if math.isfinite(value) else math.nan for value in (before, after)
+            )
+            rows.append((measure, element, *values, unit.name, bool(is_worse)))
+        return pd.DataFrame(rows, columns=_COLUMNS).astype({"before": float, "after": float, "worse": bool})
+
+    def figures(self) -> list[dict[str, Any]]:
+        """The same for result.json, in SI."""
+        rows = []
+        for measure, element, before, after, is_worse in self.rows:
+            unit = _SI_NAMES[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure].name
+            values = (
+                measure,
+                element,
+                finite(before),
+                finite(after),
+                unit.replace("%", "share"),
+                bool(is_worse),
+            )
+            rows.append(dict(zip(_COLUMNS, values, strict=True)))
+        return rows
+
+    def notes(self) -> list[str]:
+        """Of what there was no time for."""
+        measures = self.after or self.before
+        if measures is None:
+            return []
+        network = self.network
+        pipes = int((network.is_pipe & (network.is_open | network.is_controlled)).sum())
+        left_out = []
+        if len(measures.fire_flow) < network.junctions:
+            left_out.append(
+                f"fire flow is of a random {len(measures.fire_flow):,} of the {network.junctions:,} junctions"
+            )
+        if len(measures.outage_pressure) < pipes:
+            left_out.append(
+                f"outages are of a random {len(measures.outage_pressure):,} of the {pipes:,} pipes"
+            )
+        if measures.water_age is None:
+            left_out.append("water age is left out")
+        if measures.settled is None and measures.run.duration and len(network.tanks):
+            left_out.append("the run is not repeated")
+        return [f"To keep to the time, in the side effects {', and '.join(left_out)}."] if left_out else []
+
+    def verdict_lines(self) -> list[tuple[str, str]]:
+        """For the summary, beside the verdict."""
+        if not self.is_comparison:
+            return []
+        worse = dict.fromkeys(row.measure.replace("_", " ") for row in self.rows if row.is_worse)
+        return [("Side effects", f"much worse: {', '.join(worse)}" if worse else "nothing is much worse")]
+
+    def service_lines(self) -> list[tuple[str, str]]:
+        """How many fires are served, and how many outages survived."""
+        if self.after is None:
+            return []
+        lines = []
+        show = self.network.units.show
+        yardsticks = self.yardsticks
+        if hydrants := [row for row in self.of("fire_flow") if yardsticks.is_hydrant(row.element)]:
+            needs = [yardsticks.needed_at(row.element) for row in hydrants]
+            before = sum(row.before >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
+            after = sum(row.after >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
+            flow = show(needs[0], "flow") if len(set(needs)) == 1 else "what is needed"
+            lines.append(
+                ("Fire flow", f"{flow} at {after:,} of {len(hydrants):,} junctions{self._today(before)}")
+            )
+        if outages := self.of("outages"):
+            before = sum(is_survived(row.before, yardsticks) for row in outages)
+            after = sum(is_survived(row.after, yardsticks) for row in outages)
+            pressure = show(yardsticks.outage_pressure, "pressure")
+            lines.append(
+                ("Outages", f"{pressure} kept in {after:,} of {len(outages):,}{self._today(before)}")
+            )
+        return lines
+
+    def _today(self, count: int) -> str:
+        return f" (today: {count:,})" if self.is_comparison else ""
+
+    def much_worse(self, remedies: Mapping[str, str]) -> list[str]:
+        """A sentence for each measure that is, and then the job's own remedy for it."""
+        by_measure: dict[str, list[SideEffect]] = {}
+        for row in self.rows:
+            if row.is_worse:
+                by_measure.setdefault(row.measure, []).append(row)
+        return [f"{self._in_words(rows)} {remedies[measure]}" for measure, rows in by_measure.items()]
+
+    def _in_words(self, rows: list[SideEffect]) -> str:
+        worst = max(rows, key=lambda row: (row.element != WHOLE_NETWORK, abs(row.after - row.before)))
+        unit = unit_of(worst.measure, self.network.units)
+        after, before = (_shown(value, unit) for value in (worst.after, worst.before))
+        now = f"{after} (today: {before})"
+        elements = [row.element for row in rows if row.element != WHOLE_NETWORK]
+        count = len(elements)
+        others = f" The like holds for {some_of(name for name in elements if name != worst.element)}." * (
+            count > 1
+        )
+        sentences = {
+            "fire_flow": f"Fire flow falls well short of today's at {count:,} junction(s): {worst.element} has {now}.",
+            "outages": f"{count:,} more pipe(s) cannot be spared: without {worst.element} the pressure falls to {now}.",
+            "pump_energy": f"The pumps use {now}.",
+            "source_share": f"Source {worst.element} gives {after} of the supply (today: {before}).{others}",
+            "tank_drift": f"The level of tank {worst.element} changes over the run by {now}.{others}",
+            "settled_pressure": f"When the run repeats, the least margin of pressure is {now}.",
+            "max_pressure": f"The highest pressure is {now}.",
+            "max_velocity": f"The highest velocity is {now}.",
+            "water_age": f"The water is much older at {count:,} junction(s): at {worst.element or 'the mean'} it is {now}.",
+        }
+        return sentences[worst.measure]
+
+
+def unit_of(measure: str, units: UnitSystem) -> Unit:
+    return units[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure]
+
+
+def _shown(value: float, unit: Unit) -> str:
+    number = value / unit.si
+    return f"{number:z,.{0 if abs(number) >= 100 else 1}f} {unit.name}"

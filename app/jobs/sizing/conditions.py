@@ -1,0 +1,155 @@
+"""What each of a study's further loading cases asks, in SI. [limits] has short forms of two."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.errors import InputError
+from headworks.simulators.units import clock
+
+from ...files.inputs import SupplyInputs
+from ...studies.elements import junctions_of, links_of
+from ...studies.origin import KeyPath
+from ...studies.values import Quantity
+from ..service.fires import Fire, fire_flows, separate_fires, usual_fire_pressure
+from ..service.limits import velocity_limit
+from .study import LoadingCaseKeys, PipeLimitKeys
+
+
+@dataclass(frozen=True)
+class Conditions:
+    name: str
+    key: KeyPath  # where the study names it, for messages
+    loading: Loading  # with no fire and no closure
+    starts: Sequence[float]
+    fires: tuple[Fire, ...] = ()
+    closed: tuple[str, ...] = ()
+    one_at_a_time: bool = True
+    min_pressure: float | None = None  # None: the study's,
+    pressure_cap: float = np.inf  # but no more than this
+    max_velocity: dict[str, float] | None = None  # by pipe; None: the study's
+    exempt: frozenset[str] = frozenset()
+
+
+class ConditionReader:
+    def __init__(self, inputs: SupplyInputs, base_loading: Loading, peak_times: list[int]) -> None:
+        self._inputs = inputs
+        self._origin = inputs.origin
+        self._network = inputs.model.network
+        self._base_loading = base_loading
+        self._peak_times = peak_times
+        self._base_duration = (
+            self._network.duration if base_loading.duration is None else base_loading.duration
+        )
+
+    def of_case(self, given: LoadingCaseKeys, number: int) -> Conditions:
+        inputs = self._inputs
+        key = ("cases", number)
+        name = given.name or f"case {number + 1}"
+        one_at_a_time = given.one_at_a_time or given.fire_table is not None
+        if one_at_a_time:
+            fires = separate_fires(given.fire_flow, given.fire_table, inputs, *key, "fire_flow")
+        else:
+            fires = fire_flows(given.fire_flow, inputs, *key, "fire_flow")
+        with self._origin.at(*key, "closed"):
+            closed = tuple(links_of(self._network).matching(given.closed))
+        with self._origin.at(*key, "exempt"):
+            exempt = frozenset(junctions_of(self._network).matching(given.exempt))
+        if given.allow_isolation and not closed:
+            place = self._origin.place(*key, "allow_isolation")
+            raise InputError(
+                f"{place}: this case closes nothing. Name the links under closed, or take this out."
+            )
+
+        # A fire that burned through a whole run would empty every tank, so by default it is one moment.
+        is_one_moment = bool(fires) and self._base_duration > 0
+        loading = replace(
+            self._base_loading, demand_factor=given.demand_factor, allows_isolation=given.allow_isolation
+        )
+        if given.duration is not None:
+            loading = replace(loading, duration=inputs.quantity(given.duration, "time", *key, "duration"))
+        elif is_one_moment:
+            loading = replace(loading, duration=0.0)
+        start = "peak" if given.start is None and is_one_moment else given.start
+        return Conditions(
+            name=name,
+            key=(*key, "name"),
+            loading=loading,
+            starts=self._start_times(start, name, key),
+            fires=fires,
+            closed=closed,
+            one_at_a_time=one_at_a_time,
+            min_pressure=self._pressure(given.min_pressure, *key, "min_pressure"),
+            max_velocity=None
+            if given.max_velocity is None
+            else velocity_limit(given.max_velocity, inputs, key),
+            exempt=exempt,
+        )
+
+    def of_limits(self, given: PipeLimitKeys, served: list[str]) -> list[Conditions]:
+        """The fires and the outages. `served` are the junctions that have a least pressure."""
+        network = self._network
+        key = ("limits", "fire_flow")
+        flows = (
+            dict.fromkeys(served, given.fire_flow)
+            if isinstance(given.fire_flow, str | float)
+            else given.fire_flow
+        )
+        fires = separate_fires(flows or {}, given.fire_table, self._inputs, *key)
+        fires = tuple(fire for fire in fires if fire.flow)
+        pipes = [network.links[pipe] for pipe in np.flatnonzero(network.is_pipe)]
+        closed = tuple(
+            pipe for pipe in pipes if given.outages and pipe not in self._inputs.model.island_links
+        )
+
+        found = []
+        if fires:
+            found.append(
+                replace(self._emergency("fires", key, given.fire_pressure, "fire_pressure"), fires=fires)
+            )
+        if closed:
+            outages = self._emergency(
+                "outages", ("limits", "outages"), given.outage_pressure, "outage_pressure"
+            )
+            found.append(
+                replace(outages, closed=closed, loading=replace(outages.loading, allows_isolation=True))
+            )
+        return found
+
+    def _emergency(self, name: str, key: KeyPath, pressure: Quantity | None, pressure_key: str) -> Conditions:
+        """One moment at the peak of demand, in which water may run as fast as it will."""
+        return Conditions(
+            name=name,
+            key=key,
+            loading=replace(self._base_loading, duration=0.0),
+            starts=self._start_times("peak", name, key),
+            min_pressure=self._pressure(pressure, "limits", pressure_key),
+            pressure_cap=usual_fire_pressure(self._network.units),
+            max_velocity={},
+        )
+
+    def _pressure(self, given: Quantity | None, *key: str | int) -> float | None:
+        return None if given is None else self._inputs.quantity(given, "pressure", *key, signed=True)
+
+    def _start_times(self, given: Quantity | None, name: str, key: KeyPath) -> Sequence[float]:
+        if given is None:
+            return [0.0]
+        if str(given).strip().lower() != "peak":
+            start = self._inputs.quantity(given, "time", *key, "start")
+            end = self._base_duration
+            if start > end > 0:
+                self._inputs.note(f"'{name}' starts at {clock(start)}, after the run's end at {clock(end)}.")
+            return [start]
+        if not self._base_duration:
+            return [0.0]
+        first, *returns = self._peak_times
+        again = "".join(
+            f" and at {clock(time)}, when it returns with the least pressure," for time in returns
+        )
+        self._inputs.note(
+            f"'{name}' is checked at {clock(first)}, the time of highest demand,{again} with the tank levels "
+            "and link states that the design has then."
+        )
+        return self._peak_times

@@ -1,0 +1,110 @@
+"""What deserves a look in a design, though it breaks no limit."""
+
+import numpy as np
+
+from headworks.optimizers.service.loading_cases import LimitKind
+from headworks.simulators.errors import some_of
+
+from ...report.supply_map import pressure_range
+from ..service.limits import junction_names
+from .loading_cases import REPEATED_CASE
+from .sized_network import SizedNetwork
+
+_NOTABLY_MORE_ENERGY = 1.05
+_ALL_DELIVERED = 0.9995  # as a share of the demand, which would be shown as 100.0%
+_BELOW_ZERO = -1e-3  # metres
+
+# A high pressure is remarked on if it exceeds the ordinary, and today's by both this factor and this rise.
+_ORDINARY_PRESSURE = 80.0  # metres
+_NOTABLE_FACTOR = 1.25
+_NOTABLE_RISE = 10.0  # metres
+_HIGH_PRESSURE = 160.0  # metres, where there is no today to compare with
+
+
+def remarks(sized: SizedNetwork) -> list[str]:
+    if sized.run.pressure_if_sound is None:
+        return remarks_on_cases(sized)
+    on_the_base_case = [*_unmet_demand(sized), *_negative_pressures(sized), *_high_pressure(sized)]
+    return [*on_the_base_case, *_energy_from_the_tanks(sized), *remarks_on_cases(sized)]
+
+
+def remarks_on_cases(sized: SizedNetwork) -> list[str]:
+    """Those that a check has too."""
+    return [*_demand_lost(sized), *(sized.side_effects.notes() if sized.side_effects else ())]
+
+
+def _demand_lost(sized: SizedNetwork) -> list[str]:
+    lost = {case: flow for case, flow in sized.demand_lost.items() if flow}
+    if not lost:
+        return []
+    worst = max(lost, key=lost.__getitem__)
+    return [
+        f"In {len(lost):,} case(s) an outage parts junctions from every source, and no size can help them. The "
+        f"most demand is lost in '{worst}': {sized.model.network.units.show(lost[worst], 'flow')}."
+    ]
+
+
+def _energy_from_the_tanks(sized: SizedNetwork) -> list[str]:
+    """Water that the tanks start with was not pumped within the run."""
+    bill = sized.problem.energy
+    settled = sized.verdict.runs.get(REPEATED_CASE)
+    if (
+        bill is None
+        or settled is None
+        or bill.yearly(settled) <= _NOTABLY_MORE_ENERGY * bill.yearly(sized.run)
+    ):
+        return []
+    return [
+        f"Once the tanks have settled, pumping costs {bill.yearly(settled):,.0f} a year, against the "
+        f"{bill.yearly(sized.run):,.0f} of the first run, which is what counts here. Give a smaller "
+        "max_tank_drop or a longer duration."
+    ]
+
+
+def _unmet_demand(sized: SizedNetwork) -> list[str]:
+    network = sized.model.network
+    if not network.pressure_driven or sized.demand_delivered >= _ALL_DELIVERED:
+        return []
+    return [
+        f"The model is pressure-driven, and this design delivers {sized.demand_delivered:.1%} of the demand. "
+        "For all of it, raise min_pressure to the model's required "
+        f"{network.units.show(network.pressure_driven.required, 'pressure')}."
+    ]
+
+
+def _negative_pressures(sized: SizedNetwork) -> list[str]:
+    run = sized.run
+    is_negative = ((run.pressure < _BELOW_ZERO) & ~run.cut_off).any(axis=0)
+    junctions = junction_names(sized.model.network, np.asarray(is_negative))
+    if not junctions or not sized.verdict.feasible:
+        return []
+    return [
+        f"Junctions with no limit fall below zero pressure. Their IDs: {some_of(junctions)}. "
+        'Give them one under nodes, or set apply_to to "all".'
+    ]
+
+
+def _high_pressure(sized: SizedNetwork) -> list[str]:
+    """Where no maximum binds, a narrow pipe below a pump or an inflow is free to take any pressure."""
+    if sized.pump:
+        return []
+    network = sized.model.network
+    junctions = slice(network.junctions)
+    _, highest = pressure_range(sized.run)
+    _, highest_before = pressure_range(sized.run_before)
+    today = sized.at_design_nodes(highest_before)[junctions]
+    notable = np.maximum(_NOTABLE_FACTOR * today, today + _NOTABLE_RISE)
+    notable = np.where(np.isnan(today), _HIGH_PRESSURE, np.maximum(notable, _ORDINARY_PRESSURE))
+
+    maxima = sized.problem.cases[0].limits[LimitKind.MAX_PRESSURE]
+    has_maximum = [name in maxima for name in network.nodes[junctions]]
+    excess = np.where(has_maximum, 0.0, np.nan_to_num(highest[junctions] - notable))
+    if not (excess > 0).any():
+        return []
+    node = int(excess.argmax())
+    show = network.units.show
+    compared = "" if np.isnan(today[node]) else f" (today: {show(today[node], 'pressure')})"
+    return [
+        f"The pressure at {network.nodes[node]} reaches {show(highest[node], 'pressure')}{compared}, and no "
+        "maximum binds there. Give max_pressure, or a maximum for it under nodes."
+    ]

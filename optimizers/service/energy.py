@@ -1,0 +1,29 @@
+"""What a run's pumping costs over the years."""
+
+from dataclasses import dataclass
+
+from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.tariff import Tariff
+from headworks.simulators.units import DAY
+
+from .economics import Repayment
+
+_YEAR = 365 * DAY
+
+
+def runs_per_year(duration: float) -> float:
+    """A steady run's energy is that of an hour."""
+    return _YEAR / (duration or 3600)
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyBill:
+    tariff: Tariff
+    repayment: Repayment
+    duration: float  # of the run
+
+    def yearly(self, run: Run) -> float:
+        return float((run.energy * self.tariff.price).sum()) * runs_per_year(self.duration)
+
+    def present_value(self, run: Run) -> float:
+        return self.yearly(run) * self.repayment.present_value

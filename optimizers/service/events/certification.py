@@ -1,0 +1,73 @@
+"""Every event of a family in EPANET, one after another."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.events import EventEngine
+from headworks.simulators.epanet.model import Model
+
+from ..baseline import GRACE
+from ..loading_cases import LimitKind, unsupplied
+from ..outcomes import CaseOutcome, JudgedRun, Margin
+from .cases import EventCases, IndexedEvents
+
+RUNS_KEPT = 8  # of the worst events, to tell the causes from
+
+
+@dataclass(frozen=True, eq=False)
+class CertifiedEvents:
+    outcomes: list[CaseOutcome]  # by event
+    worst_runs: list[JudgedRun]
+    margins: list[Margin]  # each event's tightest limit, and each limit in the event that is worst for it
+
+
+def certify_events(model: Model, family: EventCases, twins: dict[str, str]) -> CertifiedEvents:
+    """`model` is the user's, or a design made from it."""
+    events = IndexedEvents(family, model.network, twins)
+    outcomes = []
+    worst_runs: list[tuple[float, JudgedRun]] = []
+    of_events: list[Margin] = []
+    of_limits: dict[int, Margin] = {}
+    least_slack = np.full(len(events.limits.kind), np.inf)
+    for judged in _judged_runs(model, events):
+        outcomes.append(judged.outcome())
+        worst_runs = sorted([*worst_runs, (outcomes[-1].slack, judged)], key=lambda pair: pair[0])[:RUNS_KEPT]
+        if len(judged.slack):
+            of_events += judged.margins(judged.slack.argmin(keepdims=True))
+        tighter = np.flatnonzero(judged.slack < least_slack)
+        least_slack[tighter] = judged.slack[tighter]
+        of_limits.update(zip(tighter.tolist(), judged.margins(tighter), strict=True))
+    margins = list(dict.fromkeys([*of_events, *of_limits.values()]))
+    return CertifiedEvents(outcomes, [judged for _, judged in worst_runs], margins)
+
+
+def events_no_worse_than_today(today: Model, family: EventCases) -> EventCases:
+    """With each limit that an event breaks today eased to what the element has then."""
+    kind, element, _ = family.indexed.limits
+    minima = np.flatnonzero(kind == LimitKind.MIN_PRESSURE)
+    limits = []
+    extra_slack = []
+    for judged in _judged_runs(today, family.indexed):
+        allowance = np.where(judged.slack < 0, GRACE - judged.slack, 0.0)
+        if judged.cut_off:
+            allowance[minima[judged.run.cut_off.any(axis=0)[element[minima]]]] = np.inf
+        limits.append(np.flatnonzero(allowance))
+        extra_slack.append(allowance[limits[-1]])
+    first = np.cumsum([0, *map(len, limits)])
+    entries = (np.concatenate(extra_slack), np.concatenate(limits), first)
+    return replace(family, allowance=csr_array(entries, shape=(len(family), len(kind))))
+
+
+def _judged_runs(model: Model, events: IndexedEvents) -> Iterator[JudgedRun]:
+    family = events.family
+    network = model.network
+    in_service = np.where(network.is_open, network.diameter, -network.diameter)
+    with EventEngine(model, family.loading) as engine:
+        for number, event in enumerate(family.events):
+            run = engine.run(event, Detail.FLOWS)
+            is_cut_off = unsupplied(run, events.supplied_in(number))
+            yield JudgedRun(family.name_of(number), run, events.limits_in(number), in_service, is_cut_off)

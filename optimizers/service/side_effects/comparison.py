@@ -1,0 +1,196 @@
+"""The side effects as rows of before and after, in SI, and which of them are much worse."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from headworks.simulators.epanet.kinds import NodeKind
+
+from ..baseline import TOLERANCE
+from ..energy import runs_per_year
+from .survey import Measures, Yardsticks
+
+WHOLE_NETWORK = ""  # in the place of an element's ID
+
+Values = dict[str, float]  # by element
+
+
+class SideEffect(NamedTuple):
+    measure: str
+    element: str
+    before: float  # NaN where there is no figure
+    after: float
+    is_worse: bool
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Beyond these, a measure is much worse than today."""
+
+    fire_flow_kept: float = 0.8  # the share of what a hydrant gives today, as far as that is needed
+    energy_growth: float = 1.2
+    source_share_kept: float = 0.5  # of a source's share of the supply,
+    source_share_lost: float = 0.05  # if that is also this much of the whole
+    tank_fall: float = 0.1  # of its range, below both its start and its end today
+    ordinary_pressure: float = 80.0  # metres; a pressure above it counts if it has risen by
+    pressure_rise: float = 10.0  # so much
+    ordinary_velocity: float = 2.5  # m/s, likewise
+    velocity_growth: float = 1.25
+    age_growth: float = 1.5
+    age_rise: float = 6 * 3600.0  # seconds
+    settled_pressure_loss: float = 0.5  # metres, below both its minimum and what it has today
+
+
+_LIMITS = Thresholds()
+
+
+def side_effects(before: Measures | None, after: Measures | None, yardsticks: Yardsticks) -> list[SideEffect]:
+    """None stands for a model whose run means nothing. Each measure begins with the whole network, if it can."""
+    rows: list[SideEffect] = []
+
+    def compare(
+        measure: str, values_of: Callable[[Measures], Values], is_worse: Callable[[str, float, float], bool]
+    ) -> None:
+        old = values_of(before) if before else {}
+        new = values_of(after) if after else {}
+        for element in old | new:
+            was = old.get(element, math.nan)
+            now = new.get(element, math.nan)
+            rows.append(
+                SideEffect(
+                    measure, element, was, now, not math.isnan(was + now) and is_worse(element, was, now)
+                )
+            )
+
+    def loses_fire_flow(hydrant: str, was: float, now: float) -> bool:
+        needed = min(was, yardsticks.needed_at(hydrant))
+        return yardsticks.is_hydrant(hydrant) and now < _LIMITS.fire_flow_kept * needed
+
+    def becomes_critical(_: str, was: float, now: float) -> bool:
+        return is_survived(was, yardsticks) and not is_survived(now, yardsticks)
+
+    def falls_further(tank: str, was: float, now: float) -> bool:
+        assert after
+        network = after.model.network
+        level_range = (network.max_level - network.min_level)[network.node_index[tank]]
+        return bool(now < min(was, 0) - _LIMITS.tank_fall * level_range)
+
+    compare("fire_flow", lambda one: _in_order(one.fire_flow, one.model.network.nodes), loses_fire_flow)
+    compare("outages", lambda one: _in_order(one.outage_pressure, one.model.network.links), becomes_critical)
+    compare("pump_energy", _yearly_energy, _takes_more_energy)
+    compare("source_share", _source_shares, _is_starved)
+    compare("tank_drift", _tank_drift, falls_further)
+    compare("settled_pressure", lambda one: _settled_margin(one, yardsticks), _fails_once_settled)
+    compare("max_pressure", _highest_pressure, _is_much_higher)
+    compare("max_velocity", _highest_velocity, _is_much_faster)
+    compare("water_age", lambda one: _water_age(one, yardsticks), _is_much_older)
+    return rows
+
+
+def is_survived(lowest_pressure: float, yardsticks: Yardsticks) -> bool:
+    return lowest_pressure >= yardsticks.outage_pressure - TOLERANCE
+
+
+def _in_order(values: Values, names: Iterable[str]) -> Values:
+    return {name: values[name] for name in names if name in values}
+
+
+def _yearly_energy(measures: Measures) -> Values:
+    run = measures.run
+    network = run.network
+    by_pump = run.energy.sum(axis=0) * runs_per_year(run.duration)
+    names = [network.links[pump] for pump in network.pumps]
+    return (
+        {WHOLE_NETWORK: float(by_pump.sum())} | dict(zip(names, by_pump.tolist(), strict=True))
+        if names
+        else {}
+    )
+
+
+def _source_shares(measures: Measures) -> Values:
+    """Of what the reservoirs give."""
+    run = measures.run
+    network = run.network
+    reservoirs = np.flatnonzero(network.node_kind == NodeKind.RESERVOIR)
+    given = run.time_shares @ np.maximum(-run.demand[:, reservoirs], 0)
+    shares = given / given.sum() if given.any() else given
+    return {
+        network.nodes[node]: share for node, share in zip(reservoirs.tolist(), shares.tolist(), strict=True)
+    }
+
+
+def _tank_drift(measures: Measures) -> Values:
+    """From the first level to the last."""
+    run = measures.run
+    network = run.network
+    drift = run.pressure[-1] - network.first_level
+    return (
+        {network.nodes[tank]: float(drift[tank]) for tank in network.tanks.tolist()} if run.duration else {}
+    )
+
+
+def _settled_margin(measures: Measures, yardsticks: Yardsticks) -> Values:
+    """The least that any junction has above its minimum, while the period repeats."""
+    run = measures.settled
+    if run is None or not len(run.times) or not yardsticks.min_pressure:
+        return {}
+    nodes = [run.network.node_index[name] for name in yardsticks.min_pressure]
+    pressure = np.where(run.cut_off, 0.0, run.pressure)[:, nodes].min(axis=0)
+    return {WHOLE_NETWORK: float((pressure - list(yardsticks.min_pressure.values())).min())}
+
+
+def _highest_pressure(measures: Measures) -> Values:
+    run = measures.run
+    pressure = np.where(run.cut_off, -np.inf, run.pressure)[:, : run.network.junctions]
+    return {WHOLE_NETWORK: float(pressure.max())} if pressure.size else {}
+
+
+def _highest_velocity(measures: Measures) -> Values:
+    return {WHOLE_NETWORK: float(measures.run.velocity.max())}
+
+
+def _water_age(measures: Measures, yardsticks: Yardsticks) -> Values:
+    """At the junctions that are served: the mean by what they draw, and each one's own."""
+    age = measures.water_age
+    if age is None:
+        return {}
+    run = measures.run
+    names = run.network.nodes
+    drawn = run.time_shares @ np.maximum(run.demand[:, : len(age)], 0)
+    counts = [
+        node
+        for node in np.flatnonzero((drawn > 0) & np.isfinite(age)).tolist()
+        if names[node] in yardsticks.served
+    ]
+    if not counts:
+        return {}
+    mean = float(np.average(age[counts], weights=drawn[counts]))
+    return {WHOLE_NETWORK: mean} | {names[node]: float(age[node]) for node in counts}
+
+
+def _takes_more_energy(pump: str, was: float, now: float) -> bool:
+    """One pump may well take over another's work."""
+    return pump == WHOLE_NETWORK and now > _LIMITS.energy_growth * was + TOLERANCE
+
+
+def _is_starved(_: str, was: float, now: float) -> bool:
+    return now < min(_LIMITS.source_share_kept * was, was - _LIMITS.source_share_lost)
+
+
+def _fails_once_settled(_: str, was: float, now: float) -> bool:
+    return now < min(was, 0) - _LIMITS.settled_pressure_loss
+
+
+def _is_much_higher(_: str, was: float, now: float) -> bool:
+    return now > max(_LIMITS.ordinary_pressure, was + _LIMITS.pressure_rise)
+
+
+def _is_much_faster(_: str, was: float, now: float) -> bool:
+    return now > max(_LIMITS.ordinary_velocity, _LIMITS.velocity_growth * was)
+
+
+def _is_much_older(_: str, was: float, now: float) -> bool:
+    return now > max(_LIMITS.age_growth * was, was + _LIMITS.age_rise)

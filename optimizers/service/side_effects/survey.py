@@ -1,0 +1,159 @@
+"""Measuring today's model and a design side by side, for as long as there is time."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.events import Event, EventEngine
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.repeating import RepeatingEngine
+from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.water_age import water_age
+from headworks.simulators.errors import HeadworksError
+
+from .fire_flow import available_fire_flow
+
+_FEWEST = 5  # hydrants and pipes, which are tried however little time there is
+_MOST_FIRE_FLOW = 4.0  # times the greatest that is needed
+_SHARE_FOR_LONG_RUNS = 0.4  # of the time, for water age and for repeating the period
+_SHARE_FOR_FIRES = 0.7  # of the time that is left then
+
+# For an estimate of the time.
+_SECONDS_PER_RUN = 5e-5
+_SECONDS_PER_LINK = 1.2e-6
+_RUNS_PER_HYDRANT = 3
+_RUNS_PER_STEP = 10  # to find the water's age, and to repeat the period
+
+
+@dataclass(frozen=True)
+class Yardsticks:
+    """What the side effects are measured against."""
+
+    loading: Loading  # the model's own
+    peak_time: int
+    served: frozenset[str]  # the junctions whose pressure counts
+    min_pressure: dict[str, float]  # on an ordinary day
+    fire_pressure: float
+    outage_pressure: float
+    usual_fire_flow: float
+    fire_flow: dict[str, float]  # at the hydrants for which the study asks one
+
+    def needed_at(self, hydrant: str) -> float:
+        return self.fire_flow.get(hydrant, self.usual_fire_flow)
+
+    def is_hydrant(self, junction: str) -> bool:
+        """Whether its fire flow matters. That of a pump's inlet, say, does not."""
+        return junction in self.served or junction in self.fire_flow
+
+    @property
+    def most_fire_flow(self) -> float:
+        """No more is tried, for beside a source there is no end to it."""
+        return _MOST_FIRE_FLOW * max([self.usual_fire_flow, *self.fire_flow.values()])
+
+
+@dataclass(eq=False)
+class Measures:
+    """Of one model. What was not measured is left out."""
+
+    model: Model
+    run: Run  # under its own loading, with demands
+    fire_flow: dict[str, float] = field(default_factory=dict)  # by hydrant
+    outage_pressure: dict[str, float] = field(default_factory=dict)  # the lowest, by the pipe that is out
+    water_age: Floats | None = None
+    settled: Run | None = None  # with the period repeated until the tanks have settled
+
+
+def estimated_seconds(network: Network, loading: Loading) -> float:
+    """For one model in full."""
+    runs = (
+        _RUNS_PER_HYDRANT * network.junctions + len(network.links) + _RUNS_PER_STEP * loading.steps(network)
+    )
+    return runs * (_SECONDS_PER_RUN + _SECONDS_PER_LINK * len(network.links))
+
+
+def survey(models: Sequence[Measures], user_network: Network, yardsticks: Yardsticks, seconds: float) -> None:
+    """Fill in the measures. Where time is short, every model has the same random hydrants and pipes."""
+    if not models:
+        return
+    deadline = time.time() + seconds
+    _make_long_runs(models, yardsticks.loading, time.time() + _SHARE_FOR_LONG_RUNS * seconds)
+
+    random = np.random.default_rng(0)
+    hydrants = random.permutation(user_network.nodes[: user_network.junctions]).tolist()
+    is_in_service = user_network.is_pipe & (user_network.is_open | user_network.is_controlled)
+    pipes = random.permutation(np.array(user_network.links)[is_in_service]).tolist()
+    at_peak = replace(yardsticks.loading, start=yardsticks.peak_time, duration=0.0)
+    _try_fires(
+        models, hydrants, at_peak, yardsticks, time.time() + _SHARE_FOR_FIRES * (deadline - time.time())
+    )
+    _try_outages(models, pipes, at_peak, yardsticks, deadline)
+
+
+def _make_long_runs(models: Sequence[Measures], loading: Loading, deadline: float) -> None:
+    for measures in models:
+        try:
+            measures.water_age = water_age(measures.model, loading, measures.run, deadline)
+        except HeadworksError:  # the analysis of quality has failed, which is no reason to lose the design
+            measures.water_age = None
+    for measures in models:
+        if measures.run.duration and len(measures.model.network.tanks) and time.time() < deadline:
+            with RepeatingEngine(measures.model, loading) as engine:
+                measures.settled = engine.run_on(measures.run, Detail.DEMANDS, deadline)
+
+
+def _try_fires(
+    models: Sequence[Measures], hydrants: list[str], loading: Loading, yardsticks: Yardsticks, deadline: float
+) -> None:
+    if not hydrants:
+        return
+    with ExitStack() as stack:
+        loading = replace(loading, extra_demand=((hydrants[0], 0.0),))
+        engines = [stack.enter_context(EventEngine(measures.model, loading)) for measures in models]
+        most = yardsticks.most_fire_flow
+        is_served = [_served(measures, yardsticks) for measures in models]
+        for tried, hydrant in enumerate(hydrants):
+            if tried >= _FEWEST and time.time() > deadline:
+                return
+            for measures, engine, served in zip(models, engines, is_served, strict=True):
+                node = measures.model.network.node_index[hydrant]
+                min_pressure = np.where(served, yardsticks.fire_pressure, -np.inf)
+                min_pressure[node] = yardsticks.fire_pressure
+                guess = 2 * yardsticks.needed_at(hydrant)
+                measures.fire_flow[hydrant] = available_fire_flow(engine, node, min_pressure, guess, most)
+
+
+def _try_outages(
+    models: Sequence[Measures], pipes: list[str], loading: Loading, yardsticks: Yardsticks, deadline: float
+) -> None:
+    """Junctions that an outage parts from every source are left out, as are those too low without it."""
+    with ExitStack() as stack:
+        loading = replace(loading, allows_isolation=True)
+        engines = [stack.enter_context(EventEngine(measures.model, loading)) for measures in models]
+        is_watched = [
+            _served(measures, yardsticks)
+            & (engine.undisturbed.pressure >= yardsticks.outage_pressure).all(axis=0)
+            for measures, engine in zip(models, engines, strict=True)
+        ]
+        for tried, pipe in enumerate(pipes):
+            if tried >= _FEWEST and time.time() > deadline:
+                return
+            for measures, engine, watched in zip(models, engines, is_watched, strict=True):
+                run = engine.run(Event(closed=pipe))
+                lowest = (
+                    math.nan
+                    if run.fault_code
+                    else run.pressure[0, watched & ~run.cut_off[0]].min(initial=np.inf)
+                )
+                measures.outage_pressure[pipe] = float(lowest)
+
+
+def _served(measures: Measures, yardsticks: Yardsticks) -> Flags:
+    return np.array([name in yardsticks.served for name in measures.model.network.nodes])

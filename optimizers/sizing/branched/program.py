@@ -1,0 +1,208 @@
+"""The integer program of a branched network, written as changes from one analysed design.
+
+With x[variable, option] = 1 for the option that is taken, and h the change of a junction's head in one case:
+
+    minimise     cost . x  (+ the price of a pump's head x its change)
+    subject to   sum(x) = 1                                  over the options of each variable
+                 h = h upstream - change of loss . x         along each pipe
+                 -slack of its minimum <= h <= slack of its maximum
+
+An option that breaks a limit in its own pipe is left out, and the rules are rows.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Ints, compiled
+from headworks.simulators.epanet.headloss import Law, head_loss, law_of
+
+from ...search.problem import Design
+from ...service.loading_cases import LimitArrays, LimitKind
+from ..problem import PUMP_HEAD, PUMP_RATING, Analysis, SizingSimulator
+from ..rules import RuleTables
+from .tree import Tree
+
+OPTIMAL_GAP = 1e-7  # as a share of the cost
+_MOST_NODES = 50_000  # of branch and bound; unlike a time limit, this repeats on every machine
+
+
+class FlowCase(NamedTuple):
+    """One loading case or event in the analysed design."""
+
+    flow: Floats  # by link
+    limits: LimitArrays
+    slack: Floats
+
+
+class TreeSolution(NamedTuple):
+    design: Design | None  # None if HiGHS has found none
+    lower_bound: float  # on the cost; infinite if no design can hold
+
+
+class TreeProgram:
+    """Its first columns are the options, a row of the cost table after another."""
+
+    def __init__(self, simulator: SizingSimulator, tree: Tree, design: Design, analysis: Analysis) -> None:
+        self._simulator = simulator
+        self._options = options = simulator.options
+        self._tree = tree
+        self._design = design
+        self._length = analysis.cases[0].length
+        self._column = np.arange(options.cost.size).reshape(options.cost.shape)
+        self._is_allowed = np.arange(options.cost.shape[1]) < options.choices[:, None]
+        self._row_of_link = np.full(len(simulator.network.links), -1)
+        self._row_of_link[options.pipe] = np.arange(len(options.pipe))
+
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        for cost in options.cost.ravel().tolist():
+            self._add_column(cost, 0, 1)
+        for columns in self._column:
+            self._add_row(1, 1, columns, np.ones(len(columns)))
+        self._highs.changeObjectiveOffset(analysis.energy_cost)
+
+        self._source_head = self._add_column(0, 0, 0)
+        if simulator.slack_per_head is not None:
+            lowest = -analysis.overall_slack[PUMP_HEAD]
+            self._source_head = self._add_column(
+                simulator.head_price, lowest, analysis.overall_slack[PUMP_RATING]
+            )
+        if simulator.rule_tables:
+            self._add_rules(simulator.rule_tables, analysis)
+
+    def add_case(self, case: FlowCase) -> None:
+        options = self._options
+        network = self._simulator.network
+        pipes = options.pipe
+        sizes = (np.abs(options.diameter), options.roughness)
+        loss = _losses(
+            law_of(network), case.flow[pipes], self._length[pipes], network.minor_loss[pipes], *sizes
+        )
+        self._leave_out_options(case, loss)
+
+        kind, node, _ = case.limits
+        bounds: dict[int, list[float]] = {}
+        for limit in np.flatnonzero(
+            (kind >= LimitKind.MIN_PRESSURE) & (kind <= LimitKind.MAX_PRESSURE)
+        ).tolist():
+            lowest, highest = bounds.setdefault(int(node[limit]), [-np.inf, np.inf])
+            if kind[limit] == LimitKind.MIN_PRESSURE:
+                bounds[node[limit]][0] = max(lowest, -case.slack[limit])
+            else:
+                bounds[node[limit]][1] = min(highest, case.slack[limit])
+        self._add_heads(bounds, _from_the_design(loss, self._design[options.variable]))
+
+    def solve(self, is_whole: bool, seconds: float, should_stop: Callable[[], bool]) -> TreeSolution:
+        """Unless `is_whole`, pipes may be split, and the design takes the larger part of each."""
+        highs = self._highs
+        count = self._column.size
+        columns = np.arange(count, dtype=np.int32)
+        highs.changeColsBounds(count, columns, np.zeros(count), self._is_allowed.ravel().astype(float))
+        if is_whole:
+            highs.changeColsIntegrality(count, columns, np.ones(count, np.uint8))
+        highs.setOptionValue("mip_rel_gap", OPTIMAL_GAP)
+        highs.setOptionValue("mip_max_nodes", _MOST_NODES)
+        highs.setOptionValue("time_limit", max(seconds, 0.01))
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
+        highs.run()
+
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            return TreeSolution(None, np.inf)
+        info = highs.getInfo()
+        lower_bound = info.mip_dual_bound if is_whole else -np.inf
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal and not is_whole:
+            lower_bound = info.objective_function_value
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return TreeSolution(None, lower_bound)
+        share = np.array(highs.getSolution().col_value[:count]).reshape(self._column.shape)
+        return TreeSolution(share.argmax(axis=1), lower_bound)
+
+    def _leave_out_options(self, case: FlowCase, loss: Floats) -> None:
+        options = self._options
+        on_sized_pipes = np.flatnonzero(case.limits.kind > LimitKind.MAX_PRESSURE)
+        on_sized_pipes = on_sized_pipes[self._row_of_link[case.limits.element[on_sized_pipes]] >= 0]
+        limits = case.limits.only(on_sized_pipes)
+        rows = self._row_of_link[limits.element]
+        velocity = np.abs(case.flow[limits.element, None]) / options.area[rows]
+        gradient = np.abs(loss[rows]) / self._simulator.network.length[limits.element, None]
+        value = np.where(limits.kind[:, None] == LimitKind.MAX_HEADLOSS, gradient, velocity)
+        change = _from_the_design(value, self._design[options.variable[rows]])
+        slack = case.slack[on_sized_pipes, None] + limits.slack_per_value[:, None] * change
+        np.logical_and.at(self._is_allowed, options.variable[rows], slack >= 0)
+
+    def _add_heads(self, bounds: dict[int, list[float]], loss_change: Floats) -> None:
+        """For the junctions that have bounds, and those on their ways to the sources."""
+        tree = self._tree
+        network = self._simulator.network
+        column_of: dict[int, int] = {}
+        for node in bounds:
+            while tree.parent[node] >= 0 and node not in column_of:
+                column_of[node] = self._add_column(0, *bounds.get(node, (-np.inf, np.inf)))
+                node = int(tree.parent[node])
+        for node, column in column_of.items():
+            columns = [column, column_of.get(int(tree.parent[node]), self._source_head)]
+            factors = [1.0, -1.0]
+            link = tree.link[node]
+            if (row := self._row_of_link[link]) >= 0:
+                columns += self._column[self._options.variable[row]].tolist()
+                factors += (loss_change[row] * (1 if network.end[link] == node else -1)).tolist()
+            self._add_row(0, 0, columns, factors)
+
+    def _add_rules(self, tables: RuleTables, analysis: Analysis) -> None:
+        assert analysis.rule_pairs
+        variable, slack = analysis.rule_pairs
+        for (one, other), (of_one, of_other) in zip(variable.T, slack.transpose(1, 0, 2), strict=True):
+            if one == other:
+                self._is_allowed[one] &= of_one + of_other >= 0
+            else:
+                self._add_row(0, np.inf, self._column[[one, other]].ravel(), np.append(of_one, of_other))
+        if tables.rules.max_sizes is None:
+            return
+        is_used = []
+        for size in np.setdiff1d(tables.size, [0.0]):
+            is_used.append(self._add_column(0, 0, 1))
+            self._highs.changeColIntegrality(is_used[-1], highspy.HighsVarType.kInteger)
+            for columns, sizes in zip(self._column, tables.size, strict=True):
+                if lays_it := columns[sizes == size].tolist():
+                    self._add_row(0, np.inf, [is_used[-1], *lays_it], [1.0] + [-1.0] * len(lays_it))
+        self._add_row(0, tables.rules.max_sizes, is_used, np.ones(len(is_used)))
+
+    def _add_column(self, cost: float, lowest: float, highest: float) -> int:
+        self._highs.addCol(cost, lowest, highest, 0, np.empty(0, np.int32), np.empty(0))
+        return int(self._highs.getNumCol()) - 1
+
+    def _add_row(
+        self, lowest: float, highest: float, columns: Sequence[int] | Ints, factors: Sequence[float] | Floats
+    ) -> None:
+        self._highs.addRow(
+            lowest, highest, len(columns), np.asarray(columns, np.int32), np.asarray(factors, float)
+        )
+
+
+def _from_the_design(table: Floats, option: Ints) -> Floats:
+    """Each row less its value in the design's own option."""
+    return np.asarray(table - np.take_along_axis(table, option[:, None], axis=1))
+
+
+@compiled
+def _losses(
+    law: Law, flow: Floats, length: Floats, minor: Floats, diameter: Floats, roughness: Floats
+) -> Floats:
+    """By pipe and option, from the pipe's first node to its second."""
+    loss = np.zeros(diameter.shape)
+    for row in range(len(flow)):
+        for option in range(diameter.shape[1]):
+            if flow[row] != 0:
+                lost, _ = head_loss(
+                    law,
+                    abs(flow[row]),
+                    length[row],
+                    diameter[row, option],
+                    roughness[row, option],
+                    minor[row],
+                )
+                loss[row, option] = np.sign(flow[row]) * lost
+    return loss

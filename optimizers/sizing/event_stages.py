@@ -1,0 +1,155 @@
+"""Search and certification in turn, until the winner holds in every fire and outage in EPANET.
+
+After each certification the active set is revised. In a network of pipes alone the screen is as good as
+EPANET, and one search has the whole budget.
+"""
+
+import time
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..search.parameters import Parameters
+from ..search.problem import Design
+from ..service.events.active_set import ActiveSet
+from .budget import DesignBudget, FoundDesign
+from .fresh_run import WrittenDesign, write_and_verify
+from .problem import SizingProblem
+from .repair import resized_for_tighter_limits
+
+
+@dataclass(frozen=True)
+class EventStageParameters(Parameters):
+    """None can be set by a study."""
+
+    most_stages: int = 20
+    # Shares of the budget that is left.
+    share_while_learning: float = 0.15  # for the first stage, and after a winner that failed
+    share_once_holding: float = 0.5
+    # A stage begins only if there is time for so many scores, and so many seconds.
+    fewest_scores: int = 30
+    fewest_seconds: float = 0.5
+
+    most_repairs: int = 6  # of a last winner that fails
+    most_sizes_up: int = 3  # for all pipes, if no repair holds
+    overrun_share: float = 1.03  # of the time limit, after which no repair begins
+    overrun_seconds: float = 1.0  # more than that
+
+
+_DEFAULTS = EventStageParameters()
+
+
+def first_event_stage(
+    problem: SizingProblem, budget: DesignBudget, parameters: EventStageParameters = _DEFAULTS
+) -> FoundDesign[SizingProblem]:
+    is_screen_exact = problem.active_set.is_all_screened and not len(problem.options.model.network.switches)
+    return budget.search(problem, 1.0 if is_screen_exact else parameters.share_while_learning)
+
+
+def until_events_hold(
+    first: FoundDesign[SizingProblem], parameters: EventStageParameters = _DEFAULTS
+) -> WrittenDesign:
+    """The cheapest design that holds. If none does, the last winner."""
+    budget = first.budget
+    designs = _Certified(first.problem, budget)
+    found = first
+    for stage in range(1, parameters.most_stages + 1):
+        written = designs.certify(found.result.best.design)
+        active_set = _revised(found.problem, written, budget)
+        problem = replace(found.problem, active_set=active_set, given_start=written.design)
+        has_learnt = not active_set.is_like(found.problem.active_set)
+        is_finished = found.result.ending == "converged" and not has_learnt
+        label = f"active set {stage}"
+        if not _was_begun(label, budget) and (is_finished or not _has_room(problem, budget, parameters)):
+            break
+        if has_learnt and not written.feasible:
+            share = parameters.share_while_learning
+        else:
+            share = 1.0 if active_set.is_all_screened else parameters.share_once_holding
+        if stage < parameters.most_stages:
+            found = budget.search(problem, share, label)
+
+    if found.result.best.score.feasible and not written.feasible:
+        _rescue(problem, written, designs, parameters)
+        for fallback in (*found.result.runners_up, first.problem.start):
+            if designs.best is None:
+                designs.certify(fallback)
+    return designs.best or written
+
+
+class _Certified:
+    """The designs that have been run in EPANET in every event."""
+
+    def __init__(self, problem: SizingProblem, budget: DesignBudget) -> None:
+        self.budget = budget
+        self._problem = problem
+        self._written: dict[bytes, WrittenDesign] = {}
+        self.best: WrittenDesign | None = None  # the cheapest that holds
+
+    def certify(self, design: Design) -> WrittenDesign:
+        key = design.tobytes()
+        if key not in self._written:
+            self.budget.searches.simulations += self._problem.runs_to_verify
+            self._written = {key: write_and_verify(self._problem, design)}
+        written = self._written[key]
+        if written.feasible and (self.best is None or self._cost(written) < self._cost(self.best)):
+            self.best = written
+        return written
+
+    def _cost(self, written: WrittenDesign) -> float:
+        problem = self._problem
+        pipes = float(problem.options.cost[np.arange(len(written.design)), written.design].sum())
+        base_run = written.verdict.runs[problem.cases[0].name]
+        return pipes + (problem.energy.present_value(base_run) if problem.energy else 0.0)
+
+
+def _revised(problem: SizingProblem, written: WrittenDesign, budget: DesignBudget) -> ActiveSet:
+    active_set = problem.active_set
+    on_screen = [np.full(len(family), np.inf) for family in active_set.families]
+    if active_set.screened_families:
+        budget.searches.simulations += problem.runs_per_score
+        with closing(problem.open()) as simulator:
+            _, diameter, roughness = simulator.look_up(written.design)
+            screenings = simulator.analyse(diameter, roughness).screenings
+        if not screenings:  # the run that they start from has failed
+            return active_set
+        for family, screening in zip(active_set.screened_families, screenings, strict=True):
+            on_screen[family] = screening.slack_by_event
+    return active_set.revised(written.verdict.event_slack, on_screen)
+
+
+def _was_begun(label: str, budget: DesignBudget) -> bool:
+    """A resumed job takes up every stage that it had begun."""
+    checkpoints = budget.searches.settings.checkpoints
+    return checkpoints is not None and checkpoints.next_label == label
+
+
+def _has_room(problem: SizingProblem, budget: DesignBudget, parameters: EventStageParameters) -> bool:
+    left = budget.left_to_search(problem)
+    seconds_needed = max(parameters.fewest_scores * problem.estimated_seconds, parameters.fewest_seconds)
+    has_runs = left.runs > parameters.fewest_scores * problem.runs_per_score
+    return has_runs and left.seconds > seconds_needed and not budget.searches.is_stopped
+
+
+def _rescue(
+    problem: SizingProblem, refused: WrittenDesign, designs: _Certified, parameters: EventStageParameters
+) -> None:
+    """Mend the design for the events that it fails, as often as it then fails others."""
+    budget = designs.budget
+    settings = budget.settings
+    deadline = settings.started + parameters.overrun_share * settings.time_limit + parameters.overrun_seconds
+    for repair in range(parameters.most_repairs):
+        if time.time() > deadline and (repair or designs.best):
+            break
+        design, runs = resized_for_tighter_limits(problem, refused)
+        budget.searches.simulations += runs
+        if np.array_equal(design, refused.design):
+            break
+        refused = designs.certify(design)
+        if refused.feasible:
+            return
+        problem = replace(problem, active_set=_revised(problem, refused, budget))
+    for sizes_up in range(1, parameters.most_sizes_up + 1):
+        if designs.best is None:
+            designs.certify(np.minimum(refused.design + sizes_up, problem.largest))

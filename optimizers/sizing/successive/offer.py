@@ -1,0 +1,98 @@
+"""The options that one attempt may choose among: all, or those of a few sizes.
+
+Under `max_sizes`, an attempt settles on its sizes first. Every design that it then meets keeps the rule.
+"""
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+
+from ...search.problem import Design
+from ..options import Options, flow_power
+from ..rules import RuleTables
+
+_PRICE_OF_NO_SIZE = 10.0  # times its cost, for a pipe that is left with nothing as strong
+
+
+class Offer:
+    """A rank counts along a variable's options on offer, from the weakest."""
+
+    def __init__(self, is_offered: Flags) -> None:
+        self.is_offered = is_offered
+        self.count = is_offered.sum(axis=1)
+        self.option_at = np.argsort(~is_offered, axis=1, kind="stable")
+        weaker_count = is_offered.cumsum(axis=1) - is_offered
+        self._rank_of = np.minimum(weaker_count, self.count[:, None] - 1)
+
+    @classmethod
+    def of_all(cls, options: Options) -> "Offer":
+        return cls(np.arange(options.cost.shape[1]) < options.choices[:, None])
+
+    @classmethod
+    def of_sizes(cls, options: Options, tables: RuleTables, sizes: Floats) -> "Offer":
+        """A variable that has none of them keeps all its options."""
+        is_option = cls.of_all(options).is_offered
+        is_offered = is_option & ((tables.size == 0) | np.isin(tables.size, sizes))
+        return cls(np.where(is_offered.any(axis=1, keepdims=True), is_offered, is_option))
+
+    def ranks(self, design: Design) -> Ints:
+        """Of the weakest option that is as strong as the design's, or else of the strongest."""
+        return np.asarray(self._rank_of[np.arange(len(design)), design])
+
+    def nearest(self, design: Design) -> Design:
+        return np.asarray(self.option_at[np.arange(len(design)), self.ranks(design)])
+
+
+def best_sizes(
+    options: Options, tables: RuleTables, design: Design, noise: float, random: np.random.Generator
+) -> Floats:
+    """The design's own sizes, less those that are missed least, one by one, until few enough are left."""
+    assert tables.rules.max_sizes
+    sizes = np.setdiff1d(tables.sizes_in(design), [0.0])
+    while len(sizes) > tables.rules.max_sizes:
+        now = _cost_in_sizes(options, tables, design, sizes)
+        without = [_cost_in_sizes(options, tables, design, np.delete(sizes, i)) for i in range(len(sizes))]
+        loss = (np.array(without) - now) * np.exp(random.normal(0, noise, len(sizes)))
+        sizes = np.delete(sizes, loss.argmin())
+    return sizes
+
+
+def with_one_size_changed(tables: RuleTables, sizes: Floats, random: np.random.Generator) -> Floats:
+    """A size next to one of these takes its place, or joins them if there is room."""
+    catalog = np.setdiff1d(tables.size, [0.0])
+    places = np.searchsorted(catalog, sizes)
+    swaps = [
+        (old, new)
+        for old, place in enumerate(places.tolist())
+        for new in (place - 1, place + 1)
+        if 0 <= new < len(catalog) and new not in places
+    ]
+    if not swaps:
+        return sizes
+    old, new = swaps[random.integers(len(swaps))]
+    kept = np.delete(sizes, old) if len(sizes) == tables.rules.max_sizes else sizes
+    return np.sort(np.append(kept, catalog[new]))
+
+
+def _cost_in_sizes(options: Options, tables: RuleTables, design: Design, sizes: Floats) -> float:
+    """Of split pipes in these sizes that lose the same head as the design's."""
+    variables = np.arange(len(design))
+    is_offered = Offer.of_all(options).is_offered & ((tables.size == 0) | np.isin(tables.size, sizes))
+    option = np.arange(is_offered.shape[1])
+    weaker = np.where(is_offered & (option <= design[:, None]), option, -1).max(axis=1)
+    stronger = np.where(is_offered & (option >= design[:, None]), option, len(option)).min(axis=1)
+    has_stronger = stronger < len(option)
+    stronger = np.where(has_stronger, stronger, design)
+    weaker = np.where(weaker >= 0, weaker, stronger)
+
+    capacity = np.maximum(options.capacity[options.first_row[:-1]], 1e-12)
+    resistance = capacity ** -flow_power(options.model.network)
+    span = resistance[variables, weaker] - resistance[variables, stronger]
+    weaker_share = (resistance[variables, design] - resistance[variables, stronger]) / np.where(
+        span, span, np.inf
+    )
+    cost = (
+        weaker_share * options.cost[variables, weaker]
+        + (1 - weaker_share) * options.cost[variables, stronger]
+    )
+    return float(np.where(has_stronger, cost, _PRICE_OF_NO_SIZE * cost).sum())

@@ -1,0 +1,72 @@
+"""Fires and outages that happen one at a time, run in EPANET on one open model."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+from .engine import Detail
+from .engines import engine_for
+from .loading import Loading, fire_drawn
+from .model import Model
+from .run import Run
+
+
+class Event(NamedTuple):
+    """A fire, a link out of service, or both. What it lacks has no ID."""
+
+    hydrant: str = ""
+    flow: float = 0.0  # m3/s
+    closed: str = ""
+
+    @property
+    def words(self) -> str:
+        fire = [f"fire at {self.hydrant}"] if self.hydrant else []
+        outage = [f"{self.closed} closed"] if self.closed else []
+        return ", ".join(fire + outage)
+
+    def added_to(self, loading: Loading) -> Loading:
+        return replace(
+            loading,
+            extra_demand=((self.hydrant, self.flow),) if self.hydrant else (),
+            closed=(self.closed,) if self.closed else (),
+        )
+
+
+class EventEngine:
+    """Each run gives what a new engine would under the loading with that event added."""
+
+    def __init__(self, model: Model, loading: Loading) -> None:
+        """If any event is a fire, the loading must have one of no flow, which makes it demand-driven."""
+        self._model = model
+        self._loading = loading
+        self._engine = engine_for(model, loading)
+        self.undisturbed = self._engine.run(Detail.DEMANDS)
+        if self._engine.moment:  # no event changes the run up to its start
+            self._engine.start_from(self._engine.moment)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._engine.close()
+
+    def run(self, event: Event, detail: Detail = Detail.HEADS) -> Run:
+        engine = self._engine
+        network = engine.network
+        with ExitStack() as undo:
+            if event.closed:
+                link = network.link_index[event.closed]
+                if network.is_controlled[link] or not network.is_pipe[link]:
+                    return self._run_in_new_engine(event, detail)
+                undo.enter_context(engine.shut([link]))
+            if event.hydrant:
+                hydrant = network.node_index[event.hydrant]
+                undo.enter_context(fire_drawn(engine.project, network, hydrant, event.flow))
+            return engine.run(detail)
+
+    def _run_in_new_engine(self, event: Event, detail: Detail) -> Run:
+        """Keeping a link's controls and patterns from opening it cannot be undone."""
+        with engine_for(self._model, event.added_to(self._loading)) as engine:
+            if self._engine.moment:
+                engine.start_from(self._engine.moment)
+            return engine.run(detail)

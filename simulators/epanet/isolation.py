@@ -1,0 +1,50 @@
+"""Outages that may part junctions from every source.
+
+EPANET would draw such a junction's demand through the closed link, and the rest of the network would carry it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Flags
+from .connectivity import mark_cut_off
+from .engine import Detail, Engine
+from .loading import demands_withheld
+from .run import Run
+
+
+class IsolatingEngine(Engine):
+    """Junctions that no source reaches at any step draw nothing. The run names them."""
+
+    def run(self, detail: Detail = Detail.HEADS, progress: Callable[[float], None] | None = None) -> Run:
+        isolated = self._parted_by_layout()
+        run = self._run_without(isolated, detail)
+        if run.cut_off_count and not run.fault_code:
+            # Others may lie behind a pump or a valve that stays shut.
+            never_supplied = np.asarray(run.cut_off.all(axis=0))
+            if (never_supplied & ~isolated).any():
+                return self._run_without(isolated | never_supplied, detail)
+        return run
+
+    def _parted_by_layout(self) -> Flags:
+        network = self.network
+        may_be_open = (self.diameter > 0) | ~network.is_pipe | network.is_controlled
+        may_be_open[[network.link_index[name] for name in self.loading.closed]] = False
+        is_parted = np.empty(len(network.nodes), dtype=bool)
+        mark_cut_off(*self.graph, may_be_open, is_parted)
+        return is_parted
+
+    def _run_without(self, isolated: Flags, detail: Detail) -> Run:
+        if not isolated.any():
+            return super().run(detail)
+        network = self.network
+        # Beside a closed link, open pipes at rest would make the equations all but singular.
+        inner_pipes = np.flatnonzero(isolated[network.start] & isolated[network.end] & network.is_pipe)
+        with (
+            demands_withheld(self.project, np.flatnonzero(isolated).tolist()),
+            self.shut(inner_pipes.tolist()),
+        ):
+            run = super().run(detail)
+        run.isolated = isolated
+        return run

@@ -1,0 +1,34 @@
+"""The price of pumping, as a model's [ENERGY] section gives it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from . import codes
+from .model import Model
+
+
+class Tariff(NamedTuple):
+    price: Floats  # of a kWh, by period of the patterns and pump, as in `Run.energy`
+    pattern_step: int
+    pattern_offset: int  # how far into its first period a run starts
+
+    def prices_at(self, times: Ints) -> Floats:
+        """By time and pump."""
+        return self.price.take((times + self.pattern_offset) // self.pattern_step, axis=0, mode="clip")
+
+
+def tariff_of(model: Model, periods: int) -> Tariff:
+    """A pump's own price and pattern each come before the global ones. The demand charge is left out."""
+    with model.open() as project:
+        pattern_step = project.seconds(codes.PATTERNSTEP)
+        first_period, pattern_offset = divmod(project.seconds(codes.PATTERNSTART), pattern_step)
+        price = np.empty((periods, len(model.network.pumps)))
+        for column, pump in enumerate(model.network.pumps.tolist()):
+            own_price = project.real("EN_getlinkvalue", pump + 1, codes.PUMP_ECOST)
+            own_pattern = project.real("EN_getlinkvalue", pump + 1, codes.PUMP_EPAT)
+            factors = project.pattern(own_pattern or project.real("EN_getoption", codes.GLOBALPATTERN))
+            factor = np.take(factors, first_period + np.arange(periods), mode="wrap")
+            price[:, column] = factor * (own_price or project.real("EN_getoption", codes.GLOBALPRICE))
+    return Tariff(price, pattern_step, pattern_offset)

@@ -1,0 +1,73 @@
+"""How long the water at each junction has been in the network."""
+
+import time
+
+import numpy as np
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import spsolve
+
+from ..arrays import Floats
+from ..units import DAY
+from . import codes
+from .engine import Engine
+from .loading import Loading
+from .model import Model
+from .run import Run
+
+_STILL = 1e-7  # m3/s
+
+
+def water_age(model: Model, loading: Loading, run: Run, deadline: float) -> Floats | None:
+    """In seconds, by junction. `run` is the model's under that loading. None if the time ran out."""
+    if run.duration:
+        return _oldest_on_the_last_day(model, loading, deadline)
+    return _travel_times(run)
+
+
+def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> Floats | None:
+    """From EPANET's own analysis, in which all water is new when the run begins."""
+    junctions = range(1, model.network.junctions + 1)
+    oldest = np.zeros(len(junctions))
+    with Engine(model, loading) as engine:
+        project = engine.project
+        project.call("EN_setqualtype", codes.AGE, b"", b"", b"")
+        for node in range(1, len(model.network.nodes) + 1):
+            project.call("EN_setnodevalue", node, codes.INITQUAL, 0.0)
+        project.call("EN_initH", codes.INITFLOW)
+        project.call("EN_openQ")
+        project.call("EN_initQ", codes.NOSAVE)
+        next_reading = engine.duration - DAY
+        step = 1
+        while step > 0 and time.time() < deadline:
+            (now,) = project.get("EN_runH", "l")
+            project.get("EN_runQ", "l")
+            if now >= next_reading or now >= engine.duration:
+                hours = [project.real("EN_getnodevalue", node, codes.QUALITY) for node in junctions]
+                oldest = np.maximum(oldest, 3600 * np.array(hours))
+                next_reading = now + 3600
+            (step,) = project.get("EN_nextH", "l")
+            project.get("EN_nextQ", "l")
+        project.call("EN_closeQ")
+    return None if step > 0 else oldest
+
+
+def _travel_times(run: Run) -> Floats:
+    """Of a steady flow, mixed at each junction. Tanks count as sources; NaN where no water arrives."""
+    network = run.network
+    junctions = network.junctions
+    flow = run.flow[0]
+    upstream = np.where(flow > 0, network.start, network.end)
+    downstream = np.where(flow > 0, network.end, network.start)
+    arrives = (np.abs(flow) > _STILL) & (downstream < junctions)
+    volume = np.pi / 4 * network.diameter**2 * network.length * network.is_pipe
+
+    # At each junction: inflow x age = the sum over the pipes that feed it of (flow x age upstream + volume).
+    inflow = np.bincount(downstream[arrives], np.abs(flow[arrives]), junctions)
+    inflow += np.maximum(-run.demand[0, :junctions], 0)
+    inner = arrives & (upstream < junctions)
+    feeding = csc_array(
+        (np.abs(flow[inner]), (downstream[inner], upstream[inner])), shape=(junctions, junctions)
+    )
+    balance = diags_array(inflow + _STILL**2, format="csc") - feeding
+    age = spsolve(balance, np.bincount(downstream[arrives], volume[arrives], junctions))
+    return np.where(inflow > _STILL, age, np.nan)
