@@ -1,5 +1,6 @@
 """The least-cost sizing problem: choose an option for each pipe so that every loading case holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -285,7 +286,7 @@ class SizingSimulator:
             cut_off_count = self._count_cut_off(case, run, engine.diameter)
             violation += self._violation(case, run, engine.diameter, cut_off_count)
         if self.screens:
-            violation += self._screened(self._diameter, self._roughness, None)[1]
+            violation += self._screened(self._diameter, self._roughness)[1]
         if self.rule_tables:
             pairs = self.rule_tables.pairs(self.last_runs[0], self.engines[0].diameter)
             violation += self.rule_tables.violation(design, pairs)
@@ -302,10 +303,11 @@ class SizingSimulator:
         cost = _look_up(design, *self._tables, self._diameter, self._roughness)
         return LinkSizes(cost, self._diameter, self._roughness)
 
-    def analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:
+    def analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None = None, among: Sequence[Ints] | None = None) -> Analysis:
         """Run every case with any sizes for the options' links, on offer or not.
 
         Velocities are taken in `bore` where it is given: one diameter may stand for a mix of sizes.
+        With `among`, each screen solves only its own list of events.
         """
         case_runs: list[CaseRun] = []
         violation = 0.0
@@ -328,7 +330,7 @@ class SizingSimulator:
                 )
             )
             violation += self._violation(case, run, velocity_diameters, cut_off_count)
-        screenings, shortfall = self._screened(diameter, roughness, bore)
+        screenings, shortfall = self._screened(diameter, roughness, bore, among)
         base = case_runs[0]
         return Analysis(
             cases=case_runs,
@@ -339,19 +341,19 @@ class SizingSimulator:
         )
 
     def _screened(
-        self, diameter: Floats, roughness: Floats, bore: Floats | None
+        self, diameter: Floats, roughness: Floats, bore: Floats | None = None, among: Sequence[Ints] | None = None
     ) -> tuple[tuple[Screening, ...], float]:
         """With the violation in all their events."""
         screenings = []
         violation = 0.0
-        for screen, engine in zip(self.screens, self._screen_engines, strict=True):
+        for number, (screen, engine) in enumerate(zip(self.screens, self._screen_engines, strict=True)):
             engine.set_pipes(self.options.links, diameter, roughness)
             run = engine.run(Detail.DEMANDS)
             if run.fault_code:
                 return (), FAILED
-            velocity_diameters = self.diameters_for_velocity(engine.diameter, bore)
+            sizes = (engine.length, engine.diameter, engine.roughness, self.diameters_for_velocity(engine.diameter, bore))
             screenings.append(
-                screen.screen(run, engine.length, engine.diameter, engine.roughness, velocity_diameters)
+                screen.screen(run, *sizes, among[number] if among else None)
             )
             violation += screenings[-1].shortfall
         return tuple(screenings), violation

@@ -6,13 +6,14 @@ simply gets the least that serves it. A pumped system with nothing uncertain has
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Singles
+from headworks.simulators.arrays import Floats, Ints, Singles
 from headworks.simulators.epanet.engine import Detail
 
 from ..search.problem import FAILED, Design, Score
@@ -113,8 +114,8 @@ class SampledSimulator(SizingSimulator, ABC):
         plain = self.score_from(design, cost, replace(expected, violation=0.0))
         return self._with_assessment(plain, self._assess(expected))
 
-    def analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:
-        expected = super().analyse(diameter, roughness, bore)
+    def analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None = None, among: Sequence[Ints] | None = None) -> Analysis:
+        expected = super().analyse(diameter, roughness, bore, among)
         if expected.violation == FAILED:
             return expected
         assessment = self._assess(expected, bore)

@@ -1,10 +1,11 @@
-"""A whole family of events at once, by the fast solver, cut down to the pairs of event and limit that matter.
+"""Many events at once, by the fast solver, cut down to the pairs of event and limit that matter.
 
-Of the many pairs, it keeps each event's tightest limit at a junction, its tightest in a pipe, and each limit's
-worst event. These are the watched pairs. Each has a fixed place, whichever event or limit fills it, so a
-search can treat them as so many limits of its own.
+Of the many pairs, it keeps each event's tightest limit of each kind, and each limit's worst event. These are
+the watched pairs. Each has a fixed place, whichever event or limit fills it, so a search can treat them as so
+many limits of its own.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,12 +23,14 @@ from .cases import IndexedEvents
 
 MARGIN = 1e-3  # metres that every limit is tightened by, since EPANET stops iterating sooner or later
 
+_MOST_BATCHES_KEPT = 5
+_KINDS = 3  # least pressure, greatest pressure and greatest velocity
 _MIN_PRESSURE = int(LimitKind.MIN_PRESSURE)
 _MAX_PRESSURE = int(LimitKind.MAX_PRESSURE)
 
 
 class WatchedPairs(NamedTuple):
-    """First the events' junctions, then the events' pipes, then the limits. An idle place has infinite slack."""
+    """By kind and event, and then by limit. An idle place has infinite slack."""
 
     event: Ints
     limit: Ints
@@ -36,24 +39,37 @@ class WatchedPairs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """Of one design."""
+    """Of one design, in all events or in some."""
 
     screen: "EventScreen"
     moment: SolvedMoment
     pairs: WatchedPairs
+    solved: list[tuple[Ints, EventStates]]  # by batch, if it is of few enough events to keep them
+
+    @property
+    def _of_events(self) -> Floats:
+        count = len(self.screen.events.family)
+        return self.pairs.slack[: _KINDS * count].reshape(_KINDS, count)
 
     @property
     def slack_by_event(self) -> Floats:
-        count = len(self.screen.events.family)
-        return np.minimum(self.pairs.slack[:count], self.pairs.slack[count : 2 * count])
+        return np.asarray(self._of_events.min(axis=0))
 
     @property
     def shortfall(self) -> float:
-        return -float(np.minimum(self.pairs.slack[: 2 * len(self.screen.events.family)], 0).sum())
+        return -float(np.minimum(self._of_events, 0).sum())
 
-    def states(self, events: Ints) -> EventStates:
-        """The heads and flows of a few events are not kept, but solved again."""
-        return self.screen.solver.solve(self.moment, events)
+    def states(self, events: Ints) -> Iterator[tuple[Ints, EventStates]]:
+        """Batches that hold these events, among those that were screened."""
+        if self.solved:
+            yield from self.solved
+            return
+        for batch in _batches_of(events):
+            yield batch, self.screen.solver.solve(self.moment, batch)
+
+
+def _batches_of(events: Ints) -> list[Ints]:
+    return [events[first : first + BATCH] for first in range(0, len(events), BATCH)]
 
 
 class EventScreen:
@@ -63,8 +79,8 @@ class EventScreen:
         network = events.network
         self.events = events
         self.solver = EventSolver(network, pattern, family.events)
-        self.pair_count = 2 * len(family) + len(events.limits.kind)
-        self._batches = np.array_split(screened, -(-len(screened) // BATCH))
+        self.pair_count = _KINDS * len(family) + len(events.limits.kind)
+        self.screened = screened
         self._graph = graph_of(network)
 
         kind, element, _ = events.limits
@@ -78,22 +94,26 @@ class EventScreen:
         self._min_pressure_of_node[element[minima]] = minima
 
     def screen(
-        self, run: Run, length: Floats, diameter: Floats, roughness: Floats, bore: Floats
-    ) -> Screening:
+        self, run: Run, length: Floats, diameter: Floats, roughness: Floats, bore: Floats, among: Ints | None = None) -> Screening:
         """`run` is EPANET's of these sizes with no event. Velocities are taken in the diameters `bore`."""
         events = self.events
         limits = events.limits
         moment = self.solver.start_from(run, length, diameter, roughness)
-        pairs = WatchedPairs(*np.zeros((2, self.pair_count), np.int64), np.full(self.pair_count, np.inf))
+        event, limit = np.zeros((2, self.pair_count), np.int64)
+        pairs = WatchedPairs(event, limit, np.full(self.pair_count, np.inf))
         is_shielded = np.zeros(len(limits.kind), dtype=bool)
-        for batch in self._batches:
+        batches = _batches_of(self.screened if among is None else among)
+        solved = []
+        for batch in batches:
             states = self.solver.solve(moment, batch)
+            if len(batches) <= _MOST_BATCHES_KEPT:
+                solved.append((batch, states))
             slack = self.slack_table(batch, states, bore)
             _watch_events(limits.kind, batch, slack, pairs)
             layout = (self._graph, events.network.start, self._min_pressure_of_node)
             _watch_limits(limits, batch, slack, states.flow, *layout, pairs, is_shielded)
         _leave_repeats_idle(limits.kind, is_shielded, pairs)
-        return Screening(self, moment, pairs)
+        return Screening(self, moment, pairs, solved)
 
     def slack_table(self, batch: Ints, states: EventStates, bore: Floats) -> Singles:
         """By limit and event of the batch."""
@@ -153,19 +173,19 @@ def _slack_table(
 
 @compiled
 def _watch_events(kind: Ints, batch: Ints, table: Singles, pairs: WatchedPairs) -> None:
-    event_count = (len(pairs.slack) - len(kind)) // 2
-    least = np.full((2, len(batch)), np.inf, np.float32)
-    tightest = np.zeros((2, len(batch)), np.int32)
+    event_count = (len(pairs.slack) - len(kind)) // _KINDS
+    least = np.full((_KINDS, len(batch)), np.inf, np.float32)
+    tightest = np.zeros((_KINDS, len(batch)), np.int32)
     for limit in range(len(kind)):
-        group = int(kind[limit] > _MAX_PRESSURE)
+        group = min(kind[limit], _KINDS - 1)
         slack = table[limit]
         least_so_far = least[group]
         tightest_so_far = tightest[group]
         for k in range(len(batch)):
-            is_tighter = slack[k] < least_so_far[k]
-            tightest_so_far[k] = np.int32(limit) if is_tighter else tightest_so_far[k]
-            least_so_far[k] = slack[k] if is_tighter else least_so_far[k]
-    for group in range(2):
+            if slack[k] < least_so_far[k]:
+                tightest_so_far[k] = limit
+                least_so_far[k] = slack[k]
+    for group in range(_KINDS):
         for k in range(len(batch)):
             place = group * event_count + batch[k]
             pairs.event[place] = batch[k]
@@ -221,6 +241,6 @@ def _leave_repeats_idle(kind: Ints, is_shielded: Flags, pairs: WatchedPairs) -> 
     """The place of a limit that is shielded, or that is its worst event's tightest anyway."""
     first_place = len(pairs.slack) - len(kind)
     for limit in range(len(kind)):
-        place_of_event = pairs.event[first_place + limit] + (kind[limit] > _MAX_PRESSURE) * (first_place // 2)
+        place_of_event = pairs.event[first_place + limit] + min(kind[limit], _KINDS - 1) * (first_place // _KINDS)
         if is_shielded[limit] or pairs.limit[place_of_event] == limit:
             pairs.slack[first_place + limit] = np.inf

@@ -111,9 +111,9 @@ def _flow_cases(analysis: Analysis, watched: WatchedLimits) -> Iterator[FlowCase
         yield FlowCase(case_run.run.flow[0], case_run.case.limits, case_run.slack[0])
     for (screen, event), watched_limits in watched.items():
         screening = analysis.screenings[screen]
-        batch = np.array([event])
         limits = np.array(sorted(watched_limits))
-        states = screening.states(batch)
+        batch = np.array([event])
+        states = screening.screen.solver.solve(screening.moment, batch)
         slack = screening.screen.slack_table(batch, states, screening.moment.sizes.diameter)[limits, 0]
         yield FlowCase(
             states.flow[:, 0].astype(float), screening.screen.events.limits.only(limits), slack.astype(float)

@@ -12,7 +12,6 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints, Singles, compiled, inlined
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet.event_newton import EventStates
-from headworks.simulators.epanet.event_solver import BATCH
 from headworks.simulators.epanet.headloss import Law, head_loss, law_of
 
 from ...service.events.screen import Screening
@@ -59,20 +58,13 @@ class _Entries(NamedTuple):
 
 
 def urgent_pairs(subproblem: Subproblem, analysis: Analysis, most_limits: int) -> UrgentPairs:
-    """Those that have lately been binding, and then the tightest."""
     if not analysis.screenings:
         return UrgentPairs(np.empty(0, np.int64), np.empty(0), [])
-    parameters = subproblem.parameters.forecast
-    numbers = subproblem.simulator.watched_pairs
+    room = math.ceil(subproblem.parameters.forecast.pairs_per_limit * most_limits)
     slack = np.concatenate([screening.pairs.slack for screening in analysis.screenings])
-    rank = slack - parameters.watched_pair_metres * subproblem.is_binding[numbers.start : numbers.stop]
-    picked = np.argsort(rank, kind="stable")[: math.ceil(parameters.pairs_per_limit * most_limits)]
-    picked = np.sort(picked[slack[picked] < AMPLE_SLACK])
-
-    firsts = np.cumsum([0, *(len(screening.pairs.slack) for screening in analysis.screenings)])[:-1]
-    by_screen = np.split(picked, np.searchsorted(picked, firsts[1:]))
-    places = [of_screen - first for of_screen, first in zip(by_screen, firsts, strict=True)]
-    return UrgentPairs(numbers.start + picked, slack[picked], places)
+    picked = np.sort(subproblem.focus.by_urgency(analysis, subproblem.is_binding_pair)[:room])
+    picked = picked[slack[picked] < AMPLE_SLACK]
+    return UrgentPairs(subproblem.simulator.watched_pairs.start + picked, slack[picked], subproblem.focus.by_screen(picked))
 
 
 def event_effects(
@@ -97,22 +89,13 @@ def event_effects(
 
     effect = np.zeros((len(places), changes.change[-1] + 2), np.float32)
     limits = screening.screen.events.limits.only(screening.pairs.limit[places])
-    events, event_of_place = np.unique(screening.pairs.event[places], return_inverse=True)
-    for first in range(0, len(events), BATCH):
-        batch = events[first : first + BATCH]
+    event_of_place = screening.pairs.event[places]
+    for batch, states in screening.states(np.unique(event_of_place)):
+        column_of_event = np.full(len(screening.screen.events.family), -1)
+        column_of_event[batch] = np.arange(len(batch))
         closed = screening.screen.solver.closed[batch]
-        states = screening.states(batch)
-        _add_effects(
-            simulator.sparsity,
-            flow_power(network),
-            links,
-            entries,
-            states,
-            closed,
-            event_of_place - first,
-            limits,
-            effect,
-        )
+        columns = column_of_event[event_of_place]
+        _add_effects(simulator.sparsity, flow_power(network), links, entries, states, closed, columns, limits, effect)
     return effect
 
 
@@ -159,6 +142,8 @@ def _add_effects(
     start_row = pattern.place[links.start]
     end_row = pattern.place[links.end]
     for k in range(len(closed)):
+        if not (column_of_place == k).any():
+            continue
         flow = np.zeros(len(links.start))
         conductance = np.zeros(len(links.start))
         for link in range(len(flow)):

@@ -74,7 +74,7 @@ class LocalSearch:
 
         last, cheapest = self._walk(neighbourhood, temperature, violation_rate)
         if len(cheapest) and not np.array_equal(cheapest, last):
-            self._subproblem.evaluator.score(neighbourhood.design_with(cheapest))
+            self._subproblem.score(neighbourhood.design_with(cheapest))
         if len(last):
             self.try_changes(neighbourhood, last, temperature)
 

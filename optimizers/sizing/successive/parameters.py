@@ -48,15 +48,24 @@ class ForecastParameters:
     near_worst_share: float = 0.1  # plus this share of the worst
     tank_periods: int = 6  # into which a run is cut, to forecast its tanks' last levels
 
-    # The screens' pairs of an event and a limit have room of their own.
-    pairs_per_limit: float = 0.5  # of the room for the other limits
-    watched_pair_metres: float = 1000.0  # move one that has lately been binding up the ranking
-
+    pairs_per_limit: float = 0.8  # the room for the screens' pairs, against that for the other limits
     energy_periods: int = 12  # the steps at which a run is linearised, to forecast its energy bill
 
     # A pump's head is bought in steps that double, so that together they make any change.
     least_head_step: float = 0.005  # metres
     head_steps: int = 14
+
+
+@dataclass(frozen=True)
+class FocusParameters:
+    events: int = 64
+    greatest_share: float = 0.6  # of all events; a larger focus would save too little
+    analyses_between_screenings: int = 6
+
+    # A pair is ranked by the least slack that it has lately had, plus these.
+    present_weight: float = 0.1  # times its slack now
+    crowding: float = 0.1  # metres for each tighter pair of the same limit
+    forgetting: float = 0.02  # the share of its slack by which the least rises at each screening
 
 
 @dataclass(frozen=True)
@@ -248,3 +257,4 @@ class SuccessiveParameters(Parameters):
     local_search: LocalSearchParameters = LocalSearchParameters()
     program: ProgramParameters = ProgramParameters()
     forecast: ForecastParameters = ForecastParameters()
+    focus: FocusParameters = FocusParameters()

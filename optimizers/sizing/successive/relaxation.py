@@ -45,7 +45,7 @@ def solve_relaxation(
         if outcome is _Outcome.FINISHED:
             break
         if is_slow and outcome is _Outcome.STEPPED and iteration % parameters.iterations_between_scores == 0:
-            subproblem.evaluator.score(relaxation.whole_sizes(round_up_above=0.0))
+            subproblem.score(relaxation.whole_sizes(round_up_above=0.0))
     return relaxation.whole_sizes(parameters.round_up_above)
 
 

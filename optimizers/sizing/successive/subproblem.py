@@ -10,6 +10,7 @@ from ...search.evaluator import Evaluator
 from ...search.problem import Design, Score
 from ..problem import OVERALL_LIMITS, Analysis, SizingSimulator
 from ..split_pipes import Sizes, SplitPipeSizes
+from .focus import EventFocus
 from .offer import Offer
 from .parameters import SuccessiveParameters
 
@@ -31,6 +32,7 @@ class Subproblem:
         self.options = options = simulator.options
         self.offer = Offer.of_all(options)
         self.split_pipes = simulator.split_pipes
+        self.focus = EventFocus(simulator, parameters.focus)
         self._set_free(free)
 
         # What a metre of each limit's slack has lately been worth. Each stage leaves it for the next.
@@ -61,16 +63,40 @@ class Subproblem:
         """By limit, as far as the stages so far have found."""
         return self.shadow_price > 0
 
+    @property
+    def is_binding_pair(self) -> Flags:
+        """The same for the screens' pairs alone."""
+        pairs = self.simulator.watched_pairs
+        return self.shadow_price[pairs.start : pairs.stop] > 0
+
     def analyse(self, design: Design) -> AnalysedDesign:
-        """Score a design, and keep its runs to linearise at."""
+        """Score a design, and keep its runs to linearise at. The best so far is always scored in all events."""
         cost, diameter, roughness = self.simulator.look_up(design)
-        analysis = self.analyse_sizes(diameter, roughness)
-        score = self.evaluator.record(design, self.simulator.score_from(design, cost, analysis))
-        return AnalysedDesign(design, score, analysis)
+        among = self.focus.next_events()
+        analysis = self._analyse(diameter, roughness, None, among)
+        score = self.simulator.score_from(design, cost, analysis)
+        best = self.evaluator.log.best
+        if among and (best is None or score < best.score):
+            analysis = self._analyse(diameter, roughness, None, None)
+            score = self.simulator.score_from(design, cost, analysis)
+        return AnalysedDesign(design, self.evaluator.record(design, score), analysis)
+
+    def score(self, design: Design) -> None:
+        """For the evaluator to keep, if it is the best."""
+        if self.simulator.screens and not self.evaluator.known(design):
+            self.analyse(design)
+        else:
+            self.evaluator.score(design)
 
     def analyse_sizes(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:
+        return self._analyse(diameter, roughness, bore, self.focus.next_events())
+
+    def _analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None, among: list[Ints] | None) -> Analysis:
         self.evaluator.spend(self.simulator.runs_per_analysis)
-        return self.simulator.analyse(diameter, roughness, bore)
+        analysis = self.simulator.analyse(diameter, roughness, bore, among)
+        if among is None:
+            self.focus.learn_from(analysis, self.is_binding_pair)
+        return analysis
 
     def pipes_of(self, variables: Ints) -> tuple[Ints, Ints]:
         """For each pipe of each of these variables: the variable's place in the list, and the pipe's row."""

@@ -1,0 +1,73 @@
+"""The events that one attempt works on. Few ever bind, so most analyses solve only those.
+
+All are screened now and then, and whenever a design might be the best so far. The pairs that were then tight
+or broken are remembered for a while, since the search will be drawn to break them again.
+"""
+
+import numpy as np
+
+from headworks.simulators.arrays import Flags, Floats, Ints
+
+from ..problem import Analysis, SizingSimulator
+from .parameters import FocusParameters
+
+
+class EventFocus:
+    def __init__(self, simulator: SizingSimulator, parameters: FocusParameters) -> None:
+        self._parameters = parameters
+        self._screens = simulator.screens
+        counts = [screen.pair_count for screen in self._screens]
+        self._firsts = np.cumsum([0, *counts])[:-1]
+        self._least_slack = np.full(sum(counts), np.inf)  # lately, by pair
+        self._events: list[Ints] | None = None  # by screen
+        self._analyses_since_all = 0
+
+    def next_events(self) -> list[Ints] | None:
+        """For the next analysis, by screen. None stands for all."""
+        self._analyses_since_all += 1
+        return None if self._analyses_since_all >= self._parameters.analyses_between_screenings else self._events
+
+    def learn_from(self, of_all_events: Analysis, is_binding: Flags) -> None:
+        """`is_binding` is by pair."""
+        screenings = of_all_events.screenings
+        if not screenings:
+            return
+        parameters = self._parameters
+        slack = np.concatenate([screening.pairs.slack for screening in screenings])
+        remembered = np.maximum(self._least_slack, 0) + parameters.forgetting * np.maximum(slack, 0)
+        self._least_slack = np.minimum(slack, remembered)
+        self._analyses_since_all = 0
+
+        urgent = self.by_urgency(of_all_events, is_binding)
+        event = np.concatenate([screening.pairs.event for screening in screenings])[urgent]
+        screen = np.searchsorted(self._firsts, urgent, side="right") - 1
+        _, first_seen = np.unique(event * len(screenings) + screen, return_index=True)
+        kept = np.sort(first_seen)[: parameters.events]
+        self._events = [event[kept][screen[kept] == number] for number in range(len(screenings))]
+        if len(kept) >= parameters.greatest_share * sum(len(one.screened) for one in self._screens):
+            self._events = None
+
+    def by_urgency(self, analysis: Analysis, is_binding: Flags) -> Ints:
+        """The pairs that are not idle, numbered through all screens."""
+        parameters = self._parameters
+        slack = np.concatenate([screening.pairs.slack for screening in analysis.screenings])
+        limit = np.concatenate(
+            [screening.pairs.limit + first for screening, first in zip(analysis.screenings, self._firsts, strict=True)]
+        )
+        busy = np.flatnonzero(np.isfinite(slack))
+        lately = np.minimum(slack, np.maximum(self._least_slack, 0))[busy]
+        rank = lately + parameters.present_weight * slack[busy] + parameters.crowding * _places_in_line(limit[busy], slack[busy])
+        return busy[np.lexsort((rank, ~is_binding[busy]))]
+
+    def by_screen(self, pairs: Ints) -> list[Ints]:
+        """From rising numbers through all screens, to each screen's own."""
+        parts = np.split(pairs, np.searchsorted(pairs, self._firsts[1:]))
+        return [part - first for part, first in zip(parts, self._firsts, strict=True)]
+
+
+def _places_in_line(limit: Ints, slack: Floats) -> Ints:
+    """How many pairs of the same limit are tighter. Events that hardly touch a limit all share its slack."""
+    order = np.lexsort((slack, limit))
+    places = np.empty(len(order), np.int64)
+    places[order] = np.arange(len(order)) - np.searchsorted(limit[order], limit[order])
+    return places
