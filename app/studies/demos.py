@@ -32,8 +32,16 @@ def _size(options: Options) -> StudyKeys:
         "task": "size",
         "model": example("Net3"),
         "duration": "24 h",
-        "limits": {"min_pressure": "35 psi", "max_tank_drop": "1 ft"},
-        "cases": [{"name": "fire", "fire_flow": {"253": "1500 gpm"}, "min_pressure": "20 psi"}],
+        "limits": {
+            "min_pressure": "35 psi",
+            "max_velocity": "8 ft/s",
+            "max_tank_drop": "1 ft",
+            "fire_flow": "1000 gpm",
+            "outages": True,
+            "no_worse_than_today": True,
+        },
+        "rules": {"taper": True, "uniform_runs": True, "max_sizes": 8, "min_diameter": "6 in"},
+        "energy": {"price": 0.15},
     }
     return _with_options(values, options)
 
@@ -55,8 +63,9 @@ def _zone(options: Options) -> StudyKeys:
 
 DEMOS = {
     "size": Demo(
-        "Sizing the 117 pipes of Net3, a real network that comes with WNTR, over 24 hours of pumping: "
-        "35 psi at every hour, tanks that refill, and 20 psi under a fire flow at the peak.",
+        "Sizing the 117 pipes of Net3, a real network that comes with WNTR, with 40 years of pumping: "
+        "35 psi at every hour, day after day; 20 psi in a fire at any junction, or with any pipe out of "
+        "service; and eight sizes at most, from 6 inches, that taper.",
         _size,
     ),
     "uncertainty": Demo(

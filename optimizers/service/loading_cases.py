@@ -48,6 +48,8 @@ class LimitKind(IntEnum):
 
 LimitsByKind = dict[LimitKind, dict[str, float]]  # and then by the element's ID, in SI
 
+Layout = tuple[int, Ints, Ints, Ints, Floats]  # for `fill_slack`; Numba is slow to recognise a named tuple
+
 # As plain numbers, for the compiled loop.
 _MIN_FINAL_LEVEL = int(LimitKind.MIN_FINAL_LEVEL)
 _MIN_PRESSURE = int(LimitKind.MIN_PRESSURE)
@@ -87,7 +89,7 @@ class LimitArrays(NamedTuple):
     def slack(self, run: Run, diameter: Floats) -> Floats:
         """By hydraulic step and limit, in metres of head; negative where the limit is broken."""
         slack = np.empty((len(run.table), len(self.kind)))
-        fill_slack(*self, *layout_of(run.network), run.table, run.isolated, diameter, 0.0, slack)
+        fill_slack(*self, layout_of(run.network), run.table, run.isolated, diameter, 0.0, slack)
         return slack
 
 
@@ -155,8 +157,7 @@ def imbalance_of(run: Run) -> float:
     return 1.0 + float(run.tank_imbalance.sum()) + sum((run.unsettled or {}).values())
 
 
-def layout_of(network: Network) -> tuple[int, Ints, Ints, Ints, Floats]:
-    """What `fill_slack` takes after the limits."""
+def layout_of(network: Network) -> Layout:
     return len(network.nodes), network.switches, network.start, network.end, network.length
 
 
@@ -165,11 +166,7 @@ def fill_slack(
     kind: Ints,
     element: Ints,
     bound: Floats,
-    nodes: int,
-    switches: Ints,
-    start: Ints,
-    end: Ints,
-    length: Floats,
+    layout: Layout,
     table: Floats,
     isolated: Flags,
     diameter: Floats,
@@ -177,6 +174,7 @@ def fill_slack(
     slack: Floats,
 ) -> float:
     """Return the sum of each limit's worst shortfall in a run's table, and fill `slack` if it has rows."""
+    nodes, switches, start, end, length = layout
     first_flow = nodes + 2 * len(switches)  # the table's column
     total = 0.0
     for limit in range(len(kind)):

@@ -52,7 +52,7 @@ class JudgedRun:
         self.run = run
         self._limits = limits
         self._is_cut_off = is_cut_off
-        # By limit, at its worst time. It is infinite for one that does not apply, or that the run cannot tell.
+        # By limit, at its worst time. Infinite for one that does not apply, or that the run cannot tell.
         self.slack = np.full(len(limits.kind), np.inf)
         self._time = np.zeros(len(limits.kind), np.int64)
         if not run.fault_code:

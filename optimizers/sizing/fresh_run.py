@@ -114,7 +114,7 @@ def _cut_off_in(judged_runs: list[JudgedRun]) -> dict[str, list[str]]:
 
 
 def _run_case(model: Model, loading: Loading, lead_in_ends: dict[Loading, Moment]) -> tuple[Run, Floats]:
-    """With the links' diameters. Cases that start at the same later time share the run that leads up to it."""
+    """With the links' diameters. Cases that start at the same later time share the run up to it."""
     lead_in = loading.lead_in(model.network)
     with engine_for(model, loading) as engine:
         if lead_in in lead_in_ends:

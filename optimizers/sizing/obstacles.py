@@ -68,7 +68,7 @@ def find_obstacles(problem: SizingProblem, added_head: float = 0.0) -> list[Obst
 
 def _telling_cases(family: EventCases, network: Network, may_be_open: Flags) -> list[LoadingCase]:
     """Of many events: the outages that cut a junction off, and the fires whose hydrants stand highest."""
-    telling = []
+    telling: list[int] = []
     graph = graph_of(network)
     is_cut_off = np.empty(len(network.nodes), dtype=bool)
     for number, event in enumerate(family.events):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.edits import Parallel, PipeSize, parallel_names, with_pipes
 from headworks.simulators.epanet.headloss import DIAMETER_EXPONENT, conveyance, law_of
 from headworks.simulators.epanet.model import Model
@@ -90,6 +90,11 @@ class Options:
     equivalent_diameter: Floats
     equivalent_roughness: Floats
     area: Floats  # joint flow over the higher of the two velocities
+
+    @property
+    def is_option(self) -> Flags:
+        """By variable and column: whether it is not a repeat of the last."""
+        return np.arange(self.cost.shape[1]) < self.choices[:, None]
 
     def chosen(self, design: Ints) -> dict[str, Option]:
         """By the pipe's ID, in the order of the rows."""

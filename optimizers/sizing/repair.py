@@ -13,7 +13,8 @@ from ..search.loop import SearchResult
 from ..search.problem import Design
 from ..service.loading_cases import LoadingCase
 from .fresh_run import Verdict, WrittenDesign, write_and_verify
-from .problem import SizingProblem, SizingSimulator
+from .problem import SizingProblem
+from .simulator import SizingSimulator
 from .successive.parameters import SuccessiveParameters
 from .successive.rounding import round_off
 from .successive.subproblem import Subproblem

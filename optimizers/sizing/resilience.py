@@ -20,7 +20,9 @@ from headworks.simulators.epanet.run import Run
 
 from ..search.problem import FAILED, Design, Score
 from ..service.loading_cases import IndexedCase, LimitKind
-from .problem import Analysis, SizingProblem, SizingSimulator
+from .analysis import Analysis
+from .problem import SizingProblem
+from .simulator import SizingSimulator
 
 
 class LinksAtNodes(NamedTuple):

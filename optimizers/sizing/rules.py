@@ -127,7 +127,7 @@ class RuleTables:
         is_twin = np.arange(len(options.links)) >= len(options.pipe)
         is_laid = action[options.link_variable] == np.where(is_twin, Action.PARALLEL, Action.REPLACE)[:, None]
         diameter = np.abs(options.diameter).round(_DIGITS)
-        # By role, link and option: what it counts as where it must be narrower, feeds, or is the wider in a run.
+        # By role, link and option: its width as the narrower pipe, as the feed, and as the wider in a run.
         self._widths = np.array([diameter * is_laid, diameter, np.where(is_laid, diameter, _ANY_WIDTH)])
         self._row_of_link = np.full(len(network.links), -1)
         self._row_of_link[options.links] = np.arange(len(options.links))
@@ -167,7 +167,7 @@ class RuleTables:
 
 
 class OptionPairs(NamedTuple):
-    """A pair's slack is the sum of a part for each of its two pipes. One that is not sized has a fixed part."""
+    """A pair's slack is the sum of a part for each of its pipes. That of one which is not sized is fixed."""
 
     variable: Ints  # by side and pair
     slack: Floats  # by side, pair and option

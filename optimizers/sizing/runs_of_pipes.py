@@ -32,8 +32,9 @@ def with_runs_merged(variables: list[PipeVariable], network: Network) -> list[Pi
             runs.add_edge(variable_of[link], variable_of[other_link])
         elif not _diameters(one) & _diameters(other):
             raise InputError(
-                f"pipes {network.links[link]} and {network.links[other_link]} meet at {network.nodes[junction]} "
-                "with no third link, but their catalogs share no size. Put them in one group, or drop the rule."
+                f"pipes {network.links[link]} and {network.links[other_link]} meet at junction "
+                f"{network.nodes[junction]} with no third link, but their catalogs share no size. Put them "
+                "in one group, or drop the rule."
             )
     return [
         PipeVariable(

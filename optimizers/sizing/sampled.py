@@ -18,18 +18,10 @@ from headworks.simulators.epanet.engine import Detail
 
 from ..search.problem import FAILED, Design, Score
 from ..service.loading_cases import CUT_OFF_HEAD, LimitKind
-from .problem import (
-    JOINT_CHANCE,
-    OVERALL_LIMITS,
-    PUMP_HEAD,
-    PUMP_RATING,
-    TOLERANCE,
-    Analysis,
-    CaseRun,
-    SizingProblem,
-    SizingSimulator,
-)
+from .analysis import JOINT_CHANCE, OVERALL_LIMITS, PUMP_HEAD, PUMP_RATING, Analysis, CaseRun
+from .problem import SizingProblem
 from .pumping import FittedPump, Pumping
+from .simulator import TOLERANCE, SizingSimulator
 from .uncertainty.quantiles import failures_allowed, quantile
 
 HEAD_ROUNDING = 1e-3  # metres, to which a pump's head is rounded up
@@ -110,11 +102,17 @@ class SampledSimulator(SizingSimulator, ABC):
         cost, expected = self._run_expected(design)
         if expected.violation == FAILED:
             return Score(FAILED, cost)
-        # The assessment has the say on the limits, and leaves the rules and the energy bill to the plain score.
+        # The assessment judges the limits. The plain score has the rules and the energy bill.
         plain = self.score_from(design, cost, replace(expected, violation=0.0))
         return self._with_assessment(plain, self._assess(expected))
 
-    def analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None = None, among: Sequence[Ints] | None = None) -> Analysis:
+    def analyse(
+        self,
+        diameter: Floats,
+        roughness: Floats,
+        bore: Floats | None = None,
+        among: Sequence[Ints] | None = None,
+    ) -> Analysis:
         expected = super().analyse(diameter, roughness, bore, among)
         if expected.violation == FAILED:
             return expected

@@ -39,13 +39,11 @@ class SplitPipeSizes:
         self._diameter_power = diameter_power(options.model.network)
 
         capacities = np.add.reduceat(options.capacity, options.first_row[:-1]).tolist()
-        offered = (
-            [range(count) for count in options.choices]
-            if is_offered is None
-            else map(np.flatnonzero, is_offered)
-        )
+        offered = [
+            np.flatnonzero(row).tolist() for row in (options.is_option if is_offered is None else is_offered)
+        ]
         efficient = [
-            _efficient_options(list(among), capacity, cost, self._flow_power)
+            _efficient_options(among, capacity, cost, self._flow_power)
             for among, capacity, cost in zip(offered, capacities, options.cost.tolist(), strict=True)
         ]
         self.last_position = np.array([len(row) - 1 for row in efficient])

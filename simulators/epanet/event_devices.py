@@ -137,7 +137,7 @@ def _pump_curve(run: Run, link: int, speed: float) -> tuple[Floats, Floats]:
 
 
 def _valve_curve(run: Run, link: int, setting: float) -> tuple[Floats, Floats]:
-    """While it is open. One whose law is not read is taken to lose as it does now, at the square of its flow."""
+    """While it is open. One whose law is not read loses as it does now, with the square of its flow."""
     network = run.network
     kind = network.link_kind[link]
     area = np.pi / 4 * network.diameter[link] ** 2

@@ -40,6 +40,7 @@ class EventEngine:
         self._model = model
         self._loading = loading
         self._engine = engine_for(model, loading)
+        self.runs = 1
         self.undisturbed = self._engine.run(Detail.DEMANDS)
         if self._engine.moment:  # no event changes the run up to its start
             self._engine.start_from(self._engine.moment)
@@ -51,6 +52,7 @@ class EventEngine:
         self._engine.close()
 
     def run(self, event: Event, detail: Detail = Detail.HEADS) -> Run:
+        self.runs += 1
         engine = self._engine
         network = engine.network
         with ExitStack() as undo:

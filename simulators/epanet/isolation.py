@@ -1,6 +1,6 @@
 """Outages that may part junctions from every source.
 
-EPANET would draw such a junction's demand through the closed link, and the rest of the network would carry it.
+EPANET would draw such a junction's demand through the closed link, and the other pipes would carry it.
 """
 
 from collections.abc import Callable

@@ -53,7 +53,7 @@ def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | 
 def separate_fires(
     given: Mapping[str, Quantity], table: TableSource | None, inputs: SupplyInputs, *key: str | int
 ) -> tuple[Fire, ...]:
-    """One for each hydrant, to burn in turn. The table comes first, then an ID, then the greatest by pattern."""
+    """One for each hydrant. The table comes first, then an ID, and then the greatest flow by pattern."""
     flows: dict[str, float] = {}
     for hydrant, flow in fire_flows(given, inputs, *key):
         flows[hydrant] = max(flow, flows.get(hydrant, 0.0))

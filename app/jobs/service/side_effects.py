@@ -16,7 +16,7 @@ from headworks.optimizers.service.side_effects.comparison import (
 )
 from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.errors import some_of
+from headworks.simulators.errors import counted, some_of
 from headworks.simulators.units import Dimension, Unit, UnitSystem
 
 from ..record import finite
@@ -51,6 +51,10 @@ class SideEffects:
 
     def of(self, measure: str) -> list[SideEffect]:
         return [row for row in self.rows if row.measure == measure]
+
+    @property
+    def simulations(self) -> int:
+        return sum(measures.simulations for measures in {self.before, self.after} if measures)
 
     @property
     def is_comparison(self) -> bool:
@@ -154,19 +158,21 @@ class SideEffects:
         now = f"{after} (today: {before})"
         elements = [row.element for row in rows if row.element != WHOLE_NETWORK]
         count = len(elements)
+        junctions = counted(count, "junction") if count else "the junctions"
+        pipes = counted(count, "pipe")
         others = f" The like holds for {some_of(name for name in elements if name != worst.element)}." * (
             count > 1
         )
         sentences = {
-            "fire_flow": f"Fire flow falls well short of today's at {count:,} junction(s): {worst.element} has {now}.",
-            "outages": f"{count:,} more pipe(s) cannot be spared: without {worst.element} the pressure falls to {now}.",
+            "fire_flow": f"Fire flow falls well short of today's at {junctions}: {worst.element} has {now}.",
+            "outages": f"Newly critical: {pipes}. Without {worst.element} the pressure falls to {now}.",
             "pump_energy": f"The pumps use {now}.",
             "source_share": f"Source {worst.element} gives {after} of the supply (today: {before}).{others}",
             "tank_drift": f"The level of tank {worst.element} changes over the run by {now}.{others}",
             "settled_pressure": f"When the run repeats, the least margin of pressure is {now}.",
             "max_pressure": f"The highest pressure is {now}.",
             "max_velocity": f"The highest velocity is {now}.",
-            "water_age": f"The water is much older at {count:,} junction(s): at {worst.element or 'the mean'} it is {now}.",
+            "water_age": f"The water is much older at {junctions}: {now} at {worst.element or 'the mean'}.",
         }
         return sentences[worst.measure]
 

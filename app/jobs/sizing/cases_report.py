@@ -22,7 +22,7 @@ def loading_cases_section(sized: SizedNetwork) -> Section:
     outcomes = iter(sized.verdict.outcomes)
     rows = [_row(case, [], [next(outcomes)], units) for case in sized.problem.cases]
     for family in sized.problem.active_set.families:
-        shared = replace(family.shared, name=family.shared.name + family.name_suffix)
+        shared = replace(family.shared, name=family.name)
         rows.append(_row(shared, _events_in_words(family, units), list(islice(outcomes, len(family))), units))
     return Section("Loading cases", table=pd.DataFrame(rows), holds="holds")
 

@@ -31,8 +31,8 @@ def energy_bill(study: SizeStudy, inputs: SupplyInputs, today: Run) -> EnergyBil
         tariff = tariff._replace(price=np.full_like(tariff.price, keys.price))
     elif not tariff.price.any():
         raise InputError(
-            f"{inputs.origin.place('energy', 'price')}: this is missing, and the model's [ENERGY] section has "
-            "no price either. Give the price of a kWh, such as 0.15."
+            f"{inputs.origin.place('energy', 'price')}: this is missing, and the model's [ENERGY] section "
+            "has no price either. Give the price of a kWh, such as 0.15."
         )
     elif len(unpriced := network.pumps[~tariff.price.any(axis=0)]):
         names = some_of(network.links[pump] for pump in unpriced)

@@ -99,7 +99,7 @@ class _CaseReader:
             is_asked = isinstance(study, SizeStudy) and study.energy is not None
         if not (is_asked and self._has_tank_cycles):
             return []
-        limits = self._base_limits | {kind: {} for kind in _FOR_AN_ORDINARY_DAY}
+        limits = self._limits_of_any_day()
         return [self._case(REPEATED_CASE, replace(self._base_loading, repeats=True), limits, frozenset())]
 
     def is_family(self, conditions: Conditions) -> bool:
@@ -204,8 +204,14 @@ class _CaseReader:
             )
         return levels
 
+    def _limits_of_any_day(self) -> LimitsByKind:
+        return {
+            kind: {} if kind in _FOR_AN_ORDINARY_DAY else of_kind
+            for kind, of_kind in self._base_limits.items()
+        }
+
     def _case_with(self, name: str, conditions: Conditions, loading: Loading) -> LoadingCase:
-        limits = self._base_limits | {kind: {} for kind in _FOR_AN_ORDINARY_DAY}
+        limits = self._limits_of_any_day()
         limits[LimitKind.MIN_PRESSURE] = self._min_pressures(
             conditions, [name for name, _ in loading.extra_demand]
         )

@@ -129,9 +129,8 @@ def _failing_events(sized: SizedNetwork) -> list[str]:
     lines = []
     for family, slack in zip(sized.problem.active_set.families, sized.verdict.event_slack, strict=True):
         if failing := int((slack < -TOLERANCE).sum()):
-            name = family.shared.name + family.name_suffix
             lines.append(
-                f"{failing:,} of the {len(family):,} cases of '{name}' fail; result.json lists each."
+                f"{failing:,} of the {len(family):,} cases of '{family.name}' fail; see result.json."
             )
     return lines
 

@@ -147,8 +147,9 @@ class SizingReport:
         if energy is None or bill is None:
             return []
         text = (
-            f"The pumps use {energy.kwh_per_year:,.0f} kWh a year, which costs {energy.yearly_cost:,.0f}. That is "
-            f"paid for {bill.repayment.years:g} years, at an interest of {100 * bill.repayment.interest_rate:g}%."
+            f"The pumps use {energy.kwh_per_year:,.0f} kWh a year, which costs {energy.yearly_cost:,.0f}. "
+            f"That is paid for {bill.repayment.years:g} years, at {100 * bill.repayment.interest_rate:g}% "
+            "interest."
         )
         if energy.present_value_before is not None:
             text += f" Today's pumping has a present value of {energy.present_value_before:,.0f}."
@@ -166,8 +167,8 @@ class SizingReport:
         if table is None:
             return []
         text = (
-            "Each row is a search of its own, with that requirement alone. They do not add up, since one wider "
-            "pipe may serve several."
+            "Each row is a search of its own, with that requirement alone. They do not add up, since one "
+            "wider pipe may serve several."
         )
         return [Section("The price of each requirement", text, table, holds="feasible")]
 

@@ -88,6 +88,7 @@ def _verdict_figures(sized: SizedNetwork) -> dict[str, Any]:
         "cases": [_case_figures(outcome, sized) for outcome in sized.verdict.outcomes],
         "much_worse": _side_effects(sized).much_worse(REMEDIES),
         "side_effects": _side_effects(sized).figures(),
+        "side_effect_simulations": _side_effects(sized).simulations,
     }
     if certificate := sized.written.certificate:
         figures["reliability"] = _reliability_figures(certificate)
@@ -183,9 +184,5 @@ def _margin_lines(sized: SizedNetwork) -> list[SummaryLine]:
     units = sized.model.network.units
     value = units.show(tightest.value, dimension_of(tightest.kind))
     bound = units.show(tightest.bound, dimension_of(tightest.kind))
-    return [
-        (
-            "Tightest limit",
-            f"{value} at {noun_of(tightest.kind)} {tightest.element}{in_case(tightest.case)}, against {bound}",
-        )
-    ]
+    place = f"{noun_of(tightest.kind)} {tightest.element}{in_case(tightest.case)}"
+    return [("Tightest limit", f"{value} at {place}, against {bound}")]

@@ -34,8 +34,8 @@ def _refuse_too_few_sizes(tables: RuleTables, options: Options) -> None:
             pipes.append(options.variables[variable].pipes[0])
     if len(pipes) > (tables.rules.max_sizes or 0):
         raise InputError(
-            f"pipes {some_of(pipes)} can have no size in common, by their catalogs and their limits on velocity. "
-            f"Allow {len(pipes)} sizes or more."
+            f"pipes {some_of(pipes)} can have no size in common, by their catalogs and their limits on "
+            f"velocity. Allow {len(pipes)} sizes or more."
         )
 
 
@@ -62,7 +62,8 @@ def _refuse_branches_that_must_widen(tables: RuleTables, options: Options, full_
         ):
             show = network.units.show
             raise InputError(
-                f"pipe {network.links[link]} must be at least {show(narrowest[link], 'diameter')}, but nothing "
-                f"that feeds it at {network.nodes[junction]} can be wider than {show(widest[others].max(), 'diameter')}. "
-                "Offer smaller sizes, lower min_diameter, or size those pipes too."
+                f"pipe {network.links[link]} must be at least {show(narrowest[link], 'diameter')}, but "
+                f"nothing that feeds it at junction {network.nodes[junction]} can be wider than "
+                f"{show(widest[others].max(), 'diameter')}. Offer smaller sizes, lower min_diameter, or size "
+                "those pipes too."
             )

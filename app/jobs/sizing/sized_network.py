@@ -176,7 +176,7 @@ class SizedNetwork:
 
     @cached_property
     def demand_lost(self) -> dict[str, float]:
-        """In m3/s, by each case whose outage leaves junctions without water: their mean demand while it lasts."""
+        """By each case whose outage leaves junctions without water: their mean demand while it lasts."""
         problem = self.problem
         loadings = [case.loading for case in problem.cases]
         loadings += [family.loading for family in problem.active_set.families for _ in family.events]

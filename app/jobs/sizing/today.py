@@ -29,8 +29,8 @@ def eased_to_today(asked: StudyCases, study: SizeStudy, inputs: SupplyInputs, to
         assert family.allowance is not None
         if failing := [family.events[event].words for event in sorted(set(family.allowance.nonzero()[0]))]:
             inputs.note(
-                f"{len(failing):,} of the {len(family):,} cases of '{family.shared.name}{family.name_suffix}' "
-                f"fail today, and are held to no worse: {some_of(failing)}."
+                f"{len(failing):,} of the {len(family):,} cases of '{family.name}' fail today, and are "
+                f"held to no worse: {some_of(failing)}."
             )
     return StudyCases(cases, families)
 

@@ -38,7 +38,8 @@ def unserved_fires(problem: SizingProblem, written: WrittenDesign) -> list[str]:
         available = _available(written.model, case)
         if available < ENOUGH * flow:
             lines.append(
-                f"At most {show(available, 'flow')} can be had at {hydrant} in '{name}', of {show(flow, 'flow')}."
+                f"Junction {hydrant} can give at most {show(available, 'flow')} in '{name}', of the "
+                f"{show(flow, 'flow')} that is asked."
             )
     if lines and len(worst_first) > _MOST_NAMED:
         lines.append(f"{len(worst_first) - _MOST_NAMED:,} more fires fail.")

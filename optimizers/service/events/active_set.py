@@ -1,8 +1,8 @@
 """Which events a search leaves to the screen, and which it runs in EPANET.
 
-The screen takes every event of one moment, until EPANET shows it wrong about one. Of the events that it cannot
-take, few ever bind. Those are the active set: a search runs them as loading cases of their own, and after each
-certification the worst of the others join them and those with room to spare leave.
+The screen takes every event of one moment, until EPANET shows it wrong about one. Of the events that it
+cannot take, few ever bind. Those are the active set: a search runs them as loading cases of their own. After
+each certification the worst of the others join them, and those with room to spare leave.
 """
 
 from collections.abc import Sequence
@@ -68,7 +68,7 @@ class ActiveSet:
         return all(map(np.array_equal, mine, other.is_screened + other.is_active))
 
     def revised(self, in_epanet: Sequence[Floats], on_screen: Sequence[Floats]) -> Self:
-        """From each event's least slack in one design. On the screen it is infinite for one that it left out."""
+        """From each event's least slack in one design. It is infinite on the screen for one left out."""
         is_screened = []
         is_active = []
         for family, slack in enumerate(in_epanet):

@@ -21,7 +21,7 @@ class EventCases:
     events: tuple[Event, ...]
     hydrant_pressure: dict[str, float]  # the least that a hydrant must keep during its own fire
     name_suffix: str = ""
-    # Extra slack by event and limit, in the order of `indexed.limits`. A junction with no end of it may be cut off.
+    # Extra slack by event and limit, as in `indexed.limits`. Where it is infinite, a junction may be cut off.
     allowance: csr_array | None = None
 
     def __len__(self) -> int:
@@ -32,6 +32,10 @@ class EventCases:
         """With no event. A fire of no flow makes it demand-driven, as the real ones are."""
         hydrant = self.events[0].hydrant
         return replace(self.shared.loading, extra_demand=((hydrant, 0.0),) if hydrant else ())
+
+    @property
+    def name(self) -> str:
+        return self.shared.name + self.name_suffix
 
     @cached_property
     def indexed(self) -> "IndexedEvents":
@@ -80,7 +84,7 @@ class IndexedEvents:
         for_hydrants = replace(shared, limits={LimitKind.MIN_PRESSURE: own})
         common, last = (IndexedCase(case, network, twins) for case in (for_all, for_hydrants))
 
-        self.limits = LimitArrays(*map(np.concatenate, zip(common.limits, last.limits, strict=True)))
+        self.limits = LimitArrays._make(map(np.concatenate, zip(common.limits, last.limits, strict=True)))
         self.common_count = len(common.limits.kind)
         self.supplied = common.supplied
         own_limit = {hydrant: self.common_count + place for place, hydrant in enumerate(own)}

@@ -15,7 +15,7 @@ from ..loading_cases import LimitKind, unsupplied
 from ..outcomes import CaseOutcome, JudgedRun, Margin
 from .cases import EventCases, IndexedEvents
 
-RUNS_KEPT = 8  # of the worst events, to tell the causes from
+_RUNS_KEPT = 8  # of the worst events, to tell the causes from
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,11 @@ def certify_events(model: Model, family: EventCases, twins: dict[str, str]) -> C
     least_slack = np.full(len(events.limits.kind), np.inf)
     for judged in _judged_runs(model, events):
         outcomes.append(judged.outcome())
-        worst_runs = sorted([*worst_runs, (outcomes[-1].slack, judged)], key=lambda pair: pair[0])[:RUNS_KEPT]
+        worst_runs = sorted([*worst_runs, (outcomes[-1].slack, judged)], key=lambda pair: pair[0])[
+            :_RUNS_KEPT
+        ]
         if len(judged.slack):
-            of_events += judged.margins(judged.slack.argmin(keepdims=True))
+            of_events += judged.margins(np.array([judged.slack.argmin()]))
         tighter = np.flatnonzero(judged.slack < least_slack)
         least_slack[tighter] = judged.slack[tighter]
         of_limits.update(zip(tighter.tolist(), judged.margins(tighter), strict=True))
@@ -54,7 +56,7 @@ def events_no_worse_than_today(today: Model, family: EventCases) -> EventCases:
     for judged in _judged_runs(today, family.indexed):
         allowance = np.where(judged.slack < 0, GRACE - judged.slack, 0.0)
         if judged.cut_off:
-            allowance[minima[judged.run.cut_off.any(axis=0)[element[minima]]]] = np.inf
+            allowance[minima[judged.run.cut_off[:, element[minima]].any(axis=0)]] = np.inf
         limits.append(np.flatnonzero(allowance))
         extra_slack.append(allowance[limits[-1]])
     first = np.cumsum([0, *map(len, limits)])

@@ -94,7 +94,14 @@ class EventScreen:
         self._min_pressure_of_node[element[minima]] = minima
 
     def screen(
-        self, run: Run, length: Floats, diameter: Floats, roughness: Floats, bore: Floats, among: Ints | None = None) -> Screening:
+        self,
+        run: Run,
+        length: Floats,
+        diameter: Floats,
+        roughness: Floats,
+        bore: Floats,
+        among: Ints | None = None,
+    ) -> Screening:
         """`run` is EPANET's of these sizes with no event. Velocities are taken in the diameters `bore`."""
         events = self.events
         limits = events.limits
@@ -241,6 +248,8 @@ def _leave_repeats_idle(kind: Ints, is_shielded: Flags, pairs: WatchedPairs) -> 
     """The place of a limit that is shielded, or that is its worst event's tightest anyway."""
     first_place = len(pairs.slack) - len(kind)
     for limit in range(len(kind)):
-        place_of_event = pairs.event[first_place + limit] + min(kind[limit], _KINDS - 1) * (first_place // _KINDS)
+        place_of_event = pairs.event[first_place + limit] + min(kind[limit], _KINDS - 1) * (
+            first_place // _KINDS
+        )
         if is_shielded[limit] or pairs.limit[place_of_event] == limit:
             pairs.slack[first_place + limit] = np.inf

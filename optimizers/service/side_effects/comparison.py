@@ -48,7 +48,7 @@ _LIMITS = Thresholds()
 
 
 def side_effects(before: Measures | None, after: Measures | None, yardsticks: Yardsticks) -> list[SideEffect]:
-    """None stands for a model whose run means nothing. Each measure begins with the whole network, if it can."""
+    """None stands for a model whose run means nothing."""
     rows: list[SideEffect] = []
 
     def compare(

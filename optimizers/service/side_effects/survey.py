@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -69,6 +69,7 @@ class Measures:
     outage_pressure: dict[str, float] = field(default_factory=dict)  # the lowest, by the pipe that is out
     water_age: Floats | None = None
     settled: Run | None = None  # with the period repeated until the tanks have settled
+    simulations: int = 0  # that all this took
 
 
 def estimated_seconds(network: Network, loading: Loading) -> float:
@@ -99,12 +100,14 @@ def survey(models: Sequence[Measures], user_network: Network, yardsticks: Yardst
 
 def _make_long_runs(models: Sequence[Measures], loading: Loading, deadline: float) -> None:
     for measures in models:
+        measures.simulations += bool(measures.run.duration)
         try:
             measures.water_age = water_age(measures.model, loading, measures.run, deadline)
         except HeadworksError:  # the analysis of quality has failed, which is no reason to lose the design
             measures.water_age = None
     for measures in models:
         if measures.run.duration and len(measures.model.network.tanks) and time.time() < deadline:
+            measures.simulations += 1
             with RepeatingEngine(measures.model, loading) as engine:
                 measures.settled = engine.run_on(measures.run, Detail.DEMANDS, deadline)
 
@@ -116,7 +119,7 @@ def _try_fires(
         return
     with ExitStack() as stack:
         loading = replace(loading, extra_demand=((hydrants[0], 0.0),))
-        engines = [stack.enter_context(EventEngine(measures.model, loading)) for measures in models]
+        engines = [stack.enter_context(_opened(measures, loading)) for measures in models]
         most = yardsticks.most_fire_flow
         is_served = [_served(measures, yardsticks) for measures in models]
         for tried, hydrant in enumerate(hydrants):
@@ -136,7 +139,7 @@ def _try_outages(
     """Junctions that an outage parts from every source are left out, as are those too low without it."""
     with ExitStack() as stack:
         loading = replace(loading, allows_isolation=True)
-        engines = [stack.enter_context(EventEngine(measures.model, loading)) for measures in models]
+        engines = [stack.enter_context(_opened(measures, loading)) for measures in models]
         is_watched = [
             _served(measures, yardsticks)
             & (engine.undisturbed.pressure >= yardsticks.outage_pressure).all(axis=0)
@@ -153,6 +156,13 @@ def _try_outages(
                     else run.pressure[0, watched & ~run.cut_off[0]].min(initial=np.inf)
                 )
                 measures.outage_pressure[pipe] = float(lowest)
+
+
+@contextmanager
+def _opened(measures: Measures, loading: Loading) -> Iterator[EventEngine]:
+    with EventEngine(measures.model, loading) as engine:
+        yield engine
+        measures.simulations += engine.runs
 
 
 def _served(measures: Measures, yardsticks: Yardsticks) -> Flags:

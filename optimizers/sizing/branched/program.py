@@ -21,8 +21,9 @@ from headworks.simulators.epanet.headloss import Law, head_loss, law_of
 
 from ...search.problem import Design
 from ...service.loading_cases import LimitArrays, LimitKind
-from ..problem import PUMP_HEAD, PUMP_RATING, Analysis, SizingSimulator
+from ..analysis import PUMP_HEAD, PUMP_RATING, Analysis
 from ..rules import RuleTables
+from ..simulator import SizingSimulator
 from .tree import Tree
 
 OPTIMAL_GAP = 1e-7  # as a share of the cost
@@ -52,7 +53,7 @@ class TreeProgram:
         self._design = design
         self._length = analysis.cases[0].length
         self._column = np.arange(options.cost.size).reshape(options.cost.shape)
-        self._is_allowed = np.arange(options.cost.shape[1]) < options.choices[:, None]
+        self._is_allowed = options.is_option
         self._row_of_link = np.full(len(simulator.network.links), -1)
         self._row_of_link[options.pipe] = np.arange(len(options.pipe))
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...search.evaluator import BudgetSpentError, Evaluator
 from ...search.problem import FAILED, Design
-from ..problem import TOLERANCE, Analysis, SizingSimulator
+from ..analysis import Analysis
 from ..pumping import Pumping
 from ..sampled import HEAD_ROUNDING
+from ..simulator import TOLERANCE, SizingSimulator
 from .program import OPTIMAL_GAP, FlowCase, TreeProgram
 from .tree import Tree
 

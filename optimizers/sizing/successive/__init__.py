@@ -3,10 +3,13 @@
 From the top down:
 
     method, pool, moves   keep a pool of good designs, and choose the next attempt to improve one
-    attempts              one attempt: relaxation, rounding and local search, on a `subproblem` and its `offer`
+    attempts              one attempt: relaxation, rounding and local search
+    subproblem            what those share: the free variables, the sizes on `offer`, the events in `focus`
     relaxation            linear programs over split pipes, within a trust region (`program`)
     rounding              integer programs over whole sizes (`program`)
     local_search          annealing on the forecast, checked by EPANET (`walk`)
-    linearisation         candidate changes with their costs and their `forecast` (`energy_forecast`, `rule_effects`)
-    sensitivities         the hydraulics behind the forecast (`compensation`, `screening`, `event_forecast`)
+    linearisation         candidate changes with their costs, their `forecast` and their `rule_effects`
+    sensitivities         the hydraulics behind the forecast (`compensation`, `screening`)
+    event_forecast        the same in many fires and outages
+    energy_forecast       and for the energy bill
 """

@@ -8,7 +8,7 @@ from headworks.simulators.arrays import Floats, Ints
 
 from ...search.evaluator import Evaluator
 from ...search.problem import Design, Scored
-from ..problem import SizingSimulator
+from ..simulator import SizingSimulator
 from .local_search import Schedule, search_locally
 from .offer import best_sizes, with_one_size_changed
 from .parameters import SuccessiveParameters

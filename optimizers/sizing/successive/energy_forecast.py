@@ -1,8 +1,8 @@
 """What each candidate change would do to the energy bill.
 
 At any moment a change moves the pumps along their curves, and sends more or less water to the tanks. What it
-sends there need not be pumped later, so stored water has a value. That is read off the run itself, as the cost
-that went with each m3 more that the sources gave or a tank took.
+sends there need not be pumped later, so stored water has a value. That is read off the run itself, as the
+cost that went with each m3 more that the sources gave or a tank took.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from headworks.simulators.epanet.kinds import NodeKind
 from headworks.simulators.epanet.run import Run
 
 from ...service.energy import EnergyBill
-from ..problem import Analysis
+from ..analysis import Analysis
 from ..split_pipes import Sizes
 from .compensation import PipeChanges
 from .sensitivities import Sensitivities
@@ -53,7 +53,7 @@ def energy_cost_changes(
 
 
 def _prices_of_lifting(bill: EnergyBill, run: Run, lifted: Floats, time_share: Floats) -> Floats:
-    """By step and pump, of a unit of flow times head, at the pump's mean efficiency. The scale is arbitrary."""
+    """By step and pump, of a unit of flow times head at its mean efficiency. The scale is arbitrary."""
     energy_per_lifted = run.energy.sum(axis=0) / np.maximum(time_share @ lifted, 1e-12)
     return np.asarray(bill.tariff.prices_at(run.times) * energy_per_lifted)
 
@@ -78,7 +78,7 @@ def _water_values(run: Run, cost_rate: Floats, time_share: Floats) -> Floats:
 
 
 def _typical_steps(cost_rate: Floats, time_share: Floats, count: int) -> tuple[Ints, Floats]:
-    """Steps spread evenly over the run's time in the order of their cost, and the share that each stands for."""
+    """Steps from the cheapest to the dearest, and the share of the run's time that each stands for."""
     order = np.argsort(cost_rate, kind="stable")
     picked = np.searchsorted(time_share[order].cumsum(), (np.arange(count) + 0.5) / count)
     steps, repeats = np.unique(order[picked], return_counts=True)

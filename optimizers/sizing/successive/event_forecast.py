@@ -16,8 +16,9 @@ from headworks.simulators.epanet.headloss import Law, head_loss, law_of
 
 from ...service.events.screen import Screening
 from ...service.loading_cases import HEAD_PER_VELOCITY, LimitArrays, LimitKind
+from ..analysis import Analysis
 from ..options import flow_power
-from ..problem import Analysis, SizingSimulator
+from ..simulator import SizingSimulator
 from ..split_pipes import Sizes
 from .compensation import LARGEST_EFFECT, PipeChanges
 from .sensitivities import AMPLE_SLACK
@@ -64,7 +65,9 @@ def urgent_pairs(subproblem: Subproblem, analysis: Analysis, most_limits: int) -
     slack = np.concatenate([screening.pairs.slack for screening in analysis.screenings])
     picked = np.sort(subproblem.focus.by_urgency(analysis, subproblem.is_binding_pair)[:room])
     picked = picked[slack[picked] < AMPLE_SLACK]
-    return UrgentPairs(subproblem.simulator.watched_pairs.start + picked, slack[picked], subproblem.focus.by_screen(picked))
+    return UrgentPairs(
+        subproblem.simulator.watched_pairs.start + picked, slack[picked], subproblem.focus.by_screen(picked)
+    )
 
 
 def event_effects(
@@ -95,7 +98,9 @@ def event_effects(
         column_of_event[batch] = np.arange(len(batch))
         closed = screening.screen.solver.closed[batch]
         columns = column_of_event[event_of_place]
-        _add_effects(simulator.sparsity, flow_power(network), links, entries, states, closed, columns, limits, effect)
+        _add_effects(
+            simulator.sparsity, flow_power(network), links, entries, states, closed, columns, limits, effect
+        )
     return effect
 
 

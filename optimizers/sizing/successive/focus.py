@@ -8,7 +8,8 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 
-from ..problem import Analysis, SizingSimulator
+from ..analysis import Analysis
+from ..simulator import SizingSimulator
 from .parameters import FocusParameters
 
 
@@ -25,7 +26,9 @@ class EventFocus:
     def next_events(self) -> list[Ints] | None:
         """For the next analysis, by screen. None stands for all."""
         self._analyses_since_all += 1
-        return None if self._analyses_since_all >= self._parameters.analyses_between_screenings else self._events
+        return (
+            None if self._analyses_since_all >= self._parameters.analyses_between_screenings else self._events
+        )
 
     def learn_from(self, of_all_events: Analysis, is_binding: Flags) -> None:
         """`is_binding` is by pair."""
@@ -52,11 +55,18 @@ class EventFocus:
         parameters = self._parameters
         slack = np.concatenate([screening.pairs.slack for screening in analysis.screenings])
         limit = np.concatenate(
-            [screening.pairs.limit + first for screening, first in zip(analysis.screenings, self._firsts, strict=True)]
+            [
+                screening.pairs.limit + first
+                for screening, first in zip(analysis.screenings, self._firsts, strict=True)
+            ]
         )
         busy = np.flatnonzero(np.isfinite(slack))
         lately = np.minimum(slack, np.maximum(self._least_slack, 0))[busy]
-        rank = lately + parameters.present_weight * slack[busy] + parameters.crowding * _places_in_line(limit[busy], slack[busy])
+        rank = (
+            lately
+            + parameters.present_weight * slack[busy]
+            + parameters.crowding * _places_in_line(limit[busy], slack[busy])
+        )
         return busy[np.lexsort((rank, ~is_binding[busy]))]
 
     def by_screen(self, pairs: Ints) -> list[Ints]:

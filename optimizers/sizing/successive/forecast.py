@@ -11,7 +11,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints, Singles
 
 from ...service.loading_cases import LimitArrays, LimitKind
-from ..problem import OVERALL_LIMITS, Analysis, CaseRun
+from ..analysis import OVERALL_LIMITS, Analysis, CaseRun
 from ..split_pipes import Sizes
 from .compensation import PipeChanges
 from .event_forecast import event_effects, urgent_pairs

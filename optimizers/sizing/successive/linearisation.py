@@ -8,7 +8,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import Design
-from ..problem import Analysis
+from ..analysis import Analysis
 from .compensation import PipeChanges
 from .energy_forecast import energy_cost_changes
 from .forecast import Forecast, forecast

@@ -25,15 +25,10 @@ class Offer:
         self._rank_of = np.minimum(weaker_count, self.count[:, None] - 1)
 
     @classmethod
-    def of_all(cls, options: Options) -> "Offer":
-        return cls(np.arange(options.cost.shape[1]) < options.choices[:, None])
-
-    @classmethod
     def of_sizes(cls, options: Options, tables: RuleTables, sizes: Floats) -> "Offer":
         """A variable that has none of them keeps all its options."""
-        is_option = cls.of_all(options).is_offered
-        is_offered = is_option & ((tables.size == 0) | np.isin(tables.size, sizes))
-        return cls(np.where(is_offered.any(axis=1, keepdims=True), is_offered, is_option))
+        is_offered = _in_sizes(options, tables, sizes)
+        return cls(np.where(is_offered.any(axis=1, keepdims=True), is_offered, options.is_option))
 
     def ranks(self, design: Design) -> Ints:
         """Of the weakest option that is as strong as the design's, or else of the strongest."""
@@ -74,10 +69,15 @@ def with_one_size_changed(tables: RuleTables, sizes: Floats, random: np.random.G
     return np.sort(np.append(kept, catalog[new]))
 
 
+def _in_sizes(options: Options, tables: RuleTables, sizes: Floats) -> Flags:
+    """By variable and option: whether it lays one of them, or nothing."""
+    return np.asarray(options.is_option & ((tables.size == 0) | np.isin(tables.size, sizes)))
+
+
 def _cost_in_sizes(options: Options, tables: RuleTables, design: Design, sizes: Floats) -> float:
     """Of split pipes in these sizes that lose the same head as the design's."""
     variables = np.arange(len(design))
-    is_offered = Offer.of_all(options).is_offered & ((tables.size == 0) | np.isin(tables.size, sizes))
+    is_offered = _in_sizes(options, tables, sizes)
     option = np.arange(is_offered.shape[1])
     weaker = np.where(is_offered & (option <= design[:, None]), option, -1).max(axis=1)
     stronger = np.where(is_offered & (option >= design[:, None]), option, len(option)).min(axis=1)

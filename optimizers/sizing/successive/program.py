@@ -7,8 +7,8 @@ With x the share taken of each change, and s the shortfall of each limit:
                  sum(x) <= 1                      over the changes of each variable
                  0 <= x <= 1,   s >= 0
 
-The shortfalls give it a solution even where no change can meet a limit. Each of the rules' pairs of pipes is a
-row like a limit's.
+The shortfalls give it a solution even where no change can meet a limit. Each of the rules' pairs of pipes is
+a row like a limit's.
 """
 
 from dataclasses import dataclass

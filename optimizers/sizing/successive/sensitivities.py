@@ -13,7 +13,8 @@ from headworks.simulators.epanet.headloss import law_of
 from headworks.simulators.epanet.linear import LinearHydraulics
 
 from ...service.loading_cases import HEAD_PER_GRADIENT, HEAD_PER_VELOCITY, LimitArrays, LimitKind
-from ..problem import CaseRun, SizingSimulator
+from ..analysis import CaseRun
+from ..simulator import SizingSimulator
 from ..split_pipes import Sizes
 from .compensation import LinkStates, PipeChanges, add_effects, compensating_flows
 from .parameters import ScreeningParameters
@@ -157,7 +158,8 @@ class Sensitivities:
         head_weights[:, 0] -= np.bincount(self._end_row, value_of_drop, rows)
         influence = self._linear.influences(head_weights)[:, 0]
         value_across = influence[self._end_row] - influence[self._start_row] + value_of_flow
-        return np.bincount(self._changes.change, self._compensation * value_across[self._changed_link])
+        by_entry = self._compensation * value_across[self._changed_link]
+        return np.asarray(np.bincount(self._changes.change, by_entry), float)
 
     def _add_through_heads(self, effect: Singles, first_column: int, influence: Floats) -> None:
         ends = (self._start_row[self._changed_link], self._end_row[self._changed_link])

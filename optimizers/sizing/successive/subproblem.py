@@ -8,7 +8,8 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ...search.evaluator import Evaluator
 from ...search.problem import Design, Score
-from ..problem import OVERALL_LIMITS, Analysis, SizingSimulator
+from ..analysis import OVERALL_LIMITS, Analysis
+from ..simulator import SizingSimulator
 from ..split_pipes import Sizes, SplitPipeSizes
 from .focus import EventFocus
 from .offer import Offer
@@ -30,7 +31,7 @@ class Subproblem:
         self.parameters = parameters
         self.simulator = simulator = evaluator.simulator
         self.options = options = simulator.options
-        self.offer = Offer.of_all(options)
+        self.offer = Offer(options.is_option)
         self.split_pipes = simulator.split_pipes
         self.focus = EventFocus(simulator, parameters.focus)
         self._set_free(free)
@@ -70,7 +71,7 @@ class Subproblem:
         return self.shadow_price[pairs.start : pairs.stop] > 0
 
     def analyse(self, design: Design) -> AnalysedDesign:
-        """Score a design, and keep its runs to linearise at. The best so far is always scored in all events."""
+        """Score a design, and keep its runs to linearise at. The best is always scored in all events."""
         cost, diameter, roughness = self.simulator.look_up(design)
         among = self.focus.next_events()
         analysis = self._analyse(diameter, roughness, None, among)
@@ -91,7 +92,9 @@ class Subproblem:
     def analyse_sizes(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:
         return self._analyse(diameter, roughness, bore, self.focus.next_events())
 
-    def _analyse(self, diameter: Floats, roughness: Floats, bore: Floats | None, among: list[Ints] | None) -> Analysis:
+    def _analyse(
+        self, diameter: Floats, roughness: Floats, bore: Floats | None, among: list[Ints] | None
+    ) -> Analysis:
         self.evaluator.spend(self.simulator.runs_per_analysis)
         analysis = self.simulator.analyse(diameter, roughness, bore, among)
         if among is None:

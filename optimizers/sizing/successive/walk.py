@@ -5,7 +5,8 @@ A state gives each variable one of its candidate changes, or none. Its energy is
     cost of its changes  +  the sum over limits of  weight x max(0, -forecast slack)
 
 Each limit's weight adapts, so that the walk keeps to the edge of the feasible designs, where the cheap ones
-lie. The rules' pairs of pipes count too, at one fixed and high weight. The arrays by limit are in single precision, which doubles the speed of the inner loops.
+lie. The rules' pairs of pipes count too, at one fixed and high weight. The arrays by limit are in single
+precision, which doubles the speed of the inner loops.
 """
 
 import math

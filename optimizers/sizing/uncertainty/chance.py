@@ -11,9 +11,11 @@ from headworks.simulators.epanet.ensemble import Factors, is_covered, solve_each
 from headworks.simulators.epanet.network import Network
 
 from ...search.problem import Score
-from ..problem import JOINT_CHANCE, TOLERANCE, Analysis, CaseRun, SizingProblem
+from ..analysis import JOINT_CHANCE, Analysis, CaseRun
+from ..problem import SizingProblem
 from ..pumping import Pumping
 from ..sampled import Assessment, SampledProblem, SampledSimulator
+from ..simulator import TOLERANCE
 from .draws import Draws, Uncertainty
 from .quantiles import failures_allowed, quantile
 from .slack import slack_in_epanet, slack_in_one_batch
