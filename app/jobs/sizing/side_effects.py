@@ -21,7 +21,7 @@ REMEDIES = {
     "water_age": "To keep the water moving, give min_velocity under [limits] (--min-velocity).",
 }
 
-_SHARE_OF_TIME = 0.09  # of the limit; the last run may end a little later
+_SHARE_OF_TIME = 0.08  # of the limit; the last run may end a little later
 _UNPLANNED_SECONDS = 1.0  # so little is not worth taking from the search
 _SECONDS_ONCE_STOPPED = 2.0
 

@@ -121,7 +121,7 @@ class Successive:
 
     def _attempt(self, state: SearchState) -> Attempt:
         random = state.random
-        members = self._pool.members or [state.best]
+        members = self._pool.contenders or [state.best]
         rank = int(random.exponential(self._mean_parent_rank(state.spent)))
         parent = members[min(rank, len(members) - 1)]
         if not self._is_large:

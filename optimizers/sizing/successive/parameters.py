@@ -231,6 +231,7 @@ class SuccessiveParameters(Parameters):
 
     pool_size: int = 10
     similar_share: float = 0.04  # designs that differ in fewer of their variables compete for one place
+    dearest_contender: float = 1.5  # times the best cost; a dearer member is never a parent
     # A parent's rank in the pool is exponentially distributed, with a mean that falls as the budget goes.
     last_mean_parent_rank: float = 0.3
     mean_parent_rank_fall: float = 3.0

@@ -16,6 +16,14 @@ class DesignPool:
         return self.members[0] if self.members else None
 
     @property
+    def contenders(self) -> list[Scored]:
+        """Without those, such as the largest sizes, that hold but cost far more than the best."""
+        if not self.members or not self.members[0].score.feasible:
+            return self.members
+        dearest = self._parameters.dearest_contender * self.members[0].score.objective
+        return [member for member in self.members if member.score.objective <= dearest]
+
+    @property
     def median(self) -> Scored:
         return self.members[len(self.members) // 2]
 
