@@ -24,15 +24,6 @@ import headworks
 from headworks.simulators.epanet.engine import Engine
 
 
-@pytest.fixture
-def size(write):
-    def size(text, catalog=CATALOG, **options):
-        group = {} if "pipes" in options else {"catalog": write("catalog.csv", catalog)}
-        return headworks.size(write("model.inp", text), **QUICK | group | options)
-
-    return size
-
-
 def diameters(result):
     return dict(zip(result.pipes["pipe"], result.pipes["diameter_mm"], strict=True))
 

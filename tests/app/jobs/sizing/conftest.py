@@ -1,0 +1,27 @@
+import pytest
+from networks import CATALOG, QUICK
+
+import headworks
+
+
+@pytest.fixture
+def size(write):
+    def size(text, catalog=CATALOG, **options):
+        group = {} if "pipes" in options else {"catalog": write("catalog.csv", catalog)}
+        return headworks.size(write("model.inp", text), **QUICK | group | options)
+
+    return size
+
+
+@pytest.fixture
+def check(write):
+    def check(text, **options):
+        return headworks.check(write("model.inp", text), **options)
+
+    return check
+
+
+@pytest.fixture
+def written(write):
+    """A result's design, as a file."""
+    return lambda result: write("design.inp", result.design)
