@@ -71,6 +71,7 @@ class WrittenDesign:
 def write_and_verify(problem: SizingProblem, design: Design, pump: FittedPump | None = None) -> WrittenDesign:
     """This takes one run of each case, and of each event."""
     options = problem.options
+    design = problem.as_laid(design)
     model = options.source.with_document(options.written(design))
     if pump:
         model = pump.added_to(model)

@@ -12,12 +12,10 @@ from headworks.simulators.epanet.loading import Loading
 from ..search.problem import Description, Design
 from ..service.energy import EnergyBill
 from ..service.events.active_set import ActiveSet
-from ..service.loading_cases import (
-    LoadingCase,
-)
+from ..service.loading_cases import LoadingCase
 from .description import OptionLabels
 from .options import Action, Options
-from .rules import Rules
+from .rules import Rules, RuleTables
 from .simulator import SizingSimulator
 
 # A catalog's diameter and the model's may differ by rounding, so this share of today's counts as all of it.
@@ -75,6 +73,14 @@ class SizingProblem:
             if Action.KEEP in actions:
                 design[index] = actions.index(Action.KEEP)
         return design
+
+    @cached_property
+    def rule_tables(self) -> RuleTables | None:
+        return RuleTables(self.rules, self.options) if self.rules else None
+
+    def as_laid(self, design: Design) -> Design:
+        """What is scored and written for it."""
+        return self.rule_tables.in_few_sizes(design) if self.rule_tables else design
 
     @property
     def choices(self) -> Ints:

@@ -156,6 +156,25 @@ class RuleTables:
         """By variable."""
         return np.asarray(self.size[np.arange(len(design)), design])
 
+    def in_few_sizes(self, design: Design) -> Design:
+        """Under `max_sizes`: the largest and the commonest sizes stay, and other pipes take the next one up.
+
+        So any choice of sizes stands for a design that keeps the rule, if the catalogs allow. A method that
+        changes a pipe at a time could not otherwise pass from one set of sizes to another.
+        """
+        if self.rules.max_sizes is None:
+            return design
+        laid = self.sizes_in(design)
+        sizes, counts = np.unique(laid[laid > 0], return_counts=True)
+        if len(sizes) <= self.rules.max_sizes:
+            return design
+        counts[-1] = len(design)
+        dropped = np.isin(laid, sizes[np.argsort(counts, kind="stable")[: -self.rules.max_sizes]])
+        kept = np.setdiff1d(laid[~dropped], [0.0])
+        is_stronger = np.arange(self.size.shape[1]) > design[:, None]
+        may_take = is_stronger & self._options.is_option & np.isin(self.size, kept)
+        return np.where(dropped & may_take.any(axis=1), may_take.argmax(axis=1), design)
+
     def violation(self, design: Design, pairs: "OptionPairs") -> float:
         """Beyond the sizes that are allowed, each variable with one of the rarest weighs a metre."""
         violation = -float(np.minimum(pairs.slack_in(design), 0).sum())

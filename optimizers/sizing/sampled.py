@@ -99,6 +99,7 @@ class SampledSimulator(SizingSimulator, ABC):
         """The runs, with the slack that the search must keep in the place of their own."""
 
     def score(self, design: Design) -> Score:
+        design = self.problem.as_laid(design)
         cost, expected = self._run_expected(design)
         if expected.violation == FAILED:
             return Score(FAILED, cost)
@@ -126,7 +127,7 @@ class SampledSimulator(SizingSimulator, ABC):
 
     def sample_result(self, design: Design) -> SampleResult:
         pumping = self._pumping
-        _, expected = self._run_expected(design)
+        _, expected = self._run_expected(self.problem.as_laid(design))
         if expected.violation == FAILED:
             return SampleResult(0.0, FittedPump(pumping) if pumping else None)
         assessment = self._assess(expected)

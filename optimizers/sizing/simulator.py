@@ -26,7 +26,6 @@ from ..service.loading_cases import (
     unsupplied,
 )
 from .analysis import Analysis, CaseRun
-from .rules import RuleTables
 from .split_pipes import SplitPipeSizes
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ class SizingSimulator:
         engines = engines_for(options.model, loadings)
         self.engines = engines[: len(self.cases)]
         self._screen_engines = engines[len(self.cases) :]
-        self.rule_tables = RuleTables(problem.rules, options) if problem.rules else None
+        self.rule_tables = problem.rule_tables
         self.runs_per_score = problem.runs_per_score
         self.runs_per_analysis = problem.runs_per_score
         self.score_details = [Detail.FLOWS if case.needs_flows else Detail.HEADS for case in self.cases]
@@ -116,6 +115,7 @@ class SizingSimulator:
             engine.close()
 
     def score(self, design: Design) -> Score:
+        design = self.problem.as_laid(design)
         cost = _look_up(design, *self._tables, self._diameter, self._roughness)
         violation = 0.0
         self.last_runs = []

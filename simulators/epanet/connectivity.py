@@ -21,11 +21,13 @@ class Graph(NamedTuple):
     junctions: int
 
 
-def graph_of(network: Network) -> Graph:
+def graph_of(network: Network, direction: Ints | None = None) -> Graph:
+    """`direction` is 1 or -1 for a link that passes water one way only, and 0 for any other."""
     links = np.arange(len(network.links))
-    is_two_way = ~np.isin(network.link_kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP))
-    forward = np.column_stack([network.end, links, np.ones_like(links)])
-    backward = np.column_stack([network.start, links, is_two_way])
+    if direction is None:
+        direction = np.isin(network.link_kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP)).astype(np.int64)
+    forward = np.column_stack([network.end, links, direction >= 0])
+    backward = np.column_stack([network.start, links, direction <= 0])
     origins = np.concatenate([network.start, network.end])
     order = np.argsort(origins, kind="stable")
     return Graph(

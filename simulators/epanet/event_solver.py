@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 
 from ..arrays import Flags, Floats, Ints
 from .batch_newton import FLOW, pipe_table
-from .connectivity import graph_of, mark_cut_off
+from .connectivity import Graph, graph_of, mark_cut_off
 from .event_devices import devices_of
 from .event_newton import Devices, EventBatch, EventStates, Undisturbed, solve_events
 from .events import Event
@@ -64,11 +64,10 @@ class EventSolver:
     def __init__(self, network: Network, pattern: Pattern, events: Sequence[Event]) -> None:
         self._network = network
         self._pattern = pattern
-        self._graph = graph_of(network)
         self._hydrant = np.array([network.node_index.get(event.hydrant, -1) for event in events])
         self._flow = np.array([event.flow for event in events], dtype=float)
         self.closed = np.array([network.link_index.get(event.closed, -1) for event in events])
-        self._cut_off_by_closed_links: dict[bytes, csc_array] = {}
+        self._cut_off_by_layout: dict[bytes, csc_array] = {}
 
     def start_from(self, run: Run, length: Floats, diameter: Floats, roughness: Floats) -> SolvedMoment:
         """`run` is of these sizes, with no event, and holds the demands."""
@@ -96,7 +95,7 @@ class EventSolver:
             emitter=network.emitter,
             emitter_exponent=network.emitter_exponent,
         )
-        return SolvedMoment(sizes, undisturbed, devices, self._cut_off(is_closed))
+        return SolvedMoment(sizes, undisturbed, devices, self._cut_off(is_closed, devices))
 
     def solve(self, moment: SolvedMoment, events: Ints) -> EventStates:
         """Best in batches of `BATCH`."""
@@ -106,23 +105,28 @@ class EventSolver:
         batch = EventBatch(self._hydrant[events], self._flow[events], self.closed[events], is_cut_off)
         return solve_events(self._pattern, moment.undisturbed, moment.devices, batch)
 
-    def _cut_off(self, is_closed: Flags) -> csc_array:
+    def _cut_off(self, is_closed: Flags, devices: Devices) -> csc_array:
         """By node and event. It seldom differs from that of the design before."""
-        key = is_closed.tobytes()
-        if key not in self._cut_off_by_closed_links:
-            by_link = {link: self._nodes_cut_off(is_closed, link) for link in set(self.closed.tolist())}
+        direction = np.zeros(len(is_closed), dtype=np.int64)
+        direction[devices.link] = devices.direction
+        key = is_closed.tobytes() + direction.tobytes()
+        if key not in self._cut_off_by_layout:
+            graph = graph_of(self._network, direction)
+            by_link = {
+                link: self._nodes_cut_off(graph, is_closed, link) for link in set(self.closed.tolist())
+            }
             nodes = [by_link[link] for link in self.closed.tolist()]
             first = np.cumsum([0, *map(len, nodes)])
             shape = (len(self._network.nodes), len(nodes))
             table = csc_array((np.ones(first[-1], dtype=bool), np.concatenate(nodes), first), shape=shape)
-            recent = list(self._cut_off_by_closed_links.items())[-3:]
-            self._cut_off_by_closed_links = dict([*recent, (key, table)])
-        return self._cut_off_by_closed_links[key]
+            recent = list(self._cut_off_by_layout.items())[-3:]
+            self._cut_off_by_layout = dict([*recent, (key, table)])
+        return self._cut_off_by_layout[key]
 
-    def _nodes_cut_off(self, is_closed: Flags, link: int) -> Ints:
+    def _nodes_cut_off(self, graph: Graph, is_closed: Flags, link: int) -> Ints:
         is_open = ~is_closed
         if link >= 0:
             is_open[link] = False
         is_cut_off = np.empty(len(self._network.nodes), dtype=bool)
-        mark_cut_off(*self._graph, is_open, is_cut_off)
+        mark_cut_off(*graph, is_open, is_cut_off)
         return np.flatnonzero(is_cut_off)

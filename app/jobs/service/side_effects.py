@@ -135,9 +135,10 @@ class SideEffects:
             before = sum(is_survived(row.before, yardsticks) for row in outages)
             after = sum(is_survived(row.after, yardsticks) for row in outages)
             pressure = show(yardsticks.outage_pressure, "pressure")
-            lines.append(
-                ("Outages", f"{pressure} kept in {after:,} of {len(outages):,}{self._today(before)}")
-            )
+            kept = f"{pressure} kept in {after:,} of {len(outages):,}{self._today(before)}"
+            if isolating := len(self.after.isolating_pipes):
+                kept += f", apart from the junctions cut off by {isolating:,}"
+            lines.append(("Outages", kept))
         return lines
 
     def _today(self, count: int) -> str:

@@ -67,6 +67,7 @@ class Measures:
     run: Run  # under its own loading, with demands
     fire_flow: dict[str, float] = field(default_factory=dict)  # by hydrant
     outage_pressure: dict[str, float] = field(default_factory=dict)  # the lowest, by the pipe that is out
+    isolating_pipes: set[str] = field(default_factory=set)  # without which a demand has no source
     water_age: Floats | None = None
     settled: Run | None = None  # with the period repeated until the tanks have settled
     simulations: int = 0  # that all this took
@@ -156,6 +157,8 @@ def _try_outages(
                     else run.pressure[0, watched & ~run.cut_off[0]].min(initial=np.inf)
                 )
                 measures.outage_pressure[pipe] = float(lowest)
+                if not run.fault_code and (watched & run.cut_off[0]).any():
+                    measures.isolating_pipes.add(pipe)
 
 
 @contextmanager

@@ -23,7 +23,11 @@ EXACT = "Accuracy 0.00001"
 LOOP = "1 R A 600 300 120\n2 A B 800 200 120\n3 A C 700 200 120\n4 B D 900 150 120\n"
 MODELS = {
     **{formula: random_looped(3, formula=formula, sources=2) for formula in ("H-W", "D-W", "C-M")},
-    "a pump and a tank": pumped(times="Duration 0", options=EXACT),
+    "a pump and a tank": pumped(
+        pipes="1 S A 900 200 120\n2 A B 700 100 120\n3 B C 600 100 120\n4 A C 800 150 120\n5 C T 500 150 120",
+        times="Duration 0",
+        options=EXACT,
+    ),
     "emitters": looped(emitters="B 1.5\nD 2", options=EXACT),
     "a check valve": looped(pipes=LOOP + "5 D C 500 200 120 0 CV", options=EXACT),
     "a reducing valve": looped(pipes=LOOP, valves="V C D 200 PRV 30", options=EXACT),
@@ -69,7 +73,13 @@ def test_the_screen_finds_the_slack_that_epanet_finds(name, kind):
 def test_events_on_one_open_model_do_not_disturb_each_other(write):
     path = write("m.inp", pumped())
     start = 10 * 3600
-    events = [Event("B", FIRE), Event(closed="2"), Event("C", 2 * FIRE, "4"), Event(closed="PU"), Event("B", FIRE)]
+    events = [
+        Event("B", FIRE),
+        Event(closed="2"),
+        Event("C", 2 * FIRE, "4"),
+        Event(closed="PU"),
+        Event("B", FIRE),
+    ]
     loading = Loading(start=start, duration=0.0, extra_demand=(("A", 0.0),))
     with EventEngine(model_of(pumped()), loading) as engine:
         for event in events:

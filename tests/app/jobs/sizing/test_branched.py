@@ -32,7 +32,9 @@ class Tree:
         return inp(
             junctions="\n".join(f"J{i} {self.elevation[i]} {1000 * self.demand[i]}" for i in range(COUNT)),
             reservoirs=f"R {HEAD}",
-            pipes="\n".join(f"P{i} {names[self.parent[i]]} J{i} {self.length[i]} 300 120" for i in range(COUNT)),
+            pipes="\n".join(
+                f"P{i} {names[self.parent[i]]} J{i} {self.length[i]} 300 120" for i in range(COUNT)
+            ),
         )
 
     def losses(self, fire=0.0):
@@ -109,7 +111,13 @@ def test_limits_that_no_sizes_meet_together_are_proved_so(size):
     assert "it is proved that no choice" in " ".join(result.faults)
 
 
-@pytest.mark.parametrize("text", [looped(), pumped(), single(emitters="J 1")], ids=["loop", "tank", "emitter"])
+@pytest.mark.parametrize(
+    "text", [looped(), pumped(), single(emitters="J 1")], ids=["loop", "tank", "emitter"]
+)
 def test_nothing_is_proved_where_the_flows_depend_on_the_sizes(size, text):
     result = size(text, min_pressure=20, max_simulations=200)
-    assert (result.feasible, result.record["proved_optimal"], result.record["lower_bound"]) == (True, False, None)
+    assert (result.feasible, result.record["proved_optimal"], result.record["lower_bound"]) == (
+        True,
+        False,
+        None,
+    )

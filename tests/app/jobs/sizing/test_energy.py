@@ -74,7 +74,8 @@ def test_the_models_own_tariff_is_charged_hour_by_hour(size, written):
 
 def test_the_search_finds_the_least_total_of_all_sizes(size, write):
     totals = [
-        3000 * price + 0.02 * HOURS_A_YEAR * ANNUITY * kilowatts(write("m.inp", rising_main(1000 * diameter)))[0]
+        3000 * price
+        + 0.02 * HOURS_A_YEAR * ANNUITY * kilowatts(write("m.inp", rising_main(1000 * diameter)))[0]
         for diameter, price in zip(SIZES, PRICES, strict=True)
     ]
     result = size(rising_main(), select=["main"], min_pressure=20, energy={"price": 0.02})

@@ -47,7 +47,7 @@ def test_a_design_survives_every_outage_but_for_the_junctions_that_it_cuts_off(s
     assert result.feasible
     assert result.objective > size(GRID, min_pressure=30).objective
     cases = cases_of(result)
-    in_loops = [pipe for pipe in PIPES if not cases[f"outages: {pipe} closed"]["demand_lost_m3_per_s"]]
+    in_loops = [pipe for pipe in PIPES if "demand_lost_m3_per_s" not in cases[f"outages: {pipe} closed"]]
     assert 8 < len(in_loops) < len(PIPES)
     assert min(lowest(written(result), JUNCTIONS, closed=[pipe]) for pipe in in_loops) > 28 - 1e-3
 
@@ -65,7 +65,10 @@ def test_each_fire_may_come_with_each_outage(size, written):
     assert (result.feasible, len(result.record["cases"])) == (True, 1 + 2 * 6)
     design = written(result)
     for hydrant in "BD":
-        assert min(lowest(design, "ABCDE", fire_flow={hydrant: 0.02}, closed=[pipe]) for pipe in "123456") > 19.999
+        assert (
+            min(lowest(design, "ABCDE", fire_flow={hydrant: 0.02}, closed=[pipe]) for pipe in "123456")
+            > 19.999
+        )
 
 
 def test_isolation_fails_unless_it_is_allowed_and_the_lost_demand_is_told(size):
@@ -133,12 +136,14 @@ def test_a_table_gives_each_hydrant_its_own_flow_before_any_other(check, write):
     assert found == pytest.approx(expected, abs=0.01)
 
 
-def test_a_fire_that_no_sizes_serve_is_named_with_the_most_that_can_be_had(size):
-    result = size(single(), min_pressure=30, fire_flow="400 L/s", fire_pressure=20)
+def test_a_fire_that_no_sizes_serve_is_named_with_the_most_that_can_be_had(size, capsys):
+    result = size(single(), min_pressure=30, fire_flow="400 L/s", fire_pressure=20, progress=True)
+    printed = "".join(capsys.readouterr())
+    before_the_search = printed[printed.index("The largest sizes do not meet") :]
     most = 1000 * (20 / hazen_williams(1, 1000, 0.3, 120)) ** (1 / 1.852) - 30
     assert not result.feasible
-    for lines in (result.notes, result.faults):
-        told = re.search(r"Junction J can give at most ([\d.]+) L/s", " ".join(lines))
+    for text in (before_the_search, " ".join(result.faults)):
+        told = re.search(r"Junction J can give at most ([\d.]+) L/s", " ".join(text.split()))
         assert float(told[1]) == pytest.approx(most, rel=0.01)
 
 

@@ -62,7 +62,7 @@ def test_a_design_keeps_the_rules_that_the_cheapest_one_breaks(size, written, ru
 
 def test_rules_hold_under_uncertainty_and_along_a_front(size, written, tmp_path):
     rules = {"taper": True, "uniform_runs": True, "max_sizes": 2}
-    uncertain = size(GRID, min_pressure=35, demand_cv=0.1, confidence=0.9, max_simulations=60_000, **rules)
+    uncertain = size(GRID, min_pressure=35, demand_cv=0.1, confidence=0.9, max_simulations=6000, **rules)
     assert (uncertain.feasible, broken_rules(written(uncertain))) == (True, set())
     front = size(GRID, min_pressure=35, trade_off="network_resilience", **rules)
     assert len(front.front) > 2
@@ -86,7 +86,9 @@ def test_a_pipe_that_is_kept_breaks_no_rule(size):
 def test_head_loss_per_length_is_limited(size, check, written, share, diameter):
     limit = f"{share * hazen_williams(0.03, 1000, 0.2, 120)} m/km"
     assert size(single(), min_pressure=5, max_headloss=limit).pipes["diameter_mm"].tolist() == [diameter]
-    assert check(single(pipes="P R J 1000 200 120"), min_pressure=5, max_headloss=limit).feasible == (share > 1)
+    assert check(single(pipes="P R J 1000 200 120"), min_pressure=5, max_headloss=limit).feasible == (
+        share > 1
+    )
 
 
 def test_head_loss_is_limited_in_loops_too(size, written):

@@ -45,7 +45,9 @@ def test_what_got_much_worse_stands_beside_the_verdict_and_its_key_prevents_it(s
 
 
 def test_the_pressure_in_each_outage_is_epanets(check, write):
-    text = looped(pipes="1 R A 600 300 120\n2 A B 800 150 120\n3 A C 700 200 120\n4 B D 900 150 120\n5 C D 500 200 120")
+    text = looped(
+        pipes="1 R A 600 300 120\n2 A B 800 150 120\n3 A C 700 200 120\n4 B D 900 150 120\n5 C D 500 200 120"
+    )
     path = write("m.inp", text)
     expected = {
         pipe: min(replay(path, "2.2", Replayed(closed=[pipe])).steps[0].pressure.values()) for pipe in "2345"
@@ -54,6 +56,7 @@ def test_the_pressure_in_each_outage_is_epanets(check, write):
     assert {pipe: figures(result, "outages")[pipe] for pipe in "2345"} == pytest.approx(expected, abs=0.01)
     survived = 1 + sum(pressure >= 14 for pressure in expected.values())
     assert (survived < 5, f"14 m kept in {survived} of 5" in str(result)) == (True, True)
+    assert "apart from the junctions cut off by 1" in str(result)
 
 
 def test_tank_drift_and_water_age_are_those_of_a_stock_run(check, write):
@@ -62,10 +65,14 @@ def test_tank_drift_and_water_age_are_those_of_a_stock_run(check, write):
     model.options.quality.parameter = "AGE"
     stock = simulate_with_wntr(model).node
     result = check(text, min_pressure=20)
-    assert figures(result, "tank_drift") == pytest.approx({"T": stock["pressure"]["T"].iloc[-1] - 3}, abs=0.01)
+    assert figures(result, "tank_drift") == pytest.approx(
+        {"T": stock["pressure"]["T"].iloc[-1] - 3}, abs=0.01
+    )
     oldest = stock["quality"].loc[48 * 3600 :].max()
     ages = figures(result, "water_age")
-    assert {name: ages[name] for name in "ABC"} == pytest.approx({name: oldest[name] for name in "ABC"}, rel=0.05)
+    assert {name: ages[name] for name in "ABC"} == pytest.approx(
+        {name: oldest[name] for name in "ABC"}, rel=0.05
+    )
 
 
 def test_a_starved_source_is_told(size, written):
@@ -76,7 +83,9 @@ def test_a_starved_source_is_told(size, written):
     )
     result = size(text, min_pressure=40)
     flow = simulate_with_wntr(written(result)).link["flowrate"].iloc[0]
-    assert figures(result, "source_share") == pytest.approx({"Near": flow["near"] / 0.04, "Far": flow["far"] / 0.04}, abs=1e-3)
+    assert figures(result, "source_share") == pytest.approx(
+        {"Near": flow["near"] / 0.04, "Far": flow["far"] / 0.04}, abs=1e-3
+    )
     assert "Source Far gives" in " ".join(result.record["much_worse"])
 
 
