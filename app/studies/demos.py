@@ -18,9 +18,13 @@ class Demo(NamedTuple):
     description: str
     study_with: Callable[[Options], StudyKeys]
     seconds: int = 30
+    simulations: int | None = None  # which end it sooner, unless the user gives a time
 
     def study(self, options: Options) -> StudyKeys:
-        return self.study_with({"time_limit": self.seconds, **options})
+        budget = {"time_limit": self.seconds}
+        if self.simulations and "time_limit" not in options:
+            budget["max_simulations"] = self.simulations
+        return self.study_with({**budget, **options})
 
 
 def _with_options(values: dict[str, Any], options: Options) -> StudyKeys:
@@ -67,6 +71,8 @@ DEMOS = {
         "35 psi at every hour, day after day; 20 psi in a fire at any junction, or with any pipe out of "
         "service; and eight sizes at most, from 6 inches, that taper.",
         _size,
+        seconds=180,
+        simulations=12_000,  # a budget of time would go on compiling, in the first run after installing
     ),
     "uncertainty": Demo(
         "Sizing a pumped irrigation tree for uncertain demand, pressure and roughness, "

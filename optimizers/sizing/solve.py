@@ -88,8 +88,9 @@ def _algorithm(
     method: Method, problem: SizingProblem, settings: SearchSettings, population: Sequence[Design]
 ) -> Algorithm:
     if isinstance(method.parameters, SuccessiveParameters):
-        algorithm = Successive(problem, settings, method.parameters)
-        if problem.active_set.families:
-            algorithm.rebuild(population)
+        if not problem.active_set.families:
+            return Successive(problem, settings, method.parameters)
+        algorithm = Successive(problem, settings, method.parameters.for_many_events())
+        algorithm.rebuild(population)
         return algorithm
     return general_method(method, problem, settings, seeds=population)

@@ -4,7 +4,7 @@ So that none depends on the network, sizes are counted in steps along the catalo
 price of one such step. Slack is in metres of head.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -202,9 +202,7 @@ class MoveParameters:
 
     # Under `max_sizes`.
     size_change_chance: float = 0.3  # that a perturbation puts another size in the place of one
-    size_choice_noise: float = (
-        0.3  # the standard deviation of the logarithm of what dropping a size would cost
-    )
+    size_choice_noise: float = 0.3  # on the logarithm of what dropping a size would cost
 
     integer_program_undecided: int = 120
     integer_program_rounds: int = 15  # of a brief and cold local search
@@ -259,3 +257,24 @@ class SuccessiveParameters(Parameters):
     program: ProgramParameters = ProgramParameters()
     forecast: ForecastParameters = ForecastParameters()
     focus: FocusParameters = FocusParameters()
+
+    def for_many_events(self) -> "SuccessiveParameters":
+        """Fires and outages make each round dear, and leave few flow patterns to choose from.
+
+        So many short, cool attempts on the best designs gain more than a few long, hot ones on all.
+        """
+        schedule = replace(
+            self.moves.schedule,
+            rounds=Range(15, 70),
+            first_temperature=Range(0.02, 0.15),
+            least_weight=Range(0.1, 0.5),
+            most_changes=Range(8, 28),
+        )
+        moves = replace(
+            self.moves,
+            shares=replace(self.moves.shares, restart=0.05),
+            schedule=schedule,
+            restart_rounds=35,
+            crossover_temperature=Range(0.02, 0.1),
+        )
+        return replace(self, moves=moves, mean_parent_rank_fall=0.7)
