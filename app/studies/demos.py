@@ -36,6 +36,8 @@ def _size(options: Options) -> StudyKeys:
         "task": "size",
         "model": example("Net3"),
         "duration": "24 h",
+        # Narrowing the lake's mains would save energy, by throttling its pump and starving that source.
+        "pipes": [{"select": ["101", "103", "105"], "actions": ["keep"]}, {}],
         "limits": {
             "min_pressure": "35 psi",
             "max_velocity": "8 ft/s",
@@ -67,7 +69,7 @@ def _zone(options: Options) -> StudyKeys:
 
 DEMOS = {
     "size": Demo(
-        "Sizing the 117 pipes of Net3, a real network that comes with WNTR, with 40 years of pumping: "
+        "Sizing Net3, a real network that comes with WNTR, but for the lake's mains, with 40 years of pumping: "
         "35 psi at every hour, day after day; 20 psi in a fire at any junction, or with any pipe out of "
         "service; and eight sizes at most, from 6 inches, that taper.",
         _size,

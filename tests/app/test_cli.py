@@ -164,10 +164,12 @@ def test_every_key_that_init_comments_out_is_real(program, write, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_demo_saves_money_on_a_real_network(program, tmp_path):
-    assert program("demo", *QUICK).returncode == 0
+def test_the_demo_saves_money_with_a_design_that_could_be_built(program, tmp_path):
+    assert program("demo", "--max-simulations", 4000, "--workers", 2).returncode == 0
     record = json.loads((tmp_path / "headworks-demo" / "result.json").read_text())
     assert record["objective"] < record["cost_before"]
+    worse = {row["measure"] for row in record["side_effects"] if row["worse"]}
+    assert worse.isdisjoint({"fire_flow", "outages", "pump_energy", "source_share", "settled_pressure"})
 
 
 @pytest.mark.slow

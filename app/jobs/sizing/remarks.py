@@ -65,7 +65,7 @@ def _throttled_pumps(sized: SizedNetwork) -> list[str]:
             lines.append(
                 f"While it is switched on, pump {pump} now delivers {show(now, 'flow')} (today: "
                 f"{show(today, 'flow')}). So far from its duty, a real pump wears and uses more energy than "
-                "EPANET counts. Change its controls or the pump, or leave its mains out of select."
+                "EPANET counts. Change its controls or the pump, or keep its mains as they are."
             )
     return lines
 

@@ -13,7 +13,7 @@ REMEDIES = {
     "fire_flow": "To prevent it, give fire_flow under [limits] (--fire-flow).",
     "outages": "To prevent it, set outages under [limits] (--outages).",
     "pump_energy": "To count it in the cost, add [energy].",
-    "source_share": "To prevent it, leave that source's main out of select.",
+    "source_share": 'To prevent it, put its mains in a first [[pipes]] group with actions = ["keep"].',
     "tank_drift": "To prevent it, give a smaller max_tank_drop under [limits] (--max-tank-drop).",
     "settled_pressure": "To prevent it, set settle_tanks under [limits] (--settle-tanks).",
     "max_pressure": "To prevent it, give max_pressure under [limits] (--max-pressure).",

@@ -145,13 +145,14 @@ class SizedNetwork:
 
     @cached_property
     def cost_before(self) -> float | None:
-        """What today's sizes would cost at the catalogs' prices, where the job is to lay every pipe anew."""
+        """What today's sizes would cost at the catalogs' prices, where each pipe with a choice is laid anew."""
         total = self.energy.present_value_before if self.energy else 0.0
         if self.pump or total is None:
             return None
         network = self.source.network
         for variable in self.problem.options.variables:
-            if variable.pipes[0] in self.source.island_links:
+            must_stay = all(option.action == Action.KEEP for option in variable.options)
+            if must_stay or variable.pipes[0] in self.source.island_links:
                 continue
             links = [network.link_index[pipe] for pipe in variable.pipes]
             is_laid_anew = all(option.action == Action.REPLACE for option in variable.options)
