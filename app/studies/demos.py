@@ -69,12 +69,12 @@ def _zone(options: Options) -> StudyKeys:
 
 DEMOS = {
     "size": Demo(
-        "Sizing Net3, a real network that comes with WNTR, but for the lake's mains, with 40 years of pumping: "
-        "35 psi at every hour, day after day; 20 psi in a fire at any junction, or with any pipe out of "
-        "service; and eight sizes at most, from 6 inches, that taper.",
+        "Sizing Net3, a real network that comes with WNTR, with 40 years of pumping: 35 psi at every hour, "
+        "day after day; 20 psi in a fire at any junction, or with any pipe out of service; and eight sizes "
+        "at most, from 6 inches, that taper. The lake's mains stay as they are.",
         _size,
         seconds=180,
-        simulations=12_000,  # a budget of time would go on compiling, in the first run after installing
+        simulations=8000,  # a budget of time would go on compiling, in the first run after installing
     ),
     "uncertainty": Demo(
         "Sizing a pumped irrigation tree for uncertain demand, pressure and roughness, "

@@ -30,6 +30,7 @@ class RepeatingEngine(Engine):
         super().__init__(model, loading)
         self._again = Engine(model, replace(loading, warms_up=False))
         self._pipes = np.flatnonzero(self.network.is_pipe)
+        self.repeats = 0  # that the last run took
 
     def close(self) -> None:
         self._again.close()
@@ -64,6 +65,7 @@ class RepeatingEngine(Engine):
             lowest = np.minimum(lowest, end.level[tanks])
             self._again.start_from(end)
             runs.append(self._again.run(detail))
+        self.repeats = len(runs) - 1
         return replace(_joined(runs), unsettled=unsettled)
 
 

@@ -156,10 +156,11 @@ def test_init_writes_a_study_that_runs_and_is_not_overwritten(program, write, te
 def test_every_key_that_init_comments_out_is_real(program, write, tmp_path):
     program("init", write("m.inp", pumped()))
     study = tmp_path / "m-size.toml"
-    study.write_text(uncommented(study.read_text()).replace("= 10000", "= 14000"))
+    study.write_text(uncommented(study.read_text()).replace("= 10000", "= 500000"))
     write("node-limits.csv", "node,min_pressure_m\nB,20\n")
+    write("fire-flows.csv", "node,fire_flow_L/s\nB,30\n")
     write("pipe-limits.csv", "link,max_velocity_m/s\n1,2\n")
-    done = program("run", study, "--workers", 1)
+    done = program("run", study, "--workers", 1, "--time-limit", 10)
     assert "Verdict" in done.stdout, done.stderr
 
 
@@ -178,7 +179,7 @@ def test_init_fits_a_study_to_each_job_and_every_key_in_it_is_real(program, writ
     model = headworks.example("storm-sewer.inp" if task == "storage" else "hillside.inp")
     assert program("init", model, "--task", task, "--out", "s.toml").returncode == 0
     text = uncommented((tmp_path / "s.toml").read_text())
-    write("s.toml", re.sub(r"(?m)^(nodes|links|sites|valves) = .*", "", text))
+    write("s.toml", re.sub(r"(?m)^(nodes|links|fire_table|sites|valves) = .*", "", text))
     budget = {"check": [], "zone": QUICK, "storage": ["--workers", 1, "--max-simulations", 10]}[task]
     done = program("run", "s.toml", *budget)
     assert "Verdict" in done.stdout, done.stderr
@@ -228,7 +229,17 @@ def test_a_starter_file_is_fitted_to_the_model(program, tmp_path):
     text = (tmp_path / "s.toml").read_text()
     study = tomllib.loads(text)
     assert study["duration"] == "24 h"  # of the model's 168
-    assert study["limits"] == {"min_pressure": "30 psi"}
+    assert study["limits"] == {
+        "min_pressure": "30 psi",
+        "max_headloss": "10 ft/kft",
+        "settle_tanks": True,
+        "fire_flow": "1000 gpm",
+        "fire_pressure": "20 psi",
+        "outages": True,
+        "no_worse_than_today": True,
+    }
+    assert study["rules"] == {"taper": True, "uniform_runs": True, "max_sizes": 8, "min_diameter": "6 in"}
+    assert study["energy"]["price"] > 0
     assert study["pipes"] == [{"catalog": "s-catalog.csv", "select": ["*"]}]
     assert not {"cases", "uncertainty", "pump"} & set(study)
     assert '# max_velocity = "6 ft/s"' in text
@@ -252,3 +263,13 @@ def test_flags_become_the_keys_of_the_study(program, write):
     study = headworks.load("m-design").record["study"]
     assert study["pipes"][0].items() >= {"actions": ["keep", "replace"], "select": ["1", "2"]}.items()
     assert "uncertainty" not in study
+
+
+def test_fires_and_outages_have_flags_on_size_and_check(program, write):
+    write("m.inp", looped())
+    flags = ["--min-pressure", "25 m", "--fire-flow", "40 L/s", "--fire-pressure", "20 m", "--outages"]
+    assert program("size", "m.inp", "--min-pressure", "25 m", "--out", "bare", *QUICK).returncode == 0
+    assert program("size", "m.inp", *flags, "--out", "sound", *QUICK).returncode == 0
+    assert len(headworks.load("sound").record["cases"]) == 1 + 4 + 5
+    assert program("check", "sound/design.inp", *flags, "--out", "a").returncode == 0
+    assert program("check", "bare/design.inp", *flags, "--out", "b").returncode == 1

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from networks import inp, looped, model_of, pumped, random_looped
 
 from headworks.optimizers.search.evaluator import Evaluator
+from headworks.optimizers.service.events.active_set import ActiveSet
+from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
@@ -15,6 +17,7 @@ from headworks.optimizers.sizing.successive.parameters import SuccessiveParamete
 from headworks.optimizers.sizing.successive.subproblem import Subproblem
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.headloss import head_loss, law_of
 from headworks.simulators.epanet.loading import Loading
 
@@ -123,3 +126,35 @@ def test_a_tanks_last_level_is_foreseen():
     text = pumped(controls="", tanks="T 45 3 0 20 16 0", options="Accuracy 0.00001")
     foreseen, simulated = foreseen_and_simulated(text, SMALL_STEP, [LimitKind.MIN_FINAL_LEVEL])
     assert foreseen == pytest.approx(simulated, abs=0.15 * abs(simulated).max())
+
+
+@pytest.mark.parametrize("event", [Event("J7", 0.04), Event(closed="P12"), Event("J5", 0.03, "P13")])
+def test_the_effect_of_a_size_in_a_fire_or_an_outage_is_epanets(event):
+    model = model_of(random_looped(2, sources=2))
+    network = model.network
+    limits = {kind: {} for kind in LimitKind}
+    limits[LimitKind.MIN_PRESSURE] = dict.fromkeys(network.nodes[: network.junctions], 0.0)
+    case = LoadingCase("base", Loading(), limits, frozenset())
+    family = EventCases(network, case, (event,), {})
+    sizes = tuple(Option(Action.REPLACE, CatalogPipe(diameter, 1.0)) for diameter in (0.15, 0.152))
+    options = tabulate(model, [PipeVariable((pipe,), sizes) for pipe in network.links])
+    problem = SizingProblem(options, (case,), active_set=ActiveSet.of([family]))
+    subproblem = Subproblem(Evaluator(problem.open()), np.arange(len(network.links)), SuccessiveParameters())
+    centre = subproblem.analyse(np.zeros(len(network.links), dtype=np.int64))
+    neighbourhood = neighbourhood_of(subproblem, centre, np.array([1]), 999, reroutes_flow=True)
+
+    def pressures(design):
+        with EventEngine(model.with_document(options.written(design)), family.loading) as engine:
+            return engine.run(event).pressure[0, : network.junctions]
+
+    before = pressures(centre.design)
+    lowest = before.argmin()
+    simulated = np.array(
+        [pressures(neighbourhood.design_with(np.array([pipe])))[lowest] for pipe in range(len(network.links))]
+    )
+    simulated -= before[lowest]
+    forecast = neighbourhood.forecast
+    (column,) = np.flatnonzero(forecast.limits == subproblem.simulator.watched_pairs.start)
+    assert simulated.max() > 0.1
+    # It takes the changed pipe's loss to rise with the square of its flow, and not with the power of 1.852.
+    assert forecast.effect[:-1, column] == pytest.approx(simulated, abs=0.02 * simulated.max())

@@ -69,9 +69,10 @@ def build_sizing(study: SizeStudy, inputs: SupplyInputs) -> BuiltSizing:
     runs = study.search.max_simulations or math.inf
     budget = SearchSettings(study.search.seed, time_limit=share * seconds, max_simulations=share * runs)
     problem = basis.problem_under(study.uncertainty, budget)
-    for point in points:  # refuse now what could not be run later
-        runs_per_point = _SURE_SHARE_OF_THE_REST * (1 - share) * runs / len(points)
-        basis.problem_under(point.keys, replace(budget, max_simulations=runs_per_point))
+    later_searches = [point.keys for point in points] + [study.uncertainty] * len(requirements)
+    for keys in later_searches:  # refuse now what could not be run later
+        runs_for_each = _SURE_SHARE_OF_THE_REST * (1 - share) * runs / len(later_searches)
+        basis.problem_under(keys, replace(budget, max_simulations=runs_for_each))
 
     return BuiltSizing(
         basis=basis,

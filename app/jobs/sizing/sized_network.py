@@ -145,7 +145,7 @@ class SizedNetwork:
 
     @cached_property
     def cost_before(self) -> float | None:
-        """What today's sizes would cost at the catalogs' prices, where each pipe with a choice is laid anew."""
+        """What today's sizes would cost at the catalogs' prices, where all that is sized is laid anew."""
         total = self.energy.present_value_before if self.energy else 0.0
         if self.pump or total is None:
             return None

@@ -108,9 +108,9 @@ def _make_long_runs(models: Sequence[Measures], loading: Loading, deadline: floa
             measures.water_age = None
     for measures in models:
         if measures.run.duration and len(measures.model.network.tanks) and time.time() < deadline:
-            measures.simulations += 1
             with RepeatingEngine(measures.model, loading) as engine:
                 measures.settled = engine.run_on(measures.run, Detail.DEMANDS, deadline)
+                measures.simulations += engine.repeats
 
 
 def _try_fires(

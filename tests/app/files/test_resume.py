@@ -27,6 +27,10 @@ JOBS = {
             "max_simulations": 2500,
         },
     ),
+    "size, fires behind a valve": (
+        random_looped(1).replace("[PIPES]", "[VALVES]\nV J1 J2 100 TCV 50\n[PIPES]"),
+        {"min_pressure": 30, "fire_flow": "30 L/s", "taper": True, "max_sizes": 3, "max_simulations": 1500},
+    ),
     "size, annealing": (
         random_looped(1),
         {"min_pressure": 30, "max_simulations": 900, "method": "annealing"},

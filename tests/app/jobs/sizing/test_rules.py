@@ -7,6 +7,7 @@ import wntr
 from networks import hazen_williams, inp, looped, random_looped, simulate_with_wntr, single
 
 import headworks
+from headworks.jobs.context import Listener
 
 GRID = random_looped(11, junctions=24, loops=6)
 # The long main is dear to widen, so the cheapest sizes widen below it.
@@ -135,3 +136,11 @@ def test_each_requirement_is_priced_as_if_it_stood_alone(size):
 def test_there_must_be_a_requirement_to_price(size):
     with pytest.raises(headworks.InputError, match="no fire, outage, rule"):
         size(looped(), min_pressure=25, price_requirements=True)
+
+
+def test_a_budget_too_small_for_the_prices_is_refused_before_the_search(size, monkeypatch):
+    monkeypatch.setattr(Listener, "progress", lambda *_: pytest.fail("the search has begun"))
+    rules = {"taper": True, "uniform_runs": True, "max_sizes": 2, "min_diameter": "150 mm"}
+    uncertainty = {"demand_cv": 0.1, "confidence": 0.9, "check_samples": 300}
+    with pytest.raises(headworks.InputError, match="for each design that is sought"):
+        size(looped(), min_pressure=25, price_requirements=True, **rules, **uncertainty)

@@ -295,7 +295,7 @@ def test_simulations_counts_every_engine_run(size, monkeypatch, method):
     result = size(
         looped(), min_pressure=30, cases=[{"demand_factor": 1.2}], max_simulations=201, method=method
     )
-    assert 199 <= result.record["simulations"] == len(runs) <= 201
+    assert 199 <= result.record["simulations"] == len(runs) - result.record["side_effect_simulations"] <= 201
 
 
 @pytest.mark.parametrize(("case", "cost"), [("two-loop", 419_000), ("new-york", 38_637_600)])

@@ -63,8 +63,8 @@ def test_larger_sizes_are_advised_only_for_a_pipe_at_its_catalogs_largest(size, 
 
 
 def test_a_budget_too_small_to_enumerate_still_finds_the_cheapest(size):
-    text = single(
-        junctions="J 10 5\nK 10 5\nL 10 5", pipes="P R J 500 300 120\nQ J K 500 300 120\nS K L 500 300 120"
+    text = single(  # a loop, as a tree would be solved exactly
+        junctions="J 10 15\nK 10 15", pipes="P R J 500 300 120\nQ J K 500 300 120\nS K R 900 300 120"
     )
     enumerated = size(text, min_pressure=30, max_simulations=200)
     assert enumerated.record["simulations"] > 5**3

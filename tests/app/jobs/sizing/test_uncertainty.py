@@ -206,7 +206,8 @@ def test_each_sample_of_a_model_with_a_tank_counts_as_a_simulation(size, monkeyp
     uncertainty = {"confidence": 0.8, "demand_cv": 0.1, "samples": 50, "check_samples": 100}
     result = size(pumped(), min_pressure=20, duration="2 h", max_simulations=900, **uncertainty)
     assert result.feasible
-    assert result.record["simulations"] == len(runs) <= 900
+    for_side_effects = result.record["side_effect_simulations"] - 2  # the two of water age are not Engine's
+    assert result.record["simulations"] == len(runs) - for_side_effects <= 900
 
 
 def test_the_same_seed_and_budget_give_the_same_certified_design(size):
