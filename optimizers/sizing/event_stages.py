@@ -35,6 +35,7 @@ class EventStageParameters(Parameters):
     most_sizes_up: int = 3  # for all pipes, if no repair holds
     overrun_share: float = 1.03  # of the time limit, after which no repair begins
     overrun_seconds: float = 1.0  # more than that
+    last_resort_seconds: float = 5.0  # the same for larger sizes and earlier designs
 
 
 _DEFAULTS = EventStageParameters()
@@ -43,14 +44,13 @@ _DEFAULTS = EventStageParameters()
 def first_event_stage(
     problem: SizingProblem, budget: DesignBudget, parameters: EventStageParameters = _DEFAULTS
 ) -> FoundDesign[SizingProblem]:
-    is_screen_exact = problem.active_set.is_all_screened and not len(problem.options.model.network.switches)
-    return budget.search(problem, 1.0 if is_screen_exact else parameters.share_while_learning)
+    return budget.search(problem, 1.0 if problem.is_screen_exact else parameters.share_while_learning)
 
 
 def until_events_hold(
     first: FoundDesign[SizingProblem], parameters: EventStageParameters = _DEFAULTS
 ) -> WrittenDesign:
-    """The cheapest design that holds. If none does, the last winner."""
+    """The cheapest design that holds. If none does, the one that fails the fewest cases."""
     budget = first.budget
     designs = _Certified(first.problem, budget)
     found = first
@@ -73,9 +73,9 @@ def until_events_hold(
     if found.result.best.score.feasible and not written.feasible:
         _rescue(problem, written, designs, parameters)
         for fallback in (*found.result.runners_up, first.problem.start):
-            if designs.best is None:
+            if designs.best is None and not designs.is_overdue(parameters):
                 designs.certify(fallback)
-    return designs.best or written
+    return designs.best or designs.closest or written
 
 
 class _Certified:
@@ -86,22 +86,40 @@ class _Certified:
         self._problem = problem
         self._written: dict[bytes, WrittenDesign] = {}
         self.best: WrittenDesign | None = None  # the cheapest that holds
+        self.closest: WrittenDesign | None = None  # of the others
+        self._seconds = 0.0  # that the last one took
 
     def certify(self, design: Design) -> WrittenDesign:
         key = design.tobytes()
         if key not in self._written:
             self.budget.searches.simulations += self._problem.runs_to_verify
+            started = time.time()
             self._written = {key: write_and_verify(self._problem, design)}
+            self._seconds = time.time() - started
         written = self._written[key]
         if written.feasible and (self.best is None or self._cost(written) < self._cost(self.best)):
             self.best = written
+        if not written.feasible and (self.closest is None or _failures(written) <= _failures(self.closest)):
+            self.closest = written
         return written
+
+    def is_overdue(self, parameters: EventStageParameters) -> bool:
+        """Whether one more would end well after the time limit."""
+        settings = self.budget.settings
+        seconds = parameters.overrun_share * settings.time_limit + parameters.last_resort_seconds
+        return time.time() + self._seconds > settings.started + seconds
 
     def _cost(self, written: WrittenDesign) -> float:
         problem = self._problem
         pipes = float(problem.options.cost[np.arange(len(written.design)), written.design].sum())
         base_run = written.verdict.runs[problem.cases[0].name]
         return pipes + (problem.energy.present_value(base_run) if problem.energy else 0.0)
+
+
+def _failures(written: WrittenDesign) -> tuple[bool, int]:
+    """To fail on an ordinary day is worse than in any number of events."""
+    outcomes = written.verdict.outcomes
+    return not outcomes[0].holds, sum(not outcome.holds for outcome in outcomes)
 
 
 def _revised(problem: SizingProblem, written: WrittenDesign, budget: DesignBudget) -> ActiveSet:
@@ -151,5 +169,5 @@ def _rescue(
             return
         problem = replace(problem, active_set=_revised(problem, refused, budget))
     for sizes_up in range(1, parameters.most_sizes_up + 1):
-        if designs.best is None:
+        if designs.best is None and not designs.is_overdue(parameters):
             designs.certify(np.minimum(refused.design + sizes_up, problem.largest))

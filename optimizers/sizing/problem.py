@@ -92,6 +92,11 @@ class SizingProblem:
         return len(self.simulated_cases) + len(self.active_set.screened_families)
 
     @property
+    def is_screen_exact(self) -> bool:
+        """Whether it takes every event, in a network of pipes alone."""
+        return self.active_set.is_all_screened and not len(self.options.model.network.switches)
+
+    @property
     def runs_to_verify(self) -> int:
         return len(self.cases) + self.active_set.event_count + len(self.active_set.families)
 

@@ -53,6 +53,7 @@ class Engine:
         self.moment: Moment | None = None  # that it last started from
         # Links that a moment has set, so that they no longer start as in the file.
         self._restarted_links: set[int] = set()
+        self._device_starts: dict[int, tuple[bool, float]] = {}  # where they are not the file's
 
         self._link_table = _link_table_of(network)
         # Views of the links as they stand; a diameter of 0 or below starts closed.
@@ -193,12 +194,32 @@ class Engine:
                 self.set_open(pipe, True)
                 self.diameter[pipe] = diameter
 
+    @contextmanager
+    def valves_shut(self, valves: Iterable[int]) -> Iterator[None]:
+        """The same for valves."""
+        network = self.network
+        starts = {
+            valve: self._device_starts.get(
+                valve, (bool(network.is_open[valve]), network.first_setting[valve])
+            )
+            for valve in valves
+            if network.links[valve] not in self.loading.closed
+        }
+        for valve in starts:
+            self.set_device(valve, False)
+        try:
+            yield
+        finally:
+            for valve, start in starts.items():
+                self.set_device(valve, *start)
+
     def set_setting(self, link: int, value: float) -> None:
         """A valve's setting or a pump's speed at the start of a run, in the file's units."""
         self.project.call("EN_setlinkvalue", link + 1, codes.INITSETTING, float(value))
 
     def set_device(self, link: int, is_open: bool, setting: float = np.nan) -> None:
         """How a pump or valve starts. With no setting, a pump runs at full speed and a valve is wide open."""
+        self._device_starts[link] = (is_open, setting)
         kind = self.network.link_kind[link]
         if kind == LinkKind.PUMP:
             speed = 1.0 if np.isnan(setting) else setting

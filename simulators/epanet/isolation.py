@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Flags
 from .connectivity import mark_cut_off
 from .engine import Detail, Engine
+from .kinds import LinkKind
 from .loading import demands_withheld
 from .run import Run
 
@@ -39,11 +40,12 @@ class IsolatingEngine(Engine):
         if not isolated.any():
             return super().run(detail)
         network = self.network
-        # Beside a closed link, open pipes at rest would make the equations all but singular.
-        inner_pipes = np.flatnonzero(isolated[network.start] & isolated[network.end] & network.is_pipe)
+        # Beside a closed link, open pipes and valves at rest would make the equations all but singular.
+        is_inner = isolated[network.start] & isolated[network.end]
         with (
             demands_withheld(self.project, np.flatnonzero(isolated).tolist()),
-            self.shut(inner_pipes.tolist()),
+            self.shut(np.flatnonzero(is_inner & network.is_pipe).tolist()),
+            self.valves_shut(np.flatnonzero(is_inner & (network.link_kind > LinkKind.PUMP)).tolist()),
         ):
             run = super().run(detail)
         run.isolated = isolated

@@ -234,7 +234,6 @@ def test_a_starter_file_is_fitted_to_the_model(program, tmp_path):
         "max_headloss": "10 ft/kft",
         "settle_tanks": True,
         "fire_flow": "1000 gpm",
-        "fire_pressure": "20 psi",
         "outages": True,
         "no_worse_than_today": True,
     }

@@ -88,7 +88,15 @@ class SideEffects:
         return rows
 
     def notes(self) -> list[str]:
-        """Of what there was no time for."""
+        return [*self._on_what_was_left_out(), *self._on_a_short_run()]
+
+    def _on_a_short_run(self) -> list[str]:
+        mean_age = next((row.after for row in self.of("water_age") if row.element == WHOLE_NETWORK), 0.0)
+        if self.after is None or not 0 < self.after.run.duration < 2 * mean_age:
+            return []
+        return ["The run is too short to show how old the water gets. For that, give a longer duration."]
+
+    def _on_what_was_left_out(self) -> list[str]:
         measures = self.after or self.before
         if measures is None:
             return []
@@ -127,17 +135,19 @@ class SideEffects:
             needs = [yardsticks.needed_at(row.element) for row in hydrants]
             before = sum(row.before >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
             after = sum(row.after >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
-            flow = show(needs[0], "flow") if len(set(needs)) == 1 else "what is needed"
-            lines.append(
-                ("Fire flow", f"{flow} at {after:,} of {len(hydrants):,} junctions{self._today(before)}")
-            )
+            flow = " to ".join(dict.fromkeys(show(need, "flow") for need in (min(needs), max(needs))))
+            served = f"{flow} at {after:,} of {len(hydrants):,} junctions{self._today(before)}"
+            if (asked := sum(row.element in yardsticks.fire_flow for row in hydrants)) < len(hydrants):
+                served += f"; required at {asked:,}" if asked else "; not required"
+            lines.append(("Fire flow", served))
         if outages := self.of("outages"):
             before = sum(is_survived(row.before, yardsticks) for row in outages)
             after = sum(is_survived(row.after, yardsticks) for row in outages)
             pressure = show(yardsticks.outage_pressure, "pressure")
             kept = f"{pressure} kept in {after:,} of {len(outages):,}{self._today(before)}"
             if isolating := len(self.after.isolating_pipes):
-                kept += f", apart from the junctions cut off by {isolating:,}"
+                kept += f"; junctions are cut off in {isolating:,}"
+            kept += "" if yardsticks.has_outages else "; not required"
             lines.append(("Outages", kept))
         return lines
 
@@ -164,6 +174,8 @@ class SideEffects:
         others = f" The like holds for {some_of(name for name in elements if name != worst.element)}." * (
             count > 1
         )
+        if worst.measure == "fire_flow" and worst.before >= self.yardsticks.most_fire_flow:
+            now = f"{after} (today: at least {before})"
         sentences = {
             "fire_flow": f"Fire flow falls well short of today's at {junctions}: {worst.element} has {now}.",
             "outages": f"Newly critical: {pipes}. Without {worst.element} the pressure falls to {now}.",

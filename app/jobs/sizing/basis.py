@@ -41,6 +41,7 @@ class DesignBasis:
     today: Run  # of the user's model
     full_demand: Run  # the same run, made demand-driven if the model is not
     simulations: int  # that building it took
+    eased_cases: frozenset[str]  # by name, under `no_worse_than_today`
 
     def problem_under(self, keys: UncertaintyKeys | None, budget: SearchSettings) -> SizingProblem:
         """With the pump and these spreads, where there are any. `budget` is that of this one design."""
@@ -119,6 +120,7 @@ def design_basis(
         today=today,
         full_demand=full_demand,
         simulations=(1 if today is full_demand else 2) + (problem.runs_to_verify if is_eased else 0),
+        eased_cases=cases.eased,
     )
 
 

@@ -20,16 +20,20 @@ from .sized_network import SizedNetwork
 def loading_cases_section(sized: SizedNetwork) -> Section:
     units = sized.model.network.units
     outcomes = iter(sized.verdict.outcomes)
-    rows = [_row(case, [], [next(outcomes)], units) for case in sized.problem.cases]
+    rows = [_row(case, [], [next(outcomes)], sized) for case in sized.problem.cases]
     for family in sized.problem.active_set.families:
         shared = replace(family.shared, name=family.name)
-        rows.append(_row(shared, _events_in_words(family, units), list(islice(outcomes, len(family))), units))
+        rows.append(_row(shared, _events_in_words(family, units), list(islice(outcomes, len(family))), sized))
     return Section("Loading cases", table=pd.DataFrame(rows), holds="holds")
 
 
 def _row(
-    case: LoadingCase, events: list[str], outcomes: Sequence[CaseOutcome], units: UnitSystem
+    case: LoadingCase, events: list[str], outcomes: Sequence[CaseOutcome], sized: SizedNetwork
 ) -> dict[str, Any]:
+    units = sized.model.network.units
+    limits = _limits_in_words(case, units)
+    if eased := sum(outcome.name in sized.basis.eased_cases for outcome in outcomes):
+        limits += f"; eased to today's in {eased:,}" if events else "; eased to today's"
     pressures = [outcome.lowest_pressure for outcome in outcomes if outcome.lowest_pressure]
     lowest = min(pressures, key=lambda margin: margin.value, default=None)
     velocities = [outcome.max_velocity for outcome in outcomes if outcome.max_velocity is not None]
@@ -37,7 +41,7 @@ def _row(
     return {
         "case": case.name,
         "conditions": ", ".join([*events, _conditions_in_words(case, outcomes[0].duration, units)]),
-        "limits": _limits_in_words(case, units),
+        "limits": limits,
         "cases_that_hold": f"{holding:,} of {len(outcomes):,}" if events else "",
         "lowest_pressure": f"{units.show(lowest.value, 'pressure')} at {lowest.element}" if lowest else "",
         "highest_velocity": units.show(max(velocities), "velocity") if velocities else "",

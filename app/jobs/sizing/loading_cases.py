@@ -41,6 +41,7 @@ _FOR_AN_ORDINARY_DAY = (LimitKind.MIN_VELOCITY, LimitKind.MAX_HEADLOSS, LimitKin
 class StudyCases(NamedTuple):
     cases: tuple[LoadingCase, ...]  # the base case first
     families: tuple[EventCases, ...]
+    eased: frozenset[str] = frozenset()  # the names of those that fail today, and need only be no worse
 
 
 def loading_cases(

@@ -29,6 +29,7 @@ def remarks(sized: SizedNetwork) -> list[str]:
         return remarks_on_cases(sized)
     on_the_base_case = [*_unmet_demand(sized), *_negative_pressures(sized), *_high_pressure(sized)]
     return [
+        *_nothing_gained(sized),
         *on_the_base_case,
         *_throttled_pumps(sized),
         *_energy_from_the_tanks(sized),
@@ -41,14 +42,28 @@ def remarks_on_cases(sized: SizedNetwork) -> list[str]:
     return [*_demand_lost(sized), *(sized.side_effects.notes() if sized.side_effects else ())]
 
 
+def _nothing_gained(sized: SizedNetwork) -> list[str]:
+    problem = sized.problem
+    is_largest = (sized.written.design == problem.largest).all() and (problem.choices > 1).any()
+    if not (is_largest and sized.written.feasible) or sized.lower_bound is not None:
+        return []
+    return [
+        "The search found nothing cheaper than the largest size for every pipe. If its budget ended it, "
+        "give it more time or simulations."
+    ]
+
+
 def _demand_lost(sized: SizedNetwork) -> list[str]:
     lost = {case: flow for case, flow in sized.demand_lost.items() if flow}
     if not lost:
         return []
     worst = max(lost, key=lost.__getitem__)
+    network = sized.source.network
+    peak = np.maximum(sized.basis.full_demand.demand[:, : network.junctions], 0).sum(axis=1).max()
+    flow = f"{network.units.show(lost[worst], 'flow')}, or {lost[worst] / peak:.0%} of the peak demand"
     return [
         f"In {counted(len(lost), 'case')} an outage parts junctions from every source, and no size can help "
-        f"them. The most demand is lost in '{worst}': {sized.model.network.units.show(lost[worst], 'flow')}."
+        f"them. The most demand is lost in '{worst}': {flow}."
     ]
 
 
@@ -89,9 +104,9 @@ def _energy_from_the_tanks(sized: SizedNetwork) -> list[str]:
     ):
         return []
     return [
-        f"Once the tanks have settled, pumping costs {bill.yearly(settled):,.0f} a year, against the "
-        f"{bill.yearly(sized.run):,.0f} of the first run, which is what counts here. Give a smaller "
-        "max_tank_drop or a longer duration."
+        f"The cost holds the first run's pumping, at {bill.yearly(sized.run):,.0f} a year. That run draws on "
+        f"the tanks: once they have settled, pumping costs {bill.yearly(settled):,.0f}. For a truer cost, "
+        "give a smaller max_tank_drop or a longer duration."
     ]
 
 

@@ -11,6 +11,7 @@ from headworks.optimizers.service.outcomes import CaseOutcome
 from headworks.optimizers.sizing.branched.solve import is_proved_optimal
 from headworks.optimizers.sizing.options import Action
 from headworks.optimizers.sizing.uncertainty.certification import Certificate
+from headworks.simulators.errors import counted
 
 from ...result import Result
 from ..job import SearchOutputs
@@ -38,6 +39,7 @@ def sizing_result(sized: SizedNetwork, common: dict[str, Any], outputs: SearchOu
     tables["quantities"] = quantities_table(sized)
     summary = (
         verdict_line(record["feasible"]),
+        *_eased_lines(sized),
         *_side_effects(sized).verdict_lines(),
         *_cost_lines(sized, record),
         *_proof_lines(record),
@@ -105,6 +107,8 @@ def _case_figures(outcome: CaseOutcome, sized: SizedNetwork) -> dict[str, Any]:
         "min_pressure_node": lowest.element if lowest else None,
         "max_velocity_m_per_s": outcome.max_velocity,
     }
+    if outcome.name in sized.basis.eased_cases:
+        figures["eased_to_today"] = True
     if outcome.name in sized.demand_lost:
         figures["demand_lost_m3_per_s"] = sized.demand_lost[outcome.name]
     return figures
@@ -137,6 +141,19 @@ def _works_figures(sized: SizedNetwork) -> dict[str, Any]:
     figures["proved_optimal"] = is_proved and sized.written.feasible
     figures["lower_bound"] = None if sized.lower_bound is None else finite(sized.lower_bound)
     return figures
+
+
+def _eased_lines(sized: SizedNetwork) -> list[SummaryLine]:
+    """Under `no_worse_than_today`, the verdict alone would promise too much."""
+    outcomes = [outcome for outcome in sized.verdict.outcomes if outcome.name in sized.basis.eased_cases]
+    if not outcomes:
+        return []
+    text = f"to no worse than today, in {counted(len(outcomes), 'case')}"
+    if pressures := [outcome.lowest_pressure for outcome in outcomes if outcome.lowest_pressure]:
+        lowest = min(pressures, key=lambda margin: margin.value)
+        pressure = sized.model.network.units.show(lowest.value, "pressure")
+        text += f", with as little as {pressure} at junction {lowest.element}{in_case(lowest.case)}"
+    return [("Limits eased", text)]
 
 
 def _cost_lines(sized: SizedNetwork, record: dict[str, Any]) -> list[SummaryLine]:

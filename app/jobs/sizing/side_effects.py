@@ -1,6 +1,6 @@
 """What a sized design's side effects are measured against, for how long, and which key prevents each."""
 
-from headworks.optimizers.service.loading_cases import LimitKind
+from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks, estimated_seconds, survey
 from headworks.simulators.epanet.run import peak_times
 
@@ -18,7 +18,10 @@ REMEDIES = {
     "settled_pressure": "To prevent it, set settle_tanks under [limits] (--settle-tanks).",
     "max_pressure": "To prevent it, give max_pressure under [limits] (--max-pressure).",
     "max_velocity": "To prevent it, give max_velocity under [limits] (--max-velocity).",
-    "water_age": "To keep the water moving, give min_velocity under [limits] (--min-velocity).",
+    "water_age": (
+        "Narrower pipes keep the water moving: give min_velocity under [limits] (--min-velocity), or for "
+        "some pipes under links."
+    ),
 }
 
 _SHARE_OF_TIME = 0.08  # of the limit; the last run may end a little later
@@ -77,12 +80,13 @@ def _yardsticks(basis: DesignBasis) -> Yardsticks:
     in_fires += [family.shared for family in problem.active_set.families if family.events[0].hydrant]
     in_outages = [case for case in problem.cases if case.loading.closed]
     in_outages += [family.shared for family in problem.active_set.families if family.events[0].closed]
-    fire_pressure, outage_pressure = (
-        max(cases[0].limits[LimitKind.MIN_PRESSURE].values(), default=usual_pressure)
-        if cases
-        else usual_pressure
-        for cases in (in_fires, in_outages)
-    )
+
+    def pressure_in(cases: list[LoadingCase], key: str) -> float:
+        if (given := getattr(basis.study.limits, key)) is not None:
+            return basis.inputs.quantity(given, "pressure", "limits", key)
+        limits = cases[0].limits[LimitKind.MIN_PRESSURE] if cases else {}
+        return max(limits.values(), default=usual_pressure)
+
     asked_flows = set(fire_flow.values())
     is_one_flow_everywhere = len(asked_flows) == 1 and fire_flow.keys() >= min_pressure.keys()
     return Yardsticks(
@@ -90,8 +94,9 @@ def _yardsticks(basis: DesignBasis) -> Yardsticks:
         peak_time=peak_times(basis.full_demand)[0],
         served=frozenset(min_pressure),
         min_pressure=min_pressure,
-        fire_pressure=fire_pressure,
-        outage_pressure=outage_pressure,
+        fire_pressure=pressure_in(in_fires, "fire_pressure"),
+        outage_pressure=pressure_in(in_outages, "outage_pressure"),
         usual_fire_flow=asked_flows.pop() if is_one_flow_everywhere else usual_fire_flow(units),
         fire_flow=fire_flow,
+        has_outages=bool(in_outages),
     )

@@ -138,7 +138,7 @@ class PipeLimitKeys(Section):
         Quantity | None,
         Help("Least pressure during those fires.", default="at most 14 m or 20 psi"),
         Flag("PRESSURE"),
-        Example(FIRE_PRESSURE_EXAMPLE, is_set=True),
+        Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     outages: Annotated[
         bool,

@@ -6,7 +6,7 @@ from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.engines import engine_for
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.errors import InputError, counted, some_of
 
 from ...files.inputs import SupplyInputs
 from ..service.limits import noun_of
@@ -25,14 +25,21 @@ def eased_to_today(asked: StudyCases, study: SizeStudy, inputs: SupplyInputs, to
 
     cases = tuple(_eased(case, inputs) for case in asked.cases)
     families = tuple(events_no_worse_than_today(inputs.model, family) for family in asked.families)
-    for family in families:
-        assert family.allowance is not None
-        if failing := [family.events[event].words for event in sorted(set(family.allowance.nonzero()[0]))]:
+    for in_full, family in zip(asked.families, families, strict=True):
+        solved = set(family.events)
+        if unsolved := [event.words for event in in_full.events if event not in solved]:
+            inputs.note(
+                f"EPANET cannot solve {counted(len(unsolved), 'case')} of '{family.name}' today, so the "
+                f"design is not checked in them: {some_of(unsolved)}."
+            )
+        if failing := [family.events[event].words for event in family.eased_events]:
             inputs.note(
                 f"{len(failing):,} of the {len(family):,} cases of '{family.name}' fail today, and are "
                 f"held to no worse: {some_of(failing)}."
             )
-    return StudyCases(cases, families)
+    eased = {new.name for old, new in zip(asked.cases, cases, strict=True) if _eased_elements(old, new)}
+    eased |= {family.name_of(event) for family in families for event in family.eased_events}
+    return StudyCases(cases, families, frozenset(eased))
 
 
 def _eased(asked: LoadingCase, inputs: SupplyInputs) -> LoadingCase:
@@ -42,14 +49,21 @@ def _eased(asked: LoadingCase, inputs: SupplyInputs) -> LoadingCase:
     if run.fault_code:
         return asked
     case = no_worse_than_today(asked, run)
-    failing = dict.fromkeys(
-        f"{noun_of(kind)} {name}"
-        for kind in LimitKind
-        for name, bound in asked.limits.get(kind, {}).items()
-        if case.limits[kind].get(name) != bound and not (len(run.isolated) and name not in case.limits[kind])
-    )
+    failing = _eased_elements(asked, case)
     if failing:
         inputs.note(
             f"In '{case.name}' these break a limit today, and are held to no worse: {some_of(failing)}."
         )
     return case
+
+
+def _eased_elements(asked: LoadingCase, eased: LoadingCase) -> list[str]:
+    """A junction that an outage may part from every source has lost its limit in any case."""
+    may_lose_limits = asked.loading.allows_isolation
+    elements = [
+        f"{noun_of(kind)} {name}"
+        for kind in LimitKind
+        for name, bound in asked.limits.get(kind, {}).items()
+        if eased.limits.get(kind, {}).get(name, bound if may_lose_limits else None) != bound
+    ]
+    return list(dict.fromkeys(elements))

@@ -41,6 +41,11 @@ class EventCases:
     def indexed(self) -> "IndexedEvents":
         return IndexedEvents(self, self.network, {})
 
+    @property
+    def eased_events(self) -> list[int]:
+        """Those with an allowance."""
+        return [] if self.allowance is None else np.flatnonzero(np.diff(self.allowance.indptr)).tolist()
+
     def name_of(self, event: int) -> str:
         return f"{self.shared.name}: {self.events[event].words}{self.name_suffix}"
 

@@ -48,20 +48,29 @@ def certify_events(model: Model, family: EventCases, twins: dict[str, str]) -> C
 
 
 def events_no_worse_than_today(today: Model, family: EventCases) -> EventCases:
-    """With each limit that an event breaks today eased to what the element has then."""
+    """With each limit that an event breaks today eased to what the element has then.
+
+    An event that EPANET cannot solve today is left out, as nothing could be worse.
+    """
     kind, element, _ = family.indexed.limits
     minima = np.flatnonzero(kind == LimitKind.MIN_PRESSURE)
     limits = []
     extra_slack = []
-    for judged in _judged_runs(today, family.indexed):
+    solved = []
+    for event, judged in zip(family.events, _judged_runs(today, family.indexed), strict=True):
+        if judged.run.fault_code:
+            continue
+        solved.append(event)
         allowance = np.where(judged.slack < 0, GRACE - judged.slack, 0.0)
         if judged.cut_off:
             allowance[minima[judged.run.cut_off[:, element[minima]].any(axis=0)]] = np.inf
         limits.append(np.flatnonzero(allowance))
         extra_slack.append(allowance[limits[-1]])
+    if not solved:  # the fault is the model's, and no event's
+        return replace(family, allowance=csr_array((len(family), len(kind))))
     first = np.cumsum([0, *map(len, limits)])
     entries = (np.concatenate(extra_slack), np.concatenate(limits), first)
-    return replace(family, allowance=csr_array(entries, shape=(len(family), len(kind))))
+    return replace(family, events=tuple(solved), allowance=csr_array(entries, shape=(len(solved), len(kind))))
 
 
 def _judged_runs(model: Model, events: IndexedEvents) -> Iterator[JudgedRun]:

@@ -45,6 +45,7 @@ class Yardsticks:
     outage_pressure: float
     usual_fire_flow: float
     fire_flow: dict[str, float]  # at the hydrants for which the study asks one
+    has_outages: bool  # whether the study asks for any
 
     def needed_at(self, hydrant: str) -> float:
         return self.fire_flow.get(hydrant, self.usual_fire_flow)

@@ -80,6 +80,7 @@ def test_isolation_fails_unless_it_is_allowed_and_the_lost_demand_is_told(size):
     allowed = size(SPUR, min_pressure=25, cases=[outage | {"allow_isolation": True}])
     assert allowed.feasible
     assert cases_of(allowed)["out"]["demand_lost_m3_per_s"] == pytest.approx(0.007)
+    assert "7 L/s, or 9% of the peak demand" in " ".join(allowed.notes)
     assert allowed.objective == size(SPUR, min_pressure=25).objective
 
 
@@ -178,6 +179,8 @@ def test_a_junction_that_fails_today_is_held_to_no_worse(size, written, write):
     assert result.feasible
     assert lowest(written(result), ["Top"]) > today - 0.02
     assert "held to no worse: junction Top" in " ".join(result.notes)
+    assert re.search(r"Limits eased +to no worse than today, in 1 case, .* at junction Top", str(result))
+    assert cases_of(result)["base"]["eased_to_today"]
 
 
 def test_each_fire_that_fails_today_is_held_to_no_worse_and_the_others_in_full(size, written, write):
@@ -191,3 +194,35 @@ def test_each_fire_that_fails_today_is_held_to_no_worse_and_the_others_in_full(s
         today = pressures(write("m.inp", GRID), hydrant)
         now = pressures(written(result), hydrant)
         assert all(now[name] > min(today[name] - 0.02, 29.999) for name in JUNCTIONS)
+
+
+def test_valves_in_a_part_that_is_cut_off_trouble_neither_that_outage_nor_the_next(check, write):
+    names = [f"E{number}" for number in range(9)]
+    text = looped(
+        junctions="A 12 10\nB 15 25\n" + "\n".join(f"{name} 10 1" for name in names),
+        pipes="spur B E0 100 100 120\n1 R A 600 300 120\n2 A B 800 200 120\n3 A B 700 200 120\n"
+        + "\n".join(f"P{number} E{number} E{number + 1} 90 100 120" for number in (1, 3, 4, 5, 7)),
+        valves="V0 E0 E1 100 TCV 0\nV2 E2 E3 100 TCV 900\nV6 E6 E7 100 PRV 20",
+        coordinates="",
+    )
+    result = check(text, min_pressure=15, outages=True)
+    assert result.feasible
+    for pipe in "23":
+        expected = lowest(write("m.inp", text), ["A", "B", *names], closed=[pipe])
+        assert cases_of(result)[f"outages: {pipe} closed"]["min_pressure_m"] == pytest.approx(
+            expected, abs=0.01
+        )
+
+
+def test_a_design_that_is_only_the_largest_sizes_says_so(size):
+    def notes(**budget):
+        return " ".join(size(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=30, **budget).notes)
+
+    assert "nothing cheaper than the largest size" in notes(max_simulations=5)
+    assert "nothing cheaper" not in notes(max_simulations=300)
+
+
+def test_a_pressure_for_fires_with_no_fire_is_used_for_the_side_effects(check):
+    result = check(looped(), min_pressure=20, fire_pressure=18, outage_pressure=5)
+    assert "fire_pressure serves only the side effects" in " ".join(result.notes)
+    assert "5 m kept in" in str(result)

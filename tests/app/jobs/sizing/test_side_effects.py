@@ -56,7 +56,7 @@ def test_the_pressure_in_each_outage_is_epanets(check, write):
     assert {pipe: figures(result, "outages")[pipe] for pipe in "2345"} == pytest.approx(expected, abs=0.01)
     survived = 1 + sum(pressure >= 14 for pressure in expected.values())
     assert (survived < 5, f"14 m kept in {survived} of 5" in str(result)) == (True, True)
-    assert "apart from the junctions cut off by 1" in str(result)
+    assert "junctions are cut off in 1; not required" in str(result)
 
 
 def test_tank_drift_and_water_age_are_those_of_a_stock_run(check, write):
