@@ -97,6 +97,13 @@ class SizingProblem:
         return self.active_set.is_all_screened and not len(self.options.model.network.switches)
 
     @property
+    def stays_near_today(self) -> bool:
+        """Whether today's sizes serve every event, and the largest would upset the tanks and run slowly."""
+        network = self.options.model.network
+        is_eased = any(family.allowance is not None for family in self.active_set.families)
+        return is_eased and bool(network.duration and len(network.tanks))
+
+    @property
     def runs_to_verify(self) -> int:
         return len(self.cases) + self.active_set.event_count + len(self.active_set.families)
 

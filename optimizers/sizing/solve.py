@@ -38,11 +38,9 @@ def with_feasible_start(
     has_sizes_today = expected.today_or_largest is not expected.largest
     if has_sizes_today and _is_feasible(expected, expected.today, searches):
         return problem
-    network = problem.options.model.network
+    if expected.stays_near_today:
+        return problem
     families = expected.active_set.families
-    is_eased = any(family.allowance is not None for family in families)
-    if is_eased and network.duration and len(network.tanks):
-        return problem  # today's sizes serve every event, and the largest would make each run very slow
     # The screen's word will do here, since EPANET takes long over many events.
     if families and expected.is_screen_exact and _is_feasible(expected, expected.largest, searches):
         return replace(problem, given_start=expected.largest)

@@ -117,7 +117,11 @@ class Successive:
         if self._enumerates:
             every_design = [np.array(design) for design in product(*map(range, problem.choices.tolist()))]
             return every_design[::-1]  # the largest first, which most likely meet the limits
-        return [problem.start] if start.score.feasible else [problem.today, problem.largest]
+        if start.score.feasible:
+            return [problem.start]
+        if problem.stays_near_today:
+            return [problem.today, np.minimum(problem.today + 1, problem.largest)]
+        return [problem.today, problem.largest]
 
     def _attempt(self, state: SearchState) -> Attempt:
         random = state.random

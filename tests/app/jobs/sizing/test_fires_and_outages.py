@@ -202,7 +202,7 @@ def test_valves_in_a_part_that_is_cut_off_trouble_neither_that_outage_nor_the_ne
         junctions="A 12 10\nB 15 25\n" + "\n".join(f"{name} 10 1" for name in names),
         pipes="spur B E0 100 100 120\n1 R A 600 300 120\n2 A B 800 200 120\n3 A B 700 200 120\n"
         + "\n".join(f"P{number} E{number} E{number + 1} 90 100 120" for number in (1, 3, 4, 5, 7)),
-        valves="V0 E0 E1 100 TCV 0\nV2 E2 E3 100 TCV 900\nV6 E6 E7 100 PRV 20",
+        valves="V0 E0 E1 100 TCV 0\nV2 E2 E3 100 TCV 300\nV6 E6 E7 100 PRV 20",
         coordinates="",
     )
     result = check(text, min_pressure=15, outages=True)
