@@ -78,7 +78,7 @@ def cost_row(name: str, runs: list[Measured], costs: list[float], baselines: lis
         "Median": money(median(costs)),
         "Best seed": money(min(costs)),
         "Worst seed": money(max(costs)),
-        "GA, median": money(median(baselines)),
+        "GA, better seed": money(min(baselines)),
         "Longest (s)": f"{max(run.seconds for run in runs):.1f}",
         "Memory (MB)": f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
     }
@@ -102,13 +102,13 @@ def main() -> None:
             print(name, seed, money(costs[-1]), f"{runs[-1].seconds:.0f} s", file=sys.stderr, flush=True)
         rows.append((name, runs, costs))
 
-    # pymoo runs in one process, so two seeds go side by side, each for as long as Headworks took.
+    # pymoo runs in one process, so the first two seeds go side by side, each for as long as Headworks took.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         futures = {
             name: [
                 pool.submit(genetic_algorithm, studies[name], run.seconds, seed)
-                for run, seed in zip(runs, arguments.seeds, strict=True)
+                for run, seed in zip(runs[:2], arguments.seeds[:2], strict=True)
             ]
             for name, runs, _ in rows
         }
