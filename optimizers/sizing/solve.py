@@ -23,6 +23,8 @@ from .uncertainty.stages import first_stage
 
 LEAST_COST_METHODS: dict[str, Parameters] = {"successive": SuccessiveParameters(), **FOR_ONE_OBJECTIVE}
 
+_FEW_LOOPS = 0.05  # for each link
+
 
 def with_feasible_start(
     problem: SizingProblem, searches: SearchSequence, on_failure: Callable[[WrittenDesign], None]
@@ -90,9 +92,17 @@ def _algorithm(
     method: Method, problem: SizingProblem, settings: SearchSettings, population: Sequence[Design]
 ) -> Algorithm:
     if isinstance(method.parameters, SuccessiveParameters):
-        if not problem.active_set.families:
-            return Successive(problem, settings, method.parameters)
-        algorithm = Successive(problem, settings, method.parameters.for_many_events())
-        algorithm.rebuild(population)
+        has_events = bool(problem.active_set.families)
+        is_brisk = has_events or _has_few_loops(problem)
+        parameters = method.parameters.with_short_attempts() if is_brisk else method.parameters
+        algorithm = Successive(problem, settings, parameters)
+        if has_events:
+            algorithm.rebuild(population)
         return algorithm
     return general_method(method, problem, settings, seeds=population)
+
+
+def _has_few_loops(problem: SizingProblem) -> bool:
+    """A way from one source to another counts as a loop."""
+    network = problem.options.model.network
+    return 0 < len(network.links) - network.junctions < _FEW_LOOPS * len(network.links)

@@ -258,10 +258,10 @@ class SuccessiveParameters(Parameters):
     forecast: ForecastParameters = ForecastParameters()
     focus: FocusParameters = FocusParameters()
 
-    def for_many_events(self) -> "SuccessiveParameters":
-        """Fires and outages make each round dear, and leave few flow patterns to choose from.
+    def with_short_attempts(self) -> "SuccessiveParameters":
+        """For where there are few flow patterns to choose from, or each round is dear.
 
-        So many short, cool attempts on the best designs gain more than a few long, hot ones on all.
+        Many short, cool attempts on the best designs then gain more than a few long, hot ones on all.
         """
         schedule = replace(
             self.moves.schedule,
