@@ -1,6 +1,6 @@
 """How a design fares in one loading case, by a fresh EPANET run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +43,11 @@ class CaseOutcome(NamedTuple):
     @property
     def holds(self) -> bool:
         return self.slack >= -TOLERANCE
+
+
+def lowest_pressure_in(outcomes: Iterable[CaseOutcome]) -> Margin | None:
+    pressures = [outcome.lowest_pressure for outcome in outcomes if outcome.lowest_pressure]
+    return min(pressures, key=lambda margin: margin.value, default=None)
 
 
 class JudgedRun:

@@ -1,7 +1,7 @@
 """From a study's limits on pressure, velocity and tank level to limits by element, in SI."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from headworks.simulators.arrays import Flags
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run, least_end_levels
 from headworks.simulators.errors import InputError
-from headworks.simulators.units import Dimension
+from headworks.simulators.units import Dimension, UnitSystem
 
 from ...files.inputs import SupplyInputs
 from ...files.tables import Column
@@ -135,3 +135,8 @@ def refuse_empty_ranges(limits: LimitsByKind, inputs: SupplyInputs) -> None:
                     f"{show(least, dimension)} is above the maximum of {show(most, dimension)}. Change one "
                     "of them."
                 )
+
+
+def span_of(values: Collection[float], dimension: Dimension, units: UnitSystem) -> str:
+    """From the least to the greatest, or one value where they read the same."""
+    return " to ".join(dict.fromkeys(units.show(value, dimension) for value in (min(values), max(values))))

@@ -20,6 +20,7 @@ from headworks.simulators.errors import counted, some_of
 from headworks.simulators.units import Dimension, Unit, UnitSystem
 
 from ..record import finite
+from .limits import span_of
 
 _DIMENSIONS: dict[str, Dimension] = {
     "fire_flow": "flow",
@@ -135,7 +136,7 @@ class SideEffects:
             needs = [yardsticks.needed_at(row.element) for row in hydrants]
             before = sum(row.before >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
             after = sum(row.after >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
-            flow = " to ".join(dict.fromkeys(show(need, "flow") for need in (min(needs), max(needs))))
+            flow = span_of(needs, "flow", self.network.units)
             served = f"{flow} at {after:,} of {len(hydrants):,} junctions{self._today(before)}"
             if (asked := sum(row.element in yardsticks.fire_flow for row in hydrants)) < len(hydrants):
                 served += f"; required at {asked:,}" if asked else "; not required"

@@ -9,11 +9,11 @@ import pandas as pd
 
 from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LoadingCase
-from headworks.optimizers.service.outcomes import CaseOutcome
-from headworks.simulators.units import Dimension, UnitSystem, clock
+from headworks.optimizers.service.outcomes import CaseOutcome, lowest_pressure_in
+from headworks.simulators.units import UnitSystem, clock
 
 from ...report.page import Section
-from ..service.limits import dimension_of
+from ..service.limits import dimension_of, span_of
 from .sized_network import SizedNetwork
 
 
@@ -34,8 +34,7 @@ def _row(
     limits = _limits_in_words(case, units)
     if eased := sum(outcome.name in sized.basis.eased_cases for outcome in outcomes):
         limits += f"; eased to today's in {eased:,}" if events else "; eased to today's"
-    pressures = [outcome.lowest_pressure for outcome in outcomes if outcome.lowest_pressure]
-    lowest = min(pressures, key=lambda margin: margin.value, default=None)
+    lowest = lowest_pressure_in(outcomes)
     velocities = [outcome.max_velocity for outcome in outcomes if outcome.max_velocity is not None]
     holding = sum(outcome.holds for outcome in outcomes)
     return {
@@ -54,7 +53,7 @@ def _events_in_words(family: EventCases, units: UnitSystem) -> list[str]:
     closed = {event.closed for event in family.events if event.closed}
     words = []
     if flows:
-        span = _span(min(flows.values()), max(flows.values()), "flow", units)
+        span = span_of(flows.values(), "flow", units)
         words.append(f"{span} at each of {len(flows):,} junctions")
     if closed:
         words.append(f"each of {len(closed):,} links closed")
@@ -80,10 +79,6 @@ def _limits_in_words(case: LoadingCase, units: UnitSystem) -> str:
     limits = []
     for kind, bounds in case.limits.items():
         if bounds:
-            span = _span(min(bounds.values()), max(bounds.values()), dimension_of(kind), units)
+            span = span_of(bounds.values(), dimension_of(kind), units)
             limits.append(f"{kind.name.lower().replace('_', ' ')} {span}")
     return ", ".join(limits)
-
-
-def _span(least: float, most: float, dimension: Dimension, units: UnitSystem) -> str:
-    return " to ".join(dict.fromkeys(units.show(value, dimension) for value in (least, most)))

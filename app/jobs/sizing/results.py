@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.service.outcomes import CaseOutcome
+from headworks.optimizers.service.outcomes import CaseOutcome, lowest_pressure_in
 from headworks.optimizers.sizing.branched.solve import is_proved_optimal
 from headworks.optimizers.sizing.options import Action
 from headworks.optimizers.sizing.uncertainty.certification import Certificate
@@ -149,8 +149,7 @@ def _eased_lines(sized: SizedNetwork) -> list[SummaryLine]:
     if not outcomes:
         return []
     text = f"to no worse than today, in {counted(len(outcomes), 'case')}"
-    if pressures := [outcome.lowest_pressure for outcome in outcomes if outcome.lowest_pressure]:
-        lowest = min(pressures, key=lambda margin: margin.value)
+    if lowest := lowest_pressure_in(outcomes):
         pressure = sized.model.network.units.show(lowest.value, "pressure")
         text += f", with as little as {pressure} at junction {lowest.element}{in_case(lowest.case)}"
     return [("Limits eased", text)]

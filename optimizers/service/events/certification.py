@@ -35,9 +35,8 @@ def certify_events(model: Model, family: EventCases, twins: dict[str, str]) -> C
     least_slack = np.full(len(events.limits.kind), np.inf)
     for judged in _judged_runs(model, events):
         outcomes.append(judged.outcome())
-        worst_runs = sorted([*worst_runs, (outcomes[-1].slack, judged)], key=lambda pair: pair[0])[
-            :_RUNS_KEPT
-        ]
+        worst_runs.append((outcomes[-1].slack, judged))
+        worst_runs = sorted(worst_runs, key=lambda pair: pair[0])[:_RUNS_KEPT]
         if len(judged.slack):
             of_events += judged.margins(np.array([judged.slack.argmin()]))
         tighter = np.flatnonzero(judged.slack < least_slack)
