@@ -1,15 +1,17 @@
-"""Places on the map for nodes that the model gives none."""
+"""Places on the map for nodes that the model gives none, and for labels."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from headworks.simulators.arrays import Floats, Ints
 
 _PIVOTS = 30  # the nodes from which a schematic measures its distances
 _LEAST_SHARE_PLACED = 0.5  # with fewer coordinates than that, the whole map is a schematic
+_LABEL_CLEARANCE = 0.04  # as a share of the map's extent
 
 
 class Layout(NamedTuple):
@@ -36,6 +38,15 @@ def place_nodes(positions: Floats, start: Ints, end: Ints) -> Layout:
         is_placed |= is_next
     positions[~is_placed] = positions[is_placed].mean(axis=0)  # no link leads to these
     return Layout(positions, is_schematic=False)
+
+
+def label_node(positions: Floats, members: Ints, taken: Floats) -> int:
+    """Of the members that are clear of the `taken` points, the most central; or else the clearest."""
+    own = positions[members]
+    clearance, _ = KDTree(taken).query(own)
+    enough = _LABEL_CLEARANCE * np.ptp(positions, axis=0).max()
+    off_centre = np.linalg.norm(own - np.median(own, axis=0), axis=1)
+    return int(members[np.lexsort((off_centre, -np.minimum(clearance, enough)))[0]])
 
 
 def _schematic(graph: csr_array) -> Floats:

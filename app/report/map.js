@@ -34,21 +34,37 @@ function labelsOf(elements) {
   });
 }
 
+const NAME_TAG = "name-tag";
+function nameTagsOf(map, layer, panel) {
+  return layer.members[panel].flatMap((style, node) => {
+    if (layer.styles[style]?.symbol !== NAME_TAG) return [];
+    const { label, colour, size } = layer.styles[style];
+    const [x, y] = map.nodes.xy[node];
+    const box = { bgcolor: "rgba(255,255,255,0.85)", bordercolor: colour, borderwidth: 2, borderpad: 1 };
+    return [{ x, y, text: `<b>${asText(label)}</b>`, font: { size }, showarrow: false, ...box }];
+  });
+}
+
+// A large solid symbol gets a white edge, to stand clear of a line of its own colour.
+function outlineOf(symbol, colour, size) {
+  if (/open|thin/.test(symbol)) return { width: Math.min(2, size / 3.5), color: colour };
+  return { width: symbol && size > 10 ? 1.2 : 0, color: "white" };
+}
+
 function tracesOf(map, paths, layer, panel) {
   const middle = (i) => paths[i][paths[i].length >> 1];
   return layer.styles.flatMap(({ colour, size, dash, symbol }, style) => {
     const members = layer.members[panel].flatMap((own, i) => (own === style ? [i] : []));
-    if (!members.length) return [];
+    if (!members.length || symbol === NAME_TAG) return [];
     const pointsOf = (i) => {
       if (!layer.on_links) return [map.nodes.xy[i]];
       return symbol ? [middle(i)] : [...paths[i], [null, null]]; // nulls lift the pen
     };
     const points = members.flatMap(pointsOf);
-    const outline = { width: /open|thin/.test(symbol) ? 2 : 0, color: colour };
     const look =
       layer.on_links && !symbol
         ? { mode: "lines", line: { color: colour, width: size, dash } }
-        : { mode: "markers", marker: { color: colour, size, symbol, line: outline } };
+        : { mode: "markers", marker: { color: colour, size, symbol, line: outlineOf(symbol, colour, size) } };
     return [{ x: points.map((p) => p[0]), y: points.map((p) => p[1]), hoverinfo: "skip", ...look }];
   });
 }
@@ -66,11 +82,20 @@ function shapeOf({ x, y, line, marker }) {
   return { type: "path", path, layer: "below", line: line ?? { color: marker.color, width: marker.size } };
 }
 
-const GLYPHS = { square: "■", "circle-open": "○", "square-open": "□", "x-thin": "✕", diamond: "◆", "triangle-down": "▼" };
+const GLYPHS = {
+  square: "■",
+  "circle-open": "○",
+  "circle-open-dot": "⊙",
+  "square-open": "□",
+  "x-thin": "✕",
+  diamond: "◆",
+  "triangle-down": "▼",
+};
 function drawLegend(legend, layers) {
   legend.replaceChildren();
   const shared = document.createElement("p");
   for (const layer of layers) {
+    if (layer.styles.some(({ symbol }) => symbol === NAME_TAG)) continue;
     const row = layer.name ? appendNew(legend, "p") : shared;
     if (layer.name) appendNew(row, "b", { textContent: layer.name });
     layer.styles.forEach(({ label, colour, size, dash, symbol }, style) => {
@@ -89,6 +114,15 @@ function drawLegend(legend, layers) {
   legend.append(shared);
 }
 
+// A large network that has the page's width to itself also gets the height that its shape needs.
+const MOST_NODES_IN_A_LOW_MAP = 400;
+function fitHeight(panel, { nodes, panels }) {
+  if (panels.length > 1 || nodes.id.length <= MOST_NODES_IN_A_LOW_MAP) return;
+  const extent = (axis) => nodes.xy.reduce((most, point) => Math.max(most, point[axis]), 1);
+  panel.classList.add("tall");
+  panel.style.setProperty("--shape", extent(1) / extent(0));
+}
+
 function drawNetwork(element) {
   const map = figures[element.dataset.figure];
   const paths = pathsOf(map);
@@ -103,6 +137,8 @@ function drawNetwork(element) {
     return appendNew(frame, "div", { className: "map" });
   });
 
+  fitHeight(panels[0], map);
+
   function draw() {
     const layers = map.layers.filter((layer) => layer.shown);
     panels.forEach((panel, i) => {
@@ -110,8 +146,9 @@ function drawNetwork(element) {
       const isShape = ({ marker }) => spots.length > MOST_TRACED_ELEMENTS && !marker?.symbol;
       const layout = {
         shapes: traces.filter(isShape).map(shapeOf),
+        annotations: layers.flatMap((layer) => nameTagsOf(map, layer, i)),
         font: plotFont,
-        margin: { l: 0, r: 0, t: 0, b: 0 },
+        margin: { l: 6, r: 6, t: 6, b: 6 },
         showlegend: false,
         hovermode: "closest",
         hoverlabel: { bgcolor: "white", bordercolor: "#b9c1c9", font: plotFont },
@@ -129,7 +166,7 @@ function drawNetwork(element) {
 }
 
 function addToggles(toggles, layers, redraw) {
-  const optional = layers.filter((layer) => layer.name);
+  const optional = layers.filter((layer) => layer.name && layer.styles.length);
   if (optional.length < 2) return;
   for (const layer of optional) {
     const label = appendNew(toggles, "label");

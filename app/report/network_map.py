@@ -19,6 +19,7 @@ BLUES = ("#a9c6dd", "#62a8d1", "#2383b8", "#1c5aa0", "#4b3a9c", "#7b2584", "#a31
 RED_TO_GREEN = ("#c4321f", "#ee8a32", "#e3c43c", "#8cc269", "#2c9c8a")
 AMBER_TO_RED = ("#e3c43c", "#ee8a32", "#c4321f", "#7a1010")
 HINT = "Hover for figures, drag to zoom, double-click to reset."
+NAME_TAG = "name-tag"  # the symbol that is its style's label, written at a node
 
 _GRID = 100_000  # the map's width; whole numbers keep the page small
 _MOST_VERTICES = 60_000  # more are thinned

@@ -74,6 +74,15 @@ def test_a_large_map_is_a_few_shapes_with_every_pipe_in_them(write, tmp_path, pa
     assert shapes.count() < 20
 
 
+def test_a_zones_name_is_text_on_its_map(write, tmp_path, page):
+    zones = write("z.csv", f"node,zone\nB,{NASTY}\nD,{NASTY}\n")
+    headworks.validate(write("m.inp", looped()), zones=zones, min_pressure=20, out=tmp_path / "out")
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    assert page.locator(".annotation-text").all_text_contents() == [NASTY]
+    page.get_by_label("Zone names").uncheck()
+    assert page.locator(".annotation-text").count() == 0
+
+
 @pytest.mark.parametrize("job", [size, schematic, storage, zone, custom])
 def test_the_map_draws_and_hovers_with_no_error_and_fits_a_phone(job, write, tmp_path, page):
     job(write, tmp_path / "out")

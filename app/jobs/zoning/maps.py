@@ -2,26 +2,50 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from headworks.optimizers.zoning.verify import VerifiedZoning
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.inp.geometry import Geometry
 
-from ...report.charts import COLOURS, INK
-from ...report.network_map import HINT, RED, Fact, HoverText, Layer, Style, marks, network_map
+from ...report.charts import INK
+from ...report.layout import label_node, place_nodes
+from ...report.network_map import HINT, NAME_TAG, RED, Fact, HoverText, Layer, Style, marks, network_map
 from ...report.page import Section
 from ...report.supply_map import by_panel, pressure_layer
+from ...report.zone_colours import TRUNK_COLOUR, zone_colours
 from ...studies.elements import link_kinds, node_kinds
 from .tables import zone_names
 
 _PANELS = ("Before", "After")
-_TRUNK_COLOUR = "#55626f"
-_MANY_JUNCTIONS = 1500  # beyond which pipes are drawn thinner
+_FEW_JUNCTIONS = 400  # each of which has room for a dot
+_MANY_JUNCTIONS = 3000
 _MOST_FAULTS_MARKED = 300
+_MOST_NAMES_SHOWN = 40  # with more zones, their names are turned off at first
+_LONGEST_NAME = 20  # characters, on the map itself
+_ON_LOGGERS = "A zone's pressure logger belongs at its junction with the least head to spare."
+_ON_PRESSURES = "A pipe has the colour of its end with the lower pressure. Pale ones are closed or cut off."
+
+
+class _Sizes(NamedTuple):
+    """In pixels."""
+
+    pipe: float
+    cross: float
+    symbol: float
+    fault: float
+
+
+def _sizes(network: Network) -> _Sizes:
+    if network.junctions <= _FEW_JUNCTIONS:
+        return _Sizes(pipe=2.5, cross=7, symbol=13, fault=17)
+    if network.junctions <= _MANY_JUNCTIONS:
+        return _Sizes(pipe=1.7, cross=6, symbol=11, fault=6)
+    return _Sizes(pipe=1.1, cross=5, symbol=10, fault=5)
 
 
 def map_sections(verified: VerifiedZoning, boundary: pd.DataFrame, geometry: Geometry) -> list[Section]:
@@ -32,9 +56,11 @@ def map_sections(verified: VerifiedZoning, boundary: pd.DataFrame, geometry: Geo
     settings = np.full(len(network.links), np.nan)
     settings[[valve.link for valve in zoning.plan.valves]] = [valve.day for valve in zoning.plan.valves]
     actions = boundary.set_index("link")["action"].reindex(network.links).fillna("").tolist()
+    has_logger = _has_logger(verified)
     node_facts = [
         Fact("Zone", zone_names(verified)),
         *by_panel("Lowest pressure", _PANELS, lowest, network.units.pressure),
+        Fact("Site of", np.where(has_logger, "pressure logger", "").tolist()),
     ]
     link_facts = [
         Fact("Diameter", np.where(network.is_pipe, network.diameter, np.nan), network.units.diameter),
@@ -44,33 +70,114 @@ def map_sections(verified: VerifiedZoning, boundary: pd.DataFrame, geometry: Geo
     nodes = HoverText(node_kinds(network), node_facts)
     links = HoverText(link_kinds(network), link_facts)
 
-    layers = [zone_layer(network, zoning.names, [zoning.zone]), *_marks(verified, settings)]
+    layers = [
+        zone_layer(network, zoning.names, [zoning.zone]),
+        *_boundary_pipes(verified),
+        *_marks(verified, settings, has_logger),
+        _name_tags(verified, geometry, has_logger),
+    ]
     zones = network_map(geometry, ["Zones, closures and stations"], layers, nodes, links)
-    pressure = replace(pressure_layer(network, lowest), shown=True)
-    pressures = network_map(geometry, _PANELS, [pressure], nodes, HoverText(links.kinds))
-    return [Section("Zones", HINT, map=zones), Section("Pressure", map=pressures)]
+    pressures = network_map(geometry, _PANELS, _pressure_layers(verified), nodes, HoverText(links.kinds))
+    return [
+        Section("Zones", f"{_ON_LOGGERS} {HINT}" if has_logger.any() else HINT, map=zones),
+        Section("Pressure", _ON_PRESSURES, map=pressures),
+    ]
 
 
 def zone_layer(network: Network, names: Sequence[str], zones_by_panel: Sequence[Ints]) -> Layer:
     """Each pipe within a zone, or within the trunk, in that one's colour."""
-    width = 1.6 if network.junctions > _MANY_JUNCTIONS else 2.5
-    styles = [Style("trunk", _TRUNK_COLOUR, width)]
-    styles += [Style(name, COLOURS[number % len(COLOURS)], width) for number, name in enumerate(names)]
+    width = _sizes(network).pipe
+    numbers = {Style("trunk", TRUNK_COLOUR, width): 0}
     style_of_link = []
     for zone in zones_by_panel:
+        # A zone has other neighbours in each panel, and so may need another colour.
+        colours = zone_colours(len(names), zone, network.start, network.end)
+        styles = [Style(name, colour, width) for name, colour in zip(names, colours, strict=True)]
+        style_of_zone = np.array([0, *(numbers.setdefault(style, len(numbers)) for style in styles)])
         is_inner_pipe = (zone[network.start] == zone[network.end]) & network.is_pipe
-        style_of_link.append(np.where(is_inner_pipe, zone[network.start], -1))
-    return Layer("Zone", True, styles, style_of_link)
+        style_of_link.append(np.where(is_inner_pipe, style_of_zone[zone[network.start]], -1))
+    return Layer("Zone", True, list(numbers), style_of_link)
 
 
-def _marks(verified: VerifiedZoning, settings: Floats) -> list[Layer]:
+def _flagged(network: Network, links: Sequence[int] | Ints) -> Flags:
+    return np.isin(np.arange(len(network.links)), links)
+
+
+def _has_logger(verified: VerifiedZoning) -> Flags:
+    zones = range(1, len(verified.zoning.names) + 1)
+    critical = [verified.critical_junction(zone) for zone in zones if len(verified.junctions_in(zone))]
+    return np.isin(np.arange(len(verified.network.nodes)), critical)
+
+
+def _boundary_pipes(verified: VerifiedZoning) -> list[Layer]:
     network = verified.network
     zoning = verified.zoning
-    links = np.arange(len(network.links))
+    width = _sizes(network).pipe
+    is_inlet = _flagged(network, zoning.inlets)
+    is_closed = _flagged(network, zoning.plan.closed)
+    is_other = _flagged(network, zoning.boundary_links(network)) & network.is_pipe & ~is_inlet & ~is_closed
+    return [
+        marks(Style("inlet", INK, width + 0.8), [is_inlet], on_links=True),
+        marks(Style("other boundary pipe", INK, 0.7 * width, dash="dot"), [is_other], on_links=True),
+        marks(Style("", RED, 0.7 * width, dash="dot"), [is_closed], on_links=True),
+    ]
+
+
+def _marks(verified: VerifiedZoning, settings: Floats, has_logger: Flags) -> list[Layer]:
+    network = verified.network
+    zoning = verified.zoning
+    sizes = _sizes(network)
+    is_closed = _flagged(network, zoning.plan.closed)
+    has_valve = np.isfinite(settings)
+    has_meter = _flagged(network, zoning.meters)
     at_fault = [fault.element for fault in verified.faults[:_MOST_FAULTS_MARKED]]
     return [
-        marks(Style("closed", RED, 7, "x-thin"), [np.isin(links, zoning.plan.closed)], on_links=True),
-        marks(Style("reducing valve", INK, 14, "triangle-down"), [np.isfinite(settings)], on_links=True),
-        marks(Style("meter", INK, 10, "diamond"), [np.isin(links, zoning.meters)], on_links=True),
-        marks(Style("at fault", RED, 12, "circle-open"), [np.isin(network.nodes, at_fault)]),
+        marks(Style("at fault", RED, sizes.fault, "circle-open"), [np.isin(network.nodes, at_fault)]),
+        marks(Style("closed", RED, sizes.cross, "x-thin"), [is_closed], on_links=True),
+        marks(Style("reducing valve", INK, sizes.symbol + 5, "triangle-down"), [has_valve], on_links=True),
+        marks(Style("meter", INK, sizes.symbol + 1, "diamond"), [has_meter], on_links=True),
+        marks(Style("pressure logger", INK, sizes.symbol, "circle-open-dot"), [has_logger]),
     ]
+
+
+def _name_tags(verified: VerifiedZoning, geometry: Geometry, has_logger: Flags) -> Layer:
+    """Each zone's name, near its middle and clear of the marks."""
+    network = verified.network
+    zoning = verified.zoning
+    positions = place_nodes(geometry.positions, network.start, network.end).positions
+    works = np.array([*zoning.inlets, *zoning.plan.closed], int)
+    middles = (positions[network.start[works]] + positions[network.end[works]]) / 2
+    taken = np.vstack([positions[has_logger], middles])
+    colours = zone_colours(len(zoning.names), zoning.zone, network.start, network.end)
+
+    styles = []
+    style_of_node = np.full(len(network.nodes), -1)
+    for number, (name, colour) in enumerate(zip(zoning.names, colours, strict=True)):
+        text = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        styles.append(Style(text, colour, 12, NAME_TAG))
+        members = np.flatnonzero(zoning.zone == number + 1)
+        if len(members):
+            node = label_node(positions, members, taken)
+            style_of_node[node] = number
+            taken = np.vstack([taken, positions[node]])
+    return Layer("Zone names", False, styles, [style_of_node], shown=len(styles) <= _MOST_NAMES_SHOWN)
+
+
+def _pressure_layers(verified: VerifiedZoning) -> list[Layer]:
+    """Pipes in the colours of their junctions, as a dot for each of many junctions would hide them."""
+    network = verified.network
+    dots = pressure_layer(network, list(verified.lowest_pressures))
+    is_open_after = network.is_pipe & ~_flagged(network, verified.zoning.plan.closed)
+    grade_of_link = []
+    for grade, is_open in zip(dots.members, (network.is_pipe, is_open_after), strict=True):
+        # A tank or a reservoir has no grade, and leaves the colour to the other end.
+        no_grade = len(dots.styles)
+        at_node = np.where(np.arange(len(grade)) < network.junctions, grade, no_grade)
+        lower = np.minimum(at_node[network.start], at_node[network.end])
+        grade_of_link.append(np.where(is_open & (lower < no_grade), lower, -1))
+
+    lines = [replace(style, size=0.85 * _sizes(network).pipe) for style in dots.styles]
+    pipes = Layer(dots.name, True, lines, grade_of_link)
+    if network.junctions > _FEW_JUNCTIONS:
+        return [pipes]
+    return [pipes, replace(dots, name="", styles=[replace(style, label="", size=6) for style in dots.styles])]
