@@ -46,6 +46,7 @@ Sweep = Annotated[bool | None, flag("--sweep", None, "Also solve for a range of 
 TradeOff = Annotated[str | None, flag("--trade-off", "NAME", "Find the front of cost against this second objective. Give network_resilience or reliability.")]
 PriceRequirements = Annotated[bool | None, flag("--price-requirements", None, "Also find what fires, outages and each rule add to the bare least cost.")]
 Encoding = Annotated[str | None, flag("--encoding", "NAME", "The encoding of the model and the tables, such as cp1252, gbk or big5. Default: guessed.")]
+Crs = Annotated[str | None, flag("--crs", "CODE", "The reference system of the model's coordinates, such as EPSG:27700. Default: none.")]
 Duration = Annotated[str | None, flag("--duration", "TIME", "Simulate this long, such as '24 h', or 0 for one time step. Default: the model's.")]
 Out = Annotated[Path | None, flag("--out", "DIR", "Output folder. Default: a new one here, named after the input; none from Python.")]
 Seed = Annotated[int | None, flag("--seed", "N", "Seed of the random numbers. Default: 0.")]
@@ -121,6 +122,7 @@ def size(
     trade_off: TradeOff = None,
     price_requirements: PriceRequirements = None,
     encoding: Encoding = None,
+    crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
     seed: Seed = None,
@@ -158,6 +160,7 @@ def check(
     roughness_cv: RoughnessCv = None,
     check_samples: CheckSamples = None,
     encoding: Encoding = None,
+    crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
     seed: Seed = None,
@@ -182,6 +185,7 @@ def storage(
     max_outflow: MaxOutflow = None,
     max_drain_time: MaxDrainTime = None,
     encoding: Encoding = None,
+    crs: Crs = None,
     out: Out = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
@@ -211,6 +215,7 @@ def zone(
     water_cost_per_m3: WaterCostPerM3 = None,
     trade_off: ZoneTradeOff = None,
     encoding: Encoding = None,
+    crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
     seed: Seed = None,
@@ -237,6 +242,7 @@ def validate(
     leakage_share: LeakageShare = None,
     water_cost_per_m3: WaterCostPerM3 = None,
     encoding: Encoding = None,
+    crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
 ) -> None:
@@ -247,6 +253,7 @@ def validate(
 def run(
     study: StudyFile,
     encoding: Encoding = None,
+    crs: Crs = None,
     out: Out = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,

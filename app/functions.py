@@ -65,6 +65,7 @@ def size(
     trade_off: str | None = None,
     price_requirements: bool | None = None,
     encoding: str | None = None,
+    crs: str | int | None = None,
     duration: Quantity | None = None,
     local_loss: float | None = None,
     out: FilePath | None = None,
@@ -141,6 +142,8 @@ def size(
             `reliability`.
         price_requirements: Also find what fires, outages and each rule add to the bare least cost.
         encoding: The encoding of the model and the tables. Default: guessed.
+        crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
+            Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's.
         local_loss: Friction is multiplied by one plus this. Default: 0.0.
@@ -194,6 +197,7 @@ def check(
     demand_correlation: float | None = None,
     check_samples: int | None = None,
     encoding: str | None = None,
+    crs: str | int | None = None,
     duration: Quantity | None = None,
     local_loss: float | None = None,
     out: FilePath | None = None,
@@ -240,6 +244,8 @@ def check(
         demand_correlation: The correlation between any two junctions' normal scores. Default: 0.0.
         check_samples: Samples to run in each certification. Default: suited to the model.
         encoding: The encoding of the model and the tables. Default: guessed.
+        crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
+            Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's.
         local_loss: Friction is multiplied by one plus this. Default: 0.0.
@@ -281,6 +287,7 @@ def storage(
     max_drain_time: Quantity | None = None,
     storms: Sequence[Mapping[str, Any]] | None = None,
     encoding: str | None = None,
+    crs: str | int | None = None,
     out: FilePath | None = None,
     seed: int | None = None,
     time_limit: Quantity | None = None,
@@ -325,6 +332,8 @@ def storage(
         storms: The storms to design for. With none, the model's own rain is the one storm. A list of dicts
             with the keys name, weight, rain_factor and chicago.
         encoding: The encoding of the model and the tables. Default: guessed.
+        crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
+            Default: none.
         out: Output folder. Default: a new one here, named after the input; none from Python.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
@@ -371,6 +380,7 @@ def zone(
     economics: Mapping[str, float] | None = None,
     trade_off: str | None = None,
     encoding: str | None = None,
+    crs: str | int | None = None,
     duration: Quantity | None = None,
     out: FilePath | None = None,
     seed: int | None = None,
@@ -416,6 +426,8 @@ def zone(
             station_cost_per_year, closure_cost, new_valve_cost, interest_rate and years.
         trade_off: Find the front of cost against this second objective. Give `leakage`.
         encoding: The encoding of the model and the tables. Default: guessed.
+        crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
+            Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's.
         out: Output folder. Default: a new one here, named after the input; none from Python.
@@ -457,6 +469,7 @@ def validate(
     leakage_exponent: float | None = None,
     economics: Mapping[str, float] | None = None,
     encoding: str | None = None,
+    crs: str | int | None = None,
     duration: Quantity | None = None,
     out: FilePath | None = None,
     progress: bool = False,
@@ -486,6 +499,8 @@ def validate(
         economics: The prices of water and of the works. A dict with the keys water_cost_per_m3, station_cost,
             station_cost_per_year, closure_cost, new_valve_cost, interest_rate and years.
         encoding: The encoding of the model and the tables. Default: guessed.
+        crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
+            Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's.
         out: Output folder. Default: a new one here, named after the input; none from Python.
@@ -504,6 +519,7 @@ def run(
     study: FilePath,
     *,
     encoding: str | None = None,
+    crs: str | int | None = None,
     out: FilePath | None = None,
     seed: int | None = None,
     time_limit: Quantity | None = None,
@@ -522,6 +538,8 @@ def run(
     Args:
         study: The path of the study file.
         encoding: The encoding of the model and the tables. Default: guessed.
+        crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
+            Default: none.
         out: Output folder. Default: a new one here, named after the input; none from Python.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only

@@ -12,12 +12,14 @@ import pandas as pd
 
 from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.errors import InputError
+from headworks.simulators.inp.geometry import Geometry, geometry_of
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import read_bytes
 from headworks.simulators.units import Dimension, UnitSystem
 
 from ..studies.origin import Origin
 from .output import OUTPUT_FILES
+from .reference_system import placement_notes
 from .tables import Column, Table, read_table
 
 
@@ -59,6 +61,17 @@ class Inputs:
             self.note(text)
         return table
 
+    def check_crs(self, crs: str | None) -> None:
+        """It is used only when the result is saved, which is too late to refuse it."""
+        if crs is None:
+            return
+        with self.origin.at("crs"):
+            for text in placement_notes(self._geometry(), crs):
+                self.note(text)
+
+    def _geometry(self) -> Geometry:
+        raise NotImplementedError
+
     def _read(self, given: Path) -> tuple[Path, bytes]:
         path = self.origin.path(given)
         return path, self._read_and_hash(path, given.as_posix())
@@ -90,6 +103,9 @@ class SupplyInputs(Inputs):
         self.notes = list(self.model.notes)
         self.versions = {"epanet": self.model.engine_release, "wntr": version("wntr")}
 
+    def _geometry(self) -> Geometry:
+        return geometry_of(self.model.document, self.model.network)
+
 
 class SewerInputs(Inputs):
     """Of a study on a SWMM model."""
@@ -105,6 +121,9 @@ class SewerInputs(Inputs):
         self.units = self.sewer.network.units
         self.notes = list(self.sewer.notes)
         self.versions = {"swmm": self.sewer.engine_release, "pyswmm": version("pyswmm")}
+
+    def _geometry(self) -> Geometry:
+        return geometry_of(self.sewer.document, self.sewer.network)
 
     def _read_side_file(self, path: Path) -> bytes:
         return self._read_and_hash(path, path.name)

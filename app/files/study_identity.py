@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 _MAY_CHANGE = ("out", "time_limit", "max_simulations", "workers", "resume", "scheduler")
+_ONLY_FOR_OUTPUT = ("crs",)
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class StudyIdentity:
     @classmethod
     def of(cls, study: BaseModel, hashes: dict[str, str]) -> "StudyIdentity":
         keys = _changed_from_defaults(study)
+        keys = {key: value for key, value in keys.items() if key not in _ONLY_FOR_OUTPUT}
         keys["search"] = {key: value for key, value in keys["search"].items() if key not in _MAY_CHANGE}
         return cls(_flattened(keys, hashes), [(Path(name).name, digest) for name, digest in hashes.items()])
 

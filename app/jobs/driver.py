@@ -107,6 +107,7 @@ def job_of(values: Mapping[str, Any], origin: Origin, network_model: Any = None)
     entry = JOBS[task]
     study = validated(entry.study, values, origin)
     inputs = entry.inputs(origin, study.model, network_model, study.encoding)
+    inputs.check_crs(study.crs)
     module = import_module(f".{entry.package}.job", __package__)
     job: AnyJob = getattr(module, entry.job)(study, inputs)
     return job

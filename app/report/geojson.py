@@ -1,4 +1,4 @@
-"""A result's tables on the model's own coordinates."""
+"""A result's tables on the model's map, for a GIS."""
 
 import json
 from collections.abc import Sequence
@@ -9,9 +9,20 @@ import pandas as pd
 
 from headworks.simulators.inp.geometry import Geometry
 
+from ..files.reference_system import in_degrees
 
-def geojson(geometry: Geometry, link_kinds: Sequence[str], nodes: pd.DataFrame, links: pd.DataFrame) -> bytes:
+
+def geojson(
+    geometry: Geometry,
+    link_kinds: Sequence[str],
+    nodes: pd.DataFrame,
+    links: pd.DataFrame,
+    record: dict[str, Any],
+) -> bytes:
     """The tables are indexed by ID. An element with no coordinates has no geometry."""
+    # GeoJSON has no way to name a reference system: RFC 7946 allows only WGS 84.
+    if crs := record["study"].get("crs"):
+        geometry = in_degrees(geometry, crs)
     network = geometry.network
     node_rows = _rows(nodes)
     link_rows = _rows(links)

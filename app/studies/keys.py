@@ -1,14 +1,31 @@
 """The keys that the studies of all jobs share. declaring.py tells how a key is declared."""
 
+import re
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pandas.api.types import is_integer
+from pydantic import BeforeValidator, Field
 
-from .declaring import NO_EXAMPLE, DeclaredKey, Example, Flag, Help, InPython, Section, keys_of
+from .declaring import NO_EXAMPLE, DeclaredKey, Example, Flag, Help, InPython, Section, TypedAs, keys_of
 from .values import CodecName, MethodChoice, ParameterValues, Quantity, Scheduler, read_parameter_flags
 
 _MOST_WORKERS = 60  # Windows waits on no more processes than that
+
+
+def _reference_system(value: Any) -> str:
+    """As text that PROJ reads. Whether it knows the system is checked with the model's coordinates."""
+    if hasattr(value, "to_wkt"):
+        return str(value.to_wkt())
+    if not isinstance(value, str) and not is_integer(value):
+        raise ValueError('should be the code of a reference system, such as "EPSG:27700"')
+    text = str(value).strip()
+    if code := re.fullmatch(r"(?:(EPSG|ESRI)\s*:?\s*)?([0-9]+)", text.upper()):
+        return f"{code[1] or 'EPSG'}:{code[2]}"
+    return text
+
+
+ReferenceSystem = Annotated[str, BeforeValidator(_reference_system), TypedAs("str | int")]
 
 
 class OutputKeys(Section):
@@ -106,6 +123,18 @@ class Study(Section):
         Help("The encoding of the model and the tables.", default="guessed"),
         Flag("NAME", such_as="cp1252, gbk or big5"),
         Example(lambda model: model.encoding, is_set=True, is_shown=lambda model: bool(model.encoding)),
+    ] = None
+    crs: Annotated[
+        ReferenceSystem | None,
+        Help(
+            "The reference system of the model's coordinates.",
+            more="It puts [design.geojson](outputs.md#designgeojson) in its place in a GIS.",
+            default="none",
+        ),
+        Flag("CODE", such_as="EPSG:27700"),
+        Example(
+            "EPSG:27700", remark="of the model's coordinates, to put design.geojson in its place in a GIS"
+        ),
     ] = None
 
     @classmethod

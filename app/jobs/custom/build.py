@@ -40,6 +40,7 @@ class Problem:
         *,
         duration: str | float | None = None,
         encoding: str | None = None,
+        crs: str | int | None = None,
     ) -> None:
         is_path = isinstance(model, str | PathLike)
         keys = {
@@ -47,6 +48,7 @@ class Problem:
             "model": model if is_path else "model.inp",
             "duration": duration,
             "encoding": encoding,
+            "crs": crs,
         }
         self._study = validated(SupplyStudy, keys, Origin())
         named_objectives = _named(objectives, "objective")
@@ -56,6 +58,7 @@ class Problem:
                 f"objectives: give one or two, not {len(named_objectives)}. Make the others constraints."
             )
         self._model = _read_model(self._study, None if is_path else model)
+        self._model.inputs.check_crs(self._study.crs)
         space = design_space([variables] if isinstance(variables, Variable) else variables, self._model)
         self._problem = CustomProblem(self._model.adapter, space, named_objectives, named_constraints)
 

@@ -46,7 +46,11 @@ class CustomReport(Generic[RunT]):
         sections += closing_sections(self.tables, self.record, heading(first_objective))
         return {
             "design.geojson": geojson(
-                base_map.geometry, base_map.link_kinds, _by_element(at_nodes), _by_element(at_links)
+                base_map.geometry,
+                base_map.link_kinds,
+                _by_element(at_nodes),
+                _by_element(at_links),
+                self.record,
             ),
             "report.html": render("Design", self.model.name, self.record, self.summary, sections),
         }

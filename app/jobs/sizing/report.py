@@ -61,7 +61,8 @@ class SizingReport:
         pipes = pipes_table(self.sized) if self.sized.is_check else self.tables["pipes"]
         link_names = pipes["new_pipe"].where(pipes["new_pipe"] != "", pipes["pipe"])
         nodes = self.tables["nodes"].set_index("node")
-        return geojson(geometry, link_kinds(self.sized.model.network), nodes, pipes.set_index(link_names))
+        links = pipes.set_index(link_names)
+        return geojson(geometry, link_kinds(self.sized.model.network), nodes, links, self.record)
 
     def _map(self, geometry: Geometry) -> Section:
         sized = self.sized

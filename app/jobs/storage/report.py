@@ -67,7 +67,9 @@ class StorageReport:
         units_by_node = tables["units"].set_index("node").add_prefix("unit_")
         by_node = tables["nodes"].set_index("node").join(units_by_node)
         return {
-            "design.geojson": geojson(geometry, sewer.network.link_kind, by_node, pd.DataFrame()),
+            "design.geojson": geojson(
+                geometry, sewer.network.link_kind, by_node, pd.DataFrame(), self.record
+            ),
             "report.html": render("Storage", sewer.name, self.record, self.summary, sections),
         }
 

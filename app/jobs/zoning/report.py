@@ -51,7 +51,7 @@ class ZoningReport:
         by_node = self.tables["nodes"].set_index("node")
         by_link = self.tables["boundary"].set_index("link")
         return {
-            "design.geojson": geojson(geometry, link_kinds(network), by_node, by_link),
+            "design.geojson": geojson(geometry, link_kinds(network), by_node, by_link, self.record),
             "report.html": render(title, problem.model.name, self.record, self.summary, sections),
         }
 
