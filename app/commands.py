@@ -72,6 +72,8 @@ MaxNodeFlood = Annotated[str | None, flag("--max-node-flood", "VOLUME", "Greates
 MaxOutflow = Annotated[str | None, flag("--max-outflow", "FLOW", "Greatest flow at any outfall.")]
 MaxDrainTime = Annotated[str | None, flag("--max-drain-time", "TIME", "Longest that a tank may take to drain.")]
 Night = Annotated[tuple[str, str] | None, flag("--night", "FROM TO", "Two clock times, between which valves have a second setting, such as 23:00 6:00.")]
+MinInlets = Annotated[int | None, flag("--min-inlets", "N", "Inlets of a zone at least. Default: 1.")]
+MaxDemand = Annotated[str | None, flag("--max-demand", "FLOW", "A zone's mean demand at most.")]
 MaxZones = Annotated[int | None, flag("--max-zones", "N", "Zones at most. Default: 7.")]
 MinNodes = Annotated[int | None, flag("--min-nodes", "N", "Junctions in a zone at least. Default: up to 10.")]
 Series = Annotated[bool | None, flag("--series", None, "A zone may be fed through another.")]
@@ -79,12 +81,17 @@ Retune = Annotated[bool | None, flag("--retune", None, "The existing reducing va
 Valves = Annotated[Path | None, flag("--valves", "FILE", "A table of the only pipes that may be closed, unless new_valve_cost is given.")]
 TrunkDiameter = Annotated[str | None, flag("--trunk-diameter", "DIAMETER", "Pipes at least this wide stay on the trunk.")]
 ZoneMinPressure = Annotated[str | None, flag("--min-pressure", "PRESSURE", "Least pressure, such as '30 m' or '43 psi'. Required.")]
+ZoneFireFlow = Annotated[str | None, flag("--fire-flow", "FLOW", "A fire of this flow at each junction that draws water, one at a time, such as '25 L/s' or '500 gpm'.")]
+ZoneFirePressure = Annotated[str | None, flag("--fire-pressure", "PRESSURE", "Least pressure during a fire. Default: at most 14 m.")]
+MaxAgeRise = Annotated[str | None, flag("--max-age-rise", "TIME", "The most by which the water may get older, at any junction that draws it, such as '6 h'.")]
 LeakageShare = Annotated[float | None, flag("--leakage-share", "SHARE", "Today's leakage as a share of demand. Default: 0.25.")]
 WaterCostPerM3 = Annotated[float | None, flag("--water-cost-per-m3", "PRICE", "What a cubic metre that leaks costs. Default: 0.8.")]
 ZoneTradeOff = Annotated[str | None, flag("--trade-off", "NAME", "Find the front of cost against this second objective. Give leakage.")]
 Zones = Annotated[Path | None, flag("--zones", "FILE", "A table with the columns node and zone. Required.")]
 Boundary = Annotated[Path | None, flag("--boundary", "FILE", "A table with the columns link, action (close, meter or prv) and setting_m. Default: inferred.")]
 ValidateMinPressure = Annotated[str | None, flag("--min-pressure", "PRESSURE", "Least pressure, such as '30 m' or '43 psi'. Required.")]
+ValidateFireFlow = Annotated[str | None, flag("--fire-flow", "FLOW", "A fire of this flow at each junction that draws water, one at a time, such as '25 L/s' or '500 gpm'.")]
+ValidateFirePressure = Annotated[str | None, flag("--fire-pressure", "PRESSURE", "Least pressure during a fire. Default: at most 14 m.")]
 MaxReversals = Annotated[int | None, flag("--max-reversals", "N", "Fail if more pipes reverse their flow.")]
 # fmt: on
 
@@ -203,6 +210,8 @@ def storage(
 def zone(
     model: Model,
     night: Night = None,
+    min_inlets: MinInlets = None,
+    max_demand: MaxDemand = None,
     max_zones: MaxZones = None,
     min_nodes: MinNodes = None,
     series: Series = None,
@@ -211,6 +220,10 @@ def zone(
     trunk_diameter: TrunkDiameter = None,
     min_pressure: ZoneMinPressure = None,
     max_velocity: MaxVelocity = None,
+    fire_flow: ZoneFireFlow = None,
+    fire_table: FireTable = None,
+    fire_pressure: ZoneFirePressure = None,
+    max_age_rise: MaxAgeRise = None,
     leakage_share: LeakageShare = None,
     water_cost_per_m3: WaterCostPerM3 = None,
     trade_off: ZoneTradeOff = None,
@@ -234,10 +247,16 @@ def zone(
 def validate(
     model: Model,
     night: Night = None,
+    min_inlets: MinInlets = None,
+    max_demand: MaxDemand = None,
     zones: Zones = None,
     boundary: Boundary = None,
     min_pressure: ValidateMinPressure = None,
     max_velocity: MaxVelocity = None,
+    fire_flow: ValidateFireFlow = None,
+    fire_table: FireTable = None,
+    fire_pressure: ValidateFirePressure = None,
+    max_age_rise: MaxAgeRise = None,
     max_reversals: MaxReversals = None,
     leakage_share: LeakageShare = None,
     water_cost_per_m3: WaterCostPerM3 = None,

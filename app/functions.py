@@ -360,6 +360,10 @@ def zone(
     model: Any,
     *,
     night: Sequence[str] | None = None,
+    valve_loss: float | None = None,
+    min_inlets: int | None = None,
+    min_demand: Quantity | None = None,
+    max_demand: Quantity | None = None,
     max_zones: int | None = None,
     min_nodes: int | None = None,
     max_nodes: int | None = None,
@@ -372,8 +376,11 @@ def zone(
     apart: Sequence[Sequence[str]] | None = None,
     min_pressure: Quantity | None = None,
     max_velocity: Quantity | None = None,
-    fire_flow: Mapping[str, Quantity] | None = None,
+    fire_flow: Quantity | Mapping[str, Quantity] | None = None,
+    fire_table: Table | None = None,
     fire_pressure: Quantity | None = None,
+    outage_pressure: Quantity | None = None,
+    max_age_rise: Quantity | None = None,
     leakage_source: str | None = None,
     leakage_share: float | None = None,
     leakage_exponent: float | None = None,
@@ -402,6 +409,11 @@ def zone(
     Args:
         model: The path of an .inp file, or a WNTR WaterNetworkModel.
         night: Two clock times, between which valves have a second setting.
+        valve_loss: The loss coefficient of a new valve that is wide open. At its pipe's diameter. Default: 0.
+        min_inlets: Inlets of a zone at least. With two or more, it must survive the loss of any one. Default:
+            1.
+        min_demand: A zone's mean demand at least.
+        max_demand: A zone's mean demand at most.
         max_zones: Zones at most. Default: 7. In a study file it is zones.max_count.
         min_nodes: Junctions in a zone at least. Default: up to 10.
         max_nodes: Junctions in a zone at most.
@@ -414,8 +426,12 @@ def zone(
         apart: Lists of junctions of which no two may share a zone.
         min_pressure: Least pressure. Required.
         max_velocity: Greatest velocity in any pipe.
-        fire_flow: The flow of a fire, by junction; one burns at a time.
+        fire_flow: A fire of this flow at each junction that draws water, one at a time. Or flows by ID or
+            pattern. One that fails today is held to no worse.
+        fire_table: A table of fire flows by junction, one at a time. Its rows come before `fire_flow`.
         fire_pressure: Least pressure during a fire. Default: at most 14 m.
+        outage_pressure: Least pressure while an inlet is lost, under `min_inlets`. Default: at most 14 m.
+        max_age_rise: The most by which the water may get older, at any junction that draws it.
         leakage_source: Whether leakage is spread by pipe length, or is that of the model's own emitters and
             cracks. Give `length` or `model`. Default: length. In a study file it is leakage.source.
         leakage_share: Today's leakage as a share of demand. Default: 0.25. In a study file it is
@@ -456,13 +472,20 @@ def validate(
     model: Any,
     *,
     night: Sequence[str] | None = None,
+    valve_loss: float | None = None,
+    min_inlets: int | None = None,
+    min_demand: Quantity | None = None,
+    max_demand: Quantity | None = None,
     zones: Table,
     boundary: Table | None = None,
     valves: Table | None = None,
     min_pressure: Quantity | None = None,
     max_velocity: Quantity | None = None,
-    fire_flow: Mapping[str, Quantity] | None = None,
+    fire_flow: Quantity | Mapping[str, Quantity] | None = None,
+    fire_table: Table | None = None,
     fire_pressure: Quantity | None = None,
+    outage_pressure: Quantity | None = None,
+    max_age_rise: Quantity | None = None,
     max_reversals: int | None = None,
     leakage_source: str | None = None,
     leakage_share: float | None = None,
@@ -481,14 +504,23 @@ def validate(
     Args:
         model: The path of an .inp file, or a WNTR WaterNetworkModel.
         night: Two clock times, between which valves have a second setting.
+        valve_loss: The loss coefficient of a new valve that is wide open. At its pipe's diameter. Default: 0.
+        min_inlets: Inlets of a zone at least. With two or more, it must survive the loss of any one. Default:
+            1.
+        min_demand: A zone's mean demand at least.
+        max_demand: A zone's mean demand at most.
         zones: A table with the columns node and zone. Required. In a study file it is zones.zone_table.
         boundary: A table with the columns link, action (close, meter or prv) and setting_m. Default:
             inferred.
         valves: A table of the only pipes that may be closed, unless `new_valve_cost` is given.
         min_pressure: Least pressure. Required.
         max_velocity: Greatest velocity in any pipe.
-        fire_flow: The flow of a fire, by junction; one burns at a time.
+        fire_flow: A fire of this flow at each junction that draws water, one at a time. Or flows by ID or
+            pattern. One that fails today is held to no worse.
+        fire_table: A table of fire flows by junction, one at a time. Its rows come before `fire_flow`.
         fire_pressure: Least pressure during a fire. Default: at most 14 m.
+        outage_pressure: Least pressure while an inlet is lost, under `min_inlets`. Default: at most 14 m.
+        max_age_rise: The most by which the water may get older, at any junction that draws it.
         max_reversals: Fail if more pipes reverse their flow.
         leakage_source: Whether leakage is spread by pipe length, or is that of the model's own emitters and
             cracks. Give `length` or `model`. Default: length. In a study file it is leakage.source.

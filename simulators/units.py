@@ -74,7 +74,7 @@ class Unit:
 
 def find_unit(name: str, dimension: Dimension) -> Unit:
     """The unit of that name, in any letter case or usual spelling."""
-    spelled = name.lower().replace("³", "3").replace(" ", "")
+    spelled = name.lower().replace("³", "3").replace("_per_", "/").replace(" ", "")
     for known, factor in _FACTORS[dimension].items():
         if known.lower() == _CANONICAL.get(spelled, spelled):
             return Unit(known, factor)

@@ -28,7 +28,17 @@ _TABLES = (
         "requirements",
     ),  # of size and check
     *("units", "storms", "outfalls"),  # of storage
-    *("zones", "boundary", "checks", "summary", "service", "inlets"),  # of zone and validate
+    *(
+        "zones",
+        "boundary",
+        "checks",
+        "summary",
+        "service",
+        "inlets",
+        "fires",
+        "works",
+        "stations",
+    ),  # of zone and validate
     *("variables", "constraints"),  # of a problem of one's own
 )
 # Every name that a job may write, but for a SWMM model's side files and the designs under each storm.

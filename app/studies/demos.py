@@ -63,8 +63,9 @@ def _storage(options: Options) -> StudyKeys:
 
 
 def _zone(options: Options) -> StudyKeys:
-    values = {"task": "zone", "model": example("ky4"), "limits": {"min_pressure": "40 psi"}}
-    return _with_options(values, options)
+    values, origin = study_file(example("hillside.toml"), options, flags=True)
+    values["limits"]["fire_flow"] = "15 L/s"
+    return values, origin
 
 
 DEMOS = {
@@ -87,9 +88,11 @@ DEMOS = {
         _storage,
     ),
     "zone": Demo(
-        "Cutting ky4, a real network that comes with WNTR, into pressure zones that keep 40 psi, and "
-        "validating them.",
+        "Cutting a hillside town into pressure zones that keep 20 m at every hour, and 14 m in a fire of 15 "
+        "L/s at any junction, and validating them.",
         _zone,
+        seconds=120,
+        simulations=8000,
     ),
 }
 

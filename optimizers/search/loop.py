@@ -22,7 +22,7 @@ from .front import Front
 from .problem import Design, Problem, Score, Scored, Simulator
 from .record import Ending, HistoryPoint, SearchRecord
 from .resuming import Resumption, saved_designs, working_state
-from .workers import Assignment, Processes, ThisProcess, WorkerLostError, Workers
+from .workers import Assignment, Processes, ThisProcess, WithPromptTasks, WorkerLostError, Workers
 
 # A search has converged if it asks only for designs that it knows, in so many tasks or so many times on end.
 _MOST_IDLE_TASKS = 500
@@ -122,7 +122,9 @@ def _first_record(
 def _workers(problem: Problem[Simulator], simulator: Simulator, settings: SearchSettings) -> Workers:
     if settings.client:
         return Cluster(problem, settings.client, settings.workers)
-    return ThisProcess(simulator) if settings.workers == 1 else Processes(problem, settings.workers)
+    if settings.workers == 1:
+        return ThisProcess(simulator)
+    return WithPromptTasks(Processes(problem, settings.workers), simulator)
 
 
 def _result(record: SearchRecord, ending: Ending) -> SearchResult:

@@ -126,6 +126,27 @@ class Processes:
         self._pool.shutdown(kill_workers=bool(self._futures))
 
 
+class WithPromptTasks:
+    """Processes take seconds to start. A task that is marked `is_prompt` runs in this one meanwhile."""
+
+    def __init__(self, processes: Workers, simulator: Simulator) -> None:
+        self._processes = processes
+        self._here = ThisProcess(simulator)
+        self.capacity = processes.capacity
+
+    def submit(self, assignment: Assignment) -> None:
+        self._workers_for(assignment).submit(assignment)
+
+    def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
+        return self._workers_for(assignment).finish(assignment, watch)
+
+    def close(self) -> None:
+        self._processes.close()
+
+    def _workers_for(self, assignment: Assignment) -> Workers:
+        return self._here if getattr(assignment.task, "is_prompt", False) else self._processes
+
+
 class WorkerLostError(HeadworksError):
     """A worker process died, which ends the search with what it has found."""
 

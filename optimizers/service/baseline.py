@@ -18,6 +18,7 @@ from .loading_cases import CUT_OFF_HEAD, HEAD_PER_GRADIENT, LimitKind, LimitsByK
 
 TOLERANCE = 1e-4  # m or m/s, by which a limit may be missed
 GRACE = 0.01  # m, m/s or m/km that an element may lose which breaks its limit today
+_LONGER_CUT_OFF = 1e-3  # the share of the run by which a supply that fails today may fail for longer
 
 
 def draws_water(run: Run) -> Flags:
@@ -137,6 +138,13 @@ class Baseline:
         return np.array([limits.get(name, -np.inf) for name in self._junctions])
 
     @cached_property
+    def spare_pressure(self) -> Floats:
+        """By junction: what it has above its limit today, at its lowest."""
+        steps = self.today_steps
+        lowest = np.where(steps.cut_off, np.inf, steps.pressure)[:, : self.network.junctions].min(axis=0)
+        return np.asarray(lowest - self.min_pressure)
+
+    @cached_property
     def max_velocity(self) -> Floats | None:
         """By link, if any has such a limit."""
         limits = self.case.limits.get(LimitKind.MAX_VELOCITY)
@@ -163,9 +171,22 @@ class Baseline:
     def pressure_slack(self, run: AlignedRun) -> Floats:
         """By hydraulic step and junction."""
         junctions = self.network.junctions
-        when_cut_off = np.where(self.must_be_supplied, -CUT_OFF_HEAD, np.inf)
+        when_cut_off = np.where(self.lost_junctions(run), -CUT_OFF_HEAD, np.inf)
         slack = run.pressure[:, :junctions] - self.min_pressure
         return np.where(run.cut_off[:, :junctions], when_cut_off, slack)
+
+    def lost_junctions(self, run: AlignedRun) -> Flags:
+        """Those that are cut off more than today: for longer if they draw water, and otherwise throughout."""
+        junctions = self.network.junctions
+        is_cut_off = run.cut_off[:, :junctions]
+        if not is_cut_off.any():
+            return np.zeros(junctions, bool)
+        today = self.today_steps
+        was_cut_off = today.cut_off[:, :junctions]
+        is_longer = run.run.time_shares @ is_cut_off > today.time_shares @ was_cut_off + _LONGER_CUT_OFF
+        is_for_good = is_cut_off.all(axis=0) & ~was_cut_off.all(axis=0)
+        is_new = is_cut_off.any(axis=0) & self.must_be_supplied
+        return np.asarray(is_for_good | is_new | (is_longer & self.network.has_demand[:junctions]))
 
     def other_slack(self, run: AlignedRun) -> Floats:
         """Of the tanks' final levels, of the velocities, and of the tanks' water balance."""

@@ -33,6 +33,12 @@ class Zoning:
     def inlets(self) -> list[int]:
         return [*self.meters, *(valve.link for valve in self.plan.valves)]
 
+    def inlets_of_zones(self, network: Network) -> list[int]:
+        """Without the existing valves that are only set anew."""
+        return [
+            link for link in self.inlets if self.zone[network.start[link]] != self.zone[network.end[link]]
+        ]
+
     def name_at(self, node: int) -> str:
         """Of the node's zone; empty on the trunk."""
         zone = int(self.zone[node])

@@ -1,6 +1,7 @@
 """The checks on a zoning, from runs of the model with it built in."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,15 +10,19 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.epanet.kinds import STATE_CLOSED
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.errors import counted
 from headworks.simulators.units import Dimension
 
 from ..service.baseline import TOLERANCE, AlignedRun, Baseline
-from .boundary import Zoning
+from .boundary import Zoning, fed_node
 from .plan import can_carry, node_components
+from .segments import ZoningRules, mean_demand
 
-NEED_A_SOUND_RUN = ("supplied", "pressure", "velocity", "tank levels", "flow reversals")
-CHECKS = ("balanced", "connected", "closed in", *NEED_A_SOUND_RUN)
+NEED_A_SOUND_RUN = ("supplied", "pressure", "velocity", "tank levels", "pumps", "water age", "flow reversals")
+CHECKS = ("balanced", "connected", "closed in", "inlets", "zone demand", *NEED_A_SOUND_RUN)
 _STILL = 0.02  # m/s, below which a flow has no direction that matters
+_AT_WORK = 1e-4  # m3/s through a pump
+_AT_REST = 1e-6
 
 
 @dataclass(frozen=True)
@@ -32,28 +37,42 @@ class Finding:
     dimension: Dimension = "pressure"
 
 
-def faults_of(zoning: Zoning, baselines: Sequence[Baseline], runs: Sequence[AlignedRun]) -> list[Finding]:
-    """In the order of the checks, and within each the worst first."""
-    base = baselines[0]
+def faults_of(zoning: Zoning, rules: ZoningRules, base: Baseline, day: AlignedRun) -> list[Finding]:
+    """Of its shape, and under the model's own loading. Within each check, the worst come first."""
     network = base.network
     faults = [
         *_split_zones(zoning, network),
         *_zones_without_inlet(zoning, network),
         *_open_boundary_links(zoning, network),
-        *_reopened_links(zoning, network, runs[0]),
+        *_reopened_links(zoning, network, day),
+        *_zones_with_few_inlets(zoning, rules, base),
+        *_zones_of_wrong_demand(zoning, rules, base),
     ]
-    for baseline, aligned in zip(baselines, runs, strict=True):
-        under = "" if baseline is base else f" under the {baseline.case.name}"
-        if aligned.run.fault:
-            faults.append(Finding("balanced", "", aligned.run.fault_time, aligned.run.fault + under))
-        else:
-            faults += _cut_off_junctions(baseline, aligned, under)
-            faults += _low_pressures(baseline, aligned, under)
-            faults += _tank_imbalances(baseline, aligned, under)
-    if not runs[0].run.fault:
-        faults += _low_final_levels(base, runs[0])
-        faults += _high_velocities(base, runs[0])
-    return sorted(faults, key=lambda fault: CHECKS.index(fault.check))
+    if day.run.fault:
+        return [*faults, Finding("balanced", "", day.run.fault_time, day.run.fault)]
+    return [
+        *faults,
+        *_cut_off_junctions(base, day),
+        *_low_pressures(base, day),
+        *_tank_imbalances(base, day),
+        *_low_final_levels(base, day),
+        *_high_velocities(base, day),
+        *(
+            Finding("pumps", network.links[pump], None, "is switched on, but no longer delivers any water")
+            for pump in stalled_pumps(base, day)
+        ),
+    ]
+
+
+def stalled_pumps(base: Baseline, day: AlignedRun) -> list[int]:
+    """Those that work today, and now only run against a shut way. The lower pressures would be no saving."""
+    pumps = base.network.pumps
+    built = day.links[pumps]
+    switches = np.searchsorted(day.run.network.switches, built)
+    is_switched_on = (day.run.state[:, switches] != STATE_CLOSED).any(axis=0)
+    is_at_rest = (day.run.flow[:, built] < _AT_REST).all(axis=0)
+    works_today = (base.today_steps.flow[:, pumps] > _AT_WORK).any(axis=0)
+    return [int(pump) for pump in pumps[is_switched_on & is_at_rest & works_today]]
 
 
 def flow_reversals(base: Baseline, run: AlignedRun) -> list[Finding]:
@@ -101,6 +120,30 @@ def _zones_without_inlet(zoning: Zoning, network: Network) -> Iterator[Finding]:
             yield Finding("supplied", name, None, "is a zone with no inlet")
 
 
+def _zones_with_few_inlets(zoning: Zoning, rules: ZoningRules, base: Baseline) -> Iterator[Finding]:
+    """A zone with none at all is not supplied, and one with a source of its own needs none."""
+    network = base.network
+    outlets = {valve.link: valve.outlet for valve in zoning.plan.valves}
+    fed = [
+        zoning.zone[outlets.get(link, fed_node(base.today, zoning.zone, link))]
+        for link in zoning.inlets_of_zones(network)
+    ]
+    for zone, name in enumerate(zoning.names, start=1):
+        if 0 < fed.count(zone) < rules.min_inlets and zone not in zoning.zone[network.junctions :]:
+            text = f"is a zone with {counted(fed.count(zone), 'inlet')}, and needs {rules.min_inlets}"
+            yield Finding("inlets", name, None, text)
+
+
+def _zones_of_wrong_demand(zoning: Zoning, rules: ZoningRules, base: Baseline) -> Iterator[Finding]:
+    by_junction = mean_demand(base.today)
+    by_zone = np.bincount(zoning.zone[: len(by_junction)], by_junction, len(zoning.names) + 1)
+    for name, demand in zip(zoning.names, by_zone[1:].tolist(), strict=True):
+        bound = min(max(demand, rules.min_demand), rules.max_demand)
+        if not math.isclose(demand, bound):
+            text = f"is a zone that draws {{}}, {'above' if demand > bound else 'below'} {{}}"
+            yield Finding("zone demand", name, None, text, figures=(demand, bound), dimension="flow")
+
+
 def _open_boundary_links(zoning: Zoning, network: Network) -> Iterator[Finding]:
     carries = _carries_after(zoning, network)
     for link in np.setdiff1d(zoning.boundary_links(network), zoning.inlets).tolist():
@@ -121,42 +164,32 @@ def _reopened_links(zoning: Zoning, network: Network, aligned: AlignedRun) -> It
             yield Finding("closed in", network.links[link], time, "is opened by a control")
 
 
-def _lost_junctions(baseline: Baseline, run: AlignedRun) -> Flags:
-    """Those that are newly cut off: at any time if they draw water, and otherwise throughout.
-
-    One that draws nothing gets a plausible pressure from EPANET, so the links must tell.
-    """
-    junctions = baseline.network.junctions
-    cut_off = run.cut_off[:, :junctions] & ~baseline.today_steps.cut_off[:, :junctions].any(axis=0)
-    return np.asarray(cut_off.all(axis=0) | (cut_off.any(axis=0) & baseline.must_be_supplied))
-
-
-def _cut_off_junctions(baseline: Baseline, run: AlignedRun, under: str) -> Iterator[Finding]:
+def _cut_off_junctions(baseline: Baseline, run: AlignedRun) -> Iterator[Finding]:
     first_row = run.cut_off.argmax(axis=0)
-    for node in np.flatnonzero(_lost_junctions(baseline, run)).tolist():
+    for node in np.flatnonzero(baseline.lost_junctions(run)).tolist():
         time = _time_of(run, int(first_row[node]))
-        yield Finding("supplied", baseline.network.nodes[node], time, f"is cut off from every source{under}")
+        yield Finding("supplied", baseline.network.nodes[node], time, "is cut off from every source")
 
 
-def _low_pressures(baseline: Baseline, run: AlignedRun, under: str) -> Iterator[Finding]:
-    slack = np.where(_lost_junctions(baseline, run), np.inf, baseline.pressure_slack(run))
+def _low_pressures(baseline: Baseline, run: AlignedRun) -> Iterator[Finding]:
+    slack = np.where(baseline.lost_junctions(run), np.inf, baseline.pressure_slack(run))
     for breach in _breaches(slack, TOLERANCE):
         limit = float(baseline.min_pressure[breach.element])
         yield Finding(
             "pressure",
             baseline.network.nodes[breach.element],
             _time_of(run, breach.row),
-            f"has {{}}{under}, below its floor of {{}}",
+            "has {}, below its floor of {}",
             figures=(limit + breach.slack, limit),
         )
 
 
-def _tank_imbalances(baseline: Baseline, aligned: AlignedRun, under: str) -> Iterator[Finding]:
+def _tank_imbalances(baseline: Baseline, aligned: AlignedRun) -> Iterator[Finding]:
     network = aligned.run.network
     faults = aligned.run.tank_faults()
     for tank in network.tanks[baseline.balance_slack(aligned) < -TOLERANCE].tolist():
         name = network.nodes[tank]
-        yield Finding("tank levels", name, None, faults[name] + under)
+        yield Finding("tank levels", name, None, faults[name])
 
 
 def _low_final_levels(base: Baseline, run: AlignedRun) -> Iterator[Finding]:

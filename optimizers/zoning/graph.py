@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints, compiled
+from headworks.simulators.arrays import Flags, Floats, Ints, Singles, compiled
 
 NO_GOAL = -1
 
@@ -129,9 +129,39 @@ def breadth_first(arcs: Arcs, seed: int, allowed: Flags, most: int, flow: Floats
 
 
 @compiled
+def upstream_of(arcs: Arcs, vertex: int, flow: Floats, start: Ints, least_flow: float) -> Flags:
+    """The vertex and those that its water comes through: by each one's busiest way in, and any busy one."""
+    is_upstream = np.zeros(len(arcs.first) - 1, np.bool_)
+    is_upstream[vertex] = True
+    waiting = [vertex]
+    while waiting:
+        here = waiting.pop()
+        edges = arcs.edge[arcs.first[here] : arcs.first[here + 1]]
+        inflow = np.where(start[edges] == here, -flow[edges], flow[edges])
+        for i in range(len(edges)):
+            neighbour = arcs.neighbour[arcs.first[here] + i]
+            if inflow[i] > 0 and inflow[i] >= min(least_flow, inflow.max()) and not is_upstream[neighbour]:
+                is_upstream[neighbour] = True
+                waiting.append(neighbour)
+    return is_upstream
+
+
+@compiled
 def group_minimum(group: Ints, values: Floats, group_count: int) -> Floats:
     """The least value in each group; infinite for an empty one."""
     least = np.full(group_count, math.inf)
     for i in range(len(values)):
         least[group[i]] = min(least[group[i]], values[i])
+    return least
+
+
+@compiled
+def least_by_group(group: Ints, table: Singles | Floats, group_count: int) -> Floats:
+    """The same for each column of a table: a row for each group."""
+    least = np.full((group_count, table.shape[1]), math.inf)
+    for i in range(len(table)):
+        so_far = least[group[i]]
+        values = table[i]
+        for k in range(len(values)):
+            so_far[k] = min(so_far[k], values[k])
     return least

@@ -12,6 +12,9 @@ from headworks.simulators.epanet.valves import Valve
 from .plan import Plan
 from .segments import Segments
 
+DUTY = 1
+STANDBY = 2  # set so low that it opens only in a fire, or when another inlet is lost
+
 
 class Inlets(NamedTuple):
     """A partition's inlets, in the order of their edges."""
@@ -20,6 +23,7 @@ class Inlets(NamedTuple):
     direction: Ints  # 1 from the edge's start to its end, and -1 the other way
     zone: Ints  # that it feeds
     supplier: Ints  # the label that it draws from
+    is_standby: Flags
 
     def outlets(self, segments: Segments, network: Network) -> Ints:
         """The node that each valve delivers to."""
@@ -32,7 +36,7 @@ class Partition:
     """An edge between two labels is closed, unless it is an inlet."""
 
     label: Ints  # by segment: 0 on the trunk, and the zones from 1
-    inlet: Ints  # by edge: 1 into its end, -1 into its start, 0 for none
+    inlet: Ints  # by edge: DUTY or STANDBY into its end, their negatives into its start, 0 for none
 
     @classmethod
     def empty(cls, segments: Segments) -> Self:
@@ -71,9 +75,18 @@ class Partition:
     def closed(self, segments: Segments) -> Flags:
         return np.asarray(self.boundary(segments) & (self.inlet == 0))
 
+    def shut_by_day(self, segments: Segments) -> Flags:
+        """The closed edges, and the inlets on standby."""
+        return np.asarray(self.boundary(segments) & (np.abs(self.inlet) != DUTY))
+
+    def with_inlet(self, edge: int, inlet: int) -> "Partition":
+        changed = self.inlet.copy()
+        changed[edge] = inlet
+        return Partition(self.label, changed)
+
     def inlets(self, segments: Segments) -> Inlets:
         edges = np.flatnonzero(self.inlet)
-        direction = self.inlet[edges]
+        direction = np.sign(self.inlet[edges])
         at_start = self.label[segments.start[edges]]
         at_end = self.label[segments.end[edges]]
         return Inlets(
@@ -81,6 +94,7 @@ class Partition:
             direction=direction,
             zone=np.where(direction > 0, at_end, at_start),
             supplier=np.where(direction > 0, at_start, at_end),
+            is_standby=np.abs(self.inlet[edges]) == STANDBY,
         )
 
     def yearly_cost(self, segments: Segments, yearly_station_cost: float) -> float:

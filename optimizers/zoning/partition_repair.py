@@ -5,7 +5,7 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints
 
 from .graph import components
-from .partition import Partition
+from .partition import DUTY, STANDBY, Partition
 from .segments import TRUNK, Segments
 
 NO_TAKER = -1
@@ -14,6 +14,7 @@ _IDLE_PIPE_SHARE = 0.02  # of its conveyance, that a pipe counts for as an inlet
 # These outweigh any zone's value and any inlet's strength, so that they decide first.
 _TAKER_VALUE = 1e18
 _TAKER_STRENGTH = 1e6
+_STANDBY_STRENGTH = 1e6
 _DISSOLVING_WEAKNESS = 1e9
 
 
@@ -60,6 +61,7 @@ class _Pieces:
         self.of_segment, self._label = components(segments.arcs, label)
         self._is_zone: Flags = self._label != TRUNK
         self._size = np.bincount(self.of_segment, segments.size)
+        self._demand = np.bincount(self.of_segment, segments.demand)
 
         edges = np.flatnonzero(self.of_segment[segments.start] != self.of_segment[segments.end])
         self._edge = np.tile(edges, 2)
@@ -77,8 +79,9 @@ class _Pieces:
         return is_cut_off
 
     def small_or_unfed_zones(self) -> Flags:
-        is_small = self._size < self._segments.rules.min_nodes
-        is_unfed = np.bincount(self._into[self._may_feed], minlength=len(self._size)) == 0
+        rules = self._segments.rules
+        is_small = (self._size < rules.min_nodes) | (self._demand < rules.min_demand)
+        is_unfed = np.bincount(self._into[self._may_feed], minlength=len(self._size)) < rules.min_inlets
         return np.asarray(self._is_zone & (is_small | is_unfed))
 
     def surplus_zones(self, max_zones: int, value: Floats, taker: int) -> Flags:
@@ -112,7 +115,8 @@ class _Pieces:
         segments = self._segments
         zone_number: Ints = np.where(self._is_zone, np.cumsum(self._is_zone), TRUNK)
         label = zone_number[self.of_segment]
-        if (self._size[self._is_zone] > segments.rules.max_nodes).any():
+        is_large = (self._size > segments.rules.max_nodes) | (self._demand > segments.rules.max_demand)
+        if (is_large & self._is_zone).any():
             return None
         first, second = label[segments.apart].T
         if ((first == second) & (first != TRUNK)).any():
@@ -121,15 +125,19 @@ class _Pieces:
         return None if inlet is None else Partition(label, inlet)
 
     def _inlets(self, old_inlet: Ints) -> Ints | None:
-        """The old inlets that still lead in, and the strongest way into each zone that they leave dry."""
+        """The old inlets that still lead in, and the strongest way into each zone that they leave dry.
+
+        A zone that must have more gets the next strongest, on standby.
+        """
         edge = self._edge[self._may_feed]
         direction = self._direction[self._may_feed]
         into = self._into[self._may_feed]
         out_of = self._out_of[self._may_feed]
-        strength = self._strength[self._may_feed]
+        is_standby = old_inlet[edge] == STANDBY * direction
+        strength = self._strength[self._may_feed] + _STANDBY_STRENGTH * is_standby
 
         cannot_close = np.isinf(self._segments.yearly_closure_cost[edge])
-        is_chosen = (old_inlet[edge] == direction) | (cannot_close & ~self._is_zone[out_of])
+        is_chosen = (old_inlet[edge] == DUTY * direction) | (cannot_close & ~self._is_zone[out_of])
         is_fed = ~self._is_zone
         while not is_fed.all():
             leads_in = is_fed[out_of] & ~is_fed[into]
@@ -139,5 +147,16 @@ class _Pieces:
                 is_chosen[np.where(leads_in, strength, -1).argmax()] = True
             is_fed[into[leads_in & is_chosen]] = True
         inlet = np.zeros(len(old_inlet), np.int64)
-        inlet[edge[is_chosen]] = direction[is_chosen]
+        inlet[edge[is_standby]] = STANDBY * direction[is_standby]
+        inlet[edge[is_chosen]] = DUTY * direction[is_chosen]
+
+        least = self._segments.rules.min_inlets
+        for piece in np.flatnonzero(self._is_zone).tolist() if least > 1 else ():
+            ways_in = np.flatnonzero(into == piece)
+            lacking = least - int((inlet[edge[ways_in]] * direction[ways_in] > 0).sum())
+            unused = ways_in[inlet[edge[ways_in]] == 0]
+            if lacking > len(unused):
+                return None
+            added = unused[np.argsort(-strength[unused], kind="stable")[: max(lacking, 0)]]
+            inlet[edge[added]] = STANDBY * direction[added]
         return inlet

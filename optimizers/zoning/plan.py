@@ -40,6 +40,16 @@ class Plan:
         zone[largest_first] = 1 + np.arange(len(fed))
         return zone[component]
 
+    def without_zone(self, number: int, network: Network) -> "Plan":
+        """Its nodes join the trunk."""
+        zone = self.zones(network)
+        is_still_zoned = (zone != 0) & (zone != number)
+        closed = [
+            link for link in self.closed if is_still_zoned[[network.start[link], network.end[link]]].any()
+        ]
+        removed = [valve for valve in self.stations(network) if zone[valve.outlet] == number]
+        return Plan(tuple(closed), tuple(valve for valve in self.valves if valve not in removed))
+
     def to_design(self) -> Design:
         """Four whole numbers for each change: the link, the outlet, and the day's and night's settings."""
         rows = [(link, _NO_OUTLET, 0, 0) for link in self.closed]

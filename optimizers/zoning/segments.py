@@ -1,5 +1,6 @@
 """The network as a graph of segments: the groups of nodes that no zone boundary may pass through."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,9 @@ class ZoningRules:
     max_nodes: float
     closure_cost: Floats  # by link; infinite for one that must stay open
     trunk_mains: Flags  # by link
+    min_inlets: int = 1
+    min_demand: float = 0.0  # of a zone: today's mean, in m3/s
+    max_demand: float = math.inf
     series: bool = False  # a zone may be fed through another
     together: tuple[tuple[int, ...], ...] = ()  # groups of junctions
     apart: tuple[tuple[int, ...], ...] = ()
@@ -42,6 +46,7 @@ class Segments:
 
     # By segment:
     size: Ints  # in junctions
+    demand: Floats  # today's mean
     is_source: Flags  # it holds a reservoir or a tank
     is_supplied: Flags  # a source reaches it today
     is_pinned: Flags  # it must stay on the trunk
@@ -97,6 +102,7 @@ def segments_of(today: Run, rules: ZoningRules, annuity: float) -> Segments:
         apart=np.array(apart, np.int64).reshape(-1, 2),
         arcs=arcs_of(start[link], end[link], count),
         size=np.bincount(of_node[: network.junctions], minlength=count),
+        demand=np.bincount(of_node[: network.junctions], mean_demand(today), count).astype(float),
         is_source=holds_any(sources),
         is_supplied=is_supplied,
         is_pinned=holds_any(sources) | holds_any(_trunk_nodes(network, rules)) | ~is_supplied,
@@ -108,6 +114,11 @@ def segments_of(today: Run, rules: ZoningRules, annuity: float) -> Segments:
         conveyance=_CONVEYANCE_FACTOR * network.diameter[link] ** _CONVEYANCE_EXPONENT,
         length=network.length[link],
     )
+
+
+def mean_demand(today: Run) -> Floats:
+    """By junction, without inflows."""
+    return np.asarray(np.maximum(today.demand[:, : today.network.junctions], 0).mean(axis=0))
 
 
 def _uncuttable(network: Network, carries: Flags, rules: ZoningRules) -> Flags:

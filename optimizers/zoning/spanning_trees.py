@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 
 from .graph import NO_GOAL, shortest_paths
 from .segments import TRUNK, Segments
@@ -47,25 +47,23 @@ class SpanningTree:
         Minus infinity for one that the rules forbid.
         """
         segments = self.segments
-        least_slack = np.where(segments.is_pinned, -np.inf, slack).tolist()
-        per_metre = saving_per_metre.tolist()
-        size = segments.size.tolist()
-        parents = self.parent.tolist()
-        for segment in self.order[::-1].tolist():
-            parent = parents[segment]
-            if parent >= 0:
-                least_slack[parent] = min(least_slack[parent], least_slack[segment])
-                per_metre[parent] += per_metre[segment]
-                size[parent] += size[segment]
-        fits = (np.array(size) >= segments.rules.min_nodes) & (np.array(size) <= segments.rules.max_nodes)
-        is_allowed = fits & (self.parent >= 0) & (np.array(least_slack) >= 0)
-        value = (np.maximum(least_slack, 0) + swing) * np.array(per_metre) - station_cost
+        rules = segments.rules
+        least_slack = _least_below(self.order, self.parent, np.where(segments.is_pinned, -np.inf, slack))
+        per_metre, size, demand = (
+            _sum_below(self.order, self.parent, values)
+            for values in (saving_per_metre, segments.size.astype(float), segments.demand)
+        )
+        fits = (size >= rules.min_nodes) & (size <= rules.max_nodes)
+        fits &= (demand >= rules.min_demand) & (demand <= rules.max_demand)
+        is_allowed = fits & (self.parent >= 0) & (least_slack >= 0)
+        value = (np.maximum(least_slack, 0) + swing) * per_metre - station_cost
         return np.where(is_allowed, value, -np.inf)
 
     def best_roots(self, value: Floats, most: int) -> list[int]:
         """Of at most so many separate subtrees, with about the greatest sum of values. The best first.
 
-        A price on each subtree is found by bisection, at which few enough of them pay.
+        A price on each subtree is found by bisection, at which few enough of them pay. The best of the others
+        fill what room that leaves.
         """
         roots = self._paying_roots(value)
         if len(roots) > most:
@@ -82,36 +80,73 @@ class SpanningTree:
                 roots = paying
                 if len(roots) == most:
                     break
+            roots = self._filled_up(roots, value, most)
         return sorted(roots, key=lambda root: -value[root])
 
-    def _paying_roots(self, value: Floats) -> list[int]:
-        """Of any number of separate subtrees with the greatest sum of values, by dynamic programming."""
-        order = self.order.tolist()
-        parents = self.parent.tolist()
-        values = value.tolist()
-        best_below = [0.0] * len(parents)
-        for segment in reversed(order):
-            if parents[segment] >= 0:
-                best_below[parents[segment]] += max(best_below[segment], values[segment])
-        roots = []
-        is_taken = [False] * len(parents)
-        for segment in order:
-            if parents[segment] >= 0 and is_taken[parents[segment]]:
-                is_taken[segment] = True
-            elif values[segment] > best_below[segment]:
-                roots.append(segment)
-                is_taken[segment] = True
+    def _filled_up(self, roots: list[int], value: Floats, most: int) -> list[int]:
+        while len(roots) < most and (free := np.where(self.nested_with(roots), 0.0, value)).max() > 0:
+            roots = [*roots, int(free.argmax())]
         return roots
+
+    def _paying_roots(self, value: Floats) -> list[int]:
+        return [int(root) for root in np.flatnonzero(_best_subtrees(self.order, self.parent, value))]
+
+    def nested_with(self, roots: list[int]) -> Flags:
+        """The segments whose subtrees hold one of those, or lie within one."""
+        is_root = np.zeros(len(self.parent))
+        is_root[roots] = 1.0
+        return np.asarray((_sum_below(self.order, self.parent, is_root) > 0) | (self.labels(roots) != TRUNK))
 
     def labels(self, roots: list[int]) -> Ints:
         """A zone for each root's subtree. A root within another's subtree makes none."""
-        parents = self.parent.tolist()
-        zone_of_root = {root: zone for zone, root in enumerate(roots, start=1)}
-        label = [TRUNK] * len(parents)
-        for segment in self.order.tolist():
-            inherited = label[parents[segment]] if parents[segment] >= 0 else TRUNK
-            label[segment] = inherited or zone_of_root.get(segment, TRUNK)
-        return np.array(label, np.int64)
+        label = np.full(len(self.parent), TRUNK)
+        label[roots] = 1 + np.arange(len(roots))
+        _hand_down(self.order, self.parent, label)
+        return label
+
+
+@compiled
+def _sum_below(order: Ints, parent: Ints, values: Floats) -> Floats:
+    """Over each segment's subtree."""
+    total = values.copy()
+    for segment in order[::-1]:
+        if parent[segment] >= 0:
+            total[parent[segment]] += total[segment]
+    return total
+
+
+@compiled
+def _least_below(order: Ints, parent: Ints, values: Floats) -> Floats:
+    least = values.copy()
+    for segment in order[::-1]:
+        if parent[segment] >= 0:
+            least[parent[segment]] = min(least[parent[segment]], least[segment])
+    return least
+
+
+@compiled
+def _hand_down(order: Ints, parent: Ints, label: Ints) -> None:
+    for segment in order:
+        if parent[segment] >= 0 and label[parent[segment]] != TRUNK:
+            label[segment] = label[parent[segment]]
+
+
+@compiled
+def _best_subtrees(order: Ints, parent: Ints, value: Floats) -> Flags:
+    """The roots of the separate subtrees with the greatest sum of values, by dynamic programming."""
+    best_below = np.zeros(len(parent))
+    for segment in order[::-1]:
+        if parent[segment] >= 0:
+            best_below[parent[segment]] += max(best_below[segment], value[segment])
+    is_root = np.zeros(len(parent), np.bool_)
+    is_taken = np.zeros(len(parent), np.bool_)
+    for segment in order:
+        if parent[segment] >= 0 and is_taken[parent[segment]]:
+            is_taken[segment] = True
+        elif value[segment] > best_below[segment]:
+            is_root[segment] = True
+            is_taken[segment] = True
+    return is_root
 
 
 def spanning_tree(

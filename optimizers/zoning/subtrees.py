@@ -10,14 +10,14 @@ from headworks.simulators.arrays import Floats, Ints
 
 from ..search.evaluator import Evaluator
 from ..search.problem import FAILED, Description, Design, Score
+from .built.tuning import TunedPlan, tune
 from .graph import NO_GOAL, shortest_paths
 from .partition import Partition
 from .partition_repair import repaired
 from .plan import Plan
-from .preview import SafetyMargins
+from .preview.previewer import SafetyMargins
 from .problem import ZoningProblem
 from .spanning_trees import SpanningTree, TreeKind, TreeParameters, spanning_tree
-from .tuning import TunedPlan, tune
 
 _NO_ZONE = 0
 _RUNS_PER_CASE = 4  # a preview and the levelling of its valves come to about this many
@@ -32,9 +32,7 @@ class Subtrees:
     @cached_property
     def _slack(self) -> Floats:
         """Today's, by segment."""
-        base = self.problem.baselines[0]
-        lowest = base.today_steps.pressure[:, : base.network.junctions].min(axis=0)
-        return self.problem.segments.least_head(lowest - base.min_pressure)
+        return self.problem.segments.least_head(self.problem.base.spare_pressure)
 
     @cached_property
     def tree(self) -> SpanningTree:
@@ -117,7 +115,9 @@ class SubtreeSimulator:
 
     def score(self, design: Design) -> Score:
         tuned = self.tuned(design)
-        return self._problem.score_of(tuned.plan, tuned.runs) if tuned else Score(FAILED, 0.0)
+        if tuned is None:
+            return Score(FAILED, 0.0)
+        return self._problem.score_of(tuned.plan, tuned.runs.base, tuned.violation)
 
     def tuned(self, design: Design) -> TunedPlan | None:
         """The design's zones, built with their valves levelled. None if they break the rules."""

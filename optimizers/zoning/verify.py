@@ -1,6 +1,6 @@
 """A zoning written into the model, with the fresh runs from which every reported figure is taken."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,11 +13,13 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
-from ..service.baseline import AlignedRun, Baseline, draws_water
+from ..service.baseline import TOLERANCE, AlignedRun, Baseline, draws_water
 from .boundary import Zoning
-from .checks import Finding, faults_of, flow_reversals
+from .built.plan import BuiltPlan
+from .certification import CertifiedEvents, certify_events
+from .checks import CHECKS, Finding, faults_of, flow_reversals
 from .plan import Plan
-from .problem import BuiltPlan, ZoningProblem
+from .problem import ZoningProblem
 
 _UNNOTICED = 0.01  # metres; valves are set to bring junctions to the limit itself
 
@@ -34,8 +36,10 @@ class VerifiedZoning:
     model: Model  # design.inp, read anew
     valve_names: list[str]
     steps: AlignedRun  # under the model's own loading, at every hydraulic step
+    events: CertifiedEvents
     faults: list[Finding]
     reversals: list[Finding]  # of flow, where they are no fault
+    simulations: int  # that this took
 
     @property
     def network(self) -> Network:
@@ -45,7 +49,7 @@ class VerifiedZoning:
     @property
     def base(self) -> Baseline:
         """The model's own loading."""
-        return self.problem.baselines[0]
+        return self.problem.base
 
     @cached_property
     def reported(self) -> AlignedRun:
@@ -84,6 +88,15 @@ class VerifiedZoning:
         """Today's, by reporting time and junction, without inflows."""
         return np.maximum(self.base.today.demand[:, : self.network.junctions], 0)
 
+    @property
+    def benefit(self) -> float:
+        return self.problem.benefit(self.zoning.plan, self.steps)
+
+    @property
+    def all_reversals(self) -> list[Finding]:
+        """At fault or not, the fastest first."""
+        return self.reversals or [fault for fault in self.faults if fault.check == "flow reversals"]
+
     def junctions_in(self, zone: int) -> Ints:
         return np.flatnonzero(self.zoning.zone[: self.network.junctions] == zone)
 
@@ -104,23 +117,40 @@ class VerifiedZoning:
 
 
 def verify(problem: ZoningProblem, zoning: Zoning, max_reversals: int | None = None) -> VerifiedZoning:
-    """It takes a run for each baseline. Flow reversals are faults only where they are too many."""
-    with BuiltPlan(problem, zoning.plan) as built:
-        runs = built.run(detail=Detail.DEMANDS)
-    faults = faults_of(zoning, problem.baselines, runs)
-    reversals = [] if runs[0].run.fault_code else flow_reversals(problem.baselines[0], runs[0])
+    """EPANET runs each fire and each lost inlet. Flow reversals are faults only where they are too many."""
+    with BuiltPlan(problem, zoning.plan, zoning) as built:
+        day = built.opened.run(Detail.DEMANDS)
+        is_sound = not day.run.fault_code
+        events = certify_events(problem, built, day.run) if is_sound else CertifiedEvents()
+        faults = faults_of(zoning, problem.rules, problem.base, day) + events.faults
+        has_age_run = is_sound and problem.age_limit is not None
+        if has_age_run:
+            faults += _old_water(problem, built.age_slack(day.run))
+    reversals = flow_reversals(problem.base, day) if is_sound else []
     if max_reversals is not None and len(reversals) > max_reversals:
         faults += reversals
         reversals = []
     return VerifiedZoning(
         problem=problem,
         zoning=zoning,
-        model=built.model,
-        valve_names=built.valve_names,
-        steps=runs[0],
-        faults=faults,
+        model=built.opened.model,
+        valve_names=built.opened.valve_names,
+        steps=day,
+        events=events,
+        faults=sorted(faults, key=lambda fault: CHECKS.index(fault.check)),
         reversals=reversals,
+        simulations=1 + events.simulations + has_age_run,
     )
+
+
+def _old_water(problem: ZoningProblem, slack: Floats) -> Iterator[Finding]:
+    """The worst first."""
+    limit = problem.age_limit
+    assert limit
+    for node in np.argsort(slack, kind="stable")[: int((slack < -TOLERANCE * 3600).sum())].tolist():
+        figures = (limit.most_rise - float(slack[node]), limit.most_rise)
+        text = "has water that is {} older than today, where {} is allowed"
+        yield Finding("water age", problem.model.network.nodes[node], None, text, figures, "time")
 
 
 def verify_plan(problem: ZoningProblem, plan: Plan) -> VerifiedZoning:
@@ -138,14 +168,12 @@ class FrontPlan:
 
 
 def verify_front(problem: ZoningProblem, plans: Sequence[Plan]) -> list[FrontPlan]:
-    """Those that hold in a fresh run, the greatest benefit first."""
+    """Those that hold in fresh runs, the greatest benefit first."""
     front = []
     for plan in plans:
-        with BuiltPlan(problem, plan) as built:
-            runs = built.run()
-        if not problem.violation(runs):
-            design = built.model.document.to_bytes()
-            front.append(
-                FrontPlan(plan, problem.water_saved(runs[0]), problem.benefit(plan, runs[0]), design)
-            )
+        verified = verify_plan(problem, plan)
+        if not verified.faults:
+            day = verified.steps
+            design = verified.model.document.to_bytes()
+            front.append(FrontPlan(plan, problem.water_saved(day), problem.benefit(plan, day), design))
     return sorted(front, key=lambda member: -member.benefit)

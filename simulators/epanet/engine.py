@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
@@ -15,7 +15,7 @@ from . import codes, native
 from .connectivity import graph_of
 from .kinds import STATE_CLOSED, STATE_OPEN, LinkKind
 from .later_start import opened_at, set_tank_levels
-from .loading import Loading, keep_controls_from_opening, set_demands, set_period
+from .loading import Loading, fire_drawn, keep_controls_from_opening, set_demands, set_period
 from .model import Model
 from .network import Network
 from .run import Moment, Run
@@ -213,6 +213,10 @@ class Engine:
             for valve, start in starts.items():
                 self.set_device(valve, *start)
 
+    def fire(self, hydrant: int, flow: float) -> AbstractContextManager[None]:
+        """Draw a fire for a while. The loading must have an extra demand already, if only one of nothing."""
+        return fire_drawn(self.project, self.network, hydrant, flow)
+
     def set_setting(self, link: int, value: float) -> None:
         """A valve's setting or a pump's speed at the start of a run, in the file's units."""
         self.project.call("EN_setlinkvalue", link + 1, codes.INITSETTING, float(value))
@@ -232,6 +236,11 @@ class Engine:
         self.project.call("EN_setlinkvalue", link + 1, codes.INITSTATUS, float(is_open))
         if takes_setting:
             self.set_setting(link, setting)
+
+    def stop_pump(self, link: int) -> None:
+        """For good, unless a control starts it."""
+        self.project.call("EN_setlinkvalue", link + 1, codes.LINKPATTERN, 0.0)  # which would set its speed
+        self.set_device(link, False)
 
     def set_tank_diameter(self, tank: int, diameter: float) -> None:
         """In metres. `tank` is the node's index."""

@@ -11,11 +11,11 @@ from .kinds import STATE_ACTIVE, STATE_CLOSED, STATE_OPEN, LinkKind
 from .network import SHUTOFF_PER_DESIGN_HEAD, Network
 from .run import Run
 
-_POINTS = 256  # of each curve; between them it is straight, to within a millimetre or so
-_FROM_0_TO_1 = np.linspace(0, 1, _POINTS)
-_AROUND_1 = np.geomspace(0.2, 5, _POINTS)
-_BOTH_WAYS = np.linspace(-1, 1, _POINTS) * np.abs(np.linspace(-1, 1, _POINTS))
-_NO_CURVE = np.full(_POINTS, np.nan)
+POINTS = 256  # of each curve; between them it is straight, to within a millimetre or so
+_FROM_0_TO_1 = np.linspace(0, 1, POINTS)
+_AROUND_1 = np.geomspace(0.2, 5, POINTS)
+_BOTH_WAYS = np.linspace(-1, 1, POINTS) * np.abs(np.linspace(-1, 1, POINTS))
+_NO_CURVE = np.full(POINTS, np.nan)
 _TOP_VALVE_SPEED = 10.0  # m/s
 _AT_THE_BRIM = 1.5e-4  # metres, as EPANET has it
 _LEAST_FLOW = 1e-6  # m3/s
@@ -54,8 +54,8 @@ def devices_of(run: Run, diameter: Floats) -> tuple[Devices, Flags]:
         link=column("link", np.int64),
         direction=column("direction", np.int64),
         starts_shut=column("starts_shut", bool),
-        curve_flow=column("curve_flow", float).reshape(-1, _POINTS),
-        curve_loss=column("curve_loss", float).reshape(-1, _POINTS),
+        curve_flow=column("curve_flow", float).reshape(-1, POINTS),
+        curve_loss=column("curve_loss", float).reshape(-1, POINTS),
         held_head=column("held_head", float),
         starts_holding=column("starts_holding", bool),
         keeps_flow=column("keeps_flow", bool),
@@ -131,7 +131,7 @@ def _pump_curve(run: Run, link: int, speed: float) -> tuple[Floats, Floats]:
         gain = heads[0] - (heads[0] - heads[1]) * (flow / flows[1]) ** power
     else:
         flow = np.interp(_FROM_0_TO_1, np.linspace(0, 1, len(flows)), flows)
-        flow[np.round(np.linspace(0, _POINTS - 1, len(flows))).astype(int)] = flows
+        flow[np.round(np.linspace(0, POINTS - 1, len(flows))).astype(int)] = flows
         gain = np.interp(flow, flows, heads)
     return speed * flow, -(speed**2) * gain
 

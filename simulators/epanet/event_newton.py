@@ -174,12 +174,12 @@ def _device_losses(
                 loss[link, k] = head[base.start[link], k] - head[base.end[link], k]
                 conductance[link, k] = _SHUT
             else:
-                loss[link, k], slope = _on_curve(devices.curve_flow[i], devices.curve_loss[i], flow[link, k])
+                loss[link, k], slope = on_curve(devices.curve_flow[i], devices.curve_loss[i], flow[link, k])
                 conductance[link, k] = 1 / max(slope, 1 / _WIDE_OPEN)
 
 
 @inlined
-def _on_curve(flows: Floats, losses: Floats, flow: float) -> tuple[float, float]:
+def on_curve(flows: Floats, losses: Floats, flow: float) -> tuple[float, float]:
     """The loss and its slope. Beyond its ends the curve goes straight on."""
     below = 0
     above = len(flows) - 1
@@ -307,9 +307,7 @@ def _switch_links(
             inlet = head[base.start[link], k]
             outlet = head[base.end[link], k]
             passing = 0.0 if is_shut[link, k] else flow[link, k]
-            open_loss = (
-                0.0 if is_pipe else _on_curve(devices.curve_flow[i], devices.curve_loss[i], passing)[0]
-            )
+            open_loss = 0.0 if is_pipe else on_curve(devices.curve_flow[i], devices.curve_loss[i], passing)[0]
             if is_shut[link, k]:
                 is_driven = direction * (inlet - outlet - open_loss) > _LEAST_HEAD
                 shuts = not is_driven or outlet > held_head - _LEAST_HEAD

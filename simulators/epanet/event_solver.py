@@ -105,6 +105,12 @@ class EventSolver:
         batch = EventBatch(self._hydrant[events], self._flow[events], self.closed[events], is_cut_off)
         return solve_events(self._pattern, moment.undisturbed, moment.devices, batch)
 
+    def solve_outages(self, moment: SolvedMoment, links: Ints) -> EventStates:
+        """Of links that are none of its events. What only one of them supplies gets an absurdly low head."""
+        already = moment.cut_off[:, [0]].toarray() & (self.closed[0] < 0)
+        batch = EventBatch(np.full(len(links), -1), np.zeros(len(links)), links, np.tile(already, len(links)))
+        return solve_events(self._pattern, moment.undisturbed, moment.devices, batch)
+
     def _cut_off(self, is_closed: Flags, devices: Devices) -> csc_array:
         """By node and event. It seldom differs from that of the design before."""
         direction = np.zeros(len(is_closed), dtype=np.int64)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from .engine import Detail
 from .engines import engine_for
-from .loading import Loading, fire_drawn
+from .loading import Loading
 from .model import Model
 from .run import Run
 
@@ -63,7 +63,7 @@ class EventEngine:
                 undo.enter_context(engine.shut([link]))
             if event.hydrant:
                 hydrant = network.node_index[event.hydrant]
-                undo.enter_context(fire_drawn(engine.project, network, hydrant, event.flow))
+                undo.enter_context(engine.fire(hydrant, event.flow))
             return engine.run(detail)
 
     def _run_in_new_engine(self, event: Event, detail: Detail) -> Run:

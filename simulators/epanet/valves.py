@@ -43,12 +43,19 @@ class Night:
 
 
 def with_valves(
-    model: Model, closed: Sequence[int], valves: Sequence[Valve], night: Night | None = None
+    model: Model,
+    closed: Sequence[int],
+    valves: Sequence[Valve],
+    night: Night | None = None,
+    loss: float = 0.0,
 ) -> tuple[Document, list[str]]:
-    """The edited file, and each valve's ID. With `night`, two controls for each valve come last, in order."""
+    """The edited file, and each valve's ID. With `night`, two controls for each valve come last, in order.
+
+    `loss` is the minor loss coefficient of each new valve.
+    """
     network = model.network
     closed_pipes = {network.links[link]: PipeSize(0.0, 0.0) for link in closed if network.is_pipe[link]}
-    writer = _ValveWriter(model, with_pipes(model, closed_pipes, {}), valves)
+    writer = _ValveWriter(model, with_pipes(model, closed_pipes, {}), valves, loss)
     names = [writer.add(valve, night) for valve in valves]
     document = writer.document()
     closed_devices = {network.links[link]: "Closed" for link in closed if not network.is_pipe[link]}
@@ -74,7 +81,8 @@ def _crowded_nodes(network: Network, valves: Sequence[Valve]) -> set[int]:
 class _ValveWriter:
     """Gathers the lines that valves change and add."""
 
-    def __init__(self, model: Model, document: Document, valves: Sequence[Valve]) -> None:
+    def __init__(self, model: Model, document: Document, valves: Sequence[Valve], loss: float) -> None:
+        self._loss = loss
         self._model = model
         self._network = model.network
         self._document = document
@@ -135,7 +143,7 @@ class _ValveWriter:
             roughness = number(network.roughness[valve.link])
             self._added["PIPES"].append(f" {stub}  {downstream}  {outlet}  {length}  {diameter}  {roughness}")
         self._added["VALVES"].append(
-            f" {quoted(name)}  {upstream}  {downstream}  {diameter}  PRV  {setting}  0"
+            f" {quoted(name)}  {upstream}  {downstream}  {diameter}  PRV  {setting}  {self._loss:.7g}"
         )
         self._change(row, {_END if self._is_at_end(valve) else _START: upstream})
         self._draw(valve, row, new_junctions)

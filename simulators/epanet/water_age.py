@@ -1,5 +1,6 @@
 """How long the water at each junction has been in the network."""
 
+import math
 import time
 
 import numpy as np
@@ -12,16 +13,17 @@ from . import codes
 from .engine import Engine
 from .loading import Loading
 from .model import Model
+from .network import Network
 from .run import Run
 
 _STILL = 1e-7  # m3/s
 
 
-def water_age(model: Model, loading: Loading, run: Run, deadline: float) -> Floats | None:
+def water_age(model: Model, loading: Loading, run: Run, deadline: float = math.inf) -> Floats | None:
     """In seconds, by junction. `run` is the model's under that loading. None if the time ran out."""
     if run.duration:
         return _oldest_on_the_last_day(model, loading, deadline)
-    return _travel_times(run)
+    return travel_times(run.network, run.flow[0], run.demand[0])
 
 
 def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> Floats | None:
@@ -51,11 +53,9 @@ def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> 
     return None if step > 0 else oldest
 
 
-def _travel_times(run: Run) -> Floats:
+def travel_times(network: Network, flow: Floats, demand: Floats) -> Floats:
     """Of a steady flow, mixed at each junction. Tanks count as sources; NaN where no water arrives."""
-    network = run.network
     junctions = network.junctions
-    flow = run.flow[0]
     upstream = np.where(flow > 0, network.start, network.end)
     downstream = np.where(flow > 0, network.end, network.start)
     arrives = (np.abs(flow) > _STILL) & (downstream < junctions)
@@ -63,7 +63,7 @@ def _travel_times(run: Run) -> Floats:
 
     # At each junction: inflow x age = the sum over the pipes that feed it of (flow x age upstream + volume).
     inflow = np.bincount(downstream[arrives], np.abs(flow[arrives]), junctions)
-    inflow += np.maximum(-run.demand[0, :junctions], 0)
+    inflow += np.maximum(-demand[:junctions], 0)
     inner = arrives & (upstream < junctions)
     feeding = csc_array(
         (np.abs(flow[inner]), (downstream[inner], upstream[inner])), shape=(junctions, junctions)

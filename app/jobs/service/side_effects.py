@@ -1,7 +1,7 @@
 """A design's side effects as a table, as figures, and in an engineer's words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ from .limits import span_of
 _DIMENSIONS: dict[str, Dimension] = {
     "fire_flow": "flow",
     "outages": "pressure",
+    "demand_cut_off": "flow",
     "tank_drift": "length",
     "settled_pressure": "pressure",
     "max_pressure": "pressure",
@@ -32,7 +33,11 @@ _DIMENSIONS: dict[str, Dimension] = {
     "water_age": "time",
 }
 _SI_NAMES = {"flow": "m3/s", "pressure": "m", "length": "m", "velocity": "m/s", "time": "s"}
-_OTHER_UNITS = {"pump_energy": Unit("kWh/year", 1.0), "source_share": Unit("%", 0.01)}
+_OTHER_UNITS = {
+    "pump_energy": Unit("kWh/year", 1.0),
+    "source_share": Unit("%", 0.01),
+    "dead_ends": Unit("count", 1.0),
+}
 _COLUMNS = ["measure", "element", "before", "after", "unit", "worse"]
 ENOUGH = 0.99  # of the fire flow that is needed; the available flow is found no closer
 
@@ -45,10 +50,11 @@ class SideEffects:
     yardsticks: Yardsticks
     before: Measures | None
     after: Measures | None
+    own_rows: Sequence[SideEffect] = ()  # of measures that only one job has
 
     @cached_property
     def rows(self) -> list[SideEffect]:
-        return side_effects(self.before, self.after, self.yardsticks)
+        return [*side_effects(self.before, self.after, self.yardsticks), *self.own_rows]
 
     def of(self, measure: str) -> list[SideEffect]:
         return [row for row in self.rows if row.measure == measure]
@@ -148,6 +154,8 @@ class SideEffects:
             kept = f"{pressure} kept in {after:,} of {len(outages):,}{self._today(before)}"
             if isolating := len(self.after.isolating_pipes):
                 kept += f"; junctions are cut off in {isolating:,}"
+                if self.before and len(self.before.isolating_pipes) != isolating:
+                    kept += self._today(len(self.before.isolating_pipes))
             kept += "" if yardsticks.has_outages else "; not required"
             lines.append(("Outages", kept))
         return lines
@@ -180,6 +188,8 @@ class SideEffects:
         sentences = {
             "fire_flow": f"Fire flow falls well short of today's at {junctions}: {worst.element} has {now}.",
             "outages": f"Newly critical: {pipes}. Without {worst.element} the pressure falls to {now}.",
+            "demand_cut_off": f"The loss of inlet {worst.element} cuts off {now} of demand.{others}",
+            "dead_ends": f"Water stands still in new dead ends at {junctions}: {some_of(elements)}.",
             "pump_energy": f"The pumps use {now}.",
             "source_share": f"Source {worst.element} gives {after} of the supply (today: {before}).{others}",
             "tank_drift": f"The level of tank {worst.element} changes over the run by {now}.{others}",

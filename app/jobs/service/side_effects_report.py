@@ -39,6 +39,8 @@ _TITLES = {
     "max_pressure": "Highest pressure",
     "max_velocity": "Highest velocity",
     "water_age": "Mean water age",
+    "demand_cut_off": "Demand that an inlet's loss cuts off",
+    "dead_ends": "Dead ends",
 }
 
 
@@ -60,7 +62,7 @@ def side_effect_sections(effects: SideEffects, network: Network, geometry: Geome
 
 def _overview(effects: SideEffects) -> Section:
     table = effects.table()
-    is_by_junction = (table["measure"] == "water_age") & (table["element"] != WHOLE_NETWORK)
+    is_by_junction = table["measure"].isin(("water_age", "dead_ends")) & (table["element"] != WHOLE_NETWORK)
     table = table[~table["measure"].isin(_ON_THE_MAP) & ~is_by_junction]
     shown = pd.DataFrame({"measure": table["measure"].map(_TITLES), "element": table["element"]})
     if effects.before is effects.after:

@@ -23,8 +23,8 @@ from ...files.inputs import SupplyInputs
 from ...files.tables import Column
 from ...report.layout import place_nodes
 from ...studies.elements import junctions_of, pipes_of
-from .loading_cases import baselines_of
-from .study import EconomicsKeys, LeakageKeys, ValidateStudy, ZoneRuleKeys, ZoneStudy
+from .loading_cases import age_limit_of, emergency_pressure, fires_of, ordinary_day
+from .study import EconomicsKeys, LeakageKeys, ValidateStudy, ZoneRuleKeys, ZoneStudy, ZoneSupplyKeys
 
 _VALVE_COLUMNS = (Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),)
 # Unless the study says, a zone needs this many junctions, or one in so many of a smaller model's.
@@ -37,17 +37,25 @@ JunctionGroups = tuple[tuple[int, ...], ...]
 def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> ZoningProblem:
     rule_keys = study.zones if isinstance(study, ZoneStudy) else ZoneRuleKeys()
     rules = _rules(rule_keys, _closure_costs(study, rule_keys.keep_open, inputs), inputs)
+    rules = _with_supply_rules(rules, study.zones, inputs)
     min_pressure = inputs.quantity(study.limits.min_pressure, "pressure", "limits", "min_pressure")
-    baselines = baselines_of(study, inputs, min_pressure)
-    today = baselines[0].today
+    base = ordinary_day(study, inputs, min_pressure)
+    today = base.today
     problem = ZoningProblem(
         model=inputs.model,
-        baselines=baselines,
+        base=base,
         min_pressure=min_pressure,
         rules=rules,
+        outage_pressure=emergency_pressure(study.limits, "outage_pressure", inputs, min_pressure),
+        valve_loss=study.zones.valve_loss,
         night=_night(study.zones.night, today, inputs),
         economics=_economics(study.economics, inputs),
         leakage=_leakage(study.leakage, today, inputs),
+    )
+    problem = replace(
+        problem,
+        age_limit=age_limit_of(study.limits, inputs, problem),
+        fires=fires_of(study.limits, inputs, problem),
     )
     if isinstance(study, ValidateStudy):
         return problem
@@ -146,6 +154,22 @@ def _rules(given: ZoneRuleKeys, closure_cost: Floats, inputs: SupplyInputs) -> Z
         together=together,
         apart=apart,
     )
+
+
+def _with_supply_rules(rules: ZoningRules, given: ZoneSupplyKeys, inputs: SupplyInputs) -> ZoningRules:
+    least = (
+        0.0 if given.min_demand is None else inputs.quantity(given.min_demand, "flow", "zones", "min_demand")
+    )
+    most = (
+        math.inf
+        if given.max_demand is None
+        else inputs.quantity(given.max_demand, "flow", "zones", "max_demand")
+    )
+    if most < least:
+        raise InputError(
+            f"{inputs.origin.place('zones', 'max_demand')}: this is below min_demand. Change one of them."
+        )
+    return replace(rules, min_inlets=given.min_inlets, min_demand=least, max_demand=most)
 
 
 def _min_nodes(given: ZoneRuleKeys, inputs: SupplyInputs) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +18,15 @@ from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.solve import ZoningSearch, methods_for, search_zones
 from headworks.optimizers.zoning.subtrees import Subtrees
-from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning, verify, verify_front, verify_plan
+from headworks.optimizers.zoning.verify import FrontPlan, verify, verify_front, verify_plan
+from headworks.optimizers.zoning.winner import verified_winner
 
 from ...files.inputs import SupplyInputs
 from ...result import Result
 from ..front_files import rows_that_fit
 from ..job import Job, SearchJob, SearchOutputs
 from . import messages
+from .appraisal import AppraisedZoning, appraise, obstacles_to, seconds_to_keep
 from .build import build_problem, node_positions
 from .given_zones import read_zoning
 from .results import front_files, result_of
@@ -32,14 +34,17 @@ from .study import ValidateStudy, ZoneStudy
 
 # The default time limit, in the time of one full run, and its bounds in seconds.
 _DEFAULT_FULL_RUNS = 150
+_DEFAULT_FULL_RUNS_WITH_FIRES = 450
 _DEFAULT_SECONDS = (55, 600)
+_LEAST_TIME_TO_VALIDATE = 200.0  # seconds, of which the side effects and the stages take their shares
+_ZONED_FIRE_TIME = 1.2  # times what the fires took today
 _MOST_FRONT_ROWS = 25
 _FRONT_TIME_SHARE = 0.15  # of the time limit, for the fresh runs of a front's rows
 
 
 @dataclass(frozen=True)
 class ChosenZoning:
-    best: VerifiedZoning
+    best: AppraisedZoning
     front: list[FrontPlan] = field(default_factory=list)
     affinity: AffinityRecord = field(default_factory=AffinityRecord)
 
@@ -57,39 +62,46 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
         return build_problem(self.study, self.inputs)
 
     def default_seconds(self, problem: ZoningProblem) -> float:
-        return float(np.clip(_DEFAULT_FULL_RUNS * problem.estimated_seconds, *_DEFAULT_SECONDS).round())
+        return _default_seconds(problem)
 
     def search(self, problem: ZoningProblem, method: Method, searches: SearchSequence) -> ZoningSearch:
-        cases = len(problem.baselines)
-        searches.simulations += cases  # today's runs
+        searches.simulations += problem.runs_today
         plans_to_verify = 1 + _front_rows(problem, searches)
-        seconds_kept = (plans_to_verify + 1) * problem.estimated_seconds
-        settings = searches.part(1.0, plans_to_verify * cases, seconds_kept)
+        runs_kept = plans_to_verify * problem.runs_to_verify
+        seconds_to_verify = max(problem.seconds_to_verify, _ZONED_FIRE_TIME * problem.fires.seconds)
+        seconds_kept = plans_to_verify * seconds_to_verify + problem.estimated_seconds
+        seconds_kept += seconds_to_keep(problem, _time_limit(problem, searches))
+        settings = searches.part(1.0, runs_kept, seconds_kept)
         return search_zones(problem, method, searches, settings, lambda: node_positions(problem.model))
 
     def verify(self, problem: ZoningProblem, found: ZoningSearch, searches: SearchSequence) -> ChosenZoning:
-        cases = len(problem.baselines)
+        front: list[FrontPlan] = []
         if problem.trade_off:
-            rows = _front_rows(problem, searches)
-            plans = [found.plan_of(member.design) for member in found.result.front.thinned(rows)]
+            plans = [
+                found.plan_of(one.design)
+                for one in found.result.front.thinned(_front_rows(problem, searches))
+            ]
             front = verify_front(problem, plans)
-            searches.simulations += (1 + rows) * cases
-            return ChosenZoning(verify_plan(problem, front[0].plan if front else Plan()), front)
-        verified = searches.first_that_holds(
-            found.result,
-            lambda design: verify_plan(problem, found.plan_of(design)),
-            lambda zoning: not zoning.faults,
-            cases,
-        )
-        return ChosenZoning(verified, affinity=found.affinity)
+            verified = verify_plan(problem, front[0].plan if front else Plan())
+            searches.simulations += len(plans) * problem.runs_to_verify + verified.simulations
+        else:
+            designs = [found.result.best.design, *found.result.runners_up]
+            verified = verified_winner(problem, designs, found.plan_of, searches)
+
+        time_limit = _time_limit(problem, searches)
+        best = appraise(verified, self.study.limits, self.inputs, time_limit, searches.is_stopped)
+        if not verified.zoning.plan.valves:
+            has_converged = searches.ending == "converged"
+            best = replace(
+                best, obstacles=obstacles_to(problem, has_converged, time_limit, searches.is_stopped)
+            )
+        return ChosenZoning(best, front, found.affinity)
 
     def front(self, problem: ZoningProblem, verified: ChosenZoning) -> tuple[pd.DataFrame, bytes] | None:
         return front_files(problem, verified.front) if problem.trade_off else None
 
     def remarks(self, verified: ChosenZoning) -> list[str]:
-        if not verified.best.zoning.plan.valves:
-            return [messages.NOTHING_PAYS]
-        return messages.low_without_demand(verified.best)
+        return messages.remarks(verified.best)
 
     def results(self, verified: ChosenZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
         return result_of(verified.best, record, outputs, verified.affinity)
@@ -99,7 +111,21 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
 
     def verified_plan(self, problem: ZoningProblem, plan: Plan) -> ChosenZoning:
         """For `results`, of a plan that no search of this job found."""
-        return ChosenZoning(verify_plan(problem, plan))
+        verified = verify_plan(problem, plan)
+        return ChosenZoning(appraise(verified, self.study.limits, self.inputs, _default_seconds(problem)))
+
+
+def _default_seconds(problem: ZoningProblem) -> float:
+    full_runs = _DEFAULT_FULL_RUNS_WITH_FIRES if len(problem.fires) else _DEFAULT_FULL_RUNS
+    seconds = np.clip(full_runs * problem.estimated_seconds, *_DEFAULT_SECONDS)
+    # Every fire is run in EPANET before the search and after it, however long that takes.
+    return float(np.round(seconds + 2 * (problem.seconds_to_verify - problem.estimated_seconds)))
+
+
+def _time_limit(problem: ZoningProblem, searches: SearchSequence) -> float:
+    """The study's, or the default where it has a budget of simulations alone."""
+    time_limit = searches.settings.time_limit
+    return time_limit if math.isfinite(time_limit) else _default_seconds(problem)
 
 
 def _front_rows(problem: ZoningProblem, searches: SearchSequence) -> int:
@@ -109,7 +135,7 @@ def _front_rows(problem: ZoningProblem, searches: SearchSequence) -> int:
     rows = _MOST_FRONT_ROWS
     time_limit = searches.settings.time_limit
     if math.isfinite(time_limit):
-        rows = min(rows, int(_FRONT_TIME_SHARE * time_limit / problem.estimated_seconds + 2))
+        rows = min(rows, int(_FRONT_TIME_SHARE * time_limit / problem.seconds_to_verify + 2))
     return rows_that_fit(len(problem.model.document.to_bytes()), rows)
 
 
@@ -118,20 +144,25 @@ class GivenZoning(NamedTuple):
     zoning: Zoning
 
 
-class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, VerifiedZoning]):
-    output_files = ("design.inp", "result.json", "report.html", "zones.csv", "boundary.csv")
+class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, AppraisedZoning]):
+    output_files = (
+        *("design.inp", "result.json", "report.html", "zones.csv", "boundary.csv"),
+        *("works.csv", "stations.csv", "fires.csv", "side_effects.csv"),
+    )
 
     def build(self) -> GivenZoning:
         problem = build_problem(self.study, self.inputs)
         return GivenZoning(problem, read_zoning(self.study.zones, self.inputs, problem.today))
 
-    def verify(self, problem: GivenZoning, found: None, searches: SearchSequence) -> VerifiedZoning:
+    def verify(self, problem: GivenZoning, found: None, searches: SearchSequence) -> AppraisedZoning:
         zoning_problem, zoning = problem
-        searches.simulations += 2 * len(zoning_problem.baselines)  # today's runs, and those with the zones
-        return verify(zoning_problem, zoning, self.study.limits.max_reversals)
+        verified = verify(zoning_problem, zoning, self.study.limits.max_reversals)
+        searches.simulations += zoning_problem.runs_today + verified.simulations
+        time_limit = max(_default_seconds(zoning_problem), _LEAST_TIME_TO_VALIDATE)
+        return appraise(verified, self.study.limits, self.inputs, time_limit)
 
-    def remarks(self, verified: VerifiedZoning) -> list[str]:
-        return messages.low_without_demand(verified)
+    def remarks(self, verified: AppraisedZoning) -> list[str]:
+        return messages.remarks(verified)
 
-    def results(self, verified: VerifiedZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
+    def results(self, verified: AppraisedZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
         return result_of(verified, record, outputs, AffinityRecord())

@@ -1,37 +1,34 @@
-"""From a zoning study's limits to its loading cases, each with today's run under it."""
+"""From a zoning study's limits to its ordinary day and its fires, each with today's runs."""
 
-from dataclasses import replace
+from collections import Counter
 
 import numpy as np
 
 from headworks.optimizers.service.baseline import Baseline, draws_water
+from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
+from headworks.optimizers.zoning.fires import Fires
+from headworks.optimizers.zoning.problem import AgeLimit, ZoningProblem
 from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.epanet.run import Run, peak_times
-from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.water_age import water_age
+from headworks.simulators.errors import InputError, counted, some_of
 from headworks.simulators.units import DAY, clock
 
 from ...files.inputs import SupplyInputs
-from ..service.fires import fire_flows
+from ..service.fires import Fire, separate_fires
 from ..service.limits import junction_names, usual_final_levels, velocity_limit
-from ..service.loading_cases import BASE_CASE, base_loading, starting_at
+from ..service.loading_cases import BASE_CASE, base_loading
 from .study import ValidateStudy, ZoneLimitKeys, ZoneStudy
 
-_FIRE_PRESSURE = 14.0  # metres: 20 psi
+_EMERGENCY_PRESSURE = 14.0  # metres: 20 psi
 _LONG_RUN = 3 * DAY
 
 
-def baselines_of(
-    study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, min_pressure: float
-) -> tuple[Baseline, ...]:
-    """The model's own loading, and then each fire at each peak of demand."""
-    base = _base(study, inputs, min_pressure)
-    return (base, *_fires(study.limits, inputs, base, min_pressure))
-
-
-def _base(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, min_pressure: float) -> Baseline:
+def ordinary_day(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, min_pressure: float) -> Baseline:
     network = inputs.model.network
     max_velocities = velocity_limit(study.limits.max_velocity, inputs)
     loading = base_loading(study, inputs)
@@ -57,28 +54,85 @@ def _base(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, min_pressure: 
     return base
 
 
-def _fires(
-    limits: ZoneLimitKeys, inputs: SupplyInputs, base: Baseline, min_pressure: float
-) -> list[Baseline]:
-    """Each is one moment, and binds its hydrant as well as the consumers."""
-    fire_pressure = min(min_pressure, _FIRE_PRESSURE)
-    if limits.fire_pressure is not None:
-        fire_pressure = inputs.quantity(limits.fire_pressure, "pressure", "limits", "fire_pressure")
-    consumers = _consumers(base.today_steps)
-    peaks = peak_times(base.today_steps)
-    baselines = []
-    for fire in fire_flows(limits.fire_flow, inputs, "limits", "fire_flow"):
-        min_pressures = _min_pressures(base.network, [*consumers, fire.hydrant], fire_pressure)
-        at_any_time = LoadingCase(
-            name=f"fire at {fire.hydrant}",
-            loading=Loading(extra_demand=(fire,), duration=0.0),
-            limits={LimitKind.MIN_PRESSURE: min_pressures},
-            supplied=frozenset(),
+def emergency_pressure(limits: ZoneLimitKeys, key: str, inputs: SupplyInputs, min_pressure: float) -> float:
+    """`fire_pressure` or `outage_pressure`."""
+    if (given := getattr(limits, key)) is not None:
+        return inputs.quantity(given, "pressure", "limits", key)
+    return min(min_pressure, _EMERGENCY_PRESSURE)
+
+
+def fires_of(limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem) -> Fires:
+    """Each is one moment at a peak of demand, and binds its hydrant as well as the consumers."""
+    network = inputs.model.network
+    given = limits.fire_flow
+    if not isinstance(given, dict):
+        given = dict.fromkeys(junction_names(network, problem.consumers), given)
+    asked = separate_fires(given, limits.fire_table, inputs, "limits", "fire_flow")
+    if not asked:
+        return Fires()
+    pressure = emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure)
+    families = [_fires_at(time, asked, pressure, inputs, problem) for time in problem.peaks]
+    fires = Fires.of(inputs.model, [family for family in families if family.events], problem.consumers)
+    _note_fires_today(fires, asked, len(problem.peaks), inputs)
+    return fires
+
+
+def _fires_at(
+    time: int, asked: tuple[Fire, ...], pressure: float, inputs: SupplyInputs, problem: ZoningProblem
+) -> EventCases:
+    """Without the junctions that no water reaches then."""
+    network = inputs.model.network
+    loading = Loading(start=time, duration=0.0, full_demand=True)
+    today = _sound_run(inputs, loading, "at its peak with every demand drawn in full")
+    is_reached = ~today.cut_off[0]
+    reached = set(junction_names(network, is_reached))
+    consumers = junction_names(network, problem.consumers & is_reached)
+    min_pressures = _min_pressures(network, consumers, pressure)
+    shared = LoadingCase(
+        name="fires",
+        loading=loading,
+        limits={
+            LimitKind.MIN_PRESSURE: {name: least for name, least in min_pressures.items() if name in reached}
+        },
+        supplied=frozenset(consumers),
+    )
+    events = tuple(Event(hydrant, flow) for hydrant, flow in asked if hydrant in reached)
+    suffix = f" at {clock(time)}" if time != problem.peaks[0] else ""
+    return EventCases(network, shared, events, {event.hydrant: pressure for event in events}, suffix)
+
+
+def _note_fires_today(fires: Fires, asked: tuple[Fire, ...], peaks: int, inputs: SupplyInputs) -> None:
+    kept = Counter(event.hydrant for event in fires.asked)
+    if left_out := [fire.hydrant for fire in asked if kept[fire.hydrant] < peaks]:
+        inputs.note(
+            f"Left out, as today no water reaches the hydrant or EPANET cannot solve it: "
+            f"{counted(len(left_out), 'fire')}, at {some_of(left_out)}."
         )
-        for case in starting_at(at_any_time, peaks):
-            today = _sound_run(inputs, case.loading, f"under the {case.name}")
-            baselines.append(Baseline.of(replace(case, supplied=frozenset(_consumers(today))), today))
-    return baselines
+    failing = dict.fromkeys(
+        event.hydrant
+        for family, today in zip(fires.families, fires.today, strict=True)
+        for event, fire in zip(family.events, today, strict=True)
+        if not (fire.holds or fire.is_reduced)
+    )
+    if failing:
+        inputs.note(
+            f"Of {counted(len(kept), 'fire')}, {len(failing):,} fail today, and are held to no worse: "
+            f"{some_of(failing)}. fires.csv lists them."
+        )
+
+
+def age_limit_of(limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem) -> AgeLimit | None:
+    if limits.max_age_rise is None:
+        return None
+    most_rise = inputs.quantity(limits.max_age_rise, "time", "limits", "max_age_rise")
+    base = problem.base
+    age = water_age(inputs.model, base.case.loading, base.today_steps)
+    assert age is not None
+    if 0 < base.today.duration <= most_rise:
+        inputs.note(
+            "The run is no longer than max_age_rise, so no zoning can break it. Give a longer duration."
+        )
+    return AgeLimit(most_rise, np.where(problem.consumers[: len(age)], age, np.nan))
 
 
 def _consumers(run: Run) -> list[str]:

@@ -1,16 +1,111 @@
 """What a zoning's faults and notes say."""
 
+from collections import Counter
 from itertools import groupby
 
 from headworks.optimizers.zoning.checks import Finding
+from headworks.optimizers.zoning.obstacles import MIN_PRESSURE, Obstacles
+from headworks.optimizers.zoning.segments import TRUNK
 from headworks.optimizers.zoning.verify import VerifiedZoning
-from headworks.simulators.errors import some_of
+from headworks.optimizers.zoning.works.stations import OPEN_LOSS
+from headworks.simulators.errors import counted, some_of
 from headworks.simulators.units import UnitSystem, clock
 
-NOTHING_PAYS = (
-    "No zoning was found that pays at these prices and keeps the limits, so the model is unchanged."
-)
+from .appraisal import AppraisedZoning
+
+MOST_REVERSALS_LISTED = 10
 _MOST_NAMED = 4  # faults, for each check
+_NOTABLE_TRUNK_SHARE = 0.25  # of the saving
+_MORE_BUDGET = "Give a longer time_limit (--time-limit), or more max_simulations."
+
+
+def remarks(appraised: AppraisedZoning) -> list[str]:
+    verified = appraised.verified
+    return [
+        *appraised.side_effects.notes(),
+        *_saving_on_the_trunk(verified),
+        *_wide_open_valves(appraised),
+        *low_without_demand(verified),
+        *([no_zoning(appraised.obstacles)] if appraised.obstacles else []),
+    ]
+
+
+def no_zoning(obstacles: Obstacles) -> str:
+    return f"No zoning was found, so the model is unchanged. {_reason(obstacles)}"
+
+
+def _reason(obstacles: Obstacles) -> str:
+    bound = (
+        f"With every junction at its floor, the water saved would be worth {obstacles.most_saving:,.0f} "
+        f"a year, and a zone's station(s) cost {obstacles.least_cost:,.0f} a year."
+    )
+    limits = obstacles.limits
+    if obstacles.reason == "nothing can pay":
+        return f"Nothing can pay. {bound}"
+    if obstacles.reason == "none pays":
+        return f"The search ran to its end, and no zone that it tried saves what it costs. {bound}"
+    if obstacles.reason == "budget" and obstacles.missed_benefit:
+        missed = f"{obstacles.missed_benefit:,.0f}"
+        return f"The budget ran out, though a zone that brings {missed} a year can be built. {_MORE_BUDGET}"
+    if obstacles.reason == "budget":
+        return f"The budget ran out before one was found. {bound} {_MORE_BUDGET}"
+    each = ", or ".join(f"{benefit:,.0f} a year without {key}" for key, benefit in limits.items())
+    if obstacles.are_joint:
+        each = f"{max(limits.values()):,.0f} a year without {' and '.join(limits)}"
+    sentences = [f"The limits forbid it: a zone would bring {each}."]
+    if MIN_PRESSURE in limits:
+        sentences.append(bound)
+    if not obstacles.has_converged:
+        sentences.append("The search used all its budget, so a longer one may yet find zones within them.")
+    return " ".join(sentences)
+
+
+def _saving_on_the_trunk(verified: VerifiedZoning) -> list[str]:
+    """No valve controls that part, so it comes and goes with the demand."""
+    plan = verified.zoning.plan
+    if not (verified.is_sound and plan.closed and plan.valves == tuple(plan.stations(verified.network))):
+        return []
+    before, after = (verified.problem.leakage.flow(pressure).sum(axis=0) for pressure in verified.pressures)
+    saved = before - after
+    on_trunk = saved[verified.junctions_in(TRUNK)].sum()
+    if saved.sum() <= 0 or on_trunk < _NOTABLE_TRUNK_SHARE * saved.sum():
+        return []
+    return [
+        f"{min(on_trunk / saved.sum(), 1):.0%} of the saving is on the trunk, where the closures lower the "
+        "pressure by friction or by parting it from a source. No valve holds that part. To keep the mains "
+        "open, give trunk_diameter or keep_open under [zones]."
+    ]
+
+
+def _wide_open_valves(appraised: AppraisedZoning) -> list[str]:
+    """The model's valves lose no head when they are wide open, unless the study says so."""
+    network = appraised.verified.network
+    stations = [station for station in appraised.stations if station.unmodelled_loss]
+    if not stations:
+        return []
+    pipes = some_of(network.links[station.valve.link] for station in stations)
+    most = network.units.show(max(station.unmodelled_loss for station in stations), "pressure")
+    return [
+        f"At times {counted(len(stations), 'station')} must stand wide open, where a real valve would lose "
+        f"up to {most} more than the model's: {pipes}. To design for that, give valve_loss = {OPEN_LOSS:g} "
+        "under [zones]."
+    ]
+
+
+def reversals_summed_up(verified: VerifiedZoning) -> str:
+    network = verified.network
+    reversals = verified.all_reversals
+    pipes = [network.link_index[reversal.element] for reversal in reversals]
+    by_zone = Counter(verified.zoning.name_at(network.start[pipe]) for pipe in pipes)
+    places = (
+        f"{count:,} in zone {name}" if name else f"{count:,} on the trunk"
+        for name, count in by_zone.most_common()
+    )
+    show = network.units.show
+    return (
+        f"{counted(len(pipes), 'pipe')} with a length of {show(network.length[pipes].sum(), 'length')} run "
+        f"the other way, at up to {show(reversals[0].figures[0], 'velocity')}: {some_of(places)}"
+    )
 
 
 def low_without_demand(verified: VerifiedZoning) -> list[str]:
@@ -33,6 +128,9 @@ def fault_lines(verified: VerifiedZoning) -> list[str]:
     for check, group in groupby(verified.faults, lambda fault: fault.check):
         faults = list(group)
         title = check.capitalize()
+        if check == "flow reversals" and len(faults) > _MOST_NAMED:
+            lines.append(f"{title}: {reversals_summed_up(verified)}.")
+            continue
         for fault in faults[:_MOST_NAMED]:
             what = f"{fault.element} {detail(fault, verified.network.units)}".strip()
             when = f" at {clock(fault.time)}" if fault.time is not None and fault.element else ""

@@ -15,7 +15,11 @@ from ...report.geojson import geojson
 from ...report.network_map import RED
 from ...report.page import Section, closing_sections, render
 from ...studies.elements import link_kinds
+from ..columns import header
+from ..service.side_effects_report import side_effect_sections
 from .affinity_report import affinity_sections
+from .appraisal import AppraisedZoning
+from .fires_table import KEPT
 from .maps import map_sections
 
 _MOST_CHARTS = 12
@@ -26,11 +30,15 @@ _BEFORE_COLOUR = "#7d8b99"
 
 @dataclass(frozen=True, eq=False)
 class ZoningReport:
-    verified: VerifiedZoning
+    appraised: AppraisedZoning
     affinity: AffinityRecord
     record: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     summary: tuple[tuple[str, str], ...]
+
+    @property
+    def verified(self) -> VerifiedZoning:
+        return self.appraised.verified
 
     def __call__(self) -> dict[str, bytes]:
         problem = self.verified.problem
@@ -41,15 +49,22 @@ class ZoningReport:
             self._economics(),
             self._zones(),
             self._inlets(),
+            *self._works(),
             *self._critical_junctions(),
             self._checks(),
+            *self._fires(),
             self._service(),
+            *side_effect_sections(self.appraised.side_effects, network, geometry),
             *affinity_sections(self.affinity, problem, geometry),
             *closing_sections(self.tables, self.record, "Net yearly benefit"),
         ]
         title = "Pressure zones" if self.record["task"] == "zone" else "Zone validation"
         by_node = self.tables["nodes"].set_index("node")
         by_link = self.tables["boundary"].set_index("link")
+        reversals = pd.DataFrame(
+            {"reversed": True}, index=[one.element for one in self.verified.all_reversals]
+        )
+        by_link = by_link.join(reversals, how="outer") if len(reversals) else by_link
         return {
             "design.geojson": geojson(geometry, link_kinds(network), by_node, by_link, self.record),
             "report.html": render(title, problem.model.name, self.record, self.summary, sections),
@@ -102,16 +117,40 @@ class ZoningReport:
         text = "With what is cut off if that inlet alone fails. boundary.csv also lists the closures."
         return Section("Inlets", text, inlets.merge(self.tables["inlets"], on="link"), most_rows=_MOST_ROWS)
 
+    def _works(self) -> list[Section]:
+        stations = self.tables["stations"]
+        works = self.tables["works"]
+        sizes = "Flows are of an ordinary day, but for the most in a fire or with another inlet lost."
+        order = (
+            "What shares a stage is done at one go. The network has been run as it stands after each stage."
+        )
+        sections = [
+            Section("Valve stations", sizes, stations, most_rows=_MOST_ROWS),
+            Section("Schedule of works", order, works, holds="holds", most_rows=_MOST_ROWS),
+        ]
+        return [section for section, table in zip(sections, (stations, works), strict=True) if len(table)]
+
+    def _fires(self) -> list[Section]:
+        if "fires" not in self.tables:
+            return []
+        fires = self.tables["fires"]
+        fires = fires.assign(holds=fires["verdict"].isin(KEPT))
+        lowest = header("lowest_pressure", "pressure", self.verified.network.units)
+        text = "The worst first, with the lowest pressure at the hydrant or where water is drawn."
+        return [Section("Fires", text, fires.sort_values(["holds", lowest], kind="stable"), holds="holds")]
+
     def _checks(self) -> Section:
         checks = self.tables["checks"].groupby("check", sort=False).head(_FINDINGS_SHOWN)
-        text = (
-            f"{self.record['flow_reversals']:,} pipe(s) reverse their flow. checks.csv lists every finding."
-        )
+        text = "checks.csv has more of the findings."
+        if self.record["flow_reversals"]:
+            text += " design.geojson marks each pipe whose flow reverses, and may stir up sediment."
         table = checks.assign(holds=checks["verdict"] != "fail")
         return Section("Checks", text, table, holds="holds", most_rows=_MOST_ROWS)
 
     def _service(self) -> Section:
-        text = "Water age is where it would settle at the run's mean flows."
+        text = "Water age is the travel time of the steady flows."
+        if self.verified.base.today.duration:
+            text = "Water age is each junction's oldest on the last day of EPANET's own analysis."
         return Section("Service before and after", text, self.tables["service"], unit_by_row=True)
 
     def _critical_junctions(self) -> list[Section]:

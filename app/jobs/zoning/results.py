@@ -15,30 +15,63 @@ from ...result import Result
 from ..front_files import front_of
 from ..job import SearchOutputs
 from ..record import finite, search_line, verdict_line
+from ..service.side_effects import SideEffects
 from . import tables
+from .appraisal import AppraisedZoning
+from .fires_table import fires_table
 from .messages import fault_lines
 from .report import ZoningReport
 from .service_figures import ServiceComparison, compare_service, service_table
+from .side_effects import REMEDIES
+from .works import stations_table, works_table
 
 
 def result_of(
-    verified: VerifiedZoning, common: dict[str, Any], outputs: SearchOutputs, affinity: AffinityRecord
+    appraised: AppraisedZoning, common: dict[str, Any], outputs: SearchOutputs, affinity: AffinityRecord
 ) -> Result:
-    service = compare_service(verified)
-    record = common | _record(verified, service)
+    verified = appraised.verified
+    effects = appraised.side_effects
+    service = compare_service(verified, effects)
+    fires = {"fires": fires_table(verified)} if len(verified.problem.fires) else {}
     all_tables = {
         "zones": tables.zones_table(verified),
         "boundary": tables.boundary_table(verified),
+        "works": works_table(appraised),
+        "stations": stations_table(appraised),
         "summary": tables.summary_table(verified),
         "checks": tables.checks_table(verified),
+        **fires,
         "inlets": tables.inlets_table(verified),
         "service": service_table(service, verified.network.units),
+        "side_effects": effects.table(),
         "nodes": tables.nodes_table(verified),
         **outputs.tables,
     }
-    summary = _summary(record)
-    report = ZoningReport(verified, affinity, record, all_tables, summary)
+    record = common | _record(verified, service) | _appraisal(appraised, fires.get("fires"))
+    summary = _summary(record, effects)
+    report = ZoningReport(appraised, affinity, record, all_tables, summary)
     return Result(record, verified.model.document.to_bytes(), all_tables, summary, outputs.files, report)
+
+
+def _appraisal(appraised: AppraisedZoning, fires: pd.DataFrame | None) -> dict[str, Any]:
+    figures: dict[str, Any] = {
+        "fires": {}
+        if fires is None
+        else {str(key): int(n) for key, n in fires["verdict"].value_counts().items()},
+        "stages": len(appraised.staging.stages),
+        "no_zoning": None,
+        "much_worse": appraised.side_effects.much_worse(REMEDIES),
+        "side_effects": appraised.side_effects.figures(),
+        "side_effect_simulations": appraised.simulations,
+    }
+    if obstacles := appraised.obstacles:
+        figures["no_zoning"] = {
+            "reason": obstacles.reason,
+            "most_saving": round(obstacles.most_saving, 2),
+            "least_cost": round(obstacles.least_cost, 2),
+            "limits": list(obstacles.limits),
+        }
+    return figures
 
 
 def _record(verified: VerifiedZoning, service: ServiceComparison) -> dict[str, Any]:
@@ -49,7 +82,6 @@ def _record(verified: VerifiedZoning, service: ServiceComparison) -> dict[str, A
     water_saved = problem.water_saved(verified.steps) if verified.is_sound else 0.0
     saving = economics.yearly_value(water_saved)
     income = saving - stations * economics.station_cost_per_year
-    reversals_at_fault = sum(fault.check == "flow reversals" for fault in verified.faults)
     return {
         "feasible": not verified.faults,
         "objective": round(saving - problem.yearly_cost(plan), 2) + 0.0,
@@ -61,7 +93,7 @@ def _record(verified: VerifiedZoning, service: ServiceComparison) -> dict[str, A
         "capital": problem.capital(plan),
         "yearly_cost": problem.yearly_cost(plan),
         "payback_years": finite(problem.capital(plan) / income if income > 0 else math.inf),
-        "flow_reversals": len(verified.reversals) + reversals_at_fault,
+        "flow_reversals": len(verified.all_reversals),
         "service": {
             name: {"before": finite(before), "after": finite(after)} for name, before, after in service.rows()
         },
@@ -69,15 +101,21 @@ def _record(verified: VerifiedZoning, service: ServiceComparison) -> dict[str, A
     }
 
 
-def _summary(record: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+def _summary(record: dict[str, Any], effects: SideEffects) -> tuple[tuple[str, str], ...]:
     payback = f"; pays back in {record['payback_years']:.1f} years" if record["payback_years"] else ""
     works = f"with {record['stations']} new valve(s) and {record['closed']} pipe(s) closed"
     saved = f"{record['leakage_saved']:z.1%}, or {record['water_saved_m3_per_year']:z,.0f} m3 a year"
+    fires = ", ".join(
+        f"{verdict.replace('holds', 'hold')}: {count:,}" for verdict, count in record["fires"].items()
+    )
     return (
         verdict_line(record["feasible"]),
+        *effects.verdict_lines(),
         ("Net benefit", f"{record['objective']:z,.0f} a year{payback}"),
         ("Zones", f"{record['zones']}, {works}"),
         ("Leakage saved", saved),
+        *([("Fires asked for", fires)] if fires else []),
+        *effects.service_lines(),
         search_line(record),
     )
 

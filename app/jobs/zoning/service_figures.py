@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.service.baseline import AlignedRun
-from headworks.optimizers.zoning.performance import todini, water_age
+from headworks.optimizers.service.side_effects.survey import Measures
+from headworks.optimizers.zoning.performance import todini
 from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.arrays import Floats
 from headworks.simulators.units import Unit, UnitSystem
+
+from ..service.side_effects import SideEffects
 
 _HIGH_AGE_QUANTILE = 0.95  # of the demand
 
@@ -33,29 +36,36 @@ class ServiceComparison(NamedTuple):
         return list(zip(ServiceFigures._fields, self.before, self.after, strict=True))
 
 
-def compare_service(verified: VerifiedZoning) -> ServiceComparison:
+def compare_service(verified: VerifiedZoning, effects: SideEffects) -> ServiceComparison:
     today = AlignedRun.of(verified.problem.today, verified.network)
     return ServiceComparison(
-        before=_figures(verified, today, verified.pressures.before),
-        after=_figures(verified, verified.reported, verified.pressures.after),
+        before=_figures(verified, today, verified.pressures.before, effects.before),
+        after=_figures(verified, verified.reported, verified.pressures.after, effects.after),
     )
 
 
-def _figures(verified: VerifiedZoning, aligned: AlignedRun, pressure: Floats) -> ServiceFigures:
+def _figures(
+    verified: VerifiedZoning, aligned: AlignedRun, pressure: Floats, measures: Measures | None
+) -> ServiceFigures:
     junctions = verified.network.junctions
     demand = verified.demand.mean(axis=0)
     is_served = np.isfinite(pressure[:, :junctions]).all(axis=0) & (demand > 0)
-    if aligned.run.fault_code or not is_served.any():
+    if measures is None or not is_served.any():
         return ServiceFigures()
-    age = water_age(aligned.run)[aligned.nodes][:junctions][is_served]
-    weights = demand[is_served]
-    return ServiceFigures(
+    figures = ServiceFigures(
         leakage_m3_per_s=verified.problem.leakage.total(pressure),
         mean_pressure_m=float(pressure[:, :junctions][:, is_served].mean()),
         todini_resilience=todini(aligned.run, verified.problem.min_pressure),
-        mean_water_age_s=float(np.average(age, weights=weights)),
-        high_water_age_s=float(np.quantile(age, _HIGH_AGE_QUANTILE, weights=weights, method="inverted_cdf")),
     )
+    if measures.water_age is None:
+        return figures
+    age = measures.water_age[aligned.nodes[:junctions]]
+    counts = is_served & np.isfinite(age)
+    if not counts.any():
+        return figures
+    high = np.quantile(age[counts], _HIGH_AGE_QUANTILE, weights=demand[counts], method="inverted_cdf")
+    mean = np.average(age[counts], weights=demand[counts])
+    return figures._replace(mean_water_age_s=float(mean), high_water_age_s=float(high))
 
 
 def service_table(service: ServiceComparison, units: UnitSystem) -> pd.DataFrame:

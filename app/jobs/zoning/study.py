@@ -21,7 +21,8 @@ from ...studies.declaring import (
 from ...studies.keys import OutputKeys, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     FIRE_PRESSURE_EXAMPLE,
-    FireFlow,
+    FireFlowEverywhere,
+    FireTable,
     InterestRate,
     MaxVelocity,
     MinPressure,
@@ -48,7 +49,7 @@ def _has_three_junctions(model: Any) -> bool:
     return len(model.junctions) >= 3
 
 
-class NightKeys(Section):
+class ZoneSupplyKeys(Section):
     """The zones and their valves."""
 
     night: Annotated[
@@ -57,9 +58,33 @@ class NightKeys(Section):
         Flag("FROM TO", such_as="23:00 6:00"),
         Example(["23:00", "6:00"], is_shown=lambda model: model.hours > 0),
     ] = None
+    valve_loss: Annotated[
+        float,
+        Field(ge=0, le=100),
+        Help("The loss coefficient of a new valve that is wide open.", more="At its pipe's diameter."),
+        Example(6, remark="the loss coefficient of a globe valve that is wide open"),
+    ] = 0
+    min_inlets: Annotated[
+        int,
+        Field(gt=0, le=10),
+        Help("Inlets of a zone at least.", more="With two or more, it must survive the loss of any one."),
+        Flag("N"),
+        Example(2),
+    ] = 1
+    min_demand: Annotated[
+        Quantity | None,
+        Help("A zone's mean demand at least."),
+        Example(by_units("1 L/s", "15 gpm")),
+    ] = None
+    max_demand: Annotated[
+        Quantity | None,
+        Help("A zone's mean demand at most."),
+        Flag("FLOW"),
+        Example(by_units("50 L/s", "800 gpm")),
+    ] = None
 
 
-class ZoneRuleKeys(NightKeys):
+class ZoneRuleKeys(ZoneSupplyKeys):
     max_count: Annotated[
         int,
         Field(gt=0, le=500),
@@ -111,7 +136,7 @@ class ZoneRuleKeys(NightKeys):
     ] = []
 
 
-class GivenZoneKeys(NightKeys):
+class GivenZoneKeys(ZoneSupplyKeys):
     zone_table: Annotated[
         TableSource,
         Help("A table with the columns node and zone."),
@@ -135,11 +160,33 @@ class ZoneLimitKeys(Section):
 
     min_pressure: MinPressure
     max_velocity: MaxVelocity | None = None
-    fire_flow: Annotated[FireFlow, Help("The flow of a fire, by junction; one burns at a time.")] = {}
+    fire_flow: Annotated[
+        FireFlowEverywhere,
+        Help(
+            "A fire of this flow at each junction that draws water, one at a time.",
+            more="Or flows by ID or pattern. One that fails today is held to no worse.",
+            default="none",
+        ),
+        Flag("FLOW", such_as="'25 L/s' or '500 gpm'"),
+        Example(by_units("25 L/s", "500 gpm"), is_set=True),
+    ] = {}
+    fire_table: Annotated[FireTable | None, Flag("FILE")] = None
     fire_pressure: Annotated[
         Quantity | None,
         Help("Least pressure during a fire.", default="at most 14 m"),
+        Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
+    ] = None
+    outage_pressure: Annotated[
+        Quantity | None,
+        Help("Least pressure while an inlet is lost, under `min_inlets`.", default="at most 14 m"),
+        Example(FIRE_PRESSURE_EXAMPLE),
+    ] = None
+    max_age_rise: Annotated[
+        Quantity | None,
+        Help("The most by which the water may get older, at any junction that draws it."),
+        Flag("TIME", such_as="'6 h'"),
+        Example("6 h"),
     ] = None
 
 

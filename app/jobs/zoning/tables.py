@@ -16,7 +16,7 @@ from headworks.simulators.units import Dimension, clock
 
 from ...studies.elements import node_kinds
 from ..columns import header, in_units
-from .messages import detail
+from .messages import MOST_REVERSALS_LISTED, detail, reversals_summed_up
 
 _WHOLE_RUN = "whole run"
 
@@ -41,14 +41,14 @@ def boundary_table(verified: VerifiedZoning) -> pd.DataFrame:
     for valve, name in zip(zoning.plan.valves, verified.valve_names, strict=True):
         rows.append((links[valve.link], "prv", valve.day, valve.night, zoning.name_at(valve.outlet), name))
     for link in zoning.meters:
-        rows.append((links[link], "meter", np.nan, np.nan, _metered_zone(verified, link), ""))
+        rows.append((links[link], "meter", np.nan, np.nan, metered_zone(verified, link), ""))
     for link in zoning.plan.closed:
         rows.append((links[link], "close", np.nan, np.nan, "", ""))
     table = pd.DataFrame(rows, columns=["link", "action", "setting_m", "night_setting_m", "zone", "valve"])
     return table if verified.problem.night else table.drop(columns="night_setting_m")
 
 
-def _metered_zone(verified: VerifiedZoning, link: int) -> str:
+def metered_zone(verified: VerifiedZoning, link: int) -> str:
     return verified.zoning.name_at(fed_node(verified.problem.today, verified.zoning.zone, link))
 
 
@@ -118,7 +118,7 @@ def inlets_table(verified: VerifiedZoning) -> pd.DataFrame:
     network = verified.network
     zoning = verified.zoning
     run = verified.reported
-    zones_fed = [_metered_zone(verified, link) for link in zoning.meters]
+    zones_fed = [metered_zone(verified, link) for link in zoning.meters]
     zones_fed += [zoning.name_at(valve.outlet) for valve in zoning.plan.valves]
     rows = []
     for link, zone in zip(zoning.inlets, zones_fed, strict=True):
@@ -139,6 +139,9 @@ def checks_table(verified: VerifiedZoning) -> pd.DataFrame:
     for check in CHECKS:
         findings = [("fail", fault) for fault in verified.faults if fault.check == check]
         findings += [("note", reversal) for reversal in verified.reversals if reversal.check == check]
+        if check == "flow reversals" and len(findings) > MOST_REVERSALS_LISTED:
+            rows.append((check, findings[0][0], "", np.nan, reversals_summed_up(verified)))
+            findings = findings[:MOST_REVERSALS_LISTED]
         for verdict, finding in findings:
             hour = np.nan if finding.time is None else finding.time / 3600
             rows.append((check, verdict, finding.element, hour, detail(finding, verified.network.units)))
@@ -154,4 +157,11 @@ def _was_made(check: str, verified: VerifiedZoning) -> bool:
         return verified.base.max_velocity is not None
     if check == "tank levels":
         return bool(verified.base.min_final_level)
-    return True
+    rules = verified.problem.rules
+    is_asked = {
+        "inlets": rules.min_inlets > 1,
+        "zone demand": rules.min_demand > 0 or rules.max_demand < np.inf,
+        "pumps": len(verified.network.pumps) > 0,
+        "water age": verified.problem.age_limit is not None,
+    }
+    return is_asked.get(check, True)

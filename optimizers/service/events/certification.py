@@ -1,6 +1,6 @@
 """Every event of a family in EPANET, one after another."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,10 +46,13 @@ def certify_events(model: Model, family: EventCases, twins: dict[str, str]) -> C
     return CertifiedEvents(outcomes, [judged for _, judged in worst_runs], margins)
 
 
-def events_no_worse_than_today(today: Model, family: EventCases) -> EventCases:
+def events_no_worse_than_today(
+    today: Model, family: EventCases, observe: Callable[[JudgedRun], None] = lambda _: None
+) -> EventCases:
     """With each limit that an event breaks today eased to what the element has then.
 
-    An event that EPANET cannot solve today is left out, as nothing could be worse.
+    An event that EPANET cannot solve today is left out, as nothing could be worse. `observe` is shown
+    today's run of each of the others.
     """
     kind, element, _ = family.indexed.limits
     minima = np.flatnonzero(kind == LimitKind.MIN_PRESSURE)
@@ -60,6 +63,7 @@ def events_no_worse_than_today(today: Model, family: EventCases) -> EventCases:
         if judged.run.fault_code:
             continue
         solved.append(event)
+        observe(judged)
         allowance = np.where(judged.slack < 0, GRACE - judged.slack, 0.0)
         if judged.cut_off:
             allowance[minima[judged.run.cut_off[:, element[minima]].any(axis=0)]] = np.inf

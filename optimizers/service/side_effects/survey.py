@@ -82,12 +82,25 @@ def estimated_seconds(network: Network, loading: Loading) -> float:
     return runs * (_SECONDS_PER_RUN + _SECONDS_PER_LINK * len(network.links))
 
 
-def survey(models: Sequence[Measures], user_network: Network, yardsticks: Yardsticks, seconds: float) -> None:
-    """Fill in the measures. Where time is short, every model has the same random hydrants and pipes."""
+def survey(
+    models: Sequence[Measures],
+    user_network: Network,
+    yardsticks: Yardsticks,
+    seconds: float,
+    age_deadline: float = 0.0,
+) -> None:
+    """Fill in the measures. Where time is short, every model has the same random hydrants and pipes.
+
+    The water's age has its share of the time, or until `age_deadline` if that is later.
+    """
     if not models:
         return
-    deadline = time.time() + seconds
-    _make_long_runs(models, yardsticks.loading, time.time() + _SHARE_FOR_LONG_RUNS * seconds)
+    long_run_deadline = time.time() + _SHARE_FOR_LONG_RUNS * seconds
+    _find_water_ages(models, yardsticks.loading, max(long_run_deadline, age_deadline))
+    deadline = long_run_deadline + (1 - _SHARE_FOR_LONG_RUNS) * seconds
+    if age_deadline:  # that time was not this survey's
+        deadline = max(deadline, time.time() + (1 - _SHARE_FOR_LONG_RUNS) * seconds)
+    _repeat_the_period(models, yardsticks.loading, long_run_deadline)
 
     random = np.random.default_rng(0)
     hydrants = random.permutation(user_network.nodes[: user_network.junctions]).tolist()
@@ -100,13 +113,16 @@ def survey(models: Sequence[Measures], user_network: Network, yardsticks: Yardst
     _try_outages(models, pipes, at_peak, yardsticks, deadline)
 
 
-def _make_long_runs(models: Sequence[Measures], loading: Loading, deadline: float) -> None:
+def _find_water_ages(models: Sequence[Measures], loading: Loading, deadline: float) -> None:
     for measures in models:
         measures.simulations += bool(measures.run.duration)
         try:
             measures.water_age = water_age(measures.model, loading, measures.run, deadline)
         except HeadworksError:  # the analysis of quality has failed, which is no reason to lose the design
             measures.water_age = None
+
+
+def _repeat_the_period(models: Sequence[Measures], loading: Loading, deadline: float) -> None:
     for measures in models:
         if measures.run.duration and len(measures.model.network.tanks) and time.time() < deadline:
             with RepeatingEngine(measures.model, loading) as engine:

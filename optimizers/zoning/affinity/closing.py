@@ -8,13 +8,13 @@ from headworks.simulators.arrays import Ints
 
 from ...search.cache import key_of
 from ...search.evaluator import Evaluator
-from ..estimate import BenefitEstimate
+from ..built.tuning import most_runs
 from ..partition import Partition
 from ..partition_repair import NO_TAKER, inlet_strength
-from ..preview import Preview, SafetyMargins
-from ..problem import ZoningSimulator
+from ..preview.estimate import BenefitEstimate
+from ..preview.previewer import Preview, SafetyMargins
 from ..segments import TRUNK, Segments
-from ..tuning import most_runs
+from ..simulator import ZoningSimulator
 from .inlets import SupplyTree
 from .parameters import AffinityParameters
 from .regrouping import Group, Regrouping, groups_of, regroupings
@@ -132,8 +132,11 @@ class Closing:
 
     def _try_fewer_inlets(self, zone: int) -> None:
         for edge in self._inlets_of(zone).tolist():
-            if len(self._inlets_of(zone)) > 1:
-                self._keep_if_better(self._preview(_without_inlet(self._current.partition, edge)))
+            fewer = _without_inlet(self._current.partition, edge)
+            inlets = fewer.inlets(self._segments)
+            is_left = inlets.zone == zone
+            if is_left.sum() >= self._segments.rules.min_inlets and not inlets.is_standby[is_left].all():
+                self._keep_if_better(self._preview(fewer))
 
     def _inlets_of(self, zone: int) -> Ints:
         inlets = self._current.partition.inlets(self._segments)
@@ -184,15 +187,11 @@ def inlet_candidates(segments: Segments, partition: Partition, zone: int) -> lis
 
 
 def _with_inlet(partition: Partition, added: Inlet) -> Partition:
-    inlet = partition.inlet.copy()
-    inlet[added.edge] = added.direction
-    return Partition(partition.label, inlet)
+    return partition.with_inlet(added.edge, added.direction)
 
 
 def _without_inlet(partition: Partition, edge: int) -> Partition:
-    inlet = partition.inlet.copy()
-    inlet[edge] = 0
-    return Partition(partition.label, inlet)
+    return partition.with_inlet(edge, 0)
 
 
 def _rank(preview: Preview) -> tuple[float, float]:

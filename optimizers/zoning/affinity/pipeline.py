@@ -9,11 +9,12 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 
 from ...search.evaluator import BudgetSpentError, Evaluator
+from ..built.tuning import tune
 from ..plan import Plan
-from ..preview import Preview
-from ..problem import ZoningProblem, ZoningSimulator
+from ..preview.previewer import Preview
+from ..problem import ZoningProblem
 from ..segments import TRUNK
-from ..tuning import tune
+from ..simulator import ZoningSimulator
 from .boundary import anneal_boundary, boundary_flow, reassign_strays
 from .closing import Closing
 from .clustering import Clusters, propagate_affinity, reduce_to_points

@@ -3,18 +3,28 @@
 import math
 from random import Random
 
-from ..preview import Preview
-from ..tuning import most_runs
-from .moves import PartitionMoves, with_another_inlet
-from .parameters import RefineParameters
+from ..built.tuning import most_runs
+from ..preview.previewer import Preview
+from .flow_keeping import FlowKeepingMoves
+from .moves import PartitionMoves
+from .parameters import Daring, RefineParameters
 from .subproblem import PreviewEvaluator
 
 
 class PartitionAnnealing:
-    """One chain. `current` is where it stands, and `best` the best partition that it has stood on."""
+    """One chain. `current` is where it stands, and `best` the best partition that it has stood on.
+
+    Among many fires, a move is judged on those that are likely to bind. Every few moves all are solved, and
+    the chain goes back if that shows it to have lost.
+    """
 
     def __init__(
-        self, previews: PreviewEvaluator, start: Preview, parameters: RefineParameters, random: Random
+        self,
+        previews: PreviewEvaluator,
+        start: Preview,
+        parameters: RefineParameters,
+        random: Random,
+        daring: Daring,
     ) -> None:
         self._previews = previews
         self._evaluator = previews.evaluator
@@ -24,8 +34,16 @@ class PartitionAnnealing:
         problem = self._evaluator.simulator.problem
         leakage_cost = problem.economics.yearly_value(problem.leakage_today)
         self._scale = max(self._value(start), parameters.annealing.least_scale * leakage_cost)
+        station_cost = problem.economics.yearly_station_cost
+        self._temperature_scale = max(self._scale, daring.least_stations * station_cost)
+        self._daring = daring
+        self._penalty_weight = max(1.0, daring.least_weight)
+        self._excursion = 0  # previews since it last kept every limit
+        self._last_sound = start
         self._previews_made = 0
         self.best = start
+        self._screened = start  # the last that it stood on with every fire solved
+        self._previews_since = 0
         self._move_to(start)
 
     def run(self, most_previews: int, first_temperature: float) -> Preview:
@@ -39,30 +57,56 @@ class PartitionAnnealing:
             progress = max(self._previews_made, moves / parameters.moves_per_preview) / length
             if progress >= 1:
                 break
-            temperature = self._scale * first_temperature * parameters.cooling**progress
+            temperature = self._temperature_scale * first_temperature * parameters.cooling**progress
             was_previewed = self.try_move(temperature)
             moves += 1
             idle_moves = 0 if was_previewed else idle_moves + 1
+        if not self.current.is_complete:
+            self._screen(accepted_loss=0.0)
         return self.best
 
     def try_move(self, temperature: float) -> bool:
         """By Metropolis's rule, at a temperature in money. It tells whether the move was worth a preview."""
         # Drawing the loss that would be accepted first lets the estimate reject a move without a run.
         accepted_loss = -temperature * math.log(1 - self._random.random())
-        partition = self._moves.draw()
-        if partition is None or partition.is_same(self.current.partition):
+        move = self._moves.draw()
+        if move is None or move.partition.is_same(self.current.partition):
             return False
+        partition = move.partition
         gain = self._estimate.gain(partition)
-        if not self._is_worth_a_preview(gain, accepted_loss):
+        if move.is_estimable and not self._is_worth_a_preview(gain, accepted_loss):
             return False
 
-        candidate = self._previews.preview(partition)
+        candidate = self._previews.preview(partition, self.current)
         self._previews_made += 1
         if candidate.violation > self.current.violation and gain >= self._estimate.weighted_station_cost:
             candidate = self._better_with_another_inlet(candidate)
-        if self._energy(candidate) <= self._energy(self.current) + accepted_loss:
+        parameters = self._parameters.annealing
+        energy = self._energy(self.current)
+        if self._energy(candidate) < energy - parameters.doubted_gain * self._scale:
+            candidate = self._previews.completed(candidate)  # it may come from a fire that was left out
+        if self._energy(candidate) <= energy + accepted_loss:
             self._move_to(candidate)
+        self._previews_since += not self.current.is_complete
+        if self._previews_since >= parameters.previews_between_screens:
+            self._screen(accepted_loss)
+        self._adapt_penalty()
         return True
+
+    def _adapt_penalty(self) -> None:
+        """It rises while the chain breaks a limit and falls while it does not, which keeps it near both."""
+        parameters = self._parameters.annealing
+        factor = parameters.penalty_growth if self.current.violation else 1 / parameters.penalty_growth
+        weight = max(self._penalty_weight * factor, self._daring.least_weight)
+        self._penalty_weight = min(weight, parameters.most_weight)
+        self._excursion = self._excursion + 1 if self.current.violation else 0
+        if self._excursion > self._daring.longest_excursion and not self._last_sound.violation:
+            self._move_to(self._last_sound)
+
+    def _screen(self, accepted_loss: float) -> None:
+        complete = self._previews.completed(self.current)
+        expected = max(self._energy(self.current), self._energy(self._screened))
+        self._move_to(complete if self._energy(complete) <= expected + accepted_loss else self._screened)
 
     def _is_worth_a_preview(self, gain: float, accepted_loss: float) -> bool:
         parameters = self._parameters.annealing
@@ -76,16 +120,23 @@ class PartitionAnnealing:
 
     def _better_with_another_inlet(self, candidate: Preview) -> Preview:
         """Or as it is, if that is better."""
-        partition = with_another_inlet(self._estimate.segments, candidate, self._random)
+        partition = self._moves.with_another_inlet(candidate)
         if partition is None:
             return candidate
         self._previews_made += 1
-        return min(candidate, self._previews.preview(partition), key=self._energy)
+        return min(candidate, self._previews.preview(partition, candidate), key=self._energy)
 
     def _move_to(self, preview: Preview) -> None:
         self.current = preview
         self._estimate = self._previews.estimate_near(preview)
-        self._moves = PartitionMoves(self._estimate, self._parameters.moves, self._random)
+        kind_of_moves = FlowKeepingMoves if self._daring.keeps_flows else PartitionMoves
+        self._moves = kind_of_moves(self._estimate, self._parameters.moves, self._random)
+        if not preview.is_complete:
+            return
+        self._screened = preview
+        if not preview.violation:
+            self._last_sound = preview
+        self._previews_since = 0
         if (preview.violation, -self._value(preview)) < (self.best.violation, -self._value(self.best)):
             self.best = preview
 
@@ -95,13 +146,13 @@ class PartitionAnnealing:
         penalty = 0.0
         if preview.violation:
             penalty = parameters.violation_penalty + parameters.penalty_per_metre * preview.violation
-        return self._scale * penalty - self._value(preview)
+        return self._scale * self._penalty_weight * penalty - self._value(preview)
 
     def _can_build_after_a_move(self) -> bool:
         simulator = self._evaluator.simulator
         seconds = self._parameters.build_time * simulator.problem.estimated_seconds
         levelling_runs = simulator.runs_per_score * most_runs(0, 0, self._parameters.tuning)
-        move_runs = 2 * simulator.previewer.runs  # with its second inlet
+        move_runs = 4 * simulator.previewer.runs  # with its second inlet, and with every fire
         return self._evaluator.seconds_left >= seconds and self._evaluator.can_afford(
             levelling_runs + move_runs
         )

@@ -14,12 +14,14 @@ from ...search.problem import Design, Score, Scored
 from ..partition import Partition
 from ..partition_repair import repaired
 from ..plan import Plan
-from ..preview import SafetyMargins
+from ..preview.previewer import SafetyMargins
 from ..problem import ZoningProblem
 from ..spanning_trees import TreeKind
-from .parameters import RefineParameters
+from .candidates import Candidate, FailedCandidate
+from .greedy import GreedySubtrees
+from .parameters import BOLD, CAREFUL, Daring, RefineParameters
 from .subproblem import Subproblem, subproblems_of
-from .tasks import Candidate, FailedCandidate, Refinement, Retuning
+from .tasks import Refinement, Retuning
 
 
 @dataclass
@@ -27,9 +29,9 @@ class _Pool:
     """One subproblem's."""
 
     candidates: list[Candidate] = field(default_factory=list)  # the best first
-    best_built: float = 0.0  # the highest previewed value that held when it was built
+    best_built: float = 0.0  # the highest value of one that held when it was built
 
-    def offer(self, candidate: Candidate, start: Candidate | TreeKind, size: int) -> None:
+    def offer(self, candidate: Candidate, start: Candidate | TreeKind | None, size: int) -> None:
         """A candidate takes the place of the one that it came from, so that the pool keeps other layouts."""
         if isinstance(start, Candidate) and start in self.candidates and candidate.value <= start.value:
             return
@@ -53,6 +55,7 @@ class Refine:
         self._existing_valves = _existing_valves(problem)
         self._retuned: tuple[Valve, ...] = ()
         self._is_retuning = False
+        self._has_begun = False  # with the greedy choice
         self._built_plans: list[Scored] = []  # the best first
         self._restarts: list[Design] = []  # from a checkpoint, for the next tasks to start from
         self._asked = 0
@@ -67,6 +70,9 @@ class Refine:
             return Retuning(self._existing_valves, self._parameters)
         if self._has_converged() or self._asked - self._told > state.workers:
             return None
+        if not self._has_begun:
+            self._has_begun = True
+            return GreedySubtrees(self._subproblems[0], self._retuned, self._parameters)
         subproblem = self._subproblems[self._asked % len(self._subproblems)]
         self._asked += 1
         return Refinement(
@@ -75,6 +81,7 @@ class Refine:
             margins=self._margins,
             previews=self._previews_per_task(),
             temperature=self._draw_temperature(state),
+            daring=self._draw_daring(state),
             value_to_beat=self._pools[subproblem].best_built,
             retuned=self._retuned,
             parameters=self._parameters,
@@ -82,7 +89,11 @@ class Refine:
 
     def _has_converged(self) -> bool:
         patience = self._parameters.patience * len(self._subproblems)
-        return self._told - self._last_gain > patience or bool(self._problem.segments.is_pinned.all())
+        problem = self._problem
+        is_hopeless = problem.most_saving <= problem.least_cost and not problem.trade_off
+        return (
+            self._told - self._last_gain > patience or is_hopeless or bool(problem.segments.is_pinned.all())
+        )
 
     def _pick_start(self, subproblem: Subproblem, state: SearchState) -> Candidate | TreeKind:
         """A new tree, or a member of the pool: the later in the search, the likelier the best member."""
@@ -102,20 +113,34 @@ class Refine:
         previews = parameters.previews_per_edge * len(self._problem.segments.link)
         return int(np.clip(previews, parameters.fewest_previews, parameters.most_previews))
 
+    def _draw_daring(self, state: SearchState) -> Daring:
+        """Careful suits the limits that any closure may break, and a search that has nothing to show yet."""
+        problem = self._problem
+        is_tight = bool(len(problem.fires) or problem.age_limit)
+        if not is_tight and self._told and not self._pools[self._subproblems[0]].best_built:
+            return (BOLD, CAREFUL)[self._asked % 2]
+        is_other = state.random.random() < self._parameters.other_daring_chance
+        return CAREFUL if is_tight != is_other else BOLD
+
     def _draw_temperature(self, state: SearchState) -> float:
         parameters = self._parameters
         exponent = state.random.random() * (1 - parameters.span_narrowing * state.spent)
         return float(parameters.least_temperature * parameters.temperature_span**exponent)
 
-    def tell(self, task: Refinement | Retuning, answer: Any, best: Scored | None) -> None:
+    def tell(self, task: GreedySubtrees | Refinement | Retuning, answer: Any, best: Scored | None) -> None:
         if best and best.score.feasible:
             self._keep_built_plan(best)
         if isinstance(task, Retuning):
             self._is_retuning = False
             self._retuned = self._with_room(answer or self._existing_valves)
             return
-        self._told += 1
         pool = self._pools[task.subproblem]
+        if isinstance(task, GreedySubtrees):
+            if isinstance(answer, Candidate):
+                pool.best_built = max(pool.best_built, answer.value)
+                pool.offer(answer, None, self._parameters.pool_size)
+            return
+        self._told += 1
         if answer is None:  # the budget is ending, which is no sign of having converged
             self._last_gain += 1
         elif isinstance(answer, FailedCandidate):
@@ -124,10 +149,9 @@ class Refine:
             value = min(answer.candidate.value, self._parameters.unconfirmed_share * pool.best_built)
             pool.offer(replace(answer.candidate, value=value), task.start, self._parameters.pool_size)
         elif isinstance(answer, Candidate):
-            was_built = best is not None
-            if was_built and answer.value > self._parameters.notable_gain * pool.best_built:
+            if answer.was_built and answer.value > self._parameters.notable_gain * pool.best_built:
                 self._last_gain = self._told
-            if was_built:
+            if answer.was_built:
                 pool.best_built = max(pool.best_built, answer.value)
             pool.offer(answer, task.start, self._parameters.pool_size)
 
@@ -152,7 +176,10 @@ class Refine:
         tank_loss = self._margins.tank_loss
         if failure.starves_a_tank:
             tank_loss /= parameters.tank_loss_divisor
-        self._margins = SafetyMargins(self._margins.pressure + step, tank_loss)
+        age_share = self._margins.age_share
+        if failure.ages_the_water:
+            age_share /= parameters.age_divisor
+        self._margins = SafetyMargins(self._margins.pressure + step, tank_loss, age_share)
 
     def pool(self) -> list[Design]:
         """The best built plans, and then the other partitions that it holds, whose valves are not yet set."""
@@ -172,6 +199,7 @@ class Refine:
             plan = Plan.of(design)
             if plan.stations(self._problem.model.network):
                 by_layout.setdefault(_layout(plan, self._problem), design)
+        self._has_begun = bool(by_layout)
         self._restarts = list(by_layout.values())[: self._parameters.pool_size * len(self._subproblems)]
 
     def _next_restart(self) -> Candidate | None:
@@ -199,7 +227,7 @@ class Refine:
                 for pool in self._pools.values()
             ],
             "built": [pool.best_built for pool in self._pools.values()],
-            "caution": [self._margins.pressure.tolist(), self._margins.tank_loss],
+            "caution": [self._margins.pressure.tolist(), self._margins.tank_loss, self._margins.age_share],
             "retuned": [list(astuple(valve)) for valve in self._retuned],
             "told": [self._told, self._last_gain],
             "plans": [
@@ -217,11 +245,12 @@ class Refine:
                 for label, inlet, value in members
             ]
             self._pools[subproblem] = _Pool(candidates, built)
-        pressure_margins, tank_loss = saved["caution"]
-        self._margins = SafetyMargins(np.array(pressure_margins), tank_loss)
+        pressure_margins, *shares = saved["caution"]
+        self._margins = SafetyMargins(np.array(pressure_margins), *shares)
         self._retuned = tuple(Valve(*row) for row in saved["retuned"] or ())
         self._told, self._last_gain = saved["told"]
         self._asked = self._told
+        self._has_begun = self._told > 0
         self._built_plans = [
             Scored(np.array(design, np.int64), Score(*score)) for design, score in saved.get("plans", ())
         ]

@@ -1,21 +1,28 @@
 """Changes to a partition, drawn from the flows and the spare head of its preview."""
 
 import math
+from collections.abc import Callable
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 
-from ..estimate import MOST_USEFUL_DROP, BenefitEstimate
 from ..graph import NO_GOAL, breadth_first, path_back, shortest_paths
-from ..partition import Partition
+from ..partition import DUTY, STANDBY, Partition
 from ..partition_repair import NO_TAKER, inlet_strength
-from ..preview import Preview
-from ..segments import TRUNK, Segments
+from ..preview.estimate import MOST_USEFUL_DROP, BenefitEstimate
+from ..preview.previewer import Preview
+from ..segments import TRUNK
 from .parameters import MoveParameters
 
-_ANY_DIRECTION = np.empty(0)  # in the place of the flows that a walk would follow
+ANY_DIRECTION = np.empty(0)  # in the place of the flows that a walk would follow
+
+
+class Move(NamedTuple):
+    partition: Partition
+    is_estimable: bool = True  # the estimate can tell whether it is worth a preview
 
 
 class PartitionMoves:
@@ -38,11 +45,15 @@ class PartitionMoves:
             estimate.previewer.saving_per_metre * unused_head * self._is_free
         )
 
-    def draw(self) -> Partition | None:
-        if not len(self._boundary):
-            return self.add_zone()
+    def draw(self) -> Move | None:
+        weights = self._weights()
+        (move,) = self._random.choices(list(weights), list(weights.values()))
+        partition = move() if len(self._boundary) else self.add_zone()
+        return Move(partition) if partition else None
+
+    def _weights(self) -> dict[Callable[[], Partition | None], float]:
         parameters = self._parameters
-        weights = {
+        return {
             self.shift_boundary: parameters.shift_boundary_weight,
             self.give_up_critical: parameters.give_up_critical_weight,
             self.add_zone: parameters.add_zone_weight,
@@ -50,9 +61,8 @@ class PartitionMoves:
             self.reroute_trunk: parameters.reroute_trunk_weight,
             self.change_inlets: parameters.change_inlets_weight,
             self.merge: parameters.merge_weight,
+            self.change_role: parameters.change_role_weight * self._estimate.previewer.has_events,
         }
-        (move,) = self._random.choices(list(weights), list(weights.values()))
-        return move()
 
     def shift_boundary(self) -> Partition | None:
         """One side of the boundary takes a patch of the other."""
@@ -101,7 +111,7 @@ class PartitionMoves:
         size = round(self._log_uniform(segments.rules.min_nodes + 1, segments.count + 2))
         zone = self._zone_count + 1
         label = self._label.copy()
-        label[breadth_first(segments.arcs, seed, allowed, size, _ANY_DIRECTION, segments.start)] = zone
+        label[breadth_first(segments.arcs, seed, allowed, size, ANY_DIRECTION, segments.start)] = zone
 
         is_in_series = segments.rules.series and self._happens(parameters.series_chance)
         if not is_in_series:
@@ -164,7 +174,14 @@ class PartitionMoves:
             inlet[present[self._random.randrange(len(present))]] = 0
         if draw > self._parameters.add_inlet_above and len(possible):
             (edge,) = self._random.choices(possible.tolist(), segments.conveyance[possible].tolist())
-            inlet[edge] = 1 if self._label[segments.end[edge]] == zone else -1
+            inlet[edge] = self._new_role() * (1 if self._label[segments.end[edge]] == zone else -1)
+        return self._estimate.repaired(self._label, inlet=inlet)
+
+    def change_role(self) -> Partition | None:
+        """An inlet on duty goes on standby, or the other way about."""
+        edge = self._random.choice(np.flatnonzero(self._inlet).tolist())
+        inlet = self._inlet.copy()
+        inlet[edge] = np.sign(inlet[edge]) * (DUTY + STANDBY - abs(inlet[edge]))
         return self._estimate.repaired(self._label, inlet=inlet)
 
     def merge(self) -> Partition | None:
@@ -173,6 +190,33 @@ class PartitionMoves:
         if giver == TRUNK:
             return None
         return self._handed_over(np.flatnonzero(self._label == giver), taker)
+
+    def with_another_inlet(self, preview: Preview) -> Partition | None:
+        """From the trunk, for the zone that falls shortest of pressure."""
+        segments = self._segments
+        partition = preview.partition
+        zone = partition.label[segments.of_node[preview.slack.argmin()]]
+        if zone == TRUNK:
+            return None
+        closed = np.flatnonzero(partition.closed(segments))
+        at_start = partition.label[segments.start[closed]]
+        at_end = partition.label[segments.end[closed]]
+        direction = np.zeros(
+            len(closed), np.int64
+        )  # none for an edge that does not join the trunk to the zone
+        direction[(at_start == TRUNK) & (at_end == zone)] = 1
+        direction[(at_end == TRUNK) & (at_start == zone)] = -1
+        strength = inlet_strength(
+            direction * segments.flow[closed], np.abs(direction) * segments.conveyance[closed]
+        )
+        if not strength.any():
+            return None
+        (picked,) = self._random.choices(range(len(closed)), (strength**2).tolist())
+        return partition.with_inlet(closed[picked], self._new_role() * direction[picked])
+
+    def _new_role(self) -> int:
+        may_stand_by = self._estimate.previewer.has_events
+        return STANDBY if may_stand_by and self._happens(self._parameters.standby_chance) else DUTY
 
     def _across_boundary(self) -> tuple[int, int]:
         """The segments at the two ends of a boundary edge, in either order."""
@@ -186,7 +230,7 @@ class PartitionMoves:
         segments = self._segments
         size = round((segments.count / 2) ** (self._random.random() ** self._parameters.patch_skew))
         goes_downstream = self._happens(self._parameters.downstream_patch_chance)
-        flow = self._estimate.preview.flow if goes_downstream else _ANY_DIRECTION
+        flow = self._estimate.preview.flow if goes_downstream else ANY_DIRECTION
         return breadth_first(segments.arcs, seed, allowed, size, flow, segments.start)
 
     def _like(self, seed: int) -> Flags:
@@ -228,26 +272,3 @@ class PartitionMoves:
 
     def _log_uniform(self, low: float, high: float) -> float:
         return low * math.exp(self._random.random() * math.log(high / low))
-
-
-def with_another_inlet(segments: Segments, preview: Preview, random: Random) -> Partition | None:
-    """From the trunk, for the zone that falls shortest of pressure."""
-    partition = preview.partition
-    zone = partition.label[segments.of_node[preview.slack.argmin()]]
-    if zone == TRUNK:
-        return None
-    closed = np.flatnonzero(partition.closed(segments))
-    at_start = partition.label[segments.start[closed]]
-    at_end = partition.label[segments.end[closed]]
-    direction = np.zeros(len(closed), np.int64)  # none for an edge that does not join the trunk to the zone
-    direction[(at_start == TRUNK) & (at_end == zone)] = 1
-    direction[(at_end == TRUNK) & (at_start == zone)] = -1
-    strength = inlet_strength(
-        direction * segments.flow[closed], np.abs(direction) * segments.conveyance[closed]
-    )
-    if not strength.any():
-        return None
-    (picked,) = random.choices(range(len(closed)), (strength**2).tolist())
-    inlet = partition.inlet.copy()
-    inlet[closed[picked]] = direction[picked]
-    return Partition(partition.label, inlet)

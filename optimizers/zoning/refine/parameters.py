@@ -3,11 +3,12 @@
 A pair is a range to draw from. Heads are in metres.
 """
 
+import math
 from dataclasses import dataclass, field
 
 from ...search.parameters import Parameters
+from ..built.tuning import TuningParameters
 from ..spanning_trees import TreeParameters
-from ..tuning import TuningParameters
 
 Range = tuple[float, float]
 
@@ -49,6 +50,34 @@ class MoveParameters:
     # One draw from 0 to 1 decides both. Between the two, an inlet moves.
     remove_inlet_below: float = 0.6
     add_inlet_above: float = 0.2
+    # Where there are fires, or inlets may be lost:
+    standby_chance: float = 0.5  # that a new inlet is on standby
+    change_role_weight: float = 3
+    # In a chain that keeps flows:
+    add_zone_factor: float = 3.5  # on the weight of adding a zone, as few new zones hold
+    downstream_zone_chance: float = 0.1  # that a move makes a zone of all that lies downstream
+    spare_zones_chance: float = 0.4  # that it leaves the other zones and their supply alone
+    spared_drop_share: float = 0.4  # of the greatest drop, that a zone must have for that
+    side_zone_chance: float = 0.35  # that it makes one aside from the tightest junction's supply
+    busy_quantile: Range = (0.0, 0.95)  # of the flows, from which a pipe counts as part of that supply
+    keep_inflows_chance: float = 0.8  # that a move gives inlets to the busy pipes that it would close
+    kept_inflow_share: Range = (0.005, 0.3)  # of a zone's inflow, above which a pipe is busy
+
+
+@dataclass(frozen=True)
+class Daring:
+    """How far a chain strays beyond the limits."""
+
+    least_weight: float  # on the penalty
+    longest_excursion: float  # previews for which it may break a limit, before it turns back
+    least_stations: float  # temperatures are shares of the cost of so many at least, so that it can try more
+    keeps_flows: bool  # it has the moves that give busy pipes an inlet, and do not close them
+
+
+# Where one closure too many costs a few junctions their pressure, good zonings lie just beyond bad ones.
+# Where every closure costs a far fire some head, a chain that strays never finds its way back.
+BOLD = Daring(least_weight=0.1, longest_excursion=math.inf, least_stations=0, keeps_flows=False)
+CAREFUL = Daring(least_weight=5.0, longest_excursion=60, least_stations=300, keeps_flows=True)
 
 
 @dataclass(frozen=True)
@@ -57,14 +86,19 @@ class PartitionAnnealingParameters:
 
     least_scale: float = 0.05  # that value is taken as at least this share of what today's leakage costs
     cooling: float = 0.02  # the last temperature over the first
-    violation_penalty: float = 0.01  # for breaking any limit
+    violation_penalty: float = 0.005  # for breaking any limit
     penalty_per_metre: float = 0.05  # that it is broken by
+    penalty_growth: float = 1.03  # of the weight on both, with each preview
+    most_weight: float = 100
     estimate_error: float = 2e-4  # a move is previewed if its estimate misses acceptance by less
     # The estimate cannot see a change of friction, so some of the moves that it rejects are previewed too.
     second_chance: float = 0.04
     second_chance_most_loss: float = 0.03
     moves_per_preview: int = 8  # drawing moves takes time too, so the budget of runs bounds their number
     most_idle_moves: int = 150  # in a row that are not worth a preview
+    # Among many fires, all are solved for a move that gains this much, and after so many previews.
+    doubted_gain: float = 0.05
+    previews_between_screens: int = 40
 
 
 @dataclass(frozen=True)
@@ -74,6 +108,19 @@ class MarginParameters:
     most_step: float = 5  # of a junction's shortfall, that is added to its margin
     extra: float = 0.02  # that is added with it
     tank_loss_divisor: float = 2.5  # on the loss that a tank may have
+    age_divisor: float = 1.25  # on the rise in water age
+
+
+@dataclass(frozen=True)
+class GreedyParameters:
+    """Of the first task, which builds the best subtrees."""
+
+    most_previews: int = 400
+    confirmed_share: float = 0.97  # of their previews, that all together must bring; else each is built
+    builds_per_zone: int = 3
+    doubtful_builds: int = 4  # of subtrees that their previews refuse
+    alike_share: float = 0.7  # of a refused one's promise, above which those nested with it are passed over
+    budget_share: float = 0.15
 
 
 @dataclass(frozen=True)
@@ -90,11 +137,13 @@ class RefineParameters(Parameters):
     pool_size: int = 6  # partitions kept, for each subproblem
     patience: int = 60  # tasks with no gain, for each subproblem, after which the search has converged
     notable_gain: float = 1.0005  # the factor by which the best must rise, to count as a gain
+    preview_error: float = 0.003  # the share by which a partition may be rated above what it brought
     unconfirmed_share: float = 0.99  # of the best value: the most that a partition which failed is rated at
 
     # Where a task starts. The chance and the extra rank fall to nothing as the budget is spent.
-    opening_tasks: int = 6  # that all start from a new tree
+    opening_tasks: int = 4  # that all start from a new tree
     new_tree_chance: float = 0.15  # for the later ones
+    other_daring_chance: float = 0.15  # that a task is not as bold, or as careful, as suits the study
     tree_noise: float = 0.7  # the greatest standard deviation of the logarithm of the edges' weights
     least_mean_rank: float = 0.1  # in the pool, of the partition that is picked otherwise
     extra_mean_rank: float = 2.5
@@ -114,6 +163,7 @@ class RefineParameters(Parameters):
     retuning_rounds: int = 8  # of the existing valves, before any zone is cut
     retuning_room: float = 0.5  # metres left on a retuned valve, for the closures to use
 
+    greedy: GreedyParameters = field(default_factory=GreedyParameters)
     trees: TreeParameters = field(default_factory=TreeParameters)
     moves: MoveParameters = field(default_factory=MoveParameters)
     annealing: PartitionAnnealingParameters = field(default_factory=PartitionAnnealingParameters)

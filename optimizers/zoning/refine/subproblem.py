@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...search.evaluator import Evaluator
-from ..estimate import BenefitEstimate
+from ..built.tuning import TunedPlan
 from ..partition import Partition
-from ..preview import Preview, SafetyMargins
-from ..problem import ZoningProblem, ZoningSimulator
+from ..preview.estimate import BenefitEstimate
+from ..preview.previewer import Preview, SafetyMargins
+from ..problem import ZoningProblem
+from ..simulator import ZoningSimulator
 from .parameters import FrontParameters
+
+MOST_RUNS_PER_PREVIEW = 6  # three moments of the day and three of the night
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,18 @@ class PreviewEvaluator:
     subproblem: Subproblem
     margins: SafetyMargins
 
-    def preview(self, partition: Partition) -> Preview:
+    def preview(self, partition: Partition, near: Preview | None = None) -> Preview:
         previewer = self.evaluator.simulator.previewer
         self.evaluator.spend(previewer.runs)
-        return previewer.preview(partition, self.margins)
+        return previewer.preview(partition, self.margins, near)
+
+    def completed(self, preview: Preview) -> Preview:
+        """With every fire."""
+        return preview if preview.is_complete else self.preview(preview.partition)
+
+    def value_as_built(self, tuned: TunedPlan) -> float:
+        cost = self.evaluator.simulator.problem.yearly_cost(tuned.plan)
+        return tuned.benefit + (1 - self.subproblem.cost_factor) * cost
 
     def estimate_near(self, preview: Preview) -> BenefitEstimate:
         previewer = self.evaluator.simulator.previewer

@@ -5,47 +5,27 @@ from random import Random
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.valves import Valve
 
 from ...search.evaluator import BudgetSpentError, Evaluator
 from ...search.problem import FAILED
 from ...service.baseline import TOLERANCE
+from ..built.tuning import TunedPlan, most_runs, tune
 from ..partition import Partition
 from ..plan import Plan
-from ..preview import Preview, SafetyMargins
-from ..problem import ZoningProblem, ZoningSimulator
+from ..preview.previewer import Preview, SafetyMargins
+from ..problem import ZoningProblem
+from ..simulator import ZoningSimulator
 from ..spanning_trees import TreeKind, spanning_tree
-from ..tuning import TunedPlan, most_runs, tune
 from .annealing import PartitionAnnealing
-from .moves import with_another_inlet
-from .parameters import RefineParameters
-from .subproblem import PreviewEvaluator, Subproblem
+from .candidates import Candidate, FailedCandidate, NoCandidate, rating
+from .moves import PartitionMoves
+from .parameters import Daring, RefineParameters
+from .subproblem import MOST_RUNS_PER_PREVIEW, PreviewEvaluator, Subproblem
 
 # Bounds, for a task's allowance of runs.
-_MOST_RUNS_PER_PREVIEW = 6  # for one loading case: three moments of the day and three of the night
 _MOST_OTHER_PREVIEWS = 4  # besides those of the annealing, and two for each subtree
 _MOST_INLETS_PER_ZONE = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    partition: Partition
-    value: float  # as previewed
-
-
-@dataclass(frozen=True, eq=False)
-class FailedCandidate:
-    """One that held in its preview, but broke a limit when it was built."""
-
-    candidate: Candidate
-    pressure_shortfall: Floats  # by junction
-    starves_a_tank: bool
-
-
-@dataclass(frozen=True)
-class NoCandidate:
-    """The annealing met no partition that holds, or EPANET could not solve the best one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +35,7 @@ class Refinement:
     margins: SafetyMargins
     previews: int
     temperature: float  # the first, as a share of the start's value
+    daring: Daring
     value_to_beat: float  # a partition that previews lower is not built
     retuned: tuple[Valve, ...]  # the existing valves
     parameters: RefineParameters
@@ -65,7 +46,7 @@ class Refinement:
         previews = self.previews + 2 * zones + _MOST_OTHER_PREVIEWS
         valves = _MOST_INLETS_PER_ZONE * zones
         tuning = most_runs(valves, self.parameters.balancing_rounds, self.parameters.tuning)
-        return _MOST_RUNS_PER_PREVIEW * previews + tuning
+        return MOST_RUNS_PER_PREVIEW * previews + tuning
 
     def run(
         self, evaluator: Evaluator[ZoningSimulator], random: np.random.Generator
@@ -81,18 +62,27 @@ class Refinement:
         else:
             start = self._from_partition(previews, self.start.partition)
 
-        annealing = PartitionAnnealing(previews, start, self.parameters, move_random)
+        annealing = PartitionAnnealing(previews, start, self.parameters, move_random, self.daring)
         best = annealing.run(self.previews, self.temperature)
         if best.violation:
             return NoCandidate()
         candidate = Candidate(best.partition, self.subproblem.value(best))
+        if (
+            isinstance(self.start, Candidate)
+            and self.start.was_built
+            and best.partition.is_same(self.start.partition)
+        ):
+            return self.start
         if candidate.value <= self.value_to_beat or not best.partition.count:
             return candidate
 
         tuned = self._built(evaluator, best)
         if tuned.violation == FAILED:
             return NoCandidate()
-        return _failure_of(candidate, tuned, problem) if tuned.violation else candidate
+        if tuned.violation:
+            return _failure_of(candidate, tuned, problem)
+        value = rating(candidate.value, previews.value_as_built(tuned), self.parameters)
+        return Candidate(best.partition, value, was_built=True)
 
     def _from_partition(self, previews: PreviewEvaluator, partition: Partition) -> Preview:
         """One from another subproblem may have to lose some zones."""
@@ -119,7 +109,8 @@ class Refinement:
             if partition is None:
                 continue
             preview = previews.preview(partition)
-            if preview.violation and (better_fed := with_another_inlet(segments, preview, Random(root))):
+            moves = PartitionMoves(estimate, self.parameters.moves, Random(root))
+            if preview.violation and (better_fed := moves.with_another_inlet(preview)):
                 preview = previews.preview(better_fed)
             if not preview.violation and self.subproblem.value(preview) > self.subproblem.value(best):
                 best = preview
@@ -135,16 +126,15 @@ class Refinement:
 
 def _failure_of(candidate: Candidate, tuned: TunedPlan, problem: ZoningProblem) -> FailedCandidate:
     """What the preview missed."""
-    by_case = [
-        baseline.pressure_slack(run).min(axis=0)
-        for baseline, run in zip(problem.baselines, tuned.runs, strict=True)
-    ]
-    slack = np.min(by_case, axis=0)
-    tank_slack = problem.baselines[0].final_level_slack(tuned.runs[0])
+    runs = tuned.runs
+    assert runs.events
+    slack = np.minimum(problem.base.pressure_slack(runs.base).min(axis=0), runs.events.slack)
+    tank_slack = problem.base.final_level_slack(runs.base)
     return FailedCandidate(
         candidate,
         pressure_shortfall=np.where(slack < -TOLERANCE, -slack, 0),
         starves_a_tank=bool((tank_slack < -TOLERANCE).any()),
+        ages_the_water=runs.is_too_old,
     )
 
 

@@ -4,6 +4,7 @@ import json
 from contextlib import closing
 from dataclasses import replace
 from random import Random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,12 +17,13 @@ from headworks.optimizers.search.problem import Scored
 from headworks.optimizers.zoning.partition import Partition
 from headworks.optimizers.zoning.partition_repair import repaired
 from headworks.optimizers.zoning.plan import Plan
-from headworks.optimizers.zoning.preview import SafetyMargins
+from headworks.optimizers.zoning.preview.previewer import SafetyMargins
 from headworks.optimizers.zoning.refine.annealing import PartitionAnnealing
+from headworks.optimizers.zoning.refine.candidates import Candidate, FailedCandidate, NoCandidate
+from headworks.optimizers.zoning.refine.greedy import GreedySubtrees
 from headworks.optimizers.zoning.refine.method import Refine
-from headworks.optimizers.zoning.refine.parameters import RefineParameters
+from headworks.optimizers.zoning.refine.parameters import CAREFUL, RefineParameters
 from headworks.optimizers.zoning.refine.subproblem import PreviewEvaluator, Subproblem
-from headworks.optimizers.zoning.refine.tasks import Candidate, FailedCandidate
 from headworks.optimizers.zoning.subtrees import Subtrees
 
 SHORT = RefineParameters(fewest_previews=10, most_previews=10)
@@ -44,7 +46,7 @@ def annealing_from_no_zones(simulator):
         Evaluator(simulator), Subproblem(3), SafetyMargins.none(problem.model.network)
     )
     start = previews.preview(Partition.empty(problem.segments))
-    return PartitionAnnealing(previews, start, RefineParameters(), Random(1))
+    return PartitionAnnealing(previews, start, RefineParameters(), Random(1), CAREFUL)
 
 
 def walk(annealing, temperature, moves=250):
@@ -83,6 +85,14 @@ def state_of(problem, seed=1):
     return SearchState(start, 0.0, 1, np.random.default_rng(seed), Front())
 
 
+def after_the_greedy_choice(refine):
+    """Which has found nothing."""
+    task = refine.ask(SimpleNamespace(workers=1))
+    assert isinstance(task, GreedySubtrees)
+    refine.tell(task, NoCandidate(), None)
+    return refine
+
+
 def run_tasks(refine, simulator, count):
     """The best design of each."""
     state = state_of(simulator.problem)
@@ -96,7 +106,7 @@ def run_tasks(refine, simulator, count):
 
 
 def test_a_candidate_replaces_its_parent_only_if_it_is_better(town):
-    refine = Refine(town)
+    refine = after_the_greedy_choice(Refine(town))
     task = refine.ask(state_of(town))
     partition = Partition.empty(town.segments)
     parent = Candidate(partition, 20.0)
@@ -113,7 +123,7 @@ def test_a_candidate_replaces_its_parent_only_if_it_is_better(town):
 
 def test_a_plan_that_fails_when_built_makes_the_next_previews_careful(write):
     problem = problem_of(write, chain())
-    refine = Refine(problem)
+    refine = after_the_greedy_choice(Refine(problem))
     state = state_of(problem)
     partition = partition_of(problem, ["2"])
     first = refine.ask(state)
@@ -126,7 +136,7 @@ def test_a_plan_that_fails_when_built_makes_the_next_previews_careful(write):
 
 
 def test_it_converges_after_its_patience(town):
-    refine = Refine(town, RefineParameters(patience=3))
+    refine = after_the_greedy_choice(Refine(town, RefineParameters(patience=3)))
     tasks = 0
     while tasks < 10 and (task := refine.ask(state_of(town))):
         refine.tell(task, Candidate(Partition.empty(town.segments), 0.0), None)

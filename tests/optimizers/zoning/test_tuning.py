@@ -6,8 +6,9 @@ import pytest
 from zoning_problems import CHAIN_PIPES, chain, partition_of, plan_of, problem_of
 
 from headworks.optimizers.search.evaluator import Evaluator
-from headworks.optimizers.zoning.preview import SafetyMargins
-from headworks.optimizers.zoning.tuning import most_runs, tune
+from headworks.optimizers.zoning.built.plan import BuiltPlan
+from headworks.optimizers.zoning.built.tuning import most_runs, tune
+from headworks.optimizers.zoning.preview.previewer import SafetyMargins
 from headworks.optimizers.zoning.verify import verify_front, verify_plan
 
 DAY = {
@@ -22,7 +23,7 @@ def tuned(problem, settings, rounds=0):
     with closing(problem.open()) as simulator:
         evaluator = Evaluator(simulator)
         result = tune(evaluator, plan_of(problem, settings), rounds)
-    assert evaluator.log.simulations <= len(problem.baselines) * most_runs(len(settings), rounds)
+    assert evaluator.log.simulations <= problem.runs_per_score * most_runs(len(settings), rounds)
     return result
 
 
@@ -36,17 +37,23 @@ def pressure_at(problem, run, junction):
     return run.pressure[:, problem.model.network.node_index[junction]]
 
 
+def in_the_fire(problem, plan, node):
+    with BuiltPlan(problem, plan) as built:
+        (fire,) = built.events.fires_in_epanet(0, built.run().base.run, [0])
+    return fire.run.pressure[0, fire.run.network.node_index[node]]
+
+
 @pytest.mark.parametrize("setting", [10, 70])
 def test_levelling_brings_the_critical_junction_to_its_limit_from_either_side(write, setting):
     problem = problem_of(write, chain())
     result = tuned(problem, {"2": setting})
     assert result.violation == 0
-    assert 20 <= pressure_at(problem, result.runs[0], "L2")[0] < 20.02
+    assert 20 <= pressure_at(problem, result.runs.base, "L2")[0] < 20.02
 
 
 def test_day_and_night_are_levelled_apart(write):
     problem = problem_of(write, chain(**DAY), night=["0:00", "6:00"])
-    pressure = pressure_at(problem, tuned(problem, {"2": 60}).runs[0], "L2")
+    pressure = pressure_at(problem, tuned(problem, {"2": 60}).runs.base, "L2")
     assert 20 <= pressure.min() <= pressure.max() < 20.02
 
 
@@ -54,7 +61,7 @@ def test_a_zone_passes_on_the_head_that_the_next_one_needs(write):
     problem = problem_of(write, chain(), series=True)
     result = tuned(problem, {"2": 60, "3": 40})
     assert result.violation == 0
-    assert pressure_at(problem, result.runs[0], "L2")[0] == pytest.approx(20, abs=0.03)
+    assert pressure_at(problem, result.runs.base, "L2")[0] == pytest.approx(20, abs=0.03)
     first, _ = previewed(problem, ["2", "3"]).plan(problem.segments, problem.model).valves
     assert first.day == pytest.approx(result.plan.valves[0].day, abs=0.03)
 
@@ -64,11 +71,11 @@ def test_balancing_sets_two_inlets_against_each_other(write):
     problem = problem_of(write, chain(pipes=pipes))
     levelled = tuned(problem, {"2": 40, "4": 25})
     balanced = tuned(problem, {"2": 40, "4": 25}, rounds=8)
-    assert pressure_at(problem, levelled.runs[0], "L1")[0] > 30
+    assert pressure_at(problem, levelled.runs.base, "L1")[0] > 30
     assert balanced.violation == 0
     # L2 needs a head of 50 m, so L1 is lowest when all its water comes from there.
     head_loss = 10.667 * 1000 * 0.02**1.852 / (130**1.852 * 0.15**4.871)
-    assert pressure_at(problem, balanced.runs[0], "L1")[0] == pytest.approx(50 - head_loss - 20, abs=0.02)
+    assert pressure_at(problem, balanced.runs.base, "L1")[0] == pytest.approx(50 - head_loss - 20, abs=0.02)
 
 
 def test_a_preview_gives_the_setting_and_the_benefit_of_the_built_valve(write):
@@ -85,7 +92,7 @@ def test_a_fire_sets_the_valve_where_it_asks_more_than_the_day(write):
     problem = problem_of(write, chain(), FIRE)
     result = tuned(problem, {"2": 70})
     (valve,) = previewed(problem, ["2"]).plan(problem.segments, problem.model).valves
-    assert pressure_at(problem, result.runs[1], "L2")[0] == pytest.approx(15, abs=0.02)
+    assert in_the_fire(problem, result.plan, "L2") == pytest.approx(15, abs=0.02)
     assert valve.day == pytest.approx(result.plan.valves[0].day, abs=0.02)
 
 
@@ -102,7 +109,7 @@ def test_a_fire_by_day_meets_the_nights_lower_setting_too(write):
 def test_a_hydrant_without_demand_is_held_to_the_fire_pressure(write):
     text = chain(junctions="H 70 5\nL1 20 20\nL2 30 0")
     problem = problem_of(write, text, FIRE)
-    assert pressure_at(problem, tuned(problem, {"2": 70}).runs[1], "L2")[0] == pytest.approx(15, abs=0.02)
+    assert in_the_fire(problem, tuned(problem, {"2": 70}).plan, "L2") == pytest.approx(15, abs=0.02)
 
 
 def test_a_fire_meets_the_tank_level_that_the_zones_leave(write):
@@ -110,10 +117,13 @@ def test_a_fire_meets_the_tank_level_that_the_zones_leave(write):
         **DAY, tanks="T 60 3 0 20 10 0", pipes=CHAIN_PIPES + "\n4 L2 T 100 200 130", reservoirs="R 95"
     )
     problem = problem_of(write, text, FIRE)
-    day, fire = tuned(problem, {"2": 30}).runs[:2]
-    peak = day.run.row_at(problem.baselines[1].case.loading.start)
+    result = tuned(problem, {"2": 30})
+    day = result.runs.base
+    peak = day.run.row_at(problem.fires.families[0].loading.start)
     assert peak > 0
-    assert pressure_at(problem, fire, "T")[0] == pytest.approx(pressure_at(problem, day, "T")[peak], abs=1e-3)
+    assert in_the_fire(problem, result.plan, "T") == pytest.approx(
+        pressure_at(problem, day, "T")[peak], abs=1e-3
+    )
 
 
 LOOP = "1 R H 500 400 130\n2 H L1 1000 200 130\n3 L1 L2 200 300 130\n4 H L2 1000 200 130"

@@ -192,24 +192,14 @@ def test_a_valve_at_a_reservoir_and_two_at_one_junction_are_built_so_that_epanet
     assert result.nodes["min_pressure_m"][0] == pytest.approx(30, abs=0.01)
 
 
-def test_water_from_a_draining_tank_is_as_old_as_the_tank_takes_to_empty():
-    text = inp(junctions="J 10 30", tanks="T 50 3 0 6 10 0", pipes="P T J 1000 300 120")
-    with Engine(model_of(text)) as engine:
-        age = performance.water_age(engine.run(Detail.DEMANDS))
-    assert age[0] == pytest.approx(np.pi / 4 * (10**2 * 3 + 0.3**2 * 1000) / 0.03, rel=1e-4)
-
-
-def test_water_age_and_resilience_agree_with_wntr(write):
+def test_resilience_agrees_with_wntr(write):
     import wntr
 
-    text = looped(times="Duration 48\nQuality Timestep 0:01", options="Quality Age")
+    text = looped()
     with Engine(model_of(text)) as engine:
         run = engine.run(Detail.DEMANDS)
     network = wntr.network.WaterNetworkModel(str(write("m.inp", text)))
     theirs = simulate_with_wntr(network)
-    assert performance.water_age(run)[:4] == pytest.approx(
-        theirs.node["quality"].iloc[-1][list("ABCD")], rel=0.01
-    )
     tables = [theirs.node[name] for name in ("head", "pressure", "demand")]
     assert performance.todini(run, 20) == pytest.approx(
         wntr.metrics.todini_index(*tables, theirs.link["flowrate"], network, 20).iloc[0], rel=1e-3

@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from networks import inp, model_of, simulate_with_wntr
+from zoned_networks import CHEAP, TOWN, chain
 
 import headworks
 from headworks.jobs.context import Listener
@@ -11,19 +12,7 @@ from headworks.optimizers.zoning import leakage
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.studies.origin import Origin
 
-TOWN = headworks.example("hillside.inp").read_text()
 ANNUITY = 0.05 / (1 - 1.05**-15)
-CHEAP = {"station_cost": 2000, "station_cost_per_year": 100, "closure_cost": 100}
-
-
-def chain(**changes):
-    """A source, a hill that needs all its head, and two low junctions beyond."""
-    sections = {
-        "junctions": "H 70 5\nL1 20 20\nL2 30 20",
-        "reservoirs": "R 95",
-        "pipes": "1 R H 500 400 130\n2 H L1 1000 300 130\n3 L1 L2 1000 300 130",
-    }
-    return inp(**sections | changes)
 
 
 def extended(text, **sections):
@@ -31,21 +20,6 @@ def extended(text, **sections):
         "[PATTERNS]",
         "".join(f"[{name.upper()}]\n{rows}\n\n" for name, rows in sections.items()) + "[PATTERNS]",
     )
-
-
-@pytest.fixture
-def zone(write):
-    def zone(text=TOWN, **options):
-        usual = {
-            "min_pressure": "20 m",
-            "min_nodes": 4,
-            "max_zones": 3,
-            "workers": 1,
-            "max_simulations": 300,
-        }
-        return headworks.zone(write("m.inp", text), **usual | options)
-
-    return zone
 
 
 def members(result):
@@ -119,7 +93,7 @@ def test_the_same_seed_budget_and_workers_give_the_same_design(zone, workers, ru
 def test_where_no_zoning_pays_nothing_changes(zone):
     result = zone(economics={"station_cost": 1e8})
     assert (result.feasible, result.objective, result.design) == (True, 0, TOWN.encode())
-    assert "No zoning was found that pays" in result.notes[-1]
+    assert "No zoning was found, so the model is unchanged. Nothing can pay." in result.notes[-1]
 
 
 def test_only_pipes_with_a_valve_are_closed_unless_a_new_one_is_priced(zone):
@@ -316,3 +290,25 @@ def test_the_models_own_leaks_are_saved(zone):
 def test_bad_input_is_named_with_its_remedy(zone, text, options, message):
     with pytest.raises(headworks.InputError, match=message):
         zone(text, **options)
+
+
+def test_cutting_the_water_off_is_no_saving_even_where_the_supply_fails_today(zone, write):
+    """The source's pump is off, so the tank is empty within hours."""
+    text = inp(
+        junctions="S 0 0\nA 10 5\nB 10 5",
+        reservoirs="R 0",
+        tanks="T 50 2 0 4 10 0",
+        pipes="1 S A 100 200 130\n2 A B 100 200 130\n3 B T 100 200 130",
+        pumps="P R S HEAD lift",
+        curves="lift 20 60",
+        status="P Closed",
+        times="Duration 12",
+    )
+    tables = {
+        "zones": pd.DataFrame({"node": ["A", "B"], "zone": "z"}),
+        "boundary": pd.DataFrame({"link": ["1", "3"], "action": ["prv", "close"], "setting_m": [30, None]}),
+    }
+    verdict = headworks.validate(write("m.inp", text), min_pressure="20 m", **tables)
+    assert not verdict.feasible
+    assert verdict.record["leakage_saved"] == 0
+    assert "3" not in links(zone(text, min_nodes=1, economics=CHEAP), "close")

@@ -4,11 +4,11 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 
-from .graph import group_minimum
-from .partition import Partition
-from .partition_repair import NO_TAKER, repaired
-from .preview import Preview, Previewer
-from .segments import TRUNK
+from ..graph import group_minimum
+from ..partition import Partition
+from ..partition_repair import NO_TAKER, repaired
+from ..segments import TRUNK
+from .previewer import Preview, Previewer
 
 MOST_USEFUL_DROP = 100  # metres; the parabola of savings does not hold beyond
 _TODAYS_FLOW_SHARE = 0.3  # a pipe that is closed in the preview is rated by this share of today's flow

@@ -14,14 +14,14 @@ from scipy.optimize import linprog
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.valves import Valve
 
-from ..search.evaluator import Evaluator
-from ..search.problem import FAILED
-from ..service.baseline import AlignedRun, Baseline
-from .graph import group_minimum
-from .plan import SETTING_STEP, Plan, setting_of
-from .problem import BuiltPlan, ZoningSimulator
-from .segments import TRUNK
-from .snapshots import is_night
+from ...search.evaluator import Evaluator
+from ...search.problem import FAILED
+from ..graph import least_by_group
+from ..plan import SETTING_STEP, Plan, setting_of
+from ..preview.snapshots import is_night
+from ..segments import TRUNK
+from ..simulator import ZoningSimulator
+from .plan import BuiltPlan, PlanRuns
 
 _MOST_CONSTRAINTS = 1500
 # Metres that stand for infinity, where there is no limit or a junction is cut off.
@@ -34,6 +34,8 @@ _MOST_LOWERING = 500
 class TuningParameters:
     levelling_runs: int = 5  # at most, for one levelling
     kept_slack: float = 0.001  # metres that levelling leaves above the limits
+    # A valve that is wide open passes no raise on, so a zone of several that stays short is raised ever more.
+    boost_growth: float = 2.5
     probe_step: float = 0.1  # metres that a valve is lowered by, to measure its effect
     least_effect: float = 0.02  # metres of slack for each of setting; less is the engine's noise
     first_radius: float = 0.5  # metres that a setting may change by in the first balancing step
@@ -49,9 +51,12 @@ USUAL_TUNING = TuningParameters()
 @dataclass(frozen=True, eq=False)
 class TunedPlan:
     plan: Plan
-    runs: list[AlignedRun]  # for each baseline
-    violation: float
+    runs: PlanRuns
     benefit: float
+
+    @property
+    def violation(self) -> float:
+        return self.runs.violation
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -75,7 +80,7 @@ def tune(
 
 
 def most_runs(valves: int, rounds: int, parameters: TuningParameters = USUAL_TUNING) -> int:
-    """That `tune` takes for each baseline."""
+    """That `tune` takes, in scores."""
     levelling = parameters.levelling_runs
     return levelling + rounds * (valves + parameters.steps_tried * levelling)
 
@@ -99,7 +104,7 @@ class _Tuner:
         self._built = built
         self._parameters = parameters
         network = self._problem.model.network
-        zone = plan.zones(network)
+        zone = built.zoning.zone
         self._zone_of_junction = zone[: network.junctions]
         self._label_count = int(zone.max()) + 1
         # By valve: the zone that it feeds, and the one that it draws from. An existing valve feeds none.
@@ -109,6 +114,7 @@ class _Tuner:
             upstream = network.start[valve.link] + network.end[valve.link] - valve.outlet
             self._fed.append(int(zone[valve.outlet]) if network.is_pipe[valve.link] else TRUNK)
             self._supplier.append(int(zone[upstream]))
+        self._has_several_inlets = np.bincount(np.array(self._fed, np.int64), minlength=self._label_count) > 1
         # Those that levelling does not settle.
         self._free = [
             valve for valve, fed in enumerate(self._fed) if fed == TRUNK or self._fed.count(fed) > 1
@@ -116,11 +122,15 @@ class _Tuner:
 
     def levelled(self, plan: Plan) -> TunedPlan:
         trials: list[TunedPlan] = []
+        boost = np.ones(self._label_count)
         while len(trials) < self._parameters.levelling_runs and all(plan != trial.plan for trial in trials):
             trials.append(self._run(plan))
             if trials[-1].violation == FAILED:
                 break
-            by_day, by_night = self._spare_head(trials[-1].runs) - self._parameters.kept_slack
+            spare = self._spare_head(trials[-1].runs) - self._parameters.kept_slack
+            is_short = spare < -self._parameters.kept_slack
+            by_day, by_night = np.where(is_short, boost * spare, spare)
+            boost[is_short.any(axis=0) & self._has_several_inlets] *= self._parameters.boost_growth
             valves = list(plan.valves)
             for number, (valve, zone) in enumerate(zip(plan.valves, self._fed, strict=True)):
                 if zone != TRUNK:
@@ -177,39 +187,41 @@ class _Tuner:
         return _with_changes(plan, dict(zip(self._free, step.x.tolist(), strict=True)))
 
     def _run(self, plan: Plan) -> TunedPlan:
-        self._evaluator.spend(self._evaluator.simulator.runs_per_score)
-        runs = self._built.run(plan.valves)
-        score = self._evaluator.record(plan.to_design(), self._problem.score_of(plan, runs))
-        benefit = self._problem.benefit(plan, runs[0]) if score.violation < FAILED else -math.inf
-        return TunedPlan(plan, runs, score.violation, benefit)
+        self._evaluator.spend(self._built.runs_per_score)
+        runs = self._built.run(plan)
+        self._evaluator.record(plan.to_design(), self._problem.score_of(plan, runs.base, runs.violation))
+        benefit = self._problem.benefit(plan, runs.base) if runs.violation < FAILED else -math.inf
+        return TunedPlan(plan, runs, benefit)
 
-    def _slack(self, runs: list[AlignedRun]) -> Floats:
-        """Of every limit in every case."""
-        parts = []
-        for baseline, run in zip(self._problem.baselines, runs, strict=True):
-            parts += [baseline.pressure_slack(run).min(axis=0), baseline.other_slack(run)]
+    def _slack(self, runs: PlanRuns) -> Floats:
+        """Of every limit on an ordinary day, and of each junction in its worst event."""
+        assert runs.events
+        base = self._problem.base
+        parts = [base.pressure_slack(runs.base).min(axis=0), base.other_slack(runs.base), runs.events.slack]
         return np.asarray(np.minimum(np.concatenate(parts), _MOST_SLACK))
 
-    def _spare_head(self, runs: list[AlignedRun]) -> Floats:
+    def _spare_head(self, runs: PlanRuns) -> Floats:
         """What each zone could do without: a row for the day, and one for the night."""
+        assert runs.events
         problem = self._problem
-        ordinary, *under_fires = map(self._spare_by_step, problem.baselines, runs)
-        at_night = is_night(problem.night, problem.model.network.clock_start + runs[0].run.times)
+        day = runs.base.run
+        slack = np.ascontiguousarray(problem.base.pressure_slack(runs.base).T)
+        by_step = least_by_group(self._zone_of_junction, slack, self._label_count).T
+        ordinary = self._passed_on(by_step, self._built.opened.head_drops(day.head))
+        in_events = self._passed_on(runs.events.spare, runs.events.drop)
+        at_night = is_night(problem.night, problem.model.network.clock_start + day.times)
         spare = []
         for in_period in (~at_night, at_night):
             steps = ordinary[in_period] if in_period.any() else ordinary
-            spare.append(np.vstack([steps, *under_fires]).min(axis=0))
+            spare.append(np.vstack([steps, in_events]).min(axis=0))
         return np.asarray(np.clip(spare, -_MOST_RAISE, _MOST_LOWERING))
 
-    def _spare_by_step(self, baseline: Baseline, run: AlignedRun) -> Floats:
-        """By hydraulic step and label. A zone that feeds others must pass on what they need."""
-        slack = baseline.pressure_slack(run)
-        spare = np.array([group_minimum(self._zone_of_junction, row, self._label_count) for row in slack])
-        if any(self._supplier):
-            drops = self._built.head_drops(run)
-            for _ in range(self._label_count):
-                for valve, (fed, supplier) in enumerate(zip(self._fed, self._supplier, strict=True)):
-                    spare[:, supplier] = np.minimum(spare[:, supplier], spare[:, fed] + drops[:, valve])
+    def _passed_on(self, spare: Floats, drops: Floats) -> Floats:
+        """By row and label. A zone that feeds others must pass on what they need."""
+        spare = spare.copy()
+        for _ in range(self._label_count if any(self._supplier) else 0):
+            for valve, (fed, supplier) in enumerate(zip(self._fed, self._supplier, strict=True)):
+                spare[:, supplier] = np.minimum(spare[:, supplier], spare[:, fed] + drops[:, valve])
         return spare
 
 

@@ -1,4 +1,4 @@
-"""A few steady-state runs that stand for the whole day, and one for each fire."""
+"""A few steady-state runs that stand for the whole day."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,18 +8,20 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.engine import Detail, Engine
-from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.valves import Night, Valve
 
-from ..service.baseline import Baseline
-from .segments import Segments
+from ...service.baseline import Baseline
+from ..segments import Segments
 
 _STEADY = 0.1  # metres; where no pressure varies by more, one moment is enough
 _TYPICAL_RISE = 1.2  # times the mean rise above the lowest pressure, so that the two together match the mean
 _MISSED = 0.5  # metres; where the moments miss the lowest pressures by more, a third is taken
 _MISSED_QUANTILE = 0.9  # of the junctions
+_AT_REST = 1e-6  # m3/s
+_STALLED = 1e-3  # of its flow with no closures, below which a pump is
+_THROTTLED = 0.5
 _WARM_ACCURACY = 2e-4  # EPANET's Accuracy; a run that starts from the last one's flows would stop too soon
 
 
@@ -30,7 +32,7 @@ class _Moment(NamedTuple):
 
 
 class SnapshotResults(NamedTuple):
-    """A row for each snapshot. In one whose run failed, everything is cut off."""
+    """A row for each snapshot. Where the run failed, or a pump has stalled, everything is cut off."""
 
     pressure: Floats  # by junction
     flow: Floats  # by link
@@ -38,39 +40,37 @@ class SnapshotResults(NamedTuple):
 
 
 class Snapshots:
-    """An open engine for each. The moments of the day come first, and then the fires, which weigh nothing."""
+    """An open engine for each moment, with today's tank levels and link states."""
 
-    def __init__(
-        self, model: Model, baselines: Sequence[Baseline], segments: Segments, night: Night | None
-    ) -> None:
+    def __init__(self, model: Model, base: Baseline, segments: Segments, night: Night | None) -> None:
         self.network = model.network
         self.segments = segments
-        self.base, *self.fires = baselines
-        moments = _moments_of(self.base.today, night)
-        self.moment_count = len(moments)
-        self.weight = np.array([moment.weight for moment in moments] + [0.0 for _ in self.fires])
-        self.period = np.array([moment.period for moment in moments] + [0 for _ in self.fires])
-        is_fire = np.arange(len(self.period)) >= len(moments)
-        # By period, the snapshots that its settings must meet. A fire may come in either.
-        self.binding = [(self.period == period) | is_fire for period in range(self.period.max() + 1)]
+        self.base = base
+        moments = _moments_of(base.today, night)
+        self.weight = np.array([moment.weight for moment in moments])
+        self.period = np.array([moment.period for moment in moments])
+        # By period, the snapshots that its settings must meet.
+        self.binding = [self.period == period for period in range(self.period.max() + 1)]
 
-        self._engines = []
-        for moment in moments:
-            engine = self._opened(model, replace(self.base.case.loading, start=moment.time, duration=0.0))
-            engine.drop_controls()
-            self._engines.append(engine)
-        self._engines += [self._opened(model, fire.case.loading) for fire in self.fires]
+        self._engines = [self._opened(model, moment) for moment in moments]
+        self._undisturbed = [engine.run(Detail.FLOWS) for engine in self._engines]
         self._diameter = self.network.diameter[segments.link]
         self._roughness = self.network.roughness[segments.link]
 
     def __len__(self) -> int:
         return len(self._engines)
 
-    def _opened(self, model: Model, loading: Loading) -> Engine:
-        """With today's tank levels and link states at the loading's start."""
-        engine = Engine(model, loading)
-        engine.start_from(self.base.today_steps.moment(loading.start))
+    def _opened(self, model: Model, moment: _Moment) -> Engine:
+        engine = Engine(model, replace(self.base.case.loading, start=moment.time, duration=0.0))
+        today = self.base.today_steps
+        engine.start_from(today.moment(moment.time))
+        engine.drop_controls()
         engine.tighten_accuracy(_WARM_ACCURACY)
+        # A pump that is on but at rest, as before a shut valve, can give EPANET two solutions. Runs that
+        # start from each other would pass from one to the other and stay there, and blame later closures.
+        pumps = self.network.pumps
+        for pump in pumps[today.flow[today.row_at(moment.time), pumps] < _AT_REST].tolist():
+            engine.stop_pump(pump)
         return engine
 
     def close(self) -> None:
@@ -95,12 +95,25 @@ class Snapshots:
         for row, engine in enumerate(self._engines):
             engine.set_pipes(self.segments.link, diameter, self._roughness)
             run = engine.run(Detail.FLOWS)
-            engine.start_warm(not run.fault_code)
-            if not run.fault_code:
+            undisturbed = self._undisturbed[row]
+            is_sound = not run.fault_code and _least_pump_share(run, undisturbed) > _STALLED
+            # From flows that are far off, a pump of constant power may end at rest too.
+            is_ordinary = is_sound and _least_pump_share(run, undisturbed) > _THROTTLED
+            engine.start_warm(is_ordinary and run.cut_off_count == undisturbed.cut_off_count)
+            if is_sound:
                 results.pressure[row] = run.pressure[0, :junctions]
                 results.flow[row] = run.flow[0]
                 results.cut_off[row] = run.cut_off[0, :junctions]
         return results
+
+
+def _least_pump_share(run: Run, undisturbed: Run) -> float:
+    """The least that any running pump keeps of its flow."""
+    if undisturbed.fault_code:
+        return 1.0
+    pumps = run.network.pumps
+    running = pumps[undisturbed.flow[0, pumps] > _AT_REST]
+    return float((run.flow[0, running] / undisturbed.flow[0, running]).min(initial=1.0))
 
 
 def is_night(night: Night | None, clock_times: Ints) -> Flags:

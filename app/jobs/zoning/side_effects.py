@@ -1,0 +1,95 @@
+"""What a zoning's side effects are measured against, the two that only zones have, and what prevents each."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from headworks.optimizers.service.loading_cases import LimitKind
+from headworks.optimizers.service.side_effects.comparison import WHOLE_NETWORK, SideEffect
+from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks, survey
+from headworks.optimizers.zoning.performance import dead_ends, lost_without
+from headworks.optimizers.zoning.plan import Plan
+from headworks.optimizers.zoning.verify import VerifiedZoning
+
+from ...files.inputs import SupplyInputs
+from ..service.fires import usual_fire_flow
+from ..service.side_effects import SideEffects
+from .loading_cases import emergency_pressure
+from .study import ZoneLimitKeys
+
+_KEEP_OPEN = "To prevent it, name the pipes that must not be closed in keep_open under [zones]."
+_KEEP_TRUNK = "To prevent it, keep the mains out of the zones with trunk_diameter under [zones]."
+REMEDIES = {
+    "fire_flow": "To prevent it, give fire_flow under [limits] (--fire-flow).",
+    "outages": "A second way in helps: give min_inlets = 2 under [zones] (--min-inlets), or keep_open.",
+    "demand_cut_off": "To prevent it, give min_inlets = 2 under [zones] (--min-inlets).",
+    "dead_ends": "Each needs a wash-out. " + _KEEP_OPEN,
+    "pump_energy": _KEEP_TRUNK,
+    "source_share": _KEEP_TRUNK,
+    "tank_drift": _KEEP_TRUNK,
+    "settled_pressure": "To prevent it, give a longer duration (--duration).",
+    "max_pressure": _KEEP_TRUNK,
+    "max_velocity": "To prevent it, give max_velocity under [limits] (--max-velocity).",
+    "water_age": "To prevent it, give max_age_rise under [limits] (--max-age-rise).",
+}
+
+_NOTABLE_DEMAND = 0.05  # the share of all demand, that one pipe's loss may newly cut off
+
+
+def side_effects_of(
+    verified: VerifiedZoning, limits: ZoneLimitKeys, inputs: SupplyInputs, seconds: float, age_deadline: float
+) -> SideEffects:
+    """The water's age may take longer than the rest, as the tables of service need it too."""
+    before = Measures(verified.problem.model, verified.base.today_steps)
+    after = Measures(verified.model, verified.steps.run) if verified.is_sound else None
+    if verified.zoning.plan == Plan():
+        after = before
+    yardsticks = _yardsticks(verified, limits, inputs)
+    models = list(dict.fromkeys(one for one in (before, after) if one))
+    survey(models, verified.network, yardsticks, seconds, age_deadline)
+    own_rows = (*_demand_cut_off(verified), *_dead_ends(verified))
+    return SideEffects(verified.network, yardsticks, before, after, own_rows)
+
+
+def _yardsticks(verified: VerifiedZoning, limits: ZoneLimitKeys, inputs: SupplyInputs) -> Yardsticks:
+    problem = verified.problem
+    base = problem.base.case
+    fire_flow = {fire.hydrant: fire.flow for fire in problem.fires.asked if fire.flow}
+    asked_flows = set(fire_flow.values())
+    is_one_flow_everywhere = len(asked_flows) == 1 and fire_flow.keys() >= base.supplied
+    floors = base.limits[LimitKind.MIN_PRESSURE]
+    return Yardsticks(
+        loading=base.loading,
+        peak_time=problem.peaks[0],
+        served=base.supplied,
+        min_pressure={name: floor for name, floor in floors.items() if name in base.supplied},
+        fire_pressure=emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure),
+        outage_pressure=problem.outage_pressure,
+        usual_fire_flow=asked_flows.pop() if is_one_flow_everywhere else usual_fire_flow(inputs.units),
+        fire_flow=fire_flow,
+        has_outages=False,
+    )
+
+
+def _demand_cut_off(verified: VerifiedZoning) -> Iterator[SideEffect]:
+    """The mean demand that is left without a source when an inlet is out of service."""
+    network = verified.network
+    steps = verified.steps
+    demand = verified.demand.mean(axis=0)
+    for inlet in verified.zoning.inlets_of_zones(network):
+        is_lost = lost_without(verified.model.network, int(steps.links[inlet]))[steps.nodes]
+        before = float(demand @ lost_without(network, inlet)[: network.junctions])
+        after = float(demand @ is_lost[: network.junctions])
+        is_worse = after - before > _NOTABLE_DEMAND * demand.sum()
+        yield SideEffect("demand_cut_off", network.links[inlet], before, after, is_worse)
+
+
+def _dead_ends(verified: VerifiedZoning) -> Iterator[SideEffect]:
+    """Their number, and each new one. Where that draws no water, its pipe stands still."""
+    network = verified.network
+    before = dead_ends(network)
+    after = dead_ends(verified.model.network)[verified.steps.nodes[: network.junctions]]
+    yield SideEffect("dead_ends", WHOLE_NETWORK, float(before.sum()), float(after.sum()), False)
+    for junction in np.flatnonzero(after & ~before).tolist():
+        is_still = not (verified.problem.consumers[junction] or network.has_inflow[junction])
+        yield SideEffect("dead_ends", network.nodes[junction], 0.0, 1.0, is_still)

@@ -1,0 +1,110 @@
+"""A plan written into the model and opened anew, since nodes cannot safely be added between runs."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Singles
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.valves import Valve, with_valves
+from headworks.simulators.inp.document import Document
+
+from ...service.baseline import AlignedRun
+from ..plan import Plan
+from ..problem import ZoningProblem
+
+
+class OpenedPlan:
+    """Its `plan` may change to one with other settings of the same valves, or with more pipes closed."""
+
+    def __init__(self, problem: ZoningProblem, plan: Plan) -> None:
+        self.problem = problem
+        self.plan = plan
+        self._written = plan
+        self._was_reset = False
+        document, self.valve_names = self._document()
+        self.model = problem.model.with_document(document)
+        today = problem.model.network
+        network = self.model.network
+        # Where this model has each of today's nodes and links, and each of the plan's valves.
+        self.nodes = np.array([network.node_index[name] for name in today.nodes])
+        self.links = np.array([network.link_index[name] for name in today.links])
+        self.valve_links = np.array([network.link_index[name] for name in self.valve_names], np.int64)
+        self._engines: dict[Loading, Engine] = {}
+
+    def close(self) -> None:
+        for engine in self._engines.values():
+            engine.close()
+
+    def as_it_stands(self) -> Model:
+        """For an analysis that opens a model of its own."""
+        if self.plan == self._written:
+            return self.model
+        document, _ = self._document()
+        return replace(self.model, document=document)
+
+    def _document(self) -> tuple[Document, list[str]]:
+        problem = self.problem
+        return with_valves(
+            problem.model, self.plan.closed, self.plan.valves, problem.night, problem.valve_loss
+        )
+
+    def run(self, detail: Detail) -> AlignedRun:
+        """Under the model's own loading."""
+        with self._engine(self.problem.base.case.loading, self.plan.valves) as engine:
+            return AlignedRun(engine.run(detail), self.nodes, self.links)
+
+    @contextmanager
+    def at_moment(self, loading: Loading, day: Run) -> Iterator[Engine]:
+        """With the tanks as the day's run leaves them. An event may come at any hour, so it meets each
+        valve's lower setting.
+        """
+        with self._engine(loading, [_at_lower_setting(valve) for valve in self.plan.valves], day) as engine:
+            yield engine
+
+    def head_drops(self, head: Floats | Singles) -> Floats:
+        """The head that each valve takes off. Both are by row, and `head` is of this model's nodes."""
+        network = self.model.network
+        upstream = head[:, network.start[self.valve_links]]
+        downstream = head[:, network.end[self.valve_links]]
+        return np.asarray(np.maximum(upstream - downstream, 0))
+
+    @contextmanager
+    def _engine(self, loading: Loading, valves: Sequence[Valve], day: Run | None = None) -> Iterator[Engine]:
+        if loading not in self._engines:
+            self._engines[loading] = Engine(self.model, loading)
+        engine = self._engines[loading]
+        if day is not None and loading.start:
+            engine.start_from(day.moment(loading.start))
+        self._was_reset |= self.plan.valves != self._written.valves
+        if day is not None or self._was_reset:  # else it runs just as it is written
+            self._set(engine, valves)
+        with ExitStack() as undo:
+            if self.plan.closed != self._written.closed:
+                more = self.links[np.setdiff1d(self.plan.closed, self._written.closed).astype(int)]
+                undo.enter_context(engine.shut(more.tolist()))
+            yield engine
+
+    def _set(self, engine: Engine, valves: Sequence[Valve]) -> None:
+        network = self.model.network
+        night = self.problem.night
+        starts_at_night = night is not None and night.holds(network.clock_start)
+        control_settings = []
+        for link, valve in zip(self.valve_links.tolist(), valves, strict=True):
+            by_day = float(valve.day / network.pressure_unit)
+            by_night = float(valve.night / network.pressure_unit)
+            if network.links[link] not in engine.loading.closed:
+                engine.set_setting(link, by_night if starts_at_night else by_day)
+            control_settings += [by_night, by_day]
+        if night and not engine.loading.closed:
+            engine.set_last_controls(control_settings)
+
+
+def _at_lower_setting(valve: Valve) -> Valve:
+    setting = min(valve.night, valve.day)
+    return Valve(valve.link, valve.outlet, setting, setting)

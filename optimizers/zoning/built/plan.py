@@ -1,0 +1,84 @@
+"""A plan with its valves built, and how far it is from each limit."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.water_age import water_age
+from headworks.simulators.errors import HeadworksError
+
+from ...search.problem import FAILED
+from ...service.baseline import AlignedRun, shortfall
+from ..boundary import Zoning
+from ..checks import stalled_pumps
+from ..plan import Plan
+from ..problem import ZoningProblem
+from .events import BuiltEvents, EventMargins
+from .opened import OpenedPlan
+
+_SECONDS_PER_METRE = 3600  # of water age, that weigh as much as a metre of pressure
+
+
+@dataclass(frozen=True, eq=False)
+class PlanRuns:
+    base: AlignedRun  # under the model's own loading
+    violation: float
+    events: EventMargins | None = None  # none where that run has failed
+    is_too_old: bool = False  # the water, where all other limits hold
+
+
+class BuiltPlan:
+    def __init__(self, problem: ZoningProblem, plan: Plan, zoning: Zoning | None = None) -> None:
+        """`zoning` is for zones other than those that the plan's stations feed."""
+        network = problem.model.network
+        self._problem = problem
+        self.zoning = zoning or Zoning.of_plan(plan, network)
+        self.opened = OpenedPlan(problem, plan)
+        self.events = BuiltEvents(self.opened, self.zoning.zone, self.zoning.inlets_of_zones(network))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.opened.close()
+
+    @property
+    def runs_per_score(self) -> int:
+        return 1 + self.events.runs + bool(self._problem.age_limit)
+
+    def run(self, plan: Plan | None = None) -> PlanRuns:
+        """`plan` may have other settings of the same valves, and more pipes closed."""
+        problem = self._problem
+        if plan is not None:
+            self.opened.plan = plan
+        day = self.opened.run(Detail.DEMANDS if problem.age_limit else Detail.FLOWS)
+        if day.run.fault_code:
+            return PlanRuns(day, FAILED)
+        events = self.events.margins(day.run)
+        violation = problem.base.violation(day) + shortfall(events.slack)
+        violation += len(stalled_pumps(problem.base, day))
+        if violation or not problem.age_limit:
+            return PlanRuns(day, violation, events)
+        too_old = shortfall(self.age_slack(day.run) / _SECONDS_PER_METRE)
+        return PlanRuns(day, too_old, events, is_too_old=too_old > 0)
+
+    def _water_age(self, day: Run) -> Floats | None:
+        """By junction of the built model. None if EPANET's analysis has failed."""
+        try:
+            return water_age(self.opened.as_it_stands(), self._problem.base.case.loading, day)
+        except HeadworksError:
+            return None
+
+    def age_slack(self, day: Run) -> Floats:
+        """In seconds, by today's junction. An age that cannot be told breaks the limit."""
+        limit = self._problem.age_limit
+        assert limit
+        age = self._water_age(day)
+        junctions = self.opened.nodes[: len(limit.today)]
+        rise = np.full(len(limit.today), np.nan) if age is None else age[junctions] - limit.today
+        slack = np.where(np.isnan(rise), -_SECONDS_PER_METRE, limit.most_rise - rise)
+        return np.where(np.isnan(limit.today), np.inf, slack)

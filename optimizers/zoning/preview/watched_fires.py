@@ -1,0 +1,89 @@
+"""Which of many fires a preview solves: those that were tightest before, and those near what has changed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Ints
+
+from ..graph import NO_GOAL, group_minimum, shortest_paths
+from ..partition import Partition
+from ..segments import Segments
+from .events import FireRoom
+
+# Fires to a preview. The solver takes them all in about twice the time of one.
+_TIGHTEST_TODAY = 2
+_TIGHTEST_LATELY = 10
+_WEAKEST_HYDRANTS = 9
+_NEAREST = 11
+_WATCHED = _TIGHTEST_TODAY + _TIGHTEST_LATELY + _WEAKEST_HYDRANTS + _NEAREST
+_MOST_SLACK = 1e3  # metres; it stands for that of a hydrant with no limit
+
+
+@dataclass(frozen=True, eq=False)
+class FireMemory:
+    """What each fire left when it was last solved."""
+
+    partition: Partition  # of the last preview
+    at_hydrant: Floats  # slack, before any valve acts
+    least: Floats  # slack at any junction, with the valves set
+
+
+class FireWatch:
+    def __init__(self, segments: Segments, hydrant: Ints, slack_today: Floats) -> None:
+        """Both are by fire."""
+        self._segments = segments
+        self._hydrant = hydrant
+        self._segment = segments.of_node[hydrant]
+        self._slack_today = slack_today
+        self._all = np.arange(len(hydrant))
+
+    def likely_to_bind(self, partition: Partition, memory: FireMemory | None) -> Ints:
+        """In rising order. With nothing to go by, or few to choose from, all."""
+        if memory is None or len(self._all) <= 2 * _WATCHED:
+            return self._all
+        zone = partition.label[self._segment]
+        by_zone = np.lexsort((memory.at_hydrant, zone))
+        rank_in_zone = np.empty(len(zone))
+        rank_in_zone[by_zone] = self._all - np.searchsorted(zone[by_zone], zone[by_zone])
+        above_weakest = memory.at_hydrant - group_minimum(zone, memory.at_hydrant, partition.count + 1)[zone]
+        nearness = self._distances(partition, memory.partition)[self._segment] + above_weakest
+
+        is_watched = np.zeros(len(zone), bool)
+        for order, count in (
+            (self._slack_today, _TIGHTEST_TODAY),
+            (memory.least, _TIGHTEST_LATELY),
+            (rank_in_zone, _WEAKEST_HYDRANTS),
+            (nearness, _NEAREST),
+        ):
+            is_watched[np.argsort(np.where(is_watched, np.inf, order), kind="stable")[:count]] = True
+        return np.flatnonzero(is_watched)
+
+    def _distances(self, partition: Partition, before: Partition) -> Floats:
+        """By segment, how many lie nearer to an edge that has newly lost its flow."""
+        segments = self._segments
+        changed = (partition.closed(segments) & ~before.closed(segments)) | (partition.inlet != before.inlet)
+        origins = np.zeros(segments.count, bool)
+        origins[segments.start[changed]] = True
+        origins[segments.end[changed]] = True
+        steps = np.where(partition.closed(segments), np.inf, 1.0)
+        order, _, _ = shortest_paths(segments.arcs, origins, steps, np.zeros(segments.count), NO_GOAL)
+        distance = np.full(segments.count, float(segments.count))
+        distance[order] = np.arange(len(order)) / max(origins.sum(), 1)
+        return distance
+
+    def remembered(
+        self, partition: Partition, solved: Ints, room: FireRoom, drop: Floats, before: FireMemory | None
+    ) -> FireMemory:
+        """`room` is of the fires `solved`, and `drop` is what each label's valves take off."""
+        at_hydrant = before.at_hydrant.copy() if before else np.empty(len(self._all))
+        least = before.least.copy() if before else np.empty(len(self._all))
+        at_hydrant[solved] = np.minimum(
+            room.at_hydrant + drop[partition.label[self._segment[solved]]], _MOST_SLACK
+        )
+        least[solved] = room.least
+        return FireMemory(partition, at_hydrant, least)
+
+    def room_by_junction(self, memory: FireMemory) -> Floats:
+        """At each hydrant, in its own fire; infinite at other junctions."""
+        return group_minimum(self._hydrant, np.maximum(memory.at_hydrant, 0), int(self._segments.size.sum()))

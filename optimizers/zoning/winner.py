@@ -1,0 +1,111 @@
+"""From a search's best plans to one that holds in EPANET under every fire.
+
+The search has left most fires to the screen. Those that EPANET now shows it wrong about join the active set,
+and the valves are levelled again. Where that is not enough, a zone is given up.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from headworks.simulators.epanet.engine import Detail
+
+from ..search.evaluator import Evaluator
+from ..search.problem import Design
+from ..search.sequence import SearchSequence
+from .built.plan import BuiltPlan
+from .built.tuning import tune
+from .plan import Plan
+from .problem import ZoningProblem
+from .segments import TRUNK
+from .verify import VerifiedZoning, verify_plan
+
+_MOST_MENDS = 8
+# After this share of the time limit and so many seconds more, only the unchanged model is left.
+_OVERRUN_SHARE = 1.1
+_OVERRUN_SECONDS = 10.0
+
+
+def verified_winner(
+    problem: ZoningProblem,
+    designs: Sequence[Design],
+    plan_of: Callable[[Design], Plan],
+    searches: SearchSequence,
+) -> VerifiedZoning:
+    """The first of the designs that holds or can be mended, and else the unchanged model."""
+    mender = _Mender(problem, searches)
+    for number, design in enumerate(designs):
+        if number and mender.is_overdue:
+            break
+        verified = mender.mended(plan_of(design))
+        if not verified.faults:
+            return verified
+    return mender.verified(Plan())
+
+
+class _Mender:
+    def __init__(self, problem: ZoningProblem, searches: SearchSequence) -> None:
+        self._problem = problem
+        self._searches = searches
+        self._mends_left = _MOST_MENDS
+
+    @property
+    def is_overdue(self) -> bool:
+        settings = self._searches.settings
+        return time.time() > settings.started + _OVERRUN_SHARE * settings.time_limit + _OVERRUN_SECONDS
+
+    def verified(self, plan: Plan) -> VerifiedZoning:
+        verified = verify_plan(self._problem, plan)
+        self._searches.simulations += verified.simulations
+        return verified
+
+    def mended(self, plan: Plan) -> VerifiedZoning:
+        """Or as it fails, if that cannot be done."""
+        first = self.verified(plan)
+        verified = first
+        while verified.events.faults and len(self._problem.fires) and self._mends_left:
+            if verified is not first and self.is_overdue:
+                break
+            self._mends_left -= 1
+            self._revise_active_set(verified)
+            levelled = self._levelled(verified.zoning.plan)
+            if levelled is None or levelled == verified.zoning.plan:
+                levelled = self._levelled(self._without_worst_zone(verified))
+            if levelled is None:
+                break
+            verified = self.verified(levelled)
+        return verified if not verified.faults and verified.benefit > 0 else first
+
+    def _revise_active_set(self, verified: VerifiedZoning) -> None:
+        problem = self._problem
+        families = range(len(problem.fires.families))
+        with BuiltPlan(problem, verified.zoning.plan) as built:
+            day = built.opened.run(Detail.HEADS).run
+            on_screen = [built.events.slack_on_screen(family, day) for family in families]
+        self._searches.simulations += 1 + len(families)
+        self._problem = replace(
+            problem, fires=problem.fires.revised(verified.events.slack_in_epanet, on_screen)
+        )
+
+    def _levelled(self, plan: Plan) -> Plan | None:
+        """None unless it then holds, as far as the search would see."""
+        with closing(self._problem.open()) as simulator:
+            evaluator = Evaluator(simulator)
+            tuned = tune(evaluator, plan)
+        self._searches.simulations += evaluator.log.simulations
+        return None if tuned.violation else tuned.plan
+
+    def _without_worst_zone(self, verified: VerifiedZoning) -> Plan:
+        """That of the junction which fails worst. If it is on the trunk, the one with the most closures."""
+        network = verified.network
+        plan = verified.zoning.plan
+        zone = verified.zoning.zone
+        node = network.node_index.get(verified.events.faults[0].element)
+        if node is not None and zone[node] != TRUNK:
+            return plan.without_zone(int(zone[node]), network)
+        closed = list(plan.closed)
+        closures = np.bincount(zone[[*network.start[closed], *network.end[closed]]], minlength=2)
+        return plan.without_zone(1 + int(closures[1:].argmax()), network)

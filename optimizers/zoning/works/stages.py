@@ -1,0 +1,122 @@
+"""An order in which to close the boundaries and set the valves, so that every stage keeps the limits.
+
+Until a station's valve is set, it is on its bypass: a plain pipe. Each stage is judged as the search judges a
+plan, but for the age of the water.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from headworks.simulators.epanet.valves import Valve
+
+from ..built.plan import BuiltPlan
+from ..plan import Plan
+from ..segments import TRUNK
+from ..verify import VerifiedZoning
+
+_MOST_TRIED = 6  # steps, for one stage; if none holds alone, the first is taken together with another
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What is done at one go."""
+
+    closed: tuple[int, ...] = ()
+    valves: tuple[Valve, ...] = ()
+    holds: bool = True
+
+    def __add__(self, other: "Stage") -> "Stage":
+        return Stage(self.closed + other.closed, self.valves + other.valves)
+
+
+@dataclass
+class Staging:
+    stages: list[Stage] = field(default_factory=list)
+    simulations: int = 0
+
+
+def stages_of(verified: VerifiedZoning, most_stages: int, seconds: float) -> Staging:
+    """Closures are grouped so that there are about `most_stages`. What is left after so long is one stage."""
+    deadline = time.time() + seconds
+    steps = _steps(verified, most_stages)
+    staging = Staging()
+    done = Stage()
+    begun = Stage()  # steps that do not hold without more
+    with ExitStack() as exits:
+        judge = _StageJudge(verified, staging, exits)
+        while len(steps) > 1 and time.time() < deadline:
+            ready = [step for step in steps if _is_ready(step, steps, verified)][:_MOST_TRIED]
+            step = next((step for step in ready if judge.holds(done + begun + step)), None)
+            steps.remove(step or ready[0])
+            begun += step or ready[0]
+            if step:
+                staging.stages.append(begun)
+                done += begun
+                begun = Stage()
+    if steps:  # the last stage is the design itself
+        staging.stages.append(replace(sum(steps, begun), holds=not verified.faults))
+    return staging
+
+
+def _steps(verified: VerifiedZoning, most_stages: int) -> list[Stage]:
+    """Zone by zone: its closures, the least busy first, and then its valves. Existing valves come last."""
+    network = verified.network
+    zone = verified.zoning.zone
+    plan = verified.zoning.plan
+    flow = np.abs(verified.problem.today.flow).mean(axis=0)
+    waiting = sorted(verified.problem.closures(plan), key=lambda link: flow[link])
+    stations = plan.stations(network)
+    at_one_go = math.ceil(len(waiting) / max(most_stages - zone.max(), 1)) or 1
+
+    steps = []
+    for number in [*range(1, zone.max() + 1), TRUNK]:
+        own = [link for link in waiting if number in (zone[network.start[link]], zone[network.end[link]])]
+        waiting = [link for link in waiting if link not in own]
+        steps += [
+            Stage(closed=tuple(own[first : first + at_one_go])) for first in range(0, len(own), at_one_go)
+        ]
+        if valves := tuple(valve for valve in stations if zone[valve.outlet] == number):
+            steps.append(Stage(valves=valves))
+    if existing := tuple(valve for valve in plan.valves if valve not in stations):
+        steps.append(Stage(valves=existing))
+    return steps
+
+
+def _is_ready(step: Stage, waiting: Sequence[Stage], verified: VerifiedZoning) -> bool:
+    """A zone's valves can hold its pressure only once it is closed in."""
+    network = verified.network
+    zone = verified.zoning.zone
+    still_open = [link for other in waiting for link in other.closed]
+    open_zones = {*zone[network.start[still_open]], *zone[network.end[still_open]]}
+    return not any(zone[valve.outlet] in open_zones for valve in step.valves)
+
+
+class _StageJudge:
+    """It keeps a model open for as long as only plain pipes are closed in it."""
+
+    def __init__(self, verified: VerifiedZoning, staging: Staging, exits: ExitStack) -> None:
+        self._problem = replace(verified.problem, age_limit=None)
+        self._staging = staging
+        self._exits = exits
+        self._written = Plan()
+        self._built: BuiltPlan | None = None
+
+    def holds(self, works: Stage) -> bool:
+        plan = Plan(works.closed, works.valves)
+        if self._built is None or not self._is_within_reach(plan):
+            self._exits.close()
+            self._built = self._exits.enter_context(BuiltPlan(self._problem, plan))
+            self._written = plan
+        self._staging.simulations += self._built.runs_per_score
+        return not self._built.run(plan).violation
+
+    def _is_within_reach(self, plan: Plan) -> bool:
+        network = self._problem.model.network
+        more = list(set(plan.closed) - set(self._written.closed))
+        has_all = plan.valves == self._written.valves and set(self._written.closed) <= set(plan.closed)
+        return has_all and bool((network.is_pipe & ~network.is_controlled)[more].all())
