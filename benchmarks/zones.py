@@ -27,7 +27,7 @@ from headworks.optimizers.zoning.affinity.method import Affinity
 from headworks.optimizers.zoning.affinity.pipeline import Pipeline
 from headworks.optimizers.zoning.problem import ZoningProblem
 
-SECONDS = {"kl": 60, "rural": 20, "l-town": 30, "gua": 60}
+SECONDS = {"kl": 60, "kl-zones-fire": 120, "rural": 20, "l-town": 30, "gua": 60}
 METHODS = ("refine", "affinity", "louvain", "louvain-tuned")
 
 
