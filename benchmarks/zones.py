@@ -3,10 +3,11 @@
 Louvain's communities take the place of affinity propagation's clusters, and go through the same later
 stages. `louvain` is the usual single partition. `louvain-tuned` has its resolution tuned as the
 preference is, in the same time, so it shows what the clustering itself is worth. `--methods` picks
-among refine, affinity, louvain and louvain-tuned.
+among refine, affinity, louvain and louvain-tuned. `--first-answer` also times a long branched main.
 """
 
 import argparse
+import json
 import math
 import sys
 from dataclasses import dataclass, replace
@@ -27,7 +28,22 @@ from headworks.optimizers.zoning.affinity.method import Affinity
 from headworks.optimizers.zoning.affinity.pipeline import Pipeline
 from headworks.optimizers.zoning.problem import ZoningProblem
 
-SECONDS = {"kl": 60, "kl-zones-fire": 120, "rural": 20, "l-town": 30, "gua": 60}
+SECONDS = {"kl": 60, "kl-zones-fire": 120, "rural": 20, "l-town": 30, "gua": 60, "ky10": 55}
+# WNTR ships this one, so it needs no folder.
+KY10 = """task = "zone"
+model = {model}
+zones = {{ max_count = 6, min_nodes = 10 }}
+limits = {{ min_pressure = "35 psi" }}
+leakage = {{ share = 0.25, exponent = 1.18 }}
+
+[economics]
+water_cost_per_m3 = 1.5
+station_cost = 30000
+station_cost_per_year = 1500
+closure_cost = 1000
+interest_rate = 0.05
+years = 15
+"""
 METHODS = ("refine", "affinity", "louvain", "louvain-tuned")
 
 
@@ -79,11 +95,34 @@ BASELINES = {"louvain": Louvain, "louvain-tuned": TunedLouvain}
 class Outcome(NamedTuple):
     benefit: float  # minus infinity if the design does not hold
     leakage_saved: float
+    seconds: float
     peak_bytes: int  # 0 for a baseline, which runs in this process
 
 
+def study_of(arguments: argparse.Namespace, case: str) -> Path:
+    if case != "ky10":
+        return Path(arguments.folder, case, "study.toml")
+    study = Path(arguments.out, "ky10.toml")
+    study.parent.mkdir(parents=True, exist_ok=True)
+    study.write_text(KY10.format(model=json.dumps(str(headworks.example("ky10.inp")))), encoding="utf-8")
+    return study
+
+
+def first_answer(out: Path, seed: int, junctions: int = 600) -> float:
+    """The seconds until a zone pays, on a falling main with a spur at every other node."""
+    noise = np.random.default_rng(seed).uniform(-1, 1, junctions)
+    nodes = [f"J{i} {60 - 50 * i / junctions + noise[i]:.2f} 0.1" for i in range(junctions)]
+    pipes = [f"P{i} J{i - 2 + i % 2} J{i} 50 {400 - 200 * i // junctions} 130" for i in range(1, junctions)]
+    sections = ["[JUNCTIONS]", *nodes, "[RESERVOIRS]", "R 100", "[PIPES]", "P0 R J0 50 400 130", *pipes]
+    model = out / "main.inp"
+    out.mkdir(parents=True, exist_ok=True)
+    model.write_text("\n".join([*sections, "[OPTIONS]", "Units LPS", "[END]"]), encoding="utf-8")
+    run = measure(out / "main", "zone", model, "--min-pressure", "20 m", "--seed", seed, "--time-limit", 7)
+    return float(run.history.query("objective > 0")["seconds"].min())
+
+
 def run_once(arguments: argparse.Namespace, case: str, method: str, seed: int) -> Outcome:
-    study: Path = arguments.folder / case / "study.toml"
+    study = study_of(arguments, case)
     out = arguments.out / f"{case}-{method}-{seed}"
     seconds = SECONDS[case]
     if method in BASELINES:
@@ -99,7 +138,7 @@ def run_once(arguments: argparse.Namespace, case: str, method: str, seed: int) -
         peak_bytes = run.peak_bytes
     benefit = confirmed(arguments.referee, study, out, record, -math.inf)
     print(case, method, seed, benefit, file=sys.stderr, flush=True)
-    return Outcome(benefit, record["leakage_saved"], peak_bytes)
+    return Outcome(benefit, record["leakage_saved"], record["seconds"], peak_bytes)
 
 
 def summary(outcomes: list[Outcome]) -> dict[str, str]:
@@ -110,6 +149,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, str]:
         "Worst seed": f"{min(benefits):,.0f}",
         "Leakage saved": f"{median(outcome.leakage_saved for outcome in outcomes):.0%}",
         "Designs that hold": f"{sum(map(math.isfinite, benefits))} of {len(benefits)}",
+        "Longest (s)": f"{max(outcome.seconds for outcome in outcomes):.0f}",
         "Memory (MB)": f"{peak_bytes / 1e6:,.0f}" if peak_bytes else "",
     }
 
@@ -117,6 +157,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(add_help=False)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--first-answer", action="store_true")
     chosen, sys.argv[1:] = parser.parse_known_args()  # the rest are those of every benchmark
     arguments = arguments_for(__doc__, SECONDS)
     rows = []
@@ -125,6 +166,11 @@ def main() -> None:
             outcomes = [run_once(arguments, case, method, seed) for seed in arguments.seeds]
             rows.append({"Case": case, "Seconds": SECONDS[case], "Method": method, **summary(outcomes)})
     print_machine()
+    if chosen.first_answer:
+        seconds = [first_answer(arguments.out, seed) for seed in arguments.seeds]
+        print(
+            f"First answer on a branched main: median {median(seconds):.1f} s, worst {max(seconds):.1f} s\n"
+        )
     print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 

@@ -13,7 +13,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import counted
 from headworks.simulators.units import Dimension
 
-from ..service.baseline import TOLERANCE, AlignedRun, Baseline
+from ..service.baseline import GRACE, TOLERANCE, AlignedRun, Baseline
 from .boundary import Zoning, fed_node
 from .plan import can_carry, node_components
 from .segments import ZoningRules, mean_demand
@@ -23,6 +23,7 @@ CHECKS = ("balanced", "connected", "closed in", "inlets", "zone demand", *NEED_A
 _STILL = 0.02  # m/s, below which a flow has no direction that matters
 _AT_WORK = 1e-4  # m3/s through a pump
 _AT_REST = 1e-6
+_REFILL_KEPT = 0.25  # the share of today's, below which a tank that drains is starved
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,30 @@ def faults_of(zoning: Zoning, rules: ZoningRules, base: Baseline, day: AlignedRu
         *_low_pressures(base, day),
         *_tank_imbalances(base, day),
         *_low_final_levels(base, day),
+        *(
+            Finding(
+                "tank levels", network.nodes[tank], None, "drains, and no longer refills as it does today"
+            )
+            for tank in starved_tanks(base, day)
+            if day.pressure[-1, tank]
+            >= base.min_final_level.get(tank, -np.inf) - TOLERANCE  # else it is told
+        ),
         *_high_velocities(base, day),
         *(
             Finding("pumps", network.links[pump], None, "is switched on, but no longer delivers any water")
             for pump in stalled_pumps(base, day)
         ),
     ]
+
+
+def starved_tanks(base: Baseline, day: AlignedRun) -> list[int]:
+    """Those that fall further than today and hardly ever rise. One run may not empty them, but some will."""
+    tanks = base.network.tanks
+    today = base.today_steps.pressure[:, tanks]
+    level = day.pressure[:, tanks]
+    rise_today, rise = (np.maximum(np.diff(levels, axis=0), 0).sum(axis=0) for levels in (today, level))
+    drains = level[-1] < np.minimum(today[0], today[-1]) - GRACE
+    return [int(tank) for tank in tanks[drains & (rise_today > GRACE) & (rise < _REFILL_KEPT * rise_today)]]
 
 
 def stalled_pumps(base: Baseline, day: AlignedRun) -> list[int]:

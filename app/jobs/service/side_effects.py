@@ -169,13 +169,15 @@ class SideEffects:
         for row in self.rows:
             if row.is_worse:
                 by_measure.setdefault(row.measure, []).append(row)
-        return [f"{self._in_words(rows)} {remedies[measure]}" for measure, rows in by_measure.items()]
+        return [
+            f"{self._in_words(rows)} {remedies[measure]}".rstrip() for measure, rows in by_measure.items()
+        ]
 
     def _in_words(self, rows: list[SideEffect]) -> str:
         worst = max(rows, key=lambda row: (row.element != WHOLE_NETWORK, abs(row.after - row.before)))
         unit = unit_of(worst.measure, self.network.units)
         after, before = (_shown(value, unit) for value in (worst.after, worst.before))
-        now = f"{after} (today: {before})"
+        now = f"{after} (today: {before})" if math.isfinite(worst.before) else after
         elements = [row.element for row in rows if row.element != WHOLE_NETWORK]
         count = len(elements)
         junctions = counted(count, "junction") if count else "the junctions"

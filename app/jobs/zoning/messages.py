@@ -87,8 +87,8 @@ def _wide_open_valves(appraised: AppraisedZoning) -> list[str]:
     most = network.units.show(max(station.unmodelled_loss for station in stations), "pressure")
     return [
         f"At times {counted(len(stations), 'station')} must stand wide open, where a real valve would lose "
-        f"up to {most} more than the model's: {pipes}. To design for that, give valve_loss = {OPEN_LOSS:g} "
-        "under [zones]."
+        f"up to {most} more than the model's: {pipes}. A limit may then be missed by as much. To design for "
+        f"that, give valve_loss = {OPEN_LOSS:g} under [zones]."
     ]
 
 

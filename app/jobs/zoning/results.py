@@ -22,7 +22,7 @@ from .fires_table import fires_table
 from .messages import fault_lines
 from .report import ZoningReport
 from .service_figures import ServiceComparison, compare_service, service_table
-from .side_effects import REMEDIES
+from .side_effects import remedies_for
 from .works import stations_table, works_table
 
 
@@ -47,20 +47,23 @@ def result_of(
         "nodes": tables.nodes_table(verified),
         **outputs.tables,
     }
-    record = common | _record(verified, service) | _appraisal(appraised, fires.get("fires"))
+    remedies = remedies_for(verified, is_given=common["task"] == "validate")
+    record = common | _record(verified, service) | _appraisal(appraised, fires.get("fires"), remedies)
     summary = _summary(record, effects)
     report = ZoningReport(appraised, affinity, record, all_tables, summary)
     return Result(record, verified.model.document.to_bytes(), all_tables, summary, outputs.files, report)
 
 
-def _appraisal(appraised: AppraisedZoning, fires: pd.DataFrame | None) -> dict[str, Any]:
+def _appraisal(
+    appraised: AppraisedZoning, fires: pd.DataFrame | None, remedies: dict[str, str]
+) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "fires": {}
         if fires is None
         else {str(key): int(n) for key, n in fires["verdict"].value_counts().items()},
         "stages": len(appraised.staging.stages),
         "no_zoning": None,
-        "much_worse": appraised.side_effects.much_worse(REMEDIES),
+        "much_worse": appraised.side_effects.much_worse(remedies),
         "side_effects": appraised.side_effects.figures(),
         "side_effect_simulations": appraised.simulations,
     }

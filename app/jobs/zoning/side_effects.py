@@ -19,7 +19,7 @@ from .study import ZoneLimitKeys
 
 _KEEP_OPEN = "To prevent it, name the pipes that must not be closed in keep_open under [zones]."
 _KEEP_TRUNK = "To prevent it, keep the mains out of the zones with trunk_diameter under [zones]."
-REMEDIES = {
+_REMEDIES = {
     "fire_flow": "To prevent it, give fire_flow under [limits] (--fire-flow).",
     "outages": "A second way in helps: give min_inlets = 2 under [zones] (--min-inlets), or keep_open.",
     "demand_cut_off": "To prevent it, give min_inlets = 2 under [zones] (--min-inlets).",
@@ -34,6 +34,21 @@ REMEDIES = {
 }
 
 _NOTABLE_DEMAND = 0.05  # the share of all demand, that one pipe's loss may newly cut off
+
+
+def remedies_for(verified: VerifiedZoning, is_given: bool) -> dict[str, str]:
+    """Without those that the study has already. No key changes the zones that a user has given."""
+    problem = verified.problem
+    if is_given:
+        return dict.fromkeys(_REMEDIES, "") | {"dead_ends": "Each needs a wash-out."}
+    remedies = dict(_REMEDIES)
+    if len(problem.fires):
+        remedies["fire_flow"] = "The study asks for no fire there, or for less."
+    if problem.rules.min_inlets > 1:
+        remedies["outages"] = _KEEP_OPEN
+    if problem.age_limit:
+        remedies["water_age"] = "To prevent it, give a smaller max_age_rise."
+    return remedies
 
 
 def side_effects_of(

@@ -62,7 +62,7 @@ class ZoneSupplyKeys(Section):
         float,
         Field(ge=0, le=100),
         Help("The loss coefficient of a new valve that is wide open.", more="At its pipe's diameter."),
-        Example(6, remark="the loss coefficient of a globe valve that is wide open"),
+        Example(6, is_set=True, remark="the loss coefficient of a globe valve that is wide open"),
     ] = 0
     min_inlets: Annotated[
         int,

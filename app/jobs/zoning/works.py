@@ -46,9 +46,11 @@ def _preparations(appraised: AppraisedZoning) -> list[Task]:
         tasks.append(("fit meter", network.links[link], metered_zone(verified, link), _ends(verified, link)))
     for station in appraised.stations:
         valve = station.valve
+        supplier = zoning.name_at(network.start[valve.link] + network.end[valve.link] - valve.outlet)
+        source = f"zone {supplier}" if supplier else "the trunk"
         detail = (
-            f"a valve of {show(station.size, 'diameter')} just before {network.nodes[valve.outlet]}, with "
-            "its bypass left open"
+            f"a valve of {show(station.size, 'diameter')} just before {network.nodes[valve.outlet]}, fed "
+            f"from {source}, with its bypass left open"
         )
         tasks.append(("build station", network.links[valve.link], zoning.name_at(valve.outlet), detail))
     return tasks
@@ -76,7 +78,7 @@ def _ends(verified: VerifiedZoning, link: int) -> str:
 def _setting(verified: VerifiedZoning, valve: Valve) -> str:
     show = verified.network.units.show
     text = f"to {show(valve.day, 'pressure')}"
-    if night := verified.problem.night:
+    if (night := verified.problem.night) and valve.night != valve.day:
         text += f", and to {show(valve.night, 'pressure')} from {clock(night.start)} to {clock(night.end)}"
     return f"{text}; shut its bypass" if verified.network.is_pipe[valve.link] else text
 
@@ -108,6 +110,10 @@ def stations_table(appraised: AppraisedZoning) -> pd.DataFrame:
 def _remark(station: Station, verified: VerifiedZoning) -> str:
     loss = verified.network.units.show(station.unmodelled_loss, "pressure")
     remarks = {
+        "never opens in any run: see whether a closure would do": station.never_opens,
+        "takes no head off on an ordinary day: see whether a check valve would do": not (
+            station.regulates or station.is_standby
+        ),
         f"wide open at times, when a real valve loses {loss} more than the model's": station.unmodelled_loss,
         "may hunt at its least flow: fit a small valve beside it": station.hunts,
         "may cavitate: ask for a trim against that, or two valves in a row": station.may_cavitate,

@@ -14,7 +14,7 @@ from headworks.simulators.errors import HeadworksError
 from ...search.problem import FAILED
 from ...service.baseline import AlignedRun, shortfall
 from ..boundary import Zoning
-from ..checks import stalled_pumps
+from ..checks import stalled_pumps, starved_tanks
 from ..plan import Plan
 from ..problem import ZoningProblem
 from .events import BuiltEvents, EventMargins
@@ -60,7 +60,7 @@ class BuiltPlan:
             return PlanRuns(day, FAILED)
         events = self.events.margins(day.run)
         violation = problem.base.violation(day) + shortfall(events.slack)
-        violation += len(stalled_pumps(problem.base, day))
+        violation += len(stalled_pumps(problem.base, day)) + len(starved_tanks(problem.base, day))
         if violation or not problem.age_limit:
             return PlanRuns(day, violation, events)
         too_old = shortfall(self.age_slack(day.run) / _SECONDS_PER_METRE)

@@ -16,6 +16,7 @@ from headworks.simulators.epanet.valves import Valve
 
 from ...search.evaluator import Evaluator
 from ...search.problem import FAILED
+from ...service.baseline import TOLERANCE
 from ..graph import least_by_group
 from ..plan import SETTING_STEP, Plan, setting_of
 from ..preview.snapshots import is_night
@@ -36,6 +37,7 @@ class TuningParameters:
     kept_slack: float = 0.001  # metres that levelling leaves above the limits
     # A valve that is wide open passes no raise on, so a zone of several that stays short is raised ever more.
     boost_growth: float = 2.5
+    raise_for_trunk: float = 4.0  # times what the trunk lacks, that such zones are raised by
     probe_step: float = 0.1  # metres that a valve is lowered by, to measure its effect
     least_effect: float = 0.02  # metres of slack for each of setting; less is the engine's noise
     first_radius: float = 0.5  # metres that a setting may change by in the first balancing step
@@ -128,6 +130,10 @@ class _Tuner:
             if trials[-1].violation == FAILED:
                 break
             spare = self._spare_head(trials[-1].runs) - self._parameters.kept_slack
+            if spare[:, TRUNK].min() < -TOLERANCE - self._parameters.kept_slack:
+                # Valves share a zone's water out otherwise than open pipes do, and less so once raised.
+                for_trunk = self._parameters.raise_for_trunk * spare[:, [TRUNK]]
+                spare = np.where(self._has_several_inlets, np.minimum(spare, for_trunk), spare)
             is_short = spare < -self._parameters.kept_slack
             by_day, by_night = np.where(is_short, boost * spare, spare)
             boost[is_short.any(axis=0) & self._has_several_inlets] *= self._parameters.boost_growth

@@ -238,7 +238,8 @@ class Previewer:
     def _above_held_head(self, heads: _Heads, inlets: Inlets) -> Floats:
         """By inlet. One on duty keeps its share of the flow, and one on standby stays shut."""
         above_mean = heads.at_outlets - heads.supply[:, inlets.zone]
-        return np.where(inlets.is_standby, above_mean.min(axis=0) - _STANDBY_GAP, above_mean[0])
+        on_standby = above_mean.min(axis=0) - _STANDBY_GAP
+        return np.asarray(np.where(inlets.is_standby, on_standby, above_mean[0]))
 
     def _drops(self, heads: _Heads, held_head: Floats) -> Floats:
         """The head that is taken off, by snapshot and label."""

@@ -42,6 +42,7 @@ class PartitionAnnealing:
         self._last_sound = start
         self._previews_made = 0
         self.best = start
+        self._beaten: list[Preview] = []  # those that were best before it
         self._screened = start  # the last that it stood on with every fire solved
         self._previews_since = 0
         self._move_to(start)
@@ -138,7 +139,15 @@ class PartitionAnnealing:
             self._last_sound = preview
         self._previews_since = 0
         if (preview.violation, -self._value(preview)) < (self.best.violation, -self._value(self.best)):
+            self._beaten.append(self.best)
             self.best = preview
+
+    def earlier_best(self, most_value: float) -> Preview | None:
+        """The last that held and was worth no more."""
+        sound = (
+            one for one in reversed(self._beaten) if not one.violation and self._value(one) <= most_value
+        )
+        return next(sound, None)
 
     def _energy(self, preview: Preview) -> float:
         """Lower is better."""

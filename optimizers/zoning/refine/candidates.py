@@ -23,6 +23,7 @@ class FailedCandidate:
     pressure_shortfall: Floats  # by junction
     starves_a_tank: bool
     ages_the_water: bool = False
+    fallback: Candidate | None = None  # of the same chain, which held
 
 
 @dataclass(frozen=True)

@@ -148,7 +148,8 @@ class Refine:
             # It may be mended, but is not yet worth what it promised.
             value = min(answer.candidate.value, self._parameters.unconfirmed_share * pool.best_built)
             pool.offer(replace(answer.candidate, value=value), task.start, self._parameters.pool_size)
-        elif isinstance(answer, Candidate):
+            answer = answer.fallback
+        if isinstance(answer, Candidate):
             if answer.was_built and answer.value > self._parameters.notable_gain * pool.best_built:
                 self._last_gain = self._told
             if answer.was_built:

@@ -108,7 +108,7 @@ class MarginParameters:
     most_step: float = 5  # of a junction's shortfall, that is added to its margin
     extra: float = 0.02  # that is added with it
     tank_loss_divisor: float = 2.5  # on the loss that a tank may have
-    age_divisor: float = 1.25  # on the rise in water age
+    age_divisor: float = 1.4  # on the rise in water age
 
 
 @dataclass(frozen=True)
@@ -138,6 +138,7 @@ class RefineParameters(Parameters):
     patience: int = 60  # tasks with no gain, for each subproblem, after which the search has converged
     notable_gain: float = 1.0005  # the factor by which the best must rise, to count as a gain
     preview_error: float = 0.003  # the share by which a partition may be rated above what it brought
+    fallback_shares: tuple[float, ...] = (0.93, 0.7)  # of a failed one's value, for those that are built next
     unconfirmed_share: float = 0.99  # of the best value: the most that a partition which failed is rated at
 
     # Where a task starts. The chance and the extra rank fall to nothing as the budget is spent.

@@ -1,6 +1,6 @@
 """The default method's tasks: to anneal a partition and then build it, and to retune the existing valves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...search.evaluator import BudgetSpentError, Evaluator
 from ...search.problem import FAILED
 from ...service.baseline import TOLERANCE
 from ..built.tuning import TunedPlan, most_runs, tune
+from ..checks import starved_tanks
 from ..partition import Partition
 from ..plan import Plan
 from ..preview.previewer import Preview, SafetyMargins
@@ -46,7 +47,7 @@ class Refinement:
         previews = self.previews + 2 * zones + _MOST_OTHER_PREVIEWS
         valves = _MOST_INLETS_PER_ZONE * zones
         tuning = most_runs(valves, self.parameters.balancing_rounds, self.parameters.tuning)
-        return MOST_RUNS_PER_PREVIEW * previews + tuning
+        return MOST_RUNS_PER_PREVIEW * previews + (1 + len(self.parameters.fallback_shares)) * tuning
 
     def run(
         self, evaluator: Evaluator[ZoningSimulator], random: np.random.Generator
@@ -77,12 +78,29 @@ class Refinement:
             return candidate
 
         tuned = self._built(evaluator, best)
-        if tuned.violation == FAILED:
-            return NoCandidate()
         if tuned.violation:
-            return _failure_of(candidate, tuned, problem)
+            fallback = self._fallback(previews, annealing, candidate.value)
+            if tuned.violation == FAILED:
+                return fallback or NoCandidate()
+            return replace(_failure_of(candidate, tuned, problem), fallback=fallback)
         value = rating(candidate.value, previews.value_as_built(tuned), self.parameters)
         return Candidate(best.partition, value, was_built=True)
+
+    def _fallback(
+        self, previews: PreviewEvaluator, annealing: PartitionAnnealing, failed_value: float
+    ) -> Candidate | None:
+        """An earlier best of the chain that holds when built. It has leant less on the previews' errors."""
+        for share in self.parameters.fallback_shares:
+            preview = annealing.earlier_best(share * failed_value)
+            if preview is None or self.subproblem.value(preview) <= self.value_to_beat:
+                return None
+            tuned = self._built(previews.evaluator, preview)
+            if not tuned.violation:
+                value = rating(
+                    self.subproblem.value(preview), previews.value_as_built(tuned), self.parameters
+                )
+                return Candidate(preview.partition, value, was_built=True)
+        return None
 
     def _from_partition(self, previews: PreviewEvaluator, partition: Partition) -> Preview:
         """One from another subproblem may have to lose some zones."""
@@ -133,7 +151,7 @@ def _failure_of(candidate: Candidate, tuned: TunedPlan, problem: ZoningProblem) 
     return FailedCandidate(
         candidate,
         pressure_shortfall=np.where(slack < -TOLERANCE, -slack, 0),
-        starves_a_tank=bool((tank_slack < -TOLERANCE).any()),
+        starves_a_tank=bool((tank_slack < -TOLERANCE).any() or starved_tanks(problem.base, runs.base)),
         ages_the_water=runs.is_too_old,
     )
 

@@ -26,6 +26,7 @@ OPEN_LOSS = 6.0  # velocity heads, that it loses when it is wide open
 _TOLERATED_LOSS = 0.2  # metres, beyond what the model's valve takes off
 _CAVITATING_RATIO = 3.0  # of the absolute pressures before and after it
 _ATMOSPHERE = 10.3  # metres
+_LEAST_DROP = 0.05  # metres
 _SHUT = 1e-5  # m3/s
 
 
@@ -38,6 +39,7 @@ class Station:
     mean_flow: float
     peak_flow: float
     highest_inlet_pressure: float
+    regulates: bool  # at any time; else it only keeps the water from running back
     may_cavitate: bool
     emergency_flow: float  # the most in a fire or with another inlet lost; NaN if the study has neither
     unmodelled_loss: float  # by which a real valve, wide open, would lose more than the model's; or nothing
@@ -45,6 +47,10 @@ class Station:
     @property
     def is_standby(self) -> bool:
         return self.peak_flow < _SHUT
+
+    @property
+    def never_opens(self) -> bool:
+        return self.is_standby and not self.emergency_flow > _SHUT
 
     @property
     def hunts(self) -> bool:
@@ -83,6 +89,8 @@ def _station(verified: VerifiedZoning, number: int, valve: Valve) -> Station:
     suits = (areas >= needed_area) & ((extra_loss <= _TOLERATED_LOSS) | is_as_wide_as_pipe)
     size = int(suits.argmax()) if suits.any() else len(sizes) - 1
 
+    speed = flow / (np.pi / 4 * network.diameter[valve.link] ** 2)
+    open_loss = verified.problem.valve_loss * speed**2 / (2 * GRAVITY)
     ratio = (before + _ATMOSPHERE) / np.maximum(after + _ATMOSPHERE, 1.0)
     return Station(
         valve=valve,
@@ -91,6 +99,7 @@ def _station(verified: VerifiedZoning, number: int, valve: Valve) -> Station:
         mean_flow=float(run.time_shares @ flow),
         peak_flow=float(flow.max()),
         highest_inlet_pressure=float(before.max()),
+        regulates=bool((before - after - open_loss)[flow > _SHUT].max(initial=0) > _LEAST_DROP),
         may_cavitate=bool((ratio[flow > _SHUT] > _CAVITATING_RATIO).any()),
         emergency_flow=float(event_flow.max()) if duties else np.nan,
         unmodelled_loss=float(extra_loss[size]) if extra_loss[size] > _TOLERATED_LOSS else 0.0,

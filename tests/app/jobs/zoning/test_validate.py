@@ -82,6 +82,22 @@ def test_it_catches_a_starved_tank(validate):
     assert at_fault(validate(model, ZONES + "T,low\n")) == {("tank levels", "T")}
 
 
+def test_it_catches_a_tank_that_a_valve_lets_drain_slowly_and_never_refill(validate):
+    model = inp(
+        junctions="A 0 10 day",
+        reservoirs="R 50",
+        tanks="T 45 3 0 6 40 0",
+        pipes="Main R A 1000 150 120\nOutlet T A 100 200 120",
+        patterns="day 0.2 2",
+        times="Duration 24\nPattern Timestep 12",
+    )
+    result = validate(model, "node,zone\nA,z\n", "link,action,setting_m\nMain,meter,\nOutlet,prv,60\n")
+    level = simulate_with_wntr(result.to_wntr()).node["pressure"]["T"]
+    assert 3 - 0.6 < level.iloc[-1] < 3  # within a tenth of its range
+    assert result.faults == ("Tank levels: T drains, and no longer refills as it does today.",)
+    assert "check valve" in result.stations["remark"].item()
+
+
 def test_it_catches_a_tank_that_gives_water_while_it_is_empty(validate):
     model = inp(
         junctions="Foot 30 0\nTown 5 14\nEnd 5 1",

@@ -36,7 +36,14 @@ def test_fire_flow_that_a_zone_takes_away_stands_beside_the_verdict(zone):
 def test_a_single_inlet_is_told_with_the_demand_that_hangs_on_it(write):
     result = validated(write, ring(), ["L1", "L2"], [("2", "prv", 30), ("4", "close", None)])
     assert rows_of(result, "demand_cut_off").loc["2", ["before", "after", "worse"]].tolist() == [0, 22, True]
-    assert any("min_inlets = 2" in text for text in result.record["much_worse"])
+    assert (
+        result.record["much_worse"][-1] == "The loss of inlet 2 cuts off 22.0 L/s (today: 0.0 L/s) of demand."
+    )
+
+
+def test_a_remedy_is_given_only_where_the_study_lacks_it(zone):
+    assert any("give min_inlets = 2" in text for text in zone(ring(), **LOW_PAIR).record["much_worse"])
+    assert not any("give min_inlets" in text for text in zone(min_inlets=2).record["much_worse"])
 
 
 @pytest.mark.parametrize(("demand", "is_still"), [(0, True), (2, False)])

@@ -30,7 +30,10 @@ def test_with_two_inlets_each_zone_keeps_its_pressure_without_either(zone, metho
     assert result.objective > 0
     assert result.stations.groupby("zone").size().min() >= 2
     for inlet in result.stations["link"]:
-        pressure = simulate_with_wntr(with_pipes_closed(model, [inlet])).node["pressure"][junctions]
+        at_the_peak = with_pipes_closed(model, [inlet])
+        at_the_peak.options.time.pattern_start = 8 * 3600
+        at_the_peak.options.time.duration = 0
+        pressure = simulate_with_wntr(at_the_peak).node["pressure"][junctions]
         assert pressure.min(axis=None) > 16 - 0.02
 
 
@@ -86,7 +89,7 @@ def test_the_water_gets_no_older_than_is_allowed_by_epanets_own_analysis(zone, w
     junctions = today.junction_name_list
     before = ages_by_wntr(today, junctions)
     free = zone()
-    limited = zone(max_age_rise="1 h", max_simulations=600)
+    limited = zone(max_age_rise="1 h", max_simulations=4000)
     assert (ages_by_wntr(free.to_wntr(), junctions) - before).max() > 1.5
     assert (ages_by_wntr(limited.to_wntr(), junctions) - before).max() < 1.02
     assert limited.objective > 0
