@@ -32,7 +32,7 @@ _ONE_ZONE = Subproblem(max_zones=1)
 _PREVIEWS = 80
 _QUICK = RefineParameters(
     balancing_rounds=0,
-    greedy=GreedyParameters(most_previews=30, builds_per_zone=2, doubtful_builds=1, budget_share=1.0),
+    greedy=GreedyParameters(most_previews=30, further_previews=20, builds_per_zone=2, doubtful_builds=1),
 )
 
 

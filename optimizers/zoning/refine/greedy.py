@@ -40,7 +40,10 @@ class GreedySubtrees:
         greedy = self.parameters.greedy
         builds = 1 + greedy.builds_per_zone * self.subproblem.max_zones + greedy.doubtful_builds
         levelling = most_runs(0, 0, self.parameters.tuning)
-        return MOST_RUNS_PER_PREVIEW * (1 + greedy.most_previews + builds) + builds * levelling
+        return (
+            MOST_RUNS_PER_PREVIEW * (1 + greedy.most_previews + greedy.further_previews + builds)
+            + builds * levelling
+        )
 
     def run(
         self, evaluator: Evaluator[ZoningSimulator], random: np.random.Generator
@@ -73,10 +76,9 @@ class SubtreeChoice:
         self._retuned = retuned
         self._parameters = parameters
         self._problem = problem = evaluator.simulator.problem
-        # It takes only a share of the budget, once it has a zone to show.
-        share = parameters.greedy.budget_share
-        self._deadline = time.time() + share * evaluator.seconds_left
-        self._runs_to_leave = (1 - share) * evaluator.runs_left if evaluator.runs_left < np.inf else 0.0
+        self._started = time.time()
+        self._seconds = evaluator.seconds_left
+        self._runs = evaluator.runs_left
 
         previewer = evaluator.simulator.previewer
         previewer.start_cold(retuned)
@@ -114,25 +116,34 @@ class SubtreeChoice:
 
     def _preview_the_best(self) -> None:
         """Each alone, until the best choice holds no subtree that is rated by its promise."""
-        most = self._parameters.greedy.most_previews
+        greedy = self._parameters.greedy
         while unknown := [root for root in self._best_roots([]) if not self._is_previewed[root]]:
-            if self._is_previewed.sum() + len(unknown) > most or (
-                self._is_previewed.any() and self._is_overdue()
-            ):
+            is_late = self._is_previewed.any() and self._has_spent(greedy.preview_share)
+            if is_late or self._is_previewed.sum() + len(unknown) > greedy.most_previews:
                 break
             for root in unknown:
-                preview = self._preview([root], self._no_zones)
-                holds = preview is not None and not preview.violation
-                self._value[root] = self._subproblem.value(preview) if preview and holds else -np.inf
-                self._is_previewed[root] = True
+                self._rate(root)
+        # Closures change heads, so a subtree may bring more than it promises.
+        others = np.flatnonzero(np.isfinite(self._promised) & ~self._is_previewed)
+        for root in others[np.argsort(-self._promised[others], kind="stable")][
+            : greedy.further_previews
+        ].tolist():
+            if self._has_spent(greedy.doubtful_share):
+                break
+            self._rate(root)
         if (self._value[self._is_previewed] > 0).any():
             self._value[~self._is_previewed] = np.minimum(self._value, _LAST_IN_LINE)[~self._is_previewed]
+
+    def _rate(self, root: int) -> None:
+        preview = self._preview([root], self._no_zones)
+        self._value[root] = self._subproblem.value(preview) if preview and not preview.violation else -np.inf
+        self._is_previewed[root] = True
 
     def _build_one_by_one(self) -> None:
         """The best first. One that is refused makes room for others."""
         for _ in range(self._parameters.greedy.builds_per_zone * self._subproblem.max_zones):
             roots = self._best_roots(self._kept)
-            if not roots or (self.best and self._is_overdue()):
+            if not roots or (self.best and self._has_spent(self._parameters.greedy.build_share)):
                 return
             if not self._try_adding(roots[0], self._kept):
                 self._value[roots[0]] = -np.inf
@@ -148,7 +159,7 @@ class SubtreeChoice:
                 gain[~self._tree.nested_with(self._kept)] = -np.inf
             gain[self._value > 0] = -np.inf
             root = int(gain.argmax())
-            if gain[root] <= 0 or (self.best and self._is_overdue()):
+            if gain[root] <= 0 or (self.best and self._has_spent(self._parameters.greedy.doubtful_share)):
                 return
             is_nested = self._tree.nested_with([root])
             self._try_adding(root, [kept for kept in self._kept if not is_nested[kept]])
@@ -192,5 +203,7 @@ class SubtreeChoice:
             return None
         return self._previews.preview(partition, near)
 
-    def _is_overdue(self) -> bool:
-        return time.time() > self._deadline or self._evaluator.runs_left < self._runs_to_leave
+    def _has_spent(self, share: float) -> bool:
+        """Of the time or the runs that it began with."""
+        is_late = time.time() - self._started > share * self._seconds
+        return is_late or self._evaluator.log.simulations > share * self._runs

@@ -116,11 +116,15 @@ class GreedyParameters:
     """Of the first task, which builds the best subtrees."""
 
     most_previews: int = 400
+    further_previews: int = 150  # of the subtrees that promise most among the rest
     confirmed_share: float = 0.97  # of their previews, that all together must bring; else each is built
     builds_per_zone: int = 3
     doubtful_builds: int = 4  # of subtrees that their previews refuse
     alike_share: float = 0.7  # of a refused one's promise, above which those nested with it are passed over
-    budget_share: float = 0.15
+    # Of the budget, after which each stage ends if it has anything to show.
+    preview_share: float = 0.3
+    build_share: float = 0.6
+    doubtful_share: float = 0.15
 
 
 @dataclass(frozen=True)
