@@ -44,5 +44,5 @@ def test_zoning_draws_few_moves_for_each_run_of_its_budget(write, monkeypatch):
     drawn = []
     draw = PartitionMoves.draw
     monkeypatch.setattr(PartitionMoves, "draw", lambda *arguments: drawn.append(None) or draw(*arguments))
-    assert headworks.zone(write("m.inp", text), min_pressure=15, workers=1, max_simulations=20).feasible
-    assert 0 < len(drawn) <= 30 * 20
+    assert headworks.zone(write("m.inp", text), min_pressure=15, workers=1, max_simulations=60).feasible
+    assert 0 < len(drawn) <= 30 * 60

@@ -142,20 +142,26 @@ class EventPreviewer:
 
         again = np.flatnonzero(~is_exact[: len(fires)])
         is_opened = is_rough.sum(axis=1)[inlets.zone] > 0
-        trial = valving.stations.held_head
-        stations = valving.stations._replace(held_head=np.where(is_opened, _WIDE_OPEN, trial + lift))
-        second = self._outcome(valving._replace(stations=stations), fires[again], margin)
-        assert second
-        natural = second.outlet_head - np.maximum(second.spare, 0)[inlets.zone] + _CLEARANCE
-        lift = np.where(is_opened, np.maximum(lift, natural.max(axis=1) - trial), lift)
-        fall = np.zeros(second.spare.shape)
-        fall[inlets.zone[is_opened]] = np.maximum(second.spare, 0)[inlets.zone[is_opened]]
-        slack_again, room_again = self._after(
-            second, valving, -fall, fires[again], np.full(len(fall.T), True)
-        )
-        for of_all, of_those in zip(room, room_again, strict=True):
-            of_all[again] = of_those
-        return EventNeeds(lift, np.minimum(slack, slack_again), room)
+        second = self._with_valves_wide_open(valving, lift, is_opened, fires[again], margin)
+        room.at_hydrant[again] = second.room.at_hydrant
+        room.least[again] = second.room.least
+        return EventNeeds(second.lift, np.minimum(slack, second.slack), room)
+
+    def _with_valves_wide_open(
+        self, valving: Valving, lift: Floats, is_opened: Flags, fires: Ints, margin: Floats
+    ) -> EventNeeds:
+        """The other valves keep their `lift`. Both are by inlet."""
+        zone = valving.inlets.zone
+        by_day = valving.stations.held_head
+        stations = valving.stations._replace(held_head=np.where(is_opened, _WIDE_OPEN, by_day + lift))
+        outcome = self._outcome(valving._replace(stations=stations), fires, margin)
+        assert outcome
+        spare = np.maximum(outcome.spare, 0)
+        needed_head = (outcome.outlet_head - spare[zone]).max(axis=1) + _CLEARANCE
+        fall = np.zeros(spare.shape)
+        fall[zone[is_opened]] = spare[zone[is_opened]]
+        slack, room = self._after(outcome, valving, -fall, fires, np.full(len(fall.T), True))
+        return EventNeeds(np.where(is_opened, np.maximum(lift, needed_head - by_day), lift), slack, room)
 
     def _outcome(self, valving: Valving, fires: Ints, margin: Floats) -> _Outcome | None:
         """None where there is no event."""

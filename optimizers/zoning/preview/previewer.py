@@ -36,6 +36,7 @@ _BACKFLOW = -1e-7  # m3/s through an inlet; its valve would shut
 _LEAST_INFLOW = 1e-9  # m3/s, so that an idle inlet still has a weight
 _LEAST_TURNOVER = 1e-4  # m3/s, of an idle tank
 _MOST_DROP = 1e4  # metres, in a zone that no limit binds
+_ROOM_KEPT = 0.05  # metres of today's slack in events, that no margin takes; any closure needs some
 _STANDBY_GAP = 1.0  # metres below the lowest head that its outlet has on an ordinary day
 
 
@@ -120,7 +121,7 @@ class Previewer:
         if self._events:
             self._watch = FireWatch(self.segments, self._events.hydrant, self._events.slack_today)
             no_zones = self.preview(Partition.empty(self.segments), SafetyMargins.none(self.network))
-            self._most_event_margin = np.maximum(no_zones.slack, 0)
+            self._most_event_margin = np.maximum(no_zones.slack - _ROOM_KEPT, 0)
 
     @property
     def has_events(self) -> bool:
@@ -193,15 +194,13 @@ class Previewer:
             is_complete = len(solved) == len(self._events.hydrant)
             violation += shortfall(needs.slack)
             # An inlet that would open even with the others wide open is not on standby.
-            violation += shortfall(
-                (heads.at_outlets.min(axis=0) - outlet_head.max(axis=0))[inlets.is_standby]
-            )
+            below_open_head = heads.at_outlets.min(axis=0) - outlet_head.max(axis=0)
+            violation += shortfall(below_open_head[inlets.is_standby])
             in_events = np.where(needs.slack < -TOLERANCE, needs.slack, needs.slack + peak_drop[zone])
             least_slack = np.minimum(least_slack, np.minimum(in_events, self._watch.room_by_junction(fires)))
 
-        water_saved = self._leakage_today - self._leakage_at(
-            pressure - self._drops(heads, held_head)[:, zone]
-        )
+        reduced_pressure = pressure - self._drops(heads, held_head)[:, zone]
+        water_saved = self._leakage_today - self._leakage_at(reduced_pressure)
         return Preview(
             partition=partition,
             saving=self.economics.yearly_value(water_saved),

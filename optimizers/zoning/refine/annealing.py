@@ -94,6 +94,13 @@ class PartitionAnnealing:
         self._adapt_penalty()
         return True
 
+    def earlier_best(self, most_value: float) -> Preview | None:
+        """The last that held and was worth no more."""
+        for preview in reversed(self._beaten):
+            if not preview.violation and self._value(preview) <= most_value:
+                return preview
+        return None
+
     def _adapt_penalty(self) -> None:
         """It rises while the chain breaks a limit and falls while it does not, which keeps it near both."""
         parameters = self._parameters.annealing
@@ -142,13 +149,6 @@ class PartitionAnnealing:
             self._beaten.append(self.best)
             self.best = preview
 
-    def earlier_best(self, most_value: float) -> Preview | None:
-        """The last that held and was worth no more."""
-        sound = (
-            one for one in reversed(self._beaten) if not one.violation and self._value(one) <= most_value
-        )
-        return next(sound, None)
-
     def _energy(self, preview: Preview) -> float:
         """Lower is better."""
         parameters = self._parameters.annealing
@@ -162,6 +162,5 @@ class PartitionAnnealing:
         seconds = self._parameters.build_time * simulator.problem.estimated_seconds
         levelling_runs = simulator.runs_per_score * most_runs(0, 0, self._parameters.tuning)
         move_runs = 4 * simulator.previewer.runs  # with its second inlet, and with every fire
-        return self._evaluator.seconds_left >= seconds and self._evaluator.can_afford(
-            levelling_runs + move_runs
-        )
+        has_time = self._evaluator.seconds_left >= seconds
+        return has_time and self._evaluator.can_afford(levelling_runs + move_runs)

@@ -119,8 +119,9 @@ class Refine:
         is_tight = bool(len(problem.fires) or problem.age_limit)
         if not is_tight and self._told and not self._pools[self._subproblems[0]].best_built:
             return (BOLD, CAREFUL)[self._asked % 2]
-        is_other = state.random.random() < self._parameters.other_daring_chance
-        return CAREFUL if is_tight != is_other else BOLD
+        parameters = self._parameters
+        chance = parameters.bold_chance if is_tight else parameters.careful_chance
+        return CAREFUL if is_tight != (state.random.random() < chance) else BOLD
 
     def _draw_temperature(self, state: SearchState) -> float:
         parameters = self._parameters

@@ -148,7 +148,8 @@ class RefineParameters(Parameters):
     # Where a task starts. The chance and the extra rank fall to nothing as the budget is spent.
     opening_tasks: int = 4  # that all start from a new tree
     new_tree_chance: float = 0.15  # for the later ones
-    other_daring_chance: float = 0.15  # that a task is not as bold, or as careful, as suits the study
+    careful_chance: float = 0.15  # of a task, where boldness suits the study
+    bold_chance: float = 0.05  # where care does
     tree_noise: float = 0.7  # the greatest standard deviation of the logarithm of the edges' weights
     least_mean_rank: float = 0.1  # in the pool, of the partition that is picked otherwise
     extra_mean_rank: float = 2.5
