@@ -171,7 +171,9 @@ class Baseline:
     def pressure_slack(self, run: AlignedRun) -> Floats:
         """By hydraulic step and junction."""
         junctions = self.network.junctions
-        when_cut_off = np.where(self.lost_junctions(run), -CUT_OFF_HEAD, np.inf)
+        fails_today = self.today_steps.cut_off[:, :junctions].any(axis=0)
+        counts = (self.must_be_supplied | fails_today) & self.lost_junctions(run)
+        when_cut_off = np.where(counts, -CUT_OFF_HEAD, np.inf)
         slack = run.pressure[:, :junctions] - self.min_pressure
         return np.where(run.cut_off[:, :junctions], when_cut_off, slack)
 
