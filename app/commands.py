@@ -59,17 +59,26 @@ Resume = Annotated[bool | None, flag("--resume", None, "Go on from the checkpoin
 Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on the workers of this Dask scheduler.")]
 CheckSamples = Annotated[int | None, flag("--check-samples", "N", "Samples to run in each certification. Default: suited to the model.")]
 MaxUnits = Annotated[int | None, flag("--max-units", "N", "New tanks at most. Default: 5.")]
+Kinds = Annotated[str | None, flag("--kinds", "LIST", "The kinds of new tank to choose from, such as in-line,off-line. Any of in-line and off-line. Default: in-line.")]
 Candidates = Annotated[list[str] | None, flag("--candidates", "ID", "Junctions that may take a tank, by ID or pattern. Repeat for more. Default: those in sites, or all.")]
 Volume = Annotated[tuple[str, str] | None, flag("--volume", "FROM TO", "The least and the greatest volume of a tank, such as '20 m3' '1500 m3'. Default: from today's flooding.")]
+VolumeStep = Annotated[str | None, flag("--volume-step", "VOLUME", "Volumes are multiples of this.")]
+MaxArea = Annotated[str | None, flag("--max-area", "AREA", "The greatest footprint of a unit.")]
+MaxDepth = Annotated[str | None, flag("--max-depth", "LENGTH", "The greatest depth of a new tank, from the rim down. Default: that of its junction.")]
 Orifice = Annotated[tuple[str, str] | None, flag("--orifice", "FROM TO", "The least and the greatest diameter of an orifice, such as '100 mm' '1 m'. Default: from 0.1 m.")]
 Resize = Annotated[list[str] | None, flag("--resize", "ID", "Existing storage nodes whose plan area may change, by ID or pattern. Repeat for more.")]
+OnlyEnlarge = Annotated[bool | None, flag("--only-enlarge", None, "Existing storage nodes never shrink, and only the volume added is priced.")]
 Sites = Annotated[Path | None, flag("--sites", "FILE", "A table of sites with their own ranges and prices.")]
 FloodWeight = Annotated[float | None, flag("--flood-weight", "W", "What a cubic metre of flooding counts. Default: 5 m3 of storage.")]
+SpillOutfalls = Annotated[list[str] | None, flag("--spill-outfalls", "ID", "Outfalls whose water counts in the objective, such as a combined sewer's overflows. Repeat for more.")]
+SpillWeight = Annotated[float | None, flag("--spill-weight", "W", "What a cubic metre counts at those outfalls. Default: flood_weight.")]
 StorageTradeOff = Annotated[str | None, flag("--trade-off", "NAME", "Find the front of cost against this second objective. Give flooding.")]
 StorageSweep = Annotated[bool | None, flag("--sweep", None, "Also solve for a range of weights and numbers of units, as a table and a plot.")]
 MaxTotalFlood = Annotated[str | None, flag("--max-total-flood", "VOLUME", "Greatest flooding in all.")]
-MaxNodeFlood = Annotated[str | None, flag("--max-node-flood", "VOLUME", "Greatest flooding at any node.")]
-MaxOutflow = Annotated[str | None, flag("--max-outflow", "FLOW", "Greatest flow at any outfall.")]
+MaxNodeFlood = Annotated[str | None, flag("--max-node-flood", "VOLUME", "Greatest flooding at any node, such as '10 m3' or today.")]
+MaxOutflow = Annotated[str | None, flag("--max-outflow", "FLOW", "Greatest flow at any outfall, such as '500 L/s' or today.")]
+MaxOutfallVolume = Annotated[str | None, flag("--max-outfall-volume", "VOLUME", "Greatest volume at any outfall, such as '100 m3' or today.")]
+MinFreeboard = Annotated[str | None, flag("--min-freeboard", "LENGTH", "Least height of the rim above the water.")]
 MaxDrainTime = Annotated[str | None, flag("--max-drain-time", "TIME", "Longest that a tank may take to drain.")]
 Night = Annotated[tuple[str, str] | None, flag("--night", "FROM TO", "Two clock times, between which valves have a second setting, such as 23:00 6:00.")]
 MinInlets = Annotated[int | None, flag("--min-inlets", "N", "Inlets of a zone at least. Default: 1.")]
@@ -179,17 +188,27 @@ def check(
 def storage(
     model: Model,
     max_units: MaxUnits = None,
+    kinds: Kinds = None,
     candidates: Candidates = None,
     volume: Volume = None,
+    volume_step: VolumeStep = None,
+    max_area: MaxArea = None,
+    max_depth: MaxDepth = None,
     orifice: Orifice = None,
     resize: Resize = None,
+    only_enlarge: OnlyEnlarge = None,
     sites: Sites = None,
+    catalog: Catalog = None,
     flood_weight: FloodWeight = None,
+    spill_outfalls: SpillOutfalls = None,
+    spill_weight: SpillWeight = None,
     trade_off: StorageTradeOff = None,
     sweep: StorageSweep = None,
     max_total_flood: MaxTotalFlood = None,
     max_node_flood: MaxNodeFlood = None,
     max_outflow: MaxOutflow = None,
+    max_outfall_volume: MaxOutfallVolume = None,
+    min_freeboard: MinFreeboard = None,
     max_drain_time: MaxDrainTime = None,
     encoding: Encoding = None,
     crs: Crs = None,
@@ -203,7 +222,7 @@ def storage(
     resume: Resume = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Site and size storage tanks in a SWMM model, against flooding."""
+    """Site and size storage tanks and larger pipes in a SWMM model, against flooding."""
     run_job_command("storage", **locals())
 
 

@@ -266,24 +266,36 @@ def storage(
     model: FilePath,
     *,
     max_units: int | None = None,
+    kinds: Names | None = None,
     candidates: Names | None = None,
     volume: Sequence[Quantity] | None = None,
+    volume_step: Quantity | None = None,
+    max_area: Quantity | None = None,
+    max_depth: Quantity | None = None,
     orifice: Sequence[Quantity] | None = None,
+    orifice_sizes: Sequence[Quantity] | None = None,
     resize: Names | None = None,
+    only_enlarge: bool | None = None,
     sites: Table | None = None,
     discharge_coefficient: float | None = None,
+    conduits: Mapping[str, Any] | None = None,
+    orifices: Mapping[str, Any] | None = None,
     flood_weight: float | None = None,
     cost_coefficient: float | None = None,
     cost_exponent: float | None = None,
     fixed_cost: float | None = None,
+    spill_outfalls: Names | None = None,
+    spill_weight: float | None = None,
     combine: str | None = None,
     trade_off: str | None = None,
     sweep: bool | None = None,
     sweep_weight: Sequence[float] | None = None,
     sweep_count: Sequence[int] | None = None,
     max_total_flood: Quantity | None = None,
-    max_node_flood: Quantity | None = None,
-    max_outflow: Quantity | None = None,
+    max_node_flood: Quantity | Mapping[str, Quantity] | None = None,
+    max_outflow: Quantity | Mapping[str, Quantity] | None = None,
+    max_outfall_volume: Quantity | Mapping[str, Quantity] | None = None,
+    min_freeboard: Quantity | Mapping[str, Quantity] | None = None,
     max_drain_time: Quantity | None = None,
     storms: Sequence[Mapping[str, Any]] | None = None,
     encoding: str | None = None,
@@ -299,26 +311,40 @@ def storage(
     scheduler: Any = None,
     progress: bool = False,
 ) -> Result:
-    """Site and size storage tanks in a SWMM model, against flooding.
+    """Site and size storage tanks and larger pipes in a SWMM model, against flooding.
 
     The options are the keys of a study file. Nothing is written unless `out` is given.
 
     Args:
         model: The path of an .inp file.
         max_units: New tanks at most. Default: 5. In a study file it is units.max_count.
+        kinds: The kinds of new tank to choose from. Any of `in-line` and `off-line`. One off line fills over
+            a side weir, and needs dynamic wave. Default: in-line.
         candidates: Junctions that may take a tank, by ID or pattern. Each needs a depth and an outgoing link.
             Default: those in `sites`, or all.
         volume: The least and the greatest volume of a tank. They bind resized storage too. Default: from
             today's flooding.
+        volume_step: Volumes are multiples of this.
+        max_area: The greatest footprint of a unit. A storage node that is larger today may stay so.
+        max_depth: The greatest depth of a new tank, from the rim down. Default: that of its junction.
         orifice: The least and the greatest diameter of an orifice. Not every tank has one. Default: from 0.1
             m.
+        orifice_sizes: The standard diameters that an orifice may have. Default: any.
         resize: Existing storage nodes whose plan area may change, by ID or pattern.
+        only_enlarge: Existing storage nodes never shrink, and only the volume added is priced. `volume` and
+            `volume_step` then bind what is added.
         sites: A table of sites with their own ranges and prices.
         discharge_coefficient: The discharge coefficient of the orifices. Default: 0.65.
+        conduits: Round conduits may be relaid at a larger size, at its price. A dict with the keys catalog
+            and select.
+        orifices: The model's own orifices may get another diameter or, if rectangular, another height. A dict
+            with the keys select, sizes and cost.
         flood_weight: What a cubic metre of flooding counts. Default: 5 m3 of storage.
         cost_coefficient: Multiplies a unit's volume in its cost. Default: 1.0.
         cost_exponent: The power of a unit's volume in its cost. Default: 1.0.
         fixed_cost: The cost of each site that is built or resized. Default: 0.0.
+        spill_outfalls: Outfalls whose water counts in the objective, such as a combined sewer's overflows.
+        spill_weight: What a cubic metre counts at those outfalls. Default: `flood_weight`.
         combine: Whether several storms count by their weighted sum, or by the worst. Give `weighted` or
             `worst`. Default: weighted.
         trade_off: Find the front of cost against this second objective. Give `flooding`.
@@ -326,11 +352,17 @@ def storage(
         sweep_weight: The flood weights of the sweep. Default: 1, 2, 5, 10, 100.
         sweep_count: The numbers of units of the sweep. Default: 2, 5, 10, 15.
         max_total_flood: Greatest flooding in all.
-        max_node_flood: Greatest flooding at any node. A unit's nodes count as one.
-        max_outflow: Greatest flow at any outfall.
+        max_node_flood: Greatest flooding at any node. Or `"today"`, for no more than today; or a table of
+            either by ID or pattern. A unit's nodes count as one.
+        max_outflow: Greatest flow at any outfall. Or `"today"`, for no more than today; or a table of either
+            by ID or pattern.
+        max_outfall_volume: Greatest volume at any outfall. Or `"today"`, for no more than today; or a table
+            of either by ID or pattern.
+        min_freeboard: Least height of the rim above the water. A table by ID or pattern, or one for all
+            nodes.
         max_drain_time: Longest that a tank may take to drain.
         storms: The storms to design for. With none, the model's own rain is the one storm. A list of dicts
-            with the keys name, weight, rain_factor and chicago.
+            with the keys name, weight, return_period, rain_factor, chicago, idf and hyetograph.
         encoding: The encoding of the model and the tables. Default: guessed.
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.

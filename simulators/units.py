@@ -5,9 +5,21 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from .errors import InputError
+from .errors import InputError, with_article
 
-Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "time", "volume", "gradient"]
+Dimension = Literal[
+    "pressure",
+    "length",
+    "diameter",
+    "velocity",
+    "flow",
+    "time",
+    "area",
+    "volume",
+    "gradient",
+    "rainfall",
+    "rain intensity",
+]
 
 FOOT = 0.3048
 INCH = 0.0254
@@ -36,6 +48,9 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
         "imgd": 4546.09 / DAY,
         "afd": 43560 * FOOT**3 / DAY,
     },
+    "area": {"m2": 1.0, "ha": 1e4, "ft2": FOOT**2, "acre": 43560 * FOOT**2},
+    "rainfall": {"mm": 1e-3, "cm": 1e-2, "in": INCH},
+    "rain intensity": {"mm/h": 1e-3 / 3600, "mm/min": 1e-3 / 60, "in/h": INCH / 3600, "L/s/ha": 1e-7},
     "volume": {"m3": 1.0, "L": 1e-3, "ML": 1e3, "ft3": FOOT**3, "gal": GALLON, "MG": 1e6 * GALLON},
     "gradient": {"m/km": 1e-3, "ft/kft": 1e-3, "m/100m": 1e-2, "ft/100ft": 1e-2, "m/m": 1.0, "ft/ft": 1.0},
     "time": {"h": 3600.0, "min": 60.0, "s": 1.0, "d": DAY},
@@ -54,6 +69,13 @@ _SPELLINGS = {
     "m3/h": "cmh",
     "m3/d": "cmd",
     "ml/d": "mld",
+    "m2": "m^2 sqm",
+    "ft2": "ft^2 sf sqft",
+    "acre": "ac acres",
+    "mm/h": "mm/hr mm_h mm_hr mm/hour",
+    "mm/min": "mm_min",
+    "in/h": "in/hr in_h in_hr in/hour",
+    "l/s/ha": "l_s_ha l/s_ha lps/ha",
     "m3": "m^3 cum",
     "ft3": "ft^3 cf cuft",
     "h": "hr hrs hour hours",
@@ -74,7 +96,7 @@ class Unit:
 
 def find_unit(name: str, dimension: Dimension) -> Unit:
     """The unit of that name, in any letter case or usual spelling."""
-    spelled = name.lower().replace("³", "3").replace("_per_", "/").replace(" ", "")
+    spelled = name.lower().replace("²", "2").replace("³", "3").replace("_per_", "/").replace(" ", "")
     for known, factor in _FACTORS[dimension].items():
         if known.lower() == _CANONICAL.get(spelled, spelled):
             return Unit(known, factor)
@@ -91,8 +113,11 @@ class UnitSystem:
     diameter: Unit
     velocity: Unit
     time: Unit
+    area: Unit
     volume: Unit
     gradient: Unit  # of head loss
+    rainfall: Unit
+    rain_intensity: Unit
 
     @classmethod
     def of(cls, flow: str, pressure: str | None = None) -> "UnitSystem":
@@ -105,12 +130,15 @@ class UnitSystem:
             diameter=find_unit("in" if is_us else "mm", "diameter"),
             velocity=find_unit("ft/s" if is_us else "m/s", "velocity"),
             time=find_unit("h", "time"),
+            area=find_unit("ft2" if is_us else "m2", "area"),
             volume=find_unit("ft3" if is_us else "m3", "volume"),
             gradient=find_unit("ft/kft" if is_us else "m/km", "gradient"),
+            rainfall=find_unit("in" if is_us else "mm", "rainfall"),
+            rain_intensity=find_unit("in/h" if is_us else "mm/h", "rain intensity"),
         )
 
     def __getitem__(self, dimension: Dimension) -> Unit:
-        unit: Unit = getattr(self, dimension)
+        unit: Unit = getattr(self, dimension.replace(" ", "_"))
         return unit
 
     def read(self, quantity: str | float, dimension: Dimension) -> tuple[float, bool]:
@@ -121,7 +149,8 @@ class UnitSystem:
         if not match or not math.isfinite(float(match[1])):
             example = f"2.5 {self[dimension].name}"
             raise InputError(
-                f"'{quantity}' is not a {dimension}. Write a number and a unit, as in '{example}'."
+                f"'{quantity}' is not {with_article(dimension)}. Write a number and a unit, as in "
+                f"'{example}'."
             )
         amount, unit_name = match.groups()
         unit = find_unit(unit_name, dimension) if unit_name else self[dimension]

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from headworks.simulators.epanet.model import Model, parse_model
-from headworks.simulators.errors import InputError
+from headworks.simulators.errors import InputError, with_article
 from headworks.simulators.inp.geometry import Geometry, geometry_of
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import read_bytes
@@ -48,15 +48,20 @@ class Inputs:
         with self.origin.at(*key):
             si, is_bare = units.read(value, dimension)
             if si < 0 and not signed:
-                raise InputError(f"'{value}' is negative. Give a {dimension} of zero or more.")
+                raise InputError(f"'{value}' is negative. Give {with_article(dimension)} of zero or more.")
         if is_bare and si:
             name = next(part for part in reversed(key) if isinstance(part, str))
             self.note(f"{name} has no unit, and is read as {units.show(si, dimension)}.")
         return si
 
-    def table(self, source: Path | pd.DataFrame, columns: Sequence[Column]) -> Table:
+    def table(
+        self, source: Path | pd.DataFrame, columns: Sequence[Column], notes_unused: bool = True
+    ) -> Table:
+        """`notes_unused` is for whether a column that is passed over deserves a note."""
         content = source if isinstance(source, pd.DataFrame) else self._read(source)
         table = read_table(content, columns, self.units, self.encoding)
+        for title in table.unused if notes_unused else ():
+            self.note(f"{table.name}: the column '{title}' is not used.")
         for text in table.notes:
             self.note(text)
         return table

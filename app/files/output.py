@@ -27,7 +27,7 @@ _TABLES = (
         "side_effects",
         "requirements",
     ),  # of size and check
-    *("units", "storms", "outfalls"),  # of storage
+    *("units", "orifices", "storms", "outfalls"),  # of storage
     *(
         "zones",
         "boundary",
@@ -41,9 +41,12 @@ _TABLES = (
     ),  # of zone and validate
     *("variables", "constraints"),  # of a problem of one's own
 )
+SPLIT_DESIGN = "design-split.inp"
+SPLIT_TODAY = "today-split.inp"
 # Every name that a job may write, but for a SWMM model's side files and the designs under each storm.
 OUTPUT_FILES = (
     *("design.inp", "design.geojson", "result.json", "report.html", "front.zip", "checkpoint.json"),
+    *(SPLIT_DESIGN, SPLIT_TODAY, "design-split.hsf", "today-split.hsf"),
     *(f"{name}.csv" for name in _TABLES),
 )
 

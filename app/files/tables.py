@@ -41,6 +41,7 @@ class Table:
     records: list[TableRow] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)  # as written after a plain number's header
     notes: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)  # the titles of the columns that are passed over
 
 
 class _Heading(NamedTuple):
@@ -140,14 +141,14 @@ def _example_title(column: Column, units: UnitSystem) -> str:
 def _factors_to_si(
     table: Table, header: _Header, columns: Sequence[Column], units: UnitSystem
 ) -> dict[int, float]:
-    """By position. What is assumed or passed over becomes a note of the table."""
+    """By position. What is assumed becomes a note of the table."""
     factors = {}
     title_of: dict[str, Cell] = {}
     for position, title in enumerate(header.titles):
         if position not in header.headings:
             _refuse_misspelling(table.name, title, columns)
             if title != "":
-                table.notes.append(f"{table.name}: the column '{title}' is not used.")
+                table.unused.append(str(title))
             continue
         heading = header.headings[position]
         name = heading.column.name

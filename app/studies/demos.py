@@ -85,7 +85,8 @@ DEMOS = {
         seconds=40,
     ),
     "storage": Demo(
-        "Choosing up to five tanks among the 17 sites of a storm sewer, against a Chicago storm.",
+        "Weighing tanks against larger pipes in a storm sewer of 17 junctions, against a Chicago storm. No "
+        "junction may flood more than today, and every tank must drain in six hours.",
         _storage,
     ),
     "zone": Demo(

@@ -6,7 +6,7 @@ from fnmatch import translate
 
 from headworks.simulators.epanet.kinds import LinkKind, NodeKind
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.errors import InputError, did_you_mean, some_of
+from headworks.simulators.errors import InputError, did_you_mean, some_of, with_article
 
 from ..files.tables import TableRow
 
@@ -42,7 +42,7 @@ class Elements:
         if name in self._other_kinds:
             kind = self._other_kinds[name]
             raise InputError(
-                f"'{name}' is {_with_article(kind)}, not {_with_article(noun)}. Name {noun}s only."
+                f"'{name}' is {with_article(kind)}, not {with_article(noun)}. Name {noun}s only."
             )
         hint = did_you_mean(name, self._names) or f" Its {noun}s are: {some_of(self._names)}."
         raise InputError(f"the model has no {noun} '{name}'.{hint}")
@@ -86,11 +86,6 @@ class Elements:
     def _is_unknown_id(self, pattern: str) -> bool:
         is_in_model = pattern in self._known or pattern in self._other_kinds
         return not is_in_model and not _WILDCARD.search(pattern)
-
-
-def _with_article(noun: str) -> str:
-    article = "an" if noun[0] in "aeiou" else "a"
-    return f"{article} {noun}"
 
 
 def of_kind(

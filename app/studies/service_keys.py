@@ -3,13 +3,12 @@
 Each is a type. A section takes it under the key's name, and gives it a default or leaves it required.
 """
 
-from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import BeforeValidator, Field
 
-from .declaring import Example, Flag, Help, TypedAs, by_units
-from .values import Quantity, TableSource, checked_quantity
+from .declaring import Example, Flag, Help, by_units
+from .values import Quantity, TableSource
 
 # What is usual, in a metric model and in a US one.
 FIRE_PRESSURES = ("14 m", "20 psi")
@@ -40,18 +39,6 @@ FireFlow = Annotated[
 ]
 
 
-def _one_flow_or_by_junction(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(junction): checked_quantity(flow) for junction, flow in value.items()}
-    return checked_quantity(value)
-
-
-FireFlowEverywhere = Annotated[
-    str | float | dict[str, str | float],
-    PlainValidator(_one_flow_or_by_junction),
-    PlainSerializer(lambda value: value),
-    TypedAs("Quantity | Mapping[str, Quantity]"),
-]
 FireTable = Annotated[
     TableSource,
     Help("A table of fire flows by junction, one at a time.", more="Its rows come before `fire_flow`."),

@@ -39,6 +39,12 @@ def checked_quantity(value: Any) -> str | float:
     raise ValueError('should be a number and a unit in quotes, such as "30 m"')
 
 
+def _quantity_or_by_name(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): checked_quantity(quantity) for name, quantity in value.items()}
+    return checked_quantity(value)
+
+
 def _probability(value: Any) -> float:
     if not _is_number(value) or not 0 < value < 1:
         raise ValueError("should lie between 0 and 1, such as 0.9 for 90 %")
@@ -129,6 +135,12 @@ ONE_OR_MANY = BeforeValidator(_as_list)
 Amount = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, PlainValidator(_probability), _UNCHANGED]
 Quantity = Annotated[str | float, PlainValidator(checked_quantity), _UNCHANGED, TypedAs("Quantity")]
+QuantityOrByName = Annotated[
+    str | float | dict[str, str | float],
+    PlainValidator(_quantity_or_by_name),
+    _UNCHANGED,
+    TypedAs("Quantity | Mapping[str, Quantity]"),
+]
 Names = Annotated[list[str], ONE_OR_MANY, TypedAs("Names", flag="list[str]")]
 TableSource = Annotated[
     Path | pd.DataFrame,

@@ -11,15 +11,16 @@ from random import Random
 from typing import NamedTuple
 
 from headworks.simulators.errors import InputError
-from headworks.simulators.swmm.storage_units import StorageUnit, ThrottledTank
+from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
 
 from ..algorithms.mutation import scalar_random
 from ..search.algorithm import SearchState
 from ..search.parameters import Parameters, settable
 from ..search.problem import Scored
 from .archive import TrialArchive, TrialTask
+from .measures import Links, Measures, Units, count_new, ordered, ordered_links, replaced, without
 from .problem import StorageProblem
-from .sites import TankSite, Units, count_new, ordered, replaced, without
+from .sites import TankSite
 from .targets import Target
 from .trials import Trial
 
@@ -58,6 +59,9 @@ class SiteAnnealingParameters(Parameters):
     orifice_spread: float = 0.3  # of the logarithm of an orifice's change
     volume_spreads: tuple[float, ...] = (0.01, 0.05, 0.2)  # of a volume's change, as shares of its range
     plain_chance: float = 0.5  # that a tank starts with no orifice
+    off_line_chance: float = 0.33  # that it starts off line, where it may
+    link_chance: float = 0.4  # that a move gives a link the next size up or down, where some may change
+    changed_link_chance: float = 0.5  # that it is one that the design has changed already
 
     def __post_init__(self) -> None:
         if self.last_temperature > self.first_temperature:
@@ -120,11 +124,13 @@ class SiteAnnealing(TrialArchive):
         self._moves_before = moves_before
         self._pending: deque[_PendingMove] = deque()
         self._dearest_unit = max(
-            site.cost_of_volume(site.volumes.high) for site in problem.sites.by_node.values()
+            [site.cost_of_volume(site.volumes.high) for site in problem.sites.by_node.values()]
+            + [size.cost for site in problem.sites.links for size in site.sizes]
         )
 
     def ask(self, state: SearchState) -> TrialTask | None:
-        if self._is_busy(state.workers):
+        # With several workers one task more is kept ready, so that none waits while the method thinks.
+        if self._running >= (1 if state.workers == 1 else state.workers + 1):
             return None
         moves = (self._moves_before + self.told + self._running) // len(self.targets)
         temperature = self._schedule.temperature(moves, state.spent)
@@ -134,12 +140,12 @@ class SiteAnnealing(TrialArchive):
         target = self._next_target()
         current = self.current.setdefault(target, self.best(target))
         for _ in range(self._parameters.most_draws):
-            units = self._next_to_rerun(state.best) or self._neighbour(current.units, target, random)
-            if units not in self.seen:
+            measures = self._next_to_rerun(state.best) or self._neighbour(current.measures, target, random)
+            if measures not in self.seen:
                 # The Metropolis rule: a rise is accepted with the chance exp(-rise / temperature).
                 allowed_rise = -self._scale(target) * temperature * math.log(1 - random.random())
                 self._pending.append(_PendingMove(target, allowed_rise))
-                return self._start(units)
+                return self._start(measures)
         return None
 
     def tell(self, task: TrialTask, answer: Trial | None, best: Scored | None) -> None:
@@ -158,7 +164,24 @@ class SiteAnnealing(TrialArchive):
         penalty_per_m3 = penalty / (self.today.flood + self.today.violation + 1)
         return trial.objective(target.flood_weight) + penalty_per_m3 * trial.violation
 
-    def _neighbour(self, units: Units, target: Target, random: Random) -> Units:
+    def _neighbour(self, measures: Measures, target: Target, random: Random) -> Measures:
+        sites = self.problem.sites
+        if sites.links and (not sites.by_node or random.random() < self._parameters.link_chance):
+            return Measures(measures.units, self._other_links(measures.links, random))
+        return measures.with_units(self._other_units(measures.units, target, random))
+
+    def _other_links(self, links: Links, random: Random) -> Links:
+        sites = self.problem.sites
+        changes = {change.link: change for change in links}
+        site = random.choice(sites.links)
+        if links and random.random() < self._parameters.changed_link_chance:
+            site = sites.by_link[random.choice(links).link]
+        old = changes.pop(site.link, None)
+        level = site.level_of(old.diameter) if old else site.level_today
+        new = site.change_at(level + random.choice((-1, 1)))
+        return ordered_links(filter(None, [*changes.values(), new]))
+
+    def _other_units(self, units: Units, target: Target, random: Random) -> Units:
         parameters = self._parameters
         draw = random.random()
         taken = {unit.node for unit in units}
@@ -184,14 +207,20 @@ class SiteAnnealing(TrialArchive):
         full tank backs water up into the sewer above it."""
         is_plain = random.random() < self._parameters.plain_chance
         volume = volume or random.uniform(*site.volumes)
+        if site.off_line and (not site.may_be_in_line or random.random() < self._parameters.off_line_chance):
+            return site.off_line_tank(volume, random.uniform(*site.off_line.crests))
         if is_plain:
             return site.plain_tank(volume)
         orifice = self.problem.orifice_passing(self.today.peak_inflow[site.node], site.node)
         return site.throttled_tank(volume, orifice)
 
     def _with_other_orifice(self, tank: StorageUnit, random: Random) -> StorageUnit:
-        """No orifice counts as the widest that fits, and one wider than that as none."""
+        """No orifice counts as the widest that fits, and one wider than that as none. Off line, the
+        weir's crest moves instead."""
         site = self.problem.sites.new_by_node[tank.node]
+        if isinstance(tank, OffLineTank):
+            crest = tank.crest * random.lognormvariate(0, self._parameters.orifice_spread)
+            return site.off_line_tank(tank.volume, crest)
         widest = site.orifices_that_fit.high
         orifice = min(tank.orifice, widest) if isinstance(tank, ThrottledTank) else widest
         orifice *= random.lognormvariate(0, self._parameters.orifice_spread)

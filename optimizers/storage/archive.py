@@ -9,9 +9,9 @@ import numpy as np
 
 from ..search.evaluator import Evaluator
 from ..search.problem import Design, Scored
+from .measures import Measures, count_new
 from .problem import StorageProblem
 from .simulator import StorageSimulator
-from .sites import Units, count_new
 from .targets import Target
 from .trials import Trial
 
@@ -22,13 +22,14 @@ _BEST_SAVED = 3  # in a checkpoint, with the latest
 _FEWEST_LATEST_SAVED = 20
 _MOST_NODE_VALUES_SAVED = 100_000
 _POOL_SIZE = 4  # each costs a run when the state is rebuilt
+_SAVED_FIGURES = ("flood", "violation", "is_complete", "continuity_violation", "spill_cost")
 
 
 @dataclass(frozen=True)
 class TrialTask:
     """Runs one design."""
 
-    units: Units
+    measures: Measures
     give_up_above: float = math.inf  # m3 of flooding
     scores: int = 1
 
@@ -36,9 +37,9 @@ class TrialTask:
         simulator = evaluator.simulator
         problem = simulator.problem
         evaluator.spend(simulator.runs_per_score)
-        trial = simulator.trial(self.units, self.give_up_above, evaluator.check)
-        if trial.is_complete and count_new(self.units) <= problem.max_count:
-            evaluator.record(problem.sites.encode(self.units), problem.score_of(trial))
+        trial = simulator.trial(self.measures, self.give_up_above, evaluator.check)
+        if trial.is_complete and count_new(self.measures.units) <= problem.max_count:
+            evaluator.record(problem.sites.encode(self.measures), problem.score_of(trial))
         return trial
 
 
@@ -51,10 +52,10 @@ class TrialArchive:
         self.problem = problem
         self.targets = targets
         self.trials = list(trials)
-        self.seen = {trial.units for trial in trials}  # with those that are running
+        self.seen = {trial.measures for trial in trials}  # with those that are running
         self.told = 0  # the number of tasks that have ended
         self._running = 0
-        self._to_rerun: list[Units] = []
+        self._to_rerun: list[Measures] = []
 
     @property
     def today(self) -> Trial:
@@ -75,9 +76,14 @@ class TrialArchive:
         """Each target's best, then each one's second best, and so on."""
         rankings = [target.ranked(self.trials) for target in self.targets]
         leaders = [
-            ranking[rank].units for rank in range(_POOL_SIZE) for ranking in rankings if rank < len(ranking)
+            ranking[rank].measures
+            for rank in range(_POOL_SIZE)
+            for ranking in rankings
+            if rank < len(ranking)
         ]
-        return [self.problem.sites.encode(units) for units in dict.fromkeys([*leaders, *self._to_rerun])]
+        return [
+            self.problem.sites.encode(measures) for measures in dict.fromkeys([*leaders, *self._to_rerun])
+        ]
 
     def rebuild(self, designs: Sequence[Design]) -> None:
         distinct = dict.fromkeys(map(self.problem.sites.decode, designs))
@@ -90,30 +96,26 @@ class TrialArchive:
         self.told = saved["told"]
         self._keep([self._unpacked(row) for row in saved["trials"]])
 
-    def _is_busy(self, workers: int) -> bool:
-        """With several workers one task more is kept ready, so that none waits while the method thinks."""
-        return self._running >= (1 if workers == 1 else workers + 1)
-
     def _next_target(self) -> Target:
         """They take turns."""
         return self.targets[(self.told + self._running) % len(self.targets)]
 
-    def _next_to_rerun(self, best: Scored) -> Units | None:
+    def _next_to_rerun(self, best: Scored) -> Measures | None:
         """A design from a checkpoint whose trials no longer count. The search's best comes first."""
-        best_units = self.problem.sites.decode(best.design)
-        if not self.told and best_units not in self.seen:
-            return best_units
-        self._to_rerun = [units for units in self._to_rerun if units not in self.seen]
+        best_measures = self.problem.sites.decode(best.design)
+        if not self.told and best_measures not in self.seen:
+            return best_measures
+        self._to_rerun = [measures for measures in self._to_rerun if measures not in self.seen]
         return self._to_rerun.pop(0) if self._to_rerun else None
 
-    def _start(self, units: Units, give_up_above: float = math.inf) -> TrialTask:
-        self.seen.add(units)
+    def _start(self, measures: Measures, give_up_above: float = math.inf) -> TrialTask:
+        self.seen.add(measures)
         self._running += 1
-        return TrialTask(units, give_up_above)
+        return TrialTask(measures, give_up_above)
 
     def _keep(self, trials: list[Trial]) -> None:
         self.trials = trials
-        self.seen = {trial.units for trial in trials}
+        self.seen = {trial.measures for trial in trials}
 
     def _best_of_each_target(self, count: int) -> set[Trial]:
         return {trial for target in self.targets for trial in target.ranked(self.trials)[:count]}
@@ -127,23 +129,35 @@ class TrialArchive:
         kept = {self.today, *self._best_of_each_target(_BEST_SAVED), *self.trials[-latest:]}
         return [trial for trial in self.trials if trial in kept]
 
-    def _packed(self, trial: Trial) -> list[Any]:
-        design = self.problem.sites.encode(trial.units).tolist()
-        by_node = np.round([trial.flood_by_node, trial.fill, trial.peak_inflow], 4).tolist()
-        return [design, trial.flood, trial.violation, by_node, trial.is_complete, trial.continuity_violation]
+    def _packed(self, trial: Trial) -> dict[str, Any]:
+        by_node = [trial.flood_by_node, trial.violation_by_node, trial.fill, trial.peak_inflow]
+        return {
+            "design": self.problem.description_of(trial.measures),
+            "by_node": np.round(by_node, 4).tolist(),
+            "figures": {name: getattr(trial, name) for name in _SAVED_FIGURES},
+        }
 
-    def _unpacked(self, row: list[Any]) -> Trial:
-        design, flood, violation, by_node, is_complete, *continuity = row  # old checkpoints lack the last
-        units = self.problem.sites.decode(np.array(design, np.int64))
-        flood_by_node, fill, peak_inflow = np.array(by_node)
+    def _unpacked(self, saved: Any) -> Trial:
+        if isinstance(saved, list):
+            saved = self._from_first_format(saved)
+        measures = self.problem.measures_of(saved["design"])
+        flood_by_node, violation_by_node, fill, peak_inflow = np.array(saved["by_node"])
         return Trial(
-            units,
-            cost=self.problem.sites.cost(units),
-            flood=flood,
-            violation=violation,
+            measures,
+            cost=self.problem.sites.cost(measures),
             flood_by_node=flood_by_node,
+            violation_by_node=violation_by_node,
             fill=fill,
             peak_inflow=peak_inflow,
-            is_complete=is_complete,
-            continuity_violation=continuity[0] if continuity else 0.0,
+            **saved["figures"],
         )
+
+    def _from_first_format(self, row: list[Any]) -> dict[str, Any]:
+        """Older checkpoints have a list, and the oldest lack its last figure."""
+        design, flood, violation, (flood_by_node, fill, peak_inflow), *others = row
+        shares = np.array(flood_by_node) / (sum(flood_by_node) or 1.0)
+        return {
+            "design": self.problem.describe(np.array(design, np.int64)),
+            "by_node": [flood_by_node, violation * shares, fill, peak_inflow],
+            "figures": dict(zip(_SAVED_FIGURES, [flood, violation, *others], strict=False)),
+        }

@@ -7,13 +7,14 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from headworks.simulators.swmm.engine import Engine, Watch
+from headworks.simulators.swmm.engine import Engine
 from headworks.simulators.swmm.options import options_of, routing_step, with_finer_step
 
 from ..search.problem import Score
 from ..search.sequence import SearchSequence
+from .measures import count_new
 from .problem import StorageProblem
-from .trials import FINER_STEP, HYDROGRAPH_SAMPLES, Trial
+from .trials import FINER_STEP, Trial, watch_of_today
 
 _FAR_BETTER = 0.8  # a refused design matters if its objective is below this share of the best
 _MOST_REFINEMENTS = 2
@@ -32,17 +33,18 @@ def finer_problem(
     weight = problem.flood_weight
     to_beat = _FAR_BETTER * best.objective if best.feasible else math.inf
     refused = [trial for trial in trials if _is_refused_for_continuity_alone(trial)]
+    refused = [trial for trial in refused if count_new(trial.units) <= problem.max_count]
     candidate = min(refused, key=lambda trial: trial.objective(weight), default=None)
     if candidate is None or candidate.objective(weight) >= to_beat:
         return None
 
     for _ in range(_MOST_REFINEMENTS):
-        searches.simulations += 2 * len(problem.storms)
+        searches.simulations += (2 + problem.limits.refers_to_today) * len(problem.storms)
         finer = _at_finer_step(problem)
         if finer is None:
             return None
         today = finer.trial_of_today()
-        trial = finer.trial(candidate.units)
+        trial = finer.trial(candidate.measures)
         # Today's flooding changes with the step too, and that is no gain.
         scale = (trials[0].objective(weight) + 1) / (today.objective(weight) + 1)
         if scale * trial.objective(weight) >= to_beat:
@@ -67,14 +69,15 @@ def _at_finer_step(problem: StorageProblem) -> StorageProblem | None:
     with Engine(document, sewer.files) as engine:
         for storm in problem.storms:
             finer = with_finer_step(storm.document, FINER_STEP)
-            today = engine.run(engine.prepared(finer), Watch(samples=HYDROGRAPH_SAMPLES), seconds=run_seconds)
+            today = engine.run(engine.prepared(finer), watch_of_today(network), seconds=run_seconds)
             if today.fault:
                 return None
             storms.append(replace(storm, document=finer, today=today))
-    return replace(
+    finer_problem = replace(
         problem,
         sewer=replace(sewer, document=document, network=network),
         storms=tuple(storms),
         run_seconds=run_seconds,
         users_step=problem.users_step or sewer.network.step,
     )
+    return finer_problem.with_finer_todays()

@@ -1,26 +1,34 @@
-"""Least cost of storage plus weighted flooding, as SWMM routes it."""
+"""Least cost of storage and pipes plus weighted flooding, as SWMM routes it."""
 
 import math
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from headworks.simulators.arrays import Ints
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.edits import GATE_HEIGHT, ORIFICE_COEFFICIENT, Editor
+from headworks.simulators.swmm.main_lines import MainLines
 from headworks.simulators.swmm.model import SwmmModel
 from headworks.simulators.swmm.splitting import PIECES
 
 from ..search.problem import Description, Design, Score
+from .breaches import node_limits
+from .limits import FloodLimits
+from .measures import Measures, new_units, ordered, ordered_links
 from .scoring import storm_run_of, trial_of
 from .simulator import StorageSimulator
-from .sites import Sites, Units, new_units, ordered, orifice_for
-from .trials import FINER_STEP, FloodLimits, RunKind, Storm, Trial
+from .sites import Sites, orifice_for
+from .trials import FINER_STEP, Breach, RunKind, Storm, Trial
 
 _LEAST_EXTENSION = 6 * 3600.0  # seconds by which a recheck may run on
-_MOST_NODES_TO_SPLIT = 300  # in a larger model, only the conduits at the units are split
+_MOST_NODES_TO_SPLIT = 300  # in a larger model, only the conduits at the measures are split
 _SECONDS_TO_START = 0.005  # of a run, roughly
 _SECONDS_PER_LINK_AND_STEP = 1e-6
+_LINK = "link "  # before a link's ID in a description; no ID has a space
+_WEIGHT_PER_PRICE = 5  # where no storage has a price, it is taken from the flood weight
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,9 +43,12 @@ class StorageProblem:
     orifice_coefficient: float = ORIFICE_COEFFICIENT
     worst_case: bool = False  # the worst storm's flooding counts, not the weighted sum
     trade_off: bool = False  # cost against flooding, in the place of their sum
+    spill_outfalls: tuple[int, ...] = ()  # whose water the objective counts
+    spill_weight: float = 0.0
+    deepest_tanks: dict[int, float] = field(default_factory=dict)  # by node, where there is a limit
 
     # These change from one search of a job to the next.
-    start_units: Units | None = None  # by default, today's
+    start_measures: Measures | None = None  # by default, today's
     must_pass: RunKind = RunKind.PLAIN  # the kind of run that a design must pass besides the plain one
     split_flood_today: float = 0.0  # where it must pass split runs
     has_time_to_split_all: bool = True
@@ -49,7 +60,7 @@ class StorageProblem:
 
     @cached_property
     def start(self) -> Design:
-        return self.sites.encode(self.sites.today if self.start_units is None else self.start_units)
+        return self.sites.encode(self.start_measures or self.sites.today)
 
     @property
     def estimated_seconds(self) -> float:
@@ -62,19 +73,39 @@ class StorageProblem:
         return StorageSimulator(self)
 
     def describe(self, design: Design) -> Description:
-        """By node ID: the sizes of its unit."""
-        return {self.sewer.network.nodes[unit.node]: unit.sizes() for unit in self.sites.decode(design)}
+        return self.description_of(self.sites.decode(design))
 
     def design_of(self, description: Description) -> Design:
-        """Units at nodes that are no sites are left out, as are the smallest of too many."""
-        units = {unit.node: unit for unit in self.sites.today}
-        for node, site in self.sites.by_node.items():
-            if sizes := description.get(self.sewer.network.nodes[node]):
-                units[node] = site.unit_with(sizes)
-        largest_first = sorted(new_units(units.values()), key=lambda unit: -unit.volume)
-        for unit in largest_first[self.sites.slots :]:
-            del units[unit.node]
-        return self.sites.encode(ordered(units.values()))
+        """The smallest of too many units are left out."""
+        measures = self.measures_of(description)
+        largest_first = sorted(new_units(measures.units), key=lambda unit: -unit.volume)
+        too_many = largest_first[self.sites.slots :]
+        return self.sites.encode(
+            measures.with_units(tuple(unit for unit in measures.units if unit not in too_many))
+        )
+
+    def description_of(self, measures: Measures) -> Description:
+        """By ID: the sizes of each node's unit, and of each link that changes."""
+        network = self.sewer.network
+        units = {network.nodes[unit.node]: unit.sizes() for unit in measures.units}
+        return units | {
+            _LINK + network.links[change.link]: {"diameter_m": change.diameter} for change in measures.links
+        }
+
+    def measures_of(self, description: Description) -> Measures:
+        """The nearest on offer. What is at no site is left out."""
+        network = self.sewer.network
+        units = {unit.node: unit for unit in self.sites.today.units}
+        changes = []
+        for name, sizes in description.items():
+            if site := self.sites.by_node.get(network.node_index.get(name, -1)):
+                units[site.node] = site.nearest(site.unit_with(sizes))
+            elif name.startswith(_LINK):
+                link_site = self.sites.by_link.get(network.link_index.get(name.removeprefix(_LINK), -1))
+                changes.append(
+                    link_site.change_at(link_site.level_of(sizes["diameter_m"])) if link_site else None
+                )
+        return Measures(ordered(units.values()), ordered_links(filter(None, changes)))
 
     def with_slots(self, slots: int) -> "StorageProblem":
         return replace(self, sites=replace(self.sites, slots=slots))
@@ -94,18 +125,74 @@ class StorageProblem:
     def flood_today(self) -> float:
         return self.combined([storm.today.total_flood for storm in self.storms])
 
+    def spill_of(self, discharged: Floats) -> float:
+        return float(discharged[list(self.spill_outfalls)].sum())
+
+    @cached_property
+    def spills_as_flood(self) -> Floats:
+        """By node: the flooding that counts as much as a cubic metre discharged there."""
+        weights = np.zeros(len(self.sewer.network.nodes))
+        weights[list(self.spill_outfalls)] = (
+            self.spill_weight / self.flood_weight if self.flood_weight else 1.0
+        )
+        return weights
+
+    @cached_property
+    def flood_allowed(self) -> Floats:
+        """By node: roughly the most of a trial's `flood_by_node` that keeps the limits."""
+        network = self.sewer.network
+        by_storm = [node_limits(self.limits, storm.today)[Breach.NODE_FLOOD] for storm in self.storms]
+        allowed = np.where(
+            network.is_outfall | np.isfinite(self.limits.freeboard), 0.0, np.min(by_storm, axis=0)
+        )
+        return np.where(self.spills_as_flood > 0, math.inf, allowed)
+
+    @cached_property
+    def storage_price(self) -> float:
+        """Of a cubic metre more, in a unit of middling size."""
+        if not self.sites.by_node:
+            return self.flood_weight / _WEIGHT_PER_PRICE or 1.0
+        site = self.sites.first
+        built = (site.volumes.high - site.volume_kept) / 3 or 1.0
+        dearer, cheaper = (site.cost_of_volume(site.volume_kept + share * built) for share in (1.02, 1.01))
+        return (dearer - cheaper) / (0.01 * built)
+
+    @property
+    def counts_outfalls(self) -> bool:
+        return self.limits.binds_outfalls or bool(self.spill_outfalls)
+
+    @property
+    def usual_kind(self) -> RunKind:
+        """Of a search's runs. Water that a tank still holds at the end has yet to reach an outfall."""
+        must_drain = (
+            math.isfinite(self.limits.drain_time) or self.limits.outfall_volume.is_set or self.spill_outfalls
+        )
+        return RunKind.DRAINING if must_drain else RunKind.PLAIN
+
     def trial_of_today(self) -> Trial:
         """From the storms' own runs, unless a range excludes today's volume or draining must be timed."""
-        units = self.sites.today
-        is_resized = any(unit.volume != self.sites.by_node[unit.node].volume_today for unit in units)
-        if is_resized or (units and math.isfinite(self.limits.drain_time)):
-            return self.trial(units)
-        return trial_of(self, units, [storm_run_of(self, storm, units, storm.today) for storm in self.storms])
+        today = self.sites.today
+        is_resized = any(unit.volume != self.sites.by_node[unit.node].volume_today for unit in today.units)
+        if is_resized or (today.units and math.isfinite(self.limits.drain_time)):
+            return self.trial(today)
+        return trial_of(self, today, [storm_run_of(self, storm, today, storm.today) for storm in self.storms])
 
-    def trial(self, units: Units) -> Trial:
+    def trial(self, measures: Measures) -> Trial:
         """In an engine of its own. The caller counts the runs."""
         with closing(self.open()) as simulator:
-            return simulator.trial(units)
+            return simulator.trial(measures)
+
+    def with_finer_todays(self) -> "StorageProblem":
+        """With today's model run as a recheck is, if a limit refers to it. The caller counts the runs."""
+        if not self.limits.refers_to_today:
+            return self
+        with closing(self.open()) as simulator:
+            runs = [simulator.run(storm, Measures(), RunKind.FINER).results for storm in self.storms]
+        storms = [
+            replace(storm, today_finer=None if run.fault else run)
+            for storm, run in zip(self.storms, runs, strict=True)
+        ]
+        return replace(self, storms=tuple(storms))
 
     def orifice_passing(self, flow: float, node: int, fill: float = 1.0) -> float:
         """The diameter that passes this flow from a tank that is so full."""
@@ -116,12 +203,30 @@ class StorageProblem:
         """Of the user's own model."""
         return self.editor_of(self.sewer.document)
 
+    @cached_property
+    def main_lines(self) -> MainLines:
+        return MainLines(self.editor.conduit_ends)
+
+    def editor_for(self, measures: Measures) -> Editor:
+        return measures.editor_from(self.editor)
+
+    def written(self, measures: Measures, storm: Storm | None = None) -> Document:
+        """The user's own model with the design in it, or the model of that storm."""
+        editor = self.editor_of(storm.document) if storm else self.editor
+        return measures.editor_from(editor).edited(measures.changes)
+
     def editor_of(self, document: Document) -> Editor:
-        gate_height = GATE_HEIGHT
-        if self.sites.new:  # a gate is an opening too, so it keeps to the sizes on offer
-            orifices = self.sites.new[0].orifices
-            gate_height = min(max(gate_height, orifices.low), orifices.high)
-        return Editor(document, self.sewer.network, self.orifice_coefficient, gate_height)
+        return Editor(
+            document, self.sewer.network, self.orifice_coefficient, self.gate_height, self.deepest_tanks
+        )
+
+    @property
+    def gate_height(self) -> float:
+        """A gate is an opening too, so it keeps to the sizes on offer."""
+        if not self.sites.new:
+            return GATE_HEIGHT
+        orifices = self.sites.new[0].orifices
+        return min(max(GATE_HEIGHT, orifices.low), orifices.high)
 
     def extension(self, storm: Storm) -> float:
         """The seconds by which a run may go on until the tanks have drained."""
@@ -145,6 +250,18 @@ class StorageProblem:
     @property
     def splits_all(self) -> bool:
         return len(self.sewer.network.nodes) <= _MOST_NODES_TO_SPLIT and self.has_time_to_split_all
+
+    def nodes_to_split_at(self, measures: Measures) -> list[str] | None:
+        """None for all."""
+        if self.splits_all:
+            return None
+        network = self.sewer.network
+        editor = self.editor_for(measures)
+        nodes = [unit.node for unit in measures.units] + [
+            network.start[change.link] for change in measures.links
+        ]
+        added = [name for unit in measures.units for name in unit.added_nodes(editor)]
+        return [network.nodes[node] for node in nodes] + added
 
     @property
     def split_step(self) -> float:

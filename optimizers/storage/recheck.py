@@ -9,9 +9,9 @@ from typing import Literal
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.engine import Engine, Watch
 
+from .measures import Measures
 from .problem import StorageProblem
 from .scoring import storm_run_of, trial_of
-from .sites import Units
 from .trials import FINER_STEP, HYDROGRAPH_SAMPLES, NO_FLOOD, Breach, RunKind, Storm, StormRun, Trial
 
 _MOST_RISE = 0.03  # of today's objective, by which a design's may rise at a finer step and for longer
@@ -24,6 +24,7 @@ class SplitCheck:
     """Today's model and the design with their conduits in pieces."""
 
     today: Trial
+    design: Trial
     runs_today: list[StormRun]
     runs: list[StormRun]
     measure: Literal["objective", "flooding"]  # of the gain; the latter where limits make the objective rise
@@ -45,7 +46,7 @@ class SplitCheck:
 class CheckedDesign:
     """Each list is by storm."""
 
-    units: Units
+    measures: Measures
     documents: list[Document]
     runs: list[StormRun]  # of those documents
     finer_runs: list[StormRun]  # at a finer step, and for longer
@@ -66,43 +67,43 @@ class CheckedDesign:
 
 def recheck(
     problem: StorageProblem,
-    units: Units,
+    measures: Measures,
     today: Trial,
     workers: int = 1,
-    earlier: CheckedDesign | None = None,
+    earlier: SplitCheck | None = None,
 ) -> CheckedDesign:
     """An `earlier` check lends its split runs of today's model, where they are the same."""
-    documents = [_written(problem, storm, units) for storm in problem.storms]
-    needs_split = problem.may_split and units != problem.sites.today
-    lent_runs = earlier.split.runs_today if earlier and earlier.split and problem.splits_all else []
+    documents = [_written(problem, storm, measures) for storm in problem.storms]
+    needs_split = problem.may_split and measures != problem.sites.today
+    lent_runs = earlier.runs_today if earlier and problem.splits_all else []
 
-    def run(storm: Storm, built: Units, kind: RunKind) -> StormRun:
+    def run(storm: Storm, built: Measures, kind: RunKind) -> StormRun:
         with closing(problem.open()) as simulator:
-            return simulator.run(storm, built, kind, split_at=units)
+            return simulator.run(storm, built, kind, split_at=measures)
 
     def run_file(storm: Storm, document: Document) -> StormRun:
-        return _run_in_pyswmm(problem, storm, units, document)
+        return _run_in_pyswmm(problem, storm, measures, document)
 
     # Each run has a process of its own, so the threads only wait. The longest start first.
     split_storms = problem.storms if needs_split else ()
     split_storms_today = () if lent_runs else split_storms
     with ThreadPoolExecutor(workers) as pool:
         batches = [
-            pool.map(lambda storm: run(storm, units, RunKind.SPLIT), split_storms),
+            pool.map(lambda storm: run(storm, measures, RunKind.SPLIT), split_storms),
             pool.map(lambda storm: run(storm, problem.sites.today, RunKind.SPLIT), split_storms_today),
-            pool.map(lambda storm: run(storm, units, RunKind.FINER), problem.storms),
+            pool.map(lambda storm: run(storm, measures, RunKind.FINER), problem.storms),
             pool.map(run_file, problem.storms, documents),
         ]
     split_runs, split_runs_today, finer_runs, file_runs = map(list, batches)
 
     runs = list(map(_with_draining, file_runs, finer_runs))
-    trial = trial_of(problem, units, runs)
-    worst_trial = trial_of(problem, units, runs, finer_runs)
+    trial = trial_of(problem, measures, runs)
+    worst_trial = trial_of(problem, measures, runs, finer_runs)
     split = None
     if needs_split:
         split = _split_check(problem, today, trial, lent_runs or split_runs_today, split_runs)
     return CheckedDesign(
-        units=units,
+        measures=measures,
         documents=documents,
         runs=runs,
         finer_runs=finer_runs,
@@ -112,6 +113,21 @@ def recheck(
         split=split,
         simulations=len(split_runs) + len(split_runs_today) + len(finer_runs) + len(file_runs),
     )
+
+
+def check_with_split_conduits(
+    problem: StorageProblem, today: Trial, design: Trial, workers: int
+) -> SplitCheck:
+    """That part of the recheck alone. It takes two runs for each storm."""
+
+    def run(storm: Storm, built: Measures) -> StormRun:
+        with closing(problem.open()) as simulator:
+            return simulator.run(storm, built, RunKind.SPLIT, split_at=design.measures)
+
+    with ThreadPoolExecutor(workers) as pool:
+        runs_today = pool.map(lambda storm: run(storm, today.measures), problem.storms)
+        runs = pool.map(lambda storm: run(storm, design.measures), problem.storms)
+    return _split_check(problem, today, design, list(runs_today), list(runs))
 
 
 def runs_to_recheck(problem: StorageProblem) -> int:
@@ -129,18 +145,20 @@ def seconds_to_recheck(problem: StorageProblem, workers: int) -> float:
     return problem.run_seconds * max(*work, sum(work) / workers)
 
 
-def _written(problem: StorageProblem, storm: Storm, units: Units) -> Document:
+def _written(problem: StorageProblem, storm: Storm, measures: Measures) -> Document:
     """As it is read back from its file."""
-    document = problem.editor_of(storm.document).edited(units)
+    document = problem.written(measures, storm)
     return Document.from_bytes(document.to_bytes(), document.encoding.codec)
 
 
-def _run_in_pyswmm(problem: StorageProblem, storm: Storm, units: Units, document: Document) -> StormRun:
-    editor = problem.editor_of(storm.document)
-    watch = Watch([unit.storage_node(editor) for unit in units], HYDROGRAPH_SAMPLES, through_pyswmm=True)
+def _run_in_pyswmm(problem: StorageProblem, storm: Storm, measures: Measures, document: Document) -> StormRun:
+    editor = problem.editor_for(measures)
+    watch = Watch(
+        [unit.storage_node(editor) for unit in measures.units], HYDROGRAPH_SAMPLES, through_pyswmm=True
+    )
     with Engine(document, problem.sewer.files_for(document)) as engine:
         results = engine.run(engine.prepared(document), watch, seconds=problem.run_seconds)
-    return storm_run_of(problem, storm, units, results)
+    return storm_run_of(problem, storm, measures, results)
 
 
 def _with_draining(run: StormRun, finer_run: StormRun) -> StormRun:
@@ -156,7 +174,7 @@ def _with_draining(run: StormRun, finer_run: StormRun) -> StormRun:
 def _keeps_figures(flood_weight: float, today: Trial, trial: Trial, worst_trial: Trial) -> bool:
     if worst_trial.violation and not trial.violation:
         return False
-    rise = flood_weight * (worst_trial.flood - trial.flood)
+    rise = worst_trial.objective(flood_weight) - trial.objective(flood_weight)
     return rise <= _MOST_RISE * today.objective(flood_weight)
 
 
@@ -164,19 +182,23 @@ def _split_check(
     problem: StorageProblem, today: Trial, design: Trial, runs_today: list[StormRun], runs: list[StormRun]
 ) -> SplitCheck:
     weight = problem.flood_weight
-    lowers_objective = weight > 0 and design.objective(weight) < today.objective(weight)
+    lowers_objective = (weight > 0 or problem.spill_weight > 0) and design.objective(
+        weight
+    ) < today.objective(weight)
 
     def gain(before: Trial, after: Trial) -> float:
         if lowers_objective:
             return 1 - after.objective(weight) / max(before.objective(weight), 1e-9)
         return 1 - after.flood / before.flood if before.flood > NO_FLOOD else 0.0
 
-    split_today = trial_of(problem, today.units, runs_today)
+    split_today = trial_of(problem, today.measures, runs_today)
+    split_design = trial_of(problem, design.measures, runs)
     return SplitCheck(
         today=split_today,
+        design=split_design,
         runs_today=runs_today,
         runs=runs,
         measure="objective" if lowers_objective else "flooding",
         gain=gain(today, design),
-        gain_split=gain(split_today, trial_of(problem, design.units, runs)),
+        gain_split=gain(split_today, split_design),
     )

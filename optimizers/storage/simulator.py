@@ -10,8 +10,8 @@ from headworks.simulators.swmm.options import running_on, with_finer_step
 from headworks.simulators.swmm.splitting import with_split_conduits
 
 from ..search.problem import Design, Score
+from .measures import Measures
 from .scoring import split_trial_of, storm_run_of, trial_of
-from .sites import Units
 from .trials import FINER_STEP, RunKind, Storm, StormRun, Trial
 
 if TYPE_CHECKING:
@@ -46,63 +46,58 @@ class StorageSimulator:
         return self.problem.score_of(self.trial(self.problem.sites.decode(design)))
 
     def trial(
-        self, units: Units, give_up_above: float = math.inf, check_budget: Callable[[], None] = _never_stop
+        self,
+        measures: Measures,
+        give_up_above: float = math.inf,
+        check_budget: Callable[[], None] = _never_stop,
     ) -> Trial:
         """`give_up_above` is the flooding at which the design could no longer win."""
         problem = self.problem
 
         def runs(kind: RunKind, most_flood: float = math.inf) -> list[StormRun]:
             return [
-                self.run(storm, units, kind, give_up_above=most_flood, check_budget=check_budget)
+                self.run(storm, measures, kind, give_up_above=most_flood, check_budget=check_budget)
                 for storm in problem.storms
             ]
 
-        usual_kind = RunKind.DRAINING if math.isfinite(problem.limits.drain_time) else RunKind.PLAIN
+        usual_kind = problem.usual_kind
         if problem.must_pass == RunKind.SPLIT:
-            return split_trial_of(problem, units, runs(RunKind.SPLIT, give_up_above), runs(usual_kind))
+            return split_trial_of(problem, measures, runs(RunKind.SPLIT, give_up_above), runs(usual_kind))
         usual_runs = runs(usual_kind, give_up_above)
         rechecks = runs(RunKind.FINER) if problem.must_pass == RunKind.FINER else []
-        return trial_of(problem, units, usual_runs, rechecks)
+        return trial_of(problem, measures, usual_runs, rechecks)
 
     def run(
         self,
         storm: Storm,
-        units: Units,
+        measures: Measures,
         kind: RunKind = RunKind.PLAIN,
         *,
         give_up_above: float = math.inf,
         check_budget: Callable[[], None] = _never_stop,
-        split_at: Units | None = None,
+        split_at: Measures | None = None,
     ) -> StormRun:
-        """`split_at` are the units whose conduits are split where not all are; by default, these."""
-        editor = self._editor(storm, kind)
-        draft = editor.draft(units)
+        """`split_at` are the measures whose conduits are split where not all are; by default, these."""
+        editor = measures.editor_from(self._editor(storm, kind))
+        draft = editor.draft(measures.changes)
         document = draft.document()
         nodes = None
         if kind == RunKind.SPLIT:
-            at_nodes = self._nodes_to_split_at(units if split_at is None else split_at, editor)
-            document = with_split_conduits(document, at_nodes)
+            document = with_split_conduits(document, self.problem.nodes_to_split_at(split_at or measures))
         else:
             nodes = draft.nodes()
-        watch = self._watch(storm, units, kind, give_up_above)
+        watch = self._watch(storm, measures, kind, give_up_above)
         usual_seconds = self.problem.run_seconds * self._work[kind]
         results = self._engine.run(document, watch, check_budget, nodes, usual_seconds)
-        return storm_run_of(self.problem, storm, units, results, kind)
+        return storm_run_of(self.problem, storm, measures, results, kind)
 
-    def _nodes_to_split_at(self, units: Units, editor: Editor) -> list[str] | None:
-        """None for all."""
-        if self.problem.splits_all:
-            return None
-        junctions = [editor.network.nodes[unit.node] for unit in units]
-        return junctions + [name for unit in units for name in unit.added_nodes(editor)]
-
-    def _watch(self, storm: Storm, units: Units, kind: RunKind, give_up_above: float) -> Watch:
+    def _watch(self, storm: Storm, measures: Measures, kind: RunKind, give_up_above: float) -> Watch:
         problem = self.problem
         tanks = []
         settle_after = math.inf
         dry_after = math.inf
         if kind.runs_on:
-            tanks = [unit.storage_node(self._editor(storm, kind)) for unit in units]
+            tanks = [unit.storage_node(problem.editor_for(measures)) for unit in measures.units]
             settle_after = storm.routed_until * (_RECHECK_LASTS if kind == RunKind.FINER else 1)
             dry_after = storm.routed_until - problem.sewer.network.step
         return Watch(
@@ -112,7 +107,8 @@ class StorageSimulator:
             give_up_after=storm.flooding_ends,
             settle_after=settle_after,
             dry_after=dry_after,
-            outfalls=math.isfinite(problem.limits.outflow),
+            base_flows=storm.base_flows,
+            outfalls=problem.counts_outfalls,
         )
 
     def _editor(self, storm: Storm, kind: RunKind) -> Editor:

@@ -2,25 +2,35 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from headworks.simulators.arrays import Ints
-from headworks.simulators.swmm.storage_units import PlainTank, ResizedStorage, StorageUnit, ThrottledTank
+from headworks.simulators.swmm.storage_units import (
+    OffLineTank,
+    PlainTank,
+    ResizedStorage,
+    StorageUnit,
+    ThrottledTank,
+)
 
 from ..search.problem import Design
+from .link_sites import LinkSite
+from .measures import Measures, Units, count_new, new_units, ordered, ordered_links
 
-Units = tuple[StorageUnit, ...]  # in the order of their nodes
 Layout = tuple[int, ...]  # the nodes at which a design stores water
 
 _VOLUME_STEPS = 20_000
 _ORIFICE_STEPS = 2_000
 _OPEN_LEVELS = 1_000  # above the widest orifice, which all mean none, so that a random choice finds it
 _NO_ORIFICE_LEVEL = _ORIFICE_STEPS + _OPEN_LEVELS // 2
+_FIRST_CREST_LEVEL = _ORIFICE_STEPS + _OPEN_LEVELS + 1  # from here on the levels mean an off-line tank
+_CREST_STEPS = 2_000
+_CRESTS_PER_METRE = 20
 _EMPTY_SLOT = (0, _VOLUME_STEPS // 2, _ORIFICE_STEPS // 2)
 _GRAVITY = 9.81
 
@@ -53,6 +63,13 @@ class StoragePrices(NamedTuple):
     exponent: float = 1.0
 
 
+class OffLineForm(NamedTuple):
+    """How an off-line tank is built at a site."""
+
+    crests: SizeRange  # of its weir, above the junction's floor
+    outlet_area: float  # of the orifice that empties it in time, for each m3
+
+
 @dataclass(frozen=True, kw_only=True)
 class Site(ABC):
     """A node with the units that it may have. It prices them, and turns them into levels and back."""
@@ -60,9 +77,14 @@ class Site(ABC):
     node: int
     volumes: SizeRange
     prices: StoragePrices
+    volume_step: float = 0.0  # what is built is a multiple of this, as are the ends of the range
     volume_today: float = 0.0
+    volume_kept: float = 0.0  # that stands already and is not priced
 
-    level_counts: ClassVar[tuple[int, ...]]  # the choices of each of its variables
+    @property
+    @abstractmethod
+    def level_counts(self) -> tuple[int, ...]:
+        """The choices of each of its variables."""
 
     @abstractmethod
     def levels_of(self, unit: StorageUnit) -> tuple[int, ...]:
@@ -87,21 +109,35 @@ class Site(ABC):
 
     def cost_of_volume(self, volume: float) -> float:
         fixed = 0.0 if volume == self.volume_today else self.prices.fixed
-        return fixed + self.prices.coefficient * math.pow(volume, self.prices.exponent)
+        return fixed + self.prices.coefficient * math.pow(
+            max(volume - self.volume_kept, 0), self.prices.exponent
+        )
 
     def nearest(self, unit: StorageUnit) -> StorageUnit:
         return self.unit_at(self.levels_of(unit))
 
+    def _volume_at(self, level: int) -> float:
+        volume = self.volumes.size_at(level, _VOLUME_STEPS)
+        if not self.volume_step:
+            return volume
+        steps = round((volume - self.volume_kept) / self.volume_step)
+        return min(self.volume_kept + self.volume_step * steps, self.volumes.high)
+
 
 @dataclass(frozen=True, kw_only=True)
 class TankSite(Site):
-    """A junction that may get a tank, plain or throttled."""
+    """A junction that may get a tank: in line, plain or throttled, or off line."""
 
     orifices: SizeRange
+    standard_orifices: tuple[float, ...] = ()  # that fit here; with none, any diameter in the range will do
     widest_orifice: float = math.inf  # that fits here; any wider one in the range means none
     must_throttle: bool = False
+    may_be_in_line: bool = True
+    off_line: OffLineForm | None = None
 
-    level_counts: ClassVar[tuple[int, ...]] = (_VOLUME_STEPS + 1, _ORIFICE_STEPS + _OPEN_LEVELS + 1)
+    @property
+    def level_counts(self) -> tuple[int, ...]:
+        return _VOLUME_STEPS + 1, _FIRST_CREST_LEVEL + (_CREST_STEPS + 1 if self.off_line else 0)
 
     def plain_tank(self, volume: float) -> StorageUnit:
         """The nearest on offer, which has the widest orifice where one is needed."""
@@ -111,8 +147,14 @@ class TankSite(Site):
         """The nearest on offer, which is plain where no orifice fits."""
         return self.nearest(ThrottledTank(self.node, volume, orifice))
 
+    def off_line_tank(self, volume: float, crest: float) -> StorageUnit:
+        """The nearest on offer, which is plain where none may be off line."""
+        return self.nearest(OffLineTank(self.node, volume, crest, outlet=0.0))
+
     def levels_of(self, unit: StorageUnit) -> tuple[int, ...]:
         volume_level = self.volumes.level_of(unit.volume, _VOLUME_STEPS)
+        if self.off_line and isinstance(unit, OffLineTank):
+            return volume_level, _FIRST_CREST_LEVEL + self.off_line.crests.level_of(unit.crest, _CREST_STEPS)
         if not isinstance(unit, ThrottledTank):
             return volume_level, _NO_ORIFICE_LEVEL
         if self.must_throttle and unit.orifice >= self.widest_orifice:
@@ -120,15 +162,32 @@ class TankSite(Site):
         return volume_level, self.orifices.level_of(min(unit.orifice, self.widest_orifice), _ORIFICE_STEPS)
 
     def unit_at(self, levels: Sequence[int]) -> StorageUnit:
-        volume_level, orifice_level = levels
-        volume = self.volumes.size_at(volume_level, _VOLUME_STEPS)
-        fits = self.orifices.low <= self.widest_orifice and orifice_level <= self._widest_level
+        volume_level, form_level = levels
+        volume = self._volume_at(volume_level)
+        if self.off_line and (form_level >= _FIRST_CREST_LEVEL or not self.may_be_in_line):
+            return self._off_line_tank_at(volume, form_level, self.off_line)
+        fits = self.orifices.low <= self.widest_orifice and form_level <= self._widest_level
         if not fits and not self.must_throttle:
             return PlainTank(self.node, volume)
-        orifice = self.orifices.size_at(min(orifice_level, _ORIFICE_STEPS), _ORIFICE_STEPS)
+        orifice = self.orifices.size_at(min(form_level, _ORIFICE_STEPS), _ORIFICE_STEPS)
+        if self.standard_orifices:
+            orifice = min(self.standard_orifices, key=lambda size: abs(size - orifice))
         return ThrottledTank(self.node, volume, min(orifice, self.widest_orifice))
 
+    def _off_line_tank_at(self, volume: float, form_level: int, form: OffLineForm) -> OffLineTank:
+        crest = form.crests.size_at(form_level % _FIRST_CREST_LEVEL % (_CREST_STEPS + 1), _CREST_STEPS)
+        if form_level == _NO_ORIFICE_LEVEL:  # a plain tank was asked for, which serves best as the highest
+            crest = form.crests.high
+        needed = math.sqrt(4 / math.pi * form.outlet_area * volume)
+        smallest, widest = self.orifices_that_fit
+        wide_enough = (size for size in self.standard_orifices if size >= needed)
+        outlet = next(wide_enough, widest) if self.standard_orifices else math.ceil(100 * needed) / 100
+        crest = round(crest * _CRESTS_PER_METRE) / _CRESTS_PER_METRE
+        return OffLineTank(self.node, volume, crest, min(max(outlet, smallest), widest))
+
     def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
+        if "crest_m" in sizes:
+            return self.off_line_tank(sizes["volume_m3"], sizes["crest_m"])
         if "orifice_m" in sizes:
             return ThrottledTank(self.node, sizes["volume_m3"], sizes["orifice_m"])
         return PlainTank(self.node, sizes["volume_m3"])
@@ -149,7 +208,9 @@ class TankSite(Site):
 class StorageNodeSite(Site):
     """A storage node of today's model, such as a pond, that may be resized."""
 
-    level_counts: ClassVar[tuple[int, ...]] = (_VOLUME_STEPS + 1,)
+    @property
+    def level_counts(self) -> tuple[int, ...]:
+        return (_VOLUME_STEPS + 1,)
 
     def levels_of(self, unit: StorageUnit) -> tuple[int, ...]:
         return (self.volumes.level_of(unit.volume, _VOLUME_STEPS),)
@@ -160,7 +221,7 @@ class StorageNodeSite(Site):
         may_stay = self.volumes.low <= self.volume_today <= self.volumes.high
         if may_stay and level == self.volumes.level_of(self.volume_today, _VOLUME_STEPS):
             return ResizedStorage(self.node, self.volume_today)
-        return ResizedStorage(self.node, self.volumes.size_at(level, _VOLUME_STEPS))
+        return ResizedStorage(self.node, self._volume_at(level))
 
     def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
         return ResizedStorage(self.node, sizes["volume_m3"])
@@ -180,11 +241,12 @@ class StorageNodeSite(Site):
 @dataclass(frozen=True, eq=False)
 class Sites:
     """A design has a slot for each possible new unit, with the site's number (0 for none) and its levels.
-    The levels of each existing site follow."""
+    The levels of each existing site follow, and then that of each link."""
 
     new: tuple[TankSite, ...]
     existing: tuple[StorageNodeSite, ...]
     slots: int
+    links: tuple[LinkSite, ...] = ()
 
     @cached_property
     def by_node(self) -> dict[int, Site]:
@@ -194,6 +256,10 @@ class Sites:
     def new_by_node(self) -> dict[int, TankSite]:
         return {site.node: site for site in self.new}
 
+    @cached_property
+    def by_link(self) -> dict[int, LinkSite]:
+        return {site.link: site for site in self.links}
+
     @property
     def first(self) -> Site:
         """Its prices stand for those of all, where only a scale is needed."""
@@ -201,15 +267,19 @@ class Sites:
 
     @cached_property
     def choices(self) -> Ints:
-        slot = [len(self.new) + 1, *TankSite.level_counts]
+        slot = [len(self.new) + 1, *max((site.level_counts for site in self.new), default=())]
         existing = [count for site in self.existing for count in site.level_counts]
-        return np.array(slot * self.slots + existing, np.int64)
+        return np.array(slot * self.slots + existing + [len(site.sizes) for site in self.links], np.int64)
 
     @cached_property
-    def today(self) -> Units:
-        return ordered(site.unit_today for site in self.existing)
+    def today(self) -> Measures:
+        return Measures(ordered(site.unit_today for site in self.existing))
 
-    def cost(self, units: Units) -> float:
+    def cost(self, measures: Measures) -> float:
+        of_links = sum(self.by_link[change.link].cost(change) for change in measures.links)
+        return self.cost_of_units(measures.units) + of_links
+
+    def cost_of_units(self, units: Units) -> float:
         return sum(self.by_node[unit.node].cost(unit) for unit in units)
 
     def nearest(self, unit: StorageUnit) -> StorageUnit:
@@ -219,58 +289,37 @@ class Sites:
     def layout(self, units: Units) -> Layout:
         return tuple(unit.node for unit in units if self.by_node[unit.node].is_used_by(unit))
 
-    def decode(self, design: Design) -> Units:
+    def decode(self, design: Design) -> Measures:
         """A site that comes in two slots counts once."""
         values = iter(design.tolist())
         units = {}
         for _ in range(self.slots):
-            number = next(values)
-            levels = [next(values) for _ in TankSite.level_counts]
+            number, *levels = (next(values) for _ in _EMPTY_SLOT)
             if number:
                 unit = self.new[number - 1].unit_at(levels)
                 units[unit.node] = unit
         for site in self.existing:
             units[site.node] = site.unit_at([next(values) for _ in site.level_counts])
-        return ordered(units.values())
+        changes = (site.change_at(level) for site, level in zip(self.links, values, strict=True))
+        return Measures(ordered(units.values()), ordered_links(filter(None, changes)))
 
-    def encode(self, units: Units) -> Design:
+    def encode(self, measures: Measures) -> Design:
         values: list[int] = []
-        for unit in new_units(units):
+        for unit in new_units(measures.units):
             values += [self._numbers[unit.node], *self.by_node[unit.node].levels_of(unit)]
-        values += _EMPTY_SLOT * (self.slots - count_new(units))
-        unit_at_node = {unit.node: unit for unit in units}
+        values += _EMPTY_SLOT * (self.slots - count_new(measures.units))
+        unit_at_node = {unit.node: unit for unit in measures.units}
         for site in self.existing:
             values += site.levels_of(unit_at_node[site.node])
+        levels = {
+            change.link: self.by_link[change.link].level_of(change.diameter) for change in measures.links
+        }
+        values += [levels.get(site.link, site.level_today) for site in self.links]
         return np.array(values, np.int64)
 
     @cached_property
     def _numbers(self) -> dict[int, int]:
         return {site.node: number for number, site in enumerate(self.new, start=1)}
-
-
-def ordered(units: Iterable[StorageUnit]) -> Units:
-    return tuple(sorted(units, key=lambda unit: unit.node))
-
-
-def replaced(units: Units, old: StorageUnit, new: StorageUnit) -> Units:
-    """With `new` in the place of whichever unit is at the node of `old`."""
-    return ordered(new if unit.node == old.node else unit for unit in units)
-
-
-def without(units: Units, old: StorageUnit) -> Units:
-    return tuple(unit for unit in units if unit.node != old.node)
-
-
-def new_units(units: Iterable[StorageUnit]) -> list[StorageUnit]:
-    return [unit for unit in units if unit.is_new]
-
-
-def count_new(units: Iterable[StorageUnit]) -> int:
-    return sum(unit.is_new for unit in units)
-
-
-def throttled_tanks(units: Units) -> list[ThrottledTank]:
-    return [unit for unit in units if isinstance(unit, ThrottledTank)]
 
 
 def orifice_for(flow: float, head: float, coefficient: float = 1.0) -> float:

@@ -1,5 +1,6 @@
 """The storage methods by name, and a job's searches under one budget."""
 
+import math
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -14,9 +15,9 @@ from .archive import TrialArchive
 from .finer_step import finer_problem
 from .guided.method import GuidedSearch
 from .guided.parameters import GuidedParameters
+from .measures import Measures, replaced, throttled_tanks
 from .problem import StorageProblem
-from .recheck import runs_to_recheck, seconds_to_recheck
-from .sites import Units, replaced, throttled_tanks
+from .recheck import SplitCheck, check_with_split_conduits, runs_to_recheck, seconds_to_recheck
 from .targets import Target
 from .trials import RunKind, Trial
 
@@ -24,6 +25,7 @@ from .trials import RunKind, Trial
 OWN_METHODS: dict[str, Parameters] = {"guided": GuidedParameters(), "annealing": SiteAnnealingParameters()}
 
 FIRST_SHARE = 0.72  # of the budget, after which the search pauses for a recheck
+_EARLY_SCORES = 24  # after which the default method's leader is tried with split conduits
 _RECHECKS_TO_PAUSE = 5  # a shorter time limit, in rechecks, is not worth a pause
 _SCORES_TO_PAUSE = 16  # nor is a smaller budget
 _RECHECKS_TO_GO_ON = 1.5  # the time that must be left for another search
@@ -46,7 +48,7 @@ def storage_methods(trade_off: bool) -> dict[str, Parameters]:
 class FirstDesign:
     """The winner of the first search, not yet rechecked."""
 
-    units: Units
+    measures: Measures
     outcome: SearchResult
     solver: "StorageSolver"  # which can search on
 
@@ -74,10 +76,18 @@ class StorageSolver:
         self._targets = targets
         self._method = method
         self._tasks_of_last_search = 0
+        self._paused: GuidedSearch | None = None  # of plain runs
+        self.early_split: SplitCheck | None = None
 
     def first_search(self) -> FirstDesign:
         share = FIRST_SHARE if self._should_pause() else 1.0
-        outcome = self.search(self.problem, self.trials, self.today, stretch=(0.0, share))
+        start = self.today
+        if share < 1 and self._may_split_early():
+            outcome = self.search(self.problem, self.trials, start, most_scores=_EARLY_SCORES)
+            start = self._targets[0].best(self.trials)
+            if self.searches.is_stopped or self._loses_gain_when_split(start):
+                return FirstDesign(start.measures, outcome, self)
+        outcome = self.search(self.problem, self.trials, start, stretch=(0.0, share))
         if self.problem.trade_off:
             return FirstDesign(self.problem.sites.decode(outcome.best.design), outcome, self)
         if len(self._targets) == 1 and self.can_go_on():
@@ -90,12 +100,16 @@ class StorageSolver:
         known: list[Trial],
         start: Trial,
         stretch: tuple[float, float] = (0.0, 1.0),
+        most_scores: float = math.inf,
     ) -> SearchResult:
         """`known` begins with today's trial. `stretch` is the part of the method's schedule to go through."""
-        problem = replace(problem, start_units=start.units)
+        problem = replace(problem, start_measures=start.measures)
         runs_kept = runs_to_recheck(problem) + self._orifice_trials(problem) * problem.runs_per_score
         _, share = stretch
         settings = replace(self.searches.part(share, runs_kept, self._seconds_kept()), stretch=stretch)
+        settings = replace(
+            settings, max_simulations=min(settings.max_simulations, most_scores * problem.runs_per_score)
+        )
         algorithm = self._algorithm(problem, known, settings)
         label = _LABELS[problem.must_pass]
         if problem.users_step:
@@ -107,30 +121,30 @@ class StorageSolver:
             self._tasks_of_last_search = algorithm.told
         return outcome
 
-    def without_idle_orifices(self, problem: StorageProblem, outcome: SearchResult) -> Units:
+    def without_idle_orifices(self, problem: StorageProblem, outcome: SearchResult) -> Measures:
         """The search's best, less each orifice that it does as well without. The widest go first."""
-        units = problem.sites.decode(outcome.best.design)
+        measures = problem.sites.decode(outcome.best.design)
         if self.searches.is_stopped:
-            return units
+            return measures
         sites = problem.sites.new_by_node
-        tanks = [tank for tank in throttled_tanks(units) if not sites[tank.node].must_throttle]
+        tanks = [tank for tank in throttled_tanks(measures.units) if not sites[tank.node].must_throttle]
         tanks.sort(key=lambda tank: -tank.orifice)
         known = {}
         if problem.must_pass == RunKind.PLAIN:
-            known = {trial.units: trial for trial in self.trials if trial.is_complete}
+            known = {trial.measures: trial for trial in self.trials if trial.is_complete}
 
         score = outcome.best.score
         with closing(problem.open()) as simulator:
             for tank in tanks[: self._orifice_trials(problem)]:
-                simpler = replaced(units, tank, tank.without_orifice())
+                simpler = measures.with_units(replaced(measures.units, tank, tank.without_orifice()))
                 if simpler not in known:
                     self.searches.simulations += problem.runs_per_score
                     known[simpler] = simulator.trial(simpler)
                 simpler_score = problem.score_of(known[simpler])
                 if simpler_score <= score._replace(objective=(1 + _ORIFICE_MUST_SAVE) * score.objective):
-                    units = simpler
+                    measures = simpler
                     score = simpler_score
-        return units
+        return measures
 
     def can_go_on(self) -> bool:
         """Whether enough of the budget is left for another search and its recheck."""
@@ -145,12 +159,51 @@ class StorageSolver:
         # The other targets are not rechecked, so they get none of the dearer runs.
         targets = self._targets if problem.must_pass == RunKind.PLAIN else self._targets[:1]
         if isinstance(parameters, GuidedParameters):
-            return GuidedSearch(problem, targets, known, parameters)
+            return self._guided_search(problem, targets, known, parameters)
         if isinstance(parameters, SiteAnnealingParameters):
             spent_before, _ = settings.stretch
             moves_before = self._tasks_of_last_search if spent_before else 0
             return SiteAnnealing(problem, targets, known, parameters, moves_before)
         return general_method(self._method, problem, settings, objectives=2 if problem.trade_off else 1)
+
+    def _guided_search(
+        self,
+        problem: StorageProblem,
+        targets: Sequence[Target],
+        known: list[Trial],
+        parameters: GuidedParameters,
+    ) -> GuidedSearch:
+        """After a pause, the same one goes on."""
+        if problem.must_pass != RunKind.PLAIN:
+            return GuidedSearch(problem, targets, known, parameters)
+        if self._paused is None or self._paused.trials is not known:
+            # A cut-out saves time, but takes a run as the whole model does.
+            settings = self.searches.settings
+            seconds_needed = parameters.districts.cut_outs.fewest_whole_runs * problem.run_seconds
+            has_recordings = all(storm.today.recording for storm in problem.storms)
+            may_cut_out = (
+                has_recordings
+                and math.isinf(settings.max_simulations)
+                and settings.time_limit > seconds_needed
+            )
+            self._paused = GuidedSearch(problem, targets, known, parameters, may_cut_out)
+        return self._paused
+
+    def _may_split_early(self) -> bool:
+        """Where that takes little, the search should not spend its budget on a model that is too coarse."""
+        problem = self.problem
+        has_runs = self.searches.settings.max_simulations >= 2 * _EARLY_SCORES * len(problem.storms)
+        is_guided = isinstance(self._method.parameters, GuidedParameters)
+        return is_guided and has_runs and len(self._targets) == 1 and problem.may_split and problem.splits_all
+
+    def _loses_gain_when_split(self, leader: Trial) -> bool:
+        if leader is self.today or leader.violation:
+            return False
+        self.early_split = check_with_split_conduits(
+            self.problem, self.today, leader, self.searches.settings.workers
+        )
+        self.searches.simulations += 2 * len(self.problem.storms)
+        return not self.early_split.keeps_gain
 
     def _should_pause(self) -> bool:
         """A general method would lose its place in a pause, and a front has no one design to recheck."""
@@ -165,6 +218,7 @@ class StorageSolver:
         finer = finer_problem(self.problem, self.trials, outcome.best.score, self.searches)
         if finer is None:
             return None
+        self.early_split = None
         self.problem = finer.problem
         self.today = finer.today
         self.trials = [finer.today, finer.start]

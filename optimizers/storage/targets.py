@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from .sites import Units, count_new
+from .measures import Units, count_new
 from .trials import Trial
 
 _FRONT_WEIGHTS = (0.25, 0.4, 2.0, 20.0)  # times the study's

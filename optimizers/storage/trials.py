@@ -1,6 +1,5 @@
-"""Storms, limits, and what is known of a design once it has run. In SI."""
+"""Storms, and what is known of a design once it has run. In SI."""
 
-import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -9,17 +8,25 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.inp.document import Document
-from headworks.simulators.swmm.engine import SwmmResults
+from headworks.simulators.swmm.engine import SwmmResults, Watch
+from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.swmm.options import duration_of, options_of, routed_until
 
 from ..search.problem import FAILED, Score
-from .sites import Units
+from .measures import Links, Measures, Units
 
 FINER_STEP = 0.5  # the recheck's share of the routing step
 NO_FLOOD = 0.05  # m3, below which a model counts as dry
 HYDROGRAPH_SAMPLES = 400  # of a run that is charted
 
 _FLOOD_IS_OVER = 0.98  # of today's flood water
+_FEWEST_LINKS_TO_CUT = 300  # a smaller model gains too little from cut-outs
+_SNAPSHOTS = 360  # of today's run, for the edges of cut-outs
+
+
+def watch_of_today(network: SewerNetwork) -> Watch:
+    may_cut_out = network.is_dynamic and len(network.links) >= _FEWEST_LINKS_TO_CUT
+    return Watch(samples=HYDROGRAPH_SAMPLES, snapshots=_SNAPSHOTS if may_cut_out else 0)
 
 
 class RunKind(Enum):
@@ -33,6 +40,10 @@ class RunKind(Enum):
         """Past the end of the model's own period."""
         return self in (RunKind.DRAINING, RunKind.FINER)
 
+    @property
+    def is_recheck(self) -> bool:
+        return self in (RunKind.FINER, RunKind.SPLIT)
+
 
 class Breach(Enum):
     """The ways in which a run can be refused."""
@@ -40,19 +51,11 @@ class Breach(Enum):
     TOTAL_FLOOD = auto()
     NODE_FLOOD = auto()
     OUTFLOW = auto()
+    OUTFALL_VOLUME = auto()
+    FREEBOARD = auto()
     DRAIN_TIME = auto()
     PONDING = auto()  # a tank loses water that its junction would have ponded
     CONTINUITY = auto()
-
-
-@dataclass(frozen=True)
-class FloodLimits:
-    """They hold in every storm."""
-
-    total_flood: float = math.inf
-    node_flood: float = math.inf
-    outflow: float = math.inf  # at each outfall
-    drain_time: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,8 @@ class Storm:
     document: Document
     weight: float
     today: SwmmResults
+    return_period: float | None = None  # in years
+    today_finer: SwmmResults | None = None  # at the recheck's step, where a limit refers to today's figures
 
     @cached_property
     def duration(self) -> float:
@@ -70,6 +75,12 @@ class Storm:
     def volume(self) -> float:
         """About all the water that passes, of which a continuity error is a share."""
         return float(self.today.discharged.sum()) + self.today.total_flood + 1
+
+    @cached_property
+    def base_flows(self) -> dict[str, float]:
+        """By outfall: what still flows as today's run ends."""
+        flows = self.today.last_outflow
+        return {self.today.nodes[node]: float(flows[node]) for node in flows.nonzero()[0]}
 
     @cached_property
     def routed_until(self) -> float:
@@ -91,32 +102,44 @@ class StormRun:
     results: SwmmResults
     flood: Floats
     fill: Floats  # peak depth over full depth
+    peak_depth: Floats
     peak_inflow: Floats
     discharged: Floats
     drain_times: list[float]  # by unit; infinite if the run ended first
     breaches: dict[Breach, float]  # each as a volume
+    excess: dict[Breach, Floats]  # the same by node, of those that lie at nodes
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """All that a method may learn from one design's runs."""
 
-    units: Units
+    measures: Measures
     cost: float
     flood: float  # of the storms together
     violation: float
-    flood_by_node: Floats  # at an outfall, the excess over its limit
+    flood_by_node: Floats  # with spills, and the excess over an outfall's limits or a freeboard, as volumes
+    violation_by_node: Floats  # as far as it lies at nodes
     fill: Floats
     peak_inflow: Floats
     is_complete: bool  # otherwise a run was given up, and the design is worse than this says
     continuity_violation: float = 0.0  # the part of the violation that is for the continuity error
+    spill_cost: float = 0.0  # of the water at the outfalls that the objective counts
+
+    @property
+    def units(self) -> Units:
+        return self.measures.units
+
+    @property
+    def links(self) -> Links:
+        return self.measures.links
 
     @property
     def has_failed(self) -> bool:
         return self.violation >= FAILED
 
     def objective(self, flood_weight: float) -> float:
-        return self.cost + flood_weight * self.flood
+        return self.cost + self.spill_cost + flood_weight * self.flood
 
     def score(self, flood_weight: float) -> Score:
         return Score(self.violation, self.objective(flood_weight))

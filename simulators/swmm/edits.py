@@ -1,6 +1,8 @@
 """Edits of a SWMM document. Each kind of change is a type that writes itself into a draft."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Protocol
 
@@ -8,7 +10,7 @@ from ..arrays import Floats
 from ..inp.document import Document, Row, unused_name, with_fields
 from ..inp.geometry import between
 from . import shapes
-from .lending import lent_volumes, tallest_openings
+from .lending import ConduitEnds
 from .network import LINK_SECTIONS, NODE_SECTIONS, SewerNetwork, rows_in_order
 
 GATE_HEIGHT = 0.3  # metres, of the opening between a junction and the tank beside it
@@ -37,7 +39,9 @@ class Editor:
         network: SewerNetwork,
         orifice_coefficient: float = ORIFICE_COEFFICIENT,
         gate_height: float = GATE_HEIGHT,
+        deepest_tanks: Mapping[int, float] | None = None,
     ) -> None:
+        """`deepest_tanks` is by node, in metres, where a tank may not reach down to the junction's floor."""
         self.document = document
         self.network = network
         self.orifice_coefficient = orifice_coefficient
@@ -45,7 +49,20 @@ class Editor:
         self.node_rows = [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
         self.link_rows = [row for row, _ in rows_in_order(document, LINK_SECTIONS)]
         self.section_places = _section_places(document)
+        self.conduit_ends = ConduitEnds.of(document, network)
+        self._deepest_tanks = deepest_tanks or {}
         self._new_names: dict[tuple[int, str], str] = {}
+
+    def with_diameters(self, diameters: Mapping[int, float]) -> "Editor":
+        """For units in a design that resizes these links: a wider conduit lends a tank more."""
+        conduits = {
+            link: size for link, size in diameters.items() if self.network.link_kind[link] == "conduit"
+        }
+        if not conduits:
+            return self
+        editor = copy(self)
+        editor.conduit_ends = self.conduit_ends.with_diameters(conduits)
+        return editor
 
     def draft(self, changes: Iterable[Change]) -> "Draft":
         draft = Draft(self)
@@ -67,11 +84,19 @@ class Editor:
         """Of a storage node, in m3."""
         return shapes.volume_of(self.document, self.node_rows[node]) * self.network.units.volume.si
 
+    def footprint_today(self, node: int) -> float:
+        """Of a storage node, in m2."""
+        return shapes.footprint_of(self.document, self.node_rows[node]) * self.network.units.area.si
+
+    def tank_depth(self, node: int) -> float:
+        """Of a tank there, from the rim down, in metres."""
+        return min(float(self.network.depth[node]), self._deepest_tanks.get(node, math.inf))
+
     def diameter_today(self, link: int) -> float:
         return float(self.cross_section(link).fields[SECTION_HEIGHT]) * self.network.units.length.si
 
     def crest_today(self, link: int) -> float:
-        """A weir's height above the floor of its inlet, in metres."""
+        """A weir's or an orifice's height above the floor of its inlet, in metres."""
         offset = self.link_rows[link].fields[WEIR_CREST]
         if offset == "*":
             return 0.0
@@ -98,15 +123,10 @@ class Editor:
         there = self._first_bends.get(link.key(0)) or self._node_points.get(link.key(LINK_END), here)
         return between(here, there, share)
 
-    @cached_property
+    @property
     def tallest_opening(self) -> Floats:
         """By node, in metres."""
-        return tallest_openings(self.document, self.network)
-
-    @cached_property
-    def lent_volume(self) -> Floats:
-        """By node, in m3: what dynamic wave would lend a tank in its place."""
-        return lent_volumes(self.document, self.network)
+        return self.conduit_ends.tallest_opening
 
     @cached_property
     def cross_sections(self) -> dict[str, Row]:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -34,6 +34,15 @@ def _no_rows() -> Floats:
     return np.empty((0, 2))
 
 
+class Recording(NamedTuple):
+    """The whole network from time to time, in SI. Each array has a row for each time."""
+
+    times: Floats
+    lateral_inflow: Floats  # by node: runoff, dry-weather flow and all else that comes by no link
+    depth: Floats  # by node
+    flow: Floats  # by link
+
+
 @dataclass(frozen=True, eq=False)
 class SwmmResults:
     """One run in SI. A run with a fault has no figures."""
@@ -51,11 +60,13 @@ class SwmmResults:
     peak_depth: Floats = field(default_factory=_no_values)
     peak_inflow: Floats = field(default_factory=_no_values)  # at an outfall, of the water that leaves
     discharged: Floats = field(default_factory=_no_values)  # the volume that left through an outfall
+    last_outflow: Floats = field(default_factory=_no_values)  # of an outfall, as the run ended
 
     # Over time
     times: Floats = field(default_factory=_no_values)
     samples: Floats = field(default_factory=_no_rows)  # a row for each time, as `runner` lays it out
     every_outflow: Floats = field(default_factory=_no_rows)  # the time and flow of each routing step
+    recording: Recording | None = None
 
     # Of the watched nodes
     watched: tuple[str, ...] = ()
@@ -100,6 +111,9 @@ class Watch:
     give_up_after: float = 0.0  # seconds
     settle_after: float = math.inf  # seconds from which to stop once the nodes have drained, and none floods
     dry_after: float = math.inf  # seconds from which no rain falls, and no inflow rises anew
+    # By outfall. From then on only the flow above this counts as discharged, as the rest is not the storm's.
+    base_flows: Mapping[str, float] = field(default_factory=dict)
+    snapshots: int = 0  # of the whole network over the period, for a recording
     outfalls: bool = True  # without them a small model runs faster, but a tide passes for outflow
     every_outflow: bool = False  # keep the outflow of each routing step
     through_pyswmm: bool = False  # as a user's script would run it
@@ -201,18 +215,23 @@ class Engine:
             settle_after=watch.settle_after,
             dry_after=watch.dry_after,
             fed=_fed_nodes(prepared) if watch.dry_after < math.inf else (),
+            base_flows={
+                nodes.index(name): flow / self._units.flow.si for name, flow in watch.base_flows.items()
+            },
+            record_every=self._duration / watch.snapshots if watch.snapshots else math.inf,
         )
 
     def _in_si(self, reply: Reply, nodes: tuple[str, ...], watched: tuple[str, ...]) -> SwmmResults:
         volume = self._units.volume.si
         length = self._units.length.si
         flow = self._units.flow.si
-        by_node = np.zeros((5, len(nodes)))
-        flood, ponded, peak_depth, peak_inflow, discharged = by_node
-        by_node[:-1] = (np.array(reply.node_statistics) * (volume, volume, length, flow)).T
+        by_node = np.zeros((6, len(nodes)))
+        flood, ponded, peak_depth, peak_inflow, discharged, last_outflow = by_node
+        by_node[:4] = (np.array(reply.node_statistics) * (volume, volume, length, flow)).T
         for outfall in reply.outfalls:
             peak_inflow[outfall.node] = outfall.peak * flow
             discharged[outfall.node] = outfall.volume * flow
+            last_outflow[outfall.node] = outfall.flow * flow
         if not (np.isfinite(by_node).all() and math.isfinite(reply.lost + reply.continuity_error)):
             return SwmmResults(fault="SWMM's figures are not numbers")
         sample_units = [volume, flow, *(flow, flow, length) * len(watched)]
@@ -224,6 +243,7 @@ class Engine:
             peak_depth=peak_depth,
             peak_inflow=peak_inflow,
             discharged=discharged,
+            last_outflow=last_outflow,
             lost=reply.lost * volume,
             from_rain=reply.from_rain * volume,
             continuity_error=reply.continuity_error,
@@ -234,6 +254,17 @@ class Engine:
             drain_time={nodes[drain.node]: drain.drain_time for drain in reply.drains},
             share_left={nodes[drain.node]: drain.share_left for drain in reply.drains},
             every_outflow=np.array(reply.every_outflow).reshape(-1, 2) * (1.0, flow),
+            recording=self._recording(reply, len(nodes)),
+        )
+
+    def _recording(self, reply: Reply, node_count: int) -> Recording | None:
+        if not reply.snapshots:
+            return None
+        rows = np.array(reply.snapshots, float)
+        times, lateral_inflow, depth, flow = np.split(rows, [1, 1 + node_count, 1 + 2 * node_count], axis=1)
+        units = self._units
+        return Recording(
+            times[:, 0], lateral_inflow * units.flow.si, depth * units.length.si, flow * units.flow.si
         )
 
     @cached_property

@@ -82,11 +82,13 @@ class _RoutingState:
             return self._nodes[node][:_FLOAT]
         if conduit := self._split_conduit_at(node):
             return conduit[_FLOAT : 2 * _FLOAT]
+        if node not in self._link_into:  # a tank whose floor is above the junction's
+            return _ZERO
         return self._depth_at(self._link_into[node].key(1))
 
     def _split_conduit_at(self, node: str) -> bytes | None:
         """The record of the conduit in which a new node is a joint."""
-        if node in self._nodes:
+        if node in self._nodes or node not in self._link_into:
             return None
         feeder = self._link_into[node]
         return self._links.get(feeder.key(0)) or self._split_conduit_at(feeder.key(1))

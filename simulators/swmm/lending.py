@@ -5,11 +5,13 @@ links. A storage node goes on taking that all the way to the rim, though the con
 junction up to the top of a tall orifice.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..inp.document import Document, Row
 from .network import SewerNetwork
 
@@ -28,43 +30,76 @@ _FLAT_TOPPED = ("RECT_", "TRIANGULAR", "PARABOLIC", "POWER")
 _WITH_SPAN = ("HORIZ_ELLIPSE", "VERT_ELLIPSE", "ARCH", "MODBASKETHANDLE")
 
 
-class _ConduitsAtNodes(NamedTuple):
-    """By node, in SI."""
+@dataclass(frozen=True, eq=False)
+class ConduitEnds:
+    """In SI. The arrays are by link and then by its start and its end; for other links they hold zero."""
 
-    surface_area: Floats  # that they lend it when they are full
-    crown: Floats  # the highest, above its floor
+    network: SewerNetwork
+    floor: Floats  # above that of the node
+    height: Floats
+    surface_area: Floats  # that it lends the node when it is full
 
+    @classmethod
+    def of(cls, document: Document, network: SewerNetwork) -> "ConduitEnds":
+        floor, height, surface_area = np.zeros((3, len(network.links), 2))
+        sections = {row.key(0): row for row in document.rows("XSECTIONS")}
+        metre = network.units.length.si
+        for link, row in enumerate(network.link_rows):
+            if network.link_kind[link] != "conduit" or sections[row.key(0)].word(_SHAPE).startswith("DUMMY"):
+                continue
+            section_height, top_width = _height_and_top_width(sections[row.key(0)])
+            floor[link] = (
+                _height_above_floor(row.fields[_START_OFFSET], network.start[link], network),
+                _height_above_floor(row.fields[_END_OFFSET], network.end[link], network),
+            )
+            height[link] = section_height * metre
+            surface_area[link] = float(row.fields[_LENGTH]) / 2 * top_width * metre**2
+        return cls(network, floor, height, surface_area)
 
-def lent_volumes(document: Document, network: SewerNetwork) -> Floats:
-    """By node, in m3, to a tank in its place."""
-    if not network.is_dynamic or network.surcharges_by_slot:
-        return np.zeros(len(network.nodes))
-    conduits = _conduits_at_nodes(document, network)
-    return np.asarray(conduits.surface_area * np.maximum(network.depth - conduits.crown, 0))
+    def with_diameters(self, diameters: Mapping[int, float]) -> "ConduitEnds":
+        """Of round conduits, by link."""
+        growth = np.ones_like(self.height)
+        for link, diameter in diameters.items():
+            growth[link] = diameter / self.height[link]
+        return replace(self, height=growth * self.height, surface_area=growth * self.surface_area)
 
+    @cached_property
+    def nodes(self) -> Ints:
+        return np.column_stack([self.network.start, self.network.end])
 
-def tallest_openings(document: Document, network: SewerNetwork) -> Floats:
-    """By node, in metres: how tall a new orifice or gate may be, so that it lifts neither rim nor crown."""
-    if not network.is_dynamic:
-        return network.depth
-    crown = _conduits_at_nodes(document, network).crown
-    return np.where(crown > 0, np.minimum(crown, network.depth), network.depth)
+    @cached_property
+    def crown(self) -> Floats:
+        """By node: the highest, above its floor."""
+        crown = np.zeros(len(self.network.nodes))
+        np.maximum.at(crown, self.nodes, self.floor + self.height)
+        return crown
 
+    @cached_property
+    def lent_area(self) -> Floats:
+        """By node: what it would be lent above the crown."""
+        area = np.zeros(len(self.network.nodes))
+        if self.network.is_dynamic and not self.network.surcharges_by_slot:
+            np.add.at(area, self.nodes, self.surface_area)
+        return area
 
-def _conduits_at_nodes(document: Document, network: SewerNetwork) -> _ConduitsAtNodes:
-    area = np.zeros(len(network.nodes))
-    crown = np.zeros(len(network.nodes))
-    sections = {row.key(0): row for row in document.rows("XSECTIONS")}
-    metre = network.units.length.si
-    for link, row in enumerate(network.link_rows):
-        if network.link_kind[link] != "conduit" or sections[row.key(0)].word(_SHAPE).startswith("DUMMY"):
-            continue
-        height, width = _height_and_top_width(sections[row.key(0)])
-        for node, offset in ((network.start[link], _START_OFFSET), (network.end[link], _END_OFFSET)):
-            floor = _height_above_floor(row.fields[offset], node, network)
-            crown[node] = max(crown[node], floor + height * metre)
-            area[node] += float(row.fields[_LENGTH]) / 2 * width * metre**2
-    return _ConduitsAtNodes(area, crown)
+    @cached_property
+    def lent_volume(self) -> Floats:
+        """By node: to a tank in its place."""
+        return np.asarray(self.lent_area * np.maximum(self.network.depth - self.crown, 0))
+
+    @cached_property
+    def tallest_opening(self) -> Floats:
+        """By node: how tall a new orifice or gate may be, so that it lifts neither rim nor crown."""
+        network = self.network
+        if not network.is_dynamic:
+            return network.depth
+        return np.where(self.crown > 0, np.minimum(self.crown, network.depth), network.depth)
+
+    def room_for(self, link: int) -> float:
+        """The greatest height of a conduit there that lifts no rim. An outfall has none."""
+        nodes = self.nodes[link]
+        room = self.network.depth[nodes] - self.floor[link]
+        return float(np.where(self.network.is_outfall[nodes], np.inf, room).min())
 
 
 def _height_above_floor(offset: str, node: int, network: SewerNetwork) -> float:

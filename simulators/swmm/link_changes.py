@@ -1,9 +1,20 @@
 """Changes to the links that a SWMM model has already. In SI."""
 
+import math
 from dataclasses import dataclass
 
 from ..inp.document import number
-from .edits import SECTION_HEIGHT, WEIR_CREST, Draft
+from .edits import SECTION_HEIGHT, WEIR_CREST, Draft, Editor
+
+# Places in the rows of a conduit, an orifice and a cross-section.
+_ROUGHNESS = 4
+_ORIFICE_KIND = 3
+_SHAPE = 1
+_WIDTH = 3
+_BARRELS = 6
+
+_LEAST_ORIFICE_LENGTH = 60.96  # metres: dynamic wave takes a side orifice for a pipe at least so long
+_GRAVITY = 9.81
 
 
 @dataclass(frozen=True)
@@ -11,12 +22,15 @@ class ResizedLink:
     """A conduit or an orifice with another diameter."""
 
     link: int
-    diameter: float
+    diameter: float  # of a rectangular orifice, the height
+    roughness: float | None = None  # of a conduit, as Manning's n, where it changes
 
     def write(self, draft: Draft) -> None:
         editor = draft.editor
         diameter = self.diameter / editor.network.units.length.si
         draft.change(editor.cross_section(self.link), {SECTION_HEIGHT: number(diameter)})
+        if self.roughness is not None:
+            draft.change(editor.link_rows[self.link], {_ROUGHNESS: number(self.roughness)})
 
 
 @dataclass(frozen=True)
@@ -30,3 +44,39 @@ class MovedCrest:
         editor = draft.editor
         offset = (editor.offset_datum(self.link) + self.height) / editor.network.units.length.si
         draft.change(editor.link_rows[self.link], {WEIR_CREST: number(offset)})
+
+
+def is_round(editor: Editor, link: int) -> bool:
+    """A force main is not counted: it takes more than a wider pipe to make it carry more."""
+    return editor.cross_section(link).word(_SHAPE) == "CIRCULAR"
+
+
+def barrels_of(editor: Editor, link: int) -> int:
+    return int(float(editor.cross_section(link).word(_BARRELS) or 1))
+
+
+def room_for_orifice(editor: Editor, link: int) -> float:
+    """The greatest height that stays below the rim of its inlet."""
+    return float(editor.network.depth[editor.network.start[link]]) - editor.crest_today(link)
+
+
+def lent_by_orifice(editor: Editor, link: int, height: float) -> float:
+    """The storage that dynamic wave adds if the orifice gets that height: in the orifice itself, and in the
+    conduits at a junction whose crown it lifts."""
+    network = editor.network
+    today = editor.diameter_today(link)
+    if height <= today or not network.is_dynamic:
+        return 0.0
+    lent = 0.0
+    if editor.link_rows[link].word(_ORIFICE_KIND).startswith("SIDE"):
+        width = float(editor.cross_section(link).word(_WIDTH) or 0) * network.units.length.si
+        added_area = (
+            math.pi / 4 * (height**2 - today**2) if is_round(editor, link) else width * (height - today)
+        )
+        lent += added_area * max(_LEAST_ORIFICE_LENGTH, 2 * network.step * math.sqrt(_GRAVITY * height))
+    ends = editor.conduit_ends
+    sill = editor.crest_today(link)
+    for node in ends.nodes[link].tolist():
+        if network.node_kind[node] == "junction":
+            lent += ends.lent_area[node] * max(sill + height - max(ends.crown[node], sill + today), 0.0)
+    return float(lent)

@@ -30,6 +30,11 @@ def with_options(document: Document, values: Mapping[str, str]) -> Document:
     return document.edited(changed).commented_out(unwanted).extended("OPTIONS", added)
 
 
+def only_options(document: Document) -> Document:
+    lines = [f"{key} {value}\n" for key, value in options_of(document).items()]
+    return Document(("[OPTIONS]\n", *lines), document.encoding)
+
+
 def units_of(options: Mapping[str, str]) -> UnitSystem:
     units = UnitSystem.of(options.get("FLOW_UNITS", "CFS")[:3])
     return replace(units, diameter=units.length)

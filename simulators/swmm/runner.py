@@ -30,6 +30,8 @@ _MOST_SAMPLES = 5000  # that such changes may ask for
 # The toolkit's codes: of kinds of element, a node's results, its parameters, and the period's ends.
 _RAIN_GAUGE = 0
 _NODE = 2
+_LINK = 3
+_LINK_FLOW = 0
 _INFLOW = 0
 _OUTFLOW = 1
 _OVERFLOW = 4
@@ -76,6 +78,8 @@ class Request:
     settle_after: float = math.inf  # seconds from which it ends once all have drained and none floods
     dry_after: float = math.inf  # seconds from which no rain falls
     fed: tuple[int, ...] = ()  # nodes with an inflow of their own, which from then on only recedes
+    base_flows: dict[int, float] = field(default_factory=dict)  # by outfall; from then on they do not count
+    record_every: float = math.inf  # seconds between snapshots of the whole network
 
 
 @dataclass
@@ -93,6 +97,8 @@ class Reply:
     outfalls: list[OutfallGauge] = field(default_factory=list)
     drains: list[DrainGauge] = field(default_factory=list)
     every_outflow: "array[float]" = field(default_factory=lambda: array("d"))  # time, flow, time, ...
+    # In each: the time, each node's lateral inflow, each node's depth, and each link's flow.
+    snapshots: list["array[float]"] = field(default_factory=list)
 
 
 def answer(request: Request) -> Reply:
@@ -173,11 +179,15 @@ class _Simulation:
         request = self._request
         is_gauged = bool(self._reply.outfalls or self._reply.drains)
         next_sample = 0.0
+        next_snapshot = 0.0 if request.record_every < math.inf else math.inf
         for days in steps:
             now = days * _DAY
             has_changed = is_gauged and self._read_gauges(now)
             if now >= request.dry_after:
                 self._hold_off_the_next_storm()
+            if now >= next_snapshot:
+                next_snapshot = (now // request.record_every + 1) * request.record_every
+                self._take_snapshot(now)
             if now >= next_sample or has_changed:
                 next_sample = (now // request.sample_every + 1) * request.sample_every
                 self._sample(now)
@@ -235,6 +245,15 @@ class _Simulation:
             with suppress(OSError):  # it is being read
                 Path(PROGRESS_FILE).write_text(f"{now:.0f}\n")
 
+    def _take_snapshot(self, now: float) -> None:
+        solver = self._solver
+        snapshot = array("d", [now])
+        for code in (_LATERAL_INFLOW, _DEPTH):
+            snapshot.extend([solver.node_get_result(node, code) for node in self._nodes])
+        links = range(solver.project_get_count(_LINK))
+        snapshot.extend([solver.link_get_result(link, _LINK_FLOW) for link in links])
+        self._reply.snapshots.append(snapshot)
+
     def _may_end(self, now: float) -> bool:
         request = self._request
         reply = self._reply
@@ -251,6 +270,8 @@ class _Simulation:
             self._recessions = [Recession(node) for node in self._request.fed]
             for gauge in range(solver.project_get_count(_RAIN_GAUGE)):
                 solver.raingage_set_precipitation(gauge, 0.0)
+            for outfall in self._reply.outfalls:
+                outfall.base_flow = self._request.base_flows.get(outfall.node, 0.0)
         for recession in self._recessions:
             recession.read(solver.node_get_result(recession.node, _LATERAL_INFLOW))
             solver.node_set_total_inflow(recession.node, recession.correction)

@@ -13,6 +13,8 @@ _FIGURES = (5, 6, 7)
 CURVE_NAME = 5
 CONSTANT_AREA = 7
 
+_SLICES = 50  # of a node, in which its widest level is looked for
+
 AreaCurve = list[tuple[float, float]]  # depths and areas
 
 
@@ -30,7 +32,17 @@ def curve_of(document: Document, row: Row) -> AreaCurve:
 
 def volume_of(document: Document, row: Row) -> float:
     """When full."""
-    depth = float(row.fields[_MAX_DEPTH])
+    return _volume_up_to(float(row.fields[_MAX_DEPTH]), document, row)
+
+
+def footprint_of(document: Document, row: Row) -> float:
+    """The greatest plan area at any depth."""
+    depths = np.linspace(0, float(row.fields[_MAX_DEPTH]), _SLICES + 1)
+    volumes = [_volume_up_to(depth, document, row) for depth in depths.tolist()]
+    return float(np.gradient(volumes, depths, edge_order=2).max())
+
+
+def _volume_up_to(depth: float, document: Document, row: Row) -> float:
     if is_tabular(row):
         return _tabular_volume(curve_of(document, row), depth)
     shape = row.word(_SHAPE)

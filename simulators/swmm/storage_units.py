@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -18,16 +18,26 @@ _MAX_DEPTH = 2
 _INITIAL_DEPTH = 3
 _SURCHARGE_DEPTH = 4
 
-_MOST_LENT = 0.1  # of its volume, to a tank in a junction's place
+_MOST_LENT = 0.1  # of its volume, to a tank in a junction's place or behind a high weir
 _ALLOWED_SPILL = 0.01  # of a tank's volume, which may spill in the step before its gate shuts
 _GATE_AREA = 1e-3  # m2 for each m3 of tank, which fills it in about ten minutes under half a metre of head
 _LEAST_GATE_WIDTH = 0.5  # metres
 _GATE_SHUTS_AT = 0.99  # of the tank's depth
+_FILLING_SECONDS = 600.0  # in which a side weir that runs full passes the volume of its tank
 _WEIR_COEFFICIENT = {"m": 1.84, "ft": 3.33}
 _CHAMBER_AREA = 1.0  # m2 on which a new junction ponds: enough to lose no water, and too little to store any
 # Where new nodes are drawn, as shares of the way down the junction's first outgoing link.
 _OUTLET_DRAWN_AT = 0.2
 _TANK_DRAWN_AT = -0.1
+
+
+class _Opening(NamedTuple):
+    """Between a junction and the tank beside it, in metres."""
+
+    name: str
+    sill: float  # above the tank's floor
+    height: float
+    width: float
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,10 @@ class StorageUnit(ABC):
     @property
     def orifice_diameter(self) -> float:
         """For tables: NaN where there is no orifice."""
+        return math.nan
+
+    def crest_height(self, editor: Editor) -> float:
+        """For tables: above the junction's floor, or NaN where there is no side weir."""
         return math.nan
 
     def with_volume(self, volume: float) -> Self:
@@ -111,7 +125,7 @@ class ResizedStorage(StorageUnit):
 
 @dataclass(frozen=True)
 class NewTank(StorageUnit):
-    """A tank with upright walls, and with the invert, rim and surcharge depth of its junction."""
+    """A tank with upright walls, and with the rim and surcharge depth of its junction."""
 
     is_new: ClassVar[bool] = True
 
@@ -123,7 +137,8 @@ class NewTank(StorageUnit):
             return False
         ponds = network.ponded_area[self.node] > 0
         is_sealed = network.surcharges_by_slot and network.surcharge[self.node] > 0
-        return bool(ponds or is_sealed or editor.lent_volume[self.node] > _MOST_LENT * self.volume)
+        is_lent_much = editor.conduit_ends.lent_volume[self.node] > _MOST_LENT * self.volume
+        return bool(ponds or is_sealed or is_lent_much or self._floor(editor))
 
     def storage_node(self, editor: Editor) -> str:
         if self.is_beside(editor):
@@ -141,43 +156,82 @@ class NewTank(StorageUnit):
 
     def _write_tank(self, draft: Draft) -> None:
         editor = draft.editor
-        area = self.volume / editor.network.units.volume.si / self._depth(editor)
+        units = editor.network.units
+        area = self.volume / units.volume.si / (editor.tank_depth(self.node) / units.length.si)
         shape = f"FUNCTIONAL  0  0  {area:.7g}"
         draft.add_storage_node(
-            self.storage_node(editor), f"{self._levels(editor)}  {shape}  {self._surcharge(editor)}  0"
+            self.storage_node(editor), f"{self._tank_levels(editor)}  {shape}  {self._surcharge(editor)}  0"
         )
         if self.is_beside(editor):
             self._write_gate(draft)
 
+    def _opening(self, editor: Editor) -> _Opening:
+        """At the tank's floor."""
+        height = min(editor.gate_height, editor.tallest_opening[self.node], editor.tank_depth(self.node))
+        return _Opening("gate", 0.0, height, width=_GATE_AREA * self.volume / height)
+
     def _write_gate(self, draft: Draft) -> None:
-        """An opening at the floor, which shuts while both sides are full. The junction then floods as it
-        did, and the tank cannot spill what would have ponded."""
+        """An opening that shuts while both sides are full. The junction then floods as it did, and the tank
+        cannot spill what would have ponded."""
         editor = draft.editor
         length = editor.network.units.length
         junction = editor.network.nodes[self.node]
         tank = self.storage_node(editor)
-        gate = editor.new_name(self.node, "gate")
+        opening = self._opening(editor)
+        gate = editor.new_name(self.node, opening.name)
 
-        crest = editor.offset_at_floor(self.node)
+        # A weir passes water both ways. Its crest is measured from its start, and counts as a crown that
+        # high at both ends, so it starts at the tank where that has the higher floor.
+        ends = f"{tank}  {junction}" if self._floor(editor) else f"{junction}  {tank}"
+        crest = self._offset(editor, opening.sill)
         coefficient = _WEIR_COEFFICIENT[length.name]
-        weir = f"{gate}  {junction}  {tank}  TRANSVERSE  {crest}  {coefficient}  NO  0  0  YES"
-        draft.add_rows("WEIRS", [weir])
+        draft.add_rows("WEIRS", [f"{gate}  {ends}  TRANSVERSE  {crest}  {coefficient}  NO  0  0  YES"])
 
-        height = min(editor.gate_height, editor.tallest_opening[self.node])
-        width = max(_GATE_AREA * self.volume / height, _LEAST_GATE_WIDTH)
-        opening = f"{gate}  RECT_OPEN  {height / length.si:.7g}  {width / length.si:.4g}  0  0"
-        draft.add_rows("XSECTIONS", [opening])
+        height = opening.height / length.si
+        width = max(opening.width, _LEAST_GATE_WIDTH) / length.si
+        draft.add_rows("XSECTIONS", [f"{gate}  RECT_OPEN  {height:.7g}  {width:.4g}  0  0"])
 
-        full = f"{_GATE_SHUTS_AT * editor.network.depth[self.node] / length.si:.6g}"
+        tank_is_full = _GATE_SHUTS_AT * editor.tank_depth(self.node)
         rule = [
             f"RULE {gate}",
-            f"IF NODE {tank} DEPTH >= {full}",
-            f"AND NODE {junction} DEPTH >= {full}",
+            f"IF NODE {tank} DEPTH >= {tank_is_full / length.si:.6g}",
+            f"AND NODE {junction} DEPTH >= {(self._floor(editor) + tank_is_full) / length.si:.6g}",
             f"THEN WEIR {gate} SETTING = 0",
             f"ELSE WEIR {gate} SETTING = 1",
         ]
         draft.add_rows("CONTROLS", rule)
         draft.draw_node(tank, self.node, _TANK_DRAWN_AT)
+
+    def _write_round_orifice(self, draft: Draft, ends: str, offset: str, diameter: float, flap: str) -> None:
+        editor = draft.editor
+        network = editor.network
+        name = editor.new_name(self.node, "orifice")
+        # Dynamic wave stores water in a side orifice as in a pipe 200 ft long, but none in one in the floor.
+        kind = "BOTTOM" if network.is_dynamic else "SIDE"
+        draft.add_rows(
+            "ORIFICES", [f"{name}  {ends}  {kind}  {offset}  {editor.orifice_coefficient:g}  {flap}  0"]
+        )
+        diameter = min(diameter, float(editor.tallest_opening[self.node])) / network.units.length.si
+        draft.add_rows("XSECTIONS", [f"{name}  CIRCULAR  {diameter:.7g}  0  0  0"])
+
+    def _floor(self, editor: Editor) -> float:
+        """The height of the tank's floor above the junction's."""
+        return float(editor.network.depth[self.node]) - editor.tank_depth(self.node)
+
+    def _offset(self, editor: Editor, above_floor: float) -> str:
+        """As it is written for a link that starts so high above the tank's floor."""
+        network = editor.network
+        if not above_floor and not self._floor(editor):
+            return editor.offset_at_floor(self.node)
+        datum = network.invert[self.node] + self._floor(editor) if network.offsets_are_elevations else 0.0
+        return number((datum + above_floor) / network.units.length.si)
+
+    def _tank_levels(self, editor: Editor) -> str:
+        if not self._floor(editor):
+            return self._levels(editor)
+        length = editor.network.units.length
+        invert = editor.network.invert[self.node] + self._floor(editor)
+        return f"{number(invert / length.si)}  {number(editor.tank_depth(self.node) / length.si)}  0"
 
     def _depth(self, editor: Editor) -> float:
         """In the file's units. A junction's depth of 0 means "to the pipe's crown"; a tank's means none."""
@@ -211,10 +265,12 @@ class ThrottledTank(NewTank):
     def write(self, draft: Draft) -> None:
         self._write_tank(draft)
         self._write_outlet_junction(draft)
-        self._write_orifice(draft)
+        editor = draft.editor
+        ends = f"{editor.network.nodes[self.node]}  {self.outlet_node(editor)}"
+        self._write_round_orifice(draft, ends, editor.offset_at_floor(self.node), self.orifice, flap="NO")
 
     def added_nodes(self, editor: Editor) -> list[str]:
-        return [*super().added_nodes(editor), self._outlet(editor)]
+        return [*super().added_nodes(editor), self.outlet_node(editor)]
 
     def sizes(self) -> dict[str, float]:
         return super().sizes() | {"orifice_m": self.orifice}
@@ -229,13 +285,13 @@ class ThrottledTank(NewTank):
     def without_orifice(self) -> PlainTank:
         return PlainTank(self.node, self.volume)
 
-    def _outlet(self, editor: Editor) -> str:
+    def outlet_node(self, editor: Editor) -> str:
         return editor.new_name(self.node, "out")
 
     def _write_outlet_junction(self, draft: Draft) -> None:
         editor = draft.editor
         network = editor.network
-        outlet = self._outlet(editor)
+        outlet = self.outlet_node(editor)
         full_depth = {_MAX_DEPTH: number(self._depth(editor))}
         if self.is_beside(editor):
             ponds = network.ponded_area[self.node] > 0
@@ -250,19 +306,48 @@ class ThrottledTank(NewTank):
             draft.change(editor.link_rows[outgoing], {LINK_START: outlet})
         draft.draw_node(outlet, self.node, _OUTLET_DRAWN_AT)
 
-    def _write_orifice(self, draft: Draft) -> None:
+
+@dataclass(frozen=True)
+class OffLineTank(NewTank):
+    """It stays empty until the sewer rises over a side weir. As the sewer falls again, the tank empties into
+    the junction through an orifice with a flap. Only dynamic wave can route that."""
+
+    crest: float  # as it is asked for, above the junction's floor
+    outlet: float  # the orifice's diameter
+
+    def write(self, draft: Draft) -> None:
         editor = draft.editor
-        network = editor.network
-        name = editor.new_name(self.node, "orifice")
-        ends = f"{network.nodes[self.node]}  {self._outlet(editor)}"
-        # Dynamic wave stores water in a side orifice as in a pipe 200 ft long, but none in one in the floor.
-        kind = "BOTTOM" if network.is_dynamic else "SIDE"
-        offset = editor.offset_at_floor(self.node)
-        draft.add_rows(
-            "ORIFICES", [f"{name}  {ends}  {kind}  {offset}  {editor.orifice_coefficient:g}  NO  0"]
-        )
-        diameter = min(self.orifice, float(editor.tallest_opening[self.node])) / network.units.length.si
-        draft.add_rows("XSECTIONS", [f"{name}  CIRCULAR  {diameter:.7g}  0  0  0"])
+        self._write_tank(draft)
+        ends = f"{self.storage_node(editor)}  {editor.network.nodes[self.node]}"
+        self._write_round_orifice(draft, ends, self._offset(editor, 0.0), self.outlet, flap="YES")
+
+    def is_beside(self, editor: Editor) -> bool:
+        return True
+
+    def sizes(self) -> dict[str, float]:
+        return super().sizes() | {"crest_m": self.crest}
+
+    @property
+    def orifice_diameter(self) -> float:
+        return self.outlet
+
+    def crest_height(self, editor: Editor) -> float:
+        return self._floor(editor) + self._opening(editor).sill
+
+    def _opening(self, editor: Editor) -> _Opening:
+        """The conduits lend the junction storage up to the weir's top, which may keep the crest down."""
+        ends = editor.conduit_ends
+        height = super()._opening(editor).height
+        top = editor.tank_depth(self.node)
+        if lent_area := ends.lent_area[self.node]:
+            top = min(top, ends.crown[self.node] + _MOST_LENT * self.volume / lent_area)
+        sill = max(min(self.crest - self._floor(editor), math.floor(100 * (top - height)) / 100), 0.0)
+        flow_per_metre = _WEIR_COEFFICIENT["m"] * height**1.5
+        return _Opening("weir", sill, height, width=self.volume / _FILLING_SECONDS / flow_per_metre)
+
+    def _tank_levels(self, editor: Editor) -> str:
+        invert, depth, _ = super()._tank_levels(editor).split()
+        return f"{invert}  {depth}  0"
 
 
 def spilled_from_ponding(units: Iterable[StorageUnit], editor: Editor, run: SwmmResults) -> float:

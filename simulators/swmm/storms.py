@@ -3,17 +3,27 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..inp.document import Document, Row, data_of, number, quoted, unused_name
-from ..units import INCH, hours
+from ..units import hours
 from .options import duration_of, lasting, options_of, units_of, with_options
 
 _MONTHS = 12
 _GAUGE_SOURCE = 4  # the field of a gauge's row that says TIMESERIES or FILE; the name follows
 _DATE = re.compile(r"\w+[-/]\w+[-/]\w+")
+
+
+class Hyetograph(NamedTuple):
+    """Rain in equal steps from the start of the run."""
+
+    name: str  # of its time series
+    depths: Floats  # in metres
+    step: float
+    duration: float
 
 
 @dataclass(frozen=True)
@@ -41,16 +51,45 @@ class Chicago:
         after_peak = share_after * self.depth(np.maximum(since_peak, 0) / share_after)
         return np.diff(after_peak - until_peak)
 
+    def hyetograph(self) -> Hyetograph:
+        return Hyetograph("Chicago", self.rain(), self.step, self.duration)
 
-def with_chicago(document: Document, storm: Chicago) -> Document:
+
+@dataclass(frozen=True, eq=False)
+class AlternatingBlocks:
+    """From the depths of the wettest stretches of some lengths, in SI. Both must rise."""
+
+    durations: Floats
+    depths: Floats
+    peak: float  # its place, as a share of the duration
+    duration: float
+    step: float
+
+    def hyetograph(self) -> Hyetograph:
+        """The wettest block stands at the peak, and the others to its right and left in turn."""
+        count = math.ceil(self.duration / self.step - 1e-9)
+        ends = np.minimum(np.arange(1, count + 1) * self.step, self.duration)
+        wettest_first = -np.sort(-np.diff(self._depth(ends), prepend=0.0))
+        peak = min(int(self.peak * count), count - 1)
+        from_peak = np.arange(count) - peak
+        depths = np.empty(count)
+        depths[np.argsort(2 * np.abs(from_peak) - (from_peak > 0))] = wettest_first
+        return Hyetograph("Blocks", depths, self.step, self.duration)
+
+    def _depth(self, seconds: Floats) -> Floats:
+        """Straight on logarithmic axes, as such curves nearly are. Below the table its intensity stays."""
+        within = np.exp(np.interp(np.log(seconds), np.log(self.durations), np.log(self.depths)))
+        return np.asarray(within * np.minimum(seconds / self.durations[0], 1.0))
+
+
+def with_rain(document: Document, storm: Hyetograph) -> Document:
     """Every gauge gets the storm, from the start of the run. A run too short for it is made longer."""
     options = options_of(document)
-    depth_unit = 1e-3 if units_of(options).length.name == "m" else INCH
-    to_intensity = 3600 / storm.step / depth_unit
-    series = unused_name("Chicago", "", {row.word(0) for row in document.rows("TIMESERIES")})
+    to_intensity = 3600 / storm.step / units_of(options).rainfall.si
+    series = unused_name(storm.name, "", {row.word(0) for row in document.rows("TIMESERIES")})
     rain = [
         f"{series}  {_clock(i * storm.step)}  {depth * to_intensity:.6g}"
-        for i, depth in enumerate(storm.rain())
+        for i, depth in enumerate(storm.depths)
     ]
     document = _with_gauges_reading(document, series, storm.step).extended("TIMESERIES", rain)
     # The model's events are those of its own rain, and nothing is routed outside them.

@@ -19,7 +19,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import counted, some_of
 from headworks.simulators.units import Dimension, Unit, UnitSystem
 
-from ..record import finite
+from ..side_effect_table import side_effect_figures, side_effect_table
 from .limits import span_of
 
 _DIMENSIONS: dict[str, Dimension] = {
@@ -38,7 +38,6 @@ _OTHER_UNITS = {
     "source_share": Unit("%", 0.01),
     "dead_ends": Unit("count", 1.0),
 }
-_COLUMNS = ["measure", "element", "before", "after", "unit", "worse"]
 ENOUGH = 0.99  # of the fire flow that is needed; the available flow is found no closer
 
 
@@ -69,30 +68,11 @@ class SideEffects:
 
     def table(self) -> pd.DataFrame:
         """In the model's units."""
-        rows = []
-        for measure, element, before, after, is_worse in self.rows:
-            unit = unit_of(measure, self.network.units)
-            values = (
-                round(value / unit.si, 4) if math.isfinite(value) else math.nan for value in (before, after)
-            )
-            rows.append((measure, element, *values, unit.name, bool(is_worse)))
-        return pd.DataFrame(rows, columns=_COLUMNS).astype({"before": float, "after": float, "worse": bool})
+        return side_effect_table(self.rows, lambda measure: unit_of(measure, self.network.units))
 
     def figures(self) -> list[dict[str, Any]]:
         """The same for result.json, in SI."""
-        rows = []
-        for measure, element, before, after, is_worse in self.rows:
-            unit = _SI_NAMES[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure].name
-            values = (
-                measure,
-                element,
-                finite(before),
-                finite(after),
-                unit.replace("%", "share"),
-                bool(is_worse),
-            )
-            rows.append(dict(zip(_COLUMNS, values, strict=True)))
-        return rows
+        return side_effect_figures(self.rows, _si_name_of)
 
     def notes(self) -> list[str]:
         return [*self._on_what_was_left_out(), *self._on_a_short_run()]
@@ -205,6 +185,11 @@ class SideEffects:
 
 def unit_of(measure: str, units: UnitSystem) -> Unit:
     return units[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure]
+
+
+def _si_name_of(measure: str) -> str:
+    name = _SI_NAMES[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure].name
+    return name.replace("%", "share")
 
 
 def _shown(value: float, unit: Unit) -> str:

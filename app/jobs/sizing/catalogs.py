@@ -12,23 +12,13 @@ from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.errors import InputError, some_of
 
+from ...files.catalog import CATALOG_COLUMNS
 from ...files.inputs import SupplyInputs
-from ...files.tables import Column, Table, TableRow, read_table
+from ...files.tables import Table, TableRow, read_table
 from ...studies.elements import pipes_of
 from ...studies.values import Quantity
 from .study import PipeGroupKeys, SizeStudy
 
-_COLUMNS = (
-    Column(
-        "diameter",
-        "diameter",
-        ("dia", "diam", "inner diameter", "internal diameter", "inside diameter"),
-        required=True,
-    ),
-    Column("cost", "price", ("price", "unit cost", "unit price"), required=True),
-    Column("roughness", "number"),
-    Column("name", "text", ("label", "description")),
-)
 _SMALLEST_DIAMETER = 0.005  # metres
 _LARGEST_DIAMETER = 10.0
 _SAME_DIAMETER = 1e-6
@@ -166,9 +156,9 @@ def _read_catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> l
             "No catalog was given, so sizes and prices are illustrative. Give your own for a real cost."
         )
         path = illustrative_catalog(network)
-        table = read_table((path, path.read_bytes()), _COLUMNS, network.units)
+        table = read_table((path, path.read_bytes()), CATALOG_COLUMNS, network.units)
     else:
-        table = inputs.table(source, _COLUMNS)
+        table = inputs.table(source, CATALOG_COLUMNS)
     if not table.records:
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."

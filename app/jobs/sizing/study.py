@@ -20,7 +20,6 @@ from ...studies.service_keys import (
     FIRE_FLOWS,
     FIRE_PRESSURE_EXAMPLE,
     FireFlow,
-    FireFlowEverywhere,
     FireTable,
     InterestRate,
     MaxVelocity,
@@ -28,7 +27,16 @@ from ...studies.service_keys import (
     RepaymentYears,
     fire_flow_example,
 )
-from ...studies.values import ANY_CASE, ONE_OR_MANY, Amount, Names, Probability, Quantity, TableSource
+from ...studies.values import (
+    ANY_CASE,
+    ONE_OR_MANY,
+    Amount,
+    Names,
+    Probability,
+    Quantity,
+    QuantityOrByName,
+    TableSource,
+)
 
 Action = Annotated[Literal["keep", "replace", "parallel"], ANY_CASE]
 Spread = Annotated[float, Field(ge=0, le=2)]  # a standard deviation as a share of the mean
@@ -125,7 +133,7 @@ class PipeLimitKeys(Section):
         Example(True, is_set=True, is_shown=lambda model: model.has_tank_cycles),
     ] = None
     fire_flow: Annotated[
-        FireFlowEverywhere | None,
+        QuantityOrByName | None,
         Help(
             "A fire of this flow at each junction that has a least pressure, one at a time.",
             more="Or flows by ID or pattern, as in a case.",

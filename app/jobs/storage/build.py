@@ -3,14 +3,17 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from headworks.optimizers.storage.limits import FloodLimits
 from headworks.optimizers.storage.problem import StorageProblem
-from headworks.optimizers.storage.sites import Sites
+from headworks.optimizers.storage.sites import Sites, StoragePrices
 from headworks.optimizers.storage.targets import Target, targets_along_front
-from headworks.optimizers.storage.trials import NO_FLOOD, FloodLimits, Trial
+from headworks.optimizers.storage.trials import NO_FLOOD, Storm, Trial
 from headworks.simulators.errors import InputError
-from headworks.simulators.units import Dimension
 
 from ...files.inputs import SewerInputs
+from .limits import flood_limits, outfalls_of
 from .sites import SiteBuilder
 from .storms import run_today, storm_models
 from .study import StorageStudy
@@ -18,7 +21,7 @@ from .study import StorageStudy
 _USUAL_WEIGHT = 5.0  # times what a cubic metre of storage costs
 _USUAL_UNIT = 0.25  # of the largest volume, at which that cost is taken
 _FEWEST_RUNS = 4  # in each storm
-_SHORTEST_DRAIN_TIME = 1.0  # seconds, for a limit of 0
+_SHARE_TO_STORE = 0.25  # of all the water, where no flood tells how much
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,47 +40,85 @@ class StorageSetup:
     @property
     def needs_nothing(self) -> bool:
         """A storage node that may be resized could still shrink."""
-        return self.today.flood < NO_FLOOD and not self.today.violation and not self.problem.sites.existing
+        is_dry = all(storm.today.total_flood < NO_FLOOD for storm in self.problem.storms)
+        return is_dry and not (self.today.spill_cost or self.today.violation or self.problem.sites.existing)
+
+    @property
+    def runs_of_today(self) -> int:
+        return len(self.problem.storms) * (1 + self.problem.limits.refers_to_today)
 
 
 def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
-    site_builder = SiteBuilder(study, inputs)
-    models = storm_models(study.storms, inputs)
-    limits = _limits(study, inputs)
-    _require_enough_runs(study, inputs, len(models))
+    limits = flood_limits(study.limits, inputs)
+    site_builder = SiteBuilder(study, inputs, limits.drain_time)
+    spill_outfalls = _spill_outfalls(study, inputs)
+    models = storm_models(study, inputs)
+    _require_enough_runs(study, inputs, len(models) * (_FEWEST_RUNS + limits.refers_to_today))
 
     storms, run_seconds = run_today(models, inputs)
-    sites = site_builder.sites(worst_flood=max(storm.today.total_flood for storm in storms))
+    sites = site_builder.sites(max(_water_to_store(storm, limits, spill_outfalls) for storm in storms))
+    _note_unpriced_storage(study, inputs, sites)
+    flood_weight = _flood_weight(study, inputs, sites, storms)
+    spill_weight = flood_weight if study.objective.spill_weight is None else study.objective.spill_weight
     problem = StorageProblem(
         sewer=inputs.sewer,
         sites=sites,
         storms=storms,
         max_count=sites.slots,
-        flood_weight=_flood_weight(study, inputs, sites),
+        flood_weight=flood_weight,
         limits=limits,
         run_seconds=run_seconds,
         orifice_coefficient=study.units.discharge_coefficient,
         worst_case=study.objective.combine == "worst",
         trade_off=study.objective.trade_off is not None,
-    )
+        spill_outfalls=spill_outfalls,
+        spill_weight=spill_weight if spill_outfalls else 0.0,
+        deepest_tanks=site_builder.deepest_tanks,
+    ).with_finer_todays()
     return StorageSetup(problem, problem.trial_of_today(), _sweep_targets(study, sites))
 
 
-def _limits(study: StorageStudy, inputs: SewerInputs) -> FloodLimits:
-    def limit(key: str, dimension: Dimension) -> float:
-        value = getattr(study.limits, key)
-        return math.inf if value is None else inputs.quantity(value, dimension, "limits", key)
+def _spill_outfalls(study: StorageStudy, inputs: SewerInputs) -> tuple[int, ...]:
+    objective = study.objective
+    if objective.spill_weight is not None and not objective.spill_outfalls:
+        place = inputs.origin.place("objective", "spill_weight")
+        raise InputError(f"{place}: no outfall's water counts. List the overflows under spill_outfalls.")
+    with inputs.origin.at("objective", "spill_outfalls"):
+        if objective.spill_outfalls and objective.trade_off:
+            raise InputError(
+                "a front is of cost against flooding alone. Limit the spills with max_outfall_volume instead."
+            )
+        return tuple(
+            inputs.sewer.network.node_index[name]
+            for name in outfalls_of(inputs).matching(objective.spill_outfalls)
+        )
 
-    return FloodLimits(
-        total_flood=limit("max_total_flood", "volume"),
-        node_flood=limit("max_node_flood", "volume"),
-        outflow=limit("max_outflow", "flow"),
-        drain_time=limit("max_drain_time", "time") or _SHORTEST_DRAIN_TIME,
-    )
+
+def _water_to_store(storm: Storm, limits: FloodLimits, spill_outfalls: tuple[int, ...]) -> float:
+    """Roughly, for the ranges that the study leaves open."""
+    today = storm.today
+    too_much = np.maximum(today.discharged - limits.outfall_volume.most, 0)
+    too_much[list(spill_outfalls)] = today.discharged[list(spill_outfalls)]
+    volume = today.total_flood + float(too_much.sum())
+    # Keeping a level or a peak down takes storage even where nothing floods.
+    if limits.has_freeboard or (volume < NO_FLOOD and np.isfinite(limits.outflow.most).any()):
+        return max(volume, _SHARE_TO_STORE * storm.volume)
+    return volume
 
 
-def _require_enough_runs(study: StorageStudy, inputs: SewerInputs, storm_count: int) -> None:
-    fewest = _FEWEST_RUNS * storm_count
+def _note_unpriced_storage(study: StorageStudy, inputs: SewerInputs, sites: Sites) -> None:
+    if (
+        study.conduits
+        and sites.by_node
+        and all(site.prices == StoragePrices() for site in sites.by_node.values())
+    ):
+        inputs.note(
+            "Pipes have prices, but storage costs only 1 a cubic metre, so no pipe is likely to be chosen. Give "
+            "cost_coefficient and flood_weight in the catalog's money."
+        )
+
+
+def _require_enough_runs(study: StorageStudy, inputs: SewerInputs, fewest: int) -> None:
     if (study.search.max_simulations or math.inf) < fewest:
         raise InputError(
             f"{inputs.origin.place('search', 'max_simulations')}: too few to run today's model, a design "
@@ -85,15 +126,24 @@ def _require_enough_runs(study: StorageStudy, inputs: SewerInputs, storm_count: 
         )
 
 
-def _flood_weight(study: StorageStudy, inputs: SewerInputs, sites: Sites) -> float:
+def _flood_weight(study: StorageStudy, inputs: SewerInputs, sites: Sites, storms: tuple[Storm, ...]) -> float:
     if study.objective.flood_weight is not None:
         return study.objective.flood_weight
-    prices = sites.first.prices
-    volume = _USUAL_UNIT * sites.first.volumes.high
-    weight = float(f"{_USUAL_WEIGHT * prices.coefficient * volume ** (prices.exponent - 1):.3g}")
+    if not sites.by_node:
+        raise InputError(
+            f"{inputs.origin.place('objective', 'flood_weight')}: with no storage to compare it with, flooding "
+            "needs a price. Give what a cubic metre of it costs, in the catalog's money."
+        )
+    site = sites.first
+    volume = _USUAL_UNIT * (site.volumes.high - site.volume_kept) or 1.0
+    weight = _USUAL_WEIGHT * site.prices.coefficient * volume ** (site.prices.exponent - 1)
+    flooding = "a cubic metre of flooding counts {weight:g}, as much as"
+    if storms[0].return_period:
+        weight /= sum(storm.weight for storm in storms)
+        flooding = "a cubic metre of flooding a year counts {weight:g}. One in every storm is then as much as"
+    weight = float(f"{weight:.3g}")
     inputs.note(
-        f"No flood weight was given, so a cubic metre of flooding counts {weight:g}, as much as five "
-        "cubic metres of storage."
+        f"No flood weight was given, so {flooding.format(weight=weight)} five cubic metres of storage."
     )
     return weight
 

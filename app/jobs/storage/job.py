@@ -42,7 +42,7 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
         return float(np.clip(seconds, *_DEFAULT_SECONDS).round())
 
     def search(self, setup: StorageSetup, method: Method, searches: SearchSequence) -> FirstDesign | None:
-        searches.simulations += len(setup.problem.storms)  # today's runs
+        searches.simulations += setup.runs_of_today
         if setup.needs_nothing:
             self.inputs.note("The model does not flood, so nothing is built.")
             return None

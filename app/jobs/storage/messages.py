@@ -1,19 +1,22 @@
 """What is wrong with a storage design, or worth a look, in an engineer's words."""
 
 import math
-from dataclasses import asdict
 from typing import assert_never
 
 import numpy as np
 
+from headworks.optimizers.storage.breaches import node_limits
+from headworks.optimizers.storage.limits import NodeLimit
+from headworks.optimizers.storage.measures import Measures, new_units
 from headworks.optimizers.storage.recheck import SplitCheck
-from headworks.optimizers.storage.sites import new_units
 from headworks.optimizers.storage.trials import FINER_STEP, NO_FLOOD, Breach, Storm, StormRun
 from headworks.optimizers.storage.verify import VerifiedDesign
 from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.splitting import PIECES
-from headworks.simulators.units import clock
+from headworks.simulators.swmm.storage_units import OffLineTank
+from headworks.simulators.units import Dimension, clock
 
+from ...files.output import SPLIT_DESIGN, SPLIT_TODAY
 from .storms import under
 
 # What is worth a note.
@@ -21,9 +24,8 @@ _CONTINUITY_ERROR = 1.0  # per cent, in today's model
 _FLOOD_CHANGE = 0.02  # of today's flooding, in the run at a finer step
 _LEAST_FLOOD_CHANGE = 0.5  # m3
 _SLOW_DRAIN = 24 * 3600.0  # seconds
-_MORE_AT_AN_OUTFALL = 1.1  # times today's volume or peak
 _LEAST_VOLUME = 1.0  # m3
-_LEAST_FLOW = 1e-3  # m3/s
+_SAME_HEIGHT = 1e-3  # metres
 
 
 def faults(verified: VerifiedDesign) -> list[str]:
@@ -57,11 +59,11 @@ def remarks(verified: VerifiedDesign) -> list[str]:
     notes = [*_on_long_conduits(verified), *_on_split_runs(verified), *_on_routing_step(verified)]
     for storm, run, finer_run in zip(verified.problem.storms, checked.runs, checked.finer_runs, strict=True):
         notes += _on_continuity_today(storm)
-        notes += _on_outfalls(verified, storm, run)
         notes += _on_finer_run(verified, storm, run, finer_run)
         notes += _on_slow_draining(verified, storm, run)
     notes += _on_shallow_tanks(verified)
     notes += _on_tanks_beside(verified)
+    notes += _on_pipes_as_storage(verified)
     notes += _on_flooded_storage_nodes(verified)
     notes += _on_building_nothing(verified)
     return notes
@@ -79,24 +81,22 @@ def _gains(split: SplitCheck) -> str:
     return f"it saves {percent(split.gain)} of today's {split.measure}, but {left} with split conduits"
 
 
-def _doubts_long_conduits(verified: VerifiedDesign) -> bool:
-    return verified.set_aside is not None or not verified.checked.keeps_gain
-
-
 def _on_long_conduits(verified: VerifiedDesign) -> list[str]:
     notes = []
     set_aside = verified.set_aside
     if set_aside and set_aside.split:
-        sites = some_of(verified.problem.sewer.network.nodes[unit.node] for unit in set_aside.units)
+        network = verified.problem.sewer.network
+        units = [network.nodes[unit.node] for unit in set_aside.measures.units]
+        sites = some_of([*units, *(network.links[change.link] for change in set_aside.measures.links)])
         notes.append(
             f"The best design on the model as it is, at {sites}, was set aside: "
             f"{_gains(set_aside.split)}. The search went on with the conduits split."
         )
-    if _doubts_long_conduits(verified):
+    if verified.doubts_long_conduits:
         notes.append(
             "Dynamic wave credits a tank with water in the long conduits beside it, and with more flow "
             "through them, than they can really give. This model's conduits are too long to trust its "
-            "figures: put junctions along them."
+            f"figures: put junctions along them. {SPLIT_TODAY} and {SPLIT_DESIGN} have that done."
         )
     return notes
 
@@ -109,13 +109,13 @@ def _on_split_runs(verified: VerifiedDesign) -> list[str]:
     split = verified.checked.split
     if split is None:
         return []
-    conduits = "each conduit" if problem.splits_all else "the conduits at the units"
+    conduits = "each conduit" if problem.splits_all else "the conduits at the measures"
     notes = []
     for storm, today, run in zip(problem.storms, split.runs_today, split.runs, strict=True):
         if today.results.fault or run.results.fault:
             continue
         lead_in = f"With {conduits} split in {PIECES}{under(storm.name)}"
-        if _doubts_long_conduits(verified):
+        if verified.doubts_long_conduits:
             before = network.units.show(today.results.total_flood, "volume")
             after = network.units.show(run.results.total_flood, "volume")
             notes.append(f"{lead_in}, flooding goes from {before} to {after}.")
@@ -143,30 +143,6 @@ def _on_continuity_today(storm: Storm) -> list[str]:
         f"Today's model has a continuity error of {error:.1f}%{under(storm.name)}, so its flood volumes are "
         "that uncertain. A shorter routing step may help."
     ]
-
-
-def _on_outfalls(verified: VerifiedDesign, storm: Storm, run: StormRun) -> list[str]:
-    """With one outfall, the water that no longer floods has nowhere else to go, so only its peak is news."""
-    network = verified.problem.sewer.network
-    show = network.units.show
-    outfalls = np.flatnonzero(network.is_outfall).tolist()
-    notes = []
-    for node in outfalls:
-        rises = []
-        volume_today = storm.today.discharged[node]
-        volume = run.discharged[node]
-        if len(outfalls) > 1 and volume > _MORE_AT_AN_OUTFALL * volume_today + _LEAST_VOLUME:
-            rises.append(f"the volume rises from {show(volume_today, 'volume')} to {show(volume, 'volume')}")
-        peak_today = storm.today.peak_inflow[node]
-        peak = run.peak_inflow[node]
-        if peak > _MORE_AT_AN_OUTFALL * peak_today + _LEAST_FLOW:
-            rises.append(f"the peak rises from {show(peak_today, 'flow')} to {show(peak, 'flow')}")
-        if rises:
-            notes.append(
-                f"At outfall {network.nodes[node]}{under(storm.name)}, {' and '.join(rises)}. Check that it "
-                "may take that: the objective does not count it."
-            )
-    return notes
 
 
 def _on_finer_run(verified: VerifiedDesign, storm: Storm, run: StormRun, finer_run: StormRun) -> list[str]:
@@ -198,7 +174,7 @@ def _on_shallow_tanks(verified: VerifiedDesign) -> list[str]:
     network = verified.problem.sewer.network
     shallow = [
         f"{network.nodes[tank.node]} ({network.units.show(network.depth[tank.node], 'length')})"
-        for tank in new_units(verified.checked.units)
+        for tank in new_units(verified.checked.measures.units)
         if not network.has_ground_level(tank.node)
     ]
     if not shallow:
@@ -210,13 +186,34 @@ def _on_shallow_tanks(verified: VerifiedDesign) -> list[str]:
 
 
 def _on_tanks_beside(verified: VerifiedDesign) -> list[str]:
-    editor = verified.problem.editor
-    junctions = [editor.network.nodes[unit.node] for unit in verified.checked.units if unit.is_beside(editor)]
+    measures = verified.checked.measures
+    editor = verified.problem.editor_for(measures)
+    in_line = [unit for unit in measures.units if not isinstance(unit, OffLineTank)]
+    junctions = [editor.network.nodes[unit.node] for unit in in_line if unit.is_beside(editor)]
     if not junctions:
         return []
     return [
         "These junctions stay, and their tanks stand beside them, behind a gate that shuts when the tank "
         f"is full: {some_of(junctions)}."
+    ]
+
+
+def _on_pipes_as_storage(verified: VerifiedDesign) -> list[str]:
+    measures = verified.checked.measures
+    ends = verified.problem.editor_for(measures).conduit_ends
+    network = ends.network
+    with_units = {unit.node for unit in measures.units}
+    narrowing = []
+    for change in measures.links:
+        end = network.end[change.link]
+        below = ends.height[network.start == end, 0]
+        if end not in with_units and below.any() and below.max() < ends.height[change.link, 0] - _SAME_HEIGHT:
+            narrowing.append(network.links[change.link])
+    if not narrowing:
+        return []
+    return [
+        "These relaid conduits lead into smaller ones, where sediment and debris may gather: "
+        f"{some_of(narrowing)}. To keep one as it is, leave it out of `select`."
     ]
 
 
@@ -236,47 +233,64 @@ def _on_flooded_storage_nodes(verified: VerifiedDesign) -> list[str]:
 
 def _on_building_nothing(verified: VerifiedDesign) -> list[str]:
     problem = verified.problem
-    if verified.checked.units or all(storm.today.total_flood <= NO_FLOOD for storm in problem.storms):
+    if verified.checked.measures != Measures() or all(
+        storm.today.total_flood <= NO_FLOOD for storm in problem.storms
+    ):
         return []
-    limits = [f"max_{name}" for name, most in asdict(problem.limits).items() if math.isfinite(most)]
+    is_set = {
+        "max_total_flood": math.isfinite(problem.limits.total_flood),
+        "max_node_flood": problem.limits.node_flood.is_set,
+        "max_outflow": problem.limits.outflow.is_set,
+        "max_outfall_volume": problem.limits.outfall_volume.is_set,
+        "min_freeboard": problem.limits.has_freeboard,
+        "max_drain_time": math.isfinite(problem.limits.drain_time),
+    }
+    limits = [key for key in is_set if is_set[key]]
     keeps = f"keeps to {' and '.join(limits)}, and " if limits else ""
-    return [f"No unit was found that {keeps}takes away more flooding than it costs, so nothing is built."]
+    return [
+        f"No {'measure' if problem.sites.links else 'unit'} was found that {keeps}takes away more flooding than it costs, so nothing is built."
+    ]
 
 
 def _draining_longer_than(seconds: float, verified: VerifiedDesign, run: StormRun) -> list[str]:
     nodes = verified.problem.sewer.network.nodes
-    timed = zip(verified.checked.units, run.drain_times, strict=False)  # some runs time none
+    timed = zip(verified.checked.measures.units, run.drain_times, strict=False)  # some runs time none
     return [nodes[unit.node] for unit, drain_time in timed if drain_time > seconds]
 
 
 def _breach_lines(verified: VerifiedDesign, storm: Storm, run: StormRun) -> list[str]:
     if run.results.fault:
         return [f"SWMM fails on the design{under(storm.name)}: {run.results.fault}."]
-    return [f"{_breach_text(verified, run, breach)}{under(storm.name)}." for breach in run.breaches]
+    return [f"{_breach_text(verified, storm, run, breach)}{under(storm.name)}." for breach in run.breaches]
 
 
-def _breach_text(verified: VerifiedDesign, run: StormRun, breach: Breach) -> str:
+def _breach_text(verified: VerifiedDesign, storm: Storm, run: StormRun, breach: Breach) -> str:
     network = verified.problem.sewer.network
     limits = verified.problem.limits
     show = network.units.show
-    worst_node = network.nodes[run.flood.argmax()]
+    node = int(run.excess.get(breach, run.flood).argmax())
+    name = network.nodes[node]
+
+    def above(limit: NodeLimit, dimension: Dimension) -> str:
+        most = node_limits(limits, storm.today)[breach][node]
+        return "more than today" if most < limit.most[node] else f"above the limit of {show(most, dimension)}"
+
     match breach:
         case Breach.TOTAL_FLOOD:
             return (
                 f"{show(run.results.total_flood, 'volume')} floods, above the limit of "
-                f"{show(limits.total_flood, 'volume')}, most at {worst_node}"
+                f"{show(limits.total_flood, 'volume')}, most at {name}"
             )
         case Breach.NODE_FLOOD:
-            return (
-                f"{worst_node} floods {show(run.flood.max(), 'volume')}, above the limit of "
-                f"{show(limits.node_flood, 'volume')}"
-            )
+            return f"{name} floods {show(run.flood[node], 'volume')}, {above(limits.node_flood, 'volume')}"
         case Breach.OUTFLOW:
-            outfall = int(np.where(network.is_outfall, run.peak_inflow, -1).argmax())
-            return (
-                f"Outfall {network.nodes[outfall]} peaks at {show(run.peak_inflow[outfall], 'flow')}, above "
-                f"the limit of {show(limits.outflow, 'flow')}"
-            )
+            return f"Outfall {name} peaks at {show(run.peak_inflow[node], 'flow')}, {above(limits.outflow, 'flow')}"
+        case Breach.OUTFALL_VOLUME:
+            volume = show(run.discharged[node], "volume")
+            return f"Outfall {name} discharges {volume}, {above(limits.outfall_volume, 'volume')}"
+        case Breach.FREEBOARD:
+            freeboard = show(max(network.depth[node] - run.peak_depth[node], 0), "length")
+            return f"{name} has a freeboard of {freeboard}, below the limit of {show(limits.freeboard[node], 'length')}"
         case Breach.DRAIN_TIME:
             late = _draining_longer_than(limits.drain_time, verified, run)
             return f"It takes over {clock(limits.drain_time)} h to drain {some_of(late)}"

@@ -19,6 +19,7 @@ from ...report.network_map import HINT, Fact, HoverText, Style, marks, network_m
 from ...report.page import Section, closing_sections, heading, render
 from ...report.sewer_map import flood_layers
 from ..columns import header
+from .long_sections import LongSections
 
 _MOST_CHARTS = 18
 _HOUR = 3600
@@ -34,6 +35,12 @@ _ON_FLOODING = (
 _ON_OUTFALLS = (
     "The water that leaves, from every routing step. A tide that comes in does not count. "
     "The charts show all outfalls together."
+)
+_ON_LONG_SECTIONS = (
+    "Along the main line through each measure. The water level is the highest at each node, whenever it came."
+)
+_ON_SIDE_EFFECTS = (
+    "Whatever rises by over a tenth. side_effects.csv has every outfall, and every node that floods."
 )
 _ON_SWEEP = (
     "The best of all the search's runs, for each flood weight and number of units. These are not rechecked."
@@ -55,9 +62,15 @@ class StorageReport:
         sections = [
             self._map(geometry),
             Section(
-                "Units", "" if self.checked.units else "Nothing is built.", tables["units"], most_rows=200
+                "Units",
+                "" if self.checked.measures.units else "No storage is built.",
+                tables["units"],
+                most_rows=200,
             ),
+            *self._links(),
+            *self._long_sections(),
             *self._units_over_time(),
+            *self._side_effects(),
             self._outfalls(),
             Section("Flooding and continuity", _ON_FLOODING, tables["storms"]),
             *self._flooded_nodes(),
@@ -66,10 +79,10 @@ class StorageReport:
         ]
         units_by_node = tables["units"].set_index("node").add_prefix("unit_")
         by_node = tables["nodes"].set_index("node").join(units_by_node)
+        link_tables = [tables[name].set_index(name[:-1]) for name in ("pipes", "orifices") if name in tables]
+        by_link = pd.concat(link_tables) if link_tables else pd.DataFrame()
         return {
-            "design.geojson": geojson(
-                geometry, sewer.network.link_kind, by_node, pd.DataFrame(), self.record
-            ),
+            "design.geojson": geojson(geometry, sewer.network.link_kind, by_node, by_link, self.record),
             "report.html": render("Storage", sewer.name, self.record, self.summary, sections),
         }
 
@@ -84,7 +97,7 @@ class StorageReport:
         network = self.problem.sewer.network
         volume = np.full(len(network.nodes), np.nan)
         orifice = np.full(len(network.nodes), np.nan)
-        for unit in self.checked.units:
+        for unit in self.checked.measures.units:
             volume[unit.node] = unit.volume
             orifice[unit.node] = unit.orifice_diameter
         has_unit = ~np.isnan(volume)
@@ -97,33 +110,66 @@ class StorageReport:
         )
         facts.append(Fact("Unit", volume, network.units.volume))
         facts.append(Fact("Orifice", orifice, network.units.diameter))
+        new_size = np.full(len(network.links), np.nan)
+        for change in self.checked.measures.links:
+            new_size[change.link] = change.diameter
+        is_changed = ~np.isnan(new_size)
+        if is_changed.any():
+            style = Style("relaid or changed", COLOURS[2], 5)
+            layers.insert(1, marks(style, [np.zeros_like(is_changed), is_changed], on_links=True))
         drawn = network_map(
             geometry,
             ["Before", "After"],
             layers,
             HoverText(network.node_kind, facts),
-            HoverText(network.link_kind),
+            HoverText(network.link_kind, [Fact("New size", new_size, network.units.diameter)]),
         )
         text = f"In the worst storm for each node. {HINT}" if self._has_several_storms else HINT
         return Section("Flooding", text, map=drawn)
+
+    def _links(self) -> list[Section]:
+        titles = {"pipes": "Conduits to relay", "orifices": "Orifices to change"}
+        return [
+            Section(title, "" if len(self.tables[name]) else "None.", self.tables[name], most_rows=200)
+            for name, title in titles.items()
+            if name in self.tables
+        ]
+
+    def _long_sections(self) -> list[Section]:
+        if any(run.results.fault for run in self.checked.runs):
+            return []
+        charts = LongSections(self.problem, self.checked).charts()
+        text = _ON_LONG_SECTIONS + (
+            " It is that of the worst storm at each node." if self._has_several_storms else ""
+        )
+        return [Section("Long sections", text, charts=charts)] if charts else []
+
+    def _side_effects(self) -> list[Section]:
+        table = self.tables["side_effects"]
+        worse = table[table["worse"]].drop(columns="worse")
+        if worse.empty:
+            return []
+        return [Section("What gets worse", _ON_SIDE_EFFECTS, worse, unit_by_row=True, most_rows=60)]
 
     def _units_over_time(self) -> list[Section]:
         storms = self.problem.storms
         worst = int(np.argmax([storm.today.total_flood for storm in storms]))
         results = self.checked.runs[worst].results
-        if results.fault or not self.checked.units:
+        if results.fault or not self.checked.measures.units:
             return []
         text = ""
         if self._has_several_storms:
             text = f"Under '{storms[worst].name}', the storm that floods most today."
-        charts = [self._unit_chart(unit, results) for unit in self.checked.units[:_MOST_CHARTS]]
+        charts = [self._unit_chart(unit, results) for unit in self.checked.measures.units[:_MOST_CHARTS]]
         return [Section("The units over time", text, charts=charts)]
 
     def _unit_chart(self, unit: StorageUnit, results: SwmmResults) -> Chart:
         network = self.problem.sewer.network
         flow = network.units.flow
         length = network.units.length
-        inflow, outflow, depth = results.history(unit.storage_node(self.problem.editor))
+        inflow, outflow, depth = results.history(
+            unit.storage_node(self.problem.editor_for(self.checked.measures))
+        )
         hours = results.times / _HOUR
         lines = [
             Line("inflow", hours, inflow / flow.si),

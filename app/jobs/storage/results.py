@@ -5,18 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from headworks.optimizers.storage.sites import count_new
+from headworks.optimizers.storage.measures import Measures, count_new
 from headworks.optimizers.storage.trials import Storm, StormRun
 from headworks.optimizers.storage.verify import VerifiedDesign
+from headworks.simulators.errors import counted
+from headworks.simulators.swmm import hot_start
+from headworks.simulators.swmm.contents import conduit_lengths
 from headworks.simulators.swmm.network import SewerNetwork
+from headworks.simulators.swmm.options import with_finer_step
+from headworks.simulators.swmm.side_files import renamed
+from headworks.simulators.swmm.splitting import with_split_conduits
 
+from ...files.output import SPLIT_DESIGN, SPLIT_TODAY
 from ...result import Result
 from ..job import SearchOutputs
 from ..record import finite, search_line, verdict_line
 from .messages import faults, recheck_line
 from .report import StorageReport
+from .side_effects import SewerSideEffects
 from .storms import OWN_STORM
-from .tables import node_table, outfall_table, storm_table, unit_table
+from .tables import link_tables, node_table, outfall_table, storm_table, unit_table
 
 _LONGEST_STORM_NAME = 40  # in a file's name
 
@@ -24,24 +32,46 @@ _LONGEST_STORM_NAME = 40  # in a file's name
 def storage_result(verified: VerifiedDesign, common: dict[str, Any], outputs: SearchOutputs) -> Result:
     problem = verified.problem
     checked = verified.checked
-    design = problem.editor.edited(checked.units)
+    design = problem.written(checked.measures)
     side_files = problem.sewer.files_for(design)
+    side_effects = SewerSideEffects(verified)
     record = _record(verified, common, list(side_files))
+    record |= {"side_effects": side_effects.figures(), "much_worse": side_effects.much_worse()}
 
-    files = outputs.files | side_files
+    files = outputs.files | side_files | _split_files(verified)
     for storm_record, document in zip(record["storms"], checked.documents, strict=True):
         if "file" in storm_record:
             files[storm_record["file"]] = document.to_bytes()
     tables = {
         "units": unit_table(problem, checked),
+        **link_tables(problem, checked.measures),
         "nodes": node_table(problem, checked),
         "storms": storm_table(problem, record["storms"]),
         "outfalls": outfall_table(problem, record["storms"]),
+        "side_effects": side_effects.table(),
         **outputs.tables,
     }
-    summary = _summary(verified, record)
+    summary = _summary(verified, record, side_effects.verdict_line())
     report = StorageReport(problem, checked, record, tables, summary)
     return Result(record, design.to_bytes(), tables, summary, files, report)
+
+
+def _split_files(verified: VerifiedDesign) -> dict[str, bytes]:
+    """Where the model is too coarse to trust: the design and today's model as the recheck split them."""
+    if not verified.doubts_long_conduits:
+        return {}
+    problem = verified.problem
+    measures = verified.checked.measures
+    at_nodes = problem.nodes_to_split_at(measures)
+    files = {}
+    for name, built in ((SPLIT_DESIGN, measures), (SPLIT_TODAY, problem.sites.today)):
+        document = with_finer_step(with_split_conduits(problem.written(built), at_nodes), problem.split_step)
+        if state_file := hot_start.file_of(document):  # it knows the nodes by number
+            own_state_file = name.replace(".inp", ".hsf")
+            files[own_state_file] = problem.sewer.files_for(document)[state_file]
+            document = renamed(document, {state_file: own_state_file})
+        files[name] = document.to_bytes()
+    return files
 
 
 def _record(verified: VerifiedDesign, common: dict[str, Any], side_files: list[str]) -> dict[str, Any]:
@@ -52,9 +82,13 @@ def _record(verified: VerifiedDesign, common: dict[str, Any], side_files: list[s
         "objective": round(trial.objective(problem.flood_weight), 4),
         "objective_before": round(verified.today.objective(problem.flood_weight), 4),
         "cost": trial.cost,
+        "cost_of_units": problem.sites.cost_of_units(trial.units),
+        "cost_of_links": problem.sites.cost(Measures(links=trial.links)),
         "volume_m3": sum(unit.volume for unit in trial.units),
         "flood_m3": trial.flood,
         "flood_before_m3": problem.flood_today,
+        "flood_is_yearly": problem.storms[0].return_period is not None,
+        **_spill_record(verified),
         "stands": verified.passes_recheck,
         "split_conduits": _split_record(verified),
         "routing_step_s": problem.sewer.network.step,
@@ -63,20 +97,38 @@ def _record(verified: VerifiedDesign, common: dict[str, Any], side_files: list[s
         "faults": faults(verified),
     }
     record["study"]["objective"]["flood_weight"] = problem.flood_weight
+    if problem.spill_outfalls:
+        record["study"]["objective"]["spill_weight"] = problem.spill_weight
     if verified.first is None:
         record["ending"] = "nothing floods"
     return record
+
+
+def _spill_record(verified: VerifiedDesign) -> dict[str, float]:
+    problem = verified.problem
+    if not problem.spill_outfalls:
+        return {}
+    return {
+        "spill_m3": problem.combined([problem.spill_of(run.discharged) for run in verified.checked.runs]),
+        "spill_before_m3": problem.combined(
+            [problem.spill_of(storm.today.discharged) for storm in problem.storms]
+        ),
+    }
 
 
 def _split_record(verified: VerifiedDesign) -> dict[str, Any] | None:
     split = verified.checked.split
     if split is None:
         return None
+    weight = verified.problem.flood_weight
     return {
         "conduits": "all" if verified.problem.splits_all else "at the units",
         "measure": split.measure,
         "gain": split.gain,
         "gain_split": split.gain_split,
+        "objective": None if split.fault else round(split.design.objective(weight), 4),
+        "objective_before": None if split.fault else round(split.today.objective(weight), 4),
+        "searched": verified.set_aside is not None,
     }
 
 
@@ -88,6 +140,7 @@ def _storm_record(verified: VerifiedDesign, index: int) -> dict[str, Any]:
     record = {
         "name": storm.name,
         "weight": storm.weight,
+        "return_period_years": storm.return_period,
         "flood_before_m3": storm.today.total_flood,
         "flood_m3": run.results.total_flood,
         "lost_m3": run.results.lost,
@@ -128,24 +181,52 @@ def _file_name(number: int, storm_name: str) -> str:
     return f"design-{number}-{plain_name}.inp" if plain_name else f"design-{number}.inp"
 
 
-def _summary(verified: VerifiedDesign, record: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+def _summary(
+    verified: VerifiedDesign, record: dict[str, Any], side_effects: tuple[str, str]
+) -> tuple[tuple[str, str], ...]:
     show = verified.problem.sewer.network.units.show
     label, verdict = verdict_line(record["feasible"])
     if record["feasible"] and not verified.passes_recheck:
         verdict = "keeps the limits in this model, but does not stand the recheck"
-    flooding = f"{show(record['flood_m3'], 'volume')} (today: {show(record['flood_before_m3'], 'volume')})"
-    return (
-        (label, verdict),
-        ("Objective", f"{record['objective']:,.0f} (doing nothing: {record['objective_before']:,.0f})"),
-        ("Units", _units_line(verified, show(record["volume_m3"], "volume"))),
-        ("Flooding", flooding),
-        ("Recheck", recheck_line(verified)),
-        search_line(record),
-    )
+
+    def volume_line(name: str) -> str:
+        period = " a year" if record["flood_is_yearly"] else ""
+        return f"{show(record[f'{name}_m3'], 'volume')}{period} (today: {show(record[f'{name}_before_m3'], 'volume')})"
+
+    def objective_line(figures: dict[str, Any]) -> str:
+        return f"{figures['objective']:,.0f} (doing nothing: {figures['objective_before']:,.0f})"
+
+    lines = [(label, verdict), side_effects, ("Objective", objective_line(record))]
+    split = record["split_conduits"]
+    if verified.doubts_long_conduits and split and split["objective"] is not None:
+        lines.append(("Split conduits", objective_line(split)))
+    lines.append(("Units", _units_line(verified, show(record["volume_m3"], "volume"))))
+    if verified.problem.sites.links:
+        lines.append(("Links", _links_line(verified)))
+        lines.append(
+            ("Cost", f"{record['cost_of_units']:,.0f} for units, {record['cost_of_links']:,.0f} for links")
+        )
+    lines.append(("Flooding", volume_line("flood")))
+    if "spill_m3" in record:
+        lines.append(("Spills", volume_line("spill")))
+    return (*lines, ("Recheck", recheck_line(verified)), search_line(record))
+
+
+def _links_line(verified: VerifiedDesign) -> str:
+    sewer = verified.problem.sewer
+    links = [change.link for change in verified.checked.measures.links]
+    conduits = [link for link in links if sewer.network.link_kind[link] == "conduit"]
+    parts = []
+    if conduits:
+        length = sewer.network.units.show(round(conduit_lengths(sewer)[conduits].sum(), 2), "length")
+        parts.append(f"{counted(len(conduits), 'conduit')} relaid over {length}")
+    if orifices := len(links) - len(conduits):
+        parts.append(f"{counted(orifices, 'orifice')} changed")
+    return ", and ".join(parts) or "none changes"
 
 
 def _units_line(verified: VerifiedDesign, total_volume: str) -> str:
-    units = verified.checked.units
+    units = verified.checked.measures.units
     if not units:
         return "none"
     counts = {"new": count_new(units), "existing": len(units) - count_new(units)}

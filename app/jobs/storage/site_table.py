@@ -8,6 +8,7 @@ from headworks.simulators.swmm.network import SewerNetwork
 from ...files.inputs import SewerInputs
 from ...files.tables import Column
 from ...studies.elements import Elements
+from ...studies.values import Quantity
 from .study import StorageStudy
 
 SiteRow = dict[str, float]  # by column, in SI, without the empty cells
@@ -16,6 +17,8 @@ _COLUMNS = (
     Column("node", "text", ("site", "junction", "id", "node id"), required=True),
     Column("min_volume", "volume", ("minimum volume",)),
     Column("max_volume", "volume", ("maximum volume",)),
+    Column("max_area", "area", ("maximum area", "max footprint", "footprint")),
+    Column("max_depth", "length", ("maximum depth",)),
     Column("min_orifice", "diameter", ("minimum orifice",)),
     Column("max_orifice", "diameter", ("maximum orifice",)),
     Column("fixed_cost", "number"),
@@ -68,10 +71,21 @@ def require_range(low: float | None, high: float | None, size: str) -> None:
         )
 
 
+def orifice_sizes(given: list[Quantity] | None, inputs: SewerInputs, *key: str) -> list[float]:
+    """The smallest first."""
+    sizes = sorted({inputs.quantity(value, "diameter", *key) for value in given or ()})
+    if sizes:
+        with inputs.origin.at(*key):
+            require_range(sizes[0], sizes[-1], "orifice")
+    return sizes
+
+
 def _require_sound_figures(row: SiteRow) -> None:
     if min(row.values(), default=0) < 0 or not 0 < row.get("cost_exponent", 1) <= _GREATEST_EXPONENT:
         raise InputError(
             f"a figure is negative, or the exponent is not between 0 and {_GREATEST_EXPONENT}. Correct it."
         )
+    if row.get("max_depth") == 0:
+        raise InputError("a tank with no depth holds nothing. Give a depth above zero, or delete the row.")
     for size in ("volume", "orifice"):
         require_range(row.get(f"min_{size}"), row.get(f"max_{size}"), size)

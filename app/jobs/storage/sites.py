@@ -6,15 +6,23 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import depth_first_order
 
-from headworks.optimizers.storage.sites import Sites, SizeRange, StorageNodeSite, StoragePrices, TankSite
-from headworks.simulators.errors import InputError
-from headworks.simulators.swmm.edits import Editor
+from headworks.optimizers.storage.sites import (
+    OffLineForm,
+    Sites,
+    SizeRange,
+    StorageNodeSite,
+    StoragePrices,
+    TankSite,
+)
+from headworks.simulators.errors import InputError, counted, some_of
+from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.units import Dimension
 
 from ...files.inputs import SewerInputs
 from ...studies.elements import Elements, of_kind
-from .site_table import require_fit_for_tank, require_range, site_rows
+from .link_sites import link_sites
+from .site_table import orifice_sizes, require_fit_for_tank, require_range, site_rows
 from .study import StorageStudy
 
 # For what the study leaves open.
@@ -24,18 +32,33 @@ _LARGEST_VOLUME = 1.5  # times today's flooding
 _LEAST_LARGEST_VOLUME = 10.0  # m3
 _LARGEST_TO_SMALLEST = 200
 
+_EMPTYING_TIME = 2 * 3600.0  # seconds, of an off-line tank into an empty sewer
+_SHARE_OF_DRAIN_TIME = 1 / 3  # at most: the sewer must fall first
+_LOWEST_CREST = 0.5  # of the height of the conduits, so that dry-weather flow passes by
+_GRAVITY = 9.81
+_ROUNDING = 1e-9
+_SAME_DEPTH = 1e-3  # metres
+
 
 class SiteBuilder:
     """All that the study gives is checked at once. Ranges that it leaves open wait for today's flooding."""
 
-    def __init__(self, study: StorageStudy, inputs: SewerInputs) -> None:
+    def __init__(self, study: StorageStudy, inputs: SewerInputs, max_drain_time: float) -> None:
         self._study = study
         self._inputs = inputs
+        self._notes_before = len(inputs.notes)
         self._network = inputs.sewer.network
         self._editor = Editor(inputs.sewer.document, self._network)
         self._volumes = self._given_range("volume", "volume")
         self._orifices = self._given_range("orifice", "diameter")
+        self._orifice_sizes = self._standard_orifices()
+        self._volume_step = self._given_size("volume_step", "volume") or 0.0
+        self._max_area = self._given_size("max_area", "area") or math.inf
+        self._max_depth = self._given_size("max_depth", "length") or math.inf
+        self._emptying_time = min(_EMPTYING_TIME, _SHARE_OF_DRAIN_TIME * max_drain_time)
+        self._may_be_off_line = self._allows_off_line()
         self._rows = site_rows(study, inputs)
+        self._links = link_sites(study, inputs, self._editor)
         self._storage_nodes = self._nodes_to_resize()
 
         max_count = study.units.max_count
@@ -43,25 +66,79 @@ class SiteBuilder:
         self._max_count = min(_USUAL_COUNT if max_count is None else max_count, len(self._junctions))
         if self._junctions:
             inputs.sewer.require_room_for_nodes()
-        elif not self._storage_nodes:
-            raise InputError(
-                f"{inputs.origin.place('units', 'max_count' if max_count == 0 else 'candidates')}: there is "
-                "nothing to build or resize. Allow a unit at a junction with an outgoing link, or list "
-                "storage nodes under resize."
-            )
+        elif not self._storage_nodes and not self._links:
+            raise self._nothing_to_do()
 
     def sites(self, worst_flood: float) -> Sites:
         """`worst_flood` is today's in the worst storm."""
         largest = _two_digits(max(_LARGEST_VOLUME * worst_flood, _LEAST_LARGEST_VOLUME))
         volumes = self._volumes or SizeRange(_two_digits(largest / _LARGEST_TO_SMALLEST), largest)
-        is_all_given = self._volumes and self._orifices and self._study.units.max_count
+        is_all_given = (
+            self._volumes and (self._orifices or self._orifice_sizes) and self._study.units.max_count
+        )
         if self._junctions and worst_flood and not is_all_given:
             self._tell_ranges(volumes)
-        return Sites(
-            new=tuple(self._tank_site(node, volumes) for node in self._junctions),
-            existing=tuple(self._storage_node_site(node, largest) for node in self._storage_nodes),
-            slots=self._max_count,
+        tank_sites = {node: self._tank_site(node, volumes) for node in self._junctions}
+        if unfit := [self._network.nodes[node] for node, site in tank_sites.items() if site is None]:
+            shallower = (
+                ""
+                if self._network.is_dynamic
+                else " Only dynamic wave can fill a tank that is shallower than its junction."
+            )
+            self._inputs.note(
+                f"No tank of the volumes and orifices on offer fits the footprint and depth at: {some_of(unfit)}.{shallower}"
+            )
+        new = tuple(filter(None, tank_sites.values()))
+        if not new and not self._storage_nodes and not self._links:
+            raise self._nothing_to_do()
+        existing = tuple(self._storage_node_site(node, largest) for node in self._storage_nodes)
+        return Sites(new, existing, slots=min(self._max_count, len(new)), links=self._links)
+
+    @property
+    def deepest_tanks(self) -> dict[int, float]:
+        """By node, where a tank may not be as deep as the junction."""
+        depths = {node: self._tank_depth(node) for node in self._junctions}
+        return {node: depth for node, depth in depths.items() if depth < self._network.depth[node]}
+
+    def _nothing_to_do(self) -> InputError:
+        """The notes tell why sites and links were left out, and are not shown beside an error."""
+        key = "max_count" if self._study.units.max_count == 0 else "candidates"
+        reasons = "".join(f"\n{note}" for note in self._inputs.notes[self._notes_before :])
+        return InputError(
+            f"{self._inputs.origin.place('units', key)}: there is nothing to build or resize. Allow a unit at a "
+            f"junction with an outgoing link, list storage nodes under resize, or offer larger conduits.{reasons}"
         )
+
+    def _given_size(self, key: str, dimension: Dimension) -> float | None:
+        given = getattr(self._study.units, key)
+        if given is None:
+            return None
+        size = self._inputs.quantity(given, dimension, "units", key)
+        if not size:
+            raise InputError(
+                f"{self._inputs.origin.place('units', key)}: it is zero. Give more, or leave it out."
+            )
+        return size
+
+    def _standard_orifices(self) -> list[float]:
+        sizes = orifice_sizes(self._study.units.orifice_sizes, self._inputs, "units", "orifice_sizes")
+        if sizes and self._orifices and not _within(sizes, self._orifices):
+            raise InputError(
+                f"{self._inputs.origin.place('units', 'orifice_sizes')}: none is within the range of `orifice`. "
+                "Widen that range, or leave it out."
+            )
+        return sizes
+
+    def _allows_off_line(self) -> bool:
+        kinds = self._study.units.kinds
+        if "off-line" not in kinds or self._network.is_dynamic:
+            return "off-line" in kinds
+        reason = f"An off-line tank fills as the level rises, which {self._network.routing} cannot route"
+        if "in-line" not in kinds:
+            place = self._inputs.origin.place("units", "kinds")
+            raise InputError(f"{place}: {reason}. Allow in-line tanks, or set FLOW_ROUTING DYNWAVE.")
+        self._inputs.note(f"{reason}, so tanks are in line.")
+        return False
 
     def _given_range(self, key: str, dimension: Dimension) -> SizeRange | None:
         given = getattr(self._study.units, key)
@@ -104,26 +181,94 @@ class SiteBuilder:
             node for node in _along_branches(network) if node in chosen and not network.unfit_for_unit(node)
         ]
 
-    def _tank_site(self, node: int, volumes: SizeRange) -> TankSite:
+    def _tank_depth(self, node: int) -> float:
+        most = self._rows.get(node, {}).get("max_depth", self._max_depth)
         depth = float(self._network.depth[node])
-        orifices = self._orifices or SizeRange(min(_SMALLEST_ORIFICE, depth), depth)
+        return depth if depth <= most + _SAME_DEPTH else most
+
+    def _own_area(self, node: int) -> float:
+        return self._rows.get(node, {}).get("max_area", self._max_area)
+
+    def _tank_site(self, node: int, usual_volumes: SizeRange) -> TankSite | None:
+        """None if nothing that is on offer fits there."""
+        network = self._network
+        depth = float(network.depth[node])
+        tank_depth = self._tank_depth(node)
+        low, high = self._own_range(node, "volume", usual_volumes)
+        volumes = self._in_steps(SizeRange(low, min(high, self._own_area(node) * tank_depth)))
+        if volumes.width < 0 or not volumes.high or (tank_depth < depth and not network.is_dynamic):
+            return None
+
+        usual_orifices = SizeRange(min(_SMALLEST_ORIFICE, depth), depth)
+        if self._orifice_sizes:
+            usual_orifices = SizeRange(self._orifice_sizes[0], self._orifice_sizes[-1])
+        orifices = self._own_range(node, "orifice", self._orifices or usual_orifices)
+        widest = float(self._editor.tallest_opening[node])
+        standard = _within(self._orifice_sizes, SizeRange(orifices.low, min(orifices.high, widest)))
+        if self._orifice_sizes:
+            widest = max(standard, default=0.0)
+        has_orifice = orifices.low <= widest
+        off_line = self._off_line_form(node) if self._may_be_off_line and has_orifice else None
+        may_be_in_line = "in-line" in self._study.units.kinds and (
+            widest > 0 or not network.needs_orifice(node)
+        )
+        if not may_be_in_line and not off_line:
+            return None
         return TankSite(
             node=node,
-            volumes=self._own_range(node, "volume", volumes),
+            volumes=volumes,
+            volume_step=self._volume_step,
             prices=self._own_prices(node),
-            orifices=self._own_range(node, "orifice", orifices),
-            widest_orifice=float(self._editor.tallest_opening[node]),
-            must_throttle=self._network.needs_orifice(node),
+            orifices=orifices,
+            standard_orifices=standard,
+            widest_orifice=widest,
+            must_throttle=network.needs_orifice(node),
+            may_be_in_line=may_be_in_line,
+            off_line=off_line,
+        )
+
+    def _off_line_form(self, node: int) -> OffLineForm:
+        depth = float(self._network.depth[node])
+        tank_depth = self._tank_depth(node)
+        lowest = max(depth - tank_depth, _LOWEST_CREST * float(self._editor.tallest_opening[node]))
+        # A tank with upright walls takes twice as long to empty as it would at its first rate.
+        velocity = self._study.units.discharge_coefficient * math.sqrt(2 * _GRAVITY * tank_depth)
+        return OffLineForm(
+            SizeRange(lowest, max(depth - GATE_HEIGHT, lowest)), 2 / (velocity * self._emptying_time)
         )
 
     def _storage_node_site(self, node: int, most_growth: float) -> StorageNodeSite:
         volume_today = self._editor.volume_today(node)
-        volumes = self._volumes or SizeRange(0.0, volume_today + most_growth)
+        kept = volume_today if self._study.units.only_enlarge else 0.0
+        usual = self._volumes or SizeRange(0.0, volume_today - kept + most_growth)
+        low, high = self._own_range(node, "volume", SizeRange(0.0, usual.high) if kept else usual)
+        volume_per_area = (
+            volume_today / self._editor.footprint_today(node) if volume_today else self._network.depth[node]
+        )
+        high = min(high, max(self._own_area(node) * volume_per_area, volume_today) - kept)
+        low, stepped_high = self._in_steps(SizeRange(0.0 if kept else min(low, high), high))
+        if low > stepped_high:
+            raise InputError(
+                f"{self._inputs.origin.place('units', 'volume_step')}: no multiple of it is within the range of "
+                f"{self._network.nodes[node]}'s volume. Give a smaller step, or a wider range."
+            )
+        may_stay = stepped_high < volume_today - kept <= high
         return StorageNodeSite(
             node=node,
-            volumes=self._own_range(node, "volume", volumes),
+            volumes=SizeRange(kept + low, volume_today if may_stay else kept + stepped_high),
+            volume_step=self._volume_step,
             prices=self._own_prices(node),
             volume_today=volume_today,
+            volume_kept=kept,
+        )
+
+    def _in_steps(self, volumes: SizeRange) -> SizeRange:
+        step = self._volume_step
+        if not step:
+            return volumes
+        return SizeRange(
+            step * math.ceil(volumes.low / step - _ROUNDING),
+            step * math.floor(volumes.high / step + _ROUNDING),
         )
 
     def _own_range(self, node: int, size: str, usual: SizeRange) -> SizeRange:
@@ -144,12 +289,12 @@ class SiteBuilder:
 
     def _tell_ranges(self, volumes: SizeRange) -> None:
         show = self._network.units.show
-        if self._orifices:
-            orifices = " to ".join(show(end, "diameter") for end in self._orifices)
+        if given := self._orifices or self._orifice_sizes:
+            orifices = f"{show(given[0], 'diameter')} to {show(given[-1], 'diameter')}"
         else:
             orifices = f"{show(_SMALLEST_ORIFICE, 'diameter')} up to the pipes' height"
         self._inputs.note(
-            f"Up to {_counted(self._max_count, 'unit')} among {_counted(len(self._junctions), 'site')}, "
+            f"Up to {counted(self._max_count, 'unit')} among {counted(len(self._junctions), 'site')}, "
             f"of {show(volumes.low, 'volume')} to {show(volumes.high, 'volume')} each, "
             f"with orifices of {orifices} where they must throttle."
         )
@@ -170,5 +315,5 @@ def _two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+def _within(sizes: list[float], bounds: SizeRange) -> tuple[float, ...]:
+    return tuple(size for size in sizes if bounds.low - _ROUNDING <= size <= bounds.high + _ROUNDING)

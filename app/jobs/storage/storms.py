@@ -1,27 +1,30 @@
 """From a study's storms to models, each with its run of today."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
-from headworks.optimizers.storage.trials import HYDROGRAPH_SAMPLES, Storm
+from headworks.optimizers.storage.trials import Storm, watch_of_today
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.contents import has_events
-from headworks.simulators.swmm.engine import Engine, Watch
+from headworks.simulators.swmm.engine import Engine
 from headworks.simulators.swmm.storms import (
+    AlternatingBlocks,
     Chicago,
+    Hyetograph,
     has_rain_file,
     why_rain_is_unused,
-    with_chicago,
+    with_rain,
     with_rain_factor,
 )
-from headworks.simulators.units import INCH
+from headworks.simulators.units import clock, find_unit
 
 from ...files.inputs import SewerInputs
-from .study import ChicagoStormKeys, StormKeys
+from .rain_tables import depth_duration_curve, hyetograph_of
+from .study import BlockStormKeys, ChicagoStormKeys, StorageStudy, StormKeys
 
 OWN_STORM = "the model's own"
 
-_INTENSITY_IN_SI = {"mm/h": 1e-3 / 3600, "mm/min": 1e-3 / 60, "in/h": INCH / 3600, "l/s/ha": 1e-7}
 _MINUTE = 60
 _MOST_STEPS = 100_000
 
@@ -30,20 +33,60 @@ class StormModel(NamedTuple):
     name: str
     weight: float
     document: Document
+    return_period: float | None = None
 
 
-def storm_models(storms: list[StormKeys], inputs: SewerInputs) -> list[StormModel]:
+def storm_models(study: StorageStudy, inputs: SewerInputs) -> list[StormModel]:
     """With no storms, the model as it is."""
     models: list[StormModel] = []
-    for number, storm in enumerate(storms):
-        name = storm.name or f"storm {number + 1}"
+    weights = _weights(study, inputs)
+    for number, storm in enumerate(study.storms):
+        name = storm.name or (
+            f"{storm.return_period:g}-year" if storm.return_period else f"storm {number + 1}"
+        )
         if any(name == model.name for model in models):
             raise InputError(
                 f"{inputs.origin.place('storms', number, 'name')}: another storm is named '{name}'. Give "
                 "each its own name."
             )
-        models.append(StormModel(name, storm.weight, _with_storm(storm, name, number, inputs)))
+        models.append(
+            StormModel(name, weights[number], _with_storm(storm, name, number, inputs), storm.return_period)
+        )
     return models or [StormModel(OWN_STORM, 1.0, inputs.sewer.document)]
+
+
+def yearly_weights(return_periods: list[float]) -> list[float]:
+    """The storms' flooding times these is the expected yearly volume.
+
+    Between two storms, flooding is taken to rise in a straight line as they get rarer. Rarer ones than all
+    count as the rarest, and more frequent ones than all count nothing.
+    """
+    frequencies = sorted((1 / period for period in return_periods), reverse=True)
+    bounds = [frequencies[0], *((more + less) / 2 for more, less in pairwise(frequencies)), 0.0]
+    weights = dict(zip(frequencies, (upper - lower for upper, lower in pairwise(bounds)), strict=True))
+    return [weights[1 / period] for period in return_periods]
+
+
+def _weights(study: StorageStudy, inputs: SewerInputs) -> list[float]:
+    periods = [storm.return_period for storm in study.storms if storm.return_period]
+    if not periods:
+        return [storm.weight for storm in study.storms]
+    for number, storm in enumerate(study.storms):
+        with inputs.origin.at("storms", number, "return_period"):
+            if storm.return_period is None:
+                raise InputError("other storms have one, so this storm needs one too. Give it in years.")
+            if storm.weight != 1:
+                raise InputError("the return periods give the weights. Take this storm's weight out.")
+            if periods.count(storm.return_period) > 1:
+                raise InputError(
+                    f"two storms have {storm.return_period:g} years. Keep the one that floods more."
+                )
+    if study.objective.combine == "worst":
+        place = inputs.origin.place("objective", "combine")
+        raise InputError(
+            f"{place}: return periods give an expected yearly volume. Take this key out, or them."
+        )
+    return yearly_weights(periods)
 
 
 def run_today(models: list[StormModel], inputs: SewerInputs) -> tuple[tuple[Storm, ...], float]:
@@ -51,8 +94,8 @@ def run_today(models: list[StormModel], inputs: SewerInputs) -> tuple[tuple[Stor
     storms = []
     seconds = 0.0
     with Engine(inputs.sewer.document, inputs.sewer.files) as engine:
-        for name, weight, document in models:
-            results = engine.run(engine.prepared(document), Watch(samples=HYDROGRAPH_SAMPLES))
+        for name, weight, document, return_period in models:
+            results = engine.run(engine.prepared(document), watch_of_today(inputs.sewer.network))
             if results.fault:
                 raise InputError(
                     f"{inputs.sewer.name}: it does not run{under(name)}: {results.fault}. Correct it until "
@@ -62,7 +105,7 @@ def run_today(models: list[StormModel], inputs: SewerInputs) -> tuple[tuple[Stor
                 inputs.note(
                     f"No rain reaches the sewer under '{name}'. Check the gauges and the run's dates."
                 )
-            storms.append(Storm(name, document, weight, results))
+            storms.append(Storm(name, document, weight, results, return_period))
             seconds = max(seconds, engine.seconds)
     return tuple(storms), seconds
 
@@ -74,17 +117,20 @@ def under(storm_name: str) -> str:
 
 def _with_storm(storm: StormKeys, name: str, number: int, inputs: SewerInputs) -> Document:
     document = inputs.sewer.document
-    changes_rain = storm.chicago or storm.rain_factor != 1
-    if changes_rain and (reason := why_rain_is_unused(document)):
-        place = inputs.origin.place("storms", number, "chicago" if storm.chicago else "rain_factor")
+    sources = [key for key in ("chicago", "idf", "hyetograph") if getattr(storm, key) is not None]
+    if len(sources) > 1:
+        place = inputs.origin.place("storms", number, sources[1])
+        raise InputError(f"{place}: this storm has its rain from {sources[0]} already. Keep one of the two.")
+    if (sources or storm.rain_factor != 1) and (reason := why_rain_is_unused(document)):
+        place = inputs.origin.place("storms", number, sources[0] if sources else "rain_factor")
         raise InputError(
             f"{place}: {reason}, so this storm would change nothing. Take the storm out, or give the "
             "model its runoff from rain."
         )
-    if storm.chicago:
+    if rain := _own_rain(storm, number, inputs):
         if has_events(inputs.sewer):
             inputs.note(f"'{name}' is routed from start to end: the model's [EVENTS] are its own rain's.")
-        document = with_chicago(document, _chicago(storm.chicago, number, inputs))
+        document = with_rain(document, rain)
     if storm.rain_factor != 1:
         if has_rain_file(document):
             inputs.note(
@@ -95,21 +141,51 @@ def _with_storm(storm: StormKeys, name: str, number: int, inputs: SewerInputs) -
     return document
 
 
+def _own_rain(storm: StormKeys, number: int, inputs: SewerInputs) -> Hyetograph | None:
+    if storm.chicago:
+        return _chicago(storm.chicago, number, inputs).hyetograph()
+    if storm.idf:
+        return _blocks(storm.idf, storm.return_period, number, inputs).hyetograph()
+    return None if storm.hyetograph is None else hyetograph_of(storm.hyetograph, inputs)
+
+
+def _blocks(
+    keys: BlockStormKeys, return_period: float | None, number: int, inputs: SewerInputs
+) -> AlternatingBlocks:
+    key = ("storms", number, "idf")
+    durations, depths = depth_duration_curve(keys.table, return_period, inputs)
+    duration = (
+        durations[-1] if keys.duration is None else inputs.quantity(keys.duration, "time", *key, "duration")
+    )
+    step = round(durations[0] if keys.step is None else inputs.quantity(keys.step, "time", *key, "step"))
+    if round(duration) > round(durations[-1]):
+        raise InputError(
+            f"{inputs.origin.place(*key, 'duration')}: the table ends at {clock(durations[-1])} h. Give a "
+            "shorter storm, or add longer durations to the table."
+        )
+    _require_steps(duration, step, inputs.origin.place(*key, "step"))
+    return AlternatingBlocks(durations, depths, keys.peak, round(duration), step)
+
+
+def _require_steps(duration: float, step: float, place: str) -> None:
+    if not 1 <= step <= duration <= _MOST_STEPS * step:
+        raise InputError(
+            f"{place}: the duration must be from 1 to {_MOST_STEPS:,} steps of a second or more. Give, say, "
+            'duration = "2 h" and step = "5 min".'
+        )
+
+
 def _chicago(curve: ChicagoStormKeys, number: int, inputs: SewerInputs) -> Chicago:
     key = ("storms", number, "chicago")
-    unit = curve.unit
+    unit: str | None = curve.unit
     if unit is None:
-        unit = "mm/h" if inputs.units.length.name == "m" else "in/h"
+        unit = inputs.units.rain_intensity.name
         inputs.note(f"A Chicago storm's curve is read in {unit}, with t and b in minutes.")
     duration = inputs.quantity(curve.duration, "time", *key, "duration")
     step = round(inputs.quantity(curve.step, "time", *key, "step"))
-    if not 1 <= step <= duration <= _MOST_STEPS * step:
-        raise InputError(
-            f"{inputs.origin.place(*key, 'step')}: the duration must be from 1 to {_MOST_STEPS:,} steps of "
-            'a second or more. Give, say, duration = "2 h" and step = "5 min".'
-        )
+    _require_steps(duration, step, inputs.origin.place(*key, "step"))
     return Chicago(
-        a=curve.a * _INTENSITY_IN_SI[unit] * _MINUTE**curve.n,
+        a=curve.a * find_unit(unit, "rain intensity").si * _MINUTE**curve.n,
         b=_MINUTE * curve.b,
         n=curve.n,
         peak=curve.peak,

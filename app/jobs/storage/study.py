@@ -1,14 +1,35 @@
 """The keys of a `storage` study. studies/declaring.py tells how a key is declared."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ...studies.declaring import NO_EXAMPLE, Example, Flag, Help, Option, Section, by_units
+from ...studies.declaring import (
+    NO_EXAMPLE,
+    Example,
+    ExampleTable,
+    Flag,
+    Help,
+    InPython,
+    Option,
+    Section,
+    TypedAs,
+    by_units,
+)
 from ...studies.keys import SearchKeys, Study
-from ...studies.values import ANY_CASE, Amount, Names, Quantity, TableSource
+from ...studies.values import ANY_CASE, ONE_OR_MANY, Amount, Names, Quantity, QuantityOrByName, TableSource
 
 Range = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
+Sizes = Annotated[list[Quantity], Field(min_length=1)]
+TankKind = Annotated[Literal["in-line", "off-line"], ANY_CASE]
+
+_BY_NODE = 'Or `"today"`, for no more than today; or a table of either by ID or pattern.'
+
+
+def _example_catalog(model: Any) -> ExampleTable:
+    from .link_sites import illustrative_catalog  # which imports this module
+
+    return ExampleTable("conduits", illustrative_catalog(model.network).read_bytes())
 
 
 class StorageUnitKeys(Section):
@@ -22,6 +43,18 @@ class StorageUnitKeys(Section):
         Flag("N"),
         Example(lambda model: 5 if model.sites else 0, is_set=True),
     ] = None
+    kinds: Annotated[
+        list[TankKind],
+        ONE_OR_MANY,
+        Field(min_length=1),
+        TypedAs("Names", flag="str"),
+        Help(
+            "The kinds of new tank to choose from.",
+            more="One [off line](storage.md#tanks) fills over a side weir, and needs dynamic wave.",
+        ),
+        Flag("LIST", such_as="in-line,off-line", read=lambda text: text and text.replace(",", " ").split()),
+        Example(["in-line", "off-line"], is_set=True, is_shown=lambda model: model.network.is_dynamic),
+    ] = ["in-line"]
     candidates: Annotated[
         Names | None,
         Help(
@@ -42,26 +75,59 @@ class StorageUnitKeys(Section):
         Flag("FROM TO", such_as="'20 m3' '1500 m3'"),
         Example(lambda model: model.tank_volumes, is_set=True),
     ] = None
+    volume_step: Annotated[
+        Quantity | None,
+        Help("Volumes are multiples of this."),
+        Flag("VOLUME"),
+        Example(by_units("10 m3", "250 ft3")),
+    ] = None
+    max_area: Annotated[
+        Quantity | None,
+        Help("The greatest footprint of a unit.", more="A storage node that is larger today may stay so."),
+        Flag("AREA"),
+        Example(by_units("400 m2", "4000 ft2")),
+    ] = None
+    max_depth: Annotated[
+        Quantity | None,
+        Help("The greatest depth of a new tank, from the rim down.", default="that of its junction"),
+        Flag("LENGTH"),
+        Example(by_units("4 m", "12 ft")),
+    ] = None
     orifice: Annotated[
         Range | None,
         Help(
             "The least and the greatest diameter of an orifice.",
-            more="Not every tank [has one](storage.md#what-is-built).",
+            more="Not every tank [has one](storage.md#tanks).",
             default="from 0.1 m",
         ),
         Flag("FROM TO", such_as="'100 mm' '1 m'"),
         Example(by_units(["100 mm", "1000 mm"], ["4 in", "40 in"]), remark="only where a tank must throttle"),
+    ] = None
+    orifice_sizes: Annotated[
+        Sizes | None,
+        Help("The standard diameters that an orifice may have.", default="any"),
+        Example(by_units(["150 mm", "200 mm", "300 mm", "400 mm"], ["6 in", "8 in", "12 in", "18 in"])),
     ] = None
     resize: Annotated[
         Names,
         Help("Existing storage nodes whose plan area may change, by ID or pattern."),
         Flag("ID"),
         Example(
-            lambda model: model.storage_nodes[:5],
-            is_set=lambda model: not model.sites,
+            lambda model: model.flooded_storage_nodes or model.storage_nodes[:5],
+            is_set=lambda model: bool(model.flooded_storage_nodes) or not model.sites,
             is_shown=lambda model: bool(model.storage_nodes),
+            remark=lambda model: "the storage nodes that flood today" if model.flooded_storage_nodes else "",
         ),
     ] = []
+    only_enlarge: Annotated[
+        bool,
+        Help(
+            "Existing storage nodes never shrink, and only the volume added is priced.",
+            more="`volume` and `volume_step` then bind what is added.",
+        ),
+        Flag(),
+        Example(True, is_set=True, is_shown=lambda model: bool(model.storage_nodes)),
+    ] = False
     sites: Annotated[
         TableSource | None,
         Help("A table of sites with their own ranges and prices."),
@@ -69,7 +135,7 @@ class StorageUnitKeys(Section):
         Example(
             "sites.csv",
             remark=lambda model: model.columns(
-                "node, min_volume_{volume}, max_volume_{volume}, max_orifice_{length}, fixed_cost"
+                "node, max_volume_{volume}, max_area_{length}2, max_depth_{length}, fixed_cost"
             ),
         ),
     ] = None
@@ -81,23 +147,75 @@ class StorageUnitKeys(Section):
     ] = 0.65
 
 
+class ConduitKeys(Section):
+    """Round conduits may be relaid at a larger size, at its price."""
+
+    catalog: Annotated[
+        TableSource | None,
+        Help("A table of sizes and prices.", default="illustrative"),
+        Flag("FILE"),
+        Example(_example_catalog, is_set=True, remark="illustrative sizes and prices: put in your own"),
+    ] = None
+    select: Annotated[Names, Help("The conduits that may be relaid, by ID or pattern.")] = ["*"]
+
+
+class OrificeKeys(Section):
+    """The model's own orifices may get another diameter or, if rectangular, another height."""
+
+    select: Annotated[
+        Names,
+        Help("The orifices that may change, by ID or pattern."),
+        Example(is_set=True),
+    ] = ["*"]
+    sizes: Annotated[
+        Sizes | None,
+        Help("The sizes on offer.", default="`orifice_sizes`, or from a quarter to four times today's"),
+        Example(by_units(["150 mm", "200 mm", "300 mm", "400 mm"], ["6 in", "8 in", "12 in", "18 in"])),
+    ] = None
+    cost: Annotated[
+        Amount | None,
+        Help("The cost of changing one.", default="that of 10 m3 of storage"),
+        Example(10000, is_set=True),
+    ] = None
+
+
 class StorageObjectiveKeys(Section):
-    """The sum over units of fixed_cost + cost_coefficient x m3 ^ cost_exponent, plus flood_weight x the m3
-    that flood."""
+    """The sum over units of fixed_cost + cost_coefficient x m3 ^ cost_exponent, plus the cost of pipes and
+    orifices, plus flood_weight x the m3 that flood."""
 
     flood_weight: Annotated[
         Amount | None,
         Help("What a cubic metre of flooding counts.", default="5 m3 of storage"),
         Flag("W"),
-        Example(5, is_set=True),
+        Example(5000, is_set=True),
     ] = None
-    cost_coefficient: Annotated[Amount, Help("Multiplies a unit's volume in its cost.")] = 1.0
+    cost_coefficient: Annotated[
+        Amount,
+        Help("Multiplies a unit's volume in its cost."),
+        Example(1000, is_set=True, remark="the price of a cubic metre; all these prices are illustrative"),
+    ] = 1.0
     cost_exponent: Annotated[
         float,
         Field(gt=0, le=3),
         Help("The power of a unit's volume in its cost."),
     ] = 1.0
-    fixed_cost: Annotated[Amount, Help("The cost of each site that is built or resized.")] = 0.0
+    fixed_cost: Annotated[
+        Amount,
+        Help("The cost of each site that is built or resized."),
+        Example(40000, is_set=True),
+    ] = 0.0
+    spill_outfalls: Annotated[
+        Names,
+        Help("Outfalls whose water counts in the objective, such as a combined sewer's overflows."),
+        Flag("ID"),
+        Example(lambda model: model.outfalls[-1:], is_shown=lambda model: len(model.outfalls) > 1),
+    ] = []
+    spill_weight: Annotated[
+        Amount | None,
+        Help("What a cubic metre counts at those outfalls.", default="`flood_weight`"),
+        Flag("W"),
+        Example(2000, is_shown=lambda model: len(model.outfalls) > 1),
+    ] = None
     combine: Annotated[
         Literal["weighted", "worst"],
         ANY_CASE,
@@ -139,16 +257,39 @@ class FloodLimitKeys(Section):
         Example("0 m3"),
     ] = None
     max_node_flood: Annotated[
-        Quantity | None,
-        Help("Greatest flooding at any node.", more="A unit's nodes count as one."),
-        Flag("VOLUME"),
-        Example("10 m3"),
+        QuantityOrByName | None,
+        Help("Greatest flooding at any node.", more=f"{_BY_NODE} A unit's nodes count as one."),
+        Flag("VOLUME", such_as="'10 m3' or today"),
+        Example("today", remark='no node floods more than today; or a volume, such as "10 m3"'),
     ] = None
     max_outflow: Annotated[
-        Quantity | None,
-        Help("Greatest flow at any outfall."),
-        Flag("FLOW"),
-        Example(lambda model: model.peak_outflow, remark="at each outfall; this is today's peak"),
+        QuantityOrByName | None,
+        Help("Greatest flow at any outfall.", more=_BY_NODE),
+        Flag("FLOW", such_as="'500 L/s' or today"),
+        Example(
+            lambda model: model.peak_outflow, remark='at each outfall; this is today\'s peak. Or "today"'
+        ),
+    ] = None
+    max_outfall_volume: Annotated[
+        QuantityOrByName | None,
+        Help("Greatest volume at any outfall.", more=_BY_NODE),
+        Flag("VOLUME", such_as="'100 m3' or today"),
+        Example(
+            lambda model: {model.outfalls[-1]: "today"},
+            is_shown=lambda model: len(model.outfalls) > 1,
+            remark="by outfall: a volume, or no more than today",
+        ),
+    ] = None
+    min_freeboard: Annotated[
+        QuantityOrByName | None,
+        Help(
+            "Least height of the rim above the water.", more="A table by ID or pattern, or one for all nodes."
+        ),
+        Flag("LENGTH"),
+        Example(
+            lambda model: {model.sites[0]: "0.3 m" if model.is_metric else "1 ft"},
+            is_shown=lambda model: bool(model.sites),
+        ),
     ] = None
     max_drain_time: Annotated[
         Quantity | None,
@@ -174,6 +315,25 @@ class ChicagoStormKeys(Section):
     step: Annotated[Quantity, Help("The time step of the rain.")] = "5 min"
 
 
+class BlockStormKeys(Section):
+    """A storm of alternating blocks, from a table of intensity against duration."""
+
+    table: Annotated[
+        TableSource,
+        Help(
+            "Durations, and intensities or depths.", more="It may have [several return periods](storms.md)."
+        ),
+        Example("idf.csv"),
+    ]
+    peak: Annotated[float, Field(ge=0, le=1), Help("The time of the peak, as a share of the duration.")] = 0.5
+    duration: Annotated[
+        Quantity | None, Help("How long the rain lasts.", default="the table's longest"), Example("2 h")
+    ] = None
+    step: Annotated[
+        Quantity | None, Help("The length of a block.", default="the table's shortest"), NO_EXAMPLE
+    ] = None
+
+
 class StormKeys(Section):
     """The storms to design for. With none, the model's own rain is the one storm."""
 
@@ -184,12 +344,30 @@ class StormKeys(Section):
         Help("Its weight in the sum of the storms' flooding."),
         Example(0.5, entry="design storm"),
     ] = 1.0
+    return_period: Annotated[
+        float | None,
+        Field(gt=0),
+        Help(
+            "In years, in the place of `weight`.",
+            more="If every storm has one, flooding is the expected yearly volume.",
+        ),
+        Example(10, entry="from a table"),
+    ] = None
     rain_factor: Annotated[float, Field(gt=0), Help("Multiplies the rain."), Example(1.2)] = 1.0
     chicago: Annotated[ChicagoStormKeys | None, Example(entry="design storm", remark="a / (t + b)^n")] = None
+    idf: Annotated[
+        BlockStormKeys | None,
+        Example(entry="from a table", remark="columns: duration_min, intensity_mm_per_h"),
+    ] = None
+    hyetograph: Annotated[
+        TableSource | None,
+        Help("A table of times, and of intensities or depths of rain."),
+        Example("rain.csv", entry="recorded", remark="columns: time_min, intensity_mm_per_h or depth_mm"),
+    ] = None
 
 
 class StorageStudy(Study):
-    """Site and size storage tanks in a SWMM model, against flooding."""
+    """Site and size storage tanks and larger pipes in a SWMM model, against flooding."""
 
     task: Annotated[Literal["storage"], ANY_CASE]
     units: Annotated[
@@ -200,10 +378,23 @@ class StorageStudy(Study):
             )
         ),
     ] = StorageUnitKeys()
+    conduits: Annotated[
+        ConduitKeys | None,
+        InPython.AS_DICT,
+        Example(is_shown=lambda model: model.counts.get("conduits", 0) > 0),
+    ] = None
+    orifices: Annotated[
+        OrificeKeys | None,
+        InPython.AS_DICT,
+        Example(is_shown=lambda model: model.counts.get("orifices", 0) > 0),
+    ] = None
     objective: StorageObjectiveKeys = StorageObjectiveKeys()
     limits: FloodLimitKeys = FloodLimitKeys()
     storms: Annotated[
         list[StormKeys],
-        Example(entries=("wetter", "design storm"), is_shown=lambda model: model.counts["rain_gauges"] > 0),
+        Example(
+            entries=("wetter", "design storm", "from a table", "recorded"),
+            is_shown=lambda model: model.counts["rain_gauges"] > 0,
+        ),
     ] = []
     search: SearchKeys = SearchKeys()

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.search.front import Front
+from headworks.optimizers.storage.measures import Measures, Units, count_new
 from headworks.optimizers.storage.problem import StorageProblem
 from headworks.optimizers.storage.recheck import CheckedDesign
-from headworks.optimizers.storage.sites import Units, count_new
 from headworks.optimizers.storage.targets import Target
 from headworks.optimizers.storage.trials import Trial
 from headworks.simulators.arrays import Floats
+from headworks.simulators.swmm.contents import conduit_lengths
 from headworks.simulators.swmm.network import SewerNetwork
+from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit
 from headworks.simulators.units import Dimension
 
 from ..columns import header, in_units
@@ -26,19 +28,21 @@ _MOST_FRONT_ROWS = 60
 
 def unit_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
     network = problem.sewer.network
-    units = checked.units
+    units = checked.measures.units
+    editor = problem.editor_for(checked.measures)
     sites = problem.sites.by_node
     nodes = [unit.node for unit in units]
     volumes = np.array([unit.volume for unit in units])
+    depths = np.array([editor.tank_depth(node) for node in nodes])
     columns: Columns = {
         ("volume_before", "volume"): [sites[node].volume_today for node in nodes],
         ("volume", "volume"): volumes,
-        ("depth", "length"): network.depth[nodes],
+        ("depth", "length"): depths,
         ("orifice", "diameter"): [unit.orifice_diameter for unit in units],
         ("peak_inflow", "flow"): checked.trial.peak_inflow[nodes],
         ("drain_time", "time"): _longest_drain_times(checked),
     }
-    mean_areas = volumes / network.depth[nodes] / network.units.length.si**2
+    mean_areas = volumes / depths / network.units.length.si**2
     return pd.DataFrame(
         {
             "node": pd.Series([network.nodes[node] for node in nodes], dtype=str),
@@ -47,20 +51,57 @@ def unit_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
             f"mean_area_{network.units.length.name}2": mean_areas.round(2),
             "filled_percent": (100 * checked.trial.fill[nodes]).round(1),
             "cost": np.round([sites[unit.node].cost(unit) for unit in units], 4),
+            "kind": pd.Series(list(map(_kind_of, units)), dtype=str),
+            **in_units({("crest", "length"): [unit.crest_height(editor) for unit in units]}, network.units),
         }
     )
+
+
+def _kind_of(unit: StorageUnit) -> str:
+    if not unit.is_new:
+        return "existing"
+    return "off-line" if isinstance(unit, OffLineTank) else "in-line"
+
+
+def link_tables(problem: StorageProblem, measures: Measures) -> dict[str, pd.DataFrame]:
+    """The links that change, in a table for each kind that the study lets change."""
+    network = problem.sewer.network
+    sites = problem.sites.by_link
+    tables = {}
+    for kind, table_name, id_column in (("conduit", "pipes", "pipe"), ("orifice", "orifices", "orifice")):
+        if all(network.link_kind[link] != kind for link in sites):
+            continue
+        changes = [change for change in measures.links if network.link_kind[change.link] == kind]
+        links = [change.link for change in changes]
+        columns: Columns = (
+            {("length", "length"): conduit_lengths(problem.sewer)[links]} if kind == "conduit" else {}
+        )
+        columns["diameter_before", "diameter"] = [sites[link].diameter_today for link in links]
+        columns["diameter", "diameter"] = [change.diameter for change in changes]
+        tables[table_name] = pd.DataFrame(
+            {
+                id_column: pd.Series([network.links[link] for link in links], dtype=str),
+                "from": pd.Series([network.nodes[node] for node in network.start[links]], dtype=str),
+                "to": pd.Series([network.nodes[node] for node in network.end[links]], dtype=str),
+                **in_units(columns, network.units),
+                "cost": np.round([sites[change.link].cost(change) for change in changes], 4),
+            }
+        )
+    return tables
 
 
 def node_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
     """In the worst storm for each node."""
     network = problem.sewer.network
+    peak_depth = np.max([run.peak_depth for run in checked.runs], axis=0)
     columns: Columns = {
         ("invert", "length"): network.invert,
         ("depth", "length"): network.depth,
         ("flood_before", "volume"): np.max([storm.today.flood for storm in problem.storms], axis=0),
         ("flood", "volume"): np.max([run.flood for run in checked.runs], axis=0),
         ("peak_depth_before", "length"): np.max([storm.today.peak_depth for storm in problem.storms], axis=0),
-        ("peak_depth", "length"): checked.trial.fill * (network.depth + network.surcharge),
+        ("peak_depth", "length"): peak_depth,
+        ("freeboard", "length"): np.where(network.is_outfall, np.nan, network.depth - peak_depth),
     }
     return pd.DataFrame(
         {"node": network.nodes, "kind": network.node_kind, **in_units(columns, network.units)}
@@ -86,6 +127,7 @@ def storm_table(problem: StorageProblem, storm_records: list[dict[str, Any]]) ->
             **flows("peak_outflow_before", "peak_outflow"),
             **{name: errors[name] for name in errors.columns},
             **volumes("flood_split_before", "flood_split"),
+            "return_period_years": in_si["return_period_years"].astype(float),
         }
     )
 
@@ -119,6 +161,11 @@ def sweep_table(problem: StorageProblem, targets: list[Target], trials: list[Tri
                 **_cell(network, "volume", "volume", _total_volume(best.units), digits=2),
                 **_cell(network, "flood", "volume", best.flood, digits=2),
                 "sites": " ".join(network.nodes[unit.node] for unit in best.units),
+                **(
+                    {"links": " ".join(network.links[change.link] for change in best.links)}
+                    if problem.sites.links
+                    else {}
+                ),
             }
         )
     return pd.DataFrame(rows)
@@ -129,22 +176,24 @@ def front_files(problem: StorageProblem, front: Front) -> tuple[pd.DataFrame, by
     network = problem.sewer.network
     members = front.thinned(rows_that_fit(len(problem.sewer.document.to_bytes()), _MOST_FRONT_ROWS))
     designs = [problem.sites.decode(design) for design, _ in members]
-    used_nodes = sorted({unit.node for units in designs for unit in units})
+    used_nodes = sorted({unit.node for measures in designs for unit in measures.units})
+    used_links = sorted({change.link for measures in designs for change in measures.links})
     rows = [
         {
             "cost": round(score.objective, 4),
             **_cell(network, "flood", "volume", score.second_objective),
-            **_cell(network, "volume", "volume", _total_volume(units)),
-            **_cells_by_node(network, units, used_nodes),
+            **_cell(network, "volume", "volume", _total_volume(measures.units)),
+            **_cells_by_node(network, measures.units, used_nodes),
+            **_cells_by_link(problem, measures, used_links),
         }
-        for units, (_, score) in zip(designs, members, strict=True)
+        for measures, (_, score) in zip(designs, members, strict=True)
     ]
-    return front_of(rows, [problem.editor.edited(units).to_bytes() for units in designs], (1, 1))
+    return front_of(rows, [problem.written(measures).to_bytes() for measures in designs], (1, 1))
 
 
 def _longest_drain_times(checked: CheckedDesign) -> Floats:
     """By unit, over the storms. NaN if it had not drained, or was not timed."""
-    untimed = [math.nan] * len(checked.units)
+    untimed = [math.nan] * len(checked.measures.units)
     longest = np.max([run.drain_times or untimed for run in checked.runs], axis=0)
     return np.where(np.isfinite(longest), longest, np.nan)
 
@@ -167,4 +216,15 @@ def _cells_by_node(network: SewerNetwork, units: Units, nodes: list[int]) -> dic
         sizes = _cell(network, "volume", "volume", unit.volume if unit else 0.0)
         sizes |= _cell(network, "orifice", "diameter", unit.orifice_diameter if unit else math.nan)
         cells |= {f"{column}:{network.nodes[node]}": size for column, size in sizes.items()}
+    return cells
+
+
+def _cells_by_link(problem: StorageProblem, measures: Measures, links: list[int]) -> dict[str, float]:
+    network = problem.sewer.network
+    diameters = {change.link: change.diameter for change in measures.links}
+    cells: dict[str, float] = {}
+    for link in links:
+        diameter = diameters.get(link, problem.sites.by_link[link].diameter_today)
+        ((column, size),) = _cell(network, "diameter", "diameter", diameter).items()
+        cells[f"{column}:{network.links[link]}"] = size
     return cells

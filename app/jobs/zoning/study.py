@@ -21,14 +21,13 @@ from ...studies.declaring import (
 from ...studies.keys import OutputKeys, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     FIRE_PRESSURE_EXAMPLE,
-    FireFlowEverywhere,
     FireTable,
     InterestRate,
     MaxVelocity,
     MinPressure,
     RepaymentYears,
 )
-from ...studies.values import ANY_CASE, Amount, Names, Quantity, TableSource
+from ...studies.values import ANY_CASE, Amount, Names, Quantity, QuantityOrByName, TableSource
 
 ClockTime = Annotated[str, Field(pattern=r"^([01]?\d|2[0-4]):[0-5]\d$")]
 JunctionGroup = Annotated[Names, Field(min_length=2), TypedAs("Sequence[str]")]
@@ -161,7 +160,7 @@ class ZoneLimitKeys(Section):
     min_pressure: MinPressure
     max_velocity: MaxVelocity | None = None
     fire_flow: Annotated[
-        FireFlowEverywhere,
+        QuantityOrByName,
         Help(
             "A fire of this flow at each junction that draws water, one at a time.",
             more="Or flows by ID or pattern. One that fails today is held to no worse.",

@@ -136,6 +136,17 @@ class SewerFacts(ModelFacts):
         return [name for name, kind in kinds if kind == "storage"]
 
     @property
+    def flooded_storage_nodes(self) -> list[str]:
+        """Those that flood most come first."""
+        flooded = self.record["today"]["flood_by_node_m3"] if self.record["today"] else {}
+        storage_nodes = set(self.storage_nodes)
+        return [name for name in flooded if name in storage_nodes]
+
+    @property
+    def outfalls(self) -> list[str]:
+        return [self.network.nodes[node] for node in np.flatnonzero(self.network.is_outfall)]
+
+    @property
     def flooding(self) -> str:
         return self.network.units.show(self._today("flood_m3"), "volume")
 

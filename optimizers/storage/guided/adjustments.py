@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from headworks.simulators.swmm.storage_units import StorageUnit, ThrottledTank
+from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
 
-from ..sites import SizeRange, Units, count_new, new_units, ordered, replaced, throttled_tanks, without
+from ..measures import Units, count_new, new_units, ordered, replaced, throttled_tanks, without
+from ..sites import SizeRange
 from .neighbourhood import Neighbourhood, unused_volume
 
 
@@ -119,6 +120,8 @@ def _throttled_more(around: Neighbourhood, tank: StorageUnit) -> StorageUnit:
     parameters = around.parameters.adjustments
     fill = around.parent.fill[tank.node]
     factor = max(fill, parameters.narrowest_factor) ** around.random.uniform(*parameters.narrow_power)
+    if isinstance(tank, OffLineTank):  # a lower crest takes more in
+        return around.sites.new_by_node[tank.node].off_line_tank(tank.volume, factor * tank.crest)
     if isinstance(tank, ThrottledTank):
         orifice = tank.orifice
     else:

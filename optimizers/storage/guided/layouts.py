@@ -1,6 +1,7 @@
 """The trials by their layout, and the choice of the design to change next."""
 
-from ..sites import Layout, Units
+from ..measures import Units
+from ..sites import Layout
 from ..trials import Trial
 from .neighbourhood import Iteration, unused_volume
 

@@ -13,7 +13,8 @@ from scipy.optimize import linprog
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.swmm.storage_units import ThrottledTank
 
-from ..sites import Sites, SizeRange, Units
+from ..measures import Units
+from ..sites import Sites, SizeRange
 from ..trials import Trial
 from .neighbourhood import Iteration
 from .parameters import LinearStepParameters
@@ -75,8 +76,12 @@ class SizeSpace:
 
     def _points(self, designs: list[Units]) -> Floats:
         volumes = np.array([[unit.volume for unit in units] for units in designs])
-        orifices = np.array([[unit.orifice_diameter for unit in units] for units in designs])
-        orifices[np.isnan(orifices)] = _NO_ORIFICES.low
+        orifices = np.array(
+            [
+                [unit.orifice if isinstance(unit, ThrottledTank) else _NO_ORIFICES.low for unit in units]
+                for units in designs
+            ]
+        )
         return np.hstack([volumes / self.typical_volume, np.log(orifices)])
 
 
@@ -184,7 +189,7 @@ def _cheapest_step(iteration: Iteration, space: SizeSpace, planes: FloodPlanes) 
     above_planes = np.hstack([planes.slopes, -np.eye(node_count), np.zeros((node_count, 1))])
     sums = np.vstack([np.eye(node_count), np.ones(node_count)])
     within_limits = np.hstack([np.zeros((len(sums), step_size)), sums, -np.ones((len(sums), 1))])
-    node_limits = np.where(problem.sewer.network.is_outfall[planes.nodes], 0, problem.limits.node_flood)
+    node_limits = problem.flood_allowed[planes.nodes]
     right_side = np.minimum([*-planes.levels, *node_limits, problem.limits.total_flood], _NO_LIMIT)
 
     bounds = [*space.bounds, *[(0, None)] * (node_count + 1)]

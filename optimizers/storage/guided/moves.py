@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from headworks.simulators.swmm.storage_units import StorageUnit, ThrottledTank
+from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
 
-from ..sites import Units, count_new, new_units, ordered, replaced, without
+from ..measures import Units, count_new, new_units, ordered, replaced, without
 from .adjustments import balanced
 from .neighbourhood import Neighbourhood
 
@@ -37,7 +37,7 @@ def _moved(around: Neighbourhood, units: Units, weights: dict[str, float]) -> Un
     for _ in range(around.random.choice(around.parameters.moves.moves_at_once)):
         if units:
             (name,) = around.random.choices(list(weights), list(weights.values()))
-            units = _MOVES[name](around, units)
+            units = MOVES[name](around, units)
     return units
 
 
@@ -58,10 +58,13 @@ def trade(around: Neighbourhood, units: Units) -> Units:
 
 
 def throttle(around: Neighbourhood, units: Units) -> Units:
-    """An orifice gets another diameter."""
+    """An orifice gets another diameter, or a side weir another crest."""
     parameters = around.parameters.moves
     random = around.random
     tank = random.choice(units)
+    if isinstance(tank, OffLineTank):
+        crest = tank.crest * random.lognormvariate(0, parameters.crest_spread)
+        return replaced(units, tank, around.sites.new_by_node[tank.node].off_line_tank(tank.volume, crest))
     if not isinstance(tank, ThrottledTank):
         return resize(around, units)
     spread = parameters.orifice_stride * around.stride / parameters.step_range ** random.random()
@@ -78,12 +81,15 @@ def shake(around: Neighbourhood, units: Units) -> Units:
 
 
 def flip(around: Neighbourhood, units: Units) -> Units:
-    """A plain tank gets an orifice, or a throttled one loses it."""
+    """A plain tank gets an orifice, or a throttled one loses it. Either may go off line, or back."""
     tank = around.random.choice(units)
     if not tank.is_new:
         return resize(around, units)
     site = around.sites.new_by_node[tank.node]
-    return replaced(units, tank, around.new_tank(site, tank.volume, not isinstance(tank, ThrottledTank)))
+    is_throttled = not isinstance(tank, ThrottledTank)
+    if site.off_line and around.random.random() < around.parameters.moves.off_line_chance:
+        is_throttled = False
+    return replaced(units, tank, around.new_tank(site, tank.volume, is_throttled))
 
 
 def shift(around: Neighbourhood, units: Units) -> Units:
@@ -118,6 +124,17 @@ def drop(around: Neighbourhood, units: Units) -> Units:
         volume = tank.volume * around.random.uniform(*parameters.inherit_share)
         return around.with_grown(others, around.nearest_unit(tank.node, others), volume)
     return others
+
+
+def give_up(around: Neighbourhood, units: Units) -> Units:
+    """A storage node shrinks to its least, for the others to make up for; or one at its least grows again."""
+    storage_nodes = [unit for unit in units if not unit.is_new]
+    if not storage_nodes:
+        return units
+    unit = around.random.choice(storage_nodes)
+    if around.sites.by_node[unit.node].is_used_by(unit):
+        return around.with_grown(units, unit, -unit.volume)
+    return around.with_grown(units, unit, float(around.flooding_today(reach=1.0)[unit.node]))
 
 
 def merge(around: Neighbourhood, units: Units) -> Units:
@@ -181,6 +198,7 @@ def _volume_step(around: Neighbourhood, unit: StorageUnit) -> float:
     return size * around.random.gauss(0, spread)
 
 
-_MOVES: dict[str, Callable[[Neighbourhood, Units], Units]] = {
-    move.__name__: move for move in (resize, trade, throttle, shake, flip, shift, relocate, drop, merge, add)
+MOVES: dict[str, Callable[[Neighbourhood, Units], Units]] = {
+    move.__name__: move
+    for move in (resize, trade, throttle, shake, flip, shift, relocate, drop, give_up, merge, add)
 }

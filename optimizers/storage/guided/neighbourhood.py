@@ -9,8 +9,9 @@ import numpy as np
 from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.storage_units import StorageUnit
 
+from ..measures import Units, replaced
 from ..problem import StorageProblem
-from ..sites import TankSite, Units, replaced
+from ..sites import TankSite
 from ..targets import Target
 from ..trials import Trial
 from .distances import LinkDistances
@@ -28,18 +29,15 @@ class Iteration:
     seen: set[Units]
     target: Target
     random: Random
-    spent: float  # the share of the budget
+    spent: float  # the share of the cycle
 
     @cached_property
     def leader(self) -> Trial:
         return self.target.best(self.trials)
 
-    @cached_property
+    @property
     def storage_price(self) -> float:
-        """Of a cubic metre more, in a unit of middling size."""
-        site = self.problem.sites.first
-        volume = site.volumes.high / 3
-        return (site.cost_of_volume(1.01 * volume) - site.cost_of_volume(volume)) / (0.01 * volume)
+        return self.problem.storage_price
 
 
 class Neighbourhood:
@@ -56,11 +54,20 @@ class Neighbourhood:
         self.stride = stride or self.parameters.moves.usual_stride
         self.site_nodes = np.array([site.node for site in self.sites.new], np.int64)
 
-        worst = np.argsort(-parent.flood_by_node, kind="stable")[: self.parameters.most_flooded_nodes]
-        flooded = worst[parent.flood_by_node[worst] > 0]
-        self.floods = parent.flood_by_node[flooded]
+        self.floods, self.flood_distances = self._worst_floods(parent)
+        self._today = iteration.trials[0]
+
+    def _worst_floods(self, trial: Trial) -> tuple[Floats, Floats]:
+        """Their volumes, and the distances by flood and node."""
+        worst = np.argsort(-trial.flood_by_node, kind="stable")[: self.parameters.most_flooded_nodes]
+        flooded = worst[trial.flood_by_node[worst] > 0]
         rows = [self.distances.from_node(node) for node in flooded]
-        self.flood_distances = np.array(rows).reshape(-1, len(parent.flood_by_node))  # by flood and node
+        return trial.flood_by_node[flooded], np.array(rows).reshape(-1, len(trial.flood_by_node))
+
+    def flooding_today(self, reach: float) -> Floats:
+        """By node: today's floods, each counted less the further off it is."""
+        floods, distances = self._worst_floods(self._today)
+        return np.asarray(floods @ np.exp(-distances / reach))
 
     def bearing(self, reach: float) -> Floats:
         """By flood and node: 1 at the flood itself, and less with the distance."""
@@ -88,9 +95,16 @@ class Neighbourhood:
 
     def new_tank(self, site: TankSite, volume: float, is_throttled: bool) -> StorageUnit:
         """An orifice passes, with the tank nearly full, mostly less than the peak that arrives now."""
+        moves = self.parameters.moves
+        if site.off_line and (
+            not site.may_be_in_line or (not is_throttled and self.random.random() < moves.off_line_chance)
+        ):
+            crests = site.off_line.crests
+            return site.off_line_tank(
+                volume, crests.low + crests.width * self.random.uniform(*moves.crest_share)
+            )
         if not is_throttled:
             return site.plain_tank(volume)
-        moves = self.parameters.moves
         flow = self.parent.peak_inflow[site.node] * self.random.uniform(*moves.throttled_flow)
         return site.throttled_tank(
             volume, self.problem.orifice_passing(flow, site.node, moves.throttled_head)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from ...search.parameters import Parameters
+from .districts.parameters import DistrictParameters, Uniform, Weights
 
-Uniform = tuple[float, float]  # the ends of a uniform draw
 LogNormal = tuple[float, float]  # the mean and the spread of a random factor's logarithm
-Weights = tuple[tuple[str, float], ...]  # by the name of a move
 
 # A "reach" is a distance in links, over which a flood's bearing on a tank falls by the factor e.
 # A "stride" is about the largest change of a small move, as a share of a volume.
@@ -47,21 +46,21 @@ class ProposalParameters:
 
     longest_stride: float = 0.4
     stride_decades_first: Uniform = (0.0, 1.2)  # by which the stride is below the longest, at the start
-    stride_decades_rise: Uniform = (0.8, 1.4)  # of those ends, over the budget
+    stride_decades_rise: Uniform = (0.8, 1.4)  # of those ends, over a cycle
 
     balance_chance_leader: float = 0.4  # at the start; it falls to none
     balance_chance_other: float = 0.6
     balance_gain: float = 1.05  # the volume added for each cubic metre of flooding
     drop_smallest_chance: float = 0.15
     open_chance: float = 0.05  # of taking one orifice away
-    jitter_chance: float = 0.85  # for a leader that has long been idle, in the budget's second half
+    jitter_chance: float = 0.85  # for a leader that has long been idle, in a cycle's second half
     jitter_chance_limited: float = 0.2  # the same under limits on flooding or outflow
     linear_step_chance: float = 0.3
     linear_step_chance_limited: float = 0.6
     most_plane_error: float = 0.2  # as a share of a step, that a linear step allows for
     plane_error_power: float = 3  # of the uniform draw, so that most allow for little
     small_moves_chance: float = 0.45  # that the candidates keep the layout, at the start
-    small_moves_chance_rise: float = 0.5  # over the budget
+    small_moves_chance_rise: float = 0.5  # over a cycle
 
     candidates: int = 36  # random changes that the surrogate ranks
     rounds: int = 3  # of ranking
@@ -148,6 +147,10 @@ class MoveParameters:
     take_over_own_share: float = 0.5  # of its own volume, that it then keeps
     add_throttled_chance: float = 0.35
 
+    off_line_chance: float = 0.6  # that a new tank with no throttle is off line, where it may be
+    crest_share: Uniform = (0.3, 1.2)  # of the way up the crests on offer; beyond 1 it is the highest
+    crest_spread: float = 0.3  # of the logarithm of a crest's change
+
     throttled_flow: Uniform = (0.35, 1.3)  # that a new orifice passes, over the peak that arrives now
     throttled_head: float = 0.8  # the fill at which it does
 
@@ -202,13 +205,15 @@ class LinearStepParameters:
 @dataclass(frozen=True)
 class GuidedParameters(Parameters):
     # Counts of runs are for each target.
+    first_cycle: int = 40  # runs; each cycle explores and then refines, and is twice as long as the last
+    slow_run: float = 2.0  # estimated seconds, from which no spare task is kept ready
     patience: int = 400  # runs with no gain, after which the search ends
     stall: int = 15  # runs with no large gain, after which other layouts have their full share
     idle: int = 30  # runs with no gain, after which jitter has its full share
     least_gain: float = 0.0001  # of the objective
     large_gain: float = 0.01
     violation_gain: float = 0.02  # what the removal of all violation counts as
-    exploring_until: float = 0.7  # of the budget; from then on only the leader is worked on
+    exploring_until: float = 0.7  # of a cycle; from then on only the leader is worked on
     most_draws: int = 10  # for a design that has not been run, before the search ends
 
     mend_continuity_chance: float = 0.5  # where the error alone refuses a far better design
@@ -228,3 +233,4 @@ class GuidedParameters(Parameters):
     probes: ProbeParameters = ProbeParameters()
     surrogate: SurrogateParameters = SurrogateParameters()
     linear_step: LinearStepParameters = LinearStepParameters()
+    districts: DistrictParameters = DistrictParameters()

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from headworks.simulators.swmm.storage_units import StorageUnit, ThrottledTank
+from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
 
-from ..sites import TankSite, Units, new_units, ordered, replaced, without
+from ..measures import Units, new_units, ordered, replaced, without
+from ..sites import TankSite
 from .layouts import Layouts
 from .moves import merge
 from .neighbourhood import Iteration, Neighbourhood
@@ -43,6 +44,8 @@ def _moved_tank(around: Neighbourhood, tank: StorageUnit, site: TankSite) -> Sto
     parameters = around.parameters.probes
     refits_orifice = around.random.random() < parameters.refit_orifice_chance
     factor = around.random.lognormvariate(*parameters.orifice_factor)
+    if isinstance(tank, OffLineTank):
+        return site.off_line_tank(tank.volume, tank.crest * factor)
     if not isinstance(tank, ThrottledTank):
         return site.plain_tank(tank.volume)
     orifice = _refitted_orifice(around, tank, site.node) if refits_orifice else tank.orifice

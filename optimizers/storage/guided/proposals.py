@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..sites import Units
+from ..measures import Units
 from ..trials import Trial
 from . import adjustments
 from .linear_step import linear_step
@@ -59,7 +59,7 @@ class Proposer:
     def _flood_within_limits(self) -> float:
         """The flooding that the hard limits leave room for, as far as it can be told."""
         limits = self._iteration.problem.limits
-        if math.isinf(limits.node_flood) and math.isinf(limits.outflow):
+        if not limits.binds_nodes:
             return limits.total_flood
         return float(self._parent.flood_by_node.sum() - self._parent.violation)
 
@@ -118,7 +118,7 @@ class Proposer:
             values = iteration.target.flood_weight * flood + penalty * np.maximum(
                 flood - self._allowed_flood, 0
             )
-            values += [iteration.problem.sites.cost(units) for units in designs]
+            values += [iteration.problem.sites.cost_of_units(units) for units in designs]
             return [designs[place] for place in np.argsort(values, kind="stable")[: parameters.survivors]]
 
         survivors = survivors_of(designs)

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from headworks.simulators.arrays import Floats, Ints
 
-from ..sites import Units, throttled_tanks
+from ..measures import Units, throttled_tanks
 from ..trials import Trial
 from .neighbourhood import Iteration
 

@@ -1,0 +1,93 @@
+"""From a study's [limits] to the limits at each node and outfall."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from headworks.optimizers.storage.limits import FloodLimits, NodeLimit
+from headworks.simulators.arrays import Floats
+from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.units import Dimension
+
+from ...files.inputs import SewerInputs
+from ...studies.elements import Elements, of_kind
+from ...studies.values import Quantity
+from .study import FloodLimitKeys
+
+_SHORTEST_DRAIN_TIME = 1.0  # seconds, for a limit of 0
+
+
+def flood_limits(keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
+    def limit(key: str, dimension: Dimension) -> float:
+        value = getattr(keys, key)
+        return math.inf if value is None else inputs.quantity(value, dimension, "limits", key)
+
+    return FloodLimits(
+        total_flood=limit("max_total_flood", "volume"),
+        drain_time=limit("max_drain_time", "time") or _SHORTEST_DRAIN_TIME,
+        node_flood=_node_limit(keys, "max_node_flood", "volume", _inner_nodes(inputs), inputs),
+        outflow=_node_limit(keys, "max_outflow", "flow", outfalls_of(inputs), inputs),
+        outfall_volume=_node_limit(keys, "max_outfall_volume", "volume", outfalls_of(inputs), inputs),
+        freeboard=_freeboard(keys, inputs),
+    )
+
+
+def outfalls_of(inputs: SewerInputs) -> Elements:
+    network = inputs.sewer.network
+    return of_kind(
+        "outfall", network.nodes, [kind.replace("storage", "storage node") for kind in network.node_kind]
+    )
+
+
+def _inner_nodes(inputs: SewerInputs) -> Elements:
+    network = inputs.sewer.network
+    return of_kind("node", network.nodes, network.node_kind, wanted=("junction", "storage", "divider"))
+
+
+def _by_node(
+    given: Quantity | dict[str, Quantity] | None, key: str, elements: Elements, inputs: SewerInputs
+) -> Iterator[tuple[list[int], Quantity]]:
+    """Each value with its nodes."""
+    if given is None:
+        return
+    for pattern, value in (given if isinstance(given, dict) else {"*": given}).items():
+        with inputs.origin.at("limits", key):
+            names = elements.matching([pattern])
+        yield [inputs.sewer.network.node_index[name] for name in names], value
+
+
+def _node_limit(
+    keys: FloodLimitKeys, key: str, dimension: Dimension, elements: Elements, inputs: SewerInputs
+) -> NodeLimit:
+    """Where several entries match a node, all hold."""
+    limit = NodeLimit.none(len(inputs.sewer.network.nodes))
+    for nodes, value in _by_node(getattr(keys, key), key, elements, inputs):
+        if str(value).strip().lower() == "today":
+            limit.as_today[nodes] = True
+        else:
+            limit.most[nodes] = np.minimum(
+                limit.most[nodes], inputs.quantity(value, dimension, "limits", key)
+            )
+    return limit
+
+
+def _freeboard(keys: FloodLimitKeys, inputs: SewerInputs) -> Floats:
+    network = inputs.sewer.network
+    freeboard = np.full(len(network.nodes), -math.inf)
+    for nodes, value in _by_node(keys.min_freeboard, "min_freeboard", _inner_nodes(inputs), inputs):
+        freeboard[nodes] = np.maximum(
+            freeboard[nodes], inputs.quantity(value, "length", "limits", "min_freeboard")
+        )
+    if too_shallow := [network.nodes[node] for node in np.flatnonzero(freeboard >= network.depth)]:
+        raise InputError(
+            f"{inputs.origin.place('limits', 'min_freeboard')}: these nodes are no deeper than that: "
+            f"{some_of(too_shallow)}. Ask for less there, or give them their real MaxDepth."
+        )
+    named = np.flatnonzero(np.isfinite(freeboard)).tolist()
+    if without_ground := [network.nodes[node] for node in named if not network.has_ground_level(node)]:
+        inputs.note(
+            "The model gives no ground level at these nodes, so their freeboard is below the pipes' crown: "
+            f"{some_of(without_ground)}."
+        )
+    return freeboard

@@ -1,0 +1,138 @@
+"""What a storage design does to each outfall and to each node that floods."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from headworks.optimizers.storage.trials import NO_FLOOD
+from headworks.optimizers.storage.verify import VerifiedDesign
+from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.errors import some_of
+from headworks.simulators.units import Dimension
+
+from ..side_effect_table import Row, side_effect_figures, side_effect_table
+from .storms import under
+
+_WORSE = 1.1  # times today's figure
+
+
+class _Measure(NamedTuple):
+    dimension: Dimension
+    si_name: str
+    least_rise: float  # that can count as worse
+    sentence: str
+    remedy: str
+
+
+_MEASURES = {
+    "outfall_volume": _Measure(
+        "volume",
+        "m3",
+        1.0,
+        "At outfall {element}{storm}, the volume rises",
+        "max_outfall_volume or spill_outfalls",
+    ),
+    "outfall_peak": _Measure(
+        "flow", "m3/s", 1e-3, "At outfall {element}{storm}, the peak rises", "max_outflow"
+    ),
+    "node_flooding": _Measure("volume", "m3", 1.0, "At {element}{storm}, flooding rises", "max_node_flood"),
+}
+
+
+class _Effect(NamedTuple):
+    measure: str
+    element: str
+    before: float
+    after: float
+    is_worse: bool
+    storm: str
+
+
+class SewerSideEffects:
+    """With several storms, each element has its figures from the one in which it is much worse, or else
+    from that with its highest figure today."""
+
+    def __init__(self, verified: VerifiedDesign) -> None:
+        self._network = verified.problem.sewer.network
+        self._storms = verified.problem.storms
+        self._effects: list[_Effect] = []
+        runs = verified.checked.runs
+        if any(run.results.fault for run in runs):
+            return
+        todays = [storm.today for storm in self._storms]
+        is_outfall = self._network.is_outfall
+        # With one outfall, the water that no longer floods has nowhere else to go.
+        has_choice = is_outfall.sum() > 1
+        self._add(
+            "outfall_volume",
+            is_outfall,
+            [one.discharged for one in todays],
+            [run.discharged for run in runs],
+            has_choice,
+        )
+        self._add(
+            "outfall_peak", is_outfall, [one.peak_inflow for one in todays], [run.peak_inflow for run in runs]
+        )
+        floods_before = [today.flood for today in todays]
+        floods = [run.flood for run in runs]
+        self._add("node_flooding", np.max(floods_before + floods, axis=0) > NO_FLOOD, floods_before, floods)
+
+    def table(self) -> pd.DataFrame:
+        return side_effect_table(
+            self._rows, lambda measure: self._network.units[_MEASURES[measure].dimension]
+        )
+
+    def figures(self) -> list[dict[str, Any]]:
+        return side_effect_figures(self._rows, lambda measure: _MEASURES[measure].si_name)
+
+    def verdict_line(self) -> tuple[str, str]:
+        worse = [
+            f"{measure.replace('_', ' ')} at {some_of((effect.element for effect in effects), 3)}"
+            for measure, effects in self._worse().items()
+        ]
+        return "Side effects", f"much worse: {'; '.join(worse)}" if worse else "nothing is much worse"
+
+    def much_worse(self) -> list[str]:
+        """A sentence for each measure that is."""
+        sentences = []
+        for name, (worst, *others) in self._worse().items():
+            measure = _MEASURES[name]
+            before, after = (
+                self._network.units.show(value, measure.dimension) for value in (worst.before, worst.after)
+            )
+            sentence = f"{measure.sentence.format(element=worst.element, storm=under(worst.storm))} from {before} to {after}."
+            if others:
+                sentence += f" So it does at {some_of(effect.element for effect in others)}."
+            sentences.append(f"{sentence} If that may not be, set {measure.remedy}.")
+        return sentences
+
+    @property
+    def _rows(self) -> list[Row]:
+        return [(one.measure, one.element, one.before, one.after, one.is_worse) for one in self._effects]
+
+    def _worse(self) -> dict[str, list[_Effect]]:
+        """By measure, the greatest rise first."""
+        worse: dict[str, list[_Effect]] = {measure: [] for measure in _MEASURES}
+        for effect in sorted(self._effects, key=lambda effect: effect.before - effect.after):
+            if effect.is_worse:
+                worse[effect.measure].append(effect)
+        return {measure: effects for measure, effects in worse.items() if effects}
+
+    def _add(
+        self,
+        measure: str,
+        is_listed: Flags,
+        before: list[Floats],
+        after: list[Floats],
+        may_be_worse: bool = True,
+    ) -> None:
+        """`before` and `after` are by storm and node."""
+        beyond = np.array(after) - _WORSE * np.array(before) - _MEASURES[measure].least_rise
+        for node in np.flatnonzero(is_listed).tolist():
+            is_worse = bool(may_be_worse and beyond[:, node].max() > 0)
+            storm = int(np.argmax(beyond[:, node] if is_worse else [figures[node] for figures in before]))
+            figures = float(before[storm][node]), float(after[storm][node])
+            self._effects.append(
+                _Effect(measure, self._network.nodes[node], *figures, is_worse, self._storms[storm].name)
+            )

@@ -1,0 +1,85 @@
+"""The numbers that steer the search by districts."""
+
+from dataclasses import dataclass
+
+Uniform = tuple[float, float]  # the ends of a uniform draw
+Weights = tuple[tuple[str, float], ...]  # by the name of a move
+
+
+@dataclass(frozen=True)
+class SizingParameters:
+    """How a layout's volumes are brought to the edge of flooding."""
+
+    most_steps: int = 7  # that a layout gets for its prospect alone
+    trials_used: int = 4  # the latest of a layout
+    first_yield: float = 0.8  # the flooding that a cubic metre takes away, until two runs tell
+    yields: Uniform = (0.05, 1.2)  # the least and the most that they may tell
+    overshoot: float = 1.05
+    full_reach: float = 1.6  # links, within which a flood is wholly a unit's
+    reach: float = 2.5  # beyond that
+    sharing_reach: float = 2.0  # of a flood that several units may take
+    upstream_preference: float = 10  # only a unit above a flood can hold its water back
+    least_cut: float = 0.1  # of the volume of a unit near which nothing floods
+    idle_cut: float = 0.3  # of one whose last cubic metres do not pay
+    dry: float = 0.01  # m3
+
+
+@dataclass(frozen=True)
+class RelayingParameters:
+    longest_chain: int = 10  # conduits
+    skipped_conduits: tuple[int, ...] = (0, 0, 0, 1, 2)  # below a flood, before the chain begins
+    size_steps: tuple[int, ...] = (1, 1, 2, 2, 3)  # above the first conduit's
+    pass_on_chance: float = 0.5  # that the water goes to a tank at the chain's end, and not on down the sewer
+    kept_shares: tuple[float, ...] = (0.0, 0.0, 0.0, 0.5)  # of a tank along the chain
+    orifice_steps: tuple[int, ...] = (-4, -2, -1, 1, 2, 4)
+    orifice_reach: float = 3  # of the floods that draw a change to an orifice
+
+
+@dataclass(frozen=True)
+class CutOutParameters:
+    radius: float = 5  # links around a district's floods
+    largest_share: float = 0.2  # of the model's links
+    districts_per_tank: float = 1.8  # that are cut out, those that flood most first
+    fewest_districts: int = 8
+    most_error: float = 0.5  # of a district's flooding, by which its cut-out may miss today's
+    first_runs: int = 12  # of each cut-out in the first round; each round has so many more
+    whole_runs: int = 4  # after the first round; each round has so many more
+    margin: float = 1.15  # on the volumes of a second design from the cut-outs
+    fewest_whole_runs: float = 6  # that the time limit must allow for
+
+
+@dataclass(frozen=True)
+class DistrictParameters:
+    least_flood: float = 0.005  # of all, at a node that founds a district
+    apart: float = 3  # links; floods that are no further apart share a district
+    most_districts: int = 30
+    most_options: int = 300  # that a district remembers
+
+    # The share of runs, while a cycle explores and after that.
+    share: Uniform = (0.85, 0.25)
+    share_of_one_district: Uniform = (0.35, 0.05)  # where it is all the sewer, and no link may change
+
+    least_gain: float = 0.002  # of the objective, for which the districts' best are put together
+    runs_between_assemblies: int = 2
+    count_changes: tuple[int, ...] = (0, 0, 0, 1, -1)  # to a district's share of the tanks, for one run
+    sizing_chance: float = 0.7  # that a layout of good prospect is sized, before another is tried
+    rank_power: float = 1.3  # by which a layout's chance of being changed falls with its rank
+    storing_costs: float = 2  # times the price of storage, for flooding that a layout has yet to deal with
+    most_draws: int = 20
+
+    tank_moves: Weights = (
+        ("shift", 4),
+        ("relocate", 1.5),
+        ("add", 2),
+        ("drop", 1),
+        ("flip", 1.5),
+        ("throttle", 2),
+    )
+    storage_node_moves: Weights = (("give_up", 4), ("merge", 1))
+    conduit_moves: Weights = (("relay", 7), ("extend", 2), ("shorten", 2), ("restore", 1), ("step_size", 3))
+    orifice_moves: Weights = (("change_orifice", 5),)
+    moves_at_once: tuple[int, ...] = (1, 1, 1, 2)
+
+    sizing: SizingParameters = SizingParameters()
+    relaying: RelayingParameters = RelayingParameters()
+    cut_outs: CutOutParameters = CutOutParameters()

@@ -1,0 +1,78 @@
+"""The districts of a sewer: the parts around floods that lie too far apart to bear much on each other."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from headworks.simulators.arrays import Flags
+
+from ...measures import Measures
+from ...problem import StorageProblem
+from ...trials import Trial
+from ..distances import LinkDistances
+from .parameters import DistrictParameters
+
+
+@dataclass(frozen=True, eq=False)
+class District:
+    floods: tuple[int, ...]  # the nodes that founded it
+    has_node: Flags  # where its measures may lie
+    has_link: Flags
+    counts_node: Flags  # whose flooding is its own
+
+    def part_of(self, measures: Measures) -> Measures:
+        return Measures(
+            tuple(unit for unit in measures.units if self.has_node[unit.node]),
+            tuple(change for change in measures.links if self.has_link[change.link]),
+        )
+
+    def view_of(self, trial: Trial, problem: StorageProblem) -> Trial:
+        """As if the district were all the sewer."""
+        if self.counts_node.all():
+            return trial
+        measures = self.part_of(trial.measures)
+        flood_by_node = trial.flood_by_node * self.counts_node
+        return replace(
+            trial,
+            measures=measures,
+            cost=problem.sites.cost(measures),
+            flood=float(flood_by_node.sum()),
+            flood_by_node=flood_by_node,
+            violation=float(trial.violation_by_node @ self.counts_node),
+            continuity_violation=0.0,
+        )
+
+
+def whole_sewer(problem: StorageProblem) -> District:
+    network = problem.sewer.network
+    all_nodes = np.ones(len(network.nodes), bool)
+    return District((), all_nodes, np.ones(len(network.links), bool), all_nodes)
+
+
+def districts_of(problem: StorageProblem, today: Trial, parameters: DistrictParameters) -> list[District]:
+    """Those that flood most come first. Every node is in the nearest, and every link in that of its start."""
+    flood = today.flood_by_node
+    founders = np.flatnonzero(flood > parameters.least_flood * flood.sum())
+    is_shared = problem.counts_outfalls or 0 < problem.limits.total_flood < math.inf
+    if is_shared or not len(founders):  # then what one district may do depends on all the others
+        return [whole_sewer(problem)]
+
+    network = problem.sewer.network
+    distances = LinkDistances(network, downstream=1.0)
+    from_founders = np.array([distances.from_node(node) for node in founders.tolist()])
+    count, group = connected_components(from_founders[:, founders] <= parameters.apart, directed=False)
+    largest = np.argsort(-np.bincount(group, flood[founders], count), kind="stable")[
+        : parameters.most_districts
+    ]
+    nearest = np.argmin([from_founders[group == one].min(axis=0) for one in largest], axis=0)
+    return [
+        District(
+            tuple(founders[group == one].tolist()),
+            nearest == place,
+            nearest[network.start] == place,
+            nearest == place,
+        )
+        for place, one in enumerate(largest)
+    ]

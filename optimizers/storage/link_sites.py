@@ -1,0 +1,47 @@
+"""The links that may get another size, and what each size costs there. In SI."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from headworks.simulators.swmm.link_changes import ResizedLink
+
+
+class LinkSize(NamedTuple):
+    diameter: float
+    cost: float  # of giving the link this size
+    roughness: float | None = None  # where it changes with the size
+
+
+@dataclass(frozen=True)
+class LinkSite:
+    """A conduit that may be relaid, or an orifice that may be changed. A level is a place among its sizes."""
+
+    link: int
+    sizes: tuple[LinkSize, ...]  # the smallest first, with today's at no cost
+    level_today: int
+
+    def change_at(self, level: int) -> ResizedLink | None:
+        """None for today's size. A level beyond either end means that end."""
+        level = min(max(level, 0), len(self.sizes) - 1)
+        if level == self.level_today:
+            return None
+        size = self.sizes[level]
+        return ResizedLink(self.link, size.diameter, size.roughness)
+
+    def level_of(self, diameter: float) -> int:
+        """Of the nearest size."""
+        if diameter in self._levels:
+            return self._levels[diameter]
+        return min(range(len(self.sizes)), key=lambda level: abs(self.sizes[level].diameter - diameter))
+
+    def cost(self, change: ResizedLink) -> float:
+        return self.sizes[self.level_of(change.diameter)].cost
+
+    @property
+    def diameter_today(self) -> float:
+        return self.sizes[self.level_today].diameter
+
+    @cached_property
+    def _levels(self) -> dict[float, int]:
+        return {size.diameter: level for level, size in enumerate(self.sizes)}
