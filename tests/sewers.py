@@ -80,6 +80,38 @@ def one_long_reach():
     )
 
 
+def town(branches, length=8, options=None):
+    """Streets of `length` conduits along a wide trunk. Each has a narrow one below its second junction.
+
+    The wave in street n is 1 + n / 5 times that of the first. Junction 2 of street n is named Sn_2.
+    """
+    junctions, conduits, sections, inflows = [], [], [], []
+    for street in range(branches):
+        trunk = f"T{street}"
+        junctions.append(f"{trunk} {10 - 0.3 * street:.2f} 4")
+        conduits.append(
+            f"C{trunk} {trunk} {f'T{street + 1}' if street + 1 < branches else 'Out'} 60 0.013 0 0"
+        )
+        sections.append(f"C{trunk} CIRCULAR 1.8 0 0 0")
+        inflows.append(f"S{street}_1 FLOW wave FLOW 1 {1 + street / 5}")
+        for place in range(1, length + 1):
+            name = f"S{street}_{place}"
+            junctions.append(f"{name} {12 + 0.3 * (length - place):.2f} {3 if place == 1 else 1.5}")
+            below = f"S{street}_{place + 1}" if place < length else trunk
+            conduits.append(f"C{name} {name} {below} 40 0.013 0 0")
+            sections.append(f"C{name} CIRCULAR {0.2 if place == 2 else 0.5} 0 0 0")
+    return sewer(
+        {"END_TIME": "0:50", "ROUTING_STEP": "4"} | (options or {}),
+        junctions="\n".join(junctions),
+        outfalls=f"Out {10 - 0.3 * branches:.2f} FREE",
+        conduits="\n".join(conduits),
+        xsections="\n".join(sections),
+        inflows="\n".join(inflows),
+        timeseries="wave 0:00 0\nwave 0:10 0.2\nwave 0:25 0",
+        coordinates="",
+    )
+
+
 def stock_report(path):
     script = "import sys; from swmm.toolkit import solver; solver.swmm_run(*sys.argv[1:])"
     files = [path, path.with_suffix(".rpt"), path.with_suffix(".out")]

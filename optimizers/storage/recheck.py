@@ -116,16 +116,20 @@ def recheck(
 
 
 def check_with_split_conduits(
-    problem: StorageProblem, today: Trial, design: Trial, workers: int
+    problem: StorageProblem, today: Trial, design: Trial, workers: int, earlier: SplitCheck | None
 ) -> SplitCheck:
-    """That part of the recheck alone. It takes two runs for each storm."""
+    """That part of the recheck alone, where all conduits are split. An `earlier` one lends today's runs."""
 
     def run(storm: Storm, built: Measures) -> StormRun:
         with closing(problem.open()) as simulator:
-            return simulator.run(storm, built, RunKind.SPLIT, split_at=design.measures)
+            return simulator.run(storm, built, RunKind.SPLIT)
 
     with ThreadPoolExecutor(workers) as pool:
-        runs_today = pool.map(lambda storm: run(storm, today.measures), problem.storms)
+        runs_today = (
+            earlier.runs_today
+            if earlier
+            else pool.map(lambda storm: run(storm, today.measures), problem.storms)
+        )
         runs = pool.map(lambda storm: run(storm, design.measures), problem.storms)
     return _split_check(problem, today, design, list(runs_today), list(runs))
 

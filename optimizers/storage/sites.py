@@ -32,6 +32,7 @@ _FIRST_CREST_LEVEL = _ORIFICE_STEPS + _OPEN_LEVELS + 1  # from here on the level
 _CREST_STEPS = 2_000
 _CRESTS_PER_METRE = 20
 _EMPTY_SLOT = (0, _VOLUME_STEPS // 2, _ORIFICE_STEPS // 2)
+_NEGLIGIBLE = 0.002  # of a storage node's range
 _GRAVITY = 9.81
 
 
@@ -230,7 +231,7 @@ class StorageNodeSite(Site):
         return "keep" if unit.volume == self.volume_today else "resize"
 
     def is_used_by(self, unit: StorageUnit) -> bool:
-        return unit.volume > self.volumes.low
+        return unit.volume > self.volumes.low + _NEGLIGIBLE * self.volumes.width
 
     @property
     def unit_today(self) -> StorageUnit:

@@ -25,7 +25,8 @@ from .trials import RunKind, Trial
 OWN_METHODS: dict[str, Parameters] = {"guided": GuidedParameters(), "annealing": SiteAnnealingParameters()}
 
 FIRST_SHARE = 0.72  # of the budget, after which the search pauses for a recheck
-_EARLY_SCORES = 24  # after which the default method's leader is tried with split conduits
+_EARLY_SCORES = 24  # after which the default method's leader is first tried with split conduits
+_GAIN_TO_SPLIT_AGAIN = 0.1  # of the objective, since the last leader that was tried so
 _RECHECKS_TO_PAUSE = 5  # a shorter time limit, in rechecks, is not worth a pause
 _SCORES_TO_PAUSE = 16  # nor is a smaller budget
 _RECHECKS_TO_GO_ON = 1.5  # the time that must be left for another search
@@ -77,16 +78,21 @@ class StorageSolver:
         self._method = method
         self._tasks_of_last_search = 0
         self._paused: GuidedSearch | None = None  # of plain runs
-        self.early_split: SplitCheck | None = None
+        self.early_split: SplitCheck | None = None  # the latest
+        self._stood_split: list[Trial] = []  # earlier leaders
 
     def first_search(self) -> FirstDesign:
         share = FIRST_SHARE if self._should_pause() else 1.0
         start = self.today
-        if share < 1 and self._may_split_early():
-            outcome = self.search(self.problem, self.trials, start, most_scores=_EARLY_SCORES)
+        scores = _EARLY_SCORES
+        while share < 1 and self._may_split_after(scores):
+            outcome = self.search(self.problem, self.trials, start, most_scores=scores)
             start = self._targets[0].best(self.trials)
             if self.searches.is_stopped or self._loses_gain_when_split(start):
-                return FirstDesign(start.measures, outcome, self)
+                return FirstDesign(self.problem.sites.decode(outcome.best.design), outcome, self)
+            if outcome.ending != "simulation limit":
+                break
+            scores *= 2
         outcome = self.search(self.problem, self.trials, start, stretch=(0.0, share))
         if self.problem.trade_off:
             return FirstDesign(self.problem.sites.decode(outcome.best.design), outcome, self)
@@ -175,7 +181,9 @@ class StorageSolver:
     ) -> GuidedSearch:
         """After a pause, the same one goes on."""
         if problem.must_pass != RunKind.PLAIN:
-            return GuidedSearch(problem, targets, known, parameters)
+            method = GuidedSearch(problem, targets, known, parameters)
+            method.rebuild([problem.sites.encode(trial.measures) for trial in reversed(self._stood_split)])
+            return method
         if self._paused is None or self._paused.trials is not known:
             # A cut-out saves time, but takes a run as the whole model does.
             settings = self.searches.settings
@@ -189,20 +197,30 @@ class StorageSolver:
             self._paused = GuidedSearch(problem, targets, known, parameters, may_cut_out)
         return self._paused
 
-    def _may_split_early(self) -> bool:
+    def _may_split_after(self, scores: int) -> bool:
         """Where that takes little, the search should not spend its budget on a model that is too coarse."""
         problem = self.problem
-        has_runs = self.searches.settings.max_simulations >= 2 * _EARLY_SCORES * len(problem.storms)
         is_guided = isinstance(self._method.parameters, GuidedParameters)
-        return is_guided and has_runs and len(self._targets) == 1 and problem.may_split and problem.splits_all
+        if not (is_guided and len(self._targets) == 1 and problem.may_split and problem.splits_all):
+            return False
+        settings = self.searches.part(FIRST_SHARE, runs_to_recheck(problem), self._seconds_kept())
+        runs = scores * problem.runs_per_score
+        return runs < settings.max_simulations and runs * problem.run_seconds < settings.time_limit
 
     def _loses_gain_when_split(self, leader: Trial) -> bool:
-        if leader is self.today or leader.violation:
+        weight = self.problem.flood_weight
+        last = self._stood_split[-1] if self._stood_split else self.today
+        if leader.violation or leader.objective(weight) >= (1 - _GAIN_TO_SPLIT_AGAIN) * last.objective(
+            weight
+        ):
             return False
+        workers = self.searches.settings.workers
+        self.searches.simulations += len(self.problem.storms) * (1 if self.early_split else 2)
         self.early_split = check_with_split_conduits(
-            self.problem, self.today, leader, self.searches.settings.workers
+            self.problem, self.today, leader, workers, self.early_split
         )
-        self.searches.simulations += 2 * len(self.problem.storms)
+        if self.early_split.keeps_gain:
+            self._stood_split.append(leader)
         return not self.early_split.keeps_gain
 
     def _should_pause(self) -> bool:

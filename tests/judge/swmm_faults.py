@@ -45,7 +45,8 @@ class StorageReplay:
     def layout_faults(self):
         nodes = self.run.nodes
         for name, old in self.today.nodes.items():
-            for size in ("invert", "depth", "surcharge"):
+            # An outfall has no rim: its depth is that of its pipe, which may be relaid.
+            for size in ("invert",) if old.kind == NodeType.OUTFALL else ("invert", "depth", "surcharge"):
                 before = getattr(old, size)
                 after = getattr(nodes[name], size)
                 if abs(after - before) > MILLIMETRE:
@@ -88,7 +89,7 @@ class StorageReplay:
             "max_drain_time": (max(map(self.drain_time, self.volumes), default=0), 1),
         }
         for key, (value, slack) in figures.items():
-            if key in self.study and exceeds(value, number(self.study[key]), slack):
+            if self.study.get(key, "today") != "today" and exceeds(value, number(self.study[key]), slack):
                 yield f"{key}: {value:.4g} against {self.study[key]}"
         allowed = max(1, abs(self.given.error) + 0.5, abs(self.today.error) + 0.5)
         if exceeds(abs(run.error), allowed, 0):

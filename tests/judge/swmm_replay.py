@@ -25,6 +25,7 @@ class Routing:
     nodes: dict[str, Node]
     time: np.ndarray
     flood: dict[str, float]  # all that overflowed, by node
+    peak_depth: dict[str, float]
     outflow: dict[str, np.ndarray]  # by outfall; negative while the tide comes in
     level: dict[str, np.ndarray]  # by storage node
     discharged: np.ndarray  # so far
@@ -37,6 +38,9 @@ class Routing:
     @property
     def total_flood(self):
         return sum(self.flood.values())
+
+    def volume_at(self, outfall):
+        return float(np.maximum(self.outflow[outfall], 0) @ np.diff(self.time, prepend=0))
 
 
 def unit_factors(text):
@@ -93,6 +97,7 @@ def route(text, path):
             readings.append([read(index, code) for read, index, code in flat])
             if not days:
                 break
+        peak_depth = {name: solver.node_get_stats(i).maxDepth * length for i, name in enumerate(names)}
         totals = solver.system_get_routing_totals()
         solver.swmm_end()
         error = solver.swmm_get_mass_balance()[1]
@@ -106,6 +111,7 @@ def route(text, path):
         nodes=nodes,
         time=np.array(times),
         flood=dict(zip(names, spilled.sum(axis=1), strict=True)),
+        peak_depth=peak_depth,
         outflow=dict(zip(outfalls, outflow * flow, strict=True)),
         level=dict(zip(tanks, level * length, strict=True)),
         discharged=(outflow.sum(axis=0) * flow * seconds).cumsum(),

@@ -80,7 +80,7 @@ def test_water_that_is_sent_to_another_outfall_is_told(write, tmp_path):
     for name, flow in routing.outflow.items():
         assert table["volume_m3"][name] == pytest.approx(np.trapezoid(flow, routing.time), rel=0.01)
         assert table["peak_m3_per_s"][name] == pytest.approx(flow.max(), abs=0.002)
-    assert any(note.startswith("At outfall Brook, the volume rises") for note in result.notes)
+    assert any(text.startswith("At outfall Brook, the volume rises") for text in result.record["much_worse"])
     assert "Brook" in (tmp_path / "out" / "outfalls.csv").read_text()
 
 

@@ -18,7 +18,7 @@ from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.model import parse_sewer
 from headworks.simulators.swmm.options import lasting
 from headworks.simulators.swmm.storage_units import PlainTank, ResizedStorage, ThrottledTank
-from headworks.simulators.swmm.storms import Chicago, with_chicago, with_rain_factor
+from headworks.simulators.swmm.storms import Chicago, with_rain, with_rain_factor
 
 TANK = [ThrottledTank(1, 150.0, 0.45)]
 ELEVATIONS = "AB A B 150 0.013 12 11\nBC B C 150 0.013 11 10\nCO C Out 150 0.013 10 9"
@@ -242,7 +242,7 @@ def test_the_engine_gets_the_whole_of_a_design_storm(write):
             stock_report(write("m.inp", document.to_bytes())).partition("Total Precipitation")[2].split()[2]
         )
 
-    assert millimetres(with_chicago(model.document, storm)) == pytest.approx(
+    assert millimetres(with_rain(model.document, storm.hyetograph())) == pytest.approx(
         1000 * storm.rain().sum(), abs=0.01
     )
     twice = with_rain_factor(with_rain_factor(model.document, 1.5), 2)

@@ -113,8 +113,8 @@ def _note_unpriced_storage(study: StorageStudy, inputs: SewerInputs, sites: Site
         and all(site.prices == StoragePrices() for site in sites.by_node.values())
     ):
         inputs.note(
-            "Pipes have prices, but storage costs only 1 a cubic metre, so no pipe is likely to be chosen. Give "
-            "cost_coefficient and flood_weight in the catalog's money."
+            "Pipes have prices, but storage costs only 1 a cubic metre, so no pipe is likely to be chosen. "
+            "Give cost_coefficient and flood_weight in the catalog's money."
         )
 
 
@@ -131,8 +131,8 @@ def _flood_weight(study: StorageStudy, inputs: SewerInputs, sites: Sites, storms
         return study.objective.flood_weight
     if not sites.by_node:
         raise InputError(
-            f"{inputs.origin.place('objective', 'flood_weight')}: with no storage to compare it with, flooding "
-            "needs a price. Give what a cubic metre of it costs, in the catalog's money."
+            f"{inputs.origin.place('objective', 'flood_weight')}: with no storage to compare it with, "
+            "flooding needs a price. Give what a cubic metre of it costs, in the catalog's money."
         )
     site = sites.first
     volume = _USUAL_UNIT * (site.volumes.high - site.volume_kept) or 1.0

@@ -66,8 +66,8 @@ def _conduit_sites(keys: ConduitKeys, inputs: SewerInputs, editor: Editor) -> li
     not_round = "These conduits are not round, so they are not relaid"
     too_large = f"The catalog ends at {largest}, and has no size above that of these conduits, so they stay"
     too_shallow = (
-        "These conduits stay, since a larger pipe's crown would be above the rim at one end. If the junctions "
-        "have no real MaxDepth, give them one"
+        "These conduits stay, since a larger pipe's crown would be above the rim at one end. If the "
+        "junctions have no real MaxDepth, give them one"
     )
     left_out: dict[str, list[str]] = {not_round: [], too_large: [], too_shallow: []}
     sites = []

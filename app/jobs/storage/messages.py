@@ -247,9 +247,8 @@ def _on_building_nothing(verified: VerifiedDesign) -> list[str]:
     }
     limits = [key for key in is_set if is_set[key]]
     keeps = f"keeps to {' and '.join(limits)}, and " if limits else ""
-    return [
-        f"No {'measure' if problem.sites.links else 'unit'} was found that {keeps}takes away more flooding than it costs, so nothing is built."
-    ]
+    noun = "measure" if problem.sites.links else "unit"
+    return [f"No {noun} was found that {keeps}takes away more flooding than it costs, so nothing is built."]
 
 
 def _draining_longer_than(seconds: float, verified: VerifiedDesign, run: StormRun) -> list[str]:
@@ -284,13 +283,15 @@ def _breach_text(verified: VerifiedDesign, storm: Storm, run: StormRun, breach: 
         case Breach.NODE_FLOOD:
             return f"{name} floods {show(run.flood[node], 'volume')}, {above(limits.node_flood, 'volume')}"
         case Breach.OUTFLOW:
-            return f"Outfall {name} peaks at {show(run.peak_inflow[node], 'flow')}, {above(limits.outflow, 'flow')}"
+            peak = show(run.peak_inflow[node], "flow")
+            return f"Outfall {name} peaks at {peak}, {above(limits.outflow, 'flow')}"
         case Breach.OUTFALL_VOLUME:
             volume = show(run.discharged[node], "volume")
             return f"Outfall {name} discharges {volume}, {above(limits.outfall_volume, 'volume')}"
         case Breach.FREEBOARD:
             freeboard = show(max(network.depth[node] - run.peak_depth[node], 0), "length")
-            return f"{name} has a freeboard of {freeboard}, below the limit of {show(limits.freeboard[node], 'length')}"
+            least = show(limits.freeboard[node], "length")
+            return f"{name} has a freeboard of {freeboard}, below the limit of {least}"
         case Breach.DRAIN_TIME:
             late = _draining_longer_than(limits.drain_time, verified, run)
             return f"It takes over {clock(limits.drain_time)} h to drain {some_of(late)}"

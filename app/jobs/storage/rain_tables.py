@@ -20,6 +20,10 @@ _DURATION = Column("duration", "time", required=True)
 _RETURN_PERIOD = Column("return_period", "number")
 _TIME = Column("time", "time", ("elapsed time",), required=True)
 
+_BY_PERIOD = (
+    "If it has a column for each return period, head them like 10yr_mm_per_h, and give the storm its "
+    "return_period."
+)
 _YEARS = ("yr", "yrs", "year", "years", "y")
 _HEAVIEST_RAIN = 3.0 / 3600  # m/s, above any on record
 _MOST_STEPS = 100_000
@@ -33,8 +37,7 @@ def depth_duration_curve(
     headed_by_period = _titles_of(return_period) if return_period else ()
     intensity = replace(_INTENSITY, aliases=(*_INTENSITY.aliases, *headed_by_period))
     table = inputs.table(source, (_DURATION, intensity, _DEPTH, _RETURN_PERIOD), notes_unused=False)
-    hint = "If it has a column for each return period, head them like 10yr_mm_per_h, and give the storm its return_period."
-    _require_rain(table, hint)
+    _require_rain(table, _BY_PERIOD)
     rows = sorted(_rows_of_period(table, return_period), key=lambda row: row.numbers["duration"])
     if rows[0].numbers["duration"] < 1:
         raise InputError(f"{rows[0].place}: a rain must last some time. Delete the row, or correct it.")
@@ -51,7 +54,7 @@ def depth_duration_curve(
         if depths[longer] / durations[longer] > (1 + _ROUNDING) * depths[shorter] / durations[shorter]:
             raise InputError(
                 f"{place}: the intensity rises with the duration, but a longer rain cannot be heavier on "
-                "average. If these are depths, head the column depth_mm or depth_in; otherwise correct the row."
+                "average. If these are depths, head the column depth_mm; otherwise correct the row."
             )
         if depths[longer] < (1 - _ROUNDING) * depths[shorter]:
             raise InputError(
@@ -62,7 +65,7 @@ def depth_duration_curve(
 
 
 def hyetograph_of(source: Path | pd.DataFrame, inputs: SewerInputs) -> Hyetograph:
-    """Each row's rain falls from its time until the next row's, and the last for as long as the one before."""
+    """A row's rain falls from its time until the next row's. The last is as long as the one before."""
     table = inputs.table(source, (_TIME, _INTENSITY, _DEPTH))
     _require_rain(table, "")
     rows = table.records

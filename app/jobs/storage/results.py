@@ -191,7 +191,8 @@ def _summary(
 
     def volume_line(name: str) -> str:
         period = " a year" if record["flood_is_yearly"] else ""
-        return f"{show(record[f'{name}_m3'], 'volume')}{period} (today: {show(record[f'{name}_before_m3'], 'volume')})"
+        today = show(record[f"{name}_before_m3"], "volume")
+        return f"{show(record[f'{name}_m3'], 'volume')}{period} (today: {today})"
 
     def objective_line(figures: dict[str, Any]) -> str:
         return f"{figures['objective']:,.0f} (doing nothing: {figures['objective_before']:,.0f})"

@@ -101,7 +101,8 @@ class SewerSideEffects:
             before, after = (
                 self._network.units.show(value, measure.dimension) for value in (worst.before, worst.after)
             )
-            sentence = f"{measure.sentence.format(element=worst.element, storm=under(worst.storm))} from {before} to {after}."
+            sentence = measure.sentence.format(element=worst.element, storm=under(worst.storm))
+            sentence += f" from {before} to {after}."
             if others:
                 sentence += f" So it does at {some_of(effect.element for effect in others)}."
             sentences.append(f"{sentence} If that may not be, set {measure.remedy}.")

@@ -86,7 +86,8 @@ class SiteBuilder:
                 else " Only dynamic wave can fill a tank that is shallower than its junction."
             )
             self._inputs.note(
-                f"No tank of the volumes and orifices on offer fits the footprint and depth at: {some_of(unfit)}.{shallower}"
+                f"No tank of the volumes and orifices on offer fits the footprint and depth at: "
+                f"{some_of(unfit)}.{shallower}"
             )
         new = tuple(filter(None, tank_sites.values()))
         if not new and not self._storage_nodes and not self._links:
@@ -105,8 +106,9 @@ class SiteBuilder:
         key = "max_count" if self._study.units.max_count == 0 else "candidates"
         reasons = "".join(f"\n{note}" for note in self._inputs.notes[self._notes_before :])
         return InputError(
-            f"{self._inputs.origin.place('units', key)}: there is nothing to build or resize. Allow a unit at a "
-            f"junction with an outgoing link, list storage nodes under resize, or offer larger conduits.{reasons}"
+            f"{self._inputs.origin.place('units', key)}: there is nothing to build or resize. Allow a "
+            "unit at a junction with an outgoing link, list storage nodes under resize, or offer larger "
+            f"conduits.{reasons}"
         )
 
     def _given_size(self, key: str, dimension: Dimension) -> float | None:
@@ -124,8 +126,8 @@ class SiteBuilder:
         sizes = orifice_sizes(self._study.units.orifice_sizes, self._inputs, "units", "orifice_sizes")
         if sizes and self._orifices and not _within(sizes, self._orifices):
             raise InputError(
-                f"{self._inputs.origin.place('units', 'orifice_sizes')}: none is within the range of `orifice`. "
-                "Widen that range, or leave it out."
+                f"{self._inputs.origin.place('units', 'orifice_sizes')}: none is within the range of "
+                "`orifice`. Widen that range, or leave it out."
             )
         return sizes
 
@@ -249,8 +251,8 @@ class SiteBuilder:
         low, stepped_high = self._in_steps(SizeRange(0.0 if kept else min(low, high), high))
         if low > stepped_high:
             raise InputError(
-                f"{self._inputs.origin.place('units', 'volume_step')}: no multiple of it is within the range of "
-                f"{self._network.nodes[node]}'s volume. Give a smaller step, or a wider range."
+                f"{self._inputs.origin.place('units', 'volume_step')}: no multiple of it is within the "
+                f"range of {self._network.nodes[node]}'s volume. Give a smaller step, or a wider range."
             )
         may_stay = stepped_high < volume_today - kept <= high
         return StorageNodeSite(

@@ -6,6 +6,7 @@ from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, Th
 
 from ..measures import Units, count_new, new_units, ordered, replaced, throttled_tanks, without
 from ..sites import SizeRange
+from ..trials import Trial
 from .neighbourhood import Neighbourhood, unused_volume
 
 
@@ -46,6 +47,24 @@ def trimmed(around: Neighbourhood) -> Units:
     """Each unit less what it left unused."""
     parent = around.parent
     return ordered(around.grown(unit, -unused_volume(parent, unit)) for unit in parent.units)
+
+
+def onward(around: Neighbourhood, alike: list[Trial]) -> Units:
+    """Further along the way from an earlier leader of its layout: small steps only creep along a valley."""
+    parent = around.parent
+    weight = around.problem.flood_weight
+    leaders: list[Trial] = []
+    for trial in alike:
+        if trial.is_complete and (not leaders or trial.score(weight) < leaders[-1].score(weight)):
+            leaders.append(trial)
+    earlier = [
+        trial for trial in leaders[-around.parameters.adjustments.onward_leaders :] if trial is not parent
+    ]
+    if not earlier:
+        return parent.units
+    volumes = {unit.node: unit.volume for unit in around.random.choice(earlier).units}
+    steps = around.random.uniform(*around.parameters.onward_steps)
+    return ordered(around.grown(unit, steps * (unit.volume - volumes[unit.node])) for unit in parent.units)
 
 
 def without_negligible_tank(around: Neighbourhood) -> Units:

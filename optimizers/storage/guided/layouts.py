@@ -62,6 +62,22 @@ class Layouts:
                 return trial
         return None
 
+    def refused_for_a_limit(self) -> Trial | None:
+        """The best late trial that would lead once the excess over the limits is stored."""
+        to_beat = (1 - self._iteration.parameters.repair_gain) * self.leader_value
+        refused = [
+            trial
+            for trial in self._latest()
+            if trial.is_complete
+            and trial.violation > trial.continuity_violation
+            and self._iteration.target.admits(trial.units)
+        ]
+        best = min(refused, key=self.penalised, default=None)
+        if best is None or self.penalised(best) >= to_beat:
+            return None
+        # Otherwise a repair that does not help would be repaired in its turn, for ever.
+        return best if best is min(self.trials_like(best.units), key=self.penalised) else None
+
     def _latest(self) -> list[Trial]:
         """The last first."""
         return self._iteration.trials[-self._parameters.latest_trials :][::-1]

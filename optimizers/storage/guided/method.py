@@ -22,6 +22,7 @@ from .distances import LinkDistances
 from .districts.cut_outs import CutOutRounds, CutOutTask
 from .districts.partition import districts_of
 from .districts.search import DistrictSearch
+from .edge_walks import EdgeWalks
 from .neighbourhood import Iteration
 from .parameters import GuidedParameters
 from .proposals import first_design
@@ -56,9 +57,16 @@ class GuidedSearch(TrialArchive):
         for trial in self.trials[1:]:
             self._by_districts.add(trial, self._parameters.districts.most_options)
         self._leaders = {target: self.best(target) for target in self.targets}
+        self._edge_walks = None
+        sites = self.problem.sites
+        if len(sites.existing) > 1 or any(site.prices.exponent < 1 for site in sites.by_node.values()):
+            self._edge_walks = EdgeWalks(
+                self.problem, self.today, self.targets[0], self._distances, self._parameters.edge_walks
+            )
         self._held_back: deque[Trial | None] = deque()  # answers that no choice may use yet
         # When these came, in tasks.
         self._last_gain = self.told
+        self._last_fair_gain = self.told
         self._last_large_gain = self.told
         self._last_assembly = -math.inf
 
@@ -106,7 +114,7 @@ class GuidedSearch(TrialArchive):
 
     def _end_round(self, cut_outs: CutOutRounds) -> None:
         self._is_in_round = False
-        self._next_round = self.told + self._running + cut_outs.whole_runs_before_next
+        self._next_round = self.told + self._running + self._parameters.districts.cut_outs.whole_runs
         target = self.targets[0]
         self._from_cut_outs = cut_outs.designs(target, self._leaders[target].measures)
 
@@ -120,6 +128,8 @@ class GuidedSearch(TrialArchive):
                 gain = self._gain(leader.score(target.flood_weight), trial.score(target.flood_weight))
                 if gain > self._parameters.least_gain:
                     self._last_gain = self._asked
+                if gain > self._parameters.fair_gain:
+                    self._last_fair_gain = self._asked
                 if gain > self._parameters.large_gain:
                     self._last_large_gain = self._asked
 
@@ -139,10 +149,18 @@ class GuidedSearch(TrialArchive):
             random=random,
             spent=self._share_of_cycle(),
         )
-        if (units := None if self._cut_outs else first_design(iteration)) is not None:
+        has_cut_outs = self._cut_outs is not None and self._cut_outs.serve_well
+        if not has_cut_outs and (units := first_design(iteration)) is not None:
             return self._start(Measures(units))
         if measures := self._assembled(target):
             return self._start(measures)
+        # Where cut-outs find the layouts, the dear runs of the whole model only correct their volumes.
+        if has_cut_outs and (measures := self._by_districts.resized(iteration)) not in self.seen:
+            return self._start(measures)
+        if self._edge_walks and target == self.targets[0]:
+            known = {trial.measures: trial for trial in iteration.trials}
+            if measures := self._edge_walks.next_design(self._leaders[target], known, self.seen):
+                return self._start(measures)
         ways = [self._by_district, self._refined]
         if random.random() >= self._share_of_districts(iteration.spent):
             ways.reverse()
@@ -194,12 +212,13 @@ class GuidedSearch(TrialArchive):
         return self.told + self._running
 
     def _share_of_cycle(self) -> float:
-        runs = self._asked / len(self.targets)
-        length = self._parameters.first_cycle
-        while runs >= length:
-            runs -= length
-            length *= 2
-        return runs / length
+        """A design that is still getting better is refined on, wherever the cycle stands."""
+        parameters = self._parameters
+        share = self._asked / len(self.targets) % parameters.cycle / parameters.cycle
+        is_gaining = (
+            self._asked > parameters.cycle and self._time_since(self._last_fair_gain, parameters.momentum) < 1
+        )
+        return max(share, parameters.exploring_until) if is_gaining else share
 
     def _share_of_districts(self, spent: float) -> float:
         parameters = self._parameters

@@ -191,6 +191,26 @@ def add(around: Neighbourhood, units: Units, former: Units = ()) -> Units:
     return ordered([*units, around.new_tank(site, volume, is_throttled)])
 
 
+def hold_back(around: Neighbourhood, units: Units) -> Units:
+    """A throttled tank on the main line above a flood, where a plain one would never fill."""
+    parameters = around.parameters.moves
+    random = around.random
+    if not len(around.floods):
+        return units
+    (flood,) = random.choices(range(len(around.floods)), around.floods.tolist())
+    line = around.problem.main_lines.above(
+        int(around.flood_distances[flood].argmin()), parameters.hold_back_links
+    )
+    nodes = set(around.problem.sewer.network.start[line].tolist()) - {unit.node for unit in units}
+    sites = [around.sites.new_by_node[node] for node in sorted(nodes) if node in around.sites.new_by_node]
+    if not sites:
+        return units
+    if count_new(units) >= around.max_count:
+        units = without(units, around.random_small_unit(new_units(units)))
+    volume = float(around.floods[flood]) * random.lognormvariate(*parameters.hold_back_volume)
+    return ordered([*units, around.new_tank(random.choice(sites), volume, is_throttled=True)])
+
+
 def _volume_step(around: Neighbourhood, unit: StorageUnit) -> float:
     parameters = around.parameters.moves
     size = unit.volume + parameters.step_floor * around.sites.by_node[unit.node].volumes.high
@@ -200,5 +220,5 @@ def _volume_step(around: Neighbourhood, unit: StorageUnit) -> float:
 
 MOVES: dict[str, Callable[[Neighbourhood, Units], Units]] = {
     move.__name__: move
-    for move in (resize, trade, throttle, shake, flip, shift, relocate, drop, give_up, merge, add)
+    for move in (resize, trade, throttle, shake, flip, shift, relocate, drop, give_up, merge, add, hold_back)
 }

@@ -1,6 +1,6 @@
 """The numbers that steer the guided search. None is for users to set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...search.parameters import Parameters
 from .districts.parameters import DistrictParameters, Uniform, Weights
@@ -88,6 +88,7 @@ class AdjustmentParameters:
     full: float = 0.99  # the fill from which a tank always grows by the flooding near it
     grow_chance: float = 0.4  # that one less full does
 
+    onward_leaders: int = 6  # the latest, from one of which the way is taken
     negligible_tank: float = 0.1  # of the largest one's volume
     continuity_narrowing: Uniform = (0.6, 0.95)  # of orifices, against a continuity error
     continuity_growth: Uniform = (1, 1.15)  # of volumes, with that
@@ -147,6 +148,9 @@ class MoveParameters:
     take_over_own_share: float = 0.5  # of its own volume, that it then keeps
     add_throttled_chance: float = 0.35
 
+    hold_back_links: int = 6  # above a flood, within which a throttle is tried
+    hold_back_volume: LogNormal = (-0.3, 0.7)  # times the flood's
+
     off_line_chance: float = 0.6  # that a new tank with no throttle is off line, where it may be
     crest_share: Uniform = (0.3, 1.2)  # of the way up the crests on offer; beyond 1 it is the highest
     crest_spread: float = 0.3  # of the logarithm of a crest's change
@@ -203,20 +207,37 @@ class LinearStepParameters:
 
 
 @dataclass(frozen=True)
+class EdgeWalkParameters:
+    generous: float = 1.5  # times today's flooding, that a unit gains before it is cut down
+    first_cut: float = 0.25  # of a volume, that another unit must be able to make up for
+    tolerance: float = 0.015  # of a volume
+    most_pairs: int = 12  # of units, the nearest first
+    at_once: int = 3  # walks, each of which waits for one run
+    gain_to_walk_again: float = 0.04  # of the objective, with the same layout
+
+
+@dataclass(frozen=True)
 class GuidedParameters(Parameters):
     # Counts of runs are for each target.
-    first_cycle: int = 40  # runs; each cycle explores and then refines, and is twice as long as the last
-    slow_run: float = 2.0  # estimated seconds, from which no spare task is kept ready
+    cycle: int = 50  # runs, which explore at first and refine in the end
+    momentum: int = 6  # runs after a gain, in which refining goes on
+    slow_run: float = 1.0  # estimated seconds, from which no spare task is kept ready
     patience: int = 400  # runs with no gain, after which the search ends
     stall: int = 15  # runs with no large gain, after which other layouts have their full share
     idle: int = 30  # runs with no gain, after which jitter has its full share
     least_gain: float = 0.0001  # of the objective
+    fair_gain: float = 0.002  # for the momentum
     large_gain: float = 0.01
     violation_gain: float = 0.02  # what the removal of all violation counts as
     exploring_until: float = 0.7  # of a cycle; from then on only the leader is worked on
     most_draws: int = 10  # for a design that has not been run, before the search ends
 
     mend_continuity_chance: float = 0.5  # where the error alone refuses a far better design
+    repair_chance: float = 0.6  # where a broken limit alone keeps a late trial from the lead
+    repair_gain: float = 0.002  # by at least this share
+    repair_growth: Uniform = (1.1, 5)  # times the flooding
+    onward_chance: float = 0.25  # that the leader moves on the way that it came, while it is gaining
+    onward_steps: Uniform = (0.5, 3)  # times that way
     trim_latest: int = 4  # trials, which are trimmed at once if they would then lead
     trim_gain: float = 0.001  # by at least this share
     probe_allowance: float = 1.5  # a probe's run goes on until it is this many times worse than the leader
@@ -233,4 +254,5 @@ class GuidedParameters(Parameters):
     probes: ProbeParameters = ProbeParameters()
     surrogate: SurrogateParameters = SurrogateParameters()
     linear_step: LinearStepParameters = LinearStepParameters()
-    districts: DistrictParameters = DistrictParameters()
+    edge_walks: EdgeWalkParameters = EdgeWalkParameters()
+    districts: DistrictParameters = field(default_factory=DistrictParameters)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ..measures import Units
 from ..trials import Trial
-from .adjustments import trimmed, with_narrower_orifices
+from .adjustments import onward, trimmed, with_narrower_orifices
+from .districts.sizing import repaired
 from .layouts import Layouts
 from .neighbourhood import Iteration, Neighbourhood
 from .probes import probe
@@ -61,6 +62,20 @@ def _random_candidate(iteration: Iteration, layouts: Layouts, stagnation: Stagna
     if refused and random.random() < parameters.mend_continuity_chance:
         mended = with_narrower_orifices(Neighbourhood(iteration, refused))
         return None if mended in iteration.seen else Candidate(mended, iteration.leader)
+
+    refused = layouts.refused_for_a_limit()
+    if refused and random.random() < parameters.repair_chance:
+        units = repaired(
+            iteration, refused, math.exp(random.uniform(*map(math.log, parameters.repair_growth)))
+        )
+        if units not in iteration.seen:
+            return Candidate(units, iteration.leader)
+    if random.random() < parameters.onward_chance * (1 - stagnation.idleness):
+        units = onward(
+            Neighbourhood(iteration, iteration.leader), layouts.trials_like(iteration.leader.units)
+        )
+        if units not in iteration.seen:
+            return Candidate(units, iteration.leader, parameters.probe_allowance)
 
     # Other layouts get their turn early in a cycle, and when large gains have stalled.
     exploration = stagnation.stall * math.sqrt(max(1 - iteration.spent / parameters.exploring_until, 0.0))

@@ -20,6 +20,7 @@ from headworks.optimizers.storage.guided.neighbourhood import Iteration, Neighbo
 from headworks.optimizers.storage.guided.parameters import GuidedParameters, ProposalParameters
 from headworks.optimizers.storage.guided.proposals import Proposer
 from headworks.optimizers.storage.guided.surrogate import Surrogate
+from headworks.optimizers.storage.measures import Measures
 
 AT_B = {"candidates": "B"}
 ONLY_BY_FORECAST = ProposalParameters(
@@ -33,7 +34,7 @@ ONLY_BY_FORECAST = ProposalParameters(
 
 
 def tank(setup, volume):
-    return (setup.problem.sites.first.plain_tank(volume),)
+    return Measures((setup.problem.sites.first.plain_tank(volume),))
 
 
 def trials_of(setup, volumes):
@@ -94,9 +95,17 @@ def test_a_run_is_given_up_only_where_it_could_no_longer_beat_the_leader(build):
     problem = setup.problem
     (leader,) = trials_of(setup, [200])
     method = GuidedSearch(problem, setup.targets, [setup.today, leader], GuidedParameters())
-    best = Scored(problem.sites.encode(leader.units), problem.score_of(leader))
-    task = method.ask(SearchState(best, 0.9, 1, np.random.default_rng(1), Front()))
-    assert problem.sites.cost(task.units) + 5 * task.give_up_above == pytest.approx(best.score.objective)
+    best = Scored(problem.sites.encode(leader.measures), problem.score_of(leader))
+    state = SearchState(best, 0.9, 1, np.random.default_rng(1), Front())
+    limited = 0
+    with closing(problem.open()) as simulator:
+        for _ in range(20):
+            to_beat = method.best(setup.targets[0]).objective(5)
+            task = method.ask(state)
+            assert problem.sites.cost(task.measures) + 5 * task.give_up_above >= to_beat - 1e-6
+            limited += problem.sites.cost(task.measures) + 5 * task.give_up_above == pytest.approx(to_beat)
+            method.tell(task, simulator.trial(task.measures, task.give_up_above), None)
+    assert limited > 3
 
 
 def test_a_run_that_was_given_up_is_never_taken_for_the_best(build):

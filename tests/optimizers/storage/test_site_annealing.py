@@ -25,7 +25,9 @@ def share_accepted(setup, *, spent, rise=0.0, violation=0.0):
     for _ in range(600):
         annealing = SiteAnnealing(problem, [target], [setup.today], SiteAnnealingParameters())
         task = annealing.ask(state)
-        trial = replace(setup.today, units=task.units, cost=rise * start.score.objective, violation=violation)
+        trial = replace(
+            setup.today, measures=task.measures, cost=rise * start.score.objective, violation=violation
+        )
         annealing.tell(task, trial, None)
         accepted.append(annealing.current[target] is trial)
     return np.mean(accepted)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from sewers import one_long_reach, sewer
 
+from headworks.optimizers.storage.measures import Measures
 from headworks.optimizers.storage.recheck import recheck
 from headworks.optimizers.storage.trials import Breach, RunKind
 from headworks.simulators.swmm.storage_units import PlainTank, ThrottledTank
@@ -17,7 +18,9 @@ LONG_WAVE = "wave 0:00 0\nwave 0:10 0.55\nwave 1:00 0.55\nwave 1:10 0"
 
 def breaches(setup, *units, kind=RunKind.PLAIN):
     with closing(setup.problem.open()) as simulator:
-        return [set(simulator.run(setup.problem.storms[0], (unit,), kind).breaches) for unit in units]
+        return [
+            set(simulator.run(setup.problem.storms[0], Measures((unit,)), kind).breaches) for unit in units
+        ]
 
 
 @pytest.mark.parametrize(
@@ -43,34 +46,40 @@ def test_a_tank_that_drains_too_slowly_is_refused_though_the_model_ends_first(bu
     setup = build(sewer(KINEMATIC | {"END_TIME": "1:00"}), limits={"max_drain_time": "2 h"})
     slow = ThrottledTank(A, 1000, 0.1)
     quick = slow.with_orifice(0.4)
-    assert setup.problem.trial((slow,)).violation > 0 == setup.problem.trial((quick,)).violation
-    (run,) = recheck(setup.problem, (slow,), setup.today).runs
+    assert (
+        setup.problem.trial(Measures((slow,))).violation
+        > 0
+        == setup.problem.trial(Measures((quick,))).violation
+    )
+    (run,) = recheck(setup.problem, Measures((slow,)), setup.today).runs
     assert set(run.breaches) == {Breach.DRAIN_TIME}
 
 
 def test_a_tank_that_overflows_after_the_model_ends_fails_the_recheck(build):
     setup = build(sewer(KINEMATIC | {"END_TIME": "0:20"}, timeseries=LONG_WAVE))
     small = ThrottledTank(B, 450, 0.25)
-    checked = recheck(setup.problem, (small,), setup.today)
+    checked = recheck(setup.problem, Measures((small,)), setup.today)
     assert checked.trial.flood == 0
     assert not checked.passes
     assert (
-        replace(setup.problem, must_pass=RunKind.FINER).trial((small,)).flood == checked.worst_trial.flood > 0
+        replace(setup.problem, must_pass=RunKind.FINER).trial(Measures((small,))).flood
+        == checked.worst_trial.flood
+        > 0
     )
-    assert recheck(setup.problem, (small.with_volume(2000),), setup.today).passes
+    assert recheck(setup.problem, Measures((small.with_volume(2000),)), setup.today).passes
 
 
 def test_a_limit_that_only_the_longer_run_breaks_fails_the_recheck(build):
     text = sewer(KINEMATIC | {"END_TIME": "0:20"}, timeseries=LONG_WAVE)
     setup = build(text, objective={"flood_weight": 0}, limits={"max_total_flood": "1 m3"})
-    checked = recheck(setup.problem, (ThrottledTank(B, 450, 0.25),), setup.today)
+    checked = recheck(setup.problem, Measures((ThrottledTank(B, 450, 0.25),)), setup.today)
     assert not checked.trial.violation
     assert not checked.passes
 
 
 def test_a_gain_that_comes_from_a_long_conduit_fails_the_recheck_and_is_charged_for(build):
     setup = build(one_long_reach(), units={"candidates": "B"})
-    units = (ThrottledTank(B, 20, 0.55),)
+    units = Measures((ThrottledTank(B, 20, 0.55),))
     checked = recheck(setup.problem, units, setup.today)
     assert checked.split.gain > 0
     assert checked.keeps_figures
@@ -81,6 +90,6 @@ def test_a_gain_that_comes_from_a_long_conduit_fails_the_recheck_and_is_charged_
 
 def test_a_real_gain_passes_the_recheck(build):
     setup = build()
-    checked = recheck(setup.problem, (PlainTank(B, 250),), setup.today)
+    checked = recheck(setup.problem, Measures((PlainTank(B, 250),)), setup.today)
     assert checked.split.gain > 0.5
     assert checked.passes

@@ -13,12 +13,18 @@ from headworks.optimizers.search.problem import Scored
 from headworks.optimizers.storage.annealing import SiteAnnealing, SiteAnnealingParameters
 from headworks.optimizers.storage.guided.method import GuidedSearch
 from headworks.optimizers.storage.guided.parameters import GuidedParameters
+from headworks.optimizers.storage.measures import Measures
 from headworks.simulators.swmm.storage_units import PlainTank, ResizedStorage, ThrottledTank
 
 WITH_POND = sewer(junctions="A 12 2.5\nC 10 2", storage="B 11 2 0 FUNCTIONAL 0 0 10")
 MUST_THROTTLE = sewer(
     {"FLOW_ROUTING": "KINWAVE", "ALLOW_PONDING": "YES"}, junctions="A 12 2.5\nB 11 0.83 0 0 600\nC 10 2"
 )
+STANDARD = {
+    "kinds": ["in-line", "off-line"],
+    "volume_step": "25 m3",
+    "orifice_sizes": ["150 mm", "12 in", "2 m"],
+}
 METHODS = [(GuidedSearch, GuidedParameters()), (SiteAnnealing, SiteAnnealingParameters())]
 
 
@@ -27,10 +33,17 @@ def through_json(value):
 
 
 @pytest.mark.parametrize(
-    ("text", "units"), [(WITH_POND, {"resize": "B"}), (MUST_THROTTLE, {})], ids=["pond", "must throttle"]
+    ("text", "units", "sections"),
+    [
+        (WITH_POND, {"resize": "B"}, {}),
+        (MUST_THROTTLE, {}, {}),
+        (WITH_POND, {"resize": "B", "only_enlarge": True, **STANDARD}, {"conduits": {}}),
+        (None, {"kinds": "off-line"}, {}),
+    ],
+    ids=["pond", "must throttle", "every measure in standard sizes", "off line"],
 )
-def test_any_design_comes_back_from_its_description(build, text, units):
-    problem = build(text, units).problem
+def test_any_design_comes_back_from_its_description(build, text, units, sections):
+    problem = build(text, units, **sections).problem
     random = np.random.default_rng(1)
     for _ in range(300):
         design = random.integers(problem.choices)
@@ -42,7 +55,7 @@ def test_a_description_is_by_node_and_takes_the_nearest_choice(build):
     problem = build(WITH_POND, {"resize": "B"}).problem
     described = {"A": {"volume_m3": 5000, "orifice_m": 0.3}, "C": {"volume_m3": 50}, "gone": {"volume_m3": 9}}
     design = problem.design_of(described)
-    assert list(map(type, problem.sites.decode(design))) == [ThrottledTank, PlainTank, ResizedStorage]
+    assert list(map(type, problem.sites.decode(design).units)) == [ThrottledTank, PlainTank, ResizedStorage]
     assert problem.describe(design) == {
         "A": pytest.approx({"volume_m3": 600, "orifice_m": 0.3}, rel=1e-3),
         "C": pytest.approx({"volume_m3": 50}, rel=1e-3),
@@ -54,7 +67,7 @@ def test_a_description_is_by_node_and_takes_the_nearest_choice(build):
 def test_a_rebuilt_method_runs_the_best_few_designs_first(build, kind, parameters):
     setup = build(units={"candidates": "B"})
     problem = setup.problem
-    tanks = [(problem.sites.first.plain_tank(volume),) for volume in range(250, 50, -2)]
+    tanks = [Measures((problem.sites.first.plain_tank(volume),)) for volume in range(250, 50, -2)]
     designs = [problem.sites.encode(units) for units in tanks]
     method = kind(problem, setup.targets, [setup.today], parameters)
     assert isinstance(method, Resumable)
@@ -64,19 +77,29 @@ def test_a_rebuilt_method_runs_the_best_few_designs_first(build, kind, parameter
     with closing(problem.open()) as simulator:
         for _ in range(5):
             task = method.ask(state)
-            method.tell(task, simulator.trial(task.units), None)
-    assert [trial.units for trial in method.trials[1:5]] == tanks[:4]
-    assert method.trials[5].units not in tanks
-    assert problem.sites.decode(method.pool()[0]) == method.best(setup.targets[0]).units != ()
+            method.tell(task, simulator.trial(task.measures), None)
+    assert [trial.measures for trial in method.trials[1:5]] == tanks[:4]
+    assert method.trials[5].measures not in tanks
+    assert problem.sites.decode(method.pool()[0]) == method.best(setup.targets[0]).measures != Measures()
 
 
+def as_the_first_release_wrote(problem, trial):
+    by_node = np.array([trial.flood_by_node, trial.fill, trial.peak_inflow]).tolist()
+    return [problem.sites.encode(trial.measures).tolist(), trial.flood, trial.violation, by_node, True]
+
+
+@pytest.mark.parametrize("is_old", [False, True])
 @pytest.mark.parametrize(("kind", "parameters"), METHODS)
-def test_the_trials_come_back_from_the_state_even_as_the_first_release_wrote_them(build, kind, parameters):
+def test_the_trials_come_back_from_the_state_even_as_the_first_release_wrote_them(
+    build, kind, parameters, is_old
+):
     setup = build()
-    trial = setup.problem.trial((setup.problem.sites.new[1].throttled_tank(100, 0.4),))
-    state = through_json(kind(setup.problem, setup.targets, [setup.today, trial], parameters).get_state())
-    state["trials"][0].pop()  # it kept no continuity violation
-    resumed = kind(setup.problem, setup.targets, [setup.today], parameters)
-    resumed.set_state(state)
+    problem = setup.problem
+    trial = problem.trial(Measures((problem.sites.new[1].throttled_tank(100, 0.4),)))
+    state = kind(problem, setup.targets, [setup.today, trial], parameters).get_state()
+    if is_old:
+        state["trials"] = [as_the_first_release_wrote(problem, one) for one in (setup.today, trial)]
+    resumed = kind(problem, setup.targets, [setup.today], parameters)
+    resumed.set_state(through_json(state))
     assert [again.score(5) for again in resumed.trials] == [setup.today.score(5), trial.score(5)]
-    assert resumed.seen == {(), trial.units}
+    assert resumed.seen == {Measures(), trial.measures}

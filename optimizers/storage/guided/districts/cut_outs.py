@@ -65,7 +65,7 @@ class CutOutTask:
             evaluator.spend(len(problem.storms))
             return simulator.trial(measures, evaluator.check)
 
-        # Flooding counts in all of the cut-out, or a design could pass it on to the next district for nothing.
+        # Flooding counts in all of the cut-out, or passing it on to the next district would cost nothing.
         today, *known = self.known or [run(within.part_of(problem.sites.today))]
         options = DistrictOptions(
             problem, replace(within, counts_node=np.isin(np.arange(len(network.nodes)), self.nodes)), today
@@ -77,7 +77,7 @@ class CutOutTask:
         sizings: dict[object, Sizing] = {}
         for target in self.targets:
             iteration = Iteration(
-                problem, self.parameters, distances, [today], set(), target, draws, spent=0.0
+                problem, self.parameters, distances, [today], set(), target, draws, spent=draws.random()
             )
             measures = DistrictProposer(iteration, options, sizings).propose()
             if measures not in options.tried and not (trial := run(measures)).has_failed:
@@ -111,32 +111,50 @@ class CutOutRounds:
                     self._nodes[place] = np.flatnonzero(is_near).tolist()
 
     def next_round(self, target: Target) -> list[CutOutTask]:
-        self._rounds += 1
-        runs = self._rounds * self._parameters.districts.cut_outs.first_runs
-        changes = self._parameters.districts.count_changes
-        counts = dict(
-            zip(self._known, (count_new(option.units) for option in self._best(target)), strict=True)
+        parameters = self._parameters.districts.cut_outs
+        runs = min(
+            parameters.runs_per_count * parameters.growth**self._rounds, parameters.most_runs_per_count
         )
+        self._rounds += 1
+        chosen = dict(zip(self._known, self._best(target), strict=True))
+        least_gain = self._least_gain_of_a_tank(chosen, target)
         tasks = []
         for place, nodes in self._nodes.items():
-            count = max(counts.get(place, 1), 1)
-            wanted = [count + max(changes[run * len(changes) // runs], 0) for run in range(runs)]
-            targets = [replace(target, max_count=min(one, target.max_count)) for one in wanted]
-            tasks.append(
-                CutOutTask(
-                    place,
-                    self._districts[place],
-                    nodes,
-                    self._known.get(place, []),
-                    targets,
-                    self._parameters,
-                )
+            district = self._districts[place]
+            known = self._known.get(place, [])
+            if known:
+                count = count_new(chosen[place].units)
+                left_to_gain = chosen[place].objective(target.flood_weight) - chosen[place].cost
+                is_worth_one_more = left_to_gain > least_gain or chosen[place].violation
+                counts = range(count, count + 1 + bool(is_worth_one_more))
+            else:
+                counts = range(1, min(len(district.floods), parameters.most_tanks_at_first) + 1)
+            has_other_measures = self._problem.sites.links or self._problem.sites.existing
+            allowed = sorted(
+                {min(count, target.max_count) for count in counts if count or has_other_measures}
             )
+            targets = [replace(target, max_count=count) for count in allowed for _ in range(runs)]
+            if targets:
+                tasks.append(CutOutTask(place, district, nodes, known, targets, self._parameters))
         return tasks
 
+    def _least_gain_of_a_tank(self, chosen: dict[int, Trial], target: Target) -> float:
+        """What one more must gain to take the place of another; nothing while more may be built."""
+        if not 0 < target.max_count <= sum(count_new(option.units) for option in chosen.values()):
+            return 0.0
+        with_one_less = self._best(replace(target, max_count=target.max_count - 1))
+        weight = target.flood_weight
+        return sum(option.objective(weight) for option in with_one_less) - sum(
+            option.objective(weight) for option in chosen.values()
+        )
+
     @property
-    def whole_runs_before_next(self) -> int:
-        return self._rounds * self._parameters.districts.cut_outs.whole_runs
+    def serve_well(self) -> bool:
+        """Whether they stand for most of the flooding."""
+        flood = self._problem.storms[0].today.flood
+        by_district = [flood @ district.counts_node for district in self._districts]
+        covered = sum(by_district[place] for place in self._known)
+        return bool(covered > self._parameters.districts.cut_outs.least_cover * sum(by_district))
 
     def tell(self, task: CutOutTask, views: list[Trial]) -> None:
         if views:

@@ -22,6 +22,10 @@ class DistrictOptions:
         self.today = district.view_of(today, problem)
         self.tried = {self.today.measures: self.today}
         self.asked = {self.today.measures}  # with those that are running
+        # By layout: the option with which it was last taken up, and the sizings that followed.
+        self.sizing_steps: dict[Hashable, list[Measures]] = {
+            self.layout_of(self.today.measures): [self.today.measures]
+        }
 
     def add(self, trial: Trial) -> None:
         view = self.district.view_of(trial, self.problem)
@@ -41,15 +45,20 @@ class DistrictOptions:
         layouts: dict[Hashable, list[Trial]] = {}
         for trial in self.tried.values():
             if count_new(trial.units) <= most_tanks:
-                layouts.setdefault(self._layout(trial.measures), []).append(trial)
+                layouts.setdefault(self.layout_of(trial.measures), []).append(trial)
         return list(layouts.values())
+
+    def like(self, measures: Measures) -> list[Trial]:
+        """Those of its layout, the latest last."""
+        layout = self.layout_of(measures)
+        return [trial for trial in self.tried.values() if self.layout_of(trial.measures) == layout]
 
     def best_by_count(self, flood_weight: float) -> dict[int, Trial]:
         """By the number of new tanks."""
         worst_first = sorted(self.tried.values(), key=lambda trial: -merit(self.problem, trial, flood_weight))
         return {count_new(trial.units): trial for trial in worst_first}
 
-    def _layout(self, measures: Measures) -> Hashable:
+    def layout_of(self, measures: Measures) -> Hashable:
         sites = self.problem.sites.by_node
         return tuple(
             _form(unit) for unit in measures.units if sites[unit.node].is_used_by(unit)

@@ -15,6 +15,7 @@ class SizingParameters:
     first_yield: float = 0.8  # the flooding that a cubic metre takes away, until two runs tell
     yields: Uniform = (0.05, 1.2)  # the least and the most that they may tell
     overshoot: float = 1.05
+    least_growth: float = 0.0005  # of a volume, or a limit would be neared for ever and never met
     full_reach: float = 1.6  # links, within which a flood is wholly a unit's
     reach: float = 2.5  # beyond that
     sharing_reach: float = 2.0  # of a flood that several units may take
@@ -41,9 +42,14 @@ class CutOutParameters:
     largest_share: float = 0.2  # of the model's links
     districts_per_tank: float = 1.8  # that are cut out, those that flood most first
     fewest_districts: int = 8
+    least_cover: float = 0.7  # of the flooding, below which the whole model must find layouts too
     most_error: float = 0.5  # of a district's flooding, by which its cut-out may miss today's
-    first_runs: int = 12  # of each cut-out in the first round; each round has so many more
-    whole_runs: int = 4  # after the first round; each round has so many more
+    runs_per_count: int = 16  # of a cut-out in the first round, for each number of tanks that is tried
+    growth: int = 3  # of that, from round to round
+    most_runs_per_count: int = 150
+    most_tanks_at_first: int = 3  # in a district, and no more than it has floods
+    whole_runs: int = 4  # after each round
+    resizing: float = 0.12  # the spread of a volume's logarithm, where those runs have nothing better to try
     margin: float = 1.15  # on the volumes of a second design from the cut-outs
     fewest_whole_runs: float = 6  # that the time limit must allow for
 
@@ -51,18 +57,33 @@ class CutOutParameters:
 @dataclass(frozen=True)
 class DistrictParameters:
     least_flood: float = 0.005  # of all, at a node that founds a district
-    apart: float = 3  # links; floods that are no further apart share a district
+    apart: float = 5  # links; floods that are no further apart share a district
     most_districts: int = 30
     most_options: int = 300  # that a district remembers
 
     # The share of runs, while a cycle explores and after that.
-    share: Uniform = (0.85, 0.25)
+    share: Uniform = (0.85, 0.6)
     share_of_one_district: Uniform = (0.35, 0.05)  # where it is all the sewer, and no link may change
 
     least_gain: float = 0.002  # of the objective, for which the districts' best are put together
     runs_between_assemblies: int = 2
-    count_changes: tuple[int, ...] = (0, 0, 0, 1, -1)  # to a district's share of the tanks, for one run
-    sizing_chance: float = 0.7  # that a layout of good prospect is sized, before another is tried
+    count_changes: tuple[int, ...] = (
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        1,
+        1,
+        -1,
+    )  # to a district's share of the tanks, for one run
+    sizing_chance: float = 0.8  # that a layout of good prospect is sized, before another is tried
+    refining_chance: Uniform = (0.35, 0.95)  # that the district's best is refined, at a cycle's start and end
+    plain_chance: float = 0.35  # that a leader with an orifice is tried without it
+    rival_within: float = 1.5  # times its merit
+    idleness: float = 0.3  # as the refinement takes it
     rank_power: float = 1.3  # by which a layout's chance of being changed falls with its rank
     storing_costs: float = 2  # times the price of storage, for flooding that a layout has yet to deal with
     most_draws: int = 20
@@ -74,8 +95,10 @@ class DistrictParameters:
         ("drop", 1),
         ("flip", 1.5),
         ("throttle", 2),
+        ("hold_back", 2.5),
+        ("resize", 1.5),
     )
-    storage_node_moves: Weights = (("give_up", 4), ("merge", 1))
+    storage_node_moves: Weights = (("give_up", 4), ("merge", 1), ("resize", 1))
     conduit_moves: Weights = (("relay", 7), ("extend", 2), ("shorten", 2), ("restore", 1), ("step_size", 3))
     orifice_moves: Weights = (("change_orifice", 5),)
     moves_at_once: tuple[int, ...] = (1, 1, 1, 2)

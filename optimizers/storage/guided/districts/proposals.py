@@ -1,14 +1,14 @@
-"""The next option to try in a district: a layout of good prospect sized anew, or a change to a good layout."""
+"""The next option to try in a district: a layout of good prospect sized anew, or a good layout changed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
-from ...measures import Measures, count_new
+from ...measures import Measures, count_new, replaced, throttled_tanks
 from ...trials import Trial
 from ..adjustments import first_design
 from ..moves import MOVES
 from ..neighbourhood import Iteration, Neighbourhood
+from ..proposals import Proposer
 from . import link_moves
 from .options import DistrictOptions, merit
 from .sizing import Sizing, sized
@@ -23,12 +23,6 @@ _LINK_MOVES: dict[str, Callable[[Neighbourhood, Measures], Measures]] = {
 }
 
 
-class _Layout(NamedTuple):
-    trials: list[Trial]
-    best: Trial
-    sizing: Sizing
-
-
 class DistrictProposer:
     """The iteration's target tells how many tanks the district may have this time."""
 
@@ -37,81 +31,131 @@ class DistrictProposer:
         self._iteration = replace(iteration, trials=[options.today])
         self._parameters = iteration.parameters.districts
         self._options = options
+        self._sizings = sizings
         self._weight = iteration.target.flood_weight
-        self._layouts = []
-        for trials in options.by_layout(iteration.target.max_count):
-            key = (trials[-1], len(trials), self._weight)
-            if key not in sizings:
-                sizings[key] = sized(iteration, trials)
-            self._layouts.append(_Layout(trials, min(trials, key=self._merit), sizings[key]))
-        self._leader = min((layout.best for layout in self._layouts), key=self._merit)
+        self._layouts = options.by_layout(iteration.target.max_count)
+        self._best_of_layouts = [min(trials, key=self._penalised) for trials in self._layouts]
+        self._leader = min((trial for trials in self._layouts for trial in trials), key=self._merit)
 
     def propose(self) -> Measures:
         """The district's best again, if nothing new is found."""
-        district = self._options.district
-        for measures in self._candidates():
-            is_new = measures not in self._options.asked
-            if (
-                is_new
-                and district.part_of(measures) == measures
-                and self._iteration.target.admits(measures.units)
-            ):
-                self._options.asked.add(measures)
-                return measures
+        random = self._iteration.random
+        if random.random() < self._parameters.sizing_chance and (measures := self._sizing_step()):
+            return measures
+        if measures := self._first_new(self._new_layouts()):
+            self._options.sizing_steps[self._options.layout_of(measures)] = [measures]
+            return measures
         return self._leader.measures
 
-    def _candidates(self) -> Iterator[Measures]:
+    def _sizing_step(self) -> Measures | None:
+        """Of the layout with the best prospect, if that may beat the leader."""
+        tried = self._options.tried
+        to_beat = (1 - self._parameters.least_gain) * self._merit(self._leader)
+        prospects = []
+        for steps in self._options.sizing_steps.values():
+            if not self._iteration.target.admits(steps[-1].units) or steps[-1] not in tried:
+                continue
+            trials = [tried[measures] for measures in steps if measures in tried]
+            is_gaining = min(trials, key=self._penalised) in trials[-2:]
+            if is_gaining and len(steps) < self._parameters.sizing.most_steps:
+                sizing = self._sizing(trials)
+                prospects.append((self._prospect(sizing), sizing.measures, steps))
+        for prospect, measures, steps in sorted(prospects, key=lambda entry: entry[0]):
+            if prospect < to_beat and self._first_new([measures]):
+                steps.append(measures)
+                return measures
+        return None
+
+    def _sizing(self, steps: list[Trial]) -> Sizing:
+        key = (steps[-1], len(steps), self._weight)
+        if key not in self._sizings:
+            self._sizings[key] = sized(self._iteration, steps)
+        return self._sizings[key]
+
+    def _first_new(self, candidates: Iterable[Measures]) -> Measures | None:
+        """Which then counts as asked for."""
+        options = self._options
+        for measures in candidates:
+            is_allowed = options.district.part_of(measures) == measures and self._iteration.target.admits(
+                measures.units
+            )
+            if is_allowed and measures not in options.asked:
+                options.asked.add(measures)
+                return measures
+        return None
+
+    def _new_layouts(self) -> Iterator[Measures]:
         random = self._iteration.random
+        leader = self._leader
         most_tried = max(count_new(measures.units) for measures in self._options.asked)
         if most_tried < self._iteration.target.max_count:
-            around = Neighbourhood(self._iteration, self._leader)
-            yield self._leader.measures.with_units(first_design(around, is_throttled=False, reach=2.0))
-        if random.random() < self._parameters.sizing_chance:
-            yield from self._sized_layouts()
+            around = Neighbourhood(self._iteration, leader)
+            yield leader.measures.with_units(first_design(around, is_throttled=False, reach=2.0))
 
-        ranked = sorted(self._layouts, key=self._hope)
+        if throttled_tanks(leader.units) and random.random() < self._parameters.plain_chance:
+            yield from self._without_orifices()
+
+        at_start, at_end = self._parameters.refining_chance
+        if random.random() < at_start + (at_end - at_start) * self._iteration.spent:
+            yield from self._refined(leader)
+
+        ranked = sorted(self._best_of_layouts, key=self._hope)
         chances = [rank**-self._parameters.rank_power for rank in range(1, len(ranked) + 1)]
-        for layout in random.choices(ranked, chances, k=self._parameters.most_draws):
-            yield self._changed(layout)
+        for parent in random.choices(ranked, chances, k=self._parameters.most_draws):
+            yield self._changed(parent)
+
+    def _without_orifices(self) -> Iterator[Measures]:
+        """A throttle can lead by having been tuned more. So its plain rival is tuned too, if that is near."""
+        leader = self._leader
+        tank = self._iteration.random.choice(throttled_tanks(leader.units))
+        plain = self._iteration.problem.sites.nearest(tank.without_orifice())
+        measures = leader.measures.with_units(replaced(leader.units, tank, plain))
+        yield measures
+        rival = min(self._options.like(measures), key=self._merit, default=None)
+        if rival and self._merit(rival) < self._parameters.rival_within * self._merit(leader):
+            yield from self._refined(rival)
+
+    def _refined(self, parent: Trial) -> Iterator[Measures]:
+        """As a whole design is, but from the district's own view of the runs."""
+        if not parent.units:
+            return
+        alike = [trial for trials in self._layouts for trial in trials if trial.links == parent.links]
+        iteration = replace(
+            self._iteration,
+            trials=list(dict.fromkeys([self._options.today, *alike])),
+            seen={measures.units for measures in self._options.asked if measures.links == parent.links},
+        )
+        if units := Proposer(iteration, parent).propose(self._parameters.idleness):
+            yield parent.measures.with_units(units)
 
     def _merit(self, trial: Trial) -> float:
         return merit(self._iteration.problem, trial, self._weight)
 
-    def _sized_layouts(self) -> list[Measures]:
-        """Those that may beat the leader, the best prospect first."""
-        to_beat = (1 - self._parameters.least_gain) * self._merit(self._leader)
-        open_layouts = [
-            layout for layout in self._layouts if len(layout.trials) < self._parameters.sizing.most_steps
-        ]
-        prospects = [(self._prospect(layout.sizing), layout.sizing.measures) for layout in open_layouts]
-        return [
-            measures
-            for prospect, measures in sorted(prospects, key=lambda pair: pair[0])
-            if prospect < to_beat
-        ]
+    @property
+    def _violation_price(self) -> float:
+        return self._iteration.parameters.layouts.violation_price * self._iteration.storage_price
+
+    def _penalised(self, trial: Trial) -> float:
+        return trial.objective(self._weight) + self._violation_price * trial.violation
 
     def _prospect(self, sizing: Sizing) -> float:
-        violation_price = self._iteration.parameters.layouts.violation_price * self._iteration.storage_price
-        return sizing.cost + self._weight * sizing.flood_left + violation_price * sizing.violation_left
+        return sizing.cost + self._weight * sizing.flood_left + self._violation_price * sizing.violation_left
 
-    def _hope(self, layout: _Layout) -> float:
+    def _hope(self, trial: Trial) -> float:
         """What it may come to with one more measure, so that half of a good layout is not lost."""
-        best = layout.best
-        price = self._parameters.storing_costs * self._iteration.storage_price
-        violation_price = self._iteration.parameters.layouts.violation_price * self._iteration.storage_price
-        as_it_is = best.objective(self._weight) + violation_price * best.violation
         may_add = (
-            count_new(best.units) < self._iteration.target.max_count or self._iteration.problem.sites.links
+            count_new(trial.units) < self._iteration.target.max_count or self._iteration.problem.sites.links
         )
-        if not may_add or best is self._options.today:
-            return as_it_is
-        return best.objective(min(price, self._weight)) + violation_price * best.violation
+        if not may_add or trial is self._options.today:
+            return self._penalised(trial)
+        price = self._parameters.storing_costs * self._iteration.storage_price
+        return self._penalised(trial) - max(self._weight - price, 0.0) * trial.flood
 
-    def _changed(self, layout: _Layout) -> Measures:
+    def _changed(self, parent: Trial) -> Measures:
         random = self._iteration.random
-        around = Neighbourhood(self._iteration, layout.best)
+        around = Neighbourhood(self._iteration, parent)
         weights = self._move_weights()
-        measures = layout.best.measures
+        measures = parent.measures
         if not weights:
             return measures
         for name in random.choices(
@@ -121,7 +165,7 @@ class DistrictProposer:
                 measures = _LINK_MOVES[name](around, measures)
             else:
                 measures = measures.with_units(
-                    MOVES[name if measures.units else "add"](around, measures.units)
+                    MOVES[name if measures.units or name == "hold_back" else "add"](around, measures.units)
                 )
         return measures
 

@@ -10,7 +10,7 @@ from ..neighbourhood import Iteration
 from .options import DistrictOptions, best_choice, merit
 from .partition import District
 from .proposals import DistrictProposer
-from .sizing import Sizing
+from .sizing import Sizing, sized
 
 _MOST_SIZINGS = 5000  # that are remembered
 
@@ -37,8 +37,24 @@ class DistrictSearch:
         views = (options.district.view_of(trial, self._problem) for options in self.options)
         return sum(merit(self._problem, view, flood_weight) for view in views)
 
+    def resized(self, iteration: Iteration) -> Measures:
+        """The best option of each district, with other volumes."""
+        parts = []
+        for options, option in zip(self.options, best_choice(self.options, iteration.target), strict=True):
+            measures = sized(iteration, options.like(option.measures)).measures
+            if measures in options.asked:
+                spread = iteration.parameters.districts.cut_outs.resizing
+                units = [
+                    unit.with_volume(unit.volume * iteration.random.lognormvariate(0, spread))
+                    for unit in option.units
+                ]
+                measures = option.measures.with_units(tuple(map(self._problem.sites.nearest, units)))
+            options.asked.add(measures)
+            parts.append(measures)
+        return together(parts)
+
     def proposal(self, iteration: Iteration) -> Measures:
-        """Something new in every district. It may have more tanks than are allowed, to learn their worth."""
+        """Something new in every district. More tanks than are allowed tell what each would be worth."""
         if len(self._sizings) > _MOST_SIZINGS:
             self._sizings.clear()
         target = iteration.target

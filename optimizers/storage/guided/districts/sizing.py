@@ -12,7 +12,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.storage_units import StorageUnit
 
-from ...measures import Measures, ordered, replaced
+from ...measures import Measures, Units, ordered, replaced
 from ...trials import Trial
 from ..neighbourhood import Iteration
 
@@ -52,8 +52,26 @@ def sized(iteration: Iteration, trials: list[Trial]) -> Sizing:
     )
 
 
+def repaired(iteration: Iteration, trial: Trial, growth: float) -> Units:
+    """Each unit gains so many times the flooding that it might take away."""
+    sites = iteration.problem.sites
+    used = [unit for unit in trial.units if sites.by_node[unit.node].is_used_by(unit)]
+    units = trial.units
+    for unit, flood in zip(used, _floods_by_unit(iteration, trial, used).tolist(), strict=True):
+        if flood:
+            least = (
+                iteration.parameters.districts.sizing.least_growth * unit.volume
+                + sites.by_node[unit.node].volume_step / 2
+            )
+            units = replaced(
+                units, unit, sites.nearest(unit.with_volume(unit.volume + growth * flood + least))
+            )
+    return units
+
+
 def _floods_by_unit(iteration: Iteration, trial: Trial, units: list[StorageUnit]) -> Floats:
-    """The flooding that each might take away. Where a limit is broken, all must go, however far off."""
+    """The flooding that each might take away. Where a limit is broken, those above a flood must take all
+    of it, however far off they are."""
     parameters = iteration.parameters.districts.sizing
     flooded = np.argsort(-trial.flood_by_node, kind="stable")[: iteration.parameters.most_flooded_nodes]
     flooded = flooded[trial.flood_by_node[flooded] > 0]
@@ -65,14 +83,19 @@ def _floods_by_unit(iteration: Iteration, trial: Trial, units: list[StorageUnit]
     distance = np.array([iteration.distances.from_node(node)[nodes] for node in flooded.tolist()])
     way_back = np.array([iteration.distances.from_node(node)[flooded] for node in nodes]).T
     is_upstream = np.isclose(way_back, iteration.parameters.downstream_distance * distance)
-    nearest = distance.min(axis=1, keepdims=True)
-    shares = np.exp((nearest - distance) / parameters.sharing_reach)
+    is_limited = trial.violation > trial.continuity_violation
+    bearing = np.exp(-np.maximum(distance - parameters.full_reach, 0) / parameters.reach)
+    bearing[is_upstream & is_limited] = 1.0
+
+    shares = np.exp((distance.min(axis=1, keepdims=True) - distance) / parameters.sharing_reach)
     shares *= np.where(is_upstream, parameters.upstream_preference, 1.0)
+    shares *= np.sqrt([unit.volume + 1 for unit in units])  # a large one has much water passing
+    is_at_a_unit = distance.min(axis=1) == 0
+    shares[is_at_a_unit] = distance[is_at_a_unit] == 0
     shares /= shares.sum(axis=1, keepdims=True)
     shares[shares < 1 / parameters.upstream_preference] = 0.0
-    if trial.violation <= trial.continuity_violation:
-        shares *= np.exp(-np.maximum(nearest - parameters.full_reach, 0) / parameters.reach)
-    elif not iteration.target.flood_weight:  # then only the excess over the limits matters
+    shares *= bearing
+    if is_limited and not iteration.target.flood_weight:  # then only the excess over the limits matters
         shares *= min(trial.violation / trial.flood_by_node.sum(), 1.0)
     return np.asarray(trial.flood_by_node[flooded] @ shares)
 
@@ -85,7 +108,9 @@ def _sized_unit(iteration: Iteration, unit: StorageUnit, trials: list[Trial], fl
     is_wet = floods > parameters.dry
     is_too_small = is_wet & (volumes <= unit.volume)
     if not is_too_small.any():
-        kept = min(trials[-1].fill[unit.node], 1 - parameters.least_cut)
+        latest = trials[-1]
+        # Under a limit, a cut could undo what the others are growing for.
+        kept = 1.0 if latest.violation else min(latest.fill[unit.node], 1 - parameters.least_cut)
         return _UnitSizing(site.nearest(unit.with_volume(kept * unit.volume)), 0.0)
 
     wet = len(volumes) - 1 if is_wet[-1] else int(np.where(is_too_small, volumes, -1).argmax())
@@ -94,6 +119,7 @@ def _sized_unit(iteration: Iteration, unit: StorageUnit, trials: list[Trial], fl
     is_limited = any(trial.violation > trial.continuity_violation for trial in trials)
     if is_limited or flood_yield * iteration.target.flood_weight > price:
         volume = volumes[wet] + parameters.overshoot * floods[wet] / flood_yield + site.volume_step / 2
+        volume += parameters.least_growth * unit.volume * is_limited
         least_dry = volumes[~is_wet & (volumes > volumes[wet])].min(initial=math.inf)
         if volume >= least_dry:
             volume = (volumes[wet] + least_dry) / 2

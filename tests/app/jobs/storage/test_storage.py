@@ -8,26 +8,23 @@ from sewers import CATCHMENT, in_feet, sewer, stock_flood
 
 import headworks
 from headworks.jobs.driver import exported_problem, job_of
+from headworks.optimizers.storage.measures import Measures
 from headworks.optimizers.storage.sites import orifice_for
 from headworks.optimizers.storage.trials import Breach
 from headworks.studies.origin import Origin
 
-RANGES = {"volume": ["10 m3", "600 m3"], "orifice": ["100 mm", "1 m"]}
 PONDED = sewer(junctions="A 12 2.5\nC 10 2", storage="B 11 2 0 FUNCTIONAL 0 0 10")
 
 
-@pytest.fixture
-def storage(write):
-    def storage(text=None, **options):
-        return headworks.storage(
-            write("m.inp", text or sewer()), **RANGES | {"workers": 1, "max_simulations": 90} | options
-        )
-
-    return storage
-
-
 def problem_of(path):
-    job = job_of({"task": "storage", "model": path, "units": RANGES | {"max_count": 1}}, Origin())
+    job = job_of(
+        {
+            "task": "storage",
+            "model": path,
+            "units": {"volume": ["10 m3", "600 m3"], "orifice": ["100 mm", "1 m"], "max_count": 1},
+        },
+        Origin(),
+    )
     return exported_problem(job)[0]
 
 
@@ -51,7 +48,7 @@ def test_the_default_method_beats_a_grid_of_more_runs(storage, write):
     with closing(problem.open()) as simulator:
         grid = product(problem.sites.new, range(100, 400, 25), (0.3, 0.4, 0.5, 1.0))
         best = min(
-            simulator.trial((site.throttled_tank(volume, orifice),)).score(5)
+            simulator.trial(Measures((site.throttled_tank(volume, orifice),))).score(5)
             for site, volume, orifice in grid
         )
     assert storage(max_units=1).objective <= best.objective

@@ -9,7 +9,7 @@ from test_swmm import opened, routed, tank_at, with_units
 import headworks
 from headworks import Problem, Variable
 from headworks.simulators.swmm.edits import Editor
-from headworks.simulators.swmm.lending import lent_volumes
+from headworks.simulators.swmm.lending import ConduitEnds
 
 FINE = {"ROUTING_STEP": "1"}
 PONDING = {"ALLOW_PONDING": "YES"}
@@ -53,7 +53,7 @@ def test_what_dynamic_wave_lends_a_tank_in_a_junctions_place_is_foreseen():
     model = opened(text)
     tank = text.replace("B 11 4 \n", "") + "[STORAGE]\nB 11 4 0 FUNCTIONAL 0 0 25\n"
     gain = routed(model).total_flood - routed(opened(tank)).total_flood
-    assert gain - 100 == pytest.approx(lent_volumes(model.document, model.network)[0], rel=0.1)
+    assert gain - 100 == pytest.approx(ConduitEnds.of(model.document, model.network).lent_volume[0], rel=0.1)
     assert gain > 200
 
 
