@@ -7,6 +7,7 @@ from ..inp.document import number
 from .edits import SECTION_HEIGHT, WEIR_CREST, Draft, Editor
 
 # Places in the rows of a conduit, an orifice and a cross-section.
+_LENGTH = 3
 _ROUGHNESS = 4
 _ORIFICE_KIND = 3
 _SHAPE = 1
@@ -15,6 +16,8 @@ _BARRELS = 6
 
 _LEAST_ORIFICE_LENGTH = 60.96  # metres: dynamic wave takes a side orifice for a pipe at least so long
 _GRAVITY = 9.81
+_FULL_PIPE = math.pi / 4 ** (5 / 3)  # area x hydraulic radius^(2/3), for a diameter of 1
+_LEAST_SLOPE = 0.002  # that a surcharged sewer can be expected to reach
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,17 @@ def is_round(editor: Editor, link: int) -> bool:
 
 def barrels_of(editor: Editor, link: int) -> int:
     return int(float(editor.cross_section(link).word(_BARRELS) or 1))
+
+
+def diameter_to_carry(editor: Editor, link: int, flow: float) -> float:
+    """At which a round conduit would just run full, by Manning's formula."""
+    network = editor.network
+    row = editor.link_rows[link]
+    ends = editor.conduit_ends
+    top, bottom = network.invert[ends.nodes[link]] + ends.floor[link]
+    slope = max((top - bottom) / (float(row.fields[_LENGTH]) * network.units.length.si), _LEAST_SLOPE)
+    conveyance = max(flow, 0.0) / barrels_of(editor, link) / math.sqrt(slope)
+    return math.pow(conveyance * float(row.fields[_ROUGHNESS]) / _FULL_PIPE, 3 / 8)
 
 
 def room_for_orifice(editor: Editor, link: int) -> float:

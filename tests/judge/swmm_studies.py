@@ -53,8 +53,8 @@ def draw_study_of_every_measure(seed, folder):
         else ["in-line"],
         "volume_step": "5 m3",
         "orifice_sizes": ["0.1 m", "0.15 m", "0.25 m", "0.4 m"],
-        "cost_coefficient": 500,
-        "flood_weight": 3000,
+        "cost_coefficient": 3000,
+        "flood_weight": 12000,
         "workers": 1,
         "max_simulations": 2 * SIMULATIONS,
     }

@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from headworks.simulators.arrays import Floats
+from headworks.simulators.swmm.link_changes import diameter_to_carry
+
 from ...link_sites import LinkSite
 from ...measures import Measures, count_new, new_units, ordered, ordered_links, without
+from ...trials import Trial
 from ..neighbourhood import Neighbourhood
 
 
@@ -32,6 +36,41 @@ def relay(around: Neighbourhood, measures: Measures) -> Measures:
     chain = narrower[: random.randint(1, len(narrower))]
     measures = _with_levels(measures, {site: site.level_of(first.diameter) for site in chain})
     return _with_water_passed_on(around, measures, line[: line.index(chain[-1].link) + 1])
+
+
+def convey(around: Neighbourhood, measures: Measures, sources: list[int], flows: Floats) -> Measures:
+    """The tanks at these nodes go, and each conduit below them is sized for the flow at its start.
+
+    Half of such a line only moves a flood on, so no chain of small changes would lead to it.
+    """
+    problem = around.problem
+    longest = around.parameters.districts.relaying.longest_line
+    links = {link for node in sources for link in problem.main_lines.below(node, longest)}
+    levels = {}
+    for link in sorted(link for link in links if _is_conduit_site(around, link)):
+        site = around.sites.by_link[link]
+        needed = diameter_to_carry(problem.editor, link, flows[problem.sewer.network.start[link]])
+        levels[site] = sum(size.diameter < needed for size in site.sizes)
+    units = tuple(unit for unit in measures.units if not unit.is_new or unit.node not in sources)
+    return _with_levels(measures.with_units(units), levels)
+
+
+def sources_of_water(trial: Trial) -> list[int]:
+    """The nodes that flood or have a new tank."""
+    return sorted(
+        {*np.flatnonzero(trial.flood_by_node).tolist(), *(tank.node for tank in new_units(trial.units))}
+    )
+
+
+def narrow(around: Neighbourhood, measures: Measures) -> Measures:
+    """A relaid conduit gets the next size down: the likelier, the lower the water stood above it."""
+    relaid = [change.link for change in measures.links if _is_conduit_site(around, change.link)]
+    if not relaid:
+        return measures
+    room = np.maximum(1 - around.parent.fill[around.problem.sewer.network.start[relaid]], 0)
+    (link,) = around.random.choices(relaid, (room + around.parameters.districts.relaying.least_room).tolist())
+    site = around.sites.by_link[link]
+    return _with_levels(measures, {site: _level(site, measures) - 1})
 
 
 def extend(around: Neighbourhood, measures: Measures) -> Measures:

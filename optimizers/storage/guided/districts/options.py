@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Sequence
 
+import numpy as np
+
 from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
 
 from ...measures import Measures, count_new
@@ -22,6 +24,8 @@ class DistrictOptions:
         self.today = district.view_of(today, problem)
         self.tried = {self.today.measures: self.today}
         self.asked = {self.today.measures}  # with those that are running
+        self.lines_tried = 0  # of the first designs with pipes alone
+        self.greatest_inflow = today.peak_inflow  # by node, in any run
         # By layout: the option with which it was last taken up, and the sizings that followed.
         self.sizing_steps: dict[Hashable, list[Measures]] = {
             self.layout_of(self.today.measures): [self.today.measures]
@@ -31,6 +35,7 @@ class DistrictOptions:
         view = self.district.view_of(trial, self.problem)
         self.tried[view.measures] = view
         self.asked.add(view.measures)
+        self.greatest_inflow = np.maximum(self.greatest_inflow, trial.peak_inflow)
 
     def keep_best(self, count: int, flood_weight: float) -> None:
         """And as many of the latest, and today's."""

@@ -28,6 +28,16 @@ class SizingParameters:
 @dataclass(frozen=True)
 class RelayingParameters:
     longest_chain: int = 10  # conduits
+    longest_line: int = 30  # below a flood, that is sized for its flow
+    first_flows: tuple[float, ...] = (
+        3.0,
+        1.0,
+        0.75,
+        0.55,
+    )  # times the peaks; the first lets them all through
+    flow_shares: Uniform = (0.4, 1.0)  # of the peak, that a pipe carries before it is surcharged
+    source_chance: float = 0.7  # of each flood or tank, that its water is conveyed
+    least_room: float = 0.15  # as a share of the depth, in the chance that a pipe is narrowed
     skipped_conduits: tuple[int, ...] = (0, 0, 0, 1, 2)  # below a flood, before the chain begins
     size_steps: tuple[int, ...] = (1, 1, 2, 2, 3)  # above the first conduit's
     pass_on_chance: float = 0.5  # that the water goes to a tank at the chain's end, and not on down the sewer
@@ -45,8 +55,8 @@ class CutOutParameters:
     least_cover: float = 0.7  # of the flooding, below which the whole model must find layouts too
     most_error: float = 0.5  # of a district's flooding, by which its cut-out may miss today's
     runs_per_count: int = 16  # of a cut-out in the first round, for each number of tanks that is tried
-    growth: int = 3  # of that, from round to round
-    most_runs_per_count: int = 150
+    growth: int = 2  # of that, from round to round
+    most_runs_per_count: int = 64
     most_tanks_at_first: int = 3  # in a district, and no more than it has floods
     whole_runs: int = 4  # after each round
     resizing: float = 0.12  # the spread of a volume's logarithm, where those runs have nothing better to try
@@ -83,6 +93,7 @@ class DistrictParameters:
     refining_chance: Uniform = (0.35, 0.95)  # that the district's best is refined, at a cycle's start and end
     plain_chance: float = 0.35  # that a leader with an orifice is tried without it
     rival_within: float = 1.5  # times its merit
+    refining_without_tanks: float = 0.2  # times that chance, where all the cost is in links
     idleness: float = 0.3  # as the refinement takes it
     rank_power: float = 1.3  # by which a layout's chance of being changed falls with its rank
     storing_costs: float = 2  # times the price of storage, for flooding that a layout has yet to deal with
@@ -99,7 +110,15 @@ class DistrictParameters:
         ("resize", 1.5),
     )
     storage_node_moves: Weights = (("give_up", 4), ("merge", 1), ("resize", 1))
-    conduit_moves: Weights = (("relay", 7), ("extend", 2), ("shorten", 2), ("restore", 1), ("step_size", 3))
+    conduit_moves: Weights = (
+        ("convey", 3),
+        ("relay", 4),
+        ("narrow", 9),
+        ("extend", 1.5),
+        ("shorten", 2),
+        ("restore", 1.5),
+        ("step_size", 2),
+    )
     orifice_moves: Weights = (("change_orifice", 5),)
     moves_at_once: tuple[int, ...] = (1, 1, 1, 2)
 

@@ -15,6 +15,7 @@ from .sizing import Sizing, sized
 
 _LINK_MOVES: dict[str, Callable[[Neighbourhood, Measures], Measures]] = {
     "relay": link_moves.relay,
+    "narrow": link_moves.narrow,
     "extend": link_moves.extend,
     "shorten": link_moves.shorten,
     "restore": link_moves.restore,
@@ -87,6 +88,7 @@ class DistrictProposer:
     def _new_layouts(self) -> Iterator[Measures]:
         random = self._iteration.random
         leader = self._leader
+        yield from self._with_pipes_alone()
         most_tried = max(count_new(measures.units) for measures in self._options.asked)
         if most_tried < self._iteration.target.max_count:
             around = Neighbourhood(self._iteration, leader)
@@ -96,13 +98,36 @@ class DistrictProposer:
             yield from self._without_orifices()
 
         at_start, at_end = self._parameters.refining_chance
-        if random.random() < at_start + (at_end - at_start) * self._iteration.spent:
+        chance = at_start + (at_end - at_start) * self._iteration.spent
+        if leader.links:
+            share_of_units = self._iteration.problem.sites.cost_of_units(leader.units) / (leader.cost or 1.0)
+            chance *= max(share_of_units, self._parameters.refining_without_tanks)
+        if random.random() < chance:
             yield from self._refined(leader)
 
         ranked = sorted(self._best_of_layouts, key=self._hope)
         chances = [rank**-self._parameters.rank_power for rank in range(1, len(ranked) + 1)]
         for parent in random.choices(ranked, chances, k=self._parameters.most_draws):
             yield self._changed(parent)
+
+    def _with_pipes_alone(self) -> Iterator[Measures]:
+        """The first of these tells what would flow if nothing held it up, so the others wait for its run."""
+        options = self._options
+        factors = self._parameters.relaying.first_flows
+        while options.lines_tried < len(factors) and "relay" in self._move_weights():
+            is_waiting = any(measures.links for measures in options.asked) and not any(
+                measures.links for measures in options.tried
+            )
+            if is_waiting:
+                return
+            factor = factors[options.lines_tried]
+            options.lines_tried += 1
+            yield self._conveyed(options.today, link_moves.sources_of_water(options.today), factor)
+
+    def _conveyed(self, parent: Trial, sources: list[int], factor: float) -> Measures:
+        around = Neighbourhood(self._iteration, parent)
+        measures = link_moves.convey(around, parent.measures, sources, factor * self._options.greatest_inflow)
+        return self._options.district.part_of(measures)
 
     def _without_orifices(self) -> Iterator[Measures]:
         """A throttle can lead by having been tuned more. So its plain rival is tuned too, if that is near."""
@@ -161,6 +186,14 @@ class DistrictProposer:
         for name in random.choices(
             list(weights), list(weights.values()), k=random.choice(self._parameters.moves_at_once)
         ):
+            if name == "convey":
+                relaying = self._parameters.relaying
+                sources = [
+                    node
+                    for node in link_moves.sources_of_water(parent)
+                    if random.random() < relaying.source_chance
+                ]
+                return self._conveyed(parent, sources, random.uniform(*relaying.flow_shares))
             if name in _LINK_MOVES:
                 measures = _LINK_MOVES[name](around, measures)
             else:

@@ -148,7 +148,8 @@ def test_a_design_that_hides_water_in_the_continuity_error_is_refused(write):
     problem = problem_of(write("m.inp", sewer({"ROUTING_STEP": "30"})))
     with closing(problem.open()) as simulator:
         runs = [
-            simulator.run(problem.storms[0], (site.throttled_tank(10, 1.0),)) for site in problem.sites.new
+            simulator.run(problem.storms[0], Measures((site.throttled_tank(10, 1.0),)))
+            for site in problem.sites.new
         ]
     errors = [abs(run.results.continuity_error) for run in runs]
     assert max(errors) > problem.storms[0].today.greatest_error
