@@ -65,22 +65,22 @@ def own_work(study: Path) -> dict[str, object]:
     target = Target(problem.flood_weight, problem.max_count)
     choosing = 0.0
     with closing(problem.open()) as simulator, tempfile.TemporaryDirectory() as scratch:
-        today = simulator.trial(())
+        today = simulator.trial(problem.sites.today)
         method = GuidedSearch(problem, [target], [today], GuidedParameters())
         start = Scored(problem.start, problem.score_of(today))
         for number in range(RUNS):
             started = time.perf_counter()
             task = method.ask(SearchState(start, number / RUNS, 1, random, Front()))
             choosing += time.perf_counter() - started
-            trial = simulator.trial(task.units, task.give_up_above)
+            trial = simulator.trial(task.measures, task.give_up_above)
             started = time.perf_counter()
             method.tell(task, trial, None)
             choosing += time.perf_counter() - started
-        units = method.best(target).units
+        measures = method.best(target).measures
         path = Path(scratch, "design.inp")
-        path.write_bytes(problem.editor.draft(units).document().to_bytes())
+        path.write_bytes(problem.written(measures).to_bytes())
         bare = seconds_each(lambda: bare_run(path), 1)
-        evaluation = seconds_each(lambda: simulator.trial(units), 1)
+        evaluation = seconds_each(lambda: simulator.trial(measures), 1)
     choosing /= RUNS
     return {
         "Bare run (ms)": f"{1e3 * bare:.1f}",

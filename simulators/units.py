@@ -143,7 +143,7 @@ class UnitSystem:
 
     def read(self, quantity: str | float, dimension: Dimension) -> tuple[float, bool]:
         """The SI value of a quantity such as "30 m", and whether it was a bare number."""
-        if dimension == "time" and _HOURS_AND_MINUTES.fullmatch(str(quantity).strip()):
+        if dimension == "time" and is_clock_time(str(quantity)):
             return round(3600 * hours(str(quantity))), False
         match = _QUANTITY.fullmatch(str(quantity))
         if not match or not math.isfinite(float(match[1])):
@@ -165,6 +165,11 @@ class UnitSystem:
         if "." in text and "e" not in text:
             text = text.rstrip("0").rstrip(".")
         return f"{text} {unit.name}"
+
+
+def is_clock_time(text: str) -> bool:
+    """Such as 1:30 or 1:30:00."""
+    return bool(_HOURS_AND_MINUTES.fullmatch(text.strip()))
 
 
 def hours(text: str) -> float:

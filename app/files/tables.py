@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from headworks.simulators.errors import InputError
-from headworks.simulators.units import Dimension, UnitSystem, find_unit
+from headworks.simulators.units import Dimension, UnitSystem, find_unit, hours, is_clock_time
 
 from .cells import Cell, Grid, GridRow, as_number, as_text, decimal_mark, grid_of_frame, grids
 
@@ -211,6 +211,8 @@ def _read_rows(table: Table, header: _Header, factors: dict[int, float]) -> None
                     raise InputError(f"{place}: the {column.name} is missing. Fill it in, or delete the row.")
             elif column.holds == "text":
                 record.text[column.name] = as_text(cell)
+            elif column.holds == "time" and is_clock_time(str(cell)):
+                record.numbers[column.name] = round(3600 * hours(str(cell)))
             else:
                 try:
                     record.numbers[column.name] = as_number(cell, mark, separator) * factors[position]

@@ -4,6 +4,7 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from headworks.simulators.inp.document import Document
@@ -87,14 +88,20 @@ def recheck(
     # Each run has a process of its own, so the threads only wait. The longest start first.
     split_storms = problem.storms if needs_split else ()
     split_storms_today = () if lent_runs else split_storms
+    batches = {
+        "finer": [partial(run, storm, measures, RunKind.FINER) for storm in problem.storms],
+        "split": [partial(run, storm, measures, RunKind.SPLIT) for storm in split_storms],
+        "split today": [
+            partial(run, storm, problem.sites.today, RunKind.SPLIT) for storm in split_storms_today
+        ],
+        "file": [partial(run_file, *pair) for pair in zip(problem.storms, documents, strict=True)],
+    }
+    order = ("split", "split today", "finer", "file") if problem.splits_all else tuple(batches)
     with ThreadPoolExecutor(workers) as pool:
-        batches = [
-            pool.map(lambda storm: run(storm, measures, RunKind.SPLIT), split_storms),
-            pool.map(lambda storm: run(storm, problem.sites.today, RunKind.SPLIT), split_storms_today),
-            pool.map(lambda storm: run(storm, measures, RunKind.FINER), problem.storms),
-            pool.map(run_file, problem.storms, documents),
-        ]
-    split_runs, split_runs_today, finer_runs, file_runs = map(list, batches)
+        started = {name: [pool.submit(one) for one in batches[name]] for name in order}
+    finer_runs, split_runs, split_runs_today, file_runs = (
+        [one.result() for one in started[name]] for name in batches
+    )
 
     runs = list(map(_with_draining, file_runs, finer_runs))
     trial = trial_of(problem, measures, runs)

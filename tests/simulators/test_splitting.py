@@ -62,6 +62,22 @@ def test_a_gain_that_one_long_conduit_makes_up_does_not_stand(write, budget):
     assert budget < 100 or not len(result.units)
 
 
+def test_a_model_that_is_too_coarse_is_offered_split_with_both_figures(write, tmp_path):
+    out = tmp_path / "out"
+    options = {"candidates": "B", "volume": ["10 m3", "80 m3"], "flood_weight": 5, "workers": 1, "out": out}
+    result = headworks.storage(write("m.inp", one_long_reach()), max_simulations=20, **options)
+    split = result.record["split_conduits"]
+    assert split["objective_before"] == pytest.approx(5 * stock_flood(out / "today-split.inp"), rel=0.01)
+    design_flood = stock_flood(out / "design-split.inp")
+    assert split["objective"] == pytest.approx(result.record["cost"] + 5 * design_flood, rel=0.01)
+    assert f"Split conduits  {split['objective']:,.0f}" in str(result)
+
+    headworks.storage(
+        write("m.inp", sewer({"ROUTING_STEP": "4"})), max_simulations=12, **options | {"volume": None}
+    )
+    assert not list(out.glob("*-split.inp"))
+
+
 def test_a_small_gain_is_not_told_as_nothing():
     assert [percent(share) for share in (0.00074, 0.052, 0.664, 1.0)] == ["0.074%", "5.2%", "66%", "100%"]
 

@@ -63,7 +63,7 @@ def remarks(verified: VerifiedDesign) -> list[str]:
         notes += _on_slow_draining(verified, storm, run)
     notes += _on_shallow_tanks(verified)
     notes += _on_tanks_beside(verified)
-    notes += _on_pipes_as_storage(verified)
+    notes += _on_narrowing(verified)
     notes += _on_flooded_storage_nodes(verified)
     notes += _on_building_nothing(verified)
     return notes
@@ -198,7 +198,7 @@ def _on_tanks_beside(verified: VerifiedDesign) -> list[str]:
     ]
 
 
-def _on_pipes_as_storage(verified: VerifiedDesign) -> list[str]:
+def _on_narrowing(verified: VerifiedDesign) -> list[str]:
     measures = verified.checked.measures
     ends = verified.problem.editor_for(measures).conduit_ends
     network = ends.network

@@ -241,14 +241,15 @@ class SiteBuilder:
 
     def _storage_node_site(self, node: int, most_growth: float) -> StorageNodeSite:
         volume_today = self._editor.volume_today(node)
-        kept = volume_today if self._study.units.only_enlarge else 0.0
+        only_enlarge = self._study.units.only_enlarge
+        kept = volume_today if only_enlarge else 0.0
         usual = self._volumes or SizeRange(0.0, volume_today - kept + most_growth)
-        low, high = self._own_range(node, "volume", SizeRange(0.0, usual.high) if kept else usual)
+        low, high = self._own_range(node, "volume", SizeRange(0.0, usual.high) if only_enlarge else usual)
         volume_per_area = (
             volume_today / self._editor.footprint_today(node) if volume_today else self._network.depth[node]
         )
         high = min(high, max(self._own_area(node) * volume_per_area, volume_today) - kept)
-        low, stepped_high = self._in_steps(SizeRange(0.0 if kept else min(low, high), high))
+        low, stepped_high = self._in_steps(SizeRange(0.0 if only_enlarge else min(low, high), high))
         if low > stepped_high:
             raise InputError(
                 f"{self._inputs.origin.place('units', 'volume_step')}: no multiple of it is within the "

@@ -44,10 +44,19 @@ class EdgeWalks:
         self._distances = distances
         self._parameters = parameters
         self._room_for_all = parameters.generous * float(today.flood_by_node.sum())
+        is_cheaper_when_large = any(site.prices.exponent < 1 for site in problem.sites.by_node.values())
+        self._are_needed = is_cheaper_when_large or (
+            len(problem.sites.existing) > 1 and not target.flood_weight
+        )
         self._walkers: list[_Walker] = []
         self._waiting: deque[Walk] = deque()
         self._has_cut_all = False
         self._walked_from: dict[tuple[int, ...], float] = {}  # by layout: the objective that its leader had
+
+    def have_turn(self, runs: int) -> bool:
+        """After so many runs. With prices in proportion to volume, and a price on flooding, they never do."""
+        parameters = self._parameters
+        return self._are_needed and runs >= parameters.runs_before and runs % parameters.others_turn > 0
 
     def next_design(
         self, leader: Trial, known: dict[Measures, Trial], seen: set[Measures]

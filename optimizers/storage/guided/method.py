@@ -19,14 +19,16 @@ from ..problem import StorageProblem
 from ..targets import Target
 from ..trials import Trial
 from .distances import LinkDistances
-from .districts.cut_outs import CutOutRounds, CutOutTask
+from .districts.cut_out_rounds import CutOutRounds
+from .districts.cut_out_task import CutOutTask
 from .districts.partition import districts_of
 from .districts.search import DistrictSearch
 from .edge_walks import EdgeWalks
 from .neighbourhood import Iteration
 from .parameters import GuidedParameters
+from .progress import Progress
 from .proposals import first_design
-from .refinement import Candidate, Stagnation, refinement
+from .refinement import Candidate, refinement
 
 
 class GuidedSearch(TrialArchive):
@@ -46,45 +48,33 @@ class GuidedSearch(TrialArchive):
         self._start_learning()
 
         self._cut_outs = CutOutRounds(problem, self._districts, parameters) if may_cut_out else None
-        self._cut_out_tasks: deque[CutOutTask] = deque()  # of this round, not yet handed out
-        self._cut_outs_running = 0
-        self._is_in_round = False
-        self._next_round = 0  # in tasks told
         self._from_cut_outs: list[Measures] = []  # not yet run
 
     def _start_learning(self) -> None:
         self._by_districts = DistrictSearch(self.problem, self._districts, self.today)
         for trial in self.trials[1:]:
             self._by_districts.add(trial, self._parameters.districts.most_options)
-        self._leaders = {target: self.best(target) for target in self.targets}
-        self._edge_walks = None
-        sites = self.problem.sites
-        if len(sites.existing) > 1 or any(site.prices.exponent < 1 for site in sites.by_node.values()):
-            self._edge_walks = EdgeWalks(
-                self.problem, self.today, self.targets[0], self._distances, self._parameters.edge_walks
-            )
+        self._progress = Progress(
+            {target: self.best(target) for target in self.targets}, self.told, self._parameters
+        )
+        self._edge_walks = EdgeWalks(
+            self.problem, self.today, self.targets[0], self._distances, self._parameters.edge_walks
+        )
         self._held_back: deque[Trial | None] = deque()  # answers that no choice may use yet
-        # When these came, in tasks.
-        self._last_gain = self.told
-        self._last_fair_gain = self.told
-        self._last_large_gain = self.told
-        self._last_assembly = -math.inf
+        self._last_assembly = -math.inf  # in runs handed out
 
     def set_state(self, saved: Any) -> None:
         super().set_state(saved)
         self._start_learning()
 
     def ask(self, state: SearchState) -> TrialTask | CutOutTask | None:
-        if self._cut_outs and self.told + self._running >= self._next_round and not self._is_in_round:
-            self._cut_out_tasks.extend(self._cut_outs.next_round(self.targets[0]))
-            self._is_in_round = True
-        if self._cut_out_tasks:
-            self._cut_outs_running += 1
-            return self._cut_out_tasks.popleft()
-        if self._cut_outs_running:
-            return None
-        if self._cut_outs and self._is_in_round:
-            self._end_round(self._cut_outs)
+        if cut_outs := self._cut_outs:
+            target = self.targets[0]
+            cut_out_task = cut_outs.next_task(self._asked, target)
+            if cut_out_task or cut_outs.is_running:
+                return cut_out_task
+            if cut_outs.end_round(self._asked):
+                self._from_cut_outs = cut_outs.designs(target, self._progress.leaders[target].measures)
 
         # One task more than workers keeps them busy, but each choice then knows a run less.
         has_spare_task = state.workers > 1 and self.problem.estimated_seconds < self._parameters.slow_run
@@ -94,7 +84,7 @@ class GuidedSearch(TrialArchive):
         # After a pause all answers are in. The latest wait their turn, as if they were still running.
         while self._held_back and len(self._held_back) + self._running > lag:
             self._learn(self._held_back.popleft())
-        if self._time_since(self._last_gain, self._parameters.patience) > 1:
+        if self._progress.has_converged(self._asked):
             return None
         self._random = self._random or scalar_random(state.random)
         task = self._next_task(self._random, state.best)
@@ -107,31 +97,13 @@ class GuidedSearch(TrialArchive):
         if isinstance(task, TrialTask):
             super().tell(task, answer, best)
             self._held_back.append(answer)
-            return
-        self._cut_outs_running -= 1
-        if self._cut_outs and answer is not None:
+        elif self._cut_outs:
             self._cut_outs.tell(task, answer)
 
-    def _end_round(self, cut_outs: CutOutRounds) -> None:
-        self._is_in_round = False
-        self._next_round = self.told + self._running + self._parameters.districts.cut_outs.whole_runs
-        target = self.targets[0]
-        self._from_cut_outs = cut_outs.designs(target, self._leaders[target].measures)
-
     def _learn(self, trial: Trial | None) -> None:
-        if trial is None:
-            return
-        self._by_districts.add(trial, self._parameters.districts.most_options)
-        for target, leader in self._leaders.items():
-            if target.best([leader, trial]) is trial:
-                self._leaders[target] = trial
-                gain = self._gain(leader.score(target.flood_weight), trial.score(target.flood_weight))
-                if gain > self._parameters.least_gain:
-                    self._last_gain = self._asked
-                if gain > self._parameters.fair_gain:
-                    self._last_fair_gain = self._asked
-                if gain > self._parameters.large_gain:
-                    self._last_large_gain = self._asked
+        if trial:
+            self._by_districts.add(trial, self._parameters.districts.most_options)
+            self._progress.add(trial, self._asked)
 
     def _next_task(self, random: Random, best: Scored) -> TrialTask | None:
         self._from_cut_outs = [measures for measures in self._from_cut_outs if measures not in self.seen]
@@ -147,7 +119,7 @@ class GuidedSearch(TrialArchive):
             seen={measures.units for measures in self.seen},
             target=target,
             random=random,
-            spent=self._share_of_cycle(),
+            spent=self._progress.share_of_cycle(self._asked),
         )
         has_cut_outs = self._cut_outs is not None and self._cut_outs.serve_well
         if not has_cut_outs and (units := first_design(iteration)) is not None:
@@ -155,11 +127,13 @@ class GuidedSearch(TrialArchive):
         if measures := self._assembled(target):
             return self._start(measures)
         # Where cut-outs find the layouts, the dear runs of the whole model only correct their volumes.
-        if has_cut_outs and (measures := self._by_districts.resized(iteration)) not in self.seen:
+        # But no cut-out sees where the water goes that a larger pipe passes on.
+        only_resizes = has_cut_outs and (not self.problem.sites.links or self._asked % 2)
+        if only_resizes and (measures := self._by_districts.resized(iteration)) not in self.seen:
             return self._start(measures)
-        if self._edge_walks and target == self.targets[0]:
+        if target == self.targets[0] and self._edge_walks.have_turn(self._asked):
             known = {trial.measures: trial for trial in iteration.trials}
-            if measures := self._edge_walks.next_design(self._leaders[target], known, self.seen):
+            if measures := self._edge_walks.next_design(self._progress.leaders[target], known, self.seen):
                 return self._start(measures)
         ways = [self._by_district, self._refined]
         if random.random() >= self._share_of_districts(iteration.spent):
@@ -175,7 +149,7 @@ class GuidedSearch(TrialArchive):
         ):
             return None
         measures, promise = self._by_districts.assembled(target)
-        to_beat = self._by_districts.merit_by_districts(self._leaders[target], target.flood_weight)
+        to_beat = self._by_districts.merit_by_districts(self._progress.leaders[target], target.flood_weight)
         if measures in self.seen or promise >= (1 - parameters.least_gain) * to_beat:
             return None
         self._last_assembly = self._asked
@@ -189,18 +163,14 @@ class GuidedSearch(TrialArchive):
         """Only the runs with the leader's links tell of its units."""
         if not self.problem.sites.by_node:
             return None
-        links = self._leaders[iteration.target].links
+        links = self._progress.leaders[iteration.target].links
         today, *others = iteration.trials
         iteration = replace(
             iteration,
             trials=[today, *(trial for trial in others if trial.links == links)],
             seen={measures.units for measures in self.seen if measures.links == links},
         )
-        stagnation = Stagnation(
-            stall=min(self._time_since(self._last_large_gain, self._parameters.stall), 1.0),
-            idleness=min(self._time_since(self._last_gain, self._parameters.idle), 1.0),
-        )
-        candidate = refinement(iteration, stagnation)
+        candidate = refinement(iteration, self._progress.stagnation(self._asked))
         if candidate is None:
             return None
         measures = Measures(candidate.units, links)
@@ -210,15 +180,6 @@ class GuidedSearch(TrialArchive):
     def _asked(self) -> int:
         """The designs that have been handed out for the whole model."""
         return self.told + self._running
-
-    def _share_of_cycle(self) -> float:
-        """A design that is still getting better is refined on, wherever the cycle stands."""
-        parameters = self._parameters
-        share = self._asked / len(self.targets) % parameters.cycle / parameters.cycle
-        is_gaining = (
-            self._asked > parameters.cycle and self._time_since(self._last_fair_gain, parameters.momentum) < 1
-        )
-        return max(share, parameters.exploring_until) if is_gaining else share
 
     def _share_of_districts(self, spent: float) -> float:
         parameters = self._parameters
@@ -237,7 +198,7 @@ class GuidedSearch(TrialArchive):
                 score = candidate.to_beat.score(target.flood_weight)
                 score = score._replace(objective=candidate.allowance * score.objective)
             else:
-                score = self._leaders[target].score(target.flood_weight)
+                score = self._progress.leaders[target].score(target.flood_weight)
             most = max(most, self._most_flood_to_beat(score, cost, target.flood_weight))
         return most
 
@@ -249,12 +210,3 @@ class GuidedSearch(TrialArchive):
         by_limit = problem.limits.total_flood * sum(storm.weight for storm in problem.storms)
         by_limit += 1 + self._parameters.near_miss * self.today.flood
         return min(by_objective, by_limit)
-
-    def _gain(self, before: Score, after: Score) -> float:
-        if before.violation:
-            return self._parameters.violation_gain * (1 - after.violation / before.violation)
-        return 1 - after.objective / before.objective
-
-    def _time_since(self, asked_then: int, runs_per_target: int) -> float:
-        """As a share of that many runs for each target."""
-        return (self._asked - asked_then) / (runs_per_target * len(self.targets))

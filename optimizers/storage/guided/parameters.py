@@ -208,6 +208,8 @@ class LinearStepParameters:
 
 @dataclass(frozen=True)
 class EdgeWalkParameters:
+    runs_before: int = 12  # a walk gains nothing for a while, so a short budget goes to other changes
+    others_turn: int = 4  # so do one in so many runs later on
     generous: float = 1.5  # times today's flooding, that a unit gains before it is cut down
     first_cut: float = 0.25  # of a volume, that another unit must be able to make up for
     tolerance: float = 0.015  # of a volume

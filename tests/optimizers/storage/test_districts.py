@@ -9,7 +9,7 @@ from sewers import sewer, stock_flood, town
 import headworks
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.storage import trials
-from headworks.optimizers.storage.guided.districts.cut_outs import CutOutRounds
+from headworks.optimizers.storage.guided.districts.cut_out_rounds import CutOutRounds
 from headworks.optimizers.storage.guided.districts.parameters import DistrictParameters
 from headworks.optimizers.storage.guided.districts.partition import districts_of
 from headworks.optimizers.storage.guided.districts.search import DistrictSearch

@@ -77,10 +77,8 @@ class DistrictProposer:
         """Which then counts as asked for."""
         options = self._options
         for measures in candidates:
-            is_allowed = options.district.part_of(measures) == measures and self._iteration.target.admits(
-                measures.units
-            )
-            if is_allowed and measures not in options.asked:
+            is_inside = options.district.part_of(measures) == measures
+            if is_inside and self._iteration.target.admits(measures.units) and measures not in options.asked:
                 options.asked.add(measures)
                 return measures
         return None
@@ -115,10 +113,8 @@ class DistrictProposer:
         options = self._options
         factors = self._parameters.relaying.first_flows
         while options.lines_tried < len(factors) and "relay" in self._move_weights():
-            is_waiting = any(measures.links for measures in options.asked) and not any(
-                measures.links for measures in options.tried
-            )
-            if is_waiting:
+            has_answer = any(measures.links for measures in options.tried)
+            if not has_answer and any(measures.links for measures in options.asked):
                 return
             factor = factors[options.lines_tried]
             options.lines_tried += 1
@@ -183,9 +179,8 @@ class DistrictProposer:
         measures = parent.measures
         if not weights:
             return measures
-        for name in random.choices(
-            list(weights), list(weights.values()), k=random.choice(self._parameters.moves_at_once)
-        ):
+        count = random.choice(self._parameters.moves_at_once)
+        for name in random.choices(list(weights), list(weights.values()), k=count):
             if name == "convey":
                 relaying = self._parameters.relaying
                 sources = [
@@ -197,9 +192,8 @@ class DistrictProposer:
             if name in _LINK_MOVES:
                 measures = _LINK_MOVES[name](around, measures)
             else:
-                measures = measures.with_units(
-                    MOVES[name if measures.units or name == "hold_back" else "add"](around, measures.units)
-                )
+                move = MOVES[name if measures.units or name == "hold_back" else "add"]
+                measures = measures.with_units(move(around, measures.units))
         return measures
 
     def _move_weights(self) -> dict[str, float]:

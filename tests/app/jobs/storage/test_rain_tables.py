@@ -54,9 +54,10 @@ def test_the_wettest_stretch_of_each_length_has_the_curves_depth(peak):
     "table",
     [
         "time_min,intensity_mm_per_h\n0,20\n10,70\n20,40\n30,10\n",
+        "Time (h);Intensity (mm/hr)\n0:00;20\n0:10;70\n0:20;40\n0:30;10\n0:40;0\n",
         "time_s,depth_in\n0,0.0656168\n300,0.0656168\n600,0.4593176\n1200,0.2624672\n1800,0.0656168\n",
     ],
-    ids=["intensities", "depths at uneven times"],
+    ids=["intensities", "hours and minutes", "depths at uneven times"],
 )
 def test_a_hyetograph_of_the_models_own_rain_floods_as_that_does(storage, write, table):
     storms = [{}, {"hyetograph": write("rain.csv", table)}]

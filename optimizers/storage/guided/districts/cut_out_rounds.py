@@ -1,89 +1,20 @@
-"""The search of single districts on cut-outs of the model, which run tens of times faster than the whole."""
+"""Which cut-outs are searched and when, and the designs for the whole model that come of it."""
 
 import math
-from dataclasses import dataclass, replace
+from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from headworks.simulators.swmm.engine import Engine
-from headworks.simulators.swmm.options import only_options
-
-from ....algorithms.mutation import scalar_random
-from ....search.evaluator import Evaluator
-from ...cut_out_simulator import CutOutSimulator
 from ...measures import Measures, count_new, together
 from ...problem import StorageProblem
-from ...simulator import StorageSimulator
 from ...targets import Target
 from ...trials import Trial
 from ..distances import LinkDistances
-from ..neighbourhood import Iteration
 from ..parameters import GuidedParameters
+from .cut_out_task import CutOutTask
 from .options import DistrictOptions, best_choice
 from .partition import District, whole_sewer
-from .proposals import DistrictProposer
-from .sizing import Sizing
-
-
-@dataclass(frozen=True, eq=False)
-class CutOutTask:
-    """Its answer is the district's views of its runs. The first is today's; none means a poor cut-out."""
-
-    place: int  # of the district
-    district: District
-    nodes: list[int]  # to cut out
-    known: list[Trial]  # from earlier rounds
-    targets: list[Target]  # one for each run
-    parameters: GuidedParameters
-
-    @property
-    def scores(self) -> int:
-        return len(self.targets) + 2
-
-    def run(self, evaluator: Evaluator[StorageSimulator], random: np.random.Generator) -> list[Trial]:
-        problem = evaluator.simulator.problem
-        evaluator.spend(len(problem.storms))
-        with Engine(only_options(problem.sewer.document), {}) as engine:
-            simulator = CutOutSimulator(problem, self.nodes, engine)
-            if not simulator.is_true_to_today(self.parameters.districts.cut_outs.most_error):
-                return []
-            return self._searched(simulator, evaluator, random)
-
-    def _searched(
-        self, simulator: CutOutSimulator, evaluator: Evaluator[StorageSimulator], random: np.random.Generator
-    ) -> list[Trial]:
-        problem = evaluator.simulator.problem
-        network = problem.sewer.network
-        within = replace(
-            self.district,
-            has_node=self.district.has_node
-            & np.isin(np.arange(len(network.nodes)), list(simulator.inner_nodes)),
-            has_link=self.district.has_link & np.isin(np.arange(len(network.links)), simulator.links),
-        )
-
-        def run(measures: Measures) -> Trial:
-            evaluator.spend(len(problem.storms))
-            return simulator.trial(measures, evaluator.check)
-
-        # Flooding counts in all of the cut-out, or passing it on to the next district would cost nothing.
-        today, *known = self.known or [run(within.part_of(problem.sites.today))]
-        options = DistrictOptions(
-            problem, replace(within, counts_node=np.isin(np.arange(len(network.nodes)), self.nodes)), today
-        )
-        for trial in known:
-            options.add(trial)
-        distances = LinkDistances(network, self.parameters.downstream_distance)
-        draws = scalar_random(random)
-        sizings: dict[object, Sizing] = {}
-        for target in self.targets:
-            iteration = Iteration(
-                problem, self.parameters, distances, [today], set(), target, draws, spent=draws.random()
-            )
-            measures = DistrictProposer(iteration, options, sizings).propose()
-            if measures not in options.tried and not (trial := run(measures)).has_failed:
-                options.add(trial)
-        options.keep_best(self.parameters.districts.most_options // 2, problem.flood_weight)
-        return list(options.tried.values())
 
 
 class CutOutRounds:
@@ -96,6 +27,10 @@ class CutOutRounds:
         self._districts = districts
         self._parameters = parameters
         self._rounds = 0
+        self._waiting: deque[CutOutTask] = deque()  # of this round, not yet handed out
+        self._running = 0
+        self._is_in_round = False
+        self._next_round_at = 0  # runs of the whole model
         self._known: dict[int, list[Trial]] = {}  # by the place of a district
 
         own = parameters.districts.cut_outs
@@ -109,6 +44,28 @@ class CutOutRounds:
                 )
                 if is_near.mean() <= own.largest_share:
                     self._nodes[place] = np.flatnonzero(is_near).tolist()
+
+    def next_task(self, whole_runs: int, target: Target) -> CutOutTask | None:
+        """`whole_runs` have been handed out so far. A round begins when it is due."""
+        if whole_runs >= self._next_round_at and not self._is_in_round:
+            self._waiting.extend(self.next_round(target))
+            self._is_in_round = True
+        if not self._waiting:
+            return None
+        self._running += 1
+        return self._waiting.popleft()
+
+    @property
+    def is_running(self) -> bool:
+        return self._running > 0
+
+    def end_round(self, whole_runs: int) -> bool:
+        """Whether there was one to end."""
+        if not self._is_in_round:
+            return False
+        self._is_in_round = False
+        self._next_round_at = whole_runs + self._parameters.districts.cut_outs.whole_runs
+        return True
 
     def next_round(self, target: Target) -> list[CutOutTask]:
         parameters = self._parameters.districts.cut_outs
@@ -144,9 +101,8 @@ class CutOutRounds:
             return 0.0
         with_one_less = self._best(replace(target, max_count=target.max_count - 1))
         weight = target.flood_weight
-        return sum(option.objective(weight) for option in with_one_less) - sum(
-            option.objective(weight) for option in chosen.values()
-        )
+        with_all = sum(option.objective(weight) for option in chosen.values())
+        return sum(option.objective(weight) for option in with_one_less) - with_all
 
     @property
     def serve_well(self) -> bool:
@@ -156,10 +112,12 @@ class CutOutRounds:
         covered = sum(by_district[place] for place in self._known)
         return bool(covered > self._parameters.districts.cut_outs.least_cover * sum(by_district))
 
-    def tell(self, task: CutOutTask, views: list[Trial]) -> None:
+    def tell(self, task: CutOutTask, views: list[Trial] | None) -> None:
+        """None if the budget cut the task short."""
+        self._running -= 1
         if views:
             self._known[task.place] = views
-        else:
+        elif views is not None:
             del self._nodes[task.place]
 
     def designs(self, target: Target, elsewhere: Measures) -> list[Measures]:
@@ -177,14 +135,8 @@ class CutOutRounds:
         best = together([kept, *(option.measures for option in chosen)])
         sites = self._problem.sites
         built = {unit.node for unit in best.units}
-        best = together(
-            [
-                best,
-                Measures(
-                    tuple(unit for unit in elsewhere.units if not unit.is_new and unit.node not in built)
-                ),
-            ]
-        )
+        at_edges = tuple(unit for unit in elsewhere.units if not unit.is_new and unit.node not in built)
+        best = together([best, Measures(at_edges)])
         margin = self._parameters.districts.cut_outs.margin
         roomy = [
             sites.nearest(unit.with_volume(margin * unit.volume)) if unit.is_new else unit
@@ -195,9 +147,8 @@ class CutOutRounds:
     def _best(self, target: Target) -> list[Trial]:
         all_options = []
         for today, *others in self._known.values():
-            options = DistrictOptions(
-                self._problem, whole_sewer(self._problem), today
-            )  # they are views already
+            # They are the district's views already.
+            options = DistrictOptions(self._problem, whole_sewer(self._problem), today)
             for view in others:
                 options.add(view)
             all_options.append(options)
