@@ -155,7 +155,7 @@ class StorageProblem:
         site = self.sites.first
         built = (site.volumes.high - site.volume_kept) / 3 or 1.0
         dearer, cheaper = (site.cost_of_volume(site.volume_kept + share * built) for share in (1.02, 1.01))
-        return (dearer - cheaper) / (0.01 * built)
+        return (dearer - cheaper) / (0.01 * built) or 1.0
 
     @property
     def counts_outfalls(self) -> bool:

@@ -129,8 +129,8 @@ class GuidedSearch(TrialArchive):
         # Where cut-outs find the layouts, the dear runs of the whole model only correct their volumes.
         # But no cut-out sees where the water goes that a larger pipe passes on.
         only_resizes = has_cut_outs and (not self.problem.sites.links or self._asked % 2)
-        if only_resizes and (measures := self._by_districts.resized(iteration)) not in self.seen:
-            return self._start(measures)
+        if only_resizes and (resized := self._by_districts.resized(iteration)) not in self.seen:
+            return self._start(resized)
         if target == self.targets[0] and self._edge_walks.have_turn(self._asked):
             known = {trial.measures: trial for trial in iteration.trials}
             if measures := self._edge_walks.next_design(self._progress.leaders[target], known, self.seen):

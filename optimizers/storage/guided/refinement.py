@@ -80,9 +80,9 @@ def _random_candidate(iteration: Iteration, layouts: Layouts, stagnation: Stagna
     # Other layouts get their turn early in a cycle, and when large gains have stalled.
     exploration = stagnation.stall * math.sqrt(max(1 - iteration.spent / parameters.exploring_until, 0.0))
     is_probing = random.random() < parameters.probes.chance * exploration
-    if is_probing and (units := probe(iteration, layouts)):
-        return Candidate(units, iteration.leader, parameters.probe_allowance)
+    if is_probing and (probed := probe(iteration, layouts)):
+        return Candidate(probed, iteration.leader, parameters.probe_allowance)
 
     parent = layouts.parent(exploration)
-    units = Proposer(iteration, parent).propose(stagnation.idleness)
-    return None if units is None else Candidate(units, parent)
+    proposed = Proposer(iteration, parent).propose(stagnation.idleness)
+    return None if proposed is None else Candidate(proposed, parent)

@@ -95,6 +95,7 @@ class DistrictParameters:
     rival_within: float = 1.5  # times its merit
     refining_without_tanks: float = 0.2  # times that chance, where all the cost is in links
     idleness: float = 0.3  # as the refinement takes it
+    other_answer_chance: float = 0.3  # that pipes are changed where tanks lead, or tanks where pipes do
     rank_power: float = 1.3  # by which a layout's chance of being changed falls with its rank
     storing_costs: float = 2  # times the price of storage, for flooding that a layout has yet to deal with
     most_draws: int = 20

@@ -104,9 +104,20 @@ class DistrictProposer:
             yield from self._refined(leader)
 
         ranked = sorted(self._best_of_layouts, key=self._hope)
+        # Pipes and tanks are two far-apart answers, so the one that trails is kept in the race.
+        others = [
+            trial
+            for trial in ranked
+            if trial.cost and self._is_mostly_links(trial) != self._is_mostly_links(leader)
+        ]
+        if others and random.random() < self._parameters.other_answer_chance:
+            ranked = others
         chances = [rank**-self._parameters.rank_power for rank in range(1, len(ranked) + 1)]
         for parent in random.choices(ranked, chances, k=self._parameters.most_draws):
             yield self._changed(parent)
+
+    def _is_mostly_links(self, trial: Trial) -> bool:
+        return self._iteration.problem.sites.cost_of_units(trial.units) < trial.cost / 2
 
     def _with_pipes_alone(self) -> Iterator[Measures]:
         """The first of these tells what would flow if nothing held it up, so the others wait for its run."""
