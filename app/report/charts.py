@@ -69,6 +69,13 @@ def chart(title: str, x_title: str, y_title: str, lines: Sequence[Line], right_t
     return {"title": title, "traces": traces, "layout": layout}
 
 
+def with_ticks(figure: Chart, places: Any, labels: Sequence[Sequence[str]]) -> Chart:
+    """On the x axis. Each label has its lines."""
+    text = ["<br>".join(map(escape, lines)) for lines in labels]
+    figure["layout"]["xaxis"] |= {"tickvals": json_numbers(places), "ticktext": text, "zeroline": False}
+    return figure
+
+
 def convergence(history: pd.DataFrame, simulations: int, y_title: str) -> Chart | None:
     """The best design that met every limit, against the runs spent."""
     steps = history[history["feasible"]]

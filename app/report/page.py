@@ -32,6 +32,7 @@ class Section:
     map: dict[str, Any] | None = None
     holds: str | None = None  # the name of a column of flags; a row where it is false is marked as broken
     has_total: bool = False  # in the last row
+    has_wide_charts: bool = False  # one below the other
     most_rows: int = 25
     unit_by_row: bool = False  # each row has a unit of its own, so it is rounded by itself
 

@@ -86,7 +86,7 @@ DEMOS = {
     ),
     "storage": Demo(
         "Weighing tanks against larger pipes in a storm sewer of 17 junctions, against a Chicago storm. No "
-        "junction may flood more than today, and every tank must drain in six hours.",
+        "junction may flood more than today, the outfall may take 2.5 m3/s, and tanks drain in six hours.",
         _storage,
     ),
     "zone": Demo(

@@ -12,7 +12,7 @@ from headworks.simulators.swmm.contents import conduit_lengths
 from headworks.simulators.swmm.lending import ConduitEnds
 from headworks.simulators.swmm.storage_units import ThrottledTank
 
-from ...report.charts import COLOURS, INK, Chart, Line, chart
+from ...report.charts import COLOURS, INK, Chart, Line, chart, with_ticks
 
 _LINKS_ABOVE = 3
 _LINKS_BELOW = 3  # beyond the last measure on the line
@@ -90,7 +90,11 @@ class LongSections:
             network.links[link] for link in relaid
         ]
         title = f"{names[0]} to {names[-1]}, through {some_of(measures)}"
-        return chart(title, f"Distance ({unit.name})", f"Level ({unit.name})", in_units)
+        figure = chart(title, f"Node, and distance ({unit.name})", f"Level ({unit.name})", in_units)
+        labels = [
+            (name, f"{distance / unit.si:,.0f}") for name, distance in zip(names, chainage, strict=True)
+        ]
+        return with_ticks(figure, chainage / unit.si, labels)
 
     def _outlines(self, drawn: list[int], links: list[int], chainage: Floats, ends: ConduitEnds) -> Floats:
         """Distances and levels around each conduit, with a gap before the next."""

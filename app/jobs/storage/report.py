@@ -142,7 +142,7 @@ class StorageReport:
         text = _ON_LONG_SECTIONS + (
             " It is that of the worst storm at each node." if self._has_several_storms else ""
         )
-        return [Section("Long sections", text, charts=charts)] if charts else []
+        return [Section("Long sections", text, charts=charts, has_wide_charts=True)] if charts else []
 
     def _side_effects(self) -> list[Section]:
         table = self.tables["side_effects"]
