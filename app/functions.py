@@ -335,8 +335,8 @@ def storage(
             `volume_step` then bind what is added.
         sites: A table of sites with their own ranges and prices.
         discharge_coefficient: The discharge coefficient of the orifices. Default: 0.65.
-        conduits: Round conduits may be relaid at a larger size, at its price. A dict with the keys catalog
-            and select.
+        conduits: Round conduits may be relaid at a larger size, at its price. A dict with the keys catalog,
+            select and min_cover.
         orifices: The model's own orifices may get another diameter or, if rectangular, another height. A dict
             with the keys select, sizes and cost.
         flood_weight: What a cubic metre of flooding counts. Default: 5 m3 of storage.

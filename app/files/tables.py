@@ -1,5 +1,6 @@
 """Users' tables: columns found by their headers, values in SI."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from .cells import Cell, Grid, GridRow, as_number, as_text, decimal_mark, grid_o
 
 _MOST_TITLE_ROWS = 20
 _MOST_ROWS = 1_000_000
+_LEADING_IN = re.compile(r"^in (?!per |(h|hr|hour)$)")  # as in "diameter in mm", but not "in per h"
 
 
 @dataclass(frozen=True)
@@ -187,11 +189,13 @@ def _factor_to_si(table: Table, heading: _Heading, units: UnitSystem) -> float:
             f"{table.name}: {column.name} names no length, and is read as per {units.length.name}."
         )
         return 1 / units.length.si
+    if not suffix and column.holds == "time":
+        return math.nan  # times such as 0:10 need no unit, and hours would be a poor guess for the others
     if not suffix:
         unit = units[column.holds]
         table.notes.append(f"{table.name}: {column.name} names no unit, and is read in {unit.name}.")
         return unit.si
-    return find_unit(re.sub(r"^in (?=\S)", "", suffix).replace(" ", "_"), column.holds).si
+    return find_unit(_LEADING_IN.sub("", suffix).replace(" ", "_"), column.holds).si
 
 
 def _read_rows(table: Table, header: _Header, factors: dict[int, float]) -> None:
@@ -213,6 +217,11 @@ def _read_rows(table: Table, header: _Header, factors: dict[int, float]) -> None
                 record.text[column.name] = as_text(cell)
             elif column.holds == "time" and is_clock_time(str(cell)):
                 record.numbers[column.name] = round(3600 * hours(str(cell)))
+            elif math.isnan(factors[position]):
+                raise InputError(
+                    f"{place}: the {column.name} has no unit. Head the column {column.name}_min or "
+                    f"{column.name}_h, or write times like 0:10."
+                )
             else:
                 try:
                     record.numbers[column.name] = as_number(cell, mark, separator) * factors[position]

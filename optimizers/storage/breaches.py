@@ -91,7 +91,7 @@ def _excess_by_node(
     excess = {
         Breach.NODE_FLOOD: run.flood - most[Breach.NODE_FLOOD] - flood_tolerance,
         Breach.OUTFLOW: _PEAK_SECONDS * (run.peak_inflow - most_outflow),
-        Breach.OUTFALL_VOLUME: run.discharged - most_volume - flood_tolerance,
+        Breach.OUTFALL_VOLUME: run.released - most_volume - flood_tolerance,
         # Once the node floods its level rises no further, so the flood tells how far there is to go.
         Breach.FREEBOARD: _FREEBOARD_AREA * np.maximum(too_high, 0)
         + np.where(np.isfinite(too_high), run.flood - flood_tolerance, 0).clip(0),

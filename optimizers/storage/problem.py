@@ -163,11 +163,8 @@ class StorageProblem:
 
     @property
     def usual_kind(self) -> RunKind:
-        """Of a search's runs. Water that a tank still holds at the end has yet to reach an outfall."""
-        must_drain = (
-            math.isfinite(self.limits.drain_time) or self.limits.outfall_volume.is_set or self.spill_outfalls
-        )
-        return RunKind.DRAINING if must_drain else RunKind.PLAIN
+        """Of a search's runs."""
+        return RunKind.DRAINING if math.isfinite(self.limits.drain_time) else RunKind.PLAIN
 
     def trial_of_today(self) -> Trial:
         """From the storms' own runs, unless a range excludes today's volume or draining must be timed."""

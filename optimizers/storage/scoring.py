@@ -33,7 +33,9 @@ def storm_run_of(
     network = problem.sewer.network
     if results.fault:
         zeros = np.zeros(len(network.nodes))
-        return StormRun(results, zeros, zeros, zeros, zeros, zeros, drain_times=[], breaches={}, excess={})
+        return StormRun(
+            results, zeros, zeros, zeros, zeros, zeros, zeros, drain_times=[], breaches={}, excess={}
+        )
 
     editor = problem.editor_for(measures)
     places = [results.index[name] for name in network.nodes]
@@ -53,11 +55,21 @@ def storm_run_of(
         peak_depth=results.peak_depth[places],
         peak_inflow=results.peak_inflow[places],
         discharged=results.discharged[places],
+        still_to_come=_still_to_come(storm.today, results, places),
         drain_times=[results.drain_time[tank] for tank in tanks if tank in results.drain_time],
         breaches={},
         excess={},
     )
     return with_breaches(problem, storm, measures, run, kind)
+
+
+def _still_to_come(today: SwmmResults, results: SwmmResults, places: list[int]) -> Floats:
+    """It is taken to go where water is going as the period ends, or else where water has gone."""
+    held_back = results.stored - today.stored
+    if held_back <= 0:
+        return np.zeros(len(places))
+    shares = results.last_outflow[places] if results.last_outflow.any() else today.discharged
+    return np.asarray(held_back * shares / (shares.sum() or 1.0))
 
 
 def trial_of(
@@ -66,7 +78,7 @@ def trial_of(
     """Every run must keep the limits. A storm's flooding is that of its run or its recheck, if worse."""
 
     def damage(run: StormRun) -> float:
-        return run.results.total_flood + float(problem.spills_as_flood @ run.discharged)
+        return run.results.total_flood + float(problem.spills_as_flood @ run.released)
 
     counted = runs
     if rechecks:
@@ -102,7 +114,7 @@ def _trial(
     like_flooding = [
         sum((run.excess.get(breach, zeros) for breach in _LIKE_FLOODING), zeros) for run in all_runs
     ]
-    by_node = [run.flood + problem.spills_as_flood * run.discharged for run in counted]
+    by_node = [run.flood + problem.spills_as_flood * run.released for run in counted]
     return Trial(
         measures,
         cost,
@@ -115,7 +127,7 @@ def _trial(
         is_complete=not any(run.results.gave_up for run in all_runs),
         continuity_violation=float(sum(run.breaches.get(Breach.CONTINUITY, 0.0) for run in all_runs)),
         spill_cost=problem.spill_weight
-        * problem.combined([problem.spill_of(run.discharged) for run in counted]),
+        * problem.combined([problem.spill_of(run.released) for run in counted]),
     )
 
 

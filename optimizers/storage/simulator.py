@@ -107,7 +107,6 @@ class StorageSimulator:
             give_up_after=storm.flooding_ends,
             settle_after=settle_after,
             dry_after=dry_after,
-            base_flows=storm.base_flows,
             outfalls=problem.counts_outfalls,
         )
 

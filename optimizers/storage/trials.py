@@ -11,6 +11,7 @@ from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.engine import SwmmResults, Watch
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.swmm.options import duration_of, options_of, routed_until
+from headworks.simulators.swmm.storage_units import ThrottledTank
 
 from ..search.problem import FAILED, Score
 from .measures import Links, Measures, Units
@@ -19,6 +20,7 @@ FINER_STEP = 0.5  # the recheck's share of the routing step
 NO_FLOOD = 0.05  # m3, below which a model counts as dry
 HYDROGRAPH_SAMPLES = 400  # of a run that is charted
 
+_DRY = 0.005  # of a tank's depth
 _FLOOD_IS_OVER = 0.98  # of today's flood water
 _FEWEST_LINKS_TO_CUT = 300  # a smaller model gains too little from cut-outs
 _SNAPSHOTS = 360  # of today's run, for the edges of cut-outs
@@ -77,12 +79,6 @@ class Storm:
         return float(self.today.discharged.sum()) + self.today.total_flood + 1
 
     @cached_property
-    def base_flows(self) -> dict[str, float]:
-        """By outfall: what still flows as today's run ends."""
-        flows = self.today.last_outflow
-        return {self.today.nodes[node]: float(flows[node]) for node in flows.nonzero()[0]}
-
-    @cached_property
     def routed_until(self) -> float:
         return routed_until(self.document)
 
@@ -104,10 +100,16 @@ class StormRun:
     fill: Floats  # peak depth over full depth
     peak_depth: Floats
     peak_inflow: Floats
-    discharged: Floats
+    discharged: Floats  # in the model's period
+    still_to_come: Floats  # by outfall: what the sewer then holds more than today
     drain_times: list[float]  # by unit; infinite if the run ended first
     breaches: dict[Breach, float]  # each as a volume
     excess: dict[Breach, Floats]  # the same by node, of those that lie at nodes
+
+    @property
+    def released(self) -> Floats:
+        """The volume that counts at each outfall. Holding water until the run is over takes none away."""
+        return self.discharged + self.still_to_come
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +135,15 @@ class Trial:
     @property
     def links(self) -> Links:
         return self.measures.links
+
+    @property
+    def dry_tanks(self) -> Units:
+        """New ones whose weir or floor the water never reached. One with a throttle serves even so."""
+        return tuple(
+            unit
+            for unit in self.units
+            if unit.is_new and not isinstance(unit, ThrottledTank) and self.fill[unit.node] < _DRY
+        )
 
     @property
     def has_failed(self) -> bool:

@@ -49,6 +49,7 @@ class SwmmResults:
 
     fault: str | None
     lost: float = 0.0  # flood water that left the system; the rest ponded and came back
+    stored: float = 0.0  # in the sewer as the model's period ended, if the outfalls were watched
     from_rain: float = 0.0  # the runoff, infiltration and groundwater that reached the sewer
     continuity_error: float = 0.0  # per cent
     gave_up: bool = False  # it was stopped for flooding too much, so every figure is a lower bound
@@ -59,8 +60,8 @@ class SwmmResults:
     ponded: Floats = field(default_factory=_no_values)  # the most that stood on the surface at once
     peak_depth: Floats = field(default_factory=_no_values)
     peak_inflow: Floats = field(default_factory=_no_values)  # at an outfall, of the water that leaves
-    discharged: Floats = field(default_factory=_no_values)  # the volume that left through an outfall
-    last_outflow: Floats = field(default_factory=_no_values)  # of an outfall, as the run ended
+    discharged: Floats = field(default_factory=_no_values)  # the volume that left by an outfall in the period
+    last_outflow: Floats = field(default_factory=_no_values)  # of an outfall, as the period ended
 
     # Over time
     times: Floats = field(default_factory=_no_values)
@@ -111,8 +112,6 @@ class Watch:
     give_up_after: float = 0.0  # seconds
     settle_after: float = math.inf  # seconds from which to stop once the nodes have drained, and none floods
     dry_after: float = math.inf  # seconds from which no rain falls, and no inflow rises anew
-    # By outfall. From then on only the flow above this counts as discharged, as the rest is not the storm's.
-    base_flows: Mapping[str, float] = field(default_factory=dict)
     snapshots: int = 0  # of the whole network over the period, for a recording
     outfalls: bool = True  # without them a small model runs faster, but a tide passes for outflow
     every_outflow: bool = False  # keep the outflow of each routing step
@@ -215,9 +214,6 @@ class Engine:
             settle_after=watch.settle_after,
             dry_after=watch.dry_after,
             fed=_fed_nodes(prepared) if watch.dry_after < math.inf else (),
-            base_flows={
-                nodes.index(name): flow / self._units.flow.si for name, flow in watch.base_flows.items()
-            },
             record_every=self._duration / watch.snapshots if watch.snapshots else math.inf,
         )
 
@@ -231,7 +227,7 @@ class Engine:
         for outfall in reply.outfalls:
             peak_inflow[outfall.node] = outfall.peak * flow
             discharged[outfall.node] = outfall.volume * flow
-            last_outflow[outfall.node] = outfall.flow * flow
+            last_outflow[outfall.node] = (outfall.last_flow or 0.0) * flow
         if not (np.isfinite(by_node).all() and math.isfinite(reply.lost + reply.continuity_error)):
             return SwmmResults(fault="SWMM's figures are not numbers")
         sample_units = [volume, flow, *(flow, flow, length) * len(watched)]
@@ -245,6 +241,7 @@ class Engine:
             discharged=discharged,
             last_outflow=last_outflow,
             lost=reply.lost * volume,
+            stored=reply.stored * volume,
             from_rain=reply.from_rain * volume,
             continuity_error=reply.continuity_error,
             gave_up=reply.gave_up,

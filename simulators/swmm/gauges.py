@@ -17,12 +17,13 @@ class OutfallGauge:
     flow: float = 0.0
     peak: float = 0.0
     volume: float = 0.0  # in the unit of flow, times seconds
-    base_flow: float = 0.0  # that does not count towards the volume
+    last_flow: float | None = None  # as the period ended; what follows does not count towards the volume
 
     def read(self, inflow: float, backflow: float, step: float) -> None:
         # SWMM gives a backflow as the outfall's inflow too.
         flow = inflow - backflow if inflow > backflow else 0.0
-        self.volume += step * max((self.flow + flow) / 2 - self.base_flow, 0.0)
+        if self.last_flow is None:
+            self.volume += step * (self.flow + flow) / 2
         self.flow = flow
         if flow > self.peak:
             self.peak = flow

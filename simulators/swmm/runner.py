@@ -32,8 +32,10 @@ _RAIN_GAUGE = 0
 _NODE = 2
 _LINK = 3
 _LINK_FLOW = 0
+_LINK_VOLUME = 2
 _INFLOW = 0
 _OUTFLOW = 1
+_NODE_VOLUME = 3
 _OVERFLOW = 4
 _DEPTH = 5
 _LATERAL_INFLOW = 7
@@ -78,7 +80,6 @@ class Request:
     settle_after: float = math.inf  # seconds from which it ends once all have drained and none floods
     dry_after: float = math.inf  # seconds from which no rain falls
     fed: tuple[int, ...] = ()  # nodes with an inflow of their own, which from then on only recedes
-    base_flows: dict[int, float] = field(default_factory=dict)  # by outfall; from then on they do not count
     record_every: float = math.inf  # seconds between snapshots of the whole network
 
 
@@ -89,6 +90,7 @@ class Reply:
     # By node: the flood volume, the greatest ponded volume, the peak depth and the peak inflow.
     node_statistics: list[tuple[float, ...]] = field(default_factory=list)
     lost: float = 0.0
+    stored: float = 0.0  # in all nodes and links, as the period ended
     from_rain: float = 0.0
     continuity_error: float = 0.0
     gave_up: bool = False
@@ -196,7 +198,22 @@ class _Simulation:
         else:
             start, end = (datetime(*self._solver.simulation_get_datetime(code)) for code in (_START, _END))
             self._read_gauges((end - start).total_seconds())
+        if self._recessions is None:
+            self._end_period()
         self._read_statistics()
+
+    def _end_period(self) -> None:
+        """Of the model itself, where the run goes on beyond it."""
+        reply = self._reply
+        if not reply.outfalls:
+            return
+        for outfall in reply.outfalls:
+            outfall.last_flow = outfall.flow
+        solver = self._solver
+        reply.stored = sum(solver.node_get_result(node, _NODE_VOLUME) for node in self._nodes)
+        reply.stored += sum(
+            solver.link_get_result(link, _LINK_VOLUME) for link in range(solver.project_get_count(_LINK))
+        )
 
     def _read_statistics(self) -> None:
         """They are gone once the run is ended, whereas the continuity error is not there before."""
@@ -270,8 +287,7 @@ class _Simulation:
             self._recessions = [Recession(node) for node in self._request.fed]
             for gauge in range(solver.project_get_count(_RAIN_GAUGE)):
                 solver.raingage_set_precipitation(gauge, 0.0)
-            for outfall in self._reply.outfalls:
-                outfall.base_flow = self._request.base_flows.get(outfall.node, 0.0)
+            self._end_period()
         for recession in self._recessions:
             recession.read(solver.node_get_result(recession.node, _LATERAL_INFLOW))
             solver.node_set_total_inflow(recession.node, recession.correction)

@@ -66,10 +66,11 @@ def _conduit_sites(keys: ConduitKeys, inputs: SewerInputs, editor: Editor) -> li
     not_round = "These conduits are not round, so they are not relaid"
     too_large = f"The catalog ends at {largest}, and has no size above that of these conduits, so they stay"
     too_shallow = (
-        "These conduits stay, since a larger pipe's crown would be above the rim at one end. If the "
-        "junctions have no real MaxDepth, give them one"
+        "These conduits stay, since a larger pipe's crown would be above the rim at one end, or within "
+        "min_cover of it. If the junctions have no real MaxDepth, give them one"
     )
     left_out: dict[str, list[str]] = {not_round: [], too_large: [], too_shallow: []}
+    cover = inputs.quantity(keys.min_cover or 0.0, "length", "conduits", "min_cover")
     sites = []
     for link in _selected("conduit", keys.select, inputs):
         if not is_round(editor, link):
@@ -77,7 +78,8 @@ def _conduit_sites(keys: ConduitKeys, inputs: SewerInputs, editor: Editor) -> li
             continue
         today = editor.diameter_today(link)
         larger = [pipe for pipe in catalog if pipe.diameter > _LARGER * today]
-        fitting = [pipe for pipe in larger if pipe.diameter <= editor.conduit_ends.room_for(link) + _ROUNDING]
+        room = editor.conduit_ends.room_for(link) - cover + _ROUNDING
+        fitting = [pipe for pipe in larger if pipe.diameter <= room]
         if not fitting:
             left_out[too_shallow if larger else too_large].append(network.links[link])
             continue

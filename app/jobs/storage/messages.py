@@ -24,6 +24,7 @@ _CONTINUITY_ERROR = 1.0  # per cent, in today's model
 _FLOOD_CHANGE = 0.02  # of today's flooding, in the run at a finer step
 _LEAST_FLOOD_CHANGE = 0.5  # m3
 _SLOW_DRAIN = 24 * 3600.0  # seconds
+_HELD_BACK = 0.02  # of all the water
 _LEAST_VOLUME = 1.0  # m3
 _SAME_HEIGHT = 1e-3  # metres
 
@@ -44,6 +45,8 @@ def faults(verified: VerifiedDesign) -> list[str]:
 def recheck_line(verified: VerifiedDesign) -> str:
     checked = verified.checked
     if verified.passes_recheck:
+        if checked.split and checked.split.design.violation and not checked.trial.violation:
+            return "stands at a finer step and for longer; split conduits keep the gain, but not every limit"
         if checked.split:
             return "stands at a finer step, with split conduits and for longer"
         return "stands at a finer step and for longer"
@@ -59,8 +62,10 @@ def remarks(verified: VerifiedDesign) -> list[str]:
     notes = [*_on_long_conduits(verified), *_on_split_runs(verified), *_on_routing_step(verified)]
     for storm, run, finer_run in zip(verified.problem.storms, checked.runs, checked.finer_runs, strict=True):
         notes += _on_continuity_today(storm)
+        notes += _on_water_held_back(verified, storm, run)
         notes += _on_finer_run(verified, storm, run, finer_run)
         notes += _on_slow_draining(verified, storm, run)
+    notes += _on_dry_tanks(verified)
     notes += _on_shallow_tanks(verified)
     notes += _on_tanks_beside(verified)
     notes += _on_narrowing(verified)
@@ -143,6 +148,24 @@ def _on_continuity_today(storm: Storm) -> list[str]:
         f"Today's model has a continuity error of {error:.1f}%{under(storm.name)}, so its flood volumes are "
         "that uncertain. A shorter routing step may help."
     ]
+
+
+def _on_water_held_back(verified: VerifiedDesign, storm: Storm, run: StormRun) -> list[str]:
+    network = verified.problem.sewer.network
+    held_back = float(run.still_to_come.sum())
+    if held_back <= _HELD_BACK * storm.volume + _LEAST_VOLUME:
+        return []
+    return [
+        f"When the run ends{under(storm.name)}, the sewer holds {network.units.show(held_back, 'volume')} "
+        f"more than today, most of it bound for {network.nodes[run.still_to_come.argmax()]}. Limits and "
+        "spills count that, but the outfalls' volumes do not. Make the run longer to see it arrive."
+    ]
+
+
+def _on_dry_tanks(verified: VerifiedDesign) -> list[str]:
+    nodes = verified.problem.sewer.network.nodes
+    dry = [nodes[tank.node] for tank in verified.checked.trial.dry_tanks]
+    return [f"No water reaches these tanks: {some_of(dry)}. Give the search a larger budget."] if dry else []
 
 
 def _on_finer_run(verified: VerifiedDesign, storm: Storm, run: StormRun, finer_run: StormRun) -> list[str]:
@@ -286,7 +309,7 @@ def _breach_text(verified: VerifiedDesign, storm: Storm, run: StormRun, breach: 
             peak = show(run.peak_inflow[node], "flow")
             return f"Outfall {name} peaks at {peak}, {above(limits.outflow, 'flow')}"
         case Breach.OUTFALL_VOLUME:
-            volume = show(run.discharged[node], "volume")
+            volume = show(run.released[node], "volume")
             return f"Outfall {name} discharges {volume}, {above(limits.outfall_volume, 'volume')}"
         case Breach.FREEBOARD:
             freeboard = show(max(network.depth[node] - run.peak_depth[node], 0), "length")

@@ -37,7 +37,11 @@ def depth_duration_curve(
     headed_by_period = _titles_of(return_period) if return_period else ()
     intensity = replace(_INTENSITY, aliases=(*_INTENSITY.aliases, *headed_by_period))
     table = inputs.table(source, (_DURATION, intensity, _DEPTH, _RETURN_PERIOD), notes_unused=False)
-    _require_rain(table, _BY_PERIOD)
+    hint = _BY_PERIOD
+    if return_period and table.unused:
+        years = f"{return_period:g}"
+        hint = f"None is headed for {years} years, like {years}yr_mm_per_h: {some_of(table.unused)}."
+    _require_rain(table, hint)
     rows = sorted(_rows_of_period(table, return_period), key=lambda row: row.numbers["duration"])
     if rows[0].numbers["duration"] < 1:
         raise InputError(f"{rows[0].place}: a rain must last some time. Delete the row, or correct it.")

@@ -109,7 +109,7 @@ def _spill_record(verified: VerifiedDesign) -> dict[str, float]:
     if not problem.spill_outfalls:
         return {}
     return {
-        "spill_m3": problem.combined([problem.spill_of(run.discharged) for run in verified.checked.runs]),
+        "spill_m3": problem.combined([problem.spill_of(run.released) for run in verified.checked.runs]),
         "spill_before_m3": problem.combined(
             [problem.spill_of(storm.today.discharged) for storm in problem.storms]
         ),
@@ -169,6 +169,7 @@ def _outfall_records(network: SewerNetwork, storm: Storm, run: StormRun) -> list
             "outfall": network.nodes[node],
             "volume_before_m3": float(storm.today.discharged[node]),
             "volume_m3": float(run.discharged[node]),
+            "still_to_come_m3": float(run.still_to_come[node]),
             "peak_before_m3_per_s": float(storm.today.peak_inflow[node]),
             "peak_m3_per_s": float(run.peak_inflow[node]),
         }
@@ -228,8 +229,8 @@ def _links_line(verified: VerifiedDesign) -> str:
 
 def _units_line(verified: VerifiedDesign, total_volume: str) -> str:
     units = verified.checked.measures.units
-    if not units:
-        return "none"
+    if all(unit.volume == verified.problem.sites.by_node[unit.node].volume_today for unit in units):
+        return "none changes" if units else "none"
     counts = {"new": count_new(units), "existing": len(units) - count_new(units)}
     listed = " and ".join(f"{count} {kind}" for kind, count in counts.items() if count)
     return f"{listed}, {total_volume} in all"

@@ -77,7 +77,7 @@ class SiteBuilder:
             self._volumes and (self._orifices or self._orifice_sizes) and self._study.units.max_count
         )
         if self._junctions and worst_flood and not is_all_given:
-            self._tell_ranges(volumes)
+            self._tell_ranges(self._in_steps(volumes))
         tank_sites = {node: self._tank_site(node, volumes) for node in self._junctions}
         if unfit := [self._network.nodes[node] for node, site in tank_sites.items() if site is None]:
             shallower = (

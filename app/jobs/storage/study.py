@@ -157,6 +157,11 @@ class ConduitKeys(Section):
         Example(_example_catalog, is_set=True, remark="illustrative sizes and prices: put in your own"),
     ] = None
     select: Annotated[Names, Help("The conduits that may be relaid, by ID or pattern.")] = ["*"]
+    min_cover: Annotated[
+        Quantity | None,
+        Help("The least height of the rim above a relaid conduit's crown, at both ends.", default="none"),
+        Example(by_units("0.6 m", "2 ft"), is_set=True),
+    ] = None
 
 
 class OrificeKeys(Section):

@@ -141,6 +141,7 @@ def outfall_table(problem: StorageProblem, storm_records: list[dict[str, Any]]) 
         ("volume", "volume"): in_si["volume_m3"],
         ("peak_before", "flow"): in_si["peak_before_m3_per_s"],
         ("peak", "flow"): in_si["peak_m3_per_s"],
+        ("still_to_come", "volume"): in_si["still_to_come_m3"],
     }
     return in_si[["storm", "outfall"]].assign(**in_units(columns, problem.sewer.network.units))
 

@@ -111,6 +111,12 @@ class GuidedSearch(TrialArchive):
             return self._start(measures)
 
         target = self._next_target()
+        leader = self._progress.leaders[target]
+        in_use = leader.measures.with_units(
+            tuple(unit for unit in leader.units if unit not in leader.dry_tanks)
+        )
+        if in_use not in self.seen:
+            return self._start(in_use)
         iteration = Iteration(
             problem=self.problem,
             parameters=self._parameters,

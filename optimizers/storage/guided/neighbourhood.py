@@ -99,7 +99,10 @@ class Neighbourhood:
         if site.off_line and (
             not site.may_be_in_line or (not is_throttled and self.random.random() < moves.off_line_chance)
         ):
+            # Above the water, a weir would do nothing.
+            level = self.parent.fill[site.node] * self.problem.sewer.network.depth[site.node]
             crests = site.off_line.crests
+            crests = crests._replace(high=max(min(crests.high, moves.crest_below * level), crests.low))
             return site.off_line_tank(
                 volume, crests.low + crests.width * self.random.uniform(*moves.crest_share)
             )

@@ -153,6 +153,7 @@ class MoveParameters:
 
     off_line_chance: float = 0.6  # that a new tank with no throttle is off line, where it may be
     crest_share: Uniform = (0.3, 1.2)  # of the way up the crests on offer; beyond 1 it is the highest
+    crest_below: float = 0.85  # of the highest water level, at most
     crest_spread: float = 0.3  # of the logarithm of a crest's change
 
     throttled_flow: Uniform = (0.35, 1.3)  # that a new orifice passes, over the peak that arrives now

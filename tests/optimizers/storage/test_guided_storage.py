@@ -119,3 +119,14 @@ def test_a_run_that_was_given_up_is_never_taken_for_the_best(build):
         assert replace(task, give_up_above=setup.today.flood).run(evaluator, None).is_complete
         assert evaluator.log.best is not None
     assert setup.targets[0].best([setup.today, replace(given_up, flood=0.0)]) is setup.today
+
+
+def test_a_leader_is_run_again_without_the_tanks_that_stayed_dry(build):
+    setup = build(units={"kinds": ["in-line", "off-line"], "max_depth": "1 m"})
+    problem = setup.problem
+    at_b, at_c = (problem.sites.new_by_node[problem.sewer.network.node_index[name]] for name in "BC")
+    leader = problem.trial(Measures((at_b.plain_tank(250), at_c.off_line_tank(20, 1.5))))
+    method = GuidedSearch(problem, setup.targets, [setup.today, leader], GuidedParameters())
+    best = Scored(problem.sites.encode(leader.measures), problem.score_of(leader))
+    task = method.ask(SearchState(best, 0.0, 1, np.random.default_rng(1), Front()))
+    assert task.measures == Measures(leader.units[:1])

@@ -54,12 +54,26 @@ def test_an_outfalls_volume_is_limited_by_its_name(storage, limit):
     assert result.record["flood_m3"] < 0.5 * result.record["flood_before_m3"]
 
 
-def test_water_that_a_tank_still_holds_when_the_run_ends_counts_at_the_outfall(storage):
-    text = sewer(
-        {"FLOW_ROUTING": "KINWAVE", "END_TIME": "1:30"}, timeseries="wave 0:00 0\nwave 0:20 0.2\nwave 0:40 0"
+def test_water_that_is_still_held_when_the_run_ends_counts_at_the_outfall(storage):
+    """240 m3 flow in, and with a small orifice the pond would let only half of that out within the run."""
+    pond = sewer(
+        {"END_TIME": "1:30", "ROUTING_STEP": "4"},
+        junctions="A 12 2.5\nC 10 2",
+        storage="B 11 2 0 FUNCTIONAL 0 0 200",
+        conduits="AB A B 150 0.013 0 0\nCO C Out 150 0.013 0 0",
+        weirs="[ORIFICES]\nO B C BOTTOM 0 0.65",
+        xsections="AB CIRCULAR 0.8 0 0 0\nO CIRCULAR 0.6 0 0 0\nCO CIRCULAR 0.8 0 0 0",
+        timeseries="wave 0:00 0\nwave 0:20 0.2\nwave 0:40 0",
     )
-    result = storage(text, max_outfall_volume="200 m3", orifice=["50 mm", "1 m"], max_simulations=40)
-    assert not result.feasible or not result.record["stands"]
+    options = {"max_units": 0, "flood_weight": 5, "orifices": {"sizes": ["100 mm"]}, "max_simulations": 12}
+    throttled = storage(pond, max_outflow="50 L/s", **options)
+    (outfall,) = throttled.outfalls.to_dict("records")
+    assert outfall["volume_m3"] < 150
+    assert outfall["volume_m3"] + outfall["still_to_come_m3"] == pytest.approx(
+        outfall["volume_before_m3"], rel=0.03
+    )
+    assert any("bound for Out" in note for note in throttled.notes)
+    assert not storage(pond, max_outfall_volume="200 m3", **options).feasible
 
 
 def test_spills_count_in_the_objective_at_their_own_weight(storage):

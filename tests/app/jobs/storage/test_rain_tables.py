@@ -14,6 +14,7 @@ RAINED_ON = sewer(**CATCHMENT)
 IDF = "duration_min,intensity_mm_per_h\n10,90\n20,66\n30,52\n60,33\n"
 SAME_CURVE = {
     "intensities": IDF,
+    "inches": "duration,10yr_in_per_h\n0:10,3.543307\n0:20,2.598425\n0:30,2.047244\n",
     "depths, out of order": "Duration (h);Depth (mm)\n1;33\n0,5;26\n0,333333;22\n0,1666667;15\n",
     "a row for each period": "return_period,duration_min,intensity_mm_h\n2,10,50\n2,60,20\n"
     + "".join(f"10,{line}\n" for line in IDF.split()[1:]),
@@ -66,6 +67,12 @@ def test_a_hyetograph_of_the_models_own_rain_floods_as_that_does(storage, write,
     assert own > 100
 
 
+def test_a_return_period_that_has_no_column_is_told_those_that_there_are(storage, write):
+    storm = {"idf": {"table": write("idf.csv", SAME_CURVE["a column for each period"])}, "return_period": 25}
+    with pytest.raises(headworks.InputError, match=r"headed for 25 years.*: 2 yr \(mm/h\), 10 yr"):
+        storage(RAINED_ON, storms=[storm])
+
+
 def test_the_yearly_weights_are_the_area_under_flooding_against_frequency():
     periods = [10, 2, 100]
     floods = np.array([300, 50, 900])
@@ -96,6 +103,7 @@ def test_with_return_periods_flooding_is_the_expected_yearly_volume(storage, tmp
         ("idf", "duration_min,2yr_mm_h\n10,50\n", "it gives no rain.*give the storm its return_period"),
         ("idf", SAME_CURVE["a row for each period"], "it has the return periods 2, 10"),
         ("idf", "duration_min,intensity_mm_per_min\n10,90\n", "line 2: no rain can be so"),
+        ("hyetograph", "time,depth_mm\n0,1\n10,2\n", "line 2: the time has no unit"),
         ("hyetograph", "time_min,depth_mm\n0,1\n", "one row tells no time step"),
         ("hyetograph", "time_min,depth_mm\n10,1\n5,1\n", "line 3: the times must rise"),
         ("hyetograph", "time_min,depth_mm\n0,1\n5,-1\n", "line 3: no rain can be so"),

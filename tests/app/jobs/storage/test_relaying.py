@@ -59,6 +59,18 @@ def test_no_pipe_is_narrowed_though_that_would_keep_a_limit(storage):
     assert (result.pipes["diameter_m"] > result.pipes["diameter_before_m"]).all()
 
 
+def test_a_relaid_conduit_keeps_its_cover(storage):
+    def laid(cover):
+        conduits = {
+            "catalog": CATALOG.tail(2).assign(cost_per_m=[900, 100]),
+            "select": "BC",
+            "min_cover": cover,
+        }
+        return storage(conduits=conduits, **PIPES_ONLY).pipes["diameter_m"].item()
+
+    assert (laid("1 m"), laid("1.1 m")) == (1.0, 0.7)
+
+
 def test_every_barrel_is_priced_and_the_catalogs_roughness_is_laid(storage):
     catalog = CATALOG.assign(roughness=0.011)
     result = storage(with_sections("CIRCULAR 0.32 0 0 0 2"), conduits={"catalog": catalog}, **PIPES_ONLY)
