@@ -24,6 +24,10 @@ Sizes = Annotated[list[Quantity], Field(min_length=1)]
 TankKind = Annotated[Literal["in-line", "off-line"], ANY_CASE]
 
 _BY_NODE = 'Or `"today"`, for no more than today; or a table of either by ID or pattern.'
+_STORMS_FROM_TABLES = (
+    'A storm may also come from a table, by idf = { table = "idf.csv" } or hyetograph = "rain.csv". With a '
+    "return_period for each storm in the place of weights, flooding is the expected yearly volume."
+)
 
 
 def _example_catalog(model: Any) -> ExampleTable:
@@ -328,7 +332,6 @@ class BlockStormKeys(Section):
         Help(
             "Durations, and intensities or depths.", more="It may have [several return periods](storms.md)."
         ),
-        Example("idf.csv"),
     ]
     peak: Annotated[float, Field(ge=0, le=1), Help("The time of the peak, as a share of the duration.")] = 0.5
     duration: Annotated[
@@ -356,18 +359,18 @@ class StormKeys(Section):
             "In years, in the place of `weight`.",
             more="If every storm has one, flooding is the expected yearly volume.",
         ),
-        Example(10, entry="from a table"),
+        NO_EXAMPLE,
     ] = None
     rain_factor: Annotated[float, Field(gt=0), Help("Multiplies the rain."), Example(1.2)] = 1.0
     chicago: Annotated[ChicagoStormKeys | None, Example(entry="design storm", remark="a / (t + b)^n")] = None
     idf: Annotated[
         BlockStormKeys | None,
-        Example(entry="from a table", remark="columns: duration_min, intensity_mm_per_h"),
+        NO_EXAMPLE,
     ] = None
     hyetograph: Annotated[
         TableSource | None,
         Help("A table of times, and of intensities or depths of rain."),
-        Example("rain.csv", entry="recorded", remark="columns: time_min, intensity_mm_per_h or depth_mm"),
+        NO_EXAMPLE,
     ] = None
 
 
@@ -398,7 +401,8 @@ class StorageStudy(Study):
     storms: Annotated[
         list[StormKeys],
         Example(
-            entries=("wetter", "design storm", "from a table", "recorded"),
+            entries=("wetter", "design storm"),
+            remark=_STORMS_FROM_TABLES,
             is_shown=lambda model: model.counts["rain_gauges"] > 0,
         ),
     ] = []

@@ -156,7 +156,10 @@ class GuidedSearch(TrialArchive):
             return None
         measures, promise = self._by_districts.assembled(target)
         to_beat = self._by_districts.merit_by_districts(self._progress.leaders[target], target.flood_weight)
-        if measures in self.seen or promise >= (1 - parameters.least_gain) * to_beat:
+        # Once nothing else gains, however little is worth a run.
+        is_idle = self._progress.stagnation(self._asked).idleness == 1
+        least_gain = self._parameters.least_gain if is_idle else parameters.least_gain
+        if measures in self.seen or promise >= (1 - least_gain) * to_beat:
             return None
         self._last_assembly = self._asked
         return measures
