@@ -58,8 +58,9 @@ def draw_study_of_every_measure(seed, folder):
         "workers": 1,
         "max_simulations": 2 * SIMULATIONS,
     }
-    if random.random() < 0.6:
-        study["conduits"] = {"catalog": CATALOG}
+    if seed % 3 < 2:  # at a price that favours pipes, and at one that leaves the choice open
+        price = CATALOG["cost_per_m"] * (1 if seed % 3 else 0.1)
+        study["conduits"] = {"catalog": CATALOG.assign(cost_per_m=price)}
     if random.random() < 0.4 and "DYNWAVE" in draw.model:
         study["max_depth"] = "1.5 m"
     if random.random() < 0.3:

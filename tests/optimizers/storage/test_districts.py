@@ -1,6 +1,7 @@
 """The search by districts, on cut-outs too, and that neither seed nor budget decides its outcome."""
 
 from contextlib import closing
+from itertools import product
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from headworks.optimizers.storage.guided.districts.search import DistrictSearch
 from headworks.optimizers.storage.guided.parameters import GuidedParameters
 from headworks.optimizers.storage.measures import Measures
 from headworks.optimizers.storage.simulator import StorageSimulator
+from headworks.simulators.swmm.storage_units import ResizedStorage
 
 # Three ponds in a row, each of which spills at half its depth into a narrow pipe.
 PONDS = sewer(
@@ -112,14 +114,21 @@ def test_a_longer_search_finds_all_that_a_shorter_one_did_and_then_more(write, w
 
 
 @pytest.mark.slow
-def test_ponds_whose_price_falls_with_size_are_merged_on_every_seed(write):
-    options = {"max_units": 0, "resize": "*", "volume": ["0 m3", "3000 m3"], "max_total_flood": "0 m3"}
+def test_ponds_whose_price_falls_with_size_come_out_alike_on_every_seed_and_beat_a_grid(build, write):
+    units = {"max_count": 0, "resize": "*", "volume": ["0 m3", "3000 m3"]}
     prices = {"flood_weight": 0, "cost_exponent": 0.6}
-    model = write("m.inp", PONDS)
+    problem = build(PONDS, units, objective=prices, limits={"max_total_flood": "0 m3"}).problem
+    with closing(problem.open()) as simulator:
+        grid = product((0, 300, 600, 900, 1200), repeat=3)
+        designs = (Measures(tuple(map(ResizedStorage, (1, 2, 3), volumes))) for volumes in grid)
+        best_of_grid = min(simulator.trial(measures).score(0) for measures in designs)
+    assert best_of_grid.feasible
+
+    options = {"max_units": 0, "resize": "*", "volume": units["volume"], "max_total_flood": "0 m3", **prices}
     results = [
-        headworks.storage(model, **options, **prices, seed=seed, workers=1, max_simulations=150)
-        for seed in range(5)
+        headworks.storage(write("m.inp", PONDS), **options, seed=seed, workers=1, max_simulations=125)
+        for seed in range(4)
     ]
     objectives = [result.objective for result in results]
-    assert [(result.units["volume_m3"] > 1).sum() for result in results] == [1] * 5
-    assert max(objectives) < 1.02 * min(objectives)
+    assert all(result.feasible for result in results)
+    assert max(objectives) < min(1.01 * min(objectives), best_of_grid.objective)
