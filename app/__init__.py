@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from headworks.simulators.errors import HeadworksError, InputError
 
     from .api import load, to_pymoo
-    from .functions import check, optimize, run, size, storage, validate, zone
+    from .functions import check, optimize, run, schedule, size, storage, validate, zone
     from .jobs.custom.build import Problem
     from .jobs.custom.variables import Variable
     from .result import Result
@@ -27,6 +27,7 @@ __all__ = [
     "load",
     "optimize",
     "run",
+    "schedule",
     "size",
     "storage",
     "to_pymoo",

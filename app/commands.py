@@ -9,12 +9,12 @@ import typer
 
 from .command_line import flag, run_demo_command, run_job_command, run_study_file_command
 
-JOB_NAMES = "size, check, storage, zone or validate"
+JOB_NAMES = "size, check, storage, zone, validate or schedule"
 
 # fmt: off
 Model = Annotated[Path, typer.Argument(metavar="MODEL.inp", help="The model's input file.")]
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, as `init` writes.")]
-DemoName = Annotated[str, typer.Argument(metavar="[JOB]", help="size, uncertainty, storage or zone.")]
+DemoName = Annotated[str, typer.Argument(metavar="[JOB]", help="size, uncertainty, storage, zone or schedule.")]
 Catalog = Annotated[Path | None, flag("--catalog", "FILE", "A table of sizes and prices. Default: illustrative.")]
 Select = Annotated[list[str] | None, flag("--select", "ID", "The pipes to size, by ID or pattern. Repeat for more. Default: *.")]
 Optional = Annotated[bool | None, flag("--optional", None, "The selected pipes may stay unbuilt.")]
@@ -102,6 +102,19 @@ ValidateMinPressure = Annotated[str | None, flag("--min-pressure", "PRESSURE", "
 ValidateFireFlow = Annotated[str | None, flag("--fire-flow", "FLOW", "A fire of this flow at each junction that draws water, one at a time, such as '25 L/s' or '500 gpm'.")]
 ValidateFirePressure = Annotated[str | None, flag("--fire-pressure", "PRESSURE", "Least pressure during a fire. Default: at most 14 m.")]
 MaxReversals = Annotated[int | None, flag("--max-reversals", "N", "Fail if more pipes reverse their flow.")]
+ScheduleSelect = Annotated[list[str] | None, flag("--select", "ID", "The pumps to schedule, by ID or pattern. Repeat for more. Default: *.")]
+Slot = Annotated[str | None, flag("--slot", "TIME", "Pumps switch only at multiples of this, such as '1 h' or '1 min'. Default: 15 min.")]
+MaxStarts = Annotated[int | None, flag("--max-starts", "N", "Starts of each pump in the whole run, at most. Default: 3 for each day.")]
+MinOn = Annotated[str | None, flag("--min-on", "TIME", "The least time for which a pump runs.")]
+MinOff = Annotated[str | None, flag("--min-off", "TIME", "The least time for which a pump rests.")]
+Triggers = Annotated[bool | None, flag("--triggers", None, "Switch by tank levels, set for each tariff period, and not by the clock.")]
+Tariff = Annotated[Path | None, flag("--tariff", "FILE", "A table of prices by time of day. Default: the model's prices.")]
+Price = Annotated[float | None, flag("--price", "PRICE", "One price of a kWh, for all hours and pumps.")]
+DemandCharge = Annotated[float | None, flag("--demand-charge", "PRICE", "The price of each kW of the run's peak. Default: the model's.")]
+Carbon = Annotated[float | None, flag("--carbon", "KG", "The kg of CO2 in a kWh, to report emissions.")]
+Reserve = Annotated[str | None, flag("--reserve", "LEVEL", "The level that tanks keep at all times, or a share of their range, such as '20 %' or '1.5 m'.")]
+ScheduleMaxTankDrop = Annotated[str | None, flag("--max-tank-drop", "LENGTH", "How far a tank may end below its first level. Default: 0.")]
+ScheduleNoWorseThanToday = Annotated[bool | None, flag("--no-worse-than-today", None, "A pressure or velocity that breaks its limit today need only get no worse.")]
 # fmt: on
 
 
@@ -288,6 +301,43 @@ def validate(
     run_job_command("validate", **locals())
 
 
+def schedule(
+    model: Model,
+    select: ScheduleSelect = None,
+    slot: Slot = None,
+    max_starts: MaxStarts = None,
+    min_on: MinOn = None,
+    min_off: MinOff = None,
+    triggers: Triggers = None,
+    tariff: Tariff = None,
+    price: Price = None,
+    demand_charge: DemandCharge = None,
+    carbon: Carbon = None,
+    min_pressure: MinPressure = None,
+    max_pressure: MaxPressure = None,
+    max_velocity: MaxVelocity = None,
+    reserve: Reserve = None,
+    max_tank_drop: ScheduleMaxTankDrop = None,
+    apply_to: ApplyTo = None,
+    exempt: Exempt = None,
+    no_worse_than_today: ScheduleNoWorseThanToday = None,
+    encoding: Encoding = None,
+    crs: Crs = None,
+    duration: Duration = None,
+    out: Out = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = None,
+    max_simulations: MaxSimulations = None,
+    workers: Workers = None,
+    method: Method = None,
+    parameters: Parameters = None,
+    resume: Resume = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Schedule the pumps of an EPANET model for the least energy bill."""
+    run_job_command("schedule", **locals())
+
+
 def run(
     study: StudyFile,
     encoding: Encoding = None,
@@ -328,4 +378,5 @@ JOB_COMMANDS = (
     storage,
     zone,
     validate,
+    schedule,
 )

@@ -579,6 +579,113 @@ def validate(
     return run_job_function("validate", **locals())
 
 
+def schedule(
+    model: Any,
+    *,
+    select: Names | None = None,
+    slot: Quantity | None = None,
+    max_starts: int | None = None,
+    min_on: Quantity | None = None,
+    min_off: Quantity | None = None,
+    speeds: Mapping[str, Sequence[float]] | None = None,
+    triggers: bool | None = None,
+    tanks: Mapping[str, str] | None = None,
+    recheck: bool | None = None,
+    tariff: Table | None = None,
+    price: float | None = None,
+    demand_charge: float | None = None,
+    carbon: float | None = None,
+    min_pressure: Quantity | None = None,
+    max_pressure: Quantity | None = None,
+    max_velocity: Quantity | None = None,
+    reserve: Quantity | Mapping[str, Quantity] | None = None,
+    max_tank_drop: Quantity | Mapping[str, Quantity] | None = None,
+    tanks_may_fill: bool | None = None,
+    nodes: Table | None = None,
+    links: Table | None = None,
+    apply_to: str | None = None,
+    exempt: Names | None = None,
+    no_worse_than_today: bool | None = None,
+    encoding: str | None = None,
+    crs: str | int | None = None,
+    duration: Quantity | None = None,
+    out: FilePath | None = None,
+    seed: int | None = None,
+    time_limit: Quantity | None = None,
+    max_simulations: int | None = None,
+    workers: int | None = None,
+    method: str | AskAndTell | None = None,
+    parameters: Mapping[str, float] | None = None,
+    resume: bool | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Schedule the pumps of an EPANET model for the least energy bill.
+
+    The result's objective is the bill of the whole run.
+
+    The options are the keys of a study file. Nothing is written unless `out` is given.
+
+    Args:
+        model: The path of an .inp file, or a WNTR WaterNetworkModel.
+        select: The pumps to schedule, by ID or pattern. The others run as they do today. Default: *.
+        slot: Pumps switch only at multiples of this. Whole minutes. Default: 15 min.
+        max_starts: Starts of each pump in the whole run, at most. They are counted round the clock. Default:
+            3 for each day.
+        min_on: The least time for which a pump runs.
+        min_off: The least time for which a pump rests.
+        speeds: The relative speeds that variable-speed pumps may run at, by ID or pattern. Any other pump
+            runs at the highest speed that it has today.
+        triggers: Switch by tank levels, set for each tariff period, and not by the clock. See trigger levels
+            in docs/schedule.md.
+        tanks: With `triggers`, the tank that each pump follows.
+        recheck: The limits must also hold at a hydraulic step of one minute. Default: True.
+        tariff: A table of prices by time of day. See the tariff in docs/schedule.md. Default: the model's
+            prices.
+        price: One price of a kWh, for all hours and pumps.
+        demand_charge: The price of each kW of the run's peak. Of a monthly charge, give the run's share.
+            Default: the model's.
+        carbon: The kg of CO2 in a kWh, to report emissions. The tariff may give it by the hour.
+        min_pressure: Least pressure. It is needed, unless `nodes` gives some.
+        max_pressure: Greatest pressure. It binds junctions with an inflow too.
+        max_velocity: Greatest velocity in any pipe.
+        reserve: The level that tanks keep at all times, or a share of their range. One for all, or by ID or
+            pattern.
+        max_tank_drop: How far a tank may end below its first level. Given as `reserve` is. Default: 0.
+        tanks_may_fill: Whether a tank may stand full, with its inlet shut. Default: True.
+        nodes: A table of single junctions' limits.
+        links: A table of single pipes' limits.
+        apply_to: Whether pressure limits bind the junctions that draw water, or all. Give `demand` or `all`.
+            Default: demand.
+        exempt: Junctions with no pressure limits, by ID or pattern.
+        no_worse_than_today: A pressure or velocity that breaks its limit today need only get no worse.
+        encoding: The encoding of the model and the tables. Default: guessed.
+        crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
+            Default: none.
+        duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
+            model's.
+        out: Output folder. Default: a new one here, named after the input; none from Python.
+        seed: Seed of the random numbers. Default: 0.
+        time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
+            `max_simulations` is given. Default: suited to the model.
+        max_simulations: Stop after this many engine runs. Checks are included.
+        workers: Processes. Default: one per core, up to 4.
+        method: The search method. See methods in docs/methods.md. Default: the job's own.
+        parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
+            Default: the method's own.
+        resume: Go on from the checkpoint in the output folder.
+        scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
+        progress: Print notes and progress.
+
+    Returns:
+        The result. Where no design meets the limits, it says so and why.
+
+    Raises:
+        InputError: For bad input.
+    """
+    return run_job_function("schedule", **locals())
+
+
 def run(
     study: FilePath,
     *,

@@ -47,7 +47,8 @@ class Result:
     @property
     def objective(self) -> float:
         """The cost for `size`, the reliability for `check`, the weighted sum for `storage`, the net yearly
-        benefit for `zone` and `validate`, and the first objective of a problem of one's own."""
+        benefit for `zone` and `validate`, the bill for `schedule`, and the first objective of a problem of
+        one's own."""
         value = self._record["objective"]
         return math.nan if value is None else float(value)
 

@@ -39,6 +39,7 @@ _TABLES = (
         "works",
         "stations",
     ),  # of zone and validate
+    *("schedule", "pumps", "tanks", "levels", "replaced"),  # of schedule
     *("variables", "constraints"),  # of a problem of one's own
 )
 SPLIT_DESIGN = "design-split.inp"

@@ -11,6 +11,7 @@ from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.kinds import LinkKind, NodeKind
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.tariff import has_prices
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import Dimension, UnitSystem, clock
 
@@ -37,6 +38,7 @@ def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]
         "report_step_s": network.report_step,
         "counts": _counts(model),
         "pipe_length_m": float(network.length[network.is_pipe].sum()),
+        "has_energy_prices": has_prices(model),
         "today": _today(run),
         "problems": [*model.notes, *_problems(run)],
     }

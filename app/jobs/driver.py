@@ -118,7 +118,7 @@ def exported_problem(job: AnyJob) -> tuple[Problem[Simulator], int]:
     if not isinstance(job, SearchJob):
         raise InputError(
             f"{job.inputs.origin.file}: a {job.study.task} study has nothing to optimize. Give one of size, "
-            "storage or zone."
+            "storage, zone or schedule."
         )
     return job.problem_to_export(job.build())
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ..files.inputs import SewerInputs, SupplyInputs
 from ..studies.keys import SearchKeys, Study
+from .scheduling.study import ScheduleStudy
 from .sizing.study import CheckStudy, SizeStudy
 from .storage.study import StorageStudy
 from .zoning.study import ValidateStudy, ZoneStudy
@@ -33,4 +34,7 @@ JOBS = {
     "storage": JobEntry(StorageStudy, SewerInputs, "storage", "SiteStorage"),
     "zone": JobEntry(ZoneStudy, SupplyInputs, "zoning", "CutZones"),
     "validate": JobEntry(ValidateStudy, SupplyInputs, "zoning", "ValidateZones", folder_suffix="validation"),
+    "schedule": JobEntry(
+        ScheduleStudy, SupplyInputs, "scheduling", "SchedulePumps", folder_suffix="schedule"
+    ),
 }

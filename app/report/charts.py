@@ -1,7 +1,7 @@
 """Charts as the data that Plotly draws them from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
@@ -67,6 +67,17 @@ def chart(title: str, x_title: str, y_title: str, lines: Sequence[Line], right_t
             "rangemode": "tozero",
         }
     return {"title": title, "traces": traces, "layout": layout}
+
+
+def bar_chart(y_title: str, labels: Sequence[str], series: Mapping[str, tuple[Any, str]]) -> Chart:
+    """A group of bars for each label. Each series has its values and a colour."""
+    figure = with_ticks(chart("", "", y_title, []), range(len(labels)), [[label] for label in labels])
+    figure["traces"] = [
+        {"type": "bar", "name": escape(name), "y": json_numbers(values), "marker": {"color": colour}}
+        for name, (values, colour) in series.items()
+    ]
+    figure["layout"]["showlegend"] = len(series) > 1
+    return figure
 
 
 def with_ticks(figure: Chart, places: Any, labels: Sequence[Sequence[str]]) -> Chart:

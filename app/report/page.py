@@ -112,7 +112,8 @@ def heading(column: str) -> str:
     """A column's name in words: flow_l_per_s becomes Flow (L/s)."""
     match = _NAME_WITH_UNIT.fullmatch(column)
     words = f"{match[1]} ({_UNIT_BY_SUFFIX[match[2]]})" if match else column
-    return (words[:1].upper() + words[1:]).replace("_", " ")
+    words = (words[:1].upper() + words[1:]).replace("_", " ")
+    return words.replace("Kwh", "kWh").replace("Co2 kg", "kg of CO2")
 
 
 def _printed_table(section: Section) -> tuple[list[_PrintedColumn], list[_PrintedRow]]:

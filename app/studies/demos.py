@@ -69,6 +69,10 @@ def _zone(options: Options) -> StudyKeys:
     return values, origin
 
 
+def _schedule(options: Options) -> StudyKeys:
+    return study_file(example("two-tanks.toml"), options, flags=True)
+
+
 DEMOS = {
     "size": Demo(
         "Sizing Net3, a real network that comes with WNTR, with 40 years of pumping: 35 psi at every hour, "
@@ -95,6 +99,13 @@ DEMOS = {
         _zone,
         seconds=120,
         simulations=8000,
+    ),
+    "schedule": Demo(
+        "Scheduling the three pumps of a town under a tariff of three prices, with 25 m at every junction, a "
+        "quarter of each tank in reserve, and three starts a day at most.",
+        _schedule,
+        seconds=120,
+        simulations=6000,
     ),
 }
 

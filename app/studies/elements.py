@@ -123,5 +123,13 @@ def links_of(network: Network) -> Elements:
     return Elements("link", network.links, {})
 
 
+def pumps_of(network: Network) -> Elements:
+    return of_kind("pump", network.links, link_kinds(network))
+
+
+def tanks_of(network: Network) -> Elements:
+    return of_kind("tank", network.nodes, node_kinds(network))
+
+
 def pipes_of(network: Network, note: Callable[[str], None] | None = None) -> Elements:
     return of_kind("pipe", network.links, link_kinds(network), note=note)

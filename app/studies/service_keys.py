@@ -3,12 +3,12 @@
 Each is a type. A section takes it under the key's name, and gives it a default or leaves it required.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from .declaring import Example, Flag, Help, by_units
-from .values import Quantity, TableSource
+from .values import ANY_CASE, Names, Quantity, TableSource
 
 # What is usual, in a metric model and in a US one.
 FIRE_PRESSURES = ("14 m", "20 psi")
@@ -25,6 +25,46 @@ MinPressure = Annotated[
     Help("Least pressure."),
     Flag("PRESSURE", such_as="'30 m' or '43 psi'"),
     Example(lambda model: model.usual_pressure, is_set=True, remark=lambda model: model.lowest_today),
+]
+MinPressureUnlessListed = Annotated[
+    MinPressure,
+    Help("Least pressure.", more="It is needed, unless `nodes` gives some."),
+    Example(lambda model: model.pressure_met_today, is_set=True, remark=lambda model: model.lowest_today),
+]
+MaxPressure = Annotated[
+    Quantity,
+    Help("Greatest pressure.", more="It binds junctions with an inflow too."),
+    Flag("PRESSURE"),
+    Example(by_units("80 m", "115 psi")),
+]
+NodeLimits = Annotated[
+    TableSource,
+    Help("A table of single junctions' limits."),
+    Example(
+        "node-limits.csv",
+        remark=lambda model: model.columns("node, min_pressure_{pressure}, max_pressure_{pressure}"),
+    ),
+]
+LinkLimits = Annotated[
+    TableSource,
+    Help("A table of single pipes' limits."),
+    Example(
+        "pipe-limits.csv",
+        remark=lambda model: model.columns("link, min_velocity_{velocity}, max_velocity_{velocity}"),
+    ),
+]
+ApplyTo = Annotated[
+    Literal["demand", "all"],
+    ANY_CASE,
+    Help("Whether pressure limits bind the junctions that draw water, or all."),
+    Flag("WHICH"),
+    Example("all"),
+]
+Exempt = Annotated[
+    Names,
+    Help("Junctions with no pressure limits, by ID or pattern."),
+    Flag("ID"),
+    Example(lambda model: [model.junction]),
 ]
 MaxVelocity = Annotated[
     Quantity,

@@ -23,6 +23,7 @@ from .run import Moment, Run
 # A full tank can make EPANET chatter through many thousands of steps. Beyond this many figures, a run
 # keeps only the steps that a limit could depend on.
 _MOST_FIGURES = 4_000_000
+_NO_POWER = np.empty((0, 0))
 
 
 class Detail(IntEnum):
@@ -108,7 +109,7 @@ class Engine:
         errors = self._no_tank_errors.copy() if len(self._no_tank_errors) else self._no_tank_errors
         energy = self._no_energy.copy() if self._no_energy.size else self._no_energy
         figures = (table, times, cut_off, errors, energy)
-        rows, fault_code, fault_time, marks = native.run(*self._setup, 0, *figures)
+        rows, fault_code, fault_time, marks = native.run(*self._setup, 0, *figures, _NO_POWER)
         run = Run(self.network, *figures, self.duration, fault_code, fault_time, marks)
         if fault_code == native.OUT_OF_ROOM:
             rows = self._finish(run, rows, progress)
@@ -127,7 +128,7 @@ class Engine:
                 rows = self._make_room(run)
             end = rows + 1 if progress else len(run.times)
             figures = (run.table[:end], run.times[:end], run.cut_off[:end], run.tank_errors, run.energy)
-            rows, run.fault_code, run.fault_time, marks = native.run(*self._setup, rows, *figures)
+            rows, run.fault_code, run.fault_time, marks = native.run(*self._setup, rows, *figures, _NO_POWER)
             run.cut_off_count += marks
         return rows
 

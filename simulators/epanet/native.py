@@ -144,13 +144,15 @@ def run(
     cut_off: Flags,
     tank_errors: Floats,
     energy: Floats,
+    power_by_row: Floats,
 ) -> tuple[int, int, int, int]:
     """Fill a row of `table`, `times` and `cut_off` at each hydraulic step from the report's start.
 
     A row of `table` holds the heads, the switches' states and settings, and then the flows and the demands
     as far as it has room. Returns the rows filled, the first fault's code (or 0) and its time, and the
     number of new marks in `cut_off`. After OUT_OF_ROOM, a call with the `rows` that are kept goes on.
-    Each pump's kWh are added to `energy`, which has a row for each period of the patterns.
+    Each pump's kWh are added to `energy`, which has a row for each period of the patterns. Its kW go
+    into `power_by_row`, if that has rows.
     """
     nodes = len(first) - 1
     links = link_table.shape[1]
@@ -191,6 +193,8 @@ def run(
         for i in range(len(pumps)):
             _get(api[_GET_LINK], api[_PROJECT], pumps[i], codes.ENERGY, cell.ctypes.data)
             power[i] = cell[0]
+            if len(power_by_row) and now[0] >= report_start:
+                power_by_row[rows - 1, i] = cell[0]
         code = _call(api[_NEXT], (api[_PROJECT], step.ctypes.data))
         if fault == 0 and code >= codes.FIRST_ERROR:
             fault = code

@@ -50,6 +50,8 @@ class Run:
             return None
         if self.fault_code == codes.UNBALANCED:
             return f"EPANET does not balance the network at {clock(self.fault_time)}"
+        if self.fault_code == native.OUT_OF_ROOM:
+            return f"EPANET takes ever more steps by {clock(self.fault_time)}, as links open and shut in turn"
         return f"EPANET cannot solve the network at {clock(self.fault_time)} (error {self.fault_code})"
 
     @property

@@ -32,3 +32,17 @@ def tariff_of(model: Model, periods: int) -> Tariff:
             factor = np.take(factors, first_period + np.arange(periods), mode="wrap")
             price[:, column] = factor * (own_price or project.real("EN_getoption", codes.GLOBALPRICE))
     return Tariff(price, pattern_step, pattern_offset)
+
+
+def demand_charge_of(model: Model) -> float:
+    """The price of each kW of the peak of all pumps together."""
+    with model.open() as project:
+        return project.real("EN_getoption", codes.DEMANDCHARGE)
+
+
+def has_prices(model: Model) -> bool:
+    """Whether any pump's energy costs anything within the run."""
+    if not len(model.network.pumps):
+        return False
+    periods = model.network.duration // tariff_of(model, 1).pattern_step + 1
+    return bool(tariff_of(model, periods).price.any())

@@ -128,6 +128,17 @@ class Document:
         line, needs_header = self.place_for(section, before)
         if not needs_header:
             return self.edited(after={line: rows})
+        return self._with_section_after(line, section, rows)
+
+    def extended_after(self, section: str, rows: Sequence[str], earlier: Sequence[str]) -> "Document":
+        """The same for rows that must follow the `earlier` sections, whose elements they name."""
+        line, _ = self.place_for(section)
+        if not rows or all(header.index < line for name in earlier for header in self.headers(name)):
+            return self.extended(section, rows)
+        last_line = max(span.stop for spans in self._spans.values() for span in spans) - 1
+        return self._with_section_after(last_line, section, rows)
+
+    def _with_section_after(self, line: int, section: str, rows: Sequence[str]) -> "Document":
         if not self.lines[line].strip(_PADDING):
             line -= 1
         return self.edited(after={line: [f"[{section}]", *rows, ""]})

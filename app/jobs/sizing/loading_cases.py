@@ -4,9 +4,6 @@ from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-
-from headworks.optimizers.service.baseline import draws_water
 from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind, LoadingCase
 from headworks.simulators.epanet.events import Event
@@ -19,7 +16,6 @@ from ...files.inputs import SupplyInputs
 from ...studies.elements import junctions_of
 from ..service.limits import (
     final_levels,
-    junction_names,
     limit_on,
     refuse_empty_ranges,
     usual_final_levels,
@@ -27,6 +23,7 @@ from ..service.limits import (
     with_tables,
 )
 from ..service.loading_cases import BASE_CASE, base_loading, starting_at
+from ..service.pressures import case_with_supply, consumers_of, pressure_limits, require_min_pressure
 from .conditions import ConditionReader, Conditions
 from .study import CheckStudy, SizeStudy
 from .uncertainty import uncertainty_of
@@ -84,8 +81,8 @@ class _CaseReader:
         self._network = inputs.model.network
         with self._origin.at("limits", "exempt"):
             self._exempt = set(junctions_of(self._network).matching(study.limits.exempt))
-        self._consumers = _consumers(demands)
-        self._base_limits = self._read_limits(sized, _inflow_points(demands), today)
+        self._consumers = consumers_of(demands)
+        self._base_limits = self._read_limits(sized, demands, today)
         self._base_loading = base_loading(study, inputs, study.local_loss)
         self._has_tank_cycles = bool(today.duration and len(self._network.tanks))
 
@@ -157,42 +154,24 @@ class _CaseReader:
             for number, start in enumerate(conditions.starts)
         ]
 
-    def _read_limits(self, sized: list[str], inflow_points: list[str], today: Run) -> LimitsByKind:
+    def _read_limits(self, sized: list[str], demands: Run, today: Run) -> LimitsByKind:
         given = self._study.limits
         inputs = self._inputs
-        network = self._network
-        junctions = network.nodes[: network.junctions] if given.apply_to == "all" else self._consumers
-        served = [name for name in junctions if name not in self._exempt]
-        # An inflow enters at whatever pressure it takes.
-        pressurised = served + [name for name in inflow_points if name not in self._exempt]
         limits = {
             LimitKind.MIN_FINAL_LEVEL: self._final_levels(today),
-            LimitKind.MIN_PRESSURE: limit_on(served, LimitKind.MIN_PRESSURE, given.min_pressure, inputs),
-            LimitKind.MAX_PRESSURE: limit_on(pressurised, LimitKind.MAX_PRESSURE, given.max_pressure, inputs),
+            **pressure_limits(given, demands, self._exempt, inputs),
             # Only a sized pipe can be narrowed to keep its velocity up.
             LimitKind.MIN_VELOCITY: limit_on(sized, LimitKind.MIN_VELOCITY, given.min_velocity, inputs),
             LimitKind.MAX_VELOCITY: velocity_limit(given.max_velocity, inputs),
             LimitKind.MAX_HEADLOSS: limit_on(sized, LimitKind.MAX_HEADLOSS, given.max_headloss, inputs),
         }
         limits = with_tables(limits, given.nodes, given.links, inputs)
-        self._require_min_pressure(limits)
+        require_min_pressure(limits, given, inputs)
         refuse_empty_ranges(limits, inputs)
         limits[LimitKind.MIN_VELOCITY] = {
             name: least for name, least in limits[LimitKind.MIN_VELOCITY].items() if least > 0
         }
         return limits
-
-    def _require_min_pressure(self, limits: LimitsByKind) -> None:
-        if limits[LimitKind.MIN_PRESSURE]:
-            return
-        place = self._origin.place("limits", "min_pressure")
-        if self._study.limits.min_pressure is None:
-            raise InputError(
-                f'{place}: this is missing. Give the least pressure to keep, such as "30 m" or "40 psi".'
-            )
-        raise InputError(
-            f'{place}: it binds no junction, as each is exempt or draws no water. Set apply_to to "all".'
-        )
 
     def _final_levels(self, today: Run) -> dict[str, float]:
         if self._study.limits.max_tank_drop is not None:
@@ -234,29 +213,8 @@ class _CaseReader:
         return {junction: min(pressure, conditions.pressure_cap) for junction, pressure in ordinary.items()}
 
     def _case(self, name: str, loading: Loading, limits: LimitsByKind, exempt: frozenset[str]) -> LoadingCase:
-        min_pressures = dict(limits[LimitKind.MIN_PRESSURE])
-        supplied = (frozenset(self._consumers) - self._exempt - exempt) | frozenset(min_pressures)
-        # Below zero pressure an emitter feeds the network, which must never pass for a saving.
-        for junction in junction_names(self._network, self._network.emitter != 0):
-            if junction not in exempt:
-                min_pressures[junction] = max(min_pressures.get(junction, 0.0), 0.0)
-        return LoadingCase(name, loading, limits | {LimitKind.MIN_PRESSURE: min_pressures}, supplied)
-
-
-def _consumers(demands: Run) -> list[str]:
-    """The junctions that draw water. Where the run failed, the file must tell."""
-    network = demands.network
-    draws = draws_water(demands) | (network.emitter > 0)[: network.junctions]
-    if demands.fault_code:
-        draws |= network.has_demand[: network.junctions]
-    return junction_names(network, draws)
-
-
-def _inflow_points(demands: Run) -> list[str]:
-    """The junctions where water enters, as a negative demand."""
-    network = demands.network
-    has_negative_demand = np.asarray((demands.demand[:, : network.junctions] < 0).any(axis=0))
-    return junction_names(network, network.has_inflow[: network.junctions] | has_negative_demand)
+        consumers = frozenset(self._consumers) - self._exempt
+        return case_with_supply(name, loading, limits, consumers, exempt, self._network)
 
 
 def _events_of(conditions: Conditions) -> tuple[Event, ...]:

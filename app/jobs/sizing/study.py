@@ -19,11 +19,17 @@ from ...studies.keys import OutputKeys, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     FIRE_FLOWS,
     FIRE_PRESSURE_EXAMPLE,
+    ApplyTo,
+    Exempt,
     FireFlow,
     FireTable,
     InterestRate,
+    LinkLimits,
+    MaxPressure,
     MaxVelocity,
     MinPressure,
+    MinPressureUnlessListed,
+    NodeLimits,
     RepaymentYears,
     fire_flow_example,
 )
@@ -86,17 +92,8 @@ class PipeGroupKeys(Section):
 class PipeLimitKeys(Section):
     """Limits hold at every hydraulic step from Report Start on."""
 
-    min_pressure: Annotated[
-        MinPressure | None,
-        Help("Least pressure.", more="It is needed, unless `nodes` gives some."),
-        Example(lambda model: model.pressure_met_today, is_set=True, remark=lambda model: model.lowest_today),
-    ] = None
-    max_pressure: Annotated[
-        Quantity | None,
-        Help("Greatest pressure.", more="It binds junctions with an inflow too."),
-        Flag("PRESSURE"),
-        Example(by_units("80 m", "115 psi")),
-    ] = None
+    min_pressure: MinPressureUnlessListed | None = None
+    max_pressure: MaxPressure | None = None
     min_velocity: Annotated[
         Quantity | None,
         Help("Least velocity in the pipes that are sized."),
@@ -163,35 +160,10 @@ class PipeLimitKeys(Section):
         Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
-    nodes: Annotated[
-        TableSource | None,
-        Help("A table of single junctions' limits."),
-        Example(
-            "node-limits.csv",
-            remark=lambda model: model.columns("node, min_pressure_{pressure}, max_pressure_{pressure}"),
-        ),
-    ] = None
-    links: Annotated[
-        TableSource | None,
-        Help("A table of single pipes' limits."),
-        Example(
-            "pipe-limits.csv",
-            remark=lambda model: model.columns("link, min_velocity_{velocity}, max_velocity_{velocity}"),
-        ),
-    ] = None
-    apply_to: Annotated[
-        Literal["demand", "all"],
-        ANY_CASE,
-        Help("Whether pressure limits bind the junctions that draw water, or all."),
-        Flag("WHICH"),
-        Example("all"),
-    ] = "demand"
-    exempt: Annotated[
-        Names,
-        Help("Junctions with no pressure limits, by ID or pattern."),
-        Flag("ID"),
-        Example(lambda model: [model.junction]),
-    ] = []
+    nodes: NodeLimits | None = None
+    links: LinkLimits | None = None
+    apply_to: ApplyTo = "demand"
+    exempt: Exempt = []
 
 
 class SizingLimitKeys(PipeLimitKeys):

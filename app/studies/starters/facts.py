@@ -81,6 +81,19 @@ class SupplyFacts(ModelFacts):
         return self.network.links[int(self.network.is_pipe.argmax())]
 
     @property
+    def pump(self) -> str:
+        return next((self.network.links[pump] for pump in self.network.pumps), "PUMP")
+
+    @property
+    def tank(self) -> str:
+        return next((self.network.nodes[tank] for tank in self.network.tanks), "TANK")
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether [ENERGY] gives any pump's energy a price."""
+        return bool(self.record["has_energy_prices"])
+
+    @property
     def junctions(self) -> list[str]:
         """Those that draw water, or else the first node."""
         nodes = self.network.nodes

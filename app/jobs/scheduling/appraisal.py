@@ -1,0 +1,104 @@
+"""A verified schedule beside today's operation, with its stress tests and side effects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from headworks.optimizers.scheduling.operation import Operation
+from headworks.optimizers.scheduling.problem import SchedulingProblem
+from headworks.optimizers.scheduling.verify import StressTest, VerifiedSchedule
+from headworks.optimizers.service.loading_cases import LimitKind
+from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks, estimated_seconds, survey
+from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import peak_times
+
+from ..service.fires import usual_fire_flow, usual_fire_pressure
+from ..service.side_effects import SideEffects
+from .build import BuiltScheduling
+
+_KEEP_MORE = "To keep more water in store, give a reserve under [limits] (--reserve)."
+REMEDIES = {
+    "fire_flow": f"It is measured at the peak of demand, with the pumps as they then stand. {_KEEP_MORE}",
+    "outages": (
+        "They are tried at the peak of demand, with the pumps as they then stand: one may have to be started."
+    ),
+    "pump_energy": "Cheaper hours make up for it, or today's tanks end lower.",
+    "source_share": "To prevent it, leave its pumps out of select under [pumps].",
+    "tank_drift": "To prevent it, give a smaller max_tank_drop under [limits] (--max-tank-drop).",
+    "settled_pressure": "A timetable does not follow the tanks. Trigger levels do (--triggers).",
+    "max_pressure": "To prevent it, give max_pressure under [limits] (--max-pressure).",
+    "max_velocity": "To prevent it, give max_velocity under [limits] (--max-velocity).",
+    "water_age": "A lower reserve lets the tanks turn over more.",
+}
+
+_SHARE_OF_TIME = 0.04  # of the limit, for the side effects
+
+
+@dataclass(frozen=True, eq=False)
+class AppraisedSchedule:
+    built: BuiltScheduling
+    verified: VerifiedSchedule
+    stress_tests: list[StressTest]
+    side_effects: SideEffects
+
+    @property
+    def problem(self) -> SchedulingProblem:
+        return self.built.problem
+
+    @property
+    def network(self) -> Network:
+        return self.built.user_model.network
+
+    @property
+    def before(self) -> Operation | None:
+        """Today's, unless EPANET cannot run that."""
+        return self.built.today if self.built.today.is_sound else None
+
+    @property
+    def after(self) -> Operation:
+        return self.verified.operation
+
+    def water_gained(self, operation: Operation) -> Floats:
+        """By tank, the m3 that it ends with beyond what it began with."""
+        tanks = self.network.tanks
+        return np.asarray((operation.levels[-1] - operation.levels[0]) * self.network.tank_area[tanks])
+
+
+def seconds_to_keep(problem: SchedulingProblem, time_limit: float) -> float:
+    """Back from the search, for the side effects."""
+    return min(4 * estimated_seconds(problem.network, problem.loading), _SHARE_OF_TIME * time_limit)
+
+
+def side_effects_of(built: BuiltScheduling, verified: VerifiedSchedule, time_limit: float) -> SideEffects:
+    """Against the usual fire and pressures. A run that loses its supply has none that mean anything."""
+    network = built.user_model.network
+    service = built.problem.limits.service
+    before, after = (
+        Measures(model, operation.run) if operation.is_sound and not operation.service.cut_off else None
+        for model, operation in ((built.user_model, built.today), (verified.model, verified.operation))
+    )
+    min_pressure = {
+        name: least
+        for name, least in service.limits[LimitKind.MIN_PRESSURE].items()
+        if name in service.supplied
+    }
+    pressure = min(usual_fire_pressure(network.units), max(min_pressure.values(), default=0.0))
+    yardsticks = Yardsticks(
+        loading=built.problem.loading,
+        peak_time=peak_times(verified.operation.run)[0],
+        served=frozenset(min_pressure),
+        min_pressure=min_pressure,
+        fire_pressure=pressure,
+        outage_pressure=pressure,
+        usual_fire_flow=usual_fire_flow(network.units),
+        fire_flow={},
+        has_outages=False,
+    )
+    survey(
+        [measures for measures in (before, after) if measures],
+        network,
+        yardsticks,
+        _SHARE_OF_TIME * time_limit,
+    )
+    return SideEffects(network, yardsticks, before, after)

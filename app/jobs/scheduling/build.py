@@ -1,0 +1,197 @@
+"""From a `schedule` study to its problem, with today's operation beside it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from headworks.optimizers.scheduling.limits import PumpLimits, ScheduleLimits
+from headworks.optimizers.scheduling.operation import Operation, fresh_run
+from headworks.optimizers.scheduling.prices import EnergyPrices
+from headworks.optimizers.scheduling.problem import SchedulingProblem
+from headworks.optimizers.scheduling.timetables import Timetables
+from headworks.optimizers.scheduling.triggers import TriggerLevels, tank_filled_by, tariff_periods
+from headworks.optimizers.scheduling.verify import WEEK
+from headworks.simulators.arrays import Ints
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.pump_engine import PumpRun
+from headworks.simulators.epanet.pump_release import Replaced, released, tanks_followed
+from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.units import DAY, clock
+
+from ...files.inputs import SupplyInputs
+from ...studies.elements import pumps_of, tanks_of
+from ..service.loading_cases import base_loading
+from .limits import pump_limits, service_case, tank_limits
+from .study import ScheduledPumpKeys, ScheduleStudy
+from .tariff import energy_prices
+
+_MINUTE = 60
+_USUAL_SLOT = 900
+_LONGEST_RUN = 31 * int(DAY)
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltScheduling:
+    problem: SchedulingProblem
+    user_model: Model
+    today: Operation
+    replaced: tuple[Replaced, ...]
+    runs: int  # that building it took
+
+
+def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling:
+    model = inputs.model
+    network = model.network
+    links = _scheduled_pumps(study.pumps, inputs)
+    loading = replace(base_loading(study, inputs), warms_up=False)
+    duration = _duration(loading, inputs)
+    prices = energy_prices(study.energy, inputs, links, max(duration, WEEK))
+
+    today = fresh_run(model, loading)
+    demands = fresh_run(model, replace(loading, full_demand=True)) if network.pressure_driven else today
+    limits = ScheduleLimits(
+        service_case(study.limits, inputs, loading, demands.run, today.run),
+        tank_limits(study.limits, inputs),
+        pump_limits(study.pumps, inputs, links, duration),
+    )
+    release = released(model, {network.links[link] for link in links})
+    speeds = _speeds(study.pumps, inputs, links, today)
+
+    decisions: Timetables | TriggerLevels
+    if study.pumps.triggers:
+        decisions = _trigger_levels(study.pumps, inputs, loading, limits.pumps, speeds, prices)
+        start = decisions.usual_designs()[0]
+    else:
+        slot = _slot(study.pumps, inputs, duration)
+        decisions = Timetables(_names(model, links), limits.pumps, speeds, slot, duration // slot)
+        start = decisions.like(today)
+    problem = SchedulingProblem(
+        model=release.model,
+        loading=loading,
+        duration=duration,
+        decisions=decisions,
+        limits=limits,
+        prices=prices,
+        start=start,
+        recheck=study.pumps.recheck,
+        steps_today=len(today.run.times),
+    )
+    runs = 1 + (demands is not today)
+    return BuiltScheduling(problem, model, Operation(today, limits, prices), release.replaced, runs)
+
+
+def _names(model: Model, links: Ints) -> tuple[str, ...]:
+    return tuple(model.network.links[link] for link in links)
+
+
+def _scheduled_pumps(given: ScheduledPumpKeys, inputs: SupplyInputs) -> Ints:
+    model = inputs.model
+    if not len(model.network.pumps):
+        raise InputError(
+            f"{model.name}: the model has no pump, so there is nothing to schedule. If a reservoir or an "
+            "inflow stands for a pumping station, model its pumps under [PUMPS], with their curves."
+        )
+    with inputs.origin.at("pumps", "select"):
+        names = pumps_of(model.network).matching(given.select)
+    return np.sort([model.network.link_index[name] for name in names])
+
+
+def _duration(loading: Loading, inputs: SupplyInputs) -> int:
+    model = inputs.model
+    duration = round(model.network.duration if loading.duration is None else loading.duration)
+    place = model.name if loading.duration is None else inputs.origin.place("duration")
+    if not duration:
+        raise InputError(
+            f"{place}: the run is a single moment, and a schedule needs an extended period. Give demand "
+            'patterns and a Duration under [TIMES], or a duration such as "24 h" (--duration).'
+        )
+    if duration > _LONGEST_RUN:
+        raise InputError(
+            f"{place}: the run lasts {duration / DAY:.0f} days, and a schedule may have "
+            f'{_LONGEST_RUN / DAY:.0f} at most. Give a duration such as "24 h" (--duration).'
+        )
+    if duration > DAY and loading.duration is None:
+        inputs.note(
+            f"The schedule covers the model's whole run of {duration / 3600:g} h. One day is searched much "
+            'faster, and repeats by the clock: give the duration "24 h" (--duration).'
+        )
+    return duration
+
+
+def _slot(given: ScheduledPumpKeys, inputs: SupplyInputs, duration: int) -> int:
+    if given.tanks:
+        inputs.note("tanks under [pumps] is not used without triggers.")
+    slot = _USUAL_SLOT if duration % _USUAL_SLOT == 0 else _MINUTE
+    if given.slot is not None:
+        slot = round(inputs.quantity(given.slot, "time", "pumps", "slot"))
+    if not slot or slot % _MINUTE or duration % slot:
+        raise InputError(
+            f"{inputs.origin.place('pumps', 'slot')}: a slot of {slot / _MINUTE:g} min does not cut the run "
+            f'of {clock(duration)} into equal parts of whole minutes. Give one that does, such as "15 min".'
+        )
+    return slot
+
+
+def _speeds(
+    given: ScheduledPumpKeys, inputs: SupplyInputs, links: Ints, today: PumpRun
+) -> tuple[tuple[float, ...], ...]:
+    network = inputs.model.network
+    names = _names(inputs.model, links)
+    listed: dict[str, list[float]] = {}
+    with inputs.origin.at("pumps", "speeds"):
+        for pattern, speeds in given.speeds.items():
+            matches = pumps_of(network).matching([pattern])
+            if not set(matches) & set(names):
+                raise InputError(f"{some_of(matches)} is not among the pumps to schedule. Add it to select.")
+            listed = dict.fromkeys(matches, speeds) | listed
+
+    by_pump = []
+    for name, link in zip(names, links.tolist(), strict=True):
+        by_step = today.speed[:, np.searchsorted(network.pumps, link)].round(6)
+        seen = np.unique(by_step[by_step > 0]).tolist() or [
+            float(np.nan_to_num(network.first_setting[link])) or 1.0
+        ]
+        if name not in listed and len(seen) > 1:
+            inputs.note(
+                f"Pump {name} has speeds from {seen[0]:g} to {seen[-1]:g} today, and is scheduled at the "
+                "highest. To let it vary, list its speeds under [pumps]."
+            )
+        by_pump.append(tuple(sorted(set(listed.get(name, seen[-1:])))))
+    return tuple(by_pump)
+
+
+def _trigger_levels(
+    given: ScheduledPumpKeys,
+    inputs: SupplyInputs,
+    loading: Loading,
+    limits: PumpLimits,
+    speeds: tuple[tuple[float, ...], ...],
+    prices: EnergyPrices,
+) -> TriggerLevels:
+    network = inputs.model.network
+    names = _names(inputs.model, limits.links)
+    with inputs.origin.at("pumps", "tanks"):
+        listed = {
+            pumps_of(network).checked(pump): tanks_of(network).checked(tank)
+            for pump, tank in given.tanks.items()
+        }
+    if any(len(own) > 1 for own in speeds):
+        inputs.note("With triggers, each pump runs at the highest of its speeds.")
+
+    followed = tanks_followed(inputs.model) | listed
+    tanks = []
+    for name, link in zip(names, limits.links.tolist(), strict=True):
+        tank = (
+            network.node_index[followed[name]]
+            if name in followed
+            else tank_filled_by(inputs.model, loading, limits.links, link)
+        )
+        if tank is None:
+            raise InputError(
+                f"{inputs.origin.place('pumps', 'triggers')}: pump {name} fills no tank, so no level can "
+                "switch it. Name one for it as tanks under [pumps], or leave it out of select."
+            )
+        tanks.append(tank)
+    periods = tariff_periods(prices.price, network, limits.links)
+    return TriggerLevels(names, limits, tuple(own[-1] for own in speeds), tuple(tanks), periods, network)

@@ -1,0 +1,85 @@
+"""The steps of the `schedule` job."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from headworks.optimizers.algorithms.methods import Method
+from headworks.optimizers.scheduling.problem import SchedulingProblem
+from headworks.optimizers.scheduling.solve import methods_for, search_schedule
+from headworks.optimizers.scheduling.verify import (
+    RUNS_TO_VERIFY,
+    runs_to_stress,
+    seconds_to_check,
+    stress_tests,
+    verify,
+)
+from headworks.optimizers.search.loop import SearchResult
+from headworks.optimizers.search.parameters import Parameters
+from headworks.optimizers.search.problem import Problem, Simulator
+from headworks.optimizers.search.sequence import SearchSequence
+
+from ...files.inputs import SupplyInputs
+from ...result import Result
+from ..job import SearchJob, SearchOutputs
+from .appraisal import AppraisedSchedule, seconds_to_keep, side_effects_of
+from .build import BuiltScheduling, build_problem
+from .remarks import remarks
+from .results import result_of
+from .study import ScheduleStudy
+
+# The default time limit, in the time of one ordinary run, and its bounds in seconds.
+_DEFAULT_RUNS = 3000
+_DEFAULT_SECONDS = (30, 600)
+
+
+class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, SearchResult, AppraisedSchedule]):
+    def methods(self) -> Mapping[str, Parameters]:
+        return methods_for(self.study.pumps.triggers)
+
+    def build(self) -> BuiltScheduling:
+        return build_problem(self.study, self.inputs)
+
+    def default_seconds(self, problem: BuiltScheduling) -> float:
+        return _default_seconds(problem.problem)
+
+    def search(self, problem: BuiltScheduling, method: Method, searches: SearchSequence) -> SearchResult:
+        scheduling = problem.problem
+        searches.simulations += problem.runs
+        runs_kept = RUNS_TO_VERIFY + runs_to_stress(scheduling)
+        seconds_kept = seconds_to_check(scheduling)
+        seconds_kept += seconds_to_keep(scheduling, _time_limit(scheduling, searches))
+        return search_schedule(scheduling, method, searches, runs_kept, seconds_kept)
+
+    def verify(
+        self, problem: BuiltScheduling, found: SearchResult, searches: SearchSequence
+    ) -> AppraisedSchedule:
+        scheduling = problem.problem
+        verified = searches.first_that_holds(
+            found, lambda design: verify(scheduling, design), lambda one: one.holds, RUNS_TO_VERIFY
+        )
+        searches.simulations += runs_to_stress(scheduling)
+        time_limit = 0.0 if searches.is_stopped else _time_limit(scheduling, searches)
+        effects = side_effects_of(problem, verified, time_limit)
+        return AppraisedSchedule(problem, verified, stress_tests(verified, problem.user_model), effects)
+
+    def remarks(self, verified: AppraisedSchedule) -> list[str]:
+        return remarks(verified)
+
+    def results(self, verified: AppraisedSchedule, record: dict[str, Any], outputs: SearchOutputs) -> Result:
+        return result_of(verified, record, outputs)
+
+    def problem_to_export(self, problem: BuiltScheduling) -> tuple[Problem[Simulator], int]:
+        return problem.problem, 1
+
+
+def _default_seconds(problem: SchedulingProblem) -> float:
+    return float(np.clip(round(_DEFAULT_RUNS * problem.seconds_per_run), *_DEFAULT_SECONDS))
+
+
+def _time_limit(problem: SchedulingProblem, searches: SearchSequence) -> float:
+    """The study's, or the default where it has a budget of simulations alone."""
+    time_limit = searches.settings.time_limit
+    return time_limit if math.isfinite(time_limit) else _default_seconds(problem)

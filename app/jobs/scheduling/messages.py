@@ -1,0 +1,122 @@
+"""Which limits a run breaks, in an engineer's words."""
+
+from collections.abc import Iterator
+
+from headworks.optimizers.scheduling.operation import Breach, Operation
+from headworks.optimizers.scheduling.verify import VerifiedSchedule
+from headworks.optimizers.service.loading_cases import LimitKind
+from headworks.optimizers.service.outcomes import Margin
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.pump_release import tanks_followed
+from headworks.simulators.errors import some_of
+from headworks.simulators.units import DAY, clock
+
+from ..service.limits import dimension_of, noun_of
+
+_MOST_NAMED = 6
+_REMEDIES = {
+    "empty": (
+        "It needs more pumping than was found: allow more starts or a longer search, or check its pumps."
+    ),
+    "reserve": "Lower the reserve, or allow more starts or a longer search.",
+    "full": "Set tanks_may_fill under [limits], or allow more starts or a shorter slot.",
+    "end": "Allow that with max_tank_drop under [limits], for all tanks or for this one.",
+    "starts": "Raise max_starts under [pumps], or search for longer.",
+    "min_on": "Shorten min_on under [pumps], or search for longer.",
+    "min_off": "Shorten min_off under [pumps], or search for longer.",
+}
+
+
+def time_of_day(seconds: float, network: Network, duration: float) -> str:
+    """A time of the run by the clock. In a run of more than a day, with its day."""
+    day, since_midnight = divmod(network.clock_start + seconds, DAY)
+    return f"day {day + 1:.0f} " * (duration > DAY) + clock(since_midnight).zfill(5)
+
+
+def faults(verified: VerifiedSchedule) -> list[str]:
+    """Why the schedule does not hold, with remedies."""
+    if verified.holds:
+        return []
+    is_fine = verified.operation.holds
+    operation = verified.at_fine_step if is_fine else verified.operation
+    lines = [f"{finding} {remedy}" for finding, remedy in _findings(operation)]
+    if len(lines) > _MOST_NAMED:
+        lines[_MOST_NAMED:] = [f"{len(lines) - _MOST_NAMED:,} more limits are broken."]
+    if is_fine:
+        lines.insert(0, "The schedule holds at the model's own step, but not at a step of one minute:")
+
+    failing = {
+        breach.element for breach in operation.breaches if breach.kind in ("empty", "reserve", "full", "end")
+    }
+    followers: dict[str, list[str]] = {}
+    for link, tank in tanks_followed(verified.problem.model).items():
+        followers.setdefault(tank, []).append(link)
+    lines += [
+        f"The level of tank {tank} switches {some_of(links)}, whose controls stay as they are. No schedule "
+        "of the pumps may be able to overrule them: look at their levels."
+        for tank, links in followers.items()
+        if tank in failing
+    ]
+    return lines
+
+
+def first_finding(operation: Operation, of_supply: bool = False) -> str:
+    """Nothing if it holds. `of_supply` leaves out the limits that consumers do not feel."""
+    return next((finding for finding, _ in _findings(operation, of_supply)), "")
+
+
+def _findings(operation: Operation, of_supply: bool = False) -> Iterator[tuple[str, str]]:
+    """Each with its remedy. Causes come before their effects."""
+    run = operation.run
+    if run.fault:
+        yield f"{run.fault} into the run.", "Check that the model runs with its pumps on and off."
+        return
+    empty = sorted((one for one in operation.breaches if one.kind == "empty"), key=lambda one: one.time)
+    for breach in empty:
+        yield _breach_in_words(breach, operation), _REMEDIES[breach.kind]
+    if operation.service.cut_off:
+        yield (
+            "These junctions are cut off from every source for a time: "
+            f"{some_of(operation.service.cut_off)}.",
+            "Exempt them, or check the pumps and tanks that feed them.",
+        )
+    for margin in operation.broken_margins:
+        remedy = "Change the limit, or set no_worse_than_today."
+        if margin.kind <= LimitKind.MAX_PRESSURE:
+            remedy = "Change the limit, exempt the junction, or set no_worse_than_today."
+        yield _margin_in_words(margin, operation), remedy
+    for tank, fault in run.tank_faults().items():
+        yield f"Tank {tank} {fault}, so EPANET's figures are false.", "Keep it from running empty or full."
+    for breach in operation.breaches:
+        if not of_supply and breach.kind != "empty":
+            yield _breach_in_words(breach, operation), _REMEDIES[breach.kind]
+
+
+def _margin_in_words(margin: Margin, operation: Operation) -> str:
+    network = operation.run.network
+    value, bound = (
+        network.units.show(figure, dimension_of(margin.kind)) for figure in (margin.value, margin.bound)
+    )
+    side = "below its minimum" if margin.kind.is_minimum else "above its maximum"
+    when = time_of_day(margin.time, network, operation.run.duration)
+    return f"{noun_of(margin.kind).capitalize()} {margin.element} has {value} at {when}, {side} of {bound}."
+
+
+def _breach_in_words(breach: Breach, operation: Operation) -> str:
+    network = operation.run.network
+    name = breach.element
+    when = time_of_day(breach.time, network, operation.run.duration)
+    level, bound, missed = (
+        network.units.show(figure, "length")
+        for figure in (breach.value, breach.bound, breach.bound - breach.value)
+    )
+    sentences = {
+        "empty": f"Tank {name} runs empty at {when}.",
+        "full": f"Tank {name} runs full at {when}.",
+        "reserve": f"Tank {name} falls to {level}, below its reserve of {bound}, from {when} on.",
+        "end": f"Tank {name} ends at {level}, which is {missed} too low.",
+        "starts": f"Pump {name} starts {breach.value:.0f} times, where {breach.bound:.0f} are allowed.",
+        "min_on": f"Pump {name} runs for only {breach.value / 60:.0f} min from {when}.",
+        "min_off": f"Pump {name} rests for only {breach.value / 60:.0f} min from {when}.",
+    }
+    return sentences[breach.kind]

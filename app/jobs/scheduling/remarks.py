@@ -1,0 +1,115 @@
+"""What deserves a look in a schedule, and in its comparison with today."""
+
+from collections import Counter
+
+import numpy as np
+
+from headworks.optimizers.scheduling.timetables import Timetables
+from headworks.simulators.errors import counted, some_of
+
+from .appraisal import AppraisedSchedule
+from .messages import first_finding
+
+_NOTABLY_LOWER = 0.01  # metres
+_NEARLY_EMPTY = 0.1  # of a tank's range
+_NOTABLE_BILL_CHANGE = 0.02
+
+
+def remarks(appraised: AppraisedSchedule) -> list[str]:
+    notes = [*_on_what_was_replaced(appraised), *_on_today(appraised)]
+    if appraised.verified.holds:
+        notes += [*_on_low_tanks(appraised), *_on_the_fine_step(appraised), *_on_stress(appraised)]
+    return notes + appraised.side_effects.notes()
+
+
+def _on_what_was_replaced(appraised: AppraisedSchedule) -> list[str]:
+    replaced = appraised.built.replaced
+    if not replaced:
+        return []
+    kinds = " and ".join(
+        counted(count, kind) for kind, count in Counter(one.kind for one in replaced).items()
+    )
+    pumps = some_of(dict.fromkeys(one.pump for one in replaced))
+    return [f"The schedule replaces {kinds} of {pumps}. replaced.csv lists them."]
+
+
+def _on_today(appraised: AppraisedSchedule) -> list[str]:
+    today = appraised.before
+    network = appraised.network
+    if today is None:
+        return [f"There is no comparison with today: {appraised.built.today.run.fault}."]
+    notes = []
+    fall = today.levels[0] - today.levels[-1]
+    if (is_lower := fall > _NOTABLY_LOWER).any():
+        show = network.units.show
+        tanks = some_of(
+            f"{network.nodes[tank]} by {show(drop, 'length')}"
+            for tank, drop in zip(network.tanks[is_lower].tolist(), fall[is_lower].tolist(), strict=True)
+        )
+        note = f"Today's operation ends with lower tanks: {tanks}."
+        more = (appraised.water_gained(appraised.after) - appraised.water_gained(today)).sum()
+        if appraised.after.is_sound and more > 0:
+            note += (
+                f" The schedule ends with {show(more, 'volume')} more in store, which today's bill leaves "
+                "unpaid."
+            )
+        notes.append(note)
+    if finding := first_finding(today, of_supply=True):
+        notes.append(f"Today's operation does not keep up the supply. {finding}")
+    if today.holds and today.bill.total < appraised.after.bill.total:
+        notes.append(
+            "Today's operation meets every limit and is cheaper than any schedule that was found. Keep it, "
+            "or search for longer, or with a shorter slot."
+        )
+    return notes
+
+
+def _on_low_tanks(appraised: AppraisedSchedule) -> list[str]:
+    network = appraised.network
+    tanks = network.tanks
+    nearly_empty = network.min_level[tanks] + _NEARLY_EMPTY * (network.max_level - network.min_level)[tanks]
+    is_low = (
+        appraised.after.levels.min(axis=0)
+        < np.minimum(nearly_empty, network.first_level[tanks]) - _NOTABLY_LOWER
+    )
+    if not is_low.any():
+        return []
+    return [
+        f"A part of the saving comes from drawing these tanks down to under {_NEARLY_EMPTY:.0%}, which "
+        f"leaves little for a fire or a burst: {some_of(network.nodes[tank] for tank in tanks[is_low])}. To "
+        "keep more, give a reserve under [limits] (--reserve)."
+    ]
+
+
+def _on_the_fine_step(appraised: AppraisedSchedule) -> list[str]:
+    fine = appraised.verified.at_fine_step
+    if finding := first_finding(fine):
+        return [
+            f"The schedule leans on the model's long step, and fails at one of a minute. {finding} Set "
+            "recheck."
+        ]
+    bill = appraised.after.bill.total
+    if abs(fine.bill.total - bill) > _NOTABLE_BILL_CHANGE * abs(bill):
+        return [
+            f"At a step of one minute the bill is {fine.bill.total:,.2f}. The model's own step is too long "
+            "to follow its tanks closely: shorten its Hydraulic Timestep."
+        ]
+    return []
+
+
+def _on_stress(appraised: AppraisedSchedule) -> list[str]:
+    failures = [
+        f"{'Over' if test.schedule.run.duration > appraised.problem.duration else 'With'} {test.name}: "
+        f"{finding}"
+        for test in appraised.stress_tests
+        if test.today.keeps_supply and (finding := first_finding(test.schedule, of_supply=True))
+    ]
+    if not failures:
+        return []
+    remedy = "Give a larger reserve."
+    if isinstance(appraised.problem.decisions, Timetables):
+        remedy = (
+            "A timetable does not follow the demand. Give a larger reserve, or use trigger levels "
+            "(--triggers)."
+        )
+    return [" ".join(["The schedule has less to spare than today's operation.", *failures, remedy])]

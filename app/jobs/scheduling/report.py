@@ -1,0 +1,201 @@
+"""A schedule's report and GIS file."""
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from headworks.optimizers.scheduling.operation import Operation
+from headworks.optimizers.scheduling.triggers import TriggerLevels
+from headworks.simulators.inp.geometry import geometry_of
+from headworks.simulators.units import DAY
+
+from ...report.charts import COLOURS, Chart, Line, bar_chart, chart, with_ticks
+from ...report.geojson import geojson
+from ...report.network_map import RED
+from ...report.page import Section, closing_sections, render
+from ...studies.elements import link_kinds
+from ..service.side_effects_report import side_effect_sections
+from .appraisal import AppraisedSchedule
+from .messages import time_of_day
+
+_MOST_TANKS = 24
+_MOST_TARIFFS = 8
+_MOST_ROWS = 200
+_MOST_POINTS = 1500  # of one tank's level
+_TICKS = 8
+_BEFORE_COLOUR = "#7d8b99"
+_ROW_HEIGHT = 22  # pixels, for each pump
+_CHART_HEIGHT = (240, 120)  # the least, and what the axes and the legend take
+
+
+@dataclass(frozen=True, eq=False)
+class ScheduleReport:
+    appraised: AppraisedSchedule
+    record: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    summary: tuple[tuple[str, str], ...]
+
+    def __call__(self) -> dict[str, bytes]:
+        model = self.appraised.built.user_model
+        geometry = geometry_of(model.document, model.network)
+        sections = [
+            self._pump_hours(),
+            self._schedule(),
+            *self._tank_levels(),
+            self._bill(),
+            self._checks(),
+            *self._replaced(),
+            *side_effect_sections(self.appraised.side_effects, model.network, geometry),
+            *closing_sections(self.tables, self.record, "Bill"),
+        ]
+        by_node = pd.concat([self.tables["nodes"].set_index("node"), self.tables["tanks"].set_index("tank")])
+        by_link = self.tables["pumps"].set_index("pump")
+        return {
+            "design.geojson": geojson(geometry, link_kinds(model.network), by_node, by_link, self.record),
+            "report.html": render("Pump schedule", model.name, self.record, self.summary, sections),
+        }
+
+    @property
+    def _operations(self) -> list[tuple[str, Operation, str]]:
+        """With a name and a colour."""
+        today = self.appraised.before
+        schedule = ("Schedule", self.appraised.after, COLOURS[0])
+        return [("Today", today, _BEFORE_COLOUR), schedule] if today else [schedule]
+
+    def _by_the_clock(self, figure: Chart) -> Chart:
+        duration = self.appraised.problem.duration
+        times = np.arange(0, duration + 1, 3600 * max(round(duration / 3600 / _TICKS), 1))
+        if duration > 3 * DAY:
+            times = np.arange(0, duration + 1, DAY * np.ceil(duration / DAY / _TICKS))
+        labels = [
+            time_of_day(time, self.appraised.network, duration).rsplit(" ", 1) for time in times.tolist()
+        ]
+        figure["layout"]["xaxis"]["range"] = [0, duration / 3600]
+        return with_ticks(figure, times / 3600, labels)
+
+    def _pump_hours(self) -> Section:
+        charts = [self._hours_chart(*named) for named in self._operations]
+        text = "A bar shows when a pump runs, and the line what a kWh then costs."
+        return Section("Pump hours and the tariff", text, charts=charts, has_wide_charts=True)
+
+    def _hours_chart(self, title: str, operation: Operation, colour: str) -> Chart:
+        network = self.appraised.network
+        hours: list[float] = []
+        rows: list[float] = []
+        labels: list[str] = []
+        for row, pump in enumerate(network.pumps.tolist()):
+            for begins, ends, speed in operation.spells(pump):
+                start, stop = (time_of_day(time, network, operation.run.duration) for time in (begins, ends))
+                hours += [begins / 3600, ends / 3600, np.nan]
+                rows += [row, row, np.nan]
+                labels += [f"{network.links[pump]}: {start} to {stop}, at speed {speed:g}"] * 3
+        lines = [Line("running", hours, rows, colour=colour, labels=labels), *self._tariff_lines()]
+        figure = chart(title, "Time of day", "", lines, right_title="Price of a kWh")
+        bars, *tariffs = figure["traces"]
+        bars["line"] |= {"width": 14, "simplify": False}
+        bars["hoverinfo"] = "text"
+        for trace in tariffs:
+            trace["line"] |= {"shape": "hv", "width": 1.5}
+        count = len(network.pumps)
+        figure["layout"]["yaxis"] |= {
+            "tickvals": list(range(count)),
+            "ticktext": [escape(network.links[pump]) for pump in network.pumps],
+            "range": [count - 0.5, -0.5],
+            "zeroline": False,
+        }
+        least_height, frame = _CHART_HEIGHT
+        figure["height"] = max(least_height, frame + _ROW_HEIGHT * count)
+        return self._by_the_clock(figure)
+
+    def _tariff_lines(self) -> list[Line]:
+        """One for each set of pumps that share their prices."""
+        problem = self.appraised.problem
+        network = self.appraised.network
+        price = problem.prices.price
+        times = np.append(price.begins[price.begins < problem.duration], problem.duration - 1)
+        pumps_by_tariff: dict[tuple[float, ...], list[str]] = {}
+        for pump, prices in zip(network.pumps.tolist(), price.at(times).T.tolist(), strict=True):
+            pumps_by_tariff.setdefault(tuple(prices), []).append(network.links[pump])
+        return [
+            Line(
+                "price" + f" for {', '.join(pumps)}" * (len(pumps_by_tariff) > 1),
+                times / 3600,
+                prices,
+                on_right=True,
+            )
+            for prices, pumps in list(pumps_by_tariff.items())[:_MOST_TARIFFS]
+        ]
+
+    def _schedule(self) -> Section:
+        text = "By the clock, as in schedule.csv. A speed of 1 is that of the pump's curve."
+        if isinstance(self.appraised.problem.decisions, TriggerLevels):
+            text = "As in schedule.csv. Between its two levels a pump stays as it is."
+        return Section("The schedule", text, self.tables["schedule"], most_rows=_MOST_ROWS)
+
+    def _tank_levels(self) -> list[Section]:
+        network = self.appraised.network
+        unit = network.units.length
+        ends = [0, self.appraised.problem.duration / 3600]
+        charts = []
+        for place, tank in enumerate(network.tanks.tolist()[:_MOST_TANKS]):
+            lines = []
+            for name, operation, colour in self._operations:
+                rows = slice(None, None, len(operation.levels) // _MOST_POINTS + 1)
+                hours = operation.run.times[rows] / 3600
+                lines.append(
+                    Line(name.lower(), hours, operation.levels[rows, place] / unit.si, colour=colour)
+                )
+            least = self.appraised.problem.limits.tanks.least[place]
+            lines.append(Line("least allowed", ends, [least / unit.si] * 2, colour=RED, dash="dot"))
+            lines.append(
+                Line("full", ends, [network.max_level[tank] / unit.si] * 2, colour=COLOURS[2], dash="dot")
+            )
+            charts.append(
+                self._by_the_clock(chart(network.nodes[tank], "Time of day", f"Level ({unit.name})", lines))
+            )
+        text = "levels.csv has what each gauge should read, hour by hour."
+        return (
+            [Section("Tank levels", text, self.tables["tanks"], charts, most_rows=_MOST_ROWS)]
+            if charts
+            else []
+        )
+
+    def _bill(self) -> Section:
+        record = self.record
+        table = self.tables["pumps"].drop(columns="scheduled")
+        text = "At the model's own prices, as in EPANET's energy report."
+        if not self.appraised.problem.prices.is_models_own:
+            text = "At the study's prices. Those under [ENERGY] in design.inp are as they were."
+        if charge := self.appraised.problem.prices.demand_charge:
+            demand = {
+                "pump": "Demand charge",
+                "cost_before": record["demand_cost_before"],
+                "cost": record["demand_cost"],
+            }
+            table = pd.concat([table, pd.DataFrame([demand]).astype({"cost_before": float, "cost": float})])
+            text += f" The demand charge is {charge:g} for each kW of the peak."
+        costs = {"today": (table["cost_before"], _BEFORE_COLOUR), "schedule": (table["cost"], COLOURS[0])}
+        figure = bar_chart("Cost", table["pump"].tolist(), costs)
+        total = table.sum(numeric_only=True, min_count=1).to_frame().T.assign(pump="All")
+        table = pd.concat([table, total], ignore_index=True)
+        return Section("The bill by pump", text, table, [figure], has_total=True, most_rows=len(table))
+
+    def _checks(self) -> Section:
+        checks = self.tables["checks"]
+        text = (
+            "The first two are against every limit. The others are no part of the verdict: they ask whether "
+            "pressures hold and no tank runs empty, with the schedule unchanged. Over a week it repeats."
+        )
+        return Section("Checks", text, checks.assign(holds=checks["verdict"] == "pass"), holds="holds")
+
+    def _replaced(self) -> list[Section]:
+        replaced = self.tables["replaced"]
+        text = "By their lines in your file. In design.inp, controls and rule actions stay as comments."
+        return (
+            [Section("What the schedule replaces", text, replaced, most_rows=_MOST_ROWS)]
+            if len(replaced)
+            else []
+        )

@@ -1,0 +1,97 @@
+"""A schedule as a result: its record, tables and summary."""
+
+from typing import Any
+
+from headworks.optimizers.scheduling.operation import Operation
+from headworks.optimizers.scheduling.triggers import TriggerLevels
+from headworks.simulators.errors import counted
+
+from ...result import Result
+from ..job import SearchOutputs
+from ..record import search_line, verdict_line
+from . import tables
+from .appraisal import REMEDIES, AppraisedSchedule
+from .messages import faults
+from .report import ScheduleReport
+
+
+def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: SearchOutputs) -> Result:
+    effects = appraised.side_effects
+    all_tables = {
+        "schedule": tables.schedule_table(appraised),
+        "pumps": tables.pumps_table(appraised),
+        "tanks": tables.tanks_table(appraised),
+        "levels": tables.levels_table(appraised),
+        "checks": tables.checks_table(appraised),
+        "replaced": tables.replaced_table(appraised),
+        "nodes": tables.nodes_table(appraised),
+        "side_effects": effects.table(),
+        **outputs.tables,
+    }
+    checks = all_tables["checks"]
+    record = common | {
+        "feasible": appraised.verified.holds,
+        **_figures(appraised, appraised.after, ""),
+        **_figures(appraised, appraised.built.today, "_before"),
+        "duration_s": appraised.problem.duration,
+        "checks": dict(zip(checks["check"], (checks["verdict"] == "pass").tolist(), strict=True)),
+        "faults": faults(appraised.verified),
+        "much_worse": effects.much_worse(REMEDIES),
+        "side_effects": effects.figures(),
+        "side_effect_simulations": effects.simulations,
+    }
+    summary = _summary(appraised, record)
+    report = ScheduleReport(appraised, record, all_tables, summary)
+    return Result(
+        record, appraised.verified.model.document.to_bytes(), all_tables, summary, outputs.files, report
+    )
+
+
+def _figures(appraised: AppraisedSchedule, operation: Operation, suffix: str) -> dict[str, float | None]:
+    """None for each, of a run that EPANET does not finish."""
+    names = ("objective", "demand_cost", "energy_kwh", "peak_kw", "co2_kg", "water_gained_m3")
+    values: tuple[float | None, ...] = (None,) * len(names)
+    if operation.is_sound:
+        bill = operation.bill
+        emissions = None if bill.emissions is None else bill.emissions.sum()
+        gained = appraised.water_gained(operation).sum()
+        values = (bill.total, bill.demand_cost, bill.kwh.sum(), bill.peak_power, emissions, gained)
+    return {
+        name + suffix: None if value is None else round(float(value), 4) + 0.0
+        for name, value in zip(names, values, strict=True)
+    }
+
+
+def _summary(appraised: AppraisedSchedule, record: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+    problem = appraised.problem
+
+    def compared(key: str, text: str) -> str:
+        after = record[key]
+        before = record[f"{key}_before"]
+        if after is None:
+            return "unknown, as EPANET does not finish the run"
+        change = f"; {after / before - 1:+z.1%}" if before and before > 0 and record["feasible"] else ""
+        return text.format(after) + ("" if before is None else f" (today: {text.format(before)}{change})")
+
+    bill = compared("objective", "{:,.2f}")
+    if appraised.before and any(breach.kind == "end" for breach in appraised.before.breaches):
+        bill += ", but today's tanks end lower"
+    how = "by tank levels" if isinstance(problem.decisions, TriggerLevels) else "by the clock"
+    starts = sum(appraised.after.starts(pump) for pump in problem.limits.pumps.links.tolist())
+    failing = [name for name, passes in list(record["checks"].items())[1:] if not passes]
+    lines = [
+        verdict_line(record["feasible"]),
+        *appraised.side_effects.verdict_lines(),
+        (f"Bill for {problem.duration / 3600:g} h", bill),
+        ("Energy", compared("energy_kwh", "{:,.0f} kWh")),
+        ("Peak power", compared("peak_kw", "{:,.1f} kW")),
+        *([("Emissions", compared("co2_kg", "{:,.0f} kg of CO2"))] if problem.prices.carbon else []),
+        (
+            "Schedule",
+            f"{counted(len(problem.limits.pumps.links), 'pump')} {how}, with {counted(starts, 'start')} in "
+            "all",
+        ),
+        ("Further checks", f"fails: {', '.join(failing)}" if failing else "passes all"),
+        search_line(record),
+    ]
+    return tuple(lines)

@@ -1,0 +1,90 @@
+"""Which junctions a study's pressure limits bind, and which must stay supplied."""
+
+from collections.abc import Collection
+from typing import Protocol
+
+import numpy as np
+
+from headworks.optimizers.service.baseline import draws_water
+from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind, LoadingCase
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
+from headworks.simulators.errors import InputError
+
+from ...files.inputs import SupplyInputs
+from ...studies.values import Quantity
+from .limits import junction_names, limit_on
+
+
+class PressureKeys(Protocol):
+    @property
+    def min_pressure(self) -> Quantity | None: ...
+
+    @property
+    def max_pressure(self) -> Quantity | None: ...
+
+    @property
+    def apply_to(self) -> str: ...
+
+
+def consumers_of(demands: Run) -> list[str]:
+    """The junctions that draw water. Where the run failed, the file must tell."""
+    network = demands.network
+    draws = draws_water(demands) | (network.emitter > 0)[: network.junctions]
+    if demands.fault_code:
+        draws |= network.has_demand[: network.junctions]
+    return junction_names(network, draws)
+
+
+def _inflow_points(demands: Run) -> list[str]:
+    """The junctions where water enters, as a negative demand."""
+    network = demands.network
+    has_negative_demand = np.asarray((demands.demand[:, : network.junctions] < 0).any(axis=0))
+    return junction_names(network, network.has_inflow[: network.junctions] | has_negative_demand)
+
+
+def pressure_limits(
+    given: PressureKeys, demands: Run, exempt: Collection[str], inputs: SupplyInputs
+) -> LimitsByKind:
+    """`demands` is today's run made demand-driven."""
+    network = demands.network
+    junctions = network.nodes[: network.junctions] if given.apply_to == "all" else consumers_of(demands)
+    served = [name for name in junctions if name not in exempt]
+    # An inflow enters at whatever pressure it takes.
+    pressurised = served + [name for name in _inflow_points(demands) if name not in exempt]
+    return {
+        LimitKind.MIN_PRESSURE: limit_on(served, LimitKind.MIN_PRESSURE, given.min_pressure, inputs),
+        LimitKind.MAX_PRESSURE: limit_on(pressurised, LimitKind.MAX_PRESSURE, given.max_pressure, inputs),
+    }
+
+
+def require_min_pressure(limits: LimitsByKind, given: PressureKeys, inputs: SupplyInputs) -> None:
+    if limits[LimitKind.MIN_PRESSURE]:
+        return
+    place = inputs.origin.place("limits", "min_pressure")
+    if given.min_pressure is None:
+        raise InputError(
+            f'{place}: this is missing. Give the least pressure to keep, such as "30 m" or "40 psi".'
+        )
+    raise InputError(
+        f'{place}: it binds no junction, as each is exempt or draws no water. Set apply_to to "all".'
+    )
+
+
+def case_with_supply(
+    name: str,
+    loading: Loading,
+    limits: LimitsByKind,
+    consumers: frozenset[str],
+    exempt: frozenset[str],
+    network: Network,
+) -> LoadingCase:
+    """The consumers that are not exempt in this case stay supplied, as does any junction with a minimum."""
+    min_pressures = dict(limits[LimitKind.MIN_PRESSURE])
+    supplied = (consumers - exempt) | frozenset(min_pressures)
+    # Below zero pressure an emitter feeds the network, which must never pass for a saving.
+    for junction in junction_names(network, network.emitter != 0):
+        if junction not in exempt:
+            min_pressures[junction] = max(min_pressures.get(junction, 0.0), 0.0)
+    return LoadingCase(name, loading, limits | {LimitKind.MIN_PRESSURE: min_pressures}, supplied)

@@ -1,0 +1,1 @@
+"""When each pump runs, for the least energy bill."""

@@ -1,0 +1,163 @@
+"""The default method for timetables: attempts, one for each worker, that go on from the best so far."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...algorithms.scale import objective_per_variable
+from ...search.algorithm import SearchState, Task
+from ...search.checkpoint import packed, unpacked
+from ...search.evaluator import Evaluator
+from ...search.problem import FAILED, Design, Scored
+from ..problem import FAILED_SCORE, SchedulingProblem, SchedulingSimulator
+from ..timetables import Timetables
+from .parameters import BalanceParameters
+from .stages import Annealing, Proposing, Retiming, Stage
+from .trials import Ranking, Trials
+
+_HOUR = 3600
+_MOST_RUNS_OF_A_STEP = 1000  # beyond a task's own; no step of a stage needs so many
+
+
+@dataclass(frozen=True)
+class Attempt:
+    stages: tuple[Stage, ...]  # that are still to come
+    current: Scored
+
+
+@dataclass(frozen=True)
+class AttemptTask:
+    """Steps of an attempt, until they have taken so many runs. It answers with what is left of it."""
+
+    attempt: Attempt
+    ranking: Ranking
+    runs: int
+
+    @property
+    def scores(self) -> int:
+        return 2 * self.runs + _MOST_RUNS_OF_A_STEP
+
+    def run(self, evaluator: Evaluator[SchedulingSimulator], random: np.random.Generator) -> Attempt:
+        trials = Trials(evaluator, self.ranking)
+        stages = self.attempt.stages
+        current = self.attempt.current
+        while stages and (runs_left := self.runs - trials.effort) > 0:
+            current, rest = stages[0].advance(trials, current, int(runs_left) + 1, random)
+            stages = (rest, *stages[1:]) if rest else stages[1:]
+        return Attempt(stages, current)
+
+
+class Balance:
+    state_version = 1
+
+    def __init__(
+        self, problem: SchedulingProblem, parameters: BalanceParameters, runs_in_budget: float
+    ) -> None:
+        """`runs_in_budget` is a rough count of the ordinary runs that each worker has time for."""
+        assert isinstance(problem.decisions, Timetables)
+        self._problem = problem
+        self._timetables = problem.decisions
+        self._parameters = parameters
+        self._runs_in_budget = runs_in_budget
+        self._runs_per_task = max(
+            int(
+                min(
+                    parameters.seconds_per_task / problem.seconds_per_run,
+                    runs_in_budget / parameters.fewest_tasks,
+                )
+            ),
+            1,
+        )
+        self._pool: list[Scored] = []  # where attempts have ended, the best first
+        self._unfinished: list[Scored] = []  # where they stood when a checkpoint was saved
+        self._waiting: deque[Attempt] = deque()
+        self._running: deque[Attempt] = deque()
+        self._begun = 0
+        self._fruitless = 0
+
+    def ask(self, state: SearchState) -> Task | None:
+        ranking = Ranking(self._parameters, objective_per_variable(state.best.score, 1))
+        has_room = len(self._waiting) + len(self._running) < state.workers
+        if has_room and self._fruitless < self._parameters.most_fruitless_attempts:
+            self._waiting.append(self._new_attempt(state))
+            self._begun += 1
+        if not self._waiting:
+            return None
+        self._running.append(self._waiting.popleft())
+        return AttemptTask(self._running[-1], ranking, self._runs_per_task)
+
+    def tell(self, task: AttemptTask, answer: Attempt | None, best: Scored | None) -> None:
+        self._running.popleft()
+        if answer and answer.stages:
+            self._waiting.append(answer)
+            return
+        ended = answer.current if answer else best or task.attempt.current
+        merit = task.ranking.merit
+        is_better = not self._pool or merit(ended.score) < merit(self._pool[0].score)
+        self._fruitless = 0 if is_better else self._fruitless + 1
+        by_score = {member.score: member for member in (*self._pool, ended)}
+        self._pool = [by_score[score] for score in sorted(by_score, key=merit)[: self._parameters.pool_size]]
+
+    def _new_attempt(self, state: SearchState) -> Attempt:
+        parameters = self._parameters
+        random = state.random
+        reach = parameters.retiming.first_reach
+        if self._unfinished:
+            return Attempt((Retiming(reach),), self._unfinished.pop())
+        if not self._pool:
+            proposing = Proposing(parameters.program.first_margins, has_noise=self._begun > 0)
+            return Attempt((proposing, Retiming(reach)), state.best)
+
+        start = self._pool[int(len(self._pool) * random.random() ** 3)]
+        if (
+            state.best.score.feasible
+            and state.best.score.objective < start.score.objective
+            and random.random() < 0.5
+        ):
+            start = state.best
+        if random.random() < parameters.program_share or start.score.violation == FAILED:
+            proposing = Proposing(
+                (parameters.program.later_margin,),
+                int(random.choice(parameters.free_stations)),
+                has_noise=True,
+            )
+            return Attempt((proposing, Retiming(reach / 2)), start)
+        return Attempt((self._annealing(start, random), Retiming(reach / 8)), start)
+
+    def _annealing(self, start: Scored, random: np.random.Generator) -> Annealing:
+        parameters = self._parameters
+        timetables = self._timetables
+        grid = timetables.grid_of(start.design)
+        slot_cost = objective_per_variable(start.score, max(int((grid > 0).sum()), 1))
+        moves = int(min(parameters.annealing_share * self._runs_in_budget, parameters.most_moves)) + 1
+        hottest = parameters.temperature * slot_cost * max(_HOUR / timetables.slot, 1)
+        # A short annealing cannot cool from so high.
+        hottest *= min(moves / (parameters.hot_moves_per_run * timetables.most_runs.sum()), 1.0)
+        first = hottest * parameters.least_heat ** random.random()
+        return Annealing(
+            moves, first, min(parameters.last_temperature * slot_cost, first / parameters.least_cooling)
+        )
+
+    # For checkpoints
+
+    def _under_way(self) -> list[Scored]:
+        return [*(attempt.current for attempt in (*self._running, *self._waiting)), *self._unfinished]
+
+    def pool(self) -> list[Design]:
+        return [member.design for member in (*self._pool, *self._under_way())]
+
+    def rebuild(self, designs: Sequence[Design]) -> None:
+        self._unfinished = [Scored(design, FAILED_SCORE) for design in designs[: self._parameters.pool_size]][
+            ::-1
+        ]
+
+    def get_state(self) -> Any:
+        return {"pool": packed(self._pool), "under_way": packed(self._under_way()), "begun": self._begun}
+
+    def set_state(self, saved: Any) -> None:
+        self._pool = unpacked(saved["pool"])
+        self._unfinished = unpacked(saved["under_way"])
+        self._begun = int(saved["begun"])

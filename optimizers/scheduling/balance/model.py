@@ -1,0 +1,202 @@
+"""A linear model of the tanks' balance around one schedule, from steady EPANET runs.
+
+The run is cut into periods. In each, every state of every station is solved with the other stations and
+the tanks as they are under the schedule. What the model then misses of the schedule's own run is added to
+it, so that it is exact there.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.epanet.run import Moment, Run
+
+from ..limits import EDGE, MOST_SHORTFALL
+from ..timetables import Grid
+from .stations import Station, stations_of
+from .trials import Trials
+
+
+class Response(NamedTuple):
+    """What a period would bring in one state of the network. Several may be stacked, on a first axis."""
+
+    rise: Floats  # metres, by tank
+    cost: Floats
+    power: Floats  # kW
+    slack: Floats  # metres of head, by limit
+
+    def less(self, other: "Response") -> "Response":
+        return Response(*(own - others for own, others in zip(self, other, strict=True)))
+
+    def of_limits(self, limits: Ints) -> "Response":
+        return self._replace(slack=self.slack[..., limits])
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    first_slot: int
+    slots: int
+    level: Floats  # by tank, at its middle
+    base: Response
+    by_state: list[Response]  # for each station, the change from the base
+    by_level: Response  # the change for a metre more in each tank
+
+
+@dataclass(frozen=True, eq=False)
+class BalanceModel:
+    grid: Grid  # the schedule that it is built around
+    stations: list[Station]
+    periods: list[Period]
+
+
+def balance_model(trials: Trials, grid: Grid, run: Run) -> BalanceModel:
+    """`run` is that of the schedule."""
+    builder = _Builder(trials, grid, run)
+    slots = trials.timetables.slots
+    length = max(trials.problem.interval // trials.timetables.slot, 1)
+    stations = builder.stations()
+    periods = [
+        builder.period(stations, first, min(length, slots - first)) for first in range(0, slots, length)
+    ]
+    return BalanceModel(grid, stations, periods)
+
+
+class _Builder:
+    def __init__(self, trials: Trials, grid: Grid, run: Run) -> None:
+        self._trials = trials
+        self._timetables = trials.timetables
+        self._parameters = trials.parameters.program
+        self._network = network = run.network
+        self._grid = grid
+        self._run = run
+        self._engine = trials.simulator.moments
+        self._tanks = network.tanks
+        self._range = (network.max_level - network.min_level)[network.tanks]
+        self._steady_runs = 0
+
+    def stations(self) -> list[Station]:
+        """With all pumps on, each is stopped in turn."""
+        timetables = self._timetables
+        links = timetables.limits.links
+        self._go_to(0, self._run.moment(0))
+        all_on = np.array([len(speeds) for speeds in timetables.speeds])
+        flow = self._steady_run(all_on).flow[:, links].sum(axis=0)
+        interaction = np.zeros((len(links), len(links)))
+        for pump in range(len(links)):
+            changed = (
+                self._steady_run(np.where(np.arange(len(links)) == pump, 0, all_on))
+                .flow[:, links]
+                .sum(axis=0)
+            )
+            interaction[pump] = np.abs(changed - flow) / np.maximum(np.maximum(changed, flow), 1e-4)
+        return stations_of(timetables, np.nan_to_num(interaction), self._parameters)
+
+    def period(self, stations: list[Station], first: int, slots: int) -> Period:
+        times = self._timetables.slot * np.array([first, first + slots])
+        middle = int(times.mean())
+        states = self._grid[:, first + slots // 2].astype(np.int64)
+        moment = self._go_to(middle, self._run.moment(middle))
+        base = self._response(states, times)
+
+        by_state = []
+        for station in stations:
+            responses = []
+            for own in station.states:
+                changed = states.copy()
+                changed[station.pumps] = own
+                responses.append(base if (changed == states).all() else self._response(changed, times))
+            by_state.append(_stacked(responses, base))
+        by_level = self._by_level(moment, states, times, base)
+
+        watched = self._watched([base.slack[None], *(one.slack for one in by_state)])
+        period = Period(
+            first_slot=first,
+            slots=slots,
+            level=moment.level[self._tanks],
+            base=base.of_limits(watched),
+            by_state=[one.less(base).of_limits(watched) for one in by_state],
+            by_level=by_level.of_limits(watched),
+        )
+        return self._corrected(period, stations, times)
+
+    def _by_level(self, moment: Moment, states: Ints, times: Ints, base: Response) -> Response:
+        network = self._network
+        changes = []
+        for tank, span in zip(self._tanks.tolist(), self._range.tolist(), strict=True):
+            is_high = moment.level[tank] > network.min_level[tank] + span / 2
+            step = (self._parameters.level_probe * span or 1.0) * (-1 if is_high else 1)
+            level = moment.level.copy()
+            level[tank] += step
+            self._engine.start_from(replace(moment, level=level))
+            changes.append(Response(*(change / step for change in self._response(states, times).less(base))))
+        return _stacked(changes, base)
+
+    def _watched(self, slacks: list[Floats]) -> Ints:
+        """The tightest limit in each state, where it is tight."""
+        slack = np.vstack(slacks)
+        if not slack.size:
+            return np.empty(0, np.int64)
+        return np.unique(slack.argmin(axis=1)[slack.min(axis=1) < self._parameters.watched_head])
+
+    def _corrected(self, period: Period, stations: list[Station], times: Ints) -> Period:
+        """A tank that is empty or full does not move as its flows say, and has no correction."""
+        run = self._run
+        network = self._network
+        own_slots = self._grid[:, period.first_slot : period.first_slot + period.slots]
+        modelled = period.base.rise + sum(
+            change.rise[station.states_in(own_slots)].mean(axis=0)
+            for station, change in zip(stations, period.by_state, strict=True)
+        )
+        first, last = (run.moment(time).level[self._tanks] for time in times.tolist())
+        rows = slice(run.row_at(times[0]), run.row_at(times[1]) + 1)
+        levels = run.head[rows, self._tanks] - network.elevation[self._tanks]
+        is_empty = levels.min(axis=0) < network.min_level[self._tanks] + EDGE
+        is_full = levels.max(axis=0) > network.max_level[self._tanks] - EDGE
+        missed = np.where(is_full | is_empty.any(), 0.0, last - first - modelled)
+        return replace(period, base=period.base._replace(rise=period.base.rise + missed))
+
+    def _go_to(self, time: int, moment: Moment) -> Moment:
+        """With no tank quite empty or full, which would shut its pipes."""
+        network = self._network
+        inside = self._parameters.inside * (network.max_level - network.min_level)
+        moment = replace(
+            moment, level=np.clip(moment.level, network.min_level + inside, network.max_level - inside)
+        )
+        self._engine.go_to(time, moment)
+        return moment
+
+    def _steady_run(self, states: Ints) -> Run:
+        """As many of these count as one simulation as that has steps."""
+        if self._steady_runs % self._trials.problem.usual_steps() == 0:
+            self._trials.evaluator.spend(1)
+            self._trials.effort += 1
+        self._steady_runs += 1
+        speeds = self._timetables.speed_table[np.arange(len(states)), states]
+        return self._engine.run_with(self._timetables.limits.links, speeds)
+
+    def _response(self, states: Ints, times: Ints) -> Response:
+        run = self._steady_run(states)
+        meter = self._trials.simulator.meter
+        if run.fault_code:  # a state to keep out of
+            slack = np.full(len(meter.case.limits.kind), -MOST_SHORTFALL)
+            return Response(np.zeros(len(self._tanks)), np.zeros(()), np.zeros(()), slack)
+        seconds = times[1] - times[0]
+        power = run.energy[0]
+        return Response(
+            rise=run.demand[0, self._tanks] * seconds / self._network.tank_area[self._tanks],
+            cost=np.asarray(power @ self._trials.problem.prices.price.between(times)[0] * seconds / 3600),
+            power=np.asarray(power.sum()),
+            slack=np.clip(meter.service_slack(run)[0], -MOST_SHORTFALL, MOST_SHORTFALL),
+        )
+
+
+def _stacked(responses: list[Response], like: Response) -> Response:
+    """`like` gives the shapes, for where there are none."""
+    return Response(
+        *(
+            np.array([response[place] for response in responses]).reshape(len(responses), *np.shape(figure))
+            for place, figure in enumerate(like)
+        )
+    )

@@ -1,0 +1,66 @@
+"""The numbers that steer the default method for timetables."""
+
+from dataclasses import dataclass
+
+from ...search.parameters import Parameters, settable
+
+
+@dataclass(frozen=True)
+class ProgramParameters:
+    least_interaction: float = (
+        0.05  # the share of a pump's flow that another must change, to join its station
+    )
+    most_states: int = 32  # of a station
+    speeds: int = 3  # that stand for all of a pump's
+    level_probe: float = 0.05  # of its range, by which a tank is moved to learn what its level does
+    inside: float = 0.005  # of its range, by which a tank is kept from empty and full in a steady run
+    watched_head: float = 5.0  # metres; a pressure with more to spare is left out
+    # Shares of a tank's range that programs keep from its limits: the first ones, and a later one.
+    first_margins: tuple[float, ...] = (0.1, 0.03, 0.01)
+    later_margin: float = 0.01
+    safe_margin: float = 0.15  # after a schedule that EPANET cannot solve
+    switch_price: float = 1e-4  # of the bill, so that no pump starts for nothing
+    price_noise: float = 0.03  # by which later programs see other prices, and so find other schedules
+    most_nodes: int = 30
+    gap: float = 0.003
+
+
+@dataclass(frozen=True)
+class RetimingParameters:
+    first_reach: int = 900  # seconds by which a switch may move in one step
+    longest_reach: int = 3600
+    large_gain: float = 0.05  # of the bill; the reach grows after it, while a limit is broken
+    most_switches: int = 60  # that one step probes
+    corrections: int = 6  # programs that one step solves, each corrected by the run of the one before
+    shrink: float = 0.4  # the factor on the reach after a step of little gain
+    little_gain: float = 0.002  # of the bill, at the first reach
+    most_nodes: int = 50
+
+
+@dataclass(frozen=True)
+class BalanceParameters(Parameters):
+    temperature: float = settable(
+        0.15,
+        "The highest temperature of the annealing, as a share of what one pump costs in an hour.",
+        least=1e-6,
+        most=100,
+    )
+    program_share: float = settable(
+        0.4, "The share of later attempts that begin with a new program.", least=0, most=1
+    )
+    program: ProgramParameters = ProgramParameters()
+    retiming: RetimingParameters = RetimingParameters()
+    shortfall_price: float = 1.0  # of a metre of level, as a share of the bill
+    breach_price: float = 0.002  # of any shortfall, however small
+    last_temperature: float = 0.05  # as a share of what one pump costs in a slot
+    least_cooling: float = 10.0  # the first temperature over the last
+    annealing_share: float = 0.08  # of one worker's budget, for one attempt
+    most_moves: int = 15_000  # of one attempt
+    hot_moves_per_run: int = 600  # for each run that the pumps may have; a shorter annealing stays cooler
+    least_heat: float = 0.2  # the share of the highest temperature from which an annealing may begin
+    free_stations: tuple[int, ...] = (1, 2, 100)  # in a later program, one of these at random
+    penalty_step: float = 1.01  # the factor by which its penalty rises or falls at each move
+    seconds_per_task: float = 0.5
+    fewest_tasks: int = 20  # of each worker
+    pool_size: int = 4
+    most_fruitless_attempts: int = 60

@@ -1,0 +1,212 @@
+"""The integer program over the tanks' balance.
+
+Each station is in one state at the start of each period, and may switch once within it, to its state at the
+start of the next. So whole numbers choose the states, and shares of the period choose the times:
+
+    minimise    the cost of each state x its share  +  demand charge x peak  +  a price on each shortfall
+    subject to  level at the end of a period = level at its start + the rise of each state x its share
+                                               + what the levels themselves change - what a full tank refuses
+                a state has a share before the switch only if the period begins in it, and one after the
+                switch only if the next does
+                the limits on levels, at the switches too, and on pressures, starts, and times on and off
+
+Stations are made whole one after another, each with the others still free to blend their states.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats
+
+from ..limits import LEVEL_PER_HEAD
+from ..timetables import Grid
+from .integer_program import IntegerProgram, Term
+from .model import BalanceModel
+from .trials import Trials
+
+
+def proposed_grid(
+    trials: Trials, model: BalanceModel, free: Sequence[int], price_factors: Floats, margin: float
+) -> Grid | None:
+    """Only the `free` stations change their states. The factors are by station and period.
+
+    `margin` is the share of a tank's range that is kept from its limits, for the model's errors.
+    """
+    return _BalanceProgram(trials, model, price_factors, margin).solve(free)
+
+
+class _BalanceProgram:
+    """Costs are in hundredths of a typical bill."""
+
+    def __init__(self, trials: Trials, model: BalanceModel, price_factors: Floats, margin: float) -> None:
+        self._problem = trials.problem
+        self._timetables = trials.timetables
+        self._model = model
+        self._parameters = parameters = trials.parameters.program
+        self._program = program = IntegerProgram(
+            trials.evaluator,
+            mip_max_nodes=parameters.most_nodes,
+            mip_abs_gap=100 * parameters.gap,
+            **_OPTIONS,
+        )
+        self._unit = trials.typical_bill / 100
+        self._shortfall_price = trials.shortfall_price / self._unit
+
+        # For each station, by period and state. A share has the parts before and after the switch between.
+        self._share = []
+        self._begins_in = []
+        for station, factors in enumerate(price_factors):
+            cost = np.array([period.by_state[station].cost for period in model.periods])
+            share_cost = cost * factors[:, None] / self._unit
+            self._share.append(program.columns(np.stack([share_cost] * 2, axis=1), most=1.0))
+            self._begins_in.append(program.columns(np.zeros(cost.shape), most=1.0))
+            self._add_states(station)
+            self._add_starts(station)
+        self._level = program.columns(
+            np.zeros((len(model.periods) + 1, len(self._problem.network.tanks))), -np.inf
+        )
+        self._add_balance()
+        self._add_level_limits(margin)
+        self._add_service_limits()
+        self._add_peak()
+
+    def solve(self, free: Sequence[int]) -> Grid | None:
+        model = self._model
+        program = self._program
+        firsts = [period.first_slot for period in model.periods]
+        for place, (station, columns) in enumerate(zip(model.stations, self._begins_in, strict=True)):
+            if place not in free:
+                as_before = np.eye(len(station.states))[station.states_in(model.grid[:, firsts])]
+                program.set_bounds(columns, as_before, as_before)
+        solution = None
+        for place in free:
+            columns = self._begins_in[place]
+            program.make_whole(columns)
+            if (solution := program.solve()) is None:
+                return None
+            program.set_bounds(columns, solution[columns].round(), solution[columns].round())
+        solution = program.solve() if solution is None else solution
+        return None if solution is None else self._grid_of(solution)
+
+    def _grid_of(self, solution: Floats) -> Grid:
+        """Each switch goes to the nearest slot."""
+        grid = np.zeros_like(self._model.grid)
+        for station, share, begins_in in zip(self._model.stations, self._share, self._begins_in, strict=True):
+            states = solution[begins_in].argmax(axis=1)
+            for number, period in enumerate(self._model.periods):
+                state = states[number]
+                following = states[(number + 1) % len(states)]
+                switch = period.first_slot + round(solution[share[number, 0, state]] * period.slots)
+                end = period.first_slot + period.slots
+                grid[station.pumps, period.first_slot : switch] = station.states[state][:, None]
+                grid[station.pumps, switch:end] = station.states[following][:, None]
+        return grid
+
+    def _add_states(self, station: int) -> None:
+        program = self._program
+        begins_in = self._begins_in[station]
+        ends_in = np.roll(begins_in, -1, axis=0)
+        for period, shares, first, last in zip(
+            self._model.periods, self._share[station], begins_in, ends_in, strict=True
+        ):
+            program.row([(shares, 1.0)], 1.0, 1.0)
+            program.row([(first, 1.0)], 1.0, 1.0)
+            for state, (before, after) in enumerate(shares.T):
+                program.row([(before, 1.0), (first[state], -1.0)], most=0.0)
+                program.row([(after, 1.0), (last[state], -float(period.slots > 1))], most=0.0)
+
+    def _add_starts(self, station: int) -> None:
+        program = self._program
+        begins_in = self._begins_in[station]
+        periods = len(begins_in)
+        least_off, least_on = (
+            slots // self._model.periods[0].slots for slots in self._timetables.least_slots
+        )
+        for is_on in (self._model.stations[station].states > 0).T.astype(float):
+            starts = program.columns(np.full(periods, 100 * self._parameters.switch_price), most=1.0)
+            program.row([(starts, 1.0)], most=self._timetables.limits.max_starts)
+            for now in range(periods):
+                program.row([(starts[now], 1.0), (begins_in[now], -is_on), (begins_in[now - 1], is_on)], 0.0)
+                if 1 < least_on < periods:  # what has lately started still runs
+                    program.row(
+                        [(starts[now - np.arange(least_on)], 1.0), (begins_in[now], -is_on)], most=0.0
+                    )
+                if 1 < least_off < periods:  # what has lately run does not start
+                    lately = starts[now - np.arange(least_off)]
+                    program.row([(lately, 1.0), (begins_in[now - least_off], is_on)], most=1.0)
+
+    def _add_balance(self) -> None:
+        program = self._program
+        network = self._problem.network
+        level = self._level
+        first_level = network.first_level[network.tanks]
+        program.set_bounds(level[0], first_level, first_level)
+        refusal_price = 0.0 if self._problem.limits.tanks.may_fill else self._shortfall_price
+        for number, period in enumerate(self._model.periods):
+            for tank in range(len(network.tanks)):
+                by_level = period.by_level.rise[:, tank]
+                terms: list[Term] = [
+                    (level[number + 1, tank], 1.0),
+                    (level[number, tank], -1.0),
+                    (level[number : number + 2], -by_level / 2),
+                    (program.columns(refusal_price), 1.0),
+                ]
+                for share, change in zip(self._share, period.by_state, strict=True):
+                    terms.append((share[number], -change.rise[:, tank]))
+                rise = period.base.rise[tank] - by_level @ period.level
+                program.row(terms, rise, rise)
+
+    def _add_level_limits(self, margin: float) -> None:
+        network = self._problem.network
+        limits = self._problem.limits.tanks
+        top = network.max_level[network.tanks]
+        room = margin * (top - network.min_level[network.tanks])
+        least = limits.least + room
+        most = top if limits.may_fill else top - room
+        self._program.set_bounds(self._level[1:], -np.inf, most)
+        for tank in range(len(top)):
+            self._add_soft_row([(self._level[-1, tank], 1.0)], limits.least_at_end[tank])
+            for number, period in enumerate(self._model.periods):
+                self._add_soft_row([(self._level[number + 1, tank], 1.0)], least[tank])
+                if period.slots == 1 or not number:
+                    continue
+                # At the switch of the station that matters most to this tank.
+                station = int(np.argmax([np.ptp(change.rise[:, tank]) for change in period.by_state]))
+                columns = np.append(self._level[number, tank], self._share[station][number, 0])
+                weights = np.append(1.0, period.base.rise[tank] + period.by_state[station].rise[:, tank])
+                self._add_soft_row([(columns, weights)], least[tank])
+                if not limits.may_fill:
+                    self._add_soft_row([(columns, -weights)], -most[tank])
+
+    def _add_soft_row(self, terms: list[Term], least: float) -> None:
+        """In metres of level. It may be missed, at a price."""
+        self._program.row([*terms, (self._program.columns(self._shortfall_price), 1.0)], least)
+
+    def _add_service_limits(self) -> None:
+        """At both ends of each period."""
+        program = self._program
+        periods = self._model.periods
+        for number, period in enumerate(periods):
+            ends = [(number, number), (number + 1, (number + (period.slots > 1)) % len(periods))]
+            for limit, slack in enumerate(period.base.slack):
+                shortfall = program.columns(self._shortfall_price * LEVEL_PER_HEAD)
+                by_level = period.by_level.slack[:, limit]
+                for of_level, of_state in ends:
+                    terms: list[Term] = [(shortfall, 1.0), (self._level[of_level], by_level)]
+                    for begins_in, change in zip(self._begins_in, period.by_state, strict=True):
+                        terms.append((begins_in[of_state], change.slack[:, limit]))
+                    program.row(terms, by_level @ period.level - slack)
+
+    def _add_peak(self) -> None:
+        if not (charge := self._problem.prices.demand_charge):
+            return
+        peak = self._program.columns(charge / self._unit)
+        for number, period in enumerate(self._model.periods):
+            terms: list[Term] = [(peak, 1.0)]
+            for begins_in, change in zip(self._begins_in, period.by_state, strict=True):
+                terms.append((begins_in[number], -change.power))
+            self._program.row(terms, float(period.base.power))
+
+
+_OPTIONS = {"mip_pscost_minreliable": 0}

@@ -1,0 +1,148 @@
+"""The stages of an attempt. Each goes on a step at a time, so that it can pause between tasks."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ...algorithms.annealing import penalised_rise
+from ...algorithms.mutation import scalar_random
+from ...search.problem import Design, Score, Scored
+from ..problem import FAILED_SCORE, score_of
+from .model import balance_model
+from .moves import Moves
+from .program import proposed_grid
+from .retiming import retimed
+from .trials import Judged, Trials
+
+
+class Stage(Protocol):
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, "Stage | None"]:
+        """One step, of about so many runs if it has the choice. Returns what is left of the stage too."""
+
+
+@dataclass(frozen=True)
+class Proposing:
+    """Programs, each built around the schedule of the one before. It ends on the best of their schedules."""
+
+    margins: tuple[float, ...]  # one for each program: the share of a tank's range that it keeps clear
+    free_stations: int | None = None  # all, by default
+    has_noise: bool = False
+    best: Scored | None = None
+
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, "Proposing | None"]:
+        proposal = self._proposal(trials, current.design, random)
+        known = [scored for scored in (self.best, proposal) if scored]
+        best = min(known, key=lambda scored: trials.merit(scored.score), default=None)
+        if len(self.margins) == 1:
+            return best or current, None
+        return proposal or current, replace(self, margins=self.margins[1:], best=best)
+
+    def _proposal(self, trials: Trials, design: Design, random: np.random.Generator) -> Scored | None:
+        timetables = trials.timetables
+        parameters = trials.parameters.program
+        reference = trials.ordinary(design)
+        if reference is None:  # with every pump on, EPANET has the best chance to solve
+            design = timetables.nearest_design(np.ones_like(timetables.grid_of(design)))
+            reference = trials.ordinary(design)
+        if reference is None:
+            return None
+        model = balance_model(trials, timetables.grid_of(design), reference.pumping.run)
+        noise = parameters.price_noise * self.has_noise
+        factors = random.normal(1.0, noise, (len(model.stations), len(model.periods)))
+        free = random.permutation(len(model.stations))[: self.free_stations].tolist()
+        for margin in (self.margins[0], parameters.safe_margin):  # EPANET often fails once a tank is empty
+            grid = proposed_grid(trials, model, free, factors, margin)
+            if grid is not None and (proposal := trials.judged(timetables.nearest_design(grid))):
+                return proposal.scored
+        return None
+
+
+@dataclass(frozen=True)
+class Retiming:
+    """Steps that move all switches at once, with an ever shorter reach."""
+
+    reach: float  # seconds
+
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, "Retiming | None"]:
+        parameters = trials.parameters.retiming
+        before = trials.judged(current.design)
+        if before is None:
+            return current, None
+        slots = max(round(self.reach / trials.timetables.slot), 1)
+        after = retimed(trials, before, slots, random)
+        gain = (trials.merit(before.score) - trials.merit(after.score)) / trials.typical_bill
+        if gain > parameters.large_gain and not after.score.feasible:
+            return after.scored, Retiming(min(self.reach / parameters.shrink, parameters.longest_reach))
+        if gain > parameters.little_gain * self.reach / parameters.first_reach:
+            return after.scored, self
+        return after.scored, Retiming(self.reach * parameters.shrink) if slots > 1 else None
+
+
+@dataclass(frozen=True)
+class Annealing:
+    """Random moves, which also add and drop runs. It ends on the best schedule that it has met."""
+
+    moves: int
+    first_temperature: float
+    last_temperature: float
+    done: int = 0
+    penalty: float = 0.0  # for a metre of shortfall; it follows the edge of the limits
+    best: Scored | None = None
+
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, "Annealing | None"]:
+        draws = scalar_random(random)
+        best = self.best or current
+        penalty = self.penalty or trials.shortfall_price
+        cooling = self.last_temperature / self.first_temperature
+        judged = trials.judged(current.design) if trials.problem.has_fine_run else None
+        moves = Moves(trials.timetables, current.design, draws)
+        pause_at = trials.effort + runs
+        for done in range(self.done, self.moves):
+            if trials.effort >= pause_at:
+                return current, replace(self, done=done, penalty=penalty, best=best)
+            if (design := moves.draw()) is None:
+                return best, None
+            temperature = self.first_temperature * cooling ** (done / self.moves)
+            most_rise = -temperature * math.log(1 - draws.random())
+            score, its_runs = _score_if_promising(trials, design, judged, penalty, most_rise)
+            if penalised_rise(current.score, score, penalty) <= most_rise:
+                current = Scored(design, score)
+                judged = its_runs or judged
+                moves = Moves(trials.timetables, design, draws)
+            if (score.violation > 0, trials.merit(score)) < (
+                best.score.violation > 0,
+                trials.merit(best.score),
+            ):
+                best = Scored(design, score)
+            step = trials.parameters.penalty_step
+            penalty = (
+                penalty / step if current.score.feasible else min(penalty * step, 10 * trials.shortfall_price)
+            )
+            penalty = max(penalty, temperature)
+        return best, None
+
+
+def _score_if_promising(
+    trials: Trials, design: Design, current: Judged | None, penalty: float, most_rise: float
+) -> tuple[Score, Judged | None]:
+    """A design gets no recheck if it would be refused with the current one's gap between the two steps."""
+    if current is None or trials.evaluator.known(design):
+        return trials.score(design), None
+    trial = trials.ordinary(design)
+    if trial is None:
+        return FAILED_SCORE, None
+    foreseen = score_of(trial.bill, trial.slack + current.slack - current.trial.slack)
+    if penalised_rise(current.score, foreseen, penalty) > most_rise:
+        return FAILED_SCORE, None
+    judged = trials.rechecked(design, trial)
+    return (judged.score if judged else FAILED_SCORE), judged

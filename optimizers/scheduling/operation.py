@@ -1,0 +1,163 @@
+"""How a model's pumps and tanks fare in one fresh EPANET run, whatever switches the pumps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.pump_engine import PumpEngine, PumpRun
+from headworks.simulators.epanet.run import Run
+
+from ..service.baseline import TOLERANCE
+from ..service.loading_cases import IndexedCase, unsupplied
+from ..service.outcomes import JudgedRun, Margin
+from .limits import EDGE, ScheduleLimits
+from .prices import Bill, EnergyPrices
+
+
+class Spell(NamedTuple):
+    """A time in which a pump runs at one speed."""
+
+    begins: int
+    ends: int
+    speed: float
+
+
+class Breach(NamedTuple):
+    """Of a limit on a tank or a pump. `value` and `bound` are metres of level, starts or seconds."""
+
+    kind: Literal["empty", "full", "reserve", "end", "starts", "min_on", "min_off"]
+    element: str
+    time: int  # when it first happens
+    value: float
+    bound: float
+
+
+def fresh_run(model: Model, loading: Loading, step: int | None = None) -> PumpRun:
+    with PumpEngine(model, loading, step) as engine:
+        return engine.pump_run(Detail.DEMANDS if step is None else Detail.FLOWS)
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    pumping: PumpRun
+    limits: ScheduleLimits
+    prices: EnergyPrices
+
+    @property
+    def run(self) -> Run:
+        return self.pumping.run
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether EPANET got to the end."""
+        return not self.run.fault_code
+
+    @cached_property
+    def bill(self) -> Bill:
+        return self.prices.bill(self.pumping)
+
+    @cached_property
+    def levels(self) -> Floats:
+        """By step and tank."""
+        tanks = self.run.network.tanks
+        return np.asarray(self.run.head[:, tanks] - self.run.network.elevation[tanks])
+
+    def spells(self, pump: int) -> list[Spell]:
+        """Of that link."""
+        times = self.run.times
+        speed = self.pumping.speed[:-1, np.searchsorted(self.run.network.pumps, pump)]
+        firsts = np.flatnonzero(np.diff(speed, prepend=-1.0)).tolist()
+        return [
+            Spell(int(times[first]), int(times[end]), float(speed[first]))
+            for first, end in zip(firsts, [*firsts[1:], len(speed)], strict=False)
+            if speed[first] > 0
+        ]
+
+    def starts(self, pump: int) -> int:
+        """Round the clock: a pump that runs at the end and at the start does not start there."""
+        spells = self.spells(pump)
+        ends = {spell.ends for spell in spells} | {0 for spell in spells if spell.ends == self.run.times[-1]}
+        return sum(spell.begins not in ends for spell in spells)
+
+    # Against the limits
+
+    @cached_property
+    def service(self) -> JudgedRun:
+        """Pressures and velocities. A head counts only while water reaches its junction."""
+        run = self.run
+        case = IndexedCase(self.limits.service, run.network, {})
+        is_lost = unsupplied(run, case.supplied)
+        if run.cut_off_count:
+            table = run.table.copy()
+            heads = table[:, : len(run.network.nodes)]
+            highest = np.where(run.cut_off, -np.inf, heads).max(axis=0)
+            heads[:] = np.where(run.cut_off & np.isfinite(highest), highest, heads)
+            run = replace(run, table=table)
+        return JudgedRun("", run, case.limits, run.network.diameter, is_lost)
+
+    @cached_property
+    def broken_margins(self) -> list[Margin]:
+        """The worst first."""
+        broken = np.flatnonzero(self.service.slack < -TOLERANCE)
+        return sorted(self.service.margins(broken), key=lambda margin: margin.slack)
+
+    @cached_property
+    def breaches(self) -> list[Breach]:
+        return [*self._tank_breaches(), *self._pump_breaches()] if self.is_sound else []
+
+    @property
+    def holds(self) -> bool:
+        return self.keeps_supply and not self.breaches
+
+    @property
+    def keeps_supply(self) -> bool:
+        """Whether pressures hold and no tank runs empty."""
+        is_empty = any(breach.kind == "empty" for breach in self.breaches)
+        is_short = is_empty or self.broken_margins or self.service.cut_off or self.run.has_tank_faults
+        return self.is_sound and not is_short
+
+    def with_run(self, pumping: PumpRun) -> Self:
+        return replace(self, pumping=pumping)
+
+    def _tank_breaches(self) -> Iterator[Breach]:
+        network = self.run.network
+        limits = self.limits.tanks
+        times = self.run.times[1:]
+        for place, tank in enumerate(network.tanks.tolist()):
+            name = network.nodes[tank]
+            levels = self.levels[1:, place]
+            if (is_empty := levels < network.min_level[tank] + EDGE).any():
+                yield Breach(
+                    "empty", name, int(times[is_empty.argmax()]), levels.min(), network.min_level[tank]
+                )
+            elif (is_low := levels < limits.least[place] - TOLERANCE).any():
+                yield Breach("reserve", name, int(times[is_low.argmax()]), levels.min(), limits.least[place])
+            if not limits.may_fill and (is_full := levels > network.max_level[tank] - EDGE).any():
+                yield Breach(
+                    "full", name, int(times[is_full.argmax()]), levels.max(), network.max_level[tank]
+                )
+            if levels[-1] < limits.least_at_end[place] - TOLERANCE:
+                yield Breach("end", name, int(times[-1]), levels[-1], limits.least_at_end[place])
+
+    def _pump_breaches(self) -> Iterator[Breach]:
+        limits = self.limits.pumps
+        for pump in limits.links.tolist():
+            name = self.run.network.links[pump]
+            if (starts := self.starts(pump)) > limits.max_starts:
+                yield Breach("starts", name, 0, starts, limits.max_starts)
+            spells = self.spells(pump)
+            begins = {spell.begins for spell in spells}
+            switches = sorted((begins ^ {spell.ends for spell in spells}) - {0, self.run.times[-1]})
+            for time, following in pairwise(switches):
+                if time in begins and following - time < limits.min_on:
+                    yield Breach("min_on", name, time, following - time, limits.min_on)
+                elif time not in begins and following - time < limits.min_off:
+                    yield Breach("min_off", name, time, following - time, limits.min_off)

@@ -1,0 +1,76 @@
+"""Which methods suit a scheduling problem, and the searches with the one that was chosen."""
+
+from dataclasses import replace
+
+from ..algorithms.methods import FOR_ONE_OBJECTIVE, Method, general_method
+from ..search.algorithm import Algorithm, Resumable, ScoreOnly
+from ..search.loop import SearchResult, SearchSettings
+from ..search.parameters import Parameters
+from ..search.problem import Design
+from ..search.sequence import SearchSequence
+from .balance.method import Balance
+from .balance.parameters import BalanceParameters
+from .problem import SchedulingProblem
+from .triggers import TriggerLevels
+
+_SHARE_FOR_USUAL_DESIGNS = 0.2  # of the budget, at most
+_SHARE_BEFORE_THE_RECHECK = 0.4
+# Of a method's cooling. Its hottest part is skipped, as nearly every random schedule empties a tank.
+_STRETCH = (0.3, 1.0)
+_STRETCH_BEFORE_THE_RECHECK = (0.3, 0.9)
+_STRETCH_WITH_THE_RECHECK = (0.7, 1.0)
+
+
+def methods_for(has_triggers: bool) -> dict[str, Parameters]:
+    """With their default parameters. The first is the default."""
+    return FOR_ONE_OBJECTIVE if has_triggers else {"balance": BalanceParameters(), **FOR_ONE_OBJECTIVE}
+
+
+def search_schedule(
+    problem: SchedulingProblem, method: Method, searches: SearchSequence, runs_kept: int, seconds_kept: float
+) -> SearchResult:
+    """So many runs and seconds are left for checking its design."""
+
+    def part(share: float) -> SearchSettings:
+        return searches.part(share, runs_kept, seconds_kept)
+
+    if isinstance(method.parameters, BalanceParameters):
+        settings = part(1.0)
+        by_time = searches.settings.time_limit / problem.seconds_per_run
+        runs = min(by_time, settings.max_simulations / settings.workers)
+        return searches.search(problem, Balance(problem, method.parameters, runs), settings)
+
+    # The general methods cannot skip the recheck of a hopeless design, so they begin without it.
+    quick = replace(problem, recheck=False)
+    seeds: list[Design] = []
+    if isinstance(problem.decisions, TriggerLevels):
+        usual = ScoreOnly(problem.decisions.usual_designs())
+        result = _unlisted(searches, problem, quick, usual, part(_SHARE_FOR_USUAL_DESIGNS), "usual levels")
+        seeds = [result.best.design]
+    if problem.has_fine_run and method.outside is None and not searches.is_stopped:
+        settings = replace(part(_SHARE_BEFORE_THE_RECHECK), stretch=_STRETCH_BEFORE_THE_RECHECK)
+        algorithm = general_method(method, quick, settings, seeds=seeds)
+        result = _unlisted(searches, problem, quick, algorithm, settings, "before the recheck")
+        seeds = [result.best.design, *(algorithm.pool() if isinstance(algorithm, Resumable) else ())]
+    if seeds and searches.is_stopped:
+        return result
+
+    settings = replace(part(1.0), stretch=_STRETCH_WITH_THE_RECHECK if problem.has_fine_run else _STRETCH)
+    problem = replace(problem, start=seeds[0]) if seeds else problem
+    return searches.search(problem, general_method(method, problem, settings, seeds=seeds), settings)
+
+
+def _unlisted(
+    searches: SearchSequence,
+    problem: SchedulingProblem,
+    quick: SchedulingProblem,
+    algorithm: Algorithm,
+    settings: SearchSettings,
+    label: str,
+) -> SearchResult:
+    """A search without the recheck. If the study asks for one, the history does not show its designs."""
+    known = len(searches.history)
+    result = searches.search(quick, algorithm, settings, label=label)
+    if problem.has_fine_run:
+        del searches.history[known:]
+    return result

@@ -1,0 +1,115 @@
+"""Engines for pump schedules: one for whole runs, and one for single moments."""
+
+import ctypes
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from . import codes, native
+from .engine import Detail, Engine
+from .kinds import STATE_CLOSED
+from .loading import Loading
+from .model import Model
+from .run import Moment, Run
+from .toolkit import Control
+
+NEVER = 10**9  # seconds; the time of a timer that is not in use
+_MOST_FIGURES = 40_000_000  # of one run
+
+
+class PumpRun(NamedTuple):
+    run: Run  # with every step
+    power: Floats  # kW, by step and pump of the network
+
+    @property
+    def speed(self) -> Floats:
+        """By step and pump. A pump that is switched on has a speed, even while it cannot deliver."""
+        network = self.run.network
+        columns = np.searchsorted(network.switches, network.pumps)
+        # One that the file closes keeps its setting.
+        return np.where(self.run.state[:, columns] == STATE_CLOSED, 0.0, self.run.setting[:, columns])
+
+
+class PumpEngine(Engine):
+    """It keeps every step from time 0 on, with the pumps' power."""
+
+    def __init__(
+        self, model: Model, loading: Loading, step: int | None = None, most_steps: int | None = None
+    ) -> None:
+        """`step` is the longest hydraulic step. A run that needs more than `most_steps` is given up."""
+        super().__init__(model, replace(loading, warms_up=False))
+        if step is not None and step < self.network.hydraulic_step:
+            self.project.set_seconds(codes.HYDSTEP, step)
+        self._most_steps = most_steps
+        self._usual_steps = self.duration // self.project.seconds(codes.HYDSTEP) + 1
+        self._first_timer = self.project.count(codes.CONTROLCOUNT) + 1
+        self._timer_links: list[int] = []
+        self._timer_times = np.empty(0, np.int64)
+        self._timer_speeds = np.empty(0)
+        self._levels = np.empty(0)
+
+    def add_timers(self, pumps: Ints, count: int) -> None:
+        """So many controls for each of these links, which `set_timers` then sets."""
+        self._timer_links = np.repeat(pumps, count).tolist()
+        for link in self._timer_links:
+            timer = Control(codes.TIMER, link + 1, 0.0, 0, float(NEVER))
+            self.project.call("EN_addcontrol", *timer, ctypes.byref(ctypes.c_int()))
+        self._timer_times = np.full(len(self._timer_links), NEVER)
+        self._timer_speeds = np.zeros(len(self._timer_links))
+
+    def set_timers(self, times: Ints, speeds: Floats) -> None:
+        """Both are by pump and timer. Only differences are sent."""
+        times = times.ravel()
+        speeds = speeds.ravel()
+        for timer in np.flatnonzero((times != self._timer_times) | (speeds != self._timer_speeds)).tolist():
+            link = self._timer_links[timer]
+            control = Control(codes.TIMER, link + 1, float(speeds[timer]), 0, float(times[timer]))
+            self.project.set_control(self._first_timer + timer, control)
+        self._timer_times = times
+        self._timer_speeds = speeds
+
+    def set_last_rules(self, levels: Floats) -> None:
+        """The value in the last premise of as many of the file's last rules, in the file's units."""
+        first_rule = self.project.count(codes.RULECOUNT) - len(levels) + 1
+        is_new = levels != self._levels if len(self._levels) else np.ones(len(levels), bool)
+        for place in np.flatnonzero(is_new).tolist():
+            premises, *_ = self.project.get("EN_getrule", "iiid", first_rule + place)
+            self.project.call("EN_setpremisevalue", first_rule + place, premises, float(levels[place]))
+        self._levels = levels
+
+    def pump_run(self, detail: Detail = Detail.HEADS) -> PumpRun:
+        network = self.network
+        width = self._widths[detail]
+        room = self._most_steps or max(min(_MOST_FIGURES // width, 2 * self.duration), 3 * self._usual_steps)
+        table = np.empty((room, width))
+        times = np.empty(room, np.int64)
+        cut_off = np.empty((room, len(network.nodes)), np.bool_)
+        power = np.empty((room, len(network.pumps)))
+        totals = (self._no_tank_errors.copy(), self._no_energy.copy())
+        rows, fault, fault_time, marks = native.run(*self._setup, 0, table, times, cut_off, *totals, power)
+        if fault == native.OUT_OF_ROOM:
+            fault_time = int(times[-1])
+        steps = (table[:rows], times[:rows], cut_off[:rows])
+        return PumpRun(Run(network, *steps, *totals, self.duration, fault, fault_time, marks), power[:rows])
+
+
+class MomentEngine(Engine):
+    """Steady runs at any time of the patterns, with given tank levels and pumps. No control acts."""
+
+    def __init__(self, model: Model, loading: Loading) -> None:
+        super().__init__(model, replace(loading, duration=0.0, warms_up=False))
+        self.drop_controls()
+        self._pattern_start = self.project.seconds(codes.PATTERNSTART)
+
+    def go_to(self, time: int, moment: Moment) -> None:
+        self.project.set_seconds(codes.PATTERNSTART, self._pattern_start + time)
+        self.start_from(moment)
+
+    def run_with(self, pumps: Ints, speeds: Floats) -> Run:
+        """Its energy is that of an hour, and so the pumps' power."""
+        for pump, speed in zip(pumps.tolist(), speeds.tolist(), strict=True):
+            if self._device_starts.get(pump) != (speed > 0, speed):
+                self.set_device(pump, speed > 0, speed)
+        return self.run(Detail.DEMANDS)
