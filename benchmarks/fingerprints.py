@@ -31,6 +31,11 @@ storage = partial(headworks.storage, SEWER, max_simulations=30, **SEARCH)
 zone = partial(headworks.zone, HILLSIDE, min_pressure="20 m", max_simulations=600, **SEARCH)
 
 
+def schedule(**options: Any) -> Result:
+    model = example("two-tanks.inp")
+    return headworks.schedule(model, min_pressure="25 m", max_simulations=400, **SEARCH, **options)
+
+
 def validate() -> Result:
     found = zone()
     return headworks.validate(HILLSIDE, zones=found.zones, boundary=found.boundary, min_pressure="20 m")
@@ -94,6 +99,9 @@ STUDIES: dict[str, Callable[[], Result]] = {
     "zone-annealing": partial(zone, method="annealing", max_simulations=200),
     "zone-front": partial(zone, trade_off="leakage"),
     "zone-validate": validate,
+    "schedule": schedule,
+    "schedule-ga": partial(schedule, method="ga"),
+    "schedule-triggers": partial(schedule, triggers=True),
     "custom-supply": own_supply,
     "custom-front": partial(own_supply, lambda run: -run.pressure.min().min()),
     "custom-sewer": own_sewer,

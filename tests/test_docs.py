@@ -15,6 +15,7 @@ import headworks
 from headworks.cli import app
 from headworks.jobs.registry import JOBS
 from headworks.optimizers.algorithms.methods import FOR_TWO_OBJECTIVES
+from headworks.optimizers.scheduling.solve import methods_for as scheduling_methods
 from headworks.optimizers.search.parameters import settable_in
 from headworks.optimizers.sizing.solve import LEAST_COST_METHODS
 from headworks.optimizers.storage.solve import OWN_METHODS
@@ -26,7 +27,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```")
 # Commands are shown at their default budgets, which would take a minute each.
 BUDGETS = {"storage": 40, "tanks.toml": 60, "storms.toml": 40, "--confidence": 3000, "uncertainty": 30_000}
-SEARCHES = ("size", "storage", "zone", "run", "demo")
+SEARCHES = ("size", "storage", "zone", "schedule", "run", "demo")
 
 
 def text_of(page):
@@ -109,6 +110,7 @@ def test_the_api_page_names_all_that_is_public():
 
 def test_the_table_of_parameters_has_all_that_can_be_set():
     methods = LEAST_COST_METHODS | FOR_TWO_OBJECTIVES | methods_for(trade_off=False)
+    methods |= scheduling_methods(has_triggers=False)
     parameters = {f"`{name}`": defaults for name, defaults in methods.items()}
     parameters |= {f"`{name}` of storage": defaults for name, defaults in OWN_METHODS.items()}
     declared = {

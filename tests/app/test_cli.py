@@ -174,13 +174,15 @@ def test_the_demo_saves_money_with_a_design_that_could_be_built(program, tmp_pat
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", ["check", "zone", "storage"])
+@pytest.mark.parametrize("task", ["check", "zone", "storage", "schedule"])
 def test_init_fits_a_study_to_each_job_and_every_key_in_it_is_real(program, write, tmp_path, task):
-    model = headworks.example("storm-sewer.inp" if task == "storage" else "hillside.inp")
+    model = headworks.example({"storage": "storm-sewer", "schedule": "two-tanks"}.get(task, "hillside"))
     assert program("init", model, "--task", task, "--out", "s.toml").returncode == 0
     text = uncommented((tmp_path / "s.toml").read_text())
     write("s.toml", re.sub(r"(?m)^(nodes|links|fire_table|sites|valves) = .*", "", text))
-    budget = {"check": [], "zone": QUICK, "storage": ["--workers", 1, "--max-simulations", 10]}[task]
+    budget = {"check": [], "zone": QUICK, "storage": ["--workers", 1, "--max-simulations", 10]}.get(
+        task, QUICK
+    )
     done = program("run", "s.toml", *budget)
     assert "Verdict" in done.stdout, done.stderr
 
@@ -203,11 +205,11 @@ def test_inspect_tells_where_a_sewer_floods(program, write):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("job", "budget"), [("storage", 16), ("zone", 300)])
+@pytest.mark.parametrize(("job", "budget"), [("storage", 16), ("zone", 300), ("schedule", 500)])
 def test_the_other_demos_gain_something(program, tmp_path, job, budget):
     assert program("demo", job, "--workers", 1, "--max-simulations", budget).returncode == 0
     record = headworks.load(tmp_path / "headworks-demo").record
-    if job == "storage":
+    if job != "zone":
         assert record["objective"] < record["objective_before"]
     else:
         assert record["leakage_saved"] > 0

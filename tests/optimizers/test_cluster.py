@@ -8,6 +8,7 @@ import time
 
 import pytest
 from networks import looped
+from pumping import twin_pumps
 from sewers import sewer
 
 import headworks
@@ -54,6 +55,13 @@ def test_a_cluster_finds_the_design_of_two_local_workers_with_no_shared_files(cl
     remote = headworks.storage(model, max_simulations=40, scheduler=cluster[0])
     assert not model.exists()
     assert (remote.design, remote.record["simulations"]) == (local.design, local.record["simulations"])
+
+
+def test_a_cluster_finds_the_schedule_of_two_local_workers(cluster, write):
+    options = {"min_pressure": "20 m", "max_simulations": 600}
+    local = headworks.schedule(write("m.inp", twin_pumps()), workers=2, **options)
+    remote = headworks.schedule(write("m.inp", twin_pumps()), scheduler=cluster[0], **options)
+    assert (local.feasible, remote.design) == (True, local.design)
 
 
 def test_a_users_functions_run_through_a_client(cluster, write):

@@ -9,6 +9,7 @@ import time
 import pandas as pd
 import pytest
 from networks import random_looped
+from pumping import twin_pumps
 from sewers import sewer
 
 import headworks
@@ -43,6 +44,8 @@ JOBS = {
     "storage": (sewer(), {"max_simulations": 60}),
     "storage, annealing": (sewer(), {"max_simulations": 60, "method": "annealing"}),
     "zone": (headworks.example("hillside.inp").read_text(), {"min_pressure": 20, "max_simulations": 2000}),
+    "schedule": (twin_pumps(), {"min_pressure": 20, "max_simulations": 1500, "recheck": False}),
+    "schedule, triggers": (twin_pumps(), {"min_pressure": 20, "max_simulations": 600, "triggers": True}),
 }
 
 

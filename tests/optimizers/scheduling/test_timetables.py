@@ -1,0 +1,164 @@
+"""Any design is a timetable that keeps the pumps' limits, and the search judges it as a fresh run does."""
+
+from contextlib import closing
+from random import Random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pumping import priced, twin_pumps
+
+from headworks.jobs.driver import job_of
+from headworks.optimizers.scheduling.balance.model import balance_model
+from headworks.optimizers.scheduling.balance.moves import Moves
+from headworks.optimizers.scheduling.balance.parameters import BalanceParameters
+from headworks.optimizers.scheduling.balance.retiming import retimed
+from headworks.optimizers.scheduling.balance.stages import Proposing
+from headworks.optimizers.scheduling.balance.trials import Ranking, Trials
+from headworks.optimizers.scheduling.limits import PumpLimits
+from headworks.optimizers.scheduling.timetables import Timetables
+from headworks.optimizers.scheduling.verify import verify
+from headworks.optimizers.search.evaluator import Evaluator
+from headworks.optimizers.search.problem import FAILED, Scored
+from headworks.studies.origin import Origin
+
+timetables = st.builds(
+    lambda starts, on, off, slots: Timetables(
+        ("fixed", "variable"),
+        PumpLimits(np.arange(2), starts, 900 * on, 900 * off),
+        ((1.0,), (0.8, 0.9, 1.0)),
+        900,
+        slots,
+    ),
+    st.integers(1, 4),
+    st.integers(0, 5),
+    st.integers(0, 5),
+    st.integers(5, 40),
+)
+
+
+def keeps_its_limits(table, row):
+    """Counted here from scratch, round the clock."""
+    is_on = row > 0
+    switches = np.flatnonzero(is_on != np.roll(is_on, 1))
+    seconds = np.diff(switches, append=switches[:1] + len(row)) * table.slot
+    least = np.where(is_on[switches], table.limits.min_on, table.limits.min_off)
+    return len(switches) <= 2 * table.limits.max_starts and (seconds >= least).all()
+
+
+@given(timetables, st.integers(0, 10**6))
+def test_any_design_of_a_fixed_pump_keeps_its_limits_and_survives_a_checkpoint(table, seed):
+    design = np.random.default_rng(seed).integers(table.choices)
+    assert keeps_its_limits(table, table.grid_of(design)[0])
+    assert np.array_equal(table.design_of(table.describe(design)), design)
+
+
+@given(timetables, st.integers(0, 10**6))
+def test_any_grid_is_mended_and_every_move_from_it_keeps_the_limits(table, seed):
+    random = np.random.default_rng(seed)
+    grid = np.array([random.integers(states, size=table.slots) for states in (2, 4)], np.int8)
+    design = table.nearest_design(grid)
+    assert np.array_equal(table.exact_design(table.grid_of(design)), design)
+    moved = Moves(table, design, Random(seed)).draw()
+    assert not np.array_equal(moved, design)
+    for one in (design, moved):
+        assert (one < table.choices).all()
+        assert all(keeps_its_limits(table, row) for row in table.grid_of(one))
+
+
+def problem_of(path, **sections):
+    values = {"task": "schedule", "model": path, "limits": {"min_pressure": "24 m"}} | sections
+    return job_of(values, Origin()).build().problem
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"pumps": {"max_starts": 2}},
+        {"pumps": {"slot": "1 min", "speeds": {"P2": [0.9, 1.1]}}, "energy": {"demand_charge": 2}},
+        {
+            "pumps": {"max_starts": 2},
+            "limits": {"min_pressure": "27.5 m", "max_velocity": "0.9 m/s", "max_tank_drop": "1 m"},
+        },
+        {
+            "limits": {
+                "min_pressure": "20 m",
+                "tanks_may_fill": False,
+                "max_tank_drop": "2 m",
+                "reserve": "20 %",
+            }
+        },
+        {"pumps": {"triggers": True, "min_on": "2 h", "min_off": "1 h"}},
+    ],
+)
+def test_the_search_scores_a_design_as_its_written_file_runs(write, sections):
+    text = twin_pumps(
+        tanks="T 45 3 0.5 6 22 0", times="Duration 24\nPattern Timestep 4\nStart ClockTime 5 pm"
+    )
+    problem = problem_of(write("m.inp", text), **sections)
+    random = np.random.default_rng(0)
+    verdicts = []
+    with closing(problem.open()) as simulator:
+        for _ in range(60):
+            design = random.integers(problem.choices)
+            if len(verdicts) % 2:  # shorter runs, or nearly every design would pump all day
+                design = design // 2
+            score = simulator.score(design)
+            verified = verify(problem, design)
+            verdicts.append(verified.holds)
+            assert score.feasible == verified.holds
+            if score.violation < FAILED:
+                assert score.objective == pytest.approx(verified.operation.bill.total, rel=1e-9)
+    assert set(verdicts) == {True, False}
+
+
+@pytest.fixture
+def trials(write):
+    problem = problem_of(
+        write("m.inp", twin_pumps(tanks="T 45 3 0.5 6 24 0")), pumps={"slot": "5 min", "recheck": False}
+    )
+    with closing(problem.open()) as simulator:
+        yield Trials(Evaluator(simulator), Ranking(BalanceParameters(), 100.0))
+
+
+def test_the_balance_model_foresees_the_last_level_of_another_schedule(trials):
+    table = trials.timetables
+    grids = np.zeros((2, 2, table.slots), np.int8)
+    grids[0, 0] = 1
+    grids[1, 0, 24:] = 1
+    grids[1, 1, 120:168] = 1
+    reference, other = (trials.ordinary(table.nearest_design(grid)).pumping.run for grid in grids)
+    model = balance_model(trials, grids[0], reference)
+    (station,) = model.stations  # twins change one another's flow
+    level = 3.0
+    for period in model.periods:
+        state = station.states_in(grids[1])[period.first_slot]
+        level += period.base.rise[0] + period.by_state[0].rise[state, 0]
+        level += period.by_level.rise[0, 0] * (level - period.level[0])
+    last, last_of_reference = (run.pressure[-1, run.network.tanks[0]] for run in (other, reference))
+    assert level == pytest.approx(last, abs=0.03)
+    assert abs(last - last_of_reference) > 0.15
+
+
+def test_the_program_alone_pumps_by_night_and_retiming_makes_it_hold(trials):
+    random = np.random.default_rng(0)
+    today = trials.judged(trials.problem.start)
+    current, stage = Scored(today.design, today.score), Proposing((0.05, 0.02))
+    while stage:
+        current, stage = stage.advance(trials, current, 1, random)
+    grid = trials.timetables.grid_of(current.design)
+    assert grid[:, 96:240].sum() < 0.15 * grid.sum()  # from 8:00 to 20:00
+    assert current.score.violation < 0.1
+    judged = retimed(trials, trials.judged(current.design), 6, random)
+    assert judged.score.feasible
+    assert judged.score.objective < 0.85 * today.score.objective
+
+
+def test_a_tank_that_starts_empty_or_full_is_not_held_against_a_schedule(write):
+    for level in (0.5, 6):
+        text = priced(tanks=f"T 45 {level} 0.5 6 30 0", curves="lift 60 56")
+        limits = {"min_pressure": "20 m", "max_tank_drop": "6 m", "tanks_may_fill": False}
+        problem = problem_of(write("m.inp", text), limits=limits)
+        design = problem.decisions.nearest_design(np.full((1, 96), level < 1, np.int8))
+        assert verify(problem, design).holds

@@ -1,0 +1,132 @@
+"""Pumps are taken from what ran them, and what is written runs in the stock EPANET as it was meant."""
+
+import numpy as np
+import pytest
+from networks import model_of
+from pumping import priced, stock_run, twin_pumps
+
+from headworks import InputError
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.pump_controls import Switch, Trigger, with_timetable, with_triggers
+from headworks.simulators.epanet.pump_engine import PumpEngine
+from headworks.simulators.epanet.pump_release import released, tanks_followed
+
+
+def text_of(document):
+    return document.to_bytes().decode()
+
+
+def free_pump(**changes):
+    return model_of(priced(controls=";none", **changes))
+
+
+def test_only_the_chosen_pumps_lose_their_patterns_and_controls():
+    text = twin_pumps(
+        pumps="PU R S HEAD lift Pattern day SPEED 1 ;duty\nP2 R S HEAD lift PATTERN day",
+        controls="LINK PU CLOSED AT TIME 3\nLINK P2 CLOSED AT TIME 4\nLINK 4 CLOSED AT TIME 5",
+    )
+    model, replaced = released(model_of(text), {"PU"})
+    changed = [
+        (old, " ".join(new.split()))
+        for old, new in zip(text.splitlines(), text_of(model.document).splitlines(), strict=True)
+        if old != new
+    ]
+    assert [new for _, new in changed] == ["PU R S HEAD lift SPEED 1 ;duty", ";LINK PU CLOSED AT TIME 3"]
+    assert [(one.kind, text.splitlines()[one.line - 1]) for one in replaced] == [
+        ("pattern", changed[0][0]),
+        ("control", changed[1][0]),
+    ]
+
+
+# P2 stands for a pump that is scheduled. It is switched off throughout, so pipes must act as they did.
+OFF = "PUMP P2 STATUS IS CLOSED"
+SHUT = "PIPE 4 STATUS IS CLOSED"
+OPEN = "PIPE 4 STATUS IS OPEN"
+REOPEN = f"\nRULE other\nIF SYSTEM TIME >= 0\nTHEN {OPEN}\nPRIORITY 1"
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        f"IF TANK T LEVEL ABOVE 4\nTHEN {OFF}\nAND {SHUT}\nELSE {OFF}\nAND {OPEN}",
+        f"IF TANK T LEVEL ABOVE 4\nTHEN {SHUT}\nAND {OFF}\nELSE {OPEN}",
+        f"if tank T level above 4\nthen {SHUT}\nelse {OFF}\npriority 2{REOPEN}",
+        f"IF TANK T LEVEL BELOW 4\nTHEN {OFF}\nELSE {SHUT}\nPRIORITY 2{REOPEN}",
+        f"IF SYSTEM CLOCKTIME >= 10 PM\nOR SYSTEM CLOCKTIME < 9 AM\nAND TANK T LEVEL > 3.5\nTHEN {OFF}\n"
+        f"ELSE {OFF}\nAND {SHUT}\nPRIORITY 2{REOPEN}",
+        f"IF PUMP PU STATUS IS OPEN\nTHEN {OFF}\nELSE {SHUT}\nPRIORITY 2{REOPEN}",
+    ],
+)
+def test_a_rule_goes_on_acting_on_its_other_links_just_as_it_did(rule):
+    text = twin_pumps(curves="lift 45 52", status="P2 Closed", rules=f"RULE 1\n{rule}")
+    model, replaced = released(model_of(text), {"P2"})
+    before, after = (stock_run(one, links=("4",)) for one in (text, text_of(model.document)))
+    assert set(before.status["4"]) == {0, 1}
+    assert (after.times.tolist(), after.status["4"].tolist()) == (
+        before.times.tolist(),
+        before.status["4"].tolist(),
+    )
+    assert len(replaced) == rule.count("P2")
+    assert not model.network.is_controlled[model.network.link_index["P2"]]
+
+
+def test_a_rule_of_the_pump_alone_goes_whole():
+    text = priced(rules="RULE 1\nIF TANK T LEVEL ABOVE 4\nTHEN PUMP PU STATUS IS CLOSED\nPRIORITY 2")
+    assert list(released(model_of(text), {"PU"}).model.document.rows("RULES")) == []
+    assert tanks_followed(model_of(text.replace("LINK PU", ";"))) == {"PU": "T"}
+
+
+def test_a_rule_that_cannot_be_turned_round_is_refused_by_its_line():
+    text = twin_pumps(rules=f"RULE r\nIF TANK T FILLTIME BELOW 2\nTHEN {OFF}\nELSE {SHUT}")
+    line = text.splitlines().index("IF TANK T FILLTIME BELOW 2") + 1
+    with pytest.raises(InputError, match=rf"line {line}: .*rule r .* a rule of their own"):
+        released(model_of(text), {"P2"})
+
+
+@pytest.mark.parametrize("clock", ["0:00", "7 am", "10:37 pm"])
+@pytest.mark.parametrize("period", [86400, 43200])
+def test_every_minute_is_read_as_it_was_meant_and_the_period_repeats(period, clock):
+    model = free_pump(times=f"Duration 48\nPattern Timestep 4\nStart ClockTime {clock}")
+    switches = [Switch("PU", 60 * minute, (0.9, 0.0)[minute % 2]) for minute in range(period // 60)]
+    run = stock_run(text_of(with_timetable(model, {"PU": 0.9}, switches, period, 172800)))
+    assert run.setting["PU"][0] == pytest.approx(0.9)
+    assert run.switches("PU") == [(60 * minute, (0.9, 0.0)[minute % 2]) for minute in range(1, 2881)]
+
+
+def test_controls_are_put_after_the_pumps_where_the_file_has_its_section_before_them():
+    model = model_of("[CONTROLS]\n\n[RULES]\n\n" + priced(controls="").replace("[CONTROLS]", ""))
+    timetable = with_timetable(model, {"PU": 1.0}, [Switch("PU", 7200, 0.0)], 86400, 86400)
+    assert stock_run(text_of(timetable)).switches("PU") == [(7200, 0)]
+    triggers = with_triggers(model, {"PU": 1.0}, [Trigger("PU", "T", 0, 0, 2.0, 4.0, 1.0)])
+    assert stock_run(text_of(triggers)).switches("PU")
+
+
+def test_each_period_keeps_the_tank_between_its_own_levels():
+    model = free_pump(
+        tanks="T 45 3 0.5 6 9 0", times="Duration 24\nPattern Timestep 4\nHydraulic Timestep 0:05"
+    )
+    triggers = [
+        Trigger("PU", "T", 6 * 3600 + 420, 19 * 3600, 2.0, 2.5, 1.0),
+        Trigger("PU", "T", 19 * 3600, 6 * 3600 + 420, 4.0, 4.5, 1.1),
+    ]
+    run = stock_run(text_of(with_triggers(model, {"PU": 1.1}, triggers)))
+    hours = run.times / 3600
+    for is_then, (low, high), speed in (
+        ((hours > 9) & (hours < 19), (2, 2.5), 1),
+        ((hours > 2) & (hours < 6), (4, 4.5), 1.1),
+    ):
+        levels = run.pressure["T"][is_then]
+        assert (levels.min(), levels.max()) == pytest.approx((low, high), abs=0.03)
+        assert run.setting["PU"][is_then].max() == pytest.approx(speed)
+
+
+def test_a_pump_that_the_file_closes_has_no_speed_until_it_is_started():
+    with PumpEngine(model_of(priced(status="PU Closed")), Loading()) as engine:
+        pumping = engine.pump_run()
+    assert pumping.speed[0] == 0
+    assert np.array_equal(pumping.speed > 0, pumping.power > 0)
+
+
+def test_a_run_of_too_many_steps_is_given_up_as_a_fault():
+    with PumpEngine(free_pump(), Loading(), step=60, most_steps=100) as engine:
+        assert "ever more steps by 1:39" in engine.pump_run().run.fault
