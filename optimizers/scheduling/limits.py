@@ -14,6 +14,7 @@ from ..service.baseline import TOLERANCE
 from ..service.loading_cases import IndexedCase, LimitKind, LoadingCase, imbalance_of
 
 EDGE = 2e-4  # metres from its lowest or highest level, within which a tank is empty or full
+BRIEF = 60  # seconds in all, for which a tank may be empty or full without standing so
 MOST_SHORTFALL = 50.0  # metres; a pressure further below its limit means nothing
 LEVEL_PER_HEAD = 0.1  # metres of a tank's level that weigh as much as a metre of pressure
 # Pressures leap when a pump switches. Room beyond this is left out, so that harmless leaps do not show.
@@ -135,36 +136,56 @@ def _fill_slack(
     width = 2 * count + 1
     intervals = (len(slack) - count - 1) // width
     slack[:] = _NO_LIMIT
-    standing = np.zeros(len(slack))
     for row in range(len(times)):
-        # A level is what the step before has left, and a pressure holds for the step that follows.
-        before = width * min(max(times[row] - 1, 0) // interval, intervals - 1)
-        after = width * min(times[row] // interval, intervals - 1)
-        hours = (times[row + 1] - times[row]) / 3600 if row + 1 < len(times) else 0.0
-        for tank in range(count):
-            head = table[row, tanks[tank]]
-            bottom = tank_heads[0, tank]
-            top = tank_heads[1, tank]
-            if row == 0:
-                continue
-            below = head - max(bottom + EDGE, tank_heads[2, tank] - TOLERANCE)
-            slack[before + tank] = min(slack[before + tank], below)
-            if head < bottom + EDGE:
-                standing[after + tank] += hours * _RANGE_PER_HOUR * (top - bottom)
-            if not may_fill:
-                slack[before + count + tank] = min(slack[before + count + tank], top - EDGE - head)
-                if head > top - EDGE:
-                    standing[after + count + tank] += hours * _RANGE_PER_HOUR * (top - bottom)
         spare = _MOST_SPARE_HEAD
         for limit in range(service.shape[1]):
             spare = min(spare, service[row, limit] + TOLERANCE)
-        place = after + 2 * count
+        place = width * min(times[row] // interval, intervals - 1) + 2 * count
         slack[place] = min(slack[place], LEVEL_PER_HEAD * max(spare, -MOST_SHORTFALL))
-    for place in range(len(slack)):
-        if standing[place]:
-            slack[place] = min(slack[place], 0.0) - standing[place]
+
     for tank in range(count):
-        slack[intervals * width + tank] = table[-1, tanks[tank]] - tank_heads[3, tank] + TOLERANCE
+        head = table[:, tanks[tank]]
+        bottom, top, least, least_at_end = tank_heads[:, tank]
+        per_second = _RANGE_PER_HOUR * (top - bottom) / 3600
+        below = slack[tank : intervals * width : width]
+        _fill_room(times, head - bottom, interval, per_second, below)
+        if least > bottom:
+            _lower_to(times, head - least + TOLERANCE, interval, below)
+        if not may_fill:
+            _fill_room(
+                times, top - head, interval, per_second, slack[count + tank : intervals * width : width]
+            )
+        slack[intervals * width + tank] = head[-1] - least_at_end + TOLERANCE
+
+
+@compiled
+def _lower_to(times: Ints, room: Floats, interval: int, slack: Floats) -> None:
+    """Each interval's slack, to the least room that a step in it leaves."""
+    for row in range(1, len(times)):
+        place = min((times[row] - 1) // interval, len(slack) - 1)
+        slack[place] = min(slack[place], room[row])
+
+
+@compiled
+def _fill_room(times: Ints, room: Floats, interval: int, per_second: float, slack: Floats) -> None:
+    """From a tank's distance to its lowest or highest level, and the time for which it stands there."""
+    _lower_to(times, np.maximum(room - EDGE, 0.0), interval, slack)
+    seconds = seconds_at_the_edge(times, room)
+    total = seconds.sum()
+    if total > BRIEF:
+        for row in np.flatnonzero(seconds):
+            place = min(times[row] // interval, len(slack) - 1)
+            slack[place] = min(slack[place], 0.0) - per_second * seconds[row] * (1 - BRIEF / total)
+
+
+@compiled
+def seconds_at_the_edge(times: Ints, room: Floats) -> Ints:
+    """By step, its length if the tank is empty or full throughout. It may touch a level, and turn back."""
+    seconds = np.zeros(len(times), np.int64)
+    for row in range(len(times) - 1):
+        if room[row] < EDGE and room[row + 1] < EDGE:
+            seconds[row] = times[row + 1] - times[row]
+    return seconds
 
 
 @compiled

@@ -18,7 +18,7 @@ from headworks.simulators.epanet.run import Run
 from ..service.baseline import TOLERANCE
 from ..service.loading_cases import IndexedCase, unsupplied
 from ..service.outcomes import JudgedRun, Margin
-from .limits import EDGE, ScheduleLimits
+from .limits import BRIEF, ScheduleLimits, seconds_at_the_edge
 from .prices import Bill, EnergyPrices
 
 
@@ -130,20 +130,19 @@ class Operation:
     def _tank_breaches(self) -> Iterator[Breach]:
         network = self.run.network
         limits = self.limits.tanks
-        times = self.run.times[1:]
+        times = self.run.times
         for place, tank in enumerate(network.tanks.tolist()):
             name = network.nodes[tank]
-            levels = self.levels[1:, place]
-            if (is_empty := levels < network.min_level[tank] + EDGE).any():
-                yield Breach(
-                    "empty", name, int(times[is_empty.argmax()]), levels.min(), network.min_level[tank]
-                )
-            elif (is_low := levels < limits.least[place] - TOLERANCE).any():
-                yield Breach("reserve", name, int(times[is_low.argmax()]), levels.min(), limits.least[place])
-            if not limits.may_fill and (is_full := levels > network.max_level[tank] - EDGE).any():
-                yield Breach(
-                    "full", name, int(times[is_full.argmax()]), levels.max(), network.max_level[tank]
-                )
+            levels = self.levels[:, place]
+            bottom = network.min_level[tank]
+            top = network.max_level[tank]
+            is_low = (levels < limits.least[place] - TOLERANCE) & (limits.least[place] > bottom)
+            if (seconds := seconds_at_the_edge(times, levels - bottom)).sum() > BRIEF:
+                yield Breach("empty", name, int(times[seconds > 0][0]), levels.min(), bottom)
+            elif is_low.any():
+                yield Breach("reserve", name, int(times[is_low][0]), levels.min(), limits.least[place])
+            if not limits.may_fill and (seconds := seconds_at_the_edge(times, top - levels)).sum() > BRIEF:
+                yield Breach("full", name, int(times[seconds > 0][0]), levels.max(), top)
             if levels[-1] < limits.least_at_end[place] - TOLERANCE:
                 yield Breach("end", name, int(times[-1]), levels[-1], limits.least_at_end[place])
 

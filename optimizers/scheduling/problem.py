@@ -98,7 +98,6 @@ class Trial(NamedTuple):
 
     bill: float
     slack: Floats  # as SlackMeter gives it
-    pumping: PumpRun
 
 
 def score_of(bill: float, slack: Floats) -> Score:
@@ -129,18 +128,22 @@ class SchedulingSimulator:
             self._moments = MomentEngine(self.problem.model, self.problem.loading)
         return self._moments
 
-    def trial(self, design: Design, step: int | None = None) -> Trial | None:
-        """None if EPANET fails."""
+    def pump_run(self, design: Design, step: int | None = None) -> PumpRun:
+        """As far as EPANET gets."""
         problem = self.problem
         if step not in self._engines:
             most_steps = _STEP_ALLOWANCE * max(problem.usual_steps(step), problem.steps_today)
             self._engines[step] = problem.decisions.open(problem.model, problem.loading, step, most_steps)
         engine = self._engines[step]
         problem.decisions.apply(design, engine)
-        pumping = engine.pump_run(self.meter.detail)
+        return engine.pump_run(self.meter.detail)
+
+    def trial(self, design: Design, step: int | None = None) -> Trial | None:
+        """None if EPANET fails."""
+        pumping = self.pump_run(design, step)
         if pumping.run.fault_code:
             return None
-        return Trial(problem.prices.total(pumping), self.meter.slack(pumping), pumping)
+        return Trial(self.problem.prices.total(pumping), self.meter.slack(pumping))
 
     def rechecked_slack(self, design: Design, trial: Trial) -> Floats | None:
         """That of the design's ordinary run, with the fine run's where that is less."""

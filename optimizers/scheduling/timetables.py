@@ -51,6 +51,10 @@ class Timetables:
     def period(self) -> int:
         return self.slot * self.slots
 
+    def slots_in(self, seconds: int) -> int:
+        """At least one."""
+        return max(seconds // self.slot, 1)
+
     @cached_property
     def least_slots(self) -> tuple[int, int]:
         """Off, and on."""
@@ -69,6 +73,10 @@ class Timetables:
         for pump, own in enumerate(self.speeds):
             table[pump, 1 : 1 + len(own)] = own
         return table
+
+    def speeds_of(self, states: Ints) -> Floats:
+        """Both are by pump."""
+        return self.speed_table[np.arange(len(states)), states]
 
     @cached_property
     def choices(self) -> Ints:

@@ -22,9 +22,11 @@ _FUNCTIONS = (
     "EN_getnodevalue",
     "EN_getlinkvalue",
     "EN_setbasedemand",
+    "EN_setnodevalue",
 )
 # Places in `api`: the addresses of those functions, the project's handle, and the flag for EN_initH.
-_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _PROJECT, INIT_FLAG = range(10)
+_SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _SET_NODE = range(9)
+_PROJECT, INIT_FLAG = range(9, 11)
 
 # Rows of `link_table`, which holds what the project has for each link. `set_pipes` keeps it up to date.
 DIAMETER, ROUGHNESS, LENGTH, MINOR_LOSS, IS_CHECK_VALVE = range(5)
@@ -212,6 +214,29 @@ def run(
         fault = codes.UNBALANCED
         fault_time = now[0]
     return rows, fault, fault_time, marks
+
+
+@compiled
+def run_from_levels(
+    api: Ints, setup: Any, tanks: Ints, levels: Floats, table: Floats, cut_off: Flags, power: Floats
+) -> None:
+    """A steady run for each row of the tanks' `levels`, in the file's units. One that fails has NaN.
+
+    `setup` is a plain tuple of a RunSetup.
+    """
+    times = np.zeros(1, np.int64)
+    errors = np.zeros((len(tanks), 3))
+    energy = np.zeros((1, power.shape[1]))
+    for row in range(len(levels)):
+        for i in range(len(tanks)):
+            _call(
+                api[_SET_NODE],
+                (api[_PROJECT], np.int32(tanks[i] + 1), np.int32(codes.TANKLEVEL), levels[row, i]),
+            )
+        own = slice(row, row + 1)
+        _, fault, _, _ = run(*(setup + (0, table[own], times, cut_off[own], errors, energy, power[own])))  # noqa: RUF005
+        if fault:
+            table[row] = np.nan
 
 
 @inlined

@@ -16,6 +16,7 @@ from .run import Moment, Run
 from .toolkit import Control
 
 NEVER = 10**9  # seconds; the time of a timer that is not in use
+_INSIDE = 1e-9  # metres; the toolkit refuses a level that rounding has put outside the tank
 _MOST_FIGURES = 40_000_000  # of one run
 
 
@@ -113,3 +114,22 @@ class MomentEngine(Engine):
             if self._device_starts.get(pump) != (speed > 0, speed):
                 self.set_device(pump, speed > 0, speed)
         return self.run(Detail.DEMANDS)
+
+    def runs_from(self, pumps: Ints, speeds: Floats, levels: Floats) -> PumpRun:
+        """As the steps of one run, for each row of the tanks' levels. Each begins from the flows before."""
+        network = self.network
+        first = self.run_with(pumps, speeds)
+        tanks = network.tanks
+        inside = np.clip(levels, network.min_level[tanks] + _INSIDE, network.max_level[tanks] - _INSIDE)
+        table = np.empty((len(levels), self._widths[Detail.DEMANDS]))
+        cut_off = np.zeros((len(levels), len(network.nodes)), np.bool_)
+        power = np.zeros((len(levels), len(network.pumps)))
+        self.start_warm(not first.fault_code)
+        native.run_from_levels(
+            self._api, tuple(self._setup), tanks, inside / network.units.length.si, table, cut_off, power
+        )
+        self.start_warm(False)
+        times = np.zeros(len(levels), np.int64)
+        return PumpRun(
+            replace(first, table=table, times=times, cut_off=cut_off, cut_off_count=int(cut_off.sum())), power
+        )

@@ -1,31 +1,34 @@
 """The default method for timetables: attempts, one for each worker, that go on from the best so far."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from ...algorithms.scale import objective_per_variable
 from ...search.algorithm import SearchState, Task
 from ...search.checkpoint import packed, unpacked
 from ...search.evaluator import Evaluator
-from ...search.problem import FAILED, Design, Scored
+from ...search.problem import Design, Scored
 from ..problem import FAILED_SCORE, SchedulingProblem, SchedulingSimulator
 from ..timetables import Timetables
 from .parameters import BalanceParameters
-from .stages import Annealing, Proposing, Retiming, Stage
+from .pump_sets import USUAL_LOAD, survey_pumps
+from .stages import Annealing, Enumerating, Proposing, Retiming, Stage
 from .trials import Ranking, Trials
 
+Kind = Literal["program", "dynamic program", "annealing"]
+
 _HOUR = 3600
-_MOST_RUNS_OF_A_STEP = 1000  # beyond a task's own; no step of a stage needs so many
+_MOST_RUNS_OF_A_STEP = 400  # beyond a task's own, but for those of the dynamic program
 
 
 @dataclass(frozen=True)
 class Attempt:
     stages: tuple[Stage, ...]  # that are still to come
     current: Scored
+    kind: Kind | None = None  # of a later attempt
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,10 @@ class AttemptTask:
 
     @property
     def scores(self) -> int:
-        return 2 * self.runs + _MOST_RUNS_OF_A_STEP
+        stage = self.attempt.stages[0]
+        return (
+            2 * self.runs + _MOST_RUNS_OF_A_STEP + (2 * stage.runs if isinstance(stage, Enumerating) else 0)
+        )
 
     def run(self, evaluator: Evaluator[SchedulingSimulator], random: np.random.Generator) -> Attempt:
         trials = Trials(evaluator, self.ranking)
@@ -47,7 +53,7 @@ class AttemptTask:
         while stages and (runs_left := self.runs - trials.effort) > 0:
             current, rest = stages[0].advance(trials, current, int(runs_left) + 1, random)
             stages = (rest, *stages[1:]) if rest else stages[1:]
-        return Attempt(stages, current)
+        return replace(self.attempt, stages=stages, current=current)
 
 
 class Balance:
@@ -61,6 +67,7 @@ class Balance:
         self._problem = problem
         self._timetables = problem.decisions
         self._parameters = parameters
+        self._ranking = Ranking(parameters, survey_pumps(problem, problem.decisions, parameters.program))
         self._runs_in_budget = runs_in_budget
         self._runs_per_task = max(
             int(
@@ -77,9 +84,10 @@ class Balance:
         self._running: deque[Attempt] = deque()
         self._begun = 0
         self._fruitless = 0
+        self._tries: Counter[Kind | None] = Counter()
+        self._gains: Counter[Kind | None] = Counter()
 
     def ask(self, state: SearchState) -> Task | None:
-        ranking = Ranking(self._parameters, objective_per_variable(state.best.score, 1))
         has_room = len(self._waiting) + len(self._running) < state.workers
         if has_room and self._fruitless < self._parameters.most_fruitless_attempts:
             self._waiting.append(self._new_attempt(state))
@@ -87,7 +95,7 @@ class Balance:
         if not self._waiting:
             return None
         self._running.append(self._waiting.popleft())
-        return AttemptTask(self._running[-1], ranking, self._runs_per_task)
+        return AttemptTask(self._running[-1], self._ranking, self._runs_per_task)
 
     def tell(self, task: AttemptTask, answer: Attempt | None, best: Scored | None) -> None:
         self._running.popleft()
@@ -95,9 +103,11 @@ class Balance:
             self._waiting.append(answer)
             return
         ended = answer.current if answer else best or task.attempt.current
-        merit = task.ranking.merit
+        merit = self._ranking.merit
         is_better = not self._pool or merit(ended.score) < merit(self._pool[0].score)
         self._fruitless = 0 if is_better else self._fruitless + 1
+        self._tries[task.attempt.kind] += 1
+        self._gains[task.attempt.kind] += is_better
         by_score = {member.score: member for member in (*self._pool, ended)}
         self._pool = [by_score[score] for score in sorted(by_score, key=merit)[: self._parameters.pool_size]]
 
@@ -118,20 +128,42 @@ class Balance:
             and random.random() < 0.5
         ):
             start = state.best
-        if random.random() < parameters.program_share or start.score.violation == FAILED:
-            proposing = Proposing(
-                (parameters.program.later_margin,),
-                int(random.choice(parameters.free_stations)),
-                has_noise=True,
-            )
-            return Attempt((proposing, Retiming(reach / 2)), start)
-        return Attempt((self._annealing(start, random), Retiming(reach / 8)), start)
+        enumerations = self._enumerations()
+        kind = self._next_kind(bool(enumerations), random)
+        if kind == "dynamic program":
+            return Attempt((enumerations[random.integers(len(enumerations))], Retiming(reach)), start, kind)
+        if kind == "annealing":
+            return Attempt((self._annealing(random), Retiming(reach / 8)), start, kind)
+        free_sets = int(random.choice(parameters.free_sets))
+        proposing = Proposing((parameters.program.later_margin,), free_sets, has_noise=True)
+        return Attempt((proposing, Retiming(reach / 2)), start, kind)
 
-    def _annealing(self, start: Scored, random: np.random.Generator) -> Annealing:
+    def _next_kind(self, can_enumerate: bool, random: np.random.Generator) -> Kind:
+        """Each kind of attempt is made about as often as it has paid."""
+        if can_enumerate and not self._tries["dynamic program"]:
+            return "dynamic program"
+        kinds: list[Kind] = ["program", "annealing", "dynamic program"]
+        weights = np.array([(self._gains[kind] + 0.5) / (self._tries[kind] + 1) for kind in kinds])
+        weights[-1] *= can_enumerate
+        return kinds[random.choice(len(kinds), p=weights / weights.sum())]
+
+    def _enumerations(self) -> list[Enumerating]:
+        """For each set of pumps whose dynamic program the budget allows."""
+        parameters = self._parameters.dynamic
+        if self._timetables.slots_in(self._problem.interval) > parameters.most_slots:
+            return []
+        runs = int(min(parameters.most_runs, parameters.budget_share * self._runs_in_budget))
+        widths = [runs // len(pump_set.states) for pump_set in self._ranking.pumps.sets]
+        return [
+            Enumerating(number, width, runs)
+            for number, width in enumerate(widths)
+            if width >= parameters.least_width
+        ]
+
+    def _annealing(self, random: np.random.Generator) -> Annealing:
         parameters = self._parameters
         timetables = self._timetables
-        grid = timetables.grid_of(start.design)
-        slot_cost = objective_per_variable(start.score, max(int((grid > 0).sum()), 1))
+        slot_cost = self._ranking.pumps.typical_bill / (USUAL_LOAD * len(timetables.names) * timetables.slots)
         moves = int(min(parameters.annealing_share * self._runs_in_budget, parameters.most_moves)) + 1
         hottest = parameters.temperature * slot_cost * max(_HOUR / timetables.slot, 1)
         # A short annealing cannot cool from so high.

@@ -1,6 +1,6 @@
 """A linear model of the tanks' balance around one schedule, from steady EPANET runs.
 
-The run is cut into periods. In each, every state of every station is solved with the other stations and
+The run is cut into periods. In each, every state of every set of pumps is solved with the other sets and
 the tanks as they are under the schedule. What the model then misses of the schedule's own run is added to
 it, so that it is exact there.
 """
@@ -15,7 +15,7 @@ from headworks.simulators.epanet.run import Moment, Run
 
 from ..limits import EDGE, MOST_SHORTFALL
 from ..timetables import Grid
-from .stations import Station, stations_of
+from .pump_sets import PumpSet
 from .trials import Trials
 
 
@@ -40,14 +40,14 @@ class Period:
     slots: int
     level: Floats  # by tank, at its middle
     base: Response
-    by_state: list[Response]  # for each station, the change from the base
+    by_state: list[Response]  # for each set, the change from the base
     by_level: Response  # the change for a metre more in each tank
 
 
 @dataclass(frozen=True, eq=False)
 class BalanceModel:
     grid: Grid  # the schedule that it is built around
-    stations: list[Station]
+    sets: list[PumpSet]
     periods: list[Period]
 
 
@@ -55,12 +55,10 @@ def balance_model(trials: Trials, grid: Grid, run: Run) -> BalanceModel:
     """`run` is that of the schedule."""
     builder = _Builder(trials, grid, run)
     slots = trials.timetables.slots
-    length = max(trials.problem.interval // trials.timetables.slot, 1)
-    stations = builder.stations()
-    periods = [
-        builder.period(stations, first, min(length, slots - first)) for first in range(0, slots, length)
-    ]
-    return BalanceModel(grid, stations, periods)
+    length = trials.slots_per_period
+    sets = trials.pumps.sets
+    periods = [builder.period(sets, first, min(length, slots - first)) for first in range(0, slots, length)]
+    return BalanceModel(grid, sets, periods)
 
 
 class _Builder:
@@ -74,26 +72,8 @@ class _Builder:
         self._engine = trials.simulator.moments
         self._tanks = network.tanks
         self._range = (network.max_level - network.min_level)[network.tanks]
-        self._steady_runs = 0
 
-    def stations(self) -> list[Station]:
-        """With all pumps on, each is stopped in turn."""
-        timetables = self._timetables
-        links = timetables.limits.links
-        self._go_to(0, self._run.moment(0))
-        all_on = np.array([len(speeds) for speeds in timetables.speeds])
-        flow = self._steady_run(all_on).flow[:, links].sum(axis=0)
-        interaction = np.zeros((len(links), len(links)))
-        for pump in range(len(links)):
-            changed = (
-                self._steady_run(np.where(np.arange(len(links)) == pump, 0, all_on))
-                .flow[:, links]
-                .sum(axis=0)
-            )
-            interaction[pump] = np.abs(changed - flow) / np.maximum(np.maximum(changed, flow), 1e-4)
-        return stations_of(timetables, np.nan_to_num(interaction), self._parameters)
-
-    def period(self, stations: list[Station], first: int, slots: int) -> Period:
+    def period(self, sets: list[PumpSet], first: int, slots: int) -> Period:
         times = self._timetables.slot * np.array([first, first + slots])
         middle = int(times.mean())
         states = self._grid[:, first + slots // 2].astype(np.int64)
@@ -101,11 +81,11 @@ class _Builder:
         base = self._response(states, times)
 
         by_state = []
-        for station in stations:
+        for pump_set in sets:
             responses = []
-            for own in station.states:
+            for own in pump_set.states:
                 changed = states.copy()
-                changed[station.pumps] = own
+                changed[pump_set.pumps] = own
                 responses.append(base if (changed == states).all() else self._response(changed, times))
             by_state.append(_stacked(responses, base))
         by_level = self._by_level(moment, states, times, base)
@@ -119,7 +99,7 @@ class _Builder:
             by_state=[one.less(base).of_limits(watched) for one in by_state],
             by_level=by_level.of_limits(watched),
         )
-        return self._corrected(period, stations, times)
+        return self._corrected(period, sets, times)
 
     def _by_level(self, moment: Moment, states: Ints, times: Ints, base: Response) -> Response:
         network = self._network
@@ -140,21 +120,22 @@ class _Builder:
             return np.empty(0, np.int64)
         return np.unique(slack.argmin(axis=1)[slack.min(axis=1) < self._parameters.watched_head])
 
-    def _corrected(self, period: Period, stations: list[Station], times: Ints) -> Period:
-        """A tank that is empty or full does not move as its flows say, and has no correction."""
+    def _corrected(self, period: Period, sets: list[PumpSet], times: Ints) -> Period:
+        """A tank that is empty or full does not move as its flows say, and has no correction. Nor has
+        a period that the run does not reach."""
         run = self._run
         network = self._network
         own_slots = self._grid[:, period.first_slot : period.first_slot + period.slots]
         modelled = period.base.rise + sum(
-            change.rise[station.states_in(own_slots)].mean(axis=0)
-            for station, change in zip(stations, period.by_state, strict=True)
+            change.rise[pump_set.states_in(own_slots)].mean(axis=0)
+            for pump_set, change in zip(sets, period.by_state, strict=True)
         )
         first, last = (run.moment(time).level[self._tanks] for time in times.tolist())
         rows = slice(run.row_at(times[0]), run.row_at(times[1]) + 1)
         levels = run.head[rows, self._tanks] - network.elevation[self._tanks]
         is_empty = levels.min(axis=0) < network.min_level[self._tanks] + EDGE
         is_full = levels.max(axis=0) > network.max_level[self._tanks] - EDGE
-        missed = np.where(is_full | is_empty.any(), 0.0, last - first - modelled)
+        missed = np.where(is_full | is_empty.any() | (times[1] > run.times[-1]), 0.0, last - first - modelled)
         return replace(period, base=period.base._replace(rise=period.base.rise + missed))
 
     def _go_to(self, time: int, moment: Moment) -> Moment:
@@ -167,17 +148,9 @@ class _Builder:
         self._engine.go_to(time, moment)
         return moment
 
-    def _steady_run(self, states: Ints) -> Run:
-        """As many of these count as one simulation as that has steps."""
-        if self._steady_runs % self._trials.problem.usual_steps() == 0:
-            self._trials.evaluator.spend(1)
-            self._trials.effort += 1
-        self._steady_runs += 1
-        speeds = self._timetables.speed_table[np.arange(len(states)), states]
-        return self._engine.run_with(self._timetables.limits.links, speeds)
-
     def _response(self, states: Ints, times: Ints) -> Response:
-        run = self._steady_run(states)
+        self._trials.count_steady_runs(1)
+        run = self._engine.run_with(self._timetables.limits.links, self._timetables.speeds_of(states))
         meter = self._trials.simulator.meter
         if run.fault_code:  # a state to keep out of
             slack = np.full(len(meter.case.limits.kind), -MOST_SHORTFALL)

@@ -4,6 +4,7 @@ from random import Random
 
 from ...search.problem import Design
 from ..timetables import Grid, Stretch, Timetables, fill, stretches_of
+from .pump_sets import PumpSurvey
 
 _MOST_DRAWS = 200
 _HOUR = 3600
@@ -16,12 +17,14 @@ _UNEQUAL_CHANCE = 0.4  # that the second half of a move is longer or shorter tha
 class Moves:
     """From one design."""
 
-    def __init__(self, timetables: Timetables, design: Design, random: Random) -> None:
+    def __init__(self, timetables: Timetables, pumps: PumpSurvey, design: Design, random: Random) -> None:
+        self._pumps = pumps
         self._timetables = timetables
         self._random = random
         self._grid = timetables.grid_of(design)
+        self._dealt = pumps.dealt(self._grid)
         self._stretches = [stretches_of(row) for row in self._grid]
-        self._hour = max(_HOUR // timetables.slot, 1)
+        self._hour = timetables.slots_in(_HOUR)
         self._longest = max(_LONGEST_SHIFT // timetables.slot, 2)
         has_speeds = any(len(speeds) > 1 for speeds in timetables.speeds)
         self._weights = {
@@ -42,8 +45,12 @@ class Moves:
             grid = self._grid.copy()
             (move,) = self._random.choices(list(self._weights), list(self._weights.values()))
             move(grid)
-            if (grid != self._grid).any() and (design := self._timetables.exact_design(grid)) is not None:
-                return design
+            dealt = self._pumps.dealt(grid)
+            if (dealt == self._dealt).all():
+                continue
+            for changed in (dealt, grid):
+                if (design := self._timetables.exact_design(changed)) is not None:
+                    return design
         return None
 
     # The moves
@@ -101,7 +108,7 @@ class Moves:
         self._insert(grid, self._pump(), self._random.random() < 0.5, self._slots())
 
     def _swap_pumps(self, grid: Grid) -> None:
-        """Between two switches. For twins this changes nothing but whose starts are used."""
+        """One takes over the other's work, between two switches."""
         one = self._pump()
         other = self._pump()
         first, last = (

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 
-from ...search.parameters import Parameters, settable
+from ...search.parameters import Parameters
 
 
 @dataclass(frozen=True)
 class ProgramParameters:
-    least_interaction: float = (
-        0.05  # the share of a pump's flow that another must change, to join its station
-    )
-    most_states: int = 32  # of a station
+    least_interaction: float = 0.05  # the share of a pump's flow that another must change, to join its set
+    most_states: int = 32  # of a set
     speeds: int = 3  # that stand for all of a pump's
     level_probe: float = 0.05  # of its range, by which a tank is moved to learn what its level does
     inside: float = 0.005  # of its range, by which a tank is kept from empty and full in a steady run
@@ -26,6 +24,18 @@ class ProgramParameters:
 
 
 @dataclass(frozen=True)
+class DynamicParameters:
+    most_slots: int = 2  # in a period; it is not tried with more, as it switches between periods alone
+    most_runs: int = 3200  # that its steady runs may count for
+    budget_share: float = 0.15  # of one worker's
+    least_width: int = 100  # schedules kept; it is not tried with fewer
+    first_width: float = 0.4  # of the first pass, as a share of the second's
+    shortfall_price: float = 0.2  # of all tanks' water, as a share of the bill
+    price_spread: float = 1.6  # the factor by which that price varies between attempts
+    finalists: int = 40  # that are run in full, until one holds
+
+
+@dataclass(frozen=True)
 class RetimingParameters:
     first_reach: int = 900  # seconds by which a switch may move in one step
     longest_reach: int = 3600
@@ -35,30 +45,25 @@ class RetimingParameters:
     shrink: float = 0.4  # the factor on the reach after a step of little gain
     little_gain: float = 0.002  # of the bill, at the first reach
     most_nodes: int = 50
+    near_miss: float = 0.05  # metres of level
+    near_miss_factor: float = 30.0  # on the price of a shortfall, for a limit that holds or nearly does
 
 
 @dataclass(frozen=True)
 class BalanceParameters(Parameters):
-    temperature: float = settable(
-        0.15,
-        "The highest temperature of the annealing, as a share of what one pump costs in an hour.",
-        least=1e-6,
-        most=100,
-    )
-    program_share: float = settable(
-        0.4, "The share of later attempts that begin with a new program.", least=0, most=1
-    )
     program: ProgramParameters = ProgramParameters()
+    dynamic: DynamicParameters = DynamicParameters()
     retiming: RetimingParameters = RetimingParameters()
     shortfall_price: float = 1.0  # of a metre of level, as a share of the bill
-    breach_price: float = 0.002  # of any shortfall, however small
+    breach_price: float = 0.02  # of any shortfall, however small
+    temperature: float = 0.15  # the highest, as a share of what one pump costs in an hour
     last_temperature: float = 0.05  # as a share of what one pump costs in a slot
     least_cooling: float = 10.0  # the first temperature over the last
     annealing_share: float = 0.08  # of one worker's budget, for one attempt
     most_moves: int = 15_000  # of one attempt
     hot_moves_per_run: int = 600  # for each run that the pumps may have; a shorter annealing stays cooler
     least_heat: float = 0.2  # the share of the highest temperature from which an annealing may begin
-    free_stations: tuple[int, ...] = (1, 2, 100)  # in a later program, one of these at random
+    free_sets: tuple[int, ...] = (1, 2, 100)  # in a later program, one of these at random
     penalty_step: float = 1.01  # the factor by which its penalty rises or falls at each move
     seconds_per_task: float = 0.5
     fewest_tasks: int = 20  # of each worker

@@ -1,6 +1,6 @@
 """The integer program over the tanks' balance.
 
-Each station is in one state at the start of each period, and may switch once within it, to its state at the
+Each set is in one state at the start of each period, and may switch once within it, to its state at the
 start of the next. So whole numbers choose the states, and shares of the period choose the times:
 
     minimise    the cost of each state x its share  +  demand charge x peak  +  a price on each shortfall
@@ -10,14 +10,14 @@ start of the next. So whole numbers choose the states, and shares of the period 
                 switch only if the next does
                 the limits on levels, at the switches too, and on pressures, starts, and times on and off
 
-Stations are made whole one after another, each with the others still free to blend their states.
+Sets are made whole one after another, each with the others still free to blend their states.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
+from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ..limits import LEVEL_PER_HEAD
 from ..timetables import Grid
@@ -29,7 +29,7 @@ from .trials import Trials
 def proposed_grid(
     trials: Trials, model: BalanceModel, free: Sequence[int], price_factors: Floats, margin: float
 ) -> Grid | None:
-    """Only the `free` stations change their states. The factors are by station and period.
+    """Only the `free` sets change their states. The factors are by set and period.
 
     `margin` is the share of a tank's range that is kept from its limits, for the model's errors.
     """
@@ -53,16 +53,16 @@ class _BalanceProgram:
         self._unit = trials.typical_bill / 100
         self._shortfall_price = trials.shortfall_price / self._unit
 
-        # For each station, by period and state. A share has the parts before and after the switch between.
+        # For each set, by period and state. A share has the parts before and after the switch between.
         self._share = []
         self._begins_in = []
-        for station, factors in enumerate(price_factors):
-            cost = np.array([period.by_state[station].cost for period in model.periods])
+        for set_number, factors in enumerate(price_factors):
+            cost = np.array([period.by_state[set_number].cost for period in model.periods])
             share_cost = cost * factors[:, None] / self._unit
             self._share.append(program.columns(np.stack([share_cost] * 2, axis=1), most=1.0))
             self._begins_in.append(program.columns(np.zeros(cost.shape), most=1.0))
-            self._add_states(station)
-            self._add_starts(station)
+            self._add_states(set_number)
+            self._add_starts(set_number)
         self._level = program.columns(
             np.zeros((len(model.periods) + 1, len(self._problem.network.tanks))), -np.inf
         )
@@ -75,9 +75,9 @@ class _BalanceProgram:
         model = self._model
         program = self._program
         firsts = [period.first_slot for period in model.periods]
-        for place, (station, columns) in enumerate(zip(model.stations, self._begins_in, strict=True)):
+        for place, (pump_set, columns) in enumerate(zip(model.sets, self._begins_in, strict=True)):
             if place not in free:
-                as_before = np.eye(len(station.states))[station.states_in(model.grid[:, firsts])]
+                as_before = np.eye(len(pump_set.states))[pump_set.states_in(model.grid[:, firsts])]
                 program.set_bounds(columns, as_before, as_before)
         solution = None
         for place in free:
@@ -92,23 +92,23 @@ class _BalanceProgram:
     def _grid_of(self, solution: Floats) -> Grid:
         """Each switch goes to the nearest slot."""
         grid = np.zeros_like(self._model.grid)
-        for station, share, begins_in in zip(self._model.stations, self._share, self._begins_in, strict=True):
+        for pump_set, share, begins_in in zip(self._model.sets, self._share, self._begins_in, strict=True):
             states = solution[begins_in].argmax(axis=1)
             for number, period in enumerate(self._model.periods):
                 state = states[number]
                 following = states[(number + 1) % len(states)]
                 switch = period.first_slot + round(solution[share[number, 0, state]] * period.slots)
                 end = period.first_slot + period.slots
-                grid[station.pumps, period.first_slot : switch] = station.states[state][:, None]
-                grid[station.pumps, switch:end] = station.states[following][:, None]
+                grid[pump_set.pumps, period.first_slot : switch] = pump_set.states[state][:, None]
+                grid[pump_set.pumps, switch:end] = pump_set.states[following][:, None]
         return grid
 
-    def _add_states(self, station: int) -> None:
+    def _add_states(self, set_number: int) -> None:
         program = self._program
-        begins_in = self._begins_in[station]
+        begins_in = self._begins_in[set_number]
         ends_in = np.roll(begins_in, -1, axis=0)
         for period, shares, first, last in zip(
-            self._model.periods, self._share[station], begins_in, ends_in, strict=True
+            self._model.periods, self._share[set_number], begins_in, ends_in, strict=True
         ):
             program.row([(shares, 1.0)], 1.0, 1.0)
             program.row([(first, 1.0)], 1.0, 1.0)
@@ -116,25 +116,32 @@ class _BalanceProgram:
                 program.row([(before, 1.0), (first[state], -1.0)], most=0.0)
                 program.row([(after, 1.0), (last[state], -float(period.slots > 1))], most=0.0)
 
-    def _add_starts(self, station: int) -> None:
+    def _add_starts(self, set_number: int) -> None:
+        """Twins share their starts."""
+        pump_set = self._model.sets[set_number]
+        for twins in pump_set.twins:
+            starts = [
+                self._starts_of(self._begins_in[set_number], pump_set.states[:, pump] > 0) for pump in twins
+            ]
+            self._program.row([(starts, 1.0)], most=len(twins) * self._timetables.limits.max_starts)
+
+    def _starts_of(self, begins_in: Ints, is_on_by_state: Flags) -> Ints:
+        """One pump's, by period, with its least times on and off."""
         program = self._program
-        begins_in = self._begins_in[station]
+        is_on = is_on_by_state.astype(float)
         periods = len(begins_in)
         least_off, least_on = (
             slots // self._model.periods[0].slots for slots in self._timetables.least_slots
         )
-        for is_on in (self._model.stations[station].states > 0).T.astype(float):
-            starts = program.columns(np.full(periods, 100 * self._parameters.switch_price), most=1.0)
-            program.row([(starts, 1.0)], most=self._timetables.limits.max_starts)
-            for now in range(periods):
-                program.row([(starts[now], 1.0), (begins_in[now], -is_on), (begins_in[now - 1], is_on)], 0.0)
-                if 1 < least_on < periods:  # what has lately started still runs
-                    program.row(
-                        [(starts[now - np.arange(least_on)], 1.0), (begins_in[now], -is_on)], most=0.0
-                    )
-                if 1 < least_off < periods:  # what has lately run does not start
-                    lately = starts[now - np.arange(least_off)]
-                    program.row([(lately, 1.0), (begins_in[now - least_off], is_on)], most=1.0)
+        starts = program.columns(np.full(periods, 100 * self._parameters.switch_price), most=1.0)
+        for now in range(periods):
+            program.row([(starts[now], 1.0), (begins_in[now], -is_on), (begins_in[now - 1], is_on)], 0.0)
+            if 1 < least_on < periods:  # what has lately started still runs
+                program.row([(starts[now - np.arange(least_on)], 1.0), (begins_in[now], -is_on)], most=0.0)
+            if 1 < least_off < periods:  # what has lately run does not start
+                lately = starts[now - np.arange(least_off)]
+                program.row([(lately, 1.0), (begins_in[now - least_off], is_on)], most=1.0)
+        return starts
 
     def _add_balance(self) -> None:
         program = self._program
@@ -171,10 +178,10 @@ class _BalanceProgram:
                 self._add_soft_row([(self._level[number + 1, tank], 1.0)], least[tank])
                 if period.slots == 1 or not number:
                     continue
-                # At the switch of the station that matters most to this tank.
-                station = int(np.argmax([np.ptp(change.rise[:, tank]) for change in period.by_state]))
-                columns = np.append(self._level[number, tank], self._share[station][number, 0])
-                weights = np.append(1.0, period.base.rise[tank] + period.by_state[station].rise[:, tank])
+                # At the switch of the set that matters most to this tank.
+                set_number = int(np.argmax([np.ptp(change.rise[:, tank]) for change in period.by_state]))
+                columns = np.append(self._level[number, tank], self._share[set_number][number, 0])
+                weights = np.append(1.0, period.base.rise[tank] + period.by_state[set_number].rise[:, tank])
                 self._add_soft_row([(columns, weights)], least[tank])
                 if not limits.may_fill:
                     self._add_soft_row([(columns, -weights)], -most[tank])

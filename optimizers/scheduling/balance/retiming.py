@@ -60,7 +60,7 @@ def retimed(trials: Trials, current: Judged, reach: int, random: np.random.Gener
         for shift, count in zip(shifts, slots.tolist(), strict=True):
             shift.apply(moved, count)
         candidate = trials.judged(trials.timetables.nearest_design(moved))
-        if candidate and trials.merit(candidate.score) < trials.merit(best.score):
+        if candidate and trials.merit_by_limit(candidate) < trials.merit_by_limit(best):
             best = candidate
             if best.score.feasible:
                 break
@@ -117,8 +117,10 @@ class _ShiftProgram:
     def __init__(
         self, trials: Trials, shifts: list[Shift], cost: Floats, effect: Floats, slack: Floats
     ) -> None:
-        nodes = trials.parameters.retiming.most_nodes
-        self._program = program = IntegerProgram(trials.evaluator, mip_max_nodes=nodes, **_OPTIONS)
+        parameters = trials.parameters.retiming
+        self._program = program = IntegerProgram(
+            trials.evaluator, mip_max_nodes=parameters.most_nodes, **_OPTIONS
+        )
         unit = trials.typical_bill / 1000
         most = np.array([shift.most for shift in shifts])
         self._slots = program.columns(cost / unit, most=most)
@@ -138,12 +140,12 @@ class _ShiftProgram:
             program.row([(self._slots[other], 1.0), (is_one, most[other])], most=most[other])
 
         may_break = slack + 2 * most @ np.minimum(effect, 0) < _SPARE
-        self._rows = {
-            limit: program.row(
-                [(self._slots, effect[:, limit]), (program.columns(trials.shortfall_price / unit), 1.0)]
-            )
-            for limit in np.flatnonzero(may_break & effect.any(axis=0)).tolist()
-        }
+        self._rows = {}
+        for limit in np.flatnonzero(may_break & effect.any(axis=0)).tolist():
+            # A limit that is far off may be out of reach, and must not then be chased at any cost.
+            factor = parameters.near_miss_factor if slack[limit] > -parameters.near_miss else 1.0
+            shortfall = program.columns(factor * trials.shortfall_price / unit)
+            self._rows[limit] = program.row([(self._slots, effect[:, limit]), (shortfall, 1.0)])
 
     def solve(self, slack: Floats, most: Ints) -> Ints | None:
         self._program.set_bounds(self._slots, 0.0, most)

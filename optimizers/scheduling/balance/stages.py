@@ -10,6 +10,7 @@ from ...algorithms.annealing import penalised_rise
 from ...algorithms.mutation import scalar_random
 from ...search.problem import Design, Score, Scored
 from ..problem import FAILED_SCORE, score_of
+from .dynamic_program import cheapest_grids
 from .model import balance_model
 from .moves import Moves
 from .program import proposed_grid
@@ -29,7 +30,7 @@ class Proposing:
     """Programs, each built around the schedule of the one before. It ends on the best of their schedules."""
 
     margins: tuple[float, ...]  # one for each program: the share of a tank's range that it keeps clear
-    free_stations: int | None = None  # all, by default
+    free_sets: int | None = None  # all, by default
     has_noise: bool = False
     best: Scored | None = None
 
@@ -46,21 +47,49 @@ class Proposing:
     def _proposal(self, trials: Trials, design: Design, random: np.random.Generator) -> Scored | None:
         timetables = trials.timetables
         parameters = trials.parameters.program
-        reference = trials.ordinary(design)
+        reference = trials.reference(design)
         if reference is None:  # with every pump on, EPANET has the best chance to solve
             design = timetables.nearest_design(np.ones_like(timetables.grid_of(design)))
-            reference = trials.ordinary(design)
+            reference = trials.reference(design)
         if reference is None:
             return None
-        model = balance_model(trials, timetables.grid_of(design), reference.pumping.run)
+        model = balance_model(trials, timetables.grid_of(design), reference)
         noise = parameters.price_noise * self.has_noise
-        factors = random.normal(1.0, noise, (len(model.stations), len(model.periods)))
-        free = random.permutation(len(model.stations))[: self.free_stations].tolist()
+        factors = random.normal(1.0, noise, (len(model.sets), len(model.periods)))
+        free = random.permutation(len(model.sets))[: self.free_sets].tolist()
         for margin in (self.margins[0], parameters.safe_margin):  # EPANET often fails once a tank is empty
             grid = proposed_grid(trials, model, free, factors, margin)
-            if grid is not None and (proposal := trials.judged(timetables.nearest_design(grid))):
+            if grid is None:
+                return None
+            if proposal := trials.judged(timetables.nearest_design(trials.pumps.dealt(grid))):
                 return proposal.scored
         return None
+
+
+@dataclass(frozen=True)
+class Enumerating:
+    """The dynamic program for one set of pumps. It ends on the best of its schedules, if it has any."""
+
+    set_number: int
+    width: int
+    runs: int  # that this takes, roughly
+
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, None]:
+        timetables = trials.timetables
+        reference = trials.reference(current.design)
+        if reference is None:
+            return current, None
+        pump_set = trials.pumps.sets[self.set_number]
+        grid = timetables.grid_of(current.design)
+        finalists = []
+        for changed in cheapest_grids(trials, pump_set, grid, reference, self.width, random):
+            if judged := trials.judged(timetables.nearest_design(trials.pumps.dealt(changed))):
+                finalists.append(judged.scored)
+                if judged.score.feasible:
+                    break
+        return min(finalists, key=lambda scored: trials.merit(scored.score), default=current), None
 
 
 @dataclass(frozen=True)
@@ -78,7 +107,7 @@ class Retiming:
             return current, None
         slots = max(round(self.reach / trials.timetables.slot), 1)
         after = retimed(trials, before, slots, random)
-        gain = (trials.merit(before.score) - trials.merit(after.score)) / trials.typical_bill
+        gain = (trials.merit_by_limit(before) - trials.merit_by_limit(after)) / trials.typical_bill
         if gain > parameters.large_gain and not after.score.feasible:
             return after.scored, Retiming(min(self.reach / parameters.shrink, parameters.longest_reach))
         if gain > parameters.little_gain * self.reach / parameters.first_reach:
@@ -105,7 +134,7 @@ class Annealing:
         penalty = self.penalty or trials.shortfall_price
         cooling = self.last_temperature / self.first_temperature
         judged = trials.judged(current.design) if trials.problem.has_fine_run else None
-        moves = Moves(trials.timetables, current.design, draws)
+        moves = Moves(trials.timetables, trials.pumps, current.design, draws)
         pause_at = trials.effort + runs
         for done in range(self.done, self.moves):
             if trials.effort >= pause_at:
@@ -118,7 +147,7 @@ class Annealing:
             if penalised_rise(current.score, score, penalty) <= most_rise:
                 current = Scored(design, score)
                 judged = its_runs or judged
-                moves = Moves(trials.timetables, design, draws)
+                moves = Moves(trials.timetables, trials.pumps, design, draws)
             if (score.violation > 0, trials.merit(score)) < (
                 best.score.violation > 0,
                 trials.merit(best.score),

@@ -3,13 +3,19 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.run import Run
 
 from ...search.evaluator import Evaluator
 from ...search.problem import FAILED, Design, Score, Scored
 from ..problem import FAILED_SCORE, SchedulingSimulator, Trial, score_of
 from ..timetables import Timetables
 from .parameters import BalanceParameters
+from .pump_sets import PumpSurvey
+
+_EFFORT_OF_A_KNOWN_DESIGN = 0.1  # of a run's
 
 
 class Judged(NamedTuple):
@@ -29,16 +35,16 @@ class Ranking(NamedTuple):
     """The bill with a price on what is missed, so that a near miss can beat a dear schedule."""
 
     parameters: BalanceParameters
-    typical_bill: float  # positive
+    pumps: PumpSurvey
 
     @property
     def shortfall_price(self) -> float:
-        return self.parameters.shortfall_price * self.typical_bill
+        return self.parameters.shortfall_price * self.pumps.typical_bill
 
     def merit(self, score: Score) -> float:
         if score.violation == FAILED:
             return math.inf
-        breach = self.parameters.breach_price * self.typical_bill * (score.violation > 0)
+        breach = self.parameters.breach_price * self.pumps.typical_bill * (score.violation > 0)
         return score.objective + self.shortfall_price * score.violation + breach
 
 
@@ -52,10 +58,33 @@ class Trials:
         assert isinstance(self.problem.decisions, Timetables)
         self.timetables = self.problem.decisions
         self.parameters = ranking.parameters
-        self.typical_bill = ranking.typical_bill
+        self.pumps = ranking.pumps
+        self.typical_bill = ranking.pumps.typical_bill
         self.shortfall_price = ranking.shortfall_price
         self.merit = ranking.merit
+        self.slots_per_period = self.timetables.slots_in(self.problem.interval)
         self.effort = 0.0  # so far, in the time of one ordinary run
+        self._steady_runs_paid_for = 0
+
+    def count_steady_runs(self, count: int) -> None:
+        """Call before making them. As many count as one simulation as that has steps."""
+        steps = self.problem.usual_steps()
+        runs = math.ceil(max(count - self._steady_runs_paid_for, 0) / steps)
+        self.evaluator.spend(runs)
+        self.effort += runs
+        self._steady_runs_paid_for += runs * steps - count
+
+    def merit_by_limit(self, judged: Judged) -> float:
+        """Each broken limit has its price, so that one which cannot be met is no cover for others."""
+        further_breaches = max(int((judged.slack < 0).sum()) - 1, 0)
+        return self.merit(judged.score) + self.parameters.breach_price * self.typical_bill * further_breaches
+
+    def reference(self, design: Design) -> Run | None:
+        """A run to build a model around, even if EPANET fails on the way. None if it has not one step."""
+        self.evaluator.spend(1)
+        self.effort += 1
+        run = self.simulator.pump_run(design).run
+        return run if len(run.times) and np.isfinite(run.head).all() else None
 
     def ordinary(self, design: Design) -> Trial | None:
         self.evaluator.spend(1)
@@ -81,5 +110,7 @@ class Trials:
 
     def score(self, design: Design) -> Score:
         """It costs no run if the search knows it."""
-        self.effort += 1
-        return self.evaluator.score(design)
+        before = self.evaluator.log.simulations
+        score = self.evaluator.score(design)
+        self.effort += 1 if self.evaluator.log.simulations > before else _EFFORT_OF_A_KNOWN_DESIGN
+        return score

@@ -13,6 +13,7 @@ from headworks.jobs.driver import job_of
 from headworks.optimizers.scheduling.balance.model import balance_model
 from headworks.optimizers.scheduling.balance.moves import Moves
 from headworks.optimizers.scheduling.balance.parameters import BalanceParameters
+from headworks.optimizers.scheduling.balance.pump_sets import PumpSurvey, survey_pumps
 from headworks.optimizers.scheduling.balance.retiming import retimed
 from headworks.optimizers.scheduling.balance.stages import Proposing
 from headworks.optimizers.scheduling.balance.trials import Ranking, Trials
@@ -60,11 +61,21 @@ def test_any_grid_is_mended_and_every_move_from_it_keeps_the_limits(table, seed)
     grid = np.array([random.integers(states, size=table.slots) for states in (2, 4)], np.int8)
     design = table.nearest_design(grid)
     assert np.array_equal(table.exact_design(table.grid_of(design)), design)
-    moved = Moves(table, design, Random(seed)).draw()
+    moved = Moves(table, PumpSurvey([], [], 1.0), design, Random(seed)).draw()
     assert not np.array_equal(moved, design)
     for one in (design, moved):
         assert (one < table.choices).all()
         assert all(keeps_its_limits(table, row) for row in table.grid_of(one))
+
+
+@given(st.lists(st.integers(0, 3), min_size=1, max_size=30))
+def test_twins_keep_their_number_in_each_slot_and_start_no_more_often_than_it_rises(counts):
+    counts = np.array(counts)
+    dealt = PumpSurvey([], [np.arange(3)], 1.0).dealt((counts > np.arange(3)[:, None]).astype(np.int8))
+    starts = (dealt > np.roll(dealt, 1, axis=1)).sum(axis=1)
+    assert dealt.sum(axis=0).tolist() == counts.tolist()
+    assert starts.sum() == np.maximum(counts - np.roll(counts, 1), 0).sum()
+    assert np.ptp(starts[counts.min() :]) <= 1 if counts.min() < 3 else not starts.any()
 
 
 def problem_of(path, **sections):
@@ -118,8 +129,10 @@ def trials(write):
     problem = problem_of(
         write("m.inp", twin_pumps(tanks="T 45 3 0.5 6 24 0")), pumps={"slot": "5 min", "recheck": False}
     )
+    parameters = BalanceParameters()
+    pumps = survey_pumps(problem, problem.decisions, parameters.program)
     with closing(problem.open()) as simulator:
-        yield Trials(Evaluator(simulator), Ranking(BalanceParameters(), 100.0))
+        yield Trials(Evaluator(simulator), Ranking(parameters, pumps))
 
 
 def test_the_balance_model_foresees_the_last_level_of_another_schedule(trials):
@@ -128,12 +141,13 @@ def test_the_balance_model_foresees_the_last_level_of_another_schedule(trials):
     grids[0, 0] = 1
     grids[1, 0, 24:] = 1
     grids[1, 1, 120:168] = 1
-    reference, other = (trials.ordinary(table.nearest_design(grid)).pumping.run for grid in grids)
+    reference, other = (trials.reference(table.nearest_design(grid)) for grid in grids)
     model = balance_model(trials, grids[0], reference)
-    (station,) = model.stations  # twins change one another's flow
+    (twins,) = model.sets
+    assert twins.states.tolist() == [[0, 0], [1, 0], [1, 1]]
     level = 3.0
     for period in model.periods:
-        state = station.states_in(grids[1])[period.first_slot]
+        state = twins.states_in(grids[1])[period.first_slot]
         level += period.base.rise[0] + period.by_state[0].rise[state, 0]
         level += period.by_level.rise[0, 0] * (level - period.level[0])
     last, last_of_reference = (run.pressure[-1, run.network.tanks[0]] for run in (other, reference))

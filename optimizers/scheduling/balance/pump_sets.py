@@ -1,0 +1,170 @@
+"""Which pumps change one another's flow, and which are twins, from steady runs at the start of the day."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Ints, compiled
+from headworks.simulators.epanet.pump_engine import MomentEngine
+from headworks.simulators.epanet.run import Run
+
+from ..problem import SchedulingProblem
+from ..timetables import Grid, Timetables
+from .parameters import ProgramParameters
+
+_LEAST_FLOW = 1e-4  # m3/s
+USUAL_LOAD = 0.4  # the share of the run for which a pump is on
+_TWIN_TOLERANCE = 0.02  # of their flow and their power
+_TWIN_HEAD_TOLERANCE = 0.5  # metres, at their inlets and at their outlets
+
+
+@dataclass(frozen=True, eq=False)
+class PumpSet:
+    """Pumps that must be switched as one. Of twins, a state has only the first ones on."""
+
+    pumps: Ints  # among those that are scheduled
+    states: Ints  # by state of the set and pump: the pump's state, as in a grid
+    twins: list[list[int]]  # places in `pumps`; a pump that has no twin stands alone
+
+    def states_in(self, grid: Grid) -> Ints:
+        """By slot, the state that comes nearest. Being on or off counts before the speed."""
+        own = grid[self.pumps].T.astype(np.int64)
+        for places in self.twins:
+            own[:, places] = -np.sort(-own[:, places], axis=1)
+        distance = np.abs(own[:, None] - self.states) + 1000 * ((own[:, None] > 0) != (self.states > 0))
+        return np.asarray(distance.sum(axis=2).argmin(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class PumpSurvey:
+    sets: list[PumpSet]
+    twins: list[Ints]  # each has two pumps or more
+    typical_bill: float  # positive, whatever today's operation and the prices
+
+    def dealt(self, grid: Grid) -> Grid:
+        """With as many of each twins on in each slot, and their starts shared out evenly."""
+        grid = grid.copy()
+        for pumps in self.twins:
+            _deal(grid, pumps)
+        return grid
+
+
+def survey_pumps(
+    problem: SchedulingProblem, timetables: Timetables, parameters: ProgramParameters
+) -> PumpSurvey:
+    """With all pumps on, each is stopped in turn."""
+    links = timetables.limits.links
+    top_speeds = np.array([speeds[-1] for speeds in timetables.speeds])
+    with MomentEngine(problem.model, problem.loading) as engine:
+        all_on = engine.run_with(links, top_speeds)
+        runs = [engine.run_with(links, top_speeds * (links != link)) for link in links]
+    flow, *flows = (np.nan_to_num(run.flow[:, links]).sum(axis=0) for run in (all_on, *runs))
+    interaction = np.abs(np.array(flows) - flow) / np.maximum(np.maximum(flows, flow), _LEAST_FLOW)
+
+    twins = _twins(problem, timetables, all_on)
+    states = [_states_of(pumps, timetables, parameters.speeds) for pumps in twins]
+    strength = np.array([[interaction[np.ix_(one, other)].max() for other in twins] for one in twins])
+    sets = [
+        _pump_set([twins[member] for member in members], [states[member] for member in members])
+        for members in _grouped(strength, [len(own) for own in states], parameters)
+    ]
+
+    power = np.nan_to_num(np.max([run.energy[0] for run in (all_on, *runs)], axis=0))
+    hours = np.linspace(0, problem.duration, 49).astype(np.int64)
+    price = np.abs(problem.prices.price.between(hours)).mean(axis=0)
+    bill = USUAL_LOAD * (power @ price * problem.duration / 3600 + power.sum() * problem.prices.demand_charge)
+    return PumpSurvey(sets, [np.array(pumps) for pumps in twins if len(pumps) > 1], float(bill) or 1.0)
+
+
+def _twins(problem: SchedulingProblem, timetables: Timetables, all_on: Run) -> list[list[int]]:
+    """Pumps of one speed that do the same at the same price. They need not be quite alike: EPANET judges."""
+    network = problem.network
+    links = timetables.limits.links
+    columns = np.searchsorted(network.pumps, links)
+    if all_on.fault_code:
+        return [[pump] for pump in range(len(links))]
+    duty = np.column_stack([all_on.flow[0, links], all_on.energy[0, columns]])
+    heads = np.column_stack([all_on.head[0, network.start[links]], all_on.head[0, network.end[links]]])
+    prices = problem.prices.price.values[:, columns].T
+
+    def are_twins(one: int, other: int) -> bool:
+        return bool(
+            len(timetables.speeds[one]) == len(timetables.speeds[other]) == 1
+            and duty[one, 0] > _LEAST_FLOW
+            and np.allclose(duty[one], duty[other], rtol=_TWIN_TOLERANCE, atol=0)
+            and np.allclose(heads[one], heads[other], rtol=0, atol=_TWIN_HEAD_TOLERANCE)
+            and np.array_equal(prices[one], prices[other])
+        )
+
+    twins: list[list[int]] = []
+    for pump in range(len(links)):
+        if pumps := next((pumps for pumps in twins if are_twins(pumps[0], pump)), None):
+            pumps.append(pump)
+        else:
+            twins.append([pump])
+    return twins
+
+
+def _states_of(twins: list[int], timetables: Timetables, speeds: int) -> list[list[int]]:
+    """By state and pump. A few speeds stand for all."""
+    if len(twins) > 1:
+        return [[int(place < count) for place in range(len(twins))] for count in range(len(twins) + 1)]
+    states = np.linspace(len(timetables.speeds[twins[0]]), 1, speeds).round().astype(int)
+    return [[state] for state in (0, *np.unique(states).tolist())]
+
+
+def _grouped(interaction: Floats, state_counts: list[int], parameters: ProgramParameters) -> list[list[int]]:
+    """The strongest pairs are joined first, while the states stay few."""
+    groups = [[member] for member in range(len(state_counts))]
+    strength = np.triu(np.maximum(interaction, interaction.T), 1)
+    for place in np.argsort(-strength, axis=None, kind="stable").tolist():
+        pair = divmod(place, len(strength))
+        if strength[pair] < parameters.least_interaction:
+            break
+        one, other = (next(group for group in groups if member in group) for member in pair)
+        if (
+            one != other
+            and math.prod(state_counts[member] for member in one + other) <= parameters.most_states
+        ):
+            groups.remove(other)
+            one += other
+    return groups
+
+
+def _pump_set(twins: list[list[int]], states: list[list[list[int]]]) -> PumpSet:
+    pumps = np.concatenate(twins)
+    places = np.split(np.arange(len(pumps)), np.cumsum([len(own) for own in twins])[:-1])
+    all_states = np.array([np.concatenate(combination) for combination in product(*states)])
+    return PumpSet(pumps, all_states, [own.tolist() for own in places])
+
+
+@compiled
+def _deal(grid: Grid, pumps: Ints) -> None:
+    """From the slot with the fewest on. Those that run then never stop; of the others, the one that has
+    started least is the next to start, and the next to stop, so that it is free again."""
+    slots = grid.shape[1]
+    count = np.zeros(slots, np.int64)
+    for pump in pumps:
+        count += grid[pump] > 0
+    first = count.argmin()
+    is_on = np.arange(len(pumps)) < count[first]
+    starts = np.zeros(len(pumps), np.int64)
+    switched = np.zeros(len(pumps), np.int64)
+    running = count[first]
+    for step in range(slots):
+        slot = (first + step) % slots
+        while running != count[slot]:
+            is_start = running < count[slot]
+            chosen = -1
+            for place in range(count[first], len(pumps)):
+                is_next = chosen < 0 or (starts[place], switched[place]) < (starts[chosen], switched[chosen])
+                if is_on[place] != is_start and is_next:
+                    chosen = place
+            is_on[chosen] = is_start
+            starts[chosen] += is_start
+            switched[chosen] = step
+            running += 1 if is_start else -1
+        for place, pump in enumerate(pumps):
+            grid[pump, slot] = is_on[place]
