@@ -18,8 +18,8 @@ class Benchmark(NamedTuple):
 CASES = {
     "anytown": Benchmark(360_683, 60),
     "van-zyl": Benchmark(324.6, 60),
-    "van-zyl-rechecked": Benchmark(333.98, 60),
-    "richmond": Benchmark(97, 300),
+    "van-zyl-rechecked": Benchmark(333.98, 30),
+    "richmond": Benchmark(97, 120),
     "richmond-refilled": Benchmark(97, 120),
     "c-town": Benchmark(None, 110),
 }
@@ -31,8 +31,11 @@ slot = "15 min"
 max_starts = 3
 
 [limits]
-min_pressure = "2.5 m"
+min_pressure = "20 m"
+nodes = "node-limits.csv"
 """
+# The junctions that have under 20 m today, with that pressure rounded down.
+C_TOWN_NODES = "node,min_pressure_m\nJ297,4\nJ221,5\nJ494,16\nJ201,18\nJ332,18\n"
 C_TOWN_PRICES = [0.08] * 7 + [0.15] * 9 + [0.28] * 4 + [0.15] * 4  # by the hour, from midnight
 
 
@@ -53,6 +56,7 @@ def study_of(name: str, folder: Path, scratch: Path) -> Path:
         )
         model.write_text(text.replace("[END]", tariff), encoding="latin-1")
         study.write_text(C_TOWN_STUDY, encoding="utf-8")
+        (home / "node-limits.csv").write_text(C_TOWN_NODES, encoding="utf-8")
         return study
     source = folder / name.rpartition("-")[0]
     for path in (study, model):

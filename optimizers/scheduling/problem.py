@@ -12,6 +12,7 @@ from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_engine import MomentEngine, PumpEngine, PumpRun
+from headworks.simulators.epanet.run import Run
 
 from ..search.problem import FAILED, Description, Design, Score
 from .limits import ScheduleLimits, SlackMeter, violation_of
@@ -114,7 +115,7 @@ class SchedulingSimulator:
         self.problem = problem
         self.meter = SlackMeter(problem.limits, problem.network, problem.interval, problem.duration)
         self.runs_per_score = problem.runs_per_score
-        self._engines: dict[int | None, PumpEngine] = {}  # by step
+        self._engines: dict[tuple[int | None, bool], PumpEngine] = {}  # by step, and if it goes on
         self._moments: MomentEngine | None = None
 
     def close(self) -> None:
@@ -128,19 +129,25 @@ class SchedulingSimulator:
             self._moments = MomentEngine(self.problem.model, self.problem.loading)
         return self._moments
 
-    def pump_run(self, design: Design, step: int | None = None) -> PumpRun:
-        """As far as EPANET gets."""
+    def _run(self, design: Design, step: int | None, goes_on: bool) -> PumpRun:
         problem = self.problem
-        if step not in self._engines:
+        if (step, goes_on) not in self._engines:
             most_steps = _STEP_ALLOWANCE * max(problem.usual_steps(step), problem.steps_today)
-            self._engines[step] = problem.decisions.open(problem.model, problem.loading, step, most_steps)
-        engine = self._engines[step]
+            engine = problem.decisions.open(problem.model, problem.loading, step, most_steps)
+            self._engines[step, goes_on] = engine
+            if goes_on:
+                engine.go_on_if_unbalanced()
+        engine = self._engines[step, goes_on]
         problem.decisions.apply(design, engine)
         return engine.pump_run(self.meter.detail)
 
+    def rough_run(self, design: Design) -> Run:
+        """It goes on past a step that EPANET cannot balance, and so must judge nothing."""
+        return self._run(design, None, goes_on=True).run
+
     def trial(self, design: Design, step: int | None = None) -> Trial | None:
         """None if EPANET fails."""
-        pumping = self.pump_run(design, step)
+        pumping = self._run(design, step, goes_on=False)
         if pumping.run.fault_code:
             return None
         return Trial(self.problem.prices.total(pumping), self.meter.slack(pumping))

@@ -61,6 +61,7 @@ GLOBALPATTERN = 10
 DEMANDCHARGE = 11
 SP_GRAVITY = 12
 SP_VISCOS = 13
+EXTRA_TRIALS = 14  # EN_UNBALANCED; with none, EPANET halts at a step that it cannot balance
 DDA = 0  # the demand-driven model
 AGE = 2  # the kind of quality analysis
 FLOW_UNITS = ("cfs", "gpm", "mgd", "imgd", "afd", "lps", "lpm", "mld", "cmh", "cmd", "cms")

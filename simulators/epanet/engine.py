@@ -23,6 +23,7 @@ from .run import Moment, Run
 # A full tank can make EPANET chatter through many thousands of steps. Beyond this many figures, a run
 # keeps only the steps that a limit could depend on.
 _MOST_FIGURES = 4_000_000
+_EXTRA_TRIALS = 10.0
 _NO_POWER = np.empty((0, 0))
 
 
@@ -153,6 +154,10 @@ class Engine:
         """Solve at least as closely as this value of EPANET's Accuracy option."""
         own = self.project.real("EN_getoption", codes.ACCURACY)
         self.project.call("EN_setoption", codes.ACCURACY, min(own, accuracy))
+
+    def go_on_if_unbalanced(self) -> None:
+        """Whatever the model's own option. For figures that only propose."""
+        self.project.call("EN_setoption", codes.EXTRA_TRIALS, _EXTRA_TRIALS)
 
     # Changing the network
 

@@ -102,6 +102,7 @@ class MomentEngine(Engine):
     def __init__(self, model: Model, loading: Loading) -> None:
         super().__init__(model, replace(loading, duration=0.0, warms_up=False))
         self.drop_controls()
+        self.go_on_if_unbalanced()
         self._pattern_start = self.project.seconds(codes.PATTERNSTART)
 
     def go_to(self, time: int, moment: Moment) -> None:

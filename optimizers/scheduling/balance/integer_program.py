@@ -11,6 +11,16 @@ from headworks.simulators.arrays import Floats, Ints
 from ...search.evaluator import Evaluator
 
 _NEGLIGIBLE = 1e-9
+# These programs are solved often and need not be proved, so plain branch and bound is the quickest.
+_OPTIONS: dict[str, object] = {
+    "output_flag": False,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 0,
+}
 
 Term = tuple[Any, Any]  # columns, and their coefficients or one for all
 
@@ -20,7 +30,7 @@ class IntegerProgram:
         """The evaluator tells how much time is left. The options are HiGHS's."""
         self._evaluator = evaluator
         self._highs = highspy.Highs()
-        for option, value in {"output_flag": False, "mip_allow_restart": False, **options}.items():
+        for option, value in (_OPTIONS | options).items():
             self._highs.setOptionValue(option, value)
 
     def columns(self, cost: Any, least: Any = 0.0, most: Any = np.inf) -> Ints:

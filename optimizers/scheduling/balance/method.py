@@ -1,6 +1,7 @@
 """The default method for timetables: attempts, one for each worker, that go on from the best so far."""
 
-from collections import Counter, deque
+import math
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -85,7 +86,7 @@ class Balance:
         self._begun = 0
         self._fruitless = 0
         self._tries: Counter[Kind | None] = Counter()
-        self._gains: Counter[Kind | None] = Counter()
+        self._gains: defaultdict[Kind | None, float] = defaultdict(float)
 
     def ask(self, state: SearchState) -> Task | None:
         has_room = len(self._waiting) + len(self._running) < state.workers
@@ -104,10 +105,13 @@ class Balance:
             return
         ended = answer.current if answer else best or task.attempt.current
         merit = self._ranking.merit
-        is_better = not self._pool or merit(ended.score) < merit(self._pool[0].score)
-        self._fruitless = 0 if is_better else self._fruitless + 1
+        best_before = merit(self._pool[0].score) if self._pool else math.inf
+        gain = best_before - merit(ended.score) if merit(ended.score) < best_before else 0.0
+        self._fruitless = 0 if gain else self._fruitless + 1
         self._tries[task.attempt.kind] += 1
-        self._gains[task.attempt.kind] += is_better
+        self._gains[task.attempt.kind] += min(
+            gain / self._ranking.pumps.typical_bill / self._parameters.full_gain, 1
+        )
         by_score = {member.score: member for member in (*self._pool, ended)}
         self._pool = [by_score[score] for score in sorted(by_score, key=merit)[: self._parameters.pool_size]]
 
@@ -118,7 +122,7 @@ class Balance:
         if self._unfinished:
             return Attempt((Retiming(reach),), self._unfinished.pop())
         if not self._pool:
-            proposing = Proposing(parameters.program.first_margins, has_noise=self._begun > 0)
+            proposing = Proposing(parameters.program.first_programs, has_noise=self._begun > 0)
             return Attempt((proposing, Retiming(reach)), state.best)
 
         start = self._pool[int(len(self._pool) * random.random() ** 3)]
@@ -135,7 +139,7 @@ class Balance:
         if kind == "annealing":
             return Attempt((self._annealing(random), Retiming(reach / 8)), start, kind)
         free_sets = int(random.choice(parameters.free_sets))
-        proposing = Proposing((parameters.program.later_margin,), free_sets, has_noise=True)
+        proposing = Proposing(parameters.program.later_programs, free_sets, has_noise=True)
         return Attempt((proposing, Retiming(reach / 2)), start, kind)
 
     def _next_kind(self, can_enumerate: bool, random: np.random.Generator) -> Kind:
@@ -144,7 +148,7 @@ class Balance:
             return "dynamic program"
         kinds: list[Kind] = ["program", "annealing", "dynamic program"]
         weights = np.array([(self._gains[kind] + 0.5) / (self._tries[kind] + 1) for kind in kinds])
-        weights[-1] *= can_enumerate
+        weights *= [1.0, math.sqrt(self._annealing_heat), can_enumerate]
         return kinds[random.choice(len(kinds), p=weights / weights.sum())]
 
     def _enumerations(self) -> list[Enumerating]:
@@ -160,18 +164,26 @@ class Balance:
             if width >= parameters.least_width
         ]
 
+    @property
+    def _annealing_moves(self) -> int:
+        return (
+            int(min(self._parameters.annealing_share * self._runs_in_budget, self._parameters.most_moves)) + 1
+        )
+
+    @property
+    def _annealing_heat(self) -> float:
+        """The share of the highest temperature from which so many moves can cool."""
+        needed = self._parameters.hot_moves_per_run * int(self._timetables.most_runs.sum())
+        return min(self._annealing_moves / needed, 1.0)
+
     def _annealing(self, random: np.random.Generator) -> Annealing:
         parameters = self._parameters
         timetables = self._timetables
         slot_cost = self._ranking.pumps.typical_bill / (USUAL_LOAD * len(timetables.names) * timetables.slots)
-        moves = int(min(parameters.annealing_share * self._runs_in_budget, parameters.most_moves)) + 1
-        hottest = parameters.temperature * slot_cost * max(_HOUR / timetables.slot, 1)
-        # A short annealing cannot cool from so high.
-        hottest *= min(moves / (parameters.hot_moves_per_run * timetables.most_runs.sum()), 1.0)
+        hottest = parameters.temperature * slot_cost * timetables.slots_in(_HOUR) * self._annealing_heat
         first = hottest * parameters.least_heat ** random.random()
-        return Annealing(
-            moves, first, min(parameters.last_temperature * slot_cost, first / parameters.least_cooling)
-        )
+        last = min(parameters.last_temperature * slot_cost, first / parameters.least_cooling)
+        return Annealing(self._annealing_moves, first, last)
 
     # For checkpoints
 

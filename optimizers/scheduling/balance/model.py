@@ -18,6 +18,9 @@ from ..timetables import Grid
 from .pump_sets import PumpSet
 from .trials import Trials
 
+_LEAST_RISE = 0.002  # metres
+_LEAST_HEAD = 0.03
+
 
 class Response(NamedTuple):
     """What a period would bring in one state of the network. Several may be stacked, on a first axis."""
@@ -29,6 +32,13 @@ class Response(NamedTuple):
 
     def less(self, other: "Response") -> "Response":
         return Response(*(own - others for own, others in zip(self, other, strict=True)))
+
+    def sparse(self) -> "Response":
+        """Of a change, without the effects that are too small to matter. They would slow the program."""
+        return self._replace(
+            rise=self.rise * (np.abs(self.rise) > _LEAST_RISE),
+            slack=self.slack * (np.abs(self.slack) > _LEAST_HEAD),
+        )
 
     def of_limits(self, limits: Ints) -> "Response":
         return self._replace(slack=self.slack[..., limits])
@@ -89,6 +99,8 @@ class _Builder:
                 responses.append(base if (changed == states).all() else self._response(changed, times))
             by_state.append(_stacked(responses, base))
         by_level = self._by_level(moment, states, times, base)
+        if states.any():
+            by_level = by_level._replace(rise=self._rise_in_any_state(moment, times, by_level.rise))
 
         watched = self._watched([base.slack[None], *(one.slack for one in by_state)])
         period = Period(
@@ -96,8 +108,8 @@ class _Builder:
             slots=slots,
             level=moment.level[self._tanks],
             base=base.of_limits(watched),
-            by_state=[one.less(base).of_limits(watched) for one in by_state],
-            by_level=by_level.of_limits(watched),
+            by_state=[one.less(base).of_limits(watched).sparse() for one in by_state],
+            by_level=by_level.of_limits(watched).sparse(),
         )
         return self._corrected(period, sets, times)
 
@@ -112,6 +124,16 @@ class _Builder:
             self._engine.start_from(replace(moment, level=level))
             changes.append(Response(*(change / step for change in self._response(states, times).less(base))))
         return _stacked(changes, base)
+
+    def _rise_in_any_state(self, moment: Moment, times: Ints, rise: Floats) -> Floats:
+        """As much of the levels' effect as is there with the pumps off too.
+
+        A lower tank draws more from its pump. A program that has stopped the pump must not count on that.
+        """
+        stopped = np.zeros(len(self._grid), np.int64)
+        self._engine.start_from(moment)
+        without = self._by_level(moment, stopped, times, self._response(stopped, times)).rise
+        return np.clip(rise, np.minimum(without, 0), np.maximum(without, 0))
 
     def _watched(self, slacks: list[Floats]) -> Ints:
         """The tightest limit in each state, where it is tight."""

@@ -12,15 +12,16 @@ class ProgramParameters:
     speeds: int = 3  # that stand for all of a pump's
     level_probe: float = 0.05  # of its range, by which a tank is moved to learn what its level does
     inside: float = 0.005  # of its range, by which a tank is kept from empty and full in a steady run
-    watched_head: float = 5.0  # metres; a pressure with more to spare is left out
-    # Shares of a tank's range that programs keep from its limits: the first ones, and a later one.
-    first_margins: tuple[float, ...] = (0.1, 0.03, 0.01)
-    later_margin: float = 0.01
-    safe_margin: float = 0.15  # after a schedule that EPANET cannot solve
+    watched_head: float = 2.0  # metres; a pressure with more to spare is left out
+    # For each program of the first attempt and of a later one: the share of a tank's range that it keeps
+    # from its limits, and whether it may change all states or only move the switches.
+    first_programs: tuple[tuple[float, bool], ...] = ((0.1, True), (0.05, True), (0.03, False), (0.02, False))
+    later_programs: tuple[tuple[float, bool], ...] = ((0.03, True), (0.02, False))
+    nudges: int = 10  # tries at a schedule that EPANET cannot solve, with each pump shifted a little
     switch_price: float = 1e-4  # of the bill, so that no pump starts for nothing
     price_noise: float = 0.03  # by which later programs see other prices, and so find other schedules
-    most_nodes: int = 30
-    gap: float = 0.003
+    most_nodes: int = 20
+    gap: float = 0.005  # of the bill
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class RetimingParameters:
     little_gain: float = 0.002  # of the bill, at the first reach
     most_nodes: int = 50
     near_miss: float = 0.05  # metres of level
+    second_reach: int = 3  # slots, where it has ended in a near miss
     near_miss_factor: float = 30.0  # on the price of a shortfall, for a limit that holds or nearly does
 
 
@@ -67,5 +69,6 @@ class BalanceParameters(Parameters):
     penalty_step: float = 1.01  # the factor by which its penalty rises or falls at each move
     seconds_per_task: float = 0.5
     fewest_tasks: int = 20  # of each worker
+    full_gain: float = 0.005  # of the bill; an attempt that gains less has paid only in part
     pool_size: int = 4
     most_fruitless_attempts: int = 60

@@ -29,7 +29,8 @@ from .trials import Trials
 def proposed_grid(
     trials: Trials, model: BalanceModel, free: Sequence[int], price_factors: Floats, margin: float
 ) -> Grid | None:
-    """Only the `free` sets change their states. The factors are by set and period.
+    """Sets that are not `free` only move their switches, by a period or so. The factors
+    are by set and period.
 
     `margin` is the share of a tank's range that is kept from its limits, for the model's errors.
     """
@@ -48,7 +49,7 @@ class _BalanceProgram:
             trials.evaluator,
             mip_max_nodes=parameters.most_nodes,
             mip_abs_gap=100 * parameters.gap,
-            **_OPTIONS,
+            mip_heuristic_run_rens=True,
         )
         self._unit = trials.typical_bill / 100
         self._shortfall_price = trials.shortfall_price / self._unit
@@ -75,18 +76,19 @@ class _BalanceProgram:
         model = self._model
         program = self._program
         firsts = [period.first_slot for period in model.periods]
-        for place, (pump_set, columns) in enumerate(zip(model.sets, self._begins_in, strict=True)):
-            if place not in free:
-                as_before = np.eye(len(pump_set.states))[pump_set.states_in(model.grid[:, firsts])]
-                program.set_bounds(columns, as_before, as_before)
+        others = [number for number in range(len(model.sets)) if number not in free]
+        for number in others:
+            pump_set = model.sets[number]
+            as_before = np.eye(len(pump_set.states))[pump_set.states_in(model.grid[:, firsts])]
+            nearby = np.max([np.roll(as_before, shift, axis=0) for shift in (-1, 0, 1)], axis=0)
+            program.set_bounds(self._begins_in[number], 0.0, nearby)
         solution = None
-        for place in free:
-            columns = self._begins_in[place]
+        for number in (*free, *others):
+            columns = self._begins_in[number]
             program.make_whole(columns)
             if (solution := program.solve()) is None:
                 return None
             program.set_bounds(columns, solution[columns].round(), solution[columns].round())
-        solution = program.solve() if solution is None else solution
         return None if solution is None else self._grid_of(solution)
 
     def _grid_of(self, solution: Floats) -> Grid:
@@ -214,6 +216,3 @@ class _BalanceProgram:
             for begins_in, change in zip(self._begins_in, period.by_state, strict=True):
                 terms.append((begins_in[number], -change.power))
             self._program.row(terms, float(period.base.power))
-
-
-_OPTIONS = {"mip_pscost_minreliable": 0}

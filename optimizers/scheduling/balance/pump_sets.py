@@ -16,7 +16,7 @@ from .parameters import ProgramParameters
 
 _LEAST_FLOW = 1e-4  # m3/s
 USUAL_LOAD = 0.4  # the share of the run for which a pump is on
-_TWIN_TOLERANCE = 0.02  # of their flow and their power
+_TWIN_TOLERANCE = 0.01  # of their flow and their power
 _TWIN_HEAD_TOLERANCE = 0.5  # metres, at their inlets and at their outlets
 
 

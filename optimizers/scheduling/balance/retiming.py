@@ -10,14 +10,7 @@ from ..timetables import Grid, Stretch, fill, stretches_of
 from .integer_program import IntegerProgram
 from .trials import Judged, Trials
 
-_OPTIONS = {
-    "mip_rel_gap": 0.01,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_pscost_minreliable": 0,
-}
+_GAP = 0.01  # of what a step gains
 _SPARE = 2e-5  # metres, beyond HiGHS's own tolerance
 
 
@@ -119,7 +112,7 @@ class _ShiftProgram:
     ) -> None:
         parameters = trials.parameters.retiming
         self._program = program = IntegerProgram(
-            trials.evaluator, mip_max_nodes=parameters.most_nodes, **_OPTIONS
+            trials.evaluator, mip_max_nodes=parameters.most_nodes, mip_rel_gap=_GAP
         )
         unit = trials.typical_bill / 1000
         most = np.array([shift.most for shift in shifts])

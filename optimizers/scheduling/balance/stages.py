@@ -29,7 +29,7 @@ class Stage(Protocol):
 class Proposing:
     """Programs, each built around the schedule of the one before. It ends on the best of their schedules."""
 
-    margins: tuple[float, ...]  # one for each program: the share of a tank's range that it keeps clear
+    programs: tuple[tuple[float, bool], ...]  # as in the parameters
     free_sets: int | None = None  # all, by default
     has_noise: bool = False
     best: Scored | None = None
@@ -40,9 +40,9 @@ class Proposing:
         proposal = self._proposal(trials, current.design, random)
         known = [scored for scored in (self.best, proposal) if scored]
         best = min(known, key=lambda scored: trials.merit(scored.score), default=None)
-        if len(self.margins) == 1:
+        if len(self.programs) == 1:
             return best or current, None
-        return proposal or current, replace(self, margins=self.margins[1:], best=best)
+        return proposal or current, replace(self, programs=self.programs[1:], best=best)
 
     def _proposal(self, trials: Trials, design: Design, random: np.random.Generator) -> Scored | None:
         timetables = trials.timetables
@@ -54,16 +54,23 @@ class Proposing:
         if reference is None:
             return None
         model = balance_model(trials, timetables.grid_of(design), reference)
-        noise = parameters.price_noise * self.has_noise
+        margin, is_free = self.programs[0]
+        noise = parameters.price_noise * (self.has_noise and is_free)
         factors = random.normal(1.0, noise, (len(model.sets), len(model.periods)))
-        free = random.permutation(len(model.sets))[: self.free_sets].tolist()
-        for margin in (self.margins[0], parameters.safe_margin):  # EPANET often fails once a tank is empty
-            grid = proposed_grid(trials, model, free, factors, margin)
-            if grid is None:
-                return None
-            if proposal := trials.judged(timetables.nearest_design(trials.pumps.dealt(grid))):
-                return proposal.scored
-        return None
+        free = random.permutation(len(model.sets))[: self.free_sets if is_free else 0].tolist()
+        grid = proposed_grid(trials, model, free, factors, margin)
+        if grid is None:
+            return None
+        grid = trials.pumps.dealt(grid)
+        design = timetables.nearest_design(grid)
+        nudged = design
+        for _ in range(parameters.nudges):  # whether EPANET balances a hard step can turn on a minute
+            if judged := trials.judged(nudged):
+                return judged.scored
+            nudged = timetables.nearest_design(
+                np.array([np.roll(row, random.integers(-2, 3)) for row in grid])
+            )
+        return Scored(design, FAILED_SCORE)
 
 
 @dataclass(frozen=True)
@@ -97,6 +104,7 @@ class Retiming:
     """Steps that move all switches at once, with an ever shorter reach."""
 
     reach: float  # seconds
+    is_second_try: bool = False
 
     def advance(
         self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
@@ -109,10 +117,18 @@ class Retiming:
         after = retimed(trials, before, slots, random)
         gain = (trials.merit_by_limit(before) - trials.merit_by_limit(after)) / trials.typical_bill
         if gain > parameters.large_gain and not after.score.feasible:
-            return after.scored, Retiming(min(self.reach / parameters.shrink, parameters.longest_reach))
+            return after.scored, replace(
+                self, reach=min(self.reach / parameters.shrink, parameters.longest_reach)
+            )
         if gain > parameters.little_gain * self.reach / parameters.first_reach:
             return after.scored, self
-        return after.scored, Retiming(self.reach * parameters.shrink) if slots > 1 else None
+        if slots > 1:
+            return after.scored, replace(self, reach=self.reach * parameters.shrink)
+        if 0 < after.score.violation < parameters.near_miss and not self.is_second_try:
+            return after.scored, Retiming(
+                parameters.second_reach * trials.timetables.slot, is_second_try=True
+            )
+        return after.scored, None
 
 
 @dataclass(frozen=True)

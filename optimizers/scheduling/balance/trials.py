@@ -83,7 +83,7 @@ class Trials:
         """A run to build a model around, even if EPANET fails on the way. None if it has not one step."""
         self.evaluator.spend(1)
         self.effort += 1
-        run = self.simulator.pump_run(design).run
+        run = self.simulator.rough_run(design)
         return run if len(run.times) and np.isfinite(run.head).all() else None
 
     def ordinary(self, design: Design) -> Trial | None:

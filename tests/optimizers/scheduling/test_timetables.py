@@ -158,7 +158,7 @@ def test_the_balance_model_foresees_the_last_level_of_another_schedule(trials):
 def test_the_program_alone_pumps_by_night_and_retiming_makes_it_hold(trials):
     random = np.random.default_rng(0)
     today = trials.judged(trials.problem.start)
-    current, stage = Scored(today.design, today.score), Proposing((0.05, 0.02))
+    current, stage = Scored(today.design, today.score), Proposing(((0.05, True), (0.02, False)))
     while stage:
         current, stage = stage.advance(trials, current, 1, random)
     grid = trials.timetables.grid_of(current.design)
