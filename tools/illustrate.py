@@ -19,6 +19,7 @@ from playwright.sync_api import sync_playwright
 ROOT = Path(__file__).parents[1]
 PAGES = ("size", "storage", "zones", "schedule")
 _BLOCK = re.compile(r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```")
+_BROWSER_FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 _WIDTH = 1100  # pixels
 # A picture has the report's summary and its first section.
 _HIDDEN = ".remarks, footer, section:not(:first-of-type), section table { display: none }"
@@ -40,7 +41,7 @@ def run_first_example(page: Path, folder: Path) -> Path:
 def draw(page: Path) -> None:
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
         report = run_first_example(page, Path(folder))
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_BROWSER_FLAGS)
         tab = browser.new_page(viewport={"width": _WIDTH, "height": 400})
         tab.goto(report.as_uri())
         tab.add_style_tag(content=_HIDDEN)

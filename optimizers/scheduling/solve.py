@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..algorithms.methods import FOR_ONE_OBJECTIVE, Method, general_method
-from ..search.algorithm import Algorithm, Resumable, ScoreOnly
+from ..search.algorithm import Resumable, ScoreOnly
 from ..search.loop import SearchResult, SearchSettings
 from ..search.parameters import Parameters
 from ..search.problem import Design
@@ -40,37 +40,25 @@ def search_schedule(
         runs = min(by_time, settings.max_simulations / settings.workers)
         return searches.search(problem, Balance(problem, method.parameters, runs), settings)
 
-    # The general methods cannot skip the recheck of a hopeless design, so they begin without it.
-    quick = replace(problem, recheck=False)
+    decisions = problem.decisions
+    usual = decisions.usual_designs(problem.start) if isinstance(decisions, TriggerLevels) else []
+    first = searches.search(problem, ScoreOnly(usual), part(_SHARE_FOR_USUAL_DESIGNS), label="first designs")
+    if searches.is_stopped:
+        return first
+    problem = replace(problem, start=first.best.design)
+
     seeds: list[Design] = []
-    if isinstance(problem.decisions, TriggerLevels):
-        usual = ScoreOnly(problem.decisions.usual_designs())
-        result = _unlisted(searches, problem, quick, usual, part(_SHARE_FOR_USUAL_DESIGNS), "usual levels")
-        seeds = [result.best.design]
-    if problem.has_fine_run and method.outside is None and not searches.is_stopped:
+    if problem.has_fine_run and method.outside is None:
+        # The general methods cannot skip the recheck of a hopeless design, so they begin without it.
+        quick = replace(problem, recheck=False)
         settings = replace(part(_SHARE_BEFORE_THE_RECHECK), stretch=_STRETCH_BEFORE_THE_RECHECK)
-        algorithm = general_method(method, quick, settings, seeds=seeds)
-        result = _unlisted(searches, problem, quick, algorithm, settings, "before the recheck")
+        algorithm = general_method(method, quick, settings)
+        known = len(searches.history)
+        result = searches.search(quick, algorithm, settings, label="before the recheck")
+        del searches.history[known:]  # those designs are not yet known to hold
+        if searches.is_stopped:
+            return replace(result, runners_up=(*result.runners_up, problem.start))
         seeds = [result.best.design, *(algorithm.pool() if isinstance(algorithm, Resumable) else ())]
-    if seeds and searches.is_stopped:
-        return result
 
-    settings = replace(part(1.0), stretch=_STRETCH_WITH_THE_RECHECK if problem.has_fine_run else _STRETCH)
-    problem = replace(problem, start=seeds[0]) if seeds else problem
+    settings = replace(part(1.0), stretch=_STRETCH_WITH_THE_RECHECK if seeds else _STRETCH)
     return searches.search(problem, general_method(method, problem, settings, seeds=seeds), settings)
-
-
-def _unlisted(
-    searches: SearchSequence,
-    problem: SchedulingProblem,
-    quick: SchedulingProblem,
-    algorithm: Algorithm,
-    settings: SearchSettings,
-    label: str,
-) -> SearchResult:
-    """A search without the recheck. If the study asks for one, the history does not show its designs."""
-    known = len(searches.history)
-    result = searches.search(quick, algorithm, settings, label=label)
-    if problem.has_fine_run:
-        del searches.history[known:]
-    return result

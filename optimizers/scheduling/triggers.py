@@ -13,7 +13,7 @@ from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_controls import Trigger, with_triggers
-from headworks.simulators.epanet.pump_engine import MomentEngine, PumpEngine
+from headworks.simulators.epanet.pump_engine import MomentEngine, PumpEngine, PumpRun
 from headworks.simulators.inp.document import Document
 from headworks.simulators.units import DAY, clock
 
@@ -87,6 +87,7 @@ class TriggerLevels:
     tanks: tuple[int, ...]  # the node that each pump follows
     periods: tuple[TariffPeriod, ...]
     network: Network
+    least_levels: Floats  # by tank of the network; no pump waits for a lower one
 
     @cached_property
     def choices(self) -> Ints:
@@ -94,13 +95,12 @@ class TriggerLevels:
 
     @cached_property
     def _on_offer(self) -> Floats:
-        """By period, round levels in the file's unit. They stay clear of an empty and of a full tank."""
+        """By period, round levels in the file's unit. They stay clear of the reserve and of the top."""
         network = self.network
         tanks = [self.tanks[period.pump] for period in self.periods]
         shares = (np.arange(_LEVELS) + 0.5) / _LEVELS
-        in_metres = network.min_level[tanks, None] + np.outer(
-            (network.max_level - network.min_level)[tanks], shares
-        )
+        least = self.least_levels[np.searchsorted(network.tanks, tanks)]
+        in_metres = least[:, None] + np.outer(network.max_level[tanks] - least, shares)
         levels: Floats = in_metres / network.units.length.si
         return levels.round(2 if np.ptp(levels, axis=1).min() >= 1 else 3)
 
@@ -135,25 +135,43 @@ class TriggerLevels:
                 runs[period.pump] = level <= start or (runs[period.pump] and level < stop)
         return np.asarray(runs * np.array(self.speeds))
 
-    def usual_designs(self) -> list[Design]:
+    def like(self, today: PumpRun) -> Design:
+        """With the mean levels at which each pump starts and stops in a run, in every period."""
+        run = today.run
+        is_on = today.speed[:, np.searchsorted(self.network.pumps, self.limits.links)] > 0
+        if not len(is_on):
+            return self.choices - 1
+        places = []
+        for (pump, *_), on_offer in zip(self.periods, self._on_offer, strict=True):
+            levels = run.pressure[1:, self.tanks[pump]] / self.network.units.length.si
+            change = np.diff(is_on[:, pump].astype(int))
+            start = levels[change > 0].mean() if (change > 0).any() else on_offer[0]
+            stop = levels[change < 0].mean() if (change < 0).any() else on_offer[-1 if is_on[-1, pump] else 0]
+            places += [np.abs(on_offer[:-1] - start).argmin(), np.abs(on_offer[1:] - stop).argmin()]
+        return np.append(places, is_on[0]).astype(np.int64)
+
+    def usual_designs(self, today: Design) -> list[Design]:
         """As an operator would set them: tanks are high while energy is cheap, and low while it is dear.
 
-        A second pump on a tank may stand by, at lower levels.
+        Some are today's levels, raised and lowered. In the others a second pump on a tank may stand by.
         """
-        designs = []
-        rank = [self.tanks[:pump].count(tank) for pump, tank in enumerate(self.tanks)]
-        for cheap_band, dear_start, dear_band, stagger in product(
-            (0.1, 0.3), (0.8, 0.55, 0.3), (0.15, 0.4), (0.0, 0.2)
-        ):
-            shares = []
-            for period in self.periods:
-                prices = [other.price for other in self.periods if other.pump == period.pump]
-                is_cheap = period.price == min(prices)
-                pair = (1 - cheap_band, 1.0) if is_cheap else (dear_start, dear_start + dear_band)
-                shares += [share - stagger * rank[period.pump] for share in pair]
-            places = np.clip(np.array(shares) * _LEVELS, 0, _LEVELS - 2).astype(np.int64)
-            designs.append(np.append(places, np.ones(len(self.names), np.int64)))
-        return designs
+        count = 2 * len(self.periods)
+        pumps = [period.pump for period in self.periods]
+        lowest_price = {pump: min(one.price for one in self.periods if one.pump == pump) for pump in pumps}
+        is_cheap = np.array([period.price == lowest_price[period.pump] for period in self.periods])[:, None]
+        rank = np.array([self.tanks[:pump].count(self.tanks[pump]) for pump in pumps])[:, None]
+
+        all_shares = [
+            today[:count].reshape(-1, 2) / _LEVELS + np.where(is_cheap, rise, dear_rise)
+            for rise, dear_rise in product((0.1, 0.2, 0.4), (-0.1, 0.0, 0.1, 0.2))
+        ]
+        for cheap_band, dear_start, stagger in product((0.1, 0.3), (0.7, 0.45, 0.2), (0.0, 0.4)):
+            shares = np.where(is_cheap, (1 - cheap_band, 1.0), (dear_start, dear_start + 0.25))
+            all_shares.append(shares - stagger * rank)
+        return [
+            np.append(np.clip(shares * _LEVELS, 0, _LEVELS - 2).round().astype(np.int64), today[count:])
+            for shares in all_shares
+        ]
 
     # For checkpoints
 

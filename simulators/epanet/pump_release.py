@@ -90,6 +90,35 @@ def tanks_followed(model: Model) -> dict[str, str]:
     return {link: node for link, node in reversed(pairs) if node in tanks}
 
 
+def interlocks(model: Model, pumps: Collection[str]) -> dict[str, str]:
+    """By pipe or valve, the one of these pumps that it is switched with, such as a pump's bypass.
+
+    That is by the same rule, or by two controls with the same conditions as the pump's.
+    """
+    document = model.document
+    conditions: dict[str, set[tuple[str | float, ...]]] = {}
+    for row in document.rows("CONTROLS"):
+        conditions.setdefault(row.fields[1], set()).add(tuple(map(_as_compared, row.fields[3:])))
+    pairs = [
+        (link, pump)
+        for pump in sorted(set(pumps) & set(conditions))
+        for link, own in conditions.items()
+        if len(own & conditions[pump]) > 1
+    ]
+    for rule in _rules_of(document):
+        links = [row.fields[_ELEMENT] for row in rule.then_actions + rule.else_actions]
+        pairs += [(link, pump) for pump in links if pump in pumps for link in links]
+    all_pumps = {model.network.links[pump] for pump in model.network.pumps}
+    return {link: pump for link, pump in pairs if link not in all_pumps}
+
+
+def _as_compared(word: str) -> str | float:
+    try:
+        return float(word)
+    except ValueError:
+        return word.upper()
+
+
 def _rules_of(document: Document) -> list[_Rule]:
     rules: list[_Rule] = []
     part: list[Row] = []

@@ -9,7 +9,7 @@ from headworks import InputError
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.pump_controls import Switch, Trigger, with_timetable, with_triggers
 from headworks.simulators.epanet.pump_engine import PumpEngine
-from headworks.simulators.epanet.pump_release import released, tanks_followed
+from headworks.simulators.epanet.pump_release import interlocks, released, tanks_followed
 
 
 def text_of(document):
@@ -74,6 +74,18 @@ def test_a_rule_of_the_pump_alone_goes_whole():
     text = priced(rules="RULE 1\nIF TANK T LEVEL ABOVE 4\nTHEN PUMP PU STATUS IS CLOSED\nPRIORITY 2")
     assert list(released(model_of(text), {"PU"}).model.document.rows("RULES")) == []
     assert tanks_followed(model_of(text.replace("LINK PU", ";"))) == {"PU": "T"}
+
+
+def test_links_are_interlocked_by_a_rule_or_by_both_of_a_pumps_conditions():
+    controls = (
+        "LINK PU CLOSED IF NODE T ABOVE 5.5\nLINK PU OPEN IF NODE T BELOW 2\n"
+        "link 2 open if node T above 5.50\nlink 2 closed if node T below 2\nLINK 3 CLOSED IF NODE T ABOVE 5.5"
+    )
+    model = model_of(
+        twin_pumps(controls=controls, rules=f"RULE 1\nIF SYSTEM TIME > 3\nTHEN {OFF}\nAND {SHUT}")
+    )
+    assert interlocks(model, ["PU", "P2"]) == {"2": "PU", "4": "P2"}
+    assert interlocks(model, ["P2"]) == {"4": "P2"}
 
 
 def test_a_rule_that_cannot_be_turned_round_is_refused_by_its_line():

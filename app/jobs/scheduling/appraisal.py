@@ -26,12 +26,13 @@ REMEDIES = {
     "pump_energy": "Cheaper hours make up for it, or today's tanks end lower.",
     "source_share": "To prevent it, leave its pumps out of select under [pumps].",
     "tank_drift": "To prevent it, give a smaller max_tank_drop under [limits] (--max-tank-drop).",
-    "settled_pressure": "A timetable does not follow the tanks. Trigger levels do (--triggers).",
+    "settled_pressure": _KEEP_MORE,
     "max_pressure": "To prevent it, give max_pressure under [limits] (--max-pressure).",
     "max_velocity": "To prevent it, give max_velocity under [limits] (--max-velocity).",
-    "water_age": "A lower reserve lets the tanks turn over more.",
+    "water_age": "While the pumps rest, it comes from the tanks.",
 }
 
+_SLIGHT = 0.005  # of all tanks' volume
 _SHARE_OF_TIME = 0.04  # of the limit, for the side effects
 
 
@@ -63,6 +64,16 @@ class AppraisedSchedule:
         """By tank, the m3 that it ends with beyond what it began with."""
         tanks = self.network.tanks
         return np.asarray((operation.levels[-1] - operation.levels[0]) * self.network.tank_area[tanks])
+
+    @property
+    def more_in_store(self) -> float:
+        """The m3 by which the schedule's tanks end above today's. Zero if that is slight, or unknown."""
+        if self.before is None or not self.after.is_sound:
+            return 0.0
+        network = self.network
+        capacity = ((network.max_level - network.min_level) * network.tank_area)[network.tanks].sum()
+        more = float((self.water_gained(self.after) - self.water_gained(self.before)).sum())
+        return more if abs(more) > _SLIGHT * capacity else 0.0
 
 
 def seconds_to_keep(problem: SchedulingProblem, time_limit: float) -> float:

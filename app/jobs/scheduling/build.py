@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from headworks.optimizers.scheduling.limits import PumpLimits, ScheduleLimits
+from headworks.optimizers.scheduling.limits import ScheduleLimits
 from headworks.optimizers.scheduling.operation import Operation, fresh_run
 from headworks.optimizers.scheduling.prices import EnergyPrices
 from headworks.optimizers.scheduling.problem import SchedulingProblem
@@ -15,7 +15,7 @@ from headworks.simulators.arrays import Ints
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.pump_engine import PumpRun
-from headworks.simulators.epanet.pump_release import Replaced, released, tanks_followed
+from headworks.simulators.epanet.pump_release import Replaced, interlocks, released, tanks_followed
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.units import DAY, clock
 
@@ -37,6 +37,7 @@ class BuiltScheduling:
     user_model: Model
     today: Operation
     replaced: tuple[Replaced, ...]
+    interlocks: dict[str, str]  # by pipe or valve, the scheduled pump that it is switched with today
     runs: int  # that building it took
 
 
@@ -55,17 +56,16 @@ def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling
         tank_limits(study.limits, inputs),
         pump_limits(study.pumps, inputs, links, duration),
     )
-    release = released(model, {network.links[link] for link in links})
+    names = _names(model, links)
+    release = released(model, names)
     speeds = _speeds(study.pumps, inputs, links, today)
 
     decisions: Timetables | TriggerLevels
     if study.pumps.triggers:
-        decisions = _trigger_levels(study.pumps, inputs, loading, limits.pumps, speeds, prices)
-        start = decisions.usual_designs()[0]
+        decisions = _trigger_levels(study.pumps, inputs, loading, limits, speeds, prices)
     else:
         slot = _slot(study.pumps, inputs, duration)
-        decisions = Timetables(_names(model, links), limits.pumps, speeds, slot, duration // slot)
-        start = decisions.like(today)
+        decisions = Timetables(names, limits.pumps, speeds, slot, duration // slot)
     problem = SchedulingProblem(
         model=release.model,
         loading=loading,
@@ -73,12 +73,14 @@ def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling
         decisions=decisions,
         limits=limits,
         prices=prices,
-        start=start,
+        start=decisions.like(today),
         recheck=study.pumps.recheck,
         steps_today=len(today.run.times),
     )
     runs = 1 + (demands is not today)
-    return BuiltScheduling(problem, model, Operation(today, limits, prices), release.replaced, runs)
+    return BuiltScheduling(
+        problem, model, Operation(today, limits, prices), release.replaced, interlocks(model, names), runs
+    )
 
 
 def _names(model: Model, links: Ints) -> tuple[str, ...]:
@@ -115,6 +117,12 @@ def _duration(loading: Loading, inputs: SupplyInputs) -> int:
         inputs.note(
             f"The schedule covers the model's whole run of {duration / 3600:g} h. One day is searched much "
             'faster, and repeats by the clock: give the duration "24 h" (--duration).'
+        )
+    if duration < model.network.duration:
+        inputs.note(
+            f"The verdict is for {duration / 3600:g} h. design.inp keeps the model's run of "
+            f"{model.network.duration / 3600:g} h, over which the schedule repeats: see the check over a "
+            "week."
         )
     return duration
 
@@ -165,12 +173,12 @@ def _trigger_levels(
     given: ScheduledPumpKeys,
     inputs: SupplyInputs,
     loading: Loading,
-    limits: PumpLimits,
+    limits: ScheduleLimits,
     speeds: tuple[tuple[float, ...], ...],
     prices: EnergyPrices,
 ) -> TriggerLevels:
     network = inputs.model.network
-    names = _names(inputs.model, limits.links)
+    names = _names(inputs.model, limits.pumps.links)
     with inputs.origin.at("pumps", "tanks"):
         listed = {
             pumps_of(network).checked(pump): tanks_of(network).checked(tank)
@@ -181,11 +189,11 @@ def _trigger_levels(
 
     followed = tanks_followed(inputs.model) | listed
     tanks = []
-    for name, link in zip(names, limits.links.tolist(), strict=True):
+    for name, link in zip(names, limits.pumps.links.tolist(), strict=True):
         tank = (
             network.node_index[followed[name]]
             if name in followed
-            else tank_filled_by(inputs.model, loading, limits.links, link)
+            else tank_filled_by(inputs.model, loading, limits.pumps.links, link)
         )
         if tank is None:
             raise InputError(
@@ -193,5 +201,13 @@ def _trigger_levels(
                 "switch it. Name one for it as tanks under [pumps], or leave it out of select."
             )
         tanks.append(tank)
-    periods = tariff_periods(prices.price, network, limits.links)
-    return TriggerLevels(names, limits, tuple(own[-1] for own in speeds), tuple(tanks), periods, network)
+    periods = tariff_periods(prices.price, network, limits.pumps.links)
+    return TriggerLevels(
+        names,
+        limits.pumps,
+        tuple(own[-1] for own in speeds),
+        tuple(tanks),
+        periods,
+        network,
+        limits.tanks.least,
+    )

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from headworks.optimizers.scheduling.operation import Breach, Operation
 from headworks.optimizers.scheduling.verify import VerifiedSchedule
-from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.service.outcomes import Margin
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_release import tanks_followed
@@ -81,9 +80,8 @@ def _findings(operation: Operation, of_supply: bool = False) -> Iterator[tuple[s
             "Exempt them, or check the pumps and tanks that feed them.",
         )
     for margin in operation.broken_margins:
-        remedy = "Change the limit, or set no_worse_than_today."
-        if margin.kind <= LimitKind.MAX_PRESSURE:
-            remedy = "Change the limit, exempt the junction, or set no_worse_than_today."
+        remedy = "Change the limit" + ", or exempt the junction" * margin.kind.is_at_node
+        remedy += ". If it is broken today too, set no_worse_than_today."
         yield _margin_in_words(margin, operation), remedy
     for tank, fault in run.tank_faults().items():
         yield f"Tank {tank} {fault}, so EPANET's figures are false.", "Keep it from running empty or full."

@@ -22,6 +22,16 @@ def remarks(appraised: AppraisedSchedule) -> list[str]:
     return notes + appraised.side_effects.notes()
 
 
+def broken_interlocks(appraised: AppraisedSchedule) -> list[str]:
+    """No limit tells of these, and they must not be missed."""
+    return [
+        f"Link {link} is switched together with pump {pump} today. It keeps its own controls, and so no "
+        f"longer follows the pump. If it must, as a bypass must, leave {pump} out of select, or replace the "
+        "link's controls by a rule on the pump's status and schedule again."
+        for link, pump in appraised.built.interlocks.items()
+    ]
+
+
 def _on_what_was_replaced(appraised: AppraisedSchedule) -> list[str]:
     replaced = appraised.built.replaced
     if not replaced:
@@ -46,16 +56,20 @@ def _on_today(appraised: AppraisedSchedule) -> list[str]:
             f"{network.nodes[tank]} by {show(drop, 'length')}"
             for tank, drop in zip(network.tanks[is_lower].tolist(), fall[is_lower].tolist(), strict=True)
         )
-        note = f"Today's operation ends with lower tanks: {tanks}."
-        more = (appraised.water_gained(appraised.after) - appraised.water_gained(today)).sum()
-        if appraised.after.is_sound and more > 0:
-            note += (
-                f" The schedule ends with {show(more, 'volume')} more in store, which today's bill leaves "
-                "unpaid."
+        notes.append(f"Today's operation ends with lower tanks: {tanks}.")
+    if more := appraised.more_in_store:
+        volume = network.units.show(abs(more), "volume")
+        notes.append(
+            f"The schedule ends with {volume} more in store than today's operation, whose bill leaves that "
+            "unpaid."
+            if more > 0
+            else (
+                f"Today's operation ends with {volume} more in store than the schedule, and its bill pays "
+                "for that."
             )
-        notes.append(note)
+        )
     if finding := first_finding(today, of_supply=True):
-        notes.append(f"Today's operation does not keep up the supply. {finding}")
+        notes.append(f"Today's operation breaks a limit. {finding}")
     if today.holds and today.bill.total < appraised.after.bill.total:
         notes.append(
             "Today's operation meets every limit and is cheaper than any schedule that was found. Keep it, "

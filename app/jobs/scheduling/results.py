@@ -4,7 +4,7 @@ from typing import Any
 
 from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.scheduling.triggers import TriggerLevels
-from headworks.simulators.errors import counted
+from headworks.simulators.errors import counted, some_of
 
 from ...result import Result
 from ..job import SearchOutputs
@@ -12,6 +12,7 @@ from ..record import search_line, verdict_line
 from . import tables
 from .appraisal import REMEDIES, AppraisedSchedule
 from .messages import faults
+from .remarks import broken_interlocks
 from .report import ScheduleReport
 
 
@@ -36,7 +37,7 @@ def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: Sea
         "duration_s": appraised.problem.duration,
         "checks": dict(zip(checks["check"], (checks["verdict"] == "pass").tolist(), strict=True)),
         "faults": faults(appraised.verified),
-        "much_worse": effects.much_worse(REMEDIES),
+        "much_worse": broken_interlocks(appraised) + effects.much_worse(REMEDIES),
         "side_effects": effects.figures(),
         "side_effect_simulations": effects.simulations,
     }
@@ -74,13 +75,18 @@ def _summary(appraised: AppraisedSchedule, record: dict[str, Any]) -> tuple[tupl
         return text.format(after) + ("" if before is None else f" (today: {text.format(before)}{change})")
 
     bill = compared("objective", "{:,.2f}")
-    if appraised.before and any(breach.kind == "end" for breach in appraised.before.breaches):
-        bill += ", but today's tanks end lower"
+    if more := appraised.more_in_store:
+        bill += f", but today's tanks end {'lower' if more > 0 else 'higher'}"
     how = "by tank levels" if isinstance(problem.decisions, TriggerLevels) else "by the clock"
     starts = sum(appraised.after.starts(pump) for pump in problem.limits.pumps.links.tolist())
     failing = [name for name, passes in list(record["checks"].items())[1:] if not passes]
     lines = [
         verdict_line(record["feasible"]),
+        *(
+            [("Interlocks", f"no longer kept: {some_of(links)}")]
+            if (links := appraised.built.interlocks)
+            else []
+        ),
         *appraised.side_effects.verdict_lines(),
         (f"Bill for {problem.duration / 3600:g} h", bill),
         ("Energy", compared("energy_kwh", "{:,.0f} kWh")),

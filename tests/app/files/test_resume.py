@@ -77,7 +77,7 @@ def test_every_job_goes_on_from_where_it_was_stopped(name, working_state, write,
     assert first.record["ending"] == "interrupted"
     if working_state != "kept":
         saved = json.loads((out / "checkpoint.json").read_text())
-        for entry in saved["searches"]:
+        for entry in [entry for entry in saved["searches"] if entry["working_state"]]:
             entry["working_state"] |= {"version": 0, "state": "what only that version could read"}
         (out / "checkpoint.json").write_text(json.dumps(saved))
     second = job(resume=True)

@@ -1,6 +1,7 @@
 """Any design is a timetable that keeps the pumps' limits, and the search judges it as a fresh run does."""
 
 from contextlib import closing
+from itertools import product
 from random import Random
 
 import numpy as np
@@ -15,9 +16,9 @@ from headworks.optimizers.scheduling.balance.moves import Moves
 from headworks.optimizers.scheduling.balance.parameters import BalanceParameters
 from headworks.optimizers.scheduling.balance.pump_sets import PumpSurvey, survey_pumps
 from headworks.optimizers.scheduling.balance.retiming import retimed
-from headworks.optimizers.scheduling.balance.stages import Proposing
+from headworks.optimizers.scheduling.balance.stages import Enumerating, Proposing
 from headworks.optimizers.scheduling.balance.trials import Ranking, Trials
-from headworks.optimizers.scheduling.limits import PumpLimits
+from headworks.optimizers.scheduling.limits import BRIEF, PumpLimits, seconds_at_the_edge
 from headworks.optimizers.scheduling.timetables import Timetables
 from headworks.optimizers.scheduling.verify import verify
 from headworks.optimizers.search.evaluator import Evaluator
@@ -90,7 +91,7 @@ def problem_of(path, **sections):
         {"pumps": {"slot": "1 min", "speeds": {"P2": [0.9, 1.1]}}, "energy": {"demand_charge": 2}},
         {
             "pumps": {"max_starts": 2},
-            "limits": {"min_pressure": "27.5 m", "max_velocity": "0.9 m/s", "max_tank_drop": "1 m"},
+            "limits": {"min_pressure": "26 m", "max_velocity": "1.0 m/s", "max_tank_drop": "1 m"},
         },
         {
             "limits": {
@@ -167,6 +168,39 @@ def test_the_program_alone_pumps_by_night_and_retiming_makes_it_hold(trials):
     judged = retimed(trials, trials.judged(current.design), 6, random)
     assert judged.score.feasible
     assert judged.score.objective < 0.85 * today.score.objective
+
+
+def test_the_dynamic_program_finds_the_best_of_all_timetables_from_a_few_at_a_time(write):
+    text = twin_pumps(
+        times="Duration 24\nPattern Timestep 4\nHydraulic Timestep 4\nReport Timestep 4",
+        tanks="T 45 3 0.5 6 19 0",
+    )
+    limits = {"min_pressure": "24 m", "tanks_may_fill": False}
+    problem = problem_of(
+        write("m.inp", text), pumps={"slot": "4 h", "max_starts": 1, "recheck": False}, limits=limits
+    )
+    table = problem.decisions
+    parameters = BalanceParameters()
+    pumps = survey_pumps(problem, table, parameters.program)
+    grids = [
+        (np.array(counts) > np.arange(2)[:, None]).astype(np.int8) for counts in product(range(3), repeat=6)
+    ]
+    designs = [table.exact_design(pumps.dealt(grid)) for grid in grids]
+    with closing(problem.open()) as simulator:
+        scores = sorted(simulator.score(design) for design in designs if design is not None)
+        trials = Trials(Evaluator(simulator), Ranking(parameters, pumps))
+        start = Scored(problem.start, simulator.score(problem.start))
+        found, _ = Enumerating(0, width=20, runs=100).advance(trials, start, 1, np.random.default_rng(0))
+    assert sum(score.feasible for score in scores) > 5
+    assert found.score[:2] == pytest.approx(scores[0][:2])
+    assert trials.evaluator.log.simulations < len(scores) / 2
+
+
+@pytest.mark.parametrize(("minutes", "holds"), [((0,), True), ((0, 1), True), ((0, 1, 2), False)])
+def test_a_tank_may_touch_its_floor_but_not_stand_there(minutes, holds):
+    times = 60 * np.array([-30, *minutes, 30]) + 1800
+    room = np.array([1.0, *[-1e-4] * len(minutes), 1.0])
+    assert (seconds_at_the_edge(times, room).sum() <= BRIEF) == holds
 
 
 def test_a_tank_that_starts_empty_or_full_is_not_held_against_a_schedule(write):

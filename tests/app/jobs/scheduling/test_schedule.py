@@ -149,6 +149,7 @@ def test_trigger_levels_hold_and_follow_a_higher_demand(schedule):
     ]
     dear, cheap = result.schedule["stop_above_m"]
     assert dear < cheap
+    assert result.schedule["start_below_m"].min() > 1.5
     run = stock_run(result.design, step=60)
     assert holds(run, least_level=1.5)
     assert starts(run) <= 3
@@ -185,6 +186,20 @@ def test_the_comparison_says_where_today_lives_on_its_tank(schedule):
     assert any(f"ends with lower tanks: T by {level[0] - level[-1]:.2f} m" in note for note in result.notes)
     assert "but today's tanks end lower" in str(result)
     assert result.record["co2_kg"] == pytest.approx(0.4 * result.record["energy_kwh"], abs=1e-3)
+
+
+def test_the_comparison_says_where_today_pays_for_fuller_tanks(schedule):
+    result = schedule(priced(controls=";none", tanks=WIDE_TANK), max_simulations=200)
+    assert result.record["water_gained_m3_before"] > result.record["water_gained_m3"] + 500
+    assert "but today's tanks end higher" in str(result)
+
+
+def test_a_bypass_that_no_longer_follows_its_pump_is_named_beside_the_verdict():
+    result = headworks.schedule(
+        headworks.example("Net3"), duration="24 h", price=0.1, **SEARCH | {"max_simulations": 15}
+    )
+    assert "Link 330 is switched together with pump 335 today" in str(result)
+    assert "\nLink 330 CLOSED IF Node 1 BELOW 17.1" in result.design.decode()
 
 
 @pytest.mark.parametrize("method", ["annealing", "lineup", "ga", "de"])
