@@ -1,10 +1,13 @@
 """Random changes to a timetable. Most keep the hours of pumping, since tanks must end as they began."""
 
+from itertools import product
 from random import Random
+
+import numpy as np
 
 from ...search.problem import Design
 from ..timetables import Grid, Stretch, Timetables, fill, stretches_of
-from .pump_sets import PumpSurvey
+from .pump_sets import PumpSet, PumpSurvey
 
 _MOST_DRAWS = 200
 _HOUR = 3600
@@ -172,3 +175,18 @@ class Moves:
         if self._random.random() >= _UNEQUAL_CHANCE:
             return slots
         return max(round(slots * self._random.lognormvariate(0, 0.6)), 1)
+
+
+def transfers(timetables: Timetables, pumps: PumpSurvey, pump_set: PumpSet, design: Design) -> list[Design]:
+    """Every design with one slot of a set's pumping moved to another time. The shortest moves come first."""
+    grid = timetables.grid_of(design)
+    running = [(pump, slot) for pump in pump_set.pumps for slot in np.flatnonzero(grid[pump])]
+    standing = [(pump, slot) for pump in pump_set.pumps for slot in np.flatnonzero(grid[pump] == 0)]
+    designs = {}
+    for source, target in sorted(product(running, standing), key=lambda pair: abs(pair[0][1] - pair[1][1])):
+        moved = grid.copy()
+        moved[source] = 0
+        moved[target] = min(grid[source], len(timetables.speeds[target[0]]))
+        if (other := timetables.exact_design(pumps.dealt(moved))) is not None:
+            designs[other.tobytes()] = other
+    return list(designs.values())

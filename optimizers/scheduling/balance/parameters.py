@@ -18,6 +18,7 @@ class ProgramParameters:
     first_programs: tuple[tuple[float, bool], ...] = ((0.1, True), (0.05, True), (0.03, False), (0.02, False))
     later_programs: tuple[tuple[float, bool], ...] = ((0.03, True), (0.02, False))
     nudges: int = 10  # tries at a schedule that EPANET cannot solve, with each pump shifted a little
+    most_nudge: int = 2  # slots
     switch_price: float = 1e-4  # of the bill, so that no pump starts for nothing
     price_noise: float = 0.03  # by which later programs see other prices, and so find other schedules
     most_nodes: int = 20
@@ -33,14 +34,18 @@ class DynamicParameters:
     first_width: float = 0.4  # of the first pass, as a share of the second's
     shortfall_price: float = 0.2  # of all tanks' water, as a share of the bill
     price_spread: float = 1.6  # the factor by which that price varies between attempts
+    transfer_share: float = 0.3  # of its runs, for moving single slots afterwards
     finalists: int = 40  # that are run in full, until one holds
 
 
 @dataclass(frozen=True)
 class RetimingParameters:
     first_reach: int = 900  # seconds by which a switch may move in one step
+    reach_after_a_program: float = 450.0  # in a later attempt
+    reach_after_annealing: float = 112.5
     longest_reach: int = 3600
     large_gain: float = 0.05  # of the bill; the reach grows after it, while a limit is broken
+    gap: float = 0.01  # of what a step gains
     most_switches: int = 60  # that one step probes
     corrections: int = 6  # programs that one step solves, each corrected by the run of the one before
     shrink: float = 0.4  # the factor on the reach after a step of little gain
@@ -67,8 +72,11 @@ class BalanceParameters(Parameters):
     least_heat: float = 0.2  # the share of the highest temperature from which an annealing may begin
     free_sets: tuple[int, ...] = (1, 2, 100)  # in a later program, one of these at random
     penalty_step: float = 1.01  # the factor by which its penalty rises or falls at each move
+    most_penalty: float = 10.0  # times the price of a shortfall
     seconds_per_task: float = 0.5
     fewest_tasks: int = 20  # of each worker
     full_gain: float = 0.005  # of the bill; an attempt that gains less has paid only in part
     pool_size: int = 4
+    pool_bias: float = 3.0  # towards its best, in choosing where an attempt begins
+    best_chance: float = 0.5  # that it begins from a better schedule that is not yet in the pool
     most_fruitless_attempts: int = 60

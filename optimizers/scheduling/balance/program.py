@@ -1,7 +1,7 @@
 """The integer program over the tanks' balance.
 
-Each set is in one state at the start of each period, and may switch once within it, to its state at the
-start of the next. So whole numbers choose the states, and shares of the period choose the times:
+Each set of pumps is in one state at the start of each period, and may switch once within it, to its state at
+the start of the next. So whole numbers choose the states, and shares of the period choose the times:
 
     minimise    the cost of each state x its share  +  demand charge x peak  +  a price on each shortfall
     subject to  level at the end of a period = level at its start + the rise of each state x its share
@@ -29,10 +29,10 @@ from .trials import Trials
 def proposed_grid(
     trials: Trials, model: BalanceModel, free: Sequence[int], price_factors: Floats, margin: float
 ) -> Grid | None:
-    """Sets that are not `free` only move their switches, by a period or so. The factors
-    are by set and period.
+    """Sets that are not `free` only move their switches, by a period or so.
 
-    `margin` is the share of a tank's range that is kept from its limits, for the model's errors.
+    The factors are by set and period. `margin` is the share of a tank's range that is kept from its limits,
+    for the model's errors.
     """
     return _BalanceProgram(trials, model, price_factors, margin).solve(free)
 

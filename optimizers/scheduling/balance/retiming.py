@@ -10,7 +10,6 @@ from ..timetables import Grid, Stretch, fill, stretches_of
 from .integer_program import IntegerProgram
 from .trials import Judged, Trials
 
-_GAP = 0.01  # of what a step gains
 _SPARE = 2e-5  # metres, beyond HiGHS's own tolerance
 
 
@@ -112,7 +111,7 @@ class _ShiftProgram:
     ) -> None:
         parameters = trials.parameters.retiming
         self._program = program = IntegerProgram(
-            trials.evaluator, mip_max_nodes=parameters.most_nodes, mip_rel_gap=_GAP
+            trials.evaluator, mip_max_nodes=parameters.most_nodes, mip_rel_gap=parameters.gap
         )
         unit = trials.typical_bill / 1000
         most = np.array([shift.most for shift in shifts])

@@ -12,7 +12,7 @@ from ...search.problem import Design, Score, Scored
 from ..problem import FAILED_SCORE, score_of
 from .dynamic_program import cheapest_grids
 from .model import balance_model
-from .moves import Moves
+from .moves import Moves, transfers
 from .program import proposed_grid
 from .retiming import retimed
 from .trials import Judged, Trials
@@ -67,9 +67,9 @@ class Proposing:
         for _ in range(parameters.nudges):  # whether EPANET balances a hard step can turn on a minute
             if judged := trials.judged(nudged):
                 return judged.scored
-            nudged = timetables.nearest_design(
-                np.array([np.roll(row, random.integers(-2, 3)) for row in grid])
-            )
+            most = parameters.most_nudge
+            shifted = [np.roll(row, random.integers(-most, most + 1)) for row in grid]
+            nudged = timetables.nearest_design(np.array(shifted))
         return Scored(design, FAILED_SCORE)
 
 
@@ -100,6 +100,33 @@ class Enumerating:
 
 
 @dataclass(frozen=True)
+class Transferring:
+    """Each slot of a set's pumping is tried at other times, and a gain is kept at once.
+
+    The dynamic program drops some schedules for others that are all but the same, and this finds them.
+    """
+
+    set_number: int
+    tries: int  # that are left
+    done: int = 0  # from the current schedule
+
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, "Transferring | None"]:
+        designs = transfers(
+            trials.timetables, trials.pumps, trials.pumps.sets[self.set_number], current.design
+        )
+        designs = designs[self.done :][: min(runs, self.tries)]
+        judged = trials.judged(current.design) if trials.problem.has_fine_run else None
+        for tried, design in enumerate(designs, start=1):
+            score, _ = _score_if_promising(trials, design, judged, trials.shortfall_price, 0.0)
+            if _rank(trials, score) < _rank(trials, current.score):
+                return Scored(design, score), Transferring(self.set_number, self.tries - tried)
+        rest = Transferring(self.set_number, self.tries - len(designs), self.done + len(designs))
+        return current, rest if designs else None
+
+
+@dataclass(frozen=True)
 class Retiming:
     """Steps that move all switches at once, with an ever shorter reach."""
 
@@ -117,17 +144,15 @@ class Retiming:
         after = retimed(trials, before, slots, random)
         gain = (trials.merit_by_limit(before) - trials.merit_by_limit(after)) / trials.typical_bill
         if gain > parameters.large_gain and not after.score.feasible:
-            return after.scored, replace(
-                self, reach=min(self.reach / parameters.shrink, parameters.longest_reach)
-            )
+            longer = min(self.reach / parameters.shrink, parameters.longest_reach)
+            return after.scored, replace(self, reach=longer)
         if gain > parameters.little_gain * self.reach / parameters.first_reach:
             return after.scored, self
         if slots > 1:
             return after.scored, replace(self, reach=self.reach * parameters.shrink)
         if 0 < after.score.violation < parameters.near_miss and not self.is_second_try:
-            return after.scored, Retiming(
-                parameters.second_reach * trials.timetables.slot, is_second_try=True
-            )
+            reach = parameters.second_reach * trials.timetables.slot
+            return after.scored, Retiming(reach, is_second_try=True)
         return after.scored, None
 
 
@@ -164,17 +189,18 @@ class Annealing:
                 current = Scored(design, score)
                 judged = its_runs or judged
                 moves = Moves(trials.timetables, trials.pumps, design, draws)
-            if (score.violation > 0, trials.merit(score)) < (
-                best.score.violation > 0,
-                trials.merit(best.score),
-            ):
+            if _rank(trials, score) < _rank(trials, best.score):
                 best = Scored(design, score)
             step = trials.parameters.penalty_step
-            penalty = (
-                penalty / step if current.score.feasible else min(penalty * step, 10 * trials.shortfall_price)
-            )
+            most_penalty = trials.parameters.most_penalty * trials.shortfall_price
+            penalty = penalty / step if current.score.feasible else min(penalty * step, most_penalty)
             penalty = max(penalty, temperature)
         return best, None
+
+
+def _rank(trials: Trials, score: Score) -> tuple[bool, float]:
+    """Any schedule that holds comes first."""
+    return not score.feasible, trials.merit(score)
 
 
 def _score_if_promising(

@@ -12,9 +12,9 @@ from pumping import priced, twin_pumps
 
 from headworks.jobs.driver import job_of
 from headworks.optimizers.scheduling.balance.model import balance_model
-from headworks.optimizers.scheduling.balance.moves import Moves
+from headworks.optimizers.scheduling.balance.moves import Moves, transfers
 from headworks.optimizers.scheduling.balance.parameters import BalanceParameters
-from headworks.optimizers.scheduling.balance.pump_sets import PumpSurvey, survey_pumps
+from headworks.optimizers.scheduling.balance.pump_sets import PumpSet, PumpSurvey, survey_pumps
 from headworks.optimizers.scheduling.balance.retiming import retimed
 from headworks.optimizers.scheduling.balance.stages import Enumerating, Proposing
 from headworks.optimizers.scheduling.balance.trials import Ranking, Trials
@@ -77,6 +77,18 @@ def test_twins_keep_their_number_in_each_slot_and_start_no_more_often_than_it_ri
     assert dealt.sum(axis=0).tolist() == counts.tolist()
     assert starts.sum() == np.maximum(counts - np.roll(counts, 1), 0).sum()
     assert np.ptp(starts[counts.min() :]) <= 1 if counts.min() < 3 else not starts.any()
+
+
+def test_a_slot_is_transferred_to_every_time_that_the_starts_allow():
+    table = Timetables(("only",), PumpLimits(np.arange(1), 2), ((1.0,),), 3600, 6)
+    pump_set = PumpSet(np.arange(1), np.array([[0], [1]]), [[0]])
+    design = table.exact_design(np.array([[1, 1, 1, 0, 0, 0]], np.int8))
+    found = [
+        "".join(map(str, table.grid_of(one)[0]))
+        for one in transfers(table, PumpSurvey([], [], 1.0), pump_set, design)
+    ]
+    assert found[0] == "110100"
+    assert set(found) == {"110100", "110010", "110001", "011100", "011010", "011001", "101100", "101001"}
 
 
 def problem_of(path, **sections):

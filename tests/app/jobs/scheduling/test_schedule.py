@@ -286,7 +286,7 @@ def test_bad_input_gets_one_message_with_the_remedy(schedule, text, options, mes
 def test_with_no_tank_the_least_pumps_run_that_keep_the_pressure(schedule):
     pipes = "1 S A 900 300 120\n2 A B 700 300 120\n3 B C 600 300 120"
     text = twin_pumps(tanks=";", pipes=pipes, controls=";", curves="lift 28 45")
-    result = schedule(text, slot="4 h")
+    result = schedule(text, slot="1 h", max_simulations=2500)  # enough for the dynamic program
     run = stock_run(result.design, nodes="ABC", links=("PU", "P2"))
     assert result.feasible
     assert min(pressure.min() for pressure in run.pressure.values()) > 20
