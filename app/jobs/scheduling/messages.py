@@ -32,13 +32,13 @@ def time_of_day(seconds: float, network: Network, duration: float) -> str:
     return f"day {day + 1:.0f} " * (duration > DAY) + clock(since_midnight).zfill(5)
 
 
-def faults(verified: VerifiedSchedule) -> list[str]:
+def faults(verified: VerifiedSchedule, today: Operation | None) -> list[str]:
     """Why the schedule does not hold, with remedies."""
     if verified.holds:
         return []
     is_fine = verified.operation.holds
     operation = verified.at_fine_step if is_fine else verified.operation
-    lines = [f"{finding} {remedy}" for finding, remedy in _findings(operation)]
+    lines = [f"{finding} {remedy}" for finding, remedy in _findings(operation, today=today)]
     if len(lines) > _MOST_NAMED:
         lines[_MOST_NAMED:] = [f"{len(lines) - _MOST_NAMED:,} more limits are broken."]
     if is_fine:
@@ -64,7 +64,9 @@ def first_finding(operation: Operation, of_supply: bool = False) -> str:
     return next((finding for finding, _ in _findings(operation, of_supply)), "")
 
 
-def _findings(operation: Operation, of_supply: bool = False) -> Iterator[tuple[str, str]]:
+def _findings(
+    operation: Operation, of_supply: bool = False, today: Operation | None = None
+) -> Iterator[tuple[str, str]]:
     """Each with its remedy. Causes come before their effects."""
     run = operation.run
     if run.fault:
@@ -79,9 +81,13 @@ def _findings(operation: Operation, of_supply: bool = False) -> Iterator[tuple[s
             f"{some_of(operation.service.cut_off)}.",
             "Exempt them, or check the pumps and tanks that feed them.",
         )
+    broken_today = {(margin.kind, margin.element) for margin in today.broken_margins} if today else set()
     for margin in operation.broken_margins:
         remedy = "Change the limit" + ", or exempt the junction" * margin.kind.is_at_node
-        remedy += ". If it is broken today too, set no_worse_than_today."
+        if (margin.kind, margin.element) in broken_today:
+            remedy += ". As it is broken today too, you may set no_worse_than_today."
+        else:
+            remedy += ". More starts, a shorter slot or a longer search may also meet it."
         yield _margin_in_words(margin, operation), remedy
     for tank, fault in run.tank_faults().items():
         yield f"Tank {tank} {fault}, so EPANET's figures are false.", "Keep it from running empty or full."

@@ -36,7 +36,7 @@ def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: Sea
         **_figures(appraised, appraised.built.today, "_before"),
         "duration_s": appraised.problem.duration,
         "checks": dict(zip(checks["check"], (checks["verdict"] == "pass").tolist(), strict=True)),
-        "faults": faults(appraised.verified),
+        "faults": faults(appraised.verified, appraised.before),
         "much_worse": broken_interlocks(appraised) + effects.much_worse(REMEDIES),
         "side_effects": effects.figures(),
         "side_effect_simulations": effects.simulations,

@@ -254,6 +254,18 @@ def test_where_no_schedule_holds_the_status_is_1_and_the_element_is_named(
     }
 
 
+def test_no_worse_than_today_is_offered_only_where_it_would_ease_the_limit(schedule):
+    # One slot leaves the pump on all day, against a full tank.
+    options = {"slot": "24 h", "min_pressure": "5 m", "max_pressure": "25 m"}
+    as_asked = schedule(**options).record["faults"]
+    eased = schedule(**options, no_worse_than_today=True).record["faults"]
+    assert "above its maximum" in as_asked[0]
+    assert "no_worse_than_today" in as_asked[0]
+    assert "above its maximum" in eased[0]
+    assert "a shorter slot" in eased[0]
+    assert "no_worse_than_today" not in " ".join(eased)
+
+
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
