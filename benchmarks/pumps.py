@@ -21,6 +21,7 @@ CASES = {
     "van-zyl-rechecked": Benchmark(333.98, 30),
     "richmond": Benchmark(97, 120),
     "richmond-refilled": Benchmark(97, 120),
+    "richmond-refilled-rechecked": Benchmark(None, 120),
     "c-town": Benchmark(None, 110),
 }
 C_TOWN_STUDY = """task = "schedule"
@@ -58,12 +59,12 @@ def study_of(name: str, folder: Path, scratch: Path) -> Path:
         study.write_text(C_TOWN_STUDY, encoding="utf-8")
         (home / "node-limits.csv").write_text(C_TOWN_NODES, encoding="utf-8")
         return study
-    source = folder / name.rpartition("-")[0]
+    source = folder / name.removesuffix("-rechecked").removesuffix("-refilled")
     for path in (study, model):
         shutil.copyfile(source / path.name, path)
-    if name == "van-zyl-rechecked":
+    if name.endswith("-rechecked"):
         study.write_bytes(study.read_bytes().replace(b"recheck = false", b"recheck = true"))
-    else:  # tank E's inlet reopens just above the tank's first level, so that it can end there
+    if "-refilled" in name:  # tank E's inlet reopens just above its first level, so that it can end there
         model.write_bytes(model.read_bytes().replace(b"NODE E BELOW 1.65", b"NODE E BELOW 2.56"))
     return study
 
