@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 from ..inp.document import Document, number, quoted
 from ..units import DAY, clock
+from .control_times import control_time
 from .edits import new_id
 from .model import Model
 
 _DAY = int(DAY)
 _NAMED_SECTIONS = ("TANKS", "PUMPS")
-_QUARTER_HOUR = 900
-_ABOVE_THE_SECOND = 0.3  # seconds
 
 
 class Switch(NamedTuple):
@@ -78,24 +77,13 @@ def _premises_on_the_clock(begins: int, ends: int) -> list[str]:
     if begins == ends:
         return []
     if not begins:
-        return [f"IF SYSTEM CLOCKTIME < {_time(ends)}"]
-    premises = [f"IF SYSTEM CLOCKTIME >= {_time(begins)}"]
+        return [f"IF SYSTEM CLOCKTIME < {control_time(ends)}"]
+    premises = [f"IF SYSTEM CLOCKTIME >= {control_time(begins)}"]
     if ends:
-        premises.append(f"{'AND' if begins < ends else 'OR'} SYSTEM CLOCKTIME < {_time(ends)}")
+        premises.append(f"{'AND' if begins < ends else 'OR'} SYSTEM CLOCKTIME < {control_time(ends)}")
     return premises
 
 
 def _control(pump: str, speed: float, kind: str, time: int) -> str:
     setting = {0.0: "CLOSED", 1.0: "OPEN"}.get(speed) or number(speed)
-    return f"LINK {quoted(pump)} {setting} AT {kind} {_time(time)}"
-
-
-def _time(seconds: int) -> str:
-    """As the end of a line.
-
-    EPANET turns a time into hours, and then drops the fraction of a second: it reads 8:12 as 8:11:59. Only
-    quarters of an hour are exact in binary, so other times are written as hours, rounded up.
-    """
-    if seconds % _QUARTER_HOUR == 0:
-        return clock(seconds)
-    return f"{(seconds + _ABOVE_THE_SECOND) / 3600:.5f}  ;{clock(seconds)}"
+    return f"LINK {quoted(pump)} {setting} AT {kind} {control_time(time)}"

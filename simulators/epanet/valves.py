@@ -6,7 +6,8 @@ from functools import cached_property
 
 from ..inp.document import Document, Row, number, quoted
 from ..inp.geometry import Point, between, vertices_of
-from ..units import DAY, clock
+from ..units import DAY
+from .control_times import control_time
 from .edits import PipeSize, new_id, with_pipes, with_statuses
 from .kinds import LinkKind
 from .model import Model
@@ -106,8 +107,8 @@ class _ValveWriter:
         )
         if night:
             self._added["CONTROLS"] += [
-                f"LINK {quoted(name)} {by_night} AT CLOCKTIME {clock(night.start)}",
-                f"LINK {quoted(name)} {by_day} AT CLOCKTIME {clock(night.end)}",
+                f"LINK {quoted(name)} {by_night} AT CLOCKTIME {control_time(night.start)}",
+                f"LINK {quoted(name)} {by_day} AT CLOCKTIME {control_time(night.end)}",
             ]
         return name
 

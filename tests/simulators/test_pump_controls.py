@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import wntr
 from networks import model_of
 from pumping import priced, stock_run, twin_pumps
 
@@ -95,7 +96,7 @@ def test_a_rule_that_cannot_be_turned_round_is_refused_by_its_line():
         released(model_of(text), {"P2"})
 
 
-@pytest.mark.parametrize("clock", ["0:00", "7 am", "10:37 pm"])
+@pytest.mark.parametrize("clock", ["0:00", "7 am", "10:37 pm", "6:00:30"])
 @pytest.mark.parametrize("period", [86400, 43200])
 def test_every_minute_is_read_as_it_was_meant_and_the_period_repeats(period, clock):
     model = free_pump(times=f"Duration 48\nPattern Timestep 4\nStart ClockTime {clock}")
@@ -103,6 +104,24 @@ def test_every_minute_is_read_as_it_was_meant_and_the_period_repeats(period, clo
     run = stock_run(text_of(with_timetable(model, {"PU": 0.9}, switches, period, 172800)))
     assert run.setting["PU"][0] == pytest.approx(0.9)
     assert run.switches("PU") == [(60 * minute, (0.9, 0.0)[minute % 2]) for minute in range(1, 2881)]
+
+
+@pytest.mark.parametrize("period", [86400, 43200])
+def test_wntr_reads_every_minute_as_it_was_meant_too(write, period):
+    times = range(60, period, 60)
+    switches = [Switch("PU", time, 0.0) for time in times]
+    written = with_timetable(free_pump(), {"PU": 1.0}, switches, period, period)
+    network = wntr.network.WaterNetworkModel(str(write("m.inp", text_of(written))))
+    assert [control.condition._threshold for _, control in network.controls()] == [0, *times]
+
+
+def test_wntr_reads_the_periods_of_trigger_levels(write):
+    trigger = Trigger("PU", "T", 8 * 3600 + 720, 16 * 3600 + 1200, 2.0, 4.0, 1.0)
+    written = with_triggers(free_pump(), {"PU": 1.0}, [trigger])
+    network = wntr.network.WaterNetworkModel(str(write("m.inp", text_of(written))))
+    premises = str(network.get_control("PU_START_0812").condition)
+    assert "8:12:00 AM" in premises
+    assert "4:20:00 PM" in premises
 
 
 def test_controls_are_put_after_the_pumps_where_the_file_has_its_section_before_them():

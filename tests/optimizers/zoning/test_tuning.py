@@ -57,6 +57,15 @@ def test_day_and_night_are_levelled_apart(write):
     assert 20 <= pressure.min() <= pressure.max() < 20.02
 
 
+def test_settings_change_on_the_second_at_times_that_epanet_would_read_early(write):
+    short_night = DAY | {"patterns": "day 1.5 0.2 1.5 1.5", "times": "Duration 7\nPattern Timestep 2:10"}
+    problem = problem_of(write, chain(**short_night), night=["2:10", "4:20"])
+    run = tuned(problem, {"2": 60}).runs.base
+    pressure = pressure_at(problem, run, "L2")
+    assert 20 <= pressure.min() <= pressure.max() < 20.02
+    assert not (run.run.times % 60).any()
+
+
 def test_a_zone_passes_on_the_head_that_the_next_one_needs(write):
     problem = problem_of(write, chain(), series=True)
     result = tuned(problem, {"2": 60, "3": 40})

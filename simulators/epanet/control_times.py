@@ -1,0 +1,23 @@
+"""Times in controls and rules, written so that EPANET acts on the second."""
+
+from ..units import clock
+
+
+def control_time(seconds: int) -> str:
+    """As the end of a line.
+
+    EPANET turns a time into hours, and then drops the fraction of a second: it reads 8:12 as 8:11:59. Such a
+    time has its last minutes written as seconds, which round another way. Decimal hours would do for EPANET,
+    but WNTR cannot read them as a clock time.
+    """
+    for carried in range(seconds % 60, seconds + 1, 60):
+        if _as_epanet_reads(seconds - carried, carried) == seconds:
+            as_seconds = f":{carried:02d}  ;{clock(seconds)}" if carried else ""
+            return clock(seconds - carried) + as_seconds
+    return clock(seconds)
+
+
+def _as_epanet_reads(whole_minutes: int, carried: int) -> int:
+    """Both are in seconds. The sum is in EPANET's order, so that it rounds alike."""
+    hours, minutes = divmod(whole_minutes // 60, 60)
+    return int(3600 * (hours + minutes / 60 + carried / 3600))
