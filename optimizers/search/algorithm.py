@@ -43,6 +43,17 @@ class Algorithm(Protocol):
 
 
 @runtime_checkable
+class Concluding(Protocol):
+    """An algorithm that works on a stand-in for the model, so that its work counts only once that is run."""
+
+    def last_tasks(self, workers: int) -> list[Task]:
+        """Asked for once the time is up, at most one for each worker. No clock cuts them short.
+
+        The caller of the search keeps back the time for them.
+        """
+
+
+@runtime_checkable
 class Resumable(Protocol):
     """An algorithm that knows more than the best design and the front, which the loop keeps itself.
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .algorithm import Algorithm, SearchState
+from .algorithm import Algorithm, Concluding, SearchState, Task
 from .cache import ScoreCache, key_of
 from .checkpoint import BudgetSpent, CheckpointEntry, CheckpointStore, packed_score
 from .cluster import Cluster
@@ -171,46 +171,65 @@ class _Loop:
                 progress(self._now(runs_under_way, their_best), self._budget_spent(runs_under_way))
             return interrupted.is_set()
 
-        while True:
-            while len(self._under_way) < workers.capacity and not self._ending(interrupted):
-                assignment = self._next_assignment()
-                if assignment is None:
-                    break
-                self._under_way.append(assignment)
-                workers.submit(assignment)
-            if not self._under_way:
-                return self._ending(interrupted) or "converged"
+        try:
+            self._keep_busy(workers, interrupted)
+            while self._under_way:
+                self._finish_oldest(workers, watch)
+                self._keep_busy(workers, interrupted)
+            if self._ending(interrupted) == "time limit":
+                self._conclude(workers, watch)
+        except WorkerLostError:
+            return "interrupted" if interrupted.is_set() else "worker lost"
+        return self._ending(interrupted) or "converged"
 
-            assignment = self._under_way.popleft()
-            try:
-                answer, log = workers.finish(assignment, watch)
-            except WorkerLostError:
-                return "interrupted" if interrupted.is_set() else "worker lost"
-            self._record.add(log, self._settings.started)
-            self._remember(log)
-            watch()
-            if log.ran_out_of_runs and not log.simulations:
-                self._least_runs = max(self._least_runs, assignment.allowance + 1)
-            self._algorithm.tell(assignment.task, answer, log.best)
-            if self._settings.checkpoints and self._settings.checkpoints.is_due:
-                self.save(None)
+    def _keep_busy(self, workers: Workers, interrupted: threading.Event) -> None:
+        while len(self._under_way) < workers.capacity and not self._ending(interrupted):
+            task = self._next_task()
+            if task is None:
+                return
+            self._hand_out(task, workers, self._settings.deadline)
 
-    def _next_assignment(self) -> Assignment | None:
+    def _conclude(self, workers: Workers, watch: Callable[..., bool]) -> None:
+        if isinstance(self._algorithm, Concluding):
+            for task in self._algorithm.last_tasks(self._settings.workers):
+                self._hand_out(task, workers, deadline=math.inf)
+        while self._under_way:
+            self._finish_oldest(workers, watch)
+
+    def _next_task(self) -> Task | None:
+        if self._runs_free() < self._least_runs:
+            return None
         settings = self._settings
         record = self._record
-        promised = sum(assignment.allowance for assignment in self._under_way)
-        runs_free = settings.max_simulations - record.simulations - promised
-        if runs_free < self._least_runs:
-            return None
         spent = float(np.interp(self._budget_spent(0), (0, 1), settings.stretch))
-        task = self._algorithm.ask(
+        return self._algorithm.ask(
             SearchState(record.best, spent, settings.workers, self._random, record.front)
         )
-        if task is None:
-            return None
-        record.tasks += 1
-        allowance = int(min(runs_free, task.scores * self._runs_per_score))
-        return Assignment(record.tasks, task, settings.seed, allowance, settings.deadline, self._cache.copy())
+
+    def _hand_out(self, task: Task, workers: Workers, deadline: float) -> None:
+        self._record.tasks += 1
+        allowance = int(min(self._runs_free(), task.scores * self._runs_per_score))
+        assignment = Assignment(
+            self._record.tasks, task, self._settings.seed, allowance, deadline, self._cache.copy()
+        )
+        self._under_way.append(assignment)
+        workers.submit(assignment)
+
+    def _finish_oldest(self, workers: Workers, watch: Callable[..., bool]) -> None:
+        assignment = self._under_way.popleft()
+        answer, log = workers.finish(assignment, watch)
+        self._record.add(log, self._settings.started)
+        self._remember(log)
+        watch()
+        if log.ran_out_of_runs and not log.simulations:
+            self._least_runs = max(self._least_runs, assignment.allowance + 1)
+        self._algorithm.tell(assignment.task, answer, log.best)
+        if self._settings.checkpoints and self._settings.checkpoints.is_due:
+            self.save(None)
+
+    def _runs_free(self) -> float:
+        promised = sum(assignment.allowance for assignment in self._under_way)
+        return self._settings.max_simulations - self._record.simulations - promised
 
     def _remember(self, log: TaskLog) -> None:
         self._cache.add(log.scores)

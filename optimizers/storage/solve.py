@@ -77,6 +77,7 @@ class StorageSolver:
         self._targets = targets
         self._method = method
         self._tasks_of_last_search = 0
+        self._runs_searched = 0
         self._paused: GuidedSearch | None = None  # of plain runs
         self.early_split: SplitCheck | None = None  # the latest
         self._stood_split: list[Trial] = []  # earlier leaders
@@ -112,7 +113,10 @@ class StorageSolver:
         problem = replace(problem, start_measures=start.measures)
         runs_kept = runs_to_recheck(problem) + self._orifice_trials(problem) * problem.runs_per_score
         _, share = stretch
-        settings = replace(self.searches.part(share, runs_kept, self._seconds_kept()), stretch=stretch)
+        seconds_kept = self._seconds_kept()
+        if self._may_cut_out(problem):
+            seconds_kept += problem.run_seconds * problem.work_per_score  # to run what they last found
+        settings = replace(self.searches.part(share, runs_kept, seconds_kept), stretch=stretch)
         settings = replace(
             settings, max_simulations=min(settings.max_simulations, most_scores * problem.runs_per_score)
         )
@@ -122,6 +126,7 @@ class StorageSolver:
             label += " at a finer step"
         start_score = problem.score_of(start)
         outcome = self.searches.search(problem, algorithm, settings, start_score=start_score, label=label)
+        self._runs_searched += outcome.simulations
         if isinstance(algorithm, TrialArchive) and problem.must_pass == RunKind.PLAIN:
             self.trials = algorithm.trials
             self._tasks_of_last_search = algorithm.told
@@ -160,6 +165,13 @@ class StorageSolver:
         has_time = searches.settings.seconds_left > _RECHECKS_TO_GO_ON * self._seconds_kept()
         return has_runs and has_time and not searches.is_stopped
 
+    @property
+    def designs_tried(self) -> int:
+        """On the whole model, as far as they are on record."""
+        if isinstance(self._method.parameters, GuidedParameters | SiteAnnealingParameters):
+            return len(self.trials) - 1
+        return self._runs_searched // self.problem.runs_per_score
+
     def _algorithm(self, problem: StorageProblem, known: list[Trial], settings: SearchSettings) -> Algorithm:
         parameters = self._method.parameters
         # The other targets are not rechecked, so they get none of the dearer runs.
@@ -185,17 +197,20 @@ class StorageSolver:
             method.rebuild([problem.sites.encode(trial.measures) for trial in reversed(self._stood_split)])
             return method
         if self._paused is None or self._paused.trials is not known:
-            # A cut-out saves time, but takes a run as the whole model does.
-            settings = self.searches.settings
-            seconds_needed = parameters.districts.cut_outs.fewest_whole_runs * problem.run_seconds
-            has_recordings = all(storm.today.recording for storm in problem.storms)
-            may_cut_out = (
-                has_recordings
-                and math.isinf(settings.max_simulations)
-                and settings.time_limit > seconds_needed
-            )
-            self._paused = GuidedSearch(problem, targets, known, parameters, may_cut_out)
+            self._paused = GuidedSearch(problem, targets, known, parameters, self._may_cut_out(problem))
         return self._paused
+
+    def _may_cut_out(self, problem: StorageProblem) -> bool:
+        """A cut-out saves time, but takes a run as the whole model does."""
+        parameters = self._method.parameters
+        if not isinstance(parameters, GuidedParameters) or problem.must_pass != RunKind.PLAIN:
+            return False
+        settings = self.searches.settings
+        seconds_needed = parameters.districts.cut_outs.fewest_whole_runs * problem.run_seconds
+        has_recordings = all(storm.today.recording for storm in problem.storms)
+        return (
+            has_recordings and math.isinf(settings.max_simulations) and settings.time_limit > seconds_needed
+        )
 
     def _may_split_after(self, scores: int) -> bool:
         """Where that takes little, the search should not spend its budget on a model that is too coarse."""

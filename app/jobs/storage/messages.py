@@ -27,6 +27,7 @@ _SLOW_DRAIN = 24 * 3600.0  # seconds
 _HELD_BACK = 0.02  # of all the water
 _LEAST_VOLUME = 1.0  # m3
 _SAME_HEIGHT = 1e-3  # metres
+_FEW_DESIGNS = 15  # a search that has tried no more cannot tell that nothing pays
 
 
 def faults(verified: VerifiedDesign) -> list[str]:
@@ -271,7 +272,22 @@ def _on_building_nothing(verified: VerifiedDesign) -> list[str]:
     limits = [key for key in is_set if is_set[key]]
     keeps = f"keeps to {' and '.join(limits)}, and " if limits else ""
     noun = "measure" if problem.sites.links else "unit"
-    return [f"No {noun} was found that {keeps}takes away more flooding than it costs, so nothing is built."]
+    note = f"No {noun} was found that {keeps}takes away more flooding than it costs, so nothing is built."
+    return [note, *_on_short_search(verified)]
+
+
+def _on_short_search(verified: VerifiedDesign) -> list[str]:
+    if verified.first is None:
+        return []
+    solver = verified.first.solver
+    key = {"time limit": "time_limit", "simulation limit": "max_simulations"}.get(solver.searches.ending)
+    if key is None or solver.designs_tried > _FEW_DESIGNS:
+        return []
+    return [
+        f"The search was too short to show that nothing pays. Designs tried: {solver.designs_tried}. A run "
+        f"of this model takes {verified.problem.run_seconds:.3g} s, and the recheck needs several. "
+        f"Raise {key}."
+    ]
 
 
 def _draining_longer_than(seconds: float, verified: VerifiedDesign, run: StormRun) -> list[str]:

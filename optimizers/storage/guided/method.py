@@ -1,6 +1,7 @@
 """The default method: layouts are sought district by district, and the best design is refined as a whole.
 
 No choice depends on the budget. A longer search runs the same designs as a shorter one, and then more.
+The one exception is the run of what the cut-outs have found when the time is up.
 """
 
 import math
@@ -11,7 +12,7 @@ from random import Random
 from typing import Any
 
 from ...algorithms.mutation import scalar_random
-from ...search.algorithm import SearchState
+from ...search.algorithm import SearchState, Task
 from ...search.problem import Score, Scored
 from ..archive import TrialArchive, TrialTask
 from ..measures import Measures
@@ -99,6 +100,16 @@ class GuidedSearch(TrialArchive):
             self._held_back.append(answer)
         elif self._cut_outs:
             self._cut_outs.tell(task, answer)
+
+    def last_tasks(self, workers: int) -> list[Task]:
+        """What the cut-outs promise, unless the whole model has run it to the end."""
+        if self._cut_outs is None:
+            return []
+        target = self.targets[0]
+        tried = {trial.measures for trial in self.trials}
+        promised = dict.fromkeys(self._cut_outs.designs(target, self.best(target).measures))
+        untried = [measures for measures in promised if measures not in tried]
+        return [self._start(measures) for measures in untried[:workers]]
 
     def _learn(self, trial: Trial | None) -> None:
         if trial:

@@ -1,7 +1,10 @@
 """The search by districts, on cut-outs too, and that neither seed nor budget decides its outcome."""
 
+import time
 from contextlib import closing
+from functools import partial
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +20,9 @@ from headworks.optimizers.storage.guided.districts.search import DistrictSearch
 from headworks.optimizers.storage.guided.parameters import GuidedParameters
 from headworks.optimizers.storage.measures import Measures
 from headworks.optimizers.storage.simulator import StorageSimulator
+from headworks.simulators.inp.document import Document
+from headworks.simulators.swmm.engine import Engine
+from headworks.simulators.swmm.network import node_names
 from headworks.simulators.swmm.storage_units import ResizedStorage
 
 # Three ponds in a row, each of which spills at half its depth into a narrow pipe.
@@ -83,20 +89,52 @@ def test_cut_outs_alone_find_a_design_that_the_whole_model_bears_out(build):
     assert problem.trial(best).flood_by_node[[unit.node for unit in best.units]].sum() < 5
 
 
+@pytest.fixture
+def timed_job(write, tmp_path, monkeypatch, _cut_small_models):
+    """A job on a clock that only SWMM's runs move, so that the machine's speed does not matter.
+
+    A run of the whole town takes a second, and one of a cut-out less, by its share of the nodes.
+    """
+    model = write("m.inp", town(5))
+    nodes_in_town = len(node_names(Document.from_bytes(model.read_bytes())))
+    clock = SimpleNamespace(now=time.time())
+    run = Engine.run
+
+    def timed_run(engine, document, watch=None, check=lambda: None, *others, **options):
+        results = run(engine, document, watch, lambda: None, *others, **options)
+        engine.seconds = len(results.nodes) / nodes_in_town
+        clock.now += engine.seconds
+        check()  # a run that passes the deadline is abandoned
+        return results
+
+    monkeypatch.setattr(Engine, "run", timed_run)
+    monkeypatch.setattr(time, "time", lambda: clock.now)
+    return partial(headworks.storage, model, max_units=2, workers=1, out=tmp_path / "out")
+
+
 @pytest.mark.slow
-@pytest.mark.usefixtures("_cut_small_models")
-def test_a_job_under_a_time_limit_uses_cut_outs_and_reports_the_whole_model(write, tmp_path, monkeypatch):
+def test_a_job_under_a_time_limit_uses_cut_outs_and_reports_the_whole_model(timed_job, tmp_path, monkeypatch):
     whole_runs = []
     trial = StorageSimulator.trial
     monkeypatch.setattr(
         StorageSimulator, "trial", lambda *arguments: whole_runs.append(1) or trial(*arguments)
     )
-    result = headworks.storage(
-        write("m.inp", town(5)), max_units=2, time_limit=12, workers=1, out=tmp_path / "out"
-    )
+    result = timed_job(time_limit=45)
     assert result.record["simulations"] > 3 * len(whole_runs)
     assert stock_flood(tmp_path / "out" / "design.inp") == pytest.approx(result.record["flood_m3"], abs=2)
     assert result.units["node"].tolist() == ["S3_2", "S4_2"]
+
+
+def test_what_the_cut_outs_have_found_is_built_though_the_time_ends_amid_their_first_round(timed_job):
+    result = timed_job(time_limit=21)
+    assert result.units["node"].tolist() == ["S3_2", "S4_2"]
+    assert result.record["seconds"] <= 21
+
+
+def test_a_job_with_no_time_for_a_design_does_not_conclude_that_nothing_pays(timed_job):
+    result = timed_job(time_limit=5)
+    assert result.units.empty
+    assert any("too short" in note and "takes 1 s" in note and "time_limit" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])

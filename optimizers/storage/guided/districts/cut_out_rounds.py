@@ -113,7 +113,7 @@ class CutOutRounds:
         return bool(covered > self._parameters.districts.cut_outs.least_cover * sum(by_district))
 
     def tell(self, task: CutOutTask, views: list[Trial] | None) -> None:
-        """None if the budget cut the task short."""
+        """None if the budget ended before the task had run a design."""
         self._running -= 1
         if views:
             self._known[task.place] = views

@@ -1,5 +1,6 @@
 """The search of one district on a cut-out of the model, which runs tens of times faster than the whole."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from headworks.simulators.swmm.engine import Engine
 from headworks.simulators.swmm.options import only_options
 
 from ....algorithms.mutation import scalar_random
-from ....search.evaluator import Evaluator
+from ....search.evaluator import BudgetSpentError, Evaluator
 from ...cut_out_simulator import CutOutSimulator
 from ...measures import Measures
 from ...simulator import StorageSimulator
@@ -72,12 +73,13 @@ class CutOutTask:
         distances = LinkDistances(network, self.parameters.downstream_distance)
         draws = scalar_random(random)
         sizings: dict[object, Sizing] = {}
-        for target in self.targets:
-            iteration = Iteration(
-                problem, self.parameters, distances, [today], set(), target, draws, spent=draws.random()
-            )
-            measures = DistrictProposer(iteration, options, sizings).propose()
-            if measures not in options.tried and not (trial := run(measures)).has_failed:
-                options.add(trial)
+        with suppress(BudgetSpentError):  # what was found until then still counts
+            for target in self.targets:
+                iteration = Iteration(
+                    problem, self.parameters, distances, [today], set(), target, draws, spent=draws.random()
+                )
+                measures = DistrictProposer(iteration, options, sizings).propose()
+                if measures not in options.tried and not (trial := run(measures)).has_failed:
+                    options.add(trial)
         options.keep_best(self.parameters.districts.most_options // 2, problem.flood_weight)
         return list(options.tried.values())
