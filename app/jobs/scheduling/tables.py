@@ -48,6 +48,8 @@ def runs_table(appraised: AppraisedSchedule) -> pd.DataFrame:
         own = []
         for begins, ends, speed in _joined_round_the_day(appraised.after.spells(pump), duration):
             start, stop = (time_of_day(time, network, duration) for time in (begins, ends))
+            if stop == "00:00":  # or a pump that runs all day would seem not to run
+                stop = "24:00"
             own.append((network.links[pump], start, stop, round((ends - begins) / _HOUR, 2), speed))
         rows += (sorted(own) if duration == DAY else own) or [(network.links[pump], "", "", 0.0, np.nan)]
     return pd.DataFrame(rows, columns=["pump", "start", "stop", "hours", "speed"])

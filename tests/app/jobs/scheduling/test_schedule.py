@@ -125,9 +125,14 @@ def test_the_operators_table_is_by_the_clock_and_is_what_runs(schedule):
     table = result.schedule
     assert by_the_clock == {
         *((time, True) for time in table["start"]),
-        *((time, False) for time in table["stop"]),
+        *((time, False) for time in table["stop"].replace("24:00", "00:00")),
     }
     assert table["hours"].sum() == pytest.approx(result.pumps["hours"][0])
+
+
+def test_a_pump_that_must_run_all_day_stops_at_the_end_of_the_day(schedule):
+    result = schedule(slot="24 h", recheck=False, tanks_may_fill=True)
+    assert result.schedule[["start", "stop", "hours"]].to_numpy().tolist() == [["00:00", "24:00", 24.0]]
 
 
 def test_pumps_that_are_not_chosen_run_as_before_and_are_billed(schedule):
