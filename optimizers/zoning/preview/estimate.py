@@ -1,5 +1,7 @@
 """What partitions near a previewed one would bring, with no run: as if their closures changed no head."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
@@ -12,6 +14,7 @@ from .previewer import Preview, Previewer
 
 MOST_USEFUL_DROP = 100  # metres; the parabola of savings does not hold beyond
 _TODAYS_FLOW_SHARE = 0.3  # a pipe that is closed in the preview is rated by this share of today's flow
+_MOST_LABELS_REMEMBERED = 200_000  # of segments, in all repairs together
 
 
 class BenefitEstimate:
@@ -32,6 +35,8 @@ class BenefitEstimate:
         self._cost_factor = cost_factor
         self._saving = previewer.saving_per_metre * self.mean_drop  # by segment
         self._benefit = self._benefit_of(preview.partition)
+        # A search that stands still draws the same moves again and again.
+        self._repairs: dict[Hashable, Partition | None] = {}
 
     def gain(self, partition: Partition) -> float:
         """Over the previewed partition."""
@@ -39,15 +44,20 @@ class BenefitEstimate:
 
     def repaired(self, label: Ints, taker: int = NO_TAKER, inlet: Ints | None = None) -> Partition | None:
         """It keeps the previewed inlets where it can, unless others are given."""
-        return repaired(
-            self.segments,
-            label,
-            self.preview.partition.inlet if inlet is None else inlet,
-            flow=self.flow,
-            value=self._saving,
-            max_zones=self._max_zones,
-            taker=taker,
-        )
+        key = (label.tobytes(), taker, None if inlet is None else inlet.tobytes())
+        if key not in self._repairs:
+            if len(self._repairs) * self.segments.count > _MOST_LABELS_REMEMBERED:
+                self._repairs.clear()
+            self._repairs[key] = repaired(
+                self.segments,
+                label,
+                self.preview.partition.inlet if inlet is None else inlet,
+                flow=self.flow,
+                value=self._saving,
+                max_zones=self._max_zones,
+                taker=taker,
+            )
+        return self._repairs[key]
 
     def peak_drops(self, label: Ints) -> Floats:
         """By label, the head that its valves can take off when pressures are lowest."""
