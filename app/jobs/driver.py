@@ -12,6 +12,7 @@ from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.record import STOPPED_EARLY, HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.errors import InputError
+from headworks.simulators.swmm.spares import SPARES
 
 from ..files import checkpoint
 from ..files.inputs import Inputs
@@ -39,9 +40,10 @@ def run_study(
 ) -> tuple[Result, Path | None]:
     """The result, and the folder that it was saved in, if any."""
     started = started or time.time()
-    job = job_of(values, origin, network_model)
-    context = Context(listener, started, job.study.search.out or default_out)
-    return run_job(job, context), context.out
+    with SPARES.kept():
+        job = job_of(values, origin, network_model)
+        context = Context(listener, started, job.study.search.out or default_out)
+        return run_job(job, context), context.out
 
 
 def run_job(job: AnyJob, context: Context) -> Result:

@@ -83,7 +83,7 @@ class SwmmAdapter:
         return self.edited(self._editor, values)
 
     def run_written(self, document: Document, values: Values) -> tuple[SwmmResults, Readout | None]:
-        with Engine(document, self.sewer.files_for(document)) as engine:
+        with Engine(document, self.sewer.files_for(document), fresh=True) as engine:
             run = engine.run(engine.prepared(document), _FRESH_RUN_WATCH, seconds=self.seconds_today)
         return run, self.read(run, values)
 

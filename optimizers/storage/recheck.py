@@ -167,7 +167,7 @@ def _run_in_pyswmm(problem: StorageProblem, storm: Storm, measures: Measures, do
     watch = Watch(
         [unit.storage_node(editor) for unit in measures.units], HYDROGRAPH_SAMPLES, through_pyswmm=True
     )
-    with Engine(document, problem.sewer.files_for(document)) as engine:
+    with Engine(document, problem.sewer.files_for(document), fresh=True) as engine:
         results = engine.run(engine.prepared(document), watch, seconds=problem.run_seconds)
     return storm_run_of(problem, storm, measures, results)
 

@@ -16,6 +16,7 @@ from .network import node_names, node_rows_of
 from .options import duration_of, options_of, units_of, with_options
 from .process import Process, RunLostError
 from .runner import LOST_SO_FAR, PROGRESS_FILE, TOTAL_OUTFLOW, Reply, Request, columns_of_watched
+from .spares import SPARES
 
 # Quality has no bearing on the water, and a late report start would hide flooding.
 _FOR_A_RUN = {"THREADS": "1", "IGNORE_QUALITY": "YES", "REPORT_START_DATE": "", "REPORT_START_TIME": ""}
@@ -120,10 +121,13 @@ class Watch:
 
 
 class Engine:
-    """Runs a model and its edits, one at a time, in a process and a folder of its own."""
+    """Runs a model and its edits, one at a time, in a process and a folder that it has to itself."""
 
-    def __init__(self, source: Document, files: Mapping[str, bytes]) -> None:
-        """`files` are the side files by the names that the source gives them."""
+    def __init__(self, source: Document, files: Mapping[str, bytes], *, fresh: bool = False) -> None:
+        """`files` are the side files by the names that the source gives them.
+
+        A `fresh` engine has a process that no other engine uses, before or after it.
+        """
         self._source = source
         self._files = files
         self._private_names = {
@@ -131,11 +135,20 @@ class Engine:
         }  # ASCII, for the C library
         self._hot_start = hot_start.file_of(source)
         self._units = units_of(options_of(source))
-        self.process = Process({self._private_names[name]: data for name, data in files.items()})
+        private_files = {self._private_names[name]: data for name, data in files.items()}
+        self._shares_process = not (fresh or files)
+        self.process = SPARES.take() if self._shares_process else Process(private_files)
+        self._is_closed = False
         self.seconds = 0.0  # that the last run took
 
     def close(self) -> None:
-        self.process.close()
+        if self._is_closed:
+            return
+        self._is_closed = True
+        if self._shares_process:
+            SPARES.give_back(self.process)
+        else:
+            self.process.close()
 
     def __enter__(self) -> Self:
         return self
