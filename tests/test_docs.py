@@ -26,7 +26,15 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```")
 # Commands are shown at their default budgets, which would take a minute each.
-BUDGETS = {"storage": 40, "tanks.toml": 60, "storms.toml": 40, "--confidence": 3000, "uncertainty": 30_000}
+BUDGETS = {
+    "storage": 20,
+    "tanks.toml": 60,
+    "storms.toml": 40,
+    "--confidence": 3000,
+    "uncertainty": 8000,
+    "schedule": 250,
+    "speeds.toml": 250,
+}
 SEARCHES = ("size", "storage", "zone", "schedule", "run", "demo")
 
 

@@ -1,5 +1,6 @@
 """Each notebook runs to its end, and draws."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ nbclient = pytest.importorskip("nbclient")
 nbformat = pytest.importorskip("nbformat")
 pytest.importorskip("ipykernel")
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+BUDGET = re.compile(r"""(max_simulations(?:=|": ))([\d_]+)""")
+SHORTER = 4  # times; tools/illustrate.py runs them at their own budgets
 
 
 def assert_two_pictures_and_no_warning(notebook):
@@ -27,5 +30,7 @@ def test_it_is_stored_with_its_outputs(path):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_with_a_map_and_a_plot_and_no_warning(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        cell.source = BUDGET.sub(lambda found: found[1] + str(int(found[2]) // SHORTER), cell.source)
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     assert_two_pictures_and_no_warning(notebook)

@@ -38,6 +38,10 @@ def uncommented(study_text):
     return re.sub(r"(?m)^# (?=\w+ = |\[)", "", study_text)
 
 
+def with_few_samples(study_text):
+    return study_text.replace("\n[uncertainty]\n", "\n[uncertainty]\ncheck_samples = 100\n")
+
+
 def test_help_loads_no_heavy_library():
     arguments = [sys.executable, "-X", "importtime", "-m", "headworks", "size", "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
@@ -156,7 +160,7 @@ def test_init_writes_a_study_that_runs_and_is_not_overwritten(program, write, te
 def test_every_key_that_init_comments_out_is_real(program, write, tmp_path):
     program("init", write("m.inp", pumped()))
     study = tmp_path / "m-size.toml"
-    study.write_text(uncommented(study.read_text()).replace("= 10000", "= 500000"))
+    study.write_text(with_few_samples(uncommented(study.read_text())).replace("= 10000", "= 500000"))
     write("node-limits.csv", "node,min_pressure_m\nB,20\n")
     write("fire-flows.csv", "node,fire_flow_L/s\nB,30\n")
     write("pipe-limits.csv", "link,max_velocity_m/s\n1,2\n")
@@ -178,7 +182,7 @@ def test_the_demo_saves_money_with_a_design_that_could_be_built(program, tmp_pat
 def test_init_fits_a_study_to_each_job_and_every_key_in_it_is_real(program, write, tmp_path, task):
     model = headworks.example({"storage": "storm-sewer", "schedule": "two-tanks"}.get(task, "hillside"))
     assert program("init", model, "--task", task, "--out", "s.toml").returncode == 0
-    text = uncommented((tmp_path / "s.toml").read_text())
+    text = with_few_samples(uncommented((tmp_path / "s.toml").read_text()))
     write("s.toml", re.sub(r"(?m)^(nodes|links|fire_table|sites|valves) = .*", "", text))
     budget = {"check": [], "zone": QUICK, "storage": ["--workers", 1, "--max-simulations", 10]}.get(
         task, QUICK

@@ -9,12 +9,12 @@ from headworks.inspection.model import inspect_model
 from headworks.optimizers.zoning.refine.moves import PartitionMoves
 from headworks.report import terminal
 
-WEEK_OF_SEWER = sewer({"END_DATE": "01/08/2020", "ROUTING_STEP": "1"})
+DAYS_OF_SEWER = sewer({"END_DATE": "01/03/2020", "ROUTING_STEP": "1"})
 
 
 @pytest.mark.parametrize(
     "text",
-    [pytest.param(pumped(), id="EPANET"), pytest.param(WEEK_OF_SEWER, id="SWMM", marks=pytest.mark.slow)],
+    [pytest.param(pumped(), id="EPANET"), pytest.param(DAYS_OF_SEWER, id="SWMM", marks=pytest.mark.slow)],
 )
 def test_inspect_tells_how_far_its_run_has_got(write, text):
     model = write("m.inp", text)

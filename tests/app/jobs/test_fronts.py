@@ -44,7 +44,7 @@ def test_cost_against_resilience_is_the_front_of_an_enumeration(write, tmp_path,
         'task="size"\nmodel="m.inp"\n[[pipes]]\ncatalog="c.csv"\n[limits]\nmin_pressure=30\n[objective]\n'
         'trade_off="network_resilience"',
     )
-    result = headworks.run(study, workers=1, max_simulations=6000, method=method)
+    result = headworks.run(study, workers=1, max_simulations=2000, method=method)
     designs = np.array(list(product(range(5), repeat=5)))
     objectives, violations = headworks.to_pymoo(study).evaluate(designs)
     every = Front(
@@ -89,7 +89,7 @@ def test_cost_against_reliability(write, tmp_path):
         trade_off="reliability",
         samples=500,
         workers=1,
-        max_simulations=40_000,
+        max_simulations=15_000,
         **options,
     )
     rows = sampled(result.front)
@@ -128,7 +128,7 @@ def test_cost_against_leakage_saved(command, tmp_path):
         max_zones=3,
         trade_off="leakage",
         workers=1,
-        max_simulations=8000,
+        max_simulations=4000,
         out=tmp_path / "out",
     )
     assert result.objective == result.front["net_benefit"].max()

@@ -42,6 +42,10 @@ def broken_rules(path):
     return broken | ({"max_sizes"} if len(sizes) > 2 else set())
 
 
+def test_the_cheapest_design_breaks_every_rule(size, written):
+    assert broken_rules(written(size(GRID, min_pressure=35))) == {"taper", "uniform_runs", "max_sizes"}
+
+
 @pytest.mark.parametrize("method", ["successive", "annealing"])
 @pytest.mark.parametrize(
     "rules",
@@ -54,7 +58,6 @@ def broken_rules(path):
     ids=" ".join,
 )
 def test_a_design_keeps_the_rules_that_the_cheapest_one_breaks(size, written, rules, method):
-    assert broken_rules(written(size(GRID, min_pressure=35))) >= set(rules)
     result = size(GRID, min_pressure=35, method=method, **rules)
     assert result.feasible
     assert broken_rules(written(result)).isdisjoint(rules)
@@ -63,7 +66,7 @@ def test_a_design_keeps_the_rules_that_the_cheapest_one_breaks(size, written, ru
 
 def test_rules_hold_under_uncertainty_and_along_a_front(size, written, tmp_path):
     rules = {"taper": True, "uniform_runs": True, "max_sizes": 2}
-    uncertain = size(GRID, min_pressure=35, demand_cv=0.1, confidence=0.9, max_simulations=6000, **rules)
+    uncertain = size(GRID, min_pressure=35, demand_cv=0.1, confidence=0.9, max_simulations=3500, **rules)
     assert (uncertain.feasible, broken_rules(written(uncertain))) == (True, set())
     front = size(GRID, min_pressure=35, trade_off="network_resilience", **rules)
     assert len(front.front) > 2

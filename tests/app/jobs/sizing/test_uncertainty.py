@@ -272,7 +272,7 @@ def test_both_methods_reach_the_enumerated_optimum_of_the_irrigation_tree(uncert
     simulator = problem.open()
     optimum = min(simulator.score(np.array(design)) for design in product(*map(range, problem.choices)))
     assert optimum.feasible
-    settings = SearchSettings(max_simulations=2500)
+    settings = SearchSettings(max_simulations=1500)
     for algorithm in (Successive(problem, settings), general_method(Method("lineup"), problem, settings)):
         assert search(problem, algorithm, settings).best.score == optimum
 

@@ -49,7 +49,7 @@ def test_the_prices_decide_between_a_tank_and_a_pipe(storage, price_of_storage, 
 
 @pytest.mark.parametrize("method", ["annealing", "ga"])
 def test_the_other_methods_relay_too(storage, method):
-    result = storage(conduits={"catalog": CATALOG}, **PIPES_ONLY | {"method": method})
+    result = storage(conduits={"catalog": CATALOG}, **PIPES_ONLY | {"method": method, "max_simulations": 16})
     assert "BC" in result.pipes["pipe"].tolist()
 
 
