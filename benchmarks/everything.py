@@ -9,6 +9,8 @@ import sys
 import time
 from pathlib import Path
 
+from common import measure
+
 
 def commands(arguments: argparse.Namespace) -> dict[str, list[object]]:
     """By script, its arguments."""
@@ -32,6 +34,12 @@ def commands(arguments: argparse.Namespace) -> dict[str, list[object]]:
     }
 
 
+def compile_kernels(out: Path) -> None:
+    """Run the EPANET demos, or the first case after installing would spend its time limit on compiling."""
+    for job in ("size", "uncertainty", "zone", "schedule"):
+        measure(out / f"demo-{job}", "demo", job)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases/ and inputs/")
@@ -45,6 +53,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     arguments.out.mkdir(parents=True, exist_ok=True)
+    compile_kernels(arguments.out / "designs")
     failed = []
     for script, its_arguments in commands(arguments).items():
         tables = arguments.out / f"{script}.md"
