@@ -20,6 +20,7 @@ Select = Annotated[list[str] | None, flag("--select", "ID", "The pipes to size, 
 Optional = Annotated[bool | None, flag("--optional", None, "The selected pipes may stay unbuilt.")]
 Actions = Annotated[str | None, flag("--actions", "LIST", "What may be done to a pipe, such as keep,replace. Any of keep, replace and parallel. Default: replace.")]
 MinPressure = Annotated[str | None, flag("--min-pressure", "PRESSURE", "Least pressure, such as '30 m' or '43 psi'.")]
+DryPressure = Annotated[str | None, flag("--dry-pressure", "PRESSURE", "Least pressure at the junctions that draw no water and have no other minimum. Default: from today's.")]
 MaxPressure = Annotated[str | None, flag("--max-pressure", "PRESSURE", "Greatest pressure.")]
 MinVelocity = Annotated[str | None, flag("--min-velocity", "VELOCITY", "Least velocity in the pipes that are sized, such as '0.6 m/s'.")]
 MaxVelocity = Annotated[str | None, flag("--max-velocity", "VELOCITY", "Greatest velocity in any pipe.")]
@@ -34,6 +35,7 @@ OutagePressure = Annotated[str | None, flag("--outage-pressure", "PRESSURE", "Le
 ApplyTo = Annotated[str | None, flag("--apply-to", "WHICH", "Whether pressure limits bind the junctions that draw water, or all. Give demand or all. Default: demand.")]
 Exempt = Annotated[list[str] | None, flag("--exempt", "ID", "Junctions with no pressure limits, by ID or pattern. Repeat for more.")]
 NoWorseThanToday = Annotated[bool | None, flag("--no-worse-than-today", None, "Whatever breaks a limit today, in any case, need only get no worse.")]
+AllowWorse = Annotated[list[str] | None, flag("--allow-worse", "NAME", "The parts of today's service that a design need not keep, such as fire_flow or all. Repeat for more.")]
 Taper = Annotated[bool | None, flag("--taper", None, "At the peak of demand, no pipe leaves a junction wider than the widest that feeds it.")]
 UniformRuns = Annotated[bool | None, flag("--uniform-runs", None, "Two pipes that meet with no third link have one size.")]
 MaxSizes = Annotated[int | None, flag("--max-sizes", "N", "Different diameters at most.")]
@@ -125,6 +127,7 @@ def size(
     optional: Optional = None,
     actions: Actions = None,
     min_pressure: MinPressure = None,
+    dry_pressure: DryPressure = None,
     max_pressure: MaxPressure = None,
     min_velocity: MinVelocity = None,
     max_velocity: MaxVelocity = None,
@@ -139,6 +142,7 @@ def size(
     apply_to: ApplyTo = None,
     exempt: Exempt = None,
     no_worse_than_today: NoWorseThanToday = None,
+    allow_worse: AllowWorse = None,
     taper: Taper = None,
     uniform_runs: UniformRuns = None,
     max_sizes: MaxSizes = None,
@@ -170,6 +174,7 @@ def size(
 def check(
     model: Model,
     min_pressure: MinPressure = None,
+    dry_pressure: DryPressure = None,
     max_pressure: MaxPressure = None,
     min_velocity: MinVelocity = None,
     max_velocity: MaxVelocity = None,
@@ -223,6 +228,7 @@ def storage(
     max_outfall_volume: MaxOutfallVolume = None,
     min_freeboard: MinFreeboard = None,
     max_drain_time: MaxDrainTime = None,
+    allow_worse: AllowWorse = None,
     encoding: Encoding = None,
     crs: Crs = None,
     out: Out = None,
@@ -251,11 +257,13 @@ def zone(
     valves: Valves = None,
     trunk_diameter: TrunkDiameter = None,
     min_pressure: ZoneMinPressure = None,
+    dry_pressure: DryPressure = None,
     max_velocity: MaxVelocity = None,
     fire_flow: ZoneFireFlow = None,
     fire_table: FireTable = None,
     fire_pressure: ZoneFirePressure = None,
     max_age_rise: MaxAgeRise = None,
+    allow_worse: AllowWorse = None,
     leakage_share: LeakageShare = None,
     water_cost_per_m3: WaterCostPerM3 = None,
     trade_off: ZoneTradeOff = None,
@@ -284,11 +292,13 @@ def validate(
     zones: Zones = None,
     boundary: Boundary = None,
     min_pressure: ValidateMinPressure = None,
+    dry_pressure: DryPressure = None,
     max_velocity: MaxVelocity = None,
     fire_flow: ValidateFireFlow = None,
     fire_table: FireTable = None,
     fire_pressure: ValidateFirePressure = None,
     max_age_rise: MaxAgeRise = None,
+    allow_worse: AllowWorse = None,
     max_reversals: MaxReversals = None,
     leakage_share: LeakageShare = None,
     water_cost_per_m3: WaterCostPerM3 = None,
@@ -314,6 +324,7 @@ def schedule(
     demand_charge: DemandCharge = None,
     carbon: Carbon = None,
     min_pressure: MinPressure = None,
+    dry_pressure: DryPressure = None,
     max_pressure: MaxPressure = None,
     max_velocity: MaxVelocity = None,
     reserve: Reserve = None,
@@ -321,6 +332,7 @@ def schedule(
     apply_to: ApplyTo = None,
     exempt: Exempt = None,
     no_worse_than_today: ScheduleNoWorseThanToday = None,
+    allow_worse: AllowWorse = None,
     encoding: Encoding = None,
     crs: Crs = None,
     duration: Duration = None,
@@ -340,6 +352,7 @@ def schedule(
 
 def run(
     study: StudyFile,
+    allow_worse: AllowWorse = None,
     encoding: Encoding = None,
     crs: Crs = None,
     out: Out = None,

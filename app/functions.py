@@ -28,6 +28,7 @@ def size(
     actions: Names | None = None,
     pipes: Sequence[Mapping[str, Any]] | None = None,
     min_pressure: Quantity | None = None,
+    dry_pressure: Quantity | None = None,
     max_pressure: Quantity | None = None,
     min_velocity: Quantity | None = None,
     max_velocity: Quantity | None = None,
@@ -44,6 +45,7 @@ def size(
     apply_to: str | None = None,
     exempt: Names | None = None,
     no_worse_than_today: bool | None = None,
+    allow_worse: Names | None = None,
     cases: Sequence[Mapping[str, Any]] | None = None,
     taper: bool | None = None,
     uniform_runs: bool | None = None,
@@ -94,6 +96,8 @@ def size(
         pipes: A group of pipes to size. Of several groups, a pipe belongs to the first that matches. A list
             of dicts with the keys catalog, select, optional, same_size and actions.
         min_pressure: Least pressure. It is needed, unless `nodes` gives some.
+        dry_pressure: Least pressure at the junctions that draw no water and have no other minimum. Default:
+            from today's.
         max_pressure: Greatest pressure. It binds junctions with an inflow too.
         min_velocity: Least velocity in the pipes that are sized.
         max_velocity: Greatest velocity in any pipe.
@@ -114,6 +118,7 @@ def size(
             Default: demand.
         exempt: Junctions with no pressure limits, by ID or pattern.
         no_worse_than_today: Whatever breaks a limit today, in any case, need only get no worse.
+        allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         cases: Further loading cases, in each of which the limits must also hold. A list of dicts with the
             keys name, demand_factor, fire_flow, fire_table, closed, allow_isolation, one_at_a_time, start,
             duration, min_pressure, max_velocity and exempt.
@@ -173,6 +178,7 @@ def check(
     model: Any,
     *,
     min_pressure: Quantity | None = None,
+    dry_pressure: Quantity | None = None,
     max_pressure: Quantity | None = None,
     min_velocity: Quantity | None = None,
     max_velocity: Quantity | None = None,
@@ -213,6 +219,8 @@ def check(
     Args:
         model: The path of an .inp file, or a WNTR WaterNetworkModel.
         min_pressure: Least pressure. It is needed, unless `nodes` gives some.
+        dry_pressure: Least pressure at the junctions that draw no water and have no other minimum. Default:
+            from today's.
         max_pressure: Greatest pressure. It binds junctions with an inflow too.
         min_velocity: Least velocity in the pipes that are sized.
         max_velocity: Greatest velocity in any pipe.
@@ -297,6 +305,7 @@ def storage(
     max_outfall_volume: Quantity | Mapping[str, Quantity] | None = None,
     min_freeboard: Quantity | Mapping[str, Quantity] | None = None,
     max_drain_time: Quantity | None = None,
+    allow_worse: Names | None = None,
     storms: Sequence[Mapping[str, Any]] | None = None,
     encoding: str | None = None,
     crs: str | int | None = None,
@@ -361,6 +370,7 @@ def storage(
         min_freeboard: Least height of the rim above the water. A table by ID or pattern, or one for all
             nodes.
         max_drain_time: Longest that a tank may take to drain.
+        allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         storms: The storms to design for. With none, the model's own rain is the one storm. A list of dicts
             with the keys name, weight, return_period, rain_factor, chicago, idf and hyetograph.
         encoding: The encoding of the model and the tables. Default: guessed.
@@ -407,12 +417,14 @@ def zone(
     together: Sequence[Sequence[str]] | None = None,
     apart: Sequence[Sequence[str]] | None = None,
     min_pressure: Quantity | None = None,
+    dry_pressure: Quantity | None = None,
     max_velocity: Quantity | None = None,
     fire_flow: Quantity | Mapping[str, Quantity] | None = None,
     fire_table: Table | None = None,
     fire_pressure: Quantity | None = None,
     outage_pressure: Quantity | None = None,
     max_age_rise: Quantity | None = None,
+    allow_worse: Names | None = None,
     leakage_source: str | None = None,
     leakage_share: float | None = None,
     leakage_exponent: float | None = None,
@@ -457,6 +469,8 @@ def zone(
         together: Lists of junctions that must share a zone, or the trunk.
         apart: Lists of junctions of which no two may share a zone.
         min_pressure: Least pressure. Required.
+        dry_pressure: Least pressure at the junctions that draw no water and have no other minimum. Default:
+            from today's.
         max_velocity: Greatest velocity in any pipe.
         fire_flow: A fire of this flow at each junction that draws water, one at a time. Or flows by ID or
             pattern. One that fails today is held to no worse.
@@ -464,6 +478,7 @@ def zone(
         fire_pressure: Least pressure during a fire. Default: at most 14 m.
         outage_pressure: Least pressure while an inlet is lost, under `min_inlets`. Default: at most 14 m.
         max_age_rise: The most by which the water may get older, at any junction that draws it.
+        allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         leakage_source: Whether leakage is spread by pipe length, or is that of the model's own emitters and
             cracks. Give `length` or `model`. Default: length. In a study file it is leakage.source.
         leakage_share: Today's leakage as a share of demand. Default: 0.25. In a study file it is
@@ -512,12 +527,14 @@ def validate(
     boundary: Table | None = None,
     valves: Table | None = None,
     min_pressure: Quantity | None = None,
+    dry_pressure: Quantity | None = None,
     max_velocity: Quantity | None = None,
     fire_flow: Quantity | Mapping[str, Quantity] | None = None,
     fire_table: Table | None = None,
     fire_pressure: Quantity | None = None,
     outage_pressure: Quantity | None = None,
     max_age_rise: Quantity | None = None,
+    allow_worse: Names | None = None,
     max_reversals: int | None = None,
     leakage_source: str | None = None,
     leakage_share: float | None = None,
@@ -546,6 +563,8 @@ def validate(
             inferred.
         valves: A table of the only pipes that may be closed, unless `new_valve_cost` is given.
         min_pressure: Least pressure. Required.
+        dry_pressure: Least pressure at the junctions that draw no water and have no other minimum. Default:
+            from today's.
         max_velocity: Greatest velocity in any pipe.
         fire_flow: A fire of this flow at each junction that draws water, one at a time. Or flows by ID or
             pattern. One that fails today is held to no worse.
@@ -553,6 +572,7 @@ def validate(
         fire_pressure: Least pressure during a fire. Default: at most 14 m.
         outage_pressure: Least pressure while an inlet is lost, under `min_inlets`. Default: at most 14 m.
         max_age_rise: The most by which the water may get older, at any junction that draws it.
+        allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         max_reversals: Fail if more pipes reverse their flow.
         leakage_source: Whether leakage is spread by pipe length, or is that of the model's own emitters and
             cracks. Give `length` or `model`. Default: length. In a study file it is leakage.source.
@@ -596,6 +616,7 @@ def schedule(
     demand_charge: float | None = None,
     carbon: float | None = None,
     min_pressure: Quantity | None = None,
+    dry_pressure: Quantity | None = None,
     max_pressure: Quantity | None = None,
     max_velocity: Quantity | None = None,
     reserve: Quantity | Mapping[str, Quantity] | None = None,
@@ -606,6 +627,7 @@ def schedule(
     apply_to: str | None = None,
     exempt: Names | None = None,
     no_worse_than_today: bool | None = None,
+    allow_worse: Names | None = None,
     encoding: str | None = None,
     crs: str | int | None = None,
     duration: Quantity | None = None,
@@ -647,6 +669,8 @@ def schedule(
             Default: the model's.
         carbon: The kg of CO2 in a kWh, to report emissions. The tariff may give it by the hour.
         min_pressure: Least pressure. It is needed, unless `nodes` gives some.
+        dry_pressure: Least pressure at the junctions that draw no water and have no other minimum. Default:
+            from today's.
         max_pressure: Greatest pressure. It binds junctions with an inflow too.
         max_velocity: Greatest velocity in any pipe.
         reserve: The level that tanks keep at all times, or a share of their range. One for all, or by ID or
@@ -659,6 +683,7 @@ def schedule(
             Default: demand.
         exempt: Junctions with no pressure limits, by ID or pattern.
         no_worse_than_today: A pressure or velocity that breaks its limit today need only get no worse.
+        allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         encoding: The encoding of the model and the tables. Default: guessed.
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
@@ -689,6 +714,7 @@ def schedule(
 def run(
     study: FilePath,
     *,
+    allow_worse: Names | None = None,
     encoding: str | None = None,
     crs: str | int | None = None,
     out: FilePath | None = None,
@@ -708,6 +734,7 @@ def run(
 
     Args:
         study: The path of the study file.
+        allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         encoding: The encoding of the model and the tables. Default: guessed.
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.

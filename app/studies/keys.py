@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from pandas.api.types import is_integer
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from headworks.optimizers.service.rows import EVERY_ROW, Row
 
 from .declaring import NO_EXAMPLE, DeclaredKey, Example, Flag, Help, InPython, Section, TypedAs, keys_of
-from .values import CodecName, MethodChoice, ParameterValues, Quantity, Scheduler, read_parameter_flags
+from .values import CodecName, MethodChoice, Names, ParameterValues, Quantity, Scheduler, read_parameter_flags
 
 _MOST_WORKERS = 60  # Windows waits on no more processes than that
 
@@ -26,6 +28,26 @@ def _reference_system(value: Any) -> str:
 
 
 ReferenceSystem = Annotated[str, BeforeValidator(_reference_system), TypedAs("str | int")]
+
+
+def _row_names(given: list[str]) -> list[str]:
+    """In one order and spelling, so that a checkpoint knows its study again."""
+    names = {name for text in given for name in text.lower().replace("-", "_").replace(",", " ").split()}
+    if not names <= {*Row, EVERY_ROW}:
+        raise ValueError(f'should be "{EVERY_ROW}", or names from this list: {", ".join(Row)}')
+    return [EVERY_ROW] if EVERY_ROW in names else [row.value for row in Row if row in names]
+
+
+AllowWorse = Annotated[
+    Names,
+    AfterValidator(_row_names),
+    Help(
+        "The parts of today's service that a design need not keep.",
+        more='Their [names](service.md#the-limits), or "all".',
+    ),
+    Flag("NAME", such_as="fire_flow or all"),
+    Example(lambda model: ["outfall_peak" if model.engine == "swmm" else "fire_flow"]),
+]
 
 
 class OutputKeys(Section):

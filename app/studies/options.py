@@ -4,16 +4,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import Field
+
 from headworks.simulators.errors import InputError
 
-from .declaring import DeclaredKey, Flag, InPython, Option
-from .keys import SearchKeys, Study
+from .declaring import DeclaredKey, Flag, InPython, Option, Section
+from .keys import AllowWorse, SearchKeys, Study
 from .origin import Origin
+
+
+class AnyLimitKeys(Section):
+    """The limits that every built-in job has."""
+
+    allow_worse: AllowWorse = Field(default=[])
 
 
 class AnyStudy(Study):
     """The keys that `run`, `demo` and `optimize` take as options, whatever the job."""
 
+    limits: AnyLimitKeys = AnyLimitKeys()
     search: SearchKeys = SearchKeys()
 
 

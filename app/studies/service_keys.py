@@ -31,6 +31,15 @@ MinPressureUnlessListed = Annotated[
     Help("Least pressure.", more="It is needed, unless `nodes` gives some."),
     Example(lambda model: model.pressure_met_today, is_set=True, remark=lambda model: model.lowest_today),
 ]
+DryPressure = Annotated[
+    Quantity,
+    Help(
+        "Least pressure at the junctions that draw no water and have no other minimum.",
+        default="[from today's](service.md#the-limits)",
+    ),
+    Flag("PRESSURE"),
+    Example(by_units("5 m", "7 psi")),
+]
 MaxPressure = Annotated[
     Quantity,
     Help("Greatest pressure.", more="It binds junctions with an inflow too."),

@@ -29,6 +29,7 @@ def study_file(path: Path, options: Mapping[str, Any], *, flags: bool) -> tuple[
         options = {name: value for name, value in options.items() if name not in _BUDGET_OPTIONS}
     given = keys_from_options(AnyStudy, options)
     given_search = given.pop("search", {})
+    given_limits = given.pop("limits", {})
     if not given.get("encoding"):
         given.pop("encoding", None)  # a script may pass an empty one
 
@@ -39,6 +40,12 @@ def study_file(path: Path, options: Mapping[str, Any], *, flags: bool) -> tuple[
         if isinstance(search.get("out"), str):
             search["out"] = origin.path(Path(search["out"]))
         overridden |= _override(search, given_search)
+    changes_the_model = (
+        str(values.get("task")).lower() != "check"
+    )  # a check has no design that could be worse
+    if given_limits and changes_the_model and isinstance(values.setdefault("limits", {}), dict):
+        values["limits"] |= given_limits
+        overridden |= {("limits", name) for name in given_limits}
     return values, replace(origin, overridden=frozenset(overridden))
 
 

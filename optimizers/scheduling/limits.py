@@ -11,7 +11,7 @@ from headworks.simulators.epanet.pump_engine import PumpRun
 from headworks.simulators.epanet.run import Run
 
 from ..service.baseline import TOLERANCE
-from ..service.loading_cases import IndexedCase, LimitKind, LoadingCase, imbalance_of
+from ..service.loading_cases import IndexedCase, LimitKind, LoadingCase
 
 EDGE = 2e-4  # metres from its lowest or highest level, within which a tank is empty or full
 BRIEF = 60  # seconds in all, for which a tank may be empty or full without standing so
@@ -95,7 +95,7 @@ class SlackMeter:
             self._limits.tanks.may_fill,
             slack,
         )
-        slack[-1] = -imbalance_of(run) - _pump_violation(
+        slack[-1] = -self.case.case.unsoundness(run) - _pump_violation(
             run.times, run.table, self._speed_columns, pumps.max_starts, pumps.min_on, pumps.min_off
         )
         if run.cut_off_count:  # a junction may have to stay supplied without having a least pressure

@@ -101,7 +101,7 @@ class Operation:
             highest = np.where(run.cut_off, -np.inf, heads).max(axis=0)
             heads[:] = np.where(run.cut_off & np.isfinite(highest), highest, heads)
             run = replace(run, table=table)
-        return JudgedRun("", run, case.limits, run.network.diameter, is_lost)
+        return JudgedRun("", run, case.limits, run.network.diameter, is_lost, case.case)
 
     @cached_property
     def broken_margins(self) -> list[Margin]:

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
+from headworks.simulators.epanet.duty import beyond_curve
 from headworks.simulators.epanet.kinds import STATE_CLOSED
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
+
+from .today.totals import Totals
 
 # Metres of head that weigh as much as 1 m/s, as a metre lost in a metre of pipe, and as a junction that no
 # water reaches.
@@ -66,6 +69,37 @@ class LoadingCase:
     loading: Loading
     limits: LimitsByKind
     supplied: frozenset[str]  # junctions that may never be cut off
+    on_curve: frozenset[str] = frozenset()  # pumps that may never run beyond their curves
+    excused_tanks: frozenset[str] = frozenset()  # whose water need not balance, as it does not today
+    totals: Totals | None = None  # limits on what the whole run adds up to
+
+    def fault_in(self, run: Run) -> str:
+        """Why the run's pressures cannot be believed, if so."""
+        if run.fault:
+            return run.fault
+        if not self.unsoundness(run):
+            return ""
+        network = run.network
+        tanks = run.tank_faults() | {network.nodes[tank]: "never settles" for tank in run.unsettled or ()}
+        faults = [f"tank {tank} {fault}" for tank, fault in tanks.items() if tank not in self.excused_tanks]
+        faults += [f"pump {pump} runs beyond its curve" for pump in self.pumps_beyond_curve(run)]
+        return faults[0]
+
+    def pumps_beyond_curve(self, run: Run) -> list[str]:
+        network = run.network
+        names = [network.links[pump] for pump in network.pumps[beyond_curve(run).any(axis=0)]]
+        return [name for name in names if name in self.on_curve]
+
+    def unsoundness(self, run: Run) -> float:
+        """What its tanks out of balance and its pumps beyond their curves weigh, in metres of head."""
+        weight = float(len(self.pumps_beyond_curve(run))) if self.on_curve else 0.0
+        if not run.has_tank_faults:
+            return weight
+        network = run.network
+        misses = dict(zip(network.tanks.tolist(), run.tank_imbalance.tolist(), strict=True))
+        misses |= run.unsettled or {}
+        miss = sum(miss for tank, miss in misses.items() if network.nodes[tank] not in self.excused_tanks)
+        return weight + bool(miss) + miss  # any miss weighs a metre, as the run's heads are false
 
 
 class LimitArrays(NamedTuple):
@@ -148,13 +182,6 @@ def unsupplied(run: Run, supplied: Flags) -> Flags:
     """The junctions that must stay supplied, and that are cut off by more than an outage that may do so."""
     is_cut_off = run.cut_off.any(axis=0) & supplied
     return np.asarray(is_cut_off & ~run.isolated if len(run.isolated) else is_cut_off)
-
-
-def imbalance_of(run: Run) -> float:
-    """How far a run is from its tanks' water balance. Any miss weighs a metre, as its heads are false."""
-    if not run.has_tank_faults:
-        return 0.0
-    return 1.0 + float(run.tank_imbalance.sum()) + sum((run.unsettled or {}).values())
 
 
 def layout_of(network: Network) -> Layout:

@@ -8,9 +8,10 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.errors import some_of
 
 from .baseline import TOLERANCE
-from .loading_cases import CUT_OFF_HEAD, LimitArrays, LimitKind
+from .loading_cases import CUT_OFF_HEAD, LimitArrays, LimitKind, LoadingCase
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +40,7 @@ class CaseOutcome(NamedTuple):
     lowest_pressure: Margin | None  # among the junctions that have a minimum
     max_velocity: float | None
     isolated: Ints  # the junctions that an outage leaves without water, where that is allowed
+    fault: str = ""  # why the run is unsound, if so
 
     @property
     def holds(self) -> bool:
@@ -51,10 +53,13 @@ def lowest_pressure_in(outcomes: Iterable[CaseOutcome]) -> Margin | None:
 
 
 class JudgedRun:
-    def __init__(self, name: str, run: Run, limits: LimitArrays, diameter: Floats, is_cut_off: Flags) -> None:
+    def __init__(
+        self, name: str, run: Run, limits: LimitArrays, diameter: Floats, is_cut_off: Flags, case: LoadingCase
+    ) -> None:
         """`is_cut_off` marks the junctions that must stay supplied and do not."""
         self.name = name
         self.run = run
+        self.case = case
         self._limits = limits
         self._is_cut_off = is_cut_off
         # By limit, at its worst time. Infinite for one that does not apply, or that the run cannot tell.
@@ -73,17 +78,28 @@ class JudgedRun:
     def cut_off(self) -> list[str]:
         return [self.run.network.nodes[node] for node in np.flatnonzero(self._is_cut_off)]
 
+    @property
+    def fault(self) -> str:
+        """Why its pressures cannot be believed, if so."""
+        if not self.run.fault_code and (cut_off := self.cut_off):
+            return f"no source reaches junction {some_of(cut_off)}"
+        return self.case.fault_in(self.run)
+
     def outcome(self) -> CaseOutcome:
         run = self.run
         has_figures = not (run.fault_code or self._is_cut_off.any())
-        is_sound = has_figures and not run.has_tank_faults
+        fault = self.fault
+        slack = -CUT_OFF_HEAD if fault else float(self.slack.min(initial=np.inf))
+        if not fault and self.case.totals and (excess := self.case.totals.violation(run)):
+            slack = min(slack, -2 * TOLERANCE - excess)
         return CaseOutcome(
             name=self.name,
-            slack=float(self.slack.min(initial=np.inf)) if is_sound else -CUT_OFF_HEAD,
+            slack=slack,
             duration=min(int(run.times[-1]), run.duration) if len(run.times) else 0,
             lowest_pressure=next(self.margins(self._lowest_pressure()), None),
             max_velocity=float(run.velocity.max()) if has_figures else None,
             isolated=np.flatnonzero(run.isolated),
+            fault=fault,
         )
 
     def margins(self, picked: Ints | None = None) -> Iterator[Margin]:

@@ -10,7 +10,6 @@ from headworks.simulators.epanet.run import Run
 from ..service.events.screen import Screening
 from ..service.loading_cases import (
     IndexedCase,
-    imbalance_of,
 )
 from .rules import OptionPairs
 
@@ -59,4 +58,4 @@ class Analysis:
 
     @property
     def tank_imbalance(self) -> float:
-        return sum(imbalance_of(case_run.run) for case_run in self.cases)
+        return sum(case_run.case.case.unsoundness(case_run.run) for case_run in self.cases)

@@ -100,7 +100,7 @@ def verify_file(
         is_cut_off = unsupplied(run, indexed_case.supplied)
         if case is cases[0]:
             is_cut_off |= _newly_stranded(network, source)
-        judged_runs.append(JudgedRun(case.name, run, indexed_case.limits, diameter, is_cut_off))
+        judged_runs.append(JudgedRun(case.name, run, indexed_case.limits, diameter, is_cut_off, case))
     margins = (margin for judged in judged_runs for margin in judged.margins())
     return Verdict(
         outcomes=[judged.outcome() for judged in judged_runs],

@@ -21,7 +21,6 @@ from ..service.loading_cases import (
     CUT_OFF_HEAD,
     IndexedCase,
     fill_slack,
-    imbalance_of,
     layout_of,
     unsupplied,
 )
@@ -228,7 +227,7 @@ class SizingSimulator:
         shortfall = fill_slack(
             *case.limits, self._layout, run.table, run.isolated, diameter, TOLERANCE, _NO_SLACK_TABLE
         )
-        return shortfall + CUT_OFF_HEAD * cut_off_count + imbalance_of(run)
+        return shortfall + CUT_OFF_HEAD * cut_off_count + case.case.unsoundness(run)
 
     def _count_cut_off(self, case: IndexedCase, run: Run, diameter: Floats) -> int:
         if not run.cut_off_count:

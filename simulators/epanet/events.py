@@ -41,7 +41,7 @@ class EventEngine:
         self._loading = loading
         self._engine = engine_for(model, loading)
         self.runs = 1
-        self.undisturbed = self._engine.run(Detail.DEMANDS)
+        self.undisturbed = self.last_run = self._engine.run(Detail.DEMANDS)
         if self._engine.moment:  # no event changes the run up to its start
             self._engine.start_from(self._engine.moment)
 
@@ -53,6 +53,10 @@ class EventEngine:
 
     def run(self, event: Event, detail: Detail = Detail.HEADS) -> Run:
         self.runs += 1
+        self.last_run = self._run(event, detail)
+        return self.last_run
+
+    def _run(self, event: Event, detail: Detail) -> Run:
         engine = self._engine
         network = engine.network
         with ExitStack() as undo:

@@ -3,9 +3,11 @@
 from enum import IntEnum
 
 # Plain integers, since compiled loops compare them. Every state up to STATE_CLOSED is shut.
+STATE_NO_HEAD = 0  # a pump that is shut, as it cannot give the head
 STATE_CLOSED = 2
 STATE_OPEN = 3
 STATE_ACTIVE = 4  # a valve that regulates
+STATE_BEYOND_CURVE = 5  # a pump that passes more than its curve allows
 
 
 class NodeKind(IntEnum):

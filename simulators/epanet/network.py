@@ -62,6 +62,7 @@ class Network:
     first_level: Floats  # of a tank, at the start of a run
     min_level: Floats
     max_level: Floats
+    can_overflow: Flags
     highest_head: Floats  # that a reservoir or tank can have
 
     links: tuple[str, ...]

@@ -70,6 +70,7 @@ class _Reader:
             first_level=self._lengths_of_nodes(codes.TANKLEVEL),
             min_level=self._min_level,
             max_level=self._max_level,
+            can_overflow=self._of_nodes(codes.CANOVERFLOW) > 0,
             highest_head=self._highest_heads(),
             links=self._names("EN_getlinkid", self._links),
             link_kind=self._link_kind,

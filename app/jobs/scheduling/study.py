@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from ...studies.declaring import NO_EXAMPLE, Example, ExampleTable, Flag, Help, Section, by_units
-from ...studies.keys import SearchKeys, SupplyStudy
+from ...studies.keys import AllowWorse, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     ApplyTo,
+    DryPressure,
     Exempt,
     LinkLimits,
     MaxPressure,
@@ -143,6 +144,7 @@ class ScheduleLimitKeys(Section):
     """Limits hold at every hydraulic step. No tank may stand empty."""
 
     min_pressure: MinPressureUnlessListed | None = None
+    dry_pressure: DryPressure | None = None
     max_pressure: MaxPressure | None = None
     max_velocity: MaxVelocity | None = None
     reserve: Annotated[
@@ -179,6 +181,7 @@ class ScheduleLimitKeys(Section):
         Flag(),
         Example(True, is_shown=lambda model: model.has_sizes),
     ] = False
+    allow_worse: AllowWorse = []
 
 
 class ScheduleStudy(SupplyStudy):

@@ -144,13 +144,14 @@ class SideEffects:
         return f" (today: {count:,})" if self.is_comparison else ""
 
     def much_worse(self, remedies: Mapping[str, str]) -> list[str]:
-        """A sentence for each measure that is, and then the job's own remedy for it."""
+        """A sentence for each measure that is, and then the job's own remedy for it, if it has one."""
         by_measure: dict[str, list[SideEffect]] = {}
         for row in self.rows:
             if row.is_worse:
                 by_measure.setdefault(row.measure, []).append(row)
         return [
-            f"{self._in_words(rows)} {remedies[measure]}".rstrip() for measure, rows in by_measure.items()
+            f"{self._in_words(rows)} {remedies.get(measure, '')}".rstrip()
+            for measure, rows in by_measure.items()
         ]
 
     def _in_words(self, rows: list[SideEffect]) -> str:

@@ -15,11 +15,12 @@ from ...studies.declaring import (
     TypedAs,
     by_units,
 )
-from ...studies.keys import OutputKeys, SearchKeys, SupplyStudy
+from ...studies.keys import AllowWorse, OutputKeys, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     FIRE_FLOWS,
     FIRE_PRESSURE_EXAMPLE,
     ApplyTo,
+    DryPressure,
     Exempt,
     FireFlow,
     FireTable,
@@ -93,6 +94,7 @@ class PipeLimitKeys(Section):
     """Limits hold at every hydraulic step from Report Start on."""
 
     min_pressure: MinPressureUnlessListed | None = None
+    dry_pressure: DryPressure | None = None
     max_pressure: MaxPressure | None = None
     min_velocity: Annotated[
         Quantity | None,
@@ -173,6 +175,7 @@ class SizingLimitKeys(PipeLimitKeys):
         Flag(),
         Example(True, is_set=True, is_shown=lambda model: model.has_sizes),
     ] = False
+    allow_worse: AllowWorse = []
 
 
 class RuleKeys(Section):

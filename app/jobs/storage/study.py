@@ -16,7 +16,7 @@ from ...studies.declaring import (
     TypedAs,
     by_units,
 )
-from ...studies.keys import SearchKeys, Study
+from ...studies.keys import AllowWorse, SearchKeys, Study
 from ...studies.values import ANY_CASE, ONE_OR_MANY, Amount, Names, Quantity, QuantityOrByName, TableSource
 
 Range = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
@@ -306,6 +306,7 @@ class FloodLimitKeys(Section):
         Flag("TIME"),
         Example("24 h"),
     ] = None
+    allow_worse: AllowWorse = []
 
 
 class ChicagoStormKeys(Section):

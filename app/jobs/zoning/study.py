@@ -18,9 +18,10 @@ from ...studies.declaring import (
     TypedAs,
     by_units,
 )
-from ...studies.keys import OutputKeys, SearchKeys, SupplyStudy
+from ...studies.keys import AllowWorse, OutputKeys, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     FIRE_PRESSURE_EXAMPLE,
+    DryPressure,
     FireTable,
     InterestRate,
     MaxVelocity,
@@ -158,6 +159,7 @@ class ZoneLimitKeys(Section):
     """Limits of service. A junction that is below its limit today is held to what it has."""
 
     min_pressure: MinPressure
+    dry_pressure: DryPressure | None = None
     max_velocity: MaxVelocity | None = None
     fire_flow: Annotated[
         QuantityOrByName,
@@ -187,6 +189,7 @@ class ZoneLimitKeys(Section):
         Flag("TIME", such_as="'6 h'"),
         Example("6 h"),
     ] = None
+    allow_worse: AllowWorse = []
 
 
 class GivenZoneLimitKeys(ZoneLimitKeys):

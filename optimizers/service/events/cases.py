@@ -63,7 +63,9 @@ class EventCases:
                 limits[kind][network.links[element]] = bound
         supplied = frozenset(network.nodes[node] for node in np.flatnonzero(self.indexed.supplied_in(event)))
         loading = self.events[event].added_to(self.shared.loading)
-        return LoadingCase(self.name_of(event), loading, limits, supplied)
+        return replace(
+            self.shared, name=self.name_of(event), loading=loading, limits=limits, supplied=supplied
+        )
 
 
 class IndexedEvents:

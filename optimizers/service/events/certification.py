@@ -84,4 +84,5 @@ def _judged_runs(model: Model, events: IndexedEvents) -> Iterator[JudgedRun]:
         for number, event in enumerate(family.events):
             run = engine.run(event, Detail.FLOWS)
             is_cut_off = unsupplied(run, events.supplied_in(number))
-            yield JudgedRun(family.name_of(number), run, events.limits_in(number), in_service, is_cut_off)
+            limits = events.limits_in(number)
+            yield JudgedRun(family.name_of(number), run, limits, in_service, is_cut_off, family.shared)

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.epanet.kinds import NodeKind
+from headworks.simulators.epanet.run import least_end_levels
 
 from ..baseline import TOLERANCE
 from ..energy import runs_per_year
+from ..today import bounds
 from .survey import Measures, Yardsticks
 
 WHOLE_NETWORK = ""  # in the place of an element's ID
@@ -28,20 +30,13 @@ class SideEffect(NamedTuple):
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Beyond these, a measure is much worse than today."""
+    """Beyond these, a measure is much worse than today. Other measures go by today's service."""
 
     fire_flow_kept: float = 0.8  # the share of what a hydrant gives today, as far as that is needed
-    energy_growth: float = 1.2
     source_share_kept: float = 0.5  # of a source's share of the supply,
     source_share_lost: float = 0.05  # if that is also this much of the whole
-    tank_fall: float = 0.1  # of its range, below both its start and its end today
-    ordinary_pressure: float = 80.0  # metres; a pressure above it counts if it has risen by
-    pressure_rise: float = 10.0  # so much
-    ordinary_velocity: float = 2.5  # m/s, likewise
-    velocity_growth: float = 1.25
     age_growth: float = 1.5
     age_rise: float = 6 * 3600.0  # seconds
-    settled_pressure_loss: float = 0.5  # metres, below both its minimum and what it has today
 
 
 _LIMITS = Thresholds()
@@ -72,11 +67,11 @@ def side_effects(before: Measures | None, after: Measures | None, yardsticks: Ya
     def becomes_critical(_: str, was: float, now: float) -> bool:
         return is_survived(was, yardsticks) and not is_survived(now, yardsticks)
 
-    def falls_further(tank: str, was: float, now: float) -> bool:
-        assert after
-        network = after.model.network
-        level_range = (network.max_level - network.min_level)[network.node_index[tank]]
-        return bool(now < min(was, 0) - _LIMITS.tank_fall * level_range)
+    def falls_further(tank: str, _: float, now: float) -> bool:
+        assert before
+        network = before.model.network
+        node = network.node_index[tank]
+        return bool(network.first_level[node] + now < least_end_levels(network, before.run)[node] - TOLERANCE)
 
     compare("fire_flow", lambda one: _in_order(one.fire_flow, one.model.network.nodes), loses_fire_flow)
     compare("outages", lambda one: _in_order(one.outage_pressure, one.model.network.links), becomes_critical)
@@ -173,7 +168,7 @@ def _water_age(measures: Measures, yardsticks: Yardsticks) -> Values:
 
 def _takes_more_energy(pump: str, was: float, now: float) -> bool:
     """One pump may well take over another's work."""
-    return pump == WHOLE_NETWORK and now > _LIMITS.energy_growth * was + TOLERANCE
+    return pump == WHOLE_NETWORK and now > bounds.ENERGY_GROWTH * was + TOLERANCE
 
 
 def _is_starved(_: str, was: float, now: float) -> bool:
@@ -181,15 +176,15 @@ def _is_starved(_: str, was: float, now: float) -> bool:
 
 
 def _fails_once_settled(_: str, was: float, now: float) -> bool:
-    return now < min(was, 0) - _LIMITS.settled_pressure_loss
+    return now < bounds.least_settled_margin(was) - TOLERANCE
 
 
 def _is_much_higher(_: str, was: float, now: float) -> bool:
-    return now > max(_LIMITS.ordinary_pressure, was + _LIMITS.pressure_rise)
+    return bool(now > bounds.most_pressure(was) + TOLERANCE)
 
 
 def _is_much_faster(_: str, was: float, now: float) -> bool:
-    return now > max(_LIMITS.ordinary_velocity, _LIMITS.velocity_growth * was)
+    return bool(now > bounds.most_velocity(was) + TOLERANCE)
 
 
 def _is_much_older(_: str, was: float, now: float) -> bool:

@@ -8,7 +8,7 @@ from headworks.simulators.epanet.ensemble import solve_each, solve_together
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import Pattern
 
-from ...service.loading_cases import CUT_OFF_HEAD, IndexedCase, LimitKind, imbalance_of, unsupplied
+from ...service.loading_cases import CUT_OFF_HEAD, IndexedCase, LimitKind, unsupplied
 from .draws import Draws
 
 
@@ -64,7 +64,7 @@ def slack_in_one_batch(
 
 def _is_unsound(case: IndexedCase, run: Run) -> bool:
     """Whether it failed, lived on an empty tank, or cut a junction off."""
-    if run.fault_code or imbalance_of(run):
+    if run.fault_code or case.case.unsoundness(run):
         return True
     return bool(run.cut_off_count and unsupplied(run, case.supplied).any())
 

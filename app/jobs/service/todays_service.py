@@ -1,0 +1,83 @@
+"""From a study's limits to what is left of today's service for a design to keep."""
+
+import time
+from collections.abc import Callable, Collection, Mapping
+from typing import Protocol
+
+from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
+from headworks.optimizers.service.rows import Row, kept_rows
+from headworks.optimizers.service.today.service import ServiceTerms, TodaysService, todays_service
+
+from ...files.inputs import SupplyInputs
+from ...studies.values import Quantity
+from .fires import usual_fire_flow, usual_fire_pressure
+
+_SECONDS_BETWEEN_NEWS = 10.0
+
+
+class ServiceKeys(Protocol):
+    @property
+    def dry_pressure(self) -> Quantity | None: ...
+
+
+def service_to_keep(
+    given: ServiceKeys,
+    inputs: SupplyInputs,
+    asked: LoadingCase,
+    announce: Callable[[str], None],
+    *,
+    without: Collection[Row] = (),
+    taken: Mapping[Row, Collection[str]] | None = None,
+    exempt: Collection[str] = (),
+    is_eased: bool = False,
+) -> TodaysService:
+    """`asked` is the study's ordinary day, with the limits that the study itself sets and none eased.
+
+    Those take the place of the rows on the same elements, as do any that `taken` names. `without` are the
+    rows that this job never keeps. With `is_eased`, a junction below `dry_pressure` today keeps what it has.
+    """
+    own = asked.limits
+    min_pressure = {
+        name: least for name, least in own[LimitKind.MIN_PRESSURE].items() if name in asked.supplied
+    }
+    usual_pressure = min(usual_fire_pressure(inputs.units), max(min_pressure.values(), default=0.0))
+
+    def pressure(key: str) -> float | None:
+        quantity = getattr(given, key, None)
+        return None if quantity is None else inputs.quantity(quantity, "pressure", "limits", key, signed=True)
+
+    fire_pressure, outage_pressure = pressure("fire_pressure"), pressure("outage_pressure")
+    elements: dict[Row, Collection[str]] = {
+        Row.MAX_PRESSURE: own.get(LimitKind.MAX_PRESSURE, ()),
+        Row.MAX_VELOCITY: own.get(LimitKind.MAX_VELOCITY, ()),
+        Row.TANK_DRIFT: own.get(LimitKind.MIN_FINAL_LEVEL, ()),
+        **(taken or {}),
+    }
+    terms = ServiceTerms(
+        rows=kept_rows(getattr(given, "allow_worse", ())) - set(without),
+        loading=asked.loading,
+        min_pressure=min_pressure,
+        fire_flow=usual_fire_flow(inputs.units),
+        fire_pressure=usual_pressure if fire_pressure is None else fire_pressure,
+        outage_pressure=usual_pressure if outage_pressure is None else outage_pressure,
+        dry_pressure=pressure("dry_pressure"),
+        is_eased=is_eased,
+        taken={row: frozenset(names) for row, names in elements.items()},
+        exempt=frozenset(exempt),
+    )
+    return todays_service(
+        inputs.model, terms, telling_of_a_wait(announce, "Trying today's fires and outages")
+    )
+
+
+def telling_of_a_wait(announce: Callable[[str], None], work: str) -> Callable[[float], None]:
+    """A function that takes the share of the work that is done, and tells of it now and then."""
+    last = time.time()
+
+    def tell(share: float) -> None:
+        nonlocal last
+        if time.time() > last + _SECONDS_BETWEEN_NEWS:
+            last = time.time()
+            announce(f"{work}: {share:.0%} done.")
+
+    return tell
