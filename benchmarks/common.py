@@ -22,6 +22,8 @@ from headworks.jobs.driver import job_of
 from headworks.jobs.sizing.build import BuiltSizing
 from headworks.studies.study_file import study_file
 
+BARE = ("--allow-worse", "all")  # the literature's problems have their own limits alone
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -92,9 +94,18 @@ def confirmed(
     return verdict["objective"] if record["feasible"] and not verdict["faults"] else otherwise
 
 
-def built_sizing(path: Path) -> BuiltSizing:
-    """The problem of a `size` study, as the job builds it."""
-    return job_of(*study_file(path, {}, flags=False)).build()
+def harm(referee: Path | None, model: Path, out: Path, min_pressure: str = "20 m") -> list[str]:
+    """What the design takes from today's service, by the program harm.py in the outside program's folder."""
+    if referee is None:
+        return []
+    command = [sys.executable, referee / "harm.py", model, out / "design.inp", min_pressure]
+    done = subprocess.run(command, capture_output=True, text=True)
+    return list(json.loads(done.stdout)) if done.stdout else [done.stderr]
+
+
+def built_sizing(path: Path, allow_worse: Sequence[str] = ("all",)) -> BuiltSizing:
+    """The problem of a `size` study, as the job builds it. It is the bare one unless told otherwise."""
+    return job_of(*study_file(path, {"allow_worse": allow_worse}, flags=False)).build()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -55,6 +55,16 @@ def service_record(verdict: ServiceVerdict) -> dict[str, Any]:
     }
 
 
+def fire_flow_note(verdict: ServiceVerdict) -> list[str]:
+    """A model does not tell whether it has hydrants, so the user must hear where they cost something."""
+    if Row.FIRE_FLOW not in verdict.binding:
+        return []
+    return [
+        "Today's fire flow shapes this design. If the network has no hydrants, as in irrigation, add "
+        '"fire_flow" to allow_worse under [limits] (--allow-worse fire_flow).'
+    ]
+
+
 def service_faults(verdict: ServiceVerdict, units: UnitSystem) -> list[str]:
     """A sentence for each row that the design does not keep."""
     return [_fault(margins, units) for margins in verdict.lost.values()]
