@@ -145,7 +145,8 @@ def size(
         sweep_spread: The spreads of the sweep. Default: 0.0, 0.05, 0.1.
         trade_off: Find the front of cost against this second objective. Give `network_resilience` or
             `reliability`.
-        price_requirements: Also find what fires, outages and each rule add to the bare least cost.
+        price_requirements: Also find what fires, outages, each rule and today's service add to the bare least
+            cost.
         encoding: The encoding of the model and the tables. Default: guessed.
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.

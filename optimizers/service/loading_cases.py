@@ -1,9 +1,9 @@
 """A loading case with its limits, and how far a run is from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from .today.totals import Totals
 HEAD_PER_VELOCITY = 5.0
 HEAD_PER_GRADIENT = 1000.0
 CUT_OFF_HEAD = 1000.0
+
+BEYOND_CURVE = "runs beyond its curve"
 
 
 class LimitKind(IntEnum):
@@ -73,6 +75,16 @@ class LoadingCase:
     excused_tanks: frozenset[str] = frozenset()  # whose water need not balance, as it does not today
     totals: Totals | None = None  # limits on what the whole run adds up to
 
+    def excusing(self, today: Run) -> Self:
+        """The case in which the pumps and tanks that are at fault in today's run of it may be so."""
+        if not self.unsoundness(today):
+            return self
+        return replace(
+            self,
+            on_curve=self.on_curve.difference(self.pumps_beyond_curve(today)),
+            excused_tanks=self.excused_tanks.union(today.tank_faults()),
+        )
+
     def fault_in(self, run: Run) -> str:
         """Why the run's pressures cannot be believed, if so."""
         if run.fault:
@@ -82,8 +94,13 @@ class LoadingCase:
         network = run.network
         tanks = run.tank_faults() | {network.nodes[tank]: "never settles" for tank in run.unsettled or ()}
         faults = [f"tank {tank} {fault}" for tank, fault in tanks.items() if tank not in self.excused_tanks]
-        faults += [f"pump {pump} runs beyond its curve" for pump in self.pumps_beyond_curve(run)]
+        faults += [f"pump {pump} {BEYOND_CURVE}" for pump in self.pumps_beyond_curve(run)]
         return faults[0]
+
+    def overall_violation(self, run: Run) -> float:
+        """The violation of the limits that are on no one element at one time, in metres of head."""
+        of_totals = self.totals.violation(run) if self.totals and not run.fault_code else 0.0
+        return self.unsoundness(run) + of_totals
 
     def pumps_beyond_curve(self, run: Run) -> list[str]:
         network = run.network

@@ -8,9 +8,7 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.run import Run
 
 from ..service.events.screen import Screening
-from ..service.loading_cases import (
-    IndexedCase,
-)
+from ..service.loading_cases import IndexedCase
 from .rules import OptionPairs
 
 
@@ -57,5 +55,6 @@ class Analysis:
         return sum(case_run.cut_off_count for case_run in self.cases)
 
     @property
-    def tank_imbalance(self) -> float:
-        return sum(case_run.case.case.unsoundness(case_run.run) for case_run in self.cases)
+    def overall_violation(self) -> float:
+        """That of the tanks' balance, the pumps' duty and the other totals, which no forecast covers."""
+        return sum(case_run.case.case.overall_violation(case_run.run) for case_run in self.cases)

@@ -23,7 +23,7 @@ AlgorithmFactory = Callable[[SizingProblem, SearchSettings, Sequence[Design]], A
 
 _FEWEST_SCORES_TO_SPARE_A_REPAIR = 100
 _SECONDS_TO_WRITE_A_LINK = 1e-4
-_JUDGING_PER_RUNNING = 2.0  # the time to certify events, over that of their runs alone
+JUDGING_PER_RUNNING = 2.0  # the time to certify events, over that of their runs alone
 _SHORTEST_PARALLEL_SEARCH = 4.0  # seconds; starting workers takes about a third of that
 
 
@@ -75,7 +75,7 @@ class DesignBudget:
             time_limit=max(share * seconds, 1e-3),
             max_simulations=max(math.floor(share * runs), 1) if math.isfinite(runs) else runs,
         )
-        is_one_of_several = isinstance(problem, SampledProblem) or bool(problem.active_set.families)
+        is_one_of_several = isinstance(problem, SampledProblem) or problem.is_searched_in_stages
         if is_one_of_several and settings.time_limit < _SHORTEST_PARALLEL_SEARCH:
             settings = replace(settings, workers=1)
 
@@ -90,8 +90,9 @@ class DesignBudget:
         cases = problem.runs_to_verify
         check_samples = problem.check_samples if isinstance(problem, ChanceProblem) else 0
         seconds = problem.estimated_seconds + problem.estimated_run_seconds * check_samples
-        if problem.active_set.families:
-            seconds += _JUDGING_PER_RUNNING * problem.estimated_run_seconds
+        if problem.own_families:
+            seconds += JUDGING_PER_RUNNING * problem.estimated_run_seconds
+        seconds += JUDGING_PER_RUNNING * problem.estimated_service_seconds
         seconds += _SECONDS_TO_WRITE_A_LINK * len(problem.options.links)
 
         runs = cases * (1 + check_samples)  # the fresh run, and the certification

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..search.parameters import Parameters
 from ..search.problem import Design
-from ..service.events.active_set import ActiveSet
-from .budget import DesignBudget, FoundDesign
+from ..search.sequence import SearchSequence
+from .budget import DesignBudget, FoundDesign, ProblemT
 from .fresh_run import WrittenDesign, write_and_verify
 from .problem import SizingProblem
 from .repair import resized_for_tighter_limits
@@ -44,6 +44,8 @@ _DEFAULTS = EventStageParameters()
 def first_event_stage(
     problem: SizingProblem, budget: DesignBudget, parameters: EventStageParameters = _DEFAULTS
 ) -> FoundDesign[SizingProblem]:
+    if settled_run := problem.service.settled_run:  # it takes many runs, and seldom binds
+        problem = replace(problem, waiting=(settled_run,))
     return budget.search(problem, 1.0 if problem.is_screen_exact else parameters.share_while_learning)
 
 
@@ -56,9 +58,8 @@ def until_events_hold(
     found = first
     for stage in range(1, parameters.most_stages + 1):
         written = designs.certify(found.result.best.design)
-        active_set = _revised(found.problem, written, budget)
-        problem = replace(found.problem, active_set=active_set, given_start=written.design)
-        has_learnt = not active_set.is_like(found.problem.active_set)
+        problem = replace(revised(found.problem, written, budget.searches), given_start=written.design)
+        has_learnt = is_revised(problem, found.problem)
         is_finished = found.result.ending == "converged" and not has_learnt
         label = f"active set {stage}"
         if not _was_begun(label, budget) and (is_finished or not _has_room(problem, budget, parameters)):
@@ -66,7 +67,8 @@ def until_events_hold(
         if has_learnt and not written.feasible:
             share = parameters.share_while_learning
         else:
-            share = 1.0 if active_set.is_all_screened else parameters.share_once_holding
+            is_exact = problem.active_set.is_all_screened and not problem.waiting
+            share = 1.0 if is_exact else parameters.share_once_holding
         if stage < parameters.most_stages:
             found = budget.search(problem, share, label)
 
@@ -97,7 +99,7 @@ class _Certified:
             self._written = {key: write_and_verify(self._problem, design)}
             self._seconds = time.time() - started
         written = self._written[key]
-        if written.feasible and (self.best is None or self._cost(written) < self._cost(self.best)):
+        if written.feasible and (self.best is None or written.cost < self.best.cost):
             self.best = written
         if not written.feasible and (self.closest is None or _failures(written) <= _failures(self.closest)):
             self.closest = written
@@ -109,32 +111,37 @@ class _Certified:
         seconds = parameters.overrun_share * settings.time_limit + parameters.last_resort_seconds
         return time.time() + self._seconds > settings.started + seconds
 
-    def _cost(self, written: WrittenDesign) -> float:
-        problem = self._problem
-        pipes = float(problem.options.cost[np.arange(len(written.design)), written.design].sum())
-        base_run = written.verdict.runs[problem.cases[0].name]
-        return pipes + (problem.energy.present_value(base_run) if problem.energy else 0.0)
-
 
 def _failures(written: WrittenDesign) -> tuple[bool, int]:
     """To fail on an ordinary day is worse than in any number of events."""
-    outcomes = written.verdict.outcomes
+    outcomes = written.verdict.outcomes + written.in_service_cases.outcomes
     return not outcomes[0].holds, sum(not outcome.holds for outcome in outcomes)
 
 
-def _revised(problem: SizingProblem, written: WrittenDesign, budget: DesignBudget) -> ActiveSet:
+def revised(problem: ProblemT, written: WrittenDesign, searches: SearchSequence) -> ProblemT:
+    """The problem with the events and cases that EPANET's verdict on this design shows to be needed."""
+    failed = {outcome.name for outcome in written.in_service_cases.outcomes if not outcome.holds}
     active_set = problem.active_set
     on_screen = [np.full(len(family), np.inf) for family in active_set.families]
     if active_set.screened_families:
-        budget.searches.simulations += problem.runs_per_score
-        with closing(problem.open()) as simulator:
+        expected = problem.at_expected_values()
+        searches.simulations += expected.runs_per_score
+        with closing(expected.open()) as simulator:
             _, diameter, roughness = simulator.look_up(written.design)
             screenings = simulator.analyse(diameter, roughness).screenings
         if not screenings:  # the run that they start from has failed
-            return active_set
+            return problem
         for family, screening in zip(active_set.screened_families, screenings, strict=True):
             on_screen[family] = screening.slack_by_event
-    return active_set.revised(written.verdict.event_slack, on_screen)
+    return replace(
+        problem,
+        active_set=active_set.revised(written.event_slack, on_screen),
+        waiting=tuple(case for case in problem.waiting if case.name not in failed),
+    )
+
+
+def is_revised(problem: SizingProblem, earlier: SizingProblem) -> bool:
+    return not problem.active_set.is_like(earlier.active_set) or problem.waiting != earlier.waiting
 
 
 def _was_begun(label: str, budget: DesignBudget) -> bool:
@@ -167,7 +174,7 @@ def _rescue(
         refused = designs.certify(design)
         if refused.feasible:
             return
-        problem = replace(problem, active_set=_revised(problem, refused, budget))
+        problem = revised(problem, refused, budget.searches)
     for sizes_up in range(1, parameters.most_sizes_up + 1):
         if designs.best is None and not designs.is_overdue(parameters):
             designs.certify(np.minimum(refused.design + sizes_up, problem.largest))

@@ -1,6 +1,7 @@
 """A design written into the user's file, and the verdict of a fresh EPANET run of that file."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..search.problem import Design
 from ..service.events.certification import CertifiedEvents, certify_events
 from ..service.loading_cases import IndexedCase, LoadingCase, unsupplied
 from ..service.outcomes import CaseOutcome, JudgedRun, Margin
+from ..service.rows import ServiceVerdict
 from .problem import SizingProblem
 from .pumping import FittedPump
 from .rules import BrokenRule, broken_rules
@@ -57,15 +59,25 @@ class Verdict:
 class WrittenDesign:
     design: Design
     model: Model  # design.inp, read anew
-    verdict: Verdict
+    verdict: Verdict  # in the study's own cases
+    cost: float  # of the pipes, and of the energy bill if that counts
     pump: FittedPump | None = None
     certificate: Certificate | None = None  # under uncertainty
+    service: ServiceVerdict = field(default_factory=ServiceVerdict)
+    in_service_cases: Verdict = field(
+        default_factory=lambda: Verdict([], {}, [], {})
+    )  # the same, case by case
+
+    @property
+    def event_slack(self) -> list[Floats]:
+        """By family of the active set, and by event."""
+        return self.verdict.event_slack + self.in_service_cases.event_slack
 
     @property
     def feasible(self) -> bool:
         is_within_rating = self.pump is None or self.pump.is_within_rating
         is_reliable = self.certificate is None or self.certificate.passes
-        return self.verdict.feasible and is_within_rating and is_reliable
+        return self.verdict.feasible and self.service.holds and is_within_rating and is_reliable
 
 
 def write_and_verify(problem: SizingProblem, design: Design, pump: FittedPump | None = None) -> WrittenDesign:
@@ -77,14 +89,26 @@ def write_and_verify(problem: SizingProblem, design: Design, pump: FittedPump | 
         model = pump.added_to(model)
     twins = options.twin_names()
     verdict = verify_file(model, problem.cases, twins, options.source.network)
-    for family in problem.active_set.families:
+    for family in problem.own_families:
         verdict = verdict.with_events(certify_events(model, family, twins))
+    base_run = verdict.runs[problem.cases[0].name]
+    energy_cost = problem.energy.present_value(base_run) if problem.energy else 0.0
     if problem.rules:
-        base_run = verdict.runs[problem.cases[0].name]
         verdict = replace(
             verdict, broken_rules=broken_rules(problem.rules, base_run, options.laid_pipes(design))
         )
-    return WrittenDesign(design, model, verdict, pump)
+    service = problem.service
+    of_cases = service.judged_runs(model, twins)
+    of_events = [certify_events(model, family, twins) for family in service.families]
+    return WrittenDesign(
+        design,
+        model,
+        verdict,
+        float(options.cost[np.arange(len(design)), design].sum()) + energy_cost,
+        pump,
+        service=service.verdict(of_cases, [events.outcomes for events in of_events]),
+        in_service_cases=reduce(Verdict.with_events, of_events, _verdict_of(of_cases)),
+    )
 
 
 def verify_file(
@@ -101,6 +125,10 @@ def verify_file(
         if case is cases[0]:
             is_cut_off |= _newly_stranded(network, source)
         judged_runs.append(JudgedRun(case.name, run, indexed_case.limits, diameter, is_cut_off, case))
+    return _verdict_of(judged_runs)
+
+
+def _verdict_of(judged_runs: list[JudgedRun]) -> Verdict:
     margins = (margin for judged in judged_runs for margin in judged.margins())
     return Verdict(
         outcomes=[judged.outcome() for judged in judged_runs],

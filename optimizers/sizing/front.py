@@ -12,7 +12,7 @@ from ..search.parameters import Parameters
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
 from ..service.loading_cases import IndexedCase
-from .budget import Allowance
+from .budget import JUDGING_PER_RUNNING, Allowance
 from .fresh_run import WrittenDesign, write_and_verify
 from .guided_front.method import GuidedFront
 from .guided_front.parameters import GuidedFrontParameters
@@ -124,6 +124,9 @@ def verify_front(found: FoundFront, searches: SearchSequence) -> VerifiedFront:
     cases = problem.runs_to_verify
     all_written = [write_and_verify(problem, design) for design in found.designs]
     searches.simulations += cases * len(all_written)
+    if problem.fallback and not any(written.feasible for written in all_written):
+        all_written.append(write_and_verify(problem, problem.fallback.design))
+        searches.simulations += cases
     rows = [written for written in all_written if written.feasible]
     cheapest = (rows or all_written)[0]
 
@@ -181,4 +184,5 @@ def _kept_to_verify(problem: SizingProblem, size: FrontSize) -> Allowance:
 
 def _seconds_for_a_fresh_run(problem: SizingProblem) -> float:
     links = len(problem.options.model.network.links)
-    return _SECONDS_TO_WRITE_A_FILE + _SECONDS_TO_WRITE_A_LINK * links + problem.estimated_run_seconds
+    running = problem.estimated_run_seconds + JUDGING_PER_RUNNING * problem.estimated_service_seconds
+    return _SECONDS_TO_WRITE_A_FILE + _SECONDS_TO_WRITE_A_LINK * links + running

@@ -50,9 +50,7 @@ def find_obstacles(problem: SizingProblem, added_head: float = 0.0) -> list[Obst
 
     by_junction: dict[str, Obstacle] = {}
     event_cases = [
-        case
-        for family in problem.active_set.families
-        for case in _telling_cases(family, network, may_be_open)
+        case for family in problem.own_families for case in _telling_cases(family, network, may_be_open)
     ]
     for case in (*problem.cases, *event_cases):
         passable = may_be_open.copy()

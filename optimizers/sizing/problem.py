@@ -1,5 +1,6 @@
 """The least-cost sizing problem: choose an option for each pipe so that every loading case holds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 from headworks.simulators.arrays import Ints
 from headworks.simulators.epanet.loading import Loading
 
-from ..search.problem import Description, Design
+from ..search.problem import Description, Design, Scored
 from ..service.energy import EnergyBill
 from ..service.events.active_set import ActiveSet
+from ..service.events.cases import EventCases
 from ..service.loading_cases import LoadingCase
+from ..service.today.service import TodaysService
 from .description import OptionLabels
 from .options import Action, Options
 from .rules import Rules, RuleTables
@@ -20,6 +23,7 @@ from .simulator import SizingSimulator
 
 # A catalog's diameter and the model's may differ by rounding, so this share of today's counts as all of it.
 _SAME_DIAMETER = 0.98
+_NEAR_SIZES = 2  # above today's, which make up for a catalog's rougher pipes
 _SECONDS_PER_RUN = 1e-5
 _SECONDS_PER_LINK_AND_STEP = 1e-6
 _SCREEN_SPEED_UP = 20  # over EPANET, roughly
@@ -33,6 +37,12 @@ class SizingProblem:
     active_set: ActiveSet = field(default_factory=ActiveSet)  # of further cases, in families of many
     rules: Rules = field(default_factory=Rules)
     energy: EnergyBill | None = None  # with it, the pumping of the first case counts in the cost
+    # It holds at expected values. Its fires and outages are the last families of the active set.
+    service: TodaysService = field(default_factory=TodaysService)
+    waiting: tuple[
+        LoadingCase, ...
+    ] = ()  # of its cases, those that a score leaves out until a winner fails one
+    fallback: Scored | None = None  # today's sizes or the nearest, where those hold at expected values
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -42,7 +52,19 @@ class SizingProblem:
     @property
     def simulated_cases(self) -> tuple[LoadingCase, ...]:
         """Those that a score runs in EPANET."""
-        return self.cases + self.active_set.cases
+        of_service = tuple(case for case in self.service.cases if case not in self.waiting)
+        return self.cases + of_service + self.active_set.cases
+
+    @property
+    def own_families(self) -> tuple[EventCases, ...]:
+        """The families of events that the study itself asks for."""
+        families = self.active_set.families
+        return families[: len(families) - len(self.service.families)]
+
+    @property
+    def is_searched_in_stages(self) -> bool:
+        """Whether a winner must pass tests that a score may leave out."""
+        return bool(self.active_set.families or self.service.settled_run)
 
     @cached_property
     def start(self) -> Design:
@@ -74,6 +96,18 @@ class SizingProblem:
                 design[index] = actions.index(Action.KEEP)
         return design
 
+    @property
+    def nearest_to_today(self) -> list[Design]:
+        """Today's sizes, and then those with each pipe that must be laid anew a size or two larger."""
+        if self.today_or_largest is self.largest:
+            return []
+        variables = self.options.variables
+        is_laid = np.array(
+            [all(option.action == Action.REPLACE for option in one.options) for one in variables]
+        )
+        designs = (np.minimum(self.today + sizes * is_laid, self.largest) for sizes in range(_NEAR_SIZES + 1))
+        return list({design.tobytes(): design for design in designs}.values())
+
     @cached_property
     def rule_tables(self) -> RuleTables | None:
         return RuleTables(self.rules, self.options) if self.rules else None
@@ -101,11 +135,12 @@ class SizingProblem:
         """Whether today's sizes serve every event, and the largest would upset the tanks and run slowly."""
         network = self.options.model.network
         is_eased = any(family.allowance is not None for family in self.active_set.families)
-        return is_eased and bool(network.duration and len(network.tanks))
+        return bool(is_eased or self.service.families) and bool(network.duration and len(network.tanks))
 
     @property
     def runs_to_verify(self) -> int:
-        return len(self.cases) + self.active_set.event_count + len(self.active_set.families)
+        """Like those of the side effects, the runs that check today's service are not counted."""
+        return len(self.cases) + sum(len(family) + 1 for family in self.own_families)
 
     @property
     def estimated_seconds(self) -> float:
@@ -118,11 +153,13 @@ class SizingProblem:
 
     @cached_property
     def estimated_run_seconds(self) -> float:
-        """Rough seconds for EPANET to run every case once."""
-        loadings = [case.loading for case in self.cases]
-        for family in self.active_set.families:
-            loadings += [family.loading] * len(family)
-        return self._seconds_for(loadings)
+        """Rough seconds for EPANET to run each of the study's own cases once."""
+        return self._seconds_for(_loadings_of(self.cases, self.own_families))
+
+    @cached_property
+    def estimated_service_seconds(self) -> float:
+        """The same for today's service."""
+        return self._seconds_for(_loadings_of(self.service.cases, self.service.families))
 
     def _seconds_for(self, loadings: list[Loading]) -> float:
         network = self.options.model.network
@@ -147,3 +184,8 @@ class SizingProblem:
     @cached_property
     def _labels(self) -> OptionLabels:
         return OptionLabels(self.options.variables)
+
+
+def _loadings_of(cases: Iterable[LoadingCase], families: Iterable[EventCases]) -> list[Loading]:
+    of_events = [loading for family in families for loading in [family.loading] * len(family)]
+    return [case.loading for case in cases] + of_events

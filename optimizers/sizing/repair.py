@@ -12,7 +12,8 @@ from ..search.evaluator import Evaluator
 from ..search.loop import SearchResult
 from ..search.problem import Design
 from ..service.loading_cases import LoadingCase
-from .fresh_run import Verdict, WrittenDesign, write_and_verify
+from ..service.outcomes import Margin
+from .fresh_run import WrittenDesign, write_and_verify
 from .problem import SizingProblem
 from .simulator import SizingSimulator
 from .successive.parameters import SuccessiveParameters
@@ -45,11 +46,12 @@ def resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -
     runs = 0
     if (problem.choices == 1).all():
         return refused.design, runs
+    broken = refused.verdict.broken_margins + refused.in_service_cases.broken_margins
     for tightening in _TIGHTENINGS:
-        cases = tuple(_tightened(case, refused.verdict, tightening) for case in problem.simulated_cases)
-        with closing(
-            replace(problem, cases=cases, active_set=problem.active_set.with_none_active()).open()
-        ) as simulator:
+        cases = tuple(_tightened(case, broken, tightening) for case in problem.simulated_cases)
+        active_set = problem.active_set.with_none_active()
+        tightened = replace(problem, cases=cases, active_set=active_set, waiting=problem.service.cases)
+        with closing(tightened.open()) as simulator:
             evaluator = Evaluator(simulator)
             if not evaluator.score(refused.design).feasible:
                 resized = _resized(evaluator, refused.design)
@@ -72,10 +74,10 @@ def _resized(evaluator: Evaluator[SizingSimulator], design: Design) -> Design:
     return evaluator.log.best.design
 
 
-def _tightened(case: LoadingCase, verdict: Verdict, tightening: float) -> LoadingCase:
+def _tightened(case: LoadingCase, broken: list[Margin], tightening: float) -> LoadingCase:
     limits = {kind: dict(bounds) for kind, bounds in case.limits.items()}
-    for margin in verdict.margins:
-        if margin.is_broken and margin.case == case.name and margin.element in limits[margin.kind]:
+    for margin in broken:
+        if margin.case == case.name and margin.element in limits[margin.kind]:
             limits[margin.kind][margin.element] += tightening * (margin.bound - margin.value)
     return replace(case, limits=limits)
 

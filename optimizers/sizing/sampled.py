@@ -153,6 +153,8 @@ class SampledSimulator(SizingSimulator, ABC):
     def _assess(self, expected: Analysis, bore: Floats | None = None) -> Assessment:
         expected_slack = np.concatenate([case_run.slack.min(axis=0) for case_run in expected.cases])
         sample_slack = self._sample_slack(expected, expected_slack, bore)
+        if unsampled := len(expected_slack) - len(sample_slack):  # today's service holds at expected values
+            sample_slack = np.pad(sample_slack, ((0, unsampled), (0, 0)), constant_values=np.inf)
         overall_slack = np.full(OVERALL_LIMITS, np.inf)
         head = 0.0
         if pumping := self._pumping:
@@ -167,7 +169,8 @@ class SampledSimulator(SizingSimulator, ABC):
 
         slack = np.concatenate([expected_slack, overall_slack])
         shortfall = -slack[slack < -TOLERANCE].sum()
-        violation = float(shortfall + CUT_OFF_HEAD * expected.cut_off_count + expected.tank_imbalance)
+        shortfall += sum(screening.shortfall for screening in expected.screenings)
+        violation = float(shortfall + CUT_OFF_HEAD * expected.cut_off_count + expected.overall_violation)
         return Assessment(min(violation, FAILED), head, expected_slack, sample_slack, overall_slack)
 
     def _least_head(self, head_needed: Singles, expected_slack: Floats, sample_slack: Singles) -> float:

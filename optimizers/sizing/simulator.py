@@ -9,9 +9,8 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet.connectivity import stranded
-from headworks.simulators.epanet.engine import Detail, Engine
-from headworks.simulators.epanet.engines import engines_for
-from headworks.simulators.epanet.repeating import RepeatingEngine
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.related_runs import RelatedRuns
 from headworks.simulators.epanet.run import Run
 
 from ..search.problem import FAILED, Design, Score
@@ -67,15 +66,15 @@ class SizingSimulator:
         ]
         loadings = [case.case.loading for case in self.cases]
         loadings += [screen.events.family.loading for screen in self.screens]
-        engines = engines_for(options.model, loadings)
-        self.engines = engines[: len(self.cases)]
-        self._screen_engines = engines[len(self.cases) :]
+        self._runs = RelatedRuns(options.model, loadings)
+        self.engines = self._runs.engines[: len(self.cases)]
+        self._screen_engines = self._runs.engines[len(self.cases) :]
         self.rule_tables = problem.rule_tables
         self.runs_per_score = problem.runs_per_score
         self.runs_per_analysis = problem.runs_per_score
-        self.score_details = [Detail.FLOWS if case.needs_flows else Detail.HEADS for case in self.cases]
-        if problem.rules.taper:
-            self.score_details[0] = Detail.FLOWS
+        self.score_details = [_detail_for(case) for case in self.cases]
+        if problem.rules.taper or problem.service.cases:  # whose whole run may then be the first case's
+            self.score_details[0] = max(Detail.FLOWS, *self.score_details)
         self.analysis_detail = Detail.DEMANDS if network.pressure_driven else Detail.FLOWS
         self.last_runs: list[Run] = []  # of the last score
 
@@ -120,12 +119,12 @@ class SizingSimulator:
         self.last_runs = []
         for case, engine, detail in zip(self.cases, self.engines, self.score_details, strict=True):
             engine.set_pipes(self.options.links, self._diameter, self._roughness)
-            run = _run_after(self.last_runs, engine, detail, self.score_details[0])
+            run = self._runs.run(self.last_runs, detail)
             self.last_runs.append(run)
             cut_off_count = self._count_cut_off(case, run, engine.diameter)
             violation += self._violation(case, run, engine.diameter, cut_off_count)
         if self.screens:
-            violation += self._screened(self._diameter, self._roughness)[1]
+            violation += self._screened(self.last_runs, self._diameter, self._roughness)[1]
         if self.rule_tables:
             pairs = self.rule_tables.pairs(self.last_runs[0], self.engines[0].diameter)
             violation += self.rule_tables.violation(design, pairs)
@@ -156,10 +155,11 @@ class SizingSimulator:
         """
         case_runs: list[CaseRun] = []
         violation = 0.0
-        detail = self.analysis_detail
+        runs: list[Run] = []
         for case, engine in zip(self.cases, self.engines, strict=True):
             engine.set_pipes(self.options.links, diameter, roughness)
-            run = _run_after([case_run.run for case_run in case_runs[:1]], engine, detail, detail)
+            run = self._runs.run(runs, self.analysis_detail)
+            runs.append(run)
             all_diameters = engine.diameter.copy()
             velocity_diameters = self.diameters_for_velocity(all_diameters, bore)
             cut_off_count = self._count_cut_off(case, run, all_diameters)
@@ -175,7 +175,7 @@ class SizingSimulator:
                 )
             )
             violation += self._violation(case, run, velocity_diameters, cut_off_count)
-        screenings, shortfall = self._screened(diameter, roughness, bore, among)
+        screenings, shortfall = self._screened(runs, diameter, roughness, bore, among)
         base = case_runs[0]
         return Analysis(
             cases=case_runs,
@@ -187,6 +187,7 @@ class SizingSimulator:
 
     def _screened(
         self,
+        of_cases: list[Run],
         diameter: Floats,
         roughness: Floats,
         bore: Floats | None = None,
@@ -195,9 +196,11 @@ class SizingSimulator:
         """With the violation in all their events."""
         screenings = []
         violation = 0.0
+        runs = list(of_cases)
         for number, (screen, engine) in enumerate(zip(self.screens, self._screen_engines, strict=True)):
             engine.set_pipes(self.options.links, diameter, roughness)
-            run = engine.run(Detail.DEMANDS)
+            run = self._runs.run(runs, Detail.DEMANDS)
+            runs.append(run)
             if run.fault_code:
                 return (), FAILED
             sizes = (
@@ -227,7 +230,7 @@ class SizingSimulator:
         shortfall = fill_slack(
             *case.limits, self._layout, run.table, run.isolated, diameter, TOLERANCE, _NO_SLACK_TABLE
         )
-        return shortfall + CUT_OFF_HEAD * cut_off_count + case.case.unsoundness(run)
+        return shortfall + CUT_OFF_HEAD * cut_off_count + case.case.overall_violation(run)
 
     def _count_cut_off(self, case: IndexedCase, run: Run, diameter: Floats) -> int:
         if not run.cut_off_count:
@@ -248,11 +251,9 @@ class SizingSimulator:
         return stranded(source, source.is_open)
 
 
-def _run_after(earlier: list[Run], engine: Engine, detail: Detail, base_detail: Detail) -> Run:
-    """The case that repeats the base case goes on from its run, which is the first of the earlier ones."""
-    if isinstance(engine, RepeatingEngine):
-        return engine.run_on(earlier[0], base_detail)
-    return engine.run(detail)
+def _detail_for(case: IndexedCase) -> Detail:
+    for_totals = case.case.totals.detail if case.case.totals else Detail.HEADS
+    return max(Detail.FLOWS if case.needs_flows else Detail.HEADS, for_totals)
 
 
 @compiled

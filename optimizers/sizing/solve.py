@@ -1,5 +1,6 @@
 """The search for the least-cost design: which method, and where it starts."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -9,7 +10,7 @@ from ..algorithms.methods import FOR_ONE_OBJECTIVE, Method, general_method
 from ..search.algorithm import Algorithm, ScoreOnly
 from ..search.loop import SearchSettings
 from ..search.parameters import Parameters
-from ..search.problem import Design
+from ..search.problem import Design, Scored
 from ..search.sequence import SearchSequence
 from .budget import DesignBudget, FoundDesign
 from .event_stages import first_event_stage
@@ -24,27 +25,26 @@ from .uncertainty.stages import first_stage
 LEAST_COST_METHODS: dict[str, Parameters] = {"successive": SuccessiveParameters(), **FOR_ONE_OBJECTIVE}
 
 _FEW_LOOPS = 0.05  # for each link
+_SCREEN_ERROR = 0.1  # metres in all events together, at most, in a network of pipes alone
 
 
 def with_feasible_start(
     problem: SizingProblem, searches: SearchSequence, on_failure: Callable[[WrittenDesign], None]
 ) -> SizingProblem:
-    """Start from today's sizes if they hold at expected values, and else from the largest if those do.
+    """Start from the sizes nearest to today's that hold at expected values, and else from the largest.
 
-    If neither holds, `on_failure` is told of the largest. Smaller pipes may yet succeed.
+    If none of them holds, `on_failure` is told of the largest. Smaller pipes may yet succeed.
     """
     if isinstance(problem, SampledProblem) and problem.pumping:
         return problem  # the pump's head makes up for any sizes
 
     expected = problem.at_expected_values()
-    has_sizes_today = expected.today_or_largest is not expected.largest
-    if has_sizes_today and _is_feasible(expected, expected.today, searches):
-        return problem
+    for design in expected.nearest_to_today:
+        if holding := _if_it_holds(expected, design, searches):
+            return replace(problem, given_start=holding.design, fallback=holding)
     if expected.stays_near_today:
         return problem
-    families = expected.active_set.families
-    # The screen's word will do here, since EPANET takes long over many events.
-    if families and expected.is_screen_exact and _is_feasible(expected, expected.largest, searches):
+    if expected.active_set.families and _if_it_holds(expected, expected.largest, searches):
         return replace(problem, given_start=expected.largest)
 
     searches.simulations += expected.runs_to_verify
@@ -55,10 +55,20 @@ def with_feasible_start(
     return problem
 
 
-def _is_feasible(problem: SizingProblem, design: Design, searches: SearchSequence) -> bool:
+def _if_it_holds(problem: SizingProblem, design: Design, searches: SearchSequence) -> Scored | None:
+    """EPANET takes long over many events, so it is asked only where the screen may refuse one wrongly."""
     searches.simulations += problem.runs_per_score
+    design = problem.as_laid(design)
     with closing(problem.open()) as simulator:
-        return simulator.score(design).feasible
+        cost, diameter, roughness = simulator.look_up(design)
+        analysis = simulator.analyse(diameter, roughness)
+        score = simulator.score_from(design, cost, analysis)
+    on_screen = sum(screening.shortfall for screening in analysis.screenings)
+    may_be_wrong = 0 < score.violation <= on_screen < (_SCREEN_ERROR if problem.is_screen_exact else math.inf)
+    if may_be_wrong:
+        searches.simulations += problem.runs_to_verify
+    holds = write_and_verify(problem, design).feasible if may_be_wrong else score.feasible
+    return Scored(design, score) if holds else None
 
 
 def search_least_cost(
@@ -70,7 +80,7 @@ def search_least_cost(
 ) -> FoundDesign[SizingProblem]:
     """`share` is of the budget that the job has left, and must do for the design's verification too."""
     budget = DesignBudget(partial(_algorithm, method), searches, share, seconds_kept)
-    if problem.active_set.families:
+    if problem.is_searched_in_stages and not isinstance(problem, SampledProblem):
         return first_event_stage(problem, budget)
     return _first_search(problem, budget)
 

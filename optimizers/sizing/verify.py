@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
+
+from ..search.problem import Design
 from ..search.sequence import SearchSequence
 from .budget import FoundDesign
 from .event_stages import until_events_hold
@@ -16,18 +19,31 @@ from .uncertainty.stages import until_certified
 
 
 def verify_least_cost(found: FoundDesign[SizingProblem]) -> WrittenDesign:
+    """The search's design, or today's sizes where those hold and that one fails or is no cheaper."""
+    written = _verified(found)
+    problem = found.problem
+    fallback = problem.fallback
+    if fallback is None or np.array_equal(fallback.design, written.design):
+        return written
+    if written.feasible and written.cost < fallback.score.objective:
+        return written
+    today = verify_sizes(problem, fallback.design, found.budget.searches)
+    return today if today.feasible else written
+
+
+def _verified(found: FoundDesign[SizingProblem]) -> WrittenDesign:
     if isinstance(found.problem, ChanceProblem):
         return until_certified(cast(FoundDesign[ChanceProblem], found))
     if isinstance(found.problem, PumpedProblem):
         return _first_that_holds(cast(FoundDesign[PumpedProblem], found))
-    if found.problem.active_set.families:
+    if found.problem.is_searched_in_stages:
         return until_events_hold(found)
     return _holding_or_repaired(found)
 
 
-def verify_todays_sizes(problem: SizingProblem, searches: SearchSequence) -> WrittenDesign:
-    """The same tests for the sizes that the model already has."""
-    written = write_and_verify(problem, problem.today)
+def verify_sizes(problem: SizingProblem, design: Design, searches: SearchSequence) -> WrittenDesign:
+    """The same tests for sizes that no search has found, such as those that the model already has."""
+    written = write_and_verify(problem, design)
     searches.simulations += problem.runs_to_verify
     if not isinstance(problem, ChanceProblem):
         return written

@@ -124,7 +124,8 @@ class SideEffects:
             after = sum(row.after >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
             flow = span_of(needs, "flow", self.network.units)
             served = f"{flow} at {after:,} of {len(hydrants):,} junctions{self._today(before)}"
-            if (asked := sum(row.element in yardsticks.fire_flow for row in hydrants)) < len(hydrants):
+            asked = sum(row.element in yardsticks.fire_flow for row in hydrants)
+            if asked < len(hydrants) and not self.is_comparison:  # otherwise today's service tells of it
                 served += f"; required at {asked:,}" if asked else "; not required"
             lines.append(("Fire flow", served))
         if outages := self.of("outages"):
@@ -136,7 +137,7 @@ class SideEffects:
                 kept += f"; junctions are cut off in {isolating:,}"
                 if self.before and len(self.before.isolating_pipes) != isolating:
                     kept += self._today(len(self.before.isolating_pipes))
-            kept += "" if yardsticks.has_outages else "; not required"
+            kept += "" if yardsticks.has_outages or self.is_comparison else "; not required"
             lines.append(("Outages", kept))
         return lines
 

@@ -1,5 +1,6 @@
 """The design basis: a study's pipes, loading cases and pump. A sweep sets it under many uncertainties."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,7 @@ from .energy import energy_bill
 from .loading_cases import loading_cases
 from .pump import pumping_of
 from .rules import rules_of
+from .service import service_of
 from .study import CheckStudy, SizeStudy, SizingUncertaintyKeys, UncertaintyKeys
 from .today import eased_to_today
 from .uncertainty import check_samples, level_of, search_samples, uncertainty_of
@@ -88,7 +90,10 @@ class DesignBasis:
 
 
 def design_basis(
-    study: SizeStudy | CheckStudy, inputs: SupplyInputs, variables: list[PipeVariable]
+    study: SizeStudy | CheckStudy,
+    inputs: SupplyInputs,
+    variables: list[PipeVariable],
+    announce: Callable[[str], None] = lambda _: None,
 ) -> DesignBasis:
     model = inputs.model
     loading = base_loading(study, inputs, study.local_loss)
@@ -97,11 +102,13 @@ def design_basis(
 
     sized_pipes = [pipe for variable in variables for pipe in variable.pipes]
     cases = loading_cases(study, inputs, sized_pipes, full_demand, today)
+    service = service_of(study, inputs, cases, announce)
     is_eased = isinstance(study, SizeStudy) and study.limits.no_worse_than_today
     if isinstance(study, SizeStudy) and is_eased:
         cases = eased_to_today(cases, study, inputs, today)
     options = tabulate(model, narrowed(variables, model.network, cases.cases[0], full_demand.demand))
-    problem = SizingProblem(options, cases.cases, active_set=ActiveSet.of(cases.families))
+    active_set = ActiveSet.of(cases.families + service.families)
+    problem = SizingProblem(options, cases.cases, active_set=active_set, service=service)
     pumping = None
     if isinstance(study, SizeStudy):
         rules = rules_of(study.rules, options, inputs, full_demand)

@@ -1,6 +1,7 @@
 """From a study to the problem that is searched. Whatever could not be run is refused here."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,13 +53,13 @@ class BuiltCheck:
     time_limit: float  # that sizing it would have
 
 
-def build_sizing(study: SizeStudy, inputs: SupplyInputs) -> BuiltSizing:
+def build_sizing(study: SizeStudy, inputs: SupplyInputs, announce: Callable[[str], None]) -> BuiltSizing:
     _check_trade_off(study, inputs.origin)
     check_spreads(study, inputs.origin)
-    basis = design_basis(study, inputs, variables_of(study, inputs))
+    basis = design_basis(study, inputs, variables_of(study, inputs), announce)
 
     points = sweep_points(study.uncertainty)
-    requirements = priced_requirements(study, inputs.origin)
+    requirements = priced_requirements(basis)
     share = _SHARE_BEFORE_A_SWEEP if points or requirements else 1.0
     default_seconds = _suitable_seconds(basis.problem_under(study.uncertainty, SearchSettings()))
     if points or requirements:

@@ -21,7 +21,7 @@ def loading_cases_section(sized: SizedNetwork) -> Section:
     units = sized.model.network.units
     outcomes = iter(sized.verdict.outcomes)
     rows = [_row(case, [], [next(outcomes)], sized) for case in sized.problem.cases]
-    for family in sized.problem.active_set.families:
+    for family in sized.problem.own_families:
         shared = replace(family.shared, name=family.name)
         rows.append(_row(shared, _events_in_words(family, units), list(islice(outcomes, len(family))), sized))
     return Section("Loading cases", table=pd.DataFrame(rows), holds="holds")

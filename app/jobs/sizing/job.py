@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.parameters import Parameters
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
+from headworks.optimizers.sizing.binding import with_binding_rows
 from headworks.optimizers.sizing.budget import FoundDesign
 from headworks.optimizers.sizing.fresh_run import WrittenDesign
 from headworks.optimizers.sizing.front import (
@@ -28,7 +30,7 @@ from headworks.optimizers.sizing.solve import (
     search_least_cost,
     with_feasible_start,
 )
-from headworks.optimizers.sizing.verify import verify_least_cost, verify_todays_sizes
+from headworks.optimizers.sizing.verify import verify_least_cost, verify_sizes
 
 from ...files.inputs import SupplyInputs
 from ...result import Result
@@ -59,7 +61,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         return LEAST_COST_METHODS
 
     def build(self) -> BuiltSizing:
-        return build_sizing(self.study, self.inputs)
+        return build_sizing(self.study, self.inputs, self.announce)
 
     def default_seconds(self, built: BuiltSizing) -> float:
         return built.default_seconds
@@ -83,9 +85,15 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             sized = SizedNetwork(built.basis, front.cheapest, front_rows=front.rows)
         else:
             written = verify_least_cost(found)
+            fallback = found.problem.fallback
             sized = SizedNetwork(
-                built.basis, written, obstacles=built.obstacles, lower_bound=found.lower_bound
+                built.basis,
+                written,
+                obstacles=built.obstacles,
+                lower_bound=found.lower_bound,
+                is_todays=fallback is not None and np.array_equal(fallback.design, written.design),
             )
+        sized = replace(sized, written=with_binding_rows(built.basis.problem, sized.written))
         return replace(sized, side_effects=side_effects_of(sized, built.time_limit, searches.is_stopped))
 
     def front(self, built: BuiltSizing, sized: SizedNetwork) -> tuple[pd.DataFrame, bytes] | None:
@@ -130,7 +138,7 @@ class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork])
 
     def verify(self, built: BuiltCheck, found: None, searches: SearchSequence) -> SizedNetwork:
         searches.simulations += built.basis.simulations
-        checked = SizedNetwork(built.basis, verify_todays_sizes(built.problem, searches))
+        checked = SizedNetwork(built.basis, verify_sizes(built.problem, built.problem.today, searches))
         return replace(checked, side_effects=side_effects_of(checked, built.time_limit))
 
     def remarks(self, checked: SizedNetwork) -> list[str]:

@@ -4,8 +4,13 @@ from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
+import numpy as np
+
 from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind, LoadingCase
+from headworks.optimizers.service.rows import Row, kept_rows
+from headworks.simulators.epanet.duty import beyond_curve
+from headworks.simulators.epanet.engine import Engine
 from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, peak_times
@@ -82,8 +87,10 @@ class _CaseReader:
         with self._origin.at("limits", "exempt"):
             self._exempt = set(junctions_of(self._network).matching(study.limits.exempt))
         self._consumers = consumers_of(demands)
-        self._base_limits = self._read_limits(sized, demands, today)
+        self._rows = kept_rows(study.limits.allow_worse if isinstance(study, SizeStudy) else ())
+        self._today = today
         self._base_loading = base_loading(study, inputs, study.local_loss)
+        self._base_limits = self._read_limits(sized, demands)
         self._has_tank_cycles = bool(today.duration and len(self._network.tanks))
 
     def base_case(self) -> LoadingCase:
@@ -146,7 +153,9 @@ class _CaseReader:
         return [
             EventCases(
                 network=self._network,
-                shared=replace(shared, loading=replace(shared.loading, start=start)),
+                shared=replace(
+                    shared, loading=replace(shared.loading, start=start), on_curve=all_burning.on_curve
+                ),
                 events=_events_of(conditions),
                 hydrant_pressure={name: pressures[name] for name, _ in conditions.fires if name in pressures},
                 name_suffix=f" at {clock(start)}" if number else "",
@@ -154,11 +163,11 @@ class _CaseReader:
             for number, start in enumerate(conditions.starts)
         ]
 
-    def _read_limits(self, sized: list[str], demands: Run, today: Run) -> LimitsByKind:
+    def _read_limits(self, sized: list[str], demands: Run) -> LimitsByKind:
         given = self._study.limits
         inputs = self._inputs
         limits = {
-            LimitKind.MIN_FINAL_LEVEL: self._final_levels(today),
+            LimitKind.MIN_FINAL_LEVEL: self._final_levels(self._base_loading),
             **pressure_limits(given, demands, self._exempt, inputs),
             # Only a sized pipe can be narrowed to keep its velocity up.
             LimitKind.MIN_VELOCITY: limit_on(sized, LimitKind.MIN_VELOCITY, given.min_velocity, inputs),
@@ -173,16 +182,32 @@ class _CaseReader:
         }
         return limits
 
-    def _final_levels(self, today: Run) -> dict[str, float]:
-        if self._study.limits.max_tank_drop is not None:
-            return final_levels(self._study.limits.max_tank_drop, self._inputs)
-        levels = usual_final_levels(today) if isinstance(self._study, SizeStudy) else {}
-        if levels:
-            self._inputs.note(
-                "No max_tank_drop was given, so no tank may end lower than both its start and its end today "
-                "by more than a tenth of its range."
-            )
-        return levels
+    def _final_levels(self, loading: Loading) -> dict[str, float]:
+        """Where the study sets none, those of the model's own loading are left to today's service."""
+        study = self._study
+        if study.limits.max_tank_drop is not None:
+            return final_levels(study.limits.max_tank_drop, self._inputs)
+        if not isinstance(study, SizeStudy) or Row.TANK_DRIFT not in self._rows:
+            return {}
+        if loading == self._base_loading:
+            has_today = not (self._network.is_unsized.any() or self._today.fault_code)
+            return {} if has_today else usual_final_levels(self._today)
+        with Engine(self._inputs.model, loading) as engine:
+            return usual_final_levels(engine.run())
+
+    def _only_scales_demand(self, loading: Loading, conditions: Conditions) -> bool:
+        """Whether it is a whole period like the model's own, over which the tanks must refill."""
+        is_plain = not (conditions.fires or conditions.closed or any(conditions.starts))
+        is_whole = loading.duration is None or loading.duration >= self._today.duration
+        return self._has_tank_cycles and is_plain and is_whole
+
+    def _pumps_on_curve(self, loading: Loading) -> frozenset[str]:
+        """No fire may need a pump beyond its curve. In other cases, a pump that runs so today still may."""
+        network = self._network
+        is_excused = np.full(len(network.pumps), Row.PUMP_DUTY not in self._rows)
+        if not network.is_unsized.any() and not loading.extra_demand:
+            is_excused |= beyond_curve(self._today).any(axis=0)
+        return frozenset(network.links[pump] for pump in network.pumps[~is_excused])
 
     def _limits_of_any_day(self) -> LimitsByKind:
         return {
@@ -199,6 +224,8 @@ class _CaseReader:
             limits[kind] = {
                 node: value for node, value in limits[kind].items() if node not in conditions.exempt
             }
+        if self._only_scales_demand(loading, conditions):
+            limits[LimitKind.MIN_FINAL_LEVEL] = self._final_levels(loading)
         if conditions.max_velocity is not None:
             limits[LimitKind.MAX_VELOCITY] = conditions.max_velocity
         return self._case(name, loading, limits, conditions.exempt)
@@ -214,7 +241,8 @@ class _CaseReader:
 
     def _case(self, name: str, loading: Loading, limits: LimitsByKind, exempt: frozenset[str]) -> LoadingCase:
         consumers = frozenset(self._consumers) - self._exempt
-        return case_with_supply(name, loading, limits, consumers, exempt, self._network)
+        case = case_with_supply(name, loading, limits, consumers, exempt, self._network)
+        return replace(case, on_curve=self._pumps_on_curve(loading))
 
 
 def _events_of(conditions: Conditions) -> tuple[Event, ...]:

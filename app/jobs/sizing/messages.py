@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from headworks.optimizers.service.baseline import TOLERANCE
+from headworks.optimizers.service.loading_cases import BEYOND_CURVE
 from headworks.optimizers.service.outcomes import Margin
 from headworks.optimizers.sizing.fresh_run import Verdict, WrittenDesign
 from headworks.optimizers.sizing.obstacles import Obstacle
@@ -14,6 +15,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import clock
 
+from ..kept_service import service_faults
 from ..service.limits import dimension_of, noun_of
 from ..service.loading_cases import BASE_CASE
 from .causes import likely_cause
@@ -31,6 +33,7 @@ def largest_sizes_fail(problem: SizingProblem, largest: WrittenDesign) -> str:
     lines += [_broken_limit(margin, largest) for margin in broken[:_MOST_NAMED_IN_A_WARNING]]
     lines += unserved_fires(problem, largest)
     lines += _broken_rules(largest)[:_MOST_NAMED_IN_A_WARNING]
+    lines += service_faults(largest.service, largest.model.network.units)
     count = f" ({len(broken):,} limits in all)" if len(broken) > _MOST_NAMED_IN_A_WARNING else ""
     warning = f"The largest sizes do not meet the limits{count}. Smaller pipes may, so the search goes on."
     return "\n  ".join([warning, *lines])
@@ -47,6 +50,7 @@ def faults(sized: SizedNetwork) -> list[str]:
         *unserved_fires(sized.problem, written),
         *_broken_rules(written),
         *_failing_events(sized),
+        *service_faults(written.service, written.model.network.units),
         *_proved_impossible(sized),
         *_exceeded_rating(written),
         *_confidence_not_shown(written),
@@ -92,6 +96,12 @@ def _unsound_runs(verdict: Verdict) -> list[str]:
         for tank, fall in (run.unsettled or {}).items()
     ]
     lines += [
+        f"{outcome.fault[0].upper()}{outcome.fault[1:]}{in_case(outcome.name)}, where EPANET's pressures are "
+        "false. It needs a larger pump, or more supply from elsewhere."
+        for outcome in verdict.outcomes
+        if outcome.fault.endswith(BEYOND_CURVE)
+    ][:_MOST_FAULTS_NAMED]
+    lines += [
         f"Cut off from every source{in_case(name)}: {some_of(junctions)}. Exempt them, keep a link to "
         "them open, or in an outage set allow_isolation."
         for name, junctions in verdict.cut_off.items()
@@ -127,7 +137,7 @@ def _broken_limit(margin: Margin, written: WrittenDesign) -> str:
 def _failing_events(sized: SizedNetwork) -> list[str]:
     """Only the worst of a family are named, so each gets its count."""
     lines = []
-    for family, slack in zip(sized.problem.active_set.families, sized.verdict.event_slack, strict=True):
+    for family, slack in zip(sized.problem.own_families, sized.verdict.event_slack, strict=True):
         if failing := int((slack < -TOLERANCE).sum()):
             lines.append(
                 f"{failing:,} of the {len(family):,} cases of '{family.name}' fail; see result.json."

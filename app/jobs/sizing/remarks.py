@@ -8,6 +8,7 @@ from headworks.simulators.epanet.run import Run
 from headworks.simulators.errors import counted, some_of
 
 from ...report.supply_map import pressure_range
+from ..kept_service import fire_flow_note
 from ..service.limits import junction_names
 from .loading_cases import REPEATED_CASE
 from .sized_network import SizedNetwork
@@ -16,21 +17,17 @@ _NOTABLY_MORE_ENERGY = 1.05
 _THROTTLED = 0.5  # of the flow at which a pump runs today
 _ALL_DELIVERED = 0.9995  # as a share of the demand, which would be shown as 100.0%
 _BELOW_ZERO = -1e-3  # metres
-
-# A high pressure is remarked on if it exceeds the ordinary, and today's by both this factor and this rise.
-_ORDINARY_PRESSURE = 80.0  # metres
-_NOTABLE_FACTOR = 1.25
-_NOTABLE_RISE = 10.0  # metres
-_HIGH_PRESSURE = 160.0  # metres, where there is no today to compare with
+_HIGH_PRESSURE = 160.0  # metres
 
 
 def remarks(sized: SizedNetwork) -> list[str]:
     if sized.run.pressure_if_sound is None:
         return remarks_on_cases(sized)
-    on_the_base_case = [*_unmet_demand(sized), *_negative_pressures(sized), *_high_pressure(sized)]
     return [
         *_nothing_gained(sized),
-        *on_the_base_case,
+        *fire_flow_note(sized.written.service),
+        *_unmet_demand(sized),
+        *_unbounded_pressures(sized),
         *_throttled_pumps(sized),
         *_energy_from_the_tanks(sized),
         *remarks_on_cases(sized),
@@ -121,39 +118,24 @@ def _unmet_demand(sized: SizedNetwork) -> list[str]:
     ]
 
 
-def _negative_pressures(sized: SizedNetwork) -> list[str]:
-    run = sized.run
-    is_negative = ((run.pressure < _BELOW_ZERO) & ~run.cut_off).any(axis=0)
-    junctions = junction_names(sized.model.network, np.asarray(is_negative))
-    if not junctions or not sized.verdict.feasible:
-        return []
-    return [
-        f"Junctions with no limit fall below zero pressure. Their IDs: {some_of(junctions)}. "
-        'Give them one under nodes, or set apply_to to "all".'
-    ]
-
-
-def _high_pressure(sized: SizedNetwork) -> list[str]:
-    """Where no maximum binds, a narrow pipe below a pump or an inflow is free to take any pressure."""
-    if sized.pump:
+def _unbounded_pressures(sized: SizedNetwork) -> list[str]:
+    """Today's service bounds every junction's pressure, but a model that awaits its sizes has none."""
+    if not (sized.source.network.is_unsized.any() and sized.verdict.feasible):
         return []
     network = sized.model.network
-    junctions = slice(network.junctions)
-    _, highest = pressure_range(sized.run)
-    _, highest_before = pressure_range(sized.run_before)
-    today = sized.at_design_nodes(highest_before)[junctions]
-    notable = np.maximum(_NOTABLE_FACTOR * today, today + _NOTABLE_RISE)
-    notable = np.where(np.isnan(today), _HIGH_PRESSURE, np.maximum(notable, _ORDINARY_PRESSURE))
-
+    lowest, highest = pressure_range(sized.run)
     maxima = sized.problem.cases[0].limits[LimitKind.MAX_PRESSURE]
-    has_maximum = [name in maxima for name in network.nodes[junctions]]
-    excess = np.where(has_maximum, 0.0, np.nan_to_num(highest[junctions] - notable))
-    if not (excess > 0).any():
-        return []
-    node = int(excess.argmax())
-    show = network.units.show
-    compared = "" if np.isnan(today[node]) else f" (today: {show(today[node], 'pressure')})"
-    return [
-        f"The pressure at {network.nodes[node]} reaches {show(highest[node], 'pressure')}{compared}, and no "
-        "maximum binds there. Give max_pressure, or a maximum for it under nodes."
-    ]
+    lines = []
+    if below_zero := junction_names(network, lowest < _BELOW_ZERO):
+        lines.append(
+            f"Junctions with no limit fall below zero pressure: {some_of(below_zero)}. Give dry_pressure "
+            "under [limits] (--dry-pressure)."
+        )
+    too_high = [name for name in junction_names(network, highest > _HIGH_PRESSURE) if name not in maxima]
+    if too_high and not sized.pump:
+        most = network.units.show(np.nanmax(highest[: network.junctions]), "pressure")
+        lines.append(
+            f"The pressure reaches {most}, and no maximum binds at {some_of(too_high)}. Give max_pressure, "
+            "or a maximum for them under nodes."
+        )
+    return lines

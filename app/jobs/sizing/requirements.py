@@ -7,18 +7,19 @@ import pandas as pd
 
 from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.sequence import SearchSequence
+from headworks.optimizers.service.rows import Row, kept_rows
 from headworks.optimizers.sizing.solve import search_least_cost
 from headworks.optimizers.sizing.verify import verify_least_cost
 from headworks.simulators.errors import InputError
 
-from ...studies.origin import Origin
-from .basis import design_basis
+from .basis import DesignBasis, design_basis
 from .catalogs import variables_of
 from .sized_network import SizedNetwork
 from .study import LoadingCaseKeys, RuleKeys, SizeStudy
 
 BARE = "none"
 ALL = "all"
+_TODAYS = "today's "  # before the name of a row of today's service
 
 # The keys of [limits] that make up each requirement, with the values that switch it off.
 _OFF: dict[str, dict[str, Any]] = {
@@ -33,11 +34,12 @@ class Requirement(NamedTuple):
     study: SizeStudy  # with no other
 
 
-def priced_requirements(study: SizeStudy, origin: Origin) -> list[Requirement]:
+def priced_requirements(basis: DesignBasis) -> list[Requirement]:
     """None unless they are asked for. The last is the bare study."""
-    if not study.objective.price_requirements:
+    study = basis.study
+    if not (isinstance(study, SizeStudy) and study.objective.price_requirements):
         return []
-    place = origin.place("objective", "price_requirements")
+    place = basis.inputs.origin.place("objective", "price_requirements")
     if study.objective.trade_off or (study.uncertainty and study.uncertainty.sweep):
         raise InputError(f"{place}: this cannot go with a front or a sweep. Take one of them out.")
     names = [
@@ -47,9 +49,12 @@ def priced_requirements(study: SizeStudy, origin: Origin) -> list[Requirement]:
     ]
     names += filter(None, map(_requirement_of, study.cases))
     names += [rule for rule, value in study.rules if value]
+    rows = basis.problem.service.rows & kept_rows(study.limits.allow_worse)
+    names += [_TODAYS + row for row in Row if row in rows]
     if not names:
         raise InputError(
-            f"{place}: the study has no fire, outage, rule or max_headloss. Add one, or take this out."
+            f"{place}: the study has no fire, outage, rule or max_headloss, and keeps none of today's "
+            "service. Add one, or take this out."
         )
     names = list(dict.fromkeys(names))
     alone = names if len(names) > 1 else []  # a single one is the study itself
@@ -64,8 +69,9 @@ def _requirement_of(case: LoadingCaseKeys) -> str:
 
 def _with_only(name: str, study: SizeStudy) -> SizeStudy:
     switched_off = {key: value for other, off in _OFF.items() if other != name for key, value in off.items()}
+    let_go = [row.value for row in Row if _TODAYS + row != name]
     changes = {
-        "limits": study.limits.model_copy(update=switched_off),
+        "limits": study.limits.model_copy(update=switched_off | {"allow_worse": let_go}),
         "cases": [case for case in study.cases if _requirement_of(case) in ("", name)],
         "rules": RuleKeys(**{rule: value for rule, value in study.rules if rule == name}),
     }

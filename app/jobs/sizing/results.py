@@ -15,6 +15,7 @@ from headworks.simulators.errors import counted
 
 from ...result import Result
 from ..job import SearchOutputs
+from ..kept_service import service_lines, service_record
 from ..record import finite, search_line, verdict_line
 from ..service.limits import dimension_of, noun_of
 from ..service.side_effects import SideEffects
@@ -22,6 +23,7 @@ from .messages import faults, in_case
 from .report import SizingReport
 from .side_effects import REMEDIES
 from .sized_network import SizedNetwork
+from .study import SizeStudy
 from .tables import failures_table, limits_table, nodes_table, pipes_table, quantities_table
 
 SummaryLine = tuple[str, str]  # a label, and its text
@@ -30,7 +32,9 @@ _DONE = {Action.REPLACE: "laid", Action.PARALLEL: "doubled", Action.KEEP: "kept"
 
 
 def sizing_result(sized: SizedNetwork, common: dict[str, Any], outputs: SearchOutputs) -> Result:
-    record = common | _verdict_figures(sized) | _works_figures(sized)
+    study = sized.basis.study
+    assert isinstance(study, SizeStudy)
+    record = common | _verdict_figures(sized) | _works_figures(sized) | service_record(sized.written.service)
     record["objective"] = round(sized.cost, 4)
     if sized.obstacles:
         record["ending"] = "limits cannot be met"
@@ -39,11 +43,14 @@ def sizing_result(sized: SizedNetwork, common: dict[str, Any], outputs: SearchOu
     tables["quantities"] = quantities_table(sized)
     summary = (
         verdict_line(record["feasible"]),
+        *_todays_lines(sized),
         *_eased_lines(sized),
+        *service_lines(sized.written.service, study.limits.allow_worse),
         *_side_effects(sized).verdict_lines(),
         *_cost_lines(sized, record),
         *_proof_lines(record),
         *_side_effects(sized).service_lines(),
+        *_fire_demand_lines(sized),
         *_margin_lines(sized),
         search_line(record),
     )
@@ -59,6 +66,7 @@ def check_result(checked: SizedNetwork, common: dict[str, Any]) -> Result:
     summary = (
         verdict_line(record["feasible"]),
         *_side_effects(checked).service_lines(),
+        *_fire_demand_lines(checked),
         *_margin_lines(checked),
         search_line(record),
     )
@@ -143,6 +151,28 @@ def _works_figures(sized: SizedNetwork) -> dict[str, Any]:
     return figures
 
 
+def _todays_lines(sized: SizedNetwork) -> list[SummaryLine]:
+    if not (sized.is_todays and sized.written.feasible):
+        return []
+    is_laid = any(option.laid for option in sized.chosen.values())
+    pipes = "sizes, or the nearest in the catalog" if is_laid else "pipes"
+    return [("Answer", f"keep today's {pipes}: nothing cheaper was found")]
+
+
+def _fire_demand_lines(sized: SizedNetwork) -> list[SummaryLine]:
+    """Beside a case of more demand, a reader would take it that the fires hold at that demand too."""
+    problem = sized.problem
+    loadings = [case.loading for case in problem.cases] + [family.loading for family in problem.own_families]
+    in_fires = sorted({loading.demand_factor for loading in loadings if loading.extra_demand} or {1.0})
+    most = max(loading.demand_factor for loading in loadings)
+    if most == 1:
+        return []
+    demands = " and ".join(
+        "the model's demand" if one == 1 else f"{one:g} times the demand" for one in in_fires
+    )
+    return [("Fires checked", f"at {demands}" + f", and not at {most:g} times" * (most not in in_fires))]
+
+
 def _eased_lines(sized: SizedNetwork) -> list[SummaryLine]:
     """Under `no_worse_than_today`, the verdict alone would promise too much."""
     outcomes = [outcome for outcome in sized.verdict.outcomes if outcome.name in sized.basis.eased_cases]
@@ -158,7 +188,7 @@ def _eased_lines(sized: SizedNetwork) -> list[SummaryLine]:
 def _cost_lines(sized: SizedNetwork, record: dict[str, Any]) -> list[SummaryLine]:
     units = sized.model.network.units
     cost = f"{record['objective']:,.0f}"
-    if sized.cost_before and record["feasible"]:
+    if sized.cost_before and record["feasible"] and not sized.is_todays:
         cost += f" ({_compared(record['objective'], sized.cost_before)} today's sizes at these prices)"
 
     counts = {word: record["pipes"][action.word] for action, word in _DONE.items()}

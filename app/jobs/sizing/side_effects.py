@@ -1,4 +1,4 @@
-"""What a sized design's side effects are measured against, for how long, and which key prevents each."""
+"""What a sized design's side effects are measured against, for how long, and what prevents them."""
 
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks, estimated_seconds, survey
@@ -10,14 +10,7 @@ from .basis import DesignBasis
 from .sized_network import SizedNetwork
 
 REMEDIES = {
-    "fire_flow": "To prevent it, give fire_flow under [limits] (--fire-flow).",
-    "outages": "To prevent it, set outages under [limits] (--outages).",
-    "pump_energy": "To count it in the cost, add [energy].",
     "source_share": 'To prevent it, put its mains in a first [[pipes]] group with actions = ["keep"].',
-    "tank_drift": "To prevent it, give a smaller max_tank_drop under [limits] (--max-tank-drop).",
-    "settled_pressure": "To prevent it, set settle_tanks under [limits] (--settle-tanks).",
-    "max_pressure": "To prevent it, give max_pressure under [limits] (--max-pressure).",
-    "max_velocity": "To prevent it, give max_velocity under [limits] (--max-velocity).",
     "water_age": (
         "Narrower pipes keep the water moving: give min_velocity under [limits] (--min-velocity), or for "
         "some pipes under links."
@@ -70,16 +63,16 @@ def _yardsticks(basis: DesignBasis) -> Yardsticks:
     fire_flow: dict[str, float] = {}
     for hydrant, flow in (
         *(fire for case in problem.cases for fire in case.loading.extra_demand),
-        *(event[:2] for family in problem.active_set.families for event in family.events if event.hydrant),
+        *(event[:2] for family in problem.own_families for event in family.events if event.hydrant),
     ):
         fire_flow[hydrant] = max(flow, fire_flow.get(hydrant, 0.0))
     fire_flow = {hydrant: flow for hydrant, flow in fire_flow.items() if flow}
 
     usual_pressure = min(usual_fire_pressure(units), max(min_pressure.values(), default=0.0))
     in_fires = [case for case in problem.cases if case.loading.extra_demand]
-    in_fires += [family.shared for family in problem.active_set.families if family.events[0].hydrant]
+    in_fires += [family.shared for family in problem.own_families if family.events[0].hydrant]
     in_outages = [case for case in problem.cases if case.loading.closed]
-    in_outages += [family.shared for family in problem.active_set.families if family.events[0].closed]
+    in_outages += [family.shared for family in problem.own_families if family.events[0].closed]
 
     def pressure_in(cases: list[LoadingCase], key: str) -> float:
         if (given := getattr(basis.study.limits, key)) is not None:

@@ -57,6 +57,7 @@ class SizedNetwork:
     obstacles: Sequence[Obstacle] = ()
     front_rows: Sequence[WrittenDesign] = ()
     lower_bound: float | None = None  # on the cost, where one has been proved
+    is_todays: bool = False  # whether it has today's sizes or the nearest, as nothing cheaper was found
     side_effects: SideEffects | None = None  # of the design that is handed out
 
     @property
@@ -180,7 +181,7 @@ class SizedNetwork:
         """By each case whose outage leaves junctions without water: their mean demand while it lasts."""
         problem = self.problem
         loadings = [case.loading for case in problem.cases]
-        loadings += [family.loading for family in problem.active_set.families for _ in family.events]
+        loadings += [family.loading for family in problem.own_families for _ in family.events]
         return {
             outcome.name: self._mean_demand(outcome, loading)
             for outcome, loading in zip(self.verdict.outcomes, loadings, strict=True)

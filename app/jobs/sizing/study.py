@@ -113,7 +113,7 @@ class PipeLimitKeys(Section):
         Quantity | None,
         Help(
             "How far a tank may end below its first level.",
-            default="[from today's run](size.md#what-feasible-means)",
+            default="[from today's run](service.md#the-limits)",
         ),
         Flag("LENGTH"),
         Example(
@@ -394,7 +394,7 @@ class SizingObjectiveKeys(Section):
     ] = None
     price_requirements: Annotated[
         bool,
-        Help("Also find what fires, outages and each rule add to the bare least cost."),
+        Help("Also find what fires, outages, each rule and today's service add to the bare least cost."),
         Flag(),
         Example(True),
     ] = False

@@ -48,7 +48,7 @@ def _eased(asked: LoadingCase, inputs: SupplyInputs) -> LoadingCase:
         run = engine.run(Detail.DEMANDS)
     if run.fault_code:
         return asked
-    case = no_worse_than_today(asked, run)
+    case = no_worse_than_today(asked, run).excusing(run)
     failing = _eased_elements(asked, case)
     if failing:
         inputs.note(

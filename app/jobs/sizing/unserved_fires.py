@@ -22,7 +22,7 @@ def unserved_fires(problem: SizingProblem, written: WrittenDesign) -> list[str]:
     fires = {case.name: case for case in problem.cases if len(case.loading.extra_demand) == 1}
     events = {
         family.name_of(event): (family, event)
-        for family in problem.active_set.families
+        for family in problem.own_families
         for event in range(len(family))
         if family.events[event].hydrant
     }

@@ -59,21 +59,24 @@ def events_no_worse_than_today(
     limits = []
     extra_slack = []
     solved = []
+    shared = family.shared
     for event, judged in zip(family.events, _judged_runs(today, family.indexed), strict=True):
         if judged.run.fault_code:
             continue
         solved.append(event)
         observe(judged)
-        allowance = np.where(judged.slack < 0, GRACE - judged.slack, 0.0)
+        shared = shared.excusing(judged.run)
+        extra = np.where(judged.slack < 0, GRACE - judged.slack, 0.0)
         if judged.cut_off:
-            allowance[minima[judged.run.cut_off[:, element[minima]].any(axis=0)]] = np.inf
-        limits.append(np.flatnonzero(allowance))
-        extra_slack.append(allowance[limits[-1]])
+            extra[minima[judged.run.cut_off[:, element[minima]].any(axis=0)]] = np.inf
+        limits.append(np.flatnonzero(extra))
+        extra_slack.append(extra[limits[-1]])
     if not solved:  # the fault is the model's, and no event's
         return replace(family, allowance=csr_array((len(family), len(kind))))
     first = np.cumsum([0, *map(len, limits)])
     entries = (np.concatenate(extra_slack), np.concatenate(limits), first)
-    return replace(family, events=tuple(solved), allowance=csr_array(entries, shape=(len(solved), len(kind))))
+    allowance = csr_array(entries, shape=(len(solved), len(kind)))
+    return replace(family, shared=shared, events=tuple(solved), allowance=allowance)
 
 
 def _judged_runs(model: Model, events: IndexedEvents) -> Iterator[JudgedRun]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from headworks.simulators.arrays import Flags
-from headworks.simulators.epanet.duty import beyond_curve
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
@@ -21,6 +20,7 @@ FIRES = "today's fires"
 OUTAGES = "today's outages"
 
 _LEAST_FIRE = 1e-4  # m3/s; a hydrant that gives less has nothing to keep
+_LEAST_LOSS = 0.01  # metres
 
 
 class TodaysEmergencies:
@@ -50,7 +50,7 @@ class TodaysEmergencies:
             if engine.undisturbed.fault_code:
                 return None
             is_watched = self._watched(engine.undisturbed, pressure)
-            faults = _FaultsToday(engine.undisturbed)
+            shared = self._case(FIRES, moment, is_watched, pressure).excusing(engine.undisturbed)
             for hydrant in hydrants:
                 node = network.node_index[hydrant]
                 min_pressure = np.where(is_watched, pressure, -np.inf)
@@ -58,61 +58,62 @@ class TodaysEmergencies:
                 given = available_fire_flow(engine, node, min_pressure, enough, enough)
                 if given > _LEAST_FIRE:
                     events.append(Event(hydrant, flow if given >= enough else FIRE_FLOW_KEPT * given))
-                    faults.add(engine.last_run)
+                    shared = shared.excusing(engine.last_run)
                 self._tick()
             self.simulations += engine.runs
-        shared = self._case(FIRES, moment, is_watched, pressure, faults)
         hydrant_pressure = {event.hydrant: pressure for event in events}
         return EventCases(network, shared, tuple(events), hydrant_pressure) if events else None
 
-    def outages(self, moment: Loading, pipes: Sequence[str], pressure: float) -> EventCases | None:
-        """An outage that cuts a customer off does not hold today, so there is nothing of it to keep."""
-        if not pipes:
-            return None
+    def outages(self, moment: Loading, pipes: Sequence[str], pressure: float) -> list[EventCases]:
+        """Those that cut no junction off today may cut none off in a design, so they are a family apart."""
+        plain, isolating = self._outages(OUTAGES, moment, pipes, pressure)
         loading = replace(moment, allows_isolation=True)
+        others, _ = self._outages(f"{OUTAGES} that cut junctions off", loading, isolating, pressure)
+        return [family for family in (plain, others) if family]
+
+    def _outages(
+        self, name: str, loading: Loading, pipes: Sequence[str], pressure: float
+    ) -> tuple[EventCases | None, list[str]]:
+        """With the pipes that cut junctions off, if the loading does not allow that."""
+        if not pipes:
+            return None, []
         events = []
+        isolating = []
         with EventEngine(self._model, loading) as engine:
-            if engine.undisturbed.fault_code:
-                return None
-            is_watched = self._watched(engine.undisturbed, pressure)
-            faults = _FaultsToday(engine.undisturbed)
+            before = engine.undisturbed
+            if before.fault_code:
+                return None, []
+            is_watched = self._watched(before, pressure)
+            shared = self._case(name, loading, is_watched, pressure).excusing(before)
             for pipe in pipes:
                 run = engine.run(Event(closed=pipe))
-                if not run.fault_code and ((run.pressure[0] >= pressure) & ~run.cut_off[0])[is_watched].all():
+                if not loading.allows_isolation:
+                    self._tick()
+                    if run.fault_code or (run.cut_off & ~before.cut_off).any():
+                        isolating.append(pipe)
+                        continue
+                if run.fault_code:
+                    continue
+                is_left = is_watched & ~run.cut_off[0]
+                left = run.pressure[0, is_left]
+                # To shut a branch only takes its demand away, and so can harm no one else in any design.
+                is_branch = loading.allows_isolation and (left > before.pressure[0, is_left] - _LEAST_LOSS).all()
+                if is_left.any() and (left >= pressure).all() and not is_branch:
                     events.append(Event(closed=pipe))
-                    faults.add(run)
-                self._tick()
+                    shared = shared.excusing(run)
             self.simulations += engine.runs
-        shared = self._case(OUTAGES, loading, is_watched, pressure, faults)
-        return EventCases(self._network, shared, tuple(events), {}) if events and is_watched.any() else None
+        return EventCases(self._network, shared, tuple(events), {}) if events else None, isolating
 
     def _watched(self, undisturbed: Run, pressure: float) -> Flags:
         return np.asarray(self._is_customer & (undisturbed.pressure[0] > pressure) & ~undisturbed.cut_off[0])
 
-    def _case(
-        self, name: str, loading: Loading, is_watched: Flags, pressure: float, faults: "_FaultsToday"
-    ) -> LoadingCase:
+    def _case(self, name: str, loading: Loading, is_watched: Flags, pressure: float) -> LoadingCase:
         network = self._network
         watched = [network.nodes[node] for node in np.flatnonzero(is_watched)]
-        on_curve = network.pumps[~faults.is_beyond_curve & self._keeps_curves]
         return LoadingCase(
             name=name,
             loading=loading,
             limits={LimitKind.MIN_PRESSURE: dict.fromkeys(watched, pressure)},
             supplied=frozenset(watched),
-            on_curve=frozenset(network.links[pump] for pump in on_curve),
-            excused_tanks=frozenset(faults.tanks),
+            on_curve=frozenset(network.links[pump] for pump in network.pumps if self._keeps_curves),
         )
-
-
-class _FaultsToday:
-    """The pumps and tanks that EPANET faults in some of today's events, and so may fault in a design's."""
-
-    def __init__(self, undisturbed: Run) -> None:
-        self.is_beyond_curve = np.zeros(len(undisturbed.network.pumps), dtype=bool)
-        self.tanks: set[str] = set()
-        self.add(undisturbed)
-
-    def add(self, run: Run) -> None:
-        self.is_beyond_curve |= beyond_curve(run).any(axis=0)
-        self.tanks.update(run.tank_faults())

@@ -68,6 +68,16 @@ class TodaysService:
         return tuple(family for family in self.families if family.events[0].hydrant)
 
     @property
+    def rows(self) -> frozenset[Row]:
+        """Those that set any limit in this model."""
+        rows = {Row.FIRE_FLOW if family.events[0].hydrant else Row.OUTAGES for family in self.families}
+        for case in self.cases:
+            rows.update(self.row_of(kind, element) for kind in case.limits for element in case.limits[kind])
+            if case.totals and self.today:
+                rows.update(margin.row for margin in case.totals.margins(self.today))
+        return frozenset(rows)
+
+    @property
     def runs_to_check(self) -> int:
         return len(self.cases) + sum(len(family) + 1 for family in self.families)
 
@@ -300,7 +310,7 @@ class _ServiceFinder:
             fires = emergencies.fires(moment, hydrants, terms.fire_flow, terms.fire_pressure)
             outages = emergencies.outages(moment, pipes, terms.outage_pressure)
             suffix = f" at {clock(peak)}" if peak != peaks[0] else ""
-            yield from (replace(family, name_suffix=suffix) for family in (fires, outages) if family)
+            yield from (replace(family, name_suffix=suffix) for family in (fires, *outages) if family)
         self._simulations += emergencies.simulations
 
 

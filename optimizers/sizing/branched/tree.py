@@ -45,7 +45,7 @@ def tree_of(problem: SizingProblem) -> Tree | None:
 def _has_fixed_demands_and_links(problem: SizingProblem) -> bool:
     options = problem.options
     network = options.model.network
-    loadings = [case.loading for case in problem.cases] + [
+    loadings = [case.loading for case in problem.cases + problem.service.cases] + [
         family.loading for family in problem.active_set.families
     ]
     return bool(

@@ -73,7 +73,9 @@ def forecast(
         for start, stop in _periods(end, subproblem.parameters.forecast.tank_periods):
             run = end.case_run.run
             midway = Sensitivities(simulator, end.case_run, run.row_at((start + stop) / 2), sizes, changes)
-            midway.add_tank_effects(effect, column, end.limits.element, stop - start, run.times[-1] - stop)
+            midway.add_tank_effects(
+                effect, column, end.limits.element, stop - start, run.times[end.step] - stop
+            )
         column += len(end.numbers)
     for screening, places in zip(analysis.screenings, pairs.places, strict=True):
         effect[:, column : column + len(places)] = event_effects(
@@ -81,7 +83,8 @@ def forecast(
         ).T
         column += len(places)
     if analysis.joint_weights is not None:  # the joint chance is the first of the overall limits
-        effect[:, column] = effect[:, :column] @ analysis.joint_weights[case_limits].astype(np.float32)
+        weights = analysis.joint_weights[case_limits].astype(np.float32)
+        effect[:, column] = effect[:, : len(weights)] @ weights
 
     first_overall = len(subproblem.shadow_price) - OVERALL_LIMITS
     slacks = [moment.slack for moment in moments + run_ends]
@@ -95,7 +98,7 @@ def forecast(
 def _critical_moments(
     case_runs: list[CaseRun], parameters: ForecastParameters
 ) -> tuple[list[_CriticalMoment], list[_CriticalMoment]]:
-    """The moments of pressure and velocity limits, and the ends of the runs that have limits on tanks."""
+    """The moments of pressure and velocity limits, and those at which a limit on a tank is judged."""
     steps_per_case = max(parameters.fewest_critical_steps, parameters.critical_steps // len(case_runs))
     moments = []
     run_ends = []
@@ -110,7 +113,12 @@ def _critical_moments(
         is_on_tank = limits.kind == LimitKind.MIN_FINAL_LEVEL
         if step_count > 1 and is_on_tank.any():
             run_ends.append(end.only(np.flatnonzero(is_on_tank)))
-        in_reach = np.flatnonzero((end.slack < AMPLE_SLACK) & ~is_on_tank)
+        is_reserve = (limits.kind == LimitKind.MIN_PRESSURE) & (
+            limits.element >= case_run.run.network.junctions
+        )
+        for limit in np.flatnonzero(is_reserve & (end.slack < parameters.near_reserve)):
+            run_ends.append(end._replace(step=int(case_run.slack[:, limit].argmin())).only(np.array([limit])))
+        in_reach = np.flatnonzero((end.slack < AMPLE_SLACK) & ~is_on_tank & ~is_reserve)
         if not len(in_reach):
             continue
         if step_count == 1:
@@ -163,7 +171,7 @@ def _most_urgent(
 
 
 def _periods(end: _CriticalMoment, most: int) -> list[tuple[float, float]]:
-    """The run cut into equal parts, each as its start and stop in seconds."""
+    """The run up to that moment, cut into equal parts, each as its start and stop in seconds."""
     times = end.case_run.run.times
-    edges = np.linspace(times[0], times[-1], min(end.step, most) + 1)
+    edges = np.linspace(times[0], times[end.step], min(end.step, most) + 1)
     return list(pairwise(edges.tolist()))

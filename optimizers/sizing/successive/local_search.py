@@ -196,12 +196,12 @@ class LocalSearch:
         return np.asarray(np.searchsorted(cumulative, slot_middles))
 
     def _is_unsound(self, trial: AnalysedDesign) -> bool:
-        """No forecast sees a junction cut off, or a tank that gives water which it does not have."""
+        """No forecast sees a junction cut off, a tank that gives water which it lacks, or a pump off duty."""
         if trial.score.violation == FAILED:
             return True
         if trial.analysis.cut_off_count > self.current.analysis.cut_off_count:
             return True
-        return trial.analysis.tank_imbalance > 0 and trial.score.violation > self.current.score.violation
+        return trial.analysis.overall_violation > 0 and trial.score.violation > self.current.score.violation
 
     def _heed_unforeseen_limits(self, neighbourhood: Neighbourhood, changes: Ints, slack: Floats) -> None:
         """Those that the changes broke, and that the forecast had left out."""

@@ -47,6 +47,7 @@ class ForecastParameters:
     near_worst_metres: float = 0.1  # a step serves a limit whose slack there is this near its worst,
     near_worst_share: float = 0.1  # plus this share of the worst
     tank_periods: int = 6  # into which a run is cut, to forecast its tanks' last levels
+    near_reserve: float = 0.5  # metres above its reserve, below which a tank's lowest level is forecast too
 
     pairs_per_limit: float = 0.8  # the room for the screens' pairs, against that for the other limits
     energy_periods: int = 12  # the steps at which a run is linearised, to forecast its energy bill

@@ -52,12 +52,12 @@ class ChanceProblem(SampledProblem):
 
     @property
     def runs_per_score(self) -> int:
-        return len(self.cases) * (1 if self.is_batched else 1 + self.chance.samples)
+        return super().runs_per_score + len(self.cases) * (0 if self.is_batched else self.chance.samples)
 
     @property
     def estimated_seconds(self) -> float:
         runs_for_samples = self.chance.samples / (BATCH_SPEED_UP if self.is_batched else 1)
-        return self.estimated_run_seconds * (2 + runs_for_samples)
+        return super().estimated_seconds + self.estimated_run_seconds * (1 + runs_for_samples)
 
     def at_level(self, level: float) -> "ChanceProblem":
         return replace(self, chance=replace(self.chance, level=level))
@@ -68,7 +68,7 @@ class ChanceProblem(SampledProblem):
 
 def batch_solver_covers(problem: SizingProblem) -> bool:
     with closing(problem.open()) as simulator:
-        return all(map(is_covered, simulator.engines))
+        return all(map(is_covered, simulator.engines[: len(problem.cases)]))
 
 
 class ChanceSimulator(SampledSimulator):
@@ -80,14 +80,15 @@ class ChanceSimulator(SampledSimulator):
             _FEWEST_MARGINAL_SAMPLES, int(_MARGINAL_SHARE_OF_FAILURES * self._failures_allowed)
         )
         super().__init__(problem, problem.chance.level)
-        self.runs_per_analysis += len(self.cases)  # at the marginal samples
+        self._sampled_engines = self.engines[: len(problem.cases)]
+        self.runs_per_analysis += len(problem.cases)  # at the marginal samples
 
     def _peak_flows(self, pumping: Pumping) -> Floats:
         return pumping.peak_flows(self._draws.factors)
 
     def _sample_slack(self, expected: Analysis, expected_slack: Floats, bore: Floats | None) -> Singles:
         by_case = []
-        for case_run, engine in zip(expected.cases, self.engines, strict=True):
+        for case_run, engine in zip(expected.cases, self._sampled_engines, strict=False):
             case = case_run.case
             diameter = self.diameters_for_velocity(case_run.diameter, bore)
             if self._is_batched:
@@ -116,10 +117,8 @@ class ChanceSimulator(SampledSimulator):
         own_slack = np.minimum(self._own_slack(sample_slack), assessment.expected_slack)
         typical = Factors(*(table[:, marginal].mean(axis=1, keepdims=True) for table in self._draws.factors))
         case_runs = self._with_worst_slack(expected.cases, own_slack)
-        case_runs = [
-            self._run_again(case_run, engine, typical)
-            for case_run, engine in zip(case_runs, self.engines, strict=True)
-        ]
+        for number, engine in enumerate(self._sampled_engines):
+            case_runs[number] = self._run_again(case_runs[number], engine, typical)
         return replace(expected, cases=case_runs, joint_weights=joint_weights)
 
     def _marginal_samples(self, sample_slack: Singles) -> Ints:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ...search.loop import interruption
 from ...search.parameters import Parameters
 from ..budget import DesignBudget, FoundDesign
+from ..event_stages import is_revised, revised
 from ..fresh_run import WrittenDesign, write_and_verify
 from .certification import COVERAGE, Certificate, certify, fresh_random
 from .chance import ChanceProblem
@@ -120,6 +121,10 @@ class _Stages:
         written = replace(written, certificate=certificate)
 
         problem = replace(problem, given_start=design)
+        if not written.service.holds:  # that is no matter of the level
+            self._refused.append(written)
+            problem = revised(problem, written, self._searches)
+            return _NextStage(problem, is_promising=is_revised(problem, found.problem) or not has_converged)
         level = self._level_that_would_pass(problem, own_sample.reliability, certificate)
         if written.feasible:  # a cheaper design may pass too
             self._certified = written

@@ -1,0 +1,60 @@
+"""Which rows of today's service stand in the way of a cheaper design.
+
+Sizes come in steps, so a limit may bind though it has metres to spare. It binds if one size less would break
+it, in a pipe which the study's own limits would let shrink.
+"""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from ..search.evaluator import Evaluator
+from ..search.problem import FAILED
+from ..service.loading_cases import LimitKind
+from ..service.rows import Row, ServiceVerdict
+from .fresh_run import WrittenDesign
+from .problem import SizingProblem
+from .simulator import SizingSimulator
+from .successive.linearisation import neighbourhood_of
+from .successive.parameters import SuccessiveParameters
+from .successive.subproblem import Subproblem
+
+
+def with_binding_rows(problem: SizingProblem, written: WrittenDesign) -> WrittenDesign:
+    """The same design, with those rows marked as binding too. It goes by the default method's forecast."""
+    can_shrink = np.flatnonzero(written.design > 0)
+    if not (written.feasible and written.service.kept and len(can_shrink)):
+        return written
+    parameters = SuccessiveParameters()
+    with closing(problem.open()) as simulator:
+        subproblem = Subproblem(Evaluator(simulator), can_shrink, parameters)
+        centre = subproblem.analyse(written.design)
+        if centre.score.violation == FAILED:
+            return written
+        most_limits = parameters.forecast.most_limits
+        smaller = neighbourhood_of(subproblem, centre, np.array([-1]), most_limits, reroutes_flow=True)
+        limits, slack, effect = smaller.forecast
+        rows = np.array(_rows_of_limits(simulator))[limits]
+    breaks = np.maximum(slack, 0) + effect[:-1] < 0  # by change and limit
+    is_allowed = (smaller.cost < 0) & ~breaks[:, rows == ""].any(axis=1)
+    binding = set(rows[breaks[is_allowed].any(axis=0)].tolist())
+    margins = (one._replace(binds=one.binds or one.row in binding) for one in written.service.margins)
+    return replace(written, service=ServiceVerdict(tuple(margins)))
+
+
+def _rows_of_limits(simulator: SizingSimulator) -> list[str]:
+    """In the order of `Analysis.slack`. A limit of the study's own has no name."""
+    service = simulator.problem.service
+    rows: list[str] = []
+    for case in simulator.cases:
+        kinds = case.limits.kind.tolist()
+        if case.case in service.cases:
+            rows += [service.row_of(LimitKind(kind), case.element_name(at)) for at, kind in enumerate(kinds)]
+        else:
+            rows += [""] * len(kinds)
+    for screen in simulator.screens:
+        family = screen.events.family
+        row = Row.FIRE_FLOW if family.events[0].hydrant else Row.OUTAGES
+        rows += [row if family in service.families else ""] * screen.pair_count
+    return rows

@@ -1,0 +1,74 @@
+"""Runs of one design under several loadings, in which a later one takes what it can from an earlier one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .engine import Detail, Engine
+from .engines import engine_for, engines_for
+from .loading import Loading
+from .model import Model
+from .repeating import RepeatingEngine
+from .run import Run
+
+
+class RelatedRuns:
+    """An open engine for each loading. They must be run in their order, and all with the same pipes."""
+
+    def __init__(self, model: Model, loadings: Sequence[Loading]) -> None:
+        network = model.network
+        loadings = [
+            replace(loading, duration=network.duration if loading.duration is None else loading.duration)
+            for loading in loadings
+        ]
+        # By loading, the number of the earlier one that it builds on.
+        self._source = [
+            _source_of(loading, loadings[:number], model) for number, loading in enumerate(loadings)
+        ]
+        apart = iter(
+            engines_for(model, [one for one, source in self._with_sources(loadings) if source is None])
+        )
+        self.engines: list[Engine] = [
+            next(apart) if source is None else engine_for(model, loading)
+            for loading, source in self._with_sources(loadings)
+        ]
+
+    def _with_sources(self, loadings: Sequence[Loading]) -> list[tuple[Loading, int | None]]:
+        return list(zip(loadings, self._source, strict=True))
+
+    def run(self, earlier: Sequence[Run], detail: Detail) -> Run:
+        """The run that comes after the earlier ones."""
+        engine = self.engines[len(earlier)]
+        number = self._source[len(earlier)]
+        if number is None:
+            return engine.run(detail)
+        source = earlier[number]
+        if source.fault_code:
+            return source
+        if isinstance(engine, RepeatingEngine):
+            return engine.run_on(source, _detail_of(source))
+        if engine.loading.start:
+            engine.start_from(source.moment(engine.loading.start))
+        elif not source.times[0] and _detail_of(source) >= detail:  # no warm-up has been left out
+            return source
+        return engine.run(detail)
+
+
+def _source_of(loading: Loading, earlier: Sequence[Loading], model: Model) -> int | None:
+    """The run that it repeats, that passes through its start, or that differs only in its warm-up."""
+    lead_in = loading.lead_in(model.network)
+    for number, other in enumerate(earlier):
+        if lead_in:
+            is_source = replace(other, duration=loading.start) == lead_in and loading.start <= (
+                other.duration or 0
+            )
+        elif loading.repeats:
+            is_source = other == replace(loading, repeats=False)
+        else:
+            is_source = not loading.start and replace(other, warms_up=False) == loading
+        if is_source:
+            return number
+    return None
+
+
+def _detail_of(run: Run) -> Detail:
+    return Detail.DEMANDS if run.demand.shape[1] else Detail(bool(run.flow.shape[1]))
