@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import some_of
 from headworks.simulators.swmm import contents
 from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
 from headworks.simulators.swmm.model import SwmmModel
+from headworks.simulators.swmm.options import routed_until
 from headworks.simulators.units import UnitSystem, clock
 
 _LEAST_FLOOD = 0.05  # m3 that is worth a mention
@@ -32,7 +34,7 @@ def record_of(model: SwmmModel, progress: Callable[[float], None]) -> dict[str, 
         "side_files": list(model.files),
         "sites_for_units": sum(not network.unfit_for_unit(node) for node in range(len(network.nodes))),
         "today": None if run.fault else _today(model, run),
-        "problems": [*model.notes, *_problems(run)],
+        "problems": [*model.notes, *_problems(model, run)],
     }
 
 
@@ -47,19 +49,17 @@ def lines_of(record: dict[str, Any], units: UnitSystem) -> dict[str, str]:
     if record["side_files"]:
         lines["Side files"] = some_of(record["side_files"])
     if today := record["today"]:
-        lines["Flooding"] = _flooding(today, units)
+        lines["Flooding"] = _volumes(today["flood_m3"], today["flood_by_node_m3"], units)
+        if backflow := today["backflow_by_node_m3"]:
+            lines["Back to streets"] = _volumes(sum(backflow.values()), backflow, units)
         lines["Peak outflow"] = units.show(today["peak_outflow_m3_per_s"], "flow")
         lines["Continuity error"] = f"{today['continuity_error_percent']:z.2f}%"
     return lines
 
 
-def _flooding(today: dict[str, Any], units: UnitSystem) -> str:
-    floods = [
-        f"{node} ({units.show(volume, 'volume')})" for node, volume in today["flood_by_node_m3"].items()
-    ]
-    if not floods:
-        return "none"
-    return f"{units.show(today['flood_m3'], 'volume')}, at {some_of(floods, 3)}"
+def _volumes(total: float, by_node: dict[str, float], units: UnitSystem) -> str:
+    places = [f"{node} ({units.show(volume, 'volume')})" for node, volume in by_node.items()]
+    return f"{units.show(total, 'volume')}, at {some_of(places, 3)}" if places else "none"
 
 
 def _run_today(model: SwmmModel, progress: Callable[[float], None]) -> SwmmResults:
@@ -88,18 +88,22 @@ def _counts(model: SwmmModel) -> dict[str, int]:
 
 
 def _today(model: SwmmModel, run: SwmmResults) -> dict[str, Any]:
-    worst_first = np.argsort(-run.flood, kind="stable").tolist()
-    flooded = [node for node in worst_first if run.flood[node] > _LEAST_FLOOD]
     return {
         "flood_m3": run.total_flood,
         "lost_m3": run.lost,
-        "flood_by_node_m3": {run.nodes[node]: float(run.flood[node]) for node in flooded},
+        "flood_by_node_m3": _worst_first(run.nodes, run.flood),
+        "backflow_by_node_m3": _worst_first(run.nodes, run.backflow),
         "peak_outflow_m3_per_s": float(run.peak_inflow[model.network.is_outfall].max()),
         "continuity_error_percent": run.continuity_error,
     }
 
 
-def _problems(run: SwmmResults) -> list[str]:
+def _worst_first(nodes: tuple[str, ...], volumes: Floats) -> dict[str, float]:
+    order = np.argsort(-volumes, kind="stable").tolist()
+    return {nodes[node]: float(volumes[node]) for node in order if volumes[node] > _LEAST_FLOOD}
+
+
+def _problems(model: SwmmModel, run: SwmmResults) -> list[str]:
     if run.fault:
         return [f"It does not run to its end: {run.fault}."]
     problems = []
@@ -107,6 +111,15 @@ def _problems(run: SwmmResults) -> list[str]:
         problems.append(
             f"The continuity error is {run.continuity_error:.1f}%. A shorter routing step may help."
         )
-    if len(run.times) > 1 and run.lost_so_far[-1] > run.lost_so_far[-2] + _LEAST_FLOOD:
-        problems.append("It is still flooding when the run ends. Make the run longer.")
+    lost = run.lost_so_far[run.times <= routed_until(model.document)]
+    if len(lost) > 1 and lost[-1] > lost[-2] + _LEAST_FLOOD:
+        period = "last event" if contents.has_events(model) else "run"
+        problems.append(f"It is still flooding when the {period} ends. Make the {period} longer.")
+    if lifted := run.warnings.lifted_rims:
+        problems.append(
+            "A crest or a crown is above the ground at these nodes, so SWMM lifts their rims and they flood "
+            f"too late: {some_of(lifted)}. Check their MaxDepth."
+        )
+    if run.warnings.lines:
+        problems.append(f"SWMM gives these warnings: {some_of(run.warnings.lines, 3)}.")
     return problems

@@ -26,6 +26,7 @@ from .problem import Readout
 from .values import DesignSpace, Values, VariableGroup
 
 _UNSOUNDNESS_PER_PERCENT = 1000.0  # of continuity error above what is allowed
+_UNSOUNDNESS_PER_WARNING = 1000.0
 _ROUNDING = 1e-4  # metres, by which a size in other units may differ
 _SEARCH_WATCH = Watch(every_outflow=True)
 _FRESH_RUN_WATCH = replace(_SEARCH_WATCH, through_pyswmm=True)
@@ -41,7 +42,10 @@ class SewerSimulation:
 
     @property
     def flood(self) -> "pd.Series[float]":
-        """The volume that overflows. The nodes that a new tank adds are listed too."""
+        """The volume that overflows. The nodes that a new tank adds are listed too.
+
+        What returns to a street through an inlet counts only where it leaves that street.
+        """
         return pd.Series(self._run.flood, self._run.nodes)
 
     @property
@@ -120,9 +124,12 @@ class SwmmAdapter:
         if run.fault:
             return None
         excess_error = max(abs(run.continuity_error) - self.today.greatest_error, 0.0)
-        spilled = spilled_from_ponding(self.units(values), self._editor, run)
-        simulation = SewerSimulation(run, values, self._lengths)
-        return Readout(simulation, _UNSOUNDNESS_PER_PERCENT * excess_error + spilled)
+        unsoundness = (
+            _UNSOUNDNESS_PER_PERCENT * excess_error
+            + _UNSOUNDNESS_PER_WARNING * len(run.warnings.beyond(self.today.warnings))
+            + spilled_from_ponding(self.units(values), self._editor, run)
+        )
+        return Readout(SewerSimulation(run, values, self._lengths), unsoundness)
 
     @cached_property
     def _editor(self) -> Editor:

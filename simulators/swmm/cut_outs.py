@@ -16,7 +16,7 @@ from .engine import Recording
 from .network import LINK_SECTIONS, SewerNetwork, read_network
 from .runner import NodeDimensions
 
-_WHOLE_SECTIONS = ("OPTIONS", "CURVES", "TRANSECTS", "STREETS")
+_WHOLE_SECTIONS = ("OPTIONS", "EVENTS", "CURVES", "TRANSECTS", "STREETS")
 _SECTIONS_BY_LINK = ("XSECTIONS", "LOSSES")
 _INITIAL_DEPTH = 3  # its place in a storage node's row
 

@@ -12,9 +12,11 @@ import numpy as np
 from ..arrays import Floats
 from ..inp.document import Document
 from . import hot_start, side_files
+from .inlets import capture_nodes
 from .network import node_names, node_rows_of
-from .options import duration_of, options_of, units_of, with_options
+from .options import duration_of, event_times, options_of, units_of, with_options
 from .process import Process, RunLostError
+from .reports import Warnings, errors_in, warnings_of
 from .runner import LOST_SO_FAR, PROGRESS_FILE, TOTAL_OUTFLOW, Reply, Request, columns_of_watched
 from .spares import SPARES
 
@@ -54,10 +56,12 @@ class SwmmResults:
     from_rain: float = 0.0  # the runoff, infiltration and groundwater that reached the sewer
     continuity_error: float = 0.0  # per cent
     gave_up: bool = False  # it was stopped for flooding too much, so every figure is a lower bound
+    warnings: Warnings = field(default_factory=Warnings)
 
     # By node
     nodes: tuple[str, ...] = ()
-    flood: Floats = field(default_factory=_no_values)
+    flood: Floats = field(default_factory=_no_values)  # all that overflows, but for the backflow
+    backflow: Floats = field(default_factory=_no_values)  # up through inlets, to flow on along the street
     ponded: Floats = field(default_factory=_no_values)  # the most that stood on the surface at once
     peak_depth: Floats = field(default_factory=_no_values)
     peak_inflow: Floats = field(default_factory=_no_values)  # at an outfall, of the water that leaves
@@ -135,6 +139,8 @@ class Engine:
         }  # ASCII, for the C library
         self._hot_start = hot_start.file_of(source)
         self._units = units_of(options_of(source))
+        self._capture_nodes = capture_nodes(source)
+        self._has_events = any(source.rows("EVENTS"))
         private_files = {self._private_names[name]: data for name, data in files.items()}
         self._shares_process = not (fresh or files)
         self.process = SPARES.take() if self._shares_process else Process(private_files)
@@ -194,9 +200,9 @@ class Engine:
         except RunLostError as error:
             return SwmmResults(fault=str(error))
         self.seconds = time.perf_counter() - started
-        if reply.refusal:
-            return SwmmResults(fault="; ".join(errors_in(reply.refusal, prepared)))
-        return self._in_si(reply, nodes, tuple(watch.nodes))
+        if reply.is_refused:
+            return SwmmResults(fault="; ".join(errors_in(reply.report, prepared)))
+        return self._in_si(reply, prepared, nodes, tuple(watch.nodes))
 
     def share_done(self) -> float | None:
         """Of the run under way, if it tells its progress and has done so."""
@@ -228,9 +234,12 @@ class Engine:
             dry_after=watch.dry_after,
             fed=_fed_nodes(prepared) if watch.dry_after < math.inf else (),
             record_every=self._duration / watch.snapshots if watch.snapshots else math.inf,
+            events=event_times(prepared) if self._has_events else (),
         )
 
-    def _in_si(self, reply: Reply, nodes: tuple[str, ...], watched: tuple[str, ...]) -> SwmmResults:
+    def _in_si(
+        self, reply: Reply, prepared: Document, nodes: tuple[str, ...], watched: tuple[str, ...]
+    ) -> SwmmResults:
         volume = self._units.volume.si
         length = self._units.length.si
         flow = self._units.flow.si
@@ -243,11 +252,14 @@ class Engine:
             last_outflow[outfall.node] = (outfall.last_flow or 0.0) * flow
         if not (np.isfinite(by_node).all() and math.isfinite(reply.lost + reply.continuity_error)):
             return SwmmResults(fault="SWMM's figures are not numbers")
+        backflow = flood * [node in self._capture_nodes for node in nodes]
         sample_units = [volume, flow, *(flow, flow, length) * len(watched)]
         return SwmmResults(
             fault=None,
+            warnings=warnings_of(reply, prepared, nodes, length),
             nodes=nodes,
-            flood=flood,
+            flood=flood - backflow,
+            backflow=backflow,
             ponded=ponded,
             peak_depth=peak_depth,
             peak_inflow=peak_inflow,
@@ -294,19 +306,3 @@ def _fed_nodes(document: Document) -> tuple[int, ...]:
         return tuple(range(len(nodes)))
     fed = {row.key(0) for section in ("INFLOWS", "RDII") for row in document.rows(section)}
     return tuple(i for i, row in enumerate(nodes) if row.key(0) in fed)
-
-
-def errors_in(report: bytes, document: Document) -> list[str]:
-    """SWMM's own errors, each with the line that it quotes."""
-    lines = [
-        " ".join(line.split()) for line in report.decode(document.encoding.codec, "replace").splitlines()
-    ]
-    errors = [
-        f"{line} {following}" if line.endswith("section:") else line
-        for line, following in zip(lines, [*lines[1:], ""], strict=True)
-        if line.startswith("ERROR")
-    ]
-    if errors:
-        return list(dict.fromkeys(errors))
-    last_line = lines[-1] if lines else ""  # the binding's own message
-    return [last_line or "SWMM failed"]

@@ -10,10 +10,12 @@ from ..inp.document import Document
 from ..inp.opening import is_swmm, readable, refusal_message
 from ..text import read_bytes
 from . import hot_start, side_files
-from .engine import Engine, errors_in
+from .engine import Engine
 from .network import LINK_SECTIONS, NODE_SECTIONS, SewerNetwork, read_network
 from .options import options_of
 from .process import RunLostError
+from .repairs import REPAIRS
+from .reports import errors_in
 from .runner import NodeDimensions
 
 _RDII_STAMP = b"SWMM5-RDII"
@@ -99,6 +101,11 @@ def parse_sewer(
     document = side_files.renamed(document, names)
     files = {names[old]: read(where) for old, where in found.items()}
     network = read_network(document, _node_dimensions(document, files, path))
+    for repair in REPAIRS:
+        if repaired := repair(document, network):
+            document = repaired.document
+            network = read_network(document, _node_dimensions(document, files, path))
+            notes.append(repaired.note)
     return SwmmModel(str(path), document, network, files, tuple(notes))
 
 
@@ -112,9 +119,9 @@ def _node_dimensions(document: Document, files: Mapping[str, bytes], path: Path)
             raise InputError(
                 f"{path}: {error} on opening this model. Correct it until it runs in SWMM."
             ) from None
-    if reply.refusal:
+    if reply.is_refused:
         errors = [
-            _in_users_terms(error, document, prepared, files) for error in errors_in(reply.refusal, document)
+            _in_users_terms(error, document, prepared, files) for error in errors_in(reply.report, document)
         ]
         raise InputError(refusal_message(str(path), "SWMM", errors))
     return reply.node_dimensions

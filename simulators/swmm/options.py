@@ -1,10 +1,10 @@
 """The [OPTIONS] of a SWMM document: units, the period and the routing step."""
 
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from ..inp.document import Document, number
 from ..units import UnitSystem, hours
@@ -50,7 +50,11 @@ def duration_of(options: Mapping[str, str]) -> float:
 
 
 def routing_step(options: Mapping[str, str]) -> float:
-    text = options.get("ROUTING_STEP", "20")
+    return seconds_in(options.get("ROUTING_STEP", "20"))
+
+
+def seconds_in(text: str) -> float:
+    """A step may be written as a number of seconds or as a time."""
     return 3600 * hours(text) if ":" in text else float(text)
 
 
@@ -62,10 +66,20 @@ def lasting(document: Document, seconds: float) -> Document:
 
 def routed_until(document: Document) -> float:
     """Seconds from the start to the end of the run or, where [EVENTS] limits routing, of its last event."""
-    options = options_of(document)
-    ends = [_date_time(row.word(2), row.fields[3]) for row in document.rows("EVENTS")]
-    last = (max(ends) - start_of(options)).total_seconds() if ends else math.inf
-    return min(last, duration_of(options))
+    return min([duration_of(options_of(document)), *event_times(document)[-1:]])
+
+
+def event_times(document: Document) -> tuple[float, ...]:
+    """The seconds from the start at which [EVENTS] turns routing on and off in turn."""
+    start = start_of(options_of(document))
+    events = sorted(
+        [(_date_time(row.word(date), row.fields[date + 1]) - start).total_seconds() for date in (0, 2)]
+        for row in document.rows("EVENTS")
+    )
+    # SWMM ends an event where the next one starts.
+    for event, following in pairwise(events):
+        event[1] = min(event[1], following[0])
+    return tuple(time for event in events for time in event)
 
 
 def running_on(document: Document, seconds: float) -> Document:

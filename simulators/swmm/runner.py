@@ -10,6 +10,7 @@ import pickle
 import shutil
 import sys
 from array import array
+from bisect import bisect
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -81,12 +82,15 @@ class Request:
     dry_after: float = math.inf  # seconds from which no rain falls
     fed: tuple[int, ...] = ()  # nodes with an inflow of their own, which from then on only recedes
     record_every: float = math.inf  # seconds between snapshots of the whole network
+    events: tuple[float, ...] = ()  # the seconds at which routing starts and stops in turn, if it ever stops
 
 
 @dataclass
 class Reply:
-    refusal: bytes = b""  # SWMM's report, if it failed
-    node_dimensions: list[NodeDimensions] = field(default_factory=list)  # if it only opened the file
+    is_refused: bool = False
+    report: bytes = b""
+    node_dimensions: list[NodeDimensions] = field(default_factory=list)
+    outfall_nodes: frozenset[int] = frozenset()
     # By node: the flood volume, the greatest ponded volume, the peak depth and the peak inflow.
     node_statistics: list[tuple[float, ...]] = field(default_factory=list)
     lost: float = 0.0
@@ -109,28 +113,33 @@ def answer(request: Request) -> Reply:
     reply = Reply()
     Path(_MODEL_FILE).write_bytes(request.text)
     started_run = _in_pyswmm if request.through_pyswmm else _in_toolkit
+    message = b""
     try:
         with started_run(solver) as steps:
             try:
+                _measure_nodes(solver, reply)
                 if request.simulate:
                     _Simulation(solver, request, reply).run(steps)
-                else:
-                    reply.node_dimensions = _node_dimensions(solver)
             finally:
                 solver.swmm_end()
             _, reply.continuity_error, _ = solver.swmm_get_mass_balance()  # of runoff, flow and quality
     except Exception as error:  # the binding raises the base class
-        report = Path(_REPORT_FILE)
-        reply.refusal = (report.read_bytes() if report.exists() else b"") + f"\n\n{error}".encode()
+        reply.is_refused = True
+        message = f"\n\n{error}".encode()
+    report = Path(_REPORT_FILE)
+    reply.report = (report.read_bytes() if report.exists() else b"") + message
     return reply
 
 
-def _node_dimensions(solver: Any) -> list[NodeDimensions]:
+def _measure_nodes(solver: Any, reply: Reply) -> None:
+    from swmm.toolkit.shared_enum import NodeType
+
+    nodes = range(solver.project_get_count(_NODE))
     codes = (_INVERT, _FULL_DEPTH, _SURCHARGE_DEPTH, _PONDED_AREA)
-    return [
-        NodeDimensions(*(solver.node_get_parameter(node, code) for code in codes))
-        for node in range(solver.project_get_count(_NODE))
+    reply.node_dimensions = [
+        NodeDimensions(*(solver.node_get_parameter(node, code) for code in codes)) for node in nodes
     ]
+    reply.outfall_nodes = frozenset(node for node in nodes if solver.node_get_type(node) == NodeType.OUTFALL)
 
 
 @contextmanager
@@ -156,16 +165,12 @@ def _in_pyswmm(solver: Any) -> Iterator[Iterator[float]]:
 
 class _Simulation:
     def __init__(self, solver: Any, request: Request, reply: Reply) -> None:
-        from swmm.toolkit.shared_enum import NodeType
-
         self._solver = solver
         self._request = request
         self._reply = reply
         self._nodes = range(solver.project_get_count(_NODE))
         if request.gauge_outfalls:
-            reply.outfalls = [
-                OutfallGauge(node) for node in self._nodes if solver.node_get_type(node) == NodeType.OUTFALL
-            ]
+            reply.outfalls = [OutfallGauge(node) for node in sorted(reply.outfall_nodes)]
         reply.drains = [
             DrainGauge(
                 node, solver.node_get_parameter(node, _FULL_DEPTH), solver.node_get_result(node, _DEPTH)
@@ -174,6 +179,7 @@ class _Simulation:
         ]
         self._recessions: list[Recession] | None = None
         self._last_step = 0.0
+        self._seconds_routed = 0.0
         self._outflow = 0.0
         self._peak_outflow = 0.0
 
@@ -218,11 +224,13 @@ class _Simulation:
     def _read_statistics(self) -> None:
         """They are gone once the run is ended, whereas the continuity error is not there before."""
         reply = self._reply
-        for node in self._nodes:
-            stats = self._solver.node_get_stats(node)
-            reply.node_statistics.append(
+        if self._solver.project_get_count(_LINK):
+            reply.node_statistics = [
                 (stats.volFlooded, stats.maxPondedVol, stats.maxDepth, stats.maxInflow)
-            )
+                for stats in map(self._solver.node_get_stats, self._nodes)
+            ]
+        else:  # SWMM keeps none then, and crashes when it is asked for them
+            reply.node_statistics = [(0.0, 0.0, 0.0, 0.0) for _ in self._nodes]
         totals = self._solver.system_get_routing_totals()
         reply.lost = totals.flooding
         reply.from_rain = totals.wwInflow + totals.iiInflow + totals.gwInflow
@@ -232,11 +240,16 @@ class _Simulation:
         reply = self._reply
         result = self._solver.node_get_result
         outflow = 0.0
-        for outfall in reply.outfalls:
-            outfall.read(result(outfall.node, _INFLOW), result(outfall.node, _OUTFLOW), now - self._last_step)
-            outflow += outfall.flow
-        for drain in reply.drains:
-            drain.read(result(drain.node, _DEPTH), now)
+        events = self._request.events
+        # Between events no water moves, though SWMM goes on giving the last flows.
+        if not events or bisect(events, self._last_step) % 2:
+            step = now - self._last_step
+            self._seconds_routed += step
+            for outfall in reply.outfalls:
+                outfall.read(result(outfall.node, _INFLOW), result(outfall.node, _OUTFLOW), step)
+                outflow += outfall.flow
+            for drain in reply.drains:
+                drain.read(result(drain.node, _DEPTH), self._seconds_routed)
         self._last_step = now
         self._outflow = outflow
         if outflow > self._peak_outflow:

@@ -13,7 +13,7 @@ _FIGURES = (5, 6, 7)
 CURVE_NAME = 5
 CONSTANT_AREA = 7
 
-_SLICES = 50  # of a node, in which its widest level is looked for
+_SLICES = 50  # of a node, at which its plan area is taken
 
 AreaCurve = list[tuple[float, float]]  # depths and areas
 
@@ -30,16 +30,38 @@ def curve_of(document: Document, row: Row) -> AreaCurve:
     return list(zip(values[::2], values[1::2], strict=False))
 
 
-def volume_of(document: Document, row: Row) -> float:
-    """When full."""
-    return _volume_up_to(float(row.fields[_MAX_DEPTH]), document, row)
+def volume_of(document: Document, row: Row, depth: float = math.inf) -> float:
+    """The volume up to that depth, or up to the rim if that is lower."""
+    return _volume_up_to(min(depth, float(row.fields[_MAX_DEPTH])), document, row)
 
 
 def footprint_of(document: Document, row: Row) -> float:
     """The greatest plan area at any depth."""
+    return max(area for _, area in plan_areas(document, row))
+
+
+def plan_areas(document: Document, row: Row) -> AreaCurve:
+    """At even steps from the floor to the rim. They come from the volumes, so they hold the same water."""
     depths = np.linspace(0, float(row.fields[_MAX_DEPTH]), _SLICES + 1)
     volumes = [_volume_up_to(depth, document, row) for depth in depths.tolist()]
-    return float(np.gradient(volumes, depths, edge_order=2).max())
+    areas = np.gradient(volumes, depths, edge_order=2).clip(0)
+    return list(zip(depths.tolist(), areas.tolist(), strict=True))
+
+
+def depth_needs_iteration(row: Row) -> bool:
+    """Whether SWMM has no formula for the depth at a volume. Its iteration mixes up nodes and units."""
+    shape = row.word(_SHAPE)
+    if float(row.fields[_MAX_DEPTH]) <= 0:
+        return False
+    if not shape.startswith("FUNC"):
+        return shape.startswith(("CONIC", "PYRA"))
+    coefficient, exponent, constant = (float(row.fields[place]) for place in _FIGURES)
+    return bool(exponent and constant) and not (exponent == 1 and coefficient > 0)
+
+
+def tabular_fields(curve_name: str) -> dict[int, str]:
+    """For a node that is not tabular: the fields that give it this curve in the place of its shape."""
+    return dict.fromkeys(_FIGURES, "") | {_SHAPE: "TABULAR", CURVE_NAME: curve_name}
 
 
 def _volume_up_to(depth: float, document: Document, row: Row) -> float:

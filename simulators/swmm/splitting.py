@@ -48,6 +48,7 @@ class _Splitter:
         self._taken_names = {row.word(_NAME) for row in (*nodes, *links)}
         self._sections = {row.key(_NAME): row for row in document.rows("XSECTIONS")}
         self._losses = {row.key(_NAME): row for row in document.rows("LOSSES")}
+        self._inlets = {row.key(_NAME): row for row in document.rows("INLET_USAGE")}
         self._offsets_are_elevations = options_of(document).get("LINK_OFFSETS", "").startswith("ELEV")
         self._changed_lines: dict[int, str] = {}
         self._lines_after: dict[int, list[str]] = {}
@@ -59,19 +60,22 @@ class _Splitter:
             return
         # A joint and the piece that leaves it share a name.
         names = [unused_name(conduit.fields[_NAME], f"~{i}", self._taken_names) for i in range(1, PIECES)]
-        self._add_joints(conduit, names)
+        top = self._elevation(conduit, _START, _START_OFFSET)
+        fall = top - self._elevation(conduit, _END, _END_OFFSET)
+        self._add_joints(names, top, fall)
         self._cut_conduit(conduit, names)
         self._copy_section(section, names)
         if losses := self._losses.get(conduit.key(_NAME)):
             self._share_losses(losses, names)
+        # An inlet draws from the node at its conduit's lower end.
+        if fall >= 0 and (inlet := self._inlets.get(conduit.key(_NAME))):
+            self._repeat(inlet, [{_NAME: names[-1]}])
 
     def edited(self) -> Document:
         document = self._document.edited(self._changed_lines, self._lines_after)
         return document.extended("JUNCTIONS", self._joints, "CONDUITS")
 
-    def _add_joints(self, conduit: Row, names: list[str]) -> None:
-        top = self._elevation(conduit, _START, _START_OFFSET)
-        fall = top - self._elevation(conduit, _END, _END_OFFSET)
+    def _add_joints(self, names: list[str], top: float, fall: float) -> None:
         for piece, name in enumerate(names, start=1):
             self._joints.append(f"{name}  {number(top - fall * piece / PIECES)}  0  0  {_SEALED}  0")
 

@@ -14,6 +14,8 @@ from .options import duration_of, lasting, options_of, units_of, with_options
 
 _MONTHS = 12
 _GAUGE_SOURCE = 4  # the field of a gauge's row that says TIMESERIES or FILE; the name follows
+_NEVER_SO_COLD = "-200"  # degrees on either scale, below which it snows
+_USUAL_SNOWMELT = "0.5  0.6  0  40  0"  # what SWMM assumes for the rest of that row
 _DATE = re.compile(r"\w+[-/]\w+[-/]\w+")
 
 
@@ -83,7 +85,7 @@ class AlternatingBlocks:
 
 
 def with_rain(document: Document, storm: Hyetograph) -> Document:
-    """Every gauge gets the storm, from the start of the run. A run too short for it is made longer."""
+    """Every gauge gets the storm as it is, from the start of the run. A run too short is made longer."""
     options = options_of(document)
     to_intensity = 3600 / storm.step / units_of(options).rainfall.si
     series = unused_name(storm.name, "", {row.word(0) for row in document.rows("TIMESERIES")})
@@ -94,6 +96,7 @@ def with_rain(document: Document, storm: Hyetograph) -> Document:
     document = _with_gauges_reading(document, series, storm.step).extended("TIMESERIES", rain)
     # The model's events are those of its own rain, and nothing is routed outside them.
     document = document.commented_out([*_saved_rain_and_runoff(document), *document.rows("EVENTS")])
+    document = _without_snowfall(document.commented_out(_monthly_rain_factors(document)))
     if 3600 * hours(options.get("WET_STEP", "0:05")) > storm.step:
         document = with_options(document, {"WET_STEP": _clock(storm.step)})
     if duration_of(options) < 2 * storm.duration:
@@ -139,8 +142,22 @@ def _with_gauges_reading(document: Document, series: str, step: float) -> Docume
     return document.edited(lines)
 
 
+def _monthly_rain_factors(document: Document) -> list[Row]:
+    return [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
+
+
+def _without_snowfall(document: Document) -> Document:
+    """In a model with snow packs, cold air would turn the storm into snow. Snow that lies still melts."""
+    if not any(document.rows("SNOWPACKS")):
+        return document
+    rows = [row for row in document.rows("TEMPERATURE") if row.word(0).startswith("SNOWMELT")]
+    if not rows:
+        return document.extended("TEMPERATURE", [f"SNOWMELT  {_NEVER_SO_COLD}  {_USUAL_SNOWMELT}"])
+    return document.edited({row.index: document.line_with(row, {1: _NEVER_SO_COLD}) for row in rows})
+
+
 def _with_monthly_factors_scaled(document: Document, factor: float) -> Document:
-    rows = [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
+    rows = _monthly_rain_factors(document)
     monthly = [float(text) for text in rows[-1].fields[1 : 1 + _MONTHS]] if rows else [1.0] * _MONTHS
     line = "  ".join(["RAINFALL", *(number(factor * value) for value in monthly)])
     saved_runoff = [row for row in _saved_rain_and_runoff(document) if row.word(1) != "RAINFALL"]

@@ -68,6 +68,8 @@ class UserSwmmModel(UserModel[SwmmResults]):
     def why_unsound(self, run: SwmmResults) -> list[str]:
         if run.fault:
             return [f"{run.fault}."]
+        if warnings := run.warnings.beyond(self.adapter.today.warnings):
+            return [f"{warning}." for warning in warnings]
         return ["A function gives NaN, the continuity error is too large, or a tank loses water that ponded."]
 
     def side_files(self, design: VerifiedDesign[SwmmResults]) -> dict[str, bytes]:
