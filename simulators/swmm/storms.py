@@ -13,6 +13,7 @@ from ..units import hours
 from .options import duration_of, lasting, options_of, units_of, with_options
 
 _MONTHS = 12
+_SNOW_FACTOR = 3  # the field of a gauge's row that corrects its catch of snow
 _GAUGE_SOURCE = 4  # the field of a gauge's row that says TIMESERIES or FILE; the name follows
 _NEVER_SO_COLD = "-200"  # degrees on either scale, below which it snows
 _USUAL_SNOWMELT = "0.5  0.6  0  40  0"  # what SWMM assumes for the rest of that row
@@ -93,9 +94,11 @@ def with_rain(document: Document, storm: Hyetograph) -> Document:
         f"{series}  {_clock(i * storm.step)}  {depth * to_intensity:.6g}"
         for i, depth in enumerate(storm.depths)
     ]
-    document = _with_gauges_reading(document, series, storm.step).extended("TIMESERIES", rain)
+    for gauge in list(document.rows("RAINGAGES")):
+        document = with_gauge_reading(document, gauge, series, "INTENSITY", storm.step)
+    document = document.extended("TIMESERIES", rain)
     # The model's events are those of its own rain, and nothing is routed outside them.
-    document = document.commented_out([*_saved_rain_and_runoff(document), *document.rows("EVENTS")])
+    document = document.commented_out([*saved_rain_and_runoff(document), *document.rows("EVENTS")])
     document = _without_snowfall(document.commented_out(_monthly_rain_factors(document)))
     if 3600 * hours(options.get("WET_STEP", "0:05")) > storm.step:
         document = with_options(document, {"WET_STEP": _clock(storm.step)})
@@ -109,10 +112,10 @@ def with_rain_factor(document: Document, factor: float) -> Document:
     if has_rain_file(document):
         return _with_monthly_factors_scaled(document, factor)
     lines = {}
-    for row in _rain_rows(document):
+    for row in rain_rows(document):
         scaled = {place: number(factor * float(row.fields[place])) for place in _places_of_values(row)}
         lines[row.index] = document.line_with(row, scaled)
-    return document.edited(lines).commented_out(_saved_rain_and_runoff(document))
+    return document.edited(lines).commented_out(saved_rain_and_runoff(document))
 
 
 def why_rain_is_unused(document: Document) -> str | None:
@@ -130,16 +133,18 @@ def why_rain_is_unused(document: Document) -> str | None:
 def has_rain_file(document: Document) -> bool:
     if any(row.word(_GAUGE_SOURCE) == "FILE" for row in document.rows("RAINGAGES")):
         return True
-    return any(row.word(1) == "FILE" for row in _rain_rows(document))
+    return any(row.word(1) == "FILE" for row in rain_rows(document))
 
 
-def _with_gauges_reading(document: Document, series: str, step: float) -> Document:
-    lines = {}
-    for row in document.rows("RAINGAGES"):
-        line = document.lines[row.index]
-        gauge = f"{quoted(row.fields[0])}  INTENSITY  {_clock(step)}  1.0  TIMESERIES  {series}"
-        lines[row.index] = gauge + line[len(data_of(line)) :]
-    return document.edited(lines)
+def gauges_with_files(document: Document) -> list[Row]:
+    return [row for row in document.rows("RAINGAGES") if row.word(_GAUGE_SOURCE) == "FILE"]
+
+
+def with_gauge_reading(document: Document, gauge: Row, series: str, form: str, step: float) -> Document:
+    """`form` says what the series holds: INTENSITY or VOLUME."""
+    line = document.lines[gauge.index]
+    fields = f"{quoted(gauge.fields[0])}  {form}  {_clock(step)}  {gauge.fields[_SNOW_FACTOR]}"
+    return document.edited({gauge.index: f"{fields}  TIMESERIES  {series}{line[len(data_of(line)) :]}"})
 
 
 def _monthly_rain_factors(document: Document) -> list[Row]:
@@ -160,17 +165,17 @@ def _with_monthly_factors_scaled(document: Document, factor: float) -> Document:
     rows = _monthly_rain_factors(document)
     monthly = [float(text) for text in rows[-1].fields[1 : 1 + _MONTHS]] if rows else [1.0] * _MONTHS
     line = "  ".join(["RAINFALL", *(number(factor * value) for value in monthly)])
-    saved_runoff = [row for row in _saved_rain_and_runoff(document) if row.word(1) != "RAINFALL"]
+    saved_runoff = [row for row in saved_rain_and_runoff(document) if row.word(1) != "RAINFALL"]
     return document.commented_out([*rows, *saved_runoff]).extended("ADJUSTMENTS", [line])
 
 
-def _saved_rain_and_runoff(document: Document) -> list[Row]:
+def saved_rain_and_runoff(document: Document) -> list[Row]:
     """The rows that name interface files, which would take the new storm's place."""
     return [row for row in document.rows("FILES") if row.word(1) in ("RAINFALL", "RUNOFF", "RDII")]
 
 
-def _rain_rows(document: Document) -> list[Row]:
-    """Those of the time series that gauges read."""
+def rain_rows(document: Document) -> list[Row]:
+    """The rows of the time series that gauges read."""
     gauges = [row for row in document.rows("RAINGAGES") if row.word(_GAUGE_SOURCE) != "FILE"]
     names = {row.key(_GAUGE_SOURCE + 1) for row in gauges}
     return [row for row in document.rows("TIMESERIES") if row.key(0) in names]

@@ -13,8 +13,9 @@ from headworks import Problem, Variable
 from headworks.inspection.model import inspect_model
 from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.model import parse_sewer
+from headworks.simulators.swmm.rain_files import with_rain_written_in
 from headworks.simulators.swmm.splitting import with_split_conduits
-from headworks.simulators.swmm.storms import Hyetograph, with_rain
+from headworks.simulators.swmm.storms import Hyetograph, with_rain, with_rain_factor
 
 PIPES = "AB CIRCULAR 0.8 0 0 0\nBC CIRCULAR 0.45 0 0 0\nCO CIRCULAR 0.8 0 0 0"
 
@@ -108,6 +109,25 @@ def test_a_design_storm_falls_as_it_is_given(climate):
     storm = Hyetograph("storm", np.array([0.005, 0.005, 0.02, 0.01]), 600, 2400)
     # All of 40 mm runs off 5 ha of pavement.
     assert routed(model, with_rain(model.document, storm)).from_rain == pytest.approx(2000, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("source", "rain"),
+    [
+        (
+            {"raingages": "G VOLUME 0:10 1 FILE rain.dat Mill MM", "timeseries": ""},
+            "Mill 2019 12 31 6 0 50\nMill 2020 1 1 0 10 12\nMill 2020 1 1 0 20 5\nMill 2020 1 1 0 40 3\n",
+        ),
+        ({"timeseries": "rain FILE rain.dat"}, ";mm/h\n01/01/2020 0:10 72\n0:20 30\n\n0:40 18\n"),
+    ],
+    ids=["a gauge's file", "a series' file"],
+)
+def test_a_factor_scales_all_of_the_rain_in_a_file(write, source, rain):
+    path = write("rain.dat", rain).with_name("m.inp")
+    model = parse_sewer(sewer({"WET_STEP": "0:01"}, **CATCHMENT | source).encode(), path)
+    doubled = with_rain_factor(with_rain_written_in(model.document, model.files), 2)
+    assert routed(model).from_rain == pytest.approx(1000, rel=0.02)
+    assert routed(model, doubled).from_rain == pytest.approx(2000, rel=0.02)
 
 
 # Lengthened conduits

@@ -97,7 +97,9 @@ class TodaysEmergencies:
                 is_left = is_watched & ~run.cut_off[0]
                 left = run.pressure[0, is_left]
                 # To shut a branch only takes its demand away, and so can harm no one else in any design.
-                is_branch = loading.allows_isolation and (left > before.pressure[0, is_left] - _LEAST_LOSS).all()
+                is_branch = (
+                    loading.allows_isolation and (left > before.pressure[0, is_left] - _LEAST_LOSS).all()
+                )
                 if is_left.any() and (left >= pressure).all() and not is_branch:
                     events.append(Event(closed=pipe))
                     shared = shared.excusing(run)
