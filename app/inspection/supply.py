@@ -9,6 +9,7 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet import contents
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.kinds import LinkKind, NodeKind
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.tariff import has_prices
@@ -34,7 +35,8 @@ def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]
         "head_loss": network.formula.label,
         "demand_model": "pressure-driven" if network.pressure_driven else "demand-driven",
         "duration_s": network.duration,
-        "sound_for_s": max(run.fault_time - network.report_step, 0) if run.fault_code else network.duration,
+        "judged_for_s": run.duration,
+        "sound_for_s": max(run.fault_time - network.report_step, 0) if run.fault_code else run.duration,
         "report_step_s": network.report_step,
         "counts": _counts(model),
         "pipe_length_m": float(network.length[network.is_pipe].sum()),
@@ -45,25 +47,32 @@ def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]
 
 
 def lines_of(record: dict[str, Any], units: UnitSystem) -> dict[str, str]:
-    period = f"{clock(record['duration_s'])} h, reported every {clock(record['report_step_s'])}"
     lines = {
         "Units": f"{units.flow.name}, {units.pressure.name}, {units.length.name}, {units.diameter.name}",
         "Hydraulics": f"{record['head_loss']}, {record['demand_model']}",
-        "Period": period if record["duration_s"] else "one time step",
+        "Period": _period_in_words(record),
         "Pipe length": units.show(record["pipe_length_m"], "length"),
     }
     if today := record["today"]:
         lines["Peak demand"] = units.show(today["peak_demand_m3_per_s"], "flow")
         for key, dimension in _EXTREMES.items():
             if extreme := today[key]:
-                when = f", {clock(extreme['time_s'])}" if record["duration_s"] else ""
+                when = f", {clock(extreme['time_s'])}" if record["judged_for_s"] else ""
                 label = key.replace("_", " ").capitalize()
                 lines[label] = f"{units.show(extreme['value'], dimension)} at {extreme['element']}{when}"
     return lines
 
 
+def _period_in_words(record: dict[str, Any]) -> str:
+    if record["duration_s"]:
+        return f"{clock(record['duration_s'])} h, reported every {clock(record['report_step_s'])}"
+    if cycle := record["judged_for_s"]:
+        return f"one time step; its patterns peak later, so it is judged over their cycle of {clock(cycle)} h"
+    return "one time step"
+
+
 def _run_today(model: Model, progress: Callable[[float], None]) -> Run:
-    with Engine(model) as engine:
+    with Engine(model, Loading(duration=model.network.judged_duration)) as engine:
         return engine.run(Detail.DEMANDS, progress)
 
 

@@ -11,7 +11,6 @@ from .model import Model
 _CONTROL_CONDITION = 3  # LINK id status IF ...
 _RULE_ATTRIBUTE = 3  # IF NODE id PRESSURE ...
 _RESERVOIR_PATTERN = 2
-_TANK_VOLUME_CURVE = 7
 
 
 class Cracks(NamedTuple):
@@ -40,11 +39,6 @@ def has_pressure_controls(model: Model) -> bool:
 def has_head_pattern(model: Model) -> bool:
     """Whether the head of any reservoir follows a pattern."""
     return any(len(row.fields) > _RESERVOIR_PATTERN for row in model.document.rows("RESERVOIRS"))
-
-
-def tanks_with_volume_curves(model: Model) -> set[str]:
-    rows = model.document.rows("TANKS")
-    return {row.fields[0] for row in rows if row.word(_TANK_VOLUME_CURVE) not in ("", "*")}
 
 
 def pipe_cracks(model: Model) -> Cracks:

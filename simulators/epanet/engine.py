@@ -76,6 +76,9 @@ class Engine:
         self._widths = _table_widths(network)
         self._no_tank_errors = np.zeros((len(network.tanks), 3))
         self._setup = setup = self._run_setup()
+        # The file's own run must hold in the stock program, whose last step may end after the duration.
+        is_files_own = self.duration == network.duration and not loading.start
+        self._setup_as_stock = setup._replace(cuts_last_step=not is_files_own)
         periods = (self.duration + setup.pattern_offset) // setup.pattern_step + 1
         self._no_energy = np.zeros((periods, len(network.pumps)))
 
@@ -83,7 +86,7 @@ class Engine:
         self.project.close()
         if self._lead_in:
             self._lead_in.close()
-        for name in ("_api", "_setup"):  # a later call must fail in Python, not in freed memory
+        for name in ("_api", "_setup", "_setup_as_stock"):  # later calls must not reach freed memory
             self.__dict__.pop(name, None)
 
     def __enter__(self) -> Self:
@@ -110,7 +113,7 @@ class Engine:
         errors = self._no_tank_errors.copy() if len(self._no_tank_errors) else self._no_tank_errors
         energy = self._no_energy.copy() if self._no_energy.size else self._no_energy
         figures = (table, times, cut_off, errors, energy)
-        rows, fault_code, fault_time, marks = native.run(*self._setup, 0, *figures, _NO_POWER)
+        rows, fault_code, fault_time, marks = native.run(*self._setup_as_stock, 0, *figures, _NO_POWER)
         run = Run(self.network, *figures, self.duration, fault_code, fault_time, marks)
         if fault_code == native.OUT_OF_ROOM:
             rows = self._finish(run, rows, progress)
@@ -118,7 +121,7 @@ class Engine:
             run.table = run.table[:rows]
             run.times = run.times[:rows]
             run.cut_off = run.cut_off[:rows]
-        return run
+        return run.ended_at_duration() if self.duration else run
 
     def _finish(self, run: Run, rows: int, progress: Callable[[float], None] | None) -> int:
         """Go on with a run that has filled its arrays. Returns the rows that hold steps in the end."""
@@ -129,7 +132,9 @@ class Engine:
                 rows = self._make_room(run)
             end = rows + 1 if progress else len(run.times)
             figures = (run.table[:end], run.times[:end], run.cut_off[:end], run.tank_errors, run.energy)
-            rows, run.fault_code, run.fault_time, marks = native.run(*self._setup, rows, *figures, _NO_POWER)
+            rows, run.fault_code, run.fault_time, marks = native.run(
+                *self._setup_as_stock, rows, *figures, _NO_POWER
+            )
             run.cut_off_count += marks
         return rows
 
@@ -348,6 +353,8 @@ class Engine:
             link_table=self._link_table,
             report_start=self.project.seconds(codes.REPORTSTART),
             duration=self.duration,
+            cuts_last_step=True,
+            cuts_at_periods=self.loading.start > 0,
             length_unit=network.units.length.si,
             flow_unit=network.units.flow.si,
             switches=network.switches,

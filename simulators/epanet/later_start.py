@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..arrays import Floats
-from ..inp.document import Document
+from ..inp.document import Document, quoted
 from ..units import DAY
 from . import codes
 from .model import Model
@@ -11,16 +11,19 @@ from .network import Network
 from .toolkit import Project
 
 _INSIDE = 1e-9  # metres; the toolkit refuses a level that rounding has put outside the tank
+_PAST_THE_SECOND = 0.25  # seconds; EPANET drops the fraction from the time of a control
 
 
 def opened_at(model: Model, start: int) -> Project:
     """Tank levels and link states are still those of the file."""
     if not start:
         return model.open()
-    project = replace(model, document=_with_later_clock(model, start)).open()
+    document = _with_later_clock(
+        _with_timers_brought_forward(model, start), model.network.clock_start + start
+    )
+    project = replace(model, document=document).open()
     project.set_seconds(codes.PATTERNSTART, project.seconds(codes.PATTERNSTART) + start)
     project.set_seconds(codes.REPORTSTART, 0)
-    _bring_timers_forward(project, start)
     _bring_rules_forward(project, start)
     return project
 
@@ -35,22 +38,22 @@ def set_tank_levels(project: Project, network: Network, levels: Floats) -> None:
             project.call("EN_setnodevalue", tank + 1, codes.TANKLEVEL, float(level))
 
 
-def _with_later_clock(model: Model, start: int) -> Document:
+def _with_later_clock(document: Document, clock_start: int) -> Document:
     """EPANET 2.2 takes the clock from the file alone."""
-    minutes, seconds = divmod((model.network.clock_start + start) % int(DAY), 60)
-    line = f" Start ClockTime {minutes // 60}:{minutes % 60:02d}:{seconds + 0.5}"  # it drops the fraction
-    return model.document.extended("TIMES", [line])
+    minutes, seconds = divmod(clock_start % int(DAY), 60)
+    return document.extended("TIMES", [f" Start ClockTime {minutes // 60}:{minutes % 60:02d}:{seconds:02d}"])
 
 
-def _bring_timers_forward(project: Project, start: int) -> None:
-    for number in range(project.count(codes.CONTROLCOUNT), 0, -1):  # deleting renumbers the later ones
-        control = project.control(number)
-        if control.kind != codes.TIMER or not project.is_enabled("control", number):
-            continue
-        if control.trigger < start:
-            project.call("EN_deletecontrol", number)
-        else:
-            project.set_control(number, control._replace(trigger=control.trigger - start))
+def _with_timers_brought_forward(model: Model, start: int) -> Document:
+    """The text is changed, because the toolkit of 2.2 would turn a valve's CLOSED into a setting of 0."""
+    rows = list(model.document.rows("CONTROLS"))
+    lines = {}
+    for place, time in model.network.timers.items():
+        row = rows[place]
+        _, link, action, *_ = row.fields
+        hours = (time - start + _PAST_THE_SECOND) / 3600
+        lines[row.index] = f" LINK {quoted(link)} {action} AT TIME {hours:.8f}\n" if time >= start else "\n"
+    return model.document.edited(lines)
 
 
 def _bring_rules_forward(project: Project, start: int) -> None:

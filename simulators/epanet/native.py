@@ -23,10 +23,12 @@ _FUNCTIONS = (
     "EN_getlinkvalue",
     "EN_setbasedemand",
     "EN_setnodevalue",
+    "EN_gettimeparam",
+    "EN_settimeparam",
 )
 # Places in `api`: the addresses of those functions, the project's handle, and the flag for EN_initH.
 _SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _SET_NODE = range(9)
-_PROJECT, INIT_FLAG = range(9, 11)
+_GET_TIME, _SET_TIME, _PROJECT, INIT_FLAG = range(9, 13)
 
 # Rows of `link_table`, which holds what the project has for each link. `set_pipes` keeps it up to date.
 DIAMETER, ROUGHNESS, LENGTH, MINOR_LOSS, IS_CHECK_VALVE = range(5)
@@ -51,6 +53,8 @@ class RunSetup(NamedTuple):
     link_table: Floats
     report_start: int
     duration: int
+    cuts_last_step: bool  # at the duration, which EPANET itself does not
+    cuts_at_periods: bool  # of the patterns, which EPANET does not once their start is set later
     length_unit: float
     flow_unit: float
     switches: Ints
@@ -129,6 +133,8 @@ def run(
     link_table: Floats,
     report_start: int,
     duration: int,
+    cuts_last_step: bool,
+    cuts_at_periods: bool,
     length_unit: float,
     flow_unit: float,
     switches: Ints,
@@ -153,8 +159,8 @@ def run(
     A row of `table` holds the heads, the switches' states and settings, and then the flows and the demands
     as far as it has room. Returns the rows filled, the first fault's code (or 0) and its time, and the
     number of new marks in `cut_off`. After OUT_OF_ROOM, a call with the `rows` that are kept goes on.
-    Each pump's kWh are added to `energy`, which has a row for each period of the patterns. Its kW go
-    into `power_by_row`, if that has rows.
+    Each pump's kWh up to the duration are added to `energy`, which has a row for each period of the
+    patterns. Its kW go into `power_by_row`, if that has rows.
     """
     nodes = len(first) - 1
     links = link_table.shape[1]
@@ -197,15 +203,19 @@ def run(
             power[i] = cell[0]
             if len(power_by_row) and now[0] >= report_start:
                 power_by_row[rows - 1, i] = cell[0]
-        code = _call(api[_NEXT], (api[_PROJECT], step.ctypes.data))
+        longest = duration - now[0] if cuts_last_step else 0
+        if cuts_at_periods:
+            longest = min(longest, pattern_step - (now[0] + pattern_offset) % pattern_step)
+        code = _next_step(api, step, longest)
         if fault == 0 and code >= codes.FIRST_ERROR:
             fault = code
             fault_time = now[0]
         for i in range(len(tanks)):
             _check_balance(tank_inflow[i], tank_room[i], now[0], step[0], tank_errors[i])
         period = min((now[0] + pattern_offset) // pattern_step, len(energy) - 1)
+        seconds = max(min(step[0], duration - now[0]), 0)
         for i in range(len(pumps)):  # as in EPANET's own report, a steady run counts as an hour
-            energy[period, i] += power[i] * (step[0] / 3600 if duration else 1.0)
+            energy[period, i] += power[i] * (seconds / 3600 if duration else 1.0)
         if code >= codes.FIRST_ERROR or step[0] <= 0:
             break
         if rows == len(table):
@@ -237,6 +247,31 @@ def run_from_levels(
         _, fault, _, _ = run(*(setup + (0, table[own], times, cut_off[own], errors, energy, power[own])))  # noqa: RUF005
         if fault:
             table[row] = np.nan
+
+
+@compiled
+def keep_highest(api: Ints, code: int, highest: Floats) -> None:
+    """Raise each figure to that property of its node, where this is higher now."""
+    cell = np.zeros(1)
+    for node in range(len(highest)):
+        _get(api[_GET_NODE], api[_PROJECT], node, code, cell.ctypes.data)
+        highest[node] = max(highest[node], cell[0])
+
+
+@compiled
+def _next_step(api: Ints, step: Ints, longest: int) -> int:
+    """Call EN_nextH, for a step of no more than `longest` seconds if that is above 0. Returns its code."""
+    project = api[_PROJECT]
+    usual = 0
+    if longest > 0:
+        _call(api[_GET_TIME], (project, np.int32(codes.HYDSTEP), step.ctypes.data))
+        usual = step[0]
+    if 0 < longest < usual:
+        _call(api[_SET_TIME], (project, np.int32(codes.HYDSTEP), longest))
+    code: int = _call(api[_NEXT], (project, step.ctypes.data))
+    if 0 < longest < usual:
+        _call(api[_SET_TIME], (project, np.int32(codes.HYDSTEP), usual))
+    return code
 
 
 @inlined

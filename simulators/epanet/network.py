@@ -43,6 +43,8 @@ class Network:
     formula: Formula
     viscosity: float
     duration: int
+    # Of a model of one step whose patterns peak at another time: the seconds after which they repeat. Else 0.
+    cycle: int
     hydraulic_step: int
     report_step: int
     clock_start: int  # seconds after midnight
@@ -58,7 +60,8 @@ class Network:
     emitter: Floats  # m3/s at 1 m of pressure
     has_demand: Flags  # a positive base demand, whatever its pattern
     has_inflow: Flags  # a negative one
-    tank_area: Floats  # the mean over its range
+    tank_area: Floats  # the mean over its range; `tank_volumes` follows a tank's shape
+    volume_curves: dict[int, Floats]  # rows of level and volume, for the tanks that have one
     first_level: Floats  # of a tank, at the start of a run
     min_level: Floats
     max_level: Floats
@@ -76,9 +79,41 @@ class Network:
     is_open: Flags  # at the start of a run
     first_setting: Floats  # of pumps, and of valves that regulate at first, in the file's units; else NaN
     is_controlled: Flags  # by a control or a rule
+    timers: dict[int, int]  # when each enabled AT TIME control acts, by its place in [CONTROLS]
     pump_curves: dict[int, Floats]  # rows of flow and head
     top_speed: dict[int, float]  # the highest that each pump can be set to
     regulated_head: dict[int, float]  # at the outlet of each pressure-reducing valve with a setting
+
+    @property
+    def judged_duration(self) -> int:
+        """The seconds over which the model is judged, unless a study gives a duration."""
+        return self.duration or self.cycle
+
+    def tank_volumes(self, levels: Floats) -> Floats:
+        """The m3 that the tanks hold above their lowest levels. The last axis of both arrays is by tank."""
+        tanks = self.tanks
+        volumes = (levels - self.min_level[tanks]) * self.tank_area[tanks]
+        for place, level, volume in self._shapes:
+            volumes[..., place] = np.interp(levels[..., place], level, volume)
+        return np.asarray(volumes)
+
+    def tank_levels(self, volumes: Floats) -> Floats:
+        """The inverse of `tank_volumes`."""
+        tanks = self.tanks
+        levels = self.min_level[tanks] + volumes / self.tank_area[tanks]
+        for place, level, volume in self._shapes:
+            levels[..., place] = np.interp(volumes[..., place], volume, level)
+        return np.asarray(levels)
+
+    @cached_property
+    def _shapes(self) -> list[tuple[int, Floats, Floats]]:
+        """For each volume curve: its tank's place in `tanks`, its levels, and its usable volumes."""
+        shapes = []
+        for tank, curve in self.volume_curves.items():
+            level, volume = curve.T
+            above_lowest = volume - np.interp(self.min_level[tank], level, volume)
+            shapes.append((int(np.searchsorted(self.tanks, tank)), level, above_lowest))
+        return shapes
 
     @cached_property
     def node_index(self) -> dict[str, int]:

@@ -10,6 +10,7 @@ from ..units import FOOT, PSI, UnitSystem
 from . import codes
 from .kinds import LinkKind
 from .network import Formula, Network, PressureDriven
+from .pattern_cycle import cycle_if_peak_is_missed
 from .toolkit import Project, Version
 from .versions import pressure_unit_of
 
@@ -46,12 +47,14 @@ class _Reader:
         units = self._units
         start, end = self._ends()
         demands = [project.base_demands(node) if node <= self._junctions else [] for node in self._nodes]
+        duration = project.seconds(codes.DURATION)
         has_setting = self._regulates | (self._link_kind == LinkKind.PUMP)
         return Network(
             units=units,
             formula=Formula(round(self._option(codes.HEADLOSSFORM))),
             viscosity=self._option(codes.SP_VISCOS) * _WATER_VISCOSITY,
-            duration=project.seconds(codes.DURATION),
+            duration=duration,
+            cycle=0 if duration else cycle_if_peak_is_missed(project, self._version),
             hydraulic_step=project.seconds(codes.HYDSTEP),
             report_step=project.seconds(codes.REPORTSTEP),
             clock_start=project.seconds(codes.STARTTIME),
@@ -67,6 +70,7 @@ class _Reader:
             has_demand=np.array([any(base > 0 for base in bases) for bases in demands]),
             has_inflow=np.array([any(base < 0 for base in bases) for bases in demands]),
             tank_area=self._tank_areas(),
+            volume_curves=self._volume_curves(),
             first_level=self._lengths_of_nodes(codes.TANKLEVEL),
             min_level=self._min_level,
             max_level=self._max_level,
@@ -83,6 +87,7 @@ class _Reader:
             is_open=self._status > 0,
             first_setting=np.where(has_setting, self._setting, np.nan),
             is_controlled=np.isin(np.array(self._links), [action.link for action in self._actions]),
+            timers=self._timers(),
             pump_curves=self._pump_curves(),
             top_speed={pump: self._top_speed(pump) for pump in self._pumps},
             regulated_head=self._regulated_heads(end),
@@ -122,6 +127,14 @@ class _Reader:
         volume = np.maximum(usable, _NEXT_TO_NOTHING) * self._units.length.si**3
         return np.asarray(volume / np.maximum(self._max_level - self._min_level, _NEXT_TO_NOTHING))
 
+    def _volume_curves(self) -> dict[int, Floats]:
+        length = self._units.length.si
+        return {
+            tank: np.array(self._project.curve(int(curve))) * [length, length**3]
+            for tank, curve in enumerate(self._of_nodes(codes.VOLCURVE))
+            if curve
+        }
+
     def _highest_heads(self) -> Floats:
         patterns = self._of_nodes(codes.PATTERN)
         heads = self._elevation.copy()
@@ -151,6 +164,11 @@ class _Reader:
             for valve in np.flatnonzero(is_reducing).tolist()
         }
 
+    def _timers(self) -> dict[int, int]:
+        numbers = [action.number for action in self._actions if action.branch == "control"]
+        controls = {number - 1: self._project.control(number) for number in numbers}
+        return {place: round(one.trigger) for place, one in controls.items() if one.kind == codes.TIMER}
+
     def _top_speed(self, pump: int) -> float:
         scheduled = self._project.pattern(self._project.real("EN_getlinkvalue", pump + 1, codes.LINKPATTERN))
         commanded = [action.setting for action in self._actions if action.link == pump + 1]
@@ -161,9 +179,7 @@ class _Reader:
         curves = {}
         for pump in self._pumps:
             if curve := project.integer("EN_getheadcurveindex", pump + 1):
-                points = range(1, project.integer("EN_getcurvelen", curve) + 1)
-                table = np.array([project.get("EN_getcurvevalue", "dd", curve, point) for point in points])
-                curves[pump] = table * [self._units.flow.si, self._units.length.si]
+                curves[pump] = np.array(project.curve(curve)) * [self._units.flow.si, self._units.length.si]
         return curves
 
     # The toolkit's getters

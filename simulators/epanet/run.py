@@ -19,7 +19,7 @@ _NO_NODES = np.empty(0, np.bool_)
 class Moment:
     """What a run carries from one hydraulic step to the next."""
 
-    level: Floats  # by node
+    level: Floats  # by node; only the tanks' levels are carried on
     state: Floats  # by switch
     setting: Floats  # by switch
 
@@ -83,7 +83,7 @@ class Run:
     @property
     def is_reporting_time(self) -> Flags:
         """By row. These steps are the same for every design. With none, the first step stands for them."""
-        marks = (self.times % self.network.report_step == 0) & (self.times <= self.duration)
+        marks = self.times % self.network.report_step == 0
         if not marks.any():
             marks[:1] = True
         return np.asarray(marks)
@@ -104,6 +104,23 @@ class Run:
 
     def only(self, rows: Ints) -> "Run":
         return replace(self, table=self.table[rows], times=self.times[rows], cut_off=self.cut_off[rows])
+
+    def ended_at_duration(self) -> "Run":
+        """With no time after the duration, though EPANET's last step may end later.
+
+        The stock program solves the network once more at that later time, so limits must hold there too.
+        That row is kept, and lasts no time. After it comes the step before, with the tanks as they stand at
+        the duration.
+        """
+        count = len(self.times)
+        if not count or self.times[-1] <= self.duration:
+            return self
+        ended = self.only(np.append(np.arange(count), self.row_at(self.duration)))
+        ended.times[-2:] = self.duration
+        ended.cut_off_count += int(ended.cut_off[-1].sum())
+        tanks = self.network.tanks
+        ended.head[-1, tanks] = (self.moment(self.duration).level + self.network.elevation)[tanks]
+        return ended
 
     def later_by(self, seconds: int) -> "Run":
         """As the last part of a run that began so much earlier."""
@@ -126,10 +143,12 @@ class Run:
         around = self.only(np.array([row, min(row + 1, len(self.times) - 1)]))
         # Within a step the flows stand still, and only the tanks move on.
         share = np.interp(time, around.times, (0, 1)) if around.times[1] > around.times[0] else 0.0
-        before, after = around.pressure
-        return Moment(
-            level=before + share * (after - before), state=around.state[0], setting=around.setting[0]
-        )
+        levels = around.pressure
+        if share:
+            tanks = self.network.tanks
+            before, after = self.network.tank_volumes(levels[:, tanks])
+            levels[0, tanks] = self.network.tank_levels(before + share * (after - before))
+        return Moment(level=levels[0], state=around.state[0], setting=around.setting[0])
 
     @property
     def head(self) -> Floats:
@@ -184,7 +203,7 @@ class Run:
         return self.table[:, first:]
 
     def critical_rows(self) -> Ints:
-        """The reporting times, the last step, and each step at which a head or a flow is at its extreme."""
+        """The reporting times, the last two steps, and each at which a head or a flow is at its extreme."""
         speeds = np.where(self.flow == 0, np.inf, np.abs(self.flow))  # a shut pipe has no least velocity
         extremes = (
             self.head.argmin(axis=0),
@@ -193,7 +212,7 @@ class Run:
             np.abs(self.flow).argmax(axis=0),
             self.cut_off.argmax(axis=0),
         )
-        rows = (np.flatnonzero(self.is_reporting_time), [len(self.times) - 1], *extremes)
+        rows = (np.flatnonzero(self.is_reporting_time), np.arange(len(self.times))[-2:], *extremes)
         return np.unique(np.concatenate(rows))
 
 
@@ -204,7 +223,7 @@ def peak_times(today: Run) -> list[int]:
     if not len(drawn):
         return [0]
     first = int(drawn.argmax())
-    is_peak = np.isclose(drawn, drawn[first], rtol=1e-6, atol=0) & (today.times <= today.duration)
+    is_peak = np.isclose(drawn, drawn[first], rtol=1e-6, atol=0)
     pressure = _mean_pressure(today)
     worst = int(np.where(is_peak, pressure, np.inf).argmin())
     if is_peak[worst] and pressure[worst] < pressure[first] - _NOTABLY_LOWER:

@@ -204,7 +204,13 @@ class Project:
         periods = range(1, self.integer("EN_getpatternlen", int(index)) + 1)
         return [self.real("EN_getpatternvalue", int(index), period) for period in periods] or [1.0]
 
+    def curve(self, index: int) -> list[list[float]]:
+        """Its points, each as x and y."""
+        points = range(1, self.integer("EN_getcurvelen", index) + 1)
+        return [self.get("EN_getcurvevalue", "dd", index, point) for point in points]
+
     def control(self, number: int) -> Control:
+        """EPANET 2.2 gives a valve's OPEN and CLOSED as the settings 1 and 0, so never write those back."""
         return Control(*self.get("EN_getcontrol", "iidid", number))
 
     def set_control(self, number: int, control: Control) -> None:

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 from ..arrays import Floats
 from ..units import DAY
-from . import codes
+from . import codes, native
 from .engine import Engine
 from .loading import Loading
 from .model import Model
@@ -27,9 +27,8 @@ def water_age(model: Model, loading: Loading, run: Run, deadline: float = math.i
 
 
 def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> Floats | None:
-    """From EPANET's own analysis, in which all water is new when the run begins."""
-    junctions = range(1, model.network.junctions + 1)
-    oldest = np.zeros(len(junctions))
+    """At any hydraulic step of EPANET's own analysis, in which all water is new when the run begins."""
+    oldest_hours = np.zeros(model.network.junctions)
     with Engine(model, loading) as engine:
         project = engine.project
         project.call("EN_setqualtype", codes.AGE, b"", b"", b"")
@@ -38,19 +37,19 @@ def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> 
         project.call("EN_initH", codes.INITFLOW)
         project.call("EN_openQ")
         project.call("EN_initQ", codes.NOSAVE)
-        next_reading = engine.duration - DAY
+        api = native.api_of(project)
         step = 1
         while step > 0 and time.time() < deadline:
             (now,) = project.get("EN_runH", "l")
             project.get("EN_runQ", "l")
-            if now >= next_reading or now >= engine.duration:
-                hours = [project.real("EN_getnodevalue", node, codes.QUALITY) for node in junctions]
-                oldest = np.maximum(oldest, 3600 * np.array(hours))
-                next_reading = now + 3600
+            if now >= engine.duration - DAY:
+                native.keep_highest(api, codes.QUALITY, oldest_hours)
+            if 0 < engine.duration - now < model.network.hydraulic_step:  # EPANET would step past the end
+                project.set_seconds(codes.HYDSTEP, engine.duration - now)
             (step,) = project.get("EN_nextH", "l")
             project.get("EN_nextQ", "l")
         project.call("EN_closeQ")
-    return None if step > 0 else oldest
+    return None if step > 0 else 3600 * oldest_hours
 
 
 def travel_times(network: Network, flow: Floats, demand: Floats) -> Floats:

@@ -36,7 +36,7 @@ def test_head_patterns_and_volume_curves_are_found():
         pumped(reservoirs="R 5 day", tanks="T 45 3 0.5 6 16 0 v", curves="lift 45 52\nv 0 0\nv 9 900")
     )
     assert [epanet_contents.has_head_pattern(model) for model in (plain, shaped)] == [False, True]
-    assert [epanet_contents.tanks_with_volume_curves(model) for model in (plain, shaped)] == [set(), {"T"}]
+    assert [len(model.network.volume_curves) for model in (plain, shaped)] == [0, 1]
 
 
 @pytest.mark.skipif(not HAS_23, reason="owa-epanet is not installed")

@@ -8,7 +8,6 @@ import numpy as np
 
 from headworks.optimizers.custom.epanet import EpanetAdapter
 from headworks.optimizers.custom.verify import VerifiedDesign
-from headworks.simulators.epanet.contents import tanks_with_volume_curves
 from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, least_end_levels
@@ -19,6 +18,7 @@ from headworks.simulators.units import Dimension, clock
 from ...files.inputs import SupplyInputs
 from ...report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
 from ...studies.elements import Elements, link_kinds, node_kinds, of_kind
+from ..service.loading_cases import duration_to_run
 from .model import PANELS, BaseMap, UserModel, VariableKind
 
 _SETTING_DIMENSIONS: dict[int, Dimension] = {
@@ -31,6 +31,7 @@ _OVERRIDDEN_BY_CONTROLS = ("setting", "speed", "open")
 
 
 class UserEpanetModel(UserModel[Run]):
+    inputs: SupplyInputs
     variable_kinds: ClassVar = {
         "diameter": VariableKind("diameter"),
         "volume": VariableKind("volume"),
@@ -48,15 +49,14 @@ class UserEpanetModel(UserModel[Run]):
 
     @cached_property
     def adapter(self) -> EpanetAdapter:
-        seconds = None if self._duration is None else self.inputs.quantity(self._duration, "time", "duration")
-        return EpanetAdapter(self._model, Loading(duration=seconds))
+        return EpanetAdapter(self._model, Loading(duration=duration_to_run(self._duration, self.inputs)))
 
     def elements_for(self, kind: str) -> Elements:
         network = self._network
         if kind == "volume":
             nouns = node_kinds(network)
-            for tank in tanks_with_volume_curves(self._model):
-                nouns[network.node_index[tank]] = "tank with a volume curve"
+            for tank in network.volume_curves:
+                nouns[tank] = "tank with a volume curve"
             return of_kind("tank", network.nodes, nouns)
         if kind == "open":
             nouns = ["check valve" if link == LinkKind.CHECK_VALVE else "link" for link in network.link_kind]

@@ -9,14 +9,26 @@ from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
 from ...studies.keys import SupplyStudy
+from ...studies.values import Quantity
 
 BASE_CASE = "base"  # the model's own loading, which is always the first case
 
 
 def base_loading(study: SupplyStudy, inputs: SupplyInputs, local_loss: float = 0.0) -> Loading:
     """The model's own, for the study's duration. `local_loss` is a share of each pipe's friction."""
-    duration = None if study.duration is None else inputs.quantity(study.duration, "time", "duration")
-    return Loading(friction_factor=1 + local_loss, duration=duration)
+    return Loading(friction_factor=1 + local_loss, duration=duration_to_run(study.duration, inputs))
+
+
+def duration_to_run(given: Quantity | None, inputs: SupplyInputs) -> float | None:
+    """The study's duration, or else the cycle of patterns whose peak the model misses. None is its own."""
+    if given is not None:
+        return inputs.quantity(given, "time", "duration")
+    if cycle := inputs.model.network.cycle:
+        inputs.note(
+            "The model runs for one time step, but its patterns peak at another time. It is judged over "
+            f"their cycle of {clock(cycle)} h. A duration of 0 judges the one step alone."
+        )
+    return cycle or None
 
 
 def starting_at(case: LoadingCase, times: Sequence[float]) -> list[LoadingCase]:

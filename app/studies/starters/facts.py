@@ -56,12 +56,21 @@ class SupplyFacts(ModelFacts):
 
     @property
     def own_hours(self) -> float:
-        return self.network.duration / 3600
+        """Of the model's run, or of the cycle of its patterns if its one step misses their peak."""
+        return self.network.judged_duration / 3600
 
     @property
     def hours(self) -> float:
-        """How long the study should simulate: a day at most, and only while today's run is sound."""
-        return float(min(self.network.duration, _LONGEST_RUN, self.record["sound_for_s"]) / 3600)
+        """How long to simulate: a day or the cycle at most, and only while today's run is sound."""
+        longest = self.network.cycle or min(self.network.duration, _LONGEST_RUN)
+        return float(min(longest, self.record["sound_for_s"]) / 3600)
+
+    @property
+    def duration_remark(self) -> str:
+        own = f"the model's {self.own_hours:g} h"
+        if self.network.cycle:
+            own = f"the patterns' cycle of {self.own_hours:g} h, as the model's one step misses their peak"
+        return f'instead of {own}; "0 h" is one time step'
 
     @property
     def is_shortened(self) -> bool:
