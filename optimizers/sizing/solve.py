@@ -105,6 +105,8 @@ def _algorithm(
         has_events = bool(problem.active_set.families)
         is_brisk = has_events or _has_few_loops(problem)
         parameters = method.parameters.with_short_attempts() if is_brisk else method.parameters
+        if problem.stays_near_today:
+            parameters = parameters.with_descents(bool(problem.rules))
         algorithm = Successive(problem, settings, parameters)
         if has_events:
             algorithm.rebuild(population)

@@ -30,6 +30,7 @@ def service_to_keep(
     taken: Mapping[Row, Collection[str]] | None = None,
     exempt: Collection[str] = (),
     is_eased: bool = False,
+    further_peaks: Collection[int] = (),
 ) -> TodaysService:
     """`asked` is the study's ordinary day, with the limits that the study itself sets and none eased.
 
@@ -64,6 +65,7 @@ def service_to_keep(
         is_eased=is_eased,
         taken={row: frozenset(names) for row, names in elements.items()},
         exempt=frozenset(exempt),
+        further_peaks=tuple(further_peaks),
     )
     return todays_service(
         inputs.model, terms, telling_of_a_wait(announce, "Trying today's fires and outages")

@@ -102,7 +102,7 @@ def design_basis(
 
     sized_pipes = [pipe for variable in variables for pipe in variable.pipes]
     cases = loading_cases(study, inputs, sized_pipes, full_demand, today)
-    service = service_of(study, inputs, cases, announce)
+    service = service_of(study, inputs, cases, today, announce)
     is_eased = isinstance(study, SizeStudy) and study.limits.no_worse_than_today
     if isinstance(study, SizeStudy) and is_eased:
         cases = eased_to_today(cases, study, inputs, today)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from headworks.optimizers.service.rows import Row
 from headworks.optimizers.service.today.service import TodaysService
+from headworks.simulators.epanet.run import Run, peak_times
 
 from ...files.inputs import SupplyInputs
 from ...studies.elements import junctions_of
@@ -13,7 +14,11 @@ from .study import CheckStudy, SizeStudy
 
 
 def service_of(
-    study: SizeStudy | CheckStudy, inputs: SupplyInputs, asked: StudyCases, announce: Callable[[str], None]
+    study: SizeStudy | CheckStudy,
+    inputs: SupplyInputs,
+    asked: StudyCases,
+    today: Run,
+    announce: Callable[[str], None],
 ) -> TodaysService:
     """A check changes nothing, and a model that awaits its pump has no today, so neither keeps any row."""
     network = inputs.model.network
@@ -43,4 +48,7 @@ def service_of(
         },
         exempt=junctions_of(network).matching(study.limits.exempt),
         is_eased=isinstance(study, SizeStudy) and study.limits.no_worse_than_today,
+        # New pipes move the hours at which pumps run. Held to one peak, a design may count on a pump that
+        # happens to run then.
+        further_peaks=peak_times(today)[:1] if network.is_controlled.any() else (),
     )

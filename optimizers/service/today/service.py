@@ -45,6 +45,7 @@ class ServiceTerms:
     is_eased: bool = False  # whether a junction that lacks that today is held to what it has
     taken: Mapping[Row, frozenset[str]] = field(default_factory=dict)  # elements with a limit of the study's
     exempt: frozenset[str] = frozenset()  # junctions with no limits at all
+    further_peaks: tuple[int, ...] = ()  # times of fires and outages, besides the whole run's peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -298,7 +299,7 @@ class _ServiceFinder:
         hydrants = self._left_to(Row.FIRE_FLOW, [name for name in self._junctions if name in served])
         is_in_service = network.is_pipe & (network.is_open | network.is_controlled)
         pipes = self._left_to(Row.OUTAGES, [network.links[pipe] for pipe in np.flatnonzero(is_in_service)])
-        peaks = _peaks(self._today)
+        peaks = list(dict.fromkeys([*_peaks(self._today), *terms.further_peaks]))
         done = iter(range(1, len(peaks) * (len(hydrants) + len(pipes)) + 1))
 
         def tick() -> None:

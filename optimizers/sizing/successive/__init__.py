@@ -8,6 +8,7 @@ From the top down:
     relaxation            linear programs over split pipes, within a trust region (`program`)
     rounding              integer programs over whole sizes (`program`)
     local_search          annealing on the forecast, checked by EPANET (`walk`)
+    descent               in their place, where pumps follow tanks: small steps that EPANET must confirm
     linearisation         candidate changes with their costs, their `forecast` and their `rule_effects`
     sensitivities         the hydraulics behind the forecast (`compensation`, `screening`)
     event_forecast        the same in many fires and outages

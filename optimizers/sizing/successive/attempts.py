@@ -9,6 +9,7 @@ from headworks.simulators.arrays import Floats, Ints
 from ...search.evaluator import Evaluator
 from ...search.problem import Design, Scored
 from ..simulator import SizingSimulator
+from .descent import descend
 from .local_search import Schedule, search_locally
 from .offer import best_sizes, with_one_size_changed
 from .parameters import SuccessiveParameters
@@ -35,6 +36,9 @@ class Attempt:
     parent: Scored | None = None  # the member of the pool that it tries to beat
     move: str | None = None  # whose statistics it counts in
     changes_a_size: bool = False  # under `max_sizes`, whether one of its design's sizes gives way to another
+    descent_changes: float = (
+        0.0  # in the first step of a descent, which then takes the place of all three stages
+    )
 
     @property
     def scores(self) -> int:
@@ -49,6 +53,9 @@ class Attempt:
             if not len(subproblem.free):
                 evaluator.score(design)
                 return
+        if self.descent_changes:
+            descend(subproblem, design, self.descent_changes, random)
+            return
         if start:
             design = _relaxed(subproblem, design, start, random)
         if self.undecided:

@@ -81,6 +81,7 @@ class Moves:
             "local_search": lambda: self.local_search(parent, random),
             "integer_program": lambda: self.integer_program(parent, random),
             "crossover": lambda: self.crossover(parent, pool, random),
+            "descent": lambda: self.descent(pool[0], random),
         }
         return replace(makers[move](), move=move)
 
@@ -151,6 +152,14 @@ class Moves:
         schedule = self._schedule(random)
         schedule = replace(schedule, first_temperature=self._moves.crossover_temperature.log_uniform(random))
         return Attempt(self._parameters, design, self._variables, schedule, parent=parent)
+
+    def descent(self, parent: Scored, random: Generator) -> Attempt:
+        """Small steps over the whole network, each kept only where EPANET finds it better."""
+        changes = max(self._parameters.descent.first_changes.log_uniform(random) * len(self._variables), 1)
+        schedule = self._schedule(random)
+        return Attempt(
+            self._parameters, parent.design, self._variables, schedule, parent=parent, descent_changes=changes
+        )
 
     def regional_redesign(self, parent: Scored, random: Generator) -> Attempt:
         """All three stages on one region of a large network, most likely where the most could be saved."""

@@ -92,6 +92,7 @@ class RelaxationParameters:
     radius_growth: float = 1.3  # when the variable moves to the edge of its region
     radius_shrink_on_reversal: float = 0.5  # when it turns back
     radius_shrink_on_failure: float = 0.6  # for all variables, when a step is taken back
+    most_steps_back: int = 4  # in a row; by then it is back where the last step began
     tolerated_setback: float = 0.5  # metres by which a step may worsen a shortfall that cannot be mended
 
     # It has converged when both of these hold.
@@ -172,6 +173,21 @@ class LocalSearchParameters:
 
 
 @dataclass(frozen=True)
+class DescentParameters:
+    rounds: int = 6
+    corrections: int = 2  # of a step that fails, each linearised where the last has led
+    most_limits: int = 800  # in one forecast
+    undecided: int = 30  # changes left to branch and bound
+    price_noise: float = 0.3  # the standard deviation of a price's logarithm
+
+    # The trust region is a number of changes, and their disturbance as a share of the tanks' flows.
+    first_changes: Range = Range(0.03, 0.5)  # as a share of the variables
+    first_disturbance: Range = Range(0.003, 0.3)
+    growth: float = 2.0  # of both, after a step that is kept
+    moments: int = 6  # of the run, at which the disturbance is taken
+
+
+@dataclass(frozen=True)
 class MoveShares:
     """How often each move is tried at first. A checkpoint knows the moves by these names."""
 
@@ -180,6 +196,7 @@ class MoveShares:
     local_search: float = 0.25
     integer_program: float = 0.11
     crossover: float = 0.18
+    descent: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -255,6 +272,7 @@ class SuccessiveParameters(Parameters):
     relaxation: RelaxationParameters = RelaxationParameters()
     rounding: RoundingParameters = RoundingParameters()
     local_search: LocalSearchParameters = LocalSearchParameters()
+    descent: DescentParameters = DescentParameters()
     program: ProgramParameters = ProgramParameters()
     forecast: ForecastParameters = ForecastParameters()
     focus: FocusParameters = FocusParameters()
@@ -279,3 +297,16 @@ class SuccessiveParameters(Parameters):
             crossover_temperature=Range(0.02, 0.1),
         )
         return replace(self, moves=moves, mean_parent_rank_fall=0.7)
+
+    def with_descents(self, has_rules: bool) -> "SuccessiveParameters":
+        """For where pumps follow tanks, and today's service ties a design to today's run.
+
+        Today's sizes seldom keep a study's rules, so with any the search still opens with restarts.
+        """
+        shares = replace(self.moves.shares, descent=3.0)
+        return replace(
+            self,
+            moves=replace(self.moves, shares=shares),
+            opening_attempts=self.opening_attempts if has_rules else 0,
+            focus=replace(self.focus, analyses_between_screenings=1),  # the run takes longer than the screen
+        )

@@ -11,6 +11,7 @@ The shortfalls give it a solution even where no change can meet a limit. Each of
 a row like a limit's.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import highspy
@@ -26,6 +27,7 @@ from .subproblem import Subproblem
 _NEGLIGIBLE_EFFECT = 1e-6  # metres
 _NEGLIGIBLE_SHORTFALL = 1e-4  # metres
 _NEGLIGIBLE_SHARE = 1e-9
+_METRES_PER_BUDGET = 1e4  # of shortfall, so that no gain in the limits pays for going over one
 
 # Programs this small are solved quickest by plain branch and bound.
 _INTEGER_OPTIONS = {
@@ -51,11 +53,14 @@ class ProgramSolution:
 class Program:
     """Few limits bind, so a limit becomes a row only once a solution breaks it.
 
-    The columns are the changes and then the shortfalls. The rows are the variables, the rules' pairs and
-    then the limits.
+    The columns are the changes and then the shortfalls. The rows are the variables, the rules' pairs, any
+    budgets and then the limits.
     """
 
-    def __init__(self, subproblem: Subproblem, linearisation: Linearisation) -> None:
+    def __init__(
+        self, subproblem: Subproblem, linearisation: Linearisation, budgets: Sequence[Floats] = ()
+    ) -> None:
+        """Each of the `budgets` has the share of it that each change uses."""
         self._subproblem = subproblem
         self._parameters = subproblem.parameters.program
         self._limits = linearisation.forecast.limits
@@ -71,6 +76,11 @@ class Program:
         self._add_change_columns(linearisation.cost)
         self._add_variable_rows(linearisation.variable)
         self._add_rule_rows(linearisation.rules)
+        for shares in budgets:
+            effects = -_METRES_PER_BUDGET * np.minimum(shares, 2.0)
+            self._add_rows(
+                np.array([_METRES_PER_BUDGET]), np.zeros(1, np.int64), np.arange(len(shares)), effects
+            )
         self._first_limit_row = self._highs.getNumRow()
 
     def solve_linear(self) -> ProgramSolution | None:

@@ -40,9 +40,11 @@ def solve_relaxation(
     parameters = subproblem.parameters.relaxation
     is_slow = subproblem.simulator.problem.estimated_seconds > parameters.slow_score_seconds
     relaxation = _Relaxation(subproblem, design, position, price_factors)
+    steps_back = 0
     for iteration in range(1, parameters.most_iterations + 1):
         outcome = relaxation.iterate()
-        if outcome is _Outcome.FINISHED:
+        steps_back = steps_back + 1 if outcome is _Outcome.STEPPED_BACK else 0
+        if outcome is _Outcome.FINISHED or steps_back > parameters.most_steps_back:
             break
         if is_slow and outcome is _Outcome.STEPPED and iteration % parameters.iterations_between_scores == 0:
             subproblem.score(relaxation.whole_sizes(round_up_above=0.0))

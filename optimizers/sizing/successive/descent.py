@@ -1,0 +1,106 @@
+"""Descent from the best design, for a network whose pumps follow its tanks.
+
+There a small change to a main moves the hours at which pumps switch, and days later every limit with them.
+No forecast sees that. So each step is an integer program that may disturb the tanks' inflows only so much, and
+a step is kept only where EPANET finds it better. Most pipes of a town disturb them hardly at all.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from headworks.simulators.arrays import Floats, Ints
+
+from ...search.problem import FAILED, Design
+from .compensation import PipeChanges
+from .linearisation import Neighbourhood, neighbourhood_of
+from .program import Program
+from .sensitivities import Sensitivities
+from .subproblem import AnalysedDesign, Subproblem
+
+
+def descend(subproblem: Subproblem, design: Design, most_changes: float, random: np.random.Generator) -> None:
+    """The evaluator keeps the best design met."""
+    parameters = subproblem.parameters.descent
+    current = subproblem.analyse(design)
+    if current.score.violation == FAILED:
+        return
+    steps = _Steps(subproblem, current, random)
+    most_disturbance = parameters.first_disturbance.log_uniform(random)
+    for _ in range(parameters.rounds):
+        changes = steps.best(most_changes, most_disturbance)
+        if not len(changes):
+            most_disturbance *= parameters.growth**2
+            continue
+        trial = subproblem.analyse(steps.neighbourhood.design_with(changes))
+        for _ in range(parameters.corrections):
+            if trial.score < current.score or trial.score.violation == FAILED:
+                break
+            mending = _Steps(subproblem, trial, random, only_larger=True)
+            if not len(more := mending.best(most_changes, most_disturbance)):
+                break
+            trial = subproblem.analyse(mending.neighbourhood.design_with(more))
+
+        if trial.score < current.score:
+            current = trial
+            steps = _Steps(subproblem, current, random)
+            most_changes *= parameters.growth
+            most_disturbance *= parameters.growth
+        else:
+            most_changes = max(len(changes) / parameters.growth, 1)
+            most_disturbance = steps.disturbance[changes].sum() / parameters.growth**2
+            steps.forbid(changes[steps.disturbance[changes].argmax()])
+
+
+class _Steps:
+    """The changes of one size in a design, each with its forecast and its disturbance of the tanks."""
+
+    def __init__(
+        self,
+        subproblem: Subproblem,
+        centre: AnalysedDesign,
+        random: np.random.Generator,
+        only_larger: bool = False,
+    ) -> None:
+        parameters = subproblem.parameters.descent
+        self._subproblem = subproblem
+        size_steps = np.array([1, 2] if only_larger else [-1, 1])
+        around = neighbourhood_of(subproblem, centre, size_steps, parameters.most_limits, reroutes_flow=True)
+        # Otherwise every attempt from one design would try the same step.
+        noise = np.exp(random.normal(0, parameters.price_noise, len(subproblem.is_free)))
+        self.neighbourhood = replace(around, cost=around.cost * noise[around.variable])
+        self.disturbance = _disturbance(subproblem, centre, around)
+        self._is_forbidden = np.zeros(len(around.cost), dtype=bool)
+
+    def forbid(self, change: int) -> None:
+        self._is_forbidden[change] = True
+
+    def best(self, most_changes: float, most_disturbance: float) -> Ints:
+        """The cheapest set of changes that the forecast allows."""
+        uses = [
+            np.full(len(self.disturbance), 1 / most_changes),
+            np.where(self._is_forbidden, np.inf, self.disturbance / max(most_disturbance, 1e-9)),
+        ]
+        program = Program(self._subproblem, self.neighbourhood, budgets=uses)
+        linear = program.solve_linear()
+        solution = linear and program.solve_integer(self._subproblem.parameters.descent.undecided)
+        return np.flatnonzero(solution.share > 0.5) if solution else np.empty(0, np.int64)
+
+
+def _disturbance(subproblem: Subproblem, centre: AnalysedDesign, around: Neighbourhood) -> Floats:
+    """By change, what it does to the flow into each tank, as a share of the tanks' mean flow."""
+    simulator = subproblem.simulator
+    network = simulator.network
+    day = centre.analysis.cases[0]
+    change, rows = subproblem.pipes_of(around.variable)
+    changes = PipeChanges(
+        change, rows, subproblem.sizes_of(rows, around.option[change]), np.full(len(rows), True)
+    )
+    sizes = subproblem.sizes_in(centre.design)
+    inward = (network.end == network.tanks[:, None]) * 1.0 - (network.start == network.tanks[:, None])
+    moments = np.linspace(0, len(day.run.times) - 1, subproblem.parameters.descent.moments).astype(int)
+    disturbance = np.zeros(len(around.variable))
+    for step in moments.tolist():
+        at_moment = Sensitivities(simulator, day, step, sizes, changes)
+        disturbance += sum(np.abs(at_moment.flow_effects(into_tank)) for into_tank in inward)
+    return disturbance / max(float(np.abs(day.run.flow[moments] @ inward.T).sum()), 1e-9)
