@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.run_warnings import AllowedWarnings
 from headworks.simulators.inp.document import Document, number
 
 from .problem import Readout
@@ -21,7 +23,7 @@ from .supply_simulation import SupplySimulation, TableLabels
 from .values import DesignSpace, Values, VariableGroup
 
 KINDS = ("diameter", "volume", "setting", "speed", "open")
-_UNSOUNDNESS_PER_FAULT = 1000.0  # of a junction cut off, or of a tank whose water does not balance
+_UNSOUNDNESS_PER_FAULT = 1000.0  # of a junction cut off, a tank that does not balance, or a new warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +68,16 @@ class EpanetAdapter:
 
     def run_today(self) -> Run:
         with Engine(self.model, self.loading) as engine:
-            return engine.run()
+            return engine.run(Detail.DEMANDS)
+
+    @cached_property
+    def allowed_warnings(self) -> AllowedWarnings:
+        return AllowedWarnings.of(self.run_today())
 
     def read(self, run: Run, diameter: Floats, values: Values, labels: TableLabels) -> Readout | None:
         if run.fault_code:
             return None
-        faults = 0.0
+        faults = self.allowed_warnings.excess(run)
         if run.cut_off_count:
             faults += int((run.cut_off.any(axis=0) & self.model.network.has_demand).sum())
         if run.tank_errors.any():
@@ -79,7 +85,8 @@ class EpanetAdapter:
         reported = run.reported
         every_step = None if reported is run else run
         simulation = SupplySimulation(reported, diameter, values, labels, every_step)
-        return Readout(simulation, _UNSOUNDNESS_PER_FAULT * faults)
+        suction = self.allowed_warnings.new_suction(run)
+        return Readout(simulation, _UNSOUNDNESS_PER_FAULT * faults, _UNSOUNDNESS_PER_FAULT * suction)
 
 
 class _DeviceState(NamedTuple):

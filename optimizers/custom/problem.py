@@ -26,6 +26,8 @@ class Readout(NamedTuple):
 
     simulation: Simulation
     unsoundness: float  # 0 if the engine's figures can be trusted; otherwise it counts as a violation
+    # Likewise for pressures below zero. A front may have those, since their shortfall is a usual objective.
+    suction: float = 0.0
 
 
 class OpenModel(Protocol):
@@ -111,7 +113,7 @@ class CustomProblem(Generic[RunT]):
         return Evaluation(
             [objective_value(name, function, simulation) for name, function in self.objectives.items()],
             [constraint_margins(name, function, simulation) for name, function in self.constraints.items()],
-            readout.unsoundness,
+            readout.unsoundness + (readout.suction if len(self.objectives) == 1 else 0.0),
         )
 
     def open(self) -> "CustomSimulator[RunT]":

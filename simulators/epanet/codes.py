@@ -2,6 +2,7 @@
 
 FIRST_ERROR = 100  # lower return codes are warnings
 UNBALANCED = 1  # the warning that the solver has not converged
+UNSTABLE = 2  # that it has converged only once no link could open or shut any more
 
 # Counts
 NODECOUNT = 0

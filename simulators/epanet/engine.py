@@ -117,6 +117,7 @@ class Engine:
         run = Run(self.network, *figures, self.duration, fault_code, fault_time, marks)
         if fault_code == native.OUT_OF_ROOM:
             rows = self._finish(run, rows, progress)
+        run.unstable_steps = int(self._api[native.UNSTABLE_STEPS])
         if rows < len(run.times):
             run.table = run.table[:rows]
             run.times = run.times[:rows]

@@ -8,6 +8,8 @@ STATE_CLOSED = 2
 STATE_OPEN = 3
 STATE_ACTIVE = 4  # a valve that regulates
 STATE_BEYOND_CURVE = 5  # a pump that passes more than its curve allows
+STATE_NO_FLOW = 6  # an open valve that cannot pass the flow that it is set to
+STATE_NO_PRESSURE = 7  # one that cannot hold its pressure
 
 
 class NodeKind(IntEnum):

@@ -26,9 +26,10 @@ _FUNCTIONS = (
     "EN_gettimeparam",
     "EN_settimeparam",
 )
-# Places in `api`: the addresses of those functions, the project's handle, and the flag for EN_initH.
+# Places in `api`: the addresses of those functions, the project's handle, the flag for EN_initH, and the
+# number of steps in the last run that EPANET called unstable.
 _SET_PIPE, _SET_LINK, _INIT, _RUN, _NEXT, _GET_NODE, _GET_LINK, _SET_DEMAND, _SET_NODE = range(9)
-_GET_TIME, _SET_TIME, _PROJECT, INIT_FLAG = range(9, 13)
+_GET_TIME, _SET_TIME, _PROJECT, INIT_FLAG, UNSTABLE_STEPS = range(9, 14)
 
 # Rows of `link_table`, which holds what the project has for each link. `set_pipes` keeps it up to date.
 DIAMETER, ROUGHNESS, LENGTH, MINOR_LOSS, IS_CHECK_VALVE = range(5)
@@ -72,7 +73,7 @@ class RunSetup(NamedTuple):
 def api_of(project: Project) -> Ints:
     """Addresses are passed as data, because compiled code that held them could not be cached."""
     addresses = [project.address(function) for function in _FUNCTIONS]
-    return np.array([*addresses, project.handle.value, codes.INITFLOW], dtype=np.int64)
+    return np.array([*addresses, project.handle.value, codes.INITFLOW, 0], dtype=np.int64)
 
 
 def _foreign_call(_: Any, address: Any, arguments: Any) -> Any:
@@ -178,6 +179,7 @@ def run(
     fault = fault_time = marks = 0
     if rows == 0:
         _call(api[_INIT], (api[_PROJECT], np.int32(api[INIT_FLAG])))
+        api[UNSTABLE_STEPS] = 0
     while True:
         code = _call(api[_RUN], (api[_PROJECT], now.ctypes.data))
         if fault == 0 and (code == codes.UNBALANCED or code >= codes.FIRST_ERROR):
@@ -185,6 +187,8 @@ def run(
             fault_time = now[0]
         if code >= codes.FIRST_ERROR:
             break
+        if code == codes.UNSTABLE:
+            api[UNSTABLE_STEPS] += 1
         if now[0] >= report_start:
             row = table[rows]
             are_finite = _read_heads(api, cell, length_unit, row, nodes)

@@ -42,6 +42,7 @@ class Run:
     isolated: Flags = field(default_factory=lambda: _NO_NODES)
     # Where the period was repeated until the tanks settled: how far each fell in the last repeat, if never.
     unsettled: dict[int, float] | None = None
+    unstable_steps: int = 0  # which balance only with every link held open or shut as it stands
 
     @property
     def fault(self) -> str | None:

@@ -101,7 +101,11 @@ class UserEpanetModel(UserModel[Run]):
             f"Tank {tank} {fault}, so EPANET's pressures are false."
             for tank, fault in run.tank_faults().items()
         ]
-        return tank_faults or ["A function gives NaN, or a junction is cut off."]
+        warnings = [
+            f"{warning} EPANET warns of this, more than it does today."
+            for warning in self.adapter.allowed_warnings.new_in(run)
+        ]
+        return tank_faults + warnings or ["A function gives NaN, or a junction is cut off."]
 
     def base_map(self, run: Run) -> BaseMap:
         network = self._network

@@ -80,6 +80,75 @@ def test_an_unbalanced_run_is_never_feasible(write):
     assert (result.feasible, result.record["objective"]) == (False, None)
 
 
+def boosted(**changes):
+    """A pump whose curve ends at 20 L/s lifts water by 10 m, through a pipe that holds it back."""
+    sections = {
+        "junctions": "J 0 1",
+        "reservoirs": "R 0\nUp 10",
+        "pipes": "P J Up 1000 100 120",
+        "pumps": "PU R J HEAD lift",
+        "curves": "lift 5 40\nlift 10 36\nlift 15 30\nlift 20 20",
+    }
+    return single(**sections | changes)
+
+
+def most_flow(run):
+    return -run.flow["P"].max()
+
+
+@pytest.mark.parametrize("duration", [0, "3 h"])
+@pytest.mark.parametrize(
+    ("text", "kind", "element", "objective", "sound", "warned_of", "words"),
+    [
+        (boosted(), "diameter", "P", most_flow, 0.1, 0.3, "Pump PU runs beyond its curve"),
+        (boosted(), "speed", "PU", lambda run: -most_flow(run), 0.8, 0.3, "Pump PU cannot give the head"),
+        (single(), "diameter", "P", total_size, 0.2, 0.1, "Junction J draws water at -1"),
+        (single(pipes="P R J 1000 0.0001 120"), "diameter", "P", total_size, 0.2, 0.1, "Junction J draws"),
+        (
+            single(junctions="J 10 0\nK 0 0", reservoirs="R 50\nLow 20", valves="V J K 200 FCV 30 0").replace(
+                "[PIPES]", "[PIPES]\nQ K Low 10 300 120"
+            ),
+            *("diameter", "P", total_size, 0.2, 0.1, "Valve V cannot pass the flow"),
+        ),
+    ],
+    ids=["run-out", "no head", "suction", "placeholder", "valve"],
+)
+def test_a_warning_that_a_design_causes_fails_it(
+    write, duration, text, kind, element, objective, sound, warned_of, words
+):
+    def best_of(*values):
+        problem = Problem(
+            write("m.inp", text), [Variable(kind, element, values)], objective, duration=duration
+        )
+        return optimize(problem, workers=1, max_simulations=10)
+
+    chosen, forced = best_of(sound, warned_of), best_of(warned_of)
+    assert (chosen.feasible, chosen.variables["value"][0]) == (True, sound)
+    assert forced.objective < chosen.objective
+    assert not forced.feasible
+    assert words in forced.faults[0]
+
+
+def test_a_warning_that_todays_model_has_fails_no_design(write):
+    text = boosted(pipes="P J Up 1000 250 120")
+    result = optimize(
+        Problem(write("m.inp", text), [Variable("diameter", "P", [0.1, 0.3])], most_flow), workers=1
+    )
+    assert (result.feasible, result.variables["value"][0]) == (True, 0.3)
+
+
+def test_a_design_that_balances_only_with_its_links_held_is_not_feasible(write):
+    """Pipe Q shuts above 30 m, and opens below 25 m. Beside a narrow pipe it does both in turn."""
+    text = single(
+        pipes="P R J 1000 300 120\nQ R J 1000 200 120",
+        controls="LINK Q CLOSED IF NODE J ABOVE 30\nLINK Q OPEN IF NODE J BELOW 25",
+        options="Unbalanced Continue 10",
+    )
+    problem = Problem(write("m.inp", text), [Variable("diameter", "P", [0.14, 0.2])], total_size)
+    result = optimize(problem, workers=1, max_simulations=10)
+    assert (result.feasible, result.objective) == (True, 0.2)
+
+
 def test_a_constraint_that_gives_nan_is_a_failure(write):
     variables = [Variable("diameter", "P", [0.2])]
     problem = Problem(write("m.inp", single()), variables, total_size, lambda run: np.nan)._problem
