@@ -151,7 +151,7 @@ def size(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
-            model's.
+            model's; for one time step that misses the peak of its patterns, their cycle.
         local_loss: Friction is multiplied by one plus this. Default: 0.0.
         out: Output folder. Default: a new one here, named after the input; none from Python.
         seed: Seed of the random numbers. Default: 0.
@@ -256,7 +256,7 @@ def check(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
-            model's.
+            model's; for one time step that misses the peak of its patterns, their cycle.
         local_loss: Friction is multiplied by one plus this. Default: 0.0.
         out: Output folder. Default: a new one here, named after the input; none from Python.
         seed: Seed of the random numbers. Default: 0.
@@ -493,7 +493,7 @@ def zone(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
-            model's.
+            model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
@@ -587,7 +587,7 @@ def validate(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
-            model's.
+            model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
         progress: Print notes and progress.
 
@@ -689,7 +689,7 @@ def schedule(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
-            model's.
+            model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only

@@ -178,13 +178,13 @@ class SupplyStudy(Study):
         Help(
             "Simulate this long.",
             more="The model's file is not changed. 0 is one time step.",
-            default="the model's",
+            default="the model's; for one time step that misses the peak of its patterns, their cycle",
         ),
         Flag("TIME", such_as="'24 h', or 0 for one time step"),
         Example(
             lambda model: f"{model.hours if model.is_shortened else model.hours / 2:g} h",
             is_set=lambda model: model.is_shortened,
             is_shown=lambda model: model.own_hours > 0,
-            remark=lambda model: f'instead of the model\'s {model.own_hours:g} h; "0 h" is one time step',
+            remark=lambda model: model.duration_remark,
         ),
     ] = None

@@ -95,7 +95,7 @@ class JudgedRun:
         return CaseOutcome(
             name=self.name,
             slack=slack,
-            duration=min(int(run.times[-1]), run.duration) if len(run.times) else 0,
+            duration=int(run.times[-1]) if len(run.times) else 0,
             lowest_pressure=next(self.margins(self._lowest_pressure()), None),
             max_velocity=float(run.velocity.max()) if has_figures else None,
             isolated=np.flatnonzero(run.isolated),

@@ -134,8 +134,9 @@ class SizingProblem:
     def stays_near_today(self) -> bool:
         """Whether today's sizes serve every event, and the largest would upset the tanks and run slowly."""
         network = self.options.model.network
+        has_tank_cycles = self.cases[0].loading.steps(network) > 1 and len(network.tanks) > 0
         is_eased = any(family.allowance is not None for family in self.active_set.families)
-        return bool(is_eased or self.service.families) and bool(network.duration and len(network.tanks))
+        return bool(is_eased or self.service.families) and has_tank_cycles
 
     @property
     def runs_to_verify(self) -> int:

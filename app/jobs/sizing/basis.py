@@ -30,6 +30,7 @@ from .pump import pumping_of
 from .rules import rules_of
 from .service import service_of
 from .study import CheckStudy, SizeStudy, SizingUncertaintyKeys, UncertaintyKeys
+from .throttles import with_throttles_kept
 from .today import eased_to_today
 from .uncertainty import check_samples, level_of, search_samples, uncertainty_of
 
@@ -103,6 +104,7 @@ def design_basis(
     sized_pipes = [pipe for variable in variables for pipe in variable.pipes]
     cases = loading_cases(study, inputs, sized_pipes, full_demand, today)
     service = service_of(study, inputs, cases, today, announce)
+    variables = with_throttles_kept(variables, service, inputs)
     is_eased = isinstance(study, SizeStudy) and study.limits.no_worse_than_today
     if isinstance(study, SizeStudy) and is_eased:
         cases = eased_to_today(cases, study, inputs, today)

@@ -25,8 +25,10 @@ from .emergencies import TodaysEmergencies
 from .totals import Totals
 
 WHOLE_RUN = "today's service"
+FILE_RUN = "today's service, as the file runs"
 SETTLED_RUN = "today's service, repeated"
 
+_TRICKLE = 5e-5  # m3/s; EPANET's error in a flow may be as large, which is metres a second in a dummy pipe
 _NEARLY_BINDING = 0.5  # metres of head
 _NEARLY_BINDING_LEVEL = 0.05  # metres
 
@@ -59,10 +61,11 @@ class TodaysService:
     today: Run | None = None  # the whole run
     dry_junctions: frozenset[str] = frozenset()  # whose least pressure is of the row `dry_pressure`
     simulations: int = 0  # that finding all this took
+    file_run: LoadingCase | None = None  # the written file's own run, where the study's is longer
 
     @property
     def cases(self) -> tuple[LoadingCase, ...]:
-        return tuple(case for case in (self.whole_run, self.settled_run) if case)
+        return tuple(case for case in (self.whole_run, self.file_run, self.settled_run) if case)
 
     @property
     def fires(self) -> tuple[EventCases, ...]:
@@ -74,7 +77,7 @@ class TodaysService:
         rows = {Row.FIRE_FLOW if family.events[0].hydrant else Row.OUTAGES for family in self.families}
         for case in self.cases:
             rows.update(self.row_of(kind, element) for kind in case.limits for element in case.limits[kind])
-            if case.totals and self.today:
+            if case.totals and self.today and case is self.whole_run:
                 rows.update(margin.row for margin in case.totals.margins(self.today))
         return frozenset(rows)
 
@@ -93,7 +96,7 @@ class TodaysService:
         judged: list[JudgedRun] = []
         for case in self.cases:
             indexed = IndexedCase(case, design.network, twins)
-            run, diameter = _run(design, case.loading, judged[0].run if judged else None)
+            run, diameter = _run(design, case.loading, judged[0].run if case.loading.repeats else None)
             is_cut_off = unsupplied(run, indexed.supplied)
             judged.append(JudgedRun(case.name, run, indexed.limits, diameter, is_cut_off, case))
         return judged
@@ -168,7 +171,17 @@ def todays_service(
         today, _ = _run(model, loading)
     if today.fault_code or network.is_unsized.any():
         terms = replace(terms, rows=frozenset(), is_eased=False)
-    return _ServiceFinder(model, terms, loading, today, is_longer=today.duration > searched).find(progress)
+    service = _ServiceFinder(model, terms, loading, today, is_longer=today.duration > searched).find(progress)
+    if today.duration <= network.duration or not terms.rows:
+        return service
+    loading = replace(loading, duration=network.duration)
+    without_repeats = replace(terms, rows=terms.rows - {Row.FIRE_FLOW, Row.OUTAGES, Row.SETTLED_PRESSURE})
+    in_file = _ServiceFinder(model, without_repeats, loading, _run(model, loading)[0], False).find(progress)
+    return replace(
+        service,
+        file_run=in_file.whole_run and replace(in_file.whole_run, name=FILE_RUN),
+        dry_junctions=service.dry_junctions | in_file.dry_junctions,
+    )
 
 
 class _ServiceFinder:
@@ -258,7 +271,8 @@ class _ServiceFinder:
         most_pressure = bounds.most_pressure(pressure.max(axis=0))
         yield LimitKind.MAX_PRESSURE, self._on(Row.MAX_PRESSURE, self._junctions, nodes, most_pressure)
         pipes = [network.links[pipe] for pipe in np.flatnonzero(network.is_pipe)]
-        most_velocity = bounds.most_velocity(today.velocity.max(axis=0))
+        trickle = _TRICKLE / np.maximum(np.pi / 4 * network.diameter**2, 1e-12)
+        most_velocity = np.maximum(bounds.most_velocity(today.velocity.max(axis=0)), trickle)
         yield LimitKind.MAX_VELOCITY, self._on(Row.MAX_VELOCITY, pipes, network.link_index, most_velocity)
         if not today.duration:
             return

@@ -1,8 +1,8 @@
 """Descent from the best design, for a network whose pumps follow its tanks.
 
 There a small change to a main moves the hours at which pumps switch, and days later every limit with them.
-No forecast sees that. So each step is an integer program that may disturb the tanks' inflows only so much, and
-a step is kept only where EPANET finds it better. Most pipes of a town disturb them hardly at all.
+No forecast sees that. So each step is an integer program that may disturb the tanks' inflows only so much,
+and a step is kept only where EPANET finds it better. Most pipes of a town disturb them hardly at all.
 """
 
 from dataclasses import replace
@@ -22,7 +22,7 @@ from .subproblem import AnalysedDesign, Subproblem
 def descend(subproblem: Subproblem, design: Design, most_changes: float, random: np.random.Generator) -> None:
     """The evaluator keeps the best design met."""
     parameters = subproblem.parameters.descent
-    current = subproblem.analyse(design)
+    current = _analysed(subproblem, design, random)
     if current.score.violation == FAILED:
         return
     steps = _Steps(subproblem, current, random)
@@ -32,14 +32,14 @@ def descend(subproblem: Subproblem, design: Design, most_changes: float, random:
         if not len(changes):
             most_disturbance *= parameters.growth**2
             continue
-        trial = subproblem.analyse(steps.neighbourhood.design_with(changes))
+        trial = _analysed(subproblem, steps.neighbourhood.design_with(changes), random)
         for _ in range(parameters.corrections):
             if trial.score < current.score or trial.score.violation == FAILED:
                 break
             mending = _Steps(subproblem, trial, random, only_larger=True)
             if not len(more := mending.best(most_changes, most_disturbance)):
                 break
-            trial = subproblem.analyse(mending.neighbourhood.design_with(more))
+            trial = _analysed(subproblem, mending.neighbourhood.design_with(more), random)
 
         if trial.score < current.score:
             current = trial
@@ -50,6 +50,24 @@ def descend(subproblem: Subproblem, design: Design, most_changes: float, random:
             most_changes = max(len(changes) / parameters.growth, 1)
             most_disturbance = steps.disturbance[changes].sum() / parameters.growth**2
             steps.forbid(changes[steps.disturbance[changes].argmax()])
+
+
+def _analysed(subproblem: Subproblem, design: Design, random: np.random.Generator) -> AnalysedDesign:
+    """The design, or one with a few pipes a size larger if EPANET cannot balance it.
+
+    With many check valves, whether EPANET balances a step can turn on any pipe's last millimetre.
+    """
+    parameters = subproblem.parameters.descent
+    offer = subproblem.offer
+    analysed = subproblem.analyse(design)
+    for _ in range(parameters.retries):
+        if analysed.score.violation < FAILED:
+            break
+        picked = random.choice(subproblem.free, parameters.pipes_per_retry)
+        nudged = design.copy()
+        nudged[picked] = offer.option_at[picked, np.minimum(offer.ranks(design) + 1, offer.count - 1)[picked]]
+        analysed = subproblem.analyse(nudged)
+    return analysed
 
 
 class _Steps:

@@ -229,7 +229,7 @@ def _position_cap(problem: SizingProblem, split_pipes: SplitPipeSizes, percentil
     """The largest size that a restart gives each variable."""
     network = problem.options.model.network
     cap = split_pipes.last_position.astype(float)
-    if network.duration and (network.node_kind == NodeKind.TANK).any():
+    if problem.cases[0].loading.steps(network) > 1 and (network.node_kind == NodeKind.TANK).any():
         # Oversized pipes fill tanks in seconds, and EPANET then takes a hundred times the steps.
         large_today = np.percentile(split_pipes.position(problem.today_or_largest), percentile)
         cap = np.minimum(cap, large_today + 1)

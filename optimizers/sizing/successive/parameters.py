@@ -176,6 +176,8 @@ class LocalSearchParameters:
 class DescentParameters:
     rounds: int = 6
     corrections: int = 2  # of a step that fails, each linearised where the last has led
+    retries: int = 8  # of a design that EPANET cannot balance
+    pipes_per_retry: int = 3
     most_limits: int = 800  # in one forecast
     undecided: int = 30  # changes left to branch and bound
     price_noise: float = 0.3  # the standard deviation of a price's logarithm
