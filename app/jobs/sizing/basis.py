@@ -109,7 +109,7 @@ def design_basis(
     if isinstance(study, SizeStudy) and is_eased:
         cases = eased_to_today(cases, study, inputs, today)
     options = tabulate(model, narrowed(variables, model.network, cases.cases[0], full_demand.demand))
-    active_set = ActiveSet.of(cases.families + service.families)
+    active_set = ActiveSet.of(cases.families + service.families).checked_on_today(service.families, model)
     problem = SizingProblem(options, cases.cases, active_set=active_set, service=service)
     pumping = None
     if isinstance(study, SizeStudy):

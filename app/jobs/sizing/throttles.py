@@ -26,8 +26,8 @@ def with_throttles_kept(
     if not throttles:
         return variables
     inputs.note(
-        "These pipes act as throttles, and are kept, as even the catalog's smallest size in their place would "
-        f"harm today's service: {some_of(throttles)}."
+        "These pipes act as throttles, and are kept, as even the catalog's smallest size in their place "
+        f"would harm today's service: {some_of(throttles)}."
     )
     others = [
         replace(one, pipes=tuple(name for name in one.pipes if name not in throttles)) for one in variables

@@ -5,7 +5,7 @@ cannot take, few ever bind. Those are the active set: a search runs them as load
 each certification the worst of the others join them, and those with room to spare leave.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -13,11 +13,16 @@ from typing import Self
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.engines import engine_for
 from headworks.simulators.epanet.event_solver import can_solve
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.sparse import pattern_of
 
 from ..baseline import TOLERANCE
 from ..loading_cases import LoadingCase
 from .cases import EventCases
+from .screen import EventScreen
 
 _MOST_ADDED = 10  # events at a time
 _NEARLY_BINDING = 1.0  # metres of slack, below which an event may join
@@ -59,6 +64,23 @@ class ActiveSet:
             for family, is_active in zip(self.families, self.is_active, strict=True)
             for event in np.flatnonzero(is_active).tolist()
         )
+
+    def checked_on_today(self, holding: Collection[EventCases], today: Model) -> Self:
+        """These families hold in today's model, so the screen is wrong wherever it finds them broken there."""
+        network = today.network
+        if not len(network.switches):
+            return self
+        diameter = np.where(network.is_open, network.diameter, -network.diameter)
+        pattern = pattern_of(len(network.nodes), network.junctions, network.start, network.end)
+        on_screen = [np.full(len(family), np.inf) for family in self.families]
+        for number in self.screened_families:
+            if (family := self.families[number]) in holding:
+                with engine_for(today, family.loading) as engine:
+                    run = engine.run(Detail.DEMANDS)
+                    sizes = (engine.length, diameter, network.roughness, network.diameter)
+                screen = EventScreen(family.indexed, pattern, np.arange(len(family)))
+                on_screen[number] = screen.screen(run, *sizes).slack_by_event
+        return self.revised([np.maximum(slack, 0) for slack in on_screen], on_screen)
 
     def with_none_active(self) -> Self:
         return replace(self, is_active=tuple(np.zeros_like(is_active) for is_active in self.is_active))

@@ -130,6 +130,8 @@ def _tank_drift(measures: Measures) -> Values:
 def _settled_margin(measures: Measures, yardsticks: Yardsticks) -> Values:
     """The least that any junction has above its minimum, while the period repeats."""
     run = measures.settled
+    if run is not None and run.fault_code:  # from then on, its heads mean nothing
+        run = run.only(np.flatnonzero(run.times < run.fault_time))
     if run is None or not len(run.times) or not yardsticks.min_pressure:
         return {}
     nodes = [run.network.node_index[name] for name in yardsticks.min_pressure]
@@ -144,7 +146,8 @@ def _highest_pressure(measures: Measures) -> Values:
 
 
 def _highest_velocity(measures: Measures) -> Values:
-    return {WHOLE_NETWORK: float(measures.run.velocity.max())}
+    run = measures.run
+    return {WHOLE_NETWORK: float(run.velocity[np.abs(run.flow) > bounds.TRICKLE].max(initial=0.0))}
 
 
 def _water_age(measures: Measures, yardsticks: Yardsticks) -> Values:

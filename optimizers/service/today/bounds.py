@@ -11,6 +11,7 @@ from headworks.simulators.arrays import Floats
 FIRE_FLOW_KEPT = 0.9  # of what a hydrant gives today
 ENERGY_GROWTH = 1.2
 DELIVERY_KEPT = 0.99
+TRICKLE = 5e-5  # m3/s; EPANET's error in a flow may be as large, which is metres a second in a dummy pipe
 
 _ORDINARY_PRESSURE = 80.0  # metres
 _PRESSURE_RISE = 10.0

@@ -28,7 +28,6 @@ WHOLE_RUN = "today's service"
 FILE_RUN = "today's service, as the file runs"
 SETTLED_RUN = "today's service, repeated"
 
-_TRICKLE = 5e-5  # m3/s; EPANET's error in a flow may be as large, which is metres a second in a dummy pipe
 _NEARLY_BINDING = 0.5  # metres of head
 _NEARLY_BINDING_LEVEL = 0.05  # metres
 
@@ -271,7 +270,7 @@ class _ServiceFinder:
         most_pressure = bounds.most_pressure(pressure.max(axis=0))
         yield LimitKind.MAX_PRESSURE, self._on(Row.MAX_PRESSURE, self._junctions, nodes, most_pressure)
         pipes = [network.links[pipe] for pipe in np.flatnonzero(network.is_pipe)]
-        trickle = _TRICKLE / np.maximum(np.pi / 4 * network.diameter**2, 1e-12)
+        trickle = bounds.TRICKLE / np.maximum(np.pi / 4 * network.diameter**2, 1e-12)
         most_velocity = np.maximum(bounds.most_velocity(today.velocity.max(axis=0)), trickle)
         yield LimitKind.MAX_VELOCITY, self._on(Row.MAX_VELOCITY, pipes, network.link_index, most_velocity)
         if not today.duration:
