@@ -1,7 +1,8 @@
 """What a release saved still opens.
 
-Each archive in stored/ holds studies that a release stopped half-way, with their models, results and
-checkpoints. Only the reports are cut, for their size. An archive is never made again.
+Each archive in stored/ holds the results of a release, with their studies and models. The searches of the
+studies were stopped half-way, and have checkpoints. Only the reports are cut, for their size. An archive is
+never made again.
 """
 
 import json
@@ -15,22 +16,29 @@ import headworks
 from headworks.files.checkpoint_format1 import Format1Entry
 from headworks.optimizers.search.checkpoint import in_full
 
-STUDIES = [
-    pytest.param(archive, name, id=f"{archive.stem}/{name}")
-    for archive in sorted((Path(__file__).parents[2] / "stored").glob("*.zip"))
-    for name in (entry.name for entry in zipfile.Path(archive).iterdir())
-    if name.endswith(".toml")
-]
+STORED = Path(__file__).parents[2] / "stored"
+
+
+def folders_with(file):
+    return [
+        pytest.param(archive, entry.name, id=f"{archive.stem}/{entry.name}")
+        for archive in sorted(STORED.glob("*.zip"))
+        for entry in zipfile.Path(archive).iterdir()
+        if (entry / file).exists()
+    ]
+
+
+STUDIES = folders_with("checkpoint.json")
 
 
 @pytest.fixture
 def folder(archive, name, tmp_path):
     with zipfile.ZipFile(archive) as opened:
         opened.extractall(tmp_path)
-    return (tmp_path / name).with_suffix("")
+    return tmp_path / name
 
 
-@pytest.mark.parametrize(("archive", "name"), STUDIES)
+@pytest.mark.parametrize(("archive", "name"), folders_with("result.json"))
 def test_a_result_opens_whole(folder, tmp_path):
     saved, result = json.loads((folder / "result.json").read_bytes()), headworks.load(folder)
     assert (result.feasible, result.objective) == (saved["feasible"], saved["objective"])
@@ -48,6 +56,15 @@ def test_a_study_goes_on_from_its_checkpoint(folder):
     assert np.allclose(resumed.history[steps].head(len(stopped.history)), stopped.history[steps])
     assert resumed.record["simulations"] > stopped.record["simulations"]
     assert resumed.feasible
+
+
+@pytest.mark.parametrize("archive", [STORED / "format-2.zip"], ids=["format-2"])
+@pytest.mark.parametrize("name", ["zone-valve-loss"])
+def test_a_key_that_was_changed_since_the_checkpoint_is_still_seen(folder):
+    study = folder.with_suffix(".toml")
+    study.write_text(study.read_text().replace("valve_loss = 6", "valve_loss = 2"))
+    with pytest.raises(headworks.InputError, match="since this checkpoint.*valve_loss"):
+        headworks.run(study, out=folder, resume=True)
 
 
 def designs_within(value, length):
