@@ -93,31 +93,34 @@ class SwmmAdapter:
 
     def edited(self, editor: Editor, values: Values) -> Document:
         index = self.sewer.network.link_index
-        links = [ResizedLink(index[name], size) for name, size in values.by_element("diameter").items()]
+        diameters = self._diameters(values)
+        links = [ResizedLink(link, size) for link, size in diameters.items()]
         crests = [MovedCrest(index[name], height) for name, height in values.by_element("height").items()]
-        return editor.edited([*links, *crests, *self.units(values)])
+        return editor.with_diameters(diameters).edited([*links, *crests, *self.units(values)])
 
     def units(self, values: Values) -> list[StorageUnit]:
         """The storage that the design builds or resizes."""
         network = self.sewer.network
         orifices = values.by_element("orifice")
+        tallest = self._tallest_orifices(values)
         units: list[StorageUnit] = []
         for name, volume in values.by_element("volume").items():
             node = network.node_index[name]
             if network.node_kind[node] == "storage":
                 units.append(ResizedStorage(node, volume))
             elif volume:
-                units.append(self._new_tank(node, volume, orifices.get(name, math.inf)))
+                units.append(self._new_tank(node, volume, orifices.get(name, math.inf), float(tallest[node])))
         return units
 
     def unfit_orifices(self, values: Values) -> list[str]:
         """The sites of new tanks whose orifice is too tall to be built as the design gives it."""
         index = self.sewer.network.node_index
         volumes = values.by_element("volume")
+        tallest = self._tallest_orifices(values)
         return [
             name
             for name, diameter in values.by_element("orifice").items()
-            if volumes[name] and diameter > self._tallest_orifice(index[name])
+            if volumes[name] and diameter > tallest[index[name]]
         ]
 
     def read(self, run: SwmmResults, values: Values) -> Readout | None:
@@ -127,7 +130,7 @@ class SwmmAdapter:
         unsoundness = (
             _UNSOUNDNESS_PER_PERCENT * excess_error
             + _UNSOUNDNESS_PER_WARNING * len(run.warnings.beyond(self.today.warnings))
-            + spilled_from_ponding(self.units(values), self._editor, run)
+            + spilled_from_ponding(self.units(values), self._editor_for(values), run)
         )
         return Readout(SewerSimulation(run, values, self._lengths), unsoundness)
 
@@ -150,15 +153,22 @@ class SwmmAdapter:
             return self._editor.volume_today(node) if network.node_kind[node] == "storage" else 0.0
         return np.nan  # the orifice of a tank that is not there yet
 
-    def _new_tank(self, node: int, volume: float, orifice: float) -> StorageUnit:
+    def _new_tank(self, node: int, volume: float, orifice: float, tallest: float) -> StorageUnit:
         """An orifice that is too tall is left out, or cut to fit where the tank cannot do without one."""
-        tallest = self._tallest_orifice(node)
         if orifice > tallest and not self.sewer.network.needs_orifice(node):
             return PlainTank(node, volume)
         return ThrottledTank(node, volume, min(orifice, tallest))
 
-    def _tallest_orifice(self, node: int) -> float:
-        return float(self._editor.tallest_opening[node]) + _ROUNDING
+    def _diameters(self, values: Values) -> dict[int, float]:
+        index = self.sewer.network.link_index
+        return {index[name]: size for name, size in values.by_element("diameter").items()}
+
+    def _editor_for(self, values: Values) -> Editor:
+        """A tank's form depends on the conduits at its site, as the design has them."""
+        return self._editor.with_diameters(self._diameters(values))
+
+    def _tallest_orifices(self, values: Values) -> Floats:
+        return self._editor_for(values).tallest_opening + _ROUNDING
 
 
 class OpenSwmmModel:
