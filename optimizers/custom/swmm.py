@@ -123,6 +123,15 @@ class SwmmAdapter:
             if volumes[name] and diameter > tallest[index[name]]
         ]
 
+    def lent_volumes(self, values: Values) -> dict[str, float]:
+        """By site: what SWMM would add to a tank that is narrower than the model's MIN_SURFAREA."""
+        editor = self._editor
+        return {
+            editor.network.nodes[unit.node]: editor.least_volume(unit.node) - unit.volume
+            for unit in self.units(values)
+            if unit.is_new and unit.volume < editor.least_volume(unit.node)
+        }
+
     def read(self, run: SwmmResults, values: Values) -> Readout | None:
         if run.fault:
             return None
@@ -131,6 +140,7 @@ class SwmmAdapter:
             _UNSOUNDNESS_PER_PERCENT * excess_error
             + _UNSOUNDNESS_PER_WARNING * len(run.warnings.beyond(self.today.warnings))
             + spilled_from_ponding(self.units(values), self._editor_for(values), run)
+            + sum(self.lent_volumes(values).values())
         )
         return Readout(SewerSimulation(run, values, self._lengths), unsoundness)
 

@@ -92,6 +92,10 @@ class Editor:
         """Of a tank there, from the rim down, in metres."""
         return min(float(self.network.depth[node]), self._deepest_tanks.get(node, math.inf))
 
+    def least_volume(self, node: int) -> float:
+        """A smaller tank there would hold this much all the same, because of the model's MIN_SURFAREA."""
+        return self.network.least_area * self.tank_depth(node)
+
     def diameter_today(self, link: int) -> float:
         return float(self.cross_section(link).fields[SECTION_HEIGHT]) * self.network.units.length.si
 

@@ -27,6 +27,7 @@ _ROUTING = {
     "E": "kinematic wave",
     "X": "kinematic wave",
 }
+_MANHOLE_AREA = 1.2  # m2, about what SWMM assumes for MIN_SURFAREA
 _MAX_DEPTH = 2  # the field of a junction's row
 
 
@@ -39,6 +40,7 @@ class SewerNetwork:
     offsets_are_elevations: bool
     allows_ponding: bool
     surcharges_by_slot: bool
+    least_area: float  # that dynamic wave gives any node, where the model asks for more than a manhole's
 
     nodes: tuple[str, ...]
     node_kind: tuple[str, ...]
@@ -117,14 +119,17 @@ def read_network(document: Document, dimensions: list[NodeDimensions]) -> SewerN
     index = {row.key(0): i for i, (row, _) in enumerate(nodes)}
     invert, depth, surcharge, ponded_area = np.array(dimensions).T
     allows_ponding = options.get("ALLOW_PONDING", "").startswith("YES")
+    routing = _ROUTING.get(options.get("FLOW_ROUTING", "D")[:1], "dynamic wave")
+    least_area = float(options.get("MIN_SURFAREA") or 0) * units.length.si**2
     return SewerNetwork(
         units=units,
-        routing=_ROUTING.get(options.get("FLOW_ROUTING", "D")[:1], "dynamic wave"),
+        routing=routing,
         duration=duration_of(options),
         step=routing_step(options),
         offsets_are_elevations=options.get("LINK_OFFSETS", "").startswith("ELEV"),
         allows_ponding=allows_ponding,
         surcharges_by_slot=options.get("SURCHARGE_METHOD", "").startswith("SLOT"),
+        least_area=least_area if routing == "dynamic wave" and least_area > _MANHOLE_AREA else 0.0,
         nodes=tuple(row.fields[0] for row, _ in nodes),
         node_kind=tuple(kind for _, kind in nodes),
         node_rows=tuple(row for row, _ in nodes),

@@ -130,7 +130,7 @@ def test_a_factor_scales_all_of_the_rain_in_a_file(write, source, rain):
     assert routed(model, doubled).from_rain == pytest.approx(2000, rel=0.02)
 
 
-# Lengthened conduits
+# Storage that nobody builds
 
 
 def with_short_pipe(options):
@@ -164,6 +164,16 @@ def test_without_lengthening_the_step_is_short_enough_for_the_shortest_pipe():
     assert model.network.step == 1
     assert abs(routed(model).continuity_error) < 0.5
     assert "LENGTHENING_STEP" in model.notes[0]
+
+
+def test_no_tank_is_narrower_than_the_least_area_of_a_node(write):
+    problem = Problem(
+        write("m.inp", sewer({"END_TIME": "1:00", "MIN_SURFAREA": "20"})),
+        [Variable("volume", "B", [2, 20, 45])],
+        objectives=lambda run: run.flood.sum() + run.values["volume"].sum(),
+    )
+    # SWMM would let each of the smaller tanks hold 40 m3.
+    assert headworks.optimize(problem, max_simulations=8, workers=1).variables["value"].tolist() == [45]
 
 
 # Warnings

@@ -57,20 +57,28 @@ class UserSwmmModel(UserModel[SwmmResults]):
         return self._round_links()
 
     def remarks(self, design: VerifiedDesign[SwmmResults]) -> list[str]:
-        unfit = self.adapter.unfit_orifices(design.values)
-        if not unfit:
-            return []
-        return [
-            f"These orifices would be taller than their tanks or than the pipes there: {some_of(unfit)}. "
-            "Each is left out, or cut to that height where the tank needs one."
-        ]
+        remarks = []
+        if unfit := self.adapter.unfit_orifices(design.values):
+            remarks.append(
+                f"These orifices would be taller than their tanks or than the pipes there: {some_of(unfit)}. "
+                "Each is left out, or cut to that height where the tank needs one."
+            )
+        if narrow := self.adapter.lent_volumes(design.values):
+            remarks.append(
+                "The design is not feasible, since SWMM would widen these tanks to the model's MIN_SURFAREA: "
+                f"{some_of(narrow)}. Give larger volumes, or lower that option."
+            )
+        return remarks
 
     def why_unsound(self, run: SwmmResults) -> list[str]:
         if run.fault:
             return [f"{run.fault}."]
         if warnings := run.warnings.beyond(self.adapter.today.warnings):
             return [f"{warning}." for warning in warnings]
-        return ["A function gives NaN, the continuity error is too large, or a tank loses water that ponded."]
+        return [
+            "A function gives NaN, the continuity error is too large, or a tank loses water that ponded or "
+            "holds more than its volume."
+        ]
 
     def side_files(self, design: VerifiedDesign[SwmmResults]) -> dict[str, bytes]:
         return dict(self._sewer.files_for(design.document))
