@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -41,8 +41,9 @@ class Breach(NamedTuple):
 
 
 def fresh_run(model: Model, loading: Loading, step: int | None = None) -> PumpRun:
+    needs_demands = step is None or model.network.pressure_driven is not None
     with PumpEngine(model, loading, step) as engine:
-        return engine.pump_run(Detail.DEMANDS if step is None else Detail.FLOWS)
+        return engine.pump_run(Detail.DEMANDS if needs_demands else Detail.FLOWS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +71,11 @@ class Operation:
         tanks = self.run.network.tanks
         return np.asarray(self.run.head[:, tanks] - self.run.network.elevation[tanks])
 
-    def spells(self, pump: int) -> list[Spell]:
-        """Of that link."""
+    def spells(self, pump: int, delivering: bool = True) -> list[Spell]:
+        """The times in which that link delivers water, or else those in which it is switched on."""
         times = self.run.times
-        speed = self.pumping.speed[:-1, np.searchsorted(self.run.network.pumps, pump)]
+        speeds = self.pumping.speed_delivering if delivering else self.pumping.speed
+        speed = speeds[:-1, np.searchsorted(self.run.network.pumps, pump)]
         firsts = np.flatnonzero(np.diff(speed, prepend=-1.0)).tolist()
         return [
             Spell(int(times[first]), int(times[end]), float(speed[first]))
@@ -82,12 +84,15 @@ class Operation:
         ]
 
     def starts(self, pump: int) -> int:
+        """How often it is switched on or begins to deliver, whichever is more."""
+        return max(self._starts_of(self.spells(pump, delivering)) for delivering in (True, False))
+
+    def _starts_of(self, spells: list[Spell]) -> int:
         """Round the clock: a pump that runs at the end and at the start does not start there."""
-        spells = self.spells(pump)
         ends = {spell.ends for spell in spells} | {0 for spell in spells if spell.ends == self.run.times[-1]}
         return sum(spell.begins not in ends for spell in spells)
 
-    # Against the limits
+    # Against the study's own limits
 
     @cached_property
     def service(self) -> JudgedRun:
@@ -152,11 +157,17 @@ class Operation:
             name = self.run.network.links[pump]
             if (starts := self.starts(pump)) > limits.max_starts:
                 yield Breach("starts", name, 0, starts, limits.max_starts)
-            spells = self.spells(pump)
-            begins = {spell.begins for spell in spells}
-            switches = sorted((begins ^ {spell.ends for spell in spells}) - {0, self.run.times[-1]})
-            for time, following in pairwise(switches):
-                if time in begins and following - time < limits.min_on:
-                    yield Breach("min_on", name, time, following - time, limits.min_on)
-                elif time not in begins and following - time < limits.min_off:
-                    yield Breach("min_off", name, time, following - time, limits.min_off)
+            for_both = (
+                self._short_times(name, self.spells(pump, delivering)) for delivering in (True, False)
+            )
+            yield from dict.fromkeys(chain(*for_both))
+
+    def _short_times(self, pump: str, spells: list[Spell]) -> Iterator[Breach]:
+        limits = self.limits.pumps
+        begins = {spell.begins for spell in spells}
+        switches = sorted((begins ^ {spell.ends for spell in spells}) - {0, self.run.times[-1]})
+        for time, following in pairwise(switches):
+            if time in begins and following - time < limits.min_on:
+                yield Breach("min_on", pump, time, following - time, limits.min_on)
+            elif time not in begins and following - time < limits.min_off:
+                yield Breach("min_off", pump, time, following - time, limits.min_off)

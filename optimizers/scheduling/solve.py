@@ -8,6 +8,7 @@ from ..search.loop import SearchResult, SearchSettings
 from ..search.parameters import Parameters
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
+from ..service.today.service import TodaysService
 from .balance.method import Balance
 from .balance.parameters import BalanceParameters
 from .problem import SchedulingProblem
@@ -49,8 +50,8 @@ def search_schedule(
 
     seeds: list[Design] = []
     if problem.has_fine_run and method.outside is None:
-        # The general methods cannot skip the recheck of a hopeless design, so they begin without it.
-        quick = replace(problem, recheck=False)
+        # The general methods cannot skip the rechecks of a hopeless design, so they begin without them.
+        quick = replace(problem, recheck=False, service=TodaysService())
         settings = replace(part(_SHARE_BEFORE_THE_RECHECK), stretch=_STRETCH_BEFORE_THE_RECHECK)
         algorithm = general_method(method, quick, settings)
         known = len(searches.history)

@@ -12,6 +12,7 @@ from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.pump_controls import Switch, with_timetable
 from headworks.simulators.epanet.pump_engine import NEVER, PumpEngine, PumpRun
+from headworks.simulators.epanet.pump_followers import Follower
 from headworks.simulators.inp.document import Document
 
 from ..search.problem import Description, Design
@@ -46,6 +47,7 @@ class Timetables:
     speeds: tuple[tuple[float, ...], ...]  # by pump, rising
     slot: int  # seconds
     slots: int
+    followers: tuple[Follower, ...] = ()
 
     @property
     def period(self) -> int:
@@ -181,7 +183,7 @@ class Timetables:
             first_speeds[name] = speeds[row[0]]
             if len(stretches := stretches_of(row)) > 1:
                 switches += [Switch(name, one.first * self.slot, speeds[one.state]) for one in stretches]
-        return with_timetable(model, first_speeds, switches, self.period, until)
+        return with_timetable(model, first_speeds, switches, self.period, until, self.followers)
 
 
 def stretches_of(row: Grid) -> list[Stretch]:

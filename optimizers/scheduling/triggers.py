@@ -14,6 +14,7 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_controls import Trigger, with_triggers
 from headworks.simulators.epanet.pump_engine import MomentEngine, PumpEngine, PumpRun
+from headworks.simulators.epanet.pump_followers import Follower
 from headworks.simulators.inp.document import Document
 from headworks.simulators.units import DAY, clock
 
@@ -58,10 +59,12 @@ def tariff_periods(price: Rates, network: Network, pumps: Ints) -> tuple[TariffP
     return tuple(sorted(periods))
 
 
-def tank_filled_by(model: Model, loading: Loading, pumps: Ints, pump: int) -> int | None:
+def tank_filled_by(
+    model: Model, loading: Loading, pumps: Ints, pump: int, followers: Sequence[Follower]
+) -> int | None:
     """The tank that gains most when that link runs: with all the other `pumps` off, or else with them on."""
     tanks = model.network.tanks
-    with MomentEngine(model, loading) as engine:
+    with MomentEngine(model, loading, followers) as engine:
         for link in pumps.tolist():
             engine.stop_pump(link)  # whatever its pattern says
         for others in (0.0, 1.0):
@@ -88,6 +91,7 @@ class TriggerLevels:
     periods: tuple[TariffPeriod, ...]
     network: Network
     least_levels: Floats  # by tank of the network; no pump waits for a lower one
+    followers: tuple[Follower, ...] = ()
 
     @cached_property
     def choices(self) -> Ints:
@@ -208,4 +212,4 @@ class TriggerLevels:
 
     def written(self, design: Design, model: Model, until: int) -> Document:
         first_speeds = dict(zip(self.names, self.first_speeds(design).tolist(), strict=True))
-        return with_triggers(model, first_speeds, self.triggers_of(design))
+        return with_triggers(model, first_speeds, self.triggers_of(design), self.followers)

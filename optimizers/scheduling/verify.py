@@ -8,6 +8,9 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.units import DAY
 
 from ..search.problem import Design
+from ..service.loading_cases import IndexedCase, unsupplied
+from ..service.outcomes import JudgedRun
+from ..service.rows import Row, ServiceVerdict
 from .operation import Operation, fresh_run
 from .problem import FINE_STEP, SchedulingProblem
 
@@ -19,14 +22,19 @@ _DEMAND_CHANGE = 0.1
 @dataclass(frozen=True, eq=False)
 class VerifiedSchedule:
     problem: SchedulingProblem
-    design: Design
+    design: Design | None  # None for today's operation
     model: Model  # the written file
     operation: Operation
     at_fine_step: Operation  # it decides only with a recheck
+    service: ServiceVerdict  # over the file's whole run
+    service_at_fine_step: ServiceVerdict  # empty without a recheck
 
     @property
     def holds(self) -> bool:
-        return self.operation.holds and (self.at_fine_step.holds or not self.problem.recheck)
+        holds_at_fine_step = self.at_fine_step.holds and self.service_at_fine_step.holds
+        return (
+            self.operation.holds and self.service.holds and (holds_at_fine_step or not self.problem.recheck)
+        )
 
 
 class StressTest(NamedTuple):
@@ -41,14 +49,39 @@ def verify(problem: SchedulingProblem, design: Design) -> VerifiedSchedule:
     model = _written(problem, design, max(problem.duration, problem.network.duration))
     operation = Operation(fresh_run(model, problem.loading), problem.limits, problem.prices)
     at_fine_step = operation.with_run(fresh_run(model, problem.loading, FINE_STEP))
-    return VerifiedSchedule(problem, design, model, operation, at_fine_step)
+    fine_runs = []
+    if problem.has_fine_run and (case := problem.fine_limits.kept):
+        run = at_fine_step.run
+        indexed = IndexedCase(case, run.network, {})
+        is_cut_off = unsupplied(run, indexed.supplied)
+        fine_runs.append(JudgedRun(case.name, run, indexed.limits, run.network.diameter, is_cut_off, case))
+    verdicts = (
+        _as_far_as_known(problem.service.check(model), operation),
+        _as_far_as_known(problem.service.verdict(fine_runs), at_fine_step),
+    )
+    return VerifiedSchedule(problem, design, model, operation, at_fine_step, *verdicts)
+
+
+def _as_far_as_known(verdict: ServiceVerdict, operation: Operation) -> ServiceVerdict:
+    """A run that loses its supply on the first day says nothing of later days."""
+    if operation.keeps_supply:
+        return verdict
+    return ServiceVerdict(tuple(margin for margin in verdict.margins if margin.row != Row.SETTLED_PRESSURE))
+
+
+def verify_today(problem: SchedulingProblem, model: Model, today: Operation) -> VerifiedSchedule:
+    """It has its own service at either step, unless the study asks for more."""
+    at_fine_step = today.with_run(fresh_run(model, problem.loading, FINE_STEP))
+    verdict = problem.service.check(model)
+    return VerifiedSchedule(problem, None, model, today, at_fine_step, verdict, ServiceVerdict())
 
 
 def stress_tests(verified: VerifiedSchedule, user_model: Model) -> list[StressTest]:
     """Each takes two runs."""
     problem = verified.problem
     conditions = _stress_conditions(problem)
-    repeating = _written(problem, verified.design, max(WEEK, problem.duration))
+    design = verified.design
+    repeating = user_model if design is None else _written(problem, design, max(WEEK, problem.duration))
     with_run = verified.operation.with_run
     return [
         StressTest(name, with_run(fresh_run(user_model, loading)), with_run(fresh_run(repeating, loading)))
@@ -61,9 +94,10 @@ def runs_to_stress(problem: SchedulingProblem) -> int:
 
 
 def seconds_to_check(problem: SchedulingProblem) -> float:
-    """Roughly, for both. These runs read every flow and demand, which takes as long again."""
+    """Roughly, for a schedule and today's operation. Reading every flow and demand doubles a run's time."""
     ordinary_runs = 1 + runs_to_stress(problem) + 2 * WEEK / problem.duration
-    return 2 * (ordinary_runs * problem.seconds_per_run + problem.seconds_per_fine_run)
+    rechecks = problem.seconds_per_recheck + (not problem.has_fine_run) * problem.seconds_per_fine_run
+    return 2 * (ordinary_runs * problem.seconds_per_run + 2 * rechecks)
 
 
 def _stress_conditions(problem: SchedulingProblem) -> dict[str, Loading]:

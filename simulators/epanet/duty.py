@@ -12,7 +12,7 @@ from .kinds import STATE_BEYOND_CURVE, STATE_CLOSED, STATE_NO_HEAD, LinkKind
 from .network import Network
 from .run import Run
 
-_TRICKLE = 1e-5  # m3/s; a shut link passes less
+TRICKLE = 1e-5  # m3/s; a shut link passes less
 _BRIM = 1e-4  # metres below its top, from which a tank is full
 _LONGEST_BYPASS = 6  # links; a longer way back runs through the town, and serves it
 _CIRCLING = 0.1  # the share of a pump's flow that must come back to it
@@ -50,9 +50,9 @@ def pump_states(run: Run) -> PumpStates:
     circles = np.zeros(flow.shape, dtype=bool)
     for pump, links, direction in _bypasses(network):
         back = (run.flow[:, links] * direction).min(axis=1)
-        circles[:, pump] |= (flow[:, pump] > _TRICKLE) & (back > _CIRCLING * flow[:, pump])
+        circles[:, pump] |= (flow[:, pump] > TRICKLE) & (back > _CIRCLING * flow[:, pump])
     is_beyond = state == STATE_BEYOND_CURVE
-    return PumpStates(is_beyond, is_on & (flow <= _TRICKLE), circles, is_beyond | (state == STATE_NO_HEAD))
+    return PumpStates(is_beyond, is_on & (flow <= TRICKLE), circles, is_beyond | (state == STATE_NO_HEAD))
 
 
 def spilled(run: Run) -> Floats:
@@ -64,7 +64,7 @@ def spilled(run: Run) -> Floats:
         return np.zeros(len(tanks))
     links, direction = _links_of_tanks(network)
     inflow = run.flow[:, links] @ direction
-    return np.asarray(step_seconds(run) @ np.where(is_full & (inflow > _TRICKLE), inflow, 0.0))
+    return np.asarray(step_seconds(run) @ np.where(is_full & (inflow > TRICKLE), inflow, 0.0))
 
 
 def delivered(run: Run) -> float:

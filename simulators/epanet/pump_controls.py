@@ -8,9 +8,10 @@ from ..units import DAY, clock
 from .control_times import control_time
 from .edits import new_id
 from .model import Model
+from .pump_followers import CLOSED, OPEN, Follower
 
 _DAY = int(DAY)
-_NAMED_SECTIONS = ("TANKS", "PUMPS")
+_NAMED_SECTIONS = ("TANKS", "PIPES", "PUMPS", "VALVES")
 
 
 class Switch(NamedTuple):
@@ -32,24 +33,61 @@ class Trigger(NamedTuple):
 
 
 def with_timetable(
-    model: Model, first_speeds: Mapping[str, float], switches: Sequence[Switch], period: int, until: int
+    model: Model,
+    first_speeds: Mapping[str, float],
+    switches: Sequence[Switch],
+    period: int,
+    until: int,
+    followers: Sequence[Follower] = (),
 ) -> Document:
     """The switches of one period, which repeats: for ever if it is a day, and else as far as `until`."""
+    states: dict[str, list[tuple[int, str]]] = {pump: [] for pump in first_speeds}
+    for pump, time, speed in switches:
+        states[pump].append((time, _state_at(speed)))
+    states |= {follower.link: _switches_of(follower, first_speeds, switches) for follower in followers}
+
     lines = [";Pump schedule"]
-    for pump, first_speed in first_speeds.items():
-        lines.append(_control(pump, first_speed, "TIME", 0))
-        own = [switch for switch in switches if switch.pump == pump]
+    for link, first_state in _first_states(first_speeds, followers).items():
+        lines.append(_control(link, first_state, "TIME", 0))
         if period == _DAY:
             start = model.network.clock_start
-            lines += [_control(pump, speed, "CLOCKTIME", (start + time) % _DAY) for _, time, speed in own]
+            lines += [
+                _control(link, state, "CLOCKTIME", (start + time) % _DAY) for time, state in states[link]
+            ]
             continue
         for offset in range(0, until + 1, period):
-            times = [(offset + time, speed) for _, time, speed in own]
-            lines += [_control(pump, speed, "TIME", time) for time, speed in times if 0 < time <= until]
+            times = [(offset + time, state) for time, state in states[link]]
+            lines += [_control(link, state, "TIME", time) for time, state in times if 0 < time <= until]
     return model.document.extended_after("CONTROLS", lines, _NAMED_SECTIONS)
 
 
-def with_triggers(model: Model, first_speeds: Mapping[str, float], triggers: Sequence[Trigger]) -> Document:
+def _first_states(first_speeds: Mapping[str, float], followers: Sequence[Follower]) -> dict[str, str]:
+    return {pump: _state_at(speed) for pump, speed in first_speeds.items()} | {
+        follower.link: follower.state(any(first_speeds[pump] for pump in follower.pumps))
+        for follower in followers
+    }
+
+
+def _switches_of(
+    follower: Follower, first_speeds: Mapping[str, float], switches: Sequence[Switch]
+) -> list[tuple[int, str]]:
+    """The times at which the first of its pumps starts or the last stops, round the period."""
+    speeds = {pump: first_speeds[pump] for pump in follower.pumps}
+    states = {0: follower.state(any(speeds.values()))}
+    for pump, time, speed in sorted(switches, key=lambda switch: switch.time):
+        if pump in speeds:
+            speeds[pump] = speed
+            states[time] = follower.state(any(speeds.values()))
+    timed = list(states.items())
+    return [(time, state) for place, (time, state) in enumerate(timed) if state != timed[place - 1][1]]
+
+
+def with_triggers(
+    model: Model,
+    first_speeds: Mapping[str, float],
+    triggers: Sequence[Trigger],
+    followers: Sequence[Follower] = (),
+) -> Document:
     """The file's last rules: for each trigger one that starts the pump, and one that stops it.
 
     The level is each rule's last premise. Rules do not act at time 0, so controls say how the pumps begin.
@@ -57,18 +95,31 @@ def with_triggers(model: Model, first_speeds: Mapping[str, float], triggers: Seq
     document = model.document
     taken = {row.word(1) for row in document.rows("RULES") if row.word(0).startswith("RULE")}
     lines = [";Pump schedule"]
+    for follower in followers:
+        if len(follower.pumps) > 1:  # no one pump's rule knows that all have stopped
+            name = new_id(model, follower.link.replace(" ", "_"), "_ALL_STOPPED", taken)
+            first, *others = (f"PUMP {quoted(pump)} STATUS IS CLOSED" for pump in follower.pumps)
+            lines += [f"RULE {name}", f"IF {first}", *(f"AND {other}" for other in others)]
+            lines += [f"THEN {_action(model, follower.link, follower.while_off)}", ""]
     for trigger in triggers:
         when = _premises_on_the_clock(trigger.begins, trigger.ends)
         level = f"{'AND' if when else 'IF'} TANK {quoted(trigger.tank)} LEVEL"
-        start = "STATUS IS OPEN" if trigger.speed == 1 else f"SETTING IS {number(trigger.speed)}"
-        for verb, premise, action in (
+        own = [follower for follower in followers if trigger.pump in follower.pumps]
+        alone = [follower for follower in own if len(follower.pumps) == 1]
+        start = [f"THEN {_action(model, trigger.pump, _state_at(trigger.speed))}"]
+        start += [f"AND {_action(model, one.link, one.while_on)}" for one in own]
+        start += ["PRIORITY 1"] * (own != alone)  # over the rule above
+        stop = [f"THEN {_action(model, trigger.pump, CLOSED)}"]
+        stop += [f"AND {_action(model, one.link, one.while_off)}" for one in alone]
+        for verb, premise, actions in (
             ("START", f"{level} BELOW {number(trigger.start_level)}", start),
-            ("STOP", f"{level} ABOVE {number(trigger.stop_level)}", "STATUS IS CLOSED"),
+            ("STOP", f"{level} ABOVE {number(trigger.stop_level)}", stop),
         ):
             hour = clock(trigger.begins).replace(":", "").zfill(4)
             name = new_id(model, trigger.pump.replace(" ", "_"), f"_{verb}_{hour}", taken)
-            lines += [f"RULE {name}", *when, premise, f"THEN PUMP {quoted(trigger.pump)} {action}", ""]
-    first_controls = [_control(pump, speed, "TIME", 0) for pump, speed in first_speeds.items()]
+            lines += [f"RULE {name}", *when, premise, *actions, ""]
+    first_states = _first_states(first_speeds, followers)
+    first_controls = [_control(link, state, "TIME", 0) for link, state in first_states.items()]
     document = document.extended_after("CONTROLS", first_controls, _NAMED_SECTIONS)
     return document.extended_after("RULES", lines, _NAMED_SECTIONS)
 
@@ -84,6 +135,16 @@ def _premises_on_the_clock(begins: int, ends: int) -> list[str]:
     return premises
 
 
-def _control(pump: str, speed: float, kind: str, time: int) -> str:
-    setting = {0.0: "CLOSED", 1.0: "OPEN"}.get(speed) or number(speed)
-    return f"LINK {quoted(pump)} {setting} AT {kind} {control_time(time)}"
+def _state_at(speed: float) -> str:
+    return {0.0: CLOSED, 1.0: OPEN}.get(speed) or number(speed)
+
+
+def _control(link: str, state: str, kind: str, time: int) -> str:
+    return f"LINK {quoted(link)} {state} AT {kind} {control_time(time)}"
+
+
+def _action(model: Model, link: str, state: str) -> str:
+    network = model.network
+    index = network.link_index[link]
+    kind = "PIPE" if network.is_pipe[index] else "PUMP" if index in network.pumps else "VALVE"
+    return f"{kind} {quoted(link)} {'STATUS' if state in (OPEN, CLOSED) else 'SETTING'} IS {state}"

@@ -1,17 +1,19 @@
 """Engines for pump schedules: one for whole runs, and one for single moments."""
 
 import ctypes
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from . import codes, native
+from . import codes, duty, native
 from .engine import Detail, Engine
 from .kinds import STATE_CLOSED
 from .loading import Loading
 from .model import Model
+from .pump_followers import CLOSED, OPEN, Follower
 from .run import Moment, Run
 from .toolkit import Control
 
@@ -31,6 +33,11 @@ class PumpRun(NamedTuple):
         columns = np.searchsorted(network.switches, network.pumps)
         # One that the file closes keeps its setting.
         return np.where(self.run.state[:, columns] == STATE_CLOSED, 0.0, self.run.setting[:, columns])
+
+    @property
+    def speed_delivering(self) -> Floats:
+        """The same, with 0 while a full tank or its own head shuts the pump. The run must hold the flows."""
+        return np.where(self.run.flow[:, self.run.network.pumps] > duty.TRICKLE, self.speed, 0.0)
 
 
 class PumpEngine(Engine):
@@ -96,11 +103,30 @@ class PumpEngine(Engine):
         return PumpRun(Run(network, *steps, *totals, self.duration, fault, fault_time, marks), power[:rows])
 
 
-class MomentEngine(Engine):
+class SwitchedEngine(Engine):
+    """Its pumps are switched from outside, and their followers with them."""
+
+    def __init__(self, model: Model, loading: Loading, followers: Sequence[Follower] = ()) -> None:
+        super().__init__(model, loading)
+        self._followers = followers
+
+    def set_pumps(self, pumps: Ints, speeds: Floats) -> None:
+        index = self.network.link_index
+        speed_of = dict(zip(pumps.tolist(), speeds.tolist(), strict=True))
+        for pump, speed in speed_of.items():
+            if self._device_starts.get(pump) != (speed > 0, speed):
+                self.set_device(pump, speed > 0, speed)
+        for follower in self._followers:
+            state = follower.state(any(speed_of[index[pump]] for pump in follower.pumps))
+            setting = np.nan if state in (OPEN, CLOSED) else float(state)
+            self.set_device(index[follower.link], state != CLOSED, setting)
+
+
+class MomentEngine(SwitchedEngine):
     """Steady runs at any time of the patterns, with given tank levels and pumps. No control acts."""
 
-    def __init__(self, model: Model, loading: Loading) -> None:
-        super().__init__(model, replace(loading, duration=0.0, warms_up=False))
+    def __init__(self, model: Model, loading: Loading, followers: Sequence[Follower] = ()) -> None:
+        super().__init__(model, replace(loading, duration=0.0, warms_up=False), followers)
         self.drop_controls()
         self.go_on_if_unbalanced()
         self._pattern_start = self.project.seconds(codes.PATTERNSTART)
@@ -111,9 +137,7 @@ class MomentEngine(Engine):
 
     def run_with(self, pumps: Ints, speeds: Floats) -> Run:
         """Its energy is that of an hour, and so the pumps' power."""
-        for pump, speed in zip(pumps.tolist(), speeds.tolist(), strict=True):
-            if self._device_starts.get(pump) != (speed > 0, speed):
-                self.set_device(pump, speed > 0, speed)
+        self.set_pumps(pumps, speeds)
         return self.run(Detail.DEMANDS)
 
     def runs_from(self, pumps: Ints, speeds: Floats, levels: Floats) -> PumpRun:

@@ -10,7 +10,8 @@ from headworks import InputError
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.pump_controls import Switch, Trigger, with_timetable, with_triggers
 from headworks.simulators.epanet.pump_engine import PumpEngine
-from headworks.simulators.epanet.pump_release import interlocks, released, tanks_followed
+from headworks.simulators.epanet.pump_followers import followers_of
+from headworks.simulators.epanet.pump_release import released, tanks_followed
 
 
 def text_of(document):
@@ -26,7 +27,7 @@ def test_only_the_chosen_pumps_lose_their_patterns_and_controls():
         pumps="PU R S HEAD lift Pattern day SPEED 1 ;duty\nP2 R S HEAD lift PATTERN day",
         controls="LINK PU CLOSED AT TIME 3\nLINK P2 CLOSED AT TIME 4\nLINK 4 CLOSED AT TIME 5",
     )
-    model, replaced = released(model_of(text), {"PU"})
+    model, replaced, _ = released(model_of(text), {"PU"})
     changed = [
         (old, " ".join(new.split()))
         for old, new in zip(text.splitlines(), text_of(model.document).splitlines(), strict=True)
@@ -60,7 +61,7 @@ REOPEN = f"\nRULE other\nIF SYSTEM TIME >= 0\nTHEN {OPEN}\nPRIORITY 1"
 )
 def test_a_rule_goes_on_acting_on_its_other_links_just_as_it_did(rule):
     text = twin_pumps(curves="lift 45 52", status="P2 Closed", rules=f"RULE 1\n{rule}")
-    model, replaced = released(model_of(text), {"P2"})
+    model, replaced, _ = released(model_of(text), {"P2"})
     before, after = (stock_run(one, links=("4",)) for one in (text, text_of(model.document)))
     assert set(before.status["4"]) == {0, 1}
     assert (after.times.tolist(), after.status["4"].tolist()) == (
@@ -77,16 +78,67 @@ def test_a_rule_of_the_pump_alone_goes_whole():
     assert tanks_followed(model_of(text.replace("LINK PU", ";"))) == {"PU": "T"}
 
 
-def test_links_are_interlocked_by_a_rule_or_by_both_of_a_pumps_conditions():
-    controls = (
-        "LINK PU CLOSED IF NODE T ABOVE 5.5\nLINK PU OPEN IF NODE T BELOW 2\n"
-        "link 2 open if node T above 5.50\nlink 2 closed if node T below 2\nLINK 3 CLOSED IF NODE T ABOVE 5.5"
+LEVELS = "LINK PU CLOSED IF NODE T ABOVE 5.5\nLINK PU OPEN IF NODE T BELOW 2\n"
+ON = "PUMP PU STATUS IS OPEN"
+STOP = "PUMP PU STATUS IS CLOSED"
+
+
+@pytest.mark.parametrize(
+    ("sections", "follows"),
+    [
+        ({"controls": f"{LEVELS}link 4 open if node T above 5.50\nlink 4 0 if node T below 2"}, True),
+        ({"rules": f"RULE 1\nIF TANK T LEVEL < 3\nTHEN {ON}\nAND {SHUT}\nELSE {OPEN}\nAND {STOP}"}, True),
+        (
+            {
+                "rules": f"RULE 1\nIF TANK T LEVEL < 2\nTHEN {ON}\n"
+                f"RULE 2\nIF TANK T LEVEL BELOW 2\nTHEN {SHUT}\n"
+                f"RULE 3\nIF TANK T LEVEL > 4\nTHEN {STOP}\nAND {OPEN}"
+            },
+            True,
+        ),
+        ({"rules": f"RULE 1\nIF {STOP}\nTHEN {OPEN}\nELSE {SHUT}"}, True),
+        ({"controls": f"{LEVELS}LINK 4 CLOSED IF NODE T ABOVE 5.5\nLINK 4 OPEN IF NODE T BELOW 5"}, False),
+    ],
+    ids=["controls", "one rule", "several rules", "the pump's status", "an altitude valve"],
+)
+def test_a_link_that_shares_a_pumps_conditions_follows_it_and_loses_those_controls(sections, follows):
+    model, _, followers = released(model_of(priced(**sections)), {"PU"})
+    assert [one[:4] for one in followers] == [("4", ("PU",), "CLOSED", "OPEN")] * follows
+    network = model.with_document(model.document).network
+    assert network.is_controlled[network.link_index["4"]] != follows
+
+
+@pytest.mark.parametrize("kind", ["timetable", "triggers"])
+def test_a_link_that_follows_two_pumps_is_shut_while_either_runs(kind):
+    controls = "".join(LEVELS.replace("PU", pump) for pump in ("PU", "P2"))
+    today = model_of(
+        twin_pumps(
+            controls=f"{controls}LINK 4 OPEN IF NODE T ABOVE 5.5\nLINK 4 CLOSED IF NODE T BELOW 2",
+            curves="lift 45 52",
+        )
     )
-    model = model_of(
-        twin_pumps(controls=controls, rules=f"RULE 1\nIF SYSTEM TIME > 3\nTHEN {OFF}\nAND {SHUT}")
-    )
-    assert interlocks(model, ["PU", "P2"]) == {"2": "PU", "4": "P2"}
-    assert interlocks(model, ["P2"]) == {"4": "P2"}
+    model, _, followers = released(today, {"PU", "P2"})
+    assert followers == followers_of(today, ["P2", "PU"])
+    first = {"PU": 1.0, "P2": 0.0}
+    if kind == "timetable":
+        hours = [
+            ("PU", 0, 1.0),
+            ("P2", 2, 1.0),
+            ("PU", 4, 0.0),
+            ("P2", 6, 0.0),
+            ("P2", 9, 1.0),
+            ("P2", 22, 0.0),
+        ]
+        switches = [Switch(pump, 3600 * hour, speed) for pump, hour, speed in hours]
+        written = with_timetable(model, first, switches, 86400, 86400, followers)
+    else:
+        triggers = [Trigger("PU", "T", 0, 0, 2.5, 3.5, 1.0), Trigger("P2", "T", 0, 0, 3.1, 4.0, 1.0)]
+        written = with_triggers(model, first, triggers, followers)
+    run = stock_run(text_of(written), links=("PU", "P2", "4"))
+    is_on = run.setting["PU"] + run.setting["P2"] > 0
+    is_open = run.status["4"] > 0
+    assert not (is_on & is_open).any()
+    assert np.diff(run.times) @ is_open[:-1] > 0.8 * np.diff(run.times) @ ~is_on[:-1] > 0
 
 
 def test_a_rule_that_cannot_be_turned_round_is_refused_by_its_line():

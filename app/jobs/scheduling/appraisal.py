@@ -6,29 +6,26 @@ import numpy as np
 
 from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.scheduling.problem import SchedulingProblem
+from headworks.optimizers.scheduling.triggers import TriggerLevels
 from headworks.optimizers.scheduling.verify import StressTest, VerifiedSchedule
 from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks, estimated_seconds, survey
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.pump_controls import Trigger
+from headworks.simulators.epanet.pump_release import Replaced
 from headworks.simulators.epanet.run import peak_times
 
 from ..service.fires import usual_fire_flow, usual_fire_pressure
 from ..service.side_effects import SideEffects
 from .build import BuiltScheduling
 
-_KEEP_MORE = "To keep more water in store, give a reserve under [limits] (--reserve)."
 REMEDIES = {
-    "fire_flow": f"It is measured at the peak of demand, with the pumps as they then stand. {_KEEP_MORE}",
     "outages": (
         "They are tried at the peak of demand, with the pumps as they then stand: one may have to be started."
     ),
     "pump_energy": "Cheaper hours make up for it, or today's tanks end lower.",
     "source_share": "To prevent it, leave its pumps out of select under [pumps].",
-    "tank_drift": "To prevent it, give a smaller max_tank_drop under [limits] (--max-tank-drop).",
-    "settled_pressure": _KEEP_MORE,
-    "max_pressure": "To prevent it, give max_pressure under [limits] (--max-pressure).",
-    "max_velocity": "To prevent it, give max_velocity under [limits] (--max-velocity).",
     "water_age": "While the pumps rest, it comes from the tanks.",
 }
 
@@ -52,6 +49,26 @@ class AppraisedSchedule:
         return self.built.user_model.network
 
     @property
+    def keeps_today(self) -> bool:
+        """Whether today's operation meets every limit, and no cheaper schedule was found."""
+        return self.verified.design is None
+
+    @property
+    def replaced(self) -> tuple[Replaced, ...]:
+        return () if self.keeps_today else self.built.replaced
+
+    @property
+    def triggers(self) -> list[Trigger]:
+        """The levels that switch the pumps, if that is the schedule."""
+        decisions = self.problem.decisions
+        design = self.verified.design
+        return (
+            decisions.triggers_of(design)
+            if isinstance(decisions, TriggerLevels) and design is not None
+            else []
+        )
+
+    @property
     def before(self) -> Operation | None:
         """Today's, unless EPANET cannot run that."""
         return self.built.today if self.built.today.is_sound else None
@@ -62,8 +79,8 @@ class AppraisedSchedule:
 
     def water_gained(self, operation: Operation) -> Floats:
         """By tank, the m3 that it ends with beyond what it began with."""
-        tanks = self.network.tanks
-        return np.asarray((operation.levels[-1] - operation.levels[0]) * self.network.tank_area[tanks])
+        first, last = self.network.tank_volumes(operation.levels[[0, -1]])
+        return np.asarray(last - first)
 
     @property
     def more_in_store(self) -> float:

@@ -1,5 +1,6 @@
 """From a `schedule` study to its problem, with today's operation beside it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from headworks.optimizers.scheduling.limits import ScheduleLimits
 from headworks.optimizers.scheduling.operation import Operation, fresh_run
 from headworks.optimizers.scheduling.prices import EnergyPrices
-from headworks.optimizers.scheduling.problem import SchedulingProblem
+from headworks.optimizers.scheduling.problem import FINE_STEP, SchedulingProblem
 from headworks.optimizers.scheduling.timetables import Timetables
 from headworks.optimizers.scheduling.triggers import TriggerLevels, tank_filled_by, tariff_periods
 from headworks.optimizers.scheduling.verify import WEEK
@@ -15,14 +16,16 @@ from headworks.simulators.arrays import Ints
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.pump_engine import PumpRun
-from headworks.simulators.epanet.pump_release import Replaced, interlocks, released, tanks_followed
+from headworks.simulators.epanet.pump_followers import Follower
+from headworks.simulators.epanet.pump_release import Replaced, released, tanks_followed
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.units import DAY, clock
 
 from ...files.inputs import SupplyInputs
 from ...studies.elements import pumps_of, tanks_of
 from ..service.loading_cases import base_loading
-from .limits import pump_limits, service_case, tank_limits
+from .limits import asked_case, eased_case, pump_limits, tank_limits
+from .service import kept_in, service_of
 from .study import ScheduledPumpKeys, ScheduleStudy
 from .tariff import energy_prices
 
@@ -37,35 +40,43 @@ class BuiltScheduling:
     user_model: Model
     today: Operation
     replaced: tuple[Replaced, ...]
-    interlocks: dict[str, str]  # by pipe or valve, the scheduled pump that it is switched with today
     runs: int  # that building it took
 
 
-def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling:
+def build_problem(
+    study: ScheduleStudy, inputs: SupplyInputs, announce: Callable[[str], None]
+) -> BuiltScheduling:
     model = inputs.model
     network = model.network
     links = _scheduled_pumps(study.pumps, inputs)
+    duration = _duration(study, inputs)
     loading = replace(base_loading(study, inputs), warms_up=False)
-    duration = _duration(loading, inputs)
     prices = energy_prices(study.energy, inputs, links, max(duration, WEEK))
 
     today = fresh_run(model, loading)
     demands = fresh_run(model, replace(loading, full_demand=True)) if network.pressure_driven else today
-    limits = ScheduleLimits(
-        service_case(study.limits, inputs, loading, demands.run, today.run),
-        tank_limits(study.limits, inputs),
-        pump_limits(study.pumps, inputs, links, duration),
-    )
+    asked = asked_case(study.limits, inputs, loading, demands.run)
+    own = eased_case(asked, inputs, today.run) if study.limits.no_worse_than_today else asked
+    tanks = tank_limits(study.limits, inputs)
+    pumps = pump_limits(study.pumps, inputs, links, duration)
     names = _names(model, links)
     release = released(model, names)
     speeds = _speeds(study.pumps, inputs, links, today)
+    slot = 0 if study.pumps.triggers else _slot(study.pumps, inputs, duration)
+
+    service = service_of(study.limits, inputs, asked, tanks, duration, announce)
+    kept = kept_in(today.run, service, own, study.limits)
+    limits = fine_limits = ScheduleLimits(release.model.network, own, tanks, pumps, kept)
+    if kept and kept.totals and study.pumps.recheck and network.hydraulic_step > FINE_STEP:
+        fine = fresh_run(model, loading, FINE_STEP).run
+        if not fine.fault_code:
+            fine_limits = replace(limits, kept=kept_in(fine, service, own, study.limits))
 
     decisions: Timetables | TriggerLevels
     if study.pumps.triggers:
-        decisions = _trigger_levels(study.pumps, inputs, loading, limits, speeds, prices)
+        decisions = _trigger_levels(study.pumps, inputs, loading, limits, speeds, prices, release.followers)
     else:
-        slot = _slot(study.pumps, inputs, duration)
-        decisions = Timetables(names, limits.pumps, speeds, slot, duration // slot)
+        decisions = Timetables(names, pumps, speeds, slot, duration // slot, release.followers)
     problem = SchedulingProblem(
         model=release.model,
         loading=loading,
@@ -75,12 +86,12 @@ def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling
         prices=prices,
         start=decisions.like(today),
         recheck=study.pumps.recheck,
+        fine_limits=fine_limits,
+        service=service,
         steps_today=len(today.run.times),
     )
     runs = 1 + (demands is not today)
-    return BuiltScheduling(
-        problem, model, Operation(today, limits, prices), release.replaced, interlocks(model, names), runs
-    )
+    return BuiltScheduling(problem, model, Operation(today, limits, prices), release.replaced, runs)
 
 
 def _names(model: Model, links: Ints) -> tuple[str, ...]:
@@ -99,10 +110,11 @@ def _scheduled_pumps(given: ScheduledPumpKeys, inputs: SupplyInputs) -> Ints:
     return np.sort([model.network.link_index[name] for name in names])
 
 
-def _duration(loading: Loading, inputs: SupplyInputs) -> int:
+def _duration(study: ScheduleStudy, inputs: SupplyInputs) -> int:
     model = inputs.model
-    duration = round(model.network.duration if loading.duration is None else loading.duration)
-    place = model.name if loading.duration is None else inputs.origin.place("duration")
+    given = study.duration
+    duration = round(model.network.duration if given is None else inputs.quantity(given, "time", "duration"))
+    place = model.name if given is None else inputs.origin.place("duration")
     if not duration:
         raise InputError(
             f"{place}: the run is a single moment, and a schedule needs an extended period. Give demand "
@@ -113,16 +125,10 @@ def _duration(loading: Loading, inputs: SupplyInputs) -> int:
             f"{place}: the run lasts {duration / DAY:.0f} days, and a schedule may have "
             f'{_LONGEST_RUN / DAY:.0f} at most. Give a duration such as "24 h" (--duration).'
         )
-    if duration > DAY and loading.duration is None:
+    if duration > DAY and given is None:
         inputs.note(
             f"The schedule covers the model's whole run of {duration / 3600:g} h. One day is searched much "
             'faster, and repeats by the clock: give the duration "24 h" (--duration).'
-        )
-    if duration < model.network.duration:
-        inputs.note(
-            f"The verdict is for {duration / 3600:g} h. design.inp keeps the model's run of "
-            f"{model.network.duration / 3600:g} h, over which the schedule repeats: see the check over a "
-            "week."
         )
     return duration
 
@@ -176,6 +182,7 @@ def _trigger_levels(
     limits: ScheduleLimits,
     speeds: tuple[tuple[float, ...], ...],
     prices: EnergyPrices,
+    followers: tuple[Follower, ...],
 ) -> TriggerLevels:
     network = inputs.model.network
     names = _names(inputs.model, limits.pumps.links)
@@ -193,7 +200,7 @@ def _trigger_levels(
         tank = (
             network.node_index[followed[name]]
             if name in followed
-            else tank_filled_by(inputs.model, loading, limits.pumps.links, link)
+            else tank_filled_by(inputs.model, loading, limits.pumps.links, link, followers)
         )
         if tank is None:
             raise InputError(
@@ -209,5 +216,6 @@ def _trigger_levels(
         tuple(tanks),
         periods,
         network,
-        limits.tanks.least,
+        limits.least_levels,
+        followers,
     )

@@ -15,6 +15,7 @@ from headworks.optimizers.scheduling.verify import (
     seconds_to_check,
     stress_tests,
     verify,
+    verify_today,
 )
 from headworks.optimizers.search.loop import SearchResult
 from headworks.optimizers.search.parameters import Parameters
@@ -33,6 +34,7 @@ from .study import ScheduleStudy
 # The default time limit, in the time of one ordinary run, and its bounds in seconds.
 _DEFAULT_RUNS = 3000
 _DEFAULT_SECONDS = (30, 600)
+_LEAST_SAVING = 0.005  # half of the last digit that a bill is shown with
 
 
 class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, SearchResult, AppraisedSchedule]):
@@ -40,7 +42,7 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         return methods_for(self.study.pumps.triggers)
 
     def build(self) -> BuiltScheduling:
-        return build_problem(self.study, self.inputs)
+        return build_problem(self.study, self.inputs, self.announce)
 
     def default_seconds(self, problem: BuiltScheduling) -> float:
         return _default_seconds(problem.problem)
@@ -60,6 +62,12 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         verified = searches.first_that_holds(
             found, lambda design: verify(scheduling, design), lambda one: one.holds, RUNS_TO_VERIFY
         )
+        today = problem.today
+        if today.holds and not (
+            verified.holds and verified.operation.bill.total < today.bill.total - _LEAST_SAVING
+        ):
+            as_today = verify_today(scheduling, problem.user_model, today)
+            verified = as_today if as_today.holds else verified
         searches.simulations += runs_to_stress(scheduling)
         time_limit = 0.0 if searches.is_stopped else _time_limit(scheduling, searches)
         effects = side_effects_of(problem, verified, time_limit)

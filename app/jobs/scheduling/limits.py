@@ -26,23 +26,25 @@ _STARTS_PER_DAY = 3
 _PERCENT = re.compile(r"\s*(\d+\.?\d*)\s*%\s*")
 
 
-def service_case(
-    given: ScheduleLimitKeys, inputs: SupplyInputs, loading: Loading, demands: Run, today: Run
-) -> LoadingCase:
-    """`demands` is today's run made demand-driven."""
-    network = inputs.model.network
+def exempt_junctions(given: ScheduleLimitKeys, inputs: SupplyInputs) -> frozenset[str]:
     with inputs.origin.at("limits", "exempt"):
-        exempt = frozenset(junctions_of(network).matching(given.exempt))
+        return frozenset(junctions_of(inputs.model.network).matching(given.exempt))
+
+
+def asked_case(given: ScheduleLimitKeys, inputs: SupplyInputs, loading: Loading, demands: Run) -> LoadingCase:
+    """The study's limits on pressures and velocities. `demands` is today's run made demand-driven."""
+    network = inputs.model.network
+    exempt = exempt_junctions(given, inputs)
     limits = pressure_limits(given, demands, exempt, inputs)
     limits[LimitKind.MAX_VELOCITY] = velocity_limit(given.max_velocity, inputs)
     limits = with_tables(limits, given.nodes, given.links, inputs)
     require_min_pressure(limits, given, inputs)
     refuse_empty_ranges(limits, inputs)
     consumers = frozenset(consumers_of(demands)) - exempt
-    asked = case_with_supply(BASE_CASE, loading, limits, consumers, frozenset(), network)
-    if not given.no_worse_than_today:
-        return asked
+    return case_with_supply(BASE_CASE, loading, limits, consumers, frozenset(), network)
 
+
+def eased_case(asked: LoadingCase, inputs: SupplyInputs, today: Run) -> LoadingCase:
     if today.fault:
         place = inputs.origin.place("limits", "no_worse_than_today")
         raise InputError(f"{place}: {today.fault} today. Mend the model, or take this out.")
@@ -78,6 +80,13 @@ def tank_limits(given: ScheduleLimitKeys, inputs: SupplyInputs) -> TankLimits:
         )
     drop = np.nan_to_num(_by_tank(given.max_tank_drop, "max_tank_drop", np.zeros(len(tanks)), inputs))
     return TankLimits(np.minimum(reserve, first), first - drop, given.tanks_may_fill)
+
+
+def tanks_given(given: ScheduleLimitKeys, key: str, inputs: SupplyInputs) -> list[str]:
+    """The tanks for which the study sets that key."""
+    network = inputs.model.network
+    values = _by_tank(getattr(given, key), key, np.zeros(len(network.tanks)), inputs)
+    return [network.nodes[tank] for tank in network.tanks[~np.isnan(values)]]
 
 
 def _by_tank(given: QuantityOrByName | None, key: str, no_share: Floats, inputs: SupplyInputs) -> Floats:

@@ -10,6 +10,7 @@ from headworks.simulators.epanet.pump_release import tanks_followed
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import DAY, clock
 
+from ..kept_service import service_faults
 from ..service.limits import dimension_of, noun_of
 
 _MOST_NAMED = 6
@@ -36,11 +37,14 @@ def faults(verified: VerifiedSchedule, today: Operation | None) -> list[str]:
     """Why the schedule does not hold, with remedies."""
     if verified.holds:
         return []
-    is_fine = verified.operation.holds
+    is_fine = verified.operation.holds and verified.service.holds
     operation = verified.at_fine_step if is_fine else verified.operation
+    service = verified.service_at_fine_step if is_fine else verified.service
     lines = [f"{finding} {remedy}" for finding, remedy in _findings(operation, today=today)]
     if len(lines) > _MOST_NAMED:
         lines[_MOST_NAMED:] = [f"{len(lines) - _MOST_NAMED:,} more limits are broken."]
+    if operation.is_sound:
+        lines += service_faults(service, operation.run.network.units)
     if is_fine:
         lines.insert(0, "The schedule holds at the model's own step, but not at a step of one minute:")
 

@@ -2,45 +2,39 @@
 
 from collections import Counter
 
-import numpy as np
-
 from headworks.optimizers.scheduling.timetables import Timetables
 from headworks.simulators.errors import counted, some_of
 
+from ..kept_service import fire_flow_note
 from .appraisal import AppraisedSchedule
 from .messages import first_finding
 
 _NOTABLY_LOWER = 0.01  # metres
-_NEARLY_EMPTY = 0.1  # of a tank's range
 _NOTABLE_BILL_CHANGE = 0.02
 
 
 def remarks(appraised: AppraisedSchedule) -> list[str]:
+    if appraised.keeps_today:
+        return [*_on_the_fine_step(appraised), *appraised.side_effects.notes()]
     notes = [*_on_what_was_replaced(appraised), *_on_today(appraised)]
     if appraised.verified.holds:
-        notes += [*_on_low_tanks(appraised), *_on_the_fine_step(appraised), *_on_stress(appraised)]
+        notes += fire_flow_note(appraised.verified.service)
+        notes += [*_on_the_fine_step(appraised), *_on_stress(appraised)]
     return notes + appraised.side_effects.notes()
 
 
-def broken_interlocks(appraised: AppraisedSchedule) -> list[str]:
-    """No limit tells of these, and they must not be missed."""
-    return [
-        f"Link {link} is switched together with pump {pump} today. It keeps its own controls, and so no "
-        f"longer follows the pump. If it must, as a bypass must, leave {pump} out of select, or replace the "
-        "link's controls by a rule on the pump's status and schedule again."
-        for link, pump in appraised.built.interlocks.items()
-    ]
-
-
 def _on_what_was_replaced(appraised: AppraisedSchedule) -> list[str]:
-    replaced = appraised.built.replaced
+    replaced = appraised.replaced
     if not replaced:
         return []
     kinds = " and ".join(
         counted(count, kind) for kind, count in Counter(one.kind for one in replaced).items()
     )
     pumps = some_of(dict.fromkeys(one.pump for one in replaced))
-    return [f"The schedule replaces {kinds} of {pumps}. replaced.csv lists them."]
+    return [f"The schedule replaces {kinds} of {pumps}. replaced.csv lists them."] + [
+        f"Link {follower.link} follows pump {some_of(follower.pumps)}, as it does today."
+        for follower in appraised.problem.decisions.followers
+    ]
 
 
 def _on_today(appraised: AppraisedSchedule) -> list[str]:
@@ -70,29 +64,7 @@ def _on_today(appraised: AppraisedSchedule) -> list[str]:
         )
     if finding := first_finding(today, of_supply=True):
         notes.append(f"Today's operation breaks a limit. {finding}")
-    if today.holds and today.bill.total < appraised.after.bill.total:
-        notes.append(
-            "Today's operation meets every limit and is cheaper than any schedule that was found. Keep it, "
-            "or search for longer, or with a shorter slot."
-        )
     return notes
-
-
-def _on_low_tanks(appraised: AppraisedSchedule) -> list[str]:
-    network = appraised.network
-    tanks = network.tanks
-    nearly_empty = network.min_level[tanks] + _NEARLY_EMPTY * (network.max_level - network.min_level)[tanks]
-    is_low = (
-        appraised.after.levels.min(axis=0)
-        < np.minimum(nearly_empty, network.first_level[tanks]) - _NOTABLY_LOWER
-    )
-    if not is_low.any():
-        return []
-    return [
-        f"A part of the saving comes from drawing these tanks down to under {_NEARLY_EMPTY:.0%}, which "
-        f"leaves little for a fire or a burst: {some_of(network.nodes[tank] for tank in tanks[is_low])}. To "
-        "keep more, give a reserve under [limits] (--reserve)."
-    ]
 
 
 def _on_the_fine_step(appraised: AppraisedSchedule) -> list[str]:

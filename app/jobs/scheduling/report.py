@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.scheduling.operation import Operation
-from headworks.optimizers.scheduling.triggers import TriggerLevels
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.units import DAY
 
@@ -131,7 +130,7 @@ class ScheduleReport:
 
     def _schedule(self) -> Section:
         text = "By the clock, as in schedule.csv. A speed of 1 is that of the pump's curve."
-        if isinstance(self.appraised.problem.decisions, TriggerLevels):
+        if self.appraised.triggers:
             text = "As in schedule.csv. Between its two levels a pump stays as it is."
         return Section("The schedule", text, self.tables["schedule"], most_rows=_MOST_ROWS)
 
@@ -148,7 +147,7 @@ class ScheduleReport:
                 lines.append(
                     Line(name.lower(), hours, operation.levels[rows, place] / unit.si, colour=colour)
                 )
-            least = self.appraised.problem.limits.tanks.least[place]
+            least = self.appraised.problem.limits.least_levels[place]
             lines.append(Line("least allowed", ends, [least / unit.si] * 2, colour=RED, dash="dot"))
             lines.append(
                 Line("full", ends, [network.max_level[tank] / unit.si] * 2, colour=COLOURS[2], dash="dot")
@@ -166,7 +165,7 @@ class ScheduleReport:
     def _bill(self) -> Section:
         record = self.record
         table = self.tables["pumps"].drop(columns="scheduled")
-        text = "At the model's own prices, as in EPANET's energy report."
+        text = "At the model's own prices."
         if not self.appraised.problem.prices.is_models_own:
             text = "At the study's prices. Those under [ENERGY] in design.inp are as they were."
         if charge := self.appraised.problem.prices.demand_charge:

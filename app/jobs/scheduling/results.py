@@ -3,16 +3,16 @@
 from typing import Any
 
 from headworks.optimizers.scheduling.operation import Operation
-from headworks.optimizers.scheduling.triggers import TriggerLevels
-from headworks.simulators.errors import counted, some_of
+from headworks.optimizers.service.rows import ServiceVerdict
+from headworks.simulators.errors import counted
 
 from ...result import Result
 from ..job import SearchOutputs
+from ..kept_service import service_lines, service_record
 from ..record import search_line, verdict_line
 from . import tables
 from .appraisal import REMEDIES, AppraisedSchedule
 from .messages import faults
-from .remarks import broken_interlocks
 from .report import ScheduleReport
 
 
@@ -34,10 +34,12 @@ def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: Sea
         "feasible": appraised.verified.holds,
         **_figures(appraised, appraised.after, ""),
         **_figures(appraised, appraised.built.today, "_before"),
+        "keeps_today": appraised.keeps_today,
+        **service_record(_service_verdict(appraised)),
         "duration_s": appraised.problem.duration,
         "checks": dict(zip(checks["check"], (checks["verdict"] == "pass").tolist(), strict=True)),
         "faults": faults(appraised.verified, appraised.before),
-        "much_worse": broken_interlocks(appraised) + effects.much_worse(REMEDIES),
+        "much_worse": effects.much_worse(REMEDIES),
         "side_effects": effects.figures(),
         "side_effect_simulations": effects.simulations,
     }
@@ -46,6 +48,11 @@ def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: Sea
     return Result(
         record, appraised.verified.model.document.to_bytes(), all_tables, summary, outputs.files, report
     )
+
+
+def _service_verdict(appraised: AppraisedSchedule) -> ServiceVerdict:
+    verified = appraised.verified
+    return ServiceVerdict(verified.service.margins + verified.service_at_fine_step.margins)
 
 
 def _figures(appraised: AppraisedSchedule, operation: Operation, suffix: str) -> dict[str, float | None]:
@@ -71,32 +78,31 @@ def _summary(appraised: AppraisedSchedule, record: dict[str, Any]) -> tuple[tupl
         before = record[f"{key}_before"]
         if after is None:
             return "unknown, as EPANET does not finish the run"
+        if appraised.keeps_today:
+            return f"{text.format(after)}, as today"
         change = f"; {after / before - 1:+z.1%}" if before and before > 0 and record["feasible"] else ""
         return text.format(after) + ("" if before is None else f" (today: {text.format(before)}{change})")
 
     bill = compared("objective", "{:,.2f}")
     if more := appraised.more_in_store:
         bill += f", but today's tanks end {'lower' if more > 0 else 'higher'}"
-    how = "by tank levels" if isinstance(problem.decisions, TriggerLevels) else "by the clock"
     starts = sum(appraised.after.starts(pump) for pump in problem.limits.pumps.links.tolist())
+    how = "by tank levels" if appraised.triggers else "by the clock"
+    schedule = (
+        f"{counted(len(problem.limits.pumps.links), 'pump')} {how}, with {counted(starts, 'start')} in all"
+    )
+    if appraised.keeps_today:
+        schedule = "keep today's: no cheaper one was found that meets the limits"
     failing = [name for name, passes in list(record["checks"].items())[1:] if not passes]
     lines = [
         verdict_line(record["feasible"]),
-        *(
-            [("Interlocks", f"no longer kept: {some_of(links)}")]
-            if (links := appraised.built.interlocks)
-            else []
-        ),
+        *service_lines(_service_verdict(appraised), record["study"]["limits"]["allow_worse"]),
         *appraised.side_effects.verdict_lines(),
         (f"Bill for {problem.duration / 3600:g} h", bill),
         ("Energy", compared("energy_kwh", "{:,.0f} kWh")),
         ("Peak power", compared("peak_kw", "{:,.1f} kW")),
         *([("Emissions", compared("co2_kg", "{:,.0f} kg of CO2"))] if problem.prices.carbon else []),
-        (
-            "Schedule",
-            f"{counted(len(problem.limits.pumps.links), 'pump')} {how}, with {counted(starts, 'start')} in "
-            "all",
-        ),
+        ("Schedule", schedule),
         ("Further checks", f"fails: {', '.join(failing)}" if failing else "passes all"),
         search_line(record),
     ]

@@ -1,18 +1,18 @@
 """A schedule's tables, in the model's own units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from headworks.optimizers.scheduling.operation import Operation, Spell
-from headworks.optimizers.scheduling.triggers import TriggerLevels
 from headworks.simulators.arrays import Floats
 from headworks.simulators.units import DAY, clock
 
 from ...report.supply_map import pressure_range
 from ..columns import header, in_units
+from ..kept_service import service_faults
 from .appraisal import AppraisedSchedule
 from .messages import first_finding, time_of_day
 
@@ -21,10 +21,9 @@ _HOUR = 3600
 
 def schedule_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     """For the operator."""
-    decisions = appraised.problem.decisions
-    if not isinstance(decisions, TriggerLevels):
+    if not appraised.triggers:
         return runs_table(appraised)
-    triggers = pd.DataFrame(decisions.triggers_of(appraised.verified.design))
+    triggers = pd.DataFrame(appraised.triggers)
     units = appraised.network.units
     return pd.DataFrame(
         {
@@ -46,7 +45,9 @@ def runs_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     rows = []
     for pump in appraised.problem.limits.pumps.links.tolist():
         own = []
-        for begins, ends, speed in _joined_round_the_day(appraised.after.spells(pump), duration):
+        for begins, ends, speed in _joined_round_the_day(
+            appraised.after.spells(pump, delivering=False), duration
+        ):
             start, stop = (time_of_day(time, network, duration) for time in (begins, ends))
             if stop == "00:00":  # or a pump that runs all day would seem not to run
                 stop = "24:00"
@@ -104,7 +105,7 @@ def tanks_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     tanks = network.tanks
     levels = {
         "first_level": network.first_level[tanks],
-        "least_allowed": appraised.problem.limits.tanks.least,
+        "least_allowed": appraised.problem.limits.least_levels,
         **_before_and_after(appraised, "lowest", len(tanks), lambda one: one.levels.min(axis=0)),
         **_before_and_after(appraised, "highest", len(tanks), lambda one: one.levels.max(axis=0)),
         **_before_and_after(appraised, "last_level", len(tanks), lambda one: one.levels[-1]),
@@ -147,9 +148,18 @@ def nodes_table(appraised: AppraisedSchedule) -> pd.DataFrame:
 def checks_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     """The first two are judged on every limit, and the stress tests on the supply alone."""
     verified = appraised.verified
+    units = appraised.network.units
     rows = [
-        _check_row("the model's own step", True, verified.operation, False),
-        _check_row("a step of one minute", appraised.problem.recheck, verified.at_fine_step, False),
+        _check_row(name, is_required, operation, False, service_faults(service, units))
+        for name, is_required, operation, service in (
+            ("the model's own step", True, verified.operation, verified.service),
+            (
+                "a step of one minute",
+                appraised.problem.recheck,
+                verified.at_fine_step,
+                verified.service_at_fine_step,
+            ),
+        )
     ]
     for name, today, schedule in appraised.stress_tests:
         rows.append(
@@ -158,9 +168,11 @@ def checks_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     return pd.DataFrame(rows).fillna({"today": ""})
 
 
-def _check_row(name: str, is_required: bool, operation: Operation, of_supply: bool) -> dict[str, Any]:
+def _check_row(
+    name: str, is_required: bool, operation: Operation, of_supply: bool, losses: Sequence[str] = ()
+) -> dict[str, Any]:
     network = operation.run.network
-    finding = first_finding(operation, of_supply)
+    finding = first_finding(operation, of_supply) or next(iter(losses), "")
     lowest = operation.service.outcome().lowest_pressure
     share = change = np.nan
     if operation.is_sound and len(tanks := network.tanks):
@@ -187,5 +199,5 @@ def _check_row(name: str, is_required: bool, operation: Operation, of_supply: bo
 
 
 def replaced_table(appraised: AppraisedSchedule) -> pd.DataFrame:
-    table = pd.DataFrame(appraised.built.replaced, columns=["pump", "kind", "line", "text"])
+    table = pd.DataFrame(appraised.replaced, columns=["pump", "kind", "line", "text"])
     return table.astype({"line": int})

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ...search.problem import Scored
+from ..fires import Fire
 from ..timetables import Timetables
 from .pump_sets import USUAL_LOAD
 from .stages import Annealing, Enumerating, Proposing, Retiming, Stage, Transferring
@@ -24,6 +25,7 @@ class Attempt:
     stages: tuple[Stage, ...]  # that are still to come
     current: Scored
     kind: Kind | None = None  # of a later attempt
+    fires: frozenset[Fire] = frozenset()  # that are known to fail for some schedule
 
 
 class AttemptPlanner:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.epanet.duty import pump_states
 from headworks.simulators.epanet.run import Run
 
 from ...service.baseline import TOLERANCE
@@ -142,7 +143,6 @@ class _DynamicProgram:
             return paths, seconds
         trials = self._trials
         network = self._network
-        limits = self._problem.limits.tanks
         trials.count_steady_runs(len(seconds))
         run, power = trials.simulator.moments.runs_from(
             trials.timetables.limits.links, trials.timetables.speeds_of(states), paths.level
@@ -150,7 +150,9 @@ class _DynamicProgram:
         rate = run.demand[:, network.tanks] / self._area
         bottom = network.min_level[network.tanks]
         top = network.max_level[network.tanks]
-        room = np.where(rate < 0, paths.level - bottom, np.inf if limits.may_fill else top - paths.level)
+        room = np.where(
+            rate < 0, paths.level - bottom, np.where(trials.pumps.may_fill, np.inf, top - paths.level)
+        )
         lasts = np.minimum(
             seconds, (room / np.maximum(np.abs(rate), _LEAST_RATE)).min(axis=1, initial=np.inf)
         )
@@ -160,7 +162,9 @@ class _DynamicProgram:
             peak=np.maximum(paths.peak, power.sum(axis=1)),
         )
         holds = (trials.simulator.meter.service_slack(run) >= -TOLERANCE).all(axis=1)
-        holds &= (moved.level >= limits.least - TOLERANCE).all(axis=1)
+        holds &= (moved.level >= self._problem.limits.least_levels - TOLERANCE).all(axis=1)
+        if (most_off_duty := trials.simulator.meter.totals.most_off_duty) is not None:
+            holds &= most_off_duty.max() > BRIEF or ~np.any(pump_states(run), axis=(0, 2))
         return moved.only(np.flatnonzero(holds)), (seconds - lasts)[holds]
 
     def _bill(self, paths: _Paths) -> Floats:
@@ -182,8 +186,12 @@ class _DynamicProgram:
 
     def outlook(self, shortfall_price: float) -> Outlook:
         """From the last search."""
-        limits = self._problem.limits.tanks
-        levels = (limits.least, limits.least_at_end, self._network.max_level[self._network.tanks])
+        limits = self._problem.limits
+        levels = (
+            limits.least_levels,
+            limits.tanks.least_at_end,
+            self._network.max_level[self._network.tanks],
+        )
         least, least_at_end, most = (float(level @ self._area) for level in levels)
         return Outlook(
             self._steps,

@@ -12,6 +12,7 @@ from ...search.algorithm import SearchState, Task
 from ...search.checkpoint import packed, unpacked
 from ...search.evaluator import Evaluator
 from ...search.problem import Design, Scored
+from ..fires import Fire
 from ..problem import FAILED_SCORE, SchedulingProblem, SchedulingSimulator
 from ..timetables import Timetables
 from .attempts import Attempt, AttemptPlanner
@@ -38,13 +39,14 @@ class AttemptTask:
         return 2 * (self.runs + enumerated) + _MOST_RUNS_OF_A_STEP
 
     def run(self, evaluator: Evaluator[SchedulingSimulator], random: np.random.Generator) -> Attempt:
-        trials = Trials(evaluator, self.ranking)
+        trials = Trials(evaluator, self.ranking, self.attempt.fires)
         stages = self.attempt.stages
         current = self.attempt.current
         while stages and (runs_left := self.runs - trials.effort) > 0:
+            trials.watched_fires = trials.failed_fires
             current, rest = stages[0].advance(trials, current, int(runs_left) + 1, random)
             stages = (rest, *stages[1:]) if rest else stages[1:]
-        return replace(self.attempt, stages=stages, current=current)
+        return replace(self.attempt, stages=stages, current=current, fires=trials.failed_fires)
 
 
 class Balance:
@@ -64,6 +66,7 @@ class Balance:
         self._unfinished: list[Scored] = []  # where they stood when a checkpoint was saved
         self._waiting: deque[Attempt] = deque()
         self._running: deque[Attempt] = deque()
+        self._fires: frozenset[Fire] = frozenset()
         self._begun = 0
         self._fruitless = 0
 
@@ -74,11 +77,12 @@ class Balance:
             self._begun += 1
         if not self._waiting:
             return None
-        self._running.append(self._waiting.popleft())
+        self._running.append(replace(self._waiting.popleft(), fires=self._fires))
         return AttemptTask(self._running[-1], self._ranking, self._runs_per_task)
 
     def tell(self, task: AttemptTask, answer: Attempt | None, best: Scored | None) -> None:
         self._running.popleft()
+        self._fires |= answer.fires if answer else frozenset()
         if answer and answer.stages:
             self._waiting.append(answer)
             return

@@ -13,6 +13,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.run import Moment, Run
 
+from ..fires import FireMeter
 from ..limits import EDGE, MOST_SHORTFALL
 from ..timetables import Grid
 from .pump_sets import PumpSet
@@ -29,6 +30,7 @@ class Response(NamedTuple):
     cost: Floats
     power: Floats  # kW
     slack: Floats  # metres of head, by limit
+    amounts: Floats  # by total of today's service, as the SlackMeter weighs them
 
     def less(self, other: "Response") -> "Response":
         return Response(*(own - others for own, others in zip(self, other, strict=True)))
@@ -82,12 +84,15 @@ class _Builder:
         self._engine = trials.simulator.moments
         self._tanks = network.tanks
         self._range = (network.max_level - network.min_level)[network.tanks]
+        self._moment = run.moment(0)  # that steady runs start from
+        self._fires: list[tuple[FireMeter, list[int]]] = []  # of the period, with their events
 
     def period(self, sets: list[PumpSet], first: int, slots: int) -> Period:
         times = self._timetables.slot * np.array([first, first + slots])
         middle = int(times.mean())
         states = self._grid[:, first + slots // 2].astype(np.int64)
         moment = self._go_to(middle, self._run.moment(middle))
+        self._fires = self._fires_within(times)
         base = self._response(states, times)
 
         by_state = []
@@ -102,7 +107,7 @@ class _Builder:
         if states.any():
             by_level = by_level._replace(rise=self._rise_in_any_state(moment, times, by_level.rise))
 
-        watched = self._watched([base.slack[None], *(one.slack for one in by_state)])
+        watched = self._watched(base.slack, np.vstack([one.slack for one in by_state]))
         period = Period(
             first_slot=first,
             slots=slots,
@@ -121,7 +126,7 @@ class _Builder:
             step = (self._parameters.level_probe * span or 1.0) * (-1 if is_high else 1)
             level = moment.level.copy()
             level[tank] += step
-            self._engine.start_from(replace(moment, level=level))
+            self._start_from(replace(moment, level=level))
             changes.append(Response(*(change / step for change in self._response(states, times).less(base))))
         return _stacked(changes, base)
 
@@ -131,15 +136,16 @@ class _Builder:
         A lower tank draws more from its pump. A program that has stopped the pump must not count on that.
         """
         stopped = np.zeros(len(self._grid), np.int64)
-        self._engine.start_from(moment)
+        self._start_from(moment)
         without = self._by_level(moment, stopped, times, self._response(stopped, times)).rise
         return np.clip(rise, np.minimum(without, 0), np.maximum(without, 0))
 
-    def _watched(self, slacks: list[Floats]) -> Ints:
-        """The tightest limit in each state, where it is tight."""
-        slack = np.vstack(slacks)
-        if not slack.size:
+    def _watched(self, base: Floats, by_state: Floats) -> Ints:
+        """Each state's tightest limit, and the tightest of those that it changes, where they are tight."""
+        if not base.size:
             return np.empty(0, np.int64)
+        changed = np.where(np.abs(by_state - base) > _LEAST_HEAD, np.minimum(by_state, base), np.inf)
+        slack = np.vstack([base, by_state, changed])
         return np.unique(slack.argmin(axis=1)[slack.min(axis=1) < self._parameters.watched_head])
 
     def _corrected(self, period: Period, sets: list[PumpSet], times: Ints) -> Period:
@@ -168,22 +174,44 @@ class _Builder:
             moment, level=np.clip(moment.level, network.min_level + inside, network.max_level - inside)
         )
         self._engine.go_to(time, moment)
+        self._moment = moment
         return moment
+
+    def _start_from(self, moment: Moment) -> None:
+        self._engine.start_from(moment)
+        self._moment = moment
+
+    def _fires_within(self, times: Ints) -> list[tuple[FireMeter, list[int]]]:
+        simulator = self._trials.simulator
+        by_family = zip(simulator.fires, simulator.events_of(self._trials.watched_fires), strict=True)
+        return [
+            (meter, events)
+            for meter, events in by_family
+            if events and times[0] <= meter.time % simulator.problem.duration < times[1]
+        ]
 
     def _response(self, states: Ints, times: Ints) -> Response:
         self._trials.count_steady_runs(1)
-        run = self._engine.run_with(self._timetables.limits.links, self._timetables.speeds_of(states))
+        speeds = self._timetables.speeds_of(states)
+        run = self._engine.run_with(self._timetables.limits.links, speeds)
         meter = self._trials.simulator.meter
+        in_fires = [fires.slack(self._moment, speeds, events) for fires, events in self._fires]
         if run.fault_code:  # a state to keep out of
-            slack = np.full(len(meter.case.limits.kind), -MOST_SHORTFALL)
-            return Response(np.zeros(len(self._tanks)), np.zeros(()), np.zeros(()), slack)
+            slack = np.full(len(meter.bounds.kind) + sum(map(len, in_fires)), -MOST_SHORTFALL)
+            nothing = np.zeros(())
+            return Response(
+                np.zeros(len(self._tanks)), nothing, nothing, slack, np.zeros_like(meter.most_amounts)
+            )
         seconds = times[1] - times[0]
         power = run.energy[0]
         return Response(
             rise=run.demand[0, self._tanks] * seconds / self._network.tank_area[self._tanks],
             cost=np.asarray(power @ self._trials.problem.prices.price.between(times)[0] * seconds / 3600),
             power=np.asarray(power.sum()),
-            slack=np.clip(meter.service_slack(run)[0], -MOST_SHORTFALL, MOST_SHORTFALL),
+            slack=np.concatenate([meter.service_slack(run)[0], *in_fires]).clip(
+                -MOST_SHORTFALL, MOST_SHORTFALL
+            ),
+            amounts=meter.amounts(run) * seconds / 3600,
         )
 
 

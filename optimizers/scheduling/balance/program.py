@@ -8,7 +8,8 @@ the start of the next. So whole numbers choose the states, and shares of the per
                                                + what the levels themselves change - what a full tank refuses
                 a state has a share before the switch only if the period begins in it, and one after the
                 switch only if the next does
-                the limits on levels, at the switches too, and on pressures, starts, and times on and off
+                the limits on levels, at the switches too, and on pressures, starts, times on and off,
+                the water spilled and delivered, and the time for which pumps work wrongly
 
 Sets are made whole one after another, each with the others still free to blend their states.
 """
@@ -44,6 +45,7 @@ class _BalanceProgram:
         self._problem = trials.problem
         self._timetables = trials.timetables
         self._model = model
+        self._may_fill = trials.pumps.may_fill
         self._parameters = parameters = trials.parameters.program
         self._program = program = IntegerProgram(
             trials.evaluator,
@@ -70,6 +72,7 @@ class _BalanceProgram:
         self._add_balance()
         self._add_level_limits(margin)
         self._add_service_limits()
+        self._add_totals(trials.simulator.meter.most_amounts)
         self._add_peak()
 
     def solve(self, free: Sequence[int]) -> Grid | None:
@@ -151,7 +154,7 @@ class _BalanceProgram:
         level = self._level
         first_level = network.first_level[network.tanks]
         program.set_bounds(level[0], first_level, first_level)
-        refusal_price = 0.0 if self._problem.limits.tanks.may_fill else self._shortfall_price
+        refusal_price = np.where(self._may_fill, 0.0, self._shortfall_price)
         for number, period in enumerate(self._model.periods):
             for tank in range(len(network.tanks)):
                 by_level = period.by_level.rise[:, tank]
@@ -159,7 +162,7 @@ class _BalanceProgram:
                     (level[number + 1, tank], 1.0),
                     (level[number, tank], -1.0),
                     (level[number : number + 2], -by_level / 2),
-                    (program.columns(refusal_price), 1.0),
+                    (program.columns(refusal_price[tank]), 1.0),
                 ]
                 for share, change in zip(self._share, period.by_state, strict=True):
                     terms.append((share[number], -change.rise[:, tank]))
@@ -171,8 +174,8 @@ class _BalanceProgram:
         limits = self._problem.limits.tanks
         top = network.max_level[network.tanks]
         room = margin * (top - network.min_level[network.tanks])
-        least = limits.least + room
-        most = top if limits.may_fill else top - room
+        least = self._problem.limits.least_levels + room
+        most = np.where(self._may_fill, top, top - room)
         self._program.set_bounds(self._level[1:], -np.inf, most)
         for tank in range(len(top)):
             self._add_soft_row([(self._level[-1, tank], 1.0)], limits.least_at_end[tank])
@@ -185,7 +188,7 @@ class _BalanceProgram:
                 columns = np.append(self._level[number, tank], self._share[set_number][number, 0])
                 weights = np.append(1.0, period.base.rise[tank] + period.by_state[set_number].rise[:, tank])
                 self._add_soft_row([(columns, weights)], least[tank])
-                if not limits.may_fill:
+                if not self._may_fill[tank]:
                     self._add_soft_row([(columns, -weights)], -most[tank])
 
     def _add_soft_row(self, terms: list[Term], least: float) -> None:
@@ -206,6 +209,16 @@ class _BalanceProgram:
                     for begins_in, change in zip(self._begins_in, period.by_state, strict=True):
                         terms.append((begins_in[of_state], change.slack[:, limit]))
                     program.row(terms, by_level @ period.level - slack)
+
+    def _add_totals(self, most_amounts: Floats) -> None:
+        periods = self._model.periods
+        for total, most in enumerate(most_amounts):
+            terms: list[Term] = []
+            for number, period in enumerate(periods):
+                for share, change in zip(self._share, period.by_state, strict=True):
+                    terms.append((share[number], -change.amounts[:, total]))
+            if any(np.any(weights) for _, weights in terms):
+                self._add_soft_row(terms, sum(period.base.amounts[total] for period in periods) - most)
 
     def _add_peak(self) -> None:
         if not (charge := self._problem.prices.demand_charge):

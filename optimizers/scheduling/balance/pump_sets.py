@@ -1,20 +1,22 @@
 """Which pumps change one another's flow, and which are twins, from steady runs at the start of the day."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints, compiled
+from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet.pump_engine import MomentEngine
 from headworks.simulators.epanet.run import Run
 
+from ..limits import SlackMeter
 from ..problem import SchedulingProblem
 from ..timetables import Grid, Timetables
 from .parameters import ProgramParameters
 
 _LEAST_FLOW = 1e-4  # m3/s
+_LEAST_HARM = 0.1  # metres of head, by which a full tank must worsen a broken limit
 USUAL_LOAD = 0.4  # the share of the run for which a pump is on
 _TWIN_TOLERANCE = 0.01  # of their flow and their power
 _TWIN_HEAD_TOLERANCE = 0.5  # metres, at their inlets and at their outlets
@@ -42,6 +44,7 @@ class PumpSurvey:
     sets: list[PumpSet]
     twins: list[Ints]  # each has two pumps or more
     typical_bill: float  # positive, whatever today's operation and the prices
+    may_fill: Flags = field(default_factory=lambda: np.empty(0, bool))  # by tank, with no limit broken
 
     def dealt(self, grid: Grid) -> Grid:
         """With as many of each twins on in each slot, and their starts shared out evenly."""
@@ -57,9 +60,10 @@ def survey_pumps(
     """With all pumps on, each is stopped in turn."""
     links = timetables.limits.links
     top_speeds = np.array([speeds[-1] for speeds in timetables.speeds])
-    with MomentEngine(problem.model, problem.loading) as engine:
+    with MomentEngine(problem.model, problem.loading, timetables.followers) as engine:
         all_on = engine.run_with(links, top_speeds)
         runs = [engine.run_with(links, top_speeds * (links != link)) for link in links]
+        may_fill = _tanks_that_may_fill(problem, engine, top_speeds, all_on)
     flow, *flows = (np.nan_to_num(run.flow[:, links]).sum(axis=0) for run in (all_on, *runs))
     interaction = np.abs(np.array(flows) - flow) / np.maximum(np.maximum(flows, flow), _LEAST_FLOW)
 
@@ -75,7 +79,31 @@ def survey_pumps(
     hours = np.linspace(0, problem.duration, 49).astype(np.int64)
     price = np.abs(problem.prices.price.between(hours)).mean(axis=0)
     bill = USUAL_LOAD * (power @ price * problem.duration / 3600 + power.sum() * problem.prices.demand_charge)
-    return PumpSurvey(sets, [np.array(pumps) for pumps in twins if len(pumps) > 1], float(bill) or 1.0)
+    several = [np.array(pumps) for pumps in twins if len(pumps) > 1]
+    return PumpSurvey(sets, several, float(bill) or 1.0, may_fill)
+
+
+def _tanks_that_may_fill(
+    problem: SchedulingProblem, engine: MomentEngine, speeds: Floats, all_on: Run
+) -> Flags:
+    """A full tank may spill, shut a pump's way, or drive the pressures up. Each is tried for an hour."""
+    network = problem.network
+    may_fill = np.full(len(network.tanks), problem.limits.tanks.may_fill)
+    if all_on.fault_code or not problem.limits.tanks.may_fill:
+        return may_fill
+    meter = SlackMeter(problem.limits, problem.interval, problem.duration)
+    least_slack = np.minimum(meter.service_slack(all_on), 0) - _LEAST_HARM
+    most_amounts = np.maximum(meter.amounts(all_on), np.abs(meter.most_amounts))
+    moment = all_on.moment(0)
+    for place, tank in enumerate(network.tanks.tolist()):
+        level = moment.level.copy()
+        level[tank] = network.max_level[tank]
+        engine.start_from(replace(moment, level=level))
+        run = engine.run_with(problem.limits.pumps.links, speeds)
+        may_fill[place] = not run.fault_code and not (
+            (meter.service_slack(run) < least_slack).any() or (meter.amounts(run) > most_amounts).any()
+        )
+    return may_fill
 
 
 def _twins(problem: SchedulingProblem, timetables: Timetables, all_on: Run) -> list[list[int]]:

@@ -117,7 +117,7 @@ class Transferring:
             trials.timetables, trials.pumps, trials.pumps.sets[self.set_number], current.design
         )
         designs = designs[self.done :][: min(runs, self.tries)]
-        judged = trials.judged(current.design) if trials.problem.has_fine_run else None
+        judged = trials.judged(current.design) if trials.problem.has_rechecks else None
         for tried, design in enumerate(designs, start=1):
             score, _ = _score_if_promising(trials, design, judged, trials.shortfall_price, 0.0)
             if _rank(trials, score) < _rank(trials, current.score):
@@ -174,7 +174,7 @@ class Annealing:
         best = self.best or current
         penalty = self.penalty or trials.shortfall_price
         cooling = self.last_temperature / self.first_temperature
-        judged = trials.judged(current.design) if trials.problem.has_fine_run else None
+        judged = trials.judged(current.design) if trials.problem.has_rechecks else None
         moves = Moves(trials.timetables, trials.pumps, current.design, draws)
         pause_at = trials.effort + runs
         for done in range(self.done, self.moves):

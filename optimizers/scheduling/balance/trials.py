@@ -10,6 +10,7 @@ from headworks.simulators.epanet.run import Run
 
 from ...search.evaluator import Evaluator
 from ...search.problem import FAILED, Design, Score, Scored
+from ..fires import Fire
 from ..problem import FAILED_SCORE, SchedulingSimulator, Trial, score_of
 from ..timetables import Timetables
 from .parameters import BalanceParameters
@@ -23,7 +24,7 @@ class Judged(NamedTuple):
 
     design: Design
     trial: Trial  # at the model's own step
-    slack: Floats  # the less of that run's and the recheck's
+    slack: Floats  # the least of that run's and the rechecks'
     score: Score
 
     @property
@@ -49,9 +50,16 @@ class Ranking(NamedTuple):
 
 
 class Trials:
-    """The recheck takes many times an ordinary run, so it is made only for a design that has a chance."""
+    """The rechecks take many times an ordinary run, so they are made only for a design that has a chance."""
 
-    def __init__(self, evaluator: Evaluator[SchedulingSimulator], ranking: Ranking) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator[SchedulingSimulator],
+        ranking: Ranking,
+        fires: frozenset[Fire] = frozenset(),
+    ) -> None:
+        self.watched_fires = fires  # that join each ordinary run, as they have failed before
+        self.failed_fires = fires  # the same, with those that have failed in this task
         self.evaluator = evaluator
         self.simulator = evaluator.simulator
         self.problem = evaluator.simulator.problem
@@ -89,20 +97,24 @@ class Trials:
     def ordinary(self, design: Design) -> Trial | None:
         self.evaluator.spend(1)
         self.effort += 1
-        trial = self.simulator.trial(design)
+        trial = self.simulator.trial(design, self.watched_fires)
         if trial is None:
             self.evaluator.record(design, FAILED_SCORE)
-        elif not self.problem.has_fine_run:
+        elif not self.problem.has_rechecks:
             self.evaluator.record(design, score_of(trial.bill, trial.slack))
         return trial
 
     def rechecked(self, design: Design, trial: Trial) -> Judged | None:
         problem = self.problem
-        self.evaluator.spend(problem.has_fine_run)
-        self.effort += problem.has_fine_run * problem.seconds_per_fine_run / problem.seconds_per_run
-        slack = self.simulator.rechecked_slack(design, trial)
-        score = self.evaluator.record(design, FAILED_SCORE if slack is None else score_of(trial.bill, slack))
-        return None if slack is None else Judged(design, trial, slack, score)
+        self.evaluator.spend(self.simulator.runs_per_score - 1)
+        self.effort += problem.seconds_per_recheck / problem.seconds_per_run
+        recheck = self.simulator.recheck(design, trial)
+        if recheck is None:
+            self.evaluator.record(design, FAILED_SCORE)
+            return None
+        self.failed_fires |= recheck.failing_fires
+        score = self.evaluator.record(design, score_of(trial.bill, recheck.slack))
+        return Judged(design, trial, recheck.slack, score)
 
     def judged(self, design: Design) -> Judged | None:
         trial = self.ordinary(design)

@@ -218,7 +218,12 @@ def test_a_tank_may_touch_its_floor_but_not_stand_there(minutes, holds):
 def test_a_tank_that_starts_empty_or_full_is_not_held_against_a_schedule(write):
     for level in (0.5, 6):
         text = priced(tanks=f"T 45 {level} 0.5 6 30 0", curves="lift 60 56")
-        limits = {"min_pressure": "20 m", "max_tank_drop": "6 m", "tanks_may_fill": False}
+        limits = {
+            "min_pressure": "20 m",
+            "max_tank_drop": "6 m",
+            "tanks_may_fill": False,
+            "allow_worse": "all",
+        }
         problem = problem_of(write("m.inp", text), limits=limits)
         design = problem.decisions.nearest_design(np.full((1, 96), level < 1, np.int8))
         assert verify(problem, design).holds

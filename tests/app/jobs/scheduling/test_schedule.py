@@ -45,7 +45,7 @@ def test_it_finds_the_best_of_all_timetables(schedule):
         run = stock_run(text.replace(";HERE", "\n".join(controls)))
         if holds(run) and starts(run) <= 2:
             bills.append(run.bill(price_at))
-    result = schedule(text, slot="3 h", max_starts=2, recheck=False)
+    result = schedule(text, slot="3 h", max_starts=2, recheck=False, allow_worse="all")
     assert len(set(bills)) > 5
     assert result.objective == pytest.approx(min(bills), rel=1e-5)
 
@@ -70,11 +70,11 @@ def test_every_limit_holds_in_the_stock_engine_at_both_steps(schedule):
 def test_a_schedule_that_leans_on_a_long_step_is_refused_by_the_recheck_and_else_noted(schedule):
     # A filling tank throttles the pump, which a step of four hours does not see.
     text = priced(times="Duration 24\nPattern Timestep 4\nHydraulic Timestep 4\nReport Timestep 4")
-    careless = schedule(text, slot="1 min", recheck=False, max_simulations=1500)
+    careless = schedule(text, slot="1 min", recheck=False, max_simulations=1500, allow_worse="all")
     assert careless.feasible
     assert not holds(stock_run(careless.design, step=60))
     assert any("fails at one of a minute" in note for note in careless.notes)
-    careful = schedule(text, slot="1 min")
+    careful = schedule(text, slot="1 min", allow_worse="all")
     assert careful.feasible
     assert holds(stock_run(careful.design, step=60))
 
@@ -131,7 +131,7 @@ def test_the_operators_table_is_by_the_clock_and_is_what_runs(schedule):
 
 
 def test_a_pump_that_must_run_all_day_stops_at_the_end_of_the_day(schedule):
-    result = schedule(slot="24 h", recheck=False, tanks_may_fill=True)
+    result = schedule(priced(controls=";none"), slot="24 h", recheck=False, tanks_may_fill=True)
     assert result.schedule[["start", "stop", "hours"]].to_numpy().tolist() == [["00:00", "24:00", 24.0]]
 
 
@@ -169,7 +169,7 @@ def test_a_pump_with_no_controls_follows_the_tank_that_it_fills(schedule):
 
 
 def test_the_stress_tests_are_those_of_the_written_file(schedule):
-    result = schedule(slot="5 min")
+    result = schedule(slot="5 min", allow_worse="reserve")
     checks = result.checks.set_index("check")
     text = result.design.decode()
     for name, run in {
@@ -199,17 +199,9 @@ def test_the_comparison_says_where_today_pays_for_fuller_tanks(schedule):
     assert "but today's tanks end higher" in str(result)
 
 
-def test_a_bypass_that_no_longer_follows_its_pump_is_named_beside_the_verdict():
-    result = headworks.schedule(
-        headworks.example("Net3"), duration="24 h", price=0.1, **SEARCH | {"max_simulations": 15}
-    )
-    assert "Link 330 is switched together with pump 335 today" in str(result)
-    assert "\nLink 330 CLOSED IF Node 1 BELOW 17.1" in result.design.decode()
-
-
 @pytest.mark.parametrize("method", ["annealing", "lineup", "ga", "de"])
 def test_the_general_methods_beat_today_too(schedule, method):
-    result = schedule(priced(curves="lift 60 52"), method=method, max_simulations=500)
+    result = schedule(priced(curves="lift 60 52"), method=method, max_simulations=500, allow_worse="all")
     assert result.feasible
     assert holds(stock_run(result.design, step=60))
     assert result.objective < result.record["objective_before"]
@@ -225,9 +217,9 @@ def test_a_seed_repeats_and_the_budget_is_kept(schedule):
 def test_a_model_in_us_units_gets_the_schedule_of_the_metric_one(schedule, tmp_path):
     import wntr
 
-    metric = schedule(slot="2 h")
+    metric = schedule(slot="2 h", allow_worse="all")
     wntr.network.write_inpfile(wntr.network.WaterNetworkModel(tmp_path / "m.inp"), tmp_path / "us.inp", "GPM")
-    customary = schedule((tmp_path / "us.inp").read_text(), slot="2 h")
+    customary = schedule((tmp_path / "us.inp").read_text(), slot="2 h", allow_worse="all")
     assert customary.objective == pytest.approx(metric.objective, rel=2e-3)
     assert customary.tanks["first_level_ft"][0] == pytest.approx(3 / 0.3048, abs=1e-3)
     assert customary.to_wntr().num_controls
