@@ -122,8 +122,11 @@ class SizingProblem:
 
     @property
     def runs_per_score(self) -> int:
-        """A screen starts from one run."""
-        return len(self.simulated_cases) + len(self.active_set.screened_families)
+        """A screen starts from one run. The whole run of today's service may be the first case's."""
+        network = self.options.model.network
+        whole_run = self.service.whole_run
+        is_shared = whole_run and whole_run.loading.steps(network) == self.cases[0].loading.steps(network)
+        return len(self.simulated_cases) - bool(is_shared) + len(self.active_set.screened_families)
 
     @property
     def is_screen_exact(self) -> bool:
@@ -170,6 +173,11 @@ class SizingProblem:
 
     def open(self) -> SizingSimulator:
         return SizingSimulator(self)
+
+    def without_service(self) -> "SizingProblem":
+        """With the study's own cases and events alone."""
+        active_set = ActiveSet.of(self.own_families)
+        return SizingProblem(**self.terms | {"service": TodaysService(), "active_set": active_set})
 
     def at_expected_values(self) -> "SizingProblem":
         """The same options and cases, with nothing uncertain and no pump."""

@@ -57,7 +57,7 @@ def with_feasible_start(
 
 def _if_it_holds(problem: SizingProblem, design: Design, searches: SearchSequence) -> Scored | None:
     """EPANET takes long over many events, so it is asked only where the screen may refuse one wrongly."""
-    searches.simulations += problem.runs_per_score
+    searches.simulations += problem.without_service().runs_per_score
     design = problem.as_laid(design)
     with closing(problem.open()) as simulator:
         cost, diameter, roughness = simulator.look_up(design)

@@ -30,6 +30,7 @@ _SURE_SHARE_OF_THE_REST = 0.98
 # The default time limit.
 _SECONDS_PER_VARIABLE = 0.04
 _SCORES = 4000
+_SCORES_OF_SERVICE = 600  # most scores solve only a few of its fires and outages
 _FEWEST_SECONDS = 55
 _MOST_SECONDS = 600
 
@@ -53,7 +54,9 @@ class BuiltCheck:
     time_limit: float  # that sizing it would have
 
 
-def build_sizing(study: SizeStudy, inputs: SupplyInputs, announce: Callable[[str], None]) -> BuiltSizing:
+def build_sizing(
+    study: SizeStudy, inputs: SupplyInputs, announce: Callable[[str], None] = lambda _: None
+) -> BuiltSizing:
     _check_trade_off(study, inputs.origin)
     check_spreads(study, inputs.origin)
     basis = design_basis(study, inputs, variables_of(study, inputs), announce)
@@ -97,7 +100,9 @@ def build_check(study: CheckStudy, inputs: SupplyInputs) -> BuiltCheck:
 
 
 def _suitable_seconds(problem: SizingProblem) -> float:
-    seconds = _SECONDS_PER_VARIABLE * len(problem.choices) + _SCORES * problem.estimated_seconds
+    of_service = problem.at_expected_values().estimated_seconds - problem.without_service().estimated_seconds
+    scoring = _SCORES * (problem.estimated_seconds - of_service) + _SCORES_OF_SERVICE * of_service
+    seconds = _SECONDS_PER_VARIABLE * len(problem.choices) + scoring
     return float(np.clip(seconds, _FEWEST_SECONDS, _MOST_SECONDS).round())
 
 

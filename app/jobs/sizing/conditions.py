@@ -104,11 +104,6 @@ class ConditionReader:
             pipe for pipe in pipes if given.outages and pipe not in self._inputs.model.island_links
         )
 
-        if given.fire_pressure is not None and not fires:
-            self._inputs.note("With no fire_flow or fire_table, fire_pressure serves only the side effects.")
-        if given.outage_pressure is not None and not closed:
-            self._inputs.note("Without outages, outage_pressure serves only the side effects.")
-
         found = []
         if fires:
             found.append(

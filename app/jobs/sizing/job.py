@@ -13,7 +13,7 @@ from headworks.optimizers.search.parameters import Parameters
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.sizing.binding import with_binding_rows
-from headworks.optimizers.sizing.budget import FoundDesign
+from headworks.optimizers.sizing.budget import JUDGING_PER_RUNNING, FoundDesign
 from headworks.optimizers.sizing.fresh_run import WrittenDesign
 from headworks.optimizers.sizing.front import (
     RELIABILITY_METHODS,
@@ -48,6 +48,9 @@ from .sweep import run_sweep
 
 Found = FoundDesign[SizingProblem] | FoundFront
 
+_NOTABLE_WAIT = 10.0  # seconds
+_LEAST_SHARE_TO_SEARCH = 0.3  # of the time limit
+
 
 class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetwork]):
     """The cheapest pipes that meet the limits in every loading case."""
@@ -71,6 +74,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         if built.obstacles:
             return score_largest_sizes(built.problem, searches)
 
+        self._allow_for_todays_service(built.problem, searches)
         problem = with_feasible_start(built.problem, searches, partial(self._warn_of_largest_sizes, built))
         if self.study.objective.trade_off:
             size = front_size(self.study, problem, searches.settings)
@@ -80,6 +84,11 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
 
     def verify(self, built: BuiltSizing, found: Found, searches: SearchSequence) -> SizedNetwork:
         """A fresh run of the written file, a repair if that fails, and under uncertainty certification."""
+        if (seconds := _seconds_to_check(built.problem)) > _NOTABLE_WAIT:
+            events = sum(map(len, built.problem.service.families))
+            self.announce(
+                f"Checking the design in {events:,} fires and outages takes about {seconds:,.0f} s."
+            )
         if isinstance(found, FoundFront):
             front = verify_front(found, searches)
             sized = SizedNetwork(built.basis, front.cheapest, front_rows=front.rows)
@@ -126,8 +135,22 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             return with_two_objectives(built.problem), 2
         return built.problem, 1
 
+    def _allow_for_todays_service(self, problem: SizingProblem, searches: SearchSequence) -> None:
+        """A large model's fires and outages, today and in the design, must not leave the search no time."""
+        settings = searches.settings
+        overrun = 2 * _seconds_to_check(problem) - (1 - _LEAST_SHARE_TO_SEARCH) * settings.time_limit
+        if overrun > _NOTABLE_WAIT:
+            searches.settings = replace(settings, time_limit=round(settings.time_limit + overrun))
+            self.inputs.note(
+                f"To run all of today's fires and outages, the time limit is raised by {overrun:,.0f} s."
+            )
+
     def _warn_of_largest_sizes(self, built: BuiltSizing, largest: WrittenDesign) -> None:
         self.announce(messages.largest_sizes_fail(built.problem, largest))
+
+
+def _seconds_to_check(problem: SizingProblem) -> float:
+    return JUDGING_PER_RUNNING * problem.estimated_service_seconds
 
 
 class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork]):

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 
 from headworks.simulators.arrays import Flags
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
 from ..events.cases import EventCases
@@ -20,7 +22,6 @@ FIRES = "today's fires"
 OUTAGES = "today's outages"
 
 _LEAST_FIRE = 1e-4  # m3/s; a hydrant that gives less has nothing to keep
-_LEAST_LOSS = 0.01  # metres
 
 
 class TodaysEmergencies:
@@ -96,11 +97,7 @@ class TodaysEmergencies:
                     continue
                 is_left = is_watched & ~run.cut_off[0]
                 left = run.pressure[0, is_left]
-                # To shut a branch only takes its demand away, and so can harm no one else in any design.
-                is_branch = (
-                    loading.allows_isolation and (left > before.pressure[0, is_left] - _LEAST_LOSS).all()
-                )
-                if is_left.any() and (left >= pressure).all() and not is_branch:
+                if is_left.any() and (left >= pressure).all():
                     events.append(Event(closed=pipe))
                     shared = shared.excusing(run)
             self.simulations += engine.runs
@@ -119,3 +116,19 @@ class TodaysEmergencies:
             supplied=frozenset(watched),
             on_curve=frozenset(network.links[pump] for pump in network.pumps if self._keeps_curves),
         )
+
+
+def pipes_in_loops(network: Network) -> list[str]:
+    """Those in service, without the branches. To shut a branch only takes its demand away, in any design."""
+    in_service = np.flatnonzero(network.is_open | network.is_controlled | ~network.is_pipe)
+    source = network.junctions  # which stands for every reservoir and tank
+    ends = np.minimum(np.column_stack([network.start, network.end]), source)
+    graph = nx.MultiGraph(ends[in_service].tolist())
+    # An inflow feeds others, so its way to them is no branch.
+    graph.add_edges_from((well, source) for well in np.flatnonzero(network.has_inflow).tolist())
+    branches = set(map(frozenset, nx.bridges(graph)))
+    return [
+        network.links[link]
+        for link in in_service.tolist()
+        if network.is_pipe[link] and frozenset(ends[link].tolist()) not in branches
+    ]

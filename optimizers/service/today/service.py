@@ -21,7 +21,7 @@ from ..loading_cases import IndexedCase, LimitKind, LimitsByKind, LoadingCase, u
 from ..outcomes import CaseOutcome, JudgedRun
 from ..rows import Row, ServiceMargin, ServiceVerdict
 from . import bounds
-from .emergencies import TodaysEmergencies
+from .emergencies import TodaysEmergencies, pipes_in_loops
 from .totals import Totals
 
 WHOLE_RUN = "today's service"
@@ -310,8 +310,7 @@ class _ServiceFinder:
         network = self._network
         served = {*self._customers, *terms.min_pressure}
         hydrants = self._left_to(Row.FIRE_FLOW, [name for name in self._junctions if name in served])
-        is_in_service = network.is_pipe & (network.is_open | network.is_controlled)
-        pipes = self._left_to(Row.OUTAGES, [network.links[pipe] for pipe in np.flatnonzero(is_in_service)])
+        pipes = self._left_to(Row.OUTAGES, pipes_in_loops(network)) if Row.OUTAGES in terms.rows else []
         peaks = list(dict.fromkeys([*_peaks(self._today), *terms.further_peaks]))
         done = iter(range(1, len(peaks) * (len(hydrants) + len(pipes)) + 1))
 

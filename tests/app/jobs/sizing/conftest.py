@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 from networks import CATALOG, QUICK
 
@@ -11,6 +13,12 @@ def size(write):
         return headworks.size(write("model.inp", text), **QUICK | group | options)
 
     return size
+
+
+@pytest.fixture
+def size_bare(size):
+    """With the study's own limits alone, and none of today's service."""
+    return partial(size, allow_worse="all")
 
 
 @pytest.fixture

@@ -74,13 +74,25 @@ class Tree:
     ],
     ids=" ".join,
 )
-def test_the_proved_cost_is_the_least_of_all_designs(size, seed, requirement):
+def test_the_proved_cost_is_the_least_of_all_designs(size_bare, seed, requirement):
     tree = Tree(seed)
     holds = (tree.lowest_pressure() >= 25) & tree.keeps(requirement)
-    result = size(tree.text, min_pressure=25, **requirement)
+    result = size_bare(tree.text, min_pressure=25, **requirement)
     assert result.objective == (PRICES[DESIGNS] @ tree.length)[holds].min()
     assert result.record["proved_optimal"]
     assert "proved optimal" in str(result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_proof_covers_todays_service(size, seed):
+    tree = Tree(seed)
+    velocity = tree.demand @ tree.is_on_the_way / (np.pi / 4 * SIZES[DESIGNS] ** 2)
+    holds = (tree.lowest_pressure() >= 25) & tree.keeps("fire_flow") & (velocity <= 2.5).all(axis=1)
+    result = size(tree.text, min_pressure=25)
+    assert (result.objective, result.record["proved_optimal"]) == (
+        (PRICES[DESIGNS] @ tree.length)[holds].min(),
+        True,
+    )
 
 
 def test_a_large_tree_with_a_fire_at_every_junction_is_proved_in_few_runs(size):

@@ -39,7 +39,7 @@ def test_the_cost_is_the_pipes_and_the_present_value_of_the_bill(size, written):
     assert result.objective == pytest.approx(result.pipes["cost"].sum() + energy["present_value"])
 
 
-def test_dear_energy_buys_wider_pipes_where_the_demand_is_fixed(size, write):
+def test_dear_energy_buys_wider_pipes_where_the_demand_is_fixed(size_bare, write):
     def booster(diameter):
         """It must deliver the whole demand, against a head that rises with the main's loss."""
         return inp(
@@ -53,7 +53,7 @@ def test_dear_energy_buys_wider_pipes_where_the_demand_is_fixed(size, write):
         )
 
     def laid(**options):
-        result = size(booster(300), select=["main"], min_pressure=20, max_tank_drop=0.5, **options)
+        result = size_bare(booster(300), select=["main"], min_pressure=20, max_tank_drop=0.5, **options)
         assert result.feasible
         return result.pipes["diameter_mm"].item()
 
@@ -72,13 +72,13 @@ def test_the_models_own_tariff_is_charged_hour_by_hour(size, written):
     assert result.record["energy"]["present_value"] == pytest.approx(10 * 365 * daily, rel=2e-3)
 
 
-def test_the_search_finds_the_least_total_of_all_sizes(size, write):
+def test_the_search_finds_the_least_total_of_all_sizes(size_bare, write):
     totals = [
         3000 * price
         + 0.02 * HOURS_A_YEAR * ANNUITY * kilowatts(write("m.inp", rising_main(1000 * diameter)))[0]
         for diameter, price in zip(SIZES, PRICES, strict=True)
     ]
-    result = size(rising_main(), select=["main"], min_pressure=20, energy={"price": 0.02})
+    result = size_bare(rising_main(), select=["main"], min_pressure=20, energy={"price": 0.02})
     assert result.objective == pytest.approx(np.min(totals), rel=2e-3)
 
 
@@ -93,18 +93,20 @@ def draining(diameter=300):
     )
 
 
-def test_a_design_that_lives_on_its_tank_fails_once_the_day_repeats(size, check, written):
+def test_a_design_that_lives_on_its_tank_fails_once_the_day_repeats(size, size_bare, check, written):
     def lowest_in_two_months(result):
         return replay(written(result), "2.2", Replayed(duration=60 * 86400)).lowest("J", 0)
 
     limits = {"min_pressure": 25, "max_tank_drop": 5}
-    for_a_day = size(draining(), select=["main"], **limits)
+    for_a_day = size_bare(draining(), select=["main"], **limits)
     assert lowest_in_two_months(for_a_day) < 25
-    assert "settle_tanks" in " ".join(for_a_day.record["much_worse"])
+    assert "When the run repeats" in " ".join(for_a_day.record["much_worse"])
     assert not check(for_a_day.design, settle_tanks=True, **limits).feasible
 
-    for_good = size(draining(), select=["main"], settle_tanks=True, **limits)
+    for_good = size_bare(draining(), select=["main"], settle_tanks=True, **limits)
     assert (for_good.feasible, lowest_in_two_months(for_good) >= 25) == (True, True)
+    unasked = size(draining(), select=["main"], allow_worse=["reserve", "outages", "fire_flow"], **limits)
+    assert (unasked.feasible, lowest_in_two_months(unasked) >= 24.5) == (True, True)
 
 
 def test_energy_asks_for_the_repeated_run_unless_that_is_switched_off(size):

@@ -32,30 +32,30 @@ def cases_of(result):
     return {case["name"]: case for case in result.record["cases"]}
 
 
-def test_a_design_serves_a_fire_at_every_junction_with_nothing_to_spare(size, written):
-    result = size(GRID, min_pressure=30, fire_flow="30 L/s", fire_pressure=20)
+def test_a_design_serves_a_fire_at_every_junction_with_nothing_to_spare(size_bare, written):
+    result = size_bare(GRID, min_pressure=30, fire_flow="30 L/s", fire_pressure=20)
     assert result.feasible
-    assert result.objective > size(GRID, min_pressure=30).objective
+    assert result.objective > size_bare(GRID, min_pressure=30).objective
     in_fires = {name: lowest(written(result), JUNCTIONS, fire_flow={name: 0.03}) for name in JUNCTIONS}
     assert 20 - 1e-3 < min(in_fires.values()) < 22
     reported = {name: cases_of(result)[f"fires: fire at {name}"]["min_pressure_m"] for name in JUNCTIONS}
     assert reported == pytest.approx(in_fires, abs=0.01)
 
 
-def test_a_design_survives_every_outage_but_for_the_junctions_that_it_cuts_off(size, written):
-    result = size(GRID, min_pressure=30, outages=True, outage_pressure=28)
+def test_a_design_survives_every_outage_but_for_the_junctions_that_it_cuts_off(size_bare, written):
+    result = size_bare(GRID, min_pressure=30, outages=True, outage_pressure=28)
     assert result.feasible
-    assert result.objective > size(GRID, min_pressure=30).objective
+    assert result.objective > size_bare(GRID, min_pressure=30).objective
     cases = cases_of(result)
     in_loops = [pipe for pipe in PIPES if "demand_lost_m3_per_s" not in cases[f"outages: {pipe} closed"]]
     assert 8 < len(in_loops) < len(PIPES)
     assert min(lowest(written(result), JUNCTIONS, closed=[pipe]) for pipe in in_loops) > 28 - 1e-3
 
 
-def test_the_screen_leads_to_the_cost_that_epanet_alone_leads_to(size):
+def test_the_screen_leads_to_the_cost_that_epanet_alone_leads_to(size_bare):
     fires = [{"fire_flow": {name: "30 L/s"}, "min_pressure": 20} for name in JUNCTIONS]
-    one_by_one = size(GRID, min_pressure=30, cases=fires, max_simulations=20_000)
-    screened = size(GRID, min_pressure=30, fire_flow="30 L/s", fire_pressure=20, max_simulations=3000)
+    one_by_one = size_bare(GRID, min_pressure=30, cases=fires, max_simulations=20_000)
+    screened = size_bare(GRID, min_pressure=30, fire_flow="30 L/s", fire_pressure=20, max_simulations=3000)
     assert screened.objective == pytest.approx(one_by_one.objective, rel=0.005)
 
 
@@ -84,16 +84,16 @@ def test_isolation_fails_unless_it_is_allowed_and_the_lost_demand_is_told(size):
     assert allowed.objective == size(SPUR, min_pressure=25).objective
 
 
-def test_fires_that_last_are_searched_on_an_active_set(size, written):
+def test_fires_that_last_are_searched_on_an_active_set(size_bare, written):
     text = pumped(
         junctions="S 5 0\n" + "\n".join(f"J{number} {10 + number} 3 day" for number in range(10)),
         pipes="in S J0 500 300 120\nout J9 T 500 300 120\n"
         + "\n".join(f"P{number} J{number} J{(number + 1) % 10} 400 300 120" for number in range(10)),
     )
     fires = {"fire_flow": {"J*": "40 L/s"}, "one_at_a_time": True, "duration": "2 h", "start": "12 h"}
-    result = size(text, min_pressure=15, cases=[fires], max_simulations=4000)
+    result = size_bare(text, min_pressure=15, cases=[fires], max_simulations=4000)
     assert result.feasible
-    assert size(text, min_pressure=15).objective < result.objective < 5000 * PRICES[2]
+    assert size_bare(text, min_pressure=15).objective < result.objective < 5000 * PRICES[2]
     for hydrant in JUNCTIONS[:10]:
         fire = {"fire_flow": {hydrant: 0.04}, "start": 12 * 3600, "duration": 7200}
         assert lowest(written(result), JUNCTIONS[:10], **fire) > 15 - 1e-3
@@ -183,13 +183,13 @@ def test_a_junction_that_fails_today_is_held_to_no_worse(size, written, write):
     assert cases_of(result)["base"]["eased_to_today"]
 
 
-def test_each_fire_that_fails_today_is_held_to_no_worse_and_the_others_in_full(size, written, write):
+def test_each_fire_that_fails_today_is_held_to_no_worse_and_the_others_in_full(size_bare, written, write):
     def pressures(path, hydrant):
         return replay(path, "2.2", Replayed(fire_flow={hydrant: 0.09})).steps[0].pressure
 
-    result = size(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=30, no_worse_than_today=True)
+    result = size_bare(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=30, no_worse_than_today=True)
     assert result.feasible
-    assert result.objective < size(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=30).objective
+    assert result.objective < size_bare(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=30).objective
     for hydrant in JUNCTIONS:
         today = pressures(write("m.inp", GRID), hydrant)
         now = pressures(written(result), hydrant)
@@ -214,15 +214,20 @@ def test_valves_in_a_part_that_is_cut_off_trouble_neither_that_outage_nor_the_ne
         )
 
 
-def test_a_design_that_is_only_the_largest_sizes_says_so(size):
+def test_a_design_that_is_only_the_largest_sizes_says_so(size_bare):
     def notes(**budget):
-        return " ".join(size(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=30, **budget).notes)
+        return " ".join(
+            size_bare(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=30, **budget).notes
+        )
 
     assert "nothing cheaper than the largest size" in notes(max_simulations=5)
     assert "nothing cheaper" not in notes(max_simulations=300)
 
 
-def test_a_pressure_for_fires_with_no_fire_is_used_for_the_side_effects(check):
-    result = check(looped(), min_pressure=20, fire_pressure=18, outage_pressure=5)
-    assert "fire_pressure serves only the side effects" in " ".join(result.notes)
-    assert "5 m kept in" in str(result)
+def test_a_pressure_for_fires_with_no_fire_is_that_of_todays_service(size, check):
+    assert "5 m kept in" in str(check(looped(), min_pressure=20, outage_pressure=5))
+    laid = [
+        size(single(), min_pressure=15, fire_pressure=least).pipes["diameter_mm"].item() for least in (14, 30)
+    ]
+    assert hazen_williams(0.055, 1000, 0.25, 120) < 40 - 30 < hazen_williams(0.055, 1000, 0.2, 120) < 40 - 14
+    assert laid == [200, 250]

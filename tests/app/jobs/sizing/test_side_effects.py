@@ -20,8 +20,8 @@ def worse(result):
     return {row["measure"] for row in result.record["side_effects"] if row["worse"]}
 
 
-def test_fire_flow_age_and_velocity_of_one_pipe_follow_the_formulas(size):
-    result = size(single(pipes="P R J 1000 200 120"), min_pressure=15)
+def test_fire_flow_age_and_velocity_of_one_pipe_follow_the_formulas(size_bare):
+    result = size_bare(single(pipes="P R J 1000 200 120"), min_pressure=15)
     assert result.pipes["diameter_mm"].item() == 150
     for when, diameter in (("before", 0.2), ("after", 0.15)):
         area = math.pi / 4 * diameter**2
@@ -31,16 +31,15 @@ def test_fire_flow_age_and_velocity_of_one_pipe_follow_the_formulas(size):
         assert figures(result, "max_velocity", when)[""] == pytest.approx(0.03 / area, rel=1e-3)
 
 
-def test_what_got_much_worse_stands_beside_the_verdict_and_its_key_prevents_it(size, tmp_path):
-    bare = size(looped(), min_pressure=15)
+def test_what_was_let_go_and_got_much_worse_stands_beside_the_verdict(size, tmp_path):
+    bare = size(looped(), min_pressure=15, allow_worse="all")
     assert worse(bare) >= {"fire_flow", "outages"}
     report = (bare.save(tmp_path / "out") / "report.html").read_text(encoding="utf-8")
     for text in (str(bare), report, str(headworks.load(tmp_path / "out"))):
         assert "much worse: fire flow, outages" in text
-        assert "--fire-flow" in text
-        assert "--outages" in text
+        assert "let go: everything" in text
 
-    sound = size(looped(), min_pressure=15, fire_flow="25 L/s", outages=True)
+    sound = size(looped(), min_pressure=15)
     assert worse(sound).isdisjoint({"fire_flow", "outages"})
 
 
@@ -75,13 +74,13 @@ def test_tank_drift_and_water_age_are_those_of_a_stock_run(check, write):
     )
 
 
-def test_a_starved_source_is_told(size, written):
+def test_a_starved_source_is_told(size_bare, written):
     text = inp(
         junctions="J 0 40",
         reservoirs="Near 50\nFar 50",
         pipes="near Near J 1000 200 120\nfar Far J 3000 300 120",
     )
-    result = size(text, min_pressure=40)
+    result = size_bare(text, min_pressure=40)
     flow = simulate_with_wntr(written(result)).link["flowrate"].iloc[0]
     assert figures(result, "source_share") == pytest.approx(
         {"Near": flow["near"] / 0.04, "Far": flow["far"] / 0.04}, abs=1e-3
@@ -89,9 +88,9 @@ def test_a_starved_source_is_told(size, written):
     assert "Source Far gives" in " ".join(result.record["much_worse"])
 
 
-def test_with_little_time_both_models_get_one_sample_and_that_is_said(size):
+def test_with_little_time_both_models_get_one_sample_and_that_is_said(size_bare):
     text = random_looped(1, junctions=1500, loops=300).replace("R0 6", "R0 4006")
-    result = size(text, min_pressure=20, time_limit=1)
+    result = size_bare(text, min_pressure=20, time_limit=1)
     assert "fire flow is of a random" in " ".join(result.notes)
     sampled = figures(result, "fire_flow")
     assert 0 < len(sampled) < 1500

@@ -37,8 +37,8 @@ def pressures(model):
 
 
 @pytest.mark.parametrize("pressure", [15, 30, 36, 39])
-def test_one_pipe_gets_the_least_size_that_holds(size, pressure):
-    assert diameters(size(single(), min_pressure=pressure)) == {"P": least_size(0.03, 40 - pressure)}
+def test_one_pipe_gets_the_least_size_that_holds(size_bare, pressure):
+    assert diameters(size_bare(single(), min_pressure=pressure)) == {"P": least_size(0.03, 40 - pressure)}
 
 
 def test_a_tree_reaches_the_optimum_of_the_formula(size):
@@ -72,8 +72,8 @@ def test_the_design_differs_from_its_source_only_in_the_pipes_that_change(size):
     assert [new[:2] for old, new in pairs if old != new] == [b"4 ", b"5 "]
 
 
-def test_a_catalogs_roughness_is_used_and_written(size):
-    result = size(
+def test_a_catalogs_roughness_is_used_and_written(size_bare):
+    result = size_bare(
         single(), "diameter_mm,cost_per_m,roughness\n150,10,60\n150,12,150\n200,30,150\n", min_pressure=20
     )
     assert (result.objective, result.to_wntr().get_link("P").roughness) == (12_000, 150)
@@ -94,9 +94,9 @@ def test_pipes_can_share_one_size(size, write):
     assert diameters(size(text, min_pressure=30)) == {"P": 200, "Q": 100}
 
 
-def test_optional_pipes_leave_a_tree_that_cuts_nobody_off(size):
+def test_optional_pipes_leave_a_tree_that_cuts_nobody_off(size_bare):
     text = looped(junctions="A 12 10\nB 15 25\nC 10 0\nD 14 0")
-    result = size(text, optional=True, min_pressure=30)
+    result = size_bare(text, optional=True, min_pressure=30)
     unbuilt = result.pipes.query("action == 'unbuilt'")
     assert (unbuilt["pipe"].tolist(), unbuilt["cost"].sum()) == (["4"], 0)
     assert result.to_wntr().get_link("4").initial_status.name == "Closed"
@@ -139,11 +139,11 @@ def test_a_velocity_limit_holds_in_both_pipes_of_a_pair(size):
     assert simulate_with_wntr(result.to_wntr()).link["velocity"].max().max() <= 0.7
 
 
-def test_limits_on_velocity_and_greatest_pressure_bind(size, write):
-    assert diameters(size(single(), min_pressure=5, max_velocity="2 ft/s")) == {"P": 300}
+def test_limits_on_velocity_and_greatest_pressure_bind(size_bare, write):
+    assert diameters(size_bare(single(), min_pressure=5, max_velocity="2 ft/s")) == {"P": 300}
     falling = "diameter_mm,cost_per_m\n150,30\n200,20\n300,10\n"
-    assert diameters(size(single(), falling, min_pressure=5, min_velocity=0.9)) == {"P": 200}
-    assert diameters(size(single(), falling, min_pressure=5, max_pressure=30)) == {"P": 150}
+    assert diameters(size_bare(single(), falling, min_pressure=5, min_velocity=0.9)) == {"P": 200}
+    assert diameters(size_bare(single(), falling, min_pressure=5, max_pressure=30)) == {"P": 150}
 
 
 def test_tables_override_single_elements(size, write):
@@ -160,10 +160,10 @@ def test_limits_bind_junctions_that_draw_water_unless_told_otherwise(size):
     assert diameters(size(text, min_pressure=18, apply_to="all", exempt="H*"))["P"] == least_size(0.03, 22)
 
 
-def test_limits_hold_at_every_reporting_time_of_the_studys_duration(size):
+def test_limits_hold_at_every_reporting_time_of_the_studys_duration(size_bare):
     text = single(patterns="1 1 1 2.5 1", times="Duration 3")
-    assert diameters(size(text, min_pressure=30)) == {"P": least_size(0.075, 10)}
-    result = size(text, min_pressure=30, duration="1 h")
+    assert diameters(size_bare(text, min_pressure=30)) == {"P": least_size(0.075, 10)}
+    result = size_bare(text, min_pressure=30, duration="1 h")
     assert diameters(result) == {"P": least_size(0.03, 10)}
     assert b"Duration 3" in result.design
 
@@ -198,17 +198,17 @@ def test_the_design_survives_each_outage_in_turn(size):
         assert pressures(model)[list("ABCD")].min().min() >= 20 - 1e-3
 
 
-def test_a_pumped_day_holds_and_its_tank_refills_when_asked(size):
-    free = size(pumped(controls=""), min_pressure=20, max_tank_drop="3 m", max_simulations=300)
-    kept = size(pumped(controls=""), min_pressure=20, max_tank_drop="0.2 m", max_simulations=300)
+def test_a_pumped_day_holds_and_its_tank_refills_when_asked(size_bare):
+    free = size_bare(pumped(controls=""), min_pressure=20, max_tank_drop="3 m", max_simulations=300)
+    kept = size_bare(pumped(controls=""), min_pressure=20, max_tank_drop="0.2 m", max_simulations=300)
     assert free.objective < kept.objective < kept.record["cost_before"]
     day = pressures(kept.to_wntr())
     assert day[list("ABC")].min().min() >= 20 - 1e-3
     assert day["T"].iloc[-1] >= 2.8 - 1e-3
 
 
-def test_a_pressure_driven_model_tells_of_unmet_demand(size):
-    result = size(single(options="Demand Model PDA\nRequired Pressure 35"), min_pressure=15)
+def test_a_pressure_driven_model_tells_of_unmet_demand(size_bare):
+    result = size_bare(single(options="Demand Model PDA\nRequired Pressure 35"), min_pressure=15)
     written = simulate_with_wntr(result.to_wntr()).node["demand"]["J"][0] / 0.03
     assert result.record["demand_delivered"] == pytest.approx(written, abs=1e-3)
     assert any(f"delivers {written:.1%}" in note for note in result.notes)
@@ -288,11 +288,11 @@ def test_a_wntr_model_goes_in_unchanged_and_one_comes_out(write):
 
 
 @pytest.mark.parametrize("method", ["successive", "annealing", "lineup"])
-def test_simulations_counts_every_engine_run(size, monkeypatch, method):
+def test_simulations_counts_every_engine_run(size_bare, monkeypatch, method):
     runs = []
     real = Engine.run
     monkeypatch.setattr(Engine, "run", lambda *arguments: runs.append(1) or real(*arguments))
-    result = size(
+    result = size_bare(
         looped(), min_pressure=30, cases=[{"demand_factor": 1.2}], max_simulations=201, method=method
     )
     assert 199 <= result.record["simulations"] == len(runs) - result.record["side_effect_simulations"] <= 201

@@ -24,16 +24,17 @@ def size(write):
 
 
 def test_a_maximum_pressure_binds_a_junction_with_an_inflow(size, write):
-    result = size(single(**SPRING), min_pressure=30, max_pressure=45)
+    result = size(single(**SPRING), min_pressure=30, max_pressure=45, allow_worse="all")
     (step,) = replay(write("design.inp", result.design), "2.2").steps
     assert hazen_williams(0.025, 1500, 0.15, 120) > 45 - 25
     assert result.pipes["diameter_mm"].tolist() == [100, 200]
     assert step.pressure["Spring"] <= 45
 
 
-def test_with_no_maximum_a_far_higher_pressure_is_told(size):
-    notes = size(single(**SPRING), min_pressure=30).notes
-    assert any("The pressure at Spring reaches" in note and "max_pressure" in note for note in notes)
+def test_with_no_maximum_and_no_sizes_today_a_high_pressure_is_told(size):
+    text = single(junctions=SPRING["junctions"], pipes=SPRING["pipes"].replace("1500 300", "1500 0.0001"))
+    notes = size(text, min_pressure=30).notes
+    assert any("no maximum binds at Spring" in note and "max_pressure" in note for note in notes)
 
 
 def test_an_island_is_named_and_left_out(size, write):

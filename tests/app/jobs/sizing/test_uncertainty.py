@@ -204,7 +204,9 @@ def test_each_sample_of_a_model_with_a_tank_counts_as_a_simulation(size, monkeyp
     run = Engine.run
     monkeypatch.setattr(Engine, "run", lambda *arguments: runs.append(1) or run(*arguments))
     uncertainty = {"confidence": 0.8, "demand_cv": 0.1, "samples": 50, "check_samples": 100}
-    result = size(pumped(), min_pressure=20, duration="2 h", max_simulations=900, **uncertainty)
+    result = size(
+        pumped(), min_pressure=20, duration="2 h", max_simulations=900, allow_worse="all", **uncertainty
+    )
     assert result.feasible
     for_side_effects = result.record["side_effect_simulations"] - 2  # the two of water age are not Engine's
     assert result.record["simulations"] == len(runs) - for_side_effects <= 900
