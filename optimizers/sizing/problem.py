@@ -1,9 +1,9 @@
 """The least-cost sizing problem: choose an option for each pipe so that every loading case holds."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -174,10 +174,9 @@ class SizingProblem:
     def open(self) -> SizingSimulator:
         return SizingSimulator(self)
 
-    def without_service(self) -> "SizingProblem":
+    def without_service(self) -> Self:
         """With the study's own cases and events alone."""
-        active_set = ActiveSet.of(self.own_families)
-        return SizingProblem(**self.terms | {"service": TodaysService(), "active_set": active_set})
+        return replace(self, service=TodaysService(), active_set=ActiveSet.of(self.own_families), waiting=())
 
     def at_expected_values(self) -> "SizingProblem":
         """The same options and cases, with nothing uncertain and no pump."""

@@ -100,8 +100,8 @@ def build_check(study: CheckStudy, inputs: SupplyInputs) -> BuiltCheck:
 
 
 def _suitable_seconds(problem: SizingProblem) -> float:
-    of_service = problem.at_expected_values().estimated_seconds - problem.without_service().estimated_seconds
-    scoring = _SCORES * (problem.estimated_seconds - of_service) + _SCORES_OF_SERVICE * of_service
+    own = problem.without_service().estimated_seconds
+    scoring = _SCORES * own + _SCORES_OF_SERVICE * (problem.estimated_seconds - own)
     seconds = _SECONDS_PER_VARIABLE * len(problem.choices) + scoring
     return float(np.clip(seconds, _FEWEST_SECONDS, _MOST_SECONDS).round())
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from headworks.optimizers.algorithms.methods import Method
@@ -55,6 +54,8 @@ _LEAST_SHARE_TO_SEARCH = 0.3  # of the time limit
 class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetwork]):
     """The cheapest pipes that meet the limits in every loading case."""
 
+    _largest: WrittenDesign | None = None  # the largest sizes, where they have been found to fail
+
     def methods(self) -> Mapping[str, Parameters]:
         trade_off = self.study.objective.trade_off
         if trade_off == "network_resilience":
@@ -72,7 +73,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
     def search(self, built: BuiltSizing, method: Method, searches: SearchSequence) -> Found:
         searches.simulations += built.basis.simulations
         if built.obstacles:
-            return score_largest_sizes(built.problem, searches)
+            return score_largest_sizes(built.problem.without_service(), searches)
 
         self._allow_for_todays_service(built.problem, searches)
         problem = with_feasible_start(built.problem, searches, partial(self._warn_of_largest_sizes, built))
@@ -94,15 +95,11 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             sized = SizedNetwork(built.basis, front.cheapest, front_rows=front.rows)
         else:
             written = verify_least_cost(found)
-            fallback = found.problem.fallback
             sized = SizedNetwork(
-                built.basis,
-                written,
-                obstacles=built.obstacles,
-                lower_bound=found.lower_bound,
-                is_todays=fallback is not None and np.array_equal(fallback.design, written.design),
+                built.basis, written, obstacles=built.obstacles, lower_bound=found.lower_bound
             )
-        sized = replace(sized, written=with_binding_rows(built.basis.problem, sized.written))
+        written = with_binding_rows(built.basis.problem, sized.written)
+        sized = replace(sized, written=written, largest=self._largest)
         return replace(sized, side_effects=side_effects_of(sized, built.time_limit, searches.is_stopped))
 
     def front(self, built: BuiltSizing, sized: SizedNetwork) -> tuple[pd.DataFrame, bytes] | None:
@@ -146,6 +143,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             )
 
     def _warn_of_largest_sizes(self, built: BuiltSizing, largest: WrittenDesign) -> None:
+        self._largest = largest
         self.announce(messages.largest_sizes_fail(built.problem, largest))
 
 

@@ -51,6 +51,7 @@ def faults(sized: SizedNetwork) -> list[str]:
         *_broken_rules(written),
         *_failing_events(sized),
         *service_faults(written.service, written.model.network.units),
+        *_service_in_the_way(sized),
         *_proved_impossible(sized),
         *_exceeded_rating(written),
         *_confidence_not_shown(written),
@@ -143,6 +144,15 @@ def _failing_events(sized: SizedNetwork) -> list[str]:
                 f"{failing:,} of the {len(family):,} cases of '{family.name}' fail; see result.json."
             )
     return lines
+
+
+def _service_in_the_way(sized: SizedNetwork) -> list[str]:
+    """The best attempt may break a limit of the study's only so as to keep one of today's service."""
+    largest = sized.largest
+    if largest is None or not largest.verdict.feasible or sized.verdict.feasible:
+        return []
+    faults = service_faults(largest.service, largest.model.network.units)
+    return [f"The largest sizes meet the study's own limits. {fault}" for fault in faults]
 
 
 def _proved_impossible(sized: SizedNetwork) -> list[str]:

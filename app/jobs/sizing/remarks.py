@@ -41,12 +41,15 @@ def remarks_on_cases(sized: SizedNetwork) -> list[str]:
 
 def _nothing_gained(sized: SizedNetwork) -> list[str]:
     problem = sized.problem
-    is_largest = (sized.written.design == problem.largest).all() and (problem.choices > 1).any()
-    if not (is_largest and sized.written.feasible) or sized.lower_bound is not None:
+    starts = [*problem.nearest_to_today, problem.largest]
+    is_start = (
+        any(np.array_equal(sized.written.design, one) for one in starts) and (problem.choices > 1).any()
+    )
+    if not (is_start and sized.written.feasible) or sized.is_todays or sized.lower_bound is not None:
         return []
     return [
-        "The search found nothing cheaper than the largest size for every pipe. If its budget ended it, "
-        "give it more time or simulations."
+        "The search found nothing cheaper than a larger size for every pipe. If its budget ended it, give it "
+        "more time or simulations."
     ]
 
 

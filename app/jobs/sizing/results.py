@@ -152,7 +152,7 @@ def _works_figures(sized: SizedNetwork) -> dict[str, Any]:
 
 
 def _todays_lines(sized: SizedNetwork) -> list[SummaryLine]:
-    if not (sized.is_todays and sized.written.feasible):
+    if not sized.is_todays:
         return []
     is_laid = any(option.laid for option in sized.chosen.values())
     pipes = "sizes, or the nearest in the catalog" if is_laid else "pipes"

@@ -57,12 +57,18 @@ class SizedNetwork:
     obstacles: Sequence[Obstacle] = ()
     front_rows: Sequence[WrittenDesign] = ()
     lower_bound: float | None = None  # on the cost, where one has been proved
-    is_todays: bool = False  # whether it has today's sizes or the nearest, as nothing cheaper was found
+    largest: WrittenDesign | None = None  # the largest sizes, where they were tried and failed
     side_effects: SideEffects | None = None  # of the design that is handed out
 
     @property
     def is_check(self) -> bool:
         return isinstance(self.basis.study, CheckStudy)
+
+    @property
+    def is_todays(self) -> bool:
+        """Whether the design holds, and has today's sizes or the nearest in the catalog."""
+        nearest = self.problem.nearest_to_today[:1]
+        return self.written.feasible and any(np.array_equal(self.written.design, one) for one in nearest)
 
     @property
     def problem(self) -> SizingProblem:

@@ -66,7 +66,7 @@ class ActiveSet:
         )
 
     def checked_on_today(self, holding: Collection[EventCases], today: Model) -> Self:
-        """These families hold in today's model, so the screen is wrong wherever it finds them broken there."""
+        """These families hold in today's model, so the screen is wrong where it finds them broken there."""
         network = today.network
         if not len(network.switches):
             return self

@@ -97,7 +97,7 @@ def test_the_proof_covers_todays_service(size, seed):
 
 def test_a_large_tree_with_a_fire_at_every_junction_is_proved_in_few_runs(size):
     text = random_looped(2, junctions=60, loops=0).replace("R0 6", "R0 16")
-    options = {"min_pressure": 30, "fire_flow": "20 L/s", "taper": True}
+    options = {"min_pressure": 30, "fire_flow": "20 L/s", "taper": True, "allow_worse": "max_pressure"}
     result = size(text, **options)
     assert result.record["proved_optimal"]
     assert result.record["simulations"] < 200

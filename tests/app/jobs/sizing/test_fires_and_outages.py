@@ -214,13 +214,13 @@ def test_valves_in_a_part_that_is_cut_off_trouble_neither_that_outage_nor_the_ne
         )
 
 
-def test_a_design_that_is_only_the_largest_sizes_says_so(size_bare):
+def test_a_design_that_is_only_larger_sizes_says_so(size_bare):
     def notes(**budget):
         return " ".join(
             size_bare(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=30, **budget).notes
         )
 
-    assert "nothing cheaper than the largest size" in notes(max_simulations=5)
+    assert "nothing cheaper than a larger size" in notes(max_simulations=5)
     assert "nothing cheaper" not in notes(max_simulations=300)
 
 

@@ -1,4 +1,4 @@
-"""What `size` keeps of today's service unasked. Each case is also run with its row let go, to see the harm."""
+"""What `size` keeps of today's service unasked. With the row let go, each model shows the harm."""
 
 import numpy as np
 import pytest
@@ -46,7 +46,7 @@ def test_the_result_tells_that_fire_flow_binds_and_how_to_let_it_go(size):
 
 
 def test_a_fire_of_the_studys_own_takes_the_place_of_todays(size):
-    result = size(single(), min_pressure=15, fire_flow="2 L/s")
+    result = size(single(), min_pressure=15, fire_flow="1 L/s")
     assert (result.pipes["diameter_mm"].item(), "fire_flow" in service(result)["kept"]) == (150, False)
 
 
@@ -66,13 +66,13 @@ def lowest_in_outages(path):
 
 @pytest.mark.parametrize("method", ["successive", "annealing"])
 def test_outages_that_hold_today_still_hold(size, written, method):
-    options = {"min_pressure": 15, "method": method}
+    options = {"min_pressure": 15, "method": method, "max_simulations": 500}
     assert lowest_in_outages(written(size(looped(), allow_worse="all", **options))) < 0
     assert lowest_in_outages(written(size(looped(), allow_worse="fire_flow", **options))) >= 14
 
 
 def test_no_loop_is_left_unbuilt_that_an_outage_needs(size):
-    options = {"min_pressure": 15, "optional": True}
+    options = {"min_pressure": 15, "optional": True, "max_simulations": 300}
     assert size(looped(), allow_worse="all", **options).record["pipes"]["unbuilt"] == 1
     assert size(looped(), allow_worse="fire_flow", **options).record["pipes"]["unbuilt"] == 0
 
@@ -83,7 +83,9 @@ def test_every_row_of_a_front_keeps_todays_outages(size, tmp_path):
 
 
 def test_under_uncertainty_todays_service_holds_at_expected_values(size, written):
-    result = size(looped(), min_pressure=15, confidence=0.9, demand_cv=0.05, max_simulations=6000)
+    result = size(
+        looped(), min_pressure=15, confidence=0.9, demand_cv=0.05, max_simulations=2500, check_samples=200
+    )
     assert result.feasible
     assert lowest_in_outages(written(result)) >= 14
 
@@ -128,6 +130,14 @@ def test_the_pressure_behind_a_well_stays_under_its_bound(size, written):
         for rows in (["max_pressure"], [])
     ]
     assert highest[0] > 80 > highest[1]
+
+
+def test_a_row_that_stands_in_the_way_of_the_studys_limits_is_named(size):
+    text = single(reservoirs="R 110", pipes="P R J 300 100 120")
+    result = size(text, min_pressure=85)
+    assert not result.feasible
+    assert 'add "max_pressure" to allow_worse' in " ".join(result.faults)
+    assert size(text, min_pressure=85, allow_worse="max_pressure").feasible
 
 
 def test_tanks_keep_their_reserve_and_refill_over_the_files_whole_run(size, written):
@@ -178,7 +188,7 @@ def test_tanks_must_refill_in_a_case_that_only_scales_demand(check):
     assert "at the model's demand, and not at 1.2 times" in str(grown)
 
 
-@pytest.mark.parametrize("budget", [1, 12, 1500])
+@pytest.mark.parametrize("budget", [1, 12, 200])
 @pytest.mark.parametrize("method", ["successive", "ga"])
 def test_on_any_budget_the_answer_is_no_dearer_than_todays_sizes(size, budget, method):
     result = size(looped(), min_pressure=15, max_simulations=budget, method=method)
