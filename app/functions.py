@@ -281,6 +281,7 @@ def storage(
     volume_step: Quantity | None = None,
     max_area: Quantity | None = None,
     max_depth: Quantity | None = None,
+    min_depth: Quantity | None = None,
     orifice: Sequence[Quantity] | None = None,
     orifice_sizes: Sequence[Quantity] | None = None,
     resize: Names | None = None,
@@ -337,10 +338,13 @@ def storage(
         volume_step: Volumes are multiples of this.
         max_area: The greatest footprint of a unit. A storage node that is larger today may stay so.
         max_depth: The greatest depth of a new tank, from the rim down. Default: that of its junction.
+        min_depth: The least depth of a new tank. A shallower junction gets none. Default: 0.75 m, or
+            `max_depth` if less.
         orifice: The least and the greatest diameter of an orifice. Not every tank has one. Default: from 0.1
             m.
         orifice_sizes: The standard diameters that an orifice may have. Default: any.
-        resize: Existing storage nodes whose plan area may change, by ID or pattern.
+        resize: Existing storage nodes whose plan area may change, by ID or pattern. Default: those that flood
+            may grow.
         only_enlarge: Existing storage nodes never shrink, and only the volume added is priced. `volume` and
             `volume_step` then bind what is added.
         sites: A table of sites with their own ranges and prices.

@@ -46,7 +46,7 @@ class TrialTask:
 class TrialArchive:
     """The base of a storage method, which adds `ask`. The first trial is always that of today's model."""
 
-    state_version = 1
+    state_version = 2
 
     def __init__(self, problem: StorageProblem, targets: Sequence[Target], trials: Sequence[Trial]) -> None:
         self.problem = problem
@@ -138,8 +138,6 @@ class TrialArchive:
         }
 
     def _unpacked(self, saved: Any) -> Trial:
-        if isinstance(saved, list):
-            saved = self._from_first_format(saved)
         measures = self.problem.measures_of(saved["design"])
         flood_by_node, violation_by_node, fill, peak_inflow = np.array(saved["by_node"])
         return Trial(
@@ -151,13 +149,3 @@ class TrialArchive:
             peak_inflow=peak_inflow,
             **saved["figures"],
         )
-
-    def _from_first_format(self, row: list[Any]) -> dict[str, Any]:
-        """Older checkpoints have a list, and the oldest lack its last figure."""
-        design, flood, violation, (flood_by_node, fill, peak_inflow), *others = row
-        shares = np.array(flood_by_node) / (sum(flood_by_node) or 1.0)
-        return {
-            "design": self.problem.describe(np.array(design, np.int64)),
-            "by_node": [flood_by_node, violation * shares, fill, peak_inflow],
-            "figures": dict(zip(_SAVED_FIGURES, [flood, violation, *others], strict=False)),
-        }

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from headworks.simulators.arrays import Floats
-from headworks.simulators.swmm.engine import SwmmResults
 from headworks.simulators.swmm.storage_units import spilled_from_ponding
 
-from .limits import FloodLimits
+from .limits import FloodLimits, NodeLimit
 from .measures import Measures
 from .trials import Breach, RunKind, Storm, StormRun
 
@@ -18,13 +17,13 @@ if TYPE_CHECKING:
     from .problem import StorageProblem
 
 _FLOOD_TOLERANCE = 0.01  # m3 by which a flood may pass its limit
-_VOLUME_AS_TODAY = 0.1  # m3 beyond today's that still count as no more
-_FLOW_AS_TODAY = 1e-4  # m3/s
 
 # Another step, or conduits in pieces, move the figures a little, which is no fault.
 _RECHECK_TOLERANCE = 0.002  # of today's flooding
 _RECHECK_OUTFALL_TOLERANCE = 0.02  # of an outfall's limit
 _RECHECK_LEVEL_TOLERANCE = 0.02  # metres
+_PEAK_MAY_MOVE = 0.1  # of an outfall's peak, at a finer step
+_LEAST_PEAK_MOVE = 0.01  # of the greatest peak at any outfall
 
 _PEAK_SECONDS = 600.0  # for how long an excess of flow is taken to last
 _FREEBOARD_AREA = 100.0  # m2 over which water that stands too high is taken to spread
@@ -32,20 +31,44 @@ _LATE_DRAINING_WEIGHT = 0.1  # of today's flooding, for a tank that takes twice 
 _UNDRAINED_TIME = 3  # times the limit, for a tank that has not drained; the share left in it is added
 
 
-def node_limits(limits: FloodLimits, today: SwmmResults | None) -> dict[Breach, Floats]:
-    """By node, with today's figures where a limit refers to them."""
+def limits_by_breach(limits: FloodLimits) -> dict[Breach, NodeLimit]:
     return {
-        Breach.NODE_FLOOD: limits.node_flood.given(today.flood if today else None, _VOLUME_AS_TODAY),
-        Breach.OUTFLOW: limits.outflow.given(today.peak_inflow if today else None, _FLOW_AS_TODAY),
-        Breach.OUTFALL_VOLUME: limits.outfall_volume.given(
-            today.discharged if today else None, _VOLUME_AS_TODAY
-        ),
+        Breach.NODE_FLOOD: limits.node_flood,
+        Breach.OUTFLOW: limits.outflow,
+        Breach.OUTFALL_VOLUME: limits.outfall_volume,
     }
 
 
-def todays_run_for(storm: Storm, kind: RunKind) -> SwmmResults | None:
-    """Like is compared with like. Split runs have no one run of today, as the splits may follow the units."""
-    return {RunKind.FINER: storm.today_finer, RunKind.SPLIT: None}.get(kind, storm.today)
+def figures_of(limits: FloodLimits, run: StormRun) -> dict[Breach, Floats]:
+    """What those limits bind, by node. Today's service also counts what comes up through a street inlet."""
+    return {
+        Breach.NODE_FLOOD: run.flood + limits.node_flood.kept * run.backflow,
+        Breach.OUTFLOW: run.peak_inflow,
+        Breach.OUTFALL_VOLUME: run.released,
+    }
+
+
+def todays_figures(limits: FloodLimits, storm: Storm, kind: RunKind = RunKind.PLAIN) -> dict[Breach, Floats]:
+    """The same of today's model in that kind of run. Empty if there is no such run."""
+    today = storm.today_in(kind)
+    if today is None:
+        return {}
+    return {
+        Breach.NODE_FLOOD: today.flood + limits.node_flood.kept * today.backflow,
+        Breach.OUTFLOW: today.peak_inflow,
+        Breach.OUTFALL_VOLUME: today.discharged,
+    }
+
+
+def node_limits(limits: FloodLimits, storm: Storm, kind: RunKind = RunKind.PLAIN) -> dict[Breach, Floats]:
+    """The bounds by node, with today's figures where a limit refers to them."""
+    today = todays_figures(limits, storm, kind)
+    bounds = {breach: limit.given(today.get(breach)) for breach, limit in limits_by_breach(limits).items()}
+    if storm.as_given and not kind.is_recheck:  # today's service is what the user's own file gives
+        as_given = node_limits(limits, storm.as_given)
+        for breach, limit in limits_by_breach(limits).items():
+            bounds[breach] = np.where(limit.kept, as_given[breach], bounds[breach])
+    return bounds
 
 
 def with_breaches(
@@ -62,11 +85,13 @@ def with_breaches(
     breaches |= {breach: float(by_node.sum()) for breach, by_node in excess.items()}
     if breaches[Breach.TOTAL_FLOOD] > 0 and run.flood.any():
         excess[Breach.TOTAL_FLOOD] = breaches[Breach.TOTAL_FLOOD] * run.flood / run.flood.sum()
+    # A split or a rerouted model has an error of its own, and a run that was given up has none yet.
+    if kind not in (RunKind.SPLIT, RunKind.DYNAMIC) and not results.gave_up:
+        greatest_error = max(storm.today.greatest_error, (storm.today_in(kind) or storm.today).greatest_error)
+        breaches[Breach.CONTINUITY] = 0.01 * storm.volume * (abs(results.continuity_error) - greatest_error)
+    if not kind.is_recheck:
+        breaches[Breach.WARNING] = 0.01 * storm.volume * len(results.warnings.beyond(storm.today.warnings))
     breaches[Breach.PONDING] = spilled_from_ponding(measures.units, problem.editor_for(measures), results)
-    # A split model's error is its own, and a run that was given up has none yet.
-    if kind != RunKind.SPLIT and not results.gave_up:
-        excess_percent = abs(results.continuity_error) - storm.today.greatest_error
-        breaches[Breach.CONTINUITY] = 0.01 * storm.volume * excess_percent
     if math.isfinite(limits.drain_time) and run.drain_times:
         late = _LATE_DRAINING_WEIGHT * (storm.today.total_flood + 1) * _lateness(problem, measures, run)
         excess[Breach.DRAIN_TIME] = late
@@ -76,20 +101,42 @@ def with_breaches(
     )
 
 
+def with_unsteady_peaks(
+    problem: "StorageProblem", storm: Storm, run: StormRun, finer_run: StormRun
+) -> StormRun:
+    """The finer run, with a breach where an outfall's peak moves with the step much more than today's."""
+    today_finer = storm.today_in(RunKind.FINER)
+    if today_finer is None or run.results.fault or run.results.gave_up or finer_run.results.fault:
+        return finer_run
+    is_outfall = problem.sewer.network.is_outfall
+    peak_today = storm.today.peak_inflow * is_outfall
+    allowed = np.abs(storm.today.peak_inflow - today_finer.peak_inflow) + _LEAST_PEAK_MOVE * peak_today.max()
+    allowed += _PEAK_MAY_MOVE * np.maximum(peak_today, finer_run.peak_inflow)
+    moved = np.abs(run.peak_inflow - finer_run.peak_inflow) * is_outfall
+    excess = _PEAK_SECONDS * np.maximum(moved - allowed, 0)
+    if not excess.any():
+        return finer_run
+    return replace(
+        finer_run,
+        breaches=finer_run.breaches | {Breach.UNSTEADY_PEAK: float(excess.sum())},
+        excess=finer_run.excess | {Breach.UNSTEADY_PEAK: excess},
+    )
+
+
 def _excess_by_node(
     problem: "StorageProblem", storm: Storm, run: StormRun, kind: RunKind, flood_tolerance: float
 ) -> dict[Breach, Floats]:
     limits = problem.limits
-    if not limits.binds_nodes:
-        return {}
-    most = node_limits(limits, todays_run_for(storm, kind))
-    is_lenient = (kind == RunKind.SPLIT) | (kind.is_recheck & limits.outflow.as_today)
+    most = node_limits(limits, storm, kind)
+    is_lenient = (kind == RunKind.SPLIT) | (kind.is_recheck & (limits.outflow.as_today | limits.outflow.kept))
     most_outflow = most[Breach.OUTFLOW] * (1 + _RECHECK_OUTFALL_TOLERANCE * is_lenient)
     most_volume = most[Breach.OUTFALL_VOLUME] * (1 + _RECHECK_OUTFALL_TOLERANCE * kind.is_recheck)
     too_high = run.peak_depth + limits.freeboard - problem.sewer.network.depth
     too_high -= _RECHECK_LEVEL_TOLERANCE * kind.is_recheck
     excess = {
-        Breach.NODE_FLOOD: run.flood - most[Breach.NODE_FLOOD] - flood_tolerance,
+        Breach.NODE_FLOOD: figures_of(limits, run)[Breach.NODE_FLOOD]
+        - most[Breach.NODE_FLOOD]
+        - flood_tolerance,
         Breach.OUTFLOW: _PEAK_SECONDS * (run.peak_inflow - most_outflow),
         Breach.OUTFALL_VOLUME: run.released - most_volume - flood_tolerance,
         # Once the node floods its level rises no further, so the flood tells how far there is to go.
@@ -104,6 +151,7 @@ def _lateness(problem: "StorageProblem", measures: Measures, run: StormRun) -> F
     editor = problem.editor_for(measures)
     lateness = np.zeros(len(run.flood))
     for unit, seconds in zip(measures.units, run.drain_times, strict=True):
-        undrained = _UNDRAINED_TIME + run.results.share_left[unit.storage_node(editor)]
-        lateness[unit.node] = max(min(seconds / problem.limits.drain_time, undrained) - 1, 0)
+        if problem.sites.by_node[unit.node].must_drain(unit):
+            undrained = _UNDRAINED_TIME + run.results.share_left[unit.storage_node(editor)]
+            lateness[unit.node] = max(min(seconds / problem.limits.drain_time, undrained) - 1, 0)
     return lateness

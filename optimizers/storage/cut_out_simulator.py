@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,6 @@ from .trials import Storm, Trial
 
 if TYPE_CHECKING:
     from .problem import StorageProblem
-
-_WATCH = Watch(samples=1, outfalls=False)
 
 
 class _StormCutOut(NamedTuple):
@@ -34,6 +33,7 @@ class CutOutSimulator:
         """`engine` needs no side files, and must have no hot start."""
         self._problem = problem
         self._engine = engine
+        self._watch = Watch(samples=1, outfalls=bool(problem.sewer.network.is_outfall[list(nodes)].any()))
         self._storms: list[_StormCutOut] = []
         for storm in problem.storms:
             recording = storm.today.recording
@@ -63,10 +63,18 @@ class CutOutSimulator:
     def trial(self, measures: Measures, check_budget: Callable[[], None]) -> Trial:
         """The measures must lie at its inner nodes and its links."""
         runs = [
-            storm_run_of(self._problem, one.storm, measures, self._run(one, measures, check_budget))
-            for one in self._storms
+            storm_run_of(self._problem, storm, measures, self._run(one, measures, check_budget))
+            for one, storm in zip(self._storms, self._storms_as_cut_out, strict=True)
         ]
         return trial_of(self._problem, measures, runs)
+
+    @cached_property
+    def _storms_as_cut_out(self) -> list[Storm]:
+        """A limit that refers to today takes the cut-out's own figures, so that its error breaks none."""
+        return [
+            replace(one.storm, today=_laid_over_today(one, one.today, {}), as_given=None)
+            for one in self._storms
+        ]
 
     def _editor_of(self, part: CutOut) -> Editor:
         problem = self._problem
@@ -88,7 +96,7 @@ class CutOutSimulator:
         editor = own.editor_from(one.editor)
         draft = editor.draft(own.changes)
         results = self._engine.run(
-            draft.document(), _WATCH, check_budget, draft.nodes(), self._problem.run_seconds
+            draft.document(), self._watch, check_budget, draft.nodes(), self._problem.run_seconds
         )
         if results.fault:
             return results
@@ -107,7 +115,7 @@ def _laid_over_today(one: _StormCutOut, results: SwmmResults, new_names: dict[st
     own_names = [*(today.nodes[node] for node in one.part.nodes), *new_names.values()]
     own_places = [results.index[name] for name in own_names]
     figures: dict[str, Any] = {}
-    for name in ("flood", "ponded", "peak_depth", "peak_inflow", "discharged"):
+    for name in ("flood", "backflow", "ponded", "peak_depth", "peak_inflow", "discharged"):
         figures[name] = np.append(getattr(today, name), np.zeros(len(new_names)))
         figures[name][places] = getattr(results, name)[own_places]
 

@@ -27,7 +27,7 @@ class FinerProblem(NamedTuple):
 
 
 def finer_problem(
-    problem: StorageProblem, trials: list[Trial], best: Score, searches: SearchSequence
+    problem: StorageProblem, trials: list[Trial], best: Score, searches: SearchSequence, runs_kept: float
 ) -> FinerProblem | None:
     """None unless a finer step bears out such a design. The first trial is today's."""
     weight = problem.flood_weight
@@ -39,7 +39,10 @@ def finer_problem(
         return None
 
     for _ in range(_MOST_REFINEMENTS):
-        searches.simulations += (2 + problem.limits.refers_to_today) * len(problem.storms)
+        runs = 2 * len(problem.storms) + problem.runs_for_today
+        if searches.simulations + runs + runs_kept >= searches.settings.max_simulations:
+            return None
+        searches.simulations += runs
         finer = _at_finer_step(problem)
         if finer is None:
             return None
@@ -72,12 +75,13 @@ def _at_finer_step(problem: StorageProblem) -> StorageProblem | None:
             today = engine.run(engine.prepared(finer), watch_of_today(network), seconds=run_seconds)
             if today.fault:
                 return None
-            storms.append(replace(storm, document=finer, today=today))
-    finer_problem = replace(
+            storms.append(
+                replace(storm, document=finer, today=today, as_given=storm.as_given or storm, today_rerun={})
+            )
+    return replace(
         problem,
         sewer=replace(sewer, document=document, network=network),
         storms=tuple(storms),
         run_seconds=run_seconds,
         users_step=problem.users_step or sewer.network.step,
     )
-    return finer_problem.with_finer_todays()

@@ -1,35 +1,67 @@
-"""The hard limits of a storage study, which hold in every storm. In SI."""
+"""The hard limits of a storage study and today's service, which hold in every storm. In SI."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats
 
-_AS_TODAY = 1.002  # times today's figure: any change to a model moves them all a little
+from ..service.rows import Row
+
+
+class Allowance(NamedTuple):
+    """How far a figure may rise above today's. Any change to a model moves all figures a little."""
+
+    factor: float
+    added: float
+
+    def over(self, today: Floats) -> Floats:
+        return self.factor * today + self.added
+
+
+# The volumes stay a little under the 1 m3 that is promised, as programs sum a run's flows in different ways.
+SERVICE = {
+    Row.NODE_FLOODING: Allowance(1.002, 0.9),
+    Row.OUTFALL_PEAK: Allowance(1.1, 1e-6),
+    Row.OUTFALL_VOLUME: Allowance(1.002, 0.9),
+}
+_AS_TODAY = {
+    Row.NODE_FLOODING: Allowance(1.002, 0.1),
+    Row.OUTFALL_PEAK: Allowance(1.002, 1e-4),
+    Row.OUTFALL_VOLUME: Allowance(1.002, 0.1),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class NodeLimit:
-    """The greatest that a figure may be at each node: a number, today's figure, or both."""
+    """The greatest that a figure may be at each node: the study's own limit, or else today's service."""
 
-    most: Floats  # infinite where no number is given
-    as_today: Flags
+    row: Row
+    most: Floats  # infinite where the study gives no number
+    as_today: Flags  # where the study asks for no more than today
+    kept: Flags  # where the row of today's service holds
 
     @classmethod
-    def none(cls, node_count: int) -> "NodeLimit":
-        return cls(np.full(node_count, math.inf), np.zeros(node_count, bool))
+    def none(cls, row: Row, node_count: int) -> "NodeLimit":
+        return cls(row, np.full(node_count, math.inf), np.zeros(node_count, bool), np.zeros(node_count, bool))
+
+    def keeping(self, nodes: Flags) -> "NodeLimit":
+        """The same with today's service at those of these nodes that have no limit of the study's own."""
+        return replace(self, kept=nodes & ~self.as_today & np.isinf(self.most))
 
     @property
     def is_set(self) -> bool:
+        """Whether the study itself sets it anywhere."""
         return bool(self.as_today.any() or np.isfinite(self.most).any())
 
-    def given(self, today: Floats | None, allowance: float) -> Floats:
-        """By node. `allowance` is added to today's figures; without those, only the numbers bind."""
+    def given(self, today: Floats | None) -> Floats:
+        """The bound at each node. Without today's figures, only the study's numbers bind."""
         if today is None:
             return self.most
-        return np.where(self.as_today, np.minimum(self.most, _AS_TODAY * today + allowance), self.most)
+        own = np.where(self.as_today, np.minimum(self.most, _AS_TODAY[self.row].over(today)), self.most)
+        return np.where(self.kept, SERVICE[self.row].over(today), own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +72,7 @@ class FloodLimits:
     outflow: NodeLimit  # at the outfalls
     outfall_volume: NodeLimit
     freeboard: Floats  # by node: the least from the water to the rim, or minus infinity
+    overflows: Flags  # the outfalls that dry-weather flow does not reach, in a model that has such flow
 
     @property
     def has_freeboard(self) -> bool:
@@ -47,13 +80,10 @@ class FloodLimits:
 
     @property
     def binds_outfalls(self) -> bool:
+        """Whether the study's own limits do."""
         return self.outflow.is_set or self.outfall_volume.is_set
 
     @property
     def binds_nodes(self) -> bool:
-        """Outfalls are nodes too."""
+        """Whether the study's own limits do. Outfalls are nodes too."""
         return self.node_flood.is_set or self.has_freeboard or self.binds_outfalls
-
-    @property
-    def refers_to_today(self) -> bool:
-        return any(limit.as_today.any() for limit in (self.node_flood, self.outflow, self.outfall_volume))

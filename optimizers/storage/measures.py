@@ -1,6 +1,6 @@
 """What a design does to the sewer: its storage units, and the links that it resizes."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 from headworks.simulators.swmm.edits import Change, Editor
@@ -19,6 +19,11 @@ class Measures:
     @property
     def changes(self) -> list[Change]:
         return [*self.links, *self.units]
+
+    @property
+    def form(self) -> Hashable:
+        """What is built where, whatever its size."""
+        return tuple((unit.node, type(unit)) for unit in self.units), tuple(one.link for one in self.links)
 
     def with_units(self, units: Units) -> "Measures":
         return Measures(units, self.links)

@@ -21,12 +21,13 @@ from .measures import Measures, new_units, ordered, ordered_links
 from .scoring import storm_run_of, trial_of
 from .simulator import StorageSimulator
 from .sites import Sites, orifice_for
-from .trials import FINER_STEP, Breach, RunKind, Storm, Trial
+from .trials import DYNAMIC_STEP, FINER_STEP, Breach, RunKind, Storm, Trial
 
 _LEAST_EXTENSION = 6 * 3600.0  # seconds by which a recheck may run on
 _MOST_NODES_TO_SPLIT = 300  # in a larger model, only the conduits at the measures are split
 _SECONDS_TO_START = 0.005  # of a run, roughly
 _SECONDS_PER_LINK_AND_STEP = 1e-6
+_DYNAMIC_WAVE_WORK = 3  # of a step, in steps of kinematic wave
 _LINK = "link "  # before a link's ID in a description; no ID has a space
 _WEIGHT_PER_PRICE = 5  # where no storage has a price, it is taken from the flood weight
 
@@ -141,7 +142,7 @@ class StorageProblem:
     def flood_allowed(self) -> Floats:
         """By node: roughly the most of a trial's `flood_by_node` that keeps the limits."""
         network = self.sewer.network
-        by_storm = [node_limits(self.limits, storm.today)[Breach.NODE_FLOOD] for storm in self.storms]
+        by_storm = [node_limits(self.limits, storm)[Breach.NODE_FLOOD] for storm in self.storms]
         allowed = np.where(
             network.is_outfall | np.isfinite(self.limits.freeboard), 0.0, np.min(by_storm, axis=0)
         )
@@ -159,6 +160,7 @@ class StorageProblem:
 
     @property
     def counts_outfalls(self) -> bool:
+        """Whether the study's own limits or its objective do."""
         return self.limits.binds_outfalls or bool(self.spill_outfalls)
 
     @property
@@ -166,11 +168,16 @@ class StorageProblem:
         """Of a search's runs."""
         return RunKind.DRAINING if math.isfinite(self.limits.drain_time) else RunKind.PLAIN
 
+    @property
+    def runs_for_today(self) -> int:
+        """The storms' own runs serve, unless a range excludes today's volume or draining must be timed."""
+        sites = self.sites
+        is_timed = bool(sites.existing) and math.isfinite(self.limits.drain_time)
+        return len(self.storms) * (is_timed or sites.today != sites.as_it_is)
+
     def trial_of_today(self) -> Trial:
-        """From the storms' own runs, unless a range excludes today's volume or draining must be timed."""
         today = self.sites.today
-        is_resized = any(unit.volume != self.sites.by_node[unit.node].volume_today for unit in today.units)
-        if is_resized or (today.units and math.isfinite(self.limits.drain_time)):
+        if self.runs_for_today:
             return self.trial(today)
         return trial_of(self, today, [storm_run_of(self, storm, today, storm.today) for storm in self.storms])
 
@@ -178,18 +185,6 @@ class StorageProblem:
         """In an engine of its own. The caller counts the runs."""
         with closing(self.open()) as simulator:
             return simulator.trial(measures)
-
-    def with_finer_todays(self) -> "StorageProblem":
-        """With today's model run as a recheck is, if a limit refers to it. The caller counts the runs."""
-        if not self.limits.refers_to_today:
-            return self
-        with closing(self.open()) as simulator:
-            runs = [simulator.run(storm, Measures(), RunKind.FINER).results for storm in self.storms]
-        storms = [
-            replace(storm, today_finer=None if run.fault else run)
-            for storm, run in zip(self.storms, runs, strict=True)
-        ]
-        return replace(self, storms=tuple(storms))
 
     def orifice_passing(self, flow: float, node: int, fill: float = 1.0) -> float:
         """The diameter that passes this flow from a tank that is so full."""
@@ -237,8 +232,15 @@ class StorageProblem:
     @property
     def work_per_score(self) -> float:
         """In plain runs."""
-        second_run = {RunKind.FINER: 1 / FINER_STEP, RunKind.SPLIT: self.split_work}
-        return len(self.storms) * (1 + second_run.get(self.must_pass, 0))
+        return len(self.storms) * (1 + (self.work_of(self.must_pass) if self.must_pass.is_recheck else 0))
+
+    def work_of(self, kind: RunKind) -> float:
+        """Of such a run over the model's own period, in plain runs."""
+        return {
+            RunKind.FINER: 1 / FINER_STEP,
+            RunKind.SPLIT: (PIECES if self.splits_all else 1) / self.split_step,
+            RunKind.DYNAMIC: _DYNAMIC_WAVE_WORK * max(self.sewer.network.step / DYNAMIC_STEP, 1),
+        }.get(kind, 1.0)
 
     @cached_property
     def may_split(self) -> bool:
@@ -264,8 +266,3 @@ class StorageProblem:
     def split_step(self) -> float:
         """As a share of the routing step."""
         return 1 / PIECES if self.splits_all else FINER_STEP
-
-    @property
-    def split_work(self) -> float:
-        """Of a split run, in plain runs."""
-        return (PIECES if self.splits_all else 1) / self.split_step

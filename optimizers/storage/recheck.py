@@ -1,21 +1,22 @@
 """A design's last runs: its written files in PySWMM, and rechecks that the search did not see."""
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from headworks.simulators.inp.document import Document
-from headworks.simulators.swmm.engine import Engine, Watch
+from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
 
+from .breaches import with_unsteady_peaks
 from .measures import Measures
 from .problem import StorageProblem
 from .scoring import storm_run_of, trial_of
 from .trials import FINER_STEP, HYDROGRAPH_SAMPLES, NO_FLOOD, Breach, RunKind, Storm, StormRun, Trial
 
-_MOST_RISE = 0.03  # of today's objective, by which a design's may rise at a finer step and for longer
+_MOST_RISE = 0.03  # of today's objective, by which a design's may rise in a recheck
 _GAIN_TO_KEEP = 0.8  # with split conduits
 _USUAL_EXTENSION = 0.5  # the share of its extension that a recheck is expected to need
 
@@ -44,132 +45,235 @@ class SplitCheck:
 
 
 @dataclass(frozen=True, eq=False)
-class CheckedDesign:
-    """Each list is by storm."""
+class Rerun:
+    """Today's model and the design at a finer step and for longer, or under dynamic wave."""
 
+    kind: RunKind
+    runs: list[StormRun]  # by storm
+    today: Trial  # with the worse of each storm's plain run and this one
+    design: Trial  # likewise
+    rise: float  # of the objective, as a share of today's
+    rise_today: float
+
+    @property
+    def stands(self) -> bool:
+        """The design is not blamed for what today's model floods more in the same run."""
+        return not self.design.violation and self.rise - self.rise_today <= _MOST_RISE
+
+    @property
+    def shows_more_today(self) -> bool:
+        return self.rise_today > _MOST_RISE
+
+    @property
+    def keeps_figures(self) -> bool:
+        return self.stands and (self.rise <= _MOST_RISE or self.kind == RunKind.DYNAMIC)
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedDesign:
     measures: Measures
-    documents: list[Document]
-    runs: list[StormRun]  # of those documents
-    finer_runs: list[StormRun]  # at a finer step, and for longer
+    runs: list[StormRun]  # of the written design, by storm
     trial: Trial
-    worst_trial: Trial  # with the worse of each storm's two runs
-    keeps_figures: bool  # in the finer runs
+    finer: Rerun
+    dynamic: Rerun | None  # None where the model has that routing, or nothing changes
     split: SplitCheck | None  # None where there is nothing to split for
-    simulations: int  # that the check took
+
+    @property
+    def reruns(self) -> list[Rerun]:
+        return [self.dynamic, self.finer] if self.dynamic else [self.finer]
 
     @property
     def keeps_gain(self) -> bool:
         return self.split is None or self.split.keeps_gain
 
     @property
-    def passes(self) -> bool:
-        return self.keeps_figures and self.keeps_gain
+    def is_feasible(self) -> bool:
+        """Whether it meets the limits and stands every recheck."""
+        return not self.trial.violation and self.keeps_gain and all(rerun.stands for rerun in self.reruns)
 
 
-def recheck(
-    problem: StorageProblem,
-    measures: Measures,
-    today: Trial,
-    workers: int = 1,
-    earlier: SplitCheck | None = None,
-) -> CheckedDesign:
-    """An `earlier` check lends its split runs of today's model, where they are the same."""
-    documents = [_written(problem, storm, measures) for storm in problem.storms]
-    needs_split = problem.may_split and measures != problem.sites.today
-    lent_runs = earlier.runs_today if earlier and problem.splits_all else []
-
-    def run(storm: Storm, built: Measures, kind: RunKind) -> StormRun:
-        with closing(problem.open()) as simulator:
-            return simulator.run(storm, built, kind, split_at=measures)
-
-    def run_file(storm: Storm, document: Document) -> StormRun:
-        return _run_in_pyswmm(problem, storm, measures, document)
-
-    # Each run has a process of its own, so the threads only wait. The longest start first.
-    split_storms = problem.storms if needs_split else ()
-    split_storms_today = () if lent_runs else split_storms
-    batches = {
-        "finer": [partial(run, storm, measures, RunKind.FINER) for storm in problem.storms],
-        "split": [partial(run, storm, measures, RunKind.SPLIT) for storm in split_storms],
-        "split today": [
-            partial(run, storm, problem.sites.today, RunKind.SPLIT) for storm in split_storms_today
-        ],
-        "file": [partial(run_file, *pair) for pair in zip(problem.storms, documents, strict=True)],
-    }
-    order = ("split", "split today", "finer", "file") if problem.splits_all else tuple(batches)
-    with ThreadPoolExecutor(workers) as pool:
-        started = {name: [pool.submit(one) for one in batches[name]] for name in order}
-    finer_runs, split_runs, split_runs_today, file_runs = (
-        [one.result() for one in started[name]] for name in batches
-    )
-
-    runs = list(map(_with_draining, file_runs, finer_runs))
-    trial = trial_of(problem, measures, runs)
-    worst_trial = trial_of(problem, measures, runs, finer_runs)
-    split = None
-    if needs_split:
-        split = _split_check(problem, today, trial, lent_runs or split_runs_today, split_runs)
-    return CheckedDesign(
-        measures=measures,
-        documents=documents,
-        runs=runs,
-        finer_runs=finer_runs,
-        trial=trial,
-        worst_trial=worst_trial,
-        keeps_figures=_keeps_figures(problem.flood_weight, today, trial, worst_trial),
-        split=split,
-        simulations=len(split_runs) + len(split_runs_today) + len(finer_runs) + len(file_runs),
-    )
+class _Run(NamedTuple):
+    kind: RunKind
+    measures: Measures
+    split_at: Measures | None = None  # where only the conduits at a design's measures are split
 
 
-def check_with_split_conduits(
-    problem: StorageProblem, today: Trial, design: Trial, workers: int, earlier: SplitCheck | None
-) -> SplitCheck:
-    """That part of the recheck alone, where all conduits are split. An `earlier` one lends today's runs."""
+class Rechecks:
+    """It makes no run twice. Today's reruns are left with the storms, for later searches to compare with."""
 
-    def run(storm: Storm, built: Measures) -> StormRun:
-        with closing(problem.open()) as simulator:
-            return simulator.run(storm, built, RunKind.SPLIT)
+    def __init__(self, problem: StorageProblem, today: Trial, workers: int = 1) -> None:
+        self.problem = problem
+        self.today = today
+        self._workers = workers
+        self._results: dict[_Run, list[SwmmResults]] = {}  # by storm
 
-    with ThreadPoolExecutor(workers) as pool:
-        runs_today = (
-            earlier.runs_today
-            if earlier
-            else pool.map(lambda storm: run(storm, today.measures), problem.storms)
+    def runs_for(self, *designs: Measures) -> int:
+        """The simulations that their rechecks would still take."""
+        return len(self._missing(designs)) * len(self.problem.storms)
+
+    @property
+    def runs_for_another(self) -> int:
+        """The same for any design that has had none yet."""
+        runs = self._runs_of(self.problem.sites.as_it_is, is_changed=True)
+        todays = [run for run in runs[len(runs) // 2 + 1 :] if run in self._results and not run.split_at]
+        return (len(runs) - len(todays)) * len(self.problem.storms)
+
+    def run(self, designs: Sequence[Measures], in_pyswmm: bool = True) -> None:
+        """Make the runs of several rechecks side by side. PySWMM needs a new process for each plain run."""
+        self._make(self._missing(designs), in_pyswmm)
+
+    def checked(self, measures: Measures, flood_weight: float | None = None) -> CheckedDesign:
+        """The verdict at that flood weight, or else at the study's."""
+        self.run([measures])
+        problem = self.problem
+        weight = problem.flood_weight if flood_weight is None else flood_weight
+        is_changed = measures != problem.sites.as_it_is
+        finer_runs = self._scored(_Run(RunKind.FINER, measures))
+        runs = list(map(_with_draining, self._scored(_Run(RunKind.PLAIN, measures)), finer_runs))
+        trial = trial_of(problem, measures, runs)
+        finer_runs = [
+            with_unsteady_peaks(problem, *of_storm)
+            for of_storm in zip(problem.storms, runs, finer_runs, strict=True)
+        ]
+        dynamic = None
+        # Where dynamic wave cannot route today's model, it can tell nothing of a design.
+        if is_changed and all(storm.today_in(RunKind.DYNAMIC) for storm in problem.storms):
+            dynamic_runs = self._scored(_Run(RunKind.DYNAMIC, measures))
+            dynamic = self._rerun(RunKind.DYNAMIC, trial, runs, dynamic_runs, weight)
+        return CheckedDesign(
+            measures=measures,
+            runs=runs,
+            trial=trial,
+            finer=self._rerun(RunKind.FINER, trial, runs, finer_runs, weight),
+            dynamic=dynamic,
+            split=self.split_check(trial, weight) if is_changed and problem.may_split else None,
         )
-        runs = pool.map(lambda storm: run(storm, design.measures), problem.storms)
-    return _split_check(problem, today, design, list(runs_today), list(runs))
+
+    def runs_for_split_check(self, measures: Measures) -> int:
+        return sum(run not in self._results for run in self._split_runs(measures)) * len(self.problem.storms)
+
+    def split_check(self, design: Trial, weight: float) -> SplitCheck:
+        """That part of the recheck alone."""
+        problem = self.problem
+        both = self._split_runs(design.measures)
+        self._make([run for run in both if run not in self._results])
+        runs, runs_today = map(self._scored, both)
+        has_weight = (weight > 0 or problem.spill_weight > 0) and not problem.trade_off
+        lowers_objective = has_weight and design.objective(weight) < self.today.objective(weight)
+
+        def gain(before: Trial, after: Trial) -> float:
+            if lowers_objective:
+                return 1 - after.objective(weight) / max(before.objective(weight), 1e-9)
+            return 1 - after.flood / before.flood if before.flood > NO_FLOOD else 0.0
+
+        split_today = trial_of(problem, self.today.measures, runs_today)
+        split_design = trial_of(problem, design.measures, runs)
+        return SplitCheck(
+            today=split_today,
+            design=split_design,
+            runs_today=runs_today,
+            runs=runs,
+            measure="objective" if lowers_objective else "flooding",
+            gain=gain(self.today, design),
+            gain_split=gain(split_today, split_design),
+        )
+
+    def _rerun(
+        self, kind: RunKind, trial: Trial, plain_runs: list[StormRun], runs: list[StormRun], weight: float
+    ) -> Rerun:
+        problem = self.problem
+        as_it_is = problem.sites.as_it_is
+        plain_today = [storm_run_of(problem, storm, as_it_is, storm.today) for storm in problem.storms]
+        before = trial_of(problem, as_it_is, plain_today).objective(weight)
+        today = trial_of(problem, as_it_is, plain_today, self._scored(_Run(kind, as_it_is)))
+        design = trial_of(problem, trial.measures, plain_runs, runs)
+        # Where nothing floods today, the design's own cost is the scale.
+        scale = max(before, trial.objective(weight), 1e-9)
+        rise = (design.objective(weight) - trial.objective(weight)) / scale
+        return Rerun(kind, runs, today, design, rise, max(today.objective(weight) - before, 0.0) / scale)
+
+    def _runs_of(self, measures: Measures, is_changed: bool) -> list[_Run]:
+        """The design's plain run and its rechecks, and then the same rechecks of today's model."""
+        problem = self.problem
+        kinds = [RunKind.FINER]
+        if is_changed and not problem.sewer.network.is_dynamic:
+            kinds.append(RunKind.DYNAMIC)
+        own, todays = ([_Run(kind, one) for kind in kinds] for one in (measures, problem.sites.as_it_is))
+        if is_changed and problem.may_split:
+            split, split_today = self._split_runs(measures)
+            own.append(split)
+            todays.append(split_today)
+        return [_Run(RunKind.PLAIN, measures), *own, *todays]
+
+    def _split_runs(self, measures: Measures) -> list[_Run]:
+        """The design's, and today's."""
+        split_at = None if self.problem.splits_all else measures
+        return [_Run(RunKind.SPLIT, one, split_at) for one in (measures, self.today.measures)]
+
+    def _missing(self, designs: Sequence[Measures]) -> list[_Run]:
+        as_it_is = self.problem.sites.as_it_is
+        runs = (run for measures in designs for run in self._runs_of(measures, measures != as_it_is))
+        return [run for run in dict.fromkeys(runs) if run not in self._results]
+
+    def _make(self, runs: list[_Run], in_pyswmm: bool = True) -> None:
+        problem = self.problem
+
+        def results(run: _Run, storm: Storm) -> SwmmResults:
+            if run.kind == RunKind.PLAIN and in_pyswmm:
+                return _run_in_pyswmm(problem, storm, run.measures)
+            with closing(problem.open()) as simulator:
+                return simulator.results(storm, run.measures, run.kind, split_at=run.split_at)
+
+        # Each run has a process of its own, so the threads only wait. The longest start first.
+        runs = sorted(runs, key=lambda run: -_usual_work(problem, problem.storms[0], run.kind))
+        with ThreadPoolExecutor(self._workers) as pool:
+            started = {run: [pool.submit(results, run, storm) for storm in problem.storms] for run in runs}
+        for run, futures in started.items():
+            self._results[run] = [future.result() for future in futures]
+            if run.measures == problem.sites.as_it_is and run.kind in (RunKind.FINER, RunKind.DYNAMIC):
+                for storm, todays in zip(problem.storms, self._results[run], strict=True):
+                    if not todays.fault:
+                        storm.today_rerun[run.kind] = todays
+
+    def _scored(self, run: _Run) -> list[StormRun]:
+        return [
+            storm_run_of(self.problem, storm, run.measures, results, run.kind)
+            for storm, results in zip(self.problem.storms, self._results[run], strict=True)
+        ]
 
 
-def runs_to_recheck(problem: StorageProblem) -> int:
-    return len(problem.storms) * (4 if problem.may_split else 2)
-
-
-def seconds_to_recheck(problem: StorageProblem, workers: int) -> float:
-    """Roughly, from the time that today's model took."""
-    work = []  # of each run, in plain runs
-    for storm in problem.storms:
-        length = 1 + _USUAL_EXTENSION * problem.extension(storm) / storm.duration
-        work += [1.0, length / FINER_STEP]
-        if problem.may_split:
-            work += [problem.split_work, problem.split_work]
+def seconds_to_recheck(problem: StorageProblem, workers: int, is_first: bool = True) -> float:
+    """Roughly, from the time that today's model took. The first recheck reruns today's model too."""
+    kinds = [RunKind.FINER] * (1 + is_first)
+    if problem.may_split:
+        kinds += [RunKind.SPLIT] * (1 + (is_first or not problem.splits_all))
+    if not problem.sewer.network.is_dynamic:
+        kinds += [RunKind.DYNAMIC] * (1 + is_first)
+    work = [_usual_work(problem, storm, kind) for storm in problem.storms for kind in (RunKind.PLAIN, *kinds)]
     return problem.run_seconds * max(*work, sum(work) / workers)
 
 
-def _written(problem: StorageProblem, storm: Storm, measures: Measures) -> Document:
-    """As it is read back from its file."""
+def written_file(problem: StorageProblem, storm: Storm, measures: Measures) -> Document:
+    """The design in that storm, as it is read back from its file."""
     document = problem.written(measures, storm)
     return Document.from_bytes(document.to_bytes(), document.encoding.codec)
 
 
-def _run_in_pyswmm(problem: StorageProblem, storm: Storm, measures: Measures, document: Document) -> StormRun:
+def _usual_work(problem: StorageProblem, storm: Storm, kind: RunKind) -> float:
+    """In plain runs."""
+    if kind == RunKind.FINER:
+        return (1 + _USUAL_EXTENSION * problem.extension(storm) / storm.duration) / FINER_STEP
+    return problem.work_of(kind)
+
+
+def _run_in_pyswmm(problem: StorageProblem, storm: Storm, measures: Measures) -> SwmmResults:
+    document = written_file(problem, storm, measures)
     editor = problem.editor_for(measures)
     watch = Watch(
         [unit.storage_node(editor) for unit in measures.units], HYDROGRAPH_SAMPLES, through_pyswmm=True
     )
     with Engine(document, problem.sewer.files_for(document), fresh=True) as engine:
-        results = engine.run(engine.prepared(document), watch, seconds=problem.run_seconds)
-    return storm_run_of(problem, storm, measures, results)
+        return engine.run(engine.prepared(document), watch, seconds=problem.run_seconds)
 
 
 def _with_draining(run: StormRun, finer_run: StormRun) -> StormRun:
@@ -180,36 +284,3 @@ def _with_draining(run: StormRun, finer_run: StormRun) -> StormRun:
         breaches[Breach.DRAIN_TIME] = finer_run.breaches[Breach.DRAIN_TIME]
     drain_times = [math.inf] * len(run.drain_times) if finer_run.results.fault else finer_run.drain_times
     return replace(run, drain_times=drain_times, breaches=breaches)
-
-
-def _keeps_figures(flood_weight: float, today: Trial, trial: Trial, worst_trial: Trial) -> bool:
-    if worst_trial.violation and not trial.violation:
-        return False
-    rise = worst_trial.objective(flood_weight) - trial.objective(flood_weight)
-    return rise <= _MOST_RISE * today.objective(flood_weight)
-
-
-def _split_check(
-    problem: StorageProblem, today: Trial, design: Trial, runs_today: list[StormRun], runs: list[StormRun]
-) -> SplitCheck:
-    weight = problem.flood_weight
-    lowers_objective = (weight > 0 or problem.spill_weight > 0) and design.objective(
-        weight
-    ) < today.objective(weight)
-
-    def gain(before: Trial, after: Trial) -> float:
-        if lowers_objective:
-            return 1 - after.objective(weight) / max(before.objective(weight), 1e-9)
-        return 1 - after.flood / before.flood if before.flood > NO_FLOOD else 0.0
-
-    split_today = trial_of(problem, today.measures, runs_today)
-    split_design = trial_of(problem, design.measures, runs)
-    return SplitCheck(
-        today=split_today,
-        design=split_design,
-        runs_today=runs_today,
-        runs=runs,
-        measure="objective" if lowers_objective else "flooding",
-        gain=gain(today, design),
-        gain_split=gain(split_today, split_design),
-    )

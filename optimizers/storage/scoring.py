@@ -34,7 +34,7 @@ def storm_run_of(
     if results.fault:
         zeros = np.zeros(len(network.nodes))
         return StormRun(
-            results, zeros, zeros, zeros, zeros, zeros, zeros, drain_times=[], breaches={}, excess={}
+            results, zeros, zeros, zeros, zeros, zeros, zeros, zeros, drain_times=[], breaches={}, excess={}
         )
 
     editor = problem.editor_for(measures)
@@ -44,18 +44,17 @@ def storm_run_of(
     tanks = [unit.storage_node(editor) for unit in measures.units]
     for unit, tank in zip(measures.units, tanks, strict=True):
         flood[unit.node] += sum(results.flood[results.index[name]] for name in unit.added_nodes(editor))
-        # A tank holds no more above its rim, however high it may be surcharged.
-        peak_depth = results.peak_depth[results.index[tank]]
-        fill[unit.node] = min(peak_depth / max(editor.tank_depth(unit.node), _LEAST_DEPTH), 1.0)
+        fill[unit.node] = unit.share_filled(editor, float(results.peak_depth[results.index[tank]]))
 
     run = StormRun(
         results,
         flood=flood,
+        backflow=results.backflow[places],
         fill=fill,
         peak_depth=results.peak_depth[places],
         peak_inflow=results.peak_inflow[places],
         discharged=results.discharged[places],
-        still_to_come=_still_to_come(storm.today, results, places),
+        still_to_come=_still_to_come(storm.today_in(kind) or storm.today, results, places),
         drain_times=[results.drain_time[tank] for tank in tanks if tank in results.drain_time],
         breaches={},
         excess={},

@@ -5,18 +5,20 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from headworks.simulators.swmm.edits import Editor
-from headworks.simulators.swmm.engine import Engine, Watch
-from headworks.simulators.swmm.options import running_on, with_finer_step
+from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
+from headworks.simulators.swmm.options import running_on, with_finer_step, with_options
 from headworks.simulators.swmm.splitting import with_split_conduits
 
 from ..search.problem import Design, Score
+from .breaches import with_unsteady_peaks
 from .measures import Measures
 from .scoring import split_trial_of, storm_run_of, trial_of
-from .trials import FINER_STEP, RunKind, Storm, StormRun, Trial
+from .trials import DYNAMIC_STEP, FINER_STEP, RunKind, Storm, StormRun, Trial
 
 if TYPE_CHECKING:
     from .problem import StorageProblem
 
+_DYNAMIC_WAVE = {"FLOW_ROUTING": "DYNWAVE", "VARIABLE_STEP": "0.75", "LENGTHENING_STEP": "0"}
 _SAMPLES = 50  # of a run; at each it may be given up
 _RECHECK_LASTS = 1.25  # times the model's own period, at least
 
@@ -31,13 +33,7 @@ class StorageSimulator:
         self.runs_per_score = problem.runs_per_score
         self._engine = Engine(problem.sewer.document, problem.sewer.files)
         self._editors: dict[tuple[Storm, RunKind], Editor] = {}
-        longest = max(1 + problem.extension(storm) / storm.duration for storm in problem.storms)
-        self._work = {  # in plain runs
-            RunKind.PLAIN: 1.0,
-            RunKind.DRAINING: longest,
-            RunKind.FINER: longest / FINER_STEP,
-            RunKind.SPLIT: problem.split_work,
-        }
+        self._longest = max(1 + problem.extension(storm) / storm.duration for storm in problem.storms)
 
     def close(self) -> None:
         self._engine.close()
@@ -55,16 +51,18 @@ class StorageSimulator:
         problem = self.problem
 
         def runs(kind: RunKind, most_flood: float = math.inf) -> list[StormRun]:
-            return [
-                self.run(storm, measures, kind, give_up_above=most_flood, check_budget=check_budget)
-                for storm in problem.storms
-            ]
+            return [self.run(storm, measures, kind, most_flood, check_budget) for storm in problem.storms]
 
         usual_kind = problem.usual_kind
         if problem.must_pass == RunKind.SPLIT:
             return split_trial_of(problem, measures, runs(RunKind.SPLIT, give_up_above), runs(usual_kind))
         usual_runs = runs(usual_kind, give_up_above)
-        rechecks = runs(RunKind.FINER) if problem.must_pass == RunKind.FINER else []
+        rechecks = runs(problem.must_pass) if problem.must_pass.is_recheck else []
+        if problem.must_pass == RunKind.FINER:
+            rechecks = [
+                with_unsteady_peaks(problem, *of_storm)
+                for of_storm in zip(problem.storms, usual_runs, rechecks, strict=True)
+            ]
         return trial_of(problem, measures, usual_runs, rechecks)
 
     def run(
@@ -72,11 +70,21 @@ class StorageSimulator:
         storm: Storm,
         measures: Measures,
         kind: RunKind = RunKind.PLAIN,
-        *,
+        give_up_above: float = math.inf,
+        check_budget: Callable[[], None] = _never_stop,
+    ) -> StormRun:
+        results = self.results(storm, measures, kind, give_up_above, check_budget)
+        return storm_run_of(self.problem, storm, measures, results, kind)
+
+    def results(
+        self,
+        storm: Storm,
+        measures: Measures,
+        kind: RunKind,
         give_up_above: float = math.inf,
         check_budget: Callable[[], None] = _never_stop,
         split_at: Measures | None = None,
-    ) -> StormRun:
+    ) -> SwmmResults:
         """`split_at` are the measures whose conduits are split where not all are; by default, these."""
         editor = measures.editor_from(self._editor(storm, kind))
         draft = editor.draft(measures.changes)
@@ -87,9 +95,8 @@ class StorageSimulator:
         else:
             nodes = draft.nodes()
         watch = self._watch(storm, measures, kind, give_up_above)
-        usual_seconds = self.problem.run_seconds * self._work[kind]
-        results = self._engine.run(document, watch, check_budget, nodes, usual_seconds)
-        return storm_run_of(self.problem, storm, measures, results, kind)
+        work = self.problem.work_of(kind) * (self._longest if kind.runs_on else 1)
+        return self._engine.run(document, watch, check_budget, nodes, self.problem.run_seconds * work)
 
     def _watch(self, storm: Storm, measures: Measures, kind: RunKind, give_up_above: float) -> Watch:
         problem = self.problem
@@ -100,6 +107,7 @@ class StorageSimulator:
             tanks = [unit.storage_node(problem.editor_for(measures)) for unit in measures.units]
             settle_after = storm.routed_until * (_RECHECK_LASTS if kind == RunKind.FINER else 1)
             dry_after = storm.routed_until - problem.sewer.network.step
+        keeps_outfalls = bool(problem.limits.outflow.kept.any() or problem.limits.outfall_volume.kept.any())
         return Watch(
             nodes=tanks,
             samples=_SAMPLES,
@@ -107,7 +115,7 @@ class StorageSimulator:
             give_up_after=storm.flooding_ends,
             settle_after=settle_after,
             dry_after=dry_after,
-            outfalls=problem.counts_outfalls,
+            outfalls=problem.counts_outfalls or keeps_outfalls or kind.is_recheck,
         )
 
     def _editor(self, storm: Storm, kind: RunKind) -> Editor:
@@ -119,5 +127,8 @@ class StorageSimulator:
                 document = with_finer_step(document, FINER_STEP)
             if kind == RunKind.SPLIT:
                 document = with_finer_step(document, self.problem.split_step)
+            if kind == RunKind.DYNAMIC:
+                step = min(self.problem.sewer.network.step, DYNAMIC_STEP)
+                document = with_options(document, _DYNAMIC_WAVE | {"ROUTING_STEP": f"{step:g}"})
             self._editors[storm, kind] = self.problem.editor_of(document)
         return self._editors[storm, kind]

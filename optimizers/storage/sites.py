@@ -71,6 +71,16 @@ class OffLineForm(NamedTuple):
     outlet_area: float  # of the orifice that empties it in time, for each m3
 
 
+class Roof(NamedTuple):
+    """Of a tank with no throttle, at a junction whose water stays well below the rim."""
+
+    height: float  # above the junction's floor
+    most_volume: float  # that fits below it, on the site's footprint
+
+
+NO_ROOF = Roof(math.inf, math.inf)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Site(ABC):
     """A node with the units that it may have. It prices them, and turns them into levels and back."""
@@ -105,6 +115,10 @@ class Site(ABC):
     def is_used_by(self, unit: StorageUnit) -> bool:
         return True
 
+    def must_drain(self, unit: StorageUnit) -> bool:
+        """Whether the study's limit on the time to drain binds it."""
+        return True
+
     def cost(self, unit: StorageUnit) -> float:
         return self.cost_of_volume(unit.volume)
 
@@ -135,6 +149,7 @@ class TankSite(Site):
     must_throttle: bool = False
     may_be_in_line: bool = True
     off_line: OffLineForm | None = None
+    roof: Roof = NO_ROOF
 
     @property
     def level_counts(self) -> tuple[int, ...]:
@@ -166,14 +181,18 @@ class TankSite(Site):
         volume_level, form_level = levels
         volume = self._volume_at(volume_level)
         if self.off_line and (form_level >= _FIRST_CREST_LEVEL or not self.may_be_in_line):
-            return self._off_line_tank_at(volume, form_level, self.off_line)
+            return self._off_line_tank_at(self._roofed_volume_at(volume_level), form_level, self.off_line)
         fits = self.orifices.low <= self.widest_orifice and form_level <= self._widest_level
         if not fits and not self.must_throttle:
-            return PlainTank(self.node, volume)
+            return PlainTank(self.node, self._roofed_volume_at(volume_level), roof=self.roof.height)
         orifice = self.orifices.size_at(min(form_level, _ORIFICE_STEPS), _ORIFICE_STEPS)
         if self.standard_orifices:
             orifice = min(self.standard_orifices, key=lambda size: abs(size - orifice))
         return ThrottledTank(self.node, volume, min(orifice, self.widest_orifice))
+
+    def _roofed_volume_at(self, level: int) -> float:
+        most = self.roof.most_volume
+        return min(self._volume_at(min(level, self.volumes.level_of(most, _VOLUME_STEPS))), most)
 
     def _off_line_tank_at(self, volume: float, form_level: int, form: OffLineForm) -> OffLineTank:
         crest = form.crests.size_at(form_level % _FIRST_CREST_LEVEL % (_CREST_STEPS + 1), _CREST_STEPS)
@@ -184,7 +203,9 @@ class TankSite(Site):
         wide_enough = (size for size in self.standard_orifices if size >= needed)
         outlet = next(wide_enough, widest) if self.standard_orifices else math.ceil(100 * needed) / 100
         crest = round(crest * _CRESTS_PER_METRE) / _CRESTS_PER_METRE
-        return OffLineTank(self.node, volume, crest, min(max(outlet, smallest), widest))
+        return OffLineTank(
+            self.node, volume, crest, min(max(outlet, smallest), widest), roof=self.roof.height
+        )
 
     def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
         if "crest_m" in sizes:
@@ -209,6 +230,8 @@ class TankSite(Site):
 class StorageNodeSite(Site):
     """A storage node of today's model, such as a pond, that may be resized."""
 
+    is_unasked: bool = False  # whether it is on offer only because it floods
+
     @property
     def level_counts(self) -> tuple[int, ...]:
         return (_VOLUME_STEPS + 1,)
@@ -230,12 +253,15 @@ class StorageNodeSite(Site):
     def action(self, unit: StorageUnit) -> str:
         return "keep" if unit.volume == self.volume_today else "resize"
 
+    def must_drain(self, unit: StorageUnit) -> bool:
+        return not self.is_unasked or unit.volume != self.volume_today
+
     def is_used_by(self, unit: StorageUnit) -> bool:
         return unit.volume > self.volumes.low + _NEGLIGIBLE * self.volumes.width
 
     @property
     def unit_today(self) -> StorageUnit:
-        """Or the nearest on offer."""
+        """The unit with today's volume, or with the nearest on offer."""
         return self.nearest(ResizedStorage(self.node, self.volume_today))
 
 
@@ -274,7 +300,13 @@ class Sites:
 
     @cached_property
     def today(self) -> Measures:
+        """The design on offer that is nearest to today's model."""
         return Measures(ordered(site.unit_today for site in self.existing))
+
+    @cached_property
+    def as_it_is(self) -> Measures:
+        """Today's model itself, though a range may exclude a storage node's volume."""
+        return Measures(ordered(ResizedStorage(site.node, site.volume_today) for site in self.existing))
 
     def cost(self, measures: Measures) -> float:
         of_links = sum(self.by_link[change.link].cost(change) for change in measures.links)

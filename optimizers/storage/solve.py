@@ -17,24 +17,30 @@ from .guided.method import GuidedSearch
 from .guided.parameters import GuidedParameters
 from .measures import Measures, replaced, throttled_tanks
 from .problem import StorageProblem
-from .recheck import SplitCheck, check_with_split_conduits, runs_to_recheck, seconds_to_recheck
-from .targets import Target
+from .recheck import CheckedDesign, Rechecks, seconds_to_recheck
+from .targets import Target, targets_along_front
 from .trials import RunKind, Trial
 
 # These keep every trial, so they can pause for a recheck, and serve the many targets of a sweep.
 OWN_METHODS: dict[str, Parameters] = {"guided": GuidedParameters(), "annealing": SiteAnnealingParameters()}
 
 FIRST_SHARE = 0.72  # of the budget, after which the search pauses for a recheck
+MOST_FRONT_ROWS = 60
+_SHARE_FOR_ROWS = 0.4  # of the budget at most, to recheck the rows of a front or a sweep
+_RUNS_FOR_A_ROW = 3  # in each storm
+_ROWS_WHEN_STOPPED = 4  # that are still rechecked once the user has stopped the search
 _EARLY_SCORES = 24  # after which the default method's leader is first tried with split conduits
 _GAIN_TO_SPLIT_AGAIN = 0.1  # of the objective, since the last leader that was tried so
 _RECHECKS_TO_PAUSE = 5  # a shorter time limit, in rechecks, is not worth a pause
 _SCORES_TO_PAUSE = 16  # nor is a smaller budget
 _RECHECKS_TO_GO_ON = 1.5  # the time that must be left for another search
 _SCORES_TO_GO_ON = 4  # and the scores, besides its recheck
+_RERUNS_AT_A_FINER_STEP = 2
 _MOST_TIME_SPLITTING = 0.5  # of the time limit; beyond that, only the conduits at the units are split
 _SHARE_FOR_ORIFICES = 0.03  # of the budget, to try the winner without each of them
 _ORIFICE_MUST_SAVE = 0.001  # of the objective
-_LABELS = {RunKind.PLAIN: "False", RunKind.FINER: "True", RunKind.SPLIT: "split"}  # as checkpoints have them
+# These are the labels that checkpoints have.
+_LABELS = {RunKind.PLAIN: "False", RunKind.FINER: "True", RunKind.SPLIT: "split", RunKind.DYNAMIC: "dynamic"}
 
 
 def storage_methods(trade_off: bool) -> dict[str, Parameters]:
@@ -43,6 +49,13 @@ def storage_methods(trade_off: bool) -> dict[str, Parameters]:
         return {"guided": OWN_METHODS["guided"], **FOR_TWO_OBJECTIVES}
     general = {name: defaults for name, defaults in FOR_ONE_OBJECTIVE.items() if name not in OWN_METHODS}
     return OWN_METHODS | general
+
+
+def all_targets(problem: StorageProblem, sweep_targets: Sequence[Target]) -> list[Target]:
+    """All that the search aims at, the study's own first."""
+    own = Target(problem.flood_weight, problem.max_count)
+    along_front = targets_along_front(own) if problem.trade_off else []
+    return list(dict.fromkeys([own, *sweep_targets, *along_front]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,32 +68,38 @@ class FirstDesign:
 
 
 class StorageSolver:
-    """The first target is the study's own."""
-
     def __init__(
         self,
         problem: StorageProblem,
         today: Trial,
-        targets: Sequence[Target],
+        sweep_targets: Sequence[Target],
         method: Method,
         searches: SearchSequence,
     ) -> None:
         settings = searches.settings
-        problem = problem.with_slots(max(target.max_count for target in targets))
+        self.targets = all_targets(problem, sweep_targets)
+        self.sweep_targets = sweep_targets
+        problem = problem.with_slots(max(target.max_count for target in self.targets))
         if seconds_to_recheck(problem, settings.workers) > _MOST_TIME_SPLITTING * settings.time_limit:
             problem = replace(problem, has_time_to_split_all=False)
-        # These three are replaced together if the job takes a finer step.
+        # These four are replaced together if the job takes a finer step.
         self.problem = problem
         self.today = today
         self.trials = [today]  # all that are still on record, of plain runs
+        self.rechecks = Rechecks(problem, today, settings.workers)
+        self.rechecks_as_given = self.rechecks  # at the model's own step
         self.searches = searches
-        self._targets = targets
         self._method = method
         self._tasks_of_last_search = 0
         self._runs_searched = 0
         self._paused: GuidedSearch | None = None  # of plain runs
-        self.early_split: SplitCheck | None = None  # the latest
-        self._stood_split: list[Trial] = []  # earlier leaders
+        self.stood_split: list[Trial] = []  # earlier leaders
+        self._rows_rechecked = 0
+
+    @property
+    def runs_for_one_design(self) -> int:
+        """The least budget, beyond what is spent, with which a design can be run and rechecked."""
+        return self.problem.runs_per_score + self._runs_to_finish
 
     def first_search(self) -> FirstDesign:
         share = FIRST_SHARE if self._should_pause() else 1.0
@@ -88,7 +107,7 @@ class StorageSolver:
         scores = _EARLY_SCORES
         while share < 1 and self._may_split_after(scores):
             outcome = self.search(self.problem, self.trials, start, most_scores=scores)
-            start = self._targets[0].best(self.trials)
+            start = self.targets[0].best(self.trials)
             if self.searches.is_stopped or self._loses_gain_when_split(start):
                 return FirstDesign(self.problem.sites.decode(outcome.best.design), outcome, self)
             if outcome.ending != "simulation limit":
@@ -97,7 +116,7 @@ class StorageSolver:
         outcome = self.search(self.problem, self.trials, start, stretch=(0.0, share))
         if self.problem.trade_off:
             return FirstDesign(self.problem.sites.decode(outcome.best.design), outcome, self)
-        if len(self._targets) == 1 and self.can_go_on():
+        if len(self.targets) == 1 and self.can_go_on():
             outcome = self._search_at_finer_step(outcome) or outcome
         return FirstDesign(self.without_idle_orifices(self.problem, outcome), outcome, self)
 
@@ -111,7 +130,7 @@ class StorageSolver:
     ) -> SearchResult:
         """`known` begins with today's trial. `stretch` is the part of the method's schedule to go through."""
         problem = replace(problem, start_measures=start.measures)
-        runs_kept = runs_to_recheck(problem) + self._orifice_trials(problem) * problem.runs_per_score
+        runs_kept = self._runs_kept(problem)
         _, share = stretch
         seconds_kept = self._seconds_kept()
         if self._may_cut_out(problem):
@@ -147,8 +166,11 @@ class StorageSolver:
         score = outcome.best.score
         with closing(problem.open()) as simulator:
             for tank in tanks[: self._orifice_trials(problem)]:
-                simpler = measures.with_units(replaced(measures.units, tank, tank.without_orifice()))
+                plain = problem.sites.nearest(tank.without_orifice())
+                simpler = measures.with_units(replaced(measures.units, tank, plain))
                 if simpler not in known:
+                    if self.runs_left < self._runs_to_finish + problem.runs_per_score:
+                        break
                     self.searches.simulations += problem.runs_per_score
                     known[simpler] = simulator.trial(simpler)
                 simpler_score = problem.score_of(known[simpler])
@@ -160,10 +182,41 @@ class StorageSolver:
     def can_go_on(self) -> bool:
         """Whether enough of the budget is left for another search and its recheck."""
         searches = self.searches
-        runs_needed = runs_to_recheck(self.problem) + _SCORES_TO_GO_ON * self.problem.runs_per_score
-        has_runs = searches.settings.max_simulations - searches.simulations >= runs_needed
+        runs_needed = self._runs_kept(self.problem) + _SCORES_TO_GO_ON * self.problem.runs_per_score
         has_time = searches.settings.seconds_left > _RECHECKS_TO_GO_ON * self._seconds_kept()
-        return has_runs and has_time and not searches.is_stopped
+        return self.runs_left >= runs_needed and has_time and not searches.is_stopped
+
+    @property
+    def runs_left(self) -> float:
+        return self.searches.settings.max_simulations - self.searches.simulations
+
+    def can_recheck(self, *designs: Measures) -> bool:
+        """Whether the budget allows that, and then a return to today's model."""
+        rechecks = self.rechecks
+        if not rechecks.runs_for(*designs):
+            return True
+        settings = self.searches.settings
+        seconds = seconds_to_recheck(self.problem, settings.workers, is_first=False)
+        has_time = settings.seconds_left > seconds or self.searches.is_stopped
+        return has_time and self.runs_left >= rechecks.runs_for(*designs) + self._runs_for_today
+
+    def recheck(self, measures: Measures) -> CheckedDesign:
+        self.searches.simulations += self.rechecks.runs_for(measures)
+        return self.rechecks.checked(measures)
+
+    def recheck_rows(self, designs: list[Measures]) -> list[Measures]:
+        """Make their runs in this order while the budget lasts, and return those that have had them."""
+        workers = self.searches.settings.workers
+        for first in range(0, len(designs), workers):
+            batch = designs[first : first + workers]
+            while batch and not self.can_recheck(*batch):
+                batch.pop()
+            if self.searches.is_stopped and self._rows_rechecked >= _ROWS_WHEN_STOPPED:
+                break
+            self._rows_rechecked += len(batch)
+            self.searches.simulations += self.rechecks.runs_for(*batch)
+            self.rechecks.run(batch, in_pyswmm=False)
+        return [measures for measures in designs if not self.rechecks.runs_for(measures)]
 
     @property
     def designs_tried(self) -> int:
@@ -175,7 +228,7 @@ class StorageSolver:
     def _algorithm(self, problem: StorageProblem, known: list[Trial], settings: SearchSettings) -> Algorithm:
         parameters = self._method.parameters
         # The other targets are not rechecked, so they get none of the dearer runs.
-        targets = self._targets if problem.must_pass == RunKind.PLAIN else self._targets[:1]
+        targets = self.targets if problem.must_pass == RunKind.PLAIN else self.targets[:1]
         if isinstance(parameters, GuidedParameters):
             return self._guided_search(problem, targets, known, parameters)
         if isinstance(parameters, SiteAnnealingParameters):
@@ -194,7 +247,7 @@ class StorageSolver:
         """After a pause, the same one goes on."""
         if problem.must_pass != RunKind.PLAIN:
             method = GuidedSearch(problem, targets, known, parameters)
-            method.rebuild([problem.sites.encode(trial.measures) for trial in reversed(self._stood_split)])
+            method.rebuild([problem.sites.encode(trial.measures) for trial in reversed(self.stood_split)])
             return method
         if self._paused is None or self._paused.trials is not known:
             self._paused = GuidedSearch(problem, targets, known, parameters, self._may_cut_out(problem))
@@ -216,42 +269,41 @@ class StorageSolver:
         """Where that takes little, the search should not spend its budget on a model that is too coarse."""
         problem = self.problem
         is_guided = isinstance(self._method.parameters, GuidedParameters)
-        if not (is_guided and len(self._targets) == 1 and problem.may_split and problem.splits_all):
+        if not (is_guided and len(self.targets) == 1 and problem.may_split and problem.splits_all):
             return False
-        settings = self.searches.part(FIRST_SHARE, runs_to_recheck(problem), self._seconds_kept())
+        settings = self.searches.part(FIRST_SHARE, self._runs_kept(problem), self._seconds_kept())
         runs = scores * problem.runs_per_score
         return runs < settings.max_simulations and runs * problem.run_seconds < settings.time_limit
 
     def _loses_gain_when_split(self, leader: Trial) -> bool:
         weight = self.problem.flood_weight
-        last = self._stood_split[-1] if self._stood_split else self.today
+        last = self.stood_split[-1] if self.stood_split else self.today
         if leader.violation or leader.objective(weight) >= (1 - _GAIN_TO_SPLIT_AGAIN) * last.objective(
             weight
         ):
             return False
-        workers = self.searches.settings.workers
-        self.searches.simulations += len(self.problem.storms) * (1 if self.early_split else 2)
-        self.early_split = check_with_split_conduits(
-            self.problem, self.today, leader, workers, self.early_split
-        )
-        if self.early_split.keeps_gain:
-            self._stood_split.append(leader)
-        return not self.early_split.keeps_gain
+        self.searches.simulations += self.rechecks.runs_for_split_check(leader.measures)
+        keeps_gain = self.rechecks.split_check(leader, weight).keeps_gain
+        if keeps_gain:
+            self.stood_split.append(leader)
+        return not keeps_gain
 
     def _should_pause(self) -> bool:
-        """A general method would lose its place in a pause, and a front has no one design to recheck."""
+        """A general method would lose its place in a pause, and rows are all rechecked at the end."""
         is_own_method = isinstance(self._method.parameters, GuidedParameters | SiteAnnealingParameters)
-        if not is_own_method or self.problem.trade_off:
+        if not is_own_method or self.problem.trade_off or self.sweep_targets:
             return False
         settings = self.searches.settings
         has_time = settings.seconds_left >= _RECHECKS_TO_PAUSE * self._seconds_kept()
         return has_time and settings.max_simulations >= _SCORES_TO_PAUSE * len(self.problem.storms)
 
     def _search_at_finer_step(self, outcome: SearchResult) -> SearchResult | None:
-        finer = finer_problem(self.problem, self.trials, outcome.best.score, self.searches)
+        # Today's model would need its rechecks again, at either step.
+        runs_kept = self._runs_kept(self.problem) + _RERUNS_AT_A_FINER_STEP * len(self.problem.storms)
+        finer = finer_problem(self.problem, self.trials, outcome.best.score, self.searches, runs_kept)
         if finer is None:
             return None
-        self.early_split = None
+        self.rechecks = Rechecks(finer.problem, finer.today, self.searches.settings.workers)
         self.problem = finer.problem
         self.today = finer.today
         self.trials = [finer.today, finer.start]
@@ -265,8 +317,32 @@ class StorageSolver:
         )
         return int(min(problem.max_count, _SHARE_FOR_ORIFICES * scores + 0.5))
 
+    @property
+    def _runs_for_today(self) -> int:
+        """That it takes to hand out today's model, once a design has been rechecked."""
+        if self.rechecks is self.rechecks_as_given:
+            return min(self.rechecks.runs_for(self.today.measures), len(self.problem.storms))
+        return self.rechecks_as_given.runs_for(self.today.measures)
+
+    @property
+    def _runs_to_finish(self) -> int:
+        return self.rechecks.runs_for_another + self._runs_for_today
+
+    @property
+    def _rows_wanted(self) -> int:
+        return MOST_FRONT_ROWS if self.problem.trade_off else len(self.sweep_targets)
+
+    def _runs_kept(self, problem: StorageProblem) -> float:
+        """For what follows a search: the trials without orifices, the recheck, and that of any rows."""
+        runs = self._runs_to_finish + self._orifice_trials(problem) * problem.runs_per_score
+        for_rows = self._rows_wanted * _RUNS_FOR_A_ROW * len(problem.storms)
+        return runs + min(for_rows, _SHARE_FOR_ROWS * self.searches.settings.max_simulations)
+
     def _seconds_kept(self) -> float:
-        """For what follows a search: the trials without orifices, and the recheck."""
+        """The same in time."""
         problem = self.problem
+        settings = self.searches.settings
         for_orifices = self._orifice_trials(problem) * problem.run_seconds * problem.work_per_score
-        return seconds_to_recheck(problem, self.searches.settings.workers) + for_orifices
+        for_rows = self._rows_wanted * seconds_to_recheck(problem, 1, is_first=False) / settings.workers
+        for_rows = min(for_rows, _SHARE_FOR_ROWS * settings.time_limit)
+        return seconds_to_recheck(problem, settings.workers) + for_orifices + for_rows

@@ -1,6 +1,6 @@
 """Storms, and what is known of a design once it has run. In SI."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from ..search.problem import FAILED, Score
 from .measures import Links, Measures, Units
 
 FINER_STEP = 0.5  # the recheck's share of the routing step
+DYNAMIC_STEP = 5.0  # seconds at most, where a model of another routing is rechecked under dynamic wave
 NO_FLOOD = 0.05  # m3, below which a model counts as dry
 HYDROGRAPH_SAMPLES = 400  # of a run that is charted
 
@@ -36,6 +37,7 @@ class RunKind(Enum):
     DRAINING = auto()  # and on until the tanks have drained
     FINER = auto()  # the same at a finer step
     SPLIT = auto()  # with the conduits in pieces
+    DYNAMIC = auto()  # under dynamic wave, which knows of backwater, where the model has another routing
 
     @property
     def runs_on(self) -> bool:
@@ -44,7 +46,7 @@ class RunKind(Enum):
 
     @property
     def is_recheck(self) -> bool:
-        return self in (RunKind.FINER, RunKind.SPLIT)
+        return self in (RunKind.FINER, RunKind.SPLIT, RunKind.DYNAMIC)
 
 
 class Breach(Enum):
@@ -58,6 +60,8 @@ class Breach(Enum):
     DRAIN_TIME = auto()
     PONDING = auto()  # a tank loses water that its junction would have ponded
     CONTINUITY = auto()
+    WARNING = auto()  # SWMM lifts a rim, or warns of something that today's model lacks
+    UNSTEADY_PEAK = auto()  # an outfall's peak depends on the routing step
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,12 @@ class Storm:
     weight: float
     today: SwmmResults
     return_period: float | None = None  # in years
-    today_finer: SwmmResults | None = None  # at the recheck's step, where a limit refers to today's figures
+    as_given: "Storm | None" = None  # at the model's own step, where the job has taken a finer one
+    today_rerun: dict[RunKind, SwmmResults] = field(default_factory=dict)  # the first recheck fills it
+
+    def today_in(self, kind: RunKind) -> SwmmResults | None:
+        """Today's run of that kind. There is none of split runs, as the splits may follow the units."""
+        return self.today_rerun.get(kind) if kind.is_recheck else self.today
 
     @cached_property
     def duration(self) -> float:
@@ -97,7 +106,8 @@ class StormRun:
 
     results: SwmmResults
     flood: Floats
-    fill: Floats  # peak depth over full depth
+    backflow: Floats  # up through a street inlet, to flow on along the street
+    fill: Floats  # at the peak: the share of a unit's volume, or of another node's depth
     peak_depth: Floats
     peak_inflow: Floats
     discharged: Floats  # in the model's period

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -18,10 +18,12 @@ _MAX_DEPTH = 2
 _INITIAL_DEPTH = 3
 _SURCHARGE_DEPTH = 4
 
+_LEAST_DEPTH = 1e-6  # metres
 _MOST_LENT = 0.1  # of its volume, to a tank in a junction's place or behind a high weir
 _ALLOWED_SPILL = 0.01  # of a tank's volume, which may spill in the step before its gate shuts
 _GATE_AREA = 1e-3  # m2 for each m3 of tank, which fills it in about ten minutes under half a metre of head
 _LEAST_GATE_WIDTH = 0.5  # metres
+_WIDEST_GATE = 4  # times the height of the conduits there; a wider one makes the flow swing from step to step
 _GATE_SHUTS_AT = 0.99  # of the tank's depth
 _FILLING_SECONDS = 600.0  # in which a side weir that runs full passes the volume of its tank
 _WEIR_COEFFICIENT = {"m": 1.84, "ft": 3.33}
@@ -53,6 +55,13 @@ class StorageUnit(ABC):
     def storage_node(self, editor: Editor) -> str:
         """The name of the node that holds the water."""
         return editor.network.nodes[self.node]
+
+    def depth(self, editor: Editor) -> float:
+        return editor.tank_depth(self.node)
+
+    def share_filled(self, editor: Editor, water_depth: float) -> float:
+        """The share of its volume that it holds. It holds no more when it is surcharged."""
+        return min(water_depth / max(self.depth(editor), _LEAST_DEPTH), 1.0)
 
     def added_nodes(self, editor: Editor) -> list[str]:
         """Those with names that today's model does not have."""
@@ -101,6 +110,14 @@ class ResizedStorage(StorageUnit):
         else:
             draft.change(row, {shapes.CONSTANT_AREA: number(self._mean_area(draft.editor))})
 
+    def share_filled(self, editor: Editor, water_depth: float) -> float:
+        """A new plan area scales every level alike, so today's shape tells."""
+        row = editor.node_rows[self.node]
+        whole = shapes.volume_of(editor.document, row)
+        if not whole:
+            return super().share_filled(editor, water_depth)
+        return shapes.volume_of(editor.document, row, water_depth / editor.network.units.length.si) / whole
+
     def _write_own_curve(self, draft: Draft, today: float) -> None:
         """Other nodes may share the curve that it has."""
         editor = draft.editor
@@ -125,9 +142,14 @@ class ResizedStorage(StorageUnit):
 
 @dataclass(frozen=True)
 class NewTank(StorageUnit):
-    """A tank with upright walls, and with the rim and surcharge depth of its junction."""
+    """A tank with upright walls, which overflows at the same level as its junction."""
+
+    roof: float = field(default=math.inf, kw_only=True)  # above the junction's floor, if below its rim
 
     is_new: ClassVar[bool] = True
+
+    def depth(self, editor: Editor) -> float:
+        return editor.tank_depth(self.node) - self._cover(editor)
 
     def is_beside(self, editor: Editor) -> bool:
         """In the junction's place a tank could not pond, and might hold much more than its volume: lent by
@@ -138,7 +160,7 @@ class NewTank(StorageUnit):
         ponds = network.ponded_area[self.node] > 0
         is_sealed = network.surcharges_by_slot and network.surcharge[self.node] > 0
         is_lent_much = editor.conduit_ends.lent_volume[self.node] > _MOST_LENT * self.volume
-        return bool(ponds or is_sealed or is_lent_much or self._floor(editor))
+        return bool(ponds or is_sealed or is_lent_much or self._floor(editor) or self._cover(editor))
 
     def storage_node(self, editor: Editor) -> str:
         if self.is_beside(editor):
@@ -157,17 +179,20 @@ class NewTank(StorageUnit):
     def _write_tank(self, draft: Draft) -> None:
         editor = draft.editor
         units = editor.network.units
-        area = self.volume / units.volume.si / (editor.tank_depth(self.node) / units.length.si)
+        area = self.volume / units.volume.si / (self.depth(editor) / units.length.si)
         shape = f"FUNCTIONAL  0  0  {area:.7g}"
+        surcharge = self._surcharge(editor)
+        if cover := self._cover(editor):
+            surcharge = number(float(surcharge) + cover / units.length.si)
         draft.add_storage_node(
-            self.storage_node(editor), f"{self._tank_levels(editor)}  {shape}  {self._surcharge(editor)}  0"
+            self.storage_node(editor), f"{self._tank_levels(editor)}  {shape}  {surcharge}  0"
         )
         if self.is_beside(editor):
             self._write_gate(draft)
 
     def _opening(self, editor: Editor) -> _Opening:
         """At the tank's floor."""
-        height = min(editor.gate_height, editor.tallest_opening[self.node], editor.tank_depth(self.node))
+        height = min(editor.gate_height, editor.tallest_opening[self.node], self.depth(editor))
         return _Opening("gate", 0.0, height, width=_GATE_AREA * self.volume / height)
 
     def _write_gate(self, draft: Draft) -> None:
@@ -188,10 +213,11 @@ class NewTank(StorageUnit):
         draft.add_rows("WEIRS", [f"{gate}  {ends}  TRANSVERSE  {crest}  {coefficient}  NO  0  0  YES"])
 
         height = opening.height / length.si
-        width = max(opening.width, _LEAST_GATE_WIDTH) / length.si
+        widest = _WIDEST_GATE * float(editor.tallest_opening[self.node])
+        width = max(min(opening.width, widest), _LEAST_GATE_WIDTH) / length.si
         draft.add_rows("XSECTIONS", [f"{gate}  RECT_OPEN  {height:.7g}  {width:.4g}  0  0"])
 
-        tank_is_full = _GATE_SHUTS_AT * editor.tank_depth(self.node)
+        tank_is_full = _GATE_SHUTS_AT * self.depth(editor)
         rule = [
             f"RULE {gate}",
             f"IF NODE {tank} DEPTH >= {tank_is_full / length.si:.6g}",
@@ -211,12 +237,17 @@ class NewTank(StorageUnit):
         draft.add_rows(
             "ORIFICES", [f"{name}  {ends}  {kind}  {offset}  {editor.orifice_coefficient:g}  {flap}  0"]
         )
-        diameter = min(diameter, float(editor.tallest_opening[self.node])) / network.units.length.si
+        tallest = min(float(editor.tallest_opening[self.node]), self.roof)
+        diameter = min(diameter, tallest) / network.units.length.si
         draft.add_rows("XSECTIONS", [f"{name}  CIRCULAR  {diameter:.7g}  0  0  0"])
 
     def _floor(self, editor: Editor) -> float:
         """The height of the tank's floor above the junction's."""
         return float(editor.network.depth[self.node]) - editor.tank_depth(self.node)
+
+    def _cover(self, editor: Editor) -> float:
+        """The height of the junction's rim above the tank's roof."""
+        return max(float(editor.network.depth[self.node]) - self.roof, 0.0)
 
     def _offset(self, editor: Editor, above_floor: float) -> str:
         """As it is written for a link that starts so high above the tank's floor."""
@@ -227,20 +258,21 @@ class NewTank(StorageUnit):
         return number((datum + above_floor) / network.units.length.si)
 
     def _tank_levels(self, editor: Editor) -> str:
-        if not self._floor(editor):
+        if not self._floor(editor) and not self._cover(editor):
             return self._levels(editor)
         length = editor.network.units.length
         invert = editor.network.invert[self.node] + self._floor(editor)
-        return f"{number(invert / length.si)}  {number(editor.tank_depth(self.node) / length.si)}  0"
+        return f"{number(invert / length.si)}  {number(self.depth(editor) / length.si)}  0"
 
-    def _depth(self, editor: Editor) -> float:
+    def _junction_depth(self, editor: Editor) -> float:
         """In the file's units. A junction's depth of 0 means "to the pipe's crown"; a tank's means none."""
         return float(editor.network.depth[self.node]) / editor.network.units.length.si
 
     def _levels(self, editor: Editor) -> str:
         """The invert, depth and initial depth, with which the row of a junction or a tank begins."""
         row = editor.node_rows[self.node]
-        return f"{row.fields[NODE_INVERT]}  {number(self._depth(editor))}  {row.word(_INITIAL_DEPTH) or '0'}"
+        depth = number(self._junction_depth(editor))
+        return f"{row.fields[NODE_INVERT]}  {depth}  {row.word(_INITIAL_DEPTH) or '0'}"
 
     def _surcharge(self, editor: Editor) -> str:
         return editor.node_rows[self.node].word(_SURCHARGE_DEPTH) or "0"
@@ -292,7 +324,7 @@ class ThrottledTank(NewTank):
         editor = draft.editor
         network = editor.network
         outlet = self.outlet_node(editor)
-        full_depth = {_MAX_DEPTH: number(self._depth(editor))}
+        full_depth = {_MAX_DEPTH: number(self._junction_depth(editor))}
         if self.is_beside(editor):
             ponds = network.ponded_area[self.node] > 0
             ponded_area = _CHAMBER_AREA / network.units.length.si**2 if ponds else 0.0
@@ -338,7 +370,7 @@ class OffLineTank(NewTank):
         """The conduits lend the junction storage up to the weir's top, which may keep the crest down."""
         ends = editor.conduit_ends
         height = super()._opening(editor).height
-        top = editor.tank_depth(self.node)
+        top = self.depth(editor)
         if lent_area := ends.lent_area[self.node]:
             top = min(top, ends.crown[self.node] + _MOST_LENT * self.volume / lent_area)
         sill = max(min(self.crest - self._floor(editor), math.floor(100 * (top - height)) / 100), 0.0)

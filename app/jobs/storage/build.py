@@ -7,20 +7,23 @@ import numpy as np
 
 from headworks.optimizers.storage.limits import FloodLimits
 from headworks.optimizers.storage.problem import StorageProblem
+from headworks.optimizers.storage.recheck import Rechecks
 from headworks.optimizers.storage.sites import Sites, StoragePrices
-from headworks.optimizers.storage.targets import Target, targets_along_front
+from headworks.optimizers.storage.solve import all_targets
+from headworks.optimizers.storage.targets import Target
 from headworks.optimizers.storage.trials import NO_FLOOD, Storm, Trial
 from headworks.simulators.errors import InputError
+from headworks.simulators.swmm.dry_weather import may_have_overflows
 
 from ...files.inputs import SewerInputs
-from .limits import flood_limits, outfalls_of
+from .limits import flood_limits, outfalls_of, with_todays_service
 from .sites import SiteBuilder
 from .storms import run_today, storm_models
 from .study import StorageStudy
 
 _USUAL_WEIGHT = 5.0  # times what a cubic metre of storage costs
 _USUAL_UNIT = 0.25  # of the largest volume, at which that cost is taken
-_FEWEST_RUNS = 4  # in each storm
+_RUNS_TO_KEEP_TODAY = 3  # in each storm: the first, that of the written file, and the recheck
 _SHARE_TO_STORE = 0.25  # of all the water, where no flood tells how much
 
 
@@ -32,10 +35,7 @@ class StorageSetup:
 
     @property
     def targets(self) -> list[Target]:
-        """All that the search aims at, the study's own first."""
-        own = Target(self.problem.flood_weight, self.problem.max_count)
-        along_front = targets_along_front(own) if self.problem.trade_off else []
-        return list(dict.fromkeys([own, *self.sweep_targets, *along_front]))
+        return all_targets(self.problem, self.sweep_targets)
 
     @property
     def needs_nothing(self) -> bool:
@@ -45,18 +45,23 @@ class StorageSetup:
 
     @property
     def runs_of_today(self) -> int:
-        return len(self.problem.storms) * (1 + self.problem.limits.refers_to_today)
+        problem = self.problem
+        return len(problem.storms) + problem.runs_for_today + may_have_overflows(problem.sewer)
 
 
 def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
     limits = flood_limits(study.limits, inputs)
-    site_builder = SiteBuilder(study, inputs, limits.drain_time)
+    site_builder = SiteBuilder(study, inputs, limits)
     spill_outfalls = _spill_outfalls(study, inputs)
     models = storm_models(study, inputs)
-    _require_enough_runs(study, inputs, len(models) * (_FEWEST_RUNS + limits.refers_to_today))
+    fewest_runs = len(models) * _RUNS_TO_KEEP_TODAY + may_have_overflows(inputs.sewer)
+    _require_enough_runs(study, inputs, fewest_runs)
 
     storms, run_seconds = run_today(models, inputs)
-    sites = site_builder.sites(max(_water_to_store(storm, limits, spill_outfalls) for storm in storms))
+    limits = with_todays_service(limits, study.limits, inputs)
+    sites = site_builder.sites(
+        storms, max(_water_to_store(storm, limits, spill_outfalls) for storm in storms)
+    )
     _note_unpriced_storage(study, inputs, sites)
     flood_weight = _flood_weight(study, inputs, sites, storms)
     spill_weight = flood_weight if study.objective.spill_weight is None else study.objective.spill_weight
@@ -74,8 +79,12 @@ def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
         spill_outfalls=spill_outfalls,
         spill_weight=spill_weight if spill_outfalls else 0.0,
         deepest_tanks=site_builder.deepest_tanks,
-    ).with_finer_todays()
-    return StorageSetup(problem, problem.trial_of_today(), _sweep_targets(study, sites))
+    )
+    setup = StorageSetup(problem, problem.trial_of_today(), _sweep_targets(study, sites))
+    _require_enough_runs(
+        study, inputs, setup.runs_of_today + Rechecks(problem, setup.today).runs_for(sites.today)
+    )
+    return setup
 
 
 def _spill_outfalls(study: StorageStudy, inputs: SewerInputs) -> tuple[int, ...]:
@@ -121,8 +130,8 @@ def _note_unpriced_storage(study: StorageStudy, inputs: SewerInputs, sites: Site
 def _require_enough_runs(study: StorageStudy, inputs: SewerInputs, fewest: int) -> None:
     if (study.search.max_simulations or math.inf) < fewest:
         raise InputError(
-            f"{inputs.origin.place('search', 'max_simulations')}: too few to run today's model, a design "
-            f"and its checks. Allow {fewest} or more."
+            f"{inputs.origin.place('search', 'max_simulations')}: too few to run and check even today's "
+            f"model. Allow {fewest} or more."
         )
 
 

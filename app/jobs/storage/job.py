@@ -10,6 +10,7 @@ from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.parameters import Parameters
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
+from headworks.optimizers.storage.recheck import seconds_to_recheck
 from headworks.optimizers.storage.solve import OWN_METHODS, FirstDesign, StorageSolver, storage_methods
 from headworks.optimizers.storage.verify import VerifiedDesign, verify, verify_today
 from headworks.simulators.errors import InputError
@@ -24,6 +25,7 @@ from .study import StorageStudy
 from .tables import front_files, sweep_table
 
 _DEFAULT_SCORES = 150  # that the default time limit allows for one target
+_DEFAULT_ROWS = 12  # of a front or a sweep, whose rechecks it allows for besides
 _DEFAULT_SECONDS = (30, 900)  # the least and the most
 
 
@@ -39,6 +41,8 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
     def default_seconds(self, setup: StorageSetup) -> float:
         problem = setup.problem
         seconds = _DEFAULT_SCORES * problem.run_seconds * len(problem.storms) * len(setup.targets) ** 0.5
+        if len(setup.targets) > 1:
+            seconds += _DEFAULT_ROWS * seconds_to_recheck(problem, workers=1, is_first=False)
         return float(np.clip(seconds, *_DEFAULT_SECONDS).round())
 
     def search(self, setup: StorageSetup, method: Method, searches: SearchSequence) -> FirstDesign | None:
@@ -46,7 +50,15 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
         if setup.needs_nothing:
             self.inputs.note("The model does not flood, so nothing is built.")
             return None
-        return StorageSolver(setup.problem, setup.today, setup.targets, method, searches).first_search()
+        solver = StorageSolver(setup.problem, setup.today, setup.sweep_targets, method, searches)
+        if solver.runs_left < solver.runs_for_one_design:
+            searches.ending = "simulation limit"
+            self.inputs.note(
+                "No design was tried, since one with its rechecks needs max_simulations of "
+                f"{searches.simulations + solver.runs_for_one_design}. A search needs many more."
+            )
+            return None
+        return solver.first_search()
 
     def verify(
         self, setup: StorageSetup, first: FirstDesign | None, searches: SearchSequence
@@ -58,21 +70,20 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
     def front(self, setup: StorageSetup, verified: VerifiedDesign) -> tuple[pd.DataFrame, bytes] | None:
         if not setup.problem.trade_off or verified.first is None:
             return None
-        return front_files(verified.problem, verified.first.outcome.front)
+        return front_files(verified.problem, verified.front)
 
     def sweep(
         self, setup: StorageSetup, verified: VerifiedDesign, method: Method, searches: SearchSequence
     ) -> pd.DataFrame | None:
-        """The search has aimed at every point already, so this takes no runs."""
         if not setup.sweep_targets or verified.first is None:
             return None
-        return sweep_table(verified.problem, setup.sweep_targets, verified.first.solver.trials)
+        return sweep_table(verified.problem, verified.sweep)
 
     def remarks(self, verified: VerifiedDesign) -> list[str]:
         return remarks(verified)
 
     def results(self, verified: VerifiedDesign, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        return storage_result(verified, record, outputs)
+        return storage_result(verified, record, outputs, self.study.limits.allow_worse)
 
     def problem_to_export(self, setup: StorageSetup) -> tuple[Problem[Simulator], int]:
         return setup.problem, 2 if setup.problem.trade_off else 1

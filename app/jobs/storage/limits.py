@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from headworks.optimizers.service.rows import Row, kept_rows
 from headworks.optimizers.storage.limits import FloodLimits, NodeLimit
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.swmm.dry_weather import may_have_overflows, overflows_of
 from headworks.simulators.units import Dimension
 
 from ...files.inputs import SewerInputs
@@ -19,6 +22,8 @@ _SHORTEST_DRAIN_TIME = 1.0  # seconds, for a limit of 0
 
 
 def flood_limits(keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
+    """The study's own, which take no run."""
+
     def limit(key: str, dimension: Dimension) -> float:
         value = getattr(keys, key)
         return math.inf if value is None else inputs.quantity(value, dimension, "limits", key)
@@ -26,10 +31,30 @@ def flood_limits(keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
     return FloodLimits(
         total_flood=limit("max_total_flood", "volume"),
         drain_time=limit("max_drain_time", "time") or _SHORTEST_DRAIN_TIME,
-        node_flood=_node_limit(keys, "max_node_flood", "volume", _inner_nodes(inputs), inputs),
-        outflow=_node_limit(keys, "max_outflow", "flow", outfalls_of(inputs), inputs),
-        outfall_volume=_node_limit(keys, "max_outfall_volume", "volume", outfalls_of(inputs), inputs),
+        node_flood=_node_limit(
+            Row.NODE_FLOODING, keys, "max_node_flood", "volume", _inner_nodes(inputs), inputs
+        ),
+        outflow=_node_limit(Row.OUTFALL_PEAK, keys, "max_outflow", "flow", outfalls_of(inputs), inputs),
+        outfall_volume=_node_limit(
+            Row.OUTFALL_VOLUME, keys, "max_outfall_volume", "volume", outfalls_of(inputs), inputs
+        ),
         freeboard=_freeboard(keys, inputs),
+        overflows=np.zeros(len(inputs.sewer.network.nodes), bool),
+    )
+
+
+def with_todays_service(limits: FloodLimits, keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
+    """Finding the overflows may take a run. The side effects need them even where their row is let go."""
+    sewer = inputs.sewer
+    is_outfall = sewer.network.is_outfall
+    overflows = overflows_of(sewer) if may_have_overflows(sewer) else limits.overflows
+    rows = kept_rows(keys.allow_worse)
+    return replace(
+        limits,
+        node_flood=limits.node_flood.keeping(~is_outfall & (Row.NODE_FLOODING in rows)),
+        outflow=limits.outflow.keeping(is_outfall & (Row.OUTFALL_PEAK in rows)),
+        outfall_volume=limits.outfall_volume.keeping(overflows & (Row.OUTFALL_VOLUME in rows)),
+        overflows=overflows,
     )
 
 
@@ -58,10 +83,10 @@ def _by_node(
 
 
 def _node_limit(
-    keys: FloodLimitKeys, key: str, dimension: Dimension, elements: Elements, inputs: SewerInputs
+    row: Row, keys: FloodLimitKeys, key: str, dimension: Dimension, elements: Elements, inputs: SewerInputs
 ) -> NodeLimit:
     """Where several entries match a node, all hold."""
-    limit = NodeLimit.none(len(inputs.sewer.network.nodes))
+    limit = NodeLimit.none(row, len(inputs.sewer.network.nodes))
     for nodes, value in _by_node(getattr(keys, key), key, elements, inputs):
         if str(value).strip().lower() == "today":
             limit.as_today[nodes] = True

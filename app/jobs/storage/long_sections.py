@@ -119,10 +119,11 @@ class LongSections:
         points: list[tuple[float, float]] = []
         for node, middle in zip(nodes, chainage.tolist(), strict=True):
             if unit := self._units.get(node):
-                depth = self._editor.tank_depth(node)
-                rim = self._network.invert[node] + self._network.depth[node]
+                depth = unit.depth(self._editor)
+                floor = self._network.invert[node] + self._network.depth[node] - self._editor.tank_depth(node)
+                top = floor + depth
                 left, right = middle + math.sqrt(unit.volume / depth) * np.array([-0.5, 0.5])
-                points += [(left, rim), (left, rim - depth), (right, rim - depth), (right, rim), (left, rim)]
+                points += [(left, top), (left, floor), (right, floor), (right, top), (left, top)]
                 points.append((right, math.nan))
         return np.array(points).reshape(-1, 2).T
 

@@ -5,11 +5,14 @@ from typing import assert_never
 
 import numpy as np
 
-from headworks.optimizers.storage.breaches import node_limits
+from headworks.optimizers.service.rows import ServiceVerdict
+from headworks.optimizers.storage.breaches import limits_by_breach, node_limits
 from headworks.optimizers.storage.limits import NodeLimit
-from headworks.optimizers.storage.measures import Measures, new_units
-from headworks.optimizers.storage.recheck import SplitCheck
-from headworks.optimizers.storage.trials import FINER_STEP, NO_FLOOD, Breach, Storm, StormRun
+from headworks.optimizers.storage.measures import new_units
+from headworks.optimizers.storage.problem import StorageProblem
+from headworks.optimizers.storage.recheck import CheckedDesign, SplitCheck
+from headworks.optimizers.storage.solve import StorageSolver
+from headworks.optimizers.storage.trials import FINER_STEP, NO_FLOOD, Breach, RunKind, Storm, StormRun
 from headworks.optimizers.storage.verify import VerifiedDesign
 from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.splitting import PIECES
@@ -17,9 +20,16 @@ from headworks.simulators.swmm.storage_units import OffLineTank
 from headworks.simulators.units import Dimension, clock
 
 from ...files.output import SPLIT_DESIGN, SPLIT_TODAY
+from ..kept_service import service_faults
 from .storms import under
 
+_RERUNS = {
+    RunKind.FINER: f"Run again at {FINER_STEP:g} times the step and for longer",
+    RunKind.DYNAMIC: "Run again under dynamic wave",
+}
+
 # What is worth a note.
+_OTHER_ROUTING_DIFFERS = 0.25  # of today's flooding
 _CONTINUITY_ERROR = 1.0  # per cent, in today's model
 _FLOOD_CHANGE = 0.02  # of today's flooding, in the run at a finer step
 _LEAST_FLOOD_CHANGE = 0.5  # m3
@@ -30,47 +40,55 @@ _SAME_HEIGHT = 1e-3  # metres
 _FEW_DESIGNS = 15  # a search that has tried no more cannot tell that nothing pays
 
 
-def faults(verified: VerifiedDesign) -> list[str]:
-    """Each limit that the written design breaks, and then a remedy."""
-    runs = verified.checked.runs
-    lines = []
-    for storm, run in zip(verified.problem.storms, runs, strict=True):
-        lines += _breach_lines(verified, storm, run)
-    if not lines:
+def faults(verified: VerifiedDesign, service: ServiceVerdict) -> list[str]:
+    """Each limit that the written design breaks, or else why it does not stand, and then a remedy."""
+    checked = verified.checked
+    if checked.is_feasible:
         return []
-    if {breach for run in runs for breach in run.breaches} == {Breach.CONTINUITY}:
+    if not checked.trial.violation:
+        return [
+            *_why_it_falls(verified, checked),
+            "Allow more simulations or larger units, or ease the limits.",
+        ]
+    lines = []
+    for storm, run in zip(verified.problem.storms, checked.runs, strict=True):
+        lines += _breach_lines(verified, checked, storm, run)
+    lines += service_faults(service, verified.problem.sewer.network.units)
+    if {breach for run in checked.runs for breach in run.breaches} == {Breach.CONTINUITY}:
         return [*lines, "Give the model a shorter ROUTING_STEP."]
     return [*lines, "Allow more or larger units, more simulations, or ease the limit."]
 
 
 def recheck_line(verified: VerifiedDesign) -> str:
     checked = verified.checked
-    if verified.passes_recheck:
-        if checked.split and checked.split.design.violation and not checked.trial.violation:
-            return "stands at a finer step and for longer; split conduits keep the gain, but not every limit"
-        if checked.split:
-            return "stands at a finer step, with split conduits and for longer"
-        return "stands at a finer step and for longer"
     if checked.split and not checked.keeps_gain:
         return f"does not stand: {_gains(checked.split)}"
-    if checked.keeps_figures:
-        return "does not stand: what a tank gains in this model is gone with split conduits; see the notes"
-    return "does not stand at a finer step and for longer; see the notes"
+    if checked.trial.violation:
+        return "the limits are not met before it"
+    if not checked.finer.stands:
+        return "does not stand at a finer step and for longer"
+    if checked.dynamic:
+        if checked.dynamic.stands:
+            return "stands at a finer step, under dynamic wave and for longer"
+        return "does not stand under dynamic wave"
+    if checked.split and checked.split.design.violation:
+        return "stands at a finer step and for longer; split conduits keep the gain, but not every limit"
+    return f"stands at a finer step{', with split conduits' * bool(checked.split)} and for longer"
 
 
 def remarks(verified: VerifiedDesign) -> list[str]:
     checked = verified.checked
-    notes = [*_on_long_conduits(verified), *_on_split_runs(verified), *_on_routing_step(verified)]
-    for storm, run, finer_run in zip(verified.problem.storms, checked.runs, checked.finer_runs, strict=True):
+    notes = [*_on_design_set_aside(verified), *_on_split_runs(verified), *_on_dynamic_wave(verified)]
+    notes += _on_routing_step(verified)
+    for storm, run, finer_run in zip(verified.problem.storms, checked.runs, checked.finer.runs, strict=True):
         notes += _on_continuity_today(storm)
         notes += _on_water_held_back(verified, storm, run)
         notes += _on_finer_run(verified, storm, run, finer_run)
         notes += _on_slow_draining(verified, storm, run)
     notes += _on_dry_tanks(verified)
-    notes += _on_shallow_tanks(verified)
+    notes += _on_tanks_without_ground(verified)
     notes += _on_tanks_beside(verified)
     notes += _on_narrowing(verified)
-    notes += _on_flooded_storage_nodes(verified)
     notes += _on_building_nothing(verified)
     return notes
 
@@ -87,17 +105,35 @@ def _gains(split: SplitCheck) -> str:
     return f"it saves {percent(split.gain)} of today's {split.measure}, but {left} with split conduits"
 
 
-def _on_long_conduits(verified: VerifiedDesign) -> list[str]:
+def _why_it_falls(verified: VerifiedDesign, design: CheckedDesign) -> list[str]:
+    """A sentence for each way in which a design that meets the limits does not stand the recheck."""
+    show = verified.problem.sewer.network.units.show
+    lines = []
+    if design.split and not design.keeps_gain:
+        gains = _gains(design.split)
+        lines.append(f"{gains[0].upper()}{gains[1:]}.")
+    for rerun in design.reruns:
+        if rerun.stands:
+            continue
+        reasons = [
+            line
+            for storm, run in zip(verified.problem.storms, rerun.runs, strict=True)
+            for line in _breach_lines(verified, design, storm, run, rerun.kind)
+        ]
+        after, before = (show(trial.flood, "volume") for trial in (rerun.design, design.trial))
+        more = f"It floods {after}, not {before}." if after != before else "It spills more."
+        lines += [f"{_RERUNS[rerun.kind]}: {reason}" for reason in reasons or [more]]
+    return lines
+
+
+def _on_design_set_aside(verified: VerifiedDesign) -> list[str]:
     notes = []
-    set_aside = verified.set_aside
-    if set_aside and set_aside.split:
+    if set_aside := verified.set_aside:
         network = verified.problem.sewer.network
         units = [network.nodes[unit.node] for unit in set_aside.measures.units]
         sites = some_of([*units, *(network.links[change.link] for change in set_aside.measures.links)])
-        notes.append(
-            f"The best design on the model as it is, at {sites}, was set aside: "
-            f"{_gains(set_aside.split)}. The search went on with the conduits split."
-        )
+        reason, *_ = _why_it_falls(verified, set_aside)
+        notes.append(f"The first winner, at {sites}, did not stand the recheck and was set aside. {reason}")
     if verified.doubts_long_conduits:
         notes.append(
             "Dynamic wave credits a tank with water in the long conduits beside it, and with more flow "
@@ -105,6 +141,25 @@ def _on_long_conduits(verified: VerifiedDesign) -> list[str]:
             f"figures: put junctions along them. {SPLIT_TODAY} and {SPLIT_DESIGN} have that done."
         )
     return notes
+
+
+def _on_dynamic_wave(verified: VerifiedDesign) -> list[str]:
+    problem = verified.problem
+    network = problem.sewer.network
+    design = verified.checked if verified.checked.dynamic else verified.set_aside
+    if network.is_dynamic or (verified.keeps_today and not design):
+        return []
+    if design is None or design.dynamic is None:
+        return ["SWMM fails on today's model under dynamic wave, so the design is not checked for backwater."]
+    before = problem.combined([storm.today_rerun[RunKind.DYNAMIC].total_flood for storm in problem.storms])
+    if abs(before - problem.flood_today) <= _OTHER_ROUTING_DIFFERS * problem.flood_today + _LEAST_VOLUME:
+        return []
+    show = network.units.show
+    return [
+        f"Today's model floods {show(problem.flood_today, 'volume')} under {network.routing}, but "
+        f"{show(before, 'volume')} under dynamic wave, which lets pipes surcharge. Find out which is true, "
+        "and set FLOW_ROUTING to suit."
+    ]
 
 
 def _on_split_runs(verified: VerifiedDesign) -> list[str]:
@@ -126,7 +181,8 @@ def _on_split_runs(verified: VerifiedDesign) -> list[str]:
             after = network.units.show(run.results.total_flood, "volume")
             notes.append(f"{lead_in}, flooding goes from {before} to {after}.")
         if not verified.checked.trial.violation:
-            notes += [f"{lead_in}: {line}" for line in _breach_lines(verified, storm, run)]
+            lines = _breach_lines(verified, verified.checked, storm, run, RunKind.SPLIT)
+            notes += [f"{lead_in}: {line}" for line in lines]
     return notes
 
 
@@ -171,21 +227,19 @@ def _on_dry_tanks(verified: VerifiedDesign) -> list[str]:
 
 def _on_finer_run(verified: VerifiedDesign, storm: Storm, run: StormRun, finer_run: StormRun) -> list[str]:
     show = verified.problem.sewer.network.units.show
-    lead_in = f"Run again at {FINER_STEP:g} times the step and for longer{under(storm.name)}"
-    if finer_run.results.fault:
-        return [f"{lead_in}, the design fails: {finer_run.results.fault}."]
-    notes = []
     before = run.results.total_flood
     after = finer_run.results.total_flood
-    if abs(after - before) > max(_FLOOD_CHANGE * storm.today.total_flood, _LEAST_FLOOD_CHANGE):
-        notes.append(f"{lead_in}, the design floods {show(after, 'volume')}, not {show(before, 'volume')}.")
-    if not run.breaches:
-        notes += [f"{lead_in}: {line}" for line in _breach_lines(verified, storm, finer_run)]
-    return notes
+    is_alike = abs(after - before) <= max(_FLOOD_CHANGE * storm.today.total_flood, _LEAST_FLOOD_CHANGE)
+    if is_alike or finer_run.results.fault:
+        return []
+    return [
+        f"{_RERUNS[RunKind.FINER]}{under(storm.name)}, the design floods {show(after, 'volume')}, not "
+        f"{show(before, 'volume')}."
+    ]
 
 
 def _on_slow_draining(verified: VerifiedDesign, storm: Storm, run: StormRun) -> list[str]:
-    slow = _draining_longer_than(_SLOW_DRAIN, verified, run)
+    slow = _draining_longer_than(_SLOW_DRAIN, verified.problem, verified.checked, run)
     if not slow or math.isfinite(verified.problem.limits.drain_time):
         return []
     return [
@@ -194,7 +248,7 @@ def _on_slow_draining(verified: VerifiedDesign, storm: Storm, run: StormRun) -> 
     ]
 
 
-def _on_shallow_tanks(verified: VerifiedDesign) -> list[str]:
+def _on_tanks_without_ground(verified: VerifiedDesign) -> list[str]:
     network = verified.problem.sewer.network
     shallow = [
         f"{network.nodes[tank.node]} ({network.units.show(network.depth[tank.node], 'length')})"
@@ -241,25 +295,10 @@ def _on_narrowing(verified: VerifiedDesign) -> list[str]:
     ]
 
 
-def _on_flooded_storage_nodes(verified: VerifiedDesign) -> list[str]:
-    network = verified.problem.sewer.network
-    flood = verified.checked.trial.flood_by_node
-    nodes = [
-        node
-        for node, kind in enumerate(network.node_kind)
-        if kind == "storage" and node not in verified.problem.sites.by_node and flood[node] > 0
-    ]
-    if flood[nodes].sum() <= max(flood.sum() / 2, _LEAST_VOLUME):
-        return []
-    worst = [network.nodes[node] for node in sorted(nodes, key=lambda node: -flood[node])]
-    return [f"Most of what still floods is at storage nodes, which `resize` lets grow: {some_of(worst)}."]
-
-
 def _on_building_nothing(verified: VerifiedDesign) -> list[str]:
     problem = verified.problem
-    if verified.checked.measures != Measures() or all(
-        storm.today.total_flood <= NO_FLOOD for storm in problem.storms
-    ):
+    is_dry = all(storm.today.total_flood <= NO_FLOOD for storm in problem.storms)
+    if is_dry or not verified.keeps_today or verified.first is None or len(verified.front) > 1:
         return []
     is_set = {
         "max_total_flood": math.isfinite(problem.limits.total_flood),
@@ -270,47 +309,74 @@ def _on_building_nothing(verified: VerifiedDesign) -> list[str]:
         "max_drain_time": math.isfinite(problem.limits.drain_time),
     }
     limits = [key for key in is_set if is_set[key]]
+    limits += ["today's service"] * any(one.kept.any() for one in limits_by_breach(problem.limits).values())
     keeps = f"keeps to {' and '.join(limits)}, and " if limits else ""
     noun = "measure" if problem.sites.links else "unit"
-    note = f"No {noun} was found that {keeps}takes away more flooding than it costs, so nothing is built."
-    return [note, *_on_short_search(verified)]
+    pays = "takes away more flooding than it costs" + " in the rechecks too" * bool(verified.set_aside)
+    note = f"No {noun} was found that {keeps}{pays}, so nothing is built."
+    return [note, *_on_short_search(verified.first.solver)]
 
 
-def _on_short_search(verified: VerifiedDesign) -> list[str]:
-    if verified.first is None:
-        return []
-    solver = verified.first.solver
+def _on_short_search(solver: StorageSolver) -> list[str]:
     key = {"time limit": "time_limit", "simulation limit": "max_simulations"}.get(solver.searches.ending)
     if key is None or solver.designs_tried > _FEW_DESIGNS:
         return []
     return [
         f"The search was too short to show that nothing pays. Designs tried: {solver.designs_tried}. A run "
-        f"of this model takes {verified.problem.run_seconds:.3g} s, and the recheck needs several. "
+        f"of this model takes {solver.problem.run_seconds:.3g} s, and the recheck needs several. "
         f"Raise {key}."
     ]
 
 
-def _draining_longer_than(seconds: float, verified: VerifiedDesign, run: StormRun) -> list[str]:
-    nodes = verified.problem.sewer.network.nodes
-    timed = zip(verified.checked.measures.units, run.drain_times, strict=False)  # some runs time none
-    return [nodes[unit.node] for unit, drain_time in timed if drain_time > seconds]
+def _draining_longer_than(
+    seconds: float, problem: StorageProblem, design: CheckedDesign, run: StormRun
+) -> list[str]:
+    timed = zip(design.measures.units, run.drain_times, strict=False)  # some runs time none
+    return [
+        problem.sewer.network.nodes[unit.node]
+        for unit, drain_time in timed
+        if drain_time > seconds and problem.sites.by_node[unit.node].must_drain(unit)
+    ]
 
 
-def _breach_lines(verified: VerifiedDesign, storm: Storm, run: StormRun) -> list[str]:
+def _breach_lines(
+    verified: VerifiedDesign,
+    design: CheckedDesign,
+    storm: Storm,
+    run: StormRun,
+    kind: RunKind = RunKind.PLAIN,
+) -> list[str]:
+    """What the written design loses of today's service is left out, since all jobs tell that alike."""
     if run.results.fault:
         return [f"SWMM fails on the design{under(storm.name)}: {run.results.fault}."]
-    return [f"{_breach_text(verified, storm, run, breach)}{under(storm.name)}." for breach in run.breaches]
+    limits = limits_by_breach(verified.problem.limits)
+    lines = []
+    for breach in run.breaches:
+        excess = run.excess.get(breach, run.flood)
+        if breach in limits and not kind.is_recheck:
+            excess = excess * ~limits[breach].kept
+        if breach not in limits or excess.any():
+            text = _breach_text(verified.problem, design, storm, run, breach, int(excess.argmax()), kind)
+            lines.append(f"{text}{under(storm.name)}.")
+    return lines
 
 
-def _breach_text(verified: VerifiedDesign, storm: Storm, run: StormRun, breach: Breach) -> str:
-    network = verified.problem.sewer.network
-    limits = verified.problem.limits
+def _breach_text(
+    problem: StorageProblem,
+    design: CheckedDesign,
+    storm: Storm,
+    run: StormRun,
+    breach: Breach,
+    node: int,
+    kind: RunKind,
+) -> str:
+    network = problem.sewer.network
+    limits = problem.limits
     show = network.units.show
-    node = int(run.excess.get(breach, run.flood).argmax())
     name = network.nodes[node]
 
     def above(limit: NodeLimit, dimension: Dimension) -> str:
-        most = node_limits(limits, storm.today)[breach][node]
+        most = node_limits(limits, storm, kind)[breach][node]
         return "more than today" if most < limit.most[node] else f"above the limit of {show(most, dimension)}"
 
     match breach:
@@ -332,11 +398,16 @@ def _breach_text(verified: VerifiedDesign, storm: Storm, run: StormRun, breach: 
             least = show(limits.freeboard[node], "length")
             return f"{name} has a freeboard of {freeboard}, below the limit of {least}"
         case Breach.DRAIN_TIME:
-            late = _draining_longer_than(limits.drain_time, verified, run)
+            late = _draining_longer_than(limits.drain_time, problem, design, run)
             return f"It takes over {clock(limits.drain_time)} h to drain {some_of(late)}"
         case Breach.PONDING:
             return "A tank overflows and loses water that its junction would have ponded"
         case Breach.CONTINUITY:
             return f"The continuity error is {run.results.continuity_error:.2f}%, which could hide a flood"
+        case Breach.WARNING:
+            return run.results.warnings.beyond(storm.today.warnings)[0]
+        case Breach.UNSTEADY_PEAK:
+            peak = show(run.peak_inflow[node], "flow")
+            return f"Outfall {name} peaks at {peak}, far from its peak at the model's own step"
         case _:
             assert_never(breach)

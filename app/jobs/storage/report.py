@@ -26,11 +26,11 @@ _HOUR = 3600
 _GREY = "#7d8b99"
 
 _ON_FLOODING = (
-    "Flooding is all that overflows at nodes, from the first second: either lost, or ponded and "
-    "let back in. The recheck runs at half the step, and on until the tanks have drained and "
-    "nothing floods. Under dynamic wave it also splits the conduits in four, and four fifths of the "
-    "gain must be left. A design's continuity error may not exceed both 1% and today's by half a "
-    "point."
+    "Flooding is all that overflows at nodes, from the first second: either lost, or ponded and let back in. "
+    "The recheck runs at half the step, and on until the tanks have drained and nothing floods. Under "
+    "dynamic wave it also splits the conduits in four, and four fifths of the gain must be left. A model of "
+    "another routing is run under dynamic wave too. A design's continuity error may not exceed both 1% and "
+    "today's by half a point."
 )
 _ON_OUTFALLS = (
     "The water that leaves, from every routing step. A tide that comes in does not count. "
@@ -39,12 +39,8 @@ _ON_OUTFALLS = (
 _ON_LONG_SECTIONS = (
     "Along the main line through each measure. The water level is the highest at each node, whenever it came."
 )
-_ON_SIDE_EFFECTS = (
-    "Whatever rises by over a tenth. side_effects.csv has every outfall, and every node that floods."
-)
-_ON_SWEEP = (
-    "The best of all the search's runs, for each flood weight and number of units. These are not rechecked."
-)
+_ON_SIDE_EFFECTS = "What rises much above today. side_effects.csv has every outfall, and every node that floods."
+_ON_SWEEP = "The best design that stands the recheck, for each flood weight and number of units."
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,14 @@
 """A storage design as a result: its record, files and summary."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from headworks.optimizers.storage.measures import Measures, count_new
+from headworks.optimizers.storage.recheck import written_file
+from headworks.optimizers.storage.service import service_verdict
 from headworks.optimizers.storage.trials import Storm, StormRun
 from headworks.optimizers.storage.verify import VerifiedDesign
 from headworks.simulators.errors import counted
@@ -19,6 +22,7 @@ from headworks.simulators.swmm.splitting import with_split_conduits
 from ...files.output import SPLIT_DESIGN, SPLIT_TODAY
 from ...result import Result
 from ..job import SearchOutputs
+from ..kept_service import service_lines, service_record
 from ..record import finite, search_line, verdict_line
 from .messages import faults, recheck_line
 from .report import StorageReport
@@ -29,19 +33,23 @@ from .tables import link_tables, node_table, outfall_table, storm_table, unit_ta
 _LONGEST_STORM_NAME = 40  # in a file's name
 
 
-def storage_result(verified: VerifiedDesign, common: dict[str, Any], outputs: SearchOutputs) -> Result:
+def storage_result(
+    verified: VerifiedDesign, common: dict[str, Any], outputs: SearchOutputs, allow_worse: Sequence[str]
+) -> Result:
     problem = verified.problem
     checked = verified.checked
     design = problem.written(checked.measures)
     side_files = problem.sewer.files_for(design)
     side_effects = SewerSideEffects(verified)
-    record = _record(verified, common, list(side_files))
+    service = service_verdict(problem, checked.runs)
+    record = _record(verified, common, list(side_files)) | service_record(service)
+    record["faults"] = faults(verified, service)
     record |= {"side_effects": side_effects.figures(), "much_worse": side_effects.much_worse()}
 
     files = outputs.files | side_files | _split_files(verified)
-    for storm_record, document in zip(record["storms"], checked.documents, strict=True):
+    for storm_record, storm in zip(record["storms"], problem.storms, strict=True):
         if "file" in storm_record:
-            files[storm_record["file"]] = document.to_bytes()
+            files[storm_record["file"]] = written_file(problem, storm, checked.measures).to_bytes()
     tables = {
         "units": unit_table(problem, checked),
         **link_tables(problem, checked.measures),
@@ -51,7 +59,7 @@ def storage_result(verified: VerifiedDesign, common: dict[str, Any], outputs: Se
         "side_effects": side_effects.table(),
         **outputs.tables,
     }
-    summary = _summary(verified, record, side_effects.verdict_line())
+    summary = _summary(verified, record, [*service_lines(service, allow_worse), side_effects.verdict_line()])
     report = StorageReport(problem, checked, record, tables, summary)
     return Result(record, design.to_bytes(), tables, summary, files, report)
 
@@ -78,7 +86,7 @@ def _record(verified: VerifiedDesign, common: dict[str, Any], side_files: list[s
     problem = verified.problem
     trial = verified.checked.trial
     record: dict[str, Any] = common | {
-        "feasible": not trial.violation,
+        "feasible": verified.checked.is_feasible,
         "objective": round(trial.objective(problem.flood_weight), 4),
         "objective_before": round(verified.today.objective(problem.flood_weight), 4),
         "cost": trial.cost,
@@ -89,17 +97,16 @@ def _record(verified: VerifiedDesign, common: dict[str, Any], side_files: list[s
         "flood_before_m3": problem.flood_today,
         "flood_is_yearly": problem.storms[0].return_period is not None,
         **_spill_record(verified),
-        "stands": verified.passes_recheck,
+        "stands": verified.checked.is_feasible,
         "split_conduits": _split_record(verified),
         "routing_step_s": problem.sewer.network.step,
         "storms": [_storm_record(verified, index) for index in range(len(problem.storms))],
         "side_files": side_files,
-        "faults": faults(verified),
     }
     record["study"]["objective"]["flood_weight"] = problem.flood_weight
     if problem.spill_outfalls:
         record["study"]["objective"]["spill_weight"] = problem.spill_weight
-    if verified.first is None:
+    if verified.first is None and record["ending"] == "converged":
         record["ending"] = "nothing floods"
     return record
 
@@ -128,7 +135,7 @@ def _split_record(verified: VerifiedDesign) -> dict[str, Any] | None:
         "gain_split": split.gain_split,
         "objective": None if split.fault else round(split.design.objective(weight), 4),
         "objective_before": None if split.fault else round(split.today.objective(weight), 4),
-        "searched": verified.set_aside is not None,
+        "searched": verified.set_aside is not None and not verified.set_aside.keeps_gain,
     }
 
 
@@ -145,7 +152,7 @@ def _storm_record(verified: VerifiedDesign, index: int) -> dict[str, Any]:
         "flood_m3": run.results.total_flood,
         "lost_m3": run.results.lost,
         "ponded_m3": run.results.total_flood - run.results.lost,
-        "flood_rechecked_m3": _flood(verified.checked.finer_runs[index]),
+        "flood_rechecked_m3": _flood(verified.checked.finer.runs[index]),
         "flood_split_before_m3": _flood(split.runs_today[index]) if split else None,
         "flood_split_m3": _flood(split.runs[index]) if split else None,
         "peak_outflow_before_m3_per_s": float(storm.today.peak_inflow[network.is_outfall].max()),
@@ -183,12 +190,14 @@ def _file_name(number: int, storm_name: str) -> str:
 
 
 def _summary(
-    verified: VerifiedDesign, record: dict[str, Any], side_effects: tuple[str, str]
+    verified: VerifiedDesign, record: dict[str, Any], service: list[tuple[str, str]]
 ) -> tuple[tuple[str, str], ...]:
     show = verified.problem.sewer.network.units.show
     label, verdict = verdict_line(record["feasible"])
-    if record["feasible"] and not verified.passes_recheck:
-        verdict = "keeps the limits in this model, but does not stand the recheck"
+    if not record["feasible"] and not verified.checked.trial.violation:
+        verdict = "does not meet the limits: it does not stand the recheck"
+    if record["feasible"] and verified.keeps_today and len(verified.front) <= 1:
+        verdict += "; keep today's, as nothing better was found"
 
     def volume_line(name: str) -> str:
         period = " a year" if record["flood_is_yearly"] else ""
@@ -198,7 +207,7 @@ def _summary(
     def objective_line(figures: dict[str, Any]) -> str:
         return f"{figures['objective']:,.0f} (doing nothing: {figures['objective_before']:,.0f})"
 
-    lines = [(label, verdict), side_effects, ("Objective", objective_line(record))]
+    lines = [(label, verdict), *service, ("Objective", objective_line(record))]
     split = record["split_conduits"]
     if verified.doubts_long_conduits and split and split["objective"] is not None:
         lines.append(("Split conduits", objective_line(split)))

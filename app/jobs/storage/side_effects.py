@@ -5,38 +5,32 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from headworks.optimizers.service.rows import Row as ServiceRow
+from headworks.optimizers.storage.limits import SERVICE
 from headworks.optimizers.storage.trials import NO_FLOOD
 from headworks.optimizers.storage.verify import VerifiedDesign
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.errors import some_of
+from headworks.simulators.swmm.dry_weather import may_have_overflows
 from headworks.simulators.units import Dimension
 
 from ..side_effect_table import Row, side_effect_figures, side_effect_table
 from .storms import under
 
-_WORSE = 1.1  # times today's figure
+_MUCH_MORE = 1.1  # times today's volume, at an outfall that is not known to be an overflow
 
 
 class _Measure(NamedTuple):
     dimension: Dimension
     si_name: str
-    least_rise: float  # that can count as worse
+    least_rise: float  # beyond the bound, that is worth telling
     sentence: str
-    remedy: str
 
 
 _MEASURES = {
-    "outfall_volume": _Measure(
-        "volume",
-        "m3",
-        1.0,
-        "At outfall {element}{storm}, the volume rises",
-        "max_outfall_volume or spill_outfalls",
-    ),
-    "outfall_peak": _Measure(
-        "flow", "m3/s", 1e-3, "At outfall {element}{storm}, the peak rises", "max_outflow"
-    ),
-    "node_flooding": _Measure("volume", "m3", 1.0, "At {element}{storm}, flooding rises", "max_node_flood"),
+    "outfall_volume": _Measure("volume", "m3", 0.1, "At outfall {element}{storm}, the volume rises"),
+    "outfall_peak": _Measure("flow", "m3/s", 1e-3, "At outfall {element}{storm}, the peak rises"),
+    "node_flooding": _Measure("volume", "m3", 0.1, "At {element}{storm}, flooding rises"),
 }
 
 
@@ -50,7 +44,9 @@ class _Effect(NamedTuple):
 
 
 class SewerSideEffects:
-    """With several storms, each element has its figures from the one in which it is much worse, or else
+    """What today's service would forbid is much worse, which it can be only where that is let go.
+
+    With several storms, each element has its figures from the one in which it is much worse, or else
     from that with its highest figure today."""
 
     def __init__(self, verified: VerifiedDesign) -> None:
@@ -60,22 +56,24 @@ class SewerSideEffects:
         runs = verified.checked.runs
         if any(run.results.fault for run in runs):
             return
-        todays = [storm.today for storm in self._storms]
+        todays = [(storm.as_given or storm).today for storm in self._storms]
         is_outfall = self._network.is_outfall
-        # With one outfall, the water that no longer floods has nowhere else to go.
-        has_choice = is_outfall.sum() > 1
+        # More water to the works, or to the only outfall, is no harm.
+        overflows = verified.problem.limits.overflows
+        has_choice = is_outfall.sum() > 1 and not may_have_overflows(verified.problem.sewer)
+        volume_factor = np.where(overflows, 1.0, _MUCH_MORE if has_choice else np.inf)
         self._add(
             "outfall_volume",
             is_outfall,
             [one.discharged for one in todays],
             [run.discharged for run in runs],
-            has_choice,
+            volume_factor,
         )
         self._add(
             "outfall_peak", is_outfall, [one.peak_inflow for one in todays], [run.peak_inflow for run in runs]
         )
-        floods_before = [today.flood for today in todays]
-        floods = [run.flood for run in runs]
+        floods_before = [today.flood + today.backflow for today in todays]
+        floods = [run.flood + run.backflow for run in runs]
         self._add("node_flooding", np.max(floods_before + floods, axis=0) > NO_FLOOD, floods_before, floods)
 
     def table(self) -> pd.DataFrame:
@@ -105,7 +103,7 @@ class SewerSideEffects:
             sentence += f" from {before} to {after}."
             if others:
                 sentence += f" So it does at {some_of(effect.element for effect in others)}."
-            sentences.append(f"{sentence} If that may not be, set {measure.remedy}.")
+            sentences.append(sentence)
         return sentences
 
     @property
@@ -126,12 +124,16 @@ class SewerSideEffects:
         is_listed: Flags,
         before: list[Floats],
         after: list[Floats],
-        may_be_worse: bool = True,
+        factor: Floats | float = 1.0,
     ) -> None:
-        """`before` and `after` are by storm and node."""
-        beyond = np.array(after) - _WORSE * np.array(before) - _MEASURES[measure].least_rise
+        """`before` and `after` are by storm and node. `factor` widens the bound of today's service."""
+        beyond = (
+            np.array(after)
+            - factor * SERVICE[ServiceRow(measure)].over(np.array(before))
+            - _MEASURES[measure].least_rise
+        )
         for node in np.flatnonzero(is_listed).tolist():
-            is_worse = bool(may_be_worse and beyond[:, node].max() > 0)
+            is_worse = bool(beyond[:, node].max() > 0)
             storm = int(np.argmax(beyond[:, node] if is_worse else [figures[node] for figures in before]))
             figures = float(before[storm][node]), float(after[storm][node])
             self._effects.append(

@@ -1,19 +1,24 @@
 """From a study's [units] and its table of sites to the places where storage may go."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import depth_first_order
 
+from headworks.optimizers.storage.limits import FloodLimits
 from headworks.optimizers.storage.sites import (
+    NO_ROOF,
     OffLineForm,
+    Roof,
     Sites,
     SizeRange,
     StorageNodeSite,
     StoragePrices,
     TankSite,
 )
+from headworks.optimizers.storage.trials import Storm
 from headworks.simulators.errors import InputError, counted, some_of
 from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
 from headworks.simulators.swmm.network import SewerNetwork
@@ -31,6 +36,11 @@ _SMALLEST_ORIFICE = 0.1  # metres; a narrower one blocks
 _LARGEST_VOLUME = 1.5  # times today's flooding
 _LEAST_LARGEST_VOLUME = 10.0  # m3
 _LARGEST_TO_SMALLEST = 200
+_LEAST_DEPTH = 0.75  # metres; a shallower tank cannot be cleaned, and is nearly all floor and roof
+_FLOODED_POND = 1.0  # m3, from which a storage node is offered for enlargement
+
+_ROOF_BELOW = 0.75  # of a tank's depth to the rim: where the water stays lower, the tank is roofed
+_ROOFS_PER_METRE = 20
 
 _EMPTYING_TIME = 2 * 3600.0  # seconds, of an off-line tank into an empty sewer
 _SHARE_OF_DRAIN_TIME = 1 / 3  # at most: the sewer must fall first
@@ -43,7 +53,7 @@ _SAME_DEPTH = 1e-3  # metres
 class SiteBuilder:
     """All that the study gives is checked at once. Ranges that it leaves open wait for today's flooding."""
 
-    def __init__(self, study: StorageStudy, inputs: SewerInputs, max_drain_time: float) -> None:
+    def __init__(self, study: StorageStudy, inputs: SewerInputs, limits: FloodLimits) -> None:
         self._study = study
         self._inputs = inputs
         self._notes_before = len(inputs.notes)
@@ -55,7 +65,9 @@ class SiteBuilder:
         self._volume_step = self._given_size("volume_step", "volume") or 0.0
         self._max_area = self._given_size("max_area", "area") or math.inf
         self._max_depth = self._given_size("max_depth", "length") or math.inf
-        self._emptying_time = min(_EMPTYING_TIME, _SHARE_OF_DRAIN_TIME * max_drain_time)
+        self._min_depth = self._given_size("min_depth", "length")
+        self._freeboard = limits.freeboard
+        self._emptying_time = min(_EMPTYING_TIME, _SHARE_OF_DRAIN_TIME * limits.drain_time)
         self._may_be_off_line = self._allows_off_line()
         self._rows = site_rows(study, inputs)
         self._links = link_sites(study, inputs, self._editor)
@@ -66,11 +78,17 @@ class SiteBuilder:
         self._max_count = min(_USUAL_COUNT if max_count is None else max_count, len(self._junctions))
         if self._junctions:
             inputs.sewer.require_room_for_nodes()
-        elif not self._storage_nodes and not self._links:
+        elif not (self._storage_nodes or self._links or self._unasked_ponds):
             raise self._nothing_to_do()
 
-    def sites(self, worst_flood: float) -> Sites:
+    def sites(self, storms: Sequence[Storm], worst_flood: float) -> Sites:
         """`worst_flood` is today's in the worst storm."""
+        highest_water = np.max([storm.today.peak_depth for storm in storms], axis=0)
+        flood = np.max([storm.today.flood for storm in storms], axis=0)
+        ponds = [node for node in self._unasked_ponds if flood[node] > _FLOODED_POND]
+        if ponds:
+            names = some_of(self._network.nodes[node] for node in ponds)
+            self._inputs.note(f"These storage nodes flood, so they may be enlarged: {names}.")
         largest = _two_digits(max(_LARGEST_VOLUME * worst_flood, _LEAST_LARGEST_VOLUME))
         volumes = self._volumes or SizeRange(_two_digits(largest / _LARGEST_TO_SMALLEST), largest)
         is_all_given = (
@@ -78,7 +96,9 @@ class SiteBuilder:
         )
         if self._junctions and worst_flood and not is_all_given:
             self._tell_ranges(self._in_steps(volumes))
-        tank_sites = {node: self._tank_site(node, volumes) for node in self._junctions}
+        tank_sites = {
+            node: self._tank_site(node, volumes, float(highest_water[node])) for node in self._junctions
+        }
         if unfit := [self._network.nodes[node] for node, site in tank_sites.items() if site is None]:
             shallower = (
                 ""
@@ -90,9 +110,9 @@ class SiteBuilder:
                 f"{some_of(unfit)}.{shallower}"
             )
         new = tuple(filter(None, tank_sites.values()))
-        if not new and not self._storage_nodes and not self._links:
+        if not (new or self._storage_nodes or self._links or ponds):
             raise self._nothing_to_do()
-        existing = tuple(self._storage_node_site(node, largest) for node in self._storage_nodes)
+        existing = tuple(self._storage_node_site(node, largest) for node in (*self._storage_nodes, *ponds))
         return Sites(new, existing, slots=min(self._max_count, len(new)), links=self._links)
 
     @property
@@ -100,6 +120,17 @@ class SiteBuilder:
         """By node, where a tank may not be as deep as the junction."""
         depths = {node: self._tank_depth(node) for node in self._junctions}
         return {node: depth for node, depth in depths.items() if depth < self._network.depth[node]}
+
+    @property
+    def _unasked_ponds(self) -> list[int]:
+        """The storage nodes that may grow if they flood. There are none where the study names its sites."""
+        units = self._study.units
+        if units.resize is not None or units.candidates is not None or self._rows:
+            return []
+        network = self._network
+        return [
+            node for node, kind in enumerate(network.node_kind) if kind == "storage" and network.depth[node]
+        ]
 
     def _nothing_to_do(self) -> InputError:
         """The notes tell why sites and links were left out, and are not shown beside an error."""
@@ -156,7 +187,8 @@ class SiteBuilder:
         origin = self._inputs.origin
         storage_nodes = of_kind("storage node", network.nodes, [f"{kind} node" for kind in network.node_kind])
         with origin.at("units", "resize"):
-            nodes = [network.node_index[name] for name in storage_nodes.matching(self._study.units.resize)]
+            names = storage_nodes.matching(self._study.units.resize or [])
+        nodes = [network.node_index[name] for name in names]
         nodes += [node for node in self._rows if network.node_kind[node] == "storage" and node not in nodes]
         for node in nodes:
             if not network.depth[node] > 0:
@@ -179,9 +211,23 @@ class SiteBuilder:
             chosen = {network.node_index[name] for name in names}
         else:
             chosen = set(self._rows or range(len(network.nodes)))
-        return [
+        fit = [
             node for node in _along_branches(network) if node in chosen and not network.unfit_for_unit(node)
         ]
+        deep_enough = [
+            node for node in fit if self._tank_depth(node) + _SAME_DEPTH >= self._least_depth(node)
+        ]
+        if shallow := [network.nodes[node] for node in sorted(set(fit) - set(deep_enough))]:
+            self._inputs.note(
+                f"No tank is built where it would be shallower than min_depth: {some_of(shallow)}. If these "
+                "junctions are deeper than the model says, give them their real MaxDepth."
+            )
+        return deep_enough
+
+    def _least_depth(self, node: int) -> float:
+        return self._min_depth or min(
+            _LEAST_DEPTH, self._rows.get(node, {}).get("max_depth", self._max_depth)
+        )
 
     def _tank_depth(self, node: int) -> float:
         most = self._rows.get(node, {}).get("max_depth", self._max_depth)
@@ -191,7 +237,7 @@ class SiteBuilder:
     def _own_area(self, node: int) -> float:
         return self._rows.get(node, {}).get("max_area", self._max_area)
 
-    def _tank_site(self, node: int, usual_volumes: SizeRange) -> TankSite | None:
+    def _tank_site(self, node: int, usual_volumes: SizeRange, highest_water: float) -> TankSite | None:
         """None if nothing that is on offer fits there."""
         network = self._network
         depth = float(network.depth[node])
@@ -210,7 +256,8 @@ class SiteBuilder:
         if self._orifice_sizes:
             widest = max(standard, default=0.0)
         has_orifice = orifices.low <= widest
-        off_line = self._off_line_form(node) if self._may_be_off_line and has_orifice else None
+        roof = self._roof(node, volumes, highest_water)
+        off_line = self._off_line_form(node, roof) if self._may_be_off_line and has_orifice else None
         may_be_in_line = "in-line" in self._study.units.kinds and (
             widest > 0 or not network.needs_orifice(node)
         )
@@ -227,12 +274,25 @@ class SiteBuilder:
             must_throttle=network.needs_orifice(node),
             may_be_in_line=may_be_in_line,
             off_line=off_line,
+            roof=roof,
         )
 
-    def _off_line_form(self, node: int) -> OffLineForm:
+    def _roof(self, node: int, volumes: SizeRange, highest_water: float) -> Roof:
+        """Only a throttle lifts the water above today's level, so any other tank would stay empty there."""
         depth = float(self._network.depth[node])
-        tank_depth = self._tank_depth(node)
-        lowest = max(depth - tank_depth, _LOWEST_CREST * float(self._editor.tallest_opening[node]))
+        floor = depth - self._tank_depth(node)
+        height = max(min(highest_water, depth - self._freeboard[node]), floor + self._least_depth(node))
+        height = math.ceil(height * _ROOFS_PER_METRE - _ROUNDING) / _ROOFS_PER_METRE
+        most = min(volumes.high, self._own_area(node) * (height - floor))
+        most = self._in_steps(SizeRange(volumes.low, most)).high
+        is_worth_it = height - floor < _ROOF_BELOW * (depth - floor) and most >= volumes.low
+        return Roof(height, most) if is_worth_it and self._network.is_dynamic else NO_ROOF
+
+    def _off_line_form(self, node: int, roof: Roof) -> OffLineForm:
+        floor = float(self._network.depth[node]) - self._tank_depth(node)
+        depth = min(float(self._network.depth[node]), roof.height)
+        tank_depth = depth - floor
+        lowest = max(floor, _LOWEST_CREST * min(float(self._editor.tallest_opening[node]), depth))
         # A tank with upright walls takes twice as long to empty as it would at its first rate.
         velocity = self._study.units.discharge_coefficient * math.sqrt(2 * _GRAVITY * tank_depth)
         return OffLineForm(
@@ -241,7 +301,8 @@ class SiteBuilder:
 
     def _storage_node_site(self, node: int, most_growth: float) -> StorageNodeSite:
         volume_today = self._editor.volume_today(node)
-        only_enlarge = self._study.units.only_enlarge
+        is_unasked = node not in self._storage_nodes
+        only_enlarge = self._study.units.only_enlarge or is_unasked
         kept = volume_today if only_enlarge else 0.0
         usual = self._volumes or SizeRange(0.0, volume_today - kept + most_growth)
         low, high = self._own_range(node, "volume", SizeRange(0.0, usual.high) if only_enlarge else usual)
@@ -263,6 +324,7 @@ class SiteBuilder:
             prices=self._own_prices(node),
             volume_today=volume_today,
             volume_kept=kept,
+            is_unasked=is_unasked,
         )
 
     def _in_steps(self, volumes: SizeRange) -> SizeRange:

@@ -8,11 +8,11 @@ from headworks.simulators.errors import InputError
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.contents import has_events
 from headworks.simulators.swmm.engine import Engine
+from headworks.simulators.swmm.rain_files import with_rain_written_in
 from headworks.simulators.swmm.storms import (
     AlternatingBlocks,
     Chicago,
     Hyetograph,
-    has_rain_file,
     why_rain_is_unused,
     with_rain,
     with_rain_factor,
@@ -132,12 +132,7 @@ def _with_storm(storm: StormKeys, name: str, number: int, inputs: SewerInputs) -
             inputs.note(f"'{name}' is routed from start to end: the model's [EVENTS] are its own rain's.")
         document = with_rain(document, rain)
     if storm.rain_factor != 1:
-        if has_rain_file(document):
-            inputs.note(
-                "The rain comes from a file, so rain_factor acts through SWMM's monthly adjustments. "
-                "SWMM may leave each gauge's first two wet readings unscaled."
-            )
-        document = with_rain_factor(document, storm.rain_factor)
+        document = with_rain_factor(with_rain_written_in(document, inputs.sewer.files), storm.rain_factor)
     return document
 
 

@@ -97,6 +97,16 @@ class StorageUnitKeys(Section):
         Flag("LENGTH"),
         Example(by_units("4 m", "12 ft")),
     ] = None
+    min_depth: Annotated[
+        Quantity | None,
+        Help(
+            "The least depth of a new tank.",
+            more="A shallower junction gets none.",
+            default="0.75 m, or `max_depth` if less",
+        ),
+        Flag("LENGTH"),
+        Example(by_units("1 m", "3 ft")),
+    ] = None
     orifice: Annotated[
         Range | None,
         Help(
@@ -113,8 +123,11 @@ class StorageUnitKeys(Section):
         Example(by_units(["150 mm", "200 mm", "300 mm", "400 mm"], ["6 in", "8 in", "12 in", "18 in"])),
     ] = None
     resize: Annotated[
-        Names,
-        Help("Existing storage nodes whose plan area may change, by ID or pattern."),
+        Names | None,
+        Help(
+            "Existing storage nodes whose plan area may change, by ID or pattern.",
+            default="those that flood may grow",
+        ),
         Flag("ID"),
         Example(
             lambda model: model.flooded_storage_nodes or model.storage_nodes[:5],
@@ -122,7 +135,7 @@ class StorageUnitKeys(Section):
             is_shown=lambda model: bool(model.storage_nodes),
             remark=lambda model: "the storage nodes that flood today" if model.flooded_storage_nodes else "",
         ),
-    ] = []
+    ] = None
     only_enlarge: Annotated[
         bool,
         Help(
@@ -257,7 +270,7 @@ class StorageObjectiveKeys(Section):
 
 
 class FloodLimitKeys(Section):
-    """Limits hold in every storm."""
+    """Limits hold in every storm. At a node or an outfall, one takes the place of today's service there."""
 
     max_total_flood: Annotated[
         Quantity | None,
@@ -269,7 +282,7 @@ class FloodLimitKeys(Section):
         QuantityOrByName | None,
         Help("Greatest flooding at any node.", more=f"{_BY_NODE} A unit's nodes count as one."),
         Flag("VOLUME", such_as="'10 m3' or today"),
-        Example("today", remark='no node floods more than today; or a volume, such as "10 m3"'),
+        Example("10 m3", remark="without it, no node floods more than today"),
     ] = None
     max_outflow: Annotated[
         QuantityOrByName | None,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.search.front import Front
+from headworks.optimizers.search.problem import Scored
 from headworks.optimizers.storage.measures import Measures, Units, count_new
 from headworks.optimizers.storage.problem import StorageProblem
 from headworks.optimizers.storage.recheck import CheckedDesign
@@ -23,8 +24,6 @@ from ..front_files import front_of, rows_that_fit
 
 Columns = dict[tuple[str, Dimension], Any]  # in SI, by name and dimension
 
-_MOST_FRONT_ROWS = 60
-
 
 def unit_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
     network = problem.sewer.network
@@ -33,7 +32,7 @@ def unit_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
     sites = problem.sites.by_node
     nodes = [unit.node for unit in units]
     volumes = np.array([unit.volume for unit in units])
-    depths = np.array([editor.tank_depth(node) for node in nodes])
+    depths = np.array([unit.depth(editor) for unit in units])
     columns: Columns = {
         ("volume_before", "volume"): [sites[node].volume_today for node in nodes],
         ("volume", "volume"): volumes,
@@ -146,17 +145,16 @@ def outfall_table(problem: StorageProblem, storm_records: list[dict[str, Any]]) 
     return in_si[["storm", "outfall"]].assign(**in_units(columns, problem.sewer.network.units))
 
 
-def sweep_table(problem: StorageProblem, targets: list[Target], trials: list[Trial]) -> pd.DataFrame:
-    """Each target's best among all trials. Every run is of the written design, so these need none more."""
+def sweep_table(problem: StorageProblem, designs: dict[Target, CheckedDesign]) -> pd.DataFrame:
     network = problem.sewer.network
     rows = []
-    for target in targets:
-        best = target.best(trials)
+    for target, checked in designs.items():
+        best = checked.trial
         rows.append(
             {
                 "max_count": target.max_count,
                 "flood_weight": float(target.flood_weight),
-                "feasible": not best.violation,
+                "feasible": checked.is_feasible,
                 "objective": round(best.objective(target.flood_weight), 2),
                 "units": count_new(best.units),
                 **_cell(network, "volume", "volume", _total_volume(best.units), digits=2),
@@ -172,10 +170,11 @@ def sweep_table(problem: StorageProblem, targets: list[Target], trials: list[Tri
     return pd.DataFrame(rows)
 
 
-def front_files(problem: StorageProblem, front: Front) -> tuple[pd.DataFrame, bytes]:
+def front_files(problem: StorageProblem, trials: list[Trial]) -> tuple[pd.DataFrame, bytes]:
     """front.csv and front.zip."""
     network = problem.sewer.network
-    members = front.thinned(rows_that_fit(len(problem.sewer.document.to_bytes()), _MOST_FRONT_ROWS))
+    front = Front(Scored(problem.sites.encode(trial.measures), problem.score_of(trial)) for trial in trials)
+    members = front.thinned(rows_that_fit(len(problem.sewer.document.to_bytes()), len(trials)))
     designs = [problem.sites.decode(design) for design, _ in members]
     used_nodes = sorted({unit.node for measures in designs for unit in measures.units})
     used_links = sorted({change.link for measures in designs for change in measures.links})

@@ -7,6 +7,7 @@ from ...problem import StorageProblem
 from ...targets import Target
 from ...trials import Trial
 from ..neighbourhood import Iteration
+from .blame import OutfallBlame
 from .options import DistrictOptions, best_choice, merit
 from .partition import District
 from .proposals import DistrictProposer
@@ -20,9 +21,11 @@ class DistrictSearch:
         self._problem = problem
         self.options = [DistrictOptions(problem, district, today) for district in districts]
         self._sizings: dict[object, Sizing] = {}
+        self._blame = OutfallBlame(problem, districts, today)
 
     def add(self, trial: Trial, most_options: int) -> None:
         if trial.is_complete:
+            trial = self._blame.laid(trial)
             for options in self.options:
                 options.add(trial)
                 options.keep_best(most_options // 2, self._problem.flood_weight)
@@ -34,6 +37,7 @@ class DistrictSearch:
         return together(option.measures for option in chosen), promise
 
     def merit_by_districts(self, trial: Trial, flood_weight: float) -> float:
+        trial = self._blame.laid(trial)
         views = (options.district.view_of(trial, self._problem) for options in self.options)
         return sum(merit(self._problem, view, flood_weight) for view in views)
 

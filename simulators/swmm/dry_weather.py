@@ -1,0 +1,64 @@
+"""The outfalls of a sewer that only rain reaches, which are its overflows."""
+
+import numpy as np
+
+from ..arrays import Flags
+from ..errors import InputError
+from ..inp.document import Document, Row, number
+from .engine import Engine, Watch
+from .model import SwmmModel
+from .options import lasting, with_options
+
+_DRY_RUN = 2 * 86400.0  # seconds, so that wet wells fill and their pumps start
+_REACHED = 1e-3  # of the greatest volume at any outfall
+_MOST_LINK_STEPS = 5e6  # which take a few seconds; a larger model gets a longer step
+
+# Places in the rows of [DWF] and [INFLOWS].
+_CONSTITUENT = 1
+_SERIES = 2
+_BASELINE = 6
+
+
+def may_have_overflows(model: SwmmModel) -> bool:
+    """Whether it has several outfalls, and water that comes without rain."""
+    document = model.document
+    has_rain = any(document.rows("RAINGAGES"))
+    has_other_water = bool(_flows(document, "INFLOWS")) or any(document.rows("GROUNDWATER"))
+    return int(model.network.is_outfall.sum()) > 1 and (_has_base_flow(document) or (has_rain and has_other_water))
+
+
+def overflows_of(model: SwmmModel) -> Flags:
+    """By node, from one run with no rain."""
+    network = model.network
+    with Engine(model.document, model.files) as engine:
+        document = _without_rain(engine.prepared(model.document))
+        step = _DRY_RUN * len(network.links) / _MOST_LINK_STEPS
+        if step > network.step:
+            document = with_options(
+                document, dict.fromkeys(("ROUTING_STEP", "LENGTHENING_STEP"), number(step))
+            )
+        run = engine.run(document, Watch(samples=1))
+    if run.fault:
+        raise InputError(
+            f"{model.name}: it does not run in dry weather, which tells its overflows: {run.fault}. Correct "
+            "it until it runs in SWMM with no rain."
+        )
+    return np.asarray(network.is_outfall & (run.discharged < _REACHED * run.discharged.max()))
+
+
+def _without_rain(document: Document) -> Document:
+    """Beside a base flow, an inflow's time series is taken for a storm's. Alone, it may be the sewage."""
+    series = _flows(document, "INFLOWS") if _has_base_flow(document) else []
+    document = document.edited({row.index: document.line_with(row, {_SERIES: '""'}) for row in series})
+    saved_storms = [row for row in document.rows("FILES") if row.word(1) in ("RUNOFF", "RDII")]
+    document = document.commented_out([*saved_storms, *document.rows("EVENTS")])
+    return lasting(with_options(document, {"IGNORE_RAINFALL": "YES"}), _DRY_RUN)
+
+
+def _has_base_flow(document: Document) -> bool:
+    baselines = (float(row.word(_BASELINE) or 0) for row in _flows(document, "INFLOWS"))
+    return bool(_flows(document, "DWF")) or any(baselines)
+
+
+def _flows(document: Document, section: str) -> list[Row]:
+    return [row for row in document.rows(section) if row.word(_CONSTITUENT) == "FLOW"]
