@@ -65,7 +65,7 @@ def storm_run_of(
 def _still_to_come(today: SwmmResults, results: SwmmResults, places: list[int]) -> Floats:
     """It is taken to go where water is going as the period ends, or else where water has gone."""
     held_back = results.stored - today.stored
-    if held_back <= 0:
+    if held_back <= 0 or results.gave_up:
         return np.zeros(len(places))
     shares = results.last_outflow[places] if results.last_outflow.any() else today.discharged
     return np.asarray(held_back * shares / (shares.sum() or 1.0))

@@ -24,7 +24,9 @@ def may_have_overflows(model: SwmmModel) -> bool:
     document = model.document
     has_rain = any(document.rows("RAINGAGES"))
     has_other_water = bool(_flows(document, "INFLOWS")) or any(document.rows("GROUNDWATER"))
-    return int(model.network.is_outfall.sum()) > 1 and (_has_base_flow(document) or (has_rain and has_other_water))
+    return int(model.network.is_outfall.sum()) > 1 and (
+        _has_base_flow(document) or (has_rain and has_other_water)
+    )
 
 
 def overflows_of(model: SwmmModel) -> Flags:

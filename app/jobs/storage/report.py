@@ -39,7 +39,9 @@ _ON_OUTFALLS = (
 _ON_LONG_SECTIONS = (
     "Along the main line through each measure. The water level is the highest at each node, whenever it came."
 )
-_ON_SIDE_EFFECTS = "What rises much above today. side_effects.csv has every outfall, and every node that floods."
+_ON_SIDE_EFFECTS = (
+    "What rises much above today. side_effects.csv has every outfall, and every node that floods."
+)
 _ON_SWEEP = "The best design that stands the recheck, for each flood weight and number of units."
 
 

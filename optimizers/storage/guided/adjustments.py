@@ -100,6 +100,34 @@ def with_narrower_orifices(around: Neighbourhood) -> Units:
     return ordered(map(narrowed, around.parent.units))
 
 
+def retaining(around: Neighbourhood) -> Units:
+    """The new tanks hold back what an outfall gets too much: they throttle more, and grow by that water.
+
+    A tank with no throttle only moves a flood to the outfall, however large it is made.
+    """
+    parameters = around.parameters.adjustments
+    network = around.problem.sewer.network
+    parent = around.parent
+    tanks = [tank for tank in new_units(parent.units) if not isinstance(tank, OffLineTank)]
+    excess = float(parent.violation_by_node @ network.is_outfall)
+    growth = 1 + around.random.uniform(*parameters.retaining_growth) * excess / sum(
+        one.volume for one in parent.units
+    )
+    units = ordered(around.grown(unit, (growth - 1) * unit.volume) for unit in parent.units)
+    for tank in tanks:
+        if isinstance(tank, ThrottledTank):
+            orifice = tank.orifice * around.random.uniform(*parameters.retaining_narrowing)
+        else:
+            below = parent.peak_inflow[network.end[network.start == tank.node]].sum()
+            flow = min(parent.peak_inflow[tank.node], below) * around.random.uniform(
+                *parameters.retaining_flow
+            )
+            orifice = around.problem.orifice_passing(flow, tank.node)
+        site = around.sites.new_by_node[tank.node]
+        units = replaced(units, tank, site.throttled_tank(growth * tank.volume, orifice))
+    return units
+
+
 def jittered(around: Neighbourhood) -> Units:
     """Whatever is not at the end of its range, by a little: routed flooding is rough at that scale."""
     parameters = around.parameters.adjustments

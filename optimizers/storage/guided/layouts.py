@@ -1,6 +1,6 @@
 """The trials by their layout, and the choice of the design to change next."""
 
-from ..measures import Units
+from ..measures import Units, new_units
 from ..sites import Layout
 from ..trials import Trial
 from .neighbourhood import Iteration, unused_volume
@@ -61,6 +61,24 @@ class Layouts:
             if trial.continuity_violation and is_admitted and self.penalised(trial) < to_beat:
                 return trial
         return None
+
+    def refused_at_an_outfall(self) -> Trial | None:
+        """The best late trial that would lead if its tanks held the outfalls' excess too."""
+        iteration = self._iteration
+        is_outfall = iteration.problem.sewer.network.is_outfall
+
+        def with_excess_stored(trial: Trial) -> float:
+            return trial.objective(iteration.target.flood_weight) + iteration.storage_price * trial.violation
+
+        refused = [
+            trial
+            for trial in self._latest()
+            if trial.violation_by_node @ is_outfall > trial.violation / 2
+            and new_units(trial.units)
+            and iteration.target.admits(trial.units)
+        ]
+        best = min(refused, key=with_excess_stored, default=None)
+        return best if best and with_excess_stored(best) < self.leader_value else None
 
     def refused_for_a_limit(self) -> Trial | None:
         """The best late trial that would lead once the excess over the limits is stored."""

@@ -92,6 +92,9 @@ class AdjustmentParameters:
     negligible_tank: float = 0.1  # of the largest one's volume
     continuity_narrowing: Uniform = (0.6, 0.95)  # of orifices, against a continuity error
     continuity_growth: Uniform = (1, 1.15)  # of volumes, with that
+    retaining_growth: Uniform = (0.9, 1.8)  # of the tanks, for each cubic metre too much at an outfall
+    retaining_flow: Uniform = (0.45, 0.85)  # that a new throttle passes, over what flows on now
+    retaining_narrowing: Uniform = (0.85, 1)  # of an orifice that is there already
     jitter: float = 0.02  # the spread of a size's change
     snap_within: float = 0.01  # of its range, from where a jittered size goes to the end
 
@@ -236,6 +239,7 @@ class GuidedParameters(Parameters):
     most_draws: int = 10  # for a design that has not been run, before the search ends
 
     mend_continuity_chance: float = 0.5  # where the error alone refuses a far better design
+    retain_chance: float = 0.5  # where an outfall's limit refuses a late trial that would lead
     repair_chance: float = 0.6  # where a broken limit alone keeps a late trial from the lead
     repair_gain: float = 0.002  # by at least this share
     repair_growth: Uniform = (1.1, 5)  # times the flooding

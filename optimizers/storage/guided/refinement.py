@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..measures import Units
 from ..trials import Trial
-from .adjustments import onward, trimmed, with_narrower_orifices
+from .adjustments import onward, retaining, trimmed, with_narrower_orifices
 from .districts.sizing import repaired
 from .layouts import Layouts
 from .neighbourhood import Iteration, Neighbourhood
@@ -62,6 +62,12 @@ def _random_candidate(iteration: Iteration, layouts: Layouts, stagnation: Stagna
     if refused and random.random() < parameters.mend_continuity_chance:
         mended = with_narrower_orifices(Neighbourhood(iteration, refused))
         return None if mended in iteration.seen else Candidate(mended, iteration.leader)
+
+    refused = layouts.refused_at_an_outfall()
+    if refused and random.random() < parameters.retain_chance:
+        units = retaining(Neighbourhood(iteration, refused))
+        if units not in iteration.seen:
+            return Candidate(units, iteration.leader, parameters.probe_allowance)
 
     refused = layouts.refused_for_a_limit()
     if refused and random.random() < parameters.repair_chance:

@@ -7,13 +7,17 @@ import pytest
 from sewers import one_long_reach, sewer
 
 from headworks.optimizers.storage.measures import Measures
-from headworks.optimizers.storage.recheck import recheck
+from headworks.optimizers.storage.recheck import Rechecks
 from headworks.optimizers.storage.trials import Breach, RunKind
 from headworks.simulators.swmm.storage_units import PlainTank, ThrottledTank
 
 A, B = range(2)
 KINEMATIC = {"FLOW_ROUTING": "KINWAVE"}
 LONG_WAVE = "wave 0:00 0\nwave 0:10 0.55\nwave 1:00 0.55\nwave 1:10 0"
+
+
+def recheck(setup, measures):
+    return Rechecks(setup.problem, setup.today).checked(measures)
 
 
 def breaches(setup, *units, kind=RunKind.PLAIN):
@@ -51,45 +55,45 @@ def test_a_tank_that_drains_too_slowly_is_refused_though_the_model_ends_first(bu
         > 0
         == setup.problem.trial(Measures((quick,))).violation
     )
-    (run,) = recheck(setup.problem, Measures((slow,)), setup.today).runs
+    (run,) = recheck(setup, Measures((slow,))).runs
     assert set(run.breaches) == {Breach.DRAIN_TIME}
 
 
 def test_a_tank_that_overflows_after_the_model_ends_fails_the_recheck(build):
     setup = build(sewer(KINEMATIC | {"END_TIME": "0:20"}, timeseries=LONG_WAVE))
     small = ThrottledTank(B, 450, 0.25)
-    checked = recheck(setup.problem, Measures((small,)), setup.today)
+    checked = recheck(setup, Measures((small,)))
     assert checked.trial.flood == 0
-    assert not checked.passes
+    assert not checked.is_feasible
     assert (
         replace(setup.problem, must_pass=RunKind.FINER).trial(Measures((small,))).flood
-        == checked.worst_trial.flood
+        == checked.finer.design.flood
         > 0
     )
-    assert recheck(setup.problem, Measures((small.with_volume(2000),)), setup.today).passes
+    assert recheck(setup, Measures((small.with_volume(2000),))).is_feasible
 
 
 def test_a_limit_that_only_the_longer_run_breaks_fails_the_recheck(build):
     text = sewer(KINEMATIC | {"END_TIME": "0:20"}, timeseries=LONG_WAVE)
     setup = build(text, objective={"flood_weight": 0}, limits={"max_total_flood": "1 m3"})
-    checked = recheck(setup.problem, Measures((ThrottledTank(B, 450, 0.25),)), setup.today)
+    checked = recheck(setup, Measures((ThrottledTank(B, 450, 0.25),)))
     assert not checked.trial.violation
-    assert not checked.passes
+    assert not checked.is_feasible
 
 
 def test_a_gain_that_comes_from_a_long_conduit_fails_the_recheck_and_is_charged_for(build):
     setup = build(one_long_reach(), units={"candidates": "B"})
     units = Measures((ThrottledTank(B, 20, 0.55),))
-    checked = recheck(setup.problem, units, setup.today)
+    checked = recheck(setup, units)
     assert checked.split.gain > 0
-    assert checked.keeps_figures
-    assert not checked.passes
+    assert checked.finer.stands
+    assert not checked.is_feasible
     split = replace(setup.problem, must_pass=RunKind.SPLIT, split_flood_today=checked.split.today.flood)
     assert split.trial(units).flood > checked.split.runs[0].results.total_flood
 
 
 def test_a_real_gain_passes_the_recheck(build):
     setup = build()
-    checked = recheck(setup.problem, Measures((PlainTank(B, 250),)), setup.today)
+    checked = recheck(setup, Measures((PlainTank(B, 250),)))
     assert checked.split.gain > 0.5
-    assert checked.passes
+    assert checked.is_feasible

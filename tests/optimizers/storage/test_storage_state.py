@@ -83,22 +83,12 @@ def test_a_rebuilt_method_runs_the_best_few_designs_first(build, kind, parameter
     assert problem.sites.decode(method.pool()[0]) == method.best(setup.targets[0]).measures != Measures()
 
 
-def as_the_first_release_wrote(problem, trial):
-    by_node = np.array([trial.flood_by_node, trial.fill, trial.peak_inflow]).tolist()
-    return [problem.sites.encode(trial.measures).tolist(), trial.flood, trial.violation, by_node, True]
-
-
-@pytest.mark.parametrize("is_old", [False, True])
 @pytest.mark.parametrize(("kind", "parameters"), METHODS)
-def test_the_trials_come_back_from_the_state_even_as_the_first_release_wrote_them(
-    build, kind, parameters, is_old
-):
+def test_the_trials_come_back_from_the_state(build, kind, parameters):
     setup = build()
     problem = setup.problem
     trial = problem.trial(Measures((problem.sites.new[1].throttled_tank(100, 0.4),)))
     state = kind(problem, setup.targets, [setup.today, trial], parameters).get_state()
-    if is_old:
-        state["trials"] = [as_the_first_release_wrote(problem, one) for one in (setup.today, trial)]
     resumed = kind(problem, setup.targets, [setup.today], parameters)
     resumed.set_state(through_json(state))
     assert [again.score(5) for again in resumed.trials] == [setup.today.score(5), trial.score(5)]

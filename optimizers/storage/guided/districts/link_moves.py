@@ -101,6 +101,23 @@ def shorten(around: Neighbourhood, measures: Measures) -> Measures:
     return _with_levels(measures, {site: site.level_today})
 
 
+def back_off(around: Neighbourhood, measures: Measures) -> Measures:
+    """A relaid conduit that sends water to a broken limit gets a smaller size, or stays as it is."""
+    network = around.problem.sewer.network
+    violation = around.parent.violation_by_node
+    relaid = [change.link for change in measures.links if _is_conduit_site(around, change.link)]
+    if not relaid or not violation.any():
+        return measures
+    (node,) = around.random.choices(range(len(violation)), violation.tolist())
+    distances = around.distances.from_node(node)[network.end[relaid]]
+    nearness = np.exp((distances.min() - distances) / around.parameters.districts.relaying.back_off_reach)
+    (link,) = around.random.choices(relaid, nearness.tolist())
+    site = around.sites.by_link[link]
+    return _with_levels(
+        measures, {site: around.random.choice((site.level_today, _level(site, measures) - 1))}
+    )
+
+
 def restore(around: Neighbourhood, measures: Measures) -> Measures:
     """The relaid conduits from one on downstream stay as they are, and a tank takes their place."""
     chain = _random_chain(around, measures)

@@ -42,6 +42,8 @@ class RelayingParameters:
     size_steps: tuple[int, ...] = (1, 1, 2, 2, 3)  # above the first conduit's
     pass_on_chance: float = 0.5  # that the water goes to a tank at the chain's end, and not on down the sewer
     kept_shares: tuple[float, ...] = (0.0, 0.0, 0.0, 0.5)  # of a tank along the chain
+    back_off_chance: float = 0.5  # that this is the change to a layout that breaks a limit
+    back_off_reach: float = 1.5  # links from the broken limit
     orifice_steps: tuple[int, ...] = (-4, -2, -1, 1, 2, 4)
     orifice_reach: float = 3  # of the floods that draw a change to an orifice
 
@@ -98,6 +100,7 @@ class DistrictParameters:
     other_answer_chance: float = 0.3  # that pipes are changed where tanks lead, or tanks where pipes do
     rank_power: float = 1.3  # by which a layout's chance of being changed falls with its rank
     storing_costs: float = 2  # times the price of storage, for flooding that a layout has yet to deal with
+    refusals_to_double: float = 3  # on end, after which a violation costs twice as much
     most_draws: int = 20
 
     tank_moves: Weights = (

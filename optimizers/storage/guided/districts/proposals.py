@@ -1,7 +1,10 @@
 """The next option to try in a district: a layout of good prospect sized anew, or a good layout changed."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
+from itertools import takewhile
 
 from ...measures import Measures, count_new, replaced, throttled_tanks
 from ...trials import Trial
@@ -163,9 +166,16 @@ class DistrictProposer:
     def _merit(self, trial: Trial) -> float:
         return merit(self._iteration.problem, trial, self._weight)
 
-    @property
+    @cached_property
     def _violation_price(self) -> float:
-        return self._iteration.parameters.layouts.violation_price * self._iteration.storage_price
+        """It rises while one option after another is refused, or the search would never leave them."""
+        price = self._iteration.parameters.layouts.violation_price * self._iteration.storage_price
+        if self._options.today.violation:
+            return price
+        refusals = sum(
+            1 for _ in takewhile(lambda one: one.violation, reversed(self._options.tried.values()))
+        )
+        return price * math.pow(2, refusals / self._parameters.refusals_to_double)
 
     def _penalised(self, trial: Trial) -> float:
         return trial.objective(self._weight) + self._violation_price * trial.violation
@@ -190,6 +200,8 @@ class DistrictProposer:
         measures = parent.measures
         if not weights:
             return measures
+        if parent.violation and parent.links and random.random() < self._parameters.relaying.back_off_chance:
+            return link_moves.back_off(around, measures)
         count = random.choice(self._parameters.moves_at_once)
         for name in random.choices(list(weights), list(weights.values()), k=count):
             if name == "convey":
