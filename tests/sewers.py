@@ -67,6 +67,22 @@ def with_overflow(step):
     )
 
 
+def combined(**changes):
+    """A floods, as its pipe is too small. B passes little to the works, and spills the rest into the river."""
+    sections = {
+        "junctions": "A 12 2\nB 11 3.5\nC 10 3",
+        "outfalls": "Works 9 FREE\nRiver 10 FREE",
+        "conduits": "AB A B 80 0.013 0 0\nBC B C 80 0.013 0 0\nCO C Works 80 0.013 0 0",
+        "weirs": "W B River TRANSVERSE 0.7 1.8",
+        "xsections": (
+            "AB CIRCULAR 0.4 0 0 0\nBC CIRCULAR 0.3 0 0 0\nCO CIRCULAR 0.5 0 0 0\nW RECT_OPEN 1 2 0 0"
+        ),
+        "dwf": "A FLOW 0.01",
+        "coordinates": "",
+    }
+    return sewer({"ROUTING_STEP": "5"}, **sections | changes)
+
+
 def one_long_reach():
     """A long, rough pipe is too small for a steady inflow, so nothing below it can help."""
     return sewer(
@@ -117,6 +133,13 @@ def stock_report(path):
     files = [path, path.with_suffix(".rpt"), path.with_suffix(".out")]
     subprocess.run([sys.executable, "-c", script, *files], capture_output=True, check=True)
     return files[1].read_text(encoding="latin-1")
+
+
+def stock_outfalls(path):
+    """The volume at each outfall of a metric model, in m3."""
+    table = stock_report(path).partition("Outfall Loading Summary")[2].partition("System")[0]
+    rows = re.findall(r"(?m)^ +(\S+) +[\d.]+ +[\d.]+ +[\d.]+ +([\d.]+)\s*$", table)
+    return {name: 1000 * float(volume) for name, volume in rows}
 
 
 def stock_flood(path):

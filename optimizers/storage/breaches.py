@@ -23,6 +23,7 @@ _RECHECK_TOLERANCE = 0.002  # of today's flooding
 _RECHECK_OUTFALL_TOLERANCE = 0.02  # of an outfall's limit
 _RECHECK_LEVEL_TOLERANCE = 0.02  # metres
 _PEAK_MAY_MOVE = 0.1  # of an outfall's peak, at a finer step
+_PAST_ITS_PEAK = 0.5  # of that, as the model's period ends
 _LEAST_PEAK_MOVE = 0.01  # of the greatest peak at any outfall
 
 _PEAK_SECONDS = 600.0  # for how long an excess of flow is taken to last
@@ -112,7 +113,10 @@ def with_unsteady_peaks(
     peak_today = storm.today.peak_inflow * is_outfall
     allowed = np.abs(storm.today.peak_inflow - today_finer.peak_inflow) + _LEAST_PEAK_MOVE * peak_today.max()
     allowed += _PEAK_MAY_MOVE * np.maximum(peak_today, finer_run.peak_inflow)
-    moved = np.abs(run.peak_inflow - finer_run.peak_inflow) * is_outfall
+    moved = (run.peak_inflow - finer_run.peak_inflow) * is_outfall
+    # The finer run is longer too, so a flow that had not yet fallen may rise on.
+    last_outflow = run.results.last_outflow[[run.results.index[name] for name in problem.sewer.network.nodes]]
+    moved = np.where(last_outflow < _PAST_ITS_PEAK * run.peak_inflow, np.abs(moved), moved)
     excess = _PEAK_SECONDS * np.maximum(moved - allowed, 0)
     if not excess.any():
         return finer_run

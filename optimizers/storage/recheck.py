@@ -14,7 +14,17 @@ from .breaches import with_unsteady_peaks
 from .measures import Measures
 from .problem import StorageProblem
 from .scoring import storm_run_of, trial_of
-from .trials import FINER_STEP, HYDROGRAPH_SAMPLES, NO_FLOOD, Breach, RunKind, Storm, StormRun, Trial
+from .trials import (
+    FINER_STEP,
+    HYDROGRAPH_SAMPLES,
+    NO_FLOOD,
+    RECHECK_LASTS,
+    Breach,
+    RunKind,
+    Storm,
+    StormRun,
+    Trial,
+)
 
 _MOST_RISE = 0.03  # of today's objective, by which a design's may rise in a recheck
 _GAIN_TO_KEEP = 0.8  # with split conduits
@@ -244,12 +254,13 @@ class Rechecks:
 
 def seconds_to_recheck(problem: StorageProblem, workers: int, is_first: bool = True) -> float:
     """Roughly, from the time that today's model took. The first recheck reruns today's model too."""
-    kinds = [RunKind.FINER] * (1 + is_first)
+    kinds = [RunKind.FINER]
     if problem.may_split:
         kinds += [RunKind.SPLIT] * (1 + (is_first or not problem.splits_all))
     if not problem.sewer.network.is_dynamic:
         kinds += [RunKind.DYNAMIC] * (1 + is_first)
     work = [_usual_work(problem, storm, kind) for storm in problem.storms for kind in (RunKind.PLAIN, *kinds)]
+    work += [RECHECK_LASTS / FINER_STEP] * is_first * len(problem.storms)  # today has no new tank to drain
     return problem.run_seconds * max(*work, sum(work) / workers)
 
 

@@ -13,14 +13,13 @@ from ..search.problem import Design, Score
 from .breaches import with_unsteady_peaks
 from .measures import Measures
 from .scoring import split_trial_of, storm_run_of, trial_of
-from .trials import DYNAMIC_STEP, FINER_STEP, RunKind, Storm, StormRun, Trial
+from .trials import DYNAMIC_STEP, FINER_STEP, RECHECK_LASTS, RunKind, Storm, StormRun, Trial
 
 if TYPE_CHECKING:
     from .problem import StorageProblem
 
 _DYNAMIC_WAVE = {"FLOW_ROUTING": "DYNWAVE", "VARIABLE_STEP": "0.75", "LENGTHENING_STEP": "0"}
 _SAMPLES = 50  # of a run; at each it may be given up
-_RECHECK_LASTS = 1.25  # times the model's own period, at least
 
 
 def _never_stop() -> None:
@@ -105,7 +104,7 @@ class StorageSimulator:
         dry_after = math.inf
         if kind.runs_on:
             tanks = [unit.storage_node(problem.editor_for(measures)) for unit in measures.units]
-            settle_after = storm.routed_until * (_RECHECK_LASTS if kind == RunKind.FINER else 1)
+            settle_after = storm.routed_until * (RECHECK_LASTS if kind == RunKind.FINER else 1)
             dry_after = storm.routed_until - problem.sewer.network.step
         keeps_outfalls = bool(problem.limits.outflow.kept.any() or problem.limits.outfall_volume.kept.any())
         return Watch(
@@ -115,7 +114,10 @@ class StorageSimulator:
             give_up_after=storm.flooding_ends,
             settle_after=settle_after,
             dry_after=dry_after,
-            outfalls=problem.counts_outfalls or keeps_outfalls or kind.is_recheck,
+            outfalls=problem.counts_outfalls
+            or keeps_outfalls
+            or problem.must_pass.is_recheck
+            or kind.is_recheck,
         )
 
     def _editor(self, storm: Storm, kind: RunKind) -> Editor:

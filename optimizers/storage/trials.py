@@ -18,6 +18,7 @@ from .measures import Links, Measures, Units
 
 FINER_STEP = 0.5  # the recheck's share of the routing step
 DYNAMIC_STEP = 5.0  # seconds at most, where a model of another routing is rechecked under dynamic wave
+RECHECK_LASTS = 1.25  # times the model's own period, at least
 NO_FLOOD = 0.05  # m3, below which a model counts as dry
 HYDROGRAPH_SAMPLES = 400  # of a run that is charted
 

@@ -73,7 +73,12 @@ def test_a_tide_that_comes_in_is_no_outflow(write):
 def test_water_that_is_sent_to_another_outfall_is_told(write, tmp_path):
     text = with_overflow(step=2)
     result = headworks.storage(
-        write("m.inp", text), candidates="B", volume=["5 m3", "20 m3"], out=tmp_path / "out", **QUICK
+        write("m.inp", text),
+        candidates="B",
+        volume=["5 m3", "20 m3"],
+        out=tmp_path / "out",
+        allow_worse="all",
+        **QUICK,
     )
     routing = route(result.design.decode(), write("r.inp", ""))
     table = result.tables["outfalls"].set_index("outfall")

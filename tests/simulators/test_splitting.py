@@ -53,24 +53,30 @@ def test_a_gain_that_one_long_conduit_makes_up_does_not_stand(write, budget):
         write("m.inp", one_long_reach()),
         candidates="B",
         volume=["10 m3", "80 m3"],
+        allow_worse="all",
         workers=1,
         max_simulations=budget,
     )
-    assert not result.record["stands"]
-    assert "does not stand" in str(result)
+    assert (result.feasible, result.design) == (True, one_long_reach().encode())
+    assert "keep today's" in str(result)
+    assert any("did not stand the recheck and was set aside" in note for note in result.notes)
     assert any("conduits are too long to trust" in note for note in result.notes)
-    assert budget < 100 or not len(result.units)
+    assert result.record["simulations"] <= budget
 
 
 def test_a_model_that_is_too_coarse_is_offered_split_with_both_figures(write, tmp_path):
     out = tmp_path / "out"
     options = {"candidates": "B", "volume": ["10 m3", "80 m3"], "flood_weight": 5, "workers": 1, "out": out}
-    result = headworks.storage(write("m.inp", one_long_reach()), max_simulations=20, **options)
+    # No design that stands keeps this limit, so the one that does not stand is shown.
+    limits = {"max_total_flood": "4500 m3", "allow_worse": "all"}
+    result = headworks.storage(write("m.inp", one_long_reach()), max_simulations=20, **options | limits)
+    assert not result.feasible
+    assert "does not stand the recheck" in str(result)
     split = result.record["split_conduits"]
     assert split["objective_before"] == pytest.approx(5 * stock_flood(out / "today-split.inp"), rel=0.01)
     design_flood = stock_flood(out / "design-split.inp")
     assert split["objective"] == pytest.approx(result.record["cost"] + 5 * design_flood, rel=0.01)
-    assert f"Split conduits  {split['objective']:,.0f}" in str(result)
+    assert f"Split conduits {split['objective']:,.0f}" in " ".join(str(result).split())
 
     headworks.storage(
         write("m.inp", sewer({"ROUTING_STEP": "4"})), max_simulations=12, **options | {"volume": None}
@@ -84,7 +90,9 @@ def test_a_small_gain_is_not_told_as_nothing():
 
 def test_a_finer_step_is_taken_where_the_continuity_error_alone_refuses_a_tank(write):
     text = with_overflow(step=10)
-    result = headworks.storage(write("m.inp", text), candidates="B", workers=1, max_simulations=100)
+    result = headworks.storage(
+        write("m.inp", text), candidates="B", allow_worse="all", workers=1, max_simulations=100
+    )
     record = result.record
     assert record["routing_step_s"] < 10
     assert any("The search went on at" in note for note in result.notes)

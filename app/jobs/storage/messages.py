@@ -64,7 +64,7 @@ def recheck_line(verified: VerifiedDesign) -> str:
     if checked.split and not checked.keeps_gain:
         return f"does not stand: {_gains(checked.split)}"
     if checked.trial.violation:
-        return "the limits are not met before it"
+        return "does not apply, as the limits are not met"
     if not checked.finer.stands:
         return "does not stand at a finer step and for longer"
     if checked.dynamic:

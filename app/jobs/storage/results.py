@@ -211,6 +211,11 @@ def _summary(
     split = record["split_conduits"]
     if verified.doubts_long_conduits and split and split["objective"] is not None:
         lines.append(("Split conduits", objective_line(split)))
+    if (finer := verified.checked.finer).shows_more_today and not finer.design.has_failed:
+        after, before = (
+            trial.objective(verified.problem.flood_weight) for trial in (finer.design, finer.today)
+        )
+        lines.append(("Longer run", objective_line({"objective": after, "objective_before": before})))
     lines.append(("Units", _units_line(verified, show(record["volume_m3"], "volume"))))
     if verified.problem.sites.links:
         lines.append(("Links", _links_line(verified)))

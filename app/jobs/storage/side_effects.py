@@ -17,7 +17,7 @@ from headworks.simulators.units import Dimension
 from ..side_effect_table import Row, side_effect_figures, side_effect_table
 from .storms import under
 
-_MUCH_MORE = 1.1  # times today's volume, at an outfall that is not known to be an overflow
+_MUCH_MORE = 1.1  # times today's volume, at a lesser outfall of a model with no dry-weather flow
 
 
 class _Measure(NamedTuple):
@@ -58,10 +58,10 @@ class SewerSideEffects:
             return
         todays = [(storm.as_given or storm).today for storm in self._storms]
         is_outfall = self._network.is_outfall
-        # More water to the works, or to the only outfall, is no harm.
-        overflows = verified.problem.limits.overflows
-        has_choice = is_outfall.sum() > 1 and not may_have_overflows(verified.problem.sewer)
-        volume_factor = np.where(overflows, 1.0, _MUCH_MORE if has_choice else np.inf)
+        # More water to the works, or to a storm sewer's main outfall, is no harm.
+        volumes_today = np.sum([today.discharged for today in todays], axis=0)
+        is_harmless = may_have_overflows(verified.problem.sewer) | (volumes_today == volumes_today.max())
+        volume_factor = np.select([verified.problem.limits.overflows, is_harmless], [1.0, np.inf], _MUCH_MORE)
         self._add(
             "outfall_volume",
             is_outfall,

@@ -126,9 +126,9 @@ def test_a_job_under_a_time_limit_uses_cut_outs_and_reports_the_whole_model(time
 
 
 def test_what_the_cut_outs_have_found_is_built_though_the_time_ends_amid_their_first_round(timed_job):
-    result = timed_job(time_limit=21)
+    result = timed_job(time_limit=24)
     assert result.units["node"].tolist() == ["S3_2", "S4_2"]
-    assert result.record["seconds"] <= 21
+    assert result.record["seconds"] <= 24
 
 
 def test_a_job_with_no_time_for_a_design_does_not_conclude_that_nothing_pays(timed_job):

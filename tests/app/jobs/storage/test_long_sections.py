@@ -7,7 +7,7 @@ from sewers import town
 from headworks.jobs.driver import job_of
 from headworks.jobs.storage.long_sections import LongSections
 from headworks.optimizers.storage.measures import Measures
-from headworks.optimizers.storage.recheck import recheck
+from headworks.optimizers.storage.recheck import Rechecks
 from headworks.simulators.swmm.link_changes import ResizedLink
 from headworks.simulators.swmm.storage_units import PlainTank, ThrottledTank
 from headworks.studies.origin import Origin
@@ -20,7 +20,7 @@ def test_each_measure_is_in_a_section_with_the_water_level_before_and_after(writ
     network = problem.sewer.network
     node, link = network.node_index, network.link_index
     tanks = (ThrottledTank(node["S0_1"], 150.0, 0.1), PlainTank(node["S0_3"], 20.0))
-    checked = recheck(problem, Measures(tanks, (ResizedLink(link["CS1_2"], 0.5),)), setup.today)
+    checked = Rechecks(problem, setup.today).checked(Measures(tanks, (ResizedLink(link["CS1_2"], 0.5),)))
 
     with_tanks, with_pipe = LongSections(problem, checked).charts()
     assert with_tanks["title"] == "S0_1 to S0_6, through S0_1, S0_3"

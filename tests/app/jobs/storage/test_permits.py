@@ -22,10 +22,10 @@ def effect(result, measure, element):
 
 
 def test_a_flood_that_is_passed_on_stands_beside_the_verdict_and_a_limit_forbids_it(storage):
-    free = storage(PASSES_IT_ON, **CHEAP_PIPE, max_simulations=20)
+    free = storage(PASSES_IT_ON, **CHEAP_PIPE, allow_worse="all", max_simulations=20)
     assert free.pipes["pipe"].tolist() == ["BC"]
     assert effect(free, "node_flooding", "C")[["before", "worse"]].tolist() == [0, True]
-    assert "node flooding at C" in str(free).splitlines()[1]
+    assert "node flooding at C" in str(free).splitlines()[2]
     assert any("At C, flooding rises from 0 m3" in text for text in free.record["much_worse"])
 
     limited = storage(PASSES_IT_ON, **CHEAP_PIPE, max_node_flood="Today", max_simulations=40)
@@ -35,7 +35,7 @@ def test_a_flood_that_is_passed_on_stands_beside_the_verdict_and_a_limit_forbids
 
 
 def test_a_peak_no_higher_than_todays_takes_a_tank_in_the_place_of_a_pipe(storage):
-    options = CHEAP_PIPE | {"cost_coefficient": 2, "max_simulations": 50}
+    options = CHEAP_PIPE | {"cost_coefficient": 2, "max_simulations": 50, "allow_worse": "all"}
     assert effect(storage(sewer({"ROUTING_STEP": "4"}), **options), "outfall_peak", "Out")["worse"]
     result = storage(sewer({"ROUTING_STEP": "4"}), max_outflow="today", **options)
     peak = effect(result, "outfall_peak", "Out")
@@ -46,7 +46,9 @@ def test_a_peak_no_higher_than_todays_takes_a_tank_in_the_place_of_a_pipe(storag
 
 @pytest.mark.parametrize("limit", ["today", "20 m3"])
 def test_an_outfalls_volume_is_limited_by_its_name(storage, limit):
-    result = storage(SPILLS, max_outfall_volume={"Br*": limit}, max_simulations=60)
+    result = storage(
+        SPILLS, max_outfall_volume={"Br*": limit}, allow_worse="node_flooding", max_simulations=60
+    )
     brook = effect(result, "outfall_volume", "Brook")
     assert result.feasible
     assert brook["before"] > 25

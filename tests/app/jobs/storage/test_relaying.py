@@ -11,7 +11,8 @@ import headworks
 from headworks.cli import app
 
 CATALOG = pd.DataFrame({"diameter_mm": [300, 600, 700, 1000], "cost_per_m": [1, 400, 500, 900]})
-PIPES_ONLY = {"max_units": 0, "flood_weight": 2000, "max_simulations": 30}
+# These sewers have one bottleneck, so whatever relieves it raises the outfall's peak.
+PIPES_ONLY = {"allow_worse": "outfall_peak", "max_units": 0, "flood_weight": 2000, "max_simulations": 30}
 FINE = {"ROUTING_STEP": "4"}
 
 
@@ -42,7 +43,7 @@ def test_the_bottleneck_alone_is_relaid_at_the_least_size_that_serves(storage, t
 
 @pytest.mark.parametrize(("price_of_storage", "tanks", "pipes"), [(20, 1, 0), (1500, 0, 1)])
 def test_the_prices_decide_between_a_tank_and_a_pipe(storage, price_of_storage, tanks, pipes):
-    prices = {"cost_coefficient": price_of_storage, "flood_weight": 5000}
+    prices = {"cost_coefficient": price_of_storage, "flood_weight": 5000, "allow_worse": "outfall_peak"}
     result = storage(conduits={"catalog": CATALOG}, max_units=1, max_simulations=40, **prices)
     assert (len(result.units), len(result.pipes)) == (tanks, pipes)
 

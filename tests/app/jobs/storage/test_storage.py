@@ -161,7 +161,8 @@ def test_a_design_that_hides_water_in_the_continuity_error_is_refused(write):
 def test_a_table_gives_each_site_its_own_ranges_and_prices(storage):
     sites = pd.DataFrame({"node": ["B"], "max_volume_m3": [60], "fixed_cost": [7]})
     units = storage(sites=sites, flood_weight=50, max_simulations=20).units
-    throttled = storage(sites=sites.assign(max_orifice_mm=300), max_outflow="340 L/s", flood_weight=50).units
+    limits = {"max_outflow": "340 L/s", "allow_worse": "node_flooding"}
+    throttled = storage(sites=sites.assign(max_orifice_mm=300), flood_weight=50, **limits).units
     assert (list(units["node"]), units["volume_m3"][0], units["cost"][0]) == (
         ["B"],
         pytest.approx(55, abs=5.01),
@@ -235,7 +236,7 @@ def test_the_first_guess_of_an_orifice_is_the_steady_balance():
         (None, {"max_outflow": "3 m"}, "'m' is not a unit of flow"),
         (None, {"storms": [{"rain_factor": 2}]}, "no rain gauge"),
         (None, {"sweep": True, "method": "ga"}, "a sweep needs the method guided or annealing"),
-        (None, {"max_simulations": 2}, "Allow 4 or more"),
+        (None, {"max_simulations": 2}, "Allow 3 or more"),
         (None, {"sites": pd.DataFrame({"node": ["A", "A"]})}, "row 2: A has a row already"),
     ],
 )
