@@ -6,12 +6,16 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from headworks.simulators.epanet.run import Run
+
 from ..algorithms.methods import FOR_ONE_OBJECTIVE, Method, general_method
 from ..search.algorithm import Algorithm, ScoreOnly
 from ..search.loop import SearchSettings
 from ..search.parameters import Parameters
 from ..search.problem import Design, Scored
 from ..search.sequence import SearchSequence
+from ..service.baseline import TOLERANCE
+from ..service.loading_cases import IndexedCase
 from .budget import DesignBudget, FoundDesign
 from .event_stages import first_event_stage
 from .fresh_run import WrittenDesign, write_and_verify
@@ -29,7 +33,7 @@ _SCREEN_ERROR = 0.1  # metres in all events together, at most, in a network of p
 
 
 def with_feasible_start(
-    problem: SizingProblem, searches: SearchSequence, on_failure: Callable[[WrittenDesign], None]
+    problem: SizingProblem, today: Run, searches: SearchSequence, on_failure: Callable[[WrittenDesign], None]
 ) -> SizingProblem:
     """Start from the sizes nearest to today's that hold at expected values, and else from the largest.
 
@@ -39,7 +43,9 @@ def with_feasible_start(
         return problem  # the pump's head makes up for any sizes
 
     expected = problem.at_expected_values()
-    for design in expected.nearest_to_today:
+    ordinary_day = IndexedCase(problem.cases[0], today.network, {})
+    holds_today = not today.fault_code and (ordinary_day.slack(today, today.network.diameter) > -TOLERANCE).all()
+    for design in expected.nearest_to_today[: None if holds_today else 1]:
         if holding := _if_it_holds(expected, design, searches):
             return replace(problem, given_start=holding.design, fallback=holding)
     if expected.stays_near_today:
