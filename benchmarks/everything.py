@@ -19,6 +19,7 @@ def commands(arguments: argparse.Namespace) -> dict[str, list[object]]:
     seeds = ["--seeds", *arguments.seeds]
     checked = [cases, *out, *seeds, *(["--referee", arguments.referee] if arguments.referee else [])]
     return {
+        "defaults": checked,
         "least_cost": checked,
         "speed": [cases],
         "zones": [*checked, "--first-answer", "--methods", *arguments.zoning_methods],

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import arguments_for, check, measure, print_machine, print_rows
+from common import BARE, arguments_for, check, measure, print_machine, print_rows
 from pymoo.indicators.hv import HV
 
 import headworks
@@ -55,7 +55,7 @@ def compare(name: str, arguments: argparse.Namespace) -> dict[str, object]:
     for method, of_method in shares.items():
         for seed in arguments.seeds:
             out = arguments.out / f"{name}-{method}-{seed}"
-            measure(out, "run", study, "--seed", seed, "--time-limit", time_limit, "--method", method)
+            measure(out, "run", study, *BARE, "--seed", seed, "--time-limit", time_limit, "--method", method)
             front = pd.read_csv(out / "front.csv")
             of_method.append(hypervolume_share(points(front), best))
             if method == "default":

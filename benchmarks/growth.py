@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 import psutil
-from common import measure, print_machine, print_table
+from common import BARE, measure, print_machine, print_table
 from playwright.sync_api import sync_playwright
 
 from headworks.jobs.context import Listener
@@ -36,7 +36,7 @@ class Gauge(Listener):
 def memory_rows(study: Path) -> list[tuple[str, str]]:
     search = {"method": "annealing", "workers": 1, "max_simulations": EVALUATIONS}
     gauge = Gauge()
-    run_study(*study_file(study, search, flags=False), gauge)
+    run_study(*study_file(study, search | {"allow_worse": "all"}, flags=False), gauge)
     marks = (min(gauge.megabytes, key=lambda n: abs(n - share * EVALUATIONS)) for share in (0.05, 0.5, 1))
     return [(f"{count:,}", f"{gauge.megabytes[count]:.0f}") for count in marks]
 
@@ -95,7 +95,9 @@ def main() -> None:
     print_table(("Evaluations", "Memory (MB)"), memory_rows(arguments.folder / "cases/hanoi/study.toml"))
     rows = [reading_row(repeated(largest, copies, out / f"times-{copies}.inp")) for copies in (1, 10)]
     print_table(("Junctions", "File (MB)", "Seconds to read", "Memory added (MB)"), rows)
-    run = measure(out, "zone", largest, "--min-pressure", "30 psi", "--duration", "24 h", "--time-limit", 120)
+    run = measure(
+        out, "zone", largest, *BARE, "--min-pressure", "30 psi", "--duration", "24 h", "--time-limit", 120
+    )
     figures = (
         run.record["zones"],
         f"{run.record['objective']:,.0f}",

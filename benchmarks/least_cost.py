@@ -10,7 +10,7 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-from common import Measured, arguments_for, built_sizing, confirmed, measure, print_machine, print_rows
+from common import BARE, Measured, arguments_for, built_sizing, confirmed, measure, print_machine, print_rows
 
 
 class Benchmark(NamedTuple):
@@ -110,7 +110,7 @@ def main() -> None:
     for name, study in studies.items():
         for seed in arguments.seeds:
             out = arguments.out / f"{name}-{seed}"
-            run = measure(out, "run", study, "--seed", seed, "--time-limit", CASES[name].time_limit)
+            run = measure(out, "run", study, *BARE, "--seed", seed, "--time-limit", CASES[name].time_limit)
             runs[name, seed] = run
             costs[name, seed] = confirmed(arguments.referee, study, out, run.record, math.inf)
             print(name, seed, money(costs[name, seed]), f"{run.seconds:.0f} s", file=sys.stderr, flush=True)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from common import (
+    BARE,
     Measured,
     arguments_for,
     built_sizing,
@@ -39,7 +40,7 @@ CASES = {
     "modena-outage": Benchmark(2_970_000, 60),
     "kl-hydrants": Benchmark(28_200_000, 120),
     "modena-rules": Benchmark(2_570_000, 60),
-    "net3-energy": Benchmark(22_120_000, 120),
+    "net3-energy": Benchmark(20_800_000, 120),
 }
 
 
@@ -97,7 +98,9 @@ def main() -> None:
         costs = []
         for seed in arguments.seeds:
             out = arguments.out / f"{name}-{seed}"
-            runs.append(measure(out, "run", study, "--seed", seed, "--time-limit", CASES[name].time_limit))
+            runs.append(
+                measure(out, "run", study, *BARE, "--seed", seed, "--time-limit", CASES[name].time_limit)
+            )
             costs.append(confirmed(arguments.referee, study, out, runs[-1].record, math.inf))
             print(name, seed, money(costs[-1]), f"{runs[-1].seconds:.0f} s", file=sys.stderr, flush=True)
         rows.append((name, runs, costs))

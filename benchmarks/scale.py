@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 from statistics import median
 
-from common import measure, print_machine, print_rows
+from common import BARE, measure, print_machine, print_rows
 
 from headworks.inp_models import example
 
@@ -27,7 +27,9 @@ def main() -> None:
     for name, (model, limit, flags) in models.items():
         flags = [*flags, "--min-pressure", "30 psi", "--workers", 2, "--time-limit", limit]
         runs = [
-            measure(arguments.out / f"{name.split(',')[0]}-{seed}", "size", model, *flags, "--seed", seed)
+            measure(
+                arguments.out / f"{name.split(',')[0]}-{seed}", "size", model, *flags, *BARE, "--seed", seed
+            )
             for seed in arguments.seeds
         ]
         record = runs[0].record

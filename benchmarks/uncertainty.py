@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import built_sizing, check, measure, print_machine, print_rows, seconds_each
+from common import BARE, built_sizing, check, measure, print_machine, print_rows, seconds_each
 
 from headworks.inp_models import FOLDER
 from headworks.optimizers.algorithms.methods import Method, general_method
@@ -102,7 +102,18 @@ def certified(
     for seed in arguments.seeds:
         out = arguments.out / f"{name}-{method}-{seed}"
         run = measure(
-            out, "run", study, "--seed", seed, "--workers", 2, "--time-limit", seconds, "--method", method
+            out,
+            "run",
+            study,
+            *BARE,
+            "--seed",
+            seed,
+            "--workers",
+            2,
+            "--time-limit",
+            seconds,
+            "--method",
+            method,
         )
         verdict = check(arguments.referee, study, out) or {"faults": []}
         runs.append(run)

@@ -46,7 +46,7 @@ class Stopwatch(Listener):
 
 
 def problem_of(path: Path) -> Any:
-    problem, _ = exported_problem(job_of(*study_file(path, {}, flags=False)))
+    problem, _ = exported_problem(job_of(*study_file(path, {"allow_worse": "all"}, flags=False)))
     return problem
 
 
@@ -99,7 +99,7 @@ def speeds(study: Path, method: str, seeds: list[int]) -> list[dict[str, object]
     def timed(seed: int, **where: Any) -> TimedSearch:
         search = {"seed": seed, "method": method, "max_simulations": BUDGETS[method], **where}
         stopwatch = Stopwatch()
-        result, _ = run_study(*study_file(study, search, flags=False), stopwatch)
+        result, _ = run_study(*study_file(study, search | {"allow_worse": "all"}, flags=False), stopwatch)
         return TimedSearch(stopwatch.runs_per_second(BUDGETS[method]), result.design)
 
     searches = {f"{count} local": [timed(seed, workers=count) for seed in seeds] for count in (1, 2)}
