@@ -217,11 +217,13 @@ class Project:
         self.call("EN_setcontrol", number, *control)
 
     def control_actions(self) -> list[ControlAction]:
-        """All that the enabled controls and rules can do."""
+        """All that the controls and rules can do."""
         actions = []
+        junctions = self.count(codes.NODECOUNT) - self.count(codes.TANKCOUNT)
         for number in range(1, self.count(codes.CONTROLCOUNT) + 1):
-            if self.is_enabled("control", number):
-                control = self.control(number)
+            control = self.control(number)
+            # EPANET 2.3 obeys a control on a junction's pressure even if it is disabled.
+            if self.is_enabled("control", number) or 0 < control.node <= junctions:
                 actions.append(ControlAction("control", number, 0, control.link, control.setting))
         for rule in range(1, self.count(codes.RULECOUNT) + 1):
             if self.is_enabled("rule", rule):

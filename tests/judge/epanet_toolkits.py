@@ -4,6 +4,7 @@ import ctypes
 import os
 import warnings
 from contextlib import contextmanager
+from functools import cache
 
 from wntr.epanet.toolkit import ENepanet
 
@@ -20,9 +21,14 @@ class EngineError(Exception):
     pass
 
 
+@cache
+def library_22():
+    return ENepanet(version=2.2).ENlib
+
+
 class Toolkit22:
     def __init__(self):
-        self.library = ENepanet(version=2.2).ENlib
+        self.library = library_22()
         self.project = ctypes.c_void_p()
         self.library.EN_createproject(ctypes.byref(self.project))
 

@@ -1,11 +1,12 @@
-"""A design that an EPANET job calls feasible is so in the stock engine."""
+"""A design that an EPANET job calls feasible is so in the stock engine, and is no worse than today."""
 
 from functools import partial
 
 import pytest
 from draws import Verdict, chunks, try_seeds
-from epanet_faults import design_faults, number, plainly_passes
-from epanet_replay import replay
+from epanet_faults import bill, design_faults, number, plainly_passes
+from epanet_gains import losses, todays_model_holds
+from epanet_service import service_faults
 from epanet_studies import draw_study
 
 import headworks
@@ -14,6 +15,8 @@ LEAST_SHARES = {
     "size": {"replayed": 0.4, "changed": 0.4},
     "check": {"replayed": 0.2},
     "zone": {"replayed": 0.5, "changed": 0.25},
+    "validate": {"replayed": 0.15},
+    "schedule": {"replayed": 0.3, "changed": 0.2},
     "optimize": {"replayed": 0.4, "changed": 0.4},
 }
 
@@ -37,14 +40,22 @@ def optimize(path, variables, min_pressure, constraint, **search):
 def verdict_on(draw, path):
     job = optimize if draw.job == "optimize" else getattr(headworks, draw.job)
     result = job(path, **draw.study)
-    if not result.feasible:
-        wrong = draw.job == "check" and plainly_passes(draw, replay(path, draw.network.version))
-        return Verdict([f"refused: {result.faults}"] if wrong else [])
     design = path.with_name("design.inp")
     design.write_bytes(result.design)
-    faults = list(design_faults(draw, path, design, result.record["versions"]["epanet"]))
-    changed = replay(design, draw.network.version).steps != replay(path, draw.network.version).steps
-    return Verdict(faults, {"replayed": True, "changed": changed})
+    today, run = draw.replay(path), draw.replay(design)
+    holds_today = todays_model_holds(draw, path, today)
+    faults = list(losses(draw, result, run, today)) if holds_today else []
+    if not result.feasible:
+        if draw.job == "check" and plainly_passes(draw, today):
+            faults.append(f"refused: {result.faults}")
+        return Verdict(faults)
+    faults += design_faults(draw, path, design, run, today, result.record["versions"]["epanet"])
+    faults += service_faults(draw, path, design)
+    if draw.job == "schedule" and result.objective != pytest.approx(bill(run, draw.network), 2e-3, 0.01):
+        faults.append(f"bill: {result.objective} is told, and the replay costs {bill(run, draw.network):.2f}")
+    return Verdict(
+        faults, {"replayed": True, "changed": run.steps != today.steps, "holds today": holds_today}
+    )
 
 
 @pytest.mark.parametrize("seeds", chunks(quick=5, slow=40))

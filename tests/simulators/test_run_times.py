@@ -52,6 +52,19 @@ def test_a_later_start_keeps_the_clock_and_timers_to_the_second(start, version):
     assert {40 * HOUR, 44 * HOUR + 900} <= set((later.times + start).tolist())
 
 
+@NEEDS_23
+def test_a_later_start_keeps_what_a_disabled_pressure_control_has_done_all_the_same():
+    text = single(
+        pipes="P R J 1000 200 120\nQ R J 1000 200 120",
+        patterns="1 0.1 1 1",
+        controls="LINK Q CLOSED IF NODE J ABOVE 39.5 DISABLED",
+        times="Duration 2",
+        leakage="P 0.001 0",
+    )
+    later = run_of(text, Loading(start=2 * HOUR, duration=0))
+    assert later.pressure[0, 0] == pytest.approx(40 - hazen_williams(0.03, 1000, 0.2, 120), abs=0.01)
+
+
 def test_a_start_within_a_period_of_the_patterns_meets_the_next_on_time():
     run = run_of(single(patterns="1 1 1 2 3", times="Duration 4"), Loading(start=1.5 * HOUR, duration=HOUR))
     assert run.times.tolist() == [0, HOUR / 2, HOUR]

@@ -63,7 +63,7 @@ def test_a_study_goes_on_from_its_checkpoint(folder):
 def test_a_key_that_was_changed_since_the_checkpoint_is_still_seen(folder):
     study = folder.with_suffix(".toml")
     study.write_text(study.read_text().replace("valve_loss = 6", "valve_loss = 2"))
-    with pytest.raises(headworks.InputError, match="since this checkpoint.*valve_loss"):
+    with pytest.raises(headworks.InputError, match=r"since this checkpoint.*valve_loss"):
         headworks.run(study, out=folder, resume=True)
 
 
