@@ -3,7 +3,16 @@
 import numpy as np
 from swmm.toolkit.shared_enum import NodeType
 from swmm_replay import flood_and_error, route
-from swmm_text import option, rows, split_conduits, storage_volumes, with_option
+from swmm_text import (
+    area_curve,
+    faithful,
+    lengthens,
+    option,
+    rows,
+    split_conduits,
+    storage_volumes,
+    with_option,
+)
 
 MILLIMETRE = 0.001
 SHARE = 0.01  # of a figure or a limit
@@ -17,6 +26,10 @@ def number(quantity):
     return float(quantity.split()[0])
 
 
+def differs(value, right, slack):
+    return abs(value - right) > SHARE * abs(right) + slack
+
+
 def exceeds(value, limit, slack):
     return value > limit * (1 + SHARE) + slack
 
@@ -27,26 +40,69 @@ class StorageReplay:
         self.design = design
         self.folder = folder
         self.run = route(design, folder / "design.inp")
-        self.volumes = storage_volumes(design, self.run.length)
         self.given = draw.today
         # A gain is fair only between runs at one step, and the design may have a finer one.
-        self.model = with_option(draw.model, "ROUTING_STEP", option(design, "ROUTING_STEP"))
-        self.today = draw.today if self.model == draw.model else route(self.model, folder / "finer.inp")
+        self.model = with_option(draw.routed, "ROUTING_STEP", option(faithful(design), "ROUTING_STEP"))
+        self.today = draw.today if self.model == draw.routed else route(self.model, folder / "finer.inp")
+        self.ponds_today = storage_volumes(self.model, self.run.length)
+        self.volumes = storage_volumes(design, self.run.length)  # of the new tanks
+        self.ponds = {name: self.volumes.pop(name) for name in self.ponds_today}
         self.gain = self.today.total_flood - self.run.total_flood
 
     def site(self, node):
         return max((name for name in self.today.nodes if node.startswith(name)), key=len)
 
+    def by_site(self, by_node):
+        """A tank's new nodes count with its junction."""
+        sums = dict.fromkeys(self.today.nodes, 0.0)
+        for name, volume in by_node.items():
+            sums[self.site(name)] += volume
+        return sums
+
     def record_faults(self, record):
-        for key, value in [("flood_m3", self.run.total_flood), ("volume_m3", sum(self.volumes.values()))]:
-            if abs(record[key] - value) > SHARE * value + PUDDLE:
-                yield f"{key}: {record[key]:.1f} in the record, {value:.1f} in the replay"
+        for key, run in [("flood_m3", self.run), ("flood_before_m3", self.today)]:
+            if differs(record[key], run.total_flood, PUDDLE):
+                yield f"{key}: {record[key]:.1f} in the record, {run.total_flood:.1f} in the replay"
+        # A pond that stays as it is may be listed or not.
+        new = sum(self.volumes.values())
+        volumes = [new + sum(self.ponds.values()), *([] if self.changed_ponds() else [new])]
+        if all(differs(record["volume_m3"], volume, PUDDLE) for volume in volumes):
+            yield f"volume_m3: {record['volume_m3']:.1f} in the record, {volumes[0]:.1f} in the file"
+        for outfall in record["storms"][0]["outfalls"]:
+            volume = self.run.volume_at(outfall["outfall"])
+            if differs(outfall["volume_m3"], volume, PUDDLE + SHARE * self.run.inflow):
+                yield f"outfall volume: {outfall} in the record, {volume:.1f} m3 in the replay"
+
+    def changed_ponds(self):
+        return [name for name, volume in self.ponds.items() if differs(volume, self.ponds_today[name], 0)]
+
+    def engine_faults(self):
+        """The design's figures do not rest on a mistake of SWMM's, and it gets the rain that today gets."""
+        run = self.run
+        if differs(run.runoff, self.today.runoff, PUDDLE):
+            yield f"rain: {run.runoff:.0f} m3 run off, and not {self.today.runoff:.0f}"
+        if faithful(self.design) == self.design:
+            return
+        true = route(faithful(self.design), self.folder / "faithful.inp")
+        cause = "lengthening" if lengthens(self.design) else "pond"
+        if differs(run.total_flood, true.total_flood, PUDDLE + SHARE * run.inflow):
+            yield f"{cause}: {run.total_flood:.1f} m3 flood as it is written, {true.total_flood:.1f} in truth"
+        for name in self.ponds:
+            depth, true_depth = run.peak_depth[name], true.peak_depth[name]
+            if differs(depth, true_depth, 0.05):
+                yield f"{cause}: {name} is {depth:.2f} m deep as it is written, {true_depth:.2f} in truth"
+
+    def warning_faults(self):
+        """A rim's lift is judged by its size, with the layout."""
+        for warning in sorted(self.run.warnings - self.today.warnings):
+            if not warning.startswith("WARNING 02") or warning.split()[-1] not in self.today.nodes:
+                yield f"warning: {warning}"
 
     def layout_faults(self):
         nodes = self.run.nodes
         for name, old in self.today.nodes.items():
             # An outfall has no rim: its depth is that of its pipe, which may be relaid.
-            for size in ("invert",) if old.kind == NodeType.OUTFALL else ("invert", "depth", "surcharge"):
+            for size in ("invert",) if old.kind == NodeType.OUTFALL else ("invert", "flood_level"):
                 before = getattr(old, size)
                 after = getattr(nodes[name], size)
                 if abs(after - before) > MILLIMETRE:
@@ -54,18 +110,26 @@ class StorageReplay:
         for name in sorted(nodes.keys() - self.today.nodes.keys()):
             new = nodes[name]
             site = self.today.nodes[self.site(name)]
-            beyond = max(site.invert - new.invert, new.invert + new.depth - site.invert - site.depth)
+            beyond = max(site.invert - new.invert, new.top - site.top, new.flood_level - site.flood_level)
             if beyond > MILLIMETRE:
                 yield f"new node: {name} reaches {beyond:.3f} m beyond its site"
         shapes = rows(self.design, "XSECTIONS")
+        for name in self.ponds:
+            before, after = (area_curve(text, name) for text in (self.model, self.design))
+            middle = before[0][-1] / 2
+            growth = np.interp(middle, *after) / np.interp(middle, *before)
+            if differs(growth, self.ponds[name] / self.ponds_today[name], 0):
+                yield f"shape: {name} is {growth:.3f} times as wide at half its depth"
         for name, (start, end, *_) in rows(self.design, "ORIFICES").items():
+            if name in rows(self.model, "ORIFICES"):
+                continue
             height = float(shapes[name][1]) * self.run.length
             tank = start if start in self.volumes else end
             if height > nodes[tank].depth + MILLIMETRE:
                 yield f"tall orifice: {name} is {height:.3f} m"
 
     def ponding_faults(self):
-        ponds = [node.pond for node in self.today.nodes.values() if node.kind == NodeType.JUNCTION]
+        ponds = [node.pond for node in self.today.nodes.values() if node.kind != NodeType.OUTFALL]
         if all(ponds) and self.run.lost > self.today.lost + SHARE * self.run.inflow:
             yield f"lost water: {self.run.lost:.1f} m3, though every junction ponds"
 
@@ -79,12 +143,9 @@ class StorageReplay:
 
     def limit_faults(self):
         run = self.run
-        by_site = dict.fromkeys(self.today.nodes, 0.0)
-        for name, flood in run.flood.items():
-            by_site[self.site(name)] += flood
         figures = {
             "max_total_flood": (run.total_flood, PUDDLE),
-            "max_node_flood": (max(by_site.values()), PUDDLE),
+            "max_node_flood": (max(self.by_site(run.flood).values()), PUDDLE),
             "max_outflow": (max(flow.max() for flow in run.outflow.values()), 0),
             "max_drain_time": (max(map(self.drain_time, self.volumes), default=0), 1),
         }
@@ -96,7 +157,7 @@ class StorageReplay:
             yield f"continuity: {run.error:.2f} % against {self.today.error:.2f} % today"
 
     def takes_flooding_away(self):
-        return bool(self.volumes) and self.gain > 0.05 * self.today.total_flood + 5
+        return self.gain > 0.05 * self.today.total_flood + 5
 
     def storage_faults(self):
         """At each moment, the water kept off the street is in a tank, in a conduit or past an outfall."""
@@ -109,7 +170,7 @@ class StorageReplay:
         avoided = -more("on_street")
         # Less outflow is not held against a tank: lent area may only delay water that would not have flooded.
         elsewhere = np.maximum(0, more("discharged") + np.maximum(0, more("in_conduits")))
-        explained = sum(self.volumes.values()) + elsewhere
+        explained = sum((self.volumes | self.ponds).values()) + elsewhere
         errors = (abs(run.error) + abs(today.error)) / 100 * run.inflow
         manholes = MANHOLE * sum(run.nodes[name].depth for name in run.nodes.keys() - today.nodes.keys())
         allowance = LENT_SHARE * max(self.gain, avoided.max()) + errors + manholes + SHARE * run.inflow
@@ -122,7 +183,9 @@ class StorageReplay:
 
     def split_flood(self, text, routing, name):
         inverts = {name: node.invert / routing.length for name, node in routing.nodes.items()}
-        text = with_option(split_conduits(text, inverts), "ROUTING_STEP", 2)
+        text = faithful(text)
+        step = min(2, float(option(text, "ROUTING_STEP")) / 2)
+        text = with_option(split_conduits(text, inverts), "ROUTING_STEP", step)
         return flood_and_error(text, self.folder / name)
 
     def split_faults(self):

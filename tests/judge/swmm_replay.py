@@ -7,7 +7,7 @@ import numpy as np
 from swmm.toolkit import solver
 from swmm.toolkit.shared_enum import LinkResult, NodeProperty, NodeResult, NodeType, ObjectType
 from swmm_models import FLOW_UNITS, FOOT, US_UNITS
-from swmm_text import option, with_option
+from swmm_text import all_rows, manholes_below_inlets, option, with_option
 
 
 @dataclass
@@ -18,13 +18,22 @@ class Node:
     surcharge: float
     pond: float
 
+    @property
+    def top(self):
+        return self.invert + self.depth
+
+    @property
+    def flood_level(self):
+        return self.top + self.surcharge
+
 
 @dataclass
 class Routing:
     length: float  # the file's unit, in m
     nodes: dict[str, Node]
-    time: np.ndarray
-    flood: dict[str, float]  # all that overflowed, by node
+    time: np.ndarray  # for which water has been routed
+    overflow: dict[str, float]  # by node
+    flood: dict[str, float]  # the same, but for what went up through inlets and on along the street
     peak_depth: dict[str, float]
     outflow: dict[str, np.ndarray]  # by outfall; negative while the tide comes in
     level: dict[str, np.ndarray]  # by storage node
@@ -33,7 +42,9 @@ class Routing:
     in_conduits: np.ndarray
     lost: float
     inflow: float
+    runoff: float
     error: float  # of continuity, in per cent
+    warnings: set[str]
 
     @property
     def total_flood(self):
@@ -70,6 +81,15 @@ def read_nodes(length):
     return nodes
 
 
+def in_events(text, moments):
+    """By moment, whether SWMM routes then. All events lie on the first day."""
+    events = [
+        [np.dot([int(part) for part in row[i].split(":")[:2]], [3600, 60]) for i in (1, 3)]
+        for row in all_rows(text, "EVENTS")
+    ]
+    return np.any([(start <= moments) & (moments < end) for start, end in events or [(0, np.inf)]], axis=0)
+
+
 def route(text, path):
     length, flow = unit_factors(text)
     hours, minutes, _ = map(int, option(text, "END_TIME").split(":"))
@@ -102,15 +122,20 @@ def route(text, path):
         solver.swmm_end()
         error = solver.swmm_get_mass_balance()[1]
     bounds = np.cumsum([len(group) for group in gauges.values()])[:-1]
-    overflow, ponded, level, outflow, held = np.split(np.array(readings).T, bounds)
-    seconds = np.diff(times, prepend=0)
+    routed = in_events(text, np.array([0, *times[:-1]]))
+    overflow, ponded, level, outflow, held = np.split(np.array(readings)[routed].T, bounds)
+    seconds = np.diff(times, prepend=0)[routed]
     spilled = overflow * flow * seconds
-    lost = spilled[[name not in ponds for name in names]].sum(axis=0).cumsum()
+    below_inlets = manholes_below_inlets(text)
+    flooded = spilled * np.array([[name not in below_inlets] for name in names])
+    lost = flooded[[name not in ponds for name in names]].sum(axis=0).cumsum()
+    report = path.with_suffix(".rpt").read_text().splitlines()
     return Routing(
         length=length,
         nodes=nodes,
-        time=np.array(times),
-        flood=dict(zip(names, spilled.sum(axis=1), strict=True)),
+        time=seconds.cumsum(),
+        overflow=dict(zip(names, spilled.sum(axis=1), strict=True)),
+        flood=dict(zip(names, flooded.sum(axis=1), strict=True)),
         peak_depth=peak_depth,
         outflow=dict(zip(outfalls, outflow * flow, strict=True)),
         level=dict(zip(tanks, level * length, strict=True)),
@@ -118,8 +143,10 @@ def route(text, path):
         on_street=lost + ponded.sum(axis=0) * length**3,
         in_conduits=held.sum(axis=0) * length**3,
         lost=totals.flooding * length**3,
-        inflow=(totals.exInflow + totals.wwInflow) * length**3,
+        inflow=(totals.exInflow + totals.wwInflow + totals.dwInflow) * length**3,
+        runoff=totals.wwInflow * length**3,
         error=error,
+        warnings={line.strip() for line in report if "WARNING" in line},
     )
 
 
@@ -129,7 +156,8 @@ def flood_and_error(text, path):
     with started(with_option(text, "REPORT_START_TIME", "00:00:00"), path):
         while solver.swmm_stride(86400):
             pass
-        nodes = range(solver.project_get_count(ObjectType.NODE))
+        below_inlets = manholes_below_inlets(text)
+        nodes = [index for index, name in enumerate(read_nodes(length)) if name not in below_inlets]
         flood = sum(solver.node_get_stats(index).volFlooded for index in nodes) * length**3
         solver.swmm_end()
         return flood, solver.swmm_get_mass_balance()[1]
