@@ -95,6 +95,9 @@ def pipe_faults(draw, design, run, today):
         loaded = replay(design, draw.network.version, loading)
         for fault in loading_faults(loaded, draw.network, study | case, loading.fire_flow):
             yield f"{'fire' if loading.fire_flow else 'case'} {fault}, under {loading}"
+        if "max_tank_drop" in study and not (loading.fire_flow or loading.closed or loaded.fault):
+            for fault in end_level_faults(loaded, loaded, number(study["max_tank_drop"])):
+                yield f"growth {fault}, under {loading}"
         let_go = study.get("allow_worse", [])
         if loading.fire_flow and not loaded.fault and let_go != "all" and "pump_duty" not in let_go:
             for pump in draw.network.pumps:

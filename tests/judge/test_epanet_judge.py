@@ -49,7 +49,10 @@ def verdict_on(draw, path):
         if draw.job == "check" and plainly_passes(draw, today):
             faults.append(f"refused: {result.faults}")
         return Verdict(faults)
-    faults += design_faults(draw, path, design, run, today, result.record["versions"]["epanet"])
+    engine = result.record["versions"]["epanet"]
+    faults += design_faults(draw, path, design, run, today, engine)
+    if not engine.startswith(draw.network.version):  # 2.3 may let a tank give water that 2.2 has shut off
+        faults = [fault for fault in faults if "tank balance" not in fault]
     faults += service_faults(draw, path, design)
     if draw.job == "schedule" and result.objective != pytest.approx(bill(run, draw.network), 2e-3, 0.01):
         faults.append(f"bill: {result.objective} is told, and the replay costs {bill(run, draw.network):.2f}")
