@@ -10,7 +10,7 @@ from epanet_replay import Loading, peak_time, replay
 from epanet_service import ROWS
 from epanet_toolkits import HAS_23
 
-HIGHEST_FLOOR = 140  # m; behind a closed link, a well drives the pressure up without end
+HIGHEST_PRESSURE = 140  # m; behind a closed link, a well drives the pressure up without end
 SIMULATIONS = [12, 40, 40]
 PRICES = {
     100: 20,
@@ -58,6 +58,12 @@ class StudyWriter:
     def lowest(self, run, nodes):
         return min(run.lowest(node, self.network.report_start) for node in nodes)
 
+    def is_sound(self):
+        today = self.today
+        if today.fault or self.lowest(today, self.network.elevations) <= 5:
+            return False
+        return all(today.highest(well, 0) < HIGHEST_PRESSURE for well in self.network.wells)
+
     def fire(self):
         nodes = [node for node in self.network.elevations if node not in self.network.wells]
         return {self.random.choice(nodes): self.random.randint(8, 30) / 1000}
@@ -97,7 +103,7 @@ class StudyWriter:
             case |= {"start": f"{loading.start} s", "duration": f"{loading.duration} s"}
         run = replay(self.path, network.version, loading)
         lowest = self.lowest(run, [*network.consumers, *loading.fire_flow])
-        case["min_pressure"] = metres(min(max(5, lowest - margin()), HIGHEST_FLOOR))
+        case["min_pressure"] = metres(min(max(5, lowest - margin()), HIGHEST_PRESSURE))
         self.loadings.append(loading)
         return case
 
@@ -238,7 +244,7 @@ def draw_study(job, seed, folder):
             duration = network.duration // 2 + network.report_start
         writer = StudyWriter(random, network, path, duration)
         # A model that fails today may fairly be refused, and would test nothing.
-        if not writer.today.fault and writer.lowest(writer.today, network.elevations) > 5:
+        if writer.is_sound():
             study = getattr(writer, job)()
     if is_shortened:
         study["duration"] = f"{duration} s"
