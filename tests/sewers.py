@@ -68,7 +68,7 @@ def with_overflow(step):
 
 
 def combined(**changes):
-    """A floods, as its pipe is too small. B passes little to the works, and spills the rest into the river."""
+    """A floods, as its pipe is too small. B passes little to the works, and spills the rest to the river."""
     sections = {
         "junctions": "A 12 2\nB 11 3.5\nC 10 3",
         "outfalls": "Works 9 FREE\nRiver 10 FREE",

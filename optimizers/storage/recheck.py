@@ -124,9 +124,8 @@ class Rechecks:
     @property
     def runs_for_another(self) -> int:
         """The same for any design that has had none yet."""
-        runs = self._runs_of(self.problem.sites.as_it_is, is_changed=True)
-        todays = [run for run in runs[len(runs) // 2 + 1 :] if run in self._results and not run.split_at]
-        return (len(runs) - len(todays)) * len(self.problem.storms)
+        todays = (self._pair(kind, Measures())[1] for kind in _kinds_of_recheck(self.problem))
+        return (1 + sum(1 + (run not in self._results) for run in todays)) * len(self.problem.storms)
 
     def run(self, designs: Sequence[Measures], in_pyswmm: bool = True) -> None:
         """Make the runs of several rechecks side by side. PySWMM needs a new process for each plain run."""
@@ -160,12 +159,14 @@ class Rechecks:
         )
 
     def runs_for_split_check(self, measures: Measures) -> int:
-        return sum(run not in self._results for run in self._split_runs(measures)) * len(self.problem.storms)
+        return sum(run not in self._results for run in self._pair(RunKind.SPLIT, measures)) * len(
+            self.problem.storms
+        )
 
     def split_check(self, design: Trial, weight: float) -> SplitCheck:
         """That part of the recheck alone."""
         problem = self.problem
-        both = self._split_runs(design.measures)
+        both = self._pair(RunKind.SPLIT, design.measures)
         self._make([run for run in both if run not in self._results])
         runs, runs_today = map(self._scored, both)
         has_weight = (weight > 0 or problem.spill_weight > 0) and not problem.trade_off
@@ -202,27 +203,22 @@ class Rechecks:
         rise = (design.objective(weight) - trial.objective(weight)) / scale
         return Rerun(kind, runs, today, design, rise, max(today.objective(weight) - before, 0.0) / scale)
 
-    def _runs_of(self, measures: Measures, is_changed: bool) -> list[_Run]:
-        """The design's plain run and its rechecks, and then the same rechecks of today's model."""
-        problem = self.problem
-        kinds = [RunKind.FINER]
-        if is_changed and not problem.sewer.network.is_dynamic:
-            kinds.append(RunKind.DYNAMIC)
-        own, todays = ([_Run(kind, one) for kind in kinds] for one in (measures, problem.sites.as_it_is))
-        if is_changed and problem.may_split:
-            split, split_today = self._split_runs(measures)
-            own.append(split)
-            todays.append(split_today)
-        return [_Run(RunKind.PLAIN, measures), *own, *todays]
-
-    def _split_runs(self, measures: Measures) -> list[_Run]:
-        """The design's, and today's."""
+    def _pair(self, kind: RunKind, measures: Measures) -> tuple[_Run, _Run]:
+        """The design's run of that kind, and today's to compare it with."""
+        if kind != RunKind.SPLIT:
+            return _Run(kind, measures), _Run(kind, self.problem.sites.as_it_is)
         split_at = None if self.problem.splits_all else measures
-        return [_Run(RunKind.SPLIT, one, split_at) for one in (measures, self.today.measures)]
+        return _Run(kind, measures, split_at), _Run(kind, self.today.measures, split_at)
 
     def _missing(self, designs: Sequence[Measures]) -> list[_Run]:
-        as_it_is = self.problem.sites.as_it_is
-        runs = (run for measures in designs for run in self._runs_of(measures, measures != as_it_is))
+        runs = []
+        for measures in designs:
+            is_changed = measures != self.problem.sites.as_it_is
+            kinds = _kinds_of_recheck(self.problem) if is_changed else [RunKind.FINER]
+            runs += [
+                _Run(RunKind.PLAIN, measures),
+                *(run for kind in kinds for run in self._pair(kind, measures)),
+            ]
         return [run for run in dict.fromkeys(runs) if run not in self._results]
 
     def _make(self, runs: list[_Run], in_pyswmm: bool = True) -> None:
@@ -254,11 +250,9 @@ class Rechecks:
 
 def seconds_to_recheck(problem: StorageProblem, workers: int, is_first: bool = True) -> float:
     """Roughly, from the time that today's model took. The first recheck reruns today's model too."""
-    kinds = [RunKind.FINER]
-    if problem.may_split:
-        kinds += [RunKind.SPLIT] * (1 + (is_first or not problem.splits_all))
-    if not problem.sewer.network.is_dynamic:
-        kinds += [RunKind.DYNAMIC] * (1 + is_first)
+    kinds = _kinds_of_recheck(problem)
+    if is_first or not problem.splits_all:
+        kinds += [kind for kind in kinds if kind != RunKind.FINER]
     work = [_usual_work(problem, storm, kind) for storm in problem.storms for kind in (RunKind.PLAIN, *kinds)]
     work += [RECHECK_LASTS / FINER_STEP] * is_first * len(problem.storms)  # today has no new tank to drain
     return problem.run_seconds * max(*work, sum(work) / workers)
@@ -268,6 +262,12 @@ def written_file(problem: StorageProblem, storm: Storm, measures: Measures) -> D
     """The design in that storm, as it is read back from its file."""
     document = problem.written(measures, storm)
     return Document.from_bytes(document.to_bytes(), document.encoding.codec)
+
+
+def _kinds_of_recheck(problem: StorageProblem) -> list[RunKind]:
+    if not problem.sewer.network.is_dynamic:
+        return [RunKind.FINER, RunKind.DYNAMIC]
+    return [RunKind.FINER, RunKind.SPLIT] if problem.may_split else [RunKind.FINER]
 
 
 def _usual_work(problem: StorageProblem, storm: Storm, kind: RunKind) -> float:

@@ -1,5 +1,7 @@
 """The rows of a front or a sweep. Each must stand the recheck, so there are as many as the budget allows."""
 
+from functools import cache
+
 from ..search.front import Front
 from .measures import Measures
 from .recheck import CheckedDesign
@@ -25,20 +27,18 @@ def front_rows(solver: StorageSolver, front: Front) -> list[Trial]:
 
 def sweep_rows(solver: StorageSolver, rechecked: list[Measures]) -> dict[Target, CheckedDesign]:
     """Each target's best among the designs that stand at its weight. `rechecked` have had their runs."""
-    rechecks = solver.rechecks
+    checked = cache(solver.rechecks.checked)
     rechecked = [*rechecked, *solver.recheck_rows([solver.today.measures])]
 
     def best_for(target: Target) -> CheckedDesign | None:
         weight = target.flood_weight
-        designs = [
-            rechecks.checked(measures, weight) for measures in rechecked if target.admits(measures.units)
-        ]
+        designs = [checked(measures, weight) for measures in rechecked if target.admits(measures.units)]
         return min(designs, key=lambda one: (not one.is_feasible, one.trial.score(weight)), default=None)
 
     def next_to_try(target: Target) -> Measures | None:
         weight = target.flood_weight
         best = best_for(target)
-        refused = {one.form for one in rechecked if not rechecks.checked(one, weight).is_feasible}
+        refused = {one.form for one in rechecked if not checked(one, weight).is_feasible}
         for trial in target.ranked(solver.trials):
             if best and best.is_feasible and best.trial.score(weight) <= trial.score(weight):
                 return None

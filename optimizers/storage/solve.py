@@ -193,7 +193,8 @@ class StorageSolver:
     def can_recheck(self, *designs: Measures) -> bool:
         """Whether the budget allows that, and then a return to today's model."""
         rechecks = self.rechecks
-        if not rechecks.runs_for(*designs):
+        is_today = designs == (self.problem.sites.as_it_is,) and rechecks is self.rechecks_as_given
+        if is_today or not rechecks.runs_for(*designs):
             return True
         settings = self.searches.settings
         seconds = seconds_to_recheck(self.problem, settings.workers, is_first=False)

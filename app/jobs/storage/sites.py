@@ -243,6 +243,7 @@ class SiteBuilder:
         depth = float(network.depth[node])
         tank_depth = self._tank_depth(node)
         low, high = self._own_range(node, "volume", usual_volumes)
+        low = max(low, self._editor.least_volume(node))
         volumes = self._in_steps(SizeRange(low, min(high, self._own_area(node) * tank_depth)))
         if volumes.width < 0 or not volumes.high or (tank_depth < depth and not network.is_dynamic):
             return None

@@ -116,7 +116,7 @@ def test_a_tank_whose_backwater_would_flood_the_street_above_is_set_aside(storag
 
 
 def test_a_tank_ends_where_the_water_does(storage, write):
-    """The weir keeps the level at B far below the rim, so a tank up to the rim would stay two thirds empty."""
+    """The weir keeps the level at B far below the rim, so a tank up to the rim would stay mostly empty."""
     options = {"candidates": "B", "spill_outfalls": "River", "kinds": "off-line", "flood_weight": 5}
     text = combined(timeseries="wave 0:00 0\nwave 0:20 0.3\nwave 0:40 0")
     result = storage(text, max_simulations=30, **options)
