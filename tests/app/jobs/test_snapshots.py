@@ -40,6 +40,28 @@ def test_pipes_are_sized_for_the_peak(duration, size, model, write):
     assert b"Duration" not in result.design
 
 
+DISTRICT = single(
+    junctions="J 0 0\nK 0 15\nL 0 15",
+    reservoirs="R 80",
+    pipes="P R J 100 400 120\nQ J K 100 300 120\nS K L 1500 150 120",
+    patterns="1 0.25 1 2 1",
+    times="Pattern Timestep 6",
+)
+
+
+def test_zones_are_set_and_validated_for_the_peak(write):
+    model = write("district.inp", DISTRICT)
+    limits = {"min_pressure": "20 m", "allow_worse": "all"}
+    search = {"min_nodes": 1, "max_zones": 1, "workers": 1, "max_simulations": 60}
+    verdicts = []
+    for duration in (None, 0):
+        zoned = headworks.zone(model, duration=duration, **limits, **search)
+        assert zoned.objective > 0
+        verdict = headworks.validate(model, zones=zoned.zones, boundary=zoned.boundary, **limits)
+        verdicts.append(verdict.feasible)
+    assert verdicts == [True, False]
+
+
 def test_a_users_functions_are_given_the_cycle(model):
     problem = headworks.Problem(
         model, [headworks.Variable("diameter", ["P"], [0.25])], lambda run: run.pressure.min(axis=None)
@@ -53,6 +75,8 @@ def test_inspect_tells_of_the_cycle(model):
     assert inspection.record["today"]["lowest_pressure"]["value"] == pytest.approx(AT_THE_PEAK, abs=0.02)
 
 
-def test_a_starter_file_leaves_the_cycle_whole(model):
+def test_a_starter_file_tells_of_the_cycle_and_leaves_it_whole(model):
     study, *_ = write_starter(model, "size", model.with_suffix(".toml"), None)
-    assert "\n# duration = " in study.read_text()
+    (line,) = [line for line in study.read_text().splitlines() if "duration = " in line]
+    assert line.startswith("#")
+    assert "cycle of 24 h" in line
