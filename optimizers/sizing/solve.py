@@ -44,7 +44,9 @@ def with_feasible_start(
 
     expected = problem.at_expected_values()
     ordinary_day = IndexedCase(problem.cases[0], today.network, {})
-    holds_today = not today.fault_code and (ordinary_day.slack(today, today.network.diameter) > -TOLERANCE).all()
+    holds_today = (
+        not today.fault_code and (ordinary_day.slack(today, today.network.diameter) > -TOLERANCE).all()
+    )
     for design in expected.nearest_to_today[: None if holds_today else 1]:
         if holding := _if_it_holds(expected, design, searches):
             return replace(problem, given_start=holding.design, fallback=holding)

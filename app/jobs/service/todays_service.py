@@ -47,7 +47,8 @@ def service_to_keep(
         quantity = getattr(given, key, None)
         return None if quantity is None else inputs.quantity(quantity, "pressure", "limits", key, signed=True)
 
-    fire_pressure, outage_pressure = pressure("fire_pressure"), pressure("outage_pressure")
+    fire_pressure = pressure("fire_pressure")
+    outage_pressure = pressure("outage_pressure")
     elements: dict[Row, Collection[str]] = {
         Row.MAX_PRESSURE: own.get(LimitKind.MAX_PRESSURE, ()),
         Row.MAX_VELOCITY: own.get(LimitKind.MAX_VELOCITY, ()),

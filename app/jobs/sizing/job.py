@@ -76,7 +76,9 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             return score_largest_sizes(built.problem.without_service(), searches)
 
         self._allow_for_todays_service(built.problem, searches)
-        problem = with_feasible_start(built.problem, built.basis.today, searches, partial(self._warn_of_largest_sizes, built))
+        problem = with_feasible_start(
+            built.problem, built.basis.today, searches, partial(self._warn_of_largest_sizes, built)
+        )
         if self.study.objective.trade_off:
             size = front_size(self.study, problem, searches.settings)
             return search_front(problem, method, searches, size)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 
-from headworks.simulators.arrays import Flags
+from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.epanet.contents import has_pressure_controls
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
@@ -22,6 +23,7 @@ FIRES = "today's fires"
 OUTAGES = "today's outages"
 
 _LEAST_FIRE = 1e-4  # m3/s; a hydrant that gives less has nothing to keep
+_MOST_TRIES = 3
 
 
 class TodaysEmergencies:
@@ -36,6 +38,7 @@ class TodaysEmergencies:
         self._is_customer = np.isin(network.nodes, list(customers))
         self._keeps_curves = keeps_curves
         self._tick = tick
+        self._has_pressure_controls = has_pressure_controls(model)
         self.simulations = 0
 
     def fires(
@@ -45,7 +48,6 @@ class TodaysEmergencies:
         if not hydrants:
             return None
         network = self._network
-        enough = flow / FIRE_FLOW_KEPT
         events = []
         with EventEngine(self._model, replace(moment, extra_demand=((hydrants[0], 0.0),))) as engine:
             if engine.undisturbed.fault_code:
@@ -56,14 +58,28 @@ class TodaysEmergencies:
                 node = network.node_index[hydrant]
                 min_pressure = np.where(is_watched, pressure, -np.inf)
                 min_pressure[node] = pressure
-                given = available_fire_flow(engine, node, min_pressure, enough, enough)
-                if given > _LEAST_FIRE:
-                    events.append(Event(hydrant, flow if given >= enough else FIRE_FLOW_KEPT * given))
+                if kept := self._flow_to_keep(engine, node, min_pressure, flow):
+                    events.append(Event(hydrant, kept))
                     shared = shared.excusing(engine.last_run)
                 self._tick()
             self.simulations += engine.runs
         hydrant_pressure = {event.hydrant: pressure for event in events}
         return EventCases(network, shared, tuple(events), hydrant_pressure) if events else None
+
+    def _flow_to_keep(self, engine: EventEngine, hydrant: int, min_pressure: Floats, flow: float) -> float:
+        """Zero where there is none. A fire that trips a control may hold where a smaller one fails."""
+        most = flow / FIRE_FLOW_KEPT
+        for _ in range(_MOST_TRIES):
+            given = available_fire_flow(engine, hydrant, min_pressure, most, most)
+            if not given > _LEAST_FIRE:
+                break
+            kept = most = min(flow, round(FIRE_FLOW_KEPT * given, 12))
+            if not self._has_pressure_controls:
+                return kept
+            run = engine.run(Event(self._network.nodes[hydrant], kept))
+            if not run.fault_code and (run.pressure[0] >= min_pressure).all():
+                return kept
+        return 0.0
 
     def outages(self, moment: Loading, pipes: Sequence[str], pressure: float) -> list[EventCases]:
         """Those that cut no junction off today may cut none off in a design, so they are a family apart."""

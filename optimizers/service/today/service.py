@@ -165,8 +165,8 @@ def todays_service(
     searched = network.duration if terms.loading.duration is None else terms.loading.duration
     loading = replace(terms.loading, duration=max(searched, network.duration), warms_up=False)
     today, _ = _run(model, loading)
-    if today.fault_code and searched < network.duration:  # the study has cut off what EPANET cannot run
-        loading = replace(loading, duration=searched)
+    if today.fault_code and searched != network.duration:  # EPANET may still run the shorter of the two
+        loading = replace(loading, duration=min(searched, network.duration))
         today, _ = _run(model, loading)
     if today.fault_code or network.is_unsized.any():
         terms = replace(terms, rows=frozenset(), is_eased=False)
@@ -311,7 +311,8 @@ class _ServiceFinder:
         served = {*self._customers, *terms.min_pressure}
         hydrants = self._left_to(Row.FIRE_FLOW, [name for name in self._junctions if name in served])
         pipes = self._left_to(Row.OUTAGES, pipes_in_loops(network)) if Row.OUTAGES in terms.rows else []
-        peaks = list(dict.fromkeys([*_peaks(self._today), *terms.further_peaks]))
+        further = [peak for peak in terms.further_peaks if peak <= self._today.duration]
+        peaks = list(dict.fromkeys([*_peaks(self._today), *further]))
         done = iter(range(1, len(peaks) * (len(hydrants) + len(pipes)) + 1))
 
         def tick() -> None:
