@@ -458,7 +458,8 @@ def zone(
     Args:
         model: The path of an .inp file, or a WNTR WaterNetworkModel.
         night: Two clock times, between which valves have a second setting.
-        valve_loss: The loss coefficient of a new valve that is wide open. At its pipe's diameter. Default: 0.
+        valve_loss: The loss coefficient of a new valve that is wide open. At its pipe's diameter. The default
+            is a globe valve's. Default: 6.
         min_inlets: Inlets of a zone at least. With two or more, it must survive the loss of any one. Default:
             1.
         min_demand: A zone's mean demand at least.
@@ -558,7 +559,8 @@ def validate(
     Args:
         model: The path of an .inp file, or a WNTR WaterNetworkModel.
         night: Two clock times, between which valves have a second setting.
-        valve_loss: The loss coefficient of a new valve that is wide open. At its pipe's diameter. Default: 0.
+        valve_loss: The loss coefficient of a new valve that is wide open. At its pipe's diameter. The default
+            is a globe valve's. Default: 6.
         min_inlets: Inlets of a zone at least. With two or more, it must survive the loss of any one. Default:
             1.
         min_demand: A zone's mean demand at least.

@@ -8,13 +8,16 @@ from pydantic import BaseModel
 
 _MAY_CHANGE = ("out", "time_limit", "max_simulations", "workers", "resume", "scheduler")
 _ONLY_FOR_OUTPUT = ("crs",)
+# Keys whose default has changed, with every default that they have had. They are always recorded, so a
+# checkpoint that lacks one is of an earlier release, and its study gave nothing or the old default.
+_DEFAULTS_EVER = {"valve_loss": (0, 6)}
 
 
 @dataclass(frozen=True)
 class StudyIdentity:
     """Files are known by their content, so a study may be resumed from another folder."""
 
-    keys: dict[str, Any]  # by dotted name; only those that differ from their defaults
+    keys: dict[str, Any]  # by dotted name; most only where they differ from their defaults
     files: list[tuple[str, str]]  # each name with its SHA-256
 
     @classmethod
@@ -29,7 +32,11 @@ class StudyIdentity:
         files = [f"the file {name} changed" for name, digest in self.files if digest not in known]
         # A key that a later release adds is not in an older checkpoint, and counts only if it is set.
         keys = [key for key in earlier.keys | self.keys if earlier.keys.get(key) != self.keys.get(key)]
+        keys = [key for key in keys if key in earlier.keys or not self._has_a_default(key)]
         return files or [f"the key {key} changed{earlier._from_what(key)}" for key in keys]
+
+    def _has_a_default(self, key: str) -> bool:
+        return self.keys[key] in _DEFAULTS_EVER.get(key.rpartition(".")[2], ())
 
     def _from_what(self, key: str) -> str:
         if key not in self.keys:
@@ -47,7 +54,7 @@ def _changed_from_defaults(section: BaseModel) -> dict[str, Any]:
             keys[name] = _changed_from_defaults(value)
         elif isinstance(value, list) and any(isinstance(item, BaseModel) for item in value):
             keys[name] = [_changed_from_defaults(item) for item in value]
-        elif value is None or keys[name] == field.default:
+        elif value is None or (keys[name] == field.default and name not in _DEFAULTS_EVER):
             del keys[name]
     return keys
 

@@ -1,18 +1,21 @@
-"""The fires that a zoning must keep, each no worse than today.
+"""The fires that a zoning must keep: the study's own, each no worse than today, and those of today's service.
 
-One that fails today is held twice. At its full flow it keeps its pressures. And it keeps the flow that it
-can really give today: a valve set for the great loss of a fire that no hydrant delivers would take that away.
+One of the study's that fails today is held twice. At its full flow it keeps its pressures. And it keeps the
+flow that it can really give today: a valve set for the great loss of a fire that no hydrant delivers would
+take that away.
 """
 
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import vstack
 
-from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
@@ -24,56 +27,83 @@ from ..service.events.active_set import ActiveSet
 from ..service.events.cases import EventCases
 from ..service.events.certification import events_no_worse_than_today
 from ..service.events.screen import EventScreen
-from ..service.loading_cases import LimitKind
+from ..service.loading_cases import LimitKind, LoadingCase
 from ..service.outcomes import JudgedRun
 from ..service.side_effects.fire_flow import available_fire_flow
+from ..service.today.service import TodaysService
 
 # Of a built plan's fires, so many of the tightest on the screen are run in EPANET too. Where some of a zone's
 # valves regulate and others are wide open, the two differ by centimetres.
-MOST_CONFIRMED = 32
+_MOST_CONFIRMED = 32
+_FEW_CONFIRMED = 4  # of today's fires, while the valves are being tuned
 _FLOW_KEPT = 0.95  # of what a hydrant gives today; a test of it in the street tells no closer
+_MOST_SEARCHED = 1_500_000  # today's fires times links; a larger model is searched on a sample of them
+_LEAST_SAMPLE = 128
 
 
 class FireToday(NamedTuple):
-    """One fire in today's model, by EPANET."""
+    """One fire in today's model."""
 
     slack: float  # before any limit is eased
-    lowest_pressure: float  # at its hydrant and the junctions that draw water
-    has_tank_fault: bool
-    is_reduced: bool  # it stands for another that fails today, at the flow which that one can give
+    lowest_pressure: float = np.nan  # at its hydrant and the junctions that draw water
+    faulty_tanks: frozenset[str] = frozenset()  # whose water does not balance
+    overrun_pumps: frozenset[str] = frozenset()  # that run beyond their curves
+    is_reduced: bool = False  # it stands for another that fails today, at the flow which that one can give
 
     @property
     def holds(self) -> bool:
-        return self.slack >= -TOLERANCE
+        return self.slack >= -TOLERANCE and not self.overrun_pumps
+
+    def excused_in(self, case: LoadingCase) -> LoadingCase:
+        """The case without what this fire breaks today."""
+        return replace(
+            case,
+            on_curve=case.on_curve - self.overrun_pumps,
+            excused_tanks=case.excused_tanks | self.faulty_tanks,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyToday:
+    """The fires of one moment, and how they fare in today's model."""
+
+    cases: EventCases
+    fires: tuple[FireToday, ...]
+    without_fire: Run
+    slack_on_screen: Floats
+    is_asked: bool  # by the study; the others are today's service
+    seconds: float = 0.0  # that EPANET took for them all
+    simulations: int = 0
+
+    @cached_property
+    def is_sampled(self) -> Flags:
+        """Those that a search sees all the time: the tightest, and as many others from all over the model."""
+        count = len(self.fires)
+        size = max(_MOST_SEARCHED // len(self.cases.network.links), _LEAST_SAMPLE)
+        is_sampled = np.full(count, self.is_asked or count <= size)
+        is_sampled[np.argsort(self.slack_on_screen, kind="stable")[: size // 2]] = True
+        is_sampled[np.linspace(0, count - 1, size // 2).astype(int)] = True
+        return is_sampled
+
+    @property
+    def previewed(self) -> Ints:
+        """Previews can go only by fires that hold on the screen today."""
+        return np.flatnonzero(self.is_sampled & (self.slack_on_screen >= 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Fires:
-    """A family for each peak of demand. The rest is by family, and then by fire."""
+    """The study's families come first, and then those of today's service in their own order."""
 
+    today: tuple[FamilyToday, ...] = ()
     active_set: ActiveSet = field(default_factory=ActiveSet)
-    today: tuple[tuple[FireToday, ...], ...] = ()
-    without_fire: tuple[Run, ...] = ()  # today's run of each family's moment
-    holds_on_screen: tuple[Flags, ...] = ()  # today; previews can go by no others
-    seconds: float = 0.0  # that EPANET took for them all, today
-    simulations: int = 0  # likewise
 
     @classmethod
-    def of(cls, model: Model, asked: Sequence[EventCases], consumers: Flags) -> Self:
-        """It runs each fire. Those that EPANET cannot solve today are left out."""
-        studied = [_studied(model, family, consumers) for family in asked]
-        simulations = sum(one.simulations for one in studied)
-        studied = [one for one in studied if one.today]
-        in_epanet = [np.array([_eased(fire.slack) for fire in one.today]) for one in studied]
-        on_screen = [one.slack_on_screen for one in studied]
-        return cls(
-            active_set=ActiveSet.of([one.family for one in studied]).revised(in_epanet, on_screen),
-            today=tuple(one.today for one in studied),
-            without_fire=tuple(one.without_fire for one in studied),
-            holds_on_screen=tuple(slack >= 0 for slack in on_screen),
-            seconds=sum(one.seconds for one in studied),
-            simulations=simulations,
-        )
+    def of(cls, today: Sequence[FamilyToday]) -> Self:
+        in_epanet = [np.array([_eased(fire.slack) for fire in family.fires]) for family in today]
+        on_screen = [family.slack_on_screen for family in today]
+        active_set = ActiveSet.of([family.cases for family in today])
+        return cls(tuple(today), active_set.revised(in_epanet, on_screen))
 
     def __len__(self) -> int:
         return self.active_set.event_count
@@ -83,22 +113,42 @@ class Fires:
         return self.active_set.families
 
     @property
+    def of_study(self) -> list[FamilyToday]:
+        return [family for family in self.today if family.is_asked]
+
+    @property
+    def of_service(self) -> list[FamilyToday]:
+        return [family for family in self.today if not family.is_asked]
+
+    @property
     def asked(self) -> list[Event]:
         """The study's own, once for each peak."""
         return [
             event
-            for family, today in zip(self.families, self.today, strict=True)
-            for event, fire in zip(family.events, today, strict=True)
+            for family in self.of_study
+            for event, fire in zip(family.cases.events, family.fires, strict=True)
             if not fire.is_reduced
         ]
 
-    @property
-    def runs_per_score(self) -> int:
+    def screened(self, family: int, in_full: bool) -> Ints:
+        """The fires that the screen takes in a score."""
+        return np.flatnonzero(self.active_set.is_screened[family] & (self.today[family].is_sampled | in_full))
+
+    def unscreened(self, family: int, in_full: bool) -> Ints:
+        """The fires that are left to EPANET alone in a score."""
+        active_set = self.active_set
+        return np.flatnonzero(~active_set.is_screened[family] if in_full else active_set.is_active[family])
+
+    def most_confirmed(self, family: int, in_full: bool) -> int:
+        """How many of the screen's tightest fires EPANET runs too."""
+        return _MOST_CONFIRMED if in_full or self.today[family].is_asked else _FEW_CONFIRMED
+
+    def runs_per_score(self, in_full: bool) -> int:
         """For each family: one for the screen to start from, and one for each fire that EPANET takes."""
-        runs = sum(int(is_active.sum()) for is_active in self.active_set.is_active)
-        for is_screened in self.active_set.is_screened:
-            screened = int(is_screened.sum())
-            runs += min(screened, MOST_CONFIRMED) + (screened > MOST_CONFIRMED)
+        runs = 0
+        for family in range(len(self.today)):
+            runs += min(len(self.screened(family, in_full)), self.most_confirmed(family, in_full) + 1)
+            runs += len(self.unscreened(family, in_full))
         return runs
 
     def revised(self, in_epanet: Sequence[Floats], on_screen: Sequence[Floats]) -> Self:
@@ -106,17 +156,23 @@ class Fires:
         return replace(self, active_set=self.active_set.revised(in_epanet, on_screen))
 
 
-class _StudiedFamily(NamedTuple):
-    family: EventCases
-    today: tuple[FireToday, ...]
-    without_fire: Run
-    slack_on_screen: Floats
-    seconds: float
-    simulations: int
+def fires_of_service(model: Model, service: TodaysService) -> list[FamilyToday]:
+    """They hold today by the way in which they were found, so only the screen takes them again."""
+    families = []
+    for cases in service.fires:
+        assert service.today
+        with Engine(model, cases.loading) as engine:
+            if cases.loading.start:
+                engine.start_from(service.today.moment(cases.loading.start))
+            without_fire = engine.run(Detail.DEMANDS)
+        slack = _slack_on_screen(cases, without_fire)
+        fires = tuple(map(FireToday, np.maximum(slack, 0).tolist()))
+        families.append(FamilyToday(cases, fires, without_fire, slack, is_asked=False))
+    return families
 
 
-def _studied(model: Model, asked: EventCases, consumers: Flags) -> _StudiedFamily:
-    network = model.network
+def fires_of_study(model: Model, asked: EventCases, consumers: Flags) -> FamilyToday | None:
+    """It runs each fire. Those that EPANET cannot solve today are left out, which may leave none."""
     started = time.time()
     family, today = _eased_to_today(model, asked, consumers, is_reduced=False)
     failing = [event for event, fire in zip(family.events, today, strict=False) if not fire.holds]
@@ -132,13 +188,20 @@ def _studied(model: Model, asked: EventCases, consumers: Flags) -> _StudiedFamil
             family = replace(family, events=family.events + more.events, allowance=allowance)
             today += more_today
     seconds = time.time() - started
-    if without_fire.fault_code:
-        return _StudiedFamily(family, (), without_fire, np.empty(0), seconds, simulations)
+    if without_fire.fault_code or not today:
+        return None
+    slack = _slack_on_screen(family, without_fire)
+    return FamilyToday(family, today, without_fire, slack, True, seconds, simulations)
 
+
+def _slack_on_screen(family: EventCases, without_fire: Run) -> Floats:
+    network = family.network
+    if without_fire.fault_code:
+        return np.full(len(family), -np.inf)
     screen = EventScreen(family.indexed, pattern_for(network), np.arange(len(family)))
     diameter = np.where(network.is_open, network.diameter, -network.diameter)
     screening = screen.screen(without_fire, network.length, diameter, network.roughness, network.diameter)
-    return _StudiedFamily(family, today, without_fire, screening.slack_by_event, seconds, simulations)
+    return screening.slack_by_event
 
 
 def _eased_to_today(
@@ -150,8 +213,14 @@ def _eased_to_today(
     def observe(judged: JudgedRun) -> None:
         run = judged.run
         hydrant = model.network.node_index[hydrants[judged.name]]
-        lowest = lowest_pressure(run.pressure[0], consumers & ~run.cut_off[0], hydrant)
-        today.append(FireToday(float(judged.slack.min()), lowest, run.has_tank_faults, is_reduced))
+        fire = FireToday(
+            slack=float(judged.slack.min()),
+            lowest_pressure=lowest_pressure(run.pressure[0], consumers & ~run.cut_off[0], hydrant),
+            faulty_tanks=frozenset(run.tank_faults()),
+            overrun_pumps=frozenset(family.shared.pumps_beyond_curve(run)),
+            is_reduced=is_reduced,
+        )
+        today.append(fire)
 
     return events_no_worse_than_today(model, family, observe), tuple(today)
 

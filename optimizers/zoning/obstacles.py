@@ -15,6 +15,7 @@ import numpy as np
 from ..search.evaluator import BudgetSpentError, Evaluator, TaskLog
 from ..service.baseline import Baseline
 from ..service.loading_cases import LimitKind
+from ..service.today.service import TodaysService
 from .fires import Fires
 from .preview.previewer import SafetyMargins
 from .problem import ZoningProblem
@@ -28,6 +29,8 @@ Reason = Literal["nothing can pay", "limits", "budget", "none pays"]
 Lifting = Callable[[ZoningProblem], ZoningProblem]
 
 MIN_PRESSURE = "min_pressure"
+TODAYS_FIRES = "today's fire flow"
+TODAYS_SERVICE = "the rest of today's service"
 _ONE_ZONE = Subproblem(max_zones=1)
 _PREVIEWS = 80
 _QUICK = RefineParameters(
@@ -74,7 +77,10 @@ def obstacles_of(problem: ZoningProblem, has_converged: bool, seconds: float) ->
                 benefit = still
         limits = dict.fromkeys(liftings, benefit)
         obstacles.are_joint = True
-    if not limits and (benefit := benefit_without(_without_floors)) > 0:
+    if (
+        not limits
+        and (benefit := benefit_without(_without_floors, _without_todays_fires, _without_service)) > 0
+    ):
         limits = {MIN_PRESSURE: benefit}
     if limits:
         return replace(obstacles, reason="limits", limits=limits)
@@ -117,7 +123,9 @@ def _liftings(problem: ZoningProblem) -> dict[str, Lifting]:
     may_close = np.isfinite(rules.closure_cost)
     usual_cost = rules.closure_cost[may_close].min() if may_close.any() else 0.0
     candidates: dict[str, tuple[object, Lifting]] = {
-        "fire_flow": (len(problem.fires), lambda one: replace(one, fires=Fires())),
+        "fire_flow": (problem.fires.of_study, lambda one: replace(one, fires=Fires.of(one.fires.of_service))),
+        TODAYS_FIRES: (problem.fires.of_service, _without_todays_fires),
+        TODAYS_SERVICE: (problem.service.cases, _without_service),
         "max_age_rise": (problem.age_limit, lambda one: replace(one, age_limit=None)),
         "max_velocity": (limits.get(LimitKind.MAX_VELOCITY), _without_limit(LimitKind.MAX_VELOCITY)),
         "tank levels": (limits.get(LimitKind.MIN_FINAL_LEVEL), _without_limit(LimitKind.MIN_FINAL_LEVEL)),
@@ -146,6 +154,19 @@ def _with_rules(**changes: Any) -> Lifting:
 
 def _without_limit(kind: LimitKind) -> Lifting:
     return lambda problem: _with_limit(problem, kind, {})
+
+
+def _without_todays_fires(problem: ZoningProblem) -> ZoningProblem:
+    return replace(problem, fires=Fires.of(problem.fires.of_study))
+
+
+def _without_service(problem: ZoningProblem) -> ZoningProblem:
+    """Today's fires stay, and they need today's run."""
+    service = problem.service
+    floors = problem.base.case.limits[LimitKind.MIN_PRESSURE]
+    at_zero = {name: min(floors[name], 0.0) for name in service.dry_junctions if name in floors}
+    lifted = replace(problem, service=TodaysService(today=service.today))
+    return _with_limit(lifted, LimitKind.MIN_PRESSURE, floors | at_zero)
 
 
 def _without_floors(problem: ZoningProblem) -> ZoningProblem:

@@ -1,6 +1,6 @@
 """The greatest net yearly benefit from pressure zones. EPANET scores each plan as it would be written."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,8 @@ from headworks.simulators.epanet.valves import Night
 
 from ..search.problem import FAILED, Description, Design, Score
 from ..service.baseline import AlignedRun, Baseline, draws_water
+from ..service.loading_cases import LimitKind, LoadingCase
+from ..service.today.service import TodaysService
 from .economics import YEAR, Economics
 from .fires import Fires
 from .leakage import Leakage
@@ -49,6 +51,9 @@ class ZoningProblem:
     rules: ZoningRules
     leakage: Leakage
     economics: Economics
+    service: TodaysService = field(
+        default_factory=TodaysService
+    )  # `base` has its floors, and `fires` its fires
     fires: Fires = field(default_factory=Fires)
     outage_pressure: float = 0.0  # while an inlet is lost, where zones must have several
     age_limit: AgeLimit | None = None
@@ -90,33 +95,87 @@ class ZoningProblem:
         return np.where(self.base.min_pressure >= floor, floor, -np.inf)
 
     @cached_property
-    def runs_per_score(self) -> int:
+    def is_day_whole_run(self) -> bool:
+        """Whether the study's own run has every step of the one over which today's service holds."""
+        day = self.base.today_steps
+        whole = self.service.today
+        return whole is None or (day.duration == whole.duration and day.times[0] == whole.times[0])
+
+    @cached_property
+    def service_on_the_day(self) -> LoadingCase | None:
+        """The limits of today's service that the study's own run can tell, without the junctions' floors."""
+        case = self.service.whole_run
+        if case is None:
+            return None
+        network = self.model.network
+        floors = case.limits[LimitKind.MIN_PRESSURE]
+        reserves = {
+            name: least for name, least in floors.items() if network.node_index[name] >= network.junctions
+        }
+        limits = case.limits | {LimitKind.MIN_PRESSURE: reserves}
+        if self.is_day_whole_run:
+            return replace(case, limits=limits)
+        return replace(case, limits=limits | {LimitKind.MIN_FINAL_LEVEL: {}}, totals=None)
+
+    @cached_property
+    def long_runs(self) -> int:
+        """How many runs today's service takes where the study's own cannot tell all of it."""
+        return 0 if self.is_day_whole_run and not self.service.settled_run else len(self.service.cases)
+
+    @cached_property
+    def has_dear_checks(self) -> bool:
+        """Whether a score in full sees more than one that serves to tune the valves."""
+        return bool(self.long_runs or self.fires.of_service)
+
+    def runs_per_score(self, in_full: bool) -> int:
         """For a plan with the most zones, each with the fewest inlets."""
-        return self.runs_to_verify - len(self.fires) + self.fires.runs_per_score
+        return self._runs_without_fires + self.fires.runs_per_score(in_full) + in_full * self.long_runs
 
     @property
     def runs_to_verify(self) -> int:
-        """The same with every fire in EPANET."""
+        """With each of the study's fires in EPANET. Today's fires count against no budget of runs."""
+        return self._runs_without_fires + sum(len(family.fires) for family in self.fires.of_study)
+
+    @property
+    def _runs_without_fires(self) -> int:
         outages = len(self.outage_times) * self.rules.max_count * self.rules.min_inlets
-        return 1 + len(self.fires) + outages + bool(self.age_limit)
+        return 1 + outages + bool(self.age_limit)
 
     @property
     def runs_today(self) -> int:
         """That have been made."""
-        return 1 + self.fires.simulations + bool(self.age_limit)
+        return 1 + sum(family.simulations for family in self.fires.today) + bool(self.age_limit)
 
     @cached_property
     def estimated_seconds(self) -> float:
-        network = self.model.network
-        steps = self.base.case.loading.steps(network) * (4 if self.age_limit else 1)
-        solves = steps + self.runs_per_score - 1 + len(self.fires) / _FIRES_PER_SOLVE
-        return _SECONDS_PER_LINK * len(network.links) * (1 + solves / _SOLVES_PER_OPENING)
+        """For one score, without the dear checks."""
+        return _SECONDS_PER_LINK * len(self.model.network.links) + self._seconds_of(
+            self._solves(in_full=False)
+        )
+
+    @cached_property
+    def seconds_for_dear_checks(self) -> float:
+        return self._seconds_of(self._solves(in_full=True)) if self.has_dear_checks else 0.0
 
     @property
     def seconds_to_verify(self) -> float:
         """With every fire in EPANET."""
-        seconds_per_solve = _SECONDS_PER_LINK * len(self.model.network.links) / _SOLVES_PER_OPENING
-        return self.estimated_seconds + _SOLVES_PER_FIRE * seconds_per_solve * len(self.fires)
+        for_fires = self._seconds_of(_SOLVES_PER_FIRE * len(self.fires))
+        return self.estimated_seconds + self.seconds_for_dear_checks + for_fires
+
+    def _solves(self, in_full: bool) -> float:
+        network = self.model.network
+        fires = self.fires
+        steps = self.base.case.loading.steps(network) * (4 if self.age_limit else 1)
+        if in_full and self.long_runs:
+            steps += sum(case.loading.steps(network) for case in self.service.cases)
+        screened = sum(len(fires.screened(family, in_full)) for family in range(len(fires.families)))
+        return (
+            steps + self._runs_without_fires - 1 + fires.runs_per_score(in_full) + screened / _FIRES_PER_SOLVE
+        )
+
+    def _seconds_of(self, solves: float) -> float:
+        return _SECONDS_PER_LINK * len(self.model.network.links) * solves / _SOLVES_PER_OPENING
 
     @cached_property
     def segments(self) -> Segments:

@@ -12,7 +12,7 @@ from .problem import ZoningProblem
 class ZoningSimulator:
     def __init__(self, problem: ZoningProblem) -> None:
         self.problem = problem
-        self.runs_per_score = problem.runs_per_score
+        self.runs_per_score = problem.runs_per_score(in_full=True)
 
     @cached_property
     def previewer(self) -> Previewer:
@@ -21,7 +21,7 @@ class ZoningSimulator:
     def score(self, design: Design) -> Score:
         plan = Plan.of(design)
         with BuiltPlan(self.problem, plan) as built:
-            runs = built.run()
+            runs = built.run(in_full=True)
         return self.problem.score_of(plan, runs.base, runs.violation)
 
     def close(self) -> None:

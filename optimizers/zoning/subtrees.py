@@ -57,7 +57,7 @@ class Subtrees:
 
     @property
     def estimated_seconds(self) -> float:
-        return self.problem.estimated_seconds
+        return self.problem.estimated_seconds + self.problem.seconds_for_dear_checks
 
     def open(self) -> "SubtreeSimulator":
         return SubtreeSimulator(self)
@@ -108,7 +108,8 @@ class SubtreeSimulator:
         self._subtrees = subtrees
         self._problem = subtrees.problem
         self._simulator = subtrees.problem.open()
-        self.runs_per_score = _RUNS_PER_CASE * self._simulator.runs_per_score
+        for_checks = self._problem.has_dear_checks * self._simulator.runs_per_score
+        self.runs_per_score = _RUNS_PER_CASE * self._problem.runs_per_score(in_full=False) + for_checks
 
     def close(self) -> None:
         self._simulator.close()

@@ -1,6 +1,6 @@
 """A zoning written into the model, with the fresh runs from which every reported figure is taken."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +13,8 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
-from ..service.baseline import TOLERANCE, AlignedRun, Baseline, draws_water
+from ..service.baseline import TOLERANCE, AlignedRun, Baseline
+from ..service.rows import Row, ServiceVerdict
 from .boundary import Zoning
 from .built.plan import BuiltPlan
 from .certification import CertifiedEvents, certify_events
@@ -21,7 +22,10 @@ from .checks import CHECKS, Finding, faults_of, flow_reversals
 from .plan import Plan
 from .problem import ZoningProblem
 
-_UNNOTICED = 0.01  # metres; valves are set to bring junctions to the limit itself
+# The checks that look at the same thing as a row of today's service. What that row has lost is told once.
+_SAME_CHECK = {Row.DRY_PRESSURE: "pressure", Row.TANK_DRIFT: "tank levels", Row.PUMP_DUTY: "pumps"}
+
+Progress = Callable[[float], None]  # is told the share of the fires that is done
 
 
 class BeforeAndAfter(NamedTuple):
@@ -37,9 +41,14 @@ class VerifiedZoning:
     valve_names: list[str]
     steps: AlignedRun  # under the model's own loading, at every hydraulic step
     events: CertifiedEvents
-    faults: list[Finding]
+    faults: list[Finding]  # against the study's own limits
+    service: ServiceVerdict
     reversals: list[Finding]  # of flow, where they are no fault
     simulations: int  # that this took
+
+    @property
+    def holds(self) -> bool:
+        return not self.faults and self.service.holds
 
     @property
     def network(self) -> Network:
@@ -106,23 +115,22 @@ class VerifiedZoning:
         spare = self.lowest_pressures.after[junctions] - self.base.min_pressure[junctions]
         return int(junctions[np.nan_to_num(spare, nan=-np.inf).argmin()])
 
-    def low_without_demand(self) -> dict[str, float]:
-        """The junctions that `min_pressure` does not bind and that the zones take below it, lowest first."""
-        limit = self.problem.min_pressure
-        before, after = (lowest[: self.network.junctions] for lowest in self.lowest_pressures)
-        is_newly_low = (before >= limit) & (after < limit - _UNNOTICED)
-        low = np.flatnonzero(is_newly_low & ~draws_water(self.base.today_steps))
-        lowest_first = sorted(low, key=lambda node: after[node])
-        return {self.network.nodes[node]: float(after[node]) for node in lowest_first}
 
-
-def verify(problem: ZoningProblem, zoning: Zoning, max_reversals: int | None = None) -> VerifiedZoning:
+def verify(
+    problem: ZoningProblem,
+    zoning: Zoning,
+    max_reversals: int | None = None,
+    progress: Progress = lambda _: None,
+) -> VerifiedZoning:
     """EPANET runs each fire and each lost inlet. Flow reversals are faults only where they are too many."""
     with BuiltPlan(problem, zoning.plan, zoning) as built:
         day = built.opened.run(Detail.DEMANDS)
         is_sound = not day.run.fault_code
-        events = certify_events(problem, built, day.run) if is_sound else CertifiedEvents()
-        faults = faults_of(zoning, problem.rules, problem.base, day) + events.faults
+        judged = problem.service.judged_runs(built.opened.model, {}) if is_sound else []
+        longest = judged[0].run if judged and not judged[0].run.fault_code else day.run
+        events = certify_events(problem, built, longest, progress) if is_sound else CertifiedEvents()
+        service = problem.service.verdict(judged, events.of_service)
+        faults = _not_told_by(service, faults_of(zoning, problem.rules, problem.base, day)) + events.faults
         has_age_run = is_sound and problem.age_limit is not None
         if has_age_run:
             faults += _old_water(problem, built.age_slack(day.run))
@@ -138,9 +146,15 @@ def verify(problem: ZoningProblem, zoning: Zoning, max_reversals: int | None = N
         steps=day,
         events=events,
         faults=sorted(faults, key=lambda fault: CHECKS.index(fault.check)),
+        service=service,
         reversals=reversals,
         simulations=1 + events.simulations + has_age_run,
     )
+
+
+def _not_told_by(service: ServiceVerdict, faults: list[Finding]) -> list[Finding]:
+    told = {(_SAME_CHECK.get(row), margin.element) for row, lost in service.lost.items() for margin in lost}
+    return [fault for fault in faults if (fault.check, fault.element) not in told]
 
 
 def _old_water(problem: ZoningProblem, slack: Floats) -> Iterator[Finding]:
@@ -153,8 +167,8 @@ def _old_water(problem: ZoningProblem, slack: Floats) -> Iterator[Finding]:
         yield Finding("water age", problem.model.network.nodes[node], None, text, figures, "time")
 
 
-def verify_plan(problem: ZoningProblem, plan: Plan) -> VerifiedZoning:
-    return verify(problem, Zoning.of_plan(plan, problem.model.network))
+def verify_plan(problem: ZoningProblem, plan: Plan, progress: Progress = lambda _: None) -> VerifiedZoning:
+    return verify(problem, Zoning.of_plan(plan, problem.model.network), progress=progress)
 
 
 @dataclass(frozen=True)
@@ -172,7 +186,7 @@ def verify_front(problem: ZoningProblem, plans: Sequence[Plan]) -> list[FrontPla
     front = []
     for plan in plans:
         verified = verify_plan(problem, plan)
-        if not verified.faults:
+        if verified.holds:
             day = verified.steps
             design = verified.model.document.to_bytes()
             front.append(FrontPlan(plan, problem.water_saved(day), problem.benefit(plan, day), design))

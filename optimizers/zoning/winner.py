@@ -21,7 +21,7 @@ from .built.tuning import tune
 from .plan import Plan
 from .problem import ZoningProblem
 from .segments import TRUNK
-from .verify import VerifiedZoning, verify_plan
+from .verify import Progress, VerifiedZoning, verify_plan
 
 _MOST_MENDS = 8
 # After this share of the time limit and so many seconds more, only the unchanged model is left.
@@ -34,20 +34,22 @@ def verified_winner(
     designs: Sequence[Design],
     plan_of: Callable[[Design], Plan],
     searches: SearchSequence,
+    progress: Progress,
 ) -> VerifiedZoning:
-    """The first of the designs that holds or can be mended, and else the unchanged model."""
-    mender = _Mender(problem, searches)
+    """The first of the designs that pays and holds, or can be mended to, and else the unchanged model."""
+    mender = _Mender(problem, searches, progress)
     for number, design in enumerate(designs):
-        if number and mender.is_overdue:
+        if (number and mender.is_overdue) or (plan := plan_of(design)) == Plan():
             break
-        verified = mender.mended(plan_of(design))
-        if not verified.faults:
+        verified = mender.mended(plan)
+        if verified.holds and verified.benefit > 0:
             return verified
     return mender.verified(Plan())
 
 
 class _Mender:
-    def __init__(self, problem: ZoningProblem, searches: SearchSequence) -> None:
+    def __init__(self, problem: ZoningProblem, searches: SearchSequence, progress: Progress) -> None:
+        self._progress = progress
         self._problem = problem
         self._searches = searches
         self._mends_left = _MOST_MENDS
@@ -58,15 +60,15 @@ class _Mender:
         return time.time() > settings.started + _OVERRUN_SHARE * settings.time_limit + _OVERRUN_SECONDS
 
     def verified(self, plan: Plan) -> VerifiedZoning:
-        verified = verify_plan(self._problem, plan)
+        verified = verify_plan(self._problem, plan, self._progress)
         self._searches.simulations += verified.simulations
         return verified
 
     def mended(self, plan: Plan) -> VerifiedZoning:
-        """Or as it fails, if that cannot be done."""
+        """Or one that still fails, if that cannot be done."""
         first = self.verified(plan)
         verified = first
-        while verified.events.faults and len(self._problem.fires) and self._mends_left:
+        while verified.events.worst and len(self._problem.fires) and self._mends_left:
             if verified is not first and self.is_overdue:
                 break
             self._mends_left -= 1
@@ -77,7 +79,7 @@ class _Mender:
             if levelled is None:
                 break
             verified = self.verified(levelled)
-        return verified if not verified.faults and verified.benefit > 0 else first
+        return verified
 
     def _revise_active_set(self, verified: VerifiedZoning) -> None:
         problem = self._problem
@@ -103,7 +105,8 @@ class _Mender:
         network = verified.network
         plan = verified.zoning.plan
         zone = verified.zoning.zone
-        node = network.node_index.get(verified.events.faults[0].element)
+        assert verified.events.worst
+        node = network.node_index.get(verified.events.worst.element)
         if node is not None and zone[node] != TRUNK:
             return plan.without_zone(int(zone[node]), network)
         closed = list(plan.closed)

@@ -1,6 +1,7 @@
 """From a study to the zoning problem."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from headworks.optimizers.service.economics import Repayment
 from headworks.optimizers.zoning import leakage
 from headworks.optimizers.zoning.economics import Economics
+from headworks.optimizers.zoning.fires import Fires, fires_of_service
 from headworks.optimizers.zoning.leakage import Leakage
 from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.segments import ZoningRules
@@ -23,7 +25,14 @@ from ...files.inputs import SupplyInputs
 from ...files.tables import Column
 from ...report.layout import place_nodes
 from ...studies.elements import junctions_of, pipes_of
-from .loading_cases import age_limit_of, emergency_pressure, fires_of, ordinary_day
+from .loading_cases import (
+    age_limit_of,
+    asked_fires,
+    emergency_pressure,
+    fires_of,
+    ordinary_day,
+    with_todays_service,
+)
 from .study import EconomicsKeys, LeakageKeys, ValidateStudy, ZoneRuleKeys, ZoneStudy, ZoneSupplyKeys
 
 _VALVE_COLUMNS = (Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),)
@@ -34,7 +43,9 @@ _JUNCTIONS_PER_MIN_NODE = 10
 JunctionGroups = tuple[tuple[int, ...], ...]
 
 
-def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> ZoningProblem:
+def build_problem(
+    study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, announce: Callable[[str], None]
+) -> ZoningProblem:
     rule_keys = study.zones if isinstance(study, ZoneStudy) else ZoneRuleKeys()
     rules = _rules(rule_keys, _closure_costs(study, rule_keys.keep_open, inputs), inputs)
     rules = _with_supply_rules(rules, study.zones, inputs)
@@ -52,11 +63,12 @@ def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> Zon
         economics=_economics(study.economics, inputs),
         leakage=_leakage(study.leakage, today, inputs),
     )
-    problem = replace(
-        problem,
-        age_limit=age_limit_of(study.limits, inputs, problem),
-        fires=fires_of(study.limits, inputs, problem),
-    )
+    age_limit = age_limit_of(study.limits, inputs, problem)
+    asked = asked_fires(study.limits, inputs, problem)
+    own_fires = fires_of(asked, study.limits, inputs, problem)
+    problem = with_todays_service(study.limits, inputs, problem, [fire.hydrant for fire in asked], announce)
+    fires = Fires.of(own_fires + fires_of_service(inputs.model, problem.service))
+    problem = replace(problem, age_limit=age_limit, fires=fires)
     if isinstance(study, ValidateStudy):
         return problem
     retunable = _retunable_valves(inputs) if study.zones.retune else ()

@@ -30,7 +30,7 @@ class _Row(NamedTuple):
 def fires_table(verified: VerifiedZoning) -> pd.DataFrame:
     """The pressure is the lowest at the hydrant and at the junctions that draw water."""
     network = verified.network
-    families = range(len(verified.problem.fires.families))
+    families = range(len(verified.problem.fires.of_study))
     rows = [row for family in families for row in _rows_of(verified, family)]
     measures: Measures = {
         ("fire_flow", "flow"): [row.flow for row in rows],
@@ -53,7 +53,7 @@ def _rows_of(verified: VerifiedZoning, family: int) -> Iterator[_Row]:
     fires = verified.problem.fires
     cases = fires.families[family]
     outcomes = verified.events.fires[family] if verified.is_sound else [_NOT_RUN] * len(cases)
-    runs = list(zip(cases.events, fires.today[family], outcomes, strict=True))
+    runs = list(zip(cases.events, fires.today[family].fires, outcomes, strict=True))
     reduced = {event.hydrant: (event.flow, after.slack) for event, today, after in runs if today.is_reduced}
     for event, today, after in runs:
         if today.is_reduced:

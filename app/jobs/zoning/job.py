@@ -25,6 +25,7 @@ from ...files.inputs import SupplyInputs
 from ...result import Result
 from ..front_files import rows_that_fit
 from ..job import Job, SearchJob, SearchOutputs
+from ..service.todays_service import telling_of_a_wait
 from . import messages
 from .appraisal import AppraisedZoning, appraise, obstacles_to, seconds_to_keep
 from .build import build_problem, node_positions
@@ -38,6 +39,8 @@ _DEFAULT_FULL_RUNS_WITH_FIRES = 450
 _DEFAULT_SECONDS = (55, 600)
 _LEAST_TIME_TO_VALIDATE = 200.0  # seconds, of which the side effects and the stages take their shares
 _ZONED_FIRE_TIME = 1.2  # times what the fires took today
+_LEAST_SEARCH_SHARE = 0.25  # of the time limit
+_TRYING_FIRES = "Trying the zones in every fire"
 _MOST_FRONT_ROWS = 25
 _FRONT_TIME_SHARE = 0.15  # of the time limit, for the fresh runs of a front's rows
 
@@ -59,7 +62,7 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
         return not self.study.objective.trade_off
 
     def build(self) -> ZoningProblem:
-        return build_problem(self.study, self.inputs)
+        return build_problem(self.study, self.inputs, self.announce)
 
     def default_seconds(self, problem: ZoningProblem) -> float:
         return _default_seconds(problem)
@@ -68,10 +71,14 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
         searches.simulations += problem.runs_today
         plans_to_verify = 1 + _front_rows(problem, searches)
         runs_kept = plans_to_verify * problem.runs_to_verify
-        seconds_to_verify = max(problem.seconds_to_verify, _ZONED_FIRE_TIME * problem.fires.seconds)
+        for_fires = _ZONED_FIRE_TIME * sum(family.seconds for family in problem.fires.today)
+        seconds_to_verify = max(problem.seconds_to_verify, for_fires)
         seconds_kept = plans_to_verify * seconds_to_verify + problem.estimated_seconds
         seconds_kept += seconds_to_keep(problem, _time_limit(problem, searches))
         settings = searches.part(1.0, runs_kept, seconds_kept)
+        if len(problem.fires):  # in a large model they alone could take all the time
+            least = _LEAST_SEARCH_SHARE * searches.settings.time_limit
+            settings = replace(settings, time_limit=max(settings.time_limit, least))
         return search_zones(problem, method, searches, settings, lambda: node_positions(problem.model))
 
     def verify(self, problem: ZoningProblem, found: ZoningSearch, searches: SearchSequence) -> ChosenZoning:
@@ -82,11 +89,12 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
                 for one in found.result.front.thinned(_front_rows(problem, searches))
             ]
             front = verify_front(problem, plans)
-            verified = verify_plan(problem, front[0].plan if front else Plan())
+            verified = verify_plan(problem, front[0].plan if front and front[0].benefit > 0 else Plan())
             searches.simulations += len(plans) * problem.runs_to_verify + verified.simulations
         else:
             designs = [found.result.best.design, *found.result.runners_up]
-            verified = verified_winner(problem, designs, found.plan_of, searches)
+            progress = telling_of_a_wait(self.announce, _TRYING_FIRES)
+            verified = verified_winner(problem, designs, found.plan_of, searches, progress)
 
         time_limit = _time_limit(problem, searches)
         best = appraise(verified, self.study.limits, self.inputs, time_limit, searches.is_stopped)
@@ -116,7 +124,7 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
 
 
 def _default_seconds(problem: ZoningProblem) -> float:
-    full_runs = _DEFAULT_FULL_RUNS_WITH_FIRES if len(problem.fires) else _DEFAULT_FULL_RUNS
+    full_runs = _DEFAULT_FULL_RUNS_WITH_FIRES if problem.fires.of_study else _DEFAULT_FULL_RUNS
     seconds = np.clip(full_runs * problem.estimated_seconds, *_DEFAULT_SECONDS)
     # Every fire is run in EPANET before the search and after it, however long that takes.
     return float(np.round(seconds + 2 * (problem.seconds_to_verify - problem.estimated_seconds)))
@@ -151,12 +159,13 @@ class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, Appraise
     )
 
     def build(self) -> GivenZoning:
-        problem = build_problem(self.study, self.inputs)
+        problem = build_problem(self.study, self.inputs, self.announce)
         return GivenZoning(problem, read_zoning(self.study.zones, self.inputs, problem.today))
 
     def verify(self, problem: GivenZoning, found: None, searches: SearchSequence) -> AppraisedZoning:
         zoning_problem, zoning = problem
-        verified = verify(zoning_problem, zoning, self.study.limits.max_reversals)
+        progress = telling_of_a_wait(self.announce, _TRYING_FIRES)
+        verified = verify(zoning_problem, zoning, self.study.limits.max_reversals, progress)
         searches.simulations += zoning_problem.runs_today + verified.simulations
         time_limit = max(_default_seconds(zoning_problem), _LEAST_TIME_TO_VALIDATE)
         return appraise(verified, self.study.limits, self.inputs, time_limit)

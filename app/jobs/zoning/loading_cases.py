@@ -1,13 +1,17 @@
-"""From a zoning study's limits to its ordinary day and its fires, each with today's runs."""
+"""From a zoning study's limits to its ordinary day, today's service and its fires, each with today's runs."""
 
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from headworks.optimizers.service.baseline import Baseline, draws_water
 from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
-from headworks.optimizers.zoning.fires import Fires
+from headworks.optimizers.service.rows import Row, kept_rows
+from headworks.optimizers.service.today.service import TodaysService
+from headworks.optimizers.zoning.fires import FamilyToday, Fires, fires_of_study
 from headworks.optimizers.zoning.problem import AgeLimit, ZoningProblem
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.events import Event
@@ -22,6 +26,7 @@ from ...files.inputs import SupplyInputs
 from ..service.fires import Fire, separate_fires
 from ..service.limits import junction_names, usual_final_levels, velocity_limit
 from ..service.loading_cases import BASE_CASE, base_loading
+from ..service.todays_service import service_to_keep
 from .study import ValidateStudy, ZoneLimitKeys, ZoneStudy
 
 _EMERGENCY_PRESSURE = 14.0  # metres: 20 psi
@@ -54,6 +59,38 @@ def ordinary_day(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, min_pre
     return base
 
 
+def with_todays_service(
+    limits: ZoneLimitKeys,
+    inputs: SupplyInputs,
+    problem: ZoningProblem,
+    hydrants: list[str],
+    announce: Callable[[str], None],
+) -> ZoningProblem:
+    """`hydrants` have fires of the study's own. A zone's closed valves can be opened in an outage."""
+    base = problem.base
+    floors = base.case.limits[LimitKind.MIN_PRESSURE]
+    consumers = _consumers(base.today_steps)
+    own = {
+        LimitKind.MIN_PRESSURE: dict.fromkeys(consumers, problem.min_pressure),
+        LimitKind.MAX_VELOCITY: base.case.limits[LimitKind.MAX_VELOCITY],
+    }
+    asked = replace(base.case, limits=own, supplied=frozenset(consumers))
+    taken = {Row.FIRE_FLOW: hydrants}
+    service = service_to_keep(
+        limits, inputs, asked, announce, without=[Row.OUTAGES], taken=taken, is_eased=True
+    )
+    floors = floors | _dry_floors(service, floors, is_given=limits.dry_pressure is not None)
+    case = replace(base.case, limits=base.case.limits | {LimitKind.MIN_PRESSURE: floors})
+    return replace(problem, base=Baseline(case, base.today_steps), service=service)
+
+
+def _dry_floors(service: TodaysService, floors: dict[str, float], is_given: bool) -> dict[str, float]:
+    """Only the study's own key lets zones deepen a suction, in which a leak would draw dirt in."""
+    kept = service.whole_run.limits[LimitKind.MIN_PRESSURE] if service.whole_run else {}
+    dry = [name for name in floors if name in service.dry_junctions]
+    return {name: kept[name] if is_given else max(kept[name], floors[name]) for name in dry}
+
+
 def emergency_pressure(limits: ZoneLimitKeys, key: str, inputs: SupplyInputs, min_pressure: float) -> float:
     """`fire_pressure` or `outage_pressure`."""
     if (given := getattr(limits, key)) is not None:
@@ -61,27 +98,34 @@ def emergency_pressure(limits: ZoneLimitKeys, key: str, inputs: SupplyInputs, mi
     return min(min_pressure, _EMERGENCY_PRESSURE)
 
 
-def fires_of(limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem) -> Fires:
-    """Each is one moment at a peak of demand, and binds its hydrant as well as the consumers."""
+def asked_fires(limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem) -> tuple[Fire, ...]:
     network = inputs.model.network
     given = limits.fire_flow
     if not isinstance(given, dict):
         given = dict.fromkeys(junction_names(network, problem.consumers), given)
-    asked = separate_fires(given, limits.fire_table, inputs, "limits", "fire_flow")
+    return separate_fires(given, limits.fire_table, inputs, "limits", "fire_flow")
+
+
+def fires_of(
+    asked: tuple[Fire, ...], limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem
+) -> list[FamilyToday]:
+    """Each is one moment at a peak of demand, and binds its hydrant as well as the consumers."""
     if not asked:
-        return Fires()
-    pressure = emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure)
-    families = [_fires_at(time, asked, pressure, inputs, problem) for time in problem.peaks]
-    fires = Fires.of(inputs.model, [family for family in families if family.events], problem.consumers)
-    _note_fires_today(fires, asked, len(problem.peaks), inputs)
-    return fires
+        return []
+    at_peaks = [_fires_at(time, asked, limits, inputs, problem) for time in problem.peaks]
+    studied = [fires_of_study(inputs.model, cases, problem.consumers) for cases in at_peaks if cases.events]
+    families = [family for family in studied if family]
+    _note_fires_today(Fires.of(families), asked, len(problem.peaks), inputs)
+    return families
 
 
 def _fires_at(
-    time: int, asked: tuple[Fire, ...], pressure: float, inputs: SupplyInputs, problem: ZoningProblem
+    time: int, asked: tuple[Fire, ...], limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem
 ) -> EventCases:
     """Without the junctions that no water reaches then."""
     network = inputs.model.network
+    pressure = emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure)
+    keeps_curves = Row.PUMP_DUTY in kept_rows(limits.allow_worse)
     loading = Loading(start=time, duration=0.0, full_demand=True)
     today = _sound_run(inputs, loading, "at its peak with every demand drawn in full")
     is_reached = ~today.cut_off[0]
@@ -95,6 +139,7 @@ def _fires_at(
             LimitKind.MIN_PRESSURE: {name: least for name, least in min_pressures.items() if name in reached}
         },
         supplied=frozenset(consumers),
+        on_curve=frozenset(network.links[pump] for pump in network.pumps if keeps_curves),
     )
     events = tuple(Event(hydrant, flow) for hydrant, flow in asked if hydrant in reached)
     suffix = f" at {clock(time)}" if time != problem.peaks[0] else ""
@@ -110,8 +155,8 @@ def _note_fires_today(fires: Fires, asked: tuple[Fire, ...], peaks: int, inputs:
         )
     failing = dict.fromkeys(
         event.hydrant
-        for family, today in zip(fires.families, fires.today, strict=True)
-        for event, fire in zip(family.events, today, strict=True)
+        for family in fires.today
+        for event, fire in zip(family.cases.events, family.fires, strict=True)
         if not (fire.holds or fire.is_reduced)
     )
     if failing:
@@ -140,7 +185,7 @@ def _consumers(run: Run) -> list[str]:
 
 
 def _min_pressures(network: Network, served: list[str], pressure: float) -> dict[str, float]:
-    """Any other junction need only stay above zero."""
+    """Zero is the floor of any other junction, unless today's service raises it."""
     return dict.fromkeys(network.nodes[: network.junctions], 0.0) | dict.fromkeys(served, pressure)
 
 

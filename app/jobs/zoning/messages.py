@@ -4,13 +4,13 @@ from collections import Counter
 from itertools import groupby
 
 from headworks.optimizers.zoning.checks import Finding
-from headworks.optimizers.zoning.obstacles import MIN_PRESSURE, Obstacles
+from headworks.optimizers.zoning.obstacles import MIN_PRESSURE, TODAYS_FIRES, TODAYS_SERVICE, Obstacles
 from headworks.optimizers.zoning.segments import TRUNK
 from headworks.optimizers.zoning.verify import VerifiedZoning
-from headworks.optimizers.zoning.works.stations import OPEN_LOSS
 from headworks.simulators.errors import counted, some_of
 from headworks.simulators.units import UnitSystem, clock
 
+from ..kept_service import fire_flow_note, service_faults
 from .appraisal import AppraisedZoning
 
 MOST_REVERSALS_LISTED = 10
@@ -24,8 +24,7 @@ def remarks(appraised: AppraisedZoning) -> list[str]:
     return [
         *appraised.side_effects.notes(),
         *_saving_on_the_trunk(verified),
-        *_wide_open_valves(appraised),
-        *low_without_demand(verified),
+        *fire_flow_note(verified.service),
         *([no_zoning(appraised.obstacles)] if appraised.obstacles else []),
     ]
 
@@ -55,6 +54,10 @@ def _reason(obstacles: Obstacles) -> str:
     sentences = [f"The limits forbid it: a zone would bring {each}."]
     if MIN_PRESSURE in limits:
         sentences.append(bound)
+    if TODAYS_FIRES in limits:
+        sentences.append("If the network has no hydrants, as in irrigation, give --allow-worse fire_flow.")
+    if TODAYS_SERVICE in limits:
+        sentences.append("allow_worse under [limits] lets a part of today's service go.")
     if not obstacles.has_converged:
         sentences.append("The search used all its budget, so a longer one may yet find zones within them.")
     return " ".join(sentences)
@@ -77,21 +80,6 @@ def _saving_on_the_trunk(verified: VerifiedZoning) -> list[str]:
     ]
 
 
-def _wide_open_valves(appraised: AppraisedZoning) -> list[str]:
-    """The model's valves lose no head when they are wide open, unless the study says so."""
-    network = appraised.verified.network
-    stations = [station for station in appraised.stations if station.unmodelled_loss]
-    if not stations:
-        return []
-    pipes = some_of(network.links[station.valve.link] for station in stations)
-    most = network.units.show(max(station.unmodelled_loss for station in stations), "pressure")
-    return [
-        f"At times {counted(len(stations), 'station')} must stand wide open, where a real valve would lose "
-        f"up to {most} more than the model's: {pipes}. A limit may then be missed by as much. To design for "
-        f"that, give valve_loss = {OPEN_LOSS:g} under [zones]."
-    ]
-
-
 def reversals_summed_up(verified: VerifiedZoning) -> str:
     network = verified.network
     reversals = verified.all_reversals
@@ -108,21 +96,6 @@ def reversals_summed_up(verified: VerifiedZoning) -> str:
     )
 
 
-def low_without_demand(verified: VerifiedZoning) -> list[str]:
-    """Mains at almost no pressure save leakage and break no limit, but the engineer must know of them."""
-    low = verified.low_without_demand()
-    if not low:
-        return []
-    units = verified.network.units
-    limit = units.show(verified.problem.min_pressure, "pressure")
-    lowest = units.show(min(low.values()), "pressure")
-    return [
-        f"{len(low):,} junction(s) without demand fall below {limit}, as low as {lowest}: {some_of(low)}. "
-        "They need only stay above zero, and the saving counts on that. To hold one to the limit, give it a "
-        "small demand."
-    ]
-
-
 def fault_lines(verified: VerifiedZoning) -> list[str]:
     lines = []
     for check, group in groupby(verified.faults, lambda fault: fault.check):
@@ -137,7 +110,7 @@ def fault_lines(verified: VerifiedZoning) -> list[str]:
             lines.append(f"{title}: {what}{when}.")
         if len(faults) > _MOST_NAMED:
             lines.append(f"{title}: {len(faults) - _MOST_NAMED:,} more; checks.csv lists them.")
-    return lines
+    return lines + service_faults(verified.service, verified.network.units)
 
 
 def detail(finding: Finding, units: UnitSystem) -> str:

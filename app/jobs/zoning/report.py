@@ -46,7 +46,7 @@ class ZoningReport:
         geometry = geometry_of(problem.model.document, network)
         sections = [
             *map_sections(self.verified, self.tables["boundary"], geometry),
-            self._economics(),
+            *([self._economics()] if self.record["feasible"] else []),
             self._zones(),
             self._inlets(),
             *self._works(),

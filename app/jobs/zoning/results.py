@@ -8,12 +8,14 @@ import pandas as pd
 
 from headworks.optimizers.zoning.affinity.record import AffinityRecord
 from headworks.optimizers.zoning.economics import YEAR
+from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning
 
 from ...result import Result
 from ..front_files import front_of
 from ..job import SearchOutputs
+from ..kept_service import service_lines, service_record
 from ..record import finite, search_line, verdict_line
 from ..service.side_effects import SideEffects
 from . import tables
@@ -32,7 +34,7 @@ def result_of(
     verified = appraised.verified
     effects = appraised.side_effects
     service = compare_service(verified, effects)
-    fires = {"fires": fires_table(verified)} if len(verified.problem.fires) else {}
+    fires = {"fires": fires_table(verified)} if verified.problem.fires.of_study else {}
     all_tables = {
         "zones": tables.zones_table(verified),
         "boundary": tables.boundary_table(verified),
@@ -49,7 +51,7 @@ def result_of(
     }
     remedies = remedies_for(verified, is_given=common["task"] == "validate")
     record = common | _record(verified, service) | _appraisal(appraised, fires.get("fires"), remedies)
-    summary = _summary(record, effects)
+    summary = _summary(record, verified, effects)
     report = ZoningReport(appraised, affinity, record, all_tables, summary)
     return Result(record, verified.model.document.to_bytes(), all_tables, summary, outputs.files, report)
 
@@ -86,7 +88,7 @@ def _record(verified: VerifiedZoning, service: ServiceComparison) -> dict[str, A
     saving = economics.yearly_value(water_saved)
     income = saving - stations * economics.station_cost_per_year
     return {
-        "feasible": not verified.faults,
+        "feasible": verified.holds,
         "objective": round(saving - problem.yearly_cost(plan), 2) + 0.0,
         "zones": len(verified.zoning.names),
         "stations": stations,
@@ -95,32 +97,46 @@ def _record(verified: VerifiedZoning, service: ServiceComparison) -> dict[str, A
         "water_saved_m3_per_year": water_saved * YEAR,
         "capital": problem.capital(plan),
         "yearly_cost": problem.yearly_cost(plan),
-        "payback_years": finite(problem.capital(plan) / income if income > 0 else math.inf),
+        "payback_years": finite(
+            problem.capital(plan) / income if income > 0 and verified.holds else math.inf
+        ),
         "flow_reversals": len(verified.all_reversals),
         "service": {
             name: {"before": finite(before), "after": finite(after)} for name, before, after in service.rows()
         },
+        **service_record(verified.service),
         "faults": fault_lines(verified),
     }
 
 
-def _summary(record: dict[str, Any], effects: SideEffects) -> tuple[tuple[str, str], ...]:
-    payback = f"; pays back in {record['payback_years']:.1f} years" if record["payback_years"] else ""
-    works = f"with {record['stations']} new valve(s) and {record['closed']} pipe(s) closed"
-    saved = f"{record['leakage_saved']:z.1%}, or {record['water_saved_m3_per_year']:z,.0f} m3 a year"
+def _summary(
+    record: dict[str, Any], verified: VerifiedZoning, effects: SideEffects
+) -> tuple[tuple[str, str], ...]:
     fires = ", ".join(
         f"{verdict.replace('holds', 'hold')}: {count:,}" for verdict, count in record["fires"].items()
     )
     return (
         verdict_line(record["feasible"]),
+        *service_lines(verified.service, record["study"]["limits"]["allow_worse"]),
         *effects.verdict_lines(),
-        ("Net benefit", f"{record['objective']:z,.0f} a year{payback}"),
-        ("Zones", f"{record['zones']}, {works}"),
-        ("Leakage saved", saved),
+        *_gains(record, is_unchanged=record["task"] == "zone" and verified.zoning.plan == Plan()),
         *([("Fires asked for", fires)] if fires else []),
         *effects.service_lines(),
         search_line(record),
     )
+
+
+def _gains(record: dict[str, Any], is_unchanged: bool) -> list[tuple[str, str]]:
+    """Zones that break a limit owe their saving to that, so none is claimed for them."""
+    if is_unchanged:
+        return [("Zones", "none is better, so keep today's network")]
+    works = f"with {record['stations']} new valve(s) and {record['closed']} pipe(s) closed"
+    zones = ("Zones", f"{record['zones']}, {works}")
+    if not record["feasible"]:
+        return [zones]
+    payback = f"; pays back in {record['payback_years']:.1f} years" if record["payback_years"] else ""
+    saved = f"{record['leakage_saved']:z.1%}, or {record['water_saved_m3_per_year']:z,.0f} m3 a year"
+    return [("Net benefit", f"{record['objective']:z,.0f} a year{payback}"), zones, ("Leakage saved", saved)]
 
 
 def front_files(problem: ZoningProblem, front: Sequence[FrontPlan]) -> tuple[pd.DataFrame, bytes]:

@@ -20,16 +20,10 @@ from .study import ZoneLimitKeys
 _KEEP_OPEN = "To prevent it, name the pipes that must not be closed in keep_open under [zones]."
 _KEEP_TRUNK = "To prevent it, keep the mains out of the zones with trunk_diameter under [zones]."
 _REMEDIES = {
-    "fire_flow": "To prevent it, give fire_flow under [limits] (--fire-flow).",
     "outages": "A second way in helps: give min_inlets = 2 under [zones] (--min-inlets), or keep_open.",
     "demand_cut_off": "To prevent it, give min_inlets = 2 under [zones] (--min-inlets).",
     "dead_ends": "Each needs a wash-out. " + _KEEP_OPEN,
-    "pump_energy": _KEEP_TRUNK,
     "source_share": _KEEP_TRUNK,
-    "tank_drift": _KEEP_TRUNK,
-    "settled_pressure": "To prevent it, give a longer duration (--duration).",
-    "max_pressure": _KEEP_TRUNK,
-    "max_velocity": "To prevent it, give max_velocity under [limits] (--max-velocity).",
     "water_age": "To prevent it, give max_age_rise under [limits] (--max-age-rise).",
 }
 
@@ -40,10 +34,8 @@ def remedies_for(verified: VerifiedZoning, is_given: bool) -> dict[str, str]:
     """Without those that the study has already. No key changes the zones that a user has given."""
     problem = verified.problem
     if is_given:
-        return dict.fromkeys(_REMEDIES, "") | {"dead_ends": "Each needs a wash-out."}
+        return {"dead_ends": "Each needs a wash-out."}
     remedies = dict(_REMEDIES)
-    if len(problem.fires):
-        remedies["fire_flow"] = "The study asks for no fire there, or for less."
     if problem.rules.min_inlets > 1:
         remedies["outages"] = _KEEP_OPEN
     if problem.age_limit:

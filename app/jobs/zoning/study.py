@@ -61,9 +61,12 @@ class ZoneSupplyKeys(Section):
     valve_loss: Annotated[
         float,
         Field(ge=0, le=100),
-        Help("The loss coefficient of a new valve that is wide open.", more="At its pipe's diameter."),
-        Example(6, is_set=True, remark="the loss coefficient of a globe valve that is wide open"),
-    ] = 0
+        Help(
+            "The loss coefficient of a new valve that is wide open.",
+            more="At its pipe's diameter. The default is a globe valve's.",
+        ),
+        Example(remark="the loss coefficient of a globe valve that is wide open"),
+    ] = 6
     min_inlets: Annotated[
         int,
         Field(gt=0, le=10),
@@ -166,10 +169,10 @@ class ZoneLimitKeys(Section):
         Help(
             "A fire of this flow at each junction that draws water, one at a time.",
             more="Or flows by ID or pattern. One that fails today is held to no worse.",
-            default="none",
+            default="today's",
         ),
         Flag("FLOW", such_as="'25 L/s' or '500 gpm'"),
-        Example(by_units("25 L/s", "500 gpm"), is_set=True),
+        Example(by_units("25 L/s", "500 gpm")),
     ] = {}
     fire_table: Annotated[FireTable | None, Flag("FILE")] = None
     fire_pressure: Annotated[

@@ -16,8 +16,10 @@ from headworks.simulators.units import Dimension, clock
 
 from ...studies.elements import node_kinds
 from ..columns import header, in_units
+from ..kept_service import service_faults
 from .messages import MOST_REVERSALS_LISTED, detail, reversals_summed_up
 
+_TODAYS_SERVICE = "today's service"
 _WHOLE_RUN = "whole run"
 
 Measures = dict[tuple[str, Dimension], Any]  # values in SI, by a column's name and dimension
@@ -147,7 +149,16 @@ def checks_table(verified: VerifiedZoning) -> pd.DataFrame:
             rows.append((check, verdict, finding.element, hour, detail(finding, verified.network.units)))
         if not findings:
             rows.append((check, "pass" if _was_made(check, verified) else "not checked", "", np.nan, ""))
+    rows += _service_checks(verified)
     return pd.DataFrame(rows, columns=["check", "verdict", "element", "time_h", "detail"])
+
+
+def _service_checks(verified: VerifiedZoning) -> list[tuple[Any, ...]]:
+    """One for each row of today's service that is lost, with its worst element."""
+    service = verified.service
+    faults = zip(service.lost.values(), service_faults(service, verified.network.units), strict=True)
+    rows = [(_TODAYS_SERVICE, "fail", lost[0].element, np.nan, fault) for lost, fault in faults]
+    return rows or [(_TODAYS_SERVICE, "pass" if service.kept else "not checked", "", np.nan, "")]
 
 
 def _was_made(check: str, verified: VerifiedZoning) -> bool:

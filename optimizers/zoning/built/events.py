@@ -1,7 +1,7 @@
 """A built plan under each fire, and with each of its inlets lost in turn."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from headworks.simulators.units import clock
 from ...service.events.cases import IndexedEvents
 from ...service.events.screen import EventScreen
 from ...service.loading_cases import CUT_OFF_HEAD
-from ..fires import MOST_CONFIRMED, pattern_for
+from ..fires import pattern_for
 from ..graph import least_by_group
 from .opened import OpenedPlan
 
@@ -56,23 +56,27 @@ class BuiltEvents:
         todays_junction[self._junctions] = np.arange(len(self._junctions))
         self._junction_of_limit = [todays_junction[events.limits.element] for events in self._indexed]
 
-    @property
-    def runs(self) -> int:
+    def runs(self, in_full: bool) -> int:
         """That `margins` takes."""
-        return self._fires.runs_per_score + len(self._problem.outage_times) * len(self._inlets)
+        return self._fires.runs_per_score(in_full) + len(self._problem.outage_times) * len(self._inlets)
 
-    def margins(self, day: Run) -> EventMargins:
-        """As a search sees them. EPANET takes the outages, the active set and the screen's tightest fires."""
+    def margins(self, day: Run, in_full: bool, on_later_days: Floats | None = None) -> EventMargins:
+        """As a search sees them. EPANET takes the outages, the active set and the screen's tightest fires.
+
+        `on_later_days` is each junction's slack in the runs that outlast the day, as one more event.
+        """
         parts = []
-        active_set = self._fires.active_set
-        for family, is_active in enumerate(active_set.is_active):
-            confirmed = np.flatnonzero(active_set.is_screened[family])
-            if len(confirmed) > MOST_CONFIRMED:
-                screened = list(self._screened(family, day))
-                confirmed = confirmed[np.argsort(_least_by_event(screened), kind="stable")[:MOST_CONFIRMED]]
+        fires = self._fires
+        for family in range(len(fires.families)):
+            confirmed = fires.screened(family, in_full)
+            if len(confirmed) > (most := fires.most_confirmed(family, in_full)):
+                screened = list(self._screened(family, day, confirmed))
+                confirmed = confirmed[np.argsort(_least_by_event(screened), kind="stable")[:most]]
                 parts += screened
-            in_epanet = [*confirmed.tolist(), *np.flatnonzero(is_active).tolist()]
+            in_epanet = [*confirmed.tolist(), *fires.unscreened(family, in_full).tolist()]
             parts += map(self._margins_of, self.fires_in_epanet(family, day, in_epanet))
+        if on_later_days is not None:
+            parts.append(self._margins_from(on_later_days))
         parts += map(self._margins_of, self.outages_in_epanet(day))
         slack = np.full(len(self._junctions), np.inf)
         if not parts:
@@ -89,7 +93,7 @@ class BuiltEvents:
         is_screened = self._fires.active_set.is_screened[family]
         slack = np.full(len(is_screened), np.inf)
         if is_screened.any():
-            slack[is_screened] = _least_by_event(self._screened(family, day))
+            slack[is_screened] = _least_by_event(self._screened(family, day, np.flatnonzero(is_screened)))
         return slack
 
     def fires_in_epanet(self, family: int, day: Run, fires: Iterable[int]) -> Iterator[EventRun]:
@@ -100,12 +104,12 @@ class BuiltEvents:
                 fire = cases.events[number]
                 with engine.fire(self._network.node_index[fire.hydrant], fire.flow):
                     run = engine.run(Detail.FLOWS)
-                today = self._fires.today[family][number]
+                today = self._fires.today[family].fires[number]
                 words = (
                     f"the {fire.words}{cases.name_suffix}"
                     + " with the flow that it gives today" * today.is_reduced
                 )
-                if fault := _fault_of(run, today.has_tank_fault):
+                if fault := today.excused_in(cases.shared).fault_in(run):
                     yield EventRun(words, run, np.full(len(self._junctions), -CUT_OFF_HEAD), fault)
                     continue
                 limits = events.limits_in(number)
@@ -122,12 +126,13 @@ class BuiltEvents:
         floor = problem.outage_floor
         for time in problem.outage_times:
             today = problem.base.today_steps
+            case = replace(problem.base.case, excused_tanks=frozenset(today.tank_faults()))
             must_be_supplied = problem.base.must_be_supplied & np.isfinite(floor)
             when = f" at {clock(time)}" if time != problem.peaks[0] else ""
             for inlet in self._inlets:
                 run = self._run_without(int(self._opened.links[inlet]), time, day)
                 words = f"the loss of inlet {today.network.links[inlet]}{when}"
-                if fault := _fault_of(run, today.has_tank_faults):
+                if fault := case.fault_in(run):
                     yield EventRun(words, run, np.full(len(floor), -CUT_OFF_HEAD), fault)
                     continue
                 slack = run.pressure[0, self._junctions] - floor
@@ -144,9 +149,13 @@ class BuiltEvents:
             return engine.run(Detail.FLOWS)
 
     def _margins_of(self, event: EventRun) -> EventMargins:
-        spare = least_by_group(self._zone, event.slack[:, None], self._zone_count).T
-        head = np.zeros((1, len(self._network.nodes))) if event.fault else event.run.head
-        return EventMargins(event.slack, spare, self._opened.head_drops(head))
+        return self._margins_from(event.slack, None if event.fault else event.run.head)
+
+    def _margins_from(self, slack: Floats, head: Floats | None = None) -> EventMargins:
+        """With no heads, the valves count as taking nothing off."""
+        spare = least_by_group(self._zone, slack[:, None], self._zone_count).T
+        head = np.zeros((1, len(self._network.nodes))) if head is None else head
+        return EventMargins(slack, spare, self._opened.head_drops(head))
 
     @cached_property
     def _screens(self) -> list[EventScreen]:
@@ -156,18 +165,18 @@ class BuiltEvents:
             for events, is_screened in zip(self._indexed, self._fires.active_set.is_screened, strict=True)
         ]
 
-    def _screened(self, family: int, day: Run) -> Iterator[EventMargins]:
+    def _screened(self, family: int, day: Run, fires: Ints) -> Iterator[EventMargins]:
         """A batch of fires at a time."""
         screen = self._screens[family]
         with self._opened.at_moment(screen.events.family.loading, day) as engine:
-            yield from self._batches(screen, engine, self._junction_of_limit[family])
+            yield from self._batches(screen, fires, engine, self._junction_of_limit[family])
 
     def _batches(
-        self, screen: EventScreen, engine: Engine, junction_of_limit: Ints
+        self, screen: EventScreen, fires: Ints, engine: Engine, junction_of_limit: Ints
     ) -> Iterator[EventMargins]:
         run = engine.run(Detail.DEMANDS)
         if run.fault_code:
-            count = len(screen.screened)
+            count = len(fires)
             yield EventMargins(
                 np.full(len(self._junctions), -CUT_OFF_HEAD),
                 np.full((count, self._zone_count), -CUT_OFF_HEAD),
@@ -175,8 +184,8 @@ class BuiltEvents:
             )
             return
         moment = screen.solver.start_from(run, engine.length, engine.diameter, engine.roughness)
-        for first in range(0, len(screen.screened), BATCH):
-            batch = screen.screened[first : first + BATCH]
+        for first in range(0, len(fires), BATCH):
+            batch = fires[first : first + BATCH]
             states = screen.solver.solve(moment, batch)
             slack = screen.slack_table(batch, states, self._network.diameter)
             least = slack.min(axis=1, keepdims=True)
@@ -189,12 +198,3 @@ class BuiltEvents:
 
 def _least_by_event(parts: Iterable[EventMargins]) -> Floats:
     return np.concatenate([part.spare.min(axis=1) for part in parts])
-
-
-def _fault_of(run: Run, has_tank_fault_today: bool) -> str:
-    if run.fault:
-        return run.fault
-    if run.has_tank_faults and not has_tank_fault_today:
-        tank, fault = next(iter(run.tank_faults().items()))
-        return f"tank {tank} {fault}"
-    return ""

@@ -10,7 +10,7 @@ from headworks.simulators.arrays import Floats, Singles
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
-from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.run import Moment, Run
 from headworks.simulators.epanet.valves import Valve, with_valves
 from headworks.simulators.inp.document import Document
 
@@ -80,7 +80,7 @@ class OpenedPlan:
             self._engines[loading] = Engine(self.model, loading)
         engine = self._engines[loading]
         if day is not None and loading.start:
-            engine.start_from(day.moment(loading.start))
+            engine.start_from(self._moment(loading.start, day))
         self._was_reset |= self.plan.valves != self._written.valves
         if day is not None or self._was_reset:  # else it runs just as it is written
             self._set(engine, valves)
@@ -89,6 +89,22 @@ class OpenedPlan:
                 more = self.links[np.setdiff1d(self.plan.closed, self._written.closed).astype(int)]
                 undo.enter_context(engine.shut(more.tolist()))
             yield engine
+
+    def _moment(self, time: float, day: Run) -> Moment:
+        """At a time that the run does not reach, today's tank levels and link states stand in."""
+        moment = day.moment(time)
+        today = self.problem.service.today
+        if today is None or day.times[0] <= time <= day.times[-1]:
+            return moment
+        stand_in = today.moment(time)
+        level, state, setting = moment.level.copy(), moment.state.copy(), moment.setting.copy()
+        level[self.nodes] = stand_in.level
+        switches = self.links[today.network.switches]
+        is_kept = np.isin(switches, day.network.switches)  # a closed check valve becomes a plain pipe
+        places = np.searchsorted(day.network.switches, switches[is_kept])
+        state[places] = stand_in.state[is_kept]
+        setting[places] = stand_in.setting[is_kept]
+        return Moment(level, state, setting)
 
     def _set(self, engine: Engine, valves: Sequence[Valve]) -> None:
         network = self.model.network

@@ -1,6 +1,6 @@
 """A plan with its valves built, and how far it is from each limit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..plan import Plan
 from ..problem import ZoningProblem
 from .events import BuiltEvents, EventMargins
 from .opened import OpenedPlan
+from .service import BuiltService, ServiceSlack
 
 _SECONDS_PER_METRE = 3600  # of water age, that weigh as much as a metre of pressure
 
@@ -28,6 +29,7 @@ class PlanRuns:
     base: AlignedRun  # under the model's own loading
     violation: float
     events: EventMargins | None = None  # none where that run has failed
+    service: ServiceSlack = field(default_factory=ServiceSlack)
     is_too_old: bool = False  # the water, where all other limits hold
 
 
@@ -39,6 +41,7 @@ class BuiltPlan:
         self.zoning = zoning or Zoning.of_plan(plan, network)
         self.opened = OpenedPlan(problem, plan)
         self.events = BuiltEvents(self.opened, self.zoning.zone, self.zoning.inlets_of_zones(network))
+        self.service = BuiltService(self.opened)
 
     def __enter__(self) -> Self:
         return self
@@ -46,25 +49,36 @@ class BuiltPlan:
     def __exit__(self, *_: object) -> None:
         self.opened.close()
 
-    @property
-    def runs_per_score(self) -> int:
-        return 1 + self.events.runs + bool(self._problem.age_limit)
+    def runs_per_score(self, in_full: bool = False) -> int:
+        problem = self._problem
+        return 1 + self.events.runs(in_full) + bool(problem.age_limit) + in_full * problem.long_runs
 
-    def run(self, plan: Plan | None = None) -> PlanRuns:
-        """`plan` may have other settings of the same valves, and more pipes closed."""
+    def run(self, plan: Plan | None = None, in_full: bool = False) -> PlanRuns:
+        """`plan` may have other settings of the same valves, and more pipes closed.
+
+        `in_full` adds what is dear: the runs that outlast the day, and the fires beyond the sample.
+        """
         problem = self._problem
         if plan is not None:
             self.opened.plan = plan
-        day = self.opened.run(Detail.DEMANDS if problem.age_limit else Detail.FLOWS)
+        day = self.opened.run(Detail.DEMANDS if problem.age_limit else self.service.detail)
         if day.run.fault_code:
             return PlanRuns(day, FAILED)
-        events = self.events.margins(day.run)
-        violation = problem.base.violation(day) + shortfall(events.slack)
+        service = self.service.on_the_day(day.run)
+        if in_full and problem.long_runs:
+            later = self.service.on_later_days()
+            if later.whole_run.fault_code:
+                return PlanRuns(day, FAILED)
+            service = service._replace(on_later_days=later.other_losses)
+            events = self.events.margins(later.whole_run, in_full, later.slack)
+        else:
+            events = self.events.margins(day.run, in_full)
+        violation = problem.base.violation(day) + shortfall(events.slack) + service.violation
         violation += len(stalled_pumps(problem.base, day)) + len(starved_tanks(problem.base, day))
         if violation or not problem.age_limit:
-            return PlanRuns(day, violation, events)
+            return PlanRuns(day, violation, events, service)
         too_old = shortfall(self.age_slack(day.run) / _SECONDS_PER_METRE)
-        return PlanRuns(day, too_old, events, is_too_old=too_old > 0)
+        return PlanRuns(day, too_old, events, service, is_too_old=too_old > 0)
 
     def _water_age(self, day: Run) -> Floats | None:
         """By junction of the built model. None if EPANET's analysis has failed."""

@@ -1,7 +1,8 @@
 """The lowest valve settings that hold at every hydraulic step, found by runs with the valves built.
 
 Levelling lowers all valves of a zone by the head that the zone has to spare. That settles a zone with one
-inlet. Balancing sets the other valves against each other, by linear programs in a trust region.
+inlet. Balancing sets the other valves against each other, by linear programs in a trust region. Last, a plan
+that may become the leader is put to the dear checks, and its valves are raised by what those find missing.
 """
 
 import math
@@ -20,6 +21,7 @@ from ...service.baseline import TOLERANCE
 from ..graph import least_by_group
 from ..plan import SETTING_STEP, Plan, setting_of
 from ..preview.snapshots import is_night
+from ..problem import ZoningProblem
 from ..segments import TRUNK
 from ..simulator import ZoningSimulator
 from .plan import BuiltPlan, PlanRuns
@@ -44,6 +46,8 @@ class TuningParameters:
     radius_growth: float = 3.0  # after a step that gains
     radius_shrinkage: float = 4.0  # after one that does not
     steps_tried: int = 3  # from one measurement, before balancing ends
+    raise_in_full: float = 0.02  # metres more than the dear checks ask, so that they need one more run only
+    halvings: int = 6  # of the raise that keeps a limit on a total, such as the water delivered
     least_gain: float = 2e-4  # a share of the benefit; balancing ends with a step that gains less
 
 
@@ -71,20 +75,36 @@ def tune(
     plan: Plan,
     rounds: int = 0,
     parameters: TuningParameters = USUAL_TUNING,
+    benefit_to_beat: float = 0.0,
 ) -> TunedPlan:
-    """Build the plan and level its valves. If it then holds, balance them for up to so many rounds."""
+    """Build the plan and level its valves. If it then holds, balance them for up to so many rounds.
+
+    A plan that brings no more than `benefit_to_beat` is spared the dear checks, and is then not recorded.
+    """
     evaluator.check()
     plan = _rounded_up(plan)
-    with BuiltPlan(evaluator.simulator.problem, plan) as built:
+    problem = evaluator.simulator.problem
+    with BuiltPlan(problem, plan) as built:
         tuner = _Tuner(evaluator, built, plan, parameters)
-        levelled = tuner.levelled(plan)
-        return levelled if levelled.violation else tuner.balanced(levelled, rounds)
+        tuned = tuner.levelled(plan)
+        if tuned.runs.service.in_totals:
+            tuned = tuner.raised_for_totals(tuned)
+        elif not tuned.violation:
+            tuned = tuner.balanced(tuned, rounds)
+        may_lead = not tuned.violation and (tuned.benefit > benefit_to_beat or problem.trade_off)
+        return tuner.levelled(tuned.plan, in_full=True) if may_lead and problem.has_dear_checks else tuned
 
 
 def most_runs(valves: int, rounds: int, parameters: TuningParameters = USUAL_TUNING) -> int:
     """That `tune` takes, in scores."""
     levelling = parameters.levelling_runs
-    return levelling + rounds * (valves + parameters.steps_tried * levelling)
+    return 2 * levelling + rounds * (valves + parameters.steps_tried * levelling)
+
+
+def runs_to_level(problem: ZoningProblem, parameters: TuningParameters = USUAL_TUNING) -> int:
+    """What a task keeps back to build a plan, and to put it to the dear checks once."""
+    quick = problem.runs_per_score(in_full=False)
+    return parameters.levelling_runs * quick + problem.has_dear_checks * problem.runs_per_score(in_full=True)
 
 
 class _Sensitivities(NamedTuple):
@@ -122,12 +142,13 @@ class _Tuner:
             valve for valve, fed in enumerate(self._fed) if fed == TRUNK or self._fed.count(fed) > 1
         ]
 
-    def levelled(self, plan: Plan) -> TunedPlan:
+    def levelled(self, plan: Plan, in_full: bool = False) -> TunedPlan:
+        """In full it only raises the valves, and ends with the first settings that hold."""
         trials: list[TunedPlan] = []
         boost = np.ones(self._label_count)
         while len(trials) < self._parameters.levelling_runs and all(plan != trial.plan for trial in trials):
-            trials.append(self._run(plan))
-            if trials[-1].violation == FAILED:
+            trials.append(self._run(plan, in_full))
+            if trials[-1].violation == FAILED or (in_full and not trials[-1].violation):
                 break
             spare = self._spare_head(trials[-1].runs) - self._parameters.kept_slack
             if spare[:, TRUNK].min() < -TOLERANCE - self._parameters.kept_slack:
@@ -135,6 +156,8 @@ class _Tuner:
                 for_trunk = self._parameters.raise_for_trunk * spare[:, [TRUNK]]
                 spare = np.where(self._has_several_inlets, np.minimum(spare, for_trunk), spare)
             is_short = spare < -self._parameters.kept_slack
+            if in_full:
+                spare = np.where(is_short, spare - self._parameters.raise_in_full, 0.0)
             by_day, by_night = np.where(is_short, boost * spare, spare)
             boost[is_short.any(axis=0) & self._has_several_inlets] *= self._parameters.boost_growth
             valves = list(plan.valves)
@@ -144,12 +167,31 @@ class _Tuner:
             plan = _rounded_up(replace(plan, valves=tuple(valves)))
         return min(trials, key=lambda trial: trial.rank)
 
+    def raised_for_totals(self, broken: TunedPlan) -> TunedPlan:
+        """All valves by the same, and by the least that holds. No slack tells what a total needs."""
+        valves = range(len(broken.plan.valves))
+        too_little = 0.0
+        enough = float(self._built.opened.head_drops(broken.runs.base.run.head).max(initial=0))
+        best = self._run(_with_changes(broken.plan, dict.fromkeys(valves, enough)))
+        if best.violation:
+            return broken
+        for _ in range(self._parameters.halvings):
+            middle = (too_little + enough) / 2
+            trial = self._run(_with_changes(broken.plan, dict.fromkeys(valves, middle)))
+            if trial.violation:
+                too_little = middle
+            else:
+                enough, best = middle, trial
+        return best
+
     def balanced(self, best: TunedPlan, rounds: int) -> TunedPlan:
         if not self._free:
             return best
         parameters = self._parameters
         radius = parameters.first_radius
         for _ in range(rounds):
+            if not self._can_check_after_a_round():
+                break
             sensitivities = self._sensitivities(best)
             for _ in range(parameters.steps_tried):
                 trial = self.levelled(self._stepped(best.plan, sensitivities, radius))
@@ -163,6 +205,16 @@ class _Tuner:
             best = trial
             radius *= parameters.radius_growth
         return best
+
+    def _can_check_after_a_round(self) -> bool:
+        """A plan that the budget leaves without its dear checks is lost."""
+        problem = self._problem
+        if not problem.has_dear_checks:
+            return True
+        scores = len(self._free) + self._parameters.levelling_runs
+        runs = scores * self._built.runs_per_score() + 2 * self._built.runs_per_score(in_full=True)
+        seconds = scores * problem.estimated_seconds + 2 * problem.seconds_for_dear_checks
+        return self._evaluator.can_afford(runs) and self._evaluator.seconds_left > seconds
 
     def _sensitivities(self, tuned: TunedPlan) -> _Sensitivities:
         """By a run for each free valve."""
@@ -192,10 +244,11 @@ class _Tuner:
             return plan
         return _with_changes(plan, dict(zip(self._free, step.x.tolist(), strict=True)))
 
-    def _run(self, plan: Plan) -> TunedPlan:
-        self._evaluator.spend(self._built.runs_per_score)
-        runs = self._built.run(plan)
-        self._evaluator.record(plan.to_design(), self._problem.score_of(plan, runs.base, runs.violation))
+    def _run(self, plan: Plan, in_full: bool = False) -> TunedPlan:
+        self._evaluator.spend(self._built.runs_per_score(in_full))
+        runs = self._built.run(plan, in_full)
+        if in_full or not self._problem.has_dear_checks:
+            self._evaluator.record(plan.to_design(), self._problem.score_of(plan, runs.base, runs.violation))
         benefit = self._problem.benefit(plan, runs.base) if runs.violation < FAILED else -math.inf
         return TunedPlan(plan, runs, benefit)
 
@@ -204,6 +257,7 @@ class _Tuner:
         assert runs.events
         base = self._problem.base
         parts = [base.pressure_slack(runs.base).min(axis=0), base.other_slack(runs.base), runs.events.slack]
+        parts.append(runs.service.by_limit)
         return np.asarray(np.minimum(np.concatenate(parts), _MOST_SLACK))
 
     def _spare_head(self, runs: PlanRuns) -> Floats:

@@ -88,18 +88,17 @@ class EventPreviewer:
         pattern = pattern_for(network)
         fires = problem.fires
         self._screens = [
-            EventScreen(family.indexed, pattern, np.flatnonzero(holds))
-            for family, holds in zip(fires.families, fires.holds_on_screen, strict=True)
+            EventScreen(family.cases.indexed, pattern, family.previewed) for family in fires.today
         ]
         self._fire_moments = [
-            self._moment(screen.solver, run)
-            for screen, run in zip(self._screens, fires.without_fire, strict=True)
+            self._moment(screen.solver, family.without_fire)
+            for screen, family in zip(self._screens, fires.today, strict=True)
         ]
         numbered = [(family, fire) for family, screen in enumerate(self._screens) for fire in screen.screened]
         self._family, self._fire = np.array(numbered, np.int64).reshape(-1, 2).T
         hydrants = [fires.families[family].events[fire].hydrant for family, fire in numbered]
         self.hydrant = np.array([network.node_index[name] for name in hydrants], np.int64)  # by fire
-        self.slack_today = np.array([fires.today[family][fire].slack for family, fire in numbered])
+        self.slack_today = np.array([fires.today[family].fires[fire].slack for family, fire in numbered])
 
         self._outage_solver = EventSolver(network, pattern, [Event()])
         self._outage_moments = [

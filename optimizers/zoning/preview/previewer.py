@@ -18,6 +18,8 @@ from headworks.simulators.epanet.valves import Valve
 from headworks.simulators.epanet.water_age import travel_times
 
 from ...service.baseline import TOLERANCE, shortfall
+from ...service.loading_cases import LimitKind
+from ...service.today.bounds import DELIVERY_KEPT
 from ..graph import group_minimum
 from ..partition import Inlets, Partition
 from ..plan import Plan
@@ -107,6 +109,9 @@ class Previewer:
         self._most_margin = np.maximum((today.pressure - self._min_pressure).min(axis=0), 0)
         self._most_event_margin = np.zeros(self.network.junctions)
         self._max_flow = self._max_flows(today)
+        self._max_pressure = self._kept_maxima(
+            LimitKind.MAX_PRESSURE, self.network.nodes[: self.network.junctions]
+        )
         self._age_today = self._water_age(today) if problem.age_limit else None
 
         tanks = np.array(list(snapshots.base.min_final_level), np.int64)[:, None]
@@ -135,12 +140,33 @@ class Previewer:
         at_moments = np.where(today.cut_off, np.inf, today.pressure).min(axis=0)
         with np.errstate(invalid="ignore"):  # of a junction that is always cut off
             limit = at_moments - self._snapshots.base.spare_pressure
+        limit = np.maximum(limit, self._pressures_to_deliver(today))
         return np.where(today.cut_off | ~np.isfinite(limit), -np.inf, limit)
+
+    def _pressures_to_deliver(self, today: SnapshotResults) -> Floats | float:
+        """By snapshot: those at which each customer of a pressure-driven model gets nearly today's water."""
+        case = self._problem.service.whole_run
+        law = self.network.pressure_driven
+        if not (law and case and case.totals and case.totals.least_delivered is not None):
+            return -np.inf
+        above_minimum = np.minimum(today.pressure, law.required) - law.minimum
+        least = law.minimum + above_minimum * DELIVERY_KEPT ** (1 / law.exponent)
+        return np.where(
+            self._problem.consumers[: self.network.junctions] & (above_minimum > 0), least, -np.inf
+        )
+
+    def _kept_maxima(self, kind: LimitKind, elements: Sequence[str]) -> Floats:
+        """Those of today's service, by element. One that has none has infinity."""
+        case = self._problem.service.whole_run
+        limits = case.limits[kind] if case else {}
+        return np.array([limits.get(name, np.inf) for name in elements])
 
     def _max_flows(self, today: SnapshotResults) -> Floats | None:
         """By link, if velocities are limited."""
         max_velocity = self._snapshots.base.max_velocity
         if max_velocity is None:
+            max_velocity = self._kept_maxima(LimitKind.MAX_VELOCITY, self.network.links)
+        if np.isinf(max_velocity).all():
             return None
         area = np.where(self.network.is_pipe, np.pi / 4 * self.network.diameter**2, np.inf)
         return np.asarray(np.maximum(max_velocity * area, np.abs(today.flow).max(axis=0)))
@@ -200,6 +226,8 @@ class Previewer:
             least_slack = np.minimum(least_slack, np.minimum(in_events, self._watch.room_by_junction(fires)))
 
         reduced_pressure = pressure - self._drops(heads, held_head)[:, zone]
+        highest = np.where(results.cut_off, -np.inf, reduced_pressure).max(axis=0)
+        violation += shortfall(self._max_pressure - highest)
         water_saved = self._leakage_today - self._leakage_at(reduced_pressure)
         return Preview(
             partition=partition,

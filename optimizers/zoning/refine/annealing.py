@@ -3,7 +3,7 @@
 import math
 from random import Random
 
-from ..built.tuning import most_runs
+from ..built.tuning import runs_to_level
 from ..preview.previewer import Preview
 from .flow_keeping import FlowKeepingMoves
 from .moves import PartitionMoves
@@ -159,8 +159,8 @@ class PartitionAnnealing:
 
     def _can_build_after_a_move(self) -> bool:
         simulator = self._evaluator.simulator
-        seconds = self._parameters.build_time * simulator.problem.estimated_seconds
-        levelling_runs = simulator.runs_per_score * most_runs(0, 0, self._parameters.tuning)
+        seconds = self._parameters.seconds_to_build(simulator.problem)
+        levelling_runs = runs_to_level(simulator.problem, self._parameters.tuning)
         move_runs = 4 * simulator.previewer.runs  # with its second inlet, and with every fire
         has_time = self._evaluator.seconds_left >= seconds
         return has_time and self._evaluator.can_afford(levelling_runs + move_runs)

@@ -191,7 +191,7 @@ class SubtreeChoice:
             return None
         zones = preview.plan(self._problem.segments, self._problem.model)
         plan = Plan(zones.closed, zones.valves + self._retuned)
-        tuned = tune(self._evaluator, plan, 0, self._parameters.tuning)
+        tuned = tune(self._evaluator, plan, 0, self._parameters.tuning, self.best.value if self.best else 0.0)
         if tuned.violation:
             return None
         return BuiltSubtrees(roots, preview, self._previews.value_as_built(tuned))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from ...search.parameters import Parameters
 from ..built.tuning import TuningParameters
+from ..problem import ZoningProblem
 from ..spanning_trees import TreeParameters
 
 Range = tuple[float, float]
@@ -176,3 +177,6 @@ class RefineParameters(Parameters):
     tuning: TuningParameters = field(default_factory=TuningParameters)
     margins: MarginParameters = field(default_factory=MarginParameters)
     front: FrontParameters = field(default_factory=FrontParameters)
+
+    def seconds_to_build(self, problem: ZoningProblem) -> float:
+        return self.build_time * problem.estimated_seconds + problem.seconds_for_dear_checks

@@ -54,7 +54,7 @@ class Refinement:
     ) -> Candidate | FailedCandidate | NoCandidate:
         problem = evaluator.simulator.problem
         move_random = Random(int(random.integers(2**63)))  # quicker than NumPy's for single draws
-        if evaluator.seconds_left < self.parameters.build_time * problem.estimated_seconds:
+        if evaluator.seconds_left < self.parameters.seconds_to_build(problem):
             raise BudgetSpentError
         evaluator.simulator.previewer.start_cold(self.retuned)
         previews = PreviewEvaluator(evaluator, self.subproblem, self.margins)
@@ -139,7 +139,9 @@ class Refinement:
         problem = evaluator.simulator.problem
         zones = preview.plan(problem.segments, problem.model)
         plan = Plan(zones.closed, zones.valves + self.retuned)
-        return tune(evaluator, plan, self.parameters.balancing_rounds, self.parameters.tuning)
+        parameters = self.parameters
+        to_beat = self.value_to_beat / (1 + parameters.preview_error)
+        return tune(evaluator, plan, parameters.balancing_rounds, parameters.tuning, to_beat)
 
 
 def _failure_of(candidate: Candidate, tuned: TunedPlan, problem: ZoningProblem) -> FailedCandidate:
@@ -147,11 +149,13 @@ def _failure_of(candidate: Candidate, tuned: TunedPlan, problem: ZoningProblem) 
     runs = tuned.runs
     assert runs.events
     slack = np.minimum(problem.base.pressure_slack(runs.base).min(axis=0), runs.events.slack)
-    tank_slack = problem.base.final_level_slack(runs.base)
+    drains_a_tank = (problem.base.final_level_slack(runs.base) < -TOLERANCE).any()
     return FailedCandidate(
         candidate,
         pressure_shortfall=np.where(slack < -TOLERANCE, -slack, 0),
-        starves_a_tank=bool((tank_slack < -TOLERANCE).any() or starved_tanks(problem.base, runs.base)),
+        starves_a_tank=bool(
+            drains_a_tank or runs.service.violation or starved_tanks(problem.base, runs.base)
+        ),
         ages_the_water=runs.is_too_old,
     )
 

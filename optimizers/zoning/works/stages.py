@@ -1,7 +1,7 @@
 """An order in which to close the boundaries and set the valves, so that every stage keeps the limits.
 
 Until a station's valve is set, it is on its bypass: a plain pipe. Each stage is judged as the search judges a
-plan, but for the age of the water.
+plan, but for the age of the water and the checks that are kept for leaders.
 """
 
 import math
@@ -59,7 +59,7 @@ def stages_of(verified: VerifiedZoning, most_stages: int, seconds: float) -> Sta
                 done += begun
                 begun = Stage()
     if steps:  # the last stage is the design itself
-        staging.stages.append(replace(sum(steps, begun), holds=not verified.faults))
+        staging.stages.append(replace(sum(steps, begun), holds=verified.holds))
     return staging
 
 
@@ -112,7 +112,7 @@ class _StageJudge:
             self._exits.close()
             self._built = self._exits.enter_context(BuiltPlan(self._problem, plan))
             self._written = plan
-        self._staging.simulations += self._built.runs_per_score
+        self._staging.simulations += self._built.runs_per_score()
         return not self._built.run(plan).violation
 
     def _is_within_reach(self, plan: Plan) -> bool:
