@@ -35,7 +35,7 @@ from ..service.today.service import TodaysService
 # Of a built plan's fires, so many of the tightest on the screen are run in EPANET too. Where some of a zone's
 # valves regulate and others are wide open, the two differ by centimetres.
 _MOST_CONFIRMED = 32
-_FEW_CONFIRMED = 4  # of today's fires, while the valves are being tuned
+_FEW_CONFIRMED = 2  # of today's fires, while the valves are being tuned
 _FLOW_KEPT = 0.95  # of what a hydrant gives today; a test of it in the street tells no closer
 _MOST_SEARCHED = 1_500_000  # today's fires times links; a larger model is searched on a sample of them
 _LEAST_SAMPLE = 128
@@ -143,7 +143,7 @@ class Fires:
         """How many of the screen's tightest fires EPANET runs too."""
         return _MOST_CONFIRMED if in_full or self.today[family].is_asked else _FEW_CONFIRMED
 
-    def runs_per_score(self, in_full: bool) -> int:
+    def runs_per_score(self, in_full: bool = False) -> int:
         """For each family: one for the screen to start from, and one for each fire that EPANET takes."""
         runs = 0
         for family in range(len(self.today)):

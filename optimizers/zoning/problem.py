@@ -117,19 +117,20 @@ class ZoningProblem:
             return replace(case, limits=limits)
         return replace(case, limits=limits | {LimitKind.MIN_FINAL_LEVEL: {}}, totals=None)
 
-    @cached_property
-    def long_runs(self) -> int:
-        """How many runs today's service takes where the study's own cannot tell all of it."""
-        return 0 if self.is_day_whole_run and not self.service.settled_run else len(self.service.cases)
+    @property
+    def has_long_runs(self) -> bool:
+        """Whether today's service takes runs besides the study's own."""
+        return len(self.service.cases) > self.is_day_whole_run
 
     @cached_property
     def has_dear_checks(self) -> bool:
         """Whether a score in full sees more than one that serves to tune the valves."""
-        return bool(self.long_runs or self.fires.of_service)
+        return bool(self.has_long_runs or self.fires.of_service)
 
-    def runs_per_score(self, in_full: bool) -> int:
-        """For a plan with the most zones, each with the fewest inlets."""
-        return self._runs_without_fires + self.fires.runs_per_score(in_full) + in_full * self.long_runs
+    @cached_property
+    def runs_per_score(self) -> int:
+        """For a plan with the most zones, each with the fewest inlets. The dear checks are not counted."""
+        return self._runs_without_fires + self.fires.runs_per_score()
 
     @property
     def runs_to_verify(self) -> int:
@@ -167,7 +168,7 @@ class ZoningProblem:
         network = self.model.network
         fires = self.fires
         steps = self.base.case.loading.steps(network) * (4 if self.age_limit else 1)
-        if in_full and self.long_runs:
+        if in_full and self.has_long_runs:
             steps += sum(case.loading.steps(network) for case in self.service.cases)
         screened = sum(len(fires.screened(family, in_full)) for family in range(len(fires.families)))
         return (

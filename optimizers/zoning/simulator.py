@@ -12,7 +12,7 @@ from .problem import ZoningProblem
 class ZoningSimulator:
     def __init__(self, problem: ZoningProblem) -> None:
         self.problem = problem
-        self.runs_per_score = problem.runs_per_score(in_full=True)
+        self.runs_per_score = problem.runs_per_score
 
     @cached_property
     def previewer(self) -> Previewer:

@@ -108,8 +108,7 @@ class SubtreeSimulator:
         self._subtrees = subtrees
         self._problem = subtrees.problem
         self._simulator = subtrees.problem.open()
-        for_checks = self._problem.has_dear_checks * self._simulator.runs_per_score
-        self.runs_per_score = _RUNS_PER_CASE * self._problem.runs_per_score(in_full=False) + for_checks
+        self.runs_per_score = _RUNS_PER_CASE * self._simulator.runs_per_score
 
     def close(self) -> None:
         self._simulator.close()

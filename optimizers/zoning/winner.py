@@ -34,7 +34,7 @@ def verified_winner(
     designs: Sequence[Design],
     plan_of: Callable[[Design], Plan],
     searches: SearchSequence,
-    progress: Progress,
+    progress: Progress = lambda _: None,
 ) -> VerifiedZoning:
     """The first of the designs that pays and holds, or can be mended to, and else the unchanged model."""
     mender = _Mender(problem, searches, progress)

@@ -8,7 +8,7 @@ from headworks.simulators.arrays import Ints
 
 from ...search.cache import key_of
 from ...search.evaluator import Evaluator
-from ..built.tuning import runs_to_level
+from ..built.tuning import USUAL_TUNING
 from ..partition import Partition
 from ..partition_repair import NO_TAKER, inlet_strength
 from ..preview.estimate import BenefitEstimate
@@ -165,7 +165,7 @@ class Closing:
     def _check_budget(self) -> None:
         evaluator = self._evaluator
         evaluator.check()
-        runs = self._previewer.runs + runs_to_level(self._problem)
+        runs = self._previewer.runs + evaluator.simulator.runs_per_score * USUAL_TUNING.levelling_runs
         seconds = self._parameters.scores_kept_to_build * self._problem.estimated_seconds
         seconds += 2 * self._problem.seconds_for_dear_checks
         if not evaluator.can_afford(runs) or (self.steps and evaluator.seconds_left < seconds):

@@ -56,9 +56,10 @@ class BuiltEvents:
         todays_junction[self._junctions] = np.arange(len(self._junctions))
         self._junction_of_limit = [todays_junction[events.limits.element] for events in self._indexed]
 
-    def runs(self, in_full: bool) -> int:
-        """That `margins` takes."""
-        return self._fires.runs_per_score(in_full) + len(self._problem.outage_times) * len(self._inlets)
+    @property
+    def runs(self) -> int:
+        """That `margins` takes, unless it is in full."""
+        return self._fires.runs_per_score() + len(self._problem.outage_times) * len(self._inlets)
 
     def margins(self, day: Run, in_full: bool, on_later_days: Floats | None = None) -> EventMargins:
         """As a search sees them. EPANET takes the outages, the active set and the screen's tightest fires.

@@ -49,9 +49,9 @@ class BuiltPlan:
     def __exit__(self, *_: object) -> None:
         self.opened.close()
 
-    def runs_per_score(self, in_full: bool = False) -> int:
-        problem = self._problem
-        return 1 + self.events.runs(in_full) + bool(problem.age_limit) + in_full * problem.long_runs
+    @property
+    def runs_per_score(self) -> int:
+        return 1 + self.events.runs + bool(self._problem.age_limit)
 
     def run(self, plan: Plan | None = None, in_full: bool = False) -> PlanRuns:
         """`plan` may have other settings of the same valves, and more pipes closed.
@@ -65,7 +65,7 @@ class BuiltPlan:
         if day.run.fault_code:
             return PlanRuns(day, FAILED)
         service = self.service.on_the_day(day.run)
-        if in_full and problem.long_runs:
+        if in_full and problem.has_long_runs:
             later = self.service.on_later_days()
             if later.whole_run.fault_code:
                 return PlanRuns(day, FAILED)

@@ -21,7 +21,6 @@ from ...service.baseline import TOLERANCE
 from ..graph import least_by_group
 from ..plan import SETTING_STEP, Plan, setting_of
 from ..preview.snapshots import is_night
-from ..problem import ZoningProblem
 from ..segments import TRUNK
 from ..simulator import ZoningSimulator
 from .plan import BuiltPlan, PlanRuns
@@ -99,12 +98,6 @@ def most_runs(valves: int, rounds: int, parameters: TuningParameters = USUAL_TUN
     """That `tune` takes, in scores."""
     levelling = parameters.levelling_runs
     return 2 * levelling + rounds * (valves + parameters.steps_tried * levelling)
-
-
-def runs_to_level(problem: ZoningProblem, parameters: TuningParameters = USUAL_TUNING) -> int:
-    """What a task keeps back to build a plan, and to put it to the dear checks once."""
-    quick = problem.runs_per_score(in_full=False)
-    return parameters.levelling_runs * quick + problem.has_dear_checks * problem.runs_per_score(in_full=True)
 
 
 class _Sensitivities(NamedTuple):
@@ -212,7 +205,7 @@ class _Tuner:
         if not problem.has_dear_checks:
             return True
         scores = len(self._free) + self._parameters.levelling_runs
-        runs = scores * self._built.runs_per_score() + 2 * self._built.runs_per_score(in_full=True)
+        runs = (scores + 2) * self._built.runs_per_score
         seconds = scores * problem.estimated_seconds + 2 * problem.seconds_for_dear_checks
         return self._evaluator.can_afford(runs) and self._evaluator.seconds_left > seconds
 
@@ -245,7 +238,7 @@ class _Tuner:
         return _with_changes(plan, dict(zip(self._free, step.x.tolist(), strict=True)))
 
     def _run(self, plan: Plan, in_full: bool = False) -> TunedPlan:
-        self._evaluator.spend(self._built.runs_per_score(in_full))
+        self._evaluator.spend(self._built.runs_per_score)
         runs = self._built.run(plan, in_full)
         if in_full or not self._problem.has_dear_checks:
             self._evaluator.record(plan.to_design(), self._problem.score_of(plan, runs.base, runs.violation))

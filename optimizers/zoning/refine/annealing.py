@@ -3,7 +3,6 @@
 import math
 from random import Random
 
-from ..built.tuning import runs_to_level
 from ..preview.previewer import Preview
 from .flow_keeping import FlowKeepingMoves
 from .moves import PartitionMoves
@@ -160,7 +159,7 @@ class PartitionAnnealing:
     def _can_build_after_a_move(self) -> bool:
         simulator = self._evaluator.simulator
         seconds = self._parameters.seconds_to_build(simulator.problem)
-        levelling_runs = runs_to_level(simulator.problem, self._parameters.tuning)
+        levelling_runs = simulator.runs_per_score * self._parameters.tuning.levelling_runs
         move_runs = 4 * simulator.previewer.runs  # with its second inlet, and with every fire
         has_time = self._evaluator.seconds_left >= seconds
         return has_time and self._evaluator.can_afford(levelling_runs + move_runs)

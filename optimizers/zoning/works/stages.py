@@ -112,7 +112,7 @@ class _StageJudge:
             self._exits.close()
             self._built = self._exits.enter_context(BuiltPlan(self._problem, plan))
             self._written = plan
-        self._staging.simulations += self._built.runs_per_score()
+        self._staging.simulations += self._built.runs_per_score
         return not self._built.run(plan).violation
 
     def _is_within_reach(self, plan: Plan) -> bool:
