@@ -222,7 +222,8 @@ def _eased_to_today(
         )
         today.append(fire)
 
-    return events_no_worse_than_today(model, family, observe), tuple(today)
+    eased = events_no_worse_than_today(model, family, observe)
+    return replace(eased, shared=family.shared), tuple(today)  # each fire has its own excuses
 
 
 def _at_the_flows_given(fires: Sequence[Event], family: EventCases, engine: EventEngine) -> tuple[Event, ...]:

@@ -15,6 +15,7 @@ from .graph import NO_GOAL, shortest_paths
 from .partition import Partition
 from .partition_repair import repaired
 from .plan import Plan
+from .preview.feeding import well_fed
 from .preview.previewer import SafetyMargins
 from .problem import ZoningProblem
 from .spanning_trees import SpanningTree, TreeKind, TreeParameters, spanning_tree
@@ -136,5 +137,8 @@ class SubtreeSimulator:
         if partition is None:
             return None
         previewer.start_cold()
-        preview = previewer.preview(partition, SafetyMargins.none(problem.model.network))
+        margins = SafetyMargins.none(problem.model.network)
+        preview = previewer.preview(partition, margins)
+        for zone in range(1, partition.count + 1) if len(problem.fires) else ():
+            preview = well_fed(preview, zone, segments, lambda one, near: previewer.preview(one, margins, near))
         return tune(Evaluator(self._simulator), preview.plan(segments, problem.model))

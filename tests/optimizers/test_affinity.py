@@ -76,7 +76,7 @@ def problem_of(write):
         values = {
             "task": "zone",
             "model": write("m.inp", text),
-            "limits": {"min_pressure": 20},
+            "limits": {"min_pressure": 20, "allow_worse": "fire_flow"},
             "zones": {"min_nodes": 1} | zones,
             "economics": {"station_cost": station_cost, "station_cost_per_year": 0, "closure_cost": 100},
         }
@@ -370,9 +370,9 @@ def zone_town(write, text=TOWN, **options):
     return headworks.zone(write("m.inp", text), **usual | options)
 
 
-@pytest.mark.parametrize("budget", [15, 40, 200])
-def test_a_small_budget_is_kept_and_ends_with_the_best_so_far(write, budget):
-    result = zone_town(write, max_simulations=budget)
+@pytest.mark.parametrize(("budget", "allow_worse"), [(15, "all"), (40, "all"), (200, [])])
+def test_a_small_budget_is_kept_and_ends_with_the_best_so_far(write, budget, allow_worse):
+    result = zone_town(write, max_simulations=budget, allow_worse=allow_worse)
     assert result.record["simulations"] <= budget
     assert result.feasible
     assert result.objective > 0

@@ -37,7 +37,7 @@ class EventMargins:
 
     slack: Floats  # by today's junction, the least in any event
     spare: Floats  # the least slack, by event and zone
-    drop: Floats  # the head that is taken off, by event and valve
+    drop: Floats  # the head that a valve could give up, by event and valve
 
 
 class BuiltEvents:
@@ -150,13 +150,14 @@ class BuiltEvents:
             return engine.run(Detail.FLOWS)
 
     def _margins_of(self, event: EventRun) -> EventMargins:
-        return self._margins_from(event.slack, None if event.fault else event.run.head)
+        return self._margins_from(event.slack, None if event.fault else event.run)
 
-    def _margins_from(self, slack: Floats, head: Floats | None = None) -> EventMargins:
-        """With no heads, the valves count as taking nothing off."""
+    def _margins_from(self, slack: Floats, run: Run | None = None) -> EventMargins:
+        """With no run, the valves count as wide open."""
         spare = least_by_group(self._zone, slack[:, None], self._zone_count).T
-        head = np.zeros((1, len(self._network.nodes))) if head is None else head
-        return EventMargins(slack, spare, self._opened.head_drops(head))
+        if run is None:
+            return EventMargins(slack, spare, np.zeros((1, len(self._opened.valve_links))))
+        return EventMargins(slack, spare, self._opened.head_in_hand(run.head, run.flow))
 
     @cached_property
     def _screens(self) -> list[EventScreen]:
@@ -193,7 +194,7 @@ class BuiltEvents:
             yield EventMargins(
                 slack=least_by_group(junction_of_limit, least, len(self._junctions))[:, 0],
                 spare=least_by_group(self._zone[junction_of_limit], slack, self._zone_count).T,
-                drop=self._opened.head_drops(states.head.T),
+                drop=self._opened.head_in_hand(states.head.T, states.flow.T),
             )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Singles
 from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.headloss import GRAVITY
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Moment, Run
@@ -73,6 +74,13 @@ class OpenedPlan:
         upstream = head[:, network.start[self.valve_links]]
         downstream = head[:, network.end[self.valve_links]]
         return np.asarray(np.maximum(upstream - downstream, 0))
+
+    def head_in_hand(self, head: Floats | Singles, flow: Floats | Singles) -> Floats:
+        """The part of that which each valve would not lose if it stood wide open."""
+        network = self.model.network
+        speed = flow[:, self.valve_links] / (np.pi / 4 * network.diameter[self.valve_links] ** 2)
+        open_loss = network.minor_loss[self.valve_links] * speed**2 / (2 * GRAVITY)
+        return np.asarray(np.maximum(self.head_drops(head) - open_loss, 0))
 
     @contextmanager
     def _engine(self, loading: Loading, valves: Sequence[Valve], day: Run | None = None) -> Iterator[Engine]:

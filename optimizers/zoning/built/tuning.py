@@ -260,7 +260,7 @@ class _Tuner:
         day = runs.base.run
         slack = np.ascontiguousarray(problem.base.pressure_slack(runs.base).T)
         by_step = least_by_group(self._zone_of_junction, slack, self._label_count).T
-        ordinary = self._passed_on(by_step, self._built.opened.head_drops(day.head))
+        ordinary = self._passed_on(by_step, self._built.opened.head_in_hand(day.head, day.flow))
         in_events = self._passed_on(runs.events.spare, runs.events.drop)
         at_night = is_night(problem.night, problem.model.network.clock_start + day.times)
         spare = []

@@ -157,10 +157,13 @@ class EventPreviewer:
         assert outcome
         spare = np.maximum(outcome.spare, 0)
         needed_head = (outcome.outlet_head - spare[zone]).max(axis=1) + _CLEARANCE
+        lift = np.where(is_opened, np.maximum(lift, needed_head - by_day), lift)
+        # Only the events that set a valve may show no slack, or the watch could not tell them from the rest.
+        taken_off = outcome.outlet_head - (by_day + lift)[:, None]
         fall = np.zeros(spare.shape)
-        fall[zone[is_opened]] = spare[zone[is_opened]]
+        np.maximum.at(fall, zone[is_opened], taken_off[is_opened])
         slack, room = self._after(outcome, valving, -fall, fires, np.full(len(fall.T), True))
-        return EventNeeds(np.where(is_opened, np.maximum(lift, needed_head - by_day), lift), slack, room)
+        return EventNeeds(lift, slack, room)
 
     def _outcome(self, valving: Valving, fires: Ints, margin: Floats) -> _Outcome | None:
         """None where there is no event."""

@@ -34,7 +34,7 @@ _CUT_OFF_VIOLATION = 1e6
 _VIOLATION_PER_FLOW = 100  # for each m3/s beyond a pipe's maximum velocity
 _VIOLATION_PER_AGE = 1 / 3600  # for each second
 
-_BACKFLOW = -1e-7  # m3/s through an inlet; its valve would shut
+BACKFLOW = -1e-7  # m3/s through an inlet; its valve would shut
 _LEAST_INFLOW = 1e-9  # m3/s, so that an idle inlet still has a weight
 _LEAST_TURNOVER = 1e-4  # m3/s, of an idle tank
 _MOST_DROP = 1e4  # metres, in a zone that no limit binds
@@ -280,7 +280,7 @@ class Previewer:
         violation = shortfall(slack)
         if (results.cut_off & ~self._cut_off_today).any():
             return violation + _CUT_OFF_VIOLATION
-        violation += float((self._weight @ inflow < _BACKFLOW).sum())
+        violation += float((self._weight @ inflow < BACKFLOW).sum())
         if len(self._tank_inflow_today):
             loss = (self._tank_inflow_today - self._tank_inflow(results)) / self._tank_turnover
             violation += shortfall(margins.tank_loss - loss)

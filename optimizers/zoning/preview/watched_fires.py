@@ -43,17 +43,14 @@ class FireWatch:
         if memory is None or len(self._all) <= 2 * _WATCHED:
             return self._all
         zone = partition.label[self._segment]
-        by_zone = np.lexsort((memory.at_hydrant, zone))
-        rank_in_zone = np.empty(len(zone))
-        rank_in_zone[by_zone] = self._all - np.searchsorted(zone[by_zone], zone[by_zone])
         above_weakest = memory.at_hydrant - group_minimum(zone, memory.at_hydrant, partition.count + 1)[zone]
         nearness = self._distances(partition, memory.partition)[self._segment] + above_weakest
 
         is_watched = np.zeros(len(zone), bool)
         for order, count in (
             (self._slack_today, _TIGHTEST_TODAY),
-            (memory.least, _TIGHTEST_LATELY),
-            (rank_in_zone, _WEAKEST_HYDRANTS),
+            (_rank_in_zone(memory.least, zone), _TIGHTEST_LATELY),
+            (_rank_in_zone(memory.at_hydrant, zone), _WEAKEST_HYDRANTS),
             (nearness, _NEAREST),
         ):
             is_watched[np.argsort(np.where(is_watched, np.inf, order), kind="stable")[:count]] = True
@@ -87,3 +84,11 @@ class FireWatch:
     def room_by_junction(self, memory: FireMemory) -> Floats:
         """At each hydrant, in its own fire; infinite at other junctions."""
         return group_minimum(self._hydrant, np.maximum(memory.at_hydrant, 0), int(self._segments.size.sum()))
+
+
+def _rank_in_zone(slack: Floats, zone: Ints) -> Floats:
+    """By fire, how many of its zone's have less. Each zone's valves are set by fires of its own."""
+    by_zone = np.lexsort((slack, zone))
+    rank = np.empty(len(zone))
+    rank[by_zone] = np.arange(len(zone)) - np.searchsorted(zone[by_zone], zone[by_zone])
+    return rank

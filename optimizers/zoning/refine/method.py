@@ -18,6 +18,7 @@ from ..preview.previewer import SafetyMargins
 from ..problem import ZoningProblem
 from ..spanning_trees import TreeKind
 from .candidates import Candidate, FailedCandidate
+from .contours import Contours
 from .greedy import GreedySubtrees
 from .parameters import BOLD, CAREFUL, Daring, RefineParameters
 from .subproblem import Subproblem, subproblems_of
@@ -31,7 +32,7 @@ class _Pool:
     candidates: list[Candidate] = field(default_factory=list)  # the best first
     best_built: float = 0.0  # the highest value of one that held when it was built
 
-    def offer(self, candidate: Candidate, start: Candidate | TreeKind | None, size: int) -> None:
+    def offer(self, candidate: Candidate, start: object, size: int) -> None:
         """A candidate takes the place of the one that it came from, so that the pool keeps other layouts."""
         if isinstance(start, Candidate) and start in self.candidates and candidate.value <= start.value:
             return
@@ -82,10 +83,14 @@ class Refine:
             previews=self._previews_per_task(),
             temperature=self._draw_temperature(state),
             daring=self._draw_daring(state),
-            value_to_beat=self._pools[subproblem].best_built,
+            value_to_beat=self._value_to_beat(subproblem),
             retuned=self._retuned,
             parameters=self._parameters,
         )
+
+    def _value_to_beat(self, subproblem: Subproblem) -> float:
+        hoped_for = self._parameters.balancing_gain if len(self._problem.fires) else 0.0
+        return self._pools[subproblem].best_built / (1 + hoped_for)
 
     def _has_converged(self) -> bool:
         patience = self._parameters.patience * len(self._subproblems)
@@ -95,13 +100,15 @@ class Refine:
             self._told - self._last_gain > patience or is_hopeless or bool(problem.segments.is_pinned.all())
         )
 
-    def _pick_start(self, subproblem: Subproblem, state: SearchState) -> Candidate | TreeKind:
-        """A new tree, or a member of the pool: the later in the search, the likelier the best member."""
+    def _pick_start(self, subproblem: Subproblem, state: SearchState) -> Candidate | TreeKind | Contours:
+        """A new start, or a member of the pool: the later in the search, the likelier the best member."""
         parameters = self._parameters
         left = 1 - state.spent
         candidates = self._pools[subproblem].candidates or self._pools[self._subproblems[0]].candidates
         is_opening = not candidates or self._asked <= parameters.opening_tasks
         if is_opening or state.random.random() <= parameters.new_tree_chance * left:
+            if len(self._problem.fires) and self._asked % 2:
+                return Contours(parameters.contours)
             return list(TreeKind)[self._asked % len(TreeKind)]
         rank = int(
             state.random.exponential(parameters.least_mean_rank + parameters.extra_mean_rank * left**2)

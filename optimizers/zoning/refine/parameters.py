@@ -129,6 +129,22 @@ class GreedyParameters:
 
 
 @dataclass(frozen=True)
+class ContourParameters:
+    tried: int = 60
+    skew: float = 2.0  # the higher, the more often a contour lies near the sources
+    most_closed_share: float = 0.15  # of the flow across it, that one pipe which is closed may carry
+
+
+@dataclass(frozen=True)
+class BlockParameters:
+    rounds: int = 3  # before each chain, each with other mains
+    tried: int = 12
+    by_size_chance: float = 0.5  # that the mains are the widest pipes, and not the busiest
+    most_main_quantile: float = 0.7  # of the sizes or flows above the mean, from which a pipe is a main
+    kept_inflow_share: Range = (0.02, 0.2)  # of a zone's inflow, above which a pipe gets an inlet
+
+
+@dataclass(frozen=True)
 class FrontParameters:
     """The subproblems that spread the search along a front of cost against leakage."""
 
@@ -143,6 +159,8 @@ class RefineParameters(Parameters):
     patience: int = 60  # tasks with no gain, for each subproblem, after which the search has converged
     notable_gain: float = 1.0005  # the factor by which the best must rise, to count as a gain
     preview_error: float = 0.003  # the share by which a partition may be rated above what it brought
+    # Under fires, balancing adds up to this share to a preview, so those just below the best are built too.
+    balancing_gain: float = 0.03
     fallback_shares: tuple[float, ...] = (0.93, 0.7)  # of a failed one's value, for those that are built next
     unconfirmed_share: float = 0.99  # of the best value: the most that a partition which failed is rated at
 
@@ -172,6 +190,8 @@ class RefineParameters(Parameters):
 
     greedy: GreedyParameters = field(default_factory=GreedyParameters)
     trees: TreeParameters = field(default_factory=TreeParameters)
+    contours: ContourParameters = field(default_factory=ContourParameters)
+    blocks: BlockParameters = field(default_factory=BlockParameters)
     moves: MoveParameters = field(default_factory=MoveParameters)
     annealing: PartitionAnnealingParameters = field(default_factory=PartitionAnnealingParameters)
     tuning: TuningParameters = field(default_factory=TuningParameters)

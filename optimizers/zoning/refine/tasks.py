@@ -19,7 +19,9 @@ from ..problem import ZoningProblem
 from ..simulator import ZoningSimulator
 from ..spanning_trees import TreeKind, spanning_tree
 from .annealing import PartitionAnnealing
+from .blocks import with_blocks
 from .candidates import Candidate, FailedCandidate, NoCandidate, rating
+from .contours import Contours
 from .moves import PartitionMoves
 from .parameters import Daring, RefineParameters
 from .subproblem import MOST_RUNS_PER_PREVIEW, PreviewEvaluator, Subproblem
@@ -32,7 +34,7 @@ _MOST_INLETS_PER_ZONE = 4
 @dataclass(frozen=True, eq=False)
 class Refinement:
     subproblem: Subproblem
-    start: Candidate | TreeKind
+    start: Candidate | TreeKind | Contours
     margins: SafetyMargins
     previews: int
     temperature: float  # the first, as a share of the start's value
@@ -45,6 +47,8 @@ class Refinement:
     def scores(self) -> int:
         zones = self.subproblem.max_zones
         previews = self.previews + 2 * zones + _MOST_OTHER_PREVIEWS
+        if isinstance(self.start, Contours):
+            previews += 2 * self.start.parameters.tried
         valves = _MOST_INLETS_PER_ZONE * zones
         tuning = most_runs(valves, self.parameters.balancing_rounds, self.parameters.tuning)
         return MOST_RUNS_PER_PREVIEW * previews + (1 + len(self.parameters.fallback_shares)) * tuning
@@ -60,8 +64,12 @@ class Refinement:
         previews = PreviewEvaluator(evaluator, self.subproblem, self.margins)
         if isinstance(self.start, TreeKind):
             start = self._from_tree(previews, self.start, random)
+        elif isinstance(self.start, Contours):
+            start = self.start.best(previews, random)
         else:
             start = self._from_partition(previews, self.start.partition)
+        for _ in range(self.parameters.blocks.rounds if len(problem.fires) else 0):
+            start = with_blocks(previews, start, self.parameters.blocks, random)
 
         annealing = PartitionAnnealing(previews, start, self.parameters, move_random, self.daring)
         best = annealing.run(self.previews, self.temperature)

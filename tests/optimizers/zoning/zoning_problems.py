@@ -21,10 +21,11 @@ def chain(**changes):
 
 
 def problem_of(write, text=TOWN, limits=(), objective=(), **zones):
+    """Without today's fires, unless `limits` has another allow_worse."""
     study = {
         "task": "zone",
         "model": write("m.inp", text),
-        "limits": {"min_pressure": "20 m"} | dict(limits),
+        "limits": {"min_pressure": "20 m", "allow_worse": ["fire_flow"]} | dict(limits),
         "zones": {"min_nodes": 1, "max_count": 3} | zones,
         "objective": dict(objective),
     }

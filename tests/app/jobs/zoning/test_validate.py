@@ -49,18 +49,28 @@ def test_it_catches_a_cut_off_junction_that_draws_nothing(validate):
     assert at_fault(validate(model, boundary=BOUNDARY + "6,close,\n")) == {("supplied", "E")}
 
 
-def test_it_notes_the_junctions_without_demand_that_the_zones_take_below_the_limit(validate):
+@pytest.mark.parametrize(
+    ("options", "lost"),
+    [({}, ["Hill"]), ({"dry_pressure": "12 m"}, ["Hill", "Knoll"]), ({"allow_worse": "dry_pressure"}, [])],
+)
+def test_it_catches_junctions_without_demand_that_lose_their_pressure(validate, options, lost):
     model = looped(
-        junctions=JUNCTIONS + "\nKnoll 30 0\nHill 35 0\nValley 5 0\nLowToday 42 0",
-        pipes=PIPES
-        + "".join(f"\n{name} D {name} 100 100 120" for name in ("Knoll", "Hill", "Valley", "LowToday")),
+        junctions=JUNCTIONS + "\nKnoll 33 0\nHill 41 0\nValley 5 0",
+        pipes=PIPES + "".join(f"\n{name} D {name} 100 100 120" for name in ("Knoll", "Hill", "Valley")),
     )
-    result = validate(model, zones=ZONES + "Knoll,low\nHill,low\nValley,low\nLowToday,low\n")
-    hill = simulate_with_wntr(result.to_wntr()).node["pressure"]["Hill"].min()
-    assert result.feasible
-    assert result.notes[-1].startswith(
-        f"2 junction(s) without demand fall below 20 m, as low as {hill:.2f} m: Hill, Knoll."
-    )
+    result = validate(model, zones=ZONES + "Knoll,low\nHill,low\nValley,low\n", **options)
+    pressure = simulate_with_wntr(result.to_wntr()).node["pressure"].iloc[0]
+    assert 0 < pressure["Hill"] < 5 < pressure["Knoll"] < 12
+    assert result.record["todays_service"]["lost"].get("dry_pressure", []) == lost
+    assert (result.feasible, len(result.faults)) == (not lost, bool(lost))
+
+
+def test_zones_that_fail_claim_no_saving(validate, tmp_path):
+    result = validate(boundary=BOUNDARY.replace("30", "15"), out=tmp_path / "out")
+    told = str(result) + (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert not result.feasible
+    assert result.record["payback_years"] is None
+    assert not [words for words in ("pays back", "Net benefit", "Leakage saved") if words in told]
 
 
 def test_it_catches_an_open_boundary_pipe(validate):
@@ -79,7 +89,8 @@ def test_it_catches_a_valve_set_too_low_and_tells_when(validate):
 
 def test_it_catches_a_starved_tank(validate):
     model = looped(tanks="T 48 3 0 6 30 0", pipes=PIPES + "\n6 D T 100 150 120", times="Duration 24")
-    assert at_fault(validate(model, ZONES + "T,low\n")) == {("tank levels", "T")}
+    assert at_fault(validate(model, ZONES + "T,low\n", allow_worse="all")) == {("tank levels", "T")}
+    assert validate(model, ZONES + "T,low\n").record["todays_service"]["lost"]["tank_drift"] == ["T"]
 
 
 def test_it_catches_a_tank_that_a_valve_lets_drain_slowly_and_never_refill(validate):
@@ -107,7 +118,7 @@ def test_it_catches_a_tank_that_gives_water_while_it_is_empty(validate):
         "Feed R End 500 300 120\nCross End Town 100 250 120",
         times="Duration 24",
     )
-    result = validate(model, "node,zone\nEnd,z\n", "link,action\nFeed,meter\nCross,close\n")
+    result = validate(model, "node,zone\nEnd,z\n", "link,action\nFeed,meter\nCross,close\n", allow_worse="all")
     assert at_fault(result) == {("tank levels", "T")}
     assert "while it is empty" in result.faults[0]
 
@@ -141,7 +152,7 @@ def test_it_catches_a_control_that_reopens_a_closed_pipe(validate):
 def test_it_catches_a_zone_in_two_pieces_and_one_with_no_inlet(validate):
     found = at_fault(
         validate(
-            zones="node,zone\nB,x\nC,x\nD,y\n", boundary="link,action\n2,meter\n3,meter\n4,close\n5,close\n"
+            zones="node,zone\nB,x\nC,x\nD,y\n", boundary="link,action\n2,meter\n3,meter\n4,close\n5,close\n", allow_worse="fire_flow"
         )
     )
     assert found == {("connected", "C"), ("supplied", "y"), ("supplied", "D")}

@@ -42,24 +42,22 @@ def test_one_inlet_gets_the_setting_and_the_benefit_of_a_hand_calculation(zone, 
     assert result.objective == pytest.approx(0.8 * saved - 100 - 2000 * ANNUITY, rel=1e-3)
 
 
-@pytest.mark.parametrize(("demand", "is_noted"), [(0, True), (0.001, False)])
-def test_a_knoll_without_demand_loses_its_pressure_with_a_note_until_it_is_given_one(zone, demand, is_noted):
+@pytest.mark.parametrize(
+    ("options", "least"), [({}, 5), ({"dry_pressure": "12 m"}, 12), ({"allow_worse": "dry_pressure"}, 0)]
+)
+def test_a_knoll_without_demand_keeps_some_pressure(zone, options, least):
     model = chain(
-        junctions=f"H 70 5\nL1 20 20\nL2 30 20\nKnoll 45 {demand}",
+        junctions="H 70 5\nL1 20 20\nL2 30 20\nKnoll 55 0",
         pipes="1 R H 500 400 130\n2 H L1 1000 300 130\n3 L1 L2 1000 300 130\n4 L2 Knoll 100 100 130",
     )
-    result = zone(model, min_nodes=2, max_zones=1, economics=CHEAP, trunk_diameter="400 mm")
-    knoll = simulate_with_wntr(result.to_wntr()).node["pressure"]["Knoll"].min()
+    result = zone(model, min_nodes=3, economics=CHEAP, trunk_diameter="400 mm", **options)
     assert result.feasible
-    assert knoll == pytest.approx(5 if is_noted else 20, abs=0.02)
-    assert (
-        any("without demand fall below 20 m" in note and "Knoll" in note for note in result.notes) == is_noted
-    )
+    assert simulate_with_wntr(result.to_wntr()).node["pressure"]["Knoll"].min() == pytest.approx(least, abs=0.02)
 
 
 @pytest.mark.parametrize("method", ["refine", "affinity", "annealing", "ga"])
 def test_wntr_confirms_the_pressures_the_saving_and_the_shape(zone, write, method):
-    result = zone(method=method, max_simulations=300 if method in ("refine", "affinity") else 100)
+    result = zone(method=method, max_simulations=300)
     model = result.to_wntr()
     before, after = (simulate_with_wntr(one).node["pressure"] for one in (write("today.inp", TOWN), model))
     junctions = list(result.nodes.query("kind == 'junction'")["node"])
@@ -82,7 +80,7 @@ def test_wntr_confirms_the_pressures_the_saving_and_the_shape(zone, write, metho
 @pytest.mark.slow
 def test_the_default_method_comes_near_the_best_known_zones(zone):
     best_known = 216_370  # a search of 100 runs stays 7 % below it
-    assert zone(max_simulations=4000, seed=1).objective > 0.96 * best_known
+    assert zone(max_simulations=4000, seed=1, allow_worse="all").objective > 0.96 * best_known
 
 
 @pytest.mark.parametrize(("workers", "runs"), [(1, 400), pytest.param(2, 3000, marks=pytest.mark.slow)])
@@ -94,6 +92,8 @@ def test_where_no_zoning_pays_nothing_changes(zone):
     result = zone(economics={"station_cost": 1e8})
     assert (result.feasible, result.objective, result.design) == (True, 0, TOWN.encode())
     assert "No zoning was found, so the model is unchanged. Nothing can pay." in result.notes[-1]
+    assert "keep today's" in str(result)
+    assert "Leakage saved" not in str(result)
 
 
 def test_only_pipes_with_a_valve_are_closed_unless_a_new_one_is_priced(zone):
@@ -157,7 +157,7 @@ def test_night_settings_are_lower_and_save_more(zone):
         "times": "Duration 24\nPattern Timestep 6",
     }
     text = chain(**day, pipes="1 R H 500 400 130\n2 H L1 1000 300 130\n3 L1 L2 1000 150 130")
-    options = {"min_nodes": 2, "economics": CHEAP, "trunk_diameter": "400 mm"}
+    options = {"min_nodes": 2, "economics": CHEAP, "trunk_diameter": "400 mm", "allow_worse": "fire_flow"}
     fixed, timed = zone(text, **options), zone(text, night=["0:00", "6:00"], **options)
     pressure = simulate_with_wntr(timed.to_wntr()).node["pressure"]["L2"]
     assert (pressure.min(), pressure.max()) == pytest.approx((20, 20), abs=0.02)

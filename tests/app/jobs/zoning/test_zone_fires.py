@@ -16,7 +16,7 @@ def test_wntr_confirms_a_fire_at_every_junction_where_zones_without_them_lose_so
     text = steady_town()
     today = wntr.network.WaterNetworkModel(str(write("today.inp", text)))
     hydrants = today.junction_name_list
-    result = zone(text, fire_flow={"*": "35 L/s"}, fire_pressure="14 m", max_simulations=1500)
+    result = zone(text, fire_flow={"*": "35 L/s"}, fire_pressure="14 m", max_simulations=1500, valve_loss=0)
     before, after = (lowest_in_each_fire(model, hydrants, 0.035) for model in (today, result.to_wntr()))
     fires = result.fires.set_index("node")
 
@@ -27,7 +27,7 @@ def test_wntr_confirms_a_fire_at_every_junction_where_zones_without_them_lose_so
     assert fires["lowest_pressure_before_m"][hydrants].to_numpy() == pytest.approx(before, abs=0.02)
     assert fires["lowest_pressure_m"][hydrants].to_numpy() == pytest.approx(after, abs=0.02)
 
-    careless = zone(text)
+    careless = zone(text, allow_worse="fire_flow")
     tables = {"zones": careless.zones, "boundary": careless.boundary}
     verdict = headworks.validate(write("m.inp", text), min_pressure="20 m", fire_flow="35 L/s", **tables)
     is_lost = (lowest_in_each_fire(careless.to_wntr(), hydrants, 0.035) < 14) & (before >= 14)
@@ -39,7 +39,7 @@ def test_wntr_confirms_a_fire_at_every_junction_where_zones_without_them_lose_so
 
 def test_a_fire_that_fails_today_is_reported_and_held_to_what_it_has(zone, write):
     text = chain(pipes="1 R H 500 400 130\n2 H L1 1000 200 130\n3 L1 L2 1000 150 130")
-    result = zone(text, fire_flow={"L2": "30 L/s"}, **LOW_PAIR)
+    result = zone(text, fire_flow={"L2": "30 L/s"}, valve_loss=0, **LOW_PAIR)
     today = wntr.network.WaterNetworkModel(str(write("today.inp", text)))
     before, after = (pressures_in_a_fire(model, "L2", 0.03)["L2"] for model in (today, result.to_wntr()))
     assert before < 14
@@ -50,7 +50,7 @@ def test_a_fire_that_fails_today_is_reported_and_held_to_what_it_has(zone, write
 
 
 def test_a_far_fire_gets_a_second_inlet_that_stays_shut_on_an_ordinary_day(zone):
-    assert list(zone(ring(), **LOW_PAIR).stations["link"]) == ["2"]
+    assert list(zone(ring(), allow_worse="fire_flow", **LOW_PAIR).stations["link"]) == ["2"]
     result = zone(ring(), fire_flow={"L2": "50 L/s"}, **LOW_PAIR, max_simulations=600)
     stations = result.stations.set_index("link")
     assert list(stations.index) == ["2", "4"]
@@ -85,16 +85,12 @@ def test_a_hydrant_that_no_water_reaches_is_left_out_with_a_note(zone):
     assert any("no water reaches" in note and "Dry" in note for note in result.notes)
 
 
-def test_a_valve_that_must_stand_wide_open_is_noted_until_its_loss_is_designed_for(zone):
+def test_no_zone_counts_on_a_valve_that_loses_no_head_unless_the_study_says_so(zone):
     text = chain(pipes="1 R H 500 400 130\n2 H L1 1000 200 130\n3 L1 L2 1000 150 130")
     options = {"fire_flow": {"L2": "30 L/s"}, **LOW_PAIR}
-    lossless = zone(text, **options)
-    assert "wide open" in lossless.stations["remark"].item()
-    assert any("give valve_loss = 6" in note for note in lossless.notes)
-    assert zone(text, valve_loss=6, **options).record["no_zoning"]["limits"] == ["fire_flow"]
-
-    with_room = zone(chain(), valve_loss=6, **LOW_PAIR)
-    assert with_room.to_wntr().get_link("2_PRV").minor_loss == 6
+    assert zone(text, **options).record["no_zoning"]["limits"] == ["fire_flow"]
+    assert "wide open" in zone(text, valve_loss=0, **options).stations["remark"].item()
+    assert zone(chain(), **LOW_PAIR).to_wntr().get_link("2_PRV").minor_loss == 6
 
 
 @pytest.mark.parametrize(
@@ -109,10 +105,3 @@ def test_a_valve_that_must_stand_wide_open_is_noted_until_its_loss_is_designed_f
 def test_a_wrong_fire_is_named_with_its_remedy(zone, fire_flow, message):
     with pytest.raises(headworks.InputError, match=message):
         zone(chain(), fire_flow=fire_flow, economics=CHEAP)
-
-
-def test_a_starter_file_keeps_fire_flow(write, command):
-    write("m.inp", chain())
-    assert command("init", "m.inp", "--task", "zone", "--out", "study.toml").returncode == 0
-    result = headworks.run(write("m.inp", chain()).with_name("study.toml"), workers=1, max_simulations=200)
-    assert list(result.fires["fire_flow_l_per_s"]) == [25, 25, 25]

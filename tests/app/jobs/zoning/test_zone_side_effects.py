@@ -20,8 +20,8 @@ def rows_of(result, measure):
     return result.side_effects.query("measure == @measure").set_index("element")
 
 
-def test_fire_flow_that_a_zone_takes_away_stands_beside_the_verdict(zone):
-    result = zone(chain(pipes="1 R H 500 400 130\n2 H L1 1000 300 130\n3 L1 L2 1000 150 130"), **LOW_PAIR)
+def test_fire_flow_that_a_zone_may_take_away_stands_beside_the_verdict(zone):
+    result = zone(chain(pipes="1 R H 500 400 130\n2 H L1 1000 300 130\n3 L1 L2 1000 150 130"), allow_worse="fire_flow", **LOW_PAIR)
     fire = rows_of(result, "fire_flow").loc["L2"]
     extra_loss = hazen_williams(0.02 + fire["after"] / 1000, 1000, 0.15, 130) - hazen_williams(
         0.02, 1000, 0.15, 130
@@ -30,7 +30,7 @@ def test_fire_flow_that_a_zone_takes_away_stands_beside_the_verdict(zone):
     assert fire["worse"]
     assert result.feasible
     assert "much worse: fire flow" in str(result)
-    assert "give fire_flow" in result.record["much_worse"][0]
+    assert "let go: fire flow" in str(result)
 
 
 def test_a_single_inlet_is_told_with_the_demand_that_hangs_on_it(write):
@@ -87,7 +87,8 @@ def test_a_closure_that_leaves_a_pump_running_against_a_shut_way_fails(write):
         curves="lift 10 45",
     )
     rows = [("5", "prv", 30), ("2", "close", None), ("3", "close", None), ("4", "close", None)]
-    assert validated(write, text, ["B"], rows).faults == (
+    assert validated(write, text, ["B"], rows).record["todays_service"]["lost"] == {"pump_duty": ["P"]}
+    assert validated(write, text, ["B"], rows, allow_worse="all").faults == (
         "Pumps: P is switched on, but no longer delivers any water.",
     )
     assert validated(write, text, ["B"], rows[:-1]).feasible
