@@ -1,4 +1,4 @@
-"""Pressure zones at default settings, beside the published method and Louvain communities.
+"""Pressure zones with no limits but their own, beside the published method and Louvain communities.
 
 Louvain's communities take the place of affinity propagation's clusters, and go through the same later
 stages. `louvain` is the usual single partition. `louvain-tuned` has its resolution tuned as the
@@ -18,7 +18,7 @@ from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
-from common import arguments_for, confirmed, measure, print_machine, print_table
+from common import BARE, arguments_for, confirmed, measure, print_machine, print_table
 
 import headworks
 from headworks.optimizers.search.algorithm import SearchState
@@ -117,7 +117,9 @@ def first_answer(out: Path, seed: int, junctions: int = 600) -> float:
     model = out / "main.inp"
     out.mkdir(parents=True, exist_ok=True)
     model.write_text("\n".join([*sections, "[OPTIONS]", "Units LPS", "[END]"]), encoding="utf-8")
-    run = measure(out / "main", "zone", model, "--min-pressure", "20 m", "--seed", seed, "--time-limit", 7)
+    run = measure(
+        out / "main", "zone", model, "--min-pressure", "20 m", "--seed", seed, "--time-limit", 7, *BARE
+    )
     return float(run.history.query("objective > 0")["seconds"].min())
 
 
@@ -128,12 +130,12 @@ def run_once(arguments: argparse.Namespace, case: str, method: str, seed: int) -
     if method in BASELINES:
         with patch.object(solve, "Affinity", BASELINES[method]):
             result = headworks.run(
-                study, method="affinity", seed=seed, time_limit=seconds, workers=2, out=out
+                study, method="affinity", seed=seed, time_limit=seconds, workers=2, out=out, allow_worse="all"
             )
         record = result.record
         peak_bytes = 0
     else:
-        run = measure(out, "run", study, "--seed", seed, "--time-limit", seconds, "--method", method)
+        run = measure(out, "run", study, "--seed", seed, "--time-limit", seconds, "--method", method, *BARE)
         record = run.record
         peak_bytes = run.peak_bytes
     benefit = confirmed(arguments.referee, study, out, record, -math.inf)

@@ -44,7 +44,7 @@ def built_benefit(simulator: ZoningSimulator, subtrees: Subtrees, roots: list[in
     outlets = partition.inlets(segments).outlets(segments, network)
     settings = np.maximum(problem.today.pressure[:, outlets].min(axis=0), 0)
     tuned = tune(Evaluator(simulator), partition.to_plan(segments, network, settings, settings))
-    return 0.0 if tuned.violation or verify_plan(problem, tuned.plan).faults else tuned.benefit
+    return 0.0 if tuned.violation or not verify_plan(problem, tuned.plan).holds else tuned.benefit
 
 
 def greedy(study: dict[str, object], seconds: float) -> float:
@@ -75,7 +75,8 @@ def greedy(study: dict[str, object], seconds: float) -> float:
 
 def row_for(path: Path, arguments: argparse.Namespace) -> dict[str, object]:
     network = read_model(path).network
-    limits = {"min_pressure": "20 m"} | ({"fire_flow": arguments.fire_flow} if arguments.fire_flow else {})
+    limits = {"min_pressure": "20 m", "allow_worse": arguments.allow_worse}
+    limits |= {"fire_flow": arguments.fire_flow} if arguments.fire_flow else {}
     duration = {"duration": "24 h"} if network.duration > DAY else {}
     benefits = []
     seconds = []
@@ -108,6 +109,7 @@ def main() -> None:
     parser.add_argument("--greedy-seconds", type=float, default=20, help="for building subtrees alone")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--fire-flow", help="at each junction that draws water")
+    parser.add_argument("--allow-worse", nargs="*", default=["all"], help="with no name, all is kept")
     arguments = parser.parse_args()
     rows = []
     for path in arguments.models:

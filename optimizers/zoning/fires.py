@@ -88,7 +88,7 @@ class FamilyToday:
     @property
     def previewed(self) -> Ints:
         """Previews can go only by fires that hold on the screen today."""
-        return np.flatnonzero(self.is_sampled & (self.slack_on_screen >= 0))
+        return np.flatnonzero(self.slack_on_screen >= 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,5 +140,7 @@ class SubtreeSimulator:
         margins = SafetyMargins.none(problem.model.network)
         preview = previewer.preview(partition, margins)
         for zone in range(1, partition.count + 1) if len(problem.fires) else ():
-            preview = well_fed(preview, zone, segments, lambda one, near: previewer.preview(one, margins, near))
+            preview = well_fed(
+                preview, zone, segments, lambda one, near: previewer.preview(one, margins, near)
+            )
         return tune(Evaluator(self._simulator), preview.plan(segments, problem.model))

@@ -46,7 +46,7 @@ class TuningParameters:
     radius_shrinkage: float = 4.0  # after one that does not
     steps_tried: int = 3  # from one measurement, before balancing ends
     raise_in_full: float = 0.02  # metres more than the dear checks ask, so that they need one more run only
-    halvings: int = 6  # of the raise that keeps a limit on a total, such as the water delivered
+    halvings: int = 8  # of the raise that keeps a limit on a total, such as the water delivered
     least_gain: float = 2e-4  # a share of the benefit; balancing ends with a step that gains less
 
 
@@ -97,7 +97,7 @@ def tune(
 def most_runs(valves: int, rounds: int, parameters: TuningParameters = USUAL_TUNING) -> int:
     """That `tune` takes, in scores."""
     levelling = parameters.levelling_runs
-    return 2 * levelling + rounds * (valves + parameters.steps_tried * levelling)
+    return 2 * levelling + parameters.halvings + rounds * (valves + parameters.steps_tried * levelling)
 
 
 class _Sensitivities(NamedTuple):

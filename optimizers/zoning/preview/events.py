@@ -99,6 +99,7 @@ class EventPreviewer:
         hydrants = [fires.families[family].events[fire].hydrant for family, fire in numbered]
         self.hydrant = np.array([network.node_index[name] for name in hydrants], np.int64)  # by fire
         self.slack_today = np.array([fires.today[family].fires[fire].slack for family, fire in numbered])
+        self.is_sampled = np.array([fires.today[family].is_sampled[fire] for family, fire in numbered], bool)
 
         self._outage_solver = EventSolver(network, pattern, [Event()])
         self._outage_moments = [

@@ -209,7 +209,9 @@ class Previewer:
         is_complete = True
         if self._events and violation < _CUT_OFF_VIOLATION:
             lowest = outlet_head.min(axis=0)  # an event may come at any hour
-            solved = self._watch.likely_to_bind(partition, fires)
+            # A fire beyond the sample joins it once its hydrant has fallen short in a built plan.
+            is_searched = self._events.is_sampled | (margins.pressure[self._events.hydrant] > 0)
+            solved = self._watch.likely_to_bind(partition, fires, is_searched)
             valving = self._valving(partition, inlets, zone, lowest, results.flow[0])
             needs = self._events.needs(valving, solved, np.minimum(margins.pressure, self._most_event_margin))
             outlet_head = np.maximum(outlet_head, lowest + needs.lift)
@@ -217,7 +219,7 @@ class Previewer:
             held_head = np.maximum(held_head, held_head.min(axis=0) + lift)
             peak_drop = self._drops(heads, held_head).min(axis=0)
             fires = self._watch.remembered(partition, solved, needs.room, peak_drop, fires)
-            is_complete = len(solved) == len(self._events.hydrant)
+            is_complete = len(solved) == is_searched.sum()
             violation += shortfall(needs.slack)
             # An inlet that would open even with the others wide open is not on standby.
             below_open_head = heads.at_outlets.min(axis=0) - outlet_head.max(axis=0)

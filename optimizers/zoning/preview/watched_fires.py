@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ..graph import NO_GOAL, group_minimum, shortest_paths
 from ..partition import Partition
@@ -17,7 +17,7 @@ _TIGHTEST_LATELY = 10
 _WEAKEST_HYDRANTS = 9
 _NEAREST = 11
 _WATCHED = _TIGHTEST_TODAY + _TIGHTEST_LATELY + _WEAKEST_HYDRANTS + _NEAREST
-_MOST_SLACK = 1e3  # metres; it stands for that of a hydrant with no limit
+_MOST_SLACK = 1e3  # metres; it stands for that of a hydrant with no limit, or one that was never solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +36,11 @@ class FireWatch:
         self._hydrant = hydrant
         self._segment = segments.of_node[hydrant]
         self._slack_today = slack_today
-        self._all = np.arange(len(hydrant))
 
-    def likely_to_bind(self, partition: Partition, memory: FireMemory | None) -> Ints:
-        """In rising order. With nothing to go by, or few to choose from, all."""
-        if memory is None or len(self._all) <= 2 * _WATCHED:
-            return self._all
+    def likely_to_bind(self, partition: Partition, memory: FireMemory | None, is_searched: Flags) -> Ints:
+        """In rising order. With nothing to go by, or few to choose from, all that are searched."""
+        if memory is None or is_searched.sum() <= 2 * _WATCHED:
+            return np.flatnonzero(is_searched)
         zone = partition.label[self._segment]
         above_weakest = memory.at_hydrant - group_minimum(zone, memory.at_hydrant, partition.count + 1)[zone]
         nearness = self._distances(partition, memory.partition)[self._segment] + above_weakest
@@ -53,7 +52,9 @@ class FireWatch:
             (_rank_in_zone(memory.at_hydrant, zone), _WEAKEST_HYDRANTS),
             (nearness, _NEAREST),
         ):
-            is_watched[np.argsort(np.where(is_watched, np.inf, order), kind="stable")[:count]] = True
+            is_watched[
+                np.argsort(np.where(is_watched | ~is_searched, np.inf, order), kind="stable")[:count]
+            ] = True
         return np.flatnonzero(is_watched)
 
     def _distances(self, partition: Partition, before: Partition) -> Floats:
@@ -73,8 +74,8 @@ class FireWatch:
         self, partition: Partition, solved: Ints, room: FireRoom, drop: Floats, before: FireMemory | None
     ) -> FireMemory:
         """`room` is of the fires `solved`, and `drop` is what each label's valves take off."""
-        at_hydrant = before.at_hydrant.copy() if before else np.empty(len(self._all))
-        least = before.least.copy() if before else np.empty(len(self._all))
+        at_hydrant = before.at_hydrant.copy() if before else np.full(len(self._hydrant), _MOST_SLACK)
+        least = before.least.copy() if before else np.full(len(self._hydrant), _MOST_SLACK)
         at_hydrant[solved] = np.minimum(
             room.at_hydrant + drop[partition.label[self._segment[solved]]], _MOST_SLACK
         )

@@ -47,9 +47,13 @@ def _promising_blocks(
     """The members of each, by segment. The mains are the widest pipes, or the busiest."""
     segments = estimate.segments
     size = segments.conveyance if random.random() < parameters.by_size_chance else np.abs(segments.flow)
-    is_main = size >= np.quantile(size[size >= min(size.mean(), size.max())], random.uniform(0, parameters.most_main_quantile))
+    is_main = size >= np.quantile(
+        size[size >= min(size.mean(), size.max())], random.uniform(0, parameters.most_main_quantile)
+    )
     step_cost = np.where(is_main, 0.0, np.inf)
-    mains, _, _ = shortest_paths(segments.arcs, segments.is_pinned, step_cost, np.zeros(segments.count), NO_GOAL)
+    mains, _, _ = shortest_paths(
+        segments.arcs, segments.is_pinned, step_cost, np.zeros(segments.count), NO_GOAL
+    )
     is_aside = np.ones(segments.count, np.int64)
     is_aside[mains] = 0
     block, is_block = components(segments.arcs, is_aside)
@@ -86,4 +90,6 @@ def _carved(estimate: BenefitEstimate, members: Flags, kept_share: float) -> Par
 
 def _ends(segments: Segments, is_forward: Flags) -> tuple[Ints, Ints]:
     """By edge, the segment that its water comes from and the one that it goes to."""
-    return np.where(is_forward, segments.start, segments.end), np.where(is_forward, segments.end, segments.start)
+    return np.where(is_forward, segments.start, segments.end), np.where(
+        is_forward, segments.end, segments.start
+    )

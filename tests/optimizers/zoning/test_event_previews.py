@@ -87,9 +87,11 @@ def test_a_preview_near_another_solves_few_fires_and_still_finds_the_one_that_bi
 
 
 def test_in_a_zone_with_two_inlets_only_the_fires_that_set_a_valve_show_no_slack(write):
-    pipes = "1 R H 2000 250 130\n2 H L1 10 300 130\n3 L1 L2 500 200 130\n4 H L2 10 300 130\n5 L2 End 500 150 130"
+    pipes = (
+        "1 R H 2000 250 130\n2 H L1 10 300 130\n3 L1 L2 500 200 130\n4 H L2 10 300 130\n5 L2 End 500 150 130"
+    )
     text = chain(junctions="H 20 5\nL1 20 20\nL2 20 20\nEnd 20 1", pipes=pipes)
-    problem = problem_of(write, text, {"fire_flow": {"L1": "40 L/s", "End": "60 L/s"}})
+    problem = problem_of(write, text, {"fire_flow": {"L1": "40 L/s", "End": "30 L/s"}})
     with closing(problem.open()) as simulator:
         at_the_inlet, at_the_end = preview_of(simulator, partition_of(problem, ["2", "4"])).fires.least
     assert at_the_end == pytest.approx(0, abs=0.05)

@@ -72,7 +72,17 @@ def test_a_zone_passes_on_the_head_that_the_next_one_needs(write):
     assert result.violation == 0
     assert pressure_at(problem, result.runs.base, "L2")[0] == pytest.approx(20, abs=0.03)
     first, _ = previewed(problem, ["2", "3"]).plan(problem.segments, problem.model).valves
-    assert first.day == pytest.approx(result.plan.valves[0].day, abs=0.03)
+    open_loss = 6 * (0.02 / 0.0314) ** 2 / (2 * 9.81)  # of the second valve, which previews leave out
+    assert first.day + open_loss == pytest.approx(result.plan.valves[0].day, abs=0.03)
+
+
+def test_a_valve_that_starves_a_pressure_driven_demand_is_raised_no_more_than_is_needed(write):
+    text = chain(junctions="H 50 5\nL1 20 20\nL2 30 20", options="Demand Model PDA\nRequired Pressure 40")
+    problem = problem_of(write, text)
+    result = tuned(problem, {"2": 35})
+    share = 1 - 0.01 * 45 / 20  # that L2 must get, as the others get all of theirs
+    assert result.violation == 0
+    assert pressure_at(problem, result.runs.base, "L2")[0] == pytest.approx(40 * share**2 + 0.1, abs=0.12)
 
 
 def test_balancing_sets_two_inlets_against_each_other(write):

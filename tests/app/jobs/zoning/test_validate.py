@@ -118,7 +118,9 @@ def test_it_catches_a_tank_that_gives_water_while_it_is_empty(validate):
         "Feed R End 500 300 120\nCross End Town 100 250 120",
         times="Duration 24",
     )
-    result = validate(model, "node,zone\nEnd,z\n", "link,action\nFeed,meter\nCross,close\n", allow_worse="all")
+    result = validate(
+        model, "node,zone\nEnd,z\n", "link,action\nFeed,meter\nCross,close\n", allow_worse="all"
+    )
     assert at_fault(result) == {("tank levels", "T")}
     assert "while it is empty" in result.faults[0]
 
@@ -152,7 +154,9 @@ def test_it_catches_a_control_that_reopens_a_closed_pipe(validate):
 def test_it_catches_a_zone_in_two_pieces_and_one_with_no_inlet(validate):
     found = at_fault(
         validate(
-            zones="node,zone\nB,x\nC,x\nD,y\n", boundary="link,action\n2,meter\n3,meter\n4,close\n5,close\n", allow_worse="fire_flow"
+            zones="node,zone\nB,x\nC,x\nD,y\n",
+            boundary="link,action\n2,meter\n3,meter\n4,close\n5,close\n",
+            allow_worse="fire_flow",
         )
     )
     assert found == {("connected", "C"), ("supplied", "y"), ("supplied", "D")}

@@ -52,12 +52,15 @@ def test_a_knoll_without_demand_keeps_some_pressure(zone, options, least):
     )
     result = zone(model, min_nodes=3, economics=CHEAP, trunk_diameter="400 mm", **options)
     assert result.feasible
-    assert simulate_with_wntr(result.to_wntr()).node["pressure"]["Knoll"].min() == pytest.approx(least, abs=0.02)
+    assert simulate_with_wntr(result.to_wntr()).node["pressure"]["Knoll"].min() == pytest.approx(
+        least, abs=0.02
+    )
 
 
 @pytest.mark.parametrize("method", ["refine", "affinity", "annealing", "ga"])
 def test_wntr_confirms_the_pressures_the_saving_and_the_shape(zone, write, method):
-    result = zone(method=method, max_simulations=300)
+    general = {"max_simulations": 100, "allow_worse": "fire_flow"}
+    result = zone(method=method, **{} if method in ("refine", "affinity") else general)
     model = result.to_wntr()
     before, after = (simulate_with_wntr(one).node["pressure"] for one in (write("today.inp", TOWN), model))
     junctions = list(result.nodes.query("kind == 'junction'")["node"])

@@ -42,7 +42,9 @@ def grid(side):
 def maps(write, tmp_path):
     def maps(model, zones, boundary=None):
         tables = {"zones": write("z.csv", zones), "boundary": boundary and write("b.csv", boundary)}
-        headworks.validate(write("m.inp", model), min_pressure="20 m", allow_worse="all", out=tmp_path / "out", **tables)
+        headworks.validate(
+            write("m.inp", model), min_pressure="20 m", allow_worse="all", out=tmp_path / "out", **tables
+        )
         page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
         return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])[:2]
 

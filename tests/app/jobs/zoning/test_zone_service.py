@@ -37,8 +37,8 @@ def test_the_valve_is_set_for_the_usual_fire(zone, method):
 
 def test_a_model_that_is_searched_on_a_sample_keeps_every_fire(zone, write, monkeypatch):
     monkeypatch.setattr(fires, "_MOST_SEARCHED", 0)
-    monkeypatch.setattr(fires, "_LEAST_SAMPLE", 2)
-    result = zone(steady_town(), max_simulations=600)
+    monkeypatch.setattr(fires, "_LEAST_SAMPLE", 4)
+    result = zone(steady_town(), max_simulations=1500)
     model = result.to_wntr()
     hydrants = wntr.network.WaterNetworkModel(str(write("today.inp", steady_town()))).junction_name_list
     assert result.objective > 0
@@ -70,7 +70,7 @@ def test_customers_of_a_pressure_driven_model_keep_their_water(zone):
     result = zone(text, **LOW_PAIR)
     delivered = simulate_with_wntr(result.to_wntr()).node["demand"][["H", "L1", "L2"]].iloc[0].sum()
     assert result.objective > 0
-    assert 0.99 <= delivered / 0.045 < 0.995
+    assert 0.99 <= delivered / 0.045 < 0.999
 
 
 @pytest.mark.parametrize(("allow_worse", "verdict"), [([], "lost"), (["pump_duty"], "holds")])

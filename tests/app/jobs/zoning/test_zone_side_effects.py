@@ -21,7 +21,11 @@ def rows_of(result, measure):
 
 
 def test_fire_flow_that_a_zone_may_take_away_stands_beside_the_verdict(zone):
-    result = zone(chain(pipes="1 R H 500 400 130\n2 H L1 1000 300 130\n3 L1 L2 1000 150 130"), allow_worse="fire_flow", **LOW_PAIR)
+    result = zone(
+        chain(pipes="1 R H 500 400 130\n2 H L1 1000 300 130\n3 L1 L2 1000 150 130"),
+        allow_worse="fire_flow",
+        **LOW_PAIR,
+    )
     fire = rows_of(result, "fire_flow").loc["L2"]
     extra_loss = hazen_williams(0.02 + fire["after"] / 1000, 1000, 0.15, 130) - hazen_williams(
         0.02, 1000, 0.15, 130

@@ -24,7 +24,9 @@ def failed_checks(result):
 
 @pytest.mark.parametrize("method", ["refine", "affinity", "ga"])
 def test_with_two_inlets_each_zone_keeps_its_pressure_without_either(zone, method):
-    result = zone(min_inlets=2, outage_pressure="16 m", method=method, max_simulations=1200, allow_worse="fire_flow")
+    result = zone(
+        min_inlets=2, outage_pressure="16 m", method=method, max_simulations=1200, allow_worse="fire_flow"
+    )
     model = result.to_wntr()
     junctions = list(result.nodes.query("kind == 'junction'")["node"])
     assert result.objective > 0
@@ -108,7 +110,9 @@ def test_the_water_gets_no_older_than_is_allowed_by_epanets_own_analysis(zone, w
 
 def test_in_a_steady_model_the_age_is_the_travel_time(write):
     tables = {"zones": LOW_ZONE, "boundary": boundary(pipe_2=30, pipe_4=None)}
-    result = headworks.validate(write("m.inp", ring()), min_pressure="20 m", max_age_rise="1 h", allow_worse="fire_flow", **tables)
+    result = headworks.validate(
+        write("m.inp", ring()), min_pressure="20 m", max_age_rise="1 h", allow_worse="fire_flow", **tables
+    )
     volumes = [
         3.14159 / 4 * diameter**2 * length for diameter, length in ((0.4, 500), (0.25, 300), (0.15, 1000))
     ]
