@@ -115,7 +115,7 @@ Tariff = Annotated[Path | None, flag("--tariff", "FILE", "A table of prices by t
 Price = Annotated[float | None, flag("--price", "PRICE", "One price of a kWh, for all hours and pumps.")]
 DemandCharge = Annotated[float | None, flag("--demand-charge", "PRICE", "The price of each kW of the run's peak. Default: the model's.")]
 Carbon = Annotated[float | None, flag("--carbon", "KG", "The kg of CO2 in a kWh, to report emissions.")]
-Reserve = Annotated[str | None, flag("--reserve", "LEVEL", "The level that tanks keep at all times, or a share of their range, such as '20 %' or '1.5 m'.")]
+Reserve = Annotated[str | None, flag("--reserve", "LEVEL", "The level that tanks keep at all times, or a share of their range, such as '20 %' or '1.5 m'. Default: a quarter, or today's lowest level if that is less.")]
 ScheduleMaxTankDrop = Annotated[str | None, flag("--max-tank-drop", "LENGTH", "How far a tank may end below its first level. Default: 0.")]
 ScheduleNoWorseThanToday = Annotated[bool | None, flag("--no-worse-than-today", None, "A pressure or velocity that breaks its limit today need only get no worse.")]
 # fmt: on

@@ -681,7 +681,7 @@ def schedule(
         max_pressure: Greatest pressure. It binds junctions with an inflow too.
         max_velocity: Greatest velocity in any pipe.
         reserve: The level that tanks keep at all times, or a share of their range. One for all, or by ID or
-            pattern.
+            pattern. Default: a quarter, or today's lowest level if that is less.
         max_tank_drop: How far a tank may end below its first level. Given as `reserve` is. Default: 0.
         tanks_may_fill: Whether a tank may stand full, with its inlet shut. Default: True.
         nodes: A table of single junctions' limits.

@@ -18,8 +18,8 @@ from headworks.simulators.epanet.run import Run
 from ..search.problem import FAILED, Description, Design, Score
 from ..service.baseline import TOLERANCE
 from ..service.today.service import TodaysService
+from .file_run import fall_of_tanks, holds_when_repeated, limits_of_whole_run, shortfall_in_shorter_run
 from .fires import Fire, FireMeter
-from .later_days import fall_of_tanks, holds_when_repeated, limits_of_whole_run
 from .limits import LEVEL_PER_HEAD, MOST_SPARE_HEAD, ScheduleLimits, SlackMeter, violation_of
 from .prices import EnergyPrices
 from .timetables import Timetables
@@ -235,6 +235,8 @@ class SchedulingSimulator:
         if pumping.run.fault_code:
             return None
         slack = self.meter.slack(pumping)
+        if file_run := self.problem.service.file_run:
+            slack[-1] -= LEVEL_PER_HEAD * shortfall_in_shorter_run(file_run, pumping.run)
         if self.fires:
             in_fires = [
                 # The schedule repeats, so its own run can stand in for that of a later day.
@@ -279,7 +281,9 @@ class SchedulingSimulator:
         is_too_dear = problem.has_longer_run and slack.min() < 0  # for a schedule that fails anyway
         if settled_run is None or is_too_dear or fall.max() <= TOLERANCE:
             return
-        if not holds_when_repeated(self._written(design, whole.duration), settled_run, whole):
+        if not holds_when_repeated(
+            self._written(design, whole.duration), settled_run, whole, self.meter.detail
+        ):
             ends = slack[self.meter.ends]
             np.minimum(ends, -fall * problem.duration / whole.duration, out=ends, where=fall > 0)
 

@@ -8,15 +8,15 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.units import DAY
 
 from ..search.problem import Design
-from ..service.loading_cases import IndexedCase, unsupplied
-from ..service.outcomes import JudgedRun
 from ..service.rows import Row, ServiceVerdict
+from .file_run import judged_in
 from .operation import Operation, fresh_run
 from .problem import FINE_STEP, SchedulingProblem
 
 WEEK = 7 * int(DAY)
 RUNS_TO_VERIFY = 2
 _DEMAND_CHANGE = 0.1
+_LEAST_SAVING = 0.005  # half of the last digit that a bill is shown with
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,8 @@ def verify(problem: SchedulingProblem, design: Design) -> VerifiedSchedule:
     model = _written(problem, design, max(problem.duration, problem.network.duration))
     operation = Operation(fresh_run(model, problem.loading), problem.limits, problem.prices)
     at_fine_step = operation.with_run(fresh_run(model, problem.loading, FINE_STEP))
-    fine_runs = []
-    if problem.has_fine_run and (case := problem.fine_limits.kept):
-        run = at_fine_step.run
-        indexed = IndexedCase(case, run.network, {})
-        is_cut_off = unsupplied(run, indexed.supplied)
-        fine_runs.append(JudgedRun(case.name, run, indexed.limits, run.network.diameter, is_cut_off, case))
+    fine_case = problem.fine_limits.kept if problem.has_fine_run else None
+    fine_runs = [judged_in(fine_case, at_fine_step.run)] if fine_case else []
     verdicts = (
         _as_far_as_known(problem.service.check(model), operation),
         _as_far_as_known(problem.service.verdict(fine_runs), at_fine_step),
@@ -69,7 +65,17 @@ def _as_far_as_known(verdict: ServiceVerdict, operation: Operation) -> ServiceVe
     return ServiceVerdict(tuple(margin for margin in verdict.margins if margin.row != Row.SETTLED_PRESSURE))
 
 
-def verify_today(problem: SchedulingProblem, model: Model, today: Operation) -> VerifiedSchedule:
+def today_if_better(verified: VerifiedSchedule, model: Model, today: Operation) -> VerifiedSchedule:
+    """Today's operation where it holds and is no dearer, or where the schedule fails and does harm."""
+    saves = verified.holds and verified.operation.bill.total < today.bill.total - _LEAST_SAVING
+    does_harm = not verified.service.holds or (today.keeps_supply and not verified.operation.keeps_supply)
+    if not today.is_sound or saves or not (today.holds or does_harm):
+        return verified
+    as_today = _verify_today(verified.problem, model, today)
+    return as_today if as_today.holds or does_harm else verified
+
+
+def _verify_today(problem: SchedulingProblem, model: Model, today: Operation) -> VerifiedSchedule:
     """It has its own service at either step, unless the study asks for more."""
     at_fine_step = today.with_run(fresh_run(model, problem.loading, FINE_STEP))
     verdict = problem.service.check(model)

@@ -36,7 +36,8 @@ _SHARE_OF_TIME = 0.04  # of the limit, for the side effects
 @dataclass(frozen=True, eq=False)
 class AppraisedSchedule:
     built: BuiltScheduling
-    verified: VerifiedSchedule
+    verified: VerifiedSchedule  # what is handed out
+    best_found: VerifiedSchedule  # the same, unless today's operation is kept
     stress_tests: list[StressTest]
     side_effects: SideEffects
 
@@ -50,7 +51,7 @@ class AppraisedSchedule:
 
     @property
     def keeps_today(self) -> bool:
-        """Whether today's operation meets every limit, and no cheaper schedule was found."""
+        """Whether no better schedule than today's operation was found."""
         return self.verified.design is None
 
     @property

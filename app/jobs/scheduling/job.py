@@ -14,8 +14,8 @@ from headworks.optimizers.scheduling.verify import (
     runs_to_stress,
     seconds_to_check,
     stress_tests,
+    today_if_better,
     verify,
-    verify_today,
 )
 from headworks.optimizers.search.loop import SearchResult
 from headworks.optimizers.search.parameters import Parameters
@@ -34,7 +34,6 @@ from .study import ScheduleStudy
 # The default time limit, in the time of one ordinary run, and its bounds in seconds.
 _DEFAULT_RUNS = 3000
 _DEFAULT_SECONDS = (30, 600)
-_LEAST_SAVING = 0.005  # half of the last digit that a bill is shown with
 
 
 class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, SearchResult, AppraisedSchedule]):
@@ -59,19 +58,14 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         self, problem: BuiltScheduling, found: SearchResult, searches: SearchSequence
     ) -> AppraisedSchedule:
         scheduling = problem.problem
-        verified = searches.first_that_holds(
+        best = searches.first_that_holds(
             found, lambda design: verify(scheduling, design), lambda one: one.holds, RUNS_TO_VERIFY
         )
-        today = problem.today
-        if today.holds and not (
-            verified.holds and verified.operation.bill.total < today.bill.total - _LEAST_SAVING
-        ):
-            as_today = verify_today(scheduling, problem.user_model, today)
-            verified = as_today if as_today.holds else verified
+        verified = today_if_better(best, problem.user_model, problem.today)
         searches.simulations += runs_to_stress(scheduling)
         time_limit = 0.0 if searches.is_stopped else _time_limit(scheduling, searches)
         effects = side_effects_of(problem, verified, time_limit)
-        return AppraisedSchedule(problem, verified, stress_tests(verified, problem.user_model), effects)
+        return AppraisedSchedule(problem, verified, best, stress_tests(verified, problem.user_model), effects)
 
     def remarks(self, verified: AppraisedSchedule) -> list[str]:
         return remarks(verified)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from headworks.optimizers.scheduling.operation import Breach, Operation
+from headworks.optimizers.scheduling.timetables import Timetables
 from headworks.optimizers.scheduling.verify import VerifiedSchedule
 from headworks.optimizers.service.outcomes import Margin
 from headworks.simulators.epanet.network import Network
@@ -33,10 +34,22 @@ def time_of_day(seconds: float, network: Network, duration: float) -> str:
     return f"day {day + 1:.0f} " * (duration > DAY) + clock(since_midnight).zfill(5)
 
 
-def faults(verified: VerifiedSchedule, today: Operation | None) -> list[str]:
-    """Why the schedule does not hold, with remedies."""
+def faults(verified: VerifiedSchedule, best_found: VerifiedSchedule, today: Operation | None) -> list[str]:
+    """Why what is handed out does not hold, with remedies."""
     if verified.holds:
         return []
+    if verified is best_found:
+        return _faults_of(verified, today)
+    return [
+        "No schedule was found that meets the limits, and the nearest is worse than today's operation. So "
+        "design.inp keeps today's, which breaks these limits:",
+        *_faults_of(verified, today),
+        "The nearest schedule breaks these:",
+        *_faults_of(best_found, today),
+    ]
+
+
+def _faults_of(verified: VerifiedSchedule, today: Operation | None) -> list[str]:
     is_fine = verified.operation.holds and verified.service.holds
     operation = verified.at_fine_step if is_fine else verified.operation
     service = verified.service_at_fine_step if is_fine else verified.service
@@ -45,8 +58,14 @@ def faults(verified: VerifiedSchedule, today: Operation | None) -> list[str]:
         lines[_MOST_NAMED:] = [f"{len(lines) - _MOST_NAMED:,} more limits are broken."]
     if operation.is_sound:
         lines += service_faults(service, operation.run.network.units)
+    problem = verified.problem
+    if problem.has_longer_run and not verified.service.holds and isinstance(problem.decisions, Timetables):
+        lines.append(
+            f"The timetable repeats over the model's {problem.whole_duration / 3600:g} h, and cannot follow "
+            "days that differ. Use trigger levels (--triggers), or schedule the whole run."
+        )
     if is_fine:
-        lines.insert(0, "The schedule holds at the model's own step, but not at a step of one minute:")
+        lines.insert(0, "It holds at the model's own step, but not at a step of one minute:")
 
     failing = {
         breach.element for breach in operation.breaches if breach.kind in ("empty", "reserve", "full", "end")

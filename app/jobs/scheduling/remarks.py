@@ -15,7 +15,7 @@ _NOTABLE_BILL_CHANGE = 0.02
 
 def remarks(appraised: AppraisedSchedule) -> list[str]:
     if appraised.keeps_today:
-        return [*_on_the_fine_step(appraised), *appraised.side_effects.notes()]
+        return appraised.side_effects.notes()
     notes = [*_on_what_was_replaced(appraised), *_on_today(appraised)]
     if appraised.verified.holds:
         notes += fire_flow_note(appraised.verified.service)

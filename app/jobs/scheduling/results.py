@@ -38,7 +38,7 @@ def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: Sea
         **service_record(_service_verdict(appraised)),
         "duration_s": appraised.problem.duration,
         "checks": dict(zip(checks["check"], (checks["verdict"] == "pass").tolist(), strict=True)),
-        "faults": faults(appraised.verified, appraised.before),
+        "faults": faults(appraised.verified, appraised.best_found, appraised.before),
         "much_worse": effects.much_worse(REMEDIES),
         "side_effects": effects.figures(),
         "side_effect_simulations": effects.simulations,
@@ -92,7 +92,9 @@ def _summary(appraised: AppraisedSchedule, record: dict[str, Any]) -> tuple[tupl
         f"{counted(len(problem.limits.pumps.links), 'pump')} {how}, with {counted(starts, 'start')} in all"
     )
     if appraised.keeps_today:
-        schedule = "keep today's: no cheaper one was found that meets the limits"
+        schedule = (
+            f"keep today's: no{' cheaper' * record['feasible']} schedule was found that meets the limits"
+        )
     failing = [name for name, passes in list(record["checks"].items())[1:] if not passes]
     lines = [
         verdict_line(record["feasible"]),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from headworks.optimizers.scheduling.limits import TankLimits
+from headworks.optimizers.service.baseline import no_worse_than_today
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.service.rows import Row, kept_rows
 from headworks.optimizers.service.today.service import TodaysService
@@ -28,7 +29,7 @@ def service_of(
     duration: int,
     announce: Callable[[str], None],
 ) -> TodaysService:
-    """The study's reserve takes the place of today's over the whole run, as its drop does at the end."""
+    """The study's own limits take the place of today's, and so hold over the whole run too."""
     network = inputs.model.network
     names = [network.nodes[tank] for tank in network.tanks]
     is_longer = network.duration > duration
@@ -48,15 +49,19 @@ def service_of(
         is_eased=given.no_worse_than_today,
     )
     whole_run = service.whole_run
-    if whole_run is None or not is_longer or Row.RESERVE not in kept_rows(given.allow_worse):
+    if whole_run is None or service.today is None or not is_longer:
         return service
-    is_above_floor = tanks.least > network.min_level[network.tanks]
-    reserve = {
-        names[tank]: float(tanks.least[tank])
-        for tank in np.flatnonzero(is_above_floor & np.isin(names, with_reserve))
-    }
-    least = whole_run.limits[LimitKind.MIN_PRESSURE] | reserve
-    limits = whole_run.limits | {LimitKind.MIN_PRESSURE: least}
+    own = (no_worse_than_today(asked, service.today) if given.no_worse_than_today else asked).limits
+    is_given = (tanks.least > network.min_level[network.tanks]) & np.isin(names, with_reserve)
+    reserve = {names[tank]: float(tanks.least[tank]) for tank in np.flatnonzero(is_given)}
+    limits = dict(whole_run.limits)
+    for row, kind, bounds in (
+        (Row.RESERVE, LimitKind.MIN_PRESSURE, reserve),
+        (Row.MAX_PRESSURE, LimitKind.MAX_PRESSURE, own[LimitKind.MAX_PRESSURE]),
+        (Row.MAX_VELOCITY, LimitKind.MAX_VELOCITY, own[LimitKind.MAX_VELOCITY]),
+    ):
+        if row in kept_rows(given.allow_worse):
+            limits[kind] = limits[kind] | bounds
     return replace(service, whole_run=replace(whole_run, limits=limits))
 
 

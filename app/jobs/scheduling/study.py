@@ -152,9 +152,10 @@ class ScheduleLimitKeys(Section):
         Help(
             "The level that tanks keep at all times, or a share of their range.",
             more="One for all, or by ID or pattern.",
+            default="a quarter, or today's lowest level if that is less",
         ),
         Flag("LEVEL", such_as="'20 %' or '1.5 m'"),
-        Example("20 %", is_set=True, is_shown=_has_tanks),
+        Example("30 %", is_shown=_has_tanks),
     ] = None
     max_tank_drop: Annotated[
         QuantityOrByName | None,

@@ -174,7 +174,8 @@ class _BalanceProgram:
         limits = self._problem.limits.tanks
         top = network.max_level[network.tanks]
         room = margin * (top - network.min_level[network.tanks])
-        least = self._problem.limits.least_levels + room
+        # A tank that begins at its reserve can have no margin.
+        least = np.minimum(self._problem.limits.least_levels + room, network.first_level[network.tanks])
         most = np.where(self._may_fill, top, top - room)
         self._program.set_bounds(self._level[1:], -np.inf, most)
         for tank in range(len(top)):

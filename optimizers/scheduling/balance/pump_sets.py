@@ -10,13 +10,15 @@ from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet.pump_engine import MomentEngine
 from headworks.simulators.epanet.run import Run
 
-from ..limits import SlackMeter
+from ..limits import SlackMeter, seconds_at_the_edge
 from ..problem import SchedulingProblem
 from ..timetables import Grid, Timetables
 from .parameters import ProgramParameters
 
 _LEAST_FLOW = 1e-4  # m3/s
-_LEAST_HARM = 0.1  # metres of head, by which a full tank must worsen a broken limit
+_LEAST_HARM = 2.0  # metres of head, by which a full tank must worsen a broken limit
+_FULL_FOR_LONG = 3600  # seconds
+_NEARLY_FULL = 0.01  # metres below its top
 USUAL_LOAD = 0.4  # the share of the run for which a pump is on
 _TWIN_TOLERANCE = 0.01  # of their flow and their power
 _TWIN_HEAD_TOLERANCE = 0.5  # metres, at their inlets and at their outlets
@@ -86,23 +88,36 @@ def survey_pumps(
 def _tanks_that_may_fill(
     problem: SchedulingProblem, engine: MomentEngine, speeds: Floats, all_on: Run
 ) -> Flags:
-    """A full tank may spill, shut a pump's way, or drive the pressures up. Each is tried for an hour."""
+    """A full tank may spill, shut a pump's way, or drive the pressures up.
+
+    Each is tried for an hour, unless today's operation shows that it can stand full.
+    """
     network = problem.network
     may_fill = np.full(len(network.tanks), problem.limits.tanks.may_fill)
     if all_on.fault_code or not problem.limits.tanks.may_fill:
         return may_fill
     meter = SlackMeter(problem.limits, problem.interval, problem.duration)
-    least_slack = np.minimum(meter.service_slack(all_on), 0) - _LEAST_HARM
-    most_amounts = np.maximum(meter.amounts(all_on), np.abs(meter.most_amounts))
     moment = all_on.moment(0)
-    for place, tank in enumerate(network.tanks.tolist()):
+    today = problem.service.today
+
+    def run_with_room(tank: int, room: float) -> Run:
         level = moment.level.copy()
-        level[tank] = network.max_level[tank]
+        level[tank] = network.max_level[tank] - room
         engine.start_from(replace(moment, level=level))
-        run = engine.run_with(problem.limits.pumps.links, speeds)
-        may_fill[place] = not run.fault_code and not (
-            (meter.service_slack(run) < least_slack).any() or (meter.amounts(run) > most_amounts).any()
-        )
+        return engine.run_with(problem.limits.pumps.links, speeds)
+
+    for place, tank in enumerate(network.tanks.tolist()):
+        top = network.elevation[tank] + network.max_level[tank]
+        if today and seconds_at_the_edge(today.times, top - today.head[:, tank]).sum() > _FULL_FOR_LONG:
+            continue
+        nearly, full = (run_with_room(tank, room) for room in (_NEARLY_FULL, 0.0))
+        if nearly.fault_code or full.fault_code:
+            continue
+        least_slack = np.minimum(meter.service_slack(nearly) - _LEAST_HARM, 0)
+        most_amounts = meter.amounts(nearly) + np.abs(meter.most_amounts)
+        may_fill[place] = (meter.service_slack(full) >= least_slack).all() and (
+            meter.amounts(full) <= most_amounts
+        ).all()
     return may_fill
 
 

@@ -29,6 +29,15 @@ THIN_OUTLET = {
     "curves": "lift 55 60",
     "controls": "LINK PU CLOSED AT TIME 21",
 }
+# In the file's own run the pump rests, and the pressures are far lower than when it runs.
+SHORT_RUN = {
+    "pipes": PIPES.replace("S A 900 300", "S A 900 175"),
+    "junctions": "S -40 0\nA 12 8 day\nB 15 14 day\nC 18 10 day",
+    "curves": "lift 55 75",
+    "tanks": "T 45 3 0.5 6 30 0",
+    "controls": "LINK PU CLOSED AT TIME 0\nLINK PU OPEN AT TIME 6",
+    "times": "Duration 2\nPattern Timestep 4",
+}
 
 
 @pytest.fixture
@@ -193,10 +202,21 @@ def test_where_nothing_is_cheaper_today_is_kept_and_no_saving_is_claimed(schedul
     assert not any("replaces" in note or "saving" in note for note in result.notes)
 
 
+def test_where_no_schedule_holds_and_the_nearest_does_harm_today_is_kept(schedule):
+    text = priced(**TWO_DAYS | {"controls": "LINK PU CLOSED AT TIME 12\nLINK PU OPEN AT TIME 24"})
+    result = schedule(
+        text, duration="24 h", slot="24 h", max_pressure="45 m", tanks_may_fill=False, max_simulations=30
+    )
+    assert not result.feasible
+    assert result.design == text.encode()
+    assert "keep today's: no schedule was found" in str(result)
+    assert any("Tank T ends at" in fault for fault in result.faults)
+
+
 @pytest.mark.parametrize(
     ("model", "study"),
-    [(TWO_DAYS, {"duration": "24 h"}), (THIN_OUTLET, {})],
-    ids=["later days", "fires"],
+    [(TWO_DAYS, {"duration": "24 h"}), (THIN_OUTLET, {}), (SHORT_RUN, {"duration": "24 h"})],
+    ids=["later days", "fires", "a shorter file"],
 )
 def test_the_search_judges_todays_service_as_the_written_file_does(write, model, study):
     limits = {"min_pressure": "14 m", "max_tank_drop": "2 m"}

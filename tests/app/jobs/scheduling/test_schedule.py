@@ -256,10 +256,8 @@ def test_no_worse_than_today_is_offered_only_where_it_would_ease_the_limit(sched
     options = {"slot": "24 h", "min_pressure": "5 m", "max_pressure": "25 m"}
     as_asked = schedule(**options).record["faults"]
     eased = schedule(**options, no_worse_than_today=True).record["faults"]
-    assert "above its maximum" in as_asked[0]
-    assert "no_worse_than_today" in as_asked[0]
-    assert "above its maximum" in eased[0]
-    assert "a shorter slot" in eased[0]
+    assert "no_worse_than_today" in next(fault for fault in as_asked if "above its maximum" in fault)
+    assert "a shorter slot" in next(fault for fault in eased if "above its maximum" in fault)
     assert "no_worse_than_today" not in " ".join(eased)
 
 

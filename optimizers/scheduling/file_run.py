@@ -1,4 +1,4 @@
-"""Today's service after the run that is searched: in the rest of the file's run, and while that repeats."""
+"""Today's service in the file's own run, where that is not the one searched, and while it repeats."""
 
 from dataclasses import replace
 
@@ -11,10 +11,9 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.repeating import RepeatingEngine
 from headworks.simulators.epanet.run import Run
 
-from ..service.baseline import TOLERANCE
 from ..service.loading_cases import IndexedCase, LimitKind, LoadingCase, unsupplied
 from ..service.outcomes import JudgedRun
-from .limits import PumpLimits, ScheduleLimits, TankLimits, levels_in
+from .limits import MOST_SHORTFALL, PumpLimits, ScheduleLimits, TankLimits, levels_in
 
 
 def limits_of_whole_run(whole_run: LoadingCase, network: Network) -> ScheduleLimits:
@@ -31,13 +30,22 @@ def fall_of_tanks(run: Run) -> Floats:
     return np.asarray(run.head[0, tanks] - run.head[-1, tanks])
 
 
-def holds_when_repeated(design: Model, settled_run: LoadingCase, first: Run) -> bool:
-    """`first` is the design's whole run."""
-    first = replace(first, table=first.table[:, : len(first.network.nodes) + 2 * len(first.network.switches)])
+def holds_when_repeated(design: Model, settled_run: LoadingCase, first: Run, detail: Detail) -> bool:
+    """`first` is the design's whole run, in that detail."""
     with RepeatingEngine(design, settled_run.loading) as engine:
-        run = engine.run_on(first, Detail.HEADS)
-    case = IndexedCase(settled_run, design.network, {})
-    judged = JudgedRun(
-        "", run, case.limits, run.network.diameter, unsupplied(run, case.supplied), settled_run
-    )
-    return not judged.fault and not (judged.slack < -TOLERANCE).any()
+        run = engine.run_on(first, detail)
+    return judged_in(settled_run, run).outcome().holds
+
+
+def shortfall_in_shorter_run(file_run: LoadingCase, searched: Run) -> float:
+    """In metres of head. The file's own run is the beginning of the one that is searched."""
+    duration = searched.network.duration
+    beginning = searched.only(np.arange(searched.row_at(duration) + 1))
+    outcome = judged_in(file_run, replace(beginning, duration=duration)).outcome()
+    return 0.0 if outcome.holds else min(-outcome.slack, MOST_SHORTFALL)
+
+
+def judged_in(case: LoadingCase, run: Run) -> JudgedRun:
+    indexed = IndexedCase(case, run.network, {})
+    is_cut_off = unsupplied(run, indexed.supplied)
+    return JudgedRun(case.name, run, indexed.limits, run.network.diameter, is_cut_off, case)
