@@ -95,7 +95,8 @@ class SwmmResults:
 
     @property
     def lost_so_far(self) -> Floats:
-        return self.samples[:, LOST_SO_FAR]
+        """It never falls, though SWMM's total may by a rounding error where it takes a backflow off."""
+        return np.maximum.accumulate(self.samples[:, LOST_SO_FAR].clip(0))
 
     @property
     def outflow(self) -> Floats:
@@ -265,7 +266,7 @@ class Engine:
             peak_inflow=peak_inflow,
             discharged=discharged,
             last_outflow=last_outflow,
-            lost=reply.lost * volume,
+            lost=max(reply.lost, 0.0) * volume,
             stored=reply.stored * volume,
             from_rain=reply.from_rain * volume,
             continuity_error=reply.continuity_error,

@@ -12,7 +12,6 @@ from ..inp.document import Document, Row, data_of, number, quoted, unused_name
 from ..units import hours
 from .options import duration_of, lasting, options_of, units_of, with_options
 
-_MONTHS = 12
 _SNOW_FACTOR = 3  # the field of a gauge's row that corrects its catch of snow
 _GAUGE_SOURCE = 4  # the field of a gauge's row that says TIMESERIES or FILE; the name follows
 _NEVER_SO_COLD = "-200"  # degrees on either scale, below which it snows
@@ -99,7 +98,8 @@ def with_rain(document: Document, storm: Hyetograph) -> Document:
     document = document.extended("TIMESERIES", rain)
     # The model's events are those of its own rain, and nothing is routed outside them.
     document = document.commented_out([*saved_rain_and_runoff(document), *document.rows("EVENTS")])
-    document = _without_snowfall(document.commented_out(_monthly_rain_factors(document)))
+    monthly_factors = [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
+    document = _without_snowfall(document.commented_out(monthly_factors))
     if 3600 * hours(options.get("WET_STEP", "0:05")) > storm.step:
         document = with_options(document, {"WET_STEP": _clock(storm.step)})
     if duration_of(options) < 2 * storm.duration:
@@ -108,9 +108,7 @@ def with_rain(document: Document, storm: Hyetograph) -> Document:
 
 
 def with_rain_factor(document: Document, factor: float) -> Document:
-    """On the gauges' series or, where rain comes from a file, through the monthly adjustments."""
-    if has_rain_file(document):
-        return _with_monthly_factors_scaled(document, factor)
+    """Scale the gauges' time series. Rain from a file must have been written into the document."""
     lines = {}
     for row in rain_rows(document):
         scaled = {place: number(factor * float(row.fields[place])) for place in _places_of_values(row)}
@@ -130,12 +128,6 @@ def why_rain_is_unused(document: Document) -> str | None:
     return None
 
 
-def has_rain_file(document: Document) -> bool:
-    if any(row.word(_GAUGE_SOURCE) == "FILE" for row in document.rows("RAINGAGES")):
-        return True
-    return any(row.word(1) == "FILE" for row in rain_rows(document))
-
-
 def gauges_with_files(document: Document) -> list[Row]:
     return [row for row in document.rows("RAINGAGES") if row.word(_GAUGE_SOURCE) == "FILE"]
 
@@ -147,10 +139,6 @@ def with_gauge_reading(document: Document, gauge: Row, series: str, form: str, s
     return document.edited({gauge.index: f"{fields}  TIMESERIES  {series}{line[len(data_of(line)) :]}"})
 
 
-def _monthly_rain_factors(document: Document) -> list[Row]:
-    return [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
-
-
 def _without_snowfall(document: Document) -> Document:
     """In a model with snow packs, cold air would turn the storm into snow. Snow that lies still melts."""
     if not any(document.rows("SNOWPACKS")):
@@ -159,14 +147,6 @@ def _without_snowfall(document: Document) -> Document:
     if not rows:
         return document.extended("TEMPERATURE", [f"SNOWMELT  {_NEVER_SO_COLD}  {_USUAL_SNOWMELT}"])
     return document.edited({row.index: document.line_with(row, {1: _NEVER_SO_COLD}) for row in rows})
-
-
-def _with_monthly_factors_scaled(document: Document, factor: float) -> Document:
-    rows = _monthly_rain_factors(document)
-    monthly = [float(text) for text in rows[-1].fields[1 : 1 + _MONTHS]] if rows else [1.0] * _MONTHS
-    line = "  ".join(["RAINFALL", *(number(factor * value) for value in monthly)])
-    saved_runoff = [row for row in saved_rain_and_runoff(document) if row.word(1) != "RAINFALL"]
-    return document.commented_out([*rows, *saved_runoff]).extended("ADJUSTMENTS", [line])
 
 
 def saved_rain_and_runoff(document: Document) -> list[Row]:
