@@ -40,10 +40,11 @@ class StorageReplay:
         self.design = design
         self.folder = folder
         self.run = route(design, folder / "design.inp")
-        self.given = draw.today
         # A gain is fair only between runs at one step, and the design may have a finer one.
         self.model = with_option(draw.routed, "ROUTING_STEP", option(faithful(design), "ROUTING_STEP"))
         self.today = draw.today if self.model == draw.routed else route(self.model, folder / "finer.inp")
+        # The user's own step is today's, unless it rested on lengthening.
+        self.given = self.today if lengthens(draw.model) else draw.today
         self.ponds_today = storage_volumes(self.model, self.run.length)
         self.volumes = storage_volumes(design, self.run.length)  # of the new tanks
         self.ponds = {name: self.volumes.pop(name) for name in self.ponds_today}

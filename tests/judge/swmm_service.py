@@ -31,7 +31,7 @@ def overflows(replay):
 
 
 def service_faults(replay):
-    run, today = replay.run, replay.given  # at the user's own step
+    run, today = replay.run, replay.given
     figures = {}  # by row and place: the design's, today's and the most that is allowed
     kept = kept_rows(replay.study)
     if "node_flooding" in kept:
