@@ -65,7 +65,6 @@ def _storage(options: Options) -> StudyKeys:
 def _zone(options: Options) -> StudyKeys:
     values, origin = study_file(example("hillside.toml"), options, flags=True)
     values["limits"]["fire_flow"] = "15 L/s"
-    values["zones"]["valve_loss"] = 6
     return values, origin
 
 
