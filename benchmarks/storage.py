@@ -1,29 +1,23 @@
-"""Storage at default settings, beside the paper's annealing and pymoo's GA on the same budget."""
+"""The bare storage problems, beside the paper's annealing and pymoo's GA on the same budget."""
 
 import argparse
 import math
 import sys
-import tomllib
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
 import pandas as pd
-from common import BARE, arguments_for, check, harm, measure, print_machine, print_rows
+from common import BARE, arguments_for, check, measure, print_machine, print_rows
 
 
 class Case(NamedTuple):
     target: str  # for the worst seed
     budget_flag: str
     budget: int
-    study: str = ""  # its folder, where that has another name
-    is_bare: bool = True  # with the study's own limits alone, and without today's service
 
 
 CASES = {
-    "epa-user1-pipes-by-default": Case(
-        "2,632,000", "--max-simulations", 300, "epa-user1-pipes", is_bare=False
-    ),
     "epa-user1": Case("2,985", "--max-simulations", 300),
     "epa-user1-pipes": Case("1,600,000", "--max-simulations", 300),
     "epa-kinwave": Case("680", "--max-simulations", 300),
@@ -40,16 +34,12 @@ def shown(objective: float) -> str:
     return f"{objective:,.0f}" if math.isfinite(objective) else "none feasible"
 
 
-def judged(
-    referee: Path | None, case: Case, study: Path, out: Path, record: dict[str, Any]
-) -> tuple[float, float]:
+def judged(referee: Path | None, study: Path, out: Path, record: dict[str, Any]) -> tuple[float, float]:
     """The objective, and the share saved with split conduits: the outside program's, where there is one."""
     own = {"objective": record["objective"], "faults": []}
     if split := record["split_conduits"]:
         own["saved_with_split_conduits"] = split["gain_split"]
     verdict = check(referee, study, out) or own
-    if not case.is_bare:
-        verdict["faults"] += harm(referee, study.parent / tomllib.loads(study.read_text())["model"], out)
     if verdict["faults"] or not record["feasible"]:
         print(out, verdict["faults"], file=sys.stderr)
         return math.inf, math.nan
@@ -65,19 +55,10 @@ class Outcome(NamedTuple):
 
 def run_once(arguments: argparse.Namespace, name: str, method: str, seed: int) -> Outcome:
     case = CASES[name]
-    study = arguments.folder / (case.study or name) / "study.toml"
+    study = arguments.folder / name / "study.toml"
     out = arguments.out / f"{name}-{method}-{seed}"
-    flags = (
-        "--seed",
-        seed,
-        case.budget_flag,
-        case.budget,
-        "--method",
-        method,
-        *(BARE if case.is_bare else ()),
-    )
-    run = measure(out, "run", study, *flags)
-    objective, saved = judged(arguments.referee, case, study, out, run.record)
+    run = measure(out, "run", study, "--seed", seed, case.budget_flag, case.budget, "--method", method, *BARE)
+    objective, saved = judged(arguments.referee, study, out, run.record)
     print(name, method, seed, objective, saved, f"{run.seconds:.0f} s", file=sys.stderr, flush=True)
     return Outcome(objective, saved, run.peak_bytes, run.history)
 
