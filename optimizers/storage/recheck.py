@@ -42,6 +42,7 @@ class SplitCheck:
     measure: Literal["objective", "flooding"]  # of the gain; the latter where limits make the objective rise
     gain: float  # as a share of today's, on the model as it is
     gain_split: float
+    is_incidental: bool  # whether the design is built for the limits, and not for this gain
 
     @property
     def fault(self) -> str | None:
@@ -51,6 +52,8 @@ class SplitCheck:
     def keeps_gain(self) -> bool:
         if self.fault:
             return False
+        if self.is_incidental and self.gain - self.gain_split <= _MOST_RISE:
+            return True
         return self.gain <= 0 or self.gain_split >= _GAIN_TO_KEEP * self.gain
 
 
@@ -187,6 +190,7 @@ class Rechecks:
             measure="objective" if lowers_objective else "flooding",
             gain=gain(self.today, design),
             gain_split=gain(split_today, split_design),
+            is_incidental=not (lowers_objective or problem.trade_off),
         )
 
     def _rerun(
