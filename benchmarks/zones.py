@@ -29,9 +29,10 @@ from headworks.optimizers.zoning.affinity.pipeline import Pipeline
 from headworks.optimizers.zoning.problem import ZoningProblem
 
 SECONDS = {"kl": 60, "kl-zones-fire": 120, "rural": 20, "l-town": 30, "gua": 60, "ky10": 55}
-# WNTR ships this one, so it needs no folder.
+# WNTR ships this one, so it needs no folder. EPANET cannot run it through its patterns' cycle.
 KY10 = """task = "zone"
 model = {model}
+duration = 0
 zones = {{ max_count = 6, min_nodes = 10 }}
 limits = {{ min_pressure = "35 psi" }}
 leakage = {{ share = 0.25, exponent = 1.18 }}

@@ -196,6 +196,8 @@ def _sound_run(inputs: SupplyInputs, loading: Loading, when: str) -> Run:
         remedy = "Mend the model first."
         if run.fault_time:
             remedy = f"Give a duration below {clock(run.fault_time)} h, or mend the model."
+        if loading.duration and not inputs.model.network.duration:
+            remedy += " A duration of 0 judges the file's one time step alone."
         raise InputError(
             f"{inputs.model.name}: {run.fault} {when}, so there is nothing to compare with. {remedy}"
         )

@@ -46,6 +46,8 @@ def _promising_blocks(
 ) -> list[Flags]:
     """The members of each, by segment. The mains are the widest pipes, or the busiest."""
     segments = estimate.segments
+    if not len(segments.link):
+        return []
     size = segments.conveyance if random.random() < parameters.by_size_chance else np.abs(segments.flow)
     is_main = size >= np.quantile(
         size[size >= min(size.mean(), size.max())], random.uniform(0, parameters.most_main_quantile)

@@ -72,7 +72,12 @@ def test_a_partition_is_rated_by_what_it_brought_if_that_is_much_less_than_its_p
 
 def test_a_preview_among_pumps_does_not_depend_on_those_before_it(write):
     """One of ky10's pumps is on but at rest before a shut valve, where EPANET has two solutions."""
-    problem = problem_of(write, headworks.example("ky10.inp").read_text(), {"min_pressure": "35 psi"})
+    problem = problem_of(
+        write,
+        headworks.example("ky10.inp").read_text(),
+        {"min_pressure": "35 psi", "allow_worse": "all"},
+        duration=0,
+    )
     segments = problem.segments
     random = np.random.default_rng(1)
     with closing(problem.open()) as simulator:
@@ -86,5 +91,6 @@ def test_a_preview_among_pumps_does_not_depend_on_those_before_it(write):
 @pytest.mark.slow
 def test_zones_are_found_among_pumps_tanks_and_valves():
     options = {"min_pressure": "35 psi", "max_zones": 6, "economics": {"water_cost_per_m3": 1.5}}
+    options |= {"duration": 0, "allow_worse": "all"}
     result = headworks.zone(headworks.example("ky10.inp"), **options, workers=1, max_simulations=1200)
     assert result.objective > 55_000

@@ -20,11 +20,12 @@ def chain(**changes):
     return inp(**sections | changes)
 
 
-def problem_of(write, text=TOWN, limits=(), objective=(), **zones):
+def problem_of(write, text=TOWN, limits=(), objective=(), duration=None, **zones):
     """Without today's fires, unless `limits` has another allow_worse."""
     study = {
         "task": "zone",
         "model": write("m.inp", text),
+        "duration": duration,
         "limits": {"min_pressure": "20 m", "allow_worse": ["fire_flow"]} | dict(limits),
         "zones": {"min_nodes": 1, "max_count": 3} | zones,
         "objective": dict(objective),

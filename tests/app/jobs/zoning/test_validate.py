@@ -70,7 +70,7 @@ def test_zones_that_fail_claim_no_saving(validate, tmp_path):
     told = str(result) + (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert not result.feasible
     assert result.record["payback_years"] is None
-    assert not [words for words in ("pays back", "Net benefit", "Leakage saved") if words in told]
+    assert not [words for words in ("pays back", "Net benefit", "m3 a year") if words in told]
 
 
 def test_it_catches_an_open_boundary_pipe(validate):

@@ -90,14 +90,16 @@ def test_the_water_gets_no_older_than_is_allowed_by_epanets_own_analysis(zone, w
     today = wntr.network.WaterNetworkModel(str(write("today.inp", TOWN)))
     junctions = today.junction_name_list
     before = ages_by_wntr(today, junctions)
-    free = zone()
-    limited = zone(max_age_rise="1 h", max_simulations=4000)
+    free = zone(allow_worse="fire_flow")
+    limited = zone(max_age_rise="1 h", max_simulations=4000, allow_worse="fire_flow")
     assert (ages_by_wntr(free.to_wntr(), junctions) - before).max() > 1.5
     assert (ages_by_wntr(limited.to_wntr(), junctions) - before).max() < 1.02
     assert limited.objective > 0
 
     tables = {"zones": free.zones, "boundary": free.boundary}
-    verdict = headworks.validate(write("m.inp", TOWN), min_pressure="20 m", max_age_rise="1 h", **tables)
+    verdict = headworks.validate(
+        write("m.inp", TOWN), min_pressure="20 m", max_age_rise="1 h", allow_worse="fire_flow", **tables
+    )
     assert failed_checks(verdict) == {"water age"}
 
     reported = free.side_effects.query("measure == 'water_age' and element != ''").set_index("element")
