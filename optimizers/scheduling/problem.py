@@ -29,6 +29,7 @@ FINE_STEP = 60  # seconds
 _LEAST_INTERVAL = 3600
 _MOST_INTERVALS = 60
 _STEP_ALLOWANCE = 6  # times the usual steps, beyond which a run counts as chattering and is given up
+_FAR_OFF = 1.0  # metres of level; a schedule that misses its limits by more is not worth every fire
 _SECONDS_PER_RUN = 1e-4
 _SECONDS_PER_STEP = 4e-6
 _SECONDS_PER_LINK_AND_STEP = 5e-7
@@ -269,6 +270,8 @@ class SchedulingSimulator:
         if problem.may_have_to_settle:
             self._mind_repeats(design, whole.run, slack)
 
+        if violation_of(slack) > _FAR_OFF:
+            return Recheck(np.append(slack, trial.slack[len(slack) :]))
         in_fires = [meter.slack_in(whole, meter.time, meter.events) for meter in self.fires]
         failing = [Fire(family, int(own.argmin())) for family, own in enumerate(in_fires) if own.min() < 0]
         return Recheck(_with_fires(slack, in_fires), frozenset(failing))

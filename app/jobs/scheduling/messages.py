@@ -142,7 +142,7 @@ def _breach_in_words(breach: Breach, operation: Operation) -> str:
         "full": f"Tank {name} runs full at {when}.",
         "reserve": f"Tank {name} falls to {level}, below its reserve of {bound}, from {when} on.",
         "end": f"Tank {name} ends at {level}, which is {missed} too low.",
-        "starts": f"Pump {name} starts {breach.value:.0f} times, where {breach.bound:.0f} are allowed.",
+        "starts": f"Pump {name} starts {breach.value:.0f} times, and the limit is {breach.bound:.0f}.",
         "min_on": f"Pump {name} runs for only {breach.value / 60:.0f} min from {when}.",
         "min_off": f"Pump {name} rests for only {breach.value / 60:.0f} min from {when}.",
     }
