@@ -20,7 +20,6 @@ FLOW_UNITS = {  # in m3/s
 US_UNITS = ("CFS", "GPM", "MGD", "IMGD", "AFD")
 PER_METRE = {"PSI": 1.4216, "KPA": 9.8018, "METERS": 1.0, "BAR": 0.098, "FEET": 1 / FOOT}
 HOUR = 3600
-LEAK = 0.002  # m3/s from an emitter at 50 m
 HEAD = 80  # m, about what the source gives
 
 
@@ -40,6 +39,7 @@ class Network:
     report_step: int = HOUR
     report_start: int = 0
     valve_timer: int | None = None  # when a timer first acts on a valve
+    leak: float = 0.0  # m3/s from an emitter at 1 m
     is_us: bool = False
     is_pressure_driven: bool = False
     prices: list[float] = field(default_factory=list)  # of a kWh, from the run's first period on
@@ -205,8 +205,12 @@ class NetworkWriter:
             self.add("COORDINATES", name, random.randint(0, 1000), random.randint(0, 1000))
         if self.chance(0.2):
             network.emitters = random.sample(network.consumers, 2)
+            coefficient = 0.002 / (50 * self.emitter_pressure) ** 0.5
+            # EPANET 2.2 takes it per unit of the file's pressure, even if that is kPa.
+            per_metre = self.pressure if network.version == "2.2" else self.emitter_pressure
+            network.leak = coefficient * per_metre**0.5
             for name in network.emitters:
-                self.add("EMITTERS", name, LEAK * self.flow / (50 * self.emitter_pressure) ** 0.5)
+                self.add("EMITTERS", name, coefficient * self.flow)
 
     def pipe(self, name, start, end, length, millimetres, status="Open"):
         roughness = self.random.choice([100, 120, 140])

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 from epanet_faults import BRIEF, TOLERANCE, TRICKLE, end_level_faults, limit_faults, number
-from epanet_models import LEAK
 from epanet_replay import BEYOND_CURVE, SWITCHED_OFF, Loading, moment, replay, settled
 
 ROWS_OF_A_RUN = [
@@ -124,7 +123,7 @@ class Service:
         network = self.network
 
         def delivery(step):
-            leaks = sum(LEAK * (max(step.pressure[name], 0) / 50) ** 0.5 for name in network.emitters)
+            leaks = sum(network.leak * max(step.pressure[name], 0) ** 0.5 for name in network.emitters)
             return sum(step.demand[name] for name in network.consumers) - leaks
 
         now, before = self.run.total(delivery), self.today.total(delivery)
