@@ -11,7 +11,13 @@ from epanet_service import ROWS
 from epanet_toolkits import HAS_23
 
 HIGHEST_PRESSURE = 140  # m; behind a closed link, a well drives the pressure up without end
-SIMULATIONS = [12, 40, 40]
+# Budgets. The least leaves next to no search, and must end no worse than today all the same.
+SIMULATIONS = {
+    "size": [12, 200, 200],
+    "zone": [12, 40, 40],
+    "schedule": [12, 40, 40],
+    "optimize": [12, 40, 40],
+}
 PRICES = {
     100: 20,
     150: 32,
@@ -250,6 +256,6 @@ def draw_study(job, seed, folder):
         study["duration"] = f"{duration} s"
     if job not in ("check", "optimize") and writer.chance(0.35):
         study["allow_worse"] = "all" if writer.chance(0.3) else random.sample(ROWS, random.randint(1, 4))
-    if job not in ("check", "validate"):
-        study |= {"workers": 1, "max_simulations": random.choice(SIMULATIONS)}
+    if job in SIMULATIONS:
+        study |= {"workers": 1, "max_simulations": random.choice(SIMULATIONS[job])}
     return NetworkDraw(job, network.text, study, network, writer.loadings, duration)

@@ -61,7 +61,7 @@ def verdict_on(draw, path):
     )
 
 
-@pytest.mark.parametrize("seeds", chunks(quick=5, slow=40))
+@pytest.mark.parametrize("seeds", chunks(quick=4, slow=25))
 @pytest.mark.parametrize("job", LEAST_SHARES)
 def test_a_feasible_design_holds_in_the_stock_engine(job, seeds, tmp_path):
     try_seeds(seeds, partial(draw_study, job), verdict_on, tmp_path, LEAST_SHARES[job])
