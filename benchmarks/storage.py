@@ -23,7 +23,7 @@ CASES = {
     "epa-kinwave": Case("680", "--max-simulations", 300),
     "five-ponds": Case("3,880,000", "--max-simulations", 300),
     "extran": Case("45 % split", "--max-simulations", 300),
-    "bogota": Case("1,211", "--max-simulations", 60),
+    "bogota": Case("1,211, with a tank 0.3 m deep", "--max-simulations", 60),
     "bellinge": Case("7,000", "--time-limit", 300),
 }
 METHODS = {"Annealing": "annealing", "GA": "ga"}  # the baselines, which get the first seed
