@@ -31,7 +31,9 @@ def verdict_on_any_study(draw, replay, result):
         if not result.record["stands"]:
             faults.append("recheck: a design that does not stand is called feasible")
     if gains:
-        faults += [*replay.storage_faults(), *replay.split_faults()]
+        faults += replay.split_faults()
+    if gains and (replay.volumes or replay.changed_ponds()):
+        faults += replay.storage_faults()
     tags = {
         "confirmed with a gain": gains,
         "a gain with today's service": gains and bool(kept_rows(draw.study)),
