@@ -46,7 +46,8 @@ def first_event_stage(
 ) -> FoundDesign[SizingProblem]:
     if settled_run := problem.service.settled_run:  # it takes many runs, and seldom binds
         problem = replace(problem, waiting=(settled_run,))
-    return budget.search(problem, 1.0 if problem.is_screen_exact else parameters.share_while_learning)
+    share = 1.0 if problem.is_screen_exact else parameters.share_while_learning
+    return budget.search(problem, _or_all(share, problem, budget, parameters))
 
 
 def until_events_hold(
@@ -70,7 +71,7 @@ def until_events_hold(
             is_exact = problem.active_set.is_all_screened and not problem.waiting
             share = 1.0 if is_exact else parameters.share_once_holding
         if stage < parameters.most_stages:
-            found = budget.search(problem, share, label)
+            found = budget.search(problem, _or_all(share, problem, budget, parameters), label)
 
     if found.result.best.score.feasible and not written.feasible:
         _rescue(problem, written, designs, parameters)
@@ -125,7 +126,7 @@ def revised(problem: ProblemT, written: WrittenDesign, searches: SearchSequence)
     on_screen = [np.full(len(family), np.inf) for family in active_set.families]
     if active_set.screened_families:
         expected = problem.at_expected_values()
-        searches.simulations += expected.runs_per_score
+        searches.simulations += expected.runs_per_score if problem.own_families else 0
         with closing(expected.open()) as simulator:
             _, diameter, roughness = simulator.look_up(written.design)
             screenings = simulator.analyse(diameter, roughness).screenings
@@ -150,11 +151,21 @@ def _was_begun(label: str, budget: DesignBudget) -> bool:
     return checkpoints is not None and checkpoints.next_label == label
 
 
-def _has_room(problem: SizingProblem, budget: DesignBudget, parameters: EventStageParameters) -> bool:
+def _or_all(
+    share: float, problem: SizingProblem, budget: DesignBudget, parameters: EventStageParameters
+) -> float:
+    """A stage gets all that is left, where the rest would be too little for another."""
+    return share if share < 1 and _has_room(problem, budget, parameters, 1 - share) else 1.0
+
+
+def _has_room(
+    problem: SizingProblem, budget: DesignBudget, parameters: EventStageParameters, share: float = 1.0
+) -> bool:
+    """Whether that share of what is left would do for a stage."""
     left = budget.left_to_search(problem)
     seconds_needed = max(parameters.fewest_scores * problem.estimated_seconds, parameters.fewest_seconds)
-    has_runs = left.runs > parameters.fewest_scores * problem.runs_per_score
-    return has_runs and left.seconds > seconds_needed and not budget.searches.is_stopped
+    has_runs = share * left.runs > parameters.fewest_scores * problem.runs_per_score
+    return has_runs and share * left.seconds > seconds_needed and not budget.searches.is_stopped
 
 
 def _rescue(

@@ -273,7 +273,12 @@ def test_flags_become_the_keys_of_the_study(program, write):
 def test_fires_and_outages_have_flags_on_size_and_check(program, write):
     write("m.inp", looped())
     flags = ["--min-pressure", "25 m", "--fire-flow", "40 L/s", "--fire-pressure", "20 m", "--outages"]
-    assert program("size", "m.inp", "--min-pressure", "25 m", "--out", "bare", *QUICK).returncode == 0
+    assert (
+        program(
+            "size", "m.inp", "--min-pressure", "25 m", "--allow-worse", "all", "--out", "bare", *QUICK
+        ).returncode
+        == 0
+    )
     assert program("size", "m.inp", *flags, "--out", "sound", *QUICK).returncode == 0
     assert len(headworks.load("sound").record["cases"]) == 1 + 4 + 5
     assert program("check", "sound/design.inp", *flags, "--out", "a").returncode == 0

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
+from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet.event_solver import BATCH, EventSolver
 from headworks.simulators.epanet.events import Event, EventEngine
+from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.sparse import pattern_of
 
 _MOST_RUNS = 12
 _PRECISION = 0.005  # as a share of the flow
@@ -57,3 +60,34 @@ def available_fire_flow(
             break
         flow = min(better, most) if holding < better < failing else (holding + failing) / 2
     return holding
+
+
+def estimated_fire_flows(
+    today: Run, hydrants: Ints, is_watched: Flags, pressure: float, most: float
+) -> Floats:
+    """The same for many hydrants by the fast solver, as guesses that spare EPANET all but a run or two each.
+
+    `today` is the moment with no fire. The hydrant and the watched junctions must keep `pressure`.
+    """
+    network = today.network
+    pattern = pattern_of(len(network.nodes), network.junctions, network.start, network.end)
+    diameter = np.where(network.is_open, network.diameter, -network.diameter)
+    spare = np.maximum(today.pressure[0] - pressure, 1e-6)
+    flow = np.full(len(hydrants), most)
+    unsettled = np.arange(len(hydrants))
+    for _ in range(_MOST_RUNS):
+        fires = [Event(network.nodes[hydrants[number]], flow[number]) for number in unsettled.tolist()]
+        solver = EventSolver(network, pattern, fires)
+        moment = solver.start_from(today, network.length, diameter, network.roughness)
+        before = flow.copy()
+        for first in range(0, len(fires), BATCH):
+            batch = np.arange(first, min(first + BATCH, len(fires)))
+            numbers = unsettled[batch]
+            shares = (today.head[0, :, None] - solver.solve(moment, batch).head) / spare[:, None]
+            own = shares[hydrants[numbers], batch - first]
+            used = np.nan_to_num(np.maximum(shares[is_watched].max(axis=0, initial=1e-9), own), nan=1.0)
+            flow[numbers] = np.clip(flow[numbers] * used ** (-1 / _LOSS_POWER), _LEAST_FLOW, most)
+        unsettled = np.flatnonzero(np.abs(flow / before - 1) > _PRECISION / 2)
+        if not len(unsettled):
+            break
+    return flow

@@ -16,7 +16,7 @@ from headworks.simulators.epanet.run import Run
 
 from ..events.cases import EventCases
 from ..loading_cases import LimitKind, LoadingCase
-from ..side_effects.fire_flow import available_fire_flow
+from ..side_effects.fire_flow import available_fire_flow, estimated_fire_flows
 from .bounds import FIRE_FLOW_KEPT
 
 FIRES = "today's fires"
@@ -24,6 +24,7 @@ OUTAGES = "today's outages"
 
 _LEAST_FIRE = 1e-4  # m3/s; a hydrant that gives less has nothing to keep
 _MOST_TRIES = 3
+_LARGE = 200_000  # hydrants times links, from which the fast solver pays for a guess of each flow
 
 
 class TodaysEmergencies:
@@ -54,11 +55,14 @@ class TodaysEmergencies:
                 return None
             is_watched = self._watched(engine.undisturbed, pressure)
             shared = self._case(FIRES, moment, is_watched, pressure).excusing(engine.undisturbed)
-            for hydrant in hydrants:
-                node = network.node_index[hydrant]
+            nodes = np.array([network.node_index[hydrant] for hydrant in hydrants])
+            guesses = np.full(len(nodes), flow / FIRE_FLOW_KEPT)
+            if len(nodes) * len(network.links) > _LARGE and not network.has_leakage:
+                guesses = estimated_fire_flows(engine.undisturbed, nodes, is_watched, pressure, guesses[0])
+            for hydrant, node, guess in zip(hydrants, nodes.tolist(), guesses.tolist(), strict=True):
                 min_pressure = np.where(is_watched, pressure, -np.inf)
                 min_pressure[node] = pressure
-                if kept := self._flow_to_keep(engine, node, min_pressure, flow):
+                if kept := self._flow_to_keep(engine, node, min_pressure, flow, guess):
                     events.append(Event(hydrant, kept))
                     shared = shared.excusing(engine.last_run)
                 self._tick()
@@ -66,11 +70,13 @@ class TodaysEmergencies:
         hydrant_pressure = {event.hydrant: pressure for event in events}
         return EventCases(network, shared, tuple(events), hydrant_pressure) if events else None
 
-    def _flow_to_keep(self, engine: EventEngine, hydrant: int, min_pressure: Floats, flow: float) -> float:
+    def _flow_to_keep(
+        self, engine: EventEngine, hydrant: int, min_pressure: Floats, flow: float, guess: float
+    ) -> float:
         """Zero where there is none. A fire that trips a control may hold where a smaller one fails."""
         most = flow / FIRE_FLOW_KEPT
         for _ in range(_MOST_TRIES):
-            given = available_fire_flow(engine, hydrant, min_pressure, most, most)
+            given = available_fire_flow(engine, hydrant, min_pressure, guess, most)
             if not given > _LEAST_FIRE:
                 break
             kept = most = min(flow, round(FIRE_FLOW_KEPT * given, 12))

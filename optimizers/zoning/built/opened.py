@@ -105,7 +105,9 @@ class OpenedPlan:
         if today is None or day.times[0] <= time <= day.times[-1]:
             return moment
         stand_in = today.moment(time)
-        level, state, setting = moment.level.copy(), moment.state.copy(), moment.setting.copy()
+        level = moment.level.copy()
+        state = moment.state.copy()
+        setting = moment.setting.copy()
         level[self.nodes] = stand_in.level
         switches = self.links[today.network.switches]
         is_kept = np.isin(switches, day.network.switches)  # a closed check valve becomes a plain pipe

@@ -174,7 +174,8 @@ class _Tuner:
             if trial.violation:
                 too_little = middle
             else:
-                enough, best = middle, trial
+                enough = middle
+                best = trial
         return best
 
     def balanced(self, best: TunedPlan, rounds: int) -> TunedPlan:

@@ -46,9 +46,11 @@ def _with_one_more(preview: Preview, zone: int, segments: Segments) -> list[Part
     """The strongest way in from the trunk, and the strongest near the junction with the least to spare."""
     partition = preview.partition
     closed = np.flatnonzero(partition.closed(segments))
-    at_start, at_end = partition.label[segments.start[closed]], partition.label[segments.end[closed]]
+    at_start = partition.label[segments.start[closed]]
+    at_end = partition.label[segments.end[closed]]
     direction = 1 * ((at_start == TRUNK) & (at_end == zone)) - 1 * ((at_end == TRUNK) & (at_start == zone))
-    edges, direction = closed[direction != 0], direction[direction != 0]
+    edges = closed[direction != 0]
+    direction = direction[direction != 0]
     if not len(edges):
         return []
     inflow = direction * segments.flow[edges]

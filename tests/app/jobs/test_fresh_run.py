@@ -32,7 +32,7 @@ def size(write, monkeypatch):
         monkeypatch.setattr(fresh_run, "verify_file", verify_file)
         model = write("m.inp", random_looped(2))
         catalog = write("prices.csv", CATALOG)
-        result = headworks.size(model, catalog=catalog, min_pressure=floor, **QUICK)
+        result = headworks.size(model, catalog=catalog, min_pressure=floor, allow_worse="all", **QUICK)
         (step,) = replay(write("design.inp", result.design), "2.2").steps
         return result, min(step.pressure.values()), verdicts[1:]  # the first is that of the largest pipes
 

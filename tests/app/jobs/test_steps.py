@@ -94,7 +94,9 @@ def district(**changes):
 
 
 def test_a_valve_is_set_for_the_step_between_two_reports(write):
-    result = headworks.zone(write("m.inp", district()), min_pressure=FLOOR, min_nodes=2, **QUICK)
+    result = headworks.zone(
+        write("m.inp", district()), min_pressure=FLOOR, min_nodes=2, allow_worse="fire_flow", **QUICK
+    )
     assert (result.feasible, result.record["stations"]) == (True, 1)
     assert FLOOR - 1e-3 <= replay(write("design.inp", result.design), "2.2").lowest("J3", 0) < FLOOR + 1
 

@@ -84,11 +84,14 @@ def test_without_max_tank_drop_a_tank_ends_no_lower_than_it_starts_or_ends_today
 ):
     model = write("m.inp", town(today, tanks="T 44 2.5 0 3 25 0"))
     pipes = [{"select": "Main", "catalog": write("prices.csv", CATALOG)}]
-    result = headworks.size(model, pipes=pipes, min_pressure=25, max_tank_drop=drop, **QUICK)
+    others = ["fire_flow", "outages", "reserve", "settled_pressure"]
+    result = headworks.size(
+        model, pipes=pipes, min_pressure=25, max_tank_drop=drop, allow_worse=others, **QUICK
+    )
     ends = [replay(path, "2.2").steps[-1].pressure["T"] for path in (model, write("new.inp", result.design))]
     assert (result.feasible, result.objective) == (True, 4000 * cost_per_m)
     assert (ends[1] >= min(2.5, ends[0]) - 0.3) == (drop is None)
-    assert any("No max_tank_drop was given" in note for note in result.notes) == (drop is None)
+    assert ("tank_drift" in result.record["todays_service"]["kept"]) == (drop is None)
 
 
 def test_a_problem_of_ones_own_is_told_that_it_drains_a_tank(write):
