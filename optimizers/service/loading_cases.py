@@ -73,6 +73,7 @@ class LoadingCase:
     supplied: frozenset[str]  # junctions that may never be cut off
     on_curve: frozenset[str] = frozenset()  # pumps that may never run beyond their curves
     excused_tanks: frozenset[str] = frozenset()  # whose water need not balance, as it does not today
+    must_be_stable: bool = False  # whether EPANET's warning of an unstable network fails it
     totals: Totals | None = None  # limits on what the whole run adds up to
 
     def excusing(self, today: Run) -> Self:
@@ -95,7 +96,7 @@ class LoadingCase:
         tanks = run.tank_faults() | {network.nodes[tank]: "never settles" for tank in run.unsettled or ()}
         faults = [f"tank {tank} {fault}" for tank, fault in tanks.items() if tank not in self.excused_tanks]
         faults += [f"pump {pump} {BEYOND_CURVE}" for pump in self.pumps_beyond_curve(run)]
-        return faults[0]
+        return faults[0] if faults else "EPANET warns that the network is unstable"
 
     def overall_violation(self, run: Run) -> float:
         """The violation of the limits that are on no one element at one time, in metres of head."""
@@ -108,8 +109,9 @@ class LoadingCase:
         return [name for name in names if name in self.on_curve]
 
     def unsoundness(self, run: Run) -> float:
-        """What its tanks out of balance and its pumps beyond their curves weigh, in metres of head."""
+        """What tanks out of balance, pumps beyond their curves and instability weigh, in metres of head."""
         weight = float(len(self.pumps_beyond_curve(run))) if self.on_curve else 0.0
+        weight += self.must_be_stable and run.unstable_steps > 0
         if not run.has_tank_faults:
             return weight
         network = run.network

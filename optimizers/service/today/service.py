@@ -234,6 +234,7 @@ class _ServiceFinder:
             limits=limits,
             supplied=frozenset(name for name in supplied if not is_cut_off[network.node_index[name]]),
             excused_tanks=frozenset(network.nodes[tank] for tank in network.tanks if is_at_fault),
+            must_be_stable=bool(self._terms.rows) and not today.unstable_steps,
         )
 
     def _left_to(self, row: Row, names: Sequence[str]) -> list[str]:

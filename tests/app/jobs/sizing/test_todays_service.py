@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import wntr
-from networks import PRICES, SIZES, hazen_williams, inp, looped, pumped, simulate_with_wntr, single
+from networks import PRICES, SIZES, hazen_williams, inp, looped, model_of, pumped, simulate_with_wntr, single
 
 import headworks
 from headworks import InputError
+from headworks.simulators.epanet.engine import Engine
 
 NO_EVENTS = ["fire_flow", "outages"]
 
@@ -164,6 +165,15 @@ def test_a_fire_that_needs_a_pump_beyond_its_curve_does_not_hold(check):
     assert check(BOOSTED, min_pressure=20, fire_flow="15 L/s").feasible
     failed = check(BOOSTED, min_pressure=20, fire_flow="25 L/s")
     assert (failed.feasible, "Pump PU runs beyond its curve" in failed.faults[0]) == (False, True)
+
+
+def test_a_design_may_not_make_epanet_warn_of_an_unstable_network(size):
+    text = looped(options="Trials 3\nUnbalanced Continue 20")
+    designs = [
+        size(text, min_pressure=15, allow_worse=rows, max_simulations=150).design
+        for rows in ("all", NO_EVENTS)
+    ]
+    assert [Engine(model_of(design.decode())).run().unstable_steps for design in designs] == [1, 0]
 
 
 def test_a_pipe_that_throttles_a_pump_is_kept(size):
