@@ -1,7 +1,7 @@
 """Which rows of today's service stand in the way of a cheaper design.
 
-Sizes come in steps, so a limit may bind though it has metres to spare. It binds if one size less would break
-it, in a pipe which the study's own limits would let shrink.
+Sizes come in steps, so a limit may bind though it has metres to spare. It binds if it is the first that one
+size less would break, in a pipe which the study's own limits would let shrink.
 """
 
 from contextlib import closing
@@ -36,9 +36,9 @@ def with_binding_rows(problem: SizingProblem, written: WrittenDesign) -> Written
         smaller = neighbourhood_of(subproblem, centre, np.array([-1]), most_limits, reroutes_flow=True)
         limits, slack, effect = smaller.forecast
         rows = np.array(_rows_of_limits(simulator))[limits]
-    breaks = np.maximum(slack, 0) + effect[:-1] < 0  # by change and limit
-    is_allowed = (smaller.cost < 0) & ~breaks[:, rows == ""].any(axis=1)
-    binding = set(rows[breaks[is_allowed].any(axis=0)].tolist())
+    used = -effect[:-1] / np.maximum(slack, 1e-9)  # by change and limit, the share of its slack
+    is_stopped = (smaller.cost < 0) & (used > 1).any(axis=1) & ~(used[:, rows == ""] > 1).any(axis=1)
+    binding = {rows[shares.argmax()] for shares in used[is_stopped]}
     margins = (one._replace(binds=one.binds or one.row in binding) for one in written.service.margins)
     return replace(written, service=ServiceVerdict(tuple(margins)))
 

@@ -2,16 +2,21 @@
 
 import numpy as np
 
+from headworks.simulators.arrays import Flags
+
 from ..service.rows import ServiceMargin, ServiceVerdict
 from .breaches import figures_of, limits_by_breach, node_limits, todays_figures
-from .problem import StorageProblem
-from .trials import StormRun
+from .trials import Breach
+from .verify import VerifiedDesign
 
 _BINDS = 0.7  # the share of its allowance over today's figure from which a design has next to no room
 
 
-def service_verdict(problem: StorageProblem, runs: list[StormRun]) -> ServiceVerdict:
-    """`runs` are those of the written design, by storm. Of several storms, each margin names its own."""
+def service_verdict(verified: VerifiedDesign) -> ServiceVerdict:
+    """From the runs of the written design. Of several storms, each margin names its own."""
+    problem = verified.problem
+    runs = verified.checked.runs
+    refusing = _nodes_that_refuse_better(verified)
     nodes = problem.sewer.network.nodes
     margins = []
     for storm, run in zip(problem.storms, runs, strict=True):
@@ -22,6 +27,9 @@ def service_verdict(problem: StorageProblem, runs: list[StormRun]) -> ServiceVer
         for breach, limit in limits_by_breach(problem.limits).items():
             today = todays_figures(problem.limits, storm.as_given or storm)[breach]
             values = figures_of(problem.limits, run)[breach]
+            is_near = values - today > _BINDS * (bounds[breach] - today)
+            # An overflow has two limits, and that on its volume is by far the tighter.
+            is_volumes = problem.limits.outfall_volume.kept & (breach == Breach.OUTFLOW)
             margins += [
                 ServiceMargin(
                     limit.row,
@@ -29,9 +37,17 @@ def service_verdict(problem: StorageProblem, runs: list[StormRun]) -> ServiceVer
                     bound=float(bounds[breach][node]),
                     value=float(values[node]),
                     is_broken=bool(run.excess[breach][node] > 0),
-                    binds=bool(values[node] - today[node] > _BINDS * (bounds[breach][node] - today[node])),
+                    binds=bool(is_near[node] or (refusing[node] and not is_volumes[node])),
                     detail=detail,
                 )
                 for node in np.flatnonzero(limit.kept).tolist()
             ]
     return ServiceVerdict(tuple(margins))
+
+
+def _nodes_that_refuse_better(verified: VerifiedDesign) -> Flags:
+    """Where the best design that was tried breaks a limit, if it beats the one that is handed out."""
+    problem = verified.problem
+    trials = [trial for trial in verified.first.solver.trials if trial.is_complete] if verified.first else []
+    best = min([verified.checked.trial, *trials], key=lambda trial: problem.score_of(trial).objective)
+    return best.violation_by_node > 0

@@ -2,7 +2,12 @@
 
 from collections import Counter
 
+import numpy as np
+
+from headworks.optimizers.scheduling.limits import BRIEF, EDGE
+from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.scheduling.timetables import Timetables
+from headworks.simulators.arrays import Flags
 from headworks.simulators.errors import counted, some_of
 
 from ..kept_service import fire_flow_note
@@ -19,7 +24,7 @@ def remarks(appraised: AppraisedSchedule) -> list[str]:
     notes = [*_on_what_was_replaced(appraised), *_on_today(appraised)]
     if appraised.verified.holds:
         notes += fire_flow_note(appraised.verified.service)
-        notes += [*_on_the_fine_step(appraised), *_on_stress(appraised)]
+        notes += [*_on_full_tanks(appraised), *_on_the_fine_step(appraised), *_on_stress(appraised)]
     return notes + appraised.side_effects.notes()
 
 
@@ -65,6 +70,28 @@ def _on_today(appraised: AppraisedSchedule) -> list[str]:
     if finding := first_finding(today, of_supply=True):
         notes.append(f"Today's operation breaks a limit. {finding}")
     return notes
+
+
+def _on_full_tanks(appraised: AppraisedSchedule) -> list[str]:
+    """EPANET shuts the inlet of a full tank, which a real one does only if it has a valve for that."""
+    network = appraised.network
+    tanks = network.tanks
+
+    def stands_full(operation: Operation | None) -> Flags:
+        if operation is None:
+            return np.zeros(len(tanks), dtype=bool)
+        is_full = operation.levels >= network.max_level[tanks] - EDGE
+        return np.asarray(operation.run.time_shares @ is_full * operation.run.duration > BRIEF)
+
+    is_new = stands_full(appraised.after) | stands_full(appraised.verified.at_fine_step)
+    is_new &= ~stands_full(appraised.before) & ~network.can_overflow[tanks]
+    if not is_new.any():
+        return []
+    return [
+        f"The schedule lets these tanks stand full, which they do not today: "
+        f"{some_of(network.nodes[tank] for tank in tanks[is_new])}. Each needs a valve that shuts its inlet "
+        "then. If one has none, set tanks_may_fill = false under [limits]."
+    ]
 
 
 def _on_the_fine_step(appraised: AppraisedSchedule) -> list[str]:

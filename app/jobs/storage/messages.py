@@ -37,7 +37,7 @@ _SLOW_DRAIN = 24 * 3600.0  # seconds
 _HELD_BACK = 0.02  # of all the water
 _LEAST_VOLUME = 1.0  # m3
 _SAME_HEIGHT = 1e-3  # metres
-_FEW_DESIGNS = 15  # a search that has tried no more cannot tell that nothing pays
+_FEW_DESIGNS = 50  # a search that has tried no more cannot tell that nothing pays
 
 
 def faults(verified: VerifiedDesign, service: ServiceVerdict) -> list[str]:

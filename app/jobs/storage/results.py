@@ -41,7 +41,7 @@ def storage_result(
     design = problem.written(checked.measures)
     side_files = problem.sewer.files_for(design)
     side_effects = SewerSideEffects(verified)
-    service = service_verdict(problem, checked.runs)
+    service = service_verdict(verified)
     record = _record(verified, common, list(side_files)) | service_record(service)
     record["faults"] = faults(verified, service)
     record |= {"side_effects": side_effects.figures(), "much_worse": side_effects.much_worse()}

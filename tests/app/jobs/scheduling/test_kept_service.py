@@ -112,6 +112,13 @@ def test_a_pump_is_not_run_beyond_its_curve_to_pass_water_for_nothing(schedule):
     assert not stock_run(kept.design, links=("P2",)).setting["P2"].any()
 
 
+def test_a_schedule_that_lets_a_tank_stand_full_says_that_it_needs_a_valve(schedule):
+    text = priced(curves=STRONG, controls="LINK PU CLOSED AT TIME 0")
+    result = schedule(text, slot="24 h", recheck=False, allow_worse="all", tanks_may_fill=True)
+    assert (stock_run(result.design).pressure["T"] > 5.999).sum() > 2
+    assert "stand full, which they do not today: T" in " ".join(result.notes)
+
+
 def test_a_pump_that_a_full_tank_shuts_has_stopped(schedule):
     text = priced(pipes=TANK_ALONE, curves=STRONG, controls=";none", tanks="T 45 3 0.5 6 8 0")
     result = schedule(text, slot="24 h", max_starts=1, recheck=False, max_simulations=30)
