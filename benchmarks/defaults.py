@@ -1,26 +1,28 @@
 """Each job as a newcomer runs it, with today's service kept, beside the same study with all of it let go."""
 
+import math
 import sys
 import tomllib
 from statistics import median
 from typing import NamedTuple
 
-from common import BARE, arguments_for, check, harm, measure, print_machine, print_rows
+from common import BARE, arguments_for, check, confirmed, harm, measure, print_machine, print_rows
 
 
 class Benchmark(NamedTuple):
     target: float  # for the worst seed
     flag: str
     budget: int
+    bare_budget: int  # as in the bare problem's own benchmark
     is_benefit: bool = False
 
 
 CASES = {
-    "modena": Benchmark(2_580_000, "--time-limit", 60),
-    "kl": Benchmark(290_000, "--time-limit", 90, is_benefit=True),
-    "l-town": Benchmark(43_000, "--time-limit", 60, is_benefit=True),
-    "van-zyl": Benchmark(343.5, "--time-limit", 30),
-    "epa-user1-pipes": Benchmark(2_632_000, "--max-simulations", 300),
+    "modena": Benchmark(2_580_000, "--time-limit", 60, 20),
+    "kl": Benchmark(290_000, "--time-limit", 90, 60, is_benefit=True),
+    "l-town": Benchmark(43_000, "--time-limit", 60, 30, is_benefit=True),
+    "van-zyl": Benchmark(343.5, "--time-limit", 30, 30),
+    "epa-user1-pipes": Benchmark(2_632_000, "--max-simulations", 300, 300),
 }
 # Towns with many tanks and controls, in the folder inputs/ beside the cases. They must beat today's sizes.
 TOWNS = ("c-town", "richmond")
@@ -49,7 +51,7 @@ def main() -> None:
             command = ("size", model, *TOWN_FLAGS)
 
         runs = []
-        confirmed = 0
+        passing = 0
         for seed in arguments.seeds:
             out = arguments.out / f"{name}-default-{seed}"
             runs.append(measure(out, *command, "--seed", seed))
@@ -57,7 +59,7 @@ def main() -> None:
             verdict = check(arguments.referee, study, out) if case else None
             faults = [*record["faults"], *(verdict or {}).get("faults", ())]
             faults += harm(arguments.referee, model, out, min_pressure)
-            confirmed += not faults
+            passing += not faults
             print(
                 name,
                 seed,
@@ -67,8 +69,12 @@ def main() -> None:
                 file=sys.stderr,
                 flush=True,
             )
-        out = arguments.out / f"{name}-bare"
-        bare = measure(out, *command, *BARE, "--seed", arguments.seeds[0]).record
+        bare = {"Bare": "", "Which harms": ""}
+        if case:
+            out = arguments.out / f"{name}-bare"
+            run = measure(out, "run", study, case.flag, case.bare_budget, *BARE, "--seed", arguments.seeds[0])
+            bare["Bare"] = figure(confirmed(arguments.referee, study, out, run.record, math.nan))
+            bare["Which harms"] = ", ".join(harm(arguments.referee, model, out, min_pressure))
 
         objectives = [run.record["objective"] for run in runs]
         rows.append(
@@ -77,9 +83,8 @@ def main() -> None:
                 "Target": figure(case.target if case else runs[0].record["cost_before"]),
                 "Median": figure(median(objectives)),
                 "Worst seed": figure((min if case and case.is_benefit else max)(objectives)),
-                "Confirmed": f"{confirmed} of {len(runs)}",
-                "Bare": figure(bare["objective"]),
-                "Which harms": ", ".join(harm(arguments.referee, model, out, min_pressure)),
+                "Confirmed": f"{passing} of {len(runs)}",
+                **bare,
                 "Longest (s)": f"{max(run.seconds for run in runs):.0f}",
                 "Memory (MB)": f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
             }

@@ -1,4 +1,4 @@
-"""Pump schedules against published bills and with today's service, beside pymoo's GA for the same time."""
+"""Pump schedules against published bills, beside pymoo's GA for the same time."""
 
 import math
 import re
@@ -7,25 +7,22 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from common import BARE, Measured, arguments_for, confirmed, harm, measure, print_machine, print_rows
+from common import BARE, Measured, arguments_for, confirmed, measure, print_machine, print_rows
 
 
 class Benchmark(NamedTuple):
     target: float | None  # for the worst seed; with none, the aim is to beat today's bill
     time_limit: int
-    min_pressure: str | None = None  # of a case that keeps today's service; the others are bare
 
 
 CASES = {
     "anytown": Benchmark(360_683, 60),
     "van-zyl": Benchmark(324.6, 60),
-    "van-zyl-default": Benchmark(343.5, 30, "0 m"),
     "van-zyl-rechecked": Benchmark(333.98, 30),
     "richmond": Benchmark(97, 120),
     "richmond-refilled": Benchmark(97, 120),
     "richmond-refilled-rechecked": Benchmark(None, 120),
     "c-town": Benchmark(None, 110),
-    "c-town-default": Benchmark(None, 110, "20 m"),
 }
 C_TOWN_STUDY = """task = "schedule"
 model = "network.inp"
@@ -45,7 +42,6 @@ C_TOWN_PRICES = [0.08] * 7 + [0.15] * 9 + [0.28] * 4 + [0.15] * 4  # by the hour
 
 def study_of(name: str, folder: Path, scratch: Path) -> Path:
     """Cases that are not in the folder are made from those that are."""
-    name = name.removesuffix("-default")
     if (folder / name).is_dir():
         return folder / name / "study.toml"
     home = scratch / "cases" / name
@@ -78,7 +74,7 @@ def bill(value: float) -> str:
 
 
 def row_of(name: str, runs: list[Measured], bills: list[float], baseline: float) -> dict[str, object]:
-    target, time_limit, _ = CASES[name]
+    target, time_limit = CASES[name]
     today = runs[0].record["objective_before"]
     return {
         "Case": name,
@@ -105,18 +101,12 @@ def main() -> None:
         study = study_of(name, arguments.folder, arguments.out)
         runs = []
         bills = []
-        _, time_limit, min_pressure = CASES[name]
         # The GA has the first seed alone.
         for method, seed in [*(("default", seed) for seed in arguments.seeds), ("ga", arguments.seeds[0])]:
             out = arguments.out / f"{name}-{method}-{seed}"
-            options = ["--method", method, "--seed", seed, "--time-limit", time_limit]
-            runs.append(measure(out, "run", study, *options, *(() if min_pressure else BARE)))
+            options = ["--method", method, "--seed", seed, "--time-limit", CASES[name].time_limit]
+            runs.append(measure(out, "run", study, *options, *BARE))
             bills.append(confirmed(arguments.referee, study, out, runs[-1].record, math.inf))
-            if min_pressure and (
-                lost := harm(arguments.referee, study.with_name("network.inp"), out, min_pressure)
-            ):
-                print(f"{out.name} loses today's {', '.join(lost)}.")
-                bills[-1] = math.inf
         rows.append(row_of(name, runs[:-1], bills[:-1], bills[-1]))
     print_rows(rows)
 
