@@ -42,7 +42,7 @@ def test_a_study_saved_on_windows_runs(study, codec):
 
 def test_an_option_wins_over_the_file_and_out_is_relative_to_it(study):
     path = study(STUDY + '[search]\nseed = 3\nworkers = 1\nmax_simulations = 50\nout = "here"\n')
-    record = headworks.run(path, seed=4).record
+    record = headworks.run(path, seed=4, allow_worse="all").record
     assert (record["seed"], record["simulations"]) == (4, 50)
     assert (path.parent / "here" / "design.inp").exists()
 

@@ -420,6 +420,8 @@ def test_two_workers_share_the_trials_and_repeat_their_result(problem_of):
 @pytest.mark.parametrize(("case", "least"), [("kl", 650_000), ("rural", 350_000), ("l-town", 90_000)])
 def test_a_few_trials_zone_a_public_network_well(shared, tmp_path, case, least):
     study = shared / "cases" / case / "study.toml"
-    result = headworks.run(study, method="affinity", seed=1, workers=1, max_simulations=800, out=tmp_path)
+    result = headworks.run(
+        study, method="affinity", seed=1, workers=1, max_simulations=800, allow_worse="all", out=tmp_path
+    )
     assert result.feasible
     assert result.objective > least

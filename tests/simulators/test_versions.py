@@ -100,7 +100,13 @@ def test_a_valves_setting_is_read_in_any_pressure_unit(sections):
 @pytest.mark.slow
 @PRESSURE_UNITS
 def test_a_zone_is_set_to_its_floor_in_any_pressure_unit(write, sections):
-    result = headworks.zone(write("m.inp", district(**sections)), min_pressure="25 m", min_nodes=2, **QUICK)
+    result = headworks.zone(
+        write("m.inp", district(**sections)),
+        min_pressure="25 m",
+        min_nodes=2,
+        allow_worse="fire_flow",
+        **QUICK,
+    )
     version = result.record["versions"]["epanet"][:3]
     assert (result.record["stations"], version) == (1, "2.3" if "leakage" in sections else "2.2")
     assert 24.999 <= replay(write("design.inp", result.design), version).lowest("J3", 0) < 26

@@ -90,6 +90,7 @@ def test_cost_against_reliability(write, tmp_path):
         samples=500,
         workers=1,
         max_simulations=15_000,
+        allow_worse="all",
         **options,
     )
     rows = sampled(result.front)

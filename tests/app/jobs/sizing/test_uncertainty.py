@@ -192,7 +192,7 @@ def test_an_unreachable_confidence_gives_status_1_and_the_highest_reached(write,
 
 @pytest.mark.slow
 def test_a_model_with_pumps_and_tanks_goes_to_epanet_by_itself(size):
-    options = {"min_pressure": 25, "duration": "8 h", "max_simulations": 25_000}
+    options = {"min_pressure": 25, "duration": "8 h", "max_simulations": 25_000, "allow_worse": "all"}
     result = size(pumped(), confidence=0.8, demand_cv=0.3, samples=100, check_samples=1500, **options)
     assert result.feasible
     assert result.record["simulations"] <= 25_000
