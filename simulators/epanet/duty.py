@@ -22,7 +22,7 @@ class PumpStates(NamedTuple):
     """Each is by step and pump."""
 
     beyond_curve: Flags
-    against_shut_way: Flags  # switched on, and delivering nothing
+    against_shut_way: Flags  # switched on, and delivering no more than its least flow
     in_a_circle: Flags
     warned_of: Flags  # by EPANET: beyond its curve, or shut as it cannot give the head
 
@@ -40,7 +40,14 @@ def beyond_curve(run: Run) -> Flags:
     return np.asarray(run.state[:, _switches_of_pumps(run.network)] == STATE_BEYOND_CURVE)
 
 
-def pump_states(run: Run) -> PumpStates:
+def least_running_flow(run: Run) -> Floats:
+    """By pump, the least that it delivers while it delivers at all, or zero if it never does."""
+    flow = run.flow[:, run.network.pumps]
+    least = flow.min(axis=0, where=flow > TRICKLE, initial=np.inf)
+    return np.where(np.isfinite(least), least, 0.0)
+
+
+def pump_states(run: Run, least_flow: Floats | float = TRICKLE) -> PumpStates:
     """The run must hold the flows."""
     network = run.network
     switches = _switches_of_pumps(network)
@@ -52,7 +59,7 @@ def pump_states(run: Run) -> PumpStates:
         back = (run.flow[:, links] * direction).min(axis=1)
         circles[:, pump] |= (flow[:, pump] > TRICKLE) & (back > _CIRCLING * flow[:, pump])
     is_beyond = state == STATE_BEYOND_CURVE
-    return PumpStates(is_beyond, is_on & (flow <= TRICKLE), circles, is_beyond | (state == STATE_NO_HEAD))
+    return PumpStates(is_beyond, is_on & (flow <= least_flow), circles, is_beyond | (state == STATE_NO_HEAD))
 
 
 def spilled(run: Run) -> Floats:

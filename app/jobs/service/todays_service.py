@@ -31,6 +31,7 @@ def service_to_keep(
     exempt: Collection[str] = (),
     is_eased: bool = False,
     further_peaks: Collection[int] = (),
+    keeps_pump_flows: bool = False,
 ) -> TodaysService:
     """`asked` is the study's ordinary day, with the limits that the study itself sets and none eased.
 
@@ -67,6 +68,7 @@ def service_to_keep(
         taken={row: frozenset(names) for row, names in elements.items()},
         exempt=frozenset(exempt),
         further_peaks=tuple(further_peaks),
+        keeps_pump_flows=keeps_pump_flows,
     )
     return todays_service(
         inputs.model, terms, telling_of_a_wait(announce, "Trying today's fires and outages")

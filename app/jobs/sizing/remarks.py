@@ -3,8 +3,6 @@
 import numpy as np
 
 from headworks.optimizers.service.loading_cases import LimitKind
-from headworks.simulators.epanet.kinds import STATE_CLOSED
-from headworks.simulators.epanet.run import Run
 from headworks.simulators.errors import counted, some_of
 
 from ...report.supply_map import pressure_range
@@ -14,7 +12,6 @@ from .loading_cases import REPEATED_CASE
 from .sized_network import SizedNetwork
 
 _NOTABLY_MORE_ENERGY = 1.05
-_THROTTLED = 0.5  # of the flow at which a pump runs today
 _ALL_DELIVERED = 0.9995  # as a share of the demand, which would be shown as 100.0%
 _BELOW_ZERO = -1e-3  # metres
 _HIGH_PRESSURE = 160.0  # metres
@@ -28,7 +25,6 @@ def remarks(sized: SizedNetwork) -> list[str]:
         *fire_flow_note(sized.written.service),
         *_unmet_demand(sized),
         *_unbounded_pressures(sized),
-        *_throttled_pumps(sized),
         *_energy_from_the_tanks(sized),
         *remarks_on_cases(sized),
     ]
@@ -65,32 +61,6 @@ def _demand_lost(sized: SizedNetwork) -> list[str]:
         f"In {counted(len(lost), 'case')} an outage parts junctions from every source, and no size can help "
         f"them. The most demand is lost in '{worst}': {flow}."
     ]
-
-
-def _throttled_pumps(sized: SizedNetwork) -> list[str]:
-    """At a fixed efficiency a pump that delivers nothing uses nothing, and the search may count on that."""
-    if sized.run_before.pressure_if_sound is None:
-        return []
-    network = sized.source.network
-    show = network.units.show
-    lines = []
-    for pump in (network.links[link] for link in network.pumps):
-        today, now = (_flow_while_on(run, pump) for run in (sized.run_before, sized.run))
-        if now < _THROTTLED * today:
-            lines.append(
-                f"While it is switched on, pump {pump} now delivers {show(now, 'flow')} (today: "
-                f"{show(today, 'flow')}). So far from its duty, a real pump wears and uses more energy than "
-                "EPANET counts. Change its controls or the pump, or keep its mains as they are."
-            )
-    return lines
-
-
-def _flow_while_on(run: Run, pump: str) -> float:
-    """The mean; NaN if it is never on."""
-    link = run.network.link_index[pump]
-    switch = int(np.searchsorted(run.network.switches, link))
-    time_on = run.time_shares * (run.state[:, switch] != STATE_CLOSED) * (run.setting[:, switch] > 0)
-    return float(time_on @ run.flow[:, link] / time_on.sum()) if time_on.any() else np.nan
 
 
 def _energy_from_the_tanks(sized: SizedNetwork) -> list[str]:

@@ -51,4 +51,6 @@ def service_of(
         # New pipes move the hours at which pumps run. Held to one peak, a design may count on a pump that
         # happens to run then.
         further_peaks=peak_times(today)[:1] if network.is_controlled.any() else (),
+        # At a fixed efficiency a throttled pump uses less, so its narrow main would seem to save twice.
+        keeps_pump_flows=True,
     )

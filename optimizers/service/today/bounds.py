@@ -10,6 +10,7 @@ from headworks.simulators.arrays import Floats
 
 FIRE_FLOW_KEPT = 0.9  # of what a hydrant gives today
 ENERGY_GROWTH = 1.2
+PUMP_FLOW_KEPT = 0.5  # of the least at which a pump runs today
 DELIVERY_KEPT = 0.99
 TRICKLE = 5e-5  # m3/s; EPANET's error in a flow may be as large, which is metres a second in a dummy pipe
 

@@ -47,6 +47,7 @@ class ServiceTerms:
     taken: Mapping[Row, frozenset[str]] = field(default_factory=dict)  # elements with a limit of the study's
     exempt: frozenset[str] = frozenset()  # junctions with no limits at all
     further_peaks: tuple[int, ...] = ()  # times of fires and outages, besides the whole run's peak
+    keeps_pump_flows: bool = False  # whether a throttled pump is off its duty too
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +212,7 @@ class _ServiceFinder:
         if terms.rows:
             for kind, more in self._bounds():
                 limits[kind] |= more
-        totals = Totals.of(today, terms.rows) if terms.rows else Totals()
+        totals = Totals.of(today, terms.rows, terms.keeps_pump_flows) if terms.rows else Totals()
         whole_run = settled_run = None
         if settled and later_days:
             repeated = replace(self._loading, repeats=True)

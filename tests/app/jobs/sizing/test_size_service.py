@@ -189,6 +189,31 @@ def test_a_pipe_that_throttles_a_pump_is_kept(size):
     assert "act as throttles" in " ".join(result.notes)
 
 
+def test_a_narrow_main_may_not_take_half_of_a_pumps_flow(size, tmp_path):
+    text = inp(
+        junctions="S 0 0\nJ 0 2",
+        reservoirs="R 0\nHigh 45",
+        pipes="main S J 3000 300 120\nfeed J High 10 300 120",
+        pumps="PU R S HEAD lift",
+        curves="lift 0 60\nlift 30 55\nlift 60 40",
+    )
+
+    def pumped_with(design):
+        (tmp_path / "pumped.inp").write_bytes(design)
+        return simulate_with_wntr(tmp_path / "pumped.inp").link["flowrate"]["PU"].item()
+
+    today = pumped_with(text.encode())
+    least = min(
+        diameter
+        for diameter in SIZES
+        if pumped_with(text.replace("3000 300", f"3000 {1000 * diameter:g}").encode()) > today / 2
+    )
+    kept, let_go = (size(text, min_pressure=20, allow_worse=rows) for rows in ([], ["pump_duty"]))
+    assert (kept.feasible, kept.pipes["diameter_mm"].iloc[0]) == (True, 1000 * least)
+    assert pumped_with(let_go.design) < today / 2 < pumped_with(kept.design)
+    assert "pump_duty" in service(kept)["binding"]
+
+
 def test_tanks_must_refill_in_a_case_that_only_scales_demand(check):
     text = pumped(controls="", curves="lift 32 45")
     cases = [{"name": "growth", "demand_factor": 1.2}]
