@@ -3,16 +3,20 @@
 EPANET would draw such a junction's demand through the closed link, and the other pipes would carry it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from ..arrays import Flags
+from . import codes
 from .connectivity import mark_cut_off
 from .engine import Detail, Engine
 from .kinds import LinkKind
 from .loading import demands_withheld
 from .run import Run
+
+_FEWEST_TRIALS = 400.0
 
 
 class IsolatingEngine(Engine):
@@ -46,7 +50,18 @@ class IsolatingEngine(Engine):
             demands_withheld(self.project, np.flatnonzero(isolated).tolist()),
             self.shut(np.flatnonzero(is_inner & network.is_pipe).tolist()),
             self.valves_shut(np.flatnonzero(is_inner & (network.link_kind > LinkKind.PUMP)).tolist()),
+            self._more_trials(),
         ):
             run = super().run(detail)
         run.isolated = isolated
         return run
+
+    @contextmanager
+    def _more_trials(self) -> Iterator[None]:
+        """A part at rest slows the solver, and whether the model's own trials then do is chance."""
+        own = self.project.real("EN_getoption", codes.TRIALS)
+        self.project.call("EN_setoption", codes.TRIALS, max(own, _FEWEST_TRIALS))
+        try:
+            yield
+        finally:
+            self.project.call("EN_setoption", codes.TRIALS, own)

@@ -114,3 +114,20 @@ def test_an_event_that_the_screen_misjudges_goes_to_epanet():
     revised = ActiveSet.of([family]).revised([in_epanet], [on_screen])
     assert revised.is_screened[0].tolist() == [True, False, True, False]
     assert [case.name for case in revised.cases] == ["fires: fire at B", "fires: fire at D"]
+
+
+def test_an_outage_that_parts_junctions_is_not_held_to_the_models_own_trials():
+    def outages(trials):
+        sections = {
+            "junctions": "A 12 10\nB 15 25\nC 10 18\nD 14 22\nE 10 1",
+            "pipes": f"{LOOP}5 C D 500 150 120\nspur D E 100 100 120",
+            "options": f"{EXACT}\nTrials {trials}",
+        }
+        with EventEngine(
+            model_of(looped(**sections)), Loading(duration=0.0, allows_isolation=True)
+        ) as engine:
+            return [engine.run(Event(closed=pipe)) for pipe in ("spur", "5")]
+
+    (parted, in_the_loop), (expected, _) = outages(1), outages(40)
+    assert (parted.fault_code, bool(in_the_loop.fault_code)) == (0, True)
+    assert parted.pressure[0, :4] == pytest.approx(expected.pressure[0, :4])
