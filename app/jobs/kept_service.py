@@ -92,6 +92,8 @@ def _against_its_limit(worst: ServiceMargin, units: UnitSystem) -> str:
         subject = subject.format(f"{f'pump {worst.element}' if worst.element else 'a pump'} {worst.detail}")
     else:
         subject = subject.format(worst.element) + f" ({worst.detail})" * bool(worst.detail)
+    if value == bound:
+        return f"{subject} just misses its limit of {bound}"
     return f"{subject} is {value}, against a limit of {bound}"
 
 

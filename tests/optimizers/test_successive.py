@@ -273,6 +273,16 @@ def test_a_crossover_takes_a_region_from_its_mate():
     assert moves.crossover(parent, [mate], np.random.default_rng(1)).design.sum() == 10
 
 
+@pytest.mark.parametrize(("violation", "restarts"), [(0.0, False), (0.004, True)])
+def test_descents_also_begin_from_todays_sizes_while_no_design_holds(violation, restarts):
+    problem = problem_of(THIRTY_PIPES, 40)
+    leader = scored([0] * 30, 1, violation)
+    random = np.random.default_rng(1)
+    starts = {tuple(Moves(problem, PARAMETERS).descent(leader, random).design) for _ in range(20)}
+    assert starts == {tuple(leader.design), tuple(problem.today if restarts else leader.design)}
+    assert problem.today.any()
+
+
 def test_gains_in_two_regions_of_a_large_network_are_merged():
     problem = problem_of(THIRTY_PIPES, 40)
     method = Successive(problem, SearchSettings(), replace(PARAMETERS, largest_region=10))

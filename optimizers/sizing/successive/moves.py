@@ -157,8 +157,11 @@ class Moves:
         """Small steps over the whole network, each kept only where EPANET finds it better."""
         changes = max(self._parameters.descent.first_changes.log_uniform(random) * len(self._variables), 1)
         schedule = self._schedule(random)
+        # A tank's last level may rest on when a pump last switched, which no small step can mend.
+        starts_anew = not parent.score.feasible and random.random() < self._parameters.descent.restart_chance
+        design = self._problem.today if starts_anew else parent.design
         return Attempt(
-            self._parameters, parent.design, self._variables, schedule, parent=parent, descent_changes=changes
+            self._parameters, design, self._variables, schedule, parent=parent, descent_changes=changes
         )
 
     def regional_redesign(self, parent: Scored, random: Generator) -> Attempt:

@@ -178,6 +178,7 @@ class DescentParameters:
     corrections: int = 2  # of a step that fails, each linearised where the last has led
     retries: int = 8  # of a design that EPANET cannot balance
     pipes_per_retry: int = 3
+    restart_chance: float = 0.5  # that one begins from today's sizes, while no design holds
     most_limits: int = 800  # in one forecast
     undecided: int = 30  # changes left to branch and bound
     price_noise: float = 0.3  # the standard deviation of a price's logarithm
