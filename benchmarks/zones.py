@@ -32,7 +32,7 @@ SECONDS = {"kl": 60, "kl-zones-fire": 120, "rural": 20, "l-town": 30, "gua": 60,
 # WNTR ships this one, so it needs no folder. EPANET cannot run it through its patterns' cycle.
 KY10 = """task = "zone"
 model = {model}
-duration = 0
+duration = "0 h"
 zones = {{ max_count = 6, min_nodes = 10 }}
 limits = {{ min_pressure = "35 psi" }}
 leakage = {{ share = 0.25, exponent = 1.18 }}
