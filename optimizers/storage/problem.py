@@ -227,12 +227,18 @@ class StorageProblem:
 
     @property
     def runs_per_score(self) -> int:
-        return len(self.storms) * (1 if self.must_pass == RunKind.PLAIN else 2)
+        return len(self.storms) * (1 + len(self._rechecks_in_a_score))
 
     @property
     def work_per_score(self) -> float:
         """In plain runs."""
-        return len(self.storms) * (1 + (self.work_of(self.must_pass) if self.must_pass.is_recheck else 0))
+        return len(self.storms) * (1 + sum(map(self.work_of, self._rechecks_in_a_score)))
+
+    @property
+    def _rechecks_in_a_score(self) -> list[RunKind]:
+        if self.must_pass == RunKind.SPLIT:
+            return [RunKind.SPLIT, RunKind.FINER]
+        return [self.must_pass] if self.must_pass.is_recheck else []
 
     def work_of(self, kind: RunKind) -> float:
         """Of such a run over the model's own period, in plain runs."""

@@ -86,13 +86,17 @@ def trial_of(
 
 
 def split_trial_of(
-    problem: "StorageProblem", measures: Measures, split_runs: list[StormRun], plain_runs: list[StormRun]
+    problem: "StorageProblem",
+    measures: Measures,
+    split_runs: list[StormRun],
+    plain_runs: list[StormRun],
+    finer_runs: Sequence[StormRun] = (),
 ) -> Trial:
     """The split model's flooding, and the part of its gain that more pieces would take away too.
 
     What long conduits add to a gain falls about in proportion to their length.
     """
-    trial = _trial(problem, measures, split_runs, [*split_runs, *plain_runs])
+    trial = _trial(problem, measures, split_runs, [*split_runs, *plain_runs, *finer_runs])
     if not trial.is_complete:
         return trial
     plain_gain = problem.flood_today - problem.combined([run.results.total_flood for run in plain_runs])

@@ -52,16 +52,23 @@ class StorageSimulator:
         def runs(kind: RunKind, most_flood: float = math.inf) -> list[StormRun]:
             return [self.run(storm, measures, kind, most_flood, check_budget) for storm in problem.storms]
 
-        usual_kind = problem.usual_kind
-        if problem.must_pass == RunKind.SPLIT:
-            return split_trial_of(problem, measures, runs(RunKind.SPLIT, give_up_above), runs(usual_kind))
-        usual_runs = runs(usual_kind, give_up_above)
-        rechecks = runs(problem.must_pass) if problem.must_pass.is_recheck else []
-        if problem.must_pass == RunKind.FINER:
-            rechecks = [
+        def finer_runs(usual_runs: list[StormRun]) -> list[StormRun]:
+            return [
                 with_unsteady_peaks(problem, *of_storm)
-                for of_storm in zip(problem.storms, usual_runs, rechecks, strict=True)
+                for of_storm in zip(problem.storms, usual_runs, runs(RunKind.FINER), strict=True)
             ]
+
+        if problem.must_pass == RunKind.SPLIT:
+            split_runs = runs(RunKind.SPLIT, give_up_above)
+            usual_runs = runs(problem.usual_kind)
+            # A model that is too coarse in its conduits is often so in its step too.
+            can_win = not any(run.results.gave_up for run in split_runs)
+            finer = finer_runs(usual_runs) if can_win else []
+            return split_trial_of(problem, measures, split_runs, usual_runs, finer)
+        usual_runs = runs(problem.usual_kind, give_up_above)
+        if problem.must_pass == RunKind.FINER:
+            return trial_of(problem, measures, usual_runs, finer_runs(usual_runs))
+        rechecks = runs(problem.must_pass) if problem.must_pass.is_recheck else []
         return trial_of(problem, measures, usual_runs, rechecks)
 
     def run(

@@ -109,7 +109,9 @@ def _second_search(solver: StorageSolver, checked: CheckedDesign) -> Measures:
     else:
         if checked.split and kind == RunKind.SPLIT:
             problem = replace(problem, split_flood_today=checked.split.today.flood)
-            design = split_trial_of(problem, checked.measures, checked.split.runs, checked.runs)
+            design = split_trial_of(
+                problem, checked.measures, checked.split.runs, checked.runs, checked.finer.runs
+            )
             known = [checked.split.today, design]
         else:
             rerun = next(rerun for rerun in checked.reruns if rerun.kind == kind)

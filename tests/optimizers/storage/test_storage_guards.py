@@ -83,6 +83,8 @@ def test_a_limit_that_only_the_longer_run_breaks_fails_the_recheck(build):
     checked = recheck(setup, Measures((ThrottledTank(B, 450, 0.25),)))
     assert not checked.trial.violation
     assert not checked.is_feasible
+    split = replace(setup.problem, must_pass=RunKind.SPLIT, split_flood_today=setup.problem.flood_today)
+    assert split.trial(checked.measures).violation >= checked.finer.design.violation > 0
 
 
 def test_a_gain_that_comes_from_a_long_conduit_fails_the_recheck_and_is_charged_for(build):
