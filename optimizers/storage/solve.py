@@ -135,7 +135,8 @@ class StorageSolver:
         seconds_kept = self._seconds_kept()
         if self._may_cut_out(problem):
             seconds_kept += problem.run_seconds * problem.work_per_score  # to run what they last found
-        if problem.must_pass != RunKind.PLAIN:  # this winner may fail too, and a runner-up needs its recheck
+        if problem.must_pass.is_recheck and self.stood_split:
+            # This winner may fail too, and then an earlier leader needs its recheck.
             runs_kept += self.rechecks.runs_for_another
             seconds_kept += seconds_to_recheck(self.problem, self.searches.settings.workers, is_first=False)
         settings = replace(self.searches.part(share, runs_kept, seconds_kept), stretch=stretch)
