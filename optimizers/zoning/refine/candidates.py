@@ -11,7 +11,7 @@ from .parameters import RefineParameters
 @dataclass(frozen=True, eq=False)
 class Candidate:
     partition: Partition
-    value: float  # as previewed, unless it brought much less when it was built
+    value: float  # what it is expected to bring when built
     was_built: bool = False
 
 

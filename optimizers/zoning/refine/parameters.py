@@ -160,7 +160,7 @@ class RefineParameters(Parameters):
     notable_gain: float = 1.0005  # the factor by which the best must rise, to count as a gain
     preview_error: float = 0.003  # the share by which a partition may be rated above what it brought
     # Under fires, balancing adds up to this share to a preview, so those just below the best are built too.
-    balancing_gain: float = 0.03
+    balancing_gain: float = 0.07
     fallback_shares: tuple[float, ...] = (0.93, 0.7)  # of a failed one's value, for those that are built next
     unconfirmed_share: float = 0.99  # of the best value: the most that a partition which failed is rated at
 
@@ -172,6 +172,9 @@ class RefineParameters(Parameters):
     tree_noise: float = 0.7  # the greatest standard deviation of the logarithm of the edges' weights
     least_mean_rank: float = 0.1  # in the pool, of the partition that is picked otherwise
     extra_mean_rank: float = 2.5
+    # Under fires a chain seldom leaves the layout that it starts from, unless that first loses some zones.
+    ruin_chance: float = 0.6
+    ruined_share: float = 0.3  # of its zones, rounded up
 
     # A task's first temperature is drawn on a logarithmic scale, as a share of its starting value.
     least_temperature: float = 3e-4

@@ -1,5 +1,6 @@
 """The default method's tasks: to anneal a partition and then build it, and to retune the existing valves."""
 
+import math
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -16,6 +17,7 @@ from ..partition import Partition
 from ..plan import Plan
 from ..preview.previewer import Preview, SafetyMargins
 from ..problem import ZoningProblem
+from ..segments import TRUNK
 from ..simulator import ZoningSimulator
 from ..spanning_trees import TreeKind, spanning_tree
 from .annealing import PartitionAnnealing
@@ -62,12 +64,20 @@ class Refinement:
             raise BudgetSpentError
         evaluator.simulator.previewer.start_cold(self.retuned)
         previews = PreviewEvaluator(evaluator, self.subproblem, self.margins)
+        balancing_gain = 0.0  # what the start brings beyond its preview, which is hoped of its offspring too
         if isinstance(self.start, TreeKind):
             start = self._from_tree(previews, self.start, random)
         elif isinstance(self.start, Contours):
             start = self.start.best(previews, random)
         else:
             start = self._from_partition(previews, self.start.partition)
+            if len(problem.fires):
+                # The bound is for a start from another subproblem, which valued it at other costs.
+                previewed = self.subproblem.value(start)
+                most_gain = self.parameters.balancing_gain * previewed
+                balancing_gain = max(min(self.start.value - previewed, most_gain), 0.0)
+                if start.partition.count > 1 and random.random() < self.parameters.ruin_chance:
+                    start = self._ruined(previews, start, random)
         for _ in range(self.parameters.blocks.rounds if len(problem.fires) else 0):
             start = with_blocks(previews, start, self.parameters.blocks, random)
 
@@ -75,7 +85,7 @@ class Refinement:
         best = annealing.run(self.previews, self.temperature)
         if best.violation:
             return NoCandidate()
-        candidate = Candidate(best.partition, self.subproblem.value(best))
+        candidate = Candidate(best.partition, self.subproblem.value(best) + balancing_gain)
         if (
             isinstance(self.start, Candidate)
             and self.start.was_built
@@ -87,12 +97,18 @@ class Refinement:
 
         tuned = self._built(evaluator, best)
         if tuned.violation:
-            fallback = self._fallback(previews, annealing, candidate.value)
+            fallback = self._fallback(previews, annealing, self.subproblem.value(best))
             if tuned.violation == FAILED:
                 return fallback or NoCandidate()
             return replace(_failure_of(candidate, tuned, problem), fallback=fallback)
-        value = rating(candidate.value, previews.value_as_built(tuned), self.parameters)
-        return Candidate(best.partition, value, was_built=True)
+        return self._rated(previews, best, tuned)
+
+    def _rated(self, previews: PreviewEvaluator, preview: Preview, tuned: TunedPlan) -> Candidate:
+        """Under fires, balancing adds far more to some layouts than to others, so previews misrank them."""
+        value = previews.value_as_built(tuned)
+        if not len(previews.evaluator.simulator.problem.fires):
+            value = rating(self.subproblem.value(preview), value, self.parameters)
+        return Candidate(preview.partition, value, was_built=True)
 
     def _fallback(
         self, previews: PreviewEvaluator, annealing: PartitionAnnealing, failed_value: float
@@ -104,10 +120,7 @@ class Refinement:
                 return None
             tuned = self._built(previews.evaluator, preview)
             if not tuned.violation:
-                value = rating(
-                    self.subproblem.value(preview), previews.value_as_built(tuned), self.parameters
-                )
-                return Candidate(preview.partition, value, was_built=True)
+                return self._rated(previews, preview, tuned)
         return None
 
     def _from_partition(self, previews: PreviewEvaluator, partition: Partition) -> Preview:
@@ -117,6 +130,14 @@ class Refinement:
             return preview
         estimate = previews.estimate_near(preview)
         return previews.preview(estimate.repaired(partition.label) or Partition.empty(estimate.segments))
+
+    def _ruined(self, previews: PreviewEvaluator, start: Preview, random: np.random.Generator) -> Preview:
+        """With some of its zones given back to the trunk."""
+        count = start.partition.count
+        zones = 1 + random.choice(count, math.ceil(self.parameters.ruined_share * count), replace=False)
+        label = np.where(np.isin(start.partition.label, zones), TRUNK, start.partition.label)
+        partition = previews.estimate_near(start).repaired(label)
+        return previews.preview(partition) if partition else start
 
     def _from_tree(self, previews: PreviewEvaluator, kind: TreeKind, random: np.random.Generator) -> Preview:
         """The best subtrees are taken one by one, each if it holds and pays."""
