@@ -172,9 +172,6 @@ class RefineParameters(Parameters):
     tree_noise: float = 0.7  # the greatest standard deviation of the logarithm of the edges' weights
     least_mean_rank: float = 0.1  # in the pool, of the partition that is picked otherwise
     extra_mean_rank: float = 2.5
-    # Under fires a chain seldom leaves the layout that it starts from, unless that first loses some zones.
-    ruin_chance: float = 0.6
-    ruined_share: float = 0.3  # of its zones, rounded up
 
     # A task's first temperature is drawn on a logarithmic scale, as a share of its starting value.
     least_temperature: float = 3e-4

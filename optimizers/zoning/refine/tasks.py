@@ -1,6 +1,5 @@
 """The default method's tasks: to anneal a partition and then build it, and to retune the existing valves."""
 
-import math
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -17,7 +16,6 @@ from ..partition import Partition
 from ..plan import Plan
 from ..preview.previewer import Preview, SafetyMargins
 from ..problem import ZoningProblem
-from ..segments import TRUNK
 from ..simulator import ZoningSimulator
 from ..spanning_trees import TreeKind, spanning_tree
 from .annealing import PartitionAnnealing
@@ -76,8 +74,6 @@ class Refinement:
                 previewed = self.subproblem.value(start)
                 most_gain = self.parameters.balancing_gain * previewed
                 balancing_gain = max(min(self.start.value - previewed, most_gain), 0.0)
-                if start.partition.count > 1 and random.random() < self.parameters.ruin_chance:
-                    start = self._ruined(previews, start, random)
         for _ in range(self.parameters.blocks.rounds if len(problem.fires) else 0):
             start = with_blocks(previews, start, self.parameters.blocks, random)
 
@@ -130,14 +126,6 @@ class Refinement:
             return preview
         estimate = previews.estimate_near(preview)
         return previews.preview(estimate.repaired(partition.label) or Partition.empty(estimate.segments))
-
-    def _ruined(self, previews: PreviewEvaluator, start: Preview, random: np.random.Generator) -> Preview:
-        """With some of its zones given back to the trunk."""
-        count = start.partition.count
-        zones = 1 + random.choice(count, math.ceil(self.parameters.ruined_share * count), replace=False)
-        label = np.where(np.isin(start.partition.label, zones), TRUNK, start.partition.label)
-        partition = previews.estimate_near(start).repaired(label)
-        return previews.preview(partition) if partition else start
 
     def _from_tree(self, previews: PreviewEvaluator, kind: TreeKind, random: np.random.Generator) -> Preview:
         """The best subtrees are taken one by one, each if it holds and pays."""

@@ -22,7 +22,7 @@ from headworks.optimizers.zoning.refine.annealing import PartitionAnnealing
 from headworks.optimizers.zoning.refine.candidates import Candidate, FailedCandidate, NoCandidate
 from headworks.optimizers.zoning.refine.greedy import GreedySubtrees
 from headworks.optimizers.zoning.refine.method import Refine
-from headworks.optimizers.zoning.refine.parameters import CAREFUL, BlockParameters, RefineParameters
+from headworks.optimizers.zoning.refine.parameters import CAREFUL, RefineParameters
 from headworks.optimizers.zoning.refine.subproblem import PreviewEvaluator, Subproblem
 from headworks.optimizers.zoning.subtrees import Subtrees
 
@@ -131,22 +131,6 @@ def test_under_fires_a_zoning_is_rated_by_all_that_it_brought_when_built(write):
         preview = simulator.previewer.preview(Partition(np.array(label), np.array(inlet)), margins)
     assert value == pytest.approx(-best.score.objective)
     assert value > 1.01 * preview.benefit
-
-
-@pytest.mark.parametrize(
-    ("allow_worse", "ruin_chance", "zones"), [([], 1.0, 1), ([], 0.0, 2), (["fire_flow"], 1.0, 2)]
-)
-def test_under_fires_a_chain_may_start_without_some_of_its_parents_zones(
-    write, monkeypatch, allow_worse, ruin_chance, zones
-):
-    monkeypatch.setattr(PartitionAnnealing, "run", lambda annealing, *_: annealing.best)
-    fork = chain(pipes="1 R H 500 400 130\n2 H L1 1000 300 130\n3 H L2 1000 300 130")
-    problem = problem_of(write, fork, limits={"allow_worse": allow_worse})
-    parameters = RefineParameters(ruin_chance=ruin_chance, blocks=BlockParameters(rounds=0))
-    task = after_the_greedy_choice(Refine(problem, parameters)).ask(state_of(problem))
-    task = replace(task, start=Candidate(partition_of(problem, ["2", "3"]), 0.0))
-    with closing(problem.open()) as simulator:
-        assert task.run(Evaluator(simulator), np.random.default_rng(0)).partition.count == zones
 
 
 def test_a_plan_that_fails_when_built_makes_the_next_previews_careful(write):
