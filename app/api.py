@@ -60,7 +60,8 @@ def run_custom_problem(problem: Problem, progress: bool, **options: Any) -> Resu
     search = keys_from_options(AnyStudy, options).get("search", {})
     job = custom_job(problem, search)
     with _listener(progress) as listener:
-        return run_job(job, Context(listener, started, job.study.search.out))
+        result, _ = run_job(job, Context(listener, started))
+    return result
 
 
 def _listener(progress: bool) -> AbstractContextManager[Listener]:

@@ -50,12 +50,12 @@ def export(
     out: Annotated[
         Path | None, flag("--out", "FILE", "The file to write. Default: row-ROW.inp in DIR.")
     ] = None,
+    overwrite: Annotated[bool, flag("--overwrite", None, "Replace the file that --out names.")] = False,
 ) -> None:
     """Write a row of a front as an .inp file."""
-    from .files.saved import load_result
+    from .files.saved import export_row
 
-    written = load_result(folder).export(row, out or folder / f"row-{row}.inp")
-    print(f"Wrote {written}.")
+    print(f"Wrote {export_row(folder, row, out, overwrite)}.")
 
 
 def inspect(

@@ -51,13 +51,14 @@ Encoding = Annotated[str | None, flag("--encoding", "NAME", "The encoding of the
 Crs = Annotated[str | None, flag("--crs", "CODE", "The reference system of the model's coordinates, such as EPSG:27700. Default: none.")]
 Duration = Annotated[str | None, flag("--duration", "TIME", "Simulate this long, such as '24 h', or 0 for one time step. Default: the model's; for one time step that misses the peak of its patterns, their cycle.")]
 Out = Annotated[Path | None, flag("--out", "DIR", "Output folder. Default: a new one here, named after the input; none from Python.")]
+Overwrite = Annotated[bool | None, flag("--overwrite", None, "Let this job replace a feasible result with one that fails, or an unfinished search.")]
 Seed = Annotated[int | None, flag("--seed", "N", "Seed of the random numbers. Default: 0.")]
 TimeLimit = Annotated[str | None, flag("--time-limit", "SECONDS", "Stop after this long. Default: suited to the model.")]
 MaxSimulations = Annotated[int | None, flag("--max-simulations", "N", "Stop after this many engine runs.")]
 Workers = Annotated[int | None, flag("--workers", "N", "Processes. Default: one per core, up to 4.")]
 Method = Annotated[str | None, flag("--method", "NAME", "The search method, such as annealing, lineup, ga, de or nsga2; affinity for zones. Default: the job's own.")]
 Parameters = Annotated[list[str] | None, flag("--parameter", "NAME=VALUE", "Parameters of the method, by name. Repeat for more. Default: the method's own.")]
-Resume = Annotated[bool | None, flag("--resume", None, "Go on from the checkpoint in the output folder.")]
+Resume = Annotated[bool | None, flag("--resume", None, "Go on from the checkpoint in the output folder, or else in this study's newest.")]
 Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on the workers of this Dask scheduler.")]
 CheckSamples = Annotated[int | None, flag("--check-samples", "N", "Samples to run in each certification. Default: suited to the model.")]
 MaxUnits = Annotated[int | None, flag("--max-units", "N", "New tanks at most. Default: 5.")]
@@ -159,6 +160,7 @@ def size(
     crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
+    overwrite: Overwrite = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
     max_simulations: MaxSimulations = None,
@@ -198,6 +200,7 @@ def check(
     crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
+    overwrite: Overwrite = None,
     seed: Seed = None,
 ) -> None:
     """Check an EPANET model's own sizes against limits, and measure its reliability."""
@@ -234,6 +237,7 @@ def storage(
     encoding: Encoding = None,
     crs: Crs = None,
     out: Out = None,
+    overwrite: Overwrite = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
     max_simulations: MaxSimulations = None,
@@ -273,6 +277,7 @@ def zone(
     crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
+    overwrite: Overwrite = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
     max_simulations: MaxSimulations = None,
@@ -308,6 +313,7 @@ def validate(
     crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
+    overwrite: Overwrite = None,
 ) -> None:
     """Build zones into an EPANET model, and judge them."""
     run_job_command("validate", **locals())
@@ -339,6 +345,7 @@ def schedule(
     crs: Crs = None,
     duration: Duration = None,
     out: Out = None,
+    overwrite: Overwrite = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
     max_simulations: MaxSimulations = None,
@@ -358,6 +365,7 @@ def run(
     encoding: Encoding = None,
     crs: Crs = None,
     out: Out = None,
+    overwrite: Overwrite = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
     max_simulations: MaxSimulations = None,
@@ -374,6 +382,7 @@ def run(
 def demo(
     job: DemoName = "size",
     out: Out = None,
+    overwrite: Overwrite = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
     max_simulations: MaxSimulations = None,

@@ -71,6 +71,7 @@ def size(
     duration: Quantity | None = None,
     local_loss: float | None = None,
     out: FilePath | None = None,
+    overwrite: bool | None = None,
     seed: int | None = None,
     time_limit: Quantity | None = None,
     max_simulations: int | None = None,
@@ -154,6 +155,8 @@ def size(
             model's; for one time step that misses the peak of its patterns, their cycle.
         local_loss: Friction is multiplied by one plus this. Default: 0.0.
         out: Output folder. Default: a new one here, named after the input; none from Python.
+        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
+            what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -162,7 +165,7 @@ def size(
         method: The search method. See methods in docs/methods.md. Default: the job's own.
         parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
             Default: the method's own.
-        resume: Go on from the checkpoint in the output folder.
+        resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
         progress: Print notes and progress.
 
@@ -208,6 +211,7 @@ def check(
     duration: Quantity | None = None,
     local_loss: float | None = None,
     out: FilePath | None = None,
+    overwrite: bool | None = None,
     seed: int | None = None,
     progress: bool = False,
 ) -> Result:
@@ -259,6 +263,8 @@ def check(
             model's; for one time step that misses the peak of its patterns, their cycle.
         local_loss: Friction is multiplied by one plus this. Default: 0.0.
         out: Output folder. Default: a new one here, named after the input; none from Python.
+        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
+            what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         progress: Print notes and progress.
 
@@ -312,6 +318,7 @@ def storage(
     encoding: str | None = None,
     crs: str | int | None = None,
     out: FilePath | None = None,
+    overwrite: bool | None = None,
     seed: int | None = None,
     time_limit: Quantity | None = None,
     max_simulations: int | None = None,
@@ -382,6 +389,8 @@ def storage(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         out: Output folder. Default: a new one here, named after the input; none from Python.
+        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
+            what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -390,7 +399,7 @@ def storage(
         method: The search method. See methods in docs/methods.md. Default: the job's own.
         parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
             Default: the method's own.
-        resume: Go on from the checkpoint in the output folder.
+        resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
         progress: Print notes and progress.
 
@@ -439,6 +448,7 @@ def zone(
     crs: str | int | None = None,
     duration: Quantity | None = None,
     out: FilePath | None = None,
+    overwrite: bool | None = None,
     seed: int | None = None,
     time_limit: Quantity | None = None,
     max_simulations: int | None = None,
@@ -500,6 +510,8 @@ def zone(
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
+        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
+            what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -508,7 +520,7 @@ def zone(
         method: The search method. See methods in docs/methods.md. Default: the job's own.
         parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
             Default: the method's own.
-        resume: Go on from the checkpoint in the output folder.
+        resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
         progress: Print notes and progress.
 
@@ -550,6 +562,7 @@ def validate(
     crs: str | int | None = None,
     duration: Quantity | None = None,
     out: FilePath | None = None,
+    overwrite: bool | None = None,
     progress: bool = False,
 ) -> Result:
     """Build zones into an EPANET model, and judge them.
@@ -595,6 +608,8 @@ def validate(
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
+        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
+            what is replaced in docs/outputs.md.
         progress: Print notes and progress.
 
     Returns:
@@ -639,6 +654,7 @@ def schedule(
     crs: str | int | None = None,
     duration: Quantity | None = None,
     out: FilePath | None = None,
+    overwrite: bool | None = None,
     seed: int | None = None,
     time_limit: Quantity | None = None,
     max_simulations: int | None = None,
@@ -697,6 +713,8 @@ def schedule(
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
+        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
+            what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -705,7 +723,7 @@ def schedule(
         method: The search method. See methods in docs/methods.md. Default: the job's own.
         parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
             Default: the method's own.
-        resume: Go on from the checkpoint in the output folder.
+        resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
         progress: Print notes and progress.
 
@@ -725,6 +743,7 @@ def run(
     encoding: str | None = None,
     crs: str | int | None = None,
     out: FilePath | None = None,
+    overwrite: bool | None = None,
     seed: int | None = None,
     time_limit: Quantity | None = None,
     max_simulations: int | None = None,
@@ -746,6 +765,8 @@ def run(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         out: Output folder. Default: a new one here, named after the input; none from Python.
+        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
+            what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -754,7 +775,7 @@ def run(
         method: The search method. See methods in docs/methods.md. Default: the job's own.
         parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
             Default: the method's own.
-        resume: Go on from the checkpoint in the output folder.
+        resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
         progress: Print notes and progress.
 
@@ -771,6 +792,7 @@ def optimize(
     problem: Problem,
     *,
     out: FilePath | None = None,
+    overwrite: bool | None = None,
     seed: int | None = None,
     time_limit: Quantity | None = None,
     max_simulations: int | None = None,
@@ -786,6 +808,8 @@ def optimize(
     Args:
         problem: The model, variables, objectives and constraints.
         out: Output folder. Default: a new one here, named after the input; none from Python.
+        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
+            what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -794,7 +818,7 @@ def optimize(
         method: The search method. See methods in docs/methods.md. Default: the job's own.
         parameters: Parameters of the method, by name. See the table of parameters in docs/methods.md.
             Default: the method's own.
-        resume: Go on from the checkpoint in the output folder.
+        resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
         progress: Print notes and progress.
 

@@ -15,10 +15,13 @@ from typing import Any
 
 import pandas as pd
 
+from headworks.optimizers.search.record import STOPPED_EARLY
 from headworks.simulators.errors import HeadworksError, InputError
 from headworks.simulators.text import decode
 
-from .files.output import csv_bytes, earlier_files, remove, write_folder
+from .files.output import csv_bytes
+from .files.output_folder import OutputFolder, claimed
+from .files.writing import holds, is_among, write_whole
 
 FORMAT_VERSION = 1
 _COLUMN_KINDS = {"f": "float", "i": "int", "u": "int", "b": "bool"}  # by NumPy's letter; the rest is text
@@ -85,16 +88,14 @@ class Result:
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._tables]
 
-    def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the output folder, and return its path."""
-        folder = Path(folder)
-        files = {"design.inp": self._design, **self._files, **self._documents()}
-        result_json = self._result_json(list(files))
-        files |= {f"{name}.csv": csv_bytes(table) for name, table in self._tables.items()}
-        stale = earlier_files(folder) - set(files)  # they would pass for part of this result
-        write_folder(folder, files | {"result.json": result_json}, self._inputs)
-        remove(folder, stale, self._inputs)
-        return folder
+    def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
+        """Write the output folder, and return its path.
+
+        `overwrite` lets this replace a feasible result though it fails, or a search that has not finished.
+        """
+        with claimed(Path(folder), overwrite) as claimed_folder:
+            save_in(claimed_folder, self)
+        return Path(folder)
 
     def _result_json(self, file_names: list[str]) -> bytes:
         """The record, and what `load_result` needs to read the folder back."""
@@ -108,20 +109,27 @@ class Result:
         text = json.dumps({**self._record, "contents": contents}, indent=2, allow_nan=False)
         return f"{text}\n".encode()
 
-    def export(self, row: int, path: str | PathLike[str]) -> Path:
-        """Write that row of the front as an .inp file, with any side files beside it, and return its path."""
-        if "front" not in self._tables:
-            raise InputError(
-                "this result has no front. Give the study a trade_off, or the problem two objectives."
-            )
-        rows = range(1, len(self._tables["front"]) + 1)
-        if row not in rows:
-            raise InputError(f"the front has no row {row}. Its rows run from 1 to {len(rows)}.")
-        with zipfile.ZipFile(io.BytesIO(self._files["front.zip"])) as archive:
-            design = archive.read(f"row-{row}.inp")
+    def export(self, row: int, path: str | PathLike[str], overwrite: bool = False) -> Path:
+        """Write that row of the front as an .inp file, with any side files beside it, and return its path.
+
+        `overwrite` lets it replace a file of that name.
+        """
         path = Path(path)
-        side_files = {name: self._files[name] for name in self._record.get("side_files", ())}
-        write_folder(path.parent, side_files | {path.name: design}, self._inputs)
+        files = files_of_row(self, row, path.name)
+        files = {name: data for name, data in files.items() if not holds(path.parent / name, data)}
+        for target in (path.parent / name for name in files):
+            if is_among(target, self._inputs):
+                raise InputError(f"{target}: this input would be overwritten. Choose another name.")
+            if target.exists() and target != path:
+                raise InputError(
+                    f"{target}: the design needs another file of this name. Export it elsewhere."
+                )
+            if target.exists() and not overwrite:
+                raise InputError(
+                    f"{target}: this file exists. Choose another name, or replace it by --overwrite "
+                    "(overwrite=True in Python)."
+                )
+        write_whole(path.parent, files)
         return path
 
     def to_wntr(self) -> Any:
@@ -159,3 +167,25 @@ class Result:
             f"<li>{escape(text)}</li>" for text in (*self.faults, *self._much_worse, *self.notes)
         )
         return f"<table>{rows}</table><ul>{remarks}</ul>"
+
+
+def save_in(folder: OutputFolder, result: Result) -> None:
+    files = {"design.inp": result._design, **result._files, **result._documents()}
+    result_json = result._result_json(list(files))
+    files |= {f"{name}.csv": csv_bytes(table) for name, table in result._tables.items()}
+    is_finished = result._record["ending"] not in STOPPED_EARLY
+    folder.save_result(files | {"result.json": result_json}, result._inputs, result.feasible, is_finished)
+
+
+def files_of_row(result: Result, row: int, name: str) -> dict[str, bytes]:
+    """A design of the front under that name, and the side files that it needs."""
+    if "front" not in result._tables:
+        raise InputError(
+            "this result has no front. Give the study a trade_off, or the problem two objectives."
+        )
+    rows = range(1, len(result._tables["front"]) + 1)
+    if row not in rows:
+        raise InputError(f"the front has no row {row}. Its rows run from 1 to {len(rows)}.")
+    with zipfile.ZipFile(io.BytesIO(result._files["front.zip"])) as archive:
+        design = archive.read(f"row-{row}.inp")
+    return {side: result._files[side] for side in result._record.get("side_files", ())} | {name: design}

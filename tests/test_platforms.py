@@ -27,7 +27,8 @@ from scipy.sparse import csgraph, csr_array
 from sewers import CATCHMENT, sewer
 
 import headworks
-from headworks.files import checkpoint, output
+from headworks.files import checkpoint, writing
+from headworks.files.output_folder import claimed
 from headworks.jobs.context import Listener
 from headworks.simulators import arrays, folders
 from headworks.simulators.epanet import codes, toolkit
@@ -72,29 +73,14 @@ def hold(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_search_ends_with_its_result_while_the_checkpoint_is_held(write, hold, monkeypatch, caplog):
-    notes = []
-    monkeypatch.setattr(Listener, "note", lambda _, text: notes.append(text))
-    path = write("out/checkpoint.json", "earlier")
-    hold(path)
-    result = size(write, path.parent)
-    assert headworks.load(path.parent).design == result.design
+def test_a_search_ends_with_its_result_while_the_checkpoint_is_held(write, hold, tmp_path, caplog):
+    out = tmp_path / "out"
+    size(write, out, seed=1)
+    hold(out / "checkpoint.json")
+    result = size(write, out, seed=2)
+    assert headworks.load(out).record == result.record
     assert caplog.text.count("A checkpoint is skipped") == 1
-    assert "checkpoint.json cannot be removed" in notes[-1]
-    assert not list(path.parent.glob("*.part"))
-
-
-@pytest.mark.slow
-def test_the_checkpoint_is_removed_once_it_is_let_go(write, hold, tmp_path, monkeypatch):
-    save = headworks.Result.save
-
-    def save_and_hold(result, folder):
-        save(result, folder)
-        hold(folder / "checkpoint.json", seconds=0.5)
-
-    monkeypatch.setattr(headworks.Result, "save", save_and_hold)
-    size(write, tmp_path / "out")
-    assert not (tmp_path / "out" / "checkpoint.json").exists()
+    assert not list(out.glob(f"*{writing.DRAFT_SUFFIX}"))
 
 
 @pytest.mark.slow
@@ -124,7 +110,7 @@ def test_the_last_save_of_an_interrupted_search_waits_longer(
 def test_a_brief_hold_on_an_output_file_is_waited_out(write, hold):
     path = write("out/pipes.csv", "earlier")
     hold(path, seconds=0.5)
-    output.write_folder(path.parent, {path.name: b"later"}, [])
+    writing.write_whole(path.parent, {path.name: b"later"})
     assert path.read_bytes() == b"later"
 
 
@@ -132,7 +118,7 @@ def test_a_lasting_hold_on_an_output_file_is_an_error(write, hold):
     path = write("out/pipes.csv", "earlier")
     hold(path)
     with pytest.raises(headworks.InputError, match="Close any program"):
-        output.write_folder(path.parent, {path.name: b"later"}, [], patience=0.1)
+        writing.write_whole(path.parent, {path.name: b"later"}, patience=0.1)
     assert list(path.parent.iterdir()) == [path]
 
 
@@ -182,15 +168,16 @@ def test_an_output_folder_that_cannot_be_written_is_an_error(write, close_off, t
 
 def test_an_output_folder_may_be_made_where_no_file_may(close_off, tmp_path):
     drive = close_off(tmp_path / "drive", ["files"])
-    output.check_folder(drive / "out", output.OUTPUT_FILES, [])
+    with claimed(drive / "out"):
+        assert (drive / "out").is_dir()
     assert not list(drive.iterdir())
 
 
 @pytest.mark.skipif(os.name != "nt", reason="only Windows has drives")
 def test_an_output_folder_on_a_missing_drive_is_an_error():
     drive = next(path for letter in "QRSTUVW" if not (path := Path(f"{letter}:/")).exists())
-    with pytest.raises(headworks.InputError, match="cannot be written"):
-        output.check_folder(drive / "out", output.OUTPUT_FILES, [])
+    with pytest.raises(headworks.InputError, match="cannot be written"), claimed(drive / "out"):
+        pass
 
 
 def imported(path):

@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,11 @@ from headworks.simulators.errors import InputError
 from headworks.simulators.text import read_bytes
 
 from .checkpoint_format1 import Format1Entry
-from .output import write_folder
+from .output import CHECKPOINT
+from .output_folder import OutputFolder
 from .study_identity import StudyIdentity
 
 FORMAT_VERSION = 2
-NAME = "checkpoint.json"
 
 # Seconds to wait for a program that has the file open. Only the last save has no later one to make up for it.
 _PATIENCE = 0.25
@@ -36,26 +36,41 @@ class Checkpoint:
     entries: Sequence[CheckpointEntry | Format1Entry]
 
 
-def open_store(folder: Path, identity: StudyIdentity, started: float, resume: bool) -> CheckpointStore:
+def open_store(
+    folder: OutputFolder, identity: StudyIdentity, started: float, resume: bool
+) -> CheckpointStore:
     """A store that saves itself in the folder. With `resume`, it holds what was saved there."""
     if not resume:
         return CheckpointStore(_Writer(folder, identity, started).save, started)
 
-    saved = read_checkpoint(folder / NAME)
+    saved = read_checkpoint(folder.path / CHECKPOINT)
     if changes := identity.changes_since(saved.identity):
         raise InputError(
-            f"{folder / NAME}: since this checkpoint, {' and '.join(changes[:3])}. Undo that, or run without "
-            "resume."
+            f"{folder.path / CHECKPOINT}: since this checkpoint, {' and '.join(changes[:3])}. Undo that, or "
+            "run without resume."
         )
     started -= saved.seconds
     return CheckpointStore(_Writer(folder, identity, started).save, started, saved.entries)
 
 
+def newest_first(folders: Iterable[Path]) -> list[Path]:
+    """Those that have a checkpoint, by the time at which it was saved. Of equals, the later comes first."""
+    saved = [folder for folder in folders if (folder / CHECKPOINT).is_file()]
+    return sorted(saved, key=lambda folder: (folder / CHECKPOINT).stat().st_mtime)[::-1]
+
+
+def is_of_study(folder: Path, identity: StudyIdentity) -> bool:
+    try:
+        return not identity.changes_since(read_checkpoint(folder / CHECKPOINT).identity)
+    except InputError:
+        return False
+
+
 def read_checkpoint(path: Path) -> Checkpoint:
     if not path.exists():
         raise InputError(
-            f"{path}: there is no checkpoint to resume. The search has finished or was never begun; run it "
-            "without resume, or name its output folder."
+            f"{path}: there is no checkpoint to resume. Run the search without resume, or name its output "
+            "folder."
         )
     with reading_saved_data(path):
         content = json.loads(read_bytes(path))
@@ -79,7 +94,7 @@ def _entries(content: dict[str, Any]) -> Sequence[CheckpointEntry | Format1Entry
 
 @dataclass
 class _Writer:
-    folder: Path
+    folder: OutputFolder
     identity: StudyIdentity
     started: float
     has_warned: bool = False
@@ -96,7 +111,7 @@ class _Writer:
         text = json.dumps(content, default=vars, allow_nan=False)
         is_last = entries[-1].ending in STOPPED_EARLY
         try:
-            write_folder(self.folder, {NAME: text.encode()}, [], _LAST_PATIENCE if is_last else _PATIENCE)
+            self.folder.save_checkpoint(text.encode(), _LAST_PATIENCE if is_last else _PATIENCE)
         except InputError as error:
             if is_last:
                 _log.warning("The last checkpoint is not saved, so resuming would lose work. %s", error)

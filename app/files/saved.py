@@ -2,8 +2,7 @@
 
 import io
 import json
-import re
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,9 @@ import pandas as pd
 from headworks.simulators.errors import InputError
 from headworks.simulators.text import read_bytes
 
-from ..result import FORMAT_VERSION, Result
+from ..result import FORMAT_VERSION, Result, files_of_row
+from .output import leaves_folder
+from .output_folder import claimed
 
 
 def load_result(folder: Path) -> Result:
@@ -25,7 +26,7 @@ def load_result(folder: Path) -> Result:
             )
         contents = record.pop("contents")
         names = [*contents["files"], *(f"{name}.csv" for name in contents["tables"])]
-        if any(map(_leaves_folder, names)):
+        if any(map(leaves_folder, names)):
             raise ValueError("it names a file outside its folder")
         tables = {name: _table(folder / f"{name}.csv", kinds) for name, kinds in contents["tables"].items()}
         files = {name: read_bytes(folder / name) for name in contents["files"]}
@@ -38,8 +39,15 @@ def load_result(folder: Path) -> Result:
     return Result(record, design, tables, summary, files)
 
 
-def _leaves_folder(name: str) -> bool:
-    return PurePosixPath(name).is_absolute() or bool(re.search(r"(^|/)\.\.(/|$)|[:\\]", name))
+def export_row(folder: Path, row: int, path: Path | None, overwrite: bool) -> Path:
+    """With no path, the file becomes part of the result, and goes when that is replaced."""
+    result = load_result(folder)
+    if path:
+        return result.export(row, path, overwrite)
+    name = f"row-{row}.inp"
+    with claimed(folder.parent if folder.name == "result.json" else folder) as output:
+        output.add(files_of_row(result, row, name))
+    return output.path / name
 
 
 def _table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-_MAY_CHANGE = ("out", "time_limit", "max_simulations", "workers", "resume", "scheduler")
+_MAY_CHANGE = ("out", "time_limit", "max_simulations", "workers", "resume", "overwrite", "scheduler")
 _ONLY_FOR_OUTPUT = ("crs",)
 # Keys whose default has changed, with every default that they have had. They are always recorded, so a
 # checkpoint that lacks one is of an earlier release, and its study gave nothing or the old default.

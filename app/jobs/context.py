@@ -1,13 +1,9 @@
 """What every job is given to run under: from a study's [search] keys to the search loop's settings."""
 
 import math
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
-
-from pydantic import BaseModel
 
 from headworks.optimizers.search import cluster
 from headworks.optimizers.search.checkpoint import CheckpointStore
@@ -16,16 +12,12 @@ from headworks.optimizers.search.record import HistoryPoint
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Unit, UnitSystem
 
-from ..files import checkpoint
 from ..files.inputs import Inputs
-from ..files.output import OUTPUT_FILES, check_folder
-from ..files.study_identity import StudyIdentity
 from ..studies.keys import SearchKeys
 from ..studies.origin import Origin
 
 _MOST_DEFAULT_WORKERS = 4
 _IN_SECONDS = replace(UnitSystem.of("lps"), time=Unit("s", 1.0))
-_ROOM_FOR_A_REPORT = 8_000_000  # bytes
 
 
 class Listener:
@@ -42,7 +34,6 @@ class Listener:
 class Context:
     listener: Listener
     started: float
-    out: Path | None = None
     exits: ExitStack = field(default_factory=ExitStack)  # closed when the job ends
     _told: int = 0
 
@@ -52,18 +43,10 @@ class Context:
             self.listener.note(note)
         self._told = len(inputs.notes)
 
-    def check_out(self, inputs: Inputs, written: Sequence[str] = OUTPUT_FILES) -> None:
-        """Call once every input has been read, and before any long work."""
-        if self.out:
-            size = sum(path.stat().st_size for path in inputs.paths)
-            check_folder(self.out, written, inputs.paths, _ROOM_FOR_A_REPORT + 3 * size)
-
     def settings(
-        self, study: BaseModel, search: SearchKeys, inputs: Inputs, default_seconds: float
+        self, search: SearchKeys, inputs: Inputs, default_seconds: float, checkpoints: CheckpointStore | None
     ) -> SearchSettings:
         time_limit = time_limit_of(search, inputs.origin, default_seconds)
-        self.check_out(inputs)
-        checkpoints = self._checkpoints(study, search, inputs)
         client = None
         workers = search.workers
         if search.scheduler is not None:
@@ -80,15 +63,6 @@ class Context:
             checkpoints=checkpoints,
             client=client,
         )
-
-    def _checkpoints(self, study: BaseModel, search: SearchKeys, inputs: Inputs) -> CheckpointStore | None:
-        if self.out:
-            identity = StudyIdentity.of(study.model_copy(update={"search": search}), inputs.hashes)
-            return checkpoint.open_store(self.out, identity, self.started, search.resume)
-        if search.resume:
-            place = inputs.origin.place("search", "resume")
-            raise InputError(f"{place}: give `out` too, the folder with the checkpoint.")
-        return None
 
     def _client(self, scheduler: Any) -> Any:
         """A user's own client stays open."""

@@ -3,23 +3,23 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from headworks.optimizers.search.loop import Progress, SearchSettings
 from headworks.optimizers.search.problem import Problem, Simulator
-from headworks.optimizers.search.record import STOPPED_EARLY, HistoryPoint
+from headworks.optimizers.search.record import HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.spares import SPARES
 
-from ..files import checkpoint
-from ..files.inputs import Inputs
-from ..files.output import remove
+from ..files.study_identity import StudyIdentity
 from ..result import Result
 from ..studies.origin import Origin, validated
 from .context import Context, Listener
+from .destination import Destination
 from .job import Job, SearchJob, SearchOutputs
 from .method_choice import chosen_method, without_default_parameters
 from .record import common_record, history_table
@@ -38,33 +38,38 @@ def run_study(
     network_model: Any = None,
     started: float | None = None,
 ) -> tuple[Result, Path | None]:
-    """The result, and the folder that it was saved in, if any."""
     started = started or time.time()
     with SPARES.kept():
-        job = job_of(values, origin, network_model)
-        context = Context(listener, started, job.study.search.out or default_out)
-        return run_job(job, context), context.out
+        return run_job(job_of(values, origin, network_model), Context(listener, started), default_out)
 
 
-def run_job(job: AnyJob, context: Context) -> Result:
+def run_job(job: AnyJob, context: Context, default_out: Path | None = None) -> tuple[Result, Path | None]:
+    """The result, and the folder that it was saved in, if any."""
     job.announce = context.listener.note
-    with context.exits:
-        if isinstance(job, SearchJob):
-            result = _search_and_verify(job, context)
-        else:
-            result = _verify_only(job, context)
-    return _saved(result, job.inputs, context)
+    with Destination(default_out, context.listener.note) as destination:
+        destination.claim(job.study.search)
+        destination.check(job.study.task, job.inputs)  # before today's model runs, which may take minutes
+        with context.exits:
+            if isinstance(job, SearchJob):
+                result = _search_and_verify(job, context, destination)
+            else:
+                result = _verify_only(job, context, destination)
+        context.tell(job.inputs)
+        result = replace(result, _inputs=tuple(path.absolute() for path in job.inputs.paths))
+        return destination.save(result), destination.path
 
 
-def _search_and_verify(job: AnySearchJob, context: Context) -> Result:
+def _search_and_verify(job: AnySearchJob, context: Context, destination: Destination) -> Result:
     study = job.study
     inputs = job.inputs
     method = chosen_method(study.search, inputs.origin, job.methods())
-    context.check_out(inputs, job.output_files)  # before today's model runs, which may take minutes
 
     problem = job.build()
     search = without_default_parameters(study.search, method)
-    settings = context.settings(study, search, inputs, job.default_seconds(problem))
+    identity = partial(StudyIdentity.of, study.model_copy(update={"search": search}), inputs.hashes)
+    checkpoints = destination.checkpoints(search, identity, inputs, context.started)
+    destination.check(study.task, inputs)
+    settings = context.settings(search, inputs, job.default_seconds(problem), checkpoints)
     searches = SearchSequence(settings, _progress(context.listener, job.maximises))
     context.tell(inputs)
 
@@ -87,11 +92,11 @@ def _search_and_verify(job: AnySearchJob, context: Context) -> Result:
     return job.results(verified, common_record(study, inputs, searches, method), outputs)
 
 
-def _verify_only(job: AnyJob, context: Context) -> Result:
+def _verify_only(job: AnyJob, context: Context, destination: Destination) -> Result:
     study = job.study
     inputs = job.inputs
     problem = job.build()
-    context.check_out(inputs, job.output_files)
+    destination.check(study.task, inputs)
     context.tell(inputs)
 
     searches = SearchSequence(SearchSettings(study.search.seed, started=context.started))
@@ -132,15 +137,3 @@ def _progress(listener: Listener, maximises: bool) -> Progress:
         listener.progress(point, spent)
 
     return tell
-
-
-def _saved(result: Result, inputs: Inputs, context: Context) -> Result:
-    context.tell(inputs)
-    result = replace(result, _inputs=tuple(path.absolute() for path in inputs.paths))
-    if context.out:
-        result.save(context.out)
-        if result.record["ending"] not in (*STOPPED_EARLY, "checked"):
-            remove(context.out, [checkpoint.NAME], ())
-            if (left := context.out / checkpoint.NAME).exists():
-                context.listener.note(f"{left} cannot be removed. The search has finished, so delete it.")
-    return result

@@ -1,9 +1,9 @@
 """The steps that every job has. The driver takes it through them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -13,7 +13,6 @@ from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
 
 from ..files.inputs import Inputs
-from ..files.output import OUTPUT_FILES
 from ..result import Result
 from ..studies.keys import Study
 
@@ -34,8 +33,6 @@ class SearchOutputs:
 
 class Job(ABC, Generic[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
     """A job that only judges the user's own design, such as `check`, has these three steps."""
-
-    output_files: ClassVar[Sequence[str]] = OUTPUT_FILES  # that it may write, so no input may be one
 
     def __init__(self, study: StudyT, inputs: InputsT) -> None:
         self.study = study

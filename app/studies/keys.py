@@ -59,6 +59,15 @@ class OutputKeys(Section):
         Flag("DIR"),
         NO_EXAMPLE,
     ] = None
+    overwrite: Annotated[
+        bool,
+        Help(
+            "Let this job replace a feasible result with one that fails, or an unfinished search.",
+            more="See [what is replaced](outputs.md#what-is-replaced).",
+        ),
+        Flag(),
+        NO_EXAMPLE,
+    ] = False
     seed: Annotated[
         int,
         Field(ge=0),
@@ -111,7 +120,7 @@ class SearchKeys(OutputKeys):
     ] = None
     resume: Annotated[
         bool,
-        Help("Go on from the checkpoint in the output folder."),
+        Help("Go on from the checkpoint in the output folder, or else in this study's newest."),
         Flag(),
         NO_EXAMPLE,
     ] = False

@@ -153,11 +153,6 @@ class GivenZoning(NamedTuple):
 
 
 class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, AppraisedZoning]):
-    output_files = (
-        *("design.inp", "result.json", "report.html", "zones.csv", "boundary.csv"),
-        *("works.csv", "stations.csv", "fires.csv", "side_effects.csv"),
-    )
-
     def build(self) -> GivenZoning:
         problem = build_problem(self.study, self.inputs, self.announce)
         return GivenZoning(problem, read_zoning(self.study.zones, self.inputs, problem.today))

@@ -6,7 +6,7 @@ from pathlib import Path
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError
 
-from ...files.output import write_folder
+from ...files.writing import write_whole
 from ...inspection.model import inspect_model
 from ...jobs.registry import JOBS
 from .facts import ModelFacts, SewerFacts, SupplyFacts
@@ -31,7 +31,7 @@ def write_starter(model: Path, task: str | None, study: Path | None, encoding: s
     for path in paths:
         if path.exists():
             raise InputError(f"{path}: this file exists. Delete it, or name another with --out.")
-    write_folder(study.parent, {study.name: starter.text.encode(), **starter.tables}, [model])
+    write_whole(study.parent, {study.name: starter.text.encode(), **starter.tables})
     return paths
 
 

@@ -9,6 +9,7 @@ import pytest
 from networks import CATALOG, looped, single
 
 import headworks
+from headworks.files.output_folder import MANIFEST
 
 QUICK = {"workers": 1, "max_simulations": 20}  # any design will do
 FILES = {"design.inp", "design.geojson", "result.json", "report.html"}
@@ -27,7 +28,7 @@ def result(tmp_path_factory):
 def test_the_folder_holds_every_file_and_they_agree(result, tmp_path):
     out = result.save(tmp_path / "new" / "out")
     record = json.loads((out / "result.json").read_text())
-    assert {path.name for path in out.iterdir()} == FILES
+    assert {path.name for path in out.iterdir()} == {*FILES, MANIFEST}
     assert (record["format_version"], record["task"], record["feasible"], record["seed"]) == (
         1,
         "size",
@@ -81,9 +82,9 @@ def test_an_input_is_never_overwritten(write, tmp_path, model, catalog):
     assert (path.read_text(), options["catalog"].read_text()) == (looped(), CATALOG)
 
 
-def test_a_full_disk_leaves_the_earlier_result_whole(result, tmp_path, monkeypatch):
-    out = result.save(tmp_path / "out")
-    (out / "design.inp").write_text("earlier")
+def test_a_full_disk_leaves_the_earlier_result_whole(result, write, tmp_path, monkeypatch):
+    out = headworks.check(write("m.inp", looped()), min_pressure=1).save(tmp_path / "out")
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
     written = []
 
     def fill_up(descriptor):
@@ -92,10 +93,9 @@ def test_a_full_disk_leaves_the_earlier_result_whole(result, tmp_path, monkeypat
             raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", fill_up)
-    with pytest.raises(headworks.InputError, match="No space left"):
+    with pytest.raises(headworks.InputError, match="the disk is full"):
         result.save(out)
-    assert (out / "design.inp").read_text() == "earlier"
-    assert {path.name for path in out.iterdir()} == FILES
+    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
 
 
 def test_a_saved_result_loads_back_whole(write, tmp_path):
@@ -123,14 +123,6 @@ def test_a_changed_result_is_refused(result, tmp_path, old, new, message):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(headworks.InputError, match=message):
         headworks.load(path.parent)
-
-
-def test_no_table_of_an_earlier_result_stays_behind(result, write, tmp_path):
-    out = result.save(tmp_path / "out")
-    (out / "units.csv").write_text("the user's own")
-    headworks.check(write("m.inp", looped()), min_pressure=30, out=out)
-    assert not (out / "pipes.csv").exists()
-    assert (out / "units.csv").exists()
 
 
 def test_a_disk_with_no_room_is_reported_before_the_search(write, tmp_path, monkeypatch):

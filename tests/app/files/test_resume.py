@@ -85,7 +85,7 @@ def test_every_job_goes_on_from_where_it_was_stopped(name, working_state, write,
     assert second.history[steps].head(len(first.history)).equals(first.history[steps])
     assert first.record["simulations"] < second.record["simulations"] <= budget
     assert second.feasible
-    assert not (out / "checkpoint.json").exists()
+    assert (out / "checkpoint.json").exists()
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def run(write):
     def run(**search):
         sizing = job_of({"task": "size", "model": write("m.inp", looped()), "search": search}, Origin())
         job = Recorder(sizing.study, sizing.inputs)
-        return job, run_job(job, Context(Listener(), time.time()))
+        return job, run_job(job, Context(Listener(), time.time()))[0]
 
     return run
 
