@@ -19,7 +19,7 @@ from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.folders import probe
 from headworks.simulators.text import read_bytes
 
-from .output import CHECKPOINT, leaves_folder
+from .output import CHECKPOINT, OUTPUT_FILES, leaves_folder
 from .writing import DRAFT_SUFFIX, PATIENCE, holds, is_among, patiently, require_free, write_whole, writing_to
 
 MANIFEST = ".headworks.json"
@@ -128,7 +128,7 @@ class OutputFolder:
                 "--overwrite (overwrite=True in Python)."
             )
         new = self._not_yet_here(files)
-        self.check(new, inputs)
+        self.check([name for name in files if name in new or name in OUTPUT_FILES], inputs)
         kept = {*files, CHECKPOINT} if self._has_this_jobs_search else {*files}
         self._write(new, replace(self._manifest, feasible=feasible, search_is_finished=is_finished))
         for name in self._our_files():

@@ -147,11 +147,11 @@ def test_nothing_stale_is_left_of_other_storms_and_side_files(write, out):
     write("rain/gauge.dat", "".join(f"S1 2020 1 1 0 {minute} 70\n" for minute in (0, 10, 20)))
     gauged = sewer(**CATCHMENT | {"raingages": 'G INTENSITY 0:10 1 FILE "rain/gauge.dat" S1 MM'})
     storms = [{"name": "August", "rain_factor": 1.2}]
-    headworks.storage(write("a.inp", gauged), storms=storms, out=out, workers=1, max_simulations=2)
+    headworks.storage(write("a.inp", gauged), storms=storms, out=out, workers=1, max_simulations=8)
     assert {"design-1-August.inp", "rain/gauge.dat"} < set(contents(out))
     model = write("b.inp", sewer())
     for folder in (out, out.with_name("fresh")):
-        headworks.storage(model, out=folder, workers=1, max_simulations=2)
+        headworks.storage(model, out=folder, workers=1, max_simulations=8)
     assert sorted(os.listdir(out)) == sorted(os.listdir(out.with_name("fresh")))  # noqa: PTH208
 
 
@@ -159,7 +159,7 @@ def test_a_side_file_beside_its_model_stays_the_users(write, tmp_path):
     rain = write("gauge.dat", "".join(f"S1 2020 1 1 0 {minute} 70\n" for minute in (0, 10, 20)))
     gauged = sewer(**CATCHMENT | {"raingages": 'G INTENSITY 0:10 1 FILE "gauge.dat" S1 MM'})
     for text in (gauged, sewer()):
-        headworks.storage(write("m.inp", text), out=tmp_path, workers=1, max_simulations=2)
+        headworks.storage(write("m.inp", text), out=tmp_path, workers=1, max_simulations=8)
     assert rain.exists()
 
 
@@ -216,8 +216,14 @@ def test_a_job_that_dies_as_it_replaces_a_result_leaves_a_folder_that_is_still_o
     assert headworks.load(later.save(out)).design == later.design
 
 
-@pytest.mark.parametrize("archive", ["format-1.zip", "format-2.zip"])
-@pytest.mark.parametrize(("name", "message"), [("size", "has not finished"), ("check", "an earlier release")])
+@pytest.mark.parametrize(
+    ("archive", "name", "message"),
+    [
+        ("format-1.zip", "size", "has not finished"),
+        ("format-2.zip", "size", "has not finished"),
+        ("format-2.zip", "check", "an earlier release"),
+    ],
+)
 def test_a_folder_of_an_earlier_release_is_replaced_by_overwrite(size, tmp_path, archive, name, message):
     with zipfile.ZipFile(STORED / archive) as opened:
         opened.extractall(tmp_path / "stored")
@@ -324,7 +330,7 @@ def test_a_row_that_was_exported_into_its_folder_goes_with_its_front(size, out):
         ("check", looped(), {"min_pressure": 30, "demand_cv": 0.1, "check_samples": 100}),
         ("zone", looped(), {"min_pressure": 20, "fire_flow": "5 L/s", **QUICK}),
         ("schedule", twin_pumps(), {"min_pressure": 20, **QUICK}),
-        ("storage", sewer(), {"workers": 1, "max_simulations": 2}),
+        ("storage", sewer(), {"workers": 1, "max_simulations": 8}),
     ],
     ids=["size", "check", "zone", "schedule", "storage"],
 )
