@@ -1,49 +1,24 @@
-"""Reading users' files, and decoding them so that encoding gives the same bytes back."""
+"""Reading users' files, as bytes and as text."""
 
-import codecs
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from .errors import InputError, did_you_mean
 
 LARGEST_FILE = 250_000_000  # bytes
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
-# The two bytes of an everyday character, in each of the Chinese code pages.
-_EVERYDAY = {"gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", "big5": rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]"}
-_CODE_PAGES = ["cp1252", "gb18030", "big5", "cp932", "cp949", "cp1251"]
-_MOSTLY = 0.8  # the share of everyday characters that tells a code page
-_SHORTEST_RUN = 1.5  # bytes outside ASCII in a row, on average, in text that is not Western
+# A few names cannot tell Windows-1252 from its neighbours, so those need --encoding. Latin-1 fits any bytes.
+_GUESSED = "utf_8 utf_16 utf_16_le utf_16_be utf_32 cp1252 cp1251 gb18030 big5 cp932 cp949 latin_1"
 
 
-@dataclass(frozen=True)
-class Encoding:
-    codec: str
-    mark: bytes = b""
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether ASCII takes more than a byte, which no engine reads."""
-        return self.codec.startswith(("utf-16", "utf-32"))
-
-    def encode(self, text: str) -> bytes:
-        return self.mark + text.encode(self.codec)
-
-
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = LARGEST_FILE) -> bytes:
     try:
         size = path.stat().st_size
-        if size > LARGEST_FILE:
+        if size > most:
             raise InputError(
-                f"{path}: at {size / 1e6:,.0f} MB it is beyond the limit of {LARGEST_FILE / 1e6:.0f} MB. "
+                f"{path}: at {size / 1e6:,.1f} MB it is beyond the limit of {most / 1e6:.0f} MB. "
                 "Check that it is the right file, or cut it down."
             )
         return path.read_bytes()
@@ -56,31 +31,21 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({reason}). Give the path of a readable file.") from None
 
 
-def decode(data: bytes, codec: str | None = None, name: str = "") -> tuple[str, Encoding]:
-    """The text, and an encoding that turns it into exactly these bytes again.
+def decode(data: bytes, codec: str | None = None, name: str = "") -> tuple[str, str]:
+    """The text without its byte-order mark, and its encoding. `name` is for messages.
 
-    `codec` is the encoding that the user names; a byte-order mark overrules it. `name` is for messages.
+    `codec` is the user's word for the files that are not Unicode, as a table may be though its model is not.
     """
-    if codec and not _marked(data):
-        return _decode_as(data, codec, name)
-    for encoding in _guesses(data):
-        try:
-            text = data[len(encoding.mark) :].decode(encoding.codec)
-        except UnicodeError:
-            continue
-        if encoding.encode(text) == data:
-            return text, encoding
-    # Any bytes are Latin-1 text.
-    mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
-    return data[len(mark) :].decode("latin-1"), Encoding("latin-1", mark)
-
-
-def _decode_as(data: bytes, codec: str, name: str) -> tuple[str, Encoding]:
-    encoding = Encoding(codecs.lookup(codec).name.removesuffix("-sig"))
-    if encoding.codec in ("utf-16", "utf-32"):  # the byte order is still to be told
-        return decode(data)
+    fitting = [
+        match.encoding for match in from_bytes(data, cp_isolation=_GUESSED.split(), threshold=math.inf)
+    ]
+    if fitting[0].startswith("utf"):
+        codec = fitting[0]
+    elif "utf_8" in fitting:  # which it hardly is by chance, however odd a column of pound signs looks
+        codec = "utf_8"
+    codec = (codec or fitting[0]).replace("_", "-")
     try:
-        return data.decode(encoding.codec), encoding
+        return data.decode(codec).removeprefix("\ufeff"), codec
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
@@ -89,51 +54,8 @@ def _decode_as(data: bytes, codec: str, name: str) -> tuple[str, Encoding]:
         ) from None
 
 
-def _guesses(data: bytes) -> Iterator[Encoding]:
-    """The likeliest first."""
-    if marked := _marked(data):
-        yield marked
-    if wide := _unmarked_wide(data):
-        yield wide
-    yield Encoding("utf-8")
-    yield Encoding(_code_page(data))
-
-
-def _marked(data: bytes) -> Encoding | None:
-    for mark, codec in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return Encoding(codec, mark)
-    return None
-
-
-def _unmarked_wide(data: bytes) -> Encoding | None:
-    """In UTF-16, every other byte of ASCII text is zero."""
-    beginning = data[:200].rstrip(b"\0")
-    even_zeros = beginning[::2].count(0)
-    odd_zeros = beginning[1::2].count(0)
-    if max(even_zeros, odd_zeros) <= len(beginning) / 4:
-        return None
-    return Encoding("utf-16-be" if even_zeros > odd_zeros else "utf-16-le")
-
-
-def _code_page(data: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # Western text has lone accents; the scripts of the other code pages come in runs.
-    runs = re.findall(rb"[\x80-\xff]+", data)
-    if sum(map(len, runs)) < _SHORTEST_RUN * len(runs):
-        return "cp1252"
-    # A model is nearly all digits, which would drown the few words that show the code page.
-    words = re.findall(rb"[^\s\0;,]+", b" ".join(line for line in data.splitlines() if not line.isascii()))
-    sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
-    # Statistics need more text than a few names, but everyday characters lie in a known range of each page.
-    characters = re.findall(rb"[\x81-\xfe].", sample)
-    counts = {
-        codec: sum(bool(re.match(everyday, character)) for character in characters)
-        for codec, everyday in _EVERYDAY.items()
-    }
-    likeliest = max(counts, key=lambda codec: counts[codec])
-    if counts[likeliest] > _MOSTLY * len(characters):
-        return likeliest
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+def guess_note(name: str, codec: str) -> str:
+    return (
+        f"{name} is not Unicode, and is read as {codec}. If its names look wrong, give --encoding, such as "
+        "cp1250 (Central European), cp1253 (Greek), cp1254 (Turkish) or gbk (Chinese)."
+    )

@@ -1,101 +1,112 @@
-"""The cells of a CSV file, a workbook or a DataFrame, and the numbers in them."""
+"""The cells of a table as they were saved, and those of a CSV file or a DataFrame."""
 
 import csv
+import datetime
 import io
 import math
+import numbers
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 
 from headworks.simulators.errors import InputError
-from headworks.simulators.text import LARGEST_FILE, decode
 
 Cell = str | float
 
-_MOST_CELLS = 20_000_000
-_SEPARATORS = ",;\t|"
-_XLSX_SIGNATURE = b"PK\x03\x04"
-_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_AMBIGUOUS_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: thousands or decimals?
-_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_DECORATION = re.compile(r"[\s'\u2019$€£¥]")
+LARGEST_TABLE = 50_000_000  # bytes
+MOST_ROWS = 500_000
+_MOST_CELLS = 10_000_000
+SEPARATORS = ",;\t|"
+_INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f\u2060"))
 
 
-class GridRow(NamedTuple):
-    number: int  # in the file
-    cells: list[Cell]
-
-    @property
-    def is_empty(self) -> bool:
-        return all(cell == "" for cell in self.cells)
+class Unreadable(str):
+    """A cell whose value is lost. Its text tells why, should the table need the cell."""
 
 
-class Grid(NamedTuple):
-    rows: list[GridRow]
-    separator: str = ""  # of a text file
+class Date(str):
+    """A cell that a spreadsheet holds as a date, which is what it makes of an ID such as 1-2."""
 
 
-def grids(data: bytes, path: Path, encoding: str | None = None) -> Iterator[Grid]:
-    """Each way of reading the file: a workbook's sheets, or text split at each of the usual separators."""
-    if data.startswith(_XLSX_SIGNATURE):
-        yield from _sheets(data, path)
-        return
-    if data.startswith(_XLS_SIGNATURE):
-        raise InputError(f"{path}: this is an old .xls workbook. Save it as .xlsx or CSV.")
-    text, guessed = decode(data)
-    if encoding and not guessed.codec.startswith("utf"):  # a table may be Unicode though its model is not
-        text = decode(data, encoding, str(path))[0]
-    text = text.replace("\0", "").replace("\x1a", "")
-    for separator in _SEPARATORS:
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-        try:
-            yield Grid([_row(reader.line_num, values) for values in reader], separator)
-        except csv.Error as error:
-            raise InputError(
-                f"{path}, line {reader.line_num}: {error}. Save the table as CSV or xlsx."
-            ) from None
+class Row(NamedTuple):
+    number: int  # of its first line, in the file
+    cells: dict[int, Cell]  # by position, without the empty ones
+    width: int = 0  # in a CSV file, the count of its cells with the empty ones
+    lines: tuple[str, ...] = ()  # in a CSV file, as they are written, if quotes join several
+    is_hidden: bool = False
 
 
-def grid_of_frame(frame: pd.DataFrame) -> Grid:
-    frame = frame.reset_index() if frame.index.name else frame
-    return _numbered([list(frame.columns), *frame.astype(object).to_numpy().tolist()], first=0)
+@dataclass(frozen=True)
+class Sheet:
+    name: str  # for messages
+    rows: Iterable[Row]  # without the empty ones
+    separator: str = ""  # of a CSV file
+
+    def place(self, row: Row) -> str:
+        return f"{self.name}, {'line' if self.separator else 'row'} {row.number}"
 
 
-def _sheets(data: bytes, path: Path) -> list[Grid]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
-            if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > LARGEST_FILE:
-                raise ValueError(f"unpacked, it is beyond the limit of {LARGEST_FILE / 1e6:.0f} MB")
-            book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
-        if any(sheet.max_row * sheet.max_column > _MOST_CELLS for sheet in book.worksheets):
-            raise ValueError(f"a sheet spans more than {_MOST_CELLS:,} cells")
-        return [_numbered(sheet.iter_rows(values_only=True), first=1) for sheet in book.worksheets]
-    except Exception as error:
-        # A damaged workbook fails in the zip, the XML or the library, each in its own way.
+def require_within(limit: int, count: int, what: str, name: str) -> None:
+    if count > limit:
         raise InputError(
-            f"{path}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
+            f"{name}: it has {count:,} {what}, beyond the limit of {limit:,}. Check that it is the right "
+            "file, or keep only the rows and columns that the study needs."
+        )
+
+
+def csv_sheet(text: str, separator: str, name: str) -> Sheet:
+    require_within(MOST_ROWS, max(text.count("\n"), text.count("\r")), "lines", name)
+    require_within(_MOST_CELLS, text.count(separator), "cells", name)
+    return Sheet(name, _csv_rows(text.translate(_INVISIBLE), separator, name), separator)
+
+
+def _csv_rows(text: str, separator: str, name: str) -> Iterator[Row]:
+    lines = io.StringIO(text, newline=None).readlines()
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    first = 0
+    try:
+        for values in reader:
+            joined = tuple(lines[first : reader.line_num]) if reader.line_num > first + 1 else ()
+            if (cells := cells_of(enumerate(values))) or joined:
+                yield Row(first + 1, cells, len(values), joined)
+            first = reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {first + 1}: this is no row of a table ({error}). Close any quote that opens "
+            "here, and save the table as CSV or xlsx."
         ) from None
 
 
-def _numbered(rows: Iterable[Iterable[object]], first: int) -> Grid:
-    return Grid([_row(number, values) for number, values in enumerate(rows, first)])
+def frame_sheet(frame: pd.DataFrame) -> Sheet:
+    name = "the DataFrame"
+    require_within(MOST_ROWS, len(frame), "rows", name)
+    require_within(_MOST_CELLS, frame.size, "cells", name)
+    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
+    values = (list(frame.columns), *frame.itertuples(index=False, name=None))
+    rows = (Row(number, cells_of(enumerate(row))) for number, row in enumerate(values))
+    return Sheet(name, [row for row in rows if row.cells])
 
 
-def _row(number: int, values: Iterable[object]) -> GridRow:
-    return GridRow(number, [_cell(value) for value in values])
+def cells_of(values: Iterable[tuple[int, object]]) -> dict[int, Cell]:
+    return {position: cell for position, value in values if (cell := _cell(value)) != ""}
 
 
 def _cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, Unreadable):
+        return value
+    if isinstance(value, str):
+        return (value if value.isascii() else value.translate(_INVISIBLE)).strip()
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return "" if math.isnan(value) else float(value)
-    return "" if value is None or value is pd.NA else str(value).strip().strip("\ufeff\u200b")
+    if isinstance(value, datetime.timedelta) and value >= datetime.timedelta(0):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    return Date(value) if isinstance(value, datetime.date) else str(value)
 
 
 def as_text(cell: Cell) -> str:
@@ -103,45 +114,3 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, float):
         return f"{cell:.15g}"
     return re.sub(r"""^'(?='*[=+\-@])|^="(.*)"$""", lambda match: match[1] or "", cell)
-
-
-def decimal_mark(cells: Iterable[Cell]) -> str | None:
-    """The mark that the unambiguous numbers agree on, if they do."""
-    marks = {_evident_mark(_DECORATION.sub("", cell)) for cell in cells if isinstance(cell, str)}
-    marks.discard(None)
-    return marks.pop() if len(marks) == 1 else None
-
-
-def as_number(cell: Cell, mark: str | None, separator: str) -> float:
-    """`mark` is the table's decimal mark, if it is known, and `separator` that of its cells."""
-    text = repr(cell) if isinstance(cell, float) else _without_local_style(cell, mark, separator)
-    if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-        raise InputError(f"'{cell}' is not a number. Write the number alone, with its unit in the header.")
-    return float(text)
-
-
-def _without_local_style(cell: str, mark: str | None, separator: str) -> str:
-    """With a decimal point, and with no currency sign or separator of thousands."""
-    text = _DECORATION.sub("", cell).replace("\u2212", "-")
-    mark = _evident_mark(text) or mark
-    ambiguous = _AMBIGUOUS_NUMBER.fullmatch(text)
-    if ambiguous and mark is None and (ambiguous[1] == "," or separator == ";"):
-        whole = text.replace(ambiguous[1], "")
-        raise InputError(
-            f"'{cell}' could be {whole} or {text.replace(',', '.')}. Write {whole}, or add a decimal."
-        )
-    decimal = mark or "."
-    thousands = "." if decimal == "," else ","
-    if re.fullmatch(rf"[-+]?\d{{1,3}}(\{thousands}\d{{2,3}})*\{thousands}\d{{3}}(\{decimal}\d*)?", text):
-        text = text.replace(thousands, "")
-    return text.replace(decimal, ".")
-
-
-def _evident_mark(text: str) -> str | None:
-    """The decimal mark, if this number alone shows it."""
-    marks = re.findall(r"[.,]", text)
-    if not marks or _AMBIGUOUS_NUMBER.fullmatch(text):
-        return None
-    if len(marks) > 1 and len(set(marks)) == 1:  # only a separator of thousands repeats
-        return "," if marks[0] == "." else "."
-    return str(marks[-1])

@@ -14,13 +14,15 @@ from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.errors import InputError, with_article
 from headworks.simulators.inp.geometry import Geometry, geometry_of
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
-from headworks.simulators.text import read_bytes
+from headworks.simulators.text import LARGEST_FILE, guess_note, read_bytes
 from headworks.simulators.units import Dimension, UnitSystem
 
 from ..studies.origin import Origin
+from .cells import LARGEST_TABLE
+from .columns import Column
 from .output import OUTPUT_FILES
 from .reference_system import placement_notes
-from .tables import Column, Table, read_table
+from .tables import Table, read_table
 
 
 class Inputs:
@@ -35,6 +37,7 @@ class Inputs:
         self.hashes: dict[str, str] = {}
         self.paths: list[Path] = [origin.file] if origin.file else []
         self.versions: dict[str, str] = {}  # of the engine and its package
+        self._ids: frozenset[str] = frozenset()
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -58,8 +61,8 @@ class Inputs:
         self, source: Path | pd.DataFrame, columns: Sequence[Column], notes_unused: bool = True
     ) -> Table:
         """`notes_unused` is for whether a column that is passed over deserves a note."""
-        content = source if isinstance(source, pd.DataFrame) else self._read(source)
-        table = read_table(content, columns, self.units, self.encoding)
+        content = source if isinstance(source, pd.DataFrame) else self._read(source, LARGEST_TABLE)
+        table = read_table(content, columns, self.units, self.encoding, self._ids)
         for title in table.unused if notes_unused else ():
             self.note(f"{table.name}: the column '{title}' is not used.")
         for text in table.notes:
@@ -77,12 +80,18 @@ class Inputs:
     def _geometry(self) -> Geometry:
         raise NotImplementedError
 
-    def _read(self, given: Path) -> tuple[Path, bytes]:
-        path = self.origin.path(given)
-        return path, self._read_and_hash(path, given.as_posix())
+    def _know_ids(self, ids: Sequence[str], model: Path, encoding: str) -> None:
+        self._ids = frozenset(ids)
+        if self.encoding is None and encoding != "utf-8" and not "".join(ids).isascii():
+            self.note(guess_note(str(model), encoding))
+            self.encoding = encoding  # so that the tables' IDs match, even if the guess is wrong
 
-    def _read_and_hash(self, path: Path, name: str) -> bytes:
-        data = read_bytes(path)
+    def _read(self, given: Path, most: int = LARGEST_FILE) -> tuple[Path, bytes]:
+        path = self.origin.path(given)
+        return path, self._read_and_hash(path, given.as_posix(), most)
+
+    def _read_and_hash(self, path: Path, name: str, most: int = LARGEST_FILE) -> bytes:
+        data = read_bytes(path, most)
         self.hashes[name] = hashlib.sha256(data).hexdigest()
         self.paths.append(path)
         return data
@@ -106,6 +115,9 @@ class SupplyInputs(Inputs):
         self.model: Model = parse_model(data, str(path), encoding)
         self.units = self.model.network.units
         self.notes = list(self.model.notes)
+        self._know_ids(
+            [*self.model.network.nodes, *self.model.network.links], path, self.model.document.encoding
+        )
         self.versions = {"epanet": self.model.engine_release, "wntr": version("wntr")}
 
     def _geometry(self) -> Geometry:
@@ -125,6 +137,9 @@ class SewerInputs(Inputs):
         self.sewer: SwmmModel = parse_sewer(data, path, encoding, self._read_side_file, OUTPUT_FILES)
         self.units = self.sewer.network.units
         self.notes = list(self.sewer.notes)
+        self._know_ids(
+            [*self.sewer.network.nodes, *self.sewer.network.links], path, self.sewer.document.encoding
+        )
         self.versions = {"swmm": self.sewer.engine_release, "pyswmm": version("pyswmm")}
 
     def _geometry(self) -> Geometry:

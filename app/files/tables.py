@@ -1,34 +1,30 @@
-"""Users' tables: columns found by their headers, values in SI."""
+"""The reader of users' tables. Each sheet, row and column is used, passed over with a note, or refused."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
+from itertools import chain, islice
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from headworks.simulators.errors import InputError
-from headworks.simulators.units import Dimension, UnitSystem, find_unit, hours, is_clock_time
+from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.text import decode, guess_note
+from headworks.simulators.units import UnitSystem, hours, is_clock_time
 
-from .cells import Cell, Grid, GridRow, as_number, as_text, decimal_mark, grid_of_frame, grids
+from .cells import SEPARATORS, Cell, Date, Row, Unreadable, as_text, cells_of, csv_sheet, frame_sheet
+from .columns import Column
+from .headers import Header, header_of, refuse_misspelling, words_of
+from .numbers import as_number, decimal_mark, looks_like_number
+from .workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheets_of
 
-_MOST_TITLE_ROWS = 20
-_MOST_ROWS = 1_000_000
-_LEADING_IN = re.compile(r"^in (?!per |(h|hr|hour)$)")  # as in "diameter in mm", but not "in per h"
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    holds: Dimension | Literal["text", "number", "price"]  # a price is per length
-    aliases: tuple[str, ...] = ()
-    required: bool = False
+_CHARACTERS_AROUND_HEADER = 100_000
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|N/D|N/B|Н/Д|\S+[!?]|#+)|Err:\d{3}", re.IGNORECASE)  # noqa: RUF001
+_DITTO_MARKS = ('"', '""', "''", "\u3003", "\u201d", "\u201c", "ditto")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class TableRow:
     """Its cells by the name of their column. Empty ones are left out."""
 
@@ -41,35 +37,8 @@ class TableRow:
 class Table:
     name: str
     records: list[TableRow] = field(default_factory=list)
-    units: dict[str, str] = field(default_factory=dict)  # as written after a plain number's header
     notes: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)  # the titles of the columns that are passed over
-
-
-class _Heading(NamedTuple):
-    column: Column
-    suffix: str  # what follows the column's name, such as a unit
-
-
-@dataclass(frozen=True)
-class _Header:
-    """A row of a grid, taken for the header."""
-
-    grid: Grid
-    index: int
-    headings: dict[int, _Heading]  # by position, of the titles that name a column
-
-    @property
-    def titles(self) -> list[Cell]:
-        return self.grid.rows[self.index].cells
-
-    @property
-    def rows_below(self) -> list[GridRow]:
-        return self.grid.rows[self.index + 1 :]
-
-    @property
-    def column_names(self) -> set[str]:
-        return {heading.column.name for heading in self.headings.values()}
 
 
 def read_table(
@@ -77,158 +46,237 @@ def read_table(
     columns: Sequence[Column],
     units: UnitSystem,
     encoding: str | None = None,
+    ids: Container[str] = (),
 ) -> Table:
+    """`ids` are those of the model's nodes and links, by which a row is told from a title or a remark."""
+    notes: list[str] = []
+    codec = "utf-8"
     if isinstance(source, pd.DataFrame):
-        table = Table("the DataFrame")
-        readings = [grid_of_frame(source)]
-    else:
-        path, data = source
-        table = Table(str(path))
-        readings = list(grids(data, path, encoding))
-    header = _find_header(table.name, readings, columns, units)
-    if (count := len(header.rows_below)) > _MOST_ROWS:
+        header = header_of(frame_sheet(source), columns)
+    elif source[1].startswith(XLSX_SIGNATURE):
+        header = _header_in_workbook(source[1], str(source[0]), columns, ids, notes)
+    elif source[1].startswith(XLS_SIGNATURE):
         raise InputError(
-            f"{table.name}: it has {count:,} rows, beyond the limit of {_MOST_ROWS:,}. Cut it down."
+            f"{source[0]}: this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV."
         )
-    _read_rows(table, header, _factors_to_si(table, header, columns, units))
+    else:
+        text, codec = decode(source[1], encoding, str(source[0]))
+        header = _header_in_text(text, str(source[0]), columns)
+    table = Table(header.sheet.name, notes=notes)
+    if header.missing:
+        shown = [column for column in columns if column.holds != "text" or column.required]
+        fault = (
+            f"no column is headed {' or '.join(header.missing)}" if header.row.cells else "the table is empty"
+        )
+        example = ",".join(column.example_title(units) for column in shown)
+        raise InputError(f"{table.name}: {fault}. It needs a header such as: {example}")
+
+    _Reader(table, header, ids).read(columns, units)
+    is_guessed = encoding is None and not codec.startswith("utf")
+    if is_guessed and not all(name.isascii() for row in table.records for name in row.text.values()):
+        table.notes.append(guess_note(table.name, codec))
     return table
 
 
-def _find_header(name: str, readings: list[Grid], columns: Sequence[Column], units: UnitSystem) -> _Header:
-    """The row that names the most columns, in whichever reading of the file."""
-    candidates = [
-        _Header(grid, index, _headings(row.cells, columns))
-        for grid in readings
-        for index, row in enumerate(grid.rows[:_MOST_TITLE_ROWS])
-    ]
-    header = max(candidates, key=lambda candidate: len(candidate.column_names), default=None)
-    missing = {column.name for column in columns if column.required}
-    if header:
-        missing -= header.column_names
-        if not missing:
-            return header
-    example = ",".join(
-        _example_title(column, units) for column in columns if column.holds != "text" or column.required
-    )
-    is_empty = all(row.is_empty for grid in readings for row in grid.rows)
-    fault = "the table is empty" if is_empty else f"no column is headed {' or '.join(sorted(missing))}"
-    raise InputError(f"{name}: {fault}. It needs a header such as: {example}")
+def _header_in_text(text: str, name: str, columns: Sequence[Column]) -> Header:
+    """The separator is the one that shows the most columns."""
+
+    def merit(separator: str) -> tuple[int, int, int]:
+        header = header_of(csv_sheet(text[:_CHARACTERS_AROUND_HEADER], separator, name), columns)
+        return -len(header.missing), len(header.headings), len(header.row.cells)
+
+    return header_of(csv_sheet(text, max(SEPARATORS, key=merit), name), columns)
 
 
-def _words(title: Cell) -> str:
-    """In lower case and without punctuation, so that MinPressure and min_pressure are alike."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(title)).lower()
-    return " ".join(re.sub(r"[_()\[\]{}:.,-]", " ", spaced).split())
-
-
-def _headings(titles: list[Cell], columns: Sequence[Column]) -> dict[int, _Heading]:
-    named = [(_words(name), column) for column in columns for name in (column.name, *column.aliases)]
-    named.sort(key=lambda pair: -len(pair[0]))  # the longest name that fits wins
-    headings = {}
-    for position, title in enumerate(map(_words, titles)):
-        for name, column in named:
-            match = re.fullmatch(rf"{re.escape(name)}\b\s*(.*)", title)
-            if match and not (column.holds == "text" and match[1]):
-                headings[position] = _Heading(column, match[1])
-                break
-    return headings
-
-
-def _example_title(column: Column, units: UnitSystem) -> str:
-    if column.holds == "price":
-        return f"{column.name}_per_{units.length.name}"
-    return column.name if column.holds in ("text", "number") else f"{column.name}_{units[column.holds].name}"
-
-
-def _factors_to_si(
-    table: Table, header: _Header, columns: Sequence[Column], units: UnitSystem
-) -> dict[int, float]:
-    """By position. What is assumed becomes a note of the table."""
-    factors = {}
-    title_of: dict[str, Cell] = {}
-    for position, title in enumerate(header.titles):
-        if position not in header.headings:
-            _refuse_misspelling(table.name, title, columns)
-            if title != "":
-                table.unused.append(str(title))
-            continue
-        heading = header.headings[position]
-        name = heading.column.name
-        if name in title_of:
-            raise InputError(
-                f"{table.name}: '{title_of[name]}' and '{title}' both give the {name}. Keep one."
-            )
-        title_of[name] = title
-        try:
-            factors[position] = _factor_to_si(table, heading, units)
-        except InputError as error:
-            raise InputError(f"{table.name}, column '{title}': {error}") from None
-    return factors
-
-
-def _refuse_misspelling(table_name: str, title: Cell, columns: Sequence[Column]) -> None:
-    names = [_words(column.name) for column in columns if column.holds != "text"]
-    for word_count in (2, 1):
-        beginning = " ".join(_words(title).split()[:word_count])
-        if similar := get_close_matches(beginning, names, n=1, cutoff=0.8):
-            raise InputError(
-                f"{table_name}: unknown column '{title}'. Did you mean '{similar[0].replace(' ', '_')}'?"
-            )
-
-
-def _factor_to_si(table: Table, heading: _Heading, units: UnitSystem) -> float:
-    column, suffix = heading
-    if column.holds in ("text", "number"):
-        table.units[column.name] = suffix
-        return 1.0
-    if column.holds == "price":
-        # Whatever stands before "per" is a currency, and money has no unit.
-        if length := re.search(r"(?:\bper\b|/)\s*(.+)|\b(m|ft)$", suffix):
-            return 1 / find_unit((length[1] or length[2]).replace("_", ""), "length").si
-        table.notes.append(
-            f"{table.name}: {column.name} names no length, and is read as per {units.length.name}."
+def _header_in_workbook(
+    data: bytes, name: str, columns: Sequence[Column], ids: Container[str], notes: list[str]
+) -> Header:
+    """The table must stand on one visible sheet alone."""
+    visible, hidden = sheets_of(data, name)
+    headers = [header_of(sheet, columns) for sheet in visible]
+    if not headers:
+        raise InputError(f"{name}: no sheet is visible. Unhide the one with the table.")
+    chosen = min(headers, key=lambda header: (len(header.missing), not header.row.cells))
+    others = [header for header in headers if header is not chosen and header.row.cells]
+    if chosen.missing:
+        for sheet in hidden:
+            if not header_of(sheet, columns).missing:
+                raise InputError(f"{sheet.name}: only this hidden sheet has the table. Unhide it to use it.")
+        return chosen
+    for other in others:
+        goes_on = not other.headings and any(
+            chosen.fits(row.cells, ids) for row in islice(other.sheet.rows, 1)
         )
-        return 1 / units.length.si
-    if not suffix and column.holds == "time":
-        return math.nan  # times such as 0:10 need no unit, and hours would be a poor guess for the others
-    if not suffix:
-        unit = units[column.holds]
-        table.notes.append(f"{table.name}: {column.name} names no unit, and is read in {unit.name}.")
-        return unit.si
-    return find_unit(_LEADING_IN.sub("", suffix).replace(" ", "_"), column.holds).si
+        if goes_on or not other.missing:
+            raise InputError(
+                f"{chosen.sheet.name} and{other.sheet.name.removeprefix(f'{name},')} both hold such a table. "
+                "Put all rows on one sheet, or hide or delete the sheet that is not meant."
+            )
+        notes.append(f"{other.sheet.name} is not used, as it has no column {other.missing[0]}.")
+    notes += [f"{sheet.name} is not used, as it is hidden." for sheet in hidden if sheet.rows]
+    return chosen
 
 
-def _read_rows(table: Table, header: _Header, factors: dict[int, float]) -> None:
-    rows = [row for row in header.rows_below if not row.is_empty and not str(row.cells[0]).startswith("# ")]
-    numeric = [position for position, heading in header.headings.items() if heading.column.holds != "text"]
-    mark = decimal_mark(_cell_at(row, position) for row in rows for position in numeric)
-    separator = header.grid.separator
-    for row in rows:
-        place = f"{table.name}, {'line' if separator else 'row'} {row.number}"
-        if any(cell != "" for cell in row.cells[len(header.titles) :]):
-            raise InputError(f"{place}: more cells than the header has. Put numbers with commas in quotes.")
-        record = TableRow(place, text={}, numbers={})
-        for position, (column, _) in header.headings.items():
-            cell = _cell_at(row, position)
-            if cell == "":
-                if column.required:
-                    raise InputError(f"{place}: the {column.name} is missing. Fill it in, or delete the row.")
-            elif column.holds == "text":
-                record.text[column.name] = as_text(cell)
-            elif column.holds == "time" and is_clock_time(str(cell)):
-                record.numbers[column.name] = round(3600 * hours(str(cell)))
-            elif math.isnan(factors[position]):
+class _Reader:
+    """Fills a table from the rows around its header."""
+
+    def __init__(self, table: Table, header: Header, ids: Container[str]) -> None:
+        self._table = table
+        self._header = header
+        self._ids = ids
+        self._place = header.sheet.place
+        self._numeric = [at for at, heading in header.headings.items() if heading.column.holds != "text"]
+
+    def read(self, columns: Sequence[Column], units: UnitSystem) -> None:
+        header = self._header
+        for row in (*header.above, header.row):
+            self._refuse_swallowed_rows(row)
+            if row is not header.row and header.fits(row.cells, self._ids):
                 raise InputError(
-                    f"{place}: the {column.name} has no unit. Head the column {column.name}_min or "
-                    f"{column.name}_h, or write times like 0:10."
+                    f"{self._place(row)}: this looks like a row of the table, but stands above its header. "
+                    "Move the header to the top, or delete the row."
                 )
-            else:
-                try:
-                    record.numbers[column.name] = as_number(cell, mark, separator) * factors[position]
-                except InputError as error:
-                    raise InputError(f"{place}, {column.name}: {error}") from None
-        table.records.append(record)
+        first = list(islice(header.below, 1))
+        row_of_units = first.pop().cells if first and self._holds_units(first[0]) else {}
+        factors = self._factors(row_of_units, columns, units)
+        rows = list(self._data_rows(chain(first, header.below)))
+        self._account_for_untitled_cells(rows)
+        mark = decimal_mark(row.cells.get(at, "") for row in rows for at in self._numeric)
+        self._table.records = [self._record(row, factors, mark) for row in rows]
+        self._note_rows([row for row in rows if row.is_hidden], "hidden rows are read like the others")
+
+    def _holds_units(self, row: Row) -> bool:
+        """Whether it is the header's second row, with words such as "L/s" under numbers' titles alone."""
+        header = self._header
+        said = {
+            at: words
+            for at, cell in row.cells.items()
+            if at in header.headings and cell != header.row.cells[at] and (words := words_of(cell))
+        }
+        are_words = not any(re.search(r"\b\d|#", words) for words in said.values())
+        return bool(said) and are_words and said.keys() <= set(self._numeric) and not row.lines
+
+    def _factors(
+        self, row_of_units: dict[int, Cell], columns: Sequence[Column], units: UnitSystem
+    ) -> dict[int, float]:
+        """By position, to SI. What is assumed becomes a note."""
+        table = self._table
+        factors = {}
+        title_of: dict[str, Cell] = {}
+        for position, title in self._header.row.cells.items():
+            if position not in self._header.headings:
+                refuse_misspelling(table.name, title, columns)
+                table.unused.append(as_text(title))
+                continue
+            column, unit = self._header.headings[position]
+            if column.name in title_of:
+                raise InputError(
+                    f"{table.name}: '{title_of[column.name]}' and '{title}' both give the {column.name}. "
+                    "Keep one."
+                )
+            title_of[column.name] = title
+            if (below := row_of_units.get(position, title)) != title and words_of(below) != unit:
+                unit = f"{unit} {words_of(below)}".strip()
+            try:
+                factors[position], assumed = column.factor_to_si(unit, units)
+            except InputError as error:
+                raise InputError(f"{table.name}, column '{title}': {error}") from None
+            if assumed:
+                table.notes.append(f"{table.name}: {column.name} {assumed}.")
+        return factors
+
+    def _data_rows(self, rows: Iterator[Row]) -> Iterator[Row]:
+        remarks = []
+        for row in rows:
+            self._refuse_swallowed_rows(row)
+            is_remark = re.match(r"#(\s|$)", str(row.cells.get(0))) and not self._header.fits(
+                row.cells, self._ids
+            )
+            if is_remark:
+                remarks.append(row)
+            elif row.cells and row.cells != self._header.row.cells:  # joined files repeat their header
+                yield row
+        self._note_rows(remarks, "rows that begin with '# ' are remarks, and are not used")
+
+    def _refuse_swallowed_rows(self, row: Row) -> None:
+        """A stray quote, such as a ditto mark, makes one cell of all that follows it up to the next quote."""
+        separator = self._header.sheet.separator
+        for number, line in enumerate(row.lines[1:], row.number + 1):
+            cells = cells_of(enumerate(line.replace('"', "").split(separator)))
+            is_ditto = '"' in map(str.strip, row.lines[0].split(separator))
+            if (cells and is_ditto) or self._header.fits(cells, self._ids):
+                raise InputError(
+                    f"{self._place(row)}: a quote mark opens here and takes line {number} into one cell. "
+                    "Delete the mark, or write out what it stands for."
+                )
+
+    def _account_for_untitled_cells(self, rows: list[Row]) -> None:
+        """In a CSV file they may be what a comma has split from a number, which moves the later cells on."""
+        header = self._header.row
+        usual_width = max(header.width, min((row.width for row in rows), default=0))
+        has_commas = self._header.sheet.separator == ","
+        untitled = []
+        for row in rows:
+            extra = [at for at in row.cells if at not in header.cells]
+            after_numbers = [at + 1 for at in self._numeric if str(row.cells.get(at + 1, "")).isdecimal()]
+            is_split = has_commas and any(at in extra or row.width > usual_width for at in after_numbers)
+            if is_split or (header.width and max(extra, default=0) >= header.width):
+                raise InputError(
+                    f"{self._place(row)}: more cells than the header has. Put numbers with commas in quotes, "
+                    "or give each column a title."
+                )
+            if extra:
+                untitled.append(row)
+        self._note_rows(untitled, "cells under no title are not used")
+
+    def _record(self, row: Row, factors: dict[int, float], mark: str | None) -> TableRow:
+        record = TableRow(self._place(row), text={}, numbers={})
+        for position, (column, _) in self._header.headings.items():
+            cell = row.cells.get(position)
+            if cell is None:
+                if column.required:
+                    raise InputError(
+                        f"{record.place}: the {column.name} is missing. Fill it in, or delete the row."
+                    )
+                continue
+            try:
+                self._refuse_lost_value(cell)
+                if column.holds == "text":
+                    record.text[column.name] = as_text(cell)
+                else:
+                    record.numbers[column.name] = _in_si(cell, column, factors[position], mark)
+            except InputError as error:
+                raise InputError(f"{record.place}, {column.name}: {error}") from None
+        return record
+
+    def _refuse_lost_value(self, cell: Cell) -> None:
+        if isinstance(cell, float) or cell in self._ids:
+            return
+        if isinstance(cell, Unreadable):
+            raise InputError(f"{cell}.")
+        if isinstance(cell, Date):
+            raise InputError(f"the spreadsheet has made a date of this cell, {cell}. Enter it again as text.")
+        if _SPREADSHEET_ERROR.fullmatch(cell):
+            raise InputError(f"'{cell}' is a spreadsheet's error. Correct the formula, or type the value.")
+        if cell.lower() in _DITTO_MARKS:
+            raise InputError("this is a ditto mark. Write out what it stands for.")
+
+    def _note_rows(self, rows: list[Row], fact: str) -> None:
+        if rows:
+            numbers = some_of(str(row.number) for row in rows)
+            self._table.notes.append(f"{self._table.name}: {fact}: {numbers}.")
 
 
-def _cell_at(row: GridRow, position: int) -> Cell:
-    return row.cells[position] if position < len(row.cells) else ""
+def _in_si(cell: Cell, column: Column, factor: float, mark: str | None) -> float:
+    if column.holds == "time" and is_clock_time(str(cell)):
+        if factor < 3600:
+            raise InputError(
+                f"'{cell}' is hours and minutes, but the header names another unit. Write a plain number, or "
+                f"head the column {column.name} alone."
+            )
+        return round(3600 * hours(str(cell)))
+    if math.isnan(factor) and looks_like_number(cell):
+        raise InputError(
+            f"it has no unit. Head the column {column.name}_min or {column.name}_h, or write times like 0:10."
+        )
+    return as_number(cell, mark, column.most / factor) * factor

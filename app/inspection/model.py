@@ -43,7 +43,7 @@ def inspect_model(
     else:
         record = supply.record_of(model, progress)
         details = supply.lines_of(record, model.network.units)
-    record = {"file": str(path), "encoding": model.document.encoding.codec} | record
+    record = {"file": str(path), "encoding": model.document.encoding} | record
     record["problems"] += _map_problems(model)
     return Inspection(model.network, record, _text_of(record, details))
 

@@ -265,7 +265,7 @@ def seconds_to_recheck(problem: StorageProblem, workers: int, is_first: bool = T
 def written_file(problem: StorageProblem, storm: Storm, measures: Measures) -> Document:
     """The design in that storm, as it is read back from its file."""
     document = problem.written(measures, storm)
-    return Document.from_bytes(document.to_bytes(), document.encoding.codec)
+    return Document.from_bytes(document.to_bytes(), document.encoding)
 
 
 def _kinds_of_recheck(problem: StorageProblem) -> list[RunKind]:

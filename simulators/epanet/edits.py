@@ -100,8 +100,8 @@ def parallel_names(model: "Model", pipes: list[str]) -> list[str]:
 
 def new_id(model: "Model", stem: str, suffix: str, taken: set[str]) -> str:
     """`taken` holds IDs in upper case, and gets the new one."""
-    encode = model.document.encoding.encode
-    return unused_name(stem, suffix, taken, lambda name: len(encode(name)) <= _LONGEST_ID)
+    encoding = model.document.encoding
+    return unused_name(stem, suffix, taken, lambda name: len(name.encode(encoding)) <= _LONGEST_ID)
 
 
 def _size_fields(row: Row, size: PipeSize, unit: float) -> dict[int, str]:

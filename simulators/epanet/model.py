@@ -48,7 +48,7 @@ def read_model(path: Path) -> Model:
 
 
 def parse_model(data: bytes, name: str, encoding: str | None = None) -> Model:
-    document, notes = readable(Document.from_bytes(data, encoding, name), "EPANET", name)
+    document, notes = readable(data, encoding, "EPANET", name)
     _require_epanet(document, name)
     saved = [row for row in _hydraulics_rows(document) if row.word(1).startswith("USE")]
     if saved:
@@ -143,7 +143,7 @@ def _stray_map_rows(document: Document) -> list[Row]:
 
 def _explain(refusal: RefusedError, document: Document, name: str) -> str:
     """EPANET's own errors, each with the number of the line that it quotes."""
-    report = [line.strip() for line in refusal.report.decode(document.encoding.codec, "replace").splitlines()]
+    report = [line.strip() for line in refusal.report.decode(document.encoding, "replace").splitlines()]
     line_numbers: dict[tuple[str, ...], int] = {}
     for number, line in enumerate(document.lines, start=1):
         line_numbers[tuple(line.split())] = number  # of two equal lines, the second is the duplicate

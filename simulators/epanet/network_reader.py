@@ -188,7 +188,7 @@ class _Reader:
         return self._project.real("EN_getoption", code)
 
     def _names(self, function: str, elements: range) -> tuple[str, ...]:
-        codec = self._document.encoding.codec
+        codec = self._document.encoding
         return tuple(self._project.name(function, element).decode(codec, "replace") for element in elements)
 
     def _integers(self, function: str, elements: range) -> Ints:

@@ -121,7 +121,7 @@ def _opposite_rules(model: Model, rule: RuleRows, actions: list[Row], taken: set
     lines = []
     for group in groups:
         name = unused_name(
-            rule.name, "_ELSE", taken, lambda name: len(document.encoding.encode(name)) <= _LONGEST_ID
+            rule.name, "_ELSE", taken, lambda name: len(name.encode(document.encoding)) <= _LONGEST_ID
         )
         lines += ["", f"RULE {quoted(name)}"]
         for row in group:

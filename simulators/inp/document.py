@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
-from ..text import Encoding, decode
+from ..text import decode
 from .sections import section_name
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\n|\r)|[^\r\n]+")
@@ -45,15 +45,22 @@ class Row:
 @dataclass(frozen=True)
 class Document:
     lines: tuple[str, ...]
-    encoding: Encoding
+    encoding: str
 
     @classmethod
     def from_bytes(cls, data: bytes, codec: str | None = None, name: str = "") -> "Document":
-        text, encoding = decode(data, codec, name)
-        return cls(tuple(_LINE.findall(text)), encoding)
+        """Without what no engine reads: a byte-order mark, wide characters, lines that end in a lone CR."""
+        text, codec = decode(data, codec, name)
+        if codec.startswith("utf"):
+            codec = "utf-8"
+        elif (
+            text.encode(codec) != data
+        ):  # Big5 and Shift JIS have some characters twice, and no byte may change
+            text, codec = data.decode("latin-1"), "latin-1"
+        return cls(tuple(line + "\n" if line.endswith("\r") else line for line in _LINE.findall(text)), codec)
 
     def to_bytes(self) -> bytes:
-        return self.encoding.encode("".join(self.lines))
+        return "".join(self.lines).encode(self.encoding)
 
     @cached_property
     def _spans(self) -> dict[str, list[range]]:
@@ -145,11 +152,6 @@ class Document:
 
     def commented_out(self, rows: Sequence[Row]) -> "Document":
         return self.edited({row.index: ";" + self.lines[row.index] for row in rows}) if rows else self
-
-    def readable_by_engines(self) -> "Document":
-        """Without what no engine reads: a byte-order mark, wide characters, lines that end in a lone CR."""
-        lines = tuple(line + "\n" if line.endswith("\r") else line for line in self.lines)
-        return Document(lines, Encoding("utf-8" if self.encoding.is_wide else self.encoding.codec))
 
 
 def with_fields(line: str, values: Mapping[int, str]) -> str:

@@ -13,20 +13,20 @@ def is_swmm(document: Document) -> bool:
     return bool(_SWMM_SECTIONS & set(document.sections)) and "PIPES" not in document.sections
 
 
-def readable(original: Document, engine: str, name: str) -> tuple[Document, list[str]]:
+def readable(data: bytes, encoding: str | None, engine: str, name: str) -> tuple[Document, list[str]]:
     """The document as the engine can read it, and a note if that is another."""
-    lines = sum(map(original.line_count, _ELEMENT_SECTIONS))
+    document = Document.from_bytes(data, encoding, name)
+    lines = sum(map(document.line_count, _ELEMENT_SECTIONS))
     if lines > MOST_ELEMENTS:
         raise InputError(
             f"{name}: its nodes and links take {lines:,} lines, beyond the limit of {MOST_ELEMENTS:,}. "
             "Study a part of the network, or a skeleton of it."
         )
-    document = original.readable_by_engines()
-    if document == original:
+    if document.to_bytes() == data:
         return document, []
     note = (
         f"{engine} cannot read this file's byte-order mark, wide characters or line ends, "
-        f"so the design is saved as plain {document.encoding.codec} text."
+        f"so the design is saved as plain {document.encoding} text."
     )
     return document, [note]
 

@@ -83,7 +83,7 @@ def parse_sewer(
     outputs: Iterable[str] = (),
 ) -> SwmmModel:
     """`read` fetches a side file. `outputs` are names that a side file may not have in an output folder."""
-    document, notes = readable(Document.from_bytes(data, encoding, str(path)), "SWMM", str(path))
+    document, notes = readable(data, encoding, "SWMM", str(path))
     _require_swmm(document, path)
     if quoted_names := _quoted_names(document):
         document = _unquoted(document, quoted_names)

@@ -63,7 +63,7 @@ def _stations(data: bytes, document: Document) -> Iterator[tuple[str, _Station]]
     _, count = _HEADER.unpack_from(data)
     headers = data[_HEADER.size : _HEADER.size + count * _STATION_HEADER.size]
     for name, step, first, last in _STATION_HEADER.iter_unpack(headers):
-        yield name.partition(b"\0")[0].decode(document.encoding.codec), _Station(step, data[first:last])
+        yield name.partition(b"\0")[0].decode(document.encoding), _Station(step, data[first:last])
 
 
 def _readings_in_period(station: _Station, document: Document) -> list[str]:

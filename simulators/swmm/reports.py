@@ -87,4 +87,4 @@ def _depth_in_file(row: Row, kind: str) -> float:
 
 
 def _lines(report: bytes, document: Document) -> list[str]:
-    return [" ".join(line.split()) for line in report.decode(document.encoding.codec, "replace").splitlines()]
+    return [" ".join(line.split()) for line in report.decode(document.encoding, "replace").splitlines()]

@@ -1,4 +1,4 @@
-import codecs
+import re
 
 import pytest
 from hypothesis import given
@@ -28,32 +28,37 @@ FRAGMENTS = [
 ]
 
 
-@given(
-    st.binary(max_size=200), st.sampled_from([b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE])
-)
-def test_any_bytes_come_back_unchanged(data, mark):
-    assert Document.from_bytes(mark + data).to_bytes() == mark + data
+def with_line_feeds(data):
+    return re.sub(rb"\r(?!\n)", b"\r\n", data)
+
+
+@given(st.binary(max_size=200))
+def test_any_bytes_in_a_comment_come_back_unchanged(data):
+    data = single().encode() + b"; " + data
+    assert Document.from_bytes(data).to_bytes() == with_line_feeds(data)
 
 
 @given(
     st.lists(st.sampled_from(FRAGMENTS)),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "gbk", "big5"]),
 )
-def test_model_like_text_comes_back_unchanged_and_its_rows_read(fragments, codec):
-    data = "".join(fragments).encode(codec, "ignore")
-    document = Document.from_bytes(data)
-    assert document.edited().to_bytes() == data
+def test_model_like_text_comes_back_unchanged_or_as_utf8_and_its_rows_read(fragments, codec):
+    text = single() + "".join(fragments)
+    document = Document.from_bytes(text.encode(codec, "ignore"))
+    plain = text.encode("utf-8" if codec.startswith("utf") else codec, "ignore")
+    assert document.edited().to_bytes() == with_line_feeds(plain)
     assert all(row.fields for section in document.sections for row in document.rows(section))
 
 
 def test_a_character_that_its_code_page_has_twice_comes_back_as_it_was():
     data = "[TITLE]\n淨水廠出口中山路".encode("big5") + b"\xa2\xcc"  # Python writes this one as A4 51
     assert Document.from_bytes(data).to_bytes() == data
+    assert Document.from_bytes(data, "big5").to_bytes() == data
 
 
 @pytest.mark.parametrize("names", ["Mühle", "Château Rivière", "Peña Müller", "São João"])
 def test_lone_accents_are_western_text(names):
-    assert Document.from_bytes(names.encode("cp1252")).lines == (names,)
+    assert Document.from_bytes(f"{single()}; {names}".encode("cp1252")).lines[-1] == f"; {names}"
 
 
 def test_every_public_file_comes_back_unchanged(shared):

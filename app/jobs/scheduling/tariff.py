@@ -12,8 +12,9 @@ from headworks.simulators.epanet.tariff import demand_charge_of, tariff_of
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.units import DAY, clock
 
+from ...files.columns import CARBON, ENERGY_PRICE, Column
 from ...files.inputs import SupplyInputs
-from ...files.tables import Column, Table, TableRow
+from ...files.tables import Table, TableRow
 from ...studies.elements import pumps_of
 from .study import TariffKeys
 
@@ -21,13 +22,12 @@ _DAY = int(DAY)
 _COLUMNS = (
     Column("from", "text", ("from h", "from time", "start", "start h", "start time", "begin"), required=True),
     Column("to", "text", ("to h", "to time", "until", "end", "end h", "end time"), required=True),
-    Column("price", "number", ("rate", "cost", "tariff")),
-    Column("carbon", "number", ("co2", "co2e", "carbon intensity")),
+    Column("price", ENERGY_PRICE, ("rate", "cost", "tariff")),
+    Column("carbon", CARBON, ("co2", "co2e", "carbon intensity")),
     Column("pump", "text", ("pump id", "link")),
 )
 _TIME_OF_DAY = re.compile(r"(\d\d?)(?::([0-5]\d)(?::00)?)?(?:\.0+)?\s*(?:([ap])\.?m\.?|h)?", re.IGNORECASE)
 _DECIMAL_HOURS = re.compile(r"\d\d?[.,](5|25|75)0*")
-_SPREADSHEET_MIDNIGHT = re.compile(r"1 day, 0:00:00|1900-01-01 00:00:00")  # what becomes of 24:00
 
 
 class _Band(NamedTuple):
@@ -106,10 +106,7 @@ def _listed_rates(table: Table, inputs: SupplyInputs, horizon: int) -> dict[str,
             f"{table.name}: it has no rows for {some_of(unpriced)}. Add them, or rows that name no pump."
         )
     by_pump = [days.get(name) or days[""] for name in names]
-    return {
-        column: _over_the_run(by_pump, column, _factor_of(table, column), network, horizon)
-        for column in columns
-    }
+    return {column: _over_the_run(by_pump, column, network, horizon) for column in columns}
 
 
 def _whole_day(rows: list[TableRow], table_name: str, pump: str) -> list[_Band]:
@@ -144,9 +141,7 @@ def _whole_day(rows: list[TableRow], table_name: str, pump: str) -> list[_Band]:
 def _time_of_day(row: TableRow, column: str) -> int:
     text = row.text[column]
     seconds = None
-    if _SPREADSHEET_MIDNIGHT.fullmatch(text):
-        seconds = _DAY
-    elif _DECIMAL_HOURS.fullmatch(text):
+    if _DECIMAL_HOURS.fullmatch(text):
         seconds = round(3600 * float(text.replace(",", ".")))
     elif (match := _TIME_OF_DAY.fullmatch(text)) and not (match[3] and int(match[1]) > 12):
         hour = int(match[1]) % 12 + 12 * (match[3].lower() == "p") if match[3] else int(match[1])
@@ -158,20 +153,7 @@ def _time_of_day(row: TableRow, column: str) -> int:
     return seconds
 
 
-def _factor_of(table: Table, column: str) -> float:
-    """To an amount for each kWh, in kg for carbon. The header may say per MWh, and grams or tonnes."""
-    words = set(re.split(r"[\s/]+", table.units.get(column, "")))
-    factor = 1e-3 if "mwh" in words else 1.0
-    if column == "carbon" and words & {"g", "gco2", "gco2e", "grams"}:
-        factor *= 1e-3
-    if column == "carbon" and words & {"t", "tco2", "tco2e", "tonnes"}:
-        factor *= 1e3
-    return factor
-
-
-def _over_the_run(
-    by_pump: list[list[_Band]], column: str, factor: float, network: Network, horizon: int
-) -> Rates:
+def _over_the_run(by_pump: list[list[_Band]], column: str, network: Network, horizon: int) -> Rates:
     """The table is by the clock, and the run begins at the model's Start ClockTime."""
     changes = np.unique([band.begins for bands in by_pump for band in bands])
     in_one_day = np.unique(np.append((changes - network.clock_start) % _DAY, 0))
@@ -180,5 +162,5 @@ def _over_the_run(
     values = []
     for bands in by_pump:
         in_force = np.searchsorted([band.begins for band in bands], clock_times, side="right") - 1
-        values.append(np.array([band.row.numbers[column] for band in bands])[in_force] * factor)
+        values.append(np.array([band.row.numbers[column] for band in bands])[in_force])
     return Rates.of(begins, np.array(values).T)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Dimension, UnitSystem
 
+from ...files.columns import Column
 from ...files.inputs import SupplyInputs
-from ...files.tables import Column
 from ...studies.elements import junctions_of
 from ...studies.service_keys import FIRE_FLOWS, FIRE_PRESSURES
 from ...studies.values import Quantity, TableSource

@@ -12,8 +12,8 @@ from headworks.simulators.epanet.run import Run, least_end_levels
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Dimension, UnitSystem
 
+from ...files.columns import Column
 from ...files.inputs import SupplyInputs
-from ...files.tables import Column
 from ...studies.elements import Elements, junctions_of, pipes_of
 from ...studies.values import Quantity, TableSource
 

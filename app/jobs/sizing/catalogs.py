@@ -12,7 +12,7 @@ from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.errors import InputError, some_of
 
-from ...files.catalog import CATALOG_COLUMNS
+from ...files.catalog import catalog_columns
 from ...files.inputs import SupplyInputs
 from ...files.tables import Table, TableRow, read_table
 from ...studies.elements import pipes_of
@@ -23,7 +23,6 @@ _SMALLEST_DIAMETER = 0.005  # metres
 _LARGEST_DIAMETER = 10.0
 _SAME_DIAMETER = 1e-6
 _SUSPECT_FACTOR = 5  # a model's typical pipe this far outside the catalog suggests a wrong unit
-_METRES_PER_UNIT = {"mm": 1e-3, "m": 1.0, "in": 0.0254, "ft": 0.3048}
 
 
 class _RoughnessRange(NamedTuple):
@@ -156,20 +155,19 @@ def _read_catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> l
             "No catalog was given, so sizes and prices are illustrative. Give your own for a real cost."
         )
         path = illustrative_catalog(network)
-        table = read_table((path, path.read_bytes()), CATALOG_COLUMNS, network.units)
+        table = read_table((path, path.read_bytes()), catalog_columns(network), network.units)
     else:
-        table = inputs.table(source, CATALOG_COLUMNS)
+        table = inputs.table(source, catalog_columns(network))
     if not table.records:
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
         )
-    roughness_scale = _roughness_scale(table, network)
-    catalog = [_catalog_pipe(row, roughness_scale, network) for row in table.records]
+    catalog = [_catalog_pipe(row, network) for row in table.records]
     _note_suspect_units(table, catalog, inputs)
     return sorted(dict.fromkeys(catalog), key=lambda pipe: (pipe.diameter, pipe.price))
 
 
-def _catalog_pipe(row: TableRow, roughness_scale: float, network: Network) -> CatalogPipe:
+def _catalog_pipe(row: TableRow, network: Network) -> CatalogPipe:
     diameter = row.numbers["diameter"]
     if diameter == 0:
         raise InputError(
@@ -185,7 +183,7 @@ def _catalog_pipe(row: TableRow, roughness_scale: float, network: Network) -> Ca
         raise InputError(f"{row.place}: the cost is negative. Give a price of zero or more.")
     roughness = None
     if "roughness" in row.numbers:
-        roughness = row.numbers["roughness"] * roughness_scale
+        roughness = row.numbers["roughness"]
         plausible = _PLAUSIBLE_ROUGHNESS[network.formula]
         if not plausible.least <= roughness <= plausible.most:
             raise InputError(
@@ -193,14 +191,6 @@ def _catalog_pipe(row: TableRow, roughness_scale: float, network: Network) -> Ca
                 f"model. Give {plausible.meaning}."
             )
     return CatalogPipe(diameter, price, roughness, row.text.get("name", ""))
-
-
-def _roughness_scale(table: Table, network: Network) -> float:
-    """Only a Darcy-Weisbach height has a unit; the model's is mm or thousandths of a foot."""
-    unit = table.units.get("roughness", "")
-    if network.formula != Formula.DARCY_WEISBACH or unit not in _METRES_PER_UNIT:
-        return 1.0
-    return _METRES_PER_UNIT[unit] / (network.units.length.si / 1000)
 
 
 def _note_suspect_units(table: Table, catalog: list[CatalogPipe], inputs: SupplyInputs) -> None:

@@ -12,7 +12,7 @@ from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.link_changes import barrels_of, is_round, lent_by_orifice, room_for_orifice
 from headworks.simulators.swmm.network import SewerNetwork
 
-from ...files.catalog import CATALOG_COLUMNS
+from ...files.catalog import catalog_columns
 from ...files.inputs import SewerInputs
 from ...files.tables import TableRow, read_table
 from ...studies.elements import of_kind
@@ -100,9 +100,9 @@ def _catalog(keys: ConduitKeys, inputs: SewerInputs) -> list[_CatalogPipe]:
             "No catalog was given, so the conduits' sizes and prices are illustrative. Give your own."
         )
         path = illustrative_catalog(network)
-        table = read_table((path, path.read_bytes()), CATALOG_COLUMNS, network.units)
+        table = read_table((path, path.read_bytes()), catalog_columns(), network.units)
     else:
-        table = inputs.table(keys.catalog, CATALOG_COLUMNS)
+        table = inputs.table(keys.catalog, catalog_columns())
     if not table.records:
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."

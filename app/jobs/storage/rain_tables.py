@@ -11,13 +11,14 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.swmm.storms import Hyetograph
 
+from ...files.columns import YEARS, Column
 from ...files.inputs import SewerInputs
-from ...files.tables import Column, Table, TableRow
+from ...files.tables import Table, TableRow
 
 _INTENSITY = Column("intensity", "rain intensity", ("rain intensity", "rainfall intensity"))
 _DEPTH = Column("depth", "rainfall", ("rain depth", "rainfall depth"))
 _DURATION = Column("duration", "time", required=True)
-_RETURN_PERIOD = Column("return_period", "number")
+_RETURN_PERIOD = Column("return_period", YEARS)
 _TIME = Column("time", "time", ("elapsed time",), required=True)
 
 _BY_PERIOD = (
@@ -41,7 +42,7 @@ def depth_duration_curve(
     if return_period and table.unused:
         years = f"{return_period:g}"
         hint = f"None is headed for {years} years, like {years}yr_mm_per_h: {some_of(table.unused)}."
-    _require_rain(table, hint)
+    _require_rain(table, hint, inputs)
     rows = sorted(_rows_of_period(table, return_period), key=lambda row: row.numbers["duration"])
     if rows[0].numbers["duration"] < 1:
         raise InputError(f"{rows[0].place}: a rain must last some time. Delete the row, or correct it.")
@@ -71,7 +72,7 @@ def depth_duration_curve(
 def hyetograph_of(source: Path | pd.DataFrame, inputs: SewerInputs) -> Hyetograph:
     """A row's rain falls from its time until the next row's. The last is as long as the one before."""
     table = inputs.table(source, (_TIME, _INTENSITY, _DEPTH))
-    _require_rain(table, "")
+    _require_rain(table, "", inputs)
     rows = table.records
     if len(rows) < 2:
         raise InputError(
@@ -99,7 +100,9 @@ def _titles_of(return_period: float) -> tuple[str, ...]:
     return (f"T{years}", *(f"{years}{gap}{word}" for word in _YEARS for gap in ("", " ")))
 
 
-def _require_rain(table: Table, hint: str) -> None:
+def _require_rain(table: Table, hint: str, inputs: SewerInputs) -> None:
+    if any({"intensity", "depth"} <= set(row.numbers) for row in table.records):
+        inputs.note(f"{table.name}: where a row has both an intensity and a depth, the depth is not used.")
     if not any({"intensity", "depth"} & set(row.numbers) for row in table.records):
         raise InputError(
             f"{table.name}: it gives no rain. It needs rows with a column such as intensity_mm_per_h or "
@@ -111,6 +114,9 @@ def _rows_of_period(table: Table, return_period: float | None) -> list[TableRow]
     periods = sorted(
         {row.numbers["return_period"] for row in table.records if "return_period" in row.numbers}
     )
+    for row in table.records if len(periods) > 1 else ():
+        if "return_period" not in row.numbers:
+            raise InputError(f"{row.place}: the return_period is missing. Fill it in on every row.")
     if not periods or (len(periods) == 1 and return_period is None):
         return table.records
     if return_period not in periods:
@@ -122,7 +128,6 @@ def _rows_of_period(table: Table, return_period: float | None) -> list[TableRow]
 
 
 def _depth_in(row: TableRow, seconds: float) -> float:
-    """An intensity comes first, where the row has both."""
     numbers = row.numbers
     if "intensity" not in numbers and "depth" not in numbers:
         raise InputError(f"{row.place}: the rain is missing. Fill it in, or delete the row.")

@@ -5,14 +5,15 @@ import math
 from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.network import SewerNetwork
 
+from ...files.columns import MONEY, MONEY_PER_M3, Amount, Column
 from ...files.inputs import SewerInputs
-from ...files.tables import Column
 from ...studies.elements import Elements
 from ...studies.values import Quantity
 from .study import StorageStudy
 
 SiteRow = dict[str, float]  # by column, in SI, without the empty cells
 
+_GREATEST_EXPONENT = 3
 _COLUMNS = (
     Column("node", "text", ("site", "junction", "id", "node id"), required=True),
     Column("min_volume", "volume", ("minimum volume",)),
@@ -21,12 +22,11 @@ _COLUMNS = (
     Column("max_depth", "length", ("maximum depth",)),
     Column("min_orifice", "diameter", ("minimum orifice",)),
     Column("max_orifice", "diameter", ("maximum orifice",)),
-    Column("fixed_cost", "number"),
-    Column("cost_coefficient", "number"),
-    Column("cost_exponent", "number"),
+    Column("fixed_cost", MONEY),
+    Column("cost_coefficient", MONEY_PER_M3),
+    Column("cost_exponent", Amount("An exponent has no unit.", most=_GREATEST_EXPONENT)),
 )
 _WIDEST_PLAUSIBLE_ORIFICE = 20.0  # metres
-_GREATEST_EXPONENT = 3
 
 
 def site_rows(study: StorageStudy, inputs: SewerInputs) -> dict[int, SiteRow]:

@@ -21,8 +21,8 @@ from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.units import DAY, hours
 
+from ...files.columns import Column
 from ...files.inputs import SupplyInputs
-from ...files.tables import Column
 from ...report.layout import place_nodes
 from ...studies.elements import junctions_of, pipes_of
 from .loading_cases import (

@@ -17,8 +17,9 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.errors import InputError, did_you_mean
 
+from ...files.columns import Column
 from ...files.inputs import SupplyInputs
-from ...files.tables import Column, TableRow
+from ...files.tables import TableRow
 from ...studies.elements import Elements, links_of
 from ...studies.values import TableSource
 from .study import GivenZoneKeys

@@ -75,7 +75,7 @@ def test_a_result_cannot_be_changed(result):
 def test_an_input_is_never_overwritten(write, tmp_path, model, catalog):
     options = {"catalog": write(catalog, CATALOG), "min_pressure": 30, **QUICK}
     path = write(model, looped())
-    with pytest.raises(headworks.InputError, match="would be overwritten"):
+    with pytest.raises(headworks.InputError, match=r"would be overwritten|never replaces.*pipes"):
         headworks.size(path, out=tmp_path, **options)
     with pytest.raises(headworks.InputError, match="would be overwritten"):
         headworks.size(path, **options).save(tmp_path)

@@ -1,0 +1,107 @@
+"""The sheets of an xlsx workbook, with each cell as its user sees it."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections import defaultdict
+from typing import Any
+
+from headworks.simulators.errors import InputError
+
+from .cells import LARGEST_TABLE, Row, Sheet, Unreadable, cells_of, require_within
+
+XLSX_SIGNATURE = b"PK\x03\x04"
+XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+
+_MOST_CELLS = 1_000_000
+_CELL = re.compile(rb"<(?:\w+:)?c[ >/]")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+# The library makes a cell for each place in such a range.
+_RANGE = re.compile(rb"""<(?:\w+:)?(?:mergeCell|hyperlink)\s[^<>]*?ref=["']([^"'<>]*)""")
+_DAY_ZERO = datetime.datetime(1899, 12, 31)  # a time of 24:00 or more is stored as a day after it
+_NOT_CALCULATED = Unreadable(
+    "its formula was never calculated. Open the workbook in a spreadsheet and save it"
+)
+
+
+def sheets_of(data: bytes, name: str) -> tuple[list[Sheet], list[Sheet]]:
+    """The visible sheets, and the hidden ones."""
+    import openpyxl
+
+    try:
+        xml = _unpacked_within_limits(data, name)
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), data_only=True, keep_links=False)
+            if _FORMULA.search(xml):
+                formulas = openpyxl.load_workbook(io.BytesIO(data), keep_links=False)
+                _mark_uncalculated(book, formulas, is_written_by_script=b'fullCalcOnLoad="1"' in xml)
+        visible: list[Sheet] = []
+        hidden: list[Sheet] = []
+        for sheet in book.worksheets:
+            place = f"{name}, sheet '{sheet.title}'" if len(book.worksheets) > 1 else name
+            (visible if sheet.sheet_state == "visible" else hidden).append(Sheet(place, _rows(sheet)))
+    except InputError:
+        raise
+    except Exception as error:
+        # A damaged workbook fails in the zip, the XML or the library, each in its own way.
+        raise InputError(
+            f"{name}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
+        ) from None
+    return visible, hidden
+
+
+def _unpacked_within_limits(data: bytes, name: str) -> bytes:
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        require_within(
+            LARGEST_TABLE, sum(part.file_size for part in archive.infolist()), "bytes unpacked", name
+        )
+        xml = b"".join(map(archive.read, archive.infolist()))
+    count = sum(1 for _ in _CELL.finditer(xml))
+    for match in _RANGE.finditer(xml):
+        left, top, right, bottom = (bound or 0 for bound in range_boundaries(match[1].decode()))
+        count += (abs(right - left) + 1) * (abs(bottom - top) + 1)
+        if count > _MOST_CELLS:
+            break
+    require_within(_MOST_CELLS, count, "cells or more", name)
+    return xml
+
+
+def _mark_uncalculated(book: Any, formulas: Any, is_written_by_script: bool) -> None:
+    """A script that writes a formula saves no value with it, or 0."""
+    for sheet, with_formulas in zip(book.worksheets, formulas.worksheets, strict=True):
+        for place, cell in sheet._cells.items():
+            is_lost = cell.data_type == "n" and (
+                cell.value is None or (is_written_by_script and cell.value == 0)
+            )
+            if is_lost and with_formulas._cells[place].data_type == "f":
+                cell._value = _NOT_CALCULATED
+
+
+def _rows(sheet: Any) -> list[Row]:
+    values: dict[int, dict[int, object]] = defaultdict(dict)
+    # The public ways to a sheet's cells make one for each gap, up to a stray format in its last row.
+    for (number, column), cell in sheet._cells.items():
+        values[number][column - 1] = _value(cell)
+    for merged in sheet.merged_cells.ranges:
+        shown = values[merged.min_row].get(merged.min_col - 1)
+        for number, column in merged.cells:
+            values[number][column - 1] = shown
+    hidden = {number for number, row in sheet.row_dimensions.items() if row.hidden}
+    rows = (
+        Row(number, cells_of(sorted(values[number].items())), is_hidden=number in hidden)
+        for number in sorted(values)
+    )
+    return [row for row in rows if row.cells]
+
+
+def _value(cell: Any) -> object:
+    value = cell.value
+    if isinstance(value, datetime.datetime) and value.year == 1900:
+        return value - _DAY_ZERO
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):  # 7 that is shown as 007
+        return str(value).zfill(len(cell.number_format))
+    return value
