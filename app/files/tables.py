@@ -21,6 +21,7 @@ from .workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheets_of
 
 _CHARACTERS_AROUND_HEADER = 100_000
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|N/D|N/B|Н/Д|\S+[!?]|#+)|Err:\d{3}", re.IGNORECASE)  # noqa: RUF001
+_TOTAL = re.compile(r"((sub-?|grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 _DITTO_MARKS = ('"', '""', "''", "\u3003", "\u201d", "\u201c", "ditto")
 
 
@@ -126,6 +127,7 @@ class _Reader:
         self._ids = ids
         self._place = header.sheet.place
         self._numeric = [at for at, heading in header.headings.items() if heading.column.holds != "text"]
+        self._names = [at for at in header.headings if at not in self._numeric]
 
     def read(self, columns: Sequence[Column], units: UnitSystem) -> None:
         header = self._header
@@ -154,7 +156,7 @@ class _Reader:
             if at in header.headings and cell != header.row.cells[at] and (words := words_of(cell))
         }
         are_words = not any(re.search(r"\b\d|#", words) for words in said.values())
-        return bool(said) and are_words and said.keys() <= set(self._numeric) and not row.lines
+        return bool(said) and are_words and said.keys().isdisjoint(self._names) and not row.lines
 
     def _factors(
         self, row_of_units: dict[int, Cell], columns: Sequence[Column], units: UnitSystem
@@ -175,10 +177,11 @@ class _Reader:
                     "Keep one."
                 )
             title_of[column.name] = title
-            if (below := row_of_units.get(position, title)) != title and words_of(below) != unit:
-                unit = f"{unit} {words_of(below)}".strip()
+            below = words_of(row_of_units.get(position, "")) if row_of_units.get(position) != title else ""
             try:
-                factors[position], assumed = column.factor_to_si(unit, units)
+                factors[position], assumed = column.factor_to_si(unit or below, units)
+                if unit and below and column.factor_to_si(below, units)[0] != factors[position]:
+                    raise InputError(f"the row below it names another unit, '{below}'. Keep one of them.")
             except InputError as error:
                 raise InputError(f"{table.name}, column '{title}': {error}") from None
             if assumed:
@@ -189,26 +192,33 @@ class _Reader:
         remarks = []
         for row in rows:
             self._refuse_swallowed_rows(row)
-            is_remark = re.match(r"#(\s|$)", str(row.cells.get(0))) and not self._header.fits(
-                row.cells, self._ids
-            )
-            if is_remark:
+            if self._is_remark(row):
                 remarks.append(row)
             elif row.cells and row.cells != self._header.row.cells:  # joined files repeat their header
                 yield row
-        self._note_rows(remarks, "rows that begin with '# ' are remarks, and are not used")
+        self._note_rows(remarks, "totals and rows that begin with '# ' are not used")
+
+    def _is_remark(self, row: Row) -> bool:
+        first = str(next(iter(row.cells.values()), ""))
+        if _TOTAL.fullmatch(first):
+            return not any(as_text(row.cells.get(at, "")) in self._ids for at in self._names)
+        return bool(re.match(r"#(\s|$)", first)) and not self._header.fits(row.cells, self._ids)
 
     def _refuse_swallowed_rows(self, row: Row) -> None:
         """A stray quote, such as a ditto mark, makes one cell of all that follows it up to the next quote."""
-        separator = self._header.sheet.separator
-        for number, line in enumerate(row.lines[1:], row.number + 1):
-            cells = cells_of(enumerate(line.replace('"', "").split(separator)))
-            is_ditto = '"' in map(str.strip, row.lines[0].split(separator))
-            if (cells and is_ditto) or self._header.fits(cells, self._ids):
-                raise InputError(
-                    f"{self._place(row)}: a quote mark opens here and takes line {number} into one cell. "
-                    "Delete the mark, or write out what it stands for."
-                )
+        if not row.lines:
+            return
+        header = self._header
+        lines = [line.split(header.sheet.separator) for line in row.lines]
+        unquoted = [cells_of(enumerate(cell.replace('"', "") for cell in line)) for line in lines]
+        is_ditto = '"' in map(str.strip, lines[0]) and any(unquoted[1:])
+        if is_ditto or sum(header.fits(line, self._ids) for line in unquoted) > header.fits(
+            row.cells, self._ids
+        ):
+            raise InputError(
+                f"{self._place(row)}: a quote mark opens here and takes the next line into one cell. Delete "
+                "the mark, or write out what it stands for."
+            )
 
     def _account_for_untitled_cells(self, rows: list[Row]) -> None:
         """In a CSV file they may be what a comma has split from a number, which moves the later cells on."""

@@ -85,6 +85,7 @@ def short(value):
         "diameter_in\tcost_per_ft\r6\t381\r".encode("utf-16"),
         "diameter,cost\n152.4,1250\n",
         "Diameter,Cost,Name\n(in),k€/m,-\n6,1.25,PVC\n",
+        "name,diameter_mm,cost_per_m\n,mm,m\nPVC,152.4,1250\nTotal,152.4,1250\n",
         "diameter_mm,Cost 2026 (GBP excl. VAT per lin. m)\n152.400,£1250\n",
         workbook(
             [["Read me first"]], [["Catalog"], [], ["Diameter (m)", "Cost per km"], [0.1524, 1_250_000]]
@@ -115,6 +116,7 @@ def test_names_stay_text():
         ("diameter,cost\n100,10 20\n", "line 2, cost: '10 20' is not a number"),
         ("diameter,cost\n5',20\n", "line 2, diameter: '5'' is not a number"),
         ("diameter,cost\n100,\n", "line 2: the cost is missing"),
+        ("diameter_mm,cost\nin,\n1,1\n", "the row below it names another unit"),
         ("diameter_mm,diameter_in,cost\n1,1,1\n", "both give the diameter"),
         (b"PK\x03\x04broken", "cannot be read as a workbook"),
     ],
@@ -138,7 +140,7 @@ def test_a_bad_table_is_refused_with_its_place(content, message):
     ],
 )
 def test_a_stray_quote_swallows_no_row(rows):
-    with pytest.raises(InputError, match=r"line 2: a quote mark opens here and takes line [34]"):
+    with pytest.raises(InputError, match=r"line 2: a quote mark opens here and takes the next line"):
         fires(f"node,flow_lps,use\n{rows}\n")
 
 
@@ -152,6 +154,7 @@ def test_a_stray_quote_in_the_header_swallows_no_row():
     [
         'node,flow_lps,use\nA,10,"housing, shops,\nand a garage"\nB,300,"\n',
         'node,"flow\n(L/s)",use\nA,10,6" main\nB,300,""""\n',
+        'use,node,flow_lps\n"housing\nand shops",A,10\nTotal,B,300\n',
         "node,flow_lps\nA,10\nnode,flow_lps\nB,300\n",
         "address,node,flow_lps\n# 12 Mill Lane,A,10\n,B,300\n",
         "Project,2026\nnode,flow_lps\nA,10,\nB,300,\n",
@@ -163,10 +166,10 @@ def test_every_row_is_read(content):
 
 
 def test_what_is_passed_over_is_told():
-    table = read("node,flow_lps,,use\n# C,500\nA,10,old,\n", FIRES)
+    table = read("node,flow_lps,,use\n# C,500\nA,10,old,\nTotal,10\n", FIRES)
     assert (len(table.records), table.unused) == (1, ["use"])
     assert [note.partition(": ")[2] for note in table.notes] == [
-        "rows that begin with '# ' are remarks, and are not used: 2.",
+        "totals and rows that begin with '# ' are not used: 2, 4.",
         "cells under no title are not used: 3.",
     ]
 
