@@ -99,6 +99,13 @@ class Column:
             return find_unit(re.sub(r"( per |[ /])+", "/", unit), self.holds).si, None  # as in flow_m3_h
         return find_unit(unit, self.holds).si, None
 
+    def factor_if_unit(self, words: str, units: UnitSystem) -> float | None:
+        """The factor to SI, if these words are a whole unit of this column."""
+        with suppress(InputError):
+            factor, assumed = self.factor_to_si(words, units)
+            return None if assumed else factor
+        return None
+
 
 def _factor_of_price(unit: str, units: UnitSystem) -> tuple[float, str | None]:
     length = units.length

@@ -10,11 +10,13 @@ from typing import NamedTuple
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import is_clock_time
 
-from .cells import Cell, Row, Sheet, as_text
+from .cells import SEPARATORS, Cell, Row, Sheet, as_text, csv_sheet
 from .columns import Column
 from .numbers import looks_like_number
+from .workbooks import sheets_of
 
 _MOST_TITLE_ROWS = 50
+_CHARACTERS_AROUND_HEADER = 100_000
 
 
 class Heading(NamedTuple):
@@ -56,6 +58,45 @@ def header_of(sheet: Sheet, columns: Sequence[Column]) -> Header:
     below = chain(first_rows[index + 1 :], rows)
     missing = sorted(required - named[index])
     return Header(sheet, first_rows[index], headings[index], missing, first_rows[:index], below)
+
+
+def header_in_text(text: str, name: str, columns: Sequence[Column]) -> Header:
+    """The separator is the one that shows the most columns."""
+
+    def merit(separator: str) -> tuple[int, int, int]:
+        header = header_of(csv_sheet(text[:_CHARACTERS_AROUND_HEADER], separator, name), columns)
+        return -len(header.missing), len(header.headings), len(header.row.cells)
+
+    return header_of(csv_sheet(text, max(SEPARATORS, key=merit), name), columns)
+
+
+def header_in_workbook(
+    data: bytes, name: str, columns: Sequence[Column], ids: Container[str], notes: list[str]
+) -> Header:
+    """The table must stand on one visible sheet alone."""
+    visible, hidden = sheets_of(data, name)
+    headers = [header_of(sheet, columns) for sheet in visible]
+    if not headers:
+        raise InputError(f"{name}: no sheet is visible. Unhide the one with the table.")
+    chosen = min(headers, key=lambda header: (len(header.missing), not header.row.cells))
+    others = [header for header in headers if header is not chosen and header.row.cells]
+    if chosen.missing:
+        for sheet in hidden:
+            if not header_of(sheet, columns).missing:
+                raise InputError(f"{sheet.name}: only this hidden sheet has the table. Unhide it to use it.")
+        return chosen
+    for other in others:
+        goes_on = not other.headings and any(
+            chosen.fits(row.cells, ids) for row in islice(other.sheet.rows, 1)
+        )
+        if goes_on or not other.missing:
+            raise InputError(
+                f"{chosen.sheet.name} and{other.sheet.name.removeprefix(f'{name},')} both hold such a table. "
+                "Put all rows on one sheet, or hide or delete the sheet that is not meant."
+            )
+        notes.append(f"{other.sheet.name} is not used, as it has no column {other.missing[0]}.")
+    notes += [f"{sheet.name} is not used, as it is hidden." for sheet in hidden if sheet.rows]
+    return chosen
 
 
 def words_of(title: Cell) -> str:

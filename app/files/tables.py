@@ -13,14 +13,14 @@ from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.text import decode, guess_note
 from headworks.simulators.units import UnitSystem, hours, is_clock_time
 
-from .cells import SEPARATORS, Cell, Date, Row, Unreadable, as_text, cells_of, csv_sheet, frame_sheet
+from .cells import Cell, Date, Row, Unreadable, as_text, cells_of, frame_sheet
 from .columns import Column
-from .headers import Header, header_of, refuse_misspelling, words_of
+from .headers import Header, header_in_text, header_in_workbook, header_of, refuse_misspelling, words_of
 from .numbers import as_number, decimal_mark, looks_like_number
-from .workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheets_of
+from .workbooks import XLS_SIGNATURE, XLSX_SIGNATURE
 
-_CHARACTERS_AROUND_HEADER = 100_000
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|N/D|N/B|Н/Д|\S+[!?]|#+)|Err:\d{3}", re.IGNORECASE)  # noqa: RUF001
+_UNIT_IN_TITLE = re.compile(r"(?:[(\[]|\bin )([^\s()\[\],.]+)")
 _TOTAL = re.compile(r"((sub-?|grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 _DITTO_MARKS = ('"', '""', "''", "\u3003", "\u201d", "\u201c", "ditto")
 
@@ -55,14 +55,14 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         header = header_of(frame_sheet(source), columns)
     elif source[1].startswith(XLSX_SIGNATURE):
-        header = _header_in_workbook(source[1], str(source[0]), columns, ids, notes)
+        header = header_in_workbook(source[1], str(source[0]), columns, ids, notes)
     elif source[1].startswith(XLS_SIGNATURE):
         raise InputError(
             f"{source[0]}: this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV."
         )
     else:
         text, codec = decode(source[1], encoding, str(source[0]))
-        header = _header_in_text(text, str(source[0]), columns)
+        header = header_in_text(text, str(source[0]), columns)
     table = Table(header.sheet.name, notes=notes)
     if header.missing:
         shown = [column for column in columns if column.holds != "text" or column.required]
@@ -77,45 +77,6 @@ def read_table(
     if is_guessed and not all(name.isascii() for row in table.records for name in row.text.values()):
         table.notes.append(guess_note(table.name, codec))
     return table
-
-
-def _header_in_text(text: str, name: str, columns: Sequence[Column]) -> Header:
-    """The separator is the one that shows the most columns."""
-
-    def merit(separator: str) -> tuple[int, int, int]:
-        header = header_of(csv_sheet(text[:_CHARACTERS_AROUND_HEADER], separator, name), columns)
-        return -len(header.missing), len(header.headings), len(header.row.cells)
-
-    return header_of(csv_sheet(text, max(SEPARATORS, key=merit), name), columns)
-
-
-def _header_in_workbook(
-    data: bytes, name: str, columns: Sequence[Column], ids: Container[str], notes: list[str]
-) -> Header:
-    """The table must stand on one visible sheet alone."""
-    visible, hidden = sheets_of(data, name)
-    headers = [header_of(sheet, columns) for sheet in visible]
-    if not headers:
-        raise InputError(f"{name}: no sheet is visible. Unhide the one with the table.")
-    chosen = min(headers, key=lambda header: (len(header.missing), not header.row.cells))
-    others = [header for header in headers if header is not chosen and header.row.cells]
-    if chosen.missing:
-        for sheet in hidden:
-            if not header_of(sheet, columns).missing:
-                raise InputError(f"{sheet.name}: only this hidden sheet has the table. Unhide it to use it.")
-        return chosen
-    for other in others:
-        goes_on = not other.headings and any(
-            chosen.fits(row.cells, ids) for row in islice(other.sheet.rows, 1)
-        )
-        if goes_on or not other.missing:
-            raise InputError(
-                f"{chosen.sheet.name} and{other.sheet.name.removeprefix(f'{name},')} both hold such a table. "
-                "Put all rows on one sheet, or hide or delete the sheet that is not meant."
-            )
-        notes.append(f"{other.sheet.name} is not used, as it has no column {other.missing[0]}.")
-    notes += [f"{sheet.name} is not used, as it is hidden." for sheet in hidden if sheet.rows]
-    return chosen
 
 
 class _Reader:
@@ -143,6 +104,7 @@ class _Reader:
         factors = self._factors(row_of_units, columns, units)
         rows = list(self._data_rows(chain(first, header.below)))
         self._account_for_untitled_cells(rows)
+        self._refuse_units_elsewhere(rows, factors, units)
         mark = decimal_mark(row.cells.get(at, "") for row in rows for at in self._numeric)
         self._table.records = [self._record(row, factors, mark) for row in rows]
         self._note_rows([row for row in rows if row.is_hidden], "hidden rows are read like the others")
@@ -212,9 +174,8 @@ class _Reader:
         lines = [line.split(header.sheet.separator) for line in row.lines]
         unquoted = [cells_of(enumerate(cell.replace('"', "") for cell in line)) for line in lines]
         is_ditto = '"' in map(str.strip, lines[0]) and any(unquoted[1:])
-        if is_ditto or sum(header.fits(line, self._ids) for line in unquoted) > header.fits(
-            row.cells, self._ids
-        ):
+        rows_written = sum(header.fits(line, self._ids) for line in unquoted)
+        if is_ditto or rows_written > header.fits(row.cells, self._ids):
             raise InputError(
                 f"{self._place(row)}: a quote mark opens here and takes the next line into one cell. Delete "
                 "the mark, or write out what it stands for."
@@ -238,6 +199,29 @@ class _Reader:
             if extra:
                 untitled.append(row)
         self._note_rows(untitled, "cells under no title are not used")
+
+    def _refuse_units_elsewhere(self, rows: list[Row], factors: dict[int, float], units: UnitSystem) -> None:
+        """A column of units, or a title over a header that has none, must not say something else."""
+        header = self._header
+        numeric = {at: header.headings[at].column for at in self._numeric}
+        remedy = "Give each column one unit, in its header."
+        for position, title in header.row.cells.items():
+            if numeric and words_of(title) in ("unit", "units", "uom"):
+                named = {row.cells[position]: row for row in reversed(rows) if position in row.cells}
+                for unit, row in named.items():
+                    if all(
+                        col.factor_if_unit(words_of(unit), units) != factors[at]
+                        for at, col in numeric.items()
+                    ):
+                        raise InputError(f"{self._place(row)}: no column is headed in '{unit}'. {remedy}")
+        bare = {at: column for at, column in numeric.items() if not header.headings[at].unit}
+        for row in header.above:
+            for unit in _UNIT_IN_TITLE.findall(" ".join(map(as_text, row.cells.values()))):
+                sizes = {at: column.factor_if_unit(words_of(unit), units) for at, column in bare.items()}
+                if any(sizes.values()) and all(sizes[at] != factors[at] for at in sizes):
+                    raise InputError(
+                        f"{self._place(row)}: it names '{unit}', but the header does not. {remedy}"
+                    )
 
     def _record(self, row: Row, factors: dict[int, float], mark: str | None) -> TableRow:
         record = TableRow(self._place(row), text={}, numbers={})

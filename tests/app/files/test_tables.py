@@ -326,6 +326,21 @@ def test_a_unit_that_is_not_understood_is_refused(holds, unit):
         factor(holds, unit)
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("node,flow,unit\nA,10,{lps}\nB,300,{}\n", "line 3: no column is headed in 'gpm'"),
+        ("node,flow_lps,Units\nA,10,{}\nB,300,\n", "line 2: no column is headed in 'gpm'"),
+        ("Flows in {}, in 2026\nnode,flow\nA,10\nB,300\n", "line 1: it names 'gpm'"),
+        (",({})\nnode,flow\nA,10\nB,300\n", "line 1: it names 'gpm'"),
+    ],
+)
+def test_a_unit_outside_the_header_must_agree_with_it(content, message):
+    assert fires(content.format("L/s", lps="lps")) == TWO_FIRES
+    with pytest.raises(InputError, match=message):
+        fires(content.format("gpm", lps="lps"))
+
+
 def test_a_roughness_must_be_of_the_models_own_kind():
     content = "diameter_mm,cost,roughness (in)\n100,20,0.01\n"
     darcy = model_of(looped(options="Units LPS\nHeadloss D-W")).network
