@@ -139,17 +139,23 @@ def _zones_without_inlet(zoning: Zoning, network: Network) -> Iterator[Finding]:
             yield Finding("supplied", name, None, "is a zone with no inlet")
 
 
-def _zones_with_few_inlets(zoning: Zoning, rules: ZoningRules, base: Baseline) -> Iterator[Finding]:
-    """A zone with none at all is not supplied, and one with a source of its own needs none."""
+def inlet_counts(zoning: Zoning, base: Baseline) -> dict[str, int]:
+    """By zone, but for those with a source of their own, which need no inlet."""
     network = base.network
     outlets = {valve.link: valve.outlet for valve in zoning.plan.valves}
     fed = [
         zoning.zone[outlets.get(link, fed_node(base.today, zoning.zone, link))]
         for link in zoning.inlets_of_zones(network)
     ]
-    for zone, name in enumerate(zoning.names, start=1):
-        if 0 < fed.count(zone) < rules.min_inlets and zone not in zoning.zone[network.junctions :]:
-            text = f"is a zone with {counted(fed.count(zone), 'inlet')}, and needs {rules.min_inlets}"
+    with_source = zoning.zone[network.junctions :]
+    return {name: fed.count(zone) for zone, name in enumerate(zoning.names, 1) if zone not in with_source}
+
+
+def _zones_with_few_inlets(zoning: Zoning, rules: ZoningRules, base: Baseline) -> Iterator[Finding]:
+    """A zone with none at all is not supplied, which another check tells."""
+    for name, count in inlet_counts(zoning, base).items():
+        if 0 < count < rules.min_inlets:
+            text = f"is a zone with {counted(count, 'inlet')}, and needs {rules.min_inlets}"
             yield Finding("inlets", name, None, text)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.service.side_effects.comparison import WHOLE_NETWORK, SideEffect
 from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks, survey
+from headworks.optimizers.zoning.checks import inlet_counts
 from headworks.optimizers.zoning.performance import dead_ends, lost_without
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.verify import VerifiedZoning
@@ -36,8 +37,8 @@ def remedies_for(verified: VerifiedZoning, is_given: bool) -> dict[str, str]:
     if is_given:
         return {"dead_ends": "Each needs a wash-out."}
     remedies = dict(_REMEDIES)
-    if problem.rules.min_inlets > 1:
-        remedies["outages"] = _KEEP_OPEN
+    if 1 not in inlet_counts(verified.zoning, verified.base).values():
+        remedies["outages"] = remedies["demand_cut_off"] = _KEEP_OPEN
     if problem.age_limit:
         remedies["water_age"] = "To prevent it, give a smaller max_age_rise."
     return remedies

@@ -45,9 +45,11 @@ def test_a_single_inlet_is_told_with_the_demand_that_hangs_on_it(write):
     )
 
 
-def test_a_remedy_is_given_only_where_the_study_lacks_it(zone):
-    assert any("give min_inlets = 2" in text for text in zone(ring(), **LOW_PAIR).record["much_worse"])
-    assert not any("give min_inlets" in text for text in zone(min_inlets=2).record["much_worse"])
+@pytest.mark.parametrize(("allow_worse", "inlets"), [("fire_flow", 1), ([], 2)])
+def test_a_second_inlet_is_advised_only_where_a_zone_lacks_it(zone, allow_worse, inlets):
+    result = zone(ring(), allow_worse=allow_worse, **LOW_PAIR)
+    assert len(result.inlets) == inlets
+    assert ("give min_inlets = 2" in result.record["much_worse"][-1]) == (inlets == 1)
 
 
 @pytest.mark.parametrize(("demand", "is_still"), [(0, True), (2, False)])
