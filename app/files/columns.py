@@ -108,13 +108,11 @@ class Column:
 
 
 def _factor_of_price(unit: str, units: UnitSystem) -> tuple[float, str | None]:
-    length = units.length
-    money, assumed = unit, f"names no length, and is read as per {length.name}"
     named = re.fullmatch(r"(.*?)(?:\bper\b|/)\s*(?:lin(?:ear|eal)? )?(.+)|(.*)\b(m|ft)", unit)
-    if named:
-        money, length = named[1] or named[3] or "", find_unit(named[2] or named[4], "length")
-    advice = Amount(f"Head it like cost_per_{length.name} or Cost (EUR/{length.name}).", _MONEY)
-    return _factor_of_amount(money, advice) / length.si, None if named else assumed
+    length = find_unit(named[2] or named[4], "length") if named else units.length
+    money = Amount(f"Head it like cost_per_{length.name} or Cost (EUR/{length.name}).", _MONEY)
+    factor = _factor_of_amount(named[1] or named[3] or "" if named else unit, money) / length.si
+    return factor, None if named else f"names no length, and is read as per {length.name}"
 
 
 def _factor_of_amount(unit: str, amount: Amount) -> float:

@@ -43,7 +43,8 @@ def _in_plain_style(cell: str, mark: str | None, most: float) -> str:
     mark = _evident_mark(text) or mark
     if mark is None and (doubtful := _TWO_WAYS.fullmatch(text)):
         mark = doubtful[1]
-        whole, fraction = text.replace(mark, ""), float(text.replace(mark, "."))
+        whole = text.replace(mark, "")
+        fraction = float(text.replace(mark, "."))
         if abs(int(whole)) <= most:
             raise InputError(
                 f"'{cell}' can be read in two ways, as {whole} or as {fraction:g}. Write {whole} for the "

@@ -56,7 +56,8 @@ class Document:
         elif (
             text.encode(codec) != data
         ):  # Big5 and Shift JIS have some characters twice, and no byte may change
-            text, codec = data.decode("latin-1"), "latin-1"
+            codec = "latin-1"
+            text = data.decode(codec)
         return cls(tuple(line + "\n" if line.endswith("\r") else line for line in _LINE.findall(text)), codec)
 
     def to_bytes(self) -> bytes:
