@@ -1,8 +1,6 @@
 """Reading users' files, as bytes and as text."""
 
-import io
 import math
-from itertools import filterfalse
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -12,7 +10,9 @@ from .errors import InputError, did_you_mean
 LARGEST_FILE = 250_000_000  # bytes
 
 # A few names cannot tell Windows-1252 or GBK from their neighbours, which need --encoding. Latin-1 fits all.
-_GUESSED = "utf_8 utf_16 utf_16_le utf_16_be utf_32 cp1252 cp1251 gb18030 big5 cp932 latin_1"
+_NARROW = ["utf_8", "cp1252", "cp1251", "gb18030", "big5", "cp932", "latin_1"]
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_SAMPLE = 1_000_000  # bytes; the library's own few samples would miss a model's names among its digits
 
 
 def read_bytes(path: Path, most: int = LARGEST_FILE) -> bytes:
@@ -38,9 +38,9 @@ def decode(data: bytes, codec: str | None = None, name: str = "") -> tuple[str, 
 
     `codec` is the user's word for the files that are not Unicode, as a table may be though its model is not.
     """
-    # A model is nearly all digits, which would drown its few names. Wide text cannot be cut into lines.
-    sample = data if b"\0" in data else b"".join(filterfalse(bytes.isascii, io.BytesIO(data)))
-    fitting = [one.encoding for one in from_bytes(sample, cp_isolation=_GUESSED.split(), threshold=math.inf)]
+    codecs = _NARROW + _WIDE if b"\0" in data else _NARROW
+    matches = from_bytes(data, steps=1, chunk_size=_SAMPLE, threshold=math.inf, cp_isolation=codecs)
+    fitting = [match.encoding for match in matches]
     if fitting[0].startswith("utf"):
         codec = fitting[0]
     elif "utf_8" in fitting:  # which it hardly is by chance, however odd a column of pound signs looks

@@ -53,9 +53,8 @@ class Document:
         text, codec = decode(data, codec, name)
         if codec.startswith("utf"):
             codec = "utf-8"
-        elif (
-            text.encode(codec) != data
-        ):  # Big5 and Shift JIS have some characters twice, and no byte may change
+        elif text.encode(codec) != data:
+            # Big5 and Shift JIS have some characters twice, and no byte of the file may change.
             codec = "latin-1"
             text = data.decode(codec)
         return cls(tuple(line + "\n" if line.endswith("\r") else line for line in _LINE.findall(text)), codec)

@@ -362,6 +362,10 @@ def test_a_guessed_encoding_is_told_and_a_named_one_is_used(codec, name):
         assert (table.records[0].text["zone"], table.notes) == (name, [])
 
 
+def test_a_short_table_is_not_taken_for_wide_text():
+    assert read("node\nłłł\nóccż\n".encode("cp1250"), ZONES, "cp1250").records[0].text == {"node": "łłł"}
+
+
 @pytest.mark.parametrize("name", ["£", "é", "№1", "水"])
 def test_utf8_is_never_taken_for_a_code_page(name):
     assert read("node,zone\n" + f"A,{name}\n" * 12, ZONES).records[0].text["zone"] == name
