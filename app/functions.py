@@ -634,6 +634,7 @@ def schedule(
     tanks: Mapping[str, str] | None = None,
     recheck: bool | None = None,
     tariff: Table | None = None,
+    first_day: str | None = None,
     price: float | None = None,
     demand_charge: float | None = None,
     carbon: float | None = None,
@@ -685,11 +686,13 @@ def schedule(
             in docs/schedule.md.
         tanks: With `triggers`, the tank that each pump follows.
         recheck: The limits must also hold at a hydraulic step of one minute. Default: True.
-        tariff: A table of prices by time of day. See the tariff in docs/schedule.md. Default: the model's
-            prices.
+        tariff: A table of prices and demand charges, by time of day and day of the week. See the tariff in
+            docs/schedule.md. Default: the model's prices.
+        first_day: The day of the week on which the run begins, for a tariff that differs by day. Default:
+            Monday.
         price: One price of a kWh, for all hours and pumps.
-        demand_charge: The price of each kW of the run's peak. Of a monthly charge, give the run's share.
-            Default: the model's.
+        demand_charge: The price of each kW of the run's peak, at any hour. Of a monthly charge, give the
+            run's share. The tariff may add charges for some hours. Default: the model's.
         carbon: The kg of CO2 in a kWh, to report emissions. The tariff may give it by the hour.
         min_pressure: Least pressure. It is needed, unless `nodes` gives some.
         dry_pressure: Least pressure at the junctions that draw no water and have no other minimum. Default:

@@ -1,15 +1,24 @@
 """Small pumped networks, and a run of a written file in the stock EPANET that owes nothing to Headworks."""
 
 import re
+import struct
+import subprocess
+import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 from networks import pumped
 
 CHEAP_NIGHT = "from,to,price\n08:00,20:00,0.3\n20:00,08:00,0.1\n"
+CHEAP_WEEKEND = (
+    "from,to,price,days\n08:00,20:00,0.3,Mon-Fri\n20:00,08:00,0.1,Mon-Fri\n0:00,24:00,0.05,Sat-Sun\n"
+)
 SEARCH = {"min_pressure": "20 m", "workers": 1, "max_simulations": 700}
+_RUN_IN_2_3 = "import sys, epanet.toolkit as en; en.runproject(en.createproject(), *sys.argv[1:], None)"
 
 
 def priced(**changes):
@@ -41,6 +50,11 @@ class StockRun(NamedTuple):
     def bill(self, price_at):
         power = sum(self.power.values())[:-1]
         return float((power * np.diff(self.times) / 3600) @ [price_at(time) for time in self.times[:-1]])
+
+    def peak(self, begins=0, ends=np.inf):
+        """The highest power of all pumps together, in the steps that reach into those hours of the run."""
+        is_inside = (self.times[1:] > 3600 * begins) & (self.times[:-1] < 3600 * ends)
+        return float(sum(self.power.values())[:-1][is_inside].max())
 
 
 def stock_run(design, nodes=("T", "A", "B", "C"), links=("PU",), step=None, hours=None):
@@ -77,16 +91,33 @@ def stock_run(design, nodes=("T", "A", "B", "C"), links=("PU",), step=None, hour
     )
 
 
-def energy_report(design):
-    """From EPANET's own report: each pump's cost a day, and the demand charge."""
-    from wntr.epanet.toolkit import runepanet
+class EnergyReport(NamedTuple):
+    costs: dict  # by pump, for a mean day
+    demand_charge: float  # as printed
+    saved_demand_charge: float  # as in the binary output file
 
+
+def energy_report(design, version="2.2"):
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "m.inp")
         model.write_text(design.decode().replace("[END]", "[REPORT]\nEnergy Yes\n[END]"))
-        runepanet(str(model))
-        report = model.with_suffix(".rpt").read_text()
-    costs = re.findall(r"(?m)^ +(\w+)(?: +[\d.]+){5} +([\d.]+)$", report)
-    return {pump: float(cost) for pump, cost in costs}, float(
-        re.search(r"Demand Charge: +([\d.]+)", report)[1]
+        files = [str(model.with_suffix(suffix)) for suffix in (".inp", ".rpt", ".bin")]
+        if version == "2.2":
+            from wntr.epanet.toolkit import runepanet
+
+            runepanet(*files)
+        else:
+            if not find_spec("epanet"):
+                pytest.skip("owa-epanet is not installed")
+            # In this process it would be linked to WNTR's library, which has the same name.
+            subprocess.run([sys.executable, "-c", _RUN_IN_2_3, *files], check=True)
+        report = Path(files[1]).read_text()
+        saved = Path(files[2]).read_bytes()
+    costs = re.findall(r"(?m)^ +(\w+)(?: +[\d.]+){5} +(-?[\d.]+)$", report)
+    nodes, tanks, links, pumps = struct.unpack_from("4i", saved, 8)
+    after_the_pumps = 884 + 36 * nodes + 52 * links + 8 * tanks + 28 * pumps
+    return EnergyReport(
+        {pump: float(cost) for pump, cost in costs},
+        float(re.search(r"Demand Charge: +([\d.]+)", report)[1]),
+        *struct.unpack_from("f", saved, after_the_pumps),
     )

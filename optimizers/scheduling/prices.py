@@ -1,12 +1,18 @@
 """What the pumps' energy costs, and what it emits, as time goes on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints, compiled
+from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet.pump_engine import PumpRun
+from headworks.simulators.epanet.weekdays import EVERY_DAY, Days
+from headworks.simulators.units import DAY
+
+_DAY = int(DAY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +26,22 @@ class Rates:
     def of(cls, begins: Ints, values: Floats) -> Self:
         """With equal neighbours joined."""
         is_change = np.append(True, (values[1:] != values[:-1]).any(axis=1))
-        return cls(begins[is_change].astype(np.int64), values[is_change].astype(float))
+        return cls(begins[is_change].astype(np.int64), np.ascontiguousarray(values[is_change], float))
+
+    @classmethod
+    def flat(cls, values: Floats) -> Self:
+        return cls.of(np.zeros(1, np.int64), values[None])
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence["Rates"]) -> Self:
+        """The columns of all parts, which may be none."""
+        begins = np.unique(np.concatenate([[0], *(part.begins for part in parts)]))
+        return cls.of(begins, np.hstack([np.empty((len(begins), 0)), *(part.at(begins) for part in parts)]))
+
+    def within(self, first: int, end: int) -> Self:
+        """The rates between two times, counted from the first."""
+        begins = np.append(first, self.begins[(self.begins > first) & (self.begins < end)])
+        return self.of(begins - first, self.at(begins))
 
     def at(self, times: Ints) -> Floats:
         return self.values[np.searchsorted(self.begins, times, side="right") - 1]
@@ -30,6 +51,24 @@ class Rates:
         return _means(self.begins, self.values, times)
 
 
+def kinds_of_day(weeks: Sequence[Rates]) -> list[Days]:
+    """The sets of days on which all these rates are the same. Their times count from Monday 0:00."""
+    week = Rates.side_by_side(weeks)
+    kinds: dict[bytes, list[int]] = {}
+    for day in EVERY_DAY:
+        rates = week.within(day * _DAY, (day + 1) * _DAY)
+        kinds.setdefault(rates.begins.tobytes() + rates.values.tobytes(), []).append(day)
+    return [tuple(days) for days in kinds.values()]
+
+
+class DemandCharge(NamedTuple):
+    """It is paid once, on the highest power of all pumps together in its window."""
+
+    price: float  # of a kW
+    window: Rates | None = None  # one column, which is 1 while it counts and else 0; None for all hours
+    hours: str = ""  # the window in words
+
+
 class Bill(NamedTuple):
     """The arrays are by pump of the network."""
 
@@ -37,6 +76,7 @@ class Bill(NamedTuple):
     cost: Floats
     emissions: Floats | None  # kg
     peak_power: float  # kW, of all pumps together
+    charged_peaks: Floats  # the same, by demand charge
     demand_cost: float
 
     @property
@@ -47,15 +87,40 @@ class Bill(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class EnergyPrices:
     price: Rates
-    demand_charge: float = 0.0  # for each kW of the run's peak
+    demand_charges: tuple[DemandCharge, ...] = ()
     carbon: Rates | None = None  # kg
     is_models_own: bool = False
+    first_day: int | None = None  # of the week, on which the run begins; None where all days are alike
+
+    @cached_property
+    def peak_prices(self) -> Floats:
+        """The price of a kW, by demand charge."""
+        return np.array([charge.price for charge in self.demand_charges], float)
+
+    @cached_property
+    def _windows(self) -> Rates:
+        return Rates.side_by_side([charge.window or Rates.flat(np.ones(1)) for charge in self.demand_charges])
+
+    def is_charged(self, times: Ints) -> Flags:
+        """By demand charge, whether it counts for any part of the step from each time to the next."""
+        return self._windows.between(times) > 0
+
+    def premium(self, duration: int) -> Rates:
+        """What the windows add to a kWh for a pump that runs all through them, in one column."""
+        windows = self._windows
+        share = windows.between(np.array([0, duration]))[0]
+        is_avoidable = (share > 0) & (share < 1)
+        premiums = self.peak_prices[is_avoidable] / (share[is_avoidable] * duration / 3600)
+        return Rates.of(windows.begins, windows.values[:, is_avoidable] @ premiums[:, None])
 
     def total(self, pumping: PumpRun) -> float:
         """For a search. A step that spans a change of price pays both, so that no schedule gains by one."""
-        return _total(
-            self.price.begins, self.price.values, self.demand_charge, pumping.run.times, pumping.power
-        )
+        times = pumping.run.times
+        cost = _energy_cost(self.price.begins, self.price.values, times, pumping.power)
+        return cost + float(self._peaks(pumping) @ self.peak_prices) if self.demand_charges else cost
+
+    def _peaks(self, pumping: PumpRun) -> Floats:
+        return _highest_within(self._windows.begins, self._windows.values, pumping.run.times, pumping.power)
 
     def bill(self, pumping: PumpRun) -> Bill:
         """At the model's own prices it is EPANET's, which charges each step as at its start."""
@@ -65,7 +130,9 @@ class EnergyPrices:
         price = self.price.at(times[:-1]) if self.is_models_own else self.price.between(times)
         emissions = (kwh * self.carbon.between(times)).sum(axis=0) if self.carbon else None
         peak = float(power.sum(axis=1).max(initial=0))
-        return Bill(kwh.sum(axis=0), (kwh * price).sum(axis=0), emissions, peak, peak * self.demand_charge)
+        peaks = self._peaks(pumping)
+        cost = (kwh * price).sum(axis=0)
+        return Bill(kwh.sum(axis=0), cost, emissions, peak, peaks, float(peaks @ self.peak_prices))
 
 
 @compiled
@@ -87,14 +154,21 @@ def _means(begins: Ints, values: Floats, times: Ints) -> Floats:
 
 
 @compiled
-def _total(begins: Ints, values: Floats, demand_charge: float, times: Ints, power: Floats) -> float:
+def _energy_cost(begins: Ints, values: Floats, times: Ints, power: Floats) -> float:
     price = _means(begins, values, times)
     cost = 0.0
-    peak = 0.0
     for step in range(len(price)):
-        together = 0.0
         for pump in range(power.shape[1]):
             cost += power[step, pump] * price[step, pump] * (times[step + 1] - times[step]) / 3600
-            together += power[step, pump]
-        peak = max(peak, together)
-    return cost + demand_charge * peak
+    return cost
+
+
+@compiled
+def _highest_within(begins: Ints, windows: Floats, times: Ints, power: Floats) -> Floats:
+    share = _means(begins, windows, times)
+    peaks = np.zeros(windows.shape[1])
+    for step in range(len(share)):
+        for window in range(len(peaks)):
+            if share[step, window] > 0:
+                peaks[window] = max(peaks[window], power[step].sum())
+    return peaks

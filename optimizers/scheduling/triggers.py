@@ -1,6 +1,6 @@
 """Schedules by tank level: where each pump starts and stops in each tariff period."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -15,12 +15,13 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_controls import Trigger, with_triggers
 from headworks.simulators.epanet.pump_engine import MomentEngine, PumpEngine, PumpRun
 from headworks.simulators.epanet.pump_followers import Follower
+from headworks.simulators.epanet.weekdays import EVERY_DAY, WEEK, Days, name_of_days
 from headworks.simulators.inp.document import Document
 from headworks.simulators.units import DAY, clock
 
 from ..search.problem import Description, Design
 from .limits import PumpLimits
-from .prices import Rates
+from .prices import EnergyPrices, Rates, kinds_of_day
 
 _DAY = int(DAY)
 _LEVELS = 50  # on offer in each tank
@@ -32,31 +33,69 @@ _LEAST_FLOW = 1e-3  # m3/s
 
 class TariffPeriod(NamedTuple):
     pump: int  # among those that are scheduled
+    days: Days
     begins: int  # seconds after midnight; the same as `ends` for the whole day
     ends: int
     price: float  # its mean
 
-    def holds_at(self, clock_time: int) -> bool:
-        return (clock_time - self.begins) % _DAY < ((self.ends - self.begins) % _DAY or _DAY)
+    def holds_at(self, day: int, clock_time: int) -> bool:
+        length = (self.ends - self.begins) % _DAY or _DAY
+        return day in self.days and (clock_time - self.begins) % _DAY < length
 
 
-def tariff_periods(price: Rates, network: Network, pumps: Ints) -> tuple[TariffPeriod, ...]:
-    """Of each of these links, as on the run's first day."""
-    times = np.append(price.begins[price.begins < _DAY], _DAY)
-    hours = np.diff(times)
+def tariff_periods(
+    prices: EnergyPrices, network: Network, pumps: Ints, duration: int
+) -> tuple[TariffPeriod, ...]:
+    """The periods of each of these links. The window of a demand charge counts as dear hours."""
+    price = prices.price
+    premium = prices.premium(duration)
     periods = []
     for pump, column in enumerate(np.searchsorted(network.pumps, pumps).tolist()):
-        prices = price.between(times)[:, column].round(12)
-        bands = prices
-        if (bands != np.roll(bands, 1)).sum() > _MOST_PERIODS:
-            bands = np.minimum(_BANDS * (prices - prices.min()) // np.ptp(prices), _BANDS - 1)
-        firsts = np.flatnonzero(bands != np.roll(bands, 1)).tolist() or [0]
-        for first, end in zip(firsts, [*firsts[1:], firsts[0] + len(bands)], strict=True):
-            members = np.arange(first, end) % len(bands)
-            begins, ends = (network.clock_start + times[[first, end % len(bands)]]) % _DAY
-            mean = float(np.average(prices[members], weights=hours[members]))
-            periods.append(TariffPeriod(pump, int(begins), int(ends), mean))
+        own = Rates.side_by_side([Rates(price.begins, price.values[:, [column]].round(12)), premium])
+        for days, first in _days_with_own_levels(
+            own, prices.first_day, network.clock_start, duration
+        ).items():
+            for begins, ends, mean in _periods_of(own.within(first, first + _DAY)):
+                start = network.clock_start + first
+                periods.append(TariffPeriod(pump, days, (start + begins) % _DAY, (start + ends) % _DAY, mean))
     return tuple(sorted(periods))
+
+
+def _days_with_own_levels(
+    price: Rates, first_day: int | None, clock_start: int, duration: int
+) -> dict[Days, int]:
+    """The days that share their levels, with the time of the run at which one of them begins.
+
+    A run of a day passes each time of day once. In a longer one, each kind of day has its own levels.
+    The search cannot set levels for days that it does not run, which get those of the most similar day.
+    """
+    if first_day is None or duration <= _DAY:
+        return {EVERY_DAY: 0}
+    monday = -(first_day * _DAY + clock_start) % WEEK
+    week = price.within(monday, monday + WEEK)
+    days_run = {(first_day + later) % 7 for later in range((clock_start + duration - 1) // _DAY + 1)}
+    models = [kind[0] for kind in kinds_of_day([week]) if days_run.intersection(kind)]
+    changes = np.unique(week.begins % _DAY)
+    by_day = np.array([week.at(day * _DAY + changes).sum(axis=1) for day in EVERY_DAY])
+    nearest = (np.abs(by_day[:, None] - by_day[models]) @ np.diff(changes, append=_DAY)).argmin(axis=1)
+    return {
+        tuple(np.flatnonzero(nearest == place).tolist()): monday + day * _DAY
+        for place, day in enumerate(models)
+    }
+
+
+def _periods_of(day: Rates) -> Iterator[tuple[int, int, float]]:
+    """When each begins and ends, and its mean price. `day` has the price and the windows' premium."""
+    hours = np.diff(day.begins, append=_DAY)
+    prices, premium = day.values.T
+    bands = prices
+    if (bands != np.roll(bands, 1)).sum() > _MOST_PERIODS:
+        bands = np.minimum(_BANDS * (prices - prices.min()) // np.ptp(prices), _BANDS - 1)
+    firsts = np.flatnonzero((bands != np.roll(bands, 1)) | (premium != np.roll(premium, 1))).tolist() or [0]
+    for first, end in zip(firsts, [*firsts[1:], firsts[0] + len(bands)], strict=True):
+        members = np.arange(first, end) % len(bands)
+        mean = float(np.average((prices + premium)[members], weights=hours[members]))
+        yield int(day.begins[first]), int(day.begins[end % len(bands)]), round(mean, 12)
 
 
 def tank_filled_by(
@@ -92,6 +131,7 @@ class TriggerLevels:
     network: Network
     least_levels: Floats  # by tank of the network; no pump waits for a lower one
     followers: tuple[Follower, ...] = ()
+    first_day: int = 0  # of the week, on which the run begins
 
     @cached_property
     def choices(self) -> Ints:
@@ -120,10 +160,14 @@ class TriggerLevels:
                 self.network.nodes[self.tanks[pump]],
                 begins,
                 ends,
-                *levels,
+                start,
+                stop,
                 self.speeds[pump],
+                days,
             )
-            for (pump, begins, ends, _), levels in zip(self.periods, self._level_pairs(design), strict=True)
+            for (pump, days, begins, ends, _), (start, stop) in zip(
+                self.periods, self._level_pairs(design), strict=True
+            )
         ]
 
     def _level_pairs(self, design: Design) -> list[tuple[float, float]]:
@@ -134,7 +178,7 @@ class TriggerLevels:
         network = self.network
         runs = design[2 * len(self.periods) :].astype(bool)
         for period, (start, stop) in zip(self.periods, self._level_pairs(design), strict=True):
-            if period.holds_at(network.clock_start):
+            if period.holds_at(self.first_day, network.clock_start):
                 level = network.first_level[self.tanks[period.pump]] / network.units.length.si
                 runs[period.pump] = level <= start or (runs[period.pump] and level < stop)
         return np.asarray(runs * np.array(self.speeds))
@@ -161,8 +205,11 @@ class TriggerLevels:
         """
         count = 2 * len(self.periods)
         pumps = [period.pump for period in self.periods]
-        lowest_price = {pump: min(one.price for one in self.periods if one.pump == pump) for pump in pumps}
-        is_cheap = np.array([period.price == lowest_price[period.pump] for period in self.periods])[:, None]
+        lowest_prices = [
+            min(one.price for one in self.periods if (one.pump, one.days) == (period.pump, period.days))
+            for period in self.periods
+        ]
+        is_cheap = np.equal([period.price for period in self.periods], lowest_prices)[:, None]
         rank = np.array([self.tanks[:pump].count(self.tanks[pump]) for pump in pumps])[:, None]
 
         all_shares = [
@@ -180,7 +227,10 @@ class TriggerLevels:
     # For checkpoints
 
     def _keys(self) -> Sequence[str]:
-        return [f"{self.names[period.pump]} from {clock(period.begins)}" for period in self.periods]
+        return [
+            f"{self.names[pump]} from {clock(begins)}" + f" on {name_of_days(days)}" * (days != EVERY_DAY)
+            for pump, days, begins, *_ in self.periods
+        ]
 
     def describe(self, design: Design) -> Description:
         """By pump and period its two levels in metres, and by pump whether it runs at first."""
@@ -201,7 +251,9 @@ class TriggerLevels:
     # In EPANET
 
     def open(self, model: Model, loading: Loading, step: int | None, most_steps: int) -> PumpEngine:
-        document = with_triggers(model, {}, self.triggers_of(np.zeros_like(self.choices)))
+        triggers = self.triggers_of(np.zeros_like(self.choices))
+        until = round(loading.duration or model.network.duration)
+        document = with_triggers(model, {}, triggers, (), self.first_day, until)
         engine = PumpEngine(replace(model, document=document), loading, step, most_steps)
         engine.add_timers(self.limits.links, 1)
         return engine
@@ -212,4 +264,6 @@ class TriggerLevels:
 
     def written(self, design: Design, model: Model, until: int) -> Document:
         first_speeds = dict(zip(self.names, self.first_speeds(design).tolist(), strict=True))
-        return with_triggers(model, first_speeds, self.triggers_of(design), self.followers)
+        return with_triggers(
+            model, first_speeds, self.triggers_of(design), self.followers, self.first_day, until
+        )

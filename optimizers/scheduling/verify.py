@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
-from headworks.simulators.units import DAY
+from headworks.simulators.epanet.weekdays import WEEK
 
 from ..search.problem import Design
 from ..service.rows import Row, ServiceVerdict
@@ -13,7 +13,6 @@ from .file_run import judged_in
 from .operation import Operation, fresh_run
 from .problem import FINE_STEP, SchedulingProblem
 
-WEEK = 7 * int(DAY)
 RUNS_TO_VERIFY = 2
 _DEMAND_CHANGE = 0.1
 _LEAST_SAVING = 0.005  # half of the last digit that a bill is shown with

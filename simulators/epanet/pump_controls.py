@@ -1,6 +1,7 @@
 """Writing a pump schedule into a model: times as simple controls, and tank levels as rules."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..inp.document import Document, number, quoted
@@ -9,6 +10,7 @@ from .control_times import control_time
 from .edits import new_id
 from .model import Model
 from .pump_followers import CLOSED, OPEN, Follower
+from .weekdays import DAY_NAMES, EVERY_DAY, WEEK, Days
 
 _DAY = int(DAY)
 _NAMED_SECTIONS = ("TANKS", "PIPES", "PUMPS", "VALVES")
@@ -30,6 +32,7 @@ class Trigger(NamedTuple):
     start_level: float
     stop_level: float
     speed: float
+    days: Days = EVERY_DAY
 
 
 def with_timetable(
@@ -87,10 +90,13 @@ def with_triggers(
     first_speeds: Mapping[str, float],
     triggers: Sequence[Trigger],
     followers: Sequence[Follower] = (),
+    first_day: int = 0,
+    until: int = 0,
 ) -> Document:
     """The file's last rules: for each trigger one that starts the pump, and one that stops it.
 
     The level is each rule's last premise. Rules do not act at time 0, so controls say how the pumps begin.
+    The days of the week are counted from `first_day` as far as `until`, and for a week at least.
     """
     document = model.document
     taken = {row.word(1) for row in document.rows("RULES") if row.word(0).startswith("RULE")}
@@ -102,8 +108,9 @@ def with_triggers(
             lines += [f"RULE {name}", f"IF {first}", *(f"AND {other}" for other in others)]
             lines += [f"THEN {_action(model, follower.link, follower.while_off)}", ""]
     for trigger in triggers:
-        when = _premises_on_the_clock(trigger.begins, trigger.ends)
-        level = f"{'AND' if when else 'IF'} TANK {quoted(trigger.tank)} LEVEL"
+        when = _premises_on_the_days(trigger.days, first_day * _DAY + model.network.clock_start, until)
+        when += _premises_on_the_clock(trigger.begins, trigger.ends)
+        level = f"AND TANK {quoted(trigger.tank)} LEVEL"
         own = [follower for follower in followers if trigger.pump in follower.pumps]
         alone = [follower for follower in own if len(follower.pumps) == 1]
         start = [f"THEN {_action(model, trigger.pump, _state_at(trigger.speed))}"]
@@ -116,20 +123,38 @@ def with_triggers(
             ("STOP", f"{level} ABOVE {number(trigger.stop_level)}", stop),
         ):
             hour = clock(trigger.begins).replace(":", "").zfill(4)
-            name = new_id(model, trigger.pump.replace(" ", "_"), f"_{verb}_{hour}", taken)
-            lines += [f"RULE {name}", *when, premise, *actions, ""]
+            day = "" if trigger.days == EVERY_DAY else f"_{DAY_NAMES[trigger.days[0]][:3].upper()}"
+            name = new_id(model, trigger.pump.replace(" ", "_"), f"_{verb}{day}_{hour}", taken)
+            opening, *further = *when, premise
+            lines += [f"RULE {name}", opening.replace("AND", "IF", 1), *further, *actions, ""]
     first_states = _first_states(first_speeds, followers)
     first_controls = [_control(link, state, "TIME", 0) for link, state in first_states.items()]
     document = document.extended_after("CONTROLS", first_controls, _NAMED_SECTIONS)
     return document.extended_after("RULES", lines, _NAMED_SECTIONS)
 
 
+def _premises_on_the_days(days: Days, start: int, until: int) -> list[str]:
+    """EPANET has no calendar, so the days are times of a run that begins `start` seconds into the week.
+
+    It binds OR before AND, so each pair of premises shuts out one stretch of other days.
+    """
+    midnights = range(-(start % _DAY), max(until, WEEK), _DAY)
+    holds = [(start + midnight) // _DAY % 7 in days for midnight in midnights]
+    premises: list[str] = []
+    for midnight, (held, holds_now) in zip(midnights[1:], pairwise(holds), strict=True):
+        if held and not holds_now:
+            premises.append(f"AND SYSTEM TIME < {control_time(midnight)}")
+        elif holds_now and not held:
+            premises.append(f"{'OR' if premises else 'AND'} SYSTEM TIME >= {control_time(midnight)}")
+    return premises
+
+
 def _premises_on_the_clock(begins: int, ends: int) -> list[str]:
     if begins == ends:
         return []
     if not begins:
-        return [f"IF SYSTEM CLOCKTIME < {control_time(ends)}"]
-    premises = [f"IF SYSTEM CLOCKTIME >= {control_time(begins)}"]
+        return [f"AND SYSTEM CLOCKTIME < {control_time(ends)}"]
+    premises = [f"AND SYSTEM CLOCKTIME >= {control_time(begins)}"]
     if ends:
         premises.append(f"{'AND' if begins < ends else 'OR'} SYSTEM CLOCKTIME < {control_time(ends)}")
     return premises

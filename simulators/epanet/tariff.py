@@ -13,6 +13,7 @@ class Tariff(NamedTuple):
     price: Floats  # of a kWh, by period of the patterns and pump, as in `Run.energy`
     pattern_step: int
     pattern_offset: int  # how far into its first period a run starts
+    first_period: int  # of the patterns, in which a run starts
 
     def prices_at(self, times: Ints) -> Floats:
         """By time and pump."""
@@ -31,7 +32,7 @@ def tariff_of(model: Model, periods: int) -> Tariff:
             factors = project.pattern(own_pattern or project.real("EN_getoption", codes.GLOBALPATTERN))
             factor = np.take(factors, first_period + np.arange(periods), mode="wrap")
             price[:, column] = factor * (own_price or project.real("EN_getoption", codes.GLOBALPRICE))
-    return Tariff(price, pattern_step, pattern_offset)
+    return Tariff(price, pattern_step, pattern_offset, first_period)
 
 
 def demand_charge_of(model: Model) -> float:

@@ -203,6 +203,24 @@ def test_each_period_keeps_the_tank_between_its_own_levels():
         assert run.setting["PU"][is_then].max() == pytest.approx(speed)
 
 
+@pytest.mark.parametrize("first_day", [0, 5, 6])
+def test_levels_for_some_days_hold_on_those_days_week_after_week(first_day):
+    times = "Duration 384\nPattern Timestep 4\nStart ClockTime 6 am"
+    model = free_pump(tanks="T 45 3 0.5 6 300 0", times=times)
+    runs, rests = (5.0, 5.5, 1.0), (1.0, 1.5, 1.0)
+    triggers = [
+        Trigger("PU", "T", 22 * 3600, 3 * 3600, *runs, days=(0, 1, 3)),
+        Trigger("PU", "T", 3 * 3600, 22 * 3600, *rests, days=(0, 1, 3)),
+        Trigger("PU", "T", 0, 0, *runs, days=(5,)),
+        Trigger("PU", "T", 0, 0, *rests, days=(2, 4, 6)),
+    ]
+    written = with_triggers(model, {"PU": float(first_day == 5)}, triggers, (), first_day, 384 * 3600)
+    run = stock_run(text_of(written))
+    days, hours = np.divmod(24 * first_day + 6 + run.times[:-1] / 3600, 24)
+    expected = (days % 7 == 5) | (np.isin(days % 7, (0, 1, 3)) & ((hours >= 22) | (hours < 3)))
+    assert np.array_equal(run.setting["PU"][:-1] > 0, expected)
+
+
 def test_a_pump_that_the_file_closes_has_no_speed_until_it_is_started():
     with PumpEngine(model_of(priced(status="PU Closed")), Loading()) as engine:
         pumping = engine.pump_run()

@@ -10,14 +10,19 @@ from headworks.optimizers.scheduling.operation import Operation, fresh_run
 from headworks.optimizers.scheduling.prices import EnergyPrices
 from headworks.optimizers.scheduling.problem import FINE_STEP, SchedulingProblem
 from headworks.optimizers.scheduling.timetables import Timetables
-from headworks.optimizers.scheduling.triggers import TriggerLevels, tank_filled_by, tariff_periods
-from headworks.optimizers.scheduling.verify import WEEK
+from headworks.optimizers.scheduling.triggers import (
+    TariffPeriod,
+    TriggerLevels,
+    tank_filled_by,
+    tariff_periods,
+)
 from headworks.simulators.arrays import Ints
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.pump_engine import PumpRun
 from headworks.simulators.epanet.pump_followers import Follower
 from headworks.simulators.epanet.pump_release import Replaced, released, tanks_followed
+from headworks.simulators.epanet.weekdays import DAY_NAMES, WEEK
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.units import DAY, clock
 
@@ -28,6 +33,7 @@ from .limits import asked_case, eased_case, pump_limits, tank_limits
 from .service import kept_in, service_of
 from .study import ScheduledPumpKeys, ScheduleStudy
 from .tariff import energy_prices
+from .written_tariff import with_tariff
 
 _MINUTE = 60
 _USUAL_SLOT = 900
@@ -37,7 +43,7 @@ _LONGEST_RUN = 31 * int(DAY)
 @dataclass(frozen=True, eq=False)
 class BuiltScheduling:
     problem: SchedulingProblem
-    user_model: Model
+    user_model: Model  # with the study's tariff, where EPANET can express it
     today: Operation
     replaced: tuple[Replaced, ...]
     runs: int  # that building it took
@@ -51,7 +57,8 @@ def build_problem(
     links = _scheduled_pumps(study.pumps, inputs)
     duration = _duration(study, inputs)
     loading = replace(base_loading(study, inputs), warms_up=False)
-    prices = energy_prices(study.energy, inputs, links, max(duration, WEEK))
+    prices = energy_prices(study.energy, inputs, links, max(duration, 2 * WEEK))
+    _note_the_days_covered(study, inputs, prices, duration)
 
     today = fresh_run(model, loading)
     demands = fresh_run(model, replace(loading, full_demand=True)) if network.pressure_driven else today
@@ -74,11 +81,13 @@ def build_problem(
 
     decisions: Timetables | TriggerLevels
     if study.pumps.triggers:
-        decisions = _trigger_levels(study.pumps, inputs, loading, limits, speeds, prices, release.followers)
+        periods = tariff_periods(prices, network, links, duration)
+        decisions = _trigger_levels(study.pumps, inputs, loading, limits, speeds, periods, release.followers)
+        decisions = replace(decisions, first_day=prices.first_day or 0)
     else:
         decisions = Timetables(names, pumps, speeds, slot, duration // slot, release.followers)
     problem = SchedulingProblem(
-        model=release.model,
+        model=with_tariff(release.model, prices, inputs.note),
         loading=loading,
         duration=duration,
         decisions=decisions,
@@ -91,7 +100,8 @@ def build_problem(
         steps_today=len(today.run.times),
     )
     runs = 1 + (demands is not today)
-    return BuiltScheduling(problem, model, Operation(today, limits, prices), release.replaced, runs)
+    priced = with_tariff(model, prices, inputs.note)
+    return BuiltScheduling(problem, priced, Operation(today, limits, prices), release.replaced, runs)
 
 
 def _names(model: Model, links: Ints) -> tuple[str, ...]:
@@ -125,12 +135,24 @@ def _duration(study: ScheduleStudy, inputs: SupplyInputs) -> int:
             f"{place}: the run lasts {duration / DAY:.0f} days, and a schedule may have "
             f'{_LONGEST_RUN / DAY:.0f} at most. Give a duration such as "24 h" (--duration).'
         )
-    if duration > DAY and given is None:
+    return duration
+
+
+def _note_the_days_covered(
+    study: ScheduleStudy, inputs: SupplyInputs, prices: EnergyPrices, duration: int
+) -> None:
+    if prices.first_day is not None:
+        if duration < WEEK:
+            inputs.note(
+                f"The schedule is made for {duration / 3600:g} h from {DAY_NAMES[prices.first_day]} "
+                f"{clock(inputs.model.network.clock_start)}, and may be dear on days with another tariff. "
+                'Make one for those days too (--first-day), or give the duration "168 h" (--duration).'
+            )
+    elif duration > DAY and study.duration is None:
         inputs.note(
             f"The schedule covers the model's whole run of {duration / 3600:g} h. One day is searched much "
             'faster, and repeats by the clock: give the duration "24 h" (--duration).'
         )
-    return duration
 
 
 def _slot(given: ScheduledPumpKeys, inputs: SupplyInputs, duration: int) -> int:
@@ -181,7 +203,7 @@ def _trigger_levels(
     loading: Loading,
     limits: ScheduleLimits,
     speeds: tuple[tuple[float, ...], ...],
-    prices: EnergyPrices,
+    periods: tuple[TariffPeriod, ...],
     followers: tuple[Follower, ...],
 ) -> TriggerLevels:
     network = inputs.model.network
@@ -208,7 +230,6 @@ def _trigger_levels(
                 "switch it. Name one for it as tanks under [pumps], or leave it out of select."
             )
         tanks.append(tank)
-    periods = tariff_periods(prices.price, network, limits.pumps.links)
     return TriggerLevels(
         names,
         limits.pumps,

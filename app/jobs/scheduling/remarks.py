@@ -13,15 +13,17 @@ from headworks.simulators.errors import counted, some_of
 from ..kept_service import fire_flow_note
 from .appraisal import AppraisedSchedule
 from .messages import first_finding
+from .written_tariff import notes_on_epanets_report
 
 _NOTABLY_LOWER = 0.01  # metres
 _NOTABLE_BILL_CHANGE = 0.02
 
 
 def remarks(appraised: AppraisedSchedule) -> list[str]:
+    notes = notes_on_epanets_report(appraised.built.user_model, appraised.after, bool(appraised.triggers))
     if appraised.keeps_today:
-        return appraised.side_effects.notes()
-    notes = [*_on_what_was_replaced(appraised), *_on_today(appraised)]
+        return notes + appraised.side_effects.notes()
+    notes += [*_on_what_was_replaced(appraised), *_on_today(appraised)]
     if appraised.verified.holds:
         notes += fire_flow_note(appraised.verified.service)
         notes += [*_on_full_tanks(appraised), *_on_the_fine_step(appraised), *_on_stress(appraised)]

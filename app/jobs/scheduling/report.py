@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.scheduling.operation import Operation
+from headworks.simulators.epanet.weekdays import DAY_NAMES
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.units import DAY
 
@@ -26,6 +27,7 @@ _MOST_ROWS = 200
 _MOST_POINTS = 1500  # of one tank's level
 _TICKS = 8
 _BEFORE_COLOUR = "#7d8b99"
+_SHADE = {"yref": "paper", "y0": 0, "y1": 1, "fillcolor": RED, "opacity": 0.1, "line": {"width": 0}}
 _ROW_HEIGHT = 22  # pixels, for each pump
 _CHART_HEIGHT = (240, 120)  # the least, and what the axes and the legend take
 
@@ -72,12 +74,17 @@ class ScheduleReport:
         labels = [
             time_of_day(time, self.appraised.network, duration).rsplit(" ", 1) for time in times.tolist()
         ]
+        if (first_day := self.appraised.problem.prices.first_day) is not None:
+            days = (first_day + (self.appraised.network.clock_start + times) // DAY).astype(int) % 7
+            labels = [[DAY_NAMES[day][:3], label[-1]] for day, label in zip(days, labels, strict=True)]
         figure["layout"]["xaxis"]["range"] = [0, duration / 3600]
         return with_ticks(figure, times / 3600, labels)
 
     def _pump_hours(self) -> Section:
         charts = [self._hours_chart(*named) for named in self._operations]
         text = "A bar shows when a pump runs, and the line what a kWh then costs."
+        if self._charged_hours():
+            text += " In the shaded hours a demand charge counts that does not in others."
         return Section("Pump hours and the tariff", text, charts=charts, has_wide_charts=True)
 
     def _hours_chart(self, title: str, operation: Operation, colour: str) -> Chart:
@@ -105,9 +112,23 @@ class ScheduleReport:
             "range": [count - 0.5, -0.5],
             "zeroline": False,
         }
+        figure["layout"]["shapes"] = [
+            {"type": "rect", "x0": begins, "x1": ends, **_SHADE} for begins, ends in self._charged_hours()
+        ]
         least_height, frame = _CHART_HEIGHT
         figure["height"] = max(least_height, frame + _ROW_HEIGHT * count)
         return self._by_the_clock(figure)
+
+    def _charged_hours(self) -> list[tuple[float, float]]:
+        """The hours of the run at which each window of a demand charge opens and closes."""
+        problem = self.appraised.problem
+        spans = []
+        for charge in problem.prices.demand_charges:
+            if charge.window:
+                window = charge.window.within(0, problem.duration)
+                hours = (np.append(window.begins, problem.duration) / 3600).tolist()
+                spans += [(hours[place], hours[place + 1]) for place in np.flatnonzero(window.values)]
+        return spans
 
     def _tariff_lines(self) -> list[Line]:
         """One for each set of pumps that share their prices."""
@@ -165,17 +186,20 @@ class ScheduleReport:
     def _bill(self) -> Section:
         record = self.record
         table = self.tables["pumps"].drop(columns="scheduled")
-        text = "At the model's own prices."
-        if not self.appraised.problem.prices.is_models_own:
-            text = "At the study's prices. Those under [ENERGY] in design.inp are as they were."
-        if charge := self.appraised.problem.prices.demand_charge:
+        prices = self.appraised.problem.prices
+        text = "At the model's own prices." if prices.is_models_own else "At the study's prices."
+        if prices.demand_charges:
             demand = {
                 "pump": "Demand charge",
                 "cost_before": record["demand_cost_before"],
                 "cost": record["demand_cost"],
             }
             table = pd.concat([table, pd.DataFrame([demand]).astype({"cost_before": float, "cost": float})])
-            text += f" The demand charge is {charge:g} for each kW of the peak."
+            charges = ", and ".join(
+                f"{charge.price:g} for each kW of the peak" + f" in {charge.hours}" * bool(charge.window)
+                for charge in prices.demand_charges
+            )
+            text += f" The demand charge is {charges}."
         costs = {"today": (table["cost_before"], _BEFORE_COLOUR), "schedule": (table["cost"], COLOURS[0])}
         figure = bar_chart("Cost", table["pump"].tolist(), costs)
         total = table.sum(numeric_only=True, min_count=1).to_frame().T.assign(pump="All")

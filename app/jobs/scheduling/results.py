@@ -4,6 +4,7 @@ from typing import Any
 
 from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.service.rows import ServiceVerdict
+from headworks.simulators.epanet.weekdays import DAY_NAMES
 from headworks.simulators.errors import counted
 
 from ...result import Result
@@ -95,17 +96,32 @@ def _summary(appraised: AppraisedSchedule, record: dict[str, Any]) -> tuple[tupl
         schedule = (
             f"keep today's: no{' cheaper' * record['feasible']} schedule was found that meets the limits"
         )
+    first_day = problem.prices.first_day
+    from_day = "" if first_day is None else f" from {DAY_NAMES[first_day]}"
     failing = [name for name, passes in list(record["checks"].items())[1:] if not passes]
     lines = [
         verdict_line(record["feasible"]),
         *service_lines(_service_verdict(appraised), record["study"]["limits"]["allow_worse"]),
         *appraised.side_effects.verdict_lines(),
-        (f"Bill for {problem.duration / 3600:g} h", bill),
+        (f"Bill for {problem.duration / 3600:g} h{from_day}", bill),
         ("Energy", compared("energy_kwh", "{:,.0f} kWh")),
         ("Peak power", compared("peak_kw", "{:,.1f} kW")),
+        *_charged_peaks(appraised),
         *([("Emissions", compared("co2_kg", "{:,.0f} kg of CO2"))] if problem.prices.carbon else []),
         ("Schedule", schedule),
         ("Further checks", f"fails: {', '.join(failing)}" if failing else "passes all"),
         search_line(record),
     ]
     return tuple(lines)
+
+
+def _charged_peaks(appraised: AppraisedSchedule) -> list[tuple[str, str]]:
+    """A line for each demand charge that counts only in some hours."""
+    lines = []
+    for place, charge in enumerate(appraised.problem.prices.demand_charges):
+        if charge.window and appraised.after.is_sound:
+            peak = f"{appraised.after.bill.charged_peaks[place]:,.1f} kW"
+            if appraised.before:
+                peak += f" (today: {appraised.before.bill.charged_peaks[place]:,.1f} kW)"
+            lines.append((f"Peak charged at {charge.price:g}", f"{peak}, in {charge.hours}"))
+    return lines

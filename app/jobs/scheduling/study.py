@@ -2,7 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from headworks.simulators.epanet.weekdays import DAY_NAMES, day_named
 
 from ...studies.declaring import NO_EXAMPLE, Example, ExampleTable, Flag, Help, Section, by_units
 from ...studies.keys import AllowWorse, SearchKeys, SupplyStudy
@@ -26,6 +28,12 @@ _EXAMPLE_TARIFF = ExampleTable("tariff", b"from,to,price\n07:00,22:00,0.20\n22:0
 
 def _has_tanks(model: Any) -> bool:
     return bool(model.counts["tanks"])
+
+
+def _full_name_of_day(text: str) -> str:
+    if (day := day_named(text)) is None:
+        raise ValueError('should be a day of the week, such as "Saturday"')
+    return DAY_NAMES[day]
 
 
 class ScheduledPumpKeys(Section):
@@ -104,7 +112,7 @@ class TariffKeys(Section):
     tariff: Annotated[
         TableSource | None,
         Help(
-            "A table of prices by time of day.",
+            "A table of prices and demand charges, by time of day and day of the week.",
             more="See [the tariff](schedule.md#the-bill).",
             default="the model's prices",
         ),
@@ -114,6 +122,14 @@ class TariffKeys(Section):
             is_set=lambda model: not model.has_prices,
             remark="its prices are illustrative: put in your own",
         ),
+    ] = None
+    first_day: Annotated[
+        Annotated[str, AfterValidator(_full_name_of_day)] | None,
+        Help(
+            "The day of the week on which the run begins, for a tariff that differs by day.", default="Monday"
+        ),
+        Flag("DAY", such_as="Saturday"),
+        Example("Monday"),
     ] = None
     price: Annotated[
         float | None,
@@ -125,8 +141,8 @@ class TariffKeys(Section):
     demand_charge: Annotated[
         Amount | None,
         Help(
-            "The price of each kW of the run's peak.",
-            more="Of a monthly charge, give the run's share.",
+            "The price of each kW of the run's peak, at any hour.",
+            more="Of a monthly charge, give the run's share. The tariff may add charges for some hours.",
             default="the model's",
         ),
         Flag("PRICE"),

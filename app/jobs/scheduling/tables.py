@@ -8,6 +8,7 @@ import pandas as pd
 
 from headworks.optimizers.scheduling.operation import Operation, Spell
 from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.weekdays import EVERY_DAY, name_of_days
 from headworks.simulators.units import DAY, clock
 
 from ...report.supply_map import pressure_range
@@ -25,10 +26,12 @@ def schedule_table(appraised: AppraisedSchedule) -> pd.DataFrame:
         return runs_table(appraised)
     triggers = pd.DataFrame(appraised.triggers)
     units = appraised.network.units
+    differs_by_day = any(trigger.days != EVERY_DAY for trigger in appraised.triggers)
     return pd.DataFrame(
         {
             "pump": triggers["pump"],
             "tank": triggers["tank"],
+            **({"days": triggers["days"].map(name_of_days)} if differs_by_day else {}),
             "from": [clock(begins).zfill(5) for begins in triggers["begins"]],
             "to": [clock(ends or DAY).zfill(5) for ends in triggers["ends"]],
             header("start_below", "length", units): triggers["start_level"],

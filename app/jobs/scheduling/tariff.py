@@ -1,62 +1,56 @@
-"""From a study's [energy], a tariff table and the model's own prices to the price of each pump's kWh."""
+"""From a study's [energy], a tariff table and the model's own prices to what the pumps' energy costs."""
 
-import re
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from headworks.optimizers.scheduling.prices import EnergyPrices, Rates
-from headworks.simulators.arrays import Ints
-from headworks.simulators.epanet.network import Network
+from headworks.optimizers.scheduling.prices import DemandCharge, EnergyPrices, Rates, kinds_of_day
+from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.tariff import demand_charge_of, tariff_of
+from headworks.simulators.epanet.weekdays import DAY_NAMES, WEEK
 from headworks.simulators.errors import InputError, some_of
-from headworks.simulators.units import DAY, clock
+from headworks.simulators.units import DAY
 
-from ...files.columns import CARBON, ENERGY_PRICE, Column
+from ...files.columns import CARBON, ENERGY_PRICE, POWER_PRICE, Column
 from ...files.inputs import SupplyInputs
-from ...files.tables import Table, TableRow
+from ...files.tables import Table
 from ...studies.elements import pumps_of
 from .study import TariffKeys
+from .tariff_hours import Hours, midnight_rule, refuse_gaps, refuse_overlaps, spans_in_the_week
 
 _DAY = int(DAY)
+_OF_THE_WEEK = ("day of week", "days of week", "day of the week", "days of the week")
 _COLUMNS = (
     Column("from", "text", ("from h", "from time", "start", "start h", "start time", "begin"), required=True),
     Column("to", "text", ("to h", "to time", "until", "end", "end h", "end time"), required=True),
+    Column("days", "text", ("day", "day type", "weekday", "weekdays", "dow", *_OF_THE_WEEK)),
     Column("price", ENERGY_PRICE, ("rate", "cost", "tariff")),
+    Column("demand_charge", POWER_PRICE, ("demand rate", "demand price", "demand cost", "capacity charge")),
     Column("carbon", CARBON, ("co2", "co2e", "carbon intensity")),
     Column("pump", "text", ("pump id", "link")),
 )
-_TIME_OF_DAY = re.compile(r"(\d\d?)(?::([0-5]\d)(?::00)?)?(?:\.0+)?\s*(?:([ap])\.?m\.?|h)?", re.IGNORECASE)
-_DECIMAL_HOURS = re.compile(r"\d\d?[.,](5|25|75)0*")
-
-
-class _Band(NamedTuple):
-    """A row of the table, or its part before or after midnight."""
-
-    begins: int
-    ends: int
-    row: TableRow
+_FOR_A_KWH = ("price", "carbon")
 
 
 def energy_prices(given: TariffKeys, inputs: SupplyInputs, scheduled: Ints, horizon: int) -> EnergyPrices:
     """`scheduled` are links, and the prices reach at least `horizon` seconds into the run."""
     model = inputs.model
-    listed = (
-        {} if given.tariff is None else _listed_rates(inputs.table(given.tariff, _COLUMNS), inputs, horizon)
-    )
+    # Until the run's first day is known, the table's times count from Monday 0:00.
+    listed: dict[str, Rates] = {}
+    charges: list[DemandCharge] | None = None
+    if given.tariff is not None:
+        listed, charges = _read(inputs.table(given.tariff, _COLUMNS), inputs)
+    windows = [charge.window for charge in charges or () if charge.window]
+    first_day = _first_day(given, inputs, [*listed.values(), *windows])
+    start = (first_day or 0) * _DAY + model.network.clock_start
+
     rates: dict[str, Rates | None] = {}
-    for key in ("price", "carbon"):
+    for key in _FOR_A_KWH:
         value = getattr(given, key)
         if value is not None and key in listed:
-            raise InputError(
-                f"{inputs.origin.place('energy', key)}: the tariff gives this too. Keep one of them."
-            )
-        flat = (
-            None
-            if value is None
-            else Rates.of(np.zeros(1, np.int64), np.full((1, len(model.network.pumps)), value))
-        )
-        rates[key] = listed.get(key, flat)
+            raise _given_twice(inputs, key)
+        flat = None if value is None else Rates.flat(np.full(len(model.network.pumps), value))
+        rates[key] = _over_the_run(listed[key], start, horizon) if key in listed else flat
 
     price = rates["price"] or _models_own(inputs, horizon)
     is_free = np.asarray(~price.values.any(axis=0))
@@ -73,8 +67,47 @@ def energy_prices(given: TariffKeys, inputs: SupplyInputs, scheduled: Ints, hori
     if is_free.any():
         names = some_of(model.network.links[pump] for pump in model.network.pumps[is_free])
         inputs.note(f"These pumps have no price, so whatever they pump is free: {names}.")
-    charge = demand_charge_of(model) if given.demand_charge is None else given.demand_charge
-    return EnergyPrices(price, charge, rates["carbon"], is_models_own=rates["price"] is None)
+    demand_charges = tuple(
+        charge._replace(window=charge.window and _over_the_run(charge.window, start, horizon))
+        for charge in _all_charges(given, inputs, charges)
+    )
+    return EnergyPrices(price, demand_charges, rates["carbon"], rates["price"] is None, first_day)
+
+
+def _given_twice(inputs: SupplyInputs, key: str) -> InputError:
+    return InputError(f"{inputs.origin.place('energy', key)}: the tariff gives this too. Keep one of them.")
+
+
+def _first_day(given: TariffKeys, inputs: SupplyInputs, weeks: Sequence[Rates]) -> int | None:
+    """None where all days are alike."""
+    if len(kinds_of_day(weeks)) == 1:
+        if given.first_day:
+            inputs.note("first_day under [energy] is not used without a tariff table that differs by day.")
+        return None
+    if not given.first_day:
+        inputs.note(
+            "The tariff differs by day, and the run is taken to begin on a Monday. For another day, give "
+            "first_day under [energy] (--first-day)."
+        )
+    return DAY_NAMES.index(given.first_day) if given.first_day else 0
+
+
+def _all_charges(
+    given: TariffKeys, inputs: SupplyInputs, listed: list[DemandCharge] | None
+) -> list[DemandCharge]:
+    """The key adds to the table's charges, and either takes the place of the model's."""
+    for_all_hours = given.demand_charge
+    if for_all_hours is not None and not all(charge.window for charge in listed or ()):
+        raise _given_twice(inputs, "demand_charge")
+    if for_all_hours is None and (own := demand_charge_of(inputs.model)):
+        if listed is None:
+            for_all_hours = own
+        elif all(charge.window for charge in listed):
+            inputs.note(
+                f"The tariff's demand charges replace the model's Demand Charge of {own:g}. To pay that too, "
+                "give it as demand_charge under [energy] (--demand-charge)."
+            )
+    return [*([DemandCharge(for_all_hours)] if for_all_hours else []), *(listed or ())]
 
 
 def _models_own(inputs: SupplyInputs, horizon: int) -> Rates:
@@ -84,83 +117,90 @@ def _models_own(inputs: SupplyInputs, horizon: int) -> Rates:
     return Rates.of(np.maximum(begins, 0), tariff.price)
 
 
-def _listed_rates(table: Table, inputs: SupplyInputs, horizon: int) -> dict[str, Rates]:
-    """By column. A row that names no pump is for every pump that has no rows of its own."""
-    network = inputs.model.network
-    columns = [name for name in ("price", "carbon") if any(name in row.numbers for row in table.records)]
-    if not columns:
+def _read(table: Table, inputs: SupplyInputs) -> tuple[dict[str, Rates], list[DemandCharge] | None]:
+    """The week's rates by column, and its demand charges if the table gives any."""
+    filled = {name for row in table.records for name in row.numbers}
+    if not filled:
         raise InputError(
             f"{table.name}: it holds no prices. It needs a header such as from,to,price, and rows."
         )
-    rows_by_pump: dict[str, list[TableRow]] = {}
-    for row in table.records:
+    rows = [Hours.of(row) for row in table.records]
+    columns = [name for name in _FOR_A_KWH if name in filled]
+    # A row with a demand charge alone may lie across the rows of prices.
+    priced = [hours for hours in rows if set(hours.row.numbers) != {"demand_charge"}]
+    rates = _listed_rates(table, priced, columns, inputs) if columns else {}
+    charges = _listed_charges(rows) if "demand_charge" in filled else None
+    if rule := midnight_rule(rows):
+        inputs.note(f"{table.name}:{rule}")
+    return rates, charges
+
+
+def _listed_rates(
+    table: Table, rows: list[Hours], columns: list[str], inputs: SupplyInputs
+) -> dict[str, Rates]:
+    """A row that names no pump is for every pump that has no rows of its own."""
+    network = inputs.model.network
+    rows_by_pump: dict[str, list[Hours]] = {}
+    for hours in rows:
+        row = hours.row
         if missing := [name for name in columns if name not in row.numbers]:
             raise InputError(f"{row.place}: the {missing[0]} is missing. Fill it in.")
         pump = pumps_of(network).in_row(row, "pump") if "pump" in row.text else ""
-        rows_by_pump.setdefault(pump, []).append(row)
-    days = {pump: _whole_day(rows, table.name, pump) for pump, rows in rows_by_pump.items()}
+        rows_by_pump.setdefault(pump, []).append(hours)
+    for pump, own in rows_by_pump.items():
+        for_pump = f" for pump {pump}" if pump else ""
+        refuse_overlaps(own, for_pump, "Let each row end when the next begins.")
+        refuse_gaps(own, for_pump, table.name)
 
     names = [network.links[pump] for pump in network.pumps]
-    if "" not in days and (unpriced := [name for name in names if name not in days]):
+    if "" not in rows_by_pump and (unpriced := [name for name in names if name not in rows_by_pump]):
         raise InputError(
             f"{table.name}: it has no rows for {some_of(unpriced)}. Add them, or rows that name no pump."
         )
-    by_pump = [days.get(name) or days[""] for name in names]
-    return {column: _over_the_run(by_pump, column, network, horizon) for column in columns}
+    weeks = {pump: spans_in_the_week(own) for pump, own in rows_by_pump.items()}
+    changes = np.unique([begins for spans in weeks.values() for begins, _, _ in spans])
+
+    def at_the_changes(pump: str, column: str) -> Floats:
+        spans = weeks.get(pump) or weeks[""]
+        in_force = np.searchsorted([begins for begins, _, _ in spans], changes, side="right") - 1
+        return np.array([spans[span][2].numbers[column] for span in in_force])
+
+    return {
+        column: Rates.of(changes, np.column_stack([at_the_changes(pump, column) for pump in names]))
+        for column in columns
+    }
 
 
-def _whole_day(rows: list[TableRow], table_name: str, pump: str) -> list[_Band]:
-    """From midnight to midnight, with neither gaps nor overlaps."""
-    bands = []
-    for row in rows:
-        begins = _time_of_day(row, "from") % _DAY
-        ends = _time_of_day(row, "to") % _DAY or _DAY
-        bands += (
-            [_Band(begins, ends, row)] if begins < ends else [_Band(begins, _DAY, row), _Band(0, ends, row)]
-        )
-    bands.sort(key=lambda band: (band.begins, band.ends))
-    for_pump = f" for pump {pump}" if pump else ""
-    covered = 0
-    for before, band in zip([None, *bands], [*bands, None], strict=True):
-        begins = band.begins if band else _DAY
-        if begins > covered:
+def _listed_charges(rows: list[Hours]) -> list[DemandCharge]:
+    """Rows with the same charge are one window, as a morning and an evening peak are on a bill."""
+    rows_by_charge: dict[float, list[Hours]] = {}
+    for hours in rows:
+        row = hours.row
+        charge = row.numbers.get("demand_charge", 0.0)
+        if charge < 0:
+            raise InputError(f"{row.place}, demand_charge: it is negative. Give zero or more.")
+        if charge and "pump" in row.text:
             raise InputError(
-                f"{table_name}: no row covers {clock(covered)} to {clock(begins)}{for_pump}. Add one, or "
-                "let each row end when the next begins."
+                f"{row.place}, demand_charge: it is paid on the power of all pumps together. Put it in a row "
+                "that names no pump."
             )
-        if before and band and begins < covered:
-            other = before.row.place.rpartition(", ")[2]
-            raise InputError(
-                f"{band.row.place}: {clock(begins)} to {clock(min(covered, band.ends))} is covered by "
-                f"{other} too{for_pump}. Let each row end when the next begins."
-            )
-        covered = band.ends if band else _DAY
-    return bands
+        if charge:
+            rows_by_charge.setdefault(charge, []).append(hours)
+
+    charges = []
+    for charge, own in rows_by_charge.items():
+        remedy = "Keep one row, or give a charge for all hours as demand_charge under [energy]."
+        refuse_overlaps(own, ", with the same demand charge", remedy)
+        begins, ends = np.array([span[:2] for span in spans_in_the_week(own)]).T
+        edges = np.unique(np.concatenate([[0], begins, ends % WEEK]))
+        window = Rates.of(edges, np.isin(edges, begins)[:, None].astype(float))
+        name = some_of(hours.name for hours in own)
+        charges.append(DemandCharge(charge) if window.values.all() else DemandCharge(charge, window, name))
+    return charges
 
 
-def _time_of_day(row: TableRow, column: str) -> int:
-    text = row.text[column]
-    seconds = None
-    if _DECIMAL_HOURS.fullmatch(text):
-        seconds = round(3600 * float(text.replace(",", ".")))
-    elif (match := _TIME_OF_DAY.fullmatch(text)) and not (match[3] and int(match[1]) > 12):
-        hour = int(match[1]) % 12 + 12 * (match[3].lower() == "p") if match[3] else int(match[1])
-        seconds = 3600 * hour + 60 * int(match[2] or 0)
-    if seconds is None or seconds > _DAY:
-        raise InputError(
-            f"{row.place}, {column}: '{text}' is no time of day. Write one such as 7:30 or 22:00."
-        )
-    return seconds
-
-
-def _over_the_run(by_pump: list[list[_Band]], column: str, network: Network, horizon: int) -> Rates:
-    """The table is by the clock, and the run begins at the model's Start ClockTime."""
-    changes = np.unique([band.begins for bands in by_pump for band in bands])
-    in_one_day = np.unique(np.append((changes - network.clock_start) % _DAY, 0))
-    begins = (_DAY * np.arange(horizon // _DAY + 2)[:, None] + in_one_day).ravel()
-    clock_times = (begins + network.clock_start) % _DAY
-    values = []
-    for bands in by_pump:
-        in_force = np.searchsorted([band.begins for band in bands], clock_times, side="right") - 1
-        values.append(np.array([band.row.numbers[column] for band in bands])[in_force])
-    return Rates.of(begins, np.array(values).T)
+def _over_the_run(week: Rates, start: int, horizon: int) -> Rates:
+    """The run begins `start` seconds into the week."""
+    in_one_week = np.unique(np.append((week.begins - start) % WEEK, 0))
+    begins = (WEEK * np.arange(horizon // WEEK + 2)[:, None] + in_one_week).ravel()
+    return Rates.of(begins, week.at((begins + start) % WEEK))

@@ -34,7 +34,7 @@ class _Paths(NamedTuple):
     starts: Ints  # by group of twins
     level: Floats  # by tank
     cost: Floats
-    peak: Floats
+    peaks: Floats  # by demand charge
     parent: Ints  # its place among the schedules of the period before
 
     def only(self, picked: Ints) -> "_Paths":
@@ -91,7 +91,7 @@ class _DynamicProgram:
             starts=np.zeros((1, len(self._set.twins)), np.int64),
             level=self._network.first_level[None, self._network.tanks],
             cost=np.zeros(1),
-            peak=np.zeros(1),
+            peaks=np.zeros((1, len(self._problem.prices.demand_charges))),
             parent=np.zeros(1, np.int64),
         )
         self._steps = []
@@ -128,15 +128,14 @@ class _DynamicProgram:
         """
         states = self._grid[:, int(step.mean()) // self._trials.timetables.slot].astype(np.int64)
         states[self._set.pumps] = self._set.states[state]
-        price = self._problem.prices.price.between(step)[0]
-        paths, seconds = self._moved(paths, states, price, np.full(len(paths.cost), float(step[1] - step[0])))
+        paths, seconds = self._moved(paths, states, step, np.full(len(paths.cost), float(step[1] - step[0])))
         touching = np.flatnonzero(seconds > 0)
-        turned, seconds_left = self._moved(paths.only(touching), states, price, seconds[touching])
+        turned, seconds_left = self._moved(paths.only(touching), states, step, seconds[touching])
         return _joined(
             [paths.only(np.flatnonzero(seconds == 0)), turned.only(np.flatnonzero(seconds_left <= BRIEF))]
         )
 
-    def _moved(self, paths: _Paths, states: Ints, price: Floats, seconds: Floats) -> tuple[_Paths, Floats]:
+    def _moved(self, paths: _Paths, states: Ints, step: Ints, seconds: Floats) -> tuple[_Paths, Floats]:
         """For so many seconds, or until a tank reaches a level that it may not stand at. Returns those that
         keep the limits, with the seconds that are left."""
         if not len(seconds):
@@ -156,10 +155,11 @@ class _DynamicProgram:
         lasts = np.minimum(
             seconds, (room / np.maximum(np.abs(rate), _LEAST_RATE)).min(axis=1, initial=np.inf)
         )
+        prices = self._problem.prices
         moved = paths._replace(
             level=(paths.level + rate * lasts[:, None]).clip(bottom, top),
-            cost=paths.cost + power @ price * lasts / 3600,
-            peak=np.maximum(paths.peak, power.sum(axis=1)),
+            cost=paths.cost + power @ prices.price.between(step)[0] * lasts / 3600,
+            peaks=np.maximum(paths.peaks, power.sum(axis=1)[:, None] * prices.is_charged(step)),
         )
         holds = (trials.simulator.meter.service_slack(run) >= -TOLERANCE).all(axis=1)
         holds &= (moved.level >= self._problem.limits.least_levels - TOLERANCE).all(axis=1)
@@ -168,7 +168,7 @@ class _DynamicProgram:
         return moved.only(np.flatnonzero(holds)), (seconds - lasts)[holds]
 
     def _bill(self, paths: _Paths) -> Floats:
-        return paths.cost + self._problem.prices.demand_charge * paths.peak
+        return paths.cost + paths.peaks @ self._problem.prices.peak_prices
 
     def spread(self, paths: _Paths, width: int, random: np.random.Generator) -> _Paths:
         """For each last state, some that are evenly spread from the least water to the most.

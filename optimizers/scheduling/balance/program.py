@@ -3,7 +3,8 @@
 Each set of pumps is in one state at the start of each period, and may switch once within it, to its state at
 the start of the next. So whole numbers choose the states, and shares of the period choose the times:
 
-    minimise    the cost of each state x its share  +  demand charge x peak  +  a price on each shortfall
+    minimise    the cost of each state x its share  +  each demand charge x its peak
+                +  a price on each shortfall
     subject to  level at the end of a period = level at its start + the rise of each state x its share
                                                + what the levels themselves change - what a full tank refuses
                 a state has a share before the switch only if the period begins in it, and one after the
@@ -73,7 +74,10 @@ class _BalanceProgram:
         self._add_level_limits(margin)
         self._add_service_limits()
         self._add_totals(trials.simulator.meter.most_amounts)
-        self._add_peak()
+        prices = self._problem.prices
+        is_charged = prices.is_charged(self._timetables.slot * np.arange(self._timetables.slots + 1))
+        for price, by_slot in zip(prices.peak_prices.tolist(), is_charged.T, strict=True):
+            self._add_peak(price, by_slot)
 
     def solve(self, free: Sequence[int]) -> Grid | None:
         model = self._model
@@ -221,12 +225,21 @@ class _BalanceProgram:
             if any(np.any(weights) for _, weights in terms):
                 self._add_soft_row(terms, sum(period.base.amounts[total] for period in periods) - most)
 
-    def _add_peak(self) -> None:
-        if not (charge := self._problem.prices.demand_charge):
-            return
-        peak = self._program.columns(charge / self._unit)
-        for number, period in enumerate(self._model.periods):
+    def _add_peak(self, price: float, is_charged: Flags) -> None:
+        """Where the window opens or closes, the state on its outer side is free, and must keep out of it."""
+        peak = self._program.columns(price / self._unit)
+        periods = self._model.periods
+        for number, period in enumerate(periods):
+            inside = np.flatnonzero(is_charged[period.first_slot : period.first_slot + period.slots])
+            if not len(inside):
+                continue
+            following = (number + 1) % len(periods)
+            opens = inside[0] > 0
             terms: list[Term] = [(peak, 1.0)]
             for begins_in, change in zip(self._begins_in, period.by_state, strict=True):
-                terms.append((begins_in[number], -change.power))
+                terms.append((begins_in[following if opens else number], -change.power))
             self._program.row(terms, float(period.base.power))
+            if opens or not is_charged[periods[following].first_slot]:
+                side, free_slots = (0, inside[0]) if opens else (1, period.slots - 1 - inside[-1])
+                for share in self._share:
+                    self._add_soft_row([(share[number, side], -1.0)], -free_slots / period.slots)

@@ -80,7 +80,8 @@ def survey_pumps(
     power = np.nan_to_num(np.max([run.energy[0] for run in (all_on, *runs)], axis=0))
     hours = np.linspace(0, problem.duration, 49).astype(np.int64)
     price = np.abs(problem.prices.price.between(hours)).mean(axis=0)
-    bill = USUAL_LOAD * (power @ price * problem.duration / 3600 + power.sum() * problem.prices.demand_charge)
+    peak_price = problem.prices.is_charged(hours[[0, -1]])[0] @ problem.prices.peak_prices
+    bill = USUAL_LOAD * (power @ price * problem.duration / 3600 + power.sum() * peak_price)
     several = [np.array(pumps) for pumps in twins if len(pumps) > 1]
     return PumpSurvey(sets, several, float(bill) or 1.0, may_fill)
 

@@ -89,11 +89,11 @@ def test_the_bill_is_that_of_epanets_energy_report(schedule):
         times="Duration 24\nPattern Timestep 4\nPattern Start 8\nStart ClockTime 8 am",
     )
     result = schedule(text)
-    costs, demand_charge = energy_report(result.design)
+    costs, demand_charge, _ = energy_report(result.design)
     assert min(costs.values()) > 0
     assert result.pumps.set_index("pump")["cost"].to_dict() == pytest.approx(costs, abs=0.011)
     assert result.objective == pytest.approx(sum(costs.values()) + demand_charge, abs=0.02)
-    costs, demand_charge = energy_report(text.encode())
+    costs, demand_charge, _ = energy_report(text.encode())
     assert result.record["objective_before"] == pytest.approx(sum(costs.values()) + demand_charge, abs=0.02)
 
 

@@ -1,27 +1,40 @@
 """A tariff table, however it is written, gives each pump its price at each time of the run."""
 
 import datetime
+from difflib import ndiff
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from pumping import CHEAP_NIGHT, stock_run, twin_pumps
+from networks import pumped
+from pumping import CHEAP_NIGHT, CHEAP_WEEKEND, energy_report, stock_run, twin_pumps
 
 from headworks import InputError
 from headworks.jobs.driver import job_of
+from headworks.simulators.epanet.weekdays import name_of_days
 from headworks.studies.origin import Origin
 
 HOURS = 3600 * np.arange(48)
+VAST = "T 45 3 0.5 6 200 0"
 FROM_SIX = twin_pumps(times="Duration 24\nPattern Timestep 4\nStart ClockTime 6 am")
 
 
 @pytest.fixture
-def built(write):
-    def built(tariff, text=FROM_SIX, **energy):
+def notes():
+    """Those of the study that was built last."""
+    return []
+
+
+@pytest.fixture
+def built(write, notes):
+    def built(tariff, text=FROM_SIX, pumps=None, **energy):
         tariff = write("t.csv", tariff) if isinstance(tariff, str | bytes) else tariff
         values = {"task": "schedule", "model": write("m.inp", text), "limits": {"min_pressure": "20 m"}}
-        return job_of(values | {"energy": {"tariff": tariff, **energy}}, Origin()).build()
+        job = job_of(values | {"energy": {"tariff": tariff, **energy}, "pumps": pumps or {}}, Origin())
+        problem = job.build()
+        notes[:] = job.inputs.notes
+        return problem
 
     return built
 
@@ -103,3 +116,176 @@ def test_a_bad_table_gets_one_message_with_its_place(built, rows, message):
 def test_a_price_cannot_stand_beside_a_table_of_prices(built):
     with pytest.raises(InputError, match="price: the tariff gives this too"):
         built(CHEAP_NIGHT, price=0.2)
+
+
+# Days of the week
+
+
+@pytest.mark.parametrize(("first_day", "day"), [(None, 0), ("fri", 4), ("SUNDAY", 6)])
+def test_the_week_goes_on_from_the_first_day_and_the_models_clock(built, notes, first_day, day):
+    price = built(CHEAP_WEEKEND.replace("days", "Day of week"), first_day=first_day).problem.prices.price
+    days, hours = np.divmod(24 * day + 6 + np.arange(14 * 24), 24)
+    expected = np.where(days % 7 >= 5, 0.05, np.where((hours >= 8) & (hours < 20), 0.3, 0.1))
+    assert price.at(3600 * np.arange(14 * 24))[:, 0] == pytest.approx(expected)
+    assert any("taken to begin on a Monday" in note for note in notes) == (first_day is None)
+    assert any("before 8:00 and from 20:00 on each of these days" in note for note in notes)
+
+
+def test_days_that_are_all_alike_need_no_first_day(built, notes):
+    table = "from,to,price,days\n8,20,0.3,\n20,8,0.1,weekdays\n0,8,0.1,weekend\n20,24,0.1,weekend\n"
+    assert_cheap_by_night(built(table, first_day="Sat").problem.prices.price)
+    assert any("first_day under [energy] is not used" in note for note in notes)
+
+
+def test_the_first_day_is_a_day(built):
+    with pytest.raises(InputError, match=r"first_day.*a day of the week"):
+        built(CHEAP_WEEKEND, first_day="S")
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("0,24,1,Mon-Fri", "t.csv: no row covers 0:00 to 24:00 on Sat-Sun"),
+        ("0,24,1,Mon-Sat\n0,7,1,Sun\n9,24,1,Sun", "no row covers 7:00 to 9:00 on Sun. "),
+        ("0,24,1,\n16,19,2,Fri-Mon", "line 3: 16:00 to 19:00 on Fri-Mon is covered by line 2 too"),
+        ("6,22,1,Mon-Fri\n22,6,1,Mon-Fri\n6,24,1,Sat\n0,24,1,Sun", "0:00 to 6:00 on Sat.*ends at midnight"),
+        ("0,24,1,1-5", "line 2, days: '1-5' has a number"),
+        ("0,24,1,holidays", "line 2, days: 'holidays' does not clearly name days"),
+        ("0,24,1,,-1", "line 2, demand_charge: it is negative"),
+        ("0,24,1\n0,24,1,,5,P2", "line 3, demand_charge: it is paid on the power of all pumps"),
+        ("0,24,1,,5\n16,19,,Mon,5", "line 3: 16:00 to 19:00 on Mon is .* with the same demand charge"),
+    ],
+)
+def test_a_bad_week_is_named_by_day_and_time(built, rows, message):
+    with pytest.raises(InputError, match=message):
+        built(f"from,to,price,days,demand_charge,pump\n{rows}\n")
+
+
+@pytest.mark.parametrize(
+    ("hours", "first_day", "expected"),
+    [
+        (24, "Fri", [("Mon-Sun", 0, 6), ("Mon-Sun", 6, 8), ("Mon-Sun", 8, 20), ("Mon-Sun", 20, 0)]),
+        (24, "Sat", [("Mon-Sun", 6, 6)]),
+        (48, "Mon", [("Mon-Sun", 8, 20), ("Mon-Sun", 20, 8)]),
+        (48, "Sun", [("Mon-Fri", 8, 20), ("Mon-Fri", 20, 8), ("Sat-Sun", 0, 0)]),
+    ],
+)
+def test_each_kind_of_day_in_the_run_has_its_own_trigger_periods(built, hours, first_day, expected):
+    text = FROM_SIX.replace("Duration 24", f"Duration {hours}")
+    periods = built(CHEAP_WEEKEND, text, {"triggers": True}, first_day=first_day).problem.decisions.periods
+    own = [period for period in periods if period.pump == 0]
+    assert [(name_of_days(one.days), one.begins / 3600, one.ends / 3600) for one in own] == expected
+
+
+# Demand charges
+
+STAGGERED = twin_pumps(
+    controls="LINK P2 CLOSED AT TIME 3\nLINK PU CLOSED AT TIME 10\nLINK PU OPEN AT TIME 14",
+    tanks="T 45 3 0.5 6 40 0",
+    energy="Global Price 0.1\nDemand Charge 7",
+    times="Duration 24\nPattern Timestep 4\nStart ClockTime 6 am",
+)
+
+
+def test_each_window_pays_once_for_its_own_peak(built, notes):
+    rows = "9,11,2,Fri\n21,23,2,Fri\n16,20,3,Fri\n8:59,9:30,5,Fri\n0,6,11,Fri\n4:30,5,13,Sat\n"
+    bill = built(
+        f"from,to,demand_charge,days\n{rows}", STAGGERED, first_day="Fri", demand_charge=0.5
+    ).today.bill
+    run = stock_run(STAGGERED, links=("PU", "P2"))
+    assert run.peak(10, 14) == 0
+    assert run.peak(2.99, 3) > 1.5 * run.peak(3, 5)
+    expected = 2 * max(run.peak(3, 5), run.peak(15, 17)) + 5 * run.peak(2.99, 3.5) + 13 * run.peak(22.5, 23)
+    assert bill.demand_cost == pytest.approx(expected + 0.5 * run.peak(), rel=1e-5)
+    assert bill.total == pytest.approx(bill.demand_cost + run.bill(lambda _: 0.1), rel=1e-5)
+    assert any("leave out that for Fri 9:00 to 11:00, Fri 21:00 to 23:00" in note for note in notes)
+
+
+def test_the_tables_demand_charges_replace_the_models(built, notes):
+    problem = built(
+        "from,to,price,demand_charge\n16,20,0.3,3\n20,16,0.1,\n", STAGGERED.replace("step 4", "step 2")
+    )
+    assert problem.today.bill.demand_cost == pytest.approx(3 * problem.today.bill.charged_peaks[0])
+    assert energy_report(problem.user_model.document.to_bytes()).demand_charge == 0
+    assert any("replace the model's Demand Charge of 7" in note for note in notes)
+
+
+def test_a_charge_for_all_hours_is_given_once(built):
+    with pytest.raises(InputError, match="demand_charge: the tariff gives this too"):
+        built("from,to,price,demand_charge\n8,20,0.3,2\n20,8,0.1,2\n", demand_charge=2)
+
+
+# The tariff in the written file
+
+OWN_PRICES = "Global Price 2\nglob patt tariff\nPump P2 Price 9\nPump PU Pattern day\nDemand Charge 4"
+TARIFFS = {
+    "one price": {"tariff": None, "price": 0.2},
+    "a day": {"tariff": CHEAP_NIGHT, "demand_charge": 0},
+    "a week": {"tariff": CHEAP_WEEKEND, "first_day": "Friday", "demand_charge": 3},
+    "flat by pump": {"tariff": "from,to,price,pump\n0,24,0.2,PU\n0,24,0.4,P2\n"},
+    "a flat pump": {"tariff": "from,to,price,pump\n8,20,0.3,\n20,8,0.1,\n0,24,0.4,P2\n"},
+    "a free pump": {"tariff": "from,to,price,pump\n0,24,0.2,PU\n0,24,0,P2\n"},
+    "negative": {"tariff": "from,to,price,pump\n0,24,-0.2,PU\n7,9,-0.5,P2\n9,7,0.1,P2\n"},
+    "a charge in the table": {"tariff": "from,to,price,demand_charge\n8,20,0.3,2\n20,8,0.1,2\n"},
+}
+
+
+@pytest.mark.parametrize("version", ["2.2", "2.3"])
+@pytest.mark.parametrize("energy", TARIFFS.values(), ids=TARIFFS)
+def test_epanets_report_on_the_written_file_gives_our_bill(built, energy, version):
+    times = (
+        "Duration 216\nPattern Timestep 1\nPattern Start 29:30\nStart ClockTime 6:30\nReport Timestep 0:30"
+    )
+    text = twin_pumps(energy=OWN_PRICES, times=times, controls="LINK PU CLOSED AT CLOCKTIME 3 AM", tanks=VAST)
+    problem = built(text=text, **energy)
+    bill = problem.today.bill
+    written = problem.user_model.document.to_bytes()
+    report = energy_report(written, version)
+    assert list(report.costs.values()) == pytest.approx(bill.cost / 9, abs=0.011)
+    assert report.saved_demand_charge == pytest.approx(bill.demand_cost, rel=1e-4)
+    assert report.demand_charge == pytest.approx(bill.demand_cost**2 / bill.peak_power, rel=1e-4)
+    assert np.array_equal(stock_run(written).pressure["A"], stock_run(text).pressure["A"])
+
+
+def changed_lines(problem, text):
+    written = problem.user_model.document.to_bytes().decode()
+    return [line for line in ndiff(text.splitlines(), written.splitlines()) if line[0] in "+-"]
+
+
+def test_only_what_must_change_does(built):
+    text = twin_pumps(energy="Global Price 1\nGlobal Pattern tariff\nPump PU Price 0\nDemand Charge 0.0")
+    assert changed_lines(built(CHEAP_NIGHT, text, demand_charge=0), text) == []
+    assert changed_lines(built(None, text, price=1), text) == [
+        "- Global Pattern tariff",
+        "+ ;Global Pattern tariff",
+    ]
+
+
+def test_a_new_pattern_does_not_become_the_default_for_demands(built):
+    text = pumped(junctions="S 5 0\nA 12 8\nB 15 14\nC 18 10").replace(
+        "Units LPS", "Units LPS\nPattern Tariff"
+    )
+    written = built(CHEAP_NIGHT, text).user_model.document.to_bytes()
+    assert energy_report(written).costs["PU"] > 0
+    assert np.array_equal(stock_run(written).pressure["A"], stock_run(text).pressure["A"])
+
+
+def test_a_pumps_price_is_written_after_the_pumps(built):
+    text = "[ENERGY]\nGlobal Price 3\n" + twin_pumps(energy=";").replace("[ENERGY]\n", "")
+    problem = built(TARIFFS["flat by pump"]["tariff"], text)
+    costs = energy_report(problem.user_model.document.to_bytes()).costs
+    assert list(costs.values()) == pytest.approx(problem.today.bill.cost, abs=0.011)
+
+
+@pytest.mark.parametrize(
+    ("times", "table", "change"),
+    [
+        ("Start ClockTime 6 am", CHEAP_NIGHT, "8:00"),
+        ("Pattern Start 1", CHEAP_NIGHT, "8:00"),
+        ("Pattern Timestep 5", "from,to,price,days\n0,20,1,Mon\n20,24,2,Mon\n0,24,2,Tue-Sun\n", "0:00"),
+    ],
+)
+def test_a_change_of_price_within_a_pattern_step_leaves_the_file_as_it_is(built, notes, times, table, change):
+    text = twin_pumps(times=f"Duration 24\nPattern Timestep 4\n{times}")
+    assert changed_lines(built(table, text, demand_charge=2), text) == []
+    assert any(f"The tariff changes at {change}, within one of" in note for note in notes)
