@@ -1,5 +1,6 @@
 """Schedules by tank level: where each pump starts and stops in each tariff period."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.epanet.pump_controls import Trigger, with_triggers
+from headworks.simulators.epanet.pump_controls import Trigger, rule_step_of, with_triggers
 from headworks.simulators.epanet.pump_engine import MomentEngine, PumpEngine, PumpRun
 from headworks.simulators.epanet.pump_followers import Follower
 from headworks.simulators.epanet.weekdays import EVERY_DAY, WEEK, Days, name_of_days
@@ -37,6 +38,7 @@ class TariffPeriod(NamedTuple):
     begins: int  # seconds after midnight; the same as `ends` for the whole day
     ends: int
     price: float  # its mean
+    is_charged: bool  # whether it lies in the window of a demand charge
 
     def holds_at(self, day: int, clock_time: int) -> bool:
         length = (self.ends - self.begins) % _DAY or _DAY
@@ -44,21 +46,33 @@ class TariffPeriod(NamedTuple):
 
 
 def tariff_periods(
-    prices: EnergyPrices, network: Network, pumps: Ints, duration: int
+    prices: EnergyPrices, model: Model, pumps: Ints, duration: int
 ) -> tuple[TariffPeriod, ...]:
     """The periods of each of these links. The window of a demand charge counts as dear hours."""
+    network = model.network
     price = prices.price
     premium = prices.premium(duration)
+    rule_step = rule_step_of(model)
     periods = []
     for pump, column in enumerate(np.searchsorted(network.pumps, pumps).tolist()):
         own = Rates.side_by_side([Rates(price.begins, price.values[:, [column]].round(12)), premium])
-        for days, first in _days_with_own_levels(
-            own, prices.first_day, network.clock_start, duration
-        ).items():
-            for begins, ends, mean in _periods_of(own.within(first, first + _DAY)):
-                start = network.clock_start + first
-                periods.append(TariffPeriod(pump, days, (start + begins) % _DAY, (start + ends) % _DAY, mean))
+        own = _with_windows_opened_in_time(own, rule_step)
+        days_and_times = _days_with_own_levels(own, prices.first_day, network.clock_start, duration)
+        for days, first in days_and_times.items():
+            start = network.clock_start + first
+            periods += [
+                TariffPeriod(pump, days, (start + begins) % _DAY, (start + ends) % _DAY, mean, is_charged)
+                for begins, ends, mean, is_charged in _periods_of(own.within(first, first + _DAY))
+            ]
     return tuple(sorted(periods))
+
+
+def _with_windows_opened_in_time(rates: Rates, rule_step: int) -> Rates:
+    """A rule acts only at its next check, and a minute of pumping in a window costs the whole charge."""
+    step = math.lcm(rule_step, 60)
+    opens = np.diff(rates.values[:, 1], prepend=np.inf) > 0
+    early = rates.begins - opens * (step if _DAY % step else rates.begins % step)
+    return Rates(np.minimum.accumulate(early[::-1])[::-1].clip(0), rates.values)
 
 
 def _days_with_own_levels(
@@ -84,8 +98,8 @@ def _days_with_own_levels(
     }
 
 
-def _periods_of(day: Rates) -> Iterator[tuple[int, int, float]]:
-    """When each begins and ends, and its mean price. `day` has the price and the windows' premium."""
+def _periods_of(day: Rates) -> Iterator[tuple[int, int, float, bool]]:
+    """Each has the last four fields of a `TariffPeriod`. `day` has the price and the windows' premium."""
     hours = np.diff(day.begins, append=_DAY)
     prices, premium = day.values.T
     bands = prices
@@ -95,7 +109,8 @@ def _periods_of(day: Rates) -> Iterator[tuple[int, int, float]]:
     for first, end in zip(firsts, [*firsts[1:], firsts[0] + len(bands)], strict=True):
         members = np.arange(first, end) % len(bands)
         mean = float(np.average((prices + premium)[members], weights=hours[members]))
-        yield int(day.begins[first]), int(day.begins[end % len(bands)]), round(mean, 12)
+        begins, ends = day.begins[[first, end % len(bands)]].tolist()
+        yield begins, ends, round(mean, 12), bool(premium[first])
 
 
 def tank_filled_by(
@@ -165,7 +180,7 @@ class TriggerLevels:
                 self.speeds[pump],
                 days,
             )
-            for (pump, days, begins, ends, _), (start, stop) in zip(
+            for (pump, days, begins, ends, *_), (start, stop) in zip(
                 self.periods, self._level_pairs(design), strict=True
             )
         ]
@@ -219,6 +234,15 @@ class TriggerLevels:
         for cheap_band, dear_start, stagger in product((0.1, 0.3), (0.7, 0.45, 0.2), (0.0, 0.4)):
             shares = np.where(is_cheap, (1 - cheap_band, 1.0), (dear_start, dear_start + 0.25))
             all_shares.append(shares - stagger * rank)
+        is_charged = np.array([period.is_charged for period in self.periods])[:, None]
+        if is_charged.any():
+            # A charge falls only once a pump rests through all of its window, which no small step finds.
+            openings = {(period.pump, period.begins) for period in self.periods if period.is_charged}
+            is_before = np.array([(period.pump, period.ends) in openings for period in self.periods])[:, None]
+            filled = [np.where(is_before, (0.85, 1.0), shares) for shares in all_shares[::2]]
+            all_shares = [
+                np.where(is_charged, 0.0, shares) for shares in filled + all_shares[1::2]
+            ] + all_shares
         return [
             np.append(np.clip(shares * _LEVELS, 0, _LEVELS - 2).round().astype(np.int64), today[count:])
             for shares in all_shares

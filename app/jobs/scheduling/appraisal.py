@@ -19,6 +19,7 @@ from headworks.simulators.epanet.run import peak_times
 from ..service.fires import usual_fire_flow, usual_fire_pressure
 from ..service.side_effects import SideEffects
 from .build import BuiltScheduling
+from .messages import time_of_day
 
 REMEDIES = {
     "outages": (
@@ -77,6 +78,9 @@ class AppraisedSchedule:
     @property
     def after(self) -> Operation:
         return self.verified.operation
+
+    def time_of_day(self, seconds: float) -> str:
+        return time_of_day(seconds, self.network, self.problem.duration, self.problem.prices.first_day)
 
     def water_gained(self, operation: Operation) -> Floats:
         """By tank, the m3 that it ends with beyond what it began with."""

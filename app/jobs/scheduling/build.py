@@ -81,7 +81,7 @@ def build_problem(
 
     decisions: Timetables | TriggerLevels
     if study.pumps.triggers:
-        periods = tariff_periods(prices, network, links, duration)
+        periods = tariff_periods(prices, model, links, duration)
         decisions = _trigger_levels(study.pumps, inputs, loading, limits, speeds, periods, release.followers)
         decisions = replace(decisions, first_day=prices.first_day or 0)
     else:

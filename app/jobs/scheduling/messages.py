@@ -8,6 +8,7 @@ from headworks.optimizers.scheduling.verify import VerifiedSchedule
 from headworks.optimizers.service.outcomes import Margin
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_release import tanks_followed
+from headworks.simulators.epanet.weekdays import name_of_days
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import DAY, clock
 
@@ -28,10 +29,11 @@ _REMEDIES = {
 }
 
 
-def time_of_day(seconds: float, network: Network, duration: float) -> str:
-    """A time of the run by the clock. In a run of more than a day, with its day."""
+def time_of_day(seconds: float, network: Network, duration: float, first_day: int | None = None) -> str:
+    """A time of the run by the clock. In a run of more than a day, with its day, by name too if known."""
     day, since_midnight = divmod(network.clock_start + seconds, DAY)
-    return f"day {day + 1:.0f} " * (duration > DAY) + clock(since_midnight).zfill(5)
+    name = "" if first_day is None else f"{name_of_days([int(first_day + day) % 7])} "
+    return f"day {day + 1:.0f} {name}" * (duration > DAY) + clock(since_midnight).zfill(5)
 
 
 def faults(verified: VerifiedSchedule, best_found: VerifiedSchedule, today: Operation | None) -> list[str]:

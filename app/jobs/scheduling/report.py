@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.scheduling.operation import Operation
-from headworks.simulators.epanet.weekdays import DAY_NAMES
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.units import DAY
 
@@ -19,7 +18,6 @@ from ...report.page import Section, closing_sections, render
 from ...studies.elements import link_kinds
 from ..service.side_effects_report import side_effect_sections
 from .appraisal import AppraisedSchedule
-from .messages import time_of_day
 
 _MOST_TANKS = 24
 _MOST_TARIFFS = 8
@@ -71,12 +69,7 @@ class ScheduleReport:
         times = np.arange(0, duration + 1, 3600 * max(round(duration / 3600 / _TICKS), 1))
         if duration > 3 * DAY:
             times = np.arange(0, duration + 1, DAY * np.ceil(duration / DAY / _TICKS))
-        labels = [
-            time_of_day(time, self.appraised.network, duration).rsplit(" ", 1) for time in times.tolist()
-        ]
-        if (first_day := self.appraised.problem.prices.first_day) is not None:
-            days = (first_day + (self.appraised.network.clock_start + times) // DAY).astype(int) % 7
-            labels = [[DAY_NAMES[day][:3], label[-1]] for day, label in zip(days, labels, strict=True)]
+        labels = [self.appraised.time_of_day(time).rsplit(" ", 1) for time in times.tolist()]
         figure["layout"]["xaxis"]["range"] = [0, duration / 3600]
         return with_ticks(figure, times / 3600, labels)
 
@@ -94,7 +87,7 @@ class ScheduleReport:
         labels: list[str] = []
         for row, pump in enumerate(network.pumps.tolist()):
             for begins, ends, speed in operation.spells(pump):
-                start, stop = (time_of_day(time, network, operation.run.duration) for time in (begins, ends))
+                start, stop = map(self.appraised.time_of_day, (begins, ends))
                 hours += [begins / 3600, ends / 3600, np.nan]
                 rows += [row, row, np.nan]
                 labels += [f"{network.links[pump]}: {start} to {stop}, at speed {speed:g}"] * 3

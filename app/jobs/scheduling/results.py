@@ -121,7 +121,7 @@ def _charged_peaks(appraised: AppraisedSchedule) -> list[tuple[str, str]]:
     for place, charge in enumerate(appraised.problem.prices.demand_charges):
         if charge.window and appraised.after.is_sound:
             peak = f"{appraised.after.bill.charged_peaks[place]:,.1f} kW"
-            if appraised.before:
+            if appraised.before and not appraised.keeps_today:
                 peak += f" (today: {appraised.before.bill.charged_peaks[place]:,.1f} kW)"
             lines.append((f"Peak charged at {charge.price:g}", f"{peak}, in {charge.hours}"))
     return lines

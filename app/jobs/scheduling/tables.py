@@ -15,7 +15,7 @@ from ...report.supply_map import pressure_range
 from ..columns import header, in_units
 from ..kept_service import service_faults
 from .appraisal import AppraisedSchedule
-from .messages import first_finding, time_of_day
+from .messages import first_finding
 
 _HOUR = 3600
 
@@ -51,7 +51,7 @@ def runs_table(appraised: AppraisedSchedule) -> pd.DataFrame:
         for begins, ends, speed in _joined_round_the_day(
             appraised.after.spells(pump, delivering=False), duration
         ):
-            start, stop = (time_of_day(time, network, duration) for time in (begins, ends))
+            start, stop = map(appraised.time_of_day, (begins, ends))
             if stop == "00:00":  # or a pump that runs all day would seem not to run
                 stop = "24:00"
             own.append((network.links[pump], start, stop, round((ends - begins) / _HOUR, 2), speed))
@@ -131,7 +131,7 @@ def levels_table(appraised: AppraisedSchedule) -> pd.DataFrame:
         {
             "tank": [network.nodes[tank] for tank in network.tanks for _ in times],
             "elapsed_h": np.tile(times / _HOUR, len(network.tanks)),
-            "time": [time_of_day(time, network, duration) for time in times] * len(network.tanks),
+            "time": [appraised.time_of_day(time) for time in times] * len(network.tanks),
             **in_units({(name, "length"): values for name, values in levels.items()}, network.units),
         }
     )

@@ -32,8 +32,8 @@ def with_tariff(model: Model, prices: EnergyPrices, note: Callable[[str], None])
 
     if windows := [charge.hours for charge in prices.demand_charges if charge.window]:
         note(
-            "EPANET's demand charge counts at all hours, so design.inp and its energy report leave out that "
-            f"for {some_of(windows)}."
+            "EPANET's demand charge counts at all hours, so design.inp and its energy report leave out the "
+            f"charge for {some_of(windows)}."
         )
     for_all_hours = sum(charge.price for charge in prices.demand_charges if not charge.window)
     if for_all_hours not in (0, 1, demand_charge_of(model)):

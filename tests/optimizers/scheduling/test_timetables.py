@@ -14,6 +14,7 @@ from headworks.jobs.driver import job_of
 from headworks.optimizers.scheduling.balance.model import balance_model
 from headworks.optimizers.scheduling.balance.moves import Moves, transfers
 from headworks.optimizers.scheduling.balance.parameters import BalanceParameters
+from headworks.optimizers.scheduling.balance.program import proposed_grid
 from headworks.optimizers.scheduling.balance.pump_sets import PumpSet, PumpSurvey, survey_pumps
 from headworks.optimizers.scheduling.balance.retiming import retimed
 from headworks.optimizers.scheduling.balance.stages import Enumerating, Proposing
@@ -182,14 +183,34 @@ def test_the_program_alone_pumps_by_night_and_retiming_makes_it_hold(trials):
     assert judged.score.objective < 0.85 * today.score.objective
 
 
-def test_the_dynamic_program_finds_the_best_of_all_timetables_from_a_few_at_a_time(write):
+@pytest.mark.parametrize(("opens", "closes"), [(1, 4), (1.25, 3.75), (2.25, 2.75), (22.5, 0), (23.5, 0.5)])
+def test_the_program_alone_pumps_up_to_the_edges_of_a_charged_window(write, opens, closes):
+    tariff = write("t.csv", f"from,to,demand_charge\n{opens},{closes},5\n")
+    problem = problem_of(write("m.inp", priced(tanks="T 45 3 0.5 6 24 0")), energy={"tariff": tariff})
+    parameters = BalanceParameters()
+    pumps = survey_pumps(problem, problem.decisions, parameters.program)
+    grid = np.ones((1, 96), np.int8)
+    with closing(problem.open()) as simulator:
+        trials = Trials(Evaluator(simulator), Ranking(parameters, pumps))
+        model = balance_model(trials, grid, trials.reference(problem.decisions.nearest_design(grid)))
+        (is_on,) = proposed_grid(trials, model, [0], np.ones((1, 24)), margin=0.02)
+    first, end = round(4 * opens), round(4 * closes)
+    assert not np.roll(is_on, -first)[: (end - first) % 96].any()
+    assert is_on[first - 1]
+
+
+@pytest.mark.parametrize("charges", ["0,24,0", "4,8,2\n20,24,0.1"])
+def test_the_dynamic_program_finds_the_best_of_all_timetables_from_a_few_at_a_time(write, charges):
     text = twin_pumps(
         times="Duration 24\nPattern Timestep 4\nHydraulic Timestep 4\nReport Timestep 4",
         tanks="T 45 3 0.5 6 19 0",
     )
     limits = {"min_pressure": "24 m", "tanks_may_fill": False}
     problem = problem_of(
-        write("m.inp", text), pumps={"slot": "4 h", "max_starts": 1, "recheck": False}, limits=limits
+        write("m.inp", text),
+        pumps={"slot": "4 h", "max_starts": 1, "recheck": False},
+        limits=limits,
+        energy={"tariff": write("t.csv", f"from,to,demand_charge\n{charges}\n")},
     )
     table = problem.decisions
     parameters = BalanceParameters()

@@ -265,6 +265,6 @@ def test_the_bill_has_the_step_before_a_rule_stops_a_pump_which_epanet_2_2_leave
     text = priced(controls=";none", rules=rules, tanks="T 45 3 0.5 6 30 0")
     run = stock_run(text)
     last_hour = 0.3 * run.power["PU"][run.times == 16 * 3600].item()
-    costs, _ = energy_report(text.encode())
+    costs = energy_report(text.encode()).costs
     result = schedule(text, max_simulations=30)
     assert result.record["objective_before"] == pytest.approx(costs["PU"] + last_hour, abs=0.01)

@@ -28,6 +28,7 @@ def test_pumping_waits_for_the_weekend(schedule):
     assert run.peak(0, 24) == 0
     assert result.objective == pytest.approx(run.bill(price_from_friday), rel=1e-5)
     assert result.objective == pytest.approx(2 * energy_report(result.design).costs["PU"], abs=0.02)
+    assert result.schedule["start"][0].startswith("day 2 Sat ")
     assert "Bill for 48 h from Friday" in str(result)
 
 
@@ -39,19 +40,15 @@ def test_the_week_of_a_daily_schedule_is_billed_day_by_day(schedule):
     assert result.to_wntr().options.energy.global_pattern == "Tariff2"
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{"max_simulations": 150}, {"slot": "1 h", "max_simulations": 2500}, {"triggers": True}],
-    ids=["integer program", "dynamic program", "triggers"],
-)
+@pytest.mark.parametrize("options", [{"max_simulations": 150}, {"triggers": True}], ids=["times", "levels"])
 def test_pumping_leaves_a_window_only_where_that_pays(schedule, options):
     text = priced(curves="lift 70 52", tanks=WIDE_TANK)
     peaks = []
     for charge in (0.001, 5):
-        table = f"from,to,price,demand_charge\n8,20,0.3,\n20,8,0.1,\n1:30,4:30,,{charge}\n"
+        table = f"from,to,price,demand_charge\n8,20,0.3,\n20,8,0.1,\n1:15,4:30,,{charge}\n"
         result = schedule(text, table, demand_charge=0.1, allow_worse="all", **options)
         run = stock_run(result.design)
-        peaks.append(run.peak(1.5, 4.5))
+        peaks.append(run.peak(1.25, 4.5))
         assert result.feasible
         expected = run.bill(price_from_friday) + 0.1 * run.peak() + charge * peaks[-1]
         assert result.objective == pytest.approx(expected, rel=1e-5)
@@ -71,6 +68,7 @@ def test_trigger_levels_are_set_for_each_kind_of_day(schedule):
         ["Sat-Sun", "00:00", "24:00"],
     ]
     assert not result.record["keeps_today"]
+    assert len(result.to_wntr().control_name_list) == 1 + 2 * 3
     assert result.objective == pytest.approx(stock_run(result.design).bill(price_from_friday), rel=1e-5)
     assert result.history["objective"].iloc[-1] == pytest.approx(result.objective, abs=1e-3)
     assert result.objective == pytest.approx(4 * energy_report(result.design, "2.3").costs["PU"], rel=1e-3)

@@ -198,7 +198,7 @@ def test_each_window_pays_once_for_its_own_peak(built, notes):
     expected = 2 * max(run.peak(3, 5), run.peak(15, 17)) + 5 * run.peak(2.99, 3.5) + 13 * run.peak(22.5, 23)
     assert bill.demand_cost == pytest.approx(expected + 0.5 * run.peak(), rel=1e-5)
     assert bill.total == pytest.approx(bill.demand_cost + run.bill(lambda _: 0.1), rel=1e-5)
-    assert any("leave out that for Fri 9:00 to 11:00, Fri 21:00 to 23:00" in note for note in notes)
+    assert any("leave out the charge for Fri 9:00 to 11:00, Fri 21:00 to 23:00" in note for note in notes)
 
 
 def test_the_tables_demand_charges_replace_the_models(built, notes):
