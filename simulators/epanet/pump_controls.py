@@ -126,8 +126,8 @@ def with_triggers(
             hour = clock(trigger.begins).replace(":", "").zfill(4)
             day = "" if trigger.days == EVERY_DAY else f"_{DAY_NAMES[trigger.days[0]][:3].upper()}"
             name = new_id(model, trigger.pump.replace(" ", "_"), f"_{verb}{day}_{hour}", taken)
-            opening, *further = *when, premise
-            lines += [f"RULE {name}", opening.replace("AND", "IF", 1), *further, *actions, ""]
+            premises = [*when, premise]
+            lines += [f"RULE {name}", premises[0].replace("AND", "IF", 1), *premises[1:], *actions, ""]
     first_states = _first_states(first_speeds, followers)
     first_controls = [_control(link, state, "TIME", 0) for link, state in first_states.items()]
     document = document.extended_after("CONTROLS", first_controls, _NAMED_SECTIONS)

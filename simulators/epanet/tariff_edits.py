@@ -110,11 +110,14 @@ def _with_settings(document: Document, settings: dict[_Setting, str]) -> Documen
             missing.pop(setting, None)
         else:
             stale.append(row)
-    lines = [
-        f" {f'Pump {quoted(pump)}' if pump else 'Global'} {word} {value}"
-        for (pump, word), value in missing.items()
-    ]
+    lines = [_line(pump, word, value) for (pump, word), value in missing.items()]
     return document.commented_out(stale).extended_after("ENERGY", lines, ["PUMPS"])
+
+
+def _line(pump: str, word: str, value: str) -> str:
+    """After a quoted name with a space, EPANET reads past the data's end, and must find only blanks there."""
+    line = f" Pump {quoted(pump)} {word} {value}" if pump else f" Global {word} {value}"
+    return f"{line} ;{' ' * len(line)}" if " " in pump else line
 
 
 def _setting_in(row: Row) -> _Setting | None:

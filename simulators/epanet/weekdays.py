@@ -45,7 +45,8 @@ def days_in(text: str) -> Days:
     days: set[int] = set()
     for part in filter(None, _AND.split(_UP_TO.sub("-", words))):
         first, dash, last = part.partition("-")
-        begins, ends = day_named(first), day_named(last if dash else first)
+        begins = day_named(first)
+        ends = day_named(last) if dash else begins
         if begins is None or ends is None or (dash and begins == ends):
             raise unknown
         days |= {(begins + later) % 7 for later in range((ends - begins) % 7 + 1)}

@@ -177,6 +177,13 @@ def test_each_kind_of_day_in_the_run_has_its_own_trigger_periods(built, hours, f
     assert [(name_of_days(one.days), one.begins / 3600, one.ends / 3600) for one in own] == expected
 
 
+def test_a_charged_period_begins_at_the_last_check_of_the_rules_before_its_window(built):
+    table = "from,to,price,demand_charge\n16:15,19:15,0.3,5\n19:15,16:15,0.1,\n"
+    periods = built(table, pumps={"triggers": True}).problem.decisions.periods
+    minutes = [(one.begins / 60, one.ends / 60, one.is_charged) for one in periods if one.pump == 0]
+    assert minutes == [(16 * 60 + 12, 19 * 60 + 15, True), (19 * 60 + 15, 16 * 60 + 12, False)]
+
+
 # Demand charges
 
 STAGGERED = twin_pumps(
@@ -268,6 +275,14 @@ def test_a_new_pattern_does_not_become_the_default_for_demands(built):
     written = built(CHEAP_NIGHT, text).user_model.document.to_bytes()
     assert energy_report(written).costs["PU"] > 0
     assert np.array_equal(stock_run(written).pressure["A"], stock_run(text).pressure["A"])
+
+
+def test_epanet_reads_the_price_of_a_pump_with_spaces_in_its_name(built):
+    text = twin_pumps(controls=";none").replace("P2 R", '"P 2 b" R')
+    problem = built("from,to,price,pump\n0,24,0.2,\n8,20,0.3,P 2 b\n20,8,0.1,P 2 b\n", text)
+    written = problem.user_model.document.to_bytes()
+    assert b'Pump "P 2 b" Pattern' in written
+    assert energy_report(written).costs["PU"] == pytest.approx(problem.today.bill.cost[0], abs=0.011)
 
 
 def test_a_pumps_price_is_written_after_the_pumps(built):
