@@ -24,7 +24,7 @@ from .problem import FAILED, Design, Problem, Score, Scored, Simulator
 from .record import HistoryPoint, SearchRecord
 
 # Raise this whenever a design may get another score than before, so that checkpoints are scored anew.
-SCORING_VERSION = 5
+SCORING_VERSION = 6
 
 
 def saved_designs(problem: Problem[Simulator], record: SearchRecord, algorithm: Algorithm) -> SavedDesigns:

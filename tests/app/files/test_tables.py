@@ -15,7 +15,7 @@ import headworks
 from headworks import InputError
 from headworks.files import cells, workbooks
 from headworks.files.catalog import catalog_columns
-from headworks.files.columns import CARBON, ENERGY_PRICE, MONEY, YEARS, Column
+from headworks.files.columns import CARBON, ENERGY_PRICE, MONEY, POWER_PRICE, YEARS, Column
 from headworks.files.tables import read_table
 from headworks.simulators.units import KPA, UnitSystem
 
@@ -296,6 +296,7 @@ def factor(holds, unit):
         (ENERGY_PRICE, "(€/MWh)", 1e-3),
         (ENERGY_PRICE, "(p/kWh)", 0.01),
         (ENERGY_PRICE, "in US$ per kWh", 1),
+        (POWER_PRICE, "(£/MW)", 1e-3),
         (MONEY, "(k$)", 1000),
         (YEARS, "(years)", 1),
         ("pressure", "(kPa)", KPA),
@@ -315,6 +316,7 @@ def test_a_headers_unit_is_applied(holds, unit, expected):
         *((CARBON, unit) for unit in ("(oz/kWh)", "(g/MJ)", "(tons/MWh)")),
         *((ENERGY_PRICE, unit) for unit in ("(€/GJ)", "per kW", "(mills/kWh)")),
         *(("price", unit) for unit in ("each", "per 6 m", "($1,000/km)", "(M€/km)", "per tonne")),
+        *((POWER_PRICE, unit) for unit in ("($/kVA)", "($/kW/month)", "per kW-day")),
         (MONEY, "per year"),
         (YEARS, "(months)"),
         ("diameter", "psi"),
