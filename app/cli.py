@@ -5,7 +5,10 @@ Each command imports what it needs, so that --help answers at once.
 
 import io
 import json
+import os
+import signal
 import sys
+import threading
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +18,8 @@ from headworks.simulators.errors import HeadworksError
 
 from . import commands
 from .command_line import EXIT_BAD_INPUT, flag
+
+_SECONDS_TO_CLEAR_UP = 10.0
 
 app = typer.Typer(
     help="Least-cost design of water networks, confirmed by the stock simulator.",
@@ -94,7 +99,20 @@ for command in (*commands.JOB_COMMANDS, commands.run, export, inspect, init, com
     app.command()(command)
 
 
+def _exit_in_good_order(number: int, _: object) -> None:
+    status = 128 + number  # as a shell gives it
+    # Python drops an exception that is raised within a finaliser, and the program must end even so.
+    last_resort = threading.Timer(_SECONDS_TO_CLEAR_UP, os._exit, [status])
+    last_resort.daemon = True
+    last_resort.start()
+    sys.exit(status)
+
+
 def main() -> None:
+    # To be told to end, or to lose the terminal, would otherwise leave no time to clear up.
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _exit_in_good_order)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a name's letters

@@ -1,22 +1,36 @@
-"""Probing and making folders in ways that hold on Windows too.
+"""Scratch folders, and the probing of any folder, in ways that hold on Windows too.
 
 There, `tempfile` takes a refusal to write for a name that is in use, and tries two billion others. And the
 engines open files by names in the ANSI code page, which may lack the letters of the user's own folder.
+
+A scratch folder's name tells its machine and its process, so that it can be swept up once that has died.
 """
 
 import ctypes
+import errno
 import os
+import re
+import shutil
 import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from .errors import InputError
+from .pids import has_ended, machine_id
 
 # Where any user may make a folder: a variable of the environment, and a path below the one that it names.
 _SHARED_FOLDERS = (("SYSTEMROOT", "Temp"), ("PROGRAMDATA", ""), ("PUBLIC", ""))
+_VARIABLE = "TEMP" if sys.platform == "win32" else "TMPDIR"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LEAST_ROOM = 16_384  # bytes; more than the C library holds back until a file is closed
+
+
+class ScratchError(InputError):
+    """Scratch files cannot be written. That ends the job, and says nothing of any model or design."""
 
 
 def probe(folder: Path) -> None:
@@ -45,16 +59,88 @@ def is_writable(folder: Path) -> bool:
 
 def new_scratch_folder() -> Path:
     """A private folder, by a path that the engines can open. The caller removes it."""
+    _sweep_once()
     for parent in _scratch_parents():
         if spelled := _spelled_for_engines(parent):
-            folder = spelled / _unused_name()
-            with suppress(OSError):
+            folder = spelled / f"{_unused_name()}-{machine_id()}-{os.getpid()}"
+            try:
                 folder.mkdir(mode=0o700)
+            except OSError as error:
+                if error.errno in _NO_ROOM:
+                    raise _unwritable(parent, error) from None
+            else:
                 return folder
-    variable = "TEMP" if sys.platform == "win32" else "TMPDIR"
-    raise InputError(
-        f"{tempfile.gettempdir()}: the simulator cannot work in this temporary folder. Set the environment "
-        f"variable {variable} to a folder that you may write in, with only ASCII letters in its path."
+    raise ScratchError(
+        f"{temporary_folder()}: the simulator cannot work in this temporary folder. Set the environment "
+        f"variable {_VARIABLE} to a folder that you may write in, with only ASCII letters in its path."
+    )
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A scratch folder for the length of a block, in which any OSError is taken for the disk's."""
+    folder = new_scratch_folder()
+    try:
+        with writing_in(folder):
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def writing_in(folder: Path) -> Iterator[None]:
+    """Turn a failure to write in this scratch folder into a message about the disk."""
+    try:
+        yield
+    except OSError as error:
+        raise _unwritable(folder.parent, error) from None
+
+
+def require_room(folder: Path) -> None:
+    """The engines do not notice a failed write. So their files count only if there is room for more."""
+    with writing_in(folder):
+        trial = folder / "room"
+        try:
+            with trial.open("wb") as file:
+                if sys.platform != "win32":  # a limit on the size of files stops only the largest
+                    file.seek(max(entry.stat().st_size for entry in os.scandir(folder)))
+                file.write(bytes(_LEAST_ROOM))
+        finally:
+            with suppress(OSError):
+                trial.unlink()
+
+
+def sweep_scratch_folders() -> None:
+    """Remove those whose process has died. A name of any other form, or a link, is left alone."""
+    own_form = re.compile(rf"headworks-[0-9a-f]{{12}}-{machine_id()}-([0-9]{{1,9}})")
+    for parent in _scratch_parents():
+        with suppress(OSError):
+            for path in parent.iterdir():
+                if (match := own_form.fullmatch(path.name)) and has_ended(int(match[1])):
+                    shutil.rmtree(path, ignore_errors=True)
+
+
+_sweep_once = cache(sweep_scratch_folders)
+
+
+def temporary_folder() -> Path:
+    try:
+        return Path(tempfile.gettempdir())
+    except OSError:  # it has tried to write in each of the usual folders
+        usual = os.environ.get(_VARIABLE, "The temporary folder")
+        raise _unwritable(usual, OSError(errno.ENOSPC, "no temporary folder takes a file")) from None
+
+
+def _unwritable(parent: Path | str, error: OSError) -> ScratchError:
+    cause = "the disk is full" if error.errno in _NO_ROOM else "the disk has failed or refused"
+    remedy = "Free some space there"
+    if error.errno == errno.EFBIG:
+        cause = "the disk takes no file of this size"
+        remedy = "Raise the limit on the size of files (ulimit -f)"
+    return ScratchError(
+        f"{parent}: the simulator's scratch files cannot be written, because {cause} "
+        f"({error.strerror or error}). {remedy}, or set the environment variable {_VARIABLE} to a folder on "
+        "another disk."
     )
 
 
@@ -68,7 +154,7 @@ def _unused_name() -> str:
 
 
 def _scratch_parents() -> Iterator[Path]:
-    yield Path(tempfile.gettempdir())
+    yield temporary_folder()
     for variable, below in _SHARED_FOLDERS:
         if root := os.environ.get(variable):
             yield Path(root, below)

@@ -4,10 +4,13 @@ import pickle
 import threading
 import time
 import uuid
+import weakref
 from collections import deque
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
+
+import cloudpickle
 
 from headworks.simulators.errors import InputError
 
@@ -18,9 +21,6 @@ _SECONDS_TO_CONNECT = 5
 _SECONDS_WITHOUT_WORKERS = 60.0
 _SECONDS_PAST_STOP = 5.0
 _SECONDS_BETWEEN_LOOKS = 0.5
-
-_simulators: dict[tuple[str, int], Simulator] = {}  # in a worker, by search and thread
-_busy: dict[tuple[str, int], threading.Lock] = {}
 
 
 def connect(address: str) -> Any:
@@ -52,7 +52,6 @@ class Cluster:
     """Dask itself hands the tasks of a lost worker to the others."""
 
     def __init__(self, problem: Problem[Simulator], client: Any, count: int) -> None:
-        import cloudpickle
         from distributed import Event
 
         self.capacity = 2 * count
@@ -60,7 +59,7 @@ class Cluster:
         self._name = f"headworks-{uuid.uuid4().hex}"
         self._stop = Event(self._name, client)
         # A worker fetches a task's result once, and the scheduler can make it again if its holders die.
-        self._problem = client.submit(bytes, cloudpickle.dumps(problem), key=self._name)
+        self._problem = client.submit(_OpenProblem, cloudpickle.dumps(problem), key=self._name)
         self._clock_ahead = client.run_on_scheduler(time.time) - time.time()
         self._threads = sum(client.nthreads().values())
         self._waiting: deque[Assignment] = deque()
@@ -119,8 +118,29 @@ class Cluster:
         if self._client.status == "running":
             with suppress(OSError):
                 self._stop.set()
-                self._client.cancel(list(self._futures.values()))
-                self._client.run(_release, self._name, on_error="ignore")
+                self._client.cancel([*self._futures.values(), self._problem])
+
+
+class _OpenProblem:
+    """A problem in a Dask worker, with a simulator for each thread.
+
+    Dask lets go of it when the search has ended or its client has died, and that closes the simulators.
+    """
+
+    def __init__(self, problem: bytes) -> None:
+        self._problem = problem
+        self._simulators: dict[int, Simulator] = {}
+        self._exits = ExitStack()
+        weakref.finalize(self, self._exits.close)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[bytes]]:
+        return type(self), (self._problem,)
+
+    def simulator(self) -> Simulator:
+        thread = threading.get_ident()
+        if thread not in self._simulators:
+            self._simulators[thread] = self._exits.enter_context(closing(pickle.loads(self._problem).open()))
+        return self._simulators[thread]
 
 
 class _Opaque:
@@ -130,10 +150,9 @@ class _Opaque:
         self.assignment = assignment
 
 
-def _work(name: str, problem: bytes, sent: _Opaque) -> Finished:
+def _work(name: str, problem: _OpenProblem, sent: _Opaque) -> Finished:
     from distributed import Event, get_worker
 
-    key = (name, threading.get_ident())
     clock_behind = get_worker().scheduler_delay
     stop = Event(name)
     next_look = time.time() + _SECONDS_BETWEEN_LOOKS
@@ -145,18 +164,7 @@ def _work(name: str, problem: bytes, sent: _Opaque) -> Finished:
         next_look = time.time() + _SECONDS_BETWEEN_LOOKS
         return bool(stop.is_set())
 
-    with _busy.setdefault(key, threading.Lock()):
-        if key not in _simulators:
-            _simulators[key] = pickle.loads(problem).open()
-        assignment = replace(sent.assignment, deadline=sent.assignment.deadline - clock_behind)
-        answer, log = assignment.carry_out(_simulators[key], is_stopped)
+    assignment = replace(sent.assignment, deadline=sent.assignment.deadline - clock_behind)
+    answer, log = assignment.carry_out(problem.simulator(), is_stopped)
     log.improvements = [(runs, at + clock_behind, score) for runs, at, score in log.improvements]
     return answer, log
-
-
-def _release(name: str) -> None:
-    """A simulator that is still at work is closed when its task lets go of it."""
-    for key in [key for key in list(_simulators) if key[0] == name]:
-        simulator = _simulators.pop(key)
-        if not _busy.pop(key).locked():
-            simulator.close()

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from headworks.simulators.folders import sweep_scratch_folders
+
 from .algorithm import Algorithm, Concluding, SearchState, Task
 from .cache import ScoreCache, key_of
 from .checkpoint import BudgetSpent, CheckpointEntry, CheckpointStore, packed_score
@@ -104,7 +106,7 @@ def search(
             loop.go_on_from(entry)
         loop.save(None)
         # After each small product, BLAS's spare threads would spin on the cores that the workers need.
-        with closing(_workers(problem, simulator, settings)) as workers, threadpool_limits(1, "blas"):
+        with _workers(problem, simulator, settings) as workers, threadpool_limits(1, "blas"):
             ending = loop.run(workers, interrupted, progress)
         loop.save(ending)
         return _result(record, ending)
@@ -119,12 +121,20 @@ def _first_record(
     return SearchRecord.beginning_with(start, simulations, time.time() - settings.started)
 
 
-def _workers(problem: Problem[Simulator], simulator: Simulator, settings: SearchSettings) -> Workers:
+@contextmanager
+def _workers(
+    problem: Problem[Simulator], simulator: Simulator, settings: SearchSettings
+) -> Iterator[Workers]:
+    workers: Workers = ThisProcess(simulator)
     if settings.client:
-        return Cluster(problem, settings.client, settings.workers)
-    if settings.workers == 1:
-        return ThisProcess(simulator)
-    return WithPromptTasks(Processes(problem, settings.workers), simulator)
+        workers = Cluster(problem, settings.client, settings.workers)
+    elif settings.workers > 1:
+        workers = WithPromptTasks(Processes(problem, settings.workers), simulator)
+    try:
+        yield workers
+    finally:
+        workers.close()
+        sweep_scratch_folders()  # of these workers, and of any job that was killed
 
 
 def _result(record: SearchRecord, ending: Ending) -> SearchResult:

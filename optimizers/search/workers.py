@@ -1,16 +1,18 @@
 """Where tasks run: in this process, or in spawned ones that each hold the simulator open."""
 
-import signal
-import sys
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
-from contextlib import contextmanager
+import pickle
+import queue
+import threading
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
+import cloudpickle
 import numpy as np
 
+from headworks.simulators.children import Child, ChildLostError, Parent
 from headworks.simulators.errors import HeadworksError
 
 from .algorithm import Task
@@ -22,8 +24,9 @@ from .problem import Problem, Score, Simulator
 Watcher = Callable[[int, Score | None], bool]
 Finished = tuple[Any, TaskLog]
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SECONDS_BETWEEN_LOOKS = 0.1
+_MOST_LOSSES = 3  # of workers to one task, which is then taken to be their cause
+_STOP = b""  # the message that ends a worker's task early
 
 
 @dataclass(frozen=True)
@@ -76,54 +79,90 @@ class ThisProcess:
 
 
 class Processes:
-    def __init__(self, problem: Problem[Simulator], count: int) -> None:
-        # loky spawns on every system, and needs no __main__ guard in the user's script.
-        from loky import ProcessPoolExecutor
-        from loky.backend import get_context
+    """A thread attends to each task. If its worker dies, it gives the same task to a new one."""
 
-        context = get_context("loky")
+    def __init__(self, problem: Problem[Simulator], count: int) -> None:
         # Answers are taken in order, so spare assignments keep a worker busy while a longer task ends.
         self.capacity = 2 * count
-        self._stop = context.Event()
-        self._reports = context.SimpleQueue()
-        self._pool = ProcessPoolExecutor(
-            count,
-            context=context,
-            initializer=_start_worker,
-            initargs=(problem, self._stop, self._reports),
-            env=_ONE_THREAD,
-        )
+        self._problem = cloudpickle.dumps(problem)
+        self._count = count
+        self._threads = ThreadPoolExecutor(count)
+        self._workers: list[Child] = []
+        self._idle: queue.SimpleQueue[Child] = queue.SimpleQueue()
+        self._stop = threading.Event()
+        self._closed = threading.Event()
         self._futures: dict[int, Future[Finished]] = {}
         self._under_way: dict[int, tuple[int, Score | None]] = {}
 
     def submit(self, assignment: Assignment) -> None:
-        with _ctrl_c_held_back():
-            self._futures[assignment.number] = self._pool.submit(_work, assignment)
+        if not self._workers:
+            for worker in self._new_workers(self._count):
+                self._idle.put(worker)
+        number = assignment.number
+        self._futures[number] = self._threads.submit(self._attend, number, cloudpickle.dumps(assignment))
 
     def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
-        from loky.process_executor import BrokenProcessPool
-
-        future = self._futures[assignment.number]
+        future = self._futures.pop(assignment.number)
         while True:
             done = wait([future], _SECONDS_BETWEEN_LOOKS).done
-            while not self._reports.empty():
-                number, summary = self._reports.get()
-                self._under_way[number] = summary
-            runs = sum(count for count, _ in self._under_way.values())
-            if watch(runs, min((score for _, score in self._under_way.values() if score), default=None)):
+            summaries = list(self._under_way.values())
+            runs = sum(count for count, _ in summaries)
+            if watch(runs, min((score for _, score in summaries if score), default=None)):
                 self._stop.set()
             if done:
                 break
-        del self._futures[assignment.number]
         self._under_way.pop(assignment.number, None)
-        try:
-            return future.result()
-        except BrokenProcessPool:
-            raise WorkerLostError from None
+        return future.result()
 
     def close(self) -> None:
-        self._stop.set()
-        self._pool.shutdown(kill_workers=bool(self._futures))
+        self._closed.set()
+        try:
+            self._threads.shutdown(cancel_futures=True)
+        finally:
+            for worker in self._workers:
+                worker.close()
+
+    def _new_workers(self, count: int) -> list[Child]:
+        workers = []
+        for _ in range(count):
+            try:
+                workers.append(Child(_serve))
+            except OSError as error:  # the system has no memory or no process to spare
+                raise WorkerLostError from error
+            self._workers.append(workers[-1])
+        for worker in workers:
+            worker.send(self._problem)
+        return workers
+
+    def _attend(self, number: int, assignment: bytes) -> Finished:
+        worker = self._idle.get()
+        try:
+            for _ in range(_MOST_LOSSES):
+                if self._stop.is_set():
+                    return None, TaskLog()
+                try:
+                    return self._answer_of(worker, number, assignment)
+                except ChildLostError:
+                    worker.close()
+                    (worker,) = self._new_workers(1)
+            raise WorkerLostError
+        finally:
+            self._idle.put(worker)
+
+    def _answer_of(self, worker: Child, number: int, assignment: bytes) -> Finished:
+        worker.send(assignment)
+        while not self._closed.is_set():
+            message = worker.receive(_SECONDS_BETWEEN_LOOKS)
+            match message and pickle.loads(message):
+                case BaseException() as error:
+                    raise error
+                case (answer, TaskLog() as log):
+                    return answer, log
+                case (runs, best):
+                    self._under_way[number] = runs, best
+            if self._stop.is_set():
+                worker.send(_STOP)
+        raise WorkerLostError
 
 
 class WithPromptTasks:
@@ -148,38 +187,29 @@ class WithPromptTasks:
 
 
 class WorkerLostError(HeadworksError):
-    """A worker process died, which ends the search with what it has found."""
+    """A task can find no worker that survives it, which ends the search with what it has found."""
 
 
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """A process started meanwhile inherits this, so Ctrl-C cannot break into its imports."""
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it later would lift the block
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+def _serve(parent: Parent) -> None:
+    """The life of a worker process. After an error, that is its answer to every task."""
 
-
-_worker: dict[str, Any] = {}  # a worker process's own simulator and channels
-
-
-def _start_worker(problem: Problem[Simulator], stop: Any, reports: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the main one decides
-    _worker.update(simulator=problem.open(), stop=stop, reports=reports)
-
-
-def _work(assignment: Assignment) -> Finished:
     def report(log: TaskLog) -> bool:
         if log.simulations:
-            _worker["reports"].put((assignment.number, _summary(log)))
-        return bool(_worker["stop"].is_set())
+            parent.send(pickle.dumps(_summary(log)))
+        return parent.has_sent
 
-    return assignment.carry_out(_worker["simulator"], report)
+    problem = parent.receive()
+    try:
+        simulator = pickle.loads(problem).open()
+        while True:
+            if (message := parent.receive()) != _STOP:
+                parent.send(cloudpickle.dumps(pickle.loads(message).carry_out(simulator, report)))
+    except BaseException as error:
+        if not isinstance(error, HeadworksError):
+            error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+        while True:  # to end now would pass for a loss, and the task would be run again
+            parent.send(cloudpickle.dumps(error))
+            parent.receive()
 
 
 def _summary(log: TaskLog) -> tuple[int, Score | None]:

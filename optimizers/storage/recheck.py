@@ -1,10 +1,12 @@
 """A design's last runs: its written files in PySWMM, and rechecks that the search did not see."""
 
 import math
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Literal, NamedTuple
 
 from headworks.simulators.inp.document import Document
@@ -227,17 +229,32 @@ class Rechecks:
 
     def _make(self, runs: list[_Run], in_pyswmm: bool = True) -> None:
         problem = self.problem
+        abandoned = threading.Event()
+
+        def check() -> None:
+            if abandoned.is_set():
+                raise CancelledError
 
         def results(run: _Run, storm: Storm) -> SwmmResults:
+            check()
             if run.kind == RunKind.PLAIN and in_pyswmm:
-                return _run_in_pyswmm(problem, storm, run.measures)
+                return _run_in_pyswmm(problem, storm, run.measures, check)
             with closing(problem.open()) as simulator:
-                return simulator.results(storm, run.measures, run.kind, split_at=run.split_at)
+                return simulator.results(
+                    storm, run.measures, run.kind, check_budget=check, split_at=run.split_at
+                )
 
         # Each run has a process of its own, so the threads only wait. The longest start first.
         runs = sorted(runs, key=lambda run: -_usual_work(problem, problem.storms[0], run.kind))
         with ThreadPoolExecutor(self._workers) as pool:
-            started = {run: [pool.submit(results, run, storm) for storm in problem.storms] for run in runs}
+            try:
+                started = {
+                    run: [pool.submit(results, run, storm) for storm in problem.storms] for run in runs
+                }
+                for future in as_completed(chain(*started.values())):
+                    future.result()
+            finally:
+                abandoned.set()  # after Ctrl-C or an error, the pool would wait for every run
         for run, futures in started.items():
             self._results[run] = [future.result() for future in futures]
             if run.measures == problem.sites.as_it_is and run.kind in (RunKind.FINER, RunKind.DYNAMIC):
@@ -281,14 +298,16 @@ def _usual_work(problem: StorageProblem, storm: Storm, kind: RunKind) -> float:
     return problem.work_of(kind)
 
 
-def _run_in_pyswmm(problem: StorageProblem, storm: Storm, measures: Measures) -> SwmmResults:
+def _run_in_pyswmm(
+    problem: StorageProblem, storm: Storm, measures: Measures, check: Callable[[], None]
+) -> SwmmResults:
     document = written_file(problem, storm, measures)
     editor = problem.editor_for(measures)
     watch = Watch(
         [unit.storage_node(editor) for unit in measures.units], HYDROGRAPH_SAMPLES, through_pyswmm=True
     )
     with Engine(document, problem.sewer.files_for(document), fresh=True) as engine:
-        return engine.run(engine.prepared(document), watch, seconds=problem.run_seconds)
+        return engine.run(engine.prepared(document), watch, check, seconds=problem.run_seconds)
 
 
 def _with_draining(run: StormRun, finer_run: StormRun) -> StormRun:

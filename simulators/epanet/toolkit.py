@@ -4,7 +4,6 @@ import ctypes
 import importlib.util
 import os
 import platform
-import shutil
 import threading
 import weakref
 from functools import cache
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from ..errors import HeadworksError
-from ..folders import native_path, new_scratch_folder
+from ..folders import native_path, require_room, scratch_folder
 from . import codes
 from .kinds import LinkKind
 
@@ -102,16 +101,13 @@ class Project:
         self.handle = ctypes.c_void_p()
         self._create()
         self._free = weakref.finalize(self, _free, self._library, self.handle)
-        folder = new_scratch_folder()
-        try:
+        with scratch_folder() as folder:
             model = folder / "model.inp"
             model.write_bytes(source)
             if self._open(model, os.devnull.encode()) >= codes.FIRST_ERROR:
                 # Only a refusal needs the report, so no file outlives this call.
                 self.close()
                 raise self._refusal(model)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
         self.call("EN_setstatusreport", 0)
         self.call("EN_setreport", b"MESSAGES NO")
 
@@ -132,6 +128,7 @@ class Project:
             code = self._open(model, native_path(report))
             self._library.EN_close(self.handle)
             self._library.EN_deleteproject(self.handle)
+        require_room(report.parent)
         return RefusedError(code, report.read_bytes())
 
     def close(self) -> None:

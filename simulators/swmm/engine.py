@@ -218,7 +218,7 @@ class Engine:
         state = self._files[self._hot_start]
         if nodes != self._source_nodes:
             state = hot_start.rebuilt(state, self._source, prepared)
-        (self.process.folder / self._private_names[self._hot_start]).write_bytes(state)
+        self.process.write(self._private_names[self._hot_start], state)
 
     def _request(self, prepared: Document, watch: Watch, nodes: tuple[str, ...]) -> Request:
         return Request(

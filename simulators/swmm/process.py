@@ -1,26 +1,19 @@
 """A private folder and a runner process in it, which is replaced whenever it dies or hangs."""
 
-import os
 import pickle
-import queue
 import shutil
-import subprocess
-import sys
-import threading
 import time
 import weakref
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from pathlib import Path
-from typing import IO
 
-from ..folders import new_scratch_folder
-from .runner import Reply, Request
+from ..children import Child, ChildLostError
+from ..folders import ScratchError, new_scratch_folder, require_room, writing_in
+from .runner import Reply, Request, serve
 
 # SWMM leaks a descriptor for each scratch file that it makes, and a little memory.
 _RUNS_PER_PROCESS = 150
 _SECONDS_BETWEEN_CHECKS = 0.1
-_START = "from headworks.simulators.swmm.runner import serve; serve()"
 
 
 class RunLostError(Exception):
@@ -30,75 +23,58 @@ class RunLostError(Exception):
 class Process:
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self.folder = new_scratch_folder()
-        self.children: list[subprocess.Popen[bytes]] = []  # none or one; shared with the finaliser
+        self.children: list[Child] = []  # none or one; shared with the finaliser
         self.close = weakref.finalize(self, _clear, self.children, self.folder)
-        self._replies: queue.SimpleQueue[Reply | None] = queue.SimpleQueue()
         self._runs = 0
-        for name, data in files.items():
+        try:
+            for name, data in files.items():
+                self.write(name, data)
+        except BaseException:
+            self.close()
+            raise
+
+    def write(self, name: str, data: bytes) -> None:
+        with writing_in(self.folder):
             (self.folder / name).write_bytes(data)
 
     def ask(self, request: Request, patience: float, check: Callable[[], None]) -> Reply:
         """Wait `patience` seconds at most. `check` is called meanwhile, and may raise to abandon the run."""
         if not self.children or self._runs >= _RUNS_PER_PROCESS:
-            self._start()
+            _stop(self.children)
+            with writing_in(self.folder):  # which may have been removed
+                self.children.append(Child(serve, self.folder))
+            self._runs = 0
         self._runs += 1
-        deadline = time.monotonic() + patience
-        pipe = self.children[0].stdin
-        assert pipe is not None
         try:
-            with suppress(OSError):  # a dead process shows below
-                pickle.dump(request, pipe)
-                pipe.flush()
-            while time.monotonic() < deadline:
-                with suppress(queue.Empty):
-                    if reply := self._replies.get(timeout=_SECONDS_BETWEEN_CHECKS):
-                        return reply
-                    raise RunLostError("SWMM crashed")
-                check()
-            raise RunLostError(f"SWMM had not finished after {patience:.0f} s")
+            return self._reply_to(request, patience, check)
         except BaseException:
             _stop(self.children)
             raise
 
-    def _start(self) -> None:
-        _stop(self.children)
-        import_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-        child = subprocess.Popen(
-            [sys.executable, "-c", _START],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            cwd=self.folder,
-            # On Windows, SWMM puts its own scratch files in TMP.
-            env=os.environ | {"PYTHONPATH": import_path, "OMP_NUM_THREADS": "1", "TMP": str(self.folder)},
-            # Ctrl-C is for the search, which decides what becomes of this run.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-        self.children.append(child)
-        self._runs = 0
-        self._replies = queue.SimpleQueue()
-        # Windows cannot wait on a pipe with a time limit.
-        threading.Thread(target=_listen, args=(child.stdout, self._replies), daemon=True).start()
+    def _reply_to(self, request: Request, patience: float, check: Callable[[], None]) -> Reply:
+        deadline = time.monotonic() + patience
+        (child,) = self.children
+        child.send(pickle.dumps(request))
+        fault = f"SWMM had not finished after {patience:.0f} s"
+        try:
+            while time.monotonic() < deadline:
+                if message := child.receive(_SECONDS_BETWEEN_CHECKS):
+                    reply: Reply | ScratchError = pickle.loads(message)
+                    if isinstance(reply, ScratchError):
+                        raise reply
+                    return reply
+                check()
+        except ChildLostError:
+            fault = "SWMM crashed"
+        require_room(self.folder)
+        raise RunLostError(fault)
 
 
-def _listen(pipe: IO[bytes], replies: "queue.SimpleQueue[Reply | None]") -> None:
-    with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            replies.put(pickle.load(pipe))
-    replies.put(None)
-
-
-def _stop(children: "list[subprocess.Popen[bytes]]") -> None:
+def _stop(children: list[Child]) -> None:
     while children:
-        child = children.pop()
-        child.kill()
-        child.wait()
-        if child.stdin:
-            with suppress(OSError):
-                child.stdin.close()
+        children.pop().close()
 
 
-def _clear(children: "list[subprocess.Popen[bytes]]", folder: Path) -> None:
+def _clear(children: list[Child], folder: Path) -> None:
     _stop(children)
     shutil.rmtree(folder, ignore_errors=True)

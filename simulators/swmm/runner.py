@@ -1,23 +1,22 @@
 """The process that holds SWMM, apart from the search, so that a crash or a hang costs one run.
 
-It takes requests on standard input and works in its current folder. Elements go by index, because the
+It takes requests from its parent and works in its current folder. Elements go by index, because the
 engine's binding fails on a name that is not UTF-8. Figures are in the file's own units.
 """
 
 import math
-import os
 import pickle
-import shutil
-import sys
 from array import array
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..children import Parent
+from ..folders import ScratchError, require_room, writing_in
 from .gauges import DrainGauge, OutfallGauge, Recession
 
 _MODEL_FILE = "model.inp"
@@ -51,6 +50,9 @@ _END = 1
 LOST_SO_FAR, TOTAL_OUTFLOW, _FIRST_WATCHED = range(3)
 _OF_WATCHED = (_INFLOW, _OUTFLOW, _DEPTH)
 _FIRST_DEPTH = _FIRST_WATCHED + _OF_WATCHED.index(_DEPTH)
+
+# Starts an opened run, and gives the days that have passed after each step but the last.
+_Start = Callable[[], Iterator[float]]
 
 
 def columns_of_watched(place: int) -> slice:
@@ -107,26 +109,35 @@ class Reply:
     snapshots: list["array[float]"] = field(default_factory=list)
 
 
-def answer(request: Request) -> Reply:
+def answer(request: Request, folder: Path) -> Reply:
     from swmm.toolkit import solver
 
     reply = Reply()
-    Path(_MODEL_FILE).write_bytes(request.text)
-    started_run = _in_pyswmm if request.through_pyswmm else _in_toolkit
+    with writing_in(folder):
+        (folder / _MODEL_FILE).write_bytes(request.text)
+    opened_run = _in_pyswmm if request.through_pyswmm else _in_toolkit
     message = b""
     try:
-        with started_run(solver) as steps:
+        with opened_run(solver) as start:
+            try:
+                steps = start()  # missing side files show only now
+            finally:
+                require_room(folder)  # SWMM has just written its rain and inflows, and will read them back
             try:
                 _measure_nodes(solver, reply)
                 if request.simulate:
                     _Simulation(solver, request, reply).run(steps)
             finally:
                 solver.swmm_end()
+                require_room(folder)  # before closing frees the room that those took
             _, reply.continuity_error, _ = solver.swmm_get_mass_balance()  # of runoff, flow and quality
+    except ScratchError:
+        raise
     except Exception as error:  # the binding raises the base class
+        require_room(folder)
         reply.is_refused = True
         message = f"\n\n{error}".encode()
-    report = Path(_REPORT_FILE)
+    report = folder / _REPORT_FILE
     reply.report = (report.read_bytes() if report.exists() else b"") + message
     return reply
 
@@ -143,24 +154,29 @@ def _measure_nodes(solver: Any, reply: Reply) -> None:
 
 
 @contextmanager
-def _in_toolkit(solver: Any) -> Iterator[Iterator[float]]:
-    """A started run, as the days that have passed after each step but the last."""
+def _in_toolkit(solver: Any) -> Iterator[_Start]:
+    def start() -> Iterator[float]:
+        solver.swmm_start(0)
+        return iter(solver.swmm_step, 0.0)  # striding would shorten steps, and so change the result
+
     try:
         solver.swmm_open(*_FILES)
-        solver.swmm_start(0)  # missing side files show only now
-        yield iter(solver.swmm_step, 0.0)  # striding would shorten steps, and so change the result
+        yield start
     finally:
         solver.swmm_close()
 
 
 @contextmanager
-def _in_pyswmm(solver: Any) -> Iterator[Iterator[float]]:
+def _in_pyswmm(solver: Any) -> Iterator[_Start]:
     from pyswmm import Simulation
 
-    with Simulation(*_FILES) as simulation:
+    def start() -> Iterator[float]:
         simulation.start()
-        start = simulation.start_time
-        yield ((simulation.current_time - start).total_seconds() / _DAY for _ in simulation)
+        began = simulation.start_time
+        return ((simulation.current_time - began).total_seconds() / _DAY for _ in simulation)
+
+    with Simulation(*_FILES) as simulation:
+        yield start
 
 
 class _Simulation:
@@ -306,16 +322,11 @@ class _Simulation:
             solver.node_set_total_inflow(recession.node, recession.correction)
 
 
-def serve() -> None:
-    """Answer requests until the parent closes the pipe."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # SWMM prints
+def serve(parent: Parent) -> None:
     folder = Path.cwd()
-    try:
-        while True:
-            pickle.dump(answer(pickle.load(sys.stdin.buffer)), replies)
-            replies.flush()
-    except (EOFError, OSError):  # the parent was killed, and cannot clear its folder away
-        os.chdir(folder.parent)
-        shutil.rmtree(folder, ignore_errors=True)
-        os._exit(0)
+    while True:
+        request = pickle.loads(parent.receive())
+        try:
+            parent.send(pickle.dumps(answer(request, folder)))
+        except ScratchError as error:
+            parent.send(pickle.dumps(error))

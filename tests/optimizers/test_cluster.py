@@ -5,7 +5,9 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import psutil
 import pytest
 from networks import looped
 from pumping import twin_pumps
@@ -78,6 +80,26 @@ def test_a_users_functions_run_through_a_client(cluster, write):
     ]
     assert results[0].design == results[1].design
     assert cluster[1].status == "running"
+
+
+def test_swmm_in_the_workers_ends_with_a_job_that_is_killed(cluster, write):
+    def runners():
+        return [child for worker in cluster[2] for child in psutil.Process(worker.pid).children()]
+
+    def wait_until(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+
+    model = write("m.inp", sewer())
+    wait_until(lambda: not runners())  # of the jobs that have finished
+    words = ["storage", model, "--scheduler", cluster[0], "--method", "annealing", "--time-limit", "500"]
+    with subprocess.Popen([sys.executable, "-m", "headworks", *words], cwd=model.parent) as job:
+        wait_until(lambda: len(runners()) == 2)
+        folders = [Path(runner.cwd()) for runner in runners()]
+        job.kill()
+    wait_until(lambda: not runners() and not any(folder.exists() for folder in folders))
 
 
 def test_a_killed_worker_costs_only_its_work_in_hand(cluster, write, monkeypatch):

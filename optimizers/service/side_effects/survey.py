@@ -18,6 +18,7 @@ from headworks.simulators.epanet.repeating import RepeatingEngine
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.water_age import water_age
 from headworks.simulators.errors import HeadworksError
+from headworks.simulators.folders import ScratchError
 
 from .fire_flow import available_fire_flow
 
@@ -118,6 +119,8 @@ def _find_water_ages(models: Sequence[Measures], loading: Loading, deadline: flo
         measures.simulations += bool(measures.run.duration)
         try:
             measures.water_age = water_age(measures.model, loading, measures.run, deadline)
+        except ScratchError:
+            raise
         except HeadworksError:  # the analysis of quality has failed, which is no reason to lose the design
             measures.water_age = None
 

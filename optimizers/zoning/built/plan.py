@@ -10,6 +10,7 @@ from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.water_age import water_age
 from headworks.simulators.errors import HeadworksError
+from headworks.simulators.folders import ScratchError
 
 from ...search.problem import FAILED
 from ...service.baseline import AlignedRun, shortfall
@@ -84,6 +85,8 @@ class BuiltPlan:
         """By junction of the built model. None if EPANET's analysis has failed."""
         try:
             return water_age(self.opened.as_it_stands(), self._problem.base.case.loading, day)
+        except ScratchError:
+            raise
         except HeadworksError:
             return None
 
