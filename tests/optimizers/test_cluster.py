@@ -87,7 +87,7 @@ def test_swmm_in_the_workers_ends_with_a_job_that_is_killed(cluster, write):
         return [child for worker in cluster[2] for child in psutil.Process(worker.pid).children()]
 
     def wait_until(condition):
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + 60
         while not condition():
             assert time.monotonic() < deadline
             time.sleep(0.05)
@@ -96,9 +96,11 @@ def test_swmm_in_the_workers_ends_with_a_job_that_is_killed(cluster, write):
     wait_until(lambda: not runners())  # of the jobs that have finished
     words = ["storage", model, "--scheduler", cluster[0], "--method", "annealing", "--time-limit", "500"]
     with subprocess.Popen([sys.executable, "-m", "headworks", *words], cwd=model.parent) as job:
-        wait_until(lambda: len(runners()) == 2)
-        folders = [Path(runner.cwd()) for runner in runners()]
-        job.kill()
+        try:
+            wait_until(lambda: len(runners()) == 2)
+            folders = [Path(runner.cwd()) for runner in runners()]
+        finally:
+            job.kill()
     wait_until(lambda: not runners() and not any(folder.exists() for folder in folders))
 
 
