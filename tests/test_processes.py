@@ -63,6 +63,11 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
+def wait_for_end(processes):
+    """psutil takes a zombie to be running, but knows when an ID has passed to another process."""
+    wait_until(lambda: all(has_ended(process.pid) or not process.is_running() for process in processes))
+
+
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
     """The temporary folder, of this process and of those that it starts."""
@@ -109,7 +114,7 @@ class Job:
 
     def leaves_nothing(self):
         self.main.wait(120)
-        wait_until(lambda: all(has_ended(process.pid) for process in self.seen))
+        wait_for_end(self.seen)
         wait_until(lambda: not any(self.scratch.iterdir()))
         return True
 
@@ -168,7 +173,7 @@ def test_a_lost_workers_swmm_and_folder_go_while_the_search_goes_on(start, scrat
     runners = worker.children(recursive=True)
     assert runners
     worker.kill()
-    wait_until(lambda: all(has_ended(runner.pid) for runner in runners))
+    wait_for_end(runners)
     wait_until(lambda: not any(scratch.glob(f"*-{worker.pid}")))
     job.wait_for_storm(folders=3)
     job.main.kill()
@@ -190,8 +195,9 @@ def test_the_next_job_sweeps_up_only_what_a_dead_job_left(start, scratch, write,
     job.wait_for_storm()
     job.main.suspend()
     for process in (*job.main.children(recursive=True), job.main):
-        process.kill()
-    wait_until(lambda: all(has_ended(process.pid) for process in (*job.seen, job.main)))
+        with suppress(psutil.NoSuchProcess):  # on Windows, a console ends with its program
+            process.kill()
+    wait_for_end([*job.seen, job.main])
     (dead,) = scratch.iterdir()
 
     in_use = folders.new_scratch_folder().name

@@ -10,7 +10,12 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from headworks.optimizers.search.checkpoint import CheckpointEntry, CheckpointStore, reading_saved_data
+from headworks.optimizers.search.checkpoint import (
+    CheckpointEntry,
+    CheckpointStore,
+    Rounds,
+    reading_saved_data,
+)
 from headworks.optimizers.search.record import STOPPED_EARLY
 from headworks.simulators.errors import InputError
 from headworks.simulators.text import read_bytes
@@ -34,6 +39,7 @@ class Checkpoint:
     identity: StudyIdentity
     seconds: float  # that the job had run
     entries: Sequence[CheckpointEntry | Format1Entry]
+    rounds: Rounds
 
 
 def open_store(
@@ -41,7 +47,7 @@ def open_store(
 ) -> CheckpointStore:
     """A store that saves itself in the folder. With `resume`, it holds what was saved there."""
     if not resume:
-        return CheckpointStore(_Writer(folder, identity, started).save, started)
+        return _Writer(folder, identity, started, Rounds()).store()
 
     saved = read_checkpoint(folder.path / CHECKPOINT)
     if changes := identity.changes_since(saved.identity):
@@ -49,8 +55,7 @@ def open_store(
             f"{folder.path / CHECKPOINT}: since this checkpoint, {' and '.join(changes[:3])}. Undo that, or "
             "run without resume."
         )
-    started -= saved.seconds
-    return CheckpointStore(_Writer(folder, identity, started).save, started, saved.entries)
+    return _Writer(folder, identity, started - saved.seconds, saved.rounds).store(saved.entries)
 
 
 def newest_first(folders: Iterable[Path]) -> list[Path]:
@@ -81,7 +86,10 @@ def read_checkpoint(path: Path) -> Checkpoint:
             )
         identity = {"keys": content["study"], "files": content["input_sha256"]}
         return Checkpoint(
-            TypeAdapter(StudyIdentity).validate_python(identity), float(content["seconds"]), _entries(content)
+            TypeAdapter(StudyIdentity).validate_python(identity),
+            float(content["seconds"]),
+            _entries(content),
+            TypeAdapter(Rounds).validate_python(content.get("rounds", {})),
         )
 
 
@@ -97,7 +105,11 @@ class _Writer:
     folder: OutputFolder
     identity: StudyIdentity
     started: float
+    rounds: Rounds
     has_warned: bool = False
+
+    def store(self, saved: Sequence[CheckpointEntry | Format1Entry] = ()) -> CheckpointStore:
+        return CheckpointStore(self.save, self.started, saved, self.rounds)
 
     def save(self, entries: list[CheckpointEntry]) -> None:
         """A file that cannot be written does not stop the search."""
@@ -107,9 +119,10 @@ class _Writer:
             "input_sha256": self.identity.files,
             "seconds": time.time() - self.started,
             "searches": entries,
+            "rounds": self.rounds,
         }
         text = json.dumps(content, default=vars, allow_nan=False)
-        is_last = entries[-1].ending in STOPPED_EARLY
+        is_last = bool(self.rounds.finish) or any(entry.ending in STOPPED_EARLY for entry in entries[-1:])
         try:
             self.folder.save_checkpoint(text.encode(), _LAST_PATIENCE if is_last else _PATIENCE)
         except InputError as error:

@@ -16,9 +16,11 @@ from headworks.optimizers.search.sequence import SearchSequence
 from ..files.inputs import Inputs
 from ..result import FORMAT_VERSION
 
-_ENDING_NOTES: dict[Ending, str] = {
+ENDING_NOTES: dict[Ending, str] = {
     "interrupted": "The search was stopped by hand; this is the best design that it had found.",
-    "worker lost": "A worker was lost, perhaps for lack of memory; this is the best design found until then.",
+    "worker lost": (
+        "Workers died again and again, perhaps for lack of memory; this is the best design found until then."
+    ),
 }
 
 
@@ -36,8 +38,8 @@ def common_record(
         resolved["search"]["time_limit"] = settings.time_limit
     if method is not None:
         resolved["search"] |= {"method": method.name, "workers": settings.workers}
-    if searches.ending in _ENDING_NOTES:
-        inputs.note(_ENDING_NOTES[searches.ending])
+    if searches.ending in ENDING_NOTES:
+        inputs.note(ENDING_NOTES[searches.ending])
     return {
         "format_version": FORMAT_VERSION,
         "task": resolved["task"],

@@ -2,13 +2,16 @@
 
 An entry keeps what is the user's (designs by element and value, the front, the history and the budget
 spent) apart from the method's working state, which a later release may be unable to use.
+
+A job that has finished goes on under a larger budget in a new round: it makes all its searches again with
+what is left of that budget, and each begins with what the earlier rounds found for the same goal.
 """
 
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,12 +19,14 @@ import numpy as np
 from headworks.simulators.errors import InputError
 
 from .problem import Description, Problem, Score, Scored, Simulator
-from .record import STOPPED_EARLY, Ending
+from .record import STOPPED_EARLY, Ending, HistoryPoint
 
 PackedScore = list[float | None]  # JSON has no infinity
+PackedHistory = list[tuple[int, float, PackedScore]]  # simulations, seconds since the job began, and score
 
 _SECONDS_BETWEEN_SAVES = 3.0
 _MOST_TIME_SAVING = 0.02  # as a share of the search's time
+_SECONDS_FREE_FOR_SAVING = 2.0  # in a job, beyond that share, for saves at the ends of its searches
 
 
 @contextmanager
@@ -74,14 +79,38 @@ class CheckpointEntry:
     ending: Ending | None
     spent: BudgetSpent
     designs: SavedDesigns
-    history: list[tuple[int, float, PackedScore]]  # simulations, seconds since the job began, and score
+    history: PackedHistory
     random: dict[str, Any]  # the state of NumPy's generator
     working_state: WorkingState | None
+    goal: int = 0  # which of the job's designs it seeks, such as that of one point of a sweep
 
     def __post_init__(self) -> None:
         if not (self.designs.best and self.history):
             raise ValueError("a search always has a best design and a history")
         np.random.default_rng().bit_generator.state = self.random  # which refuses what is no such state
+
+
+@dataclass(frozen=True)
+class Finish:
+    """How a round ended. The figures are the job's, from its first round on."""
+
+    ending: Ending
+    simulations: int
+    seconds: float
+    history: PackedHistory  # of the study's own design
+    time_limit: float | None
+    max_simulations: float | None
+    had_default_budget: bool
+
+
+@dataclass
+class Rounds:
+    """What a checkpoint holds of the job as a whole."""
+
+    finish: Finish | None = None  # of this round, once it has ended
+    earlier_finish: Finish | None = None
+    earlier_searches: list[CheckpointEntry] = field(default_factory=list)
+    last_result: tuple[int, float] | None = None  # its simulations and seconds, by which it is known again
 
 
 class EarlierEntry(Protocol):
@@ -101,13 +130,17 @@ class CheckpointStore:
         save: Callable[[list[CheckpointEntry]], None],
         job_started: float,
         saved: Iterable[CheckpointEntry | EarlierEntry] = (),
+        rounds: Rounds | None = None,
     ) -> None:
+        self.rounds = rounds or Rounds()
+        self.goal = 0  # of the current search
         self.job_started = job_started  # by the clock, as if the job had never been stopped
         self._save = save
         self._to_resume = list(saved)
         self._entries: list[CheckpointEntry] = []  # of the searches before the current one
         self._current: CheckpointEntry | None = None
         self._next_save = 0.0
+        self._seconds_saving = 0.0
 
     @property
     def next_label(self) -> str | None:
@@ -122,10 +155,38 @@ class CheckpointStore:
         if self.next_label == label:
             saved = self._to_resume.pop(0)
             with reading_saved_data():
-                self._current = saved if isinstance(saved, CheckpointEntry) else saved.migrated(problem)
+                entry = saved if isinstance(saved, CheckpointEntry) else saved.migrated(problem)
+            self._current = replace(entry, goal=self.goal)  # earlier releases saved none
         else:
             self._to_resume.clear()  # the job has gone another way this time
         return self._current
+
+    def begin_round(self) -> None:
+        """Call before the first search, on a job that has finished."""
+        rounds = self.rounds
+        entries = [*rounds.earlier_searches, *self._saved_entries]
+        rounds.earlier_searches = list({(entry.goal, entry.label): entry for entry in entries}.values())
+        rounds.earlier_finish = rounds.finish
+        rounds.finish = None
+        self._to_resume.clear()
+
+    @property
+    def had_converged(self) -> bool:
+        """Whether the last saved search for every goal had."""
+        endings = {entry.goal: entry.ending for entry in self._saved_entries}
+        return set(endings.values()) <= {"converged"}
+
+    @property
+    def _saved_entries(self) -> list[CheckpointEntry]:
+        return [entry for entry in self._to_resume if isinstance(entry, CheckpointEntry)]
+
+    @property
+    def earlier_for_goal(self) -> list[CheckpointEntry]:
+        return [entry for entry in self.rounds.earlier_searches if entry.goal == self.goal]
+
+    def has_searched(self, label: str) -> bool:
+        """Whether this round has made such a search for the current goal before."""
+        return any((entry.goal, entry.label) == (self.goal, label) for entry in self._entries)
 
     @property
     def is_replaying(self) -> bool:
@@ -137,13 +198,20 @@ class CheckpointStore:
         return time.monotonic() >= self._next_save
 
     def update(self, make_entry: Callable[[], CheckpointEntry]) -> None:
-        """Replace the current search's entry, and save if it is time to, or if the search was stopped."""
+        """Replace the current search's entry, and save if it is time to, or if the search has ended."""
         began = time.monotonic()
         self._current = make_entry()
-        if self.is_due or self._current.ending in STOPPED_EARLY:
-            self._save([*self._entries, self._current])
+        ending = self._current.ending
+        # A sweep may have hundreds of short searches, and each save holds them all.
+        allowed = _SECONDS_FREE_FOR_SAVING + _MOST_TIME_SAVING * (time.time() - self.job_started)
+        if self.is_due or ending in STOPPED_EARLY or (ending and self._seconds_saving < allowed):
+            self.save()
             now = time.monotonic()
+            self._seconds_saving += now - began
             self._next_save = now + max(_SECONDS_BETWEEN_SAVES, (now - began) / _MOST_TIME_SAVING)
+
+    def save(self) -> None:
+        self._save([*self._entries, self._current] if self._current else self._entries)
 
 
 def as_differences(designs: Iterable[tuple[Description, Score | None]]) -> list[SavedDesign]:
@@ -174,6 +242,19 @@ def packed_score(score: Score) -> PackedScore:
 
 def unpacked_score(values: PackedScore) -> Score:
     return Score(*(math.inf if value is None else value for value in values))
+
+
+def packed_history(history: Iterable[HistoryPoint], seconds_before: float = 0.0) -> PackedHistory:
+    return [
+        (runs, round(seconds_before + seconds, 3), packed_score(score)) for runs, seconds, score in history
+    ]
+
+
+def unpacked_history(history: PackedHistory, seconds_before: float = 0.0) -> list[HistoryPoint]:
+    return [
+        HistoryPoint(runs, seconds - seconds_before, unpacked_score(score))
+        for runs, seconds, score in history
+    ]
 
 
 def packed(designs: Iterable[Scored]) -> list[list[Any]]:

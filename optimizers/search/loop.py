@@ -17,10 +17,11 @@ from headworks.simulators.folders import sweep_scratch_folders
 
 from .algorithm import Algorithm, Concluding, SearchState, Task
 from .cache import ScoreCache, key_of
-from .checkpoint import BudgetSpent, CheckpointEntry, CheckpointStore, packed_score
+from .checkpoint import BudgetSpent, CheckpointEntry, CheckpointStore, packed_history
 from .cluster import Cluster
 from .evaluator import Evaluator, TaskLog
 from .front import Front
+from .inheriting import inherit
 from .problem import Design, Problem, Score, Scored, Simulator
 from .record import Ending, HistoryPoint, SearchRecord
 from .resuming import Resumption, saved_designs, working_state
@@ -100,10 +101,13 @@ def search(
                 return _result(record, entry.ending or "converged")
         else:
             record = _first_record(problem, simulator, settings, start_score)
+            if store:
+                evaluator = Evaluator(simulator, settings.max_simulations - record.simulations)
+                inherit(record, algorithm, problem, evaluator, store, label, settings.started)
 
         loop = _Loop(problem, algorithm, settings, record, label, simulator.runs_per_score)
         if entry:
-            loop.go_on_from(entry)
+            loop.go_on_from(entry, seconds_before)
         loop.save(None)
         # After each small product, BLAS's spare threads would spin on the cores that the workers need.
         with _workers(problem, simulator, settings) as workers, threadpool_limits(1, "blas"):
@@ -163,7 +167,7 @@ class _Loop:
         self._label = label
         self._runs_per_score = runs_per_score
         self._least_runs = runs_per_score  # that a task can do anything with
-        self._random = np.random.default_rng(settings.seed)
+        self._random = np.random.default_rng([settings.seed, record.tasks])
         self._time_spent_before = 0.0  # the share of the time that went before a resume
         self._under_way: deque[Assignment] = deque()
         self._cache = ScoreCache.suited_to(problem.estimated_seconds)
@@ -171,9 +175,11 @@ class _Loop:
         self._idle_tasks = 0
         self._repeats = 0
 
-    def go_on_from(self, entry: CheckpointEntry) -> None:
+    def go_on_from(self, entry: CheckpointEntry, seconds_before: float) -> None:
         self._random.bit_generator.state = entry.random
-        self._time_spent_before = entry.spent.share_of_time
+        # Under a raised time limit the share is smaller, or a method would stay at its schedule's end.
+        share_of_job = seconds_before / (seconds_before + self._settings.time_limit)
+        self._time_spent_before = min(entry.spent.share_of_time, share_of_job)
 
     def run(self, workers: Workers, interrupted: threading.Event, progress: Progress | None) -> Ending:
         def watch(runs_under_way: int = 0, their_best: Score | None = None) -> bool:
@@ -277,21 +283,19 @@ class _Loop:
     def save(self, ending: Ending | None) -> None:
         store = self._settings.checkpoints
         if store:
-            store.update(lambda: self._entry(ending, self._settings.started - store.job_started))
+            store.update(lambda: self._entry(ending, store))
 
-    def _entry(self, ending: Ending | None, seconds_before: float) -> CheckpointEntry:
+    def _entry(self, ending: Ending | None, store: CheckpointStore) -> CheckpointEntry:
         record = self._record
         return CheckpointEntry(
             label=self._label,
             ending=ending,
             spent=BudgetSpent(record.simulations, record.tasks, self._time_spent()),
             designs=saved_designs(self._problem, record, self._algorithm),
-            history=[
-                (simulations, round(seconds_before + seconds, 3), packed_score(score))
-                for simulations, seconds, score in record.history
-            ],
+            history=packed_history(record.history, self._settings.started - store.job_started),
             random=dict(self._random.bit_generator.state),
             working_state=working_state(self._problem, record.best.design, self._algorithm),
+            goal=store.goal,
         )
 
 

@@ -11,7 +11,7 @@ from .front import Front
 from .problem import Design, Score, Scored
 
 Ending = Literal["converged", "time limit", "simulation limit", "interrupted", "worker lost"]
-STOPPED_EARLY = ("interrupted", "worker lost")  # the endings after which a search can be resumed
+STOPPED_EARLY = ("interrupted", "worker lost")  # the endings that leave a job unfinished
 
 _LONGEST_HISTORY = 4000
 _MOST_RUNNERS_UP = 4
@@ -51,7 +51,7 @@ class SearchRecord:
             del self.history[1:-1:2]
 
         if log.best and log.best.score < self.best.score:
-            self._keep_as_runners_up([self.best, *log.beaten])
+            self.keep_as_runners_up([self.best, *log.beaten])
             self.best = log.best
         for member in log.front.members:
             self.front.offer(*member)
@@ -65,6 +65,6 @@ class SearchRecord:
             if other and other.score.feasible and not np.array_equal(other.design, self.best.design)
         )
 
-    def _keep_as_runners_up(self, beaten: Iterable[Scored]) -> None:
+    def keep_as_runners_up(self, beaten: Iterable[Scored]) -> None:
         by_score = {scored.score: scored for scored in (*self.runners_up, *beaten)}
         self.runners_up = [by_score[score] for score in sorted(by_score)[:_MOST_RUNNERS_UP]]

@@ -16,7 +16,7 @@ from .checkpoint import (
     as_differences,
     in_full,
     reading_saved_data,
-    unpacked_score,
+    unpacked_history,
 )
 from .evaluator import Evaluator
 from .front import Front
@@ -73,16 +73,13 @@ class Resumption:
 
     def restore(self, algorithm: Algorithm) -> SearchRecord:
         designs = self.entry.designs
-        best, *runners_up = self._decoded(designs.best)
+        best, *runners_up = decoded(self.problem, designs.best)
         record = SearchRecord(
             best=best,
-            start=next(iter(self._decoded(designs.start)), None),
+            start=next(iter(decoded(self.problem, designs.start)), None),
             simulations=self.entry.spent.simulations,
-            history=[
-                HistoryPoint(simulations, seconds - self.seconds_before, unpacked_score(score))
-                for simulations, seconds, score in self.entry.history
-            ],
-            front=Front(self._decoded(designs.front)),
+            history=unpacked_history(self.entry.history, self.seconds_before),
+            front=Front(decoded(self.problem, designs.front)),
             runners_up=runners_up,
             tasks=self.entry.spent.tasks,
         )
@@ -94,19 +91,8 @@ class Resumption:
         scores_hold = self._scores_hold(best, evaluator)
         if not scores_hold:
             self._score_anew(record, evaluator)
-        if isinstance(algorithm, Resumable) and not (scores_hold and self._took_state(algorithm, best)):
-            pool = [scored.design for scored in self._decoded(designs.pool)]
-            others = [design for design in pool if not np.array_equal(design, record.best.design)]
-            algorithm.rebuild([record.best.design, *others])
+        restore_algorithm(algorithm, self.entry, self.problem, record.best.design, scores_hold)
         return record
-
-    def _decoded(self, saved: Sequence[SavedDesign]) -> list[Scored]:
-        unscored = Score(FAILED, np.inf)
-        with reading_saved_data():
-            return [
-                Scored(self.problem.design_of(description), score or unscored)
-                for description, score in in_full(saved)
-            ]
 
     def _scores_hold(self, best: Scored, evaluator: Evaluator[Simulator]) -> bool:
         """Not if a saved value is no longer on offer, nor if other rules give the best another score."""
@@ -133,17 +119,36 @@ class Resumption:
         record.runners_up = [scored for scored in leaders if scored is not record.best]
         record.history.append(HistoryPoint(record.simulations, record.history[-1].seconds, record.best.score))
 
-    def _took_state(self, algorithm: Resumable, best: Scored) -> bool:
-        saved = self.entry.working_state
-        if (
-            saved is None
-            or saved.method not in (None, type(algorithm).__name__)
-            or saved.version != algorithm.state_version
-            or saved.encoding != encoding_of(self.problem, best.design)
-        ):
-            return False
-        try:
-            algorithm.set_state(saved.state)
-        except (KeyError, IndexError, TypeError, ValueError):  # a damaged state must not cost the designs
-            return False
-        return True
+
+def decoded(problem: Problem[Simulator], saved: Sequence[SavedDesign]) -> list[Scored]:
+    unscored = Score(FAILED, np.inf)
+    with reading_saved_data():
+        return [
+            Scored(problem.design_of(description), score or unscored) for description, score in in_full(saved)
+        ]
+
+
+def restore_algorithm(
+    algorithm: Algorithm, entry: CheckpointEntry, problem: Problem[Simulator], best: Design, scores_hold: bool
+) -> None:
+    """From the entry's working state where that can be used, and otherwise from its designs."""
+    if isinstance(algorithm, Resumable) and not (scores_hold and _took_state(algorithm, entry, problem)):
+        pool = [scored.design for scored in decoded(problem, entry.designs.pool)]
+        algorithm.rebuild([best, *(design for design in pool if not np.array_equal(design, best))])
+
+
+def _took_state(algorithm: Resumable, entry: CheckpointEntry, problem: Problem[Simulator]) -> bool:
+    saved = entry.working_state
+    (best,) = decoded(problem, entry.designs.best[:1])
+    if (
+        saved is None
+        or saved.method not in (None, type(algorithm).__name__)
+        or saved.version != algorithm.state_version
+        or saved.encoding != encoding_of(problem, best.design)
+    ):
+        return False
+    try:
+        algorithm.set_state(saved.state)
+    except (KeyError, IndexError, TypeError, ValueError):  # a damaged state must not cost the designs
+        return False
+    return True

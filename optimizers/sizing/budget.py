@@ -53,6 +53,7 @@ class DesignBudget:
         seconds_kept: float = 0.0,
     ) -> None:
         """`seconds_kept` are for what the job does after the verification."""
+        searches.next_goal()
         self.searches = searches
         self.settings = searches.part(share, seconds_kept=seconds_kept)
         self._algorithm_for = algorithm_for

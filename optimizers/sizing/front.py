@@ -112,6 +112,7 @@ def search_front(
     if searches.is_stopped:
         return FoundFront(problem, [cheapest], size.check_samples)
 
+    searches.next_goal()
     two_objectives = replace(with_two_objectives(problem), given_start=cheapest)
     settings = searches.part(1.0, kept.runs, kept.seconds)
     result = searches.search(two_objectives, _algorithm(method, two_objectives, settings, seeds), settings)
@@ -153,6 +154,7 @@ def _seeds(
     """The cheapest design; the cheapest at each level of reliability; and the first, ever sizes larger."""
 
     def least_cost(problem: SizingProblem, share: float) -> Design:
+        searches.next_goal()
         settings = searches.part(share, kept.runs, kept.seconds)
         return searches.search(problem, Successive(problem, settings), settings).best.design
 

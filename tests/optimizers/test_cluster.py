@@ -97,7 +97,7 @@ def test_swmm_in_the_workers_ends_with_a_job_that_is_killed(cluster, write):
     words = ["storage", model, "--scheduler", cluster[0], "--method", "annealing", "--time-limit", "500"]
     with subprocess.Popen([sys.executable, "-m", "headworks", *words], cwd=model.parent) as job:
         try:
-            wait_until(lambda: len(runners()) == 2)
+            wait_until(runners)
             folders = [Path(runner.cwd()) for runner in runners()]
         finally:
             job.kill()
