@@ -26,7 +26,9 @@ POSIX = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 
 # One worker computes the storm, while the other and the main process hold idle engines.
 SEARCH = """
+import os
 import sys
+import time
 from pathlib import Path
 
 from headworks.optimizers.search.algorithm import ScoreOnly
@@ -49,8 +51,13 @@ class Storm(Shelf):
 
 class Sent(Shelf):
     def open(self):
+        if os.getpid() != main and starts_slowly:
+            Path(f"starting-{os.getpid()}").touch()
+            time.sleep(1000)
         return Storm().open()
 
+main = os.getpid()
+starts_slowly = "slowly" in sys.argv
 start = Shelf().score(Shelf().start)
 search(Sent(), ScoreOnly([Shelf().start - 1]), SearchSettings(workers=2), start_score=start)
 """
@@ -159,9 +166,10 @@ def test_busy_and_idle_workers_end_with_a_parent_that_is_killed(start):
     assert job.leaves_nothing()
 
 
-def test_workers_that_are_still_starting_end_with_their_parent(start):
-    job = start("-c", SEARCH)
-    wait_until(lambda: len(job.look()) >= 2)
+def test_workers_that_are_still_starting_end_with_their_parent(start, tmp_path):
+    job = start("-c", SEARCH, "slowly")
+    wait_until(lambda: len([*tmp_path.glob("starting-*")]) == 2)
+    assert job.look()
     job.main.kill()
     assert job.leaves_nothing()
 

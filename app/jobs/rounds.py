@@ -6,9 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from headworks.optimizers.search.checkpoint import CheckpointStore, Finish, packed_history
 from headworks.optimizers.search.record import HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
+from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError
 
 from ..files.saved import load_result
@@ -16,6 +19,7 @@ from ..result import Result
 from ..studies.keys import SearchKeys
 from .record import ENDING_NOTES, finite, search_line
 
+_SEEK_A_HIGH_SECOND_OBJECTIVE = ("size", "zone")  # resilience, reliability or leakage saved
 _CONVERGED = "The search had converged, so resuming it would spend nothing more. Another seed may do better."
 _NO_GAIN = (
     "The resumed search found no better design that passes the checks, so the earlier design stays, with its "
@@ -55,14 +59,17 @@ class Round:
 
     def concluded(self, result: Result, history: list[HistoryPoint]) -> Result:
         """The better of this result and the earlier one. `history` is that of the study's own design."""
-        if self.earlier and _rank(self.earlier) < _rank(result):
+        searches = self._searches
+        if self.earlier and _is_worse(result, self.earlier):
             result = _with_search_of(result, self.earlier)
         if store := self._settings.checkpoints:
             store.rounds.last_result = _mark_of(result)
-            if not self._searches.is_stopped:
+            if not searches.is_stopped:
+                earlier_runs = store.rounds.earlier_finish.simulations if store.rounds.earlier_finish else 0
                 store.rounds.finish = Finish(
-                    self._searches.ending,
+                    searches.ending,
                     *_mark_of(result),
+                    runs_to_check=searches.simulations - earlier_runs - searches.runs_searched,
                     history=packed_history(history),
                     time_limit=finite(self._settings.time_limit),
                     max_simulations=finite(self._settings.max_simulations),
@@ -81,12 +88,15 @@ class Round:
         }
         if self._has_default_budget and finish.had_default_budget:
             is_raised["time limit"] = False  # a default may rest on a measured time, which varies
-        has_room = settings.seconds_left > 0 and settings.max_simulations > finish.simulations
+        least_runs = finish.simulations + finish.runs_to_check
+        has_room = settings.seconds_left > 0 and settings.max_simulations > least_runs
         if has_room and is_raised.get(finish.ending, any(is_raised.values())):
             return None
         return (
             f"The budget is spent: the search had finished after {finish.simulations:,} simulations and "
-            f"{finish.seconds:.0f} s. To go on, resume it with a larger max_simulations or time_limit."
+            f"{finish.seconds:.0f} s. To go on, resume it with a larger budget: max_simulations above "
+            f"{max(least_runs, finish.max_simulations or 0):,.0f}, since the checks are made again, or a time_limit above "
+            f"{max(finish.seconds, finish.time_limit or 0):.0f} s."
         )
 
 
@@ -94,11 +104,32 @@ def _mark_of(result: Result) -> tuple[int, float]:
     return result._record["simulations"], result._record["seconds"]
 
 
-def _rank(result: Result) -> tuple[bool, float]:
-    """Lower is better. Designs that fail are alike, since their objective says nothing of their faults."""
-    is_a_benefit = result._record["task"] == "zone"  # even of a front, whose search minimises a cost
-    objective = -result.objective if is_a_benefit else result.objective
-    return not result.feasible, objective if result.feasible else 0.0
+def _is_worse(later: Result, earlier: Result) -> bool:
+    """Of two designs that fail, neither is: their objectives say nothing of their faults."""
+    if not (later.feasible and earlier.feasible):
+        return earlier.feasible
+    # A zoning's objective is a benefit, even where the search for its front minimises a cost.
+    sign = -1 if later._record["task"] == "zone" else 1
+    if sign * later.objective > sign * earlier.objective:
+        return True
+    fronts = [_front_of(result) for result in (later, earlier)]
+    if not len(fronts[1]):
+        return False
+    corner = np.vstack(fronts).max(axis=0)
+    return not len(fronts[0]) or _hypervolume(fronts[0], corner) < _hypervolume(fronts[1], corner)
+
+
+def _front_of(result: Result) -> Floats:
+    """The two objectives of each row, the cheapest first. Lower is better in both."""
+    table = result._tables.get("front")
+    if table is None or table.empty:
+        return np.empty((0, 2))
+    second_sign = -1 if result._record["task"] in _SEEK_A_HIGH_SECOND_OBJECTIVE else 1
+    return table.iloc[:, 1:3].to_numpy(float) * np.array([1.0, second_sign])
+
+
+def _hypervolume(front: Floats, corner: Floats) -> float:
+    return float(np.diff(front[:, 0], append=corner[0]) @ (corner[1] - front[:, 1]))
 
 
 def _with_search_of(later: Result, earlier: Result) -> Result:

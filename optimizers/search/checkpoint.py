@@ -97,6 +97,7 @@ class Finish:
     ending: Ending
     simulations: int
     seconds: float
+    runs_to_check: int  # that this round made outside its searches, and that another would make again
     history: PackedHistory  # of the study's own design
     time_limit: float | None
     max_simulations: float | None

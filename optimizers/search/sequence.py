@@ -23,6 +23,7 @@ class SearchSequence:
     ) -> None:
         self.settings = settings
         self.simulations = simulations  # of the whole job, its checks included
+        self.runs_searched = 0  # in this round
         self._progress = progress
         self.history: list[HistoryPoint] = []
         self.ending: Ending = "converged"
@@ -94,5 +95,6 @@ class SearchSequence:
         self._count += 1
         self.history += map(overall, result.history)
         self.simulations += result.simulations
+        self.runs_searched += result.simulations
         self.ending = result.ending
         return result
