@@ -92,11 +92,11 @@ class Round:
         has_room = settings.seconds_left > 0 and settings.max_simulations > least_runs
         if has_room and is_raised.get(finish.ending, any(is_raised.values())):
             return None
+        runs = max(least_runs, finish.max_simulations or 0)
+        seconds = max(finish.seconds, finish.time_limit or 0)
         return (
-            f"The budget is spent: the search had finished after {finish.simulations:,} simulations and "
-            f"{finish.seconds:.0f} s. To go on, resume it with a larger budget: max_simulations above "
-            f"{max(least_runs, finish.max_simulations or 0):,.0f}, since the checks are made again, or a time_limit above "
-            f"{max(finish.seconds, finish.time_limit or 0):.0f} s."
+            "The budget is spent, so the search has not gone on. For that, max_simulations must be above "
+            f"{runs:,.0f} and time_limit above {seconds:.0f} s, where each is given."
         )
 
 
@@ -125,7 +125,7 @@ def _front_of(result: Result) -> Floats:
     if table is None or table.empty:
         return np.empty((0, 2))
     second_sign = -1 if result._record["task"] in _SEEK_A_HIGH_SECOND_OBJECTIVE else 1
-    return table.iloc[:, 1:3].to_numpy(float) * np.array([1.0, second_sign])
+    return np.asarray(table.iloc[:, 1:3] * [1, second_sign], float)
 
 
 def _hypervolume(front: Floats, corner: Floats) -> float:

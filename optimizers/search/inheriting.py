@@ -36,7 +36,8 @@ def inherit(
     """Give a search that has only scored its start the best of the earlier ones. The runs are counted."""
     leaders = []
     with suppress(BudgetSpentError):
-        for entry in sorted(store.earlier_for_goal[::-1], key=lambda entry: entry.label != label):
+        # The search of the same label comes first, and then the latest.
+        for entry in sorted(store.earlier_for_goal, key=lambda entry: entry.label == label)[::-1]:
             (saved,) = decoded(problem, entry.designs.best[:1])
             score = evaluator.score(saved.design)
             is_alike = entry.label == label and entry.designs.scoring == SCORING_VERSION

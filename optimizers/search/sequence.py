@@ -28,16 +28,13 @@ class SearchSequence:
         self.history: list[HistoryPoint] = []
         self.ending: Ending = "converged"
         self._count = 0
-        self._share_spent_before = 0.0  # of the budget, by earlier rounds
 
     def count_earlier_rounds(self) -> None:
         """Call before the first search, so that the budget and the history go on from theirs."""
-        settings = self.settings
-        if earlier := settings.checkpoints and settings.checkpoints.rounds.earlier_finish:
+        store = self.settings.checkpoints
+        if earlier := store and store.rounds.earlier_finish:
             self.simulations += earlier.simulations
             self.history = unpacked_history(earlier.history)
-            shares = (earlier.simulations / settings.max_simulations, earlier.seconds / settings.time_limit)
-            self._share_spent_before = min(max(shares), 1.0)
 
     def next_goal(self) -> None:
         """The searches from now on seek another design, and a later round must not mix the two up."""
@@ -88,10 +85,7 @@ class SearchSequence:
                 spent = max(point.seconds / whole.time_limit, point.simulations / whole.max_simulations)
                 self._progress(point, min(1.0, spent))
 
-        # A later round takes a method's schedule up where the larger budget would have had it by now.
-        first, last = settings.stretch
-        stretch = (first + (last - first) * self._share_spent_before, last)
-        result = search(problem, algorithm, replace(settings, stretch=stretch), tell, **options)
+        result = search(problem, algorithm, settings, tell, **options)
         self._count += 1
         self.history += map(overall, result.history)
         self.simulations += result.simulations

@@ -1,6 +1,7 @@
 """A checkpoint keeps the user's designs whatever becomes of the method and of the problem's numbering."""
 
 import json
+import time
 from dataclasses import replace
 
 import pytest
@@ -16,9 +17,8 @@ DESIGNS = ([2, 3], [1, 2], [3, 0])  # of 70, 50 and 50, after a start of 80
 
 
 @pytest.fixture
-def entry(monkeypatch):
+def entry():
     """Of a finished search, by way of JSON."""
-    monkeypatch.setattr(CheckpointStore, "is_due", True)
     saves = []
     store = CheckpointStore(lambda entries: saves.append(json.dumps(entries, default=vars)), 0.0)
     search(Shelf(), Script(*DESIGNS), SearchSettings(checkpoints=store))
@@ -87,6 +87,42 @@ def test_a_search_that_had_ended_is_not_run_again_and_stays_in_the_checkpoint(en
     assert search(Shelf(), Script([0, 0]), settings, label="second").best.score.objective == 20
     assert [saved.label for saved in saves[-1]] == ["", "second"]
     assert saves[-1][0] == entry
+
+
+def test_a_raised_time_limit_does_not_leave_a_method_at_the_end_of_its_schedule(entry):
+    shares = []
+
+    class Watched(Script):
+        def ask(self, state):
+            shares.append(state.spent)
+
+    timed_out = replace(entry, spent=replace(entry.spent, share_of_time=1.0))
+    store = CheckpointStore(lambda _: None, time.time() - 1000, [timed_out])
+    search(Shelf(), Watched(), SearchSettings(time_limit=3000, checkpoints=store))
+    assert shares == [pytest.approx(0.25, abs=0.05)]
+
+
+def next_round(entries, problem, algorithm, goal=0):
+    store = CheckpointStore(lambda _: None, 0.0, entries)
+    store.begin_round()
+    store.goal = goal
+    return search(problem, algorithm, SearchSettings(checkpoints=store))
+
+
+def test_a_new_round_takes_the_state_of_the_same_search_and_counts_its_runs(entry):
+    algorithm = Script()
+    result = next_round([entry], Shelf(), algorithm)
+    assert (result.best.score.objective, result.simulations, algorithm.given_state) == (50, 2, 3)
+
+
+def test_a_new_round_under_other_terms_takes_only_designs_at_their_new_scores(entry):
+    algorithm = Script()
+    assert next_round([entry], Shelf(offset=7), algorithm).best.score.objective == 57
+    assert (algorithm.given_state, algorithm.rebuilt_from) == (None, [[1, 2], [2, 3], [3, 0]])
+
+
+def test_a_new_round_takes_nothing_from_the_search_for_another_goal(entry):
+    assert next_round([entry], Shelf(), Script(), goal=1).best.score.objective == 80
 
 
 def test_another_searchs_entry_is_not_taken_up(entry):
