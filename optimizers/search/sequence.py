@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from .algorithm import Algorithm
-from .checkpoint import unpacked_history
+from .checkpoint import Finish, unpacked_history
 from .loop import Progress, SearchResult, SearchSettings, search
 from .problem import Design, Problem, Simulator
 from .record import STOPPED_EARLY, Ending, HistoryPoint
@@ -28,13 +28,27 @@ class SearchSequence:
         self.history: list[HistoryPoint] = []
         self.ending: Ending = "converged"
         self._count = 0
+        self._earlier: Finish | None = None
 
     def count_earlier_rounds(self) -> None:
         """Call before the first search, so that the budget and the history go on from theirs."""
         store = self.settings.checkpoints
         if earlier := store and store.rounds.earlier_finish:
+            self._earlier = earlier
             self.simulations += earlier.simulations
             self.history = unpacked_history(earlier.history)
+
+    @property
+    def own_budget(self) -> SearchSettings:
+        """This round's, for sizing its checks. It is never less than the earlier rounds spent together."""
+        settings = self.settings
+        if (earlier := self._earlier) is None:
+            return settings
+        return replace(
+            settings,
+            time_limit=max(settings.time_limit - earlier.seconds, earlier.seconds),
+            max_simulations=max(settings.max_simulations - earlier.simulations, earlier.simulations),
+        )
 
     def next_goal(self) -> None:
         """The searches from now on seek another design, and a later round must not mix the two up."""

@@ -341,7 +341,7 @@ class StorageSolver:
         """For what follows a search: the trials without orifices, the recheck, and that of any rows."""
         runs = self._runs_to_finish + self._orifice_trials(problem) * problem.runs_per_score
         for_rows = self._rows_wanted * _RUNS_FOR_A_ROW * len(problem.storms)
-        return runs + min(for_rows, _SHARE_FOR_ROWS * self.searches.settings.max_simulations)
+        return runs + min(for_rows, _SHARE_FOR_ROWS * self.searches.own_budget.max_simulations)
 
     def _seconds_kept(self) -> float:
         """The same in time."""
@@ -349,5 +349,5 @@ class StorageSolver:
         settings = self.searches.settings
         for_orifices = self._orifice_trials(problem) * problem.run_seconds * problem.work_per_score
         for_rows = self._rows_wanted * seconds_to_recheck(problem, 1, is_first=False) / settings.workers
-        for_rows = min(for_rows, _SHARE_FOR_ROWS * settings.time_limit)
+        for_rows = min(for_rows, _SHARE_FOR_ROWS * self.searches.own_budget.time_limit)
         return seconds_to_recheck(problem, settings.workers) + for_orifices + for_rows
