@@ -59,7 +59,8 @@ class Child(_Python):
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL if folder else None,
             cwd=folder,
-            env={"TMP": str(folder)} if folder else {},  # on Windows, SWMM puts its own scratch files there
+            # SWMM puts scratch files of its own where these say.
+            env=dict.fromkeys(("TMP", "TMPDIR"), str(folder)) if folder else {},
         )
         self._inbox = _Inbox(self.stdout)
 

@@ -60,9 +60,11 @@ def test_the_program_names_the_folder_and_the_remedy(write, tmp_path, model, wor
 
 @LINUX
 def test_rain_that_swmm_could_not_write_whole_gives_no_result(write, tmp_path):
-    days = [(month, day) for month in range(1, 13) for day in range(1, 29)]
-    write("rain.dat", "".join(f"S 2020 {m} {d} {hour} 0 5\n" for m, d in days for hour in range(24)))
-    gauge = {"raingages": 'G INTENSITY 1:00 1 FILE "rain.dat" S MM'}
+    stations = ["G", *(f"G{number}" for number in range(60))]  # each takes 1 kB of SWMM's own scratch file
+    write("rain.dat", "".join(f"{name} 2020 1 1 0 0 50\n" for name in stations))
+    gauge = {
+        "raingages": "\n".join(f'{name} INTENSITY 0:10 1 FILE "rain.dat" {name} MM' for name in stations)
+    }
     model = parse_sewer(sewer(**CATCHMENT | gauge).encode(), tmp_path / "m.inp")
     with Engine(model.document, model.files) as engine:
         prepared = engine.prepared(model.document)

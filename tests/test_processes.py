@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 from networks import looped
-from sewers import sewer
+from sewers import CATCHMENT, sewer
 
 import headworks
 from headworks.jobs.context import Listener
@@ -21,7 +21,10 @@ from headworks.optimizers.storage import recheck
 from headworks.simulators import folders
 from headworks.simulators.pids import has_ended, machine_id
 
-ENDLESS_STORM = sewer({"END_DATE": "01/01/2021", "ROUTING_STEP": "0.01"})
+ENDLESS = {"END_DATE": "01/01/2021", "ROUTING_STEP": "0.01"}
+ENDLESS_STORM = sewer(ENDLESS)
+# For rain from a file, SWMM makes a scratch file of its own.
+ENDLESS_RAIN = sewer(ENDLESS, **CATCHMENT | {"raingages": 'G INTENSITY 0:10 1 FILE "rain.dat" S MM'})
 POSIX = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 
 # One worker computes the storm, while the other and the main process hold idle engines.
@@ -92,6 +95,8 @@ class Job:
     def __init__(self, arguments, scratch):
         self.scratch = scratch
         (scratch.parent / "m.inp").write_text(ENDLESS_STORM)
+        (scratch.parent / "rain.inp").write_text(ENDLESS_RAIN)
+        (scratch.parent / "rain.dat").write_text("S 2020 1 1 0 0 50\n")
         path = os.pathsep.join([str(Path(__file__).parent / "optimizers"), *sys.path])
         self.main = psutil.Popen(
             [sys.executable, *arguments],
@@ -142,7 +147,7 @@ def start(scratch):
 
 
 def test_swmm_ends_with_a_parent_that_is_killed(start):
-    job = start("-m", "headworks", "inspect", "m.inp")
+    job = start("-m", "headworks", "inspect", "rain.inp")
     job.wait_for_storm()
     job.main.kill()
     assert job.leaves_nothing()
@@ -151,7 +156,7 @@ def test_swmm_ends_with_a_parent_that_is_killed(start):
 @POSIX
 @pytest.mark.parametrize("name", ["SIGTERM", pytest.param("SIGHUP", marks=pytest.mark.slow)])
 def test_a_program_that_is_told_to_end_clears_up_first(start, scratch, name):
-    job = start("-m", "headworks", "inspect", "m.inp")
+    job = start("-m", "headworks", "inspect", "rain.inp")
     job.wait_for_storm()
     os.killpg(job.main.pid, getattr(signal, name))
     assert job.main.wait(120) == 128 + getattr(signal, name)
@@ -199,7 +204,7 @@ def test_ctrl_c_twice_leaves_nothing(start, scratch):
 
 
 def test_the_next_job_sweeps_up_only_what_a_dead_job_left(start, scratch, write, command):
-    job = start("-m", "headworks", "inspect", "m.inp")
+    job = start("-m", "headworks", "inspect", "rain.inp")
     job.wait_for_storm()
     job.main.suspend()
     for process in (*job.main.children(recursive=True), job.main):
