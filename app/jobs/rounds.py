@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,10 @@ class Round:
         if folder and store.rounds.last_result:
             with suppress(InputError):  # the user may have removed it
                 saved = load_result(folder)
-                self.earlier = saved if _mark_of(saved) == store.rounds.last_result else None
+                # Another release may judge a design otherwise, so its verdict does not count.
+                is_of_this_release = saved.record["versions"]["headworks"] == version("headworks")
+                if is_of_this_release and _mark_of(saved) == store.rounds.last_result:
+                    self.earlier = saved
         if finish := store.rounds.finish:
             self.why_no_further = self._obstacle(finish, store)
             if not self.why_no_further:
