@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import tempfile
 import zipfile
 from collections.abc import Callable, Mapping
 from copy import deepcopy
@@ -17,6 +16,7 @@ import pandas as pd
 
 from headworks.optimizers.search.record import STOPPED_EARLY
 from headworks.simulators.errors import HeadworksError, InputError
+from headworks.simulators.folders import scratch_folder
 from headworks.simulators.text import decode
 
 from .files.output import csv_bytes
@@ -136,8 +136,8 @@ class Result:
         """The design as a WNTR WaterNetworkModel."""
         import wntr
 
-        with tempfile.TemporaryDirectory(prefix="headworks-", ignore_cleanup_errors=True) as folder:
-            path = Path(folder, "design.inp")
+        with scratch_folder() as folder:
+            path = folder / "design.inp"
             path.write_bytes(decode(self._design)[0].replace("\0", "").encode())
             try:
                 return wntr.network.WaterNetworkModel(str(path))

@@ -25,7 +25,7 @@ from .pids import has_ended, machine_id
 # Where any user may make a folder: a variable of the environment, and a path below the one that it names.
 _SHARED_FOLDERS = (("SYSTEMROOT", "Temp"), ("PROGRAMDATA", ""), ("PUBLIC", ""))
 _VARIABLE = "TEMP" if sys.platform == "win32" else "TMPDIR"
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LEAST_ROOM = 16_384  # bytes; more than the C library holds back until a file is closed
 
 
@@ -66,7 +66,7 @@ def new_scratch_folder() -> Path:
             try:
                 folder.mkdir(mode=0o700)
             except OSError as error:
-                if error.errno in _NO_ROOM:
+                if error.errno in NO_ROOM:
                     raise _unwritable(parent, error) from None
             else:
                 return folder
@@ -132,7 +132,7 @@ def temporary_folder() -> Path:
 
 
 def _unwritable(parent: Path | str, error: OSError) -> ScratchError:
-    cause = "the disk is full" if error.errno in _NO_ROOM else "the disk has failed or refused"
+    cause = "the disk is full" if error.errno in NO_ROOM else "the disk has failed or refused"
     remedy = "Free some space there"
     if error.errno == errno.EFBIG:
         cause = "the disk takes no file of this size"

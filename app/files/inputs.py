@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import tempfile
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -12,6 +11,7 @@ import pandas as pd
 
 from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.errors import InputError, with_article
+from headworks.simulators.folders import scratch_folder
 from headworks.simulators.inp.geometry import Geometry, geometry_of
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import LARGEST_FILE, guess_note, read_bytes
@@ -157,8 +157,8 @@ def _as_inp(network_model: Any) -> bytes:
             "model: give the path of an .inp file or a WaterNetworkModel, not "
             f"{type(network_model).__name__}."
         )
-    with tempfile.TemporaryDirectory(prefix="headworks-", ignore_cleanup_errors=True) as folder:
-        path = Path(folder, "model.inp")
+    with scratch_folder() as folder:
+        path = folder / "model.inp"
         wntr.network.write_inpfile(
             network_model, str(path), units=network_model.options.hydraulic.inpfile_units
         )

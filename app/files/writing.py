@@ -1,6 +1,5 @@
 """Writing files whole or not at all."""
 
-import errno
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from headworks.simulators.errors import InputError
+from headworks.simulators.folders import NO_ROOM
 
 DRAFT_SUFFIX = ".headworks-draft"
 
@@ -64,7 +64,7 @@ def writing_to(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno in NO_ROOM:
             raise InputError(
                 f"{path}: the disk is full ({error.strerror}). Free some space, or choose an output folder "
                 "on another disk."

@@ -28,6 +28,7 @@ class Destination(ExitStack):
         self._default = default
         self._tell = tell
         self._folder: OutputFolder | None = None
+        self._is_left = False
 
     @property
     def path(self) -> Path | None:
@@ -76,9 +77,13 @@ class Destination(ExitStack):
                 f"{self.path}; --resume would go on with that one, and --out with --overwrite replace it."
             )
 
+    def leave_as_it_is(self) -> None:
+        """The result is in the folder already, perhaps with rows that were exported since."""
+        self._is_left = True
+
     def save(self, result: Result) -> Result:
         """A result that may not go into its folder goes into a new one beside it, so that neither is lost."""
-        if self._folder is None:
+        if self._folder is None or self._is_left:
             return result
         try:
             save_in(self._folder, result)

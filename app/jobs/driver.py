@@ -24,6 +24,7 @@ from .job import Job, SearchJob, SearchOutputs
 from .method_choice import chosen_method, without_default_parameters
 from .record import common_record, history_table
 from .registry import JOBS
+from .rounds import Round
 
 AnyJob = Job[Any, Any, Any, Any, Any]
 AnySearchJob = SearchJob[Any, Any, Any, Any, Any]
@@ -71,13 +72,19 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
     destination.check(study.task, inputs)
     settings = context.settings(search, inputs, job.default_seconds(problem), checkpoints)
     searches = SearchSequence(settings, _progress(context.listener, job.maximises))
+    this_round = Round(searches, search, destination.path)
+    if this_round.why_no_further:
+        inputs.note(this_round.why_no_further)
+    if same := this_round.same_again():
+        destination.leave_as_it_is()
+        return same
     context.tell(inputs)
 
     found = job.search(problem, method, searches)
     verified = job.verify(problem, found, searches)
 
     outputs = SearchOutputs()
-    if searches.history:
+    if history := list(searches.history):
         outputs.tables["history"] = history_table(searches, job.maximises)
     if front := job.front(problem, verified):
         outputs.tables["front"], outputs.files["front.zip"] = front
@@ -89,7 +96,8 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
         searches.ending = ending  # of the study's own search, not of a sweep's last point
 
     inputs.notes += job.remarks(verified)
-    return job.results(verified, common_record(study, inputs, searches, method), outputs)
+    result = job.results(verified, common_record(study, inputs, searches, method), outputs)
+    return this_round.concluded(result, history)
 
 
 def _verify_only(job: AnyJob, context: Context, destination: Destination) -> Result:
