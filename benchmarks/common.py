@@ -6,6 +6,7 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -13,7 +14,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import psutil
@@ -33,6 +34,13 @@ class Measured:
     peak_bytes: int  # of all its processes together
 
 
+class Ended(NamedTuple):
+    status: int
+    messages: str  # on standard error
+    seconds: float
+    peak_bytes: int
+
+
 def arguments_for(
     description: str | None, cases: Iterable[str], seeds: Sequence[int] = (1, 2, 3)
 ) -> argparse.Namespace:
@@ -45,21 +53,28 @@ def arguments_for(
     return parser.parse_args()
 
 
+def run_command(*arguments: object) -> Ended:
+    started = time.perf_counter()
+    peak_bytes = 0
+    with tempfile.TemporaryFile() as messages:
+        command = [sys.executable, "-m", "headworks", *map(str, arguments)]
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=messages)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                processes = (process, *process.children(recursive=True))
+                peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in processes))
+            time.sleep(0.1)
+        seconds = time.perf_counter() - started
+        messages.seek(0)
+        return Ended(process.returncode, messages.read().decode(errors="replace"), seconds, peak_bytes)
+
+
 def measure(out: Path, *arguments: object) -> Measured:
     """With two workers, unless the arguments say otherwise."""
     workers = [] if "--workers" in arguments else ["--workers", "2"]
-    command = [sys.executable, "-m", "headworks", *map(str, arguments), *workers, "--out", str(out)]
-    started = time.perf_counter()
-    peak_bytes = 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            processes = (process, *process.children(recursive=True))
-            peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in processes))
-        time.sleep(0.1)
-    seconds = time.perf_counter() - started
-    if process.returncode not in (0, 1):
-        sys.exit(f"failed with status {process.returncode}: {' '.join(command)}")
+    status, messages, seconds, peak_bytes = run_command(*arguments, *workers, "--out", out)
+    if status not in (0, 1):
+        sys.exit(f"failed with status {status}: {' '.join(map(str, arguments))}\n{messages}")
     return Measured(
         json.loads((out / "result.json").read_text()), pd.read_csv(out / "history.csv"), seconds, peak_bytes
     )

@@ -9,9 +9,8 @@ import numpy as np
 
 from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.inp.document import Document
 from headworks.simulators.inp.geometry import geometry_of
-from headworks.simulators.inp.opening import is_swmm
+from headworks.simulators.inp.opening import is_swmm, read_document
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.text import read_bytes
@@ -50,7 +49,7 @@ def inspect_model(
 
 def _opened(path: Path, encoding: str | None) -> Model | SwmmModel:
     data = read_bytes(path)
-    if is_swmm(Document.from_bytes(data, encoding, str(path))):
+    if is_swmm(read_document(data, encoding, str(path))):
         return parse_sewer(data, path, encoding)
     return parse_model(data, str(path), encoding)
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from headworks.simulators.errors import InputError, did_you_mean
+from headworks.simulators.input_limits import TooLargeError
 
 from .declaring import Section, keys_of
 
@@ -19,6 +20,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 PARAMETERS = ("search", "parameters")  # the one key that a file and an option can each set a part of
 
+_LONGEST_QUOTE = 300  # characters of a value in a message
 _DOTTED_NAME = r"""(?P<name>["']?[\w-]+["']?(?:\s*\.\s*["']?[\w-]+["']?)*)"""
 _HEADER = re.compile(rf"\s*(?P<brackets>\[\[?)\s*{_DOTTED_NAME}")
 _ASSIGNMENT = re.compile(rf"\s*{_DOTTED_NAME}\s*=")
@@ -124,6 +126,8 @@ def validated(study: type[SectionT], values: Mapping[str, Any], origin: Origin) 
 def _in_plain_words(mistake: Mapping[str, Any], study: type[Section]) -> str:
     key = mistake["loc"]
     value = mistake["input"]
+    if isinstance(cause := mistake.get("ctx", {}).get("error"), TooLargeError):
+        return str(cause)
     match mistake["type"]:
         case "extra_forbidden":
             return f"unknown key.{_hint_for_unknown(key, study)}"
@@ -134,7 +138,10 @@ def _in_plain_words(mistake: Mapping[str, Any], study: type[Section]) -> str:
         case "model_type":
             return f"should be a table of keys, not {value!r}."
     rule = mistake["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    return f"{rule[0].lower()}{rule[1:]}, but is {value!r}."
+    quote = repr(value)
+    if len(quote) > _LONGEST_QUOTE:
+        quote = f"{quote[:_LONGEST_QUOTE]} ..."
+    return f"{rule[0].lower()}{rule[1:]}, but is {quote}."
 
 
 def _hint_for_unknown(key: KeyPath, study: type[Section]) -> str:

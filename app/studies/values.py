@@ -1,7 +1,7 @@
 """The types of a key's value, each with its check and the form in which result.json records it."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +10,7 @@ from pandas.api.types import is_bool, is_integer, is_number
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from headworks.simulators.errors import InputError
+from headworks.simulators.input_limits import InputLimit
 
 from .declaring import TypedAs
 
@@ -124,6 +125,17 @@ def read_parameter_flags(assignments: Sequence[str]) -> dict[str, float]:
                 "more parameters."
             ) from None
     return values
+
+
+def at_most(limit: InputLimit) -> BeforeValidator:
+    """The mark of a list whose length has a limit. It is checked before any of the items."""
+
+    def checked(value: Any) -> Any:
+        if isinstance(value, Sized):
+            limit.check(len(value))
+        return value
+
+    return BeforeValidator(checked)
 
 
 _UNCHANGED = PlainSerializer(lambda value: value)

@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from ..input_limits import RUN_DAYS, RUN_FIGURES
+from ..units import DAY
 from . import codes
 from .network import Network
 from .toolkit import Project
@@ -44,6 +46,13 @@ class Loading:
         """About how many hydraulic steps it takes."""
         duration = network.duration if self.duration is None else self.duration
         return 1 + duration / min(network.hydraulic_step, _LONGEST_STEP)
+
+
+def check_run_length(seconds: float, network: Network, place: str = "") -> None:
+    """A run keeps the figures of every node and link at every step."""
+    RUN_DAYS.check(seconds / DAY, place)
+    steps = seconds // network.hydraulic_step + 1
+    RUN_FIGURES.check(steps * network.size, place)
 
 
 def set_period(project: Project, loading: Loading) -> None:

@@ -85,6 +85,11 @@ class Network:
     regulated_head: dict[int, float]  # at the outlet of each pressure-reducing valve with a setting
 
     @property
+    def size(self) -> int:
+        """The number of nodes and links."""
+        return len(self.nodes) + len(self.links)
+
+    @property
     def judged_duration(self) -> int:
         """The seconds over which the model is judged, unless a study gives a duration."""
         return self.duration or self.cycle

@@ -1,12 +1,37 @@
 """What opening a file has in common for both engines."""
 
-from ..errors import InputError
+import re
+
+from ..input_limits import ELEMENT_LINES, MODEL_LINES
 from .document import Document
+from .sections import section_name
 
 _SWMM_SECTIONS = {"SUBCATCHMENTS", "CONDUITS", "OUTFALLS", "RAINGAGES", "XSECTIONS"}
 _MOST_ERRORS_SHOWN = 5
 _ELEMENT_SECTIONS = ("JUNCTIONS", "PIPES", "CONDUITS", "STORAGE", "SUBCATCHMENTS")
-MOST_ELEMENTS = 1_000_000
+_BEFORE_A_HEADER = b" \t\xef\xbb\xbf\xff\xfe"  # blanks, and the bytes of byte-order marks
+_HEADER = re.compile(rb"(\[[A-Za-z_]+\])[^\r\n]*")
+
+
+def read_document(data: bytes, encoding: str | None, name: str) -> Document:
+    """A user's model. Its lines are counted in its bytes, since as text they take many times the memory."""
+    narrow = data.replace(b"\0", b"")  # which makes ASCII of the ASCII in wide characters
+    line_end = b"\n" if b"\n" in narrow else b"\r"
+    MODEL_LINES.check(narrow.count(line_end), name)
+    ELEMENT_LINES.check(_element_lines(narrow, line_end), name)
+    return Document.from_bytes(data, encoding, name)
+
+
+def _element_lines(data: bytes, line_end: bytes) -> int:
+    lines = 0
+    start = None  # of the section that is being passed, if it has elements
+    for header in _HEADER.finditer(data):
+        if data[data.rfind(line_end, 0, header.start()) + 1 : header.start()].strip(_BEFORE_A_HEADER):
+            continue
+        if start is not None:
+            lines += data.count(line_end, start, header.start()) - 1
+        start = header.end() if section_name(header[1].decode()) in _ELEMENT_SECTIONS else None
+    return lines if start is None else lines + data.count(line_end, start)
 
 
 def is_swmm(document: Document) -> bool:
@@ -15,13 +40,7 @@ def is_swmm(document: Document) -> bool:
 
 def readable(data: bytes, encoding: str | None, engine: str, name: str) -> tuple[Document, list[str]]:
     """The document as the engine can read it, and a note if that is another."""
-    document = Document.from_bytes(data, encoding, name)
-    lines = sum(map(document.line_count, _ELEMENT_SECTIONS))
-    if lines > MOST_ELEMENTS:
-        raise InputError(
-            f"{name}: its nodes and links take {lines:,} lines, beyond the limit of {MOST_ELEMENTS:,}. "
-            "Study a part of the network, or a skeleton of it."
-        )
+    document = read_document(data, encoding, name)
     if document.to_bytes() == data:
         return document, []
     note = (

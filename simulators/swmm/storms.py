@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..inp.document import Document, Row, data_of, number, quoted, unused_name
-from ..units import hours
+from ..input_limits import STORM_DAYS, STORM_STEPS
+from ..units import DAY, hours
 from .options import duration_of, lasting, options_of, units_of, with_options
 
 _SNOW_FACTOR = 3  # the field of a gauge's row that corrects its catch of snow
@@ -82,6 +83,12 @@ class AlternatingBlocks:
         """Straight on logarithmic axes, as such curves nearly are. Below the table its intensity stays."""
         within = np.exp(np.interp(np.log(seconds), np.log(self.durations), np.log(self.depths)))
         return np.asarray(within * np.minimum(seconds / self.durations[0], 1.0))
+
+
+def check_storm_length(duration: float, step: float, place: str) -> None:
+    """The run is made twice as long as the rain, and the model gets a line for each step."""
+    STORM_DAYS.check(duration / DAY, place)
+    STORM_STEPS.check(math.ceil(duration / step), place)
 
 
 def with_rain(document: Document, storm: Hyetograph) -> Document:

@@ -1,5 +1,6 @@
 """The public class for a problem of the user's own. It is built, and bad input refused, when it is made."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,8 +9,7 @@ from typing import Any
 from headworks.optimizers.custom.functions import Function
 from headworks.optimizers.custom.problem import CustomProblem
 from headworks.simulators.errors import InputError
-from headworks.simulators.inp.document import Document
-from headworks.simulators.inp.opening import is_swmm
+from headworks.simulators.inp.opening import is_swmm, read_document
 from headworks.simulators.text import read_bytes
 
 from ...files.inputs import SewerInputs, SupplyInputs
@@ -71,7 +71,7 @@ class Problem:
 
 def _read_model(study: SupplyStudy, network_model: Any) -> UserModel[Any]:
     """`network_model` is a WNTR WaterNetworkModel that stands in for the study's file."""
-    if network_model is None and is_swmm(Document.from_bytes(read_bytes(study.model))):
+    if network_model is None and is_swmm(read_document(read_bytes(study.model), None, str(study.model))):
         return UserSwmmModel(SewerInputs(Origin(), study.model, None, study.encoding), study.duration)
     return UserEpanetModel(SupplyInputs(Origin(), study.model, network_model, study.encoding), study.duration)
 
@@ -83,9 +83,10 @@ def _named(functions: Any, noun: str) -> dict[str, Function]:
     else:
         listed = list(functions) if isinstance(functions, Sequence) else [functions]
         names = [getattr(function, "__name__", "<lambda>") for function in listed]
+        counts = Counter(names)
         named = {}
         for number, (name, function) in enumerate(zip(names, listed, strict=True), start=1):
-            is_distinct = name != "<lambda>" and names.count(name) == 1
+            is_distinct = name != "<lambda>" and counts[name] == 1
             named[name if is_distinct else f"{noun}_{number}"] = function
     if not all(map(callable, named.values())):
         raise InputError(

@@ -1,7 +1,8 @@
 """From the user's variables to the design space on a model's elements."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from headworks.optimizers.custom.values import DesignSpace, VariableGroup
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError, did_you_mean, some_of
+from headworks.simulators.input_limits import OPTIONS, VARIABLE_VALUES
 from headworks.simulators.units import Dimension, UnitSystem
 
+from ...studies.elements import Elements
 from .model import UserModel
 
 _WIDEST_DIAMETER = 20.0  # metres; a wider one is surely millimetres or inches without their unit
@@ -38,17 +41,29 @@ def design_space(variables: Sequence[Variable], model: UserModel[Any]) -> Design
             'variables: give a list of them, such as [Variable("diameter", "*", ["100 mm", "200 mm"])].'
         )
     groups: list[VariableGroup] = []
+    taken: set[tuple[str, str]] = set()  # kinds and elements
+    elements_for = cache(model.elements_for)
+    options = 0
     for number, variable in enumerate(variables, start=1):
         try:
-            groups.append(_group(variable, model, groups))
+            group = _group(variable, model, elements_for, taken)
+            options += len(group.elements) * len(group.values)
+            OPTIONS.check(options)
         except InputError as error:
             raise InputError(f"variable no. {number} ({variable.kind}): {error}") from None
+        groups.append(group)
+        taken.update((group.kind, element) for element in group.elements)
     _require_tanks_for_orifices(groups)
     order = list(model.variable_kinds)
     return DesignSpace(sorted(groups, key=lambda group: order.index(group.kind)))
 
 
-def _group(variable: Variable, model: UserModel[Any], earlier: list[VariableGroup]) -> VariableGroup:
+def _group(
+    variable: Variable,
+    model: UserModel[Any],
+    elements_for: Callable[[str], Elements],
+    taken: set[tuple[str, str]],
+) -> VariableGroup:
     kind = variable.kind.lower()
     known = model.variable_kinds
     if kind not in known:
@@ -57,8 +72,8 @@ def _group(variable: Variable, model: UserModel[Any], earlier: list[VariableGrou
         )
 
     patterns = [variable.elements] if isinstance(variable.elements, str) else variable.elements
-    elements = model.elements_for(kind).matching([str(pattern) for pattern in patterns])
-    repeated = [element for element in _elements_of(kind, earlier) if element in elements]
+    elements = elements_for(kind).matching([str(pattern) for pattern in patterns])
+    repeated = [element for element in elements if (kind, element) in taken]
     if repeated:
         raise InputError(f"an earlier variable of this kind holds {some_of(repeated)} already. Keep one.")
     for note in model.variable_notes(kind, elements):
@@ -66,6 +81,7 @@ def _group(variable: Variable, model: UserModel[Any], earlier: list[VariableGrou
 
     dimension = model.dimension_of(kind, elements)
     given = (False, True) if kind == "open" and not len(variable.values) else variable.values
+    VARIABLE_VALUES.check(len(given))
     values = np.unique([_in_si(value, dimension, model.inputs.units) for value in given])
     may_be_zero = known[kind].may_be_zero
     if not elements or not _are_usable(values, may_be_zero):

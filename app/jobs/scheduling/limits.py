@@ -17,7 +17,7 @@ from headworks.simulators.units import DAY, clock
 from ...files.inputs import SupplyInputs
 from ...studies.elements import junctions_of, tanks_of
 from ...studies.values import QuantityOrByName
-from ..service.limits import noun_of, refuse_empty_ranges, velocity_limit, with_tables
+from ..service.limits import listed_limits, noun_of, refuse_empty_ranges, velocity_limit, with_listed
 from ..service.loading_cases import BASE_CASE
 from ..service.pressures import case_with_supply, consumers_of, pressure_limits, require_min_pressure
 from .study import ScheduledPumpKeys, ScheduleLimitKeys
@@ -37,7 +37,7 @@ def asked_case(given: ScheduleLimitKeys, inputs: SupplyInputs, loading: Loading,
     exempt = exempt_junctions(given, inputs)
     limits = pressure_limits(given, demands, exempt, inputs)
     limits[LimitKind.MAX_VELOCITY] = velocity_limit(given.max_velocity, inputs)
-    limits = with_tables(limits, given.nodes, given.links, inputs)
+    limits = with_listed(limits, listed_limits(given.nodes, given.links, inputs))
     require_min_pressure(limits, given, inputs)
     refuse_empty_ranges(limits, inputs)
     consumers = frozenset(consumers_of(demands)) - exempt

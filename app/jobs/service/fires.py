@@ -51,20 +51,21 @@ def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | 
 
 
 def separate_fires(
-    given: Mapping[str, Quantity], table: TableSource | None, inputs: SupplyInputs, *key: str | int
+    given: Mapping[str, Quantity], listed: Mapping[str, float], inputs: SupplyInputs, *key: str | int
 ) -> tuple[Fire, ...]:
-    """One for each hydrant. The table comes first, then an ID, and then the greatest flow by pattern."""
+    """One for each hydrant. A table comes first, then an ID, and then the greatest flow by pattern."""
     flows: dict[str, float] = {}
     for hydrant, flow in fire_flows(given, inputs, *key):
         flows[hydrant] = max(flow, flows.get(hydrant, 0.0))
     by_id = {name: flow for name, flow in given.items() if name in flows}
     flows |= dict(fire_flows(by_id, inputs, *key))
-    if table is not None:
-        flows |= _table_of_fires(table, inputs)
+    flows |= listed
     return tuple(Fire(hydrant, flow) for hydrant, flow in flows.items())
 
 
-def _table_of_fires(source: TableSource, inputs: SupplyInputs) -> dict[str, float]:
+def table_of_fires(source: TableSource | None, inputs: SupplyInputs) -> dict[str, float]:
+    if source is None:
+        return {}
     junctions = junctions_of(inputs.model.network)
     table = inputs.table(source, _COLUMNS)
     if not table.records:

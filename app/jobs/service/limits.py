@@ -90,16 +90,19 @@ def usual_final_levels(today: Run) -> dict[str, float]:
     return {network.nodes[tank]: level for tank, level in least_end_levels(network, today).items()}
 
 
-def with_tables(
-    limits: LimitsByKind, nodes: TableSource | None, links: TableSource | None, inputs: SupplyInputs
-) -> LimitsByKind:
-    """The user's tables of limits by junction and by pipe come before the limits on all."""
+def listed_limits(nodes: TableSource | None, links: TableSource | None, inputs: SupplyInputs) -> LimitsByKind:
+    """Those of the user's tables by junction and by pipe."""
     network = inputs.model.network
     listed: LimitsByKind = {}
     if nodes is not None:
         listed |= _table_of_limits(nodes, _NODE_COLUMNS, junctions_of(network), inputs)
     if links is not None:
         listed |= _table_of_limits(links, _LINK_COLUMNS, pipes_of(network), inputs)
+    return listed
+
+
+def with_listed(limits: LimitsByKind, listed: LimitsByKind) -> LimitsByKind:
+    """The limits of a table come before the limits on all."""
     return {kind: limits.get(kind, {}) | listed.get(kind, {}) for kind in LimitKind}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from headworks.optimizers.service.loading_cases import LoadingCase
-from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.loading import Loading, check_run_length
 from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
@@ -22,13 +22,21 @@ def base_loading(study: SupplyStudy, inputs: SupplyInputs, local_loss: float = 0
 def duration_to_run(given: Quantity | None, inputs: SupplyInputs) -> float | None:
     """The study's duration, or else the cycle of patterns whose peak the model misses. None is its own."""
     if given is not None:
-        return inputs.quantity(given, "time", "duration")
+        return run_time(given, inputs, "duration")
     if cycle := inputs.model.network.cycle:
         inputs.note(
             "The model runs for one time step, but its patterns peak at another time. It is judged over "
             f"their cycle of {clock(cycle)} h. A duration of 0 judges the one step alone."
         )
     return cycle or None
+
+
+def run_time(given: Quantity, inputs: SupplyInputs, *key: str | int) -> float:
+    """The seconds for which a key has the model run."""
+    seconds = inputs.quantity(given, "time", *key)
+    with inputs.origin.at(*key):
+        check_run_length(seconds, inputs.model.network)
+    return seconds
 
 
 def starting_at(case: LoadingCase, times: Sequence[float]) -> list[LoadingCase]:

@@ -23,9 +23,8 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 
 from ...files.inputs import SupplyInputs
-from ..service.loading_cases import base_loading
 from .energy import energy_bill
-from .loading_cases import loading_cases
+from .loading_cases import asked_cases, loading_cases
 from .pump import pumping_of
 from .rules import rules_of
 from .service import service_of
@@ -97,12 +96,13 @@ def design_basis(
     announce: Callable[[str], None] = lambda _: None,
 ) -> DesignBasis:
     model = inputs.model
-    loading = base_loading(study, inputs, study.local_loss)
+    asked = asked_cases(study, inputs)
+    loading = asked.loading
     full_demand = _run(model, replace(loading, full_demand=True))
     today = _run(model, loading) if model.network.pressure_driven else full_demand
 
     sized_pipes = [pipe for variable in variables for pipe in variable.pipes]
-    cases = loading_cases(study, inputs, sized_pipes, full_demand, today)
+    cases = loading_cases(study, inputs, asked, sized_pipes, full_demand, today)
     service = service_of(study, inputs, cases, today, announce)
     variables = with_throttles_kept(variables, service, inputs)
     is_eased = isinstance(study, SizeStudy) and study.limits.no_worse_than_today

@@ -21,7 +21,7 @@ from .catalogs import variables_of
 from .requirements import Requirement, priced_requirements
 from .study import CheckStudy, SizeStudy
 from .sweep import SweepPoint, sweep_points
-from .uncertainty import check_spreads, uncertainty_of
+from .uncertainty import check_sample_sizes, check_spreads, uncertainty_of
 
 # Shares of the budget where a sweep follows. The points count on a little less than the rest.
 _SHARE_BEFORE_A_SWEEP = 0.3
@@ -59,9 +59,11 @@ def build_sizing(
 ) -> BuiltSizing:
     _check_trade_off(study, inputs.origin)
     check_spreads(study, inputs.origin)
+    points = sweep_points(study.uncertainty, inputs.origin)
+    for keys in (study.uncertainty, *(point.keys for point in points)):
+        check_sample_sizes(keys, inputs)
     basis = design_basis(study, inputs, variables_of(study, inputs), announce)
 
-    points = sweep_points(study.uncertainty)
     requirements = priced_requirements(basis)
     share = _SHARE_BEFORE_A_SWEEP if points or requirements else 1.0
     default_seconds = _suitable_seconds(basis.problem_under(study.uncertainty, SearchSettings()))
@@ -92,6 +94,7 @@ def build_sizing(
 
 def build_check(study: CheckStudy, inputs: SupplyInputs) -> BuiltCheck:
     check_spreads(study, inputs.origin)
+    check_sample_sizes(study.uncertainty, inputs)
     keep = (Option(Action.KEEP),)
     variables = [PipeVariable((pipe,), keep) for pipe in pipes_of(inputs.model.network).matching(["*"])]
     basis = design_basis(study, inputs, variables)

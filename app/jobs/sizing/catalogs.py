@@ -11,6 +11,7 @@ from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, Pip
 from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.input_limits import OPTIONS, SIZES
 
 from ...files.catalog import catalog_columns
 from ...files.inputs import SupplyInputs
@@ -52,6 +53,7 @@ def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
     all_pipes = pipes_of(network, inputs.note)
     taken: set[str] = set()
     variables = []
+    most_options = 0
     for number, group in enumerate(study.pipes):
         with inputs.origin.at("pipes", number, "select"):
             names = [name for name in all_pipes.matching(group.select) if name not in taken]
@@ -64,7 +66,11 @@ def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
         if catalog and study.rules.min_diameter is not None:
             catalog = _wide_enough(catalog, study.rules.min_diameter, inputs)
         with inputs.origin.at("pipes", number, "actions"):
-            variables += _variables_of_group(group, names, catalog, inputs)
+            of_group = _variables_of_group(group, names, catalog, inputs)
+        variables += of_group
+        most_options = max(most_options, *(len(variable.options) for variable in of_group))
+        with inputs.origin.at("pipes", number, "catalog"):
+            OPTIONS.check(len(taken) * most_options)  # each pipe's row is as wide as the widest
     if study.rules.uniform_runs:
         with inputs.origin.at("rules", "uniform_runs"):
             return with_runs_merged(variables, network)
@@ -162,6 +168,7 @@ def _read_catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> l
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
         )
+    SIZES.check(len(table.records), table.name)
     catalog = [_catalog_pipe(row, network) for row in table.records]
     _note_suspect_units(table, catalog, inputs)
     return sorted(dict.fromkeys(catalog), key=lambda pipe: (pipe.diameter, pipe.price))

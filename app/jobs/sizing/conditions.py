@@ -7,15 +7,17 @@ import numpy as np
 
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.errors import InputError
+from headworks.simulators.input_limits import ALL_EVENTS, EVENTS
 from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
 from ...studies.elements import junctions_of, links_of
 from ...studies.origin import KeyPath
 from ...studies.values import Quantity
-from ..service.fires import Fire, fire_flows, separate_fires, usual_fire_pressure
+from ..service.fires import Fire, fire_flows, separate_fires, table_of_fires, usual_fire_pressure
 from ..service.limits import velocity_limit
-from .study import LoadingCaseKeys, PipeLimitKeys
+from ..service.loading_cases import run_time
+from .study import LoadingCaseKeys, PipeStudy
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Conditions:
     name: str
     key: KeyPath  # where the study names it, for messages
     loading: Loading  # with no fire and no closure
-    starts: Sequence[float]
+    starts: Sequence[float]  # empty for the peaks of demand, until today's run has told them
     fires: tuple[Fire, ...] = ()
     closed: tuple[str, ...] = ()
     one_at_a_time: bool = True
@@ -32,25 +34,50 @@ class Conditions:
     max_velocity: dict[str, float] | None = None  # by pipe; None: the study's
     exempt: frozenset[str] = frozenset()
 
+    @property
+    def count(self) -> int:
+        """How many cases it makes at each start."""
+        return max(len(self.fires), 1) * max(len(self.closed), 1) if self.one_at_a_time else 1
+
 
 class ConditionReader:
-    def __init__(self, inputs: SupplyInputs, base_loading: Loading, peak_times: list[int]) -> None:
+    """The cases and their tables are read at once, so that too many are refused before any run."""
+
+    def __init__(self, study: PipeStudy, inputs: SupplyInputs, base_loading: Loading) -> None:
+        self._limits = study.limits
         self._inputs = inputs
         self._origin = inputs.origin
         self._network = inputs.model.network
         self._base_loading = base_loading
-        self._peak_times = peak_times
         self._base_duration = (
             self._network.duration if base_loading.duration is None else base_loading.duration
         )
+        self._listed_fires = table_of_fires(study.limits.fire_table, inputs)
+        self._of_cases = []
+        events = 0
+        for number, given in enumerate(study.cases):
+            conditions = self._of_case(given, number)
+            self._of_cases.append(conditions)
+            events += conditions.count
+            with self._origin.at("cases", number):
+                EVENTS.check(conditions.count)
+                ALL_EVENTS.check(events)
 
-    def of_case(self, given: LoadingCaseKeys, number: int) -> Conditions:
+    def all_conditions(self, served: list[str], peak_times: list[int]) -> list[Conditions]:
+        """`served` are the junctions that have a least pressure."""
+        return [
+            one if one.starts else replace(one, starts=self._at_peaks(one.name, peak_times))
+            for one in (*self._of_limits(served), *self._of_cases)
+        ]
+
+    def _of_case(self, given: LoadingCaseKeys, number: int) -> Conditions:
         inputs = self._inputs
         key = ("cases", number)
         name = given.name or f"case {number + 1}"
         one_at_a_time = given.one_at_a_time or given.fire_table is not None
         if one_at_a_time:
-            fires = separate_fires(given.fire_flow, given.fire_table, inputs, *key, "fire_flow")
+            listed = table_of_fires(given.fire_table, inputs)
+            fires = separate_fires(given.fire_flow, listed, inputs, *key, "fire_flow")
         else:
             fires = fire_flows(given.fire_flow, inputs, *key, "fire_flow")
         with self._origin.at(*key, "closed"):
@@ -69,7 +96,7 @@ class ConditionReader:
             self._base_loading, demand_factor=given.demand_factor, allows_isolation=given.allow_isolation
         )
         if given.duration is not None:
-            loading = replace(loading, duration=inputs.quantity(given.duration, "time", *key, "duration"))
+            loading = replace(loading, duration=run_time(given.duration, inputs, *key, "duration"))
         elif is_one_moment:
             loading = replace(loading, duration=0.0)
         start = "peak" if given.start is None and is_one_moment else given.start
@@ -88,8 +115,9 @@ class ConditionReader:
             exempt=exempt,
         )
 
-    def of_limits(self, given: PipeLimitKeys, served: list[str]) -> list[Conditions]:
-        """The fires and the outages. `served` are the junctions that have a least pressure."""
+    def _of_limits(self, served: list[str]) -> list[Conditions]:
+        """The fires and the outages."""
+        given = self._limits
         network = self._network
         key = ("limits", "fire_flow")
         flows = (
@@ -97,7 +125,7 @@ class ConditionReader:
             if isinstance(given.fire_flow, str | float)
             else given.fire_flow
         )
-        fires = separate_fires(flows or {}, given.fire_table, self._inputs, *key)
+        fires = separate_fires(flows or {}, self._listed_fires, self._inputs, *key)
         fires = tuple(fire for fire in fires if fire.flow)
         pipes = [network.links[pipe] for pipe in np.flatnonzero(network.is_pipe)]
         closed = tuple(
@@ -124,7 +152,7 @@ class ConditionReader:
             name=name,
             key=key,
             loading=replace(self._base_loading, duration=0.0),
-            starts=self._start_times("peak", name, key),
+            starts=(),
             min_pressure=self._pressure(pressure, "limits", pressure_key),
             pressure_cap=usual_fire_pressure(self._network.units),
             max_velocity={},
@@ -136,15 +164,18 @@ class ConditionReader:
     def _start_times(self, given: Quantity | None, name: str, key: KeyPath) -> Sequence[float]:
         if given is None:
             return [0.0]
-        if str(given).strip().lower() != "peak":
-            start = self._inputs.quantity(given, "time", *key, "start")
-            end = self._base_duration
-            if start > end > 0:
-                self._inputs.note(f"'{name}' starts at {clock(start)}, after the run's end at {clock(end)}.")
-            return [start]
+        if str(given).strip().lower() == "peak":
+            return ()
+        start = run_time(given, self._inputs, *key, "start")
+        end = self._base_duration
+        if start > end > 0:
+            self._inputs.note(f"'{name}' starts at {clock(start)}, after the run's end at {clock(end)}.")
+        return [start]
+
+    def _at_peaks(self, name: str, peak_times: list[int]) -> Sequence[float]:
         if not self._base_duration:
             return [0.0]
-        first, *returns = self._peak_times
+        first, *returns = peak_times
         again = "".join(
             f" and at {clock(time)}, when it returns with the least pressure," for time in returns
         )
@@ -152,4 +183,4 @@ class ConditionReader:
             f"'{name}' is checked at {clock(first)}, the time of highest demand,{again} with the tank levels "
             "and link states that the design has then."
         )
-        return self._peak_times
+        return peak_times

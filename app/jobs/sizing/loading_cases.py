@@ -15,6 +15,7 @@ from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.errors import InputError
+from headworks.simulators.input_limits import CASE_ELEMENTS, CASES
 from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
@@ -22,10 +23,11 @@ from ...studies.elements import junctions_of
 from ..service.limits import (
     final_levels,
     limit_on,
+    listed_limits,
     refuse_empty_ranges,
     usual_final_levels,
     velocity_limit,
-    with_tables,
+    with_listed,
 )
 from ..service.loading_cases import BASE_CASE, base_loading, starting_at
 from ..service.pressures import case_with_supply, consumers_of, pressure_limits, require_min_pressure
@@ -36,7 +38,6 @@ from .uncertainty import uncertainty_of
 REPEATED_CASE = "repeated run"
 
 _FEW_EVENTS = 8  # so few are simply run in EPANET, each as a case of its own
-_MOST_EVENTS = 200_000
 _FOR_AN_ORDINARY_DAY = (LimitKind.MIN_VELOCITY, LimitKind.MAX_HEADLOSS, LimitKind.MIN_FINAL_LEVEL)
 
 
@@ -46,22 +47,45 @@ class StudyCases(NamedTuple):
     eased: frozenset[str] = frozenset()  # the names of those that fail today, and need only be no worse
 
 
+class AskedCases(NamedTuple):
+    """All that can be read before today's model has run."""
+
+    loading: Loading  # of the base case
+    listed: LimitsByKind  # in the tables by junction and by pipe
+    conditions: ConditionReader
+
+
+def asked_cases(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> AskedCases:
+    loading = base_loading(study, inputs, study.local_loss)
+    with inputs.origin.at("cases"):
+        _check_case_count(len(study.cases), inputs)
+    listed = listed_limits(study.limits.nodes, study.limits.links, inputs)
+    return AskedCases(loading, listed, ConditionReader(study, inputs, loading))
+
+
 def loading_cases(
-    study: SizeStudy | CheckStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
+    study: SizeStudy | CheckStudy,
+    inputs: SupplyInputs,
+    asked: AskedCases,
+    sized: list[str],
+    demands: Run,
+    today: Run,
 ) -> StudyCases:
     """`demands` is today's run made demand-driven: it tells who draws, and when."""
-    reader = _CaseReader(study, inputs, sized, demands, today)
+    reader = _CaseReader(study, inputs, asked, sized, demands, today)
     base = reader.base_case()
-    condition_reader = ConditionReader(inputs, base.loading, peak_times(demands))
     served = [name for name in base.limits[LimitKind.MIN_PRESSURE] if name in base.supplied]
-    all_conditions = condition_reader.of_limits(study.limits, served)
-    all_conditions += [condition_reader.of_case(given, number) for number, given in enumerate(study.cases)]
 
     cases = [base, *reader.repeated_case()]
     families: list[EventCases] = []
     names = {case.name for case in cases}
-    for conditions in all_conditions:
-        if reader.is_family(conditions):
+    further_cases = 0
+    for conditions in asked.conditions.all_conditions(served, peak_times(demands)):
+        is_family = reader.is_family(conditions)
+        further_cases += 1 if is_family else conditions.count
+        with inputs.origin.at(*conditions.key):
+            _check_case_count(further_cases, inputs)
+        if is_family:
             new_families = reader.families_of(conditions)
             new_names = [family.name_of(event) for family in new_families for event in range(len(family))]
             families += new_families
@@ -76,9 +100,21 @@ def loading_cases(
     return StudyCases(tuple(cases), tuple(families))
 
 
+def _check_case_count(count: int, inputs: SupplyInputs) -> None:
+    """Each worker holds an engine open for each case, and one for each family of events."""
+    CASES.check(count)
+    CASE_ELEMENTS.check(count * inputs.model.network.size)
+
+
 class _CaseReader:
     def __init__(
-        self, study: SizeStudy | CheckStudy, inputs: SupplyInputs, sized: list[str], demands: Run, today: Run
+        self,
+        study: SizeStudy | CheckStudy,
+        inputs: SupplyInputs,
+        asked: AskedCases,
+        sized: list[str],
+        demands: Run,
+        today: Run,
     ) -> None:
         self._study = study
         self._inputs = inputs
@@ -89,8 +125,8 @@ class _CaseReader:
         self._consumers = consumers_of(demands)
         self._rows = kept_rows(study.limits.allow_worse if isinstance(study, SizeStudy) else ())
         self._today = today
-        self._base_loading = base_loading(study, inputs, study.local_loss)
-        self._base_limits = self._read_limits(sized, demands)
+        self._base_loading = asked.loading
+        self._base_limits = self._read_limits(asked.listed, sized, demands)
         self._has_tank_cycles = bool(today.duration and len(self._network.tanks))
 
     def base_case(self) -> LoadingCase:
@@ -110,15 +146,7 @@ class _CaseReader:
     def is_family(self, conditions: Conditions) -> bool:
         """Whether its events go to the screen, which knows no samples and no pump whose head is bought."""
         study = self._study
-        count = (
-            max(len(conditions.fires), 1) * max(len(conditions.closed), 1) if conditions.one_at_a_time else 1
-        )
-        place = self._origin.place(*conditions.key)
-        if count > _MOST_EVENTS:
-            raise InputError(
-                f"{place}: each fire with each closure makes {count:,} cases, beyond the limit of "
-                f"{_MOST_EVENTS:,}. Name fewer, or give fires and outages a case each."
-            )
+        count = conditions.count
         is_sampled = bool(uncertainty_of(study.uncertainty)) or (
             isinstance(study, SizeStudy) and bool(study.pump)
         )
@@ -163,7 +191,7 @@ class _CaseReader:
             for number, start in enumerate(conditions.starts)
         ]
 
-    def _read_limits(self, sized: list[str], demands: Run) -> LimitsByKind:
+    def _read_limits(self, listed: LimitsByKind, sized: list[str], demands: Run) -> LimitsByKind:
         given = self._study.limits
         inputs = self._inputs
         limits = {
@@ -174,7 +202,7 @@ class _CaseReader:
             LimitKind.MAX_VELOCITY: velocity_limit(given.max_velocity, inputs),
             LimitKind.MAX_HEADLOSS: limit_on(sized, LimitKind.MAX_HEADLOSS, given.max_headloss, inputs),
         }
-        limits = with_tables(limits, given.nodes, given.links, inputs)
+        limits = with_listed(limits, listed)
         require_min_pressure(limits, given, inputs)
         refuse_empty_ranges(limits, inputs)
         limits[LimitKind.MIN_VELOCITY] = {

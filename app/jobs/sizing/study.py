@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from headworks.simulators.input_limits import CASES, CHECK_SAMPLES, PIPE_GROUPS, SWEEP_POINTS
+
 from ...studies.declaring import (
     NO_EXAMPLE,
     Example,
@@ -43,6 +45,7 @@ from ...studies.values import (
     Quantity,
     QuantityOrByName,
     TableSource,
+    at_most,
 )
 
 Action = Annotated[Literal["keep", "replace", "parallel"], ANY_CASE]
@@ -316,7 +319,7 @@ class UncertaintyKeys(Section):
     ] = 0.0
     check_samples: Annotated[
         int | None,
-        Field(gt=0, le=10_000_000),
+        Field(gt=0, le=CHECK_SAMPLES.most),
         Help("Samples to run in each certification.", default="suited to the model"),
         Flag("N", only_for="check"),
         NO_EXAMPLE,
@@ -339,12 +342,14 @@ class SizingUncertaintyKeys(UncertaintyKeys):
     sweep_confidence: Annotated[
         list[Probability],
         Field(min_length=1),
+        at_most(SWEEP_POINTS),
         Help("The confidences of the sweep."),
         NO_EXAMPLE,
     ] = [0.8, 0.85, 0.9, 0.95]
     sweep_spread: Annotated[
         list[Spread],
         Field(min_length=1),
+        at_most(SWEEP_POINTS),
         Help("The spreads of the sweep."),
         NO_EXAMPLE,
     ] = [0.0, 0.05, 0.1]
@@ -410,7 +415,7 @@ class PipeStudy(SupplyStudy):
         NO_EXAMPLE,
     ] = 0.0
     limits: PipeLimitKeys = PipeLimitKeys()
-    cases: Annotated[list[LoadingCaseKeys], Example(entries=("peak", "fire", "outage"))] = []
+    cases: Annotated[list[LoadingCaseKeys], at_most(CASES), Example(entries=("peak", "fire", "outage"))] = []
 
 
 class SizeStudy(PipeStudy):
@@ -425,6 +430,7 @@ class SizeStudy(PipeStudy):
     pipes: Annotated[
         list[PipeGroupKeys],
         Field(min_length=1),
+        at_most(PIPE_GROUPS),
         InPython.AS_DICT_OR_OPTIONS,
         Example(remark=lambda model: f"The model has {model.counts['pipes']} pipes."),
     ] = [PipeGroupKeys()]

@@ -10,7 +10,9 @@ from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.sizing.solve import search_least_cost
 from headworks.optimizers.sizing.verify import verify_least_cost
+from headworks.simulators.input_limits import SWEEP_POINTS
 
+from ...studies.origin import Origin
 from ..columns import header
 from .basis import DesignBasis
 from .sized_network import SizedNetwork
@@ -25,14 +27,16 @@ class SweepPoint(NamedTuple):
     confidences: list[float]  # a row for each; with no spread, one design serves them all
 
 
-def sweep_points(keys: SizingUncertaintyKeys | None) -> list[SweepPoint]:
+def sweep_points(keys: SizingUncertaintyKeys | None, origin: Origin) -> list[SweepPoint]:
     """None unless a sweep is asked for. Each spread is given to everything that the study has uncertain."""
     if keys is None or not keys.sweep:
         return []
     uncertain = [name for name in _SPREAD_KEYS if getattr(keys, name)] or ["demand_cv"]
     all_confidences = sorted(set(keys.sweep_confidence))
+    spreads = sorted(set(keys.sweep_spread))
+    SWEEP_POINTS.check(len(all_confidences) * len(spreads), origin.place("uncertainty", "sweep"))
     points = []
-    for spread in sorted(set(keys.sweep_spread)):
+    for spread in spreads:
         groups = [[confidence] for confidence in all_confidences] if spread else [all_confidences]
         for confidences in groups:
             changes = {"confidence": confidences[0], **dict.fromkeys(uncertain, spread)}

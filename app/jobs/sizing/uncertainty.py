@@ -10,7 +10,9 @@ from headworks.optimizers.sizing.uncertainty.certification import COVERAGE
 from headworks.optimizers.sizing.uncertainty.chance import BATCH_SPEED_UP, ChanceProblem
 from headworks.optimizers.sizing.uncertainty.draws import Uncertainty
 from headworks.simulators.errors import InputError
+from headworks.simulators.input_limits import CHECK_SAMPLES, DRAWS
 
+from ...files.inputs import SupplyInputs
 from ...studies.origin import Origin
 from .study import CheckStudy, SizeStudy, SizingUncertaintyKeys, UncertaintyKeys
 
@@ -22,7 +24,6 @@ _BATCHED_SAMPLES = (1000, 10_000)
 _EPANET_SECONDS = 0.3
 _EPANET_SAMPLES = (200, 2000)
 _FEWEST_FAILURES = 10  # that it must be able to show, or its quantile is noise
-_MOST_DRAWS = 50_000_000  # samples times elements, held in each worker
 
 # The fresh samples of one check, likewise.
 _CHECK_SECONDS = 5.0
@@ -75,18 +76,40 @@ def check_spreads(study: SizeStudy | CheckStudy, origin: Origin) -> None:
         )
 
 
+def check_sample_sizes(keys: UncertaintyKeys | None, inputs: SupplyInputs) -> None:
+    """Before any run, refuse the samples that the study gives or that its confidence needs, if too many."""
+    if keys is None or not uncertainty_of(keys):
+        return
+    confidence = level_of(keys)
+    if isinstance(keys, SizingUncertaintyKeys):
+        with inputs.origin.at("uncertainty", "samples" if keys.samples else "confidence"):
+            DRAWS.check((keys.samples or 2 * _fewest_to_search(confidence)) * inputs.model.network.size)
+    with inputs.origin.at("uncertainty", "confidence"):
+        CHECK_SAMPLES.check(_fewest_to_certify(confidence))
+
+
+def _fewest_to_search(confidence: float) -> int:
+    return math.ceil(_FEWEST_FAILURES / (1 - confidence) - 1e-6)
+
+
+def _fewest_to_certify(confidence: float) -> int:
+    """With fewer samples, even a design that never failed would not be certified."""
+    return math.ceil(math.log((1 - COVERAGE) / 2) / math.log(confidence))
+
+
 def search_samples(
     keys: SizingUncertaintyKeys, problem: SizingProblem, origin: Origin, *, is_batched: bool
 ) -> int:
     """The size of the search's own sample."""
     confidence = level_of(keys)
-    fewest = math.ceil(_FEWEST_FAILURES / (1 - confidence) - 1e-6)
+    fewest = _fewest_to_search(confidence)
     run_seconds = problem.estimated_run_seconds
     if is_batched:
         suitable = np.clip(_BATCHED_SECONDS * BATCH_SPEED_UP / run_seconds, *_BATCHED_SAMPLES)
     else:
         suitable = np.clip(_EPANET_SECONDS / run_seconds, *_EPANET_SAMPLES)
-    samples = keys.samples or max(int(suitable), 2 * fewest)
+    affordable = DRAWS.most // problem.options.source.network.size
+    samples = keys.samples or max(int(min(suitable, affordable)), 2 * fewest)
 
     place = origin.place("uncertainty", "samples" if keys.samples else "confidence")
     if samples < fewest:
@@ -94,9 +117,6 @@ def search_samples(
             f"{place}: {samples} samples are too few for a confidence of {confidence:g}. Use {fewest:,} "
             "or more."
         )
-    network = problem.options.source.network
-    if samples * (len(network.nodes) + len(network.links)) > _MOST_DRAWS:
-        raise InputError(f"{place}: {samples:,} samples of this model would not fit in memory. Ask for less.")
     return samples
 
 
@@ -105,8 +125,7 @@ def check_samples(
 ) -> int:
     """How many fresh samples a design is certified on."""
     confidence = level_of(keys)
-    # With fewer, even a design that never failed would not be certified.
-    fewest = math.ceil(math.log((1 - COVERAGE) / 2) / math.log(confidence))
+    fewest = _fewest_to_certify(confidence)
     if keys.check_samples is not None and keys.check_samples < fewest:
         raise InputError(
             f"{origin.place('uncertainty', 'check_samples')}: {keys.check_samples} samples are too "
@@ -118,7 +137,7 @@ def check_samples(
     within_time = np.clip(seconds / problem.estimated_run_seconds, *_CHECK_SAMPLES)
     wanted = max(within_time, _CHECK_FAILURES / (1 - confidence))
     affordable = _CHECK_SHARE_OF_RUNS * budget.max_simulations / cases
-    samples = keys.check_samples or max(int(min(wanted, affordable)), fewest)
+    samples = keys.check_samples or max(int(min(wanted, affordable, CHECK_SAMPLES.most)), fewest)
 
     least_runs = cases * (samples + _FEWEST_PLAIN_RUNS) + _FEWEST_SCORES * problem.runs_per_score
     if budget.max_simulations < least_runs:

@@ -13,6 +13,7 @@ from headworks.optimizers.storage.solve import all_targets
 from headworks.optimizers.storage.targets import Target
 from headworks.optimizers.storage.trials import NO_FLOOD, Storm, Trial
 from headworks.simulators.errors import InputError
+from headworks.simulators.input_limits import SWEEP_POINTS
 from headworks.simulators.swmm.dry_weather import may_have_overflows
 
 from ...files.inputs import SewerInputs
@@ -50,6 +51,7 @@ class StorageSetup:
 
 
 def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
+    _check_sweep(study, inputs)
     limits = flood_limits(study.limits, inputs)
     site_builder = SiteBuilder(study, inputs, limits)
     spill_outfalls = _spill_outfalls(study, inputs)
@@ -85,6 +87,13 @@ def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
         study, inputs, setup.runs_of_today + Rechecks(problem, setup.today).runs_for(sites.today)
     )
     return setup
+
+
+def _check_sweep(study: StorageStudy, inputs: SewerInputs) -> None:
+    objective = study.objective
+    if objective.sweep:
+        points = len(set(objective.sweep_weight)) * len(set(objective.sweep_count))
+        SWEEP_POINTS.check(points, inputs.origin.place("objective", "sweep"))
 
 
 def _spill_outfalls(study: StorageStudy, inputs: SewerInputs) -> tuple[int, ...]:

@@ -10,8 +10,9 @@ from headworks.optimizers.service.rows import Row, kept_rows
 from headworks.optimizers.storage.limits import FloodLimits, NodeLimit
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.input_limits import DRAIN_DAYS
 from headworks.simulators.swmm.dry_weather import may_have_overflows, overflows_of
-from headworks.simulators.units import Dimension
+from headworks.simulators.units import DAY, Dimension
 
 from ...files.inputs import SewerInputs
 from ...studies.elements import Elements, of_kind
@@ -28,9 +29,12 @@ def flood_limits(keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
         value = getattr(keys, key)
         return math.inf if value is None else inputs.quantity(value, dimension, "limits", key)
 
+    drain_time = limit("max_drain_time", "time")
+    if keys.max_drain_time is not None:  # a run goes on for so long, if a tank does not drain
+        DRAIN_DAYS.check(drain_time / DAY, inputs.origin.place("limits", "max_drain_time"))
     return FloodLimits(
         total_flood=limit("max_total_flood", "volume"),
-        drain_time=limit("max_drain_time", "time") or _SHORTEST_DRAIN_TIME,
+        drain_time=drain_time or _SHORTEST_DRAIN_TIME,
         node_flood=_node_limit(
             Row.NODE_FLOODING, keys, "max_node_flood", "volume", _inner_nodes(inputs), inputs
         ),

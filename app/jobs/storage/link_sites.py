@@ -7,6 +7,7 @@ from typing import NamedTuple
 from headworks.inp_models import FOLDER
 from headworks.optimizers.storage.link_sites import LinkSite, LinkSize
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.input_limits import OPTIONS, SIZES
 from headworks.simulators.swmm.contents import conduit_lengths
 from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.link_changes import barrels_of, is_round, lent_by_orifice, room_for_orifice
@@ -72,7 +73,9 @@ def _conduit_sites(keys: ConduitKeys, inputs: SewerInputs, editor: Editor) -> li
     left_out: dict[str, list[str]] = {not_round: [], too_large: [], too_shallow: []}
     cover = inputs.quantity(keys.min_cover or 0.0, "length", "conduits", "min_cover")
     sites = []
-    for link in _selected("conduit", keys.select, inputs):
+    conduits = _selected("conduit", keys.select, inputs)
+    OPTIONS.check(len(conduits) * len(catalog), inputs.origin.place("conduits", "catalog"))
+    for link in conduits:
         if not is_round(editor, link):
             left_out[not_round].append(network.links[link])
             continue
@@ -107,6 +110,7 @@ def _catalog(keys: ConduitKeys, inputs: SewerInputs) -> list[_CatalogPipe]:
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
         )
+    SIZES.check(len(table.records), table.name)
     dearest_first = sorted(
         (_catalog_pipe(row, network) for row in table.records), key=lambda pipe: -pipe.price
     )

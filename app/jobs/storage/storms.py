@@ -13,6 +13,7 @@ from headworks.simulators.swmm.storms import (
     AlternatingBlocks,
     Chicago,
     Hyetograph,
+    check_storm_length,
     why_rain_is_unused,
     with_rain,
     with_rain_factor,
@@ -20,13 +21,13 @@ from headworks.simulators.swmm.storms import (
 from headworks.simulators.units import clock, find_unit
 
 from ...files.inputs import SewerInputs
+from ...studies.origin import KeyPath
 from .rain_tables import depth_duration_curve, hyetograph_of
 from .study import BlockStormKeys, ChicagoStormKeys, StorageStudy, StormKeys
 
 OWN_STORM = "the model's own"
 
 _MINUTE = 60
-_MOST_STEPS = 100_000
 
 
 class StormModel(NamedTuple):
@@ -141,7 +142,11 @@ def _own_rain(storm: StormKeys, number: int, inputs: SewerInputs) -> Hyetograph 
         return _chicago(storm.chicago, number, inputs).hyetograph()
     if storm.idf:
         return _blocks(storm.idf, storm.return_period, number, inputs).hyetograph()
-    return None if storm.hyetograph is None else hyetograph_of(storm.hyetograph, inputs)
+    if storm.hyetograph is None:
+        return None
+    rain = hyetograph_of(storm.hyetograph, inputs)
+    check_storm_length(rain.duration, rain.step, inputs.origin.place("storms", number, "hyetograph"))
+    return rain
 
 
 def _blocks(
@@ -158,16 +163,17 @@ def _blocks(
             f"{inputs.origin.place(*key, 'duration')}: the table ends at {clock(durations[-1])} h. Give a "
             "shorter storm, or add longer durations to the table."
         )
-    _require_steps(duration, step, inputs.origin.place(*key, "step"))
+    _require_steps(duration, step, inputs, key)
     return AlternatingBlocks(durations, depths, keys.peak, round(duration), step)
 
 
-def _require_steps(duration: float, step: float, place: str) -> None:
-    if not 1 <= step <= duration <= _MOST_STEPS * step:
+def _require_steps(duration: float, step: float, inputs: SewerInputs, key: KeyPath) -> None:
+    if not 1 <= step <= duration:
         raise InputError(
-            f"{place}: the duration must be from 1 to {_MOST_STEPS:,} steps of a second or more. Give, say, "
-            'duration = "2 h" and step = "5 min".'
+            f"{inputs.origin.place(*key, 'step')}: the duration must be one or more steps of a second "
+            'or more. Give, say, duration = "2 h" and step = "5 min".'
         )
+    check_storm_length(duration, step, inputs.origin.place(*key, "duration"))
 
 
 def _chicago(curve: ChicagoStormKeys, number: int, inputs: SewerInputs) -> Chicago:
@@ -178,7 +184,7 @@ def _chicago(curve: ChicagoStormKeys, number: int, inputs: SewerInputs) -> Chica
         inputs.note(f"A Chicago storm's curve is read in {unit}, with t and b in minutes.")
     duration = inputs.quantity(curve.duration, "time", *key, "duration")
     step = round(inputs.quantity(curve.step, "time", *key, "step"))
-    _require_steps(duration, step, inputs.origin.place(*key, "step"))
+    _require_steps(duration, step, inputs, key)
     return Chicago(
         a=curve.a * find_unit(unit, "rain intensity").si * _MINUTE**curve.n,
         b=_MINUTE * curve.b,

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from headworks.simulators.input_limits import SIZES, STORMS, SWEEP_POINTS
+
 from ...studies.declaring import (
     NO_EXAMPLE,
     Example,
@@ -17,10 +19,19 @@ from ...studies.declaring import (
     by_units,
 )
 from ...studies.keys import AllowWorse, SearchKeys, Study
-from ...studies.values import ANY_CASE, ONE_OR_MANY, Amount, Names, Quantity, QuantityOrByName, TableSource
+from ...studies.values import (
+    ANY_CASE,
+    ONE_OR_MANY,
+    Amount,
+    Names,
+    Quantity,
+    QuantityOrByName,
+    TableSource,
+    at_most,
+)
 
 Range = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
-Sizes = Annotated[list[Quantity], Field(min_length=1)]
+Sizes = Annotated[list[Quantity], Field(min_length=1), at_most(SIZES)]
 TankKind = Annotated[Literal["in-line", "off-line"], ANY_CASE]
 
 _BY_NODE = 'Or `"today"`, for no more than today; or a table of either by ID or pattern.'
@@ -258,12 +269,14 @@ class StorageObjectiveKeys(Section):
     sweep_weight: Annotated[
         list[Amount],
         Field(min_length=1),
+        at_most(SWEEP_POINTS),
         Help("The flood weights of the sweep."),
         NO_EXAMPLE,
     ] = [1, 2, 5, 10, 100]
     sweep_count: Annotated[
         list[Annotated[int, Field(gt=0, le=1000)]],
         Field(min_length=1),
+        at_most(SWEEP_POINTS),
         Help("The numbers of units of the sweep."),
         NO_EXAMPLE,
     ] = [2, 5, 10, 15]
@@ -414,6 +427,7 @@ class StorageStudy(Study):
     limits: FloodLimitKeys = FloodLimitKeys()
     storms: Annotated[
         list[StormKeys],
+        at_most(STORMS),
         Example(
             entries=("wetter", "design storm"),
             remark=_STORMS_FROM_TABLES,

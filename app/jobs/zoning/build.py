@@ -1,8 +1,10 @@
 """From a study to the zoning problem."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -19,12 +21,14 @@ from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.valves import Night
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.inp.geometry import geometry_of
+from headworks.simulators.input_limits import PAIRS_APART
 from headworks.simulators.units import DAY, hours
 
 from ...files.columns import Column
 from ...files.inputs import SupplyInputs
 from ...report.layout import place_nodes
 from ...studies.elements import junctions_of, pipes_of
+from ..service.fires import table_of_fires
 from .loading_cases import (
     age_limit_of,
     asked_fires,
@@ -50,6 +54,7 @@ def build_problem(
     rules = _rules(rule_keys, _closure_costs(study, rule_keys.keep_open, inputs), inputs)
     rules = _with_supply_rules(rules, study.zones, inputs)
     min_pressure = inputs.quantity(study.limits.min_pressure, "pressure", "limits", "min_pressure")
+    listed_fires = table_of_fires(study.limits.fire_table, inputs)
     base = ordinary_day(study, inputs, min_pressure)
     today = base.today
     problem = ZoningProblem(
@@ -64,7 +69,7 @@ def build_problem(
         leakage=_leakage(study.leakage, today, inputs),
     )
     age_limit = age_limit_of(study.limits, inputs, problem)
-    asked = asked_fires(study.limits, inputs, problem)
+    asked = asked_fires(study.limits, listed_fires, inputs, problem)
     own_fires = fires_of(asked, study.limits, inputs, problem)
     problem = with_todays_service(study.limits, inputs, problem, [fire.hydrant for fire in asked], announce)
     fires = Fires.of(own_fires + fires_of_service(inputs.model, problem.service))
@@ -155,6 +160,7 @@ def _rules(given: ZoneRuleKeys, closure_cost: Floats, inputs: SupplyInputs) -> Z
         trunk_diameter = inputs.quantity(given.trunk_diameter, "diameter", "zones", "trunk_diameter")
     together = _junction_groups(given.together, "together", inputs)
     apart = _junction_groups(given.apart, "apart", inputs)
+    PAIRS_APART.check(sum(math.comb(len(group), 2) for group in apart), inputs.origin.place("zones", "apart"))
     _refuse_together_and_apart(together, apart, inputs)
     return ZoningRules(
         max_count=given.max_count,
@@ -205,11 +211,14 @@ def _junction_groups(groups: list[list[str]], key: str, inputs: SupplyInputs) ->
 
 
 def _refuse_together_and_apart(together: JunctionGroups, apart: JunctionGroups, inputs: SupplyInputs) -> None:
-    for joined in together:
-        for separated in apart:
-            in_both = sorted(set(joined) & set(separated))
-            if len(in_both) > 1:
-                names = some_of(inputs.model.network.nodes[node] for node in in_both)
+    groups_of: defaultdict[int, set[int]] = defaultdict(set)  # by junction, the numbers of its groups
+    for number, joined in enumerate(together):
+        for node in joined:
+            groups_of[node].add(number)
+    for separated in apart:
+        for pair in combinations(sorted(separated), 2):
+            if groups_of[pair[0]] & groups_of[pair[1]]:
+                names = some_of(inputs.model.network.nodes[node] for node in pair)
                 raise InputError(
                     f"{inputs.origin.place('zones', 'apart')}: {names} are also to stay together. Choose one."
                 )

@@ -98,12 +98,14 @@ def emergency_pressure(limits: ZoneLimitKeys, key: str, inputs: SupplyInputs, mi
     return min(min_pressure, _EMERGENCY_PRESSURE)
 
 
-def asked_fires(limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem) -> tuple[Fire, ...]:
+def asked_fires(
+    limits: ZoneLimitKeys, listed: dict[str, float], inputs: SupplyInputs, problem: ZoningProblem
+) -> tuple[Fire, ...]:
     network = inputs.model.network
     given = limits.fire_flow
     if not isinstance(given, dict):
         given = dict.fromkeys(junction_names(network, problem.consumers), given)
-    return separate_fires(given, limits.fire_table, inputs, "limits", "fire_flow")
+    return separate_fires(given, listed, inputs, "limits", "fire_flow")
 
 
 def fires_of(

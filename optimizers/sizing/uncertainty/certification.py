@@ -78,7 +78,7 @@ def certify(
     network = model.network
     twins = problem.options.twin_names()
     tally = _Tally([IndexedCase(case, network, twins) for case in problem.cases])
-    largest_batch = _MOST_CELLS // (len(network.nodes) + len(network.links))
+    largest_batch = _MOST_CELLS // network.size
     batch = max(1, min(math.ceil(problem.check_samples / _FEWEST_BATCHES), largest_batch))
     peak_flows = [np.empty(0)]
     was_given_up = False

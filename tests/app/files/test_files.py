@@ -15,6 +15,7 @@ from headworks.inspection import sewer as sewer_inspection
 from headworks.inspection.model import inspect_model
 from headworks.simulators import text as text_module
 from headworks.simulators.inp import opening
+from headworks.simulators.input_limits import InputLimit
 
 CLEAN = {"size": looped(), "storage": sewer(), "zone": looped()}
 OPTIONS = {
@@ -110,7 +111,7 @@ def test_the_encoding_settles_a_doubt(write, command):
 
 def test_what_is_beyond_the_limits_is_refused_at_once(write, monkeypatch):
     model = write("m.inp", looped())
-    monkeypatch.setattr(opening, "MOST_ELEMENTS", 5)
+    monkeypatch.setattr(opening, "ELEMENT_LINES", InputLimit(5, "lines", ""))
     with pytest.raises(headworks.InputError, match="beyond the limit of 5"):
         inspect_model(model)
     with model.open("wb") as huge:
