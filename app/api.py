@@ -1,11 +1,11 @@
 """The public functions that take no study keys, and what those in functions.py call."""
 
-import time
 from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 
 from .files.saved import load_result
@@ -54,7 +54,7 @@ def run_study_file(study: str | PathLike[str], progress: bool, **options: Any) -
 
 
 def run_custom_problem(problem: Problem, progress: bool, **options: Any) -> Result:
-    started = time.time()
+    started = job_clock.now()
     if not isinstance(problem, Problem):
         raise InputError("problem: give a headworks.Problem. A study file goes to headworks.run.")
     search = keys_from_options(AnyStudy, options).get("search", {})

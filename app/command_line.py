@@ -1,16 +1,17 @@
 """What the commands in commands.py call. Each imports what it needs, so that --help answers at once."""
 
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+from headworks.simulators import job_clock
+
 if TYPE_CHECKING:
     from .studies.origin import Origin
 
-STARTED = time.time()  # a time limit covers the imports too
+STARTED = job_clock.now()  # a time limit covers the imports too
 EXIT_INFEASIBLE = 1
 EXIT_BAD_INPUT = 2
 

@@ -4,23 +4,45 @@ Numba dates machine code by the function's own file, though it holds the code of
 and the values of the constants that it reads. So a digest of all those goes into the name of its files.
 """
 
+import atexit
 import os
+import shutil
 import sys
 import threading
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import numba
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
-from .folders import is_writable
+from . import job_clock
+from .errors import InputError
+from .folders import is_writable, new_scratch_folder
 from .kernel_digest import digest_of
 
 _LOCK = threading.Lock()  # Numba has one setting for the folder
 _BESIDE_THE_SOURCES = ""  # that setting's default
+_SPARE_FOLDER = "HEADWORKS_SPARE_CACHE"  # the variable of the environment that names it to the workers
+
+
+class _Miss(event.Listener):  # type: ignore[misc]
+    """Stops the clock once Numba finds no machine code for this kernel, until `exits` is closed."""
+
+    def __init__(self, kernel: Any, exits: ExitStack) -> None:
+        self._kernel = kernel
+        self._exits = exits
+
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"] is self._kernel:
+            self._exits.enter_context(job_clock.stopped())
+
+    def on_end(self, compiling: Any) -> None:
+        """Saving the machine code is still a part of the wait."""
 
 
 def keep_on_disk(kernel: Any, options: Mapping[str, object]) -> None:
@@ -34,7 +56,13 @@ def keep_on_disk(kernel: Any, options: Mapping[str, object]) -> None:
         with _LOCK:
             if kernel.stats.cache_path is None:
                 _turn_on_cache(kernel, options)
-        return compile_or_load(signature)
+        # Numba would take its lock anyway. Held here, it keeps other threads' compiling from the listener.
+        with (
+            global_compiler_lock,
+            ExitStack() as exits,
+            event.install_listener("numba:compile", _Miss(kernel, exits)),
+        ):
+            return compile_or_load(signature)
 
     kernel.compile = compile_with_cache
 
@@ -84,7 +112,24 @@ def _cache_folder(sources: Path, users_folder: str) -> str | None:
     in_home = _home_cache() / "headworks"
     if in_home.is_absolute() and _can_hold_cache(in_home, sources):
         return str(in_home)
-    return None
+    return _spare_folder()
+
+
+def _spare_folder() -> str | None:
+    """It lasts as long as this process. Without it, the workers of every search would compile anew."""
+    if not is_kept_only_for_now():
+        try:
+            folder = new_scratch_folder()
+        except InputError:
+            return None
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        os.environ[_SPARE_FOLDER] = str(folder)
+    return os.environ[_SPARE_FOLDER]
+
+
+def is_kept_only_for_now() -> bool:
+    """Whether no lasting folder could be written, so that the next process must compile again."""
+    return _SPARE_FOLDER in os.environ and Path(os.environ[_SPARE_FOLDER]).is_dir()
 
 
 def _can_hold_cache(folder: Path, sources: Path) -> bool:

@@ -3,7 +3,6 @@
 import re
 import shlex
 import shutil
-import time
 import tomllib
 from pathlib import Path
 from unittest import mock
@@ -20,6 +19,7 @@ from headworks.optimizers.search.parameters import settable_in
 from headworks.optimizers.sizing.solve import LEAST_COST_METHODS
 from headworks.optimizers.storage.solve import OWN_METHODS
 from headworks.optimizers.zoning.solve import methods_for
+from headworks.simulators import job_clock
 from headworks.studies.declaring import keys_of
 
 ROOT = Path(__file__).parents[1]
@@ -47,7 +47,7 @@ def run_command(line):
     if words[0] in SEARCHES:
         budget = next((BUDGETS[word] for word in words if word in BUDGETS), 700)
         words += ["--max-simulations", str(budget), "--workers", "1"]
-    with mock.patch("headworks.command_line.STARTED", time.time()):  # as in a new process
+    with mock.patch("headworks.command_line.STARTED", job_clock.now()):  # as in a new process
         done = CliRunner().invoke(app, words, catch_exceptions=False)
     assert done.exit_code == 0, f"{line}\n{done.output}"
 

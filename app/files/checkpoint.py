@@ -2,7 +2,6 @@
 
 import json
 import logging
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from headworks.optimizers.search.checkpoint import (
     reading_saved_data,
 )
 from headworks.optimizers.search.record import STOPPED_EARLY
+from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 from headworks.simulators.text import read_bytes
 
@@ -117,7 +117,7 @@ class _Writer:
             "format_version": FORMAT_VERSION,
             "study": self.identity.keys,
             "input_sha256": self.identity.files,
-            "seconds": time.time() - self.started,
+            "seconds": job_clock.now() - self.started,
             "searches": entries,
             "rounds": self.rounds,
         }

@@ -9,10 +9,11 @@ from headworks.optimizers.search import cluster
 from headworks.optimizers.search.checkpoint import CheckpointStore
 from headworks.optimizers.search.loop import SearchSettings
 from headworks.optimizers.search.record import HistoryPoint
+from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Unit, UnitSystem
 
-from ..files.inputs import Inputs
+from ..files.inputs import Inputs, SupplyInputs
 from ..studies.keys import SearchKeys
 from ..studies.origin import Origin
 
@@ -54,6 +55,8 @@ class Context:
                 client = self._client(search.scheduler)
                 present = cluster.worker_count(client)
             workers = workers or present
+        elif workers != 1 and isinstance(inputs, SupplyInputs):  # nothing is compiled for SWMM
+            self.exits.enter_context(job_clock.shared())
         return SearchSettings(
             seed=search.seed,
             workers=workers or default_workers(),

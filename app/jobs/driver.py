@@ -1,6 +1,5 @@
 """The one driver. It takes every job through build, search, verify, front or sweep, and results."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,6 +11,7 @@ from headworks.optimizers.search.loop import Progress, SearchSettings
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.record import HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
+from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.spares import SPARES
 
@@ -39,7 +39,7 @@ def run_study(
     network_model: Any = None,
     started: float | None = None,
 ) -> tuple[Result, Path | None]:
-    started = started or time.time()
+    started = started or job_clock.now()
     with SPARES.kept():
         return run_job(job_of(values, origin, network_model), Context(listener, started), default_out)
 

@@ -1,7 +1,6 @@
 """What every job records of its run: the head of result.json, the history, and the summary's last lines."""
 
 import math
-import time
 from importlib.metadata import version
 from typing import Any
 
@@ -12,6 +11,7 @@ from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.problem import FAILED
 from headworks.optimizers.search.record import Ending
 from headworks.optimizers.search.sequence import SearchSequence
+from headworks.simulators import job_clock
 
 from ..files.inputs import Inputs
 from ..result import FORMAT_VERSION
@@ -46,7 +46,7 @@ def common_record(
         "feasible": None,
         "objective": None,
         "simulations": searches.simulations,
-        "seconds": round(time.time() - settings.started, 2),
+        "seconds": round(job_clock.now() - settings.started, 2),
         "seed": settings.seed,
         "ending": ending or searches.ending,
         "study": resolved,

@@ -1,5 +1,6 @@
 """Notes and the progress bar, on standard error."""
 
+import threading
 import time
 from typing import Self
 
@@ -7,11 +8,19 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 
 from headworks.optimizers.search.record import HistoryPoint
+from headworks.simulators import job_clock
+from headworks.simulators.kernel_cache import is_kept_only_for_now
 
 from ..jobs.context import Listener
 
 _SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_LOOKS = 0.1
 _SLOW_RUN = 2.0  # seconds
+_COMPILING = "Compiling for this computer, which may take a minute. The time limit does not count this wait."
+_ONLY_ONCE = "The result is kept for later jobs."
+_EVERY_TIME = (
+    "No folder could keep the result for later jobs: set NUMBA_CACHE_DIR to one that you may write in."
+)
 
 
 class Terminal(Listener):
@@ -23,12 +32,19 @@ class Terminal(Listener):
         self._bar = Progress(*columns, console=self._console, transient=True, refresh_per_second=4)
         self._task: TaskID | None = None
         self._last_line = 0.0
-        self._opened = time.monotonic()
+        self._opened = job_clock.now()
+        self._closed = threading.Event()
+        self._watcher = threading.Thread(
+            target=self._tell_of_compiling, args=[job_clock.seconds_waited()], daemon=True
+        )
 
     def __enter__(self) -> Self:
+        self._watcher.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        self._watcher.join()
         if self._task is not None:
             self._bar.stop()
 
@@ -44,9 +60,16 @@ class Terminal(Listener):
 
     def running(self, share: float) -> None:
         """How far a single run has got. A quick one shows nothing."""
-        seconds = time.monotonic() - self._opened
+        seconds = job_clock.now() - self._opened
         if seconds >= _SLOW_RUN:
             self._show(f"running the model: {share:.0%} | {seconds:.0f} s", share)
+
+    def _tell_of_compiling(self, waited_before: float) -> None:
+        """Only the clock tells of it, since it may begin in any worker."""
+        while not self._closed.wait(_SECONDS_BETWEEN_LOOKS):
+            if job_clock.seconds_waited() > waited_before:
+                self.note(f"{_COMPILING} {_EVERY_TIME if is_kept_only_for_now() else _ONLY_ONCE}")
+                return
 
     def _show(self, text: str, share: float, hint: str = "") -> None:
         if self._console.is_terminal or self._console.is_jupyter:

@@ -79,7 +79,7 @@ DEMOS = {
         "at most, from 6 inches, that taper. The lake's mains stay as they are.",
         _size,
         seconds=180,
-        simulations=8000,  # a budget of time would go on compiling, in the first run after installing
+        simulations=8000,
     ),
     "uncertainty": Demo(
         "Sizing a pumped irrigation tree for uncertain demand, pressure and roughness, "

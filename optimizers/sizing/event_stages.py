@@ -4,11 +4,12 @@ After each certification the active set is revised. In a network of pipes alone 
 EPANET, and one search has the whole budget.
 """
 
-import time
 from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
+
+from headworks.simulators import job_clock
 
 from ..search.parameters import Parameters
 from ..search.problem import Design
@@ -96,9 +97,9 @@ class _Certified:
         key = design.tobytes()
         if key not in self._written:
             self.budget.searches.simulations += self._problem.runs_to_verify
-            started = time.time()
+            started = job_clock.now()
             self._written = {key: write_and_verify(self._problem, design)}
-            self._seconds = time.time() - started
+            self._seconds = job_clock.now() - started
         written = self._written[key]
         if written.feasible and (self.best is None or written.cost < self.best.cost):
             self.best = written
@@ -110,7 +111,7 @@ class _Certified:
         """Whether one more would end well after the time limit."""
         settings = self.budget.settings
         seconds = parameters.overrun_share * settings.time_limit + parameters.last_resort_seconds
-        return time.time() + self._seconds > settings.started + seconds
+        return job_clock.now() + self._seconds > settings.started + seconds
 
 
 def _failures(written: WrittenDesign) -> tuple[bool, int]:
@@ -176,7 +177,7 @@ def _rescue(
     settings = budget.settings
     deadline = settings.started + parameters.overrun_share * settings.time_limit + parameters.overrun_seconds
     for repair in range(parameters.most_repairs):
-        if time.time() > deadline and (repair or designs.best):
+        if job_clock.now() > deadline and (repair or designs.best):
             break
         design, runs = resized_for_tighter_limits(problem, refused)
         budget.searches.simulations += runs

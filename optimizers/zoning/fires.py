@@ -5,7 +5,6 @@ flow that it can really give today: a valve set for the great loss of a fire tha
 take that away.
 """
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import vstack
 
+from headworks.simulators import job_clock
 from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.events import Event, EventEngine
@@ -173,7 +173,7 @@ def fires_of_service(model: Model, service: TodaysService) -> list[FamilyToday]:
 
 def fires_of_study(model: Model, asked: EventCases, consumers: Flags) -> FamilyToday | None:
     """It runs each fire. Those that EPANET cannot solve today are left out, which may leave none."""
-    started = time.time()
+    started = job_clock.now()
     family, today = _eased_to_today(model, asked, consumers, is_reduced=False)
     failing = [event for event, fire in zip(family.events, today, strict=False) if not fire.holds]
     with EventEngine(model, asked.loading) as engine:
@@ -187,7 +187,7 @@ def fires_of_study(model: Model, asked: EventCases, consumers: Flags) -> FamilyT
             allowance = vstack([family.allowance, more.allowance], format="csr")
             family = replace(family, events=family.events + more.events, allowance=allowance)
             today += more_today
-    seconds = time.time() - started
+    seconds = job_clock.now() - started
     if without_fire.fault_code or not today:
         return None
     slack = _slack_on_screen(family, without_fire)

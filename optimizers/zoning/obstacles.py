@@ -4,13 +4,14 @@ A limit is blamed only if a zone that pays can be built once that limit is lifte
 """
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+
+from headworks.simulators import job_clock
 
 from ..search.evaluator import BudgetSpentError, Evaluator, TaskLog
 from ..service.baseline import Baseline
@@ -57,7 +58,7 @@ def obstacles_of(problem: ZoningProblem, has_converged: bool, seconds: float) ->
     obstacles = Obstacles("nothing can pay", problem.most_saving, problem.least_cost, has_converged)
     if problem.most_saving <= problem.least_cost:
         return obstacles
-    deadline = time.time() + seconds
+    deadline = job_clock.now() + seconds
 
     def benefit_without(*liftings: Lifting) -> float:
         lifted = replace(problem, trade_off=False)
@@ -89,7 +90,7 @@ def obstacles_of(problem: ZoningProblem, has_converged: bool, seconds: float) ->
 
 def _best_zone(problem: ZoningProblem, deadline: float, obstacles: Obstacles) -> float:
     """The benefit of the best subtree that holds, or else of a short annealing. Nothing, if none pays."""
-    if time.time() > deadline:
+    if job_clock.now() > deadline:
         return 0.0
     annealing = Refinement(
         subproblem=_ONE_ZONE,

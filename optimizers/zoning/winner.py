@@ -4,13 +4,13 @@ The search has left most fires to the screen. Those that EPANET now shows it wro
 and the valves are levelled again. Where that is not enough, a zone is given up.
 """
 
-import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
+from headworks.simulators import job_clock
 from headworks.simulators.epanet.engine import Detail
 
 from ..search.evaluator import Evaluator
@@ -57,7 +57,7 @@ class _Mender:
     @property
     def is_overdue(self) -> bool:
         settings = self._searches.settings
-        return time.time() > settings.started + _OVERRUN_SHARE * settings.time_limit + _OVERRUN_SECONDS
+        return job_clock.now() > settings.started + _OVERRUN_SHARE * settings.time_limit + _OVERRUN_SECONDS
 
     def verified(self, plan: Plan) -> VerifiedZoning:
         verified = verify_plan(self._problem, plan, self._progress)

@@ -4,12 +4,12 @@ A design may live on the water that its tanks start with, and fail only some day
 """
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from .. import job_clock
 from .engine import Detail, Engine
 from .loading import Loading
 from .model import Model
@@ -59,7 +59,7 @@ class RepeatingEngine(Engine):
             fall = lowest - end.level[tanks]
             if (fall <= tolerance).all():
                 break
-            if len(runs) > _MOST_REPEATS or time.time() > deadline:
+            if len(runs) > _MOST_REPEATS or job_clock.now() > deadline:
                 unsettled = {int(tanks[i]): float(fall[i]) for i in np.flatnonzero(fall > tolerance)}
                 break
             lowest = np.minimum(lowest, end.level[tanks])

@@ -1,12 +1,12 @@
 """How long the water at each junction has been in the network."""
 
 import math
-import time
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import spsolve
 
+from .. import job_clock
 from ..arrays import Floats
 from ..units import DAY
 from . import codes, native
@@ -39,7 +39,7 @@ def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> 
         project.call("EN_initQ", codes.NOSAVE)
         api = native.api_of(project)
         step = 1
-        while step > 0 and time.time() < deadline:
+        while step > 0 and job_clock.now() < deadline:
             (now,) = project.get("EN_runH", "l")
             project.get("EN_runQ", "l")
             if now >= engine.duration - DAY:

@@ -4,7 +4,6 @@ import re
 import signal
 import subprocess
 import sys
-import time
 import tomllib
 
 import pytest
@@ -14,6 +13,7 @@ from sewers import sewer, stock_flood
 import headworks
 from headworks import cli, command_line
 from headworks.jobs.registry import JOBS
+from headworks.simulators import job_clock
 from headworks.studies.origin import Origin, validated
 
 QUICK = ("--workers", 1, "--max-simulations", 300)
@@ -26,7 +26,7 @@ def program(tmp_path, monkeypatch, capsys):
 
     def program(*arguments):
         monkeypatch.setattr(sys, "argv", ["headworks", *map(str, arguments)])
-        monkeypatch.setattr(command_line, "STARTED", time.time())
+        monkeypatch.setattr(command_line, "STARTED", job_clock.now())
         with pytest.raises(SystemExit) as ending:
             cli.main()
         return subprocess.CompletedProcess(arguments, ending.value.code, *capsys.readouterr())

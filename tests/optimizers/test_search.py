@@ -20,6 +20,7 @@ from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.successive.method import Successive
+from headworks.simulators import job_clock
 from headworks.simulators.epanet.loading import Loading
 
 ALGORITHMS = pytest.mark.parametrize("name", ["successive", *FOR_ONE_OBJECTIVE])
@@ -135,7 +136,7 @@ def test_a_running_search_stops_at_its_time_limit(scores):
     settings = SearchSettings(time_limit=1.0, max_simulations=20_000)  # which would take 20 s or more
     outcome = search(problem, Sampler(problem, scores), settings)
     assert outcome.ending == "time limit"
-    assert time.time() >= settings.deadline
+    assert job_clock.now() >= settings.deadline
     assert outcome.simulations > 1
     assert sum(began > settings.deadline for began in problem.simulated) <= 1
 

@@ -2,13 +2,13 @@
 
 import math
 import os
-import time
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from headworks.optimizers.search.algorithm import ScoreAll
 from headworks.optimizers.search.problem import Score
+from headworks.simulators import job_clock
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Shelf:
         pass
 
     def score(self, design):
-        self.simulated.append(time.time())
+        self.simulated.append(job_clock.now())
         return Score(0.0, sum(self.describe(design).values()) + self.offset)
 
 

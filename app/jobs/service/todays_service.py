@@ -1,12 +1,12 @@
 """From a study's limits to what is left of today's service for a design to keep."""
 
-import time
 from collections.abc import Callable, Collection, Mapping
 from typing import Protocol
 
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.service.rows import Row, kept_rows
 from headworks.optimizers.service.today.service import ServiceTerms, TodaysService, todays_service
+from headworks.simulators import job_clock
 
 from ...files.inputs import SupplyInputs
 from ...studies.values import Quantity
@@ -77,12 +77,12 @@ def service_to_keep(
 
 def telling_of_a_wait(announce: Callable[[str], None], work: str) -> Callable[[float], None]:
     """A function that takes the share of the work that is done, and tells of it now and then."""
-    last = time.time()
+    last = job_clock.now()
 
     def tell(share: float) -> None:
         nonlocal last
-        if time.time() > last + _SECONDS_BETWEEN_NEWS:
-            last = time.time()
+        if job_clock.now() > last + _SECONDS_BETWEEN_NEWS:
+            last = job_clock.now()
             announce(f"{work}: {share:.0%} done.")
 
     return tell

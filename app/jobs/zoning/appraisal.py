@@ -1,6 +1,5 @@
 """What follows a zoning's verdict: side effects, and a schedule of works or the reason for none."""
 
-import time
 from dataclasses import dataclass
 
 from headworks.optimizers.service.side_effects.survey import estimated_seconds
@@ -9,6 +8,7 @@ from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.optimizers.zoning.works.stages import Staging, stages_of
 from headworks.optimizers.zoning.works.stations import Station, stations_of
+from headworks.simulators import job_clock
 
 from ...files.inputs import SupplyInputs
 from ..service.side_effects import SideEffects
@@ -63,7 +63,7 @@ def appraise(
         verified, most_stages, min(max(_STAGE_OVERRUN * for_stages, _LEAST_SECONDS), most_seconds)
     )
     seconds = min(_FOR_SIDE_EFFECTS * time_limit, most_seconds)
-    effects = side_effects_of(verified, limits, inputs, seconds, age_deadline=time.time() + most_seconds)
+    effects = side_effects_of(verified, limits, inputs, seconds, age_deadline=job_clock.now() + most_seconds)
     return AppraisedZoning(verified, effects, stations_of(verified), staging)
 
 

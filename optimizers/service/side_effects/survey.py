@@ -1,13 +1,13 @@
 """Measuring today's model and a design side by side, for as long as there is time."""
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from headworks.simulators import job_clock
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.events import Event, EventEngine
@@ -96,11 +96,11 @@ def survey(
     """
     if not models:
         return
-    long_run_deadline = time.time() + _SHARE_FOR_LONG_RUNS * seconds
+    long_run_deadline = job_clock.now() + _SHARE_FOR_LONG_RUNS * seconds
     _find_water_ages(models, yardsticks.loading, max(long_run_deadline, age_deadline))
     deadline = long_run_deadline + (1 - _SHARE_FOR_LONG_RUNS) * seconds
     if age_deadline:  # that time was not this survey's
-        deadline = max(deadline, time.time() + (1 - _SHARE_FOR_LONG_RUNS) * seconds)
+        deadline = max(deadline, job_clock.now() + (1 - _SHARE_FOR_LONG_RUNS) * seconds)
     _repeat_the_period(models, yardsticks.loading, long_run_deadline)
 
     random = np.random.default_rng(0)
@@ -109,7 +109,11 @@ def survey(
     pipes = random.permutation(np.array(user_network.links)[is_in_service]).tolist()
     at_peak = replace(yardsticks.loading, start=yardsticks.peak_time, duration=0.0)
     _try_fires(
-        models, hydrants, at_peak, yardsticks, time.time() + _SHARE_FOR_FIRES * (deadline - time.time())
+        models,
+        hydrants,
+        at_peak,
+        yardsticks,
+        job_clock.now() + _SHARE_FOR_FIRES * (deadline - job_clock.now()),
     )
     _try_outages(models, pipes, at_peak, yardsticks, deadline)
 
@@ -127,7 +131,7 @@ def _find_water_ages(models: Sequence[Measures], loading: Loading, deadline: flo
 
 def _repeat_the_period(models: Sequence[Measures], loading: Loading, deadline: float) -> None:
     for measures in models:
-        if measures.run.duration and len(measures.model.network.tanks) and time.time() < deadline:
+        if measures.run.duration and len(measures.model.network.tanks) and job_clock.now() < deadline:
             with RepeatingEngine(measures.model, loading) as engine:
                 measures.settled = engine.run_on(measures.run, Detail.DEMANDS, deadline)
                 measures.simulations += engine.repeats
@@ -144,7 +148,7 @@ def _try_fires(
         most = yardsticks.most_fire_flow
         is_served = [_served(measures, yardsticks) for measures in models]
         for tried, hydrant in enumerate(hydrants):
-            if tried >= _FEWEST and time.time() > deadline:
+            if tried >= _FEWEST and job_clock.now() > deadline:
                 return
             for measures, engine, served in zip(models, engines, is_served, strict=True):
                 node = measures.model.network.node_index[hydrant]
@@ -167,7 +171,7 @@ def _try_outages(
             for measures, engine in zip(models, engines, strict=True)
         ]
         for tried, pipe in enumerate(pipes):
-            if tried >= _FEWEST and time.time() > deadline:
+            if tried >= _FEWEST and job_clock.now() > deadline:
                 return
             for measures, engine, watched in zip(models, engines, is_watched, strict=True):
                 run = engine.run(Event(closed=pipe))

@@ -1,12 +1,12 @@
 """A written design's reliability, in EPANET, on samples that no search has seen."""
 
 import math
-import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
 
+from headworks.simulators import job_clock
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Engine
 from headworks.simulators.epanet.engines import engines_for
@@ -95,7 +95,7 @@ def certify(
             if tally.samples == problem.check_samples:
                 break
             was_given_up = tally.is_surely_below(give_up_below)
-            if was_given_up or time.time() > deadline:
+            if was_given_up or job_clock.now() > deadline:
                 break
 
     return Certificate(

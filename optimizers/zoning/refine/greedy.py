@@ -4,12 +4,12 @@ Previews only put the subtrees in order. Each is kept or refused by a full run w
 search has this much in hand however the previews mislead it later.
 """
 
-import time
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from headworks.simulators import job_clock
 from headworks.simulators.arrays import Flags
 from headworks.simulators.epanet.valves import Valve
 
@@ -76,7 +76,7 @@ class SubtreeChoice:
         self._retuned = retuned
         self._parameters = parameters
         self._problem = problem = evaluator.simulator.problem
-        self._started = time.time()
+        self._started = job_clock.now()
         self._seconds = evaluator.seconds_left
         self._runs = evaluator.runs_left
 
@@ -205,5 +205,5 @@ class SubtreeChoice:
 
     def _has_spent(self, share: float) -> bool:
         """Of the time or the runs that it began with."""
-        is_late = time.time() - self._started > share * self._seconds
+        is_late = job_clock.now() - self._started > share * self._seconds
         return is_late or self._evaluator.log.simulations > share * self._runs

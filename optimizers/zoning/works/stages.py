@@ -5,13 +5,13 @@ plan, but for the age of the water and the checks that are kept for leaders.
 """
 
 import math
-import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from headworks.simulators import job_clock
 from headworks.simulators.epanet.valves import Valve
 
 from ..built.plan import BuiltPlan
@@ -42,14 +42,14 @@ class Staging:
 
 def stages_of(verified: VerifiedZoning, most_stages: int, seconds: float) -> Staging:
     """Closures are grouped so that there are about `most_stages`. What is left after so long is one stage."""
-    deadline = time.time() + seconds
+    deadline = job_clock.now() + seconds
     steps = _steps(verified, most_stages)
     staging = Staging()
     done = Stage()
     begun = Stage()  # steps that do not hold without more
     with ExitStack() as exits:
         judge = _StageJudge(verified, staging, exits)
-        while len(steps) > 1 and time.time() < deadline:
+        while len(steps) > 1 and job_clock.now() < deadline:
             ready = [step for step in steps if _is_ready(step, steps, verified)][:_MOST_TRIED]
             step = next((step for step in ready if judge.holds(done + begun + step)), None)
             steps.remove(step or ready[0])

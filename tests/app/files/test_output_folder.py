@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 import zipfile
 from pathlib import Path
 from unittest import mock
@@ -22,6 +21,7 @@ from headworks.cli import app
 from headworks.files.output import FILES_OF_JOB
 from headworks.files.output_folder import MANIFEST, claimed
 from headworks.jobs.context import Listener
+from headworks.simulators import job_clock
 
 QUICK = {"workers": 1, "max_simulations": 20}
 STORED = Path(__file__).parents[2] / "stored"
@@ -50,7 +50,7 @@ def typed(write, tmp_path, monkeypatch):
 
     def typed(*flags):
         words = ["size", "m.inp", "--min-pressure", "30", "--workers", "1", "--max-simulations", "20", *flags]
-        with mock.patch("headworks.command_line.STARTED", time.time()):
+        with mock.patch("headworks.command_line.STARTED", job_clock.now()):
             return CliRunner().invoke(app, words, catch_exceptions=False).output
 
     return typed

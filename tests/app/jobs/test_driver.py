@@ -1,6 +1,5 @@
 """The driver's steps, on a job that only records them; and the choice of a method and its parameters."""
 
-import time
 from dataclasses import dataclass
 
 import pandas as pd
@@ -12,6 +11,7 @@ from headworks.jobs.context import Context, Listener
 from headworks.jobs.driver import job_of, run_job
 from headworks.jobs.job import SearchJob
 from headworks.optimizers.search.parameters import Parameters, settable
+from headworks.simulators import job_clock
 from headworks.studies.origin import Origin
 
 
@@ -60,7 +60,7 @@ def run(write):
     def run(**search):
         sizing = job_of({"task": "size", "model": write("m.inp", looped()), "search": search}, Origin())
         job = Recorder(sizing.study, sizing.inputs)
-        return job, run_job(job, Context(Listener(), time.time()))[0]
+        return job, run_job(job, Context(Listener(), job_clock.now()))[0]
 
     return run
 

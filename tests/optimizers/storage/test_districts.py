@@ -1,6 +1,5 @@
 """The search by districts, on cut-outs too, and that neither seed nor budget decides its outcome."""
 
-import time
 from contextlib import closing
 from functools import partial
 from itertools import product
@@ -20,6 +19,7 @@ from headworks.optimizers.storage.guided.districts.search import DistrictSearch
 from headworks.optimizers.storage.guided.parameters import GuidedParameters
 from headworks.optimizers.storage.measures import Measures
 from headworks.optimizers.storage.simulator import StorageSimulator
+from headworks.simulators import job_clock
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.engine import Engine
 from headworks.simulators.swmm.network import node_names
@@ -97,7 +97,7 @@ def timed_job(write, tmp_path, monkeypatch, _cut_small_models):
     """
     model = write("m.inp", town(5))
     nodes_in_town = len(node_names(Document.from_bytes(model.read_bytes())))
-    clock = SimpleNamespace(now=time.time())
+    clock = SimpleNamespace(now=job_clock.now())
     run = Engine.run
 
     def timed_run(engine, document, watch=None, check=lambda: None, *others, **options):
@@ -108,7 +108,7 @@ def timed_job(write, tmp_path, monkeypatch, _cut_small_models):
         return results
 
     monkeypatch.setattr(Engine, "run", timed_run)
-    monkeypatch.setattr(time, "time", lambda: clock.now)
+    monkeypatch.setattr(job_clock, "now", lambda: clock.now)
     return partial(headworks.storage, model, max_units=2, workers=1, out=tmp_path / "out")
 
 
