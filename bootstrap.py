@@ -68,19 +68,30 @@ def floors(extra: str = "") -> list[str]:
     return [requirement.replace(">=", "==") for requirement in declared(extra)]
 
 
-def set_up(extras: str) -> Path:
+def compile_kernels(programs: Path) -> None:
+    """If this fails, each job compiles what it needs."""
+    print("Compiling Headworks for this computer, which may take a minute", file=sys.stderr)
+    subprocess.call([programs / "python", "-m", "headworks.warm_up"], cwd=programs)
+
+
+def set_up(extras: str, *, compiled: bool = False) -> Path:
     """The environment's folder of programs, installed anew if the sources have changed."""
     programs = environment("HEADWORKS_VENV", ".venv")
     files = [ROOT / "pyproject.toml", *(path for folder in SOURCES for path in (ROOT / folder).rglob("*.*"))]
     state = sorted((str(path), path.stat().st_mtime) for path in files if "__pycache__" not in path.parts)
     stamp = programs.parent / f"installed{extras}"
+    compiled_stamp = programs.parent / "compiled"
     digest = hashlib.sha256(repr(state).encode()).hexdigest()
     if not stamp.exists() or stamp.read_text() != digest or not any(ROOT.glob("build/__editable__*")):
+        compiled_stamp.unlink(missing_ok=True)  # installing throws the machine code away
         # Strict mode lays the four source folders out as one package, which mypy can follow.
         install(programs, "--editable", f".{extras}", "--config-settings", "editable_mode=strict")
         if extras:
             install_wheels(programs, declared("epanet23"))
         stamp.write_text(digest)
+    if compiled and not compiled_stamp.exists():
+        compile_kernels(programs)
+        compiled_stamp.touch()
     return programs
 
 
@@ -102,7 +113,9 @@ def main(arguments: list[str]) -> int:
             f"Install one of those, then run: {launcher}{PYTHONS[-1]} bootstrap.py {' '.join(arguments)}"
         )
     if arguments[:1] == ["test"]:
-        return subprocess.call([set_up("[dev]") / "python", *PYTEST, *arguments[1:]], cwd=ROOT)
+        is_whole_suite = arguments[1:] in ([], ["--slow"])  # a few tests sooner compile what they need
+        programs = set_up("[dev]", compiled=is_whole_suite)
+        return subprocess.call([programs / "python", *PYTEST, *arguments[1:]], cwd=ROOT)
     if arguments[:1] == ["floors"]:
         if python_version != PYTHONS[0]:
             sys.exit(f"The oldest versions have wheels for Python {PYTHONS[0]} only. Run this with that one.")
@@ -112,7 +125,7 @@ def main(arguments: list[str]) -> int:
         return max(subprocess.call([programs / name, *rest], cwd=ROOT) for name, *rest in LINTERS)
     if arguments == ["generate"]:
         return subprocess.call([set_up("[dev]") / "python", ROOT / "tools" / "generate.py"], cwd=ROOT)
-    python = set_up("") / "python"
+    python = set_up("", compiled=True) / "python"
     # Ctrl-C is for the search, which then writes its best design.
     signal.signal(signal.SIGINT, lambda *_: None)
     return subprocess.call([python, "-m", "headworks", *arguments])
