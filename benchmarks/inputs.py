@@ -16,6 +16,7 @@ from headworks.inp_models import FOLDER
 
 Study = Callable[[Path, int], str]  # writes an input of this size into a folder, and gives its study
 
+TOWN = 1000  # junctions, of the model whose tables grow
 SEWER = f"task = 'storage'\nmodel = '{FOLDER / 'storm-sewer.inp'}'\n"
 SEWER_BUDGET = "[search]\nworkers = 1\nmax_simulations = 40\n"
 TOWN_BUDGET = "[search]\nworkers = 1\nmax_simulations = 2000\n"
@@ -121,15 +122,14 @@ def hyetograph(folder: Path, hours: int) -> str:
 
 def site_table(folder: Path, rows: int) -> str:
     write(folder / "sites.csv", ["node,max_volume_m3"], (f"J{row + 1},500" for row in range(rows)))
-    return f"{sewer(folder, rows)}[units]\nsites = 'sites.csv'\n{SEWER_BUDGET}"
+    return f"{sewer(folder, 500)}[units]\nsites = 'sites.csv'\n{SEWER_BUDGET}"
 
 
-def fire_table(folder: Path, rows: int, junctions: int = 0) -> str:
-    junctions = junctions or rows
+def fire_table(folder: Path, rows: int) -> str:
     write(
-        folder / "fires.csv", ["node,fire_flow_lps"], (f"J{row % junctions},10.0000" for row in range(rows))
+        folder / "fires.csv", ["node,fire_flow_lps"], (f"J{row % TOWN},10.0000" for row in range(rows))
     )
-    return f"{town(folder, 'check', junctions)}{LIMITS}fire_table = 'fires.csv'\n"
+    return f"{town(folder, 'check', TOWN)}{LIMITS}fire_table = 'fires.csv'\n"
 
 
 def fire_workbook(folder: Path, megabytes: int) -> str:
@@ -156,14 +156,14 @@ def fire_workbook(folder: Path, megabytes: int) -> str:
 
 def node_table(folder: Path, rows: int) -> str:
     write(folder / "nodes.csv", ["node,min_pressure_m"], (f"J{row},{20 + row % 5}" for row in range(rows)))
-    return f"{town(folder, 'check', rows)}[limits]\nnodes = 'nodes.csv'\n"
+    return f"{town(folder, 'check', TOWN)}[limits]\nnodes = 'nodes.csv'\n"
 
 
 def zone_table(folder: Path, rows: int) -> str:
     """Each street between the mains is a zone."""
     zones = (f"J{row},{row // 50}" for row in range(rows) if 0 < row % 50 < 49)
     write(folder / "zones.csv", ["node,zone"], zones)
-    return f"{town(folder, 'validate', rows)}[zones]\nzone_table = 'zones.csv'\n{BARE_LIMITS}"
+    return f"{town(folder, 'validate', TOWN)}[zones]\nzone_table = 'zones.csv'\n{BARE_LIMITS}"
 
 
 def loading_cases(folder: Path, count: int) -> str:
@@ -198,7 +198,7 @@ OVERSIZED: dict[str, tuple[Study, int]] = {
     "A duration of ten years": (duration, TEN_YEARS),
     "A model of two million lines": (model, 700_000),
     "A model of 240 MB": (partial(model, comment=f" ;{'-' * 160}"), 1_000_000),
-    "A fire table of 200 MB": (partial(fire_table, junctions=200), 16_000_000),
+    "A fire table of 200 MB": (fire_table, 15_500_000),
     "A workbook that unpacks to 240 MB": (fire_workbook, 240),
 }
 USUAL: dict[str, tuple[Study, int]] = {
@@ -210,9 +210,9 @@ USUAL: dict[str, tuple[Study, int]] = {
     "Storms": (storms, 2),
     "Loading cases": (loading_cases, 5),
     "Hours of a run": (duration, 24),
-    "Fires in a table": (fire_table, 300),
-    "Nodes in a table of limits": (node_table, 1000),
-    "Nodes in a table of zones": (zone_table, 500),
+    "Fires in a table": (fire_table, TOWN // 10),
+    "Nodes in a table of limits": (node_table, TOWN // 10),
+    "Nodes in a table of zones": (zone_table, TOWN // 10),
     "Sites in a table": (site_table, 50),
 }
 
