@@ -47,7 +47,7 @@ CASES = InputLimit(
     "Keep those that matter most. Without [uncertainty] and [pump], one case with one_at_a_time may hold "
     "many fires and closures.",
 )
-CASE_ELEMENTS = InputLimit(3_000_000, "loading cases times nodes and links", CASES.remedy)
+CASE_ELEMENTS = InputLimit(2_000_000, "loading cases times nodes and links", CASES.remedy)
 EVENTS = InputLimit(200_000, "fires and outages", "Name fewer, or give fires and outages a case each.")
 ALL_EVENTS = InputLimit(1_000_000, "fires and outages in all cases so far", EVENTS.remedy)
 DRAWS = InputLimit(50_000_000, "samples times nodes and links", "Ask for fewer samples, or less confidence.")

@@ -51,6 +51,15 @@ def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
     if not network.is_pipe.any():
         raise InputError(f"{inputs.model.name}: the model has no pipes to size. Add some under [PIPES].")
     all_pipes = pipes_of(network, inputs.note)
+    catalogs: dict[object, list[CatalogPipe]] = {}
+
+    def catalog_in(source: Path | pd.DataFrame | None) -> list[CatalogPipe]:
+        """Many groups may name one table, which is read once."""
+        key = id(source) if isinstance(source, pd.DataFrame) else source
+        if key not in catalogs:
+            catalogs[key] = _read_catalog(source, inputs)
+        return catalogs[key]
+
     taken: set[str] = set()
     variables = []
     most_options = 0
@@ -62,7 +71,7 @@ def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
                     "earlier groups already hold all of these pipes. Put the narrower group first."
                 )
         taken.update(names)
-        catalog = [] if group.actions == ["keep"] else _read_catalog(group.catalog, inputs)
+        catalog = [] if group.actions == ["keep"] else catalog_in(group.catalog)
         if catalog and study.rules.min_diameter is not None:
             catalog = _wide_enough(catalog, study.rules.min_diameter, inputs)
         with inputs.origin.at("pipes", number, "actions"):
