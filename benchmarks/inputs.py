@@ -126,9 +126,7 @@ def site_table(folder: Path, rows: int) -> str:
 
 
 def fire_table(folder: Path, rows: int) -> str:
-    write(
-        folder / "fires.csv", ["node,fire_flow_lps"], (f"J{row % TOWN},10.0000" for row in range(rows))
-    )
+    write(folder / "fires.csv", ["node,fire_flow_lps"], (f"J{row % TOWN},10.0000" for row in range(rows)))
     return f"{town(folder, 'check', TOWN)}{LIMITS}fire_table = 'fires.csv'\n"
 
 

@@ -62,4 +62,5 @@ PAIRS_APART = InputLimit(
     100_000, "pairs of junctions", "Name one junction for each place that must stay apart."
 )
 
+LINE_UP = InputLimit(20_000_000, "families times variables", "Give fewer, or leave this parameter out.")
 VARIABLE_VALUES = InputLimit(100_000, "values", "Offer them in coarser steps.")

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from headworks.simulators.input_limits import LINE_UP
+
 from ...search.algorithm import ScoreAll, SearchState, Task
 from ...search.checkpoint import packed, unpacked
 from ...search.problem import FAILED, Design, Problem, Score, Scored, Simulator
@@ -46,6 +48,7 @@ class LineUp:
 
         budget = min(max(scores_in_budget, 1), parameters.largest_budget)
         self._size = parameters.family_count(budget, max(self._variable_count, 1), workers)
+        LINE_UP.check(self._size * len(self._choices), "the parameter families")
         self._offspring = parameters.offspring_count(budget, self._size)
         self._penalty_step = parameters.penalty_step(budget, self._offspring)
         batch_by_time = parameters.seconds_per_batch / problem.estimated_seconds
