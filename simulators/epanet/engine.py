@@ -15,14 +15,7 @@ from . import codes, native
 from .connectivity import graph_of
 from .kinds import STATE_CLOSED, STATE_OPEN, LinkKind
 from .later_start import opened_at, set_tank_levels
-from .loading import (
-    Loading,
-    check_run_length,
-    fire_drawn,
-    keep_controls_from_opening,
-    set_demands,
-    set_period,
-)
+from .loading import Loading, fire_drawn, keep_controls_from_opening, set_demands, set_period
 from .model import Model
 from .network import Network
 from .run import Moment, Run
@@ -49,8 +42,6 @@ class Engine:
         """`lead_in` is for engines that share one."""
         loading = loading or Loading()
         network = model.network
-        if loading.duration is None:  # one that a study gives is checked where its place is known
-            check_run_length(network.duration, network, model.name)
         if network.pressure_driven and loading.is_demand_driven:
             network = replace(network, pressure_driven=None)
         self.network = network

@@ -189,6 +189,13 @@ def test_the_families_of_a_line_up_must_fit_in_memory(write):
         headworks.optimize(problem, method="lineup", parameters={"families": 10_000}, workers=1)
 
 
+def test_a_long_model_may_be_run_for_less_unless_todays_service_needs_all_of_it(write):
+    model = write("m.inp", looped(times="Duration 87600"))
+    assert headworks.check(model, min_pressure=20, duration="2 h").feasible
+    with pytest.raises(headworks.InputError, match=r"m\.inp: 3,650 days .* under \[TIMES\]"):
+        headworks.size(model, min_pressure=20, duration="2 h")
+
+
 def test_fires_that_are_each_run_in_full_count_as_cases(write):
     with pytest.raises(headworks.InputError, match="fire_flow: 1,001 loading cases are beyond the limit"):
         headworks.check(write("m.inp", street(1001)), min_pressure=20, fire_flow="5 L/s", demand_cv=0.1)

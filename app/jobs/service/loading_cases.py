@@ -23,7 +23,9 @@ def duration_to_run(given: Quantity | None, inputs: SupplyInputs) -> float | Non
     """The study's duration, or else the cycle of patterns whose peak the model misses. None is its own."""
     if given is not None:
         return run_time(given, inputs, "duration")
-    if cycle := inputs.model.network.cycle:
+    network = inputs.model.network
+    check_run_length(network.judged_duration, network, inputs.model.name)
+    if cycle := network.cycle:
         inputs.note(
             "The model runs for one time step, but its patterns peak at another time. It is judged over "
             f"their cycle of {clock(cycle)} h. A duration of 0 judges the one step alone."

@@ -8,7 +8,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Detail, Engine
-from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.loading import Loading, check_run_length
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.repeating import RepeatingEngine
 from headworks.simulators.epanet.run import Run, least_end_levels, peak_times
@@ -163,6 +163,7 @@ def todays_service(
     if not terms.rows and terms.dry_pressure is None:
         return TodaysService()
     network = model.network
+    check_run_length(network.duration, network, model.name)
     searched = network.duration if terms.loading.duration is None else terms.loading.duration
     loading = replace(terms.loading, duration=max(searched, network.duration), warms_up=False)
     today, _ = _run(model, loading)
