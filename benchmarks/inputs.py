@@ -2,6 +2,8 @@
 
 import argparse
 import re
+import subprocess
+import sys
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -95,7 +97,7 @@ def conduit_catalog(folder: Path, sizes: int) -> str:
 def sweep_of_confidence(folder: Path, points: int) -> str:
     keys = f"sweep = true\nsweep_spread = [0.1]\nsweep_confidence = {spread(0.6, 0.9, points)}\n"
     return (
-        f"task = 'size'\nmodel = '{FOLDER / 'irrigation.inp'}'\n[limits]\nmin_pressure = '-100 m'\n"
+        f"{town(folder, 'size', 10)}{BARE_LIMITS}"
         f"[uncertainty]\nconfidence = 0.9\ndemand_cv = 0.1\ncheck_samples = 500\n{keys}"
         f"[search]\nworkers = 1\nmax_simulations = {2000 * (points + 1)}\n"
     )
@@ -243,6 +245,7 @@ def growth() -> Iterator[tuple[str, ...]]:
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
+    subprocess.run([sys.executable, "-m", "headworks.warm_up"], check=True)
     print_machine()
     print_table(("Input", "Refused", "Seconds", "Memory (MB)"), refusals())
     header = ("Input", "Usual", "Seconds", "Memory (MB)", "Seconds at ten times", "Memory at ten times (MB)")
