@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import cloudpickle
 
+from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 
 from .problem import Problem, Simulator
@@ -60,12 +61,17 @@ class Cluster:
         self._stop = Event(self._name, client)
         # A worker fetches a task's result once, and the scheduler can make it again if its holders die.
         self._problem = client.submit(_OpenProblem, cloudpickle.dumps(problem), key=self._name)
-        self._clock_ahead = client.run_on_scheduler(time.time) - time.time()
+        self._scheduler_ahead = client.run_on_scheduler(time.time) - time.time()
         self._threads = sum(client.nthreads().values())
         self._waiting: deque[Assignment] = deque()
         self._futures: dict[int, Any] = {}
         self._task_ended = threading.Event()
         self._stopped_at = float("inf")
+
+    @property
+    def _clock_ahead(self) -> float:
+        """How far the scheduler's clock is ahead of the job's."""
+        return float(self._scheduler_ahead + job_clock.seconds_waited())
 
     def submit(self, assignment: Assignment) -> None:
         self._waiting.append(assignment)
@@ -74,11 +80,11 @@ class Cluster:
     def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
         from distributed import CancelledError, KilledWorker
 
-        last_seen_workers = time.time()
+        last_seen_workers = job_clock.now()
         while True:
             self._task_ended.clear()
             self._dispatch()
-            now = time.time()
+            now = job_clock.now()
             if watch(0, None) and now < self._stopped_at:
                 self._stopped_at = now
                 self._stop.set()
@@ -153,7 +159,7 @@ class _Opaque:
 def _work(name: str, problem: _OpenProblem, sent: _Opaque) -> Finished:
     from distributed import Event, get_worker
 
-    clock_behind = get_worker().scheduler_delay
+    clock_behind = get_worker().scheduler_delay + job_clock.seconds_waited()
     stop = Event(name)
     next_look = time.time() + _SECONDS_BETWEEN_LOOKS
 
@@ -162,7 +168,8 @@ def _work(name: str, problem: _OpenProblem, sent: _Opaque) -> Finished:
         if time.time() < next_look:
             return False
         next_look = time.time() + _SECONDS_BETWEEN_LOOKS
-        return bool(stop.is_set())
+        # This worker's clock stops while it compiles, but the job's does not.
+        return bool(stop.is_set()) or time.time() + get_worker().scheduler_delay > sent.assignment.deadline
 
     assignment = replace(sent.assignment, deadline=sent.assignment.deadline - clock_behind)
     answer, log = assignment.carry_out(problem.simulator(), is_stopped)

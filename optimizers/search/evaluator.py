@@ -1,10 +1,11 @@
 """A task's access to the simulator: it counts runs, remembers scores and keeps the best design."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic
+
+from headworks.simulators import job_clock
 
 from .cache import ScoreCache, key_of
 from .front import Front
@@ -54,7 +55,7 @@ class Evaluator(Generic[SimulatorT_co]):
 
     @property
     def seconds_left(self) -> float:
-        return self._deadline - time.time()
+        return self._deadline - job_clock.now()
 
     @property
     def runs_left(self) -> float:
@@ -65,7 +66,7 @@ class Evaluator(Generic[SimulatorT_co]):
 
     def check(self) -> None:
         """End the task if the time is up or the user has asked. Long work between runs should call this."""
-        now = time.time()
+        now = job_clock.now()
         if now >= self._next_check:
             if now >= self._deadline or self._report(self.log):
                 raise BudgetSpentError
@@ -116,7 +117,7 @@ class Evaluator(Generic[SimulatorT_co]):
         if log.best is None or score < log.best.score:
             log.beaten = [*log.beaten[-1:], log.best] if log.best else []
             log.best = Scored(design.copy(), score)
-            log.improvements.append((log.simulations, time.time(), score))
+            log.improvements.append((log.simulations, job_clock.now(), score))
         if score.has_second_objective:
             log.front.offer(design, score)
         return score

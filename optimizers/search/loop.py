@@ -3,7 +3,6 @@
 import math
 import signal
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from headworks.simulators import job_clock
 from headworks.simulators.folders import sweep_scratch_folders
 
 from .algorithm import Algorithm, Concluding, SearchState, Task
@@ -43,7 +43,7 @@ class SearchSettings:
     workers: int = 1
     time_limit: float = math.inf
     max_simulations: float = math.inf
-    started: float = field(default_factory=time.time)  # the time limit counts from here
+    started: float = field(default_factory=job_clock.now)  # the time limit counts from here
     checkpoints: CheckpointStore | None = None
     client: Any = None  # of dask.distributed, whose workers then take the tasks
     stretch: tuple[float, float] = (0.0, 1.0)  # of the algorithm's schedule, where it pauses between searches
@@ -54,7 +54,7 @@ class SearchSettings:
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.time()
+        return self.deadline - job_clock.now()
 
     def part(self, share: float, runs_spent: float = 0, seconds_kept: float = 0.0) -> "SearchSettings":
         """For a search that begins now, with a share of what is left of this budget."""
@@ -63,7 +63,7 @@ class SearchSettings:
             self,
             time_limit=max(share * (self.seconds_left - seconds_kept), 1e-3),
             max_simulations=max(math.floor(runs), 1) if math.isfinite(runs) else runs,
-            started=time.time(),
+            started=job_clock.now(),
         )
 
 
@@ -122,7 +122,7 @@ def _first_record(
     """The start is scored whatever the budget, so that there is always a design to hand out."""
     start = Scored(problem.start, start_score or Evaluator(simulator).score(problem.start))
     simulations = 0 if start_score else simulator.runs_per_score
-    return SearchRecord.beginning_with(start, simulations, time.time() - settings.started)
+    return SearchRecord.beginning_with(start, simulations, job_clock.now() - settings.started)
 
 
 @contextmanager
@@ -269,11 +269,11 @@ class _Loop:
 
     def _now(self, runs_under_way: int, their_best: Score | None) -> HistoryPoint:
         best = self._record.best.score
-        seconds = time.time() - self._settings.started
+        seconds = job_clock.now() - self._settings.started
         return HistoryPoint(self._record.simulations + runs_under_way, seconds, min(best, their_best or best))
 
     def _time_spent(self) -> float:
-        share = min((time.time() - self._settings.started) / self._settings.time_limit, 1.0)
+        share = min((job_clock.now() - self._settings.started) / self._settings.time_limit, 1.0)
         return self._time_spent_before + (1 - self._time_spent_before) * share
 
     def _budget_spent(self, runs_under_way: int) -> float:
