@@ -36,6 +36,13 @@ RUN_FIGURES = InputLimit(
     "Shorten the run, or lengthen the model's hydraulic time step.",
 )
 
+_CUT_DOWN = "Check that it is the right file, or keep only the sheets, rows and columns that the study needs."
+TABLE_BYTES = InputLimit(50_000_000, "bytes, unpacked,", _CUT_DOWN)
+TABLE_ROWS = InputLimit(500_000, "rows", _CUT_DOWN)
+TABLE_CELLS = InputLimit(10_000_000, "cells", _CUT_DOWN)
+WORKBOOK_CELLS = InputLimit(1_000_000, "cells or more", _CUT_DOWN)
+TARIFF_ROWS = InputLimit(10_000, "rows", "Give one week, and join the rows that have the same price.")
+
 SIZES = InputLimit(1_000, "sizes", "Keep only those that may be built.")
 OPTIONS = InputLimit(5_000_000, "elements times their options", "Offer fewer options, or to fewer elements.")
 PIPE_GROUPS = InputLimit(10_000, "groups", "Join the groups that have the same catalog and actions.")
@@ -55,6 +62,7 @@ CHECK_SAMPLES = InputLimit(10_000_000, "samples of a check", "Ask for fewer samp
 
 STORMS = InputLimit(200, "storms", "Keep those that flood most.")
 STORM_DAYS = InputLimit(31, "days of rain", "Give one storm, or put a long record into the model itself.")
+RAIN_ROWS = InputLimit(100_000, "rows", STORM_DAYS.remedy)
 STORM_STEPS = InputLimit(100_000, "steps of rain", 'Give a longer step, such as "5 min".')
 DRAIN_DAYS = InputLimit(31, "days to drain", "Give a shorter time, or leave the key out.")
 

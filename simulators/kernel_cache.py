@@ -86,6 +86,13 @@ def _turn_on_cache(kernel: Any, options: Mapping[str, object]) -> None:
     finally:
         numba.config.CACHE_DIR = users_folder
         function.__qualname__ = name
+    save = kernel._cache.save_overload
+
+    def save_if_there_is_room(*machine_code: Any) -> None:
+        with suppress(OSError):  # the job can do without the cache
+            save(*machine_code)
+
+    kernel._cache.save_overload = save_if_there_is_room
     _remove_outdated_files(Path(kernel.stats.cache_path), function, digest)
 
 

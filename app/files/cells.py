@@ -8,17 +8,16 @@ import numbers
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import pandas as pd
 
 from headworks.simulators.errors import InputError
+from headworks.simulators.input_limits import TABLE_CELLS, TABLE_ROWS
 
 Cell = str | float
 
-LARGEST_TABLE = 50_000_000  # bytes
-MOST_ROWS = 500_000
-_MOST_CELLS = 10_000_000
 SEPARATORS = ",;\t|"
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f\u2060"))
 
@@ -49,17 +48,12 @@ class Sheet:
         return f"{self.name}, {'line' if self.separator else 'row'} {row.number}"
 
 
-def require_within(limit: int, count: int, what: str, name: str) -> None:
-    if count > limit:
-        raise InputError(
-            f"{name}: it has {count:,} {what}, beyond the limit of {limit:,}. Check that it is the right "
-            "file, or keep only the rows and columns that the study needs."
-        )
-
-
 def csv_sheet(text: str, separator: str, name: str) -> Sheet:
-    require_within(MOST_ROWS, max(text.count("\n"), text.count("\r")), "lines", name)
-    require_within(_MOST_CELLS, text.count(separator), "cells", name)
+    # A spreadsheet may save a million empty rows after the last that has a value.
+    end = text.find("\n", len(text.rstrip(f"{separator}\r\n")))
+    text = text if end < 0 else text[:end]
+    TABLE_ROWS.check(max(text.count("\n"), text.count("\r")), name)
+    TABLE_CELLS.check(text.count(separator), name)
     return Sheet(name, _csv_rows(text.translate(_INVISIBLE), separator, name), separator)
 
 
@@ -82,12 +76,12 @@ def _csv_rows(text: str, separator: str, name: str) -> Iterator[Row]:
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
     name = "the DataFrame"
-    require_within(MOST_ROWS, len(frame), "rows", name)
-    require_within(_MOST_CELLS, frame.size, "cells", name)
+    TABLE_ROWS.check(len(frame), name)
+    TABLE_CELLS.check(frame.size, name)
     frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-    values = (list(frame.columns), *frame.itertuples(index=False, name=None))
+    values = chain([tuple(frame.columns)], frame.itertuples(index=False, name=None))
     rows = (Row(number, cells_of(enumerate(row))) for number, row in enumerate(values))
-    return Sheet(name, [row for row in rows if row.cells])
+    return Sheet(name, (row for row in rows if row.cells))
 
 
 def cells_of(values: Iterable[tuple[int, object]]) -> dict[int, Cell]:

@@ -71,10 +71,10 @@ def header_in_text(text: str, name: str, columns: Sequence[Column]) -> Header:
 
 
 def header_in_workbook(
-    data: bytes, name: str, columns: Sequence[Column], ids: Container[str], notes: list[str]
+    data: bytes, name: str, columns: Sequence[Column], ids: Container[str], most_rows: int, notes: list[str]
 ) -> Header:
     """The table must stand on one visible sheet alone."""
-    visible, hidden = sheets_of(data, name)
+    visible, hidden = sheets_of(data, name, most_rows)
     headers = [header_of(sheet, columns) for sheet in visible]
     if not headers:
         raise InputError(f"{name}: no sheet is visible. Unhide the one with the table.")

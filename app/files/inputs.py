@@ -13,12 +13,12 @@ from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.errors import InputError, with_article
 from headworks.simulators.folders import scratch_folder
 from headworks.simulators.inp.geometry import Geometry, geometry_of
+from headworks.simulators.input_limits import TABLE_BYTES, TABLE_ROWS, InputLimit
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import LARGEST_FILE, guess_note, read_bytes
 from headworks.simulators.units import Dimension, UnitSystem
 
 from ..studies.origin import Origin
-from .cells import LARGEST_TABLE
 from .columns import Column
 from .output import OUTPUT_FILES
 from .reference_system import placement_notes
@@ -58,11 +58,15 @@ class Inputs:
         return si
 
     def table(
-        self, source: Path | pd.DataFrame, columns: Sequence[Column], notes_unused: bool = True
+        self,
+        source: Path | pd.DataFrame,
+        columns: Sequence[Column],
+        limit: InputLimit = TABLE_ROWS,
+        notes_unused: bool = True,
     ) -> Table:
-        """`notes_unused` is for whether a column that is passed over deserves a note."""
-        content = source if isinstance(source, pd.DataFrame) else self._read(source, LARGEST_TABLE)
-        table = read_table(content, columns, self.units, self.encoding, self._ids)
+        """`limit` is for its rows, and `notes_unused` for whether a column that is passed over deserves a note."""
+        content = source if isinstance(source, pd.DataFrame) else self._read(source, TABLE_BYTES.most)
+        table = read_table(content, columns, self.units, self.encoding, self._ids, limit)
         for title in table.unused if notes_unused else ():
             self.note(f"{table.name}: the column '{title}' is not used.")
         for text in table.notes:

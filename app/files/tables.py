@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
 
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.input_limits import TABLE_ROWS, InputLimit
 from headworks.simulators.text import decode, guess_note
 from headworks.simulators.units import UnitSystem, hours, is_clock_time
 
@@ -48,6 +49,7 @@ def read_table(
     units: UnitSystem,
     encoding: str | None = None,
     ids: Container[str] = (),
+    limit: InputLimit = TABLE_ROWS,
 ) -> Table:
     """`ids` are those of the model's nodes and links, by which a row is told from a title or a remark."""
     notes: list[str] = []
@@ -55,7 +57,7 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         header = header_of(frame_sheet(source), columns)
     elif source[1].startswith(XLSX_SIGNATURE):
-        header = header_in_workbook(source[1], str(source[0]), columns, ids, notes)
+        header = header_in_workbook(source[1], str(source[0]), columns, ids, limit.most, notes)
     elif source[1].startswith(XLS_SIGNATURE):
         raise InputError(
             f"{source[0]}: this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV."
@@ -72,7 +74,7 @@ def read_table(
         example = ",".join(column.example_title(units) for column in shown)
         raise InputError(f"{table.name}: {fault}. It needs a header such as: {example}")
 
-    _Reader(table, header, ids).read(columns, units)
+    _Reader(table, header, ids).read(columns, units, limit)
     is_guessed = encoding is None and not codec.startswith("utf")
     if is_guessed and not all(name.isascii() for row in table.records for name in row.text.values()):
         table.notes.append(guess_note(table.name, codec))
@@ -90,7 +92,7 @@ class _Reader:
         self._numeric = [at for at, heading in header.headings.items() if heading.column.holds != "text"]
         self._names = [at for at in header.headings if at not in self._numeric]
 
-    def read(self, columns: Sequence[Column], units: UnitSystem) -> None:
+    def read(self, columns: Sequence[Column], units: UnitSystem, limit: InputLimit) -> None:
         header = self._header
         for row in (*header.above, header.row):
             self._refuse_swallowed_rows(row)
@@ -102,7 +104,8 @@ class _Reader:
         first = list(islice(header.below, 1))
         row_of_units = first.pop().cells if first and self._holds_units(first[0]) else {}
         factors = self._factors(row_of_units, columns, units)
-        rows = list(self._data_rows(chain(first, header.below)))
+        rows = list(islice(self._data_rows(chain(first, header.below)), limit.most + 1))
+        replace(limit, what=f"{limit.what} or more").check(len(rows), self._table.name)
         self._account_for_untitled_cells(rows)
         self._refuse_units_elsewhere(rows, factors, units)
         mark = decimal_mark(row.cells.get(at, "") for row in rows for at in self._numeric)

@@ -6,16 +6,19 @@ import re
 import warnings
 import zipfile
 from collections import defaultdict
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from headworks.simulators.errors import InputError
+from headworks.simulators.input_limits import TABLE_BYTES, WORKBOOK_CELLS, InputLimit
 
-from .cells import LARGEST_TABLE, Row, Sheet, Unreadable, cells_of, require_within
+from .cells import Row, Sheet, Unreadable, cells_of
 
 XLSX_SIGNATURE = b"PK\x03\x04"
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
-_MOST_CELLS = 1_000_000
+_CELLS_FOR_A_ROW = 100  # with the workbook's other sheets
 _CELL = re.compile(rb"<(?:\w+:)?c[ >/]")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 # The library makes a cell for each place in such a range.
@@ -26,12 +29,13 @@ _NOT_CALCULATED = Unreadable(
 )
 
 
-def sheets_of(data: bytes, name: str) -> tuple[list[Sheet], list[Sheet]]:
-    """The visible sheets, and the hidden ones."""
+def sheets_of(data: bytes, name: str, most_rows: int) -> tuple[list[Sheet], list[Sheet]]:
+    """The visible sheets, and the hidden ones. All are loaded whole, so a short table allows fewer cells."""
     import openpyxl
 
     try:
-        xml = _unpacked_within_limits(data, name)
+        most_cells = min(WORKBOOK_CELLS.most, _CELLS_FOR_A_ROW * most_rows)
+        xml = _unpacked_within_limits(data, name, replace(WORKBOOK_CELLS, most=most_cells))
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), data_only=True, keep_links=False)
             if _FORMULA.search(xml):
@@ -52,21 +56,19 @@ def sheets_of(data: bytes, name: str) -> tuple[list[Sheet], list[Sheet]]:
     return visible, hidden
 
 
-def _unpacked_within_limits(data: bytes, name: str) -> bytes:
+def _unpacked_within_limits(data: bytes, name: str, cells: InputLimit) -> bytes:
     from openpyxl.utils import range_boundaries
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        require_within(
-            LARGEST_TABLE, sum(part.file_size for part in archive.infolist()), "bytes unpacked", name
-        )
+        TABLE_BYTES.check(sum(part.file_size for part in archive.infolist()), name)
         xml = b"".join(map(archive.read, archive.infolist()))
-    count = sum(1 for _ in _CELL.finditer(xml))
+    count = sum(1 for _ in islice(_CELL.finditer(xml), cells.most + 1))
     for match in _RANGE.finditer(xml):
         left, top, right, bottom = (bound or 0 for bound in range_boundaries(match[1].decode()))
         count += (abs(right - left) + 1) * (abs(bottom - top) + 1)
-        if count > _MOST_CELLS:
+        if count > cells.most:
             break
-    require_within(_MOST_CELLS, count, "cells or more", name)
+    cells.check(count, name)
     return xml
 
 

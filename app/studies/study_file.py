@@ -15,6 +15,7 @@ from .options import AnyStudy, keys_from_options, origin_of_options
 from .origin import PARAMETERS, KeyPath, Origin
 from .values import is_table_by_name
 
+_LARGEST_STUDY = 10_000_000  # bytes
 _BUDGET_OPTIONS = ("time_limit", "max_simulations", "workers")
 
 
@@ -64,7 +65,7 @@ def _override(search: dict[str, Any], given: Mapping[str, Any]) -> set[KeyPath]:
 
 
 def _text_of(path: Path) -> str:
-    text, _ = decode(read_bytes(path))
+    text, _ = decode(read_bytes(path, _LARGEST_STUDY))
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\0\x1a")  # with which old editors end a file
 

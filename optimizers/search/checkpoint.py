@@ -16,6 +16,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 
 from .problem import Description, Problem, Score, Scored, Simulator
@@ -204,7 +205,7 @@ class CheckpointStore:
         self._current = make_entry()
         ending = self._current.ending
         # A sweep may have hundreds of short searches, and each save holds them all.
-        allowed = _SECONDS_FREE_FOR_SAVING + _MOST_TIME_SAVING * (time.time() - self.job_started)
+        allowed = _SECONDS_FREE_FOR_SAVING + _MOST_TIME_SAVING * (job_clock.now() - self.job_started)
         if self.is_due or ending in STOPPED_EARLY or (ending and self._seconds_saving < allowed):
             self.save()
             now = time.monotonic()

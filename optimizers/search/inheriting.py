@@ -4,11 +4,12 @@ An earlier search for the same goal may have had other terms, such as fewer fire
 reliability. So its best design is scored again, and its other scores count only if that one is unchanged.
 """
 
-import time
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+
+from headworks.simulators import job_clock
 
 from .algorithm import Algorithm
 from .checkpoint import CheckpointEntry, CheckpointStore
@@ -56,5 +57,5 @@ def inherit(
     record.add(evaluator.log, started)
     if is_same:
         record.keep_as_runners_up(decoded(problem, entry.designs.best)[1:])
-    record.history = [HistoryPoint(record.simulations, time.time() - started, record.best.score)]
+    record.history = [HistoryPoint(record.simulations, job_clock.now() - started, record.best.score)]
     record.tasks = max(leader.entry.spent.tasks for leader in leaders)  # so that the tasks draw new numbers

@@ -1,7 +1,6 @@
 """A checkpoint keeps the user's designs whatever becomes of the method and of the problem's numbering."""
 
 import json
-import time
 from dataclasses import replace
 
 import pytest
@@ -12,6 +11,7 @@ from toys import Script, Shelf
 
 from headworks.optimizers.search.checkpoint import CheckpointEntry, CheckpointStore, as_differences, in_full
 from headworks.optimizers.search.loop import SearchSettings, search
+from headworks.simulators import job_clock
 
 DESIGNS = ([2, 3], [1, 2], [3, 0])  # of 70, 50 and 50, after a start of 80
 
@@ -97,7 +97,7 @@ def test_a_raised_time_limit_does_not_leave_a_method_at_the_end_of_its_schedule(
             shares.append(state.spent)
 
     timed_out = replace(entry, spent=replace(entry.spent, share_of_time=1.0))
-    store = CheckpointStore(lambda _: None, time.time() - 1000, [timed_out])
+    store = CheckpointStore(lambda _: None, job_clock.now() - 1000, [timed_out])
     search(Shelf(), Watched(), SearchSettings(time_limit=3000, checkpoints=store))
     assert shares == [pytest.approx(0.25, abs=0.05)]
 

@@ -9,6 +9,7 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.tariff import demand_charge_of, tariff_of
 from headworks.simulators.epanet.weekdays import DAY_NAMES, WEEK
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.input_limits import TARIFF_ROWS
 from headworks.simulators.units import DAY
 
 from ...files.columns import CARBON, ENERGY_PRICE, POWER_PRICE, Column
@@ -39,7 +40,7 @@ def energy_prices(given: TariffKeys, inputs: SupplyInputs, scheduled: Ints, hori
     listed: dict[str, Rates] = {}
     charges: list[DemandCharge] | None = None
     if given.tariff is not None:
-        listed, charges = _read(inputs.table(given.tariff, _COLUMNS), inputs)
+        listed, charges = _read(inputs.table(given.tariff, _COLUMNS, TARIFF_ROWS), inputs)
     windows = [charge.window for charge in charges or () if charge.window]
     first_day = _first_day(given, inputs, [*listed.values(), *windows])
     start = (first_day or 0) * _DAY + model.network.clock_start

@@ -172,12 +172,11 @@ def _read_catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> l
         path = illustrative_catalog(network)
         table = read_table((path, path.read_bytes()), catalog_columns(network), network.units)
     else:
-        table = inputs.table(source, catalog_columns(network))
+        table = inputs.table(source, catalog_columns(network), SIZES)
     if not table.records:
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
         )
-    SIZES.check(len(table.records), table.name)
     catalog = [_catalog_pipe(row, network) for row in table.records]
     _note_suspect_units(table, catalog, inputs)
     return sorted(dict.fromkeys(catalog), key=lambda pipe: (pipe.diameter, pipe.price))

@@ -105,12 +105,11 @@ def _catalog(keys: ConduitKeys, inputs: SewerInputs) -> list[_CatalogPipe]:
         path = illustrative_catalog(network)
         table = read_table((path, path.read_bytes()), catalog_columns(), network.units)
     else:
-        table = inputs.table(keys.catalog, catalog_columns())
+        table = inputs.table(keys.catalog, catalog_columns(), SIZES)
     if not table.records:
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
         )
-    SIZES.check(len(table.records), table.name)
     dearest_first = sorted(
         (_catalog_pipe(row, network) for row in table.records), key=lambda pipe: -pipe.price
     )

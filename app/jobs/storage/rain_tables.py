@@ -9,6 +9,7 @@ import pandas as pd
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.input_limits import RAIN_ROWS, STORM_STEPS
 from headworks.simulators.swmm.storms import Hyetograph
 
 from ...files.columns import YEARS, Column
@@ -27,7 +28,6 @@ _BY_PERIOD = (
 )
 _YEARS = ("yr", "yrs", "year", "years", "y")
 _HEAVIEST_RAIN = 3.0 / 3600  # m/s, above any on record
-_MOST_STEPS = 100_000
 _ROUNDING = 1e-9
 
 
@@ -37,7 +37,9 @@ def depth_duration_curve(
     """The durations, the shortest first, and the depth of rain in each."""
     headed_by_period = _titles_of(return_period) if return_period else ()
     intensity = replace(_INTENSITY, aliases=(*_INTENSITY.aliases, *headed_by_period))
-    table = inputs.table(source, (_DURATION, intensity, _DEPTH, _RETURN_PERIOD), notes_unused=False)
+    table = inputs.table(
+        source, (_DURATION, intensity, _DEPTH, _RETURN_PERIOD), RAIN_ROWS, notes_unused=False
+    )
     hint = _BY_PERIOD
     if return_period and table.unused:
         years = f"{return_period:g}"
@@ -71,7 +73,7 @@ def depth_duration_curve(
 
 def hyetograph_of(source: Path | pd.DataFrame, inputs: SewerInputs) -> Hyetograph:
     """A row's rain falls from its time until the next row's. The last is as long as the one before."""
-    table = inputs.table(source, (_TIME, _INTENSITY, _DEPTH))
+    table = inputs.table(source, (_TIME, _INTENSITY, _DEPTH), RAIN_ROWS)
     _require_rain(table, "", inputs)
     rows = table.records
     if len(rows) < 2:
@@ -87,9 +89,9 @@ def hyetograph_of(source: Path | pd.DataFrame, inputs: SewerInputs) -> Hyetograp
     times.append(2 * times[-1] - times[-2])
     depths = [_depth_in(row, end - start) for row, (start, end) in zip(rows, pairwise(times), strict=True)]
     step = int(np.gcd.reduce(times))
-    if times[-1] > _MOST_STEPS * step:
+    if times[-1] > STORM_STEPS.most * step:
         raise InputError(
-            f"{table.name}: its times would need over {_MOST_STEPS:,} equal steps. Round them to minutes."
+            f"{table.name}: its times would need over {STORM_STEPS.most:,} equal steps. Round them to minutes."
         )
     fallen = np.interp(np.arange(0, times[-1] + 1, step), times, np.cumsum([0.0, *depths]))
     return Hyetograph("Hyetograph", np.diff(fallen), step, times[-1])

@@ -13,10 +13,10 @@ from networks import looped, model_of
 
 import headworks
 from headworks import InputError
-from headworks.files import cells, workbooks
 from headworks.files.catalog import catalog_columns
 from headworks.files.columns import CARBON, ENERGY_PRICE, MONEY, POWER_PRICE, YEARS, Column
 from headworks.files.tables import read_table
+from headworks.simulators.input_limits import TABLE_BYTES, TABLE_ROWS, WORKBOOK_CELLS
 from headworks.simulators.units import KPA, UnitSystem
 
 CATALOG = catalog_columns()
@@ -388,19 +388,23 @@ def test_an_oversized_table_is_refused_before_its_cells_are_made(write, monkeypa
     packed = workbook([HEADER, ["A", 10]], edit=lambda book: book["One"].merge_cells("C1:D1"))
     monkeypatch.setattr(openpyxl, "load_workbook", lambda *_, **__: pytest.fail("the workbook was loaded"))
     for content, limit in [
-        ("node,flow_lps\n" + "A,1\n" * cells.MOST_ROWS, "lines, beyond the limit of 500,000"),
-        ("node,flow_lps" + "," * 10_000_000, "cells, beyond the limit"),
-        (pd.DataFrame({"node": np.zeros(cells.MOST_ROWS + 1)}), "rows, beyond the limit"),
-        (rezipped(packed, b"<sheetData>", b" " * cells.LARGEST_TABLE + b"<sheetData>"), "bytes unpacked"),
-        (rezipped(packed, b"</row>", b"<c/>" * workbooks._MOST_CELLS + b"</row>"), "cells or more"),
+        ("node,flow_lps\n" + "A,1\n" * (TABLE_ROWS.most + 1), "rows are beyond the limit of 500,000"),
+        ("node,flow_lps" + "," * 10_000_000 + "x", "cells are beyond the limit"),
+        (pd.DataFrame({"node": np.zeros(TABLE_ROWS.most + 1)}), "rows are beyond the limit"),
+        (rezipped(packed, b"<sheetData>", b" " * TABLE_BYTES.most + b"<sheetData>"), "bytes, unpacked"),
+        (rezipped(packed, b"</row>", b"<c/>" * WORKBOOK_CELLS.most + b"</row>"), "cells or more"),
         (rezipped(packed, b'"C1:D1"', b'"C1:XFD1048576"'), "cells or more"),
     ]:
         with pytest.raises(InputError, match=limit):
             fires(content)
     with write("huge.csv", "").open("wb") as huge:
-        huge.truncate(cells.LARGEST_TABLE + 1)
+        huge.truncate(TABLE_BYTES.most + 1)
     with pytest.raises(InputError, match="beyond the limit of 50 MB"):
         headworks.check(write("m.inp", looped()), min_pressure=1, fire_table=huge.name)
+
+
+def test_a_million_empty_rows_at_the_end_count_for_nothing():
+    assert fires("node,flow_lps\r\nA,10\r\nB,300\r\n" + ",\r\n" * 1_048_573) == TWO_FIRES
 
 
 # Any table
