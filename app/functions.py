@@ -155,8 +155,8 @@ def size(
             model's; for one time step that misses the peak of its patterns, their cycle.
         local_loss: Friction is multiplied by one plus this. Default: 0.0.
         out: Output folder. Default: a new one here, named after the input; none from Python.
-        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
-            what is replaced in docs/outputs.md.
+        overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
+            search. See what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -263,8 +263,8 @@ def check(
             model's; for one time step that misses the peak of its patterns, their cycle.
         local_loss: Friction is multiplied by one plus this. Default: 0.0.
         out: Output folder. Default: a new one here, named after the input; none from Python.
-        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
-            what is replaced in docs/outputs.md.
+        overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
+            search. See what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         progress: Print notes and progress.
 
@@ -389,8 +389,8 @@ def storage(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         out: Output folder. Default: a new one here, named after the input; none from Python.
-        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
-            what is replaced in docs/outputs.md.
+        overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
+            search. See what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -510,8 +510,8 @@ def zone(
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
-        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
-            what is replaced in docs/outputs.md.
+        overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
+            search. See what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -608,8 +608,8 @@ def validate(
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
-        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
-            what is replaced in docs/outputs.md.
+        overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
+            search. See what is replaced in docs/outputs.md.
         progress: Print notes and progress.
 
     Returns:
@@ -716,8 +716,8 @@ def schedule(
         duration: Simulate this long. The model's file is not changed. 0 is one time step. Default: the
             model's; for one time step that misses the peak of its patterns, their cycle.
         out: Output folder. Default: a new one here, named after the input; none from Python.
-        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
-            what is replaced in docs/outputs.md.
+        overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
+            search. See what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -768,8 +768,8 @@ def run(
         crs: The reference system of the model's coordinates. It puts design.geojson in its place in a GIS.
             Default: none.
         out: Output folder. Default: a new one here, named after the input; none from Python.
-        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
-            what is replaced in docs/outputs.md.
+        overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
+            search. See what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.
@@ -811,8 +811,8 @@ def optimize(
     Args:
         problem: The model, variables, objectives and constraints.
         out: Output folder. Default: a new one here, named after the input; none from Python.
-        overwrite: Let this job replace a feasible result with one that fails, or an unfinished search. See
-            what is replaced in docs/outputs.md.
+        overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
+            search. See what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
         time_limit: Stop after this long. Seconds, or a time with a unit. There is none if only
             `max_simulations` is given. Default: suited to the model.

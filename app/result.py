@@ -120,6 +120,8 @@ class Result:
         for target in (path.parent / name for name in files):
             if is_among(target, self._inputs):
                 raise InputError(f"{target}: this input would be overwritten. Choose another name.")
+            if target.is_dir():
+                raise InputError(f"{target}: this is a folder. Name a file, such as {target / 'chosen.inp'}.")
             if target.exists() and target != path:
                 raise InputError(
                     f"{target}: the design needs another file of this name. Export it elsewhere."

@@ -10,7 +10,7 @@ from .errors import InputError, did_you_mean
 LARGEST_FILE = 250_000_000  # bytes
 
 # A few names cannot tell Windows-1252 or GBK from their neighbours, which need --encoding. Latin-1 fits all.
-_NARROW = ["utf_8", "cp1252", "cp1251", "gb18030", "big5", "cp932", "latin_1"]
+_NARROW = ["utf_8", "cp1252", "cp1251", "gb18030", "big5", "latin_1"]
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SAMPLE = 1_000_000  # bytes; the library's own few samples would miss a model's names among its digits
 

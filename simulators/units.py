@@ -56,8 +56,8 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     "time": {"h": 3600.0, "min": 60.0, "s": 1.0, "d": DAY},
 }
 _SPELLINGS = {
-    "m": "meter meters metre metres mh2o mwc mca",
-    "ft": "foot feet",
+    "m": "meter meters metre metres lm mh2o mwc mca",
+    "ft": "foot feet lf",
     "in": 'inch inches "',
     "m/s": "mps m_s m_per_s",
     "ft/s": "fps ft_s ft_per_s",
@@ -65,6 +65,7 @@ _SPELLINGS = {
     "ft/kft": "ft/1000ft ft_kft ft_per_kft",
     "l/s": "lps",
     "l/min": "lpm",
+    "gpm": "gal/min",
     "m3/s": "cms",
     "m3/h": "cmh",
     "m3/d": "cmd",

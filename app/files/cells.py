@@ -30,6 +30,12 @@ class Date(str):
     """A cell that a spreadsheet holds as a date, which is what it makes of an ID such as 1-2."""
 
 
+class ShownWithUnit(float):
+    """A number whose format in a spreadsheet adds words to it."""
+
+    unit: str
+
+
 class Row(NamedTuple):
     number: int  # of its first line, in the file
     cells: dict[int, Cell]  # by position, without the empty ones
@@ -89,7 +95,7 @@ def cells_of(values: Iterable[tuple[int, object]]) -> dict[int, Cell]:
 
 
 def _cell(value: object) -> Cell:
-    if isinstance(value, Unreadable):
+    if isinstance(value, Unreadable | ShownWithUnit):
         return value
     if isinstance(value, str):
         return (value if value.isascii() else value.translate(_INVISIBLE)).strip()

@@ -58,6 +58,20 @@ _MOST: dict[str, float] = {
     **{"pressure": 1000, "length": 1000, "diameter": 20, "velocity": 100, "flow": 5},
     **{"rainfall": 2, "rain intensity": 3 / 3600},
 }
+_SYMBOLS = {
+    **{"litre": "l", "liter": "l", "gallon": "gal", "cubic metre": "m3", "cubic meter": "m3"},
+    **{"millimetre": "mm", "millimeter": "mm", "metre": "m", "meter": "m", "inch": "in", "inche": "in"},
+    **{
+        "foot": "ft",
+        "feet": "ft",
+        "second": "s",
+        "sec": "s",
+        "minute": "min",
+        "hour": "h",
+        "hr": "h",
+        "day": "d",
+    },
+}
 _CLOCK = re.compile(r"hh? mm( ss)?|h min|clock")
 
 
@@ -71,6 +85,10 @@ class Column:
     @property
     def most(self) -> float:
         return self.holds.most if isinstance(self.holds, Amount) else _MOST.get(self.holds, math.inf)
+
+    @property
+    def is_money(self) -> bool:
+        return self.holds == "price" or (isinstance(self.holds, Amount) and self.holds.words is _MONEY)
 
     def example_title(self, units: UnitSystem) -> str:
         if self.holds == "price":
@@ -95,8 +113,11 @@ class Column:
             return math.nan, None
         if not unit:
             return units[self.holds].si, f"names no unit, and is read in {units[self.holds].name}"
+        symbols = re.sub(
+            r"cubic (metres?|meters?)|\w+", lambda word: _SYMBOLS.get(word[0].rstrip("s"), word[0]), unit
+        )
         with suppress(InputError):
-            return find_unit(re.sub(r"( per |[ /])+", "/", unit), self.holds).si, None  # as in flow_m3_h
+            return find_unit(re.sub(r"( per |[ /])+", "/", symbols), self.holds).si, None  # as in flow_m3_h
         return find_unit(unit, self.holds).si, None
 
     def factor_if_unit(self, words: str, units: UnitSystem) -> float | None:
@@ -108,7 +129,7 @@ class Column:
 
 
 def _factor_of_price(unit: str, units: UnitSystem) -> tuple[float, str | None]:
-    named = re.fullmatch(r"(.*?)(?:\bper\b|/)\s*(?:lin(?:ear|eal)? )?(.+)|(.*)\b(m|ft)", unit)
+    named = re.fullmatch(r"(.*?)(?:\bper\b|/)\s*(?:lin(?:ear|eal)? )?(.+)|(.*)\b(m|ft|lm|lf)", unit)
     length = find_unit(named[2] or named[4], "length") if named else units.length
     money = Amount(f"Head it like cost_per_{length.name} or Cost (EUR/{length.name}).", _MONEY)
     factor = _factor_of_amount(named[1] or named[3] or "" if named else unit, money) / length.si

@@ -64,7 +64,7 @@ class Inputs:
         limit: InputLimit = TABLE_ROWS,
         notes_unused: bool = True,
     ) -> Table:
-        """`limit` is for its rows, and `notes_unused` for whether a column that is passed over deserves a note."""
+        """`limit` is for its rows, and `notes_unused` for whether an unused column deserves a note."""
         content = source if isinstance(source, pd.DataFrame) else self._read(source, TABLE_BYTES.most)
         table = read_table(content, columns, self.units, self.encoding, self._ids, limit)
         for title in table.unused if notes_unused else ():

@@ -49,6 +49,7 @@ class OutputFolder:
         self._manifest = _Manifest()
         with suppress(InputError, ValueError):
             self._manifest = TypeAdapter(_Manifest).validate_json(read_bytes(path / MANIFEST))
+        self._held_finished_result = self._manifest.search_is_finished
         self._has_this_jobs_search = False
         self._earlier_search: tuple[bytes | None, bool] | None = (
             None  # its checkpoint, and if it had finished
@@ -66,6 +67,7 @@ class OutputFolder:
         """Take the search that is here for this job's own, with whatever it has written."""
         self._adopt_earlier_release()
         self._adopt([CHECKPOINT])
+        self._held_finished_result = False
         self._has_this_jobs_search = True
 
     def check(self, names: Iterable[str], inputs: Sequence[Path], room: int = 0) -> None:
@@ -122,11 +124,13 @@ class OutputFolder:
         if not self._has_this_jobs_search and holds(self.path / _RESULT, files[_RESULT]):
             self._has_this_jobs_search = True  # the result is saved again, where its own checkpoint is
             is_finished = self._manifest.search_is_finished
-        if self._manifest.feasible and not feasible and not self._overwrite and self._is_ours("design.inp"):
-            raise FolderTakenError(
-                f"{self.path}: it holds a feasible result, which one that fails replaces only with "
-                "--overwrite (overwrite=True in Python)."
-            )
+        if self._manifest.feasible and not self._overwrite and self._is_ours("design.inp"):
+            is_cut_short = self._held_finished_result and not is_finished
+            if is_cut_short or not feasible:
+                raise FolderTakenError(
+                    f"{self.path}: it holds a feasible result, which one that fails or was stopped replaces "
+                    "only with --overwrite (overwrite=True in Python)."
+                )
         new = self._not_yet_here(files)
         self.check([name for name in files if name in new or name in OUTPUT_FILES], inputs)
         kept = {*files, CHECKPOINT} if self._has_this_jobs_search else {*files}

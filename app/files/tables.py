@@ -18,12 +18,16 @@ from .cells import Cell, Date, Row, Unreadable, as_text, cells_of, frame_sheet
 from .columns import Column
 from .headers import Header, header_in_text, header_in_workbook, header_of, refuse_misspelling, words_of
 from .numbers import as_number, decimal_mark, looks_like_number
+from .stray_units import StrayUnits
 from .workbooks import XLS_SIGNATURE, XLSX_SIGNATURE
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|N/D|N/B|Н/Д|\S+[!?]|#+)|Err:\d{3}", re.IGNORECASE)  # noqa: RUF001
-_UNIT_IN_TITLE = re.compile(r"(?:[(\[]|\bin )([^\s()\[\],.]+)")
+_REMARK = re.compile(r"[#*](\s|$)|(source|note)s?:", re.IGNORECASE)
+_MOST_REMARKS_READ = 100  # for a unit that they may name
 _TOTAL = re.compile(r"((sub-?|grand )?totals?|sum|average|mean):?", re.IGNORECASE)
-_DITTO_MARKS = ('"', '""', "''", "\u3003", "\u201d", "\u201c", "ditto")
+_DITTO_MARK = re.compile(
+    r"""[-\u2013 ]*(["\u3003\u201c-\u201e\u2033]+|''|//)[-\u2013 ]*|ditto|do\.""", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,8 +78,13 @@ def read_table(
         example = ",".join(column.example_title(units) for column in shown)
         raise InputError(f"{table.name}: {fault}. It needs a header such as: {example}")
 
-    _Reader(table, header, ids).read(columns, units, limit)
     is_guessed = encoding is None and not codec.startswith("utf")
+    try:
+        _Reader(table, header, ids).read(columns, units, limit)
+    except InputError as error:
+        if is_guessed and not str(error).replace(table.name, "").isascii():
+            raise InputError(f"{error} {guess_note('The table', codec)}") from None
+        raise
     if is_guessed and not all(name.isascii() for row in table.records for name in row.text.values()):
         table.notes.append(guess_note(table.name, codec))
     return table
@@ -88,6 +97,7 @@ class _Reader:
         self._table = table
         self._header = header
         self._ids = ids
+        self._remarks: list[Row] = []
         self._place = header.sheet.place
         self._numeric = [at for at, heading in header.headings.items() if heading.column.holds != "text"]
         self._names = [at for at in header.headings if at not in self._numeric]
@@ -106,8 +116,13 @@ class _Reader:
         factors = self._factors(row_of_units, columns, units)
         rows = list(islice(self._data_rows(chain(first, header.below)), limit.most + 1))
         replace(limit, what=f"{limit.what} or more").check(len(rows), self._table.name)
+        if header.sheet.separator == ",":
+            self._refuse_split_numbers(rows)
         self._account_for_untitled_cells(rows)
-        self._refuse_units_elsewhere(rows, factors, units)
+        stray_units = StrayUnits(header, factors, units)
+        stray_units.check_prose([*header.above, *self._remarks[:_MOST_REMARKS_READ]])
+        stray_units.check_cells(rows)
+        self._note_rows(self._remarks, "totals and remarks are not used")
         mark = decimal_mark(row.cells.get(at, "") for row in rows for at in self._numeric)
         self._table.records = [self._record(row, factors, mark) for row in rows]
         self._note_rows([row for row in rows if row.is_hidden], "hidden rows are read like the others")
@@ -154,20 +169,18 @@ class _Reader:
         return factors
 
     def _data_rows(self, rows: Iterator[Row]) -> Iterator[Row]:
-        remarks = []
         for row in rows:
             self._refuse_swallowed_rows(row)
             if self._is_remark(row):
-                remarks.append(row)
+                self._remarks.append(row)
             elif row.cells and row.cells != self._header.row.cells:  # joined files repeat their header
                 yield row
-        self._note_rows(remarks, "totals and rows that begin with '# ' are not used")
 
     def _is_remark(self, row: Row) -> bool:
         first = str(next(iter(row.cells.values()), ""))
         if _TOTAL.fullmatch(first):
             return not any(as_text(row.cells.get(at, "")) in self._ids for at in self._names)
-        return bool(re.match(r"#(\s|$)", first)) and not self._header.fits(row.cells, self._ids)
+        return bool(_REMARK.match(first)) and not self._header.fits(row.cells, self._ids)
 
     def _refuse_swallowed_rows(self, row: Row) -> None:
         """A stray quote, such as a ditto mark, makes one cell of all that follows it up to the next quote."""
@@ -184,47 +197,34 @@ class _Reader:
                 "the mark, or write out what it stands for."
             )
 
-    def _account_for_untitled_cells(self, rows: list[Row]) -> None:
-        """In a CSV file they may be what a comma has split from a number, which moves the later cells on."""
-        header = self._header.row
-        usual_width = max(header.width, min((row.width for row in rows), default=0))
-        has_commas = self._header.sheet.separator == ","
-        untitled = []
-        for row in rows:
-            extra = [at for at in row.cells if at not in header.cells]
-            after_numbers = [at + 1 for at in self._numeric if str(row.cells.get(at + 1, "")).isdecimal()]
-            is_split = has_commas and any(at in extra or row.width > usual_width for at in after_numbers)
-            if is_split or (header.width and max(extra, default=0) >= header.width):
-                raise InputError(
-                    f"{self._place(row)}: more cells than the header has. Put numbers with commas in quotes, "
-                    "or give each column a title."
-                )
-            if extra:
-                untitled.append(row)
-        self._note_rows(untitled, "cells under no title are not used")
-
-    def _refuse_units_elsewhere(self, rows: list[Row], factors: dict[int, float], units: UnitSystem) -> None:
-        """A column of units, or a title over a header that has none, must not say something else."""
+    def _refuse_split_numbers(self, rows: list[Row]) -> None:
+        """A comma in a number makes two cells of it, and moves the later cells on."""
         header = self._header
-        numeric = {at: header.headings[at].column for at in self._numeric}
-        remedy = "Give each column one unit, in its header."
-        for position, title in header.row.cells.items():
-            if numeric and words_of(title) in ("unit", "units", "uom"):
-                named = {row.cells[position]: row for row in reversed(rows) if position in row.cells}
-                for unit, row in named.items():
-                    if all(
-                        col.factor_if_unit(words_of(unit), units) != factors[at]
-                        for at, col in numeric.items()
-                    ):
-                        raise InputError(f"{self._place(row)}: no column is headed in '{unit}'. {remedy}")
-        bare = {at: column for at, column in numeric.items() if not header.headings[at].unit}
-        for row in header.above:
-            for unit in _UNIT_IN_TITLE.findall(" ".join(map(as_text, row.cells.values()))):
-                sizes = {at: column.factor_if_unit(words_of(unit), units) for at, column in bare.items()}
-                if any(sizes.values()) and all(sizes[at] != factors[at] for at in sizes):
+        usual_width = max(header.row.width, min((row.width for row in rows), default=0))
+        for after in (at + 1 for at in self._numeric):
+            digits = [row for row in rows if str(row.cells.get(after, "")).isdecimal()]
+            is_for_words = after not in header.headings and any(
+                row.width <= after or not looks_like_number(row.cells.get(after, 0.0)) for row in rows
+            )
+            for row in digits:
+                is_thousands = after not in self._names and re.fullmatch(r"0\d\d", str(row.cells[after]))
+                is_misplaced = after not in header.row.cells or row.width > usual_width or is_for_words
+                if (is_misplaced or is_thousands) and str(row.cells.get(after - 1, "")).isdecimal():
                     raise InputError(
-                        f"{self._place(row)}: it names '{unit}', but the header does not. {remedy}"
+                        f"{self._place(row)}: '{row.cells[after - 1]},{row.cells[after]}' looks like one "
+                        "number that its comma has split. Put it in quotes, or save the table as xlsx."
                     )
+
+    def _account_for_untitled_cells(self, rows: list[Row]) -> None:
+        header = self._header.row
+        untitled = [row for row in rows if not row.cells.keys() <= header.cells.keys()]
+        for row in untitled:
+            if header.width and max(row.cells) >= header.width:
+                raise InputError(
+                    f"{self._place(row)}: more cells than the header has. Put text with commas in quotes, or "
+                    "give each column a title."
+                )
+        self._note_rows(untitled, "cells under no title are not used")
 
     def _record(self, row: Row, factors: dict[int, float], mark: str | None) -> TableRow:
         record = TableRow(self._place(row), text={}, numbers={})
@@ -255,7 +255,7 @@ class _Reader:
             raise InputError(f"the spreadsheet has made a date of this cell, {cell}. Enter it again as text.")
         if _SPREADSHEET_ERROR.fullmatch(cell):
             raise InputError(f"'{cell}' is a spreadsheet's error. Correct the formula, or type the value.")
-        if cell.lower() in _DITTO_MARKS:
+        if _DITTO_MARK.fullmatch(cell):
             raise InputError("this is a ditto mark. Write out what it stands for.")
 
     def _note_rows(self, rows: list[Row], fact: str) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from headworks.simulators.errors import InputError
 from headworks.simulators.input_limits import TABLE_BYTES, WORKBOOK_CELLS, InputLimit
 
-from .cells import Row, Sheet, Unreadable, cells_of
+from .cells import Row, Sheet, ShownWithUnit, Unreadable, cells_of
 
 XLSX_SIGNATURE = b"PK\x03\x04"
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -23,6 +23,7 @@ _CELL = re.compile(rb"<(?:\w+:)?c[ >/]")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 # The library makes a cell for each place in such a range.
 _RANGE = re.compile(rb"""<(?:\w+:)?(?:mergeCell|hyperlink)\s[^<>]*?ref=["']([^"'<>]*)""")
+_WORDS_IN_FORMAT = re.compile(r'"([^"]*)"|\\(.)')
 _DAY_ZERO = datetime.datetime(1899, 12, 31)  # a time of 24:00 or more is stored as a day after it
 _NOT_CALCULATED = Unreadable(
     "its formula was never calculated. Open the workbook in a spreadsheet and save it"
@@ -106,4 +107,9 @@ def _value(cell: Any) -> object:
         return value - _DAY_ZERO
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format):  # 7 that is shown as 007
         return str(value).zfill(len(cell.number_format))
+    if cell.data_type == "n" and isinstance(value, int | float):
+        words = _WORDS_IN_FORMAT.findall(cell.number_format.partition(";")[0])
+        if unit := "".join(quoted or escaped for quoted, escaped in words).strip():
+            value = ShownWithUnit(value)
+            value.unit = unit
     return value

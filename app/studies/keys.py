@@ -62,7 +62,7 @@ class OutputKeys(Section):
     overwrite: Annotated[
         bool,
         Help(
-            "Let this job replace a feasible result with one that fails, or an unfinished search.",
+            "Let this job replace a feasible result with a failed or stopped one, or an unfinished search.",
             more="See [what is replaced](outputs.md#what-is-replaced).",
         ),
         Flag(),

@@ -1,5 +1,6 @@
 """From a study's [energy], a tariff table and the model's own prices to what the pumps' energy costs."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -120,10 +121,16 @@ def _models_own(inputs: SupplyInputs, horizon: int) -> Rates:
 
 def _read(table: Table, inputs: SupplyInputs) -> tuple[dict[str, Rates], list[DemandCharge] | None]:
     """The week's rates by column, and its demand charges if the table gives any."""
+    for title in table.unused:
+        if re.search(r"demand|capacity|(?<![a-z])(kw|kva|mw)(?![a-z])", title.lower()):
+            raise InputError(
+                f"{table.name}: the column '{title}' looks like a demand charge. Head it demand_charge and "
+                "give the run's share of the price of a kW, or delete it."
+            )
     filled = {name for row in table.records for name in row.numbers}
     if not filled:
         raise InputError(
-            f"{table.name}: it holds no prices. It needs a header such as from,to,price, and rows."
+            f"{table.name}: it holds no prices. It needs a header such as days,from,to,price, and rows."
         )
     rows = [Hours.of(row) for row in table.records]
     columns = [name for name in _FOR_A_KWH if name in filled]

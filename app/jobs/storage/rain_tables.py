@@ -86,12 +86,18 @@ def hyetograph_of(source: Path | pd.DataFrame, inputs: SewerInputs) -> Hyetograp
             raise InputError(
                 f"{row.place}: the times must rise from zero or more, by a second at least. Correct it."
             )
+    given = [row.numbers["depth"] for row in rows if set(row.numbers) == {"time", "depth"}]
+    if len(given) == len(rows) > 2 and given == sorted(given) and given[0] < given[-1]:
+        raise InputError(
+            f"{table.name}: the depths never fall, as if they were cumulative. Give the rain of each step "
+            "alone. If they are that already, add a row at which the rain ends, with 0."
+        )
     times.append(2 * times[-1] - times[-2])
     depths = [_depth_in(row, end - start) for row, (start, end) in zip(rows, pairwise(times), strict=True)]
     step = int(np.gcd.reduce(times))
     if times[-1] > STORM_STEPS.most * step:
         raise InputError(
-            f"{table.name}: its times would need over {STORM_STEPS.most:,} equal steps. Round them to minutes."
+            f"{table.name}: its times need over {STORM_STEPS.most:,} equal steps. Round them to minutes."
         )
     fallen = np.interp(np.arange(0, times[-1] + 1, step), times, np.cumsum([0.0, *depths]))
     return Hyetograph("Hyetograph", np.diff(fallen), step, times[-1])

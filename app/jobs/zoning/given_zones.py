@@ -84,6 +84,8 @@ def _read_zones(source: TableSource, inputs: SupplyInputs) -> tuple[tuple[str, .
             both = " and in ".join(f"zone '{zone}'" if zone else "none" for zone in (earlier, name))
             raise InputError(f"{row.place}: node {node} is in {both}. Keep one row for it.")
     names = sorted(set(name_of_node.values()) - {""}, key=lambda name: (len(name), name))  # 9 before 10
+    if len({name.casefold() for name in names}) < len(names):
+        inputs.note(f"{table.name}: names that differ only in letter case are taken for different zones.")
     if not names:
         raise InputError(
             f"{table.name}: no node has a zone. It needs the columns node and zone, with the zones filled in."

@@ -191,6 +191,16 @@ def test_an_unfinished_search_gives_way_only_with_overwrite(size, write, out):
     assert headworks.load(out).record["seed"] == 2
 
 
+def test_a_stopped_search_replaces_no_finished_result_but_its_own(size, out):
+    size()
+    before = contents(out)
+    assert stopped(lambda: size(seed=1)).feasible
+    assert contents(out) == before
+    assert size(seed=1, out=out.with_name("out-2"), resume=True).record["ending"] != "interrupted"
+    stopped(lambda: size(resume=True, max_simulations=200))
+    assert headworks.load(out).record["ending"] == "interrupted"
+
+
 def test_saving_a_result_again_keeps_its_checkpoint(size, out):
     result = size()
     checkpoint = (out / "checkpoint.json").read_bytes()

@@ -84,6 +84,8 @@ def short(value):
         'cost_per_m,supplier,diameter_mm\n"1,250",Acme,152.4\n',
         "diameter_in\tcost_per_ft\r6\t381\r".encode("utf-16"),
         "diameter,cost\n152.4,1250\n",
+        "Pipes in stock (PVC), sizes in mm, in pounds per metre\ndiameter,cost\n152.4,1250\n",
+        "diameter_in,Cost ($/LF),Unit\n6,381,LF\n",
         "Diameter,Cost,Name\n(in),k€/m,-\n6,1.25,PVC\n",
         "name,diameter_mm,cost_per_m\n,mm,m\nPVC,152.4,1250\nTotal,152.4,1250\n",
         "diameter_mm,Cost 2026 (GBP excl. VAT per lin. m)\n152.400,£1250\n",
@@ -158,6 +160,9 @@ def test_a_stray_quote_in_the_header_swallows_no_row():
         "node,flow_lps\nA,10\nnode,flow_lps\nB,300\n",
         "address,node,flow_lps\n# 12 Mill Lane,A,10\n,B,300\n",
         "Project,2026\nnode,flow_lps\nA,10,\nB,300,\n",
+        "node,flow_lps,floors,use\nA,10,200,\nB,300,,x\n",
+        "flow_lps,node\n10,A\n300,B\n",
+        "Converted from gpm\nNode;Flow (m³/h)\nA;36\nB;1080\n".encode("cp1252"),
         ",node,flow_lps\n0,A,10\n1,B,300\n",
     ],
 )
@@ -169,8 +174,8 @@ def test_what_is_passed_over_is_told():
     table = read("node,flow_lps,,use\n# C,500\nA,10,old,\nTotal,10\n", FIRES)
     assert (len(table.records), table.unused) == (1, ["use"])
     assert [note.partition(": ")[2] for note in table.notes] == [
-        "totals and rows that begin with '# ' are not used: 2, 4.",
         "cells under no title are not used: 3.",
+        "totals and remarks are not used: 2, 4.",
     ]
 
 
@@ -181,10 +186,17 @@ def test_a_header_that_was_sorted_into_the_rows_is_refused():
 
 @pytest.mark.parametrize(
     "content",
-    ["node,flow_lps\nA,1,200\n", "node,flow_lps,\nA,1,200\n", "node,flow_lps,use\nA,1,200,\nB,10,\n"],
+    [
+        "node,flow_lps\nA,1,200\n",
+        "node,flow_lps,\nA,1,200\n",
+        "node,flow_lps,floors\nA,1,200,\nB,10,\n",
+        "node,flow_lps,use\nA,10,5\nB,10,school\n",
+        "node,flow_lps,use\nA,1,200\nB,10\n",
+        "node,flow_lps,use\nA,3,000\n",
+    ],
 )
 def test_a_number_that_a_comma_has_split_is_refused(content):
-    with pytest.raises(InputError, match="line 2: more cells than the header"):
+    with pytest.raises(InputError, match=r"line 2: .* looks like one number"):
         fires(content)
 
 
@@ -211,7 +223,7 @@ def test_a_doubt_is_settled_by_other_numbers_or_by_what_can_be(rows, flow):
     ("cell", "message"),
     [
         *((error, "a spreadsheet's error") for error in ("#DIV/0!", "#NAME?", "#NV", "#¡REF!", "Err:502")),
-        ('"', "ditto mark"),
+        *((mark, "ditto mark") for mark in ('"', '-"-', "do.", "\u3003")),
         (datetime.date(2026, 1, 2), "made a date"),
         ("=B1", "never calculated"),
     ],
@@ -328,19 +340,44 @@ def test_a_unit_that_is_not_understood_is_refused(holds, unit):
         factor(holds, unit)
 
 
+@pytest.mark.parametrize(("own", "other"), [("L/s", "gpm"), ("litres per second", "cubic metres per hour")])
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "line"),
     [
-        ("node,flow,unit\nA,10,{lps}\nB,300,{}\n", "line 3: no column is headed in 'gpm'"),
-        ("node,flow_lps,Units\nA,10,{}\nB,300,\n", "line 2: no column is headed in 'gpm'"),
-        ("Flows in {}, in 2026\nnode,flow\nA,10\nB,300\n", "line 1: it names 'gpm'"),
-        (",({})\nnode,flow\nA,10\nB,300\n", "line 1: it names 'gpm'"),
+        ("node,flow,unit\nA,10,lps\nB,300,{}\n", 3),
+        ("node,flow_lps,Units\nA,10,{}\nB,300,\n", 2),
+        ("node,flow_lps,\nA,10,{}\nB,300,\n", 2),
+        ("node,flow,Units:,{}\nA,10\nB,300\n", 1),
+        ("Flows in {} for 1 h, in 2026\nnode,flow\nA,10\nB,300\n", 1),
+        (",({})\nnode,flow\nA,10\nB,300\n", 1),
+        ("node,flow\nA,10\nB,300\nNote: {}, by the fire brigade\n", 4),
     ],
 )
-def test_a_unit_outside_the_header_must_agree_with_it(content, message):
-    assert fires(content.format("L/s", lps="lps")) == TWO_FIRES
-    with pytest.raises(InputError, match=message):
-        fires(content.format("gpm", lps="lps"))
+def test_a_unit_outside_the_header_must_agree_with_it(content, line, own, other):
+    assert fires(content.format(own)) == TWO_FIRES
+    with pytest.raises(InputError, match=f"line {line}: it names '{other}'"):
+        fires(content.format(other))
+
+
+def test_a_unit_in_a_cells_format_must_agree_with_the_header():
+    def shown_as(unit):
+        def edit(book):
+            book["One"]["B3"].number_format = f'0 "{unit}"'
+
+        return workbook([HEADER, ["A", 10], ["B", 300]], edit=edit)
+
+    assert fires(shown_as("L/s")) == TWO_FIRES
+    with pytest.raises(InputError, match="row 3: it names 'gpm'"):
+        fires(shown_as("gpm"))
+
+
+@pytest.mark.parametrize(
+    ("title", "cost"),
+    [("Prices in k€", "cost_per_m"), ("In thousands of dollars", "cost_per_m"), ("Prices per foot", "cost")],
+)
+def test_a_title_cannot_change_the_prices(title, cost):
+    with pytest.raises(InputError, match="line 1: it names"):
+        read(f"{title}\ndiameter_mm,{cost}\n100,20\n")
 
 
 def test_a_roughness_must_be_of_the_models_own_kind():

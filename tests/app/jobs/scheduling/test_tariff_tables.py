@@ -304,3 +304,9 @@ def test_a_change_of_price_within_a_pattern_step_leaves_the_file_as_it_is(built,
     text = twin_pumps(times=f"Duration 24\nPattern Timestep 4\n{times}")
     assert changed_lines(built(table, text, demand_charge=2), text) == []
     assert any(f"The tariff changes at {change}, within one of" in note for note in notes)
+
+
+@pytest.mark.parametrize("title", ["Monthly demand charge ($/kW)", "Peak ($/kVA)"])
+def test_a_demand_charge_under_another_title_is_not_passed_over(built, title):
+    with pytest.raises(InputError, match="looks like a demand charge"):
+        built(f"from,to,price,{title}\n0:00,24:00,0.1,12\n")

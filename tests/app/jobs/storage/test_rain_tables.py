@@ -104,6 +104,7 @@ def test_with_return_periods_flooding_is_the_expected_yearly_volume(storage, tmp
         ("idf", SAME_CURVE["a row for each period"], "it has the return periods 2, 10"),
         ("idf", "duration_min,intensity_mm_per_min\n10,90\n", "line 2: no rain can be so"),
         ("hyetograph", "time,depth_mm\n0,1\n10,2\n", "line 2, time: it has no unit"),
+        ("hyetograph", "time_min,depth_mm\n0,2\n10,11\n20,14\n", "as if they were cumulative"),
         ("hyetograph", "time_min,depth_mm\n0,1\n", "one row tells no time step"),
         ("hyetograph", "time_min,depth_mm\n10,1\n5,1\n", "line 3: the times must rise"),
         ("hyetograph", "time_min,depth_mm\n0,1\n5,-1\n", "line 3: no rain can be so"),
