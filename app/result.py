@@ -112,7 +112,7 @@ class Result:
     def export(self, row: int, path: str | PathLike[str], overwrite: bool = False) -> Path:
         """Write that row of the front as an .inp file, with any side files beside it, and return its path.
 
-        `overwrite` lets it replace a file of that name.
+        `overwrite` lets it replace a file of that name. Another row of this front is replaced without it.
         """
         path = Path(path)
         files = files_of_row(self, row, path.name)
@@ -126,13 +126,18 @@ class Result:
                 raise InputError(
                     f"{target}: the design needs another file of this name. Export it elsewhere."
                 )
-            if target.exists() and not overwrite:
+            if target.exists() and not overwrite and not self._is_a_row(target):
                 raise InputError(
                     f"{target}: this file exists. Choose another name, or replace it by --overwrite "
                     "(overwrite=True in Python)."
                 )
         write_whole(path.parent, files)
         return path
+
+    def _is_a_row(self, path: Path) -> bool:
+        size = path.stat().st_size
+        with zipfile.ZipFile(io.BytesIO(self._files["front.zip"])) as archive:
+            return any(row.file_size == size and holds(path, archive.read(row)) for row in archive.infolist())
 
     def to_wntr(self) -> Any:
         """The design as a WNTR WaterNetworkModel."""

@@ -74,7 +74,7 @@ def is_limited_to(job, most, message):
 
 # The junctions of the model, its options by an amount, the greatest amount, and the message for one more.
 OF_SIZE = [
-    (5, lambda n: {"catalog": catalog(n)}, 1000, "DataFrame: 1,001 sizes"),
+    (5, lambda n: {"catalog": catalog(n)}, 1000, "DataFrame: 1,001 sizes or more"),
     (
         2500,
         lambda n: {"catalog": catalog(1000), "actions": ["replace", "parallel", "keep"][:n]},
@@ -123,7 +123,7 @@ def test_the_limits_of_size(write, no_runs, junctions, options, most, message):
 
 
 OF_STORAGE = [
-    (lambda n: {"conduits": {"catalog": catalog(n)}}, 1000, "DataFrame: 1,001 sizes"),
+    (lambda n: {"conduits": {"catalog": catalog(n)}}, 1000, "DataFrame: 1,001 sizes or more"),
     (lambda n: {"orifice_sizes": millimetres(n)}, 1000, "orifice_sizes: 1,001 sizes"),
     (lambda n: {"sweep": True, "sweep_weight": values(n)}, 125, "sweep: 504 points of a sweep"),
     (lambda n: {"storms": [{}] * n}, 200, "storms: 201 storms"),
@@ -206,7 +206,7 @@ def test_fires_that_are_each_run_in_full_count_as_cases(write):
     [("check", "fire_table"), ("size", "nodes"), ("size", "links"), ("zone", "fire_table")],
 )
 def test_tables_are_read_before_any_run(write, no_runs, monkeypatch, job, key):
-    monkeypatch.setattr(inputs, "LARGEST_TABLE", 10)
+    monkeypatch.setattr(inputs, "TABLE_BYTES", InputLimit(10, "bytes", ""))
     with pytest.raises(headworks.InputError, match=r"t\.csv: .* beyond the limit"):
         getattr(headworks, job)(write("m.inp", looped()), min_pressure=20, **{key: write("t.csv", CATALOG)})
 
