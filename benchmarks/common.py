@@ -72,7 +72,7 @@ def run_command(*arguments: object) -> Ended:
 def measure(out: Path, *arguments: object) -> Measured:
     """With two workers, unless the arguments say otherwise."""
     workers = [] if "--workers" in arguments else ["--workers", "2"]
-    status, messages, seconds, peak_bytes = run_command(*arguments, *workers, "--out", out)
+    status, messages, seconds, peak_bytes = run_command(*arguments, *workers, "--out", out, "--overwrite")
     if status not in (0, 1):
         sys.exit(f"failed with status {status}: {' '.join(map(str, arguments))}\n{messages}")
     return Measured(

@@ -9,8 +9,6 @@ import sys
 import time
 from pathlib import Path
 
-from common import measure
-
 
 def commands(arguments: argparse.Namespace) -> dict[str, list[object]]:
     """By script, its arguments."""
@@ -32,13 +30,10 @@ def commands(arguments: argparse.Namespace) -> dict[str, list[object]]:
         "storage_profile": [cases / "bellinge" / "study.toml"],
         "storage": checked,
         "pumps": checked,
+        "resuming": checked,
+        "inputs": [],
+        "first_job": [],
     }
-
-
-def compile_kernels(out: Path) -> None:
-    """Run the EPANET demos, or the first case after installing would spend its time limit on compiling."""
-    for job in ("size", "uncertainty", "zone", "schedule"):
-        measure(out / f"demo-{job}", "demo", job)
 
 
 def main() -> None:
@@ -54,7 +49,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     arguments.out.mkdir(parents=True, exist_ok=True)
-    compile_kernels(arguments.out / "designs")
+    subprocess.run([sys.executable, "-m", "headworks.warm_up"], check=True)
     failed = []
     for script, its_arguments in commands(arguments).items():
         tables = arguments.out / f"{script}.md"

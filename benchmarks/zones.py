@@ -131,7 +131,14 @@ def run_once(arguments: argparse.Namespace, case: str, method: str, seed: int) -
     if method in BASELINES:
         with patch.object(solve, "Affinity", BASELINES[method]):
             result = headworks.run(
-                study, method="affinity", seed=seed, time_limit=seconds, workers=2, out=out, allow_worse="all"
+                study,
+                method="affinity",
+                seed=seed,
+                time_limit=seconds,
+                workers=2,
+                out=out,
+                overwrite=True,
+                allow_worse="all",
             )
         record = result.record
         peak_bytes = 0
