@@ -11,6 +11,7 @@ from .cells import Cell
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: thousands or decimals?
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _CURRENCY = re.compile(r"\s*[$€£¥]\s*")
+_LOOKALIKES = str.maketrans("\u2212\uff0e", "-.")  # a minus sign, and the point among full-width digits
 _GAP_IN_THOUSANDS = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 
 
@@ -34,7 +35,7 @@ def looks_like_number(cell: Cell) -> bool:
 
 
 def _undecorated(cell: str) -> str:
-    return _GAP_IN_THOUSANDS.sub("", _CURRENCY.sub("", cell, count=1)).replace("\u2212", "-")
+    return _GAP_IN_THOUSANDS.sub("", _CURRENCY.sub("", cell, count=1)).translate(_LOOKALIKES)
 
 
 def _in_plain_style(cell: str, mark: str | None, most: float) -> str:

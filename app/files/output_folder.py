@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
@@ -51,9 +51,7 @@ class OutputFolder:
             self._manifest = TypeAdapter(_Manifest).validate_json(read_bytes(path / MANIFEST))
         self._held_finished_result = self._manifest.search_is_finished
         self._has_this_jobs_search = False
-        self._earlier_search: tuple[bytes | None, bool] | None = (
-            None  # its checkpoint, and if it had finished
-        )
+        self._before_search: tuple[bytes | None, _Manifest] | None = None  # the checkpoint and the manifest
         if overwrite:
             self._adopt_earlier_release()
 
@@ -102,20 +100,20 @@ class OutputFolder:
         self._has_this_jobs_search = True
         if os.path.lexists(self.path / CHECKPOINT):
             self._refuse_others_files([CHECKPOINT])
-        self._earlier_search = self._earlier_search or (self._checkpoint(), self._manifest.search_is_finished)
+        self._before_search = self._before_search or (self._checkpoint(), self._manifest)
         self._write({CHECKPOINT: data}, replace(self._manifest, search_is_finished=False), patience)
 
     def hand_search_to(self, other: "OutputFolder") -> None:
         """Move this job's checkpoint there, and put back the one that it replaced here."""
-        if self._earlier_search is None or (checkpoint := self._checkpoint()) is None:
+        if self._before_search is None or (checkpoint := self._checkpoint()) is None:
             return
         other.save_checkpoint(checkpoint)
-        earlier, was_finished = self._earlier_search
+        earlier, manifest = self._before_search
         if earlier is None:
             self._remove(CHECKPOINT)
         else:
-            self._write({CHECKPOINT: earlier}, replace(self._manifest, search_is_finished=was_finished))
-        self._settle(self._manifest.sha256)
+            self._write({CHECKPOINT: earlier}, self._manifest)
+        self._write({}, manifest)
 
     def save_result(
         self, files: Mapping[str, bytes], inputs: Sequence[Path], feasible: bool, is_finished: bool
@@ -138,7 +136,8 @@ class OutputFolder:
         for name in self._our_files():
             if name not in kept and not is_among(self.path / name, inputs):
                 self._remove(name)
-        self._settle(kept)
+        settled = {name: [self._digest(name)] for name in self._our_files() if name in kept}
+        self._write({}, replace(self._manifest, sha256=settled))
 
     def _adopt_earlier_release(self) -> None:
         """Take the files that an earlier release wrote for unchanged, which nothing can tell."""
@@ -157,11 +156,6 @@ class OutputFolder:
         with writing_to(self.path / name):
             patiently((self.path / name).unlink)
         _remove_if_empty(self.path / folder for folder in Path(name).parents[:-1])
-
-    def _settle(self, kept: Container[str]) -> None:
-        """Leave in the manifest only these files, each with the one hash that it has now."""
-        present = {name: [self._digest(name)] for name in self._our_files() if name in kept}
-        self._write({}, replace(self._manifest, sha256=present))
 
     def _refuse_others_files(self, names: Sequence[str]) -> None:
         others = [name for name in names if not self._is_ours(name)]

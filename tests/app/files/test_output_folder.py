@@ -121,6 +121,16 @@ def test_a_file_that_appears_during_the_search_costs_neither_it_nor_the_result(s
     assert "this result is in" in result.notes[-1]
 
 
+def test_a_result_that_is_edited_during_the_next_search_stays_the_users(size, out, monkeypatch):
+    size()
+    edited = (out / "result.json").read_bytes() + b" "
+    with monkeypatch.context() as patch:
+        patch.setattr(Listener, "progress", lambda *_: (out / "result.json").write_bytes(edited))
+        size(seed=1)
+    with pytest.raises(InputError, match=r"changed since: result\.json"):
+        size(overwrite=True)
+
+
 def test_an_earlier_table_that_is_now_an_input_stays(size, write, out):
     size()
     catalog = (out / "quantities.csv").read_bytes()

@@ -84,6 +84,7 @@ def short(value):
         'cost_per_m,supplier,diameter_mm\n"1,250",Acme,152.4\n',
         "diameter_in\tcost_per_ft\r6\t381\r".encode("utf-16"),
         "diameter,cost\n152.4,1250\n",
+        "diameter,cost\n\uff11\uff15\uff12\uff0e\uff14,1250\n",
         "Pipes in stock (PVC), sizes in mm, in pounds per metre\ndiameter,cost\n152.4,1250\n",
         "diameter_in,Cost ($/LF),Unit\n6,381,LF\n",
         "Diameter,Cost,Name\n(in),k€/m,-\n6,1.25,PVC\n",
