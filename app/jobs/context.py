@@ -1,6 +1,7 @@
 """What every job is given to run under: from a study's [search] keys to the search loop's settings."""
 
 import math
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -36,13 +37,14 @@ class Context:
     listener: Listener
     started: float
     exits: ExitStack = field(default_factory=ExitStack)  # closed when the job ends
-    _told: int = 0
+    _told: set[str] = field(default_factory=set)
 
-    def tell(self, inputs: Inputs) -> None:
-        """Pass on the notes that have come since the last time."""
-        for note in inputs.notes[self._told :]:
-            self.listener.note(note)
-        self._told = len(inputs.notes)
+    def tell(self, notes: Iterable[str]) -> None:
+        """Pass on those that are new."""
+        for note in notes:
+            if note not in self._told:
+                self._told.add(note)
+                self.listener.note(note)
 
     def settings(
         self, search: SearchKeys, inputs: Inputs, default_seconds: float, checkpoints: CheckpointStore | None

@@ -55,7 +55,7 @@ def run_job(job: AnyJob, context: Context, default_out: Path | None = None) -> t
                 result = _search_and_verify(job, context, destination)
             else:
                 result = _verify_only(job, context, destination)
-        context.tell(job.inputs)
+        context.tell(result.notes)
         result = replace(result, _inputs=tuple(path.absolute() for path in job.inputs.paths))
         return destination.save(result), destination.path
 
@@ -78,7 +78,7 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
     if same := this_round.same_again():
         destination.leave_as_it_is()
         return same
-    context.tell(inputs)
+    context.tell(inputs.notes)
 
     found = job.search(problem, method, searches)
     verified = job.verify(problem, found, searches)
@@ -105,7 +105,7 @@ def _verify_only(job: AnyJob, context: Context, destination: Destination) -> Res
     inputs = job.inputs
     problem = job.build()
     destination.check(study.task, inputs)
-    context.tell(inputs)
+    context.tell(inputs.notes)
 
     searches = SearchSequence(SearchSettings(study.search.seed, started=context.started))
     verified = job.verify(problem, None, searches)

@@ -12,6 +12,7 @@ from test_resume import JOBS, interrupted
 
 import headworks
 from headworks.jobs import rounds
+from headworks.jobs.context import Listener
 from headworks.jobs.sizing.job import SizePipes
 from headworks.optimizers.search import loop
 
@@ -154,7 +155,10 @@ def test_a_worse_design_or_front_never_replaces_the_earlier_one(job, name, out, 
     else:
         monkeypatch.setattr(loop, "inherit", lambda *_: None)
     budget = STUDIES[name][1]["max_simulations"]
+    told = []
+    monkeypatch.setattr(Listener, "note", lambda _, text: told.append(text))
     more = job(name, resume=True, max_simulations=budget + budget // 4)
+    assert rounds._NO_GAIN in told
     assert more.notes[-1] == rounds._NO_GAIN
     assert more.record["simulations"] > budget
     saved = headworks.load(out)
