@@ -25,7 +25,7 @@ ROOT = Path(__file__).resolve().parent
 SOURCES = ("app", "optimizers", "simulators", "inp_models")
 LINTERS = (("ruff", "check", "."), ("ruff", "format", "--check", "."), ("mypy",), ("lint-imports",))
 PYTHONS = ("3.11", "3.12", "3.13")  # oldest first; wntr has no wheel for a later one
-TEST_TOOLS = ("hypothesis", "psutil", "pytest", "pytest-timeout", "pytest-xdist")
+TEST_TOOLS = ("hypothesis", "pytest", "pytest-timeout", "pytest-xdist")
 PYTEST = ("-m", "pytest", "-n", "auto", "--dist", "loadgroup")
 
 
