@@ -3,6 +3,7 @@
 import math
 import re
 import string
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -51,12 +52,13 @@ class Document:
     def from_bytes(cls, data: bytes, codec: str | None = None, name: str = "") -> "Document":
         """Without what no engine reads: a byte-order mark, wide characters, lines that end in a lone CR."""
         text, codec = decode(data, codec, name)
+        unmarked = data.removeprefix(BOM_UTF8)
         if codec.startswith("utf"):
             codec = "utf-8"
-        elif text.encode(codec) != data:
+        elif text.encode(codec) != unmarked:
             # Big5 and Shift JIS have some characters twice, and no byte of the file may change.
             codec = "latin-1"
-            text = data.decode(codec)
+            text = unmarked.decode(codec)
         return cls(tuple(line + "\n" if line.endswith("\r") else line for line in _LINE.findall(text)), codec)
 
     def to_bytes(self) -> bytes:

@@ -1,4 +1,6 @@
+import codecs
 import re
+from contextlib import suppress
 
 import pytest
 from hypothesis import given
@@ -32,6 +34,23 @@ def with_line_feeds(data):
     return re.sub(rb"\r(?!\n)", b"\r\n", data)
 
 
+@given(
+    st.binary(max_size=200), st.sampled_from([b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE])
+)
+def test_any_bytes_come_back_unchanged_but_for_what_no_engine_reads(data, mark):
+    saved = (mark + data).removeprefix(codecs.BOM_UTF8)
+    readable = [saved]
+    for wide in ("utf-16", "utf-16-le", "utf-16-be", "utf-32") if b"\0" in saved else ():
+        with suppress(UnicodeError):
+            readable.append(saved.decode(wide).removeprefix("\ufeff").encode())
+    assert Document.from_bytes(mark + data).to_bytes() in map(with_line_feeds, readable)
+
+
+def test_a_byte_order_mark_before_text_in_a_code_page_hides_no_section():
+    document = Document.from_bytes(codecs.BOM_UTF8 + "[JUNCTIONS]\nMühle 1\n".encode("cp1252"))
+    assert [row.fields for row in document.rows("JUNCTIONS")] == [("Mühle", "1")]
+
+
 @given(st.binary(max_size=200))
 def test_any_bytes_in_a_comment_come_back_unchanged(data):
     data = single().encode() + b"; " + data
@@ -58,6 +77,7 @@ def test_a_character_that_its_code_page_has_twice_comes_back_as_it_was():
 
 @pytest.mark.parametrize("names", ["Mühle", "Château Rivière", "Peña Müller", "São João"])
 def test_lone_accents_are_western_text(names):
+    assert Document.from_bytes(names.encode("cp1252")).lines == (names,)
     assert Document.from_bytes(f"{single()}; {names}".encode("cp1252")).lines[-1] == f"; {names}"
 
 

@@ -71,11 +71,21 @@ def test_a_result_cannot_be_changed(result):
         result.feasible = False
 
 
-@pytest.mark.parametrize(("model", "catalog"), [("design.inp", "c.csv"), ("m.inp", "pipes.csv")])
-def test_an_input_is_never_overwritten(write, tmp_path, model, catalog):
+@pytest.mark.parametrize(
+    ("model", "catalog", "before_the_search"),
+    [
+        ("design.inp", "c.csv", "would be overwritten"),
+        (
+            "m.inp",
+            "pipes.csv",
+            r"never replaces a file that it did not write.*pipes\.csv",
+        ),  # it is not read yet
+    ],
+)
+def test_an_input_is_never_overwritten(write, tmp_path, model, catalog, before_the_search):
     options = {"catalog": write(catalog, CATALOG), "min_pressure": 30, **QUICK}
     path = write(model, looped())
-    with pytest.raises(headworks.InputError, match=r"would be overwritten|never replaces.*pipes"):
+    with pytest.raises(headworks.InputError, match=before_the_search):
         headworks.size(path, out=tmp_path, **options)
     with pytest.raises(headworks.InputError, match="would be overwritten"):
         headworks.size(path, **options).save(tmp_path)

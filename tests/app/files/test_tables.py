@@ -119,6 +119,8 @@ def test_names_stay_text():
         ("diameter,cost\n100,10 20\n", "line 2, cost: '10 20' is not a number"),
         ("diameter,cost\n5',20\n", "line 2, diameter: '5'' is not a number"),
         ("diameter,cost\n100,\n", "line 2: the cost is missing"),
+        ("diameter;cost\n100;1,250\n", "line 2, cost: '1,250' can be read in two ways, as 1250 or as 1.25"),
+        ("diameter,cost\n100,20,dear\n", "line 2: more cells than the header"),
         ("diameter_mm,cost\nin,\n1,1\n", "the row below it names another unit"),
         ("diameter_mm,diameter_in,cost\n1,1,1\n", "both give the diameter"),
         (b"PK\x03\x04broken", "cannot be read as a workbook"),
