@@ -6,7 +6,7 @@ import math
 import zipfile
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -19,7 +19,7 @@ from headworks.simulators.errors import HeadworksError, InputError
 from headworks.simulators.folders import scratch_folder
 from headworks.simulators.text import decode
 
-from .files.output import csv_bytes
+from .files.output import RESULT, csv_bytes
 from .files.output_folder import OutputFolder, claimed
 from .files.writing import holds, is_among, write_whole
 
@@ -181,7 +181,11 @@ def save_in(folder: OutputFolder, result: Result) -> None:
     result_json = result._result_json(list(files))
     files |= {f"{name}.csv": csv_bytes(table) for name, table in result._tables.items()}
     is_finished = result._record["ending"] not in STOPPED_EARLY
-    folder.save_result(files | {"result.json": result_json}, result._inputs, result.feasible, is_finished)
+    folder.save_result(files | {RESULT: result_json}, result._inputs, result.feasible, is_finished)
+
+
+def with_note(result: Result, note: str) -> Result:
+    return replace(result, _record={**result._record, "notes": [*result.notes, note]})
 
 
 def files_of_row(result: Result, row: int, name: str) -> dict[str, bytes]:

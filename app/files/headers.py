@@ -4,6 +4,7 @@ import re
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -34,6 +35,11 @@ class Header:
     missing: list[str]  # the required columns that it does not name
     above: list[Row]
     below: Iterator[Row]
+
+    @cached_property
+    def numeric(self) -> dict[int, Column]:
+        """By position, the columns that hold numbers."""
+        return {at: column for at, (column, _) in self.headings.items() if column.holds != "text"}
 
     def fits(self, cells: dict[int, Cell], ids: Container[str]) -> bool:
         """Whether these cells could be a row of the table, with an ID and numbers where it needs them."""

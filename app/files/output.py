@@ -1,10 +1,13 @@
 """The names of an output folder's files, and the form of its tables."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 CHECKPOINT = "checkpoint.json"
+RESULT = "result.json"
 SPLIT_DESIGN = "design-split.inp"
 SPLIT_TODAY = "today-split.inp"
 
@@ -13,7 +16,7 @@ def _tables(names: str) -> tuple[str, ...]:
     return tuple(f"{name}.csv" for name in names.split())
 
 
-_ANY_JOB = ("design.inp", "design.geojson", "result.json", "report.html")
+_ANY_JOB = ("design.inp", "design.geojson", RESULT, "report.html")
 _SEARCH = (CHECKPOINT, "front.zip", *_tables("history front"))
 _CHECK = (*_ANY_JOB, *_tables("nodes limits failures side_effects"))
 _VALIDATE = (
@@ -39,6 +42,11 @@ FILES_OF_JOB = {
 OUTPUT_FILES = tuple(dict.fromkeys(name for names in FILES_OF_JOB.values() for name in names))
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def files_listed_in(contents: Mapping[str, Any]) -> list[str]:
+    """The names that the key `contents` of a result.json stands for."""
+    return [*contents["files"], *(f"{name}.csv" for name in contents["tables"])]
 
 
 def leaves_folder(name: str) -> bool:

@@ -19,12 +19,11 @@ from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.folders import probe
 from headworks.simulators.text import read_bytes
 
-from .output import CHECKPOINT, OUTPUT_FILES, leaves_folder
+from .output import CHECKPOINT, OUTPUT_FILES, RESULT, files_listed_in, leaves_folder
 from .writing import DRAFT_SUFFIX, PATIENCE, holds, is_among, patiently, require_free, write_whole, writing_to
 
 MANIFEST = ".headworks.json"
 _LOCK = ".headworks.lock"
-_RESULT = "result.json"
 
 
 class FolderTakenError(InputError):
@@ -119,7 +118,7 @@ class OutputFolder:
         self, files: Mapping[str, bytes], inputs: Sequence[Path], feasible: bool, is_finished: bool
     ) -> None:
         """Replace the earlier result whole."""
-        if not self._has_this_jobs_search and holds(self.path / _RESULT, files[_RESULT]):
+        if not self._has_this_jobs_search and holds(self.path / RESULT, files[RESULT]):
             self._has_this_jobs_search = True  # the result is saved again, where its own checkpoint is
             is_finished = self._manifest.search_is_finished
         if self._manifest.feasible and not self._overwrite and self._is_ours("design.inp"):
@@ -133,10 +132,12 @@ class OutputFolder:
         self.check([name for name in files if name in new or name in OUTPUT_FILES], inputs)
         kept = {*files, CHECKPOINT} if self._has_this_jobs_search else {*files}
         self._write(new, replace(self._manifest, feasible=feasible, search_is_finished=is_finished))
-        for name in self._our_files():
-            if name not in kept and not is_among(self.path / name, inputs):
+        settled = {}
+        for name, digest in self._our_files().items():
+            if name in kept:
+                settled[name] = [digest]
+            elif not is_among(self.path / name, inputs):
                 self._remove(name)
-        settled = {name: [self._digest(name)] for name in self._our_files() if name in kept}
         self._write({}, replace(self._manifest, sha256=settled))
 
     def _adopt_earlier_release(self) -> None:
@@ -175,12 +176,11 @@ class OutputFolder:
 
     def _earlier_result(self) -> tuple[list[str], bool]:
         """The files of a result that was saved with no manifest, and whether it is feasible."""
-        if _RESULT in self._manifest.sha256:
+        if RESULT in self._manifest.sha256:
             return [], False
-        record = _saved_json(self.path / _RESULT)
+        record = _saved_json(self.path / RESULT)
         try:
-            contents = record["contents"]
-            names = [_RESULT, *contents["files"], *(f"{name}.csv" for name in contents["tables"])]
+            names = [RESULT, *files_listed_in(record["contents"])]
             # A model's side files may be the user's originals, if the result was written beside them.
             ours = [name for name in names if name not in record.get("side_files", ())]
             return [name for name in ours if not leaves_folder(name)], bool(record["feasible"])
@@ -200,8 +200,10 @@ class OutputFolder:
         write_whole(self.path, {MANIFEST: json.dumps(vars(manifest), indent=1).encode(), **files}, patience)
         self._manifest = manifest
 
-    def _our_files(self) -> list[str]:
-        return [name for name in self._manifest.sha256 if self._is_ours(name)]
+    def _our_files(self) -> dict[str, str]:
+        """The hash of each file that is as Headworks wrote it."""
+        written = self._manifest.sha256
+        return {name: digest for name in written if (digest := self._digest(name)) in written[name]}
 
     def _is_ours(self, name: str) -> bool:
         return name in self._manifest.sha256 and self._digest(name) in self._manifest.sha256[name]

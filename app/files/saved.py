@@ -11,13 +11,13 @@ from headworks.simulators.errors import InputError
 from headworks.simulators.text import read_bytes
 
 from ..result import FORMAT_VERSION, Result, files_of_row
-from .output import leaves_folder
+from .output import RESULT, files_listed_in, leaves_folder
 from .output_folder import claimed
 
 
 def load_result(folder: Path) -> Result:
-    folder = folder.parent if folder.name == "result.json" else folder
-    path = folder / "result.json"
+    folder = _folder_of(folder)
+    path = folder / RESULT
     try:
         record = json.loads(read_bytes(path))
         if record["format_version"] != FORMAT_VERSION:
@@ -25,8 +25,7 @@ def load_result(folder: Path) -> Result:
                 f"{path}: format {record['format_version']} is from a later Headworks. Upgrade it."
             )
         contents = record.pop("contents")
-        names = [*contents["files"], *(f"{name}.csv" for name in contents["tables"])]
-        if any(map(leaves_folder, names)):
+        if any(map(leaves_folder, files_listed_in(contents))):
             raise ValueError("it names a file outside its folder")
         tables = {name: _table(folder / f"{name}.csv", kinds) for name, kinds in contents["tables"].items()}
         files = {name: read_bytes(folder / name) for name in contents["files"]}
@@ -45,9 +44,14 @@ def export_row(folder: Path, row: int, path: Path | None, overwrite: bool) -> Pa
     if path:
         return result.export(row, path, overwrite)
     name = f"row-{row}.inp"
-    with claimed(folder.parent if folder.name == "result.json" else folder) as output:
+    with claimed(_folder_of(folder)) as output:
         output.add(files_of_row(result, row, name))
     return output.path / name
+
+
+def _folder_of(path: Path) -> Path:
+    """A user may name the folder's result.json."""
+    return path.parent if path.name == RESULT else path
 
 
 def _table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:

@@ -23,20 +23,17 @@ class StrayUnits:
         self._header = header
         self._factors = factors
         self._units = units
-        self._columns = {at: column for at, (column, _) in header.headings.items() if column.holds != "text"}
+        self._columns = header.numeric
 
     def check_prose(self, rows: Iterable[Row]) -> None:
         """Titles and remarks may tell of other things, so they count only for what the header leaves open."""
         headings = self._header.headings
         bare = [at for at in self._columns if not headings[at].unit]
         money = [headings[at].unit for at, column in self._columns.items() if column.is_money]
+        is_scale_open = bool(money) and not any(map(_MONEY_SCALE.search, money))
         for row in rows:
             for text in (cell for cell in row.cells.values() if isinstance(cell, str)):
-                if (
-                    (scale := _MONEY_SCALE.search(text.lower()))
-                    and money
-                    and not any(map(_MONEY_SCALE.search, money))
-                ):
+                if is_scale_open and (scale := _MONEY_SCALE.search(text.lower())):
                     self._refuse(row, scale[0])
                 for phrase in _phrases(text):
                     self._check(row, phrase, bare, self._columns)
@@ -66,10 +63,8 @@ class StrayUnits:
         if any(factor == self._factors[at] for at, factor in factors.items()):
             return True
         for at in doubted:
-            is_mere_name = factors[at] == 1 and isinstance(
-                self._columns[at].holds, Amount
-            )  # as of a currency
-            if unit and factors[at] and not is_mere_name and self._factors[at] > 0:
+            is_currency_alone = factors[at] == 1 and isinstance(self._columns[at].holds, Amount)
+            if unit and factors[at] and not is_currency_alone and self._factors[at] > 0:
                 self._refuse(row, unit)
         return False
 

@@ -99,8 +99,7 @@ class _Reader:
         self._ids = ids
         self._remarks: list[Row] = []
         self._place = header.sheet.place
-        self._numeric = [at for at, heading in header.headings.items() if heading.column.holds != "text"]
-        self._names = [at for at in header.headings if at not in self._numeric]
+        self._names = [at for at in header.headings if at not in header.numeric]
 
     def read(self, columns: Sequence[Column], units: UnitSystem, limit: InputLimit) -> None:
         header = self._header
@@ -123,7 +122,7 @@ class _Reader:
         stray_units.check_prose([*header.above, *self._remarks[:_MOST_REMARKS_READ]])
         stray_units.check_cells(rows)
         self._note_rows(self._remarks, "totals and remarks are not used")
-        mark = decimal_mark(row.cells.get(at, "") for row in rows for at in self._numeric)
+        mark = decimal_mark(row.cells.get(at, "") for row in rows for at in header.numeric)
         self._table.records = [self._record(row, factors, mark) for row in rows]
         self._note_rows([row for row in rows if row.is_hidden], "hidden rows are read like the others")
 
@@ -201,7 +200,7 @@ class _Reader:
         """A comma in a number makes two cells of it, and moves the later cells on."""
         header = self._header
         usual_width = max(header.row.width, min((row.width for row in rows), default=0))
-        for after in (at + 1 for at in self._numeric):
+        for after in (at + 1 for at in header.numeric):
             digits = [row for row in rows if str(row.cells.get(after, "")).isdecimal()]
             is_for_words = after not in header.headings and any(
                 row.width <= after or not looks_like_number(row.cells.get(after, 0.0)) for row in rows

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 from headworks.optimizers.search.checkpoint import CheckpointStore
@@ -13,8 +12,8 @@ from ..files.inputs import Inputs
 from ..files.output import FILES_OF_JOB, OUTPUT_FILES
 from ..files.output_folder import FolderTakenError, OutputFolder, claimed, claimed_new, numbered_folders
 from ..files.study_identity import StudyIdentity
-from ..result import Result, save_in
-from ..studies.keys import OutputKeys, SearchKeys
+from ..result import Result, save_in, with_note
+from ..studies.keys import OutputKeys, SearchKeys, Study
 
 _ROOM_FOR_A_REPORT = 8_000_000  # bytes
 
@@ -52,16 +51,18 @@ class Destination(ExitStack):
             self._folder.check(names, inputs.paths, _ROOM_FOR_A_REPORT + 3 * size)
 
     def checkpoints(
-        self, keys: SearchKeys, identity: Callable[[], StudyIdentity], inputs: Inputs, started: float
+        self, study: Study, keys: SearchKeys, inputs: Inputs, started: float
     ) -> CheckpointStore | None:
+        if not (keys.out or self._default):
+            if keys.resume:
+                place = inputs.origin.place("search", "resume")
+                raise InputError(f"{place}: give `out` too, the folder with the checkpoint.")
+            return None
+        identity = StudyIdentity.of(study.model_copy(update={"search": keys}), inputs.hashes)
         if self._default and not keys.out:
-            self._look_at_earlier_folders(self._default, keys, identity())
-        if self._folder:
-            return checkpoint.open_store(self._folder, identity(), started, keys.resume)
-        if keys.resume:
-            place = inputs.origin.place("search", "resume")
-            raise InputError(f"{place}: give `out` too, the folder with the checkpoint.")
-        return None
+            self._look_at_earlier_folders(self._default, keys, identity)
+        assert self._folder is not None
+        return checkpoint.open_store(self._folder, identity, started, keys.resume)
 
     def _look_at_earlier_folders(self, default: Path, keys: SearchKeys, identity: StudyIdentity) -> None:
         searched = checkpoint.newest_first(numbered_folders(default))
@@ -93,7 +94,7 @@ class Destination(ExitStack):
             self._folder = self.enter_context(claimed_new(beside))
             note = f"{refusal} So this result is in {self.path}."
             self._tell(note)
-            result = replace(result, _record=result.record | {"notes": [*result.notes, note]})
+            result = with_note(result, note)
             taken.hand_search_to(self._folder)
             save_in(self._folder, result)
         return result

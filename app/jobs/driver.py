@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.spares import SPARES
 
-from ..files.study_identity import StudyIdentity
 from ..result import Result
 from ..studies.origin import Origin, validated
 from .context import Context, Listener
@@ -67,8 +65,7 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
 
     problem = job.build()
     search = without_default_parameters(study.search, method)
-    identity = partial(StudyIdentity.of, study.model_copy(update={"search": search}), inputs.hashes)
-    checkpoints = destination.checkpoints(search, identity, inputs, context.started)
+    checkpoints = destination.checkpoints(study, search, inputs, context.started)
     destination.check(study.task, inputs)
     settings = context.settings(search, inputs, job.default_seconds(problem), checkpoints)
     searches = SearchSequence(settings, _progress(context.listener, job.maximises))

@@ -16,7 +16,7 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError
 
 from ..files.saved import load_result
-from ..result import Result
+from ..result import Result, with_note
 from ..studies.keys import SearchKeys
 from .record import ENDING_NOTES, finite, search_line
 
@@ -55,10 +55,7 @@ class Round:
     def same_again(self) -> Result | None:
         """The earlier result, where the job cannot go on."""
         if self.earlier and self.why_no_further:
-            return replace(
-                self.earlier,
-                _record=self.earlier.record | {"notes": [*self.earlier.notes, self.why_no_further]},
-            )
+            return with_note(self.earlier, self.why_no_further)
         return None
 
     def concluded(self, result: Result, history: list[HistoryPoint]) -> Result:

@@ -83,9 +83,6 @@ class Document:
     def headers(self, section: str) -> list[Row]:
         return [Row(span.start - 1, (f"[{section}]",)) for span in self._spans.get(section, ())]
 
-    def line_count(self, section: str) -> int:
-        return sum(map(len, self._spans.get(section, ())))
-
     def rows(self, section: str) -> Iterator[Row]:
         for span in self._spans.get(section, ()):
             for index in span:
