@@ -15,7 +15,8 @@ from ..search.algorithm import ScoreAll, SearchState, Task
 from ..search.checkpoint import packed, unpacked
 from ..search.evaluator import Evaluator
 from ..search.parameters import Parameters, settable
-from ..search.problem import FAILED, Design, Problem, Score, Scored, Simulator
+from ..search.problem import Design, Problem, Scored, Simulator
+from .metropolis import adapted_penalty, allowed_rise, penalised_rise
 from .mutation import free_variables, other_value, scalar_random
 from .scale import objective_per_variable
 
@@ -153,16 +154,16 @@ class AnnealingBatch:
         variables = free_variables(self.choices)
         design, score = self.chain.current
         penalty = self.chain.penalty
-        step = self.parameters.penalty_step
         least_penalty = self.temperature * self.parameters.least_penalty
         for _ in range(self.scores):
             neighbour = self._neighbour(design, variables, draws)
             neighbour_score = evaluator.score(neighbour)
-            if is_accepted(penalised_rise(score, neighbour_score, penalty), self.temperature, draws):
+            if penalised_rise(score, neighbour_score, penalty) <= allowed_rise(
+                self.temperature, draws.random()
+            ):
                 design = neighbour
                 score = neighbour_score
-            penalty = penalty / step if score.feasible else min(penalty * step, FAILED)
-            penalty = max(penalty, least_penalty)
+            penalty = adapted_penalty(penalty, score, self.parameters.penalty_step, least_penalty)
         return Chain(Scored(design, score), penalty)
 
     def _neighbour(self, design: Design, variables: list[int], draws: Random) -> Design:
@@ -174,17 +175,3 @@ class AnnealingBatch:
                 int(neighbour[variable]), self.choices[variable], draws, self.parameters.jump_chance
             )
         return neighbour
-
-
-def is_accepted(rise: float, temperature: float, random: Random) -> bool:
-    """Metropolis's rule: always downhill, and uphill with the chance exp(-rise / temperature)."""
-    return rise <= -temperature * math.log(1 - random.random())
-
-
-def penalised_rise(old: Score, new: Score, penalty: float) -> float:
-    """A chain always leaves a design whose simulation failed, and never moves to one from a sound one."""
-    if old.violation == FAILED:
-        return 0.0
-    if new.violation == FAILED:
-        return math.inf
-    return new.objective - old.objective + penalty * (new.violation - old.violation)

@@ -72,6 +72,14 @@ class Evaluator(Generic[SimulatorT_co]):
                 raise BudgetSpentError
             self._next_check = min(now + _SECONDS_BETWEEN_REPORTS, self._deadline)
 
+    def is_over(self) -> bool:
+        """The same test, for code that an exception must not pass through."""
+        try:
+            self.check()
+        except BudgetSpentError:
+            return True
+        return False
+
     def spend(self, runs: int) -> None:
         """Call before using the simulator directly."""
         self.check()

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
 
+from ..algorithms.metropolis import allowed_rise
 from ..algorithms.mutation import scalar_random
 from ..search.algorithm import SearchState
 from ..search.parameters import Parameters, settable
@@ -142,18 +143,17 @@ class SiteAnnealing(TrialArchive):
         for _ in range(self._parameters.most_draws):
             measures = self._next_to_rerun(state.best) or self._neighbour(current.measures, target, random)
             if measures not in self.seen:
-                # The Metropolis rule: a rise is accepted with the chance exp(-rise / temperature).
-                allowed_rise = -self._scale(target) * temperature * math.log(1 - random.random())
-                self._pending.append(_PendingMove(target, allowed_rise))
+                most_rise = allowed_rise(self._scale(target) * temperature, random.random())
+                self._pending.append(_PendingMove(target, most_rise))
                 return self._start(measures)
         return None
 
     def tell(self, task: TrialTask, answer: Trial | None, best: Scored | None) -> None:
         super().tell(task, answer, best)
-        target, allowed_rise = self._pending.popleft()
+        target, most_rise = self._pending.popleft()
         if answer is None or answer.has_failed or not target.admits(answer.units):
             return
-        if self._energy(answer, target) <= self._energy(self.current[target], target) + allowed_rise:
+        if self._energy(answer, target) <= self._energy(self.current[target], target) + most_rise:
             self.current[target] = answer
 
     def _scale(self, target: Target) -> float:

@@ -21,9 +21,9 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 
+from ...algorithms.linear_program import PLAIN_BRANCH_AND_BOUND, LinearProgram, Term
 from ..limits import LEVEL_PER_HEAD
 from ..timetables import Grid
-from .integer_program import IntegerProgram, Term
 from .model import BalanceModel
 from .trials import Trials
 
@@ -48,11 +48,12 @@ class _BalanceProgram:
         self._model = model
         self._may_fill = trials.pumps.may_fill
         self._parameters = parameters = trials.parameters.program
-        self._program = program = IntegerProgram(
+        self._program = program = LinearProgram(
             trials.evaluator,
             mip_max_nodes=parameters.most_nodes,
             mip_abs_gap=100 * parameters.gap,
             mip_heuristic_run_rens=True,
+            **PLAIN_BRANCH_AND_BOUND,
         )
         self._unit = trials.typical_bill / 100
         self._shortfall_price = trials.shortfall_price / self._unit

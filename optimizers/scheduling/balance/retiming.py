@@ -6,8 +6,8 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 
+from ...algorithms.linear_program import PLAIN_BRANCH_AND_BOUND, LinearProgram
 from ..timetables import Grid, Stretch, fill, stretches_of
-from .integer_program import IntegerProgram
 from .trials import Judged, Trials
 
 _SPARE = 2e-5  # metres, beyond HiGHS's own tolerance
@@ -110,8 +110,11 @@ class _ShiftProgram:
         self, trials: Trials, shifts: list[Shift], cost: Floats, effect: Floats, slack: Floats
     ) -> None:
         parameters = trials.parameters.retiming
-        self._program = program = IntegerProgram(
-            trials.evaluator, mip_max_nodes=parameters.most_nodes, mip_rel_gap=parameters.gap
+        self._program = program = LinearProgram(
+            trials.evaluator,
+            mip_max_nodes=parameters.most_nodes,
+            mip_rel_gap=parameters.gap,
+            **PLAIN_BRANCH_AND_BOUND,
         )
         unit = trials.typical_bill / 1000
         most = np.array([shift.most for shift in shifts])

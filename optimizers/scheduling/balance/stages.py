@@ -1,12 +1,11 @@
 """The stages of an attempt. Each goes on a step at a time, so that it can pause between tasks."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from ...algorithms.annealing import penalised_rise
+from ...algorithms.metropolis import adapted_penalty, allowed_rise, penalised_rise
 from ...algorithms.mutation import scalar_random
 from ...search.problem import Design, Score, Scored
 from ..problem import FAILED_SCORE, score_of
@@ -183,7 +182,7 @@ class Annealing:
             if (design := moves.draw()) is None:
                 return best, None
             temperature = self.first_temperature * cooling ** (done / self.moves)
-            most_rise = -temperature * math.log(1 - draws.random())
+            most_rise = allowed_rise(temperature, draws.random())
             score, its_runs = _score_if_promising(trials, design, judged, penalty, most_rise)
             if penalised_rise(current.score, score, penalty) <= most_rise:
                 current = Scored(design, score)
@@ -193,8 +192,7 @@ class Annealing:
                 best = Scored(design, score)
             step = trials.parameters.penalty_step
             most_penalty = trials.parameters.most_penalty * trials.shortfall_price
-            penalty = penalty / step if current.score.feasible else min(penalty * step, most_penalty)
-            penalty = max(penalty, temperature)
+            penalty = adapted_penalty(penalty, current.score, step, temperature, most_penalty)
         return best, None
 
 

@@ -10,15 +10,15 @@ With x[variable, option] = 1 for the option that is taken, and h the change of a
 An option that breaks a limit in its own pipe is left out, and the rules are rows.
 """
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints, compiled
 from headworks.simulators.epanet.headloss import Law, head_loss, law_of
 
+from ...algorithms.linear_program import LinearProgram, Term
+from ...search.evaluator import Evaluator
 from ...search.problem import Design
 from ...service.loading_cases import LimitArrays, LimitKind
 from ..analysis import PUMP_HEAD, PUMP_RATING, Analysis
@@ -44,33 +44,30 @@ class TreeSolution(NamedTuple):
 
 
 class TreeProgram:
-    """Its first columns are the options, a row of the cost table after another."""
-
-    def __init__(self, simulator: SizingSimulator, tree: Tree, design: Design, analysis: Analysis) -> None:
-        self._simulator = simulator
+    def __init__(
+        self, evaluator: Evaluator[SizingSimulator], tree: Tree, design: Design, analysis: Analysis
+    ) -> None:
+        self._simulator = simulator = evaluator.simulator
         self._options = options = simulator.options
         self._tree = tree
         self._design = design
         self._length = analysis.cases[0].length
-        self._column = np.arange(options.cost.size).reshape(options.cost.shape)
         self._is_allowed = options.is_option
         self._row_of_link = np.full(len(simulator.network.links), -1)
         self._row_of_link[options.pipe] = np.arange(len(options.pipe))
 
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        for cost in options.cost.ravel().tolist():
-            self._add_column(cost, 0, 1)
+        self._program = program = LinearProgram(evaluator, mip_rel_gap=OPTIMAL_GAP, mip_max_nodes=_MOST_NODES)
+        program.stop_with_the_search()
+        self._column = program.columns(options.cost, most=1.0)  # by variable and option
         for columns in self._column:
-            self._add_row(1, 1, columns, np.ones(len(columns)))
-        self._highs.changeObjectiveOffset(analysis.energy_cost)
+            program.row([(columns, 1.0)], 1.0, 1.0)
+        program.add_constant(analysis.energy_cost)
 
-        self._source_head = self._add_column(0, 0, 0)
+        price_and_range = (0.0, 0.0, 0.0)
         if simulator.slack_per_head is not None:
-            lowest = -analysis.overall_slack[PUMP_HEAD]
-            self._source_head = self._add_column(
-                simulator.head_price, lowest, analysis.overall_slack[PUMP_RATING]
-            )
+            slack = analysis.overall_slack
+            price_and_range = (simulator.head_price, -slack[PUMP_HEAD], slack[PUMP_RATING])
+        self._source_head = int(program.columns(*price_and_range))
         if simulator.rule_tables:
             self._add_rules(simulator.rule_tables, analysis)
 
@@ -96,30 +93,15 @@ class TreeProgram:
                 bounds[node[limit]][1] = min(highest, case.slack[limit])
         self._add_heads(bounds, _from_the_design(loss, self._design[options.variable]))
 
-    def solve(self, is_whole: bool, seconds: float, should_stop: Callable[[], bool]) -> TreeSolution:
+    def solve(self, is_whole: bool, share_of_time: float) -> TreeSolution:
         """Unless `is_whole`, pipes may be split, and the design takes the larger part of each."""
-        highs = self._highs
-        count = self._column.size
-        columns = np.arange(count, dtype=np.int32)
-        highs.changeColsBounds(count, columns, np.zeros(count), self._is_allowed.ravel().astype(float))
+        program = self._program
+        program.set_bounds(self._column, 0.0, self._is_allowed)
         if is_whole:
-            highs.changeColsIntegrality(count, columns, np.ones(count, np.uint8))
-        highs.setOptionValue("mip_rel_gap", OPTIMAL_GAP)
-        highs.setOptionValue("mip_max_nodes", _MOST_NODES)
-        highs.setOptionValue("time_limit", max(seconds, 0.01))
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
-        highs.run()
-
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return TreeSolution(None, np.inf)
-        info = highs.getInfo()
-        lower_bound = info.mip_dual_bound if is_whole else -np.inf
-        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal and not is_whole:
-            lower_bound = info.objective_function_value
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            return TreeSolution(None, lower_bound)
-        share = np.array(highs.getSolution().col_value[:count]).reshape(self._column.shape)
-        return TreeSolution(share.argmax(axis=1), lower_bound)
+            program.make_whole(self._column)
+        values = program.solve(share_of_time)
+        design = None if values is None else values[self._column].argmax(axis=1)
+        return TreeSolution(design, program.lower_bound(is_whole))
 
     def _leave_out_options(self, case: FlowCase, loss: Floats) -> None:
         options = self._options
@@ -141,16 +123,18 @@ class TreeProgram:
         column_of: dict[int, int] = {}
         for node in bounds:
             while tree.parent[node] >= 0 and node not in column_of:
-                column_of[node] = self._add_column(0, *bounds.get(node, (-np.inf, np.inf)))
+                column_of[node] = int(self._program.columns(0.0, *bounds.get(node, (-np.inf, np.inf))))
                 node = int(tree.parent[node])
         for node, column in column_of.items():
-            columns = [column, column_of.get(int(tree.parent[node]), self._source_head)]
-            factors = [1.0, -1.0]
+            terms: list[Term] = [
+                (column, 1.0),
+                (column_of.get(int(tree.parent[node]), self._source_head), -1.0),
+            ]
             link = tree.link[node]
             if (row := self._row_of_link[link]) >= 0:
-                columns += self._column[self._options.variable[row]].tolist()
-                factors += (loss_change[row] * (1 if network.end[link] == node else -1)).tolist()
-            self._add_row(0, 0, columns, factors)
+                direction = 1 if network.end[link] == node else -1
+                terms.append((self._column[self._options.variable[row]], direction * loss_change[row]))
+            self._program.row(terms, 0.0, 0.0)
 
     def _add_rules(self, tables: RuleTables, analysis: Analysis) -> None:
         assert analysis.rule_pairs
@@ -159,28 +143,17 @@ class TreeProgram:
             if one == other:
                 self._is_allowed[one] &= of_one + of_other >= 0
             else:
-                self._add_row(0, np.inf, self._column[[one, other]].ravel(), np.append(of_one, of_other))
+                self._program.row([(self._column[one], of_one), (self._column[other], of_other)], least=0.0)
         if tables.rules.max_sizes is None:
             return
-        is_used = []
-        for size in np.setdiff1d(tables.size, [0.0]):
-            is_used.append(self._add_column(0, 0, 1))
-            self._highs.changeColIntegrality(is_used[-1], highspy.HighsVarType.kInteger)
+        sizes_on_offer = np.setdiff1d(tables.size, [0.0])
+        is_used = self._program.columns(np.zeros(len(sizes_on_offer)), most=1.0)
+        self._program.make_whole(is_used)
+        for size, used in zip(sizes_on_offer, is_used, strict=True):
             for columns, sizes in zip(self._column, tables.size, strict=True):
-                if lays_it := columns[sizes == size].tolist():
-                    self._add_row(0, np.inf, [is_used[-1], *lays_it], [1.0] + [-1.0] * len(lays_it))
-        self._add_row(0, tables.rules.max_sizes, is_used, np.ones(len(is_used)))
-
-    def _add_column(self, cost: float, lowest: float, highest: float) -> int:
-        self._highs.addCol(cost, lowest, highest, 0, np.empty(0, np.int32), np.empty(0))
-        return int(self._highs.getNumCol()) - 1
-
-    def _add_row(
-        self, lowest: float, highest: float, columns: Sequence[int] | Ints, factors: Sequence[float] | Floats
-    ) -> None:
-        self._highs.addRow(
-            lowest, highest, len(columns), np.asarray(columns, np.int32), np.asarray(factors, float)
-        )
+                if (sizes == size).any():
+                    self._program.row([(used, 1.0), (columns[sizes == size], -1.0)], least=0.0)
+        self._program.row([(is_used, 1.0)], 0.0, tables.rules.max_sizes)
 
 
 def _from_the_design(table: Floats, option: Ints) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...search.evaluator import BudgetSpentError, Evaluator
+from ...search.evaluator import Evaluator
 from ...search.problem import FAILED, Design
 from ..analysis import Analysis
 from ..pumping import Pumping
@@ -45,12 +45,10 @@ class SolveTree:
         for round_number in range(_MOST_ROUNDS):
             if analysis.violation == FAILED:
                 break
-            program = TreeProgram(evaluator.simulator, self.tree, design, analysis)
+            program = TreeProgram(evaluator, self.tree, design, analysis)
             for case in _flow_cases(analysis, watched):
                 program.add_case(case._replace(slack=case.slack + TOLERANCE / 2 - tightening))
-            solution = program.solve(
-                is_whole, _SHARE_OF_TIME * evaluator.seconds_left, lambda: _is_over(evaluator)
-            )
+            solution = program.solve(is_whole, _SHARE_OF_TIME)
             if (
                 not tightening
                 and solution.lower_bound > -np.inf
@@ -86,14 +84,6 @@ def _analysed(evaluator: Evaluator[SizingSimulator], design: Design) -> Analysis
     analysis = simulator.analyse(diameter, roughness)
     evaluator.record(design, simulator.score_from(design, cost, analysis))
     return analysis
-
-
-def _is_over(evaluator: Evaluator[SizingSimulator]) -> bool:
-    try:
-        evaluator.check()
-    except BudgetSpentError:
-        return True
-    return False
 
 
 def _watch_more(analysis: Analysis, watched: WatchedLimits) -> bool:

@@ -6,11 +6,11 @@ Each round anneals a model of that sum, simulates where the walk ends, and accep
 Metropolis's rule. Every design that it simulates is offered to the front.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...algorithms.metropolis import allowed_rise
 from ...search.evaluator import Evaluator
 from ...search.problem import FAILED, Design
 from ..resilience import ResilienceSimulator
@@ -116,7 +116,7 @@ class _WeightedSumChain:
         rise = new.objective - old.objective
         rise += self._resilience_price * (new.second_objective - old.second_objective)
         rise += self._violation_weight * (new.violation - old.violation)
-        return rise < -temperature * math.log(1 - self._random.random())
+        return rise < allowed_rise(temperature, self._random.random())
 
 
 def _analysed(evaluator: Evaluator[ResilienceSimulator], design: Design) -> AnalysedDesign:

@@ -14,12 +14,12 @@ a row like a limit's.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
 from headworks.simulators.arrays import Floats, Ints
 
+from ...algorithms.linear_program import PLAIN_BRANCH_AND_BOUND, LinearProgram
 from .linearisation import Linearisation
 from .rule_effects import RuleEffects
 from .subproblem import Subproblem
@@ -28,18 +28,6 @@ _NEGLIGIBLE_EFFECT = 1e-6  # metres
 _NEGLIGIBLE_SHORTFALL = 1e-4  # metres
 _NEGLIGIBLE_SHARE = 1e-9
 _METRES_PER_BUDGET = 1e4  # of shortfall, so that no gain in the limits pays for going over one
-
-# Programs this small are solved quickest by plain branch and bound.
-_INTEGER_OPTIONS = {
-    "presolve": "on",
-    "mip_rel_gap": 0.0,
-    "mip_allow_restart": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_pscost_minreliable": 0,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,22 +54,21 @@ class Program:
         self._limits = linearisation.forecast.limits
         self._slack = linearisation.forecast.slack
         self._effect = linearisation.forecast.effect[:-1]
-        self._change_count = len(linearisation.cost)
+        self._share = np.zeros(len(linearisation.cost))  # in the last solution
         self._cost_unit = float(np.abs(linearisation.cost).mean()) or 1.0  # keeps HiGHS's numbers near 1
         self._limits_in_rows = np.empty(0, np.int64)
 
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
-        self._add_change_columns(linearisation.cost)
-        self._add_variable_rows(linearisation.variable)
+        self._program = LinearProgram(subproblem.evaluator, presolve="off")
+        self._changes = self._program.columns(linearisation.cost / self._cost_unit, most=1.0)
+        first_changes = np.flatnonzero(np.diff(linearisation.variable, prepend=-1))
+        self._program.rows((first_changes, self._changes, np.ones(len(self._changes))), most=1.0)
         self._add_rule_rows(linearisation.rules)
         for shares in budgets:
             effects = -_METRES_PER_BUDGET * np.minimum(shares, 2.0)
             self._add_rows(
                 np.array([_METRES_PER_BUDGET]), np.zeros(1, np.int64), np.arange(len(shares)), effects
             )
-        self._first_limit_row = self._highs.getNumRow()
+        self._first_limit_row = self._program.row_count
 
     def solve_linear(self) -> ProgramSolution | None:
         """It begins with the limits that have lately been binding. None if HiGHS finds no solution."""
@@ -90,52 +77,39 @@ class Program:
 
     def solve_integer(self, undecided: int) -> ProgramSolution | None:
         """After `solve_linear`. All changes are fixed but so many, those of the least reduced cost."""
-        highs = self._highs
-        count = self._change_count
-        linear = highs.getSolution()
-        share = np.array(linear.col_value[:count])
-        reduced_cost = np.array(linear.col_dual[:count])
-        fixed = np.argsort(np.abs(reduced_cost), kind="stable")[undecided:].astype(np.int32)
-        highs.changeColsBounds(len(fixed), fixed, share[fixed].round(), share[fixed].round())
-        highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
-
-        for option, value in _INTEGER_OPTIONS.items():
-            highs.setOptionValue(option, value)
-        highs.setOptionValue("mip_max_nodes", self._parameters.most_nodes)
-        highs.setOptionValue("mip_abs_gap", self._parameters.integer_gap)
+        program = self._program
+        fixed = np.argsort(np.abs(program.reduced_costs[self._changes]), kind="stable")[undecided:]
+        program.set_bounds(fixed, self._share[fixed].round(), self._share[fixed].round())
+        program.make_whole(self._changes)
+        program.set_options(
+            presolve="on",
+            mip_rel_gap=0.0,
+            mip_abs_gap=self._parameters.integer_gap,
+            mip_max_nodes=self._parameters.most_nodes,
+            **PLAIN_BRANCH_AND_BOUND,
+        )
         return self._solve(self._parameters.integer_passes)
 
     def _solve(self, passes: int) -> ProgramSolution | None:
         """Solve, add the limits that the solution breaks, and solve again."""
         for passes_left in reversed(range(passes)):
-            if not self._run():
+            if (values := self._program.solve()) is None:
                 return None
-            solution = self._highs.getSolution()
-            values = np.array(solution.col_value)
-            share = values[: self._change_count]
+            self._share = share = values[self._changes]
             broken = self._most_broken(share)
             if not len(broken) or not passes_left:
                 break
             self._add_limit_rows(broken)
 
-        duals = solution.row_dual[self._first_limit_row :]
+        duals = self._program.shadow_prices[self._first_limit_row :]
         shadow_price = np.zeros(len(self._slack))
         shadow_price[self._limits_in_rows] = np.abs(duals) * self._cost_unit
         return ProgramSolution(
             share=share,
-            cost_change=self._highs.getObjectiveValue() * self._cost_unit,
+            cost_change=self._program.objective * self._cost_unit,
             shadow_price=shadow_price,
-            shortfall=float(values[self._change_count :].sum()),
+            shortfall=float(values[len(share) :].sum()),
         )
-
-    def _run(self) -> bool:
-        """Whether HiGHS has a solution within the time that the search has left."""
-        highs = self._highs
-        evaluator = self._subproblem.evaluator
-        evaluator.check()
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(evaluator.seconds_left, 0.01))
-        highs.run()
-        return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
 
     def _most_broken(self, share: Floats) -> Ints:
         """Among the limits that are no rows yet."""
@@ -144,22 +118,6 @@ class Program:
         slack[self._limits_in_rows] = 0.0
         tightest = np.argsort(slack, kind="stable")[: self._parameters.rows_per_pass]
         return np.asarray(tightest[slack[tightest] < -_NEGLIGIBLE_SHORTFALL])
-
-    # HiGHS takes new rows or columns as: their count, (costs,) lower and upper bounds, and then their
-    # nonzero entries as a count, where each row or column starts, the indices and the values.
-
-    def _add_change_columns(self, cost: Floats) -> None:
-        count = len(cost)
-        no_indices = np.empty(0, np.int32)
-        no_entries = (0, no_indices, no_indices, np.empty(0))
-        self._highs.addCols(count, cost / self._cost_unit, np.zeros(count), np.ones(count), *no_entries)
-
-    def _add_variable_rows(self, variable: Ints) -> None:
-        first_changes = np.flatnonzero(np.diff(variable, prepend=-1)).astype(np.int32)
-        count = len(first_changes)
-        changes = np.arange(len(variable), dtype=np.int32)
-        entries = (len(changes), first_changes, changes, np.ones(len(changes)))
-        self._highs.addRows(count, np.full(count, -np.inf), np.ones(count), *entries)
 
     def _add_rule_rows(self, rules: RuleEffects) -> None:
         if len(rules.slack):
@@ -178,13 +136,8 @@ class Program:
 
     def _add_rows(self, slack: Floats, row_starts: Ints, changes: Ints, effects: Floats) -> None:
         """Each with a column of its own for its shortfall."""
-        count = len(slack)
-        unbounded = np.full(count, np.inf)
-        first_row = self._highs.getNumRow()
-        entries = (len(changes), row_starts.astype(np.int32), changes.astype(np.int32), effects)
-        self._highs.addRows(count, -slack, unbounded, *entries)
-
-        places = np.arange(count, dtype=np.int32)
-        entries = (count, places, first_row + places, np.ones(count))
-        price = np.full(count, self._subproblem.shortfall_price / self._cost_unit)
-        self._highs.addCols(count, price, np.zeros(count), unbounded, *entries)
+        places = np.arange(len(slack))
+        new_rows = self._program.row_count + places
+        self._program.rows((row_starts, changes, effects), least=-slack)
+        price = np.full(len(slack), self._subproblem.shortfall_price / self._cost_unit)
+        self._program.columns(price, entries=(places, new_rows, np.ones(len(slack))))

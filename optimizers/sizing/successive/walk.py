@@ -16,6 +16,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints, Singles, compiled, inlined
 
+from ...algorithms.metropolis import allowed_rise_in_kernels
 from .rule_effects import NO_RULES, RuleEffects, apply_change
 
 PROPOSAL_SLOTS = 4096
@@ -101,7 +102,7 @@ def walk(
 
         # Metropolis's rule, as the greatest penalty that would pass. Most moves fail on their cost alone.
         cost_rise = cost[new_a] - cost[old_a] + cost[new_b] - cost[old_b]
-        tolerated_penalty = penalty - cost_rise - settings.temperature * math.log(uniform)
+        tolerated_penalty = penalty - cost_rise + allowed_rise_in_kernels(settings.temperature, 1 - uniform)
         if has_rules and (tolerated_penalty >= 0 or rule_shortfall > _NO_SHORTFALL):
             rule_rise = _exchange(rules, rule_slack, (old_a, old_b), (new_a, new_b))
             _exchange(rules, rule_slack, (new_a, new_b), (old_a, old_b))

@@ -3,6 +3,7 @@
 import math
 from random import Random
 
+from ...algorithms.metropolis import allowed_rise
 from ..preview.previewer import Preview
 from .flow_keeping import FlowKeepingMoves
 from .moves import PartitionMoves
@@ -67,8 +68,7 @@ class PartitionAnnealing:
 
     def try_move(self, temperature: float) -> bool:
         """By Metropolis's rule, at a temperature in money. It tells whether the move was worth a preview."""
-        # Drawing the loss that would be accepted first lets the estimate reject a move without a run.
-        accepted_loss = -temperature * math.log(1 - self._random.random())
+        accepted_loss = allowed_rise(temperature, self._random.random())
         move = self._moves.draw()
         if move is None or move.partition.is_same(self.current.partition):
             return False

@@ -11,9 +11,8 @@ from headworks.optimizers.algorithms.annealing import (
     AnnealingBatch,
     AnnealingParameters,
     Chain,
-    is_accepted,
-    penalised_rise,
 )
+from headworks.optimizers.algorithms.metropolis import allowed_rise, penalised_rise
 from headworks.optimizers.search.problem import FAILED, Score
 
 PROBLEM = Pipeline()
@@ -32,7 +31,9 @@ def after_moves(start, temperature, penalty=1e6, moves=300):
 )
 def test_a_move_is_accepted_with_the_chance_of_metropolis(rise, chance):
     random = Random(1)
-    assert np.mean([is_accepted(rise, 2.0, random) for _ in range(5000)]) == pytest.approx(chance, abs=0.015)
+    assert np.mean([rise <= allowed_rise(2.0, random.random()) for _ in range(5000)]) == pytest.approx(
+        chance, abs=0.015
+    )
 
 
 def test_a_rise_counts_the_violation_and_a_failed_run_is_never_entered():

@@ -1,0 +1,33 @@
+"""The rule by which every annealer accepts a move, and the penalty that it puts on a broken limit."""
+
+import math
+
+from headworks.simulators.arrays import inlined
+
+from ..search.problem import FAILED, Score
+
+
+def allowed_rise(temperature: float, draw: float) -> float:
+    """The largest rise of the objective that Metropolis's rule accepts, for a uniform draw from [0, 1).
+
+    A rise is then accepted with the chance exp(-rise / temperature). Drawing the bound first lets an annealer
+    refuse a move on an estimate, without a simulation.
+    """
+    return -temperature * math.log(1 - draw)
+
+
+allowed_rise_in_kernels = inlined(allowed_rise)
+
+
+def penalised_rise(old: Score, new: Score, penalty: float) -> float:
+    """A chain always leaves a design whose simulation failed, and never moves to one from a sound one."""
+    if old.violation == FAILED:
+        return 0.0
+    if new.violation == FAILED:
+        return math.inf
+    return new.objective - old.objective + penalty * (new.violation - old.violation)
+
+
+def adapted_penalty(penalty: float, score: Score, step: float, least: float, most: float = FAILED) -> float:
+    """The penalty falls while a chain meets the limits and rises while it does not, so it stays near them."""
+    return max(penalty / step if score.feasible else min(penalty * step, most), least)
