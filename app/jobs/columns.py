@@ -7,13 +7,15 @@ import numpy as np
 from headworks.simulators.arrays import Floats
 from headworks.simulators.units import Dimension, UnitSystem
 
+SiColumns = dict[tuple[str, Dimension], Any]  # values in SI, by a column's name and dimension
+
 
 def header(name: str, dimension: Dimension, units: UnitSystem) -> str:
     """Such as `velocity_ft_per_s`."""
     return f"{name}_{units[dimension].name.lower().replace('/', '_per_')}"
 
 
-def in_units(columns: dict[tuple[str, Dimension], Any], units: UnitSystem) -> dict[str, Floats]:
+def in_units(columns: SiColumns, units: UnitSystem) -> dict[str, Floats]:
     """From SI values by name and dimension, to converted values by header."""
     return {
         header(name, dimension, units): np.round(np.asarray(in_si, float) / units[dimension].si, 4)

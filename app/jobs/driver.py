@@ -18,6 +18,7 @@ from ..result import Result
 from ..studies.origin import Origin, validated
 from .context import Context, Listener
 from .destination import Destination
+from .front_files import SEEK_A_HIGH_SECOND_OBJECTIVE, front_files
 from .job import Job, SearchJob, SearchOutputs
 from .method_choice import chosen_method, without_default_parameters
 from .record import common_record, history_table
@@ -83,8 +84,9 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
     outputs = SearchOutputs()
     if history := list(searches.history):
         outputs.tables["history"] = history_table(searches, job.maximises)
-    if front := job.front(problem, verified):
-        outputs.tables["front"], outputs.files["front.zip"] = front
+    if (rows := job.front(problem, verified)) is not None:
+        seeks_high_second = study.task in SEEK_A_HIGH_SECOND_OBJECTIVE
+        outputs.tables["front"], outputs.files["front.zip"] = front_files(rows, seeks_high_second)
     ending = searches.ending
     if (sweep := job.sweep(problem, verified, method, searches)) is not None:
         outputs.tables["sweep"] = sweep

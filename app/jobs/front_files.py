@@ -3,14 +3,15 @@
 import io
 import math
 import zipfile
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from headworks.simulators.arrays import Floats
 
+SEEK_A_HIGH_SECOND_OBJECTIVE = ("size", "zone")  # resilience, reliability or leakage saved
 _MOST_BYTES = 60_000_000  # of a front's designs, before they are packed
 _FEWEST_ROWS = 15  # however large the model
 
@@ -19,20 +20,23 @@ def rows_that_fit(design_bytes: int, most: int) -> int:
     return int(np.clip(_MOST_BYTES // design_bytes, min(_FEWEST_ROWS, most), most))
 
 
-def front_of(
-    rows: Sequence[dict[str, Any]], designs: Sequence[bytes], signs: Iterable[int]
-) -> tuple[pd.DataFrame, bytes]:
-    """Each row begins with its two objectives, from a fresh run of its design.
+class FrontRow(NamedTuple):
+    cells: dict[str, Any]  # the first two are the objectives, from a fresh run of the design
+    design: bytes
 
-    An objective's sign is 1 if it should be low, and -1 otherwise. Rows that another beats are left out.
-    """
-    points = np.array([list(row.values())[:2] for row in rows], float).reshape(-1, 2) * list(signs)
+
+def front_files(rows: Sequence[FrontRow], seeks_high_second: bool) -> tuple[pd.DataFrame, bytes]:
+    """The table and the archive of designs. Rows that another beats in both objectives are left out."""
+    points = np.array([list(row.cells.values())[:2] for row in rows], float).reshape(-1, 2)
+    points[:, 1] *= -1 if seeks_high_second else 1
     kept = _non_dominated(points)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for number, index in enumerate(kept, start=1):
-            archive.writestr(zipfile.ZipInfo(f"row-{number}.inp"), designs[index], zipfile.ZIP_DEFLATED, 3)
-    table = pd.DataFrame([{"row": number, **rows[index]} for number, index in enumerate(kept, start=1)])
+            archive.writestr(
+                zipfile.ZipInfo(f"row-{number}.inp"), rows[index].design, zipfile.ZIP_DEFLATED, 3
+            )
+    table = pd.DataFrame([{"row": number, **rows[index].cells} for number, index in enumerate(kept, start=1)])
     return table if kept else pd.DataFrame({"row": []}), packed.getvalue()
 
 

@@ -15,6 +15,7 @@ from headworks.optimizers.search.sequence import SearchSequence
 from ..files.inputs import Inputs
 from ..result import Result
 from ..studies.keys import Study
+from .front_files import FrontRow
 
 StudyT = TypeVar("StudyT", bound=Study)
 InputsT = TypeVar("InputsT", bound=Inputs)
@@ -81,8 +82,8 @@ class SearchJob(Job[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
     def search(self, problem: ProblemT, method: Method, searches: SearchSequence) -> FoundT:
         """Leave enough of the budget for the later steps."""
 
-    def front(self, problem: ProblemT, verified: VerifiedT) -> tuple[pd.DataFrame, bytes] | None:
-        """front.csv and front.zip, if the study has two objectives."""
+    def front(self, problem: ProblemT, verified: VerifiedT) -> list[FrontRow] | None:
+        """The rows of front.csv, if the study has two objectives."""
         return None
 
     def sweep(

@@ -18,9 +18,9 @@ from headworks.simulators.errors import InputError
 from ..files.saved import load_result
 from ..result import Result, with_note
 from ..studies.keys import SearchKeys
+from .front_files import SEEK_A_HIGH_SECOND_OBJECTIVE
 from .record import ENDING_NOTES, finite, search_line
 
-_SEEK_A_HIGH_SECOND_OBJECTIVE = ("size", "zone")  # resilience, reliability or leakage saved
 _CONVERGED = "The search had converged, so resuming it would spend nothing more. Another seed may do better."
 _NO_GAIN = (
     "The resumed search found no better design that passes the checks, so the earlier design stays, with its "
@@ -116,8 +116,10 @@ def _is_worse(later: Result, earlier: Result) -> bool:
     fronts = [_front_of(result) for result in (later, earlier)]
     if not len(fronts[1]):
         return False
-    corner = np.vstack(fronts).max(axis=0)
-    return not len(fronts[0]) or _hypervolume(fronts[0], corner) < _hypervolume(fronts[1], corner)
+    from pymoo.indicators.hv import HV  # pymoo is slow to import
+
+    hypervolume = HV(np.vstack(fronts).max(axis=0))
+    return not len(fronts[0]) or bool(hypervolume(fronts[0]) < hypervolume(fronts[1]))
 
 
 def _front_of(result: Result) -> Floats:
@@ -125,12 +127,8 @@ def _front_of(result: Result) -> Floats:
     table = result._tables.get("front")
     if table is None or table.empty:
         return np.empty((0, 2))
-    second_sign = -1 if result._record["task"] in _SEEK_A_HIGH_SECOND_OBJECTIVE else 1
+    second_sign = -1 if result._record["task"] in SEEK_A_HIGH_SECOND_OBJECTIVE else 1
     return np.asarray(table.iloc[:, 1:3] * [1, second_sign], float)
-
-
-def _hypervolume(front: Floats, corner: Floats) -> float:
-    return float(np.diff(front[:, 0], append=corner[0]) @ (corner[1] - front[:, 1]))
 
 
 def _with_search_of(later: Result, earlier: Result) -> Result:

@@ -14,6 +14,17 @@ class Parameters:
 
 
 @dataclass(frozen=True)
+class ProposerParameters(Parameters):
+    """The base of the parameters of a job's default search, which is a list of proposers.
+
+    A proposer is one way to come up with designs. The search must work with any one of them left out, so
+    that benchmarks/ablation.py can measure what each is worth.
+    """
+
+    proposers: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Settable:
     """What a user needs to know of a parameter that a study may set."""
 

@@ -1,4 +1,4 @@
-"""Measures of how well a network serves, to compare it before and after zoning."""
+"""Measurements of how well a network serves, to compare it before and after zoning."""
 
 import numpy as np
 

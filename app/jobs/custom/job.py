@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from headworks.optimizers.algorithms.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, Method
 from headworks.optimizers.custom.problem import CustomProblem
@@ -19,10 +18,10 @@ from headworks.optimizers.search.sequence import SearchSequence
 from ...files.inputs import Inputs
 from ...result import Result
 from ...studies.origin import validated
-from ..front_files import rows_that_fit
+from ..front_files import FrontRow, rows_that_fit
 from ..job import SearchJob, SearchOutputs
 from .build import Problem
-from .results import front_outputs, result_of
+from .results import front_rows, result_of
 from .study import CustomStudy
 
 # Where the study gives no budget.
@@ -68,8 +67,8 @@ class SolveProblem(SearchJob[CustomStudy, Inputs, CustomProblem[Any], SearchResu
         searches.simulations += len(front)
         return Solution(best, front)
 
-    def front(self, problem: CustomProblem[Any], verified: Solution) -> tuple[pd.DataFrame, bytes] | None:
-        return None if len(problem.objectives) == 1 else front_outputs(problem, verified.front)
+    def front(self, problem: CustomProblem[Any], verified: Solution) -> list[FrontRow] | None:
+        return None if len(problem.objectives) == 1 else front_rows(problem, verified.front)
 
     def remarks(self, verified: Solution) -> list[str]:
         return self._model.remarks(verified.best)

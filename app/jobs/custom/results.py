@@ -10,7 +10,7 @@ from headworks.optimizers.custom.problem import CustomProblem, RunT
 from headworks.optimizers.custom.verify import VerifiedDesign
 
 from ...result import Result
-from ..front_files import front_of
+from ..front_files import FrontRow
 from ..job import SearchOutputs
 from ..record import finite, search_line, verdict_line
 from .model import UserModel
@@ -46,19 +46,19 @@ def result_of(
     return Result(record, design.document.to_bytes(), tables, summary, files, report)
 
 
-def front_outputs(
-    problem: CustomProblem[RunT], designs: Sequence[VerifiedDesign[RunT]]
-) -> tuple[pd.DataFrame, bytes]:
-    """front.csv and front.zip, of the designs that their fresh runs found feasible."""
+def front_rows(problem: CustomProblem[RunT], designs: Sequence[VerifiedDesign[RunT]]) -> list[FrontRow]:
+    """Only designs that their fresh runs found feasible get a row."""
     space = problem.space
     variables = [f"{kind}:{element}" for kind, element in zip(space.kinds, space.elements, strict=True)]
     columns = [*problem.objectives, *variables]
-    feasible = [design for design in designs if design.feasible]
-    rows = [
-        dict(zip(columns, [*design.evaluation.objectives, *design.values.all.tolist()], strict=True))
-        for design in feasible
+    return [
+        FrontRow(
+            dict(zip(columns, [*design.evaluation.objectives, *design.values.all.tolist()], strict=True)),
+            design.document.to_bytes(),
+        )
+        for design in designs
+        if design.feasible
     ]
-    return front_of(rows, [design.document.to_bytes() for design in feasible], (1, 1))
 
 
 def _constraint_table(problem: CustomProblem[RunT], design: VerifiedDesign[RunT]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A verified schedule beside today's operation, with its stress tests and side effects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,16 +8,15 @@ from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.scheduling.problem import SchedulingProblem
 from headworks.optimizers.scheduling.triggers import TriggerLevels
 from headworks.optimizers.scheduling.verify import StressTest, VerifiedSchedule
-from headworks.optimizers.service.loading_cases import LimitKind
-from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks, estimated_seconds, survey
+from headworks.optimizers.service.side_effects.survey import Measurements
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_controls import Trigger
 from headworks.simulators.epanet.pump_release import Replaced
 from headworks.simulators.epanet.run import peak_times
 
-from ..service.fires import usual_fire_flow, usual_fire_pressure
 from ..service.side_effects import SideEffects
+from ..service.surveying import side_effects_of, yardsticks_of
 from .build import BuiltScheduling
 from .messages import time_of_day
 
@@ -31,7 +30,6 @@ REMEDIES = {
 }
 
 _SLIGHT = 0.005  # of all tanks' volume
-_SHARE_OF_TIME = 0.04  # of the limit, for the side effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,40 +96,15 @@ class AppraisedSchedule:
         return more if abs(more) > _SLIGHT * capacity else 0.0
 
 
-def seconds_to_keep(problem: SchedulingProblem, time_limit: float) -> float:
-    """Back from the search, for the side effects."""
-    return min(4 * estimated_seconds(problem.network, problem.loading), _SHARE_OF_TIME * time_limit)
-
-
-def side_effects_of(built: BuiltScheduling, verified: VerifiedSchedule, time_limit: float) -> SideEffects:
-    """Against the usual fire and pressures. A run that loses its supply has none that mean anything."""
+def surveyed(
+    built: BuiltScheduling, verified: VerifiedSchedule, time_limit: float, is_stopped: bool
+) -> SideEffects:
+    """A run that loses its supply has no side effects that mean anything."""
     network = built.user_model.network
-    service = built.problem.limits.service
     before, after = (
-        Measures(model, operation.run) if operation.is_sound and not operation.service.cut_off else None
+        Measurements(model, operation.run) if operation.is_sound and not operation.service.cut_off else None
         for model, operation in ((built.user_model, built.today), (verified.model, verified.operation))
     )
-    min_pressure = {
-        name: least
-        for name, least in service.limits[LimitKind.MIN_PRESSURE].items()
-        if name in service.supplied
-    }
-    pressure = min(usual_fire_pressure(network.units), max(min_pressure.values(), default=0.0))
-    yardsticks = Yardsticks(
-        loading=built.problem.loading,
-        peak_time=peak_times(verified.operation.run)[0],
-        served=frozenset(min_pressure),
-        min_pressure=min_pressure,
-        fire_pressure=pressure,
-        outage_pressure=pressure,
-        usual_fire_flow=usual_fire_flow(network.units),
-        fire_flow={},
-        has_outages=False,
-    )
-    survey(
-        [measures for measures in (before, after) if measures],
-        network,
-        yardsticks,
-        _SHARE_OF_TIME * time_limit,
-    )
-    return SideEffects(network, yardsticks, before, after)
+    base = replace(built.problem.limits.service, loading=built.problem.loading)
+    yardsticks = yardsticks_of(base, peak_times(verified.operation.run)[0], network.units)
+    return side_effects_of(network, yardsticks, before, after, time_limit, is_stopped)

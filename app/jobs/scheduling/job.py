@@ -25,7 +25,8 @@ from headworks.optimizers.search.sequence import SearchSequence
 from ...files.inputs import SupplyInputs
 from ...result import Result
 from ..job import SearchJob, SearchOutputs
-from .appraisal import AppraisedSchedule, seconds_to_keep, side_effects_of
+from ..service.surveying import seconds_to_keep
+from .appraisal import AppraisedSchedule, surveyed
 from .build import BuiltScheduling, build_problem
 from .remarks import remarks
 from .results import result_of
@@ -51,7 +52,9 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         searches.simulations += problem.runs
         runs_kept = RUNS_TO_VERIFY + runs_to_stress(scheduling)
         seconds_kept = seconds_to_check(scheduling)
-        seconds_kept += seconds_to_keep(scheduling, _time_limit(scheduling, searches))
+        seconds_kept += seconds_to_keep(
+            scheduling.network, scheduling.loading, _time_limit(scheduling, searches)
+        )
         return search_schedule(scheduling, method, searches, runs_kept, seconds_kept)
 
     def verify(
@@ -63,8 +66,7 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         )
         verified = today_if_better(best, problem.user_model, problem.today)
         searches.simulations += runs_to_stress(scheduling)
-        time_limit = 0.0 if searches.is_stopped else _time_limit(scheduling, searches)
-        effects = side_effects_of(problem, verified, time_limit)
+        effects = surveyed(problem, verified, _time_limit(scheduling, searches), searches.is_stopped)
         return AppraisedSchedule(problem, verified, best, stress_tests(verified, problem.user_model), effects)
 
     def remarks(self, verified: AppraisedSchedule) -> list[str]:

@@ -26,7 +26,7 @@ def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: Sea
         "levels": tables.levels_table(appraised),
         "checks": tables.checks_table(appraised),
         "replaced": tables.replaced_table(appraised),
-        "nodes": tables.nodes_table(appraised),
+        "nodes": tables.junctions_table(appraised),
         "side_effects": effects.table(),
         **outputs.tables,
     }

@@ -14,6 +14,7 @@ from headworks.simulators.units import DAY, clock
 from ...report.supply_map import pressure_range
 from ..columns import header, in_units
 from ..kept_service import service_faults
+from ..service.nodes_table import nodes_table
 from .appraisal import AppraisedSchedule
 from .messages import first_finding
 
@@ -137,15 +138,10 @@ def levels_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     )
 
 
-def nodes_table(appraised: AppraisedSchedule) -> pd.DataFrame:
+def junctions_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     network = appraised.network
-    junctions = network.junctions
-    columns: dict[str, Floats] = {}
-    for suffix, operation in (("_before", appraised.built.today), ("", appraised.after)):
-        lowest, highest = pressure_range(operation.run)
-        columns |= {f"min_pressure{suffix}": lowest[:junctions], f"max_pressure{suffix}": highest[:junctions]}
-    converted = in_units({(name, "pressure"): values for name, values in columns.items()}, network.units)
-    return pd.DataFrame({"node": network.nodes[:junctions], **converted})
+    before, after = (pressure_range(operation.run) for operation in (appraised.built.today, appraised.after))
+    return nodes_table(network, before, after)[: network.junctions]
 
 
 def checks_table(appraised: AppraisedSchedule) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from headworks.optimizers.service.side_effects.comparison import (
     is_survived,
     side_effects,
 )
-from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks
+from headworks.optimizers.service.side_effects.survey import Measurements, Yardsticks
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import counted, some_of
 from headworks.simulators.units import Dimension, Unit, UnitSystem
@@ -47,9 +47,9 @@ class SideEffects:
 
     network: Network  # the user's
     yardsticks: Yardsticks
-    before: Measures | None
-    after: Measures | None
-    own_rows: Sequence[SideEffect] = ()  # of measures that only one job has
+    before: Measurements | None
+    after: Measurements | None
+    own_rows: Sequence[SideEffect] = ()  # of quantities that only one job has
 
     @cached_property
     def rows(self) -> list[SideEffect]:
@@ -60,7 +60,7 @@ class SideEffects:
 
     @property
     def simulations(self) -> int:
-        return sum(measures.simulations for measures in {self.before, self.after} if measures)
+        return sum(measured.simulations for measured in {self.before, self.after} if measured)
 
     @property
     def is_comparison(self) -> bool:
@@ -84,23 +84,23 @@ class SideEffects:
         return ["The run is too short to show how old the water gets. For that, give a longer duration."]
 
     def _on_what_was_left_out(self) -> list[str]:
-        measures = self.after or self.before
-        if measures is None:
+        measured = self.after or self.before
+        if measured is None:
             return []
         network = self.network
         pipes = int((network.is_pipe & (network.is_open | network.is_controlled)).sum())
         left_out = []
-        if len(measures.fire_flow) < network.junctions:
+        if len(measured.fire_flow) < network.junctions:
             left_out.append(
-                f"fire flow is of a random {len(measures.fire_flow):,} of the {network.junctions:,} junctions"
+                f"fire flow is of a random {len(measured.fire_flow):,} of the {network.junctions:,} junctions"
             )
-        if len(measures.outage_pressure) < pipes:
+        if len(measured.outage_pressure) < pipes:
             left_out.append(
-                f"outages are of a random {len(measures.outage_pressure):,} of the {pipes:,} pipes"
+                f"outages are of a random {len(measured.outage_pressure):,} of the {pipes:,} pipes"
             )
-        if measures.water_age is None:
+        if measured.water_age is None:
             left_out.append("water age is left out")
-        if measures.settled is None and measures.run.duration and len(network.tanks):
+        if measured.settled is None and measured.run.duration and len(network.tanks):
             left_out.append("the run is not repeated")
         return [f"To keep to the time, in the side effects {', and '.join(left_out)}."] if left_out else []
 

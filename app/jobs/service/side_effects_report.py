@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.service.side_effects.comparison import WHOLE_NETWORK, is_survived
-from headworks.optimizers.service.side_effects.survey import Measures
+from headworks.optimizers.service.side_effects.survey import Measurements
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.inp.geometry import Geometry
@@ -75,7 +75,9 @@ def _overview(effects: SideEffects) -> Section:
     return Section("Side effects", text, shown, holds="is_no_worse", most_rows=40, unit_by_row=True)
 
 
-def _map(effects: SideEffects, panels: dict[str, Measures], network: Network, geometry: Geometry) -> Section:
+def _map(
+    effects: SideEffects, panels: dict[str, Measurements], network: Network, geometry: Geometry
+) -> Section:
     yardsticks = effects.yardsticks
     units = network.units
     titles = list(panels)
@@ -129,7 +131,7 @@ def _fire_flow_layer(effects: SideEffects, network: Network, flows: list[Floats]
     return Layer(f"Fire flow, against {need}", False, styles, members)
 
 
-def _tank_levels(panels: dict[str, Measures], network: Network) -> list[Section]:
+def _tank_levels(panels: dict[str, Measurements], network: Network) -> list[Section]:
     if not len(network.tanks) or not all(one.run.duration for one in panels.values()):
         return []
     charts = [_tank_chart(network.nodes[tank], panels, network) for tank in network.tanks[:_MOST_TANKS]]
@@ -139,11 +141,11 @@ def _tank_levels(panels: dict[str, Measures], network: Network) -> list[Section]
     return [Section("Tank levels", text, charts=charts)]
 
 
-def _tank_chart(tank: str, panels: dict[str, Measures], network: Network) -> Chart:
+def _tank_chart(tank: str, panels: dict[str, Measurements], network: Network) -> Chart:
     unit = network.units.length
     lines = []
-    for title, measures in panels.items():
-        run = measures.settled or measures.run
+    for title, measured in panels.items():
+        run = measured.settled or measured.run
         steps = slice(None, None, len(run.times) // _MOST_POINTS + 1)
         level = run.pressure[steps, run.network.node_index[tank]] / unit.si
         colour = GREY if title == "Before" else COLOURS[0]

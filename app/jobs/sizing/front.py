@@ -1,22 +1,16 @@
 """front.csv and front.zip: cost against network resilience, or against reliability."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
 from headworks.optimizers.search.loop import SearchSettings
-from headworks.optimizers.sizing.fresh_run import WrittenDesign
 from headworks.optimizers.sizing.front import FrontSize, affordable_size, network_resilience
 from headworks.optimizers.sizing.problem import SizingProblem
 
-from ..front_files import front_of, rows_that_fit
-from .basis import DesignBasis
+from ..front_files import FrontRow, rows_that_fit
 from .sized_network import SizedNetwork
 from .study import SizeStudy
 
 _MOST_ROWS = {"network_resilience": 300, "reliability": 30}
-_LOW_COST_AND_HIGH_SECOND_OBJECTIVE = (1, -1)
 
 
 def front_size(study: SizeStudy, problem: SizingProblem, budget: SearchSettings) -> FrontSize:
@@ -28,13 +22,7 @@ def front_size(study: SizeStudy, problem: SizingProblem, budget: SearchSettings)
     return affordable_size(problem, budget, most_rows, given_samples)
 
 
-def front_files(basis: DesignBasis, designs: Sequence[WrittenDesign]) -> tuple[pd.DataFrame, bytes]:
-    rows = [_row(SizedNetwork(basis, written)) for written in designs]
-    files = [written.model.document.to_bytes() for written in designs]
-    return front_of(rows, files, _LOW_COST_AND_HIGH_SECOND_OBJECTIVE)
-
-
-def _row(sized: SizedNetwork) -> dict[str, Any]:
+def front_row(sized: SizedNetwork) -> FrontRow:
     row: dict[str, Any] = {"cost": round(sized.cost, 4)}
     if certificate := sized.written.certificate:
         row["reliability"] = certificate.reliability
@@ -49,4 +37,4 @@ def _row(sized: SizedNetwork) -> dict[str, Any]:
         row[f"diameter_{unit.name}:{pipe}"] = round(option.laid.diameter / unit.si, 4) if option.laid else 0.0
         if len({other.action for other in variable.options}) > 1:
             row[f"action:{pipe}"] = option.action.word
-    return row
+    return FrontRow(row, sized.model.document.to_bytes())

@@ -33,14 +33,16 @@ from headworks.optimizers.sizing.verify import verify_least_cost, verify_sizes
 
 from ...files.inputs import SupplyInputs
 from ...result import Result
+from ..front_files import FrontRow
 from ..job import Job, SearchJob, SearchOutputs
+from ..service.surveying import seconds_to_keep
 from . import messages
 from .build import BuiltCheck, BuiltSizing, build_check, build_sizing
-from .front import front_files, front_size
+from .front import front_row, front_size
 from .remarks import remarks, remarks_on_cases
 from .requirements import price_table
 from .results import check_result, sizing_result
-from .side_effects import seconds_to_keep, side_effects_of
+from .side_effects import has_today, surveyed
 from .sized_network import SizedNetwork
 from .study import CheckStudy, SizeStudy
 from .sweep import run_sweep
@@ -82,7 +84,9 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         if self.study.objective.trade_off:
             size = front_size(self.study, problem, searches.settings)
             return search_front(problem, method, searches, size)
-        seconds_kept = seconds_to_keep(built.basis, built.time_limit)
+        loading = built.basis.problem.cases[0].loading
+        models = 2 if has_today(built.basis) else 1
+        seconds_kept = seconds_to_keep(self.inputs.model.network, loading, built.time_limit, models)
         return search_least_cost(problem, method, searches, built.budget_share, seconds_kept)
 
     def verify(self, built: BuiltSizing, found: Found, searches: SearchSequence) -> SizedNetwork:
@@ -102,12 +106,12 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             )
         written = with_binding_rows(built.basis.problem, sized.written)
         sized = replace(sized, written=written, largest=self._largest)
-        return replace(sized, side_effects=side_effects_of(sized, built.time_limit, searches.is_stopped))
+        return replace(sized, side_effects=surveyed(sized, built.time_limit, searches.is_stopped))
 
-    def front(self, built: BuiltSizing, sized: SizedNetwork) -> tuple[pd.DataFrame, bytes] | None:
+    def front(self, built: BuiltSizing, sized: SizedNetwork) -> list[FrontRow] | None:
         if not self.study.objective.trade_off or built.obstacles:
             return None
-        return front_files(built.basis, sized.front_rows)
+        return [front_row(SizedNetwork(built.basis, written)) for written in sized.front_rows]
 
     def sweep(
         self, built: BuiltSizing, sized: SizedNetwork, method: Method, searches: SearchSequence
@@ -162,7 +166,7 @@ class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork])
     def verify(self, built: BuiltCheck, found: None, searches: SearchSequence) -> SizedNetwork:
         searches.simulations += built.basis.simulations
         checked = SizedNetwork(built.basis, verify_sizes(built.problem, built.problem.today, searches))
-        return replace(checked, side_effects=side_effects_of(checked, built.time_limit))
+        return replace(checked, side_effects=surveyed(checked, built.time_limit, searches.is_stopped))
 
     def remarks(self, checked: SizedNetwork) -> list[str]:
         return remarks_on_cases(checked)

@@ -24,7 +24,7 @@ from .report import SizingReport
 from .side_effects import REMEDIES
 from .sized_network import SizedNetwork
 from .study import SizeStudy
-from .tables import failures_table, limits_table, nodes_table, pipes_table, quantities_table
+from .tables import failures_table, limits_table, nodes_with_margins, pipes_table, quantities_table
 
 SummaryLine = tuple[str, str]  # a label, and its text
 
@@ -81,7 +81,7 @@ def _side_effects(sized: SizedNetwork) -> SideEffects:
 
 def _verdict_tables(sized: SizedNetwork) -> dict[str, pd.DataFrame]:
     tables = {
-        "nodes": nodes_table(sized),
+        "nodes": nodes_with_margins(sized),
         "limits": limits_table(sized),
         "side_effects": _side_effects(sized).table(),
     }

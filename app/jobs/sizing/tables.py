@@ -7,13 +7,13 @@ from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.sizing.options import Action
 from headworks.optimizers.sizing.uncertainty.certification import Certificate
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.kinds import NodeKind
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Dimension
 
 from ...report.supply_map import pressure_range
 from ..columns import header, in_units
 from ..service.limits import dimension_of
+from ..service.nodes_table import nodes_table
 from .sized_network import SizedNetwork
 
 _NEARLY_REACHED = 0.5  # metres of head, or a tenth of a m/s
@@ -52,7 +52,7 @@ def pipes_table(sized: SizedNetwork) -> pd.DataFrame:
     )
 
 
-def nodes_table(sized: SizedNetwork) -> pd.DataFrame:
+def nodes_with_margins(sized: SizedNetwork) -> pd.DataFrame:
     network = sized.model.network
     required = sized.problem.cases[0].limits[LimitKind.MIN_PRESSURE]
     least_margin: dict[str, float] = {}
@@ -65,24 +65,13 @@ def nodes_table(sized: SizedNetwork) -> pd.DataFrame:
     def by_node(values: dict[str, float]) -> Floats:
         return np.array([values.get(name, np.nan) for name in network.nodes])
 
-    lowest_before, highest_before = pressure_range(sized.run_before)
-    lowest, highest = pressure_range(sized.run)
-    measures: dict[tuple[str, Dimension], Floats] = {
-        ("elevation", "length"): network.elevation,
-        ("required_pressure", "pressure"): by_node(required),
-        ("min_pressure_before", "pressure"): sized.at_design_nodes(lowest_before),
-        ("min_pressure", "pressure"): lowest,
-        ("max_pressure_before", "pressure"): sized.at_design_nodes(highest_before),
-        ("max_pressure", "pressure"): highest,
-        ("least_margin", "pressure"): by_node(least_margin),
-    }
-    return pd.DataFrame(
-        {
-            "node": network.nodes,
-            "kind": [NodeKind(kind).name.lower() for kind in network.node_kind],
-            **in_units(measures, network.units),
-            "tightest_case": [tightest_case.get(name, "") for name in network.nodes],
-        }
+    lowest, highest = map(sized.at_design_nodes, pressure_range(sized.run_before))
+    table = nodes_table(
+        network, (lowest, highest), pressure_range(sized.run), required_pressure=by_node(required)
+    )
+    return table.assign(
+        **in_units({("least_margin", "pressure"): by_node(least_margin)}, network.units),
+        tightest_case=[tightest_case.get(name, "") for name in network.nodes],
     )
 
 

@@ -17,12 +17,13 @@ from headworks.simulators.errors import InputError
 
 from ...files.inputs import SewerInputs
 from ...result import Result
+from ..front_files import FrontRow
 from ..job import SearchJob, SearchOutputs
 from .build import StorageSetup, build_setup
 from .messages import remarks
 from .results import storage_result
 from .study import StorageStudy
-from .tables import front_files, sweep_table
+from .tables import front_rows, sweep_table
 
 _DEFAULT_SCORES = 150  # that the default time limit allows for one target
 _DEFAULT_ROWS = 12  # of a front or a sweep, whose rechecks it allows for besides
@@ -67,10 +68,10 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
             return verify_today(setup.problem, setup.today, searches)
         return verify(first)
 
-    def front(self, setup: StorageSetup, verified: VerifiedDesign) -> tuple[pd.DataFrame, bytes] | None:
+    def front(self, setup: StorageSetup, verified: VerifiedDesign) -> list[FrontRow] | None:
         if not setup.problem.trade_off or verified.first is None:
             return None
-        return front_files(verified.problem, verified.front)
+        return front_rows(verified.problem, verified.front)
 
     def sweep(
         self, setup: StorageSetup, verified: VerifiedDesign, method: Method, searches: SearchSequence

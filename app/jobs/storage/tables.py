@@ -20,7 +20,7 @@ from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit
 from headworks.simulators.units import Dimension
 
 from ..columns import header, in_units
-from ..front_files import front_of, rows_that_fit
+from ..front_files import FrontRow, rows_that_fit
 
 Columns = dict[tuple[str, Dimension], Any]  # in SI, by name and dimension
 
@@ -170,8 +170,7 @@ def sweep_table(problem: StorageProblem, designs: dict[Target, CheckedDesign]) -
     return pd.DataFrame(rows)
 
 
-def front_files(problem: StorageProblem, trials: list[Trial]) -> tuple[pd.DataFrame, bytes]:
-    """front.csv and front.zip."""
+def front_rows(problem: StorageProblem, trials: list[Trial]) -> list[FrontRow]:
     network = problem.sewer.network
     front = Front(Scored(problem.sites.encode(trial.measures), problem.score_of(trial)) for trial in trials)
     members = front.thinned(rows_that_fit(len(problem.sewer.document.to_bytes()), len(trials)))
@@ -188,7 +187,10 @@ def front_files(problem: StorageProblem, trials: list[Trial]) -> tuple[pd.DataFr
         }
         for measures, (_, score) in zip(designs, members, strict=True)
     ]
-    return front_of(rows, [problem.written(measures).to_bytes() for measures in designs], (1, 1))
+    return [
+        FrontRow(cells, problem.written(measures).to_bytes())
+        for cells, measures in zip(rows, designs, strict=True)
+    ]
 
 
 def _longest_drain_times(checked: CheckedDesign) -> Floats:

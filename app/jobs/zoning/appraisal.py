@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from headworks.optimizers.service.side_effects.survey import estimated_seconds
 from headworks.optimizers.zoning.obstacles import Obstacles, obstacles_of
 from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import VerifiedZoning
@@ -12,18 +11,16 @@ from headworks.simulators import job_clock
 
 from ...files.inputs import SupplyInputs
 from ..service.side_effects import SideEffects
-from .side_effects import side_effects_of
+from ..service.surveying import SECONDS_ONCE_STOPPED, seconds_to_keep
+from .side_effects import surveyed
 from .study import ZoneLimitKeys
 
 # Shares of the time limit.
-_FOR_SIDE_EFFECTS = 0.08
 _FOR_STAGES = 0.04
-_FOR_OBSTACLES = 0.12  # most of which the two above do not need then
-_UNPLANNED_SECONDS = 1.0  # so little is not worth taking from the search
+_FOR_OBSTACLES = 0.12  # most of which the stages and the side effects do not need then
 _STAGE_SHARE = 0.3  # of a full run's time, which a stage takes in a model that is open already
 _STAGE_OVERRUN = 2.0  # times their share, after which the stages that are left become one
 _LEAST_SECONDS = 5.0  # that the stages, or the search for obstacles, may take
-_SECONDS_ONCE_STOPPED = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +38,10 @@ class AppraisedZoning:
         return self.side_effects.simulations + self.staging.simulations + for_obstacles
 
 
-def seconds_to_keep(problem: ZoningProblem, time_limit: float) -> float:
-    """Back from the search."""
-    surveys = 2 * estimated_seconds(problem.model.network, problem.base.case.loading)
-    stages = 5 * problem.rules.max_count * problem.estimated_seconds
-    seconds = min(surveys, _FOR_SIDE_EFFECTS * time_limit) + min(stages, _FOR_STAGES * time_limit)
-    return max(seconds - _UNPLANNED_SECONDS, 0.0)
+def seconds_to_appraise(problem: ZoningProblem, time_limit: float) -> float:
+    """The time that a search must leave for the side effects and the stages of work."""
+    for_stages = min(5 * problem.rules.max_count * problem.estimated_seconds, _FOR_STAGES * time_limit)
+    return seconds_to_keep(problem.model.network, problem.base.case.loading, time_limit) + for_stages
 
 
 def appraise(
@@ -56,19 +51,20 @@ def appraise(
     time_limit: float,
     is_stopped: bool = False,
 ) -> AppraisedZoning:
-    most_seconds = _SECONDS_ONCE_STOPPED if is_stopped else time_limit + _LEAST_SECONDS
+    most_seconds = SECONDS_ONCE_STOPPED if is_stopped else time_limit + _LEAST_SECONDS
     for_stages = _FOR_STAGES * time_limit
     most_stages = int(for_stages / (_STAGE_SHARE * verified.problem.estimated_seconds))
     staging = stages_of(
         verified, most_stages, min(max(_STAGE_OVERRUN * for_stages, _LEAST_SECONDS), most_seconds)
     )
-    seconds = min(_FOR_SIDE_EFFECTS * time_limit, most_seconds)
-    effects = side_effects_of(verified, limits, inputs, seconds, age_deadline=job_clock.now() + most_seconds)
+    effects = surveyed(
+        verified, limits, inputs, time_limit, is_stopped, age_deadline=job_clock.now() + most_seconds
+    )
     return AppraisedZoning(verified, effects, stations_of(verified), staging)
 
 
 def obstacles_to(
     problem: ZoningProblem, has_converged: bool, time_limit: float, is_stopped: bool
 ) -> Obstacles:
-    seconds = _SECONDS_ONCE_STOPPED if is_stopped else max(_FOR_OBSTACLES * time_limit, _LEAST_SECONDS)
+    seconds = SECONDS_ONCE_STOPPED if is_stopped else max(_FOR_OBSTACLES * time_limit, _LEAST_SECONDS)
     return obstacles_of(problem, has_converged, seconds)

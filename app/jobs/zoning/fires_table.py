@@ -11,7 +11,7 @@ from headworks.optimizers.zoning.certification import FireOutcome
 from headworks.optimizers.zoning.verify import VerifiedZoning
 
 from ..columns import in_units
-from .tables import Measures
+from .tables import Measurements
 
 KEPT = ("holds", "no worse than today")  # the verdicts that are no fault
 _NOT_RUN = FireOutcome(np.nan, np.nan)
@@ -32,7 +32,7 @@ def fires_table(verified: VerifiedZoning) -> pd.DataFrame:
     network = verified.network
     families = range(len(verified.problem.fires.of_study))
     rows = [row for family in families for row in _rows_of(verified, family)]
-    measures: Measures = {
+    measures: Measurements = {
         ("fire_flow", "flow"): [row.flow for row in rows],
         ("lowest_pressure_before", "pressure"): [row.lowest_before for row in rows],
         ("lowest_pressure", "pressure"): [row.lowest for row in rows],

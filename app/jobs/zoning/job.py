@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.parameters import Parameters
@@ -23,14 +22,14 @@ from headworks.optimizers.zoning.winner import verified_winner
 
 from ...files.inputs import SupplyInputs
 from ...result import Result
-from ..front_files import rows_that_fit
+from ..front_files import FrontRow, rows_that_fit
 from ..job import Job, SearchJob, SearchOutputs
 from ..service.todays_service import telling_of_a_wait
 from . import messages
-from .appraisal import AppraisedZoning, appraise, obstacles_to, seconds_to_keep
+from .appraisal import AppraisedZoning, appraise, obstacles_to, seconds_to_appraise
 from .build import build_problem, node_positions
 from .given_zones import read_zoning
-from .results import front_files, result_of
+from .results import front_row, result_of
 from .study import ValidateStudy, ZoneStudy
 
 # The default time limit, in the time of one full run, and its bounds in seconds.
@@ -74,7 +73,7 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
         for_fires = _ZONED_FIRE_TIME * sum(family.seconds for family in problem.fires.today)
         seconds_to_verify = max(problem.seconds_to_verify, for_fires)
         seconds_kept = plans_to_verify * seconds_to_verify + problem.estimated_seconds
-        seconds_kept += seconds_to_keep(problem, _time_limit(problem, searches))
+        seconds_kept += seconds_to_appraise(problem, _time_limit(problem, searches))
         settings = searches.part(1.0, runs_kept, seconds_kept)
         if len(problem.fires):  # in a large model they alone could take all the time
             least = _LEAST_SEARCH_SHARE * searches.settings.time_limit
@@ -105,8 +104,8 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
             )
         return ChosenZoning(best, front, found.affinity)
 
-    def front(self, problem: ZoningProblem, verified: ChosenZoning) -> tuple[pd.DataFrame, bytes] | None:
-        return front_files(problem, verified.front) if problem.trade_off else None
+    def front(self, problem: ZoningProblem, verified: ChosenZoning) -> list[FrontRow] | None:
+        return [front_row(problem, member) for member in verified.front] if problem.trade_off else None
 
     def remarks(self, verified: ChosenZoning) -> list[str]:
         return messages.remarks(verified.best)

@@ -1,7 +1,6 @@
 """A zoning as a result: its record, tables and summary, and its front."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,7 +12,7 @@ from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning
 
 from ...result import Result
-from ..front_files import front_of
+from ..front_files import FrontRow
 from ..job import SearchOutputs
 from ..kept_service import service_lines, service_record
 from ..record import finite, search_line, verdict_line
@@ -46,7 +45,7 @@ def result_of(
         "inlets": tables.inlets_table(verified),
         "service": service_table(service, verified.network.units),
         "side_effects": effects.table(),
-        "nodes": tables.nodes_table(verified),
+        "nodes": tables.zoned_nodes(verified),
         **outputs.tables,
     }
     remedies = remedies_for(verified, is_given=common["task"] == "validate")
@@ -139,16 +138,10 @@ def _gains(record: dict[str, Any], is_unchanged: bool) -> list[tuple[str, str]]:
     return [("Net benefit", f"{record['objective']:z,.0f} a year{payback}"), zones, ("Leakage saved", saved)]
 
 
-def front_files(problem: ZoningProblem, front: Sequence[FrontPlan]) -> tuple[pd.DataFrame, bytes]:
-    """front.csv and front.zip. The cost should be low, and the leakage saved high."""
-    rows = [_front_row(problem, member) for member in front]
-    return front_of(rows, [member.design for member in front], (1, -1))
-
-
-def _front_row(problem: ZoningProblem, member: FrontPlan) -> dict[str, Any]:
+def front_row(problem: ZoningProblem, member: FrontPlan) -> FrontRow:
     network = problem.model.network
     plan = member.plan
-    return {
+    cells = {
         "cost": round(problem.yearly_cost(plan), 2),
         "leakage_saved": round(member.water_saved / problem.leakage_today, 6),
         "water_saved_m3_per_year": round(member.water_saved * YEAR, 1),
@@ -157,3 +150,4 @@ def _front_row(problem: ZoningProblem, member: FrontPlan) -> dict[str, Any]:
         "prv": " ".join(f"{network.links[valve.link]}@{valve.day:g}" for valve in plan.stations(network)),
         "close": " ".join(network.links[link] for link in plan.closed),
     }
+    return FrontRow(cells, member.design)

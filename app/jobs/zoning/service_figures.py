@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.service.baseline import AlignedRun
-from headworks.optimizers.service.side_effects.survey import Measures
+from headworks.optimizers.service.side_effects.survey import Measurements
 from headworks.optimizers.zoning.performance import todini
 from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.arrays import Floats
@@ -45,7 +45,7 @@ def compare_service(verified: VerifiedZoning, effects: SideEffects) -> ServiceCo
 
 
 def _figures(
-    verified: VerifiedZoning, aligned: AlignedRun, pressure: Floats, measures: Measures | None
+    verified: VerifiedZoning, aligned: AlignedRun, pressure: Floats, measures: Measurements | None
 ) -> ServiceFigures:
     junctions = verified.network.junctions
     demand = verified.demand.mean(axis=0)

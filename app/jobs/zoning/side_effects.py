@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.service.side_effects.comparison import WHOLE_NETWORK, SideEffect
-from headworks.optimizers.service.side_effects.survey import Measures, Yardsticks, survey
+from headworks.optimizers.service.side_effects.survey import Measurements
 from headworks.optimizers.zoning.checks import inlet_counts
 from headworks.optimizers.zoning.performance import dead_ends, lost_without
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.verify import VerifiedZoning
 
 from ...files.inputs import SupplyInputs
-from ..service.fires import usual_fire_flow
 from ..service.side_effects import SideEffects
+from ..service.surveying import side_effects_of, yardsticks_of
 from .loading_cases import emergency_pressure
 from .study import ZoneLimitKeys
 
@@ -44,38 +43,31 @@ def remedies_for(verified: VerifiedZoning, is_given: bool) -> dict[str, str]:
     return remedies
 
 
-def side_effects_of(
-    verified: VerifiedZoning, limits: ZoneLimitKeys, inputs: SupplyInputs, seconds: float, age_deadline: float
+def surveyed(
+    verified: VerifiedZoning,
+    limits: ZoneLimitKeys,
+    inputs: SupplyInputs,
+    time_limit: float,
+    is_stopped: bool,
+    age_deadline: float,
 ) -> SideEffects:
     """The water's age may take longer than the rest, as the tables of service need it too."""
-    before = Measures(verified.problem.model, verified.base.today_steps)
-    after = Measures(verified.model, verified.steps.run) if verified.is_sound else None
+    problem = verified.problem
+    before = Measurements(problem.model, verified.base.today_steps)
+    after = Measurements(verified.model, verified.steps.run) if verified.is_sound else None
     if verified.zoning.plan == Plan():
         after = before
-    yardsticks = _yardsticks(verified, limits, inputs)
-    models = list(dict.fromkeys(one for one in (before, after) if one))
-    survey(models, verified.network, yardsticks, seconds, age_deadline)
+    yardsticks = yardsticks_of(
+        problem.base.case,
+        problem.peaks[0],
+        inputs.units,
+        {fire.hydrant: fire.flow for fire in problem.fires.asked},
+        emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure),
+        problem.outage_pressure,
+    )
     own_rows = (*_demand_cut_off(verified), *_dead_ends(verified))
-    return SideEffects(verified.network, yardsticks, before, after, own_rows)
-
-
-def _yardsticks(verified: VerifiedZoning, limits: ZoneLimitKeys, inputs: SupplyInputs) -> Yardsticks:
-    problem = verified.problem
-    base = problem.base.case
-    fire_flow = {fire.hydrant: fire.flow for fire in problem.fires.asked if fire.flow}
-    asked_flows = set(fire_flow.values())
-    is_one_flow_everywhere = len(asked_flows) == 1 and fire_flow.keys() >= base.supplied
-    floors = base.limits[LimitKind.MIN_PRESSURE]
-    return Yardsticks(
-        loading=base.loading,
-        peak_time=problem.peaks[0],
-        served=base.supplied,
-        min_pressure={name: floor for name, floor in floors.items() if name in base.supplied},
-        fire_pressure=emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure),
-        outage_pressure=problem.outage_pressure,
-        usual_fire_flow=asked_flows.pop() if is_one_flow_everywhere else usual_fire_flow(inputs.units),
-        fire_flow=fire_flow,
-        has_outages=False,
+    return side_effects_of(
+        verified.network, yardsticks, before, after, time_limit, is_stopped, age_deadline, own_rows
     )
 
 

@@ -12,17 +12,16 @@ from headworks.optimizers.zoning.leakage import length_at_junctions
 from headworks.optimizers.zoning.performance import lost_without
 from headworks.optimizers.zoning.segments import TRUNK
 from headworks.optimizers.zoning.verify import VerifiedZoning
-from headworks.simulators.units import Dimension, clock
+from headworks.simulators.units import clock
 
-from ...studies.elements import node_kinds
-from ..columns import header, in_units
+from ..columns import SiColumns, header, in_units
 from ..kept_service import service_faults
+from ..service.nodes_table import nodes_table
 from .messages import MOST_REVERSALS_LISTED, detail, reversals_summed_up
 
 _TODAYS_SERVICE = "today's service"
 _WHOLE_RUN = "whole run"
 
-Measures = dict[tuple[str, Dimension], Any]  # values in SI, by a column's name and dimension
 ReportingTimes = slice | list[int]
 
 
@@ -54,19 +53,17 @@ def metered_zone(verified: VerifiedZoning, link: int) -> str:
     return verified.zoning.name_at(fed_node(verified.problem.today, verified.zoning.zone, link))
 
 
-def nodes_table(verified: VerifiedZoning) -> pd.DataFrame:
+def zoned_nodes(verified: VerifiedZoning) -> pd.DataFrame:
     network = verified.network
     limit = np.full(len(network.nodes), np.nan)
     limit[: network.junctions] = verified.base.min_pressure
-    measures: Measures = {
-        ("elevation", "length"): network.elevation,
-        ("floor", "pressure"): np.where(np.isfinite(limit), limit, np.nan),
-        ("min_pressure_before", "pressure"): verified.lowest_pressures.before,
-        ("min_pressure", "pressure"): verified.lowest_pressures.after,
-        ("max_pressure_before", "pressure"): np.fmax.reduce(verified.step_pressures.before),
-        ("max_pressure", "pressure"): np.fmax.reduce(verified.step_pressures.after),
-    }
-    return zones_table(verified).assign(kind=node_kinds(network), **in_units(measures, network.units))
+    before, after = (
+        (lowest, np.fmax.reduce(by_step))
+        for lowest, by_step in zip(verified.lowest_pressures, verified.step_pressures, strict=True)
+    )
+    table = nodes_table(network, before, after, floor=np.where(np.isfinite(limit), limit, np.nan))
+    table.insert(1, "zone", zone_names(verified))
+    return table
 
 
 def summary_table(verified: VerifiedZoning) -> pd.DataFrame:
@@ -95,7 +92,7 @@ def _zone_figures(
     with warnings.catch_warnings(action="ignore"):  # of a zone that is wholly cut off
         spread = np.nanmax(after) - np.nanmin(after)
         variance = np.nanvar(after) / spread**2 if spread else 0.0
-        measures: Measures = {
+        figures: SiColumns = {
             ("pipe_length", "length"): length_at_junctions(network)[junctions].sum(),
             ("demand", "flow"): verified.demand[times][:, junctions].sum(axis=1).mean(),
             ("mean_pressure_before", "pressure"): np.nanmean(before),
@@ -108,7 +105,7 @@ def _zone_figures(
     saved = 1 - leakage_after / leakage_before if leakage_before and verified.is_sound else np.nan
     return {
         "junctions": len(junctions),
-        **{column: float(value) for column, value in in_units(measures, network.units).items()},
+        **{column: float(value) for column, value in in_units(figures, network.units).items()},
         "normalised_variance": round(float(variance), 4),
         "leakage_saved_percent": round(100 * saved, 2),
         "critical_junction": network.nodes[verified.critical_junction(zone)],

@@ -13,7 +13,7 @@ from headworks.simulators.epanet.run import least_end_levels
 from ..baseline import TOLERANCE
 from ..energy import runs_per_year
 from ..today import bounds
-from .survey import Measures, Yardsticks
+from .survey import Measurements, Yardsticks
 
 WHOLE_NETWORK = ""  # in the place of an element's ID
 
@@ -30,7 +30,7 @@ class SideEffect(NamedTuple):
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Beyond these, a measure is much worse than today. Other measures go by today's service."""
+    """Beyond these, a measure is much worse than today. Others go by today's service."""
 
     fire_flow_kept: float = 0.8  # the share of what a hydrant gives today, as far as that is needed
     source_share_kept: float = 0.5  # of a source's share of the supply,
@@ -42,12 +42,16 @@ class Thresholds:
 _LIMITS = Thresholds()
 
 
-def side_effects(before: Measures | None, after: Measures | None, yardsticks: Yardsticks) -> list[SideEffect]:
+def side_effects(
+    before: Measurements | None, after: Measurements | None, yardsticks: Yardsticks
+) -> list[SideEffect]:
     """None stands for a model whose run means nothing."""
     rows: list[SideEffect] = []
 
     def compare(
-        measure: str, values_of: Callable[[Measures], Values], is_worse: Callable[[str, float, float], bool]
+        measure: str,
+        values_of: Callable[[Measurements], Values],
+        is_worse: Callable[[str, float, float], bool],
     ) -> None:
         old = values_of(before) if before else {}
         new = values_of(after) if after else {}
@@ -93,8 +97,8 @@ def _in_order(values: Values, names: Iterable[str]) -> Values:
     return {name: values[name] for name in names if name in values}
 
 
-def _yearly_energy(measures: Measures) -> Values:
-    run = measures.run
+def _yearly_energy(measured: Measurements) -> Values:
+    run = measured.run
     network = run.network
     by_pump = run.energy.sum(axis=0) * runs_per_year(run.duration)
     names = [network.links[pump] for pump in network.pumps]
@@ -105,9 +109,9 @@ def _yearly_energy(measures: Measures) -> Values:
     )
 
 
-def _source_shares(measures: Measures) -> Values:
+def _source_shares(measured: Measurements) -> Values:
     """Of what the reservoirs give."""
-    run = measures.run
+    run = measured.run
     network = run.network
     reservoirs = np.flatnonzero(network.node_kind == NodeKind.RESERVOIR)
     given = run.time_shares @ np.maximum(-run.demand[:, reservoirs], 0)
@@ -117,9 +121,9 @@ def _source_shares(measures: Measures) -> Values:
     }
 
 
-def _tank_drift(measures: Measures) -> Values:
+def _tank_drift(measured: Measurements) -> Values:
     """From the first level to the last."""
-    run = measures.run
+    run = measured.run
     network = run.network
     drift = run.pressure[-1] - network.first_level
     return (
@@ -127,9 +131,9 @@ def _tank_drift(measures: Measures) -> Values:
     )
 
 
-def _settled_margin(measures: Measures, yardsticks: Yardsticks) -> Values:
+def _settled_margin(measured: Measurements, yardsticks: Yardsticks) -> Values:
     """The least that any junction has above its minimum, while the period repeats."""
-    run = measures.settled
+    run = measured.settled
     if run is not None and run.fault_code:  # from then on, its heads mean nothing
         run = run.only(np.flatnonzero(run.times < run.fault_time))
     if run is None or not len(run.times) or not yardsticks.min_pressure:
@@ -139,23 +143,23 @@ def _settled_margin(measures: Measures, yardsticks: Yardsticks) -> Values:
     return {WHOLE_NETWORK: float((pressure - list(yardsticks.min_pressure.values())).min())}
 
 
-def _highest_pressure(measures: Measures) -> Values:
-    run = measures.run
+def _highest_pressure(measured: Measurements) -> Values:
+    run = measured.run
     pressure = np.where(run.cut_off, -np.inf, run.pressure)[:, : run.network.junctions]
     return {WHOLE_NETWORK: float(pressure.max())} if pressure.size else {}
 
 
-def _highest_velocity(measures: Measures) -> Values:
-    run = measures.run
+def _highest_velocity(measured: Measurements) -> Values:
+    run = measured.run
     return {WHOLE_NETWORK: float(run.velocity[np.abs(run.flow) > bounds.TRICKLE].max(initial=0.0))}
 
 
-def _water_age(measures: Measures, yardsticks: Yardsticks) -> Values:
+def _water_age(measured: Measurements, yardsticks: Yardsticks) -> Values:
     """At the junctions that are served: the mean by what they draw, and each one's own."""
-    age = measures.water_age
+    age = measured.water_age
     if age is None:
         return {}
-    run = measures.run
+    run = measured.run
     names = run.network.nodes
     drawn = run.time_shares @ np.maximum(run.demand[:, : len(age)], 0)
     counts = [

@@ -62,7 +62,7 @@ class Yardsticks:
 
 
 @dataclass(eq=False)
-class Measures:
+class Measurements:
     """Of one model. What was not measured is left out."""
 
     model: Model
@@ -84,13 +84,13 @@ def estimated_seconds(network: Network, loading: Loading) -> float:
 
 
 def survey(
-    models: Sequence[Measures],
+    models: Sequence[Measurements],
     user_network: Network,
     yardsticks: Yardsticks,
     seconds: float,
     age_deadline: float = 0.0,
 ) -> None:
-    """Fill in the measures. Where time is short, every model has the same random hydrants and pipes.
+    """Fill in the measurements. Where time is short, every model has the same random hydrants and pipes.
 
     The water's age has its share of the time, or until `age_deadline` if that is later.
     """
@@ -118,79 +118,87 @@ def survey(
     _try_outages(models, pipes, at_peak, yardsticks, deadline)
 
 
-def _find_water_ages(models: Sequence[Measures], loading: Loading, deadline: float) -> None:
-    for measures in models:
-        measures.simulations += bool(measures.run.duration)
+def _find_water_ages(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
+    for measured in models:
+        measured.simulations += bool(measured.run.duration)
         try:
-            measures.water_age = water_age(measures.model, loading, measures.run, deadline)
+            measured.water_age = water_age(measured.model, loading, measured.run, deadline)
         except ScratchError:
             raise
         except HeadworksError:  # the analysis of quality has failed, which is no reason to lose the design
-            measures.water_age = None
+            measured.water_age = None
 
 
-def _repeat_the_period(models: Sequence[Measures], loading: Loading, deadline: float) -> None:
-    for measures in models:
-        if measures.run.duration and len(measures.model.network.tanks) and job_clock.now() < deadline:
-            with RepeatingEngine(measures.model, loading) as engine:
-                measures.settled = engine.run_on(measures.run, Detail.DEMANDS, deadline)
-                measures.simulations += engine.repeats
+def _repeat_the_period(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
+    for measured in models:
+        if measured.run.duration and len(measured.model.network.tanks) and job_clock.now() < deadline:
+            with RepeatingEngine(measured.model, loading) as engine:
+                measured.settled = engine.run_on(measured.run, Detail.DEMANDS, deadline)
+                measured.simulations += engine.repeats
 
 
 def _try_fires(
-    models: Sequence[Measures], hydrants: list[str], loading: Loading, yardsticks: Yardsticks, deadline: float
+    models: Sequence[Measurements],
+    hydrants: list[str],
+    loading: Loading,
+    yardsticks: Yardsticks,
+    deadline: float,
 ) -> None:
     if not hydrants:
         return
     with ExitStack() as stack:
         loading = replace(loading, extra_demand=((hydrants[0], 0.0),))
-        engines = [stack.enter_context(_opened(measures, loading)) for measures in models]
+        engines = [stack.enter_context(_opened(measured, loading)) for measured in models]
         most = yardsticks.most_fire_flow
-        is_served = [_served(measures, yardsticks) for measures in models]
+        is_served = [_served(measured, yardsticks) for measured in models]
         for tried, hydrant in enumerate(hydrants):
             if tried >= _FEWEST and job_clock.now() > deadline:
                 return
-            for measures, engine, served in zip(models, engines, is_served, strict=True):
-                node = measures.model.network.node_index[hydrant]
+            for measured, engine, served in zip(models, engines, is_served, strict=True):
+                node = measured.model.network.node_index[hydrant]
                 min_pressure = np.where(served, yardsticks.fire_pressure, -np.inf)
                 min_pressure[node] = yardsticks.fire_pressure
                 guess = 2 * yardsticks.needed_at(hydrant)
-                measures.fire_flow[hydrant] = available_fire_flow(engine, node, min_pressure, guess, most)
+                measured.fire_flow[hydrant] = available_fire_flow(engine, node, min_pressure, guess, most)
 
 
 def _try_outages(
-    models: Sequence[Measures], pipes: list[str], loading: Loading, yardsticks: Yardsticks, deadline: float
+    models: Sequence[Measurements],
+    pipes: list[str],
+    loading: Loading,
+    yardsticks: Yardsticks,
+    deadline: float,
 ) -> None:
     """Junctions that an outage parts from every source are left out, as are those too low without it."""
     with ExitStack() as stack:
         loading = replace(loading, allows_isolation=True)
-        engines = [stack.enter_context(_opened(measures, loading)) for measures in models]
+        engines = [stack.enter_context(_opened(measured, loading)) for measured in models]
         is_watched = [
-            _served(measures, yardsticks)
+            _served(measured, yardsticks)
             & (engine.undisturbed.pressure >= yardsticks.outage_pressure).all(axis=0)
-            for measures, engine in zip(models, engines, strict=True)
+            for measured, engine in zip(models, engines, strict=True)
         ]
         for tried, pipe in enumerate(pipes):
             if tried >= _FEWEST and job_clock.now() > deadline:
                 return
-            for measures, engine, watched in zip(models, engines, is_watched, strict=True):
+            for measured, engine, watched in zip(models, engines, is_watched, strict=True):
                 run = engine.run(Event(closed=pipe))
                 lowest = (
                     math.nan
                     if run.fault_code
                     else run.pressure[0, watched & ~run.cut_off[0]].min(initial=np.inf)
                 )
-                measures.outage_pressure[pipe] = float(lowest)
+                measured.outage_pressure[pipe] = float(lowest)
                 if not run.fault_code and (watched & run.cut_off[0]).any():
-                    measures.isolating_pipes.add(pipe)
+                    measured.isolating_pipes.add(pipe)
 
 
 @contextmanager
-def _opened(measures: Measures, loading: Loading) -> Iterator[EventEngine]:
-    with EventEngine(measures.model, loading) as engine:
+def _opened(measured: Measurements, loading: Loading) -> Iterator[EventEngine]:
+    with EventEngine(measured.model, loading) as engine:
         yield engine
-        measures.simulations += engine.runs
+        measured.simulations += engine.runs
 
 
-def _served(measures: Measures, yardsticks: Yardsticks) -> Flags:
-    return np.array([name in yardsticks.served for name in measures.model.network.nodes])
+def _served(measured: Measurements, yardsticks: Yardsticks) -> Flags:
+    return np.array([name in yardsticks.served for name in measured.model.network.nodes])

@@ -1,0 +1,76 @@
+"""Measuring a design's side effects: against what, and for how long."""
+
+from collections.abc import Mapping, Sequence
+
+from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
+from headworks.optimizers.service.side_effects.comparison import SideEffect
+from headworks.optimizers.service.side_effects.survey import (
+    Measurements,
+    Yardsticks,
+    estimated_seconds,
+    survey,
+)
+from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.network import Network
+from headworks.simulators.units import UnitSystem
+
+from .fires import usual_fire_flow, usual_fire_pressure
+from .side_effects import SideEffects
+
+_SHARE_OF_TIME = 0.08  # of the limit; the last run may end a little later
+_UNPLANNED_SECONDS = 1.0  # so little is not worth taking from the search
+SECONDS_ONCE_STOPPED = 2.0
+
+
+def seconds_to_keep(network: Network, loading: Loading, time_limit: float, models: int = 2) -> float:
+    """The time that a search must leave for the side effects."""
+    in_full = models * estimated_seconds(network, loading)
+    return max(min(in_full, _SHARE_OF_TIME * time_limit) - _UNPLANNED_SECONDS, 0.0)
+
+
+def yardsticks_of(
+    base: LoadingCase,
+    peak_time: int,
+    units: UnitSystem,
+    fire_flow: Mapping[str, float] | None = None,
+    fire_pressure: float | None = None,
+    outage_pressure: float | None = None,
+    has_outages: bool = False,
+) -> Yardsticks:
+    """The study's own fires and pressures count where it has any, and the usual ones otherwise."""
+    limits = base.limits[LimitKind.MIN_PRESSURE]
+    min_pressure = {name: least for name, least in limits.items() if name in base.supplied}
+    usual_pressure = min(usual_fire_pressure(units), max(min_pressure.values(), default=0.0))
+    asked = {hydrant: flow for hydrant, flow in (fire_flow or {}).items() if flow}
+    flows = set(asked.values())
+    is_one_flow_everywhere = len(flows) == 1 and asked.keys() >= min_pressure.keys()
+    return Yardsticks(
+        loading=base.loading,
+        peak_time=peak_time,
+        served=frozenset(min_pressure),
+        min_pressure=min_pressure,
+        fire_pressure=usual_pressure if fire_pressure is None else fire_pressure,
+        outage_pressure=usual_pressure if outage_pressure is None else outage_pressure,
+        usual_fire_flow=flows.pop() if is_one_flow_everywhere else usual_fire_flow(units),
+        fire_flow=asked,
+        has_outages=has_outages,
+    )
+
+
+def side_effects_of(
+    network: Network,
+    yardsticks: Yardsticks,
+    before: Measurements | None,
+    after: Measurements | None,
+    time_limit: float,
+    is_stopped: bool,
+    age_deadline: float = 0.0,
+    own_rows: Sequence[SideEffect] = (),
+) -> SideEffects:
+    """Measure today's model and the design. Pass None for one whose run means nothing."""
+    seconds = _SHARE_OF_TIME * time_limit
+    if is_stopped:
+        seconds = min(seconds, SECONDS_ONCE_STOPPED)
+    models = list(dict.fromkeys(one for one in (before, after) if one))
+    survey(models, network, yardsticks, seconds, age_deadline)
+    return SideEffects(network, yardsticks, before, after, own_rows)
