@@ -97,7 +97,7 @@ class Job:
         (scratch.parent / "m.inp").write_text(ENDLESS_STORM)
         (scratch.parent / "rain.inp").write_text(ENDLESS_RAIN)
         (scratch.parent / "rain.dat").write_text("S 2020 1 1 0 0 50\n")
-        path = os.pathsep.join([str(Path(__file__).parent / "optimizers"), *sys.path])
+        path = os.pathsep.join([str(Path(__file__).parent / "optimizers" / "search"), *sys.path])
         self.main = psutil.Popen(
             [sys.executable, *arguments],
             cwd=scratch.parent,

@@ -2,7 +2,9 @@
 
 import math
 
-from headworks.simulators.arrays import inlined
+import numpy as np
+
+from headworks.simulators.arrays import Floats, inlined
 
 from ..search.problem import FAILED, Score
 
@@ -17,6 +19,11 @@ def allowed_rise(temperature: float, draw: float) -> float:
 
 
 allowed_rise_in_kernels = inlined(allowed_rise)
+
+
+def allowed_rises(temperature: float, count: int, random: np.random.Generator) -> Floats:
+    """The same bound for many moves at once. It is exponentially distributed."""
+    return random.exponential(temperature, count)
 
 
 def penalised_rise(old: Score, new: Score, penalty: float) -> float:

@@ -21,7 +21,7 @@ from ...studies.origin import validated
 from ..front_files import FrontRow, rows_that_fit
 from ..job import SearchJob, SearchOutputs
 from .build import Problem
-from .results import front_rows, result_of
+from .results import feasible_rows, result_of
 from .study import CustomStudy
 
 # Where the study gives no budget.
@@ -68,7 +68,7 @@ class SolveProblem(SearchJob[CustomStudy, Inputs, CustomProblem[Any], SearchResu
         return Solution(best, front)
 
     def front(self, problem: CustomProblem[Any], verified: Solution) -> list[FrontRow] | None:
-        return None if len(problem.objectives) == 1 else front_rows(problem, verified.front)
+        return None if len(problem.objectives) == 1 else feasible_rows(problem, verified.front)
 
     def remarks(self, verified: Solution) -> list[str]:
         return self._model.remarks(verified.best)

@@ -46,7 +46,7 @@ def result_of(
     return Result(record, design.document.to_bytes(), tables, summary, files, report)
 
 
-def front_rows(problem: CustomProblem[RunT], designs: Sequence[VerifiedDesign[RunT]]) -> list[FrontRow]:
+def feasible_rows(problem: CustomProblem[RunT], designs: Sequence[VerifiedDesign[RunT]]) -> list[FrontRow]:
     """Only designs that their fresh runs found feasible get a row."""
     space = problem.space
     variables = [f"{kind}:{element}" for kind, element in zip(space.kinds, space.elements, strict=True)]

@@ -10,8 +10,7 @@ from headworks.optimizers.service.baseline import TOLERANCE
 from headworks.optimizers.zoning.certification import FireOutcome
 from headworks.optimizers.zoning.verify import VerifiedZoning
 
-from ..columns import in_units
-from .tables import Measurements
+from ..columns import SiColumns, in_units
 
 KEPT = ("holds", "no worse than today")  # the verdicts that are no fault
 _NOT_RUN = FireOutcome(np.nan, np.nan)
@@ -32,7 +31,7 @@ def fires_table(verified: VerifiedZoning) -> pd.DataFrame:
     network = verified.network
     families = range(len(verified.problem.fires.of_study))
     rows = [row for family in families for row in _rows_of(verified, family)]
-    measures: Measurements = {
+    figures: SiColumns = {
         ("fire_flow", "flow"): [row.flow for row in rows],
         ("lowest_pressure_before", "pressure"): [row.lowest_before for row in rows],
         ("lowest_pressure", "pressure"): [row.lowest for row in rows],
@@ -43,7 +42,7 @@ def fires_table(verified: VerifiedZoning) -> pd.DataFrame:
             "node": [row.hydrant for row in rows],
             "zone": [verified.zoning.name_at(network.node_index[row.hydrant]) for row in rows],
             "time_h": [row.time / 3600 for row in rows],
-            **in_units(measures, network.units),
+            **in_units(figures, network.units),
             "verdict": [row.verdict for row in rows],
         }
     )

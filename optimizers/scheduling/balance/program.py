@@ -52,8 +52,7 @@ class _BalanceProgram:
             trials.evaluator,
             mip_max_nodes=parameters.most_nodes,
             mip_abs_gap=100 * parameters.gap,
-            mip_heuristic_run_rens=True,
-            **PLAIN_BRANCH_AND_BOUND,
+            **PLAIN_BRANCH_AND_BOUND | {"mip_heuristic_run_rens": True},
         )
         self._unit = trials.typical_bill / 100
         self._shortfall_price = trials.shortfall_price / self._unit

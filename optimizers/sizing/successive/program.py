@@ -93,8 +93,9 @@ class Program:
     def _solve(self, passes: int) -> ProgramSolution | None:
         """Solve, add the limits that the solution breaks, and solve again."""
         for passes_left in reversed(range(passes)):
-            if (values := self._program.solve()) is None:
+            if (solution := self._program.solve()) is None:
                 return None
+            values = solution
             self._share = share = values[self._changes]
             broken = self._most_broken(share)
             if not len(broken) or not passes_left:

@@ -7,7 +7,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 
-from ...algorithms.metropolis import allowed_rise
+from ...algorithms.metropolis import allowed_rises
 from ..graph import NO_GOAL, Arcs, components, shortest_paths
 from ..segments import Segments
 from .clustering import Clusters
@@ -76,9 +76,7 @@ def _draw_moves(segments: Segments, label: Ints, temperature: float, random: np.
     return _Moves(
         segment=np.where(is_forward, segments.start[edges], segments.end[edges]),
         neighbour=np.where(is_forward, segments.end[edges], segments.start[edges]),
-        allowed_rise=np.array(
-            [allowed_rise(temperature, draw) for draw in random.random(len(edges)).tolist()]
-        ),
+        allowed_rise=allowed_rises(temperature, len(edges), random),
     )
 
 

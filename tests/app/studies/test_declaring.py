@@ -21,7 +21,7 @@ from headworks.studies.declaring import Example, Flag, Help, Option, Section, by
 from headworks.studies.starters.writing import write_starter
 from headworks.studies.values import ANY_CASE, Quantity
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture

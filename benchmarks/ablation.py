@@ -1,0 +1,155 @@
+"""What each proposer of a default search is worth: the same studies and seeds, with one proposer left out.
+
+    python benchmarks/ablation.py FOLDER sizing
+    python benchmarks/ablation.py FOLDER sizing --cases modena --variants whole -crossover pool_size=4
+
+ablation/SEARCH.toml lists the cases. Each is a table of options for a job's function, whose `study` or
+`model` lies in FOLDER or comes with Headworks. A variant is `whole`, or changes with commas between them:
+-NAME leaves a proposer out, and NAME=VALUE sets a parameter.
+
+A time limit counts the seconds of one process, so runs may share the cores, and a case with more than one
+worker needs a limit of simulations. Finished runs are kept in --out, and are not repeated while
+--label stays the same.
+"""
+
+import argparse
+import ast
+import json
+import sys
+import time
+import tomllib
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+from common import print_rows
+
+import headworks
+from headworks.jobs import driver
+from headworks.optimizers.algorithms.methods import Method
+from headworks.simulators import job_clock
+
+HERE = Path(__file__).parent
+WHOLE = "whole"
+
+
+class Run(NamedTuple):
+    case: str
+    variant: str
+    seed: int
+
+
+def changed(parameters: Any, change: str) -> Any:
+    if change.startswith("-"):
+        if change[1:] not in parameters.proposers:
+            sys.exit(f"There is no proposer {change[1:]}. Choose from: {', '.join(parameters.proposers)}.")
+        return replace(parameters, proposers=tuple(one for one in parameters.proposers if one != change[1:]))
+    path, value = change.split("=", 1)
+    name, _, rest = path.partition(".")
+    new = changed(getattr(parameters, name), f"{rest}={value}") if rest else ast.literal_eval(value)
+    return replace(parameters, **{name: new})
+
+
+def count_processor_seconds() -> None:
+    job_clock.time = SimpleNamespace(time=time.process_time)
+
+
+def measured(run: Run, options: dict[str, Any], folder: Path) -> dict[str, Any]:
+    chosen_method = driver.chosen_method
+    proposers = []
+
+    def varied_method(*arguments: Any) -> Method:
+        method = chosen_method(*arguments)
+        proposers.extend(getattr(method.parameters, "proposers", ()))
+        for change in run.variant.split(",") if run.variant != WHOLE else ():
+            method = replace(method, parameters=changed(method.parameters, change))
+        return method
+
+    options = {"workers": 1, "seed": run.seed} | options
+    job = getattr(headworks, options.pop("job", "run"))
+    name = options.pop("study", None) or options.pop("model")
+    with patch.object(driver, "chosen_method", varied_method):
+        record = job(folder / name if (folder / name).exists() else headworks.example(name), **options).record
+    figures = {key: record[key] for key in ("task", "objective", "feasible", "simulations", "seconds")}
+    return run._asdict() | figures | {"proposers": proposers}
+
+
+def summary(runs: list[dict[str, Any]]) -> list[dict[str, object]]:
+    """A loss is the share by which a median is worse than the whole search's. A failed run is the worst."""
+    rows = []
+    for case, variant in dict.fromkeys((run["case"], run["variant"]) for run in runs):
+        own, whole = (
+            sorted(
+                (-1 if run["task"] == "zone" else 1) * run["objective"] if run["feasible"] else float("inf")
+                for run in runs
+                if (run["case"], run["variant"]) == (case, name)
+            )
+            for name in (variant, WHOLE)
+        )
+        scale = abs(median(whole)) or 1.0
+        rows.append(
+            {
+                "Case": case,
+                "Variant": variant,
+                "Median": f"{abs(median(own)):,.2f}",
+                "Worst seed": f"{abs(own[-1]):,.2f}",
+                "Loss": f"{(median(own) - median(whole)) / scale:.2%}",
+                "Spread of seeds": f"{(own[-1] - own[0]) / scale:.2%}",
+            }
+        )
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path, help="holds cases/ and inputs/")
+    parser.add_argument("search", choices=sorted(path.stem for path in HERE.glob("ablation/*.toml")))
+    parser.add_argument("--cases", nargs="+", help="by default, all")
+    parser.add_argument("--variants", nargs="+", type=str.strip, help="by default, without each proposer")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
+    parser.add_argument("--label", default="runs", help="give a new one after a change to the code")
+    parser.add_argument("--store", action="store_true", help="keep the runs in results/, for the manual")
+    # The space keeps a variant such as -restart from being taken for a flag.
+    arguments = parser.parse_args(
+        [f" {one}" if one[:1] == "-" and one[1:2] != "-" else one for one in sys.argv[1:]]
+    )
+
+    cases = tomllib.loads((HERE / "ablation" / f"{arguments.search}.toml").read_text(encoding="utf-8"))
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    log = arguments.out / f"ablation-{arguments.search}-{arguments.label}.jsonl"
+    log.touch()
+    done = {Run(*list(run.values())[:3]): run for run in map(json.loads, log.read_text().splitlines())}
+
+    with ProcessPoolExecutor(arguments.processes, get_context("spawn"), count_processor_seconds) as pool:
+
+        def results(case: str, variants: list[str]) -> list[dict[str, Any]]:
+            runs = [Run(case, variant, seed) for variant in variants for seed in arguments.seeds]
+            missing = [run for run in runs if run not in done]
+            for run, future in [
+                (run, pool.submit(measured, run, cases[case], arguments.folder)) for run in missing
+            ]:
+                done[run] = future.result()
+                with log.open("a") as file:
+                    print(json.dumps(done[run]), file=file)
+            return [done[run] for run in runs]
+
+        runs = []
+        for case in arguments.cases or cases:
+            whole = results(case, [WHOLE])
+            variants = arguments.variants or [f"-{name}" for name in whole[0]["proposers"]]
+            runs += whole + results(case, [variant for variant in variants if variant != WHOLE])
+    print_rows(summary(runs))
+    if arguments.store:
+        lines = [json.dumps({key: value for key, value in run.items() if key != "proposers"}) for run in runs]
+        (HERE / "results" / f"ablation-{arguments.search}.jsonl").write_text("\n".join(lines) + "\n")
+
+
+if __name__ == "__main__":
+    main()
