@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from headworks.simulators.errors import HeadworksError, InputError
 
     from .api import load, to_pymoo
+    from .events import NewBest, Note, Stage
     from .functions import check, optimize, run, schedule, size, storage, validate, zone
     from .jobs.custom.build import Problem
     from .jobs.custom.variables import Variable
@@ -19,8 +20,11 @@ if TYPE_CHECKING:
 __all__ = [
     "HeadworksError",
     "InputError",
+    "NewBest",
+    "Note",
     "Problem",
     "Result",
+    "Stage",
     "Variable",
     "check",
     "example",
@@ -39,8 +43,11 @@ __all__ = [
 _MODULES = {
     "HeadworksError": "simulators.errors",
     "InputError": "simulators.errors",
+    "NewBest": "events",
+    "Note": "events",
     "Problem": "jobs.custom.build",
     "Result": "result",
+    "Stage": "events",
     "Variable": "jobs.custom.variables",
     "example": "inp_models",
     "load": "api",

@@ -95,7 +95,23 @@ def init(
     print("Put in your own prices and limits, then use `headworks run` on the study.")
 
 
-for command in (*commands.JOB_COMMANDS, commands.run, export, inspect, init, commands.demo):
+def schema(
+    task: Annotated[
+        str | None, typer.Argument(metavar="[JOB]", help=f"{commands.JOB_NAMES}. Default: any.")
+    ] = None,
+) -> None:
+    """Print the JSON Schema of a study file."""
+    from .jobs.registry import JOBS, job_named
+    from .studies.schema import DIALECT, study_schema
+
+    if task:
+        body = study_schema(task.lower(), job_named(task).study)
+    else:
+        body = {"oneOf": [study_schema(name, job.study) for name, job in JOBS.items()]}
+    print(json.dumps(DIALECT | body, indent=2))
+
+
+for command in (*commands.JOB_COMMANDS, commands.run, export, inspect, init, schema, commands.demo):
     app.command()(command)
 
 

@@ -1,6 +1,7 @@
 # Written by `python bootstrap.py generate` from each job's study.py and tools/templates. Do not edit.
 """The public functions whose options are study keys."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from headworks.optimizers.algorithms.generations import AskAndTell
 
-from .api import run_custom_problem, run_job_function, run_study_file
+from .api import Progress, run_custom_problem, run_job_function, run_study_file
 from .jobs.custom.build import Problem
 from .result import Result
 
@@ -80,7 +81,8 @@ def size(
     parameters: Mapping[str, float] | None = None,
     resume: bool | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    stop: threading.Event | None = None,
+    progress: Progress = False,
 ) -> Result:
     """Size the pipes of an EPANET model at least cost.
 
@@ -167,7 +169,8 @@ def size(
             Default: the method's own.
         resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
-        progress: Print notes and progress.
+        stop: Set this event, from any thread, to end the search and get its best design, verified.
+        progress: True prints notes and progress. A function is given each `Stage`, `Note` and `NewBest`.
 
     Returns:
         The result. Where no design meets the limits, it says so and why.
@@ -213,7 +216,7 @@ def check(
     out: FilePath | None = None,
     overwrite: bool | None = None,
     seed: int | None = None,
-    progress: bool = False,
+    progress: Progress = False,
 ) -> Result:
     """Check an EPANET model's own sizes against limits, and measure its reliability.
 
@@ -266,7 +269,7 @@ def check(
         overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
             search. See what is replaced in docs/outputs.md.
         seed: Seed of the random numbers. Default: 0.
-        progress: Print notes and progress.
+        progress: True prints notes and progress. A function is given each `Stage`, `Note` and `NewBest`.
 
     Returns:
         The result. Where no design meets the limits, it says so and why.
@@ -327,7 +330,8 @@ def storage(
     parameters: Mapping[str, float] | None = None,
     resume: bool | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    stop: threading.Event | None = None,
+    progress: Progress = False,
 ) -> Result:
     """Site and size storage tanks and larger pipes in a SWMM model, against flooding.
 
@@ -401,7 +405,8 @@ def storage(
             Default: the method's own.
         resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
-        progress: Print notes and progress.
+        stop: Set this event, from any thread, to end the search and get its best design, verified.
+        progress: True prints notes and progress. A function is given each `Stage`, `Note` and `NewBest`.
 
     Returns:
         The result. Where no design meets the limits, it says so and why.
@@ -457,7 +462,8 @@ def zone(
     parameters: Mapping[str, float] | None = None,
     resume: bool | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    stop: threading.Event | None = None,
+    progress: Progress = False,
 ) -> Result:
     """Cut an EPANET model into pressure zones, to save leakage.
 
@@ -522,7 +528,8 @@ def zone(
             Default: the method's own.
         resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
-        progress: Print notes and progress.
+        stop: Set this event, from any thread, to end the search and get its best design, verified.
+        progress: True prints notes and progress. A function is given each `Stage`, `Note` and `NewBest`.
 
     Returns:
         The result. Where no design meets the limits, it says so and why.
@@ -563,7 +570,7 @@ def validate(
     duration: Quantity | None = None,
     out: FilePath | None = None,
     overwrite: bool | None = None,
-    progress: bool = False,
+    progress: Progress = False,
 ) -> Result:
     """Build zones into an EPANET model, and judge them.
 
@@ -610,7 +617,7 @@ def validate(
         out: Output folder. Default: a new one here, named after the input; none from Python.
         overwrite: Let this job replace a feasible result with a failed or stopped one, or an unfinished
             search. See what is replaced in docs/outputs.md.
-        progress: Print notes and progress.
+        progress: True prints notes and progress. A function is given each `Stage`, `Note` and `NewBest`.
 
     Returns:
         The result. Where no design meets the limits, it says so and why.
@@ -664,7 +671,8 @@ def schedule(
     parameters: Mapping[str, float] | None = None,
     resume: bool | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    stop: threading.Event | None = None,
+    progress: Progress = False,
 ) -> Result:
     """Schedule the pumps of an EPANET model for the least energy bill.
 
@@ -728,7 +736,8 @@ def schedule(
             Default: the method's own.
         resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
-        progress: Print notes and progress.
+        stop: Set this event, from any thread, to end the search and get its best design, verified.
+        progress: True prints notes and progress. A function is given each `Stage`, `Note` and `NewBest`.
 
     Returns:
         The result. Where no design meets the limits, it says so and why.
@@ -755,7 +764,8 @@ def run(
     parameters: Mapping[str, float] | None = None,
     resume: bool | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    stop: threading.Event | None = None,
+    progress: Progress = False,
 ) -> Result:
     """Run a study file. An option given here wins over the same key in the file.
 
@@ -780,7 +790,8 @@ def run(
             Default: the method's own.
         resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
-        progress: Print notes and progress.
+        stop: Set this event, from any thread, to end the search and get its best design, verified.
+        progress: True prints notes and progress. A function is given each `Stage`, `Note` and `NewBest`.
 
     Returns:
         The result. Where no design meets the limits, it says so and why.
@@ -804,7 +815,8 @@ def optimize(
     parameters: Mapping[str, float] | None = None,
     resume: bool | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    stop: threading.Event | None = None,
+    progress: Progress = False,
 ) -> Result:
     """Solve a problem of your own. With two objectives, the result has a front.
 
@@ -823,7 +835,8 @@ def optimize(
             Default: the method's own.
         resume: Go on from the checkpoint in the output folder, or else in this study's newest.
         scheduler: Run on the workers of this Dask scheduler. Its address, or from Python a `Client`.
-        progress: Print notes and progress.
+        stop: Set this event, from any thread, to end the search and get its best design, verified.
+        progress: True prints notes and progress. A function is given each `Stage`, `Note` and `NewBest`.
 
     Returns:
         The result. Where no design meets the limits, it says so and why.

@@ -97,6 +97,7 @@ def generated_files() -> dict[str, str]:
     return {
         "app/functions.py": templates.get_template("functions.py.jinja").render(
             jobs=JOBS,
+            searching=["run", "optimize", *(task for task, job in JOBS.items() if job.searches)],
             docstrings=docstrings,
             options={name: _python_options(options) for name, options in function_options.items()},
         ),

@@ -1,11 +1,10 @@
 """A key's help, as it is put for a flag, for a Python option and on the reference page."""
 
-import re
 from typing import Literal, get_args, get_origin
 
 import key_types
 
-from headworks.studies.declaring import DeclaredKey, Flag, unwrapped
+from headworks.studies.declaring import DeclaredKey, Flag, unwrapped, without_links
 from headworks.studies.options import FlatOption
 from headworks.studies.starters.text import toml_value
 
@@ -17,7 +16,7 @@ def flag_help(key: DeclaredKey) -> str:
         text = f"{text.removesuffix('.')}, such as {flag.such_as}."
     repeat = "Repeat for more." if key_types.of_flag(key).startswith("list[") else ""
     sentences = _joined(text, _choices(key), repeat, _default_sentence(key))
-    return _without_links(sentences).replace("`", "")
+    return without_links(sentences).replace("`", "")
 
 
 def option_help(option: FlatOption) -> str:
@@ -29,7 +28,7 @@ def option_help(option: FlatOption) -> str:
     sentences = _joined(meaning(key), _default_sentence(key))
     if option.name != key.name:
         sentences += f" In a study file it is {'.'.join(key.path)}."
-    return _without_links(sentences)
+    return without_links(sentences)
 
 
 def meaning(key: DeclaredKey) -> str:
@@ -79,9 +78,3 @@ def _choices(key: DeclaredKey) -> str:
 
 def _joined(*sentences: str) -> str:
     return " ".join(sentence for sentence in sentences if sentence)
-
-
-def _without_links(markdown: str) -> str:
-    """A link whose text is to be seen is followed by its page; any other is left as plain text."""
-    with_pages = re.sub(r"See \[(.*?)\]\(([^#)]*).*?\)", r"See \1 in docs/\2", markdown)
-    return re.sub(r"\[([^\]]*)\]\(.*?\)", r"\1", with_pages)

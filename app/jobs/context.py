@@ -1,6 +1,7 @@
 """What every job is given to run under: from a study's [search] keys to the search loop's settings."""
 
 import math
+import threading
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,6 @@ from typing import Any
 from headworks.optimizers.search import cluster
 from headworks.optimizers.search.checkpoint import CheckpointStore
 from headworks.optimizers.search.loop import SearchSettings
-from headworks.optimizers.search.record import HistoryPoint
 from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 from headworks.simulators.units import Unit, UnitSystem
@@ -17,30 +17,22 @@ from headworks.simulators.units import Unit, UnitSystem
 from ..files.inputs import Inputs, SupplyInputs
 from ..studies.keys import SearchKeys
 from ..studies.origin import Origin
+from .listener import Listener
 
 _MOST_DEFAULT_WORKERS = 4
 _IN_SECONDS = replace(UnitSystem.of("lps"), time=Unit("s", 1.0))
-
-
-class Listener:
-    """Hears how a job goes. This one keeps quiet."""
-
-    def note(self, text: str) -> None:
-        """Something that the user should know now, not only at the end."""
-
-    def progress(self, best: HistoryPoint, spent: float) -> None:
-        """The best so far, and the share of the budget spent."""
 
 
 @dataclass
 class Context:
     listener: Listener
     started: float
+    stop: threading.Event | None = None
     exits: ExitStack = field(default_factory=ExitStack)  # closed when the job ends
     _told: set[str] = field(default_factory=set)
 
     def tell(self, notes: Iterable[str]) -> None:
-        """Pass on those that are new."""
+        """Pass on the notes that the listener has not had yet."""
         for note in notes:
             if note not in self._told:
                 self._told.add(note)
@@ -67,6 +59,7 @@ class Context:
             started=checkpoints.job_started if checkpoints else self.started,
             checkpoints=checkpoints,
             client=client,
+            stop=self.stop or threading.Event(),
         )
 
     def _client(self, scheduler: Any) -> Any:

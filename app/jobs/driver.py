@@ -1,8 +1,8 @@
 """The one driver. It takes every job through build, search, verify, front or sweep, and results."""
 
+import threading
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,14 @@ from headworks.simulators.swmm.spares import SPARES
 
 from ..result import Result
 from ..studies.origin import Origin, validated
-from .context import Context, Listener
+from .context import Context
 from .destination import Destination
 from .front_files import SEEK_A_HIGH_SECOND_OBJECTIVE, front_files
 from .job import Job, SearchJob, SearchOutputs
+from .listener import Listener
 from .method_choice import chosen_method, without_default_parameters
 from .record import common_record, history_table
-from .registry import JOBS
+from .registry import job_named
 from .rounds import Round
 
 AnyJob = Job[Any, Any, Any, Any, Any]
@@ -37,15 +38,17 @@ def run_study(
     default_out: Path | None = None,
     network_model: Any = None,
     started: float | None = None,
+    stop: threading.Event | None = None,
 ) -> tuple[Result, Path | None]:
-    started = started or job_clock.now()
+    context = Context(listener, started or job_clock.now(), stop)
     with SPARES.kept():
-        return run_job(job_of(values, origin, network_model), Context(listener, started), default_out)
+        return run_job(job_of(values, origin, network_model), context, default_out)
 
 
 def run_job(job: AnyJob, context: Context, default_out: Path | None = None) -> tuple[Result, Path | None]:
     """The result, and the folder that it was saved in, if any."""
     job.announce = context.listener.note
+    context.listener.stage("build")
     with Destination(default_out, context.listener.note) as destination:
         destination.claim(job.study.search)
         destination.check(job.study.task, job.inputs)  # before today's model runs, which may take minutes
@@ -78,9 +81,12 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
         return same
     context.tell(inputs.notes)
 
+    context.listener.stage("search")
     found = job.search(problem, method, searches)
+    context.listener.stage("verify")
     verified = job.verify(problem, found, searches)
 
+    context.listener.stage("report")
     outputs = SearchOutputs()
     if history := list(searches.history):
         outputs.tables["history"] = history_table(searches, job.maximises)
@@ -107,23 +113,22 @@ def _verify_only(job: AnyJob, context: Context, destination: Destination) -> Res
     context.tell(inputs.notes)
 
     searches = SearchSequence(SearchSettings(study.search.seed, started=context.started))
+    context.listener.stage("verify")
     verified = job.verify(problem, None, searches)
 
+    context.listener.stage("report")
     inputs.notes += job.remarks(verified)
     return job.results(verified, common_record(study, inputs, searches, ending="checked"), SearchOutputs())
 
 
 def job_of(values: Mapping[str, Any], origin: Origin, network_model: Any = None) -> AnyJob:
     """The study's job, with its keys checked and its model read."""
-    task = str(values.get("task", "size")).lower()  # with none, validation tells if it is missing or misspelt
-    if task not in JOBS:
-        raise InputError(f"{origin.place('task')}: there is no job '{task}'. Choose from: {', '.join(JOBS)}.")
-    entry = JOBS[task]
+    with origin.at("task"):
+        entry = job_named(str(values.get("task", "size")))  # validation tells if it is missing or misspelt
     study = validated(entry.study, values, origin)
     inputs = entry.inputs(origin, study.model, network_model, study.encoding)
     inputs.check_crs(study.crs)
-    module = import_module(f".{entry.package}.job", __package__)
-    job: AnyJob = getattr(module, entry.job)(study, inputs)
+    job: AnyJob = entry.job_class()(study, inputs)
     return job
 
 

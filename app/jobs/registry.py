@@ -1,6 +1,9 @@
 """The jobs that a study can name. After a change here, run `python bootstrap.py generate`."""
 
-from typing import NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from headworks.simulators.errors import InputError
 
 from ..files.inputs import SewerInputs, SupplyInputs
 from ..studies.keys import SearchKeys, Study
@@ -16,6 +19,9 @@ class JobEntry(NamedTuple):
     package: str  # whose module `job` is imported only when it runs
     job: str  # the class in that module
     folder_suffix: str = "design"  # its command writes to MODEL-suffix by default
+
+    def job_class(self) -> Any:
+        return getattr(import_module(f".{self.package}.job", __package__), self.job)
 
     @property
     def engine(self) -> str:
@@ -38,3 +44,9 @@ JOBS = {
         ScheduleStudy, SupplyInputs, "scheduling", "SchedulePumps", folder_suffix="schedule"
     ),
 }
+
+
+def job_named(task: str) -> JobEntry:
+    if task.lower() not in JOBS:
+        raise InputError(f"there is no job '{task}'. Choose from: {', '.join(JOBS)}.")
+    return JOBS[task.lower()]

@@ -11,7 +11,7 @@ from headworks.optimizers.search.record import HistoryPoint
 from headworks.simulators import job_clock
 from headworks.simulators.kernel_cache import is_kept_only_for_now
 
-from ..jobs.context import Listener
+from ..jobs.listener import Listener
 
 _SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_LOOKS = 0.1

@@ -14,20 +14,24 @@ A key is a field of a `Section`, with its type, its default and the marks below:
             Example(3),
         ] = 5
 
-Only `Help` is needed. The Python functions, the commands, the starter files and docs/studies.md are all
-made from these marks. Where a key has two marks of one kind, as when it builds on a shared key, the
-later one counts.
+Every key needs `Help`. A quantity also needs its dimension, which a type such as `values.Length` gives, and
+a key that holds IDs needs `NamesOf`. The Python functions, the commands, the starter files, the JSON Schema
+and docs/studies.md are all made from these marks. Where a key has two marks of one kind, as when it builds on
+a shared key, the later one counts.
 '''
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto
 from types import NoneType, UnionType
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict
 from pydantic.fields import FieldInfo
+
+from headworks.simulators.units import Dimension
 
 MarkT = TypeVar("MarkT")
 # A function of the user's model, which it is given as `starters.facts.SupplyFacts` or `SewerFacts`.
@@ -44,6 +48,22 @@ class Help:
     _: KW_ONLY
     more: str = ""  # further sentences in Markdown, for the reference page and the docstring
     default: str = ""  # in words, where the job works it out
+
+
+@dataclass(frozen=True)
+class MeasuredIn:
+    """The dimension of a key's quantities."""
+
+    dimension: Dimension
+
+
+@dataclass(frozen=True)
+class NamesOf:
+    """The kind of element whose IDs a key holds. In a table by ID, these are the table's names."""
+
+    kind: Literal[
+        "node", "junction", "tank", "storage node", "outfall", "link", "pipe", "pump", "conduit", "orifice"
+    ]
 
 
 @dataclass(frozen=True)
@@ -196,3 +216,9 @@ def unwrapped(annotation: Any) -> tuple[Any, list[object]]:
 
 def last_mark(marks: tuple[object, ...] | list[object], kind: type[MarkT]) -> MarkT | None:
     return next((mark for mark in reversed(marks) if isinstance(mark, kind)), None)
+
+
+def without_links(markdown: str) -> str:
+    """Help as plain text. A link after "See" is followed by the name of its page."""
+    with_pages = re.sub(r"See \[(.*?)\]\(([^#)]*).*?\)", r"See \1 in docs/\2", markdown)
+    return re.sub(r"\[([^\]]*)\]\(.*?\)", r"\1", with_pages)

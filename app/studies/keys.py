@@ -9,9 +9,29 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from headworks.optimizers.service.rows import EVERY_ROW, Row
 
-from .declaring import NO_EXAMPLE, DeclaredKey, Example, Flag, Help, InPython, Section, TypedAs, keys_of
-from .values import CodecName, MethodChoice, Names, ParameterValues, Quantity, Scheduler, read_parameter_flags
+from .declaring import (
+    NO_EXAMPLE,
+    DeclaredKey,
+    Example,
+    Flag,
+    Help,
+    InPython,
+    Section,
+    TypedAs,
+    keys_of,
+)
+from .values import (
+    CodecName,
+    MethodChoice,
+    Names,
+    ParameterValues,
+    Scheduler,
+    Time,
+    one_or_many_of,
+    read_parameter_flags,
+)
 
+GENERAL_METHODS = ("annealing", "lineup", "ga", "de", "nsga2")
 _MOST_WORKERS = 60  # Windows waits on no more processes than that
 
 
@@ -41,6 +61,7 @@ def _row_names(given: list[str]) -> list[str]:
 AllowWorse = Annotated[
     Names,
     AfterValidator(_row_names),
+    one_or_many_of(*Row, EVERY_ROW),
     Help(
         "The parts of today's service that a design need not keep.",
         more='Their [names](service.md#the-limits), or "all".',
@@ -79,7 +100,7 @@ class OutputKeys(Section):
 
 class SearchKeys(OutputKeys):
     time_limit: Annotated[
-        Quantity | None,
+        Time | None,
         Help(
             "Stop after this long.",
             more="Seconds, or a time with a unit. There is none if only `max_simulations` is given.",
@@ -136,6 +157,7 @@ class Study(Section):
     """The docstring of a job's study is the help of its function, and its first line that of its command."""
 
     first_sections: ClassVar[tuple[str, ...]] = ()  # shown to users before the others
+    methods: ClassVar[tuple[str, ...]] = ()  # the names that `method` may have
 
     task: Annotated[
         str,
@@ -183,7 +205,7 @@ class SupplyStudy(Study):
     """A study of an EPANET model."""
 
     duration: Annotated[
-        Quantity | None,
+        Time | None,
         Help(
             "Simulate this long.",
             more="The model's file is not changed. 0 is one time step.",

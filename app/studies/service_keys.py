@@ -7,8 +7,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from .declaring import Example, Flag, Help, by_units
-from .values import ANY_CASE, Names, Quantity, TableSource
+from .declaring import Example, Flag, Help, MeasuredIn, NamesOf, by_units
+from .values import (
+    ANY_CASE,
+    Names,
+    Pressure,
+    Quantity,
+    TableSource,
+    Velocity,
+)
 
 # What is usual, in a metric model and in a US one.
 FIRE_PRESSURES = ("14 m", "20 psi")
@@ -21,7 +28,7 @@ def fire_flow_example(model: Any) -> dict[str, str]:
 
 
 MinPressure = Annotated[
-    Quantity,
+    Pressure,
     Help("Least pressure."),
     Flag("PRESSURE", such_as="'30 m' or '43 psi'"),
     Example(lambda model: model.usual_pressure, is_set=True, remark=lambda model: model.lowest_today),
@@ -32,7 +39,7 @@ MinPressureUnlessListed = Annotated[
     Example(lambda model: model.pressure_met_today, is_set=True, remark=lambda model: model.lowest_today),
 ]
 DryPressure = Annotated[
-    Quantity,
+    Pressure,
     Help(
         "Least pressure at the junctions that draw no water and have no other minimum.",
         default="[from today's](service.md#the-limits)",
@@ -41,7 +48,7 @@ DryPressure = Annotated[
     Example(by_units("5 m", "7 psi")),
 ]
 MaxPressure = Annotated[
-    Quantity,
+    Pressure,
     Help("Greatest pressure.", more="It binds junctions with an inflow too."),
     Flag("PRESSURE"),
     Example(by_units("80 m", "115 psi")),
@@ -71,18 +78,21 @@ ApplyTo = Annotated[
 ]
 Exempt = Annotated[
     Names,
+    NamesOf("junction"),
     Help("Junctions with no pressure limits, by ID or pattern."),
     Flag("ID"),
     Example(lambda model: [model.junction]),
 ]
 MaxVelocity = Annotated[
-    Quantity,
+    Velocity,
     Help("Greatest velocity in any pipe."),
     Flag("VELOCITY"),
     Example(by_units("2 m/s", "6 ft/s")),
 ]
 FireFlow = Annotated[
     dict[Annotated[str, BeforeValidator(str)], Quantity],  # an ID that looks like a number may be one
+    MeasuredIn("flow"),
+    NamesOf("junction"),
     Help("The flow that a fire adds, by junction."),
     Example(fire_flow_example),
 ]

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 import pandas as pd
 from pandas.api.types import is_bool, is_integer, is_number
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from headworks.simulators.errors import InputError
 from headworks.simulators.input_limits import InputLimit
 
-from .declaring import TypedAs
+from .declaring import MeasuredIn, TypedAs
 
 
 def _as_list(value: Any) -> Any:
@@ -141,30 +141,66 @@ def at_most(limit: InputLimit) -> BeforeValidator:
 _UNCHANGED = PlainSerializer(lambda value: value)
 _BY_NAME = PlainSerializer(_name_or_class_name)
 
+_TEXT = {"type": "string"}
+_QUANTITY = {"type": ["string", "number"]}
+_ID = {"type": ["string", "integer"]}
+
 ANY_CASE = BeforeValidator(_in_lower_case)
 ONE_OR_MANY = BeforeValidator(_as_list)
 
 Amount = Annotated[float, Field(ge=0)]
-Probability = Annotated[float, PlainValidator(_probability), _UNCHANGED]
-Quantity = Annotated[str | float, PlainValidator(checked_quantity), _UNCHANGED, TypedAs("Quantity")]
+Probability = Annotated[
+    float,
+    PlainValidator(_probability),
+    _UNCHANGED,
+    WithJsonSchema({"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}),
+]
+Quantity = Annotated[
+    str | float, PlainValidator(checked_quantity), _UNCHANGED, WithJsonSchema(_QUANTITY), TypedAs("Quantity")
+]
+Pressure = Annotated[Quantity, MeasuredIn("pressure")]
+Length = Annotated[Quantity, MeasuredIn("length")]
+Diameter = Annotated[Quantity, MeasuredIn("diameter")]
+Velocity = Annotated[Quantity, MeasuredIn("velocity")]
+Flow = Annotated[Quantity, MeasuredIn("flow")]
+Time = Annotated[Quantity, MeasuredIn("time")]
+Area = Annotated[Quantity, MeasuredIn("area")]
+Volume = Annotated[Quantity, MeasuredIn("volume")]
+Gradient = Annotated[Quantity, MeasuredIn("gradient")]
 QuantityOrByName = Annotated[
     str | float | dict[str, str | float],
     PlainValidator(_quantity_or_by_name),
     _UNCHANGED,
+    WithJsonSchema({"type": ["string", "number", "object"], "additionalProperties": _QUANTITY}),
     TypedAs("Quantity | Mapping[str, Quantity]"),
 ]
-Names = Annotated[list[str], ONE_OR_MANY, TypedAs("Names", flag="list[str]")]
+Names = Annotated[
+    list[str],
+    ONE_OR_MANY,
+    WithJsonSchema({"type": ["array", *_ID["type"]], "items": _ID}),
+    TypedAs("Names", flag="list[str]"),
+]
 TableSource = Annotated[
     Path | pd.DataFrame,
     PlainValidator(_table),
     PlainSerializer(_recorded_table),
+    WithJsonSchema(_TEXT | {"format": "table"}),
     TypedAs("Table", flag="Path"),
 ]
 CodecName = Annotated[str, AfterValidator(_codec_name)]
-MethodChoice = Annotated[Any, PlainValidator(_method), _BY_NAME, TypedAs("str | AskAndTell")]
-Scheduler = Annotated[Any, PlainValidator(_scheduler), _BY_NAME, TypedAs("Any")]
+MethodChoice = Annotated[
+    Any, PlainValidator(_method), _BY_NAME, WithJsonSchema(_TEXT), TypedAs("str | AskAndTell")
+]
+Scheduler = Annotated[Any, PlainValidator(_scheduler), _BY_NAME, WithJsonSchema(_TEXT), TypedAs("Any")]
 ParameterValues = Annotated[
     dict[str, Any],
     BeforeValidator(_parameter_values),
+    WithJsonSchema({"type": "object", "additionalProperties": {"type": "number"}}),
     TypedAs("Mapping[str, float]", flag="list[str]"),
 ]
+
+
+def one_or_many_of(*words: str) -> WithJsonSchema:
+    """The schema of a list of these words, in which one word may also stand alone."""
+    word = {"enum": list(words)}
+    return WithJsonSchema({"anyOf": [{"type": "array", "items": word}, word]})

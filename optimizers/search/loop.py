@@ -46,6 +46,7 @@ class SearchSettings:
     started: float = field(default_factory=job_clock.now)  # the time limit counts from here
     checkpoints: CheckpointStore | None = None
     client: Any = None  # of dask.distributed, whose workers then take the tasks
+    stop: threading.Event = field(default_factory=threading.Event)  # any thread may set it
     stretch: tuple[float, float] = (0.0, 1.0)  # of the algorithm's schedule, where it pauses between searches
 
     @property
@@ -86,14 +87,14 @@ def search(
     start_score: Score | None = None,
     label: str = "",
 ) -> SearchResult:
-    """Run until the algorithm has converged, the budget is spent, or the user presses Ctrl-C.
+    """Run until the algorithm has converged, the budget is spent, or the user stops it.
 
     `start_score` saves a run where the caller has made it. `label` tells a job's searches apart in a
     checkpoint.
     """
     store = settings.checkpoints
     entry = store.begin_search(label, problem) if store else None
-    with interruption() as interrupted, closing(problem.open()) as simulator:
+    with interruption(settings.stop) as interrupted, closing(problem.open()) as simulator:
         if store and entry:
             seconds_before = settings.started - store.job_started
             record = Resumption(entry, problem, simulator, start_score, seconds_before).restore(algorithm)
@@ -300,19 +301,19 @@ class _Loop:
 
 
 @contextmanager
-def interruption() -> Iterator[threading.Event]:
+def interruption(stop: threading.Event | None = None) -> Iterator[threading.Event]:
     """The first Ctrl-C sets the event, so the search can end in good order. A second one raises as usual."""
-    pressed = threading.Event()
+    stop = stop or threading.Event()
     if threading.current_thread() is not threading.main_thread():
-        yield pressed
+        yield stop
         return
 
     def on_press(*_: object) -> None:
-        pressed.set()
+        stop.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     previous = signal.signal(signal.SIGINT, on_press)
     try:
-        yield pressed
+        yield stop
     finally:
         signal.signal(signal.SIGINT, previous if previous is not None else signal.default_int_handler)

@@ -26,7 +26,7 @@ class SearchSequence:
         self.runs_searched = 0  # in this round
         self._progress = progress
         self.history: list[HistoryPoint] = []
-        self.ending: Ending = "converged"
+        self._ending: Ending = "converged"
         self._count = 0
         self._earlier: Finish | None = None
 
@@ -54,6 +54,15 @@ class SearchSequence:
         """The searches from now on seek another design, and a later round must not mix the two up."""
         if self.settings.checkpoints:
             self.settings.checkpoints.goal += 1
+
+    @property
+    def ending(self) -> Ending:
+        """The user may stop a job between its searches too."""
+        return "interrupted" if self.settings.stop.is_set() else self._ending
+
+    @ending.setter
+    def ending(self, ending: Ending) -> None:
+        self._ending = ending
 
     @property
     def is_stopped(self) -> bool:
@@ -104,5 +113,5 @@ class SearchSequence:
         self.history += map(overall, result.history)
         self.simulations += result.simulations
         self.runs_searched += result.simulations
-        self.ending = result.ending
+        self._ending = result.ending
         return result

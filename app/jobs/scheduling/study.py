@@ -6,8 +6,18 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from headworks.simulators.epanet.weekdays import DAY_NAMES, day_named
 
-from ...studies.declaring import NO_EXAMPLE, Example, ExampleTable, Flag, Help, Section, by_units
-from ...studies.keys import AllowWorse, SearchKeys, SupplyStudy
+from ...studies.declaring import (
+    NO_EXAMPLE,
+    Example,
+    ExampleTable,
+    Flag,
+    Help,
+    MeasuredIn,
+    NamesOf,
+    Section,
+    by_units,
+)
+from ...studies.keys import GENERAL_METHODS, AllowWorse, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     ApplyTo,
     DryPressure,
@@ -18,7 +28,14 @@ from ...studies.service_keys import (
     MinPressureUnlessListed,
     NodeLimits,
 )
-from ...studies.values import ANY_CASE, Amount, Names, Quantity, QuantityOrByName, TableSource
+from ...studies.values import (
+    ANY_CASE,
+    Amount,
+    Names,
+    QuantityOrByName,
+    TableSource,
+    Time,
+)
 
 Id = Annotated[str, BeforeValidator(str)]  # one that looks like a number may be one
 Speeds = Annotated[list[Annotated[float, Field(gt=0, le=2)]], Field(min_length=1, max_length=100)]
@@ -41,12 +58,13 @@ class ScheduledPumpKeys(Section):
 
     select: Annotated[
         Names,
+        NamesOf("pump"),
         Help("The pumps to schedule, by ID or pattern.", more="The others run as they do today."),
         Flag("ID"),
         Example(is_set=True, remark=lambda model: f'IDs or patterns, such as ["{model.pump}", "booster-*"]'),
     ] = Field(default=["*"], min_length=1)
     slot: Annotated[
-        Quantity | None,
+        Time | None,
         Help("Pumps switch only at multiples of this.", more="Whole minutes.", default="15 min"),
         Flag("TIME", such_as="'1 h' or '1 min'"),
         Example("15 min", is_set=True),
@@ -63,19 +81,20 @@ class ScheduledPumpKeys(Section):
         Example(3, is_set=True),
     ] = None
     min_on: Annotated[
-        Quantity | None,
+        Time | None,
         Help("The least time for which a pump runs."),
         Flag("TIME"),
         Example("1 h", is_set=True),
     ] = None
     min_off: Annotated[
-        Quantity | None,
+        Time | None,
         Help("The least time for which a pump rests."),
         Flag("TIME"),
         Example("30 min", is_set=True),
     ] = None
     speeds: Annotated[
         dict[Id, Speeds],
+        NamesOf("pump"),
         Help(
             "The relative speeds that variable-speed pumps may run at, by ID or pattern.",
             more="Any other pump runs at the highest speed that it has today.",
@@ -93,6 +112,7 @@ class ScheduledPumpKeys(Section):
     ] = False
     tanks: Annotated[
         dict[Id, Id],
+        NamesOf("pump"),
         Help(
             "With `triggers`, the tank that each pump follows.",
             default="that of its controls today, or else the one that it fills",
@@ -165,6 +185,8 @@ class ScheduleLimitKeys(Section):
     max_velocity: MaxVelocity | None = None
     reserve: Annotated[
         QuantityOrByName | None,
+        MeasuredIn("length"),
+        NamesOf("tank"),
         Help(
             "The level that tanks keep at all times, or a share of their range.",
             more="One for all, or by ID or pattern.",
@@ -175,6 +197,8 @@ class ScheduleLimitKeys(Section):
     ] = None
     max_tank_drop: Annotated[
         QuantityOrByName | None,
+        MeasuredIn("length"),
+        NamesOf("tank"),
         Help(
             "How far a tank may end below its first level.",
             more="Given as `reserve` is.",
@@ -208,6 +232,8 @@ class ScheduleStudy(SupplyStudy):
     """
 
     first_sections = ("pumps", "energy")
+
+    methods = ("balance", *GENERAL_METHODS)
 
     task: Annotated[Literal["schedule"], ANY_CASE]
     pumps: Annotated[

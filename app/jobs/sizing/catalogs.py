@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from headworks.inp_models import FOLDER
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable
 from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
 from headworks.simulators.epanet.network import Formula, Network
@@ -18,7 +17,7 @@ from ...files.inputs import SupplyInputs
 from ...files.tables import Table, TableRow, read_table
 from ...studies.elements import pipes_of
 from ...studies.values import Quantity
-from .study import PipeGroupKeys, SizeStudy
+from .study import PipeGroupKeys, SizeStudy, illustrative_catalog
 
 _SMALLEST_DIAMETER = 0.005  # metres
 _LARGEST_DIAMETER = 10.0
@@ -39,10 +38,6 @@ _PLAUSIBLE_ROUGHNESS = {
     ),
     Formula.CHEZY_MANNING: _RoughnessRange(0.005, 0.1, "Manning's n, such as 0.012"),
 }
-
-
-def illustrative_catalog(network: Network) -> Path:
-    return FOLDER / f"illustrative-{network.units.diameter.name}.csv"
 
 
 def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:

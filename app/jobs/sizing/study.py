@@ -1,9 +1,12 @@
 """The keys of a `size` or `check` study. studies/declaring.py tells how a key is declared."""
 
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
+from headworks.inp_models import FOLDER
+from headworks.simulators.epanet.network import Network
 from headworks.simulators.input_limits import CASES, CHECK_SAMPLES, PIPE_GROUPS, SWEEP_POINTS
 
 from ...studies.declaring import (
@@ -13,11 +16,13 @@ from ...studies.declaring import (
     Flag,
     Help,
     InPython,
+    MeasuredIn,
+    NamesOf,
     Section,
     TypedAs,
     by_units,
 )
-from ...studies.keys import AllowWorse, OutputKeys, SearchKeys, SupplyStudy
+from ...studies.keys import GENERAL_METHODS, AllowWorse, OutputKeys, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     FIRE_FLOWS,
     FIRE_PRESSURE_EXAMPLE,
@@ -40,21 +45,29 @@ from ...studies.values import (
     ANY_CASE,
     ONE_OR_MANY,
     Amount,
+    Diameter,
+    Gradient,
+    Length,
     Names,
+    Pressure,
     Probability,
-    Quantity,
     QuantityOrByName,
     TableSource,
+    Time,
+    Velocity,
     at_most,
+    one_or_many_of,
 )
 
 Action = Annotated[Literal["keep", "replace", "parallel"], ANY_CASE]
 Spread = Annotated[float, Field(ge=0, le=2)]  # a standard deviation as a share of the mean
 
 
-def _example_catalog(model: Any) -> ExampleTable:
-    from .catalogs import illustrative_catalog  # which imports this module
+def illustrative_catalog(network: Network) -> Path:
+    return FOLDER / f"illustrative-{network.units.diameter.name}.csv"
 
+
+def _example_catalog(model: Any) -> ExampleTable:
     return ExampleTable("catalog", illustrative_catalog(model.network).read_bytes())
 
 
@@ -69,6 +82,7 @@ class PipeGroupKeys(Section):
     ] = None
     select: Annotated[
         Names,
+        NamesOf("pipe"),
         Help("The pipes to size, by ID or pattern.", more="Pipes of no group stay as they are."),
         Flag("ID"),
         Example(is_set=True, remark=lambda model: f'IDs or patterns, such as ["{model.pipe}", "new-*"]'),
@@ -86,6 +100,7 @@ class PipeGroupKeys(Section):
     actions: Annotated[
         list[Action],
         ONE_OR_MANY,
+        one_or_many_of(*get_args(get_args(Action)[0])),
         TypedAs("Names", flag="str"),
         Help("What may be done to a pipe."),
         Flag("LIST", such_as="keep,replace", read=lambda text: text and text.replace(",", " ").split()),
@@ -100,20 +115,20 @@ class PipeLimitKeys(Section):
     dry_pressure: DryPressure | None = None
     max_pressure: MaxPressure | None = None
     min_velocity: Annotated[
-        Quantity | None,
+        Velocity | None,
         Help("Least velocity in the pipes that are sized."),
         Flag("VELOCITY", such_as="'0.6 m/s'"),
         Example(by_units("0.3 m/s", "1 ft/s")),
     ] = None
     max_velocity: MaxVelocity | None = None
     max_headloss: Annotated[
-        Quantity | None,
+        Gradient | None,
         Help("Greatest head loss per length in the pipes that are sized."),
         Flag("GRADIENT", such_as="'10 m/km' or '10 ft/kft'"),
         Example(by_units("10 m/km", "10 ft/kft"), is_set=True),
     ] = None
     max_tank_drop: Annotated[
-        Quantity | None,
+        Length | None,
         Help(
             "How far a tank may end below its first level.",
             default="[from today's run](service.md#the-limits)",
@@ -136,6 +151,8 @@ class PipeLimitKeys(Section):
     ] = None
     fire_flow: Annotated[
         QuantityOrByName | None,
+        MeasuredIn("flow"),
+        NamesOf("junction"),
         Help(
             "A fire of this flow at each junction that has a least pressure, one at a time.",
             more="Or flows by ID or pattern, as in a case.",
@@ -145,7 +162,7 @@ class PipeLimitKeys(Section):
     ] = None
     fire_table: Annotated[FireTable | None, Flag("FILE")] = None
     fire_pressure: Annotated[
-        Quantity | None,
+        Pressure | None,
         Help("Least pressure during those fires.", default="at most 14 m or 20 psi"),
         Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
@@ -160,7 +177,7 @@ class PipeLimitKeys(Section):
         Example(True, is_set=True),
     ] = False
     outage_pressure: Annotated[
-        Quantity | None,
+        Pressure | None,
         Help("Least pressure during those outages.", default="at most 14 m or 20 psi"),
         Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
@@ -204,7 +221,7 @@ class RuleKeys(Section):
         Example(8, is_set=True),
     ] = None
     min_diameter: Annotated[
-        Quantity | None,
+        Diameter | None,
         Help("The least diameter."),
         Flag("DIAMETER", such_as="'100 mm' or '6 in'"),
         Example(by_units("100 mm", "6 in"), is_set=True),
@@ -235,6 +252,7 @@ class LoadingCaseKeys(Section):
     fire_table: Annotated[FireTable | None, NO_EXAMPLE] = None
     closed: Annotated[
         Names,
+        NamesOf("link"),
         Help("Links out of service."),
         Example(lambda model: [model.pipe], entry="outage"),
     ] = []
@@ -249,7 +267,7 @@ class LoadingCaseKeys(Section):
         NO_EXAMPLE,
     ] = False
     start: Annotated[
-        Quantity | None,
+        Time | None,
         Help(
             'The time in the model\'s run at which the case takes over, or "peak".',
             default="0; a fire's is the peak",
@@ -257,7 +275,7 @@ class LoadingCaseKeys(Section):
         NO_EXAMPLE,
     ] = None
     duration: Annotated[
-        Quantity | None,
+        Time | None,
         Help("How long the case lasts.", default="the study's; a fire's is 0"),
         NO_EXAMPLE,
     ] = None
@@ -273,6 +291,7 @@ class LoadingCaseKeys(Section):
     ] = None
     exempt: Annotated[
         Names,
+        NamesOf("junction"),
         Help("More junctions with no limits, which may also be cut off."),
         NO_EXAMPLE,
     ] = []
@@ -372,7 +391,7 @@ class PumpKeys(Section):
         Help("A year's energy as a share of pumping the design flow all year."),
     ] = 1.0
     efficiency: Annotated[float, Field(gt=0, le=1), Help("The pump's efficiency, as a share.")] = 0.7
-    pressure_rating: Annotated[Quantity | None, Help("The greatest head.")] = None
+    pressure_rating: Annotated[Pressure | None, Help("The greatest head.")] = None
     cost_confidence: Annotated[
         Probability | None,
         Help("The level at which the cost is taken.", default="`confidence`"),
@@ -425,6 +444,8 @@ class SizeStudy(PipeStudy):
     """
 
     first_sections = ("pipes",)
+
+    methods = ("successive", *GENERAL_METHODS, "pareto")
 
     task: Annotated[Literal["size"], ANY_CASE]
     pipes: Annotated[

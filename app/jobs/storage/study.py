@@ -1,6 +1,6 @@
 """The keys of a `storage` study. studies/declaring.py tells how a key is declared."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
@@ -13,25 +13,32 @@ from ...studies.declaring import (
     Flag,
     Help,
     InPython,
+    MeasuredIn,
+    NamesOf,
     Option,
     Section,
     TypedAs,
     by_units,
 )
-from ...studies.keys import AllowWorse, SearchKeys, Study
+from ...studies.keys import GENERAL_METHODS, AllowWorse, SearchKeys, Study
 from ...studies.values import (
     ANY_CASE,
     ONE_OR_MANY,
     Amount,
+    Area,
+    Length,
     Names,
     Quantity,
     QuantityOrByName,
     TableSource,
+    Time,
+    Volume,
     at_most,
+    one_or_many_of,
 )
 
 Range = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
-Sizes = Annotated[list[Quantity], Field(min_length=1), at_most(SIZES)]
+Sizes = Annotated[list[Quantity], Field(min_length=1), at_most(SIZES), MeasuredIn("diameter")]
 TankKind = Annotated[Literal["in-line", "off-line"], ANY_CASE]
 
 _BY_NODE = 'Or `"today"`, for no more than today; or a table of either by ID or pattern.'
@@ -61,6 +68,7 @@ class StorageUnitKeys(Section):
     kinds: Annotated[
         list[TankKind],
         ONE_OR_MANY,
+        one_or_many_of(*get_args(get_args(TankKind)[0])),
         Field(min_length=1),
         TypedAs("Names", flag="str"),
         Help(
@@ -72,6 +80,7 @@ class StorageUnitKeys(Section):
     ] = ["in-line"]
     candidates: Annotated[
         Names | None,
+        NamesOf("junction"),
         Help(
             "Junctions that may take a tank, by ID or pattern.",
             more="Each needs a depth and an outgoing link.",
@@ -82,6 +91,7 @@ class StorageUnitKeys(Section):
     ] = None
     volume: Annotated[
         Range | None,
+        MeasuredIn("volume"),
         Help(
             "The least and the greatest volume of a tank.",
             more="They bind resized storage too.",
@@ -91,25 +101,25 @@ class StorageUnitKeys(Section):
         Example(lambda model: model.tank_volumes, is_set=True),
     ] = None
     volume_step: Annotated[
-        Quantity | None,
+        Volume | None,
         Help("Volumes are multiples of this."),
         Flag("VOLUME"),
         Example(by_units("10 m3", "250 ft3")),
     ] = None
     max_area: Annotated[
-        Quantity | None,
+        Area | None,
         Help("The greatest footprint of a unit.", more="A storage node that is larger today may stay so."),
         Flag("AREA"),
         Example(by_units("400 m2", "4000 ft2")),
     ] = None
     max_depth: Annotated[
-        Quantity | None,
+        Length | None,
         Help("The greatest depth of a new tank, from the rim down.", default="that of its junction"),
         Flag("LENGTH"),
         Example(by_units("4 m", "12 ft")),
     ] = None
     min_depth: Annotated[
-        Quantity | None,
+        Length | None,
         Help(
             "The least depth of a new tank.",
             more="A shallower junction gets none.",
@@ -120,6 +130,7 @@ class StorageUnitKeys(Section):
     ] = None
     orifice: Annotated[
         Range | None,
+        MeasuredIn("diameter"),
         Help(
             "The least and the greatest diameter of an orifice.",
             more="Not every tank [has one](storage.md#tanks).",
@@ -135,6 +146,7 @@ class StorageUnitKeys(Section):
     ] = None
     resize: Annotated[
         Names | None,
+        NamesOf("storage node"),
         Help(
             "Existing storage nodes whose plan area may change, by ID or pattern.",
             default="those that flood may grow",
@@ -184,9 +196,11 @@ class ConduitKeys(Section):
         Flag("FILE"),
         Example(_example_catalog, is_set=True, remark="illustrative sizes and prices: put in your own"),
     ] = None
-    select: Annotated[Names, Help("The conduits that may be relaid, by ID or pattern.")] = ["*"]
+    select: Annotated[
+        Names, NamesOf("conduit"), Help("The conduits that may be relaid, by ID or pattern.")
+    ] = ["*"]
     min_cover: Annotated[
-        Quantity | None,
+        Length | None,
         Help("The least height of the rim above a relaid conduit's crown, at both ends.", default="none"),
         Example(by_units("0.6 m", "2 ft"), is_set=True),
     ] = None
@@ -197,6 +211,7 @@ class OrificeKeys(Section):
 
     select: Annotated[
         Names,
+        NamesOf("orifice"),
         Help("The orifices that may change, by ID or pattern."),
         Example(is_set=True),
     ] = ["*"]
@@ -239,6 +254,7 @@ class StorageObjectiveKeys(Section):
     ] = 0.0
     spill_outfalls: Annotated[
         Names,
+        NamesOf("outfall"),
         Help("Outfalls whose water counts in the objective, such as a combined sewer's overflows."),
         Flag("ID"),
         Example(lambda model: model.outfalls[-1:], is_shown=lambda model: len(model.outfalls) > 1),
@@ -286,19 +302,23 @@ class FloodLimitKeys(Section):
     """Limits hold in every storm. At a node or an outfall, one takes the place of today's service there."""
 
     max_total_flood: Annotated[
-        Quantity | None,
+        Volume | None,
         Help("Greatest flooding in all."),
         Flag("VOLUME"),
         Example("0 m3"),
     ] = None
     max_node_flood: Annotated[
         QuantityOrByName | None,
+        MeasuredIn("volume"),
+        NamesOf("node"),
         Help("Greatest flooding at any node.", more=f"{_BY_NODE} A unit's nodes count as one."),
         Flag("VOLUME", such_as="'10 m3' or today"),
         Example("10 m3", remark="without it, no node floods more than today"),
     ] = None
     max_outflow: Annotated[
         QuantityOrByName | None,
+        MeasuredIn("flow"),
+        NamesOf("outfall"),
         Help("Greatest flow at any outfall.", more=_BY_NODE),
         Flag("FLOW", such_as="'500 L/s' or today"),
         Example(
@@ -307,6 +327,8 @@ class FloodLimitKeys(Section):
     ] = None
     max_outfall_volume: Annotated[
         QuantityOrByName | None,
+        MeasuredIn("volume"),
+        NamesOf("outfall"),
         Help("Greatest volume at any outfall.", more=_BY_NODE),
         Flag("VOLUME", such_as="'100 m3' or today"),
         Example(
@@ -317,6 +339,8 @@ class FloodLimitKeys(Section):
     ] = None
     min_freeboard: Annotated[
         QuantityOrByName | None,
+        MeasuredIn("length"),
+        NamesOf("node"),
         Help(
             "Least height of the rim above the water.", more="A table by ID or pattern, or one for all nodes."
         ),
@@ -327,7 +351,7 @@ class FloodLimitKeys(Section):
         ),
     ] = None
     max_drain_time: Annotated[
-        Quantity | None,
+        Time | None,
         Help("Longest that a tank may take to drain."),
         Flag("TIME"),
         Example("24 h"),
@@ -347,8 +371,8 @@ class ChicagoStormKeys(Section):
         Example("mm/h"),
     ] = None
     peak: Annotated[float, Field(gt=0, lt=1), Help("The time of the peak, as a share of the duration.")] = 0.4
-    duration: Annotated[Quantity, Help("How long the rain lasts.")] = "2 h"
-    step: Annotated[Quantity, Help("The time step of the rain.")] = "5 min"
+    duration: Annotated[Time, Help("How long the rain lasts.")] = "2 h"
+    step: Annotated[Time, Help("The time step of the rain.")] = "5 min"
 
 
 class BlockStormKeys(Section):
@@ -362,10 +386,10 @@ class BlockStormKeys(Section):
     ]
     peak: Annotated[float, Field(ge=0, le=1), Help("The time of the peak, as a share of the duration.")] = 0.5
     duration: Annotated[
-        Quantity | None, Help("How long the rain lasts.", default="the table's longest"), Example("2 h")
+        Time | None, Help("How long the rain lasts.", default="the table's longest"), Example("2 h")
     ] = None
     step: Annotated[
-        Quantity | None, Help("The length of a block.", default="the table's shortest"), NO_EXAMPLE
+        Time | None, Help("The length of a block.", default="the table's shortest"), NO_EXAMPLE
     ] = None
 
 
@@ -403,6 +427,8 @@ class StormKeys(Section):
 
 class StorageStudy(Study):
     """Site and size storage tanks and larger pipes in a SWMM model, against flooding."""
+
+    methods = ("guided", *GENERAL_METHODS, "pareto")
 
     task: Annotated[Literal["storage"], ANY_CASE]
     units: Annotated[

@@ -13,12 +13,14 @@ from ...studies.declaring import (
     Flag,
     Help,
     InPython,
+    MeasuredIn,
+    NamesOf,
     Option,
     Section,
     TypedAs,
     by_units,
 )
-from ...studies.keys import AllowWorse, OutputKeys, SearchKeys, SupplyStudy
+from ...studies.keys import GENERAL_METHODS, AllowWorse, OutputKeys, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     FIRE_PRESSURE_EXAMPLE,
     DryPressure,
@@ -28,7 +30,17 @@ from ...studies.service_keys import (
     MinPressure,
     RepaymentYears,
 )
-from ...studies.values import ANY_CASE, Amount, Names, Quantity, QuantityOrByName, TableSource
+from ...studies.values import (
+    ANY_CASE,
+    Amount,
+    Diameter,
+    Flow,
+    Names,
+    Pressure,
+    QuantityOrByName,
+    TableSource,
+    Time,
+)
 
 ClockTime = Annotated[str, Field(pattern=r"^([01]?\d|2[0-4]):[0-5]\d$")]
 JunctionGroup = Annotated[Names, Field(min_length=2), TypedAs("Sequence[str]")]
@@ -75,12 +87,12 @@ class ZoneSupplyKeys(Section):
         Example(2),
     ] = 1
     min_demand: Annotated[
-        Quantity | None,
+        Flow | None,
         Help("A zone's mean demand at least."),
         Example(by_units("1 L/s", "15 gpm")),
     ] = None
     max_demand: Annotated[
-        Quantity | None,
+        Flow | None,
         Help("A zone's mean demand at most."),
         Flag("FLOW"),
         Example(by_units("50 L/s", "800 gpm")),
@@ -118,22 +130,25 @@ class ZoneRuleKeys(ZoneSupplyKeys):
     valves: ValveTable | None = None
     keep_open: Annotated[
         Names,
+        NamesOf("pipe"),
         Help("Pipes that may not be closed."),
         Example(lambda model: [model.pipe]),
     ] = []
     trunk_diameter: Annotated[
-        Quantity | None,
+        Diameter | None,
         Help("Pipes at least this wide stay on the trunk."),
         Flag("DIAMETER"),
         Example(by_units("500 mm", "20 in")),
     ] = None
     together: Annotated[
         list[JunctionGroup],
+        NamesOf("junction"),
         Help("Lists of junctions that must share a zone, or the trunk."),
         Example(lambda model: [model.junctions[-2:]], is_shown=_has_three_junctions),
     ] = []
     apart: Annotated[
         list[JunctionGroup],
+        NamesOf("junction"),
         Help("Lists of junctions of which no two may share a zone."),
         Example(lambda model: [[model.junctions[0], model.junctions[-1]]], is_shown=_has_three_junctions),
     ] = []
@@ -166,6 +181,8 @@ class ZoneLimitKeys(Section):
     max_velocity: MaxVelocity | None = None
     fire_flow: Annotated[
         QuantityOrByName,
+        MeasuredIn("flow"),
+        NamesOf("junction"),
         Help(
             "A fire of this flow at each junction that draws water, one at a time.",
             more="Or flows by ID or pattern. One that fails today is held to no worse.",
@@ -176,18 +193,18 @@ class ZoneLimitKeys(Section):
     ] = {}
     fire_table: Annotated[FireTable | None, Flag("FILE")] = None
     fire_pressure: Annotated[
-        Quantity | None,
+        Pressure | None,
         Help("Least pressure during a fire.", default="at most 14 m"),
         Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     outage_pressure: Annotated[
-        Quantity | None,
+        Pressure | None,
         Help("Least pressure while an inlet is lost, under `min_inlets`.", default="at most 14 m"),
         Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     max_age_rise: Annotated[
-        Quantity | None,
+        Time | None,
         Help("The most by which the water may get older, at any junction that draws it."),
         Flag("TIME", such_as="'6 h'"),
         Example("6 h"),
@@ -287,6 +304,8 @@ class ZoneStudy(LeakageStudy):
 
     The result's objective is the net yearly benefit, which is made as great as it can be.
     """
+
+    methods = ("refine", "affinity", *GENERAL_METHODS, "pareto")
 
     task: Annotated[Literal["zone"], ANY_CASE]
     zones: ZoneRuleKeys = ZoneRuleKeys()
