@@ -3,6 +3,7 @@
 python bootstrap.py demo          or any other headworks command
 python bootstrap.py test [...]    the quick tests; --slow runs all, and other arguments go to pytest
 python bootstrap.py generate      write the functions, commands and reference page from the study keys
+python bootstrap.py docs          build the manual as a site, in build/site
 python bootstrap.py lint          ruff, mypy and import-linter
 python bootstrap.py floors [...]  pytest, with every dependency at the oldest version that is declared
 
@@ -123,6 +124,8 @@ def main(arguments: list[str]) -> int:
     if arguments == ["lint"]:
         programs = set_up("[dev]")
         return max(subprocess.call([programs / name, *rest], cwd=ROOT) for name, *rest in LINTERS)
+    if arguments == ["docs"]:
+        return subprocess.call([set_up("[dev]") / "mkdocs", "build"], cwd=ROOT)
     if arguments == ["generate"]:
         return subprocess.call([set_up("[dev]") / "python", ROOT / "tools" / "generate.py"], cwd=ROOT)
     python = set_up("", compiled=True) / "python"

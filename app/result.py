@@ -31,7 +31,7 @@ _COLUMN_KINDS = {"f": "float", "i": "int", "u": "int", "b": "bool"}  # by NumPy'
 class Result:
     """A design and the figures from a fresh simulation of it.
 
-    Jobs make these; tables are handed out as copies.
+    Every job returns a result. It never changes, and it hands out copies of its tables.
     """
 
     _record: Mapping[str, Any]
@@ -49,20 +49,22 @@ class Result:
 
     @property
     def objective(self) -> float:
-        """The cost for `size`, the reliability for `check`, the weighted sum for `storage`, the net yearly
-        benefit for `zone` and `validate`, the bill for `schedule`, and the first objective of a problem of
-        one's own."""
+        """The figure that the job optimizes.
+
+        It is the cost for `size`, the reliability for `check`, the weighted sum for `storage`, the net yearly
+        benefit for `zone` and `validate`, the bill for `schedule`, and the first objective of a `Problem`.
+        """
         value = self._record["objective"]
         return math.nan if value is None else float(value)
 
     @property
     def faults(self) -> tuple[str, ...]:
-        """Why the design is not feasible, if it is not."""
+        """The reasons why the design is not feasible, one sentence for each."""
         return tuple(self._record["faults"])
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed, and what deserves a look."""
+        """The job's notes on what it assumed, and on what deserves a look."""
         return tuple(self._record["notes"])
 
     @property
@@ -91,7 +93,8 @@ class Result:
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
         """Write the output folder, and return its path.
 
-        `overwrite` lets this replace a feasible result though it fails, or a search that has not finished.
+        Without `overwrite`, a failed result does not replace a feasible one, and no result replaces a search
+        that has not finished.
         """
         with claimed(Path(folder), overwrite) as claimed_folder:
             save_in(claimed_folder, self)

@@ -90,11 +90,11 @@ def seconds_each(work: Callable[[], object], count: int) -> float:
     return median(timings)
 
 
-def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any] | None:
+def check(referee: Path | None, study: Path, out: Path) -> dict[str, Any]:
     """The verdict of an outside program that takes a study and an output folder, and prints its
     faults as JSON."""
     if referee is None:
-        return None
+        return {}
     done = subprocess.run([sys.executable, referee, study, out], capture_output=True, text=True)
     return json.loads(done.stdout) if done.stdout else {"faults": [done.stderr]}
 

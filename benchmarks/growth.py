@@ -13,8 +13,8 @@ import psutil
 from common import BARE, measure, print_machine, print_table
 from playwright.sync_api import sync_playwright
 
-from headworks.jobs.context import Listener
 from headworks.jobs.driver import run_study
+from headworks.jobs.listener import Listener
 from headworks.simulators.epanet.model import read_model
 from headworks.simulators.inp.document import Document
 from headworks.studies.study_file import study_file

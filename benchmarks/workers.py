@@ -15,8 +15,8 @@ from common import print_machine, print_rows, seconds_each
 from distributed import Client, LocalCluster
 from swmm.toolkit import solver
 
-from headworks.jobs.context import Listener
 from headworks.jobs.driver import exported_problem, job_of, run_study
+from headworks.jobs.listener import Listener
 from headworks.optimizers.search.algorithm import SearchState
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.problem import Scored

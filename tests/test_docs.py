@@ -23,7 +23,7 @@ from headworks.simulators import job_clock
 from headworks.studies.declaring import keys_of
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```")
 # Commands are shown at their default budgets, which would take a minute each.
 BUDGETS = {
@@ -110,7 +110,8 @@ def test_the_reference_has_every_key_with_its_default_and_no_other():
                 assert tomllib.loads(f"value = {documented[key].strip('`')}")["value"] == field.default, key
 
 
-def test_the_api_page_names_all_that_is_public():
+def test_the_api_pages_name_all_that_is_public():
+    assert sorted(re.findall(r"::: headworks\.(\w+)", text_of(ROOT / "docs" / "api.md"))) == headworks.__all__
     table = text_of(ROOT / "docs" / "python.md").partition("\n\nOptions")[0]
     named = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\|(.*?)\|", table)))
     assert sorted(named) == sorted(headworks.__all__)

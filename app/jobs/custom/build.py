@@ -24,11 +24,18 @@ Functions = Function | Sequence[Function] | Mapping[str, Function]
 
 
 class Problem:
-    """A model, variables, and functions of each simulation's results: one or two objectives to be made low,
-    and constraints that hold where they give True, or numbers of zero or more. A dict gives the functions
-    names.
+    """An optimization problem of your own, to be solved by `optimize`. All its figures are in SI.
 
-    The model is the path of an EPANET or SWMM file, or a WNTR WaterNetworkModel. Everything is in SI.
+    Args:
+        model: The path of an EPANET or SWMM file, or a WNTR WaterNetworkModel.
+        variables: What may change.
+        objectives: One or two functions of a simulation's results, whose values are made low. Give a
+            function, a list, or a dict by name.
+        constraints: Functions of the results, given in the same way. A constraint holds where it returns
+            True, or numbers of zero or more.
+        duration: How long an EPANET model is simulated, if not for its own duration.
+        encoding: The encoding of the model's file. By default it is guessed.
+        crs: The reference system of the model's coordinates, for design.geojson.
     """
 
     def __init__(

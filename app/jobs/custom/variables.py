@@ -23,11 +23,12 @@ _WIDEST_DIAMETER = 20.0  # metres; a wider one is surely millimetres or inches w
 class Variable:
     """A property of some elements, each of which takes one of the values.
 
-    `elements` are IDs or shell patterns. `values` are quantities such as "300 mm", or numbers in SI.
-    In EPANET models the kinds are "diameter" (pipes), "volume" (tanks), "setting" (valves), "speed" (pumps)
-    and "open" (links; it needs no values). In SWMM models they are "diameter" (conduits and orifices),
-    "height" (weirs), "volume" (storage nodes, and junctions, where 0 builds no tank) and "orifice" (of such
-    a new tank).
+    Attributes:
+        kind: In an EPANET model, "diameter" (of pipes), "volume" (tanks), "setting" (valves), "speed"
+            (pumps) or "open" (links). In a SWMM model, "diameter" (conduits and orifices), "height" (weirs),
+            "volume" (storage nodes, and junctions, where 0 builds no tank) or "orifice" (of such a new tank).
+        elements: IDs or shell patterns.
+        values: Quantities such as "300 mm", or numbers in SI. The kind "open" needs none.
     """
 
     kind: str
