@@ -62,26 +62,26 @@ class Values:
     """A design's values in SI. A user's function reads them as `run.values[kind]`."""
 
     def __init__(self, space: DesignSpace, design: Design, by_variable: Floats) -> None:
-        self._space = space
+        self.space = space
         self.design = design
         self.all = by_variable
 
     def of(self, kind: str) -> Floats:
         """Empty if no variable is of that kind."""
-        return np.asarray(self.all[self._space.span_of_kind.get(kind, slice(0))])
+        return np.asarray(self.all[self.space.span_of_kind.get(kind, slice(0))])
 
     def by_element(self, kind: str) -> dict[str, float]:
         """Empty if no variable is of that kind."""
-        elements = self._space.elements_of_kind.get(kind, ())
+        elements = self.space.elements_of_kind.get(kind, ())
         return dict(zip(elements, self.of(kind).tolist(), strict=True))
 
     def __getitem__(self, kind: str) -> "pd.Series[float]":
-        elements = self._space.elements_of_kind
+        elements = self.space.elements_of_kind
         if kind not in elements:
             raise KeyError(f"no variable is of the kind '{kind}'; there are: {', '.join(elements)}")
         return pd.Series(self.of(kind), elements[kind], copy=False)
 
     def __str__(self) -> str:
-        variables = zip(self._space.kinds, self._space.elements, self.all, strict=True)
+        variables = zip(self.space.kinds, self.space.elements, self.all, strict=True)
         settings = (f"{kind} of {element} = {value:g}" for kind, element, value in variables)
         return some_of(settings, _MOST_VALUES_SHOWN)

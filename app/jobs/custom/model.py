@@ -1,24 +1,18 @@
 """What the job asks of the user's model. EPANET and SWMM models each answer in their own way."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Generic, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, Generic, NamedTuple
 
 from headworks.optimizers.custom.problem import ModelAdapter, RunT
 from headworks.optimizers.custom.verify import VerifiedDesign
 from headworks.simulators.inp.geometry import Geometry
-from headworks.simulators.units import Dimension
 
 from ...files.inputs import Inputs
+from ...measures.variables import VariableKind
 from ...report.network_map import Fact, Layer
-from ...studies.elements import Elements
 
 PANELS = ("Before", "After")
-
-
-class VariableKind(NamedTuple):
-    dimension: Dimension | None  # None: plain numbers
-    may_be_zero: bool = False
 
 
 class BaseMap(NamedTuple):
@@ -32,8 +26,8 @@ class BaseMap(NamedTuple):
 
 
 class UserModel(ABC, Generic[RunT]):
-    variable_kinds: ClassVar[dict[str, VariableKind]]  # in the order that they have in a design
-
+    variable_kinds: Mapping[str, VariableKind[Any]]  # in the order that they have in a design
+    source: Any  # the model itself, as those kinds take it
     inputs: Inputs
     name: str
 
@@ -43,25 +37,15 @@ class UserModel(ABC, Generic[RunT]):
         """The first call may run today's model."""
 
     @abstractmethod
-    def elements_for(self, kind: str) -> Elements:
-        """Those that can have a variable of this kind."""
-
-    def dimension_of(self, kind: str, elements: Sequence[str]) -> Dimension | None:
-        return self.variable_kinds[kind].dimension
-
-    def variable_notes(self, kind: str, elements: Sequence[str]) -> list[str]:
-        return []
-
-    @abstractmethod
     def remarks(self, design: VerifiedDesign[RunT]) -> list[str]:
-        """On what the user's constraints seem to have left out."""
+        """Notes on what the user's constraints seem to have left out."""
 
     @abstractmethod
     def why_unsound(self, run: RunT) -> list[str]:
-        """For a design that is not feasible, though it misses no constraint."""
+        """The faults of a design that misses no constraint, and yet is not feasible."""
 
     def side_files(self, design: VerifiedDesign[RunT]) -> dict[str, bytes]:
-        """Those that the written design needs beside it."""
+        """The files that the written design needs beside it."""
         return {}
 
     def record_entries(self) -> dict[str, Any]:

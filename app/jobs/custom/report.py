@@ -15,7 +15,6 @@ from ...report.network_map import HINT, Fact, HoverText, Layer, Style, marks, ne
 from ...report.page import Section, closing_sections, heading, render
 from .model import PANELS, BaseMap, UserModel
 
-_KINDS_AT_NODES = ("volume", "orifice")
 _CHANGED_NODE = Style("changed node", COLOURS[0], 18, "square-open")
 _CHANGED_LINK = Style("changed link", COLOURS[3], 5, "diamond")
 _MOST_CHANGES_SHOWN = 40
@@ -23,7 +22,7 @@ _MOST_CHANGES_SHOWN = 40
 
 @dataclass(frozen=True, eq=False)
 class CustomReport(Generic[RunT]):
-    """Called when the files are wanted, since drawing takes longer than a small search."""
+    """It is drawn only when the result is saved, since drawing takes longer than a small search."""
 
     model: UserModel[RunT]
     problem: CustomProblem[RunT]
@@ -35,7 +34,8 @@ class CustomReport(Generic[RunT]):
     def __call__(self) -> dict[str, bytes]:
         base_map = self.model.base_map(self.run)
         variables = self.tables["variables"]
-        is_at_node = variables["kind"].isin(_KINDS_AT_NODES)
+        kinds = self.model.variable_kinds
+        is_at_node = variables["kind"].isin([name for name, kind in kinds.items() if kind.is_at_nodes])
         at_nodes = variables[is_at_node]
         at_links = variables[~is_at_node]
 

@@ -43,7 +43,7 @@ def design_space(variables: Sequence[Variable], model: UserModel[Any]) -> Design
         )
     groups: list[VariableGroup] = []
     taken: set[tuple[str, str]] = set()  # kinds and elements
-    elements_for = cache(model.elements_for)
+    elements_for = cache(lambda kind: model.variable_kinds[kind].elements(model.source))
     options = 0
     for number, variable in enumerate(variables, start=1):
         try:
@@ -77,11 +77,11 @@ def _group(
     repeated = [element for element in elements if (kind, element) in taken]
     if repeated:
         raise InputError(f"an earlier variable of this kind holds {some_of(repeated)} already. Keep one.")
-    for note in model.variable_notes(kind, elements):
+    for note in known[kind].notes(model.source, elements):
         model.inputs.note(note)
 
-    dimension = model.dimension_of(kind, elements)
-    given = (False, True) if kind == "open" and not len(variable.values) else variable.values
+    dimension = known[kind].dimension_at(model.source, elements)
+    given = variable.values if len(variable.values) else known[kind].usual_values
     VARIABLE_VALUES.check(len(given))
     values = np.unique([_in_si(value, dimension, model.inputs.units) for value in given])
     may_be_zero = known[kind].may_be_zero

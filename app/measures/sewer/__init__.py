@@ -1,0 +1,1 @@
+"""The measures of a sewer, in a SWMM model."""

@@ -1,0 +1,1 @@
+"""Storage: a new tank at a junction, or another volume for a storage node."""

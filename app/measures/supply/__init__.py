@@ -1,0 +1,1 @@
+"""The measures of a supply network, in an EPANET model."""
