@@ -27,12 +27,12 @@ Progress = bool | Callable[[JobEvent], object]
 
 
 def load(folder: str | PathLike[str]) -> Result:
-    """The result that was saved in an output folder."""
+    """Read an output folder back as a `Result`."""
     return load_result(Path(folder))
 
 
 def to_pymoo(problem: Problem | str | PathLike[str]) -> Any:
-    """A problem of your own, or that of a study file, as a pymoo problem with whole-number variables."""
+    """Turn a `Problem`, or a study file, into a pymoo problem with whole-number variables."""
     from headworks.optimizers.algorithms.pymoo_adapter import PymooProblem
 
     if isinstance(problem, Problem):

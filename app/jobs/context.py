@@ -63,7 +63,7 @@ class Context:
         )
 
     def _client(self, scheduler: Any) -> Any:
-        """A user's own client stays open."""
+        """Connect to a Dask scheduler for the length of the job. A user's own client stays open."""
         if isinstance(scheduler, str):
             return self.exits.enter_context(cluster.connect(scheduler))
         return scheduler

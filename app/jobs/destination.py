@@ -19,7 +19,7 @@ _ROOM_FOR_A_REPORT = 8_000_000  # bytes
 
 
 class Destination(ExitStack):
-    """It keeps other jobs out of the folder until it is closed."""
+    """A job's output folder, which no other job can use until this is closed."""
 
     def __init__(self, default: Path | None, tell: Callable[[str], None]) -> None:
         """`default` is the name for a new folder, where the study names none."""
@@ -34,7 +34,11 @@ class Destination(ExitStack):
         return self._folder.path if self._folder else None
 
     def claim(self, keys: OutputKeys) -> None:
-        """A default folder to resume is claimed only by `checkpoints`, as the tables help to tell which."""
+        """Lock the folder.
+
+        A default folder that is to be resumed is locked later, by `checkpoints`, because the study's tables
+        help to find it.
+        """
         resumes = isinstance(keys, SearchKeys) and keys.resume
         if keys.out:
             self._folder = self.enter_context(claimed(keys.out, keys.overwrite))
@@ -79,7 +83,7 @@ class Destination(ExitStack):
             )
 
     def leave_as_it_is(self) -> None:
-        """The result is in the folder already, perhaps with rows that were exported since."""
+        """Save nothing, because the folder holds this result already, and perhaps exported rows too."""
         self._is_left = True
 
     def save(self, result: Result) -> Result:

@@ -133,7 +133,7 @@ def job_of(values: Mapping[str, Any], origin: Origin, network_model: Any = None)
 
 
 def exported_problem(job: AnyJob) -> tuple[Problem[Simulator], int]:
-    """For an outside algorithm, with the number of its objectives."""
+    """The problem for an outside algorithm to solve, and the number of its objectives."""
     if not isinstance(job, SearchJob):
         raise InputError(
             f"{job.inputs.origin.file}: a {job.study.task} study has nothing to optimize. Give one of size, "

@@ -41,7 +41,7 @@ def front_files(rows: Sequence[FrontRow], seeks_high_second: bool) -> tuple[pd.D
 
 
 def _non_dominated(points: Floats) -> list[int]:
-    """In the order of the first objective."""
+    """The indices of the points that no other beats, in the order of the first objective."""
     kept = []
     least_second = math.inf
     for index in np.lexsort(points.T[::-1]).tolist():

@@ -59,7 +59,7 @@ class Job(ABC, Generic[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
 
     @abstractmethod
     def results(self, verified: VerifiedT, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        """`record` holds the part of result.json that all jobs share."""
+        """Make the result. `record` holds the part of result.json that all jobs share."""
 
 
 class SearchJob(Job[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
@@ -67,11 +67,11 @@ class SearchJob(Job[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
 
     @abstractmethod
     def methods(self) -> Mapping[str, Parameters]:
-        """Those that suit this study, with their default parameters. The first is the default."""
+        """The methods that suit this study, with their default parameters. The first is the default."""
 
     @property
     def maximises(self) -> bool:
-        """Whether the search makes the negative of the user's objective low."""
+        """Whether a higher objective is better. The search then minimises its negative."""
         return False
 
     @abstractmethod
@@ -80,7 +80,7 @@ class SearchJob(Job[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
 
     @abstractmethod
     def search(self, problem: ProblemT, method: Method, searches: SearchSequence) -> FoundT:
-        """Leave enough of the budget for the later steps."""
+        """Search for a design, and leave enough of the budget for the later steps."""
 
     def front(self, problem: ProblemT, verified: VerifiedT) -> list[FrontRow] | None:
         """The rows of front.csv, if the study has two objectives."""
@@ -89,15 +89,15 @@ class SearchJob(Job[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
     def sweep(
         self, problem: ProblemT, verified: VerifiedT, method: Method, searches: SearchSequence
     ) -> pd.DataFrame | None:
-        """sweep.csv, if the study asks for one."""
+        """The table of sweep.csv, if the study asks for a sweep."""
         return None
 
     def further_tables(
         self, problem: ProblemT, verified: VerifiedT, method: Method, searches: SearchSequence
     ) -> dict[str, pd.DataFrame]:
-        """By name, any others that take searches of their own."""
+        """Any other tables that need searches of their own, by name."""
         return {}
 
     @abstractmethod
     def problem_to_export(self, problem: ProblemT) -> tuple[Problem[Simulator], int]:
-        """For an outside algorithm, with the number of its objectives."""
+        """The problem for an outside algorithm to solve, and the number of its objectives."""

@@ -42,7 +42,7 @@ def service_lines(verdict: ServiceVerdict, allow_worse: Sequence[str]) -> list[t
 
 
 def service_record(verdict: ServiceVerdict) -> dict[str, Any]:
-    """The same for result.json, by the names that `allow_worse` takes."""
+    """The verdict on today's service for result.json, under the names that `allow_worse` takes."""
     return {
         "todays_service": {
             "kept": [row.value for row in verdict.kept],
@@ -56,7 +56,7 @@ def service_record(verdict: ServiceVerdict) -> dict[str, Any]:
 
 
 def fire_flow_note(verdict: ServiceVerdict) -> list[str]:
-    """A model does not tell whether it has hydrants, so the user must hear where they cost something."""
+    """A note where fire flow raises the cost, since a model does not tell whether it has hydrants."""
     if Row.FIRE_FLOW not in verdict.binding:
         return []
     return [
@@ -66,7 +66,7 @@ def fire_flow_note(verdict: ServiceVerdict) -> list[str]:
 
 
 def service_faults(verdict: ServiceVerdict, units: UnitSystem) -> list[str]:
-    """A sentence for each row that the design does not keep."""
+    """A sentence for each limit of today's service that the design breaks."""
     return [_fault(margins, units) for margins in verdict.lost.values()]
 
 

@@ -22,7 +22,7 @@ class Listener:
 
 
 class EventListener(Listener):
-    """It passes each stage, note and new best to a function, in the job's own thread."""
+    """This listener passes each stage, note and new best to a function, in the job's own thread."""
 
     def __init__(self, tell: Callable[[JobEvent], object]) -> None:
         self._tell = tell

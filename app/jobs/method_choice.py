@@ -12,7 +12,7 @@ from ..studies.origin import Origin
 
 
 def chosen_method(search: SearchKeys, origin: Origin, known: Mapping[str, Parameters]) -> Method:
-    """The first known method is the default."""
+    """The method that the study names, or else the first of the known ones."""
     if search.method is None or isinstance(search.method, str):
         name = _method_name(search.method or "default", origin, known)
         method = Method(name, known[name])
@@ -30,7 +30,7 @@ def chosen_method(search: SearchKeys, origin: Origin, known: Mapping[str, Parame
 
 
 def without_default_parameters(search: SearchKeys, method: Method) -> SearchKeys:
-    """A default that is spelt out must not make a checkpoint's study look changed."""
+    """Drop the parameters that are set to their defaults, so that a checkpoint recognises its study."""
     settable = settable_in(type(method.parameters))
     given = search.parameters or {}
     changed = {name: value for name, value in given.items() if value != settable[name].default}

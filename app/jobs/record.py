@@ -31,7 +31,7 @@ def common_record(
     method: Method | None = None,
     ending: str | None = None,
 ) -> dict[str, Any]:
-    """Call last, when every note has been made."""
+    """The part of result.json that all jobs share. Call it last, when every note has been made."""
     settings = searches.settings
     resolved = study.model_dump(mode="json", exclude_none=True)
     if math.isfinite(settings.time_limit):
@@ -78,5 +78,5 @@ def history_table(searches: SearchSequence, maximises: bool) -> pd.DataFrame:
 
 
 def finite(value: float) -> float | None:
-    """JSON has no infinity and no NaN."""
+    """The value, or None for infinity and NaN, which JSON cannot hold."""
     return float(value) if math.isfinite(value) else None

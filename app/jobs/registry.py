@@ -29,7 +29,7 @@ class JobEntry(NamedTuple):
 
     @property
     def searches(self) -> bool:
-        """Whether it looks for a design, or only checks the user's own."""
+        """Whether the job looks for a design. Other jobs only check the user's own."""
         return isinstance(self.study.model_fields["search"].default, SearchKeys)
 
 

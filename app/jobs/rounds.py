@@ -29,7 +29,7 @@ _NO_GAIN = (
 
 
 class Round:
-    """This run of a job. Make it before the first search."""
+    """One run of a job, which may go on from a finished earlier run. Make it before the first search."""
 
     def __init__(self, searches: SearchSequence, keys: SearchKeys, folder: Path | None) -> None:
         self._searches = searches
@@ -106,7 +106,7 @@ def _mark_of(result: Result) -> tuple[int, float]:
 
 
 def _is_worse(later: Result, earlier: Result) -> bool:
-    """Of two designs that fail, neither is: their objectives say nothing of their faults."""
+    """Whether the later result is worse than the earlier. Of two that are not feasible, neither is."""
     if not (later.feasible and earlier.feasible):
         return earlier.feasible
     # A zoning's objective is a benefit, even where the search for its front minimises a cost.

@@ -16,7 +16,7 @@ _COLUMNS = ["measure", "element", "before", "after", "unit", "worse"]
 
 
 def side_effect_table(rows: Iterable[Row], unit_of: Callable[[str], Unit]) -> pd.DataFrame:
-    """`unit_of` gives each measure's."""
+    """The table of side_effects.csv. `unit_of` gives the unit of each kind of side effect."""
     converted = []
     for measure, element, before, after, is_worse in rows:
         unit = unit_of(measure)

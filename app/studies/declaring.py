@@ -68,7 +68,7 @@ class NamesOf:
 
 @dataclass(frozen=True)
 class Option:
-    """For a key whose Python option and flag have another name than the key."""
+    """The name of a key's Python option and flag, where it differs from the key's own."""
 
     name: str
     _: KW_ONLY
@@ -76,7 +76,7 @@ class Option:
 
 
 class InPython(Enum):
-    """For a key that is not simply one option of its job's function."""
+    """How a key appears in Python, if it is not simply one option of its job's function."""
 
     ABSENT = auto()  # only a study file can set it, or the dict of its section
     AS_DICT = auto()  # a section that is one option, as every repeated section is
@@ -85,7 +85,7 @@ class InPython(Enum):
 
 @dataclass(frozen=True)
 class Flag:
-    """For a key that the command line can set."""
+    """The mark of a key that the command line can set."""
 
     metavar: str = ""  # stands for the value in --help: two words for a pair, none for a switch
     _: KW_ONLY
@@ -153,7 +153,7 @@ class DeclaredKey:
 
     @property
     def section(self) -> type[Section] | None:
-        """The class of its keys, if this is a section."""
+        """The class that declares a section's keys, or None for a plain key."""
         kind = self.value_type
         if get_origin(kind) is list:
             kind = get_args(kind)[0]
@@ -162,7 +162,7 @@ class DeclaredKey:
 
     @property
     def is_repeated(self) -> bool:
-        """Whether it is written [[name]]."""
+        """Whether this is a section that may be repeated, which a study writes as [[name]]."""
         return self.section is not None and get_origin(self.value_type) is list
 
     @property
@@ -192,7 +192,7 @@ def keys_of(section: type[Section], path: tuple[str, ...] = ()) -> list[Declared
 
 
 def docstring_of(section: type[Section]) -> str:
-    """Its own, or that of the nearest section that it builds on."""
+    """The section's docstring, or else that of the nearest section that it extends."""
     docstrings = (base.__doc__ for base in _lineage(section) if base.__doc__)
     return inspect.cleandoc(next(docstrings, ""))
 

@@ -24,7 +24,7 @@ class Elements:
         other_kinds: Mapping[str, str],
         note: Callable[[str], None] | None = None,
     ) -> None:
-        """`other_kinds` tells what each related ID is, if not of this kind.
+        """`other_kinds` names the kind of each ID that is not one of these elements, for messages.
 
         With `note`, a long list may have a few unknown IDs, as one pasted from an asset register will.
         """
@@ -35,7 +35,7 @@ class Elements:
         self._note = note
 
     def checked(self, name: str) -> str:
-        """The ID itself, if it is one of these."""
+        """Return the ID, or raise an error if it is not one of these elements."""
         noun = self._noun
         if name in self._known:
             return name
@@ -55,7 +55,7 @@ class Elements:
             raise InputError(f"{row.place}: {error}") from None
 
     def matching(self, patterns: Sequence[str]) -> list[str]:
-        """Each ID once, in the order of the patterns. Each pattern must match something."""
+        """The IDs that match, each once and in the patterns' order. Each pattern must match something."""
         found: list[str] = []
         for pattern in self._without_few_unknown(patterns):
             found += self._matches_of(pattern)
@@ -95,7 +95,7 @@ def of_kind(
     wanted: Sequence[str] = (),
     note: Callable[[str], None] | None = None,
 ) -> Elements:
-    """Those whose kind is the noun, or one of `wanted`."""
+    """The elements whose kind is one of `wanted`, or by default the noun itself."""
     wanted = wanted or (noun,)
     other_kinds = {name: kind for name, kind in zip(names, kinds, strict=True) if kind not in wanted}
     return Elements(noun, [name for name in names if name not in other_kinds], other_kinds, note)

@@ -36,7 +36,7 @@ _MOST_WORKERS = 60  # Windows waits on no more processes than that
 
 
 def _reference_system(value: Any) -> str:
-    """As text that PROJ reads. Whether it knows the system is checked with the model's coordinates."""
+    """The reference system as text for PROJ. It is checked later, with the model's coordinates."""
     if hasattr(value, "to_wkt"):
         return str(value.to_wkt())
     if not isinstance(value, str) and not is_integer(value):
@@ -51,7 +51,7 @@ ReferenceSystem = Annotated[str, BeforeValidator(_reference_system), TypedAs("st
 
 
 def _row_names(given: list[str]) -> list[str]:
-    """In one order and spelling, so that a checkpoint knows its study again."""
+    """Put the names in one order and spelling, so that a checkpoint recognises its study."""
     names = {name for text in given for name in text.lower().replace("-", "_").replace(",", " ").split()}
     if not names <= {*Row, EVERY_ROW}:
         raise ValueError(f'should be "{EVERY_ROW}", or names from this list: {", ".join(Row)}')
@@ -192,7 +192,7 @@ class Study(Section):
 
     @classmethod
     def keys_in_reading_order(cls) -> list[DeclaredKey]:
-        """The first sections, the other sections, the keys at the top of the file, and last [search]."""
+        """The keys in the order that users see: the sections, the keys at the top, and last [search]."""
         keys = {key.name: key for key in keys_of(cls)}
         first = [keys.pop(name) for name in cls.first_sections]
         last = [keys.pop("search")]

@@ -37,7 +37,7 @@ class FlatOption:
         return renamed.name if renamed else self.key.name
 
     def flag_name(self, task: str) -> str | None:
-        """Such as --min-pressure, if this job's command has the flag."""
+        """The key's flag, such as --min-pressure, or None if this job's command has none."""
         flag = self.key.mark(Flag)
         if flag is None or flag.only_for not in ("", task):
             return None

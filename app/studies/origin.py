@@ -57,7 +57,7 @@ class Origin:
             raise InputError(f"{self.place(*key)}: {error}") from None
 
     def _place_of_parameters(self, key: KeyPath) -> str:
-        """`key` is all parameters together, or one by its name."""
+        """The place of the method's parameters, or of the one that `key` names."""
         option = "--parameter" if self.flags else "parameters"
         if self.file is None or PARAMETERS in self.overridden or key in self.overridden:
             return option
@@ -71,7 +71,7 @@ class Origin:
         return f"--{option.replace('_', '-')}" if self.flags else option
 
     def _file_and_line(self, key: KeyPath) -> str:
-        """The line is that of the key, or of as much of it as the file has."""
+        """The file and the key's line in it, or the line of its section if the key is missing."""
         place = str(self.file)
         longest_match = 0
         for number, key_on_line in _keys_by_line(self.text):
@@ -87,7 +87,7 @@ def _names_in(key: KeyPath) -> list[str]:
 
 
 def _name_in_file(key: KeyPath) -> str:
-    """Such as "[limits] min_pressure" or "[[cases]] no. 2 closed"."""
+    """The key as a study file has it, such as "[limits] min_pressure" or "[[cases]] no. 2 closed"."""
     if len(key) == 1:
         return str(key[0])
     section, entry = key[:2]

@@ -20,7 +20,7 @@ _BUDGET_OPTIONS = ("time_limit", "max_simulations", "workers")
 
 
 def study_file(path: Path, options: Mapping[str, Any], *, flags: bool) -> tuple[dict[str, Any], Origin]:
-    """The file's keys, not yet checked. `options` are those of `run`; `flags` tells if they were typed."""
+    """Read a study file's keys, unchecked, and apply the options of `run` to them."""
     text = _text_of(path)
     values = _parsed(text, path)
     origin = replace(origin_of_options(AnyStudy, flags=flags), file=path, text=text)

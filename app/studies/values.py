@@ -111,7 +111,7 @@ def _plain_number(value: Any) -> Any:
 
 
 def read_parameter_flags(assignments: Sequence[str]) -> dict[str, float]:
-    """From each NAME=VALUE. As with any flag, the last for a name counts."""
+    """Read the numbers from flags of the form NAME=VALUE. The last one for a name counts."""
     values = {}
     for assignment in assignments:
         name, equals, number = (part.strip() for part in assignment.partition("="))

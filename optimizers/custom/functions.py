@@ -24,12 +24,12 @@ class FunctionError(HeadworksError):
 
 
 class Simulation(Protocol):
-    """What a user's function is given. Its public attributes are the user's, hence the underscore."""
+    """The run that a user's function is given. Only its public attributes are for users."""
 
     values: Values
 
     def _between_reports(self) -> "StepViews | None":
-        """None if the function that was just called cannot have missed a step."""
+        """The run at every step, or None if the function that was just called cannot have missed one."""
 
 
 class StepViews(NamedTuple):
@@ -98,6 +98,6 @@ def _figures(name: str, function: Function, simulation: Simulation, false_value:
 
 
 def _trace(error: Exception) -> str:
-    """From the user's own function on. As text it can travel from a worker process."""
+    """The traceback from the user's function on, as text that a worker process can send."""
     users_frames = error.__traceback__ and error.__traceback__.tb_next
     return "".join(traceback.format_exception(type(error), error, users_frames)).rstrip()

@@ -22,7 +22,7 @@ _SECONDS_PER_FUNCTION = 1e-4  # a rough figure for a few operations in pandas
 
 
 class Readout(NamedTuple):
-    """Of a run that came to its end."""
+    """What a finished run gives to the user's functions, and how far it can be trusted."""
 
     simulation: Simulation
     unsoundness: float  # 0 if the engine's figures can be trusted; otherwise it counts as a violation
@@ -32,28 +32,28 @@ class Readout(NamedTuple):
 
 class OpenModel(Protocol):
     def simulate(self, values: Values) -> Readout | None:
-        """None if the run fails."""
+        """Run the model with these values. The answer is None if the run fails."""
 
     def close(self) -> None: ...
 
 
 class ModelAdapter(Protocol[RunT_co]):
-    """Puts a design's values into an EPANET or a SWMM model, and runs it."""
+    """An adapter writes a design's values into an EPANET or a SWMM model, and runs it."""
 
     @property
     def estimated_seconds(self) -> float: ...
 
     def values_today(self, group: VariableGroup) -> Floats:
-        """NaN for an element that has none."""
+        """The group's values in today's model, with NaN for an element that has none."""
 
     def open(self, space: DesignSpace) -> OpenModel:
-        """For the many runs of a search."""
+        """Open the model for the many runs of a search."""
 
     def written(self, values: Values) -> Document:
         """The user's file with the design in it."""
 
     def run_written(self, document: Document, values: Values) -> tuple[RunT_co, Readout | None]:
-        """A fresh run of that file."""
+        """Run the written file in a fresh engine."""
 
 
 class Evaluation(NamedTuple):
@@ -85,7 +85,7 @@ class CustomProblem(Generic[RunT]):
 
     @cached_property
     def values_today(self) -> Floats:
-        """By variable; NaN where the model has none."""
+        """Each variable's value in today's model, or NaN where it has none."""
         return np.concatenate([self.adapter.values_today(group) for group in self.space.groups])
 
     @cached_property
@@ -98,12 +98,12 @@ class CustomProblem(Generic[RunT]):
         return self.adapter.estimated_seconds + _SECONDS_PER_FUNCTION * functions
 
     def describe(self, design: Design) -> Description:
-        """The values by kind, and then by element."""
+        """The design's values by kind, and then by element."""
         values = self.space.values_of(design)
         return {kind: values.by_element(kind) for kind in self.space.elements_of_kind}
 
     def design_of(self, description: Description) -> Design:
-        """The nearest values on offer. An element that is not described stays as it is today."""
+        """The design with the nearest values on offer. An element that is not described stays as it is."""
         variables = zip(self.space.kinds, self.space.elements, self.values_today, strict=True)
         wanted = [description.get(kind, {}).get(element, today) for kind, element, today in variables]
         return self.space.nearest_design(np.array(wanted, float))

@@ -26,7 +26,7 @@ class TableLabels:
         self._indices: dict[bytes, pd.Index] = {}
 
     def index_of(self, times: Ints) -> pd.Index:
-        """Only the first is kept: it is that of the reporting times, which every run has."""
+        """The index for these times. Only the first is cached, since every run has the same reporting times."""
         index = self._indices.get(times.tobytes())
         if index is None:
             index = pd.Index(times)
@@ -52,12 +52,12 @@ class SupplySimulation:
 
     @property
     def pressure(self) -> pd.DataFrame:
-        """Of the junctions."""
+        """The pressure at each junction."""
         return self._table(self._run.pressure[:, : len(self._labels.junctions)], self._labels.junctions)
 
     @property
     def level(self) -> pd.DataFrame:
-        """Of the tanks."""
+        """The water level in each tank."""
         return self._table(self._run.pressure[:, self._labels.is_tank], self._labels.tanks)
 
     @property
@@ -87,7 +87,7 @@ class SupplySimulation:
         return pd.DataFrame(values, self._labels.index_of(self._run.times), columns, copy=False)
 
     def _between_reports(self) -> StepViews | None:
-        """None if there are no other steps, or if no table over time was read since the last call."""
+        """The run at every step, or None if it has no other steps or no table over time was just read."""
         was_read = self._was_read
         self._was_read = False
         if self._every_step is None or not was_read:

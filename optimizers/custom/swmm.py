@@ -51,12 +51,12 @@ class SewerSimulation:
 
     @property
     def outflow(self) -> "pd.Series[float]":
-        """Through all outfalls together, by the time in seconds of each routing step."""
+        """The flow through all outfalls together, by the time in seconds of each routing step."""
         times, flow = self._run.every_outflow.T
         return pd.Series(flow, times)
 
     def _between_reports(self) -> None:
-        """Every figure is from every step already."""
+        """There is no other view, since every figure comes from all routing steps already."""
 
 
 class SewerKind(ABC):

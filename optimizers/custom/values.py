@@ -49,7 +49,7 @@ class DesignSpace:
         return Values(self, design, self._offered[self._first_offered + design])
 
     def nearest_design(self, wanted: Floats) -> Design:
-        """Given a value for each variable. For NaN it takes the largest on offer."""
+        """The design nearest to a value for each variable. For NaN it takes the largest on offer."""
         ends = np.cumsum([len(group.elements) for group in self.groups])
         choices = []
         for group, values in zip(self.groups, np.split(wanted, ends[:-1]), strict=True):
@@ -67,11 +67,11 @@ class Values:
         self.all = by_variable
 
     def of(self, kind: str) -> Floats:
-        """Empty if no variable is of that kind."""
+        """The values of one kind of variable, or none if no variable is of that kind."""
         return np.asarray(self.all[self.space.span_of_kind.get(kind, slice(0))])
 
     def by_element(self, kind: str) -> dict[str, float]:
-        """Empty if no variable is of that kind."""
+        """The values of one kind of variable, or none if no variable is of that kind."""
         elements = self.space.elements_of_kind.get(kind, ())
         return dict(zip(elements, self.of(kind).tolist(), strict=True))
 

@@ -32,7 +32,7 @@ class VerifiedDesign(Generic[RunT]):
 
 
 def verify(problem: CustomProblem[RunT], design: Design) -> VerifiedDesign[RunT]:
-    """It takes one run."""
+    """Write the design into the user's file, and score one fresh run of that file."""
     values = problem.space.values_of(design)
     document = problem.adapter.written(values)
     run, readout = problem.adapter.run_written(document, values)

@@ -18,14 +18,14 @@ from .problem import Design, Score, Scored, Simulator
 class Task(Protocol):
     @property
     def scores(self) -> int:
-        """The most designs that it will have simulated."""
+        """The most designs that the task will simulate."""
 
     def run(self, evaluator: Evaluator[Any], random: np.random.Generator) -> Any: ...
 
 
 @dataclass(frozen=True)
 class SearchState:
-    """Where the search stands when it asks."""
+    """The state of the search at the moment when it asks an algorithm for a task."""
 
     best: Scored
     spent: float  # the share of the budget
@@ -39,15 +39,19 @@ class Algorithm(Protocol):
         """The next task, or None until more is told. None with no task running ends the search."""
 
     def tell(self, task: Any, answer: Any, best: Scored | None) -> None:
-        """A task's answer (None if the budget cut it short) and best design, in the order of asking."""
+        """Take in a task's answer and its best design.
+
+        Tasks are told in the order in which they were asked for, and the answer is None if the budget cut the
+        task short.
+        """
 
 
 @runtime_checkable
 class Concluding(Protocol):
-    """An algorithm that works on a stand-in for the model, so that its work counts only once that is run."""
+    """An algorithm that works on a simpler model, so that its best design needs a last real run."""
 
     def last_tasks(self, workers: int) -> list[Task]:
-        """Asked for once the time is up, at most one for each worker. No clock cuts them short.
+        """The tasks to run when the time is up, at most one for each worker. No clock cuts them short.
 
         The caller of the search keeps back the time for them.
         """
@@ -64,13 +68,13 @@ class Resumable(Protocol):
     state_version: int  # raise it whenever a state that was saved before would be read wrongly
 
     def pool(self) -> list[Design]:
-        """The designs that it would go on from, the best first."""
+        """The designs that the algorithm would go on from, the best first."""
 
     def rebuild(self, designs: Sequence[Design]) -> None:
         """Go on from these designs, which may be many or none. They must be scored anew."""
 
     def get_state(self) -> Any:
-        """Lists, dicts, finite numbers and text."""
+        """The working state, made of lists, dicts, finite numbers and text."""
 
     def set_state(self, saved: Any) -> None: ...
 
@@ -90,7 +94,7 @@ class ScoreAll:
 
 
 class ScoreOnly:
-    """No search: some designs are scored, and that is all."""
+    """An algorithm that scores the given designs, and searches no further."""
 
     def __init__(self, designs: Sequence[Design]) -> None:
         self._waiting = [ScoreAll(designs)]
@@ -99,4 +103,4 @@ class ScoreOnly:
         return self._waiting.pop() if self._waiting else None
 
     def tell(self, task: Any, answer: Any, best: Scored | None) -> None:
-        """The loop keeps the best."""
+        """Nothing is done, since the loop itself keeps the best design."""

@@ -18,7 +18,7 @@ _DIGEST_BYTES = 20
 
 @dataclass
 class ScoreCache:
-    """Bounded: the design that was asked for longest ago goes first."""
+    """Scores by design. When the cache is full, it drops the one that was asked for longest ago."""
 
     capacity: int = 0
     # Plain tuples, which go to another process ten times faster than named ones.
@@ -26,7 +26,7 @@ class ScoreCache:
 
     @classmethod
     def suited_to(cls, seconds_per_score: float) -> "ScoreCache":
-        """The dearer a simulation, the more scores are worth sending."""
+        """A cache whose size grows with the time of a simulation, since each task is sent a copy."""
         worthwhile = int(_SHARE_FOR_SENDING * seconds_per_score / _SECONDS_TO_SEND_A_SCORE)
         return cls(min(max(worthwhile, _FEWEST_SCORES), _MOST_SCORES))
 

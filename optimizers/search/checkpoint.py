@@ -32,7 +32,7 @@ _SECONDS_FREE_FOR_SAVING = 2.0  # in a job, beyond that share, for saves at the 
 
 @contextmanager
 def reading_saved_data(file: object = "checkpoint.json") -> Iterator[None]:
-    """What does not have the shape that was saved ends in one clear error."""
+    """Turn any fault in the shape of saved data into one clear error."""
     try:
         yield
     except (KeyError, IndexError, TypeError, ValueError, AttributeError):
@@ -41,7 +41,7 @@ def reading_saved_data(file: object = "checkpoint.json") -> Iterator[None]:
 
 @dataclass(frozen=True)
 class SavedDesign:
-    """In a list, each design holds only what differs from the one before: a front has a thousand."""
+    """A saved design. In a list, each holds only what differs from the one before, to save space."""
 
     elements: Description
     without: list[str]  # elements that the design before has, and this one has not
@@ -66,7 +66,7 @@ class BudgetSpent:
 
 @dataclass(frozen=True)
 class WorkingState:
-    """It may hold designs as the numbers of their choices, so it is good for one encoding only."""
+    """A method's own state. It may number the choices of designs, so it fits one encoding only."""
 
     method: str | None  # None where the checkpoint did not say
     version: int
@@ -146,7 +146,7 @@ class CheckpointStore:
 
     @property
     def next_label(self) -> str | None:
-        """Of the saved entry that the next search would take up."""
+        """The label of the saved entry that the next search would resume."""
         return self._to_resume[0].label if self._to_resume else None
 
     def begin_search(self, label: str, problem: Problem[Simulator]) -> CheckpointEntry | None:
@@ -164,7 +164,7 @@ class CheckpointStore:
         return self._current
 
     def begin_round(self) -> None:
-        """Call before the first search, on a job that has finished."""
+        """Begin a new round of a job that has finished. Call it before the first search."""
         rounds = self.rounds
         entries = [*rounds.earlier_searches, *self._saved_entries]
         rounds.earlier_searches = list({(entry.goal, entry.label): entry for entry in entries}.values())
@@ -174,7 +174,7 @@ class CheckpointStore:
 
     @property
     def had_converged(self) -> bool:
-        """Whether the last saved search for every goal had."""
+        """Whether the last saved search for every goal had converged."""
         endings = {entry.goal: entry.ending for entry in self._saved_entries}
         return set(endings.values()) <= {"converged"}
 
@@ -260,7 +260,7 @@ def unpacked_history(history: PackedHistory, seconds_before: float = 0.0) -> lis
 
 
 def packed(designs: Iterable[Scored]) -> list[list[Any]]:
-    """For a method's working state."""
+    """The designs and their scores as plain lists, for a method's working state."""
     return [[design.tolist(), packed_score(score)] for design, score in designs]
 
 

@@ -50,7 +50,7 @@ def worker_count(client: Any) -> int:
 
 
 class Cluster:
-    """Dask itself hands the tasks of a lost worker to the others."""
+    """The workers of a Dask cluster. Dask itself gives a lost worker's tasks to the others."""
 
     def __init__(self, problem: Problem[Simulator], client: Any, count: int) -> None:
         from distributed import Event
@@ -108,7 +108,7 @@ class Cluster:
         return answer, log
 
     def _dispatch(self) -> None:
-        """Only to a free thread: Dask would queue a spare task behind a long one while others idle."""
+        """Send tasks to free threads only. Dask would queue one behind a long task while others idle."""
         while self._waiting and sum(not future.done() for future in self._futures.values()) < max(
             self._threads, 1
         ):
@@ -150,7 +150,7 @@ class _OpenProblem:
 
 
 class _Opaque:
-    """Dask would take a bare dataclass apart, to look for futures in it."""
+    """A wrapper that keeps Dask from taking a dataclass apart to look for futures in it."""
 
     def __init__(self, assignment: Assignment) -> None:
         self.assignment = assignment

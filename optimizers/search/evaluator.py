@@ -16,7 +16,7 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 
 
 class BudgetSpentError(Exception):
-    """Ends a task: its runs or the time are used up, or the user has stopped the search."""
+    """The task must end, because its runs or the time are used up, or the user has stopped the search."""
 
 
 @dataclass
@@ -34,7 +34,10 @@ class TaskLog:
 
 
 class Evaluator(Generic[SimulatorT_co]):
-    """`report` is given the log now and then, and answers whether to stop."""
+    """A task scores designs through this.
+
+    `report` is given the log now and then, and answers whether to stop.
+    """
 
     def __init__(
         self,
@@ -73,7 +76,7 @@ class Evaluator(Generic[SimulatorT_co]):
             self._next_check = min(now + _SECONDS_BETWEEN_REPORTS, self._deadline)
 
     def is_over(self) -> bool:
-        """The same test, for code that an exception must not pass through."""
+        """Whether the task must end. This is `check` for code that an exception must not pass through."""
         try:
             self.check()
         except BudgetSpentError:
@@ -81,7 +84,7 @@ class Evaluator(Generic[SimulatorT_co]):
         return False
 
     def spend(self, runs: int) -> None:
-        """Call before using the simulator directly."""
+        """Count runs against the task's allowance. Call it before using the simulator directly."""
         self.check()
         if self.log.simulations + runs > self._allowance:
             self.log.ran_out_of_runs = True
@@ -89,11 +92,11 @@ class Evaluator(Generic[SimulatorT_co]):
         self.log.simulations += runs
 
     def known(self, design: Design) -> Score | None:
-        """Its score, if this very task has met it."""
+        """The design's score if this task has met it, and otherwise None."""
         return self._scores.get(key_of(design))
 
     def score(self, design: Design) -> Score:
-        """It costs no run if the search has had it lately."""
+        """Score the design. That costs no run if the search has scored it lately."""
         key = key_of(design)
         score = self._scores.get(key)
         if score is not None:

@@ -11,7 +11,7 @@ _MOST_MEMBERS = 1200
 
 
 class Front:
-    """Members are in order of the first objective, so the second falls along them."""
+    """The designs that no other beats in both objectives, in the order of the first."""
 
     def __init__(self, members: Iterable[Scored] = ()) -> None:
         self.members: list[Scored] = []
@@ -43,7 +43,7 @@ class Front:
         return True
 
     def thinned(self, count: int) -> list[Scored]:
-        """Both ends, and those between that add the most area under the front."""
+        """So many members: the two ends, and those between that add the most area under the front."""
         points = np.array([member.score[1:] for member in self.members]).reshape(-1, 2)
         kept = np.arange(len(points))
         while len(kept) > max(count, 2):

@@ -58,7 +58,7 @@ class SearchSettings:
         return self.deadline - job_clock.now()
 
     def part(self, share: float, runs_spent: float = 0, seconds_kept: float = 0.0) -> "SearchSettings":
-        """For a search that begins now, with a share of what is left of this budget."""
+        """The settings of a search that begins now, with a share of what is left of this budget."""
         runs = share * (self.max_simulations - runs_spent)
         return replace(
             self,
@@ -150,7 +150,7 @@ def _result(record: SearchRecord, ending: Ending) -> SearchResult:
 
 
 class _Loop:
-    """Asks the algorithm for tasks while workers are free, and tells it their answers in that order."""
+    """The loop asks the algorithm for tasks while workers are free, and tells it the answers in order."""
 
     def __init__(
         self,

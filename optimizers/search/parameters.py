@@ -10,7 +10,7 @@ from headworks.simulators.errors import InputError
 
 @dataclass(frozen=True)
 class Parameters:
-    """The base of every method's parameters. By itself, those of a method that has none."""
+    """The base of every method's parameters. A method that has none uses this class itself."""
 
 
 @dataclass(frozen=True)

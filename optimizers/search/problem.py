@@ -50,7 +50,7 @@ SimulatorT_co = TypeVar("SimulatorT_co", bound=Simulator, covariant=True)
 
 
 class Problem(Protocol[SimulatorT_co]):
-    """Plain data, sent once to each worker."""
+    """A problem is plain data, which is sent once to each worker."""
 
     @property
     def choices(self) -> Ints:
@@ -65,7 +65,7 @@ class Problem(Protocol[SimulatorT_co]):
         """Rough seconds for one score, from the problem's size: a measured time would not repeat."""
 
     def describe(self, design: Design) -> Description:
-        """For a checkpoint, which a later release must be able to read."""
+        """The design in the user's terms, for a checkpoint that later releases must be able to read."""
 
     def design_of(self, description: Description) -> Design:
         """The inverse of `describe`. Where a value is no longer on offer, it takes the nearest."""

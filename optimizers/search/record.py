@@ -58,7 +58,7 @@ class SearchRecord:
         self.simulations += log.simulations
 
     def feasible_fallbacks(self) -> tuple[Design, ...]:
-        """What to try if a fresh run refuses the best design: the runners-up, and last the start."""
+        """The designs to try if a fresh run refuses the best: the runners-up, and last the start."""
         return tuple(
             other.design
             for other in (*self.runners_up, self.start)

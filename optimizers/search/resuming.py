@@ -63,7 +63,7 @@ def encoding_of(problem: Problem[Simulator], best: Design) -> str:
 
 @dataclass
 class Resumption:
-    """Takes a search up where its entry left it."""
+    """The resumption of a search from its entry in a checkpoint."""
 
     entry: CheckpointEntry
     problem: Problem[Simulator]
@@ -95,7 +95,7 @@ class Resumption:
         return record
 
     def _scores_hold(self, best: Scored, evaluator: Evaluator[Simulator]) -> bool:
-        """Not if a saved value is no longer on offer, nor if other rules give the best another score."""
+        """Whether the saved scores still hold: every saved value is on offer, and scoring has not changed."""
         designs = self.entry.designs
         for saved in (designs.best, designs.start, designs.front):
             for description, _ in in_full(saved):
@@ -131,7 +131,7 @@ def decoded(problem: Problem[Simulator], saved: Sequence[SavedDesign]) -> list[S
 def restore_algorithm(
     algorithm: Algorithm, entry: CheckpointEntry, problem: Problem[Simulator], best: Design, scores_hold: bool
 ) -> None:
-    """From the entry's working state where that can be used, and otherwise from its designs."""
+    """Restore an algorithm from its saved state where that fits, and otherwise from the saved designs."""
     if isinstance(algorithm, Resumable) and not (scores_hold and _took_state(algorithm, entry, problem)):
         pool = [scored.design for scored in decoded(problem, entry.designs.pool)]
         algorithm.rebuild([best, *(design for design in pool if not np.array_equal(design, best))])

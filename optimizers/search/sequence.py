@@ -31,7 +31,7 @@ class SearchSequence:
         self._earlier: Finish | None = None
 
     def count_earlier_rounds(self) -> None:
-        """Call before the first search, so that the budget and the history go on from theirs."""
+        """Count the earlier rounds in the budget and the history. Call it before the first search."""
         store = self.settings.checkpoints
         if earlier := store and store.rounds.earlier_finish:
             self._earlier = earlier
@@ -40,7 +40,7 @@ class SearchSequence:
 
     @property
     def own_budget(self) -> SearchSettings:
-        """This round's, for sizing its checks. It is never less than the earlier rounds spent together."""
+        """This round's budget, for sizing its checks. It is never less than all earlier rounds spent."""
         settings = self.settings
         if (earlier := self._earlier) is None:
             return settings
@@ -57,7 +57,7 @@ class SearchSequence:
 
     @property
     def ending(self) -> Ending:
-        """The user may stop a job between its searches too."""
+        """Why the last search ended. The user may also stop a job between its searches."""
         return "interrupted" if self.settings.stop.is_set() else self._ending
 
     @ending.setter
@@ -69,7 +69,7 @@ class SearchSequence:
         return self.ending in STOPPED_EARLY
 
     def part(self, share: float, runs_kept: float = 0, seconds_kept: float = 0.0) -> SearchSettings:
-        """For the next search: a share of what is left, after what is kept back for checking its design."""
+        """The next search's settings: a share of the budget that is left, less what its checks will need."""
         settings = self.settings.part(share, self.simulations + runs_kept, seconds_kept)
         return replace(settings, seed=settings.seed + _SEED_STRIDE * self._count)
 
@@ -80,7 +80,7 @@ class SearchSequence:
         holds: Callable[[VerifiedT], bool],
         runs: int,
     ) -> VerifiedT:
-        """The winner, verified in so many runs. If that refuses it, the best runner-up that holds."""
+        """Verify the winner. If it fails, return the best runner-up that holds, if there is one."""
         winner = verify(result.best.design)
         self.simulations += runs
         if holds(winner):

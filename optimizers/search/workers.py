@@ -69,17 +69,17 @@ class ThisProcess:
         self._simulator = simulator
 
     def submit(self, assignment: Assignment) -> None:
-        """The work is done when it is waited for."""
+        """Queue the task. It runs only when its answer is waited for."""
 
     def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
         return assignment.carry_out(self._simulator, lambda log: watch(*_summary(log)))
 
     def close(self) -> None:
-        """The simulator belongs to the caller."""
+        """Nothing is closed, since the simulator belongs to the caller."""
 
 
 class Processes:
-    """A thread attends to each task. If its worker dies, it gives the same task to a new one."""
+    """Local worker processes. A thread waits for each task, and gives it to a new worker if one dies."""
 
     def __init__(self, problem: Problem[Simulator], count: int) -> None:
         # Answers are taken in order, so spare assignments keep a worker busy while a longer task ends.
@@ -166,7 +166,7 @@ class Processes:
 
 
 class WithPromptTasks:
-    """Processes take seconds to start. A task that is marked `is_prompt` runs in this one meanwhile."""
+    """Workers take seconds to start, so a task that is marked `is_prompt` runs in this process."""
 
     def __init__(self, processes: Workers, simulator: Simulator) -> None:
         self._processes = processes
@@ -191,7 +191,7 @@ class WorkerLostError(HeadworksError):
 
 
 def _serve(parent: Parent) -> None:
-    """The life of a worker process. After an error, that is its answer to every task."""
+    """Run tasks in a worker process. After an error, that error is the answer to every task."""
 
     def report(log: TaskLog) -> bool:
         if log.simulations:

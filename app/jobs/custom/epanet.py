@@ -73,7 +73,7 @@ class UserEpanetModel(UserModel[Run]):
         )
 
     def _drained_tanks(self, run: Run) -> list[str]:
-        """Only the user's constraints bind a tank's last level, so say where none seems to."""
+        """A note on tanks that end low, since only the user's own constraints would prevent that."""
         network = run.network
         if not len(network.tanks):
             return []

@@ -81,7 +81,7 @@ class SolveProblem(SearchJob[CustomStudy, Inputs, CustomProblem[Any], SearchResu
 
 
 def custom_job(problem: Problem, search: Mapping[str, Any]) -> SolveProblem:
-    """`search` holds the keys of a study's [search] section."""
+    """The job that solves the problem, under the keys of a study's [search] section."""
     inputs = copy(problem._model.inputs)
     inputs.notes = list(inputs.notes)  # a Problem may be solved again, and must not gather notes
     keys = problem._study.model_dump() | _problem_keys(problem._problem) | {"search": dict(search)}

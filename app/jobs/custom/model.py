@@ -34,7 +34,7 @@ class UserModel(ABC, Generic[RunT]):
     @property
     @abstractmethod
     def adapter(self) -> ModelAdapter[RunT]:
-        """The first call may run today's model."""
+        """The adapter that writes designs into the model. The first call may run today's model."""
 
     @abstractmethod
     def remarks(self, design: VerifiedDesign[RunT]) -> list[str]:

@@ -22,7 +22,7 @@ _MOST_CHANGES_SHOWN = 40
 
 @dataclass(frozen=True, eq=False)
 class CustomReport(Generic[RunT]):
-    """It is drawn only when the result is saved, since drawing takes longer than a small search."""
+    """The report is drawn only when the result is saved, since that takes longer than a small search."""
 
     model: UserModel[RunT]
     problem: CustomProblem[RunT]

@@ -62,7 +62,7 @@ def feasible_rows(problem: CustomProblem[RunT], designs: Sequence[VerifiedDesign
 
 
 def _constraint_table(problem: CustomProblem[RunT], design: VerifiedDesign[RunT]) -> pd.DataFrame:
-    """It has no rows if the run failed."""
+    """The least margin of each constraint. The table is empty if the run failed."""
     least_margins = np.array([margins.min(initial=np.inf) for margins in design.evaluation.margins], float)
     names = list(problem.constraints)[: len(least_margins)]
     return pd.DataFrame(

@@ -56,12 +56,12 @@ class SupplyFacts(ModelFacts):
 
     @property
     def own_hours(self) -> float:
-        """Of the model's run, or of the cycle of its patterns if its one step misses their peak."""
+        """The hours of the model's run, or of its patterns' cycle if its one step misses their peak."""
         return self.network.judged_duration / 3600
 
     @property
     def hours(self) -> float:
-        """How long to simulate: a day or the cycle at most, and only while today's run is sound."""
+        """The hours to simulate: at most a day or the patterns' cycle, and only while today's run is sound."""
         longest = self.network.cycle or min(self.network.duration, _LONGEST_RUN)
         return float(min(longest, self.record["sound_for_s"]) / 3600)
 
@@ -104,7 +104,7 @@ class SupplyFacts(ModelFacts):
 
     @property
     def junctions(self) -> list[str]:
-        """Those that draw water, or else the first node."""
+        """The junctions that draw water, or the first node if there are none."""
         nodes = self.network.nodes
         return [nodes[node] for node in np.flatnonzero(self.network.has_demand)] or [nodes[0]]
 
@@ -159,7 +159,7 @@ class SewerFacts(ModelFacts):
 
     @property
     def flooded_storage_nodes(self) -> list[str]:
-        """Those that flood most come first."""
+        """The storage nodes that flood today, the worst first."""
         flooded = self.record["today"]["flood_by_node_m3"] if self.record["today"] else {}
         storage_nodes = set(self.storage_nodes)
         return [name for name in flooded if name in storage_nodes]
@@ -179,7 +179,7 @@ class SewerFacts(ModelFacts):
 
     @property
     def tank_volumes(self) -> list[str]:
-        """The least and the greatest that suit today's flooding, to two digits."""
+        """The least and the greatest volume of a tank that suit today's flooding, to two digits."""
         unit = self.network.units.volume
         largest_m3 = max(_LARGEST_TANK_PER_FLOODING * self._today("flood_m3"), _LEAST_LARGEST_TANK)
         largest = float(f"{largest_m3 / unit.si:.2g}")
@@ -187,6 +187,6 @@ class SewerFacts(ModelFacts):
         return [f"{volume:.10g} {unit.name}" for volume in (smallest, largest)]
 
     def _today(self, figure: str) -> float:
-        """Zero if the model does not run."""
+        """The figure of today's run, or zero if the model does not run."""
         today = self.record["today"]
         return float(today[figure]) if today else 0.0

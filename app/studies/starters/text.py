@@ -31,7 +31,7 @@ class Starter:
         self.text = "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n"
 
     def _section_paragraphs(self, section: DeclaredKey) -> list[list[str]]:
-        """One for each entry that is shown."""
+        """The section's lines, as one paragraph for each entry that is shown."""
         keys = self._shown(section.inner_keys)
         if not keys:
             return []
@@ -50,7 +50,7 @@ class Starter:
         return paragraphs
 
     def _key_lines(self, keys: list[DeclaredKey]) -> list[str]:
-        """Those that are set come before those that are commented out."""
+        """The keys' lines, with those that are set before those that are commented out."""
         lines = [self._key_line(key) for key in keys if self._is_set(key)]
         return lines + [f"# {self._key_line(key)}" for key in keys if not self._is_set(key)]
 

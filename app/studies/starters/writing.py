@@ -14,7 +14,7 @@ from .text import Starter
 
 
 def write_starter(model: Path, task: str | None, study: Path | None, encoding: str | None) -> list[Path]:
-    """The files written, none of which may exist yet."""
+    """Write a starter study and its tables, and return their paths. No file is replaced."""
     inspection = inspect_model(model, encoding)
     task = _task_for(inspection.record["engine"], task)
     study = study or Path(f"{model.stem}-{task}.toml")
