@@ -26,7 +26,7 @@ class TableLabels:
         self._indices: dict[bytes, pd.Index] = {}
 
     def index_of(self, times: Ints) -> pd.Index:
-        """The index for these times. Only the first is cached, since every run has the same reporting times."""
+        """The index for these times. Only the first is cached, since all runs share its reporting times."""
         index = self._indices.get(times.tobytes())
         if index is None:
             index = pd.Index(times)

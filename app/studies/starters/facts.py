@@ -61,7 +61,7 @@ class SupplyFacts(ModelFacts):
 
     @property
     def hours(self) -> float:
-        """The hours to simulate: at most a day or the patterns' cycle, and only while today's run is sound."""
+        """The hours to simulate: at most a day or one cycle, and only while today's run is sound."""
         longest = self.network.cycle or min(self.network.duration, _LONGEST_RUN)
         return float(min(longest, self.record["sound_for_s"]) / 3600)
 
