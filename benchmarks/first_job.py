@@ -5,7 +5,8 @@ import os
 import tempfile
 from pathlib import Path
 
-from common import measure, print_machine, print_rows
+from common import measure
+from tables import store_figures
 
 from headworks.inp_models import example
 
@@ -15,23 +16,18 @@ FLAGS = ("--min-pressure", "20 m", "--time-limit", 10)
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
-    print_machine()
-    rows = []
+    figures = []
     for job, model in JOBS.items():
         with tempfile.TemporaryDirectory() as folder:
             os.environ["NUMBA_CACHE_DIR"] = folder
-            for turn in ("first", "second"):
-                run = measure(Path(folder, turn), job, example(model), *FLAGS)
-                rows.append(
-                    {
-                        "Job": f"{job}, {turn}",
-                        "Seconds by the clock": f"{run.seconds:.0f}",
-                        "Simulations": f"{run.record['simulations']:,}",
-                        "Objective": f"{run.record['objective']:,.2f}",
-                        "Feasible": run.record["feasible"],
-                    }
-                )
-    print_rows(rows)
+            first, second = (measure(Path(folder, turn), job, example(model), *FLAGS) for turn in "12")
+        cold, warm = (
+            f"{run.seconds:.0f} s, {run.record['simulations']:,} simulations" for run in (first, second)
+        )
+        figures.append(
+            (f"The first `{job}` after installing, with a limit of 10 s", cold, f"The second: {warm}")
+        )
+    store_figures("first_job", figures)
 
 
 if __name__ == "__main__":

@@ -10,8 +10,9 @@ from statistics import median
 from typing import Any
 
 import psutil
-from common import BARE, measure, print_machine, print_table
+from common import BARE, measure
 from playwright.sync_api import sync_playwright
+from tables import store_figures
 
 from headworks.jobs.driver import run_study
 from headworks.jobs.listener import Listener
@@ -33,12 +34,16 @@ class Gauge(Listener):
         self.megabytes[state.simulations] = psutil.Process().memory_info().rss / 1e6
 
 
-def memory_rows(study: Path) -> list[tuple[str, str]]:
+def memory_figure(study: Path) -> tuple[str, str, str]:
     search = {"method": "annealing", "workers": 1, "max_simulations": EVALUATIONS}
     gauge = Gauge()
     run_study(*study_file(study, search | {"allow_worse": "all"}, flags=False), gauge)
-    marks = (min(gauge.megabytes, key=lambda n: abs(n - share * EVALUATIONS)) for share in (0.05, 0.5, 1))
-    return [(f"{count:,}", f"{gauge.megabytes[count]:.0f}") for count in marks]
+    early, late = (min(gauge.megabytes, key=lambda n: abs(n - share * EVALUATIONS)) for share in (0.05, 1))
+    return (
+        "Memory after a million EPANET runs",
+        f"{gauge.megabytes[late]:.0f} MB",
+        f"After 50,000: {gauge.megabytes[early]:.0f} MB",
+    )
 
 
 def repeated(source: Path, copies: int, target: Path) -> Path:
@@ -64,10 +69,10 @@ def read(path: Path) -> tuple[int, float, float]:
     return model.network.junctions, seconds, (psutil.Process().memory_info().rss - before) / 1e6
 
 
-def reading_row(path: Path) -> tuple[str, ...]:
+def reading(path: Path) -> tuple[int, str]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         junctions, seconds, megabytes = map(median, zip(*pool.map(read, [path] * 3), strict=True))
-    return f"{junctions:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}", f"{megabytes:.0f}"
+    return junctions, f"{seconds:.1f} s and {megabytes:.0f} MB"
 
 
 def seconds_to_open(report: Path) -> float:
@@ -91,23 +96,27 @@ def main() -> None:
     arguments = parser.parse_args()
     largest = arguments.folder / "inputs" / "epanet-bwsn2-12k.inp"
     out = arguments.out / "largest"
-    print_machine()
-    print_table(("Evaluations", "Memory (MB)"), memory_rows(arguments.folder / "cases/hanoi/study.toml"))
-    rows = [reading_row(repeated(largest, copies, out / f"times-{copies}.inp")) for copies in (1, 10)]
-    print_table(("Junctions", "File (MB)", "Seconds to read", "Memory added (MB)"), rows)
+    memory = memory_figure(arguments.folder / "cases/hanoi/study.toml")
+    (junctions, once), (_, ten_times) = (
+        reading(repeated(largest, copies, out / f"times-{copies}.inp")) for copies in (1, 10)
+    )
     run = measure(
         out, "zone", largest, *BARE, "--min-pressure", "30 psi", "--duration", "24 h", "--time-limit", 120
     )
-    figures = (
-        run.record["zones"],
-        f"{run.record['objective']:,.0f}",
-        f"{run.seconds:.0f}",
-        f"{run.peak_bytes / 1e6:,.0f}",
-        f"{(out / 'report.html').stat().st_size / 1e6:.1f}",
-        f"{seconds_to_open(out / 'report.html'):.1f}",
-    )
-    print_table(
-        ("Zones", "Net benefit", "Seconds", "Memory (MB)", "Report (MB)", "Seconds to open"), [figures]
+    report = out / "report.html"
+    zoning = f"{run.seconds:.0f} s and {run.peak_bytes / 1e6:,.0f} MB, for {run.record['zones']} zones"
+    store_figures(
+        "growth",
+        [
+            memory,
+            (f"Reading a model of {junctions:,} junctions", once, f"Ten times as many: {ten_times}"),
+            ("Zoning that model over 24 h, with a limit of 120 s", zoning, ""),
+            (
+                "Opening its report in Chromium",
+                f"{seconds_to_open(report):.1f} s for {report.stat().st_size / 1e6:.1f} MB",
+                "",
+            ),
+        ],
     )
 
 

@@ -6,13 +6,14 @@ import subprocess
 import sys
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from common import Ended, print_machine, print_table, run_command
+from common import Ended, run_command
+from tables import store_figures
 
 from headworks.inp_models import FOLDER
 
@@ -224,32 +225,39 @@ def ended(study: Study, size: int) -> Ended:
         return run_command("run", folder / "study.toml", "--out", folder / "out")
 
 
-def figures(run: Ended) -> tuple[str, str]:
-    return f"{run.seconds:.1f}", f"{run.peak_bytes / 1e6:,.0f}"
+def refusals() -> tuple[str, str, str]:
+    runs = {name: ended(study, size) for name, (study, size) in OVERSIZED.items()}
+    for name, run in runs.items():
+        if run.status != 2 or "limit" not in run.messages:
+            raise SystemExit(f"{name} was not refused: {run.messages}")
+    seconds = max(run.seconds for run in runs.values())
+    megabytes = max(run.peak_bytes for run in runs.values()) / 1e6
+    return (
+        f"Refusing each of {len(runs)} inputs that are beyond the limits",
+        f"At most {seconds:.1f} s and {megabytes:,.0f} MB",
+        "",
+    )
 
 
-def refusals() -> Iterator[tuple[str, ...]]:
-    for name, (study, size) in OVERSIZED.items():
-        run = ended(study, size)
-        is_refused = run.status == 2 and "limit" in run.messages
-        yield name, "yes" if is_refused else f"NO: {run.messages[-200:]!r}", *figures(run)
-
-
-def growth() -> Iterator[tuple[str, ...]]:
+def growth() -> tuple[str, str, str]:
+    factors = []
     for name, (study, size) in USUAL.items():
         runs = [ended(study, size), ended(study, 10 * size)]
         if failed := next((run for run in runs if run.status not in (0, 1)), None):
             raise SystemExit(f"{name}: {failed.messages}")
-        yield name, f"{size:,}", *figures(runs[0]), *figures(runs[1])
+        print(name, *(f"{run.seconds:.1f} s" for run in runs), file=sys.stderr)
+        factors.append(runs[1].seconds / runs[0].seconds)
+    return (
+        f"A job with ten times the usual input, of {len(factors)} kinds",
+        f"At most {max(factors):.1f} times as long",
+        "",
+    )
 
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     subprocess.run([sys.executable, "-m", "headworks.warm_up"], check=True)
-    print_machine()
-    print_table(("Input", "Refused", "Seconds", "Memory (MB)"), refusals())
-    header = ("Input", "Usual", "Seconds", "Memory (MB)", "Seconds at ten times", "Memory at ten times (MB)")
-    print_table(header, growth())
+    store_figures("inputs", [refusals(), growth()])
 
 
 if __name__ == "__main__":

@@ -3,14 +3,14 @@
 import math
 from statistics import median
 
-from common import arguments_for, confirmed, measure, print_machine, print_rows
+from common import arguments_for, confirmed, measure
+from tables import store
 
 SIMULATIONS = {"modena": 1500, "balerma": 1000, "extran": 60, "van-zyl": 1000}
 
 
 def main() -> None:
     arguments = arguments_for(__doc__, SIMULATIONS)
-    print_machine()
     rows = []
     for name in arguments.cases:
         study = arguments.folder / name / "study.toml"
@@ -24,7 +24,7 @@ def main() -> None:
                 objectives[stage].append(confirmed(arguments.referee, study, out, record, math.inf))
         figures = {stage: f"{median(found):,.1f} ({max(found):,.1f})" for stage, found in objectives.items()}
         rows.append({"Case": name, "Simulations": runs, **figures})
-    print_rows(rows)
+    store("resuming", rows)
 
 
 if __name__ == "__main__":

@@ -36,6 +36,16 @@ def store(name: str, rows: Iterable[Row]) -> None:
     write_pages()
 
 
+def store_figures(script: str, figures: Iterable[tuple[str, str, str]]) -> None:
+    """Keep a script's rows of the table of speed and memory: what, its figure, and what it is set beside."""
+    rows = [
+        {"What": what, "Figure": figure, "Beside": beside, "Script": script}
+        for what, figure, beside in figures
+    ]
+    kept = [row for row in stored("speed") if row["Script"] != script]
+    store("speed", sorted([*kept, *rows], key=lambda row: row["Script"]))
+
+
 def markdown(rows: Sequence[Row]) -> str:
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)] if rows else []
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
