@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from ..inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
-
-if TYPE_CHECKING:
-    from .model import Model
+from .network import Network
 
 _LONGEST_ID = 31  # bytes
 _STATUS_WORDS = ("OPEN", "CLOSED", "CV")
@@ -18,6 +16,15 @@ _ROUGHNESS = 5
 _MINOR_LOSS = 6
 _STATUS = 7
 _TANK_DIAMETER = 5
+
+
+class Editable(Protocol):
+    """The parts of a model that an edit reads."""
+
+    @property
+    def document(self) -> Document: ...
+    @property
+    def network(self) -> Network: ...
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,7 @@ class Parallel:
     size: PipeSize
 
 
-def with_pipes(model: "Model", sizes: Mapping[str, PipeSize], parallels: Mapping[str, Parallel]) -> Document:
+def with_pipes(model: Editable, sizes: Mapping[str, PipeSize], parallels: Mapping[str, Parallel]) -> Document:
     """The model's file with pipes resized, opened or closed, and new pipes beside others."""
     document = model.document
     network = model.network
@@ -92,13 +99,13 @@ def with_tank_diameters(document: Document, diameters: Mapping[str, float]) -> D
     return document.edited(lines)
 
 
-def parallel_names(model: "Model", pipes: list[str]) -> list[str]:
+def parallel_names(model: Editable, pipes: list[str]) -> list[str]:
     """An ID for a new pipe beside each of these: unused, and short enough for EPANET."""
     taken = {name.upper() for name in model.network.links}
     return [new_id(model, pipe, "_P", taken) for pipe in pipes]
 
 
-def new_id(model: "Model", stem: str, suffix: str, taken: set[str]) -> str:
+def new_id(model: Editable, stem: str, suffix: str, taken: set[str]) -> str:
     """`taken` holds IDs in upper case, and gets the new one."""
     encoding = model.document.encoding
     return unused_name(stem, suffix, taken, lambda name: len(name.encode(encoding)) <= _LONGEST_ID)

@@ -4,33 +4,35 @@ Their equations are singular. Whether EPANET then stops with error 110 is a matt
 changes with every size of their pipes.
 """
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Flags, Ints
-from ..errors import HeadworksError, some_of
-from ..inp.document import number, quoted
-from . import codes
-from .edits import PipeSize, new_id, with_pipes, with_statuses
+from ..errors import some_of
+from ..inp.document import Document, number, quoted
+from .edits import Editable, PipeSize, new_id, with_pipes, with_statuses
 from .network import Network
-
-if TYPE_CHECKING:
-    from .model import Model
 
 _TIE_ROUGHNESS = 100.0  # in a model with no pipe to take one from
 
 
-def with_islands_shut(model: "Model") -> "Model":
+class ShutIslands(NamedTuple):
+    document: Document
+    links: frozenset[str]
+    note: str
+
+
+def shut_islands(model: Editable, solves: Callable[[Document], bool]) -> ShutIslands | None:
     """With the islands' links closed and, if EPANET still fails, a closed pipe from each to a source."""
     network = model.network
     component = _components(network)
     is_island = ~np.isin(component, component[network.junctions :])
     if not is_island.any():
-        return model
+        return None
     links = np.flatnonzero(is_island[network.start]).tolist()
     names = [network.links[link] for link in links]
     shut = _with_closed(model, links)
@@ -38,12 +40,12 @@ def with_islands_shut(model: "Model") -> "Model":
         f"No link joins these junctions to a source: {some_of(np.array(network.nodes)[is_island])}. EPANET "
         f"cannot solve such an island, so its links are closed and left as they are: {some_of(names)}."
     )
-    if (network.has_demand | network.has_inflow)[is_island].any() or not _solves(shut):
+    if (network.has_demand | network.has_inflow)[is_island].any() or not solves(shut):
         ties = _ties(model, component, is_island)
-        shut = shut.with_document(shut.document.extended("PIPES", _tie_rows(network, ties)))
+        shut = shut.extended("PIPES", _tie_rows(network, ties))
         names += list(ties)
         note += f" A closed pipe ties each island to a source, for the solver alone: {some_of(ties)}."
-    return replace(shut, notes=(*model.notes, note), island_links=frozenset(names))
+    return ShutIslands(shut, frozenset(names), note)
 
 
 def _components(network: Network) -> Ints:
@@ -55,14 +57,14 @@ def _components(network: Network) -> Ints:
     return np.asarray(component)
 
 
-def _with_closed(model: "Model", links: list[int]) -> "Model":
+def _with_closed(model: Editable, links: list[int]) -> Document:
     network = model.network
     pipes = {network.links[link]: PipeSize(0.0, 0.0) for link in links if network.is_pipe[link]}
     devices = {network.links[link]: "Closed" for link in links if not network.is_pipe[link]}
-    return model.with_document(with_statuses(with_pipes(model, pipes, {}), devices))
+    return with_statuses(with_pipes(model, pipes, {}), devices)
 
 
-def _ties(model: "Model", component: Ints, is_island: Flags) -> dict[str, str]:
+def _ties(model: Editable, component: Ints, is_island: Flags) -> dict[str, str]:
     """The first junction of each island, by the ID of a new pipe to it."""
     network = model.network
     _, firsts = np.unique(component[is_island], return_index=True)
@@ -78,13 +80,3 @@ def _tie_rows(network: Network, ties: dict[str, str]) -> list[str]:
         f" {quoted(pipe)}  {source}  {quoted(junction)}  1  10  {roughness}  0  Closed"
         for pipe, junction in ties.items()
     ]
-
-
-def _solves(model: "Model") -> bool:
-    with model.open() as project:
-        try:
-            project.call("EN_initH", codes.NOSAVE)
-            project.get("EN_runH", "l")
-        except HeadworksError:
-            return False
-    return True

@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import HeadworksError, InputError
 from ..inp.document import Document, Row
 from ..inp.opening import is_swmm, readable, refusal_message
 from ..text import read_bytes
-from . import versions
-from .islands import with_islands_shut
+from . import codes, versions
+from .islands import shut_islands
 from .network import Network
 from .network_reader import read_network
 from .toolkit import Project, RefusedError, Version, error_text, library, library_path, release
@@ -64,8 +64,27 @@ def parse_model(data: bytes, name: str, encoding: str | None = None) -> Model:
             continue
         with project:
             network = read_network(project, mended, version)
-        return with_islands_shut(Model(name, mended, version, network, notes=(*notes, *mending_notes)))
+        return _with_islands_shut(Model(name, mended, version, network, notes=(*notes, *mending_notes)))
     raise InputError(refusals[0])
+
+
+def _with_islands_shut(model: Model) -> Model:
+    shut = shut_islands(model, lambda document: _solves(document, model.version))
+    if shut is None:
+        return model
+    return replace(
+        model.with_document(shut.document), notes=(*model.notes, shut.note), island_links=shut.links
+    )
+
+
+def _solves(document: Document, version: Version) -> bool:
+    with _open(document, version) as project:
+        try:
+            project.call("EN_initH", codes.NOSAVE)
+            project.get("EN_runH", "l")
+        except HeadworksError:
+            return False
+    return True
 
 
 def _versions_for(document: Document, name: str) -> list[Version]:
