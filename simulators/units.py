@@ -28,6 +28,7 @@ PSI = FOOT / 0.4333
 KPA = PSI / 6.895
 GALLON = 231 * INCH**3
 DAY = 86400.0
+GRAVITY = 9.81  # m/s2; EPANET has its own value, in epanet/headloss.py
 
 _LENGTHS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": FOOT, "in": INCH}
 _FACTORS: dict[Dimension, dict[str, float]] = {
@@ -55,10 +56,12 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     "gradient": {"m/km": 1e-3, "ft/kft": 1e-3, "m/100m": 1e-2, "ft/100ft": 1e-2, "m/m": 1.0, "ft/ft": 1.0},
     "time": {"h": 3600.0, "min": 60.0, "s": 1.0, "d": DAY},
 }
+# A spelling of three letters or more may also end in a plural s.
 _SPELLINGS = {
-    "m": "meter meters metre metres lm mh2o mwc mca",
+    "m": "meter metre lm mh2o mwc mca",
+    "mm": "millimeter millimetre",
     "ft": "foot feet lf",
-    "in": 'inch inches "',
+    "in": 'inch inche "',
     "m/s": "mps m_s m_per_s",
     "ft/s": "fps ft_s ft_per_s",
     "m/km": "m/1000m mm/m m_km m_per_km",
@@ -77,12 +80,14 @@ _SPELLINGS = {
     "mm/min": "mm_min",
     "in/h": "in/hr in_h in_hr in/hour",
     "l/s/ha": "l_s_ha l/s_ha lps/ha",
-    "m3": "m^3 cum",
+    "m3": "m^3 cum cubicmeter cubicmetre",
+    "l": "liter litre",
+    "gal": "gallon",
     "ft3": "ft^3 cf cuft",
-    "h": "hr hrs hour hours",
-    "min": "minute minutes",
-    "s": "sec second seconds",
-    "d": "day days",
+    "h": "hr hrs hour",
+    "min": "minute",
+    "s": "sec second",
+    "d": "day",
 }
 _CANONICAL = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
 _HOURS_AND_MINUTES = re.compile(r"\d{1,6}(:[0-5]\d){1,2}")
@@ -95,11 +100,17 @@ class Unit:
     si: float  # its size in SI; for a pressure, in metres of water
 
 
+def symbol_of(spelling: str) -> str:
+    """The symbol that a spelling in lower case stands for, such as "m" for "metres", or else the spelling."""
+    joined = spelling.replace(" ", "")
+    return _CANONICAL.get(joined) or _CANONICAL.get(re.sub(r"(?<=\w{3})s+$", "", joined), joined)
+
+
 def find_unit(name: str, dimension: Dimension) -> Unit:
     """The unit of that name, in any letter case or usual spelling."""
-    spelled = name.lower().replace("²", "2").replace("³", "3").replace("_per_", "/").replace(" ", "")
+    symbol = symbol_of(name.lower().replace("²", "2").replace("³", "3").replace("_per_", "/"))
     for known, factor in _FACTORS[dimension].items():
-        if known.lower() == _CANONICAL.get(spelled, spelled):
+        if known.lower() == symbol:
             return Unit(known, factor)
     raise InputError(f"'{name}' is not a unit of {dimension}. Use one of: {', '.join(_FACTORS[dimension])}.")
 
@@ -181,3 +192,8 @@ def hours(text: str) -> float:
 def clock(seconds: float) -> str:
     """Time from the start of a run, as EPANET writes it."""
     return f"{int(seconds // 3600)}:{int(seconds % 3600 // 60):02d}"
+
+
+def clock_with_seconds(seconds: float) -> str:
+    whole = round(seconds)
+    return f"{clock(whole)}:{whole % 60:02d}"

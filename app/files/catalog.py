@@ -1,17 +1,26 @@
 """The columns of a catalog of pipes, for supply mains and for sewers."""
 
+from typing import NamedTuple
+
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.units import FOOT, INCH
 
 from .columns import Amount, Column, plain_words
 
-_ANY_FORMULA = plain_words("factor coefficient coeff value")
-_MANNING = Amount(
-    "The model takes Manning's n.", _ANY_FORMULA | plain_words("n manning mannings ' \u2019 s"), most=1
-)
-_HAZEN_WILLIAMS = Amount(
-    "The model takes a Hazen-Williams C.", _ANY_FORMULA | plain_words("c hw h w hazen williams"), most=200
-)
+
+class RoughnessRange(NamedTuple):
+    least: float
+    most: float
+    meaning: str
+
+
+PLAUSIBLE_ROUGHNESS = {
+    Formula.HAZEN_WILLIAMS: RoughnessRange(20.0, 200.0, "a C factor, such as 130"),
+    Formula.DARCY_WEISBACH: RoughnessRange(
+        1e-6, 50.0, "a height in mm (thousandths of a foot in US units), such as 0.1"
+    ),
+    Formula.CHEZY_MANNING: RoughnessRange(0.005, 0.1, "Manning's n, such as 0.012"),
+}
 
 
 def catalog_columns(network: Network | None = None) -> tuple[Column, ...]:
@@ -31,11 +40,16 @@ def catalog_columns(network: Network | None = None) -> tuple[Column, ...]:
 
 def _roughness(network: Network | None) -> Amount:
     """Only a Darcy-Weisbach height has a unit; the model's is mm or thousandths of a foot."""
-    if network is None or network.formula == Formula.CHEZY_MANNING:
-        return _MANNING
-    if network.formula == Formula.HAZEN_WILLIAMS:
-        return _HAZEN_WILLIAMS
+    formula = network.formula if network else Formula.CHEZY_MANNING
+    most = PLAUSIBLE_ROUGHNESS[formula].most
+    words = plain_words("factor coefficient coeff value")
+    if network is None or formula == Formula.CHEZY_MANNING:
+        words |= plain_words("n manning mannings ' \u2019 s")
+        return Amount("The model takes Manning's n.", words, most=most)
+    if formula == Formula.HAZEN_WILLIAMS:
+        words |= plain_words("c hw h w hazen williams")
+        return Amount("The model takes a Hazen-Williams C.", words, most=most)
     metres = {"mm": 1e-3, "m": 1.0, "in": INCH, "ft": FOOT, "mft": FOOT / 1000, "millifeet": FOOT / 1000}
     heights = {unit: size / (network.units.length.si / 1000) for unit, size in metres.items()}
-    words = _ANY_FORMULA | plain_words("height k ks e dw d w darcy weisbach") | heights
-    return Amount("The model takes a height: head it like roughness_mm.", words, most=50)
+    words |= plain_words("height k ks e dw d w darcy weisbach") | heights
+    return Amount("The model takes a height: head it like roughness_mm.", words, most=most)

@@ -15,6 +15,7 @@ import pandas as pd
 
 from headworks.simulators.errors import InputError
 from headworks.simulators.input_limits import TABLE_CELLS, TABLE_ROWS
+from headworks.simulators.units import clock_with_seconds
 
 Cell = str | float
 
@@ -104,8 +105,7 @@ def _cell(value: object) -> Cell:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return "" if math.isnan(value) else float(value)
     if isinstance(value, datetime.timedelta) and value >= datetime.timedelta(0):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+        return clock_with_seconds(value.total_seconds())
     return Date(value) if isinstance(value, datetime.date) else str(value)
 
 

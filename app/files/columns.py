@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from headworks.simulators.errors import InputError
-from headworks.simulators.units import Dimension, UnitSystem, find_unit
+from headworks.simulators.units import Dimension, UnitSystem, find_unit, symbol_of
 
 
 @dataclass(frozen=True)
@@ -53,24 +53,11 @@ POWER_PRICE = Amount("Head it like demand_charge_per_kw.", _MONEY, {"kw": 1.0, "
 CARBON = Amount("Give kg, g, t or lb, per kWh or MWh.", _MASS, _ENERGY)
 YEARS = Amount("Give it in years.", plain_words("y yr yrs year years a"))
 
+HEAVIEST_RAIN = 3 / 3600  # m/s, above any rain on record
 # Above any real value, in SI. So a pressure of 25.125 m is not taken for a doubtful 25,125.
 _MOST: dict[str, float] = {
     **{"pressure": 1000, "length": 1000, "diameter": 20, "velocity": 100, "flow": 5},
-    **{"rainfall": 2, "rain intensity": 3 / 3600},
-}
-_SYMBOLS = {
-    **{"litre": "l", "liter": "l", "gallon": "gal", "cubic metre": "m3", "cubic meter": "m3"},
-    **{"millimetre": "mm", "millimeter": "mm", "metre": "m", "meter": "m", "inch": "in", "inche": "in"},
-    **{
-        "foot": "ft",
-        "feet": "ft",
-        "second": "s",
-        "sec": "s",
-        "minute": "min",
-        "hour": "h",
-        "hr": "h",
-        "day": "d",
-    },
+    **{"rainfall": 2, "rain intensity": HEAVIEST_RAIN},
 }
 _CLOCK = re.compile(r"hh? mm( ss)?|h min|clock")
 
@@ -113,9 +100,7 @@ class Column:
             return math.nan, None
         if not unit:
             return units[self.holds].si, f"names no unit, and is read in {units[self.holds].name}"
-        symbols = re.sub(
-            r"cubic (metres?|meters?)|\w+", lambda word: _SYMBOLS.get(word[0].rstrip("s"), word[0]), unit
-        )
+        symbols = re.sub(r"cubic (metres?|meters?)|\w+", lambda word: symbol_of(word[0]), unit)
         with suppress(InputError):
             return find_unit(re.sub(r"( per |[ /])+", "/", symbols), self.holds).si, None  # as in flow_m3_h
         return find_unit(unit, self.holds).si, None

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from ..arrays import Floats
 from ..inp.document import Document, quoted
-from ..units import DAY
+from ..units import DAY, clock_with_seconds
 from . import codes
 from .model import Model
 from .network import Network
 from .toolkit import Project
 
-_INSIDE = 1e-9  # metres; the toolkit refuses a level that rounding has put outside the tank
+INSIDE_TANK = 1e-9  # metres; the toolkit refuses a level that rounding has put outside the tank
 _PAST_THE_SECOND = 0.25  # seconds; EPANET drops the fraction from the time of a control
 
 
@@ -31,8 +31,8 @@ def opened_at(model: Model, start: int) -> Project:
 def set_tank_levels(project: Project, network: Network, levels: Floats) -> None:
     """Those that a run starts with. `levels` is in metres, by node."""
     for tank in network.tanks.tolist():
-        lowest = network.min_level[tank] + _INSIDE
-        highest = network.max_level[tank] - _INSIDE
+        lowest = network.min_level[tank] + INSIDE_TANK
+        highest = network.max_level[tank] - INSIDE_TANK
         if lowest < highest:
             level = min(max(levels[tank], lowest), highest) / network.units.length.si
             project.call("EN_setnodevalue", tank + 1, codes.TANKLEVEL, float(level))
@@ -40,8 +40,7 @@ def set_tank_levels(project: Project, network: Network, levels: Floats) -> None:
 
 def _with_later_clock(document: Document, clock_start: int) -> Document:
     """EPANET 2.2 takes the clock from the file alone."""
-    minutes, seconds = divmod(clock_start % int(DAY), 60)
-    return document.extended("TIMES", [f" Start ClockTime {minutes // 60}:{minutes % 60:02d}:{seconds:02d}"])
+    return document.extended("TIMES", [f" Start ClockTime {clock_with_seconds(clock_start % DAY)}"])
 
 
 def _with_timers_brought_forward(model: Model, start: int) -> Document:

@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints
 from . import codes, duty, native
 from .engine import Detail, Engine
 from .kinds import STATE_CLOSED
+from .later_start import INSIDE_TANK
 from .loading import Loading
 from .model import Model
 from .pump_followers import CLOSED, OPEN, Follower
@@ -18,7 +19,6 @@ from .run import Moment, Run
 from .toolkit import Control
 
 NEVER = 10**9  # seconds; the time of a timer that is not in use
-_INSIDE = 1e-9  # metres; the toolkit refuses a level that rounding has put outside the tank
 _MOST_FIGURES = 40_000_000  # of one run
 
 
@@ -145,7 +145,9 @@ class MomentEngine(SwitchedEngine):
         network = self.network
         first = self.run_with(pumps, speeds)
         tanks = network.tanks
-        inside = np.clip(levels, network.min_level[tanks] + _INSIDE, network.max_level[tanks] - _INSIDE)
+        inside = np.clip(
+            levels, network.min_level[tanks] + INSIDE_TANK, network.max_level[tanks] - INSIDE_TANK
+        )
         table = np.empty((len(levels), self._widths[Detail.DEMANDS]))
         cut_off = np.zeros((len(levels), len(network.nodes)), np.bool_)
         power = np.zeros((len(levels), len(network.pumps)))

@@ -5,11 +5,12 @@ import numpy as np
 from ..arrays import Flags
 from ..errors import InputError
 from ..inp.document import Document, Row, number
+from ..units import DAY
 from .engine import Engine, Watch
 from .model import SwmmModel
 from .options import lasting, with_options
 
-_DRY_RUN = 2 * 86400.0  # seconds, so that wet wells fill and their pumps start
+_DRY_RUN = 2 * DAY  # seconds, so that wet wells fill and their pumps start
 _REACHED = 1e-3  # of the greatest volume at any outfall
 _MOST_LINK_STEPS = 5e6  # which take a few seconds; a larger model gets a longer step
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..inp.document import number
+from ..units import GRAVITY
 from .edits import SECTION_HEIGHT, WEIR_CREST, Draft, Editor
 
 # Places in the rows of a conduit, an orifice and a cross-section.
@@ -15,7 +16,6 @@ _WIDTH = 3
 _BARRELS = 6
 
 _LEAST_ORIFICE_LENGTH = 60.96  # metres: dynamic wave takes a side orifice for a pipe at least so long
-_GRAVITY = 9.81
 _FULL_PIPE = math.pi / 4 ** (5 / 3)  # area x hydraulic radius^(2/3), for a diameter of 1
 _LEAST_SLOPE = 0.002  # that a surcharged sewer can be expected to reach
 
@@ -87,7 +87,7 @@ def lent_by_orifice(editor: Editor, link: int, height: float) -> float:
         added_area = (
             math.pi / 4 * (height**2 - today**2) if is_round(editor, link) else width * (height - today)
         )
-        lent += added_area * max(_LEAST_ORIFICE_LENGTH, 2 * network.step * math.sqrt(_GRAVITY * height))
+        lent += added_area * max(_LEAST_ORIFICE_LENGTH, 2 * network.step * math.sqrt(GRAVITY * height))
     ends = editor.conduit_ends
     sill = editor.crest_today(link)
     for node in ends.nodes[link].tolist():

@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from ..inp.document import Document, Row, unused_name
+from ..units import DAY, INCH
 from .engine import Engine
 from .options import duration_of, options_of, start_of, units_of
 from .storms import gauges_with_files, rain_rows, saved_rain_and_runoff, with_gauge_reading
 
 _STATION = 6  # the field of a gauge's row that names its station in the file
 _FILE_NAME = 2  # the field of a row of [TIMESERIES] or [FILES]
-_INCH = 0.0254  # metres
 
 # SWMM gathers the gauges' files, of whatever format, into an interface file of this form.
 _INTERFACE_FILE = "rain.bin"
@@ -71,10 +71,10 @@ def _readings_in_period(station: _Station, document: Document) -> list[str]:
     options = options_of(document)
     start = start_of(options)
     duration = duration_of(options)
-    to_depth = _INCH / units_of(options).rainfall.si
+    to_depth = INCH / units_of(options).rainfall.si
     readings = []
     for days, inches in _READING.iter_unpack(station.readings):
-        time = _FIRST_DAY + timedelta(seconds=round(days * 86400))
+        time = _FIRST_DAY + timedelta(seconds=round(days * DAY))
         if -station.step < (time - start).total_seconds() < duration:
             readings.append(f"{time:%m/%d/%Y  %H:%M:%S}  {inches * to_depth:.6g}")
     return readings or ["0:00  0"]

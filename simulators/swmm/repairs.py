@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import some_of
 from ..inp.document import Document, Row, number, unused_name
+from ..units import GRAVITY
 from . import shapes
 from .inlets import capture_nodes
 from .lending import ConduitEnds
@@ -18,7 +19,6 @@ from .options import options_of, seconds_in, with_options
 
 _CONDUIT_LENGTH = 3
 _PONDED_AREA = 5  # the field of a junction's row
-_GRAVITY = 9.81
 _SHORTEST_STEP = 0.5  # seconds, below which SWMM's own variable step does not go
 
 
@@ -87,7 +87,7 @@ def _stable_step(document: Document, network: SewerNetwork) -> float:
     ends = ConduitEnds.of(document, network)
     heights = np.minimum(ends.height, network.depth[ends.nodes]).max(axis=1)
     crossings = [
-        float(row.fields[_CONDUIT_LENGTH]) * network.units.length.si / (2 * math.sqrt(_GRAVITY * height))
+        float(row.fields[_CONDUIT_LENGTH]) * network.units.length.si / (2 * math.sqrt(GRAVITY * height))
         for row, height in zip(network.link_rows, heights, strict=True)
         if height
     ]

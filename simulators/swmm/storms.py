@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..inp.document import Document, Row, data_of, number, quoted, unused_name
 from ..input_limits import STORM_DAYS, STORM_STEPS
-from ..units import DAY, hours
+from ..units import DAY, clock_with_seconds, hours
 from .options import duration_of, lasting, options_of, units_of, with_options
 
 _SNOW_FACTOR = 3  # the field of a gauge's row that corrects its catch of snow
@@ -97,7 +97,7 @@ def with_rain(document: Document, storm: Hyetograph) -> Document:
     to_intensity = 3600 / storm.step / units_of(options).rainfall.si
     series = unused_name(storm.name, "", {row.word(0) for row in document.rows("TIMESERIES")})
     rain = [
-        f"{series}  {_clock(i * storm.step)}  {depth * to_intensity:.6g}"
+        f"{series}  {clock_with_seconds(i * storm.step)}  {depth * to_intensity:.6g}"
         for i, depth in enumerate(storm.depths)
     ]
     for gauge in list(document.rows("RAINGAGES")):
@@ -108,7 +108,7 @@ def with_rain(document: Document, storm: Hyetograph) -> Document:
     monthly_factors = [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
     document = _without_snowfall(document.commented_out(monthly_factors))
     if 3600 * hours(options.get("WET_STEP", "0:05")) > storm.step:
-        document = with_options(document, {"WET_STEP": _clock(storm.step)})
+        document = with_options(document, {"WET_STEP": clock_with_seconds(storm.step)})
     if duration_of(options) < 2 * storm.duration:
         document = lasting(document, 2 * storm.duration)
     return document
@@ -142,7 +142,7 @@ def gauges_with_files(document: Document) -> list[Row]:
 def with_gauge_reading(document: Document, gauge: Row, series: str, form: str, step: float) -> Document:
     """`form` says what the series holds: INTENSITY or VOLUME."""
     line = document.lines[gauge.index]
-    fields = f"{quoted(gauge.fields[0])}  {form}  {_clock(step)}  {gauge.fields[_SNOW_FACTOR]}"
+    fields = f"{quoted(gauge.fields[0])}  {form}  {clock_with_seconds(step)}  {gauge.fields[_SNOW_FACTOR]}"
     return document.edited({gauge.index: f"{fields}  TIMESERIES  {series}{line[len(data_of(line)) :]}"})
 
 
@@ -174,8 +174,3 @@ def _places_of_values(row: Row) -> list[int]:
         place for place in range(1, len(row.fields)) if not _DATE.fullmatch(row.fields[place])
     ]
     return times_and_values[1::2]
-
-
-def _clock(seconds: float) -> str:
-    whole = round(seconds)
-    return f"{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"
