@@ -12,7 +12,7 @@ import pandas as pd
 from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.errors import InputError, with_article
 from headworks.simulators.folders import scratch_folder
-from headworks.simulators.inp.geometry import Geometry, geometry_of
+from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.input_limits import TABLE_BYTES, TABLE_ROWS, InputLimit
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import LARGEST_FILE, guess_note, read_bytes
@@ -78,16 +78,17 @@ class Inputs:
         if crs is None:
             return
         with self.origin.at("crs"):
-            for text in placement_notes(self._geometry(), crs):
+            for text in placement_notes(geometry_of(self._model.document, self._model.network), crs):
                 self.note(text)
 
-    def _geometry(self) -> Geometry:
-        raise NotImplementedError
-
-    def _know_ids(self, ids: Sequence[str], model: Path, encoding: str) -> None:
-        self._ids = frozenset(ids)
-        if self.encoding is None and encoding != "utf-8" and not "".join(ids).isascii():
-            self.note(guess_note(str(model), encoding))
+    def _take_model(self, model: Model | SwmmModel) -> None:
+        self._model = model
+        self.units = model.network.units
+        self.notes = list(model.notes)
+        self._ids = frozenset([*model.network.nodes, *model.network.links])
+        encoding = model.document.encoding
+        if self.encoding is None and encoding != "utf-8" and not "".join(self._ids).isascii():
+            self.note(guess_note(model.name, encoding))
             self.encoding = encoding  # so that the tables' IDs match, even if the guess is wrong
 
     def _read(self, given: Path, most: int = LARGEST_FILE) -> tuple[Path, bytes]:
@@ -117,15 +118,8 @@ class SupplyInputs(Inputs):
             encoding = None  # the study's is that of the user's files, not of WNTR's
             self.hashes[model.name] = hashlib.sha256(data).hexdigest()
         self.model: Model = parse_model(data, str(path), encoding)
-        self.units = self.model.network.units
-        self.notes = list(self.model.notes)
-        self._know_ids(
-            [*self.model.network.nodes, *self.model.network.links], path, self.model.document.encoding
-        )
+        self._take_model(self.model)
         self.versions = {"epanet": self.model.engine_release, "wntr": version("wntr")}
-
-    def _geometry(self) -> Geometry:
-        return geometry_of(self.model.document, self.model.network)
 
 
 class SewerInputs(Inputs):
@@ -139,15 +133,8 @@ class SewerInputs(Inputs):
             raise InputError(f"model: give the path of a SWMM .inp file, not {type(network_model).__name__}.")
         path, data = self._read(model)
         self.sewer: SwmmModel = parse_sewer(data, path, encoding, self._read_side_file, OUTPUT_FILES)
-        self.units = self.sewer.network.units
-        self.notes = list(self.sewer.notes)
-        self._know_ids(
-            [*self.sewer.network.nodes, *self.sewer.network.links], path, self.sewer.document.encoding
-        )
+        self._take_model(self.sewer)
         self.versions = {"swmm": self.sewer.engine_release, "pyswmm": version("pyswmm")}
-
-    def _geometry(self) -> Geometry:
-        return geometry_of(self.sewer.document, self.sewer.network)
 
     def _read_side_file(self, path: Path) -> bytes:
         return self._read_and_hash(path, path.name)

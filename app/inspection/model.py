@@ -9,6 +9,7 @@ import numpy as np
 
 from headworks.simulators.epanet.model import Model, parse_model
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.errors import counted
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.inp.opening import is_swmm, read_document
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
@@ -63,7 +64,9 @@ def _map_problems(model: Model | SwmmModel) -> list[str]:
 
 
 def _text_of(record: dict[str, Any], details: dict[str, str]) -> str:
-    counts = [_counted(plural, count) for plural, count in record["counts"].items() if count]
+    counts = [
+        counted(count, plural[:-1].replace("_", " ")) for plural, count in record["counts"].items() if count
+    ]
     by_label = {
         "Model": f"{record['file']} ({record['encoding']})",
         "Engine": f"{record['engine'].upper()} {record['engine_version']}",
@@ -73,9 +76,3 @@ def _text_of(record: dict[str, Any], details: dict[str, str]) -> str:
     lines = [f"{label:<{_LABEL_WIDTH}}{text}" for label, text in by_label.items()]
     problems = [f"Problem: {text}" for text in record["problems"]] or ["No problems found."]
     return "\n".join([*lines, "", *problems])
-
-
-def _counted(plural: str, count: int) -> str:
-    """Such as "1 rain gauge", from the key "rain_gauges"."""
-    noun = plural if count > 1 else plural.removesuffix("s")
-    return f"{count:,} {noun.replace('_', ' ')}"

@@ -22,11 +22,11 @@ def pressure_range(run: Run) -> tuple[Floats, Floats]:
     return np.fmin.reduce(pressure), np.fmax.reduce(pressure)
 
 
-def pressure_layer(network: Network, pressures: Sequence[Floats], name: str = "Lowest pressure") -> Layer:
+def pressure_layer(network: Network, pressures: Sequence[Floats]) -> Layer:
     at_junctions = [np.where(np.arange(len(panel)) < network.junctions, panel, np.nan) for panel in pressures]
     size = dot_size(network.junctions)
     return graded(
-        name,
+        "Lowest pressure",
         network.units.pressure,
         at_junctions,
         RED_TO_GREEN,

@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..inp.document import Document, Row, data_of, quoted, unused_name, with_fields
+from ..inp.document import Document, Row, data_of, quoted, with_fields
+from .edits import new_id
 from .model import Model
 from .pump_followers import Follower, followers_of
 from .rule_rows import ELEMENT, OBJECT, RuleRows, rules_of
 
-_LONGEST_ID = 31  # bytes
 _OPPOSITES = {
     **{"=": "<>", "<>": "=", "IS": "NOT", "NOT": "IS"},
     **{"<": ">=", "BELOW": ">=", ">=": "<"},
@@ -120,9 +120,7 @@ def _opposite_rules(model: Model, rule: RuleRows, actions: list[Row], taken: set
 
     lines = []
     for group in groups:
-        name = unused_name(
-            rule.name, "_ELSE", taken, lambda name: len(name.encode(document.encoding)) <= _LONGEST_ID
-        )
+        name = new_id(model, rule.name, "_ELSE", taken)
         lines += ["", f"RULE {quoted(name)}"]
         for row in group:
             keyword = "IF" if row is group[0] else "AND"

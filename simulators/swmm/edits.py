@@ -8,10 +8,10 @@ from typing import Protocol
 
 from ..arrays import Floats
 from ..inp.document import Document, Row, unused_name, with_fields
-from ..inp.geometry import between
+from ..inp.geometry import Point, between
 from . import shapes
 from .lending import ConduitEnds
-from .network import LINK_SECTIONS, NODE_SECTIONS, SewerNetwork, rows_in_order
+from .network import SewerNetwork, link_rows_of, node_rows_of
 
 GATE_HEIGHT = 0.3  # metres, of the opening between a junction and the tank beside it
 ORIFICE_COEFFICIENT = 0.65
@@ -22,8 +22,6 @@ LINK_START = 1
 LINK_END = 2
 WEIR_CREST = 4
 SECTION_HEIGHT = 2
-
-Point = tuple[float, float]
 
 
 class Change(Protocol):
@@ -46,8 +44,8 @@ class Editor:
         self.network = network
         self.orifice_coefficient = orifice_coefficient
         self.gate_height = gate_height
-        self.node_rows = [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
-        self.link_rows = [row for row, _ in rows_in_order(document, LINK_SECTIONS)]
+        self.node_rows = node_rows_of(document)
+        self.link_rows = link_rows_of(document)
         self.section_places = _section_places(document)
         self.conduit_ends = ConduitEnds.of(document, network)
         self._deepest_tanks = deepest_tanks or {}

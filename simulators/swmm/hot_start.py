@@ -5,7 +5,7 @@ from io import BytesIO
 
 from ..errors import InputError
 from ..inp.document import Document, Row
-from .network import LINK_SECTIONS, NODE_SECTIONS, rows_in_order
+from .network import NODE_SECTIONS, link_rows_of, rows_in_order
 
 _STAMP = b"SWMM5-HOTSTART4"
 _COUNTS = struct.Struct("<6i")  # subcatchments, land uses, nodes, links, pollutants, flow units
@@ -34,7 +34,7 @@ def rebuilt(data: bytes, old: Document, new: Document) -> bytes:
         )
     catchments, land_uses, _, _, pollutants, flow_units = _COUNTS.unpack_from(data, len(_STAMP))
     nodes = rows_in_order(new, NODE_SECTIONS)
-    links = [row for row, _ in rows_in_order(new, LINK_SECTIONS)]
+    links = link_rows_of(new)
     routing = _RoutingState(data, old, pollutants, links)
     parts = [
         _STAMP,
@@ -55,7 +55,7 @@ class _RoutingState:
 
     def __init__(self, data: bytes, old: Document, pollutants: int, new_links: list[Row]) -> None:
         nodes = rows_in_order(old, NODE_SECTIONS)
-        links = rows_in_order(old, LINK_SECTIONS)
+        links = link_rows_of(old)
         self._clean_water = bytes(_FLOAT * pollutants)
         node_sizes = [_FLOAT * ((3 if kind == "storage" else 2) + pollutants) for _, kind in nodes]
         link_size = _FLOAT * (3 + pollutants)
@@ -64,7 +64,7 @@ class _RoutingState:
         self._nodes = {
             row.key(0): records.read(size) for (row, _), size in zip(nodes, node_sizes, strict=True)
         }
-        self._links = {row.key(0): records.read(link_size) for row, _ in links}
+        self._links = {row.key(0): records.read(link_size) for row in links}
         self._link_into = {row.key(2): row for row in new_links}
 
     def of_node(self, node: str, is_storage: bool) -> bytes:

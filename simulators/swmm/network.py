@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
+from ..errors import with_article
 from ..inp.document import Document, Row
 from ..units import UnitSystem
 from .options import duration_of, options_of, routing_step, units_of
@@ -85,8 +86,7 @@ class SewerNetwork:
         """Why a node cannot take a tank, if so."""
         kind = self.node_kind[node]
         if kind != "junction":
-            article = "an" if kind == "outfall" else "a"
-            return f"it is {article} {kind} node, not a junction"
+            return f"it is {with_article(kind)} node, not a junction"
         if not self._has_outlet[node]:
             return "no link leaves it"
         return None if self.depth[node] > 0 else "it has no depth"
@@ -104,6 +104,10 @@ def rows_in_order(document: Document, sections: dict[str, str]) -> list[tuple[Ro
 
 def node_rows_of(document: Document) -> list[Row]:
     return [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
+
+
+def link_rows_of(document: Document) -> list[Row]:
+    return [row for row, _ in rows_in_order(document, LINK_SECTIONS)]
 
 
 def node_names(document: Document) -> tuple[str, ...]:

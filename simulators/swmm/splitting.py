@@ -8,7 +8,7 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from ..inp.document import Document, Row, data_of, number, unused_name, with_fields
-from .network import LINK_SECTIONS, NODE_SECTIONS, rows_in_order
+from .network import link_rows_of, node_rows_of
 from .options import options_of
 
 PIECES = 4
@@ -42,8 +42,8 @@ def with_split_conduits(document: Document, at_nodes: Collection[str] | None = N
 class _Splitter:
     def __init__(self, document: Document) -> None:
         self._document = document
-        nodes = [row for row, _ in rows_in_order(document, NODE_SECTIONS)]
-        links = [row for row, _ in rows_in_order(document, LINK_SECTIONS)]
+        nodes = node_rows_of(document)
+        links = link_rows_of(document)
         self._inverts = {row.key(_NAME): float(row.fields[_INVERT]) for row in nodes}
         self._taken_names = {row.word(_NAME) for row in (*nodes, *links)}
         self._sections = {row.key(_NAME): row for row in document.rows("XSECTIONS")}
