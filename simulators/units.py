@@ -103,7 +103,8 @@ class Unit:
 def symbol_of(spelling: str) -> str:
     """The symbol that a spelling in lower case stands for, such as "m" for "metres", or else the spelling."""
     joined = spelling.replace(" ", "")
-    return _CANONICAL.get(joined) or _CANONICAL.get(re.sub(r"(?<=\w{3})s+$", "", joined), joined)
+    singular = re.sub(r"(?<=\w{3})s+$", "", spelling).replace(" ", "")
+    return _CANONICAL.get(joined) or _CANONICAL.get(singular, joined)
 
 
 def find_unit(name: str, dimension: Dimension) -> Unit:
