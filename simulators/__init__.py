@@ -1,1 +1,1 @@
-"""Files in, hydraulics out. Internal: nothing here knows of optimization."""
+"""Reads model files and simulates their hydraulics. It is internal, and knows nothing of optimization."""

@@ -31,5 +31,5 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a few lines that only compiled loops call, and that must not keep them from vectorising."""
+    """Compile a short function into the compiled loops that call it, so that they can still be vectorised."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

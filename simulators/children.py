@@ -46,7 +46,7 @@ class _Python(subprocess.Popen[bytes]):
 
 
 class Child(_Python):
-    """A process that runs `serve`, which must be a function of a module."""
+    """A child process that runs `serve`, which must be a function at the top level of a module."""
 
     def __init__(self, serve: Callable[["Parent"], None], folder: Path | None = None) -> None:
         """With a `folder`, the child works in it and prints nothing."""
@@ -59,17 +59,17 @@ class Child(_Python):
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL if folder else None,
             cwd=folder,
-            # SWMM puts scratch files of its own where these say.
+            # SWMM puts its own scratch files in the folder that these variables name.
             env=dict.fromkeys(("TMP", "TMPDIR"), str(folder)) if folder else {},
         )
         self._inbox = _Inbox(self.stdout)
 
     def send(self, message: bytes) -> None:
-        """If the child is dead, `receive` tells."""
+        """Send a message. If the child is dead, this raises nothing, and the next `receive` does."""
         _send(message, self.stdin)
 
     def receive(self, seconds: float) -> bytes | None:
-        """None if nothing has come in that time."""
+        """The child's next message, or None if none comes within that time."""
         try:
             message = self._inbox.get(timeout=seconds)
         except queue.Empty:
@@ -91,7 +91,7 @@ class Parent:
     """The parent process, as its child sees it."""
 
     def __init__(self) -> None:
-        # The pipes leave the standard streams, which engines and users' functions may use.
+        # Move the pipes off the standard streams, to which engines and users' functions may print.
         self._pipe = os.fdopen(os.dup(1), "wb")
         incoming = os.fdopen(os.dup(0), "rb")
         os.dup2(2, 1)
@@ -109,12 +109,12 @@ class Parent:
 
     @property
     def has_sent(self) -> bool:
-        """Whether a message is waiting."""
+        """Whether a message from the parent is waiting."""
         return not self._inbox.empty()
 
 
 class _Inbox(queue.SimpleQueue[bytes | None]):
-    """The messages from a pipe, and None once it has closed. Windows cannot wait on a pipe with a limit."""
+    """A queue of a pipe's messages, which ends with None. Windows cannot wait on a pipe with a time limit."""
 
     def __init__(self, pipe: IO[bytes] | None, at_end: Callable[[], None] = lambda: None) -> None:
         threading.Thread(target=self._listen, args=(pipe, at_end), daemon=True).start()
@@ -141,7 +141,7 @@ def _live(module: str, function: str, folder: str) -> None:
 
 
 def _die_as_orphan() -> None:
-    """Windows cannot remove files that this process has open, so another one sweeps once it is gone."""
+    """Exit, and start a process that sweeps up afterwards, since Windows cannot remove open files."""
     folder = tempfile.gettempdir()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     try:

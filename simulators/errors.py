@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class HeadworksError(Exception):
-    """Base of every error that Headworks raises on purpose."""
+    """The base class of every error that Headworks raises on purpose."""
 
 
 class InputError(HeadworksError):
@@ -13,14 +13,14 @@ class InputError(HeadworksError):
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence that suggests the nearest known word, or nothing where none is near."""
+    """A sentence that suggests the nearest known word, or an empty string if none is near."""
     by_lower = {name.lower(): name for name in known}
     nearest = get_close_matches(word.lower(), by_lower, n=1)
     return f" Did you mean '{by_lower[nearest[0]]}'?" if nearest else ""
 
 
 def some_of(names: Iterable[str], most: int = 5) -> str:
-    """A list short enough for one sentence."""
+    """The first few names and the number of the others, short enough for one sentence."""
     listed = list(names)
     more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more

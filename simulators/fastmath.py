@@ -1,4 +1,4 @@
-"""Single-precision logarithms and powers that vectorise, which calls to the C library do not."""
+"""Logarithms and powers in single precision. Unlike the C library's, they can be vectorised."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ Single = np.float32
 
 
 def _reinterpret(_: Any, value: Any) -> Any:
-    """The same 32 bits as a float if they are an integer, and the other way round."""
+    """Read the 32 bits of an integer as a float, or those of a float as an integer."""
     target = types.int32 if value == types.float32 else types.float32
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -29,7 +29,7 @@ _EXPONENT_BIAS = 127
 
 @inlined
 def log2(x: Any) -> Any:
-    """Of a positive number, to about 1e-7."""
+    """The base-2 logarithm of a positive number, to within about 1e-7."""
     exponent = np.int32(np.int32(_bits(x) - _ROOT_HALF) >> _MANTISSA)
     near_one = _bits(np.int32(_bits(x) - (exponent << _MANTISSA)))
     ratio = (near_one - Single(1)) / (near_one + Single(1))
@@ -43,7 +43,7 @@ def log2(x: Any) -> Any:
 
 @inlined
 def exp2(x: Any) -> Any:
-    """For results within single precision's range, to about 3e-7 of them."""
+    """Two to the power of x, with a relative error of about 3e-7. The result must fit in single precision."""
     whole = np.floor(x + Single(0.5))
     rest = (x - whole) * Single(0.69314718)
     # The series of exp(rest).

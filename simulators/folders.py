@@ -1,9 +1,9 @@
-"""Scratch folders, and the probing of any folder, in ways that hold on Windows too.
+"""Makes scratch folders, and tests whether a folder can be written, in ways that also work on Windows.
 
-There, `tempfile` takes a refusal to write for a name that is in use, and tries two billion others. And the
-engines open files by names in the ANSI code page, which may lack the letters of the user's own folder.
+On Windows, `tempfile` mistakes a refusal to write for a name that is in use, and tries two billion others.
+Also, the engines open files by names in the ANSI code page, which may lack letters of the user's folder.
 
-A scratch folder's name tells its machine and its process, so that it can be swept up once that has died.
+A scratch folder's name holds its machine and process, so it can be removed once that process has died.
 """
 
 import ctypes
@@ -22,7 +22,7 @@ from pathlib import Path
 from .errors import InputError
 from .pids import has_ended, machine_id
 
-# Where any user may make a folder: a variable of the environment, and a path below the one that it names.
+# The folders that any user may write in, each as an environment variable and a path below its value.
 _SHARED_FOLDERS = (("SYSTEMROOT", "Temp"), ("PROGRAMDATA", ""), ("PUBLIC", ""))
 _VARIABLE = "TEMP" if sys.platform == "win32" else "TMPDIR"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -30,11 +30,11 @@ _LEAST_ROOM = 16_384  # bytes; more than the C library holds back until a file i
 
 
 class ScratchError(InputError):
-    """Scratch files cannot be written. That ends the job, and says nothing of any model or design."""
+    """Scratch files cannot be written. This ends the job, and does not mean that a model or design is bad."""
 
 
 def probe(folder: Path) -> None:
-    """Raise OSError unless a file can be written there, or the folder be made. Leaves nothing behind."""
+    """Raise OSError unless a file can be written in the folder, or the folder be made. Nothing is left."""
     nearest = next((path for path in (folder, *folder.absolute().parents) if path.exists()), folder)
     trial = nearest / _unused_name()
     if nearest != folder:
@@ -58,7 +58,7 @@ def is_writable(folder: Path) -> bool:
 
 
 def new_scratch_folder() -> Path:
-    """A private folder, by a path that the engines can open. The caller removes it."""
+    """Make a private folder, with a path that the engines can open. The caller must remove it."""
     _sweep_once()
     for parent in _scratch_parents():
         if spelled := _spelled_for_engines(parent):
@@ -78,7 +78,7 @@ def new_scratch_folder() -> Path:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """A scratch folder for the length of a block, in which any OSError is taken for the disk's."""
+    """A scratch folder that lasts for the block. Any OSError in the block is reported as a disk fault."""
     folder = new_scratch_folder()
     try:
         with writing_in(folder):
@@ -97,7 +97,7 @@ def writing_in(folder: Path) -> Iterator[None]:
 
 
 def require_room(folder: Path) -> None:
-    """The engines do not notice a failed write. So their files count only if there is room for more."""
+    """Raise ScratchError if the disk has no room left, because the engines do not notice a failed write."""
     with writing_in(folder):
         trial = folder / "room"
         try:
@@ -111,7 +111,7 @@ def require_room(folder: Path) -> None:
 
 
 def sweep_scratch_folders() -> None:
-    """Remove those whose process has died. A name of any other form, or a link, is left alone."""
+    """Remove the scratch folders of dead processes. Links, and names of any other form, are left alone."""
     own_form = re.compile(rf"headworks-[0-9a-f]{{12}}-{machine_id()}-([0-9]{{1,9}})")
     for parent in _scratch_parents():
         with suppress(OSError):
@@ -145,7 +145,7 @@ def _unwritable(parent: Path | str, error: OSError) -> ScratchError:
 
 
 def native_path(path: Path) -> bytes:
-    """The path as the C library's fopen wants it."""
+    """The path as the bytes that the C library's fopen expects."""
     return str(path).encode("mbcs") if sys.platform == "win32" else os.fsencode(path)
 
 
@@ -169,7 +169,7 @@ def _spelled_for_engines(folder: Path) -> Path | None:
 
 
 def _short_path(folder: Path) -> Path:
-    """Its 8.3 form, where the drive keeps such names."""
+    """The folder's short (8.3) path on Windows, if the drive keeps such names."""
     if sys.platform == "win32":
         short = ctypes.create_unicode_buffer(1024)
         if 0 < ctypes.windll.kernel32.GetShortPathNameW(str(folder), short, len(short)) < len(short):

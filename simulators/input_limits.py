@@ -6,7 +6,7 @@ from .errors import InputError
 
 
 class TooLargeError(InputError, ValueError):
-    """As a ValueError, it gets the place of the study key whose check raises it."""
+    """An input is too large. It is a ValueError, so that pydantic adds the key's place to the message."""
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class InputLimit:
     remedy: str
 
     def check(self, amount: float, place: str = "") -> None:
-        """Call this before the memory or the time is spent."""
+        """Refuse an amount above the limit. Call this before the memory or the time is spent."""
         if amount > self.most:
             shown = f"{amount:,.0f}" if 2 * self.most < amount < 1e15 else f"{amount:,.10g}"
             message = f"{shown} {self.what} are beyond the limit of {self.most:,}. {self.remedy}"

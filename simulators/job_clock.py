@@ -1,4 +1,4 @@
-"""The clock of every time limit and of every figure of seconds. It stands still while code is compiled.
+"""The clock for every time limit and every reported time. It stands still while code is compiled.
 
 A job's local workers read and stop the same clock, so it does not matter which process compiles, or when.
 """
@@ -15,7 +15,7 @@ from pathlib import Path
 
 from .folders import new_scratch_folder
 
-_VARIABLE = "HEADWORKS_CLOCK"  # of the environment; it names the file that holds the seconds waited
+_VARIABLE = "HEADWORKS_CLOCK"  # this environment variable names the file with the seconds waited
 _SECONDS = struct.Struct("d")
 _TICK = 0.02  # seconds
 
@@ -27,7 +27,7 @@ _sharing_lock = threading.Lock()
 
 
 def now() -> float:
-    """Like time.time(), less all waits so far. It never goes back."""
+    """The time in seconds, like time.time() but without the waits for compiling. It never goes back."""
     global _latest
     _latest = max(_latest, time.time() - seconds_waited())
     return _latest
@@ -40,7 +40,7 @@ def seconds_waited() -> float:
 
 @contextmanager
 def stopped() -> Iterator[None]:
-    """A thread keeps setting the clock back, so a process that dies meanwhile cannot stop it for good."""
+    """Stop the clock for the block. A thread holds it back, so it runs again if this process dies."""
     moment = now()
     has_ended = threading.Event()
 
@@ -62,7 +62,7 @@ def stopped() -> Iterator[None]:
 
 @contextmanager
 def shared() -> Iterator[None]:
-    """Processes that start within this block have this one's clock. Jobs in several threads may overlap."""
+    """Share this clock with the processes that start within the block. Jobs in threads may overlap."""
     global _sharing_jobs
     with _sharing_lock:
         if not _sharing_jobs:
@@ -82,14 +82,14 @@ def _kept_in_a_file() -> Iterator[None]:
     global _waited
     path = new_scratch_folder() / "clock"
     try:
-        with suppress(OSError):  # of a full disk, the engines have more to say
+        with suppress(OSError):  # if the disk is full, the engines will report it
             path.write_bytes(_waited)
             _read_from(path)
             os.environ[_VARIABLE] = str(path)
         yield
     finally:
         os.environ.pop(_VARIABLE, None)
-        _waited = bytearray(_waited)  # which closes the file
+        _waited = bytearray(_waited)  # dropping the map closes the file
         shutil.rmtree(path.parent, ignore_errors=True)
 
 
@@ -99,5 +99,5 @@ def _read_from(path: Path) -> None:
         _waited = mmap.mmap(file.fileno(), _SECONDS.size)
 
 
-with suppress(KeyError, OSError):  # this is no worker, or its job has ended
+with suppress(KeyError, OSError):  # this process is not a worker, or its job has ended
     _read_from(Path(os.environ[_VARIABLE]))

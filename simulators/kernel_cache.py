@@ -27,7 +27,7 @@ from .kernel_digest import digest_of
 
 _LOCK = threading.Lock()  # Numba has one setting for the folder
 _BESIDE_THE_SOURCES = ""  # that setting's default
-_SPARE_FOLDER = "HEADWORKS_SPARE_CACHE"  # the variable of the environment that names it to the workers
+_SPARE_FOLDER = "HEADWORKS_SPARE_CACHE"  # this environment variable names the folder to the workers
 
 
 class _Miss(event.Listener):  # type: ignore[misc]
@@ -42,13 +42,13 @@ class _Miss(event.Listener):  # type: ignore[misc]
             self._exits.enter_context(job_clock.stopped())
 
     def on_end(self, compiling: Any) -> None:
-        """Saving the machine code is still a part of the wait."""
+        """Keep the clock stopped, because saving the machine code is a part of the wait."""
 
 
 def keep_on_disk(kernel: Any, options: Mapping[str, object]) -> None:
     """Turn on the cache of a Numba dispatcher just before it first compiles.
 
-    Only then is all that it uses defined, and a kernel that is never called costs nothing.
+    Only then is everything that it uses defined. Also, a kernel that is never called costs nothing.
     """
     compile_or_load = kernel.compile
 
@@ -97,7 +97,7 @@ def _turn_on_cache(kernel: Any, options: Mapping[str, object]) -> None:
 
 
 def _remove_outdated_files(folder: Path, function: FunctionType, digest: str) -> None:
-    """Those of the function's earlier versions, and of functions that its module no longer has."""
+    """Remove the machine code of the function's earlier versions, and of functions gone from its module."""
     module = Path(function.__code__.co_filename).stem
     python = f"py{sys.version_info.major}{sys.version_info.minor}"  # another Python has other digests
     for path in folder.glob(f"{module}.*.{python}*.nb[ic]"):
@@ -111,7 +111,7 @@ def _remove_outdated_files(folder: Path, function: FunctionType, digest: str) ->
 
 @cache
 def _cache_folder(sources: Path, users_folder: str) -> str | None:
-    """The first that can be written: the user's choice, beside the sources, or the user's own cache."""
+    """The first writable place for the cache: the user's choice, beside the sources, or the home folder."""
     if users_folder and _can_hold_cache(Path(users_folder), sources):
         return users_folder
     if is_writable(sources / "__pycache__"):
@@ -123,7 +123,7 @@ def _cache_folder(sources: Path, users_folder: str) -> str | None:
 
 
 def _spare_folder() -> str | None:
-    """It lasts as long as this process. Without it, the workers of every search would compile anew."""
+    """A scratch folder for the cache, kept while this process lives, so that workers need not compile."""
     if not is_kept_only_for_now():
         try:
             folder = new_scratch_folder()
@@ -145,7 +145,7 @@ def _can_hold_cache(folder: Path, sources: Path) -> bool:
 
 
 def _home_cache() -> Path:
-    """A relative path if the user has no home."""
+    """The user's own cache folder. The path is relative if the user has no home."""
     if sys.platform == "win32":
         return Path(os.environ.get("LOCALAPPDATA", ""))
     usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"

@@ -1,7 +1,7 @@
-"""A digest of all that goes into a compiled function's machine code.
+"""A digest of everything that goes into a compiled function's machine code.
 
-That is its bytecode, that of every function that it reaches, the values of their constants, and the fields
-of their named tuples. These are read from memory, so a file that is edited after its import misleads nobody.
+That is its bytecode, the bytecode of every function that it reaches, their constants, and the fields of their
+named tuples. All are read from memory, so editing a file after its import does not change them.
 """
 
 import hashlib
@@ -21,7 +21,7 @@ _DIGITS = 12  # few, since Windows limits the length of a path
 
 
 def digest_of(function: FunctionType, options: Mapping[str, object]) -> str:
-    """It is the same in every process, until the function or anything that it uses is changed."""
+    """A digest that is the same in every process, until the function or anything that it uses changes."""
     digest = _Digest()
     digest.add(options)
     digest.add(function.__code__.co_firstlineno)  # Numba starts new files for a function that has moved
@@ -32,7 +32,7 @@ def digest_of(function: FunctionType, options: Mapping[str, object]) -> str:
 class _Digest:
     def __init__(self) -> None:
         self.parts: list[str | bytes] = []
-        self._functions: set[FunctionType] = set()  # that are added already
+        self._functions: set[FunctionType] = set()  # the functions that are added already
 
     def add(self, value: Any) -> None:
         if callable(value):
@@ -57,7 +57,7 @@ class _Digest:
             self._add_members(value)
 
     def _add_members(self, value: Any) -> None:
-        """Of an enumeration, a named tuple, or an annotation such as tuple[Pattern, int]."""
+        """Add the members of an enumeration, a named tuple, or an annotation such as tuple[Pattern, int]."""
         if isinstance(value, EnumType):
             self.add(value.__members__)
         elif isinstance(value, type) and hasattr(value, "_fields"):
@@ -77,7 +77,7 @@ class _Digest:
     def _add_named(
         self, namespace: Mapping[str, Any], names: list[str], modules: tuple[ModuleType, ...]
     ) -> None:
-        """What the names stand for there and, as in `toolkit.HEAD`, in the modules among them."""
+        """Add the values of these names in the namespace, and in its modules, as in `codes.HEAD`."""
         for name in names:
             if name not in namespace:
                 continue
@@ -91,7 +91,7 @@ class _Digest:
 
 
 def _names_in(code: CodeType) -> list[str]:
-    """Of globals and attributes, with those in nested functions and comprehensions."""
+    """The global and attribute names that the code uses, also in nested functions and comprehensions."""
     names = list(code.co_names)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

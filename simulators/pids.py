@@ -1,4 +1,4 @@
-"""Whether processes have ended, and ending them, on any system.
+"""Tells whether processes have ended, and ends them, on any system.
 
 psutil is imported on use, since every child process imports this module and few need it.
 """
@@ -25,14 +25,14 @@ def _psutil() -> ModuleType:
 
 @cache
 def machine_id() -> str:
-    """A process ID means something only on one machine, and on Linux only in one container."""
+    """A short ID of this machine or Linux container, outside which a process ID means nothing."""
     namespace = Path("/proc/self/ns/pid")
     name = f"{socket.gethostname()} {namespace.exists() and namespace.stat().st_ino}"
     return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
 
 
 def has_ended(pid: int) -> bool:
-    """A process counts as running if that cannot be told."""
+    """Whether the process has ended. If that cannot be found out, it counts as running."""
     psutil = _psutil()
     with suppress(psutil.Error):
         if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:

@@ -1,4 +1,4 @@
-"""Reading users' files, as bytes and as text."""
+"""Reads users' files, as bytes and as text."""
 
 import math
 from codecs import BOM_UTF8
@@ -10,7 +10,7 @@ from .errors import InputError, did_you_mean
 
 LARGEST_FILE = 250_000_000  # bytes
 
-# The likeliest first. A few names cannot tell their neighbours from these, so those need --encoding.
+# The likeliest encoding comes first. Similar ones cannot be told from these, so they need --encoding.
 _NARROW = ["utf_8", "cp1252", "cp1251", "gb18030", "big5", "latin_1"]
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SAMPLE = 1_000_000  # bytes; the library's own few samples would miss a model's names among its digits
@@ -37,17 +37,17 @@ def read_bytes(path: Path, most: int = LARGEST_FILE) -> bytes:
 def decode(data: bytes, codec: str | None = None, name: str = "") -> tuple[str, str]:
     """The text without its byte-order mark, and its encoding. `name` is for messages.
 
-    `codec` is the user's word for the files that are not Unicode, as a table may be though its model is not.
+    `codec` is the encoding that the user named. It applies only to files that are not Unicode.
     """
-    data = data.removeprefix(BOM_UTF8)  # which an editor keeps, though it saves the rest in a code page
+    data = data.removeprefix(BOM_UTF8)  # an editor may keep the mark, yet save the rest in a code page
     codecs = _NARROW + _WIDE if b"\0" in data else _NARROW
     matches = from_bytes(data, steps=1, chunk_size=_SAMPLE, threshold=math.inf, cp_isolation=codecs)
-    # A few names often fit several equally well, and the library would then go by the alphabet.
+    # Several encodings often fit equally well, and the library would then choose by the alphabet.
     ranked = sorted(matches, key=lambda match: (match.chaos, codecs.index(match.encoding)))
     fitting = [match.encoding for match in ranked]
     if fitting[0].startswith("utf"):
         codec = fitting[0]
-    elif "utf_8" in fitting:  # which it hardly is by chance, however odd a column of pound signs looks
+    elif "utf_8" in fitting:  # bytes are hardly ever valid UTF-8 by chance
         codec = "utf_8"
     codec = (codec or fitting[0]).replace("_", "-")
     try:

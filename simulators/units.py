@@ -1,4 +1,4 @@
-"""Units: the one place where anything is converted to or from SI."""
+"""Units of measure. This is the one place where anything is converted to or from SI."""
 
 import math
 import re
@@ -181,17 +181,17 @@ class UnitSystem:
 
 
 def is_clock_time(text: str) -> bool:
-    """Such as 1:30 or 1:30:00."""
+    """Whether the text is a time such as 1:30 or 1:30:00."""
     return bool(_HOURS_AND_MINUTES.fullmatch(text.strip()))
 
 
 def hours(text: str) -> float:
-    """Of a time such as 1:30, 1:30:00 or 1.5."""
+    """The hours in a time such as 1:30, 1:30:00 or 1.5."""
     return sum(float(part or 0) / 60.0**place for place, part in enumerate(text.split(":")[:3]))
 
 
 def clock(seconds: float) -> str:
-    """Time from the start of a run, as EPANET writes it."""
+    """A time from the start of a run in hours and minutes, as EPANET writes it."""
     return f"{int(seconds // 3600)}:{int(seconds % 3600 // 60):02d}"
 
 

@@ -1,1 +1,1 @@
-"""Users' files in, and the output folder out."""
+"""Reads users' files, and writes the output folder."""

@@ -24,7 +24,7 @@ PLAUSIBLE_ROUGHNESS = {
 
 
 def catalog_columns(network: Network | None = None) -> tuple[Column, ...]:
-    """With no network, they are for a sewer."""
+    """The columns of a catalog for this supply network or, with no network, for a sewer."""
     return (
         Column(
             "diameter",
@@ -39,7 +39,7 @@ def catalog_columns(network: Network | None = None) -> tuple[Column, ...]:
 
 
 def _roughness(network: Network | None) -> Amount:
-    """Only a Darcy-Weisbach height has a unit; the model's is mm or thousandths of a foot."""
+    """The roughness that the model takes. Only Darcy-Weisbach's has a unit: mm or thousandths of a foot."""
     formula = network.formula if network else Formula.CHEZY_MANNING
     most = PLAUSIBLE_ROUGHNESS[formula].most
     words = plain_words("factor coefficient coeff value")
@@ -52,4 +52,4 @@ def _roughness(network: Network | None) -> Amount:
     metres = {"mm": 1e-3, "m": 1.0, "in": INCH, "ft": FOOT, "mft": FOOT / 1000, "millifeet": FOOT / 1000}
     heights = {unit: size / (network.units.length.si / 1000) for unit, size in metres.items()}
     words |= plain_words("height k ks e dw d w darcy weisbach") | heights
-    return Amount("The model takes a height: head it like roughness_mm.", words, most=most)
+    return Amount("The model takes a height. Use a header like roughness_mm.", words, most=most)

@@ -1,4 +1,4 @@
-"""The cells of a table as they were saved, and those of a CSV file or a DataFrame."""
+"""The cells of a table as they were saved, and how they are read from a CSV file or a DataFrame."""
 
 import csv
 import datetime
@@ -24,11 +24,11 @@ _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f\u2060"))
 
 
 class Unreadable(str):
-    """A cell whose value is lost. Its text tells why, should the table need the cell."""
+    """A cell whose value is lost. Its text tells why, in case the table needs the cell."""
 
 
 class Date(str):
-    """A cell that a spreadsheet holds as a date, which is what it makes of an ID such as 1-2."""
+    """A cell that a spreadsheet holds as a date, as it does with an ID such as 1-2."""
 
 
 class ShownWithUnit(float):
@@ -38,10 +38,10 @@ class ShownWithUnit(float):
 
 
 class Row(NamedTuple):
-    number: int  # of its first line, in the file
+    number: int  # the number of its first line in the file
     cells: dict[int, Cell]  # by position, without the empty ones
     width: int = 0  # in a CSV file, the count of its cells with the empty ones
-    lines: tuple[str, ...] = ()  # in a CSV file, as they are written, if quotes join several
+    lines: tuple[str, ...] = ()  # its lines as written in a CSV file, if quotes join several
     is_hidden: bool = False
 
 
@@ -76,7 +76,7 @@ def _csv_rows(text: str, separator: str, name: str) -> Iterator[Row]:
             first = reader.line_num
     except csv.Error as error:
         raise InputError(
-            f"{name}, line {first + 1}: this is no row of a table ({error}). Close any quote that opens "
+            f"{name}, line {first + 1}: this is not a row of a table ({error}). Close any quote that opens "
             "here, and save the table as CSV or xlsx."
         ) from None
 
@@ -110,7 +110,7 @@ def _cell(value: object) -> Cell:
 
 
 def as_text(cell: Cell) -> str:
-    """Undoes what a spreadsheet does to an ID, and the apostrophe that keeps it from being a formula."""
+    """The cell as the ID that was meant: no added decimals, and no marks that guard against formulas."""
     if isinstance(cell, float):
         return f"{cell:.15g}"
     return re.sub(r"""^'(?='*[=+\-@])|^="(.*)"$""", lambda match: match[1] or "", cell)

@@ -1,4 +1,4 @@
-"""checkpoint.json: written while a search runs, and read by --resume."""
+"""The file checkpoint.json, which is written while a search runs and read by --resume."""
 
 import json
 import logging
@@ -37,7 +37,7 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Checkpoint:
     identity: StudyIdentity
-    seconds: float  # that the job had run
+    seconds: float  # how long the job had run
     entries: Sequence[CheckpointEntry | Format1Entry]
     rounds: Rounds
 
@@ -59,7 +59,7 @@ def open_store(
 
 
 def newest_first(folders: Iterable[Path]) -> list[Path]:
-    """Those that have a checkpoint, by the time at which it was saved. Of equals, the later comes first."""
+    """The folders that have a checkpoint, the newest first. In a tie, the one listed later wins."""
     saved = [folder for folder in folders if (folder / CHECKPOINT).is_file()]
     return sorted(saved, key=lambda folder: (folder / CHECKPOINT).stat().st_mtime)[::-1]
 
@@ -112,7 +112,7 @@ class _Writer:
         return CheckpointStore(self.save, self.started, saved, self.rounds)
 
     def save(self, entries: list[CheckpointEntry]) -> None:
-        """A file that cannot be written does not stop the search."""
+        """Write the checkpoint. If that fails, a warning is logged and the search goes on."""
         content = {
             "format_version": FORMAT_VERSION,
             "study": self.identity.keys,

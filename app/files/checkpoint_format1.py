@@ -1,5 +1,4 @@
-"""Checkpoints of format 1, which held designs as the numbers of their choices, mixed with each method's
-own state."""
+"""Checkpoints of format 1, which held designs as numbers of choices within each method's own state."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,7 +23,7 @@ _Scored = tuple[list[int], PackedScore]
 
 @dataclass(frozen=True)
 class Format1Entry:
-    job_seconds: float  # that the job had run when the checkpoint was saved
+    job_seconds: float  # how long the job had run when the checkpoint was saved
     label: str
     ending: Ending | None
     simulations: int

@@ -13,11 +13,13 @@ from headworks.simulators.units import Dimension, UnitSystem, find_unit, symbol_
 
 @dataclass(frozen=True)
 class Amount:
-    """A number that is no physical quantity of the model, with the words that its header may add."""
+    """A number that is not a physical quantity of the model, with the words that its header may add."""
 
     advice: str  # for a header that says something else
     words: Mapping[str, float] = field(default_factory=dict)  # each with its factor
-    per: Mapping[str, float] = field(default_factory=dict)  # what it may be given for, and the size of that
+    per: Mapping[str, float] = field(
+        default_factory=dict
+    )  # the units that may follow "per", with their sizes
     most: float = math.inf  # above any real value
 
 
@@ -46,15 +48,15 @@ _MASS = {
     **plain_words("lb lbs pounds", 0.45359237),
 }
 
-MONEY = Amount("Name a currency alone, or nothing.", _MONEY)
-MONEY_PER_M3 = Amount("It is for a volume in m3: name a currency alone, or nothing.", _MONEY, {"m3": 1.0})
-ENERGY_PRICE = Amount("Head it like price_per_kwh or Price (EUR/MWh).", _MONEY, _ENERGY)
-POWER_PRICE = Amount("Head it like demand_charge_per_kw.", _MONEY, {"kw": 1.0, "mw": 1e3})
+MONEY = Amount("Name only a currency, or nothing.", _MONEY)
+MONEY_PER_M3 = Amount("The price is per m3, so name only a currency, or nothing.", _MONEY, {"m3": 1.0})
+ENERGY_PRICE = Amount("Use a header like price_per_kwh or Price (EUR/MWh).", _MONEY, _ENERGY)
+POWER_PRICE = Amount("Use a header like demand_charge_per_kw.", _MONEY, {"kw": 1.0, "mw": 1e3})
 CARBON = Amount("Give kg, g, t or lb, per kWh or MWh.", _MASS, _ENERGY)
 YEARS = Amount("Give it in years.", plain_words("y yr yrs year years a"))
 
 HEAVIEST_RAIN = 3 / 3600  # m/s, above any rain on record
-# Above any real value, in SI. So a pressure of 25.125 m is not taken for a doubtful 25,125.
+# Bounds above any real value, in SI. They show that a pressure of 25.125 m cannot mean 25,125 m.
 _MOST: dict[str, float] = {
     **{"pressure": 1000, "length": 1000, "diameter": 20, "velocity": 100, "flow": 5},
     **{"rainfall": 2, "rain intensity": HEAVIEST_RAIN},
@@ -85,9 +87,9 @@ class Column:
         return f"{self.name}_{units[self.holds].name}"
 
     def factor_to_si(self, unit: str, units: UnitSystem) -> tuple[float, str | None]:
-        """`unit` is the header's words after the column's name. The second value tells what is assumed.
+        """The factor to SI for a header with `unit` after its name, and the assumption made, if any.
 
-        The factor is NaN for times that need to be written like 0:10.
+        The factor is NaN for times that must be written like 0:10.
         """
         unit = re.sub(r"^in (?!per |/|(h|hr|hour)$)", "", unit)  # as in "diameter in mm", but not "in per h"
         if self.holds == "text":
@@ -116,7 +118,7 @@ class Column:
 def _factor_of_price(unit: str, units: UnitSystem) -> tuple[float, str | None]:
     named = re.fullmatch(r"(.*?)(?:\bper\b|/)\s*(?:lin(?:ear|eal)? )?(.+)|(.*)\b(m|ft|lm|lf)", unit)
     length = find_unit(named[2] or named[4], "length") if named else units.length
-    money = Amount(f"Head it like cost_per_{length.name} or Cost (EUR/{length.name}).", _MONEY)
+    money = Amount(f"Use a header like cost_per_{length.name} or Cost (EUR/{length.name}).", _MONEY)
     factor = _factor_of_amount(named[1] or named[3] or "" if named else unit, money) / length.si
     return factor, None if named else f"names no length, and is read as per {length.name}"
 

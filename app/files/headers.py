@@ -1,4 +1,4 @@
-"""Finding a table's header: in which sheet, in which row, and with which separator."""
+"""Finds a table's header: its sheet, its row, and its separator."""
 
 import re
 from collections.abc import Container, Iterator, Sequence
@@ -38,7 +38,7 @@ class Header:
 
     @cached_property
     def numeric(self) -> dict[int, Column]:
-        """By position, the columns that hold numbers."""
+        """The columns that hold numbers, by their position."""
         return {at: column for at, (column, _) in self.headings.items() if column.holds != "text"}
 
     def fits(self, cells: dict[int, Cell], ids: Container[str]) -> bool:
@@ -67,7 +67,7 @@ def header_of(sheet: Sheet, columns: Sequence[Column]) -> Header:
 
 
 def header_in_text(text: str, name: str, columns: Sequence[Column]) -> Header:
-    """The separator is the one that shows the most columns."""
+    """Find the header of a CSV file, with the separator that reveals the most columns."""
 
     def merit(separator: str) -> tuple[int, int, int]:
         header = header_of(csv_sheet(text[:_CHARACTERS_AROUND_HEADER], separator, name), columns)
@@ -79,7 +79,7 @@ def header_in_text(text: str, name: str, columns: Sequence[Column]) -> Header:
 def header_in_workbook(
     data: bytes, name: str, columns: Sequence[Column], ids: Container[str], most_rows: int, notes: list[str]
 ) -> Header:
-    """The table must stand on one visible sheet alone."""
+    """Find the header in a workbook. The table must be on exactly one visible sheet."""
     visible, hidden = sheets_of(data, name, most_rows)
     headers = [header_of(sheet, columns) for sheet in visible]
     if not headers:
@@ -106,7 +106,7 @@ def header_in_workbook(
 
 
 def words_of(title: Cell) -> str:
-    """In lower case and without punctuation, so that MinPressure and min_pressure are alike."""
+    """A title in lower case and without punctuation, so that MinPressure and min_pressure are alike."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", as_text(title)).lower()  # but kWh and kPa stay whole
     return " ".join(re.sub(r"[_()\[\]{}:.,*-]", " ", spaced).split())
 

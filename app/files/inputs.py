@@ -1,4 +1,4 @@
-"""Reading a study's inputs: each file is hashed, and each assumption becomes a note."""
+"""Reads a study's inputs. Each file is hashed, and each assumption becomes a note."""
 
 import hashlib
 import re
@@ -36,7 +36,7 @@ class Inputs:
         self.notes: list[str] = []
         self.hashes: dict[str, str] = {}
         self.paths: list[Path] = [origin.file] if origin.file else []
-        self.versions: dict[str, str] = {}  # of the engine and its package
+        self.versions: dict[str, str] = {}  # the versions of the engine and of its package
         self._ids: frozenset[str] = frozenset()
 
     def note(self, text: str) -> None:
@@ -46,7 +46,7 @@ class Inputs:
     def quantity(
         self, value: str | float, dimension: Dimension, *key: str | int, signed: bool = False
     ) -> float:
-        """In SI. `key` is where the study gives the value, for messages."""
+        """Read a quantity into SI. `key` is where the study gives the value, for messages."""
         units = self.units
         with self.origin.at(*key):
             si, is_bare = units.read(value, dimension)
@@ -64,7 +64,7 @@ class Inputs:
         limit: InputLimit = TABLE_ROWS,
         notes_unused: bool = True,
     ) -> Table:
-        """`limit` is for its rows, and `notes_unused` for whether an unused column deserves a note."""
+        """Read a table with at most `limit` rows. With `notes_unused`, each unused column gets a note."""
         content = source if isinstance(source, pd.DataFrame) else self._read(source, TABLE_BYTES.most)
         table = read_table(content, columns, self.units, self.encoding, self._ids, limit)
         for title in table.unused if notes_unused else ():
@@ -74,7 +74,7 @@ class Inputs:
         return table
 
     def check_crs(self, crs: str | None) -> None:
-        """It is used only when the result is saved, which is too late to refuse it."""
+        """Check the reference system now, since it is first used when the result is saved."""
         if crs is None:
             return
         with self.origin.at("crs"):
@@ -103,7 +103,7 @@ class Inputs:
 
 
 class SupplyInputs(Inputs):
-    """Of a study on an EPANET model."""
+    """The inputs of a study on an EPANET model."""
 
     def __init__(
         self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
@@ -115,7 +115,7 @@ class SupplyInputs(Inputs):
         else:
             path = model
             data = _as_inp(network_model)
-            encoding = None  # the study's is that of the user's files, not of WNTR's
+            encoding = None  # the study's encoding is for the user's files, not for WNTR's
             self.hashes[model.name] = hashlib.sha256(data).hexdigest()
         self.model: Model = parse_model(data, str(path), encoding)
         self._take_model(self.model)
@@ -123,7 +123,7 @@ class SupplyInputs(Inputs):
 
 
 class SewerInputs(Inputs):
-    """Of a study on a SWMM model."""
+    """The inputs of a study on a SWMM model."""
 
     def __init__(
         self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None

@@ -16,14 +16,14 @@ _GAP_IN_THOUSANDS = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 
 
 def decimal_mark(cells: Iterable[Cell]) -> str | None:
-    """The mark that the unambiguous numbers agree on, if they do."""
+    """The decimal mark that the unambiguous numbers agree on, or None if they do not."""
     marks = {_evident_mark(_undecorated(cell)) for cell in cells if isinstance(cell, str)}
     marks.discard(None)
     return marks.pop() if len(marks) == 1 else None
 
 
 def as_number(cell: Cell, mark: str | None, most: float = math.inf) -> float:
-    """`mark` is the table's decimal mark, if it is known. No real value of this cell is above `most`."""
+    """Read a number. `mark` is the table's decimal mark, if known, and no real value is above `most`."""
     text = repr(cell) if isinstance(cell, float) else _in_plain_style(cell, mark, most)
     if not _PLAIN.fullmatch(text) or not math.isfinite(float(text)):
         raise InputError(f"'{cell}' is not a number. Write the number alone, with its unit in the header.")
@@ -39,7 +39,7 @@ def _undecorated(cell: str) -> str:
 
 
 def _in_plain_style(cell: str, mark: str | None, most: float) -> str:
-    """With a decimal point, and with no currency sign or separator of thousands."""
+    """The number with a decimal point, and with no currency sign or separator of thousands."""
     text = _undecorated(cell)
     mark = _evident_mark(text) or mark
     if mark is None and (doubtful := _TWO_WAYS.fullmatch(text)):

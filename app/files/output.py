@@ -45,7 +45,7 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def files_listed_in(contents: Mapping[str, Any]) -> list[str]:
-    """The names that the key `contents` of a result.json stands for."""
+    """The names of the files that the key `contents` of a result.json lists."""
     return [*contents["files"], *(f"{name}.csv" for name in contents["tables"])]
 
 
@@ -55,7 +55,7 @@ def leaves_folder(name: str) -> bool:
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, which our own reader takes off."""
+    """The table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     safe = table.copy()
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(_escape_formula)

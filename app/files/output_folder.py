@@ -27,7 +27,7 @@ _LOCK = ".headworks.lock"
 
 
 class FolderTakenError(InputError):
-    """Writing would replace something that must be kept."""
+    """Writing in the folder would replace something that must be kept."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class _Manifest:
 
 
 class OutputFolder:
-    """To write in one, get it from `claimed` or `claimed_new`."""
+    """An output folder. To write in one, get it from `claimed` or `claimed_new`."""
 
     def __init__(self, path: Path, overwrite: bool = False) -> None:
         self.path = path
@@ -61,18 +61,18 @@ class OutputFolder:
         return "searches" in _saved_json(self.path / CHECKPOINT)  # earlier releases removed a finished one
 
     def resume(self) -> None:
-        """Take the search that is here for this job's own, with whatever it has written."""
+        """Treat the search in this folder, and the files that it has written, as this job's own."""
         self._adopt_earlier_release()
         self._adopt([CHECKPOINT])
         self._held_finished_result = False
         self._has_this_jobs_search = True
 
     def check(self, names: Iterable[str], inputs: Sequence[Path], room: int = 0) -> None:
-        """Refuse whatever keeps a result with these files out. `room` is the bytes that must be free."""
+        """Refuse the folder if these files cannot be written in it. `room` is the bytes that must be free."""
         if self.has_unfinished_search and not (self._overwrite or self._has_this_jobs_search):
             raise FolderTakenError(
-                f"{self.path}: it holds a search that has not finished. Go on with that by --resume, replace "
-                "it by --overwrite (resume=True or overwrite=True in Python), or choose another folder."
+                f"{self.path}: it holds a search that has not finished. Continue it with --resume, replace "
+                "it with --overwrite (resume=True or overwrite=True in Python), or choose another folder."
             )
         present = [name for name in names if os.path.lexists(self.path / name)]
         for name in present:
@@ -103,7 +103,7 @@ class OutputFolder:
         self._write({CHECKPOINT: data}, replace(self._manifest, search_is_finished=False), patience)
 
     def hand_search_to(self, other: "OutputFolder") -> None:
-        """Move this job's checkpoint there, and put back the one that it replaced here."""
+        """Move this job's checkpoint to the other folder, and put back the one that it replaced here."""
         if self._before_search is None or (checkpoint := self._checkpoint()) is None:
             return
         other.save_checkpoint(checkpoint)
@@ -117,7 +117,7 @@ class OutputFolder:
     def save_result(
         self, files: Mapping[str, bytes], inputs: Sequence[Path], feasible: bool, is_finished: bool
     ) -> None:
-        """Replace the earlier result whole."""
+        """Write a result, and remove what is left of the earlier one."""
         if not self._has_this_jobs_search and holds(self.path / RESULT, files[RESULT]):
             self._has_this_jobs_search = True  # the result is saved again, where its own checkpoint is
             is_finished = self._manifest.search_is_finished
@@ -125,8 +125,8 @@ class OutputFolder:
             is_cut_short = self._held_finished_result and not is_finished
             if is_cut_short or not feasible:
                 raise FolderTakenError(
-                    f"{self.path}: it holds a feasible result, which one that fails or was stopped replaces "
-                    "only with --overwrite (overwrite=True in Python)."
+                    f"{self.path}: it holds a feasible result. A result that fails or was stopped replaces "
+                    "it only with --overwrite (overwrite=True in Python)."
                 )
         new = self._not_yet_here(files)
         self.check([name for name in files if name in new or name in OUTPUT_FILES], inputs)
@@ -141,7 +141,7 @@ class OutputFolder:
         self._write({}, replace(self._manifest, sha256=settled))
 
     def _adopt_earlier_release(self) -> None:
-        """Take the files that an earlier release wrote for unchanged, which nothing can tell."""
+        """Treat the files of a release with no manifest as ours, though the user may have changed them."""
         names, feasible = self._earlier_result()
         self._adopt([*names, CHECKPOINT] if self.has_unfinished_search else names)
         self._manifest = replace(self._manifest, feasible=self._manifest.feasible or feasible)
@@ -165,8 +165,8 @@ class OutputFolder:
         earlier, _ = self._earlier_result()
         if set(others) <= set(earlier):
             raise FolderTakenError(
-                f"{self.path}: it holds the result of an earlier release, which cannot tell whether you have "
-                "changed it. Replace it by --overwrite (overwrite=True in Python), or choose another folder."
+                f"{self.path}: it holds the result of an earlier release, and you may have changed its "
+                "files. Replace it with --overwrite (overwrite=True in Python), or choose another folder."
             )
         listed = some_of(name for name in others if name not in earlier)
         raise FolderTakenError(
@@ -188,7 +188,7 @@ class OutputFolder:
             return [], False
 
     def _not_yet_here(self, files: Mapping[str, bytes]) -> dict[str, bytes]:
-        """A model's side file may lie here already, and then stays the user's."""
+        """The files that are not here yet. A model's side file that is here already stays the user's."""
         return {name: data for name, data in files.items() if not holds(self.path / name, data)}
 
     def _write(self, files: Mapping[str, bytes], manifest: _Manifest, patience: float = PATIENCE) -> None:
@@ -209,7 +209,7 @@ class OutputFolder:
         return name in self._manifest.sha256 and self._digest(name) in self._manifest.sha256[name]
 
     def _digest(self, name: str) -> str:
-        """It is empty unless the name is that of a plain file within the folder."""
+        """The file's SHA-256, or an empty string if it is not a plain file within the folder."""
         path = self.path / name
         with suppress(OSError, ValueError):
             if not leaves_folder(name) and not path.is_symlink() and path.is_file():
@@ -220,7 +220,7 @@ class OutputFolder:
 
 @contextmanager
 def claimed(path: Path, overwrite: bool = False) -> Iterator[OutputFolder]:
-    """The folder, for this writer alone. If it had to be made and stays empty, it is removed again."""
+    """Lock the folder for this writer. If it had to be made and stays empty, it is removed again."""
     with ExitStack() as exits:
         with writing_to(path):
             probe(path)
@@ -228,14 +228,14 @@ def claimed(path: Path, overwrite: bool = False) -> Iterator[OutputFolder]:
             exits.callback(_remove_if_empty, missing)
             path.mkdir(parents=True, exist_ok=True)
             exits.enter_context(_locked(path))
-            for draft in path.glob(f".*{DRAFT_SUFFIX}"):  # of a job that was killed as it wrote
+            for draft in path.glob(f".*{DRAFT_SUFFIX}"):  # left by a job that was killed while it wrote
                 draft.unlink()
         yield OutputFolder(path, overwrite)
 
 
 @contextmanager
 def claimed_new(name: Path) -> Iterator[OutputFolder]:
-    """A folder that did not exist: NAME, or else NAME-2, NAME-3 and so on."""
+    """Make and lock a new folder: NAME, or else NAME-2, NAME-3 and so on."""
     for number in count(1):
         path = name if number == 1 else name.with_name(f"{name.name}-{number}")
         with writing_to(path), suppress(FileExistsError):
@@ -249,7 +249,7 @@ def claimed_new(name: Path) -> Iterator[OutputFolder]:
 
 
 def numbered_folders(name: Path) -> list[Path]:
-    """Those that `claimed_new` may have made, in its order."""
+    """The folders that `claimed_new` may have made for this name, in the order of their numbers."""
     numbers = {path: path.name.removeprefix(f"{name.name}-") for path in name.parent.iterdir()}
     later = [path for path, number in numbers.items() if number != path.name and number.isdecimal()]
     return [name, *sorted(later, key=lambda path: int(numbers[path]))]
@@ -257,7 +257,7 @@ def numbered_folders(name: Path) -> list[Path]:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """The system lets go of the lock when its process dies, so a killed job blocks nobody."""
+    """Hold the folder's lock. The system frees it when the process dies, so a killed job blocks nobody."""
     lock = FileLock(folder / _LOCK)
     try:
         lock.acquire(blocking=False)
@@ -280,7 +280,7 @@ def _remove_if_empty(folders: Iterable[Path]) -> None:
 
 
 def _saved_json(path: Path) -> dict[str, Any]:
-    """The file's keys if it is one that Headworks saves, and otherwise none."""
+    """The content of a JSON file that Headworks saved, or an empty dictionary for any other file."""
     with suppress(InputError, ValueError):
         content = json.loads(read_bytes(path))
         if isinstance(content, dict) and "format_version" in content:

@@ -1,4 +1,4 @@
-"""From the reference system of a model's coordinates to the longitudes and latitudes of GeoJSON."""
+"""Converts a model's coordinates from their reference system to the degrees that GeoJSON needs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ from headworks.simulators.inp.geometry import Geometry
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer
 
-_DECIMALS = 8  # of a degree: about a millimetre
+_DECIMALS = 8  # decimals of a degree, which give about a millimetre
 _MARGIN = 1.0  # degrees; a grid is often used a little beyond its area
 _LONGEST_QUOTE = 60  # characters; a definition in WKT has a thousand
 _REMEDY = (
@@ -35,7 +35,7 @@ class _Points(NamedTuple):
 
 
 def in_degrees(geometry: Geometry, crs: str) -> Geometry:
-    """With WGS 84 longitudes and latitudes for coordinates. `crs` has passed `placement_notes`."""
+    """The geometry in WGS 84 longitudes and latitudes. `crs` must have passed `placement_notes`."""
     with _offline():
         _, transformer = _read(crs)
         vertices = {
@@ -47,7 +47,7 @@ def in_degrees(geometry: Geometry, crs: str) -> Geometry:
 
 
 def placement_notes(geometry: Geometry, crs: str) -> list[str]:
-    """Where the model lands, and any doubt of that. It refuses a system that cannot be the model's."""
+    """Notes on where the model lands on Earth, with any doubts. An impossible system is refused."""
     with _offline():
         system, transformer = _read(crs)
         if np.isnan(geometry.positions).all():
@@ -79,7 +79,7 @@ def placement_notes(geometry: Geometry, crs: str) -> list[str]:
 
 @contextmanager
 def _offline() -> Iterator[None]:
-    """PROJ downloads datum grids where the user's environment lets it."""
+    """Keep PROJ from downloading datum grids, which the user's environment may allow."""
     from pyproj import network
 
     was_enabled = network.is_network_enabled()  # type: ignore[attr-defined]
@@ -103,7 +103,9 @@ def _read(crs: str) -> tuple["CRS", "Transformer"]:
             return system, Transformer.from_crs(system, "EPSG:4326", always_xy=True)
         except ProjError:
             pass
-    raise InputError(f"{_quoted(crs)} ({system.name}) does not lead to longitude and latitude. {_REMEDY}")
+    raise InputError(
+        f"{_quoted(crs)} ({system.name}) cannot be converted to longitude and latitude. {_REMEDY}"
+    )
 
 
 def _transformed(transformer: "Transformer", xy: Floats) -> Floats:
@@ -112,7 +114,7 @@ def _transformed(transformer: "Transformer", xy: Floats) -> Floats:
 
 
 def _guesses_the_datum(transformer: "Transformer") -> bool:
-    """For the last point that it transformed."""
+    """Whether the last point was transformed with no known shift between the datums."""
     from pyproj.exceptions import ProjError
 
     try:

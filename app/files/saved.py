@@ -1,4 +1,4 @@
-"""Reading an output folder back."""
+"""Reads an output folder back."""
 
 import io
 import json
@@ -33,13 +33,13 @@ def load_result(folder: Path) -> Result:
         design = files.pop("design.inp")
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
-            f"{path}: this is no result, or a changed one ({error}). Run the study again."
+            f"{path}: it holds no result, or it was changed ({error}). Run the study again."
         ) from None
     return Result(record, design, tables, summary, files)
 
 
 def export_row(folder: Path, row: int, path: Path | None, overwrite: bool) -> Path:
-    """With no path, the file becomes part of the result, and goes when that is replaced."""
+    """Write a row of the front as a model. With no path, the file joins the result and is removed with it."""
     result = load_result(folder)
     if path:
         return result.export(row, path, overwrite)
@@ -50,12 +50,12 @@ def export_row(folder: Path, row: int, path: Path | None, overwrite: bool) -> Pa
 
 
 def _folder_of(path: Path) -> Path:
-    """A user may name the folder's result.json."""
+    """The output folder, which a user may also name by its result.json."""
     return path.parent if path.name == RESULT else path
 
 
 def _table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
-    """Each column as the type that it had, so that 007 and NA stay names."""
+    """Read a table with each column in its saved type, so that 007 and NA stay names."""
     text = pd.read_csv(io.BytesIO(read_bytes(path)), dtype=str, keep_default_na=False, encoding="utf-8-sig")
     columns: dict[str, Any] = {}
     for (name, kind), (_, column) in zip(kinds.items(), text.items(), strict=True):

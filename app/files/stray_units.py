@@ -17,7 +17,7 @@ _SHORTEST_WORD = 3  # letters; a shorter one, such as "m" or "in", is a unit onl
 
 
 class StrayUnits:
-    """Refuses one that contradicts the header, since nothing can tell which of the two is meant."""
+    """Refuses a stray unit that contradicts the header, since nothing tells which of the two is meant."""
 
     def __init__(self, header: Header, factors: dict[int, float], units: UnitSystem) -> None:
         self._header = header
@@ -26,7 +26,7 @@ class StrayUnits:
         self._columns = header.numeric
 
     def check_prose(self, rows: Iterable[Row]) -> None:
-        """Titles and remarks may tell of other things, so they count only for what the header leaves open."""
+        """Check titles and remarks. They may be about other things, so only what a header omits counts."""
         headings = self._header.headings
         bare = [at for at in self._columns if not headings[at].unit]
         money = [headings[at].unit for at, column in self._columns.items() if column.is_money]
@@ -58,7 +58,7 @@ class StrayUnits:
                         self._refuse(row, cell)
 
     def _check(self, row: Row, unit: str, doubted: Iterable[int], meant: Iterable[int]) -> bool:
-        """Whether it is the unit of a column that may be `meant`. If not, it must suit no `doubted` one."""
+        """Whether this is the unit of a `meant` column. If not, refuse it if it suits a `doubted` one."""
         factors = {at: self._columns[at].factor_if_unit(unit, self._units) for at in meant}
         if any(factor == self._factors[at] for at, factor in factors.items()):
             return True
@@ -76,7 +76,7 @@ class StrayUnits:
 
 
 def _phrases(text: str) -> Iterator[str]:
-    """The runs of words that may be a unit."""
+    """The sequences of words in the text that may be a unit."""
     yield words_of(text)
     words = words_of(re.sub(r"[(\[]", " in ", text)).split()
     for first, before in enumerate(["", *words[:-1]]):

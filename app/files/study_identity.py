@@ -15,7 +15,7 @@ _DEFAULTS_EVER = {"valve_loss": (0, 6)}
 
 @dataclass(frozen=True)
 class StudyIdentity:
-    """Files are known by their content, so a study may be resumed from another folder."""
+    """A study's keys and files. Files are known by content, so a study may be resumed from another folder."""
 
     keys: dict[str, Any]  # by dotted name; most only where they differ from their defaults
     files: list[tuple[str, str]]  # each name with its SHA-256
@@ -46,7 +46,7 @@ class StudyIdentity:
 
 
 def _changed_from_defaults(section: BaseModel) -> dict[str, Any]:
-    """Pydantic's own comparison fails on a DataFrame."""
+    """The keys that differ from their defaults. Pydantic's own comparison fails on a DataFrame."""
     keys = section.model_dump(mode="json")
     for name, field in type(section).model_fields.items():
         value = getattr(section, name)
@@ -60,7 +60,7 @@ def _changed_from_defaults(section: BaseModel) -> dict[str, Any]:
 
 
 def _flattened(value: Any, hashes: dict[str, str], key: str = "") -> dict[str, Any]:
-    """With each file's hash in the place of its path."""
+    """The keys by dotted name, with each file's hash in the place of its path."""
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         value = dict(enumerate(value, start=1))
     if isinstance(value, dict):

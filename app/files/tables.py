@@ -23,7 +23,7 @@ from .workbooks import XLS_SIGNATURE, XLSX_SIGNATURE
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|N/D|N/B|Н/Д|\S+[!?]|#+)|Err:\d{3}", re.IGNORECASE)  # noqa: RUF001
 _REMARK = re.compile(r"[#*](\s|$)|(source|note)s?:", re.IGNORECASE)
-_MOST_REMARKS_READ = 100  # for a unit that they may name
+_MOST_REMARKS_READ = 100  # only so many remarks are searched for a unit
 _TOTAL = re.compile(r"((sub-?|grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 _DITTO_MARK = re.compile(
     r"""[-\u2013 ]*(["\u3003\u201c-\u201e\u2033]+|''|//)[-\u2013 ]*|ditto|do\.""", re.IGNORECASE
@@ -32,7 +32,7 @@ _DITTO_MARK = re.compile(
 
 @dataclass(frozen=True, slots=True)
 class TableRow:
-    """Its cells by the name of their column. Empty ones are left out."""
+    """The cells of one row by the name of their column, without the empty ones."""
 
     place: str  # the file and line, for messages
     text: dict[str, str]
@@ -55,7 +55,7 @@ def read_table(
     ids: Container[str] = (),
     limit: InputLimit = TABLE_ROWS,
 ) -> Table:
-    """`ids` are those of the model's nodes and links, by which a row is told from a title or a remark."""
+    """Read a table into SI. `ids`, the model's nodes and links, tell a row from a title or a remark."""
     notes: list[str] = []
     codec = "utf-8"
     if isinstance(source, pd.DataFrame):
@@ -127,7 +127,7 @@ class _Reader:
         self._note_rows([row for row in rows if row.is_hidden], "hidden rows are read like the others")
 
     def _holds_units(self, row: Row) -> bool:
-        """Whether it is the header's second row, with words such as "L/s" under numbers' titles alone."""
+        """Whether the row is a second header row, with units such as "L/s" under numeric columns only."""
         header = self._header
         said = {
             at: words
@@ -140,7 +140,7 @@ class _Reader:
     def _factors(
         self, row_of_units: dict[int, Cell], columns: Sequence[Column], units: UnitSystem
     ) -> dict[int, float]:
-        """By position, to SI. What is assumed becomes a note."""
+        """The factor to SI of each column, by position. Each assumption becomes a note."""
         table = self._table
         factors = {}
         title_of: dict[str, Cell] = {}
@@ -182,7 +182,7 @@ class _Reader:
         return bool(_REMARK.match(first)) and not self._header.fits(row.cells, self._ids)
 
     def _refuse_swallowed_rows(self, row: Row) -> None:
-        """A stray quote, such as a ditto mark, makes one cell of all that follows it up to the next quote."""
+        """Refuse a stray quote, such as a ditto mark, that has joined the following rows into one cell."""
         if not row.lines:
             return
         header = self._header
@@ -197,7 +197,7 @@ class _Reader:
             )
 
     def _refuse_split_numbers(self, rows: list[Row]) -> None:
-        """A comma in a number makes two cells of it, and moves the later cells on."""
+        """Refuse a number that its own comma has split into two cells, which shifts the later cells."""
         header = self._header
         usual_width = max(header.row.width, min((row.width for row in rows), default=0))
         for after in (at + 1 for at in header.numeric):
@@ -268,11 +268,11 @@ def _in_si(cell: Cell, column: Column, factor: float, mark: str | None) -> float
         if factor < 3600:
             raise InputError(
                 f"'{cell}' is hours and minutes, but the header names another unit. Write a plain number, or "
-                f"head the column {column.name} alone."
+                f"name the column just {column.name}."
             )
         return round(3600 * hours(str(cell)))
     if math.isnan(factor) and looks_like_number(cell):
         raise InputError(
-            f"it has no unit. Head the column {column.name}_min or {column.name}_h, or write times like 0:10."
+            f"it has no unit. Name the column {column.name}_min or {column.name}_h, or write times like 0:10."
         )
     return as_number(cell, mark, column.most / factor) * factor

@@ -18,7 +18,7 @@ from .cells import Row, Sheet, ShownWithUnit, Unreadable, cells_of
 XLSX_SIGNATURE = b"PK\x03\x04"
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
-_CELLS_FOR_A_ROW = 100  # with the workbook's other sheets
+_CELLS_FOR_A_ROW = 100  # cells allowed for each row of the table, counting all sheets
 _CELL = re.compile(rb"<(?:\w+:)?c[ >/]")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 # The library makes a cell for each place in such a range.
@@ -31,13 +31,15 @@ _NOT_CALCULATED = Unreadable(
 
 
 def sheets_of(data: bytes, name: str, most_rows: int) -> tuple[list[Sheet], list[Sheet]]:
-    """The visible sheets, and the hidden ones. All are loaded whole, so a short table allows fewer cells."""
+    """The visible sheets and the hidden ones. All are loaded, so their cells are limited by `most_rows`."""
     import openpyxl
 
     try:
         most_cells = min(WORKBOOK_CELLS.most, _CELLS_FOR_A_ROW * most_rows)
         xml = _unpacked_within_limits(data, name, replace(WORKBOOK_CELLS, most=most_cells))
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # they are about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), data_only=True, keep_links=False)
             if _FORMULA.search(xml):
                 formulas = openpyxl.load_workbook(io.BytesIO(data), keep_links=False)
@@ -74,7 +76,7 @@ def _unpacked_within_limits(data: bytes, name: str, cells: InputLimit) -> bytes:
 
 
 def _mark_uncalculated(book: Any, formulas: Any, is_written_by_script: bool) -> None:
-    """A script that writes a formula saves no value with it, or 0."""
+    """Mark the formulas that were never calculated. A script saves those with no value, or with 0."""
     for sheet, with_formulas in zip(book.worksheets, formulas.worksheets, strict=True):
         for place, cell in sheet._cells.items():
             is_lost = cell.data_type == "n" and (
@@ -86,7 +88,7 @@ def _mark_uncalculated(book: Any, formulas: Any, is_written_by_script: bool) -> 
 
 def _rows(sheet: Any) -> list[Row]:
     values: dict[int, dict[int, object]] = defaultdict(dict)
-    # The public ways to a sheet's cells make one for each gap, up to a stray format in its last row.
+    # openpyxl's public methods would create a cell for every gap, as far as a stray format in the last row.
     for (number, column), cell in sheet._cells.items():
         values[number][column - 1] = _value(cell)
     for merged in sheet.merged_cells.ranges:

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all."""
+"""Writes files whole or not at all."""
 
 import os
 import time
@@ -42,7 +42,7 @@ def _write_to_disk(path: Path, data: bytes) -> None:
 
 
 def patiently(action: Callable[[], object], patience: float = PATIENCE) -> None:
-    """Wait that many seconds for another program to let go of a file."""
+    """Do the action, and keep trying for `patience` seconds while another program holds the file."""
     deadline = time.monotonic() + patience
     while time.monotonic() < deadline:
         with suppress(PermissionError):

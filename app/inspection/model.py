@@ -33,7 +33,7 @@ class Inspection:
 def inspect_model(
     path: Path, encoding: str | None = None, progress: Callable[[float], None] = lambda _: None
 ) -> Inspection:
-    """`progress` is told the share of today's run that is done."""
+    """Open a model and run it. `progress` is called with the share of the run that is done."""
     arguments = {"task": "inspect", "model": path, "encoding": encoding}
     encoding = validated(Study, arguments, Origin(flags=True)).encoding
     model = _opened(path, encoding)

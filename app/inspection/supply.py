@@ -92,7 +92,7 @@ def _counts(model: Model) -> dict[str, int]:
 
 
 def _today(run: Run) -> dict[str, Any] | None:
-    """Over the times before any fault.
+    """The peak demand and the extremes of today's run, over the times before any fault.
 
     Pressures are of junctions that draw water and are joined to a source.
     """
@@ -118,7 +118,7 @@ def _today(run: Run) -> dict[str, Any] | None:
 def _extreme(
     find: Callable[[Floats], np.intp], values: Floats, elements: tuple[str, ...], run: Run
 ) -> dict[str, Any] | None:
-    """`values` has a row for each step of the run, and a column for each element."""
+    """The extreme value with its element and time. `values` is by step of the run and by element."""
     if np.isnan(values).all():
         return None
     row, column = np.unravel_index(find(values), values.shape)
@@ -136,11 +136,11 @@ def _problems(run: Run) -> list[str]:
             "one."
         )
     if run.fault and run.fault_time:
-        problems.append(f"{run.fault}. Set a duration below {clock(run.fault_time)}, or mend the model.")
+        problems.append(f"{run.fault}. Set a duration below {clock(run.fault_time)}, or fix the model.")
     elif run.fault:
         problems.append(f"{run.fault}.")
     for tank, fault in run.tank_faults().items():
-        problems.append(f"Tank {tank} {fault}, so pressures are false then.")
+        problems.append(f"Tank {tank} {fault}, so the pressures at those times are wrong.")
     cut_off = nodes[run.cut_off.any(axis=0)]
     if len(cut_off):
         problems.append(

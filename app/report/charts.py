@@ -81,14 +81,14 @@ def bar_chart(y_title: str, labels: Sequence[str], series: Mapping[str, tuple[An
 
 
 def with_ticks(figure: Chart, places: Any, labels: Sequence[Sequence[str]]) -> Chart:
-    """On the x axis. Each label has its lines."""
+    """The chart with these labels on its x axis. Each label is a list of lines."""
     text = ["<br>".join(map(escape, lines)) for lines in labels]
     figure["layout"]["xaxis"] |= {"tickvals": json_numbers(places), "ticktext": text, "zeroline": False}
     return figure
 
 
 def convergence(history: pd.DataFrame, simulations: int, y_title: str) -> Chart | None:
-    """The best design that met every limit, against the runs spent."""
+    """A chart of the best objective that met every limit, against the simulations spent."""
     steps = history[history["feasible"]]
     if not len(steps):
         return None
@@ -107,7 +107,7 @@ def convergence(history: pd.DataFrame, simulations: int, y_title: str) -> Chart 
 
 
 def json_numbers(values: Any, digits: int = 9) -> list[float | None]:
-    """Rounded to keep the page small, and with None for what JSON cannot hold."""
+    """The numbers for JSON, rounded to keep the page small, and with None for NaN and infinity."""
     numbers = np.asarray(values, float).tolist()
     return [float(f"{number:.{digits}g}") if math.isfinite(number) else None for number in numbers]
 

@@ -19,7 +19,7 @@ def geojson(
     links: pd.DataFrame,
     record: dict[str, Any],
 ) -> bytes:
-    """The tables are indexed by ID. An element with no coordinates has no geometry."""
+    """The file design.geojson, from tables indexed by ID. An element with no coordinates has no geometry."""
     # GeoJSON has no way to name a reference system: RFC 7946 allows only WGS 84.
     if crs := record["study"].get("crs"):
         geometry = in_degrees(geometry, crs)

@@ -1,4 +1,4 @@
-"""Places on the map for nodes that the model gives none, and for labels."""
+"""Finds places on the map for labels, and for nodes that have no coordinates."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ class Layout(NamedTuple):
 
 
 def place_nodes(positions: Floats, start: Ints, end: Ints) -> Layout:
-    """A node whose position is NaN is put among its neighbours. `start` and `end` are the links' nodes."""
+    """Put each node with no position among its neighbours. `start` and `end` are the links' nodes."""
     is_placed = ~np.isnan(positions[:, 0])
     count = len(positions)
     graph = coo_array((np.ones(len(start)), np.array([start, end], np.int32)), shape=(count, count)).tocsr()
@@ -41,7 +41,7 @@ def place_nodes(positions: Floats, start: Ints, end: Ints) -> Layout:
 
 
 def label_node(positions: Floats, members: Ints, taken: Floats) -> int:
-    """Of the members that are clear of the `taken` points, the most central; or else the clearest."""
+    """The member to label: the most central one that is clear of the `taken` points, or else the clearest."""
     own = positions[members]
     clearance, _ = KDTree(taken).query(own)
     enough = _LABEL_CLEARANCE * np.ptp(positions, axis=0).max()
@@ -50,7 +50,7 @@ def label_node(positions: Floats, members: Ints, taken: Floats) -> int:
 
 
 def _schematic(graph: csr_array) -> Floats:
-    """Pivot multidimensional scaling: distances on the page follow the number of links between nodes."""
+    """Lay the nodes out by pivot multidimensional scaling, so that distances follow the number of links."""
     hops = []
     pivot = 0
     for _ in range(min(_PIVOTS, graph.shape[0])):

@@ -56,14 +56,14 @@ class Fact(NamedTuple):
 
 
 class HoverText(NamedTuple):
-    """Of all nodes, or of all links."""
+    """The text that shows on hovering, for all nodes or for all links."""
 
     kinds: Sequence[str]
     facts: Sequence[Fact] = ()
 
 
 def marks(style: Style, where: Sequence[Flags], *, on_links: bool = False) -> Layer:
-    """One style, on the elements that are flagged in each panel."""
+    """A layer with one style, on the elements that are flagged in each panel."""
     return Layer("", on_links, [style], [np.where(flags, 0, -1) for flags in where])
 
 
@@ -77,7 +77,7 @@ def graded(
     on_links: bool = False,
     shown: bool = True,
 ) -> Layer:
-    """Classes with about as many values in each, or with about as many different sizes on links.
+    """A layer of coloured classes, each with about as many values, or as many different values on links.
 
     NaN is not drawn.
     """
@@ -118,7 +118,7 @@ def dot_size(nodes: int) -> float:
 def network_map(
     geometry: Geometry, panels: Sequence[str], layers: Sequence[Layer], nodes: HoverText, links: HoverText
 ) -> dict[str, Any]:
-    """`panels` are the titles of maps that lie side by side, such as before and after."""
+    """The data of a map. `panels` are the titles of maps that lie side by side, such as before and after."""
     network = geometry.network
     positions, is_schematic = place_nodes(geometry.positions, network.start, network.end)
     corner = positions.min(axis=0)
@@ -149,7 +149,7 @@ def network_map(
 def _stacked(
     layers: Sequence[Layer], node_kinds: Sequence[str], link_kinds: Sequence[str], panels: int
 ) -> list[Layer]:
-    """From the bottom up: the network itself, the job's colours, sources and outfalls, the job's symbols."""
+    """The layers from the bottom up: the network, the job's colours, sources and outfalls, its symbols."""
     is_plain = np.isin(link_kinds, _PLAIN_LINKS)
     device_names = ", ".join(sorted(set(link_kinds).difference(_PLAIN_LINKS)))
     is_boundary = np.isin(node_kinds, _BOUNDARY_NODES)

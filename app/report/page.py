@@ -54,7 +54,7 @@ def render(
     summary: Sequence[tuple[str, str]],
     sections: Sequence[Section],
 ) -> bytes:
-    """report.html. `job` and `model` are names for its title."""
+    """The file report.html. `job` and `model` are names for its title."""
     environment = Environment(
         loader=PackageLoader("headworks.report", ""),
         autoescape=True,
@@ -65,7 +65,7 @@ def render(
     figures: list[Any] = []
 
     def add_figure(figure: Any) -> int:
-        """Its index in the data that the page's scripts read."""
+        """Add a figure to the data that the page's scripts read, and return its index."""
         figures.append(figure)
         return len(figures) - 1
 
@@ -85,14 +85,14 @@ def render(
 
 
 def closing_sections(tables: dict[str, pd.DataFrame], record: dict[str, Any], y_title: str) -> list[Section]:
-    """The front and the convergence, where the result has them."""
+    """The section on the front or on the convergence, if the result has either."""
     if "front" in tables and len(tables["front"]):
         return [_front_section(tables["front"])]
     if "history" not in tables:
         return []
     figure = convergence(tables["history"], record["simulations"], y_title)
     if figure is None:
-        return [Section("Convergence", "The search met no design that keeps every limit.")]
+        return [Section("Convergence", "The search found no design that meets every limit.")]
     text = "The best design that met every limit, as the search went on."
     return [Section("Convergence", text, charts=[figure])]
 
@@ -102,8 +102,8 @@ def _front_section(front: pd.DataFrame) -> Section:
     labels = [f"row {row}" for row in front["row"]]
     points = Line("front", front[first], front[second], "markers", labels=labels)
     text = (
-        f"No design found is better in both than any of these {len(front)}. Each is a row of front.csv, "
-        "and `headworks export` writes it as an .inp file. The rest of this report is of design.inp."
+        f"No design found beats one of these {len(front)} in both objectives. Each is a row of front.csv, "
+        "and `headworks export` writes it as an .inp file. The rest of this report is about design.inp."
     )
     return Section("Trade-off", text, charts=[chart("", heading(first), heading(second), [points])])
 
@@ -150,7 +150,7 @@ def _cells(column: "pd.Series[Any]") -> list[str]:
 
 
 def _decimals(numbers: list[float]) -> int:
-    """As many as give the largest number four digits, and no more than the numbers need."""
+    """The decimals to show: enough for four digits of the largest number, and no more than are needed."""
     largest = max(map(abs, numbers), default=0) or 1
     decimals = min(max(3 - math.floor(math.log10(largest)), 0), 4)
     while decimals and all(round(number, decimals) == round(number, decimals - 1) for number in numbers):

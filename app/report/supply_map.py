@@ -15,7 +15,7 @@ _MOST_JUNCTIONS_SHOWN = 8000  # with more, the layer of pressures is turned off 
 
 
 def pressure_range(run: Run) -> tuple[Floats, Floats]:
-    """Each node's lowest and highest pressure; NaN where the run gives none that means anything."""
+    """Each node's lowest and highest pressure, or NaN where the run gives none that can be trusted."""
     pressure = run.pressure_if_sound
     if pressure is None:
         pressure = np.full((1, len(run.network.nodes)), np.nan)

@@ -24,7 +24,7 @@ _EVERY_TIME = (
 
 
 class Terminal(Listener):
-    """Where standard error is a file or a pipe, a line now and then takes the bar's place."""
+    """Shows notes and a progress bar. In a file or a pipe, an occasional line replaces the bar."""
 
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -59,13 +59,13 @@ class Terminal(Listener):
         self._show(text, spent, " | Ctrl-C keeps the best")
 
     def running(self, share: float) -> None:
-        """How far a single run has got. A quick one shows nothing."""
+        """Show how far a single run has got, unless it is quick."""
         seconds = job_clock.now() - self._opened
         if seconds >= _SLOW_RUN:
             self._show(f"running the model: {share:.0%} | {seconds:.0f} s", share)
 
     def _tell_of_compiling(self, waited_before: float) -> None:
-        """Only the clock tells of it, since it may begin in any worker."""
+        """Print a note once compiling begins. It watches the job's clock, since any worker may compile."""
         while not self._closed.wait(_SECONDS_BETWEEN_LOOKS):
             if job_clock.seconds_waited() > waited_before:
                 self.note(f"{_COMPILING} {_EVERY_TIME if is_kept_only_for_now() else _ONLY_ONCE}")

@@ -14,7 +14,7 @@ ZONE_COLOURS = ("#1668f0", "#f58a00", "#0f8a2e", "#ee3fc4", "#00c2e8", "#5c129c"
 
 
 def zone_colours(count: int, zone: Ints, start: Ints, end: Ints) -> list[str]:
-    """Of zones 1 to `count`. `zone` is by node, with 0 on the trunk; `start` and `end` are by link."""
+    """The colours of zones 1 to `count`. `zone` is by node, 0 on the trunk; `start` and `end` are by link."""
     if count <= len(ZONE_COLOURS):
         return list(ZONE_COLOURS[:count])
     touching = _neighbours(count, zone, start, end)
@@ -39,7 +39,7 @@ def _neighbours(count: int, zone: Ints, start: Ints, end: Ints) -> dict[int, set
 
 
 def _grown_over_trunk(zone: Ints, start: Ints, end: Ints) -> Ints:
-    """Each node's nearest zone: two zones that only a main runs between look like neighbours too."""
+    """The nearest zone of each node, so that two zones with only a main between them count as neighbours."""
     if not zone.any():
         return zone
     graph = coo_array((np.ones(len(start)), np.array([start, end], np.int32)), shape=(len(zone), len(zone)))
@@ -55,7 +55,7 @@ def _grown_over_trunk(zone: Ints, start: Ints, end: Ints) -> Ints:
 
 
 def _hardest_first(neighbours: dict[int, set[int]]) -> list[int]:
-    """The smallest-last order, in which six colours are enough for any flat map."""
+    """The zones in smallest-last order, in which six colours are enough for any flat map."""
     left = {number: set(others) for number, others in neighbours.items()}
     order = []
     while left:

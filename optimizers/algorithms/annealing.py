@@ -39,10 +39,10 @@ class AnnealingParameters(Parameters):
         most=1_000_000,
         whole=True,
     )
-    seconds_per_temperature: float = 0.2  # that the default number of moves should take
-    fewest_temperatures: int = 100  # that the default number of moves fits into a simulation limit
-    single_change_chance: float = 0.6  # that a move changes one variable, not two
-    jump_chance: float = 0.1  # that a variable takes any value, not a neighbouring one
+    seconds_per_temperature: float = 0.2  # the time that the default number of moves should take
+    fewest_temperatures: int = 100  # a limit on simulations must leave room for so many
+    single_change_chance: float = 0.6  # the chance that a move changes one variable, not two
+    jump_chance: float = 0.1  # the chance that a variable takes any value, not a neighbouring one
     penalty_step: float = 1.002  # the factor by which the penalty rises or falls at each move
     least_penalty: float = 1e-3  # as a share of the temperature
 
@@ -54,7 +54,7 @@ class AnnealingParameters(Parameters):
             )
 
     def temperature(self, scale: float, spent: float) -> float:
-        """It falls geometrically with the share of the budget that is spent."""
+        """The temperature, which falls geometrically with the share of the budget that is spent."""
         cooled = math.pow(self.last_temperature / self.first_temperature, spent)
         return scale * self.first_temperature * cooled
 
@@ -86,7 +86,7 @@ class Annealing:
         self._moves = parameters.moves_per_temperature or max(1, int(suited_moves))
         self._seeds = list(seeds)  # until their scores are told
         self._is_scoring_seeds = False
-        self._starts: list[Scored] = []  # for chains that have not begun, the last first
+        self._starts: list[Scored] = []  # the starts of chains that have not begun, with the best last
         self._waiting: deque[Chain] = deque()
         self._running: deque[Chain] = deque()
 

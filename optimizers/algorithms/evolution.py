@@ -9,7 +9,7 @@ from ..search.parameters import Parameters
 class EvolutionParameters(Parameters):
     """The size of the population, which is fitted to the budget."""
 
-    fewest_generations: int = 12  # that even a small budget should allow
+    fewest_generations: int = 12  # even a small budget should allow so many
     smallest_population: int = 8
     largest_population: int = 100
 
@@ -20,14 +20,14 @@ class EvolutionParameters(Parameters):
 
 @dataclass(frozen=True)
 class GeneticParameters(EvolutionParameters):
-    """Of GA and NSGA-II. The values are those that pymoo's manual gives for whole numbers."""
+    """The parameters of GA and NSGA-II, with the values that pymoo's manual gives for whole numbers."""
 
-    operator_chance: float = 1.0  # that crossover is applied to a pair, and mutation to an offspring
+    operator_chance: float = 1.0  # the chance of crossover for a pair, and of mutation for an offspring
     distribution_index: float = 3.0  # of both operators; the lower, the further from the parents
 
 
 @dataclass(frozen=True)
 class DifferentialParameters(EvolutionParameters):
-    """Of differential evolution."""
+    """The parameters of differential evolution."""
 
     crossover_rate: float = 0.7  # the chance that a variable comes from the mutant

@@ -12,18 +12,18 @@ from headworks.simulators.errors import InputError
 from ..search.algorithm import Resumable, ScoreAll, SearchState, Task
 from ..search.problem import Design, Problem, Score, Scored, Simulator
 
-_SECONDS_PER_BATCH = 0.2  # long beside a message to a worker
+_SECONDS_PER_BATCH = 0.2  # much longer than a message to a worker takes
 
 
 class AskAndTell(Protocol):
     def ask(self, choices: Ints) -> Sequence[Sequence[int]] | Ints | None:
-        """Designs, each with a number below `choices[i]` for variable i.
+        """Return the next designs, each with a number below `choices[i]` for variable i.
 
         None or no designs end the search.
         """
 
     def tell(self, designs: Ints, objectives: Floats, violations: Floats) -> None:
-        """A row for each design. Lower objectives are better, and a violation of 0 meets every limit."""
+        """Take a row of scores for each design. Lower objectives are better; violation 0 meets all limits."""
 
 
 class Generations:

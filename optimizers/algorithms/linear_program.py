@@ -27,7 +27,7 @@ _NO_ENTRIES: Entries = ((), (), ())
 
 
 class LinearProgram:
-    """The options are those of HiGHS, and the evaluator tells how much time is left."""
+    """A program that HiGHS solves with these options. The evaluator tells how much time is left."""
 
     def __init__(self, evaluator: Evaluator[Any], **options: object) -> None:
         self._evaluator = evaluator

@@ -42,7 +42,7 @@ def general_method(
     objectives: int = 1,
     seeds: Sequence[Design] = (),
 ) -> Algorithm:
-    """`seeds` are designs to start from, the best first, such as an earlier search's `pool()`."""
+    """Make the chosen algorithm. `seeds` are designs to start from, with the best first."""
     if method.outside is not None:
         return Generations(problem, method.outside, objectives)
 
@@ -71,7 +71,7 @@ def general_method(
 
 
 def _scores_in_budget(problem: Problem[Simulator], settings: SearchSettings) -> float:
-    """A rough count, or infinity where there is no limit."""
+    """The rough number of scores that the budget allows, or infinity if there is no limit."""
     runs_per_score: int = getattr(problem, "runs_per_score", 1)  # not every problem knows before it is opened
     by_time = settings.time_limit * settings.workers / problem.estimated_seconds
     return min(settings.max_simulations / runs_per_score, by_time)

@@ -22,12 +22,12 @@ allowed_rise_in_kernels = inlined(allowed_rise)
 
 
 def allowed_rises(temperature: float, count: int, random: np.random.Generator) -> Floats:
-    """The same bound for many moves at once. It is exponentially distributed."""
+    """The largest accepted rise for each of many moves. It is exponentially distributed."""
     return random.exponential(temperature, count)
 
 
 def penalised_rise(old: Score, new: Score, penalty: float) -> float:
-    """A chain always leaves a design whose simulation failed, and never moves to one from a sound one."""
+    """The rise of the objective plus the penalty. It is 0 from a failed design, and infinite to one."""
     if old.violation == FAILED:
         return 0.0
     if new.violation == FAILED:
@@ -36,5 +36,5 @@ def penalised_rise(old: Score, new: Score, penalty: float) -> float:
 
 
 def adapted_penalty(penalty: float, score: Score, step: float, least: float, most: float = FAILED) -> float:
-    """The penalty falls while a chain meets the limits and rises while it does not, so it stays near them."""
+    """The next penalty. It falls while a chain meets the limits, and rises while the chain breaks them."""
     return max(penalty / step if score.feasible else min(penalty * step, most), least)

@@ -14,12 +14,12 @@ def scalar_random(random: np.random.Generator) -> Random:
 
 
 def free_variables(choices: Sequence[int]) -> list[int]:
-    """Those with more than one value."""
+    """The variables that have more than one value."""
     return [variable for variable, count in enumerate(choices) if count > 1]
 
 
 def other_value(value: int, count: int, random: Random, jump_chance: float) -> int:
-    """A neighbouring one of `count` values or, with `jump_chance`, any other."""
+    """A neighbouring value among `count` values or, with the chance `jump_chance`, any other value."""
     if random.random() < jump_chance:
         return (value + random.randrange(1, count)) % count
     step = random.choice((-1, 1))

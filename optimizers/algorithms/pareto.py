@@ -17,18 +17,18 @@ from .mutation import free_variables, other_value, scalar_random
 
 @dataclass(frozen=True)
 class ParetoParameters(Parameters):
-    seconds_per_batch: float = 0.2  # that the offspring of one batch should take
+    seconds_per_batch: float = 0.2  # the time that the offspring of one batch should take
     most_offspring_per_variable: int = 50  # in one batch
     parents_per_batch: int = 12  # neighbours on the front
-    end_chance: float = 0.1  # that a batch works at an end of the front
-    crossover_chance: float = 0.25  # that an offspring mixes two parents, and is not a mutant of one
+    end_chance: float = 0.1  # the chance that a batch works at an end of the front
+    crossover_chance: float = 0.25  # the chance that an offspring mixes two parents, and is not a mutant
     mutated_variables: tuple[int, ...] = (1, 1, 2, 2, 3)  # a mutant draws its number from these
-    jump_chance: float = 0.1  # that a variable takes any value, not a neighbouring one
+    jump_chance: float = 0.1  # the chance that a variable takes any value, not a neighbouring one
     patience: int = 400  # batches with no change of the front, after which the search has converged
 
 
 class ParetoSearch:
-    """Its population is the front, which the loop keeps and saves. So it has no working state to save."""
+    """A local search whose population is the front. The loop saves that, so it has no state to save."""
 
     state_version = 1
 
@@ -68,20 +68,20 @@ class ParetoSearch:
         return ParetoBatch(self._pareto_parameters, self._choices, parents, self._offspring)
 
     def tell(self, task: Task, answer: object, best: Scored | None) -> None:
-        """The loop keeps the front."""
+        """Do nothing, because the loop keeps the front."""
 
     def pool(self) -> list[Design]:
         return list(self._seeds)
 
     def rebuild(self, designs: Sequence[Design]) -> None:
-        """The best few, as many as one batch would score, are offered to the front."""
+        """Offer the best of these designs to the front, as many as one batch would score."""
         self._seeds += reversed(designs[: self._offspring])
 
     def get_state(self) -> Any:
         return None
 
     def set_state(self, saved: Any) -> None:
-        """There is none."""
+        """Do nothing, because this search has no state of its own."""
 
 
 @dataclass(frozen=True)

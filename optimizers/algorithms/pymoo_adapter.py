@@ -21,7 +21,7 @@ from .evolution import DifferentialParameters, GeneticParameters
 
 
 class PymooProblem(pymoo_problem.Problem):  # type: ignore[misc]
-    """Whole-number variables and one constraint, the violation. Other values of a variable are rounded."""
+    """A problem for pymoo, with the violation as its one constraint. Variables are rounded to integers."""
 
     def __init__(self, problem: Problem[Simulator], objectives: int) -> None:
         super().__init__(**_dimensions(problem.choices, objectives))
@@ -119,7 +119,7 @@ class Evolution:
         return algorithm.setup(problem, termination=NoTermination(), seed=self._random_seed)
 
     def _first_population(self, choices: Ints) -> Ints:
-        """The seeds, evenly thinned if there are too many, and random designs for the rest."""
+        """The first population: the seeds, evenly thinned if too many, and random designs for the rest."""
         random = np.random.default_rng(self._random_seed)
         population = random.integers(choices, size=(self._size, len(choices)))
         count = min(len(self._seeds), self._size)

@@ -1,8 +1,8 @@
-"""Newton's method for many samples of one pipe network, in lockstep, so that every step vectorises.
+"""Newton's method for many samples of one pipe network at once, so that every step can be vectorised.
 
-Samples are solved a batch at a time. Each array of a batch has a row for an element and a column for a
-sample, and `k` always counts those columns. The unknowns are corrections to the heads, so single precision
-loses nothing that the next iteration does not put right.
+Samples are solved in batches. Each array of a batch has a row for each element and a column for each sample,
+and `k` always counts those columns. The unknowns are corrections to the heads, so the next iteration repairs
+whatever single precision loses.
 """
 
 import numpy as np
@@ -66,9 +66,9 @@ def solve_samples(
     all_flows: Singles,
     converged: Flags,
 ) -> None:
-    """Fill `all_heads`, `converged` and, if it has rows, `all_flows`.
+    """Solve every sample, and fill `all_heads`, `converged` and, if it has rows, `all_flows`.
 
-    `pipes` is the table of the open `links`. A factor array with no rows stands for ones.
+    `pipes` is the table of the open `links`. An array of factors with no rows means that all factors are 1.
     """
     places = len(pattern.first)
     samples = all_heads.shape[1]
@@ -119,7 +119,7 @@ def _start_nodes(
     head: Singles,
     drawn: Singles,
 ) -> None:
-    """Fill `head` and `drawn` for `count` samples from the `first`. Columns beyond them get the mean."""
+    """Fill `head` and `drawn` for `count` samples from the `first`. Spare columns get the mean demand."""
     for node in range(len(first_head)):
         for k in range(_BATCH):
             head[node, k] = first_head[node]
@@ -142,7 +142,7 @@ def _start_pipes(
     flow: Singles,
     scale: Singles,
 ) -> None:
-    """Fill `flow` and `scale`. That is a factor on Darcy-Weisbach's roughness, or on another's resistance."""
+    """Fill `flow` and `scale`, a factor on the roughness for Darcy-Weisbach and else on the resistance."""
     if formula == _HAZEN_WILLIAMS:
         power = Single(-1.852)
     elif formula == _DARCY_WEISBACH:
@@ -163,7 +163,7 @@ def _start_pipes(
 def pipe_losses(
     formula: int, pipes: Floats, flow: Singles, scale: Singles, loss: Singles, conductance: Singles
 ) -> None:
-    """Each pipe's loss, and one over its slope."""
+    """Fill in each pipe's head loss and its conductance, which is one over the slope of that loss."""
     if formula == _DARCY_WEISBACH:
         _darcy_weisbach_losses(pipes, flow, scale, loss, conductance)
     else:
@@ -174,7 +174,7 @@ def pipe_losses(
 def _power_law_losses(
     formula: int, pipes: Floats, flow: Singles, scale: Singles, loss: Singles, conductance: Singles
 ) -> None:
-    """By Hazen-Williams or Chezy-Manning."""
+    """Fill in the losses and conductances by the Hazen-Williams or the Chezy-Manning formula."""
     one = Single(1)
     two = Single(2)
     power = Single(1.852 if formula == _HAZEN_WILLIAMS else 2)
@@ -193,7 +193,7 @@ def _power_law_losses(
 def _darcy_weisbach_losses(
     pipes: Floats, flow: Singles, scale: Singles, loss: Singles, conductance: Singles
 ) -> None:
-    """The formulas are those of headloss.head_loss."""
+    """Fill in the losses and conductances by the Darcy-Weisbach formulas of headloss.head_loss."""
     one = Single(1)
     two = Single(2)
     for i in range(len(flow)):
@@ -339,7 +339,7 @@ def correct(
     flow: Singles,
     largest_change: Singles,
 ) -> bool:
-    """Take the step, and note each sample's largest change of a loss. Returns whether all have converged."""
+    """Take Newton's step, note each sample's largest change of a loss, and return whether all converged."""
     batch = flow.shape[1]
     for k in range(batch):
         largest_change[k] = 0
@@ -357,7 +357,7 @@ def correct(
         for k in range(batch):
             change = (start_step[k] - end_step[k]) - excess[k]
             pipe_flow[k] += weight[k] * change
-            # In this order, NaN never converges.
+            # Compared in this order, a NaN never counts as converged.
             largest_change[k] = largest_change[k] if largest_change[k] >= abs(change) else abs(change)
     unconverged = 0
     for k in range(batch):

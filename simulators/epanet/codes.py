@@ -1,12 +1,12 @@
-"""The toolkit's codes, under its own names less the prefix EN_."""
+"""The toolkit's codes, under its own names without the prefix EN_."""
 
 FIRST_ERROR = 100  # lower return codes are warnings
 UNBALANCED = 1  # the warning that the solver has not converged
-UNSTABLE = 2  # that it has converged only once no link could open or shut any more
+UNSTABLE = 2  # the warning that it converged only after the status of every link was fixed
 
 # Counts
 NODECOUNT = 0
-TANKCOUNT = 1  # with the reservoirs
+TANKCOUNT = 1  # this counts the reservoirs too
 LINKCOUNT = 2
 PATCOUNT = 3
 CONTROLCOUNT = 5

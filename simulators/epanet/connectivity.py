@@ -1,4 +1,4 @@
-"""Which junctions no source can reach. EPANET gives such a junction a head and no error."""
+"""Finds the junctions that no source can reach. EPANET gives such a junction a head and no error."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ _NEIGHBOUR, _LINK, _PASSES = range(3)
 
 
 class Graph(NamedTuple):
-    """Each link is two arcs. Those that leave a node are rows `first[node]` to `first[node + 1]`."""
+    """The network with two arcs for each link. Rows `first[node]` to `first[node + 1]` leave that node."""
 
     first: Ints
     arcs: Ints
@@ -22,7 +22,7 @@ class Graph(NamedTuple):
 
 
 def graph_of(network: Network, direction: Ints | None = None) -> Graph:
-    """`direction` is 1 or -1 for a link that passes water one way only, and 0 for any other."""
+    """The network's graph. `direction` is 1 or -1 for a link that passes water one way only, and else 0."""
     links = np.arange(len(network.links))
     if direction is None:
         direction = np.isin(network.link_kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP)).astype(np.int64)

@@ -14,7 +14,7 @@ _RESERVOIR_PATTERN = 2
 
 
 class Cracks(NamedTuple):
-    """By link, as [LEAKAGE] states them: per 100 of the file's units of pipe length."""
+    """The cracks of each link, per 100 of the file's units of pipe length, as [LEAKAGE] states them."""
 
     area: Floats  # mm2
     expansion: Floats  # mm2 for each unit of head
@@ -42,7 +42,7 @@ def has_head_pattern(model: Model) -> bool:
 
 
 def pipe_cracks(model: Model) -> Cracks:
-    """Zero for a link that has no row in [LEAKAGE]."""
+    """The cracks of each link, which are zero where it has no row in [LEAKAGE]."""
     network = model.network
     cracks = Cracks(area=np.zeros(len(network.links)), expansion=np.zeros(len(network.links)))
     for row in model.document.rows("LEAKAGE"):

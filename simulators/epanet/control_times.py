@@ -1,10 +1,10 @@
-"""Times in controls and rules, written so that EPANET acts on the second."""
+"""Writes the times in controls and rules so that EPANET acts at exactly the intended second."""
 
 from ..units import clock
 
 
 def control_time(seconds: int) -> str:
-    """As the end of a line.
+    """The time as text for the end of a line, since it may carry a comment.
 
     EPANET turns a time into hours, and then drops the fraction of a second: it reads 8:12 as 8:11:59. Such a
     time has its last minutes written as seconds, which round another way. Decimal hours would do for EPANET,
@@ -18,6 +18,6 @@ def control_time(seconds: int) -> str:
 
 
 def _as_epanet_reads(whole_minutes: int, carried: int) -> int:
-    """Both are in seconds. The sum is in EPANET's order, so that it rounds alike."""
+    """The second that EPANET reads. Both parts are in seconds, and are summed in EPANET's order."""
     hours, minutes = divmod(whole_minutes // 60, 60)
     return int(3600 * (hours + minutes / 60 + carried / 3600))

@@ -1,4 +1,4 @@
-"""What a run adds up to: the time that pumps work wrongly, the water spilled and the water delivered."""
+"""The totals of a run: the time for which pumps work badly, the water spilled and the water delivered."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -13,22 +13,22 @@ from .network import Network
 from .run import Run
 
 TRICKLE = 1e-5  # m3/s; a shut link passes less
-_BRIM = 1e-4  # metres below its top, from which a tank is full
-_LONGEST_BYPASS = 6  # links; a longer way back runs through the town, and serves it
+_BRIM = 1e-4  # metres; a tank that is this near to its top is full
+_LONGEST_BYPASS = 6  # links; a longer path back serves customers on its way
 _CIRCLING = 0.1  # the share of a pump's flow that must come back to it
 
 
 class PumpStates(NamedTuple):
-    """Each is by step and pump."""
+    """The ways in which pumps work badly. Each array has a row for each step and a column for each pump."""
 
     beyond_curve: Flags
     against_shut_way: Flags  # switched on, and delivering no more than its least flow
-    in_a_circle: Flags
-    warned_of: Flags  # by EPANET: beyond its curve, or shut as it cannot give the head
+    in_a_circle: Flags  # its water returns to it through a bypass
+    warned_of: Flags  # EPANET warns: the pump is beyond its curve, or cannot give the head
 
 
 def step_seconds(run: Run) -> Floats:
-    """By step, how long it lasts within the run's duration. A steady run counts as an hour."""
+    """How long each step lasts within the run's duration. A steady run counts as an hour."""
     if not run.duration:
         return np.full(len(run.times), 3600.0)
     times = np.minimum(run.times, run.duration)
@@ -36,19 +36,19 @@ def step_seconds(run: Run) -> Floats:
 
 
 def beyond_curve(run: Run) -> Flags:
-    """By step and pump. The run needs no flows."""
+    """Whether each pump runs beyond its curve at each step. The run need not hold the flows."""
     return np.asarray(run.state[:, _switches_of_pumps(run.network)] == STATE_BEYOND_CURVE)
 
 
 def least_running_flow(run: Run) -> Floats:
-    """By pump, the least that it delivers while it delivers at all, or zero if it never does."""
+    """The least flow of each pump while it delivers water, or zero if it never does."""
     flow = run.flow[:, run.network.pumps]
     least = flow.min(axis=0, where=flow > TRICKLE, initial=np.inf)
     return np.where(np.isfinite(least), least, 0.0)
 
 
 def pump_states(run: Run, least_flow: Floats | float = TRICKLE) -> PumpStates:
-    """The run must hold the flows."""
+    """Find the steps at which each pump works badly. The run must hold the flows."""
     network = run.network
     switches = _switches_of_pumps(network)
     state = run.state[:, switches]
@@ -63,7 +63,7 @@ def pump_states(run: Run, least_flow: Floats | float = TRICKLE) -> PumpStates:
 
 
 def spilled(run: Run) -> Floats:
-    """By tank, the m3 that flow into it while it is full. The run must hold the flows."""
+    """The m3 that flow into each tank while it is full. The run must hold the flows."""
     network = run.network
     tanks = network.tanks
     is_full = run.head[:, tanks] >= (network.elevation + network.max_level)[tanks] - _BRIM
@@ -89,7 +89,7 @@ def _switches_of_pumps(network: Network) -> Ints:
 
 @lru_cache(maxsize=8)
 def _links_of_tanks(network: Network) -> tuple[Ints, Floats]:
-    """Those links, and by link and tank 1 where it runs into the tank and -1 where out of it."""
+    """The links at tanks, and a matrix by link and tank with 1 for a link into it and -1 for one out."""
     direction = (network.end[:, None] == network.tanks) * 1.0 - (network.start[:, None] == network.tanks)
     links = np.flatnonzero(direction.any(axis=1))
     return links, direction[links]
@@ -97,7 +97,7 @@ def _links_of_tanks(network: Network) -> tuple[Ints, Floats]:
 
 @lru_cache(maxsize=8)
 def _bypasses(network: Network) -> list[tuple[int, Ints, Floats]]:
-    """Each short way from a pump's outlet to its inlet: the pump's place, the links, and their directions."""
+    """Each short path from a pump's outlet back to its inlet: the pump's place, the links, their signs."""
     graph = graph_of(network)
 
     def ways(nodes: list[int], goal: int) -> Iterator[list[tuple[int, float]]]:

@@ -74,9 +74,9 @@ def with_pipes(model: Editable, sizes: Mapping[str, PipeSize], parallels: Mappin
 
 
 def with_statuses(document: Document, statuses: Mapping[str, str]) -> Document:
-    """Pumps and valves that start "Open", "Closed" or at a setting.
+    """The document with pumps and valves that start "Open", "Closed" or at a setting.
 
-    A link's last line there is what counts.
+    If a link has several lines in [STATUS], the last one counts.
     """
     last_rows = {row.fields[0]: row for row in document.rows("STATUS") if len(row.fields) == 2}
     lines = {}
@@ -90,7 +90,7 @@ def with_statuses(document: Document, statuses: Mapping[str, str]) -> Document:
 
 
 def with_tank_diameters(document: Document, diameters: Mapping[str, float]) -> Document:
-    """In the file's unit of length."""
+    """The document with new diameters for these tanks, given in the file's unit of length."""
     lines = {
         row.index: document.line_with(row, {_TANK_DIAMETER: number(diameters[row.fields[0]])})
         for row in document.rows("TANKS")
@@ -100,13 +100,13 @@ def with_tank_diameters(document: Document, diameters: Mapping[str, float]) -> D
 
 
 def parallel_names(model: Editable, pipes: list[str]) -> list[str]:
-    """An ID for a new pipe beside each of these: unused, and short enough for EPANET."""
+    """An unused ID, short enough for EPANET, for a new pipe beside each of these pipes."""
     taken = {name.upper() for name in model.network.links}
     return [new_id(model, pipe, "_P", taken) for pipe in pipes]
 
 
 def new_id(model: Editable, stem: str, suffix: str, taken: set[str]) -> str:
-    """`taken` holds IDs in upper case, and gets the new one."""
+    """An unused ID that is short enough for EPANET. It is added to `taken`, which holds IDs in upper case."""
     encoding = model.document.encoding
     return unused_name(stem, suffix, taken, lambda name: len(name.encode(encoding)) <= _LONGEST_ID)
 
@@ -121,7 +121,7 @@ def _size_fields(row: Row, size: PipeSize, unit: float) -> dict[int, str]:
 
 
 def _status_place(row: Row) -> int:
-    """The status may stand where the minor loss would."""
+    """The position of the pipe's status in its row. It may stand in the place of the minor loss."""
     return _MINOR_LOSS if row.word(_MINOR_LOSS).startswith(_STATUS_WORDS) else _STATUS
 
 

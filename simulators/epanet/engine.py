@@ -28,7 +28,7 @@ _NO_POWER = np.empty((0, 0))
 
 
 class Detail(IntEnum):
-    """How much to read. Each level includes those before it."""
+    """How much of each step a run records. Each level includes those before it."""
 
     HEADS = 0
     FLOWS = 1
@@ -36,10 +36,10 @@ class Detail(IntEnum):
 
 
 class Engine:
-    """A run starts cold unless told otherwise, so it gives what the stock program gives for the same file."""
+    """A model held open in EPANET. By default a run starts cold, and so matches the stock program."""
 
     def __init__(self, model: Model, loading: Loading | None = None, lead_in: "LeadIn | None" = None) -> None:
-        """`lead_in` is for engines that share one."""
+        """Engines that start at the same later time may share one `lead_in`."""
         loading = loading or Loading()
         network = model.network
         if network.pressure_driven and loading.is_demand_driven:
@@ -52,10 +52,10 @@ class Engine:
 
         earlier = loading.lead_in(network)
         self._lead_in = lead_in or (LeadIn(model, earlier) if earlier else None)
-        self.moment: Moment | None = None  # that it last started from
+        self.moment: Moment | None = None  # the state that it last started from
         # Links that a moment has set, so that they no longer start as in the file.
         self._restarted_links: set[int] = set()
-        self._device_starts: dict[int, tuple[bool, float]] = {}  # where they are not the file's
+        self._device_starts: dict[int, tuple[bool, float]] = {}  # only those that differ from the file
 
         self._link_table = _link_table_of(network)
         # Views of the links as they stand; a diameter of 0 or below starts closed.
@@ -67,7 +67,7 @@ class Engine:
         self._out_of_service: Flags | None = None
 
         self.extra_demand = np.zeros(len(network.nodes))
-        self._extra_categories: Counter[int] = Counter()  # of demand, by junction
+        self._extra_categories: Counter[int] = Counter()  # the number of extra demands at each junction
         self.demand_factors: Singles | None = None
         self._apply(loading)
 
@@ -98,10 +98,10 @@ class Engine:
     # Running
 
     def run(self, detail: Detail = Detail.HEADS, progress: Callable[[float], None] | None = None) -> Run:
-        """`progress` is told the share of the period that is done, after each step."""
+        """Simulate the period. After each step, `progress` is called with the share that is done."""
         if self._lead_in:
             earlier, moment = self._lead_in.run(self.diameter_in_service, self.roughness, self.demand_factors)
-            if moment is None:  # then this run has that one's fault, and no steps
+            if moment is None:  # the lead-in failed, so this run gets its fault and no steps
                 failed = earlier.only(np.empty(0, np.int64))
                 return replace(failed, table=np.empty((0, self._widths[detail])), fault_time=0)
             if moment is not self.moment:
@@ -125,7 +125,7 @@ class Engine:
         return run.ended_at_duration() if self.duration else run
 
     def _finish(self, run: Run, rows: int, progress: Callable[[float], None] | None) -> int:
-        """Go on with a run that has filled its arrays. Returns the rows that hold steps in the end."""
+        """Go on with a run that has filled its arrays, and return the number of rows that it fills."""
         while run.fault_code == native.OUT_OF_ROOM:
             if progress:
                 progress(float(run.times[rows - 1] / self.duration))
@@ -140,7 +140,7 @@ class Engine:
         return rows
 
     def _make_room(self, run: Run) -> int:
-        """For more steps. Returns the rows that are kept."""
+        """Make room in the run's arrays for more steps, and return the number of rows that are kept."""
         is_large = run.table.size > _MOST_FIGURES
         kept = run.only(run.critical_rows()) if is_large else run
         rows = len(kept.times)
@@ -153,7 +153,7 @@ class Engine:
         return rows
 
     def start_warm(self, is_warm: bool) -> None:
-        """From the flows of the run before: faster, and good enough to rank designs."""
+        """Choose whether a run starts from the last run's flows, which is faster and enough for ranking."""
         self._api[native.INIT_FLAG] = codes.NOSAVE if is_warm else codes.INITFLOW
 
     def tighten_accuracy(self, accuracy: float) -> None:
@@ -162,15 +162,15 @@ class Engine:
         self.project.call("EN_setoption", codes.ACCURACY, min(own, accuracy))
 
     def go_on_if_unbalanced(self) -> None:
-        """Whatever the model's own option. For figures that only propose."""
+        """Let runs go on past a step that does not balance. Use this only for estimates."""
         self.project.call("EN_setoption", codes.EXTRA_TRIALS, _EXTRA_TRIALS)
 
     # Changing the network
 
     def set_pipes(self, links: Ints, diameter: Floats, roughness: Floats) -> None:
-        """Give pipes new sizes: 0 for no pipe, negative for one that starts closed.
+        """Give pipes new sizes. A diameter of 0 means no pipe, and a negative one starts closed.
 
-        Only differences are sent.
+        Only the sizes that have changed are sent to EPANET.
         """
         if self._out_of_service is not None:
             self.diameter_in_service[links] = diameter
@@ -195,7 +195,7 @@ class Engine:
 
     @contextmanager
     def shut(self, pipes: Iterable[int]) -> Iterator[None]:
-        """Close pipes for a while. A control may still open one."""
+        """Close these pipes for the length of the block. A control may still open one."""
         diameters = {pipe: self.diameter[pipe] for pipe in pipes if self.diameter[pipe] > 0}
         for pipe in diameters:
             self.set_open(pipe, False)
@@ -208,7 +208,7 @@ class Engine:
 
     @contextmanager
     def valves_shut(self, valves: Iterable[int]) -> Iterator[None]:
-        """The same for valves."""
+        """Close these valves for the length of the block."""
         network = self.network
         starts = {
             valve: self._device_starts.get(
@@ -226,15 +226,15 @@ class Engine:
                 self.set_device(valve, *start)
 
     def fire(self, hydrant: int, flow: float) -> AbstractContextManager[None]:
-        """Draw a fire for a while. The loading must have an extra demand already, if only one of nothing."""
+        """Draw a fire flow during the block. The loading must have an extra demand, which may be zero."""
         return fire_drawn(self.project, self.network, hydrant, flow)
 
     def set_setting(self, link: int, value: float) -> None:
-        """A valve's setting or a pump's speed at the start of a run, in the file's units."""
+        """Set a valve's setting or a pump's speed at the start of a run, in the file's units."""
         self.project.call("EN_setlinkvalue", link + 1, codes.INITSETTING, float(value))
 
     def set_device(self, link: int, is_open: bool, setting: float = np.nan) -> None:
-        """How a pump or valve starts. With no setting, a pump runs at full speed and a valve is wide open."""
+        """Set how a pump or valve starts. With no setting, a pump is at full speed and a valve wide open."""
         self._device_starts[link] = (is_open, setting)
         kind = self.network.link_kind[link]
         if kind == LinkKind.PUMP:
@@ -250,18 +250,20 @@ class Engine:
             self.set_setting(link, setting)
 
     def stop_pump(self, link: int) -> None:
-        """For good, unless a control starts it."""
-        self.project.call("EN_setlinkvalue", link + 1, codes.LINKPATTERN, 0.0)  # which would set its speed
+        """Switch the pump off for the whole run, unless a control or a rule starts it."""
+        self.project.call(
+            "EN_setlinkvalue", link + 1, codes.LINKPATTERN, 0.0
+        )  # a pattern would set its speed
         self.set_device(link, False)
 
     def set_tank_diameter(self, tank: int, diameter: float) -> None:
-        """In metres. `tank` is the node's index."""
+        """Give a tank a new diameter, in metres. `tank` is the index of its node."""
         # Not EN_settankdata: in EPANET 2.2 it reads a metric elevation as feet.
         in_file_units = float(diameter / self.network.units.length.si)
         self.project.call("EN_setnodevalue", tank + 1, codes.TANKDIAM, in_file_units)
 
     def set_last_controls(self, settings: Sequence[float]) -> None:
-        """New settings, in the file's units, for as many of the file's last simple controls."""
+        """Give new settings, in the file's units, to the last simple controls of the file."""
         first = self.project.count(codes.CONTROLCOUNT) - len(settings) + 1
         for number, setting in enumerate(settings, start=first):
             self.project.set_control(number, self.project.control(number)._replace(setting=float(setting)))
@@ -277,7 +279,7 @@ class Engine:
 
     @cached_property
     def _own_demands(self) -> Floats:
-        """Rows of a junction, a category and its base demand, without the loading's extra demands."""
+        """A row of junction, category and base demand for each demand but the loading's extra ones."""
         rows = []
         for junction in range(self.network.junctions):
             bases = self.project.base_demands(junction + 1)
@@ -288,7 +290,7 @@ class Engine:
     # Starting from a moment of another run
 
     def start_from(self, moment: Moment) -> None:
-        """Take these tank levels and link states, in the place of those of a run up to the start."""
+        """Start runs from these tank levels and link states, instead of simulating up to the start."""
         if self._lead_in:
             self._lead_in.close()
         self._lead_in = None
@@ -368,7 +370,7 @@ class Engine:
 
 
 class LeadIn:
-    """A design's run up to a later start. It is made again only when the design has changed."""
+    """The run of a design from time 0 up to a later start. It is repeated only if the design changes."""
 
     def __init__(self, model: Model, loading: Loading) -> None:
         self._model = model
@@ -383,7 +385,7 @@ class LeadIn:
             self._engine.close()
 
     def run(self, diameter: Floats, roughness: Floats, demand: Singles | None) -> tuple[Run, Moment | None]:
-        """With the state at its end, unless it failed."""
+        """The run, and the state at its end, which is None if the run failed."""
         design = b"".join(values.tobytes() for values in (diameter, roughness, demand) if values is not None)
         if self._last_result is not None and design == self._last_design:
             return self._last_result
@@ -410,7 +412,7 @@ def _link_table_of(network: Network) -> Floats:
 
 
 def _table_widths(network: Network) -> tuple[int, int, int]:
-    """Of a run's table, by Detail."""
+    """The number of columns in a run's table, for each level of Detail."""
     with_heads = len(network.nodes) + 2 * len(network.switches)
     with_flows = with_heads + len(network.links)
     return with_heads, with_flows, with_flows + len(network.nodes)

@@ -1,4 +1,4 @@
-"""The kind of engine that a loading needs."""
+"""Chooses the kind of engine that a loading needs."""
 
 from collections.abc import Iterable
 
@@ -18,7 +18,7 @@ def engine_for(model: Model, loading: Loading, lead_in: LeadIn | None = None) ->
 
 
 def engines_for(model: Model, loadings: Iterable[Loading]) -> list[Engine]:
-    """Those that start at the same moment share the run up to it."""
+    """An engine for each loading. Engines that start at the same time share the run up to that time."""
     lead_ins: dict[Loading, LeadIn] = {}
     engines = []
     for loading in loadings:

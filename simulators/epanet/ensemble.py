@@ -1,4 +1,4 @@
-"""Many samples of demand and roughness: all at once where the model allows, and in EPANET otherwise."""
+"""Solves many samples of demand and roughness: all at once where the model allows, and else in EPANET."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _TANK_MARGIN = 0.01  # metres; a tank that is nearer to full or empty may shut i
 
 
 class Factors(NamedTuple):
-    """A column for each sample. An array with no rows leaves its quantity as it is."""
+    """Factors on demand and roughness, a column for each sample. An array with no rows changes nothing."""
 
     demand: Singles  # by junction
     roughness: Singles  # by link
@@ -35,7 +35,7 @@ class SampledStep(NamedTuple):
 
 
 def is_covered(engine: Engine) -> bool:
-    """Whether the model is pipes and fixed heads alone, so that `solve_together` applies."""
+    """Whether the model has only pipes and fixed heads, so that `solve_together` can solve it."""
     network = engine.network
     if (network.link_kind != LinkKind.PIPE).any() or network.is_controlled.any():
         return False
@@ -45,7 +45,7 @@ def is_covered(engine: Engine) -> bool:
         return False
     if not len(network.tanks):
         return True
-    # A tank is a fixed head for one first step alone.
+    # A tank is a fixed head only in a run of the first step alone.
     is_first_step = engine.duration == 0 and not engine.loading.start
     is_above_empty = network.first_level > network.min_level + _TANK_MARGIN
     is_below_full = network.first_level < network.max_level - _TANK_MARGIN
@@ -55,9 +55,9 @@ def is_covered(engine: Engine) -> bool:
 def solve_together(
     engine: Engine, pattern: Pattern, mean: Run, factors: Factors, flows: bool
 ) -> Iterator[SampledStep]:
-    """Each hydraulic step in turn.
+    """Solve all samples at once, and yield each hydraulic step in turn.
 
-    `mean` is the engine's own run, with demands, of the pipes as they stand.
+    `mean` is the engine's own run of the current pipes, and must hold the demands.
     """
     network = engine.network
     links = np.flatnonzero(engine.diameter > 0)
@@ -87,7 +87,7 @@ def solve_together(
 
 
 def solve_each(engine: Engine, factors: Factors, detail: Detail) -> Iterator[Run]:
-    """A whole EPANET run for each sample. The engine is left as it was."""
+    """Yield a whole EPANET run for each sample. The engine is left as it was."""
     pipes = np.flatnonzero(engine.network.is_pipe)
     diameter = engine.diameter_in_service[pipes]
     roughness = engine.roughness[pipes]

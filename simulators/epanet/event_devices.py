@@ -1,4 +1,4 @@
-"""How each pump, valve and one-way pipe would answer an event, from its state in a run."""
+"""How each pump, valve and one-way pipe would respond to a fire or an outage, given its state in a run."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from .kinds import STATE_ACTIVE, STATE_CLOSED, STATE_OPEN, LinkKind
 from .network import SHUTOFF_PER_DESIGN_HEAD, Network
 from .run import Run
 
-POINTS = 256  # of each curve; between them it is straight, to within a millimetre or so
+POINTS = 256  # points of each curve; straight lines between them are right to about a millimetre
 _FROM_0_TO_1 = np.linspace(0, 1, POINTS)
 _AROUND_1 = np.geomspace(0.2, 5, POINTS)
 _BOTH_WAYS = np.linspace(-1, 1, POINTS) * np.abs(np.linspace(-1, 1, POINTS))
@@ -35,7 +35,7 @@ class _Device(NamedTuple):
 
 
 def devices_of(run: Run, diameter: Floats) -> tuple[Devices, Flags]:
-    """At the run's first step. With them come the links that no change of heads would open."""
+    """The devices at the run's first step, and the links that stay closed whatever the heads are."""
     network = run.network
     is_closed = diameter <= 0
     found = []
@@ -64,7 +64,7 @@ def devices_of(run: Run, diameter: Floats) -> tuple[Devices, Flags]:
 
 
 def _has_own_status(network: Network, link: int) -> bool:
-    """Whether the run tells if it is in service, rather than the sign of its diameter."""
+    """Whether the link's state in the run, and not the sign of its diameter, tells if it is open."""
     return bool(network.is_controlled[link] or not network.is_pipe[link])
 
 
@@ -99,7 +99,7 @@ def _device(run: Run, link: int, state: float, setting: float) -> _Device | None
 
 
 def _ways_past_tanks(run: Run, link: int) -> tuple[bool, bool]:
-    """Forward and back. A full tank takes no water unless it overflows, and an empty one gives none."""
+    """Whether the link may pass water forward, and back. A full or an empty tank may block one way."""
     network = run.network
     flow = run.flow[0, link]
     passes = {1: True, -1: True}
@@ -137,7 +137,7 @@ def _pump_curve(run: Run, link: int, speed: float) -> tuple[Floats, Floats]:
 
 
 def _valve_curve(run: Run, link: int, setting: float) -> tuple[Floats, Floats]:
-    """While it is open. One whose law is not read loses as it does now, with the square of its flow."""
+    """An open valve's loss curve. That of a PBV, GPV or PCV is a parabola through its present loss."""
     network = run.network
     kind = network.link_kind[link]
     area = np.pi / 4 * network.diameter[link] ** 2

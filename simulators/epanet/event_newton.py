@@ -1,4 +1,4 @@
-"""Newton's method for a batch of fires and outages at one moment, in lockstep.
+"""Newton's method for a batch of fires and outages at one moment, all solved at once.
 
 It takes the steps of batch_newton.py, with a column `k` for each event, and adds what a real network has
 besides pipes: pumps, one-way links, reducing valves and emitters.
@@ -13,28 +13,28 @@ from .batch_newton import FLOW, assemble, correct, eliminate, pipe_losses
 from .sparse import Pattern
 
 _MOST_ITERATIONS = 25
-_LAST_SWITCH = 18  # the iteration after which no link opens or shuts, so that none does so for ever
+_LAST_SWITCH = 18  # after this iteration no link opens or shuts, so that the method ends
 
 # Conductances in m3/s per metre. They damp or speed the steps, and leave no trace in the solution.
 _SHUT = 1e-6
 _WIDE_OPEN = 100.0
-_LEAST_BACKFLOW = 1e-6  # m3/s, that shuts a one-way link
-_LEAST_HEAD = 2e-4  # metres, that opens one
+_LEAST_BACKFLOW = 1e-6  # m3/s of backflow that shut a one-way link
+_LEAST_HEAD = 2e-4  # metres of head that open a one-way link
 _LEAST_PRESSURE = 0.1  # metres; an emitter's slope is infinite at no pressure
 _VALVE_FLOW_SETTLED = 1e-6  # m3/s
 
 
 class Devices(NamedTuple):
-    """The links that are more than a pipe that stays open."""
+    """The pumps, the valves, and the pipes that can open or shut."""
 
     link: Ints
     direction: Ints  # 1 or -1 where water passes one way only; else 0
     starts_shut: Flags
     curve_flow: Floats  # by device and point; a pipe has NaN
-    curve_loss: Floats  # which is negative for a pump
+    curve_loss: Floats  # a pump's loss is negative
     held_head: Floats  # at the outlet of a reducing valve; else NaN
     starts_holding: Flags
-    keeps_flow: Flags  # a valve that regulates in some other way is taken to pass what it did
+    keeps_flow: Flags  # any other active valve, or a stalled pump, is assumed to keep its flow
 
 
 class Undisturbed(NamedTuple):
@@ -61,11 +61,11 @@ class EventBatch(NamedTuple):
 
 
 class EventStates(NamedTuple):
-    """By element and event."""
+    """The solutions of a batch. Each array has a row for each element and a column for each event."""
 
     head: Singles
     flow: Singles
-    conductance: Singles  # of each link, and
+    conductance: Singles  # by link, for a linear model
     grounding: Singles  # from each node to a fixed head, for a linear model
     is_shut: Flags
     is_cut_off: Flags
@@ -130,7 +130,7 @@ def _in_each_column(values: Floats, count: int) -> Singles:
 
 @compiled
 def _demands(place: Ints, places: int, demand: Floats, events: EventBatch) -> Singles:
-    """By place and event."""
+    """The demand at each place of the matrix in each event, with the fire flow."""
     count = len(events.hydrant)
     drawn = np.zeros((places, count), np.float32)
     for node in range(len(demand)):
@@ -144,7 +144,7 @@ def _demands(place: Ints, places: int, demand: Floats, events: EventBatch) -> Si
 
 @compiled
 def _out_of_service(base: Undisturbed, events: EventBatch) -> Flags:
-    """By link and event: whether it carries nothing, whatever the heads."""
+    """Whether each link carries no water in each event, whatever the heads are."""
     count = len(events.hydrant)
     is_out = np.empty((len(base.start), count), np.bool_)
     for link in range(len(base.start)):
@@ -180,7 +180,7 @@ def _device_losses(
 
 @inlined
 def on_curve(flows: Floats, losses: Floats, flow: float) -> tuple[float, float]:
-    """The loss and its slope. Beyond its ends the curve goes straight on."""
+    """The loss on a curve at this flow, and its slope. Beyond its ends the curve goes straight on."""
     below = 0
     above = len(flows) - 1
     while above - below > 1:
@@ -203,7 +203,7 @@ def _shut_links(
     loss: Singles,
     conductance: Singles,
 ) -> None:
-    """A pipe that is nearly at rest would draw the whole event to itself, so the first step stiffens it."""
+    """Stop the flow in shut links, and cap conductances, so that an idle pipe does not draw all the flow."""
     for link in range(len(flow)):
         most = np.float32(min(base.first_conductance[link], _WIDE_OPEN) if is_first_step else _WIDE_OPEN)
         start_head = head[base.start[link]]
@@ -256,7 +256,7 @@ def _hold_heads(
     ground: Singles,
     step: Singles,
 ) -> None:
-    """Tie the outlet of each reducing valve that regulates to the head that it holds."""
+    """Tie the outlet of each active reducing valve to the head that the valve holds."""
     for i in range(len(devices.link)):
         if np.isnan(devices.held_head[i]):
             continue
@@ -272,7 +272,7 @@ def _hold_heads(
 def _pass_valve_flows(
     place: Ints, end: Ints, devices: Devices, is_holding: Flags, head: Singles, step: Singles, flow: Singles
 ) -> bool:
-    """What came in through those ties must pass the valves. Returns whether that was next to nothing."""
+    """Add the flow through each tie of `_hold_heads` to its valve. Return whether all were nearly zero."""
     is_settled = True
     for i in range(len(devices.link)):
         link = devices.link[i]
@@ -294,7 +294,7 @@ def _switch_links(
     is_shut: Flags,
     is_holding: Flags,
 ) -> bool:
-    """Open and shut the one-way links by EPANET's rules. Returns whether any has changed."""
+    """Open and shut the one-way links by EPANET's rules, and return whether any has changed."""
     has_changed = False
     for i in range(len(devices.link)):
         link = devices.link[i]

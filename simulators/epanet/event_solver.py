@@ -1,7 +1,7 @@
-"""Hundreds of fires and outages at one moment, solved together from EPANET's run of that moment.
+"""Solves hundreds of fires and outages at one moment together, from EPANET's run of that moment.
 
-It is many times faster than EPANET, and only proposes: controls do not answer an event, and nor do
-pressure-driven demands.
+It is many times faster than EPANET, but gives only estimates: neither controls nor pressure-driven demands
+respond to an event.
 """
 
 from collections.abc import Sequence
@@ -23,18 +23,18 @@ from .network import Network
 from .run import Run
 from .sparse import Pattern
 
-BATCH = 64  # events, whose arrays then stay in the processor's cache
+BATCH = 64  # events; the arrays of so many fit in the processor's cache
 _FIRST_STEP_SPEED = 0.4  # m/s
 
 
 def can_solve(network: Network, loading: Loading) -> bool:
-    """One moment, with outflows that it can follow."""
+    """Whether this solver applies: a single step, with no pressure-driven demand and no leakage."""
     is_pressure_driven = network.pressure_driven and not loading.is_demand_driven
     return loading.steps(network) == 1 and not is_pressure_driven and not network.has_leakage
 
 
 class PipeSizes(NamedTuple):
-    """By link, with a diameter of 0 for one that is no pipe."""
+    """The size of each link. A pump or a valve has a diameter of 0."""
 
     network: Network
     length: Floats
@@ -42,7 +42,7 @@ class PipeSizes(NamedTuple):
     roughness: Floats
 
     def conductance(self, flow: Floats, least_speed: float) -> Floats:
-        """At that flow, or at that speed if it is greater. It is infinite for a pump or a valve."""
+        """Each link's conductance at that flow, or at `least_speed` if faster. A device's is infinite."""
         network = self.network
         flow = np.maximum(np.abs(flow), least_speed * np.pi / 4 * self.diameter**2)
         of_pipes = pipe_conductances(
@@ -52,7 +52,7 @@ class PipeSizes(NamedTuple):
 
 
 class SolvedMoment(NamedTuple):
-    """One design with no event, which every event starts from."""
+    """The solution of one design with no event, from which every event starts."""
 
     sizes: PipeSizes
     undisturbed: Undisturbed
@@ -70,7 +70,7 @@ class EventSolver:
         self._cut_off_by_layout: dict[bytes, csc_array] = {}
 
     def start_from(self, run: Run, length: Floats, diameter: Floats, roughness: Floats) -> SolvedMoment:
-        """`run` is of these sizes, with no event, and holds the demands."""
+        """The starting point of all events. `run` has these sizes and no event, and holds the demands."""
         network = self._network
         devices, is_closed = devices_of(run, diameter)
         length = np.where(network.is_pipe, length, 1.0)
@@ -98,7 +98,7 @@ class EventSolver:
         return SolvedMoment(sizes, undisturbed, devices, self._cut_off(is_closed, devices))
 
     def solve(self, moment: SolvedMoment, events: Ints) -> EventStates:
-        """Best in batches of `BATCH`."""
+        """Solve the events with these numbers. It is fastest with `BATCH` events at a time."""
         is_cut_off = np.zeros((len(self._network.nodes), len(events)), dtype=bool)
         if moment.cut_off.nnz:
             is_cut_off = moment.cut_off[:, events].toarray(order="C")
@@ -106,13 +106,13 @@ class EventSolver:
         return solve_events(self._pattern, moment.undisturbed, moment.devices, batch)
 
     def solve_outages(self, moment: SolvedMoment, links: Ints) -> EventStates:
-        """Of links that are none of its events. What only one of them supplies gets an absurdly low head."""
+        """Solve further outages, of these links. A node that one cuts off gets an absurdly low head."""
         already = moment.cut_off[:, [0]].toarray() & (self.closed[0] < 0)
         batch = EventBatch(np.full(len(links), -1), np.zeros(len(links)), links, np.tile(already, len(links)))
         return solve_events(self._pattern, moment.undisturbed, moment.devices, batch)
 
     def _cut_off(self, is_closed: Flags, devices: Devices) -> csc_array:
-        """By node and event. It seldom differs from that of the design before."""
+        """Whether each node is cut off in each event. It is cached, since designs seldom change it."""
         direction = np.zeros(len(is_closed), dtype=np.int64)
         direction[devices.link] = devices.direction
         key = is_closed.tobytes() + direction.tobytes()

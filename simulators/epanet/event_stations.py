@@ -28,9 +28,10 @@ class Stations(NamedTuple):
 
 
 def with_stations(moment: SolvedMoment, closed: Ints, stations: Stations, flow: Floats) -> SolvedMoment:
-    """`flow` is a first guess, by link. The closures must cut no junction off.
+    """The moment with these links closed and these stations added, as its last devices.
 
-    Each station's pipe now runs to its outlet, so its flow is positive. The stations are the last devices.
+    `flow` is a first guess for each link, and the closures must cut no junction off. Each station's pipe is
+    turned to run to its outlet.
     """
     network = moment.sizes.network
     before = moment.undisturbed
@@ -54,14 +55,14 @@ def with_stations(moment: SolvedMoment, closed: Ints, stations: Stations, flow: 
 
 
 def head_taken_off(moment: SolvedMoment, count: int, states: EventStates) -> Floats:
-    """By station and event: how far the outlet's head would rise if the valve opened at the same flow."""
+    """The head that each station takes off in each event, beyond its loss when it is wide open."""
     first = len(moment.devices.link) - count
     network = moment.undisturbed
     return _taken_off(moment.devices, first, network.start, network.end, states.head, states.flow)
 
 
 def _as_devices(network: Network, stations: Stations, head: Floats) -> Devices:
-    """`head` is by node, with no stations."""
+    """The stations as devices of the solver. `head` is that of each node without the stations."""
     pipe = stations.pipe
     flows = np.outer(np.pi / 4 * network.diameter[pipe] ** 2, _SPEEDS)
     sizes = (network.length, network.diameter, network.roughness, network.minor_loss)
@@ -82,7 +83,7 @@ def _as_devices(network: Network, stations: Stations, head: Floats) -> Devices:
 def _losses(
     law: Law, flows: Floats, length: Floats, diameter: Floats, roughness: Floats, minor: Floats
 ) -> Floats:
-    """By pipe and point. The first point is at rest."""
+    """The head loss of each pipe at each point of its curve. The first point has no flow."""
     losses = np.zeros(flows.shape)
     for i in range(len(flows)):
         for point in range(1, flows.shape[1]):

@@ -12,7 +12,7 @@ from .run import Run
 
 
 class Event(NamedTuple):
-    """A fire, a link out of service, or both. What it lacks has no ID."""
+    """A fire, a link out of service, or both. The ID of a part that it lacks is empty."""
 
     hydrant: str = ""
     flow: float = 0.0  # m3/s
@@ -33,10 +33,10 @@ class Event(NamedTuple):
 
 
 class EventEngine:
-    """Each run gives what a new engine would under the loading with that event added."""
+    """Runs events on one open model. Each run equals that of a new engine with the event in its loading."""
 
     def __init__(self, model: Model, loading: Loading) -> None:
-        """If any event is a fire, the loading must have one of no flow, which makes it demand-driven."""
+        """If any event is a fire, the loading must hold a fire of zero flow, to make it demand-driven."""
         self._model = model
         self._loading = loading
         self._engine = engine_for(model, loading)
@@ -71,7 +71,7 @@ class EventEngine:
             return engine.run(detail)
 
     def _run_in_new_engine(self, event: Event, detail: Detail) -> Run:
-        """Keeping a link's controls and patterns from opening it cannot be undone."""
+        """Run the outage of a pump, valve or controlled pipe, whose changed controls cannot be restored."""
         with engine_for(self._model, event.added_to(self._loading)) as engine:
             if self._engine.moment:
                 engine.start_from(self._engine.moment)

@@ -12,7 +12,7 @@ GRAVITY = 32.2 * FOOT
 HAZEN_WILLIAMS = 4.727 * FOOT**4.871 / FOOT ** (3 * 1.852)
 MANNING = (4 / (1.49 * math.pi)) ** 2 * 4**1.333 * FOOT**5.333 / FOOT**6
 LAMINAR = 2000.0  # the Reynolds number up to which flow is laminar
-TURBULENT = 4000.0  # and that from which it is turbulent
+TURBULENT = 4000.0  # the Reynolds number from which flow is turbulent
 _HAZEN_WILLIAMS_CODE = int(Formula.HAZEN_WILLIAMS)
 _DARCY_WEISBACH_CODE = int(Formula.DARCY_WEISBACH)
 _TYPICAL_GRADIENT = 0.005
@@ -40,7 +40,7 @@ def _transitional_factor(reynolds: float, factor: float, slope: float) -> float:
 def head_loss(
     law: Law, flow: float, length: float, diameter: float, roughness: float, minor: float
 ) -> tuple[float, float]:
-    """The loss at a positive flow, and the power of the flow with which it rises there."""
+    """The head loss at a positive flow, and the exponent with which it rises with the flow there."""
     formula, viscosity, roughness_unit = law
     speed = flow / (math.pi / 4 * diameter * diameter)
     velocity_head = speed * speed / (2 * GRAVITY)
@@ -70,7 +70,7 @@ def head_loss(
 
 @compiled
 def conveyance(law: Law, length: Floats, diameter: Floats, roughness: Floats, minor: Floats) -> Floats:
-    """The flow of each pipe at a typical gradient, by which pipes side by side share a flow."""
+    """The flow of each pipe at a typical gradient. Parallel pipes share a flow in these proportions."""
     flows = np.zeros(len(length))
     for i in range(len(length)):
         if diameter[i] > 0:

@@ -1,4 +1,4 @@
-"""Junctions that no link at all joins to a source.
+"""Islands, which are groups of junctions that no link at all joins to a source.
 
 Their equations are singular. Whether EPANET then stops with error 110 is a matter of rounding, which
 changes with every size of their pipes.
@@ -17,7 +17,7 @@ from ..inp.document import Document, number, quoted
 from .edits import Editable, PipeSize, new_id, with_pipes, with_statuses
 from .network import Network
 
-_TIE_ROUGHNESS = 100.0  # in a model with no pipe to take one from
+_TIE_ROUGHNESS = 100.0  # used only if the model has no pipe
 
 
 class ShutIslands(NamedTuple):
@@ -27,7 +27,7 @@ class ShutIslands(NamedTuple):
 
 
 def shut_islands(model: Editable, solves: Callable[[Document], bool]) -> ShutIslands | None:
-    """With the islands' links closed and, if EPANET still fails, a closed pipe from each to a source."""
+    """Close the islands' links, if any. Where that may not be enough, tie each to a source by a shut pipe."""
     network = model.network
     component = _components(network)
     is_island = ~np.isin(component, component[network.junctions :])
@@ -49,7 +49,7 @@ def shut_islands(model: Editable, solves: Callable[[Document], bool]) -> ShutIsl
 
 
 def _components(network: Network) -> Ints:
-    """By node, the number of the connected part that it is in."""
+    """The number of the connected part of the network that each node is in."""
     size = len(network.nodes)
     ends = (network.start.astype(np.int32), network.end.astype(np.int32))
     graph = coo_array((np.ones(len(network.links)), ends), shape=(size, size))

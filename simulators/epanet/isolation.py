@@ -1,4 +1,4 @@
-"""Outages that may part junctions from every source.
+"""Outages that may cut junctions off from every source.
 
 EPANET would draw such a junction's demand through the closed link, and the other pipes would carry it.
 """
@@ -20,7 +20,7 @@ _FEWEST_TRIALS = 400.0
 
 
 class IsolatingEngine(Engine):
-    """Junctions that no source reaches at any step draw nothing. The run names them."""
+    """An engine in which junctions that no source ever reaches draw no water. The run lists them."""
 
     def run(self, detail: Detail = Detail.HEADS, progress: Callable[[float], None] | None = None) -> Run:
         isolated = self._parted_by_layout()
@@ -58,7 +58,7 @@ class IsolatingEngine(Engine):
 
     @contextmanager
     def _more_trials(self) -> Iterator[None]:
-        """A part at rest slows the solver, and whether the model's own trials then do is chance."""
+        """Allow more trials during the block, since a part of the network with no flow slows the solver."""
         own = self.project.real("EN_getoption", codes.TRIALS)
         self.project.call("EN_setoption", codes.TRIALS, max(own, _FEWEST_TRIALS))
         try:

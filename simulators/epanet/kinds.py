@@ -9,7 +9,7 @@ STATE_OPEN = 3
 STATE_ACTIVE = 4  # a valve that regulates
 STATE_BEYOND_CURVE = 5  # a pump that passes more than its curve allows
 STATE_NO_FLOW = 6  # an open valve that cannot pass the flow that it is set to
-STATE_NO_PRESSURE = 7  # one that cannot hold its pressure
+STATE_NO_PRESSURE = 7  # an open valve that cannot hold the pressure that it is set to
 
 
 class NodeKind(IntEnum):
@@ -19,7 +19,7 @@ class NodeKind(IntEnum):
 
 
 class LinkKind(IntEnum):
-    """Pipes come first, then pumps, then valves."""
+    """The kinds of link. Pipes come first, then pumps, then valves."""
 
     CHECK_VALVE = 0
     PIPE = 1

@@ -1,4 +1,4 @@
-"""Opening a model so that its run begins at a later time of its patterns, clock, controls and rules."""
+"""Opens a model so that its run begins at a later time of its patterns, clock, controls and rules."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ _PAST_THE_SECOND = 0.25  # seconds; EPANET drops the fraction from the time of a
 
 
 def opened_at(model: Model, start: int) -> Project:
-    """Tank levels and link states are still those of the file."""
+    """Open the model `start` seconds into its run. Tank levels and link states stay those of the file."""
     if not start:
         return model.open()
     document = _with_later_clock(
@@ -29,7 +29,7 @@ def opened_at(model: Model, start: int) -> Project:
 
 
 def set_tank_levels(project: Project, network: Network, levels: Floats) -> None:
-    """Those that a run starts with. `levels` is in metres, by node."""
+    """Set the tank levels that a run starts with. `levels` is in metres, by node."""
     for tank in network.tanks.tolist():
         lowest = network.min_level[tank] + INSIDE_TANK
         highest = network.max_level[tank] - INSIDE_TANK
@@ -39,12 +39,12 @@ def set_tank_levels(project: Project, network: Network, levels: Floats) -> None:
 
 
 def _with_later_clock(document: Document, clock_start: int) -> Document:
-    """EPANET 2.2 takes the clock from the file alone."""
+    """The document with a later start of its clock, which EPANET 2.2 takes only from the file."""
     return document.extended("TIMES", [f" Start ClockTime {clock_with_seconds(clock_start % DAY)}"])
 
 
 def _with_timers_brought_forward(model: Model, start: int) -> Document:
-    """The text is changed, because the toolkit of 2.2 would turn a valve's CLOSED into a setting of 0."""
+    """The document with its timers moved earlier. The toolkit of 2.2 would lose a valve's CLOSED."""
     rows = list(model.document.rows("CONTROLS"))
     lines = {}
     for place, time in model.network.timers.items():

@@ -1,4 +1,4 @@
-"""The hydraulics linearised at one moment of a run, to tell what a change would do without simulating it."""
+"""The hydraulics linearised at one moment of a run, to estimate a change without simulating it."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from .run import Run
 # Conductances in m3/s per metre of head.
 SHUT = 1e-10
 _WIDE_OPEN = 1e3
-_PINNED = 1e7  # to a fixed head, of a node whose head a valve holds
+_PINNED = 1e7  # ties a node to the head that a valve holds there
 
 # A pipe at rest has no resistance to a small flow, but it has to any flow that matters.
 _LEAST_SPEED = 0.02  # m/s
@@ -32,9 +32,9 @@ class _Regulator(NamedTuple):
 
 
 class LinearHydraulics:
-    """Changes of head in answer to flows put in at nodes.
+    """Gives the changes of head that small inflows at the nodes cause.
 
-    Tanks stand still, and no link changes its state.
+    The tank levels stay fixed, and no link changes its state.
     """
 
     def __init__(
@@ -56,11 +56,11 @@ class LinearHydraulics:
         self._factors = sparse.factorise(pattern, network.start, network.end, self.conductance, ground)
 
     def resistances(self) -> Floats:
-        """Of the whole network between the ends of each link, that link included."""
+        """The resistance of the whole network between the ends of each link, with that link in it."""
         return sparse.resistances(self._pattern, *self._factors, self._network.start, self._network.end)
 
     def blank(self, columns: int) -> Floats:
-        """An array for `heads` or `influences` to work in. A node's row is given by `place`."""
+        """An array of zeros for `heads` or `influences` to work in. `place` gives each node's row."""
         return np.zeros((self._network.junctions + 1, columns))
 
     @property
@@ -72,11 +72,11 @@ class LinearHydraulics:
         return self._solve(inflows, [(held, other) for held, other in self._regulators])
 
     def influences(self, weights: Floats) -> Floats:
-        """Turn each column of weights on heads into their sum's change for a unit inflow at each node."""
+        """Turn each column of weights on heads into the weighted sum's change per inflow at each node."""
         return self._solve(weights, [(other, held) for held, other in self._regulators])
 
     def _solve(self, values: Floats, transfers: list[tuple[int, int]]) -> Floats:
-        """Each transfer is a node whose head is sensed, and one that is fed in answer."""
+        """Solve in place. Each transfer pairs a node whose head is watched with one that is fed for it."""
         sparse.solve(self._pattern, *self._factors, values)
         if transfers:
             # What a valve passes to hold one end's head comes from its other end: a low-rank correction.
@@ -111,7 +111,7 @@ class LinearHydraulics:
         return regulators
 
     def _device_conductance(self, link: int, kind: int, drop: float, setting: float) -> float:
-        """Of a pump that runs, or a valve that is open and holds no pressure or flow."""
+        """The conductance of a running pump, or of an open valve that holds no pressure or flow."""
         flow: float = abs(self.flow[link])
         if kind == LinkKind.PUMP:
             return 1 / max(_pump_slope(self._network, link, flow, -drop, setting), _LEAST_PUMP_SLOPE)
@@ -121,7 +121,7 @@ class LinearHydraulics:
 
 
 def _pump_slope(network: Network, link: int, flow: float, gain: float, speed: float) -> float:
-    """Metres of head that the pump loses for each m3/s more."""
+    """The metres of head that the pump loses for each further m3/s."""
     flow = max(flow, _LEAST_PUMP_FLOW)
     speed = speed or 1.0
     curve = network.pump_curves.get(link)

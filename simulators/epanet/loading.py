@@ -26,16 +26,16 @@ class Loading:
     friction_factor: float = 1.0  # on every pipe's length, for local losses
     full_demand: bool = False  # run a pressure-driven model as demand-driven, as any extra demand does
     warms_up: bool = True  # leave out the steps before the model's Report Start
-    allows_isolation: bool = False  # junctions that `closed` parts from every source draw nothing
-    repeats: bool = False  # the period is run again and again, until no tank ends lower than ever
+    allows_isolation: bool = False  # junctions that `closed` cuts off from every source draw nothing
+    repeats: bool = False  # repeat the period until the tank levels have settled
 
     @property
     def is_demand_driven(self) -> bool:
-        """Whatever the model's own demand model."""
+        """Whether the run is demand-driven even if the model is pressure-driven."""
         return self.full_demand or bool(self.extra_demand)
 
     def lead_in(self, network: Network) -> "Loading | None":
-        """The run up to the start, where tanks, controls or rules make the state depend on it."""
+        """The loading of the run up to the start, or None if no tank, control or rule makes it matter."""
         has_state = len(network.tanks) > 0 or network.is_controlled.any()
         if not self.start or not has_state:
             return None
@@ -43,13 +43,13 @@ class Loading:
         return replace(ordinary, start=0.0, duration=self.start, warms_up=False)
 
     def steps(self, network: Network) -> float:
-        """About how many hydraulic steps it takes."""
+        """The rough number of hydraulic steps in a run."""
         duration = network.duration if self.duration is None else self.duration
         return 1 + duration / min(network.hydraulic_step, _LONGEST_STEP)
 
 
 def check_run_length(seconds: float, network: Network, place: str = "") -> None:
-    """A run keeps the figures of every node and link at every step."""
+    """Refuse a run that is too long, since it keeps the figures of every node and link at every step."""
     RUN_DAYS.check(seconds / DAY, place)
     steps = seconds // network.hydraulic_step + 1
     RUN_FIGURES.check(steps * network.size, place)
@@ -63,7 +63,7 @@ def set_period(project: Project, loading: Loading) -> None:
 
 
 def set_demands(project: Project, network: Network, loading: Loading) -> None:
-    """Each extra demand becomes its junction's last category."""
+    """Apply the loading's demands. Each extra demand becomes its junction's last category."""
     if loading.is_demand_driven:
         _, *pressure_terms = project.get("EN_getdemandmodel", "iddd")
         project.call("EN_setdemandmodel", codes.DDA, *pressure_terms)
@@ -78,7 +78,7 @@ def set_demands(project: Project, network: Network, loading: Loading) -> None:
 
 @contextmanager
 def fire_drawn(project: Project, network: Network, hydrant: int, flow: float) -> Iterator[None]:
-    """In a project whose loading has an extra demand already, if only one of nothing."""
+    """Draw a fire flow during the block. The project's loading must have an extra demand, which may be 0."""
     base = flow / network.units.flow.si / project.real("EN_getoption", codes.DEMANDMULT)
     project.call("EN_adddemand", hydrant + 1, base, _CONSTANT_PATTERN, b"")
     try:
@@ -105,7 +105,7 @@ def demands_withheld(project: Project, junctions: Iterable[int]) -> Iterator[Non
 
 
 def keep_controls_from_opening(project: Project, links: Collection[int]) -> None:
-    """Delete the simple controls of these links, and have every rule that acts on one close it."""
+    """Delete the simple controls of these links, and make every rule that acts on one close it."""
     for action in reversed(project.control_actions()):  # deleting renumbers the later controls
         if action.link - 1 not in links:
             continue

@@ -1,4 +1,4 @@
-"""Opening a user's EPANET file: which engine reads it, and what had to be mended first."""
+"""Opens a user's EPANET file: chooses the version that reads it, and repairs what it must."""
 
 import re
 from dataclasses import dataclass, replace
@@ -20,14 +20,14 @@ _LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A file that EPANET opens. `document` is the user's text, with the repairs that `notes` tell of."""
+    """A file that EPANET opens. `document` is the user's text, with the repairs that `notes` describe."""
 
     name: str
     document: Document
     version: Version
     network: Network
     notes: tuple[str, ...] = ()
-    island_links: frozenset[str] = frozenset()  # which nothing joins to a source; they are closed
+    island_links: frozenset[str] = frozenset()  # closed, because nothing joins them to a source
 
     @property
     def engine_release(self) -> str:
@@ -38,7 +38,7 @@ class Model:
         return _open(self.document, self.version)
 
     def with_document(self, document: Document) -> "Model":
-        """An edit of this model, read anew by the same engine."""
+        """This model with an edited document, which the same version of EPANET reads again."""
         with _open(document, self.version) as project:
             return replace(self, document=document, network=read_network(project, document, self.version))
 
@@ -88,7 +88,7 @@ def _solves(document: Document, version: Version) -> bool:
 
 
 def _versions_for(document: Document, name: str) -> list[Version]:
-    """Those that may run the file, in the order to try them."""
+    """The versions of EPANET that may run the file, in the order in which to try them."""
     reason = versions.reason_for_2_3(document)
     if library_path("2.3") is not None:
         return ["2.3"] if reason else ["2.2", "2.3"]
@@ -101,10 +101,10 @@ def _versions_for(document: Document, name: str) -> list[Version]:
 
 
 def _for_2_2(document: Document) -> tuple[Document, list[str]]:
-    """Without what 2.2 would refuse or misread, and a note for each kind of thing."""
+    """The document without the lines that 2.2 would refuse or misread, and a note for each kind."""
     reasons = {
         "EPANET 2.2 refuses map positions of undefined elements": _stray_map_rows(document),
-        "The model uses nothing of EPANET 2.3 and runs in 2.2, which refuses its idle 2.3 settings": (
+        "The model uses nothing of EPANET 2.3 and runs in 2.2, which refuses its unused 2.3 settings": (
             versions.idle_rows(document)
         ),
         "EPANET 2.2 does not know the word DISABLED": versions.disabled_rows(document),
@@ -137,7 +137,7 @@ def _open(document: Document, version: Version) -> Project:
 
 
 def _with_quoted_lines_padded(document: Document) -> Document:
-    """After a quoted name with a space, EPANET reads past the data's end. Let it find blanks there."""
+    """Pad lines with blanks, because EPANET reads past a line's data after a quoted name with a space."""
     padded = {}
     for index, line in enumerate(document.lines):
         if '"' not in line:
@@ -161,7 +161,7 @@ def _stray_map_rows(document: Document) -> list[Row]:
 
 
 def _explain(refusal: RefusedError, document: Document, name: str) -> str:
-    """EPANET's own errors, each with the number of the line that it quotes."""
+    """A message with EPANET's own errors, each with the number of the line that it quotes."""
     report = [line.strip() for line in refusal.report.decode(document.encoding, "replace").splitlines()]
     line_numbers: dict[tuple[str, ...], int] = {}
     for number, line in enumerate(document.lines, start=1):

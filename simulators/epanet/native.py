@@ -54,8 +54,8 @@ class RunSetup(NamedTuple):
     link_table: Floats
     report_start: int
     duration: int
-    cuts_last_step: bool  # at the duration, which EPANET itself does not
-    cuts_at_periods: bool  # of the patterns, which EPANET does not once their start is set later
+    cuts_last_step: bool  # end the last step at the duration, which EPANET itself does not
+    cuts_at_periods: bool  # end steps with the patterns' periods, which EPANET misses after a later start
     length_unit: float
     flow_unit: float
     switches: Ints
@@ -71,7 +71,7 @@ class RunSetup(NamedTuple):
 
 
 def api_of(project: Project) -> Ints:
-    """Addresses are passed as data, because compiled code that held them could not be cached."""
+    """The project's addresses as an array, because compiled code that held them could not be cached."""
     addresses = [project.address(function) for function in _FUNCTIONS]
     return np.array([*addresses, project.handle.value, codes.INITFLOW, 0], dtype=np.int64)
 
@@ -94,9 +94,9 @@ _call: Any = intrinsic(_foreign_call)
 def set_pipes(
     api: Ints, link_table: Floats, diameter_unit: float, links: Ints, diameter: Floats, roughness: Floats
 ) -> int:
-    """Send the engine what differs from `link_table`. A diameter of 0 or below closes the pipe.
+    """Send the engine the sizes that differ from `link_table`. A diameter of 0 or below closes the pipe.
 
-    Stops at a check valve that needs a new status, and returns its position in `links`; otherwise ALL_SET.
+    It stops at a check valve that needs a new status, and returns its position in `links`, or else ALL_SET.
     """
     project = api[_PROJECT]
     for i in range(len(links)):
@@ -120,7 +120,7 @@ def set_pipes(
 
 @compiled
 def scale_demands(api: Ints, demands: Floats, factor: Singles) -> None:
-    """Rows of `demands` hold a junction, a category and its base demand."""
+    """Set each demand to its base times its junction's factor. Each row is junction, category and base."""
     for i in range(len(demands)):
         junction = np.int32(demands[i, 0])
         category = np.int32(demands[i, 1])
@@ -234,7 +234,7 @@ def run(
 def run_from_levels(
     api: Ints, setup: Any, tanks: Ints, levels: Floats, table: Floats, cut_off: Flags, power: Floats
 ) -> None:
-    """A steady run for each row of the tanks' `levels`, in the file's units. One that fails has NaN.
+    """Make a steady run for each row of tank `levels`, in the file's units. A failed run gets NaN.
 
     `setup` is a plain tuple of a RunSetup.
     """
@@ -255,7 +255,7 @@ def run_from_levels(
 
 @compiled
 def keep_highest(api: Ints, code: int, highest: Floats) -> None:
-    """Raise each figure to that property of its node, where this is higher now."""
+    """Update `highest` with the present value of that property at each node."""
     cell = np.zeros(1)
     for node in range(len(highest)):
         _get(api[_GET_NODE], api[_PROJECT], node, code, cell.ctypes.data)
@@ -264,7 +264,7 @@ def keep_highest(api: Ints, code: int, highest: Floats) -> None:
 
 @compiled
 def _next_step(api: Ints, step: Ints, longest: int) -> int:
-    """Call EN_nextH, for a step of no more than `longest` seconds if that is above 0. Returns its code."""
+    """Call EN_nextH and return its code. If `longest` is above 0, the step lasts at most so many seconds."""
     project = api[_PROJECT]
     usual = 0
     if longest > 0:
@@ -286,7 +286,7 @@ def _get(function: int, project: int, element: int, code: int, address: int) -> 
 
 @inlined
 def _read_heads(api: Ints, cell: Floats, length_unit: float, row: Floats, nodes: int) -> bool:
-    """Returns whether all are finite."""
+    """Read the heads into the row, and return whether all are finite."""
     are_finite = True
     for node in range(nodes):
         _get(api[_GET_NODE], api[_PROJECT], node, codes.HEAD, cell.ctypes.data)
@@ -298,7 +298,7 @@ def _read_heads(api: Ints, cell: Floats, length_unit: float, row: Floats, nodes:
 
 @inlined
 def _read_switches(api: Ints, cell: Floats, switches: Ints, is_open: Flags, row: Floats, column: int) -> None:
-    """Their states and then their settings, from that column on. Keeps `is_open` up to date."""
+    """Read the switches' states and then their settings, from that column on, and update `is_open`."""
     for i in range(len(switches)):
         _get(api[_GET_LINK], api[_PROJECT], switches[i], codes.STATE, cell.ctypes.data)
         row[column + i] = cell[0]
@@ -311,7 +311,7 @@ def _read_switches(api: Ints, cell: Floats, switches: Ints, is_open: Flags, row:
 def _read_flows_and_demands(
     api: Ints, cell: Floats, flow_unit: float, links: int, row: Floats, column: int
 ) -> None:
-    """From that column on, as far as the row has room."""
+    """Read the flows and then the demands, from that column on, as far as the row has room."""
     for link in range(min(links, len(row) - column)):
         _get(api[_GET_LINK], api[_PROJECT], link, codes.FLOW, cell.ctypes.data)
         row[column + link] = cell[0] * flow_unit
@@ -341,7 +341,7 @@ def _inflow_and_room(
 
 @compiled
 def _check_balance(inflow: float, room: float, time: int, step: int, errors: Floats) -> None:
-    """EPANET shuts an empty tank's pipe only if that loses some head, and else makes the water up."""
+    """Record the water that a tank gives while empty or takes while full, which EPANET may allow."""
     flow = abs(inflow)
     if step <= 0:  # the last step lasts no time, yet its pressures count
         excess = flow if room < _INSTANT * flow else 0.0

@@ -10,12 +10,12 @@ from ..arrays import Flags, Floats, Ints
 from ..units import UnitSystem
 from .kinds import LinkKind, NodeKind
 
-SHUTOFF_PER_DESIGN_HEAD = 1.33334  # of EPANET's pump curve through a single point
+SHUTOFF_PER_DESIGN_HEAD = 1.33334  # as in EPANET's pump curve through a single point
 _LEAST_REAL_DIAMETER = 1e-3  # metres
 
 
 class Formula(IntEnum):
-    """Of head loss."""
+    """The formula for head loss."""
 
     HAZEN_WILLIAMS = 0
     DARCY_WEISBACH = 1
@@ -28,7 +28,7 @@ class Formula(IntEnum):
 
 @dataclass(frozen=True)
 class PressureDriven:
-    """Demand is nil below `minimum` and full from `required` on."""
+    """Pressure-driven demand, which is zero below `minimum` and full from `required` on."""
 
     minimum: float
     required: float
@@ -37,13 +37,13 @@ class PressureDriven:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Junctions come first among the nodes. Roughness is in the file's own convention."""
+    """A supply network in SI, with the junctions first among its nodes. Roughness is as in the file."""
 
     units: UnitSystem
     formula: Formula
     viscosity: float
     duration: int
-    # Of a model of one step whose patterns peak at another time: the seconds after which they repeat. Else 0.
+    # The seconds after which the patterns repeat, if the model is one step that misses their peak; else 0.
     cycle: int
     hydraulic_step: int
     report_step: int
@@ -54,19 +54,19 @@ class Network:
     has_leakage: bool  # the [LEAKAGE] section of EPANET 2.3
 
     nodes: tuple[str, ...]
-    junctions: int  # their number
+    junctions: int  # the number of junctions
     node_kind: Ints
     elevation: Floats
     emitter: Floats  # m3/s at 1 m of pressure
     has_demand: Flags  # a positive base demand, whatever its pattern
-    has_inflow: Flags  # a negative one
+    has_inflow: Flags  # a negative base demand
     tank_area: Floats  # the mean over its range; `tank_volumes` follows a tank's shape
     volume_curves: dict[int, Floats]  # rows of level and volume, for the tanks that have one
     first_level: Floats  # of a tank, at the start of a run
     min_level: Floats
     max_level: Floats
     can_overflow: Flags
-    highest_head: Floats  # that a reservoir or tank can have
+    highest_head: Floats  # the highest that each reservoir or tank can have
 
     links: tuple[str, ...]
     link_kind: Ints
@@ -103,7 +103,7 @@ class Network:
         return np.asarray(volumes)
 
     def tank_levels(self, volumes: Floats) -> Floats:
-        """The inverse of `tank_volumes`."""
+        """The levels at which the tanks hold these volumes above their lowest levels."""
         tanks = self.tanks
         levels = self.min_level[tanks] + volumes / self.tank_area[tanks]
         for place, level, volume in self._shapes:
@@ -112,7 +112,7 @@ class Network:
 
     @cached_property
     def _shapes(self) -> list[tuple[int, Floats, Floats]]:
-        """For each volume curve: its tank's place in `tanks`, its levels, and its usable volumes."""
+        """Each volume curve as its tank's place in `tanks`, its levels, and its usable volumes."""
         shapes = []
         for tank, curve in self.volume_curves.items():
             level, volume = curve.T
@@ -134,7 +134,7 @@ class Network:
 
     @cached_property
     def is_unsized(self) -> Flags:
-        """Design files mark a pipe that awaits its size with a diameter of next to nothing."""
+        """Whether each link is a pipe with no size yet, which design files mark by a tiny diameter."""
         return self.is_pipe & (self.diameter < _LEAST_REAL_DIAMETER)
 
     @cached_property

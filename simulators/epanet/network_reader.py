@@ -1,4 +1,4 @@
-"""Reading a network from an open project, and converting it to SI."""
+"""Reads a network from an open project, and converts it to SI."""
 
 from functools import cached_property
 
@@ -23,7 +23,7 @@ def read_network(project: Project, document: Document, version: Version) -> Netw
 
 
 class _Reader:
-    """Its arrays count elements from 0, and the toolkit from 1."""
+    """Reads a project into arrays, which count elements from 0 where the toolkit counts from 1."""
 
     def __init__(self, project: Project, document: Document, version: Version) -> None:
         self._project = project
@@ -97,7 +97,7 @@ class _Reader:
 
     @cached_property
     def _pressure_unit(self) -> float:
-        """Metres of head in the file's unit of pressure."""
+        """The metres of head in the file's unit of pressure."""
         unit = self._units.pressure
         if self._version == "2.3" and unit.name in ("m", "ft"):
             return unit.si
@@ -110,7 +110,7 @@ class _Reader:
         return PressureDriven(minimum * self._pressure_unit, required * self._pressure_unit, exponent)
 
     def _emitters(self) -> Floats:
-        """2.2 gives a coefficient per unit of the file's pressure, and 2.3 per metre or per psi."""
+        """The emitters' coefficients in SI. 2.2 gives them per the file's pressure unit, 2.3 per m or psi."""
         if self._version == "2.2":
             head = self._pressure_unit
         elif self._units.length.name == "m":
@@ -153,7 +153,7 @@ class _Reader:
 
     @cached_property
     def _regulates(self) -> Flags:
-        """A valve that is fixed open or shut has no setting in 2.2. In 2.3 its status tells."""
+        """Whether each link is a valve that starts active, by its setting in 2.2 and its status in 2.3."""
         is_active = self._status > 1 if self._version == "2.3" else self._setting > 0
         return (self._link_kind > LinkKind.PUMP) & is_active
 

@@ -1,4 +1,4 @@
-"""Writing a pump schedule into a model: times as simple controls, and tank levels as rules."""
+"""Writes a pump schedule into a model: times as simple controls, and tank levels as rules."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -44,7 +44,7 @@ def with_timetable(
     until: int,
     followers: Sequence[Follower] = (),
 ) -> Document:
-    """The switches of one period, which repeats: for ever if it is a day, and else as far as `until`."""
+    """The model's file with one period's switches as controls. A day repeats for ever, others to `until`."""
     states: dict[str, list[tuple[int, str]]] = {pump: [] for pump in first_speeds}
     for pump, time, speed in switches:
         states[pump].append((time, _state_at(speed)))
@@ -75,7 +75,7 @@ def _first_states(first_speeds: Mapping[str, float], followers: Sequence[Followe
 def _switches_of(
     follower: Follower, first_speeds: Mapping[str, float], switches: Sequence[Switch]
 ) -> list[tuple[int, str]]:
-    """The times at which the first of its pumps starts or the last stops, round the period."""
+    """The follower's switches in a period: when the first of its pumps starts and when the last stops."""
     speeds = {pump: first_speeds[pump] for pump in follower.pumps}
     states = {0: follower.state(any(speeds.values()))}
     for pump, time, speed in sorted(switches, key=lambda switch: switch.time):
@@ -94,7 +94,7 @@ def with_triggers(
     first_day: int = 0,
     until: int = 0,
 ) -> Document:
-    """The file's last rules: for each trigger one that starts the pump, and one that stops it.
+    """The model's file with two last rules for each trigger: one starts the pump, and one stops it.
 
     The level is each rule's last premise. Rules do not act at time 0, so controls say how the pumps begin.
     The days of the week are counted from `first_day` as far as `until`, and for a week at least.
@@ -103,7 +103,7 @@ def with_triggers(
     taken = {row.word(1) for row in document.rows("RULES") if row.word(0).startswith("RULE")}
     lines = [";Pump schedule"]
     for follower in followers:
-        if len(follower.pumps) > 1:  # no one pump's rule knows that all have stopped
+        if len(follower.pumps) > 1:  # a rule of its own must tell when all these pumps have stopped
             name = new_id(model, follower.link.replace(" ", "_"), "_ALL_STOPPED", taken)
             first, *others = (f"PUMP {quoted(pump)} STATUS IS CLOSED" for pump in follower.pumps)
             lines += [f"RULE {name}", f"IF {first}", *(f"AND {other}" for other in others)]
@@ -116,7 +116,7 @@ def with_triggers(
         alone = [follower for follower in own if len(follower.pumps) == 1]
         start = [f"THEN {_action(model, trigger.pump, _state_at(trigger.speed))}"]
         start += [f"AND {_action(model, one.link, one.while_on)}" for one in own]
-        start += ["PRIORITY 1"] * (own != alone)  # over the rule above
+        start += ["PRIORITY 1"] * (own != alone)  # it must win over the rule that all have stopped
         stop = [f"THEN {_action(model, trigger.pump, CLOSED)}"]
         stop += [f"AND {_action(model, one.link, one.while_off)}" for one in alone]
         for verb, premise, actions in (
@@ -141,9 +141,9 @@ def rule_step_of(model: Model) -> int:
 
 
 def _premises_on_the_days(days: Days, start: int, until: int) -> list[str]:
-    """EPANET has no calendar, so the days are times of a run that begins `start` seconds into the week.
+    """The premises that limit a rule to these days, in a run that begins `start` seconds into the week.
 
-    It binds OR before AND, so each pair of premises shuts out one stretch of other days.
+    EPANET has no calendar, and binds OR before AND, so each pair of premises excludes one stretch of days.
     """
     midnights = range(-(start % _DAY), max(until, WEEK), _DAY)
     holds = [(start + midnight) // _DAY % 7 in days for midnight in midnights]

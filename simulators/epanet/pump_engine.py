@@ -19,7 +19,7 @@ from .run import Moment, Run
 from .toolkit import Control
 
 NEVER = 10**9  # seconds; the time of a timer that is not in use
-_MOST_FIGURES = 40_000_000  # of one run
+_MOST_FIGURES = 40_000_000  # the most numbers that one run may keep
 
 
 class PumpRun(NamedTuple):
@@ -28,20 +28,20 @@ class PumpRun(NamedTuple):
 
     @property
     def speed(self) -> Floats:
-        """By step and pump. A pump that is switched on has a speed, even while it cannot deliver."""
+        """Each pump's speed at each step. A pump that is on has a speed even while it cannot deliver."""
         network = self.run.network
         columns = np.searchsorted(network.switches, network.pumps)
-        # One that the file closes keeps its setting.
+        # A pump that the file closes keeps its setting, so its state must tell.
         return np.where(self.run.state[:, columns] == STATE_CLOSED, 0.0, self.run.setting[:, columns])
 
     @property
     def speed_delivering(self) -> Floats:
-        """The same, with 0 while a full tank or its own head shuts the pump. The run must hold the flows."""
+        """Each pump's speed at each step, or 0 while it delivers nothing. The run must hold the flows."""
         return np.where(self.run.flow[:, self.run.network.pumps] > duty.TRICKLE, self.speed, 0.0)
 
 
 class PumpEngine(Engine):
-    """It keeps every step from time 0 on, with the pumps' power."""
+    """An engine that keeps every step from time 0 on, with the power of the pumps."""
 
     def __init__(
         self, model: Model, loading: Loading, step: int | None = None, most_steps: int | None = None
@@ -59,7 +59,7 @@ class PumpEngine(Engine):
         self._levels = np.empty(0)
 
     def add_timers(self, pumps: Ints, count: int) -> None:
-        """So many controls for each of these links, which `set_timers` then sets."""
+        """Add `count` timer controls for each of these links, which `set_timers` then sets."""
         self._timer_links = np.repeat(pumps, count).tolist()
         for link in self._timer_links:
             timer = Control(codes.TIMER, link + 1, 0.0, 0, float(NEVER))
@@ -68,7 +68,7 @@ class PumpEngine(Engine):
         self._timer_speeds = np.zeros(len(self._timer_links))
 
     def set_timers(self, times: Ints, speeds: Floats) -> None:
-        """Both are by pump and timer. Only differences are sent."""
+        """Set the times and speeds of the timers, which are by pump and timer. Only changes are sent."""
         times = times.ravel()
         speeds = speeds.ravel()
         for timer in np.flatnonzero((times != self._timer_times) | (speeds != self._timer_speeds)).tolist():
@@ -79,7 +79,7 @@ class PumpEngine(Engine):
         self._timer_speeds = speeds
 
     def set_last_rules(self, levels: Floats) -> None:
-        """The value in the last premise of as many of the file's last rules, in the file's units."""
+        """Set the level in the last premise of each of the file's last rules, in the file's units."""
         first_rule = self.project.count(codes.RULECOUNT) - len(levels) + 1
         is_new = levels != self._levels if len(self._levels) else np.ones(len(levels), bool)
         for place in np.flatnonzero(is_new).tolist():
@@ -104,7 +104,7 @@ class PumpEngine(Engine):
 
 
 class SwitchedEngine(Engine):
-    """Its pumps are switched from outside, and their followers with them."""
+    """An engine whose caller switches the pumps. The links that follow a pump are switched with it."""
 
     def __init__(self, model: Model, loading: Loading, followers: Sequence[Follower] = ()) -> None:
         super().__init__(model, loading)
@@ -123,7 +123,7 @@ class SwitchedEngine(Engine):
 
 
 class MomentEngine(SwitchedEngine):
-    """Steady runs at any time of the patterns, with given tank levels and pumps. No control acts."""
+    """An engine for steady runs at any time of the patterns, with given levels and pumps and no controls."""
 
     def __init__(self, model: Model, loading: Loading, followers: Sequence[Follower] = ()) -> None:
         super().__init__(model, replace(loading, duration=0.0, warms_up=False), followers)
@@ -136,12 +136,12 @@ class MomentEngine(SwitchedEngine):
         self.start_from(moment)
 
     def run_with(self, pumps: Ints, speeds: Floats) -> Run:
-        """Its energy is that of an hour, and so the pumps' power."""
+        """A steady run with these pump speeds. It counts as an hour, so its kWh equal the pumps' kW."""
         self.set_pumps(pumps, speeds)
         return self.run(Detail.DEMANDS)
 
     def runs_from(self, pumps: Ints, speeds: Floats, levels: Floats) -> PumpRun:
-        """As the steps of one run, for each row of the tanks' levels. Each begins from the flows before."""
+        """A steady run for each row of tank levels, given as the steps of one run. They start warm."""
         network = self.network
         first = self.run_with(pumps, speeds)
         tanks = network.tanks

@@ -13,13 +13,13 @@ _SYNONYMS = {"BELOW": "<", "ABOVE": ">", "=": "IS", "<>": "NOT", "TANK": "NODE",
 
 
 class Follower(NamedTuple):
-    """Its two states are as in a control: OPEN, CLOSED or a valve's setting."""
+    """A link that is switched with some pumps. Each state is OPEN, CLOSED or a valve's setting."""
 
     link: str
     pumps: tuple[str, ...]
     while_on: str  # while any of these pumps is on
     while_off: str
-    lines: frozenset[int]  # of the controls and rule actions that switch it with them today
+    lines: frozenset[int]  # the lines of the controls and rule actions that switch it today
 
     def state(self, is_on: bool) -> str:
         return self.while_on if is_on else self.while_off
@@ -33,7 +33,7 @@ class _Action(NamedTuple):
 
 
 def followers_of(model: Model, pumps: Collection[str]) -> tuple[Follower, ...]:
-    """A follower takes one state on a condition that starts a pump, and another on one that stops it."""
+    """The links that take one state when a condition starts a pump, and another when one stops it."""
     network = model.network
     actions = list(_actions(model))
     is_started_by: dict[str, dict[Hashable, bool]] = {
@@ -82,7 +82,7 @@ def _actions(model: Model) -> Iterator[_Action]:
 
 
 def _condition_of(rule: RuleRows, is_met: bool) -> Hashable:
-    """A rule on nothing but a link's status has the condition of that link and status."""
+    """A key for the rule's condition. If it tests only a link's status, the key is that link and status."""
     premises = tuple(tuple(map(_as_compared, row.fields)) for row in rule.premises)
     match premises:
         case [(_, _, _, "STATUS", "IS" | "NOT" as relation, "OPEN" | "CLOSED" as status)]:

@@ -1,4 +1,4 @@
-"""Taking pumps away from the patterns, controls and rules that run them today."""
+"""Frees pumps from the patterns, controls and rules that run them today."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -23,7 +23,7 @@ _WITHOUT_OPPOSITE = ("FILL", "DRAI", "SETT")
 
 
 class Replaced(NamedTuple):
-    """Something that ran a pump in the user's file, or a link that follows the pump."""
+    """A pattern, control or rule action that switched a pump, or one of its followers, in the user's file."""
 
     pump: str
     kind: Literal["pattern", "control", "rule action"]
@@ -32,13 +32,13 @@ class Replaced(NamedTuple):
 
 
 class Released(NamedTuple):
-    model: Model  # in which nothing switches the pumps, nor their followers with them
+    model: Model  # nothing in it switches the pumps, or their followers with them
     replaced: tuple[Replaced, ...]
     followers: tuple[Follower, ...]
 
 
 def released(model: Model, pumps: Collection[str]) -> Released:
-    """Lines that go stay in the file as comments. A rule keeps its actions on other links."""
+    """The model with nothing switching these pumps. Removed controls and rule actions stay as comments."""
     document = model.document
     lines: dict[int, str] = {}
     added: dict[int, list[str]] = {}
@@ -85,7 +85,7 @@ def released(model: Model, pumps: Collection[str]) -> Released:
 
 
 def tanks_followed(model: Model) -> dict[str, str]:
-    """By link, the first tank whose level a control or a rule switches it by."""
+    """For each link that a control or a rule switches by a tank's level, the first such tank."""
     document = model.document
     pairs = [(row.fields[1], row.fields[5]) for row in document.rows("CONTROLS") if row.word(3) == "IF"]
     for rule in rules_of(document):
@@ -97,7 +97,7 @@ def tanks_followed(model: Model) -> dict[str, str]:
 
 
 def _without_actions(document: Document, rule: RuleRows, gone: list[Row]) -> dict[int, str]:
-    """The lines that change. The first action that is left in a branch takes over its keyword."""
+    """The changed lines of a rule that loses these actions. The first one left takes its THEN or ELSE."""
     lines = {row.index: ";" + document.lines[row.index] for row in gone}
     for keyword, actions in (("THEN", rule.then_actions), ("ELSE", rule.else_actions)):
         kept = [row for row in actions if row not in gone]
@@ -107,7 +107,7 @@ def _without_actions(document: Document, rule: RuleRows, gone: list[Row]) -> dic
 
 
 def _opposite_rules(model: Model, rule: RuleRows, actions: list[Row], taken: set[str]) -> list[str]:
-    """Rules that act where this one took its ELSE branch, since a rule cannot do without THEN.
+    """New rules that act where this one took its ELSE branch, since a rule must have a THEN branch.
 
     EPANET binds OR before AND. So the premises fail if all of any one group of alternatives fail.
     """

@@ -1,4 +1,4 @@
-"""Runs of one design under several loadings, in which a later one takes what it can from an earlier one."""
+"""Runs of one design under several loadings, in which a later run reuses what it can of an earlier one."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from .run import Run
 
 
 class RelatedRuns:
-    """An open engine for each loading. They must be run in their order, and all with the same pipes."""
+    """An open engine for each loading. They must be run in order, and all with the same pipes."""
 
     def __init__(self, model: Model, loadings: Sequence[Loading]) -> None:
         network = model.network
@@ -20,7 +20,7 @@ class RelatedRuns:
             replace(loading, duration=network.duration if loading.duration is None else loading.duration)
             for loading in loadings
         ]
-        # By loading, the number of the earlier one that it builds on.
+        # For each loading, the number of the earlier one that it builds on.
         self._source = [
             _source_of(loading, loadings[:number], model) for number, loading in enumerate(loadings)
         ]
@@ -36,7 +36,7 @@ class RelatedRuns:
         return list(zip(loadings, self._source, strict=True))
 
     def run(self, earlier: Sequence[Run], detail: Detail) -> Run:
-        """The run that comes after the earlier ones."""
+        """Run the next loading, given the runs of all the loadings before it."""
         engine = self.engines[len(earlier)]
         number = self._source[len(earlier)]
         if number is None:
@@ -54,7 +54,7 @@ class RelatedRuns:
 
 
 def _source_of(loading: Loading, earlier: Sequence[Loading], model: Model) -> int | None:
-    """The run that it repeats, that passes through its start, or that differs only in its warm-up."""
+    """The number of an earlier loading that this one repeats, starts within, or equals but for warm-up."""
     lead_in = loading.lead_in(model.network)
     for number, other in enumerate(earlier):
         if lead_in:

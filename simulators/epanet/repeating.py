@@ -16,21 +16,21 @@ from .model import Model
 from .run import Run
 
 _MOST_REPEATS = 40
-_SETTLED = 0.002  # of its range, by which a tank may still fall in one period
+_SETTLED = 0.002  # the share of its range by which a settled tank may still fall in one period
 
 
 class RepeatingEngine(Engine):
-    """Its run holds every repeat, with the times counted on. The energy is that of the last.
+    """An engine that repeats the period. Its run holds all repeats in turn, and the energy of the last.
 
-    Where pumps follow the levels, no two periods end alike. So the tanks have settled once none ends lower
-    than it has ever started.
+    Where pumps follow the levels, no two periods end alike. So the tanks count as settled once none ends a
+    period below the lowest level at which it has started one.
     """
 
     def __init__(self, model: Model, loading: Loading) -> None:
         super().__init__(model, loading)
         self._again = Engine(model, replace(loading, warms_up=False))
         self._pipes = np.flatnonzero(self.network.is_pipe)
-        self.repeats = 0  # that the last run took
+        self.repeats = 0  # the number of repeats in the last run
 
     def close(self) -> None:
         self._again.close()
@@ -40,7 +40,7 @@ class RepeatingEngine(Engine):
         return self.run_on(super().run(detail), detail)
 
     def run_on(self, first: Run, detail: Detail, deadline: float = math.inf) -> Run:
-        """From a run of the first period that has been made already, with these sizes and in this detail.
+        """Repeat the period after `first`, a run of the first period with these sizes and this detail.
 
         At the deadline, tanks that still fall count as unsettled.
         """
@@ -70,7 +70,7 @@ class RepeatingEngine(Engine):
 
 
 def _joined(runs: list[Run]) -> Run:
-    """Only the last can have failed. Of the others, the steps are kept that a limit could depend on."""
+    """Join the repeats into one run. Only the last can have failed, and the others may be thinned."""
     *earlier, last = runs
     period = last.duration
     offset = period * len(earlier)

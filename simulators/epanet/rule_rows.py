@@ -12,7 +12,7 @@ ELEMENT = 2
 @dataclass
 class RuleRows:
     name: str
-    rows: list[Row] = field(default_factory=list)  # all, from its heading on
+    rows: list[Row] = field(default_factory=list)  # all its rows, from the heading on
     premises: list[Row] = field(default_factory=list)
     then_actions: list[Row] = field(default_factory=list)
     else_actions: list[Row] = field(default_factory=list)

@@ -11,7 +11,7 @@ from .network import Network
 
 _ABSURD_PRESSURE = -1000.0  # metres
 _NOTABLY_LOWER = 0.1  # metres of mean pressure
-_TANK_ALLOWANCE = 0.1  # of its range, by which a tank may end lower than it does today
+_TANK_ALLOWANCE = 0.1  # the share of its range by which a tank may end lower than today
 _NO_NODES = np.empty(0, np.bool_)
 
 
@@ -26,7 +26,7 @@ class Moment:
 
 @dataclass(slots=True)
 class Run:
-    """In SI, from the model's Report Start to as far as it got."""
+    """The results of a simulation in SI, from the model's Report Start to as far as it got."""
 
     network: Network
     table: Floats  # by step: heads, the switches' states and settings, and perhaps flows and demands
@@ -38,15 +38,15 @@ class Run:
     fault_code: int  # the toolkit's, or 0
     fault_time: int
     cut_off_count: int  # summed over the steps
-    # By node, where an outage may part junctions from every source and does. They draw nothing.
+    # The nodes that an outage cuts off from every source, if the loading allows that. They draw nothing.
     isolated: Flags = field(default_factory=lambda: _NO_NODES)
-    # Where the period was repeated until the tanks settled: how far each fell in the last repeat, if never.
+    # If the period was repeated and the tanks never settled, how far each still fell in the last repeat.
     unsettled: dict[int, float] | None = None
-    unstable_steps: int = 0  # which balance only with every link held open or shut as it stands
+    unstable_steps: int = 0  # the steps that balance only after the status of every link is fixed
 
     @property
     def fault(self) -> str | None:
-        """Why the figures cannot be trusted, if so."""
+        """Why the figures cannot be trusted, or None if they can."""
         if not self.fault_code:
             return None
         if self.fault_code == codes.UNBALANCED:
@@ -57,7 +57,7 @@ class Run:
 
     @property
     def tank_imbalance(self) -> Floats:
-        """By tank: the water that it gave while empty or took while full, as metres of its level."""
+        """The water that each tank gave while empty or took while full, as metres of its level."""
         volume = self.tank_errors[:, native.GIVEN] + self.tank_errors[:, native.TAKEN]
         return np.asarray(volume / self.network.tank_area[self.network.tanks])
 
@@ -66,7 +66,7 @@ class Run:
         return bool(len(self.tank_errors) and (self.unsettled or self.tank_errors.any()))
 
     def tank_faults(self) -> dict[str, str]:
-        """By tank, what is wrong with its water balance."""
+        """What is wrong with the water balance of each tank that has a fault."""
         network = self.network
         faults = {}
         for tank, (given, taken, time) in zip(network.tanks.tolist(), self.tank_errors.tolist(), strict=True):
@@ -83,7 +83,7 @@ class Run:
 
     @property
     def is_reporting_time(self) -> Flags:
-        """By row. These steps are the same for every design. With none, the first step stands for them."""
+        """Whether each row is at a reporting time, which all designs share. If none is, the first counts."""
         marks = self.times % self.network.report_step == 0
         if not marks.any():
             marks[:1] = True
@@ -91,7 +91,7 @@ class Run:
 
     @property
     def reported(self) -> "Run":
-        """At the reporting times alone, which are evenly spaced: for means, and to compare two runs."""
+        """The run at its evenly spaced reporting times, which suit means and comparisons of two runs."""
         if len(self.times) < 2:
             return self
         marks = self.is_reporting_time
@@ -99,7 +99,7 @@ class Run:
 
     @property
     def time_shares(self) -> Floats:
-        """By step, the share of the run for which it lasts."""
+        """The share of the run for which each step lasts."""
         seconds = np.diff(self.times, append=self.times[-1]).astype(float)
         return seconds / seconds.sum() if seconds.any() else np.ones(len(seconds)) / len(seconds)
 
@@ -107,7 +107,7 @@ class Run:
         return replace(self, table=self.table[rows], times=self.times[rows], cut_off=self.cut_off[rows])
 
     def ended_at_duration(self) -> "Run":
-        """With no time after the duration, though EPANET's last step may end later.
+        """The run with no time after its duration, though EPANET's last step may end later.
 
         The stock program solves the network once more at that later time, so limits must hold there too.
         That row is kept, and lasts no time. After it comes the step before, with the tanks as they stand at
@@ -124,7 +124,7 @@ class Run:
         return ended
 
     def later_by(self, seconds: int) -> "Run":
-        """As the last part of a run that began so much earlier."""
+        """The run with all its times later, as the last part of a run that began so many seconds earlier."""
         errors = self.tank_errors.copy()
         errors[errors.any(axis=1), native.FIRST_TIME] += seconds
         return replace(
@@ -136,7 +136,7 @@ class Run:
         )
 
     def row_at(self, time: float) -> int:
-        """The step that is in force then."""
+        """The row of the step that is in force at that time."""
         return max(int(np.searchsorted(self.times, time, side="right")) - 1, 0)
 
     def moment(self, time: float) -> Moment:
@@ -157,19 +157,19 @@ class Run:
 
     @property
     def pressure(self) -> Floats:
-        """Head less elevation, whatever the file's pressure unit and specific gravity."""
+        """The head minus the elevation, whatever the file's pressure unit and specific gravity are."""
         return self.head - self.network.elevation
 
     @property
     def pressure_if_sound(self) -> Floats | None:
-        """With NaN where a node is cut off; None for a faulty run, or one of pipes that have no size yet."""
+        """The pressures, NaN where cut off. It is None if the run failed, or unsized pipes make it absurd."""
         pressure = np.where(self.cut_off, np.nan, self.pressure)
         is_absurd = self.network.is_unsized.any() and (pressure < _ABSURD_PRESSURE).any()
         return None if self.fault_code or is_absurd else pressure
 
     @property
     def velocity(self) -> Floats:
-        """In the pipes, at the diameters of the model's file."""
+        """The speed of the water in each pipe, at the diameter that the model's file gives it."""
         network = self.network
         area = np.where(network.is_pipe & ~network.is_unsized, np.pi / 4 * network.diameter**2, np.inf)
         return np.abs(self.flow) / area
@@ -189,7 +189,7 @@ class Run:
 
     @property
     def setting(self) -> Floats:
-        """Of each of the network's switches, in the file's units."""
+        """The setting of each of the network's switches, in the file's units."""
         first = len(self.network.nodes) + len(self.network.switches)
         return self.table[:, first : first + len(self.network.switches)]
 
@@ -204,7 +204,7 @@ class Run:
         return self.table[:, first:]
 
     def critical_rows(self) -> Ints:
-        """The reporting times, the last two steps, and each at which a head or a flow is at its extreme."""
+        """The rows that limits may need: reporting times, the last two, and extremes of heads and flows."""
         speeds = np.where(self.flow == 0, np.inf, np.abs(self.flow))  # a shut pipe has no least velocity
         extremes = (
             self.head.argmin(axis=0),
@@ -218,7 +218,7 @@ class Run:
 
 
 def peak_times(today: Run) -> list[int]:
-    """The first step of highest demand and, where that peak returns with less pressure, its worst return."""
+    """The time of the first peak of demand and, if that peak returns with less pressure, of the worst one."""
     junctions = today.network.junctions
     drawn = np.maximum(np.nan_to_num(today.demand[:, :junctions]), 0).sum(axis=1)
     if not len(drawn):
@@ -233,7 +233,7 @@ def peak_times(today: Run) -> list[int]:
 
 
 def _mean_pressure(run: Run) -> Floats:
-    """By step, over the junctions that are never cut off."""
+    """The mean pressure at each step, over the junctions that are never cut off."""
     junctions = run.network.junctions
     is_supplied = ~run.cut_off[:, :junctions].any(axis=0)
     total = np.nan_to_num(run.pressure[:, :junctions][:, is_supplied]).sum(axis=1)
@@ -241,7 +241,7 @@ def _mean_pressure(run: Run) -> Floats:
 
 
 def least_end_levels(network: Network, today: Run) -> dict[int, float]:
-    """By tank: a tenth of its range below the lower of its first level and its last one today."""
+    """Each tank's least final level: a tenth of its range below the lower of today's first and last."""
     if not today.duration:
         return {}
     pressure = today.pressure_if_sound

@@ -1,4 +1,4 @@
-"""What EPANET warns of in a run that it has solved, and which of that a design adds to today's."""
+"""EPANET's warnings on a run that it has solved, and those that a design adds to today's."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -25,7 +25,7 @@ _TRICKLE = 1e-7  # m3/s
 
 @dataclass(frozen=True, eq=False)
 class AllowedWarnings:
-    """A design may have the warnings that today's model has. Its runs must hold the demands."""
+    """The warnings of today's model, which a design may have too. All runs must hold the demands."""
 
     link_seconds: Floats  # by switch, and by the states in _LINK_WARNINGS
     suction: Floats  # by junction, the metres below zero at which it may draw water
@@ -33,7 +33,7 @@ class AllowedWarnings:
 
     @classmethod
     def of(cls, today: Run) -> Self:
-        """A model that does not run, or whose sizes are placeholders, excuses nothing."""
+        """The warnings of today's run. If that failed or has unsized pipes, none is allowed."""
         is_sound = not (today.fault_code or today.network.is_unsized.any())
         return cls(
             link_seconds=is_sound * _link_seconds(today) + _SPARE_SECONDS,
@@ -42,7 +42,7 @@ class AllowedWarnings:
         )
 
     def excess(self, run: Run) -> float:
-        """The hours and steps for which the run has more warnings of links and of its balance."""
+        """The hours of new warnings on links, plus the number of new unstable steps."""
         hours = np.maximum(_link_seconds(run) - self.link_seconds, 0).sum() / 3600
         return float(hours + max(run.unstable_steps - self.unstable_steps, 0))
 

@@ -1,4 +1,4 @@
-"""Giving a reservoir more head in an EPANET document."""
+"""Gives a reservoir more head in an EPANET document."""
 
 from collections.abc import Iterable
 
@@ -18,7 +18,7 @@ def with_raised_source(model: Model, source: str, head: float) -> Document:
 
 
 def with_pump(model: Model, source: str, flow: float, head: float) -> Document:
-    """A pump with this design point lifts from the source to a new junction, which takes over its links."""
+    """The model's file with a pump of this design point from the source to a new junction with its links."""
     network = model.network
     curves = [row.fields[0] for row in model.document.rows("CURVES")]
     outlet = _new_name(model, source, "_out", network.nodes)

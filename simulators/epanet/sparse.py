@@ -17,13 +17,13 @@ _LEAST_PIVOT = 1e-30
 
 
 class Pattern(NamedTuple):
-    """Where the factors have entries.
+    """The positions at which the factors have entries.
 
     The unknowns are the junctions in elimination order. All fixed heads share the last place, which stays 0.
     """
 
-    place: Ints  # of each node
-    first: Ints  # of each column's entries in `below`
+    place: Ints  # each node's place in that order
+    first: Ints  # where each column's entries begin in `below`
     below: Ints  # the row of each entry of L
     pairs: Ints  # for each pair of entries of a column in turn, the entry where their rows meet
     link_entry: Ints  # the entry of each link, or -1 where it touches a fixed head
@@ -50,7 +50,7 @@ def pattern_of(nodes: int, junctions: int, start: Ints, end: Ints) -> Pattern:
 
 
 def _elimination_order(junctions: int, start: Ints, end: Ints, most_links: int) -> Ints:
-    """Each junction's place by minimum degree. SciPy tells it only by factorising some such matrix."""
+    """Each junction's place in the minimum-degree order, which SciPy gives only by factorising a matrix."""
     links = coo_array((np.ones(len(start)), (start, end)), shape=(junctions, junctions))
     dominant_diagonal = eye_array(junctions) * (2.0 * most_links + 1)
     matrix = (links + links.T + dominant_diagonal).tocsc()
@@ -58,7 +58,7 @@ def _elimination_order(junctions: int, start: Ints, end: Ints, most_links: int) 
 
 
 def _with_fill_in(size: int, cells: list[tuple[int, int]]) -> list[list[int]]:
-    """The rows of each column of L, from the column and row of each entry of the matrix."""
+    """The rows in each column of L, given the column and row of each entry of the matrix."""
     filled: list[set[int]] = [set() for _ in range(size)]
     for column, row in cells:
         filled[column].add(row)
@@ -75,7 +75,7 @@ def _with_fill_in(size: int, cells: list[tuple[int, int]]) -> list[list[int]]:
 def factorise(
     pattern: Pattern, start: Ints, end: Ints, conductance: Floats, ground: Floats
 ) -> tuple[Floats, Floats]:
-    """L and D of the matrix with these conductances along the links, and from each node to a fixed head."""
+    """The factors L and D for these conductances along the links, and from each node to a fixed head."""
     place, first, below, pairs, link_entry = pattern
     size = len(first) - 1
     lower = np.zeros(len(below))
@@ -108,7 +108,7 @@ def factorise(
 
 @compiled
 def solve(pattern: Pattern, lower: Floats, pivot: Floats, values: Floats) -> None:
-    """Replace each column of `values`, which has a row for each place, by the solution for it."""
+    """Solve the equations for each column of `values`, in place. It has a row for each place."""
     first = pattern.first
     below = pattern.below
     size = len(pivot)

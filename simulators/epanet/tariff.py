@@ -10,18 +10,18 @@ from .model import Model
 
 
 class Tariff(NamedTuple):
-    price: Floats  # of a kWh, by period of the patterns and pump, as in `Run.energy`
+    price: Floats  # per kWh, by period of the patterns and pump, as in `Run.energy`
     pattern_step: int
     pattern_offset: int  # how far into its first period a run starts
-    first_period: int  # of the patterns, in which a run starts
+    first_period: int  # the period of the patterns in which a run starts
 
     def prices_at(self, times: Ints) -> Floats:
-        """By time and pump."""
+        """The price of a kWh at each of these times, for each pump."""
         return self.price.take((times + self.pattern_offset) // self.pattern_step, axis=0, mode="clip")
 
 
 def tariff_of(model: Model, periods: int) -> Tariff:
-    """A pump's own price and pattern each come before the global ones. The demand charge is left out."""
+    """The pumps' prices, without the demand charge. A pump's own price or pattern beats the global one."""
     with model.open() as project:
         pattern_step = project.seconds(codes.PATTERNSTEP)
         first_period, pattern_offset = divmod(project.seconds(codes.PATTERNSTART), pattern_step)
@@ -36,7 +36,7 @@ def tariff_of(model: Model, periods: int) -> Tariff:
 
 
 def demand_charge_of(model: Model) -> float:
-    """The price of each kW of the peak of all pumps together."""
+    """The price of each kW of the peak power of all pumps together."""
     with model.open() as project:
         return project.real("EN_getoption", codes.DEMANDCHARGE)
 

@@ -1,4 +1,4 @@
-"""Writing a tariff into a model's [ENERGY] and [PATTERNS]. Neither can change its hydraulics."""
+"""Writes a tariff into a model's [ENERGY] and [PATTERNS], which does not change its hydraulics."""
 
 from collections import Counter
 from contextlib import suppress
@@ -22,7 +22,7 @@ _Setting = tuple[str, str]  # the pump, or nothing for all pumps, and Price or P
 
 
 def change_between_periods(model: Model, begins: Ints, prices: Floats) -> int | None:
-    """The first time of the run at which a price changes and no pattern can, if there is one.
+    """The first time at which a price changes inside a period of the patterns, or None if none does.
 
     `prices` are by pump, from each time in `begins` on, and repeat after a week.
     """
@@ -34,7 +34,7 @@ def change_between_periods(model: Model, begins: Ints, prices: Floats) -> int | 
 
 
 def with_prices(model: Model, begins: Ints, prices: Floats) -> Model:
-    """The prices are as for `change_between_periods`, which must find nothing. Old ones become comments."""
+    """The model with these prices, in which `change_between_periods` found nothing. Old ones are comments."""
     step = tariff_of(model, 1).pattern_step
     own = tariff_of(model, max(WEEK, model.network.duration) // step + 1)
     times = step * np.arange(len(own.price)) - own.pattern_offset
@@ -68,7 +68,7 @@ def _shortest_cycle(week: Floats, periods_in_a_day: int) -> _Cycle:
 
 
 def _settings_for(model: Model, cycles: dict[str, _Cycle]) -> tuple[dict[_Setting, str], list[str]]:
-    """What [ENERGY] must say, and the lines of the new patterns. The commonest prices are the global ones."""
+    """The settings for [ENERGY], and the lines of new patterns. The commonest prices become global."""
     document = model.document
     taken = {row.word(0) for row in document.rows("PATTERNS")}
     # The default demand pattern need not exist, and a new pattern of its name would scale the demands.
@@ -99,7 +99,7 @@ def _settings_for(model: Model, cycles: dict[str, _Cycle]) -> tuple[dict[_Settin
 
 
 def _with_settings(document: Document, settings: dict[_Setting, str]) -> Document:
-    """Any other price or price pattern would override them."""
+    """The document with these settings. Other prices and patterns, which would win, are commented out."""
     missing = dict(settings)
     stale = []
     for row in document.rows("ENERGY"):
@@ -115,13 +115,13 @@ def _with_settings(document: Document, settings: dict[_Setting, str]) -> Documen
 
 
 def _line(pump: str, word: str, value: str) -> str:
-    """After a quoted name with a space, EPANET reads past the data's end, and must find only blanks there."""
+    """A line of [ENERGY], padded if its name has a space, because EPANET then reads past the data."""
     line = f" Pump {quoted(pump)} {word} {value}" if pump else f" Global {word} {value}"
     return f"{line} ;{' ' * len(line)}" if " " in pump else line
 
 
 def _setting_in(row: Row) -> _Setting | None:
-    """EPANET takes the last field but one for the keyword, and reads only its beginning."""
+    """The setting that a row gives, if any. EPANET reads the keyword from the last field but one."""
     pump = row.fields[1] if row.word(0).startswith("PUMP") else ""
     keyword = row.word(len(row.fields) - 2)
     if keyword.startswith("PRICE"):

@@ -57,7 +57,7 @@ class RefusedError(HeadworksError):
 
 @cache
 def library_path(version: Version) -> Path | None:
-    """Where that engine is installed. Found without importing its package: WNTR takes seconds."""
+    """The path of that version's library. It is found without importing WNTR, which takes seconds."""
     spec = importlib.util.find_spec("wntr" if version == "2.2" else "epanet")
     if spec is None or spec.origin is None:
         return None
@@ -69,7 +69,7 @@ def library_path(version: Version) -> Path | None:
 
 
 def _build_in_wntr() -> str:
-    """The one for this system."""
+    """The path, within WNTR, of the library for this system."""
     if platform.system() == "Windows":
         return "windows-x64/epanet22.dll"
     if platform.system() != "Darwin":
@@ -190,31 +190,31 @@ class Project:
         return not hasattr(self._library, function) or bool(self.integer(function, number))
 
     def base_demands(self, node: int) -> list[float]:
-        """By category."""
+        """The node's base demand in each category."""
         categories = range(1, self.integer("EN_getnumdemands", node) + 1)
         return [self.real("EN_getbasedemand", node, category) for category in categories]
 
     def pattern(self, index: float) -> list[float]:
-        """Its factors. Index 0 stands for no pattern."""
+        """The factors of a pattern. Index 0 stands for no pattern."""
         if not index:
             return [1.0]
         periods = range(1, self.integer("EN_getpatternlen", int(index)) + 1)
         return [self.real("EN_getpatternvalue", int(index), period) for period in periods] or [1.0]
 
     def curve(self, index: int) -> list[list[float]]:
-        """Its points, each as x and y."""
+        """The points of a curve, each as x and y."""
         points = range(1, self.integer("EN_getcurvelen", index) + 1)
         return [self.get("EN_getcurvevalue", "dd", index, point) for point in points]
 
     def control(self, number: int) -> Control:
-        """EPANET 2.2 gives a valve's OPEN and CLOSED as the settings 1 and 0, so never write those back."""
+        """Read a control. 2.2 gives a valve's OPEN and CLOSED as 1 and 0, so never write those back."""
         return Control(*self.get("EN_getcontrol", "iidid", number))
 
     def set_control(self, number: int, control: Control) -> None:
         self.call("EN_setcontrol", number, *control)
 
     def control_actions(self) -> list[ControlAction]:
-        """All that the controls and rules can do."""
+        """Every action that the controls and rules can take."""
         actions = []
         junctions = self.count(codes.NODECOUNT) - self.count(codes.TANKCOUNT)
         for number in range(1, self.count(codes.CONTROLCOUNT) + 1):

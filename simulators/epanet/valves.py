@@ -34,7 +34,7 @@ class Valve:
 
 @dataclass(frozen=True)
 class Night:
-    """Seconds after midnight."""
+    """The start and end of the night, in seconds after midnight."""
 
     start: int
     end: int
@@ -66,13 +66,13 @@ def with_valves(
 
 
 def _first_to_follow(section: str, document: Document) -> str | None:
-    """EPANET must have read an element before any line that names it."""
+    """The first section that must come after this one, since EPANET must read an element before its uses."""
     later = {"JUNCTIONS": ("PIPES", "VALVES", "COORDINATES"), "VALVES": ("CONTROLS",)}.get(section, ())
     return next((name for name in document.sections if name in later), None)
 
 
 def _crowded_nodes(network: Network, valves: Sequence[Valve]) -> set[int]:
-    """Those that a new valve may not touch: a source, or the end of another valve."""
+    """The nodes that a new valve may not touch: sources, and the ends of other valves."""
     is_valve = network.link_kind > LinkKind.PUMP
     outlets = [valve.outlet for valve in valves if network.is_pipe[valve.link]]
     crowded = {*network.start[is_valve].tolist(), *network.end[is_valve].tolist()}
@@ -96,7 +96,7 @@ class _ValveWriter:
         self._added: dict[str, list[str]] = {section: [] for section in sections}
 
     def add(self, valve: Valve, night: Night | None) -> str:
-        """Returns the valve's ID."""
+        """Write one valve, and return its ID."""
         network = self._network
         by_day = f"{valve.day / network.pressure_unit:.7g}"
         by_night = f"{valve.night / network.pressure_unit:.7g}"
@@ -127,7 +127,7 @@ class _ValveWriter:
         return row.fields[0]
 
     def _insert(self, valve: Valve, row: Row, setting: str) -> str:
-        """The pipe now ends at a new junction. The valve leads on to the outlet, or to a stub before it."""
+        """End the pipe at a new junction, from which a new valve leads to the outlet or a stub before it."""
         network = self._network
         pipe = row.fields[0]
         outlet = quoted(network.nodes[valve.outlet])
@@ -151,7 +151,7 @@ class _ValveWriter:
         return name
 
     def _add_junction(self, valve: Valve, suffix: str) -> str:
-        """At the outlet's elevation. Returns its ID as a field."""
+        """Add a junction at the outlet's elevation, and return its ID as it is written in a row."""
         network = self._network
         name = quoted(new_id(self._model, network.links[valve.link], suffix, self._node_names))
         elevation = number(network.elevation[valve.outlet] / network.units.length.si)

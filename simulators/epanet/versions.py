@@ -1,4 +1,4 @@
-"""Which EPANET a file is meant for. That 2.2 opens a file does not show that it reads it rightly."""
+"""Tells which version of EPANET a file needs. Version 2.2 may open a file and still misread it."""
 
 from ..inp.document import Document, Row
 
@@ -12,12 +12,12 @@ def reason_for_2_3(document: Document) -> str | None:
 
 
 def needs_2_3_apart_from_disabled(document: Document) -> bool:
-    """Disabled controls and rules can be commented out for 2.2."""
+    """Whether the file needs 2.3 even with its disabled controls and rules commented out."""
     return bool(_new_feature(document) or _pressure_difference(document))
 
 
 def idle_rows(document: Document) -> list[Row]:
-    """Lines that 2.2 refuses. In a file that does not need 2.3, they change nothing."""
+    """The lines that 2.2 refuses, though they change nothing in a file that does not need 2.3."""
     return [*document.headers("LEAKAGE"), *document.rows("LEAKAGE"), *_options(document, "BACKFLOW")]
 
 
@@ -34,7 +34,7 @@ def disabled_rows(document: Document) -> list[Row]:
 
 
 def pressure_unit_of(document: Document) -> str | None:
-    """The last that its options name, if any."""
+    """The last unit of pressure that the file's options name, if any."""
     for row in reversed(_options(document, "PRES")):
         for keyword, unit in _PRESSURE_UNITS.items():
             if row.word(1).startswith(keyword):
@@ -53,7 +53,7 @@ def _new_feature(document: Document) -> str | None:
 
 
 def _pressure_difference(document: Document) -> str | None:
-    """Where the versions read pressures differently, in a file that shows itself to be from 2.3.
+    """The setting that makes the versions read pressures differently, if the file was saved by 2.3.
 
     2.2 has psi in every US model and in no metric one, scales metres by the specific gravity, and takes an
     emitter per unit of pressure.
@@ -76,7 +76,7 @@ def _has_emitters(document: Document) -> bool:
 
 
 def _is_zero(text: str) -> bool:
-    """By its digits: the engine has not yet checked that it is a number."""
+    """Whether a field is zero, judged by its digits because it may not be a number at all."""
     return not text.strip("0.")
 
 

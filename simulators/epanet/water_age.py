@@ -20,14 +20,14 @@ _STILL = 1e-7  # m3/s
 
 
 def water_age(model: Model, loading: Loading, run: Run, deadline: float = math.inf) -> Floats | None:
-    """In seconds, by junction. `run` is the model's under that loading. None if the time ran out."""
+    """The water age at each junction in seconds, or None if time ran out. `run` is of that loading."""
     if run.duration:
         return _oldest_on_the_last_day(model, loading, deadline)
     return travel_times(run.network, run.flow[0], run.demand[0])
 
 
 def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> Floats | None:
-    """At any hydraulic step of EPANET's own analysis, in which all water is new when the run begins."""
+    """The greatest age at each junction on the last day, by EPANET, with all water new at the start."""
     oldest_hours = np.zeros(model.network.junctions)
     with Engine(model, loading) as engine:
         project = engine.project
@@ -53,7 +53,7 @@ def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> 
 
 
 def travel_times(network: Network, flow: Floats, demand: Floats) -> Floats:
-    """Of a steady flow, mixed at each junction. Tanks count as sources; NaN where no water arrives."""
+    """The water age in a steady flow that mixes at junctions. Tanks are sources; NaN means no water."""
     junctions = network.junctions
     upstream = np.where(flow > 0, network.start, network.end)
     downstream = np.where(flow > 0, network.end, network.start)

@@ -1,4 +1,4 @@
-"""The days of the week, of which EPANET knows nothing, as people write them."""
+"""The days of the week as people write them. EPANET itself knows no weekdays."""
 
 import re
 from collections.abc import Collection
@@ -23,7 +23,7 @@ _AND = re.compile(r"[\s,;/&+|]+|\b(?:and|only|all|every)\b")
 
 
 def day_named(text: str) -> int | None:
-    """A name may be cut short, as long as it fits one day alone."""
+    """The number of the day with this name, which may be cut short if it still fits only one day."""
     word = text.strip().lower().removesuffix(".")
     word = "wed" if word == "weds" else word
     days = [day for day, name in enumerate(DAY_NAMES) if f"{name.lower()}s".startswith(word)]

@@ -1,1 +1,1 @@
-"""The line-keeping .inp document that both engines share."""
+"""The .inp file as a document that keeps every line, for both engines."""

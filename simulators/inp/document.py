@@ -27,11 +27,11 @@ class Row:
     fields: tuple[str, ...]
 
     def word(self, position: int) -> str:
-        """A field in upper case, or nothing where the row is shorter."""
+        """The field at that position in upper case, or an empty string if the row is shorter."""
         return self.fields[position].upper() if position < len(self.fields) else ""
 
     def key(self, position: int) -> str:
-        """An ID as SWMM compares it, which ignores the case of ASCII letters alone."""
+        """The ID at that position as SWMM compares it, with only its ASCII letters in upper case."""
         return self.fields[position].translate(_ASCII_UPPER)
 
     def point(self) -> tuple[float, float] | None:
@@ -50,7 +50,7 @@ class Document:
 
     @classmethod
     def from_bytes(cls, data: bytes, codec: str | None = None, name: str = "") -> "Document":
-        """Without what no engine reads: a byte-order mark, wide characters, lines that end in a lone CR."""
+        """Decode a file, removing what no engine reads: a byte-order mark, wide characters and lone CRs."""
         text, codec = decode(data, codec, name)
         unmarked = data.removeprefix(BOM_UTF8)
         if codec.startswith("utf"):
@@ -137,7 +137,7 @@ class Document:
         return self._with_section_after(line, section, rows)
 
     def extended_after(self, section: str, rows: Sequence[str], earlier: Sequence[str]) -> "Document":
-        """The same for rows that must follow the `earlier` sections, whose elements they name."""
+        """A copy with more rows in the section, after the `earlier` sections whose elements they name."""
         line, _ = self.place_for(section)
         if not rows or all(header.index < line for name in earlier for header in self.headers(name)):
             return self.extended(section, rows)
@@ -181,7 +181,7 @@ def quoted(name: str) -> str:
 
 
 def unused_name(stem: str, suffix: str, taken: set[str], fits: Callable[[str], bool] = lambda _: True) -> str:
-    """The stem is cut until the name `fits`. `taken` holds IDs in upper case, and gets the new one."""
+    """A new name, its stem cut until it `fits`. It is added to `taken`, which holds IDs in upper case."""
     for attempt in count(1):
         name = stem
         tail = suffix if attempt == 1 else f"{suffix}{attempt}"
@@ -194,7 +194,7 @@ def unused_name(stem: str, suffix: str, taken: set[str], fits: Callable[[str], b
 
 
 def number(value: float) -> str:
-    """As a field of a row."""
+    """The number as it is written in a row, with up to ten digits."""
     return f"{value:.10g}"
 
 

@@ -12,7 +12,7 @@ Point = tuple[float, float]
 
 
 class Topology(Protocol):
-    """What the networks of both engines have."""
+    """The nodes and links of a network of either engine."""
 
     @property
     def nodes(self) -> tuple[str, ...]: ...
@@ -53,5 +53,5 @@ def vertices_of(document: Document) -> dict[str, list[Point]]:
 
 
 def between(here: Point, there: Point, share: float) -> str:
-    """A point on the way, as two fields of a row."""
+    """The point at that share of the way from here to there, written as two fields of a row."""
     return "  ".join(f"{near + share * (far - near):.12g}" for near, far in zip(here, there, strict=True))

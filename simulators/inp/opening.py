@@ -1,4 +1,4 @@
-"""What opening a file has in common for both engines."""
+"""The steps of opening a file that are the same for both engines."""
 
 import re
 
@@ -14,8 +14,8 @@ _HEADER = re.compile(rb"(\[[A-Za-z_]+\])[^\r\n]*")
 
 
 def read_document(data: bytes, encoding: str | None, name: str) -> Document:
-    """A user's model. Its lines are counted in its bytes, since as text they take many times the memory."""
-    narrow = data.replace(b"\0", b"")  # which makes ASCII of the ASCII in wide characters
+    """Read a user's model. Its size is checked on the bytes, since text takes many times the memory."""
+    narrow = data.replace(b"\0", b"")  # this turns wide ASCII characters into plain ones
     line_end = b"\n" if b"\n" in narrow else b"\r"
     MODEL_LINES.check(narrow.count(line_end), name)
     ELEMENT_LINES.check(_element_lines(narrow, line_end), name)
@@ -24,7 +24,7 @@ def read_document(data: bytes, encoding: str | None, name: str) -> Document:
 
 def _element_lines(data: bytes, line_end: bytes) -> int:
     lines = 0
-    start = None  # of the section that is being passed, if it has elements
+    start = None  # where the current section began, if it lists elements
     for header in _HEADER.finditer(data):
         if data[data.rfind(line_end, 0, header.start()) + 1 : header.start()].strip(_BEFORE_A_HEADER):
             continue
@@ -39,7 +39,7 @@ def is_swmm(document: Document) -> bool:
 
 
 def readable(data: bytes, encoding: str | None, engine: str, name: str) -> tuple[Document, list[str]]:
-    """The document as the engine can read it, and a note if that is another."""
+    """The document in a form that the engine can read, and a note if that differs from the file."""
     document = read_document(data, encoding, name)
     if document.to_bytes() == data:
         return document, []

@@ -37,6 +37,6 @@ _BY_FIRST_LETTERS = {
 
 
 def section_name(header: str) -> str:
-    """In upper case and in full, from a line that begins with a bracket."""
+    """The full name of a section in upper case, from its header line."""
     name = header.strip()[1:].partition("]")[0].upper()
     return next((full for first, full in _BY_FIRST_LETTERS.items() if name.startswith(first)), name)

@@ -1,1 +1,1 @@
-"""SWMM models: reading, editing, storms, and runs in a process apart."""
+"""SWMM models: reading, editing, storms, and runs in a separate process."""

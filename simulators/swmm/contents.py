@@ -11,7 +11,7 @@ _SECTION_SHAPE = 1
 
 
 def conduit_lengths(model: SwmmModel) -> Floats:
-    """In metres, by link. Zero for a link that is no conduit."""
+    """The length of each link in metres, which is zero if it is not a conduit."""
     network = model.network
     lengths = np.zeros(len(network.links))
     for link, row in enumerate(network.link_rows):
@@ -21,7 +21,7 @@ def conduit_lengths(model: SwmmModel) -> Floats:
 
 
 def has_round_section(model: SwmmModel) -> Flags:
-    """By link."""
+    """Whether each link has a circular cross-section."""
     shapes = {row.key(0): row.word(_SECTION_SHAPE) for row in model.document.rows("XSECTIONS")}
     is_round = [shapes.get(row.key(0)) in ("CIRCULAR", "FORCE_MAIN") for row in model.network.link_rows]
     return np.array(is_round, dtype=bool)

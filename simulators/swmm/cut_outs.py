@@ -1,4 +1,4 @@
-"""A part of a sewer as a model of its own, which meets at its edge what a run of the whole recorded there.
+"""A part of a sewer as a model of its own, with the flows and levels of a whole run at its edge.
 
 What came in by the links that are left out becomes an inflow. A link that leaves ends at an outfall with the
 recorded level. Runoff is recorded too, so the cut-out needs no catchments, rain or side files.
@@ -25,15 +25,15 @@ _INITIAL_DEPTH = 3  # its place in a storage node's row
 class CutOut:
     document: Document
     network: SewerNetwork
-    nodes: Ints  # of the whole model, for the cut-out's first nodes; its outfalls follow
-    links: Ints  # of the whole model, for each of its links
-    inner_nodes: frozenset[int]  # of the whole model: those that have all their links
+    nodes: Ints  # each node's index in the whole model; the cut-out's outfalls follow these nodes
+    links: Ints  # each link's index in the whole model
+    inner_nodes: frozenset[int]  # the nodes that keep all their links, by index in the whole model
 
 
 def cut_out(
     document: Document, network: SewerNetwork, recording: Recording, nodes: Collection[int]
 ) -> CutOut | None:
-    """Of a model under dynamic wave. None if no link would lead out of it."""
+    """Cut these nodes out of a dynamic-wave model, or return None if no link would lead out of them."""
     is_inside = np.isin(np.arange(len(network.nodes)), list(nodes)) & ~network.is_outfall
     is_routed = is_inside[network.start] & ~_is_operated(document, network)
     if not (is_routed & ~is_inside[network.end]).any():
@@ -42,7 +42,7 @@ def cut_out(
 
 
 def _is_operated(document: Document, network: SewerNetwork) -> Flags:
-    """By link: pumps, and whatever a rule sets. What they answer to may lie outside."""
+    """Whether each link is a pump or is set by a rule. What controls it may lie outside the cut-out."""
     named = {word.upper() for row in document.rows("CONTROLS") for word in row.fields[2:3]}
     return np.array(
         [
@@ -69,7 +69,7 @@ class _Cutter:
         self._taken_names = {name.upper() for name in network.nodes}
         self._series: list[str] = []
         self._outfalls: list[str] = []
-        self._outfall_nodes: list[int] = []  # of the whole model, in whose places they stand
+        self._outfall_nodes: list[int] = []  # the nodes of the whole model that the outfalls replace
 
     def cut(self) -> CutOut:
         network = self._network
@@ -109,7 +109,7 @@ class _Cutter:
         )
 
     def _dimensions(self, node: int) -> NodeDimensions:
-        """In the file's units."""
+        """The node's dimensions in the file's units."""
         network = self._network
         lengths = np.array([network.invert[node], network.depth[node], network.surcharge[node]])
         invert, depth, surcharge = (lengths / network.units.length.si).tolist()
@@ -119,7 +119,7 @@ class _Cutter:
         return float(self._recording.depth[0, node]) / self._network.units.length.si
 
     def _junction_line(self, node: int) -> str:
-        """With its depth spelt out, which may have come from a pipe that is left out."""
+        """The junction's row, with its depth written out, since a pipe that is left out may have set it."""
         invert, depth, surcharge, ponded_area = self._dimensions(node)
         figures = (invert, depth, min(self._initial_depth(node), depth), surcharge, ponded_area)
         return "  ".join([self._network.nodes[node], *map(number, figures)])
@@ -152,7 +152,7 @@ class _Cutter:
                 yield f"{network.nodes[node]}  FLOW  {self._new_series(inflow / network.units.flow.si)}"
 
     def _new_series(self, values: Floats) -> str:
-        """Its name. The first and the last value hold beyond the recording, where SWMM would take zero."""
+        """Add a time series and return its name. Its end values are extended, or SWMM would take zero."""
         name = f"series{len(self._series)}"
         hours = [0.0, *self._recording.times[1:] / 3600, 2 * self._network.duration / 3600]
         pairs = zip(hours, [*values, values[-1]], strict=True)

@@ -11,8 +11,8 @@ from .model import SwmmModel
 from .options import lasting, with_options
 
 _DRY_RUN = 2 * DAY  # seconds, so that wet wells fill and their pumps start
-_REACHED = 1e-3  # of the greatest volume at any outfall
-_MOST_LINK_STEPS = 5e6  # which take a few seconds; a larger model gets a longer step
+_REACHED = 1e-3  # as a share of the greatest volume at any outfall
+_MOST_LINK_STEPS = 5e6  # so many take a few seconds; a larger model gets a longer step
 
 # Places in the rows of [DWF] and [INFLOWS].
 _CONSTITUENT = 1
@@ -21,7 +21,7 @@ _BASELINE = 6
 
 
 def may_have_overflows(model: SwmmModel) -> bool:
-    """Whether it has several outfalls, and water that comes without rain."""
+    """Whether the model has several outfalls, and water that comes without rain."""
     document = model.document
     has_rain = any(document.rows("RAINGAGES"))
     has_other_water = bool(_flows(document, "INFLOWS")) or any(document.rows("GROUNDWATER"))
@@ -31,7 +31,7 @@ def may_have_overflows(model: SwmmModel) -> bool:
 
 
 def overflows_of(model: SwmmModel) -> Flags:
-    """By node, from one run with no rain."""
+    """Whether each node is an outfall that almost no water reaches in a run with no rain."""
     network = model.network
     with Engine(model.document, model.files) as engine:
         document = _without_rain(engine.prepared(model.document))
@@ -43,14 +43,14 @@ def overflows_of(model: SwmmModel) -> Flags:
         run = engine.run(document, Watch(samples=1))
     if run.fault:
         raise InputError(
-            f"{model.name}: it does not run in dry weather, which tells its overflows: {run.fault}. Correct "
-            "it until it runs in SWMM with no rain."
+            f"{model.name}: it does not run in dry weather: {run.fault}. That run is needed to find its "
+            "overflows, so correct the model until it runs in SWMM with no rain."
         )
     return np.asarray(network.is_outfall & (run.discharged < _REACHED * run.discharged.max()))
 
 
 def _without_rain(document: Document) -> Document:
-    """Beside a base flow, an inflow's time series is taken for a storm's. Alone, it may be the sewage."""
+    """The model in dry weather. An inflow's time series counts as a storm only beside a base flow."""
     series = _flows(document, "INFLOWS") if _has_base_flow(document) else []
     document = document.edited({row.index: document.line_with(row, {_SERIES: '""'}) for row in series})
     saved_storms = [row for row in document.rows("FILES") if row.word(1) in ("RUNOFF", "RDII")]

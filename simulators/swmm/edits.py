@@ -29,7 +29,7 @@ class Change(Protocol):
 
 
 class Editor:
-    """What changes need to know of a document. Made once, so that an edit costs little beside a run."""
+    """The facts about a document that changes need. They are gathered once, so that each edit is quick."""
 
     def __init__(
         self,
@@ -39,7 +39,7 @@ class Editor:
         gate_height: float = GATE_HEIGHT,
         deepest_tanks: Mapping[int, float] | None = None,
     ) -> None:
-        """`deepest_tanks` is by node, in metres, where a tank may not reach down to the junction's floor."""
+        """`deepest_tanks` limits the depth of a tank at some nodes, in metres from the rim."""
         self.document = document
         self.network = network
         self.orifice_coefficient = orifice_coefficient
@@ -52,7 +52,7 @@ class Editor:
         self._new_names: dict[tuple[int, str], str] = {}
 
     def with_diameters(self, diameters: Mapping[int, float]) -> "Editor":
-        """For units in a design that resizes these links: a wider conduit lends a tank more."""
+        """The editor for a design that resizes these links, since a wider conduit lends more storage."""
         conduits = {
             link: size for link, size in diameters.items() if self.network.link_kind[link] == "conduit"
         }
@@ -72,26 +72,26 @@ class Editor:
         return self.draft(changes).document()
 
     def new_name(self, node: int, part: str) -> str:
-        """For an element that is added at a node, such as 'B_tank'. No element of the model has it."""
+        """An unused name for an element that is added at a node, such as 'B_tank'."""
         if (node, part) not in self._new_names:
             stem = self.network.nodes[node]
             self._new_names[node, part] = unused_name(stem, f"_{part}", set(self._taken_names))
         return self._new_names[node, part]
 
     def volume_today(self, node: int) -> float:
-        """Of a storage node, in m3."""
+        """The volume of a storage node in today's model, in m3."""
         return shapes.volume_of(self.document, self.node_rows[node]) * self.network.units.volume.si
 
     def footprint_today(self, node: int) -> float:
-        """Of a storage node, in m2."""
+        """The greatest plan area of a storage node in today's model, in m2."""
         return shapes.footprint_of(self.document, self.node_rows[node]) * self.network.units.area.si
 
     def tank_depth(self, node: int) -> float:
-        """Of a tank there, from the rim down, in metres."""
+        """The depth of a tank at this node, in metres from the rim down."""
         return min(float(self.network.depth[node]), self._deepest_tanks.get(node, math.inf))
 
     def least_volume(self, node: int) -> float:
-        """A smaller tank there would hold this much all the same, because of the model's MIN_SURFAREA."""
+        """The volume that any tank at this node holds at least, because of the model's MIN_SURFAREA."""
         return self.network.least_area * self.tank_depth(node)
 
     def diameter_today(self, link: int) -> float:
@@ -110,14 +110,14 @@ class Editor:
         return float(network.invert[network.start[link]]) if network.offsets_are_elevations else 0.0
 
     def offset_at_floor(self, node: int) -> str:
-        """As it is written for a new link that leaves the node."""
+        """The offset to write for a new link that leaves the node at its floor."""
         return self.node_rows[node].fields[NODE_INVERT] if self.network.offsets_are_elevations else "0"
 
     def cross_section(self, link: int) -> Row:
         return self.cross_sections[self.link_rows[link].key(0)]
 
     def point_near(self, node: int, share: float) -> str | None:
-        """Coordinates at a share of the way along the node's first outgoing link, if the node is drawn."""
+        """The point at a share of the way along the node's first outgoing link, if the node is drawn."""
         here = self._node_points.get(self.node_rows[node].key(0))
         if here is None:
             return None
@@ -127,7 +127,7 @@ class Editor:
 
     @property
     def tallest_opening(self) -> Floats:
-        """By node, in metres."""
+        """How tall a new orifice or gate may be at each node, in metres."""
         return self.conduit_ends.tallest_opening
 
     @cached_property
@@ -166,7 +166,7 @@ class Draft:
         self._changed_lines[row.index] = with_fields(line, fields)
 
     def add_rows(self, section: str, rows: Sequence[str]) -> None:
-        """Of anything but nodes."""
+        """Add rows to a section. Nodes have their own methods."""
         self._new_rows[section] += rows
 
     def add_storage_node(self, name: str, fields: str) -> None:
@@ -179,13 +179,13 @@ class Draft:
         self._nodes_at_line.setdefault(row.index, [row.fields[0]]).append(name)
 
     def rename_node(self, node: int, name: str, fields: Mapping[int, str]) -> None:
-        """Its links keep the old name, for another node to take."""
+        """Rename a node. Its links still name the old ID, which another node must then take."""
         row = self.editor.node_rows[node]
         self.change(row, {0: name, **fields})
         self._nodes_at_line[row.index] = [name]
 
     def remove_node(self, node: int) -> None:
-        """Its row stays as a comment."""
+        """Remove a node, and keep its row as a comment."""
         row = self.editor.node_rows[node]
         self._changed_lines[row.index] = ";" + self.editor.document.lines[row.index]
         self._nodes_at_line[row.index] = []
@@ -202,7 +202,7 @@ class Draft:
         return self.editor.document.edited(self._changed_lines, lines_after)
 
     def nodes(self) -> tuple[str, ...]:
-        """In the engine's order. This is faster than reading them from the document."""
+        """The names of the nodes in the engine's order. This is faster than reading the edited document."""
         at_line = {row.index: [row.fields[0]] for row in self.editor.node_rows} | self._nodes_at_line
         storage_line, _ = self.editor.section_places["STORAGE"]
         at_line[storage_line] = [*at_line.get(storage_line, ()), *self._new_storage_nodes]
@@ -210,7 +210,7 @@ class Draft:
 
 
 def _section_places(document: Document) -> dict[str, tuple[int, bool]]:
-    """By section that a draft may add to: the line after which rows go, and whether it needs a heading."""
+    """For each section that a draft may add to, the line that new rows follow and if a header is needed."""
     # A link must be declared before its cross-section, and before a rule that sets it.
     places = {
         "STORAGE": document.place_for("STORAGE", before="XSECTIONS"),

@@ -20,7 +20,7 @@ from .reports import Warnings, errors_in, warnings_of
 from .runner import LOST_SO_FAR, PROGRESS_FILE, TOTAL_OUTFLOW, Reply, Request, columns_of_watched
 from .spares import SPARES
 
-# Quality has no bearing on the water, and a late report start would hide flooding.
+# Water quality does not affect the flows, and a late report start would hide flooding.
 _FOR_A_RUN = {"THREADS": "1", "IGNORE_QUALITY": "YES", "REPORT_START_DATE": "", "REPORT_START_TIME": ""}
 _LID_REPORT = 8  # the field of a row of [LID_USAGE] that names a file to write
 _HANG_FACTOR = 30  # a run that takes this many times its usual time has hung
@@ -38,7 +38,7 @@ def _no_rows() -> Floats:
 
 
 class Recording(NamedTuple):
-    """The whole network from time to time, in SI. Each array has a row for each time."""
+    """Snapshots of the whole network, in SI. Each array has a row for each time."""
 
     times: Floats
     lateral_inflow: Floats  # by node: runoff, dry-weather flow and all else that comes by no link
@@ -48,7 +48,7 @@ class Recording(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SwmmResults:
-    """One run in SI. A run with a fault has no figures."""
+    """The results of one run, in SI. A run with a fault has no figures."""
 
     fault: str | None
     lost: float = 0.0  # flood water that left the system; the rest ponded and came back
@@ -66,7 +66,7 @@ class SwmmResults:
     peak_depth: Floats = field(default_factory=_no_values)
     peak_inflow: Floats = field(default_factory=_no_values)  # at an outfall, of the water that leaves
     discharged: Floats = field(default_factory=_no_values)  # the volume that left by an outfall in the period
-    last_outflow: Floats = field(default_factory=_no_values)  # of an outfall, as the period ended
+    last_outflow: Floats = field(default_factory=_no_values)  # by outfall, at the period's end
 
     # Over time
     times: Floats = field(default_factory=_no_values)
@@ -77,7 +77,7 @@ class SwmmResults:
     # Of the watched nodes
     watched: tuple[str, ...] = ()
     drain_time: Mapping[str, float] = field(default_factory=dict)  # infinite if the run ended first
-    share_left: Mapping[str, float] = field(default_factory=dict)  # of the highest level, at the end
+    share_left: Mapping[str, float] = field(default_factory=dict)  # last depth over peak depth
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -85,26 +85,26 @@ class SwmmResults:
 
     @property
     def total_flood(self) -> float:
-        """With ponding the system loses less than its nodes overflow; without, the two agree."""
+        """The volume that overflows at all nodes. With ponding, this is more than the system loses."""
         return max(float(self.flood.sum()), self.lost)
 
     @property
     def greatest_error(self) -> float:
-        """That an edit of this model may have, in per cent: more could hide a flood."""
+        """The continuity error in per cent that an edit of this model may have. More could hide a flood."""
         return max(_ALLOWED_ERROR, abs(self.continuity_error) + _ERROR_BEYOND_TODAYS)
 
     @property
     def lost_so_far(self) -> Floats:
-        """It never falls, though SWMM's total may by a rounding error where it takes a backflow off."""
+        """The flood volume lost by each sample. It never falls, though SWMM's own may by rounding."""
         return np.maximum.accumulate(self.samples[:, LOST_SO_FAR].clip(0))
 
     @property
     def outflow(self) -> Floats:
-        """Through all outfalls together."""
+        """The flow through all outfalls together, at each sample."""
         return self.samples[:, TOTAL_OUTFLOW]
 
     def history(self, node: str) -> Floats:
-        """Rows of inflow, outflow and depth."""
+        """Three rows with the inflow, outflow and depth of a watched node at each sample."""
         return self.samples[:, columns_of_watched(self.watched.index(node))].T
 
 
@@ -118,8 +118,8 @@ class Watch:
     give_up_after: float = 0.0  # seconds
     settle_after: float = math.inf  # seconds from which to stop once the nodes have drained, and none floods
     dry_after: float = math.inf  # seconds from which no rain falls, and no inflow rises anew
-    snapshots: int = 0  # of the whole network over the period, for a recording
-    outfalls: bool = True  # without them a small model runs faster, but a tide passes for outflow
+    snapshots: int = 0  # the number of snapshots of the whole network, for a recording
+    outfalls: bool = True  # gauge the outfalls; if not, a run is faster but a tide counts as outflow
     every_outflow: bool = False  # keep the outflow of each routing step
     through_pyswmm: bool = False  # as a user's script would run it
     tells_progress: bool = False  # for `share_done`
@@ -129,7 +129,7 @@ class Engine:
     """Runs a model and its edits, one at a time, in a process and a folder that it has to itself."""
 
     def __init__(self, source: Document, files: Mapping[str, bytes], *, fresh: bool = False) -> None:
-        """`files` are the side files by the names that the source gives them.
+        """Start an engine. `files` are the side files, by the names that the source gives them.
 
         A `fresh` engine has a process that no other engine uses, before or after it.
         """
@@ -146,7 +146,7 @@ class Engine:
         self._shares_process = not (fresh or files)
         self.process = SPARES.take() if self._shares_process else Process(private_files)
         self._is_closed = False
-        self.seconds = 0.0  # that the last run took
+        self.seconds = 0.0  # the time that the last run took
 
     def close(self) -> None:
         if self._is_closed:
@@ -164,7 +164,7 @@ class Engine:
         self.close()
 
     def prepared(self, document: Document) -> Document:
-        """As it is run here: it reads from the private folder, and writes none of the user's files."""
+        """The document as it is run here: it reads from the private folder and writes no user's file."""
         outputs = [row for row in document.rows("FILES") if row.word(0) == "SAVE"]
         document = side_files.renamed(document, self._private_names)
         document = document.commented_out([*outputs, *document.rows("REPORT")])
@@ -186,9 +186,10 @@ class Engine:
         seconds: float = math.inf,
         patience: float = math.inf,
     ) -> SwmmResults:
-        """`check` may raise, which abandons the run. `nodes` saves reading the names from the document.
+        """Simulate a prepared document. `check` may raise, which abandons the run.
 
-        A run that takes many times the usual `seconds`, or more seconds than `patience`, has hung.
+        Giving `nodes` saves reading their names. A run has hung after many times its usual `seconds`, or
+        after `patience` seconds.
         """
         watch = watch or Watch()
         nodes = nodes or node_names(prepared)
@@ -206,7 +207,7 @@ class Engine:
         return self._in_si(reply, prepared, nodes, tuple(watch.nodes))
 
     def share_done(self) -> float | None:
-        """Of the run under way, if it tells its progress and has done so."""
+        """The share of the present run that is done, or None if it has not reported any progress."""
         try:
             return float((self.process.folder / PROGRESS_FILE).read_text()) / self._duration
         except (OSError, ValueError):
@@ -300,7 +301,7 @@ class Engine:
 
 
 def _fed_nodes(document: Document) -> tuple[int, ...]:
-    """Those whose inflow does not follow the rain as it falls. An interface file may feed any."""
+    """The nodes with an inflow that does not come straight from rain. An interface file may feed any."""
     nodes = node_rows_of(document)
     used = {row.word(1) for row in document.rows("FILES") if row.word(0) == "USE"}
     if used & {"INFLOWS", "RDII", "RUNOFF"}:

@@ -1,4 +1,4 @@
-"""What the runner follows at every routing step, where a sample now and then would miss it.
+"""The figures that the runner follows at every routing step, because samples would miss their peaks.
 
 Figures are in the file's own units, and times in seconds.
 """
@@ -6,12 +6,12 @@ Figures are in the file's own units, and times in seconds.
 import math
 from dataclasses import dataclass, field
 
-DRAINED = 0.1  # of the depth that a node has free at the start
+DRAINED = 0.1  # a node has drained once it fills only this share of the depth that was free at the start
 
 
 @dataclass(slots=True)
 class OutfallGauge:
-    """Of the water that leaves. A tide that comes in does not count."""
+    """Follows the water that leaves by an outfall. A tide that comes in does not count."""
 
     node: int
     flow: float = 0.0
@@ -31,13 +31,13 @@ class OutfallGauge:
 
 @dataclass(slots=True)
 class DrainGauge:
-    """The longest that a tank takes from the top of a filling until it is nearly back at its first level."""
+    """Finds the longest time that a tank takes from a peak level until it is nearly back at its first."""
 
     node: int
     full_depth: float
     depth: float
     drained_depth: float = field(init=False)
-    top: float = 0.0  # of the filling under way; 0 where there is none
+    top: float = 0.0  # the peak depth of the present filling, or 0 if there is none
     top_time: float = 0.0
     longest: float = 0.0
 
@@ -56,7 +56,7 @@ class DrainGauge:
 
     @property
     def is_filled(self) -> bool:
-        """Whether a filling is under way, or has yet to drain."""
+        """Whether the tank is filling, or has not yet drained."""
         return bool(self.top)
 
     @property
@@ -70,7 +70,7 @@ class DrainGauge:
 
 @dataclass(slots=True)
 class Recession:
-    """Lets a node's inflow finish its rise, and then never rise again: that would be the next storm."""
+    """Lets a node's inflow finish its present rise, and holds back any later rise as the next storm."""
 
     node: int
     allowed: float = -math.inf

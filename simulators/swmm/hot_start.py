@@ -1,4 +1,4 @@
-"""Carrying a hot start file over to a model with more nodes and links, which SWMM would refuse it for."""
+"""Adapts a hot start file to a model with more nodes and links, since SWMM would refuse the old one."""
 
 import struct
 from io import BytesIO
@@ -23,9 +23,9 @@ def file_of(document: Document) -> str | None:
 
 
 def rebuilt(data: bytes, old: Document, new: Document) -> bytes:
-    """A new node starts at the depth of the node that feeds it, and a new link open and at rest.
+    """The hot start file for the new document. A new node starts at the depth of the node that feeds it.
 
-    The pieces of a split conduit start as the conduit did.
+    A new link starts open and at rest, but the pieces of a split conduit start as the conduit did.
     """
     if not data.startswith(_STAMP):
         raise InputError(
@@ -87,7 +87,7 @@ class _RoutingState:
         return self._depth_at(self._link_into[node].key(1))
 
     def _split_conduit_at(self, node: str) -> bytes | None:
-        """The record of the conduit in which a new node is a joint."""
+        """The record of the split conduit that this new node lies on, if any."""
         if node in self._nodes or node not in self._link_into:
             return None
         feeder = self._link_into[node]

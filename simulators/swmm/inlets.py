@@ -25,7 +25,7 @@ def capture_nodes(document: Document) -> frozenset[str]:
 
 
 def _fits(inlet_kind: str, conduit_shape: str) -> bool:
-    """SWMM removes an inlet that does not fit its conduit, with warning 12."""
+    """Whether an inlet of this kind fits the conduit. If not, SWMM removes it with warning 12."""
     if inlet_kind.startswith("DROP"):
         return conduit_shape.startswith(("TRAPEZOIDAL", "RECT_OPEN"))
     return inlet_kind.startswith("CUSTOM") or conduit_shape.startswith("STREET")

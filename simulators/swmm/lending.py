@@ -1,4 +1,4 @@
-"""The storage that dynamic wave lends a node from the conduits at it.
+"""Lent storage: the extra water that SWMM's dynamic wave stores at a node because of its conduits.
 
 A junction takes half of each conduit's length times its width, but only up to the highest crown of its
 links. A storage node goes on taking that all the way to the rim, though the conduit is full. So does a
@@ -32,12 +32,12 @@ _WITH_SPAN = ("HORIZ_ELLIPSE", "VERT_ELLIPSE", "ARCH", "MODBASKETHANDLE")
 
 @dataclass(frozen=True, eq=False)
 class ConduitEnds:
-    """In SI. The arrays are by link and then by its start and its end; for other links they hold zero."""
+    """The two ends of each conduit, in SI. The arrays are by link and end, with zero for other links."""
 
     network: SewerNetwork
-    floor: Floats  # above that of the node
+    floor: Floats  # the height above the node's floor
     height: Floats
-    surface_area: Floats  # that it lends the node when it is full
+    surface_area: Floats  # the area that the full conduit adds to the node
 
     @classmethod
     def of(cls, document: Document, network: SewerNetwork) -> "ConduitEnds":
@@ -57,7 +57,7 @@ class ConduitEnds:
         return cls(network, floor, height, surface_area)
 
     def with_diameters(self, diameters: Mapping[int, float]) -> "ConduitEnds":
-        """Of round conduits, by link."""
+        """The ends after these round conduits get new diameters."""
         growth = np.ones_like(self.height)
         for link, diameter in diameters.items():
             growth[link] = diameter / self.height[link]
@@ -69,14 +69,14 @@ class ConduitEnds:
 
     @cached_property
     def crown(self) -> Floats:
-        """By node: the highest, above its floor."""
+        """The height of the highest conduit crown at each node, above the node's floor."""
         crown = np.zeros(len(self.network.nodes))
         np.maximum.at(crown, self.nodes, self.floor + self.height)
         return crown
 
     @cached_property
     def lent_area(self) -> Floats:
-        """By node: what it would be lent above the crown."""
+        """The plan area that the conduits would add to each node above their crown."""
         area = np.zeros(len(self.network.nodes))
         if self.network.is_dynamic and not self.network.surcharges_by_slot:
             np.add.at(area, self.nodes, self.surface_area)
@@ -84,26 +84,26 @@ class ConduitEnds:
 
     @cached_property
     def lent_volume(self) -> Floats:
-        """By node: to a tank in its place."""
+        """The volume that the conduits would add to a tank that replaced each node."""
         return np.asarray(self.lent_area * np.maximum(self.network.depth - self.crown, 0))
 
     @cached_property
     def tallest_opening(self) -> Floats:
-        """By node: how tall a new orifice or gate may be, so that it lifts neither rim nor crown."""
+        """How tall a new orifice or gate may be at each node without lifting its rim or its crown."""
         network = self.network
         if not network.is_dynamic:
             return network.depth
         return np.where(self.crown > 0, np.minimum(self.crown, network.depth), network.depth)
 
     def room_for(self, link: int) -> float:
-        """The greatest height of a conduit there that lifts no rim. An outfall has none."""
+        """The greatest height of this conduit that lifts no rim at its ends. An outfall has no rim."""
         nodes = self.nodes[link]
         room = self.network.depth[nodes] - self.floor[link]
         return float(np.where(self.network.is_outfall[nodes], np.inf, room).min())
 
 
 def _height_above_floor(offset: str, node: int, network: SewerNetwork) -> float:
-    """Of a conduit's end, in metres."""
+    """The height of a conduit's end above the floor of its node, in metres."""
     if offset == "*":
         return 0.0
     height = float(offset) * network.units.length.si
@@ -113,7 +113,7 @@ def _height_above_floor(offset: str, node: int, network: SewerNetwork) -> float:
 
 
 def _height_and_top_width(section: Row) -> tuple[float, float]:
-    """In the file's units, of all barrels together."""
+    """The section's height, and the top width of all its barrels together, in the file's units."""
     shape = section.word(_SHAPE)
     if shape.startswith(("IRREGULAR", "STREET")):  # such a channel is taken to reach the rim
         return np.inf, 0.0

@@ -1,4 +1,4 @@
-"""Changes to the links that a SWMM model has already. In SI."""
+"""Changes to the existing links of a SWMM model. All sizes are in SI."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _BARRELS = 6
 
 _LEAST_ORIFICE_LENGTH = 60.96  # metres: dynamic wave takes a side orifice for a pipe at least so long
 _FULL_PIPE = math.pi / 4 ** (5 / 3)  # area x hydraulic radius^(2/3), for a diameter of 1
-_LEAST_SLOPE = 0.002  # that a surcharged sewer can be expected to reach
+_LEAST_SLOPE = 0.002  # the least hydraulic gradient that a surcharged sewer is expected to reach
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class ResizedLink:
     """A conduit or an orifice with another diameter."""
 
     link: int
-    diameter: float  # of a rectangular orifice, the height
-    roughness: float | None = None  # of a conduit, as Manning's n, where it changes
+    diameter: float  # or the height of a rectangular orifice
+    roughness: float | None = None  # a conduit's new Manning's n, if it changes
 
     def write(self, draft: Draft) -> None:
         editor = draft.editor
@@ -50,7 +50,7 @@ class MovedCrest:
 
 
 def is_round(editor: Editor, link: int) -> bool:
-    """A force main is not counted: it takes more than a wider pipe to make it carry more."""
+    """Whether the link is CIRCULAR. A force main is not counted, as its pump limits its flow."""
     return editor.cross_section(link).word(_SHAPE) == "CIRCULAR"
 
 
@@ -59,7 +59,7 @@ def barrels_of(editor: Editor, link: int) -> int:
 
 
 def diameter_to_carry(editor: Editor, link: int, flow: float) -> float:
-    """At which a round conduit would just run full, by Manning's formula."""
+    """The diameter at which a round conduit would just run full with this flow, by Manning's formula."""
     network = editor.network
     row = editor.link_rows[link]
     ends = editor.conduit_ends
@@ -70,13 +70,12 @@ def diameter_to_carry(editor: Editor, link: int, flow: float) -> float:
 
 
 def room_for_orifice(editor: Editor, link: int) -> float:
-    """The greatest height that stays below the rim of its inlet."""
+    """The greatest height of this orifice that stays below the rim of its inlet node."""
     return float(editor.network.depth[editor.network.start[link]]) - editor.crest_today(link)
 
 
 def lent_by_orifice(editor: Editor, link: int, height: float) -> float:
-    """The storage that dynamic wave adds if the orifice gets that height: in the orifice itself, and in the
-    conduits at a junction whose crown it lifts."""
+    """The extra water that dynamic wave stores, in the orifice and nearby conduits, at this new height."""
     network = editor.network
     today = editor.diameter_today(link)
     if height <= today or not network.is_dynamic:

@@ -1,4 +1,4 @@
-"""The main line of a sewer through any node: by its tallest conduit wherever it branches."""
+"""The main line of a sewer through any node, which follows the tallest conduit at each branch."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ class MainLines:
         self._inlets = {int(self._network.end[link]): link for link in smallest_first}
 
     def below(self, node: int, most: int) -> list[int]:
-        """So many links at most, the nearest first."""
+        """At most `most` links of the main line below the node, the nearest first."""
         return _followed(node, self._outlets, self._network.end, most)
 
     def above(self, node: int, most: int) -> list[int]:

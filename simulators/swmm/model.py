@@ -1,4 +1,4 @@
-"""Opening a user's SWMM file with its side files."""
+"""Opens a user's SWMM file with its side files."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -32,7 +32,7 @@ _NAMING_SECTIONS = (
 
 @dataclass(frozen=True, eq=False)
 class SwmmModel:
-    """A file that SWMM opens. `document` is the user's text, with the repairs that `notes` tell of."""
+    """A file that SWMM opens. `document` is the user's text, with the repairs that `notes` describe."""
 
     name: str
     document: Document
@@ -48,7 +48,7 @@ class SwmmModel:
         return str(solver.swmm_version_info())
 
     def files_for(self, design: Document) -> dict[str, bytes]:
-        """The side files as an edit of this model needs them."""
+        """The side files, adapted to an edit of this model."""
         files = dict(self.files)
         if name := hot_start.file_of(design):
             files[name] = hot_start.rebuilt(files[name], self.document, design)
@@ -62,7 +62,7 @@ class SwmmModel:
         return True
 
     def require_room_for_nodes(self) -> None:
-        """Some side files know nodes by their numbers."""
+        """Refuse a model that cannot take new nodes, because a side file knows the nodes by number."""
         try:
             self.files_for(self.document)
         except InputError as error:
@@ -70,8 +70,8 @@ class SwmmModel:
         for name, data in self.files.items():
             if data.startswith(_RDII_STAMP):
                 raise InputError(
-                    f"{self.name}: the RDII file '{name}' knows nodes by number, so it cannot serve a model "
-                    "with new ones. Remove its line from [FILES], and SWMM will work the inflows out again."
+                    f"{self.name}: the RDII file '{name}' lists nodes by number, so it cannot be used with "
+                    "new nodes. Remove its line from [FILES], and SWMM will work the inflows out again."
                 )
 
 
@@ -82,13 +82,13 @@ def parse_sewer(
     read: Callable[[Path], bytes] = read_bytes,
     outputs: Iterable[str] = (),
 ) -> SwmmModel:
-    """`read` fetches a side file. `outputs` are names that a side file may not have in an output folder."""
+    """Open a model. `read` fetches a side file, and no side file may keep a name in `outputs`."""
     document, notes = readable(data, encoding, "SWMM", str(path))
     _require_swmm(document, path)
     if quoted_names := _quoted_names(document):
         document = _unquoted(document, quoted_names)
         notes.append(
-            f"SWMM refuses names in quotes, so these lose them, and get '_' for a space: "
+            "SWMM refuses names in quotes, so the quotes are removed and each space becomes '_': "
             f"{some_of(quoted_names)}."
         )
     found = side_files.locate(document, path)
@@ -110,7 +110,7 @@ def parse_sewer(
 
 
 def _node_dimensions(document: Document, files: Mapping[str, bytes], path: Path) -> list[NodeDimensions]:
-    """Open the model in SWMM, which may refuse it."""
+    """The dimensions that SWMM works out for the nodes. It raises InputError if SWMM refuses the model."""
     with Engine(document, files) as engine:
         prepared = engine.prepared(document)
         try:
@@ -134,7 +134,7 @@ def _require_swmm(document: Document, path: Path) -> None:
         )
     if not is_swmm(document) or not any(document.rows("OUTFALLS")):
         raise InputError(
-            f"{path}: no [OUTFALLS] found, so this is no SWMM model of a sewer. Give its .inp file."
+            f"{path}: no [OUTFALLS] found, so this is not a SWMM model of a sewer. Give its .inp file."
         )
     options = options_of(document)
     if options.get("FLOW_UNITS", "CFS")[:3] not in ("CFS", "GPM", "MGD", "CMS", "LPS", "MLD"):
@@ -160,7 +160,7 @@ def _unquoted(document: Document, names: list[str]) -> Document:
 
 
 def _in_users_terms(error: str, document: Document, prepared: Document, files: Iterable[str]) -> str:
-    """SWMM counted the lines of a copy with a few more, and saw other names for the side files."""
+    """SWMM's error with the user's line numbers and file names, in place of those of the prepared copy."""
     names = list(files)
     error = re.sub(r"\S*side(\d+)\.dat", lambda match: names[int(match[1])], error)
     added_lines = len(prepared.lines) - len(document.lines)

@@ -41,7 +41,7 @@ class SewerNetwork:
     offsets_are_elevations: bool
     allows_ponding: bool
     surcharges_by_slot: bool
-    least_area: float  # that dynamic wave gives any node, where the model asks for more than a manhole's
+    least_area: float  # the model's MIN_SURFAREA under dynamic wave, or 0 if that is only a manhole's
 
     nodes: tuple[str, ...]
     node_kind: tuple[str, ...]
@@ -74,16 +74,16 @@ class SewerNetwork:
         return self.routing == "dynamic wave"
 
     def has_ground_level(self, node: int) -> bool:
-        """Without one, a junction floods at the crown of its highest pipe."""
+        """Whether the file gives the node's full depth. If not, it floods at its highest pipe's crown."""
         depth_in_file = float(self.node_rows[node].word(_MAX_DEPTH) or 0) * self.units.length.si
         return bool(depth_in_file > self.depth[node] - 1e-6)
 
     def needs_orifice(self, node: int) -> bool:
-        """Only dynamic wave can fill a tank beside a junction. Otherwise one that ponds stays below it."""
+        """Whether a tank here needs an orifice, because the junction ponds and the routing is not dynamic."""
         return not self.is_dynamic and bool(self.ponded_area[node] > 0)
 
     def unfit_for_unit(self, node: int) -> str | None:
-        """Why a node cannot take a tank, if so."""
+        """Why the node cannot take a tank, or None if it can."""
         kind = self.node_kind[node]
         if kind != "junction":
             return f"it is {with_article(kind)} node, not a junction"
@@ -97,7 +97,7 @@ class SewerNetwork:
 
 
 def rows_in_order(document: Document, sections: dict[str, str]) -> list[tuple[Row, str]]:
-    """Each element's row and kind."""
+    """The row and the kind of each element in these sections, in the order of the file."""
     found = [(row, kind) for section, kind in sections.items() for row in document.rows(section)]
     return sorted(found, key=lambda pair: pair[0].index)
 
@@ -115,7 +115,7 @@ def node_names(document: Document) -> tuple[str, ...]:
 
 
 def read_network(document: Document, dimensions: list[NodeDimensions]) -> SewerNetwork:
-    """`dimensions` are those that the engine has worked out for the document's nodes."""
+    """Read the network. `dimensions` are those that SWMM has worked out for the document's nodes."""
     options = options_of(document)
     units = units_of(options)
     nodes = rows_in_order(document, NODE_SECTIONS)

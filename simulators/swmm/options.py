@@ -19,7 +19,7 @@ def options_of(document: Document) -> dict[str, str]:
 
 
 def with_options(document: Document, values: Mapping[str, str]) -> Document:
-    """An empty value takes the option out."""
+    """The document with these options set. An empty value removes the option."""
     rows = [row for row in document.rows("OPTIONS") if row.word(0) in values]
     changed = {
         row.index: document.line_with(row, {1: values[row.word(0)]}) for row in rows if values[row.word(0)]
@@ -54,18 +54,18 @@ def routing_step(options: Mapping[str, str]) -> float:
 
 
 def seconds_in(text: str) -> float:
-    """A step may be written as a number of seconds or as a time."""
+    """The seconds in a time step, which may be written as a number or as a clock time."""
     return 3600 * hours(text) if ":" in text else float(text)
 
 
 def lasting(document: Document, seconds: float) -> Document:
-    """With a period of that length."""
+    """The document with a period of that many seconds."""
     date, time = _fields_at(options_of(document), seconds)
     return with_options(document, {"END_DATE": date, "END_TIME": time})
 
 
 def routed_until(document: Document) -> float:
-    """Seconds from the start to the end of the run or, where [EVENTS] limits routing, of its last event."""
+    """The seconds from the start until routing ends, with the run or with the last of its [EVENTS]."""
     return min([duration_of(options_of(document)), *event_times(document)[-1:]])
 
 
@@ -83,7 +83,7 @@ def event_times(document: Document) -> tuple[float, ...]:
 
 
 def running_on(document: Document, seconds: float) -> Document:
-    """For that much longer, and routed all the way, so that tanks can drain."""
+    """The document with a period that much longer, routed to its end so that tanks can drain."""
     options = options_of(document)
     duration = duration_of(options) + seconds
     if any(document.rows("EVENTS")):
@@ -93,7 +93,7 @@ def running_on(document: Document, seconds: float) -> Document:
 
 
 def with_finer_step(document: Document, share: float) -> Document:
-    """With that share of the routing step and, if the step is variable, of its Courant factor."""
+    """The document with that share of its routing step and, for a variable step, of its Courant factor."""
     options = options_of(document)
     finer = {"ROUTING_STEP": number(max(round(share * routing_step(options), 3), _SHORTEST_STEP))}
     if courant := float(options.get("VARIABLE_STEP", "0.75")):
@@ -108,6 +108,6 @@ def _date_time(date: str, time: str) -> datetime:
 
 
 def _fields_at(options: Mapping[str, str], seconds: float) -> tuple[str, str]:
-    """The date and the time, that long after the start."""
+    """The date and the time at that many seconds after the start, as two fields."""
     moment = start_of(options) + timedelta(seconds=round(seconds))
     return f"{moment:%m/%d}/{moment.year}", f"{moment:%H:%M:%S}"

@@ -38,10 +38,10 @@ class Process:
             (self.folder / name).write_bytes(data)
 
     def ask(self, request: Request, patience: float, check: Callable[[], None]) -> Reply:
-        """Wait `patience` seconds at most. `check` is called meanwhile, and may raise to abandon the run."""
+        """Send a request and wait up to `patience` seconds. `check` is called meanwhile, and may raise."""
         if not self.children or self._runs >= _RUNS_PER_PROCESS:
             _stop(self.children)
-            with writing_in(self.folder):  # which may have been removed
+            with writing_in(self.folder):  # the folder may have been removed
                 self.children.append(Child(serve, self.folder))
             self._runs = 0
         self._runs += 1

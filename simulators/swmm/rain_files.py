@@ -28,7 +28,7 @@ class _Station(NamedTuple):
 
 
 def with_rain_written_in(document: Document, files: Mapping[str, bytes]) -> Document:
-    """The same model with all its rain under [TIMESERIES], where it can be scaled."""
+    """The model with all its rain under [TIMESERIES], where it can be scaled."""
     for row in reversed([row for row in rain_rows(document) if row.word(1) == "FILE"]):
         lines = files[row.fields[_FILE_NAME]].decode("latin-1").splitlines()
         readings = [f"{row.fields[0]}  {data}" for line in lines if (data := line.partition(";")[0].strip())]
@@ -67,7 +67,7 @@ def _stations(data: bytes, document: Document) -> Iterator[tuple[str, _Station]]
 
 
 def _readings_in_period(station: _Station, document: Document) -> list[str]:
-    """Each as a date, a time and a depth. A time series may not be empty, so a dry period gets a zero."""
+    """The readings within the period, as date, time and depth. With none, a zero fills the series."""
     options = options_of(document)
     start = start_of(options)
     duration = duration_of(options)

@@ -28,7 +28,7 @@ class Repair(NamedTuple):
 
 
 def with_tabular_ponds(document: Document, network: SewerNetwork) -> Repair | None:
-    """Only dynamic wave never needs the depth for a volume, which SWMM finds wrongly for some shapes."""
+    """Give a table to ponds whose depth SWMM would compute wrongly. Dynamic wave does not need this."""
     ponds = [row for row in document.rows("STORAGE") if shapes.depth_needs_iteration(row)]
     if network.is_dynamic or not ponds:
         return None
@@ -50,7 +50,7 @@ def with_tabular_ponds(document: Document, network: SewerNetwork) -> Repair | No
 
 
 def without_lengthening(document: Document, network: SewerNetwork) -> Repair | None:
-    """Lengthening keeps short conduits stable at a long step, so the step must now be short enough."""
+    """Turn conduit lengthening off, and shorten the routing step so that short conduits stay stable."""
     if not network.is_dynamic or seconds_in(options_of(document).get("LENGTHENING_STEP", "0")) <= 0:
         return None
     options = {"LENGTHENING_STEP": "0"}
@@ -63,7 +63,7 @@ def without_lengthening(document: Document, network: SewerNetwork) -> Repair | N
 
 
 def without_ponding_at_inlets(document: Document, network: SewerNetwork) -> Repair | None:
-    """SWMM sends such a node's overflow up to the street and into its pond as well, which doubles it."""
+    """Turn ponding off below street inlets, where SWMM would count the overflow twice."""
     below_inlets = capture_nodes(document)
     ponding = [
         row

@@ -19,16 +19,16 @@ class Warnings:
     """What SWMM changed in a model before it ran it. Heights are in metres, by node."""
 
     lines: tuple[str, ...] = ()  # in its own words, without those on lifted rims
-    lifts: Mapping[str, float] = field(default_factory=dict)  # of the rims that it warned of
+    lifts: Mapping[str, float] = field(default_factory=dict)  # how far it lifted each rim that it warned of
     flood_levels: Mapping[str, float] = field(default_factory=dict)  # an outfall has none
 
     @property
     def lifted_rims(self) -> list[str]:
-        """The nodes that SWMM warned of, but for those that it lifted by no more than a rounding error."""
+        """The nodes whose rims SWMM warned of and lifted by more than a rounding error."""
         return [node for node, lift in self.lifts.items() if lift > _SAME_HEIGHT]
 
     def beyond(self, today: "Warnings") -> list[str]:
-        """What an edit of today's model has caused, each as a sentence without its full stop.
+        """The warnings that an edit of today's model has caused, each as a sentence with no full stop.
 
         Levels are compared at today's nodes, since SWMM does not warn where the file gives no depth, and
         warns in the same words however far it lifts a rim.
@@ -48,7 +48,7 @@ class Warnings:
 
 
 def warnings_of(reply: Reply, document: Document, nodes: tuple[str, ...], length_unit: float) -> Warnings:
-    """`length_unit` is that of the document, in metres."""
+    """The warnings of a run. `length_unit` is the document's unit of length, in metres."""
     lines = [line for line in _lines(reply.report, document) if line.startswith("WARNING")]
     lifted = {line.split()[-1] for line in lines if line.startswith(_LIFTED_RIM)}
     rows = rows_in_order(document, NODE_SECTIONS) if lifted else []

@@ -25,7 +25,7 @@ _FILES = (_MODEL_FILE, _REPORT_FILE, "model.out")
 PROGRESS_FILE = "progress.txt"
 _DAY = 86400.0
 _WORTH_A_SAMPLE = 0.05  # a change in the outflow or in a tank's depth, as a share of its greatest
-_MOST_SAMPLES = 5000  # that such changes may ask for
+_MOST_SAMPLES = 5000  # beyond this number, such changes add no samples
 
 # The toolkit's codes: of kinds of element, a node's results, its parameters, and the period's ends.
 _RAIN_GAUGE = 0
@@ -56,7 +56,7 @@ _Start = Callable[[], Iterator[float]]
 
 
 def columns_of_watched(place: int) -> slice:
-    """Where a sample has the inflow, outflow and depth of the watched node in that place."""
+    """The columns of a sample with the inflow, outflow and depth of the watched node in that place."""
     first = _FIRST_WATCHED + place * len(_OF_WATCHED)
     return slice(first, first + len(_OF_WATCHED))
 
@@ -77,7 +77,7 @@ class Request:
     watched: tuple[int, ...] = ()  # nodes whose draining is timed, and whose flows and depth are sampled
     gauge_outfalls: bool = True
     tells_progress: bool = False  # by writing the seconds done into PROGRESS_FILE at each sample
-    keep_outflow: bool = False  # of every step
+    keep_outflow: bool = False  # record the outflow at every step
     give_up_above: float = math.inf  # flood volume
     give_up_after: float = 0.0  # seconds
     settle_after: float = math.inf  # seconds from which it ends once all have drained and none floods
@@ -225,7 +225,7 @@ class _Simulation:
         self._read_statistics()
 
     def _end_period(self) -> None:
-        """Of the model itself, where the run goes on beyond it."""
+        """Record the state at the end of the model's own period, since the run may go on beyond it."""
         reply = self._reply
         if not reply.outfalls:
             return
@@ -238,7 +238,7 @@ class _Simulation:
         )
 
     def _read_statistics(self) -> None:
-        """They are gone once the run is ended, whereas the continuity error is not there before."""
+        """Read the statistics, which SWMM discards when the run is ended."""
         reply = self._reply
         if self._solver.project_get_count(_LINK):
             reply.node_statistics = [
@@ -252,7 +252,7 @@ class _Simulation:
         reply.from_rain = totals.wwInflow + totals.iiInflow + totals.gwInflow
 
     def _read_gauges(self, now: float) -> bool:
-        """Whether so much has changed since the last sample that a hydrograph needs another."""
+        """Read the gauges, and return whether so much has changed that a hydrograph needs a new sample."""
         reply = self._reply
         result = self._solver.node_get_result
         outflow = 0.0

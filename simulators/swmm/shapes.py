@@ -1,4 +1,4 @@
-"""The volume of an existing storage node, and the same node with another plan area. In the file's units."""
+"""The volume of an existing storage node, and its shape with another plan area, in the file's units."""
 
 import math
 
@@ -13,7 +13,7 @@ _FIGURES = (5, 6, 7)
 CURVE_NAME = 5
 CONSTANT_AREA = 7
 
-_SLICES = 50  # of a node, at which its plan area is taken
+_SLICES = 50  # the number of steps of depth at which a node's plan area is taken
 
 AreaCurve = list[tuple[float, float]]  # depths and areas
 
@@ -23,7 +23,7 @@ def is_tabular(row: Row) -> bool:
 
 
 def curve_of(document: Document, row: Row) -> AreaCurve:
-    """Of a tabular node."""
+    """The depths and areas in the curve of a tabular storage node."""
     lines = [line for line in document.rows("CURVES") if line.key(0) == row.key(CURVE_NAME)]
     words = [word for line in lines for word in line.fields[1:]]
     values = [float(word) for word in words if not word.upper().startswith("STORAGE")]
@@ -41,7 +41,7 @@ def footprint_of(document: Document, row: Row) -> float:
 
 
 def plan_areas(document: Document, row: Row) -> AreaCurve:
-    """At even steps from the floor to the rim. They come from the volumes, so they hold the same water."""
+    """The plan area at even steps from floor to rim. It is derived from volumes, so it keeps the volume."""
     depths = np.linspace(0, float(row.fields[_MAX_DEPTH]), _SLICES + 1)
     volumes = [_volume_up_to(depth, document, row) for depth in depths.tolist()]
     areas = np.gradient(volumes, depths, edge_order=2).clip(0)
@@ -49,7 +49,7 @@ def plan_areas(document: Document, row: Row) -> AreaCurve:
 
 
 def depth_needs_iteration(row: Row) -> bool:
-    """Whether SWMM has no formula for the depth at a volume. Its iteration mixes up nodes and units."""
+    """Whether SWMM finds this node's depth from its volume by iteration, which it does wrongly."""
     shape = row.word(_SHAPE)
     if float(row.fields[_MAX_DEPTH]) <= 0:
         return False
@@ -60,7 +60,7 @@ def depth_needs_iteration(row: Row) -> bool:
 
 
 def tabular_fields(curve_name: str) -> dict[int, str]:
-    """For a node that is not tabular: the fields that give it this curve in the place of its shape."""
+    """The fields that give this curve to a node that is not tabular, in the place of its shape."""
     return dict.fromkeys(_FIGURES, "") | {_SHAPE: "TABULAR", CURVE_NAME: curve_name}
 
 
@@ -84,7 +84,7 @@ def _volume_up_to(depth: float, document: Document, row: Row) -> float:
 
 
 def scaled_fields(row: Row, factor: float) -> dict[int, str]:
-    """For a node that is not tabular: the fields that multiply its area at every depth."""
+    """The fields that multiply the area at every depth, for a node that is not tabular."""
     shape = row.word(_SHAPE)
     length_factor = math.sqrt(max(factor, 1e-9))
     if shape.startswith("FUNC"):

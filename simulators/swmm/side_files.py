@@ -43,7 +43,7 @@ def renamed(document: Document, names: Mapping[str, str]) -> Document:
 
 
 def locate(document: Document, model: Path) -> dict[str, Path]:
-    """By the name as written. A model that came from another computer has its files looked for beside it."""
+    """The path of each side file, by its written name. One that is not there is sought beside the model."""
     found = {}
     for row, place in references(document):
         written = row.fields[place]
@@ -59,7 +59,7 @@ def locate(document: Document, model: Path) -> dict[str, Path]:
 
 
 def portable_names(written: list[str], taken: set[str]) -> dict[str, str]:
-    """Names under which the files can lie in an output folder. `taken` holds others there, in lower case."""
+    """A name in the output folder for each side file. `taken` holds the names in use, in lower case."""
     names = {}
     for old in written:
         path = PureWindowsPath(old)
@@ -72,7 +72,7 @@ def portable_names(written: list[str], taken: set[str]) -> dict[str, str]:
 
 
 def _find(written: str, folder: Path) -> Path | None:
-    """As it is written, as Windows would read that, or by its bare name."""
+    """Find a file by its path as written, by that path as Windows would read it, or by its bare name."""
     parts = PureWindowsPath(written).parts
     guesses = (folder / written, _in_any_case(folder, parts), _in_any_case(folder, parts[-1:]))
     return next((guess for guess in guesses if guess.is_file()), None)

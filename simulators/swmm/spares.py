@@ -11,7 +11,7 @@ from .process import Process
 
 
 class Spares:
-    """Only for processes with no side files in their folders."""
+    """The idle runner processes. Only those with no side files in their folders may be kept here."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()  # rechecks run in threads
@@ -20,7 +20,7 @@ class Spares:
 
     @contextmanager
     def kept(self) -> Iterator[None]:
-        """For the length of a job. None outlives the last job."""
+        """Keep idle processes for the length of a job. All are closed when the last job ends."""
         with self._lock:
             self._jobs += 1
         try:

@@ -1,4 +1,4 @@
-"""A SWMM document with its conduits in pieces.
+"""Splits the conduits of a SWMM document into pieces.
 
 Dynamic wave gives a conduit one flow, and lends the nodes at its ends half of its surface each. A gain
 that comes from those shortcuts shrinks as the conduits get shorter; a real one does not.
@@ -30,7 +30,7 @@ _AVERAGE_LOSS = 3
 
 
 def with_split_conduits(document: Document, at_nodes: Collection[str] | None = None) -> Document:
-    """Every conduit, or those at these nodes. The first piece keeps the name, and with it any control."""
+    """Split every conduit, or those at these nodes. The first piece keeps the name, and so any control."""
     splitter = _Splitter(document)
     wanted = None if at_nodes is None else {name.upper() for name in at_nodes}
     for conduit in document.rows("CONDUITS"):
@@ -80,7 +80,7 @@ class _Splitter:
             self._joints.append(f"{name}  {number(top - fall * piece / PIECES)}  0  0  {_SEALED}  0")
 
     def _elevation(self, conduit: Row, node_place: int, offset_place: int) -> float:
-        """Of the conduit's floor at one end."""
+        """The elevation of the conduit's floor at one end."""
         invert = self._inverts[conduit.key(node_place)]
         offset = conduit.fields[offset_place]
         if offset == "*":
@@ -102,12 +102,12 @@ class _Splitter:
         self._repeat(conduit, pieces)
 
     def _copy_section(self, section: Row, names: list[str]) -> None:
-        """Only the first piece has a culvert's inlet."""
+        """Give each piece the conduit's cross-section. Only the first keeps a culvert's inlet."""
         no_culvert = {_CULVERT: "0"} if len(section.fields) > _CULVERT else {}
         self._repeat(section, [{}, *({_NAME: name} | no_culvert for name in names)])
 
     def _share_losses(self, losses: Row, names: list[str]) -> None:
-        """The entry's loss goes to the first piece, the exit's to the last, and the rest to all."""
+        """Give the entry loss to the first piece and the exit loss to the last, and share out the rest."""
         share = {_AVERAGE_LOSS: number(float(losses.fields[_AVERAGE_LOSS]) / PIECES)}
         first = share | {_EXIT_LOSS: "0"}
         middle = [share | {_NAME: name, _ENTRY_LOSS: "0", _EXIT_LOSS: "0"} for name in names[:-1]]
@@ -115,7 +115,7 @@ class _Splitter:
         self._repeat(losses, [first, *middle, last])
 
     def _repeat(self, row: Row, changes: list[dict[int, str]]) -> None:
-        """A row for each change, in the place of this one."""
+        """Replace the row by one copy of it for each set of changes."""
         line = self._document.lines[row.index]
         self._changed_lines[row.index] = with_fields(line, changes[0])
         self._lines_after[row.index] = [with_fields(data_of(line), fields) for fields in changes[1:]]

@@ -1,4 +1,4 @@
-"""The kinds of storage unit, and how each is written into a SWMM model. In SI."""
+"""The kinds of tank, and how each is written into a SWMM model. All sizes are in SI."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,13 +19,13 @@ _INITIAL_DEPTH = 3
 _SURCHARGE_DEPTH = 4
 
 _LEAST_DEPTH = 1e-6  # metres
-_MOST_LENT = 0.1  # of its volume, to a tank in a junction's place or behind a high weir
-_ALLOWED_SPILL = 0.01  # of a tank's volume, which may spill in the step before its gate shuts
+_MOST_LENT = 0.1  # the most extra water that SWMM may store at a tank, as a share of its volume
+_ALLOWED_SPILL = 0.01  # the share of a tank's volume that may spill in the step before its gate shuts
 _GATE_AREA = 1e-3  # m2 for each m3 of tank, which fills it in about ten minutes under half a metre of head
 _LEAST_GATE_WIDTH = 0.5  # metres
 _WIDEST_GATE = 4  # times the height of the conduits there; a wider one makes the flow swing from step to step
-_GATE_SHUTS_AT = 0.99  # of the tank's depth
-_FILLING_SECONDS = 600.0  # in which a side weir that runs full passes the volume of its tank
+_GATE_SHUTS_AT = 0.99  # as a share of the tank's depth
+_FILLING_SECONDS = 600.0  # a side weir that runs full fills its tank in this time
 _WEIR_COEFFICIENT = {"m": 1.84, "ft": 3.33}
 _CHAMBER_AREA = 1.0  # m2 on which a new junction ponds: enough to lose no water, and too little to store any
 # Where new nodes are drawn, as shares of the way down the junction's first outgoing link.
@@ -34,7 +34,7 @@ _TANK_DRAWN_AT = -0.1
 
 
 class _Opening(NamedTuple):
-    """Between a junction and the tank beside it, in metres."""
+    """The opening between a junction and the tank beside it, in metres."""
 
     name: str
     sill: float  # above the tank's floor
@@ -44,10 +44,10 @@ class _Opening(NamedTuple):
 
 @dataclass(frozen=True)
 class StorageUnit(ABC):
-    node: int  # of today's model
+    node: int  # its index in today's model
     volume: float
 
-    is_new: ClassVar[bool]  # only new units count against a study's greatest number
+    is_new: ClassVar[bool]  # only new tanks count towards a study's limit on their number
 
     @abstractmethod
     def write(self, draft: Draft) -> None: ...
@@ -60,11 +60,11 @@ class StorageUnit(ABC):
         return editor.tank_depth(self.node)
 
     def share_filled(self, editor: Editor, water_depth: float) -> float:
-        """The share of its volume that it holds. It holds no more when it is surcharged."""
+        """The share of the tank's volume that is filled at this depth, which is 1 at most."""
         return min(water_depth / max(self.depth(editor), _LEAST_DEPTH), 1.0)
 
     def added_nodes(self, editor: Editor) -> list[str]:
-        """Those with names that today's model does not have."""
+        """The nodes that the tank adds, under names that today's model does not have."""
         return []
 
     def is_beside(self, editor: Editor) -> bool:
@@ -72,20 +72,20 @@ class StorageUnit(ABC):
         return False
 
     def spilled_from_ponding(self, editor: Editor, run: SwmmResults) -> float:
-        """The water that it loses where today's model would have ponded it."""
+        """The water that the tank loses where today's model would have ponded it."""
         return 0.0
 
     def sizes(self) -> dict[str, float]:
-        """For checkpoints, so these keys stay for good."""
+        """The tank's sizes as checkpoints store them, so these keys must never change."""
         return {"volume_m3": self.volume}
 
     @property
     def orifice_diameter(self) -> float:
-        """For tables: NaN where there is no orifice."""
+        """The diameter of the tank's orifice, or NaN if it has none."""
         return math.nan
 
     def crest_height(self, editor: Editor) -> float:
-        """For tables: above the junction's floor, or NaN where there is no side weir."""
+        """The height of the side weir's crest above the junction's floor, or NaN if there is no weir."""
         return math.nan
 
     def with_volume(self, volume: float) -> Self:
@@ -111,7 +111,7 @@ class ResizedStorage(StorageUnit):
             draft.change(row, {shapes.CONSTANT_AREA: number(self._mean_area(draft.editor))})
 
     def share_filled(self, editor: Editor, water_depth: float) -> float:
-        """A new plan area scales every level alike, so today's shape tells."""
+        """The share that is filled, by today's shape, since a new plan area scales every level alike."""
         row = editor.node_rows[self.node]
         whole = shapes.volume_of(editor.document, row)
         if not whole:
@@ -119,7 +119,7 @@ class ResizedStorage(StorageUnit):
         return shapes.volume_of(editor.document, row, water_depth / editor.network.units.length.si) / whole
 
     def _write_own_curve(self, draft: Draft, today: float) -> None:
-        """Other nodes may share the curve that it has."""
+        """Give the node a new curve of its own, since other nodes may share its present one."""
         editor = draft.editor
         row = editor.node_rows[self.node]
         if today:
@@ -135,7 +135,7 @@ class ResizedStorage(StorageUnit):
         draft.change(row, {shapes.CURVE_NAME: name})
 
     def _mean_area(self, editor: Editor) -> float:
-        """In the file's units."""
+        """The volume divided by the depth, in the file's units."""
         depth = float(editor.node_rows[self.node].fields[_MAX_DEPTH])
         return self.volume / editor.network.units.volume.si / depth
 
@@ -152,8 +152,10 @@ class NewTank(StorageUnit):
         return editor.tank_depth(self.node) - self._cover(editor)
 
     def is_beside(self, editor: Editor) -> bool:
-        """In the junction's place a tank could not pond, and might hold much more than its volume: lent by
-        the conduits or, under the slot method, above a sealed rim."""
+        """Whether the tank must stand beside the junction, and not in its place.
+
+        In its place it could not pond, and SWMM might store much more there than the tank's volume.
+        """
         network = editor.network
         if not network.is_dynamic:
             return False
@@ -191,13 +193,12 @@ class NewTank(StorageUnit):
             self._write_gate(draft)
 
     def _opening(self, editor: Editor) -> _Opening:
-        """At the tank's floor."""
+        """The gate between the junction and the tank, at the tank's floor."""
         height = min(editor.gate_height, editor.tallest_opening[self.node], self.depth(editor))
         return _Opening("gate", 0.0, height, width=_GATE_AREA * self.volume / height)
 
     def _write_gate(self, draft: Draft) -> None:
-        """An opening that shuts while both sides are full. The junction then floods as it did, and the tank
-        cannot spill what would have ponded."""
+        """Write a gate that shuts while both sides are full, so that the junction floods, not the tank."""
         editor = draft.editor
         length = editor.network.units.length
         junction = editor.network.nodes[self.node]
@@ -250,7 +251,7 @@ class NewTank(StorageUnit):
         return max(float(editor.network.depth[self.node]) - self.roof, 0.0)
 
     def _offset(self, editor: Editor, above_floor: float) -> str:
-        """As it is written for a link that starts so high above the tank's floor."""
+        """The offset to write for a link that starts at this height above the tank's floor."""
         network = editor.network
         if not above_floor and not self._floor(editor):
             return editor.offset_at_floor(self.node)
@@ -265,7 +266,7 @@ class NewTank(StorageUnit):
         return f"{number(invert / length.si)}  {number(self.depth(editor) / length.si)}  0"
 
     def _junction_depth(self, editor: Editor) -> float:
-        """In the file's units. A junction's depth of 0 means "to the pipe's crown"; a tank's means none."""
+        """The junction's real depth in the file's units. Its row may say 0, meaning up to the crown."""
         return float(editor.network.depth[self.node]) / editor.network.units.length.si
 
     def _levels(self, editor: Editor) -> str:
@@ -280,7 +281,7 @@ class NewTank(StorageUnit):
 
 @dataclass(frozen=True)
 class PlainTank(NewTank):
-    """It lets out whatever the pipes below it take."""
+    """A tank with no orifice, which lets out whatever the pipes below it can take."""
 
     def write(self, draft: Draft) -> None:
         self._write_tank(draft)
@@ -290,7 +291,7 @@ class PlainTank(NewTank):
 
 @dataclass(frozen=True)
 class ThrottledTank(NewTank):
-    """An orifice leads to a new outlet junction, where the outgoing links now start."""
+    """A tank with an orifice that leads to a new junction, where the outgoing links now start."""
 
     orifice: float  # its diameter
 
@@ -341,8 +342,7 @@ class ThrottledTank(NewTank):
 
 @dataclass(frozen=True)
 class OffLineTank(NewTank):
-    """It stays empty until the sewer rises over a side weir. As the sewer falls again, the tank empties into
-    the junction through an orifice with a flap. Only dynamic wave can route that."""
+    """A tank that fills over a side weir, and empties by an orifice with a flap. It needs dynamic wave."""
 
     crest: float  # as it is asked for, above the junction's floor
     outlet: float  # the orifice's diameter
@@ -367,7 +367,7 @@ class OffLineTank(NewTank):
         return self._floor(editor) + self._opening(editor).sill
 
     def _opening(self, editor: Editor) -> _Opening:
-        """The conduits lend the junction storage up to the weir's top, which may keep the crest down."""
+        """The side weir. Its crest may be lowered, since SWMM stores extra water up to the weir's top."""
         ends = editor.conduit_ends
         height = super()._opening(editor).height
         top = self.depth(editor)

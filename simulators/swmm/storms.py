@@ -23,7 +23,7 @@ _DATE = re.compile(r"\w+[-/]\w+[-/]\w+")
 class Hyetograph(NamedTuple):
     """Rain in equal steps from the start of the run."""
 
-    name: str  # of its time series
+    name: str  # the name of its time series
     depths: Floats  # in metres
     step: float
     duration: float
@@ -31,7 +31,7 @@ class Hyetograph(NamedTuple):
 
 @dataclass(frozen=True)
 class Chicago:
-    """From the mean intensity a / (t + b)^n of a storm of length t, in SI."""
+    """A Chicago storm, in SI. The mean intensity over its wettest t seconds is a / (t + b)^n."""
 
     a: float
     b: float
@@ -41,7 +41,7 @@ class Chicago:
     step: float
 
     def depth(self, seconds: Floats) -> Floats:
-        """Of the wettest stretch of that length."""
+        """The depth of rain in the wettest stretch of that length."""
         return np.asarray(self.a * seconds / np.maximum(seconds + self.b, 1e-9) ** self.n)
 
     def rain(self) -> Floats:
@@ -60,7 +60,7 @@ class Chicago:
 
 @dataclass(frozen=True, eq=False)
 class AlternatingBlocks:
-    """From the depths of the wettest stretches of some lengths, in SI. Both must rise."""
+    """A storm of alternating blocks, from rain depths by duration, in SI. Both arrays must rise."""
 
     durations: Floats
     depths: Floats
@@ -69,7 +69,7 @@ class AlternatingBlocks:
     step: float
 
     def hyetograph(self) -> Hyetograph:
-        """The wettest block stands at the peak, and the others to its right and left in turn."""
+        """The storm, with its wettest block at the peak and the others to its right and left in turn."""
         count = math.ceil(self.duration / self.step - 1e-9)
         ends = np.minimum(np.arange(1, count + 1) * self.step, self.duration)
         wettest_first = -np.sort(-np.diff(self._depth(ends), prepend=0.0))
@@ -80,19 +80,19 @@ class AlternatingBlocks:
         return Hyetograph("Blocks", depths, self.step, self.duration)
 
     def _depth(self, seconds: Floats) -> Floats:
-        """Straight on logarithmic axes, as such curves nearly are. Below the table its intensity stays."""
+        """The depths, interpolated on logarithmic axes. Shorter times keep the table's first intensity."""
         within = np.exp(np.interp(np.log(seconds), np.log(self.durations), np.log(self.depths)))
         return np.asarray(within * np.minimum(seconds / self.durations[0], 1.0))
 
 
 def check_storm_length(duration: float, step: float, place: str) -> None:
-    """The run is made twice as long as the rain, and the model gets a line for each step."""
+    """Refuse a storm that is too long, since the run lasts twice as long and each step adds a line."""
     STORM_DAYS.check(duration / DAY, place)
     STORM_STEPS.check(math.ceil(duration / step), place)
 
 
 def with_rain(document: Document, storm: Hyetograph) -> Document:
-    """Every gauge gets the storm as it is, from the start of the run. A run too short is made longer."""
+    """The document with this storm on every gauge from the start. A run that is too short is lengthened."""
     options = options_of(document)
     to_intensity = 3600 / storm.step / units_of(options).rainfall.si
     series = unused_name(storm.name, "", {row.word(0) for row in document.rows("TIMESERIES")})
@@ -140,14 +140,14 @@ def gauges_with_files(document: Document) -> list[Row]:
 
 
 def with_gauge_reading(document: Document, gauge: Row, series: str, form: str, step: float) -> Document:
-    """`form` says what the series holds: INTENSITY or VOLUME."""
+    """The document with the gauge reading this time series, whose `form` is INTENSITY or VOLUME."""
     line = document.lines[gauge.index]
     fields = f"{quoted(gauge.fields[0])}  {form}  {clock_with_seconds(step)}  {gauge.fields[_SNOW_FACTOR]}"
     return document.edited({gauge.index: f"{fields}  TIMESERIES  {series}{line[len(data_of(line)) :]}"})
 
 
 def _without_snowfall(document: Document) -> Document:
-    """In a model with snow packs, cold air would turn the storm into snow. Snow that lies still melts."""
+    """The document with snowfall turned off, so that the storm falls as rain. Lying snow still melts."""
     if not any(document.rows("SNOWPACKS")):
         return document
     rows = [row for row in document.rows("TEMPERATURE") if row.word(0).startswith("SNOWMELT")]
@@ -169,7 +169,7 @@ def rain_rows(document: Document) -> list[Row]:
 
 
 def _places_of_values(row: Row) -> list[int]:
-    """After the name come pairs of a time and a value, any of them after a date."""
+    """The positions of the values in a row of a time series. Each follows a time, and perhaps a date."""
     times_and_values = [
         place for place in range(1, len(row.fields)) if not _DATE.fullmatch(row.fields[place])
     ]

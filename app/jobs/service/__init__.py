@@ -1,1 +1,1 @@
-"""What the EPANET jobs share: from a study's keys to loading cases and their limits."""
+"""Turns a study's keys into loading cases and their limits, for all the EPANET jobs."""

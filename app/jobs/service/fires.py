@@ -1,4 +1,4 @@
-"""From a study's fire flows, given by pattern or as a table, to a flow for each hydrant."""
+"""Turns a study's fire flows, given by pattern or as a table, into a flow for each hydrant."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def _usual(quantities: tuple[str, str], dimension: Dimension, units: UnitSystem)
 
 
 def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | int) -> tuple[Fire, ...]:
-    """One for each junction that an ID or pattern names. `key` is where the study gives them."""
+    """A fire at each junction that an ID or a pattern names. `key` is where the study gives them."""
     junctions = junctions_of(inputs.model.network)
     fires = []
     for pattern, quantity in given.items():
@@ -53,7 +53,7 @@ def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | 
 def separate_fires(
     given: Mapping[str, Quantity], listed: Mapping[str, float], inputs: SupplyInputs, *key: str | int
 ) -> tuple[Fire, ...]:
-    """One for each hydrant. A table comes first, then an ID, and then the greatest flow by pattern."""
+    """One fire for each hydrant. A table's flow wins over an ID's, and that over the greatest pattern's."""
     flows: dict[str, float] = {}
     for hydrant, flow in fire_flows(given, inputs, *key):
         flows[hydrant] = max(flow, flows.get(hydrant, 0.0))

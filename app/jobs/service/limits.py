@@ -1,4 +1,4 @@
-"""From a study's limits on pressure, velocity and tank level to limits by element, in SI."""
+"""Turns a study's limits on pressure, velocity and tank level into limits for each element, in SI."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -42,14 +42,14 @@ def dimension_of(kind: LimitKind) -> Dimension:
 
 
 def noun_of(kind: LimitKind) -> str:
-    """What a limit of that kind binds."""
+    """The word for the elements that a limit of this kind applies to."""
     if kind == LimitKind.MIN_FINAL_LEVEL:
         return "tank"
     return "junction" if kind.is_at_node else "pipe"
 
 
 def junction_names(network: Network, flags: Flags) -> list[str]:
-    """Those that are flagged."""
+    """The IDs of the flagged junctions."""
     return [network.nodes[node] for node in np.flatnonzero(flags[: network.junctions])]
 
 
@@ -71,27 +71,27 @@ def limit_on(
 def velocity_limit(
     given: Quantity | None, inputs: SupplyInputs, section: tuple[str | int, ...] = ("limits",)
 ) -> dict[str, float]:
-    """`max_velocity`, which binds every pipe."""
+    """The limit `max_velocity` for every pipe."""
     network = inputs.model.network
     pipes = (network.links[link] for link in np.flatnonzero(network.is_pipe))
     return limit_on(pipes, LimitKind.MAX_VELOCITY, given, inputs, section)
 
 
 def final_levels(max_tank_drop: Quantity, inputs: SupplyInputs) -> dict[str, float]:
-    """By tank, the least level at the end of the run."""
+    """The least level of each tank at the end of the run."""
     network = inputs.model.network
     drop = inputs.quantity(max_tank_drop, "length", "limits", "max_tank_drop")
     return {network.nodes[tank]: float(network.first_level[tank]) - drop for tank in network.tanks}
 
 
 def usual_final_levels(today: Run) -> dict[str, float]:
-    """Where the study gives none. Otherwise a design could live on the water that the tanks start with."""
+    """The least final tank levels where the study sets none, so that no design lives on stored water."""
     network = today.network
     return {network.nodes[tank]: level for tank, level in least_end_levels(network, today).items()}
 
 
 def listed_limits(nodes: TableSource | None, links: TableSource | None, inputs: SupplyInputs) -> LimitsByKind:
-    """Those of the user's tables by junction and by pipe."""
+    """The limits in the user's tables of junctions and of pipes."""
     network = inputs.model.network
     listed: LimitsByKind = {}
     if nodes is not None:
@@ -102,7 +102,7 @@ def listed_limits(nodes: TableSource | None, links: TableSource | None, inputs: 
 
 
 def with_listed(limits: LimitsByKind, listed: LimitsByKind) -> LimitsByKind:
-    """The limits of a table come before the limits on all."""
+    """The limits for all elements, overridden by those that a table lists."""
     return {kind: limits.get(kind, {}) | listed.get(kind, {}) for kind in LimitKind}
 
 
@@ -126,7 +126,7 @@ def _table_of_limits(
 
 
 def refuse_empty_ranges(limits: LimitsByKind, inputs: SupplyInputs) -> None:
-    """No element's minimum may be above its maximum."""
+    """Refuse any element whose minimum is above its maximum."""
     show = inputs.model.network.units.show
     for minimum, maximum in _RANGES:
         dimension = dimension_of(minimum)
@@ -141,5 +141,5 @@ def refuse_empty_ranges(limits: LimitsByKind, inputs: SupplyInputs) -> None:
 
 
 def span_of(values: Collection[float], dimension: Dimension, units: UnitSystem) -> str:
-    """From the least to the greatest, or one value where they read the same."""
+    """The range of the values as text, or one value if both ends read the same."""
     return " to ".join(dict.fromkeys(units.show(value, dimension) for value in (min(values), max(values))))

@@ -1,4 +1,4 @@
-"""From a study's duration to the conditions that its model is run under."""
+"""Turns a study's duration into the conditions that its model is run under."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,12 +15,12 @@ BASE_CASE = "base"  # the model's own loading, which is always the first case
 
 
 def base_loading(study: SupplyStudy, inputs: SupplyInputs, local_loss: float = 0.0) -> Loading:
-    """The model's own, for the study's duration. `local_loss` is a share of each pipe's friction."""
+    """The model's own loading for the study's duration. `local_loss` is a share of each pipe's friction."""
     return Loading(friction_factor=1 + local_loss, duration=duration_to_run(study.duration, inputs))
 
 
 def duration_to_run(given: Quantity | None, inputs: SupplyInputs) -> float | None:
-    """The study's duration, or else the cycle of patterns whose peak the model misses. None is its own."""
+    """The study's duration, or the cycle of patterns whose peak the model misses, or None for the model's."""
     if given is not None:
         return run_time(given, inputs, "duration")
     network = inputs.model.network
@@ -34,7 +34,7 @@ def duration_to_run(given: Quantity | None, inputs: SupplyInputs) -> float | Non
 
 
 def run_time(given: Quantity, inputs: SupplyInputs, *key: str | int) -> float:
-    """The seconds for which a key has the model run."""
+    """The seconds of simulation that a key asks for, checked against the limits on a run's length."""
     seconds = inputs.quantity(given, "time", *key)
     with inputs.origin.at(*key):
         check_run_length(seconds, inputs.model.network)
@@ -42,7 +42,7 @@ def run_time(given: Quantity, inputs: SupplyInputs, *key: str | int) -> float:
 
 
 def starting_at(case: LoadingCase, times: Sequence[float]) -> list[LoadingCase]:
-    """The case from each of the times, such as a fire at the peaks of demand. Later ones name their time."""
+    """A copy of the case that starts at each of these times. All but the first have it in their name."""
     cases: list[LoadingCase] = []
     for time in times:
         name = f"{case.name} at {clock(time)}" if cases else case.name

@@ -1,4 +1,4 @@
-"""nodes.csv of a supply network: each node's lowest and highest pressure, before and after."""
+"""The table nodes.csv of a supply network: each node's lowest and highest pressure, before and after."""
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ PressureRange = tuple[Floats, Floats]  # the lowest and the highest, by node
 def nodes_table(
     network: Network, before: PressureRange, after: PressureRange, **limits: Floats
 ) -> pd.DataFrame:
-    """Each of `limits` is a further column of pressures, which stands before the others."""
+    """The table of nodes. Each of `limits` adds a column of pressures in front of the others."""
     pressures = limits | {
         "min_pressure_before": before[0],
         "min_pressure": after[0],

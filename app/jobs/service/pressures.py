@@ -1,4 +1,4 @@
-"""Which junctions a study's pressure limits bind, and which must stay supplied."""
+"""The junctions that a study's pressure limits apply to, and those that must stay supplied."""
 
 from collections.abc import Collection
 from typing import Protocol
@@ -29,7 +29,7 @@ class PressureKeys(Protocol):
 
 
 def consumers_of(demands: Run) -> list[str]:
-    """The junctions that draw water. Where the run failed, the file must tell."""
+    """The junctions that draw water in the run. If it failed, those with a base demand count too."""
     network = demands.network
     draws = draws_water(demands) | (network.emitter > 0)[: network.junctions]
     if demands.fault_code:
@@ -47,7 +47,7 @@ def _inflow_points(demands: Run) -> list[str]:
 def pressure_limits(
     given: PressureKeys, demands: Run, exempt: Collection[str], inputs: SupplyInputs
 ) -> LimitsByKind:
-    """`demands` is today's run made demand-driven."""
+    """The least and greatest pressure by junction. `demands` is today's run made demand-driven."""
     network = demands.network
     junctions = network.nodes[: network.junctions] if given.apply_to == "all" else consumers_of(demands)
     served = [name for name in junctions if name not in exempt]
@@ -68,7 +68,7 @@ def require_min_pressure(limits: LimitsByKind, given: PressureKeys, inputs: Supp
             f'{place}: this is missing. Give the least pressure to keep, such as "30 m" or "40 psi".'
         )
     raise InputError(
-        f'{place}: it binds no junction, as each is exempt or draws no water. Set apply_to to "all".'
+        f'{place}: it applies to no junction, as each is exempt or draws no water. Set apply_to to "all".'
     )
 
 
@@ -80,10 +80,10 @@ def case_with_supply(
     exempt: frozenset[str],
     network: Network,
 ) -> LoadingCase:
-    """The consumers that are not exempt in this case stay supplied, as does any junction with a minimum."""
+    """A loading case that must supply its consumers, unless exempt, and each junction with a minimum."""
     min_pressures = dict(limits[LimitKind.MIN_PRESSURE])
     supplied = (consumers - exempt) | frozenset(min_pressures)
-    # Below zero pressure an emitter feeds the network, which must never pass for a saving.
+    # Below zero pressure an emitter feeds the network, which must never count as a saving.
     for junction in junction_names(network, network.emitter != 0):
         if junction not in exempt:
             min_pressures[junction] = max(min_pressures.get(junction, 0.0), 0.0)

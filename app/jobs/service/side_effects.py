@@ -38,18 +38,18 @@ _OTHER_UNITS = {
     "source_share": Unit("%", 0.01),
     "dead_ends": Unit("count", 1.0),
 }
-ENOUGH = 0.99  # of the fire flow that is needed; the available flow is found no closer
+ENOUGH = 0.99  # this share of the needed fire flow is enough, since the available flow is no more exact
 
 
 @dataclass(frozen=True, eq=False)
 class SideEffects:
-    """`before` or `after` is None where that model's run means nothing. A check has one model for both."""
+    """The side effects of a design. `before` or `after` is None if unusable; in a check they are the same."""
 
     network: Network  # the user's
     yardsticks: Yardsticks
     before: Measurements | None
     after: Measurements | None
-    own_rows: Sequence[SideEffect] = ()  # of quantities that only one job has
+    own_rows: Sequence[SideEffect] = ()  # the rows of quantities that only one job has
 
     @cached_property
     def rows(self) -> list[SideEffect]:
@@ -67,11 +67,11 @@ class SideEffects:
         return self.before is not None and self.after is not None and self.before is not self.after
 
     def table(self) -> pd.DataFrame:
-        """In the model's units."""
+        """The side effects as a table, in the model's units."""
         return side_effect_table(self.rows, lambda measure: unit_of(measure, self.network.units))
 
     def figures(self) -> list[dict[str, Any]]:
-        """The same for result.json, in SI."""
+        """The side effects for result.json, in SI."""
         return side_effect_figures(self.rows, _si_name_of)
 
     def notes(self) -> list[str]:
@@ -102,10 +102,10 @@ class SideEffects:
             left_out.append("water age is left out")
         if measured.settled is None and measured.run.duration and len(network.tanks):
             left_out.append("the run is not repeated")
-        return [f"To keep to the time, in the side effects {', and '.join(left_out)}."] if left_out else []
+        return [f"To save time on the side effects, {', and '.join(left_out)}."] if left_out else []
 
     def verdict_lines(self) -> list[tuple[str, str]]:
-        """For the summary, beside the verdict."""
+        """The summary's line that names the quantities that are much worse."""
         if not self.is_comparison:
             return []
         worse = dict.fromkeys(row.measure.replace("_", " ") for row in self.rows if row.is_worse)
@@ -145,7 +145,7 @@ class SideEffects:
         return f" (today: {count:,})" if self.is_comparison else ""
 
     def much_worse(self, remedies: Mapping[str, str]) -> list[str]:
-        """A sentence for each measure that is, and then the job's own remedy for it, if it has one."""
+        """A sentence for each quantity that is much worse, followed by the job's remedy for it, if any."""
         by_measure: dict[str, list[SideEffect]] = {}
         for row in self.rows:
             if row.is_worse:
@@ -164,7 +164,7 @@ class SideEffects:
         count = len(elements)
         junctions = counted(count, "junction") if count else "the junctions"
         pipes = counted(count, "pipe")
-        others = f" The like holds for {some_of(name for name in elements if name != worst.element)}." * (
+        others = f" The same holds for {some_of(name for name in elements if name != worst.element)}." * (
             count > 1
         )
         if worst.measure == "fire_flow" and worst.before >= self.yardsticks.most_fire_flow:

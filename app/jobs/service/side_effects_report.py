@@ -34,7 +34,7 @@ _ON_THE_MAP = ("fire_flow", "outages")
 _TITLES = {
     "pump_energy": "Pump energy",
     "source_share": "Share of the supply",
-    "tank_drift": "Tank level, last less first",
+    "tank_drift": "Change of tank level over the run",
     "settled_pressure": "Least margin of pressure as the run repeats",
     "max_pressure": "Highest pressure",
     "max_velocity": "Highest velocity",
@@ -45,7 +45,7 @@ _TITLES = {
 
 
 def side_effect_sections(effects: SideEffects, network: Network, geometry: Geometry) -> list[Section]:
-    """`network` and `geometry` are the design's."""
+    """The report's sections on side effects. `network` and `geometry` are those of the design."""
     if effects.after is None:
         return []
     panels = {"After": effects.after}
@@ -109,7 +109,7 @@ def _map(
         else ""
     )
     text = (
-        f"What each junction can give with {units.show(yardsticks.fire_pressure, 'pressure')} left everywhere"
+        f"Each junction's fire flow with {units.show(yardsticks.fire_pressure, 'pressure')} left everywhere"
         f"{when}. Without a critical pipe, a junction that still has a source falls below "
         f"{units.show(yardsticks.outage_pressure, 'pressure')}. {HINT}"
     )
@@ -119,7 +119,7 @@ def _map(
 
 
 def _fire_flow_layer(effects: SideEffects, network: Network, flows: list[Floats]) -> Layer:
-    """In classes of what is needed, so that red means the same on every map."""
+    """The fire flows in classes of the needed flow, so that red means the same on every map."""
     needed = np.array([effects.yardsticks.needed_at(name) for name in network.nodes])
     need = network.units.show(needed[0], "flow") if len(set(needed)) == 1 else "what is needed"
     labels = ("under half", "half to all", "1 to 2 times", "2 to 3 times", "3 times or more")

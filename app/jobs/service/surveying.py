@@ -1,4 +1,4 @@
-"""Measuring a design's side effects: against what, and for how long."""
+"""Surveys a design's side effects: the standards that they are held against, and the time to spend."""
 
 from collections.abc import Mapping, Sequence
 
@@ -17,7 +17,7 @@ from headworks.simulators.units import UnitSystem
 from .fires import usual_fire_flow, usual_fire_pressure
 from .side_effects import SideEffects
 
-_SHARE_OF_TIME = 0.08  # of the limit; the last run may end a little later
+_SHARE_OF_TIME = 0.08  # as a share of the time limit; the last run may end a little later
 _UNPLANNED_SECONDS = 1.0  # so little is not worth taking from the search
 SECONDS_ONCE_STOPPED = 2.0
 
@@ -37,7 +37,7 @@ def yardsticks_of(
     outage_pressure: float | None = None,
     has_outages: bool = False,
 ) -> Yardsticks:
-    """The study's own fires and pressures count where it has any, and the usual ones otherwise."""
+    """The standards for the side effects: the study's own fires and pressures, or else the usual ones."""
     limits = base.limits[LimitKind.MIN_PRESSURE]
     min_pressure = {name: least for name, least in limits.items() if name in base.supplied}
     usual_pressure = min(usual_fire_pressure(units), max(min_pressure.values(), default=0.0))
@@ -67,7 +67,7 @@ def side_effects_of(
     age_deadline: float = 0.0,
     own_rows: Sequence[SideEffect] = (),
 ) -> SideEffects:
-    """Measure today's model and the design. Pass None for one whose run means nothing."""
+    """Survey today's model and the design. Pass None for a model whose run is unusable."""
     seconds = _SHARE_OF_TIME * time_limit
     if is_stopped:
         seconds = min(seconds, SECONDS_ONCE_STOPPED)

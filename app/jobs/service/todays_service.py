@@ -1,4 +1,4 @@
-"""From a study's limits to what is left of today's service for a design to keep."""
+"""Works out which parts of today's service a design must keep, beside the study's own limits."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Protocol
@@ -33,10 +33,10 @@ def service_to_keep(
     further_peaks: Collection[int] = (),
     keeps_pump_flows: bool = False,
 ) -> TodaysService:
-    """`asked` is the study's ordinary day, with the limits that the study itself sets and none eased.
+    """The service to keep. `asked` is the study's ordinary day, with its own limits and none eased.
 
-    Those take the place of the rows on the same elements, as do any that `taken` names. `without` are the
-    rows that this job never keeps. With `is_eased`, a junction below `dry_pressure` today keeps what it has.
+    Those limits, and the elements in `taken`, replace today's service there. `without` are the rows that this
+    job never keeps. With `is_eased`, a junction below `dry_pressure` today must only keep what it has.
     """
     own = asked.limits
     min_pressure = {
@@ -76,7 +76,7 @@ def service_to_keep(
 
 
 def telling_of_a_wait(announce: Callable[[str], None], work: str) -> Callable[[float], None]:
-    """A function that takes the share of the work that is done, and tells of it now and then."""
+    """A function that takes the share of the work that is done, and announces it now and then."""
     last = job_clock.now()
 
     def tell(share: float) -> None:

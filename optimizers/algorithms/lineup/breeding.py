@@ -14,7 +14,7 @@ from .parameters import LineUpParameters
 
 
 def penalised(score: Score, penalty: float) -> float:
-    """What families and offspring compete on. Lower is better."""
+    """The objective plus the penalty, on which families and offspring compete. Lower is better."""
     return math.inf if score.violation == FAILED else score.objective + penalty * score.violation
 
 
@@ -28,7 +28,7 @@ class Brood(NamedTuple):
 
 @dataclass(frozen=True)
 class LineUpBatch:
-    """Some families breed for one generation. The answer is each one's best design."""
+    """A task in which some families breed for one generation. Its answer is each one's best design."""
 
     parameters: LineUpParameters
     choices: list[int]
@@ -46,7 +46,7 @@ class LineUpBatch:
         return [self._breed(brood, mutator, evaluator) for brood in self.broods]
 
     def _breed(self, brood: Brood, mutator: "Mutator", evaluator: Evaluator[Simulator]) -> Scored:
-        """Each offspring comes from the family's best so far. A change that has paid is tried again."""
+        """Breed each offspring from the family's best so far, and repeat a change that has helped."""
         best = brood.parent
         further: Design | None = None
         for _ in range(self.offspring):
@@ -80,7 +80,7 @@ class Mutator:
         self._direction = random.choice((-1, 1))
 
     def mutant(self, parent: Design, most_mutations: float) -> Design:
-        """Never the parent itself."""
+        """A mutated copy of the parent, which always differs from it."""
         child = parent.copy()
         while child.tobytes() == parent.tobytes():
             count = min(1 + int(self._random.random() * most_mutations), len(self._variables))
@@ -89,7 +89,7 @@ class Mutator:
         return child
 
     def continued(self, parent: Design, child: Design) -> Design | None:
-        """The change from parent to child, made once more. None if the bounds leave no room for it."""
+        """The child with its change from the parent made once more, or None if the bounds prevent that."""
         further = np.clip(2 * child - parent, 0, self._last_values)
         return None if np.array_equal(further, child) else further
 
@@ -111,7 +111,7 @@ class Mutator:
             design[variable] = min(max(int(design[variable]) + self._direction * length, 0), last_value)
 
     def _swap(self, design: Design, first: int, second: int) -> None:
-        """Each takes the other's place in its own range of values."""
+        """Exchange the values of two variables, each scaled to the other's range."""
         ratio = self._last_values[first] / self._last_values[second]
         first_value = int(design[first])
         design[first] = round(int(design[second]) * ratio)

@@ -54,7 +54,7 @@ class LineUp:
         batch_by_time = parameters.seconds_per_batch / problem.estimated_seconds
         self._scores_per_batch = max(1, int(min(batch_by_time, budget / parameters.fewest_batches)))
 
-        self._families: list[Scored] = []  # in no order: an index is a family's name
+        self._families: list[Scored] = []  # not ranked, so that an index always means the same family
         self._founders = list(seeds)  # designs that become families once they are scored
         self._founders_out: list[Design] = []  # those that are with the workers
         self._to_breed: deque[_Turn] = deque()  # the rest of this generation
@@ -91,14 +91,14 @@ class LineUp:
         self._founders = list(designs) or self._founders
 
     def get_state(self) -> Any:
-        """A list of line-ups, since the first release had one for each worker."""
+        """The families, within a list of line-ups, as checkpoints of the first release have them."""
         return [packed(self._families)]
 
     def set_state(self, saved: Any) -> None:
         self._families = [family for line_up in saved for family in unpacked(line_up)]
 
     def _begin(self, state: SearchState) -> None:
-        """The families are the search's best design, any that were saved, the seeds, and new designs."""
+        """Found the families from the best design, any saved ones, the seeds, and new designs."""
         self._has_begun = True
         best = state.best
         self._penalty = objective_per_variable(best.score, self._variable_count)
@@ -140,7 +140,7 @@ class LineUp:
         return Brood(family, self._families[family], most_mutations)
 
     def _line_up(self, random: np.random.Generator) -> None:
-        """The competition between families, which begins a generation."""
+        """Rank the families, which begins a generation."""
         families = self._families
         merits = [penalised(family.score, self._penalty) for family in families]
         order = sorted(range(len(families)), key=merits.__getitem__)
@@ -152,12 +152,12 @@ class LineUp:
             self._to_breed.append(_Turn(family, place))
 
     def _keep_better(self, family: int, survivor: Scored) -> None:
-        """Another batch may have improved the family while this one was out."""
+        """Keep the survivor, unless another batch has improved the family more in the meantime."""
         if penalised(survivor.score, self._penalty) <= penalised(self._families[family].score, self._penalty):
             self._families[family] = survivor
 
     def _steer_penalty(self, score: Score) -> None:
-        """Its rises and falls cancel out when the wanted share of the families meets the limits."""
+        """Raise or lower the penalty, so that it is steady when the wanted share of families is feasible."""
         excess = float(score.feasible) - self._wanted_feasible_share
         penalty = self._penalty * math.exp(-self._penalty_step * excess)
         self._penalty = min(max(penalty, 1 / FAILED), FAILED)
