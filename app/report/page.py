@@ -21,6 +21,10 @@ _UNIT_BY_SUFFIX = {
     unit.lower().replace("/", "_per_").replace("%", "percent"): unit for unit in _UNITS.split()
 }
 _NAME_WITH_UNIT = re.compile(rf"(.+?)(?<!_per)_({'|'.join(_UNIT_BY_SUFFIX)})")
+_TEMPLATES = Environment(
+    loader=PackageLoader("headworks.report", ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +59,6 @@ def render(
     sections: Sequence[Section],
 ) -> bytes:
     """The file report.html. `job` and `model` are names for its title."""
-    environment = Environment(
-        loader=PackageLoader("headworks.report", ""),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     figures: list[Any] = []
 
     def add_figure(figure: Any) -> int:
@@ -70,7 +67,7 @@ def render(
         return len(figures) - 1
 
     versions = record["versions"]
-    text = environment.get_template("page.html.jinja").render(
+    text = _TEMPLATES.get_template("page.html.jinja").render(
         title=f"{job}: {Path(model).name}",
         engine=f"EPANET {versions['epanet']}" if "epanet" in versions else f"SWMM {versions['swmm']}",
         plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")),
