@@ -35,7 +35,7 @@ def no_bytecode(monkeypatch):
 @pytest.mark.parametrize(
     ("model", "words", "size"),
     [
-        (sewer(), ["inspect"], 1024),
+        pytest.param(sewer(), ["inspect"], 1024, marks=pytest.mark.slow),
         (random_looped(1, 60, 10), ["size", "--min-pressure", "30"], 1024),
         pytest.param(sewer(), ["storage"], 0, marks=pytest.mark.slow),
     ],
@@ -76,7 +76,7 @@ def test_rain_that_swmm_could_not_write_whole_gives_no_result(write, tmp_path):
 
 
 @LINUX
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_disk_that_fills_during_a_search_ends_it_and_it_can_be_resumed(
     write, tmp_path, monkeypatch, workers
 ):

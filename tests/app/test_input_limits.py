@@ -234,8 +234,14 @@ def test_a_study_file_is_refused_by_its_line_without_quoting_the_list(write):
         headworks.run(write("s.toml", f"{keys}confidence = {values(10_000)}"))
 
 
-@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("codec", "line_end"),
+    [
+        pytest.param(codec, line_end, marks=[pytest.mark.slow] * (row != column))
+        for row, codec in enumerate(["utf-8", "utf-8-sig", "utf-16"])
+        for column, line_end in enumerate(["\n", "\r\n", "\r"])
+    ],
+)
 def test_a_models_lines_are_counted_before_it_is_decoded(monkeypatch, codec, line_end):
     def read(pipes, vertices=0):
         lines = ["[JUNCTIONS]", "J ;[TAGS]", ";[TAGS]", " [pipes] ;[END]", *["P"] * pipes, "[VERTICES]"]

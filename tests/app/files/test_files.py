@@ -81,10 +81,14 @@ def clean_objective(tmp_path_factory):
 
 
 def jobs_and_forms():
-    """Zoning reads its model as sizing does, so one form of it is enough for the quick set."""
+    """All jobs decode a model alike, so the quick set gives the others only what their own engine meets."""
+    quick = {
+        "size": FORMS,
+        "storage": ("GBK", "lower case", "quoted"),
+        "zone": ("quoted",),
+    }
     for job, form in itertools.product(CLEAN, FORMS):
-        is_quick = job != "zone" or form == "quoted"
-        yield pytest.param(job, form, marks=() if is_quick else pytest.mark.slow)
+        yield pytest.param(job, form, marks=() if form in quick[job] else pytest.mark.slow)
 
 
 @pytest.mark.parametrize(("job", "form"), list(jobs_and_forms()))
@@ -101,12 +105,16 @@ def test_a_model_in_any_form_gives_the_result_of_a_clean_one(job, form, write, t
     assert inspect_model(out / "design.inp").record["today"]
 
 
-def test_the_encoding_settles_a_doubt(write, command):
+def test_the_encoding_settles_a_doubt(write, exit_code, capsys):
+    def inspect(*flags):
+        exit_code("inspect", model, *flags)
+        return capsys.readouterr()
+
     model = write("m.inp", looped().replace("D ", "Żuk ").encode("cp1250"))
-    assert "Żuk" not in command("inspect", model).stdout + str(headworks.check(model, min_pressure=1).nodes)
+    assert "Żuk" not in inspect().out + str(headworks.check(model, min_pressure=1).nodes)
     assert "Żuk" in set(headworks.check(model, min_pressure=1, encoding="windows-1250").nodes["node"])
-    assert "--encoding: should be an encoding" in command("inspect", model, "--encoding", "martian").stderr
-    assert "line 5: this is not utf-8 text" in command("inspect", model, "--encoding", "utf-8").stderr
+    assert "--encoding: should be an encoding" in inspect("--encoding", "martian").err
+    assert "line 5: this is not utf-8 text" in inspect("--encoding", "utf-8").err
 
 
 def test_what_is_beyond_the_limits_is_refused_at_once(write, monkeypatch):

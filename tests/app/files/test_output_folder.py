@@ -218,7 +218,7 @@ def test_saving_a_result_again_keeps_its_checkpoint(size, out):
     assert (out / "checkpoint.json").read_bytes() == checkpoint
 
 
-@pytest.mark.parametrize("replaced", range(1, 8, 2))
+@pytest.mark.parametrize("replaced", [1, 5, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 7))])
 def test_a_job_that_dies_as_it_replaces_a_result_leaves_a_folder_that_is_still_ours(size, out, replaced):
     size()
     later = size(min_pressure=35, out=None)

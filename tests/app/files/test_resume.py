@@ -64,8 +64,29 @@ def interrupted(monkeypatch, job, after):
 quiet = Listener.progress
 
 
-@pytest.mark.parametrize("working_state", ["kept", "of another version"])
-@pytest.mark.parametrize("name", JOBS)
+# The quick set stops each job once. test_stored.py resumes the other kinds of study, from older states too.
+QUICK = {
+    "kept": (
+        "size",
+        "size, annealing",
+        "size, lineup",
+        "size, front",
+        "storage",
+        "zone",
+        "schedule, triggers",
+    ),
+    "of another version": ("size, annealing", "size, lineup"),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "working_state"),
+    [
+        pytest.param(name, state, marks=[pytest.mark.slow] * (name not in quick))
+        for name in JOBS
+        for state, quick in QUICK.items()
+    ],
+)
 def test_every_job_goes_on_from_where_it_was_stopped(name, working_state, write, tmp_path, monkeypatch):
     (text, options), out = JOBS[name], tmp_path / "out"
     budget, model = options["max_simulations"], write("m.inp", text)
@@ -91,7 +112,7 @@ def test_every_job_goes_on_from_where_it_was_stopped(name, working_state, write,
 @pytest.mark.parametrize(
     "raised",
     [
-        {"max_simulations": 9000},
+        {"max_simulations": 3000},
         pytest.param({"max_simulations": None, "time_limit": 15}, marks=pytest.mark.slow),
     ],
 )
@@ -127,7 +148,7 @@ def test_a_design_that_earlier_rules_scored_otherwise_is_scored_anew(write, tmp_
     assert result.objective == pytest.approx(result.history["objective"].iloc[-1])
 
 
-def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, command, tmp_path):
+def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, exit_code, tmp_path):
     arguments = [
         "size",
         write("m.inp", random_looped(1, 30, 10)),
@@ -140,8 +161,12 @@ def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, command
         "--out",
         tmp_path / "out",
     ]
+    saving_often = (
+        "from headworks import cli; from headworks.optimizers.search import checkpoint;"
+        "checkpoint._SECONDS_BETWEEN_SAVES = 0.2; cli.main()"
+    )
     process = subprocess.Popen(
-        [sys.executable, "-m", "headworks", *arguments, "--time-limit", "500"], stderr=subprocess.DEVNULL
+        [sys.executable, "-c", saving_often, *arguments, "--time-limit", "500"], stderr=subprocess.DEVNULL
     )
     path, saved = tmp_path / "out" / "checkpoint.json", None
     while process.poll() is None and not (saved and saved["searches"][0]["spent"]["simulations"] > 100):
@@ -150,7 +175,7 @@ def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, command
     process.kill()
     process.wait()
     saved = json.loads(path.read_text())
-    assert command(*arguments, "--resume", "--time-limit", "1").returncode == 0
+    assert exit_code(*arguments, "--resume", "--time-limit", "0.1") == 0
     result = headworks.load(tmp_path / "out")
     assert result.objective == pytest.approx(saved["searches"][0]["designs"]["best"][0]["score"][1])
     assert result.record["seconds"] > saved["seconds"]

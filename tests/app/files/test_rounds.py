@@ -38,7 +38,7 @@ STUDIES = {
     "schedule": shortened("schedule", 400),
 }
 THAT_GAIN = ("size, lineup", "size, ga", "storage, annealing", "schedule, triggers")
-QUICK = ("size, lineup", "size, ga", "size, front", "storage")
+QUICK = ("size, ga", "storage")
 
 
 @pytest.fixture

@@ -19,16 +19,18 @@ from headworks.optimizers.search.checkpoint import in_full
 STORED = Path(__file__).parents[2] / "stored"
 
 
-def folders_with(file):
+def folders_with(file, archives="*.zip", slow=()):
     return [
-        pytest.param(archive, entry.name, id=f"{archive.stem}/{entry.name}")
-        for archive in sorted(STORED.glob("*.zip"))
+        pytest.param(
+            archive,
+            entry.name,
+            id=f"{archive.stem}/{entry.name}",
+            marks=[pytest.mark.slow] * (entry.name in slow),
+        )
+        for archive in sorted(STORED.glob(archives))
         for entry in zipfile.Path(archive).iterdir()
         if (entry / file).exists()
     ]
-
-
-STUDIES = folders_with("checkpoint.json")
 
 
 @pytest.fixture
@@ -48,14 +50,20 @@ def test_a_result_opens_whole(folder, tmp_path):
             assert (copy / path.name).read_bytes() == path.read_bytes(), path.name
 
 
-@pytest.mark.parametrize(("archive", "name"), STUDIES)
-def test_a_study_goes_on_from_its_checkpoint(folder):
+def goes_on(folder):
     stopped = headworks.load(folder)
     resumed = headworks.run(folder.with_suffix(".toml"), out=folder, resume=True)
     steps = ["simulations", "objective"]
     assert np.allclose(resumed.history[steps].head(len(stopped.history)), stopped.history[steps])
     assert resumed.record["simulations"] > stopped.record["simulations"]
-    assert resumed.feasible
+    return resumed.feasible
+
+
+@pytest.mark.parametrize(
+    ("archive", "name"), folders_with("checkpoint.json", "format-[!1]*.zip", slow=["size", "zone"])
+)
+def test_a_study_goes_on_from_its_checkpoint(folder):
+    assert goes_on(folder)
 
 
 @pytest.mark.parametrize("archive", [STORED / "format-2.zip"], ids=["format-2"])
@@ -79,9 +87,9 @@ def designs_within(value, length):
 
 
 @pytest.mark.parametrize(
-    ("archive", "name"), [study for study in STUDIES if study.id.startswith("format-1/")]
+    ("archive", "name"), folders_with("checkpoint.json", "format-1.zip", slow=["front", "uncertain"])
 )
-def test_a_checkpoint_of_format_1_migrates_with_every_design_that_it_held(folder, monkeypatch):
+def test_a_checkpoint_of_format_1_goes_on_with_every_design_that_it_held(folder, monkeypatch):
     stored = json.loads((folder / "checkpoint.json").read_bytes())["searches"]
     migrate = Format1Entry.migrated
     migrations = []
@@ -91,7 +99,7 @@ def test_a_checkpoint_of_format_1_migrates_with_every_design_that_it_held(folder
         return migrations[-1][0]
 
     monkeypatch.setattr(Format1Entry, "migrated", watched)
-    headworks.run(folder.with_suffix(".toml"), out=folder, resume=True)
+    assert goes_on(folder)
     for old, (new, problem) in zip(stored, migrations, strict=True):
         held = designs_within(old, len(old["best"][0][0]))
         kept = [

@@ -37,7 +37,9 @@ def test_only_the_conduits_at_given_nodes_may_be_split():
     assert links == ("AB", "AB~1", "AB~2", "AB~3", "BC", "CO")
 
 
-@pytest.mark.parametrize("files", ["", 'USE HOTSTART "state.hsf"'], ids=["cold", "hot"])
+@pytest.mark.parametrize(
+    "files", [pytest.param("", marks=pytest.mark.slow), 'USE HOTSTART "state.hsf"'], ids=["cold", "hot"]
+)
 def test_a_real_gain_stands(write, files):
     stock_report(
         write("spin.inp", sewer(timeseries="wave 0:00 0.1 9:00 0.1", files='SAVE HOTSTART "state.hsf"'))

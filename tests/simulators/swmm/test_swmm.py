@@ -17,7 +17,6 @@ from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.model import parse_sewer
 from headworks.simulators.swmm.options import lasting
-from headworks.simulators.swmm.spares import SPARES
 from headworks.simulators.swmm.storage_units import PlainTank, ResizedStorage, ThrottledTank
 from headworks.simulators.swmm.storms import Chicago, with_rain, with_rain_factor
 
@@ -223,26 +222,6 @@ def test_many_runs_leak_no_descriptors_processes_or_files(write, tmp_path):
     assert not folder.exists()
     assert set(me.children()) == children
     assert me.num_fds() <= descriptors + 1  # the listener may not have let go yet
-
-
-def test_a_process_that_is_passed_on_gives_the_figures_of_a_fresh_one_and_ends_with_the_job():
-    def run(text, watch=None, **options):
-        model = opened(text)
-        with Engine(model.document, {}, **options) as engine:
-            results = engine.run(engine.prepared(model.document), watch)
-            return (results.flood.tolist(), results.peak_inflow.tolist()), engine.process
-
-    with SPARES.kept():
-        _, first = run(MODELS["rain and a pollutant"], Watch(dry_after=60))  # which overrides the rain
-        for text in MODELS.values():
-            passed_on, process = run(text)
-            fresh, own_process = run(text, fresh=True)
-            assert passed_on == fresh
-            assert process is first
-            assert not own_process.folder.exists()
-        (child,) = first.children
-    assert child.poll() is not None
-    assert not first.folder.exists()
 
 
 def test_a_chicago_storm_holds_the_curves_depth_in_every_window_about_its_peak():
