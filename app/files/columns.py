@@ -17,9 +17,7 @@ class Amount:
 
     advice: str  # for a header that says something else
     words: Mapping[str, float] = field(default_factory=dict)  # each with its factor
-    per: Mapping[str, float] = field(
-        default_factory=dict
-    )  # the units that may follow "per", with their sizes
+    per: Mapping[str, float] = field(default_factory=dict)  # the units after "per", with their sizes
     most: float = math.inf  # above any real value
 
 

@@ -103,9 +103,7 @@ def _read(crs: str) -> tuple["CRS", "Transformer"]:
             return system, Transformer.from_crs(system, "EPSG:4326", always_xy=True)
         except ProjError:
             pass
-    raise InputError(
-        f"{_quoted(crs)} ({system.name}) cannot be converted to longitude and latitude. {_REMEDY}"
-    )
+    raise InputError(f"{_quoted(crs)} ({system.name}) gives no longitude and latitude. {_REMEDY}")
 
 
 def _transformed(transformer: "Transformer", xy: Floats) -> Floats:

@@ -37,9 +37,7 @@ def sheets_of(data: bytes, name: str, most_rows: int) -> tuple[list[Sheet], list
     try:
         most_cells = min(WORKBOOK_CELLS.most, _CELLS_FOR_A_ROW * most_rows)
         xml = _unpacked_within_limits(data, name, replace(WORKBOOK_CELLS, most=most_cells))
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # they are about styles and extensions, which are not read
+        with warnings.catch_warnings(action="ignore"):  # it warns of styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), data_only=True, keep_links=False)
             if _FORMULA.search(xml):
                 formulas = openpyxl.load_workbook(io.BytesIO(data), keep_links=False)

@@ -251,9 +251,7 @@ class Engine:
 
     def stop_pump(self, link: int) -> None:
         """Switch the pump off for the whole run, unless a control or a rule starts it."""
-        self.project.call(
-            "EN_setlinkvalue", link + 1, codes.LINKPATTERN, 0.0
-        )  # a pattern would set its speed
+        self.project.call("EN_setlinkvalue", link + 1, codes.LINKPATTERN, 0.0)  # a pattern may start it
         self.set_device(link, False)
 
     def set_tank_diameter(self, tank: int, diameter: float) -> None:

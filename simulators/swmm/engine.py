@@ -135,9 +135,7 @@ class Engine:
         """
         self._source = source
         self._files = files
-        self._private_names = {
-            name: f"side{i}.dat" for i, name in enumerate(files)
-        }  # ASCII, for the C library
+        self._private_names = {name: f"side{i}.dat" for i, name in enumerate(files)}  # SWMM needs ASCII
         self._hot_start = hot_start.file_of(source)
         self._units = units_of(options_of(source))
         self._capture_nodes = capture_nodes(source)

@@ -102,8 +102,8 @@ def test_every_job_takes_it(job, write, tmp_path):
         ('""', "not a known reference system"),
         ('"{not json"', "not a known reference system"),
         ("true", "should be the code of a reference system"),
-        ("5701", "ODN height.*cannot be converted to longitude and latitude"),
-        ("4978", "cannot be converted to longitude and latitude"),
+        ("5701", "ODN height.*gives no longitude and latitude"),
+        ("4978", "gives no longitude and latitude"),
         ("4326", r"node A at \(651509.804, 313277.45\) is nowhere on Earth in WGS 84"),
     ],
 )
