@@ -54,7 +54,7 @@ def greedy(study: dict[str, object], seconds: float) -> float:
     deadline = time.time() + seconds
     alone: dict[int, float] = {}
     sizes: dict[int, int] = {}
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         for root in reversed(subtrees.roots):
             if len(alone) == MOST_SUBTREES or time.time() > deadline:
                 break

@@ -24,6 +24,7 @@ from .refine.greedy import GreedySubtrees
 from .refine.parameters import CAREFUL, GreedyParameters, RefineParameters
 from .refine.subproblem import Subproblem
 from .refine.tasks import Refinement
+from .simulator import ZoningSimulator
 from .spanning_trees import TreeKind
 
 Reason = Literal["nothing can pay", "limits", "budget", "none pays"]
@@ -103,7 +104,7 @@ def _best_zone(problem: ZoningProblem, deadline: float, obstacles: Obstacles) ->
         retuned=(),
         parameters=_QUICK,
     )
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         evaluator = Evaluator(simulator, deadline=deadline)
         for task in (GreedySubtrees(_ONE_ZONE, (), _QUICK), annealing):
             if not _benefit_in(evaluator.log):

@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.epanet.valves import Night
 
-from ..search.problem import FAILED, Description, Design, Score
+from ..search.problem import FAILED, Score
 from ..service.baseline import AlignedRun, Baseline, draws_water
 from ..service.loading_cases import LimitKind, LoadingCase
 from ..service.today.service import TodaysService
@@ -20,9 +19,6 @@ from .fires import Fires
 from .leakage import Leakage
 from .plan import Plan
 from .segments import Segments, ZoningRules, segments_of
-
-if TYPE_CHECKING:
-    from .simulator import ZoningSimulator
 
 _SECONDS_PER_LINK = 1e-4  # to write a plan into the model and open it
 _SOLVES_PER_OPENING = 100  # that take as long again
@@ -40,11 +36,6 @@ class AgeLimit:
 
 @dataclass(frozen=True, eq=False)
 class ZoningProblem:
-    """A design lists a plan's changes, so designs differ in length.
-
-    `Subtrees` is the form for the general algorithms, which need a fixed number of variables.
-    """
-
     model: Model
     base: Baseline  # the model's own loading
     min_pressure: float  # as the study asks it; `base` has each junction's own limit
@@ -61,8 +52,6 @@ class ZoningProblem:
     valve_loss: float = 0.0  # the coefficient of a new valve that is wide open
     retunable: tuple[int, ...] = ()  # existing valves
     trade_off: bool = False  # yearly cost against water saved, in the place of the benefit
-    choices: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    start: Design = field(default_factory=lambda: Plan().to_design())
 
     @property
     def today(self) -> Run:
@@ -203,17 +192,6 @@ class ZoningProblem:
     def least_cost(self) -> float:
         """Each year, of any one zone."""
         return self.rules.min_inlets * self.economics.yearly_station_cost
-
-    def open(self) -> "ZoningSimulator":
-        from .simulator import ZoningSimulator  # which needs this module
-
-        return ZoningSimulator(self)
-
-    def describe(self, design: Design) -> Description:
-        return Plan.of(design).describe(self.model.network)
-
-    def design_of(self, description: Description) -> Design:
-        return Plan.described(description, self.model.network).to_design()
 
     def closures(self, plan: Plan) -> list[int]:
         """Those of its closed links that are open today."""

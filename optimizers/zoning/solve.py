@@ -17,6 +17,7 @@ from .plan import Plan
 from .problem import ZoningProblem
 from .refine.method import Refine
 from .refine.parameters import RefineParameters
+from .simulator import Plans
 from .subtrees import Subtrees
 
 
@@ -46,11 +47,11 @@ def search_zones(
     """The positions are asked for only where they are needed, as a model without any must be laid out."""
     if isinstance(method.parameters, RefineParameters):
         refine = Refine(problem, method.parameters)
-        result = searches.search(problem, refine, settings, start_score=problem.score_today())
+        result = searches.search(Plans(problem), refine, settings, start_score=problem.score_today())
         return ZoningSearch(result, Plan.of)
     if isinstance(method.parameters, AffinityParameters):
         affinity = Affinity(problem, node_positions(), method.parameters)
-        result = searches.search(problem, affinity, settings, start_score=problem.score_today())
+        result = searches.search(Plans(problem), affinity, settings, start_score=problem.score_today())
         return ZoningSearch(result, Plan.of, affinity.record)
     subtrees = Subtrees(problem)
     algorithm = general_method(method, subtrees, settings, problem.objective_count)

@@ -18,6 +18,7 @@ from .plan import Plan
 from .preview.feeding import well_fed
 from .preview.previewer import SafetyMargins
 from .problem import ZoningProblem
+from .simulator import ZoningSimulator
 from .spanning_trees import SpanningTree, TreeKind, TreeParameters, spanning_tree
 
 _NO_ZONE = 0
@@ -108,7 +109,7 @@ class SubtreeSimulator:
     def __init__(self, subtrees: Subtrees) -> None:
         self._subtrees = subtrees
         self._problem = subtrees.problem
-        self._simulator = subtrees.problem.open()
+        self._simulator = ZoningSimulator(subtrees.problem)
         self.runs_per_score = _RUNS_PER_CASE * self._simulator.runs_per_score
 
     def close(self) -> None:

@@ -21,6 +21,7 @@ from .built.tuning import tune
 from .plan import Plan
 from .problem import ZoningProblem
 from .segments import TRUNK
+from .simulator import ZoningSimulator
 from .verify import Progress, VerifiedZoning, verify_plan
 
 _MOST_MENDS = 8
@@ -94,7 +95,7 @@ class _Mender:
 
     def _levelled(self, plan: Plan) -> Plan | None:
         """None unless it then holds, as far as the search would see."""
-        with closing(self._problem.open()) as simulator:
+        with closing(ZoningSimulator(self._problem)) as simulator:
             evaluator = Evaluator(simulator)
             tuned = tune(evaluator, plan)
         self._searches.simulations += evaluator.log.simulations

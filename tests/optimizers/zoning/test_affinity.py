@@ -32,6 +32,7 @@ from headworks.optimizers.zoning.affinity.regrouping import FormZone, groups_of
 from headworks.optimizers.zoning.graph import components
 from headworks.optimizers.zoning.partition import Partition
 from headworks.optimizers.zoning.plan import Plan
+from headworks.optimizers.zoning.simulator import Plans, ZoningSimulator
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.studies.origin import Origin
@@ -90,7 +91,7 @@ def evaluator_of():
     simulators = []
 
     def evaluator_of(problem, **budget):
-        simulators.append(problem.open())
+        simulators.append(ZoningSimulator(problem))
         return Evaluator(simulators[-1], **budget)
 
     yield evaluator_of
@@ -327,7 +328,7 @@ def test_the_tuning_ends_after_so_many_trials_with_no_gain(benefits, expected):
 def test_each_preference_is_judged_by_the_plan_that_was_built_from_it(problem_of):
     problem = problem_of(TOWN, station_cost=20_000, max_count=2)
     method = method_for(problem, trials=6)
-    result = search(problem, method, SearchSettings(seed=1))
+    result = search(Plans(problem), method, SearchSettings(seed=1))
     plan = Plan.of(result.best.design)
     best = max(method.record.trials, key=lambda trial: trial.benefit)
     zones = plan.zones(problem.model.network)
@@ -343,13 +344,13 @@ def test_each_preference_is_judged_by_the_plan_that_was_built_from_it(problem_of
 def test_a_resumed_search_goes_on_with_the_next_preference(problem_of):
     problem = problem_of(TOWN)
     first = method_for(problem, trials=2)
-    search(problem, first, SearchSettings())
+    search(Plans(problem), first, SearchSettings())
     first.record.trials.append(PreferenceTrial(-9.0, clusters=0))  # whose payback is no finite number
     resumed = method_for(problem, trials=4)
     assert isinstance(resumed, Resumable)
     resumed.set_state(json.loads(json.dumps(first.get_state(), allow_nan=False)))
     assert resumed.record == first.record
-    search(problem, resumed, SearchSettings())
+    search(Plans(problem), resumed, SearchSettings())
     (added,) = resumed.record.trials[3:]
     ratio = added.preference / first.record.trials[0].preference
     assert ratio == pytest.approx(math.exp(DEFAULTS.scan[3] - DEFAULTS.scan[0]))
@@ -358,8 +359,8 @@ def test_a_resumed_search_goes_on_with_the_next_preference(problem_of):
 def test_rebuilt_from_designs_alone_the_tuning_starts_again(problem_of):
     problem = problem_of(TOWN)
     method = method_for(problem, trials=1)
-    method.rebuild([problem.start])
-    assert search(problem, method, SearchSettings()).best.score.objective < 0
+    method.rebuild([Plans(problem).start])
+    assert search(Plans(problem), method, SearchSettings()).best.score.objective < 0
 
 
 # The whole method
@@ -395,7 +396,7 @@ def test_the_parameters_of_a_study_reach_the_method(write):
 def test_a_preference_that_the_user_gives_is_the_only_one_tried(problem_of):
     problem = problem_of(TOWN)
     method = method_for(problem, preference=-0.5, trials=2)
-    search(problem, method, SearchSettings())
+    search(Plans(problem), method, SearchSettings())
     assert [trial.preference for trial in method.record.trials] == [-0.5, -0.5]
 
 
@@ -411,7 +412,7 @@ def test_two_workers_share_the_trials_and_repeat_their_result(problem_of):
     problem = problem_of(TOWN)
     methods = [method_for(problem, trials=9) for _ in range(2)]
     for method in methods:
-        search(problem, method, SearchSettings(seed=2, workers=2))
+        search(Plans(problem), method, SearchSettings(seed=2, workers=2))
     assert len(methods[0].record.trials) == 9
     assert methods[0].record == methods[1].record
 

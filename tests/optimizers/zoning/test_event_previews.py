@@ -15,6 +15,7 @@ from headworks.optimizers.zoning.partition import STANDBY, Partition
 from headworks.optimizers.zoning.partition_repair import repaired
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.preview.previewer import SafetyMargins
+from headworks.optimizers.zoning.simulator import ZoningSimulator
 from headworks.optimizers.zoning.subtrees import Subtrees
 from headworks.optimizers.zoning.verify import verify_plan
 from headworks.optimizers.zoning.winner import verified_winner
@@ -35,7 +36,7 @@ def test_a_preview_sets_the_valves_of_any_subtree_as_epanet_would(write, limits,
     segments = problem.segments
     subtrees = Subtrees(problem)
     compared = 0
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         for root in subtrees.roots:
             label = subtrees.tree.labels([root])
             partition = repaired(
@@ -57,7 +58,7 @@ def test_an_inlet_on_standby_is_shut_by_day_and_carries_a_fire(write):
     problem = problem_of(write, chain(**RING), {"fire_flow": {"L2": "50 L/s"}})
     alone = partition_of(problem, ["2"], closed=["4"])
     edge = int(np.flatnonzero(problem.segments.link == problem.model.network.link_index["4"])[0])
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         without = preview_of(simulator, alone)
         preview = preview_of(simulator, alone.with_inlet(edge, -STANDBY))  # against the pipe's direction
     verified = verify_plan(problem, preview.plan(problem.segments, problem.model))
@@ -77,7 +78,7 @@ def test_a_preview_near_another_solves_few_fires_and_still_finds_the_one_that_bi
         + "\n".join(f"P{i} J{i - 1} J{i} 20 150 130" for i in range(1, count)),
     )
     problem = problem_of(write, text, {"fire_flow": "10 L/s"})
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         first = preview_of(simulator, partition_of(problem, ["P20"]))
         partial = preview_of(simulator, partition_of(problem, ["P5"]), near=first)
         complete = preview_of(simulator, partition_of(problem, ["P5"]))
@@ -92,7 +93,7 @@ def test_in_a_zone_with_two_inlets_only_the_fires_that_set_a_valve_show_no_slack
     )
     text = chain(junctions="H 20 5\nL1 20 20\nL2 20 20\nEnd 20 1", pipes=pipes)
     problem = problem_of(write, text, {"fire_flow": {"L1": "40 L/s", "End": "30 L/s"}})
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         at_the_inlet, at_the_end = preview_of(simulator, partition_of(problem, ["2", "4"])).fires.least
     assert at_the_end == pytest.approx(0, abs=0.05)
     assert at_the_inlet > 10
@@ -113,7 +114,7 @@ def blind_to_its_fires(problem):
 
 def test_a_winner_that_loses_a_fire_in_epanet_is_levelled_again_for_it(write):
     problem = blind_to_its_fires(problem_of(write, chain(), {"fire_flow": {"L2": "40 L/s"}}))
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         found = tune(Evaluator(simulator), plan_of(problem, {"2": 60})).plan
     assert verify_plan(problem, found).faults
     winner = winner_of(problem, found)

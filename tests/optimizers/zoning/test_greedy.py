@@ -18,6 +18,7 @@ from headworks.optimizers.zoning.refine.candidates import rating
 from headworks.optimizers.zoning.refine.greedy import GreedySubtrees
 from headworks.optimizers.zoning.refine.parameters import RefineParameters
 from headworks.optimizers.zoning.refine.subproblem import Subproblem
+from headworks.optimizers.zoning.simulator import ZoningSimulator
 
 
 def random_tree(seed, count=9):
@@ -33,7 +34,7 @@ def random_tree(seed, count=9):
 
 
 def greedy_benefit(problem, zones):
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         evaluator = Evaluator(simulator)
         GreedySubtrees(Subproblem(zones), (), RefineParameters()).run(evaluator, np.random.default_rng(0))
     assert evaluator.log.best.score.feasible
@@ -45,7 +46,7 @@ def test_on_a_tree_it_comes_to_the_best_pair_of_all_that_can_be_built(write, see
     problem = problem_of(write, random_tree(seed))
     network = problem.model.network
     best = 0.0
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         for pipes in (*combinations(network.links, 1), *combinations(network.links, 2)):
             plan = plan_of(problem, dict.fromkeys(pipes, 100.0))
             is_in_series = any(plan.zones(network)[network.start[valve.link]] for valve in plan.valves)
@@ -80,7 +81,7 @@ def test_a_preview_among_pumps_does_not_depend_on_those_before_it(write):
     )
     segments = problem.segments
     random = np.random.default_rng(1)
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         previewer = simulator.previewer
         for _ in range(40):
             previewer._snapshots.solve(random.random(len(segments.link)) < 0.02)

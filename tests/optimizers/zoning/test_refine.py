@@ -24,6 +24,7 @@ from headworks.optimizers.zoning.refine.greedy import GreedySubtrees
 from headworks.optimizers.zoning.refine.method import Refine
 from headworks.optimizers.zoning.refine.parameters import CAREFUL, RefineParameters
 from headworks.optimizers.zoning.refine.subproblem import PreviewEvaluator, Subproblem
+from headworks.optimizers.zoning.simulator import Plans, ZoningSimulator
 from headworks.optimizers.zoning.subtrees import Subtrees
 
 SHORT = RefineParameters(fewest_previews=10, most_previews=10)
@@ -36,7 +37,7 @@ def town(write):
 
 @pytest.fixture
 def simulator(town):
-    with closing(town.open()) as simulator:
+    with closing(ZoningSimulator(town)) as simulator:
         yield simulator
 
 
@@ -81,7 +82,7 @@ def test_the_temperature_falls_over_a_run(simulator, monkeypatch):
 
 
 def state_of(problem, seed=1):
-    start = Scored(problem.start, problem.score_today())
+    start = Scored(Plans(problem).start, problem.score_today())
     return SearchState(start, 0.0, 1, np.random.default_rng(seed), Front())
 
 
@@ -124,7 +125,7 @@ def test_a_candidate_replaces_its_parent_only_if_it_is_better(town):
 def test_under_fires_a_zoning_is_rated_by_all_that_it_brought_when_built(write):
     town = problem_of(write, limits={"allow_worse": []}, min_nodes=4)
     refine = after_the_greedy_choice(Refine(town, replace(SHORT, most_previews=40)))
-    with closing(town.open()) as simulator:
+    with closing(ZoningSimulator(town)) as simulator:
         best = min(run_tasks(refine, simulator, 4), key=lambda scored: scored.score)
         label, inlet, value = refine.get_state()["pools"][0][0]
         margins = SafetyMargins.none(town.model.network)
@@ -141,7 +142,7 @@ def test_a_plan_that_fails_when_built_makes_the_next_previews_careful(write):
     first = refine.ask(state)
     refine.tell(first, FailedCandidate(Candidate(partition, 1.0), np.array([0, 0, 2.0]), True), None)
     second = refine.ask(state)
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         before, after = (simulator.previewer.preview(partition, task.margins) for task in (first, second))
     assert after.outlet_head.item() - before.outlet_head.item() == pytest.approx(2.02, abs=1e-3)
     assert second.margins.tank_loss < first.margins.tank_loss
@@ -159,12 +160,14 @@ def test_it_converges_after_its_patience(town):
 def test_a_rebuilt_search_starts_from_the_best_plan_of_the_pool(town, simulator):
     first = Refine(town, SHORT)
     best = min(run_tasks(first, simulator, 4), key=lambda scored: scored.score)
-    described = json.loads(json.dumps([town.describe(design) for design in first.pool()], sort_keys=True))
-    designs = [town.design_of(description) for description in described]
+    described = json.loads(
+        json.dumps([Plans(town).describe(design) for design in first.pool()], sort_keys=True)
+    )
+    designs = [Plans(town).design_of(description) for description in described]
     assert np.array_equal(designs[0], best.design)
 
     second = Refine(town, replace(SHORT, fewest_previews=0, most_previews=1))
-    second.rebuild([town.start, *designs])
+    second.rebuild([Plans(town).start, *designs])
     assert np.array_equal(second.pool()[0], best.design)
     (again,) = run_tasks(second, simulator, 1)
     assert again.score.objective <= 0.999 * best.score.objective < 0
@@ -195,8 +198,8 @@ def test_a_plan_is_described_by_its_links(write):
     problem = problem_of(write, chain())
     design = plan_of(problem, {"2": (31.5, 30.07)}, closed=["3"]).to_design()
     description = {"2": {"outlet": "L1", "setting_m": 31.5, "night_setting_m": 30.07}, "3": "closed"}
-    assert problem.describe(design) == description
-    assert np.array_equal(problem.design_of(description), design)
+    assert Plans(problem).describe(design) == description
+    assert np.array_equal(Plans(problem).design_of(description), design)
 
 
 def test_subtrees_are_described_by_their_first_junctions(town, write):

@@ -9,6 +9,7 @@ from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.zoning.built.plan import BuiltPlan
 from headworks.optimizers.zoning.built.tuning import most_runs, tune
 from headworks.optimizers.zoning.preview.previewer import SafetyMargins
+from headworks.optimizers.zoning.simulator import ZoningSimulator
 from headworks.optimizers.zoning.verify import verify_front, verify_plan
 
 DAY = {
@@ -20,7 +21,7 @@ FIRE = {"fire_flow": {"L2": "40 L/s"}, "fire_pressure": "15 m"}
 
 
 def tuned(problem, settings, rounds=0):
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         evaluator = Evaluator(simulator)
         result = tune(evaluator, plan_of(problem, settings), rounds)
     assert evaluator.log.simulations <= problem.runs_per_score * most_runs(len(settings), rounds)
@@ -28,7 +29,7 @@ def tuned(problem, settings, rounds=0):
 
 
 def previewed(problem, inlets, closed=()):
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         margins = SafetyMargins.none(problem.model.network)
         return simulator.previewer.preview(partition_of(problem, inlets, closed), margins)
 
@@ -117,7 +118,7 @@ def test_a_fire_sets_the_valve_where_it_asks_more_than_the_day(write):
 
 def test_a_fire_by_day_meets_the_nights_lower_setting_too(write):
     problem = problem_of(write, chain(**DAY), FIRE, night=["0:00", "6:00"])
-    with closing(problem.open()) as simulator:
+    with closing(ZoningSimulator(problem)) as simulator:
         assert simulator.score(plan_of(problem, {"2": 60}).to_design()).feasible
         assert not simulator.score(plan_of(problem, {"2": (60, 31)}).to_design()).feasible
     (fault,) = verify_plan(problem, plan_of(problem, {"2": (60, 31)})).faults
