@@ -11,14 +11,13 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.run import Run
 
 from ..service.baseline import TOLERANCE
-from ..service.loading_cases import LimitKind
-from ..service.outcomes import CaseOutcome, Margin
+from ..service.outcomes import CaseOutcome
 from .built.events import EventRun
+from .built.opened import OpenedPlan
 from .built.plan import BuiltPlan
 from .checks import Finding
 from .fires import lowest_pressure
 from .plan import Plan
-from .problem import ZoningProblem
 
 _UNCHANGED = CaseOutcome("", np.inf, 0, None, None, np.empty(0, np.int64))  # a fire in today's own model
 
@@ -36,101 +35,87 @@ class ValveDuty(NamedTuple):
 
 
 @dataclass(eq=False)
-class CertifiedEvents:
+class EventFindings:
+    """What EPANET finds when it runs every event of a zoning."""
+
     fires: list[list[FireOutcome]] = field(default_factory=list)  # by family and fire
-    simulations: int = 0  # without those of today's fires
+    of_service: list[list[CaseOutcome]] = field(default_factory=list)  # today's fires, by family
     duties: list[ValveDuty] = field(default_factory=list)  # in each event with a sound run
     faults: list[Finding] = field(default_factory=list)  # one for each of the study's events that fails
-    worst: Finding | None = None  # of any event that fails, today's fires included
-    of_service: list[list[CaseOutcome]] = field(default_factory=list)  # today's fires, by family
+    worst: Finding | None = None  # the worst fault in any event, today's fires included
+    simulations: int = 0  # without those of today's fires
 
     @property
     def slack_in_epanet(self) -> list[Floats]:
         return [np.array([fire.slack for fire in family]) for family in self.fires]
 
 
-def certify_events(
-    problem: ZoningProblem, built: BuiltPlan, run: Run, progress: Callable[[float], None]
-) -> CertifiedEvents:
-    """`run` is the built model's, and sound. `progress` is told the share of the fires that is done."""
-    certified = CertifiedEvents()
+def run_every_event(built: BuiltPlan, run: Run, progress: Callable[[float], None]) -> EventFindings:
+    """`run` is a sound run of the built model. `progress` is told the share of the fires that is done."""
+    found = EventFindings()
     opened = built.opened
+    fires = opened.problem.fires
     failures: list[tuple[float, Finding, bool]] = []
     done = count(1)
 
     def enter(event: EventRun, is_asked: bool) -> float:
-        certified.simulations += is_asked
+        found.simulations += is_asked
         slack = float(event.slack.min())
         if not event.fault:
-            duty = ValveDuty(event.run.flow[0, opened.valve_links], opened.head_drops(event.run.head)[0])
-            certified.duties.append(duty)
+            state = event.judged.run
+            found.duties.append(
+                ValveDuty(state.flow[0, opened.valve_links], opened.head_drops(state.head)[0])
+            )
         if slack < -TOLERANCE:
-            failures.append((slack, _finding(event, built), is_asked))
+            failures.append((slack, _finding(event, opened), is_asked))
         return slack
 
-    for number, family in enumerate(problem.fires.today):
+    for number, family in enumerate(fires.today):
         outcomes = []
         of_service = []
-        if opened.plan == Plan():  # these have been run
+        if opened.plan == Plan():  # today's model has been run in these fires already
             outcomes = [FireOutcome(max(fire.slack, 0.0), fire.lowest_pressure) for fire in family.fires]
             of_service = [_UNCHANGED] * len(outcomes)
         else:
-            events = built.events.fires_in_epanet(number, run, range(len(family.fires)))
+            events = built.events.in_epanet(number, run, range(len(family.fires)))
             for event, fire in zip(events, family.cases.events, strict=True):
-                outcomes.append(
-                    FireOutcome(enter(event, family.is_asked), _lowest(event, fire.hydrant, built))
-                )
-                of_service.append(_outcome(event, built))
-                progress(next(done) / len(problem.fires))
-        certified.fires.append(outcomes)
+                lowest = _lowest(event, fire.hydrant, opened) if family.is_asked else np.nan
+                outcomes.append(FireOutcome(enter(event, family.is_asked), lowest))
+                of_service += [] if family.is_asked else [event.judged.outcome()]
+                progress(next(done) / len(fires))
+        found.fires.append(outcomes)
         if not family.is_asked:
-            certified.of_service.append(of_service)
+            found.of_service.append(of_service)
     for outage in built.events.outages_in_epanet(run):
         enter(outage, is_asked=True)
     failures.sort(key=lambda failure: failure[0])
-    certified.faults = [finding for _, finding, is_asked in failures if is_asked]
-    certified.worst = failures[0][1] if failures else None
-    return certified
+    found.faults = [finding for _, finding, is_asked in failures if is_asked]
+    found.worst = failures[0][1] if failures else None
+    return found
 
 
-def _lowest(event: EventRun, hydrant: str, built: BuiltPlan) -> float:
+def _lowest(event: EventRun, hydrant: str, opened: OpenedPlan) -> float:
     if event.fault:
         return np.nan
-    problem = built.opened.problem
-    nodes = built.opened.nodes
-    is_served = problem.consumers & ~event.run.cut_off[0, nodes]
-    return lowest_pressure(event.run.pressure[0, nodes], is_served, problem.model.network.node_index[hydrant])
+    run = event.judged.run
+    is_served = opened.problem.consumers & ~run.cut_off[0, opened.nodes]
+    node = opened.problem.model.network.node_index[hydrant]
+    return lowest_pressure(run.pressure[0, opened.nodes], is_served, node)
 
 
-def _outcome(event: EventRun, built: BuiltPlan) -> CaseOutcome:
-    """In the form that the verdict on today's service takes."""
-    slack = float(event.slack.min())
-    node = built.opened.nodes[event.slack.argmin()]
-    name = event.run.network.nodes[node]
-    outcome = _UNCHANGED._replace(name=event.words, slack=slack)
-    if event.fault or event.run.cut_off[0, node]:
-        return outcome._replace(fault=event.fault or f"no source reaches junction {name}")
-    pressure = float(event.run.pressure[0, node])
-    lowest = Margin(event.words, LimitKind.MIN_PRESSURE, name, pressure - slack, pressure, 0, slack)
-    return outcome._replace(lowest_pressure=lowest)
-
-
-def _finding(event: EventRun, built: BuiltPlan) -> Finding:
-    """Of the junction that fares worst."""
+def _finding(event: EventRun, opened: OpenedPlan) -> Finding:
+    """The fault of the run itself, or else that of the junction which fares worst."""
+    run = event.judged.run
     if event.fault:
-        check = (
-            "balanced"
-            if event.run.fault_code
-            else "pumps"
-            if event.fault.startswith("pump")
-            else "tank levels"
+        check = "pumps" if event.fault.startswith("pump") else "tank levels"
+        return Finding(
+            "balanced" if run.fault_code else check, "", None, f"{event.fault} under {event.words}"
         )
-        return Finding(check, "", None, f"{event.fault} under {event.words}")
     junction = int(event.slack.argmin())
-    node = built.opened.nodes[junction]
-    name = event.run.network.nodes[node]
-    if event.run.cut_off[0, node]:
+    node = opened.nodes[junction]
+    name = run.network.nodes[node]
+    if run.cut_off[0, node]:
         return Finding("supplied", name, None, f"is cut off from every source under {event.words}")
-    pressure = float(event.run.pressure[0, node])
+    pressure = float(run.pressure[0, node])
     figures = (pressure, pressure - float(event.slack[junction]))
     return Finding("pressure", name, None, f"has {{}} under {event.words}, below its floor of {{}}", figures)

@@ -18,15 +18,13 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.model import Model
-from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.sparse import Pattern, pattern_of
 
 from ..service.baseline import GRACE, TOLERANCE
 from ..service.events.active_set import ActiveSet
 from ..service.events.cases import EventCases
 from ..service.events.certification import events_no_worse_than_today
-from ..service.events.screen import EventScreen
+from ..service.events.screen import slack_on_screen
 from ..service.loading_cases import LimitKind, LoadingCase
 from ..service.outcomes import JudgedRun
 from ..service.side_effects.fire_flow import available_fire_flow
@@ -42,25 +40,13 @@ _LEAST_SAMPLE = 128
 
 
 class FireToday(NamedTuple):
-    """One fire in today's model."""
+    """How one fire fares in today's model."""
 
+    case: LoadingCase  # it excuses the pumps and tanks that are at fault in this fire today
     slack: float  # before any limit is eased
+    holds: bool = True
     lowest_pressure: float = np.nan  # at its hydrant and the junctions that draw water
-    faulty_tanks: frozenset[str] = frozenset()  # whose water does not balance
-    overrun_pumps: frozenset[str] = frozenset()  # that run beyond their curves
     is_reduced: bool = False  # it stands for another that fails today, at the flow which that one can give
-
-    @property
-    def holds(self) -> bool:
-        return self.slack >= -TOLERANCE and not self.overrun_pumps
-
-    def excused_in(self, case: LoadingCase) -> LoadingCase:
-        """The case without what this fire breaks today."""
-        return replace(
-            case,
-            on_curve=case.on_curve - self.overrun_pumps,
-            excused_tanks=case.excused_tanks | self.faulty_tanks,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,8 +151,8 @@ def fires_of_service(model: Model, service: TodaysService) -> list[FamilyToday]:
             if cases.loading.start:
                 engine.start_from(service.today.moment(cases.loading.start))
             without_fire = engine.run(Detail.DEMANDS)
-        slack = _slack_on_screen(cases, without_fire)
-        fires = tuple(map(FireToday, np.maximum(slack, 0).tolist()))
+        slack = slack_on_screen(cases, without_fire)
+        fires = tuple(FireToday(cases.shared, least) for least in np.maximum(slack, 0).tolist())
         families.append(FamilyToday(cases, fires, without_fire, slack, is_asked=False))
     return families
 
@@ -190,18 +176,8 @@ def fires_of_study(model: Model, asked: EventCases, consumers: Flags) -> FamilyT
     seconds = job_clock.now() - started
     if without_fire.fault_code or not today:
         return None
-    slack = _slack_on_screen(family, without_fire)
+    slack = slack_on_screen(family, without_fire)
     return FamilyToday(family, today, without_fire, slack, True, seconds, simulations)
-
-
-def _slack_on_screen(family: EventCases, without_fire: Run) -> Floats:
-    network = family.network
-    if without_fire.fault_code:
-        return np.full(len(family), -np.inf)
-    screen = EventScreen(family.indexed, pattern_for(network), np.arange(len(family)))
-    diameter = np.where(network.is_open, network.diameter, -network.diameter)
-    screening = screen.screen(without_fire, network.length, diameter, network.roughness, network.diameter)
-    return screening.slack_by_event
 
 
 def _eased_to_today(
@@ -213,14 +189,10 @@ def _eased_to_today(
     def observe(judged: JudgedRun) -> None:
         run = judged.run
         hydrant = model.network.node_index[hydrants[judged.name]]
-        fire = FireToday(
-            slack=float(judged.slack.min()),
-            lowest_pressure=lowest_pressure(run.pressure[0], consumers & ~run.cut_off[0], hydrant),
-            faulty_tanks=frozenset(run.tank_faults()),
-            overrun_pumps=frozenset(family.shared.pumps_beyond_curve(run)),
-            is_reduced=is_reduced,
-        )
-        today.append(fire)
+        slack = float(judged.slack.min())
+        holds = slack >= -TOLERANCE and not family.shared.pumps_beyond_curve(run)
+        lowest = lowest_pressure(run.pressure[0], consumers & ~run.cut_off[0], hydrant)
+        today.append(FireToday(family.shared.excusing(run), slack, holds, lowest, is_reduced))
 
     eased = events_no_worse_than_today(model, family, observe)
     return replace(eased, shared=family.shared), tuple(today)  # each fire has its own excuses
@@ -249,7 +221,3 @@ def _eased(slack: float) -> float:
 def lowest_pressure(pressure: Floats, consumers: Flags, hydrant: int) -> float:
     """Both are by node."""
     return float(pressure[consumers].min(initial=pressure[hydrant]))
-
-
-def pattern_for(network: Network) -> Pattern:
-    return pattern_of(len(network.nodes), network.junctions, network.start, network.end)

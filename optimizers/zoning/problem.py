@@ -1,17 +1,22 @@
 """The greatest net yearly benefit from pressure zones. EPANET scores each plan as it would be written."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.epanet.events import Event
+from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.epanet.valves import Night
+from headworks.simulators.units import clock
 
 from ..search.problem import FAILED, Score
 from ..service.baseline import AlignedRun, Baseline, draws_water
+from ..service.events.cases import EventCases
 from ..service.loading_cases import LimitKind, LoadingCase
 from ..service.today.service import TodaysService
 from .economics import YEAR, Economics
@@ -82,6 +87,24 @@ class ZoningProblem:
         """By junction, the least pressure while an inlet is lost. What lacks it today has no limit."""
         floor = np.where(self.consumers[: self.model.network.junctions], self.outage_pressure, 0.0)
         return np.where(self.base.min_pressure >= floor, floor, -np.inf)
+
+    def lost_inlets(self, inlets: Sequence[int]) -> Iterator[EventCases]:
+        """The loss of each inlet in turn, as one family of events for each of `outage_times`."""
+        network = self.model.network
+        events = tuple(Event(closed=network.links[inlet]) for inlet in inlets)
+        for time in self.outage_times if events else ():
+            limited = np.flatnonzero(np.isfinite(self.outage_floor))
+            floors = {network.nodes[node]: float(self.outage_floor[node]) for node in limited}
+            shared = replace(
+                self.base.case,
+                loading=Loading(start=time, duration=0.0, full_demand=True),
+                limits={LimitKind.MIN_PRESSURE: floors},
+                supplied=self.base.case.supplied.intersection(floors),
+                excused_tanks=frozenset(self.base.today_steps.tank_faults()),
+            )
+            yield EventCases(
+                network, shared, events, {}, f" at {clock(time)}" if time != self.peaks[0] else ""
+            )
 
     @cached_property
     def is_day_whole_run(self) -> bool:

@@ -17,7 +17,7 @@ from ..service.baseline import TOLERANCE, AlignedRun, Baseline
 from ..service.rows import Row, ServiceVerdict
 from .boundary import Zoning
 from .built.plan import BuiltPlan
-from .certification import CertifiedEvents, certify_events
+from .certification import EventFindings, run_every_event
 from .checks import CHECKS, Finding, faults_of, flow_reversals
 from .plan import Plan
 from .problem import ZoningProblem
@@ -40,7 +40,7 @@ class VerifiedZoning:
     model: Model  # design.inp, read anew
     valve_names: list[str]
     steps: AlignedRun  # under the model's own loading, at every hydraulic step
-    events: CertifiedEvents
+    events: EventFindings
     faults: list[Finding]  # against the study's own limits
     service: ServiceVerdict
     reversals: list[Finding]  # of flow, where they are no fault
@@ -128,7 +128,7 @@ def verify(
         is_sound = not day.run.fault_code
         judged = problem.service.judged_runs(built.opened.model, {}) if is_sound else []
         longest = judged[0].run if judged and not judged[0].run.fault_code else day.run
-        events = certify_events(problem, built, longest, progress) if is_sound else CertifiedEvents()
+        events = run_every_event(built, longest, progress) if is_sound else EventFindings()
         service = problem.service.verdict(judged, events.of_service)
         faults = _not_told_by(service, faults_of(zoning, problem.rules, problem.base, day)) + events.faults
         has_age_run = is_sound and problem.age_limit is not None

@@ -17,12 +17,11 @@ from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.engines import engine_for
 from headworks.simulators.epanet.event_solver import can_solve
 from headworks.simulators.epanet.model import Model
-from headworks.simulators.epanet.sparse import pattern_of
 
 from ..baseline import TOLERANCE
 from ..loading_cases import LoadingCase
 from .cases import EventCases
-from .screen import EventScreen
+from .screen import slack_on_screen
 
 _MOST_ADDED = 10  # events at a time
 _NEARLY_BINDING = 1.0  # metres of slack, below which an event may join
@@ -67,19 +66,13 @@ class ActiveSet:
 
     def checked_on_today(self, holding: Collection[EventCases], today: Model) -> Self:
         """These families hold in today's model, so the screen is wrong where it finds them broken there."""
-        network = today.network
-        if not len(network.switches):
+        if not len(today.network.switches):
             return self
-        diameter = np.where(network.is_open, network.diameter, -network.diameter)
-        pattern = pattern_of(len(network.nodes), network.junctions, network.start, network.end)
         on_screen = [np.full(len(family), np.inf) for family in self.families]
         for number in self.screened_families:
             if (family := self.families[number]) in holding:
                 with engine_for(today, family.loading) as engine:
-                    run = engine.run(Detail.DEMANDS)
-                    sizes = (engine.length, diameter, network.roughness, network.diameter)
-                screen = EventScreen(family.indexed, pattern, np.arange(len(family)))
-                on_screen[number] = screen.screen(run, *sizes).slack_by_event
+                    on_screen[number] = slack_on_screen(family, engine.run(Detail.DEMANDS))
         return self.revised([np.maximum(slack, 0) for slack in on_screen], on_screen)
 
     def with_none_active(self) -> Self:

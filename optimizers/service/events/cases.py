@@ -10,8 +10,18 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.epanet.run import Run
 
-from ..loading_cases import IndexedCase, LimitArrays, LimitKind, LimitsByKind, LoadingCase
+from ..loading_cases import (
+    IndexedCase,
+    LimitArrays,
+    LimitKind,
+    LimitsByKind,
+    LoadingCase,
+    signed_diameters,
+    unsupplied,
+)
+from ..outcomes import JudgedRun
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +141,17 @@ class IndexedEvents:
         eased, extra_slack = self._eased_in(event)
         supplied[self.limits.element[eased[np.isinf(extra_slack)]]] = False
         return supplied
+
+    def judged(self, event: int, run: Run, case: LoadingCase | None = None) -> JudgedRun:
+        """Judge EPANET's run of an event. `case` excuses other pumps and tanks than the family does."""
+        return JudgedRun(
+            name=self.family.name_of(event),
+            run=run,
+            limits=self.limits_in(event),
+            diameter=signed_diameters(self.network),
+            is_cut_off=unsupplied(run, self.supplied_in(event)),
+            case=case or self.family.shared,
+        )
 
     def _eased_in(self, event: int) -> tuple[Ints, Floats]:
         allowance = self.allowance

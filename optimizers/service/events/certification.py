@@ -11,7 +11,7 @@ from headworks.simulators.epanet.events import EventEngine
 from headworks.simulators.epanet.model import Model
 
 from ..baseline import GRACE
-from ..loading_cases import LimitKind, unsupplied
+from ..loading_cases import LimitKind
 from ..outcomes import CaseOutcome, JudgedRun, Margin
 from .cases import EventCases, IndexedEvents
 
@@ -81,11 +81,6 @@ def events_no_worse_than_today(
 
 def _judged_runs(model: Model, events: IndexedEvents) -> Iterator[JudgedRun]:
     family = events.family
-    network = model.network
-    in_service = np.where(network.is_open, network.diameter, -network.diameter)
     with EventEngine(model, family.loading) as engine:
         for number, event in enumerate(family.events):
-            run = engine.run(event, Detail.FLOWS)
-            is_cut_off = unsupplied(run, events.supplied_in(number))
-            limits = events.limits_in(number)
-            yield JudgedRun(family.name_of(number), run, limits, in_service, is_cut_off, family.shared)
+            yield events.judged(number, engine.run(event, Detail.FLOWS))

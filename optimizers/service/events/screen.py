@@ -15,11 +15,12 @@ from headworks.simulators.arrays import Flags, Floats, Ints, Singles, compiled
 from headworks.simulators.epanet.connectivity import Graph, graph_of
 from headworks.simulators.epanet.event_newton import EventStates
 from headworks.simulators.epanet.event_solver import BATCH, EventSolver, SolvedMoment
+from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.sparse import Pattern
+from headworks.simulators.epanet.sparse import Pattern, pattern_of
 
-from ..loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, LimitArrays, LimitKind
-from .cases import IndexedEvents
+from ..loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, LimitArrays, LimitKind, signed_diameters
+from .cases import EventCases, IndexedEvents
 
 MARGIN = 1e-3  # metres that every limit is tightened by, since EPANET stops iterating sooner or later
 
@@ -109,18 +110,24 @@ class EventScreen:
         event, limit = np.zeros((2, self.pair_count), np.int64)
         pairs = WatchedPairs(event, limit, np.full(self.pair_count, np.inf))
         is_shielded = np.zeros(len(limits.kind), dtype=bool)
-        batches = _batches_of(self.screened if among is None else among)
+        among = self.screened if among is None else among
         solved = []
-        for batch in batches:
-            states = self.solver.solve(moment, batch)
-            if len(batches) <= _MOST_BATCHES_KEPT:
+        for batch, states, slack in self.batches(moment, among, bore):
+            if len(among) <= _MOST_BATCHES_KEPT * BATCH:
                 solved.append((batch, states))
-            slack = self.slack_table(batch, states, bore)
             _watch_events(limits.kind, batch, slack, pairs)
             layout = (self._graph, events.network.start, self._min_pressure_of_node)
             _watch_limits(limits, batch, slack, states.flow, *layout, pairs, is_shielded)
         _leave_repeats_idle(limits.kind, is_shielded, pairs)
         return Screening(self, moment, pairs, solved)
+
+    def batches(
+        self, moment: SolvedMoment, events: Ints, bore: Floats
+    ) -> Iterator[tuple[Ints, EventStates, Singles]]:
+        """Solve the events. Each batch comes with its heads and flows, and with its table of slack."""
+        for batch in _batches_of(events):
+            states = self.solver.solve(moment, batch)
+            yield batch, states, self.slack_table(batch, states, bore)
 
     def slack_table(self, batch: Ints, states: EventStates, bore: Floats) -> Singles:
         """By limit and event of the batch."""
@@ -132,6 +139,28 @@ class EventScreen:
         if (allowance := events.allowance) is not None:
             _add_allowance(allowance.indptr, allowance.indices, allowance.data, batch, slack)
         return slack
+
+
+def pattern_for(network: Network) -> Pattern:
+    """The ordering of the network's matrix, which all its events share."""
+    return pattern_of(len(network.nodes), network.junctions, network.start, network.end)
+
+
+def unchanged_moment(solver: EventSolver, run: Run) -> SolvedMoment:
+    """Start the solver from a run with no event, in which every pipe is as the model has it."""
+    network = run.network
+    return solver.start_from(run, network.length, signed_diameters(network), network.roughness)
+
+
+def slack_on_screen(family: EventCases, without_event: Run) -> Floats:
+    """Each event's least slack in today's model, as the screen finds it."""
+    if without_event.fault_code:
+        return np.full(len(family), -np.inf)
+    network = family.network
+    screen = EventScreen(family.indexed, pattern_for(network), np.arange(len(family)))
+    length = network.length * family.loading.friction_factor
+    sizes = (length, signed_diameters(network), network.roughness, network.diameter)
+    return screen.screen(without_event, *sizes).slack_by_event
 
 
 @compiled

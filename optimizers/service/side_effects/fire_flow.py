@@ -6,7 +6,8 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.event_solver import BATCH, EventSolver
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.sparse import pattern_of
+
+from ..events.screen import pattern_for, unchanged_moment
 
 _MOST_RUNS = 12
 _PRECISION = 0.005  # as a share of the flow
@@ -70,15 +71,14 @@ def estimated_fire_flows(
     `today` is the moment with no fire. The hydrant and the watched junctions must keep `pressure`.
     """
     network = today.network
-    pattern = pattern_of(len(network.nodes), network.junctions, network.start, network.end)
-    diameter = np.where(network.is_open, network.diameter, -network.diameter)
+    pattern = pattern_for(network)
     spare = np.maximum(today.pressure[0] - pressure, 1e-6)
     flow = np.full(len(hydrants), most)
     unsettled = np.arange(len(hydrants))
     for _ in range(_MOST_RUNS):
         fires = [Event(network.nodes[hydrants[number]], flow[number]) for number in unsettled.tolist()]
         solver = EventSolver(network, pattern, fires)
-        moment = solver.start_from(today, network.length, diameter, network.roughness)
+        moment = unchanged_moment(solver, today)
         before = flow.copy()
         for first in range(0, len(fires), BATCH):
             batch = np.arange(first, min(first + BATCH, len(fires)))

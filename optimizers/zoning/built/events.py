@@ -1,7 +1,7 @@
 """A built plan under each fire, and with each of its inlets lost in turn."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,26 +9,26 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.engine import Detail, Engine
-from headworks.simulators.epanet.event_solver import BATCH
-from headworks.simulators.epanet.loading import Loading
+from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.units import clock
 
 from ...service.events.cases import IndexedEvents
-from ...service.events.screen import EventScreen
+from ...service.events.screen import EventScreen, pattern_for
 from ...service.loading_cases import CUT_OFF_HEAD
-from ..fires import pattern_for
-from ..graph import least_by_group
+from ...service.outcomes import JudgedRun
+from ..graph import group_minimum, least_by_group
 from .opened import OpenedPlan
+
+_AT_REDUCED_FLOW = " with the flow that it gives today"
 
 
 class EventRun(NamedTuple):
-    """One event in EPANET."""
+    """EPANET's run of one event."""
 
     words: str  # such as "the fire at J4"
-    run: Run
-    slack: Floats  # by today's junction; that of a cut-off junction, all over, if the run is unsound
-    fault: str  # why it is unsound, if so
+    judged: JudgedRun
+    slack: Floats  # by today's junction; if the run is unsound, every junction counts as cut off
+    fault: str  # why the run is unsound, if it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,8 @@ class BuiltEvents:
         self._zone_count = int(zone.max()) + 1
         self._inlets = inlets
         self._fires = self._problem.fires
-        self._indexed = [IndexedEvents(family, self._network, {}) for family in self._fires.families]
+        families = (*self._fires.families, *self._problem.lost_inlets(inlets))
+        self._indexed = [IndexedEvents(family, self._network, {}) for family in families]
         todays_junction = np.zeros(len(self._network.nodes), np.int64)
         todays_junction[self._junctions] = np.arange(len(self._junctions))
         self._junction_of_limit = [todays_junction[events.limits.element] for events in self._indexed]
@@ -75,7 +76,7 @@ class BuiltEvents:
                 confirmed = confirmed[np.argsort(_least_by_event(screened), kind="stable")[:most]]
                 parts += screened
             in_epanet = [*confirmed.tolist(), *fires.unscreened(family, in_full).tolist()]
-            parts += map(self._margins_of, self.fires_in_epanet(family, day, in_epanet))
+            parts += map(self._margins_of, self.in_epanet(family, day, in_epanet))
         if on_later_days is not None:
             parts.append(self._margins_from(on_later_days))
         parts += map(self._margins_of, self.outages_in_epanet(day))
@@ -97,64 +98,50 @@ class BuiltEvents:
             slack[is_screened] = _least_by_event(self._screened(family, day, np.flatnonzero(is_screened)))
         return slack
 
-    def fires_in_epanet(self, family: int, day: Run, fires: Iterable[int]) -> Iterator[EventRun]:
+    def outages_in_epanet(self, day: Run) -> Iterator[EventRun]:
+        for family in range(len(self._fires.families), len(self._indexed)):
+            yield from self.in_epanet(family, day, range(len(self._inlets)))
+
+    def in_epanet(self, family: int, day: Run, numbers: Iterable[int]) -> Iterator[EventRun]:
+        """Run some events of a family. The families of fires come first, and then those of lost inlets."""
         events = self._indexed[family]
         cases = events.family
+        element = events.limits.element
         with self._opened.at_moment(cases.loading, day) as engine:
-            for number in fires:
-                fire = cases.events[number]
-                with engine.fire(self._network.node_index[fire.hydrant], fire.flow):
-                    run = engine.run(Detail.FLOWS)
-                today = self._fires.today[family].fires[number]
-                words = (
-                    f"the {fire.words}{cases.name_suffix}"
-                    + " with the flow that it gives today" * today.is_reduced
-                )
-                if fault := today.excused_in(cases.shared).fault_in(run):
-                    yield EventRun(words, run, np.full(len(self._junctions), -CUT_OFF_HEAD), fault)
+            for number in numbers:
+                event = cases.events[number]
+                today = self._fires.today[family].fires[number] if event.hydrant else None
+                words = f"the {event.words}" if today else f"the loss of inlet {event.closed}"
+                words += cases.name_suffix + (_AT_REDUCED_FLOW if today and today.is_reduced else "")
+                run = self._run(event, engine, day)
+                judged = events.judged(number, run, today.case if today else None)
+                if fault := judged.case.fault_in(run):
+                    yield EventRun(words, judged, np.full(len(self._junctions), -CUT_OFF_HEAD), fault)
                     continue
-                limits = events.limits_in(number)
-                if_cut_off = np.where(events.supplied_in(number)[limits.element], -CUT_OFF_HEAD, np.inf)
-                slack = run.head[0, limits.element] - limits.bound
-                slack = np.where(run.cut_off[0, limits.element], if_cut_off, slack)
-                by_junction = least_by_group(
-                    self._junction_of_limit[family], slack[:, None], len(self._junctions)
-                )
-                yield EventRun(words, run, by_junction[:, 0], "")
+                if_cut_off = np.where(events.supplied_in(number)[element], -CUT_OFF_HEAD, np.inf)
+                slack = np.where(run.cut_off[0, element], if_cut_off, judged.slack)
+                by_junction = group_minimum(self._junction_of_limit[family], slack, len(self._junctions))
+                yield EventRun(words, judged, by_junction, "")
 
-    def outages_in_epanet(self, day: Run) -> Iterator[EventRun]:
-        problem = self._problem
-        floor = problem.outage_floor
-        for time in problem.outage_times:
-            today = problem.base.today_steps
-            case = replace(problem.base.case, excused_tanks=frozenset(today.tank_faults()))
-            must_be_supplied = problem.base.must_be_supplied & np.isfinite(floor)
-            when = f" at {clock(time)}" if time != problem.peaks[0] else ""
-            for inlet in self._inlets:
-                run = self._run_without(int(self._opened.links[inlet]), time, day)
-                words = f"the loss of inlet {today.network.links[inlet]}{when}"
-                if fault := case.fault_in(run):
-                    yield EventRun(words, run, np.full(len(floor), -CUT_OFF_HEAD), fault)
-                    continue
-                slack = run.pressure[0, self._junctions] - floor
-                if_cut_off = np.where(must_be_supplied, -CUT_OFF_HEAD, np.inf)
-                yield EventRun(words, run, np.where(run.cut_off[0, self._junctions], if_cut_off, slack), "")
-
-    def _run_without(self, link: int, time: int, day: Run) -> Run:
-        """A control could reopen a pump or a valve, so such an inlet takes an engine of its own."""
+    def _run(self, event: Event, engine: Engine, day: Run) -> Run:
         network = self._network
-        is_plain = network.is_pipe[link] and not network.is_controlled[link]
-        closed = () if is_plain else (network.links[link],)
-        loading = Loading(closed=closed, start=time, duration=0.0, full_demand=True)
-        with self._opened.at_moment(loading, day) as engine, engine.shut([link] if is_plain else []):
-            return engine.run(Detail.FLOWS)
+        if event.hydrant:
+            with engine.fire(network.node_index[event.hydrant], event.flow):
+                return engine.run(Detail.FLOWS)
+        link = network.link_index[event.closed]
+        if network.is_pipe[link] and not network.is_controlled[link]:
+            with engine.shut([link]):
+                return engine.run(Detail.FLOWS)
+        # A control could reopen this link, so its loss needs an engine of its own.
+        with self._opened.at_moment(event.added_to(engine.loading), day) as own_engine:
+            return own_engine.run(Detail.FLOWS)
 
     def _margins_of(self, event: EventRun) -> EventMargins:
-        return self._margins_from(event.slack, None if event.fault else event.run)
+        return self._margins_from(event.slack, None if event.fault else event.judged.run)
 
     def _margins_from(self, slack: Floats, run: Run | None = None) -> EventMargins:
         """With no run, the valves count as wide open."""
-        spare = least_by_group(self._zone, slack[:, None], self._zone_count).T
+        spare = group_minimum(self._zone, slack, self._zone_count)[None]
         if run is None:
             return EventMargins(slack, spare, np.zeros((1, len(self._opened.valve_links))))
         return EventMargins(slack, spare, self._opened.head_in_hand(run.head, run.flow))
@@ -162,21 +149,16 @@ class BuiltEvents:
     @cached_property
     def _screens(self) -> list[EventScreen]:
         pattern = pattern_for(self._network)
-        return [
-            EventScreen(events, pattern, np.flatnonzero(is_screened))
-            for events, is_screened in zip(self._indexed, self._fires.active_set.is_screened, strict=True)
-        ]
+        of_fires = self._indexed[: len(self._fires.families)]
+        return [EventScreen(events, pattern, np.arange(len(events.family))) for events in of_fires]
 
     def _screened(self, family: int, day: Run, fires: Ints) -> Iterator[EventMargins]:
         """A batch of fires at a time."""
         screen = self._screens[family]
+        junction_of_limit = self._junction_of_limit[family]
         with self._opened.at_moment(screen.events.family.loading, day) as engine:
-            yield from self._batches(screen, fires, engine, self._junction_of_limit[family])
-
-    def _batches(
-        self, screen: EventScreen, fires: Ints, engine: Engine, junction_of_limit: Ints
-    ) -> Iterator[EventMargins]:
-        run = engine.run(Detail.DEMANDS)
+            run = engine.run(Detail.DEMANDS)
+            sizes = (engine.length, engine.diameter.copy(), engine.roughness)
         if run.fault_code:
             count = len(fires)
             yield EventMargins(
@@ -185,14 +167,10 @@ class BuiltEvents:
                 np.zeros((count, len(self._opened.valve_links))),
             )
             return
-        moment = screen.solver.start_from(run, engine.length, engine.diameter, engine.roughness)
-        for first in range(0, len(fires), BATCH):
-            batch = fires[first : first + BATCH]
-            states = screen.solver.solve(moment, batch)
-            slack = screen.slack_table(batch, states, self._network.diameter)
-            least = slack.min(axis=1, keepdims=True)
+        moment = screen.solver.start_from(run, *sizes)
+        for _, states, slack in screen.batches(moment, fires, self._network.diameter):
             yield EventMargins(
-                slack=least_by_group(junction_of_limit, least, len(self._junctions))[:, 0],
+                slack=group_minimum(junction_of_limit, slack.min(axis=1).astype(float), len(self._junctions)),
                 spare=least_by_group(self._zone[junction_of_limit], slack, self._zone_count).T,
                 drop=self._opened.head_in_hand(states.head.T, states.flow.T),
             )

@@ -16,15 +16,14 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints, Singles
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.event_newton import EventStates
-from headworks.simulators.epanet.event_solver import BATCH, EventSolver, SolvedMoment
+from headworks.simulators.epanet.event_solver import EventSolver, SolvedMoment
 from headworks.simulators.epanet.event_stations import Stations, head_taken_off, with_stations
 from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run
 
-from ...service.events.screen import EventScreen
+from ...service.events.screen import EventScreen, pattern_for, unchanged_moment
 from ...service.loading_cases import CUT_OFF_HEAD
-from ..fires import pattern_for
 from ..graph import least_by_group
 from ..partition import Inlets
 from ..problem import ZoningProblem
@@ -91,7 +90,7 @@ class EventPreviewer:
             EventScreen(family.cases.indexed, pattern, family.previewed) for family in fires.today
         ]
         self._fire_moments = [
-            self._moment(screen.solver, family.without_fire)
+            unchanged_moment(screen.solver, family.without_fire)
             for screen, family in zip(self._screens, fires.today, strict=True)
         ]
         numbered = [(family, fire) for family, screen in enumerate(self._screens) for fire in screen.screened]
@@ -103,14 +102,9 @@ class EventPreviewer:
 
         self._outage_solver = EventSolver(network, pattern, [Event()])
         self._outage_moments = [
-            self._moment(self._outage_solver, self._run_at(time)) for time in problem.outage_times
+            unchanged_moment(self._outage_solver, self._run_at(time)) for time in problem.outage_times
         ]
         self._outage_head = problem.outage_floor + network.elevation[: network.junctions]
-
-    def _moment(self, solver: EventSolver, run: Run) -> SolvedMoment:
-        network = self._network
-        diameter = np.where(network.is_open, network.diameter, -network.diameter)
-        return solver.start_from(run, network.length, diameter, network.roughness)
 
     def _run_at(self, time: int) -> Run:
         with Engine(self._problem.model, Loading(start=time, duration=0.0, full_demand=True)) as engine:
@@ -211,10 +205,7 @@ class EventPreviewer:
             if not len(own):
                 continue
             moment = with_stations(self._fire_moments[family], valving.closed, valving.stations, valving.flow)
-            for first in range(0, len(own), BATCH):
-                batch = own[first : first + BATCH]
-                states = screen.solver.solve(moment, batch)
-                slack = screen.slack_table(batch, states, self._network.diameter)
+            for _, states, slack in screen.batches(moment, own, self._network.diameter):
                 yield _solved(slack, screen.events.limits.element, moment, valving, states)
 
     def _solved_outages(self, valving: Valving) -> Iterator[_Solved]:

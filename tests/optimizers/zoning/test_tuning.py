@@ -40,8 +40,8 @@ def pressure_at(problem, run, junction):
 
 def in_the_fire(problem, plan, node):
     with BuiltPlan(problem, plan) as built:
-        (fire,) = built.events.fires_in_epanet(0, built.run().base.run, [0])
-    return fire.run.pressure[0, fire.run.network.node_index[node]]
+        (fire,) = built.events.in_epanet(0, built.run().base.run, [0])
+    return fire.judged.run.pressure[0, fire.judged.run.network.node_index[node]]
 
 
 @pytest.mark.parametrize("setting", [10, 70])
