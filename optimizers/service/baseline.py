@@ -22,7 +22,7 @@ _LONGER_CUT_OFF = 1e-3  # the share of the run by which a supply that fails toda
 
 
 def draws_water(run: Run) -> Flags:
-    """By junction: whether it has a demand at any step."""
+    """Whether each junction has a demand at any step."""
     return np.asarray((run.demand[:, : run.network.junctions] > 0).any(axis=0))
 
 
@@ -32,7 +32,7 @@ def shortfall(slack: Floats) -> float:
 
 
 def no_worse_than_today(case: LoadingCase, today: Run) -> LoadingCase:
-    """The case with limits that today's run under it meets."""
+    """Ease the limits of a case until today's run under it meets them."""
     network = today.network
     limits: LimitsByKind = {}
     for kind, asked in case.limits.items():
@@ -88,7 +88,7 @@ class AlignedRun:
 
     @property
     def reported(self) -> Self:
-        """At the reporting times alone."""
+        """The same run at the reporting times alone."""
         return replace(self, run=self.run.reported)
 
     @property
@@ -112,7 +112,7 @@ class AlignedRun:
 class Baseline:
     """A loading case that is no worse than today, with today's run under it.
 
-    It measures minimum pressures, maximum velocities and the tanks. A broken limit has negative slack.
+    It judges minimum pressures, maximum velocities and the tanks. A broken limit has negative slack.
     """
 
     case: LoadingCase
@@ -128,37 +128,37 @@ class Baseline:
 
     @cached_property
     def today(self) -> Run:
-        """At the reporting times."""
+        """Today's run at the reporting times."""
         return self.today_steps.reported
 
     @cached_property
     def min_pressure(self) -> Floats:
-        """By junction; minus infinity for one that has no limit."""
+        """Each junction's least pressure. It is minus infinity for a junction that has no limit."""
         limits = self.case.limits.get(LimitKind.MIN_PRESSURE, {})
         return np.array([limits.get(name, -np.inf) for name in self._junctions])
 
     @cached_property
     def spare_pressure(self) -> Floats:
-        """By junction: what it has above its limit today, at its lowest."""
+        """What each junction has above its limit today, when its pressure is lowest."""
         steps = self.today_steps
         lowest = np.where(steps.cut_off, np.inf, steps.pressure)[:, : self.network.junctions].min(axis=0)
         return np.asarray(lowest - self.min_pressure)
 
     @cached_property
     def max_velocity(self) -> Floats | None:
-        """By link, if any has such a limit."""
+        """Each link's greatest velocity, or None if no link has such a limit."""
         limits = self.case.limits.get(LimitKind.MAX_VELOCITY)
         return np.array([limits.get(name, np.inf) for name in self.network.links]) if limits else None
 
     @cached_property
     def min_final_level(self) -> dict[int, float]:
-        """By the tank's node."""
+        """The level that each tank must end at or above, by the tank's node."""
         limits = self.case.limits.get(LimitKind.MIN_FINAL_LEVEL, {})
         return {self.network.node_index[name]: level for name, level in limits.items()}
 
     @cached_property
     def must_be_supplied(self) -> Flags:
-        """By junction."""
+        """Whether each junction must never be cut off."""
         return np.array([name in self.case.supplied for name in self._junctions])
 
     @property
@@ -169,7 +169,7 @@ class Baseline:
         return shortfall(self.pressure_slack(run).min(axis=0)) + shortfall(self.other_slack(run))
 
     def pressure_slack(self, run: AlignedRun) -> Floats:
-        """By hydraulic step and junction."""
+        """The slack in pressure, by hydraulic step and junction."""
         junctions = self.network.junctions
         fails_today = self.today_steps.cut_off[:, :junctions].any(axis=0)
         counts = (self.must_be_supplied | fails_today) & self.lost_junctions(run)
@@ -178,7 +178,7 @@ class Baseline:
         return np.where(run.cut_off[:, :junctions], when_cut_off, slack)
 
     def lost_junctions(self, run: AlignedRun) -> Flags:
-        """Those that are cut off more than today: for longer if they draw water, and otherwise throughout."""
+        """The junctions that are cut off more than today: for longer if they draw water, or else always."""
         junctions = self.network.junctions
         is_cut_off = run.cut_off[:, :junctions]
         if not is_cut_off.any():
@@ -191,17 +191,16 @@ class Baseline:
         return np.asarray(is_for_good | is_new | (is_longer & self.network.has_demand[:junctions]))
 
     def other_slack(self, run: AlignedRun) -> Floats:
-        """Of the tanks' final levels, of the velocities, and of the tanks' water balance."""
+        """The slack of the tanks' final levels, of the velocities, and of the tanks' water balance."""
         velocities = [] if self.max_velocity is None else self.max_velocity - run.velocity.max(axis=0)
         return np.concatenate([self.final_level_slack(run), velocities, self.balance_slack(run)])
 
     def final_level_slack(self, run: AlignedRun) -> Floats:
-        """By tank that has such a limit."""
         levels = run.pressure[-1]
         return np.array([levels[tank] - least for tank, least in self.min_final_level.items()])
 
     def balance_slack(self, run: AlignedRun) -> Floats:
-        """By tank, in metres of level. One whose water balances has a metre, as room to change settings."""
+        """Each tank's slack in metres of level. A tank that balances gets a metre, as room for tuning."""
         imbalance = run.run.tank_imbalance
         today = self.today_steps.tank_imbalance
         allowed = np.where(today > 0, today + GRACE, -GRACE)

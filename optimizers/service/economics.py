@@ -18,5 +18,5 @@ class Repayment:
 
     @property
     def present_value(self) -> float:
-        """Of 1 that is paid at the end of each year."""
+        """What a sum of 1 that is paid at the end of each year is worth today."""
         return 1 / self.annuity

@@ -20,7 +20,7 @@ def runs_per_year(duration: float) -> float:
 class EnergyBill:
     tariff: Tariff
     repayment: Repayment
-    duration: float  # of the run
+    duration: float  # the run's duration, in seconds
 
     def yearly(self, run: Run) -> float:
         return float((run.energy * self.tariff.price).sum()) * runs_per_year(self.duration)

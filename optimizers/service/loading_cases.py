@@ -51,7 +51,9 @@ class LimitKind(IntEnum):
         return HEAD_PER_GRADIENT if self == LimitKind.MAX_HEADLOSS else HEAD_PER_VELOCITY
 
 
-LimitsByKind = dict[LimitKind, dict[str, float]]  # and then by the element's ID, in SI
+LimitsByKind = dict[
+    LimitKind, dict[str, float]
+]  # the inner key is the element's ID, and the bounds are in SI
 
 Layout = tuple[int, Ints, Ints, Ints, Floats]  # for `fill_slack`; Numba is slow to recognise a named tuple
 
@@ -77,7 +79,7 @@ class LoadingCase:
     totals: Totals | None = None  # limits on what the whole run adds up to
 
     def excusing(self, today: Run) -> Self:
-        """The case in which the pumps and tanks that are at fault in today's run of it may be so."""
+        """The same case, in which the pumps and tanks that are at fault in today's run may stay so."""
         if not self.unsoundness(today):
             return self
         return replace(
@@ -87,7 +89,7 @@ class LoadingCase:
         )
 
     def fault_in(self, run: Run) -> str:
-        """Why the run's pressures cannot be believed, if so."""
+        """Why the run's pressures cannot be believed. It is empty for a sound run."""
         if run.fault:
             return run.fault
         if not self.unsoundness(run):
@@ -99,7 +101,7 @@ class LoadingCase:
         return faults[0] if faults else "EPANET warns that the network is unstable"
 
     def overall_violation(self, run: Run) -> float:
-        """The violation of the limits that are on no one element at one time, in metres of head."""
+        """The violation of the limits on the run as a whole, in metres of head."""
         of_totals = self.totals.violation(run) if self.totals and not run.fault_code else 0.0
         return self.unsoundness(run) + of_totals
 
@@ -140,7 +142,7 @@ class LimitArrays(NamedTuple):
         )
 
     def slack(self, run: Run, diameter: Floats) -> Floats:
-        """By hydraulic step and limit, in metres of head; negative where the limit is broken."""
+        """The slack by hydraulic step and limit, in metres of head. A broken limit's is negative."""
         slack = np.empty((len(run.table), len(self.kind)))
         fill_slack(*self, layout_of(run.network), run.table, run.isolated, diameter, 0.0, slack)
         return slack
@@ -198,7 +200,7 @@ class IndexedCase:
 
 
 def unsupplied(run: Run, supplied: Flags) -> Flags:
-    """The junctions that must stay supplied, and that are cut off by more than an outage that may do so."""
+    """The junctions that must stay supplied and are cut off, unless an outage is allowed to isolate them."""
     is_cut_off = run.cut_off.any(axis=0) & supplied
     return np.asarray(is_cut_off & ~run.isolated if len(run.isolated) else is_cut_off)
 

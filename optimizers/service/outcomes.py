@@ -32,10 +32,10 @@ class Margin:
 
 
 class CaseOutcome(NamedTuple):
-    """Little enough to keep for each of thousands of cases."""
+    """A summary of one case, small enough to keep for each of thousands of cases."""
 
     name: str
-    slack: float  # of its tightest limit; that of a cut-off junction if the run is unsound
+    slack: float  # the least slack of its limits; an unsound run counts as a cut-off junction
     duration: int
     lowest_pressure: Margin | None  # among the junctions that have a minimum
     max_velocity: float | None
@@ -80,7 +80,7 @@ class JudgedRun:
 
     @property
     def fault(self) -> str:
-        """Why its pressures cannot be believed, if so."""
+        """Why the run's pressures cannot be believed. It is empty for a sound run."""
         if not self.run.fault_code and (cut_off := self.cut_off):
             return f"no source reaches junction {some_of(cut_off)}"
         return self.case.fault_in(self.run)
@@ -103,7 +103,7 @@ class JudgedRun:
         )
 
     def margins(self, picked: Ints | None = None) -> Iterator[Margin]:
-        """Of the limits that apply, or of those among some."""
+        """The margins of all the limits that apply, or of the picked ones that do."""
         network = self.run.network
         picked = np.arange(len(self.slack)) if picked is None else picked
         picked = picked[np.isfinite(self.slack[picked])]
@@ -119,7 +119,7 @@ class JudgedRun:
             )
 
     def _lowest_pressure(self) -> Ints:
-        """That one limit, if there is any."""
+        """The limit of the junction with the lowest pressure, in an array that may be empty."""
         kind, element, bound = self._limits
         minima = np.flatnonzero((kind == LimitKind.MIN_PRESSURE) & np.isfinite(self.slack))
         pressure = bound[minima] + self.slack[minima] - self.run.network.elevation[element[minima]]

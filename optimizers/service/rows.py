@@ -10,7 +10,7 @@ EVERY_ROW = "all"
 
 
 class Row(StrEnum):
-    """Each is a limit that no study has to ask for. The values are the names that `allow_worse` takes."""
+    """A row is a limit that no study has to ask for. The values are the names that `allow_worse` takes."""
 
     FIRE_FLOW = auto()
     OUTAGES = auto()
@@ -47,7 +47,7 @@ class ServiceMargin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ServiceVerdict:
-    """From fresh runs of a written design. A row that sets no limit in this model has no margins."""
+    """The verdict of fresh runs of a written design. A row that sets no limit here has no margins."""
 
     margins: tuple[ServiceMargin, ...] = ()
 

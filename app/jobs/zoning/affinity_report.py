@@ -16,7 +16,7 @@ from .maps import zone_layer
 
 
 def affinity_sections(record: AffinityRecord, problem: ZoningProblem, geometry: Geometry) -> list[Section]:
-    """None after another method."""
+    """The other methods have no such sections."""
     if not record.stages:
         return []
     return [_stages(record, problem, geometry), _trials(record)]

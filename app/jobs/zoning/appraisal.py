@@ -18,9 +18,9 @@ from .study import ZoneLimitKeys
 # Shares of the time limit.
 _FOR_STAGES = 0.04
 _FOR_OBSTACLES = 0.12  # most of which the stages and the side effects do not need then
-_STAGE_SHARE = 0.3  # of a full run's time, which a stage takes in a model that is open already
+_STAGE_SHARE = 0.3  # a stage takes this share of a full run's time, if the model is open already
 _STAGE_OVERRUN = 2.0  # times their share, after which the stages that are left become one
-_LEAST_SECONDS = 5.0  # that the stages, or the search for obstacles, may take
+_LEAST_SECONDS = 5.0  # the stages, or the search for obstacles, may always take this long
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,11 @@ class AppraisedZoning:
     side_effects: SideEffects
     stations: list[Station]
     staging: Staging
-    obstacles: Obstacles | None = None  # where a search has changed nothing
+    obstacles: Obstacles | None = None  # only if a search has changed nothing
 
     @property
     def simulations(self) -> int:
-        """Besides those of the search and the verdict."""
+        """The runs that the appraisal took, without those of the search and the verdict."""
         for_obstacles = self.obstacles.simulations if self.obstacles else 0
         return self.side_effects.simulations + self.staging.simulations + for_obstacles
 

@@ -136,7 +136,7 @@ def _retunable_valves(inputs: SupplyInputs) -> tuple[int, ...]:
 
 
 def _closure_costs(study: ZoneStudy | ValidateStudy, keep_open: list[str], inputs: SupplyInputs) -> Floats:
-    """By link; infinite for one that may not be closed."""
+    """The cost of closing each link. It is infinite for a link that may not be closed."""
     network = inputs.model.network
     pipes = pipes_of(network, inputs.note)
     cost = np.full(len(network.links), float(study.economics.closure_cost))

@@ -20,7 +20,7 @@ class _Row(NamedTuple):
     hydrant: str
     time: float
     flow: float
-    flow_held: float  # of one that fails today: what it must go on giving at the fire pressure
+    flow_held: float  # what a hydrant that fails today must go on giving at the fire pressure
     lowest_before: float
     lowest: float
     verdict: str

@@ -95,7 +95,6 @@ def _read_zones(source: TableSource, inputs: SupplyInputs) -> tuple[tuple[str, .
 
 
 def _read_boundary(source: TableSource, inputs: SupplyInputs) -> dict[int, TableRow]:
-    """By link."""
     network = inputs.model.network
     links = links_of(network)
     rows: dict[int, TableRow] = {}
@@ -130,7 +129,7 @@ def _valve_site(row: TableRow, link: int, network: Network) -> int:
 
 
 def _settings(row: TableRow, has_night: bool) -> tuple[float, float]:
-    """By day and by night."""
+    """The settings by day and by night."""
     if "setting" not in row.numbers or min(row.numbers.values()) < 0:
         raise InputError(f"{row.place}: a prv needs a setting of zero or more. Fill in setting_m.")
     day = row.numbers["setting"]

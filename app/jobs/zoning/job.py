@@ -57,7 +57,7 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
 
     @property
     def maximises(self) -> bool:
-        """The benefit. A front's first objective is its cost."""
+        """The benefit is maximised, but a front's first objective is its cost."""
         return not self.study.objective.trade_off
 
     def build(self) -> ZoningProblem:
@@ -116,11 +116,6 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
     def problem_to_export(self, problem: ZoningProblem) -> tuple[Problem[Simulator], int]:
         return Subtrees(problem), problem.objective_count
 
-    def verified_plan(self, problem: ZoningProblem, plan: Plan) -> ChosenZoning:
-        """For `results`, of a plan that no search of this job found."""
-        verified = verify_plan(problem, plan)
-        return ChosenZoning(appraise(verified, self.study.limits, self.inputs, _default_seconds(problem)))
-
 
 def _default_seconds(problem: ZoningProblem) -> float:
     full_runs = _DEFAULT_FULL_RUNS_WITH_FIRES if problem.fires.of_study else _DEFAULT_FULL_RUNS
@@ -130,13 +125,13 @@ def _default_seconds(problem: ZoningProblem) -> float:
 
 
 def _time_limit(problem: ZoningProblem, searches: SearchSequence) -> float:
-    """The study's, or the default where it has a budget of simulations alone."""
+    """The study's time limit, or the default one if the study limits only the simulations."""
     time_limit = searches.settings.time_limit
     return time_limit if math.isfinite(time_limit) else _default_seconds(problem)
 
 
 def _front_rows(problem: ZoningProblem, searches: SearchSequence) -> int:
-    """As many as there is time to verify and room to pack. None with one objective."""
+    """A front has as many rows as there is time to verify and room to pack."""
     if not problem.trade_off:
         return 0
     rows = _MOST_FRONT_ROWS

@@ -66,7 +66,7 @@ def with_todays_service(
     hydrants: list[str],
     announce: Callable[[str], None],
 ) -> ZoningProblem:
-    """`hydrants` have fires of the study's own. A zone's closed valves can be opened in an outage."""
+    """`hydrants` have the study's own fires. Outages are not kept, as closed valves can be opened then."""
     base = problem.base
     floors = base.case.limits[LimitKind.MIN_PRESSURE]
     consumers = _consumers(base.today_steps)
@@ -85,14 +85,14 @@ def with_todays_service(
 
 
 def _dry_floors(service: TodaysService, floors: dict[str, float], is_given: bool) -> dict[str, float]:
-    """Only the study's own key lets zones deepen a suction, in which a leak would draw dirt in."""
+    """Zones may lower a negative pressure only if the study says so, since a leak there draws dirt in."""
     kept = service.whole_run.limits[LimitKind.MIN_PRESSURE] if service.whole_run else {}
     dry = [name for name in floors if name in service.dry_junctions]
     return {name: kept[name] if is_given else max(kept[name], floors[name]) for name in dry}
 
 
 def emergency_pressure(limits: ZoneLimitKeys, key: str, inputs: SupplyInputs, min_pressure: float) -> float:
-    """`fire_pressure` or `outage_pressure`."""
+    """`key` is either "fire_pressure" or "outage_pressure"."""
     if (given := getattr(limits, key)) is not None:
         return inputs.quantity(given, "pressure", "limits", key)
     return min(min_pressure, _EMERGENCY_PRESSURE)
@@ -111,7 +111,7 @@ def asked_fires(
 def fires_of(
     asked: tuple[Fire, ...], limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem
 ) -> list[FamilyToday]:
-    """Each is one moment at a peak of demand, and binds its hydrant as well as the consumers."""
+    """Each fire is one moment at a peak of demand, and binds its hydrant as well as the consumers."""
     if not asked:
         return []
     at_peaks = [_fires_at(time, asked, limits, inputs, problem) for time in problem.peaks]
@@ -124,7 +124,7 @@ def fires_of(
 def _fires_at(
     time: int, asked: tuple[Fire, ...], limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem
 ) -> EventCases:
-    """Without the junctions that no water reaches then."""
+    """The fires at this time. Junctions that no water reaches then are left out."""
     network = inputs.model.network
     pressure = emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure)
     keeps_curves = Row.PUMP_DUTY in kept_rows(limits.allow_worse)
@@ -187,7 +187,7 @@ def _consumers(run: Run) -> list[str]:
 
 
 def _min_pressures(network: Network, served: list[str], pressure: float) -> dict[str, float]:
-    """Zero is the floor of any other junction, unless today's service raises it."""
+    """A junction that is not served has a floor of zero, unless today's service raises it."""
     return dict.fromkeys(network.nodes[: network.junctions], 0.0) | dict.fromkeys(served, pressure)
 
 

@@ -32,7 +32,7 @@ _ON_PRESSURES = "A pipe has the colour of its end with the lower pressure. Pale 
 
 
 class _Sizes(NamedTuple):
-    """In pixels."""
+    """The sizes of a map's lines and marks, in pixels."""
 
     pipe: float
     cross: float
@@ -85,7 +85,7 @@ def map_sections(verified: VerifiedZoning, boundary: pd.DataFrame, geometry: Geo
 
 
 def zone_layer(network: Network, names: Sequence[str], zones_by_panel: Sequence[Ints]) -> Layer:
-    """Each pipe within a zone, or within the trunk, in that one's colour."""
+    """Each pipe within a zone, or within the trunk, gets the colour of that zone or of the trunk."""
     width = _sizes(network).pipe
     numbers = {Style("trunk", TRUNK_COLOUR, width): 0}
     style_of_link = []
@@ -164,7 +164,7 @@ def _name_tags(verified: VerifiedZoning, geometry: Geometry, has_logger: Flags) 
 
 
 def _pressure_layers(verified: VerifiedZoning) -> list[Layer]:
-    """Pipes in the colours of their junctions, as a dot for each of many junctions would hide them."""
+    """Pipes get the colours of their junctions, since a dot for each of many junctions would hide them."""
     network = verified.network
     dots = pressure_layer(network, list(verified.lowest_pressures))
     is_open_after = network.is_pipe & ~_flagged(network, verified.zoning.plan.closed)

@@ -64,7 +64,7 @@ def _reason(obstacles: Obstacles) -> str:
 
 
 def _saving_on_the_trunk(verified: VerifiedZoning) -> list[str]:
-    """No valve controls that part, so it comes and goes with the demand."""
+    """Warn of a large saving on the trunk. No valve controls it, so it varies with the demand."""
     plan = verified.zoning.plan
     if not (verified.is_sound and plan.closed and plan.valves == tuple(plan.stations(verified.network))):
         return []
@@ -114,7 +114,7 @@ def fault_lines(verified: VerifiedZoning) -> list[str]:
 
 
 def detail(finding: Finding, units: UnitSystem) -> str:
-    """Its text with the figures put in. The text may hold IDs with braces, so it is no format string."""
+    """A finding's text with its figures put in. IDs may hold braces, so the text is no format string."""
     text = finding.text
     for figure in finding.figures:
         text = text.replace("{}", units.show(figure, finding.dimension), 1)

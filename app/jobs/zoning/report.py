@@ -154,7 +154,7 @@ class ZoningReport:
         return Section("Service before and after", text, self.tables["service"], unit_by_row=True)
 
     def _critical_junctions(self) -> list[Section]:
-        """None for a run of one step."""
+        """A run of one step has no charts."""
         verified = self.verified
         if len(verified.base.today_steps.times) < 2:
             return []

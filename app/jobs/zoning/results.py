@@ -126,7 +126,7 @@ def _summary(
 
 
 def _gains(record: dict[str, Any], is_unchanged: bool) -> list[tuple[str, str]]:
-    """Zones that break a limit owe their saving to that, so none is claimed for them."""
+    """Zones that break a limit may owe their saving to that, so no saving is claimed for them."""
     if is_unchanged:
         return [("Zones", "none is better, so keep today's network")]
     works = f"with {record['stations']} new valve(s) and {record['closed']} pipe(s) closed"

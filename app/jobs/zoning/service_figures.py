@@ -18,7 +18,7 @@ _HIGH_AGE_QUANTILE = 0.95  # of the demand
 
 
 class ServiceFigures(NamedTuple):
-    """Named as in result.json. NaN where there is no sound run."""
+    """The figures have their names in result.json. They are NaN if there is no sound run."""
 
     leakage_m3_per_s: float = np.nan
     mean_pressure_m: float = np.nan
@@ -45,21 +45,21 @@ def compare_service(verified: VerifiedZoning, effects: SideEffects) -> ServiceCo
 
 
 def _figures(
-    verified: VerifiedZoning, aligned: AlignedRun, pressure: Floats, measures: Measurements | None
+    verified: VerifiedZoning, aligned: AlignedRun, pressure: Floats, surveyed: Measurements | None
 ) -> ServiceFigures:
     junctions = verified.network.junctions
     demand = verified.demand.mean(axis=0)
     is_served = np.isfinite(pressure[:, :junctions]).all(axis=0) & (demand > 0)
-    if measures is None or not is_served.any():
+    if surveyed is None or not is_served.any():
         return ServiceFigures()
     figures = ServiceFigures(
         leakage_m3_per_s=verified.problem.leakage.total(pressure),
         mean_pressure_m=float(pressure[:, :junctions][:, is_served].mean()),
         todini_resilience=todini(aligned.run, verified.problem.min_pressure),
     )
-    if measures.water_age is None:
+    if surveyed.water_age is None:
         return figures
-    age = measures.water_age[aligned.nodes[:junctions]]
+    age = surveyed.water_age[aligned.nodes[:junctions]]
     counts = is_served & np.isfinite(age)
     if not counts.any():
         return figures
@@ -69,7 +69,7 @@ def _figures(
 
 
 def service_table(service: ServiceComparison, units: UnitSystem) -> pd.DataFrame:
-    measures = {
+    labels = {
         "leakage_m3_per_s": ("leakage", units.flow),
         "mean_pressure_m": ("mean pressure where water is drawn", units.pressure),
         "todini_resilience": ("Todini resilience", Unit("", 1.0)),
@@ -78,6 +78,6 @@ def service_table(service: ServiceComparison, units: UnitSystem) -> pd.DataFrame
     }
     rows = []
     for name, before, after in service.rows():
-        measure, unit = measures[name]
-        rows.append((measure, round(before / unit.si, 4), round(after / unit.si, 4), unit.name))
+        label, unit = labels[name]
+        rows.append((label, round(before / unit.si, 4), round(after / unit.si, 4), unit.name))
     return pd.DataFrame(rows, columns=["measure", "before", "after", "unit"])

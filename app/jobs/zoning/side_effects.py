@@ -31,7 +31,7 @@ _NOTABLE_DEMAND = 0.05  # the share of all demand, that one pipe's loss may newl
 
 
 def remedies_for(verified: VerifiedZoning, is_given: bool) -> dict[str, str]:
-    """Without those that the study has already. No key changes the zones that a user has given."""
+    """The keys that would prevent each side effect. No key changes zones that the user has given."""
     problem = verified.problem
     if is_given:
         return {"dead_ends": "Each needs a wash-out."}
@@ -85,7 +85,7 @@ def _demand_cut_off(verified: VerifiedZoning) -> Iterator[SideEffect]:
 
 
 def _dead_ends(verified: VerifiedZoning) -> Iterator[SideEffect]:
-    """Their number, and each new one. Where that draws no water, its pipe stands still."""
+    """The number of dead ends, and each new one. If it draws no water, the water in its pipe stands still."""
     network = verified.network
     before = dead_ends(network)
     after = dead_ends(verified.model.network)[verified.steps.nodes[: network.junctions]]

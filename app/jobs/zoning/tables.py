@@ -26,7 +26,7 @@ ReportingTimes = slice | list[int]
 
 
 def zone_names(verified: VerifiedZoning) -> list[str]:
-    """By node; empty on the trunk."""
+    """The name of each node's zone, which is empty on the trunk."""
     return [verified.zoning.name_at(node) for node in range(len(verified.network.nodes))]
 
 
@@ -67,7 +67,7 @@ def zoned_nodes(verified: VerifiedZoning) -> pd.DataFrame:
 
 
 def summary_table(verified: VerifiedZoning) -> pd.DataFrame:
-    """Each zone and then the trunk: over the whole run, and at the hours of highest and of lowest demand."""
+    """Each zone and the trunk have rows for the whole run, and for the highest and the lowest demand."""
     periods: dict[str, ReportingTimes] = {_WHOLE_RUN: slice(None)}
     total_demand = verified.demand.sum(axis=1)
     if len(total_demand) > 1:
@@ -89,7 +89,7 @@ def _zone_figures(
     junctions = verified.junctions_in(zone)
     before, after = (pressure[times][:, junctions] for pressure in verified.pressures)
     at_every_step = verified.step_pressures.after[:, junctions]
-    with warnings.catch_warnings(action="ignore"):  # of a zone that is wholly cut off
+    with warnings.catch_warnings(action="ignore"):  # a zone may be wholly cut off
         spread = np.nanmax(after) - np.nanmin(after)
         variance = np.nanvar(after) / spread**2 if spread else 0.0
         figures: SiColumns = {
@@ -151,7 +151,7 @@ def checks_table(verified: VerifiedZoning) -> pd.DataFrame:
 
 
 def _service_checks(verified: VerifiedZoning) -> list[tuple[Any, ...]]:
-    """One for each row of today's service that is lost, with its worst element."""
+    """Each row of today's service that is lost gives one check, with its worst element."""
     service = verified.service
     faults = zip(service.lost.values(), service_faults(service, verified.network.units), strict=True)
     rows = [(_TODAYS_SERVICE, "fail", lost[0].element, np.nan, fault) for lost, fault in faults]

@@ -21,7 +21,7 @@ Task = tuple[str, str, str, str]  # an action, its element, the zone, and what t
 
 
 def works_table(appraised: AppraisedZoning) -> pd.DataFrame:
-    """In the order of doing them. `holds` tells whether the network keeps every limit after that stage."""
+    """The works are in order. `holds` tells whether the network keeps every limit after that stage."""
     verified = appraised.verified
     rows = [(_PREPARATION, *task, True) for task in _preparations(appraised)]
     for number, stage in enumerate(appraised.staging.stages, start=_PREPARATION + 1):
@@ -88,7 +88,7 @@ def stations_table(appraised: AppraisedZoning) -> pd.DataFrame:
     network = verified.network
     stations = appraised.stations
     links = [station.valve.link for station in stations]
-    measures: dict[tuple[str, Dimension], Any] = {
+    figures: dict[tuple[str, Dimension], Any] = {
         ("pipe_diameter", "diameter"): network.diameter[links],
         ("valve_size", "diameter"): [station.size for station in stations],
         ("least_flow", "flow"): [station.least_flow for station in stations],
@@ -104,7 +104,7 @@ def stations_table(appraised: AppraisedZoning) -> pd.DataFrame:
     }
     table = pd.DataFrame({name: np.array(values, object) for name, values in text.items()})
     remarks = np.array([_remark(station, verified) for station in stations], object)
-    return table.assign(**in_units(measures, network.units), remark=remarks)
+    return table.assign(**in_units(figures, network.units), remark=remarks)
 
 
 def _remark(station: Station, verified: VerifiedZoning) -> str:

@@ -25,7 +25,7 @@ from .screen import slack_on_screen
 
 _MOST_ADDED = 10  # events at a time
 _NEARLY_BINDING = 1.0  # metres of slack, below which an event may join
-_ROOM_TO_SPARE = 3.0  # and above which it leaves
+_ROOM_TO_SPARE = 3.0  # metres of slack, above which an event leaves
 _TOLERATED_ERROR = 0.05  # metres, by which the screen may differ from EPANET in an event that nearly binds
 
 
@@ -38,7 +38,7 @@ class ActiveSet:
 
     @classmethod
     def of(cls, families: Sequence[EventCases]) -> Self:
-        """With no event active yet."""
+        """At first the screen takes every event that it can, and no event is active."""
         is_screened = [np.full(len(family), can_solve(family.network, family.loading)) for family in families]
         is_active = [np.zeros(len(family), dtype=bool) for family in families]
         return cls(tuple(families), tuple(is_screened), tuple(is_active))
@@ -57,7 +57,7 @@ class ActiveSet:
 
     @cached_property
     def cases(self) -> tuple[LoadingCase, ...]:
-        """Of the active events."""
+        """The loading cases of the active events."""
         return tuple(
             family.case(event)
             for family, is_active in zip(self.families, self.is_active, strict=True)
@@ -83,7 +83,7 @@ class ActiveSet:
         return all(map(np.array_equal, mine, other.is_screened + other.is_active))
 
     def revised(self, in_epanet: Sequence[Floats], on_screen: Sequence[Floats]) -> Self:
-        """From each event's least slack in one design. It is infinite on the screen for one left out."""
+        """Revise the set from each event's least slack in one design. An unscreened event's is infinite."""
         is_screened = []
         is_active = []
         for family, slack in enumerate(in_epanet):

@@ -39,7 +39,7 @@ class EventCases:
 
     @property
     def loading(self) -> Loading:
-        """With no event. A fire of no flow makes it demand-driven, as the real ones are."""
+        """The loading with no event. A fire of no flow makes it demand-driven, as real fires do."""
         hydrant = self.events[0].hydrant
         return replace(self.shared.loading, extra_demand=((hydrant, 0.0),) if hydrant else ())
 
@@ -53,14 +53,14 @@ class EventCases:
 
     @property
     def eased_events(self) -> list[int]:
-        """Those with an allowance."""
+        """The events that have an allowance."""
         return [] if self.allowance is None else np.flatnonzero(np.diff(self.allowance.indptr)).tolist()
 
     def name_of(self, event: int) -> str:
         return f"{self.shared.name}: {self.events[event].words}{self.name_suffix}"
 
     def case(self, event: int) -> LoadingCase:
-        """As a loading case of its own."""
+        """One event as a loading case of its own."""
         network = self.network
         limits: LimitsByKind = {kind: {} for kind in LimitKind}
         for code, element, bound in zip(
@@ -110,7 +110,7 @@ class IndexedEvents:
 
     @cached_property
     def allowance(self) -> csr_array | None:
-        """A parallel pipe has that of the pipe beside it."""
+        """A parallel pipe has the allowance of the pipe beside it."""
         allowance = self.family.allowance
         if allowance is None or len(self.limits.kind) == allowance.shape[1]:
             return allowance
@@ -125,7 +125,7 @@ class IndexedEvents:
         return self.limits.slack_per_value
 
     def limits_in(self, event: int) -> LimitArrays:
-        """One that does not apply has an infinite bound."""
+        """The limits in one event. A limit that does not apply has an infinite bound."""
         bound = self.limits.bound.copy()
         bound[self.common_count :] = -np.inf
         if (own := self.own_limit[event]) >= 0:

@@ -1,4 +1,4 @@
-"""Every event of a family in EPANET, one after another."""
+"""EPANET runs every event of a family, one after another."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from ..loading_cases import LimitKind
 from ..outcomes import CaseOutcome, JudgedRun, Margin
 from .cases import EventCases, IndexedEvents
 
-_RUNS_KEPT = 8  # of the worst events, to tell the causes from
+_RUNS_KEPT = 8  # the runs of so many of the worst events are kept, to tell the causes
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class CertifiedEvents:
 
 
 def certify_events(model: Model, family: EventCases, twins: dict[str, str]) -> CertifiedEvents:
-    """`model` is the user's, or a design made from it."""
+    """`model` is the user's model, or a design made from it."""
     events = IndexedEvents(family, model.network, twins)
     outcomes = []
     worst_runs: list[tuple[float, JudgedRun]] = []
@@ -49,7 +49,7 @@ def certify_events(model: Model, family: EventCases, twins: dict[str, str]) -> C
 def events_no_worse_than_today(
     today: Model, family: EventCases, observe: Callable[[JudgedRun], None] = lambda _: None
 ) -> EventCases:
-    """With each limit that an event breaks today eased to what the element has then.
+    """Ease each limit that an event breaks today to what the element has in that event.
 
     An event that EPANET cannot solve today is left out, as nothing could be worse. `observe` is shown
     today's run of each of the others.

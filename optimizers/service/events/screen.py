@@ -1,4 +1,4 @@
-"""Many events at once, by the fast solver, cut down to the pairs of event and limit that matter.
+"""The fast solver solves many events at once, and only the pairs of event and limit that matter are kept.
 
 Of the many pairs, it keeps each event's tightest limit of each kind, and each limit's worst event. These are
 the watched pairs. Each has a fixed place, whichever event or limit fills it, so a search can treat them as so
@@ -31,7 +31,7 @@ _MAX_PRESSURE = int(LimitKind.MAX_PRESSURE)
 
 
 class WatchedPairs(NamedTuple):
-    """By kind and event, and then by limit. An idle place has infinite slack."""
+    """The places run by kind and event, and then by limit. An idle place has infinite slack."""
 
     event: Ints
     limit: Ints
@@ -40,7 +40,7 @@ class WatchedPairs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """Of one design, in all events or in some."""
+    """What the screen finds for one design, in all events or in some."""
 
     screen: "EventScreen"
     moment: SolvedMoment
@@ -61,7 +61,7 @@ class Screening:
         return -float(np.minimum(self._of_events, 0).sum())
 
     def states(self, events: Ints) -> Iterator[tuple[Ints, EventStates]]:
-        """Batches that hold these events, among those that were screened."""
+        """Solved batches that hold these events, which must be among those that were screened."""
         if self.solved:
             yield from self.solved
             return
@@ -75,7 +75,7 @@ def _batches_of(events: Ints) -> list[Ints]:
 
 class EventScreen:
     def __init__(self, events: IndexedEvents, pattern: Pattern, screened: Ints) -> None:
-        """`screened` are the events to solve. The others' places stay idle."""
+        """`screened` are the events to solve. The places of the other events stay idle."""
         family = events.family
         network = events.network
         self.events = events
@@ -103,7 +103,7 @@ class EventScreen:
         bore: Floats,
         among: Ints | None = None,
     ) -> Screening:
-        """`run` is EPANET's of these sizes with no event. Velocities are taken in the diameters `bore`."""
+        """`run` is EPANET's run of these sizes with no event. Velocities use the diameters `bore`."""
         events = self.events
         limits = events.limits
         moment = self.solver.start_from(run, length, diameter, roughness)
@@ -130,7 +130,7 @@ class EventScreen:
             yield batch, states, self.slack_table(batch, states, bore)
 
     def slack_table(self, batch: Ints, states: EventStates, bore: Floats) -> Singles:
-        """By limit and event of the batch."""
+        """The slack by limit and event of the batch."""
         events = self.events
         own_limit = events.own_limit[batch]
         slack = _slack_table(
@@ -179,7 +179,7 @@ def _slack_table(
     bore: Floats,
     states: EventStates,
 ) -> Singles:
-    """By limit and event. An event that has not been solved breaks every limit."""
+    """An event that the solver could not solve breaks every limit."""
     count = len(own_limit)
     table = np.empty((len(limits.kind), count), np.float32)
     for limit in range(len(limits.kind)):
@@ -274,7 +274,7 @@ def _watch_limits(
 
 @compiled
 def _leave_repeats_idle(kind: Ints, is_shielded: Flags, pairs: WatchedPairs) -> None:
-    """The place of a limit that is shielded, or that is its worst event's tightest anyway."""
+    """Leave a limit's place idle if it is shielded, or is already the tightest of its worst event."""
     first_place = len(pairs.slack) - len(kind)
     for limit in range(len(kind)):
         place_of_event = pairs.event[first_place + limit] + min(kind[limit], _KINDS - 1) * (

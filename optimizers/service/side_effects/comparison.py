@@ -30,11 +30,11 @@ class SideEffect(NamedTuple):
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Beyond these, a measure is much worse than today. Others go by today's service."""
+    """Beyond these, a side effect is much worse than today. The others go by today's service."""
 
     fire_flow_kept: float = 0.8  # the share of what a hydrant gives today, as far as that is needed
-    source_share_kept: float = 0.5  # of a source's share of the supply,
-    source_share_lost: float = 0.05  # if that is also this much of the whole
+    source_share_kept: float = 0.5  # a source is starved if it keeps less than this of its share,
+    source_share_lost: float = 0.05  # and also loses this much of the whole supply
     age_growth: float = 1.5
     age_rise: float = 6 * 3600.0  # seconds
 
@@ -110,7 +110,7 @@ def _yearly_energy(measured: Measurements) -> Values:
 
 
 def _source_shares(measured: Measurements) -> Values:
-    """Of what the reservoirs give."""
+    """Each reservoir's share of the water that the reservoirs give."""
     run = measured.run
     network = run.network
     reservoirs = np.flatnonzero(network.node_kind == NodeKind.RESERVOIR)
@@ -122,7 +122,7 @@ def _source_shares(measured: Measurements) -> Values:
 
 
 def _tank_drift(measured: Measurements) -> Values:
-    """From the first level to the last."""
+    """Each tank's last level less its first."""
     run = measured.run
     network = run.network
     drift = run.pressure[-1] - network.first_level
@@ -155,7 +155,7 @@ def _highest_velocity(measured: Measurements) -> Values:
 
 
 def _water_age(measured: Measurements, yardsticks: Yardsticks) -> Values:
-    """At the junctions that are served: the mean by what they draw, and each one's own."""
+    """The age at each junction that is served, and their mean weighted by demand."""
     age = measured.water_age
     if age is None:
         return {}

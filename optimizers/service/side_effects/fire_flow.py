@@ -13,13 +13,13 @@ _MOST_RUNS = 12
 _PRECISION = 0.005  # as a share of the flow
 _LEAST_FLOW = 1e-4  # m3/s; less counts as none
 _LOSS_POWER = 1.85  # the fall in pressure rises with about this power of the flow
-_GREATEST_STEP = 5.0  # by which one guess may exceed the last
+_GREATEST_STEP = 5.0  # the factor by which one guess may exceed the last
 
 
 def available_fire_flow(
     engine: EventEngine, hydrant: int, min_pressure: Floats, guess: float, most: float
 ) -> float:
-    """In m3/s, and no more than `most`. `min_pressure` is by node, and minus infinity where there is none.
+    """The flow in m3/s, up to `most`, at which each node keeps its `min_pressure`.
 
     Junctions that lack their pressure even with no fire are left out.
     """
@@ -66,7 +66,7 @@ def available_fire_flow(
 def estimated_fire_flows(
     today: Run, hydrants: Ints, is_watched: Flags, pressure: float, most: float
 ) -> Floats:
-    """The same for many hydrants by the fast solver, as guesses that spare EPANET all but a run or two each.
+    """Guess many hydrants' flows with the fast solver, so that EPANET needs only a run or two for each.
 
     `today` is the moment with no fire. The hydrant and the watched junctions must keep `pressure`.
     """

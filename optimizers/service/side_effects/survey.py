@@ -1,4 +1,4 @@
-"""Measuring today's model and a design side by side, for as long as there is time."""
+"""Today's model and a design are surveyed side by side, for as long as there is time."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -52,18 +52,18 @@ class Yardsticks:
         return self.fire_flow.get(hydrant, self.usual_fire_flow)
 
     def is_hydrant(self, junction: str) -> bool:
-        """Whether its fire flow matters. That of a pump's inlet, say, does not."""
+        """Whether the junction's fire flow matters. That of a pump's inlet, for example, does not."""
         return junction in self.served or junction in self.fire_flow
 
     @property
     def most_fire_flow(self) -> float:
-        """No more is tried, for beside a source there is no end to it."""
+        """The greatest flow that is tried. A hydrant beside a source could give any flow."""
         return _MOST_FIRE_FLOW * max([self.usual_fire_flow, *self.fire_flow.values()])
 
 
 @dataclass(eq=False)
 class Measurements:
-    """Of one model. What was not measured is left out."""
+    """What the survey has found in one model. What it had no time for is left out."""
 
     model: Model
     run: Run  # under its own loading, with demands
@@ -72,11 +72,11 @@ class Measurements:
     isolating_pipes: set[str] = field(default_factory=set)  # without which a demand has no source
     water_age: Floats | None = None
     settled: Run | None = None  # with the period repeated until the tanks have settled
-    simulations: int = 0  # that all this took
+    simulations: int = 0  # the runs that the survey took
 
 
 def estimated_seconds(network: Network, loading: Loading) -> float:
-    """For one model in full."""
+    """The time that a full survey of one model takes."""
     runs = (
         _RUNS_PER_HYDRANT * network.junctions + len(network.links) + _RUNS_PER_STEP * loading.steps(network)
     )
@@ -99,7 +99,7 @@ def survey(
     long_run_deadline = job_clock.now() + _SHARE_FOR_LONG_RUNS * seconds
     _find_water_ages(models, yardsticks.loading, max(long_run_deadline, age_deadline))
     deadline = long_run_deadline + (1 - _SHARE_FOR_LONG_RUNS) * seconds
-    if age_deadline:  # that time was not this survey's
+    if age_deadline:  # the extra time for the water's age does not count against the rest
         deadline = max(deadline, job_clock.now() + (1 - _SHARE_FOR_LONG_RUNS) * seconds)
     _repeat_the_period(models, yardsticks.loading, long_run_deadline)
 
@@ -169,7 +169,7 @@ def _try_outages(
     yardsticks: Yardsticks,
     deadline: float,
 ) -> None:
-    """Junctions that an outage parts from every source are left out, as are those too low without it."""
+    """Junctions that an outage cuts off are left out, and so are those that are too low without it."""
     with ExitStack() as stack:
         loading = replace(loading, allows_isolation=True)
         engines = [stack.enter_context(_opened(measured, loading)) for measured in models]

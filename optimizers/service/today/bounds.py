@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from headworks.simulators.arrays import Floats
 
-FIRE_FLOW_KEPT = 0.9  # of what a hydrant gives today
+FIRE_FLOW_KEPT = 0.9  # the share of what a hydrant gives today
 ENERGY_GROWTH = 1.2
-PUMP_FLOW_KEPT = 0.5  # of the least at which a pump runs today
+PUMP_FLOW_KEPT = 0.5  # the share of a pump's least running flow today
 DELIVERY_KEPT = 0.99
 TRICKLE = 5e-5  # m3/s; EPANET's error in a flow may be as large, which is metres a second in a dummy pipe
 
@@ -21,7 +21,7 @@ _VELOCITY_GROWTH = 1.25
 _DRY_PRESSURE = 5.0  # metres
 _SUCTION_LOSS = 1.0  # metres, that a junction may lose which is below zero today
 _PLACEHOLDER_PRESSURE = -5.0  # metres; below it, a junction's elevation cannot be its real one
-_RESERVE = 0.25  # of a tank's range
+_RESERVE = 0.25  # the share of a tank's range
 _SETTLED_PRESSURE_LOSS = 0.5  # metres
 
 

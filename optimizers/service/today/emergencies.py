@@ -28,7 +28,7 @@ _LARGE = 200_000  # hydrants times links, from which the fast solver pays for a 
 
 
 class TodaysEmergencies:
-    """Each is one moment, in which the customers that have `pressure` with no event must keep it."""
+    """An emergency lasts one moment. Customers that have `pressure` with no event must keep it."""
 
     def __init__(
         self, model: Model, customers: Iterable[str], keeps_curves: bool, tick: Callable[[], None]
@@ -45,7 +45,7 @@ class TodaysEmergencies:
     def fires(
         self, moment: Loading, hydrants: Sequence[str], flow: float, pressure: float
     ) -> EventCases | None:
-        """At each hydrant, the lesser of `flow` and most of what it gives today."""
+        """Each hydrant's fire draws `flow`, or most of what the hydrant gives today if that is less."""
         if not hydrants:
             return None
         network = self._network
@@ -73,7 +73,7 @@ class TodaysEmergencies:
     def _flow_to_keep(
         self, engine: EventEngine, hydrant: int, min_pressure: Floats, flow: float, guess: float
     ) -> float:
-        """Zero where there is none. A fire that trips a control may hold where a smaller one fails."""
+        """The flow may be zero. A fire that trips a control may hold where a smaller one fails."""
         most = flow / FIRE_FLOW_KEPT
         for _ in range(_MOST_TRIES):
             given = available_fire_flow(engine, hydrant, min_pressure, guess, most)
@@ -88,7 +88,7 @@ class TodaysEmergencies:
         return 0.0
 
     def outages(self, moment: Loading, pipes: Sequence[str], pressure: float) -> list[EventCases]:
-        """Those that cut no junction off today may cut none off in a design, so they are a family apart."""
+        """The outages that cut no junction off today are a family apart, as they must stay so."""
         plain, isolating = self._outages(OUTAGES, moment, pipes, pressure)
         loading = replace(moment, allows_isolation=True)
         others, _ = self._outages(f"{OUTAGES} that cut junctions off", loading, isolating, pressure)
@@ -97,7 +97,7 @@ class TodaysEmergencies:
     def _outages(
         self, name: str, loading: Loading, pipes: Sequence[str], pressure: float
     ) -> tuple[EventCases | None, list[str]]:
-        """With the pipes that cut junctions off, if the loading does not allow that."""
+        """The family of outages, and the pipes whose loss cuts junctions off against the loading's rule."""
         if not pipes:
             return None, []
         events = []
@@ -141,9 +141,9 @@ class TodaysEmergencies:
 
 
 def pipes_in_loops(network: Network) -> list[str]:
-    """Those in service, without the branches. To shut a branch only takes its demand away, in any design."""
+    """The pipes in service that lie on a loop. Shutting a branch only takes its demand away."""
     in_service = np.flatnonzero(network.is_open | network.is_controlled | ~network.is_pipe)
-    source = network.junctions  # which stands for every reservoir and tank
+    source = network.junctions  # one vertex stands for every reservoir and tank
     ends = np.minimum(np.column_stack([network.start, network.end]), source)
     graph = nx.MultiGraph(ends[in_service].tolist())
     # An inflow feeds others, so its way to them is no branch.

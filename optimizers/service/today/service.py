@@ -52,7 +52,7 @@ class ServiceTerms:
 
 @dataclass(frozen=True, eq=False)
 class TodaysService:
-    """With no arguments, there is nothing to keep."""
+    """What a design must keep of today. Made with no arguments, it holds nothing to keep."""
 
     # The written file's whole run, or the study's if that is longer. A reserve is a tank's least pressure.
     whole_run: LoadingCase | None = None
@@ -60,7 +60,7 @@ class TodaysService:
     families: tuple[EventCases, ...] = ()  # of fires and of outages, at that run's peak
     today: Run | None = None  # the whole run
     dry_junctions: frozenset[str] = frozenset()  # whose least pressure is of the row `dry_pressure`
-    simulations: int = 0  # that finding all this took
+    simulations: int = 0  # the runs that it took to find these limits
     file_run: LoadingCase | None = None  # the written file's own run, where the study's is longer
 
     @property
@@ -73,7 +73,7 @@ class TodaysService:
 
     @property
     def rows(self) -> frozenset[Row]:
-        """Those that set any limit in this model."""
+        """The rows that set any limit in this model."""
         rows = {Row.FIRE_FLOW if family.events[0].hydrant else Row.OUTAGES for family in self.families}
         for case in self.cases:
             rows.update(self.row_of(kind, element) for kind in case.limits for element in case.limits[kind])
@@ -104,7 +104,7 @@ class TodaysService:
     def verdict(
         self, of_cases: Sequence[JudgedRun], of_events: Sequence[Sequence[CaseOutcome]] = ()
     ) -> ServiceVerdict:
-        """From the runs of `cases`, and the outcomes of `families` by event. Either may be left empty."""
+        """Judge the runs of `cases` and the outcomes of the events of `families`. Either may be empty."""
         margins = [margin for judged in of_cases for margin in self._margins_of_run(judged)]
         for family, outcomes in zip(self.families, of_events, strict=False):
             margins += _margins_of_events(family, outcomes)
@@ -240,7 +240,7 @@ class _ServiceFinder:
         )
 
     def _left_to(self, row: Row, names: Sequence[str]) -> list[str]:
-        """Those of these elements that the row binds."""
+        """The elements among these that the row binds."""
         terms = self._terms
         is_at_junction = row in (Row.FIRE_FLOW, Row.DRY_PRESSURE, Row.MAX_PRESSURE, Row.SETTLED_PRESSURE)
         left_out = terms.taken.get(row, frozenset()) | (terms.exempt if is_at_junction else frozenset())
@@ -297,7 +297,7 @@ class _ServiceFinder:
         return None if settled.fault_code else settled
 
     def _pressures_on_later_days(self, run: Run) -> dict[str, float]:
-        """Junctions that are ever cut off today have none to keep."""
+        """A junction that is ever cut off today has no pressure to keep."""
         asked = self._terms.min_pressure
         index = self._network.node_index
         is_cut_off = np.asarray(run.cut_off.any(axis=0))
@@ -338,7 +338,7 @@ def _peaks(today: Run) -> list[int]:
 
 
 def _run(model: Model, loading: Loading, first: Run | None = None) -> tuple[Run, Floats]:
-    """With the links' diameters. A run that repeats goes on from `first`."""
+    """The run, and the links' diameters in it. A run that repeats goes on from `first`."""
     if first:
         with RepeatingEngine(model, loading) as repeating:
             return repeating.run_on(first, Detail.DEMANDS), repeating.diameter

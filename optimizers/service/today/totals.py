@@ -38,7 +38,7 @@ class _Total(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """A row that is not kept has None. A design has today's pumps and tanks, in today's order."""
+    """A row that is not kept is None. A design must have today's pumps and tanks, in today's order."""
 
     most_spill: Floats | None = None  # m3, by tank
     most_off_duty: Floats | None = None  # seconds, as `off_duty_seconds` gives them
@@ -75,7 +75,7 @@ class Totals:
         return Detail.HEADS if self.most_spill is None and self.most_off_duty is None else Detail.FLOWS
 
     def violation(self, run: Run) -> float:
-        """In metres of head, to be added to that of other limits."""
+        """The violation in metres of head, so that it can be added to that of other limits."""
         return sum(
             float(np.maximum((total.value - total.bound) * total.head_per_unit, 0).sum())
             for total in self._totals(run)
@@ -116,6 +116,6 @@ class Totals:
 
 
 def off_duty_seconds(run: Run, least_flow: Floats | float = duty.TRICKLE) -> Floats:
-    """For each of the first three duties by pump, and last those in which EPANET warns of any pump."""
+    """Each pump's seconds in each of three faulty states, and last the seconds that EPANET warns of."""
     *by_pump, warned_of = duty.pump_states(run, least_flow)
     return np.asarray(duty.step_seconds(run) @ np.column_stack([*by_pump, warned_of.any(axis=1)]))
