@@ -186,9 +186,16 @@ def test_annealing_finds_a_seam_of_low_flow_that_descent_alone_does_not(problem_
     is_eastward = column[segments.start] != column[segments.end]
     flow = np.where(is_eastward, eastward[column[segments.start]], 1.0)
     start = Clusters(np.where(column < 3, 1, 2), [24, 31])
-    for seed in range(3):
-        assert np.array_equal(anneal(segments, start, flow, seed), np.where(column < 5, 1, 2))
-    for changes in ({"first_temperature": 0.0}, {"cooling": 0.01, "first_temperature": 0.1}, {"sweeps": 0}):
+
+    def flows_left(**changes):
+        labels = [anneal(segments, start, flow, seed, **changes) for seed in range(40)]
+        return np.array([boundary_flow(segments, label, flow) for label in labels])
+
+    annealed = flows_left()
+    assert (flows_left(first_temperature=0.0) == 8).all()
+    assert (annealed <= 8).all()
+    assert np.isclose(annealed, 0.8).mean() > 0.75  # the flow across the seam
+    for changes in ({"cooling": 0.01, "first_temperature": 0.1}, {"sweeps": 0}):
         assert boundary_flow(segments, anneal(segments, start, flow, **changes), flow) == 8
 
 
