@@ -25,7 +25,7 @@ class Zoning:
 
     @classmethod
     def of_plan(cls, plan: Plan, network: Network) -> Self:
-        """The zones that its stations feed, named by their numbers."""
+        """The zones that a plan's stations feed, named by their numbers."""
         zone = plan.zones(network)
         return cls(tuple(str(number) for number in range(1, zone.max() + 1)), zone, plan)
 
@@ -34,13 +34,13 @@ class Zoning:
         return [*self.meters, *(valve.link for valve in self.plan.valves)]
 
     def inlets_of_zones(self, network: Network) -> list[int]:
-        """Without the existing valves that are only set anew."""
+        """The inlets on a zone's boundary. An existing valve that is only retuned is not one of them."""
         return [
             link for link in self.inlets if self.zone[network.start[link]] != self.zone[network.end[link]]
         ]
 
     def name_at(self, node: int) -> str:
-        """Of the node's zone; empty on the trunk."""
+        """The name of the node's zone, which is empty on the trunk."""
         zone = int(self.zone[node])
         return "" if zone == TRUNK else self.names[zone - 1]
 
@@ -66,7 +66,7 @@ def with_station_nodes(network: Network, zone: Ints, boundary: Collection[int] =
 
 
 def valve_after(network: Network, pipe: int) -> int | None:
-    """The reducing valve that a pipe leads to and nothing else, as where a station has been built."""
+    """The reducing valve that is all that a pipe leads to, as where a station has been built."""
     for node in (network.end[pipe], network.start[pipe]):
         links = _links_at(network, node)
         valves = links[(network.link_kind[links] == LinkKind.PRV) & (network.start[links] == node)]
@@ -91,14 +91,14 @@ def fed_node(today: Run, zone: Ints, link: int) -> int:
 
 
 def valve_on(today: Run, zone: Ints, link: int, day: float, night: float) -> Valve:
-    """A new one on a pipe, or an existing one with these settings."""
+    """A new valve on a pipe, or an existing valve, with these settings."""
     network = today.network
     outlet = fed_node(today, zone, link) if network.is_pipe[link] else int(network.end[link])
     return Valve(link, outlet, day, night)
 
 
 def with_inferred_boundary(today: Run, names: tuple[str, ...], zone: Ints) -> Zoning:
-    """Where only the zones are given. A zone that a valve or a pump feeds already is taken as it stands.
+    """Infer the boundary of given zones. A zone that a valve or a pump feeds is left as it is.
 
     Any other is metered on the pipe that brings it the most water, and its other boundary pipes are closed.
     """

@@ -1,4 +1,4 @@
-"""Every fire and every lost inlet of a built zoning, in EPANET."""
+"""EPANET runs every fire and every lost inlet of a built zoning."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -28,7 +28,7 @@ class FireOutcome(NamedTuple):
 
 
 class ValveDuty(NamedTuple):
-    """Of each of the plan's valves, in one event."""
+    """What each of the plan's valves does in one event."""
 
     flow: Floats
     drop: Floats  # the head that it takes off

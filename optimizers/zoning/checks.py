@@ -39,7 +39,7 @@ class Finding:
 
 
 def faults_of(zoning: Zoning, rules: ZoningRules, base: Baseline, day: AlignedRun) -> list[Finding]:
-    """Of its shape, and under the model's own loading. Within each check, the worst come first."""
+    """The faults of a zoning's shape and of its ordinary day. Within each check, the worst come first."""
     network = base.network
     faults = [
         *_split_zones(zoning, network),
@@ -63,7 +63,7 @@ def faults_of(zoning: Zoning, rules: ZoningRules, base: Baseline, day: AlignedRu
             )
             for tank in starved_tanks(base, day)
             if day.pressure[-1, tank]
-            >= base.min_final_level.get(tank, -np.inf) - TOLERANCE  # else it is told
+            >= base.min_final_level.get(tank, -np.inf) - TOLERANCE  # a low final level is reported already
         ),
         *_high_velocities(base, day),
         *(
@@ -74,7 +74,7 @@ def faults_of(zoning: Zoning, rules: ZoningRules, base: Baseline, day: AlignedRu
 
 
 def starved_tanks(base: Baseline, day: AlignedRun) -> list[int]:
-    """Those that fall further than today and hardly ever rise. One run may not empty them, but some will."""
+    """The tanks that fall further than today and hardly ever rise, so that some days would empty them."""
     tanks = base.network.tanks
     today = base.today_steps.pressure[:, tanks]
     level = day.pressure[:, tanks]
@@ -84,7 +84,7 @@ def starved_tanks(base: Baseline, day: AlignedRun) -> list[int]:
 
 
 def stalled_pumps(base: Baseline, day: AlignedRun) -> list[int]:
-    """Those that work today, and now only run against a shut way. The lower pressures would be no saving."""
+    """The pumps that work today and now only run against a shut way, which is no real saving."""
     pumps = base.network.pumps
     built = day.links[pumps]
     switches = np.searchsorted(day.run.network.switches, built)
@@ -95,7 +95,7 @@ def stalled_pumps(base: Baseline, day: AlignedRun) -> list[int]:
 
 
 def flow_reversals(base: Baseline, run: AlignedRun) -> list[Finding]:
-    """Pipes that run against their way today, which may stir up sediment. The fastest first."""
+    """The pipes whose flow is reversed, which may stir up sediment. The fastest come first."""
     today = base.today
     run = run.reported
     is_reversed = (today.flow * run.flow < 0) & (today.velocity > _STILL) & (run.velocity > _STILL)
@@ -119,7 +119,7 @@ def _carries_after(zoning: Zoning, network: Network) -> Flags:
 
 
 def _split_zones(zoning: Zoning, network: Network) -> Iterator[Finding]:
-    """Each piece of a zone but its largest."""
+    """Report each piece of a zone but its largest."""
     is_inner = zoning.zone[network.start] == zoning.zone[network.end]
     piece = node_components(network, _carries_after(zoning, network) & is_inner)
     for zone, name in enumerate(zoning.names, start=1):
@@ -140,7 +140,7 @@ def _zones_without_inlet(zoning: Zoning, network: Network) -> Iterator[Finding]:
 
 
 def inlet_counts(zoning: Zoning, base: Baseline) -> dict[str, int]:
-    """By zone, but for those with a source of their own, which need no inlet."""
+    """The number of inlets of each zone. A zone with its own source needs none, and is left out."""
     network = base.network
     outlets = {valve.link: valve.outlet for valve in zoning.plan.valves}
     fed = [
@@ -152,7 +152,7 @@ def inlet_counts(zoning: Zoning, base: Baseline) -> dict[str, int]:
 
 
 def _zones_with_few_inlets(zoning: Zoning, rules: ZoningRules, base: Baseline) -> Iterator[Finding]:
-    """A zone with none at all is not supplied, which another check tells."""
+    """Another check reports a zone that has no inlet at all."""
     for name, count in inlet_counts(zoning, base).items():
         if 0 < count < rules.min_inlets:
             text = f"is a zone with {counted(count, 'inlet')}, and needs {rules.min_inlets}"
@@ -248,17 +248,17 @@ def _high_velocities(base: Baseline, run: AlignedRun) -> Iterator[Finding]:
 
 class _Breach(NamedTuple):
     element: int
-    row: int  # of the step at which it is worst
+    row: int  # the step at which it is worst
     slack: float
 
 
 def _breaches(slack: Floats, tolerance: float) -> list[_Breach]:
-    """From the slack by step and element. The worst first."""
+    """The elements that break a limit, the worst first. `slack` is by step and element."""
     least = slack.min(axis=0)
     elements = np.argsort(least, kind="stable")[: int((least < -tolerance).sum())].tolist()
     return [_Breach(element, int(slack[:, element].argmin()), float(least[element])) for element in elements]
 
 
 def _time_of(aligned: AlignedRun, row: int) -> int | None:
-    """None in a run of one step."""
+    """A run of one step has no time to tell."""
     return int(aligned.run.times[row]) if aligned.run.duration else None

@@ -33,8 +33,8 @@ from ..service.today.service import TodaysService
 # Of a built plan's fires, so many of the tightest on the screen are run in EPANET too. Where some of a zone's
 # valves regulate and others are wide open, the two differ by centimetres.
 _MOST_CONFIRMED = 32
-_FEW_CONFIRMED = 2  # of today's fires, while the valves are being tuned
-_FLOW_KEPT = 0.95  # of what a hydrant gives today; a test of it in the street tells no closer
+_FEW_CONFIRMED = 2  # EPANET runs only so many of today's fires while the valves are being tuned
+_FLOW_KEPT = 0.95  # the share of a hydrant's flow today; a test in the street is no more precise
 _MOST_SEARCHED = 1_500_000  # today's fires times links; a larger model is searched on a sample of them
 _LEAST_SAMPLE = 128
 
@@ -58,12 +58,12 @@ class FamilyToday:
     without_fire: Run
     slack_on_screen: Floats
     is_asked: bool  # by the study; the others are today's service
-    seconds: float = 0.0  # that EPANET took for them all
+    seconds: float = 0.0  # the time that EPANET took for all the fires
     simulations: int = 0
 
     @cached_property
     def is_sampled(self) -> Flags:
-        """Those that a search sees all the time: the tightest, and as many others from all over the model."""
+        """A search always sees these fires: the tightest, and as many from all over the model."""
         count = len(self.fires)
         size = max(_MOST_SEARCHED // len(self.cases.network.links), _LEAST_SAMPLE)
         is_sampled = np.full(count, self.is_asked or count <= size)
@@ -73,7 +73,7 @@ class FamilyToday:
 
     @property
     def previewed(self) -> Ints:
-        """Previews can go only by fires that hold on the screen today."""
+        """Previews can use only the fires that hold on the screen today."""
         return np.flatnonzero(self.slack_on_screen >= 0)
 
 
@@ -108,7 +108,7 @@ class Fires:
 
     @property
     def asked(self) -> list[Event]:
-        """The study's own, once for each peak."""
+        """The study's own fires, once for each peak."""
         return [
             event
             for family in self.of_study
@@ -130,7 +130,7 @@ class Fires:
         return _MOST_CONFIRMED if in_full or self.today[family].is_asked else _FEW_CONFIRMED
 
     def runs_per_score(self, in_full: bool = False) -> int:
-        """For each family: one for the screen to start from, and one for each fire that EPANET takes."""
+        """Each family takes one run for the screen to start from, and one for each fire in EPANET."""
         runs = 0
         for family in range(len(self.today)):
             runs += min(len(self.screened(family, in_full)), self.most_confirmed(family, in_full) + 1)
@@ -138,12 +138,12 @@ class Fires:
         return runs
 
     def revised(self, in_epanet: Sequence[Floats], on_screen: Sequence[Floats]) -> Self:
-        """From each fire's least slack in one design."""
+        """Revise the active set from each fire's least slack in one design."""
         return replace(self, active_set=self.active_set.revised(in_epanet, on_screen))
 
 
 def fires_of_service(model: Model, service: TodaysService) -> list[FamilyToday]:
-    """They hold today by the way in which they were found, so only the screen takes them again."""
+    """Today's fires were chosen because they hold in EPANET, so only the screen solves them again."""
     families = []
     for cases in service.fires:
         assert service.today
@@ -158,7 +158,7 @@ def fires_of_service(model: Model, service: TodaysService) -> list[FamilyToday]:
 
 
 def fires_of_study(model: Model, asked: EventCases, consumers: Flags) -> FamilyToday | None:
-    """It runs each fire. Those that EPANET cannot solve today are left out, which may leave none."""
+    """Run each of the study's fires in today's model. Those that EPANET cannot solve are left out."""
     started = job_clock.now()
     family, today = _eased_to_today(model, asked, consumers, is_reduced=False)
     failing = [event for event, fire in zip(family.events, today, strict=False) if not fire.holds]
@@ -199,7 +199,7 @@ def _eased_to_today(
 
 
 def _at_the_flows_given(fires: Sequence[Event], family: EventCases, engine: EventEngine) -> tuple[Event, ...]:
-    """Without those that give nothing, and those that fail only where the pressure is too low anyway."""
+    """Reduce each fire to the flow that its hydrant gives today, if that is less and is not zero."""
     network = family.network
     limits = family.shared.limits[LimitKind.MIN_PRESSURE]
     for_all = np.array([limits.get(name, -np.inf) for name in network.nodes])
@@ -219,5 +219,5 @@ def _eased(slack: float) -> float:
 
 
 def lowest_pressure(pressure: Floats, consumers: Flags, hydrant: int) -> float:
-    """Both are by node."""
+    """The lowest pressure at the hydrant and at the consumers. Both arrays are by node."""
     return float(pressure[consumers].min(initial=pressure[hydrant]))

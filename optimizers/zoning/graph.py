@@ -12,7 +12,7 @@ NO_GOAL = -1
 
 
 class Arcs(NamedTuple):
-    """Rows `first[v]` to `first[v + 1]` of the others hold a vertex's neighbours and the edges to them."""
+    """Vertex v has the neighbours, and the edges to them, in the rows from `first[v]` to `first[v + 1]`."""
 
     first: Ints
     neighbour: Ints
@@ -20,7 +20,6 @@ class Arcs(NamedTuple):
 
 
 def arcs_of(start: Ints, end: Ints, vertex_count: int) -> Arcs:
-    """From each edge's two vertices."""
     origin = np.concatenate([start, end])
     order = np.argsort(origin, kind="stable")
     return Arcs(
@@ -65,8 +64,16 @@ def shortest_paths(
     return order[:arrived], parent, parent_edge
 
 
+def order_of_arrival(arcs: Arcs, origins: Flags, by_edge: Floats) -> Ints:
+    """For each vertex, how many lie nearer to the origins. Those that cannot be reached come last."""
+    order, _, _ = shortest_paths(arcs, origins, by_edge, np.zeros(len(origins)), NO_GOAL)
+    place = np.full(len(origins), len(origins))
+    place[order] = np.arange(len(order))
+    return place
+
+
 def path_back(parent: Ints, vertex: int) -> list[int]:
-    """From the vertex up to an origin, which is left out."""
+    """The path from the vertex up to an origin, without that origin."""
     path = []
     while parent[vertex] >= 0:
         path.append(vertex)
@@ -130,7 +137,7 @@ def breadth_first(arcs: Arcs, seed: int, allowed: Flags, most: int, flow: Floats
 
 @compiled
 def upstream_of(arcs: Arcs, vertex: int, flow: Floats, start: Ints, least_flow: float) -> Flags:
-    """The vertex and those that its water comes through: by each one's busiest way in, and any busy one."""
+    """The vertices that supply this one, through each one's busiest inflow and any above `least_flow`."""
     is_upstream = np.zeros(len(arcs.first) - 1, np.bool_)
     is_upstream[vertex] = True
     waiting = [vertex]
@@ -157,7 +164,7 @@ def group_minimum(group: Ints, values: Floats, group_count: int) -> Floats:
 
 @compiled
 def least_by_group(group: Ints, table: Singles | Floats, group_count: int) -> Floats:
-    """The same for each column of a table: a row for each group."""
+    """The least value in each group for each column of a table, with a row for each group."""
     least = np.full((group_count, table.shape[1]), math.inf)
     for i in range(len(table)):
         so_far = least[group[i]]

@@ -14,7 +14,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
 _ORIFICE = 0.6 * math.sqrt(2 * GRAVITY) * 1e-6  # m3/s through a square millimetre under a metre of head
-_CRACK_LENGTH = 100  # of pipe, in the file's unit, that EPANET's crack areas are given for
+_CRACK_LENGTH = 100  # EPANET's crack areas are for this length of pipe, in the file's unit
 
 
 class PowerLaw(NamedTuple):
@@ -29,25 +29,25 @@ class Leakage:
     terms: tuple[PowerLaw, ...]
 
     def flow(self, pressure: Floats) -> Floats:
-        """By junction. Below zero pressure nothing leaks, and nothing is gained."""
+        """The leakage at each junction. Below zero pressure nothing leaks, and nothing is gained."""
         junctions = len(self.terms[0].coefficient)
         positive = np.fmax(pressure[..., :junctions], 0)
         return np.asarray(sum(term.coefficient * positive**term.exponent for term in self.terms))
 
     def total(self, pressure: Floats) -> float:
-        """The mean over the reporting times."""
+        """The whole network's leakage, as a mean over the reporting times."""
         return float(self.flow(pressure).sum(axis=-1).mean())
 
 
 def length_at_junctions(network: Network, weight: Floats | float = 1) -> Floats:
-    """Half of each adjoining pipe, times that pipe's weight."""
+    """Each junction gets half the length of each adjoining pipe, times that pipe's weight."""
     half = network.is_pipe * network.length / 2 * weight
     ends = np.concatenate([network.start, network.end])
     return np.asarray(np.bincount(ends, np.tile(half, 2), len(network.nodes))[: network.junctions], float)
 
 
 def by_length(today: Run, share: float, exponent: float) -> Leakage:
-    """Shared out by pipe length, so that today's total is a share of today's demand."""
+    """Share the leakage out by pipe length, so that today's total is a share of today's demand."""
     network = today.network
     length = length_at_junctions(network)
     demand = np.maximum(today.demand[:, : network.junctions], 0).sum(axis=1).mean()
@@ -56,7 +56,7 @@ def by_length(today: Run, share: float, exponent: float) -> Leakage:
 
 
 def of_model(model: Model) -> Leakage:
-    """The model's emitters, and the cracks of its [LEAKAGE] section. It has no terms if there are neither."""
+    """The leakage of the model's emitters and of its [LEAKAGE] section. With neither, it has no terms."""
     network = model.network
     cracks = pipe_cracks(model)
     # A pipe from a tank or reservoir leaks wholly at its junction.

@@ -21,11 +21,10 @@ from .fires import Fires
 from .preview.previewer import SafetyMargins
 from .problem import ZoningProblem
 from .refine.greedy import GreedySubtrees
-from .refine.parameters import CAREFUL, GreedyParameters, RefineParameters
+from .refine.parameters import ChainParameters, RefineParameters
 from .refine.subproblem import Subproblem
 from .refine.tasks import Refinement
 from .simulator import ZoningSimulator
-from .spanning_trees import TreeKind
 
 Reason = Literal["nothing can pay", "limits", "budget", "none pays"]
 Lifting = Callable[[ZoningProblem], ZoningProblem]
@@ -34,11 +33,7 @@ MIN_PRESSURE = "min_pressure"
 TODAYS_FIRES = "today's fire flow"
 TODAYS_SERVICE = "the rest of today's service"
 _ONE_ZONE = Subproblem(max_zones=1)
-_PREVIEWS = 80
-_QUICK = RefineParameters(
-    balancing_rounds=0,
-    greedy=GreedyParameters(most_previews=30, further_previews=20, builds_per_zone=2, doubtful_builds=1),
-)
+_QUICK = RefineParameters(balancing_rounds=0, chain=ChainParameters(most_previews=80))
 
 
 @dataclass
@@ -50,12 +45,12 @@ class Obstacles:
     # By key: what one zone would bring each year without it. Keys that must go together share one figure.
     limits: dict[str, float] = field(default_factory=dict)
     are_joint: bool = False
-    missed_benefit: float = 0.0  # of a zone that keeps every limit, which the search had no budget for
+    missed_benefit: float = 0.0  # what a zone within the limits would bring, had the search found it
     simulations: int = 0
 
 
 def obstacles_of(problem: ZoningProblem, has_converged: bool, seconds: float) -> Obstacles:
-    """It tries for so long."""
+    """Look for the reason for at most so many seconds."""
     obstacles = Obstacles("nothing can pay", problem.most_saving, problem.least_cost, has_converged)
     if problem.most_saving <= problem.least_cost:
         return obstacles
@@ -90,17 +85,16 @@ def obstacles_of(problem: ZoningProblem, has_converged: bool, seconds: float) ->
 
 
 def _best_zone(problem: ZoningProblem, deadline: float, obstacles: Obstacles) -> float:
-    """The benefit of the best subtree that holds, or else of a short annealing. Nothing, if none pays."""
+    """The benefit of the best subtree that holds, or else of a short annealing. It is 0 if none pays."""
     if job_clock.now() > deadline:
         return 0.0
     annealing = Refinement(
         subproblem=_ONE_ZONE,
-        start=TreeKind.LEAST_FRICTION,
+        start="spanning_tree",
         margins=SafetyMargins.none(problem.model.network),
-        previews=_PREVIEWS,
-        temperature=_QUICK.least_temperature,
-        daring=CAREFUL,
-        value_to_beat=0.0,
+        temperature=min(_QUICK.chain.first_temperature),
+        is_careful=True,
+        best_value=0.0,
         retuned=(),
         parameters=_QUICK,
     )
@@ -119,7 +113,7 @@ def _benefit_in(log: TaskLog) -> float:
 
 
 def _liftings(problem: ZoningProblem) -> dict[str, Lifting]:
-    """Of the limits that this study has, by their keys."""
+    """The way to lift each limit that this study has, by the limit's key."""
     rules = problem.rules
     limits = problem.base.case.limits
     may_close = np.isfinite(rules.closure_cost)
@@ -163,7 +157,7 @@ def _without_todays_fires(problem: ZoningProblem) -> ZoningProblem:
 
 
 def _without_service(problem: ZoningProblem) -> ZoningProblem:
-    """Today's fires stay, and they need today's run."""
+    """Today's fires stay, and they still need today's run."""
     service = problem.service
     floors = problem.base.case.limits[LimitKind.MIN_PRESSURE]
     at_zero = {name: min(floors[name], 0.0) for name in service.dry_junctions if name in floors}

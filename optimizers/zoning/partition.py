@@ -21,7 +21,7 @@ class Inlets(NamedTuple):
 
     edge: Ints
     direction: Ints  # 1 from the edge's start to its end, and -1 the other way
-    zone: Ints  # that it feeds
+    zone: Ints  # the zone that it feeds
     supplier: Ints  # the label that it draws from
     is_standby: Flags
 
@@ -40,12 +40,11 @@ class Partition:
 
     @classmethod
     def empty(cls, segments: Segments) -> Self:
-        """No zones."""
         return cls(np.zeros(segments.count, np.int64), np.zeros(len(segments.link), np.int64))
 
     @classmethod
     def from_plan(cls, plan: Plan, segments: Segments, network: Network) -> Self:
-        """The plan's zones and stations. If it was made under other rules, this needs repair."""
+        """The partition of a plan's zones and stations. A plan made under other rules needs repair."""
         partition = cls.empty(segments)
         partition.label[segments.of_node] = plan.zones(network)
         for valve in plan.stations(network):
@@ -54,7 +53,7 @@ class Partition:
         return partition
 
     def to_plan(self, segments: Segments, network: Network, day: Floats, night: Floats) -> Plan:
-        """With these settings, by inlet."""
+        """`day` and `night` are the settings of the inlets."""
         inlets = self.inlets(segments)
         links = segments.link[inlets.edge].tolist()
         outlets = inlets.outlets(segments, network).tolist()
@@ -63,7 +62,7 @@ class Partition:
 
     @property
     def count(self) -> int:
-        """Of zones."""
+        """The number of zones."""
         return int(self.label.max())
 
     def is_same(self, other: "Partition") -> bool:

@@ -10,7 +10,7 @@ from .segments import TRUNK, Segments
 
 NO_TAKER = -1
 _MOST_ROUNDS = 12
-_IDLE_PIPE_SHARE = 0.02  # of its conveyance, that a pipe counts for as an inlet whatever its flow
+_IDLE_PIPE_SHARE = 0.02  # the share of a pipe's conveyance that is added to its flow
 # These outweigh any zone's value and any inlet's strength, so that they decide first.
 _TAKER_VALUE = 1e18
 _TAKER_STRENGTH = 1e6
@@ -27,7 +27,7 @@ def repaired(
     max_zones: int,
     taker: int = NO_TAKER,
 ) -> Partition | None:
-    """Each zone is in one piece, large enough and fed, and the trunk reaches a source. None if that fails.
+    """Make each zone connected, large enough and fed, and join the trunk to a source; or give None.
 
     A piece that cannot stay goes to a neighbour: to the label `taker` if it can. `flow`, by edge, tells
     which pipes make good inlets. `value`, by segment, tells which zones to drop where there are too many.
@@ -48,8 +48,16 @@ def repaired(
     return None
 
 
+def repaired_for_today(segments: Segments, label: Ints, inlet: Ints | None = None) -> Partition | None:
+    """Repair a labelling by today's flows. Where there are too many zones, the smallest are dropped."""
+    inlet = Partition.empty(segments).inlet if inlet is None else inlet
+    return repaired(
+        segments, label, inlet, segments.flow, segments.size.astype(float), segments.rules.max_count
+    )
+
+
 def inlet_strength(inflow: Floats, conveyance: Floats) -> Floats:
-    """How good an inlet each pipe would make: one that brings much water in already, or else a wide one."""
+    """A pipe makes a good inlet if it brings much water in already, or else if it is wide."""
     return np.asarray(np.maximum(inflow, 0) + _IDLE_PIPE_SHARE * conveyance)
 
 
@@ -85,7 +93,7 @@ class _Pieces:
         return np.asarray(self._is_zone & (is_small | is_unfed))
 
     def surplus_zones(self, max_zones: int, value: Floats, taker: int) -> Flags:
-        """Those of the least value."""
+        """Where there are too many zones, those of the least value are surplus."""
         is_surplus = np.zeros(len(self._size), bool)
         surplus = int(self._is_zone.sum()) - max_zones
         if surplus > 0:
@@ -111,7 +119,7 @@ class _Pieces:
         return label[self.of_segment]
 
     def as_partition(self, old_inlet: Ints) -> Partition | None:
-        """Each piece that is no trunk becomes a zone. None if one is too large, mixed wrongly, or dry."""
+        """Number the zones, or give None if one is too large, is unfed or joins what must stay apart."""
         segments = self._segments
         zone_number: Ints = np.where(self._is_zone, np.cumsum(self._is_zone), TRUNK)
         label = zone_number[self.of_segment]
@@ -125,7 +133,7 @@ class _Pieces:
         return None if inlet is None else Partition(label, inlet)
 
     def _inlets(self, old_inlet: Ints) -> Ints | None:
-        """The old inlets that still lead in, and the strongest way into each zone that they leave dry.
+        """Keep the old inlets that still lead in, and add the strongest way into each zone that has none.
 
         A zone that must have more gets the next strongest, on standby.
         """

@@ -1,4 +1,4 @@
-"""Measurements of how well a network serves, to compare it before and after zoning."""
+"""Figures of how well a network serves, to compare it before and after zoning."""
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def lost_without(network: Network, link: int) -> Flags:
 
 
 def dead_ends(network: Network) -> Flags:
-    """By junction: whether only one link can bring it water or take it on."""
+    """The junctions that only one link can bring water to, or take it from."""
     carries = can_carry(network)
     ends = np.concatenate([network.start[carries], network.end[carries]])
     return np.asarray(np.bincount(ends, minlength=len(network.nodes))[: network.junctions] == 1)

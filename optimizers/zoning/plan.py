@@ -15,7 +15,7 @@ from ..search.problem import Description, Design
 
 SETTING_STEP = 0.01  # metres
 _NO_OUTLET = -1  # marks a closure in a design
-_CLOSED = "closed"  # and in a description
+_CLOSED = "closed"  # marks a closure in a description
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Plan:
         return [valve for valve in self.valves if network.is_pipe[valve.link]]
 
     def zones(self, network: Network) -> Ints:
-        """Each node's zone: 0 on the trunk, and from 1 on, the largest first."""
+        """The zone of each node. The trunk is 0, and the zones are numbered from 1, the largest first."""
         stations = self.stations(network)
         is_plain = can_carry(network)
         is_plain[[*self.closed, *(valve.link for valve in stations)]] = False
@@ -41,7 +41,7 @@ class Plan:
         return zone[component]
 
     def without_zone(self, number: int, network: Network) -> "Plan":
-        """Its nodes join the trunk."""
+        """The plan in which this zone's nodes have joined the trunk."""
         zone = self.zones(network)
         is_still_zoned = (zone != 0) & (zone != number)
         closed = [
@@ -68,7 +68,7 @@ class Plan:
         return cls(tuple(closed), tuple(valves))
 
     def describe(self, network: Network) -> Description:
-        """By the link's ID: "closed", or a valve's outlet and settings."""
+        """Each changed link's ID gives either "closed", or a valve's outlet and settings."""
         description: Description = {network.links[link]: _CLOSED for link in self.closed}
         for valve in self.valves:
             description[network.links[valve.link]] = {
@@ -80,7 +80,7 @@ class Plan:
 
     @classmethod
     def described(cls, description: Description, network: Network) -> Self:
-        """With its changes in the order that a search gives them."""
+        """Read a description back, with the changes in the order that a search gives them."""
         changes = {network.link_index[name]: change for name, change in description.items()}
         closed = sorted(link for link, change in changes.items() if change == _CLOSED)
         valves = [
@@ -93,7 +93,7 @@ class Plan:
 
 
 def setting_of(steps: int) -> float:
-    """In metres."""
+    """A design's whole steps as a setting in metres."""
     return round(steps * SETTING_STEP, 6)
 
 

@@ -1,4 +1,4 @@
-"""The greatest net yearly benefit from pressure zones. EPANET scores each plan as it would be written."""
+"""The problem is to find the pressure zones with the greatest net yearly benefit."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,14 +26,14 @@ from .plan import Plan
 from .segments import Segments, ZoningRules, segments_of
 
 _SECONDS_PER_LINK = 1e-4  # to write a plan into the model and open it
-_SOLVES_PER_OPENING = 100  # that take as long again
+_SOLVES_PER_OPENING = 100  # so many solves take as long as writing and opening a plan
 _SOLVES_PER_FIRE = 2  # a cold start among reducing valves takes longer than a step
-_FIRES_PER_SOLVE = 15  # that the screen takes in the time of one solve in EPANET
+_FIRES_PER_SOLVE = 15  # the screen solves so many fires in the time of one solve in EPANET
 
 
 @dataclass(frozen=True, eq=False)
 class AgeLimit:
-    """On the water's age at each junction that draws water. In seconds."""
+    """A limit on the water's age at each junction that draws water, in seconds."""
 
     most_rise: float
     today: Floats  # by junction; NaN where there is no limit
@@ -47,9 +47,7 @@ class ZoningProblem:
     rules: ZoningRules
     leakage: Leakage
     economics: Economics
-    service: TodaysService = field(
-        default_factory=TodaysService
-    )  # `base` has its floors, and `fires` its fires
+    service: TodaysService = field(default_factory=TodaysService)  # its floors are in `base` too
     fires: Fires = field(default_factory=Fires)
     outage_pressure: float = 0.0  # while an inlet is lost, where zones must have several
     age_limit: AgeLimit | None = None
@@ -60,7 +58,7 @@ class ZoningProblem:
 
     @property
     def today(self) -> Run:
-        """Under the model's own loading, at the reporting times."""
+        """Today's run under the model's own loading, at the reporting times."""
         return self.base.today
 
     @property
@@ -69,13 +67,13 @@ class ZoningProblem:
 
     @cached_property
     def consumers(self) -> Flags:
-        """By node: the junctions that draw water."""
+        """Whether each node is a junction that draws water."""
         draws = draws_water(self.base.today_steps)
         return np.pad(draws, (0, len(self.model.network.nodes) - len(draws)))
 
     @cached_property
     def peaks(self) -> list[int]:
-        """Of demand, when fires burn and inlets are lost."""
+        """The times of peak demand, at which fires burn and inlets are lost."""
         return peak_times(self.base.today_steps)
 
     @property
@@ -84,7 +82,7 @@ class ZoningProblem:
 
     @cached_property
     def outage_floor(self) -> Floats:
-        """By junction, the least pressure while an inlet is lost. What lacks it today has no limit."""
+        """Each junction's least pressure while an inlet is lost. One that lacks it today has no limit."""
         floor = np.where(self.consumers[: self.model.network.junctions], self.outage_pressure, 0.0)
         return np.where(self.base.min_pressure >= floor, floor, -np.inf)
 
@@ -135,18 +133,18 @@ class ZoningProblem:
         return len(self.service.cases) > self.is_day_whole_run
 
     @cached_property
-    def has_dear_checks(self) -> bool:
-        """Whether a score in full sees more than one that serves to tune the valves."""
+    def has_full_checks(self) -> bool:
+        """Whether a plan that may lead needs more runs than those that tune its valves."""
         return bool(self.has_long_runs or self.fires.of_service)
 
     @cached_property
     def runs_per_score(self) -> int:
-        """For a plan with the most zones, each with the fewest inlets. The dear checks are not counted."""
+        """The runs for a plan with the most zones, each with the fewest inlets, without the full checks."""
         return self._runs_without_fires + self.fires.runs_per_score()
 
     @property
     def runs_to_verify(self) -> int:
-        """With each of the study's fires in EPANET. Today's fires count against no budget of runs."""
+        """EPANET runs each of the study's fires then. Today's fires count against no budget of runs."""
         return self._runs_without_fires + sum(len(family.fires) for family in self.fires.of_study)
 
     @property
@@ -156,25 +154,25 @@ class ZoningProblem:
 
     @property
     def runs_today(self) -> int:
-        """That have been made."""
+        """The runs of today's model that building the problem took."""
         return 1 + sum(family.simulations for family in self.fires.today) + bool(self.age_limit)
 
     @cached_property
     def estimated_seconds(self) -> float:
-        """For one score, without the dear checks."""
+        """The time of one score, without the full checks."""
         return _SECONDS_PER_LINK * len(self.model.network.links) + self._seconds_of(
             self._solves(in_full=False)
         )
 
     @cached_property
-    def seconds_for_dear_checks(self) -> float:
-        return self._seconds_of(self._solves(in_full=True)) if self.has_dear_checks else 0.0
+    def seconds_for_full_checks(self) -> float:
+        return self._seconds_of(self._solves(in_full=True)) if self.has_full_checks else 0.0
 
     @property
     def seconds_to_verify(self) -> float:
-        """With every fire in EPANET."""
+        """The time of one score in which EPANET runs every fire."""
         for_fires = self._seconds_of(_SOLVES_PER_FIRE * len(self.fires))
-        return self.estimated_seconds + self.seconds_for_dear_checks + for_fires
+        return self.estimated_seconds + self.seconds_for_full_checks + for_fires
 
     def _solves(self, in_full: bool) -> float:
         network = self.model.network
@@ -196,28 +194,27 @@ class ZoningProblem:
 
     @cached_property
     def pressure_today(self) -> Floats:
-        """By reporting time and node; nothing where it is cut off."""
+        """Today's pressures by reporting time and node, with 0 where a node is cut off."""
         return np.where(self.today.cut_off, 0, self.today.pressure)
 
     @cached_property
     def leakage_today(self) -> float:
-        """In m3/s."""
         return self.leakage.total(self.pressure_today)
 
     @cached_property
     def most_saving(self) -> float:
-        """Each year, in money, if every junction stood at its floor. No zoning saves more."""
+        """The money saved each year if every junction stood at its floor. No zoning saves more."""
         today = self.pressure_today[:, : self.model.network.junctions]
         at_floor = self.leakage.total(np.minimum(today, self.base.min_pressure))
         return self.economics.yearly_value(self.leakage_today - at_floor)
 
     @property
     def least_cost(self) -> float:
-        """Each year, of any one zone."""
+        """The least that any one zone costs each year."""
         return self.rules.min_inlets * self.economics.yearly_station_cost
 
     def closures(self, plan: Plan) -> list[int]:
-        """Those of its closed links that are open today."""
+        """The links that the plan closes and that are open today."""
         return [link for link in plan.closed if self.model.network.is_open[link]]
 
     def capital(self, plan: Plan) -> float:
@@ -229,13 +226,13 @@ class ZoningProblem:
         return upkeep + self.economics.repayment.annuity * self.capital(plan)
 
     def water_saved(self, run: AlignedRun) -> float:
-        """In m3/s. To cut a junction off at some time saves nothing."""
+        """The leakage saved, in m3/s. Cutting a junction off saves nothing."""
         zoned = run.reported
         pressure = np.where(zoned.cut_off, self.pressure_today, zoned.pressure)
         return self.leakage_today - self.leakage.total(pressure)
 
     def benefit(self, plan: Plan, run: AlignedRun) -> float:
-        """Net, each year."""
+        """The net yearly benefit."""
         return self.economics.yearly_value(self.water_saved(run)) - self.yearly_cost(plan)
 
     def score_of(self, plan: Plan, run: AlignedRun, violation: float) -> Score:
@@ -247,5 +244,5 @@ class ZoningProblem:
         return Score(violation, -round(self.benefit(plan, run), 4))
 
     def score_today(self) -> Score:
-        """Of changing nothing, which keeps every limit, as none is stricter than today."""
+        """The score of changing nothing. That keeps every limit, since none is stricter than today."""
         return self.score_of(Plan(), AlignedRun.of(self.base.today_steps, self.model.network), 0.0)

@@ -18,17 +18,18 @@ _MOST_HEAD = 1e3  # metres; it stands for the slack of what has no limit
 # By Hazen-Williams, a pipe of diameter d carries about this factor times d ** 2.63 at a gentle gradient.
 _CONVEYANCE_FACTOR = 0.7
 _CONVEYANCE_EXPONENT = 2.63
+_FLOW_EXPONENT = 1.852
 
 
 @dataclass(frozen=True, eq=False)
 class ZoningRules:
-    max_count: int  # of zones
+    max_count: int  # the most zones
     min_nodes: int  # junctions in a zone
     max_nodes: float
     closure_cost: Floats  # by link; infinite for one that must stay open
     trunk_mains: Flags  # by link
     min_inlets: int = 1
-    min_demand: float = 0.0  # of a zone: today's mean, in m3/s
+    min_demand: float = 0.0  # the least mean demand of a zone, in m3/s
     max_demand: float = math.inf
     series: bool = False  # a zone may be fed through another
     together: tuple[tuple[int, ...], ...] = ()  # groups of junctions
@@ -37,7 +38,7 @@ class ZoningRules:
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """The edges are the pipes between segments. What no source reaches today has none."""
+    """The edges are the pipes between segments. A segment that no source reaches today has none."""
 
     rules: ZoningRules
     of_node: Ints
@@ -64,8 +65,17 @@ class Segments:
     def count(self) -> int:
         return len(self.size)
 
+    @property
+    def friction(self) -> Floats:
+        """By edge, a figure in proportion to the head that the pipe would lose at a given flow."""
+        return np.asarray(self.length / self.conveyance**_FLOW_EXPONENT + 1e-9)
+
+    def ends_along(self, flow: Floats) -> tuple[Ints, Ints]:
+        """By edge, the segment that this flow comes from, and the segment that it goes to."""
+        return np.where(flow > 0, self.start, self.end), np.where(flow > 0, self.end, self.start)
+
     def total(self, by_junction: Floats) -> Floats:
-        """Summed over each segment."""
+        """Sum the junctions' values over each segment."""
         return np.asarray(np.bincount(self.of_node[: len(by_junction)], by_junction, self.count), float)
 
     def least_head(self, by_junction: Floats) -> Floats:
@@ -117,7 +127,7 @@ def segments_of(today: Run, rules: ZoningRules, annuity: float) -> Segments:
 
 
 def mean_demand(today: Run) -> Floats:
-    """By junction, without inflows."""
+    """Each junction's mean demand, without inflows."""
     return np.asarray(np.maximum(today.demand[:, : today.network.junctions], 0).mean(axis=0))
 
 
@@ -134,7 +144,7 @@ def _uncuttable(network: Network, carries: Flags, rules: ZoningRules) -> Flags:
 
 
 def _trunk_nodes(network: Network, rules: ZoningRules) -> Ints:
-    """Those that no zone may hold, besides the sources."""
+    """The nodes that no zone may hold, besides the sources."""
     # Lowering the heads around a pump or a regulating valve does not lower those beyond it alike.
     regulates = np.isin(network.link_kind, (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
     opens_later = network.is_controlled & ~network.is_open
@@ -143,7 +153,7 @@ def _trunk_nodes(network: Network, rules: ZoningRules) -> Ints:
 
 
 def _bridges(network: Network, links: Flags) -> Flags:
-    """Those of the links that lie on no loop of them."""
+    """The links that lie on no loop of these links."""
     import networkx as nx  # slow to import
 
     pairs = np.sort([network.start, network.end], axis=0).T.tolist()
@@ -153,7 +163,7 @@ def _bridges(network: Network, links: Flags) -> Flags:
 
 
 def _joining_links(network: Network, links: Flags, nodes: tuple[int, ...]) -> list[int]:
-    """Those on the shortest paths from the first of the nodes to the others."""
+    """The links on the shortest paths from the first of the nodes to the others."""
     usable = np.flatnonzero(links)
     node_count = len(network.nodes)
     arcs = arcs_of(network.start[usable], network.end[usable], node_count)

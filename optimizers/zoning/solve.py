@@ -23,15 +23,13 @@ from .subtrees import Subtrees
 
 @dataclass(frozen=True)
 class ZoningSearch:
-    """A finished search."""
-
     result: SearchResult
     plan_of: Callable[[Design], Plan]  # reads the result's designs
     affinity: AffinityRecord = field(default_factory=AffinityRecord)  # empty after any other method
 
 
 def methods_for(trade_off: bool) -> dict[str, Parameters]:
-    """With their default parameters. The first is the default."""
+    """The methods that suit the study, with their default parameters. The first is the default method."""
     if trade_off:
         return {"refine": RefineParameters(), **FOR_TWO_OBJECTIVES}
     return {"refine": RefineParameters(), "affinity": AffinityParameters(), **FOR_ONE_OBJECTIVE}
@@ -44,7 +42,7 @@ def search_zones(
     settings: SearchSettings,
     node_positions: Callable[[], Floats],
 ) -> ZoningSearch:
-    """The positions are asked for only where they are needed, as a model without any must be laid out."""
+    """Positions are asked for only if the method needs them, since a model without any must be laid out."""
     if isinstance(method.parameters, RefineParameters):
         refine = Refine(problem, method.parameters)
         result = searches.search(Plans(problem), refine, settings, start_score=problem.score_today())

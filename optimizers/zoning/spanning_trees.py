@@ -1,7 +1,6 @@
-"""First partitions: the best subtrees of a spanning tree, each of which one pipe feeds."""
+"""Spanning trees of the segments. One pipe feeds each subtree, so the best subtrees make good first zones."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -10,30 +9,15 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 
 from .graph import NO_GOAL, shortest_paths
+from .partition_repair import inlet_strength
 from .segments import TRUNK, Segments
 
-_BISECTIONS = 11  # of the price that keeps the subtrees few enough
-
-
-class TreeKind(Enum):
-    GREATEST_FLOW = auto()  # the pipes that carry the most today
-    LEAST_FRICTION = auto()  # short, wide pipes
-    HIGH_GROUND = (
-        auto()
-    )  # mains that keep to where no head is to spare, with the low ground hanging from them
-
-
-@dataclass(frozen=True)
-class TreeParameters:
-    idle_pipe_share: float = 0.01  # of its conveyance, that is added to each pipe's flow
-    friction_exponent: float = 1.2  # a pipe's friction is its length over this power of its conveyance
-    flow_exponent: float = 0.5  # on high ground, a pipe costs this power of the mean flow over its own
-    low_ground_cost: float = 5.0  # of entering a segment with the median slack, in typical pipes
+_BISECTIONS = 11  # to find the price that keeps the subtrees few enough
 
 
 @dataclass(frozen=True, eq=False)
 class SpanningTree:
-    """Of the segments, rooted at the sources."""
+    """A tree of the segments, with its roots at the sources."""
 
     segments: Segments
     order: Ints  # each segment comes after its parent
@@ -60,7 +44,7 @@ class SpanningTree:
         return np.where(is_allowed, value, -np.inf)
 
     def best_roots(self, value: Floats, most: int) -> list[int]:
-        """Of at most so many separate subtrees, with about the greatest sum of values. The best first.
+        """The roots of at most so many separate subtrees with about the greatest total value, the best first.
 
         A price on each subtree is found by bisection, at which few enough of them pay. The best of the others
         fill what room that leaves.
@@ -92,13 +76,13 @@ class SpanningTree:
         return [int(root) for root in np.flatnonzero(_best_subtrees(self.order, self.parent, value))]
 
     def nested_with(self, roots: list[int]) -> Flags:
-        """The segments whose subtrees hold one of those, or lie within one."""
+        """The segments whose subtrees hold one of these roots, or lie within the subtree of one."""
         is_root = np.zeros(len(self.parent))
         is_root[roots] = 1.0
         return np.asarray((_sum_below(self.order, self.parent, is_root) > 0) | (self.labels(roots) != TRUNK))
 
     def labels(self, roots: list[int]) -> Ints:
-        """A zone for each root's subtree. A root within another's subtree makes none."""
+        """Make a zone of each root's subtree. A root within another's subtree makes no zone."""
         label = np.full(len(self.parent), TRUNK)
         label[roots] = 1 + np.arange(len(roots))
         _hand_down(self.order, self.parent, label)
@@ -107,7 +91,7 @@ class SpanningTree:
 
 @compiled
 def _sum_below(order: Ints, parent: Ints, values: Floats) -> Floats:
-    """Over each segment's subtree."""
+    """Sum the values over each segment's subtree."""
     total = values.copy()
     for segment in order[::-1]:
         if parent[segment] >= 0:
@@ -149,31 +133,18 @@ def _best_subtrees(order: Ints, parent: Ints, value: Floats) -> Flags:
     return is_root
 
 
-def spanning_tree(
-    segments: Segments, kind: TreeKind, slack: Floats, noise: Floats, parameters: TreeParameters
-) -> SpanningTree:
-    """`slack` is by segment. `noise` scales each edge's flow or conveyance, for another tree of the kind."""
-    flow = (np.abs(segments.flow) + parameters.idle_pipe_share * segments.conveyance) * noise
-    by_segment = np.zeros(segments.count)
-    match kind:
-        case TreeKind.GREATEST_FLOW:
-            by_edge = _on_greatest_flow_tree(segments, flow)
-        case TreeKind.LEAST_FRICTION:
-            by_edge = segments.length / (segments.conveyance * noise) ** parameters.friction_exponent + 1e-9
-        case TreeKind.HIGH_GROUND:
-            by_edge = (flow.mean() / flow) ** parameters.flow_exponent
-            lowness = slack / (np.median(slack) + 1e-6)
-            by_segment = parameters.low_ground_cost * by_edge.mean() * lowness**2
-    order, parent, _ = shortest_paths(segments.arcs, segments.is_source, by_edge, by_segment, NO_GOAL)
-    return SpanningTree(segments, order, parent)
+def least_friction_tree(segments: Segments, noise: Floats | float = 1.0) -> SpanningTree:
+    """The tree of short, wide pipes. `noise` scales each edge's friction, which gives another such tree."""
+    return _shortest_path_tree(segments, segments.friction * noise)
 
 
-def _on_greatest_flow_tree(segments: Segments, flow: Floats) -> Floats:
-    """By edge: 1 on the maximum spanning tree of the flows, and infinity off it."""
+def greatest_flow_tree(segments: Segments, noise: Floats | float = 1.0) -> SpanningTree:
+    """The tree of the pipes that carry the most today. `noise` scales each edge's flow."""
+    flow = inlet_strength(np.abs(segments.flow), segments.conveyance) * noise
     busiest_first = np.argsort(-flow)
     ends = np.sort([segments.start, segments.end], axis=0)[:, busiest_first]
     pairs, first = np.unique(ends, return_index=True, axis=1)
-    edges = busiest_first[first]  # of parallel pipes, the busiest
+    edges = busiest_first[first]  # the busiest of any parallel pipes
     # Ranks stand for the flows, since each tells its edge. The sources hang from one root, at rank 1.
     rank = np.argsort(np.argsort(-flow[edges])) + 2.0
     sources = np.flatnonzero(segments.is_source)
@@ -182,4 +153,11 @@ def _on_greatest_flow_tree(segments: Segments, flow: Floats) -> Floats:
     graph = coo_array((np.append(rank, np.ones(len(sources))), all_pairs), shape=(root + 1, root + 1))
     by_edge = np.full(len(flow), np.inf)
     by_edge[edges[np.isin(rank, minimum_spanning_tree(graph).data)]] = 1.0
-    return by_edge
+    return _shortest_path_tree(segments, by_edge)
+
+
+def _shortest_path_tree(segments: Segments, by_edge: Floats) -> SpanningTree:
+    order, parent, _ = shortest_paths(
+        segments.arcs, segments.is_source, by_edge, np.zeros(segments.count), NO_GOAL
+    )
+    return SpanningTree(segments, order, parent)

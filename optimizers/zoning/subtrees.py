@@ -1,4 +1,4 @@
-"""Zoning with a fixed number of variables, for the general algorithms: each picks a subtree to be a zone."""
+"""The general methods need a fixed number of variables, so each variable picks a subtree to be a zone."""
 
 from contextlib import closing
 from dataclasses import dataclass
@@ -6,20 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Ints
 
 from ..search.evaluator import Evaluator
 from ..search.problem import FAILED, Description, Design, Score
 from .built.tuning import TunedPlan, tune
-from .graph import NO_GOAL, shortest_paths
-from .partition import Partition
-from .partition_repair import repaired
+from .graph import order_of_arrival
+from .partition_repair import repaired_for_today
 from .plan import Plan
 from .preview.feeding import well_fed
 from .preview.previewer import SafetyMargins
 from .problem import ZoningProblem
 from .simulator import ZoningSimulator
-from .spanning_trees import SpanningTree, TreeKind, TreeParameters, spanning_tree
+from .spanning_trees import SpanningTree, greatest_flow_tree
 
 _NO_ZONE = 0
 _RUNS_PER_CASE = 4  # a preview and the levelling of its valves come to about this many
@@ -27,26 +26,20 @@ _RUNS_PER_CASE = 4  # a preview and the levelling of its valves come to about th
 
 @dataclass(frozen=True, eq=False)
 class Subtrees:
-    """Of the tree of greatest flow. A variable's value 0 is no zone, and the others stand for `roots`."""
+    """The subtrees are of the tree of greatest flow. The value 0 is no zone, and the others are `roots`."""
 
     problem: ZoningProblem
 
     @cached_property
-    def _slack(self) -> Floats:
-        """Today's, by segment."""
-        return self.problem.segments.least_head(self.problem.base.spare_pressure)
-
-    @cached_property
     def tree(self) -> SpanningTree:
-        segments = self.problem.segments
-        no_noise = np.ones(len(segments.link))
-        return spanning_tree(segments, TreeKind.GREATEST_FLOW, self._slack, no_noise, TreeParameters())
+        return greatest_flow_tree(self.problem.segments)
 
     @cached_property
     def roots(self) -> list[int]:
-        """Of the subtrees that may be zones, in rising order of their junctions times their head to spare."""
-        sizes = self.problem.segments.size.astype(float)
-        value = self.tree.subtree_values(self._slack, sizes, station_cost=0.0)
+        """The roots of the subtrees that may be zones, in rising order of their size times spare head."""
+        segments = self.problem.segments
+        slack = segments.least_head(self.problem.base.spare_pressure)
+        value = self.tree.subtree_values(slack, segments.size.astype(float), station_cost=0.0)
         return [root for root in np.argsort(value, kind="stable").tolist() if value[root] > 0]
 
     @cached_property
@@ -59,19 +52,19 @@ class Subtrees:
 
     @property
     def estimated_seconds(self) -> float:
-        return self.problem.estimated_seconds + self.problem.seconds_for_dear_checks
+        return self.problem.estimated_seconds + self.problem.seconds_for_full_checks
 
     def open(self) -> "SubtreeSimulator":
         return SubtreeSimulator(self)
 
     def plan_of(self, design: Design) -> Plan:
-        """It takes runs, to set the valves."""
+        """Finding the plan takes runs, because its valves must be set."""
         with closing(self.open()) as simulator:
             tuned = simulator.tuned(design)
         return tuned.plan if tuned else Plan()
 
     def describe(self, design: Design) -> Description:
-        """By the ID of a junction, the numbers of the zones that begin there and take in all below it."""
+        """A junction's ID gives the numbers of the zones that begin there and take in all below it."""
         nodes = self.problem.model.network.nodes
         description: Description = {}
         for zone, choice in enumerate(design.tolist(), start=1):
@@ -98,11 +91,10 @@ class Subtrees:
         if segment in choices:
             return choices[segment]
         segments = self.problem.segments
-        origin = np.arange(segments.count) == segment
-        nearest_first, _, _ = shortest_paths(
-            segments.arcs, origin, np.ones(len(segments.link)), np.zeros(segments.count), NO_GOAL
+        distance = order_of_arrival(
+            segments.arcs, np.arange(segments.count) == segment, np.ones(len(segments.link))
         )
-        return next((choices[other] for other in nearest_first.tolist() if other in choices), _NO_ZONE)
+        return choices[min(choices, key=lambda root: distance[root])] if choices else _NO_ZONE
 
 
 class SubtreeSimulator:
@@ -127,14 +119,7 @@ class SubtreeSimulator:
         segments = problem.segments
         previewer = self._simulator.previewer
         roots = [self._subtrees.roots[choice - 1] for choice in design.tolist() if choice != _NO_ZONE]
-        partition = repaired(
-            segments,
-            self._subtrees.tree.labels(roots),
-            Partition.empty(segments).inlet,
-            flow=segments.flow,
-            value=previewer.saving_per_metre,
-            max_zones=len(design),
-        )
+        partition = repaired_for_today(segments, self._subtrees.tree.labels(roots))
         if partition is None:
             return None
         previewer.start_cold()

@@ -43,8 +43,8 @@ class VerifiedZoning:
     events: EventFindings
     faults: list[Finding]  # against the study's own limits
     service: ServiceVerdict
-    reversals: list[Finding]  # of flow, where they are no fault
-    simulations: int  # that this took
+    reversals: list[Finding]  # the reversed flows, if they are not faults
+    simulations: int  # the runs that the verification took
 
     @property
     def holds(self) -> bool:
@@ -52,17 +52,16 @@ class VerifiedZoning:
 
     @property
     def network(self) -> Network:
-        """Today's."""
+        """Today's network."""
         return self.problem.model.network
 
     @property
     def base(self) -> Baseline:
-        """The model's own loading."""
         return self.problem.base
 
     @cached_property
     def reported(self) -> AlignedRun:
-        """At the reporting times."""
+        """The design's run at the reporting times."""
         return self.steps.reported
 
     @property
@@ -72,17 +71,17 @@ class VerifiedZoning:
 
     @cached_property
     def pressures(self) -> BeforeAndAfter:
-        """By reporting time and today's node; NaN where there is none."""
+        """The pressures by reporting time and today's node. They are NaN where a node is cut off."""
         return self._compared(self.base.today, self.reported)
 
     @cached_property
     def step_pressures(self) -> BeforeAndAfter:
-        """The same by hydraulic step, for extremes. The two runs have steps of their own."""
+        """The pressures at every hydraulic step. The two runs have steps of their own."""
         return self._compared(self.base.today_steps, self.steps)
 
     @cached_property
     def lowest_pressures(self) -> BeforeAndAfter:
-        """By today's node, over every hydraulic step."""
+        """The lowest pressure of each of today's nodes, over every hydraulic step."""
         before, after = self.step_pressures
         return BeforeAndAfter(np.fmin.reduce(before), np.fmin.reduce(after))
 
@@ -94,7 +93,7 @@ class VerifiedZoning:
 
     @cached_property
     def demand(self) -> Floats:
-        """Today's, by reporting time and junction, without inflows."""
+        """Today's demands by reporting time and junction, without inflows."""
         return np.maximum(self.base.today.demand[:, : self.network.junctions], 0)
 
     @property
@@ -103,14 +102,14 @@ class VerifiedZoning:
 
     @property
     def all_reversals(self) -> list[Finding]:
-        """At fault or not, the fastest first."""
+        """The reversed flows, whether they are faults or not, the fastest first."""
         return self.reversals or [fault for fault in self.faults if fault.check == "flow reversals"]
 
     def junctions_in(self, zone: int) -> Ints:
         return np.flatnonzero(self.zoning.zone[: self.network.junctions] == zone)
 
     def critical_junction(self, zone: int) -> int:
-        """The one with the least head to spare."""
+        """The zone's junction with the least head to spare."""
         junctions = self.junctions_in(zone)
         spare = self.lowest_pressures.after[junctions] - self.base.min_pressure[junctions]
         return int(junctions[np.nan_to_num(spare, nan=-np.inf).argmin()])
@@ -158,7 +157,7 @@ def _not_told_by(service: ServiceVerdict, faults: list[Finding]) -> list[Finding
 
 
 def _old_water(problem: ZoningProblem, slack: Floats) -> Iterator[Finding]:
-    """The worst first."""
+    """Report the junctions whose water is too old, the worst first."""
     limit = problem.age_limit
     assert limit
     for node in np.argsort(slack, kind="stable")[: int((slack < -TOLERANCE * 3600).sum())].tolist():
@@ -182,7 +181,7 @@ class FrontPlan:
 
 
 def verify_front(problem: ZoningProblem, plans: Sequence[Plan]) -> list[FrontPlan]:
-    """Those that hold in fresh runs, the greatest benefit first."""
+    """The plans that hold in fresh runs, the greatest benefit first."""
     front = []
     for plan in plans:
         verified = verify_plan(problem, plan)

@@ -1,4 +1,4 @@
-"""From a search's best plans to one that holds in EPANET under every fire.
+"""The winner is the first of a search's best plans that holds in EPANET under every fire.
 
 The search has left most fires to the screen. Those that EPANET now shows it wrong about join the active set,
 and the valves are levelled again. Where that is not enough, a zone is given up.
@@ -37,7 +37,7 @@ def verified_winner(
     searches: SearchSequence,
     progress: Progress = lambda _: None,
 ) -> VerifiedZoning:
-    """The first of the designs that pays and holds, or can be mended to, and else the unchanged model."""
+    """The first design that pays and holds, if need be after mending, or else the unchanged model."""
     mender = _Mender(problem, searches, progress)
     for number, design in enumerate(designs):
         if (number and mender.is_overdue) or (plan := plan_of(design)) == Plan():
@@ -66,7 +66,7 @@ class _Mender:
         return verified
 
     def mended(self, plan: Plan) -> VerifiedZoning:
-        """Or one that still fails, if that cannot be done."""
+        """Mend a plan that fails in a fire. If that cannot be done, the result still fails."""
         first = self.verified(plan)
         verified = first
         while verified.events.worst and len(self._problem.fires) and self._mends_left:
@@ -94,7 +94,7 @@ class _Mender:
         )
 
     def _levelled(self, plan: Plan) -> Plan | None:
-        """None unless it then holds, as far as the search would see."""
+        """The plan with its valves levelled again, or None if the search would still refuse it."""
         with closing(ZoningSimulator(self._problem)) as simulator:
             evaluator = Evaluator(simulator)
             tuned = tune(evaluator, plan)
@@ -102,7 +102,7 @@ class _Mender:
         return None if tuned.violation else tuned.plan
 
     def _without_worst_zone(self, verified: VerifiedZoning) -> Plan:
-        """That of the junction which fails worst. If it is on the trunk, the one with the most closures."""
+        """Give up the worst junction's zone or, if that is the trunk, the zone with the most closures."""
         network = verified.network
         plan = verified.zoning.plan
         zone = verified.zoning.zone

@@ -1,4 +1,4 @@
-"""Stage 3: clusters made connected, and their boundaries annealed for the least flow across them."""
+"""Stage 3 makes the clusters connected, and anneals their boundaries for the least flow across them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -61,7 +61,7 @@ def anneal_boundary(
 
 
 class _Moves(NamedTuple):
-    """In each, a segment joins the cluster of its neighbour."""
+    """In each move, a segment joins the cluster of its neighbour."""
 
     segment: Ints
     neighbour: Ints
@@ -69,7 +69,7 @@ class _Moves(NamedTuple):
 
 
 def _draw_moves(segments: Segments, label: Ints, temperature: float, random: np.random.Generator) -> _Moves:
-    """As many as the boundary has edges."""
+    """Draw as many moves as the boundary has edges."""
     boundary = np.flatnonzero(label[segments.start] != label[segments.end])
     edges = random.choice(boundary, len(boundary))
     is_forward = random.random(len(edges)) < 0.5
@@ -82,7 +82,7 @@ def _draw_moves(segments: Segments, label: Ints, temperature: float, random: np.
 
 @compiled
 def _sweep(arcs: Arcs, label: Ints, is_exemplar: Flags, flow: Floats, moves: _Moves) -> bool:
-    """Changes `label` in place. Whether any accepted move changed the boundary flow."""
+    """Make the accepted moves in `label`, and tell whether any of them changed the boundary flow."""
     has_changed = False
     for move in range(len(moves.segment)):
         segment = moves.segment[move]

@@ -10,19 +10,15 @@ from ...search.cache import key_of
 from ...search.evaluator import Evaluator
 from ..built.tuning import USUAL_TUNING
 from ..partition import Partition
-from ..partition_repair import NO_TAKER, inlet_strength
+from ..partition_repair import NO_TAKER
 from ..preview.estimate import BenefitEstimate
+from ..preview.feeding import inlet_candidates
 from ..preview.previewer import Preview, SafetyMargins
-from ..segments import TRUNK, Segments
+from ..segments import TRUNK
 from ..simulator import ZoningSimulator
 from .inlets import SupplyTree
 from .parameters import AffinityParameters
 from .regrouping import Group, Regrouping, groups_of, regroupings
-
-
-class Inlet(NamedTuple):
-    edge: int
-    direction: int  # as in `Partition.inlet`
 
 
 class _Proposal(NamedTuple):
@@ -35,7 +31,7 @@ class _TimeToBuildError(Exception):
 
 
 class Closing:
-    """Starts with no zones. Each change is run in EPANET with its closures, and kept if it holds and pays."""
+    """It starts with no zones. Each change is previewed, and is kept if it holds and pays."""
 
     def __init__(
         self, evaluator: Evaluator[ZoningSimulator], tree: SupplyTree, parameters: AffinityParameters
@@ -79,7 +75,7 @@ class Closing:
         return sorted(gains, key=lambda regrouping: -gains[regrouping])
 
     def _proposal(self, regrouping: Regrouping) -> _Proposal | None:
-        """None if it changes nothing, breaks the study's rules, or cannot pay."""
+        """There is no proposal if the regrouping changes nothing, breaks a rule or cannot pay."""
         self._check_budget()
         current = self._current.partition
         label, zone = regrouping.applied_to(current.label)
@@ -114,25 +110,25 @@ class Closing:
             candidates = inlet_candidates(self._segments, best.partition, zone)
             if not candidates:
                 break
-            better_fed = self._preview(_with_inlet(best.partition, candidates[0]))
-            if _rank(better_fed) >= _rank(best):
+            better_fed = self._preview(best.partition.with_inlet(*candidates[0]))
+            if better_fed.rank() >= best.rank():
                 break
             best = better_fed
         self._keep_if_better(best)
 
     def _try_other_inlets(self, zone: int) -> None:
-        """Each candidate beside the zone's inlets, and in the place of the one that brings least."""
+        """Try each candidate beside the zone's inlets, and in the place of the weakest inlet."""
         candidates = inlet_candidates(self._segments, self._current.partition, zone)
         for candidate in candidates[: self._parameters.inlet_candidates]:
             inlets = self._inlets_of(zone)
             weakest = inlets[np.abs(self._current.flow[inlets]).argmin()]
-            added = _with_inlet(self._current.partition, candidate)
-            replaced = _without_inlet(added, weakest)
-            self._keep_if_better(min(self._preview(added), self._preview(replaced), key=_rank))
+            added = self._current.partition.with_inlet(*candidate)
+            replaced = added.with_inlet(weakest, 0)
+            self._keep_if_better(min(self._preview(added), self._preview(replaced), key=Preview.rank))
 
     def _try_fewer_inlets(self, zone: int) -> None:
         for edge in self._inlets_of(zone).tolist():
-            fewer = _without_inlet(self._current.partition, edge)
+            fewer = self._current.partition.with_inlet(edge, 0)
             inlets = fewer.inlets(self._segments)
             is_left = inlets.zone == zone
             if is_left.sum() >= self._segments.rules.min_inlets and not inlets.is_standby[is_left].all():
@@ -167,34 +163,6 @@ class Closing:
         evaluator.check()
         runs = self._previewer.runs + evaluator.simulator.runs_per_score * USUAL_TUNING.levelling_runs
         seconds = self._parameters.scores_kept_to_build * self._problem.estimated_seconds
-        seconds += 2 * self._problem.seconds_for_dear_checks
+        seconds += 2 * self._problem.seconds_for_full_checks
         if not evaluator.can_afford(runs) or (self.steps and evaluator.seconds_left < seconds):
             raise _TimeToBuildError
-
-
-def inlet_candidates(segments: Segments, partition: Partition, zone: int) -> list[Inlet]:
-    """The closed pipes from the trunk into a zone, first those that bring it most water today."""
-    if zone == TRUNK:
-        return []
-    closed = np.flatnonzero(partition.closed(segments))
-    start = partition.label[segments.start[closed]]
-    end = partition.label[segments.end[closed]]
-    forward = closed[(start == TRUNK) & (end == zone)]
-    backward = closed[(start == zone) & (end == TRUNK)]
-    edges = np.concatenate([forward, backward])
-    direction = np.repeat([1, -1], [len(forward), len(backward)])
-    strength = inlet_strength(direction * segments.flow[edges], segments.conveyance[edges])
-    return [Inlet(int(edges[i]), int(direction[i])) for i in np.argsort(-strength, kind="stable")]
-
-
-def _with_inlet(partition: Partition, added: Inlet) -> Partition:
-    return partition.with_inlet(added.edge, added.direction)
-
-
-def _without_inlet(partition: Partition, edge: int) -> Partition:
-    return partition.with_inlet(edge, 0)
-
-
-def _rank(preview: Preview) -> tuple[float, float]:
-    """Lower is better."""
-    return preview.violation, -preview.benefit

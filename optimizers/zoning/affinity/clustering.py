@@ -1,4 +1,4 @@
-"""Stage 1: affinity propagation on position and pressure."""
+"""Stage 1 clusters the segments by affinity propagation on position and pressure."""
 
 import warnings
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Clusters(NamedTuple):
 
 
 class Points(NamedTuple):
-    """What is clustered: a point for each segment, or for each group of like segments."""
+    """The points that are clustered: one for each segment, or for each group of similar segments."""
 
     features: Floats  # by point, each scaled to 0..1
     of_segment: Ints
@@ -51,7 +51,7 @@ def reduce_to_points(features: Floats, most_points: int, seed: int) -> Points:
 def propagate_affinity(
     points: Points, preference: float, parameters: AffinityParameters, seed: int
 ) -> Clusters | None:
-    """None where no exemplar emerges. If it does not converge, the last exemplars will do for a trial."""
+    """The result is None if no exemplar emerges. Without convergence, the last exemplars serve."""
     from sklearn.cluster import AffinityPropagation  # slow to import
 
     propagation = AffinityPropagation(

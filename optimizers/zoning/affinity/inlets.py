@@ -1,4 +1,4 @@
-"""Stage 2: the supply path of each cluster, and the mains that must stay on the trunk."""
+"""Stage 2 finds the supply path of each cluster, and the mains that must stay on the trunk."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,6 @@ from ..graph import NO_GOAL, path_back, shortest_paths
 from ..segments import Segments
 
 Path = list[int]  # segments, in order towards a source
-
-_FLOW_EXPONENT = 1.852  # of Hazen and Williams
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,24 +28,24 @@ class SupplyTree:
 
 
 def supply_tree(segments: Segments) -> SupplyTree:
-    """By Dijkstra's search from all the sources at once.
+    """Find the paths by Dijkstra's search from all the sources at once.
 
     A pipe's weight is the head that it would lose at a given flow. Today's head losses would not do:
     they add up to the same along every path that follows the flow, through a main or a service pipe.
     """
-    head_loss = segments.length / segments.conveyance**_FLOW_EXPONENT + 1e-9
     no_toll = np.zeros(segments.count)
-    order, parent, edge = shortest_paths(segments.arcs, segments.is_source, head_loss, no_toll, NO_GOAL)
+    order, parent, edge = shortest_paths(
+        segments.arcs, segments.is_source, segments.friction, no_toll, NO_GOAL
+    )
     rank = np.full(len(parent), len(order))
     rank[order] = np.arange(len(order))
     return SupplyTree(parent, edge, rank)
 
 
 def trunk_mains(segments: Segments, tree: SupplyTree) -> list[Path]:
-    """From each pump, valve and tank, the paths up of the least head loss and of the greatest inflow."""
+    """The paths of least head loss and of greatest inflow, up from each pump, valve and tank."""
     pinned = np.flatnonzero(segments.is_pinned).tolist()
-    downstream_end = np.where(segments.flow > 0, segments.end, segments.start)
-    upstream_end = segments.start + segments.end - downstream_end
+    upstream_end, downstream_end = segments.ends_along(segments.flow)
     by_flow = np.argsort(np.abs(segments.flow), kind="stable")
     feeder = np.full(segments.count, -1)
     feeder[downstream_end[by_flow]] = upstream_end[by_flow]  # the greatest inflow is written last

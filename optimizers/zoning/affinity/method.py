@@ -1,4 +1,4 @@
-"""The method as the search loop sees it: a trial for each preference, judged by what is built from it."""
+"""The affinity method makes a trial for each preference, and judges it by the zones that it builds."""
 
 import math
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ class Affinity:
             self.record.add(answer.trial, answer.stages)
 
     def pool(self) -> list[Design]:
-        """Empty: the method goes on from a preference, not from a design."""
+        """The pool is empty, because the method goes on from a preference and not from a design."""
         return []
 
     def rebuild(self, designs: Sequence[Design]) -> None:

@@ -23,8 +23,8 @@ class AffinityParameters(Parameters):
     iterations: int = settable(
         400, "The most iterations of affinity propagation.", least=10, most=5000, whole=True
     )
-    residual_share: float = 2e-4  # of a message, that the damping leaves of it after `convergence_window`
-    most_points: int = 400  # that are clustered: affinity propagation needs memory in their square
+    residual_share: float = 2e-4  # the share of a message that is left after `convergence_window`
+    most_points: int = 400  # the memory of affinity propagation grows with the square of their number
 
     # The tuning of the preference. Steps are in the natural logarithm of its size.
     trials: int = settable(
@@ -33,7 +33,7 @@ class AffinityParameters(Parameters):
     # The first trials, as steps from the median similarity. Few clusters come first, as they are quick.
     scan: tuple[float, ...] = (1.0, 0.0, -1.0, -2.0, 2.0, -3.0)
     first_step: float = 1.0  # from the best preference so far
-    halvings: int = 2  # of the step, before it starts again
+    halvings: int = 2  # how often the step is halved before it starts again
     widest: float = 4.0  # the furthest from the median similarity
     patience: int = 60  # trials in a row with no gain, which end the search
     least_gain: float = 1e-3  # the share of the benefit that counts as a gain
@@ -60,13 +60,13 @@ class AffinityParameters(Parameters):
     # Merging, closing and checking.
     trunk_share: float = 0.5  # a cluster with more of its segments on the trunk is left unzoned
     least_merge_gain: float = 1e-4  # as a share of the value of today's leakage
-    merge_rounds: int = 8  # at most, in each of which every merge is considered
+    merge_rounds: int = 8  # the most rounds; each considers every merge
     most_added_inlets: int = 2  # to make one merge hold
     inlet_candidates: int = 3  # closed pipes of each zone that are tried as its inlet, in each round
     balancing_rounds: int = 3  # in which a zone's inlets are set against each other
     balanced_from: float = 0.95  # the share of the best benefit so far from which a plan is balanced
     kept_on_failure: float = 0.7  # the share of the merges that is tried again where a built plan fails
-    most_scores: int = 4000  # of one trial, the runs with closures alone included
+    most_scores: int = 4000  # for one trial, with its previews
     scores_kept_to_build: int = 3  # merging stops when there is time for only so many
 
     def __post_init__(self) -> None:

@@ -32,8 +32,6 @@ class TrialOutcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Pipeline:
-    """A task for one worker."""
-
     features: Floats  # by segment
     preference: float
     best_benefit: float  # of the trials before it
@@ -80,7 +78,7 @@ class Pipeline:
         closing = Closing(evaluator, tree, parameters)
         closing.close_and_merge(cluster_groups(segments, tree, annealed, merged))
         if closing.was_cut_short and not closing.steps:
-            raise BudgetSpentError  # which says nothing of this preference
+            raise BudgetSpentError  # this says nothing about the preference
         built = build_and_check(evaluator, closing.steps, parameters, self.best_benefit)
         labels = {
             "Affinity propagation": clusters.label,
@@ -102,7 +100,7 @@ def build_and_check(
     parameters: AffinityParameters,
     best_benefit: float,
 ) -> Ints:
-    """Run the last zoning with real valves over the whole duration; if that breaks a limit, an earlier one.
+    """Run the last zoning in full with real valves. If it breaks a limit, try an earlier zoning.
 
     Gives the labels of the zoning that held. Its plan is the evaluator's best design.
     """

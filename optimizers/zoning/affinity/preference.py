@@ -10,7 +10,7 @@ from .record import PreferenceTrial
 def next_preference(
     number: int, trials: Sequence[PreferenceTrial], median_similarity: float, parameters: AffinityParameters
 ) -> float:
-    """For the trial of that number, counted from 0, given those that have ended.
+    """Choose the preference of the trial with this number, counted from 0, from the trials that have ended.
 
     A coarse scan comes first. Then it steps to either side of the best preference so far, and halves the
     step. The built benefit is a ragged function of the preference, so after the least step it starts again.
@@ -27,7 +27,7 @@ def next_preference(
 
 
 def has_converged(trials: Sequence[PreferenceTrial], parameters: AffinityParameters) -> bool:
-    """Whether the last trials, as many as the patience, have gained nothing worth having."""
+    """Whether the last `patience` trials have brought no notable gain."""
     earlier = trials[: -parameters.patience]
     if not earlier:
         return False

@@ -28,7 +28,7 @@ class Group:
 
 class Relabelled(NamedTuple):
     label: Ints  # by segment
-    zone: int  # that the group is now in
+    zone: int  # the zone that the group is now in
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +79,14 @@ def regroupings(groups: list[Group], label: Ints) -> Iterator[Regrouping]:
 
 
 def cluster_groups(segments: Segments, tree: SupplyTree, clusters: Ints, merged: Ints) -> list[Group]:
-    """Each cluster whole; each piece that the trunk leaves of the merged clusters; and each cluster's
-    stretch of the trunk."""
+    """The groups are the clusters, the merged clusters' pieces off the trunk, and the trunk's pieces."""
     piece, _ = components(segments.arcs, np.where(merged == TRUNK, -clusters, merged))
     groups = [*groups_of(segments, tree, piece + 1), *groups_of(segments, tree, clusters)]
     return list({group.members.tobytes(): group for group in groups}.values())
 
 
 def groups_of(segments: Segments, tree: SupplyTree, label: Ints) -> list[Group]:
-    """One for each label but the trunk's, without the segments that are pinned to the trunk."""
+    """Make a group of each label but the trunk's. Segments that are pinned to the trunk are left out."""
     label = np.where(segments.is_pinned, TRUNK, label)
     groups = []
     for number in np.unique(label[label != TRUNK]).tolist():

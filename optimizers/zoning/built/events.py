@@ -42,7 +42,7 @@ class EventMargins:
 
 class BuiltEvents:
     def __init__(self, opened: OpenedPlan, zone: Ints, inlets: Sequence[int]) -> None:
-        """`zone` is by today's node. `inlets` are today's links."""
+        """`zone` is the zone of each of today's nodes, and `inlets` are links of today's model."""
         self._opened = opened
         self._problem = opened.problem
         self._network = opened.model.network
@@ -59,11 +59,11 @@ class BuiltEvents:
 
     @property
     def runs(self) -> int:
-        """That `margins` takes, unless it is in full."""
+        """The number of runs that `margins` takes, unless it is in full."""
         return self._fires.runs_per_score() + len(self._problem.outage_times) * len(self._inlets)
 
     def margins(self, day: Run, in_full: bool, on_later_days: Floats | None = None) -> EventMargins:
-        """As a search sees them. EPANET takes the outages, the active set and the screen's tightest fires.
+        """Screen the fires. EPANET runs the lost inlets, the active set and the screen's tightest fires.
 
         `on_later_days` is each junction's slack in the runs that outlast the day, as one more event.
         """
@@ -91,7 +91,7 @@ class BuiltEvents:
         )
 
     def slack_on_screen(self, family: int, day: Run) -> Floats:
-        """By fire; infinite for one that is not screened."""
+        """Each fire's least slack on the screen. It is infinite for a fire that is not screened."""
         is_screened = self._fires.active_set.is_screened[family]
         slack = np.full(len(is_screened), np.inf)
         if is_screened.any():
@@ -153,7 +153,6 @@ class BuiltEvents:
         return [EventScreen(events, pattern, np.arange(len(events.family))) for events in of_fires]
 
     def _screened(self, family: int, day: Run, fires: Ints) -> Iterator[EventMargins]:
-        """A batch of fires at a time."""
         screen = self._screens[family]
         junction_of_limit = self._junction_of_limit[family]
         with self._opened.at_moment(screen.events.family.loading, day) as engine:

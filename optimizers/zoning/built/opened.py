@@ -1,4 +1,4 @@
-"""A plan written into the model and opened anew, since nodes cannot safely be added between runs."""
+"""A plan is written into the model, which is opened anew because nodes cannot be added between runs."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -21,7 +21,7 @@ from ..problem import ZoningProblem
 
 
 class OpenedPlan:
-    """Its `plan` may change to one with other settings of the same valves, or with more pipes closed."""
+    """The open model can also run a `plan` with other settings of the same valves, or more closures."""
 
     def __init__(self, problem: ZoningProblem, plan: Plan) -> None:
         self.problem = problem
@@ -43,7 +43,7 @@ class OpenedPlan:
             engine.close()
 
     def as_it_stands(self) -> Model:
-        """For an analysis that opens a model of its own."""
+        """The model with the present plan written in, for an analysis that opens a model of its own."""
         if self.plan == self._written:
             return self.model
         document, _ = self._document()
@@ -56,27 +56,25 @@ class OpenedPlan:
         )
 
     def run(self, detail: Detail) -> AlignedRun:
-        """Under the model's own loading."""
+        """Run the plan under the model's own loading."""
         with self._engine(self.problem.base.case.loading, self.plan.valves) as engine:
             return AlignedRun(engine.run(detail), self.nodes, self.links)
 
     @contextmanager
     def at_moment(self, loading: Loading, day: Run) -> Iterator[Engine]:
-        """With the tanks as the day's run leaves them. An event may come at any hour, so it meets each
-        valve's lower setting.
-        """
+        """Start from the day's tank levels, with each valve at the lower of its two settings."""
         with self._engine(loading, [_at_lower_setting(valve) for valve in self.plan.valves], day) as engine:
             yield engine
 
     def head_drops(self, head: Floats | Singles) -> Floats:
-        """The head that each valve takes off. Both are by row, and `head` is of this model's nodes."""
+        """The head that each valve takes off, for each row of heads at this model's nodes."""
         network = self.model.network
         upstream = head[:, network.start[self.valve_links]]
         downstream = head[:, network.end[self.valve_links]]
         return np.asarray(np.maximum(upstream - downstream, 0))
 
     def head_in_hand(self, head: Floats | Singles, flow: Floats | Singles) -> Floats:
-        """The part of that which each valve would not lose if it stood wide open."""
+        """The head that each valve takes off beyond what it would lose if it stood wide open."""
         network = self.model.network
         speed = flow[:, self.valve_links] / (np.pi / 4 * network.diameter[self.valve_links] ** 2)
         open_loss = network.minor_loss[self.valve_links] * speed**2 / (2 * GRAVITY)

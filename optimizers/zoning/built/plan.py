@@ -22,7 +22,7 @@ from .events import BuiltEvents, EventMargins
 from .opened import OpenedPlan
 from .service import BuiltService, ServiceSlack
 
-_SECONDS_PER_METRE = 3600  # of water age, that weigh as much as a metre of pressure
+_SECONDS_PER_METRE = 3600  # so much water age weighs as much as a metre of pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class BuiltPlan:
     def run(self, plan: Plan | None = None, in_full: bool = False) -> PlanRuns:
         """`plan` may have other settings of the same valves, and more pipes closed.
 
-        `in_full` adds what is dear: the runs that outlast the day, and the fires beyond the sample.
+        `in_full` adds the costly checks: the runs that outlast the day, and the fires beyond the sample.
         """
         problem = self._problem
         if plan is not None:
@@ -82,7 +82,7 @@ class BuiltPlan:
         return PlanRuns(day, too_old, events, service, is_too_old=too_old > 0)
 
     def _water_age(self, day: Run) -> Floats | None:
-        """By junction of the built model. None if EPANET's analysis has failed."""
+        """The age at each junction of the built model, or None if EPANET's analysis has failed."""
         try:
             return water_age(self.opened.as_it_stands(), self._problem.base.case.loading, day)
         except ScratchError:
@@ -91,7 +91,7 @@ class BuiltPlan:
             return None
 
     def age_slack(self, day: Run) -> Floats:
-        """In seconds, by today's junction. An age that cannot be told breaks the limit."""
+        """The seconds of age that each of today's junctions has to spare. An unknown age breaks the limit."""
         limit = self._problem.age_limit
         assert limit
         age = self._water_age(day)

@@ -1,7 +1,7 @@
-"""A built plan against today's service, apart from its fires.
+"""A built plan is judged against today's service, apart from its fires.
 
 The search judges each plan on the study's own run, which is called the day here. Only a plan that may become
-the leader is also run for the rest of the file's duration, and repeated until its tanks have settled.
+the best gets the full checks: it runs for the file's whole duration, and again until its tanks have settled.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _FLOORS = (Row.DRY_PRESSURE, Row.SETTLED_PRESSURE)  # the rows that a higher set
 
 
 class ServiceSlack(NamedTuple):
-    """Of all but the junctions' least pressures, in metres of head."""
+    """The slack of today's service in metres of head, without the junctions' least pressures."""
 
     by_limit: Floats = np.empty(0)  # the highest pressures, the velocities and the tanks
     in_totals: float = 0.0  # what the excess of energy, overflow, pump duty and lost delivery weighs

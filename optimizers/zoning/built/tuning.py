@@ -2,7 +2,7 @@
 
 Levelling lowers all valves of a zone by the head that the zone has to spare. That settles a zone with one
 inlet. Balancing sets the other valves against each other, by linear programs in a trust region. Last, a plan
-that may become the leader is put to the dear checks, and its valves are raised by what those find missing.
+that may become the leader is put to the full checks, and its valves are raised by what those find missing.
 """
 
 import math
@@ -34,20 +34,15 @@ _MOST_LOWERING = 500
 
 @dataclass(frozen=True)
 class TuningParameters:
-    levelling_runs: int = 5  # at most, for one levelling
-    kept_slack: float = 0.001  # metres that levelling leaves above the limits
-    # A valve that is wide open passes no raise on, so a zone of several that stays short is raised ever more.
-    boost_growth: float = 2.5
-    raise_for_trunk: float = 4.0  # times what the trunk lacks, that such zones are raised by
-    probe_step: float = 0.1  # metres that a valve is lowered by, to measure its effect
-    least_effect: float = 0.02  # metres of slack for each of setting; less is the engine's noise
-    first_radius: float = 0.5  # metres that a setting may change by in the first balancing step
-    radius_growth: float = 3.0  # after a step that gains
-    radius_shrinkage: float = 4.0  # after one that does not
-    steps_tried: int = 3  # from one measurement, before balancing ends
-    raise_in_full: float = 0.02  # metres more than the dear checks ask, so that they need one more run only
-    halvings: int = 8  # of the raise that keeps a limit on a total, such as the water delivered
-    least_gain: float = 2e-4  # a share of the benefit; balancing ends with a step that gains less
+    levelling_runs: int = 5  # the most runs of one levelling
+    kept_slack: float = 0.001  # the metres that levelling leaves above the limits
+    extra_raise: float = 0.02  # metres beyond what a check finds missing, so that the next check passes
+    step_factor: float = 3.0  # by which a raise that falls short grows, and a trust region grows or shrinks
+    halvings: int = 8  # to find the raise that keeps a limit on a total, such as the water delivered
+    probe_step: float = 0.1  # the metres that a valve is lowered by, to find its effect
+    least_effect: float = 0.02  # metres of slack for each metre of setting; less is the engine's noise
+    first_radius: float = 0.5  # the metres that a setting may change by in the first balancing step
+    steps_tried: int = 3  # with one set of sensitivities, before balancing ends
 
 
 USUAL_TUNING = TuningParameters()
@@ -65,7 +60,7 @@ class TunedPlan:
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Lower is better."""
+        """A lower rank is better."""
         return self.violation, -self.benefit
 
 
@@ -78,7 +73,7 @@ def tune(
 ) -> TunedPlan:
     """Build the plan and level its valves. If it then holds, balance them for up to so many rounds.
 
-    A plan that brings no more than `benefit_to_beat` is spared the dear checks, and is then not recorded.
+    A plan that brings no more than `benefit_to_beat` is spared the full checks, and is then not recorded.
     """
     evaluator.check()
     plan = _rounded_up(plan)
@@ -91,11 +86,11 @@ def tune(
         elif not tuned.violation:
             tuned = tuner.balanced(tuned, rounds)
         may_lead = not tuned.violation and (tuned.benefit > benefit_to_beat or problem.trade_off)
-        return tuner.levelled(tuned.plan, in_full=True) if may_lead and problem.has_dear_checks else tuned
+        return tuner.levelled(tuned.plan, in_full=True) if may_lead and problem.has_full_checks else tuned
 
 
 def most_runs(valves: int, rounds: int, parameters: TuningParameters = USUAL_TUNING) -> int:
-    """That `tune` takes, in scores."""
+    """The most scores that `tune` can take."""
     levelling = parameters.levelling_runs
     return 2 * levelling + parameters.halvings + rounds * (valves + parameters.steps_tried * levelling)
 
@@ -136,7 +131,7 @@ class _Tuner:
         ]
 
     def levelled(self, plan: Plan, in_full: bool = False) -> TunedPlan:
-        """In full it only raises the valves, and ends with the first settings that hold."""
+        """Level the valves. With the full checks it only raises them, until the plan holds."""
         trials: list[TunedPlan] = []
         boost = np.ones(self._label_count)
         while len(trials) < self._parameters.levelling_runs and all(plan != trial.plan for trial in trials):
@@ -146,13 +141,14 @@ class _Tuner:
             spare = self._spare_head(trials[-1].runs) - self._parameters.kept_slack
             if spare[:, TRUNK].min() < -TOLERANCE - self._parameters.kept_slack:
                 # Valves share a zone's water out otherwise than open pipes do, and less so once raised.
-                for_trunk = self._parameters.raise_for_trunk * spare[:, [TRUNK]]
+                for_trunk = self._parameters.step_factor * spare[:, [TRUNK]]
                 spare = np.where(self._has_several_inlets, np.minimum(spare, for_trunk), spare)
             is_short = spare < -self._parameters.kept_slack
             if in_full:
-                spare = np.where(is_short, spare - self._parameters.raise_in_full, 0.0)
+                spare = np.where(is_short, spare - self._parameters.extra_raise, 0.0)
             by_day, by_night = np.where(is_short, boost * spare, spare)
-            boost[is_short.any(axis=0) & self._has_several_inlets] *= self._parameters.boost_growth
+            # A valve that is wide open passes no raise on, so a zone of several inlets is raised ever more.
+            boost[is_short.any(axis=0) & self._has_several_inlets] *= self._parameters.step_factor
             valves = list(plan.valves)
             for number, (valve, zone) in enumerate(zip(plan.valves, self._fed, strict=True)):
                 if zone != TRUNK:
@@ -161,7 +157,7 @@ class _Tuner:
         return min(trials, key=lambda trial: trial.rank)
 
     def raised_for_totals(self, broken: TunedPlan) -> TunedPlan:
-        """All valves by the same, and by the least that holds. No slack tells what a total needs."""
+        """Raise all valves alike by the least that holds, as no slack tells what a total needs."""
         valves = range(len(broken.plan.valves))
         too_little = 0.0
         enough = float(self._built.opened.head_drops(broken.runs.base.run.head).max(initial=0))
@@ -191,27 +187,25 @@ class _Tuner:
                 trial = self.levelled(self._stepped(best.plan, sensitivities, radius))
                 if trial.rank < best.rank:
                     break
-                radius /= parameters.radius_shrinkage
+                radius /= parameters.step_factor
             else:
                 return best
-            if trial.benefit - best.benefit < parameters.least_gain * abs(trial.benefit):
-                return trial
             best = trial
-            radius *= parameters.radius_growth
+            radius *= parameters.step_factor
         return best
 
     def _can_check_after_a_round(self) -> bool:
-        """A plan that the budget leaves without its dear checks is lost."""
+        """A plan is lost if the budget ends before its full checks."""
         problem = self._problem
-        if not problem.has_dear_checks:
+        if not problem.has_full_checks:
             return True
         scores = len(self._free) + self._parameters.levelling_runs
         runs = (scores + 2) * self._built.runs_per_score
-        seconds = scores * problem.estimated_seconds + 2 * problem.seconds_for_dear_checks
+        seconds = scores * problem.estimated_seconds + 2 * problem.seconds_for_full_checks
         return self._evaluator.can_afford(runs) and self._evaluator.seconds_left > seconds
 
     def _sensitivities(self, tuned: TunedPlan) -> _Sensitivities:
-        """By a run for each free valve."""
+        """Find the effect of each free valve by a run in which it is lowered."""
         step = self._parameters.probe_step
         slack = self._slack(tuned.runs)
         slack_per_metre = []
@@ -241,13 +235,13 @@ class _Tuner:
     def _run(self, plan: Plan, in_full: bool = False) -> TunedPlan:
         self._evaluator.spend(self._built.runs_per_score)
         runs = self._built.run(plan, in_full)
-        if in_full or not self._problem.has_dear_checks:
+        if in_full or not self._problem.has_full_checks:
             self._evaluator.record(plan.to_design(), self._problem.score_of(plan, runs.base, runs.violation))
         benefit = self._problem.benefit(plan, runs.base) if runs.violation < FAILED else -math.inf
         return TunedPlan(plan, runs, benefit)
 
     def _slack(self, runs: PlanRuns) -> Floats:
-        """Of every limit on an ordinary day, and of each junction in its worst event."""
+        """The slack of every limit on an ordinary day, and of each junction in its worst event."""
         assert runs.events
         base = self._problem.base
         parts = [base.pressure_slack(runs.base).min(axis=0), base.other_slack(runs.base), runs.events.slack]
@@ -255,7 +249,7 @@ class _Tuner:
         return np.asarray(np.minimum(np.concatenate(parts), _MOST_SLACK))
 
     def _spare_head(self, runs: PlanRuns) -> Floats:
-        """What each zone could do without: a row for the day, and one for the night."""
+        """The head that each zone can spare, in one row for the day and one for the night."""
         assert runs.events
         problem = self._problem
         day = runs.base.run
@@ -271,7 +265,7 @@ class _Tuner:
         return np.asarray(np.clip(spare, -_MOST_RAISE, _MOST_LOWERING))
 
     def _passed_on(self, spare: Floats, drops: Floats) -> Floats:
-        """By row and label. A zone that feeds others must pass on what they need."""
+        """Lessen each zone's spare head by what the zones that it feeds need."""
         spare = spare.copy()
         for _ in range(self._label_count if any(self._supplier) else 0):
             for valve, (fed, supplier) in enumerate(zip(self._fed, self._supplier, strict=True)):
@@ -284,7 +278,7 @@ def _raised(valve: Valve, by_day: float, by_night: float) -> Valve:
 
 
 def _with_changes(plan: Plan, changes: dict[int, float]) -> Plan:
-    """Both settings of some valves are raised, each by its own metres."""
+    """Raise both settings of some valves, each valve by its own number of metres."""
     valves = list(plan.valves)
     for valve, change in changes.items():
         valves[valve] = _raised(valves[valve], change, change)

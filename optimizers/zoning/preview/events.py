@@ -29,7 +29,7 @@ from ..partition import Inlets
 from ..problem import ZoningProblem
 
 _LEAST_FLOW = 1e-9  # m3/s, so that an idle inlet still has a weight
-_LEAST_SHARE = 1e-3  # of its zone's water, below which an inlet counts as shut
+_LEAST_SHARE = 1e-3  # an inlet with a smaller share of its zone's water counts as shut
 _WIDE_OPEN = 1e4  # metres of head, that no valve holds
 _CLEARANCE = 0.02  # metres above its outlet's head, that a valve is set to if it is to stand wide open
 
@@ -45,7 +45,7 @@ class Valving(NamedTuple):
 
 
 class FireRoom(NamedTuple):
-    """Slack by fire, once the valves are raised."""
+    """The slack in each fire, once the valves are raised."""
 
     at_hydrant: Floats
     least: Floats  # at any junction
@@ -58,7 +58,7 @@ class EventNeeds(NamedTuple):
 
 
 class _Solved(NamedTuple):
-    """A batch of events. The last three are by inlet and event."""
+    """A batch of solved events. The last three fields are by inlet and event."""
 
     slack: Singles | Floats  # by limit and event
     junction: Ints  # of each limit
@@ -68,7 +68,7 @@ class _Solved(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    """Of several batches: the fires, and then the outages."""
+    """All the batches together: first the fires, and then the lost inlets."""
 
     batches: list[_Solved]
     spare: Floats  # the least slack by label and event, with what a zone must pass on to others
@@ -78,7 +78,7 @@ class _Outcome(NamedTuple):
 
 
 class EventPreviewer:
-    """Fires are numbered through all families. It knows only those that hold on the screen today."""
+    """It knows only the fires that hold on the screen today, and numbers them through all families."""
 
     def __init__(self, problem: ZoningProblem) -> None:
         self._problem = problem
@@ -113,7 +113,7 @@ class EventPreviewer:
             return engine.run(Detail.DEMANDS)
 
     def needs(self, valving: Valving, fires: Ints, margin: Floats) -> EventNeeds:
-        """Of those fires, in rising order, and of each lost inlet. `margin` is by junction."""
+        """Solve these fires, given in rising order, and each lost inlet. `margin` is by junction."""
         inlets = valving.inlets
         first = self._outcome(valving, fires, margin)
         if first is None:
@@ -144,7 +144,7 @@ class EventPreviewer:
     def _with_valves_wide_open(
         self, valving: Valving, lift: Floats, is_opened: Flags, fires: Ints, margin: Floats
     ) -> EventNeeds:
-        """The other valves keep their `lift`. Both are by inlet."""
+        """Solve the fires again with some inlets wide open. The other inlets keep their `lift`."""
         zone = valving.inlets.zone
         by_day = valving.stations.held_head
         stations = valving.stations._replace(held_head=np.where(is_opened, _WIDE_OPEN, by_day + lift))
@@ -161,7 +161,6 @@ class EventPreviewer:
         return EventNeeds(lift, slack, room)
 
     def _outcome(self, valving: Valving, fires: Ints, margin: Floats) -> _Outcome | None:
-        """None where there is no event."""
         batches = [*self._solved_fires(valving, fires), *self._solved_outages(valving)]
         if not batches:
             return None
@@ -233,7 +232,7 @@ def _solved(
 
 
 def _feeds(inlets: Inlets, label_count: int) -> Flags:
-    """By label and inlet."""
+    """Whether an inlet feeds a label, with a row for each label."""
     return np.asarray(inlets.zone == np.arange(label_count)[:, None])
 
 

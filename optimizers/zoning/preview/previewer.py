@@ -48,7 +48,7 @@ class SafetyMargins:
 
     pressure: Floats  # on each junction's minimum
     tank_loss: float = 0.1  # the share of its turnover that a tank's net inflow may fall by
-    age_share: float = 1.0  # of the rise in water age that the study allows
+    age_share: float = 1.0  # the share of the allowed rise in water age that previews may use
 
     @classmethod
     def none(cls, network: Network) -> Self:
@@ -72,6 +72,10 @@ class Preview:
     def benefit(self) -> float:
         return self.saving - self.cost
 
+    def rank(self) -> tuple[float, float]:
+        """A lower rank is better."""
+        return self.violation, -self.benefit
+
     def plan(self, segments: Segments, model: Model) -> Plan:
         network = model.network
         outlets = self.partition.inlets(segments).outlets(segments, network)
@@ -80,15 +84,15 @@ class Preview:
 
 
 class _Heads(NamedTuple):
-    """With the closures alone, by snapshot."""
+    """The heads in each snapshot, with the closures made but with no valves."""
 
     at_outlets: Floats  # by inlet
     supply: Floats  # by label: the mean at its inlets, weighted by their flows
 
 
 class Previewer:
-    """It also tells each segment's yearly saving from a drop d in its head, as a parabola:
-    `saving_per_metre` * d - `saving_curvature` * d ** 2.
+    """The previewer also tells each segment's yearly saving from a drop d in its head, as `saving_per_metre`
+    * d - `saving_curvature` * d ** 2.
     """
 
     def __init__(self, problem: ZoningProblem) -> None:
@@ -96,7 +100,7 @@ class Previewer:
         self._snapshots = snapshots = Snapshots(problem.model, problem.base, problem.segments, problem.night)
         self.network = snapshots.network
         self.segments = snapshots.segments
-        self.runs = len(snapshots)  # that one preview takes
+        self.runs = len(snapshots)  # the runs that one preview takes
         self._weight = snapshots.weight
         self._leakage = problem.leakage
         self.economics = problem.economics
@@ -136,15 +140,15 @@ class Previewer:
         self._snapshots.close()
 
     def _min_pressures(self, today: SnapshotResults) -> Floats:
-        """By snapshot. A junction keeps the slack that it has over the whole run, which moments may miss."""
+        """In each snapshot, a junction may lose only the slack that it has over the whole run."""
         at_moments = np.where(today.cut_off, np.inf, today.pressure).min(axis=0)
-        with np.errstate(invalid="ignore"):  # of a junction that is always cut off
+        with np.errstate(invalid="ignore"):  # a junction may always be cut off
             limit = at_moments - self._snapshots.base.spare_pressure
         limit = np.maximum(limit, self._pressures_to_deliver(today))
         return np.where(today.cut_off | ~np.isfinite(limit), -np.inf, limit)
 
     def _pressures_to_deliver(self, today: SnapshotResults) -> Floats | float:
-        """By snapshot: those at which each customer of a pressure-driven model gets nearly today's water."""
+        """The pressures at which each customer of a pressure-driven model gets nearly today's water."""
         case = self._problem.service.whole_run
         law = self.network.pressure_driven
         if not (law and case and case.totals and case.totals.least_delivered is not None):
@@ -156,13 +160,13 @@ class Previewer:
         )
 
     def _kept_maxima(self, kind: LimitKind, elements: Sequence[str]) -> Floats:
-        """Those of today's service, by element. One that has none has infinity."""
+        """Each element's maximum under today's service, or infinity if it has none."""
         case = self._problem.service.whole_run
         limits = case.limits[kind] if case else {}
         return np.array([limits.get(name, np.inf) for name in elements])
 
     def _max_flows(self, today: SnapshotResults) -> Floats | None:
-        """By link, if velocities are limited."""
+        """The most that each link may carry, or None if no velocity is limited."""
         max_velocity = self._snapshots.base.max_velocity
         if max_velocity is None:
             max_velocity = self._kept_maxima(LimitKind.MAX_VELOCITY, self.network.links)
@@ -172,7 +176,7 @@ class Previewer:
         return np.asarray(np.maximum(max_velocity * area, np.abs(today.flow).max(axis=0)))
 
     def _saving_parabola(self, pressure: Floats) -> tuple[Floats, Floats]:
-        """Through the savings at drops of a quarter and of a half of the pressure."""
+        """Fit the parabola to the savings at drops of a quarter and of a half of the pressure."""
         leak = self._leakage.flow
         at_quarter = leak(pressure) - leak(0.75 * pressure)
         at_half = leak(pressure) - leak(0.5 * pressure)
@@ -183,11 +187,11 @@ class Previewer:
         return self.segments.total(slope), self.segments.total(curvature)
 
     def start_cold(self, retuned: Sequence[Valve] = ()) -> None:
-        """So that a task does not depend on those before it. Existing valves take these settings."""
+        """Forget the earlier runs, so that a task does not depend on them, and set the existing valves."""
         self._snapshots.start_cold(retuned)
 
     def preview(self, partition: Partition, margins: SafetyMargins, near: Preview | None = None) -> Preview:
-        """Given one that is `near`, it solves only the fires that are likely to bind."""
+        """Given the preview of a `near` partition, it solves only the fires that are likely to bind."""
         segments = self.segments
         results = self._snapshots.solve(partition.shut_by_day(segments))
         pressure = results.pressure
@@ -265,7 +269,7 @@ class Previewer:
         return _Heads(head, (head * weight) @ feeds / np.maximum(weight @ feeds, 1e-30))
 
     def _above_held_head(self, heads: _Heads, inlets: Inlets) -> Floats:
-        """By inlet. One on duty keeps its share of the flow, and one on standby stays shut."""
+        """Set each inlet on duty to keep its share of the flow, and each on standby to stay shut."""
         above_mean = heads.at_outlets - heads.supply[:, inlets.zone]
         on_standby = above_mean.min(axis=0) - _STANDBY_GAP
         return np.asarray(np.where(inlets.is_standby, on_standby, above_mean[0]))
@@ -294,13 +298,13 @@ class Previewer:
         return violation
 
     def _water_age(self, results: SnapshotResults) -> Floats:
-        """If the most typical snapshot's flows went on. No water gets older than the run is long."""
+        """The ages if the most typical snapshot's flows went on, but no more than the run's duration."""
         today = self._problem.today
         age = travel_times(self.network, results.flow[self._weight.argmax()], today.demand[0])
         return np.minimum(age, today.duration or np.inf)
 
     def _tank_inflow(self, results: SnapshotResults) -> Floats:
-        """By tank, the day's mean."""
+        """Each tank's mean inflow over the day."""
         return np.asarray(self._weight @ results.flow @ self._into_tank)
 
     def _leakage_at(self, pressure: Floats) -> float:
@@ -309,7 +313,7 @@ class Previewer:
 
 
 def _zone_lift(lift: Floats, inlets: Inlets, inflow: Floats, label_count: int) -> Floats:
-    """By label, what the lifts of its valves come to on an ordinary day. One on standby may take over."""
+    """What the raised valves add to each zone's head on an ordinary day. One on standby may take over."""
     weight = np.maximum(inflow, _LEAST_INFLOW) * ~inlets.is_standby
     total = np.bincount(inlets.zone, weight, label_count)
     mean = np.bincount(inlets.zone, weight * lift, label_count) / np.maximum(total, 1e-30)
@@ -318,7 +322,7 @@ def _zone_lift(lift: Floats, inlets: Inlets, inflow: Floats, label_count: int) -
 
 
 def _spare_head(slack: Floats, zone: Ints, label_count: int, inlets: Inlets) -> Floats:
-    """By snapshot and label. A zone that feeds others must pass on what they need."""
+    """The spare head by snapshot and label. A zone that feeds others must pass on what they need."""
     spare = np.array([group_minimum(zone, row, label_count) for row in slack])
     if inlets.supplier.any():
         for _ in range(label_count):

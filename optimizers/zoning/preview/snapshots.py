@@ -20,7 +20,7 @@ _TYPICAL_RISE = 1.2  # times the mean rise above the lowest pressure, so that th
 _MISSED = 0.5  # metres; where the moments miss the lowest pressures by more, a third is taken
 _MISSED_QUANTILE = 0.9  # of the junctions
 _AT_REST = 1e-6  # m3/s
-_STALLED = 1e-3  # of its flow with no closures, below which a pump is
+_STALLED = 1e-3  # a pump has stalled below this share of its flow with no closures
 _THROTTLED = 0.5
 _WARM_ACCURACY = 2e-4  # EPANET's Accuracy; a run that starts from the last one's flows would stop too soon
 
@@ -32,7 +32,7 @@ class _Moment(NamedTuple):
 
 
 class SnapshotResults(NamedTuple):
-    """A row for each snapshot. Where the run failed, or a pump has stalled, everything is cut off."""
+    """Each snapshot has a row. Where a run failed, or a pump stalled, every junction is cut off."""
 
     pressure: Floats  # by junction
     flow: Floats  # by link
@@ -84,7 +84,7 @@ class Snapshots:
                 engine.set_setting(valve.link, max(valve.day, valve.night) / self.network.pressure_unit)
 
     def solve(self, closed: Flags) -> SnapshotResults:
-        """With those edges closed. Each run starts from the flows of the one before."""
+        """Run each snapshot with these edges closed. Each run starts from the flows of the one before."""
         junctions = self.network.junctions
         diameter = np.where(closed, 0.0, self._diameter)
         results = SnapshotResults(
@@ -137,7 +137,7 @@ def _moments_of(today: Run, night: Night | None) -> list[_Moment]:
 
 
 def _representative_rows(pressure: Floats) -> list[int]:
-    """That of the lowest pressures, a typical one, and one more if many junctions are lowest elsewhere."""
+    """Pick the lowest pressures, typical ones, and a third row if many junctions are lowest elsewhere."""
     rise = pressure - pressure.min(axis=0)
     picks = [int(rise.sum(axis=1).argmin())]
     if np.ptp(rise) > _STEADY:

@@ -6,7 +6,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 
-from ..graph import NO_GOAL, group_minimum, shortest_paths
+from ..graph import group_minimum, order_of_arrival
 from ..partition import Partition
 from ..segments import Segments
 from .events import FireRoom
@@ -22,7 +22,7 @@ _MOST_SLACK = 1e3  # metres; it stands for that of a hydrant with no limit, or o
 
 @dataclass(frozen=True, eq=False)
 class FireMemory:
-    """What each fire left when it was last solved."""
+    """The slack that each fire had when it was last solved."""
 
     partition: Partition  # of the last preview
     at_hydrant: Floats  # slack, before any valve acts
@@ -31,14 +31,14 @@ class FireMemory:
 
 class FireWatch:
     def __init__(self, segments: Segments, hydrant: Ints, slack_today: Floats) -> None:
-        """Both are by fire."""
+        """Each fire has its hydrant's node, and its slack in today's model."""
         self._segments = segments
         self._hydrant = hydrant
         self._segment = segments.of_node[hydrant]
         self._slack_today = slack_today
 
     def likely_to_bind(self, partition: Partition, memory: FireMemory | None, is_searched: Flags) -> Ints:
-        """In rising order. With nothing to go by, or few to choose from, all that are searched."""
+        """The fires to solve, in rising order. With no memory, or few fires, they are all solved."""
         if memory is None or is_searched.sum() <= 2 * _WATCHED:
             return np.flatnonzero(is_searched)
         zone = partition.label[self._segment]
@@ -58,22 +58,19 @@ class FireWatch:
         return np.flatnonzero(is_watched)
 
     def _distances(self, partition: Partition, before: Partition) -> Floats:
-        """By segment, how many lie nearer to an edge that has newly lost its flow."""
+        """For each segment, the number of segments that lie nearer to a new closure or a changed inlet."""
         segments = self._segments
         changed = (partition.closed(segments) & ~before.closed(segments)) | (partition.inlet != before.inlet)
         origins = np.zeros(segments.count, bool)
         origins[segments.start[changed]] = True
         origins[segments.end[changed]] = True
         steps = np.where(partition.closed(segments), np.inf, 1.0)
-        order, _, _ = shortest_paths(segments.arcs, origins, steps, np.zeros(segments.count), NO_GOAL)
-        distance = np.full(segments.count, float(segments.count))
-        distance[order] = np.arange(len(order)) / max(origins.sum(), 1)
-        return distance
+        return np.asarray(order_of_arrival(segments.arcs, origins, steps) / max(origins.sum(), 1))
 
     def remembered(
         self, partition: Partition, solved: Ints, room: FireRoom, drop: Floats, before: FireMemory | None
     ) -> FireMemory:
-        """`room` is of the fires `solved`, and `drop` is what each label's valves take off."""
+        """`room` is the slack in the fires `solved`, and `drop` is what each label's valves take off."""
         at_hydrant = before.at_hydrant.copy() if before else np.full(len(self._hydrant), _MOST_SLACK)
         least = before.least.copy() if before else np.full(len(self._hydrant), _MOST_SLACK)
         at_hydrant[solved] = np.minimum(
@@ -83,12 +80,12 @@ class FireWatch:
         return FireMemory(partition, at_hydrant, least)
 
     def room_by_junction(self, memory: FireMemory) -> Floats:
-        """At each hydrant, in its own fire; infinite at other junctions."""
+        """Each hydrant's slack in its own fire. It is infinite at the other junctions."""
         return group_minimum(self._hydrant, np.maximum(memory.at_hydrant, 0), int(self._segments.size.sum()))
 
 
 def _rank_in_zone(slack: Floats, zone: Ints) -> Floats:
-    """By fire, how many of its zone's have less. Each zone's valves are set by fires of its own."""
+    """For each fire, the number of fires in its zone that have less slack."""
     by_zone = np.lexsort((slack, zone))
     rank = np.empty(len(zone))
     rank[by_zone] = np.arange(len(zone)) - np.searchsorted(zone[by_zone], zone[by_zone])

@@ -1,165 +1,149 @@
-"""Simulated annealing of a partition on its previewed value. Moves are screened by an estimate first."""
+"""Simulated annealing of a partition on its previewed value. An estimate screens each move first."""
 
 import math
 from random import Random
 
-from ...algorithms.metropolis import allowed_rise
+from ...algorithms.metropolis import adapted_penalty, allowed_rise
+from ...search.problem import Score
+from ..preview.feeding import with_another_inlet
 from ..preview.previewer import Preview
-from .flow_keeping import FlowKeepingMoves
 from .moves import PartitionMoves
-from .parameters import Daring, RefineParameters
-from .subproblem import PreviewEvaluator
+from .subproblem import PartitionEvaluator
 
 
 class PartitionAnnealing:
-    """One chain. `current` is where it stands, and `best` the best partition that it has stood on.
+    """This is one chain. `current` is where it stands, and `best` is the best partition that it has met.
 
-    Among many fires, a move is judged on those that are likely to bind. Every few moves all are solved, and
-    the chain goes back if that shows it to have lost.
+    A bold chain strays far beyond the limits, where good zonings often lie just behind bad ones. A careful
+    chain soon turns back: where every closure costs a far fire some head, a chain that strays is lost.
+
+    Among many fires, a move is judged on those that are likely to bind. All are solved every few moves, and
+    the chain goes back if that shows a loss.
     """
 
     def __init__(
-        self,
-        previews: PreviewEvaluator,
-        start: Preview,
-        parameters: RefineParameters,
-        random: Random,
-        daring: Daring,
+        self, partitions: PartitionEvaluator, start: Preview, random: Random, is_careful: bool
     ) -> None:
-        self._previews = previews
-        self._evaluator = previews.evaluator
-        self._value = previews.subproblem.value
-        self._parameters = parameters
+        self._partitions = partitions
+        self._value = partitions.value
+        self._parameters = parameters = partitions.parameters.chain
         self._random = random
-        problem = self._evaluator.simulator.problem
-        leakage_cost = problem.economics.yearly_value(problem.leakage_today)
-        self._scale = max(self._value(start), parameters.annealing.least_scale * leakage_cost)
-        station_cost = problem.economics.yearly_station_cost
-        self._temperature_scale = max(self._scale, daring.least_stations * station_cost)
-        self._daring = daring
-        self._penalty_weight = max(1.0, daring.least_weight)
-        self._excursion = 0  # previews since it last kept every limit
-        self._last_sound = start
+        self._is_careful = is_careful
+        economics = partitions.problem.economics
+        leakage_cost = economics.yearly_value(partitions.problem.leakage_today)
+        self._scale = max(self._value(start), parameters.least_value * leakage_cost)
+        stations_cost = is_careful * parameters.careful_stations * economics.yearly_station_cost
+        self._temperature_scale = max(self._scale, stations_cost)
+        self._least_weight = parameters.careful_weight if is_careful else parameters.bold_weight
+        self._penalty_weight = max(1.0, self._least_weight)
         self._previews_made = 0
+        self._excursion = 0  # previews since the chain last kept every limit
+        self._last_sound = start
+        self._last_complete = start
         self.best = start
-        self._beaten: list[Preview] = []  # those that were best before it
-        self._screened = start  # the last that it stood on with every fire solved
-        self._previews_since = 0
+        self.earlier_bests: list[Preview] = []
         self._move_to(start)
 
-    def run(self, most_previews: int, first_temperature: float) -> Preview:
-        """The temperature is a share of the start's value. It ends early enough for the best to be built."""
-        parameters = self._parameters.annealing
-        affordable = self._evaluator.runs_left / self._evaluator.simulator.previewer.runs
-        length = min(most_previews, max(affordable, 1))
+    def run(self, first_temperature: float) -> Preview:
+        """The temperature is a share of the start's value. The run ends in time for the best to be built."""
+        parameters = self._parameters
+        budget = self._partitions.budget
+        affordable = budget.runs_left / budget.simulator.previewer.runs
+        wanted = parameters.previews_per_edge * len(self._partitions.problem.segments.link)
+        length = max(min(wanted, parameters.most_previews, affordable), 1)
         moves = 0
-        idle_moves = 0
-        while idle_moves <= parameters.most_idle_moves and self._can_build_after_a_move():
+        while self._can_build_after_a_move():
             progress = max(self._previews_made, moves / parameters.moves_per_preview) / length
             if progress >= 1:
                 break
-            temperature = self._temperature_scale * first_temperature * parameters.cooling**progress
-            was_previewed = self.try_move(temperature)
+            self.try_move(self._temperature_scale * first_temperature * parameters.cooling**progress)
             moves += 1
-            idle_moves = 0 if was_previewed else idle_moves + 1
         if not self.current.is_complete:
-            self._screen(accepted_loss=0.0)
+            self._check_every_fire(accepted_loss=0.0)
         return self.best
 
-    def try_move(self, temperature: float) -> bool:
-        """By Metropolis's rule, at a temperature in money. It tells whether the move was worth a preview."""
+    def try_move(self, temperature: float) -> None:
+        """Draw a move, and accept it by Metropolis's rule. The temperature is a sum of money."""
+        parameters = self._parameters
         accepted_loss = allowed_rise(temperature, self._random.random())
-        move = self._moves.draw()
-        if move is None or move.partition.is_same(self.current.partition):
-            return False
-        partition = move.partition
+        partition = self._moves.draw()
+        if partition is None or partition.is_same(self.current.partition):
+            return
+        # The estimate sees neither a change of friction, nor whether a move mends a broken limit.
         gain = self._estimate.gain(partition)
-        if move.is_estimable and not self._is_worth_a_preview(gain, accepted_loss):
-            return False
+        may_pay = gain > -accepted_loss or (self.current.violation and gain > -math.inf)
+        is_near = gain > -parameters.doubted_gain * self._scale
+        if not may_pay and not (is_near and self._random.random() < parameters.second_chance):
+            return
 
-        candidate = self._previews.preview(partition, self.current)
+        candidate = self._partitions.preview(partition, self.current)
         self._previews_made += 1
-        if candidate.violation > self.current.violation and gain >= self._estimate.weighted_station_cost:
-            candidate = self._better_with_another_inlet(candidate)
-        parameters = self._parameters.annealing
+        may_be_fed_better = (
+            candidate.violation > self.current.violation and gain >= self._estimate.weighted_station_cost
+        )
+        if may_be_fed_better and (better_fed := with_another_inlet(candidate, self._estimate.segments)):
+            self._previews_made += 1
+            candidate = min(
+                candidate,
+                self._partitions.preview(self._random.choice(better_fed), candidate),
+                key=self._energy,
+            )
         energy = self._energy(self.current)
         if self._energy(candidate) < energy - parameters.doubted_gain * self._scale:
-            candidate = self._previews.completed(candidate)  # it may come from a fire that was left out
+            candidate = self._partitions.completed(
+                candidate
+            )  # the gain may be due to a fire that was left out
         if self._energy(candidate) <= energy + accepted_loss:
             self._move_to(candidate)
-        self._previews_since += not self.current.is_complete
-        if self._previews_since >= parameters.previews_between_screens:
-            self._screen(accepted_loss)
-        self._adapt_penalty()
-        return True
+        self._previews_unchecked += not self.current.is_complete
+        if self._previews_unchecked >= parameters.previews_between_checks:
+            self._check_every_fire(accepted_loss)
+        self._stay_near_the_limits()
 
-    def earlier_best(self, most_value: float) -> Preview | None:
-        """The last that held and was worth no more."""
-        for preview in reversed(self._beaten):
-            if not preview.violation and self._value(preview) <= most_value:
-                return preview
-        return None
-
-    def _adapt_penalty(self) -> None:
-        """It rises while the chain breaks a limit and falls while it does not, which keeps it near both."""
-        parameters = self._parameters.annealing
-        factor = parameters.penalty_growth if self.current.violation else 1 / parameters.penalty_growth
-        weight = max(self._penalty_weight * factor, self._daring.least_weight)
-        self._penalty_weight = min(weight, parameters.most_weight)
-        self._excursion = self._excursion + 1 if self.current.violation else 0
-        if self._excursion > self._daring.longest_excursion and not self._last_sound.violation:
+    def _stay_near_the_limits(self) -> None:
+        parameters = self._parameters
+        violation = self.current.violation
+        self._penalty_weight = adapted_penalty(
+            self._penalty_weight, Score(violation, 0.0), parameters.penalty_growth, self._least_weight
+        )
+        self._excursion = self._excursion + 1 if violation else 0
+        is_lost = self._is_careful and self._excursion > parameters.previews_between_checks
+        if is_lost and not self._last_sound.violation:
             self._move_to(self._last_sound)
 
-    def _screen(self, accepted_loss: float) -> None:
-        complete = self._previews.completed(self.current)
-        expected = max(self._energy(self.current), self._energy(self._screened))
-        self._move_to(complete if self._energy(complete) <= expected + accepted_loss else self._screened)
-
-    def _is_worth_a_preview(self, gain: float, accepted_loss: float) -> bool:
-        parameters = self._parameters.annealing
-        if gain > -accepted_loss - parameters.estimate_error * self._scale:
-            return True
-        if self.current.violation and gain > -math.inf:  # any move that can be built may mend it
-            return True
-        if gain < -parameters.second_chance_most_loss * self._scale:
-            return False
-        return self._random.random() <= parameters.second_chance
-
-    def _better_with_another_inlet(self, candidate: Preview) -> Preview:
-        """Or as it is, if that is better."""
-        partition = self._moves.with_another_inlet(candidate)
-        if partition is None:
-            return candidate
-        self._previews_made += 1
-        return min(candidate, self._previews.preview(partition, candidate), key=self._energy)
+    def _check_every_fire(self, accepted_loss: float) -> None:
+        complete = self._partitions.completed(self.current)
+        expected = max(self._energy(self.current), self._energy(self._last_complete))
+        self._move_to(complete if self._energy(complete) <= expected + accepted_loss else self._last_complete)
 
     def _move_to(self, preview: Preview) -> None:
         self.current = preview
-        self._estimate = self._previews.estimate_near(preview)
-        kind_of_moves = FlowKeepingMoves if self._daring.keeps_flows else PartitionMoves
-        self._moves = kind_of_moves(self._estimate, self._parameters.moves, self._random)
+        self._estimate = self._partitions.estimate_near(preview)
+        self._moves = PartitionMoves(
+            self._estimate, self._partitions.parameters, self._random, self._is_careful
+        )
         if not preview.is_complete:
             return
-        self._screened = preview
+        self._last_complete = preview
+        self._previews_unchecked = 0
         if not preview.violation:
             self._last_sound = preview
-        self._previews_since = 0
         if (preview.violation, -self._value(preview)) < (self.best.violation, -self._value(self.best)):
-            self._beaten.append(self.best)
+            self.earlier_bests.append(self.best)
             self.best = preview
 
     def _energy(self, preview: Preview) -> float:
-        """Lower is better."""
-        parameters = self._parameters.annealing
+        """A lower energy is better."""
+        parameters = self._parameters
         penalty = 0.0
         if preview.violation:
             penalty = parameters.violation_penalty + parameters.penalty_per_metre * preview.violation
         return self._scale * self._penalty_weight * penalty - self._value(preview)
 
     def _can_build_after_a_move(self) -> bool:
-        simulator = self._evaluator.simulator
-        seconds = self._parameters.seconds_to_build(simulator.problem)
-        levelling_runs = simulator.runs_per_score * self._parameters.tuning.levelling_runs
-        move_runs = 4 * simulator.previewer.runs  # with its second inlet, and with every fire
-        has_time = self._evaluator.seconds_left >= seconds
-        return has_time and self._evaluator.can_afford(levelling_runs + move_runs)
+        budget = self._partitions.budget
+        parameters = self._partitions.parameters
+        levelling_runs = budget.simulator.runs_per_score * parameters.tuning.levelling_runs
+        move_runs = 4 * budget.simulator.previewer.runs  # with its second inlet, and with every fire
+        has_time = budget.seconds_left >= parameters.seconds_to_build(self._partitions.problem)
+        return has_time and budget.can_afford(levelling_runs + move_runs)

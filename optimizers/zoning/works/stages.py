@@ -24,7 +24,7 @@ _MOST_TRIED = 6  # steps, for one stage; if none holds alone, the first is taken
 
 @dataclass(frozen=True)
 class Stage:
-    """What is done at one go."""
+    """The works that are done together."""
 
     closed: tuple[int, ...] = ()
     valves: tuple[Valve, ...] = ()
@@ -41,7 +41,7 @@ class Staging:
 
 
 def stages_of(verified: VerifiedZoning, most_stages: int, seconds: float) -> Staging:
-    """Closures are grouped so that there are about `most_stages`. What is left after so long is one stage."""
+    """Group the closures into about `most_stages`. What is left when the time is up becomes one stage."""
     deadline = job_clock.now() + seconds
     steps = _steps(verified, most_stages)
     staging = Staging()
@@ -64,7 +64,7 @@ def stages_of(verified: VerifiedZoning, most_stages: int, seconds: float) -> Sta
 
 
 def _steps(verified: VerifiedZoning, most_stages: int) -> list[Stage]:
-    """Zone by zone: its closures, the least busy first, and then its valves. Existing valves come last."""
+    """Each zone has its closures, the least busy first, and then its valves. Existing valves come last."""
     network = verified.network
     zone = verified.zoning.zone
     plan = verified.zoning.plan
@@ -97,7 +97,7 @@ def _is_ready(step: Stage, waiting: Sequence[Stage], verified: VerifiedZoning) -
 
 
 class _StageJudge:
-    """It keeps a model open for as long as only plain pipes are closed in it."""
+    """The judge keeps a model open for as long as only plain pipes are closed in it."""
 
     def __init__(self, verified: VerifiedZoning, staging: Staging, exits: ExitStack) -> None:
         self._problem = replace(verified.problem, age_limit=None)

@@ -24,7 +24,7 @@ _MOST_EMERGENCY_VELOCITY = 7.0
 _LEAST_VELOCITY = 0.3  # below which it hunts
 OPEN_LOSS = 6.0  # velocity heads, that it loses when it is wide open
 _TOLERATED_LOSS = 0.2  # metres, beyond what the model's valve takes off
-_CAVITATING_RATIO = 3.0  # of the absolute pressures before and after it
+_CAVITATING_RATIO = 3.0  # the absolute pressure before the valve, over that after it
 _ATMOSPHERE = 10.3  # metres
 _LEAST_DROP = 0.05  # metres
 _SHUT = 1e-5  # m3/s
@@ -39,10 +39,10 @@ class Station:
     mean_flow: float
     peak_flow: float
     highest_inlet_pressure: float
-    regulates: bool  # at any time; else it only keeps the water from running back
+    regulates: bool  # whether it ever takes head off; if not, it only stops backflow
     may_cavitate: bool
     emergency_flow: float  # the most in a fire or with another inlet lost; NaN if the study has neither
-    unmodelled_loss: float  # by which a real valve, wide open, would lose more than the model's; or nothing
+    unmodelled_loss: float  # the head that a real valve, wide open, would lose beyond the model's
 
     @property
     def is_standby(self) -> bool:
@@ -54,12 +54,12 @@ class Station:
 
     @property
     def hunts(self) -> bool:
-        """Whether its least flow is too small for it to regulate steadily."""
+        """Whether the least flow is too small for the valve to regulate steadily."""
         return not self.is_standby and self.least_flow < _LEAST_VELOCITY * np.pi / 4 * self.size**2
 
 
 def stations_of(verified: VerifiedZoning) -> list[Station]:
-    """None where the design's run means nothing."""
+    """The new valves with their sizes. There are none if EPANET could not solve the design."""
     if not verified.is_sound:
         return []
     valves = enumerate(verified.zoning.plan.valves)
@@ -107,6 +107,6 @@ def _station(verified: VerifiedZoning, number: int, valve: Valve) -> Station:
 
 
 def _extra_loss(areas: Floats, flow: Floats, drop: Floats) -> Floats:
-    """By size: the most that such a valve would lose, wide open, beyond what the model's takes off."""
+    """The most that a wide-open valve of each size would lose beyond what the model's valve takes off."""
     open_loss = OPEN_LOSS * (flow / areas[:, None]) ** 2 / (2 * GRAVITY)
     return np.asarray((open_loss - drop).max(axis=1))

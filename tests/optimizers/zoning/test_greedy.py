@@ -7,17 +7,16 @@ from itertools import combinations
 import numpy as np
 import pytest
 from networks import inp
-from zoning_problems import plan_of, problem_of
+from zoning_problems import chain, partition_of, plan_of, problem_of
 
 import headworks
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.zoning.built.tuning import tune
 from headworks.optimizers.zoning.partition import Partition
 from headworks.optimizers.zoning.preview.previewer import Previewer, SafetyMargins
-from headworks.optimizers.zoning.refine.candidates import rating
 from headworks.optimizers.zoning.refine.greedy import GreedySubtrees
 from headworks.optimizers.zoning.refine.parameters import RefineParameters
-from headworks.optimizers.zoning.refine.subproblem import Subproblem
+from headworks.optimizers.zoning.refine.subproblem import PartitionEvaluator, Subproblem
 from headworks.optimizers.zoning.simulator import ZoningSimulator
 
 
@@ -64,11 +63,16 @@ def test_it_builds_zones_whatever_the_previews_say(write, monkeypatch, lie):
     assert greedy_benefit(problem, zones=1) == pytest.approx(honest, rel=1e-3)
 
 
-def test_a_partition_is_rated_by_what_it_brought_if_that_is_much_less_than_its_preview():
-    parameters = RefineParameters()
-    assert rating(100.0, 99.9, parameters) == 100
-    assert rating(100.0, 50.0, parameters) == pytest.approx(50, rel=0.01)
-    assert rating(100.0, -50.0, parameters) < 0
+@pytest.mark.parametrize(("previewed_share", "rated_share"), [(2.0, 1.0), (0.5, 0.5)])
+def test_a_partition_is_rated_by_the_lesser_of_its_preview_and_its_run(write, previewed_share, rated_share):
+    problem = problem_of(write, chain())
+    margins = SafetyMargins.none(problem.model.network)
+    with closing(ZoningSimulator(problem)) as simulator:
+        partitions = PartitionEvaluator(Evaluator(simulator), Subproblem(1), RefineParameters(), margins)
+        preview = partitions.preview(partition_of(problem, ["2"]))
+        tuned = partitions.built(preview, balancing_rounds=0, best_value=0.0)
+    misleading = replace(preview, saving=previewed_share * tuned.benefit, cost=0.0)
+    assert partitions.rated(misleading, tuned).value == pytest.approx(rated_share * tuned.benefit)
 
 
 def test_a_preview_among_pumps_does_not_depend_on_those_before_it(write):

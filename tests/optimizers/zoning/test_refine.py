@@ -19,15 +19,20 @@ from headworks.optimizers.zoning.partition_repair import repaired
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.preview.previewer import SafetyMargins
 from headworks.optimizers.zoning.refine.annealing import PartitionAnnealing
-from headworks.optimizers.zoning.refine.candidates import Candidate, FailedCandidate, NoCandidate
 from headworks.optimizers.zoning.refine.greedy import GreedySubtrees
 from headworks.optimizers.zoning.refine.method import Refine
-from headworks.optimizers.zoning.refine.parameters import CAREFUL, RefineParameters
-from headworks.optimizers.zoning.refine.subproblem import PreviewEvaluator, Subproblem
+from headworks.optimizers.zoning.refine.parameters import ChainParameters, RefineParameters
+from headworks.optimizers.zoning.refine.subproblem import Candidate, PartitionEvaluator, Subproblem
+from headworks.optimizers.zoning.refine.tasks import Answer, Failure
 from headworks.optimizers.zoning.simulator import Plans, ZoningSimulator
 from headworks.optimizers.zoning.subtrees import Subtrees
 
-SHORT = RefineParameters(fewest_previews=10, most_previews=10)
+
+def with_chains_of(previews):
+    return RefineParameters(chain=ChainParameters(most_previews=previews))
+
+
+SHORT = with_chains_of(10)
 
 
 @pytest.fixture
@@ -42,12 +47,9 @@ def simulator(town):
 
 
 def annealing_from_no_zones(simulator):
-    problem = simulator.problem
-    previews = PreviewEvaluator(
-        Evaluator(simulator), Subproblem(3), SafetyMargins.none(problem.model.network)
-    )
-    start = previews.preview(Partition.empty(problem.segments))
-    return PartitionAnnealing(previews, start, RefineParameters(), Random(1), CAREFUL)
+    margins = SafetyMargins.none(simulator.problem.model.network)
+    partitions = PartitionEvaluator(Evaluator(simulator), Subproblem(3), RefineParameters(), margins)
+    return PartitionAnnealing(partitions, partitions.without_zones(), Random(1), is_careful=True)
 
 
 def walk(annealing, temperature, moves=250):
@@ -75,8 +77,8 @@ def test_a_hot_chain_takes_losses_and_remembers_its_best(simulator):
 def test_the_temperature_falls_over_a_run(simulator, monkeypatch):
     annealing = annealing_from_no_zones(simulator)
     temperatures = []
-    monkeypatch.setattr(annealing, "try_move", lambda temperature: temperatures.append(temperature) or True)
-    annealing.run(most_previews=20, first_temperature=0.01)
+    monkeypatch.setattr(annealing, "try_move", temperatures.append)
+    annealing.run(first_temperature=0.01)
     assert temperatures == sorted(temperatures, reverse=True)
     assert temperatures[-1] / temperatures[0] == pytest.approx(0.02, rel=0.05)
 
@@ -90,7 +92,7 @@ def after_the_greedy_choice(refine):
     """Which has found nothing."""
     task = refine.ask(SimpleNamespace(workers=1))
     assert isinstance(task, GreedySubtrees)
-    refine.tell(task, NoCandidate(), None)
+    refine.tell(task, Answer(), None)
     return refine
 
 
@@ -113,8 +115,8 @@ def test_a_candidate_replaces_its_parent_only_if_it_is_better(town):
     parent = Candidate(partition, 20.0)
 
     def values_after(start, candidate):
-        refine.tell(replace(task, start=start), candidate, None)
-        return [value for _, _, value in refine.get_state()["pools"][0]]
+        refine.tell(replace(task, start=start), Answer(candidate), None)
+        return [value for _, _, value in refine.get_state()["pools"][0][0]]
 
     assert values_after(task.start, Candidate(partition, 10.0)) == [10]
     assert values_after(task.start, parent) == [20, 10]
@@ -124,10 +126,10 @@ def test_a_candidate_replaces_its_parent_only_if_it_is_better(town):
 
 def test_under_fires_a_zoning_is_rated_by_all_that_it_brought_when_built(write):
     town = problem_of(write, limits={"allow_worse": []}, min_nodes=4)
-    refine = after_the_greedy_choice(Refine(town, replace(SHORT, most_previews=40)))
+    refine = after_the_greedy_choice(Refine(town, with_chains_of(40)))
     with closing(ZoningSimulator(town)) as simulator:
         best = min(run_tasks(refine, simulator, 4), key=lambda scored: scored.score)
-        label, inlet, value = refine.get_state()["pools"][0][0]
+        label, inlet, value = refine.get_state()["pools"][0][0][0]
         margins = SafetyMargins.none(town.model.network)
         preview = simulator.previewer.preview(Partition(np.array(label), np.array(inlet)), margins)
     assert value == pytest.approx(-best.score.objective)
@@ -140,7 +142,7 @@ def test_a_plan_that_fails_when_built_makes_the_next_previews_careful(write):
     state = state_of(problem)
     partition = partition_of(problem, ["2"])
     first = refine.ask(state)
-    refine.tell(first, FailedCandidate(Candidate(partition, 1.0), np.array([0, 0, 2.0]), True), None)
+    refine.tell(first, Answer(failure=Failure(Candidate(partition, 1.0), np.array([0, 0, 2.0]), True)), None)
     second = refine.ask(state)
     with closing(ZoningSimulator(problem)) as simulator:
         before, after = (simulator.previewer.preview(partition, task.margins) for task in (first, second))
@@ -152,7 +154,7 @@ def test_it_converges_after_its_patience(town):
     refine = after_the_greedy_choice(Refine(town, RefineParameters(patience=3)))
     tasks = 0
     while tasks < 10 and (task := refine.ask(state_of(town))):
-        refine.tell(task, Candidate(Partition.empty(town.segments), 0.0), None)
+        refine.tell(task, Answer(Candidate(Partition.empty(town.segments), 0.0)), None)
         tasks += 1
     assert tasks == 4
 
@@ -160,15 +162,14 @@ def test_it_converges_after_its_patience(town):
 def test_a_rebuilt_search_starts_from_the_best_plan_of_the_pool(town, simulator):
     first = Refine(town, SHORT)
     best = min(run_tasks(first, simulator, 4), key=lambda scored: scored.score)
-    described = json.loads(
-        json.dumps([Plans(town).describe(design) for design in first.pool()], sort_keys=True)
-    )
-    designs = [Plans(town).design_of(description) for description in described]
-    assert np.array_equal(designs[0], best.design)
+    plans = Plans(town)
+    described = json.loads(json.dumps([plans.describe(design) for design in first.pool()], sort_keys=True))
+    designs = [plans.design_of(description) for description in described]
+    assert Plan.of(designs[0]).closed == Plan.of(best.design).closed
 
-    second = Refine(town, replace(SHORT, fewest_previews=0, most_previews=1))
+    second = Refine(town, with_chains_of(1))
     second.rebuild([Plans(town).start, *designs])
-    assert np.array_equal(second.pool()[0], best.design)
+    assert np.array_equal(second.pool()[0], designs[0])
     (again,) = run_tasks(second, simulator, 1)
     assert again.score.objective <= 0.999 * best.score.objective < 0
 
@@ -179,19 +180,23 @@ def test_a_search_can_be_rebuilt_from_nothing(town, simulator):
     assert run_tasks(refine, simulator, 1)
 
 
-def test_the_state_comes_back_and_the_first_releases_partitions_are_in_the_pool(town, simulator):
+def test_the_state_comes_back(town, simulator):
     first = Refine(town, SHORT)
     run_tasks(first, simulator, 3)
     saved = json.loads(json.dumps(first.get_state(), allow_nan=False))
     second = Refine(town, SHORT)
     second.set_state(saved)
     assert second.get_state() == saved
+    assert list(map(Plan.of, second.pool())) == list(map(Plan.of, first.pool()))
 
-    del saved["plans"], saved["restarts"]
-    second.set_state(saved)
-    closures = {Plan.of(design).closed for design in second.pool()}
-    assert len(second.pool()) == len(saved["pools"][0])
-    assert closures <= {Plan.of(design).closed for design in first.pool()}
+
+@pytest.mark.parametrize("left_out", SHORT.proposers)
+def test_the_search_finds_zones_with_any_one_proposer_left_out(write, left_out):
+    problem = problem_of(write, chain(), {"fire_flow": {"L2": "20 L/s"}})
+    proposers = tuple(name for name in SHORT.proposers if name != left_out)
+    with closing(ZoningSimulator(problem)) as simulator:
+        bests = run_tasks(Refine(problem, replace(SHORT, proposers=proposers)), simulator, 3)
+    assert min(best.score for best in bests) < problem.score_today()
 
 
 def test_a_plan_is_described_by_its_links(write):

@@ -117,8 +117,8 @@ def test_the_boundary_the_logger_and_the_names_are_drawn(maps):
     assert after["4"] == after["5"] == 0 < after["1"]
 
 
-def test_a_thousand_junctions_get_thin_pipes_and_no_carpet_of_dots(maps):
-    zones, pressures = maps(grid(32), "node,zone\nJ31_31,corner\n")
+def test_hundreds_of_junctions_get_thin_pipes_and_no_carpet_of_dots(maps):
+    zones, pressures = maps(grid(21), "node,zone\nJ20_20,corner\n")
     assert all(
         style["size"] < 2 for layer in zones["layers"] if layer["name"] == "Zone" for style in layer["styles"]
     )

@@ -38,7 +38,7 @@ def test_the_valve_is_set_for_the_usual_fire(zone, method):
 def test_a_model_that_is_searched_on_a_sample_keeps_every_fire(zone, write, monkeypatch):
     monkeypatch.setattr(fires, "_MOST_SEARCHED", 0)
     monkeypatch.setattr(fires, "_LEAST_SAMPLE", 4)
-    result = zone(steady_town(), max_simulations=1500)
+    result = zone(steady_town(), max_simulations=700)
     model = result.to_wntr()
     hydrants = wntr.network.WaterNetworkModel(str(write("today.inp", steady_town()))).junction_name_list
     assert result.objective > 0

@@ -91,7 +91,7 @@ def test_the_water_gets_no_older_than_is_allowed_by_epanets_own_analysis(zone, w
     junctions = today.junction_name_list
     before = ages_by_wntr(today, junctions)
     free = zone(allow_worse="fire_flow")
-    limited = zone(max_age_rise="1 h", max_simulations=4000, allow_worse="fire_flow")
+    limited = zone(max_age_rise="1 h", max_simulations=1500, allow_worse="fire_flow")
     assert (ages_by_wntr(free.to_wntr(), junctions) - before).max() > 1.5
     assert (ages_by_wntr(limited.to_wntr(), junctions) - before).max() < 1.02
     assert limited.objective > 0
