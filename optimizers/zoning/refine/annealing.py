@@ -52,12 +52,16 @@ class PartitionAnnealing:
         wanted = parameters.previews_per_edge * len(self._partitions.problem.segments.link)
         length = max(min(wanted, parameters.most_previews, affordable), 1)
         moves = 0
-        while self._can_build_after_a_move():
+        last_previewed = 0  # the number of that move
+        while moves - last_previewed <= parameters.most_idle_moves and self._can_build_after_a_move():
             progress = max(self._previews_made, moves / parameters.moves_per_preview) / length
             if progress >= 1:
                 break
+            previews_before = self._previews_made
             self.try_move(self._temperature_scale * first_temperature * parameters.cooling**progress)
             moves += 1
+            if self._previews_made > previews_before:
+                last_previewed = moves
         if not self.current.is_complete:
             self._check_every_fire(accepted_loss=0.0)
         return self.best

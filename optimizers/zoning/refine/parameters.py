@@ -19,6 +19,7 @@ class ChainParameters:
     previews_per_edge: int = 3
     most_previews: int = 700
     moves_per_preview: int = 8  # drawing a move takes time too, so their number is bounded as well
+    most_idle_moves: int = 150  # a chain ends after so many in a row that are not worth a preview
     least_value: float = 0.05  # the start counts as worth at least this share of today's leakage
     first_temperature: Range = (3e-4, 5e-3)
     cooling: float = 0.02  # the last temperature divided by the first

@@ -46,9 +46,9 @@ def simulator(town):
         yield simulator
 
 
-def annealing_from_no_zones(simulator):
+def annealing_from_no_zones(simulator, previews=700):
     margins = SafetyMargins.none(simulator.problem.model.network)
-    partitions = PartitionEvaluator(Evaluator(simulator), Subproblem(3), RefineParameters(), margins)
+    partitions = PartitionEvaluator(Evaluator(simulator), Subproblem(3), with_chains_of(previews), margins)
     return PartitionAnnealing(partitions, partitions.without_zones(), Random(1), is_careful=True)
 
 
@@ -75,7 +75,7 @@ def test_a_hot_chain_takes_losses_and_remembers_its_best(simulator):
 
 
 def test_the_temperature_falls_over_a_run(simulator, monkeypatch):
-    annealing = annealing_from_no_zones(simulator)
+    annealing = annealing_from_no_zones(simulator, previews=15)
     temperatures = []
     monkeypatch.setattr(annealing, "try_move", temperatures.append)
     annealing.run(first_temperature=0.01)
