@@ -30,7 +30,7 @@ class AnnealingParameters(Parameters):
         most=1e6,
     )
     last_temperature: float = settable(
-        0.005, "The temperature when the budget is spent, in the same measure.", least=1e-9, most=1e6
+        0.005, "The temperature when the budget is spent, on the same scale.", least=1e-9, most=1e6
     )
     moves_per_temperature: int | None = settable(
         None,
