@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from networks import pumped
+from networks import inp, pumped
 
 CHEAP_NIGHT = "from,to,price\n08:00,20:00,0.3\n20:00,08:00,0.1\n"
 CHEAP_WEEKEND = (
     "from,to,price,days\n08:00,20:00,0.3,Mon-Fri\n20:00,08:00,0.1,Mon-Fri\n0:00,24:00,0.05,Sat-Sun\n"
 )
-SEARCH = {"min_pressure": "20 m", "workers": 1, "max_simulations": 700}
+# With this, `lifted` keeps its pressure when its tank is empty.
+SECOND_SOURCE = {"reservoirs": "R 0\nR2 9996", "pipes": "1 T A 100 300 140\n2 R2 A 10 1000 140 0 CV"}
+SEARCH = {"min_pressure": "20 m", "workers": 1, "max_simulations": 300}
 _RUN_IN_2_3 = "import sys, epanet.toolkit as en; en.runproject(en.createproject(), *sys.argv[1:], None)"
 
 
@@ -33,6 +35,61 @@ def priced(**changes):
 def twin_pumps(**changes):
     sections = {"pumps": "PU R S HEAD lift\nP2 R S HEAD lift", "curves": "lift 32 52"}
     return priced(**sections | changes)
+
+
+def lifted(**changes):
+    """A model whose answers can be worked out by hand. The lift is so high that the pump's flow is constant.
+
+    In an hour the pump raises the tank by 1 m, and the demand lowers it by 0.4 m. The tank is 6 m high and
+    begins at 3 m. The pump takes 5,000 kW. An hour of that costs 3 from 8:00 to 20:00, and otherwise 1.
+    The pressure at A is 30 m more than the level.
+    """
+    sections = {
+        "junctions": "A 9967 20",
+        "reservoirs": "R 0",
+        "tanks": "T 9997 3 0 6 15.1388 0",
+        "pipes": "1 T A 10 1000 140",
+        "pumps": "PU R T HEAD lift",
+        "curves": "lift 50 10000",
+        "patterns": "tariff 1 1 3 3 3 1",
+        "energy": "Global Efficiency 98.023\nGlobal Price 0.0002\nGlobal Pattern tariff",
+        "times": "Duration 24\nPattern Timestep 4",
+    }
+    return inp(**sections | changes)
+
+
+def lifted_twins(**changes):
+    return lifted(**{"pumps": "PU R T HEAD lift\nP2 R T HEAD lift"} | changes)
+
+
+def with_a_pump_beyond_its_curve(**changes):
+    """P2 has water for nothing, but only beyond the end of its curve. It is off today."""
+    sections = {
+        "reservoirs": "R 5\nR2 62",
+        "pumps": "PU R S HEAD lift\nP2 R2 A HEAD small",
+        "curves": "lift 60 52\nsmall 5 30\nsmall 10 27\nsmall 15 22\nsmall 20 14",
+        "status": "P2 Closed",
+    }
+    return priced(**sections | changes)
+
+
+def design_of(problem, *runs_by_pump):
+    """Each pump's runs are pairs of hours. Its speed is the highest."""
+    table = problem.timetables
+    grid = np.zeros((len(table.names), table.slots), np.int8)
+    for row, speeds, runs in zip(grid, table.speeds, runs_by_pump, strict=True):
+        for hours in runs:
+            row[slice(*(round(3600 * hour / table.slot) for hour in hours))] = len(speeds)
+    return table.exact_design(grid)
+
+
+def run_to_its_end(stage, trials, design, seed=0, runs=1000):
+    """The schedule on which a stage of the balance method ends."""
+    random = np.random.default_rng(seed)
+    current = trials.judged(design).scored
+    while stage:
+        current, stage = stage.advance(trials, current, runs, random)
+    return current
 
 
 class StockRun(NamedTuple):

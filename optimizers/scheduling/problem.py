@@ -34,7 +34,7 @@ _SECONDS_PER_RUN = 1e-4
 _SECONDS_PER_STEP = 4e-6
 _SECONDS_PER_LINK_AND_STEP = 5e-7
 _SECONDS_PER_FIRE = 1e-4  # beyond its one step
-_FINE_STEP_EFFORT = 0.5  # of an ordinary step's, as it begins nearer to its answer
+_FINE_STEP_EFFORT = 0.5  # as a share of an ordinary step's, since it begins nearer to its answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +60,17 @@ class SchedulingProblem:
         return self.decisions.choices
 
     @property
+    def timetables(self) -> Timetables:
+        assert isinstance(self.decisions, Timetables)
+        return self.decisions
+
+    @property
     def has_fine_run(self) -> bool:
         return self.recheck and self.network.hydraulic_step > FINE_STEP
 
     @cached_property
     def whole_duration(self) -> int:
-        """Of the run over which today's service is kept."""
+        """The length of the run over which today's service is kept."""
         service = self.service
         return service.today.duration if service.today and service.runs_to_check else self.duration
 
@@ -90,7 +95,7 @@ class SchedulingProblem:
 
     @property
     def runs_per_score(self) -> int:
-        """As many fires count as one run as that has steps."""
+        """As many fires as a run has steps count as one run."""
         return 1 + self.has_fine_run + self.has_longer_run + self.fire_count // self.usual_steps()
 
     @cached_property
@@ -150,7 +155,7 @@ class Trial(NamedTuple):
 
 
 class Recheck(NamedTuple):
-    """All runs of a design."""
+    """The least slack in all the runs of a design."""
 
     slack: Floats
     failing_fires: frozenset[Fire] = frozenset()  # the worst of each family in which any fails
@@ -180,7 +185,7 @@ class SchedulingSimulator:
             FireMeter(problem.model, family, problem.limits.pumps.links, problem.decisions.followers)
             for family in problem.service.fires
         ]
-        self._engines: dict[tuple[int | None, bool], PumpEngine] = {}  # by step, and if it goes on
+        self._engines: dict[tuple[int | None, bool], PumpEngine] = {}  # by step and `goes_on`
         self._moments: MomentEngine | None = None
 
     def _meter_of(self, limits: ScheduleLimits) -> SlackMeter:
@@ -227,11 +232,11 @@ class SchedulingSimulator:
             return engine.pump_run(self.meter.detail)
 
     def rough_run(self, design: Design) -> Run:
-        """It goes on past a step that EPANET cannot balance, and so must judge nothing."""
+        """This run goes on past a step that EPANET cannot balance, so it must not be used to judge."""
         return self._run(design, None, goes_on=True).run
 
     def trial(self, design: Design, watched: Collection[Fire] = ()) -> Trial | None:
-        """The ordinary run, with those fires alone. None if EPANET fails."""
+        """Make the ordinary run, with only the watched fires. Return None if EPANET fails."""
         pumping = self._run(design, None, goes_on=False)
         if pumping.run.fault_code:
             return None
@@ -248,11 +253,11 @@ class SchedulingSimulator:
         return Trial(self.problem.prices.total(pumping), slack, pumping)
 
     def events_of(self, fires: Collection[Fire]) -> list[list[int]]:
-        """By family."""
+        """The numbers of these fires in each family."""
         return [sorted(event for own, event in fires if own == family) for family in range(len(self.fires))]
 
     def recheck(self, design: Design, trial: Trial) -> Recheck | None:
-        """None if EPANET fails."""
+        """Make all the other runs of a design. Return None if EPANET fails."""
         problem = self.problem
         slack = trial.slack[: len(trial.slack) - len(self.fires)].copy()
         whole = trial.pumping
@@ -277,11 +282,11 @@ class SchedulingSimulator:
         return Recheck(_with_fires(slack, in_fires), frozenset(failing))
 
     def _mind_repeats(self, design: Design, whole: Run, slack: Floats) -> None:
-        """A schedule that fails when its run repeats lacks the water by which its tanks fall."""
+        """If a schedule fails when its run repeats, count the fall of its tanks as a shortfall at the end."""
         problem = self.problem
         settled_run = problem.service.settled_run
         fall = fall_of_tanks(whole)
-        is_too_dear = problem.has_longer_run and slack.min() < 0  # for a schedule that fails anyway
+        is_too_dear = problem.has_longer_run and slack.min() < 0  # the schedule fails anyway
         if settled_run is None or is_too_dear or fall.max() <= TOLERANCE:
             return
         if not holds_when_repeated(

@@ -1,1 +1,1 @@
-"""The default method: a program over the tanks' balance proposes, and EPANET and local search finish."""
+"""In the default method, programs over the tanks' water balance propose, and local search finishes."""

@@ -1,216 +1,203 @@
-"""A dynamic program for one set of pumps, on EPANET itself.
+"""A dynamic program for pumps that form one set, on EPANET itself.
 
 Period by period, every schedule so far goes on in every state of the set, in steady runs at the model's own
-step, and those that break a limit are dropped. A first pass keeps schedules with all sorts of levels, to
-learn what the rest of the run costs. A second keeps those whose whole bill then looks least. No linear model
-stands between, so it finds schedules that fit between their limits by centimetres; but it switches only
-between periods.
+step. Those that break a limit are dropped, and those that paid least for their stored water are carried on.
+No linear model stands between, so it finds schedules that fit between their limits by millimetres. But it
+switches only between periods.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.duty import pump_states
 from headworks.simulators.epanet.run import Run
 
+from ...search.problem import Scored
 from ...service.baseline import TOLERANCE
-from ..limits import BRIEF
-from ..timetables import Grid
-from .outlook import Outlook, Steps
-from .pump_sets import PumpSet
+from ..limits import BRIEF, EDGE
+from ..problem import SchedulingProblem
+from .parameters import BalanceParameters
+from .pump_sets import PumpSet, PumpSurvey
 from .trials import Trials
 
 _LEAST_RATE = 1e-12  # m/s
 
 
-class _Paths(NamedTuple):
-    """Schedules up to some time. Each array is by schedule first."""
+class Paths(NamedTuple):
+    """Schedules up to some time. The first axis of each array is the schedule."""
 
     states: Ints  # by period
     starts: Ints  # by group of twins
     level: Floats  # by tank
     cost: Floats
     peaks: Floats  # by demand charge
-    parent: Ints  # its place among the schedules of the period before
 
-    def only(self, picked: Ints) -> "_Paths":
-        return _Paths(*(figures[picked] for figures in self))  # type: ignore[arg-type]
-
-
-def _joined(parts: list[_Paths]) -> _Paths:
-    return _Paths(*map(np.concatenate, zip(*parts, strict=True)))
+    def only(self, picked: Ints) -> "Paths":
+        return Paths(*(figures[picked] for figures in self))  # type: ignore[arg-type]
 
 
-def cheapest_grids(
-    trials: Trials, pump_set: PumpSet, grid: Grid, reference: Run, width: int, random: np.random.Generator
-) -> list[Grid]:
-    """The best first. The other pumps follow `grid`, and other links its run. `width` schedules are kept."""
-    program = _DynamicProgram(trials, pump_set, grid, reference)
-    parameters = trials.parameters.dynamic
-    length = trials.slots_per_period
-    program.search(lambda paths: program.spread(paths, int(parameters.first_width * width), random))
-    outlook = program.outlook(parameters.shortfall_price * parameters.price_spread ** random.uniform(-1, 1))
-    paths = program.search(lambda paths: program.most_promising(paths, width, outlook))
-
-    grids = []
-    for states in paths.states[: parameters.finalists]:
-        changed = grid.copy()
-        changed[pump_set.pumps] = pump_set.states[states].T.repeat(length, axis=1)[:, : grid.shape[1]]
-        grids.append(changed)
-    return grids
+def _joined(parts: list[Paths]) -> Paths:
+    return Paths(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-class _DynamicProgram:
-    def __init__(self, trials: Trials, pump_set: PumpSet, grid: Grid, reference: Run) -> None:
-        self._trials = trials
-        self._problem = trials.problem
-        self._set = pump_set
-        self._grid = grid
-        self._reference = reference
-        self._network = network = reference.network
-        self._area = network.tank_area[network.tanks]
-        # By state and group of twins.
-        self._running = np.column_stack(
-            [(pump_set.states[:, twins] > 0).sum(axis=1) for twins in pump_set.twins]
-        )
-        self._most_starts = trials.timetables.limits.max_starts * np.array(
-            [len(one) for one in pump_set.twins]
-        )
-        self._steps: list[list[Steps]] = []  # of the last search, by period and state
+@dataclass(frozen=True)
+class DynamicProgram:
+    """This stage takes a step for each period. Other links switch as in the current schedule's run."""
 
-    def search(self, thinned: Callable[[_Paths], _Paths]) -> _Paths:
-        """The whole schedules that are left, the cheapest first."""
-        slots = self._grid.shape[1]
-        length = self._trials.slots_per_period
-        paths = _Paths(
+    pump_set: PumpSet
+    width: int  # the schedules that are carried on
+    paths: Paths | None = None
+
+    @cached_property
+    def _running(self) -> Ints:
+        """The pumps that are on, by state and group of twins."""
+        states = self.pump_set.states
+        return np.column_stack([(states[:, twins] > 0).sum(axis=1) for twins in self.pump_set.twins])
+
+    @cached_property
+    def _by_pump(self) -> Ints:
+        """The set's states, with the pumps in the order of a grid."""
+        return self.pump_set.states[:, np.argsort(self.pump_set.pumps)]
+
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, "DynamicProgram | None"]:
+        problem = trials.problem
+        network = problem.network
+        reference = trials.reference(current.design)
+        if reference is None:
+            return current, None
+        paths = self.paths or Paths(
             states=np.zeros((1, 0), np.int64),
-            starts=np.zeros((1, len(self._set.twins)), np.int64),
-            level=self._network.first_level[None, self._network.tanks],
+            starts=np.zeros((1, len(self.pump_set.twins)), np.int64),
+            level=network.first_level[None, network.tanks],
             cost=np.zeros(1),
-            peaks=np.zeros((1, len(self._problem.prices.demand_charges))),
-            parent=np.zeros(1, np.int64),
+            peaks=np.zeros((1, len(problem.prices.demand_charges))),
         )
-        self._steps = []
-        for first in range(0, slots, length):
-            paths = self._extended(thinned(paths) if first else paths, first, min(first + length, slots))
-        return self._finished(paths)
+        paths = self._extended(trials, paths, reference)
+        bill = paths.cost + paths.peaks @ problem.prices.peak_prices
+        if len(bill) and paths.states.shape[1] * trials.slots_per_period < trials.timetables.slots:
+            stored = paths.level @ network.tank_area[network.tanks]
+            order = most_promising(bill, stored, paths.starts.sum(axis=1), trials.parameters.water_bands)
+            return current, replace(self, paths=paths.only(order[: self.width]))
+        return self._best_finalist(trials, paths.only(np.argsort(bill, kind="stable"))) or current, None
 
-    def _extended(self, paths: _Paths, first_slot: int, end_slot: int) -> _Paths:
-        """By one period, in each state that the starts allow."""
-        slot = self._trials.timetables.slot
+    def _extended(self, trials: Trials, paths: Paths, reference: Run) -> Paths:
+        """Carry each schedule through one more period, in each state that its starts allow."""
+        problem = trials.problem
+        length = trials.slots_per_period * trials.timetables.slot
+        begins = paths.states.shape[1] * length
+        ends = min(begins + length, problem.duration)
         branches = []
         for state, running in enumerate(self._running):
-            before = self._running[paths.states[:, -1]] if first_slot else running
-            starts = paths.starts + np.maximum(running - before, 0)
-            states = np.column_stack([paths.states, np.full(len(starts), state)])
-            branch = paths._replace(states=states, starts=starts, parent=np.arange(len(starts)))
-            branches.append(branch.only(np.flatnonzero((starts <= self._most_starts).all(axis=1))))
-        times = [*range(first_slot * slot, end_slot * slot, self._network.hydraulic_step), end_slot * slot]
-        for step in map(np.array, pairwise(times)):
-            self._trials.simulator.moments.go_to(int(step[0]), self._reference.moment(step[0]))
-            branches = [self._stepped(branch, state, step) for state, branch in enumerate(branches)]
-
-        self._steps.append([])
-        for branch in branches:
-            stored = paths.level[branch.parent] @ self._area
-            gained = branch.level @ self._area - stored
-            self._steps[-1].append(Steps(stored, gained, branch.cost - paths.cost[branch.parent]))
+            before = self._running[paths.states[:, -1]] if begins else running
+            branch = paths._replace(
+                states=np.column_stack([paths.states, np.full(len(paths.cost), state)]),
+                starts=paths.starts + np.maximum(running - before, 0),
+            )
+            branch = branch.only(self._within_starts(trials, branch.starts))
+            for step in map(np.array, pairwise([*range(begins, ends, problem.network.hydraulic_step), ends])):
+                trials.simulator.moments.go_to(int(step[0]), reference.moment(step[0]))
+                branch = _stepped(trials, branch, self._by_pump[state], step)
+            branches.append(branch)
         return _joined(branches)
 
-    def _stepped(self, paths: _Paths, state: int, step: Ints) -> _Paths:
-        """Those that keep the limits from one time to the next.
+    def _within_starts(self, trials: Trials, starts: Ints) -> Ints:
+        """The schedules whose starts the twins can share."""
+        twins = np.array([len(own) for own in self.pump_set.twins])
+        return np.flatnonzero((starts <= trials.timetables.limits.max_starts * twins).all(axis=1))
 
-        As in EPANET, the network is solved anew when a tank reaches its floor or top. It must then turn back.
-        """
-        states = self._grid[:, int(step.mean()) // self._trials.timetables.slot].astype(np.int64)
-        states[self._set.pumps] = self._set.states[state]
-        paths, seconds = self._moved(paths, states, step, np.full(len(paths.cost), float(step[1] - step[0])))
-        touching = np.flatnonzero(seconds > 0)
-        turned, seconds_left = self._moved(paths.only(touching), states, step, seconds[touching])
-        return _joined(
-            [paths.only(np.flatnonzero(seconds == 0)), turned.only(np.flatnonzero(seconds_left <= BRIEF))]
-        )
+    def _best_finalist(self, trials: Trials, paths: Paths) -> Scored | None:
+        """Run in full the first schedules that end high enough and can begin again, until one holds."""
+        ends_high = (paths.level >= trials.problem.limits.tanks.least_at_end - TOLERANCE).all(axis=1)
+        paths = paths.only(np.flatnonzero(ends_high))
+        first, last = self._running[paths.states[:, [0, -1]].T]
+        paths = paths.only(self._within_starts(trials, paths.starts + np.maximum(first - last, 0)))
+        periods = np.arange(trials.timetables.slots) // trials.slots_per_period
+        finalists = []
+        for states in paths.states[: trials.parameters.most_tries]:
+            grid = self._by_pump[states[periods]].T.astype(np.int8, order="C")
+            if judged := trials.judged(trials.timetables.nearest_design(trials.pumps.dealt(grid))):
+                finalists.append(judged.scored)
+                if judged.score.feasible:
+                    break
+        return min(finalists, key=lambda scored: trials.merit(scored.score), default=None)
 
-    def _moved(self, paths: _Paths, states: Ints, step: Ints, seconds: Floats) -> tuple[_Paths, Floats]:
-        """For so many seconds, or until a tank reaches a level that it may not stand at. Returns those that
-        keep the limits, with the seconds that are left."""
-        if not len(seconds):
-            return paths, seconds
-        trials = self._trials
-        network = self._network
+
+def dynamic_program(
+    problem: SchedulingProblem, pumps: PumpSurvey, parameters: BalanceParameters, runs_in_budget: float
+) -> DynamicProgram | None:
+    """The stage, if all pumps form one set, the slots are long, and the budget allows enough schedules."""
+    pump_set, *others = pumps.sets
+    width = int(min(parameters.dynamic_share * runs_in_budget / len(pump_set.states), parameters.most_width))
+    has_long_slots = problem.timetables.slots_in(problem.interval) <= parameters.most_slots
+    is_worthwhile = has_long_slots and not others and width >= parameters.least_width
+    return DynamicProgram(pump_set, width) if is_worthwhile else None
+
+
+def most_promising(bill: Floats, stored: Floats, starts: Ints, bands: int) -> Ints:
+    """The schedules in the order of how far their bills lie above that of their cheapest rival.
+
+    A rival has about as much water in store, and has made no more starts. So every amount of water is carried
+    on, and no guess is needed of what the rest of the run will cost.
+    """
+    share = (stored - stored.min()) / (np.ptp(stored) or 1.0)
+    trend = np.column_stack([share, np.ones_like(share)])
+    net_bill = bill - trend @ np.linalg.lstsq(trend, bill, rcond=None)[0]  # less what its water usually costs
+    band = np.minimum(share * bands, bands - 1).astype(np.int64)
+    cheapest = np.full((bands, starts.max() + 1), np.inf)
+    np.minimum.at(cheapest, (band, starts), net_bill)
+    return np.argsort(net_bill - np.minimum.accumulate(cheapest, axis=1)[band, starts], kind="stable")
+
+
+def _stepped(trials: Trials, paths: Paths, states: Ints, step: Ints) -> Paths:
+    """The schedules that keep the limits from one time to the next, with the pumps in those states.
+
+    As in EPANET, the network is solved anew when a tank reaches its floor or its top.
+    """
+    network = trials.problem.network
+    prices = trials.problem.prices
+    tanks = network.tanks
+    bottom = network.min_level[tanks]
+    top = network.max_level[tanks]
+    seconds = np.full(len(paths.cost), float(step[1] - step[0]))
+    arrived = [paths.only(np.arange(0))]
+    while len(seconds) and len(arrived) <= len(tanks) + 1:
         trials.count_steady_runs(len(seconds))
         run, power = trials.simulator.moments.runs_from(
             trials.timetables.limits.links, trials.timetables.speeds_of(states), paths.level
         )
-        rate = run.demand[:, network.tanks] / self._area
-        bottom = network.min_level[network.tanks]
-        top = network.max_level[network.tanks]
-        room = np.where(
-            rate < 0, paths.level - bottom, np.where(trials.pumps.may_fill, np.inf, top - paths.level)
-        )
-        lasts = np.minimum(
-            seconds, (room / np.maximum(np.abs(rate), _LEAST_RATE)).min(axis=1, initial=np.inf)
-        )
-        prices = self._problem.prices
-        moved = paths._replace(
-            level=(paths.level + rate * lasts[:, None]).clip(bottom, top),
+        rate = run.demand[:, tanks] / network.tank_area[tanks]
+        room = np.where(rate < 0, paths.level - bottom, top - paths.level)
+        to_the_edge = np.where(room > EDGE, room, np.inf) / np.maximum(np.abs(rate), _LEAST_RATE)
+        lasts = np.minimum(seconds, to_the_edge.min(axis=1, initial=np.inf))
+        level = (paths.level + rate * lasts[:, None]).clip(bottom, top)
+
+        stands = np.maximum(paths.level, level) < bottom + EDGE
+        stands |= (np.minimum(paths.level, level) > top - EDGE) & ~trials.pumps.may_fill
+        holds = ~stands.any(axis=1) & _keeps_limits(trials, run, level)
+        paths = paths._replace(
+            level=level,
             cost=paths.cost + power @ prices.price.between(step)[0] * lasts / 3600,
             peaks=np.maximum(paths.peaks, power.sum(axis=1)[:, None] * prices.is_charged(step)),
         )
-        holds = (trials.simulator.meter.service_slack(run) >= -TOLERANCE).all(axis=1)
-        holds &= (moved.level >= self._problem.limits.least_levels - TOLERANCE).all(axis=1)
-        if (most_off_duty := trials.simulator.meter.totals.most_off_duty) is not None:
-            holds &= most_off_duty.max() > BRIEF or ~np.any(pump_states(run), axis=(0, 2))
-        return moved.only(np.flatnonzero(holds)), (seconds - lasts)[holds]
+        arrived.append(paths.only(np.flatnonzero(holds & (lasts == seconds))))
+        goes_on = np.flatnonzero(holds & (lasts < seconds))
+        paths = paths.only(goes_on)
+        seconds = (seconds - lasts)[goes_on]
+    return _joined(arrived)
 
-    def _bill(self, paths: _Paths) -> Floats:
-        return paths.cost + paths.peaks @ self._problem.prices.peak_prices
 
-    def spread(self, paths: _Paths, width: int, random: np.random.Generator) -> _Paths:
-        """For each last state, some that are evenly spread from the least water to the most.
-
-        Of several with about as much, the one with the fewest starts is kept, as it can go furthest.
-        """
-        if len(paths.cost) <= width:
-            return paths
-        stored = paths.level @ self._area
-        bins = max(width // len(self._running), 1)
-        share = (stored - stored.min()) / (np.ptp(stored) or 1.0)
-        cell = paths.states[:, -1] * (bins + 1) + (share * bins + random.random()).astype(np.int64)
-        order = np.lexsort((self._bill(paths), paths.starts.sum(axis=1)))
-        return paths.only(order[np.unique(cell[order], return_index=True)[1]])
-
-    def outlook(self, shortfall_price: float) -> Outlook:
-        """From the last search."""
-        limits = self._problem.limits
-        levels = (
-            limits.least_levels,
-            limits.tanks.least_at_end,
-            self._network.max_level[self._network.tanks],
-        )
-        least, least_at_end, most = (float(level @ self._area) for level in levels)
-        return Outlook(
-            self._steps,
-            np.maximum(self._running - self._running[:, None], 0).sum(axis=2),
-            min(int(self._most_starts.sum()), len(self._steps) * len(self._set.pumps)),
-            (least, least_at_end, most),
-            self._trials.typical_bill,
-            shortfall_price,
-        )
-
-    def most_promising(self, paths: _Paths, width: int, outlook: Outlook) -> _Paths:
-        period = paths.states.shape[1]
-        ahead = outlook.cost(period, paths.states[:, -1], paths.starts.sum(axis=1), paths.level @ self._area)
-        return paths.only(np.argsort(self._bill(paths) + ahead, kind="stable")[:width])
-
-    def _finished(self, paths: _Paths) -> _Paths:
-        """Those that end high enough, and can begin again within their starts. The cheapest first."""
-        first, last = self._running[paths.states[:, [0, -1]].T]
-        holds = (paths.starts + np.maximum(first - last, 0) <= self._most_starts).all(axis=1)
-        holds &= (paths.level >= self._problem.limits.tanks.least_at_end - TOLERANCE).all(axis=1)
-        paths = paths.only(np.flatnonzero(holds))
-        return paths.only(np.argsort(self._bill(paths), kind="stable"))
+def _keeps_limits(trials: Trials, run: Run, level: Floats) -> Flags:
+    """By schedule, whether its steady run and the levels that follow it keep the limits."""
+    meter = trials.simulator.meter
+    holds = (meter.service_slack(run) >= -TOLERANCE).all(axis=1)
+    holds &= (level >= trials.problem.limits.least_levels - TOLERANCE).all(axis=1)
+    if (most_off_duty := meter.totals.most_off_duty) is not None:
+        holds &= most_off_duty.max() > BRIEF or ~np.any(pump_states(run), axis=(0, 2))
+    return np.asarray(holds)

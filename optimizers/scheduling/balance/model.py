@@ -14,9 +14,9 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.run import Moment, Run
 
 from ..fires import FireMeter
-from ..limits import EDGE, MOST_SHORTFALL
+from ..limits import EDGE, MOST_SHORTFALL, MOST_SPARE_HEAD
 from ..timetables import Grid
-from .pump_sets import PumpSet
+from .pump_sets import CLEARANCE, PumpSet
 from .trials import Trials
 
 _LEAST_RISE = 0.002  # metres
@@ -30,13 +30,13 @@ class Response(NamedTuple):
     cost: Floats
     power: Floats  # kW
     slack: Floats  # metres of head, by limit
-    amounts: Floats  # by total of today's service, as the SlackMeter weighs them
+    amounts: Floats  # what it adds to each total of today's service, in metres of level
 
     def less(self, other: "Response") -> "Response":
         return Response(*(own - others for own, others in zip(self, other, strict=True)))
 
     def sparse(self) -> "Response":
-        """Of a change, without the effects that are too small to matter. They would slow the program."""
+        """Drop the changes that are too small to matter, as they would slow the program."""
         return self._replace(
             rise=self.rise * (np.abs(self.rise) > _LEAST_RISE),
             slack=self.slack * (np.abs(self.slack) > _LEAST_HEAD),
@@ -50,7 +50,7 @@ class Response(NamedTuple):
 class Period:
     first_slot: int
     slots: int
-    level: Floats  # by tank, at its middle
+    level: Floats  # by tank, in the period's middle
     base: Response
     by_state: list[Response]  # for each set, the change from the base
     by_level: Response  # the change for a metre more in each tank
@@ -64,7 +64,7 @@ class BalanceModel:
 
 
 def balance_model(trials: Trials, grid: Grid, run: Run) -> BalanceModel:
-    """`run` is that of the schedule."""
+    """Build the model around the schedule in `grid`, whose own run is `run`."""
     builder = _Builder(trials, grid, run)
     slots = trials.timetables.slots
     length = trials.slots_per_period
@@ -77,15 +77,15 @@ class _Builder:
     def __init__(self, trials: Trials, grid: Grid, run: Run) -> None:
         self._trials = trials
         self._timetables = trials.timetables
-        self._parameters = trials.parameters.program
+        self._parameters = trials.parameters
         self._network = network = run.network
         self._grid = grid
         self._run = run
         self._engine = trials.simulator.moments
         self._tanks = network.tanks
         self._range = (network.max_level - network.min_level)[network.tanks]
-        self._moment = run.moment(0)  # that steady runs start from
-        self._fires: list[tuple[FireMeter, list[int]]] = []  # of the period, with their events
+        self._moment = run.moment(0)  # the state that steady runs start from
+        self._fires: list[tuple[FireMeter, list[int]]] = []  # the period's fires
 
     def period(self, sets: list[PumpSet], first: int, slots: int) -> Period:
         times = self._timetables.slot * np.array([first, first + slots])
@@ -131,7 +131,7 @@ class _Builder:
         return _stacked(changes, base)
 
     def _rise_in_any_state(self, moment: Moment, times: Ints, rise: Floats) -> Floats:
-        """As much of the levels' effect as is there with the pumps off too.
+        """Keep only as much of the levels' effect as is there with the pumps off too.
 
         A lower tank draws more from its pump. A program that has stopped the pump must not count on that.
         """
@@ -141,16 +141,18 @@ class _Builder:
         return np.clip(rise, np.minimum(without, 0), np.maximum(without, 0))
 
     def _watched(self, base: Floats, by_state: Floats) -> Ints:
-        """Each state's tightest limit, and the tightest of those that it changes, where they are tight."""
+        """Pick each state's tightest limit, and the tightest that it changes, if they have little slack."""
         if not base.size:
             return np.empty(0, np.int64)
         changed = np.where(np.abs(by_state - base) > _LEAST_HEAD, np.minimum(by_state, base), np.inf)
         slack = np.vstack([base, by_state, changed])
-        return np.unique(slack.argmin(axis=1)[slack.min(axis=1) < self._parameters.watched_head])
+        return np.unique(slack.argmin(axis=1)[slack.min(axis=1) < MOST_SPARE_HEAD])
 
     def _corrected(self, period: Period, sets: list[PumpSet], times: Ints) -> Period:
-        """A tank that is empty or full does not move as its flows say, and has no correction. Nor has
-        a period that the run does not reach."""
+        """Add what the model misses of the levels in the schedule's own run.
+
+        An empty or full tank does not move as its flows say, so it gets no correction.
+        """
         run = self._run
         network = self._network
         own_slots = self._grid[:, period.first_slot : period.first_slot + period.slots]
@@ -167,9 +169,9 @@ class _Builder:
         return replace(period, base=period.base._replace(rise=period.base.rise + missed))
 
     def _go_to(self, time: int, moment: Moment) -> Moment:
-        """With no tank quite empty or full, which would shut its pipes."""
+        """Go to that time with no tank quite empty or full, which would shut its pipes."""
         network = self._network
-        inside = self._parameters.inside * (network.max_level - network.min_level)
+        inside = np.minimum(CLEARANCE, (network.max_level - network.min_level) / 2)
         moment = replace(
             moment, level=np.clip(moment.level, network.min_level + inside, network.max_level - inside)
         )
@@ -196,7 +198,7 @@ class _Builder:
         run = self._engine.run_with(self._timetables.limits.links, speeds)
         meter = self._trials.simulator.meter
         in_fires = [fires.slack(self._moment, speeds, events) for fires, events in self._fires]
-        if run.fault_code:  # a state to keep out of
+        if run.fault_code:  # the program must avoid this state
             slack = np.full(len(meter.bounds.kind) + sum(map(len, in_fires)), -MOST_SHORTFALL)
             nothing = np.zeros(())
             return Response(
@@ -216,7 +218,7 @@ class _Builder:
 
 
 def _stacked(responses: list[Response], like: Response) -> Response:
-    """`like` gives the shapes, for where there are none."""
+    """Put the responses on a first axis. `like` gives the shapes, in case there are no responses."""
     return Response(
         *(
             np.array([response[place] for response in responses]).reshape(len(responses), *np.shape(figure))

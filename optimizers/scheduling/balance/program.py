@@ -16,54 +16,86 @@ Sets are made whole one after another, each with the others still free to blend 
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ...algorithms.linear_program import PLAIN_BRANCH_AND_BOUND, LinearProgram, Term
+from ...search.problem import Design, Scored
 from ..limits import LEVEL_PER_HEAD
+from ..problem import FAILED_SCORE
 from ..timetables import Grid
-from .model import BalanceModel
+from .model import BalanceModel, balance_model
 from .trials import Trials
 
 
-def proposed_grid(
-    trials: Trials, model: BalanceModel, free: Sequence[int], price_factors: Floats, margin: float
-) -> Grid | None:
-    """Sets that are not `free` only move their switches, by a period or so.
+@dataclass(frozen=True)
+class IntegerPrograms:
+    """This stage builds each program around the schedule of the one before, and ends on the best of them."""
 
-    The factors are by set and period. `margin` is the share of a tank's range that is kept from its limits,
-    for the model's errors.
+    margins: tuple[float, ...]  # one for each program. The last only moves the switches.
+    best: Scored | None = None
+
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, "IntegerPrograms | None"]:
+        proposal = self._proposal(trials, current.design, random)
+        known = [scored for scored in (self.best, proposal) if scored]
+        best = min(known, key=lambda scored: trials.merit(scored.score), default=None)
+        if len(self.margins) == 1:
+            return best or current, None
+        return proposal or current, replace(self, margins=self.margins[1:], best=best)
+
+    def _proposal(self, trials: Trials, design: Design, random: np.random.Generator) -> Scored | None:
+        timetables = trials.timetables
+        reference = trials.reference(design)
+        if reference is None:  # with every pump on, EPANET has the best chance to solve
+            design = timetables.nearest_design(np.ones_like(timetables.grid_of(design)))
+            reference = trials.reference(design)
+        if reference is None:
+            return None
+        model = balance_model(trials, timetables.grid_of(design), reference)
+        order = random.permutation(len(model.sets)).tolist()
+        grid = BalanceProgram(trials, model, self.margins[0]).solve(order, len(self.margins) > 1)
+        if grid is None:
+            return None
+        grid = nudged = trials.pumps.dealt(grid)
+        for _ in range(trials.parameters.most_tries):  # a minute can decide if EPANET balances a hard step
+            if judged := trials.judged(timetables.nearest_design(nudged)):
+                return judged.scored
+            nudged = np.array([np.roll(row, random.integers(-1, 2)) for row in nudged])
+        return Scored(timetables.nearest_design(grid), FAILED_SCORE)
+
+
+class BalanceProgram:
+    """Costs are in hundredths of a typical bill.
+
+    `margin` is the share of a tank's range that is left unused at either end, for the model's errors.
     """
-    return _BalanceProgram(trials, model, price_factors, margin).solve(free)
 
-
-class _BalanceProgram:
-    """Costs are in hundredths of a typical bill."""
-
-    def __init__(self, trials: Trials, model: BalanceModel, price_factors: Floats, margin: float) -> None:
+    def __init__(self, trials: Trials, model: BalanceModel, margin: float) -> None:
         self._problem = trials.problem
         self._timetables = trials.timetables
         self._model = model
         self._may_fill = trials.pumps.may_fill
-        self._parameters = parameters = trials.parameters.program
+        self._parameters = parameters = trials.parameters
         self._program = program = LinearProgram(
             trials.evaluator,
             mip_max_nodes=parameters.most_nodes,
             mip_abs_gap=100 * parameters.gap,
             **PLAIN_BRANCH_AND_BOUND | {"mip_heuristic_run_rens": True},
         )
-        self._unit = trials.typical_bill / 100
-        self._shortfall_price = trials.shortfall_price / self._unit
+        self._scale = trials.typical_bill / 100
+        self._shortfall_price = trials.shortfall_price / self._scale
 
-        # For each set, by period and state. A share has the parts before and after the switch between.
+        # For each set, the shares are by period, side of the switch and state; `begins_in` has no side.
         self._share = []
         self._begins_in = []
-        for set_number, factors in enumerate(price_factors):
+        for set_number in range(len(model.sets)):
             cost = np.array([period.by_state[set_number].cost for period in model.periods])
-            share_cost = cost * factors[:, None] / self._unit
-            self._share.append(program.columns(np.stack([share_cost] * 2, axis=1), most=1.0))
+            self._share.append(program.columns(np.stack([cost / self._scale] * 2, axis=1), most=1.0))
             self._begins_in.append(program.columns(np.zeros(cost.shape), most=1.0))
             self._add_states(set_number)
             self._add_starts(set_number)
@@ -79,18 +111,18 @@ class _BalanceProgram:
         for price, by_slot in zip(prices.peak_prices.tolist(), is_charged.T, strict=True):
             self._add_peak(price, by_slot)
 
-    def solve(self, free: Sequence[int]) -> Grid | None:
+    def solve(self, order: Sequence[int], is_free: bool) -> Grid | None:
+        """Make the sets whole in this order. Unless they are free, they only move their switches a period."""
         model = self._model
         program = self._program
-        firsts = [period.first_slot for period in model.periods]
-        others = [number for number in range(len(model.sets)) if number not in free]
-        for number in others:
-            pump_set = model.sets[number]
-            as_before = np.eye(len(pump_set.states))[pump_set.states_in(model.grid[:, firsts])]
-            nearby = np.max([np.roll(as_before, shift, axis=0) for shift in (-1, 0, 1)], axis=0)
-            program.set_bounds(self._begins_in[number], 0.0, nearby)
+        if not is_free:
+            at_starts = model.grid[:, [period.first_slot for period in model.periods]]
+            for pump_set, begins_in in zip(model.sets, self._begins_in, strict=True):
+                as_before = np.eye(len(pump_set.states))[pump_set.states_in(at_starts)]
+                nearby = np.max([np.roll(as_before, shift, axis=0) for shift in (-1, 0, 1)], axis=0)
+                program.set_bounds(begins_in, 0.0, nearby)
         solution = None
-        for number in (*free, *others):
+        for number in order:
             columns = self._begins_in[number]
             program.make_whole(columns)
             if (solution := program.solve()) is None:
@@ -99,7 +131,7 @@ class _BalanceProgram:
         return None if solution is None else self._grid_of(solution)
 
     def _grid_of(self, solution: Floats) -> Grid:
-        """Each switch goes to the nearest slot."""
+        """Turn a solution into a grid, with each switch at the nearest slot."""
         grid = np.zeros_like(self._model.grid)
         for pump_set, share, begins_in in zip(self._model.sets, self._share, self._begins_in, strict=True):
             states = solution[begins_in].argmax(axis=1)
@@ -126,7 +158,7 @@ class _BalanceProgram:
                 program.row([(after, 1.0), (last[state], -float(period.slots > 1))], most=0.0)
 
     def _add_starts(self, set_number: int) -> None:
-        """Twins share their starts."""
+        """Limit the starts, which twins share."""
         pump_set = self._model.sets[set_number]
         for twins in pump_set.twins:
             starts = [
@@ -135,7 +167,7 @@ class _BalanceProgram:
             self._program.row([(starts, 1.0)], most=len(twins) * self._timetables.limits.max_starts)
 
     def _starts_of(self, begins_in: Ints, is_on_by_state: Flags) -> Ints:
-        """One pump's, by period, with its least times on and off."""
+        """Add one pump's starts by period, with its least times on and off, and return their columns."""
         program = self._program
         is_on = is_on_by_state.astype(float)
         periods = len(begins_in)
@@ -145,9 +177,9 @@ class _BalanceProgram:
         starts = program.columns(np.full(periods, 100 * self._parameters.switch_price), most=1.0)
         for now in range(periods):
             program.row([(starts[now], 1.0), (begins_in[now], -is_on), (begins_in[now - 1], is_on)], 0.0)
-            if 1 < least_on < periods:  # what has lately started still runs
+            if 1 < least_on < periods:  # a pump that has lately started still runs
                 program.row([(starts[now - np.arange(least_on)], 1.0), (begins_in[now], -is_on)], most=0.0)
-            if 1 < least_off < periods:  # what has lately run does not start
+            if 1 < least_off < periods:  # a pump that has lately run does not start
                 lately = starts[now - np.arange(least_off)]
                 program.row([(lately, 1.0), (begins_in[now - least_off], is_on)], most=1.0)
         return starts
@@ -188,7 +220,7 @@ class _BalanceProgram:
                 self._add_soft_row([(self._level[number + 1, tank], 1.0)], least[tank])
                 if period.slots == 1 or not number:
                     continue
-                # At the switch of the set that matters most to this tank.
+                # The level must also hold at the switch of the set that matters most to this tank.
                 set_number = int(np.argmax([np.ptp(change.rise[:, tank]) for change in period.by_state]))
                 columns = np.append(self._level[number, tank], self._share[set_number][number, 0])
                 weights = np.append(1.0, period.base.rise[tank] + period.by_state[set_number].rise[:, tank])
@@ -197,11 +229,11 @@ class _BalanceProgram:
                     self._add_soft_row([(columns, -weights)], -most[tank])
 
     def _add_soft_row(self, terms: list[Term], least: float) -> None:
-        """In metres of level. It may be missed, at a price."""
+        """Add a row in metres of level, which may be missed at a price."""
         self._program.row([*terms, (self._program.columns(self._shortfall_price), 1.0)], least)
 
     def _add_service_limits(self) -> None:
-        """At both ends of each period."""
+        """The limits on pressures and velocities must hold at both ends of each period."""
         program = self._program
         periods = self._model.periods
         for number, period in enumerate(periods):
@@ -226,8 +258,8 @@ class _BalanceProgram:
                 self._add_soft_row(terms, sum(period.base.amounts[total] for period in periods) - most)
 
     def _add_peak(self, price: float, is_charged: Flags) -> None:
-        """Where the window opens or closes, the state on its outer side is free, and must keep out of it."""
-        peak = self._program.columns(price / self._unit)
+        """Add a demand charge. A state that is not charged must stay outside the charge's window."""
+        peak = self._program.columns(price / self._scale)
         periods = self._model.periods
         for number, period in enumerate(periods):
             inside = np.flatnonzero(is_charged[period.first_slot : period.first_slot + period.slots])

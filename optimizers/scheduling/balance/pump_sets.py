@@ -1,4 +1,4 @@
-"""Which pumps change one another's flow, and which are twins, from steady runs at the start of the day."""
+"""Steady runs at the start of the day show which pumps change one another's flow, and which are twins."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -13,12 +13,12 @@ from headworks.simulators.epanet.run import Run
 from ..limits import SlackMeter, seconds_at_the_edge
 from ..problem import SchedulingProblem
 from ..timetables import Grid, Timetables
-from .parameters import ProgramParameters
+from .parameters import BalanceParameters
 
 _LEAST_FLOW = 1e-4  # m3/s
 _LEAST_HARM = 2.0  # metres of head, by which a full tank must worsen a broken limit
 _FULL_FOR_LONG = 3600  # seconds
-_NEARLY_FULL = 0.01  # metres below its top
+CLEARANCE = 0.01  # metres from a tank's floor or top, at which its pipes are still open
 USUAL_LOAD = 0.4  # the share of the run for which a pump is on
 _TWIN_TOLERANCE = 0.01  # of their flow and their power
 _TWIN_HEAD_TOLERANCE = 0.5  # metres, at their inlets and at their outlets
@@ -26,14 +26,14 @@ _TWIN_HEAD_TOLERANCE = 0.5  # metres, at their inlets and at their outlets
 
 @dataclass(frozen=True, eq=False)
 class PumpSet:
-    """Pumps that must be switched as one. Of twins, a state has only the first ones on."""
+    """Pumps that change one another's flow. Where a state runs some of its twins, they are the first ones."""
 
-    pumps: Ints  # among those that are scheduled
+    pumps: Ints  # their places among the scheduled pumps
     states: Ints  # by state of the set and pump: the pump's state, as in a grid
     twins: list[list[int]]  # places in `pumps`; a pump that has no twin stands alone
 
     def states_in(self, grid: Grid) -> Ints:
-        """By slot, the state that comes nearest. Being on or off counts before the speed."""
+        """The set's nearest state in each slot of a grid. Being on or off counts before the speed."""
         own = grid[self.pumps].T.astype(np.int64)
         for places in self.twins:
             own[:, places] = -np.sort(-own[:, places], axis=1)
@@ -46,20 +46,19 @@ class PumpSurvey:
     sets: list[PumpSet]
     twins: list[Ints]  # each has two pumps or more
     typical_bill: float  # positive, whatever today's operation and the prices
-    may_fill: Flags = field(default_factory=lambda: np.empty(0, bool))  # by tank, with no limit broken
+    may_fill: Flags = field(default_factory=lambda: np.empty(0, bool))  # by tank, if it can stand full
 
     def dealt(self, grid: Grid) -> Grid:
-        """With as many of each twins on in each slot, and their starts shared out evenly."""
+        """A grid with as many twins on in each slot, and with their starts shared out evenly."""
         grid = grid.copy()
         for pumps in self.twins:
             _deal(grid, pumps)
         return grid
 
 
-def survey_pumps(
-    problem: SchedulingProblem, timetables: Timetables, parameters: ProgramParameters
-) -> PumpSurvey:
-    """With all pumps on, each is stopped in turn."""
+def survey_pumps(problem: SchedulingProblem, parameters: BalanceParameters) -> PumpSurvey:
+    """Run all pumps together, and then stop each in turn."""
+    timetables = problem.timetables
     links = timetables.limits.links
     top_speeds = np.array([speeds[-1] for speeds in timetables.speeds])
     with MomentEngine(problem.model, problem.loading, timetables.followers) as engine:
@@ -89,9 +88,9 @@ def survey_pumps(
 def _tanks_that_may_fill(
     problem: SchedulingProblem, engine: MomentEngine, speeds: Floats, all_on: Run
 ) -> Flags:
-    """A full tank may spill, shut a pump's way, or drive the pressures up.
+    """Whether each tank can stand full, which may spill water, block a pump or drive the pressures up.
 
-    Each is tried for an hour, unless today's operation shows that it can stand full.
+    Each is tried in a steady run, unless it stands full for long today.
     """
     network = problem.network
     may_fill = np.full(len(network.tanks), problem.limits.tanks.may_fill)
@@ -111,7 +110,7 @@ def _tanks_that_may_fill(
         top = network.elevation[tank] + network.max_level[tank]
         if today and seconds_at_the_edge(today.times, top - today.head[:, tank]).sum() > _FULL_FOR_LONG:
             continue
-        nearly, full = (run_with_room(tank, room) for room in (_NEARLY_FULL, 0.0))
+        nearly, full = (run_with_room(tank, room) for room in (CLEARANCE, 0.0))
         if nearly.fault_code or full.fault_code:
             continue
         least_slack = np.minimum(meter.service_slack(nearly) - _LEAST_HARM, 0)
@@ -123,7 +122,7 @@ def _tanks_that_may_fill(
 
 
 def _twins(problem: SchedulingProblem, timetables: Timetables, all_on: Run) -> list[list[int]]:
-    """Pumps of one speed that do the same at the same price. They need not be quite alike: EPANET judges."""
+    """Group the pumps of one speed that do about the same work at the same price."""
     network = problem.network
     links = timetables.limits.links
     columns = np.searchsorted(network.pumps, links)
@@ -152,15 +151,15 @@ def _twins(problem: SchedulingProblem, timetables: Timetables, all_on: Run) -> l
 
 
 def _states_of(twins: list[int], timetables: Timetables, speeds: int) -> list[list[int]]:
-    """By state and pump. A few speeds stand for all."""
+    """The states of a group of twins, or of one pump, by state and pump. A few speeds stand for all."""
     if len(twins) > 1:
         return [[int(place < count) for place in range(len(twins))] for count in range(len(twins) + 1)]
     states = np.linspace(len(timetables.speeds[twins[0]]), 1, speeds).round().astype(int)
     return [[state] for state in (0, *np.unique(states).tolist())]
 
 
-def _grouped(interaction: Floats, state_counts: list[int], parameters: ProgramParameters) -> list[list[int]]:
-    """The strongest pairs are joined first, while the states stay few."""
+def _grouped(interaction: Floats, state_counts: list[int], parameters: BalanceParameters) -> list[list[int]]:
+    """Join the groups that act most strongly on each other first, while their states stay few."""
     groups = [[member] for member in range(len(state_counts))]
     strength = np.triu(np.maximum(interaction, interaction.T), 1)
     for place in np.argsort(-strength, axis=None, kind="stable").tolist():
@@ -186,8 +185,11 @@ def _pump_set(twins: list[list[int]], states: list[list[list[int]]]) -> PumpSet:
 
 @compiled
 def _deal(grid: Grid, pumps: Ints) -> None:
-    """From the slot with the fewest on. Those that run then never stop; of the others, the one that has
-    started least is the next to start, and the next to stop, so that it is free again."""
+    """Share the running among these twins, beginning at the slot with the fewest on.
+
+    The pumps that run in that slot never stop. Of the others, the one with the fewest starts is the next to
+    start, and also the next to stop, so that it is free again.
+    """
     slots = grid.shape[1]
     count = np.zeros(slots, np.int64)
     for pump in pumps:

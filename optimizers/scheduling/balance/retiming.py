@@ -1,5 +1,6 @@
-"""Moving all switches at once: EPANET tries each alone, and an integer program combines them."""
+"""Retiming moves all switches at once. EPANET tries each alone, and an integer program combines them."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,32 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 
 from ...algorithms.linear_program import PLAIN_BRANCH_AND_BOUND, LinearProgram
+from ...search.problem import Scored
 from ..timetables import Grid, Stretch, fill, stretches_of
 from .trials import Judged, Trials
 
 _SPARE = 2e-5  # metres, beyond HiGHS's own tolerance
+
+
+@dataclass(frozen=True)
+class Retiming:
+    """This stage repeats the step while it gains, and then shortens the reach, down to one slot."""
+
+    reach: float  # seconds
+
+    def advance(
+        self, trials: Trials, current: Scored, runs: int, random: np.random.Generator
+    ) -> tuple[Scored, "Retiming | None"]:
+        parameters = trials.parameters
+        before = trials.judged(current.design)
+        if before is None:
+            return current, None
+        slots = max(round(self.reach / trials.timetables.slot), 1)
+        after = retimed(trials, before, slots, random)
+        gain = (trials.merit_by_limit(before) - trials.merit_by_limit(after)) / trials.typical_bill
+        if gain > parameters.little_gain * self.reach / parameters.first_reach:
+            return after.scored, self
+        return after.scored, Retiming(self.reach * parameters.shrink) if slots > 1 else None
 
 
 class Shift(NamedTuple):
@@ -19,9 +42,9 @@ class Shift(NamedTuple):
     pump: int
     stretch: Stretch
     from_its_start: bool
-    state: int  # of the neighbour
+    state: int  # the neighbour's
     room: int  # the slots that the stretch can spare
-    most: int
+    most: int  # the same, within the reach
 
     @property
     def switch(self) -> int:
@@ -43,7 +66,7 @@ def retimed(trials: Trials, current: Judged, reach: int, random: np.random.Gener
     slack = current.slack
     bounds = np.array([shift.most for shift in shifts])
     tried = {np.zeros_like(bounds).tobytes()}
-    for attempt in range(trials.parameters.retiming.corrections):
+    for attempt in range(trials.parameters.corrections):
         slots = program.solve(slack, bounds)
         if slots is None or slots.tobytes() in tried:
             break
@@ -65,7 +88,7 @@ def retimed(trials: Trials, current: Judged, reach: int, random: np.random.Gener
 
 
 def _shifts(trials: Trials, grid: Grid, reach: int, random: np.random.Generator) -> list[Shift]:
-    """Both ways for each switch, or for some where there are very many."""
+    """List both shifts of each switch. Where there are very many switches, some are drawn."""
     by_switch = []
     for pump, row in enumerate(grid):
         stretches = stretches_of(row)
@@ -81,14 +104,14 @@ def _shifts(trials: Trials, grid: Grid, reach: int, random: np.random.Generator)
                         Shift(pump, stretch, stretch is after, neighbour.state, room, min(room, reach))
                     )
             by_switch.append(both_ways)
-    picked = random.permutation(len(by_switch))[: trials.parameters.retiming.most_switches]
+    picked = random.permutation(len(by_switch))[: trials.parameters.most_switches]
     return [shift for switch in sorted(picked) for shift in by_switch[switch]]
 
 
 def _probed(
     trials: Trials, current: Judged, grid: Grid, shifts: list[Shift]
 ) -> tuple[list[Shift], Floats, Floats]:
-    """Those that EPANET can run, with what a slot of each adds to the bill and to each slack."""
+    """The shifts that EPANET can run, with what one slot of each adds to the bill and to each slack."""
     sound = []
     cost = []
     effect = []
@@ -104,21 +127,21 @@ def _probed(
 
 
 class _ShiftProgram:
-    """How many slots of each shift to take. Costs are in thousandths of a typical bill."""
+    """It chooses how many slots of each shift to take. Costs are in thousandths of a typical bill."""
 
     def __init__(
         self, trials: Trials, shifts: list[Shift], cost: Floats, effect: Floats, slack: Floats
     ) -> None:
-        parameters = trials.parameters.retiming
+        parameters = trials.parameters
         self._program = program = LinearProgram(
             trials.evaluator,
             mip_max_nodes=parameters.most_nodes,
             mip_rel_gap=parameters.gap,
             **PLAIN_BRANCH_AND_BOUND,
         )
-        unit = trials.typical_bill / 1000
+        scale = trials.typical_bill / 1000
         most = np.array([shift.most for shift in shifts])
-        self._slots = program.columns(cost / unit, most=most)
+        self._slots = program.columns(cost / scale, most=most)
         program.make_whole(self._slots)
 
         by_switch: dict[tuple[int, int], list[int]] = {}
@@ -139,7 +162,7 @@ class _ShiftProgram:
         for limit in np.flatnonzero(may_break & effect.any(axis=0)).tolist():
             # A limit that is far off may be out of reach, and must not then be chased at any cost.
             factor = parameters.near_miss_factor if slack[limit] > -parameters.near_miss else 1.0
-            shortfall = program.columns(factor * trials.shortfall_price / unit)
+            shortfall = program.columns(factor * trials.shortfall_price / scale)
             self._rows[limit] = program.row([(self._slots, effect[:, limit]), (shortfall, 1.0)])
 
     def solve(self, slack: Floats, most: Ints) -> Ints | None:

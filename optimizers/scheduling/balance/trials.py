@@ -9,14 +9,13 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.run import Run
 
 from ...search.evaluator import Evaluator
-from ...search.problem import FAILED, Design, Score, Scored
+from ...search.problem import Design, Score, Scored
 from ..fires import Fire
 from ..problem import FAILED_SCORE, SchedulingSimulator, Trial, score_of
-from ..timetables import Timetables
 from .parameters import BalanceParameters
 from .pump_sets import PumpSurvey
 
-_EFFORT_OF_A_KNOWN_DESIGN = 0.1  # of a run's
+_EFFORT_OF_A_KNOWN_DESIGN = 0.1  # as a share of a run's
 
 
 class Judged(NamedTuple):
@@ -24,7 +23,7 @@ class Judged(NamedTuple):
 
     design: Design
     trial: Trial  # at the model's own step
-    slack: Floats  # the least of that run's and the rechecks'
+    slack: Floats  # the least in that run and in the rechecks
     score: Score
 
     @property
@@ -32,63 +31,49 @@ class Judged(NamedTuple):
         return Scored(self.design, self.score)
 
 
-class Ranking(NamedTuple):
-    """The bill with a price on what is missed, so that a near miss can beat a dear schedule."""
-
-    parameters: BalanceParameters
-    pumps: PumpSurvey
-
-    @property
-    def shortfall_price(self) -> float:
-        return self.parameters.shortfall_price * self.pumps.typical_bill
-
-    def merit(self, score: Score) -> float:
-        if score.violation == FAILED:
-            return math.inf
-        breach = self.parameters.breach_price * self.pumps.typical_bill * (score.violation > 0)
-        return score.objective + self.shortfall_price * score.violation + breach
-
-
 class Trials:
-    """The rechecks take many times an ordinary run, so they are made only for a design that has a chance."""
+    """It makes a task's runs and counts their effort. The slow rechecks are made apart from the first run."""
 
     def __init__(
         self,
         evaluator: Evaluator[SchedulingSimulator],
-        ranking: Ranking,
+        parameters: BalanceParameters,
+        pumps: PumpSurvey,
         fires: frozenset[Fire] = frozenset(),
     ) -> None:
-        self.watched_fires = fires  # that join each ordinary run, as they have failed before
+        self.watched_fires = fires  # these have failed before, so they join each ordinary run
         self.failed_fires = fires  # the same, with those that have failed in this task
         self.evaluator = evaluator
         self.simulator = evaluator.simulator
         self.problem = evaluator.simulator.problem
-        assert isinstance(self.problem.decisions, Timetables)
-        self.timetables = self.problem.decisions
-        self.parameters = ranking.parameters
-        self.pumps = ranking.pumps
-        self.typical_bill = ranking.pumps.typical_bill
-        self.shortfall_price = ranking.shortfall_price
-        self.merit = ranking.merit
+        self.timetables = self.problem.timetables
+        self.parameters = parameters
+        self.pumps = pumps
+        self.typical_bill = pumps.typical_bill
+        self.shortfall_price = parameters.shortfall_price * pumps.typical_bill
         self.slots_per_period = self.timetables.slots_in(self.problem.interval)
         self.effort = 0.0  # so far, in the time of one ordinary run
         self._steady_runs_paid_for = 0
 
     def count_steady_runs(self, count: int) -> None:
-        """Call before making them. As many count as one simulation as that has steps."""
+        """Call this before making steady runs. As many as a simulation has steps count as one simulation."""
         steps = self.problem.usual_steps()
         runs = math.ceil(max(count - self._steady_runs_paid_for, 0) / steps)
         self.evaluator.spend(runs)
         self.effort += runs
         self._steady_runs_paid_for += runs * steps - count
 
+    def merit(self, score: Score, breaches: int = 1) -> float:
+        """The bill with a price on what is missed, so that a near miss can beat a dear schedule."""
+        breach_price = self.parameters.breach_price * self.typical_bill * (score.violation > 0)
+        return score.objective + self.shortfall_price * score.violation + breaches * breach_price
+
     def merit_by_limit(self, judged: Judged) -> float:
-        """Each broken limit has its price, so that one which cannot be met is no cover for others."""
-        further_breaches = max(int((judged.slack < 0).sum()) - 1, 0)
-        return self.merit(judged.score) + self.parameters.breach_price * self.typical_bill * further_breaches
+        """Each broken limit has its price, so that one which cannot be met does not hide others."""
+        return self.merit(judged.score, int((judged.slack < 0).sum()))
 
     def reference(self, design: Design) -> Run | None:
-        """A run to build a model around, even if EPANET fails on the way. None if it has not one step."""
+        """Make a run to build a model around, even if EPANET fails on the way, or None if it has no step."""
         self.evaluator.spend(1)
         self.effort += 1
         run = self.simulator.rough_run(design)
@@ -121,7 +106,7 @@ class Trials:
         return None if trial is None else self.rechecked(design, trial)
 
     def score(self, design: Design) -> Score:
-        """It costs no run if the search knows it."""
+        """Score a design, which costs no run if the search knows it."""
         before = self.evaluator.log.simulations
         score = self.evaluator.score(design)
         self.effort += 1 if self.evaluator.log.simulations > before else _EFFORT_OF_A_KNOWN_DESIGN
