@@ -24,7 +24,7 @@ class Rates:
 
     @classmethod
     def of(cls, begins: Ints, values: Floats) -> Self:
-        """With equal neighbours joined."""
+        """Make the rates, and join neighbouring intervals that have the same."""
         is_change = np.append(True, (values[1:] != values[:-1]).any(axis=1))
         return cls(begins[is_change].astype(np.int64), np.ascontiguousarray(values[is_change], float))
 
@@ -34,7 +34,7 @@ class Rates:
 
     @classmethod
     def side_by_side(cls, parts: Sequence["Rates"]) -> Self:
-        """The columns of all parts, which may be none."""
+        """Join the columns of all parts. There may be no parts."""
         begins = np.unique(np.concatenate([[0], *(part.begins for part in parts)]))
         return cls.of(begins, np.hstack([np.empty((len(begins), 0)), *(part.at(begins) for part in parts)]))
 
@@ -47,7 +47,7 @@ class Rates:
         return self.values[np.searchsorted(self.begins, times, side="right") - 1]
 
     def between(self, times: Ints) -> Floats:
-        """By pump, the mean from each time to the next."""
+        """Each pump's mean rate from each time to the next."""
         return _means(self.begins, self.values, times)
 
 
@@ -62,7 +62,7 @@ def kinds_of_day(weeks: Sequence[Rates]) -> list[Days]:
 
 
 class DemandCharge(NamedTuple):
-    """It is paid once, on the highest power of all pumps together in its window."""
+    """A demand charge is paid once, on the highest power of all pumps together in its window."""
 
     price: float  # of a kW
     window: Rates | None = None  # one column, which is 1 while it counts and else 0; None for all hours
@@ -70,13 +70,13 @@ class DemandCharge(NamedTuple):
 
 
 class Bill(NamedTuple):
-    """The arrays are by pump of the network."""
+    """The energy and cost of a run. The first three arrays are by pump of the network."""
 
     kwh: Floats
     cost: Floats
     emissions: Floats | None  # kg
     peak_power: float  # kW, of all pumps together
-    charged_peaks: Floats  # the same, by demand charge
+    charged_peaks: Floats  # the peak power in each demand charge's window
     demand_cost: float
 
     @property
@@ -90,11 +90,11 @@ class EnergyPrices:
     demand_charges: tuple[DemandCharge, ...] = ()
     carbon: Rates | None = None  # kg
     is_models_own: bool = False
-    first_day: int | None = None  # of the week, on which the run begins; None where all days are alike
+    first_day: int | None = None  # the weekday on which the run begins; None where all days are alike
 
     @cached_property
     def peak_prices(self) -> Floats:
-        """The price of a kW, by demand charge."""
+        """The price of a kW in each demand charge."""
         return np.array([charge.price for charge in self.demand_charges], float)
 
     @cached_property
@@ -102,19 +102,19 @@ class EnergyPrices:
         return Rates.side_by_side([charge.window or Rates.flat(np.ones(1)) for charge in self.demand_charges])
 
     def is_charged(self, times: Ints) -> Flags:
-        """By demand charge, whether it counts for any part of the step from each time to the next."""
+        """Whether each demand charge counts in any part of the step from each time to the next."""
         return self._windows.between(times) > 0
 
     def premium(self, duration: int) -> Rates:
         """What the windows add to a kWh for a pump that runs all through them, in one column."""
         windows = self._windows
         share = windows.between(np.array([0, duration]))[0]
-        is_avoidable = (share > 0) & (share < 1)
+        is_avoidable = np.ptp(windows.within(0, duration).values, axis=0) > 0
         premiums = self.peak_prices[is_avoidable] / (share[is_avoidable] * duration / 3600)
         return Rates.of(windows.begins, windows.values[:, is_avoidable] @ premiums[:, None])
 
     def total(self, pumping: PumpRun) -> float:
-        """For a search. A step that spans a change of price pays both, so that no schedule gains by one."""
+        """The bill that a search sees. A step that spans a change of price pays both prices, each in part."""
         times = pumping.run.times
         cost = _energy_cost(self.price.begins, self.price.values, times, pumping.power)
         return cost + float(self._peaks(pumping) @ self.peak_prices) if self.demand_charges else cost
@@ -123,7 +123,7 @@ class EnergyPrices:
         return _highest_within(self._windows.begins, self._windows.values, pumping.run.times, pumping.power)
 
     def bill(self, pumping: PumpRun) -> Bill:
-        """At the model's own prices it is EPANET's, which charges each step as at its start."""
+        """The bill to report. At the model's own prices, a step is charged as at its start, as in EPANET."""
         times = pumping.run.times
         power = pumping.power[:-1]
         kwh = power * np.diff(times)[:, None] / 3600

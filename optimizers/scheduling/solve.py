@@ -14,23 +14,23 @@ from .balance.parameters import BalanceParameters
 from .problem import SchedulingProblem
 from .triggers import TriggerLevels
 
-_SHARE_FOR_USUAL_DESIGNS = 0.2  # of the budget, at most
+_SHARE_FOR_THE_START = 0.2  # of the budget, at most
 _SHARE_BEFORE_THE_RECHECK = 0.4
-# Of a method's cooling. Its hottest part is skipped, as nearly every random schedule empties a tank.
+# These are parts of a method's cooling. The hottest is skipped, as most random schedules empty a tank.
 _STRETCH = (0.3, 1.0)
 _STRETCH_BEFORE_THE_RECHECK = (0.3, 0.9)
 _STRETCH_WITH_THE_RECHECK = (0.7, 1.0)
 
 
 def methods_for(has_triggers: bool) -> dict[str, Parameters]:
-    """With their default parameters. The first is the default."""
+    """The methods on offer, with their default parameters. The first is the default method."""
     return FOR_ONE_OBJECTIVE if has_triggers else {"balance": BalanceParameters(), **FOR_ONE_OBJECTIVE}
 
 
 def search_schedule(
     problem: SchedulingProblem, method: Method, searches: SearchSequence, runs_kept: int, seconds_kept: float
 ) -> SearchResult:
-    """So many runs and seconds are left for checking its design."""
+    """Search with the method, and keep back so many runs and seconds for checking its design."""
 
     def part(share: float) -> SearchSettings:
         return searches.part(share, runs_kept, seconds_kept)
@@ -42,8 +42,8 @@ def search_schedule(
         return searches.search(problem, Balance(problem, method.parameters, runs), settings)
 
     decisions = problem.decisions
-    usual = decisions.usual_designs(problem.start) if isinstance(decisions, TriggerLevels) else []
-    first = searches.search(problem, ScoreOnly(usual), part(_SHARE_FOR_USUAL_DESIGNS), label="first designs")
+    resting = decisions.resting_designs(problem.start) if isinstance(decisions, TriggerLevels) else []
+    first = searches.search(problem, ScoreOnly(resting), part(_SHARE_FOR_THE_START), label="first designs")
     if searches.is_stopped:
         return first
     problem = replace(problem, start=first.best.design)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,16 +27,17 @@ _DAY = int(DAY)
 _LEVELS = 50  # on offer in each tank
 _MOST_PERIODS = 6  # a tariff with more is cut into bands of price
 _BANDS = 3
+_NEARLY_FULL = 0.85  # the share of a tank's range from which it is refilled before a charged window
 _LEAST_GAIN = 0.05  # of a pump's flow, for a tank to count as filled by it
 _LEAST_FLOW = 1e-3  # m3/s
 
 
 class TariffPeriod(NamedTuple):
-    pump: int  # among those that are scheduled
+    pump: int  # its place among the scheduled pumps
     days: Days
     begins: int  # seconds after midnight; the same as `ends` for the whole day
     ends: int
-    price: float  # its mean
+    price: float  # the mean over the period
     is_charged: bool  # whether it lies in the window of a demand charge
 
     def holds_at(self, day: int, clock_time: int) -> bool:
@@ -48,7 +48,7 @@ class TariffPeriod(NamedTuple):
 def tariff_periods(
     prices: EnergyPrices, model: Model, pumps: Ints, duration: int
 ) -> tuple[TariffPeriod, ...]:
-    """The periods of each of these links. The window of a demand charge counts as dear hours."""
+    """The tariff periods of each of these pumps. The window of a demand charge counts as dear hours."""
     network = model.network
     price = prices.price
     premium = prices.premium(duration)
@@ -99,7 +99,7 @@ def _days_with_own_levels(
 
 
 def _periods_of(day: Rates) -> Iterator[tuple[int, int, float, bool]]:
-    """Each has the last four fields of a `TariffPeriod`. `day` has the price and the windows' premium."""
+    """Cut a day's prices and premiums into periods, and yield the last four fields of a `TariffPeriod`."""
     hours = np.diff(day.begins, append=_DAY)
     prices, premium = day.values.T
     bands = prices
@@ -116,7 +116,7 @@ def _periods_of(day: Rates) -> Iterator[tuple[int, int, float, bool]]:
 def tank_filled_by(
     model: Model, loading: Loading, pumps: Ints, pump: int, followers: Sequence[Follower]
 ) -> int | None:
-    """The tank that gains most when that link runs: with all the other `pumps` off, or else with them on."""
+    """The tank that gains most when that pump runs. The other pumps are off, or on if no tank then gains."""
     tanks = model.network.tanks
     with MomentEngine(model, loading, followers) as engine:
         for link in pumps.tolist():
@@ -146,7 +146,7 @@ class TriggerLevels:
     network: Network
     least_levels: Floats  # by tank of the network; no pump waits for a lower one
     followers: tuple[Follower, ...] = ()
-    first_day: int = 0  # of the week, on which the run begins
+    first_day: int = 0  # the weekday on which the run begins
 
     @cached_property
     def choices(self) -> Ints:
@@ -154,7 +154,7 @@ class TriggerLevels:
 
     @cached_property
     def _on_offer(self) -> Floats:
-        """By period, round levels in the file's unit. They stay clear of the reserve and of the top."""
+        """The round levels on offer in each period, in the file's unit, between the reserve and the top."""
         network = self.network
         tanks = [self.tanks[period.pump] for period in self.periods]
         shares = (np.arange(_LEVELS) + 0.5) / _LEVELS
@@ -164,7 +164,7 @@ class TriggerLevels:
         return levels.round(2 if np.ptp(levels, axis=1).min() >= 1 else 3)
 
     def levels_of(self, design: Design) -> Floats:
-        """By period, the level that starts the pump and the one that stops it."""
+        """The levels that start and stop the pump in each period."""
         pairs = np.sort(design[: 2 * len(self.periods)].reshape(-1, 2), axis=1) + np.array([0, 1])
         return np.take_along_axis(self._on_offer, pairs, axis=1)
 
@@ -189,7 +189,7 @@ class TriggerLevels:
         return [(start, stop) for start, stop in self.levels_of(design).tolist()]
 
     def first_speeds(self, design: Design) -> Floats:
-        """The design chooses only where a tank begins between the two levels."""
+        """Each pump's speed at first. The design decides it only where the tank begins between the levels."""
         network = self.network
         runs = design[2 * len(self.periods) :].astype(bool)
         for period, (start, stop) in zip(self.periods, self._level_pairs(design), strict=True):
@@ -199,7 +199,7 @@ class TriggerLevels:
         return np.asarray(runs * np.array(self.speeds))
 
     def like(self, today: PumpRun) -> Design:
-        """With the mean levels at which each pump starts and stops in a run, in every period."""
+        """A design with the mean levels at which each pump starts and stops in a run, in every period."""
         run = today.run
         is_on = today.speed[:, np.searchsorted(self.network.pumps, self.limits.links)] > 0
         if not len(is_on):
@@ -213,40 +213,19 @@ class TriggerLevels:
             places += [np.abs(on_offer[:-1] - start).argmin(), np.abs(on_offer[1:] - stop).argmin()]
         return np.append(places, is_on[0]).astype(np.int64)
 
-    def usual_designs(self, today: Design) -> list[Design]:
-        """As an operator would set them: tanks are high while energy is cheap, and low while it is dear.
+    def resting_designs(self, today: Design) -> list[Design]:
+        """Today's levels, but with full tanks before each charged window and the lowest levels in it.
 
-        Some are today's levels, raised and lowered. In the others a second pump on a tank may stand by.
+        A demand charge falls only once a pump rests through all of its window, which no small step finds.
         """
-        count = 2 * len(self.periods)
-        pumps = [period.pump for period in self.periods]
-        lowest_prices = [
-            min(one.price for one in self.periods if (one.pump, one.days) == (period.pump, period.days))
-            for period in self.periods
-        ]
-        is_cheap = np.equal([period.price for period in self.periods], lowest_prices)[:, None]
-        rank = np.array([self.tanks[:pump].count(self.tanks[pump]) for pump in pumps])[:, None]
-
-        all_shares = [
-            today[:count].reshape(-1, 2) / _LEVELS + np.where(is_cheap, rise, dear_rise)
-            for rise, dear_rise in product((0.1, 0.2, 0.4), (-0.1, 0.0, 0.1, 0.2))
-        ]
-        for cheap_band, dear_start, stagger in product((0.1, 0.3), (0.7, 0.45, 0.2), (0.0, 0.4)):
-            shares = np.where(is_cheap, (1 - cheap_band, 1.0), (dear_start, dear_start + 0.25))
-            all_shares.append(shares - stagger * rank)
-        is_charged = np.array([period.is_charged for period in self.periods])[:, None]
-        if is_charged.any():
-            # A charge falls only once a pump rests through all of its window, which no small step finds.
-            openings = {(period.pump, period.begins) for period in self.periods if period.is_charged}
-            is_before = np.array([(period.pump, period.ends) in openings for period in self.periods])[:, None]
-            filled = [np.where(is_before, (0.85, 1.0), shares) for shares in all_shares[::2]]
-            all_shares = [
-                np.where(is_charged, 0.0, shares) for shares in filled + all_shares[1::2]
-            ] + all_shares
-        return [
-            np.append(np.clip(shares * _LEVELS, 0, _LEVELS - 2).round().astype(np.int64), today[count:])
-            for shares in all_shares
-        ]
+        openings = {(period.pump, period.begins) for period in self.periods if period.is_charged}
+        design = today.copy()
+        for period, levels in zip(self.periods, design[: 2 * len(self.periods)].reshape(-1, 2), strict=True):
+            if period.is_charged:
+                levels[:] = 0
+            elif (period.pump, period.ends) in openings:
+                levels[:] = (round(_NEARLY_FULL * _LEVELS), _LEVELS - 2)
+        return [design] if openings else []
 
     # For checkpoints
 
@@ -257,7 +236,7 @@ class TriggerLevels:
         ]
 
     def describe(self, design: Design) -> Description:
-        """By pump and period its two levels in metres, and by pump whether it runs at first."""
+        """List each pump's two levels in each period, in metres, and whether it runs at first."""
         count = 2 * len(self.periods)
         levels = np.take_along_axis(self._on_offer, design[:count].reshape(-1, 2), axis=1)
         in_metres = (levels * self.network.units.length.si).round(6).tolist()
