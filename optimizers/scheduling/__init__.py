@@ -1,1 +1,1 @@
-"""When each pump runs, for the least energy bill."""
+"""Pump scheduling finds when each pump should run, for the least energy bill."""

@@ -1,4 +1,4 @@
-"""Today's service in the file's own run, where that is not the one searched, and while it repeats."""
+"""Today's service must hold in the file's own run too, which may be longer or shorter, and as it repeats."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from .limits import MOST_SHORTFALL, PumpLimits, ScheduleLimits, TankLimits, leve
 
 
 def limits_of_whole_run(whole_run: LoadingCase, network: Network) -> ScheduleLimits:
-    """The study's own limits on pressures and pumps are for the run that is searched."""
+    """The limits of the file's whole run. The study's limits on pressures and pumps are not among them."""
     last_levels = levels_in(whole_run, LimitKind.MIN_FINAL_LEVEL, network)
     tanks = TankLimits(network.min_level[network.tanks], last_levels, may_fill=True, may_empty=True)
     no_pumps = PumpLimits(np.empty(0, np.int64), 0)
@@ -25,20 +25,20 @@ def limits_of_whole_run(whole_run: LoadingCase, network: Network) -> ScheduleLim
 
 
 def fall_of_tanks(run: Run) -> Floats:
-    """By tank, the metres by which it ends below its first level."""
+    """The metres by which each tank ends below its first level."""
     tanks = run.network.tanks
     return np.asarray(run.head[0, tanks] - run.head[-1, tanks])
 
 
 def holds_when_repeated(design: Model, settled_run: LoadingCase, first: Run, detail: Detail) -> bool:
-    """`first` is the design's whole run, in that detail."""
+    """Whether the design keeps its pressures as its run repeats. `first` is its first run, in that detail."""
     with RepeatingEngine(design, settled_run.loading) as engine:
         run = engine.run_on(first, detail)
     return judged_in(settled_run, run).outcome().holds
 
 
 def shortfall_in_shorter_run(file_run: LoadingCase, searched: Run) -> float:
-    """In metres of head. The file's own run is the beginning of the one that is searched."""
+    """The metres of head that are missing in the file's own run, which is the start of the searched one."""
     duration = searched.network.duration
     beginning = searched.only(np.arange(searched.row_at(duration) + 1))
     outcome = judged_in(file_run, replace(beginning, duration=duration)).outcome()

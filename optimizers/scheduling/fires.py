@@ -23,7 +23,7 @@ class Fire(NamedTuple):
 
 
 class FireMeter:
-    """Gives the least slack in each fire of one family, in metres of head."""
+    """It measures the least slack in each fire of one family, in metres of head."""
 
     def __init__(self, model: Model, family: EventCases, pumps: Ints, followers: Sequence[Follower]) -> None:
         self.time = round(family.loading.start)
@@ -36,7 +36,7 @@ class FireMeter:
         self._engine.close()
 
     def slack_in(self, pumping: PumpRun, time: int, events: Iterable[int]) -> Floats:
-        """With the tanks and pumps as they are at that time of a run."""
+        """The slack in these fires, with the tanks and pumps as they are at that time of a run."""
         run = pumping.run
         speeds = pumping.speed[run.row_at(time), np.searchsorted(run.network.pumps, self._pumps)]
         return self.slack(run.moment(time), speeds, events)

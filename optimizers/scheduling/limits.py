@@ -22,29 +22,29 @@ MOST_SHORTFALL = 50.0  # metres; a pressure further below its limit means nothin
 LEVEL_PER_HEAD = 0.1  # metres of a tank's level that weigh as much as a metre of pressure
 # Pressures leap when a pump switches. Room beyond this is left out, so that harmless leaps do not show.
 MOST_SPARE_HEAD = 2.0
-_RANGE_PER_HOUR = 0.1  # of a tank's range, that weighs as much as standing empty or full for an hour
+_RANGE_PER_HOUR = 0.1  # the share of its range that a tank lacks if it stands empty or full for an hour
 _LEVEL_PER_HOUR_OFF_DUTY = 0.1  # metres of level that weigh as much as a pump that works wrongly for an hour
-_LEVEL_PER_DELIVERY = 10.0  # and as much as all the water that customers must get
+_LEVEL_PER_DELIVERY = 10.0  # metres of level that weigh as much as all the water that customers must get
 _NO_LIMIT = 1e3
-_MOST_ROWS = 256  # of a run, whose slack is held at once
+_MOST_ROWS = 256  # the steps whose slack is held in memory at once
 
 
 @dataclass(frozen=True, eq=False)
 class TankLimits:
-    """Levels in metres, by tank of the network."""
+    """The limits on the levels, in metres, by tank of the network."""
 
     least: Floats  # at any time: its reserve, or its lowest level
     least_at_end: Floats
     may_fill: bool
-    may_empty: bool = False  # if it has no reserve
+    may_empty: bool = False  # it counts only for a tank with no reserve
 
 
 @dataclass(frozen=True, eq=False)
 class PumpLimits:
-    """Of the pumps that are scheduled. Times are in seconds."""
+    """The limits on the scheduled pumps. Times are in seconds."""
 
     links: Ints
-    max_starts: int  # of each, in the whole run, counted round the clock
+    max_starts: int  # of each pump in the whole run, counted round the clock
     min_on: int = 0
     min_off: int = 0
 
@@ -59,18 +59,18 @@ class ScheduleLimits:
 
     @cached_property
     def least_levels(self) -> Floats:
-        """By tank, at any time, with the reserve that today's service keeps."""
+        """The level that each tank must keep at all times, with the reserve of today's service."""
         return np.maximum(self.tanks.least, levels_in(self.kept, LimitKind.MIN_PRESSURE, self.network))
 
 
 def levels_in(case: LoadingCase | None, kind: LimitKind, network: Network) -> Floats:
-    """By tank, the case's least level of that kind, or else minus infinity."""
+    """Each tank's limit of that kind in the case, or minus infinity where it has none."""
     levels = case.limits.get(kind, {}) if case else {}
     return np.array([levels.get(network.nodes[tank], -np.inf) for tank in network.tanks])
 
 
 class SlackMeter:
-    """Turns a run into one array of slack, in metres of level. A negative entry is a broken limit.
+    """It turns a run into one array of slack, in metres of level. A negative entry is a broken limit.
 
     For each interval of the schedule it holds each tank's room below and above, and the least room of any
     pressure or velocity. A run in which the schedule repeats has the least of all repeats. Then come each
@@ -92,7 +92,7 @@ class SlackMeter:
         asked, *kept = (case.limits for case in cases)
         kept = [one.only(np.flatnonzero(~_is_on_tank(one, network))) for one in kept]
         self.bounds = LimitArrays._make(map(np.concatenate, zip(asked, *kept, strict=True)))
-        self._is_at_node = asked.kind <= LimitKind.MAX_PRESSURE  # of the study's, which come first
+        self._is_at_node = asked.kind <= LimitKind.MAX_PRESSURE  # for the study's limits, which come first
         self._supplied = np.any([case.supplied for case in cases], axis=0)
 
         self.totals = (limits.kept and limits.kept.totals) or Totals()
@@ -107,7 +107,7 @@ class SlackMeter:
         self._tank_heads = np.array([*levels, limits.tanks.least_at_end]) + network.elevation[tanks]
 
     def service_slack(self, run: Run) -> Floats:
-        """By step and limit, in metres of head."""
+        """The slack of each pressure and velocity, by step and limit. A pressure has it in metres of head."""
         slack = self.bounds.slack(run, self._network.diameter)
         if run.cut_off_count:
             _mind_cut_off(slack, self.bounds.element, self._is_at_node, run.cut_off, self._supplied)
@@ -167,7 +167,7 @@ class SlackMeter:
         return slack
 
     def _least_service_slack(self, run: Run) -> Floats:
-        """By step."""
+        """The least slack of any pressure or velocity in each step."""
         if len(run.times) <= _MOST_ROWS:
             return _least_by_row(self.service_slack(run))
         parts = np.array_split(np.arange(len(run.times)), -(-len(run.times) // _MOST_ROWS))
@@ -219,7 +219,7 @@ def _fill_slack(
     may_empty: bool,
     slack: Floats,
 ) -> None:
-    """The schedule has the length `period`, and the run `duration`."""
+    """Fill in the slack of the intervals and of the last levels. The schedule repeats each `period`."""
     count = len(tanks)
     width = 2 * count + 1
     intervals = (len(slack) - count) // width
@@ -258,7 +258,7 @@ def _fill_slack(
 
 @compiled
 def _lower_to(places: Ints, room: Floats, slack: Floats) -> None:
-    """Each interval's slack, to the least room that a step in it leaves."""
+    """Lower each interval's slack to the least room that a step in it leaves."""
     for row in range(1, len(room)):
         slack[places[row - 1]] = min(slack[places[row - 1]], room[row])
 
@@ -267,7 +267,7 @@ def _lower_to(places: Ints, room: Floats, slack: Floats) -> None:
 def _fill_room(
     times: Ints, places: Ints, repeats: Floats, room: Floats, per_second: float, slack: Floats
 ) -> None:
-    """From a tank's distance to its lowest or highest level, and the time for which it stands there."""
+    """Lower the slack by a tank's distance to its floor or top, and by the time for which it stands there."""
     _lower_to(places, np.maximum(room - EDGE, 0.0) / repeats, slack)
     seconds = seconds_at_the_edge(times, room)
     total = seconds.sum()
@@ -279,7 +279,7 @@ def _fill_room(
 
 @compiled
 def seconds_at_the_edge(times: Ints, room: Floats) -> Ints:
-    """By step, its length if the tank is empty or full throughout. It may touch a level, and turn back."""
+    """The length of each step in which a tank is empty or full throughout, and 0 for the other steps."""
     seconds = np.zeros(len(times), np.int64)
     for row in range(len(times) - 1):
         if room[row] < EDGE and room[row + 1] < EDGE:
@@ -312,7 +312,7 @@ def _pump_violation(
 
 @compiled
 def _switching_violation(times: Ints, is_on: Flags, max_starts: int, min_on: int, min_off: int) -> float:
-    """Starts too many, and hours too short. A stretch that the run's start or end cuts is not too short."""
+    """Add the excess starts to the hours that runs and pauses lack. The first and last stretch are exempt."""
     last = max(len(times) - 2, 0)  # the step at the very end lasts no time
     total = 0.0
     starts = 1 if is_on[0] and not is_on[last] else 0

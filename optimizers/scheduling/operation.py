@@ -31,7 +31,7 @@ class Spell(NamedTuple):
 
 
 class Breach(NamedTuple):
-    """Of a limit on a tank or a pump. `value` and `bound` are metres of level, starts or seconds."""
+    """A broken limit of a tank or a pump. `value` and `bound` are metres of level, starts or seconds."""
 
     kind: Literal["empty", "full", "reserve", "end", "starts", "min_on", "min_off"]
     element: str
@@ -67,7 +67,7 @@ class Operation:
 
     @cached_property
     def levels(self) -> Floats:
-        """By step and tank."""
+        """The level in each step and tank."""
         tanks = self.run.network.tanks
         return np.asarray(self.run.head[:, tanks] - self.run.network.elevation[tanks])
 
@@ -88,7 +88,7 @@ class Operation:
         return max(self._starts_of(self.spells(pump, delivering)) for delivering in (True, False))
 
     def _starts_of(self, spells: list[Spell]) -> int:
-        """Round the clock: a pump that runs at the end and at the start does not start there."""
+        """A pump that runs both at the end and at the start of the run does not start there."""
         ends = {spell.ends for spell in spells} | {0 for spell in spells if spell.ends == self.run.times[-1]}
         return sum(spell.begins not in ends for spell in spells)
 
@@ -96,7 +96,7 @@ class Operation:
 
     @cached_property
     def service(self) -> JudgedRun:
-        """Pressures and velocities. A head counts only while water reaches its junction."""
+        """The pressures and velocities against their limits. A head counts only while water reaches it."""
         run = self.run
         case = IndexedCase(self.limits.service, run.network, {})
         is_lost = unsupplied(run, case.supplied)
@@ -110,7 +110,7 @@ class Operation:
 
     @cached_property
     def broken_margins(self) -> list[Margin]:
-        """The worst first."""
+        """The broken limits on pressures and velocities, with the worst first."""
         broken = np.flatnonzero(self.service.slack < -TOLERANCE)
         return sorted(self.service.margins(broken), key=lambda margin: margin.slack)
 

@@ -23,7 +23,7 @@ from .limits import PumpLimits
 Grid = NDArray[np.int8]
 
 _START, _LENGTH, _SPEED = range(3)
-_STRETCHES_PER_START = 2  # of a pump with several speeds
+_STRETCHES_PER_START = 2  # for a pump with several speeds
 
 
 class Stretch(NamedTuple):
@@ -54,30 +54,30 @@ class Timetables:
         return self.slot * self.slots
 
     def slots_in(self, seconds: int) -> int:
-        """At least one."""
+        """The whole slots in that time, but at least one."""
         return max(seconds // self.slot, 1)
 
     @cached_property
     def least_slots(self) -> tuple[int, int]:
-        """Off, and on."""
+        """The fewest slots of a pause, and of a run."""
         return -(-self.limits.min_off // self.slot), -(-self.limits.min_on // self.slot)
 
     @cached_property
     def most_runs(self) -> Ints:
-        """By pump."""
+        """The runs that a design holds for each pump."""
         starts = min(self.limits.max_starts, -(-self.slots // 2))
         return np.array([starts * (_STRETCHES_PER_START if len(own) > 1 else 1) for own in self.speeds])
 
     @cached_property
     def speed_table(self) -> Floats:
-        """By pump and state."""
+        """The speed of each pump in each of its states."""
         table = np.zeros((len(self.speeds), 1 + max(map(len, self.speeds))))
         for pump, own in enumerate(self.speeds):
             table[pump, 1 : 1 + len(own)] = own
         return table
 
     def speeds_of(self, states: Ints) -> Floats:
-        """Both are by pump."""
+        """Each pump's speed in the state that is given for it."""
         return self.speed_table[np.arange(len(states)), states]
 
     @cached_property
@@ -93,13 +93,13 @@ class Timetables:
         return grid
 
     def exact_design(self, grid: Grid) -> Design | None:
-        """None if the grid has too many runs or starts, or a stretch that is too short."""
+        """The grid's design, or None if it has too many runs or starts, or a stretch that is too short."""
         runs = np.zeros((int(self.most_runs.sum()), 3), np.int64)
         fits = _read_runs(grid, self.most_runs, self.limits.max_starts, *self.least_slots, runs)
         return runs.ravel() if fits else None
 
     def nearest_design(self, grid: Grid) -> Design:
-        """Stretches that stand in the way are given to the one before them, the shortest first."""
+        """Mend a grid so that it keeps the limits. Its shortest stretches are joined to those before them."""
         grid = grid.copy()
         for pump, row in enumerate(grid):
             while (stretch := self._stretch_in_the_way(pump, stretches_of(row))) is not None:
@@ -133,7 +133,7 @@ class Timetables:
     # For checkpoints
 
     def describe(self, design: Design) -> Description:
-        """By pump, its runs as the second at which each begins, its seconds and its speed."""
+        """List each pump's runs as their first second, their length in seconds and their speed."""
         by_pump = np.split(design.reshape(-1, 3), np.cumsum(self.most_runs)[:-1])
         return {
             name: [
@@ -166,7 +166,7 @@ class Timetables:
 
     @cached_property
     def _timers(self) -> int:
-        """For each pump: both ends of each run, and the start and the end of the period."""
+        """Each pump needs a timer for both ends of each run, and for both ends of the period."""
         return 2 * int(self.most_runs.max()) + 2
 
     def apply(self, design: Design, engine: PumpEngine) -> None:
@@ -187,7 +187,7 @@ class Timetables:
 
 
 def stretches_of(row: Grid) -> list[Stretch]:
-    """Of one pump, by their first slot."""
+    """The stretches of one pump, in the order of their first slots."""
     firsts = _changes(row).tolist() or [0]
     ends = [*firsts[1:], firsts[0] + len(row)]
     return [Stretch(first, end - first, int(row[first])) for first, end in zip(firsts, ends, strict=True)]
@@ -195,7 +195,7 @@ def stretches_of(row: Grid) -> list[Stretch]:
 
 @compiled
 def fill(row: Grid, first: int, length: int, state: int) -> None:
-    """So many of one pump's slots, round the clock."""
+    """Set so many of one pump's slots to that state. After the last slot comes the first."""
     for slot in range(first, first + length):
         row[slot % len(row)] = state
 
@@ -241,7 +241,7 @@ def _paint(runs: Ints, most_runs: Ints, least_off: int, least_on: int, grid: Gri
 def _read_runs(
     grid: Grid, most_runs: Ints, max_starts: int, least_off: int, least_on: int, runs: Ints
 ) -> bool:
-    """Returns whether they keep the pumps' limits."""
+    """Write the grid's runs into `runs`, and return whether they keep the pumps' limits."""
     first_place = 0
     for pump in range(len(grid)):
         row = grid[pump]

@@ -37,7 +37,7 @@ class VerifiedSchedule:
 
 
 class StressTest(NamedTuple):
-    """It is reported, and is no part of the verdict."""
+    """A stress test is reported, but is no part of the verdict."""
 
     name: str
     today: Operation
@@ -65,7 +65,7 @@ def _as_far_as_known(verdict: ServiceVerdict, operation: Operation) -> ServiceVe
 
 
 def today_if_better(verified: VerifiedSchedule, model: Model, today: Operation) -> VerifiedSchedule:
-    """Today's operation where it holds and is no dearer, or where the schedule fails and does harm."""
+    """Choose today's operation if it holds and is no dearer, or if the schedule fails and does harm."""
     saves = verified.holds and verified.operation.bill.total < today.bill.total - _LEAST_SAVING
     does_harm = not verified.service.holds or (today.keeps_supply and not verified.operation.keeps_supply)
     if not today.is_sound or saves or not (today.holds or does_harm):
@@ -75,14 +75,14 @@ def today_if_better(verified: VerifiedSchedule, model: Model, today: Operation) 
 
 
 def _verify_today(problem: SchedulingProblem, model: Model, today: Operation) -> VerifiedSchedule:
-    """It has its own service at either step, unless the study asks for more."""
+    """Today's operation is not judged against its own service at the fine step."""
     at_fine_step = today.with_run(fresh_run(model, problem.loading, FINE_STEP))
     verdict = problem.service.check(model)
     return VerifiedSchedule(problem, None, model, today, at_fine_step, verdict, ServiceVerdict())
 
 
 def stress_tests(verified: VerifiedSchedule, user_model: Model) -> list[StressTest]:
-    """Each takes two runs."""
+    """Run today's operation and the schedule under each condition of stress."""
     problem = verified.problem
     conditions = _stress_conditions(problem)
     design = verified.design
@@ -99,7 +99,7 @@ def runs_to_stress(problem: SchedulingProblem) -> int:
 
 
 def seconds_to_check(problem: SchedulingProblem) -> float:
-    """Roughly, for a schedule and today's operation. Reading every flow and demand doubles a run's time."""
+    """A rough time for checking a schedule and today's operation. Reading all flows doubles a run's time."""
     ordinary_runs = 1 + runs_to_stress(problem) + 2 * WEEK / problem.duration
     rechecks = problem.seconds_per_recheck + (not problem.has_fine_run) * problem.seconds_per_fine_run
     return 2 * (ordinary_runs * problem.seconds_per_run + 2 * rechecks)

@@ -22,14 +22,14 @@ from .messages import time_of_day
 
 REMEDIES = {
     "outages": (
-        "They are tried at the peak of demand, with the pumps as they then stand: one may have to be started."
+        "Outages are tried at the peak of demand, with the pumps as scheduled. A pump may have to be started."
     ),
     "pump_energy": "Cheaper hours make up for it, or today's tanks end lower.",
     "source_share": "To prevent it, leave its pumps out of select under [pumps].",
-    "water_age": "While the pumps rest, it comes from the tanks.",
+    "water_age": "While the pumps rest, the water comes from the tanks.",
 }
 
-_SLIGHT = 0.005  # of all tanks' volume
+_SLIGHT = 0.005  # as a share of all tanks' volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class AppraisedSchedule:
 
     @property
     def triggers(self) -> list[Trigger]:
-        """The levels that switch the pumps, if that is the schedule."""
+        """The levels that switch the pumps. A timetable has none."""
         decisions = self.problem.decisions
         design = self.verified.design
         return (
@@ -70,7 +70,7 @@ class AppraisedSchedule:
 
     @property
     def before(self) -> Operation | None:
-        """Today's, unless EPANET cannot run that."""
+        """Today's operation, or None if EPANET cannot run it."""
         return self.built.today if self.built.today.is_sound else None
 
     @property
@@ -81,13 +81,13 @@ class AppraisedSchedule:
         return time_of_day(seconds, self.network, self.problem.duration, self.problem.prices.first_day)
 
     def water_gained(self, operation: Operation) -> Floats:
-        """By tank, the m3 that it ends with beyond what it began with."""
+        """The m3 by which each tank ends above its first volume."""
         first, last = self.network.tank_volumes(operation.levels[[0, -1]])
         return np.asarray(last - first)
 
     @property
     def more_in_store(self) -> float:
-        """The m3 by which the schedule's tanks end above today's. Zero if that is slight, or unknown."""
+        """The m3 by which the schedule's tanks end above today's, or zero if that is slight or unknown."""
         if self.before is None or not self.after.is_sound:
             return 0.0
         network = self.network

@@ -46,7 +46,7 @@ class BuiltScheduling:
     user_model: Model  # with the study's tariff, where EPANET can express it
     today: Operation
     replaced: tuple[Replaced, ...]
-    runs: int  # that building it took
+    runs: int  # the simulations that building the problem took
 
 
 def build_problem(
@@ -100,6 +100,7 @@ def build_problem(
         steps_today=len(today.run.times),
     )
     runs = 1 + (demands is not today)
+    # The tariff adds lines, so it is written after the release, which names the lines of the user's file.
     priced = with_tariff(model, prices, inputs.note)
     return BuiltScheduling(problem, priced, Operation(today, limits, prices), release.replaced, runs)
 

@@ -84,6 +84,6 @@ def _default_seconds(problem: SchedulingProblem) -> float:
 
 
 def _time_limit(problem: SchedulingProblem, searches: SearchSequence) -> float:
-    """The study's, or the default where it has a budget of simulations alone."""
+    """The study's time limit, or the default one if the study limits only the simulations."""
     time_limit = searches.settings.time_limit
     return time_limit if math.isfinite(time_limit) else _default_seconds(problem)

@@ -90,7 +90,7 @@ def tanks_given(given: ScheduleLimitKeys, key: str, inputs: SupplyInputs) -> lis
 
 
 def _by_tank(given: QuantityOrByName | None, key: str, no_share: Floats, inputs: SupplyInputs) -> Floats:
-    """In metres, or NaN if not given. `no_share` is what 0 % stands for. The first match counts."""
+    """Each tank's value in metres, or NaN. `no_share` is what 0 % stands for. The first match counts."""
     network = inputs.model.network
     span = (network.max_level - network.min_level)[network.tanks]
     names = [network.nodes[tank] for tank in network.tanks]

@@ -30,14 +30,14 @@ _REMEDIES = {
 
 
 def time_of_day(seconds: float, network: Network, duration: float, first_day: int | None = None) -> str:
-    """A time of the run by the clock. In a run of more than a day, with its day, by name too if known."""
+    """Show a time of the run by the clock, and with its day if the run is longer than one."""
     day, since_midnight = divmod(network.clock_start + seconds, DAY)
     name = "" if first_day is None else f"{name_of_days([int(first_day + day) % 7])} "
     return f"day {day + 1:.0f} {name}" * (duration > DAY) + clock(since_midnight).zfill(5)
 
 
 def faults(verified: VerifiedSchedule, best_found: VerifiedSchedule, today: Operation | None) -> list[str]:
-    """Why what is handed out does not hold, with remedies."""
+    """Tell why the design that is handed out does not hold, with remedies."""
     if verified.holds:
         return []
     if verified is best_found:
@@ -67,7 +67,7 @@ def _faults_of(verified: VerifiedSchedule, today: Operation | None) -> list[str]
             "days that differ. Use trigger levels (--triggers), or schedule the whole run."
         )
     if is_fine:
-        lines.insert(0, "It holds at the model's own step, but not at a step of one minute:")
+        lines.insert(0, "The schedule holds at the model's own step, but not at a step of one minute:")
 
     failing = {
         breach.element for breach in operation.breaches if breach.kind in ("empty", "reserve", "full", "end")
@@ -85,14 +85,14 @@ def _faults_of(verified: VerifiedSchedule, today: Operation | None) -> list[str]
 
 
 def first_finding(operation: Operation, of_supply: bool = False) -> str:
-    """Nothing if it holds. `of_supply` leaves out the limits that consumers do not feel."""
+    """The first broken limit in words, if any. `of_supply` keeps to the limits that consumers feel."""
     return next((finding for finding, _ in _findings(operation, of_supply)), "")
 
 
 def _findings(
     operation: Operation, of_supply: bool = False, today: Operation | None = None
 ) -> Iterator[tuple[str, str]]:
-    """Each with its remedy. Causes come before their effects."""
+    """Yield each broken limit with its remedy. Causes come before their effects."""
     run = operation.run
     if run.fault:
         yield f"{run.fault} into the run.", "Check that the model runs with its pumps on and off."

@@ -59,7 +59,7 @@ class ScheduleReport:
 
     @property
     def _operations(self) -> list[tuple[str, Operation, str]]:
-        """With a name and a colour."""
+        """Today's operation and the schedule, each with its name and colour."""
         today = self.appraised.before
         schedule = ("Schedule", self.appraised.after, COLOURS[0])
         return [("Today", today, _BEFORE_COLOUR), schedule] if today else [schedule]
@@ -77,7 +77,7 @@ class ScheduleReport:
         charts = [self._hours_chart(*named) for named in self._operations]
         text = "A bar shows when a pump runs, and the line what a kWh then costs."
         if self._charged_hours():
-            text += " In the shaded hours a demand charge counts that does not in others."
+            text += " A demand charge applies in the shaded hours only."
         return Section("Pump hours and the tariff", text, charts=charts, has_wide_charts=True)
 
     def _hours_chart(self, title: str, operation: Operation, colour: str) -> Chart:
@@ -124,7 +124,7 @@ class ScheduleReport:
         return spans
 
     def _tariff_lines(self) -> list[Line]:
-        """One for each set of pumps that share their prices."""
+        """Draw one line for each set of pumps that share their prices."""
         problem = self.appraised.problem
         network = self.appraised.network
         price = problem.prices.price
@@ -143,9 +143,9 @@ class ScheduleReport:
         ]
 
     def _schedule(self) -> Section:
-        text = "By the clock, as in schedule.csv. A speed of 1 is that of the pump's curve."
+        text = "The times are by the clock, as in schedule.csv. A speed of 1 is that of the pump's curve."
         if self.appraised.triggers:
-            text = "As in schedule.csv. Between its two levels a pump stays as it is."
+            text = "The levels are those of schedule.csv. Between its two levels a pump stays as it is."
         return Section("The schedule", text, self.tables["schedule"], most_rows=_MOST_ROWS)
 
     def _tank_levels(self) -> list[Section]:
@@ -180,7 +180,7 @@ class ScheduleReport:
         record = self.record
         table = self.tables["pumps"].drop(columns="scheduled")
         prices = self.appraised.problem.prices
-        text = "At the model's own prices." if prices.is_models_own else "At the study's prices."
+        text = f"The prices are those of the {'model' if prices.is_models_own else 'study'}."
         if prices.demand_charges:
             demand = {
                 "pump": "Demand charge",
@@ -202,14 +202,14 @@ class ScheduleReport:
     def _checks(self) -> Section:
         checks = self.tables["checks"]
         text = (
-            "The first two are against every limit. The others are no part of the verdict: they ask whether "
-            "pressures hold and no tank runs empty, with the schedule unchanged. Over a week it repeats."
+            "The first two checks test every limit. The others are no part of the verdict: they ask only "
+            "whether pressures hold and no tank runs empty. Over a week, the schedule repeats unchanged."
         )
         return Section("Checks", text, checks.assign(holds=checks["verdict"] == "pass"), holds="holds")
 
     def _replaced(self) -> list[Section]:
         replaced = self.tables["replaced"]
-        text = "By their lines in your file. In design.inp, controls and rule actions stay as comments."
+        text = "The line numbers are those of your file. In design.inp, controls and rules stay as comments."
         return (
             [Section("What the schedule replaces", text, replaced, most_rows=_MOST_ROWS)]
             if len(replaced)

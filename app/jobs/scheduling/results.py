@@ -57,7 +57,7 @@ def _service_verdict(appraised: AppraisedSchedule) -> ServiceVerdict:
 
 
 def _figures(appraised: AppraisedSchedule, operation: Operation, suffix: str) -> dict[str, float | None]:
-    """None for each, of a run that EPANET does not finish."""
+    """A run's figures for the record. Each is None if EPANET does not finish the run."""
     names = ("objective", "demand_cost", "energy_kwh", "peak_kw", "co2_kg", "water_gained_m3")
     values: tuple[float | None, ...] = (None,) * len(names)
     if operation.is_sound:

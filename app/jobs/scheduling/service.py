@@ -68,7 +68,7 @@ def service_of(
 def kept_in(
     today: Run, service: TodaysService, own: LoadingCase, given: ScheduleLimitKeys
 ) -> LoadingCase | None:
-    """The part of the service that such a run can show, without what the study's `own` case holds."""
+    """The part of today's service that such a run can show, less what the study's `own` limits ensure."""
     whole_run = service.whole_run
     if whole_run is None:
         return None

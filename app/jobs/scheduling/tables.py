@@ -22,7 +22,7 @@ _HOUR = 3600
 
 
 def schedule_table(appraised: AppraisedSchedule) -> pd.DataFrame:
-    """For the operator."""
+    """The operator's table has each pump's runs, or else its trigger levels."""
     if not appraised.triggers:
         return runs_table(appraised)
     triggers = pd.DataFrame(appraised.triggers)
@@ -73,7 +73,7 @@ def _joined_round_the_day(spells: list[Spell], duration: int) -> list[Spell]:
 def _before_and_after(
     appraised: AppraisedSchedule, name: str, count: int, figures: Callable[[Operation], Any]
 ) -> dict[str, Floats]:
-    """Two columns. That of a run that EPANET does not finish is empty."""
+    """Make a column for today and one for the schedule. It is empty if EPANET does not finish the run."""
     return {
         column: np.asarray(figures(operation), float) if operation.is_sound else np.full(count, np.nan)
         for column, operation in ((f"{name}_before", appraised.built.today), (name, appraised.after))
@@ -145,7 +145,7 @@ def junctions_table(appraised: AppraisedSchedule) -> pd.DataFrame:
 
 
 def checks_table(appraised: AppraisedSchedule) -> pd.DataFrame:
-    """The first two are judged on every limit, and the stress tests on the supply alone."""
+    """The first two checks are judged on every limit, and the stress tests on the supply alone."""
     verified = appraised.verified
     units = appraised.network.units
     rows = [

@@ -35,7 +35,7 @@ _FOR_A_KWH = ("price", "carbon")
 
 
 def energy_prices(given: TariffKeys, inputs: SupplyInputs, scheduled: Ints, horizon: int) -> EnergyPrices:
-    """`scheduled` are links, and the prices reach at least `horizon` seconds into the run."""
+    """Read the prices for at least `horizon` seconds of the run. `scheduled` holds the links of the pumps."""
     model = inputs.model
     # Until the run's first day is known, the table's times count from Monday 0:00.
     listed: dict[str, Rates] = {}
@@ -81,7 +81,7 @@ def _given_twice(inputs: SupplyInputs, key: str) -> InputError:
 
 
 def _first_day(given: TariffKeys, inputs: SupplyInputs, weeks: Sequence[Rates]) -> int | None:
-    """None where all days are alike."""
+    """The weekday on which the run begins, or None where all days are alike."""
     if len(kinds_of_day(weeks)) == 1:
         if given.first_day:
             inputs.note("first_day under [energy] is not used without a tariff table that differs by day.")
@@ -208,7 +208,7 @@ def _listed_charges(rows: list[Hours]) -> list[DemandCharge]:
 
 
 def _over_the_run(week: Rates, start: int, horizon: int) -> Rates:
-    """The run begins `start` seconds into the week."""
+    """Repeat a week's rates over a run that begins `start` seconds into the week."""
     in_one_week = np.unique(np.append((week.begins - start) % WEEK, 0))
     begins = (WEEK * np.arange(horizon // WEEK + 2)[:, None] + in_one_week).ravel()
     return Rates.of(begins, week.at((begins + start) % WEEK))

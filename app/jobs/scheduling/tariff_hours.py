@@ -17,7 +17,7 @@ _DECIMAL_HOURS = re.compile(r"\d\d?[.,](5|25|75)0*")
 
 
 class Hours(NamedTuple):
-    """When a row holds. Times are in seconds after midnight."""
+    """The days and hours in which a row holds. Times are in seconds after midnight."""
 
     days: Days
     begins: int
@@ -58,7 +58,7 @@ def spans_in_the_week(rows: Sequence[Hours]) -> list[tuple[int, int, TableRow]]:
 
 
 def refuse_overlaps(rows: Sequence[Hours], what: str, remedy: str) -> None:
-    """`what` tells in the message what the rows have in common."""
+    """Refuse rows that cover the same time. `what` tells in the message what they have in common."""
     for on_days, parts in _kinds_of_day(rows):
         for before, part in pairwise(parts):
             if part.begins < before.ends:
@@ -70,7 +70,7 @@ def refuse_overlaps(rows: Sequence[Hours], what: str, remedy: str) -> None:
 
 
 def refuse_gaps(rows: Sequence[Hours], what: str, table_name: str) -> None:
-    """The rows must not overlap."""
+    """Refuse rows that leave a time uncovered. They must not overlap."""
     for on_days, parts in _kinds_of_day(rows):
         ends = [0, *(part.ends for part in parts)]
         for covered, begins in zip(ends, [*(part.begins for part in parts), _DAY], strict=True):
@@ -82,7 +82,7 @@ def refuse_gaps(rows: Sequence[Hours], what: str, table_name: str) -> None:
 
 
 def midnight_rule(rows: Sequence[Hours]) -> str:
-    """This sentence follows another where a row may seem to run on into a day that it does not name."""
+    """A sentence to add to a message, if a row may seem to run on into a day that it does not name."""
     for hours in rows:
         if hours.passes_midnight and hours.days != EVERY_DAY:
             return (
@@ -93,7 +93,7 @@ def midnight_rule(rows: Sequence[Hours]) -> str:
 
 
 def _kinds_of_day(rows: Sequence[Hours]) -> Iterator[tuple[str, list[Hours]]]:
-    """For each set of days that have the same rows, words that name it, and the rows' parts in order."""
+    """Yield each set of days that have the same rows, as words that name it and the rows' parts in order."""
     days_by_rows: dict[tuple[int, ...], list[int]] = {}
     for day in EVERY_DAY:
         places = tuple(place for place, hours in enumerate(rows) if day in hours.days)

@@ -50,7 +50,7 @@ def _change_between_periods(model: Model, prices: EnergyPrices) -> int | None:
 
 
 def notes_on_epanets_report(model: Model, operation: Operation, has_triggers: bool) -> list[str]:
-    """Where design.inp has the study's prices, and EPANET will yet give another cost."""
+    """Warn where design.inp has the study's prices, but EPANET will still report another cost."""
     prices = operation.prices
     if prices.is_models_own or not operation.is_sound or _change_between_periods(model, prices) is not None:
         return []
