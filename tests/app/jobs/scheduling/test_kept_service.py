@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from pumping import SEARCH, energy_report, priced, stock_run
+from pumping import SEARCH, energy_report, priced, stock_run, with_a_pump_beyond_its_curve
 
 import headworks
 from headworks.jobs.driver import job_of
@@ -100,12 +100,7 @@ def test_the_pump_runs_at_the_peak_where_a_fire_needs_it(schedule):
 
 
 def test_a_pump_is_not_run_beyond_its_curve_to_pass_water_for_nothing(schedule):
-    text = priced(
-        reservoirs="R 5\nR2 62",
-        pumps="PU R S HEAD lift\nP2 R2 A HEAD small",
-        curves=f"{STRONG}\nsmall 5 30\nsmall 10 27\nsmall 15 22\nsmall 20 14",
-        status="P2 Closed",
-    )
+    text = with_a_pump_beyond_its_curve()
     bare, kept = (schedule(text, allow_worse=rows) for rows in ("pump_duty", []))
     assert stock_run(bare.design, links=("P2",)).setting["P2"].any()
     assert kept.feasible

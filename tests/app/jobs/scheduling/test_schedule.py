@@ -45,7 +45,7 @@ def test_it_finds_the_best_of_all_timetables(schedule):
         run = stock_run(text.replace(";HERE", "\n".join(controls)))
         if holds(run) and starts(run) <= 2:
             bills.append(run.bill(price_at))
-    result = schedule(text, slot="3 h", max_starts=2, recheck=False, allow_worse="all")
+    result = schedule(text, slot="3 h", max_starts=2, recheck=False, allow_worse="all", max_simulations=700)
     assert len(set(bills)) > 5
     assert result.objective == pytest.approx(min(bills), rel=1e-5)
 
@@ -226,26 +226,31 @@ def test_a_model_in_us_units_gets_the_schedule_of_the_metric_one(schedule, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("text", "flags", "finding"),
+    ("text", "min_pressure", "finding"),
     [
-        (priced(curves="lift 21 52"), [], r"Tank T ends at .* too low. Allow that with max_tank_drop"),
-        (priced(curves="lift 10 52"), [], r"Tank T runs empty at \d\d:\d\d"),
-        (priced(), ["--min-pressure", "34 m"], r"Junction C has .* at \d\d:\d\d, below its minimum of 34 m"),
+        (priced(curves="lift 10 52"), "20 m", r"Tank T runs empty at \d\d:\d\d"),
+        (priced(), "34 m", r"Junction C has .* at \d\d:\d\d, below its minimum of 34 m"),
         (
             priced(controls="LINK 5 CLOSED IF NODE T BELOW 2.9", patterns="day 2 1 1 1 1 1\ntariff 1"),
-            [],
+            "20 m",
             "The level of tank T switches 5, whose controls stay",
         ),
     ],
-    ids=["ends low", "runs empty", "pressure", "another link"],
+    ids=["runs empty", "pressure", "another link"],
 )
-def test_where_no_schedule_holds_the_status_is_1_and_the_element_is_named(
-    command, write, tmp_path, text, flags, finding
-):
+def test_where_no_schedule_holds_the_element_is_named(schedule, text, min_pressure, finding):
+    result = schedule(text, min_pressure=min_pressure, max_simulations=120)
+    assert not result.feasible
+    assert re.search(finding, " ".join(result.faults))
+
+
+def test_where_no_schedule_holds_the_status_is_1_and_the_files_are_written(command, write, tmp_path):
     budget = ["--max-simulations", 120, "--workers", 1]
-    done = command("schedule", write("m.inp", text), "--min-pressure", "20 m", *flags, *budget)
+    done = command("schedule", write("m.inp", priced(curves="lift 21 52")), "--min-pressure", "20 m", *budget)
     assert done.returncode == 1, done.stderr
-    assert re.search(finding, " ".join(done.stdout.split()))
+    assert re.search(
+        r"Tank T ends at .* too low. Allow that with max_tank_drop", " ".join(done.stdout.split())
+    )
     assert {"design.inp", "report.html", "schedule.csv"} <= {
         path.name for path in (tmp_path / "m-schedule").iterdir()
     }
@@ -311,3 +316,10 @@ def test_the_saved_folder_loads_and_keeps_an_odd_name_as_text(schedule, write, t
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert name not in page
     assert all(title in page for title in ("Pump hours and the tariff", "Tank levels", "The bill by pump"))
+
+
+def test_replaced_lines_are_numbered_as_in_the_users_file_though_the_tariff_adds_lines(schedule, write):
+    text = pumped()
+    result = schedule(text, tariff=write("t.csv", CHEAP_NIGHT), max_simulations=60)
+    assert [text.splitlines()[line - 1] for line in result.replaced["line"]] == list(result.replaced["text"])
+    assert len(result.replaced) == 2
