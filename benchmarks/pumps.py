@@ -17,6 +17,7 @@ class Benchmark(NamedTuple):
 
 CASES = {
     "anytown": Benchmark(360_683, 60),
+    "anytown-3": Benchmark(357_555, 60),
     "van-zyl": Benchmark(324.6, 60),
     "van-zyl-rechecked": Benchmark(333.98, 30),
     "richmond": Benchmark(97, 120),
@@ -59,9 +60,11 @@ def study_of(name: str, folder: Path, scratch: Path) -> Path:
         study.write_text(C_TOWN_STUDY, encoding="utf-8")
         (home / "node-limits.csv").write_text(C_TOWN_NODES, encoding="utf-8")
         return study
-    source = folder / name.removesuffix("-rechecked").removesuffix("-refilled")
-    for path in (study, model):
-        shutil.copyfile(source / path.name, path)
+    source = folder / name.removesuffix("-rechecked").removesuffix("-refilled").removesuffix("-3")
+    for path in source.iterdir():
+        shutil.copyfile(path, home / path.name)
+    if name.endswith("-3"):
+        study.write_bytes(study.read_bytes().replace(b"max_starts = 2", b"max_starts = 3"))
     if name.endswith("-rechecked"):
         study.write_bytes(study.read_bytes().replace(b"recheck = false", b"recheck = true"))
     if "-refilled" in name:  # tank E's inlet reopens just above its first level, so that it can end there
