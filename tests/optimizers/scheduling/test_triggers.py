@@ -82,6 +82,8 @@ def test_a_pump_follows_the_tank_that_it_fills(build):
 def test_a_first_design_fills_the_tank_before_a_charged_window_and_rests_in_it(build, opened):
     problem = build(pumps=TRIGGERS, tariff="from,to,demand_charge\n12,20,1\n")
     (resting,) = problem.decisions.resting_designs(problem.start)
-    assert problem.decisions.levels_of(resting)[0, 0] > 5
+    before, inside, _ = problem.decisions.levels_of(resting)
+    assert before.min() > 5
+    assert inside.max() < 0.2
     assert opened(problem).score(resting).objective < 100
     assert not build(pumps=TRIGGERS).decisions.resting_designs(problem.start[-5:])

@@ -5,6 +5,7 @@ import pytest
 from pumping import design_of, priced, run_to_its_end
 
 from headworks.optimizers.scheduling.balance.retiming import Retiming, retimed
+from headworks.optimizers.scheduling.problem import Recheck
 from headworks.optimizers.scheduling.timetables import stretches_of
 
 FINE = {"slot": "5 min"}
@@ -69,14 +70,11 @@ def test_a_step_is_corrected_by_its_own_run_where_the_probes_mislead(trials_of):
     assert feasible == [False, True]
 
 
-def test_a_step_never_ends_on_a_worse_schedule(trials_of):
-    # Sooner or later, the first answer of a program misses a limit by a little.
-    text = priced(tanks="T 45 3 0.5 6 20 0", curves="lift 80 42")
-    trials = trials_of(text, {"corrections": 1, "breach_price": 1}, pumps={"slot": "1 min"})
-    judged = trials.judged(design_of(trials.problem, [(1, 7), (13, 19), (21, 23)]))
-    for _ in range(4):
-        judged = retimed(trials, judged, 60, np.random.default_rng(0))
-        assert judged.score.feasible
+def test_a_step_keeps_its_schedule_where_every_other_fails_a_recheck(trials_of, monkeypatch):
+    trials = trials_of(pumps=FINE)
+    before = trials.judged(design_of(trials.problem, [(1, 5), (12, 16), (21, 23)]))
+    monkeypatch.setattr(trials.simulator, "recheck", lambda design, trial: Recheck(trial.slack - 1))
+    assert retimed(trials, before, 6, np.random.default_rng(0)) is before
 
 
 def test_a_limit_that_nearly_holds_is_met_at_a_high_price(trials_of):
