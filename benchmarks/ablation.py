@@ -7,6 +7,9 @@ ablation/SEARCH.toml lists the cases. Each is a table of options for a job's fun
 `model` lies in FOLDER or comes with Headworks. A variant is `whole`, or changes with commas between them:
 -NAME leaves a proposer out, and NAME=VALUE sets a parameter.
 
+A front of pipe sizes is judged by its hypervolume, in per cent of that of the case's `best_known` front.
+That is a file, or a list of points [cost, resilience].
+
 A time limit counts the seconds of one process, so runs may share the cores, and a case with more than one
 worker needs a limit of simulations. Finished runs are kept in --out, and are not repeated while
 --label stays the same.
@@ -27,7 +30,10 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
+import numpy as np
+import pandas as pd
 from common import print_rows
+from fronts import hypervolume_share, points
 
 import headworks
 from headworks.jobs import driver
@@ -73,22 +79,30 @@ def measured(run: Run, options: dict[str, Any], folder: Path) -> dict[str, Any]:
     options = {"workers": 1, "seed": run.seed} | options
     job = getattr(headworks, options.pop("job", "run"))
     name = options.pop("study", None) or options.pop("model")
+    best_known = options.pop("best_known", None)
     with patch.object(driver, "chosen_method", varied_method):
-        record = job(folder / name if (folder / name).exists() else headworks.example(name), **options).record
-    figures = {key: record[key] for key in ("task", "objective", "feasible", "simulations", "seconds")}
+        result = job(folder / name if (folder / name).exists() else headworks.example(name), **options)
+    figures = {key: result.record[key] for key in ("task", "objective", "feasible", "simulations", "seconds")}
+    if best_known:
+        is_file = isinstance(best_known, str)
+        best = points(pd.read_csv(folder / best_known)) if is_file else np.array(best_known) * (1, -1)
+        figures |= {"objective": 100 * hypervolume_share(points(result.front), best), "maximises": True}
     return run._asdict() | figures | {"proposers": proposers}
 
 
+def signed_objective(run: dict[str, Any]) -> float:
+    """Lower is better, and a failed run is the worst."""
+    if not run["feasible"]:
+        return float("inf")
+    return -run["objective"] if run["task"] == "zone" or run.get("maximises") else run["objective"]
+
+
 def summary(runs: list[dict[str, Any]]) -> list[dict[str, object]]:
-    """A loss is the share by which a median is worse than the whole search's. A failed run is the worst."""
+    """A loss is the share by which a median is worse than the whole search's."""
     rows = []
     for case, variant in dict.fromkeys((run["case"], run["variant"]) for run in runs):
         own, whole = (
-            sorted(
-                (-1 if run["task"] == "zone" else 1) * run["objective"] if run["feasible"] else float("inf")
-                for run in runs
-                if (run["case"], run["variant"]) == (case, name)
-            )
+            sorted(signed_objective(run) for run in runs if (run["case"], run["variant"]) == (case, name))
             for name in (variant, WHOLE)
         )
         scale = abs(median(whole)) or 1.0
