@@ -52,9 +52,8 @@ def screen_row(name: str, study: Path) -> dict[str, str] | None:
     (family,) = problem.active_set.families
     model = problem.options.source.with_document(problem.options.written(problem.today))
     with closing(problem.open()) as simulator, EventEngine(model, family.loading) as engine:
-        _, diameter, roughness = simulator.look_up(problem.today)
-        on_screen = simulator.analyse(diameter, roughness).screenings[0].slack_by_event
-        screen_seconds = seconds_each(lambda: simulator.analyse(diameter, roughness), 1)
+        on_screen = simulator.analyse_design(problem.today).analysis.screenings[0].slack_by_event
+        screen_seconds = seconds_each(lambda: simulator.analyse_design(problem.today), 1)
         epanet_seconds = seconds_each(lambda: [engine.run(event).fault_code for event in family.events], 1)
     in_epanet = np.array([outcome.slack for outcome in certify_events(model, family, {}).outcomes])
     holds = in_epanet >= -TOLERANCE

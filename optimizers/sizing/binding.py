@@ -13,6 +13,7 @@ from ..search.evaluator import Evaluator
 from ..search.problem import FAILED
 from ..service.loading_cases import LimitKind
 from ..service.rows import Row, ServiceVerdict
+from ..service.today.service import TodaysService
 from .fresh_run import WrittenDesign
 from .problem import SizingProblem
 from .simulator import SizingSimulator
@@ -35,7 +36,7 @@ def with_binding_rows(problem: SizingProblem, written: WrittenDesign) -> Written
         most_limits = parameters.forecast.most_limits
         smaller = neighbourhood_of(subproblem, centre, np.array([-1]), most_limits, reroutes_flow=True)
         limits, slack, effect = smaller.forecast
-        rows = np.array(_rows_of_limits(simulator))[limits]
+        rows = np.array(_rows_of_limits(simulator, problem.service))[limits]
     used = -effect[:-1] / np.maximum(slack, 1e-9)  # by change and limit, the share of its slack
     is_stopped = (smaller.cost < 0) & (used > 1).any(axis=1) & ~(used[:, rows == ""] > 1).any(axis=1)
     binding = {rows[shares.argmax()] for shares in used[is_stopped]}
@@ -43,9 +44,8 @@ def with_binding_rows(problem: SizingProblem, written: WrittenDesign) -> Written
     return replace(written, service=ServiceVerdict(tuple(margins)))
 
 
-def _rows_of_limits(simulator: SizingSimulator) -> list[str]:
-    """In the order of `Analysis.slack`. A limit of the study's own has no name."""
-    service = simulator.problem.service
+def _rows_of_limits(simulator: SizingSimulator, service: TodaysService) -> list[str]:
+    """The row of each limit, in the order of `Analysis.slack`. A limit of the study's own has none."""
     rows: list[str] = []
     for case in simulator.cases:
         kinds = case.limits.kind.tolist()

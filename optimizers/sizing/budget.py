@@ -3,27 +3,21 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from ..search.algorithm import Algorithm, Resumable
 from ..search.loop import SearchResult, SearchSettings
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
+from .parts import Verification
 from .problem import SizingProblem
 from .repair import SCORES_TO_REPAIR
-from .sampled import SampledProblem
 from .successive.method import Successive
-from .uncertainty.chance import ChanceProblem
-
-ProblemT_co = TypeVar("ProblemT_co", bound=SizingProblem, covariant=True)
-ProblemT = TypeVar("ProblemT", bound=SizingProblem)
 
 # Makes the algorithm of one search. The designs are those to start from, the best first.
 AlgorithmFactory = Callable[[SizingProblem, SearchSettings, Sequence[Design]], Algorithm]
 
 _FEWEST_SCORES_TO_SPARE_A_REPAIR = 100
-_SECONDS_TO_WRITE_A_LINK = 1e-4
-JUDGING_PER_RUNNING = 2.0  # the time to certify events, over that of their runs alone
 _SHORTEST_PARALLEL_SEARCH = 4.0  # seconds; starting workers takes about a third of that
 
 
@@ -33,10 +27,10 @@ class Allowance(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class FoundDesign(Generic[ProblemT_co]):
+class FoundDesign:
     """A search's winner, yet to be verified within what is left of the budget."""
 
-    problem: ProblemT_co
+    problem: SizingProblem
     result: SearchResult
     budget: "DesignBudget"
     lower_bound: float | None = None  # on the cost of any design that holds, where one has been proved
@@ -68,7 +62,7 @@ class DesignBudget:
             runs=self.settings.max_simulations - runs_spent - kept.runs,
         )
 
-    def search(self, problem: ProblemT, share: float = 1.0, label: str = "") -> FoundDesign[ProblemT]:
+    def search(self, problem: SizingProblem, share: float = 1.0, label: str = "") -> FoundDesign:
         """With a share of what is left to search. `label` tells the searches apart in a checkpoint."""
         seconds, runs = self.left_to_search(problem)
         settings = replace(
@@ -76,7 +70,7 @@ class DesignBudget:
             time_limit=max(share * seconds, 1e-3),
             max_simulations=max(math.floor(share * runs), 1) if math.isfinite(runs) else runs,
         )
-        is_one_of_several = isinstance(problem, SampledProblem) or problem.is_searched_in_stages
+        is_one_of_several = problem.verification > Verification.REPAIR
         if is_one_of_several and settings.time_limit < _SHORTEST_PARALLEL_SEARCH:
             settings = replace(settings, workers=1)
 
@@ -88,16 +82,12 @@ class DesignBudget:
         )
 
     def _kept_to_verify(self, problem: SizingProblem) -> Allowance:
-        cases = problem.runs_to_verify
-        check_samples = problem.check_samples if isinstance(problem, ChanceProblem) else 0
-        seconds = problem.estimated_seconds + problem.estimated_run_seconds * check_samples
-        if problem.own_families:
-            seconds += JUDGING_PER_RUNNING * problem.estimated_run_seconds
-        seconds += JUDGING_PER_RUNNING * problem.estimated_service_seconds
-        seconds += _SECONDS_TO_WRITE_A_LINK * len(problem.options.links)
-
-        runs = cases * (1 + check_samples)  # the fresh run, and the certification
-        if isinstance(problem, SampledProblem):
+        samples = problem.check_samples
+        seconds = (
+            problem.estimated_seconds + problem.seconds_to_verify + problem.estimated_run_seconds * samples
+        )
+        runs = problem.runs_to_verify * (1 + samples)  # the fresh run, and the certification
+        if problem.verification >= Verification.RUNNERS_UP:
             runs += problem.runs_per_score  # the winner once more on its own sample
         elif self.settings.max_simulations >= _FEWEST_SCORES_TO_SPARE_A_REPAIR * problem.runs_per_score:
             runs += SCORES_TO_REPAIR * problem.runs_per_score

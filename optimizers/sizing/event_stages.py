@@ -4,7 +4,6 @@ After each certification the active set is revised. In a network of pipes alone 
 EPANET, and one search has the whole budget.
 """
 
-from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,8 +13,8 @@ from headworks.simulators import job_clock
 from ..search.parameters import Parameters
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
-from .budget import DesignBudget, FoundDesign, ProblemT
-from .fresh_run import WrittenDesign, write_and_verify
+from .budget import DesignBudget, FoundDesign
+from .fresh_run import WrittenDesign
 from .problem import SizingProblem
 from .repair import resized_for_tighter_limits
 
@@ -43,17 +42,15 @@ _DEFAULTS = EventStageParameters()
 
 
 def first_event_stage(
-    problem: SizingProblem, budget: DesignBudget, parameters: EventStageParameters = _DEFAULTS
-) -> FoundDesign[SizingProblem]:
+    budget: DesignBudget, problem: SizingProblem, parameters: EventStageParameters = _DEFAULTS
+) -> FoundDesign:
     if settled_run := problem.service.settled_run:  # it takes many runs, and seldom binds
         problem = replace(problem, waiting=(settled_run,))
     share = 1.0 if problem.is_screen_exact else parameters.share_while_learning
     return budget.search(problem, _or_all(share, problem, budget, parameters))
 
 
-def until_events_hold(
-    first: FoundDesign[SizingProblem], parameters: EventStageParameters = _DEFAULTS
-) -> WrittenDesign:
+def until_events_hold(first: FoundDesign, parameters: EventStageParameters = _DEFAULTS) -> WrittenDesign:
     """The cheapest design that holds. If none does, the one that fails the fewest cases."""
     budget = first.budget
     designs = _Certified(first.problem, budget)
@@ -98,7 +95,7 @@ class _Certified:
         if key not in self._written:
             self.budget.searches.simulations += self._problem.runs_to_verify
             started = job_clock.now()
-            self._written = {key: write_and_verify(self._problem, design)}
+            self._written = {key: self._problem.verified(design)}
             self._seconds = job_clock.now() - started
         written = self._written[key]
         if written.feasible and (self.best is None or written.cost < self.best.cost):
@@ -120,7 +117,7 @@ def _failures(written: WrittenDesign) -> tuple[bool, int]:
     return not outcomes[0].holds, sum(not outcome.holds for outcome in outcomes)
 
 
-def revised(problem: ProblemT, written: WrittenDesign, searches: SearchSequence) -> ProblemT:
+def revised(problem: SizingProblem, written: WrittenDesign, searches: SearchSequence) -> SizingProblem:
     """The problem with the events and cases that EPANET's verdict on this design shows to be needed."""
     failed = {outcome.name for outcome in written.in_service_cases.outcomes if not outcome.holds}
     active_set = problem.active_set
@@ -128,9 +125,7 @@ def revised(problem: ProblemT, written: WrittenDesign, searches: SearchSequence)
     if active_set.screened_families:
         expected = problem.at_expected_values()
         searches.simulations += expected.runs_per_score if problem.own_families else 0
-        with closing(expected.open()) as simulator:
-            _, diameter, roughness = simulator.look_up(written.design)
-            screenings = simulator.analyse(diameter, roughness).screenings
+        screenings = expected.analysed(written.design).analysis.screenings
         if not screenings:  # the run that they start from has failed
             return problem
         for family, screening in zip(active_set.screened_families, screenings, strict=True):

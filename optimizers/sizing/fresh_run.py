@@ -1,7 +1,8 @@
 """A design written into the user's file, and the verdict of a fresh EPANET run of that file."""
 
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,26 +16,38 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Moment, Run
 
 from ..search.problem import Design
-from ..service.events.certification import CertifiedEvents, certify_events
+from ..service.events.certification import CertifiedEvents
 from ..service.loading_cases import IndexedCase, LoadingCase, unsupplied
 from ..service.outcomes import CaseOutcome, JudgedRun, Margin
 from ..service.rows import ServiceVerdict
-from .problem import SizingProblem
+from .options import Options
 from .pumping import FittedPump
-from .rules import BrokenRule, broken_rules
+from .rules import BrokenRule
 from .uncertainty.certification import Certificate
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """Of a family of events, it keeps the runs of the worst and the margins that matter."""
+    """Whether each case holds. Of a family of events, it keeps the worst runs and the margins that matter."""
 
-    outcomes: list[CaseOutcome]  # of every case
-    runs: dict[str, Run]  # by case
-    margins: list[Margin]  # the tightest first
-    cut_off: dict[str, list[str]]  # by case, the junctions that must stay supplied and do not
+    outcomes: list[CaseOutcome] = field(default_factory=list)  # of every case
+    runs: dict[str, Run] = field(default_factory=dict)  # by case
+    margins: list[Margin] = field(default_factory=list)  # the tightest first
+    cut_off: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # by case, the junctions that lose their water
     event_slack: list[Floats] = field(default_factory=list)  # the least, by family and event
     broken_rules: list[BrokenRule] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, judged_runs: list[JudgedRun]) -> Self:
+        margins = (margin for judged in judged_runs for margin in judged.margins())
+        return cls(
+            outcomes=[judged.outcome() for judged in judged_runs],
+            runs={judged.name: judged.run for judged in judged_runs},
+            margins=sorted(margins, key=lambda margin: margin.slack),
+            cut_off=_cut_off_in(judged_runs),
+        )
 
     @property
     def broken_margins(self) -> list[Margin]:
@@ -57,20 +70,28 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class WrittenDesign:
+    options: Options
     design: Design
     model: Model  # design.inp, read anew
-    verdict: Verdict  # in the study's own cases
-    cost: float  # of the pipes, and of the energy bill if that counts
     pump: FittedPump | None = None
+    verdict: Verdict = field(default_factory=Verdict)  # in the study's own cases
+    cost: float = 0.0  # of the pipes, and of the energy bill if that counts
     certificate: Certificate | None = None  # under uncertainty
     service: ServiceVerdict = field(default_factory=ServiceVerdict)
-    in_service_cases: Verdict = field(
-        default_factory=lambda: Verdict([], {}, [], {})
-    )  # the same, case by case
+    in_service_cases: Verdict = field(default_factory=Verdict)  # today's service, case by case
+
+    @cached_property
+    def twins(self) -> dict[str, str]:
+        return self.options.twin_names()
+
+    @property
+    def run(self) -> Run:
+        """The fresh run of the model's own loading."""
+        return next(iter(self.verdict.runs.values()))
 
     @property
     def event_slack(self) -> list[Floats]:
-        """By family of the active set, and by event."""
+        """The least slack, by family of the active set and by event."""
         return self.verdict.event_slack + self.in_service_cases.event_slack
 
     @property
@@ -78,37 +99,6 @@ class WrittenDesign:
         is_within_rating = self.pump is None or self.pump.is_within_rating
         is_reliable = self.certificate is None or self.certificate.passes
         return self.verdict.feasible and self.service.holds and is_within_rating and is_reliable
-
-
-def write_and_verify(problem: SizingProblem, design: Design, pump: FittedPump | None = None) -> WrittenDesign:
-    """This takes one run of each case, and of each event."""
-    options = problem.options
-    design = problem.as_laid(design)
-    model = options.source.with_document(options.written(design))
-    if pump:
-        model = pump.added_to(model)
-    twins = options.twin_names()
-    verdict = verify_file(model, problem.cases, twins, options.source.network)
-    for family in problem.own_families:
-        verdict = verdict.with_events(certify_events(model, family, twins))
-    base_run = verdict.runs[problem.cases[0].name]
-    energy_cost = problem.energy.present_value(base_run) if problem.energy else 0.0
-    if problem.rules:
-        verdict = replace(
-            verdict, broken_rules=broken_rules(problem.rules, base_run, options.laid_pipes(design))
-        )
-    service = problem.service
-    of_cases = service.judged_runs(model, twins)
-    of_events = [certify_events(model, family, twins) for family in service.families]
-    return WrittenDesign(
-        design,
-        model,
-        verdict,
-        float(options.cost[np.arange(len(design)), design].sum()) + energy_cost,
-        pump,
-        service=service.verdict(of_cases, [events.outcomes for events in of_events]),
-        in_service_cases=reduce(Verdict.with_events, of_events, _verdict_of(of_cases)),
-    )
 
 
 def verify_file(
@@ -125,17 +115,7 @@ def verify_file(
         if case is cases[0]:
             is_cut_off |= _newly_stranded(network, source)
         judged_runs.append(JudgedRun(case.name, run, indexed_case.limits, diameter, is_cut_off, case))
-    return _verdict_of(judged_runs)
-
-
-def _verdict_of(judged_runs: list[JudgedRun]) -> Verdict:
-    margins = (margin for judged in judged_runs for margin in judged.margins())
-    return Verdict(
-        outcomes=[judged.outcome() for judged in judged_runs],
-        runs={judged.name: judged.run for judged in judged_runs},
-        margins=sorted(margins, key=lambda margin: margin.slack),
-        cut_off=_cut_off_in(judged_runs),
-    )
+    return Verdict.of(judged_runs)
 
 
 def _cut_off_in(judged_runs: list[JudgedRun]) -> dict[str, list[str]]:
@@ -143,7 +123,7 @@ def _cut_off_in(judged_runs: list[JudgedRun]) -> dict[str, list[str]]:
 
 
 def _run_case(model: Model, loading: Loading, lead_in_ends: dict[Loading, Moment]) -> tuple[Run, Floats]:
-    """With the links' diameters. Cases that start at the same later time share the run up to it."""
+    """The run and the links' diameters. Cases that start at the same later time share the run up to it."""
     lead_in = loading.lead_in(model.network)
     with engine_for(model, loading) as engine:
         if lead_in in lead_in_ends:

@@ -12,21 +12,34 @@ from ..search.parameters import Parameters
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
 from ..service.loading_cases import IndexedCase
-from .budget import JUDGING_PER_RUNNING, Allowance
-from .fresh_run import WrittenDesign, write_and_verify
+from .budget import Allowance
+from .fresh_run import WrittenDesign
 from .guided_front.method import GuidedFront
 from .guided_front.parameters import GuidedFrontParameters
+from .parts import Part
 from .problem import SizingProblem
-from .resilience import Resilience, ResilienceProblem
+from .resilience import Resilience, ResilienceObjective
 from .successive.method import Successive
-from .uncertainty.certification import certify, fresh_random
-from .uncertainty.chance import ChanceProblem, ReliabilityProblem
+from .uncertainty.chance import ChanceConstraint, ReliabilityObjective
 
-RELIABILITY_METHODS = FOR_TWO_OBJECTIVES
-RESILIENCE_METHODS = FOR_TWO_OBJECTIVES | {"pareto": GuidedFrontParameters()}
 
-_SECONDS_TO_WRITE_A_FILE = 0.004
-_SECONDS_TO_WRITE_A_LINK = 1.2e-4
+class TradeOff(NamedTuple):
+    """What a front sets against the cost."""
+
+    objective: Part
+    methods: dict[str, Parameters]
+    most_rows: int
+
+    def added_to(self, problem: SizingProblem) -> SizingProblem:
+        return replace(problem, cost_terms=(*problem.cost_terms, self.objective))
+
+
+TRADE_OFFS = {
+    "network_resilience": TradeOff(
+        ResilienceObjective(), FOR_TWO_OBJECTIVES | {"pareto": GuidedFrontParameters()}, most_rows=300
+    ),
+    "reliability": TradeOff(ReliabilityObjective(), FOR_TWO_OBJECTIVES, most_rows=30),
+}
 
 
 @dataclass(frozen=True)
@@ -69,12 +82,6 @@ class VerifiedFront:
     rows: list[WrittenDesign]  # those that hold; under uncertainty, each with a certificate
 
 
-def with_two_objectives(problem: SizingProblem) -> SizingProblem:
-    if isinstance(problem, ChanceProblem):
-        return ReliabilityProblem.of(problem)
-    return ResilienceProblem(**problem.terms)
-
-
 def affordable_size(
     problem: SizingProblem,
     budget: SearchSettings,
@@ -85,11 +92,11 @@ def affordable_size(
     """As many rows, and samples for each, as the budget can verify."""
     cases = problem.runs_to_verify
     affordable_rows = min(
-        parameters.writing_time_share * budget.time_limit / _seconds_for_a_fresh_run(problem),
+        parameters.writing_time_share * budget.time_limit / problem.seconds_to_verify,
         parameters.writing_run_share * budget.max_simulations / cases,
     )
     rows = int(np.clip(affordable_rows, 2, most_rows))
-    if not isinstance(problem, ChanceProblem):
+    if not problem.check_samples:
         return FrontSize(rows, 0)
     all_samples = min(
         parameters.checking_time_share * budget.time_limit / problem.estimated_run_seconds,
@@ -101,6 +108,7 @@ def affordable_size(
 
 def search_front(
     problem: SizingProblem,
+    trade_off: TradeOff,
     method: Method,
     searches: SearchSequence,
     size: FrontSize,
@@ -113,7 +121,7 @@ def search_front(
         return FoundFront(problem, [cheapest], size.check_samples)
 
     searches.next_goal()
-    two_objectives = replace(with_two_objectives(problem), given_start=cheapest)
+    two_objectives = replace(trade_off.added_to(problem), given_start=cheapest)
     settings = searches.part(1.0, kept.runs, kept.seconds)
     result = searches.search(two_objectives, _algorithm(method, two_objectives, settings, seeds), settings)
     members = result.front.thinned(size.rows) or [result.best]
@@ -123,29 +131,27 @@ def search_front(
 def verify_front(found: FoundFront, searches: SearchSequence) -> VerifiedFront:
     problem = found.problem
     cases = problem.runs_to_verify
-    all_written = [write_and_verify(problem, design) for design in found.designs]
+    all_written = [problem.verified(design) for design in found.designs]
     searches.simulations += cases * len(all_written)
     if problem.fallback and not any(written.feasible for written in all_written):
-        all_written.append(write_and_verify(problem, problem.fallback.design))
+        all_written.append(problem.verified(problem.fallback.design))
         searches.simulations += cases
     rows = [written for written in all_written if written.feasible]
     cheapest = (rows or all_written)[0]
 
-    if isinstance(problem, ChanceProblem):
-        # Every row meets the same fresh samples, so that chance does not decide their order.
-        problem = replace(problem, confidence=None, check_samples=found.check_samples)
-        seed = searches.settings.seed
-        rows = [replace(row, certificate=certify(problem, row.model, fresh_random(seed))) for row in rows]
-        searches.simulations += cases * len(rows) * found.check_samples
+    # Every row meets the same fresh samples, so that chance does not decide their order.
+    for chance in problem.parts_of(ChanceConstraint):
+        measuring = replace(chance, confidence=None, check_samples=found.check_samples)
+        rows = [measuring.certified(row, searches.settings.seed) for row in rows]
+    searches.simulations += cases * len(rows) * found.check_samples
     return VerifiedFront(cheapest, rows)
 
 
 def network_resilience(problem: SizingProblem, written: WrittenDesign) -> float:
-    """From the fresh run of the model's own loading."""
+    """The resilience in the fresh run of the model's own loading."""
     network = written.model.network
-    base_case = problem.cases[0]
-    resilience = Resilience(IndexedCase(base_case, network, problem.options.twin_names()))
-    return resilience.of(written.verdict.runs[base_case.name], network.diameter * network.is_open)
+    resilience = Resilience(IndexedCase(problem.cases[0], network, written.twins))
+    return resilience.of(written.run, network.diameter * network.is_open)
 
 
 def _seeds(
@@ -158,7 +164,7 @@ def _seeds(
         settings = searches.part(share, kept.runs, kept.seconds)
         return searches.search(problem, Successive(problem, settings), settings).best.design
 
-    if isinstance(problem, ChanceProblem):
+    if problem.check_samples:
         seeds = [least_cost(problem.at_expected_values(), parameters.cheapest_share_under_uncertainty)]
         for level in parameters.seed_levels:
             if not searches.is_stopped:
@@ -179,12 +185,6 @@ def _algorithm(
 
 
 def _kept_to_verify(problem: SizingProblem, size: FrontSize) -> Allowance:
-    seconds_per_row = _seconds_for_a_fresh_run(problem) + size.check_samples * problem.estimated_run_seconds
+    seconds_per_row = problem.seconds_to_verify + size.check_samples * problem.estimated_run_seconds
     runs_per_row = problem.runs_to_verify * (1 + size.check_samples)
     return Allowance(seconds=size.rows * seconds_per_row, runs=size.rows * runs_per_row)
-
-
-def _seconds_for_a_fresh_run(problem: SizingProblem) -> float:
-    links = len(problem.options.model.network.links)
-    running = problem.estimated_run_seconds + JUDGING_PER_RUNNING * problem.estimated_service_seconds
-    return _SECONDS_TO_WRITE_A_FILE + _SECONDS_TO_WRITE_A_LINK * links + running

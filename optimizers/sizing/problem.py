@@ -1,70 +1,175 @@
-"""The least-cost sizing problem: choose an option for each pipe so that every loading case holds."""
+"""The sizing problem: choose an option for each pipe, at the least sum of cost terms, within the limits."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from typing import Any, Self
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Self, TypeVar
 
 import numpy as np
 
 from headworks.simulators.arrays import Ints
-from headworks.simulators.epanet.loading import Loading
 
 from ..search.problem import Description, Design, Scored
-from ..service.energy import EnergyBill
 from ..service.events.active_set import ActiveSet
 from ..service.events.cases import EventCases
 from ..service.loading_cases import LoadingCase
 from ..service.today.service import TodaysService
+from .analysis import AnalysedDesign
+from .cost_terms import Pipes
 from .description import OptionLabels
+from .fresh_run import WrittenDesign
+from .limits import EventFamilies, KeptService, LoadingCases
 from .options import Action, Options
-from .rules import Rules, RuleTables
+from .parts import SECONDS_PER_LINK_AND_STEP, Part, Verification, seconds_to_run
+from .pumping import FittedPump
 from .simulator import SizingSimulator
+
+PartT = TypeVar("PartT", bound=Part)
 
 # A catalog's diameter and the model's may differ by rounding, so this share of today's counts as all of it.
 _SAME_DIAMETER = 0.98
 _NEAR_SIZES = 2  # above today's, which make up for a catalog's rougher pipes
-_SECONDS_PER_RUN = 1e-5
-_SECONDS_PER_LINK_AND_STEP = 1e-6
+_SECONDS_TO_WRITE_A_FILE = 0.004
+_SECONDS_TO_WRITE_A_LINK = 1.2e-4
 _SCREEN_SPEED_UP = 20  # over EPANET, roughly
 
 
 @dataclass(frozen=True, eq=False)
 class SizingProblem:
     options: Options
-    cases: tuple[LoadingCase, ...]  # the first is the model's own loading
+    limits: tuple[Part, ...]  # the loading cases come first
+    cost_terms: tuple[Part, ...] = (Pipes(),)  # a front's second objective comes last
     given_start: Design | None = None
-    active_set: ActiveSet = field(default_factory=ActiveSet)  # of further cases, in families of many
-    rules: Rules = field(default_factory=Rules)
-    energy: EnergyBill | None = None  # with it, the pumping of the first case counts in the cost
-    # It holds at expected values. Its fires and outages are the last families of the active set.
-    service: TodaysService = field(default_factory=TodaysService)
-    waiting: tuple[
-        LoadingCase, ...
-    ] = ()  # of its cases, those that a score leaves out until a winner fails one
     fallback: Scored | None = None  # today's sizes or the nearest, where those hold at expected values
+    active_set: ActiveSet = field(default_factory=ActiveSet)  # how a score covers the families of events
+    waiting: tuple[LoadingCase, ...] = ()  # cases that a score leaves out until a winner fails one
+
+    # The parts.
 
     @property
-    def terms(self) -> dict[str, Any]:
-        """To make a problem of another kind from."""
-        return {one.name: getattr(self, one.name) for one in fields(SizingProblem)}
+    def parts(self) -> tuple[Part, ...]:
+        """All parts, in the order in which they score and verify a design."""
+        return self.limits + self.cost_terms
+
+    def parts_of(self, kind: type[PartT]) -> list[PartT]:
+        return [part for part in self.parts if isinstance(part, kind)]
+
+    def with_limit(self, new: Part) -> Self:
+        """The same problem, with this limit in the place of the one of its kind."""
+        return replace(self, limits=tuple(new if type(old) is type(new) else old for old in self.limits))
+
+    def at_level(self, level: float) -> Self:
+        """The same problem, whose limits must hold in this share of the search's own sample."""
+        return replace(self, limits=tuple(limit.at_level(level) for limit in self.limits))
+
+    def without_service(self) -> Self:
+        bare = self.with_limit(KeptService(TodaysService()))
+        return replace(bare, active_set=ActiveSet.of(self.own_families), waiting=())
+
+    def at_expected_values(self) -> Self:
+        """The same problem with nothing uncertain and no pump."""
+
+        def kept(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+            return tuple(part for part in parts if part.needs().verification <= Verification.ACTIVE_SET)
+
+        return replace(self, limits=kept(self.limits), cost_terms=kept(self.cost_terms))
+
+    @cached_property
+    def cases(self) -> tuple[LoadingCase, ...]:
+        """The study's own loading cases. The first is the model's own loading."""
+        return tuple(case for limit in self.parts_of(LoadingCases) for case in limit.cases)
+
+    @cached_property
+    def own_families(self) -> tuple[EventCases, ...]:
+        """The families of events that the study itself asks for."""
+        return tuple(family for limit in self.parts_of(EventFamilies) for family in limit.families)
+
+    @cached_property
+    def service(self) -> TodaysService:
+        return next((limit.service for limit in self.parts_of(KeptService)), TodaysService())
+
+    # Scoring and verifying.
+
+    def open(self) -> SizingSimulator:
+        simulator = SizingSimulator(
+            self.options, self.simulated_cases, self.active_set, self.runs_per_score, self.estimated_seconds
+        )
+        simulator.scorers = [part.open(simulator) for part in self.parts]
+        return simulator
+
+    def as_laid(self, design: Design) -> Design:
+        """The design that is scored and written in the place of this one."""
+        return reduce(lambda laid, part: part.as_laid(laid), self.parts, design)
+
+    def analysed(self, design: Design) -> AnalysedDesign:
+        """Score one design in a simulator of its own."""
+        with closing(self.open()) as simulator:
+            return simulator.analyse_design(self.as_laid(design))
+
+    def verified(self, design: Design, pump: FittedPump | None = None) -> WrittenDesign:
+        """Write the design into the user's file, and run that afresh in each case and each event."""
+        design = self.as_laid(design)
+        model = self.options.source.with_document(self.options.written(design))
+        written = WrittenDesign(self.options, design, pump.added_to(model) if pump else model, pump)
+        return reduce(lambda so_far, part: part.verified(so_far), self.parts, written)
+
+    def certified(self, written: WrittenDesign, seed: int) -> WrittenDesign:
+        """The verified design, with its verdict on fresh samples if anything is uncertain."""
+        return reduce(lambda so_far, part: part.certified(so_far, seed), self.parts, written)
+
+    # The work that those take.
+
+    @property
+    def verification(self) -> Verification:
+        return max(part.needs().verification for part in self.parts)
 
     @property
     def simulated_cases(self) -> tuple[LoadingCase, ...]:
-        """Those that a score runs in EPANET."""
-        of_service = tuple(case for case in self.service.cases if case not in self.waiting)
-        return self.cases + of_service + self.active_set.cases
+        """The cases that a score runs in EPANET."""
+        cases = (case for part in self.parts for case in part.needs().cases)
+        return tuple(case for case in cases if case not in self.waiting) + self.active_set.cases
 
     @property
-    def own_families(self) -> tuple[EventCases, ...]:
-        """The families of events that the study itself asks for."""
-        families = self.active_set.families
-        return families[: len(families) - len(self.service.families)]
+    def runs_per_score(self) -> int:
+        """A screen starts from one run. The whole run of today's service may be that of the first case."""
+        network = self.options.model.network
+        whole_run = self.service.whole_run
+        is_shared = whole_run and whole_run.loading.steps(network) == self.cases[0].loading.steps(network)
+        runs = len(self.simulated_cases) - bool(is_shared) + len(self.active_set.screened_families)
+        return runs + sum(part.needs().runs_per_score for part in self.parts)
 
     @property
-    def is_searched_in_stages(self) -> bool:
-        """Whether a winner must pass tests that a score may leave out."""
-        return bool(self.active_set.families or self.service.settled_run)
+    def runs_to_verify(self) -> int:
+        return sum(part.needs().runs_to_verify for part in self.parts)
+
+    @property
+    def check_samples(self) -> int:
+        """The number of fresh samples that a design is certified on. It is 0 if nothing is uncertain."""
+        return sum(part.needs().check_samples for part in self.parts)
+
+    @cached_property
+    def estimated_seconds(self) -> float:
+        network = self.options.model.network
+        active_set = self.active_set
+        loadings = [case.loading for case in self.simulated_cases]
+        loadings += [active_set.families[number].loading for number in active_set.screened_families]
+        screened = sum(int(is_screened.sum()) for is_screened in active_set.is_screened)
+        screening = screened * SECONDS_PER_LINK_AND_STEP * len(network.links) / _SCREEN_SPEED_UP
+        further_work = sum(part.needs().work_per_score for part in self.parts)
+        return seconds_to_run(network, loadings) + screening + self.estimated_run_seconds * further_work
+
+    @cached_property
+    def estimated_run_seconds(self) -> float:
+        """A rough time for EPANET to run each of the study's own cases once."""
+        return seconds_to_run(self.options.model.network, (case.loading for case in self.cases))
+
+    @property
+    def seconds_to_verify(self) -> float:
+        network = self.options.model.network
+        writing = _SECONDS_TO_WRITE_A_FILE + _SECONDS_TO_WRITE_A_LINK * len(network.links)
+        return writing + sum(part.seconds_to_verify(network) for part in self.parts)
+
+    # Designs.
 
     @cached_property
     def start(self) -> Design:
@@ -108,29 +213,13 @@ class SizingProblem:
         designs = (np.minimum(self.today + sizes * is_laid, self.largest) for sizes in range(_NEAR_SIZES + 1))
         return list({design.tobytes(): design for design in designs}.values())
 
-    @cached_property
-    def rule_tables(self) -> RuleTables | None:
-        return RuleTables(self.rules, self.options) if self.rules else None
-
-    def as_laid(self, design: Design) -> Design:
-        """What is scored and written for it."""
-        return self.rule_tables.in_few_sizes(design) if self.rule_tables else design
-
     @property
     def choices(self) -> Ints:
         return self.options.choices
 
     @property
-    def runs_per_score(self) -> int:
-        """A screen starts from one run. The whole run of today's service may be the first case's."""
-        network = self.options.model.network
-        whole_run = self.service.whole_run
-        is_shared = whole_run and whole_run.loading.steps(network) == self.cases[0].loading.steps(network)
-        return len(self.simulated_cases) - bool(is_shared) + len(self.active_set.screened_families)
-
-    @property
     def is_screen_exact(self) -> bool:
-        """Whether it takes every event, in a network of pipes alone."""
+        """Whether the screen takes every event, and the network has nothing but pipes."""
         return self.active_set.is_all_screened and not len(self.options.model.network.switches)
 
     @property
@@ -140,47 +229,6 @@ class SizingProblem:
         has_tank_cycles = self.cases[0].loading.steps(network) > 1 and len(network.tanks) > 0
         is_eased = any(family.allowance is not None for family in self.active_set.families)
         return bool(is_eased or self.service.families) and has_tank_cycles
-
-    @property
-    def runs_to_verify(self) -> int:
-        """Like those of the side effects, the runs that check today's service are not counted."""
-        return len(self.cases) + sum(len(family) + 1 for family in self.own_families)
-
-    @property
-    def estimated_seconds(self) -> float:
-        families = self.active_set.families
-        screened = sum(int(is_screened.sum()) for is_screened in self.active_set.is_screened)
-        loadings = [case.loading for case in self.simulated_cases]
-        loadings += [families[number].loading for number in self.active_set.screened_families]
-        links = len(self.options.model.network.links)
-        return self._seconds_for(loadings) + screened * _SECONDS_PER_LINK_AND_STEP * links / _SCREEN_SPEED_UP
-
-    @cached_property
-    def estimated_run_seconds(self) -> float:
-        """Rough seconds for EPANET to run each of the study's own cases once."""
-        return self._seconds_for(_loadings_of(self.cases, self.own_families))
-
-    @cached_property
-    def estimated_service_seconds(self) -> float:
-        """The same for today's service."""
-        return self._seconds_for(_loadings_of(self.service.cases, self.service.families))
-
-    def _seconds_for(self, loadings: list[Loading]) -> float:
-        network = self.options.model.network
-        lead_ins = {loading.lead_in(network) for loading in loadings}
-        steps = sum(loading.steps(network) for loading in (*loadings, *lead_ins) if loading)
-        return _SECONDS_PER_RUN * len(loadings) + _SECONDS_PER_LINK_AND_STEP * len(network.links) * steps
-
-    def open(self) -> SizingSimulator:
-        return SizingSimulator(self)
-
-    def without_service(self) -> Self:
-        """With the study's own cases and events alone."""
-        return replace(self, service=TodaysService(), active_set=ActiveSet.of(self.own_families), waiting=())
-
-    def at_expected_values(self) -> "SizingProblem":
-        """The same options and cases, with nothing uncertain and no pump."""
-        return SizingProblem(**self.terms)
 
     def describe(self, design: Design) -> Description:
         """What is done with each pipe, by its ID."""
@@ -192,8 +240,3 @@ class SizingProblem:
     @cached_property
     def _labels(self) -> OptionLabels:
         return OptionLabels(self.options.variables)
-
-
-def _loadings_of(cases: Iterable[LoadingCase], families: Iterable[EventCases]) -> list[Loading]:
-    of_events = [loading for family in families for loading in [family.loading] * len(family)]
-    return [case.loading for case in cases] + of_events

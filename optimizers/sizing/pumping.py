@@ -1,6 +1,7 @@
 """Fu and Cai's pumped system: a head is bought at the source, and pipes and energy are paid for yearly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from headworks.simulators.epanet.sources import with_pump, with_raised_source
 from ..service.economics import Repayment
 from .uncertainty.quantiles import quantile
 
+HEAD_ROUNDING = 1e-3  # metres, to which a pump's head is rounded up
 _KWH_PER_YEAR = 8.6e4  # to lift 1 m3/s by 1 m all year
 
 
@@ -36,6 +38,14 @@ class Pumping:
     @property
     def expected_peak_flow(self) -> float:
         return float(self.demands.sum(axis=1).max())
+
+    def at_confidence(self, level: float) -> Self:
+        """The same system, with this level for each confidence that the study leaves open."""
+        return replace(
+            self,
+            cost_confidence=self.cost_confidence or level,
+            rating_confidence=self.rating_confidence or level,
+        )
 
     def peak_flows(self, factors: Factors) -> Floats:
         """The greatest flow of each sample."""

@@ -13,7 +13,9 @@ from ..search.loop import SearchResult
 from ..search.problem import Design
 from ..service.loading_cases import LoadingCase
 from ..service.outcomes import Margin
-from .fresh_run import WrittenDesign, write_and_verify
+from .cost_terms import pipe_cost
+from .fresh_run import WrittenDesign
+from .limits import LoadingCases
 from .problem import SizingProblem
 from .simulator import SizingSimulator
 from .successive.parameters import SuccessiveParameters
@@ -32,7 +34,7 @@ def repaired(
     resized, runs = resized_for_tighter_limits(problem, refused)
     for design in _cheapest_first(problem, [resized, *found.runners_up], without=refused.design):
         runs += len(problem.cases)
-        written = write_and_verify(problem, design)
+        written = problem.verified(design)
         if written.feasible:
             return written, runs
     return refused, runs
@@ -50,7 +52,9 @@ def resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -
     for tightening in _TIGHTENINGS:
         cases = tuple(_tightened(case, broken, tightening) for case in problem.simulated_cases)
         active_set = problem.active_set.with_none_active()
-        tightened = replace(problem, cases=cases, active_set=active_set, waiting=problem.service.cases)
+        tightened = replace(
+            problem.with_limit(LoadingCases(cases)), active_set=active_set, waiting=problem.service.cases
+        )
         with closing(tightened.open()) as simulator:
             evaluator = Evaluator(simulator)
             if not evaluator.score(refused.design).feasible:
@@ -83,6 +87,5 @@ def _tightened(case: LoadingCase, broken: list[Margin], tightening: float) -> Lo
 
 
 def _cheapest_first(problem: SizingProblem, designs: list[Design], without: Design) -> list[Design]:
-    cost = problem.options.cost
     distinct = {design.tobytes(): design for design in designs if not np.array_equal(design, without)}
-    return sorted(distinct.values(), key=lambda design: cost[np.arange(len(design)), design].sum())
+    return sorted(distinct.values(), key=lambda design: pipe_cost(problem.options.cost, design))

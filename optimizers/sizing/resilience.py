@@ -7,7 +7,6 @@ required heads. A junction's uniformity is the mean diameter of its pipes over t
 taken at the time of highest demand.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +17,11 @@ from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.run import Run
 
-from ..search.problem import FAILED, Design, Score
+from ..search.problem import Design, Score
 from ..service.loading_cases import IndexedCase, LimitKind
 from .analysis import Analysis
-from .problem import SizingProblem
-from .simulator import SizingSimulator
+from .parts import Part
+from .simulator import Scorer, SizingSimulator
 
 
 class LinksAtNodes(NamedTuple):
@@ -38,7 +37,7 @@ class ResilienceTerms(NamedTuple):
     uniformity: Floats
 
 
-class Resilience:
+class Resilience(Scorer):
     def __init__(self, case: IndexedCase) -> None:
         self._network = network = case.network
         self._pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
@@ -48,6 +47,11 @@ class Resilience:
         is_least_pressure = case.limits.kind == LimitKind.MIN_PRESSURE
         self._required_head = network.elevation[: network.junctions].copy()
         self._required_head[case.limits.element[is_least_pressure]] = case.limits.bound[is_least_pressure]
+
+    def scored(self, design: Design, analysis: Analysis, score: Score) -> Score:
+        if score.violation:
+            return score
+        return Score(0.0, score.objective, -self.of(analysis.cases[0].run, analysis.cases[0].diameter))
 
     def of(self, run: Run, diameter: Floats) -> float:
         terms = self.terms(run, diameter)
@@ -79,37 +83,12 @@ class Resilience:
         return float(power)
 
 
-@dataclass(frozen=True, eq=False)
-class ResilienceProblem(SizingProblem):
-    def open(self) -> "ResilienceSimulator":
-        return ResilienceSimulator(self)
+class ResilienceObjective(Part):
+    """Adds a second objective: the negative of the resilience, under the model's own loading."""
 
-
-class ResilienceSimulator(SizingSimulator):
-    """The second objective is the negative of the resilience, under the model's own loading."""
-
-    def __init__(self, problem: SizingProblem) -> None:
-        super().__init__(problem)
-        self.resilience = Resilience(self.cases[0])
-        self.analysis_detail = Detail.DEMANDS
-        self.score_details[0] = Detail.DEMANDS
-
-    def score(self, design: Design) -> Score:
-        violation, cost, _ = super().score(design)
-        if violation:
-            return Score(violation, cost)
-        return Score(0.0, cost, -self.resilience.of(self.last_runs[0], self.engines[0].diameter))
-
-    def score_and_analyse(self, design: Design) -> tuple[Score, Analysis]:
-        """Unlike `score`, it gives the resilience of a design that breaks a limit too."""
-        cost, diameter, roughness = self.look_up(design)
-        analysis = self.analyse(diameter, roughness)
-        score = self.score_from(design, cost, analysis)
-        if score.violation == FAILED:
-            return score, analysis
-        own_loading = analysis.cases[0]
-        resilience = self.resilience.of(own_loading.run, own_loading.diameter)
-        return score._replace(second_objective=-resilience), analysis
+    def open(self, simulator: SizingSimulator) -> Scorer:
+        simulator.read_at_least(Detail.DEMANDS)
+        return Resilience(simulator.cases[0])
 
 
 @compiled

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,52 +9,66 @@ from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet import sparse
 from headworks.simulators.epanet.connectivity import stranded
 from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.ensemble import Factors
 from headworks.simulators.epanet.related_runs import RelatedRuns
 from headworks.simulators.epanet.run import Run
 
 from ..search.problem import FAILED, Design, Score
+from ..service.energy import EnergyBill
+from ..service.events.active_set import ActiveSet
 from ..service.events.cases import IndexedEvents
 from ..service.events.screen import EventScreen, Screening
-from ..service.loading_cases import (
-    CUT_OFF_HEAD,
-    IndexedCase,
-    fill_slack,
-    layout_of,
-    unsupplied,
-)
-from .analysis import Analysis, CaseRun
+from ..service.loading_cases import CUT_OFF_HEAD, IndexedCase, LoadingCase, fill_slack, layout_of, unsupplied
+from .analysis import TOLERANCE, AnalysedDesign, Analysis, CaseRun
+from .options import Options
+from .rules import RuleTables
 from .split_pipes import SplitPipeSizes
 
-if TYPE_CHECKING:
-    from .problem import SizingProblem
-
-# Metres of head. A valve set to exactly the limit holds it only to the engine's rounding.
-TOLERANCE = 1e-5
 _NO_SLACK_TABLE = np.empty((0, 0))
+_EXPECTED_VALUES = Factors(np.empty((0, 1), np.float32), np.empty((0, 1), np.float32))
 
 
-class LinkSizes(NamedTuple):
-    """A design as the engine takes it, for each of `Options.links`."""
+class Scorer:
+    """The steps by which one cost term or limit takes part in a score. Each does nothing by default."""
 
-    cost: float
-    diameter: Floats
-    roughness: Floats
+    def as_laid(self, design: Design) -> Design:
+        """The design that is scored and written in the place of this one."""
+        return design
+
+    def assess(self, analysis: Analysis) -> None:
+        """Add to the analysis what follows from the runs. Their sizes need not be in the catalog."""
+
+    def prepare_forecast(self, analysis: Analysis) -> None:
+        """Add to the analysis what only a linear forecast needs."""
+
+    def scored(self, design: Design, analysis: Analysis, score: Score) -> Score:
+        """The score, with what follows from the design's own options."""
+        return score
 
 
 class SizingSimulator:
     """An open EPANET engine for each loading case, and a screen for each family of events."""
 
-    # Where a pump's head is bought: the yearly price of a metre, and what it adds to each limit's slack.
-    head_price = 0.0
-    slack_per_head: Floats | None = None
+    # Cost terms and limits set these as they are opened, for each other and for the forecasts.
+    rule_tables: RuleTables | None = None
+    energy: EnergyBill | None = None
+    sample = _EXPECTED_VALUES
+    level = 1.0  # the share of the sample in which all limits must hold
+    head_price = 0.0  # of a metre of a pump's head
+    slack_per_head: Floats | None = None  # what that metre adds to each limit's slack
 
-    def __init__(self, problem: "SizingProblem") -> None:
-        self.problem = problem
-        self.options = options = problem.options
+    def __init__(
+        self,
+        options: Options,
+        cases: Sequence[LoadingCase],
+        active_set: ActiveSet,
+        runs_per_score: int,
+        estimated_seconds: float,
+    ) -> None:
+        self.options = options
         self.network = network = options.model.network
         twins = options.twin_names()
-        self.cases = [IndexedCase(case, network, twins) for case in problem.simulated_cases]
-        active_set = problem.active_set
+        self.cases = [IndexedCase(case, network, twins) for case in cases]
         self.screens = [
             EventScreen(
                 IndexedEvents(active_set.families[number], network, twins),
@@ -69,24 +82,27 @@ class SizingSimulator:
         self._runs = RelatedRuns(options.model, loadings)
         self.engines = self._runs.engines[: len(self.cases)]
         self._screen_engines = self._runs.engines[len(self.cases) :]
-        self.rule_tables = problem.rule_tables
-        self.runs_per_score = problem.runs_per_score
-        self.runs_per_analysis = problem.runs_per_score
-        self.score_details = [_detail_for(case) for case in self.cases]
-        if problem.rules.taper or problem.service.cases:  # whose whole run may then be the first case's
-            self.score_details[0] = max(Detail.FLOWS, *self.score_details)
-        self.analysis_detail = Detail.DEMANDS if network.pressure_driven else Detail.FLOWS
-        self.last_runs: list[Run] = []  # of the last score
+        self.scorers: list[Scorer] = []
+        self.runs_per_score = runs_per_score
+        self.runs_per_analysis = runs_per_score
+        self.estimated_seconds = estimated_seconds
+        self._score_details = [_detail_for(case) for case in self.cases]
+        self._analysis_details = [Detail.DEMANDS if network.pressure_driven else Detail.FLOWS] * len(cases)
 
         # A score takes microseconds, so its arrays and arguments are made once.
         self._diameter = np.empty(len(options.links))
         self._roughness = np.empty(len(options.links))
-        self._tables = (options.link_variable, options.diameter, options.roughness, options.cost)
+        self._tables = (options.link_variable, options.diameter, options.roughness)
         self._layout = layout_of(network)
+
+    def read_at_least(self, detail: Detail, case_count: int = 1) -> None:
+        """Have the runs of the first cases read in this detail, and in that of any later case."""
+        for details in (self._score_details, self._analysis_details):
+            details[:case_count] = [max(detail, *details)] * case_count
 
     @cached_property
     def sparsity(self) -> sparse.Pattern:
-        """Of the network's matrix of heads."""
+        """The pattern of the network's matrix of heads."""
         network = self.network
         return sparse.pattern_of(len(network.nodes), network.junctions, network.start, network.end)
 
@@ -104,7 +120,7 @@ class SizingSimulator:
 
     @cached_property
     def watched_pairs(self) -> range:
-        """Their places in `Analysis.slack`."""
+        """The places of the screens' pairs in `Analysis.slack`."""
         of_cases = sum(len(case.limits.kind) for case in self.cases)
         return range(of_cases, of_cases + sum(screen.pair_count for screen in self.screens))
 
@@ -113,33 +129,16 @@ class SizingSimulator:
             engine.close()
 
     def score(self, design: Design) -> Score:
-        design = self.problem.as_laid(design)
-        cost = _look_up(design, *self._tables, self._diameter, self._roughness)
-        violation = 0.0
-        self.last_runs = []
-        for case, engine, detail in zip(self.cases, self.engines, self.score_details, strict=True):
-            engine.set_pipes(self.options.links, self._diameter, self._roughness)
-            run = self._runs.run(self.last_runs, detail)
-            self.last_runs.append(run)
-            cut_off_count = self._count_cut_off(case, run, engine.diameter)
-            violation += self._violation(case, run, engine.diameter, cut_off_count)
-        if self.screens:
-            violation += self._screened(self.last_runs, self._diameter, self._roughness)[1]
-        if self.rule_tables:
-            pairs = self.rule_tables.pairs(self.last_runs[0], self.engines[0].diameter)
-            violation += self.rule_tables.violation(design, pairs)
-        return Score(min(violation, FAILED), cost + self._energy_cost(self.last_runs[0]))
+        for scorer in self.scorers:
+            design = scorer.as_laid(design)
+        _look_up(design, *self._tables, self._diameter, self._roughness)
+        return self._score_of(design, self._assessed(self._diameter, self._roughness, self._score_details))
 
-    def score_from(self, design: Design, pipe_cost: float, analysis: Analysis) -> Score:
-        violation = analysis.violation
-        if self.rule_tables and analysis.rule_pairs:
-            violation += self.rule_tables.violation(design, analysis.rule_pairs)
-        return Score(min(violation, FAILED), pipe_cost + analysis.energy_cost)
-
-    def look_up(self, design: Design) -> LinkSizes:
-        """The arrays are overwritten by the next call, and by `score`."""
-        cost = _look_up(design, *self._tables, self._diameter, self._roughness)
-        return LinkSizes(cost, self._diameter, self._roughness)
+    def analyse_design(self, design: Design, among: Sequence[Ints] | None = None) -> AnalysedDesign:
+        """Score a design as it stands, and keep its runs for a forecast."""
+        _look_up(design, *self._tables, self._diameter, self._roughness)
+        analysis = self.analyse(self._diameter, self._roughness, among=among)
+        return AnalysedDesign(design, self._score_of(design, analysis), analysis)
 
     def analyse(
         self,
@@ -153,70 +152,70 @@ class SizingSimulator:
         Velocities are taken in `bore` where it is given: one diameter may stand for a mix of sizes.
         With `among`, each screen solves only its own list of events.
         """
+        analysis = self._assessed(diameter, roughness, self._analysis_details, bore, among)
+        for scorer in self.scorers:
+            scorer.prepare_forecast(analysis)
+        return analysis
+
+    def _score_of(self, design: Design, analysis: Analysis) -> Score:
+        score = Score(analysis.violation, analysis.running_cost)
+        for scorer in self.scorers:
+            score = scorer.scored(design, analysis, score)
+        return score
+
+    def _assessed(
+        self,
+        diameter: Floats,
+        roughness: Floats,
+        details: list[Detail],
+        bore: Floats | None = None,
+        among: Sequence[Ints] | None = None,
+    ) -> Analysis:
         case_runs: list[CaseRun] = []
         violation = 0.0
         runs: list[Run] = []
-        for case, engine in zip(self.cases, self.engines, strict=True):
+        for case, engine, detail in zip(self.cases, self.engines, details, strict=True):
             engine.set_pipes(self.options.links, diameter, roughness)
-            run = self._runs.run(runs, self.analysis_detail)
+            run = self._runs.run(runs, detail)
             runs.append(run)
-            all_diameters = engine.diameter.copy()
-            velocity_diameters = self.diameters_for_velocity(all_diameters, bore)
-            cut_off_count = self._count_cut_off(case, run, all_diameters)
+            diameters = engine.diameter.copy()
+            bores = self._bores(diameters, bore)
+            cut_off = self._count_cut_off(case, run, diameters)
             case_runs.append(
-                CaseRun(
-                    case=case,
-                    run=run,
-                    length=engine.length,
-                    diameter=all_diameters,
-                    roughness=engine.roughness.copy(),
-                    cut_off_count=cut_off_count,
-                    slack=case.slack(run, velocity_diameters),
-                )
+                CaseRun(case, run, engine.length, diameters, engine.roughness.copy(), bores, cut_off)
             )
-            violation += self._violation(case, run, velocity_diameters, cut_off_count)
+            violation += self._violation(case, run, bores, cut_off)
         screenings, shortfall = self._screened(runs, diameter, roughness, bore, among)
-        base = case_runs[0]
-        return Analysis(
-            cases=case_runs,
-            violation=min(violation + shortfall, FAILED),
-            energy_cost=self._energy_cost(base.run),
-            screenings=screenings,
-            rule_pairs=self.rule_tables.pairs(base.run, base.diameter) if self.rule_tables else None,
-        )
+        analysis = Analysis(case_runs, screenings, min(violation + shortfall, FAILED))
+        for scorer in self.scorers:
+            scorer.assess(analysis)
+        return analysis
 
     def _screened(
         self,
-        of_cases: list[Run],
+        runs: list[Run],
         diameter: Floats,
         roughness: Floats,
-        bore: Floats | None = None,
-        among: Sequence[Ints] | None = None,
+        bore: Floats | None,
+        among: Sequence[Ints] | None,
     ) -> tuple[tuple[Screening, ...], float]:
-        """With the violation in all their events."""
+        """Each screen's results, and the violation in all their events. `runs` are those of the cases."""
+        if not self.screens:
+            return (), 0.0
         screenings = []
         violation = 0.0
-        runs = list(of_cases)
         for number, (screen, engine) in enumerate(zip(self.screens, self._screen_engines, strict=True)):
             engine.set_pipes(self.options.links, diameter, roughness)
             run = self._runs.run(runs, Detail.DEMANDS)
             runs.append(run)
             if run.fault_code:
                 return (), FAILED
-            sizes = (
-                engine.length,
-                engine.diameter,
-                engine.roughness,
-                self.diameters_for_velocity(engine.diameter, bore),
-            )
+            sizes = (engine.length, engine.diameter, engine.roughness, self._bores(engine.diameter, bore))
             screenings.append(screen.screen(run, *sizes, among[number] if among else None))
             violation += screenings[-1].shortfall
         return tuple(screenings), violation
 
-    def _energy_cost(self, base_run: Run) -> float:
-        return self.problem.energy.present_value(base_run) if self.problem.energy else 0.0
-
-    def diameters_for_velocity(self, all_diameters: Floats, bore: Floats | None) -> Floats:
+    def _bores(self, all_diameters: Floats, bore: Floats | None) -> Floats:
         if bore is None:
             return all_diameters
         links = self.options.links
@@ -262,16 +261,11 @@ def _look_up(
     link_variable: Ints,
     diameter_table: Floats,
     roughness_table: Floats,
-    cost_table: Floats,
     diameter: Floats,
     roughness: Floats,
-) -> float:
-    """Fill in each link's `diameter` and `roughness`, and return the cost."""
+) -> None:
+    """Fill in each link's `diameter` and `roughness`."""
     for link in range(len(link_variable)):
         option = design[link_variable[link]]
         diameter[link] = diameter_table[link, option]
         roughness[link] = roughness_table[link, option]
-    cost = 0.0
-    for variable in range(len(design)):
-        cost += cost_table[variable, design[variable]]
-    return cost

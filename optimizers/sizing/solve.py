@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -17,14 +16,14 @@ from ..search.sequence import SearchSequence
 from ..service.baseline import TOLERANCE
 from ..service.loading_cases import IndexedCase
 from .budget import DesignBudget, FoundDesign
-from .event_stages import first_event_stage
-from .fresh_run import WrittenDesign, write_and_verify
+from .cost_terms import PumpHead
+from .fresh_run import WrittenDesign
+from .limits import PracticeRules
+from .parts import Verification
 from .problem import SizingProblem
-from .sampled import SampledProblem
 from .successive.method import Successive
 from .successive.parameters import SuccessiveParameters
-from .uncertainty.chance import ChanceProblem
-from .uncertainty.stages import first_stage
+from .verify import PROCEDURES
 
 LEAST_COST_METHODS: dict[str, Parameters] = {"successive": SuccessiveParameters(), **FOR_ONE_OBJECTIVE}
 
@@ -39,7 +38,7 @@ def with_feasible_start(
 
     If none of them holds, `on_failure` is told of the largest. Smaller pipes may yet succeed.
     """
-    if isinstance(problem, SampledProblem) and problem.pumping:
+    if problem.parts_of(PumpHead):
         return problem  # the pump's head makes up for any sizes
 
     expected = problem.at_expected_values()
@@ -56,7 +55,7 @@ def with_feasible_start(
         return replace(problem, given_start=expected.largest)
 
     searches.simulations += expected.runs_to_verify
-    largest = write_and_verify(expected, expected.largest)
+    largest = expected.verified(expected.largest)
     if largest.feasible:
         return replace(problem, given_start=largest.design)
     on_failure(largest)
@@ -66,16 +65,12 @@ def with_feasible_start(
 def _if_it_holds(problem: SizingProblem, design: Design, searches: SearchSequence) -> Scored | None:
     """EPANET takes long over many events, so it is asked only where the screen may refuse one wrongly."""
     searches.simulations += problem.without_service().runs_per_score
-    design = problem.as_laid(design)
-    with closing(problem.open()) as simulator:
-        cost, diameter, roughness = simulator.look_up(design)
-        analysis = simulator.analyse(diameter, roughness)
-        score = simulator.score_from(design, cost, analysis)
+    design, score, analysis = problem.analysed(design)
     on_screen = sum(screening.shortfall for screening in analysis.screenings)
     may_be_wrong = 0 < score.violation <= on_screen < (_SCREEN_ERROR if problem.is_screen_exact else math.inf)
     if may_be_wrong:
         searches.simulations += problem.runs_to_verify
-    holds = write_and_verify(problem, design).feasible if may_be_wrong else score.feasible
+    holds = problem.verified(design).feasible if may_be_wrong else score.feasible
     return Scored(design, score) if holds else None
 
 
@@ -85,25 +80,19 @@ def search_least_cost(
     searches: SearchSequence,
     share: float = 1.0,
     seconds_kept: float = 0.0,
-) -> FoundDesign[SizingProblem]:
+) -> FoundDesign:
     """`share` is of the budget that the job has left, and must do for the design's verification too."""
     budget = DesignBudget(partial(_algorithm, method), searches, share, seconds_kept)
-    if problem.is_searched_in_stages and not isinstance(problem, SampledProblem):
-        return first_event_stage(problem, budget)
-    return _first_search(problem, budget)
+    return PROCEDURES[problem.verification].first_search(budget, problem)
 
 
-def score_largest_sizes(problem: SizingProblem, searches: SearchSequence) -> FoundDesign[SizingProblem]:
+def score_largest_sizes(problem: SizingProblem, searches: SearchSequence) -> FoundDesign:
     """In the place of a search, where no sizes can meet the limits."""
     searches.settings = replace(searches.settings, workers=1, client=None)
     budget = DesignBudget(lambda *_: ScoreOnly([problem.largest]), searches, share=1.0)
-    return _first_search(problem, budget)
-
-
-def _first_search(problem: SizingProblem, budget: DesignBudget) -> FoundDesign[SizingProblem]:
-    if isinstance(problem, ChanceProblem):
-        return first_stage(problem, budget)
-    return budget.search(problem)
+    if problem.verification == Verification.ACTIVE_SET:  # there is nothing to learn in stages
+        return budget.search(problem)
+    return PROCEDURES[problem.verification].first_search(budget, problem)
 
 
 def _algorithm(
@@ -114,7 +103,7 @@ def _algorithm(
         is_brisk = has_events or _has_few_loops(problem)
         parameters = method.parameters.with_short_attempts() if is_brisk else method.parameters
         if problem.stays_near_today:
-            parameters = parameters.with_descents(bool(problem.rules))
+            parameters = parameters.with_descents(bool(problem.parts_of(PracticeRules)))
         algorithm = Successive(problem, settings, parameters)
         if has_events:
             algorithm.rebuild(population)

@@ -1,27 +1,25 @@
 """The tests that a search's winner must pass, and what is done when it fails them."""
 
-from dataclasses import replace
-from typing import cast
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
-from .budget import FoundDesign
-from .event_stages import until_events_hold
-from .fresh_run import WrittenDesign, write_and_verify
+from .budget import DesignBudget, FoundDesign
+from .event_stages import first_event_stage, until_events_hold
+from .fresh_run import WrittenDesign
+from .parts import Verification
 from .problem import SizingProblem
 from .repair import repaired
-from .sampled import PumpedProblem
-from .uncertainty.certification import certify, fresh_random
-from .uncertainty.chance import ChanceProblem
-from .uncertainty.stages import until_certified
+from .uncertainty.stages import first_stage, until_certified
 
 
-def verify_least_cost(found: FoundDesign[SizingProblem]) -> WrittenDesign:
+def verify_least_cost(found: FoundDesign) -> WrittenDesign:
     """The search's design, or today's sizes where those hold and that one fails or is no cheaper."""
-    written = _verified(found)
     problem = found.problem
+    written = PROCEDURES[problem.verification].verify(found)
     fallback = problem.fallback
     if fallback is None or np.array_equal(fallback.design, written.design):
         return written
@@ -31,32 +29,17 @@ def verify_least_cost(found: FoundDesign[SizingProblem]) -> WrittenDesign:
     return today if today.feasible else written
 
 
-def _verified(found: FoundDesign[SizingProblem]) -> WrittenDesign:
-    if isinstance(found.problem, ChanceProblem):
-        return until_certified(cast(FoundDesign[ChanceProblem], found))
-    if isinstance(found.problem, PumpedProblem):
-        return _first_that_holds(cast(FoundDesign[PumpedProblem], found))
-    if found.problem.is_searched_in_stages:
-        return until_events_hold(found)
-    return _holding_or_repaired(found)
-
-
 def verify_sizes(problem: SizingProblem, design: Design, searches: SearchSequence) -> WrittenDesign:
-    """The same tests for sizes that no search has found, such as those that the model already has."""
-    written = write_and_verify(problem, design)
-    searches.simulations += problem.runs_to_verify
-    if not isinstance(problem, ChanceProblem):
-        return written
-    certificate = certify(problem, written.model, fresh_random(searches.settings.seed))
-    searches.simulations += certificate.samples * len(problem.cases)
-    return replace(written, certificate=certificate)
+    """Verify and certify sizes that no search has found, such as those that the model already has."""
+    searches.simulations += problem.runs_to_verify + problem.check_samples * len(problem.cases)
+    return problem.certified(problem.verified(design), searches.settings.seed)
 
 
-def _holding_or_repaired(found: FoundDesign[SizingProblem]) -> WrittenDesign:
+def _holding_or_repaired(found: FoundDesign) -> WrittenDesign:
     problem = found.problem
     searches = found.budget.searches
     winner = found.result.best
-    written = write_and_verify(problem, winner.design)
+    written = problem.verified(winner.design)
     searches.simulations += len(problem.cases)
     if winner.score.feasible and not written.feasible:
         written, runs = repaired(problem, found.result, written)
@@ -64,12 +47,25 @@ def _holding_or_repaired(found: FoundDesign[SizingProblem]) -> WrittenDesign:
     return written
 
 
-def _first_that_holds(found: FoundDesign[PumpedProblem]) -> WrittenDesign:
+def _first_that_holds(found: FoundDesign) -> WrittenDesign:
     """The winner, or else a runner-up. Each design has a pump head of its own, so none is repaired."""
     problem = found.problem
     return found.budget.searches.first_that_holds(
         found.result,
-        lambda design: write_and_verify(problem, design, problem.on_own_sample(design).pump),
+        lambda design: problem.verified(design, problem.analysed(design).analysis.pump),
         lambda written: written.feasible,
         problem.runs_per_score + len(problem.cases),
     )
+
+
+class Procedure(NamedTuple):
+    first_search: Callable[[DesignBudget, SizingProblem], FoundDesign]
+    verify: Callable[[FoundDesign], WrittenDesign]  # which may search on
+
+
+PROCEDURES = {
+    Verification.REPAIR: Procedure(DesignBudget.search, _holding_or_repaired),
+    Verification.ACTIVE_SET: Procedure(first_event_stage, until_events_hold),
+    Verification.RUNNERS_UP: Procedure(DesignBudget.search, _first_that_holds),
+    Verification.FRESH_SAMPLES: Procedure(first_stage, until_certified),
+}

@@ -3,20 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 from headworks.optimizers.search.loop import SearchSettings
+from headworks.optimizers.service.energy import EnergyBill
 from headworks.optimizers.service.events.active_set import ActiveSet
+from headworks.optimizers.sizing.cost_terms import Energy, Pipes, PumpHead
+from headworks.optimizers.sizing.limits import EventFamilies, KeptService, LoadingCases, PracticeRules
 from headworks.optimizers.sizing.narrowing import narrowed
 from headworks.optimizers.sizing.options import PipeVariable, tabulate
+from headworks.optimizers.sizing.parts import Part
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.pumping import Pumping
-from headworks.optimizers.sizing.sampled import PumpedProblem
-from headworks.optimizers.sizing.uncertainty.chance import (
-    ChanceConstraint,
-    ChanceProblem,
-    batch_solver_covers,
-)
+from headworks.optimizers.sizing.rules import RuleTables
+from headworks.optimizers.sizing.uncertainty.chance import ChanceConstraint, batch_solver_covers
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
@@ -40,49 +39,38 @@ class DesignBasis:
     inputs: SupplyInputs
     problem: SizingProblem  # at expected values, with no pump
     pumping: Pumping | None
+    energy: EnergyBill | None
     today: Run  # of the user's model
     full_demand: Run  # the same run, made demand-driven if the model is not
     simulations: int  # that building it took
     eased_cases: frozenset[str]  # by name, under `no_worse_than_today`
 
     def problem_under(self, keys: UncertaintyKeys | None, budget: SearchSettings) -> SizingProblem:
-        """With the pump and these spreads, where there are any. `budget` is that of this one design."""
-        if keys and uncertainty_of(keys):
-            return self._chance_problem(keys, budget)
-        if self.pumping:
-            return PumpedProblem(**self._terms, pumping=self.pumping)
-        return self.problem
+        """The problem with the pump and these spreads, if any. `budget` is that of this one design."""
+        problem = self.problem
+        if pumping := self.pumping:
+            pumping = pumping.at_confidence(level_of(keys)) if keys else pumping
+            # The pipes' costs become yearly, like that of the pump's energy.
+            options = replace(problem.options, cost=problem.options.cost * pumping.yearly_share_of_pipe_cost)
+            problem = replace(problem, options=options, cost_terms=(*problem.cost_terms, PumpHead(pumping)))
+        if not (keys and uncertainty_of(keys)):
+            return problem
 
-    def _chance_problem(self, keys: UncertaintyKeys, budget: SearchSettings) -> ChanceProblem:
         origin = self.inputs.origin
-        level = level_of(keys)
         samples = 0  # a check makes no search
         if isinstance(keys, SizingUncertaintyKeys):
-            samples = search_samples(keys, self.problem, origin, is_batched=self._is_batched)
-        pumping = self.pumping
-        if pumping:
-            pumping = replace(
-                pumping,
-                cost_confidence=pumping.cost_confidence or level,
-                rating_confidence=pumping.rating_confidence or level,
-            )
-        problem = ChanceProblem(
-            **self._terms,
-            pumping=pumping,
-            chance=ChanceConstraint(uncertainty_of(keys), level, samples, budget.seed),
-            is_batched=self._is_batched,
-            confidence=keys.confidence,
-            check_samples=0,
+            samples = search_samples(keys, problem, origin, is_batched=self._is_batched)
+        chance = ChanceConstraint(
+            problem.cases,
+            uncertainty_of(keys),
+            level_of(keys),
+            samples,
+            budget.seed,
+            self._is_batched,
+            keys.confidence,
         )
-        return replace(problem, check_samples=check_samples(keys, problem, budget, origin))
-
-    @cached_property
-    def _terms(self) -> dict[str, Any]:
-        """With a pump the pipes' costs are yearly, like that of its energy."""
-        options = self.problem.options
-        if self.pumping:
-            options = replace(options, cost=options.cost * self.pumping.yearly_share_of_pipe_cost)
-        return self.problem.terms | {"options": options}
+        problem = replace(problem, limits=(*problem.limits, chance))
+        return problem.with_limit(replace(chance, check_samples=check_samples(keys, problem, budget, origin)))
 
     @cached_property
     def _is_batched(self) -> bool:
@@ -110,12 +98,16 @@ def design_basis(
         cases = eased_to_today(cases, study, inputs, today)
     options = tabulate(model, narrowed(variables, model.network, cases.cases[0], full_demand.demand))
     active_set = ActiveSet.of(cases.families + service.families).checked_on_today(service.families, model)
-    problem = SizingProblem(options, cases.cases, active_set=active_set, service=service)
+    limits: list[Part] = [LoadingCases(cases.cases), EventFamilies(cases.families), KeptService(service)]
     pumping = None
+    energy = None
     if isinstance(study, SizeStudy):
-        rules = rules_of(study.rules, options, inputs, full_demand)
-        problem = replace(problem, rules=rules, energy=energy_bill(study, inputs, today))
+        if rules := rules_of(study.rules, options, inputs, full_demand):
+            limits.append(PracticeRules(RuleTables(rules, options)))
+        energy = energy_bill(study, inputs, today)
         pumping = pumping_of(study.pump, inputs, full_demand) if study.pump else None
+    cost_terms = (Pipes(), Energy(energy)) if energy else (Pipes(),)
+    problem = SizingProblem(options, tuple(limits), cost_terms, active_set=active_set)
     if study.local_loss:
         inputs.note(
             f"Friction is raised by {study.local_loss:.0%} for local losses in every run here. "
@@ -126,6 +118,7 @@ def design_basis(
         inputs=inputs,
         problem=problem,
         pumping=pumping,
+        energy=energy,
         today=today,
         full_demand=full_demand,
         simulations=(1 if today is full_demand else 2) + (problem.runs_to_verify if is_eased else 0),

@@ -3,21 +3,19 @@
 from typing import Any
 
 from headworks.optimizers.search.loop import SearchSettings
-from headworks.optimizers.sizing.front import FrontSize, affordable_size, network_resilience
+from headworks.optimizers.sizing.front import TRADE_OFFS, FrontSize, affordable_size, network_resilience
 from headworks.optimizers.sizing.problem import SizingProblem
 
 from ..front_files import FrontRow, rows_that_fit
 from .sized_network import SizedNetwork
 from .study import SizeStudy
 
-_MOST_ROWS = {"network_resilience": 300, "reliability": 30}
-
 
 def front_size(study: SizeStudy, problem: SizingProblem, budget: SearchSettings) -> FrontSize:
     """As many rows as front.zip can hold and the budget can verify."""
     assert study.objective.trade_off
     design_bytes = len(problem.options.source.document.to_bytes())
-    most_rows = rows_that_fit(design_bytes, _MOST_ROWS[study.objective.trade_off])
+    most_rows = rows_that_fit(design_bytes, TRADE_OFFS[study.objective.trade_off].most_rows)
     given_samples = study.uncertainty.check_samples if study.uncertainty else None
     return affordable_size(problem, budget, most_rows, given_samples)
 

@@ -12,16 +12,10 @@ from headworks.optimizers.search.parameters import Parameters
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.sizing.binding import with_binding_rows
-from headworks.optimizers.sizing.budget import JUDGING_PER_RUNNING, FoundDesign
+from headworks.optimizers.sizing.budget import FoundDesign
 from headworks.optimizers.sizing.fresh_run import WrittenDesign
-from headworks.optimizers.sizing.front import (
-    RELIABILITY_METHODS,
-    RESILIENCE_METHODS,
-    FoundFront,
-    search_front,
-    verify_front,
-    with_two_objectives,
-)
+from headworks.optimizers.sizing.front import TRADE_OFFS, FoundFront, search_front, verify_front
+from headworks.optimizers.sizing.limits import KeptService
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.solve import (
     LEAST_COST_METHODS,
@@ -47,7 +41,7 @@ from .sized_network import SizedNetwork
 from .study import CheckStudy, SizeStudy
 from .sweep import run_sweep
 
-Found = FoundDesign[SizingProblem] | FoundFront
+Found = FoundDesign | FoundFront
 
 _NOTABLE_WAIT = 10.0  # seconds
 _LEAST_SHARE_TO_SEARCH = 0.3  # of the time limit
@@ -60,11 +54,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
 
     def methods(self) -> Mapping[str, Parameters]:
         trade_off = self.study.objective.trade_off
-        if trade_off == "network_resilience":
-            return RESILIENCE_METHODS
-        if trade_off == "reliability":
-            return RELIABILITY_METHODS
-        return LEAST_COST_METHODS
+        return TRADE_OFFS[trade_off].methods if trade_off else LEAST_COST_METHODS
 
     def build(self) -> BuiltSizing:
         return build_sizing(self.study, self.inputs, self.announce)
@@ -81,9 +71,9 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         problem = with_feasible_start(
             built.problem, built.basis.today, searches, partial(self._warn_of_largest_sizes, built)
         )
-        if self.study.objective.trade_off:
+        if trade_off := self.study.objective.trade_off:
             size = front_size(self.study, problem, searches.settings)
-            return search_front(problem, method, searches, size)
+            return search_front(problem, TRADE_OFFS[trade_off], method, searches, size)
         loading = built.basis.problem.cases[0].loading
         models = 2 if has_today(built.basis) else 1
         seconds_kept = seconds_to_keep(self.inputs.model.network, loading, built.time_limit, models)
@@ -134,8 +124,8 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         return sizing_result(sized, record, outputs)
 
     def problem_to_export(self, built: BuiltSizing) -> tuple[Problem[Simulator], int]:
-        if self.study.objective.trade_off:
-            return with_two_objectives(built.problem), 2
+        if trade_off := self.study.objective.trade_off:
+            return TRADE_OFFS[trade_off].added_to(built.problem), 2
         return built.problem, 1
 
     def _allow_for_todays_service(self, problem: SizingProblem, searches: SearchSequence) -> None:
@@ -154,7 +144,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
 
 
 def _seconds_to_check(problem: SizingProblem) -> float:
-    return JUDGING_PER_RUNNING * problem.estimated_service_seconds
+    return KeptService(problem.service).seconds_to_verify(problem.options.model.network)
 
 
 class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork]):

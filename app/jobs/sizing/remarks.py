@@ -65,7 +65,7 @@ def _demand_lost(sized: SizedNetwork) -> list[str]:
 
 def _energy_from_the_tanks(sized: SizedNetwork) -> list[str]:
     """Water that the tanks start with was not pumped within the run."""
-    bill = sized.problem.energy
+    bill = sized.basis.energy
     settled = sized.verdict.runs.get(REPEATED_CASE)
     if (
         bill is None

@@ -144,7 +144,7 @@ class SizingReport:
 
     def _energy(self) -> list[Section]:
         energy = self.sized.energy
-        bill = self.sized.problem.energy
+        bill = self.sized.basis.energy
         if energy is None or bill is None:
             return []
         text = (

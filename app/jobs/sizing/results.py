@@ -145,7 +145,7 @@ def _works_figures(sized: SizedNetwork) -> dict[str, Any]:
         figures["pump"] = asdict(sized.pump)
     if sized.energy:
         figures["energy"] = asdict(sized.energy)
-    is_proved = is_proved_optimal(sized.cost, sized.lower_bound, sized.basis.pumping)
+    is_proved = is_proved_optimal(sized.cost, sized.lower_bound, filter(None, [sized.basis.pumping]))
     figures["proved_optimal"] = is_proved and sized.written.feasible
     figures["lower_bound"] = None if sized.lower_bound is None else finite(sized.lower_bound)
     return figures

@@ -91,7 +91,7 @@ class SizedNetwork:
     @property
     def run(self) -> Run:
         """Of the design, under the model's own loading."""
-        return self.verdict.runs[self.problem.cases[0].name]
+        return self.written.run
 
     @property
     def run_before(self) -> Run:
@@ -119,7 +119,7 @@ class SizedNetwork:
 
     @cached_property
     def energy(self) -> EnergyFigures | None:
-        bill = self.problem.energy
+        bill = self.basis.energy
         if bill is None:
             return None
         today = self.basis.today

@@ -7,7 +7,7 @@ import numpy as np
 from headworks.optimizers.search.loop import SearchSettings
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.uncertainty.certification import COVERAGE
-from headworks.optimizers.sizing.uncertainty.chance import BATCH_SPEED_UP, ChanceProblem
+from headworks.optimizers.sizing.uncertainty.chance import BATCH_SPEED_UP
 from headworks.optimizers.sizing.uncertainty.draws import Uncertainty
 from headworks.simulators.errors import InputError
 from headworks.simulators.input_limits import CHECK_SAMPLES, DRAWS
@@ -121,7 +121,7 @@ def search_samples(
 
 
 def check_samples(
-    keys: UncertaintyKeys, problem: ChanceProblem, budget: SearchSettings, origin: Origin
+    keys: UncertaintyKeys, problem: SizingProblem, budget: SearchSettings, origin: Origin
 ) -> int:
     """How many fresh samples a design is certified on."""
     confidence = level_of(keys)

@@ -61,7 +61,7 @@ class TreeProgram:
         self._column = program.columns(options.cost, most=1.0)  # by variable and option
         for columns in self._column:
             program.row([(columns, 1.0)], 1.0, 1.0)
-        program.add_constant(analysis.energy_cost)
+        program.add_constant(analysis.running_cost)
 
         price_and_range = (0.0, 0.0, 0.0)
         if simulator.slack_per_head is not None:

@@ -1,17 +1,16 @@
 """The task that solves a branched network exactly. The evaluator keeps the design."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...search.evaluator import Evaluator
 from ...search.problem import FAILED, Design
-from ..analysis import Analysis
-from ..pumping import Pumping
-from ..sampled import HEAD_ROUNDING
-from ..simulator import TOLERANCE, SizingSimulator
+from ..analysis import TOLERANCE, Analysis
+from ..pumping import HEAD_ROUNDING, Pumping
+from ..simulator import SizingSimulator
 from .program import OPTIMAL_GAP, FlowCase, TreeProgram
 from .tree import Tree
 
@@ -35,7 +34,7 @@ class SolveTree:
 
     def run(self, evaluator: Evaluator[SizingSimulator], random: np.random.Generator) -> float | None:
         """The least that any design which holds can cost, as far as that has been proved."""
-        design = evaluator.simulator.problem.largest
+        design = evaluator.simulator.options.choices - 1
         analysis = _analysed(evaluator, design)
         watched: WatchedLimits = defaultdict(set)
         _watch_more(analysis, watched)
@@ -68,11 +67,11 @@ class SolveTree:
         return lower_bound
 
 
-def is_proved_optimal(cost: float, lower_bound: float | None, pumping: Pumping | None) -> bool:
+def is_proved_optimal(cost: float, lower_bound: float | None, pumps: Iterable[Pumping]) -> bool:
     if lower_bound is None:
         return False
     tolerance = 10 * OPTIMAL_GAP * abs(cost) + 1e-6
-    if pumping:
+    for pumping in pumps:  # whose heads are rounded up
         tolerance += 2 * HEAD_ROUNDING * pumping.head_price(pumping.expected_peak_flow)
     return abs(cost - lower_bound) <= tolerance
 
@@ -80,9 +79,8 @@ def is_proved_optimal(cost: float, lower_bound: float | None, pumping: Pumping |
 def _analysed(evaluator: Evaluator[SizingSimulator], design: Design) -> Analysis:
     simulator = evaluator.simulator
     evaluator.spend(simulator.runs_per_analysis)
-    cost, diameter, roughness = simulator.look_up(design)
-    analysis = simulator.analyse(diameter, roughness)
-    evaluator.record(design, simulator.score_from(design, cost, analysis))
+    _, score, analysis = simulator.analyse_design(design)
+    evaluator.record(design, score)
     return analysis
 
 

@@ -9,7 +9,6 @@ from headworks.simulators.epanet.connectivity import graph_of
 from headworks.simulators.epanet.kinds import LinkKind
 
 from ..problem import SizingProblem
-from ..uncertainty.chance import ChanceProblem
 
 # At a given flow each of these loses or adds a fixed head.
 _FIXED_LAWS = (LinkKind.CHECK_VALVE, LinkKind.PIPE, LinkKind.PUMP, LinkKind.TCV, LinkKind.GPV)
@@ -24,7 +23,7 @@ class Tree(NamedTuple):
 
 def tree_of(problem: SizingProblem) -> Tree | None:
     """None unless every flow is known beforehand, in every case."""
-    if isinstance(problem, ChanceProblem) or not _has_fixed_demands_and_links(problem):
+    if not _has_fixed_demands_and_links(problem):
         return None
     network = problem.options.model.network
     graph = graph_of(network)
@@ -50,6 +49,7 @@ def _has_fixed_demands_and_links(problem: SizingProblem) -> bool:
     ]
     return bool(
         all(loading.steps(network) == 1 and not loading.lead_in(network) for loading in loadings)
+        and not problem.check_samples
         and problem.active_set.is_all_screened
         and not (network.emitter.any() or network.pressure_driven or network.has_leakage)
         and np.isin(network.link_kind, _FIXED_LAWS).all()

@@ -13,9 +13,10 @@ from headworks.simulators.epanet.linear import LinearHydraulics
 
 from ...search.problem import Design
 from ...service.loading_cases import LimitArrays, LimitKind
-from ..resilience import LinksAtNodes, ResilienceSimulator
+from ..analysis import AnalysedDesign
+from ..resilience import LinksAtNodes, Resilience
+from ..simulator import SizingSimulator
 from ..successive.sensitivities import slack_sign, with_twins
-from ..successive.subproblem import AnalysedDesign
 
 _FLOW_POWER = 1.85  # head loss rises with about this power of the flow
 _LEAST_CAPACITY = 1e-3  # relative, that is left between the ends of a pipe with no way round it
@@ -48,7 +49,8 @@ class _OptionFlows(NamedTuple):
 
 
 def weighted_sum_model(
-    simulator: ResilienceSimulator,
+    simulator: SizingSimulator,
+    resilience: Resilience,
     centre: AnalysedDesign,
     *,
     resilience_price: float,
@@ -60,7 +62,7 @@ def weighted_sum_model(
     network = simulator.network
     case_run = centre.analysis.cases[0]
     limits = case_run.case.limits
-    terms = simulator.resilience.terms(case_run.run, case_run.diameter)
+    terms = resilience.terms(case_run.run, case_run.diameter)
     linear = LinearHydraulics(
         simulator.sparsity, case_run.run, terms.step, case_run.length, case_run.diameter, case_run.roughness
     )
@@ -77,8 +79,8 @@ def weighted_sum_model(
         choices=options.choices,
         net_cost=net_cost,
         variable_links=_variable_links(simulator),
-        links_at_nodes=simulator.resilience.links_at_nodes,
-        diameter=simulator.resilience.open_pipe_diameters(case_run.diameter),
+        links_at_nodes=resilience.links_at_nodes,
+        diameter=resilience.open_pipe_diameters(case_run.diameter),
         uniformity_value=demand_value * terms.surplus_head,
     )
 
@@ -95,7 +97,7 @@ def _inflow_values(
     return np.asarray(linear.influences(weights)[linear.place, 0])
 
 
-def _option_flows(simulator: ResilienceSimulator, linear: LinearHydraulics, design: Design) -> _OptionFlows:
+def _option_flows(simulator: SizingSimulator, linear: LinearHydraulics, design: Design) -> _OptionFlows:
     """A pipe carries the share s of a flow between its ends. If its capacity grows by the fraction g, that of
     all ways between them becomes c = 1 + g s times as large, and the head loss c^-n times. With its flow q:
 
@@ -116,9 +118,7 @@ def _option_flows(simulator: ResilienceSimulator, linear: LinearHydraulics, desi
     )
 
 
-def _is_too_fast(
-    simulator: ResilienceSimulator, limits: LimitArrays, flow: Floats, tolerance: float
-) -> Flags:
+def _is_too_fast(simulator: SizingSimulator, limits: LimitArrays, flow: Floats, tolerance: float) -> Flags:
     """By pipe and option."""
     options = simulator.options
     is_on_velocity = limits.kind == LimitKind.MAX_VELOCITY
@@ -127,7 +127,7 @@ def _is_too_fast(
     return np.asarray(flow > tolerance * max_velocity[options.pipe, None] * options.area)
 
 
-def _variable_links(simulator: ResilienceSimulator) -> VariableLinks:
+def _variable_links(simulator: SizingSimulator) -> VariableLinks:
     options = simulator.options
     order = np.argsort(options.link_variable, kind="stable")
     links = options.links[order]

@@ -13,8 +13,9 @@ import numpy as np
 from ...algorithms.metropolis import allowed_rise
 from ...search.evaluator import Evaluator
 from ...search.problem import FAILED, Design
-from ..resilience import ResilienceSimulator
-from ..successive.subproblem import AnalysedDesign
+from ..analysis import AnalysedDesign
+from ..resilience import Resilience
+from ..simulator import SizingSimulator
 from .model import weighted_sum_model
 from .parameters import GuidedFrontParameters
 from .walk import WalkRules, walk
@@ -28,11 +29,12 @@ class WeightedSumSearch:
     first_temperature: float  # in the mean price of one step in size
     scores: int
 
-    def run(self, evaluator: Evaluator[ResilienceSimulator], random: np.random.Generator) -> None:
-        start = _analysed(evaluator, self.design)
+    def run(self, evaluator: Evaluator[SizingSimulator], random: np.random.Generator) -> None:
+        resilience = Resilience(evaluator.simulator.cases[0])
+        start = _analysed(evaluator, resilience, self.design)
         if start.score.violation >= FAILED:
             return
-        chain = _WeightedSumChain(self, evaluator, start, random)
+        chain = _WeightedSumChain(self, evaluator, resilience, start, random)
         for done in range(1, self.scores):
             cooled = self.parameters.cooling ** (done / self.scores)
             chain.take_round(chain.step_price * self.first_temperature * cooled)
@@ -42,13 +44,15 @@ class _WeightedSumChain:
     def __init__(
         self,
         task: WeightedSumSearch,
-        evaluator: Evaluator[ResilienceSimulator],
+        evaluator: Evaluator[SizingSimulator],
+        resilience: Resilience,
         start: AnalysedDesign,
         random: np.random.Generator,
     ) -> None:
         self._parameters = parameters = task.parameters
         self._resilience_price = task.resilience_price
         self._evaluator = evaluator
+        self._resilience = resilience
         self._random = random
         self._current = start
         self._most_changes = parameters.first_changes
@@ -70,7 +74,7 @@ class _WeightedSumChain:
         if np.array_equal(design, self._current.design) or self._evaluator.known(design):
             self._most_changes = max(self._most_changes, parameters.changes_after_stall)
             return
-        trial = _analysed(self._evaluator, design)
+        trial = _analysed(self._evaluator, self._resilience, design)
         if trial.score.violation < FAILED:
             self._adapt_penalties(trial)
         if self._accepts(trial, parameters.acceptance_temperature * temperature):
@@ -84,6 +88,7 @@ class _WeightedSumChain:
         design = self._current.design
         model = weighted_sum_model(
             self._evaluator.simulator,
+            self._resilience,
             self._current,
             resilience_price=self._resilience_price,
             limit_prices=self._limit_prices,
@@ -119,8 +124,14 @@ class _WeightedSumChain:
         return rise < allowed_rise(temperature, self._random.random())
 
 
-def _analysed(evaluator: Evaluator[ResilienceSimulator], design: Design) -> AnalysedDesign:
+def _analysed(
+    evaluator: Evaluator[SizingSimulator], resilience: Resilience, design: Design
+) -> AnalysedDesign:
+    """Unlike a plain score, this gives the resilience of a design that breaks a limit too."""
     evaluator.spend(evaluator.simulator.runs_per_analysis)
-    score, analysis = evaluator.simulator.score_and_analyse(design)
+    _, score, analysis = evaluator.simulator.analyse_design(design)
+    if 0 < score.violation < FAILED:
+        own_loading = analysis.cases[0]
+        score = score._replace(second_objective=-resilience.of(own_loading.run, own_loading.diameter))
     evaluator.record(design, score)
     return AnalysedDesign(design, score, analysis)

@@ -48,7 +48,8 @@ class Attempt:
         subproblem = Subproblem(evaluator, self.free, self.parameters)
         design = self.design
         start = self.relaxation
-        if evaluator.simulator.problem.rules.max_sizes:
+        tables = evaluator.simulator.rule_tables
+        if tables and tables.rules.max_sizes:
             design, start = self._settle_on_sizes(subproblem, random)
             if not len(subproblem.free):
                 evaluator.score(design)

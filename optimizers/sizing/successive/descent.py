@@ -12,11 +12,12 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import FAILED, Design
+from ..analysis import AnalysedDesign
 from .compensation import PipeChanges
 from .linearisation import Neighbourhood, neighbourhood_of
 from .program import Program
 from .sensitivities import Sensitivities
-from .subproblem import AnalysedDesign, Subproblem
+from .subproblem import Subproblem
 
 
 def descend(subproblem: Subproblem, design: Design, most_changes: float, random: np.random.Generator) -> None:

@@ -25,8 +25,8 @@ def energy_cost_changes(
     subproblem: Subproblem, analysis: Analysis, sizes: Sizes, changes: PipeChanges
 ) -> Floats | float:
     """By change."""
-    bill = subproblem.simulator.problem.energy
-    if bill is None or not analysis.energy_cost:
+    bill = subproblem.simulator.energy
+    if bill is None or not analysis.running_cost:
         return 0.0
     base = analysis.cases[0]
     run = base.run
@@ -49,7 +49,7 @@ def energy_cost_changes(
         flow = run.flow[step, pumps]
         value_of_flow[pumps] += price[step] * (lift[step] - flow / at_step.conductance[pumps]) * (flow > 0)
         total += share * at_step.flow_effects(value_of_flow)
-    return np.asarray(analysis.energy_cost * np.clip(total / (cost_rate @ time_share), -1, 1))
+    return np.asarray(analysis.running_cost * np.clip(total / (cost_rate @ time_share), -1, 1))
 
 
 def _prices_of_lifting(bill: EnergyBill, run: Run, lifted: Floats, time_share: Floats) -> Floats:

@@ -8,12 +8,12 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import Design
-from ..analysis import Analysis
+from ..analysis import AnalysedDesign, Analysis
 from .compensation import PipeChanges
 from .energy_forecast import energy_cost_changes
 from .forecast import Forecast, forecast
 from .rule_effects import RuleEffects, rule_effects
-from .subproblem import AnalysedDesign, Subproblem
+from .subproblem import Subproblem
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,10 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ...search.problem import FAILED, Design
+from ..analysis import AnalysedDesign
 from .linearisation import Neighbourhood, neighbourhood_of
 from .sensitivities import AMPLE_SLACK
-from .subproblem import AnalysedDesign, Subproblem
+from .subproblem import Subproblem
 from .walk import NO_CHANGE, PROPOSAL_SLOTS, Candidates, PenaltyRule, WalkSettings, walk
 
 _NEGLIGIBLE_SAVING = 1e-6  # of the price of one step in size
@@ -107,7 +108,7 @@ class LocalSearch:
         slack_error = np.clip(slack[forecast.limits] - forecast_slack, -AMPLE_SLACK, AMPLE_SLACK)
         slack_error[np.isinf(slack[forecast.limits]) & self._is_watched_pair(forecast.limits)] = 0  # now idle
         forecast.effect[changes] += slack_error / len(changes)
-        if self._subproblem.simulator.problem.energy:
+        if self._subproblem.simulator.energy:
             neighbourhood.cost[changes] += cost_error / len(changes)
         self._heed_unforeseen_limits(neighbourhood, changes, slack)
 
@@ -168,7 +169,7 @@ class LocalSearch:
     def _walk_length(self, change_count: int) -> int:
         parameters = self._parameters
         base = min(parameters.base_steps_per_change * change_count, parameters.most_base_steps)
-        as_one_score = int(parameters.steps_per_second * self._subproblem.simulator.problem.estimated_seconds)
+        as_one_score = int(parameters.steps_per_second * self._subproblem.simulator.estimated_seconds)
         return base + min(as_one_score, parameters.most_extra_steps_per_change * change_count)
 
     def _cost_to_beat(self) -> float:

@@ -13,8 +13,8 @@ from ...search.loop import SearchSettings
 from ...search.problem import Design, Scored
 from ..branched.solve import SolveTree, is_proved_optimal
 from ..branched.tree import tree_of
+from ..cost_terms import PumpHead
 from ..problem import SizingProblem
-from ..sampled import SampledProblem
 from .attempts import Attempt
 from .moves import Moves, MoveStatistics
 from .parameters import SuccessiveParameters
@@ -165,10 +165,10 @@ class Successive:
     def _has_converged(self) -> bool:
         parameters = self._parameters
         leader = self._pool.best
-        pumping = self._problem.pumping if isinstance(self._problem, SampledProblem) else None
+        pumps = [term.pumping for term in self._problem.parts_of(PumpHead)]
         if leader and not leader.score.feasible:
             patience = parameters.patience_while_infeasible
-        elif leader and is_proved_optimal(leader.score.objective, self.lower_bound, pumping):
+        elif leader and is_proved_optimal(leader.score.objective, self.lower_bound, pumps):
             return True
         elif leader and leader.score.objective == self._problem.options.cost.min(axis=1).sum():
             return True  # no design is cheaper

@@ -12,6 +12,7 @@ from headworks.simulators.epanet.connectivity import graph_of, nearest_nodes
 from headworks.simulators.epanet.kinds import NodeKind
 
 from ...search.problem import Design, Scored
+from ..limits import PracticeRules
 from ..problem import SizingProblem
 from ..split_pipes import SplitPipeSizes
 from .attempts import Attempt, RelaxationStart
@@ -67,6 +68,7 @@ class Moves:
         self._undecided = parameters.rounding.undecided
         self._graph = graph_of(problem.options.model.network)
         self._variables = np.flatnonzero(problem.choices > 1)
+        self._has_few_sizes = any(one.tables.rules.max_sizes for one in problem.parts_of(PracticeRules))
         self._no_shift = np.zeros(len(problem.choices))
 
         split_pipes = SplitPipeSizes(problem.options)
@@ -111,9 +113,7 @@ class Moves:
         shift[region] = random.uniform(-scatter, scatter, len(region))
         shift[region] += random.uniform(*self._moves.perturbation_rise)
         start = RelaxationStart(shift, self._moves.perturbation_price_noise.log_uniform(random))
-        changes_a_size = (
-            bool(self._problem.rules.max_sizes) and random.random() < self._moves.size_change_chance
-        )
+        changes_a_size = self._has_few_sizes and random.random() < self._moves.size_change_chance
         return Attempt(
             self._parameters,
             parent.design,

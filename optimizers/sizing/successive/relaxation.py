@@ -38,7 +38,7 @@ def solve_relaxation(
     other flow patterns.
     """
     parameters = subproblem.parameters.relaxation
-    is_slow = subproblem.simulator.problem.estimated_seconds > parameters.slow_score_seconds
+    is_slow = subproblem.simulator.estimated_seconds > parameters.slow_score_seconds
     relaxation = _Relaxation(subproblem, design, position, price_factors)
     steps_back = 0
     for iteration in range(1, parameters.most_iterations + 1):
@@ -89,7 +89,7 @@ class _Relaxation:
         self._tolerated_shortfall = worst_shortfall + self._parameters.tolerated_setback
         subproblem.shadow_price[linearisation.forecast.limits] = solution.shadow_price
 
-        cost = self._pipe_cost() + analysis.energy_cost
+        cost = self._pipe_cost() + analysis.running_cost
         moves = solution.share[: len(target)] * (target - self._position[variable])
         move = np.asarray(np.bincount(variable, moves, len(self._position)), float)
         self._step(move)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...search.problem import FAILED, Design
+from ..analysis import AnalysedDesign
 from .linearisation import neighbourhood_of
 from .program import Program
-from .subproblem import AnalysedDesign, Subproblem
+from .subproblem import Subproblem
 
 
 def round_off(subproblem: Subproblem, design: Design, most_undecided: int) -> Design:

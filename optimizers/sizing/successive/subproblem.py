@@ -1,26 +1,17 @@
 """The sizing problem with only some variables free, as the stages of one attempt share it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ...search.evaluator import Evaluator
-from ...search.problem import Design, Score
-from ..analysis import OVERALL_LIMITS, Analysis
+from ...search.problem import Design
+from ..analysis import OVERALL_LIMITS, AnalysedDesign, Analysis
 from ..simulator import SizingSimulator
 from ..split_pipes import Sizes, SplitPipeSizes
 from .focus import EventFocus
 from .offer import Offer
 from .parameters import SuccessiveParameters
-
-
-@dataclass(frozen=True, eq=False)
-class AnalysedDesign:
-    design: Design
-    score: Score
-    analysis: Analysis
 
 
 class Subproblem:
@@ -72,15 +63,19 @@ class Subproblem:
 
     def analyse(self, design: Design) -> AnalysedDesign:
         """Score a design, and keep its runs to linearise at. The best is always scored in all events."""
-        cost, diameter, roughness = self.simulator.look_up(design)
         among = self.focus.next_events()
-        analysis = self._analyse(diameter, roughness, None, among)
-        score = self.simulator.score_from(design, cost, analysis)
+        analysed = self._analyse_design(design, among)
         best = self.evaluator.log.best
-        if among and (best is None or score < best.score):
-            analysis = self._analyse(diameter, roughness, None, None)
-            score = self.simulator.score_from(design, cost, analysis)
-        return AnalysedDesign(design, self.evaluator.record(design, score), analysis)
+        if among and (best is None or analysed.score < best.score):
+            analysed = self._analyse_design(design, None)
+        return analysed._replace(score=self.evaluator.record(design, analysed.score))
+
+    def _analyse_design(self, design: Design, among: list[Ints] | None) -> AnalysedDesign:
+        self.evaluator.spend(self.simulator.runs_per_analysis)
+        analysed = self.simulator.analyse_design(design, among)
+        if among is None:
+            self.focus.learn_from(analysed.analysis, self.is_binding_pair)
+        return analysed
 
     def score(self, design: Design) -> None:
         """For the evaluator to keep, if it is the best."""
@@ -89,12 +84,8 @@ class Subproblem:
         else:
             self.evaluator.score(design)
 
-    def analyse_sizes(self, diameter: Floats, roughness: Floats, bore: Floats | None = None) -> Analysis:
-        return self._analyse(diameter, roughness, bore, self.focus.next_events())
-
-    def _analyse(
-        self, diameter: Floats, roughness: Floats, bore: Floats | None, among: list[Ints] | None
-    ) -> Analysis:
+    def analyse_sizes(self, diameter: Floats, roughness: Floats, bore: Floats) -> Analysis:
+        among = self.focus.next_events()
         self.evaluator.spend(self.simulator.runs_per_analysis)
         analysis = self.simulator.analyse(diameter, roughness, bore, among)
         if among is None:

@@ -1,27 +1,33 @@
 """Sizing under a joint chance constraint, which the search assesses on one fixed sample."""
 
-from contextlib import closing
+import math
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from headworks.simulators import job_clock
 from headworks.simulators.arrays import Floats, Ints, Singles
-from headworks.simulators.epanet.engine import Engine
+from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.engines import engines_for
 from headworks.simulators.epanet.ensemble import Factors, is_covered, solve_each
-from headworks.simulators.epanet.network import Network
 
-from ...search.problem import Score
-from ..analysis import JOINT_CHANCE, Analysis, CaseRun
+from ...search.problem import FAILED, Design, Score
+from ...service.loading_cases import IndexedCase, LoadingCase
+from ..analysis import JOINT_CHANCE, TOLERANCE, Analysis, CaseRun
+from ..fresh_run import WrittenDesign
+from ..parts import Needs, Part, Verification
 from ..problem import SizingProblem
-from ..pumping import Pumping
-from ..sampled import Assessment, SampledProblem, SampledSimulator
-from ..simulator import TOLERANCE
-from .draws import Draws, Uncertainty
-from .quantiles import failures_allowed, quantile
+from ..simulator import Scorer, SizingSimulator
+from .certification import Certificate, Tally
+from .draws import Uncertainty
+from .quantiles import failures_allowed
 from .slack import slack_in_epanet, slack_in_one_batch
 
 BATCH_SPEED_UP = 40  # of the batch solver over EPANET, roughly
-SEARCH_STREAM = 0  # of random numbers; each certification has a later one
+_FEWEST_BATCHES = 20  # of a check, which may stop after each
+_MOST_CELLS = 2_000_000  # samples times elements in one batch
 
 _FAR_FROM_BINDING = 3.0  # metres; a limit with more slack in every sample needs no quantile
 # The marginal samples reach this far to either side of the last one that may fail.
@@ -29,41 +35,78 @@ _FEWEST_MARGINAL_SAMPLES = 5
 _MARGINAL_SHARE_OF_FAILURES = 0.25
 
 
-@dataclass(frozen=True)
-class ChanceConstraint:
-    """All limits hold together in the share `level` of one Latin hypercube sample."""
+@dataclass(frozen=True, eq=False)
+class ChanceConstraint(Part):
+    """All limits of the cases hold together in the share `level` of one Latin hypercube sample."""
 
+    cases: tuple[LoadingCase, ...]  # the study's own; today's service holds at expected values
     uncertainty: Uncertainty
     level: float
     samples: int
     seed: int
-
-    def draws(self, network: Network) -> Draws:
-        random = np.random.default_rng([self.seed, SEARCH_STREAM])
-        return self.uncertainty.draw(network, self.samples, random, stratified=True)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ChanceProblem(SampledProblem):
-    chance: ChanceConstraint
     is_batched: bool  # whether the batch solver takes all samples at once, in the place of EPANET
-    confidence: float | None  # that a design must show on fresh samples, if any is asked
-    check_samples: int  # how many fresh samples
+    confidence: float | None  # what a design must show on fresh samples, if the study asks for any
+    check_samples: int = 0
 
-    @property
-    def runs_per_score(self) -> int:
-        return super().runs_per_score + len(self.cases) * (0 if self.is_batched else self.chance.samples)
+    def needs(self) -> Needs:
+        return Needs(
+            runs_per_score=0 if self.is_batched else len(self.cases) * self.samples,
+            work_per_score=1 + self.samples / (BATCH_SPEED_UP if self.is_batched else 1),
+            check_samples=self.check_samples,
+            verification=Verification.FRESH_SAMPLES,
+        )
 
-    @property
-    def estimated_seconds(self) -> float:
-        runs_for_samples = self.chance.samples / (BATCH_SPEED_UP if self.is_batched else 1)
-        return super().estimated_seconds + self.estimated_run_seconds * (1 + runs_for_samples)
+    def at_level(self, level: float) -> Self:
+        return replace(self, level=level)
 
-    def at_level(self, level: float) -> "ChanceProblem":
-        return replace(self, chance=replace(self.chance, level=level))
+    def open(self, simulator: SizingSimulator) -> Scorer:
+        return _ChanceScorer(self, simulator)
 
-    def open(self) -> "ChanceSimulator":
-        return ChanceSimulator(self)
+    def certified(self, written: WrittenDesign, seed: int) -> WrittenDesign:
+        return replace(written, certificate=self.certify(written, seed))
+
+    def certify(
+        self,
+        written: WrittenDesign,
+        seed: int,
+        stage: int = 0,
+        *,
+        give_up_below: float = 0.0,
+        deadline: float = math.inf,
+    ) -> Certificate:
+        """Run the written model under independent samples, which no search and no other stage has seen.
+
+        The check is given up once the reliability is surely below `give_up_below`. The deadline does not
+        depend on the outcomes, so the samples run until then are a whole check.
+        """
+        random = np.random.default_rng([seed, 1 + stage])
+        network = written.model.network
+        tally = Tally([IndexedCase(case, network, written.twins) for case in self.cases])
+        batch = max(1, min(math.ceil(self.check_samples / _FEWEST_BATCHES), _MOST_CELLS // network.size))
+        peak_flows = [np.empty(0)]
+        was_given_up = False
+
+        with ExitStack() as stack:
+            loadings = (case.loading for case in self.cases)
+            engines = [stack.enter_context(engine) for engine in engines_for(written.model, loadings)]
+            while True:
+                count = min(batch, self.check_samples - tally.samples)
+                draws = self.uncertainty.draw(network, count, random, stratified=False)
+                tally.add(engines, draws)
+                if written.pump:
+                    peak_flows.append(written.pump.pumping.peak_flows(draws.factors))
+                if tally.samples == self.check_samples:
+                    break
+                was_given_up = tally.is_surely_below(give_up_below)
+                if was_given_up or job_clock.now() > deadline:
+                    break
+        flows = np.concatenate(peak_flows)
+        return Certificate(self.confidence, tally.samples, tally.held, tally.failures(), flows, was_given_up)
+
+
+def chance_of(problem: SizingProblem) -> ChanceConstraint:
+    (chance,) = problem.parts_of(ChanceConstraint)
+    return chance
 
 
 def batch_solver_covers(problem: SizingProblem) -> bool:
@@ -71,55 +114,58 @@ def batch_solver_covers(problem: SizingProblem) -> bool:
         return all(map(is_covered, simulator.engines[: len(problem.cases)]))
 
 
-class ChanceSimulator(SampledSimulator):
-    def __init__(self, problem: ChanceProblem) -> None:
-        self._draws = problem.chance.draws(problem.options.model.network)
-        self._is_batched = problem.is_batched
-        self._failures_allowed = failures_allowed(problem.chance.samples, problem.chance.level)
+class _ChanceScorer(Scorer):
+    def __init__(self, chance: ChanceConstraint, simulator: SizingSimulator) -> None:
+        self._chance = chance
+        self._sparsity = simulator.sparsity
+        self._engines = simulator.engines[: len(chance.cases)]
+        random = np.random.default_rng([chance.seed, 0])  # each check has a later stream
+        self._draws = chance.uncertainty.draw(simulator.network, chance.samples, random, stratified=True)
+        self._failures_allowed = failures_allowed(chance.samples, chance.level)
         self._marginal_reach = max(
             _FEWEST_MARGINAL_SAMPLES, int(_MARGINAL_SHARE_OF_FAILURES * self._failures_allowed)
         )
-        super().__init__(problem, problem.chance.level)
-        self._sampled_engines = self.engines[: len(problem.cases)]
-        self.runs_per_analysis += len(problem.cases)  # at the marginal samples
+        simulator.sample = self._draws.factors
+        simulator.level = chance.level
+        simulator.runs_per_analysis += len(chance.cases)  # at the marginal samples
+        simulator.read_at_least(Detail.DEMANDS, len(simulator.cases))
 
-    def _peak_flows(self, pumping: Pumping) -> Floats:
-        return pumping.peak_flows(self._draws.factors)
+    def assess(self, analysis: Analysis) -> None:
+        if analysis.violation == FAILED:
+            return
+        by_case = list(map(self._sample_slack, analysis.cases, self._engines))
+        for unsampled in analysis.cases[len(by_case) :]:
+            by_case.append(np.full((unsampled.slack.shape[1], self._chance.samples), np.inf, np.float32))
+        analysis.sample_slack = by_case[0] if len(by_case) == 1 else np.vstack(by_case)
+        analysis.judge_again(self._chance.level)
 
-    def _sample_slack(self, expected: Analysis, expected_slack: Floats, bore: Floats | None) -> Singles:
-        by_case = []
-        for case_run, engine in zip(expected.cases, self._sampled_engines, strict=False):
-            case = case_run.case
-            diameter = self.diameters_for_velocity(case_run.diameter, bore)
-            if self._is_batched:
-                slack = slack_in_one_batch(
-                    case, engine, self._draws, diameter, sparsity=self.sparsity, expected=case_run.run
-                )
-            else:
-                slack = slack_in_epanet(case, engine, self._draws, diameter)
-            by_case.append(slack)
-        return by_case[0] if len(by_case) == 1 else np.vstack(by_case)
+    def _sample_slack(self, expected: CaseRun, engine: Engine) -> Singles:
+        arguments = (expected.case, engine, self._draws, expected.bore)
+        if self._chance.is_batched:
+            return slack_in_one_batch(*arguments, sparsity=self._sparsity, expected=expected.run)
+        return slack_in_epanet(*arguments)
 
-    def _joint_slack(self, sample_slack: Singles) -> float:
-        return -quantile(-sample_slack.min(axis=0), self._level)
-
-    def _for_linear_model(self, expected: Analysis, assessment: Assessment) -> Analysis:
+    def prepare_forecast(self, analysis: Analysis) -> None:
         """Linearise at the marginal samples: those that only just hold or fail.
 
         The joint quantile moves with the limits that are tightest in those samples, which lets risk pass
         from a junction that is dear to serve to a cheap one. Each limit's own slack keeps that step modest.
         """
-        sample_slack = assessment.sample_slack
+        sample_slack = analysis.sample_slack
+        if sample_slack is None:
+            return
         marginal = self._marginal_samples(sample_slack)
         tightest_limits = sample_slack[:, marginal].argmin(axis=0)
-        joint_weights = np.bincount(tightest_limits, minlength=len(sample_slack)) / len(marginal)
+        analysis.joint_weights = np.bincount(tightest_limits, minlength=len(sample_slack)) / len(marginal)
+        _shift_worst_slack(analysis.cases, np.minimum(self._own_slack(sample_slack), analysis.case_slack()))
 
-        own_slack = np.minimum(self._own_slack(sample_slack), assessment.expected_slack)
+        # The flows of a typical marginal sample give the sensitivities.
         typical = Factors(*(table[:, marginal].mean(axis=1, keepdims=True) for table in self._draws.factors))
-        case_runs = self._with_worst_slack(expected.cases, own_slack)
-        for number, engine in enumerate(self._sampled_engines):
-            case_runs[number] = self._run_again(case_runs[number], engine, typical)
-        return replace(expected, cases=case_runs, joint_weights=joint_weights)
+        for case_run, engine in zip(analysis.cases, self._engines, strict=False):
+            (run,) = solve_each(engine, typical, Detail.DEMANDS)
+            if not run.fault_code:
+                case_run.run = run
+                case_run.roughness *= typical.roughness[:, 0] if len(typical.roughness) else 1.0
 
     def _marginal_samples(self, sample_slack: Singles) -> Ints:
         worst_first = np.argsort(sample_slack.min(axis=0), kind="stable")
@@ -127,7 +173,7 @@ class ChanceSimulator(SampledSimulator):
         return worst_first[first : self._failures_allowed + self._marginal_reach + 1]
 
     def _own_slack(self, sample_slack: Singles) -> Floats:
-        """By limit: what it can lose before it fails in a few more samples, or in all that may fail."""
+        """What each limit can lose before it fails in a few more samples, or in all that may fail."""
         allowed = self._failures_allowed
         slack: Floats = sample_slack.min(axis=1).astype(float)
         near = np.flatnonzero(slack < _FAR_FROM_BINDING)
@@ -136,36 +182,21 @@ class ChanceSimulator(SampledSimulator):
         slack[near] = lowest[np.arange(len(near)), np.minimum(failures + self._marginal_reach, allowed)]
         return slack
 
-    def _run_again(self, case_run: CaseRun, engine: Engine, sample: Factors) -> CaseRun:
-        """With the flows of that one sample, which give the sensitivities."""
-        (run,) = solve_each(engine, sample, self.analysis_detail)
-        if run.fault_code:
-            return case_run
-        if len(sample.roughness):
-            case_run = replace(case_run, roughness=case_run.roughness * sample.roughness[:, 0])
-        return replace(case_run, run=run)
+
+def _shift_worst_slack(case_runs: list[CaseRun], slack: Floats) -> None:
+    """Shift each limit's slack over time so that its worst is the given one."""
+    ends = np.cumsum([case_run.slack.shape[1] for case_run in case_runs])
+    for case_run, new_worst in zip(case_runs, np.split(slack, ends[:-1]), strict=True):
+        applies = np.isfinite(case_run.slack)
+        worst = np.where(applies.any(axis=0), case_run.slack.min(axis=0), 0)
+        case_run.slack = np.where(applies, np.where(applies, case_run.slack, 0) - worst + new_worst, np.inf)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ReliabilityProblem(ChanceProblem):
-    """The reliability is a second objective, not a constraint."""
+class ReliabilityObjective(Part):
+    """Makes the reliability a second objective, in the place of a limit."""
 
-    @classmethod
-    def of(cls, problem: ChanceProblem) -> "ReliabilityProblem":
-        return cls(
-            **problem.terms,
-            chance=problem.chance,
-            is_batched=problem.is_batched,
-            confidence=problem.confidence,
-            check_samples=problem.check_samples,
-        )
-
-    def open(self) -> "ReliabilitySimulator":
-        return ReliabilitySimulator(self)
-
-
-class ReliabilitySimulator(ChanceSimulator):
-    def _with_assessment(self, expected: Score, assessment: Assessment) -> Score:
-        joint_shortfall = max(-float(assessment.overall_slack[JOINT_CHANCE]), 0.0)
-        violation = expected.violation + assessment.violation - joint_shortfall
-        return Score(violation if violation > TOLERANCE else 0.0, expected.objective, -assessment.reliability)
+    def scored(self, design: Design, analysis: Analysis, score: Score) -> Score:
+        if analysis.sample_slack is None:
+            return score
+        violation = score.violation - max(-float(analysis.overall_slack[JOINT_CHANCE]), 0.0)
+        return Score(violation if violation > TOLERANCE else 0.0, score.objective, -analysis.reliability)

@@ -6,32 +6,31 @@ Stored checkpoints hold this very text, so it follows no name in the code and mu
 import re
 
 from ...search.loop import SearchSettings
-from .chance import ChanceProblem
+from .chance import ChanceConstraint
 
 
-def stage_label(problem: ChanceProblem, stage: int, settings: SearchSettings) -> str:
-    constraint = _constraint_text(problem)
+def stage_label(chance: ChanceConstraint, stage: int, settings: SearchSettings) -> str:
+    constraint = _constraint_text(chance)
     if _next_saved_label(settings) == constraint:  # the first release wrote no stage
         return constraint
-    return f"{constraint} in stage {stage} towards {problem.confidence or 0.0}"
+    return f"{constraint} in stage {stage} towards {chance.confidence or 0.0}"
 
 
-def saved_level(problem: ChanceProblem, stage: int, settings: SearchSettings) -> float | None:
-    """The level of the checkpoint's next search, if that search is this stage of this problem."""
+def saved_level(chance: ChanceConstraint, stage: int, settings: SearchSettings) -> float | None:
+    """The level of the checkpoint's next search, if that search is this stage of this chance."""
     label = _next_saved_label(settings)
     match = re.search(r"level=([\d.]+)", label)
     if match is None:
         return None
     level = float(match[1])
-    return level if label == stage_label(problem.at_level(level), stage, settings) else None
+    return level if label == stage_label(chance.at_level(level), stage, settings) else None
 
 
 def _next_saved_label(settings: SearchSettings) -> str:
     return (settings.checkpoints and settings.checkpoints.next_label) or ""
 
 
-def _constraint_text(problem: ChanceProblem) -> str:
-    chance = problem.chance
+def _constraint_text(chance: ChanceConstraint) -> str:
     uncertainty = chance.uncertainty
     return (
         f"Chance(uncertainty=Uncertainty(demand_cv={uncertainty.demand_cv}, "

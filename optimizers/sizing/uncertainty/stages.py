@@ -13,9 +13,10 @@ from ...search.loop import interruption
 from ...search.parameters import Parameters
 from ..budget import DesignBudget, FoundDesign
 from ..event_stages import is_revised, revised
-from ..fresh_run import WrittenDesign, write_and_verify
-from .certification import COVERAGE, Certificate, certify, fresh_random
-from .chance import ChanceProblem
+from ..fresh_run import WrittenDesign
+from ..problem import SizingProblem
+from .certification import COVERAGE, Certificate
+from .chance import ChanceConstraint, chance_of
 from .labels import saved_level, stage_label
 from .quantiles import clopper_pearson
 
@@ -38,24 +39,23 @@ _DEFAULTS = StageParameters()
 
 
 class _NextStage(NamedTuple):
-    problem: ChanceProblem
+    problem: SizingProblem
     is_promising: bool  # whether a search of it may still gain anything
 
 
 def first_stage(
-    problem: ChanceProblem, budget: DesignBudget, parameters: StageParameters = _DEFAULTS
-) -> FoundDesign[ChanceProblem]:
-    error = _sampling_error(problem)
-    level = (problem.confidence or 0.0) + error
+    budget: DesignBudget, problem: SizingProblem, parameters: StageParameters = _DEFAULTS
+) -> FoundDesign:
+    chance = chance_of(problem)
+    error = _sampling_error(chance)
+    level = (chance.confidence or 0.0) + error
     runs_for_later = (1 - parameters.stage_share) * budget.left_to_search(problem).runs
     if runs_for_later < len(problem.cases) * problem.check_samples:
         level += parameters.safety_factor * error  # there are no runs for a second check, so this must pass
     return _search(problem.at_level(level), 0, budget, parameters)
 
 
-def until_certified(
-    first: FoundDesign[ChanceProblem], parameters: StageParameters = _DEFAULTS
-) -> WrittenDesign:
+def until_certified(first: FoundDesign, parameters: StageParameters = _DEFAULTS) -> WrittenDesign:
     """The cheapest design that passes its check. If none does, the one that came nearest."""
     with interruption() as interrupted:
         stages = _Stages(first.budget, parameters, interrupted)
@@ -69,22 +69,22 @@ def until_certified(
 
 
 def _search(
-    problem: ChanceProblem, stage: int, budget: DesignBudget, parameters: StageParameters
-) -> FoundDesign[ChanceProblem]:
+    problem: SizingProblem, stage: int, budget: DesignBudget, parameters: StageParameters
+) -> FoundDesign:
     # A level depends on the budget, which a resume may raise. The saved scores hold for the saved level.
     settings = budget.searches.settings
-    if level := saved_level(problem, stage, settings):
+    if level := saved_level(chance_of(problem), stage, settings):
         problem = problem.at_level(level)
     is_last = stage == parameters.most_stages - 1
     share = 1.0 if is_last else parameters.stage_share
-    return budget.search(problem, share, label=stage_label(problem, stage, settings))
+    return budget.search(problem, share, label=stage_label(chance_of(problem), stage, settings))
 
 
-def _sampling_error(problem: ChanceProblem) -> float:
+def _sampling_error(chance: ChanceConstraint) -> float:
     """How far an estimate must lie above the confidence for its interval to clear it."""
-    confidence = problem.confidence or 0.0
-    held = round(confidence * problem.check_samples)
-    return confidence - clopper_pearson(held, problem.check_samples, COVERAGE).low
+    confidence = chance.confidence or 0.0
+    held = round(confidence * chance.check_samples)
+    return confidence - clopper_pearson(held, chance.check_samples, COVERAGE).low
 
 
 class _Stages:
@@ -106,18 +106,19 @@ class _Stages:
 
         return self._certified or max(self._refused, key=least_reliability)
 
-    def check(self, found: FoundDesign[ChanceProblem], stage: int) -> _NextStage:
+    def check(self, found: FoundDesign, stage: int) -> _NextStage:
         """Certify the stage's winner, and choose the level of the next stage by the outcome."""
         problem = found.problem
+        chance = chance_of(problem)
         design, score = found.result.best
         has_converged = found.result.ending == "converged"
         if self._certified and not (score.feasible and score.objective < self._certified_cost):
             return _NextStage(problem, is_promising=not has_converged)
 
-        own_sample = problem.on_own_sample(design)
-        written = write_and_verify(problem, design, own_sample.pump)
+        own_sample = problem.analysed(design).analysis
+        written = problem.verified(design, own_sample.pump)
         self._searches.simulations += problem.runs_per_score + len(problem.cases)
-        certificate = self._certify(problem, written, stage, score.feasible)
+        certificate = self._certify(chance, written, stage, score.feasible)
         written = replace(written, certificate=certificate)
 
         problem = replace(problem, given_start=design)
@@ -125,11 +126,11 @@ class _Stages:
             self._refused.append(written)
             problem = revised(problem, written, self._searches)
             return _NextStage(problem, is_promising=is_revised(problem, found.problem) or not has_converged)
-        level = self._level_that_would_pass(problem, own_sample.reliability, certificate)
+        level = self._level_that_would_pass(chance, own_sample.reliability, certificate)
         if written.feasible:  # a cheaper design may pass too
             self._certified = written
             self._certified_cost = score.objective
-            can_be_eased = score.feasible and level < problem.chance.level
+            can_be_eased = score.feasible and level < chance.level
             eased = problem.at_level(min(level, own_sample.reliability))
             return _NextStage(eased, is_promising=can_be_eased or not has_converged)
 
@@ -137,13 +138,13 @@ class _Stages:
         if not score.feasible:  # the search has not even reached its own level
             return _NextStage(problem, is_promising=not has_converged)
         self._safety_factor *= self._parameters.safety_growth
-        just_above = own_sample.reliability + self._parameters.least_tightening / problem.chance.samples
+        just_above = own_sample.reliability + self._parameters.least_tightening / chance.samples
         return _NextStage(problem.at_level(max(level, just_above)), is_promising=True)
 
     def should_begin(self, following: _NextStage, stage: int) -> bool:
         is_past_the_last = stage == self._parameters.most_stages
         # A resumed job takes up every stage that it had begun, whatever its new checks say.
-        if saved_level(following.problem, stage, self._searches.settings) is not None:
+        if saved_level(chance_of(following.problem), stage, self._searches.settings) is not None:
             return not is_past_the_last
         if not following.is_promising:
             return False
@@ -156,26 +157,26 @@ class _Stages:
         return left.seconds > least_seconds and left.runs > 0
 
     def _level_that_would_pass(
-        self, problem: ChanceProblem, own_reliability: float, certificate: Certificate
+        self, chance: ChanceConstraint, own_reliability: float, certificate: Certificate
     ) -> float:
         """What to ask of the search's own sample so that enough is left on fresh ones."""
-        level = (problem.confidence or 0.0) + own_reliability - certificate.reliability
-        return level + self._safety_factor * _sampling_error(problem)
+        level = (chance.confidence or 0.0) + own_reliability - certificate.reliability
+        return level + self._safety_factor * _sampling_error(chance)
 
     def _certify(
-        self, problem: ChanceProblem, written: WrittenDesign, stage: int, has_reached_level: bool
+        self, chance: ChanceConstraint, written: WrittenDesign, stage: int, has_reached_level: bool
     ) -> Certificate:
         parameters = self._parameters
         settings = self._budget.settings
         # A design that may be the last is measured in full, to tell the user what was reached.
         may_give_up = has_reached_level and stage < parameters.most_stages - 1
         seconds = parameters.check_overrun_share * settings.time_limit + parameters.check_overrun_seconds
-        certificate = certify(
-            problem,
-            written.model,
-            fresh_random(settings.seed, stage),
-            give_up_below=(problem.confidence or 0.0) if may_give_up else 0.0,
+        certificate = chance.certify(
+            written,
+            settings.seed,
+            stage,
+            give_up_below=(chance.confidence or 0.0) if may_give_up else 0.0,
             deadline=settings.started + seconds,
         )
-        self._searches.simulations += certificate.samples * len(problem.cases)
+        self._searches.simulations += certificate.samples * len(chance.cases)
         return certificate

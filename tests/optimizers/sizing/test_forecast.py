@@ -10,6 +10,7 @@ from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.service.events.active_set import ActiveSet
 from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
+from headworks.optimizers.sizing.limits import LoadingCases
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.successive.linearisation import neighbourhood_of
@@ -74,7 +75,9 @@ def foreseen_and_simulated(text, options, kinds=(LimitKind.MIN_PRESSURE, LimitKi
         LimitKind.MAX_VELOCITY: dict.fromkeys(pipes, 1.0),
     }
     case = LoadingCase("base", Loading(), {kind: limits[kind] for kind in kinds}, frozenset())
-    problem = SizingProblem(tabulate(model, [PipeVariable((pipe,), options) for pipe in pipes]), (case,))
+    problem = SizingProblem(
+        tabulate(model, [PipeVariable((pipe,), options) for pipe in pipes]), (LoadingCases((case,)),)
+    )
     subproblem = Subproblem(Evaluator(problem.open()), np.arange(len(pipes)), SuccessiveParameters())
     centre = subproblem.analyse(np.zeros(len(pipes), dtype=np.int64))
     neighbourhood = neighbourhood_of(subproblem, centre, np.array([1]), 999, reroutes_flow=True)
@@ -138,7 +141,7 @@ def test_the_effect_of_a_size_in_a_fire_or_an_outage_is_epanets(event):
     family = EventCases(network, case, (event,), {})
     sizes = tuple(Option(Action.REPLACE, CatalogPipe(diameter, 1.0)) for diameter in (0.15, 0.152))
     options = tabulate(model, [PipeVariable((pipe,), sizes) for pipe in network.links])
-    problem = SizingProblem(options, (case,), active_set=ActiveSet.of([family]))
+    problem = SizingProblem(options, (LoadingCases((case,)),), active_set=ActiveSet.of([family]))
     subproblem = Subproblem(Evaluator(problem.open()), np.arange(len(network.links)), SuccessiveParameters())
     centre = subproblem.analyse(np.zeros(len(network.links), dtype=np.int64))
     neighbourhood = neighbourhood_of(subproblem, centre, np.array([1]), 999, reroutes_flow=True)

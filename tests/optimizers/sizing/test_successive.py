@@ -15,11 +15,13 @@ from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.search.problem import Score, Scored
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
+from headworks.optimizers.sizing.cost_terms import Pipes
 from headworks.optimizers.sizing.guided_front.parameters import GuidedFrontParameters
 from headworks.optimizers.sizing.guided_front.weighted_sum import WeightedSumSearch
+from headworks.optimizers.sizing.limits import LoadingCases
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
-from headworks.optimizers.sizing.resilience import ResilienceProblem
+from headworks.optimizers.sizing.resilience import ResilienceObjective
 from headworks.optimizers.sizing.split_pipes import SplitPipeSizes
 from headworks.optimizers.sizing.successive.attempts import Attempt
 from headworks.optimizers.sizing.successive.linearisation import neighbourhood_of
@@ -56,13 +58,15 @@ SCHEDULE = Schedule(
 THIRTY_PIPES = random_looped(2, junctions=24, loops=6)
 
 
-def problem_of(text, min_pressure, options=CATALOG, kind=SizingProblem):
+def problem_of(text, min_pressure, options=CATALOG):
     model = model_of(text)
     network = model.network
     junctions = network.nodes[: network.junctions]
     limits = {LimitKind.MIN_PRESSURE: dict.fromkeys(junctions, min_pressure)}
     case = LoadingCase("base", Loading(), limits, frozenset(junctions))
-    return kind(tabulate(model, [PipeVariable((pipe,), options) for pipe in network.links]), (case,))
+    return SizingProblem(
+        tabulate(model, [PipeVariable((pipe,), options) for pipe in network.links]), (LoadingCases((case,)),)
+    )
 
 
 @pytest.fixture
@@ -360,7 +364,7 @@ def test_a_rebuilt_pool_scores_the_best_few_designs_and_goes_on(count):
 
 @pytest.mark.parametrize("price_per_cost", [0.3, 3, 30])
 def test_a_weighted_sum_search_comes_near_the_best_of_all_designs(price_per_cost):
-    problem = problem_of(looped(), 30, kind=ResilienceProblem)
+    problem = replace(problem_of(looped(), 30), cost_terms=(Pipes(), ResilienceObjective()))
     price = price_per_cost * problem.options.cost.max(axis=1).sum()
 
     def weighted_sum(score):

@@ -15,9 +15,8 @@ import headworks
 from headworks.jobs.driver import job_of
 from headworks.optimizers.search.loop import SearchSettings
 from headworks.optimizers.sizing import solve
-from headworks.optimizers.sizing.fresh_run import write_and_verify
-from headworks.optimizers.sizing.uncertainty import stages
-from headworks.optimizers.sizing.uncertainty.certification import Certificate, certify, fresh_random
+from headworks.optimizers.sizing.uncertainty.certification import Certificate
+from headworks.optimizers.sizing.uncertainty.chance import ChanceConstraint, chance_of
 from headworks.optimizers.sizing.uncertainty.draws import Uncertainty
 from headworks.optimizers.sizing.uncertainty.labels import saved_level, stage_label
 from headworks.optimizers.sizing.uncertainty.quantiles import clopper_pearson
@@ -70,18 +69,19 @@ def size_pump(write):
 def checks(monkeypatch):
     """The level and the certificate of each stage that is checked."""
     made = []
+    certify = ChanceConstraint.certify
 
-    def recorded(problem, *arguments, **options):
-        certificate = certify(problem, *arguments, **options)
-        made.append((problem.chance.level, certificate))
+    def recorded(chance, *arguments, **options):
+        certificate = certify(chance, *arguments, **options)
+        made.append((chance.level, certificate))
         return certificate
 
-    monkeypatch.setattr(stages, "certify", recorded)
+    monkeypatch.setattr(ChanceConstraint, "certify", recorded)
     return made
 
 
 def certificate_of(problem, **options):
-    return certify(problem, write_and_verify(problem, problem.today).model, fresh_random(1), **options)
+    return chance_of(problem).certify(problem.verified(problem.today), seed=1, **options)
 
 
 def test_the_interval_is_clopper_pearsons():
@@ -164,13 +164,13 @@ def test_the_level_rises_after_a_failed_check_and_falls_after_one_with_room_to_s
 
 
 def test_ctrl_c_during_a_check_begins_no_further_stage(size_pump, checks, monkeypatch):
-    recorded = stages.certify
+    recorded = ChanceConstraint.certify
 
     def interrupted(*arguments, **options):
         signal.raise_signal(signal.SIGINT)
         return recorded(*arguments, **options)
 
-    monkeypatch.setattr(stages, "certify", interrupted)
+    monkeypatch.setattr(ChanceConstraint, "certify", interrupted)
     assert size_pump(seed=1).record["ending"] == "interrupted"
     assert len(checks) == 1
 
@@ -211,13 +211,13 @@ class SavedLabel:
 
 
 def test_a_stage_has_the_label_that_stored_checkpoints_hold(problem_of):
-    problem = problem_of()
+    chance = chance_of(problem_of())
     first_release = (
         "Chance(uncertainty=Uncertainty(demand_cv=0.2, min_pressure_cv=0.0, roughness_cv=0.0, "
         "demand_distribution='normal', demand_correlation=0.0), level=0.925, samples=200, seed=0)"
     )
     label = f"{first_release} in stage 2 towards 0.9"
-    assert stage_label(problem.at_level(0.925), 2, SearchSettings()) == label
-    assert saved_level(problem, 2, SearchSettings(checkpoints=SavedLabel(label))) == 0.925
-    assert saved_level(problem, 1, SearchSettings(checkpoints=SavedLabel(label))) is None
-    assert saved_level(problem, 0, SearchSettings(checkpoints=SavedLabel(first_release))) == 0.925
+    assert stage_label(chance.at_level(0.925), 2, SearchSettings()) == label
+    assert saved_level(chance, 2, SearchSettings(checkpoints=SavedLabel(label))) == 0.925
+    assert saved_level(chance, 1, SearchSettings(checkpoints=SavedLabel(label))) is None
+    assert saved_level(chance, 0, SearchSettings(checkpoints=SavedLabel(first_release))) == 0.925

@@ -20,7 +20,7 @@ def laid(action, *diameters):
 
 def problem_of(options_by_pipes):
     variables = [PipeVariable(tuple(pipes), options) for pipes, options in options_by_pipes.items()]
-    return SizingProblem(tabulate(model_of(looped()), variables), cases=())
+    return SizingProblem(tabulate(model_of(looped()), variables), limits=())
 
 
 def test_every_design_comes_back_through_json():

@@ -9,7 +9,6 @@ from headworks.jobs.context import Listener
 from headworks.jobs.driver import job_of
 from headworks.optimizers.search.loop import SearchSettings
 from headworks.optimizers.search.sequence import SearchSequence
-from headworks.optimizers.sizing.fresh_run import write_and_verify
 from headworks.optimizers.sizing.front import FoundFront, verify_front
 from headworks.studies.origin import Origin
 
@@ -111,7 +110,7 @@ def test_the_fresh_run_tells_a_maximum_from_a_minimum(write):
 def test_the_fresh_run_refuses_to_strand_a_junction_that_draws_nothing(build):
     text = single(junctions="J 10 30\nK 10 0", pipes="P R J 1000 300 120\nQ J K 50 300 120")
     problem = build(text, {"min_pressure": 5}, {"optional": True}).problem
-    written = write_and_verify(problem, problem.design_of({"Q": ["unbuilt"]}))
+    written = problem.verified(problem.design_of({"Q": ["unbuilt"]}))
     assert (written.feasible, written.verdict.cut_off) == (False, {"base": ["K"]})
 
 
