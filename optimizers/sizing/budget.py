@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..search.algorithm import Algorithm, Resumable
 from ..search.loop import SearchResult, SearchSettings
+from ..search.parameters import Parameters
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
 from .parts import Verification
@@ -19,6 +20,29 @@ AlgorithmFactory = Callable[[SizingProblem, SearchSettings, Sequence[Design]], A
 
 _FEWEST_SCORES_TO_SPARE_A_REPAIR = 100
 _SHORTEST_PARALLEL_SEARCH = 4.0  # seconds; starting workers takes about a third of that
+
+
+@dataclass(frozen=True)
+class StageParameters(Parameters):
+    """How searches and checks take turns, under many events or under uncertainty. No study can set these."""
+
+    most_event_stages: int = 20
+    most_chance_stages: int = 6
+    # Shares of the budget that is left.
+    stage_share: float = 0.55
+    share_while_learning: float = 0.15  # while the events that matter are not yet known
+    # A stage begins only if there is time for so many scores, and so many seconds.
+    fewest_scores: int = 30
+    fewest_seconds: float = 0.5
+
+    safety_factor: float = 1.6  # a stage aims this many sampling errors above the confidence
+    most_repairs: int = 6  # of a last winner that fails
+    # Checks and repairs may go on until this share of the time limit, and so many seconds more.
+    overrun_share: float = 1.03
+    overrun_seconds: float = 3.0
+
+
+STAGES = StageParameters()
 
 
 class Allowance(NamedTuple):
@@ -54,6 +78,18 @@ class DesignBudget:
         self._runs_before = searches.simulations
         self._population: list[Design] = []  # of the last search, for the next to start from
 
+    @property
+    def deadline(self) -> float:
+        """The time by which the last check or repair should end."""
+        return (
+            self.settings.started + STAGES.overrun_share * self.settings.time_limit + STAGES.overrun_seconds
+        )
+
+    def has_time_for_a_stage(self, problem: SizingProblem, share: float = 1.0) -> bool:
+        """Whether that share of the time that is left would do."""
+        seconds_needed = max(STAGES.fewest_scores * problem.estimated_seconds, STAGES.fewest_seconds)
+        return share * self.left_to_search(problem).seconds > seconds_needed and not self.searches.is_stopped
+
     def left_to_search(self, problem: SizingProblem) -> Allowance:
         kept = self._kept_to_verify(problem)
         runs_spent = self.searches.simulations - self._runs_before
@@ -63,7 +99,7 @@ class DesignBudget:
         )
 
     def search(self, problem: SizingProblem, share: float = 1.0, label: str = "") -> FoundDesign:
-        """With a share of what is left to search. `label` tells the searches apart in a checkpoint."""
+        """Search with a share of what is left. `label` tells the searches apart in a checkpoint."""
         seconds, runs = self.left_to_search(problem)
         settings = replace(
             self.searches.part(1.0),

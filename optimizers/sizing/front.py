@@ -46,22 +46,14 @@ TRADE_OFFS = {
 class FrontParameters(Parameters):
     """How a front's budget is divided. None can be set by a study."""
 
-    # The least-cost method seeds the front. Each of its searches has a share of what is left.
-    cheapest_share: float = 0.15
-    cheapest_share_under_uncertainty: float = 0.1
-    seed_levels: tuple[float, ...] = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)  # of reliability
-    level_share: float = 0.13
-
-    # The most of the whole budget for writing and running the rows, and for measuring their reliability.
-    writing_time_share: float = 0.15
-    writing_run_share: float = 0.2
-    checking_time_share: float = 0.2
-    checking_run_share: float = 0.3
+    seed_share: float = 0.13  # of what is left, for each least-cost search that seeds the front
+    seed_levels: int = 6  # of reliability; each halves the chance of failure
+    verifying_share: float = 0.2  # the most for the rows' fresh runs, and again for their reliability
     fewest_check_samples: int = 100  # for each row
     most_check_samples: int = 2000
 
 
-_DEFAULTS = FrontParameters()
+_PARAMETERS = FrontParameters()
 
 
 class FrontSize(NamedTuple):
@@ -83,39 +75,30 @@ class VerifiedFront:
 
 
 def affordable_size(
-    problem: SizingProblem,
-    budget: SearchSettings,
-    most_rows: int,
-    given_samples: int | None,
-    parameters: FrontParameters = _DEFAULTS,
+    problem: SizingProblem, budget: SearchSettings, most_rows: int, given_samples: int | None
 ) -> FrontSize:
     """As many rows, and samples for each, as the budget can verify."""
     cases = problem.runs_to_verify
     affordable_rows = min(
-        parameters.writing_time_share * budget.time_limit / problem.seconds_to_verify,
-        parameters.writing_run_share * budget.max_simulations / cases,
+        _PARAMETERS.verifying_share * budget.time_limit / problem.seconds_to_verify,
+        _PARAMETERS.verifying_share * budget.max_simulations / cases,
     )
     rows = int(np.clip(affordable_rows, 2, most_rows))
     if not problem.check_samples:
         return FrontSize(rows, 0)
     all_samples = min(
-        parameters.checking_time_share * budget.time_limit / problem.estimated_run_seconds,
-        parameters.checking_run_share * budget.max_simulations / cases,
+        _PARAMETERS.verifying_share * budget.time_limit / problem.estimated_run_seconds,
+        _PARAMETERS.verifying_share * budget.max_simulations / cases,
     )
-    samples = np.clip(all_samples / rows, parameters.fewest_check_samples, parameters.most_check_samples)
+    samples = np.clip(all_samples / rows, _PARAMETERS.fewest_check_samples, _PARAMETERS.most_check_samples)
     return FrontSize(rows, given_samples or int(samples))
 
 
 def search_front(
-    problem: SizingProblem,
-    trade_off: TradeOff,
-    method: Method,
-    searches: SearchSequence,
-    size: FrontSize,
-    parameters: FrontParameters = _DEFAULTS,
+    problem: SizingProblem, trade_off: TradeOff, method: Method, searches: SearchSequence, size: FrontSize
 ) -> FoundFront:
     kept = _kept_to_verify(problem, size)
-    seeds = _seeds(problem, searches, kept, parameters)
+    seeds = _seeds(problem, searches, kept)
     cheapest = seeds[0]
     if searches.is_stopped:
         return FoundFront(problem, [cheapest], size.check_samples)
@@ -154,24 +137,18 @@ def network_resilience(problem: SizingProblem, written: WrittenDesign) -> float:
     return resilience.of(written.run, network.diameter * network.is_open)
 
 
-def _seeds(
-    problem: SizingProblem, searches: SearchSequence, kept: Allowance, parameters: FrontParameters
-) -> list[Design]:
-    """The cheapest design; the cheapest at each level of reliability; and the first, ever sizes larger."""
+def _seeds(problem: SizingProblem, searches: SearchSequence, kept: Allowance) -> list[Design]:
+    """The cheapest design, the cheapest at each level of reliability, and the first in ever larger sizes."""
 
-    def least_cost(problem: SizingProblem, share: float) -> Design:
+    def least_cost(problem: SizingProblem) -> Design:
         searches.next_goal()
-        settings = searches.part(share, kept.runs, kept.seconds)
+        settings = searches.part(_PARAMETERS.seed_share, kept.runs, kept.seconds)
         return searches.search(problem, Successive(problem, settings), settings).best.design
 
-    if problem.check_samples:
-        seeds = [least_cost(problem.at_expected_values(), parameters.cheapest_share_under_uncertainty)]
-        for level in parameters.seed_levels:
-            if not searches.is_stopped:
-                at_level = replace(problem.at_level(level), given_start=seeds[-1])
-                seeds.append(least_cost(at_level, parameters.level_share))
-    else:
-        seeds = [least_cost(problem, parameters.cheapest_share)]
+    seeds = [least_cost(problem.at_expected_values())]
+    for halvings in range(1, _PARAMETERS.seed_levels + 1):
+        if problem.check_samples and not searches.is_stopped:
+            seeds.append(least_cost(replace(problem.at_level(1 - 0.5**halvings), given_start=seeds[-1])))
     larger = [np.minimum(seeds[0] + sizes, problem.largest) for sizes in range(1, int(problem.choices.max()))]
     return seeds + larger
 

@@ -73,7 +73,7 @@ def _resized(evaluator: Evaluator[SizingSimulator], design: Design) -> Design:
     if tables and tables.rules.max_sizes:
         subproblem.restrict_to(tables.sizes_in(design))
     if len(subproblem.free):
-        round_off(subproblem, design, parameters.rounding.undecided)
+        round_off(subproblem, design)
     assert evaluator.log.best
     return evaluator.log.best.design
 

@@ -18,7 +18,6 @@ from ..service.loading_cases import IndexedCase
 from .budget import DesignBudget, FoundDesign
 from .cost_terms import PumpHead
 from .fresh_run import WrittenDesign
-from .limits import PracticeRules
 from .parts import Verification
 from .problem import SizingProblem
 from .successive.method import Successive
@@ -27,7 +26,6 @@ from .verify import PROCEDURES
 
 LEAST_COST_METHODS: dict[str, Parameters] = {"successive": SuccessiveParameters(), **FOR_ONE_OBJECTIVE}
 
-_FEW_LOOPS = 0.05  # for each link
 _SCREEN_ERROR = 0.1  # metres in all events together, at most, in a network of pipes alone
 
 
@@ -99,19 +97,8 @@ def _algorithm(
     method: Method, problem: SizingProblem, settings: SearchSettings, population: Sequence[Design]
 ) -> Algorithm:
     if isinstance(method.parameters, SuccessiveParameters):
-        has_events = bool(problem.active_set.families)
-        is_brisk = has_events or _has_few_loops(problem)
-        parameters = method.parameters.with_short_attempts() if is_brisk else method.parameters
-        if problem.stays_near_today:
-            parameters = parameters.with_descents(bool(problem.parts_of(PracticeRules)))
-        algorithm = Successive(problem, settings, parameters)
-        if has_events:
+        algorithm = Successive(problem, settings, method.parameters)
+        if problem.active_set.families:
             algorithm.rebuild(population)
         return algorithm
     return general_method(method, problem, settings, seeds=population)
-
-
-def _has_few_loops(problem: SizingProblem) -> bool:
-    """A way from one source to another counts as a loop."""
-    network = problem.options.model.network
-    return 0 < len(network.links) - network.junctions < _FEW_LOOPS * len(network.links)

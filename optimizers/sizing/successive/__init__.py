@@ -2,7 +2,8 @@
 
 From the top down:
 
-    method, pool, moves   keep a pool of good designs, and choose the next attempt to improve one
+    method, pool          keep a pool of good designs
+    proposers             the ways to make the next attempt from those
     attempts              one attempt: relaxation, rounding and local search
     subproblem            what those share: the free variables, the sizes on `offer`, the events in `focus`
     relaxation            linear programs over split pipes, within a trust region (`program`)
@@ -10,7 +11,7 @@ From the top down:
     local_search          annealing on the forecast, checked by EPANET (`walk`)
     descent               in their place, where pumps follow tanks: small steps that EPANET must confirm
     linearisation         candidate changes with their costs, their `forecast` and their `rule_effects`
-    sensitivities         the hydraulics behind the forecast (`compensation`, `screening`)
+    sensitivities         the hydraulics behind the forecast (`compensation`)
     event_forecast        the same in many fires and outages
     energy_forecast       and for the energy bill
 """

@@ -1,6 +1,6 @@
 """The default method's task: up to three stages, of which the evaluator keeps the best design met."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,19 +30,16 @@ class Attempt:
     design: Design
     free: Ints  # the variables that may change
     schedule: Schedule  # of the local search, with which every attempt ends
-    _: KW_ONLY
     relaxation: RelaxationStart | None = None  # without it, no linear programs are solved
-    undecided: int = 0  # changes left open to the integer programs; with 0, none are solved
     parent: Scored | None = None  # the member of the pool that it tries to beat
-    move: str | None = None  # whose statistics it counts in
+    rounds_off: bool = False  # whether integer programs are solved
     changes_a_size: bool = False  # under `max_sizes`, whether one of its design's sizes gives way to another
-    descent_changes: float = (
-        0.0  # in the first step of a descent, which then takes the place of all three stages
-    )
+    descends: bool = False  # whether a descent takes the place of all three stages
 
     @property
     def scores(self) -> int:
-        return self.parameters.scores_per_round * self.schedule.rounds + self.parameters.scores_for_programs
+        """A round or an iteration scores up to two designs, and a design may be screened twice."""
+        return 3 * (self.schedule.rounds + self.parameters.relaxation.most_iterations)
 
     def run(self, evaluator: Evaluator[SizingSimulator], random: np.random.Generator) -> None:
         subproblem = Subproblem(evaluator, self.free, self.parameters)
@@ -54,19 +51,19 @@ class Attempt:
             if not len(subproblem.free):
                 evaluator.score(design)
                 return
-        if self.descent_changes:
-            descend(subproblem, design, self.descent_changes, random)
+        if self.descends:
+            descend(subproblem, design, random)
             return
         if start:
             design = _relaxed(subproblem, design, start, random)
-        if self.undecided:
-            design = round_off(subproblem, design, self.undecided)
+        if self.rounds_off:
+            design = round_off(subproblem, design)
         search_locally(subproblem, design, self.schedule, random)
 
     def _settle_on_sizes(
         self, subproblem: Subproblem, random: np.random.Generator
     ) -> tuple[Design, RelaxationStart | None]:
-        """A restart takes them from linear programs over all sizes, as does a design with sizes to spare."""
+        """Choose the sizes. For a restart, or a design with sizes to spare, linear programs suggest them."""
         tables = subproblem.simulator.rule_tables
         assert tables
         design = self.design
@@ -79,9 +76,7 @@ class Attempt:
         ):
             design = _relaxed(subproblem, design, start, random)
             start = replace(start, shift=np.zeros(len(design)))
-        sizes = best_sizes(
-            subproblem.options, tables, design, self.parameters.moves.size_choice_noise, random
-        )
+        sizes = best_sizes(subproblem.options, tables, design, self.parameters.price_noise.high, random)
         if self.changes_a_size:
             sizes = with_one_size_changed(tables, sizes, random)
         subproblem.restrict_to(sizes)

@@ -35,7 +35,7 @@ class PipeChanges(NamedTuple):
 
 
 class LinkStates(NamedTuple):
-    """By link, at the moment of the linearisation."""
+    """The state of each link at the moment of the linearisation."""
 
     length: Floats
     minor_loss: Floats
@@ -56,8 +56,8 @@ class _Pipe(NamedTuple):
 @compiled
 def compensating_flows(
     law: Law, links: LinkStates, sizes: Sizes, changes: PipeChanges, changed_link: Ints
-) -> tuple[Floats, Floats]:
-    """For each entry of `changes`: its compensating flow j, and the flow q that its pipe would then carry.
+) -> Floats:
+    """The compensating flow j of each entry of `changes`. Its pipe would then carry the flow q.
 
     With the pipe's present flow q0, head loss h0 and conductance g, and the network's resistance R between
     its ends, j changes the head loss by -R j and the flow by (1 - g R) j. The factor 1 - g R is the pipe's
@@ -66,7 +66,6 @@ def compensating_flows(
         new_loss(q) = h0 - R j,   where   q = q0 + (1 - g R) j
     """
     compensation = np.zeros(len(changed_link))
-    new_flow = np.zeros(len(changed_link))
     last_link = -1
     old_loss = 0.0
     for entry in range(len(changed_link)):
@@ -87,19 +86,17 @@ def compensating_flows(
             compensation[entry] = -flow / bypass_share
         elif is_built and (bypass_share < _BRANCH or not changes.reroutes_flow[entry]):
             compensation[entry] = (old_loss - _signed_loss(law, new_pipe, flow)) * links.conductance[link]
-            new_flow[entry] = flow + compensation[entry] * bypass_share
         else:
             # Seen from the pipe, the rest of the network is a driving head behind a resistance.
             rest_resistance = resistance / bypass_share
             driving_head = old_loss + rest_resistance * flow
             carried = _driven_flow(law, new_pipe, abs(driving_head), rest_resistance, abs(flow))
-            new_flow[entry] = math.copysign(carried, driving_head)
             if bypass_share < _NEARLY_A_BRANCH:  # the flow hardly moves, so the loss tells j more exactly
                 new_loss = math.copysign(_loss(law, new_pipe, carried)[0], driving_head)
                 compensation[entry] = (old_loss - new_loss) / resistance
             else:
-                compensation[entry] = (new_flow[entry] - flow) / bypass_share
-    return compensation, new_flow
+                compensation[entry] = (math.copysign(carried, driving_head) - flow) / bypass_share
+    return compensation
 
 
 @compiled

@@ -20,21 +20,22 @@ from .sensitivities import Sensitivities
 from .subproblem import Subproblem
 
 
-def descend(subproblem: Subproblem, design: Design, most_changes: float, random: np.random.Generator) -> None:
-    """The evaluator keeps the best design met."""
+def descend(subproblem: Subproblem, design: Design, random: np.random.Generator) -> None:
+    """Descend from the design. The evaluator keeps the best one met."""
     parameters = subproblem.parameters.descent
     current = _analysed(subproblem, design, random)
     if current.score.violation == FAILED:
         return
     steps = _Steps(subproblem, current, random)
-    most_disturbance = parameters.first_disturbance.log_uniform(random)
+    most_changes = max(parameters.first_shares.log_uniform(random) * len(subproblem.free), 1)
+    most_disturbance = parameters.first_shares.log_uniform(random)
     for _ in range(parameters.rounds):
         changes = steps.best(most_changes, most_disturbance)
         if not len(changes):
             most_disturbance *= parameters.growth**2
             continue
         trial = _analysed(subproblem, steps.neighbourhood.design_with(changes), random)
-        for _ in range(parameters.corrections):
+        for _ in range(subproblem.parameters.program.integer_passes):  # correct it with larger pipes
             if trial.score < current.score or trial.score.violation == FAILED:
                 break
             mending = _Steps(subproblem, trial, random, only_larger=True)
@@ -86,7 +87,7 @@ class _Steps:
         size_steps = np.array([1, 2] if only_larger else [-1, 1])
         around = neighbourhood_of(subproblem, centre, size_steps, parameters.most_limits, reroutes_flow=True)
         # Otherwise every attempt from one design would try the same step.
-        noise = np.exp(random.normal(0, parameters.price_noise, len(subproblem.is_free)))
+        noise = np.exp(random.normal(0, subproblem.parameters.price_noise.high, len(subproblem.is_free)))
         self.neighbourhood = replace(around, cost=around.cost * noise[around.variable])
         self.disturbance = _disturbance(subproblem, centre, around)
         self._is_forbidden = np.zeros(len(around.cost), dtype=bool)
@@ -100,14 +101,11 @@ class _Steps:
             np.full(len(self.disturbance), 1 / most_changes),
             np.where(self._is_forbidden, np.inf, self.disturbance / max(most_disturbance, 1e-9)),
         ]
-        program = Program(self._subproblem, self.neighbourhood, budgets=uses)
-        linear = program.solve_linear()
-        solution = linear and program.solve_integer(self._subproblem.parameters.descent.undecided)
-        return np.flatnonzero(solution.share > 0.5) if solution else np.empty(0, np.int64)
+        return Program(self._subproblem, self.neighbourhood, budgets=uses).best_changes()
 
 
 def _disturbance(subproblem: Subproblem, centre: AnalysedDesign, around: Neighbourhood) -> Floats:
-    """By change, what it does to the flow into each tank, as a share of the tanks' mean flow."""
+    """What each change does to the flow into each tank, as a share of the tanks' mean flow."""
     simulator = subproblem.simulator
     network = simulator.network
     day = centre.analysis.cases[0]
@@ -117,7 +115,7 @@ def _disturbance(subproblem: Subproblem, centre: AnalysedDesign, around: Neighbo
     )
     sizes = subproblem.sizes_in(centre.design)
     inward = (network.end == network.tanks[:, None]) * 1.0 - (network.start == network.tanks[:, None])
-    moments = np.linspace(0, len(day.run.times) - 1, subproblem.parameters.descent.moments).astype(int)
+    moments = np.linspace(0, len(day.run.times) - 1, subproblem.parameters.forecast.moments).astype(int)
     disturbance = np.zeros(len(around.variable))
     for step in moments.tolist():
         at_moment = Sensitivities(simulator, day, step, sizes, changes)

@@ -24,7 +24,7 @@ _TANK_RIDGE = 0.3  # draws the tanks' values together, as a share of the varianc
 def energy_cost_changes(
     subproblem: Subproblem, analysis: Analysis, sizes: Sizes, changes: PipeChanges
 ) -> Floats | float:
-    """By change."""
+    """What each change adds to the bill."""
     bill = subproblem.simulator.energy
     if bill is None or not analysis.running_cost:
         return 0.0
@@ -42,7 +42,7 @@ def energy_cost_changes(
     water_value = _water_values(run, cost_rate, time_share)
 
     total = np.zeros(changes.change[-1] + 1)
-    periods = subproblem.parameters.forecast.energy_periods
+    periods = subproblem.parameters.forecast.moments
     for step, share in zip(*_typical_steps(cost_rate, time_share, periods), strict=True):
         at_step = Sensitivities(subproblem.simulator, base, step, sizes, changes)
         value_of_flow = -water_value
@@ -53,13 +53,13 @@ def energy_cost_changes(
 
 
 def _prices_of_lifting(bill: EnergyBill, run: Run, lifted: Floats, time_share: Floats) -> Floats:
-    """By step and pump, of a unit of flow times head at its mean efficiency. The scale is arbitrary."""
+    """The relative price of flow times head, by step and pump, at each pump's mean efficiency."""
     energy_per_lifted = run.energy.sum(axis=0) / np.maximum(time_share @ lifted, 1e-12)
     return np.asarray(bill.tariff.prices_at(run.times) * energy_per_lifted)
 
 
 def _water_values(run: Run, cost_rate: Floats, time_share: Floats) -> Floats:
-    """By link: the later cost that its flow saves, by leaving a source or entering a tank."""
+    """The later cost that each link's flow saves, by leaving a source or entering a tank."""
     network = run.network
     if not len(network.tanks) or len(run.times) == 1:
         return np.zeros(len(network.links))

@@ -24,14 +24,14 @@ class EventFocus:
         self._analyses_since_all = 0
 
     def next_events(self) -> list[Ints] | None:
-        """For the next analysis, by screen. None stands for all."""
+        """The events that the next analysis solves, by screen. None stands for all."""
         self._analyses_since_all += 1
         return (
             None if self._analyses_since_all >= self._parameters.analyses_between_screenings else self._events
         )
 
     def learn_from(self, of_all_events: Analysis, is_binding: Flags) -> None:
-        """`is_binding` is by pair."""
+        """Choose the events to work on. `is_binding` is by pair."""
         screenings = of_all_events.screenings
         if not screenings:
             return
@@ -47,7 +47,7 @@ class EventFocus:
         _, first_seen = np.unique(event * len(screenings) + screen, return_index=True)
         kept = np.sort(first_seen)[: parameters.events]
         self._events = [event[kept][screen[kept] == number] for number in range(len(screenings))]
-        if len(kept) >= parameters.greatest_share * sum(len(one.screened) for one in self._screens):
+        if sum(len(one.screened) for one in self._screens) <= parameters.events:
             self._events = None
 
     def by_urgency(self, analysis: Analysis, is_binding: Flags) -> Ints:
@@ -70,7 +70,7 @@ class EventFocus:
         return busy[np.lexsort((rank, ~is_binding[busy]))]
 
     def by_screen(self, pairs: Ints) -> list[Ints]:
-        """From rising numbers through all screens, to each screen's own."""
+        """Turn rising numbers through all screens into each screen's own numbers."""
         parts = np.split(pairs, np.searchsorted(pairs, self._firsts[1:]))
         return [part - first for part, first in zip(parts, self._firsts, strict=True)]
 

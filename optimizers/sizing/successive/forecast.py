@@ -3,6 +3,7 @@
 slack after some changes = slack now + the sum of those changes' effects
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from ..analysis import OVERALL_LIMITS, Analysis, CaseRun
 from ..split_pipes import Sizes
 from .compensation import PipeChanges
 from .event_forecast import event_effects, urgent_pairs
-from .parameters import ForecastParameters
+from .parameters import ForecastParameters, SuccessiveParameters
 from .sensitivities import AMPLE_SLACK, Sensitivities
 from .subproblem import Subproblem
 
@@ -44,18 +45,15 @@ class _CriticalMoment(NamedTuple):
 def forecast(
     subproblem: Subproblem, analysis: Analysis, sizes: Sizes, changes: PipeChanges, most_limits: int
 ) -> Forecast:
-    """`sizes` are those of every sized pipe in the analysis.
+    """The forecast at one analysis, in which the sized pipes had these `sizes`.
 
     The columns are the limits on pressure and velocity, those on tanks, the screens' pairs of an event and a
     limit, and last the overall limits.
     """
     simulator = subproblem.simulator
-    moments, run_ends = _critical_moments(analysis.cases, subproblem.parameters.forecast)
-    sensitivities = [
-        Sensitivities(simulator, moment.case_run, moment.step, sizes, changes) for moment in moments
-    ]
+    moments, run_ends = _critical_moments(analysis.cases, subproblem.parameters)
     if sum(len(moment.numbers) for moment in moments) > most_limits:
-        moments = _most_urgent(subproblem, analysis, moments, sensitivities, most_limits)
+        moments = _most_urgent(subproblem, analysis, moments, most_limits)
 
     case_limits = np.concatenate([np.empty(0, np.int64), *(moment.numbers for moment in moments + run_ends)])
     pairs = urgent_pairs(subproblem, analysis, most_limits)
@@ -65,12 +63,13 @@ def forecast(
         (change_count + 1, len(case_limits) + len(pairs.numbers) + len(overall)), dtype=np.float32
     )
     column = 0
-    for moment, at_moment in zip(moments, sensitivities, strict=True):
+    for moment in moments:
         if len(moment.numbers):
+            at_moment = Sensitivities(simulator, moment.case_run, moment.step, sizes, changes)
             at_moment.add_limit_effects(effect, column, moment.limits)
         column += len(moment.numbers)
     for end in run_ends:
-        for start, stop in _periods(end, subproblem.parameters.forecast.tank_periods):
+        for start, stop in _periods(end, subproblem.parameters.forecast.moments):
             run = end.case_run.run
             midway = Sensitivities(simulator, end.case_run, run.row_at((start + stop) / 2), sizes, changes)
             midway.add_tank_effects(
@@ -96,10 +95,10 @@ def forecast(
 
 
 def _critical_moments(
-    case_runs: list[CaseRun], parameters: ForecastParameters
+    case_runs: list[CaseRun], parameters: SuccessiveParameters
 ) -> tuple[list[_CriticalMoment], list[_CriticalMoment]]:
     """The moments of pressure and velocity limits, and those at which a limit on a tank is judged."""
-    steps_per_case = max(parameters.fewest_critical_steps, parameters.critical_steps // len(case_runs))
+    steps_per_case = math.ceil(parameters.forecast.moments / len(case_runs))
     moments = []
     run_ends = []
     first_number = 0
@@ -116,7 +115,7 @@ def _critical_moments(
         is_reserve = (limits.kind == LimitKind.MIN_PRESSURE) & (
             limits.element >= case_run.run.network.junctions
         )
-        for limit in np.flatnonzero(is_reserve & (end.slack < parameters.near_reserve)):
+        for limit in np.flatnonzero(is_reserve & (end.slack < parameters.tight_slack)):
             run_ends.append(end._replace(step=int(case_run.slack[:, limit].argmin())).only(np.array([limit])))
         in_reach = np.flatnonzero((end.slack < AMPLE_SLACK) & ~is_on_tank & ~is_reserve)
         if not len(in_reach):
@@ -124,20 +123,20 @@ def _critical_moments(
         if step_count == 1:
             moments.append(end.only(in_reach))
             continue
-        steps = _critical_steps(case_run.slack[:, in_reach], steps_per_case, parameters)
+        steps = _critical_steps(case_run.slack[:, in_reach], steps_per_case, parameters.forecast.near_worst)
         tightest_at = case_run.slack[steps][:, in_reach].argmin(axis=0)  # by limit, its place in `steps`
         for place in np.unique(tightest_at):
             moments.append(end._replace(step=steps[place]).only(in_reach[tightest_at == place]))
 
-    if len(moments) > parameters.most_moments:
-        moments = sorted(moments, key=lambda moment: moment.slack.min())[: parameters.most_moments]
+    if len(moments) > parameters.forecast.most_moments:
+        moments = sorted(moments, key=lambda moment: moment.slack.min())[: parameters.forecast.most_moments]
     return moments, run_ends
 
 
-def _critical_steps(slack: Floats, most: int, parameters: ForecastParameters) -> list[int]:
+def _critical_steps(slack: Floats, most: int, near: float) -> list[int]:
     """A few steps, at one of which each limit is nearly at its worst. The tightest limits choose first."""
     worst = slack.min(axis=0)
-    nearly_worst = worst + parameters.near_worst_metres + parameters.near_worst_share * np.abs(worst)
+    nearly_worst = worst + near * (1 + np.abs(worst))
     unserved = worst.copy()  # infinite for a limit that has its step
     steps: list[int] = []
     while len(steps) < most and np.isfinite(unserved).any():
@@ -148,26 +147,30 @@ def _critical_steps(slack: Floats, most: int, parameters: ForecastParameters) ->
 
 
 def _most_urgent(
-    subproblem: Subproblem,
-    analysis: Analysis,
-    moments: list[_CriticalMoment],
-    sensitivities: list[Sensitivities],
-    count: int,
+    subproblem: Subproblem, analysis: Analysis, moments: list[_CriticalMoment], count: int
 ) -> list[_CriticalMoment]:
-    """The same moments, with only so many limits among them."""
-    parameters = subproblem.parameters.forecast
-    priority = parameters.watched_priority * subproblem.is_binding
+    """The same moments, with only so many limits among them. Those that have lately been binding go first."""
+    has_priority = subproblem.is_binding
     if analysis.joint_weights is not None:
-        priority[np.flatnonzero(analysis.joint_weights)] = parameters.joint_chance_priority
-    ranks = [
-        at_moment.relative_slack(moment.limits, moment.slack, parameters.screening) - priority[moment.numbers]
-        for moment, at_moment in zip(moments, sensitivities, strict=True)
-    ]
-    rank = np.concatenate(ranks)
+        has_priority[np.flatnonzero(analysis.joint_weights)] = True
+    parameters = subproblem.parameters.forecast
+    rank = np.concatenate([_relative_slack(one, parameters) - has_priority[one.numbers] for one in moments])
     is_kept = np.zeros(len(rank), dtype=bool)
     is_kept[np.argpartition(rank, count)[:count]] = True
     by_moment = np.split(is_kept, np.cumsum([len(moment.numbers) for moment in moments[:-1]], dtype=int))
     return [moment.only(np.flatnonzero(kept)) for moment, kept in zip(moments, by_moment, strict=True)]
+
+
+def _relative_slack(moment: _CriticalMoment, parameters: ForecastParameters) -> Floats:
+    """tanh(slack / swing) for each limit, where the swing is roughly how far one size could move it."""
+    kind, element, bound = moment.limits
+    head = moment.case_run.run.head[moment.step]
+    value = np.abs(moment.slack + moment.limits.slack_per_value * bound)  # of a velocity or a gradient
+    is_at_node = kind <= LimitKind.MAX_PRESSURE
+    value[is_at_node] = head.max() - head[element[is_at_node]]  # the head that is lost on the way there
+    is_on_velocity = (kind == LimitKind.MIN_VELOCITY) | (kind == LimitKind.MAX_VELOCITY)
+    swing = value * np.where(is_on_velocity, parameters.velocity_swing, parameters.loss_swing)
+    return np.asarray(np.tanh(moment.slack / (swing + 1e-6)))
 
 
 def _periods(end: _CriticalMoment, most: int) -> list[tuple[float, float]]:

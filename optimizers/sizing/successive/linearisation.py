@@ -1,7 +1,6 @@
 """The problem linearised at one design: candidate changes, their costs, and their effects on the limits."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -34,7 +33,7 @@ class Neighbourhood(Linearisation):
     option: Ints  # by change, but for the steps of a pump's head
 
     def design_with(self, changes: Ints) -> Design:
-        """Steps of a pump's head are passed over: the simulator fits each design's head itself."""
+        """The design with these changes. Steps of a pump's head are left out, as the simulator fits that."""
         pipe_changes = changes[changes < len(self.option)]
         design = self.centre.copy()
         design[self.variable[pipe_changes]] = self.option[pipe_changes]
@@ -44,8 +43,7 @@ class Neighbourhood(Linearisation):
 def neighbourhood_of(
     subproblem: Subproblem, centre: AnalysedDesign, size_steps: Ints, most_limits: int, *, reroutes_flow: bool
 ) -> Neighbourhood:
-    """Each free variable moved by each of the steps, or by each step in its own row of them."""
-    options = subproblem.options
+    """The changes that move each free variable by each of the steps, or by each in its own row of them."""
     design = centre.design
     free = subproblem.free[:, None]
     offer = subproblem.offer
@@ -53,12 +51,12 @@ def neighbourhood_of(
     is_change = (candidates >= 0) & (candidates < offer.count[free]) & (size_steps != 0)
     variable = np.broadcast_to(free, candidates.shape)[is_change]
     option = offer.option_at[variable, candidates[is_change]]
-    cost = options.cost[variable, option] - options.cost[variable, design[variable]]
 
     change, rows = subproblem.pipes_of(variable)
     new_sizes = subproblem.sizes_of(rows, option[change])
     changes = PipeChanges(change, rows, new_sizes, np.full(len(rows), reroutes_flow))
     sizes = subproblem.sizes_in(design)
+    cost = subproblem.option_costs(centre, variable, option, changes)
     cost += energy_cost_changes(subproblem, centre.analysis, sizes, changes)
     effects = forecast(subproblem, centre.analysis, sizes, changes, most_limits)
     rules = rule_effects(
@@ -82,8 +80,7 @@ def with_pump_head(subproblem: Subproblem, analysis: Analysis, pipes: Linearisat
         slack_per_head = slack_per_head.copy()
         slack_per_head[joint_chance] = analysis.joint_weights @ slack_per_head[:joint_chance]
 
-    parameters = subproblem.parameters.forecast
-    head_steps = _head_steps(parameters.least_head_step, parameters.head_steps)
+    head_steps = subproblem.head_steps
     head_variables = len(subproblem.is_free) + np.arange(len(head_steps)) // 2
     limits, slack, effect = pipes.forecast
     head_effect = np.outer(head_steps, slack_per_head[limits])
@@ -93,10 +90,3 @@ def with_pump_head(subproblem: Subproblem, analysis: Analysis, pipes: Linearisat
         Forecast(limits, slack, np.vstack([effect[:-1], head_effect, effect[-1:]], dtype=np.float32)),
         pipes.rules,
     )
-
-
-@cache
-def _head_steps(least: float, count: int) -> Floats:
-    """In metres: up and down by the least, up and down by twice that, and so on."""
-    rises = least * 2.0 ** np.arange(count)
-    return np.column_stack([rises, -rises]).ravel()

@@ -14,11 +14,12 @@ from ...search.problem import Design, Scored
 from ..branched.solve import SolveTree, is_proved_optimal
 from ..branched.tree import tree_of
 from ..cost_terms import PumpHead
+from ..limits import PracticeRules
 from ..problem import SizingProblem
 from .attempts import Attempt
-from .moves import Moves, MoveStatistics
 from .parameters import SuccessiveParameters
 from .pool import DesignPool
+from .proposers import Proposers
 
 
 class Successive:
@@ -28,9 +29,11 @@ class Successive:
         self, problem: SizingProblem, settings: SearchSettings, parameters: SuccessiveParameters | None = None
     ) -> None:
         self._problem = problem
-        self._parameters = parameters = parameters or SuccessiveParameters()
-        self._variable_count = int(np.count_nonzero(problem.choices > 1))
-        self._is_large = self._variable_count > parameters.largest_region
+        parameters = parameters or SuccessiveParameters()
+        if problem.stays_near_today:  # the run takes longer than the screen of all events
+            parameters = parameters.screening_all()
+        self._parameters = parameters
+        self._proposers = Proposers(problem, parameters)
         tree = tree_of(problem)
         self._exact_task = SolveTree(tree) if tree else None  # until it is asked
         self._awaits_proof = False
@@ -38,11 +41,14 @@ class Successive:
         self._enumerates = not tree and _can_enumerate(
             problem, settings, parameters.most_designs_to_enumerate
         )
-        self._opening_attempts = 0 if self._is_large else parameters.opening_attempts
+        # Descents begin near today's sizes, but those seldom keep a study's rules.
+        begins_near_today = problem.stays_near_today and not problem.parts_of(PracticeRules)
+        has_openings = "restart" in parameters.proposers and not (
+            self._proposers.is_large or begins_near_today
+        )
+        self._opening_attempts = parameters.opening_attempts if has_openings else 0
 
         self._pool = DesignPool(parameters)
-        self._moves = Moves(problem, parameters)
-        self._statistics = MoveStatistics(parameters.moves)
         self._unscored: list[Design] = []  # from a checkpoint, on their way into the pool
         self._merges: list[Attempt] = []  # waiting for a worker
 
@@ -52,7 +58,7 @@ class Successive:
         self._told_at_last_gain = 0
 
     def ask(self, state: SearchState) -> Task | None:
-        if not self._variable_count or self._awaits_proof or self._has_converged():
+        if not len(self._proposers.variables) or self._awaits_proof or self._has_converged():
             return None
         if task := self._exact_task:
             self._exact_task = None
@@ -68,8 +74,8 @@ class Successive:
         if self._enumerates:
             return None
         if self._asked - 1 <= self._opening_attempts:
-            return self._moves.opening(self._asked - 1, state.random)
-        return self._attempt(state)
+            return self._proposers.opening(self._asked - 1, state.random)
+        return self._proposers.attempt(self._pool.contenders or [state.best], state.spent, state.random)
 
     def tell(self, task: Task, answer: object, best: Scored | None) -> None:
         if isinstance(task, SolveTree):
@@ -81,11 +87,13 @@ class Successive:
             return
         if self._is_gain(best):
             self._told_at_last_gain = self._told
-        if isinstance(task, Attempt):
-            self._learn_from(task, best)
-            self._pool.offer(best, task.parent)
-        else:
-            self._pool.offer(best)
+        leader = self._pool.best
+        parent = task.parent if isinstance(task, Attempt) else None
+        # Workers improve different regions of a large network at once. Keep the gains of both.
+        is_overtaken = parent is not leader and self._proposers.is_large
+        if isinstance(task, Attempt) and is_overtaken and parent and leader and best.score < parent.score:
+            self._merges.append(self._proposers.merge(task, parent, best, leader))
+        self._pool.offer(best, parent)
 
     def pool(self) -> list[Design]:
         return [member.design for member in self._pool.members] + self._unscored
@@ -96,16 +104,10 @@ class Successive:
             self._opening_attempts = 0
 
     def get_state(self) -> Any:
-        return {
-            "told": self._told,
-            "last_gain": self._told_at_last_gain,
-            "pool": packed(self._pool.members),
-            "moves": self._statistics.get_state(),
-        }
+        return {"told": self._told, "last_gain": self._told_at_last_gain, "pool": packed(self._pool.members)}
 
     def set_state(self, saved: Any) -> None:
         self._pool.members = unpacked(saved["pool"])
-        self._statistics.set_state(saved["moves"])
         self._asked = saved["told"]
         self._told = saved["told"]
         self._told_at_last_gain = saved["last_gain"]
@@ -123,37 +125,6 @@ class Successive:
             return [problem.today, np.minimum(problem.today + 1, problem.largest)]
         return [problem.today, problem.largest]
 
-    def _attempt(self, state: SearchState) -> Attempt:
-        random = state.random
-        members = self._pool.contenders or [state.best]
-        rank = int(random.exponential(self._mean_parent_rank(state.spent)))
-        parent = members[min(rank, len(members) - 1)]
-        if not self._is_large:
-            return self._moves.attempt(self._statistics.choose(random), parent, members, random)
-        if state.best.score < parent.score:
-            parent = state.best
-        if random.random() < self._parameters.moves.regional_share:
-            return self._moves.regional_redesign(parent, random)
-        return self._moves.local_search(parent, random)
-
-    def _mean_parent_rank(self, spent: float) -> float:
-        """The parent is ever more likely the best. A large network has time for no other."""
-        if self._is_large:
-            return 0.0
-        return self._parameters.last_mean_parent_rank + self._parameters.mean_parent_rank_fall * (1 - spent)
-
-    def _learn_from(self, attempt: Attempt, found: Scored) -> None:
-        """Call before the design is offered to the pool."""
-        leader = self._pool.best
-        if leader is None:
-            return
-        parent = attempt.parent
-        if attempt.move is not None:
-            self._statistics.record(attempt.move, found.score < (parent or self._pool.median).score)
-        # Workers improve different regions of one design at once. Keep the gains of both.
-        if self._is_large and parent and parent is not leader and found.score < parent.score:
-            self._merges.append(self._moves.merge(attempt, parent, found, leader))
-
     def _is_gain(self, found: Scored) -> bool:
         leader = self._pool.best
         if leader is None:
@@ -167,13 +138,13 @@ class Successive:
         leader = self._pool.best
         pumps = [term.pumping for term in self._problem.parts_of(PumpHead)]
         if leader and not leader.score.feasible:
-            patience = parameters.patience_while_infeasible
+            patience = parameters.patience
         elif leader and is_proved_optimal(leader.score.objective, self.lower_bound, pumps):
             return True
         elif leader and leader.score.objective == self._problem.options.cost.min(axis=1).sum():
             return True  # no design is cheaper
         else:
-            patience = parameters.patience + parameters.patience_per_variable * self._variable_count
+            patience = parameters.patience + parameters.patience_per_variable * len(self._proposers.variables)
         patience = max(patience, parameters.patience_per_earlier_attempt * self._told_at_last_gain)
         return self._told - self._told_at_last_gain > patience
 

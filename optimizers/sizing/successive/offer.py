@@ -8,7 +8,7 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ...search.problem import Design
-from ..options import Options, flow_power
+from ..options import Options
 from ..rules import RuleTables
 
 _PRICE_OF_NO_SIZE = 10.0  # times its cost, for a pipe that is left with nothing as strong
@@ -26,12 +26,12 @@ class Offer:
 
     @classmethod
     def of_sizes(cls, options: Options, tables: RuleTables, sizes: Floats) -> "Offer":
-        """A variable that has none of them keeps all its options."""
-        is_offered = _in_sizes(options, tables, sizes)
+        """The options that lay one of these sizes, or nothing. A variable with no such option keeps all."""
+        is_offered = options.is_option & ((tables.size == 0) | np.isin(tables.size, sizes))
         return cls(np.where(is_offered.any(axis=1, keepdims=True), is_offered, options.is_option))
 
     def ranks(self, design: Design) -> Ints:
-        """Of the weakest option that is as strong as the design's, or else of the strongest."""
+        """The rank of the weakest option that is as strong as the design's, or else of the strongest."""
         return np.asarray(self._rank_of[np.arange(len(design)), design])
 
     def nearest(self, design: Design) -> Design:
@@ -69,30 +69,8 @@ def with_one_size_changed(tables: RuleTables, sizes: Floats, random: np.random.G
     return np.sort(np.append(kept, catalog[new]))
 
 
-def _in_sizes(options: Options, tables: RuleTables, sizes: Floats) -> Flags:
-    """By variable and option: whether it lays one of them, or nothing."""
-    return np.asarray(options.is_option & ((tables.size == 0) | np.isin(tables.size, sizes)))
-
-
 def _cost_in_sizes(options: Options, tables: RuleTables, design: Design, sizes: Floats) -> float:
-    """Of split pipes in these sizes that lose the same head as the design's."""
-    variables = np.arange(len(design))
-    is_offered = _in_sizes(options, tables, sizes)
-    option = np.arange(is_offered.shape[1])
-    weaker = np.where(is_offered & (option <= design[:, None]), option, -1).max(axis=1)
-    stronger = np.where(is_offered & (option >= design[:, None]), option, len(option)).min(axis=1)
-    has_stronger = stronger < len(option)
-    stronger = np.where(has_stronger, stronger, design)
-    weaker = np.where(weaker >= 0, weaker, stronger)
-
-    capacity = np.maximum(options.capacity[options.first_row[:-1]], 1e-12)
-    resistance = capacity ** -flow_power(options.model.network)
-    span = resistance[variables, weaker] - resistance[variables, stronger]
-    weaker_share = (resistance[variables, design] - resistance[variables, stronger]) / np.where(
-        span, span, np.inf
-    )
-    cost = (
-        weaker_share * options.cost[variables, weaker]
-        + (1 - weaker_share) * options.cost[variables, stronger]
-    )
-    return float(np.where(has_stronger, cost, _PRICE_OF_NO_SIZE * cost).sum())
+    """The cost of the design, with each pipe in the next of these sizes up."""
+    nearest = Offer.of_sizes(options, tables, sizes).nearest(design)
+    cost = options.cost[np.arange(len(design)), nearest]
+    return float(np.where(nearest < design, _PRICE_OF_NO_SIZE * cost, cost).sum())

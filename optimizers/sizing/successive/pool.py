@@ -17,18 +17,14 @@ class DesignPool:
 
     @property
     def contenders(self) -> list[Scored]:
-        """Without those, such as the largest sizes, that hold but cost far more than the best."""
+        """The members, less those that cost far more than the best, as the largest sizes do."""
         if not self.members or not self.members[0].score.feasible:
             return self.members
         dearest = self._parameters.dearest_contender * self.members[0].score.objective
         return [member for member in self.members if member.score.objective <= dearest]
 
-    @property
-    def median(self) -> Scored:
-        return self.members[len(self.members) // 2]
-
     def offer(self, candidate: Scored, parent: Scored | None = None) -> None:
-        """It must beat its parent and every member much like it, and then takes their place."""
+        """A candidate must beat its parent and every member much like it, and then takes their place."""
         others = []
         for member in self.members:
             if member is not parent and not self._are_similar(member, candidate):

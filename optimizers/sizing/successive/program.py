@@ -71,12 +71,23 @@ class Program:
         self._first_limit_row = self._program.row_count
 
     def solve_linear(self) -> ProgramSolution | None:
-        """It begins with the limits that have lately been binding. None if HiGHS finds no solution."""
+        """Solve it, beginning with the limits that have lately been binding. HiGHS may find no solution."""
         self._add_limit_rows(np.flatnonzero(self._subproblem.is_binding[self._limits]))
-        return self._solve(self._parameters.linear_passes)
+        return self._solve(passes=len(self._slack) + 1)
+
+    def best_changes(self) -> Ints:
+        """The whole changes to take. The linear program first tells which limits bind."""
+        if (linear := self.solve_linear()) is None:
+            return np.empty(0, np.int64)
+        self._subproblem.shadow_price[self._limits] = linear.shadow_price
+        binding_count = max(int((linear.shadow_price > 0).sum()), 1)
+        whole = self.solve_integer(
+            min(self._parameters.undecided, self._parameters.most_terms // binding_count)
+        )
+        return np.flatnonzero(whole.share > 0.5) if whole else np.empty(0, np.int64)
 
     def solve_integer(self, undecided: int) -> ProgramSolution | None:
-        """After `solve_linear`. All changes are fixed but so many, those of the least reduced cost."""
+        """Call after `solve_linear`. All changes are fixed but so many, those of the least reduced cost."""
         program = self._program
         fixed = np.argsort(np.abs(program.reduced_costs[self._changes]), kind="stable")[undecided:]
         program.set_bounds(fixed, self._share[fixed].round(), self._share[fixed].round())
@@ -113,7 +124,7 @@ class Program:
         )
 
     def _most_broken(self, share: Floats) -> Ints:
-        """Among the limits that are no rows yet."""
+        """The most broken of the limits that are not yet rows."""
         taken = np.flatnonzero(share > _NEGLIGIBLE_SHARE)
         slack = self._slack + share[taken] @ self._effect[taken]
         slack[self._limits_in_rows] = 0.0
@@ -136,7 +147,7 @@ class Program:
         self._limits_in_rows = np.concatenate([self._limits_in_rows, limits])
 
     def _add_rows(self, slack: Floats, row_starts: Ints, changes: Ints, effects: Floats) -> None:
-        """Each with a column of its own for its shortfall."""
+        """Add rows, each with a column of its own for its shortfall."""
         places = np.arange(len(slack))
         new_rows = self._program.row_count + places
         self._program.rows((row_starts, changes, effects), least=-slack)

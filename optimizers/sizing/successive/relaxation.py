@@ -38,7 +38,6 @@ def solve_relaxation(
     other flow patterns.
     """
     parameters = subproblem.parameters.relaxation
-    is_slow = subproblem.simulator.estimated_seconds > parameters.slow_score_seconds
     relaxation = _Relaxation(subproblem, design, position, price_factors)
     steps_back = 0
     for iteration in range(1, parameters.most_iterations + 1):
@@ -46,7 +45,7 @@ def solve_relaxation(
         steps_back = steps_back + 1 if outcome is _Outcome.STEPPED_BACK else 0
         if outcome is _Outcome.FINISHED or steps_back > parameters.most_steps_back:
             break
-        if is_slow and outcome is _Outcome.STEPPED and iteration % parameters.iterations_between_scores == 0:
+        if outcome is _Outcome.STEPPED and iteration % parameters.iterations_between_scores == 0:
             subproblem.score(relaxation.whole_sizes(round_up_above=0.0))
     return relaxation.whole_sizes(parameters.round_up_above)
 
@@ -56,7 +55,7 @@ class _Relaxation:
         self, subproblem: Subproblem, design: Design, position: Floats, price_factors: Floats
     ) -> None:
         self._subproblem = subproblem
-        self._parameters = subproblem.parameters.relaxation
+        self._parameters = subproblem.parameters
         self._split_pipes = subproblem.split_pipes
         self._design = design
         self._price_factors = price_factors
@@ -86,7 +85,7 @@ class _Relaxation:
         worst_shortfall = -linearisation.forecast.slack.min(initial=0.0)
         if solution.shortfall > 0 and worst_shortfall > self._tolerated_shortfall:
             return self._step_back()  # the last step went somewhere that one step cannot mend
-        self._tolerated_shortfall = worst_shortfall + self._parameters.tolerated_setback
+        self._tolerated_shortfall = worst_shortfall + self._parameters.tight_slack
         subproblem.shadow_price[linearisation.forecast.limits] = solution.shadow_price
 
         cost = self._pipe_cost() + analysis.running_cost
@@ -97,10 +96,8 @@ class _Relaxation:
         forecast_cost = cost + solution.cost_change
         cost_change = abs(forecast_cost - self._last_forecast_cost)
         self._last_forecast_cost = forecast_cost
-        is_cost_settled = cost_change <= self._parameters.converged_cost_change * cost
-        if is_cost_settled and abs(move).max() < self._parameters.converged_move:
-            return _Outcome.FINISHED
-        return _Outcome.STEPPED
+        is_settled = cost_change <= self._parameters.relaxation.converged_cost_change * cost
+        return _Outcome.FINISHED if is_settled and not move.round().any() else _Outcome.STEPPED
 
     def whole_sizes(self, round_up_above: float) -> Design:
         free = self._subproblem.free
@@ -172,7 +169,7 @@ class _Relaxation:
         return with_pump_head(subproblem, analysis, Linearisation(variable, cost, effects, rules))
 
     def _values_now(self, table: Floats, rows: Ints, variables: Ints) -> Floats:
-        """From rows of a table by option, each for its variable."""
+        """The present values in rows of a table by option, each row for its variable."""
         split = self._split_pipes.mixed(table, rows, variables, self._position[variables])
         return np.where(self._subproblem.is_free[variables], split, table[rows, self._design[variables]])
 
@@ -189,12 +186,12 @@ class _Relaxation:
         radius = self._trust_radius
         is_at_edge = abs(move) > _AT_THE_EDGE * radius
         has_reversed = move * self._last_move < 0
-        grown = np.minimum(np.where(is_at_edge, parameters.radius_growth * radius, radius), 1.0)
-        self._trust_radius = np.where(has_reversed, parameters.radius_shrink_on_reversal * radius, grown)
+        grown = np.minimum(np.where(is_at_edge, parameters.trust_growth * radius, radius), 1.0)
+        self._trust_radius = np.where(has_reversed, parameters.trust_shrink * radius, grown)
         self._last_move = np.where(move != 0, move, self._last_move)
 
     def _step_back(self) -> _Outcome:
-        """Half of the way, and with a smaller trust region."""
+        """Go half of the way back, and shrink the trust region."""
         self._position = (self._position + self._previous_position) / 2
-        self._trust_radius = self._parameters.radius_shrink_on_failure * self._trust_radius
+        self._trust_radius = self._parameters.trust_shrink * self._trust_radius
         return _Outcome.STEPPED_BACK

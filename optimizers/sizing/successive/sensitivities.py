@@ -17,15 +17,13 @@ from ..analysis import CaseRun
 from ..simulator import SizingSimulator
 from ..split_pipes import Sizes
 from .compensation import LinkStates, PipeChanges, add_effects, compensating_flows
-from .parameters import ScreeningParameters
-from .screening import ChangedFlows, LinkFlows, add_mildest_changes, relative_slacks, velocity_swings
 
 AMPLE_SLACK = 1e3  # metres; a limit this far off needs no forecast
 
 
 class _VelocityLimits(NamedTuple):
-    """Each as a bound on flow, |q| against bound x area, which is linear. Dividing that by the present area
-    keeps the unit of the slack."""
+    """Each limit is taken as a bound on flow, |q| against bound x area, which is linear. Dividing that by the
+    present area keeps the unit of the slack."""
 
     column: Ints  # among the moment's limits
     link: Ints  # for a twin, the pipe beside it
@@ -54,8 +52,8 @@ class Sensitivities:
         self._end_row = linear.place[network.end]
 
         has_twins = len(options.links) > len(options.pipe)
-        self._flow = with_twins(simulator, linear.flow) if has_twins else linear.flow
-        self._conductance = with_twins(simulator, linear.conductance) if has_twins else linear.conductance
+        self._flow = _with_twins(simulator, linear.flow) if has_twins else linear.flow
+        self.conductance = _with_twins(simulator, linear.conductance) if has_twins else linear.conductance
         self._area = np.pi / 4 * case_run.diameter**2
         self._area[options.pipe] = sizes.area
 
@@ -64,31 +62,16 @@ class Sensitivities:
             minor_loss=network.minor_loss,
             flow=self._flow,
             head_drop=linear.head[network.start] - linear.head[network.end],
-            conductance=self._conductance,
+            conductance=self.conductance,
             network_resistance=linear.resistances(),
             is_unusable=case_run.case.unusable(case_run.run, step, case_run.diameter),
         )
-        self._compensation, self._new_flow = compensating_flows(
-            law_of(network), links, sizes, changes, self._changed_link
-        )
-
-    def relative_slack(self, limits: LimitArrays, slack: Floats, parameters: ScreeningParameters) -> Floats:
-        """Of limits on pressure and velocity, against how far the changes could move them."""
-        linear = self._linear
-        links = LinkFlows(self._network.start, self._network.end, self._flow, self._area)
-        changed = ChangedFlows(
-            self._changed_link, self._compensation, self._new_flow, self._changes.new_sizes.area
-        )
-        inflows = linear.blank(2)
-        add_mildest_changes(inflows, linear.place, links, changed)
-        head_swing = linear.heads(inflows).take(linear.place, axis=0)
-        velocity_swing = velocity_swings(links, changed, parameters.least_velocity_swing)[self._pipe_of_link]
-        return relative_slacks(limits, slack, links, head_swing, velocity_swing, parameters)
+        self._compensation = compensating_flows(law_of(network), links, sizes, changes, self._changed_link)
 
     def add_limit_effects(self, effect: Singles, first_column: int, limits: LimitArrays) -> None:
-        """Of limits on pressure, velocity and head loss, in the columns from `first_column` on."""
+        """Add the effects on limits of pressure, velocity and head loss, from `first_column` on."""
         linear = self._linear
-        sign = slack_sign(limits.kind)
+        sign = _slack_sign(limits.kind)
         columns = np.arange(len(sign))
         is_at_node = limits.kind <= LimitKind.MAX_PRESSURE
         head_weights = linear.blank(len(sign))
@@ -105,7 +88,7 @@ class Sensitivities:
 
         # A link's flow changes by its conductance times the change of its head drop.
         velocity = self._velocity_limits(limits, np.setdiff1d(columns[~is_at_node], on_headloss, True))
-        slack_per_drop = velocity.slack_per_flow * self._conductance[velocity.link]
+        slack_per_drop = velocity.slack_per_flow * self.conductance[velocity.link]
         head_weights[self._start_row[velocity.link], velocity.column] += slack_per_drop
         head_weights[self._end_row[velocity.link], velocity.column] -= slack_per_drop
         self._add_through_heads(effect, first_column, linear.influences(head_weights))
@@ -126,7 +109,7 @@ class Sensitivities:
         # By link and tank: 1 where the link runs into the tank, and -1 where it runs out.
         inward = (network.end[:, None] == tanks).astype(float) - (network.start[:, None] == tanks)
         link, tank = np.nonzero(inward)
-        inflow_per_drop = inward[link, tank] * self._conductance[link]
+        inflow_per_drop = inward[link, tank] * self.conductance[link]
         head_weights = self._linear.blank(len(tanks))
         np.add.at(head_weights, (self._start_row[link], tank), inflow_per_drop)
         np.add.at(head_weights, (self._end_row[link], tank), -inflow_per_drop)
@@ -144,20 +127,20 @@ class Sensitivities:
         cells = (self._changes.change[entry], first_column + tank)
         np.add.at(effect, cells, np.clip(direct, -AMPLE_SLACK, AMPLE_SLACK))
 
-    @property
-    def conductance(self) -> Floats:
-        """By link."""
-        return self._conductance
-
     def flow_effects(self, value_of_flow: Floats) -> Floats:
-        """By change, on the sum over links of their flow times its value."""
-        value_of_drop = value_of_flow * self._conductance
+        """What each change adds to the sum over links of their flow times its value."""
+        network = self._network
+        value_of_drop = value_of_flow * self.conductance
+        value_of_head = np.bincount(network.start, value_of_drop, len(network.nodes))
+        value_of_head -= np.bincount(network.end, value_of_drop, len(network.nodes))
+        return self.head_effects(value_of_head[: network.junctions].astype(float), value_of_flow)
+
+    def head_effects(self, value_of_head: Floats, value_of_own_flow: Floats | float = 0.0) -> Floats:
+        """What each change adds to the sum over junctions of their head times its value."""
         head_weights = self._linear.blank(1)
-        rows = len(head_weights)
-        head_weights[:, 0] = np.bincount(self._start_row, value_of_drop, rows)
-        head_weights[:, 0] -= np.bincount(self._end_row, value_of_drop, rows)
+        np.add.at(head_weights[:, 0], self._linear.place[: len(value_of_head)], value_of_head)
         influence = self._linear.influences(head_weights)[:, 0]
-        value_across = influence[self._end_row] - influence[self._start_row] + value_of_flow
+        value_across = influence[self._end_row] - influence[self._start_row] + value_of_own_flow
         by_entry = self._compensation * value_across[self._changed_link]
         return np.asarray(np.bincount(self._changes.change, by_entry), float)
 
@@ -168,7 +151,7 @@ class Sensitivities:
     def _velocity_limits(self, limits: LimitArrays, column: Ints) -> _VelocityLimits:
         kind, element, bound = limits.only(column)
         link = self._pipe_of_link[element]
-        slack_per_magnitude = slack_sign(kind) * HEAD_PER_VELOCITY / self._area[link]
+        slack_per_magnitude = _slack_sign(kind) * HEAD_PER_VELOCITY / self._area[link]
         is_on_twin = link != element
         return _VelocityLimits(
             column=column,
@@ -195,11 +178,11 @@ class Sensitivities:
             effect[cells] += np.where(new_area > 0, own, AMPLE_SLACK)  # an unbuilt pipe has no limit
 
 
-def slack_sign(kind: Ints) -> Floats:
+def _slack_sign(kind: Ints) -> Floats:
     """1 for a minimum, whose slack rises with the value, and -1 for a maximum."""
     return np.where(kind % 2, -1.0, 1.0)
 
 
-def with_twins(simulator: SizingSimulator, by_link: Floats) -> Floats:
+def _with_twins(simulator: SizingSimulator, by_link: Floats) -> Floats:
     """Each twin's value added to that of the pipe beside it."""
     return np.asarray(np.bincount(simulator.pipe_of_link, by_link, len(by_link)), float)

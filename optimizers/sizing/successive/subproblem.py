@@ -5,13 +5,21 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ...search.evaluator import Evaluator
-from ...search.problem import Design
+from ...search.problem import FAILED, Design, Score
 from ..analysis import OVERALL_LIMITS, AnalysedDesign, Analysis
 from ..simulator import SizingSimulator
 from ..split_pipes import Sizes, SplitPipeSizes
+from .compensation import PipeChanges
 from .focus import EventFocus
 from .offer import Offer
 from .parameters import SuccessiveParameters
+
+
+def is_unsound(trial: AnalysedDesign, before: AnalysedDesign) -> bool:
+    """Whether it fails as no forecast sees, by a junction cut off, an empty tank or a pump's duty."""
+    if trial.score.violation == FAILED or trial.analysis.cut_off_count > before.analysis.cut_off_count:
+        return True
+    return trial.analysis.overall_violation > 0 and trial.score.violation > before.score.violation
 
 
 class Subproblem:
@@ -26,17 +34,16 @@ class Subproblem:
         self.split_pipes = simulator.split_pipes
         self.focus = EventFocus(simulator, parameters.focus)
         self._set_free(free)
+        rises = parameters.forecast.least_head_step * 2.0 ** np.arange(parameters.forecast.head_steps)
+        self.head_steps = np.column_stack([rises, -rises]).ravel()  # of a pump's head, in metres
 
         # What a metre of each limit's slack has lately been worth. Each stage leaves it for the next.
         self.shadow_price = np.zeros(simulator.watched_pairs.stop + OVERALL_LIMITS)
 
         # What a program pays for missing a limit by a metre.
         dearest_cost = float(options.cost[free].max(axis=1).sum())
-        self.shortfall_price = (
-            parameters.program.shortfall_cost_share * dearest_cost
-            + parameters.program.shortfall_pump_metres * simulator.head_price
-            + 1.0
-        )
+        dearest_cost += simulator.head_price * self.head_steps.max()
+        self.shortfall_price = parameters.program.shortfall_share * dearest_cost + 1.0
 
     def _set_free(self, free: Ints) -> None:
         self.free = free
@@ -52,14 +59,35 @@ class Subproblem:
 
     @property
     def is_binding(self) -> Flags:
-        """By limit, as far as the stages so far have found."""
+        """Whether each limit binds, as far as the stages so far have found."""
         return self.shadow_price > 0
 
     @property
     def is_binding_pair(self) -> Flags:
-        """The same for the screens' pairs alone."""
+        """Whether each of the screens' pairs binds."""
         pairs = self.simulator.watched_pairs
         return self.shadow_price[pairs.start : pairs.stop] > 0
+
+    def objective(self, score: Score) -> float:
+        """What the local search lowers."""
+        return score.objective
+
+    def objective_to_beat(self) -> float:
+        best = self.evaluator.log.best
+        return best.score.objective if best and best.score.feasible else np.inf
+
+    def step_price(self, design: Design) -> float:
+        """The mean price of the step that leads up to each free variable's option, or on from its first."""
+        free = self.free
+        cost = np.take_along_axis(self.options.cost, self.offer.option_at, axis=1)  # by rank
+        below = np.clip(self.offer.ranks(design)[free] - 1, 0, self.offer.count[free] - 2)
+        return float(np.abs(cost[free, below + 1] - cost[free, below]).mean()) or 1.0
+
+    def option_costs(
+        self, centre: AnalysedDesign, variable: Ints, option: Ints, changes: PipeChanges
+    ) -> Floats:
+        """What it adds to the objective that each variable takes that option, apart from running costs."""
+        return self.options.cost[variable, option] - self.options.cost[variable, centre.design[variable]]
 
     def analyse(self, design: Design) -> AnalysedDesign:
         """Score a design, and keep its runs to linearise at. The best is always scored in all events."""
@@ -78,7 +106,7 @@ class Subproblem:
         return analysed
 
     def score(self, design: Design) -> None:
-        """For the evaluator to keep, if it is the best."""
+        """Score a design, for the evaluator to keep if it is the best."""
         if self.simulator.screens and not self.evaluator.known(design):
             self.analyse(design)
         else:
@@ -104,11 +132,11 @@ class Subproblem:
         return places, np.arange(len(places)) + (first_row[variables] - first_entry)[places]
 
     def sizes_in(self, design: Design) -> Sizes:
-        """Of every row of the tables by pipe."""
+        """The sizes in every row of the tables by pipe."""
         return self.sizes_of(np.arange(len(self.options.pipe)), design[self.options.variable])
 
     def sizes_of(self, rows: Ints, option: Ints) -> Sizes:
-        """Of these rows, each in its own option."""
+        """The sizes in these rows, each in its own option."""
         options = self.options
         cells = rows * options.area.shape[1] + option  # `take` is quicker than indexing by row and column
         return Sizes(

@@ -70,7 +70,6 @@ class ChanceConstraint(Part):
         written: WrittenDesign,
         seed: int,
         stage: int = 0,
-        *,
         give_up_below: float = 0.0,
         deadline: float = math.inf,
     ) -> Certificate:

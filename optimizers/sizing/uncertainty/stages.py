@@ -5,13 +5,12 @@ by how much, and the next asks that much more of the sample, or less where there
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from threading import Event
 from typing import NamedTuple
 
 from ...search.loop import interruption
-from ...search.parameters import Parameters
-from ..budget import DesignBudget, FoundDesign
+from ..budget import STAGES, DesignBudget, FoundDesign
 from ..event_stages import is_revised, revised
 from ..fresh_run import WrittenDesign
 from ..problem import SizingProblem
@@ -21,62 +20,41 @@ from .labels import saved_level, stage_label
 from .quantiles import clopper_pearson
 
 
-@dataclass(frozen=True)
-class StageParameters(Parameters):
-    """None can be set by a study."""
-
-    most_stages: int = 6
-    stage_share: float = 0.55  # of the budget that is left; the last stage has all of it
-    safety_factor: float = 1.6  # a stage aims this many sampling errors above the confidence
-    safety_growth: float = 1.4  # of that factor, with each check that fails
-    least_tightening: float = 0.5  # samples; after a failed check, the same design must not pass again
-    fewest_scores: int = 20  # that there must be time for, or no stage begins
-    check_overrun_share: float = 1.05  # of the time limit, by when a check ends
-    check_overrun_seconds: float = 2.0  # more than that
-
-
-_DEFAULTS = StageParameters()
-
-
 class _NextStage(NamedTuple):
     problem: SizingProblem
     is_promising: bool  # whether a search of it may still gain anything
 
 
-def first_stage(
-    budget: DesignBudget, problem: SizingProblem, parameters: StageParameters = _DEFAULTS
-) -> FoundDesign:
+def first_stage(budget: DesignBudget, problem: SizingProblem) -> FoundDesign:
     chance = chance_of(problem)
     error = _sampling_error(chance)
     level = (chance.confidence or 0.0) + error
-    runs_for_later = (1 - parameters.stage_share) * budget.left_to_search(problem).runs
+    runs_for_later = (1 - STAGES.stage_share) * budget.left_to_search(problem).runs
     if runs_for_later < len(problem.cases) * problem.check_samples:
-        level += parameters.safety_factor * error  # there are no runs for a second check, so this must pass
-    return _search(problem.at_level(level), 0, budget, parameters)
+        level += STAGES.safety_factor * error  # there are no runs for a second check, so this must pass
+    return _search(problem.at_level(level), 0, budget)
 
 
-def until_certified(first: FoundDesign, parameters: StageParameters = _DEFAULTS) -> WrittenDesign:
+def until_certified(first: FoundDesign) -> WrittenDesign:
     """The cheapest design that passes its check. If none does, the one that came nearest."""
     with interruption() as interrupted:
-        stages = _Stages(first.budget, parameters, interrupted)
+        stages = _Stages(first.budget, interrupted)
         found = first
-        for stage in range(parameters.most_stages):
+        for stage in range(STAGES.most_chance_stages):
             following = stages.check(found, stage)
             if not stages.should_begin(following, stage + 1):
                 break
-            found = _search(following.problem, stage + 1, first.budget, parameters)
+            found = _search(following.problem, stage + 1, first.budget)
         return stages.best_design()
 
 
-def _search(
-    problem: SizingProblem, stage: int, budget: DesignBudget, parameters: StageParameters
-) -> FoundDesign:
+def _search(problem: SizingProblem, stage: int, budget: DesignBudget) -> FoundDesign:
     # A level depends on the budget, which a resume may raise. The saved scores hold for the saved level.
     settings = budget.searches.settings
     if level := saved_level(chance_of(problem), stage, settings):
         problem = problem.at_level(level)
-    is_last = stage == parameters.most_stages - 1
-    share = 1.0 if is_last else parameters.stage_share
+    is_last = stage == STAGES.most_chance_stages - 1
+    share = 1.0 if is_last else STAGES.stage_share
     return budget.search(problem, share, label=stage_label(chance_of(problem), stage, settings))
 
 
@@ -90,12 +68,11 @@ def _sampling_error(chance: ChanceConstraint) -> float:
 class _Stages:
     """The designs that have been checked so far, and what they say of the next stage."""
 
-    def __init__(self, budget: DesignBudget, parameters: StageParameters, interrupted: Event) -> None:
+    def __init__(self, budget: DesignBudget, interrupted: Event) -> None:
         self._budget = budget
         self._searches = budget.searches
-        self._parameters = parameters
         self._interrupted = interrupted
-        self._safety_factor = parameters.safety_factor
+        self._safety_factor = STAGES.safety_factor
         self._certified: WrittenDesign | None = None
         self._certified_cost = math.inf  # on the search's sample
         self._refused: list[WrittenDesign] = []
@@ -137,12 +114,12 @@ class _Stages:
         self._refused.append(written)
         if not score.feasible:  # the search has not even reached its own level
             return _NextStage(problem, is_promising=not has_converged)
-        self._safety_factor *= self._parameters.safety_growth
-        just_above = own_sample.reliability + self._parameters.least_tightening / chance.samples
+        self._safety_factor += 1
+        just_above = own_sample.reliability + 1 / chance.samples  # so that this design does not pass again
         return _NextStage(problem.at_level(max(level, just_above)), is_promising=True)
 
     def should_begin(self, following: _NextStage, stage: int) -> bool:
-        is_past_the_last = stage == self._parameters.most_stages
+        is_past_the_last = stage == STAGES.most_chance_stages
         # A resumed job takes up every stage that it had begun, whatever its new checks say.
         if saved_level(chance_of(following.problem), stage, self._searches.settings) is not None:
             return not is_past_the_last
@@ -150,11 +127,8 @@ class _Stages:
             return False
         if self._interrupted.is_set() and not self._searches.is_stopped:
             self._searches.ending = "interrupted"
-        if is_past_the_last or self._searches.is_stopped:
-            return False
-        left = self._budget.left_to_search(following.problem)
-        least_seconds = self._parameters.fewest_scores * following.problem.estimated_seconds
-        return left.seconds > least_seconds and left.runs > 0
+        has_runs = self._budget.left_to_search(following.problem).runs > 0
+        return not is_past_the_last and has_runs and self._budget.has_time_for_a_stage(following.problem)
 
     def _level_that_would_pass(
         self, chance: ChanceConstraint, own_reliability: float, certificate: Certificate
@@ -166,17 +140,10 @@ class _Stages:
     def _certify(
         self, chance: ChanceConstraint, written: WrittenDesign, stage: int, has_reached_level: bool
     ) -> Certificate:
-        parameters = self._parameters
-        settings = self._budget.settings
         # A design that may be the last is measured in full, to tell the user what was reached.
-        may_give_up = has_reached_level and stage < parameters.most_stages - 1
-        seconds = parameters.check_overrun_share * settings.time_limit + parameters.check_overrun_seconds
-        certificate = chance.certify(
-            written,
-            settings.seed,
-            stage,
-            give_up_below=(chance.confidence or 0.0) if may_give_up else 0.0,
-            deadline=settings.started + seconds,
-        )
+        may_give_up = has_reached_level and stage < STAGES.most_chance_stages - 1
+        give_up_below = (chance.confidence or 0.0) if may_give_up else 0.0
+        seed = self._budget.settings.seed
+        certificate = chance.certify(written, seed, stage, give_up_below, self._budget.deadline)
         self._searches.simulations += certificate.samples * len(chance.cases)
         return certificate

@@ -27,10 +27,10 @@ from headworks.optimizers.sizing.successive.attempts import Attempt
 from headworks.optimizers.sizing.successive.linearisation import neighbourhood_of
 from headworks.optimizers.sizing.successive.local_search import LocalSearch, Schedule, search_locally
 from headworks.optimizers.sizing.successive.method import Successive
-from headworks.optimizers.sizing.successive.moves import Moves, MoveStatistics
-from headworks.optimizers.sizing.successive.parameters import MoveParameters, SuccessiveParameters
+from headworks.optimizers.sizing.successive.parameters import SuccessiveParameters
 from headworks.optimizers.sizing.successive.pool import DesignPool
 from headworks.optimizers.sizing.successive.program import Program
+from headworks.optimizers.sizing.successive.proposers import Proposers
 from headworks.optimizers.sizing.successive.relaxation import solve_relaxation
 from headworks.optimizers.sizing.successive.rounding import round_off
 from headworks.optimizers.sizing.successive.subproblem import Subproblem
@@ -46,15 +46,7 @@ from headworks.simulators.epanet.loading import Loading
 
 PARAMETERS = SuccessiveParameters()
 CATALOG = tuple(Option(Action.REPLACE, CatalogPipe(*pipe)) for pipe in zip(SIZES, PRICES, strict=True))
-SCHEDULE = Schedule(
-    rounds=40,
-    first_temperature=0.3,
-    last_temperature=0.02,
-    first_violation_rate=0.2,
-    adaptation_rate=0.05,
-    least_weight=0.1,
-    most_changes=10,
-)
+SCHEDULE = Schedule(rounds=40, first_temperature=0.3, least_weight=0.1)
 THIRTY_PIPES = random_looped(2, junctions=24, loops=6)
 
 
@@ -137,7 +129,7 @@ def test_the_programs_alone_come_near_the_cheapest_design_in_a_few_runs(subprobl
     position = subproblem.split_pipes.position(problem.largest)
     relaxed = solve_relaxation(subproblem, problem.largest, position, np.ones(5))
     assert subproblem.simulator.score(relaxed).objective < 1.15 * min(every_score).objective
-    round_off(subproblem, relaxed, 60)
+    round_off(subproblem, relaxed)
     assert subproblem.evaluator.log.best.score < Score(0, 1.1 * min(every_score).objective)
     assert subproblem.evaluator.log.simulations < 30
 
@@ -146,7 +138,7 @@ def test_integer_programs_repair_a_design_that_falls_short(subproblem_of):
     subproblem = subproblem_of(problem_of(looped(), 38))
     short = np.array([3, 1, 1, 1, 1])
     assert not subproblem.simulator.score(short).feasible
-    assert subproblem.simulator.score(round_off(subproblem, short, 60)).feasible
+    assert subproblem.simulator.score(round_off(subproblem, short)).feasible
 
 
 # The walk and the local search.
@@ -199,7 +191,7 @@ def test_local_search_moves_only_where_epanet_bears_the_forecast_out(subproblem_
     problem = problem_of(looped(), 30)
     subproblem = subproblem_of(problem)
     start = subproblem.analyse(problem.largest)
-    local_search = LocalSearch(subproblem, start, SCHEDULE, np.random.default_rng(1))
+    local_search = LocalSearch(subproblem, start, SCHEDULE.least_weight, np.random.default_rng(1))
     neighbourhood = neighbourhood_of(subproblem, start, np.array([size_step]), 99, reroutes_flow=True)
     local_search.try_changes(neighbourhood, np.array([1, 2]), temperature=0.0)
     assert (local_search.current is not start) == is_taken
@@ -209,7 +201,7 @@ def test_local_search_never_moves_to_where_a_junction_is_cut_off(subproblem_of):
     problem = problem_of(looped(), 30, (Option(Action.UNBUILT), CATALOG[-1]))
     subproblem = subproblem_of(problem)
     start = subproblem.analyse(problem.largest)
-    local_search = LocalSearch(subproblem, start, SCHEDULE, np.random.default_rng(1))
+    local_search = LocalSearch(subproblem, start, SCHEDULE.least_weight, np.random.default_rng(1))
     neighbourhood = neighbourhood_of(subproblem, start, np.array([-1]), 99, reroutes_flow=True)
     local_search.try_changes(neighbourhood, np.array([3, 4]), temperature=1e30)
     assert local_search.current is start
@@ -231,7 +223,7 @@ def test_a_small_forecast_holds_the_tightest_limit_and_those_that_have_been_bind
     assert loosest in limits_forecast()
 
 
-# The pool and the moves.
+# The pool and the proposers.
 
 
 def costs_in(pool):
@@ -259,22 +251,22 @@ def test_a_design_competes_for_the_place_of_its_parent_or_its_like(rival, cost, 
     assert costs_in(pool) == costs
 
 
-def test_a_move_that_succeeds_is_chosen_more_often():
-    statistics = MoveStatistics(MoveParameters())
-    for _ in range(30):
-        statistics.record("restart", succeeded=True)
-        statistics.record("perturbation", succeeded=False)
-    random = np.random.default_rng(1)
-    moves = [statistics.choose(random) for _ in range(300)]
-    assert moves.count("restart") > 2 * moves.count("perturbation")
+@pytest.mark.parametrize("left_out", PARAMETERS.proposers)
+def test_the_search_works_with_any_one_proposer_left_out(left_out):
+    proposers = tuple(name for name in PARAMETERS.proposers if name != left_out)
+    method = Successive(
+        problem_of(THIRTY_PIPES, 40), SearchSettings(), replace(PARAMETERS, proposers=proposers)
+    )
+    state = state_at(scored([4] * 30, 1e6))
+    method.ask(state)
+    kinds = {kind_of(method.ask(state)) for _ in range(100)}
+    assert kinds == set(proposers) - {"descent"}
 
 
-def test_a_crossover_takes_a_region_from_its_mate():
-    problem = problem_of(THIRTY_PIPES, 40)
-    moves = Moves(problem, replace(PARAMETERS, smallest_region=10, largest_region=10))
-    parent = scored([0] * 30, 1)
-    mate = scored([1] * 30, 2)
-    assert moves.crossover(parent, [mate], np.random.default_rng(1)).design.sum() == 10
+def kind_of(attempt):
+    if attempt.relaxation:
+        return "perturbation" if attempt.parent else "restart"
+    return "integer_program" if attempt.rounds_off else "local_search"
 
 
 @pytest.mark.parametrize(("violation", "restarts"), [(0.0, False), (0.004, True)])
@@ -282,7 +274,7 @@ def test_descents_also_begin_from_todays_sizes_while_no_design_holds(violation, 
     problem = problem_of(THIRTY_PIPES, 40)
     leader = scored([0] * 30, 1, violation)
     random = np.random.default_rng(1)
-    starts = {tuple(Moves(problem, PARAMETERS).descent(leader, random).design) for _ in range(20)}
+    starts = {tuple(Proposers(problem, PARAMETERS).descent(leader, random).design) for _ in range(20)}
     assert starts == {tuple(leader.design), tuple(problem.today if restarts else leader.design)}
     assert problem.today.any()
 
@@ -313,20 +305,10 @@ def test_the_search_ends_after_so_many_attempts_with_no_gain():
 # Checkpoints.
 
 
-@pytest.mark.parametrize(
-    "moves",
-    [
-        [[3.0, 9.0, 0.0, 0.0, 0.0], [1.0, 4.0, 0.0, 0.0, 0.0]],
-        {"perturbation": [9, 4], "a move that is gone": [5, 5], "restart": [3, 1]},
-    ],
-    ids=["the first release's", "by name"],
-)
-def test_saved_move_statistics_are_read_whatever_moves_there_were(moves):
+def test_an_earlier_state_is_read_without_its_statistics_of_moves():
     method = Successive(problem_of(looped(), 38), SearchSettings())
-    method.set_state({"told": 20, "last_gain": 9, "pool": [], "moves": moves})
-    saved = json.loads(json.dumps(method.get_state()))
-    tried = {move: counts for move, counts in saved["moves"].items() if counts[0]}
-    assert tried == {"restart": [3, 1], "perturbation": [9, 4]}
+    method.set_state({"told": 20, "last_gain": 9, "pool": [], "moves": {"restart": [3, 1]}})
+    assert method.get_state() == {"told": 20, "last_gain": 9, "pool": []}
 
 
 def test_a_saved_state_leads_to_the_same_attempts():
@@ -356,7 +338,7 @@ def test_a_rebuilt_pool_scores_the_best_few_designs_and_goes_on(count):
         best = min(simulator.score(design) for design in [problem.start, *designs[: PARAMETERS.pool_size]])
         assert simulator.score(method.pool()[0]) == best
     assert isinstance(task, Attempt)
-    assert (task.move is None) == (count < 2)  # with no variety yet, it makes its opening attempts
+    assert (task.parent is None) == (count < 2)  # with no variety yet, it makes its opening attempts
 
 
 # The guided front's task.
@@ -374,6 +356,6 @@ def test_a_weighted_sum_search_comes_near_the_best_of_all_designs(price_per_cost
         every_score = [simulator.score(np.array(design)) for design in product(range(5), repeat=5)]
         sums = sorted(weighted_sum(score) for score in every_score if score.feasible)
         evaluator = Evaluator(simulator)
-        task = WeightedSumSearch(GuidedFrontParameters(), np.array([4, 4, 0, 4, 0]), price, 0.1, scores=25)
+        task = WeightedSumSearch(GuidedFrontParameters(), np.array([4, 4, 0, 4, 0]), price)
         task.run(evaluator, np.random.default_rng(1))
     assert min(weighted_sum(member.score) for member in evaluator.log.front.members) <= sums[5]
