@@ -5,9 +5,9 @@
 
 ablation/SEARCH.toml lists the cases. Each is a table of options for a job's function, whose `study` or
 `model` lies in FOLDER or comes with Headworks. A variant is `whole`, or changes with commas between them:
--NAME leaves a proposer out, and NAME=VALUE sets a parameter.
+-NAME leaves a proposer out, and NAME=VALUE sets a parameter. A case may list its own `variants`.
 
-A front of pipe sizes is judged by its hypervolume, in per cent of that of the case's `best_known` front.
+A front of pipe sizes is judged by its hypervolume, in per cent of that of the case's `reference` front.
 That is a file, or a list of points [cost, resilience].
 
 A time limit counts the seconds of one process, so runs may share the cores, and a case with more than one
@@ -79,13 +79,14 @@ def measured(run: Run, options: dict[str, Any], folder: Path) -> dict[str, Any]:
     options = {"workers": 1, "seed": run.seed} | options
     job = getattr(headworks, options.pop("job", "run"))
     name = options.pop("study", None) or options.pop("model")
-    best_known = options.pop("best_known", None)
+    reference = options.pop("reference", None)
+    options.pop("variants", None)
     with patch.object(driver, "chosen_method", varied_method):
         result = job(folder / name if (folder / name).exists() else headworks.example(name), **options)
     figures = {key: result.record[key] for key in ("task", "objective", "feasible", "simulations", "seconds")}
-    if best_known:
-        is_file = isinstance(best_known, str)
-        best = points(pd.read_csv(folder / best_known)) if is_file else np.array(best_known) * (1, -1)
+    if reference:
+        is_file = isinstance(reference, str)
+        best = points(pd.read_csv(folder / reference)) if is_file else np.array(reference) * (1, -1)
         figures |= {"objective": 100 * hypervolume_share(points(result.front), best), "maximises": True}
     return run._asdict() | figures | {"proposers": proposers}
 
@@ -157,7 +158,8 @@ def main() -> None:
         runs = []
         for case in arguments.cases or cases:
             whole = results(case, [WHOLE])
-            variants = arguments.variants or [f"-{name}" for name in whole[0]["proposers"]]
+            each_left_out = [f"-{name}" for name in whole[0]["proposers"]]
+            variants = arguments.variants or cases[case].get("variants", each_left_out)
             runs += whole + results(case, [variant for variant in variants if variant != WHOLE])
     print_rows(summary(runs))
     if arguments.store:

@@ -78,7 +78,7 @@ def _differences(pipe: CatalogPipe, others: set[CatalogPipe]) -> dict[str, Any]:
 def _nearest(
     options: Sequence[Option], action: str, diameter: float, details: dict[str, Any] | None = None
 ) -> int:
-    """A new pipe before none, then the same action, the nearest diameter, and the most details alike."""
+    """The nearest option. A new pipe counts first, then the action, the diameter and the details."""
 
     def distance(choice: int) -> tuple[float, ...]:
         option = options[choice]

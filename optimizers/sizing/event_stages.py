@@ -98,7 +98,7 @@ def revised(problem: SizingProblem, written: WrittenDesign, searches: SearchSequ
     if active_set.screened_families:
         expected = problem.at_expected_values()
         searches.simulations += expected.runs_per_score if problem.own_families else 0
-        screenings = expected.analysed(written.design).analysis.screenings
+        screenings = expected.evaluated(written.design).analysis.screenings
         if not screenings:  # the run that they start from has failed
             return problem
         for family, screening in zip(active_set.screened_families, screenings, strict=True):

@@ -17,7 +17,10 @@ _VELOCITY_TOLERANCE = 1e-4  # m/s; a size this near a limit is left for EPANET t
 def narrowed(
     variables: list[PipeVariable], network: Network, case: LoadingCase, demand: Floats
 ) -> list[PipeVariable]:
-    """`demand` is by hydraulic step and node. A variable that no size suits keeps them all."""
+    """The variables without the sizes that are ruled out. One that no size suits keeps them all.
+
+    `demand` is by hydraulic step and node.
+    """
     limits_velocity = case.limits.get(LimitKind.MIN_VELOCITY) or case.limits.get(LimitKind.MAX_VELOCITY)
     demand_is_known = len(demand) and not network.pressure_driven and not network.has_leakage
     if not (limits_velocity and demand_is_known):
@@ -38,7 +41,7 @@ def narrowed(
 
 
 def _suitable_options(variable: PipeVariable, flows: dict[str, Floats], case: LoadingCase) -> Flags:
-    """Only a replacement is ever ruled out. The other options have no area here, and NaN fails no test."""
+    """Whether each option may meet the limits on velocity. Only a replacement is ever ruled out."""
     area = np.full(len(variable.options), np.nan)
     for choice, option in enumerate(variable.options):
         if option.laid and option.action == Action.REPLACE:
@@ -55,7 +58,7 @@ def _suitable_options(variable: PipeVariable, flows: dict[str, Floats], case: Lo
 
 
 def branch_flows(network: Network, demand: Floats) -> dict[int, Floats]:
-    """By link, the flow over time in each pipe that leads only to fixed demands. Found by pruning leaves."""
+    """The flow over time in each pipe that leads only to fixed demands, found by pruning leaves."""
     graph = graph_of(network)
     degree = np.diff(graph.first)
     has_fixed_demand = (np.arange(len(degree)) < network.junctions) & (network.emitter == 0)

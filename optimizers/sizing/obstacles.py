@@ -19,7 +19,7 @@ from ..service.loading_cases import LimitKind, LoadingCase
 from .problem import SizingProblem
 
 _HEAD_TOLERANCE = 1e-3  # metres
-_MOST_EVENTS = 20  # of a family, that are looked into
+_MOST_EVENTS = 20  # the most of one family that are examined
 _MOST_HYDRANTS = 3
 
 
@@ -42,7 +42,7 @@ _NO_HEAD = _StaticHead(-np.inf, "")
 
 
 def find_obstacles(problem: SizingProblem, added_head: float = 0.0) -> list[Obstacle]:
-    """The worst first, and each junction once. `added_head` is the most that a pump may add to a source."""
+    """Each junction that cannot be served, the worst first. A pump may add `added_head` to a source."""
     options = problem.options
     network = options.model.network
     may_be_open = network.is_open | network.is_controlled | (network.link_kind == LinkKind.PUMP)
@@ -65,7 +65,7 @@ def find_obstacles(problem: SizingProblem, added_head: float = 0.0) -> list[Obst
 
 
 def _telling_cases(family: EventCases, network: Network, may_be_open: Flags) -> list[LoadingCase]:
-    """Of many events: the outages that cut a junction off, and the fires whose hydrants stand highest."""
+    """The outages of a family that cut a junction off, and its fires whose hydrants stand highest."""
     telling: list[int] = []
     graph = graph_of(network)
     is_cut_off = np.empty(len(network.nodes), dtype=bool)
@@ -113,7 +113,7 @@ def _junctions_too_high(
 
 
 def _static_heads(network: Network, passable: Flags, added_head: float) -> list[_StaticHead]:
-    """By node. They spread from the sources, the highest first, as in Dijkstra's search."""
+    """Each node's static head. Heads spread from the sources, the highest first, as in Dijkstra's search."""
     graph = graph_of(network)
     source_head = np.where(network.has_inflow, np.inf, -np.inf)
     source_head[network.junctions :] = network.highest_head[network.junctions :] + added_head
@@ -158,7 +158,7 @@ def _head_beyond(network: Network, link: int, far_node: int, before: _StaticHead
 
 
 def _shutoff_head(network: Network, pump: int) -> float:
-    """What the pump adds at no flow, at its top speed. One of constant power has no such bound."""
+    """The head that the pump adds at no flow and top speed. A pump of constant power has no such bound."""
     curve = network.pump_curves.get(pump)
     if curve is None:
         return np.inf

@@ -27,7 +27,7 @@ class Action(IntEnum):
 
     @property
     def word(self) -> str:
-        """As studies and results spell it."""
+        """The action as studies and results spell it."""
         return self.name.lower()
 
     @property
@@ -93,11 +93,11 @@ class Options:
 
     @property
     def is_option(self) -> Flags:
-        """By variable and column: whether it is not a repeat of the last."""
+        """Whether each column of each variable is an option, and not a repeat of its last one."""
         return np.arange(self.cost.shape[1]) < self.choices[:, None]
 
     def chosen(self, design: Ints) -> dict[str, Option]:
-        """By the pipe's ID, in the order of the rows."""
+        """The option that the design chooses for each pipe, by the pipe's ID and in the order of the rows."""
         return {
             pipe: variable.options[choice]
             for variable, choice in zip(self.variables, design.tolist(), strict=True)
@@ -105,7 +105,7 @@ class Options:
         }
 
     def laid_pipes(self, design: Ints) -> list[str]:
-        """Their IDs in the written file."""
+        """The IDs that the design's new pipes have in the written file."""
         twin_names = self.twin_names()
         return [
             twin_names[pipe] if option.action == Action.PARALLEL else pipe
@@ -114,7 +114,7 @@ class Options:
         ]
 
     def twin_names(self) -> dict[str, str]:
-        """By the ID of the pipe beside each."""
+        """The ID of each twin, by the ID of the pipe beside it."""
         names = self.model.network.links
         return {
             names[pipe]: names[twin] for pipe, twin in zip(self.pipe, self.twin, strict=True) if twin >= 0
@@ -147,7 +147,7 @@ def diameter_power(network: Network) -> float:
 
 
 class _Offers(NamedTuple):
-    """By pipe and option: the action, and the new pipe's figures."""
+    """The action and the new pipe's figures, by pipe and option."""
 
     action: Floats
     diameter: Floats  # 0 where none is laid
@@ -156,7 +156,7 @@ class _Offers(NamedTuple):
 
 
 class _Pairs(NamedTuple):
-    """By layer, pipe and option: the pipe and its twin once the option is taken."""
+    """The pipe and its twin once an option is taken, by layer, pipe and option."""
 
     diameter: Floats
     roughness: Floats
@@ -174,7 +174,7 @@ class _Pairs(NamedTuple):
         return np.asarray(np.where(twin_is_stronger, table[_TWIN], table[_PIPE]))
 
     def equivalent_diameter(self, network: Network) -> Floats:
-        """Of one pipe that carries as much as the two, with the stronger one's roughness."""
+        """The diameter of one pipe that carries as much as the two, with the stronger one's roughness."""
         with np.errstate(invalid="ignore"):
             gain = np.nan_to_num(self.joint_capacity / self.capacity.max(axis=0))
         return np.asarray(self.of_the_stronger(self.diameter) * gain ** diameter_power(network))
@@ -252,7 +252,7 @@ def _with_twins(source: Model, variables: Sequence[PipeVariable]) -> tuple[Model
 
 
 def _offer_tables(variables: Sequence[PipeVariable], option_in_column: Ints) -> Floats:
-    """By field of `_Offers`, variable and option."""
+    """One table for each field of `_Offers`, by variable and option."""
     tables: dict[int, Floats] = {}  # a group's variables share one tuple of options
     for variable, columns in zip(variables, option_in_column, strict=True):
         if id(variable.options) not in tables:

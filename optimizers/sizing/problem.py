@@ -101,10 +101,10 @@ class SizingProblem:
         """The design that is scored and written in the place of this one."""
         return reduce(lambda laid, part: part.as_laid(laid), self.parts, design)
 
-    def analysed(self, design: Design) -> AnalysedDesign:
+    def evaluated(self, design: Design) -> AnalysedDesign:
         """Score one design in a simulator of its own."""
         with closing(self.open()) as simulator:
-            return simulator.analyse_design(self.as_laid(design))
+            return simulator.evaluate(design)
 
     def verified(self, design: Design, pump: FittedPump | None = None) -> WrittenDesign:
         """Write the design into the user's file, and run that afresh in each case and each event."""
@@ -187,7 +187,7 @@ class SizingProblem:
 
     @cached_property
     def today(self) -> Design:
-        """Each pipe kept where that is on offer; otherwise the weakest option that carries as much."""
+        """Each pipe is kept if it may be, and else takes the weakest option that carries as much."""
         options = self.options
         network = options.model.network
         in_service = network.is_open | network.is_controlled

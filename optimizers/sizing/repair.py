@@ -41,9 +41,9 @@ def repaired(
 
 
 def resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -> tuple[Design, int]:
-    """A design near the refused one, under limits just so tight that the search's engine refuses it too.
+    """Resize a refused design under limits that are just so tight that the search's engine refuses it too.
 
-    It is the refused design itself if there are no such limits. With it come the runs spent.
+    It returns the new design, or the refused one if there are no such limits, and the runs spent.
     """
     runs = 0
     if (problem.choices == 1).all():

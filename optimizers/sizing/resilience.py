@@ -69,11 +69,11 @@ class Resilience(Scorer):
         )
 
     def open_pipe_diameters(self, diameter: Floats) -> Floats:
-        """By link. Zero for a closed pipe, a pump or a valve, which do not count in a uniformity."""
+        """The links' diameters, with zero for closed pipes, pumps and valves, which no uniformity counts."""
         return np.maximum(diameter, 0) * self._network.is_pipe
 
     def _available_power(self, run: Run, step: int, demand: Floats) -> float:
-        """As flow times head."""
+        """The available power, as flow times head."""
         head = run.head[step]
         supply = np.maximum(-run.demand[step], 0)
         power = supply @ head - demand @ self._required_head

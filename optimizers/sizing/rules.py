@@ -48,7 +48,10 @@ class BrokenRule(NamedTuple):
 
 
 def pipe_pairs(rules: Rules, network: Network, flow: Floats, diameter: Floats, is_sized: Flags) -> PipePairs:
-    """A diameter of 0 or below marks a closed pipe. Junctions at a pump or a valve are free."""
+    """The pairs that the rules bind. Junctions at a pump or a valve are free.
+
+    A diameter of 0 or below marks a closed pipe.
+    """
     node = np.concatenate([network.start, network.end])  # of each end of each link
     link = np.tile(np.arange(len(network.links)), 2)
     inflow = np.concatenate([-flow, flow])
@@ -79,7 +82,7 @@ def pipe_pairs(rules: Rules, network: Network, flow: Floats, diameter: Floats, i
 
 
 def broken_rules(rules: Rules, run: Run, laid_pipes: list[str]) -> list[BrokenRule]:
-    """In a fresh run of a written design."""
+    """The rules that a fresh run of a written design shows to be broken."""
     network = run.network
     if not rules or run.fault_code:
         return []
@@ -133,7 +136,7 @@ class RuleTables:
         self._row_of_link[options.links] = np.arange(len(options.links))
 
     def pairs(self, run: Run, diameter: Floats) -> "OptionPairs":
-        """From the base case's run of some sizes. A twin that is not laid would go the way of its pipe."""
+        """The pairs in one run of the base case. A twin that is not laid takes the direction of its pipe."""
         options = self._options
         network = options.model.network
         flow = np.zeros(len(network.links))
@@ -153,11 +156,11 @@ class RuleTables:
         )
 
     def sizes_in(self, design: Design) -> Floats:
-        """By variable."""
+        """The size that each variable lays, or 0."""
         return np.asarray(self.size[np.arange(len(design)), design])
 
     def in_few_sizes(self, design: Design) -> Design:
-        """Under `max_sizes`: the largest and the commonest sizes stay, and other pipes take the next one up.
+        """The design within `max_sizes`: the largest and commonest sizes stay, and other pipes go up.
 
         So any choice of sizes stands for a design that keeps the rule, if the catalogs allow. A method that
         changes a pipe at a time could not otherwise pass from one set of sizes to another.

@@ -11,7 +11,7 @@ from .rules import Rules, pipe_pairs
 
 
 def with_runs_merged(variables: list[PipeVariable], network: Network) -> list[PipeVariable]:
-    """Where two pipes are laid anew from the same options whatever else is done. The rule covers the rest."""
+    """Merge neighbours that are always laid anew from the same options. The rule itself binds the rest."""
     variable_of = {
         network.link_index[pipe]: number for number, one in enumerate(variables) for pipe in one.pipes
     }

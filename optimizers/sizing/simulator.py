@@ -129,16 +129,19 @@ class SizingSimulator:
             engine.close()
 
     def score(self, design: Design) -> Score:
+        return self.evaluate(design).score
+
+    def evaluate(self, design: Design) -> AnalysedDesign:
+        """Score the design that is laid for this one, from runs in no more detail than the score needs."""
         for scorer in self.scorers:
             design = scorer.as_laid(design)
         _look_up(design, *self._tables, self._diameter, self._roughness)
-        return self._score_of(design, self._assessed(self._diameter, self._roughness, self._score_details))
+        return self._scored(design, self._assessed(self._diameter, self._roughness, self._score_details))
 
     def analyse_design(self, design: Design, among: Sequence[Ints] | None = None) -> AnalysedDesign:
         """Score a design as it stands, and keep its runs for a forecast."""
         _look_up(design, *self._tables, self._diameter, self._roughness)
-        analysis = self.analyse(self._diameter, self._roughness, among=among)
-        return AnalysedDesign(design, self._score_of(design, analysis), analysis)
+        return self._scored(design, self.analyse(self._diameter, self._roughness, among=among))
 
     def analyse(
         self,
@@ -157,11 +160,11 @@ class SizingSimulator:
             scorer.prepare_forecast(analysis)
         return analysis
 
-    def _score_of(self, design: Design, analysis: Analysis) -> Score:
+    def _scored(self, design: Design, analysis: Analysis) -> AnalysedDesign:
         score = Score(analysis.violation, analysis.running_cost)
         for scorer in self.scorers:
             score = scorer.scored(design, analysis, score)
-        return score
+        return AnalysedDesign(design, score, analysis)
 
     def _assessed(
         self,

@@ -63,7 +63,7 @@ def with_feasible_start(
 def _if_it_holds(problem: SizingProblem, design: Design, searches: SearchSequence) -> Scored | None:
     """EPANET takes long over many events, so it is asked only where the screen may refuse one wrongly."""
     searches.simulations += problem.without_service().runs_per_score
-    design, score, analysis = problem.analysed(design)
+    design, score, analysis = problem.evaluated(design)
     on_screen = sum(screening.shortfall for screening in analysis.screenings)
     may_be_wrong = 0 < score.violation <= on_screen < (_SCREEN_ERROR if problem.is_screen_exact else math.inf)
     if may_be_wrong:
@@ -79,13 +79,13 @@ def search_least_cost(
     share: float = 1.0,
     seconds_kept: float = 0.0,
 ) -> FoundDesign:
-    """`share` is of the budget that the job has left, and must do for the design's verification too."""
+    """Make the first search. `share` of the job's remaining budget must cover its verification too."""
     budget = DesignBudget(partial(_algorithm, method), searches, share, seconds_kept)
     return PROCEDURES[problem.verification].first_search(budget, problem)
 
 
 def score_largest_sizes(problem: SizingProblem, searches: SearchSequence) -> FoundDesign:
-    """In the place of a search, where no sizes can meet the limits."""
+    """Score the largest sizes in the place of a search, where no sizes can meet the limits."""
     searches.settings = replace(searches.settings, workers=1, client=None)
     budget = DesignBudget(lambda *_: ScoreOnly([problem.largest]), searches, share=1.0)
     if problem.verification == Verification.ACTIVE_SET:  # there is nothing to learn in stages

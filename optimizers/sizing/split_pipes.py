@@ -14,11 +14,11 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 from ..search.problem import Design
 from .options import Options, diameter_power, flow_power
 
-_LEAST_BUILT_SHARE = 1e-3  # below this, a pipe that may be left unbuilt is
+_LEAST_BUILT_SHARE = 1e-3  # below this, an optional pipe is left unbuilt
 
 
 class Sizes(NamedTuple):
-    """Of pipes taken together with their twins."""
+    """The sizes of pipes, each taken together with its twin."""
 
     diameter: Floats
     roughness: Floats
@@ -52,7 +52,7 @@ class SplitPipeSizes:
         self._option_at = np.array([row + row[-1:] * (width - len(row)) for row in efficient])
 
     def position(self, design: Design) -> Floats:
-        """Of the first efficient option that is at least as strong as the design's."""
+        """Each variable's position at the first efficient option that is as strong as the design's."""
         weaker_count = (self._option_at < design[:, None]).sum(axis=1)
         return np.asarray(np.minimum(weaker_count, self.last_position), float)
 
@@ -60,7 +60,7 @@ class SplitPipeSizes:
         return np.clip(position, 0, self.last_position)
 
     def rounded(self, position: Floats, round_up_above: float) -> Design:
-        """Each split pipe in its weaker option, or in the stronger if that has more than this share."""
+        """Round each split pipe to its weaker option, or to the stronger if that has more than this share."""
         whole = np.clip(np.ceil(position - round_up_above).astype(np.int64), 0, self.last_position)
         return self._option_at[np.arange(len(whole)), whole]
 
@@ -68,12 +68,12 @@ class SplitPipeSizes:
         return self.mixed(self._options.cost, variable, variable, position)
 
     def mixed(self, table: Floats, rows: Ints, variable: Ints, position: Floats) -> Floats:
-        """From rows of a table by option: the mean along each variable's split pipe."""
+        """The mean along each variable's split pipe, of the values in rows of a table by option."""
         weaker, stronger, share = self._split(variable, position)
         return (1 - share) * table[rows, weaker] + share * table[rows, stronger]
 
     def sizes(self, rows: Ints, position: Floats) -> Sizes:
-        """Of rows of the tables by pipe, each at its own position.
+        """The sizes in these rows of the tables by pipe, each at its own position.
 
         Resistance is capacity to the power -n, and adds up along the pipe. So with a share s in the stronger
         option, the capacity relative to that option's is

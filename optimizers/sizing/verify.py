@@ -48,11 +48,11 @@ def _holding_or_repaired(found: FoundDesign) -> WrittenDesign:
 
 
 def _first_that_holds(found: FoundDesign) -> WrittenDesign:
-    """The winner, or else a runner-up. Each design has a pump head of its own, so none is repaired."""
+    """The winner if it holds, or else the best runner-up that does."""
     problem = found.problem
     return found.budget.searches.first_that_holds(
         found.result,
-        lambda design: problem.verified(design, problem.analysed(design).analysis.pump),
+        lambda design: problem.verified(design, problem.evaluated(design).analysis.pump),
         lambda written: written.feasible,
         problem.runs_per_score + len(problem.cases),
     )

@@ -42,7 +42,7 @@ class DesignBasis:
     energy: EnergyBill | None
     today: Run  # of the user's model
     full_demand: Run  # the same run, made demand-driven if the model is not
-    simulations: int  # that building it took
+    simulations: int  # the runs that building it took
     eased_cases: frozenset[str]  # by name, under `no_worse_than_today`
 
     def problem_under(self, keys: UncertaintyKeys | None, budget: SearchSettings) -> SizingProblem:

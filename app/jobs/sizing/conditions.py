@@ -36,7 +36,7 @@ class Conditions:
 
     @property
     def count(self) -> int:
-        """How many cases it makes at each start."""
+        """The number of cases that these conditions make at each start."""
         return max(len(self.fires), 1) * max(len(self.closed), 1) if self.one_at_a_time else 1
 
 
@@ -64,7 +64,7 @@ class ConditionReader:
                 ALL_EVENTS.check(events)
 
     def all_conditions(self, served: list[str], peak_times: list[int]) -> list[Conditions]:
-        """`served` are the junctions that have a least pressure."""
+        """The conditions of every further case. `served` are the junctions that have a minimum pressure."""
         return [
             one if one.starts else replace(one, starts=self._at_peaks(one.name, peak_times))
             for one in (*self._of_limits(served), *self._of_cases)
@@ -116,7 +116,7 @@ class ConditionReader:
         )
 
     def _of_limits(self, served: list[str]) -> list[Conditions]:
-        """The fires and the outages."""
+        """The fires and the outages that [limits] asks for."""
         given = self._limits
         network = self._network
         key = ("limits", "fire_flow")

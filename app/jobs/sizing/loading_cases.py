@@ -71,7 +71,7 @@ def loading_cases(
     demands: Run,
     today: Run,
 ) -> StudyCases:
-    """`demands` is today's run made demand-driven: it tells who draws, and when."""
+    """The study's cases. `demands` is today's run made demand-driven, which tells who draws and when."""
     reader = _CaseReader(study, inputs, asked, sized, demands, today)
     base = reader.base_case()
     served = [name for name in base.limits[LimitKind.MIN_PRESSURE] if name in base.supplied]
@@ -133,7 +133,7 @@ class _CaseReader:
         return self._case(BASE_CASE, self._base_loading, self._base_limits, frozenset())
 
     def repeated_case(self) -> list[LoadingCase]:
-        """Where the study asks for it, and there are tanks to settle."""
+        """The run that repeats until the tanks have settled, if the study asks for it and there are tanks."""
         study = self._study
         is_asked = study.limits.settle_tanks
         if is_asked is None:
@@ -158,7 +158,7 @@ class _CaseReader:
         return count > _FEW_EVENTS and not is_sampled
 
     def cases_of(self, conditions: Conditions) -> list[LoadingCase]:
-        """Several where its events come one at a time, or at more than one peak."""
+        """The cases of these conditions: several if events come one at a time, or at more than one peak."""
         if conditions.one_at_a_time and (conditions.fires or conditions.closed):
             cases = [
                 self._case_with(
@@ -172,7 +172,7 @@ class _CaseReader:
         return [at_time for case in cases for at_time in starting_at(case, conditions.starts)]
 
     def families_of(self, conditions: Conditions) -> list[EventCases]:
-        """One for each time at which it starts."""
+        """A family of events for each time at which the conditions start."""
         shared = self._case_with(conditions.name, conditions, conditions.loading)
         all_burning = self._case_with(
             "", conditions, replace(conditions.loading, extra_demand=conditions.fires)
@@ -211,7 +211,7 @@ class _CaseReader:
         return limits
 
     def _final_levels(self, loading: Loading) -> dict[str, float]:
-        """Where the study sets none, those of the model's own loading are left to today's service."""
+        """Each tank's least last level. By default, today's service sets it for the model's own loading."""
         study = self._study
         if study.limits.max_tank_drop is not None:
             return final_levels(study.limits.max_tank_drop, self._inputs)
@@ -274,6 +274,6 @@ class _CaseReader:
 
 
 def _events_of(conditions: Conditions) -> tuple[Event, ...]:
-    """Each fire with each closure."""
+    """An event for each fire with each closure."""
     fires = conditions.fires or (("", 0.0),)
     return tuple(Event(*fire, link) for fire, link in product(fires, conditions.closed or ("",)))

@@ -27,7 +27,7 @@ _MOST_NAMED_IN_A_WARNING = 3
 
 
 def largest_sizes_fail(problem: SizingProblem, largest: WrittenDesign) -> str:
-    """The warning before a search."""
+    """The warning that is given before a search when the largest sizes fail."""
     broken = largest.verdict.broken_margins
     lines = _unsound_runs(largest.verdict)
     lines += [_broken_limit(margin, largest) for margin in broken[:_MOST_NAMED_IN_A_WARNING]]
@@ -40,7 +40,7 @@ def largest_sizes_fail(problem: SizingProblem, largest: WrittenDesign) -> str:
 
 
 def faults(sized: SizedNetwork) -> list[str]:
-    """Why the design is not feasible."""
+    """The reasons why the design is not feasible."""
     if sized.obstacles and not sized.verdict.feasible:
         return _obstacles(sized.obstacles, sized.model.network)
     written = sized.written
@@ -71,7 +71,7 @@ def _obstacles(obstacles: Sequence[Obstacle], network: Network) -> list[str]:
             fault = "is cut off"
         lines.append(f"Junction {obstacle.junction} {fault}{in_case(obstacle.case)}: {obstacle.cause}.")
     if len(obstacles) > _MOST_FAULTS_NAMED:
-        lines.append(f"The like holds for {len(obstacles) - _MOST_FAULTS_NAMED:,} more junctions.")
+        lines.append(f"The same is true of {len(obstacles) - _MOST_FAULTS_NAMED:,} more junctions.")
     lines.append("No sizes can mend this. Lower the limit, exempt these junctions, or add head or a pipe.")
     if any("out of service" in obstacle.cause for obstacle in obstacles):
         lines.append("To let an outage leave junctions without water, set allow_isolation in its case.")
@@ -136,7 +136,7 @@ def _broken_limit(margin: Margin, written: WrittenDesign) -> str:
 
 
 def _failing_events(sized: SizedNetwork) -> list[str]:
-    """Only the worst of a family are named, so each gets its count."""
+    """Count the events that fail in each family, since only the worst are named."""
     lines = []
     for family, slack in zip(sized.problem.own_families, sized.verdict.event_slack, strict=True):
         if failing := int((slack < -TOLERANCE).sum()):

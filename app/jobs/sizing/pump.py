@@ -47,7 +47,7 @@ def pumping_of(keys: PumpKeys, inputs: SupplyInputs, full_demand: Run) -> Pumpin
 
 
 def _what_fixes_a_head(model: Model) -> str | None:
-    """In words, the first thing that would keep some head from rising with the source's."""
+    """The first thing that would keep some head from rising with the source's, in words."""
     network = model.network
     sources = network.nodes[network.junctions :]
     if len(sources) > 1 or network.node_kind[-1] == NodeKind.TANK:

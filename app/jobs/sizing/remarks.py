@@ -31,7 +31,7 @@ def remarks(sized: SizedNetwork) -> list[str]:
 
 
 def remarks_on_cases(sized: SizedNetwork) -> list[str]:
-    """Those that a check has too."""
+    """The remarks that apply to a check as well as to a sized design."""
     return [*_demand_lost(sized), *(sized.side_effects.notes() if sized.side_effects else ())]
 
 

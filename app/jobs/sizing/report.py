@@ -27,7 +27,7 @@ _MOST_MARKED_NODES = 10
 
 @dataclass(frozen=True, eq=False)
 class SizingReport:
-    """Called only when the result is saved. It returns the files by name."""
+    """The report's files by name, which are made only when the result is saved."""
 
     sized: SizedNetwork
     record: dict[str, Any]
@@ -111,7 +111,7 @@ class SizingReport:
         return diameters
 
     def _marked_nodes(self) -> tuple[str, Flags]:
-        """What is so of a pressure limit there, and where."""
+        """The reason why some junctions are marked on the map, and which junctions those are."""
         limits = self.tables["limits"]
         if "failures" in self.tables:
             why = "fails most often"

@@ -35,7 +35,7 @@ class Requirement(NamedTuple):
 
 
 def priced_requirements(basis: DesignBasis) -> list[Requirement]:
-    """None unless they are asked for. The last is the bare study."""
+    """The requirements to price, if the study asks for that. The last is the bare study."""
     study = basis.study
     if not (isinstance(study, SizeStudy) and study.objective.price_requirements):
         return []
@@ -62,7 +62,7 @@ def priced_requirements(basis: DesignBasis) -> list[Requirement]:
 
 
 def _requirement_of(case: LoadingCaseKeys) -> str:
-    """Nothing for a case of demand alone, which even the bare study keeps."""
+    """The requirement that a case belongs to. A case of demand alone has none, so every study keeps it."""
     has_fires = bool(case.fire_flow) or case.fire_table is not None
     return " with ".join(["fires"] * has_fires + ["outages"] * bool(case.closed))
 
@@ -81,7 +81,7 @@ def _with_only(name: str, study: SizeStudy) -> SizeStudy:
 def price_table(
     requirements: list[Requirement], sized: SizedNetwork, method: Method, searches: SearchSequence
 ) -> pd.DataFrame:
-    """They share the budget that is left. Each search starts from the cheapest design known to keep it."""
+    """Search for each requirement within the remaining budget, from the cheapest design known to keep it."""
     inputs = sized.basis.inputs
     notes = list(inputs.notes)
     designs: dict[str, SizedNetwork] = {}
@@ -118,5 +118,5 @@ def price_table(
 
 
 def _cheapest(designs: list[SizedNetwork]) -> SizedNetwork:
-    """Of those that hold; else the first."""
+    """The cheapest design that holds, or the first if none does."""
     return min((one for one in designs if one.written.feasible), key=lambda one: one.cost, default=designs[0])

@@ -160,7 +160,7 @@ def _todays_lines(sized: SizedNetwork) -> list[SummaryLine]:
 
 
 def _fire_demand_lines(sized: SizedNetwork) -> list[SummaryLine]:
-    """Beside a case of more demand, a reader would take it that the fires hold at that demand too."""
+    """Tell the demand at which fires were checked, if some case has more demand than the model."""
     problem = sized.problem
     loadings = [case.loading for case in problem.cases] + [family.loading for family in problem.own_families]
     in_fires = sorted({loading.demand_factor for loading in loadings if loading.extra_demand} or {1.0})
@@ -174,7 +174,7 @@ def _fire_demand_lines(sized: SizedNetwork) -> list[SummaryLine]:
 
 
 def _eased_lines(sized: SizedNetwork) -> list[SummaryLine]:
-    """Under `no_worse_than_today`, the verdict alone would promise too much."""
+    """Tell which limits `no_worse_than_today` has eased, since the verdict alone would promise too much."""
     outcomes = [outcome for outcome in sized.verdict.outcomes if outcome.name in sized.basis.eased_cases]
     if not outcomes:
         return []

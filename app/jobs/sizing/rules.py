@@ -40,7 +40,7 @@ def _refuse_too_few_sizes(tables: RuleTables, options: Options) -> None:
 
 
 def _refuse_branches_that_must_widen(tables: RuleTables, options: Options, full_demand: Run) -> None:
-    """On a branch the direction is known, whatever the sizes."""
+    """Refuse a branch that can never taper. Its direction of flow is known, whatever the sizes."""
     network = options.source.network
     step = full_demand.row_at(tables.rules.peak_time)
     narrowest = np.zeros(len(network.links))

@@ -24,7 +24,7 @@ from .study import CheckStudy
 
 @dataclass(frozen=True)
 class PumpFigures:
-    """Of a pumped system. The names are the keys of result.json."""
+    """The figures of a pumped system. The names are the keys of result.json."""
 
     source: str
     head_m: float
@@ -41,7 +41,7 @@ class PumpFigures:
 
 @dataclass(frozen=True)
 class EnergyFigures:
-    """Of a study with [energy]. The names are the keys of result.json."""
+    """The figures of a study with [energy]. The names are the keys of result.json."""
 
     pipe_cost: float
     kwh_per_year: float
@@ -81,7 +81,7 @@ class SizedNetwork:
 
     @property
     def model(self) -> Model:
-        """The design."""
+        """The model with the design in it."""
         return self.written.model
 
     @property
@@ -90,12 +90,12 @@ class SizedNetwork:
 
     @property
     def run(self) -> Run:
-        """Of the design, under the model's own loading."""
+        """The design's run under the model's own loading."""
         return self.written.run
 
     @property
     def run_before(self) -> Run:
-        """Of the user's model, likewise."""
+        """The run of the user's model under its own loading."""
         return self.run if self.is_check else self.basis.today
 
     @cached_property
@@ -112,7 +112,7 @@ class SizedNetwork:
 
     @property
     def cost(self) -> float:
-        """Of the pipes, and of the energy if that counts. In a pumped system, of everything for a year."""
+        """The cost of the pipes and any energy. In a pumped system, it is all costs for a year."""
         if self.pump:
             return self.pump.yearly_cost
         return sum(self.pipe_costs.values()) + (self.energy.present_value if self.energy else 0.0)
@@ -172,7 +172,7 @@ class SizedNetwork:
 
     @cached_property
     def demand_delivered(self) -> float:
-        """As a share of the demand. Only a pressure-driven model may deliver less than all."""
+        """The share of the demand that is delivered, which is 1 unless the model is pressure-driven."""
         network = self.source.network
         full_demand = self.basis.full_demand
         if not network.pressure_driven or self.run.fault_code or full_demand.fault_code:
@@ -184,7 +184,7 @@ class SizedNetwork:
 
     @cached_property
     def demand_lost(self) -> dict[str, float]:
-        """By each case whose outage leaves junctions without water: their mean demand while it lasts."""
+        """The mean demand of the junctions that an outage leaves without water, by the name of its case."""
         problem = self.problem
         loadings = [case.loading for case in problem.cases]
         loadings += [family.loading for family in problem.own_families for _ in family.events]
@@ -206,7 +206,7 @@ class SizedNetwork:
         )
 
     def at_design_nodes(self, values: Floats) -> Floats:
-        """From values by node of the user's model. NaN at a node that the design adds."""
+        """Renumber values from the nodes of the user's model to the design's. A new node gets NaN."""
         return _renumbered(values, self.source.network.node_index, self.model.network.nodes)
 
     def at_design_links(self, values: Floats) -> Floats:

@@ -28,7 +28,7 @@ class SweepPoint(NamedTuple):
 
 
 def sweep_points(keys: SizingUncertaintyKeys | None, origin: Origin) -> list[SweepPoint]:
-    """None unless a sweep is asked for. Each spread is given to everything that the study has uncertain."""
+    """The points of the sweep, if any. Each spread is given to everything that the study has uncertain."""
     if keys is None or not keys.sweep:
         return []
     uncertain = [name for name in _SPREAD_KEYS if getattr(keys, name)] or ["demand_cv"]

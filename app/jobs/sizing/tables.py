@@ -32,7 +32,7 @@ def pipes_table(sized: SizedNetwork) -> pd.DataFrame:
     old_links = [before.link_index[name] for name in names]
     new_links = [after.link_index[twins_laid.get(name, name)] for name in names]
     is_built = np.array([option.action != Action.UNBUILT for option in options])
-    measures: dict[tuple[str, Dimension], Floats] = {
+    figures: dict[tuple[str, Dimension], Floats] = {
         ("length", "length"): after.length[new_links],
         ("diameter_before", "diameter"): np.where(before.is_unsized, np.nan, before.diameter)[old_links],
         ("diameter", "diameter"): np.where(is_built, after.diameter[new_links], np.nan),
@@ -45,7 +45,7 @@ def pipes_table(sized: SizedNetwork) -> pd.DataFrame:
             "action": [option.action.word for option in options],
             "new_pipe": [twins_laid.get(name, "") for name in names],
             "product": [option.laid.name if option.laid else "" for option in options],
-            **in_units(measures, after.units),
+            **in_units(figures, after.units),
             "roughness": np.where(is_built, after.roughness[new_links].round(10), np.nan),
             "cost": [round(sized.pipe_costs[name], 4) for name in names],
         }
@@ -125,7 +125,7 @@ def failures_table(certificate: Certificate) -> pd.DataFrame:
 
 
 def peak_velocity(run: Run) -> Floats:
-    """By link; NaN where the run gives none that means anything."""
+    """The highest velocity in each link, or NaN if the run is not sound."""
     if run.pressure_if_sound is None:
         return np.full(len(run.network.links), np.nan)
     return np.asarray(run.velocity.max(axis=0))

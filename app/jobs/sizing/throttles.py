@@ -21,7 +21,7 @@ _MOST_TRIED = 20
 def with_throttles_kept(
     variables: list[PipeVariable], service: TodaysService, inputs: SupplyInputs
 ) -> list[PipeVariable]:
-    """A pipe stays as it is where even the smallest size in its place would harm today's service."""
+    """Keep each pipe in whose place even the smallest size would harm today's service."""
     throttles = _throttles(variables, service, inputs)
     if not throttles:
         return variables

@@ -43,7 +43,7 @@ def eased_to_today(asked: StudyCases, study: SizeStudy, inputs: SupplyInputs, to
 
 
 def _eased(asked: LoadingCase, inputs: SupplyInputs) -> LoadingCase:
-    """A case that today's model cannot run stays as it is."""
+    """The case with its limits eased to today's. A case that today's model cannot run stays as it is."""
     with engine_for(inputs.model, asked.loading) as engine:
         run = engine.run(Detail.DEMANDS)
     if run.fault_code:

@@ -50,7 +50,7 @@ def uncertainty_of(keys: UncertaintyKeys | None) -> Uncertainty:
 
 
 def level_of(keys: UncertaintyKeys) -> float:
-    """The confidence. A check or a front may ask for none; its samples are then sized for a half."""
+    """The confidence that the study asks for, or a half for a check or a front that asks for none."""
     return keys.confidence or 0.5
 
 
@@ -77,7 +77,7 @@ def check_spreads(study: SizeStudy | CheckStudy, origin: Origin) -> None:
 
 
 def check_sample_sizes(keys: UncertaintyKeys | None, inputs: SupplyInputs) -> None:
-    """Before any run, refuse the samples that the study gives or that its confidence needs, if too many."""
+    """Refuse too many samples before any run, whether the study gives them or its confidence needs them."""
     if keys is None or not uncertainty_of(keys):
         return
     confidence = level_of(keys)
@@ -123,7 +123,7 @@ def search_samples(
 def check_samples(
     keys: UncertaintyKeys, problem: SizingProblem, budget: SearchSettings, origin: Origin
 ) -> int:
-    """How many fresh samples a design is certified on."""
+    """The number of fresh samples that a design is certified on."""
     confidence = level_of(keys)
     fewest = _fewest_to_certify(confidence)
     if keys.check_samples is not None and keys.check_samples < fewest:

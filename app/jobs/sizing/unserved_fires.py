@@ -17,7 +17,7 @@ _MOST_NAMED = 5
 
 
 def unserved_fires(problem: SizingProblem, written: WrittenDesign) -> list[str]:
-    """The worst first. One that fails only a limit on velocity is left out."""
+    """A line for each of the worst fires. One that fails only a limit on velocity is left out."""
     failing = {outcome.name: outcome.slack for outcome in written.verdict.outcomes if not outcome.holds}
     fires = {case.name: case for case in problem.cases if len(case.loading.extra_demand) == 1}
     events = {

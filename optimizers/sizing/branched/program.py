@@ -94,7 +94,7 @@ class TreeProgram:
         self._add_heads(bounds, _from_the_design(loss, self._design[options.variable]))
 
     def solve(self, is_whole: bool, share_of_time: float) -> TreeSolution:
-        """Unless `is_whole`, pipes may be split, and the design takes the larger part of each."""
+        """Solve it. Unless `is_whole`, pipes may be split, and the design takes the larger part of each."""
         program = self._program
         program.set_bounds(self._column, 0.0, self._is_allowed)
         if is_whole:
@@ -117,7 +117,7 @@ class TreeProgram:
         np.logical_and.at(self._is_allowed, options.variable[rows], slack >= 0)
 
     def _add_heads(self, bounds: dict[int, list[float]], loss_change: Floats) -> None:
-        """For the junctions that have bounds, and those on their ways to the sources."""
+        """Add a head for each junction that has bounds, and for those on its way to the source."""
         tree = self._tree
         network = self._simulator.network
         column_of: dict[int, int] = {}
@@ -157,7 +157,7 @@ class TreeProgram:
 
 
 def _from_the_design(table: Floats, option: Ints) -> Floats:
-    """Each row less its value in the design's own option."""
+    """The table, with each row's value in the design's own option subtracted from that row."""
     return np.asarray(table - np.take_along_axis(table, option[:, None], axis=1))
 
 
@@ -165,7 +165,7 @@ def _from_the_design(table: Floats, option: Ints) -> Floats:
 def _losses(
     law: Law, flow: Floats, length: Floats, minor: Floats, diameter: Floats, roughness: Floats
 ) -> Floats:
-    """By pipe and option, from the pipe's first node to its second."""
+    """The head loss from each pipe's first node to its second, by pipe and option."""
     loss = np.zeros(diameter.shape)
     for row in range(len(flow)):
         for option in range(diameter.shape[1]):

@@ -85,7 +85,7 @@ def _analysed(evaluator: Evaluator[SizingSimulator], design: Design) -> Analysis
 
 
 def _watch_more(analysis: Analysis, watched: WatchedLimits) -> bool:
-    """Returns whether any of those that it adds is broken."""
+    """Watch the events' limits that nearly bind, and tell whether any new one is broken."""
     is_any_broken = False
     for screen, screening in enumerate(analysis.screenings):
         for event, limit, slack in zip(*(column.tolist() for column in screening.pairs), strict=True):

@@ -15,14 +15,14 @@ _FIXED_LAWS = (LinkKind.CHECK_VALVE, LinkKind.PIPE, LinkKind.PUMP, LinkKind.TCV,
 
 
 class Tree(NamedTuple):
-    """By node. A source has -1, as has a junction that none reaches."""
+    """Each node's way to its source. A source has -1, as has a junction that no source reaches."""
 
     parent: Ints
     link: Ints  # to its parent
 
 
 def tree_of(problem: SizingProblem) -> Tree | None:
-    """None unless every flow is known beforehand, in every case."""
+    """The network as a tree, or None unless every flow is known beforehand in every case."""
     if not _has_fixed_demands_and_links(problem):
         return None
     network = problem.options.model.network

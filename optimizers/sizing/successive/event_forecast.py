@@ -36,7 +36,7 @@ class UrgentPairs(NamedTuple):
 
 
 class _Links(NamedTuple):
-    """By link. A pipe stands for itself and its twin."""
+    """What the forecast needs of each link. A pipe stands for itself and its twin."""
 
     start: Ints
     end: Ints
@@ -47,7 +47,7 @@ class _Links(NamedTuple):
 
 
 class _Entries(NamedTuple):
-    """By entry of the candidate changes."""
+    """What the forecast needs of each entry of the candidate changes."""
 
     change: Ints
     link: Ints
@@ -73,7 +73,7 @@ def urgent_pairs(subproblem: Subproblem, analysis: Analysis, most_limits: int) -
 def event_effects(
     simulator: SizingSimulator, screening: Screening, places: Ints, sizes: Sizes, changes: PipeChanges
 ) -> Singles:
-    """By place and change, with a last column of zeros."""
+    """The effects on the pairs at these places, by place and change, with a last column of zeros."""
     options = simulator.options
     network = simulator.network
     moment = screening.moment
@@ -108,7 +108,7 @@ def event_effects(
 def _resistances(
     law: Law, length: Floats, minor: Floats, link: Ints, sizes: Sizes, changes: PipeChanges
 ) -> Floats:
-    """Of `_Entries`, at about a metre a second. It is infinite for no pipe at all."""
+    """The resistances that `_Entries` holds, at about a metre a second. They are infinite if unbuilt."""
     resistance = np.full(len(link), np.inf)
     new = changes.new_sizes
     last_row = -1
@@ -143,7 +143,7 @@ def _add_effects(
     limits: LimitArrays,
     effect: Singles,
 ) -> None:
-    """For the places whose events are columns of `states`."""
+    """Add the effects for the places whose events are columns of `states`."""
     start_row = pattern.place[links.start]
     end_row = pattern.place[links.end]
     for k in range(len(closed)):
@@ -171,7 +171,7 @@ def _add_effects(
             row = effect[place]
             if limits.kind[place] <= _MAX_PRESSURE:
                 influence[pattern.place[element], 0] = 1.0 if limits.kind[place] == _MIN_PRESSURE else -1.0
-            else:  # as a bound on flow, in the units of the present area
+            else:  # as a bound on flow, divided by the present area
                 pipe = links.pipe_of_link[element]
                 slack_per_magnitude = -HEAD_PER_VELOCITY / max(links.area[pipe], 1e-12)
                 slack_per_flow = slack_per_magnitude * (-1.0 if flow[pipe] < 0 else 1.0)
@@ -206,7 +206,7 @@ def _compensating_flows(
     conductance: Floats,
     network_resistance: Floats,
 ) -> Floats:
-    """As in compensation.py. The parabola has the pipe's present loss, and its present slope."""
+    """The compensating flows in event k. Each pipe's parabola has its present loss and its present slope."""
     compensation = np.zeros(len(entries.link))
     for entry in range(len(compensation)):
         link = entries.link[entry]

@@ -17,7 +17,7 @@ from .subproblem import Subproblem
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """Arrays by change, in the order of the variables. The steps of a pump's head come last, if any."""
+    """The candidate changes, in the order of the variables. The steps of a pump's head come last, if any."""
 
     variable: Ints
     cost: Floats  # what the change adds to the design's

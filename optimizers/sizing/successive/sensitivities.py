@@ -1,6 +1,6 @@
 """The sensitivity of each limit to each candidate change by itself, at one moment of one loading case.
 
-A limit's slack is a weighted sum of heads. One adjoint solution gives its influence: its change for a unit
+A limit's slack is a weighted sum of heads. One adjoint solution gives its influence: its change per m3/s of
 inflow at each node. A change's effect is then its compensating flow times the influence across its pipe.
 """
 

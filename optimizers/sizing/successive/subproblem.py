@@ -86,7 +86,7 @@ class Subproblem:
     def option_costs(
         self, centre: AnalysedDesign, variable: Ints, option: Ints, changes: PipeChanges
     ) -> Floats:
-        """What it adds to the objective that each variable takes that option, apart from running costs."""
+        """What each change of option adds to the objective, apart from running costs."""
         return self.options.cost[variable, option] - self.options.cost[variable, centre.design[variable]]
 
     def analyse(self, design: Design) -> AnalysedDesign:
@@ -121,7 +121,7 @@ class Subproblem:
         return analysis
 
     def pipes_of(self, variables: Ints) -> tuple[Ints, Ints]:
-        """For each pipe of each of these variables: the variable's place in the list, and the pipe's row."""
+        """The pipes of these variables, each as its variable's place in the list and its own row."""
         first_row = self.options.first_row
         places = np.arange(len(variables))
         if first_row[-1] == len(first_row) - 1:  # every variable is one pipe

@@ -57,8 +57,11 @@ class WalkSettings(NamedTuple):
 def walk(
     candidates: Candidates, first_slack: Floats, weights: Floats, rule: PenaltyRule, settings: WalkSettings
 ) -> tuple[Ints, Ints]:
-    """Each variable's change in the last state, and in the cheapest one on the way that is forecast to meet
-    every limit and to cost less than `cost_to_beat`. It updates `weights` in place."""
+    """Walk, and return each variable's change in the last state and in the cheapest one on the way.
+
+    That one must be forecast to meet every limit, and to cost less than `cost_to_beat`. The walk updates
+    `weights` in place.
+    """
     variable, cost, effect, proposals, rules, rule_weight = candidates
     rule_slack = rules.slack.copy()
     rule_shortfall = -np.minimum(rule_slack, 0).sum()
@@ -143,14 +146,14 @@ def walk(
 
 @inlined
 def _exchange(rules: RuleEffects, slack: Floats, old: tuple[int, int], new: tuple[int, int]) -> float:
-    """Returns the rise of the rules' shortfall."""
+    """Replace two changes by two others, and return the rise of the rules' shortfall."""
     rise = apply_change(rules, slack, old[0], -1.0) + apply_change(rules, slack, old[1], -1.0)
     return rise + apply_change(rules, slack, new[0], 1.0) + apply_change(rules, slack, new[1], 1.0)
 
 
 @compiled
 def _adapt_weights(weight: Singles, slack: Singles, rule: PenaltyRule) -> float:
-    """Returns the state's penalty at the new weights."""
+    """Adapt the weights, and return the state's penalty at the new ones."""
     growth = math.exp(rule.adaptation_rate * (1 - rule.violation_rate))
     decay = math.exp(-rule.adaptation_rate * rule.violation_rate)
     penalty = 0.0

@@ -192,7 +192,7 @@ def _shift_worst_slack(case_runs: list[CaseRun], slack: Floats) -> None:
 
 
 class ReliabilityObjective(Part):
-    """Makes the reliability a second objective, in the place of a limit."""
+    """The reliability as a second objective, in the place of a limit."""
 
     def scored(self, design: Design, analysis: Analysis, score: Score) -> Score:
         if analysis.sample_slack is None:

@@ -23,7 +23,7 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Each spread (cv) is a standard deviation as a share of the mean. False where all are zero."""
+    """Each spread (cv) is a standard deviation as a share of the mean. It counts as false if all are zero."""
 
     demand_cv: float = 0.0
     min_pressure_cv: float = 0.0
@@ -35,7 +35,7 @@ class Uncertainty:
         return bool(self.demand_cv or self.min_pressure_cv or self.roughness_cv)
 
     def draw(self, network: Network, samples: int, random: np.random.Generator, *, stratified: bool) -> Draws:
-        """A Latin hypercube if `stratified`; else independent samples, as a confidence interval needs."""
+        """Draw a Latin hypercube if `stratified`, and else the independent samples that a check needs."""
 
         def normal_scores(elements: int, spread: float) -> Floats:
             shape = (elements if spread else 0, samples)
@@ -72,7 +72,7 @@ class Uncertainty:
 
 
 def _latin_hypercube(shape: tuple[int, int], random: np.random.Generator) -> Floats:
-    """Normal scores. Each row has one from each of as many equally likely strata as there are columns."""
+    """Draw normal scores, so that each row has one from each of a set of equally likely strata."""
     samples = shape[1]
     strata = random.permuted(np.broadcast_to(np.arange(samples), shape), axis=1)
     return np.asarray(ndtri((strata + random.uniform(1e-9, 1 - 1e-9, shape)) / samples))

@@ -21,7 +21,7 @@ def quantile(values: Floats | Singles, level: float) -> float:
 
 
 def failures_allowed(samples: int, level: float) -> int:
-    """How many samples may fail while the share `level` of them holds. None at a level of 1 or more."""
+    """The number of samples that may fail while the share `level` of them holds."""
     return min(max(math.floor(samples * (1 - level) + 1e-9), 0), samples - 1)
 
 

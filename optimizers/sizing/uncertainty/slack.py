@@ -13,7 +13,7 @@ from .draws import Draws
 
 
 def slack_in_epanet(case: IndexedCase, engine: Engine, draws: Draws, diameter: Floats) -> Singles:
-    """One EPANET run for each sample. A run that cannot be trusted breaks every limit."""
+    """The slack from one EPANET run for each sample. A run that cannot be trusted breaks every limit."""
     detail = Detail.FLOWS if case.needs_flows else Detail.HEADS
     slack = np.empty((draws.factors.samples, len(case.limits.kind)), np.float32)
     for sample, run in enumerate(solve_each(engine, draws.factors, detail)):
@@ -28,7 +28,7 @@ def slack_in_epanet(case: IndexedCase, engine: Engine, draws: Draws, diameter: F
 def slack_in_one_batch(
     case: IndexedCase, engine: Engine, draws: Draws, diameter: Floats, *, sparsity: Pattern, expected: Run
 ) -> Singles:
-    """The same, for a model that the batch solver covers. It starts from the run at expected values."""
+    """The slack from the batch solver, which starts from the run at expected values."""
     kind, element, bound = case.limits
     is_at_node = kind <= LimitKind.MAX_PRESSURE
     node_limits = int(is_at_node.sum())  # they come first

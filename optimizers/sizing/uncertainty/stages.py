@@ -92,7 +92,7 @@ class _Stages:
         if self._certified and not (score.feasible and score.objective < self._certified_cost):
             return _NextStage(problem, is_promising=not has_converged)
 
-        own_sample = problem.analysed(design).analysis
+        own_sample = problem.evaluated(design).analysis
         written = problem.verified(design, own_sample.pump)
         self._searches.simulations += problem.runs_per_score + len(problem.cases)
         certificate = self._certify(chance, written, stage, score.feasible)
@@ -133,7 +133,7 @@ class _Stages:
     def _level_that_would_pass(
         self, chance: ChanceConstraint, own_reliability: float, certificate: Certificate
     ) -> float:
-        """What to ask of the search's own sample so that enough is left on fresh ones."""
+        """The level to ask of the search's own sample, so that a design would pass on fresh ones."""
         level = (chance.confidence or 0.0) + own_reliability - certificate.reliability
         return level + self._safety_factor * _sampling_error(chance)
 

@@ -1,6 +1,7 @@
 """A fire at every junction and every pipe out of service, checked by an independent replay."""
 
 import re
+from functools import partial
 
 import pytest
 from epanet_replay import Loading as Replayed
@@ -21,6 +22,12 @@ SPUR = looped(
     ),
     coordinates="",
 )
+
+
+@pytest.fixture
+def size_bare(size_bare):
+    """These networks are small, so a short search will do."""
+    return partial(size_bare, max_simulations=500)
 
 
 def lowest(path, junctions, **loading):
@@ -54,8 +61,8 @@ def test_a_design_survives_every_outage_but_for_the_junctions_that_it_cuts_off(s
 
 def test_the_screen_leads_to_the_cost_that_epanet_alone_leads_to(size_bare):
     fires = [{"fire_flow": {name: "30 L/s"}, "min_pressure": 20} for name in JUNCTIONS]
-    one_by_one = size_bare(GRID, min_pressure=30, cases=fires, max_simulations=20_000)
-    screened = size_bare(GRID, min_pressure=30, fire_flow="30 L/s", fire_pressure=20, max_simulations=3000)
+    one_by_one = size_bare(GRID, min_pressure=30, cases=fires, max_simulations=8000)
+    screened = size_bare(GRID, min_pressure=30, fire_flow="30 L/s", fire_pressure=20, max_simulations=1200)
     assert screened.objective == pytest.approx(one_by_one.objective, rel=0.005)
 
 
@@ -91,7 +98,7 @@ def test_fires_that_last_are_searched_on_an_active_set(size_bare, written):
         + "\n".join(f"P{number} J{number} J{(number + 1) % 10} 400 300 120" for number in range(10)),
     )
     fires = {"fire_flow": {"J*": "40 L/s"}, "one_at_a_time": True, "duration": "2 h", "start": "12 h"}
-    result = size_bare(text, min_pressure=15, cases=[fires], max_simulations=4000)
+    result = size_bare(text, min_pressure=15, cases=[fires], max_simulations=1500)
     assert result.feasible
     assert size_bare(text, min_pressure=15).objective < result.objective < 5000 * PRICES[2]
     for hydrant in JUNCTIONS[:10]:
@@ -111,7 +118,15 @@ def test_fires_that_last_are_searched_on_an_active_set(size_bare, written):
     ids=lambda options: next(iter(options)),
 )
 def test_fires_hold_with_other_choices(size, written, options):
-    result = size(GRID, min_pressure=30, fire_flow="90 L/s", fire_pressure=25, max_velocity=3, **options)
+    result = size(
+        GRID,
+        min_pressure=30,
+        fire_flow="90 L/s",
+        fire_pressure=25,
+        max_velocity=3,
+        max_simulations=600,
+        **options,
+    )
     assert (result.feasible, result.objective > 0) == (True, True)
     assert min(lowest(written(result), JUNCTIONS, fire_flow={name: 0.09}) for name in JUNCTIONS) > 25 - 1e-3
 

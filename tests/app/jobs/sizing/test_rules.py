@@ -1,6 +1,7 @@
 """Rules of good practice, the limit on head loss, and what each adds to the cost."""
 
 from collections import defaultdict
+from functools import partial
 
 import pytest
 import wntr
@@ -16,6 +17,12 @@ WIDENING = inp(
     reservoirs="R 50",
     pipes="main R A 3000 300 120\nlast A B 100 300 120",
 )
+
+
+@pytest.fixture
+def size_grid(size_bare):
+    """The programs keep the rules from their first attempt on, so a short search will do."""
+    return partial(size_bare, GRID, max_simulations=300)
 
 
 def pipes_by_junction(path):
@@ -42,8 +49,8 @@ def broken_rules(path):
     return broken | ({"max_sizes"} if len(sizes) > 2 else set())
 
 
-def test_the_cheapest_design_breaks_every_rule(size_bare, written):
-    assert broken_rules(written(size_bare(GRID, min_pressure=35))) == {"taper", "uniform_runs", "max_sizes"}
+def test_the_cheapest_design_breaks_every_rule(size_grid, written):
+    assert broken_rules(written(size_grid(min_pressure=35))) == {"taper", "uniform_runs", "max_sizes"}
 
 
 @pytest.mark.parametrize("method", ["successive", "annealing"])
@@ -57,26 +64,28 @@ def test_the_cheapest_design_breaks_every_rule(size_bare, written):
     ],
     ids=" ".join,
 )
-def test_a_design_keeps_the_rules_that_the_cheapest_one_breaks(size_bare, written, rules, method):
-    result = size_bare(GRID, min_pressure=35, method=method, **rules)
+def test_a_design_keeps_the_rules_that_the_cheapest_one_breaks(size_grid, written, rules, method):
+    result = size_grid(
+        min_pressure=35, method=method, max_simulations=300 if method == "successive" else 1500, **rules
+    )
     assert result.feasible
     assert broken_rules(written(result)).isdisjoint(rules)
     assert result.objective < result.record["cost_before"]
 
 
-def test_rules_hold_under_uncertainty_and_along_a_front(size_bare, written, tmp_path):
+def test_rules_hold_under_uncertainty_and_along_a_front(size_grid, written, tmp_path):
     rules = {"taper": True, "uniform_runs": True, "max_sizes": 2}
-    uncertain = size_bare(GRID, min_pressure=35, demand_cv=0.1, confidence=0.9, max_simulations=3500, **rules)
+    uncertain = size_grid(min_pressure=35, demand_cv=0.1, confidence=0.9, max_simulations=1000, **rules)
     assert (uncertain.feasible, broken_rules(written(uncertain))) == (True, set())
-    front = size_bare(GRID, min_pressure=35, trade_off="network_resilience", **rules)
+    front = size_grid(min_pressure=35, trade_off="network_resilience", **rules)
     assert len(front.front) > 2
     for row in front.front["row"]:
         assert not broken_rules(front.export(row, tmp_path / f"{row}.inp"))
 
 
-def test_no_pipe_is_laid_below_the_least_diameter(size_bare):
-    assert size_bare(GRID, min_pressure=35).pipes["diameter_mm"].min() == 100
-    assert size_bare(GRID, min_pressure=35, min_diameter="120 mm").pipes["diameter_mm"].min() == 150
+def test_no_pipe_is_laid_below_the_least_diameter(size_grid):
+    assert size_grid(min_pressure=35).pipes["diameter_mm"].min() == 100
+    assert size_grid(min_pressure=35, min_diameter="120 mm").pipes["diameter_mm"].min() == 150
 
 
 def test_a_pipe_that_is_kept_breaks_no_rule(size):
@@ -95,12 +104,12 @@ def test_head_loss_per_length_is_limited(size, check, written, share, diameter):
     )
 
 
-def test_head_loss_is_limited_in_loops_too(size_bare, written):
+def test_head_loss_is_limited_in_loops_too(size_grid, written):
     def steepest(result):
         return simulate_with_wntr(written(result)).link["headloss"].abs().max(axis=None)
 
-    assert steepest(size_bare(GRID, min_pressure=20)) > 0.012
-    assert 0.008 < steepest(size_bare(GRID, min_pressure=20, max_headloss="10 m/km")) < 0.01001
+    assert steepest(size_grid(min_pressure=20)) > 0.012
+    assert 0.008 < steepest(size_grid(min_pressure=20, max_headloss="10 m/km")) < 0.01001
 
 
 def groups(write):
@@ -128,11 +137,12 @@ def test_each_requirement_is_priced_as_if_it_stood_alone(size_bare):
     together = alone["fires"] | alone["min_diameter"]
     studies = {"none": {}, **alone, "all": together}
     costs = {
-        name: size_bare(looped(), min_pressure=25, **options).objective for name, options in studies.items()
+        name: size_bare(looped(), min_pressure=25, max_simulations=500, **options).objective
+        for name, options in studies.items()
     }
     assert len(set(costs.values())) == 4
 
-    result = size_bare(looped(), min_pressure=25, price_requirements=True, max_simulations=9000, **together)
+    result = size_bare(looped(), min_pressure=25, price_requirements=True, max_simulations=2500, **together)
     table = result.requirements.set_index("requirement")
     assert table["cost"].to_dict() == costs
     assert table["added_cost"].tolist() == [cost - costs["none"] for cost in costs.values()]
