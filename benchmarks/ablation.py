@@ -164,6 +164,7 @@ def main() -> None:
     print_rows(summary(runs))
     if arguments.store:
         lines = [json.dumps({key: value for key, value in run.items() if key != "proposers"}) for run in runs]
+        (HERE / "results").mkdir(exist_ok=True)
         (HERE / "results" / f"ablation-{arguments.search}.jsonl").write_text("\n".join(lines) + "\n")
 
 

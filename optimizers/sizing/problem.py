@@ -67,7 +67,7 @@ class SizingProblem:
         return replace(bare, active_set=ActiveSet.of(self.own_families), waiting=())
 
     def at_expected_values(self) -> Self:
-        """The same problem with nothing uncertain and no pump."""
+        """The same problem without a chance constraint or a bought head."""
 
         def kept(parts: tuple[Part, ...]) -> tuple[Part, ...]:
             return tuple(part for part in parts if part.needs().verification <= Verification.ACTIVE_SET)

@@ -15,7 +15,7 @@ from .weighted_sum import WeightedSumSearch
 
 
 class GuidedFront(ParetoSearch):
-    """Where no proposer applies, it mutates and crosses members as the Pareto search does."""
+    """Without the proposer `slope`, it mutates and crosses members as the Pareto search does."""
 
     def __init__(
         self, problem: SizingProblem, seeds: Sequence[Design], parameters: GuidedFrontParameters | None = None
@@ -26,20 +26,21 @@ class GuidedFront(ParetoSearch):
 
     def improve(self, members: list[Scored], place: int, random: np.random.Generator) -> Task:
         parameters = self._guidance
-        has_slope = len(members) > 1 and "slope" in parameters.proposers
         if "restart" in parameters.proposers and random.random() < parameters.restart_share:
             # The most resilient designs have pipes of nearly one size, and no small step leads from one size
             # to the next.
             design = np.rint((self._options.choices - 1) * random.random()).astype(np.int64)
-            price = pipe_cost(self._options.cost, design) * Range(*parameters.restart_prices).log_uniform(
-                random
-            )
-        elif has_slope:
-            design = members[place].design
-            price = self._slope_at(members, place, random)
-        else:
+            return WeightedSumSearch(parameters, design, self._high_price(design, random))
+        if "slope" not in parameters.proposers:
             return super().improve(members, place, random)
+        design = members[place].design
+        price = self._slope_at(members, place, random) if members[1:] else self._high_price(design, random)
         return WeightedSumSearch(parameters, design, price)
+
+    def _high_price(self, design: Design, random: np.random.Generator) -> float:
+        """A price of resilience that leads towards the front's resilient end."""
+        factor = Range(*self._guidance.high_prices).log_uniform(random)
+        return factor * pipe_cost(self._options.cost, design)
 
     def _slope_at(self, members: list[Scored], place: int, random: np.random.Generator) -> float:
         """The price of resilience on the front around that member."""

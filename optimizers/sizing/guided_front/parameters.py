@@ -13,6 +13,6 @@ class GuidedFrontParameters(ParetoParameters, ProposerParameters):
     proposers: tuple[str, ...] = ("slope", "restart")
 
     restart_share: float = 0.2  # of the tasks
-    restart_prices: tuple[float, float] = (5, 100)  # of resilience, as multiples of the design's cost
+    high_prices: tuple[float, float] = (5, 100)  # of resilience, as multiples of the design's cost
     slope_span: float = 0.1  # the most of the front, either way from a member, that its slope is taken over
     resilience_per_step: float = 0.01  # that one step in the size of every pipe is taken to bring
