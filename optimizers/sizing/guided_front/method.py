@@ -26,10 +26,18 @@ class GuidedFront(ParetoSearch):
 
     def improve(self, members: list[Scored], place: int, random: np.random.Generator) -> Task:
         parameters = self._guidance
-        if "restart" in parameters.proposers and random.random() < parameters.restart_share:
-            # The most resilient designs have pipes of nearly one size, and no small step leads from one size
-            # to the next.
-            design = np.rint((self._options.choices - 1) * random.random()).astype(np.int64)
+        # The most resilient designs have pipes of nearly one size, and no small step leads from one size to
+        # the next. So some tasks jump: to one size throughout, or to a few sizes more for every pipe.
+        largest = self._options.choices - 1
+        jumps = {
+            "restart": np.rint(largest * random.random()).astype(np.int64),
+            "enlargement": np.minimum(
+                members[-1].design + random.integers(1, parameters.most_sizes_up + 1), largest
+            ),
+        }
+        name = str(random.choice(list(jumps)))
+        if name in parameters.proposers and random.random() < parameters.jump_share:
+            design = jumps[name]
             return WeightedSumSearch(parameters, design, self._high_price(design, random))
         if "slope" not in parameters.proposers:
             return super().improve(members, place, random)

@@ -10,9 +10,10 @@ from ...search.parameters import ProposerParameters
 class GuidedFrontParameters(ParetoParameters, ProposerParameters):
     """None of them can be set by a study."""
 
-    proposers: tuple[str, ...] = ("slope", "restart")
+    proposers: tuple[str, ...] = ("slope", "restart", "enlargement")
 
-    restart_share: float = 0.2  # of the tasks
-    high_prices: tuple[float, float] = (5, 100)  # of resilience, as multiples of the design's cost
+    jump_share: float = 0.25  # of the tasks, which are restarts or enlargements
+    most_sizes_up: int = 3  # in an enlargement
+    high_prices: tuple[float, float] = (10, 40)  # of resilience, as multiples of the design's cost
     slope_span: float = 0.1  # the most of the front, either way from a member, that its slope is taken over
     resilience_per_step: float = 0.01  # that one step in the size of every pipe is taken to bring
