@@ -12,7 +12,7 @@ from headworks.optimizers.search.loop import SearchResult, SearchSettings
 from headworks.optimizers.search.problem import Score, Scored
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.service.loading_cases import LimitKind
-from headworks.optimizers.sizing import fresh_run, repair
+from headworks.optimizers.sizing import limits, repair
 
 
 @pytest.fixture
@@ -29,14 +29,14 @@ def size(write, monkeypatch):
             return verdict
 
         verdicts = []
-        monkeypatch.setattr(fresh_run, "verify_file", verify_file)
+        monkeypatch.setattr(limits, "verify_file", verify_file)
         model = write("m.inp", random_looped(2))
         catalog = write("prices.csv", CATALOG)
         result = headworks.size(model, catalog=catalog, min_pressure=floor, allow_worse="all", **QUICK)
         (step,) = replay(write("design.inp", result.design), "2.2").steps
         return result, min(step.pressure.values()), verdicts[1:]  # the first is that of the largest pipes
 
-    real = fresh_run.verify_file
+    real = limits.verify_file
     return size
 
 

@@ -17,6 +17,7 @@ from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.search.problem import FAILED, Score
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
+from headworks.optimizers.sizing.limits import LoadingCases
 from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.successive.method import Successive
@@ -41,7 +42,8 @@ def problem():
         "base", Loading(), {LimitKind.MIN_PRESSURE: dict.fromkeys("ABCD", 30.0)}, frozenset("ABCD")
     )
     return SizingProblem(
-        tabulate(model_of(looped()), [PipeVariable((pipe,), options) for pipe in "12345"]), (case,)
+        tabulate(model_of(looped()), [PipeVariable((pipe,), options) for pipe in "12345"]),
+        (LoadingCases((case,)),),
     )
 
 
