@@ -18,7 +18,7 @@ DemoName = Annotated[str, typer.Argument(metavar="[JOB]", help="size, uncertaint
 Catalog = Annotated[Path | None, flag("--catalog", "FILE", "A table of sizes and prices. Default: illustrative.")]
 Select = Annotated[list[str] | None, flag("--select", "ID", "The pipes to size, by ID or pattern. Repeat for more. Default: *.")]
 Optional = Annotated[bool | None, flag("--optional", None, "The selected pipes may stay unbuilt.")]
-Actions = Annotated[str | None, flag("--actions", "LIST", "What may be done to a pipe, such as keep,replace. Any of keep, replace and parallel. Default: replace.")]
+Actions = Annotated[str | None, flag("--actions", "LIST", "What may be done to a pipe, such as keep,replace. Any of keep, replace, parallel and reline. Default: replace.")]
 MinPressure = Annotated[str | None, flag("--min-pressure", "PRESSURE", "Least pressure, such as '30 m' or '43 psi'.")]
 DryPressure = Annotated[str | None, flag("--dry-pressure", "PRESSURE", "Least pressure at the junctions that draw no water and have no other minimum. Default: from today's.")]
 MaxPressure = Annotated[str | None, flag("--max-pressure", "PRESSURE", "Greatest pressure.")]

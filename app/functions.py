@@ -95,7 +95,8 @@ def size(
         catalog: A table of sizes and prices. Default: illustrative.
         select: The pipes to size, by ID or pattern. Pipes of no group stay as they are. Default: *.
         optional: The selected pipes may stay unbuilt. Such a pipe is closed, at no cost.
-        actions: What may be done to a pipe. Any of `keep`, `replace` and `parallel`. Default: replace.
+        actions: What may be done to a pipe. Any of `keep`, `replace`, `parallel` and `reline`. Default:
+            replace.
         pipes: A group of pipes to size. Of several groups, a pipe belongs to the first that matches. A list
             of dicts with the keys catalog, select, optional, same_size and actions.
         min_pressure: Least pressure. It is needed, unless `nodes` gives some.

@@ -33,7 +33,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from common import print_rows
-from fronts import hypervolume_share, points
+from quality import hypervolume_share, points
 
 import headworks
 from headworks.jobs import driver

@@ -27,8 +27,8 @@ import headworks
 SAMPLED_ROWS = 4  # of a front, that the outside program checks
 
 
-def points(front: Path) -> np.ndarray:
-    return pd.read_csv(front).reindex(columns=["cost", "network_resilience"]).to_numpy(float) * (1, -1)
+def points(front: pd.DataFrame) -> np.ndarray:
+    return front.reindex(columns=["cost", "network_resilience"]).to_numpy(float) * (1, -1)
 
 
 def hypervolume_share(found: np.ndarray, best: np.ndarray) -> float:
@@ -61,8 +61,10 @@ def judged(
         min_pressure = keys.get("limits", {}).get("min_pressure", "20 m")
         faults += harm(referee, study.parent / keys["model"], out, min_pressure)
     if case.figure == "hypervolume" and not faults:
-        best = points(study.with_name("best-known-front.csv"))
-        return hypervolume_share(points(out / "front.csv"), best), faults_of_rows(referee, study, out)
+        best = points(pd.read_csv(study.with_name("best-known-front.csv")))
+        return hypervolume_share(points(pd.read_csv(out / "front.csv")), best), faults_of_rows(
+            referee, study, out
+        )
     return verdict.get(case.figure), faults
 
 

@@ -13,7 +13,7 @@ from networks import looped, random_looped
 from sewers import CATCHMENT, sewer
 
 import headworks
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 from headworks.simulators.epanet import water_age
 from headworks.simulators.swmm.engine import Engine
 from headworks.simulators.swmm.model import parse_sewer

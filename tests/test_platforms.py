@@ -29,7 +29,7 @@ from sewers import CATCHMENT, sewer
 import headworks
 from headworks.files import checkpoint, writing
 from headworks.files.output_folder import claimed
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 from headworks.simulators import arrays, folders
 from headworks.simulators.epanet import codes, toolkit
 

@@ -16,7 +16,7 @@ from networks import looped
 from sewers import CATCHMENT, sewer
 
 import headworks
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 from headworks.optimizers.storage import recheck
 from headworks.simulators import folders
 from headworks.simulators.pids import has_ended, machine_id

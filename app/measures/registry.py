@@ -1,12 +1,24 @@
 """Every measure. Their order is that of a design's variables."""
 
-from .measure import SewerMeasure, SupplyMeasure
+from .measure import PipeMeasure, SewerMeasure, SupplyMeasure
 from .sewer import conduit, weir
 from .sewer.tank import measure as tank
-from .supply import closure, pipe_size, pump_speed, tank_volume, valve_setting
+from .supply import (
+    closure,
+    keeping,
+    parallel_pipe,
+    pipe_size,
+    pump_speed,
+    relining,
+    tank_volume,
+    valve_setting,
+)
 
 SUPPLY_MEASURES: tuple[SupplyMeasure, ...] = (
+    keeping.Keeping(),
     pipe_size.PipeSize(),
+    parallel_pipe.ParallelPipe(),
+    relining.Relining(),
     tank_volume.TankVolume(),
     valve_setting.ValveSetting(),
     pump_speed.PumpSpeed(),
@@ -17,3 +29,5 @@ SEWER_MEASURES: tuple[SewerMeasure, ...] = (
     tank.Tank(),
     weir.Weir(),
 )
+
+PIPE_MEASURES = [measure for measure in SUPPLY_MEASURES if isinstance(measure, PipeMeasure)]

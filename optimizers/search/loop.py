@@ -301,9 +301,8 @@ class _Loop:
 
 
 @contextmanager
-def interruption(stop: threading.Event | None = None) -> Iterator[threading.Event]:
+def interruption(stop: threading.Event) -> Iterator[threading.Event]:
     """The first Ctrl-C sets the event, so the search can end in good order. A second one raises as usual."""
-    stop = stop or threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield stop
         return

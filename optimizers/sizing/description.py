@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..search.problem import Description, Design
-from .options import Action, CatalogPipe, Option, PipeVariable
+from .options import KEEP, CatalogPipe, Option, PipeVariable
 
 Label = list[Any]  # the action; for a new pipe its diameter too, and perhaps its details
 
@@ -43,9 +43,9 @@ class OptionLabels:
             wanted = next((description[pipe] for pipe in variable.pipes if pipe in description), None)
             if wanted in labels:
                 design[index] = labels.index(wanted)
-            elif wanted == [Action.UNBUILT.word]:
+            elif wanted == ["unbuilt"]:
                 design[index] = 0  # the weakest
-            elif wanted and wanted != [Action.KEEP.word]:
+            elif wanted and wanted != [KEEP.word]:
                 design[index] = _nearest(variable.options, *wanted)
         return design
 
@@ -53,15 +53,15 @@ class OptionLabels:
 def _labels_of(options: Sequence[Option]) -> list[Label]:
     of_diameter: defaultdict[float, set[CatalogPipe]] = defaultdict(set)
     for option in options:
-        if option.laid:
-            of_diameter[option.laid.diameter].add(option.laid)
+        if option.product:
+            of_diameter[option.product.diameter].add(option.product)
 
     labels = []
     for option in options:
         label: Label = [option.action.word]
-        if option.laid:
-            label.append(float(option.laid.diameter))
-            if details := _differences(option.laid, of_diameter[option.laid.diameter]):
+        if option.product:
+            label.append(float(option.product.diameter))
+            if details := _differences(option.product, of_diameter[option.product.diameter]):
                 label.append(details)
         labels.append(label)
     return labels
@@ -82,9 +82,9 @@ def _nearest(
 
     def distance(choice: int) -> tuple[float, ...]:
         option = options[choice]
-        if option.laid is None:
+        if option.product is None:
             return (2, -choice)
-        unlike = sum(getattr(option.laid, name, None) != value for name, value in (details or {}).items())
-        return (option.action.word != action, abs(option.laid.diameter - diameter), unlike)
+        unlike = sum(getattr(option.product, name, None) != value for name, value in (details or {}).items())
+        return (option.action.word != action, abs(option.product.diameter - diameter), unlike)
 
     return min(range(len(options)), key=distance)

@@ -9,7 +9,7 @@ from headworks.simulators.epanet.connectivity import graph_of
 from headworks.simulators.epanet.network import Network
 
 from ..service.loading_cases import LimitKind, LoadingCase
-from .options import Action, Option, PipeVariable
+from .options import Option, PipeVariable
 
 _VELOCITY_TOLERANCE = 1e-4  # m/s; a size this near a limit is left for EPANET to decide
 
@@ -44,7 +44,7 @@ def _suitable_options(variable: PipeVariable, flows: dict[str, Floats], case: Lo
     """Whether each option may meet the limits on velocity. Only a replacement is ever ruled out."""
     area = np.full(len(variable.options), np.nan)
     for choice, option in enumerate(variable.options):
-        if option.laid and option.action == Action.REPLACE:
+        if option.laid and option.action.replaces:
             area[choice] = np.pi / 4 * option.laid.diameter**2
 
     is_ruled_out = np.zeros(len(area), dtype=bool)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -19,20 +18,22 @@ _PIPE = 0
 _TWIN = 1
 
 
-class Action(IntEnum):
-    UNBUILT = 0
-    KEEP = 1
-    REPLACE = 2
-    PARALLEL = 3
+@dataclass(frozen=True)
+class Action:
+    """What a measure does to a pipe. Its product changes the pipe itself, or is laid beside it."""
+
+    word: str  # as studies and results spell it
+    done: str  # as a summary says it, such as "laid"
+    lays_a_pipe: bool = False
+    is_beside: bool = False
+    closes: bool = False
 
     @property
-    def word(self) -> str:
-        """The action as studies and results spell it."""
-        return self.name.lower()
+    def replaces(self) -> bool:
+        return self.lays_a_pipe and not self.is_beside
 
-    @property
-    def lays_a_pipe(self) -> bool:
-        return self in (Action.REPLACE, Action.PARALLEL)
+
+KEEP = Action("keep", "kept")
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,14 @@ class CatalogPipe:
     name: str = ""
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(NamedTuple):
     action: Action
-    laid: CatalogPipe | None = None  # the new pipe, if the action lays one
+    product: CatalogPipe | None = None  # what is bought, by the metre
+
+    @property
+    def laid(self) -> CatalogPipe | None:
+        """The new pipe, if the action lays one."""
+        return self.product if self.action.lays_a_pipe else None
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,7 @@ class Options:
         """The IDs that the design's new pipes have in the written file."""
         twin_names = self.twin_names()
         return [
-            twin_names[pipe] if option.action == Action.PARALLEL else pipe
+            twin_names[pipe] if option.action.is_beside else pipe
             for pipe, option in self.chosen(design).items()
             if option.laid
         ]
@@ -127,10 +132,10 @@ class Options:
         sizes = {}
         parallels = {}
         for row, (pipe, option) in enumerate(self.chosen(design).items()):
-            if option.laid and option.action == Action.PARALLEL:
+            if option.laid and option.action.is_beside:
                 roughness = option.laid.roughness or float(network.roughness[network.link_index[pipe]])
                 parallels[pipe] = Parallel(twin_names[pipe], PipeSize(option.laid.diameter, roughness))
-            elif option.action != Action.KEEP:
+            elif option.action != KEEP:
                 choice = design[self.variable[row]]
                 sizes[pipe] = PipeSize(float(self.diameter[row, choice]), float(self.roughness[row, choice]))
         return with_pipes(self.source, sizes, parallels)
@@ -149,7 +154,9 @@ def diameter_power(network: Network) -> float:
 class _Offers(NamedTuple):
     """The action and the new pipe's figures, by pipe and option."""
 
-    action: Floats
+    closes: Floats  # 1 or 0, as are the next two
+    replaces: Floats
+    is_beside: Floats
     diameter: Floats  # 0 where none is laid
     roughness: Floats  # NaN where the catalog gives none
     price: Floats
@@ -207,10 +214,10 @@ def tabulate(source: Model, variables: Sequence[PipeVariable]) -> Options:
     ranked = np.lexsort((-cost, np.where(is_option, capacity, np.inf)))
     order = np.take_along_axis(ranked, option_in_column, axis=1)
     pairs = pairs.in_order(order[variable_of_row])
-    action = np.take_along_axis(offers.action, order[variable_of_row], axis=1)
+    offers = _Offers(*(np.take_along_axis(table, order[variable_of_row], axis=1) for table in offers))
 
     has_twin = twin >= 0
-    own_diameter = _signed_by_status(network, pipe, pairs.diameter[_PIPE], action)
+    own_diameter = _signed_by_status(network, pipe, pairs.diameter[_PIPE], offers)
     return Options(
         source=source,
         model=model,
@@ -238,7 +245,7 @@ def _with_twins(source: Model, variables: Sequence[PipeVariable]) -> tuple[Model
     pipes = [
         pipe
         for variable in variables
-        if any(option.action == Action.PARALLEL for option in variable.options)
+        if any(option.action.is_beside for option in variable.options)
         for pipe in variable.pipes
     ]
     if not pipes:
@@ -262,22 +269,23 @@ def _offer_tables(variables: Sequence[PipeVariable], option_in_column: Ints) -> 
 
 
 def _offer_row(option: Option) -> tuple[float, ...]:
-    if option.laid is None:
-        return option.action, 0, np.nan, 0
-    return option.action, option.laid.diameter, option.laid.roughness or np.nan, option.laid.price
+    action = option.action
+    product = option.product or CatalogPipe(0.0, 0.0)
+    effect = (action.closes, action.replaces, action.is_beside)
+    return *effect, product.diameter, product.roughness or np.nan, product.price
 
 
 def _pairs_of(network: Network, pipe: Ints, offers: _Offers) -> _Pairs:
     old_diameter = network.diameter[pipe, None]
     old_roughness = network.roughness[pipe, None]
     new_roughness = np.where(np.isnan(offers.roughness), old_roughness, offers.roughness)
-    is_replaced = offers.action == Action.REPLACE
+    is_changed = (offers.diameter > 0) & (offers.is_beside == 0)
 
-    own_diameter = np.where(is_replaced, offers.diameter, old_diameter)
-    own_diameter[offers.action == Action.UNBUILT] = 0.0
-    twin_diameter = np.where(offers.action == Action.PARALLEL, offers.diameter, 0.0)
+    own_diameter = np.where(is_changed, offers.diameter, old_diameter)
+    own_diameter[offers.closes > 0] = 0.0
+    twin_diameter = np.where(offers.is_beside > 0, offers.diameter, 0.0)
     diameter = np.array([own_diameter, twin_diameter])
-    roughness = np.array([np.where(is_replaced, new_roughness, old_roughness), new_roughness])
+    roughness = np.array([np.where(is_changed, new_roughness, old_roughness), new_roughness])
 
     length = np.broadcast_to(network.length[pipe, None], diameter.shape).flatten()
     minor_loss = np.broadcast_to(network.minor_loss[pipe, None], diameter.shape).flatten()
@@ -285,10 +293,10 @@ def _pairs_of(network: Network, pipe: Ints, offers: _Offers) -> _Pairs:
     return _Pairs(diameter, roughness, capacity.reshape(diameter.shape))
 
 
-def _signed_by_status(network: Network, pipe: Ints, diameter: Floats, action: Floats) -> Floats:
+def _signed_by_status(network: Network, pipe: Ints, diameter: Floats, offers: _Offers) -> Floats:
     """A closed pipe stays closed at any size, unless it is an optional one that gets built."""
-    is_optional = (action == Action.UNBUILT).any(axis=1, keepdims=True)
-    gets_built = is_optional & (action == Action.REPLACE)
+    is_optional = offers.closes.any(axis=1, keepdims=True)
+    gets_built = is_optional & (offers.replaces > 0)
     is_open = (diameter > 0) & (network.is_open[pipe, None] | gets_built)
     return np.where(is_open, diameter, -diameter)
 

@@ -19,7 +19,7 @@ from .cost_terms import Pipes
 from .description import OptionLabels
 from .fresh_run import WrittenDesign
 from .limits import EventFamilies, KeptService, LoadingCases
-from .options import Action, Options
+from .options import KEEP, Options
 from .parts import SECONDS_PER_LINK_AND_STEP, Part, Verification, seconds_to_run
 from .pumping import FittedPump
 from .simulator import SizingSimulator
@@ -197,8 +197,8 @@ class SizingProblem:
         design = np.where(is_enough.any(axis=1), is_enough.argmax(axis=1), self.largest)
         for index, variable in enumerate(options.variables):
             actions = [option.action for option in variable.options]
-            if Action.KEEP in actions:
-                design[index] = actions.index(Action.KEEP)
+            if KEEP in actions:
+                design[index] = actions.index(KEEP)
         return design
 
     @property
@@ -207,9 +207,7 @@ class SizingProblem:
         if self.today_or_largest is self.largest:
             return []
         variables = self.options.variables
-        is_laid = np.array(
-            [all(option.action == Action.REPLACE for option in one.options) for one in variables]
-        )
+        is_laid = np.array([all(option.action.replaces for option in one.options) for one in variables])
         designs = (np.minimum(self.today + sizes * is_laid, self.largest) for sizes in range(_NEAR_SIZES + 1))
         return list({design.tobytes(): design for design in designs}.values())
 

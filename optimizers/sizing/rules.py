@@ -14,7 +14,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
 from ..search.problem import Design
-from .options import Action, Options
+from .options import Options
 
 HEAD_PER_DIAMETER = 100.0  # metres of head that weigh as much as a pipe that is a metre too wide
 STILL = 1e-4  # m3/s, below which a pipe has no direction
@@ -120,7 +120,7 @@ class RuleTables:
             variable.options + variable.options[-1:] * (width - len(variable.options))
             for variable in options.variables
         ]
-        action = np.array([[option.action for option in row] for row in padded])
+        is_beside = np.array([[option.action.is_beside for option in row] for row in padded])
         # By variable and option: the size that it lays, or 0.
         self.size = np.array(
             [[option.laid.diameter if option.laid else 0.0 for option in row] for row in padded]
@@ -128,7 +128,9 @@ class RuleTables:
         self.size = self.size.round(_DIGITS)
 
         is_twin = np.arange(len(options.links)) >= len(options.pipe)
-        is_laid = action[options.link_variable] == np.where(is_twin, Action.PARALLEL, Action.REPLACE)[:, None]
+        is_laid = (self.size > 0)[options.link_variable] & (
+            is_beside[options.link_variable] == is_twin[:, None]
+        )
         diameter = np.abs(options.diameter).round(_DIGITS)
         # By role, link and option: its width as the narrower pipe, as the feed, and as the wider in a run.
         self._widths = np.array([diameter * is_laid, diameter, np.where(is_laid, diameter, _ANY_WIDTH)])

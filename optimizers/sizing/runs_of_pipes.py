@@ -6,7 +6,7 @@ import numpy as np
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError
 
-from .options import Action, PipeVariable
+from .options import PipeVariable
 from .rules import Rules, pipe_pairs
 
 
@@ -19,8 +19,8 @@ def with_runs_merged(variables: list[PipeVariable], network: Network) -> list[Pi
     may_be_open = network.is_open.copy()
     for link, number in variable_of.items():
         actions = {option.action for option in variables[number].options}
-        is_laid_anew[link] = actions == {Action.REPLACE}
-        may_be_open[link] |= Action.UNBUILT in actions
+        is_laid_anew[link] = all(action.replaces for action in actions)
+        may_be_open[link] |= any(action.closes for action in actions)
 
     no_flow = np.zeros(len(network.links))
     pairs = pipe_pairs(Rules(uniform_runs=True), network, no_flow, may_be_open.astype(float), is_laid_anew)

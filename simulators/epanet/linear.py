@@ -67,10 +67,6 @@ class LinearHydraulics:
     def place(self) -> Ints:
         return self._pattern.place
 
-    def heads(self, inflows: Floats) -> Floats:
-        """Turn each column of inflows into the changes of head that it causes."""
-        return self._solve(inflows, [(held, other) for held, other in self._regulators])
-
     def influences(self, weights: Floats) -> Floats:
         """Turn each column of weights on heads into the weighted sum's change per inflow at each node."""
         return self._solve(weights, [(other, held) for held, other in self._regulators])

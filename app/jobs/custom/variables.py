@@ -24,9 +24,10 @@ class Variable:
     """A property of some elements, each of which takes one of the values.
 
     Attributes:
-        kind: In an EPANET model, "diameter" (of pipes), "volume" (tanks), "setting" (valves), "speed"
-            (pumps) or "open" (links). In a SWMM model, "diameter" (conduits and orifices), "height" (weirs),
-            "volume" (storage nodes, and junctions, where 0 builds no tank) or "orifice" (of such a new tank).
+        kind: In an EPANET model, "diameter" or "roughness" (of pipes), "volume" (tanks), "setting" (valves),
+            "speed" (pumps) or "open" (links). In a SWMM model, "diameter" (conduits and orifices), "height"
+            (weirs), "volume" (storage nodes, and junctions, where 0 builds no tank) or "orifice" (of such a
+            new tank).
         elements: IDs or shell patterns.
         values: Quantities such as "300 mm", or numbers in SI. The kind "open" needs none.
     """

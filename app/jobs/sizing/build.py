@@ -8,7 +8,7 @@ import numpy as np
 
 from headworks.optimizers.search.loop import SearchSettings
 from headworks.optimizers.sizing.obstacles import Obstacle, find_obstacles
-from headworks.optimizers.sizing.options import Action, Option, PipeVariable
+from headworks.optimizers.sizing.options import KEEP, Option, PipeVariable
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.simulators.errors import InputError
 
@@ -95,7 +95,7 @@ def build_sizing(
 def build_check(study: CheckStudy, inputs: SupplyInputs) -> BuiltCheck:
     check_spreads(study, inputs.origin)
     check_sample_sizes(study.uncertainty, inputs)
-    keep = (Option(Action.KEEP),)
+    keep = (Option(KEEP),)
     variables = [PipeVariable((pipe,), keep) for pipe in pipes_of(inputs.model.network).matching(["*"])]
     basis = design_basis(study, inputs, variables)
     problem = basis.problem_under(study.uncertainty, SearchSettings(study.search.seed))

@@ -1,20 +1,21 @@
 """From a study's groups of pipes and their catalogs to the variables of the search."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable
+from headworks.optimizers.sizing.options import KEEP, CatalogPipe, Option, PipeVariable
 from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
-from headworks.simulators.epanet.network import Formula, Network
+from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import OPTIONS, SIZES
 
-from ...files.catalog import catalog_columns
+from ...files.catalog import PLAUSIBLE_ROUGHNESS, catalog_columns
 from ...files.inputs import SupplyInputs
 from ...files.tables import Table, TableRow, read_table
+from ...measures.measure import Catalog
+from ...measures.registry import PIPE_MEASURES
 from ...studies.elements import pipes_of
 from ...studies.values import Quantity
 from .study import PipeGroupKeys, SizeStudy, illustrative_catalog
@@ -22,22 +23,8 @@ from .study import PipeGroupKeys, SizeStudy, illustrative_catalog
 _SMALLEST_DIAMETER = 0.005  # metres
 _LARGEST_DIAMETER = 10.0
 _SAME_DIAMETER = 1e-6
+_NO_CATALOG = Catalog([], Table("", []))
 _SUSPECT_FACTOR = 5  # a model's typical pipe this far outside the catalog suggests a wrong unit
-
-
-class _RoughnessRange(NamedTuple):
-    least: float
-    most: float
-    meaning: str
-
-
-_PLAUSIBLE_ROUGHNESS = {
-    Formula.HAZEN_WILLIAMS: _RoughnessRange(20.0, 200.0, "a C factor, such as 130"),
-    Formula.DARCY_WEISBACH: _RoughnessRange(
-        1e-6, 50.0, "a height in mm (thousandths of a foot in US units), such as 0.1"
-    ),
-    Formula.CHEZY_MANNING: _RoughnessRange(0.005, 0.1, "Manning's n, such as 0.012"),
-}
 
 
 def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
@@ -46,9 +33,9 @@ def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
     if not network.is_pipe.any():
         raise InputError(f"{inputs.model.name}: the model has no pipes to size. Add some under [PIPES].")
     all_pipes = pipes_of(network, inputs.note)
-    catalogs: dict[object, list[CatalogPipe]] = {}
+    catalogs: dict[object, Catalog] = {}
 
-    def catalog_in(source: Path | pd.DataFrame | None) -> list[CatalogPipe]:
+    def catalog_in(source: Path | pd.DataFrame | None) -> Catalog:
         """Many groups may name one table, which is read once."""
         key = id(source) if isinstance(source, pd.DataFrame) else source
         if key not in catalogs:
@@ -66,9 +53,9 @@ def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
                     "earlier groups already hold all of these pipes. Put the narrower group first."
                 )
         taken.update(names)
-        catalog = [] if group.actions == ["keep"] else catalog_in(group.catalog)
-        if catalog and study.rules.min_diameter is not None:
-            catalog = _wide_enough(catalog, study.rules.min_diameter, inputs)
+        catalog = _NO_CATALOG if group.actions == ["keep"] else catalog_in(group.catalog)
+        if catalog.pipes and study.rules.min_diameter is not None:
+            catalog = catalog._replace(pipes=_wide_enough(catalog.pipes, study.rules.min_diameter, inputs))
         with inputs.origin.at("pipes", number, "actions"):
             of_group = _variables_of_group(group, names, catalog, inputs)
         variables += of_group
@@ -95,32 +82,40 @@ def _wide_enough(
 
 
 def _variables_of_group(
-    group: PipeGroupKeys, names: list[str], catalog: list[CatalogPipe], inputs: SupplyInputs
+    group: PipeGroupKeys, names: list[str], catalog: Catalog, inputs: SupplyInputs
 ) -> list[PipeVariable]:
     model = inputs.model
-    wanted = frozenset(Action[name.upper()] for name in group.actions)
-    if group.optional:
-        wanted |= {Action.UNBUILT}
-
-    options_by_actions: dict[frozenset[Action], tuple[Option, ...]] = {}
+    network = model.network
+    wanted = [
+        measure
+        for measure in PIPE_MEASURES
+        if measure.action.word in group.actions or (measure.action.closes and group.optional)
+    ]
+    shared: dict[object, tuple[Option, ...]] = {}
     variables = []
-    restricted: list[str] = []
-    for members in _pipes_by_variable(group, names, model.network):
+    restricted: dict[str, list[str]] = {}
+    for members in _pipes_by_variable(group, names, network):
         pipes = tuple(name for name in members if name not in model.island_links)
         if not pipes:  # no water can reach them
-            variables.append(PipeVariable(members, (Option(Action.KEEP),)))
+            variables.append(PipeVariable(members, (Option(KEEP),)))
             continue
-        actions = _possible_actions(wanted, pipes, model.network)
-        if actions != wanted:
-            restricted += pipes
-        if actions not in options_by_actions:
-            options_by_actions[actions] = _options(actions, catalog)
-        variables.append(PipeVariable(pipes, options_by_actions[actions]))
-    if restricted:
-        inputs.note(
-            "A pipe with a control is never left unbuilt, and neither it nor a closed pipe gets a parallel "
-            f"one: {some_of(restricted)}."
-        )
+        links = [network.link_index[name] for name in pipes]
+        fitting = [measure for measure in wanted if measure.fits(links, network, catalog)]
+        if not fitting:
+            raise InputError(
+                f"nothing can be done with pipe {pipes[0]}. {wanted[0].restriction}. Allow 'keep' too."
+            )
+        for measure in wanted:
+            if measure not in fitting:
+                restricted.setdefault(measure.restriction, []).extend(pipes)
+        key = tuple((measure, measure.options_depend_on(links, network)) for measure in fitting)
+        if key not in shared:
+            shared[key] = tuple(
+                one for measure in fitting for one in measure.options(links, network, catalog)
+            )
+        variables.append(PipeVariable(pipes, shared[key]))
+    for restriction, pipe_names in restricted.items():
+        inputs.note(f"{restriction}: {some_of(pipe_names)}.")
     return variables
 
 
@@ -130,51 +125,27 @@ def _pipes_by_variable(group: PipeGroupKeys, names: list[str], network: Network)
     return [(name,) for name in sorted(names, key=network.link_index.__getitem__)]
 
 
-def _possible_actions(
-    wanted: frozenset[Action], pipes: tuple[str, ...], network: Network
-) -> frozenset[Action]:
-    links = [network.link_index[name] for name in pipes]
-    actions = wanted
-    # A control would reopen an unbuilt pipe and would not act on a parallel one.
-    if network.is_controlled[links].any():
-        actions -= {Action.UNBUILT, Action.PARALLEL}
-    if not network.is_open[links].all():
-        actions -= {Action.PARALLEL}
-    if not actions:
-        raise InputError(
-            f"pipe {pipes[0]} is closed or has a control, so it can get no parallel pipe. Allow 'keep' too."
-        )
-    return actions
-
-
-def _options(actions: frozenset[Action], catalog: list[CatalogPipe]) -> tuple[Option, ...]:
-    options = []
-    for action in sorted(actions):
-        if action.lays_a_pipe:
-            options += [Option(action, pipe) for pipe in catalog]
-        else:
-            options.append(Option(action))
-    return tuple(options)
-
-
-def _read_catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> list[CatalogPipe]:
-    """The smallest first, and each row once."""
+def _read_catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> Catalog:
     network = inputs.model.network
+    columns = (
+        *catalog_columns(network),
+        *(column for measure in PIPE_MEASURES for column in measure.columns),
+    )
     if source is None:
         inputs.note(
             "No catalog was given, so sizes and prices are illustrative. Give your own for a real cost."
         )
         path = illustrative_catalog(network)
-        table = read_table((path, path.read_bytes()), catalog_columns(network), network.units)
+        table = read_table((path, path.read_bytes()), columns, network.units)
     else:
-        table = inputs.table(source, catalog_columns(network), SIZES)
+        table = inputs.table(source, columns, SIZES)
     if not table.records:
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
         )
     catalog = [_catalog_pipe(row, network) for row in table.records]
     _note_suspect_units(table, catalog, inputs)
-    return sorted(dict.fromkeys(catalog), key=lambda pipe: (pipe.diameter, pipe.price))
+    return Catalog(sorted(dict.fromkeys(catalog), key=lambda pipe: (pipe.diameter, pipe.price)), table)
 
 
 def _catalog_pipe(row: TableRow, network: Network) -> CatalogPipe:
@@ -194,7 +165,7 @@ def _catalog_pipe(row: TableRow, network: Network) -> CatalogPipe:
     roughness = None
     if "roughness" in row.numbers:
         roughness = row.numbers["roughness"]
-        plausible = _PLAUSIBLE_ROUGHNESS[network.formula]
+        plausible = PLAUSIBLE_ROUGHNESS[network.formula]
         if not plausible.least <= roughness <= plausible.most:
             raise InputError(
                 f"{row.place}: a roughness of {roughness:g} does not suit a {network.formula.label} "

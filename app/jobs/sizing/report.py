@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.sizing.options import Action
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.inp.geometry import Geometry, geometry_of
 
@@ -106,7 +105,7 @@ class SizingReport:
         network = self.sized.model.network
         diameters = np.where(network.is_pipe & ~network.is_unsized, network.diameter, np.nan)
         for pipe, option in self.sized.chosen.items():
-            if option.action == Action.UNBUILT:
+            if option.action.closes:
                 diameters[network.link_index[pipe]] = np.nan
         return diameters
 

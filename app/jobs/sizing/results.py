@@ -9,10 +9,10 @@ import pandas as pd
 
 from headworks.optimizers.service.outcomes import CaseOutcome, lowest_pressure_in
 from headworks.optimizers.sizing.branched.solve import is_proved_optimal
-from headworks.optimizers.sizing.options import Action
 from headworks.optimizers.sizing.uncertainty.certification import Certificate
 from headworks.simulators.errors import counted
 
+from ...measures.registry import PIPE_MEASURES
 from ...result import Result
 from ..job import SearchOutputs
 from ..kept_service import service_lines, service_record
@@ -27,8 +27,6 @@ from .study import SizeStudy
 from .tables import failures_table, limits_table, nodes_with_margins, pipes_table, quantities_table
 
 SummaryLine = tuple[str, str]  # a label, and its text
-
-_DONE = {Action.REPLACE: "laid", Action.PARALLEL: "doubled", Action.KEEP: "kept", Action.UNBUILT: "not built"}
 
 
 def sizing_result(sized: SizedNetwork, common: dict[str, Any], outputs: SearchOutputs) -> Result:
@@ -138,7 +136,7 @@ def _works_figures(sized: SizedNetwork) -> dict[str, Any]:
     laid = [network.link_index[pipe] for pipe, option in sized.chosen.items() if option.laid]
     figures: dict[str, Any] = {
         "cost_before": sized.cost_before,
-        "pipes": {action.word: counts[action] for action in Action},
+        "pipes": {measure.action.word: counts[measure.action] for measure in PIPE_MEASURES},
         "length_laid_m": float(network.length[laid].sum()),
     }
     if sized.pump:
@@ -191,7 +189,7 @@ def _cost_lines(sized: SizedNetwork, record: dict[str, Any]) -> list[SummaryLine
     if sized.cost_before and record["feasible"] and not sized.is_todays:
         cost += f" ({_compared(record['objective'], sized.cost_before)} today's sizes at these prices)"
 
-    counts = {word: record["pipes"][action.word] for action, word in _DONE.items()}
+    counts = {measure.action.done: record["pipes"][measure.action.word] for measure in PIPE_MEASURES}
     done = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     length = f"{record['length_laid_m'] / units.length.si:,.0f} {units.length.name}"
     pipes = ("Pipes", f"{done}; {length} of new pipe")

@@ -10,7 +10,7 @@ from headworks.optimizers.service.energy import runs_per_year
 from headworks.optimizers.service.outcomes import CaseOutcome
 from headworks.optimizers.sizing.fresh_run import Verdict, WrittenDesign
 from headworks.optimizers.sizing.obstacles import Obstacle
-from headworks.optimizers.sizing.options import Action, Option
+from headworks.optimizers.sizing.options import KEEP, Option
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.loading import Loading
@@ -106,8 +106,8 @@ class SizedNetwork:
     def pipe_costs(self) -> dict[str, float]:
         network = self.model.network
         return {
-            pipe: option.laid.price * float(network.length[network.link_index[pipe]]) if option.laid else 0.0
-            for pipe, option in self.chosen.items()
+            pipe: product.price * float(network.length[network.link_index[pipe]]) if product else 0.0
+            for pipe, (_, product) in self.chosen.items()
         }
 
     @property
@@ -158,11 +158,11 @@ class SizedNetwork:
             return None
         network = self.source.network
         for variable in self.problem.options.variables:
-            must_stay = all(option.action == Action.KEEP for option in variable.options)
+            must_stay = all(option.action == KEEP for option in variable.options)
             if must_stay or variable.pipes[0] in self.source.island_links:
                 continue
             links = [network.link_index[pipe] for pipe in variable.pipes]
-            is_laid_anew = all(option.action == Action.REPLACE for option in variable.options)
+            is_laid_anew = all(option.action.replaces for option in variable.options)
             if not is_laid_anew or network.is_unsized[links].any():
                 return None
             catalog = [option.laid for option in variable.options if option.laid]

@@ -1,7 +1,7 @@
 """The keys of a `size` or `check` study. studies/declaring.py tells how a key is declared."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -9,6 +9,7 @@ from headworks.inp_models import FOLDER
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.input_limits import CASES, CHECK_SAMPLES, PIPE_GROUPS, SWEEP_POINTS
 
+from ...measures.registry import PIPE_MEASURES
 from ...studies.declaring import (
     NO_EXAMPLE,
     Example,
@@ -59,7 +60,8 @@ from ...studies.values import (
     one_or_many_of,
 )
 
-Action = Annotated[Literal["keep", "replace", "parallel"], ANY_CASE]
+ACTIONS = tuple(measure.action.word for measure in PIPE_MEASURES if not measure.action.closes)
+Action = Annotated[Literal[ACTIONS], ANY_CASE]  # type: ignore[valid-type]
 Spread = Annotated[float, Field(ge=0, le=2)]  # a standard deviation as a share of the mean
 
 
@@ -100,7 +102,7 @@ class PipeGroupKeys(Section):
     actions: Annotated[
         list[Action],
         ONE_OR_MANY,
-        one_or_many_of(*get_args(get_args(Action)[0])),
+        one_or_many_of(*ACTIONS),
         TypedAs("Names", flag="str"),
         Help("What may be done to a pipe."),
         Flag("LIST", such_as="keep,replace", read=lambda text: text and text.replace(",", " ").split()),

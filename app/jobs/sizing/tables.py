@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.service.loading_cases import LimitKind
-from headworks.optimizers.sizing.options import Action
 from headworks.optimizers.sizing.uncertainty.certification import Certificate
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.run import Run
@@ -31,7 +30,7 @@ def pipes_table(sized: SizedNetwork) -> pd.DataFrame:
     twins_laid = {pipe: twin for pipe, twin in twins.items() if twin in after.link_index}
     old_links = [before.link_index[name] for name in names]
     new_links = [after.link_index[twins_laid.get(name, name)] for name in names]
-    is_built = np.array([option.action != Action.UNBUILT for option in options])
+    is_built = np.array([not option.action.closes for option in options])
     figures: dict[tuple[str, Dimension], Floats] = {
         ("length", "length"): after.length[new_links],
         ("diameter_before", "diameter"): np.where(before.is_unsized, np.nan, before.diameter)[old_links],
@@ -44,7 +43,7 @@ def pipes_table(sized: SizedNetwork) -> pd.DataFrame:
             "pipe": names,
             "action": [option.action.word for option in options],
             "new_pipe": [twins_laid.get(name, "") for name in names],
-            "product": [option.laid.name if option.laid else "" for option in options],
+            "product": [option.product.name if option.product else "" for option in options],
             **in_units(figures, after.units),
             "roughness": np.where(is_built, after.roughness[new_links].round(10), np.nan),
             "cost": [round(sized.pipe_costs[name], 4) for name in names],
@@ -81,11 +80,13 @@ def quantities_table(sized: SizedNetwork) -> pd.DataFrame:
     units = network.units
     rows = []
     for pipe, option in sized.chosen.items():
-        if laid := option.laid:
-            diameter = round(laid.diameter / units.diameter.si, 4)
-            price = round(laid.price * units.length.si, 6)
+        if product := option.product:
+            diameter = round(product.diameter / units.diameter.si, 4)
+            price = round(product.price * units.length.si, 6)
             length = network.length[network.link_index[pipe]] / units.length.si
-            rows.append((diameter, price, laid.name, option.action.word, 1, length, sized.pipe_costs[pipe]))
+            rows.append(
+                (diameter, price, product.name, option.action.word, 1, length, sized.pipe_costs[pipe])
+            )
     item = [header("diameter", "diameter", units), f"cost_per_{units.length.name}", "product", "action"]
     totals = ["pipes", header("length", "length", units), "cost"]
     return pd.DataFrame(rows, columns=item + totals).groupby(item, as_index=False).sum().round(6)

@@ -7,7 +7,7 @@ import numpy as np
 from headworks.optimizers.service.baseline import TOLERANCE
 from headworks.optimizers.service.loading_cases import IndexedCase
 from headworks.optimizers.service.today.service import TodaysService
-from headworks.optimizers.sizing.options import Action, Option, PipeVariable
+from headworks.optimizers.sizing.options import KEEP, Option, PipeVariable
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.errors import some_of
 
@@ -33,7 +33,7 @@ def with_throttles_kept(
         replace(one, pipes=tuple(name for name in one.pipes if name not in throttles)) for one in variables
     ]
     return [one for one in others if one.pipes] + [
-        PipeVariable((name,), (Option(Action.KEEP),)) for name in throttles
+        PipeVariable((name,), (Option(KEEP),)) for name in throttles
     ]
 
 
@@ -44,7 +44,7 @@ def _throttles(variables: list[PipeVariable], service: TodaysService, inputs: Su
         return []
     smallest = network.diameter.copy()
     for variable in variables:
-        if all(option.action == Action.REPLACE for option in variable.options):
+        if all(option.action.replaces for option in variable.options):
             least = min(option.laid.diameter for option in variable.options if option.laid)
             smallest[[network.link_index[name] for name in variable.pipes]] = least
     pipes = np.flatnonzero((smallest > network.diameter) & network.is_open)

@@ -1,5 +1,8 @@
 """A link is closed, or a planned pipe is left unbuilt."""
 
+from collections.abc import Sequence
+
+from headworks.optimizers.sizing.options import Action, Option
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.draft import Draft
 from headworks.simulators.epanet.kinds import LinkKind
@@ -7,8 +10,10 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 
 from ...studies.elements import Elements, of_kind
-from ..measure import SupplyMeasure
+from ..measure import Catalog, PipeMeasure
 from ..variables import FirstState
+
+UNBUILT = Action("unbuilt", "not built", closes=True)
 
 
 class Open(FirstState):
@@ -28,5 +33,16 @@ class Open(FirstState):
         draft.switched.update(links[~draft.network.is_pipe[links]].tolist())
 
 
-class Closure(SupplyMeasure):
+class Closure(PipeMeasure):
+    """A group asks for this by its key `optional`, and not among its `actions`."""
+
+    action = UNBUILT
     variables = (Open(),)
+    restriction = "A pipe with a control is never left unbuilt"
+
+    def fits(self, links: Sequence[int], network: Network, catalog: Catalog) -> bool:
+        """A control would open the pipe again."""
+        return not network.is_controlled[list(links)].any()
+
+    def options(self, links: Sequence[int], network: Network, catalog: Catalog) -> list[Option]:
+        return [Option(UNBUILT)]

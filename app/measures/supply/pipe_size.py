@@ -1,15 +1,20 @@
 """A pipe is laid anew, at any size."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from headworks.optimizers.sizing.options import Action, Option
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.draft import Draft
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 
 from ...studies.elements import Elements, pipes_of
-from ..measure import SupplyMeasure
+from ..measure import Catalog, PipeMeasure
 from ..variables import SupplyVariable
+
+REPLACE = Action("replace", "laid", lays_a_pipe=True)
 
 
 class Diameter(SupplyVariable):
@@ -26,5 +31,9 @@ class Diameter(SupplyVariable):
         draft.diameter[pipes] = diameters
 
 
-class PipeSize(SupplyMeasure):
+class PipeSize(PipeMeasure):
+    action = REPLACE
     variables = (Diameter(),)
+
+    def options(self, links: Sequence[int], network: Network, catalog: Catalog) -> list[Option]:
+        return [Option(REPLACE, pipe) for pipe in catalog.pipes]

@@ -6,7 +6,6 @@ by how much, and the next asks that much more of the sample, or less where there
 
 import math
 from dataclasses import replace
-from threading import Event
 from typing import NamedTuple
 
 from ...search.loop import interruption
@@ -37,8 +36,8 @@ def first_stage(budget: DesignBudget, problem: SizingProblem) -> FoundDesign:
 
 def until_certified(first: FoundDesign) -> WrittenDesign:
     """The cheapest design that passes its check. If none does, the one that came nearest."""
-    with interruption() as interrupted:
-        stages = _Stages(first.budget, interrupted)
+    with interruption(first.budget.searches.settings.stop):
+        stages = _Stages(first.budget)
         found = first
         for stage in range(STAGES.most_chance_stages):
             following = stages.check(found, stage)
@@ -68,10 +67,9 @@ def _sampling_error(chance: ChanceConstraint) -> float:
 class _Stages:
     """The designs that have been checked so far, and what they say of the next stage."""
 
-    def __init__(self, budget: DesignBudget, interrupted: Event) -> None:
+    def __init__(self, budget: DesignBudget) -> None:
         self._budget = budget
         self._searches = budget.searches
-        self._interrupted = interrupted
         self._safety_factor = STAGES.safety_factor
         self._certified: WrittenDesign | None = None
         self._certified_cost = math.inf  # on the search's sample
@@ -125,8 +123,6 @@ class _Stages:
             return not is_past_the_last
         if not following.is_promising:
             return False
-        if self._interrupted.is_set() and not self._searches.is_stopped:
-            self._searches.ending = "interrupted"
         has_runs = self._budget.left_to_search(following.problem).runs > 0
         return not is_past_the_last and has_runs and self._budget.has_time_for_a_stage(following.problem)
 

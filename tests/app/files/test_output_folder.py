@@ -20,7 +20,7 @@ from headworks import InputError
 from headworks.cli import app
 from headworks.files.output import FILES_OF_JOB
 from headworks.files.output_folder import MANIFEST, claimed
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 from headworks.simulators import job_clock
 
 QUICK = {"workers": 1, "max_simulations": 20}
@@ -298,7 +298,7 @@ def test_a_second_job_is_refused_while_one_runs_and_a_killed_one_blocks_nobody(w
     model = write("m.inp", random_looped(1))
     options = {"min_pressure": 30, "workers": 1, "method": "annealing", "out": str(out)}
     script = (
-        "import headworks, time; from headworks.jobs.context import Listener;"
+        "import headworks, time; from headworks.jobs.listener import Listener;"
         "Listener.progress = lambda *_: (print(flush=True), time.sleep(300));"
         f"headworks.size({str(model)!r}, max_simulations=100, **{options!r})"
     )

@@ -13,7 +13,7 @@ from pumping import twin_pumps
 from sewers import sewer
 
 import headworks
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 
 JOBS = {
     "size": (random_looped(1, 25, 8), {"min_pressure": 30, "max_simulations": 900}),

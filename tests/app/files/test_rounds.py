@@ -12,7 +12,7 @@ from test_resume import JOBS, interrupted
 
 import headworks
 from headworks.jobs import rounds
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 from headworks.jobs.sizing.job import SizePipes
 from headworks.optimizers.search import loop
 

@@ -7,9 +7,10 @@ import pytest
 from networks import looped
 
 import headworks
-from headworks.jobs.context import Context, Listener
+from headworks.jobs.context import Context
 from headworks.jobs.driver import job_of, run_job
 from headworks.jobs.job import SearchJob
+from headworks.jobs.listener import Listener
 from headworks.optimizers.search.parameters import Parameters, settable
 from headworks.simulators import job_clock
 from headworks.studies.origin import Origin

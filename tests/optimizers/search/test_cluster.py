@@ -14,7 +14,7 @@ from pumping import twin_pumps
 from sewers import sewer
 
 import headworks
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 
 distributed = pytest.importorskip("distributed")
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]

@@ -11,6 +11,7 @@ import pytest
 from networks import PRICES, SIZES, looped, model_of
 from toys import Shelf, Treacherous
 
+from headworks.measures.supply.pipe_size import REPLACE
 from headworks.optimizers.algorithms.methods import FOR_ONE_OBJECTIVE, Method, general_method
 from headworks.optimizers.search.algorithm import ScoreOnly
 from headworks.optimizers.search.evaluator import Evaluator
@@ -18,7 +19,7 @@ from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.search.problem import FAILED, Score
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.sizing.limits import LoadingCases
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
+from headworks.optimizers.sizing.options import CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.successive.method import Successive
 from headworks.simulators import job_clock
@@ -37,7 +38,7 @@ def algorithm(name, problem):
 
 @pytest.fixture(scope="module")
 def problem():
-    options = tuple(Option(Action.REPLACE, CatalogPipe(*pipe)) for pipe in zip(SIZES, PRICES, strict=True))
+    options = tuple(Option(REPLACE, CatalogPipe(*pipe)) for pipe in zip(SIZES, PRICES, strict=True))
     case = LoadingCase(
         "base", Loading(), {LimitKind.MIN_PRESSURE: dict.fromkeys("ABCD", 30.0)}, frozenset("ABCD")
     )

@@ -9,7 +9,7 @@ from networks import random_looped
 from toys import Script, Shelf, Treacherous
 
 import headworks
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 from headworks.optimizers.search.loop import SearchSettings, search
 
 

@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import inp, looped, model_of, pumped, random_looped
 
+from headworks.measures.supply.parallel_pipe import PARALLEL
+from headworks.measures.supply.pipe_size import REPLACE
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.service.events.active_set import ActiveSet
 from headworks.optimizers.service.events.cases import EventCases
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.sizing.limits import LoadingCases
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
+from headworks.optimizers.sizing.options import KEEP, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.successive.linearisation import neighbourhood_of
 from headworks.optimizers.sizing.successive.parameters import SuccessiveParameters
@@ -92,7 +94,7 @@ def foreseen_and_simulated(text, options, kinds=(LimitKind.MIN_PRESSURE, LimitKi
     return forecast.effect[:-1], np.array(after)[:, forecast.limits] - forecast.slack
 
 
-SMALL_STEP = tuple(Option(Action.REPLACE, CatalogPipe(diameter, 1.0)) for diameter in (0.2, 0.202))
+SMALL_STEP = tuple(Option(REPLACE, CatalogPipe(diameter, 1.0)) for diameter in (0.2, 0.202))
 BEHIND_A_VALVE = inp(
     junctions="A 10 10\nUp 10 0\nDown 10 0\nB 5 40",
     reservoirs="R 80\nOther 45",
@@ -120,7 +122,7 @@ def test_a_small_change_is_foreseen_closely(text):
 
 
 def test_a_parallel_pipe_is_foreseen():
-    options = (Option(Action.KEEP), Option(Action.PARALLEL, CatalogPipe(0.15, 1.0)))
+    options = (Option(KEEP), Option(PARALLEL, CatalogPipe(0.15, 1.0)))
     foreseen, simulated = foreseen_and_simulated(looped(), options, [LimitKind.MIN_PRESSURE])
     assert foreseen == pytest.approx(simulated, abs=0.03 * abs(simulated).max())
 
@@ -139,7 +141,7 @@ def test_the_effect_of_a_size_in_a_fire_or_an_outage_is_epanets(event):
     limits[LimitKind.MIN_PRESSURE] = dict.fromkeys(network.nodes[: network.junctions], 0.0)
     case = LoadingCase("base", Loading(), limits, frozenset())
     family = EventCases(network, case, (event,), {})
-    sizes = tuple(Option(Action.REPLACE, CatalogPipe(diameter, 1.0)) for diameter in (0.15, 0.152))
+    sizes = tuple(Option(REPLACE, CatalogPipe(diameter, 1.0)) for diameter in (0.15, 0.152))
     options = tabulate(model, [PipeVariable((pipe,), sizes) for pipe in network.links])
     problem = SizingProblem(options, (LoadingCases((case,)),), active_set=ActiveSet.of([family]))
     subproblem = Subproblem(Evaluator(problem.open()), np.arange(len(network.links)), SuccessiveParameters())

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from networks import PRICES, SIZES, hazen_williams, looped, model_of, random_looped, single
 
+from headworks.measures.supply.closure import UNBUILT
+from headworks.measures.supply.pipe_size import REPLACE
 from headworks.optimizers.search.algorithm import ScoreAll, SearchState
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.search.front import Front
@@ -19,7 +21,7 @@ from headworks.optimizers.sizing.cost_terms import Pipes
 from headworks.optimizers.sizing.guided_front.parameters import GuidedFrontParameters
 from headworks.optimizers.sizing.guided_front.weighted_sum import WeightedSumSearch
 from headworks.optimizers.sizing.limits import LoadingCases
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
+from headworks.optimizers.sizing.options import CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.resilience import ResilienceObjective
 from headworks.optimizers.sizing.split_pipes import SplitPipeSizes
@@ -45,7 +47,7 @@ from headworks.optimizers.sizing.successive.walk import (
 from headworks.simulators.epanet.loading import Loading
 
 PARAMETERS = SuccessiveParameters()
-CATALOG = tuple(Option(Action.REPLACE, CatalogPipe(*pipe)) for pipe in zip(SIZES, PRICES, strict=True))
+CATALOG = tuple(Option(REPLACE, CatalogPipe(*pipe)) for pipe in zip(SIZES, PRICES, strict=True))
 SCHEDULE = Schedule(rounds=40, first_temperature=0.3, least_weight=0.1)
 THIRTY_PIPES = random_looped(2, junctions=24, loops=6)
 
@@ -96,7 +98,7 @@ def test_a_split_pipe_loses_the_head_of_its_two_parts():
 
 def test_a_size_dearer_than_a_split_of_its_neighbours_is_left_out():
     pipes = [CatalogPipe(0.1, 20), CatalogPipe(0.11, 45), CatalogPipe(0.2, 47)]
-    options = tuple(Option(Action.REPLACE, pipe) for pipe in pipes)
+    options = tuple(Option(REPLACE, pipe) for pipe in pipes)
     split_pipes = SplitPipeSizes(problem_of(single(), 30, options).options)
     assert split_pipes.rounded(np.array([1.0]), 0.5).tolist() == [2]
 
@@ -198,7 +200,7 @@ def test_local_search_moves_only_where_epanet_bears_the_forecast_out(subproblem_
 
 
 def test_local_search_never_moves_to_where_a_junction_is_cut_off(subproblem_of):
-    problem = problem_of(looped(), 30, (Option(Action.UNBUILT), CATALOG[-1]))
+    problem = problem_of(looped(), 30, (Option(UNBUILT), CATALOG[-1]))
     subproblem = subproblem_of(problem)
     start = subproblem.analyse(problem.largest)
     local_search = LocalSearch(subproblem, start, SCHEDULE.least_weight, np.random.default_rng(1))

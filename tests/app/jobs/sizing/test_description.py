@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from networks import looped, model_of
 
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option, PipeVariable, tabulate
+from headworks.measures.supply.closure import UNBUILT
+from headworks.measures.supply.parallel_pipe import PARALLEL
+from headworks.measures.supply.pipe_size import REPLACE
+from headworks.optimizers.sizing.options import KEEP, CatalogPipe, Option, PipeVariable, tabulate
 from headworks.optimizers.sizing.problem import SizingProblem
 
-KEEP = Option(Action.KEEP)
-UNBUILT = Option(Action.UNBUILT)
+KEPT = Option(KEEP)
+LEFT_OUT = Option(UNBUILT)
 
 
 def laid(action, *diameters):
@@ -32,9 +35,9 @@ def test_every_design_comes_back_through_json():
     )
     problem = problem_of(
         {
-            "1": (KEEP, *laid(Action.REPLACE, 0.1, 0.4), *laid(Action.PARALLEL, 0.1, 0.4)),
-            "23": (UNBUILT, *laid(Action.REPLACE, 0.1)),
-            "4": tuple(Option(Action.REPLACE, pipe) for pipe in same_diameter),
+            "1": (KEPT, *laid(REPLACE, 0.1, 0.4), *laid(PARALLEL, 0.1, 0.4)),
+            "23": (LEFT_OUT, *laid(REPLACE, 0.1)),
+            "4": tuple(Option(REPLACE, pipe) for pipe in same_diameter),
         }
     )
     for design in product(*map(range, problem.choices)):
@@ -43,8 +46,8 @@ def test_every_design_comes_back_through_json():
 
 
 def test_a_description_does_not_depend_on_the_other_variables_and_options():
-    before = problem_of({"1": laid(Action.REPLACE, 0.1, 0.2), "2": (KEEP, *laid(Action.PARALLEL, 0.1))})
-    after = problem_of({"2": (KEEP, *laid(Action.PARALLEL, 0.1)), "1": laid(Action.REPLACE, 0.05, 0.1, 0.2)})
+    before = problem_of({"1": laid(REPLACE, 0.1, 0.2), "2": (KEPT, *laid(PARALLEL, 0.1))})
+    after = problem_of({"2": (KEPT, *laid(PARALLEL, 0.1)), "1": laid(REPLACE, 0.05, 0.1, 0.2)})
     description = before.describe(np.array([1, 0]))
     assert description == {"1": ["replace", 0.2], "2": ["keep"]}
     assert after.describe(after.design_of(description)) == description
@@ -62,5 +65,5 @@ def test_a_description_does_not_depend_on_the_other_variables_and_options():
     ],
 )
 def test_an_option_that_is_no_longer_on_offer_becomes_the_nearest(saved, taken):
-    problem = problem_of({"1": laid(Action.REPLACE, 0.1, 0.2, 0.3, 0.4)})
+    problem = problem_of({"1": laid(REPLACE, 0.1, 0.2, 0.3, 0.4)})
     assert problem.describe(problem.design_of(saved)) == {"1": ["replace", taken]}

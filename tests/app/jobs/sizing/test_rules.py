@@ -8,7 +8,7 @@ import wntr
 from networks import hazen_williams, inp, looped, random_looped, simulate_with_wntr, single
 
 import headworks
-from headworks.jobs.context import Listener
+from headworks.jobs.listener import Listener
 
 GRID = random_looped(11, junctions=24, loops=6)
 # The long main is dear to widen, so the cheapest sizes widen below it.

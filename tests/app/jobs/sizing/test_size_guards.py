@@ -5,8 +5,8 @@ import pytest
 from networks import CATALOG, hazen_williams, inp, looped, single
 
 import headworks
-from headworks.jobs.context import Listener
 from headworks.jobs.driver import job_of
+from headworks.jobs.listener import Listener
 from headworks.optimizers.search.loop import SearchSettings
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.sizing.front import FoundFront, verify_front

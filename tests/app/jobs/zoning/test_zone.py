@@ -6,8 +6,8 @@ from networks import inp, model_of, simulate_with_wntr
 from zoned_networks import CHEAP, TOWN, chain
 
 import headworks
-from headworks.jobs.context import Listener
 from headworks.jobs.driver import run_study
+from headworks.jobs.listener import Listener
 from headworks.optimizers.zoning import leakage
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.studies.origin import Origin
