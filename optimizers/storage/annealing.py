@@ -11,7 +11,7 @@ from random import Random
 from typing import NamedTuple
 
 from headworks.simulators.errors import InputError
-from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
+from headworks.simulators.swmm.storage_units import StorageUnit
 
 from ..algorithms.metropolis import allowed_rise
 from ..algorithms.mutation import scalar_random
@@ -19,7 +19,9 @@ from ..search.algorithm import SearchState
 from ..search.parameters import Parameters, settable
 from ..search.problem import Scored
 from .archive import TrialArchive, TrialTask
+from .distances import LinkDistances, random_node
 from .measures import Links, Measures, Units, count_new, ordered, ordered_links, replaced, without
+from .outlets import holding_tank, with_scaled_outlet
 from .problem import StorageProblem
 from .sites import TankSite
 from .targets import Target
@@ -59,8 +61,8 @@ class SiteAnnealingParameters(Parameters):
     orifice_chance: float = 0.5  # that any other move of a tank changes its orifice, not its volume
     orifice_spread: float = 0.3  # of the logarithm of an orifice's change
     volume_spreads: tuple[float, ...] = (0.01, 0.05, 0.2)  # of a volume's change, as shares of its range
-    plain_chance: float = 0.5  # that a tank starts with no orifice
-    off_line_chance: float = 0.33  # that it starts off line, where it may
+    reach: float = 0.7  # links from a flood, over which a site's chance falls by the factor e
+    plain_chance: float = 0.5  # that a tank starts with no orifice or weir
     link_chance: float = 0.4  # that a move gives a link the next size up or down, where some may change
     changed_link_chance: float = 0.5  # that it is one that the design has changed already
 
@@ -123,6 +125,7 @@ class SiteAnnealing(TrialArchive):
         self._parameters = parameters
         self._schedule = CoolingSchedule(parameters)
         self._moves_before = moves_before
+        self._distances = LinkDistances(problem.sewer.network)
         self._pending: deque[_PendingMove] = deque()
         self._dearest_unit = max(
             [site.cost_of_volume(site.volumes.high) for site in problem.sites.by_node.values()]
@@ -141,7 +144,7 @@ class SiteAnnealing(TrialArchive):
         target = self._next_target()
         current = self.current.setdefault(target, self.best(target))
         for _ in range(self._parameters.most_draws):
-            measures = self._next_to_rerun(state.best) or self._neighbour(current.measures, target, random)
+            measures = self._next_to_rerun(state.best) or self._neighbour(current, target, random)
             if measures not in self.seen:
                 most_rise = allowed_rise(self._scale(target) * temperature, random.random())
                 self._pending.append(_PendingMove(target, most_rise))
@@ -164,11 +167,11 @@ class SiteAnnealing(TrialArchive):
         penalty_per_m3 = penalty / (self.today.flood + self.today.violation + 1)
         return trial.objective(target.flood_weight) + penalty_per_m3 * trial.violation
 
-    def _neighbour(self, measures: Measures, target: Target, random: Random) -> Measures:
+    def _neighbour(self, current: Trial, target: Target, random: Random) -> Measures:
         sites = self.problem.sites
         if sites.links and (not sites.by_node or random.random() < self._parameters.link_chance):
-            return Measures(measures.units, self._other_links(measures.links, random))
-        return measures.with_units(self._other_units(measures.units, target, random))
+            return Measures(current.units, self._other_links(current.links, random))
+        return Measures(self._other_units(current, target, random), current.links)
 
     def _other_links(self, links: Links, random: Random) -> Links:
         sites = self.problem.sites
@@ -181,14 +184,15 @@ class SiteAnnealing(TrialArchive):
         new = site.change_at(level + random.choice((-1, 1)))
         return ordered_links(filter(None, [*changes.values(), new]))
 
-    def _other_units(self, units: Units, target: Target, random: Random) -> Units:
+    def _other_units(self, current: Trial, target: Target, random: Random) -> Units:
         parameters = self._parameters
+        units = current.units
         draw = random.random()
         taken = {unit.node for unit in units}
         free_sites = [site for site in self.problem.sites.new if site.node not in taken]
         may_add = free_sites and count_new(units) < target.max_count
         if may_add and (draw < parameters.add_chance or not units):
-            return ordered([*units, self._new_tank(random.choice(free_sites), random)])
+            return ordered([*units, self._new_tank(current, free_sites, random)])
         if not units:
             return units
 
@@ -197,36 +201,29 @@ class SiteAnnealing(TrialArchive):
             if draw > 1 - parameters.remove_chance:
                 return without(units, unit)
             if free_sites and draw > 1 - parameters.remove_chance - parameters.relocate_chance:
-                return replaced(units, unit, self._new_tank(random.choice(free_sites), random, unit.volume))
+                return replaced(units, unit, self._new_tank(current, free_sites, random, unit))
             if random.random() < parameters.orifice_chance:
-                return replaced(units, unit, self._with_other_orifice(unit, random))
+                site = self.problem.sites.new_by_node[unit.node]
+                factor = random.lognormvariate(0, parameters.orifice_spread)
+                return replaced(units, unit, with_scaled_outlet(site, unit, factor))
         return replaced(units, unit, self._with_other_volume(unit, random))
 
-    def _new_tank(self, site: TankSite, random: Random, volume: float | None = None) -> StorageUnit:
-        """With the orifice that passes today's peak inflow when the tank is full; or with none, since a
-        full tank backs water up into the sewer above it."""
-        is_plain = random.random() < self._parameters.plain_chance
-        volume = volume or random.uniform(*site.volumes)
-        if site.off_line and (not site.may_be_in_line or random.random() < self._parameters.off_line_chance):
-            return site.off_line_tank(volume, random.uniform(*site.off_line.crests))
-        if is_plain:
-            return site.plain_tank(volume)
-        orifice = self.problem.orifice_passing(self.today.peak_inflow[site.node], site.node)
-        return site.throttled_tank(volume, orifice)
+    def _new_tank(
+        self, current: Trial, sites: list[TankSite], random: Random, moved: StorageUnit | None = None
+    ) -> StorageUnit:
+        """A tank near a flood, or near the tank that is moved. Its orifice passes today's peak inflow.
 
-    def _with_other_orifice(self, tank: StorageUnit, random: Random) -> StorageUnit:
-        """No orifice counts as the widest that fits, and one wider than that as none. Off line, the
-        weir's crest moves instead."""
-        site = self.problem.sites.new_by_node[tank.node]
-        if isinstance(tank, OffLineTank):
-            crest = tank.crest * random.lognormvariate(0, self._parameters.orifice_spread)
-            return site.off_line_tank(tank.volume, crest)
-        widest = site.orifices_that_fit.high
-        orifice = min(tank.orifice, widest) if isinstance(tank, ThrottledTank) else widest
-        orifice *= random.lognormvariate(0, self._parameters.orifice_spread)
-        if orifice > widest:
-            return site.plain_tank(tank.volume)
-        return site.throttled_tank(tank.volume, orifice)
+        The paper chooses among a few sites that were picked for the purpose. Here any junction may be a site,
+        and most lie too far from a flood to matter, so they are not all drawn with the same chance.
+        """
+        water = current.flood_by_node.copy()
+        if moved:
+            water[moved.node] += moved.volume
+        site = self._distances.site_near(random_node(water, random), sites, self._parameters.reach, random)
+        volume = moved.volume if moved else random.uniform(*site.volumes)
+        if random.random() < self._parameters.plain_chance:  # a full tank backs water up into the sewer
+            return site.plain_tank(volume)
+        return holding_tank(self.problem, site, volume, self.today, 1.0, random)
 
     def _with_other_volume(self, unit: StorageUnit, random: Random) -> StorageUnit:
         site = self.problem.sites.by_node[unit.node]

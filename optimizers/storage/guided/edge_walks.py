@@ -15,7 +15,7 @@ from ..measures import Measures, replaced, without
 from ..problem import StorageProblem
 from ..targets import Target
 from ..trials import Trial
-from .distances import LinkDistances
+from ..distances import LinkDistances
 from .parameters import EdgeWalkParameters
 
 Walk = Generator[Measures, Trial, Trial]  # it asks for designs, is sent their runs, and ends at its best

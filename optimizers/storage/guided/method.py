@@ -19,7 +19,7 @@ from ..measures import Measures
 from ..problem import StorageProblem
 from ..targets import Target
 from ..trials import Trial
-from .distances import LinkDistances
+from ..distances import LinkDistances
 from .districts.cut_out_rounds import CutOutRounds
 from .districts.cut_out_task import CutOutTask
 from .districts.partition import districts_of

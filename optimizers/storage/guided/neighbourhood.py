@@ -14,7 +14,7 @@ from ..problem import StorageProblem
 from ..sites import TankSite
 from ..targets import Target
 from ..trials import Trial
-from .distances import LinkDistances
+from ..distances import LinkDistances
 from .parameters import GuidedParameters
 
 

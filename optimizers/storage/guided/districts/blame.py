@@ -6,7 +6,7 @@ import numpy as np
 
 from ...problem import StorageProblem
 from ...trials import Trial
-from ..distances import LinkDistances
+from ...distances import LinkDistances
 from .partition import District
 
 _REACH = 20.0  # links, over which a district's bearing on an outfall falls by the factor e

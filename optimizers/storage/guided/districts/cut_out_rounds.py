@@ -10,7 +10,7 @@ from ...measures import Measures, count_new, together
 from ...problem import StorageProblem
 from ...targets import Target
 from ...trials import Trial
-from ..distances import LinkDistances
+from ...distances import LinkDistances
 from ..parameters import GuidedParameters
 from .cut_out_task import CutOutTask
 from .options import DistrictOptions, best_choice

@@ -15,7 +15,7 @@ from ...measures import Measures
 from ...simulator import StorageSimulator
 from ...targets import Target
 from ...trials import Trial
-from ..distances import LinkDistances
+from ...distances import LinkDistances
 from ..neighbourhood import Iteration
 from ..parameters import GuidedParameters
 from .options import DistrictOptions

@@ -11,7 +11,7 @@ from headworks.simulators.arrays import Flags
 from ...measures import Measures
 from ...problem import StorageProblem
 from ...trials import Trial
-from ..distances import LinkDistances
+from ...distances import LinkDistances
 from .parameters import DistrictParameters
 
 
