@@ -1,4 +1,4 @@
-"""How the storage methods choose and change a tank's outlet. Only this module knows the kinds of tank for them.
+"""How the storage methods choose and change a tank's outlet. Their moves know the kinds of tank only here.
 
 A tank holds water back if it has an orifice or a side weir. A plain tank only fills as the sewer does.
 """
@@ -37,7 +37,7 @@ def holding_tank(
 def with_scaled_outlet(site: TankSite, tank: StorageUnit, factor: float) -> StorageUnit:
     """The tank with its orifice or its weir's crest multiplied by the factor. Below 1, it holds back more.
 
-    A plain tank counts as one with the widest orifice that fits, and a wider orifice than that makes it plain.
+    A plain tank counts as one with the widest orifice that fits, and any wider orifice makes a tank plain.
     """
     if isinstance(tank, OffLineTank):
         return site.off_line_tank(tank.volume, factor * tank.crest)

@@ -261,10 +261,12 @@ class StorageSolver:
     def _may_cut_out(self, problem: StorageProblem) -> bool:
         """A cut-out saves time, but takes a run as the whole model does."""
         parameters = self._method.parameters
-        if not isinstance(parameters, GuidedParameters) or problem.must_pass != RunKind.PLAIN:
+        if not isinstance(parameters, GuidedParameters) or "cut_outs" not in parameters.proposers:
+            return False
+        if problem.must_pass != RunKind.PLAIN:
             return False
         settings = self.searches.settings
-        seconds_needed = parameters.districts.cut_outs.fewest_whole_runs * problem.run_seconds
+        seconds_needed = parameters.cut_outs.fewest_whole_runs * problem.run_seconds
         has_recordings = all(storm.today.recording for storm in problem.storms)
         return (
             has_recordings and math.isinf(settings.max_simulations) and settings.time_limit > seconds_needed

@@ -13,11 +13,10 @@ import headworks
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.storage import trials
 from headworks.optimizers.storage.guided.districts.cut_out_rounds import CutOutRounds
-from headworks.optimizers.storage.guided.districts.parameters import DistrictParameters
+from headworks.optimizers.storage.guided.districts.options import DistrictOptions, best_choice
 from headworks.optimizers.storage.guided.districts.partition import districts_of
-from headworks.optimizers.storage.guided.districts.search import DistrictSearch
-from headworks.optimizers.storage.guided.parameters import GuidedParameters
-from headworks.optimizers.storage.measures import Measures
+from headworks.optimizers.storage.guided.parameters import DistrictParameters, GuidedParameters
+from headworks.optimizers.storage.measures import Measures, together
 from headworks.optimizers.storage.simulator import StorageSimulator
 from headworks.simulators import job_clock
 from headworks.simulators.inp.document import Document
@@ -62,9 +61,13 @@ def test_one_run_with_too_many_tanks_tells_which_are_worth_most(build):
     trial = problem.trial(
         Measures(tuple(site.plain_tank(1.3 * setup.today.flood_by_node[site.node]) for site in sites))
     )
-    search = DistrictSearch(problem, districts_of(problem, setup.today, DistrictParameters()), setup.today)
-    search.add(trial, most_options=10)
-    measures, promise = search.assembled(setup.targets[0])
+    districts = districts_of(problem, setup.today, DistrictParameters())
+    all_options = [DistrictOptions(problem, district, setup.today, most_options=10) for district in districts]
+    for options in all_options:
+        options.add(trial)
+    chosen = best_choice(all_options, setup.targets[0])
+    measures = together(option.measures for option in chosen)
+    promise = sum(option.objective(5) for option in chosen)
     assert names_of(problem, [unit.node for unit in measures.units]) == ["S2_2", "S3_2"]
     assert promise == pytest.approx(problem.trial(measures).objective(5), rel=0.01)
 

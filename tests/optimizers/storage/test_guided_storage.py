@@ -1,4 +1,4 @@
-"""The parts of the default storage method, each on real runs."""
+"""The proposers of the default storage method, each on real runs."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -6,97 +6,130 @@ from random import Random
 
 import numpy as np
 import pytest
+from sewers import sewer
 
 from headworks.optimizers.search.algorithm import SearchState
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.problem import Scored
 from headworks.optimizers.storage.archive import TrialTask
-from headworks.optimizers.storage.guided.adjustments import balanced
-from headworks.optimizers.storage.guided.distances import LinkDistances
-from headworks.optimizers.storage.guided.linear_step import linear_step
+from headworks.optimizers.storage.distances import LinkDistances
+from headworks.optimizers.storage.guided.districts.options import DistrictOptions
+from headworks.optimizers.storage.guided.districts.partition import whole_sewer
 from headworks.optimizers.storage.guided.method import GuidedSearch
-from headworks.optimizers.storage.guided.neighbourhood import Iteration, Neighbourhood
-from headworks.optimizers.storage.guided.parameters import GuidedParameters, ProposalParameters
-from headworks.optimizers.storage.guided.proposals import Proposer
-from headworks.optimizers.storage.guided.surrogate import Surrogate
+from headworks.optimizers.storage.guided.parameters import GuidedParameters
+from headworks.optimizers.storage.guided.proposers import MOVES, OPENINGS, DistrictSearch
 from headworks.optimizers.storage.measures import Measures
+from headworks.optimizers.storage.outlets import holds_back
 
 AT_B = {"candidates": "B"}
-ONLY_BY_FORECAST = ProposalParameters(
-    balance_chance_leader=0,
-    drop_smallest_chance=0,
-    open_chance=0,
-    linear_step_chance=0,
-    small_moves_chance=1,
-    unranked_chance=0,
+BARE = {"allow_worse": "all"}
+SHORT_STEP = {"ROUTING_STEP": "4"}
+WITH_POND = sewer(SHORT_STEP, junctions="A 12 2.5\nC 10 2", storage="B 11 2 0 FUNCTIONAL 0 0 10")
+ONLY_THE_LEADER = GuidedParameters(rank_power=100)
+
+
+def tank(setup, volume, name="B"):
+    problem = setup.problem
+    return Measures((problem.sites.new_by_node[problem.sewer.network.node_index[name]].plain_tank(volume),))
+
+
+def searched(setup, proposers, runs, start=None):
+    """Return the best trial and all trials of a search with only these proposers."""
+    problem = setup.problem
+    (target,) = setup.targets
+    options = DistrictOptions(problem, whole_sewer(problem), setup.today, most_options=100)
+    search = DistrictSearch(options, ONLY_THE_LEADER, LinkDistances(problem.sewer.network, 1.6))
+    random = Random(1)
+    with closing(problem.open()) as simulator:
+        if start:
+            options.add(simulator.trial(start))
+        for _ in range(runs):
+            measures = search.propose(target, random, proposers).measures
+            if measures not in options.tried:
+                options.add(simulator.trial(measures))
+    return options.leader(target), list(options.tried.values())
+
+
+def state_at(setup, trial):
+    best = Scored(setup.problem.sites.encode(trial.measures), setup.problem.score_of(trial))
+    return SearchState(best, 0.0, 1, np.random.default_rng(1), Front())
+
+
+def test_the_parameters_list_every_proposer():
+    parameters = GuidedParameters()
+    assert set(parameters.proposers) == {"districts", "cut_outs", *OPENINGS, *MOVES}
+    assert set(dict(parameters.weights)) <= set(MOVES)
+
+
+@pytest.mark.parametrize(
+    ("proposer", "volume", "runs"),
+    [("place_tanks", None, 5), ("resize", 100, 5), ("resize", 600, 5), ("tune", 100, 25), ("tune", 400, 25)],
 )
-
-
-def tank(setup, volume):
-    return Measures((setup.problem.sites.first.plain_tank(volume),))
-
-
-def trials_of(setup, volumes):
-    with closing(setup.problem.open()) as simulator:
-        return [simulator.trial(tank(setup, volume)) for volume in volumes]
-
-
-def iteration_on(setup, trials, seed=1, **parameters):
-    return Iteration(
-        problem=setup.problem,
-        parameters=GuidedParameters(**parameters),
-        distances=LinkDistances(setup.problem.sewer.network, 1.6),
-        trials=[setup.today, *trials],
-        seen={trial.units for trial in (setup.today, *trials)},
-        target=setup.targets[0],
-        random=Random(seed),
-        spent=0.0,
+def test_a_tank_is_brought_to_the_edge_of_flooding(build, proposer, volume, runs):
+    setup = build(sewer(SHORT_STEP), AT_B, limits=BARE)
+    best, _ = searched(setup, [proposer], runs, volume and tank(setup, volume))
+    smaller, larger = (
+        setup.problem.trial(tank(setup, share * best.units[0].volume)) for share in (0.93, 1.07)
     )
-
-
-def test_the_surrogate_forecasts_the_flooding_of_designs_that_it_has_not_seen(build):
-    setup = build(units=AT_B)
-    iteration = iteration_on(setup, trials_of(setup, [20, 50, 80, 110, 140, 220, 300]))
-    unseen = trials_of(setup, [35, 95, 260])
-    surrogate = Surrogate(iteration, iteration.trials, iteration.leader)
-    forecast = surrogate.forecast([trial.units for trial in unseen])
-    assert forecast.flood == pytest.approx([trial.flood for trial in unseen], abs=0.04 * setup.today.flood)
-
-
-def test_of_many_random_changes_the_one_with_the_best_forecast_is_run(build):
-    setup = build(units=AT_B)
-    trials = trials_of(setup, [15, 30, 45, 60, 75, 90])  # a larger tank would pay
-    for seed in range(10):
-        iteration = iteration_on(setup, trials, seed, proposals=ONLY_BY_FORECAST)
-        (proposed,) = Proposer(iteration, iteration.leader).propose(idleness=0)
-        assert proposed.volume > 90
-
-
-def test_a_linear_step_lands_on_the_edge_of_flooding(build):
-    setup = build(units=AT_B)
-    iteration = iteration_on(setup, trials_of(setup, [250, 270, 290, 310]))
-    (proposed,) = linear_step(iteration, iteration.trials, iteration.leader, stride=1.0, plane_error=0.0)
-    smaller, larger = trials_of(setup, [0.93 * proposed.volume, 1.07 * proposed.volume])
     assert smaller.flood > 0 == larger.flood
 
 
-def test_balancing_grows_a_tank_by_its_flooding_and_takes_away_unused_room(build):
-    setup = build(units=AT_B)
-    small, large = trials_of(setup, [100, 600])
-    iteration = iteration_on(setup, [small, large], never_filled=0)
-    ((grown,), (shrunk,)) = (balanced(Neighbourhood(iteration, trial), gain=1) for trial in (small, large))
-    assert grown.volume == pytest.approx(100 + small.flood, abs=0.2)
-    assert shrunk.volume == pytest.approx(600 * large.fill[shrunk.node], abs=0.2)
+def test_a_tank_grows_to_meet_a_limit_though_flooding_has_no_price(build):
+    setup = build(units=AT_B, objective={"flood_weight": 0}, limits={"max_total_flood": "100 m3"} | BARE)
+    best, _ = searched(setup, ["resize"], 6, tank(setup, 50))
+    assert not best.violation
+    assert best.flood > 80
+
+
+def test_a_pond_that_floods_at_its_least_volume_is_enlarged(build):
+    setup = build(WITH_POND, {"max_count": 0, "resize": "B", "only_enlarge": True}, limits=BARE)
+    best, _ = searched(setup, ["resize"], 5)
+    assert best.flood < 0.05 * setup.today.flood
+
+
+@pytest.mark.parametrize("proposer", ["add_tank", "move_tank"])
+def test_a_tank_in_the_wrong_place_gives_way_to_one_at_the_flood(build, proposer):
+    setup = build(sewer(SHORT_STEP), {"max_count": 1, "candidates": ["A", "B"]}, limits=BARE)
+    best, _ = searched(setup, [proposer], 5, tank(setup, 150, "A"))
+    assert best.measures.form == tank(setup, 100).form
+    assert best.flood < 0.05 * setup.today.flood
+
+
+def test_a_tank_above_the_flood_is_given_an_orifice(build):
+    setup = build(units={"max_count": 1, "candidates": "A"}, limits=BARE)
+    best, _ = searched(setup, ["hold_back"], 15)
+    assert holds_back(best.units[0])
+    assert best.flood < 0.3 * setup.today.flood
+
+
+def test_a_tank_that_stays_half_empty_is_throttled_to_meet_a_limit_on_the_outflow(build):
+    setup = build(units=AT_B | {"volume": ["50 m3", "1500 m3"]}, limits={"max_outflow": "200 L/s"})
+    start = Measures((setup.problem.sites.first.throttled_tank(1200, 0.45),))
+    best, _ = searched(setup, ["resize"], 5, start)
+    assert not best.violation
+    assert best.units[0].orifice < 0.35
+
+
+def test_conduits_are_laid_for_their_flow_and_no_wider(build):
+    setup = build(units={"max_count": 0}, conduits={}, objective={"flood_weight": 1e5}, limits=BARE)
+    problem = setup.problem
+    best, _ = searched(setup, ["lay_lines"], 12)
+    assert best.flood < 0.01 * setup.today.flood
+    for change in best.links:
+        site = problem.sites.by_link[change.link]
+        narrower = [
+            site.change_at(site.level_of(one.diameter) - 1) if one is change else one for one in best.links
+        ]
+        assert problem.trial(Measures(links=tuple(filter(None, narrower)))).score(1e5) > best.score(1e5)
 
 
 def test_a_run_is_given_up_only_where_it_could_no_longer_beat_the_leader(build):
     setup = build(units=AT_B)
     problem = setup.problem
-    (leader,) = trials_of(setup, [200])
+    leader = problem.trial(tank(setup, 200))
     method = GuidedSearch(problem, setup.targets, [setup.today, leader], GuidedParameters())
-    best = Scored(problem.sites.encode(leader.measures), problem.score_of(leader))
-    state = SearchState(best, 0.9, 1, np.random.default_rng(1), Front())
+    state = state_at(setup, leader)
     limited = 0
     with closing(problem.open()) as simulator:
         for _ in range(20):
@@ -127,6 +160,4 @@ def test_a_leader_is_run_again_without_the_tanks_that_stayed_dry(build):
     at_b, at_c = (problem.sites.new_by_node[problem.sewer.network.node_index[name]] for name in "BC")
     leader = problem.trial(Measures((at_b.plain_tank(250), at_c.off_line_tank(20, 1.5))))
     method = GuidedSearch(problem, setup.targets, [setup.today, leader], GuidedParameters())
-    best = Scored(problem.sites.encode(leader.measures), problem.score_of(leader))
-    task = method.ask(SearchState(best, 0.0, 1, np.random.default_rng(1), Front()))
-    assert task.measures == Measures(leader.units[:1])
+    assert method.ask(state_at(setup, leader)).measures == Measures(leader.units[:1])

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from sewers import sewer
+from sewers import sewer, town
 
 import headworks
 from headworks.optimizers.search.algorithm import SearchState
@@ -52,6 +52,20 @@ def test_a_rise_is_accepted_with_the_chance_that_metropolis_gives(build):
 @pytest.mark.parametrize("violation", [100.0, FAILED])
 def test_a_cheaper_design_that_breaks_a_limit_by_far_is_refused(build, violation):
     assert share_accepted(build(), spent=0.5, rise=-0.1, violation=violation) == 0
+
+
+def test_tanks_are_tried_near_the_floods_though_most_sites_lie_far_from_them(build):
+    setup = build(town(2, length=30))
+    problem = setup.problem
+    start = Scored(problem.start, problem.score_of(setup.today))
+    state = SearchState(start, 0.0, 1, np.random.default_rng(1), Front())
+    first_moves = [
+        SiteAnnealing(problem, setup.targets, [setup.today], SiteAnnealingParameters()).ask(state)
+        for _ in range(100)
+    ]
+    is_flooded = setup.today.flood_by_node > 1
+    assert is_flooded.mean() < 0.1
+    assert np.mean([is_flooded[task.measures.units[0].node] for task in first_moves]) > 0.4
 
 
 def test_by_default_the_temperatures_share_the_budget_and_fall_geometrically():

@@ -1,1 +1,1 @@
-"""The search for a layout, district by district. One run tries something new in every district at once."""
+"""The districts of a sewer, and their cut-outs. One run tries something new in every district at once."""

@@ -4,25 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...distances import LinkDistances
 from ...problem import StorageProblem
 from ...trials import Trial
-from ...distances import LinkDistances
+from ..parameters import DistrictParameters
 from .partition import District
-
-_REACH = 20.0  # links, over which a district's bearing on an outfall falls by the factor e
 
 
 class OutfallBlame:
-    """An outfall lies in the nearest district, but the water may come from any.
+    """An outfall lies in the nearest district, but its water may come from any.
 
     Only the district that passes on the most is blamed, so the options of the others stay in the running.
     """
 
-    def __init__(self, problem: StorageProblem, districts: list[District], today: Trial) -> None:
+    def __init__(
+        self, problem: StorageProblem, districts: list[District], today: Trial, parameters: DistrictParameters
+    ) -> None:
         self._problem = problem
         self._districts = districts
         self._today = today
-        self._distances = LinkDistances(problem.sewer.network, downstream=1.0)
+        self._reach = parameters.outfall_reach
+        self._distances = LinkDistances(problem.sewer.network)
 
     def laid(self, trial: Trial) -> Trial:
         """The trial with each outfall's violation moved into the district that answers for it."""
@@ -42,7 +44,7 @@ class OutfallBlame:
             distances = [
                 self._distances.from_node(outfall)[list(one.floods)].min() for one in self._districts
             ]
-            blame = passed_on * np.exp(-np.array(distances) / _REACH)
+            blame = passed_on * np.exp(-np.array(distances) / self._reach)
             if blame.max() > 0:
                 violation[self._districts[blame.argmax()].floods[0]] += violation[outfall]
                 violation[outfall] = 0.0

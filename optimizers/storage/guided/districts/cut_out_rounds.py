@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...distances import LinkDistances
 from ...measures import Measures, count_new, together
 from ...problem import StorageProblem
 from ...targets import Target
 from ...trials import Trial
-from ...distances import LinkDistances
 from ..parameters import GuidedParameters
 from .cut_out_task import CutOutTask
 from .options import DistrictOptions, best_choice
@@ -33,9 +33,9 @@ class CutOutRounds:
         self._next_round_at = 0  # runs of the whole model
         self._known: dict[int, list[Trial]] = {}  # by the place of a district
 
-        own = parameters.districts.cut_outs
+        own = parameters.cut_outs
         count = max(own.fewest_districts, math.ceil(own.districts_per_tank * problem.max_count))
-        distances = LinkDistances(problem.sewer.network, downstream=1.0)
+        distances = LinkDistances(problem.sewer.network)
         self._nodes: dict[int, list[int]] = {}  # to cut out, by the place of a district
         for place, district in enumerate(districts[:count]):
             if district.floods:
@@ -46,7 +46,7 @@ class CutOutRounds:
                     self._nodes[place] = np.flatnonzero(is_near).tolist()
 
     def next_task(self, whole_runs: int, target: Target) -> CutOutTask | None:
-        """`whole_runs` have been handed out so far. A round begins when it is due."""
+        """The round's next task. A round begins once the whole model has had enough runs since the last."""
         if whole_runs >= self._next_round_at and not self._is_in_round:
             self._waiting.extend(self.next_round(target))
             self._is_in_round = True
@@ -60,18 +60,16 @@ class CutOutRounds:
         return self._running > 0
 
     def end_round(self, whole_runs: int) -> bool:
-        """Whether there was one to end."""
+        """End the round, and return whether one was under way."""
         if not self._is_in_round:
             return False
         self._is_in_round = False
-        self._next_round_at = whole_runs + self._parameters.districts.cut_outs.whole_runs
+        self._next_round_at = whole_runs + self._parameters.cut_outs.whole_runs
         return True
 
     def next_round(self, target: Target) -> list[CutOutTask]:
-        parameters = self._parameters.districts.cut_outs
-        runs = min(
-            parameters.runs_per_count * parameters.growth**self._rounds, parameters.most_runs_per_count
-        )
+        parameters = self._parameters.cut_outs
+        runs = parameters.runs_per_count[min(self._rounds, len(parameters.runs_per_count) - 1)]
         self._rounds += 1
         chosen = dict(zip(self._known, self._best(target), strict=True))
         least_gain = self._least_gain_of_a_tank(chosen, target)
@@ -96,7 +94,7 @@ class CutOutRounds:
         return tasks
 
     def _least_gain_of_a_tank(self, chosen: dict[int, Trial], target: Target) -> float:
-        """What one more must gain to take the place of another; nothing while more may be built."""
+        """What one more tank must gain to take the place of another. It is zero while more may be built."""
         if not 0 < target.max_count <= sum(count_new(option.units) for option in chosen.values()):
             return 0.0
         with_one_less = self._best(replace(target, max_count=target.max_count - 1))
@@ -106,14 +104,14 @@ class CutOutRounds:
 
     @property
     def serve_well(self) -> bool:
-        """Whether they stand for most of the flooding."""
+        """Whether the cut-outs cover most of the flooding."""
         flood = self._problem.storms[0].today.flood
         by_district = [flood @ district.counts_node for district in self._districts]
         covered = sum(by_district[place] for place in self._known)
-        return bool(covered > self._parameters.districts.cut_outs.least_cover * sum(by_district))
+        return bool(covered > self._parameters.cut_outs.least_cover * sum(by_district))
 
     def tell(self, task: CutOutTask, views: list[Trial] | None) -> None:
-        """None if the budget ended before the task had run a design."""
+        """Take a task's answer, which is None if the budget ended before the task had run a design."""
         self._running -= 1
         if views:
             self._known[task.place] = views
@@ -121,7 +119,7 @@ class CutOutRounds:
             del self._nodes[task.place]
 
     def designs(self, target: Target, elsewhere: Measures) -> list[Measures]:
-        """The best that the cut-outs promise, and the same with some room to spare.
+        """The best design that the cut-outs promise, and the same design with some room to spare.
 
         Where there is no cut-out they have the measures of `elsewhere`, as far as the count of tanks allows.
         """
@@ -137,7 +135,7 @@ class CutOutRounds:
         built = {unit.node for unit in best.units}
         at_edges = tuple(unit for unit in elsewhere.units if not unit.is_new and unit.node not in built)
         best = together([best, Measures(at_edges)])
-        margin = self._parameters.districts.cut_outs.margin
+        margin = self._parameters.cut_outs.margin
         roomy = [
             sites.nearest(unit.with_volume(margin * unit.volume)) if unit.is_new else unit
             for unit in best.units
@@ -148,7 +146,7 @@ class CutOutRounds:
         all_options = []
         for today, *others in self._known.values():
             # They are the district's views already.
-            options = DistrictOptions(self._problem, whole_sewer(self._problem), today)
+            options = DistrictOptions(self._problem, whole_sewer(self._problem), today, len(others) + 1)
             for view in others:
                 options.add(view)
             all_options.append(options)

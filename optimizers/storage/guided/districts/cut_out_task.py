@@ -11,22 +11,20 @@ from headworks.simulators.swmm.options import only_options
 from ....algorithms.mutation import scalar_random
 from ....search.evaluator import BudgetSpentError, Evaluator
 from ...cut_out_simulator import CutOutSimulator
+from ...distances import LinkDistances
 from ...measures import Measures
 from ...simulator import StorageSimulator
 from ...targets import Target
 from ...trials import Trial
-from ...distances import LinkDistances
-from ..neighbourhood import Iteration
 from ..parameters import GuidedParameters
+from ..proposers import DistrictSearch
 from .options import DistrictOptions
 from .partition import District
-from .proposals import DistrictProposer
-from .sizing import Sizing
 
 
 @dataclass(frozen=True, eq=False)
 class CutOutTask:
-    """Its answer is the district's views of its runs. The first is today's; none means a poor cut-out."""
+    """Its answer is the district's options, with today's first, or none if the cut-out is poor."""
 
     place: int  # of the district
     district: District
@@ -44,7 +42,7 @@ class CutOutTask:
         evaluator.spend(len(problem.storms))
         with Engine(only_options(problem.sewer.document), {}) as engine:
             simulator = CutOutSimulator(problem, self.nodes, engine)
-            if not simulator.is_true_to_today(self.parameters.districts.cut_outs.most_error):
+            if not simulator.is_true_to_today(self.parameters.cut_outs.most_error):
                 return []
             return self._searched(simulator, evaluator, random)
 
@@ -66,20 +64,16 @@ class CutOutTask:
             evaluator.spend(len(problem.storms))
             return simulator.trial(measures, evaluator.check)
 
+        parameters = self.parameters
         today, *known = self.known or [run(within.part_of(problem.sites.today))]
-        options = DistrictOptions(problem, within, today)
+        options = DistrictOptions(problem, within, today, parameters.districts.most_options)
         for trial in known:
             options.add(trial)
-        distances = LinkDistances(network, self.parameters.downstream_distance)
+        search = DistrictSearch(options, parameters, LinkDistances(network, parameters.downstream_distance))
         draws = scalar_random(random)
-        sizings: dict[object, Sizing] = {}
         with suppress(BudgetSpentError):  # what was found until then still counts
             for target in self.targets:
-                iteration = Iteration(
-                    problem, self.parameters, distances, [today], set(), target, draws, spent=draws.random()
-                )
-                measures = DistrictProposer(iteration, options, sizings).propose()
-                if measures not in options.tried and not (trial := run(measures)).has_failed:
-                    options.add(trial)
-        options.keep_best(self.parameters.districts.most_options // 2, problem.flood_weight)
+                measures = search.propose(target, draws, parameters.proposers).measures
+                if measures not in options.tried:
+                    options.add(run(measures))
         return list(options.tried.values())

@@ -1,10 +1,11 @@
 """What has been tried in a district, and the best choice among the options of all districts."""
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
+from headworks.simulators.swmm.storage_units import StorageUnit
 
 from ...measures import Measures, count_new
 from ...problem import StorageProblem
@@ -12,83 +13,96 @@ from ...targets import Target
 from ...trials import Trial
 from .partition import District
 
-_VIOLATION_PRICE = 1e4  # in cubic metres of storage: no saving makes up for a broken limit
+_PROHIBITIVE = 1e4  # cubic metres of storage: no saving makes up for a broken limit
 
 
 class DistrictOptions:
-    """Each is a district's part of a design, with the district's view of its latest run."""
+    """An option is a district's part of a design, with the district's view of its latest run."""
 
-    def __init__(self, problem: StorageProblem, district: District, today: Trial) -> None:
+    def __init__(self, problem: StorageProblem, district: District, today: Trial, most_options: int) -> None:
         self.problem = problem
         self.district = district
+        self.tank_sites = [site for site in problem.sites.new if district.has_node[site.node]]
+        self.link_sites = [site for site in problem.sites.links if district.has_link[site.link]]
         self.today = district.view_of(today, problem)
         self.tried = {self.today.measures: self.today}
-        self.asked = {self.today.measures}  # with those that are running
-        self.lines_tried = 0  # of the first designs with pipes alone
+        self.asked = {self.today.measures}  # with those that are running or forgotten
         self.greatest_inflow = today.peak_inflow  # by node, in any run
-        # By layout: the option with which it was last taken up, and the sizings that followed.
-        self.sizing_steps: dict[Hashable, list[Measures]] = {
-            self.layout_of(self.today.measures): [self.today.measures]
-        }
+        self._tried_without_volumes: set[Measures] = set()
+        self._most_options = most_options
 
     def add(self, trial: Trial) -> None:
         view = self.district.view_of(trial, self.problem)
-        self.tried[view.measures] = view
-        self.asked.add(view.measures)
-        self.greatest_inflow = np.maximum(self.greatest_inflow, trial.peak_inflow)
+        is_awaited = view.measures in self.asked and view.measures not in self.tried
+        if view.is_complete or is_awaited:
+            self.tried[view.measures] = view
+            self.asked.add(view.measures)
+            self._tried_without_volumes.add(self._without_volumes(view.measures))
+            self.greatest_inflow = np.maximum(self.greatest_inflow, trial.peak_inflow)
+        if len(self.tried) > 2 * self._most_options:
+            self._forget_poor_options()
 
-    def keep_best(self, count: int, flood_weight: float) -> None:
-        """And as many of the latest, and today's."""
-        if len(self.tried) > 2 * count:
-            trials = list(self.tried.values())
-            best = sorted(trials, key=lambda trial: merit(self.problem, trial, flood_weight))[:count]
-            kept = {trials[0], *best, *trials[-count // 2 :]}
-            self.tried = {trial.measures: trial for trial in trials if trial in kept}
+    def tanks_in_use(self, measures: Measures) -> list[StorageUnit]:
+        """The new tanks, and the existing ones that are larger than their least volume."""
+        return [tank for tank in measures.units if self.problem.sites.by_node[tank.node].is_used_by(tank)]
 
-    def by_layout(self, most_tanks: int) -> list[list[Trial]]:
-        """Those that differ in their volumes alone are together, the latest last."""
-        layouts: dict[Hashable, list[Trial]] = {}
-        for trial in self.tried.values():
-            if count_new(trial.units) <= most_tanks:
-                layouts.setdefault(self.layout_of(trial.measures), []).append(trial)
+    def has_tried_like(self, measures: Measures) -> bool:
+        """Whether an option has been tried that differs from this one in its volumes at most."""
+        return self._without_volumes(measures) in self._tried_without_volumes
+
+    def merit(self, trial: Trial, flood_weight: float, violation_price: float | None = None) -> float:
+        """A score that can be added up over the districts. Lower is better.
+
+        Without a price for the violation, any design that keeps the limits beats any that breaks them.
+        """
+        if not trial.is_complete:
+            return math.inf
+        if violation_price is None and trial.violation:
+            return trial.objective(flood_weight) + _PROHIBITIVE * self.problem.storage_price * (
+                1 + trial.violation
+            )
+        return trial.objective(flood_weight) + (violation_price or 0.0) * trial.violation
+
+    def leader(self, target: Target) -> Trial:
+        return min(self._admitted(target), key=lambda trial: self.merit(trial, target.flood_weight))
+
+    def best_of_each_layout(self, target: Target, violation_price: float) -> list[Trial]:
+        """The best design of each layout, with the best layout first."""
+        layouts: dict[Hashable, Trial] = {}
+        weight = target.flood_weight
+        for trial in sorted(self._admitted(target), key=lambda one: self.merit(one, weight, violation_price)):
+            layouts.setdefault(trial.measures.form, trial)
         return list(layouts.values())
 
-    def like(self, measures: Measures) -> list[Trial]:
-        """Those of its layout, the latest last."""
-        layout = self.layout_of(measures)
-        return [trial for trial in self.tried.values() if self.layout_of(trial.measures) == layout]
-
     def best_by_count(self, flood_weight: float) -> dict[int, Trial]:
-        """By the number of new tanks."""
-        worst_first = sorted(self.tried.values(), key=lambda trial: -merit(self.problem, trial, flood_weight))
+        """The best option for each number of new tanks."""
+        worst_first = sorted(self.tried.values(), key=lambda trial: -self.merit(trial, flood_weight))
         return {count_new(trial.units): trial for trial in worst_first}
 
-    def layout_of(self, measures: Measures) -> Hashable:
-        sites = self.problem.sites.by_node
-        return tuple(
-            _form(unit) for unit in measures.units if sites[unit.node].is_used_by(unit)
-        ), measures.links
+    def _without_volumes(self, measures: Measures) -> Measures:
+        return measures.with_units(tuple(tank.with_volume(0.0) for tank in self.tanks_in_use(measures)))
+
+    def _admitted(self, target: Target) -> list[Trial]:
+        admitted = [
+            trial for trial in self.tried.values() if trial.is_complete and target.admits(trial.units)
+        ]
+        return admitted or [self.today]
+
+    def _forget_poor_options(self) -> None:
+        weight = self.problem.flood_weight
+        trials = list(self.tried.values())
+        best = sorted(trials, key=lambda trial: self.merit(trial, weight))[: self._most_options]
+        kept = {trials[0], *best, *self.best_by_count(weight).values(), *trials[-self._most_options // 2 :]}
+        self.tried = {trial.measures: trial for trial in trials if trial in kept}
 
 
-def _form(unit: StorageUnit) -> Hashable:
-    if isinstance(unit, OffLineTank):
-        return unit.node, "crest", unit.crest
-    return unit.node, "orifice", unit.orifice if isinstance(unit, ThrottledTank) else None
-
-
-def merit(problem: StorageProblem, trial: Trial, flood_weight: float) -> float:
-    """A score that can be added up over the districts. Lower is better."""
-    penalty = _VIOLATION_PRICE * problem.storage_price * (1 + trial.violation) if trial.violation else 0.0
-    return trial.objective(flood_weight) + penalty
-
-
-def best_choice(all_options: Sequence[DistrictOptions], target: Target) -> list[Trial]:
-    """An option for each district, with no more tanks in all than the target allows: a knapsack problem."""
+def best_choice(all_options: Iterable[DistrictOptions], target: Target) -> list[Trial]:
+    """Choose an option for each district, with no more tanks than the target allows: a knapsack problem."""
     choices: dict[int, tuple[float, list[Trial]]] = {0: (0.0, [])}  # by the number of tanks so far
     for options in all_options:
         extended: dict[int, tuple[float, list[Trial]]] = {}
         for count, option in options.best_by_count(target.flood_weight).items():
-            own_merit = merit(options.problem, option, target.flood_weight)
+            own_merit = options.merit(option, target.flood_weight)
             for count_before, (merit_before, chosen) in choices.items():
                 total = count_before + count
                 is_better = total not in extended or merit_before + own_merit < extended[total][0]

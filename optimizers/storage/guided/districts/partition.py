@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import connected_components
 
 from headworks.simulators.arrays import Flags
 
+from ...distances import LinkDistances
 from ...measures import Measures
 from ...problem import StorageProblem
 from ...trials import Trial
-from ...distances import LinkDistances
-from .parameters import DistrictParameters
+from ..parameters import DistrictParameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class District:
     floods: tuple[int, ...]  # the nodes that founded it
     has_node: Flags  # where its measures may lie
     has_link: Flags
-    counts_node: Flags  # whose flooding is its own
+    counts_node: Flags  # the nodes whose flooding it answers for
 
     def part_of(self, measures: Measures) -> Measures:
         return Measures(
@@ -29,7 +29,7 @@ class District:
         )
 
     def view_of(self, trial: Trial, problem: StorageProblem) -> Trial:
-        """As if the district were all the sewer."""
+        """The trial as it would be if the district were all the sewer."""
         if self.counts_node.all():
             return trial
         measures = self.part_of(trial.measures)
@@ -41,6 +41,7 @@ class District:
             flood=float(flood_by_node.sum()),
             flood_by_node=flood_by_node,
             violation=float(trial.violation_by_node @ self.counts_node),
+            violation_by_node=trial.violation_by_node * self.counts_node,
             continuity_violation=0.0,
         )
 
@@ -52,7 +53,7 @@ def whole_sewer(problem: StorageProblem) -> District:
 
 
 def districts_of(problem: StorageProblem, today: Trial, parameters: DistrictParameters) -> list[District]:
-    """Those that flood most come first. Every node is in the nearest, and every link in that of its start."""
+    """The worst flooded district comes first. A node is in the nearest, and a link is with its start."""
     flood = today.flood_by_node
     founders = np.flatnonzero(flood > parameters.least_flood * flood.sum())
     is_shared = problem.counts_outfalls or 0 < problem.limits.total_flood < math.inf
@@ -60,7 +61,7 @@ def districts_of(problem: StorageProblem, today: Trial, parameters: DistrictPara
         return [whole_sewer(problem)]
 
     network = problem.sewer.network
-    distances = LinkDistances(network, downstream=1.0)
+    distances = LinkDistances(network)
     from_founders = np.array([distances.from_node(node) for node in founders.tolist()])
     count, group = connected_components(from_founders[:, founders] <= parameters.apart, directed=False)
     largest = np.argsort(-np.bincount(group, flood[founders], count), kind="stable")[

@@ -1,0 +1,148 @@
+"""The proposers that add, move and drop tanks, or change their outlets. Each sizes its new layout."""
+
+from dataclasses import replace
+
+from headworks.simulators.arrays import Floats
+from headworks.simulators.swmm.storage_units import StorageUnit
+
+from ..distances import random_node
+from ..measures import Measures, count_new, new_units, ordered, replaced, without
+from ..outlets import holding_tank, holds_back, with_scaled_outlet
+from ..sites import TankSite
+from .neighbourhood import Neighbourhood, Walk
+from .volumes import sized, without_tank
+
+
+def place_tanks(around: Neighbourhood) -> Walk:
+    """Put plain tanks at today's worst floods, each as large as the flooding around it."""
+    today = around.options.today
+    measures = today.measures
+    flooding = today.flood_by_node.copy()
+    enough = around.parameters.districts.least_flood * flooding.sum()
+    while count_new(measures.units) < around.target.max_count and flooding.max() > enough:
+        sites = around.free_sites(measures)
+        if not sites:
+            break
+        distances = around.distances.from_node(int(flooding.argmax()))
+        site = sites[distances[[site.node for site in sites]].argmin()]
+        taken = _flooding_near(around, flooding, site)
+        tank = site.plain_tank(float(taken.sum()))
+        measures = measures.with_units(ordered([*measures.units, tank]))
+        flooding -= taken
+    yield from sized(around, measures)
+
+
+def add_tank(around: Neighbourhood) -> Walk:
+    """Add a plain tank near a flood."""
+    yield from with_tank_near(around, around.parent.measures, around.parent.flood_by_node)
+
+
+def with_tank_near(around: Neighbourhood, measures: Measures, flooding: Floats) -> Walk:
+    """Add a plain tank to a design, near one of these floods."""
+    if site := _site_near(around, random_node(flooding, around.random)):
+        tank = site.plain_tank(float(_flooding_near(around, flooding, site).sum()))
+        yield from _with_tank(around, measures, tank)
+
+
+def hold_back(around: Neighbourhood) -> Walk:
+    """Add a tank with an orifice or a weir on the main line above a flood, where no plain one would fill."""
+    parent = around.parent
+    node = random_node(parent.flood_by_node, around.random)
+    line = around.problem.main_lines.above(node, around.parameters.hold_back_links)
+    nodes = {node, *around.problem.sewer.network.start[line].tolist()}
+    if sites := [site for site in around.free_sites(parent.measures) if site.node in nodes]:
+        tank = _holding_tank(around, around.random.choice(sites), float(parent.flood_by_node[node]))
+        yield from _with_tank(around, parent.measures, tank)
+
+
+def probe(around: Neighbourhood) -> Walk:
+    """Add a small tank anywhere, for effects of which the flooding gives no hint."""
+    if sites := around.free_sites(around.parent.measures):
+        site = around.random.choice(sites)
+        factor = around.random.lognormvariate(0, around.parameters.outlet_spread)
+        tank = with_scaled_outlet(site, site.plain_tank(site.volumes.low), factor)
+        yield from _with_tank(around, around.parent.measures, tank)
+
+
+def move_tank(around: Neighbourhood) -> Walk:
+    """Move a tank to a junction nearby."""
+    parent = around.parent
+    if tanks := new_units(parent.units):
+        tank = around.random.choice(tanks)
+        if site := _site_near(around, tank.node):
+            moved = site.nearest(replace(tank, node=site.node))
+            yield from sized(around, parent.measures.with_units(replaced(parent.units, tank, moved)), parent)
+
+
+def drop_tank(around: Neighbourhood) -> Walk:
+    """Do without a tank, and let the others grow by the flooding that follows."""
+    parent = around.parent
+    if tanks := around.options.tanks_in_use(parent.measures):
+        yield from sized(around, without_tank(around, parent.measures, _small_tank(around, tanks)), parent)
+
+
+def change_outlet(around: Neighbourhood) -> Walk:
+    """Give a tank an orifice or a weir, take that away, or change its size."""
+    parent = around.parent
+    random = around.random
+    if not (tanks := new_units(parent.units)):
+        return
+    tank = random.choice(tanks)
+    site = around.sites.new_by_node[tank.node]
+    changed = _holding_tank(around, site, tank.volume)
+    if holds_back(tank):
+        scaled = with_scaled_outlet(site, tank, random.lognormvariate(0, around.parameters.outlet_spread))
+        changed = random.choice((scaled, random.choice((changed, site.plain_tank(tank.volume)))))
+    yield from sized(around, parent.measures.with_units(replaced(parent.units, tank, changed)), parent)
+
+
+def throttle_all(around: Neighbourhood) -> Walk:
+    """Let all tanks of a design that breaks a limit hold back more water.
+
+    A plain tank only moves a flood on to the outfall, however large it is made. And a wide orifice's flow
+    swings from step to step, which spoils continuity.
+    """
+    parent = around.parent
+    if not parent.violation:
+        return
+    units = parent.units
+    for tank in new_units(units):
+        site = around.sites.new_by_node[tank.node]
+        narrower = with_scaled_outlet(
+            site, tank, 1 - around.parameters.outlet_spread * around.random.random()
+        )
+        units = replaced(
+            units, tank, narrower if holds_back(tank) else _holding_tank(around, site, tank.volume)
+        )
+    yield from sized(around, parent.measures.with_units(units))
+
+
+def _with_tank(around: Neighbourhood, measures: Measures, tank: StorageUnit) -> Walk:
+    """Size the design with one more tank, which takes the place of another if no more are allowed."""
+    units = measures.units
+    if not around.target.max_count:
+        return
+    if count_new(units) == around.target.max_count:
+        units = without(units, _small_tank(around, new_units(units)))
+    yield from sized(around, measures.with_units(ordered([*units, tank])), around.parent)
+
+
+def _site_near(around: Neighbourhood, node: int) -> TankSite | None:
+    sites = around.free_sites(around.parent.measures)
+    reach = around.log_uniform(around.parameters.site_reaches)
+    return around.distances.site_near(node, sites, reach, around.random) if sites else None
+
+
+def _flooding_near(around: Neighbourhood, flooding: Floats, site: TankSite) -> Floats:
+    """By node, the flooding that a tank at this site may be expected to take."""
+    return flooding * around.bearing(around.distances.to_node(site.node))
+
+
+def _small_tank(around: Neighbourhood, tanks: list[StorageUnit]) -> StorageUnit:
+    """Draw one of these tanks. The smaller it is, the likelier it is."""
+    return around.random.choices(tanks, [1 / (tank.volume + 1) for tank in tanks])[0]
+
+
+def _holding_tank(around: Neighbourhood, site: TankSite, volume: float) -> StorageUnit:
+    share = around.log_uniform(around.parameters.passing_shares)
+    return holding_tank(around.problem, site, volume, around.parent, share, around.random)
