@@ -2,19 +2,16 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.storage_units import spilled_from_ponding
 
+from .formulation import Formulation
 from .limits import FloodLimits, NodeLimit
 from .measures import Measures
 from .trials import Breach, RunKind, Storm, StormRun
-
-if TYPE_CHECKING:
-    from .problem import StorageProblem
 
 _FLOOD_TOLERANCE = 0.01  # m3 by which a flood may pass its limit
 
@@ -73,7 +70,7 @@ def node_limits(limits: FloodLimits, storm: Storm, kind: RunKind = RunKind.PLAIN
 
 
 def with_breaches(
-    problem: "StorageProblem", storm: Storm, measures: Measures, run: StormRun, kind: RunKind
+    problem: Formulation, storm: Storm, measures: Measures, run: StormRun, kind: RunKind
 ) -> StormRun:
     limits = problem.limits
     results = run.results
@@ -102,9 +99,7 @@ def with_breaches(
     )
 
 
-def with_unsteady_peaks(
-    problem: "StorageProblem", storm: Storm, run: StormRun, finer_run: StormRun
-) -> StormRun:
+def with_unsteady_peaks(problem: Formulation, storm: Storm, run: StormRun, finer_run: StormRun) -> StormRun:
     """The finer run, with a breach where an outfall's peak moves with the step much more than today's."""
     today_finer = storm.today_in(RunKind.FINER)
     if today_finer is None or run.results.fault or run.results.gave_up or finer_run.results.fault:
@@ -128,7 +123,7 @@ def with_unsteady_peaks(
 
 
 def _excess_by_node(
-    problem: "StorageProblem", storm: Storm, run: StormRun, kind: RunKind, flood_tolerance: float
+    problem: Formulation, storm: Storm, run: StormRun, kind: RunKind, flood_tolerance: float
 ) -> dict[Breach, Floats]:
     limits = problem.limits
     most = node_limits(limits, storm, kind)
@@ -150,7 +145,7 @@ def _excess_by_node(
     return {breach: np.maximum(by_node, 0) for breach, by_node in excess.items()}
 
 
-def _lateness(problem: "StorageProblem", measures: Measures, run: StormRun) -> Floats:
+def _lateness(problem: Formulation, measures: Measures, run: StormRun) -> Floats:
     """By node, in multiples of the limit."""
     editor = problem.editor_for(measures)
     lateness = np.zeros(len(run.flood))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,10 @@ from headworks.simulators.swmm.cut_outs import CutOut, cut_out
 from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
 
+from .formulation import Formulation
 from .measures import Measures
 from .scoring import storm_run_of, trial_of
 from .trials import Storm, Trial
-
-if TYPE_CHECKING:
-    from .problem import StorageProblem
 
 
 class _StormCutOut(NamedTuple):
@@ -29,7 +27,7 @@ class _StormCutOut(NamedTuple):
 class CutOutSimulator:
     """It takes a run in each storm to make one."""
 
-    def __init__(self, problem: "StorageProblem", nodes: Collection[int], engine: Engine) -> None:
+    def __init__(self, problem: Formulation, nodes: Collection[int], engine: Engine) -> None:
         """`engine` needs no side files, and must have no hot start."""
         self._problem = problem
         self._engine = engine

@@ -7,7 +7,7 @@ from random import Random
 
 from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
 
-from .problem import StorageProblem
+from .formulation import Formulation
 from .sites import TankSite
 from .trials import Trial
 
@@ -17,7 +17,7 @@ def holds_back(tank: StorageUnit) -> bool:
 
 
 def holding_tank(
-    problem: StorageProblem, site: TankSite, volume: float, trial: Trial, share: float, random: Random
+    problem: Formulation, site: TankSite, volume: float, trial: Trial, share: float, random: Random
 ) -> StorageUnit:
     """A tank that holds water back, of a random kind among those that the site offers.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +11,9 @@ from headworks.simulators.swmm.splitting import PIECES
 
 from ..search.problem import FAILED
 from .breaches import with_breaches
+from .formulation import Formulation
 from .measures import Measures
 from .trials import Breach, RunKind, Storm, StormRun, Trial
-
-if TYPE_CHECKING:
-    from .problem import StorageProblem
 
 _LEAST_DEPTH = 1e-6  # metres
 _SPLIT_SAFETY_FACTOR = 1.5  # or the search would live on the error of the rule in `split_trial_of`
@@ -24,7 +21,7 @@ _LIKE_FLOODING = (Breach.OUTFLOW, Breach.OUTFALL_VOLUME, Breach.FREEBOARD)  # st
 
 
 def storm_run_of(
-    problem: "StorageProblem",
+    problem: Formulation,
     storm: Storm,
     measures: Measures,
     results: SwmmResults,
@@ -72,7 +69,7 @@ def _still_to_come(today: SwmmResults, results: SwmmResults, places: list[int]) 
 
 
 def trial_of(
-    problem: "StorageProblem", measures: Measures, runs: list[StormRun], rechecks: Sequence[StormRun] = ()
+    problem: Formulation, measures: Measures, runs: list[StormRun], rechecks: Sequence[StormRun] = ()
 ) -> Trial:
     """Every run must keep the limits. A storm's flooding is that of its run or its recheck, if worse."""
 
@@ -86,7 +83,7 @@ def trial_of(
 
 
 def split_trial_of(
-    problem: "StorageProblem",
+    problem: Formulation,
     measures: Measures,
     split_runs: list[StormRun],
     plain_runs: list[StormRun],
@@ -106,7 +103,7 @@ def split_trial_of(
 
 
 def _trial(
-    problem: "StorageProblem", measures: Measures, counted: list[StormRun], all_runs: list[StormRun]
+    problem: Formulation, measures: Measures, counted: list[StormRun], all_runs: list[StormRun]
 ) -> Trial:
     """`counted` has the run of each storm whose flooding counts."""
     cost = problem.sites.cost(measures)
@@ -134,7 +131,7 @@ def _trial(
     )
 
 
-def _combined_by_node(problem: "StorageProblem", by_storm: list[Floats]) -> Floats:
+def _combined_by_node(problem: Formulation, by_storm: list[Floats]) -> Floats:
     if problem.worst_case:
         return np.asarray(np.max(by_storm, axis=0))
     weighted = [storm.weight * volumes for storm, volumes in zip(problem.storms, by_storm, strict=True)]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
@@ -11,12 +10,10 @@ from headworks.simulators.swmm.splitting import with_split_conduits
 
 from ..search.problem import Design, Score
 from .breaches import with_unsteady_peaks
+from .formulation import Formulation
 from .measures import Measures
 from .scoring import split_trial_of, storm_run_of, trial_of
 from .trials import DYNAMIC_STEP, FINER_STEP, RECHECK_LASTS, RunKind, Storm, StormRun, Trial
-
-if TYPE_CHECKING:
-    from .problem import StorageProblem
 
 _DYNAMIC_WAVE = {"FLOW_ROUTING": "DYNWAVE", "VARIABLE_STEP": "0.75", "LENGTHENING_STEP": "0"}
 _SAMPLES = 50  # of a run; at each it may be given up
@@ -27,7 +24,7 @@ def _never_stop() -> None:
 
 
 class StorageSimulator:
-    def __init__(self, problem: "StorageProblem") -> None:
+    def __init__(self, problem: Formulation) -> None:
         self.problem = problem
         self.runs_per_score = problem.runs_per_score
         self._engine = Engine(problem.sewer.document, problem.sewer.files)

@@ -16,8 +16,8 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.storage_units import StorageUnit
 
 from ..distances import LinkDistances
+from ..formulation import Formulation
 from ..measures import Measures, replaced
-from ..problem import StorageProblem
 from ..sites import Sites, TankSite
 from ..targets import Target
 from ..trials import Trial
@@ -38,7 +38,7 @@ Steps = Generator[Request, Trial, Trial]  # a part of a walk, which returns its 
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    problem: StorageProblem
+    problem: Formulation
     parameters: GuidedParameters
     distances: LinkDistances
     options: DistrictOptions

@@ -8,7 +8,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.storage_units import StorageUnit
 
-from ..measures import Measures, replaced, without
+from ..measures import Measures, without
 from ..outlets import holds_back, with_scaled_outlet
 from ..trials import Trial
 from .neighbourhood import Neighbourhood, Request, Steps, Walk
@@ -127,7 +127,7 @@ def _bisected(around: Neighbourhood, best: Trial, tank: StorageUnit) -> Steps:
 
 
 def _sizing_step(around: Neighbourhood, trials: list[Trial], accepted: _Misfits) -> _Step:
-    """Size each tank anew. The secant through the last two trials tells what a cubic metre more takes away."""
+    """Size each tank anew. The last two trials tell how much flooding a cubic metre more takes away."""
     parameters = around.parameters.volumes
     latest = trials[-1]
     earlier = trials[max(len(trials) - 2, 0)]
@@ -157,7 +157,7 @@ def _refitted(
     parameters = around.parameters.volumes
     site = around.sites.by_node[tank.node]
     flood, room = misfit
-    is_limited = _water_over_limits(trial).any()  # then a cut could undo what other tanks are growing for
+    is_limited = bool(_water_over_limits(trial).any())  # then a cut could undo the other tanks' growth
     smaller = tank if is_limited or not room else site.nearest(tank.with_volume(tank.volume - room))
 
     def pays(other: StorageUnit, taken: float) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 
 from headworks.simulators.swmm.storage_units import StorageUnit
 
+from ...formulation import Formulation
 from ...measures import Measures, count_new
-from ...problem import StorageProblem
 from ...targets import Target
 from ...trials import Trial
 from .partition import District
@@ -19,7 +19,7 @@ _PROHIBITIVE = 1e4  # cubic metres of storage: no saving makes up for a broken l
 class DistrictOptions:
     """An option is a district's part of a design, with the district's view of its latest run."""
 
-    def __init__(self, problem: StorageProblem, district: District, today: Trial, most_options: int) -> None:
+    def __init__(self, problem: Formulation, district: District, today: Trial, most_options: int) -> None:
         self.problem = problem
         self.district = district
         self.tank_sites = [site for site in problem.sites.new if district.has_node[site.node]]

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from headworks.simulators.arrays import Flags
 
 from ...distances import LinkDistances
+from ...formulation import Formulation
 from ...measures import Measures
-from ...problem import StorageProblem
 from ...trials import Trial
 from ..parameters import DistrictParameters
 
@@ -28,7 +28,7 @@ class District:
             tuple(change for change in measures.links if self.has_link[change.link]),
         )
 
-    def view_of(self, trial: Trial, problem: StorageProblem) -> Trial:
+    def view_of(self, trial: Trial, problem: Formulation) -> Trial:
         """The trial as it would be if the district were all the sewer."""
         if self.counts_node.all():
             return trial
@@ -46,13 +46,13 @@ class District:
         )
 
 
-def whole_sewer(problem: StorageProblem) -> District:
+def whole_sewer(problem: Formulation) -> District:
     network = problem.sewer.network
     all_nodes = np.ones(len(network.nodes), bool)
     return District((), all_nodes, np.ones(len(network.links), bool), all_nodes)
 
 
-def districts_of(problem: StorageProblem, today: Trial, parameters: DistrictParameters) -> list[District]:
+def districts_of(problem: Formulation, today: Trial, parameters: DistrictParameters) -> list[District]:
     """The worst flooded district comes first. A node is in the nearest, and a link is with its start."""
     flood = today.flood_by_node
     founders = np.flatnonzero(flood > parameters.least_flood * flood.sum())
