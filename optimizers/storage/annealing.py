@@ -52,7 +52,7 @@ class SiteAnnealingParameters(Parameters):
         whole=True,
     )
     temperatures: int = 12  # where neither the factor nor the moves are given
-    # A violation as large as today's flooding costs this many times today's objective or the dearest unit.
+    # A violation as large as today's flooding costs this many times today's objective or the dearest measure.
     penalty: float = 10
     most_draws: int = 50  # for a neighbour that has not been run, before the search ends
     add_chance: float = 0.25  # that a move adds a tank, where one more is allowed
@@ -89,7 +89,7 @@ class CoolingSchedule:
         self._spent_at_start: dict[int, float] = {}  # of each temperature, by its number
 
     def temperature(self, moves: int, spent: float) -> float | None:
-        """After so many moves of a chain and this share of the budget. None once the last is over."""
+        """The temperature after so many moves and this share of the budget, or None after the last one."""
         parameters = self._parameters
         if parameters.moves_per_temperature is None:
             coolings = min(int(spent * self._temperatures), self._temperatures - 1)
@@ -109,7 +109,7 @@ class _PendingMove(NamedTuple):
 
 
 class SiteAnnealing(TrialArchive):
-    """A chain for each target, taken in turn. Several workers try neighbours of one design side by side."""
+    """Each target has a chain, and they take turns. Workers try neighbours of one design side by side."""
 
     def __init__(
         self,
@@ -119,7 +119,7 @@ class SiteAnnealing(TrialArchive):
         parameters: SiteAnnealingParameters,
         moves_before: int = 0,
     ) -> None:
-        """`moves_before` are those of a search that this one continues."""
+        """`moves_before` is the number of moves of the search that this one continues."""
         super().__init__(problem, targets, trials)
         self.current: dict[Target, Trial] = {}  # where each chain is
         self._parameters = parameters
@@ -127,7 +127,7 @@ class SiteAnnealing(TrialArchive):
         self._moves_before = moves_before
         self._distances = LinkDistances(problem.sewer.network)
         self._pending: deque[_PendingMove] = deque()
-        self._dearest_unit = max(
+        self._dearest_measure = max(
             [site.cost_of_volume(site.volumes.high) for site in problem.sites.by_node.values()]
             + [size.cost for site in problem.sites.links for size in site.sizes]
         )
@@ -163,7 +163,7 @@ class SiteAnnealing(TrialArchive):
         return self.today.objective(target.flood_weight) or 1.0
 
     def _energy(self, trial: Trial, target: Target) -> float:
-        penalty = self._parameters.penalty * max(self._scale(target), self._dearest_unit)
+        penalty = self._parameters.penalty * max(self._scale(target), self._dearest_measure)
         penalty_per_m3 = penalty / (self.today.flood + self.today.violation + 1)
         return trial.objective(target.flood_weight) + penalty_per_m3 * trial.violation
 

@@ -27,7 +27,7 @@ _SAVED_FIGURES = ("flood", "violation", "is_complete", "continuity_violation", "
 
 @dataclass(frozen=True)
 class TrialTask:
-    """Runs one design."""
+    """This task runs one design."""
 
     measures: Measures
     give_up_above: float = math.inf  # m3 of flooding
@@ -73,7 +73,7 @@ class TrialArchive:
             self._forget_oldest()
 
     def pool(self) -> list[Design]:
-        """Each target's best, then each one's second best, and so on."""
+        """The pool has each target's best design, then each one's second best, and so on."""
         rankings = [target.ranked(self.trials) for target in self.targets]
         leaders = [
             ranking[rank].measures
@@ -97,11 +97,11 @@ class TrialArchive:
         self._keep([self._unpacked(row) for row in saved["trials"]])
 
     def _next_target(self) -> Target:
-        """They take turns."""
+        """The targets take turns."""
         return self.targets[(self.told + self._running) % len(self.targets)]
 
     def _next_to_rerun(self, best: Scored) -> Measures | None:
-        """A design from a checkpoint whose trials no longer count. The search's best comes first."""
+        """The next design to run again from a checkpoint whose trials no longer count, the best first."""
         best_measures = self.problem.sites.decode(best.design)
         if not self.told and best_measures not in self.seen:
             return best_measures

@@ -38,7 +38,7 @@ def limits_by_breach(limits: FloodLimits) -> dict[Breach, NodeLimit]:
 
 
 def figures_of(limits: FloodLimits, run: StormRun) -> dict[Breach, Floats]:
-    """What those limits bind, by node. Today's service also counts what comes up through a street inlet."""
+    """The figures that the limits bind, by node. Today's service also counts backflow at street inlets."""
     return {
         Breach.NODE_FLOOD: run.flood + limits.node_flood.kept * run.backflow,
         Breach.OUTFLOW: run.peak_inflow,
@@ -47,7 +47,7 @@ def figures_of(limits: FloodLimits, run: StormRun) -> dict[Breach, Floats]:
 
 
 def todays_figures(limits: FloodLimits, storm: Storm, kind: RunKind = RunKind.PLAIN) -> dict[Breach, Floats]:
-    """The same of today's model in that kind of run. Empty if there is no such run."""
+    """The figures that the limits bind in today's run of that kind, or none if there is no such run."""
     today = storm.today_in(kind)
     if today is None:
         return {}
@@ -146,7 +146,7 @@ def _excess_by_node(
 
 
 def _lateness(problem: Formulation, measures: Measures, run: StormRun) -> Floats:
-    """By node, in multiples of the limit."""
+    """How much too late each node's tank has drained, in multiples of the time allowed."""
     editor = problem.editor_for(measures)
     lateness = np.zeros(len(run.flood))
     for unit, seconds in zip(measures.units, run.drain_times, strict=True):

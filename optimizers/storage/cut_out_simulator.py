@@ -1,4 +1,4 @@
-"""Runs of a part of the sewer, told as what they foretell for the whole. They propose, and never judge."""
+"""Runs of a part of the sewer, which forecast the whole model's figures. They propose, and never judge."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -25,7 +25,7 @@ class _StormCutOut(NamedTuple):
 
 
 class CutOutSimulator:
-    """It takes a run in each storm to make one."""
+    """This simulator runs designs on a cut-out. Making it takes one run in each storm."""
 
     def __init__(self, problem: Formulation, nodes: Collection[int], engine: Engine) -> None:
         """`engine` needs no side files, and must have no hot start."""
@@ -59,7 +59,7 @@ class CutOutSimulator:
         return links
 
     def trial(self, measures: Measures, check_budget: Callable[[], None]) -> Trial:
-        """The measures must lie at its inner nodes and its links."""
+        """Run a design whose measures all lie at the cut-out's inner nodes and links."""
         runs = [
             storm_run_of(self._problem, storm, measures, self._run(one, measures, check_budget))
             for one, storm in zip(self._storms, self._storms_as_cut_out, strict=True)

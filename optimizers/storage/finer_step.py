@@ -29,7 +29,7 @@ class FinerProblem(NamedTuple):
 def finer_problem(
     problem: StorageProblem, trials: list[Trial], best: Score, searches: SearchSequence, runs_kept: float
 ) -> FinerProblem | None:
-    """None unless a finer step bears out such a design. The first trial is today's."""
+    """The problem at a finer step, or None if no refused design holds there. The first trial is today's."""
     weight = problem.flood_weight
     to_beat = _FAR_BETTER * best.objective if best.feasible else math.inf
     refused = [trial for trial in trials if _is_refused_for_continuity_alone(trial)]
@@ -63,7 +63,7 @@ def _is_refused_for_continuity_alone(trial: Trial) -> bool:
 
 
 def _at_finer_step(problem: StorageProblem) -> StorageProblem | None:
-    """With today's model run again at that step; None if it fails there."""
+    """The problem with today's model run again at a finer step, or None if the model fails there."""
     sewer = problem.sewer
     document = with_finer_step(sewer.document, FINER_STEP)
     network = replace(sewer.network, step=routing_step(options_of(document)))

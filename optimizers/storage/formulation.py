@@ -32,7 +32,7 @@ class Formulation:
     sewer: SwmmModel
     sites: Sites
     storms: tuple[Storm, ...]
-    max_count: int  # of new units; a sweep may give the sites more slots than this
+    max_count: int  # of new tanks; a sweep may give the sites more slots than this
     flood_weight: float
     limits: FloodLimits
     run_seconds: float  # that today's slowest run took
@@ -69,7 +69,7 @@ class Formulation:
 
     @cached_property
     def spills_as_flood(self) -> Floats:
-        """By node: the flooding that counts as much as a cubic metre discharged there."""
+        """The flooding that counts as much as a cubic metre that is discharged at each node."""
         weights = np.zeros(len(self.sewer.network.nodes))
         weights[list(self.spill_outfalls)] = (
             self.spill_weight / self.flood_weight if self.flood_weight else 1.0
@@ -78,7 +78,7 @@ class Formulation:
 
     @cached_property
     def storage_price(self) -> float:
-        """Of a cubic metre more, in a unit of middling size."""
+        """The price of one more cubic metre in a tank of middling size."""
         if not self.sites.by_node:
             return self.flood_weight / _WEIGHT_PER_PRICE or 1.0
         site = self.sites.first
@@ -88,12 +88,12 @@ class Formulation:
 
     @property
     def counts_outfalls(self) -> bool:
-        """Whether the study's own limits or its objective do."""
+        """Whether the study's own limits or its objective count the water at any outfall."""
         return self.limits.binds_outfalls or bool(self.spill_outfalls)
 
     @property
     def usual_kind(self) -> RunKind:
-        """Of a search's runs."""
+        """The kind of run that a search makes of every design."""
         return RunKind.DRAINING if math.isfinite(self.limits.drain_time) else RunKind.PLAIN
 
     def orifice_passing(self, flow: float, node: int, fill: float = 1.0) -> float:
@@ -102,7 +102,7 @@ class Formulation:
 
     @cached_property
     def editor(self) -> Editor:
-        """Of the user's own model."""
+        """The editor of the user's own model."""
         return self.editor_of(self.sewer.document)
 
     @cached_property
@@ -141,7 +141,7 @@ class Formulation:
 
     @property
     def work_per_score(self) -> float:
-        """In plain runs."""
+        """The work of scoring one design, counted in plain runs."""
         return len(self.storms) * (1 + sum(map(self.work_of, self._rechecks_in_a_score)))
 
     @property
@@ -151,7 +151,7 @@ class Formulation:
         return [self.must_pass] if self.must_pass.is_recheck else []
 
     def work_of(self, kind: RunKind) -> float:
-        """Of such a run over the model's own period, in plain runs."""
+        """The work of one run of this kind over the model's own period, counted in plain runs."""
         return {
             RunKind.FINER: 1 / FINER_STEP,
             RunKind.SPLIT: (PIECES if self.splits_all else 1) / self.split_step,
@@ -167,7 +167,7 @@ class Formulation:
         return len(self.sewer.network.nodes) <= _MOST_NODES_TO_SPLIT and self.has_time_to_split_all
 
     def nodes_to_split_at(self, measures: Measures) -> list[str] | None:
-        """None for all."""
+        """The nodes whose conduits are split, or None if all conduits are."""
         if self.splits_all:
             return None
         network = self.sewer.network
@@ -180,5 +180,5 @@ class Formulation:
 
     @property
     def split_step(self) -> float:
-        """As a share of the routing step."""
+        """The step of a run with split conduits, as a share of the model's routing step."""
         return 1 / PIECES if self.splits_all else FINER_STEP

@@ -48,12 +48,12 @@ class NodeLimit:
         return cls(row, np.full(node_count, math.inf), np.zeros(node_count, bool), np.zeros(node_count, bool))
 
     def keeping(self, nodes: Flags) -> "NodeLimit":
-        """The same with today's service at those of these nodes that have no limit of the study's own."""
+        """This limit with today's service added at these nodes, where the study sets no limit of its own."""
         return replace(self, kept=nodes & ~self.as_today & np.isinf(self.most))
 
     @property
     def is_set(self) -> bool:
-        """Whether the study itself sets it anywhere."""
+        """Whether the study itself sets this limit at any node."""
         return bool(self.as_today.any() or np.isfinite(self.most).any())
 
     def given(self, today: Floats | None) -> Floats:
@@ -80,10 +80,5 @@ class FloodLimits:
 
     @property
     def binds_outfalls(self) -> bool:
-        """Whether the study's own limits do."""
+        """Whether the study's own limits bind any outfall."""
         return self.outflow.is_set or self.outfall_volume.is_set
-
-    @property
-    def binds_nodes(self) -> bool:
-        """Whether the study's own limits do. Outfalls are nodes too."""
-        return self.node_flood.is_set or self.has_freeboard or self.binds_outfalls

@@ -22,7 +22,7 @@ class LinkSite:
     level_today: int
 
     def change_at(self, level: int) -> ResizedLink | None:
-        """None for today's size. A level beyond either end means that end."""
+        """The change to this level, or None for today's size. A level beyond either end means that end."""
         level = min(max(level, 0), len(self.sizes) - 1)
         if level == self.level_today:
             return None
@@ -30,7 +30,7 @@ class LinkSite:
         return ResizedLink(self.link, size.diameter, size.roughness)
 
     def level_of(self, diameter: float) -> int:
-        """Of the nearest size."""
+        """The level of the size that is nearest to this diameter."""
         if diameter in self._levels:
             return self._levels[diameter]
         return min(range(len(self.sizes)), key=lambda level: abs(self.sizes[level].diameter - diameter))

@@ -1,4 +1,4 @@
-"""What a design does to the sewer: its storage units, and the links that it resizes."""
+"""What a design does to the sewer: its tanks, and the links that it resizes."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -29,12 +29,12 @@ class Measures:
         return Measures(units, self.links)
 
     def editor_from(self, editor: Editor) -> Editor:
-        """The one to write and to name its units with."""
+        """The editor that writes and names this design's tanks, with its links at their new sizes."""
         return editor.with_diameters({change.link: change.diameter for change in self.links})
 
 
 def together(parts: Iterable[Measures]) -> Measures:
-    """They must be at different nodes and links."""
+    """Join several designs into one. Their measures must be at different nodes and links."""
     parts = list(parts)
     return Measures(
         ordered(unit for part in parts for unit in part.units),
@@ -51,7 +51,7 @@ def ordered(units: Iterable[StorageUnit]) -> Units:
 
 
 def replaced(units: Units, old: StorageUnit, new: StorageUnit) -> Units:
-    """With `new` in the place of whichever unit is at the node of `old`."""
+    """The tanks with `new` in the place of the one at the node of `old`."""
     return ordered(new if unit.node == old.node else unit for unit in units)
 
 

@@ -45,7 +45,7 @@ class StorageProblem(Formulation):
         return self.description_of(self.sites.decode(design))
 
     def design_of(self, description: Description) -> Design:
-        """The smallest of too many units are left out."""
+        """If the description has too many new tanks, the smallest are left out."""
         measures = self.measures_of(description)
         largest_first = sorted(new_units(measures.units), key=lambda unit: -unit.volume)
         too_many = largest_first[self.sites.slots :]
@@ -54,7 +54,7 @@ class StorageProblem(Formulation):
         )
 
     def description_of(self, measures: Measures) -> Description:
-        """By ID: the sizes of each node's unit, and of each link that changes."""
+        """The sizes of each tank and of each link that changes, by the ID of its node or link."""
         network = self.sewer.network
         units = {network.nodes[unit.node]: unit.sizes() for unit in measures.units}
         return units | {
@@ -62,7 +62,7 @@ class StorageProblem(Formulation):
         }
 
     def measures_of(self, description: Description) -> Measures:
-        """The nearest on offer. What is at no site is left out."""
+        """The design on offer that is nearest to the description. What is at no site is left out."""
         network = self.sewer.network
         units = {unit.node: unit for unit in self.sites.today.units}
         changes = []
@@ -81,7 +81,7 @@ class StorageProblem(Formulation):
 
     @property
     def runs_for_today(self) -> int:
-        """The storms' own runs serve, unless a range excludes today's volume or draining must be timed."""
+        """Today's trial takes new runs only if a range excludes today's volume or draining must be timed."""
         sites = self.sites
         is_timed = bool(sites.existing) and math.isfinite(self.limits.drain_time)
         return len(self.storms) * (is_timed or sites.today != sites.as_it_is)
@@ -93,6 +93,6 @@ class StorageProblem(Formulation):
         return trial_of(self, today, [storm_run_of(self, storm, today, storm.today) for storm in self.storms])
 
     def trial(self, measures: Measures) -> Trial:
-        """In an engine of its own. The caller counts the runs."""
+        """Run a design in an engine of its own. The caller counts the runs."""
         with closing(self.open()) as simulator:
             return simulator.trial(measures)

@@ -41,7 +41,7 @@ class SplitCheck:
     design: Trial
     runs_today: list[StormRun]
     runs: list[StormRun]
-    measure: Literal["objective", "flooding"]  # of the gain; the latter where limits make the objective rise
+    gain_in: Literal["objective", "flooding"]  # flooding, where the limits make the objective rise
     gain: float  # as a share of today's, on the model as it is
     gain_split: float
     is_incidental: bool  # whether the design is built for the limits, and not for this gain
@@ -114,7 +114,7 @@ class _Run(NamedTuple):
 
 
 class Rechecks:
-    """It makes no run twice. Today's reruns are left with the storms, for later searches to compare with."""
+    """A job's rechecks make no run twice. Today's reruns stay with the storms, for later searches."""
 
     def __init__(self, problem: StorageProblem, today: Trial, workers: int = 1) -> None:
         self.problem = problem
@@ -123,12 +123,12 @@ class Rechecks:
         self._results: dict[_Run, list[SwmmResults]] = {}  # by storm
 
     def runs_for(self, *designs: Measures) -> int:
-        """The simulations that their rechecks would still take."""
+        """The number of simulations that the rechecks of these designs would still take."""
         return len(self._missing(designs)) * len(self.problem.storms)
 
     @property
     def runs_for_another(self) -> int:
-        """The same for any design that has had none yet."""
+        """The number of simulations that the recheck of one more design would take."""
         todays = (self._pair(kind, Measures())[1] for kind in _kinds_of_recheck(self.problem))
         return (1 + sum(1 + (run not in self._results) for run in todays)) * len(self.problem.storms)
 
@@ -169,7 +169,7 @@ class Rechecks:
         )
 
     def split_check(self, design: Trial, weight: float) -> SplitCheck:
-        """That part of the recheck alone."""
+        """Make only the part of the recheck that splits the conduits."""
         problem = self.problem
         both = self._pair(RunKind.SPLIT, design.measures)
         self._make([run for run in both if run not in self._results])
@@ -189,7 +189,7 @@ class Rechecks:
             design=split_design,
             runs_today=runs_today,
             runs=runs,
-            measure="objective" if lowers_objective else "flooding",
+            gain_in="objective" if lowers_objective else "flooding",
             gain=gain(self.today, design),
             gain_split=gain(split_today, split_design),
             is_incidental=not (lowers_objective or problem.trade_off),
@@ -270,7 +270,7 @@ class Rechecks:
 
 
 def seconds_to_recheck(problem: StorageProblem, workers: int, is_first: bool = True) -> float:
-    """Roughly, from the time that today's model took. The first recheck reruns today's model too."""
+    """Estimate a recheck's time from that of today's run. The first recheck reruns today's model too."""
     kinds = _kinds_of_recheck(problem)
     if is_first or not problem.splits_all:
         kinds += [kind for kind in kinds if kind != RunKind.FINER]
@@ -292,7 +292,7 @@ def _kinds_of_recheck(problem: StorageProblem) -> list[RunKind]:
 
 
 def _usual_work(problem: StorageProblem, storm: Storm, kind: RunKind) -> float:
-    """In plain runs."""
+    """The work that a run of this kind usually takes, counted in plain runs."""
     if kind == RunKind.FINER:
         return (1 + _USUAL_EXTENSION * problem.extension(storm) / storm.duration) / FINER_STEP
     return problem.work_of(kind)

@@ -26,7 +26,7 @@ def front_rows(solver: StorageSolver, front: Front) -> list[Trial]:
 
 
 def sweep_rows(solver: StorageSolver, rechecked: list[Measures]) -> dict[Target, CheckedDesign]:
-    """Each target's best among the designs that stand at its weight. `rechecked` have had their runs."""
+    """Each target's best among the designs that stand at its weight. `rechecked` need no more runs."""
     checked = cache(solver.rechecks.checked)
     rechecked = [*rechecked, *solver.recheck_rows([solver.today.measures])]
 

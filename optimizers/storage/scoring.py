@@ -60,7 +60,10 @@ def storm_run_of(
 
 
 def _still_to_come(today: SwmmResults, results: SwmmResults, places: list[int]) -> Floats:
-    """It is taken to go where water is going as the period ends, or else where water has gone."""
+    """The water that is held back when the run ends, by the outfall that it is bound for.
+
+    It is taken to go where water is going at that moment, or else where water has gone today.
+    """
     held_back = results.stored - today.stored
     if held_back <= 0 or results.gave_up:
         return np.zeros(len(places))

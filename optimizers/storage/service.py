@@ -13,7 +13,7 @@ _BINDS = 0.7  # the share of its allowance over today's figure from which a desi
 
 
 def service_verdict(verified: VerifiedDesign) -> ServiceVerdict:
-    """From the runs of the written design. Of several storms, each margin names its own."""
+    """Judge the runs of the written design. With several storms, each margin names its storm."""
     problem = verified.problem
     runs = verified.checked.runs
     refusing = _nodes_that_refuse_better(verified)
@@ -46,7 +46,7 @@ def service_verdict(verified: VerifiedDesign) -> ServiceVerdict:
 
 
 def _nodes_that_refuse_better(verified: VerifiedDesign) -> Flags:
-    """Where the best design that was tried breaks a limit, if it beats the one that is handed out."""
+    """The nodes at which the best design tried breaks a limit, if it beats the one that is handed out."""
     problem = verified.problem
     trials = [trial for trial in verified.first.solver.trials if trial.is_complete] if verified.first else []
     best = min([verified.checked.trial, *trials], key=lambda trial: problem.score_of(trial).objective)

@@ -20,7 +20,7 @@ _SAMPLES = 50  # of a run; at each it may be given up
 
 
 def _never_stop() -> None:
-    """For a run that no budget may cut short."""
+    """This check lets a run go on whatever the budget."""
 
 
 class StorageSimulator:
@@ -88,7 +88,7 @@ class StorageSimulator:
         check_budget: Callable[[], None] = _never_stop,
         split_at: Measures | None = None,
     ) -> SwmmResults:
-        """`split_at` are the measures whose conduits are split where not all are; by default, these."""
+        """Where only some conduits are split, they are those at `split_at`, or else at these measures."""
         editor = measures.editor_from(self._editor(storm, kind))
         draft = editor.draft(measures.changes)
         document = draft.document()

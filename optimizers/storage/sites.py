@@ -22,8 +22,6 @@ from ..search.problem import Design
 from .link_sites import LinkSite
 from .measures import Measures, Units, count_new, new_units, ordered, ordered_links
 
-Layout = tuple[int, ...]  # the nodes at which a design stores water
-
 _VOLUME_STEPS = 20_000
 _ORIFICE_STEPS = 2_000
 _OPEN_LEVELS = 1_000  # above the widest orifice, which all mean none, so that a random choice finds it
@@ -37,7 +35,7 @@ _GRAVITY = 9.81
 
 
 class SizeRange(NamedTuple):
-    """Of volumes or diameters. Its steps are finer at the low end, where a little counts for more."""
+    """A range of volumes or diameters. Its steps are finer at the low end, where a little counts more."""
 
     low: float
     high: float
@@ -57,7 +55,7 @@ class SizeRange(NamedTuple):
 
 
 class StoragePrices(NamedTuple):
-    """A unit of volume V costs fixed + coefficient V^exponent."""
+    """A tank of volume V costs fixed + coefficient V^exponent."""
 
     fixed: float = 0.0
     coefficient: float = 1.0
@@ -72,7 +70,7 @@ class OffLineForm(NamedTuple):
 
 
 class Roof(NamedTuple):
-    """Of a tank with no throttle, at a junction whose water stays well below the rim."""
+    """The roof of a tank with no throttle, at a junction whose water stays well below the rim."""
 
     height: float  # above the junction's floor
     most_volume: float  # that fits below it, on the site's footprint
@@ -83,7 +81,7 @@ NO_ROOF = Roof(math.inf, math.inf)
 
 @dataclass(frozen=True, kw_only=True)
 class Site(ABC):
-    """A node with the units that it may have. It prices them, and turns them into levels and back."""
+    """A node with the tanks that it may have. It prices them, and turns them into levels and back."""
 
     node: int
     volumes: SizeRange
@@ -95,18 +93,18 @@ class Site(ABC):
     @property
     @abstractmethod
     def level_counts(self) -> tuple[int, ...]:
-        """The choices of each of its variables."""
+        """The number of choices for each of the site's variables."""
 
     @abstractmethod
     def levels_of(self, unit: StorageUnit) -> tuple[int, ...]:
-        """Of the nearest unit that is on offer."""
+        """The levels of the tank on offer that is nearest to this one."""
 
     @abstractmethod
     def unit_at(self, levels: Sequence[int]) -> StorageUnit: ...
 
     @abstractmethod
     def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
-        """The inverse of `StorageUnit.sizes`."""
+        """The tank with these sizes, as `StorageUnit.sizes` gives them."""
 
     @abstractmethod
     def action(self, unit: StorageUnit) -> str:
@@ -116,7 +114,7 @@ class Site(ABC):
         return True
 
     def must_drain(self, unit: StorageUnit) -> bool:
-        """Whether the study's limit on the time to drain binds it."""
+        """Whether the study's limit on the time to drain binds this tank."""
         return True
 
     def cost(self, unit: StorageUnit) -> float:
@@ -156,15 +154,15 @@ class TankSite(Site):
         return _VOLUME_STEPS + 1, _FIRST_CREST_LEVEL + (_CREST_STEPS + 1 if self.off_line else 0)
 
     def plain_tank(self, volume: float) -> StorageUnit:
-        """The nearest on offer, which has the widest orifice where one is needed."""
+        """The plain tank nearest to this volume. Where the site needs an orifice, it has the widest."""
         return self.nearest(PlainTank(self.node, volume))
 
     def throttled_tank(self, volume: float, orifice: float) -> StorageUnit:
-        """The nearest on offer, which is plain where no orifice fits."""
+        """The throttled tank nearest to these sizes, or a plain one where no orifice fits."""
         return self.nearest(ThrottledTank(self.node, volume, orifice))
 
     def off_line_tank(self, volume: float, crest: float) -> StorageUnit:
-        """The nearest on offer, which is plain where none may be off line."""
+        """The off-line tank nearest to these sizes, or a plain one where none may be off line."""
         return self.nearest(OffLineTank(self.node, volume, crest, outlet=0.0))
 
     def levels_of(self, unit: StorageUnit) -> tuple[int, ...]:
@@ -261,13 +259,13 @@ class StorageNodeSite(Site):
 
     @property
     def unit_today(self) -> StorageUnit:
-        """The unit with today's volume, or with the nearest on offer."""
+        """The tank with today's volume, or with the nearest volume on offer."""
         return self.nearest(ResizedStorage(self.node, self.volume_today))
 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """A design has a slot for each possible new unit, with the site's number (0 for none) and its levels.
+    """A design has a slot for each possible new tank, with the site's number (0 for none) and its levels.
     The levels of each existing site follow, and then that of each link."""
 
     new: tuple[TankSite, ...]
@@ -316,11 +314,8 @@ class Sites:
         return sum(self.by_node[unit.node].cost(unit) for unit in units)
 
     def nearest(self, unit: StorageUnit) -> StorageUnit:
-        """Of the units on offer at its node."""
+        """The tank on offer at the same node that is nearest to this one."""
         return self.by_node[unit.node].nearest(unit)
-
-    def layout(self, units: Units) -> Layout:
-        return tuple(unit.node for unit in units if self.by_node[unit.node].is_used_by(unit))
 
     def decode(self, design: Design) -> Measures:
         """A site that comes in two slots counts once."""

@@ -36,7 +36,7 @@ _SCORES_TO_PAUSE = 16  # nor is a smaller budget
 _RECHECKS_TO_GO_ON = 1.5  # the time that must be left for another search
 _SCORES_TO_GO_ON = 4  # and the scores, besides its recheck
 _RERUNS_AT_A_FINER_STEP = 2
-_MOST_TIME_SPLITTING = 0.5  # of the time limit; beyond that, only the conduits at the units are split
+_MOST_TIME_SPLITTING = 0.5  # of the time limit; beyond that, only the conduits at the measures are split
 _SHARE_FOR_ORIFICES = 0.03  # of the budget, to try the winner without each of them
 _ORIFICE_MUST_SAVE = 0.001  # of the objective
 # These are the labels that checkpoints have.
@@ -52,7 +52,7 @@ def storage_methods(trade_off: bool) -> dict[str, Parameters]:
 
 
 def all_targets(problem: StorageProblem, sweep_targets: Sequence[Target]) -> list[Target]:
-    """All that the search aims at, the study's own first."""
+    """All the targets of the search, with the study's own first."""
     own = Target(problem.flood_weight, problem.max_count)
     along_front = targets_along_front(own) if problem.trade_off else []
     return list(dict.fromkeys([own, *sweep_targets, *along_front]))
@@ -128,7 +128,7 @@ class StorageSolver:
         stretch: tuple[float, float] = (0.0, 1.0),
         most_scores: float = math.inf,
     ) -> SearchResult:
-        """`known` begins with today's trial. `stretch` is the part of the method's schedule to go through."""
+        """Run one search, over this stretch of the method's schedule. `known` begins with today's trial."""
         problem = replace(problem, start_measures=start.measures)
         runs_kept = self._runs_kept(problem)
         _, share = stretch
@@ -156,7 +156,7 @@ class StorageSolver:
         return outcome
 
     def without_idle_orifices(self, problem: StorageProblem, outcome: SearchResult) -> Measures:
-        """The search's best, less each orifice that it does as well without. The widest go first."""
+        """Take from the search's best design each orifice that it does as well without, the widest first."""
         measures = problem.sites.decode(outcome.best.design)
         if self.searches.is_stopped:
             return measures
@@ -195,7 +195,7 @@ class StorageSolver:
         return self.searches.settings.max_simulations - self.searches.simulations
 
     def can_recheck(self, *designs: Measures) -> bool:
-        """Whether the budget allows that, and then a return to today's model."""
+        """Whether the budget allows for their rechecks, and then for a return to today's model."""
         rechecks = self.rechecks
         is_today = designs == (self.problem.sites.as_it_is,) and rechecks is self.rechecks_as_given
         if is_today or not rechecks.runs_for(*designs):
@@ -210,7 +210,7 @@ class StorageSolver:
         return self.rechecks.checked(measures)
 
     def recheck_rows(self, designs: list[Measures]) -> list[Measures]:
-        """Make their runs in this order while the budget lasts, and return those that have had them."""
+        """Recheck these designs in order while the budget lasts, and return those that were rechecked."""
         workers = self.searches.settings.workers
         for first in range(0, len(designs), workers):
             batch = designs[first : first + workers]
@@ -225,7 +225,7 @@ class StorageSolver:
 
     @property
     def designs_tried(self) -> int:
-        """On the whole model, as far as they are on record."""
+        """The number of designs that have run on the whole model, as far as they are on record."""
         if isinstance(self._method.parameters, GuidedParameters | SiteAnnealingParameters):
             return len(self.trials) - 1
         return self._runs_searched // self.problem.runs_per_score
@@ -249,7 +249,7 @@ class StorageSolver:
         known: list[Trial],
         parameters: GuidedParameters,
     ) -> GuidedSearch:
-        """After a pause, the same one goes on."""
+        """After a pause, the same search goes on."""
         if problem.must_pass != RunKind.PLAIN:
             method = GuidedSearch(problem, targets, known, parameters)
             method.rebuild([problem.sites.encode(trial.measures) for trial in reversed(self.stood_split)])
@@ -259,7 +259,7 @@ class StorageSolver:
         return self._paused
 
     def _may_cut_out(self, problem: StorageProblem) -> bool:
-        """A cut-out saves time, but takes a run as the whole model does."""
+        """Cut-outs serve only under a time limit, as a run of one counts like a run of the whole model."""
         parameters = self._method.parameters
         if not isinstance(parameters, GuidedParameters) or "cut_outs" not in parameters.proposers:
             return False
@@ -273,7 +273,7 @@ class StorageSolver:
         )
 
     def _may_split_after(self, scores: int) -> bool:
-        """Where that takes little, the search should not spend its budget on a model that is too coarse."""
+        """Whether to try the leader with split conduits so early, lest the budget go to a false gain."""
         problem = self.problem
         is_guided = isinstance(self._method.parameters, GuidedParameters)
         if not (is_guided and len(self.targets) == 1 and problem.may_split and problem.splits_all):
@@ -326,7 +326,7 @@ class StorageSolver:
 
     @property
     def _runs_for_today(self) -> int:
-        """That it takes to hand out today's model, once a design has been rechecked."""
+        """The runs that it takes to hand out today's model, once a design has been rechecked."""
         if self.rechecks is self.rechecks_as_given:
             return min(self.rechecks.runs_for(self.today.measures), len(self.problem.storms))
         return self.rechecks_as_given.runs_for(self.today.measures)
@@ -340,13 +340,13 @@ class StorageSolver:
         return MOST_FRONT_ROWS if self.problem.trade_off else len(self.sweep_targets)
 
     def _runs_kept(self, problem: StorageProblem) -> float:
-        """For what follows a search: the trials without orifices, the recheck, and that of any rows."""
+        """The runs kept for after a search: for the trials without orifices, and for all rechecks."""
         runs = self._runs_to_finish + self._orifice_trials(problem) * problem.runs_per_score
         for_rows = self._rows_wanted * _RUNS_FOR_A_ROW * len(problem.storms)
         return runs + min(for_rows, _SHARE_FOR_ROWS * self.searches.own_budget.max_simulations)
 
     def _seconds_kept(self) -> float:
-        """The same in time."""
+        """The seconds kept for after a search: for the trials without orifices, and for all rechecks."""
         problem = self.problem
         settings = self.searches.settings
         for_orifices = self._orifice_trials(problem) * problem.run_seconds * problem.work_per_score

@@ -11,7 +11,7 @@ _FRONT_WEIGHTS = (0.25, 0.4, 2.0, 20.0)  # times the study's
 
 @dataclass(frozen=True)
 class Target:
-    """The least objective at this weight, with at most so many new units."""
+    """The least objective at this weight, with at most so many new tanks."""
 
     flood_weight: float
     max_count: int
@@ -20,12 +20,12 @@ class Target:
         return count_new(units) <= self.max_count
 
     def ranked(self, trials: Iterable[Trial]) -> list[Trial]:
-        """The complete trials that it admits, the best first."""
+        """The complete trials that the target admits, the best first."""
         admitted = (trial for trial in trials if trial.is_complete and self.admits(trial.units))
         return sorted(admitted, key=lambda trial: trial.score(self.flood_weight))
 
     def best(self, trials: list[Trial]) -> Trial:
-        """Or the first, which is today's, if it admits none."""
+        """The best trial that the target admits. If there is none, it is the first, which is today's."""
         return (self.ranked(trials) or trials)[0]
 
 

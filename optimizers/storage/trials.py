@@ -42,7 +42,7 @@ class RunKind(Enum):
 
     @property
     def runs_on(self) -> bool:
-        """Past the end of the model's own period."""
+        """Whether the run goes on past the end of the model's own period."""
         return self in (RunKind.DRAINING, RunKind.FINER)
 
     @property
@@ -76,7 +76,7 @@ class Storm:
     today_rerun: dict[RunKind, SwmmResults] = field(default_factory=dict)  # the first recheck fills it
 
     def today_in(self, kind: RunKind) -> SwmmResults | None:
-        """Today's run of that kind. There is none of split runs, as the splits may follow the units."""
+        """Today's run of that kind. There is none of split runs, as the splits may follow the tanks."""
         return self.today_rerun.get(kind) if kind.is_recheck else self.today
 
     @cached_property
@@ -85,7 +85,7 @@ class Storm:
 
     @cached_property
     def volume(self) -> float:
-        """About all the water that passes, of which a continuity error is a share."""
+        """Roughly all the water that passes through the sewer. A continuity error is a share of it."""
         return float(self.today.discharged.sum()) + self.today.total_flood + 1
 
     @cached_property
@@ -94,7 +94,7 @@ class Storm:
 
     @cached_property
     def flooding_ends(self) -> float:
-        """When nearly all of today's flood water has been lost."""
+        """The time by which nearly all of today's flood water has been lost."""
         lost = self.today.lost_so_far
         if not len(lost):
             return 0.0
@@ -103,17 +103,17 @@ class Storm:
 
 @dataclass(frozen=True, eq=False)
 class StormRun:
-    """A design's run in one storm, by the nodes of today's model. A unit's new nodes count with its own."""
+    """A design's run in one storm, by the nodes of today's model. A tank's new nodes count with its own."""
 
     results: SwmmResults
     flood: Floats
     backflow: Floats  # up through a street inlet, to flow on along the street
-    fill: Floats  # at the peak: the share of a unit's volume, or of another node's depth
+    fill: Floats  # at the peak: the share of a tank's volume, or of another node's depth
     peak_depth: Floats
     peak_inflow: Floats
     discharged: Floats  # in the model's period
     still_to_come: Floats  # by outfall: what the sewer then holds more than today
-    drain_times: list[float]  # by unit; infinite if the run ended first
+    drain_times: list[float]  # by tank; infinite if the run ended first
     breaches: dict[Breach, float]  # each as a volume
     excess: dict[Breach, Floats]  # the same by node, of those that lie at nodes
 
@@ -149,7 +149,7 @@ class Trial:
 
     @property
     def dry_tanks(self) -> Units:
-        """New ones whose weir or floor the water never reached. One with a throttle serves even so."""
+        """The new tanks whose weir or floor the water never reached. A throttled tank serves even so."""
         return tuple(
             unit
             for unit in self.units

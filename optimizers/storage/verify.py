@@ -82,7 +82,7 @@ def _no_worse_than_today(solver: StorageSolver, verified: VerifiedDesign) -> Ver
 
 
 def _gains(solver: StorageSolver, design: CheckedDesign) -> bool:
-    """Whether it beats today's model. The longer run counts too, where the model ends before its flood."""
+    """Whether the design beats today's model. If that ends before its flood, the longer run counts."""
     score_of = solver.problem.score_of
     finer = design.finer
     if finer.shows_more_today and score_of(finer.design).objective < score_of(finer.today).objective:
@@ -101,7 +101,7 @@ def _kind_to_pass(checked: CheckedDesign) -> RunKind:
 
 
 def _second_search(solver: StorageSolver, checked: CheckedDesign) -> Measures:
-    """Its designs must pass whichever recheck the first winner failed. If none, the first search goes on."""
+    """Search among designs that pass the recheck that the first winner failed, or else just search on."""
     kind = _kind_to_pass(checked)
     problem = replace(solver.problem, must_pass=kind)
     if kind == RunKind.PLAIN:
@@ -124,7 +124,7 @@ def _second_search(solver: StorageSolver, checked: CheckedDesign) -> Measures:
 
 
 def _runners_up(solver: StorageSolver, refused: list[CheckedDesign]) -> list[CheckedDesign]:
-    """The best designs of other forms, until one stands. Mere other sizes would fail as the refused did."""
+    """Recheck the best designs of other layouts until one stands. Other sizes alone would fail again."""
     forms: set[Hashable] = {design.measures.form for design in refused}
     designs: list[CheckedDesign] = []
     to_beat = solver.problem.score_of(solver.today)

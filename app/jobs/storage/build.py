@@ -23,7 +23,7 @@ from .storms import run_today, storm_models
 from .study import StorageStudy
 
 _USUAL_WEIGHT = 5.0  # times what a cubic metre of storage costs
-_USUAL_UNIT = 0.25  # of the largest volume, at which that cost is taken
+_USUAL_TANK = 0.25  # of the largest volume, at which that cost is taken
 _RUNS_TO_KEEP_TODAY = 3  # in each storm: the first, that of the written file, and the recheck
 _SHARE_TO_STORE = 0.25  # of all the water, where no flood tells how much
 
@@ -40,7 +40,7 @@ class StorageSetup:
 
     @property
     def needs_nothing(self) -> bool:
-        """A storage node that may be resized could still shrink."""
+        """Whether today's model is dry and keeps the limits, with no storage node that could shrink."""
         is_dry = all(storm.today.total_flood < NO_FLOOD for storm in self.problem.storms)
         return is_dry and not (self.today.spill_cost or self.today.violation or self.problem.sites.existing)
 
@@ -113,7 +113,7 @@ def _spill_outfalls(study: StorageStudy, inputs: SewerInputs) -> tuple[int, ...]
 
 
 def _water_to_store(storm: Storm, limits: FloodLimits, spill_outfalls: tuple[int, ...]) -> float:
-    """Roughly, for the ranges that the study leaves open."""
+    """Estimate the water to store, which sets the ranges that the study leaves open."""
     today = storm.today
     too_much = np.maximum(today.discharged - limits.outfall_volume.most, 0)
     too_much[list(spill_outfalls)] = today.discharged[list(spill_outfalls)]
@@ -153,7 +153,7 @@ def _flood_weight(study: StorageStudy, inputs: SewerInputs, sites: Sites, storms
             "flooding needs a price. Give what a cubic metre of it costs, in the catalog's money."
         )
     site = sites.first
-    volume = _USUAL_UNIT * (site.volumes.high - site.volume_kept) or 1.0
+    volume = _USUAL_TANK * (site.volumes.high - site.volume_kept) or 1.0
     weight = _USUAL_WEIGHT * site.prices.coefficient * volume ** (site.prices.exponent - 1)
     flooding = "a cubic metre of flooding counts {weight:g}, as much as"
     if storms[0].return_period:

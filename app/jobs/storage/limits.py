@@ -23,7 +23,7 @@ _SHORTEST_DRAIN_TIME = 1.0  # seconds, for a limit of 0
 
 
 def flood_limits(keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
-    """The study's own, which take no run."""
+    """Read the study's own limits, which takes no run."""
 
     def limit(key: str, dimension: Dimension) -> float:
         value = getattr(keys, key)
@@ -48,7 +48,7 @@ def flood_limits(keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
 
 
 def with_todays_service(limits: FloodLimits, keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
-    """Finding the overflows may take a run. The side effects need them even where their row is let go."""
+    """Add today's service to the limits. The overflows are found in any case, for the side effects."""
     sewer = inputs.sewer
     is_outfall = sewer.network.is_outfall
     overflows = overflows_of(sewer) if may_have_overflows(sewer) else limits.overflows
@@ -77,7 +77,7 @@ def _inner_nodes(inputs: SewerInputs) -> Elements:
 def _by_node(
     given: Quantity | dict[str, Quantity] | None, key: str, elements: Elements, inputs: SewerInputs
 ) -> Iterator[tuple[list[int], Quantity]]:
-    """Each value with its nodes."""
+    """Yield each value of a limit with the nodes that it is for."""
     if given is None:
         return
     for pattern, value in (given if isinstance(given, dict) else {"*": given}).items():

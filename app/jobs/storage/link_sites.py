@@ -96,7 +96,7 @@ def _conduit_sites(keys: ConduitKeys, inputs: SewerInputs, editor: Editor) -> li
 
 
 def _catalog(keys: ConduitKeys, inputs: SewerInputs) -> list[_CatalogPipe]:
-    """The smallest first. Of pipes with one diameter, the cheapest."""
+    """The catalog's pipes, the smallest first. Of several with one diameter, only the cheapest counts."""
     network = inputs.sewer.network
     if keys.catalog is None:
         inputs.note(
@@ -169,7 +169,7 @@ def _orifice_sites(
 
 
 def _sizes_around(today: float, network: SewerNetwork) -> list[float]:
-    """In whole centimetres or half inches."""
+    """Sizes from a quarter of today's to four times it, in whole centimetres or half inches."""
     step = 0.01 if network.units.length.name == "m" else network.units.length.si / 24
     sizes = {round(step * round(factor * today / step), 9) for factor in _ORIFICE_FACTORS}
     return sorted(size for size in sizes if size >= _NARROWEST_ORIFICE)

@@ -30,13 +30,13 @@ class LongSections:
         self._network = problem.sewer.network
         self._runs = checked.runs
         self._editor = problem.editor_for(checked.measures)
-        self._units = {unit.node: unit for unit in checked.measures.units}
+        self._tanks = {tank.node: tank for tank in checked.measures.units}
         self._changed = [change.link for change in checked.measures.links]
         self._lengths = np.maximum(conduit_lengths(problem.sewer), _STRUCTURE_LENGTH)
 
     def charts(self) -> list[Chart]:
         network = self._network
-        starts = [(node, None) for node in self._units] + [
+        starts = [(node, None) for node in self._tanks] + [
             (int(network.start[link]), link) for link in self._changed
         ]
         drawn_links: set[int] = set()
@@ -59,7 +59,7 @@ class LongSections:
         )
         count = _LINKS_BELOW
         for place, one in enumerate(below):
-            if place < count and (one in self._changed or self._network.end[one] in self._units):
+            if place < count and (one in self._changed or self._network.end[one] in self._tanks):
                 count = place + 1 + _LINKS_BELOW
         return list(dict.fromkeys([*reversed(lines.above(node, _LINKS_ABOVE)), *below[:count]]))
 
@@ -86,7 +86,7 @@ class LongSections:
             _line("storage", self._tank_outlines(nodes, chainage), COLOURS[2]),
         ]
         in_units = [line._replace(x=line.x / unit.si, y=line.y / unit.si) for line in lines if len(line.x)]
-        measures = [network.nodes[node] for node in nodes if node in self._units] + [
+        measures = [network.nodes[node] for node in nodes if node in self._tanks] + [
             network.links[link] for link in relaid
         ]
         title = f"{names[0]} to {names[-1]}, through {some_of(measures)}"
@@ -97,7 +97,7 @@ class LongSections:
         return with_ticks(figure, chainage / unit.si, labels)
 
     def _outlines(self, drawn: list[int], links: list[int], chainage: Floats, ends: ConduitEnds) -> Floats:
-        """Distances and levels around each conduit, with a gap before the next."""
+        """The distances and levels that outline each conduit, with a gap before the next."""
         points: list[tuple[float, float]] = []
         for place, link in enumerate(links):
             if link in drawn and ends.height[link].any():
@@ -115,14 +115,14 @@ class LongSections:
         return np.array(points).reshape(-1, 2).T
 
     def _tank_outlines(self, nodes: list[int], chainage: Floats) -> Floats:
-        """Each is drawn as long as it would be if it were square."""
+        """Each tank is drawn as long as it would be if it were square."""
         points: list[tuple[float, float]] = []
         for node, middle in zip(nodes, chainage.tolist(), strict=True):
-            if unit := self._units.get(node):
-                depth = unit.depth(self._editor)
+            if tank := self._tanks.get(node):
+                depth = tank.depth(self._editor)
                 floor = self._network.invert[node] + self._network.depth[node] - self._editor.tank_depth(node)
                 top = floor + depth
-                left, right = middle + math.sqrt(unit.volume / depth) * np.array([-0.5, 0.5])
+                left, right = middle + math.sqrt(tank.volume / depth) * np.array([-0.5, 0.5])
                 points += [(left, top), (left, floor), (right, floor), (right, top), (left, top)]
                 points.append((right, math.nan))
         return np.array(points).reshape(-1, 2).T
@@ -132,8 +132,8 @@ class LongSections:
         points = []
         for node, distance in zip(nodes, chainage.tolist(), strict=True):
             names = [self._network.nodes[node]]
-            if isinstance(unit := self._units.get(node), ThrottledTank):
-                names.append(unit.outlet_node(self._editor))
+            if isinstance(tank := self._tanks.get(node), ThrottledTank):
+                names.append(tank.outlet_node(self._editor))
             for name in names:
                 depth = max(run.results.peak_depth[run.results.index[name]] for run in self._runs)
                 points.append((distance, self._network.invert[node] + depth))

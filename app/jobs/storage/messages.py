@@ -48,7 +48,7 @@ def faults(verified: VerifiedDesign, service: ServiceVerdict) -> list[str]:
     if not checked.trial.violation:
         return [
             *_why_it_falls(verified, checked),
-            "Allow more simulations or larger units, or ease the limits.",
+            "Allow more simulations or larger tanks, or ease the limits.",
         ]
     lines = []
     for storm, run in zip(verified.problem.storms, checked.runs, strict=True):
@@ -56,7 +56,7 @@ def faults(verified: VerifiedDesign, service: ServiceVerdict) -> list[str]:
     lines += service_faults(service, verified.problem.sewer.network.units)
     if {breach for run in checked.runs for breach in run.breaches} == {Breach.CONTINUITY}:
         return [*lines, "Give the model a shorter ROUTING_STEP."]
-    return [*lines, "Allow more or larger units, more simulations, or ease the limit."]
+    return [*lines, "Allow more or larger tanks, more simulations, or ease the limit."]
 
 
 def recheck_line(verified: VerifiedDesign) -> str:
@@ -94,7 +94,7 @@ def remarks(verified: VerifiedDesign) -> list[str]:
 
 
 def percent(share: float) -> str:
-    """To two significant digits, so that small gains can be told apart."""
+    """Write a share as a percentage with two significant digits, so that small gains differ."""
     return np.format_float_positional(100 * share, precision=2, fractional=False, trim="-") + "%"
 
 
@@ -102,7 +102,7 @@ def _gains(split: SplitCheck) -> str:
     if split.fault:
         return f"with split conduits, SWMM fails ({split.fault})"
     left = percent(split.gain_split) if split.gain_split > 0 else "nothing"
-    return f"it saves {percent(split.gain)} of today's {split.measure}, but {left} with split conduits"
+    return f"it saves {percent(split.gain)} of today's {split.gain_in}, but {left} with split conduits"
 
 
 def _why_it_falls(verified: VerifiedDesign, design: CheckedDesign) -> list[str]:
@@ -280,12 +280,12 @@ def _on_narrowing(verified: VerifiedDesign) -> list[str]:
     measures = verified.checked.measures
     ends = verified.problem.editor_for(measures).conduit_ends
     network = ends.network
-    with_units = {unit.node for unit in measures.units}
+    with_tanks = {unit.node for unit in measures.units}
     narrowing = []
     for change in measures.links:
         end = network.end[change.link]
         below = ends.height[network.start == end, 0]
-        if end not in with_units and below.any() and below.max() < ends.height[change.link, 0] - _SAME_HEIGHT:
+        if end not in with_tanks and below.any() and below.max() < ends.height[change.link, 0] - _SAME_HEIGHT:
             narrowing.append(network.links[change.link])
     if not narrowing:
         return []
@@ -311,7 +311,7 @@ def _on_building_nothing(verified: VerifiedDesign) -> list[str]:
     limits = [key for key in is_set if is_set[key]]
     limits += ["today's service"] * any(one.kept.any() for one in limits_by_breach(problem.limits).values())
     keeps = f"keeps to {' and '.join(limits)}, and " if limits else ""
-    noun = "measure" if problem.sites.links else "unit"
+    noun = "measure" if problem.sites.links else "tank"
     pays = "takes away more flooding than it costs" + " in the rechecks too" * bool(verified.set_aside)
     note = f"No {noun} was found that {keeps}{pays}, so nothing is built."
     return [note, *_on_short_search(verified.first.solver)]
@@ -346,7 +346,7 @@ def _breach_lines(
     run: StormRun,
     kind: RunKind = RunKind.PLAIN,
 ) -> list[str]:
-    """What the written design loses of today's service is left out, since all jobs tell that alike."""
+    """A sentence for each limit that a run breaks, but not for today's service, which is told apart."""
     if run.results.fault:
         return [f"SWMM fails on the design{under(storm.name)}: {run.results.fault}."]
     limits = limits_by_breach(verified.problem.limits)

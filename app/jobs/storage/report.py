@@ -42,7 +42,7 @@ _ON_LONG_SECTIONS = (
 _ON_SIDE_EFFECTS = (
     "What rises much above today. side_effects.csv has every outfall, and every node that floods."
 )
-_ON_SWEEP = "The best design that stands the recheck, for each flood weight and number of units."
+_ON_SWEEP = "The best design that stands the recheck, for each flood weight and number of tanks."
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class StorageReport:
             ),
             *self._links(),
             *self._long_sections(),
-            *self._units_over_time(),
+            *self._tanks_over_time(),
             *self._side_effects(),
             self._outfalls(),
             Section("Flooding and continuity", _ON_FLOODING, tables["storms"]),
@@ -98,15 +98,15 @@ class StorageReport:
         for unit in self.checked.measures.units:
             volume[unit.node] = unit.volume
             orifice[unit.node] = unit.orifice_diameter
-        has_unit = ~np.isnan(volume)
+        has_tank = ~np.isnan(volume)
 
         before = np.max([storm.today.flood for storm in self.problem.storms], axis=0)
         after = np.max([run.flood for run in self.checked.runs], axis=0)
         layers, facts = flood_layers(network, before, after)
         layers.append(
-            marks(Style("unit", COLOURS[0], 18, "square-open"), [np.zeros_like(has_unit), has_unit])
+            marks(Style("tank", COLOURS[0], 18, "square-open"), [np.zeros_like(has_tank), has_tank])
         )
-        facts.append(Fact("Unit", volume, network.units.volume))
+        facts.append(Fact("Tank", volume, network.units.volume))
         facts.append(Fact("Orifice", orifice, network.units.diameter))
         new_size = np.full(len(network.links), np.nan)
         for change in self.checked.measures.links:
@@ -149,7 +149,7 @@ class StorageReport:
             return []
         return [Section("What gets worse", _ON_SIDE_EFFECTS, worse, unit_by_row=True, most_rows=60)]
 
-    def _units_over_time(self) -> list[Section]:
+    def _tanks_over_time(self) -> list[Section]:
         storms = self.problem.storms
         worst = int(np.argmax([storm.today.total_flood for storm in storms]))
         results = self.checked.runs[worst].results
@@ -158,10 +158,10 @@ class StorageReport:
         text = ""
         if self._has_several_storms:
             text = f"Under '{storms[worst].name}', the storm that floods most today."
-        charts = [self._unit_chart(unit, results) for unit in self.checked.measures.units[:_MOST_CHARTS]]
-        return [Section("The units over time", text, charts=charts)]
+        charts = [self._tank_chart(unit, results) for unit in self.checked.measures.units[:_MOST_CHARTS]]
+        return [Section("The tanks over time", text, charts=charts)]
 
-    def _unit_chart(self, unit: StorageUnit, results: SwmmResults) -> Chart:
+    def _tank_chart(self, unit: StorageUnit, results: SwmmResults) -> Chart:
         network = self.problem.sewer.network
         flow = network.units.flow
         length = network.units.length
@@ -210,7 +210,7 @@ class StorageReport:
         for count, rows in sweep.groupby("max_count"):
             labels = [f"weight {weight:g}" for weight in rows["flood_weight"]]
             lines.append(
-                Line(f"up to {count} units", rows[volume], rows[flood], "lines+markers", labels=labels)
+                Line(f"up to {count} tanks", rows[volume], rows[flood], "lines+markers", labels=labels)
             )
         charts = [chart("", heading(volume), heading(flood), lines)]
         return [Section("Volume against flooding", _ON_SWEEP, sweep, charts, holds="feasible", most_rows=100)]

@@ -65,7 +65,7 @@ def storage_result(
 
 
 def _split_files(verified: VerifiedDesign) -> dict[str, bytes]:
-    """Where the model is too coarse to trust: the design and today's model as the recheck split them."""
+    """The design and today's model with their conduits split, if the model is too coarse to trust."""
     if not verified.doubts_long_conduits:
         return {}
     problem = verified.problem
@@ -130,7 +130,7 @@ def _split_record(verified: VerifiedDesign) -> dict[str, Any] | None:
     weight = verified.problem.flood_weight
     return {
         "conduits": "all" if verified.problem.splits_all else "at the units",
-        "measure": split.measure,
+        "measure": split.gain_in,
         "gain": split.gain,
         "gain_split": split.gain_split,
         "objective": None if split.fault else round(split.design.objective(weight), 4),
@@ -220,7 +220,7 @@ def _summary(
     if verified.problem.sites.links:
         lines.append(("Links", _links_line(verified)))
         lines.append(
-            ("Cost", f"{record['cost_of_units']:,.0f} for units, {record['cost_of_links']:,.0f} for links")
+            ("Cost", f"{record['cost_of_units']:,.0f} for tanks, {record['cost_of_links']:,.0f} for links")
         )
     lines.append(("Flooding", volume_line("flood")))
     if "spill_m3" in record:

@@ -20,22 +20,22 @@ from .storms import under
 _MUCH_MORE = 1.1  # times today's volume, at a lesser outfall of a model with no dry-weather flow
 
 
-class _Measure(NamedTuple):
+class _Figure(NamedTuple):
     dimension: Dimension
     si_name: str
     least_rise: float  # beyond the bound, that is worth telling
     sentence: str
 
 
-_MEASURES = {
-    "outfall_volume": _Measure("volume", "m3", 0.1, "At outfall {element}{storm}, the volume rises"),
-    "outfall_peak": _Measure("flow", "m3/s", 1e-3, "At outfall {element}{storm}, the peak rises"),
-    "node_flooding": _Measure("volume", "m3", 0.1, "At {element}{storm}, flooding rises"),
+_FIGURES = {
+    "outfall_volume": _Figure("volume", "m3", 0.1, "At outfall {element}{storm}, the volume rises"),
+    "outfall_peak": _Figure("flow", "m3/s", 1e-3, "At outfall {element}{storm}, the peak rises"),
+    "node_flooding": _Figure("volume", "m3", 0.1, "At {element}{storm}, flooding rises"),
 }
 
 
 class _Effect(NamedTuple):
-    measure: str
+    figure: str
     element: str
     before: float
     after: float
@@ -44,7 +44,7 @@ class _Effect(NamedTuple):
 
 
 class SewerSideEffects:
-    """What today's service would forbid is much worse, which it can be only where that is let go.
+    """A figure is much worse if today's service would forbid it, so only where the study lets that go.
 
     With several storms, each element has its figures from the one in which it is much worse, or else
     from that with its highest figure today."""
@@ -77,29 +77,27 @@ class SewerSideEffects:
         self._add("node_flooding", np.max(floods_before + floods, axis=0) > NO_FLOOD, floods_before, floods)
 
     def table(self) -> pd.DataFrame:
-        return side_effect_table(
-            self._rows, lambda measure: self._network.units[_MEASURES[measure].dimension]
-        )
+        return side_effect_table(self._rows, lambda figure: self._network.units[_FIGURES[figure].dimension])
 
     def figures(self) -> list[dict[str, Any]]:
-        return side_effect_figures(self._rows, lambda measure: _MEASURES[measure].si_name)
+        return side_effect_figures(self._rows, lambda figure: _FIGURES[figure].si_name)
 
     def verdict_line(self) -> tuple[str, str]:
         worse = [
-            f"{measure.replace('_', ' ')} at {some_of((effect.element for effect in effects), 3)}"
-            for measure, effects in self._worse().items()
+            f"{figure.replace('_', ' ')} at {some_of((effect.element for effect in effects), 3)}"
+            for figure, effects in self._worse().items()
         ]
         return "Side effects", f"much worse: {'; '.join(worse)}" if worse else "nothing is much worse"
 
     def much_worse(self) -> list[str]:
-        """A sentence for each measure that is."""
+        """A sentence for each kind of figure that is much worse."""
         sentences = []
         for name, (worst, *others) in self._worse().items():
-            measure = _MEASURES[name]
+            figure = _FIGURES[name]
             before, after = (
-                self._network.units.show(value, measure.dimension) for value in (worst.before, worst.after)
+                self._network.units.show(value, figure.dimension) for value in (worst.before, worst.after)
             )
-            sentence = measure.sentence.format(element=worst.element, storm=under(worst.storm))
+            sentence = figure.sentence.format(element=worst.element, storm=under(worst.storm))
             sentence += f" from {before} to {after}."
             if others:
                 sentence += f" So it does at {some_of(effect.element for effect in others)}."
@@ -108,19 +106,19 @@ class SewerSideEffects:
 
     @property
     def _rows(self) -> list[Row]:
-        return [(one.measure, one.element, one.before, one.after, one.is_worse) for one in self._effects]
+        return [(one.figure, one.element, one.before, one.after, one.is_worse) for one in self._effects]
 
     def _worse(self) -> dict[str, list[_Effect]]:
-        """By measure, the greatest rise first."""
-        worse: dict[str, list[_Effect]] = {measure: [] for measure in _MEASURES}
+        """The effects that are much worse, by kind of figure and with the greatest rise first."""
+        worse: dict[str, list[_Effect]] = {figure: [] for figure in _FIGURES}
         for effect in sorted(self._effects, key=lambda effect: effect.before - effect.after):
             if effect.is_worse:
-                worse[effect.measure].append(effect)
-        return {measure: effects for measure, effects in worse.items() if effects}
+                worse[effect.figure].append(effect)
+        return {figure: effects for figure, effects in worse.items() if effects}
 
     def _add(
         self,
-        measure: str,
+        figure: str,
         is_listed: Flags,
         before: list[Floats],
         after: list[Floats],
@@ -129,13 +127,13 @@ class SewerSideEffects:
         """`before` and `after` are by storm and node. `factor` widens the bound of today's service."""
         beyond = (
             np.array(after)
-            - factor * SERVICE[ServiceRow(measure)].over(np.array(before))
-            - _MEASURES[measure].least_rise
+            - factor * SERVICE[ServiceRow(figure)].over(np.array(before))
+            - _FIGURES[figure].least_rise
         )
         for node in np.flatnonzero(is_listed).tolist():
             is_worse = bool(beyond[:, node].max() > 0)
-            storm = int(np.argmax(beyond[:, node] if is_worse else [figures[node] for figures in before]))
-            figures = float(before[storm][node]), float(after[storm][node])
+            storm = int(np.argmax(beyond[:, node] if is_worse else [values[node] for values in before]))
+            values = float(before[storm][node]), float(after[storm][node])
             self._effects.append(
-                _Effect(measure, self._network.nodes[node], *figures, is_worse, self._storms[storm].name)
+                _Effect(figure, self._network.nodes[node], *values, is_worse, self._storms[storm].name)
             )

@@ -30,7 +30,7 @@ _WIDEST_PLAUSIBLE_ORIFICE = 20.0  # metres
 
 
 def site_rows(study: StorageStudy, inputs: SewerInputs) -> dict[int, SiteRow]:
-    """By node. Empty if the study has no table."""
+    """The table's rows by node, or none if the study has no table."""
     if study.units.sites is None:
         return {}
     network = inputs.sewer.network
@@ -56,7 +56,7 @@ def site_rows(study: StorageStudy, inputs: SewerInputs) -> dict[int, SiteRow]:
 def require_fit_for_tank(network: SewerNetwork, node: int) -> None:
     if reason := network.unfit_for_unit(node):
         remedy = "List it under resize instead." if network.node_kind[node] == "storage" else "Leave it out."
-        raise InputError(f"'{network.nodes[node]}' cannot take a unit: {reason}. {remedy}")
+        raise InputError(f"'{network.nodes[node]}' cannot take a tank: {reason}. {remedy}")
 
 
 def require_range(low: float | None, high: float | None, size: str) -> None:
@@ -72,7 +72,7 @@ def require_range(low: float | None, high: float | None, size: str) -> None:
 
 
 def orifice_sizes(given: list[Quantity] | None, inputs: SewerInputs, *key: str) -> list[float]:
-    """The smallest first."""
+    """The orifice sizes that the study gives, the smallest first."""
     sizes = sorted({inputs.quantity(value, "diameter", *key) for value in given or ()})
     if sizes:
         with inputs.origin.at(*key):

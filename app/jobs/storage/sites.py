@@ -82,7 +82,7 @@ class SiteBuilder:
             raise self._nothing_to_do()
 
     def sites(self, storms: Sequence[Storm], worst_flood: float) -> Sites:
-        """`worst_flood` is today's in the worst storm."""
+        """Make the sites. `worst_flood` is today's flooding in the worst storm."""
         highest_water = np.max([storm.today.peak_depth for storm in storms], axis=0)
         flood = np.max([storm.today.flood for storm in storms], axis=0)
         ponds = [node for node in self._unasked_ponds if flood[node] > _FLOODED_POND]
@@ -117,7 +117,7 @@ class SiteBuilder:
 
     @property
     def deepest_tanks(self) -> dict[int, float]:
-        """By node, where a tank may not be as deep as the junction."""
+        """The greatest depth of a tank, at each node where that is less than the junction's depth."""
         depths = {node: self._tank_depth(node) for node in self._junctions}
         return {node: depth for node, depth in depths.items() if depth < self._network.depth[node]}
 
@@ -138,7 +138,7 @@ class SiteBuilder:
         reasons = "".join(f"\n{note}" for note in self._inputs.notes[self._notes_before :])
         return InputError(
             f"{self._inputs.origin.place('units', key)}: there is nothing to build or resize. Allow a "
-            "unit at a junction with an outgoing link, list storage nodes under resize, or offer larger "
+            "tank at a junction with an outgoing link, list storage nodes under resize, or offer larger "
             f"conduits.{reasons}"
         )
 
@@ -199,7 +199,7 @@ class SiteBuilder:
         return nodes
 
     def _candidate_junctions(self) -> list[int]:
-        """Those of `candidates`, or else of the table, or else all that can take a tank."""
+        """The junctions that can take a tank, among `candidates`, or else the table's, or else all."""
         network = self._network
         patterns = self._study.units.candidates
         if patterns is not None:
@@ -238,7 +238,7 @@ class SiteBuilder:
         return self._rows.get(node, {}).get("max_area", self._max_area)
 
     def _tank_site(self, node: int, usual_volumes: SizeRange, highest_water: float) -> TankSite | None:
-        """None if nothing that is on offer fits there."""
+        """The site at this junction, or None if no tank on offer fits there."""
         network = self._network
         depth = float(network.depth[node])
         tank_depth = self._tank_depth(node)
@@ -338,7 +338,7 @@ class SiteBuilder:
         )
 
     def _own_range(self, node: int, size: str, usual: SizeRange) -> SizeRange:
-        """An end that the table gives takes the other along, where the two would cross."""
+        """The site's range of a size. If the table gives one end beyond the other, the other moves too."""
         row = self._rows.get(node, {})
         low = row.get(f"min_{size}", min(usual.low, row.get(f"max_{size}", math.inf)))
         high = row.get(f"max_{size}", max(usual.high, low))
@@ -360,7 +360,7 @@ class SiteBuilder:
         else:
             orifices = f"{show(_SMALLEST_ORIFICE, 'diameter')} up to the pipes' height"
         self._inputs.note(
-            f"Up to {counted(self._max_count, 'unit')} among {counted(len(self._junctions), 'site')}, "
+            f"Up to {counted(self._max_count, 'tank')} among {counted(len(self._junctions), 'site')}, "
             f"of {show(volumes.low, 'volume')} to {show(volumes.high, 'volume')} each, "
             f"with orifices of {orifices} where they must throttle."
         )

@@ -38,7 +38,7 @@ class StormModel(NamedTuple):
 
 
 def storm_models(study: StorageStudy, inputs: SewerInputs) -> list[StormModel]:
-    """With no storms, the model as it is."""
+    """A model for each of the study's storms, or the model as it is if the study has none."""
     models: list[StormModel] = []
     weights = _weights(study, inputs)
     for number, storm in enumerate(study.storms):
@@ -57,7 +57,7 @@ def storm_models(study: StorageStudy, inputs: SewerInputs) -> list[StormModel]:
 
 
 def yearly_weights(return_periods: list[float]) -> list[float]:
-    """The storms' flooding times these is the expected yearly volume.
+    """The weights with which the storms' flooding adds up to the expected yearly volume.
 
     Between two storms, flooding is taken to rise in a straight line as they get rarer. Rarer ones than all
     count as the rarest, and more frequent ones than all count nothing.
@@ -91,7 +91,7 @@ def _weights(study: StorageStudy, inputs: SewerInputs) -> list[float]:
 
 
 def run_today(models: list[StormModel], inputs: SewerInputs) -> tuple[tuple[Storm, ...], float]:
-    """The storms, and the seconds that the slowest took."""
+    """Run today's model in each storm. Return the storms, and the seconds that the slowest took."""
     storms = []
     seconds = 0.0
     with Engine(inputs.sewer.document, inputs.sewer.files) as engine:

@@ -90,7 +90,7 @@ def link_tables(problem: StorageProblem, measures: Measures) -> dict[str, pd.Dat
 
 
 def node_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
-    """In the worst storm for each node."""
+    """Each node's figures come from the storm that is worst for it."""
     network = problem.sewer.network
     peak_depth = np.max([run.peak_depth for run in checked.runs], axis=0)
     columns: Columns = {
@@ -194,7 +194,7 @@ def front_rows(problem: StorageProblem, trials: list[Trial]) -> list[FrontRow]:
 
 
 def _longest_drain_times(checked: CheckedDesign) -> Floats:
-    """By unit, over the storms. NaN if it had not drained, or was not timed."""
+    """Each tank's longest time to drain in any storm, or NaN if it had not drained or was not timed."""
     untimed = [math.nan] * len(checked.measures.units)
     longest = np.max([run.drain_times or untimed for run in checked.runs], axis=0)
     return np.where(np.isfinite(longest), longest, np.nan)

@@ -76,7 +76,7 @@ def test_a_model_that_does_not_flood_gets_nothing(storage):
 
 def test_with_only_a_model_the_ranges_are_chosen_and_told(write):
     result = headworks.storage(write("m.inp", sewer()), workers=1, max_simulations=30)
-    assert "Up to 3 units among 3 sites" in result.notes[0]
+    assert "Up to 3 tanks among 3 sites" in result.notes[0]
     assert result.record["flood_m3"] < 0.3 * result.record["flood_before_m3"]
 
 
@@ -227,7 +227,7 @@ def test_the_first_guess_of_an_orifice_is_the_steady_balance():
     [
         (single(), {}, "this is an EPANET model"),
         (None, {"candidates": ["A", "Q"]}, "candidates: the model has no node 'Q'"),
-        (None, {"candidates": "Out"}, "'Out' cannot take a unit: it is an outfall"),
+        (None, {"candidates": "Out"}, "'Out' cannot take a tank: it is an outfall"),
         (PONDED, {"candidates": "B"}, "List it under resize"),
         (None, {"resize": "A"}, "'A' is a junction node, not a storage node"),
         (None, {"max_units": 0}, "max_units: there is nothing to build or resize"),
