@@ -10,7 +10,6 @@ from ..link_sites import LinkSite
 from ..measures import Measures, new_units, ordered_links
 from ..trials import Trial
 from .neighbourhood import Neighbourhood, Request, Walk
-from .tank_moves import with_tank_near
 from .volumes import sized
 
 
@@ -77,14 +76,6 @@ def widen(around: Neighbourhood) -> Walk:
         if other is not site and distances[network.start[other.link]] <= around.parameters.reach
     ]
     yield from _narrowed(around, trial, near)
-
-
-def restore(around: Neighbourhood) -> Walk:
-    """Leave a relaid conduit as it is after all, and put a tank at the flood that follows."""
-    if relaid := _relaid(around, around.parent):
-        site = around.random.choice(relaid)
-        trial = yield Request(_with_levels(around.parent.measures, {site: site.level_today}))
-        yield from with_tank_near(around, trial.measures, trial.flood_by_node)
 
 
 def resize_orifice(around: Neighbourhood) -> Walk:

@@ -80,7 +80,6 @@ class GuidedParameters(ProposerParameters):
         "relay",
         "narrow",
         "widen",
-        "restore",
         "resize_orifice",
     )
     # How often each move is drawn. One that is not listed has the weight 1.

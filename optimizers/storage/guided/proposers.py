@@ -31,7 +31,6 @@ MOVES: dict[str, Proposer] = {
     "relay": link_moves.relay,
     "narrow": link_moves.narrow,
     "widen": link_moves.widen,
-    "restore": link_moves.restore,
     "resize_orifice": link_moves.resize_orifice,
 }
 

@@ -6,7 +6,7 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.storage_units import StorageUnit
 
 from ..distances import random_node
-from ..measures import Measures, count_new, new_units, ordered, replaced, without
+from ..measures import count_new, new_units, ordered, replaced, without
 from ..outlets import holding_tank, holds_back, with_scaled_outlet
 from ..sites import TankSite
 from .neighbourhood import Neighbourhood, Walk
@@ -34,14 +34,10 @@ def place_tanks(around: Neighbourhood) -> Walk:
 
 def add_tank(around: Neighbourhood) -> Walk:
     """Add a plain tank near a flood."""
-    yield from with_tank_near(around, around.parent.measures, around.parent.flood_by_node)
-
-
-def with_tank_near(around: Neighbourhood, measures: Measures, flooding: Floats) -> Walk:
-    """Add a plain tank to a design, near one of these floods."""
+    flooding = around.parent.flood_by_node
     if site := _site_near(around, random_node(flooding, around.random)):
         tank = site.plain_tank(float(_flooding_near(around, flooding, site).sum()))
-        yield from _with_tank(around, measures, tank)
+        yield from _with_tank(around, tank)
 
 
 def hold_back(around: Neighbourhood) -> Walk:
@@ -52,7 +48,7 @@ def hold_back(around: Neighbourhood) -> Walk:
     nodes = {node, *around.problem.sewer.network.start[line].tolist()}
     if sites := [site for site in around.free_sites(parent.measures) if site.node in nodes]:
         tank = _holding_tank(around, around.random.choice(sites), float(parent.flood_by_node[node]))
-        yield from _with_tank(around, parent.measures, tank)
+        yield from _with_tank(around, tank)
 
 
 def probe(around: Neighbourhood) -> Walk:
@@ -61,7 +57,7 @@ def probe(around: Neighbourhood) -> Walk:
         site = around.random.choice(sites)
         factor = around.random.lognormvariate(0, around.parameters.outlet_spread)
         tank = with_scaled_outlet(site, site.plain_tank(site.volumes.low), factor)
-        yield from _with_tank(around, around.parent.measures, tank)
+        yield from _with_tank(around, tank)
 
 
 def move_tank(around: Neighbourhood) -> Walk:
@@ -117,14 +113,15 @@ def throttle_all(around: Neighbourhood) -> Walk:
     yield from sized(around, parent.measures.with_units(units))
 
 
-def _with_tank(around: Neighbourhood, measures: Measures, tank: StorageUnit) -> Walk:
-    """Size the design with one more tank, which takes the place of another if no more are allowed."""
-    units = measures.units
+def _with_tank(around: Neighbourhood, tank: StorageUnit) -> Walk:
+    """Size the parent with one more tank, which takes the place of another if no more are allowed."""
+    parent = around.parent
+    units = parent.units
     if not around.target.max_count:
         return
     if count_new(units) == around.target.max_count:
         units = without(units, _small_tank(around, new_units(units)))
-    yield from sized(around, measures.with_units(ordered([*units, tank])), around.parent)
+    yield from sized(around, parent.measures.with_units(ordered([*units, tank])), parent)
 
 
 def _site_near(around: Neighbourhood, node: int) -> TankSite | None:
