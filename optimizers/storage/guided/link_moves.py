@@ -59,17 +59,23 @@ def narrow(around: Neighbourhood) -> Walk:
 
 
 def widen(around: Neighbourhood) -> Walk:
-    """Widen one conduit, and see whether the relaid conduits next to it can then be narrowed."""
+    """Widen one conduit, and see whether the tanks or the relaid conduits near it can then be smaller."""
     network = around.problem.sewer.network
     parent = around.parent
-    water = _water(parent)
+    water = _water(parent) + around.options.today.flood_by_node
     relaid = _relaid(around, parent)
     sites = [site for site in _sites(around, "conduit") if site in relaid or water[network.start[site.link]]]
     if not sites:
         return
     site = around.random.choice(sites)
-    trial = yield Request(_stepped(parent.measures, site, 1))
+    measures = _stepped(parent.measures, site, 1)
     distances = around.distances.to_node(int(network.start[site.link]))
+    if tanks := new_units(parent.units):
+        # A full tank does not show that it could be smaller, so it is sized anew from too small a volume.
+        tank = min(tanks, key=lambda tank: distances[tank.node])
+        volume = around.parameters.links.tank_share * tank.volume
+        yield from sized(around, around.with_volume(measures, tank, volume), parent)
+    trial = yield Request(measures)
     near = [
         other
         for other in relaid

@@ -57,6 +57,7 @@ class LinkParameters:
     line_lengths: tuple[int, ...] = (1, 2, 4, 8, 30)  # the conduits below a flood that are relaid at once
     ample: float = 3  # conduits for so many times today's peaks are taken to hold nothing up
     flow_shares: tuple[float, ...] = (1.0, 0.75, 0.55)  # of the peak, that a conduit carries as it runs full
+    tank_share: float = 0.8  # of its volume, that the tank nearest to a widened conduit is sized anew from
     orifice_steps: int = 4  # the most sizes by which an existing orifice changes at once
 
 
@@ -88,7 +89,7 @@ class GuidedParameters(ProposerParameters):
         ("move_tank", 4),
         ("throttle_all", 4),
         ("relay", 2),
-        ("narrow", 2),
+        ("widen", 4),
     )
     rank_power: float = 2  # a layout's chance of being changed falls with this power of its rank
     violation_prices: Range = (2, 200)  # of a cubic metre over the limits, in cubic metres of storage
