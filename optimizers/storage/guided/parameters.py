@@ -42,7 +42,7 @@ class CutOutParameters:
 class VolumeParameters:
     most_steps: int = 7  # the runs in which a new layout is sized
     first_yield: float = 0.8  # the flooding that a cubic metre of tank takes away, until two runs tell
-    yields: Range = (0.05, 1.2)  # the least and the most that two runs may tell
+    yields: Range = (0.05, 1.2)  # that two runs may tell; a tank with the least grows no more
     overshoot: float = 1.05  # the factor on a tank's growth, so that it passes the edge of flooding
     least_fill: float = 0.5  # an outlet is multiplied by its tank's fill, or by this if the fill is less
     steps: Range = (0.002, 0.3)  # of tuning, as shares of a volume

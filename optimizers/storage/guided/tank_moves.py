@@ -28,7 +28,7 @@ def place_tanks(around: Neighbourhood) -> Walk:
         taken = _flooding_near(around, flooding, site)
         tank = site.plain_tank(float(taken.sum()))
         measures = measures.with_units(ordered([*measures.units, tank]))
-        flooding -= taken
+        flooding -= taken * tank.volume / max(taken.sum(), tank.volume)
     yield from sized(around, measures)
 
 

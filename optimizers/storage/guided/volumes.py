@@ -100,7 +100,8 @@ def sized(around: Neighbourhood, measures: Measures, tuned: Trial | None = None)
     while len(trials) < around.parameters.volumes.most_steps and trials[-1].is_complete:
         step = _sizing_step(around, trials, accepted)
         is_gaining = min(trials, key=around.merit) in trials[-2:]
-        if not is_gaining or step.prospect >= around.merit(around.leader):
+        is_new = step.measures != trials[-1].measures
+        if not (is_gaining and is_new) or step.prospect >= around.merit(around.leader):
             return
         trials.append((yield Request(step.measures)))
 
@@ -170,7 +171,8 @@ def _refitted(
     least = site.volume_step / 2 + is_limited * parameters.steps[0] * tank.volume
     larger = site.nearest(tank.with_volume(tank.volume + parameters.overshoot * flood / flood_yield + least))
     taken = min(flood, flood_yield * (larger.volume - tank.volume))
-    return (larger, taken) if pays(larger, taken) else (smaller, 0.0)
+    is_of_use = flood_yield > parameters.yields[0]
+    return (larger, taken) if is_of_use and pays(larger, taken) else (smaller, 0.0)
 
 
 def _misfits(around: Neighbourhood, trial: Trial) -> _Misfits:

@@ -154,6 +154,15 @@ def test_a_run_that_was_given_up_is_never_taken_for_the_best(build):
     assert setup.targets[0].best([setup.today, replace(given_up, flood=0.0)]) is setup.today
 
 
+def test_a_search_goes_on_past_a_known_run_that_was_given_up(build):
+    setup = build(units=AT_B)
+    state = state_at(setup, setup.today)
+    first = GuidedSearch(setup.problem, setup.targets, [setup.today], GuidedParameters()).ask(state)
+    given_up = replace(setup.today, measures=first.measures, is_complete=False)
+    method = GuidedSearch(setup.problem, setup.targets, [setup.today, given_up], GuidedParameters())
+    assert method.ask(state).measures != first.measures
+
+
 def test_a_leader_is_run_again_without_the_tanks_that_stayed_dry(build):
     setup = build(units={"kinds": ["in-line", "off-line"], "max_depth": "1 m"})
     problem = setup.problem

@@ -33,8 +33,9 @@ class DistrictOptions:
 
     def add(self, trial: Trial) -> None:
         view = self.district.view_of(trial, self.problem)
-        is_awaited = view.measures in self.asked and view.measures not in self.tried
-        if view.is_complete or is_awaited:
+        # A run that did not finish says little of a district, but a walk that waits for it must be told.
+        is_own = view.measures in self.asked or view.measures == trial.measures
+        if view.is_complete or (is_own and view.measures not in self.tried):
             self.tried[view.measures] = view
             self.asked.add(view.measures)
             self._tried_without_volumes.add(self._without_volumes(view.measures))
