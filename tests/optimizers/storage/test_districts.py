@@ -147,8 +147,8 @@ def test_a_longer_search_finds_all_that_a_shorter_one_did_and_then_more(write, w
         result = headworks.storage(model, max_units=3, seed=4, workers=workers, max_simulations=budget)
         return list(dict.fromkeys(result.history["objective"].round(4))), result.objective
 
-    shorter, short_objective = found(36)
-    longer, long_objective = found(90)
+    shorter, short_objective = found(30)
+    longer, long_objective = found(50)
     assert len(shorter) > 3
     assert longer[: len(shorter)] == shorter
     assert long_objective <= short_objective

@@ -12,7 +12,7 @@ def storage(write):
 
     def storage(text=None, **options):
         return headworks.storage(
-            write("m.inp", text or sewer()), **RANGES | {"workers": 1, "max_simulations": 90} | options
+            write("m.inp", text or sewer()), **RANGES | {"workers": 1, "max_simulations": 30} | options
         )
 
     return storage

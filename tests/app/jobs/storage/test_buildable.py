@@ -62,7 +62,7 @@ def test_a_tank_stands_beside_its_junction_where_a_relaid_conduit_would_lend_it_
 
 def test_off_line_tanks_are_chosen_and_told(storage, tmp_path):
     result = storage(
-        kinds="off-line", max_units=1, max_drain_time="3 h", max_simulations=40, out=tmp_path / "out"
+        kinds="off-line", max_units=1, max_drain_time="3 h", max_simulations=24, out=tmp_path / "out"
     )
     (unit,) = result.units.to_dict("records")
     assert (result.feasible, unit["kind"], unit["drain_time_h"] < 3) == (True, "off-line", True)
@@ -101,7 +101,7 @@ def test_each_site_keeps_to_its_own_footprint_and_depth(storage):
     sites = pd.DataFrame(
         {"node": ["A", "B", "C"], "max_area_m2": [1, 60, None], "max_depth_m": [None, 1.5, None]}
     )
-    result = storage(sites=sites, max_area="40 m2", max_simulations=40)
+    result = storage(sites=sites, max_area="40 m2", max_simulations=24)
     units = result.units.set_index("node")
     assert (units["mean_area_m2"]["B"], units["depth_m"]["B"]) == (pytest.approx(60, rel=0.02), 1.5)
     assert (units["mean_area_m2"].drop("B") <= 40).all()

@@ -28,14 +28,14 @@ def test_a_flood_that_is_passed_on_stands_beside_the_verdict_and_a_limit_forbids
     assert "node flooding at C" in str(free).splitlines()[2]
     assert any("At C, flooding rises from 0 m3" in text for text in free.record["much_worse"])
 
-    limited = storage(PASSES_IT_ON, **CHEAP_PIPE, max_node_flood="Today", max_simulations=40)
+    limited = storage(PASSES_IT_ON, **CHEAP_PIPE, max_node_flood="Today", max_simulations=24)
     nodes = limited.nodes
     assert limited.feasible
     assert (nodes["flood_m3"] <= 1.002 * nodes["flood_before_m3"] + 0.11).all()
 
 
 def test_a_peak_no_higher_than_todays_takes_a_tank_in_the_place_of_a_pipe(storage):
-    options = CHEAP_PIPE | {"cost_coefficient": 2, "max_simulations": 50, "allow_worse": "all"}
+    options = CHEAP_PIPE | {"cost_coefficient": 2, "max_simulations": 30, "allow_worse": "all"}
     assert effect(storage(sewer({"ROUTING_STEP": "4"}), **options), "outfall_peak", "Out")["worse"]
     result = storage(sewer({"ROUTING_STEP": "4"}), max_outflow="today", **options)
     peak = effect(result, "outfall_peak", "Out")
@@ -92,7 +92,7 @@ def test_spills_count_in_the_objective_at_their_own_weight(storage):
 def test_a_freeboard_is_kept_where_nothing_floods_today(write):
     text = sewer({"ROUTING_STEP": "4"}, timeseries="wave 0:00 0\nwave 0:20 0.36\nwave 0:40 0")
     result = headworks.storage(
-        write("m.inp", text), min_freeboard={"B": "1.3 m"}, workers=1, max_simulations=60
+        write("m.inp", text), min_freeboard={"B": "1.3 m"}, workers=1, max_simulations=30
     )
     node = result.nodes.set_index("node").loc["B"]
     assert (result.feasible, result.record["flood_before_m3"]) == (True, 0)

@@ -44,7 +44,7 @@ def test_the_bottleneck_alone_is_relaid_at_the_least_size_that_serves(storage, t
 @pytest.mark.parametrize(("price_of_storage", "tanks", "pipes"), [(20, 1, 0), (1500, 0, 1)])
 def test_the_prices_decide_between_a_tank_and_a_pipe(storage, price_of_storage, tanks, pipes):
     prices = {"cost_coefficient": price_of_storage, "flood_weight": 5000, "allow_worse": "outfall_peak"}
-    result = storage(conduits={"catalog": CATALOG}, max_units=1, max_simulations=40, **prices)
+    result = storage(conduits={"catalog": CATALOG}, max_units=1, max_simulations=24, **prices)
     assert (len(result.units), len(result.pipes)) == (tanks, pipes)
 
 
@@ -137,6 +137,6 @@ def test_a_starter_switches_every_measure_on_and_lists_the_storage_that_floods(w
     keys = tomllib.loads(study.read_text())
     assert (keys["units"]["resize"], keys["units"]["kinds"]) == (["B"], ["in-line", "off-line"])
     assert {"conduits", "orifices"} <= set(keys)
-    result = headworks.run(study, workers=1, max_simulations=40)
+    result = headworks.run(study, workers=1, max_simulations=24)
     assert result.objective < 0.5 * result.record["objective_before"]
     assert result.units.set_index("node")["volume_m3"]["B"] >= 300

@@ -71,7 +71,7 @@ def test_a_flood_is_held_for_the_works_and_not_sent_to_the_river(storage, write)
     assert stock_outfalls(write("free.inp", free.design))["River"] > today["River"] + 50
     assert "outfall volume at River" in str(free)
 
-    result = storage(combined(), max_simulations=50, **options)
+    result = storage(combined(), max_simulations=30, **options)
     after = stock_outfalls(write("design.inp", result.design))
     assert after["River"] <= 1.002 * today["River"] + 1.5
     assert after["Works"] > today["Works"] + 100

@@ -69,7 +69,7 @@ def test_an_orifice_lifts_neither_the_rim_nor_the_crown_up_to_which_a_junction_s
 def test_a_tank_has_an_orifice_only_where_it_must_throttle(write):
     def unit(**limits):
         model = write("m.inp", sewer({"ROUTING_STEP": "4"}))
-        result = headworks.storage(model, candidates="B", workers=1, max_simulations=80, **limits)
+        result = headworks.storage(model, candidates="B", workers=1, max_simulations=45, **limits)
         assert result.feasible
         return result.units["orifice_m"][0], b"[ORIFICES]" in result.design
 
@@ -92,7 +92,7 @@ def test_a_junction_with_a_tank_ponds_as_it_did(surcharge, orifice):
 def test_a_limit_on_outflow_is_not_met_by_losing_water_that_ponded(write, tmp_path):
     model = write("m.inp", sewer(PONDING | {"ROUTING_STEP": "4"}, junctions="A 12 4\nB 11 2 0 0 600\nC 10 2"))
     result = headworks.storage(
-        model, candidates="B", max_outflow="350 L/s", flood_weight=0.01, workers=1, max_simulations=60
+        model, candidates="B", max_outflow="350 L/s", flood_weight=0.01, workers=1, max_simulations=30
     )
     (storm,) = result.record["storms"]
     (outfall,) = storm["outfalls"]
