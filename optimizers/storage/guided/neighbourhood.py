@@ -61,6 +61,8 @@ class Neighbourhood:
 
     def better_of(self, best: Trial, measures: Measures) -> Steps:
         """Run a design, and return its trial if that beats `best`, or else `best`."""
+        if self.sites.cost(measures) >= self.merit(best):  # it would lose even if nothing flooded
+            return best
         trial = yield Request(measures, self.merit(best))
         return min(best, trial, key=self.merit)
 
