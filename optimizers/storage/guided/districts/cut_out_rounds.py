@@ -83,8 +83,10 @@ class CutOutRounds:
                 is_worth_one_more = left_to_gain > least_gain or chosen[place].violation
                 counts = range(count, count + 1 + bool(is_worth_one_more))
             else:
-                counts = range(1, min(len(district.floods), parameters.most_tanks_at_first) + 1)
-            has_other_measures = self._problem.sites.links or self._problem.sites.existing
+                counts = range(min(len(district.floods), parameters.most_tanks_at_first) + 1)
+            has_other_measures = (
+                self._problem.sites.links or district.part_of(self._problem.sites.today).units
+            )
             allowed = sorted(
                 {min(count, target.max_count) for count in counts if count or has_other_measures}
             )
