@@ -87,7 +87,7 @@ class GuidedParameters(ProposerParameters):
     weights: tuple[tuple[str, float], ...] = (
         ("tune", 6),
         ("move_tank", 4),
-        ("throttle_all", 4),
+        ("throttle_all", 16),
         ("relay", 2),
         ("widen", 4),
     )
