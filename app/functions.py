@@ -348,7 +348,7 @@ def storage(
         volume: The least and the greatest volume of a tank. They bind resized storage too. Default: from
             today's flooding.
         volume_step: Volumes are multiples of this.
-        max_area: The greatest footprint of a unit. A storage node that is larger today may stay so.
+        max_area: The greatest footprint of a tank. A storage node that is larger today may stay so.
         max_depth: The greatest depth of a new tank, from the rim down. Default: that of its junction.
         min_depth: The least depth of a new tank. A shallower junction gets none. Default: 0.75 m, or
             `max_depth` if less.
@@ -366,20 +366,20 @@ def storage(
         orifices: The model's own orifices may get another diameter or, if rectangular, another height. A dict
             with the keys select, sizes and cost.
         flood_weight: What a cubic metre of flooding counts. Default: 5 m3 of storage.
-        cost_coefficient: Multiplies a unit's volume in its cost. Default: 1.0.
-        cost_exponent: The power of a unit's volume in its cost. Default: 1.0.
+        cost_coefficient: Multiplies a tank's volume in its cost. Default: 1.0.
+        cost_exponent: The power of a tank's volume in its cost. Default: 1.0.
         fixed_cost: The cost of each site that is built or resized. Default: 0.0.
         spill_outfalls: Outfalls whose water counts in the objective, such as a combined sewer's overflows.
         spill_weight: What a cubic metre counts at those outfalls. Default: `flood_weight`.
         combine: Whether several storms count by their weighted sum, or by the worst. Give `weighted` or
             `worst`. Default: weighted.
         trade_off: Find the front of cost against this second objective. Give `flooding`.
-        sweep: Also solve for a range of weights and numbers of units, as a table and a plot.
+        sweep: Also solve for a range of weights and numbers of tanks, as a table and a plot.
         sweep_weight: The flood weights of the sweep. Default: 1, 2, 5, 10, 100.
-        sweep_count: The numbers of units of the sweep. Default: 2, 5, 10, 15.
+        sweep_count: The numbers of tanks of the sweep. Default: 2, 5, 10, 15.
         max_total_flood: Greatest flooding in all.
         max_node_flood: Greatest flooding at any node. Or `"today"`, for no more than today; or a table of
-            either by ID or pattern. A unit's nodes count as one.
+            either by ID or pattern. A tank's nodes count as one.
         max_outflow: Greatest flow at any outfall. Or `"today"`, for no more than today; or a table of either
             by ID or pattern.
         max_outfall_volume: Greatest volume at any outfall. Or `"today"`, for no more than today; or a table

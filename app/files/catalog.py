@@ -5,7 +5,7 @@ from typing import NamedTuple
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.units import FOOT, INCH
 
-from .columns import Amount, Column, plain_words
+from .columns import Column, PlainNumber, plain_words
 
 
 class RoughnessRange(NamedTuple):
@@ -38,18 +38,18 @@ def catalog_columns(network: Network | None = None) -> tuple[Column, ...]:
     )
 
 
-def _roughness(network: Network | None) -> Amount:
+def _roughness(network: Network | None) -> PlainNumber:
     """The roughness that the model takes. Only Darcy-Weisbach's has a unit: mm or thousandths of a foot."""
     formula = network.formula if network else Formula.CHEZY_MANNING
     most = PLAUSIBLE_ROUGHNESS[formula].most
     words = plain_words("factor coefficient coeff value")
     if network is None or formula == Formula.CHEZY_MANNING:
         words |= plain_words("n manning mannings ' \u2019 s")
-        return Amount("The model takes Manning's n.", words, most=most)
+        return PlainNumber("The model takes Manning's n.", words, most=most)
     if formula == Formula.HAZEN_WILLIAMS:
         words |= plain_words("c hw h w hazen williams")
-        return Amount("The model takes a Hazen-Williams C.", words, most=most)
+        return PlainNumber("The model takes a Hazen-Williams C.", words, most=most)
     metres = {"mm": 1e-3, "m": 1.0, "in": INCH, "ft": FOOT, "mft": FOOT / 1000, "millifeet": FOOT / 1000}
     heights = {unit: size / (network.units.length.si / 1000) for unit, size in metres.items()}
     words |= plain_words("height k ks e dw d w darcy weisbach") | heights
-    return Amount("The model takes a height. Use a header like roughness_mm.", words, most=most)
+    return PlainNumber("The model takes a height. Use a header like roughness_mm.", words, most=most)

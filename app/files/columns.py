@@ -12,7 +12,7 @@ from headworks.simulators.units import Dimension, UnitSystem, find_unit, symbol_
 
 
 @dataclass(frozen=True)
-class Amount:
+class PlainNumber:
     """A number that is not a physical quantity of the model, with the words that its header may add."""
 
     advice: str  # for a header that says something else
@@ -46,12 +46,12 @@ _MASS = {
     **plain_words("lb lbs pounds", 0.45359237),
 }
 
-MONEY = Amount("Name only a currency, or nothing.", _MONEY)
-MONEY_PER_M3 = Amount("The price is per m3, so name only a currency, or nothing.", _MONEY, {"m3": 1.0})
-ENERGY_PRICE = Amount("Use a header like price_per_kwh or Price (EUR/MWh).", _MONEY, _ENERGY)
-POWER_PRICE = Amount("Use a header like demand_charge_per_kw.", _MONEY, {"kw": 1.0, "mw": 1e3})
-CARBON = Amount("Give kg, g, t or lb, per kWh or MWh.", _MASS, _ENERGY)
-YEARS = Amount("Give it in years.", plain_words("y yr yrs year years a"))
+MONEY = PlainNumber("Name only a currency, or nothing.", _MONEY)
+MONEY_PER_M3 = PlainNumber("The price is per m3, so name only a currency, or nothing.", _MONEY, {"m3": 1.0})
+ENERGY_PRICE = PlainNumber("Use a header like price_per_kwh or Price (EUR/MWh).", _MONEY, _ENERGY)
+POWER_PRICE = PlainNumber("Use a header like demand_charge_per_kw.", _MONEY, {"kw": 1.0, "mw": 1e3})
+CARBON = PlainNumber("Give kg, g, t or lb, per kWh or MWh.", _MASS, _ENERGY)
+YEARS = PlainNumber("Give it in years.", plain_words("y yr yrs year years a"))
 
 HEAVIEST_RAIN = 3 / 3600  # m/s, above any rain on record
 # Bounds above any real value, in SI. They show that a pressure of 25.125 m cannot mean 25,125 m.
@@ -65,22 +65,22 @@ _CLOCK = re.compile(r"hh? mm( ss)?|h min|clock")
 @dataclass(frozen=True)
 class Column:
     name: str
-    holds: Dimension | Literal["text", "price"] | Amount  # a price is per length
+    holds: Dimension | Literal["text", "price"] | PlainNumber  # a price is per length
     aliases: tuple[str, ...] = ()
     required: bool = False
 
     @property
     def most(self) -> float:
-        return self.holds.most if isinstance(self.holds, Amount) else _MOST.get(self.holds, math.inf)
+        return self.holds.most if isinstance(self.holds, PlainNumber) else _MOST.get(self.holds, math.inf)
 
     @property
     def is_money(self) -> bool:
-        return self.holds == "price" or (isinstance(self.holds, Amount) and self.holds.words is _MONEY)
+        return self.holds == "price" or (isinstance(self.holds, PlainNumber) and self.holds.words is _MONEY)
 
     def example_title(self, units: UnitSystem) -> str:
         if self.holds == "price":
             return f"{self.name}_per_{units.length.name}"
-        if self.holds == "text" or isinstance(self.holds, Amount):
+        if self.holds == "text" or isinstance(self.holds, PlainNumber):
             return self.name
         return f"{self.name}_{units[self.holds].name}"
 
@@ -92,7 +92,7 @@ class Column:
         unit = re.sub(r"^in (?!per |/|(h|hr|hour)$)", "", unit)  # as in "diameter in mm", but not "in per h"
         if self.holds == "text":
             return 1.0, None
-        if isinstance(self.holds, Amount):
+        if isinstance(self.holds, PlainNumber):
             return _factor_of_amount(unit, self.holds), None
         if self.holds == "price":
             return _factor_of_price(unit, units)
@@ -116,12 +116,12 @@ class Column:
 def _factor_of_price(unit: str, units: UnitSystem) -> tuple[float, str | None]:
     named = re.fullmatch(r"(.*?)(?:\bper\b|/)\s*(?:lin(?:ear|eal)? )?(.+)|(.*)\b(m|ft|lm|lf)", unit)
     length = find_unit(named[2] or named[4], "length") if named else units.length
-    money = Amount(f"Use a header like cost_per_{length.name} or Cost (EUR/{length.name}).", _MONEY)
+    money = PlainNumber(f"Use a header like cost_per_{length.name} or Cost (EUR/{length.name}).", _MONEY)
     factor = _factor_of_amount(named[1] or named[3] or "" if named else unit, money) / length.si
     return factor, None if named else f"names no length, and is read as per {length.name}"
 
 
-def _factor_of_amount(unit: str, amount: Amount) -> float:
+def _factor_of_amount(unit: str, amount: PlainNumber) -> float:
     words = re.findall(r"co2\w*|\w+?(?=co2)|\w+|\S", unit.replace("₂", "2").replace("³", "3"))
     factor = 1.0
     if words and words[-1] in amount.per:

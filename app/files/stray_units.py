@@ -7,7 +7,7 @@ from headworks.simulators.errors import InputError
 from headworks.simulators.units import UnitSystem
 
 from .cells import Row, ShownWithUnit
-from .columns import Amount
+from .columns import PlainNumber
 from .headers import Header, words_of
 
 _TITLES_OF_UNITS = ("unit", "units", "uom")
@@ -63,7 +63,7 @@ class StrayUnits:
         if any(factor == self._factors[at] for at, factor in factors.items()):
             return True
         for at in doubted:
-            is_currency_alone = factors[at] == 1 and isinstance(self._columns[at].holds, Amount)
+            is_currency_alone = factors[at] == 1 and isinstance(self._columns[at].holds, PlainNumber)
             if unit and factors[at] and not is_currency_alone and self._factors[at] > 0:
                 self._refuse(row, unit)
         return False

@@ -36,7 +36,7 @@ class SiteAnnealingParameters(Parameters):
         0.1, "The temperature at the start, as a share of today's objective.", least=1e-9, most=1e6
     )
     last_temperature: float = settable(
-        0.001, "The lowest temperature, in the same measure.", least=1e-9, most=1e6
+        0.001, "The lowest temperature, on the same scale.", least=1e-9, most=1e6
     )
     cooling_factor: float | None = settable(
         None,

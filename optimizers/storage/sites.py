@@ -17,6 +17,7 @@ from headworks.simulators.swmm.storage_units import (
     StorageUnit,
     ThrottledTank,
 )
+from headworks.simulators.units import GRAVITY
 
 from ..search.problem import Design
 from .link_sites import LinkSite
@@ -31,7 +32,6 @@ _CREST_STEPS = 2_000
 _CRESTS_PER_METRE = 20
 _EMPTY_SLOT = (0, _VOLUME_STEPS // 2, _ORIFICE_STEPS // 2)
 _NEGLIGIBLE = 0.002  # of a storage node's range
-_GRAVITY = 9.81
 
 
 class SizeRange(NamedTuple):
@@ -352,5 +352,5 @@ class Sites:
 
 def orifice_for(flow: float, head: float, coefficient: float = 1.0) -> float:
     """The diameter from the steady balance Q = coefficient (pi d^2 / 4) sqrt(2 g h)."""
-    velocity = math.sqrt(2 * _GRAVITY * max(head, 0.01))
+    velocity = math.sqrt(2 * GRAVITY * max(head, 0.01))
     return math.sqrt(4 * max(flow, 1e-6) / (math.pi * coefficient * velocity))

@@ -1,11 +1,10 @@
 """From a study's [conduits] and [orifices] to the links that may change, with their sizes and prices."""
 
 import math
-from pathlib import Path
 from typing import NamedTuple
 
-from headworks.inp_models import FOLDER
 from headworks.optimizers.storage.link_sites import LinkSite, LinkSize
+from headworks.simulators.epanet.network import Formula
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import OPTIONS, SIZES
 from headworks.simulators.swmm.contents import conduit_lengths
@@ -13,15 +12,15 @@ from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.link_changes import barrels_of, is_round, lent_by_orifice, room_for_orifice
 from headworks.simulators.swmm.network import SewerNetwork
 
-from ...files.catalog import catalog_columns
+from ...files.catalog import PLAUSIBLE_ROUGHNESS, catalog_columns
 from ...files.inputs import SewerInputs
 from ...files.tables import TableRow, read_table
 from ...studies.elements import of_kind
 from .site_table import orifice_sizes
-from .study import ConduitKeys, OrificeKeys, StorageStudy
+from .study import ConduitKeys, OrificeKeys, StorageStudy, illustrative_catalog
 
 _PLAUSIBLE_DIAMETERS = (0.05, 10.0)  # metres
-_PLAUSIBLE_ROUGHNESS = (0.005, 0.1)
+_MANNING = PLAUSIBLE_ROUGHNESS[Formula.CHEZY_MANNING]
 _LARGER = 1.02  # times today's diameter; a size nearer than that is the same pipe in other units
 _ROUNDING = 1e-6  # metres
 _ORIFICE_FACTORS = [2 ** (quarter / 4) for quarter in range(-8, 9)]
@@ -33,10 +32,6 @@ class _CatalogPipe(NamedTuple):
     diameter: float
     price: float  # for a metre
     roughness: float | None
-
-
-def illustrative_catalog(network: SewerNetwork) -> Path:
-    return FOLDER / f"illustrative-sewer-{'mm' if network.units.length.name == 'm' else 'in'}.csv"
 
 
 def link_sites(study: StorageStudy, inputs: SewerInputs, editor: Editor) -> tuple[LinkSite, ...]:
@@ -125,10 +120,7 @@ def _catalog_pipe(row: TableRow, network: SewerNetwork) -> _CatalogPipe:
         )
     if pipe.price <= 0:
         raise InputError(f"{row.place}: relaying a pipe cannot be free. Give a cost above zero.")
-    if (
-        pipe.roughness is not None
-        and not _PLAUSIBLE_ROUGHNESS[0] <= pipe.roughness <= _PLAUSIBLE_ROUGHNESS[1]
-    ):
+    if pipe.roughness is not None and not _MANNING.least <= pipe.roughness <= _MANNING.most:
         raise InputError(f"{row.place}: {pipe.roughness:g} is no Manning's n. Give one such as 0.013.")
     return pipe
 

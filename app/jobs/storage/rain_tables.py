@@ -12,7 +12,7 @@ from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import RAIN_ROWS, STORM_STEPS
 from headworks.simulators.swmm.storms import Hyetograph
 
-from ...files.columns import YEARS, Column
+from ...files.columns import HEAVIEST_RAIN, YEARS, Column
 from ...files.inputs import SewerInputs
 from ...files.tables import Table, TableRow
 
@@ -27,7 +27,6 @@ _BY_PERIOD = (
     "return_period."
 )
 _YEARS = ("yr", "yrs", "year", "years", "y")
-_HEAVIEST_RAIN = 3.0 / 3600  # m/s, above any on record
 _ROUNDING = 1e-9
 
 
@@ -140,6 +139,6 @@ def _depth_in(row: TableRow, seconds: float) -> float:
     if "intensity" not in numbers and "depth" not in numbers:
         raise InputError(f"{row.place}: the rain is missing. Fill it in, or delete the row.")
     depth = numbers["intensity"] * seconds if "intensity" in numbers else numbers["depth"]
-    if not 0 <= depth <= _HEAVIEST_RAIN * seconds:
+    if not 0 <= depth <= HEAVIEST_RAIN * seconds:
         raise InputError(f"{row.place}: no rain can be so. Check the sign, and the units in the header.")
     return depth

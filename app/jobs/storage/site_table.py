@@ -5,7 +5,7 @@ import math
 from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.network import SewerNetwork
 
-from ...files.columns import MONEY, MONEY_PER_M3, Amount, Column
+from ...files.columns import MONEY, MONEY_PER_M3, Column, PlainNumber
 from ...files.inputs import SewerInputs
 from ...studies.elements import Elements
 from ...studies.values import Quantity
@@ -24,7 +24,7 @@ _COLUMNS = (
     Column("max_orifice", "diameter", ("maximum orifice",)),
     Column("fixed_cost", MONEY),
     Column("cost_coefficient", MONEY_PER_M3),
-    Column("cost_exponent", Amount("An exponent has no unit.", most=_GREATEST_EXPONENT)),
+    Column("cost_exponent", PlainNumber("An exponent has no unit.", most=_GREATEST_EXPONENT)),
 )
 _WIDEST_PLAUSIBLE_ORIFICE = 20.0  # metres
 

@@ -22,7 +22,7 @@ from headworks.optimizers.storage.trials import Storm
 from headworks.simulators.errors import InputError, counted, some_of
 from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
 from headworks.simulators.swmm.network import SewerNetwork
-from headworks.simulators.units import Dimension
+from headworks.simulators.units import GRAVITY, Dimension
 
 from ...files.inputs import SewerInputs
 from ...studies.elements import Elements, of_kind
@@ -45,7 +45,6 @@ _ROOFS_PER_METRE = 20
 _EMPTYING_TIME = 2 * 3600.0  # seconds, of an off-line tank into an empty sewer
 _SHARE_OF_DRAIN_TIME = 1 / 3  # at most: the sewer must fall first
 _LOWEST_CREST = 0.5  # of the height of the conduits, so that dry-weather flow passes by
-_GRAVITY = 9.81
 _ROUNDING = 1e-9
 _SAME_DEPTH = 1e-3  # metres
 
@@ -295,7 +294,7 @@ class SiteBuilder:
         tank_depth = depth - floor
         lowest = max(floor, _LOWEST_CREST * min(float(self._editor.tallest_opening[node]), depth))
         # A tank with upright walls takes twice as long to empty as it would at its first rate.
-        velocity = self._study.units.discharge_coefficient * math.sqrt(2 * _GRAVITY * tank_depth)
+        velocity = self._study.units.discharge_coefficient * math.sqrt(2 * GRAVITY * tank_depth)
         return OffLineForm(
             SizeRange(lowest, max(depth - GATE_HEIGHT, lowest)), 2 / (velocity * self._emptying_time)
         )

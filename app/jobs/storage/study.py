@@ -1,10 +1,13 @@
 """The keys of a `storage` study. studies/declaring.py tells how a key is declared."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
+from headworks.inp_models import FOLDER
 from headworks.simulators.input_limits import SIZES, STORMS, SWEEP_POINTS
+from headworks.simulators.swmm.network import SewerNetwork
 
 from ...studies.declaring import (
     NO_EXAMPLE,
@@ -48,9 +51,11 @@ _STORMS_FROM_TABLES = (
 )
 
 
-def _example_catalog(model: Any) -> ExampleTable:
-    from .link_sites import illustrative_catalog  # which imports this module
+def illustrative_catalog(network: SewerNetwork) -> Path:
+    return FOLDER / f"illustrative-sewer-{'mm' if network.units.length.name == 'm' else 'in'}.csv"
 
+
+def _example_catalog(model: Any) -> ExampleTable:
     return ExampleTable("conduits", illustrative_catalog(model.network).read_bytes())
 
 
@@ -108,7 +113,7 @@ class StorageUnitKeys(Section):
     ] = None
     max_area: Annotated[
         Area | None,
-        Help("The greatest footprint of a unit.", more="A storage node that is larger today may stay so."),
+        Help("The greatest footprint of a tank.", more="A storage node that is larger today may stay so."),
         Flag("AREA"),
         Example(by_units("400 m2", "4000 ft2")),
     ] = None
@@ -228,7 +233,7 @@ class OrificeKeys(Section):
 
 
 class StorageObjectiveKeys(Section):
-    """The sum over units of fixed_cost + cost_coefficient x m3 ^ cost_exponent, plus the cost of pipes and
+    """The sum over tanks of fixed_cost + cost_coefficient x m3 ^ cost_exponent, plus the cost of pipes and
     orifices, plus flood_weight x the m3 that flood."""
 
     flood_weight: Annotated[
@@ -239,13 +244,13 @@ class StorageObjectiveKeys(Section):
     ] = None
     cost_coefficient: Annotated[
         Amount,
-        Help("Multiplies a unit's volume in its cost."),
+        Help("Multiplies a tank's volume in its cost."),
         Example(1000, is_set=True, remark="the price of a cubic metre; all these prices are illustrative"),
     ] = 1.0
     cost_exponent: Annotated[
         float,
         Field(gt=0, le=3),
-        Help("The power of a unit's volume in its cost."),
+        Help("The power of a tank's volume in its cost."),
     ] = 1.0
     fixed_cost: Annotated[
         Amount,
@@ -279,7 +284,7 @@ class StorageObjectiveKeys(Section):
     ] = None
     sweep: Annotated[
         bool,
-        Help("Also solve for a range of weights and numbers of units, as a table and a plot."),
+        Help("Also solve for a range of weights and numbers of tanks, as a table and a plot."),
         Flag(),
     ] = False
     sweep_weight: Annotated[
@@ -293,7 +298,7 @@ class StorageObjectiveKeys(Section):
         list[Annotated[int, Field(gt=0, le=1000)]],
         Field(min_length=1),
         at_most(SWEEP_POINTS),
-        Help("The numbers of units of the sweep."),
+        Help("The numbers of tanks of the sweep."),
         NO_EXAMPLE,
     ] = [2, 5, 10, 15]
 
@@ -311,7 +316,7 @@ class FloodLimitKeys(Section):
         QuantityOrByName | None,
         MeasuredIn("volume"),
         NamesOf("node"),
-        Help("Greatest flooding at any node.", more=f"{_BY_NODE} A unit's nodes count as one."),
+        Help("Greatest flooding at any node.", more=f"{_BY_NODE} A tank's nodes count as one."),
         Flag("VOLUME", such_as="'10 m3' or today"),
         Example("10 m3", remark="without it, no node floods more than today"),
     ] = None
