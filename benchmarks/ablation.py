@@ -25,15 +25,14 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import median
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from common import print_rows
 from quality import hypervolume_share, points
+from tables import WHOLE, losses, store, stored
 
 import headworks
 from headworks.jobs import driver
@@ -41,7 +40,6 @@ from headworks.optimizers.algorithms.methods import Method
 from headworks.simulators import job_clock
 
 HERE = Path(__file__).parent
-WHOLE = "whole"
 
 
 class Run(NamedTuple):
@@ -91,35 +89,6 @@ def measured(run: Run, options: dict[str, Any], folder: Path) -> dict[str, Any]:
     return run._asdict() | figures | {"proposers": proposers}
 
 
-def signed_objective(run: dict[str, Any]) -> float:
-    """Lower is better, and a failed run is the worst."""
-    if not run["feasible"]:
-        return float("inf")
-    return -run["objective"] if run["task"] == "zone" or run.get("maximises") else run["objective"]
-
-
-def summary(runs: list[dict[str, Any]]) -> list[dict[str, object]]:
-    """A loss is the share by which a median is worse than the whole search's."""
-    rows = []
-    for case, variant in dict.fromkeys((run["case"], run["variant"]) for run in runs):
-        own, whole = (
-            sorted(signed_objective(run) for run in runs if (run["case"], run["variant"]) == (case, name))
-            for name in (variant, WHOLE)
-        )
-        scale = abs(median(whole)) or 1.0
-        rows.append(
-            {
-                "Case": case,
-                "Variant": variant,
-                "Median": f"{abs(median(own)):,.2f}",
-                "Worst seed": f"{abs(own[-1]):,.2f}",
-                "Loss": f"{(median(own) - median(whole)) / scale:.2%}",
-                "Spread of seeds": f"{(own[-1] - own[0]) / scale:.2%}",
-            }
-        )
-    return rows
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, help="holds cases/ and inputs/")
@@ -161,11 +130,17 @@ def main() -> None:
             each_left_out = [f"-{name}" for name in whole[0]["proposers"]]
             variants = arguments.variants or cases[case].get("variants", each_left_out)
             runs += whole + results(case, [variant for variant in variants if variant != WHOLE])
-    print_rows(summary(runs))
+    for one in losses(runs):
+        print(
+            f"{one.case} {one.variant}: median {one.median:,.2f}, worst {one.worst:,.2f}, "
+            f"loss {one.loss:.2%}, spread of the whole search {one.spread:.2%}"
+        )
     if arguments.store:
-        lines = [json.dumps({key: value for key, value in run.items() if key != "proposers"}) for run in runs]
-        (HERE / "results").mkdir(exist_ok=True)
-        (HERE / "results" / f"ablation-{arguments.search}.jsonl").write_text("\n".join(lines) + "\n")
+        name = f"ablation-{arguments.search}"
+        kept = [run for run in stored(name) if run["case"] not in (arguments.cases or cases)]
+        store(
+            name, [*kept, *({key: value for key, value in run.items() if key != "proposers"} for run in runs)]
+        )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from cases import Case, cases_of
 
@@ -17,6 +17,8 @@ ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
 PAGES = (ROOT / "docs" / "benchmarks.md", ROOT / "docs" / "methods.md")
 TASKS = ("size", "storage", "zone", "schedule")
+SEARCHES = ("sizing", "front", "storage", "zoning", "scheduling")
+WHOLE = "whole"  # the variant of a search that leaves nothing out
 
 Row = dict[str, Any]
 
@@ -90,7 +92,64 @@ def quality_rows(task: str) -> list[Row]:
     return [{key: cell for key, cell in row.items() if any(other[key] for other in rows)} for row in rows]
 
 
+class Loss(NamedTuple):
+    """How a variant of a search compares with the whole search on one case."""
+
+    case: str
+    variant: str
+    median: float
+    worst: float
+    loss: float  # as a share of the whole search's median, as is the next
+    spread: float  # of the whole search's seeds
+
+
+def losses(runs: list[Row]) -> list[Loss]:
+    def figures(case: str, variant: str) -> list[float]:
+        """Lower is better, and a failed run is the worst."""
+        return sorted(
+            (-1 if run["task"] == "zone" or run.get("maximises") else 1) * run["objective"]
+            if run["feasible"]
+            else math.inf
+            for run in runs
+            if (run["case"], run["variant"]) == (case, variant)
+        )
+
+    found = []
+    for case, variant in dict.fromkeys((run["case"], run["variant"]) for run in runs):
+        own = figures(case, variant)
+        whole = figures(case, WHOLE)
+        scale = abs(median(whole)) or 1.0
+        loss = (median(own) - median(whole)) / scale
+        found.append(
+            Loss(case, variant, abs(median(own)), abs(own[-1]), loss, (whole[-1] - whole[0]) / scale)
+        )
+    return found
+
+
+def ablation_rows() -> list[Row]:
+    """For each proposer, the case on which its loss stands out most from the spread of seeds."""
+    rows = []
+    for search in SEARCHES:
+        measured = [one for one in losses(stored(f"ablation-{search}")) if math.isfinite(one.spread)]
+        for variant in dict.fromkeys(one.variant for one in measured if one.variant != WHOLE):
+            best = max(
+                (one for one in measured if one.variant == variant), key=lambda one: one.loss - one.spread
+            )
+            rows.append(
+                {
+                    "Search": search,
+                    "Left out": f"`{variant.removeprefix('-')}`",
+                    "Case": best.case,
+                    "Loss": f"{100 * best.loss:z.2f} %" if math.isfinite(best.loss) else "none holds",
+                    "Spread of seeds": f"{100 * best.spread:.2f} %",
+                }
+            )
+    return rows
+
+
 def table(name: str) -> str:
+    if name.startswith("ablation"):
+        return markdown(ablation_rows())
     return markdown(quality_rows(name) if name in TASKS else stored(name))
 
 

@@ -87,6 +87,14 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
+def test_the_tables_of_figures_are_those_of_the_stored_results(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import tables
+
+    for page in tables.PAGES:
+        assert text_of(page) == tables.with_tables(page), "Run: python benchmarks/tables.py"
+
+
 def fields_of(section, path=()):
     """By their dotted names."""
     fields = {}
