@@ -1,7 +1,7 @@
 """Every measure. Their order is that of a design's variables."""
 
-from .measure import PipeMeasure, SewerMeasure, SupplyMeasure
-from .sewer import conduit, weir
+from .measure import LinkMeasure, PipeMeasure, SewerMeasure, SupplyMeasure
+from .sewer import conduit, orifice, weir
 from .sewer.tank import measure as tank
 from .supply import (
     closure,
@@ -26,8 +26,10 @@ SUPPLY_MEASURES: tuple[SupplyMeasure, ...] = (
 )
 SEWER_MEASURES: tuple[SewerMeasure, ...] = (
     conduit.Conduit(),
+    orifice.Orifice(),
     tank.Tank(),
     weir.Weir(),
 )
 
 PIPE_MEASURES = [measure for measure in SUPPLY_MEASURES if isinstance(measure, PipeMeasure)]
+LINK_MEASURES = [measure for measure in SEWER_MEASURES if isinstance(measure, LinkMeasure)]

@@ -1,11 +1,14 @@
 """From a `storage` study to its problem. All input is checked before today's model is run."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from headworks.optimizers.storage.limits import FloodLimits
+from headworks.optimizers.storage.link_sites import LinkSite
 from headworks.optimizers.storage.problem import StorageProblem
 from headworks.optimizers.storage.recheck import Rechecks
 from headworks.optimizers.storage.sites import Sites, StoragePrices
@@ -17,8 +20,10 @@ from headworks.simulators.input_limits import SWEEP_POINTS
 from headworks.simulators.swmm.dry_weather import may_have_overflows
 
 from ...files.inputs import SewerInputs
+from ...measures.measure import Offer
+from ...measures.registry import LINK_MEASURES
+from ...measures.sewer.tank.sites import SiteBuilder
 from .limits import flood_limits, outfalls_of, with_todays_service
-from .sites import SiteBuilder
 from .storms import run_today, storm_models
 from .study import StorageStudy
 
@@ -53,7 +58,9 @@ class StorageSetup:
 def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
     _check_sweep(study, inputs)
     limits = flood_limits(study.limits, inputs)
-    site_builder = SiteBuilder(study, inputs, limits)
+    objective = study.objective
+    prices = StoragePrices(objective.fixed_cost, objective.cost_coefficient, objective.cost_exponent)
+    site_builder = SiteBuilder(study.units, prices, partial(_link_sites, study), inputs, limits)
     spill_outfalls = _spill_outfalls(study, inputs)
     models = storm_models(study, inputs)
     fewest_runs = len(models) * _RUNS_TO_KEEP_TODAY + may_have_overflows(inputs.sewer)
@@ -87,6 +94,12 @@ def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
         study, inputs, setup.runs_of_today + Rechecks(problem, setup.today).runs_for(sites.today)
     )
     return setup
+
+
+def _link_sites(study: StorageStudy, offer: Offer) -> Iterator[LinkSite]:
+    for measure in LINK_MEASURES:
+        if keys := getattr(study, measure.section):
+            yield from measure.sites(keys, offer)
 
 
 def _check_sweep(study: StorageStudy, inputs: SewerInputs) -> None:

@@ -13,6 +13,7 @@ from headworks.simulators.inp.geometry import Geometry, geometry_of
 from headworks.simulators.swmm.engine import SwmmResults
 from headworks.simulators.swmm.storage_units import StorageUnit
 
+from ...measures.registry import LINK_MEASURES
 from ...report.charts import COLOURS, Chart, Line, chart
 from ...report.geojson import geojson
 from ...report.network_map import HINT, Fact, HoverText, Style, marks, network_map
@@ -77,7 +78,11 @@ class StorageReport:
         ]
         units_by_node = tables["units"].set_index("node").add_prefix("unit_")
         by_node = tables["nodes"].set_index("node").join(units_by_node)
-        link_tables = [tables[name].set_index(name[:-1]) for name in ("pipes", "orifices") if name in tables]
+        link_tables = [
+            tables[one.table_name].set_index(one.row_name)
+            for one in LINK_MEASURES
+            if one.table_name in tables
+        ]
         by_link = pd.concat(link_tables) if link_tables else pd.DataFrame()
         return {
             "design.geojson": geojson(geometry, sewer.network.link_kind, by_node, by_link, self.record),

@@ -11,15 +11,14 @@ from headworks.optimizers.storage.recheck import written_file
 from headworks.optimizers.storage.service import service_verdict
 from headworks.optimizers.storage.trials import Storm, StormRun
 from headworks.optimizers.storage.verify import VerifiedDesign
-from headworks.simulators.errors import counted
 from headworks.simulators.swmm import hot_start
-from headworks.simulators.swmm.contents import conduit_lengths
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.swmm.options import with_finer_step
 from headworks.simulators.swmm.side_files import renamed
 from headworks.simulators.swmm.splitting import with_split_conduits
 
 from ...files.output import SPLIT_DESIGN, SPLIT_TODAY
+from ...measures.registry import LINK_MEASURES
 from ...result import Result
 from ..job import SearchOutputs
 from ..kept_service import service_lines, service_record
@@ -231,13 +230,11 @@ def _summary(
 def _links_line(verified: VerifiedDesign) -> str:
     sewer = verified.problem.sewer
     links = [change.link for change in verified.checked.measures.links]
-    conduits = [link for link in links if sewer.network.link_kind[link] == "conduit"]
-    parts = []
-    if conduits:
-        length = sewer.network.units.show(round(conduit_lengths(sewer)[conduits].sum(), 2), "length")
-        parts.append(f"{counted(len(conduits), 'conduit')} relaid over {length}")
-    if orifices := len(links) - len(conduits):
-        parts.append(f"{counted(orifices, 'orifice')} changed")
+    parts = [
+        measure.summary(sewer, its_links)
+        for measure in LINK_MEASURES
+        if (its_links := [link for link in links if sewer.network.link_kind[link] == measure.kind])
+    ]
     return ", and ".join(parts) or "none changes"
 
 

@@ -14,15 +14,13 @@ from headworks.optimizers.storage.recheck import CheckedDesign
 from headworks.optimizers.storage.targets import Target
 from headworks.optimizers.storage.trials import Trial
 from headworks.simulators.arrays import Floats
-from headworks.simulators.swmm.contents import conduit_lengths
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit
 from headworks.simulators.units import Dimension
 
-from ..columns import header, in_units
+from ...measures.registry import LINK_MEASURES
+from ..columns import SiColumns, header, in_units
 from ..front_files import FrontRow, rows_that_fit
-
-Columns = dict[tuple[str, Dimension], Any]  # in SI, by name and dimension
 
 
 def unit_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
@@ -33,7 +31,7 @@ def unit_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
     nodes = [unit.node for unit in units]
     volumes = np.array([unit.volume for unit in units])
     depths = np.array([unit.depth(editor) for unit in units])
-    columns: Columns = {
+    columns: SiColumns = {
         ("volume_before", "volume"): [sites[node].volume_today for node in nodes],
         ("volume", "volume"): volumes,
         ("depth", "length"): depths,
@@ -67,19 +65,17 @@ def link_tables(problem: StorageProblem, measures: Measures) -> dict[str, pd.Dat
     network = problem.sewer.network
     sites = problem.sites.by_link
     tables = {}
-    for kind, table_name, id_column in (("conduit", "pipes", "pipe"), ("orifice", "orifices", "orifice")):
-        if all(network.link_kind[link] != kind for link in sites):
+    for measure in LINK_MEASURES:
+        if all(network.link_kind[link] != measure.kind for link in sites):
             continue
-        changes = [change for change in measures.links if network.link_kind[change.link] == kind]
+        changes = [change for change in measures.links if network.link_kind[change.link] == measure.kind]
         links = [change.link for change in changes]
-        columns: Columns = (
-            {("length", "length"): conduit_lengths(problem.sewer)[links]} if kind == "conduit" else {}
-        )
+        columns: SiColumns = measure.figures(problem.sewer, links)
         columns["diameter_before", "diameter"] = [sites[link].diameter_today for link in links]
         columns["diameter", "diameter"] = [change.diameter for change in changes]
-        tables[table_name] = pd.DataFrame(
+        tables[measure.table_name] = pd.DataFrame(
             {
-                id_column: pd.Series([network.links[link] for link in links], dtype=str),
+                measure.row_name: pd.Series([network.links[link] for link in links], dtype=str),
                 "from": pd.Series([network.nodes[node] for node in network.start[links]], dtype=str),
                 "to": pd.Series([network.nodes[node] for node in network.end[links]], dtype=str),
                 **in_units(columns, network.units),
@@ -93,7 +89,7 @@ def node_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
     """Each node's figures come from the storm that is worst for it."""
     network = problem.sewer.network
     peak_depth = np.max([run.peak_depth for run in checked.runs], axis=0)
-    columns: Columns = {
+    columns: SiColumns = {
         ("invert", "length"): network.invert,
         ("depth", "length"): network.depth,
         ("flood_before", "volume"): np.max([storm.today.flood for storm in problem.storms], axis=0),
@@ -135,7 +131,7 @@ def outfall_table(problem: StorageProblem, storm_records: list[dict[str, Any]]) 
     in_si = pd.DataFrame(
         [{"storm": storm["name"], **outfall} for storm in storm_records for outfall in storm["outfalls"]]
     )
-    columns: Columns = {
+    columns: SiColumns = {
         ("volume_before", "volume"): in_si["volume_before_m3"],
         ("volume", "volume"): in_si["volume_m3"],
         ("peak_before", "flow"): in_si["peak_before_m3_per_s"],

@@ -1,16 +1,77 @@
-"""A round conduit is relaid at another size."""
+"""A round conduit is relaid at a larger size of a catalog."""
 
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
 
+from headworks.inp_models import FOLDER
 from headworks.optimizers.custom.values import Values
-from headworks.simulators.swmm.contents import has_round_section
+from headworks.optimizers.storage.link_sites import LinkSite, LinkSize
+from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.network import Formula
+from headworks.simulators.errors import InputError, counted, some_of
+from headworks.simulators.input_limits import OPTIONS, SIZES
+from headworks.simulators.swmm.contents import conduit_lengths, has_round_section
 from headworks.simulators.swmm.edits import Change, Editor
-from headworks.simulators.swmm.link_changes import ResizedLink
+from headworks.simulators.swmm.link_changes import (
+    ResizedLink,
+    barrels_of,
+    is_round,
+)
 from headworks.simulators.swmm.model import SwmmModel
+from headworks.simulators.swmm.network import SewerNetwork
+from headworks.simulators.units import Dimension
 
+from ...files.catalog import PLAUSIBLE_ROUGHNESS, catalog_columns
+from ...files.inputs import SewerInputs
+from ...files.tables import TableRow, read_table
+from ...studies.declaring import (
+    Example,
+    ExampleTable,
+    Flag,
+    Help,
+    NamesOf,
+    Section,
+    by_units,
+)
 from ...studies.elements import Elements, of_kind
-from ..measure import SewerMeasure
+from ...studies.values import (
+    Length,
+    Names,
+    TableSource,
+)
+from ..measure import ROUNDING, SAME_SIZE, LinkMeasure, Offer
 from ..variables import SewerVariable
+
+_PLAUSIBLE_DIAMETERS = (0.05, 10.0)  # metres
+_MANNING = PLAUSIBLE_ROUGHNESS[Formula.CHEZY_MANNING]
+
+
+def illustrative_catalog(network: SewerNetwork) -> Path:
+    return FOLDER / f"illustrative-sewer-{'mm' if network.units.length.name == 'm' else 'in'}.csv"
+
+
+def _example_catalog(model: Any) -> ExampleTable:
+    return ExampleTable("conduits", illustrative_catalog(model.network).read_bytes())
+
+
+class ConduitKeys(Section):
+    """Round conduits may be relaid at a larger size, at its price."""
+
+    catalog: Annotated[
+        TableSource | None,
+        Help("A table of sizes and prices.", default="illustrative"),
+        Flag("FILE"),
+        Example(_example_catalog, is_set=True, remark="illustrative sizes and prices: put in your own"),
+    ] = None
+    select: Annotated[
+        Names, NamesOf("conduit"), Help("The conduits that may be relaid, by ID or pattern.")
+    ] = ["*"]
+    min_cover: Annotated[
+        Length | None,
+        Help("The least height of the rim above a relaid conduit's crown, at both ends.", default="none"),
+        Example(by_units("0.6 m", "2 ft"), is_set=True),
+    ] = None
 
 
 class Diameter(SewerVariable):
@@ -37,5 +98,95 @@ class Diameter(SewerVariable):
         return [ResizedLink(link, diameter) for link, diameter in self.by_index(editor, values).items()]
 
 
-class Conduit(SewerMeasure):
+class Conduit(LinkMeasure[ConduitKeys]):
+    kind = "conduit"
+    keys = ConduitKeys
+    row_name = "pipe"
     variables = (Diameter(),)
+
+    def sites(self, keys: ConduitKeys, offer: Offer) -> list[LinkSite]:
+        inputs = offer.inputs
+        editor = offer.editor
+        network = inputs.sewer.network
+        catalog = _catalog(keys, inputs)
+        lengths = conduit_lengths(inputs.sewer)
+        largest = network.units.show(catalog[-1].diameter, "diameter")
+        not_round = "These conduits are not round, so they are not relaid"
+        too_large = (
+            f"The catalog ends at {largest}, and has no size above that of these conduits, so they stay"
+        )
+        too_shallow = (
+            "These conduits stay, since a larger pipe's crown would be above the rim at one end, or within "
+            "min_cover of it. If the junctions have no real MaxDepth, give them one"
+        )
+        left_out: dict[str, list[str]] = {not_round: [], too_large: [], too_shallow: []}
+        cover = inputs.quantity(keys.min_cover or 0.0, "length", "conduits", "min_cover")
+        sites = []
+        conduits = self.selected(keys.select, inputs)
+        OPTIONS.check(len(conduits) * len(catalog), inputs.origin.place("conduits", "catalog"))
+        for link in conduits:
+            if not is_round(editor, link):
+                left_out[not_round].append(network.links[link])
+                continue
+            today = editor.diameter_today(link)
+            larger = [pipe for pipe in catalog if pipe.diameter > SAME_SIZE * today]
+            room = editor.conduit_ends.room_for(link) - cover + ROUNDING
+            fitting = [pipe for pipe in larger if pipe.diameter <= room]
+            if not fitting:
+                left_out[too_shallow if larger else too_large].append(network.links[link])
+                continue
+            metres = float(lengths[link]) * barrels_of(editor, link)
+            sizes = [LinkSize(pipe.diameter, pipe.price * metres, pipe.roughness) for pipe in fitting]
+            sites.append(LinkSite(link, (LinkSize(today, 0.0), *sizes), level_today=0))
+        for reason, names in left_out.items():
+            if names:
+                inputs.note(f"{reason}: {some_of(names)}.")
+        return sites
+
+    def figures(self, model: SwmmModel, links: list[int]) -> dict[tuple[str, Dimension], Floats]:
+        return {("length", "length"): conduit_lengths(model)[links]}
+
+    def summary(self, model: SwmmModel, links: list[int]) -> str:
+        length = model.network.units.show(round(conduit_lengths(model)[links].sum(), 2), "length")
+        return f"{counted(len(links), 'conduit')} relaid over {length}"
+
+
+class _CatalogPipe(NamedTuple):
+    diameter: float
+    price: float  # for a metre
+    roughness: float | None
+
+
+def _catalog(keys: ConduitKeys, inputs: SewerInputs) -> list[_CatalogPipe]:
+    """The catalog's pipes, the smallest first. Of several with one diameter, only the cheapest counts."""
+    network = inputs.sewer.network
+    if keys.catalog is None:
+        inputs.note(
+            "No catalog was given, so the conduits' sizes and prices are illustrative. Give your own."
+        )
+        path = illustrative_catalog(network)
+        table = read_table((path, path.read_bytes()), catalog_columns(), network.units)
+    else:
+        table = inputs.table(keys.catalog, catalog_columns(), SIZES)
+    if not table.records:
+        raise InputError(
+            f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
+        )
+    dearest_first = sorted(
+        (_catalog_pipe(row, network) for row in table.records), key=lambda pipe: -pipe.price
+    )
+    return sorted({pipe.diameter: pipe for pipe in dearest_first}.values())
+
+
+def _catalog_pipe(row: TableRow, network: SewerNetwork) -> _CatalogPipe:
+    pipe = _CatalogPipe(row.numbers["diameter"], row.numbers["cost"], row.numbers.get("roughness"))
+    if not _PLAUSIBLE_DIAMETERS[0] <= pipe.diameter <= _PLAUSIBLE_DIAMETERS[1]:
+        raise InputError(
+            f"{row.place}: {network.units.show(pipe.diameter, 'diameter')} is no sewer's diameter. Check the "
+            "unit in the header, as in diameter_mm or diameter_in."
+        )
+    if pipe.price <= 0:
+        raise InputError(f"{row.place}: relaying a pipe cannot be free. Give a cost above zero.")
+    if pipe.roughness is not None and not _MANNING.least <= pipe.roughness <= _MANNING.most:
+        raise InputError(f"{row.place}: {pipe.roughness:g} is no Manning's n. Give one such as 0.013.")
+    return pipe

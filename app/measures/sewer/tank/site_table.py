@@ -5,11 +5,11 @@ import math
 from headworks.simulators.errors import InputError
 from headworks.simulators.swmm.network import SewerNetwork
 
-from ...files.columns import MONEY, MONEY_PER_M3, Column, PlainNumber
-from ...files.inputs import SewerInputs
-from ...studies.elements import Elements
-from ...studies.values import Quantity
-from .study import StorageStudy
+from ....files.columns import MONEY, MONEY_PER_M3, Column, PlainNumber
+from ....files.inputs import SewerInputs
+from ....studies.elements import Elements
+from ....studies.values import Quantity
+from .keys import TankKeys
 
 SiteRow = dict[str, float]  # by column, in SI, without the empty cells
 
@@ -29,12 +29,12 @@ _COLUMNS = (
 _WIDEST_PLAUSIBLE_ORIFICE = 20.0  # metres
 
 
-def site_rows(study: StorageStudy, inputs: SewerInputs) -> dict[int, SiteRow]:
+def site_rows(keys: TankKeys, inputs: SewerInputs) -> dict[int, SiteRow]:
     """The table's rows by node, or none if the study has no table."""
-    if study.units.sites is None:
+    if keys.sites is None:
         return {}
     network = inputs.sewer.network
-    table = inputs.table(study.units.sites, _COLUMNS)
+    table = inputs.table(keys.sites, _COLUMNS)
     if not table.records:
         raise InputError(f"{table.name}: it lists no sites. Add a row for each.")
     nodes = Elements("node", network.nodes, {})

@@ -1,13 +1,14 @@
 """From a study's [units] and its table of sites to the places where storage may go."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import depth_first_order
 
 from headworks.optimizers.storage.limits import FloodLimits
+from headworks.optimizers.storage.link_sites import LinkSite
 from headworks.optimizers.storage.sites import (
     NO_ROOF,
     OffLineForm,
@@ -24,11 +25,11 @@ from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.units import GRAVITY, Dimension
 
-from ...files.inputs import SewerInputs
-from ...studies.elements import Elements, of_kind
-from .link_sites import link_sites
+from ....files.inputs import SewerInputs
+from ....studies.elements import Elements, of_kind
+from ...measure import Offer
+from .keys import TankKeys
 from .site_table import orifice_sizes, require_fit_for_tank, require_range, site_rows
-from .study import StorageStudy
 
 # For what the study leaves open.
 _USUAL_COUNT = 5
@@ -52,8 +53,16 @@ _SAME_DEPTH = 1e-3  # metres
 class SiteBuilder:
     """All that the study gives is checked at once. Ranges that it leaves open wait for today's flooding."""
 
-    def __init__(self, study: StorageStudy, inputs: SewerInputs, limits: FloodLimits) -> None:
-        self._study = study
+    def __init__(
+        self,
+        keys: TankKeys,
+        prices: StoragePrices,
+        link_sites: Callable[[Offer], Iterable[LinkSite]],
+        inputs: SewerInputs,
+        limits: FloodLimits,
+    ) -> None:
+        self._keys = keys
+        self._prices = prices
         self._inputs = inputs
         self._notes_before = len(inputs.notes)
         self._network = inputs.sewer.network
@@ -68,11 +77,16 @@ class SiteBuilder:
         self._freeboard = limits.freeboard
         self._emptying_time = min(_EMPTYING_TIME, _SHARE_OF_DRAIN_TIME * limits.drain_time)
         self._may_be_off_line = self._allows_off_line()
-        self._rows = site_rows(study, inputs)
-        self._links = link_sites(study, inputs, self._editor)
+        self._rows = site_rows(keys, inputs)
+        self._links = tuple(
+            sorted(
+                link_sites(Offer(inputs, self._editor, prices, self._orifice_sizes)),
+                key=lambda site: site.link,
+            )
+        )
         self._storage_nodes = self._nodes_to_resize()
 
-        max_count = study.units.max_count
+        max_count = keys.max_count
         self._junctions = [] if max_count == 0 else self._candidate_junctions()
         self._max_count = min(_USUAL_COUNT if max_count is None else max_count, len(self._junctions))
         if self._junctions:
@@ -90,9 +104,7 @@ class SiteBuilder:
             self._inputs.note(f"These storage nodes flood, so they may be enlarged: {names}.")
         largest = _two_digits(max(_LARGEST_VOLUME * worst_flood, _LEAST_LARGEST_VOLUME))
         volumes = self._volumes or SizeRange(_two_digits(largest / _LARGEST_TO_SMALLEST), largest)
-        is_all_given = (
-            self._volumes and (self._orifices or self._orifice_sizes) and self._study.units.max_count
-        )
+        is_all_given = self._volumes and (self._orifices or self._orifice_sizes) and self._keys.max_count
         if self._junctions and worst_flood and not is_all_given:
             self._tell_ranges(self._in_steps(volumes))
         tank_sites = {
@@ -123,7 +135,7 @@ class SiteBuilder:
     @property
     def _unasked_ponds(self) -> list[int]:
         """The storage nodes that may grow if they flood. There are none where the study names its sites."""
-        units = self._study.units
+        units = self._keys
         if units.resize is not None or units.candidates is not None or self._rows:
             return []
         network = self._network
@@ -133,7 +145,7 @@ class SiteBuilder:
 
     def _nothing_to_do(self) -> InputError:
         """The notes tell why sites and links were left out, and are not shown beside an error."""
-        key = "max_count" if self._study.units.max_count == 0 else "candidates"
+        key = "max_count" if self._keys.max_count == 0 else "candidates"
         reasons = "".join(f"\n{note}" for note in self._inputs.notes[self._notes_before :])
         return InputError(
             f"{self._inputs.origin.place('units', key)}: there is nothing to build or resize. Allow a "
@@ -142,7 +154,7 @@ class SiteBuilder:
         )
 
     def _given_size(self, key: str, dimension: Dimension) -> float | None:
-        given = getattr(self._study.units, key)
+        given = getattr(self._keys, key)
         if given is None:
             return None
         size = self._inputs.quantity(given, dimension, "units", key)
@@ -153,7 +165,7 @@ class SiteBuilder:
         return size
 
     def _standard_orifices(self) -> list[float]:
-        sizes = orifice_sizes(self._study.units.orifice_sizes, self._inputs, "units", "orifice_sizes")
+        sizes = orifice_sizes(self._keys.orifice_sizes, self._inputs, "units", "orifice_sizes")
         if sizes and self._orifices and not _within(sizes, self._orifices):
             raise InputError(
                 f"{self._inputs.origin.place('units', 'orifice_sizes')}: none is within the range of "
@@ -162,7 +174,7 @@ class SiteBuilder:
         return sizes
 
     def _allows_off_line(self) -> bool:
-        kinds = self._study.units.kinds
+        kinds = self._keys.kinds
         if "off-line" not in kinds or self._network.is_dynamic:
             return "off-line" in kinds
         reason = f"An off-line tank fills as the level rises, which {self._network.routing} cannot route"
@@ -173,7 +185,7 @@ class SiteBuilder:
         return False
 
     def _given_range(self, key: str, dimension: Dimension) -> SizeRange | None:
-        given = getattr(self._study.units, key)
+        given = getattr(self._keys, key)
         if given is None:
             return None
         low, high = (self._inputs.quantity(value, dimension, "units", key) for value in given)
@@ -186,7 +198,7 @@ class SiteBuilder:
         origin = self._inputs.origin
         storage_nodes = of_kind("storage node", network.nodes, [f"{kind} node" for kind in network.node_kind])
         with origin.at("units", "resize"):
-            names = storage_nodes.matching(self._study.units.resize or [])
+            names = storage_nodes.matching(self._keys.resize or [])
         nodes = [network.node_index[name] for name in names]
         nodes += [node for node in self._rows if network.node_kind[node] == "storage" and node not in nodes]
         for node in nodes:
@@ -200,7 +212,7 @@ class SiteBuilder:
     def _candidate_junctions(self) -> list[int]:
         """The junctions that can take a tank, among `candidates`, or else the table's, or else all."""
         network = self._network
-        patterns = self._study.units.candidates
+        patterns = self._keys.candidates
         if patterns is not None:
             with self._inputs.origin.at("units", "candidates"):
                 names = Elements("node", network.nodes, {}).matching(patterns)
@@ -258,9 +270,7 @@ class SiteBuilder:
         has_orifice = orifices.low <= widest
         roof = self._roof(node, volumes, highest_water)
         off_line = self._off_line_form(node, roof) if self._may_be_off_line and has_orifice else None
-        may_be_in_line = "in-line" in self._study.units.kinds and (
-            widest > 0 or not network.needs_orifice(node)
-        )
+        may_be_in_line = "in-line" in self._keys.kinds and (widest > 0 or not network.needs_orifice(node))
         if not may_be_in_line and not off_line:
             return None
         return TankSite(
@@ -294,7 +304,7 @@ class SiteBuilder:
         tank_depth = depth - floor
         lowest = max(floor, _LOWEST_CREST * min(float(self._editor.tallest_opening[node]), depth))
         # A tank with upright walls takes twice as long to empty as it would at its first rate.
-        velocity = self._study.units.discharge_coefficient * math.sqrt(2 * GRAVITY * tank_depth)
+        velocity = self._keys.discharge_coefficient * math.sqrt(2 * GRAVITY * tank_depth)
         return OffLineForm(
             SizeRange(lowest, max(depth - GATE_HEIGHT, lowest)), 2 / (velocity * self._emptying_time)
         )
@@ -302,7 +312,7 @@ class SiteBuilder:
     def _storage_node_site(self, node: int, most_growth: float) -> StorageNodeSite:
         volume_today = self._editor.volume_today(node)
         is_unasked = node not in self._storage_nodes
-        only_enlarge = self._study.units.only_enlarge or is_unasked
+        only_enlarge = self._keys.only_enlarge or is_unasked
         kept = volume_today if only_enlarge else 0.0
         usual = self._volumes or SizeRange(0.0, volume_today - kept + most_growth)
         low, high = self._own_range(node, "volume", SizeRange(0.0, usual.high) if only_enlarge else usual)
@@ -345,11 +355,11 @@ class SiteBuilder:
 
     def _own_prices(self, node: int) -> StoragePrices:
         row = self._rows.get(node, {})
-        usual = self._study.objective
+        usual = self._prices
         return StoragePrices(
-            fixed=row.get("fixed_cost", usual.fixed_cost),
-            coefficient=row.get("cost_coefficient", usual.cost_coefficient),
-            exponent=row.get("cost_exponent", usual.cost_exponent),
+            fixed=row.get("fixed_cost", usual.fixed),
+            coefficient=row.get("cost_coefficient", usual.coefficient),
+            exponent=row.get("cost_exponent", usual.exponent),
         )
 
     def _tell_ranges(self, volumes: SizeRange) -> None:
