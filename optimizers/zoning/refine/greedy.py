@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from headworks.simulators import job_clock
+from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.valves import Valve
 
 from ...search.evaluator import Evaluator
@@ -70,7 +71,10 @@ class _SubtreeChoice:
 
     def make(self) -> None:
         """Build the best subtrees together. If they do not hold and pay, add them one by one."""
+        promised = self._value.copy()
         self._preview_the_best()
+        if not (self._value > 0).any():
+            self._build_the_doubtful(promised)
         if len(roots := self._best_roots([])) > 1 and self._is_better_built(roots):
             return
         kept: list[int] = []
@@ -84,7 +88,6 @@ class _SubtreeChoice:
 
     def _preview_the_best(self) -> None:
         """Preview subtrees one at a time, until all those of the best choice have been previewed."""
-        promised = self._value.copy()
         is_previewed = np.zeros(len(self._value), bool)
         while unknown := [root for root in self._best_roots([]) if not is_previewed[root]]:
             is_late = is_previewed.any() and self._has_spent(self._parameters.greedy_share)
@@ -95,9 +98,16 @@ class _SubtreeChoice:
                 self._value[root] = preview.benefit if preview and not preview.violation else -np.inf
             is_previewed[unknown] = True
         self._value[~is_previewed] = -np.inf
-        if not (self._value > 0).any():  # previews can err where a limit is tight, so a few are built anyway
-            doubtful = np.argsort(-promised, kind="stable")[: self._parameters.greedy_builds_per_zone]
-            self._value[doubtful] = promised[doubtful]
+
+    def _build_the_doubtful(self, promised: Floats) -> None:
+        """Previews can err where a limit is tight, so build a few of the subtrees that they all refused."""
+        kept: list[int] = []
+        for root in np.argsort(-promised, kind="stable")[: self._parameters.greedy_builds_per_zone].tolist():
+            if promised[root] <= 0 or self._has_spent(self._parameters.greedy_share):
+                return
+            has_room = len(kept) < self._max_zones and not self._tree.nested_with(kept)[root]
+            if has_room and self._is_better_built([*kept, root]):
+                kept.append(root)
 
     def _best_roots(self, kept: list[int]) -> list[int]:
         """The best subtrees to add to those that are kept, the best first."""
