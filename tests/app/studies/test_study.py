@@ -84,7 +84,7 @@ def test_an_option_wins_over_the_file_and_out_is_relative_to_it(study):
         ),
         ('.csv"', '.csv"\nselect = "new*"', r"no pipe matches 'new\*'"),
         ('.csv"', '.csv"\n[[pipes]]\nselect = "1"', "no. 2 select: earlier groups already hold"),
-        ('.csv"', '.csv"\nactions = ["line"]', "'keep', 'replace' or 'parallel'"),
+        ('.csv"', '.csv"\nactions = ["line"]', "'keep', 'replace', 'parallel' or 'reline'"),
         ("catalog.csv", "catalogue.csv", "no such file. Did you mean 'catalog.csv'"),
         ('"catalog.csv"', '"C:\\Users\\c.csv"', "forward slashes"),
         ('task = "size"', "", "task: this key is missing"),
