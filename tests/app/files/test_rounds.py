@@ -37,7 +37,7 @@ STUDIES = {
     "storage, front": (sewer(), {"trade_off": "flooding", "max_simulations": 60}),
     "schedule": shortened("schedule", 400),
 }
-THAT_GAIN = ("size, lineup", "size, ga", "storage, annealing", "schedule, triggers")
+THAT_GAIN = ("size, lineup", "size, ga", "storage, annealing")
 QUICK = ("size, ga", "storage")
 
 
@@ -51,7 +51,7 @@ def job(write, out):
     def job(name, **more):
         text, options = STUDIES[name]
         return getattr(headworks, name.split(",")[0])(
-            write("m.inp", text), workers=1, out=out, **options | more
+            write("m.inp", text), **{"workers": 1, "out": out} | options | more
         )
 
     return job
@@ -179,3 +179,16 @@ def test_the_result_of_another_study_in_the_folder_is_not_taken_for_the_earlier_
         patch.setattr("headworks.jobs.destination.save_in", lambda *_: None)  # as if it was killed just then
         job("size, ga")
     assert job("size, ga", resume=True).objective > cheap.objective
+
+
+@pytest.mark.slow
+def test_trigger_levels_gain_from_a_larger_budget_over_several_seeds(job, tmp_path):
+    """One seed may find its best levels early, and then has little left to gain."""
+    name = "schedule, triggers"
+    gains = []
+    for seed in range(4):
+        first = job(name, seed=seed, out=tmp_path / str(seed))
+        more = job(name, seed=seed, out=tmp_path / str(seed), resume=True, max_simulations=1200)
+        gains.append(first.objective - more.objective)
+    assert min(gains) >= 0
+    assert sum(gains) > 0
