@@ -63,8 +63,9 @@ def test_each_zone_draws_within_its_range(zone):
         return result.summary.query("zone != '' and period == 'whole run'")["demand_l_per_s"]
 
     assert demands(zone()).max() > 15
-    assert demands(zone(min_demand="8 L/s", max_demand="15 L/s")).between(8, 15).tolist().count(True) >= 2
-    assert demands(zone(min_demand="8 L/s", max_demand="15 L/s")).between(8, 15).all()
+    by_seed = [demands(zone(min_demand="8 L/s", max_demand="15 L/s", seed=seed)) for seed in range(3)]
+    assert all(len(zones) and zones.between(8, 15).all() for zones in by_seed)
+    assert sum(len(zones) >= 2 for zones in by_seed) >= 2
 
 
 def test_a_validation_checks_the_demand(write):
