@@ -14,7 +14,11 @@ from .volumes import sized, without_tank
 
 
 def place_tanks(around: Neighbourhood) -> Walk:
-    """Put plain tanks at today's worst floods, each as large as the flooding around it."""
+    """Put plain tanks at today's worst floods, each as large as the flooding around it.
+
+    If today's model still leads, try them with the widest orifices that fit. The outlets that other proposers
+    draw are sized to hold back the peak, so they seldom come near that end of the range.
+    """
     today = around.options.today
     measures = today.measures
     flooding = today.flood_by_node.copy()
@@ -30,6 +34,11 @@ def place_tanks(around: Neighbourhood) -> Walk:
         measures = measures.with_units(ordered([*measures.units, tank]))
         flooding -= taken * tank.volume / max(taken.sum(), tank.volume)
     yield from sized(around, measures)
+    if around.leader.measures == today.measures:
+        units = measures.units
+        for tank in new_units(units):
+            units = replaced(units, tank, with_scaled_outlet(around.sites.new_by_node[tank.node], tank, 1))
+        yield from sized(around, measures.with_units(units))
 
 
 def add_tank(around: Neighbourhood) -> Walk:

@@ -111,7 +111,8 @@ def test_an_existing_pond_is_resized_to_the_edge_of_flooding(storage, write):
     ],
 )
 def test_hard_limits_hold_where_the_weight_alone_would_build_nothing(storage, limit, table, column, bound):
-    result = storage(sewer({"ROUTING_STEP": "2"}), flood_weight=0.01, orifice=["100 mm", "600 mm"], **limit)
+    options = {"flood_weight": 0.01, "orifice": ["100 mm", "600 mm"], "max_simulations": 90}
+    result = storage(sewer({"ROUTING_STEP": "2"}), **options, **limit)
     assert result.feasible
     assert 0.7 * bound < result.tables[table][column].max() <= bound
 
