@@ -59,6 +59,11 @@ _PARAMETERS = FrontParameters()
 class FrontSize(NamedTuple):
     rows: int
     check_samples: int  # for each row; 0 where nothing is uncertain
+    most_check_samples: int  # for each row of a front that has fewer rows
+
+    def check_samples_for(self, rows: int) -> int:
+        """The rows that were found share the samples that were kept for a full front."""
+        return min(self.rows * self.check_samples // rows, self.most_check_samples)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +90,13 @@ def affordable_size(
     )
     rows = int(np.clip(affordable_rows, 2, most_rows))
     if not problem.check_samples:
-        return FrontSize(rows, 0)
+        return FrontSize(rows, 0, 0)
     all_samples = min(
         _PARAMETERS.verifying_share * budget.time_limit / problem.estimated_run_seconds,
         _PARAMETERS.verifying_share * budget.max_simulations / cases,
     )
     samples = np.clip(all_samples / rows, _PARAMETERS.fewest_check_samples, _PARAMETERS.most_check_samples)
-    return FrontSize(rows, given_samples or int(samples))
+    return FrontSize(rows, given_samples or int(samples), given_samples or _PARAMETERS.most_check_samples)
 
 
 def search_front(
@@ -108,7 +113,7 @@ def search_front(
     settings = searches.part(1.0, kept.runs, kept.seconds)
     result = searches.search(two_objectives, _algorithm(method, two_objectives, settings, seeds), settings)
     members = result.front.thinned(size.rows) or [result.best]
-    return FoundFront(problem, [member.design for member in members], size.check_samples)
+    return FoundFront(problem, [member.design for member in members], size.check_samples_for(len(members)))
 
 
 def verify_front(found: FoundFront, searches: SearchSequence) -> VerifiedFront:

@@ -15,7 +15,10 @@ from .weighted_sum import WeightedSumSearch
 
 
 class GuidedFront(ParetoSearch):
-    """Without the proposer `slope`, it mutates and crosses members as the Pareto search does."""
+    """A weighted sum leads only to the front's convex hull, so some tasks mutate and cross members instead.
+
+    Without the proposer `slope`, all tasks but the jumps do so.
+    """
 
     def __init__(
         self, problem: SizingProblem, seeds: Sequence[Design], parameters: GuidedFrontParameters | None = None
@@ -26,6 +29,8 @@ class GuidedFront(ParetoSearch):
 
     def improve(self, members: list[Scored], place: int, random: np.random.Generator) -> Task:
         parameters = self._guidance
+        if random.random() < parameters.unguided_share:
+            return super().improve(members, place, random)
         # The most resilient designs have pipes of nearly one size, and no small step leads from one size to
         # the next. So some tasks jump: to one size throughout, or to a few sizes more for every pipe.
         largest = self._options.choices - 1
