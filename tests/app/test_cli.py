@@ -92,7 +92,10 @@ def test_no_design_gives_status_1_with_the_attempt_and_the_reasons(program, writ
         (["size", "m.inp", "--min-pressure", "30", "--workers", "0"], "--workers: should be greater than 0"),
         (["size", "m.inp", "--min-pressure", "30", "--out", "m.inp/x"], "cannot be written"),
         (["run", "m.inp"], "headworks init m.inp"),
-        (["size", "m.inp", "--actions", "keep,line"], "--actions: should be 'keep', 'replace', 'parallel' or 'reline'"),
+        (
+            ["size", "m.inp", "--actions", "keep,line"],
+            "--actions: should be 'keep', 'replace', 'parallel' or 'reline'",
+        ),
         (["zone", "m.inp", "--min-pressure", "30", "--max-zones", "0"], "--max-zones: should be greater"),
         (["zone", "m.inp", "--min-pressure", "30", "--water-cost-per-m3", "-1"], "--water-cost-per-m3: "),
         (["zone", "m.inp"], "--min-pressure: this key is missing"),
