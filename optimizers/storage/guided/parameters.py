@@ -105,6 +105,7 @@ class GuidedParameters(ProposerParameters):
     passing_shares: Range = (0.2, 1.2)  # of the peak, that a new tank's outlet lets by
     outlet_spread: float = 0.3  # of the logarithm of an outlet's change
 
+    notable_gain: float = 0.02  # of today's objective; first tanks that gain less are throttled
     volumes: VolumeParameters = VolumeParameters()
     links: LinkParameters = LinkParameters()
     districts: DistrictParameters = DistrictParameters()

@@ -16,8 +16,8 @@ from .volumes import sized, without_tank
 def place_tanks(around: Neighbourhood) -> Walk:
     """Put plain tanks at today's worst floods, each as large as the flooding around it.
 
-    If today's model still leads, try them with the widest orifices that fit. The outlets that other proposers
-    draw are sized to hold back the peak, so they seldom come near that end of the range.
+    If they gain next to nothing, the tanks need throttling. Try them with the widest orifices that fit, and
+    halve those until a design gains or the orifices can get no narrower.
     """
     today = around.options.today
     measures = today.measures
@@ -34,11 +34,18 @@ def place_tanks(around: Neighbourhood) -> Walk:
         measures = measures.with_units(ordered([*measures.units, tank]))
         flooding -= taken * tank.volume / max(taken.sum(), tank.volume)
     yield from sized(around, measures)
-    if around.leader.measures == today.measures:
+    factor = 1.0
+    while around.merit(around.leader) > (1 - around.parameters.notable_gain) * around.merit(today):
         units = measures.units
         for tank in new_units(units):
-            units = replaced(units, tank, with_scaled_outlet(around.sites.new_by_node[tank.node], tank, 1))
-        yield from sized(around, measures.with_units(units))
+            units = replaced(
+                units, tank, with_scaled_outlet(around.sites.new_by_node[tank.node], tank, factor)
+            )
+        if units == measures.units and factor < 1:
+            return
+        measures = measures.with_units(units)
+        yield from sized(around, measures)
+        factor = 0.5
 
 
 def add_tank(around: Neighbourhood) -> Walk:
