@@ -9,7 +9,7 @@ from ..distances import random_node
 from ..link_sites import LinkSite
 from ..measures import Measures, new_units, ordered_links
 from ..trials import Trial
-from .neighbourhood import Neighbourhood, Request, Walk
+from .neighbourhood import Neighbourhood, Request, Walk, water_over_limits
 from .volumes import sized
 
 
@@ -59,12 +59,17 @@ def narrow(around: Neighbourhood) -> Walk:
 
 
 def widen(around: Neighbourhood) -> Walk:
-    """Widen one conduit, and see whether the tanks or the relaid conduits near it can then be smaller."""
+    """Widen one conduit, and see whether the tanks or the relaid conduits near it can then be smaller.
+
+    Where the parent floods beyond a limit, it is the conduit that drains such a node.
+    """
     network = around.problem.sewer.network
     parent = around.parent
     water = _water(parent) + around.options.today.flood_by_node
     relaid = _relaid(around, parent)
-    sites = [site for site in _sites(around, "conduit") if site in relaid or water[network.start[site.link]]]
+    sites = _conduits_below(around, np.flatnonzero(water_over_limits(parent)).tolist(), length=1) or [
+        site for site in _sites(around, "conduit") if site in relaid or water[network.start[site.link]]
+    ]
     if not sites:
         return
     site = around.random.choice(sites)

@@ -56,6 +56,12 @@ class Neighbourhood:
         """The district's best design at this moment."""
         return self.options.leader(self.target)
 
+    @property
+    def worst_flooding(self) -> Floats:
+        """By node, the parent's flooding beyond the limits or, if it keeps them, all its flooding."""
+        over_limits = water_over_limits(self.parent)
+        return over_limits if over_limits.any() else self.parent.flood_by_node
+
     def merit(self, trial: Trial) -> float:
         return self.options.merit(trial, self.target.flood_weight)
 
@@ -87,3 +93,8 @@ class Neighbourhood:
 
 def log_uniform(ends: Range, random: Random) -> float:
     return math.exp(random.uniform(*map(math.log, ends)))
+
+
+def water_over_limits(trial: Trial) -> Floats:
+    """By node, the part of the violation that more storage may remove."""
+    return np.minimum(trial.violation_by_node, trial.flood_by_node)

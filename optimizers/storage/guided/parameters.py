@@ -72,7 +72,6 @@ class GuidedParameters(ProposerParameters):
         "tune",
         "cut_down",
         "add_tank",
-        "probe",
         "move_tank",
         "drop_tank",
         "hold_back",

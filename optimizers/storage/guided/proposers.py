@@ -22,7 +22,6 @@ MOVES: dict[str, Proposer] = {
     "tune": volumes.tune,
     "cut_down": volumes.cut_down,
     "add_tank": tank_moves.add_tank,
-    "probe": tank_moves.probe,
     "move_tank": tank_moves.move_tank,
     "drop_tank": tank_moves.drop_tank,
     "hold_back": tank_moves.hold_back,

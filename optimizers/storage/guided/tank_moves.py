@@ -50,7 +50,7 @@ def place_tanks(around: Neighbourhood) -> Walk:
 
 def add_tank(around: Neighbourhood) -> Walk:
     """Add a plain tank near a flood."""
-    flooding = around.parent.flood_by_node
+    flooding = around.worst_flooding
     if site := _site_near(around, random_node(flooding, around.random)):
         tank = site.plain_tank(float(_flooding_near(around, flooding, site).sum()))
         yield from _with_tank(around, tank)
@@ -59,20 +59,11 @@ def add_tank(around: Neighbourhood) -> Walk:
 def hold_back(around: Neighbourhood) -> Walk:
     """Add a tank with an orifice or a weir on the main line above a flood, where no plain one would fill."""
     parent = around.parent
-    node = random_node(parent.flood_by_node, around.random)
+    node = random_node(around.worst_flooding, around.random)
     line = around.problem.main_lines.above(node, around.parameters.hold_back_links)
     nodes = {node, *around.problem.sewer.network.start[line].tolist()}
     if sites := [site for site in around.free_sites(parent.measures) if site.node in nodes]:
         tank = _holding_tank(around, around.random.choice(sites), float(parent.flood_by_node[node]))
-        yield from _with_tank(around, tank)
-
-
-def probe(around: Neighbourhood) -> Walk:
-    """Add a small tank anywhere, for effects of which the flooding gives no hint."""
-    if sites := around.free_sites(around.parent.measures):
-        site = around.random.choice(sites)
-        factor = around.random.lognormvariate(0, around.parameters.outlet_spread)
-        tank = with_scaled_outlet(site, site.plain_tank(site.volumes.low), factor)
         yield from _with_tank(around, tank)
 
 

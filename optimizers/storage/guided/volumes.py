@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.storage_units import StorageUnit
 
 from ..measures import Measures, without
 from ..outlets import holds_back, with_scaled_outlet
 from ..trials import Trial
-from .neighbourhood import Neighbourhood, Request, Steps, Walk
+from .neighbourhood import Neighbourhood, Request, Steps, Walk, water_over_limits
 
 
 class _Misfit(NamedTuple):
@@ -158,7 +157,7 @@ def _refitted(
     parameters = around.parameters.volumes
     site = around.sites.by_node[tank.node]
     flood, room = misfit
-    is_limited = bool(_water_over_limits(trial).any())  # then a cut could undo the other tanks' growth
+    is_limited = bool(water_over_limits(trial).any())  # then a cut could undo the other tanks' growth
     smaller = tank if is_limited or not room else site.nearest(tank.with_volume(tank.volume - room))
 
     def pays(other: StorageUnit, taken: float) -> bool:
@@ -185,12 +184,7 @@ def _misfits(around: Neighbourhood, trial: Trial) -> _Misfits:
             nearest > 0, np.exp((nearest - distances) / around.parameters.reach), distances == 0
         )
         priced = trial.flood_by_node * around.bearing(nearest) * (around.target.flood_weight > 0)
-        floods = shares / shares.sum(axis=0) @ np.maximum(priced, _water_over_limits(trial))
+        floods = shares / shares.sum(axis=0) @ np.maximum(priced, water_over_limits(trial))
         for tank, flood in zip(tanks, floods.tolist(), strict=True):
             misfits[tank.node] = _Misfit(flood, tank.volume * max(1 - trial.fill[tank.node], 0))
     return misfits
-
-
-def _water_over_limits(trial: Trial) -> Floats:
-    """By node, the part of the violation that more storage may remove."""
-    return np.minimum(trial.violation_by_node, trial.flood_by_node)
