@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from common import measure
-from tables import store_figures
+from tables import Figure, store_figures
 
 from headworks.inp_models import example
 
@@ -25,7 +25,7 @@ def main() -> None:
             f"{run.seconds:.0f} s, {run.record['simulations']:,} simulations" for run in (first, second)
         )
         figures.append(
-            (f"The first `{job}` after installing, with a limit of 10 s", cold, f"The second: {warm}")
+            Figure(f"The first `{job}` after installing, with a limit of 10 s", cold, f"The second: {warm}")
         )
     store_figures("first_job", figures)
 

@@ -12,7 +12,7 @@ from typing import Any
 import psutil
 from common import BARE, measure
 from playwright.sync_api import sync_playwright
-from tables import store_figures
+from tables import Figure, store_figures
 
 from headworks.jobs.driver import run_study
 from headworks.jobs.listener import Listener
@@ -34,12 +34,12 @@ class Gauge(Listener):
         self.megabytes[state.simulations] = psutil.Process().memory_info().rss / 1e6
 
 
-def memory_figure(study: Path) -> tuple[str, str, str]:
+def memory_figure(study: Path) -> Figure:
     search = {"method": "annealing", "workers": 1, "max_simulations": EVALUATIONS}
     gauge = Gauge()
     run_study(*study_file(study, search | {"allow_worse": "all"}, flags=False), gauge)
     early, late = (min(gauge.megabytes, key=lambda n: abs(n - share * EVALUATIONS)) for share in (0.05, 1))
-    return (
+    return Figure(
         "Memory after a million EPANET runs",
         f"{gauge.megabytes[late]:.0f} MB",
         f"After 50,000: {gauge.megabytes[early]:.0f} MB",
@@ -109,12 +109,11 @@ def main() -> None:
         "growth",
         [
             memory,
-            (f"Reading a model of {junctions:,} junctions", once, f"Ten times as many: {ten_times}"),
-            ("Zoning that model over 24 h, with a limit of 120 s", zoning, ""),
-            (
+            Figure(f"Reading a model of {junctions:,} junctions", once, f"Ten times as many: {ten_times}"),
+            Figure("Zoning that model over 24 h, with a limit of 120 s", zoning),
+            Figure(
                 "Opening its report in Chromium",
                 f"{seconds_to_open(report):.1f} s for {report.stat().st_size / 1e6:.1f} MB",
-                "",
             ),
         ],
     )

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from common import Ended, run_command
-from tables import store_figures
+from tables import Figure, store_figures
 
 from headworks.inp_models import FOLDER
 
@@ -97,7 +97,7 @@ def conduit_catalog(folder: Path, sizes: int) -> str:
 
 def sweep_of_confidence(folder: Path, points: int) -> str:
     keys = f"sweep = true\nsweep_spread = [0.1]\nsweep_confidence = {spread(0.6, 0.9, points)}\n"
-    return (
+    return Figure(
         f"{town(folder, 'size', 10)}{BARE_LIMITS}"
         f"[uncertainty]\nconfidence = 0.9\ndemand_cv = 0.1\ncheck_samples = 500\n{keys}"
         f"[search]\nworkers = 1\nmax_simulations = {2000 * (points + 1)}\n"
@@ -225,21 +225,20 @@ def ended(study: Study, size: int) -> Ended:
         return run_command("run", folder / "study.toml", "--out", folder / "out")
 
 
-def refusals() -> tuple[str, str, str]:
+def refusals() -> Figure:
     runs = {name: ended(study, size) for name, (study, size) in OVERSIZED.items()}
     for name, run in runs.items():
         if run.status != 2 or "limit" not in run.messages:
             raise SystemExit(f"{name} was not refused: {run.messages}")
     seconds = max(run.seconds for run in runs.values())
     megabytes = max(run.peak_bytes for run in runs.values()) / 1e6
-    return (
+    return Figure(
         f"Refusing each of {len(runs)} inputs that are beyond the limits",
         f"At most {seconds:.1f} s and {megabytes:,.0f} MB",
-        "",
     )
 
 
-def growth() -> tuple[str, str, str]:
+def growth() -> Figure:
     factors = []
     for name, (study, size) in USUAL.items():
         runs = [ended(study, size), ended(study, 10 * size)]
@@ -247,10 +246,9 @@ def growth() -> tuple[str, str, str]:
             raise SystemExit(f"{name}: {failed.messages}")
         print(name, *(f"{run.seconds:.1f} s" for run in runs), file=sys.stderr)
         factors.append(runs[1].seconds / runs[0].seconds)
-    return (
+    return Figure(
         f"A job with ten times the usual input, of {len(factors)} kinds",
         f"At most {max(factors):.1f} times as long",
-        "",
     )
 
 

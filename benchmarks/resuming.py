@@ -1,29 +1,38 @@
 """What a finished search gains when it is resumed with three times the budget, beside a new one with that."""
 
+import argparse
 import math
+from pathlib import Path
 from statistics import median
 
-from common import arguments_for, confirmed, measure
+from common import check, measure
 from tables import store
 
 SIMULATIONS = {"modena": 1500, "balerma": 1000, "extran": 60, "van-zyl": 1000}
 
 
 def main() -> None:
-    arguments = arguments_for(__doc__, SIMULATIONS)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds cases/")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[501, 502, 503])
+    parser.add_argument("--referee", type=Path, help="an outside program that checks each design")
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
+    arguments = parser.parse_args()
     rows = []
-    for name in arguments.cases:
-        study = arguments.folder / name / "study.toml"
-        runs = SIMULATIONS[name]
+    for name, runs in SIMULATIONS.items():
+        study = arguments.folder / "cases" / name / "study.toml"
         stages = {"Finished": [runs], "Resumed": [3 * runs, "--resume"], "At once": [3 * runs]}
         objectives: dict[str, list[float]] = {stage: [] for stage in stages}
         for seed in arguments.seeds:
             out = arguments.out / f"{name}-resumed-{seed}"
             for stage, budget in stages.items():
                 record = measure(out, "run", study, "--seed", seed, "--max-simulations", *budget).record
-                objectives[stage].append(confirmed(arguments.referee, study, out, record, math.inf))
+                verdict = record | check(arguments.referee, study, out)
+                objectives[stage].append(
+                    math.inf if record["faults"] or verdict["faults"] else verdict["objective"]
+                )
         figures = {stage: f"{median(found):,.1f} ({max(found):,.1f})" for stage, found in objectives.items()}
-        rows.append({"Case": name, "Simulations": runs, **figures})
+        rows.append({"Case": name, "Simulations": runs, "Seeds": len(arguments.seeds), **figures})
     store("resuming", rows)
 
 

@@ -38,11 +38,18 @@ def store(name: str, rows: Iterable[Row]) -> None:
     write_pages()
 
 
-def store_figures(script: str, figures: Iterable[tuple[str, str, str]]) -> None:
-    """Keep a script's rows of the table of speed and memory: what, its figure, and what it is set beside."""
+class Figure(NamedTuple):
+    """This is one row of the table of speed and memory."""
+
+    what: str
+    figure: str
+    beside: str = ""
+
+
+def store_figures(script: str, figures: Iterable[Figure]) -> None:
+    """Keep a script's rows in the place of its earlier ones."""
     rows = [
-        {"What": what, "Figure": figure, "Beside": beside, "Script": script}
-        for what, figure, beside in figures
+        {"What": one.what, "Figure": one.figure, "Beside": one.beside, "Script": script} for one in figures
     ]
     kept = [row for row in stored("speed") if row["Script"] != script]
     store("speed", sorted([*kept, *rows], key=lambda row: row["Script"]))

@@ -6,14 +6,14 @@ import tempfile
 import time
 from contextlib import closing
 from pathlib import Path
-from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import psutil
-from common import print_machine, print_rows, seconds_each
+from common import seconds_each
 from distributed import Client, LocalCluster
 from swmm.toolkit import solver
+from tables import Figure, store_figures
 
 from headworks.jobs.driver import exported_problem, job_of, run_study
 from headworks.jobs.listener import Listener
@@ -25,11 +25,10 @@ from headworks.optimizers.storage.guided.parameters import GuidedParameters
 from headworks.optimizers.storage.targets import Target
 from headworks.studies.study_file import study_file
 
-RUNS = 150
+RUNS = 70
 WARM_UP = 10
-MANY_RUNS = 5000
-# Annealing makes whole runs. The default method cuts many short, and how many depends on its path.
-BUDGETS = {"annealing": 70, "guided": RUNS}
+FEW_RUNS = 100
+MANY_RUNS = 2000
 
 
 class Stopwatch(Listener):
@@ -39,9 +38,9 @@ class Stopwatch(Listener):
     def progress(self, state: Any, spent: float) -> None:
         self.reached.setdefault(state.simulations, time.perf_counter())
 
-    def runs_per_second(self, budget: int) -> float:
+    def runs_per_second(self) -> float:
         """From when the workers have started until the pause for the first recheck."""
-        counts = [count for count in self.reached if WARM_UP <= count <= 0.7 * budget]
+        counts = [count for count in self.reached if WARM_UP <= count <= 0.7 * RUNS]
         return (max(counts) - min(counts)) / (self.reached[max(counts)] - self.reached[min(counts)])
 
 
@@ -59,7 +58,7 @@ def bare_run(path: Path) -> None:
     solver.swmm_close()
 
 
-def own_work(study: Path) -> dict[str, object]:
+def own_work(study: Path) -> Figure:
     problem = problem_of(study)
     random = np.random.default_rng(1)
     target = Target(problem.flood_weight, problem.max_count)
@@ -81,80 +80,60 @@ def own_work(study: Path) -> dict[str, object]:
         path.write_bytes(problem.written(measures).to_bytes())
         bare = seconds_each(lambda: bare_run(path), 1)
         evaluation = seconds_each(lambda: simulator.trial(measures), 1)
-    choosing /= RUNS
-    return {
-        "Bare run (ms)": f"{1e3 * bare:.1f}",
-        "Evaluation (ms)": f"{1e3 * evaluation:.1f}",
-        "Choosing the next (ms)": f"{1e3 * choosing:.1f}",
-        "Own work": f"{(evaluation + choosing) / bare - 1:.1%}",
-    }
+    return Figure(
+        f"Evaluating a design of {study.parent.name}, and choosing the next",
+        f"{1e3 * evaluation:.0f} ms and {1e3 * choosing / RUNS:.0f} ms",
+        f"SWMM alone: {1e3 * bare:.0f} ms",
+    )
 
 
-class TimedSearch(NamedTuple):
-    runs_per_second: float
-    design: bytes
+def scaling(study: Path) -> Figure:
+    """Annealing makes whole runs. The default method cuts many short, and how many depends on its path."""
 
-
-def speeds(study: Path, method: str, seeds: list[int]) -> list[dict[str, object]]:
-    def timed(seed: int, **where: Any) -> TimedSearch:
-        search = {"seed": seed, "method": method, "max_simulations": BUDGETS[method], **where}
+    def runs_per_second(**where: Any) -> str:
+        search = {"seed": 1, "method": "annealing", "max_simulations": RUNS, "allow_worse": "all", **where}
         stopwatch = Stopwatch()
-        result, _ = run_study(*study_file(study, search | {"allow_worse": "all"}, flags=False), stopwatch)
-        return TimedSearch(stopwatch.runs_per_second(BUDGETS[method]), result.design)
+        run_study(*study_file(study, search, flags=False), stopwatch)
+        return f"{stopwatch.runs_per_second():.1f}"
 
-    searches = {f"{count} local": [timed(seed, workers=count) for seed in seeds] for count in (1, 2)}
+    one = runs_per_second(workers=1)
+    two = runs_per_second(workers=2)
     local = {"host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
-        searches["2 on Dask"] = [timed(seed, scheduler=client) for seed in seeds]
-    rates = {name: median(one.runs_per_second for one in some) for name, some in searches.items()}
-    rows = []
-    for name, some in searches.items():
-        same = sum(one.design == other.design for one, other in zip(some, searches["2 local"], strict=True))
-        rows.append(
-            {
-                "Method": method,
-                "Workers": name,
-                "Runs a second": f"{rates[name]:.1f}",
-                "Against one": f"{rates[name] / rates['1 local']:.2f}",
-                "Against two local": f"{rates[name] / rates['2 local']:.0%}",
-                "Design of two local": f"{same} of {len(some)}",
-            }
-        )
-    return rows
+        on_dask = runs_per_second(scheduler=client)
+    return Figure(
+        f"Runs of {study.parent.name} a second, with two workers", two, f"One: {one}. Two on Dask: {on_dask}"
+    )
 
 
-def held_resources(engine_process: Any) -> dict[str, object]:
-    """Of this process and SWMM's together."""
+def held_resources(engine_process: Any) -> str:
+    """What this process and SWMM's hold together."""
     processes = [psutil.Process(), *(psutil.Process(child.pid) for child in engine_process.children)]
-    return {
-        "Descriptors": sum(one.num_handles() if os.name == "nt" else one.num_fds() for one in processes),
-        "Memory (MB)": f"{sum(one.memory_info().rss for one in processes) / 1e6:.0f}",
-        "Files": len(list(engine_process.folder.iterdir())),
-    }
+    descriptors = sum(one.num_handles() if os.name == "nt" else one.num_fds() for one in processes)
+    megabytes = sum(one.memory_info().rss for one in processes) / 1e6
+    return (
+        f"{megabytes:.0f} MB, {descriptors} descriptors, {len(list(engine_process.folder.iterdir()))} files"
+    )
 
 
-def leaks(study: Path) -> list[dict[str, object]]:
+def leaks(study: Path) -> Figure:
     problem = problem_of(study)
     random = np.random.default_rng(1)
-    rows = []
+    held = []
     with closing(problem.open()) as simulator:
         for number in range(1, MANY_RUNS + 1):
             simulator.score(random.integers(problem.choices))
-            if number in (100, MANY_RUNS // 2, MANY_RUNS):
-                rows.append({"Runs": f"{number:,}", **held_resources(simulator._engine.process)})
-    return rows
+            if number in (FEW_RUNS, MANY_RUNS):
+                held.append(held_resources(simulator._engine.process))
+    return Figure(f"Held after {MANY_RUNS:,} SWMM runs", held[1], f"After {FEW_RUNS}: {held[0]}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds epa-user1/study.toml and extran/study.toml")
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
-    arguments = parser.parse_args()
-    study = arguments.folder / "epa-user1" / "study.toml"
-    print_machine()
-    print_rows([own_work(study)])
-    print_rows([row for method in BUDGETS for row in speeds(study, method, arguments.seeds)])
-    print_rows(leaks(arguments.folder / "extran" / "study.toml"))
+    parser.add_argument("folder", type=Path, help="holds cases/")
+    cases = parser.parse_args().folder / "cases"
+    study = cases / "epa-user1" / "study.toml"
+    store_figures("workers", [own_work(study), scaling(study), leaks(cases / "extran" / "study.toml")])
 
 
 if __name__ == "__main__":
