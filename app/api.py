@@ -83,6 +83,7 @@ def _listener(progress: Progress) -> AbstractContextManager[Listener]:
 
 
 def _checked(stop: threading.Event | None) -> threading.Event | None:
-    if stop is not None and not hasattr(stop, "is_set"):
+    """A search asks whether the event is set, and Ctrl-C sets it."""
+    if stop is not None and not (hasattr(stop, "is_set") and hasattr(stop, "set")):
         raise InputError(f"stop: give a threading.Event, not {type(stop).__name__}.")
     return stop

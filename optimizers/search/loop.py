@@ -94,7 +94,7 @@ def search(
     """
     store = settings.checkpoints
     entry = store.begin_search(label, problem) if store else None
-    with interruption(settings.stop) as interrupted, closing(problem.open()) as simulator:
+    with interruption(settings.stop), closing(problem.open()) as simulator:
         if store and entry:
             seconds_before = settings.started - store.job_started
             record = Resumption(entry, problem, simulator, start_score, seconds_before).restore(algorithm)
@@ -112,7 +112,7 @@ def search(
         loop.save(None)
         # After each small product, BLAS's spare threads would spin on the cores that the workers need.
         with _workers(problem, simulator, settings) as workers, threadpool_limits(1, "blas"):
-            ending = loop.run(workers, interrupted, progress)
+            ending = loop.run(workers, progress)
         loop.save(ending)
         return _result(record, ending)
 
@@ -182,25 +182,25 @@ class _Loop:
         share_of_job = seconds_before / (seconds_before + self._settings.time_limit)
         self._time_spent_before = min(entry.spent.share_of_time, share_of_job)
 
-    def run(self, workers: Workers, interrupted: threading.Event, progress: Progress | None) -> Ending:
+    def run(self, workers: Workers, progress: Progress | None) -> Ending:
         def watch(runs_under_way: int = 0, their_best: Score | None = None) -> bool:
             if progress:
                 progress(self._now(runs_under_way, their_best), self._budget_spent(runs_under_way))
-            return interrupted.is_set()
+            return self._settings.stop.is_set()
 
         try:
-            self._keep_busy(workers, interrupted)
+            self._keep_busy(workers)
             while self._under_way:
                 self._finish_oldest(workers, watch)
-                self._keep_busy(workers, interrupted)
-            if self._ending(interrupted) == "time limit":
+                self._keep_busy(workers)
+            if self._ending() == "time limit":
                 self._conclude(workers, watch)
         except WorkerLostError:
-            return "interrupted" if interrupted.is_set() else "worker lost"
-        return self._ending(interrupted) or "converged"
+            return "interrupted" if self._settings.stop.is_set() else "worker lost"
+        return self._ending() or "converged"
 
-    def _keep_busy(self, workers: Workers, interrupted: threading.Event) -> None:
-        while len(self._under_way) < workers.capacity and not self._ending(interrupted):
+    def _keep_busy(self, workers: Workers) -> None:
+        while len(self._under_way) < workers.capacity and not self._ending():
             task = self._next_task()
             if task is None:
                 return
@@ -257,8 +257,8 @@ class _Loop:
             self._idle_tasks += 1
             self._repeats += log.repeats
 
-    def _ending(self, interrupted: threading.Event) -> Ending | None:
-        if interrupted.is_set():
+    def _ending(self) -> Ending | None:
+        if self._settings.stop.is_set():
             return "interrupted"
         if self._record.simulations + self._least_runs > self._settings.max_simulations:
             return "simulation limit"
@@ -301,10 +301,10 @@ class _Loop:
 
 
 @contextmanager
-def interruption(stop: threading.Event) -> Iterator[threading.Event]:
+def interruption(stop: threading.Event) -> Iterator[None]:
     """The first Ctrl-C sets the event, so the search can end in good order. A second one raises as usual."""
     if threading.current_thread() is not threading.main_thread():
-        yield stop
+        yield
         return
 
     def on_press(*_: object) -> None:
@@ -313,6 +313,6 @@ def interruption(stop: threading.Event) -> Iterator[threading.Event]:
 
     previous = signal.signal(signal.SIGINT, on_press)
     try:
-        yield stop
+        yield
     finally:
         signal.signal(signal.SIGINT, previous if previous is not None else signal.default_int_handler)

@@ -3,6 +3,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -142,3 +143,5 @@ def test_an_error_in_the_function_ends_the_job_and_frees_its_folder(tmp_path):
 def test_a_stop_that_is_no_event_is_refused():
     with pytest.raises(headworks.InputError, match=r"stop: give a threading\.Event, not bool"):
         size(stop=True)
+    with pytest.raises(headworks.InputError, match=r"stop: give a threading\.Event"):
+        size(stop=SimpleNamespace(is_set=lambda: False))  # which Ctrl-C could not set
