@@ -7,6 +7,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from headworks import cli, command_line
+from headworks.simulators import job_clock
+
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
@@ -60,3 +63,18 @@ def command(tmp_path):
         )
 
     return command
+
+
+@pytest.fixture
+def program(tmp_path, monkeypatch, capsys):
+    """As the fixture `command`, but in this process, which spares a few seconds of imports."""
+    monkeypatch.chdir(tmp_path)
+
+    def program(*arguments):
+        monkeypatch.setattr(sys, "argv", ["headworks", *map(str, arguments)])
+        monkeypatch.setattr(command_line, "STARTED", job_clock.now())
+        with pytest.raises(SystemExit) as ending:
+            cli.main()
+        return subprocess.CompletedProcess(arguments, ending.value.code, *capsys.readouterr())
+
+    return program

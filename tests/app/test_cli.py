@@ -11,27 +11,10 @@ from networks import CATALOG, looped, pumped, random_looped, single
 from sewers import sewer, stock_flood
 
 import headworks
-from headworks import cli, command_line
 from headworks.jobs.registry import JOBS
-from headworks.simulators import job_clock
 from headworks.studies.origin import Origin, validated
 
 QUICK = ("--workers", 1, "--max-simulations", 300)
-
-
-@pytest.fixture
-def program(tmp_path, monkeypatch, capsys):
-    """As the fixture `command`, but in this process, which spares a few seconds of imports."""
-    monkeypatch.chdir(tmp_path)
-
-    def program(*arguments):
-        monkeypatch.setattr(sys, "argv", ["headworks", *map(str, arguments)])
-        monkeypatch.setattr(command_line, "STARTED", job_clock.now())
-        with pytest.raises(SystemExit) as ending:
-            cli.main()
-        return subprocess.CompletedProcess(arguments, ending.value.code, *capsys.readouterr())
-
-    return program
 
 
 def uncommented(study_text):

@@ -105,16 +105,15 @@ def test_a_model_in_any_form_gives_the_result_of_a_clean_one(job, form, write, t
     assert inspect_model(out / "design.inp").record["today"]
 
 
-def test_the_encoding_settles_a_doubt(write, exit_code, capsys):
+def test_the_encoding_settles_a_doubt(write, program):
     def inspect(*flags):
-        exit_code("inspect", model, *flags)
-        return capsys.readouterr()
+        return program("inspect", model, *flags)
 
     model = write("m.inp", looped().replace("D ", "Żuk ").encode("cp1250"))
-    assert "Żuk" not in inspect().out + str(headworks.check(model, min_pressure=1).nodes)
+    assert "Żuk" not in inspect().stdout + str(headworks.check(model, min_pressure=1).nodes)
     assert "Żuk" in set(headworks.check(model, min_pressure=1, encoding="windows-1250").nodes["node"])
-    assert "--encoding: should be an encoding" in inspect("--encoding", "martian").err
-    assert "line 5: this is not utf-8 text" in inspect("--encoding", "utf-8").err
+    assert "--encoding: should be an encoding" in inspect("--encoding", "martian").stderr
+    assert "line 5: this is not utf-8 text" in inspect("--encoding", "utf-8").stderr
 
 
 def test_what_is_beyond_the_limits_is_refused_at_once(write, monkeypatch):

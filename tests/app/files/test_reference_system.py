@@ -125,11 +125,11 @@ def test_a_problem_refuses_it_when_it_is_made(write):
         headworks.Problem(write("m.inp", looped()), [], lambda run: 0, crs=1)
 
 
-def test_the_flag_is_named_in_its_error(exit_code, write, capsys):
-    assert exit_code("size", write("m.inp", looped()), "--min-pressure", 20, "--crs", "EPSG:1") == 2
-    printed = capsys.readouterr().err
-    assert "--crs: 'EPSG:1' is not a known" in printed
-    assert "Traceback" not in printed
+def test_the_flag_is_named_in_its_error(program, write):
+    done = program("size", write("m.inp", looped()), "--min-pressure", 20, "--crs", "EPSG:1")
+    assert done.returncode == 2
+    assert "--crs: 'EPSG:1' is not a known" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_points_far_outside_the_area_are_noted(check):

@@ -148,7 +148,7 @@ def test_a_design_that_earlier_rules_scored_otherwise_is_scored_anew(write, tmp_
     assert result.objective == pytest.approx(result.history["objective"].iloc[-1])
 
 
-def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, exit_code, tmp_path):
+def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, program, tmp_path):
     arguments = [
         "size",
         write("m.inp", random_looped(1, 30, 10)),
@@ -175,7 +175,7 @@ def test_after_a_kill_the_best_design_and_the_time_spent_are_kept(write, exit_co
     process.kill()
     process.wait()
     saved = json.loads(path.read_text())
-    assert exit_code(*arguments, "--resume", "--time-limit", "0.1") == 0
+    assert program(*arguments, "--resume", "--time-limit", "0.1").returncode == 0
     result = headworks.load(tmp_path / "out")
     assert result.objective == pytest.approx(saved["searches"][0]["designs"]["best"][0]["score"][1])
     assert result.record["seconds"] > saved["seconds"]
