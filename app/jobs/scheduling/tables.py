@@ -12,9 +12,8 @@ from headworks.simulators.epanet.weekdays import EVERY_DAY, name_of_days
 from headworks.simulators.units import DAY, clock
 
 from ...report.supply_map import pressure_range
-from ..columns import header, in_units
+from ..columns import SiColumns, header, in_units
 from ..kept_service import service_faults
-from ..service.nodes_table import nodes_table
 from .appraisal import AppraisedSchedule
 from .messages import first_finding
 
@@ -140,8 +139,12 @@ def levels_table(appraised: AppraisedSchedule) -> pd.DataFrame:
 
 def junctions_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     network = appraised.network
-    before, after = (pressure_range(operation.run) for operation in (appraised.built.today, appraised.after))
-    return nodes_table(network, before, after)[: network.junctions]
+    columns: SiColumns = {}
+    for suffix, operation in (("_before", appraised.built.today), ("", appraised.after)):
+        lowest, highest = pressure_range(operation.run)
+        columns[f"min_pressure{suffix}", "pressure"] = lowest
+        columns[f"max_pressure{suffix}", "pressure"] = highest
+    return pd.DataFrame({"node": network.nodes, **in_units(columns, network.units)})[: network.junctions]
 
 
 def checks_table(appraised: AppraisedSchedule) -> pd.DataFrame:
