@@ -30,12 +30,12 @@ _WORDS: dict[Row, tuple[str, str, Dimension | None]] = {
 
 def service_lines(verdict: ServiceVerdict, allow_worse: Sequence[str]) -> list[tuple[str, str]]:
     """The summary's line on today's service. There is none where the model has none to keep or to lose."""
-    let_go = "everything" if EVERY_ROW in allow_worse else _listed([Row(name) for name in allow_worse])
+    not_kept = "everything" if EVERY_ROW in allow_worse else _listed([Row(name) for name in allow_worse])
     parts = {
         "lost": _listed(list(verdict.lost)),
         "kept": _listed(verdict.kept),
         "binding": _listed(verdict.binding) or "none" * bool(verdict.kept),
-        "let go": let_go,
+        "allowed to get worse": not_kept,
     }
     text = "; ".join(f"{label}: {rows}" for label, rows in parts.items() if rows)
     return [("Today's service", text)] if text else []

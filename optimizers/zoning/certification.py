@@ -118,4 +118,6 @@ def _finding(event: EventRun, opened: OpenedPlan) -> Finding:
         return Finding("supplied", name, None, f"is cut off from every source under {event.words}")
     pressure = float(run.pressure[0, node])
     figures = (pressure, pressure - float(event.slack[junction]))
-    return Finding("pressure", name, None, f"has {{}} under {event.words}, below its floor of {{}}", figures)
+    return Finding(
+        "pressure", name, None, f"has {{}} under {event.words}, below its minimum of {{}}", figures
+    )

@@ -204,7 +204,7 @@ def _low_pressures(baseline: Baseline, run: AlignedRun) -> Iterator[Finding]:
             "pressure",
             baseline.network.nodes[breach.element],
             _time_of(run, breach.row),
-            "has {}, below its floor of {}",
+            "has {}, below its minimum of {}",
             figures=(limit + breach.slack, limit),
         )
 

@@ -61,7 +61,7 @@ class StorageReport:
         sections = [
             self._map(geometry),
             Section(
-                "Units",
+                "Tanks",
                 "" if self.checked.measures.units else "No storage is built.",
                 tables["units"],
                 most_rows=200,

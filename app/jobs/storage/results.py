@@ -215,7 +215,7 @@ def _summary(
             trial.objective(verified.problem.flood_weight) for trial in (finer.design, finer.today)
         )
         lines.append(("Longer run", objective_line({"objective": after, "objective_before": before})))
-    lines.append(("Units", _units_line(verified, show(record["volume_m3"], "volume"))))
+    lines.append(("Tanks", _tanks_line(verified, show(record["volume_m3"], "volume"))))
     if verified.problem.sites.links:
         lines.append(("Links", _links_line(verified)))
         lines.append(
@@ -238,7 +238,7 @@ def _links_line(verified: VerifiedDesign) -> str:
     return ", and ".join(parts) or "none changes"
 
 
-def _units_line(verified: VerifiedDesign, total_volume: str) -> str:
+def _tanks_line(verified: VerifiedDesign, total_volume: str) -> str:
     units = verified.checked.measures.units
     if all(unit.volume == verified.problem.sites.by_node[unit.node].volume_today for unit in units):
         return "none changes" if units else "none"

@@ -44,7 +44,7 @@ class _Effect(NamedTuple):
 
 
 class SewerSideEffects:
-    """A figure is much worse if today's service would forbid it, so only where the study lets that go.
+    """A figure is much worse if today's service would forbid it, so only where the study allows that.
 
     With several storms, each element has its figures from the one in which it is much worse, or else
     from that with its highest figure today."""

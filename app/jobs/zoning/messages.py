@@ -35,8 +35,9 @@ def no_zoning(obstacles: Obstacles) -> str:
 
 def _reason(obstacles: Obstacles) -> str:
     bound = (
-        f"With every junction at its floor, the water saved would be worth {obstacles.most_saving:,.0f} "
-        f"a year, and a zone's station(s) cost {obstacles.least_cost:,.0f} a year."
+        f"With every junction at its minimum pressure, the water saved would be worth "
+        f"{obstacles.most_saving:,.0f} a year, and a zone's station(s) cost {obstacles.least_cost:,.0f} "
+        "a year."
     )
     limits = obstacles.limits
     if obstacles.reason == "nothing can pay":
@@ -57,7 +58,7 @@ def _reason(obstacles: Obstacles) -> str:
     if TODAYS_FIRES in limits:
         sentences.append("If the network has no hydrants, as in irrigation, give --allow-worse fire_flow.")
     if TODAYS_SERVICE in limits:
-        sentences.append("allow_worse under [limits] lets a part of today's service go.")
+        sentences.append("allow_worse under [limits] allows a part of today's service to get worse.")
     if not obstacles.has_converged:
         sentences.append("The search used all its budget, so a longer one may yet find zones within them.")
     return " ".join(sentences)

@@ -176,7 +176,7 @@ class ZoningReport:
         lines = [
             Line("before", hours_before, before, colour=_BEFORE_COLOUR),
             Line("after", hours_after, after, colour=COLOURS[0]),
-            Line("floor", hours_before[[0, -1]], limit, colour=RED, dash="dot"),
+            Line("least allowed", hours_before[[0, -1]], limit, colour=RED, dash="dot"),
         ]
         title = f"Zone {zone_name}: {verified.network.nodes[junction]}"
         return chart(title, "Time (h)", f"Pressure ({unit.name})", lines)

@@ -67,7 +67,7 @@ def test_a_quarter_of_the_tank_stays_in_reserve_unasked(schedule, options):
 def test_the_reserve_can_be_let_go(schedule):
     result = schedule(priced(curves=STRONG), allow_worse="reserve")
     assert stock_run(result.design).pressure["T"].min() < QUARTER - 0.3
-    assert "let go: tank reserve" in str(result)
+    assert "allowed to get worse: tank reserve" in str(result)
 
 
 def test_a_days_schedule_keeps_the_reserve_over_the_whole_run_of_the_file(schedule):

@@ -37,7 +37,7 @@ def test_what_was_let_go_and_got_much_worse_stands_beside_the_verdict(size, tmp_
     report = (bare.save(tmp_path / "out") / "report.html").read_text(encoding="utf-8")
     for text in (str(bare), report, str(headworks.load(tmp_path / "out"))):
         assert "much worse: fire flow, outages" in text
-        assert "let go: everything" in text
+        assert "allowed to get worse: everything" in text
 
     sound = size(looped(), min_pressure=15)
     assert worse(sound).isdisjoint({"fire_flow", "outages"})

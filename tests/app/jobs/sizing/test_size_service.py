@@ -42,7 +42,7 @@ def test_the_result_tells_that_fire_flow_binds_and_how_to_let_it_go(size):
 
     irrigated = size(single(), min_pressure=15, allow_worse="Fire-Flow")
     assert irrigated.pipes["diameter_mm"].item() == 150
-    assert "let go: fire flow" in str(irrigated)
+    assert "allowed to get worse: fire flow" in str(irrigated)
     assert "--allow-worse" not in " ".join(irrigated.notes)
 
 

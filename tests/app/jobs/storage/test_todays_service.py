@@ -31,7 +31,10 @@ def test_a_pipe_that_raises_the_peak_is_laid_only_if_that_is_let_go_or_has_a_lim
     assert (pipes, "keep today's" in summary) == ([], True)
     assert "binding: outfall peaks" in summary
     pipes, summary = relaid(allow_worse="outfall_peak")
-    assert (pipes, "kept: flooding at each node; binding: none; let go: outfall peaks" in summary) == (
+    assert (
+        pipes,
+        "kept: flooding at each node; binding: none; allowed to get worse: outfall peaks" in summary,
+    ) == (
         ["BC"],
         True,
     )

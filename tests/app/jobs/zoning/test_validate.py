@@ -84,7 +84,7 @@ def test_it_catches_a_valve_set_too_low_and_tells_when(validate):
     result = validate(model, boundary=BOUNDARY.replace("30", "21"))
     assert at_fault(result) == {("pressure", "D")}
     assert result.checks.query("verdict == 'fail'")["time_h"].item() == 2
-    assert "below its floor of 20 m at 2:00" in result.faults[0]
+    assert "below its minimum of 20 m at 2:00" in result.faults[0]
 
 
 def test_it_catches_a_starved_tank(validate):

@@ -34,7 +34,7 @@ def test_fire_flow_that_a_zone_may_take_away_stands_beside_the_verdict(zone):
     assert fire["worse"]
     assert result.feasible
     assert "much worse: fire flow" in str(result)
-    assert "let go: fire flow" in str(result)
+    assert "allowed to get worse: fire flow" in str(result)
 
 
 def test_a_single_inlet_is_told_with_the_demand_that_hangs_on_it(write):
