@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,12 @@ from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.input_limits import TABLE_BYTES, TABLE_ROWS, InputLimit
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import LARGEST_FILE, guess_note, read_bytes
-from headworks.simulators.units import Dimension, UnitSystem
+from headworks.simulators.units import UnitSystem
 
-from ..studies.origin import Origin
+from ..studies.declaring import declared_dimension
+from ..studies.keys import Study
+from ..studies.origin import Origin, names_in
+from ..studies.values import Quantity
 from .columns import Column
 from .output import OUTPUT_FILES
 from .reference_system import placement_notes
@@ -30,9 +33,12 @@ class Inputs:
 
     units: UnitSystem
 
-    def __init__(self, origin: Origin, encoding: str | None) -> None:
+    def __init__(self, study: Study, origin: Origin) -> None:
+        self._study = study
         self.origin = origin
-        self.encoding = encoding
+        self.encoding = study.encoding
+        # Tells the user something at once that is no note of the result. The driver sets it.
+        self.announce: Callable[[str], None] = lambda _: None
         self.notes: list[str] = []
         self.hashes: dict[str, str] = {}
         self.paths: list[Path] = [origin.file] if origin.file else []
@@ -44,17 +50,19 @@ class Inputs:
             self.notes.append(text)
 
     def quantity(
-        self, value: str | float, dimension: Dimension, *key: str | int, signed: bool = False
+        self, value: Quantity | None, *key: str | int, default: float = 0.0, signed: bool = False
     ) -> float:
-        """Read a quantity into SI. `key` is where the study gives the value, for messages."""
-        units = self.units
+        """Read a value of this key into SI, in the key's declared dimension. None gives `default`."""
+        if value is None:
+            return default
+        names = names_in(key)
+        dimension = declared_dimension(type(self._study), *names)
         with self.origin.at(*key):
-            si, is_bare = units.read(value, dimension)
+            si, is_bare = self.units.read(value, dimension)
             if si < 0 and not signed:
                 raise InputError(f"'{value}' is negative. Give {with_article(dimension)} of zero or more.")
         if is_bare and si:
-            name = next(part for part in reversed(key) if isinstance(part, str))
-            self.note(f"{name} has no unit, and is read as {units.show(si, dimension)}.")
+            self.note(f"{names[-1]} has no unit, and is read as {self.units.show(si, dimension)}.")
         return si
 
     def table(
@@ -73,16 +81,7 @@ class Inputs:
             self.note(text)
         return table
 
-    def check_crs(self, crs: str | None) -> None:
-        """Check the reference system now, since it is first used when the result is saved."""
-        if crs is None:
-            return
-        with self.origin.at("crs"):
-            for text in placement_notes(geometry_of(self._model.document, self._model.network), crs):
-                self.note(text)
-
     def _take_model(self, model: Model | SwmmModel) -> None:
-        self._model = model
         self.units = model.network.units
         self.notes = list(model.notes)
         self._ids = frozenset([*model.network.nodes, *model.network.links])
@@ -90,6 +89,11 @@ class Inputs:
         if self.encoding is None and encoding != "utf-8" and not "".join(self._ids).isascii():
             self.note(guess_note(model.name, encoding))
             self.encoding = encoding  # so that the tables' IDs match, even if the guess is wrong
+        # The reference system is checked now, since it is first used when the result is saved.
+        if (crs := self._study.crs) is not None:
+            with self.origin.at("crs"):
+                for text in placement_notes(geometry_of(model.document, model.network), crs):
+                    self.note(text)
 
     def _read(self, given: Path, most: int = LARGEST_FILE) -> tuple[Path, bytes]:
         path = self.origin.path(given)
@@ -105,18 +109,17 @@ class Inputs:
 class SupplyInputs(Inputs):
     """The inputs of a study on an EPANET model."""
 
-    def __init__(
-        self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
-    ) -> None:
+    def __init__(self, study: Study, origin: Origin, network_model: Any = None) -> None:
         """`network_model` is a WNTR WaterNetworkModel that stands in for the file."""
-        super().__init__(origin, encoding)
+        super().__init__(study, origin)
+        encoding = study.encoding
         if network_model is None:
-            path, data = self._read(model)
+            path, data = self._read(study.model)
         else:
-            path = model
+            path = study.model
             data = _as_inp(network_model)
             encoding = None  # the study's encoding is for the user's files, not for WNTR's
-            self.hashes[model.name] = hashlib.sha256(data).hexdigest()
+            self.hashes[path.name] = hashlib.sha256(data).hexdigest()
         self.model: Model = parse_model(data, str(path), encoding)
         self._take_model(self.model)
         self.versions = {"epanet": self.model.engine_release, "wntr": version("wntr")}
@@ -125,14 +128,12 @@ class SupplyInputs(Inputs):
 class SewerInputs(Inputs):
     """The inputs of a study on a SWMM model."""
 
-    def __init__(
-        self, origin: Origin, model: Path, network_model: Any = None, encoding: str | None = None
-    ) -> None:
-        super().__init__(origin, encoding)
+    def __init__(self, study: Study, origin: Origin, network_model: Any = None) -> None:
+        super().__init__(study, origin)
         if network_model is not None:
             raise InputError(f"model: give the path of a SWMM .inp file, not {type(network_model).__name__}.")
-        path, data = self._read(model)
-        self.sewer: SwmmModel = parse_sewer(data, path, encoding, self._read_side_file, OUTPUT_FILES)
+        path, data = self._read(study.model)
+        self.sewer: SwmmModel = parse_sewer(data, path, study.encoding, self._read_side_file, OUTPUT_FILES)
         self._take_model(self.sewer)
         self.versions = {"swmm": self.sewer.engine_release, "pyswmm": version("pyswmm")}
 

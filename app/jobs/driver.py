@@ -47,7 +47,7 @@ def run_study(
 
 def run_job(job: AnyJob, context: Context, default_out: Path | None = None) -> tuple[Result, Path | None]:
     """The result, and the folder that it was saved in, if any."""
-    job.announce = context.listener.note
+    job.inputs.announce = context.listener.note
     context.listener.stage("build")
     with Destination(default_out, context.listener.note) as destination:
         destination.claim(job.study.search)
@@ -126,9 +126,7 @@ def job_of(values: Mapping[str, Any], origin: Origin, network_model: Any = None)
     with origin.at("task"):
         entry = job_named(str(values.get("task", "size")))  # validation tells if it is missing or misspelt
     study = validated(entry.study, values, origin)
-    inputs = entry.inputs(origin, study.model, network_model, study.encoding)
-    inputs.check_crs(study.crs)
-    job: AnyJob = entry.job_class()(study, inputs)
+    job: AnyJob = entry.job_class()(study, entry.inputs(study, origin, network_model))
     return job
 
 

@@ -1,7 +1,7 @@
 """The steps that every job has. The driver takes it through them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -38,8 +38,6 @@ class Job(ABC, Generic[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
     def __init__(self, study: StudyT, inputs: InputsT) -> None:
         self.study = study
         self.inputs = inputs
-        # Tells the user something at once that is no note of the result. The driver sets it.
-        self.announce: Callable[[str], None] = lambda _: None
 
     @abstractmethod
     def build(self) -> ProblemT:

@@ -25,6 +25,7 @@ import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto
+from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
@@ -189,6 +190,17 @@ def keys_of(section: type[Section], path: tuple[str, ...] = ()) -> list[Declared
                 marks += declared.metadata
         keys.append(DeclaredKey((*path, name), field, tuple(marks)))
     return keys
+
+
+@cache
+def declared_dimension(section: type[Section], name: str, *inner_names: str) -> Dimension:
+    """The dimension of a key of this section or, with further names, of a key within that."""
+    key = next(key for key in keys_of(section) if key.name == name)
+    if key.section:
+        return declared_dimension(key.section, *inner_names)
+    if measured := key.mark(MeasuredIn):
+        return measured.dimension
+    raise TypeError(f"{name} has no dimension. Give it a type such as Length, or a MeasuredIn.")
 
 
 def docstring_of(section: type[Section]) -> str:

@@ -66,7 +66,7 @@ class Origin:
         return f"{in_file}, with {option}" if key == PARAMETERS and option_set_some else in_file
 
     def _option_name(self, key: KeyPath) -> str:
-        name = _names_in(key)[-1]
+        name = names_in(key)[-1]
         option = self.options.get(name, name)
         return f"--{option.replace('_', '-')}" if self.flags else option
 
@@ -82,7 +82,7 @@ class Origin:
         return place
 
 
-def _names_in(key: KeyPath) -> list[str]:
+def names_in(key: KeyPath) -> list[str]:
     return [part for part in key if isinstance(part, str)]
 
 
@@ -92,7 +92,7 @@ def _name_in_file(key: KeyPath) -> str:
         return str(key[0])
     section, entry = key[:2]
     header = f"[[{section}]] no. {entry + 1}" if isinstance(entry, int) else f"[{section}]"
-    return f"{header} {'.'.join(_names_in(key)[1:])}".strip()
+    return f"{header} {'.'.join(names_in(key)[1:])}".strip()
 
 
 def _keys_by_line(text: str) -> Iterator[tuple[int, KeyPath]]:
@@ -152,7 +152,7 @@ def _hint_for_unknown(key: KeyPath, study: type[Section]) -> str:
         if name in section.model_fields:
             return f" It belongs in the section '{section_name}'."
     here = study
-    for part in _names_in(key[:-1]):
+    for part in names_in(key[:-1]):
         here = _sections_of(here).get(part, here)
     return did_you_mean(name, here.model_fields) or f" The keys here are: {', '.join(here.model_fields)}."
 

@@ -65,7 +65,6 @@ class Problem:
                 f"objectives: give one or two, not {len(named_objectives)}. Make the others constraints."
             )
         self._model = _read_model(self._study, None if is_path else model)
-        self._model.inputs.check_crs(self._study.crs)
         space = design_space([variables] if isinstance(variables, Variable) else variables, self._model)
         self._problem = CustomProblem(self._model.adapter, space, named_objectives, named_constraints)
 
@@ -79,8 +78,8 @@ class Problem:
 def _read_model(study: SupplyStudy, network_model: Any) -> UserModel[Any]:
     """`network_model` is a WNTR WaterNetworkModel that stands in for the study's file."""
     if network_model is None and is_swmm(read_document(read_bytes(study.model), None, str(study.model))):
-        return UserSwmmModel(SewerInputs(Origin(), study.model, None, study.encoding), study.duration)
-    return UserEpanetModel(SupplyInputs(Origin(), study.model, network_model, study.encoding), study.duration)
+        return UserSwmmModel(SewerInputs(study, Origin()), study.duration)
+    return UserEpanetModel(SupplyInputs(study, Origin(), network_model), study.duration)
 
 
 def _named(functions: Any, noun: str) -> dict[str, Function]:

@@ -1,6 +1,5 @@
 """From a `schedule` study to its problem, with today's operation beside it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,9 +48,7 @@ class BuiltScheduling:
     runs: int  # the simulations that building the problem took
 
 
-def build_problem(
-    study: ScheduleStudy, inputs: SupplyInputs, announce: Callable[[str], None]
-) -> BuiltScheduling:
+def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling:
     model = inputs.model
     network = model.network
     links = _scheduled_pumps(study.pumps, inputs)
@@ -71,7 +68,7 @@ def build_problem(
     speeds = _speeds(study.pumps, inputs, links, today)
     slot = 0 if study.pumps.triggers else _slot(study.pumps, inputs, duration)
 
-    service = service_of(study.limits, inputs, asked, tanks, duration, announce)
+    service = service_of(study.limits, inputs, asked, tanks, duration)
     kept = kept_in(today.run, service, own, study.limits)
     limits = fine_limits = ScheduleLimits(release.model.network, own, tanks, pumps, kept)
     if kept and kept.totals and study.pumps.recheck and network.hydraulic_step > FINE_STEP:
@@ -124,7 +121,7 @@ def _scheduled_pumps(given: ScheduledPumpKeys, inputs: SupplyInputs) -> Ints:
 def _duration(study: ScheduleStudy, inputs: SupplyInputs) -> int:
     model = inputs.model
     given = study.duration
-    duration = round(model.network.duration if given is None else inputs.quantity(given, "time", "duration"))
+    duration = round(inputs.quantity(given, "duration", default=model.network.duration))
     place = model.name if given is None else inputs.origin.place("duration")
     if not duration:
         raise InputError(
@@ -159,9 +156,8 @@ def _note_the_days_covered(
 def _slot(given: ScheduledPumpKeys, inputs: SupplyInputs, duration: int) -> int:
     if given.tanks:
         inputs.note("tanks under [pumps] is not used without triggers.")
-    slot = _USUAL_SLOT if duration % _USUAL_SLOT == 0 else _MINUTE
-    if given.slot is not None:
-        slot = round(inputs.quantity(given.slot, "time", "pumps", "slot"))
+    usual = _USUAL_SLOT if duration % _USUAL_SLOT == 0 else _MINUTE
+    slot = round(inputs.quantity(given.slot, "pumps", "slot", default=usual))
     if not slot or slot % _MINUTE or duration % slot:
         raise InputError(
             f"{inputs.origin.place('pumps', 'slot')}: a slot of {slot / _MINUTE:g} min does not cut the run "

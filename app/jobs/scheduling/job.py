@@ -42,7 +42,7 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         return methods_for(self.study.pumps.triggers)
 
     def build(self) -> BuiltScheduling:
-        return build_problem(self.study, self.inputs, self.announce)
+        return build_problem(self.study, self.inputs)
 
     def default_seconds(self, problem: BuiltScheduling) -> float:
         return _default_seconds(problem.problem)

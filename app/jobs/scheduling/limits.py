@@ -103,14 +103,14 @@ def _by_tank(given: QuantityOrByName | None, key: str, no_share: Floats, inputs:
         if percent := _PERCENT.fullmatch(str(quantity)):
             values[is_meant] = (no_share + float(percent[1]) / 100 * span)[is_meant]
         else:
-            values[is_meant] = inputs.quantity(quantity, "length", "limits", key)
+            values[is_meant] = inputs.quantity(quantity, "limits", key)
     return values
 
 
 def pump_limits(given: ScheduledPumpKeys, inputs: SupplyInputs, links: Ints, duration: int) -> PumpLimits:
     least = {}
     for key in ("min_on", "min_off"):
-        least[key] = round(inputs.quantity(getattr(given, key) or 0, "time", "pumps", key))
+        least[key] = round(inputs.quantity(getattr(given, key), "time", "pumps", key))
         if least[key] > duration:
             raise InputError(
                 f"{inputs.origin.place('pumps', key)}: {clock(least[key])} is longer than the run, of "

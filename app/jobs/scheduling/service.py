@@ -1,6 +1,5 @@
 """What a schedule must keep of today's service."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,12 +21,7 @@ _NEVER_KEPT = (Row.OUTAGES, Row.PUMP_ENERGY)  # a resting pump can be started, a
 
 
 def service_of(
-    given: ScheduleLimitKeys,
-    inputs: SupplyInputs,
-    asked: LoadingCase,
-    tanks: TankLimits,
-    duration: int,
-    announce: Callable[[str], None],
+    given: ScheduleLimitKeys, inputs: SupplyInputs, asked: LoadingCase, tanks: TankLimits, duration: int
 ) -> TodaysService:
     """The study's own limits take the place of today's, and so hold over the whole run too."""
     network = inputs.model.network
@@ -38,7 +32,6 @@ def service_of(
         given,
         inputs,
         asked,
-        announce,
         without=_NEVER_KEPT,
         taken={
             Row.RESERVE: with_reserve,

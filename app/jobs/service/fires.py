@@ -45,7 +45,7 @@ def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | 
     for pattern, quantity in given.items():
         with inputs.origin.at(*key):
             hydrants = junctions.matching([pattern])
-        flow = inputs.quantity(quantity, "flow", *key)
+        flow = inputs.quantity(quantity, *key)
         fires += [Fire(hydrant, flow) for hydrant in hydrants]
     return tuple(fires)
 

@@ -64,7 +64,7 @@ def limit_on(
     if given is None:
         return {}
     may_be_negative = kind == LimitKind.MIN_PRESSURE
-    value = inputs.quantity(given, dimension_of(kind), *section, kind.name.lower(), signed=may_be_negative)
+    value = inputs.quantity(given, *section, kind.name.lower(), signed=may_be_negative)
     return dict.fromkeys(elements, value)
 
 
@@ -80,7 +80,7 @@ def velocity_limit(
 def final_levels(max_tank_drop: Quantity, inputs: SupplyInputs) -> dict[str, float]:
     """The least level of each tank at the end of the run."""
     network = inputs.model.network
-    drop = inputs.quantity(max_tank_drop, "length", "limits", "max_tank_drop")
+    drop = inputs.quantity(max_tank_drop, "limits", "max_tank_drop")
     return {network.nodes[tank]: float(network.first_level[tank]) - drop for tank in network.tanks}
 
 

@@ -35,7 +35,7 @@ def duration_to_run(given: Quantity | None, inputs: SupplyInputs) -> float | Non
 
 def run_time(given: Quantity, inputs: SupplyInputs, *key: str | int) -> float:
     """The seconds of simulation that a key asks for, checked against the limits on a run's length."""
-    seconds = inputs.quantity(given, "time", *key)
+    seconds = inputs.quantity(given, *key)
     with inputs.origin.at(*key):
         check_run_length(seconds, inputs.model.network)
     return seconds

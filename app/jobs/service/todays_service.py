@@ -1,7 +1,6 @@
 """Works out which parts of today's service a design must keep, beside the study's own limits."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Protocol
 
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.service.rows import Row, kept_rows
@@ -9,22 +8,16 @@ from headworks.optimizers.service.today.service import ServiceTerms, TodaysServi
 from headworks.simulators import job_clock
 
 from ...files.inputs import SupplyInputs
-from ...studies.values import Quantity
+from ...studies.declaring import Section
 from .fires import usual_fire_flow, usual_fire_pressure
 
 _SECONDS_BETWEEN_NEWS = 10.0
 
 
-class ServiceKeys(Protocol):
-    @property
-    def dry_pressure(self) -> Quantity | None: ...
-
-
 def service_to_keep(
-    given: ServiceKeys,
+    given: Section,
     inputs: SupplyInputs,
     asked: LoadingCase,
-    announce: Callable[[str], None],
     *,
     without: Collection[Row] = (),
     taken: Mapping[Row, Collection[str]] | None = None,
@@ -44,12 +37,9 @@ def service_to_keep(
     }
     usual_pressure = min(usual_fire_pressure(inputs.units), max(min_pressure.values(), default=0.0))
 
-    def pressure(key: str) -> float | None:
-        quantity = getattr(given, key, None)
-        return None if quantity is None else inputs.quantity(quantity, "pressure", "limits", key, signed=True)
+    def pressure(key: str) -> float:
+        return inputs.quantity(getattr(given, key, None), "limits", key, default=usual_pressure, signed=True)
 
-    fire_pressure = pressure("fire_pressure")
-    outage_pressure = pressure("outage_pressure")
     elements: dict[Row, Collection[str]] = {
         Row.MAX_PRESSURE: own.get(LimitKind.MAX_PRESSURE, ()),
         Row.MAX_VELOCITY: own.get(LimitKind.MAX_VELOCITY, ()),
@@ -61,21 +51,19 @@ def service_to_keep(
         loading=asked.loading,
         min_pressure=min_pressure,
         fire_flow=usual_fire_flow(inputs.units),
-        fire_pressure=usual_pressure if fire_pressure is None else fire_pressure,
-        outage_pressure=usual_pressure if outage_pressure is None else outage_pressure,
-        dry_pressure=pressure("dry_pressure"),
+        fire_pressure=pressure("fire_pressure"),
+        outage_pressure=pressure("outage_pressure"),
+        dry_pressure=None if getattr(given, "dry_pressure", None) is None else pressure("dry_pressure"),
         is_eased=is_eased,
         taken={row: frozenset(names) for row, names in elements.items()},
         exempt=frozenset(exempt),
         further_peaks=tuple(further_peaks),
         keeps_pump_flows=keeps_pump_flows,
     )
-    return todays_service(
-        inputs.model, terms, telling_of_a_wait(announce, "Trying today's fires and outages")
-    )
+    return todays_service(inputs.model, terms, telling_of_a_wait(inputs, "Trying today's fires and outages"))
 
 
-def telling_of_a_wait(announce: Callable[[str], None], work: str) -> Callable[[float], None]:
+def telling_of_a_wait(inputs: SupplyInputs, work: str) -> Callable[[float], None]:
     """A function that takes the share of the work that is done, and announces it now and then."""
     last = job_clock.now()
 
@@ -83,6 +71,6 @@ def telling_of_a_wait(announce: Callable[[str], None], work: str) -> Callable[[f
         nonlocal last
         if job_clock.now() > last + _SECONDS_BETWEEN_NEWS:
             last = job_clock.now()
-            announce(f"{work}: {share:.0%} done.")
+            inputs.announce(f"{work}: {share:.0%} done.")
 
     return tell

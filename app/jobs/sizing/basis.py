@@ -1,6 +1,5 @@
 """The design basis: a study's pipes, loading cases and pump. A sweep sets it under many uncertainties."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -78,10 +77,7 @@ class DesignBasis:
 
 
 def design_basis(
-    study: SizeStudy | CheckStudy,
-    inputs: SupplyInputs,
-    variables: list[PipeVariable],
-    announce: Callable[[str], None] = lambda _: None,
+    study: SizeStudy | CheckStudy, inputs: SupplyInputs, variables: list[PipeVariable]
 ) -> DesignBasis:
     model = inputs.model
     asked = asked_cases(study, inputs)
@@ -91,7 +87,7 @@ def design_basis(
 
     sized_pipes = [pipe for variable in variables for pipe in variable.pipes]
     cases = loading_cases(study, inputs, asked, sized_pipes, full_demand, today)
-    service = service_of(study, inputs, cases, today, announce)
+    service = service_of(study, inputs, cases, today)
     variables = with_throttles_kept(variables, service, inputs)
     is_eased = isinstance(study, SizeStudy) and study.limits.no_worse_than_today
     if isinstance(study, SizeStudy) and is_eased:

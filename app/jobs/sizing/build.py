@@ -1,7 +1,6 @@
 """From a study to the problem that is searched. Whatever could not be run is refused here."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,15 +53,13 @@ class BuiltCheck:
     time_limit: float  # that sizing it would have
 
 
-def build_sizing(
-    study: SizeStudy, inputs: SupplyInputs, announce: Callable[[str], None] = lambda _: None
-) -> BuiltSizing:
+def build_sizing(study: SizeStudy, inputs: SupplyInputs) -> BuiltSizing:
     _check_trade_off(study, inputs.origin)
     check_spreads(study, inputs.origin)
     points = sweep_points(study.uncertainty, inputs.origin)
     for keys in (study.uncertainty, *(point.keys for point in points)):
         check_sample_sizes(keys, inputs)
-    basis = design_basis(study, inputs, variables_of(study, inputs), announce)
+    basis = design_basis(study, inputs, variables_of(study, inputs))
 
     requirements = priced_requirements(basis)
     share = _SHARE_BEFORE_A_SWEEP if points or requirements else 1.0

@@ -71,7 +71,7 @@ def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
 def _wide_enough(
     catalog: list[CatalogPipe], min_diameter: Quantity, inputs: SupplyInputs
 ) -> list[CatalogPipe]:
-    least = inputs.quantity(min_diameter, "diameter", "rules", "min_diameter")
+    least = inputs.quantity(min_diameter, "rules", "min_diameter")
     if wide_enough := [pipe for pipe in catalog if pipe.diameter >= least - _SAME_DIAMETER]:
         return wide_enough
     show = inputs.units.show

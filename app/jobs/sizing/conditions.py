@@ -159,7 +159,7 @@ class ConditionReader:
         )
 
     def _pressure(self, given: Quantity | None, *key: str | int) -> float | None:
-        return None if given is None else self._inputs.quantity(given, "pressure", *key, signed=True)
+        return None if given is None else self._inputs.quantity(given, *key, signed=True)
 
     def _start_times(self, given: Quantity | None, name: str, key: KeyPath) -> Sequence[float]:
         if given is None:

@@ -57,7 +57,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         return TRADE_OFFS[trade_off].methods if trade_off else LEAST_COST_METHODS
 
     def build(self) -> BuiltSizing:
-        return build_sizing(self.study, self.inputs, self.announce)
+        return build_sizing(self.study, self.inputs)
 
     def default_seconds(self, built: BuiltSizing) -> float:
         return built.default_seconds
@@ -83,7 +83,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         """A fresh run of the written file, a repair if that fails, and under uncertainty certification."""
         if (seconds := _seconds_to_check(built.problem)) > _NOTABLE_WAIT:
             events = sum(map(len, built.problem.service.families))
-            self.announce(
+            self.inputs.announce(
                 f"Checking the design in {events:,} fires and outages takes about {seconds:,.0f} s."
             )
         if isinstance(found, FoundFront):
@@ -140,7 +140,7 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
 
     def _warn_of_largest_sizes(self, built: BuiltSizing, largest: WrittenDesign) -> None:
         self._largest = largest
-        self.announce(messages.largest_sizes_fail(built.problem, largest))
+        self.inputs.announce(messages.largest_sizes_fail(built.problem, largest))
 
 
 def _seconds_to_check(problem: SizingProblem) -> float:

@@ -28,9 +28,6 @@ def pumping_of(keys: PumpKeys, inputs: SupplyInputs, full_demand: Run) -> Pumpin
     if not len(demands) or demands.sum(axis=1).max() <= 0:
         raise InputError(f"{place}: the model draws no water from its source. Give it demands.")
 
-    rating = math.inf
-    if keys.pressure_rating is not None:
-        rating = inputs.quantity(keys.pressure_rating, "pressure", "pump", "pressure_rating")
     return Pumping(
         source=network.nodes[-1],
         as_curve=keys.write_as == "curve",
@@ -39,7 +36,7 @@ def pumping_of(keys: PumpKeys, inputs: SupplyInputs, full_demand: Run) -> Pumpin
         energy_price=keys.energy_price,
         energy_factor=keys.energy_factor,
         efficiency=keys.efficiency,
-        rating=rating,
+        rating=inputs.quantity(keys.pressure_rating, "pump", "pressure_rating", default=math.inf),
         demands=demands.copy(),
         cost_confidence=keys.cost_confidence,
         rating_confidence=keys.rating_confidence,

@@ -1,7 +1,5 @@
 """Which rows of today's service a sizing study leaves in force, and on which elements."""
 
-from collections.abc import Callable
-
 from headworks.optimizers.service.rows import Row
 from headworks.optimizers.service.today.service import TodaysService
 from headworks.simulators.epanet.run import Run, peak_times
@@ -14,11 +12,7 @@ from .study import CheckStudy, SizeStudy
 
 
 def service_of(
-    study: SizeStudy | CheckStudy,
-    inputs: SupplyInputs,
-    asked: StudyCases,
-    today: Run,
-    announce: Callable[[str], None],
+    study: SizeStudy | CheckStudy, inputs: SupplyInputs, asked: StudyCases, today: Run
 ) -> TodaysService:
     """A check changes nothing, and a model that awaits its pump has no today, so neither keeps any row."""
     network = inputs.model.network
@@ -40,7 +34,6 @@ def service_of(
         study.limits,
         inputs,
         base,
-        announce,
         without=without,
         taken={
             Row.FIRE_FLOW: hydrants + [event.hydrant for event in events if not event.closed],

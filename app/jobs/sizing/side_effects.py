@@ -48,7 +48,7 @@ def _yardsticks(basis: DesignBasis) -> Yardsticks:
 
     def pressure_in(cases: list[LoadingCase], key: str) -> float | None:
         if (given := getattr(basis.study.limits, key)) is not None:
-            return basis.inputs.quantity(given, "pressure", "limits", key)
+            return basis.inputs.quantity(given, "limits", key)
         limits = cases[0].limits[LimitKind.MIN_PRESSURE] if cases else {}
         return max(limits.values(), default=None)
 

@@ -12,7 +12,7 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import DRAIN_DAYS
 from headworks.simulators.swmm.dry_weather import may_have_overflows, overflows_of
-from headworks.simulators.units import DAY, Dimension
+from headworks.simulators.units import DAY
 
 from ...files.inputs import SewerInputs
 from ...studies.elements import Elements, of_kind
@@ -24,23 +24,16 @@ _SHORTEST_DRAIN_TIME = 1.0  # seconds, for a limit of 0
 
 def flood_limits(keys: FloodLimitKeys, inputs: SewerInputs) -> FloodLimits:
     """Read the study's own limits, which takes no run."""
-
-    def limit(key: str, dimension: Dimension) -> float:
-        value = getattr(keys, key)
-        return math.inf if value is None else inputs.quantity(value, dimension, "limits", key)
-
-    drain_time = limit("max_drain_time", "time")
+    drain_time = inputs.quantity(keys.max_drain_time, "limits", "max_drain_time", default=math.inf)
     if keys.max_drain_time is not None:  # a run goes on for so long, if a tank does not drain
         DRAIN_DAYS.check(drain_time / DAY, inputs.origin.place("limits", "max_drain_time"))
     return FloodLimits(
-        total_flood=limit("max_total_flood", "volume"),
+        total_flood=inputs.quantity(keys.max_total_flood, "limits", "max_total_flood", default=math.inf),
         drain_time=drain_time or _SHORTEST_DRAIN_TIME,
-        node_flood=_node_limit(
-            Row.NODE_FLOODING, keys, "max_node_flood", "volume", _inner_nodes(inputs), inputs
-        ),
-        outflow=_node_limit(Row.OUTFALL_PEAK, keys, "max_outflow", "flow", outfalls_of(inputs), inputs),
+        node_flood=_node_limit(Row.NODE_FLOODING, keys, "max_node_flood", _inner_nodes(inputs), inputs),
+        outflow=_node_limit(Row.OUTFALL_PEAK, keys, "max_outflow", outfalls_of(inputs), inputs),
         outfall_volume=_node_limit(
-            Row.OUTFALL_VOLUME, keys, "max_outfall_volume", "volume", outfalls_of(inputs), inputs
+            Row.OUTFALL_VOLUME, keys, "max_outfall_volume", outfalls_of(inputs), inputs
         ),
         freeboard=_freeboard(keys, inputs),
         overflows=np.zeros(len(inputs.sewer.network.nodes), bool),
@@ -87,7 +80,7 @@ def _by_node(
 
 
 def _node_limit(
-    row: Row, keys: FloodLimitKeys, key: str, dimension: Dimension, elements: Elements, inputs: SewerInputs
+    row: Row, keys: FloodLimitKeys, key: str, elements: Elements, inputs: SewerInputs
 ) -> NodeLimit:
     """Where several entries match a node, all hold."""
     limit = NodeLimit.none(row, len(inputs.sewer.network.nodes))
@@ -95,9 +88,7 @@ def _node_limit(
         if str(value).strip().lower() == "today":
             limit.as_today[nodes] = True
         else:
-            limit.most[nodes] = np.minimum(
-                limit.most[nodes], inputs.quantity(value, dimension, "limits", key)
-            )
+            limit.most[nodes] = np.minimum(limit.most[nodes], inputs.quantity(value, "limits", key))
     return limit
 
 
@@ -105,9 +96,7 @@ def _freeboard(keys: FloodLimitKeys, inputs: SewerInputs) -> Floats:
     network = inputs.sewer.network
     freeboard = np.full(len(network.nodes), -math.inf)
     for nodes, value in _by_node(keys.min_freeboard, "min_freeboard", _inner_nodes(inputs), inputs):
-        freeboard[nodes] = np.maximum(
-            freeboard[nodes], inputs.quantity(value, "length", "limits", "min_freeboard")
-        )
+        freeboard[nodes] = np.maximum(freeboard[nodes], inputs.quantity(value, "limits", "min_freeboard"))
     if too_shallow := [network.nodes[node] for node in np.flatnonzero(freeboard >= network.depth)]:
         raise InputError(
             f"{inputs.origin.place('limits', 'min_freeboard')}: these nodes are no deeper than that: "

@@ -154,10 +154,8 @@ def _blocks(
 ) -> AlternatingBlocks:
     key = ("storms", number, "idf")
     durations, depths = depth_duration_curve(keys.table, return_period, inputs)
-    duration = (
-        durations[-1] if keys.duration is None else inputs.quantity(keys.duration, "time", *key, "duration")
-    )
-    step = round(durations[0] if keys.step is None else inputs.quantity(keys.step, "time", *key, "step"))
+    duration = inputs.quantity(keys.duration, *key, "duration", default=durations[-1])
+    step = round(inputs.quantity(keys.step, *key, "step", default=durations[0]))
     if round(duration) > round(durations[-1]):
         raise InputError(
             f"{inputs.origin.place(*key, 'duration')}: the table ends at {clock(durations[-1])} h. Give a "
@@ -182,8 +180,8 @@ def _chicago(curve: ChicagoStormKeys, number: int, inputs: SewerInputs) -> Chica
     if unit is None:
         unit = inputs.units.rain_intensity.name
         inputs.note(f"A Chicago storm's curve is read in {unit}, with t and b in minutes.")
-    duration = inputs.quantity(curve.duration, "time", *key, "duration")
-    step = round(inputs.quantity(curve.step, "time", *key, "step"))
+    duration = inputs.quantity(curve.duration, *key, "duration")
+    step = round(inputs.quantity(curve.step, *key, "step"))
     _require_steps(duration, step, inputs, key)
     return Chicago(
         a=curve.a * find_unit(unit, "rain intensity").si * _MINUTE**curve.n,

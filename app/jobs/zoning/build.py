@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 
@@ -37,7 +36,7 @@ from .loading_cases import (
     ordinary_day,
     with_todays_service,
 )
-from .study import EconomicsKeys, LeakageKeys, ValidateStudy, ZoneRuleKeys, ZoneStudy, ZoneSupplyKeys
+from .study import EconomicsKeys, LeakageKeys, ValidateStudy, ZoneRuleKeys, ZoneStudy
 
 _VALVE_COLUMNS = (Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),)
 # Unless the study says, a zone needs this many junctions, or one in so many of a smaller model's.
@@ -47,13 +46,9 @@ _JUNCTIONS_PER_MIN_NODE = 10
 JunctionGroups = tuple[tuple[int, ...], ...]
 
 
-def build_problem(
-    study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, announce: Callable[[str], None]
-) -> ZoningProblem:
-    rule_keys = study.zones if isinstance(study, ZoneStudy) else ZoneRuleKeys()
-    rules = _rules(rule_keys, _closure_costs(study, rule_keys.keep_open, inputs), inputs)
-    rules = _with_supply_rules(rules, study.zones, inputs)
-    min_pressure = inputs.quantity(study.limits.min_pressure, "pressure", "limits", "min_pressure")
+def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> ZoningProblem:
+    rules = _rules(study, inputs)
+    min_pressure = inputs.quantity(study.limits.min_pressure, "limits", "min_pressure")
     listed_fires = table_of_fires(study.limits.fire_table, inputs)
     base = ordinary_day(study, inputs, min_pressure)
     today = base.today
@@ -71,7 +66,7 @@ def build_problem(
     age_limit = age_limit_of(study.limits, inputs, problem)
     asked = asked_fires(study.limits, listed_fires, inputs, problem)
     own_fires = fires_of(asked, study.limits, inputs, problem)
-    problem = with_todays_service(study.limits, inputs, problem, [fire.hydrant for fire in asked], announce)
+    problem = with_todays_service(study.limits, inputs, problem, [fire.hydrant for fire in asked])
     fires = Fires.of(own_fires + fires_of_service(inputs.model, problem.service))
     problem = replace(problem, age_limit=age_limit, fires=fires)
     if isinstance(study, ValidateStudy):
@@ -152,16 +147,22 @@ def _closure_costs(study: ZoneStudy | ValidateStudy, keep_open: list[str], input
     return cost
 
 
-def _rules(given: ZoneRuleKeys, closure_cost: Floats, inputs: SupplyInputs) -> ZoningRules:
+def _rules(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> ZoningRules:
     network = inputs.model.network
+    given = study.zones if isinstance(study, ZoneStudy) else ZoneRuleKeys()
+    closure_cost = _closure_costs(study, given.keep_open, inputs)
     min_nodes = _min_nodes(given, inputs)
-    trunk_diameter = math.inf
-    if given.trunk_diameter is not None:
-        trunk_diameter = inputs.quantity(given.trunk_diameter, "diameter", "zones", "trunk_diameter")
+    trunk_diameter = inputs.quantity(given.trunk_diameter, "zones", "trunk_diameter", default=math.inf)
     together = _junction_groups(given.together, "together", inputs)
     apart = _junction_groups(given.apart, "apart", inputs)
     PAIRS_APART.check(sum(math.comb(len(group), 2) for group in apart), inputs.origin.place("zones", "apart"))
     _refuse_together_and_apart(together, apart, inputs)
+    min_demand = inputs.quantity(study.zones.min_demand, "zones", "min_demand")
+    max_demand = inputs.quantity(study.zones.max_demand, "zones", "max_demand", default=math.inf)
+    if max_demand < min_demand:
+        raise InputError(
+            f"{inputs.origin.place('zones', 'max_demand')}: this is below min_demand. Change one of them."
+        )
     return ZoningRules(
         max_count=given.max_count,
         min_nodes=min_nodes,
@@ -171,23 +172,10 @@ def _rules(given: ZoneRuleKeys, closure_cost: Floats, inputs: SupplyInputs) -> Z
         series=given.series,
         together=together,
         apart=apart,
+        min_inlets=study.zones.min_inlets,
+        min_demand=min_demand,
+        max_demand=max_demand,
     )
-
-
-def _with_supply_rules(rules: ZoningRules, given: ZoneSupplyKeys, inputs: SupplyInputs) -> ZoningRules:
-    least = (
-        0.0 if given.min_demand is None else inputs.quantity(given.min_demand, "flow", "zones", "min_demand")
-    )
-    most = (
-        math.inf
-        if given.max_demand is None
-        else inputs.quantity(given.max_demand, "flow", "zones", "max_demand")
-    )
-    if most < least:
-        raise InputError(
-            f"{inputs.origin.place('zones', 'max_demand')}: this is below min_demand. Change one of them."
-        )
-    return replace(rules, min_inlets=given.min_inlets, min_demand=least, max_demand=most)
 
 
 def _min_nodes(given: ZoneRuleKeys, inputs: SupplyInputs) -> int:

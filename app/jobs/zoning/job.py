@@ -61,7 +61,7 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
         return not self.study.objective.trade_off
 
     def build(self) -> ZoningProblem:
-        return build_problem(self.study, self.inputs, self.announce)
+        return build_problem(self.study, self.inputs)
 
     def default_seconds(self, problem: ZoningProblem) -> float:
         return _default_seconds(problem)
@@ -92,7 +92,7 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
             searches.simulations += len(plans) * problem.runs_to_verify + verified.simulations
         else:
             designs = [found.result.best.design, *found.result.runners_up]
-            progress = telling_of_a_wait(self.announce, _TRYING_FIRES)
+            progress = telling_of_a_wait(self.inputs, _TRYING_FIRES)
             verified = verified_winner(problem, designs, found.plan_of, searches, progress)
 
         time_limit = _time_limit(problem, searches)
@@ -148,12 +148,12 @@ class GivenZoning(NamedTuple):
 
 class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, AppraisedZoning]):
     def build(self) -> GivenZoning:
-        problem = build_problem(self.study, self.inputs, self.announce)
+        problem = build_problem(self.study, self.inputs)
         return GivenZoning(problem, read_zoning(self.study.zones, self.inputs, problem.today))
 
     def verify(self, problem: GivenZoning, found: None, searches: SearchSequence) -> AppraisedZoning:
         zoning_problem, zoning = problem
-        progress = telling_of_a_wait(self.announce, _TRYING_FIRES)
+        progress = telling_of_a_wait(self.inputs, _TRYING_FIRES)
         verified = verify(zoning_problem, zoning, self.study.limits.max_reversals, progress)
         searches.simulations += zoning_problem.runs_today + verified.simulations
         time_limit = max(_default_seconds(zoning_problem), _LEAST_TIME_TO_VALIDATE)

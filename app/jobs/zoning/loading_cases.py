@@ -1,7 +1,6 @@
 """From a zoning study's limits to its ordinary day, today's service and its fires, each with today's runs."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -60,11 +59,7 @@ def ordinary_day(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, min_pre
 
 
 def with_todays_service(
-    limits: ZoneLimitKeys,
-    inputs: SupplyInputs,
-    problem: ZoningProblem,
-    hydrants: list[str],
-    announce: Callable[[str], None],
+    limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem, hydrants: list[str]
 ) -> ZoningProblem:
     """`hydrants` have the study's own fires. Outages are not kept, as closed valves can be opened then."""
     base = problem.base
@@ -76,9 +71,7 @@ def with_todays_service(
     }
     asked = replace(base.case, limits=own, supplied=frozenset(consumers))
     taken = {Row.FIRE_FLOW: hydrants}
-    service = service_to_keep(
-        limits, inputs, asked, announce, without=[Row.OUTAGES], taken=taken, is_eased=True
-    )
+    service = service_to_keep(limits, inputs, asked, without=[Row.OUTAGES], taken=taken, is_eased=True)
     floors = floors | _dry_floors(service, floors, is_given=limits.dry_pressure is not None)
     case = replace(base.case, limits=base.case.limits | {LimitKind.MIN_PRESSURE: floors})
     return replace(problem, base=Baseline(case, base.today_steps), service=service)
@@ -93,9 +86,8 @@ def _dry_floors(service: TodaysService, floors: dict[str, float], is_given: bool
 
 def emergency_pressure(limits: ZoneLimitKeys, key: str, inputs: SupplyInputs, min_pressure: float) -> float:
     """`key` is either "fire_pressure" or "outage_pressure"."""
-    if (given := getattr(limits, key)) is not None:
-        return inputs.quantity(given, "pressure", "limits", key)
-    return min(min_pressure, _EMERGENCY_PRESSURE)
+    usual = min(min_pressure, _EMERGENCY_PRESSURE)
+    return inputs.quantity(getattr(limits, key), "limits", key, default=usual)
 
 
 def asked_fires(
@@ -171,7 +163,7 @@ def _note_fires_today(fires: Fires, asked: tuple[Fire, ...], peaks: int, inputs:
 def age_limit_of(limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningProblem) -> AgeLimit | None:
     if limits.max_age_rise is None:
         return None
-    most_rise = inputs.quantity(limits.max_age_rise, "time", "limits", "max_age_rise")
+    most_rise = inputs.quantity(limits.max_age_rise, "limits", "max_age_rise")
     base = problem.base
     age = water_age(inputs.model, base.case.loading, base.today_steps)
     assert age is not None

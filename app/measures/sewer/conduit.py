@@ -120,7 +120,7 @@ class Conduit(LinkMeasure[ConduitKeys]):
             "min_cover of it. If the junctions have no real MaxDepth, give them one"
         )
         left_out: dict[str, list[str]] = {not_round: [], too_large: [], too_shallow: []}
-        cover = inputs.quantity(keys.min_cover or 0.0, "length", "conduits", "min_cover")
+        cover = inputs.quantity(keys.min_cover, "conduits", "min_cover")
         sites = []
         conduits = self.selected(keys.select, inputs)
         OPTIONS.check(len(conduits) * len(catalog), inputs.origin.place("conduits", "catalog"))

@@ -73,7 +73,7 @@ def require_range(low: float | None, high: float | None, size: str) -> None:
 
 def orifice_sizes(given: list[Quantity] | None, inputs: SewerInputs, *key: str) -> list[float]:
     """The orifice sizes that the study gives, the smallest first."""
-    sizes = sorted({inputs.quantity(value, "diameter", *key) for value in given or ()})
+    sizes = sorted({inputs.quantity(value, *key) for value in given or ()})
     if sizes:
         with inputs.origin.at(*key):
             require_range(sizes[0], sizes[-1], "orifice")

@@ -23,7 +23,7 @@ from headworks.optimizers.storage.trials import Storm
 from headworks.simulators.errors import InputError, counted, some_of
 from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
 from headworks.simulators.swmm.network import SewerNetwork
-from headworks.simulators.units import GRAVITY, Dimension
+from headworks.simulators.units import GRAVITY
 
 from ....files.inputs import SewerInputs
 from ....studies.elements import Elements, of_kind
@@ -67,13 +67,13 @@ class SiteBuilder:
         self._notes_before = len(inputs.notes)
         self._network = inputs.sewer.network
         self._editor = Editor(inputs.sewer.document, self._network)
-        self._volumes = self._given_range("volume", "volume")
-        self._orifices = self._given_range("orifice", "diameter")
+        self._volumes = self._given_range("volume")
+        self._orifices = self._given_range("orifice")
         self._orifice_sizes = self._standard_orifices()
-        self._volume_step = self._given_size("volume_step", "volume") or 0.0
-        self._max_area = self._given_size("max_area", "area") or math.inf
-        self._max_depth = self._given_size("max_depth", "length") or math.inf
-        self._min_depth = self._given_size("min_depth", "length")
+        self._volume_step = self._given_size("volume_step") or 0.0
+        self._max_area = self._given_size("max_area") or math.inf
+        self._max_depth = self._given_size("max_depth") or math.inf
+        self._min_depth = self._given_size("min_depth")
         self._freeboard = limits.freeboard
         self._emptying_time = min(_EMPTYING_TIME, _SHARE_OF_DRAIN_TIME * limits.drain_time)
         self._may_be_off_line = self._allows_off_line()
@@ -153,11 +153,11 @@ class SiteBuilder:
             f"conduits.{reasons}"
         )
 
-    def _given_size(self, key: str, dimension: Dimension) -> float | None:
+    def _given_size(self, key: str) -> float | None:
         given = getattr(self._keys, key)
         if given is None:
             return None
-        size = self._inputs.quantity(given, dimension, "units", key)
+        size = self._inputs.quantity(given, "units", key)
         if not size:
             raise InputError(
                 f"{self._inputs.origin.place('units', key)}: it is zero. Give more, or leave it out."
@@ -184,11 +184,11 @@ class SiteBuilder:
         self._inputs.note(f"{reason}, so tanks are in line.")
         return False
 
-    def _given_range(self, key: str, dimension: Dimension) -> SizeRange | None:
+    def _given_range(self, key: str) -> SizeRange | None:
         given = getattr(self._keys, key)
         if given is None:
             return None
-        low, high = (self._inputs.quantity(value, dimension, "units", key) for value in given)
+        low, high = (self._inputs.quantity(value, "units", key) for value in given)
         with self._inputs.origin.at("units", key):
             require_range(low, high, key)
         return SizeRange(low, high)

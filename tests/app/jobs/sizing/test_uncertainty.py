@@ -241,7 +241,7 @@ def test_bad_uncertainty_is_refused(size, options, message):
 def irrigation(**uncertainty):
     values = IRRIGATION | {"uncertainty": IRRIGATION["uncertainty"] | uncertainty if uncertainty else None}
     study = SizeStudy.model_validate(values)
-    return build_sizing(study, SupplyInputs(Origin(FOLDER / "irrigation.toml"), study.model)).problem
+    return build_sizing(study, SupplyInputs(study, Origin(FOLDER / "irrigation.toml"))).problem
 
 
 def test_the_velocity_window_narrows_each_pipes_sizes():
