@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-from headworks.optimizers.sizing.options import Action, CatalogPipe, Option
+from headworks.optimizers.sizing.options import Action, Option
 from headworks.optimizers.storage.link_sites import LinkSite
 from headworks.optimizers.storage.sites import StoragePrices
 from headworks.simulators.arrays import Floats
@@ -14,9 +14,9 @@ from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.model import SwmmModel
 from headworks.simulators.units import Dimension
 
+from ..files.catalog import Catalog
 from ..files.columns import Column
 from ..files.inputs import SewerInputs
-from ..files.tables import Table
 from ..studies.declaring import Section
 from ..studies.elements import of_kind
 from .variables import SewerVariable, SupplyVariable
@@ -33,11 +33,6 @@ class SupplyMeasure:
     variables: tuple[SupplyVariable, ...] = ()
 
 
-class Catalog(NamedTuple):
-    pipes: list[CatalogPipe]  # that may be laid, the smallest first
-    table: Table  # with every row, and with the columns of every measure
-
-
 class PipeMeasure(SupplyMeasure, ABC):
     """Something that `size` may do with a pipe, if the pipe's group asks for its action."""
 
@@ -45,12 +40,13 @@ class PipeMeasure(SupplyMeasure, ABC):
     columns: tuple[Column, ...] = ()  # that it adds to a catalog
     restriction = ""  # the reason why some pipes cannot have it, as a sentence without its full stop
 
-    def fits(self, links: Sequence[int], network: Network, catalog: Catalog) -> bool:
+    def fits(self, links: Sequence[int], network: Network) -> bool:
         """Whether these pipes, which take one option together, can have it."""
         return True
 
     @abstractmethod
-    def options(self, links: Sequence[int], network: Network, catalog: Catalog) -> list[Option]: ...
+    def options(self, links: Sequence[int], network: Network, catalog: Catalog) -> list[Option]:
+        """The options of pipes that it fits. With none, they cannot have it either."""
 
     def options_depend_on(self, links: Sequence[int], network: Network) -> object:
         """Pipes for which this is equal have the same options, and share them to save memory."""

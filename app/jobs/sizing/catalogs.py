@@ -5,23 +5,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.sizing.options import KEEP, CatalogPipe, Option, PipeVariable
+from headworks.optimizers.sizing.options import KEEP, Action, CatalogPipe, Option, PipeVariable
 from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError, some_of
-from headworks.simulators.input_limits import OPTIONS, SIZES
+from headworks.simulators.input_limits import OPTIONS
 
-from ...files.catalog import PLAUSIBLE_ROUGHNESS, catalog_columns
+from ...files.catalog import Catalog, read_catalog
 from ...files.inputs import SupplyInputs
-from ...files.tables import Table, TableRow, read_table
-from ...measures.measure import Catalog
+from ...files.tables import Table
 from ...measures.registry import PIPE_MEASURES
 from ...studies.elements import pipes_of
 from ...studies.values import Quantity
-from .study import PipeGroupKeys, SizeStudy, illustrative_catalog
+from .study import PipeGroupKeys, SizeStudy
 
-_SMALLEST_DIAMETER = 0.005  # metres
-_LARGEST_DIAMETER = 10.0
 _SAME_DIAMETER = 1e-6
 _NO_CATALOG = Catalog([], Table("", []))
 _SUSPECT_FACTOR = 5  # a model's typical pipe this far outside the catalog suggests a wrong unit
@@ -39,7 +36,9 @@ def variables_of(study: SizeStudy, inputs: SupplyInputs) -> list[PipeVariable]:
         """Many groups may name one table, which is read once."""
         key = id(source) if isinstance(source, pd.DataFrame) else source
         if key not in catalogs:
-            catalogs[key] = _read_catalog(source, inputs)
+            columns = [column for measure in PIPE_MEASURES for column in measure.columns]
+            catalogs[key] = read_catalog(source, network, inputs, columns)
+            _note_suspect_units(catalogs[key], inputs)
         return catalogs[key]
 
     taken: set[str] = set()
@@ -91,7 +90,7 @@ def _variables_of_group(
         for measure in PIPE_MEASURES
         if measure.action.word in group.actions or (measure.action.closes and group.optional)
     ]
-    shared: dict[object, tuple[Option, ...]] = {}
+    shared: dict[object, tuple[tuple[Option, ...], set[Action]]] = {}
     variables = []
     restricted: dict[str, list[str]] = {}
     for members in _pipes_by_variable(group, names, network):
@@ -100,20 +99,20 @@ def _variables_of_group(
             variables.append(PipeVariable(members, (Option(KEEP),)))
             continue
         links = [network.link_index[name] for name in pipes]
-        fitting = [measure for measure in wanted if measure.fits(links, network, catalog)]
-        if not fitting:
+        fitting = [measure for measure in wanted if measure.fits(links, network)]
+        key = tuple((measure, measure.options_depend_on(links, network)) for measure in fitting)
+        if key not in shared:
+            options = tuple(one for measure in fitting for one in measure.options(links, network, catalog))
+            shared[key] = options, {option.action for option in options}
+        options, actions = shared[key]
+        if not options:
             raise InputError(
                 f"nothing can be done with pipe {pipes[0]}. {wanted[0].restriction}. Allow 'keep' too."
             )
         for measure in wanted:
-            if measure not in fitting:
+            if measure.action not in actions:
                 restricted.setdefault(measure.restriction, []).extend(pipes)
-        key = tuple((measure, measure.options_depend_on(links, network)) for measure in fitting)
-        if key not in shared:
-            shared[key] = tuple(
-                one for measure in fitting for one in measure.options(links, network, catalog)
-            )
-        variables.append(PipeVariable(pipes, shared[key]))
+        variables.append(PipeVariable(pipes, options))
     for restriction, pipe_names in restricted.items():
         inputs.note(f"{restriction}: {some_of(pipe_names)}.")
     return variables
@@ -125,67 +124,18 @@ def _pipes_by_variable(group: PipeGroupKeys, names: list[str], network: Network)
     return [(name,) for name in sorted(names, key=network.link_index.__getitem__)]
 
 
-def _read_catalog(source: Path | pd.DataFrame | None, inputs: SupplyInputs) -> Catalog:
-    network = inputs.model.network
-    columns = (
-        *catalog_columns(network),
-        *(column for measure in PIPE_MEASURES for column in measure.columns),
-    )
-    if source is None:
-        inputs.note(
-            "No catalog was given, so sizes and prices are illustrative. Give your own for a real cost."
-        )
-        path = illustrative_catalog(network)
-        table = read_table((path, path.read_bytes()), columns, network.units)
-    else:
-        table = inputs.table(source, columns, SIZES)
-    if not table.records:
-        raise InputError(
-            f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
-        )
-    catalog = [_catalog_pipe(row, network) for row in table.records]
-    _note_suspect_units(table, catalog, inputs)
-    return Catalog(sorted(dict.fromkeys(catalog), key=lambda pipe: (pipe.diameter, pipe.price)), table)
-
-
-def _catalog_pipe(row: TableRow, network: Network) -> CatalogPipe:
-    diameter = row.numbers["diameter"]
-    if diameter == 0:
-        raise InputError(
-            f"{row.place}: a diameter of 0 is no pipe. Delete the row, and make the pipes optional."
-        )
-    if not _SMALLEST_DIAMETER <= diameter <= _LARGEST_DIAMETER:
-        raise InputError(
-            f"{row.place}: {network.units.show(diameter, 'diameter')} is no water pipe's diameter. "
-            "Check the unit in the header, as in diameter_mm or diameter_in."
-        )
-    price = row.numbers["cost"]
-    if price < 0:
-        raise InputError(f"{row.place}: the cost is negative. Give a price of zero or more.")
-    roughness = None
-    if "roughness" in row.numbers:
-        roughness = row.numbers["roughness"]
-        plausible = PLAUSIBLE_ROUGHNESS[network.formula]
-        if not plausible.least <= roughness <= plausible.most:
-            raise InputError(
-                f"{row.place}: a roughness of {roughness:g} does not suit a {network.formula.label} "
-                f"model. Give {plausible.meaning}."
-            )
-    return CatalogPipe(diameter, price, roughness, row.text.get("name", ""))
-
-
-def _note_suspect_units(table: Table, catalog: list[CatalogPipe], inputs: SupplyInputs) -> None:
+def _note_suspect_units(catalog: Catalog, inputs: SupplyInputs) -> None:
     network = inputs.model.network
     diameters_today = network.diameter[network.is_pipe & ~network.is_unsized]
     if not len(diameters_today):
         return
     typical = float(np.median(diameters_today))
-    smallest = min(pipe.diameter for pipe in catalog)
-    largest = max(pipe.diameter for pipe in catalog)
+    smallest = catalog.pipes[0].diameter
+    largest = catalog.pipes[-1].diameter
     if not smallest / _SUSPECT_FACTOR < typical < largest * _SUSPECT_FACTOR:
         show = network.units.show
         inputs.note(
-            f"{table.name}: its sizes run from {show(smallest, 'diameter')} to "
+            f"{catalog.table.name}: its sizes run from {show(smallest, 'diameter')} to "
             f"{show(largest, 'diameter')}, but the model's typical pipe is {show(typical, 'diameter')}. "
             "Check the unit in the header."
         )

@@ -1,14 +1,12 @@
 """The keys of a `size` or `check` study. studies/declaring.py tells how a key is declared."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from headworks.inp_models import FOLDER
-from headworks.simulators.epanet.network import Network
 from headworks.simulators.input_limits import CASES, CHECK_SAMPLES, PIPE_GROUPS, SWEEP_POINTS
 
+from ...files.catalog import illustrative_catalog
 from ...measures.registry import PIPE_MEASURES
 from ...studies.declaring import (
     NO_EXAMPLE,
@@ -63,10 +61,6 @@ from ...studies.values import (
 ACTIONS = tuple(measure.action.word for measure in PIPE_MEASURES if not measure.action.closes)
 Action = Annotated[Literal[ACTIONS], ANY_CASE]  # type: ignore[valid-type]
 Spread = Annotated[float, Field(ge=0, le=2)]  # a standard deviation as a share of the mean
-
-
-def illustrative_catalog(network: Network) -> Path:
-    return FOLDER / f"illustrative-{network.units.diameter.name}.csv"
 
 
 def _example_catalog(model: Any) -> ExampleTable:

@@ -1,16 +1,13 @@
 """A round conduit is relaid at a larger size of a catalog."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
-from headworks.inp_models import FOLDER
 from headworks.optimizers.custom.values import Values
 from headworks.optimizers.storage.link_sites import LinkSite, LinkSize
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.network import Formula
-from headworks.simulators.errors import InputError, counted, some_of
-from headworks.simulators.input_limits import OPTIONS, SIZES
+from headworks.simulators.errors import counted, some_of
+from headworks.simulators.input_limits import OPTIONS
 from headworks.simulators.swmm.contents import conduit_lengths, has_round_section
 from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.link_changes import (
@@ -19,12 +16,9 @@ from headworks.simulators.swmm.link_changes import (
     is_round,
 )
 from headworks.simulators.swmm.model import SwmmModel
-from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.units import Dimension
 
-from ...files.catalog import PLAUSIBLE_ROUGHNESS, catalog_columns
-from ...files.inputs import SewerInputs
-from ...files.tables import TableRow, read_table
+from ...files.catalog import illustrative_catalog, read_catalog
 from ...studies.declaring import (
     Example,
     ExampleTable,
@@ -42,13 +36,6 @@ from ...studies.values import (
 )
 from ..measure import ROUNDING, SAME_SIZE, LinkMeasure, Offer
 from ..variables import SewerVariable
-
-_PLAUSIBLE_DIAMETERS = (0.05, 10.0)  # metres
-_MANNING = PLAUSIBLE_ROUGHNESS[Formula.CHEZY_MANNING]
-
-
-def illustrative_catalog(network: SewerNetwork) -> Path:
-    return FOLDER / f"illustrative-sewer-{'mm' if network.units.length.name == 'm' else 'in'}.csv"
 
 
 def _example_catalog(model: Any) -> ExampleTable:
@@ -108,7 +95,11 @@ class Conduit(LinkMeasure[ConduitKeys]):
         inputs = offer.inputs
         editor = offer.editor
         network = inputs.sewer.network
-        catalog = _catalog(keys, inputs)
+        dearest_first = sorted(
+            read_catalog(keys.catalog, network, inputs).pipes, key=lambda pipe: -pipe.price
+        )
+        cheapest = {pipe.diameter: pipe for pipe in dearest_first}  # of several with one diameter
+        catalog = [cheapest[diameter] for diameter in sorted(cheapest)]
         lengths = conduit_lengths(inputs.sewer)
         largest = network.units.show(catalog[-1].diameter, "diameter")
         not_round = "These conduits are not round, so they are not relaid"
@@ -149,44 +140,3 @@ class Conduit(LinkMeasure[ConduitKeys]):
     def summary(self, model: SwmmModel, links: list[int]) -> str:
         length = model.network.units.show(round(conduit_lengths(model)[links].sum(), 2), "length")
         return f"{counted(len(links), 'conduit')} relaid over {length}"
-
-
-class _CatalogPipe(NamedTuple):
-    diameter: float
-    price: float  # for a metre
-    roughness: float | None
-
-
-def _catalog(keys: ConduitKeys, inputs: SewerInputs) -> list[_CatalogPipe]:
-    """The catalog's pipes, the smallest first. Of several with one diameter, only the cheapest counts."""
-    network = inputs.sewer.network
-    if keys.catalog is None:
-        inputs.note(
-            "No catalog was given, so the conduits' sizes and prices are illustrative. Give your own."
-        )
-        path = illustrative_catalog(network)
-        table = read_table((path, path.read_bytes()), catalog_columns(), network.units)
-    else:
-        table = inputs.table(keys.catalog, catalog_columns(), SIZES)
-    if not table.records:
-        raise InputError(
-            f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
-        )
-    dearest_first = sorted(
-        (_catalog_pipe(row, network) for row in table.records), key=lambda pipe: -pipe.price
-    )
-    return sorted({pipe.diameter: pipe for pipe in dearest_first}.values())
-
-
-def _catalog_pipe(row: TableRow, network: SewerNetwork) -> _CatalogPipe:
-    pipe = _CatalogPipe(row.numbers["diameter"], row.numbers["cost"], row.numbers.get("roughness"))
-    if not _PLAUSIBLE_DIAMETERS[0] <= pipe.diameter <= _PLAUSIBLE_DIAMETERS[1]:
-        raise InputError(
-            f"{row.place}: {network.units.show(pipe.diameter, 'diameter')} is no sewer's diameter. Check the "
-            "unit in the header, as in diameter_mm or diameter_in."
-        )
-    if pipe.price <= 0:
-        raise InputError(f"{row.place}: relaying a pipe cannot be free. Give a cost above zero.")
-    if pipe.roughness is not None and not _MANNING.least <= pipe.roughness <= _MANNING.most:
-        raise InputError(f"{row.place}: {pipe.roughness:g} is no Manning's n. Give one such as 0.013.")
-    return pipe

@@ -9,8 +9,9 @@ from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 
+from ...files.catalog import Catalog
 from ...studies.elements import Elements, of_kind
-from ..measure import Catalog, PipeMeasure
+from ..measure import PipeMeasure
 from ..variables import FirstState
 
 UNBUILT = Action("unbuilt", "not built", closes=True)
@@ -40,7 +41,7 @@ class Closure(PipeMeasure):
     variables = (Open(),)
     restriction = "A pipe with a control is never left unbuilt"
 
-    def fits(self, links: Sequence[int], network: Network, catalog: Catalog) -> bool:
+    def fits(self, links: Sequence[int], network: Network) -> bool:
         """A control would open the pipe again."""
         return not network.is_controlled[list(links)].any()
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from headworks.optimizers.sizing.options import KEEP, Option
 from headworks.simulators.epanet.network import Network
 
-from ..measure import Catalog, PipeMeasure
+from ...files.catalog import Catalog
+from ..measure import PipeMeasure
 
 
 class Keeping(PipeMeasure):

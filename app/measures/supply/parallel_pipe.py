@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from headworks.optimizers.sizing.options import Action, Option
 from headworks.simulators.epanet.network import Network
 
-from ..measure import Catalog, PipeMeasure
+from ...files.catalog import Catalog
+from ..measure import PipeMeasure
 
 PARALLEL = Action("parallel", "doubled", lays_a_pipe=True, is_beside=True)
 
@@ -14,7 +15,7 @@ class ParallelPipe(PipeMeasure):
     action = PARALLEL
     restriction = "A pipe that is closed or has a control gets no parallel pipe"
 
-    def fits(self, links: Sequence[int], network: Network, catalog: Catalog) -> bool:
+    def fits(self, links: Sequence[int], network: Network) -> bool:
         """A control would not act on the new pipe."""
         return all(network.is_open[link] and not network.is_controlled[link] for link in links)
 

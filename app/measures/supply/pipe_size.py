@@ -10,8 +10,9 @@ from headworks.simulators.epanet.draft import Draft
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 
+from ...files.catalog import Catalog
 from ...studies.elements import Elements, pipes_of
-from ..measure import Catalog, PipeMeasure
+from ..measure import PipeMeasure
 from ..variables import SupplyVariable
 
 REPLACE = Action("replace", "laid", lays_a_pipe=True)

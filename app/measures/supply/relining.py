@@ -9,10 +9,11 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.errors import InputError
 
+from ...files.catalog import Catalog
 from ...files.columns import Column
 from ...files.tables import TableRow
 from ...studies.elements import Elements, pipes_of
-from ..measure import Catalog, PipeMeasure
+from ..measure import PipeMeasure
 from ..variables import SupplyVariable
 
 RELINE = Action("reline", "relined")
@@ -45,9 +46,6 @@ class Relining(PipeMeasure):
         "A pipe is relined only if the catalog has a reline_cost for its size, with a smoother roughness "
         "than its own"
     )
-
-    def fits(self, links: Sequence[int], network: Network, catalog: Catalog) -> bool:
-        return bool(self.options(links, network, catalog))
 
     def options(self, links: Sequence[int], network: Network, catalog: Catalog) -> list[Option]:
         rows = _rows_with_linings(catalog)
