@@ -1,8 +1,10 @@
 """What the commands in commands.py call. Each imports what it needs, so that --help answers at once."""
 
+import inspect
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -18,6 +20,33 @@ EXIT_BAD_INPUT = 2
 
 def flag(name: str, metavar: str | None, help_text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help_text, show_default=False)
+
+
+class KeyFlag(NamedTuple):
+    """The flag of a study key, and the commands that have it."""
+
+    commands: tuple[str, ...]
+    option: str
+    value_type: Any
+    flag: Any
+
+
+def with_flags(flags: Sequence[KeyFlag]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Put a command's own flags in the place of `**flags` in its signature, which Typer reads."""
+
+    def decorate(command: Any) -> Any:
+        argument, _ = inspect.signature(command).parameters.values()
+        own = [
+            inspect.Parameter(
+                option, argument.kind, default=None, annotation=Annotated[kind | None, declared]
+            )
+            for commands, option, kind, declared in flags
+            if command.__name__ in commands
+        ]
+        command.__signature__ = inspect.Signature([argument, *own])
+        return command
+
+    return decorate
 
 
 def run_job_command(task: str, /, model: Path, **flags: Any) -> None:

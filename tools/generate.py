@@ -29,30 +29,35 @@ class PythonOption:
     help: str  # as it stands in the docstring
 
 
-class FlagTypes:
-    """An alias for each flag. Commands share it where the flag and its help are the same."""
+@dataclass(frozen=True)
+class FlagRow:
+    option: str
+    value_type: str  # as source code
+    flag: str  # the call that declares it to Typer
 
-    def __init__(self) -> None:
-        self.definitions: dict[str, str] = {}
 
-    def of_command(self, command: str, options: list[FlatOption]) -> dict[str, str]:
-        """The aliases of its flags, by the names of their options."""
-        return {option.name: self._alias(command, option) for option in options if option.flag_name(command)}
+def _flag_row(command: str, option: FlatOption) -> FlagRow:
+    flag = option.key.mark(Flag)
+    assert flag is not None
+    metavar = json.dumps(flag.metavar) if flag.metavar else "None"
+    help_text = json.dumps(key_help.flag_help(option.key))
+    call = f'flag("{option.flag_name(command)}", {metavar}, {help_text})'
+    return FlagRow(option.name, key_types.of_flag(option.key), call)
 
-    def _alias(self, command: str, option: FlatOption) -> str:
-        flag = option.key.mark(Flag)
-        assert flag is not None
-        metavar = json.dumps(flag.metavar) if flag.metavar else "None"
-        help_text = json.dumps(key_help.flag_help(option.key))
-        definition = (
-            f"Annotated[{key_types.of_flag(option.key)} | None, "
-            f'flag("{option.flag_name(command)}", {metavar}, {help_text})]'
-        )
-        alias = option.name.title().replace("_", "")
-        if self.definitions.setdefault(alias, definition) != definition:
-            alias = command.title() + alias
-            self.definitions[alias] = definition
-        return alias
+
+def _flag_table(command_options: dict[str, list[FlatOption]]) -> list[tuple[FlagRow, list[str]]]:
+    """Each flag with the commands that have it. Every command finds its own flags in their order."""
+    table: list[tuple[FlagRow, list[str]]] = []
+    for command, options in command_options.items():
+        place = len(table)
+        for row in reversed([_flag_row(command, option) for option in options if option.flag_name(command)]):
+            earlier = [other for other, _ in table[:place]]
+            if row in earlier:
+                place = earlier.index(row)
+            else:
+                table.insert(place, (row, []))
+            table[place][1].append(command)
+    return table
 
 
 def _python_options(options: list[FlatOption]) -> list[PythonOption]:
@@ -85,9 +90,6 @@ def generated_files() -> dict[str, str]:
     command_options = job_options | {"run": run_options, "demo": search_options}
     function_options = job_options | {"run": run_options, "optimize": search_options}
     docstrings = {task: docstring_of(job.study) for task, job in JOBS.items()}
-    flag_types = FlagTypes()
-    flags = {name: flag_types.of_command(name, options) for name, options in command_options.items()}
-
     templates = Environment(
         loader=FileSystemLoader(ROOT / "tools" / "templates"),
         undefined=StrictUndefined,
@@ -103,8 +105,8 @@ def generated_files() -> dict[str, str]:
         ),
         "app/commands.py": templates.get_template("commands.py.jinja").render(
             docstrings=docstrings,
-            flags=flags,
-            flag_types=flag_types.definitions,
+            flags=_flag_table(command_options),
+            encoding=_flag_row("run", options_of(AnyStudy)["encoding"]),
             job_names=key_help.listed(list(JOBS), "or"),
             demo_names=key_help.listed(list(DEMOS), "or"),
         ),
