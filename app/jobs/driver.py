@@ -94,8 +94,6 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
         seeks_high_second = study.task in SEEK_A_HIGH_SECOND_OBJECTIVE
         outputs.tables["front"], outputs.files["front.zip"] = front_files(rows, seeks_high_second)
     ending = searches.ending
-    if (sweep := job.sweep(problem, verified, method, searches)) is not None:
-        outputs.tables["sweep"] = sweep
     outputs.tables |= job.further_tables(problem, verified, method, searches)
     if not searches.is_stopped:
         searches.ending = ending  # of the study's own search, not of a sweep's last point

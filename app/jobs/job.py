@@ -1,5 +1,6 @@
 """The steps that every job has. The driver takes it through them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -76,6 +77,11 @@ class SearchJob(Job[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
     def default_seconds(self, problem: ProblemT) -> float:
         """The time limit where the study gives no budget."""
 
+    def time_limit(self, problem: ProblemT, searches: SearchSequence) -> float:
+        """The study's time limit, or the default one if the study limits only the simulations."""
+        time_limit = searches.settings.time_limit
+        return time_limit if math.isfinite(time_limit) else self.default_seconds(problem)
+
     @abstractmethod
     def search(self, problem: ProblemT, method: Method, searches: SearchSequence) -> FoundT:
         """Search for a design, and leave enough of the budget for the later steps."""
@@ -84,16 +90,10 @@ class SearchJob(Job[StudyT, InputsT, ProblemT, FoundT, VerifiedT]):
         """The rows of front.csv, if the study has two objectives."""
         return None
 
-    def sweep(
-        self, problem: ProblemT, verified: VerifiedT, method: Method, searches: SearchSequence
-    ) -> pd.DataFrame | None:
-        """The table of sweep.csv, if the study asks for a sweep."""
-        return None
-
     def further_tables(
         self, problem: ProblemT, verified: VerifiedT, method: Method, searches: SearchSequence
     ) -> dict[str, pd.DataFrame]:
-        """Any other tables that need searches of their own, by name."""
+        """The tables that need searches of their own, such as a sweep's, by name."""
         return {}
 
     @abstractmethod

@@ -1,13 +1,11 @@
 """The steps of the `schedule` job."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from headworks.optimizers.algorithms.methods import Method
-from headworks.optimizers.scheduling.problem import SchedulingProblem
 from headworks.optimizers.scheduling.solve import methods_for, search_schedule
 from headworks.optimizers.scheduling.verify import (
     RUNS_TO_VERIFY,
@@ -45,7 +43,7 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         return build_problem(self.study, self.inputs)
 
     def default_seconds(self, problem: BuiltScheduling) -> float:
-        return _default_seconds(problem.problem)
+        return float(np.clip(round(_DEFAULT_RUNS * problem.problem.seconds_per_run), *_DEFAULT_SECONDS))
 
     def search(self, problem: BuiltScheduling, method: Method, searches: SearchSequence) -> SearchResult:
         scheduling = problem.problem
@@ -53,7 +51,7 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         runs_kept = RUNS_TO_VERIFY + runs_to_stress(scheduling)
         seconds_kept = seconds_to_check(scheduling)
         seconds_kept += seconds_to_keep(
-            scheduling.network, scheduling.loading, _time_limit(scheduling, searches)
+            scheduling.network, scheduling.loading, self.time_limit(problem, searches)
         )
         return search_schedule(scheduling, method, searches, runs_kept, seconds_kept)
 
@@ -66,7 +64,7 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         )
         verified = today_if_better(best, problem.user_model, problem.today)
         searches.simulations += runs_to_stress(scheduling)
-        effects = surveyed(problem, verified, _time_limit(scheduling, searches), searches.is_stopped)
+        effects = surveyed(problem, verified, self.time_limit(problem, searches), searches.is_stopped)
         return AppraisedSchedule(problem, verified, best, stress_tests(verified, problem.user_model), effects)
 
     def remarks(self, verified: AppraisedSchedule) -> list[str]:
@@ -77,13 +75,3 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
 
     def problem_to_export(self, problem: BuiltScheduling) -> tuple[Problem[Simulator], int]:
         return problem.problem, 1
-
-
-def _default_seconds(problem: SchedulingProblem) -> float:
-    return float(np.clip(round(_DEFAULT_RUNS * problem.seconds_per_run), *_DEFAULT_SECONDS))
-
-
-def _time_limit(problem: SchedulingProblem, searches: SearchSequence) -> float:
-    """The study's time limit, or the default one if the study limits only the simulations."""
-    time_limit = searches.settings.time_limit
-    return time_limit if math.isfinite(time_limit) else _default_seconds(problem)

@@ -103,19 +103,16 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
             return None
         return [front_row(SizedNetwork(built.basis, written)) for written in sized.front_rows]
 
-    def sweep(
-        self, built: BuiltSizing, sized: SizedNetwork, method: Method, searches: SearchSequence
-    ) -> pd.DataFrame | None:
-        if not built.sweep_points or built.obstacles or searches.is_stopped:
-            return None
-        return run_sweep(built.basis, built.sweep_points, method, searches)
-
     def further_tables(
         self, built: BuiltSizing, sized: SizedNetwork, method: Method, searches: SearchSequence
     ) -> dict[str, pd.DataFrame]:
-        if not built.requirements or searches.is_stopped:
+        if searches.is_stopped:
             return {}
-        return {"requirements": price_table(built.requirements, sized, method, searches)}
+        if built.requirements:
+            return {"requirements": price_table(built.requirements, sized, method, searches)}
+        if built.sweep_points and not built.obstacles:
+            return {"sweep": run_sweep(built.basis, built.sweep_points, method, searches)}
+        return {}
 
     def remarks(self, sized: SizedNetwork) -> list[str]:
         return remarks(sized)

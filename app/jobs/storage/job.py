@@ -73,12 +73,12 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
             return None
         return front_rows(verified.problem, verified.front)
 
-    def sweep(
+    def further_tables(
         self, setup: StorageSetup, verified: VerifiedDesign, method: Method, searches: SearchSequence
-    ) -> pd.DataFrame | None:
+    ) -> dict[str, pd.DataFrame]:
         if not setup.sweep_targets or verified.first is None:
-            return None
-        return sweep_table(verified.problem, verified.sweep)
+            return {}
+        return {"sweep": sweep_table(verified.problem, verified.sweep)}
 
     def remarks(self, verified: VerifiedDesign) -> list[str]:
         return remarks(verified)

@@ -1,10 +1,12 @@
 """What follows a zoning's verdict: side effects, and a schedule of works or the reason for none."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
+from headworks.optimizers.zoning.affinity.record import AffinityRecord
 from headworks.optimizers.zoning.obstacles import Obstacles, obstacles_of
 from headworks.optimizers.zoning.problem import ZoningProblem
-from headworks.optimizers.zoning.verify import VerifiedZoning
+from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning
 from headworks.optimizers.zoning.works.stages import Staging, stages_of
 from headworks.optimizers.zoning.works.stations import Station, stations_of
 from headworks.simulators import job_clock
@@ -30,6 +32,8 @@ class AppraisedZoning:
     stations: list[Station]
     staging: Staging
     obstacles: Obstacles | None = None  # only if a search has changed nothing
+    front: Sequence[FrontPlan] = ()
+    affinity: AffinityRecord = field(default_factory=AffinityRecord)
 
     @property
     def simulations(self) -> int:

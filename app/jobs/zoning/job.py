@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.search.parameters import Parameters
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.sequence import SearchSequence
-from headworks.optimizers.zoning.affinity.record import AffinityRecord
 from headworks.optimizers.zoning.boundary import Zoning
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.problem import ZoningProblem
@@ -44,14 +43,7 @@ _MOST_FRONT_ROWS = 25
 _FRONT_TIME_SHARE = 0.15  # of the time limit, for the fresh runs of a front's rows
 
 
-@dataclass(frozen=True)
-class ChosenZoning:
-    best: AppraisedZoning
-    front: list[FrontPlan] = field(default_factory=list)
-    affinity: AffinityRecord = field(default_factory=AffinityRecord)
-
-
-class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, ChosenZoning]):
+class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, AppraisedZoning]):
     def methods(self) -> Mapping[str, Parameters]:
         return methods_for(bool(self.study.objective.trade_off))
 
@@ -73,14 +65,16 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
         for_fires = _ZONED_FIRE_TIME * sum(family.seconds for family in problem.fires.today)
         seconds_to_verify = max(problem.seconds_to_verify, for_fires)
         seconds_kept = plans_to_verify * seconds_to_verify + problem.estimated_seconds
-        seconds_kept += seconds_to_appraise(problem, _time_limit(problem, searches))
+        seconds_kept += seconds_to_appraise(problem, self.time_limit(problem, searches))
         settings = searches.part(1.0, runs_kept, seconds_kept)
         if len(problem.fires):  # in a large model they alone could take all the time
             least = _LEAST_SEARCH_SHARE * searches.settings.time_limit
             settings = replace(settings, time_limit=max(settings.time_limit, least))
         return search_zones(problem, method, searches, settings, lambda: node_positions(problem.model))
 
-    def verify(self, problem: ZoningProblem, found: ZoningSearch, searches: SearchSequence) -> ChosenZoning:
+    def verify(
+        self, problem: ZoningProblem, found: ZoningSearch, searches: SearchSequence
+    ) -> AppraisedZoning:
         front: list[FrontPlan] = []
         if problem.trade_off:
             plans = [
@@ -95,23 +89,23 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, C
             progress = telling_of_a_wait(self.inputs, _TRYING_FIRES)
             verified = verified_winner(problem, designs, found.plan_of, searches, progress)
 
-        time_limit = _time_limit(problem, searches)
+        time_limit = self.time_limit(problem, searches)
         best = appraise(verified, self.study.limits, self.inputs, time_limit, searches.is_stopped)
         if not verified.zoning.plan.valves:
             has_converged = searches.ending == "converged"
             best = replace(
                 best, obstacles=obstacles_to(problem, has_converged, time_limit, searches.is_stopped)
             )
-        return ChosenZoning(best, front, found.affinity)
+        return replace(best, front=front, affinity=found.affinity)
 
-    def front(self, problem: ZoningProblem, verified: ChosenZoning) -> list[FrontRow] | None:
+    def front(self, problem: ZoningProblem, verified: AppraisedZoning) -> list[FrontRow] | None:
         return [front_row(problem, member) for member in verified.front] if problem.trade_off else None
 
-    def remarks(self, verified: ChosenZoning) -> list[str]:
-        return messages.remarks(verified.best)
+    def remarks(self, verified: AppraisedZoning) -> list[str]:
+        return messages.remarks(verified)
 
-    def results(self, verified: ChosenZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        return result_of(verified.best, record, outputs, verified.affinity)
+    def results(self, verified: AppraisedZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
+        return result_of(verified, record, outputs)
 
     def problem_to_export(self, problem: ZoningProblem) -> tuple[Problem[Simulator], int]:
         return Subtrees(problem), problem.objective_count
@@ -122,12 +116,6 @@ def _default_seconds(problem: ZoningProblem) -> float:
     seconds = np.clip(full_runs * problem.estimated_seconds, *_DEFAULT_SECONDS)
     # Every fire is run in EPANET before the search and after it, however long that takes.
     return float(np.round(seconds + 2 * (problem.seconds_to_verify - problem.estimated_seconds)))
-
-
-def _time_limit(problem: ZoningProblem, searches: SearchSequence) -> float:
-    """The study's time limit, or the default one if the study limits only the simulations."""
-    time_limit = searches.settings.time_limit
-    return time_limit if math.isfinite(time_limit) else _default_seconds(problem)
 
 
 def _front_rows(problem: ZoningProblem, searches: SearchSequence) -> int:
@@ -163,4 +151,4 @@ class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, Appraise
         return messages.remarks(verified)
 
     def results(self, verified: AppraisedZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        return result_of(verified, record, outputs, AffinityRecord())
+        return result_of(verified, record, outputs)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headworks.optimizers.zoning.affinity.record import AffinityRecord
 from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.inp.geometry import geometry_of
 
@@ -31,7 +30,6 @@ _BEFORE_COLOUR = "#7d8b99"
 @dataclass(frozen=True, eq=False)
 class ZoningReport:
     appraised: AppraisedZoning
-    affinity: AffinityRecord
     record: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     summary: tuple[tuple[str, str], ...]
@@ -55,7 +53,7 @@ class ZoningReport:
             *self._fires(),
             self._service(),
             *side_effect_sections(self.appraised.side_effects, network, geometry),
-            *affinity_sections(self.affinity, problem, geometry),
+            *affinity_sections(self.appraised.affinity, problem, geometry),
             *closing_sections(self.tables, self.record, "Net yearly benefit"),
         ]
         title = "Pressure zones" if self.record["task"] == "zone" else "Zone validation"

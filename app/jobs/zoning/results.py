@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from headworks.optimizers.zoning.affinity.record import AffinityRecord
 from headworks.optimizers.zoning.economics import YEAR
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.problem import ZoningProblem
@@ -27,9 +26,7 @@ from .side_effects import remedies_for
 from .works import stations_table, works_table
 
 
-def result_of(
-    appraised: AppraisedZoning, common: dict[str, Any], outputs: SearchOutputs, affinity: AffinityRecord
-) -> Result:
+def result_of(appraised: AppraisedZoning, common: dict[str, Any], outputs: SearchOutputs) -> Result:
     verified = appraised.verified
     effects = appraised.side_effects
     service = compare_service(verified, effects)
@@ -51,7 +48,7 @@ def result_of(
     remedies = remedies_for(verified, is_given=common["task"] == "validate")
     record = common | _record(verified, service) | _appraisal(appraised, fires.get("fires"), remedies)
     summary = _summary(record, verified, effects)
-    report = ZoningReport(appraised, affinity, record, all_tables, summary)
+    report = ZoningReport(appraised, record, all_tables, summary)
     return Result(record, verified.model.document.to_bytes(), all_tables, summary, outputs.files, report)
 
 
