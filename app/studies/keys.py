@@ -2,12 +2,13 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pandas.api.types import is_integer
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from headworks.optimizers.service.rows import EVERY_ROW, Row
+from headworks.simulators.input_limits import SWEEP_POINTS
 
 from .declaring import (
     NO_EXAMPLE,
@@ -21,15 +22,19 @@ from .declaring import (
     keys_of,
 )
 from .values import (
+    ANY_CASE,
     CodecName,
     MethodChoice,
     Names,
     ParameterValues,
     Scheduler,
     Time,
+    at_most,
     one_or_many_of,
     read_parameter_flags,
 )
+
+ValueT = TypeVar("ValueT")
 
 GENERAL_METHODS = ("annealing", "lineup", "ga", "de", "nsga2")
 _MOST_WORKERS = 60  # Windows waits on no more processes than that
@@ -69,6 +74,16 @@ AllowWorse = Annotated[
     Flag("NAME", such_as="fire_flow or all"),
     Example(lambda model: ["outfall_peak" if model.engine == "swmm" else "fire_flow"]),
 ]
+
+
+# A job fills in the names of its second objectives, and the type of what it sweeps.
+TradeOff = Annotated[
+    Annotated[ValueT, ANY_CASE] | None,
+    Help("Find the front of cost against this second objective."),
+    Flag("NAME"),
+    NO_EXAMPLE,
+]
+Swept = Annotated[list[ValueT], Field(min_length=1), at_most(SWEEP_POINTS), NO_EXAMPLE]
 
 
 class OutputKeys(Section):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from .declaring import Example, Flag, Help, MeasuredIn, NamesOf, by_units
+from .declaring import Example, Flag, Help, MeasuredIn, NamesOf, Section, by_units
 from .values import (
     ANY_CASE,
     Names,
@@ -113,3 +113,11 @@ RepaymentYears = Annotated[
     Field(gt=0),
     Help("Years over which capital is repaid."),
 ]
+
+
+class PressureKeys(Section):
+    """The keys with which [limits] begins, in the jobs whose tables may list limits too."""
+
+    min_pressure: MinPressureUnlessListed | None = None
+    dry_pressure: DryPressure | None = None
+    max_pressure: MaxPressure | None = None

@@ -35,7 +35,7 @@ def asked_case(given: ScheduleLimitKeys, inputs: SupplyInputs, loading: Loading,
     """The study's limits on pressures and velocities. `demands` is today's run made demand-driven."""
     network = inputs.model.network
     exempt = exempt_junctions(given, inputs)
-    limits = pressure_limits(given, demands, exempt, inputs)
+    limits = pressure_limits(given, given.apply_to, demands, exempt, inputs)
     limits[LimitKind.MAX_VELOCITY] = velocity_limit(given.max_velocity, inputs)
     limits = with_listed(limits, listed_limits(given.nodes, given.links, inputs))
     require_min_pressure(limits, given, inputs)

@@ -20,13 +20,11 @@ from ...studies.declaring import (
 from ...studies.keys import GENERAL_METHODS, AllowWorse, SearchKeys, SupplyStudy
 from ...studies.service_keys import (
     ApplyTo,
-    DryPressure,
     Exempt,
     LinkLimits,
-    MaxPressure,
     MaxVelocity,
-    MinPressureUnlessListed,
     NodeLimits,
+    PressureKeys,
 )
 from ...studies.values import (
     ANY_CASE,
@@ -176,12 +174,9 @@ class TariffKeys(Section):
     ] = None
 
 
-class ScheduleLimitKeys(Section):
+class ScheduleLimitKeys(PressureKeys):
     """Limits hold at every hydraulic step. No tank may stand empty."""
 
-    min_pressure: MinPressureUnlessListed | None = None
-    dry_pressure: DryPressure | None = None
-    max_pressure: MaxPressure | None = None
     max_velocity: MaxVelocity | None = None
     reserve: Annotated[
         QuantityOrByName | None,

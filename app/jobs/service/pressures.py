@@ -1,7 +1,6 @@
 """The junctions that a study's pressure limits apply to, and those that must stay supplied."""
 
 from collections.abc import Collection
-from typing import Protocol
 
 import numpy as np
 
@@ -13,19 +12,8 @@ from headworks.simulators.epanet.run import Run
 from headworks.simulators.errors import InputError
 
 from ...files.inputs import SupplyInputs
-from ...studies.values import Quantity
+from ...studies.service_keys import PressureKeys
 from .limits import junction_names, limit_on
-
-
-class PressureKeys(Protocol):
-    @property
-    def min_pressure(self) -> Quantity | None: ...
-
-    @property
-    def max_pressure(self) -> Quantity | None: ...
-
-    @property
-    def apply_to(self) -> str: ...
 
 
 def consumers_of(demands: Run) -> list[str]:
@@ -45,11 +33,11 @@ def _inflow_points(demands: Run) -> list[str]:
 
 
 def pressure_limits(
-    given: PressureKeys, demands: Run, exempt: Collection[str], inputs: SupplyInputs
+    given: PressureKeys, apply_to: str, demands: Run, exempt: Collection[str], inputs: SupplyInputs
 ) -> LimitsByKind:
     """The least and greatest pressure by junction. `demands` is today's run made demand-driven."""
     network = demands.network
-    junctions = network.nodes[: network.junctions] if given.apply_to == "all" else consumers_of(demands)
+    junctions = network.nodes[: network.junctions] if apply_to == "all" else consumers_of(demands)
     served = [name for name in junctions if name not in exempt]
     # An inflow enters at whatever pressure it takes.
     pressurised = served + [name for name in _inflow_points(demands) if name not in exempt]

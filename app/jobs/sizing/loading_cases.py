@@ -196,7 +196,7 @@ class _CaseReader:
         inputs = self._inputs
         limits = {
             LimitKind.MIN_FINAL_LEVEL: self._final_levels(self._base_loading),
-            **pressure_limits(given, demands, self._exempt, inputs),
+            **pressure_limits(given, given.apply_to, demands, self._exempt, inputs),
             # Only a sized pipe can be narrowed to keep its velocity up.
             LimitKind.MIN_VELOCITY: limit_on(sized, LimitKind.MIN_VELOCITY, given.min_velocity, inputs),
             LimitKind.MAX_VELOCITY: velocity_limit(given.max_velocity, inputs),

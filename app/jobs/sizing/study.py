@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from headworks.simulators.input_limits import CASES, CHECK_SAMPLES, PIPE_GROUPS, SWEEP_POINTS
+from headworks.simulators.input_limits import CASES, CHECK_SAMPLES, PIPE_GROUPS
 
 from ...files.catalog import illustrative_catalog
 from ...measures.registry import PIPE_MEASURES
@@ -21,22 +21,20 @@ from ...studies.declaring import (
     TypedAs,
     by_units,
 )
-from ...studies.keys import GENERAL_METHODS, AllowWorse, OutputKeys, SearchKeys, SupplyStudy
+from ...studies.keys import GENERAL_METHODS, AllowWorse, OutputKeys, SearchKeys, SupplyStudy, Swept, TradeOff
 from ...studies.service_keys import (
     FIRE_FLOWS,
     FIRE_PRESSURE_EXAMPLE,
     ApplyTo,
-    DryPressure,
     Exempt,
     FireFlow,
     FireTable,
     InterestRate,
     LinkLimits,
-    MaxPressure,
     MaxVelocity,
     MinPressure,
-    MinPressureUnlessListed,
     NodeLimits,
+    PressureKeys,
     RepaymentYears,
     fire_flow_example,
 )
@@ -104,12 +102,9 @@ class PipeGroupKeys(Section):
     ] = Field(default=["replace"], min_length=1)
 
 
-class PipeLimitKeys(Section):
+class PipeLimitKeys(PressureKeys):
     """Limits hold at every hydraulic step from Report Start on."""
 
-    min_pressure: MinPressureUnlessListed | None = None
-    dry_pressure: DryPressure | None = None
-    max_pressure: MaxPressure | None = None
     min_velocity: Annotated[
         Velocity | None,
         Help("Least velocity in the pipes that are sized."),
@@ -354,20 +349,13 @@ class SizingUncertaintyKeys(UncertaintyKeys):
         Flag(),
         NO_EXAMPLE,
     ] = False
-    sweep_confidence: Annotated[
-        list[Probability],
-        Field(min_length=1),
-        at_most(SWEEP_POINTS),
-        Help("The confidences of the sweep."),
-        NO_EXAMPLE,
-    ] = [0.8, 0.85, 0.9, 0.95]
-    sweep_spread: Annotated[
-        list[Spread],
-        Field(min_length=1),
-        at_most(SWEEP_POINTS),
-        Help("The spreads of the sweep."),
-        NO_EXAMPLE,
-    ] = [0.0, 0.05, 0.1]
+    sweep_confidence: Annotated[Swept[Probability], Help("The confidences of the sweep.")] = [
+        0.8,
+        0.85,
+        0.9,
+        0.95,
+    ]
+    sweep_spread: Annotated[Swept[Spread], Help("The spreads of the sweep.")] = [0.0, 0.05, 0.1]
 
 
 class PumpKeys(Section):
@@ -406,12 +394,7 @@ class PumpKeys(Section):
 class SizingObjectiveKeys(Section):
     """What is sought besides the least cost."""
 
-    trade_off: Annotated[
-        Annotated[Literal["network_resilience", "reliability"], ANY_CASE] | None,
-        Help("Find the front of cost against this second objective."),
-        Flag("NAME"),
-        NO_EXAMPLE,
-    ] = None
+    trade_off: TradeOff[Literal["network_resilience", "reliability"]] = None
     price_requirements: Annotated[
         bool,
         Help("Also find what fires, outages, each rule and today's service add to the bare least cost."),

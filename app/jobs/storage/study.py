@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, create_model
 
-from headworks.simulators.input_limits import STORMS, SWEEP_POINTS
+from headworks.simulators.input_limits import STORMS
 
 from ...measures.registry import LINK_MEASURES
 from ...measures.sewer.tank.keys import TankKeys
@@ -18,7 +18,7 @@ from ...studies.declaring import (
     NamesOf,
     Section,
 )
-from ...studies.keys import GENERAL_METHODS, AllowWorse, SearchKeys, Study
+from ...studies.keys import GENERAL_METHODS, AllowWorse, SearchKeys, Study, Swept, TradeOff
 from ...studies.values import (
     ANY_CASE,
     Amount,
@@ -81,30 +81,15 @@ class StorageObjectiveKeys(Section):
         Help("Whether several storms count by their weighted sum, or by the worst."),
         Example("worst"),
     ] = "weighted"
-    trade_off: Annotated[
-        Annotated[Literal["flooding"], ANY_CASE] | None,
-        Help("Find the front of cost against this second objective."),
-        Flag("NAME"),
-        NO_EXAMPLE,
-    ] = None
+    trade_off: TradeOff[Literal["flooding"]] = None
     sweep: Annotated[
         bool,
         Help("Also solve for a range of weights and numbers of tanks, as a table and a plot."),
         Flag(),
     ] = False
-    sweep_weight: Annotated[
-        list[Amount],
-        Field(min_length=1),
-        at_most(SWEEP_POINTS),
-        Help("The flood weights of the sweep."),
-        NO_EXAMPLE,
-    ] = [1, 2, 5, 10, 100]
+    sweep_weight: Annotated[Swept[Amount], Help("The flood weights of the sweep.")] = [1, 2, 5, 10, 100]
     sweep_count: Annotated[
-        list[Annotated[int, Field(gt=0, le=1000)]],
-        Field(min_length=1),
-        at_most(SWEEP_POINTS),
-        Help("The numbers of tanks of the sweep."),
-        NO_EXAMPLE,
+        Swept[Annotated[int, Field(gt=0, le=1000)]], Help("The numbers of tanks of the sweep.")
     ] = [2, 5, 10, 15]
 
 

@@ -20,7 +20,7 @@ from ...studies.declaring import (
     TypedAs,
     by_units,
 )
-from ...studies.keys import GENERAL_METHODS, AllowWorse, OutputKeys, SearchKeys, SupplyStudy
+from ...studies.keys import GENERAL_METHODS, AllowWorse, OutputKeys, SearchKeys, SupplyStudy, TradeOff
 from ...studies.service_keys import (
     FIRE_PRESSURE_EXAMPLE,
     DryPressure,
@@ -273,12 +273,7 @@ class EconomicsKeys(Section):
 class ZoningObjectiveKeys(Section):
     """What is sought besides the greatest net benefit."""
 
-    trade_off: Annotated[
-        Annotated[Literal["leakage"], ANY_CASE] | None,
-        Help("Find the front of cost against this second objective."),
-        Flag("NAME"),
-        NO_EXAMPLE,
-    ] = None
+    trade_off: TradeOff[Literal["leakage"]] = None
 
 
 class ValidationOutputKeys(OutputKeys):
