@@ -1,25 +1,47 @@
 """Side effects as side_effects.csv and result.json have them, for every job."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-from headworks.simulators.units import Unit
+from headworks.optimizers.service.side_effects.comparison import SideEffect
+from headworks.simulators.units import Dimension, Unit, UnitSystem
 
 from .record import finite
 
-Row = tuple[str, str, float, float, bool]  # the measure, the element, before and after in SI, and if worse
-
 _COLUMNS = ["measure", "element", "before", "after", "unit", "worse"]
+_DIMENSIONS: dict[str, Dimension] = {
+    "fire_flow": "flow",
+    "outages": "pressure",
+    "demand_cut_off": "flow",
+    "tank_drift": "length",
+    "settled_pressure": "pressure",
+    "max_pressure": "pressure",
+    "max_velocity": "velocity",
+    "water_age": "time",
+    "outfall_volume": "volume",
+    "outfall_peak": "flow",
+    "node_flooding": "volume",
+}
+_SI_NAMES = {"flow": "m3/s", "pressure": "m", "length": "m", "velocity": "m/s", "time": "s", "volume": "m3"}
+_OTHER_UNITS = {
+    "pump_energy": Unit("kWh/year", 1.0),
+    "source_share": Unit("%", 0.01),
+    "dead_ends": Unit("count", 1.0),
+}
 
 
-def side_effect_table(rows: Iterable[Row], unit_of: Callable[[str], Unit]) -> pd.DataFrame:
-    """The table of side_effects.csv. `unit_of` gives the unit of each kind of side effect."""
+def unit_of(measure: str, units: UnitSystem) -> Unit:
+    return units[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure]
+
+
+def side_effect_table(rows: Iterable[SideEffect], units: UnitSystem) -> pd.DataFrame:
+    """The table of side_effects.csv, in the model's units."""
     converted = []
     for measure, element, before, after, is_worse in rows:
-        unit = unit_of(measure)
+        unit = unit_of(measure, units)
         values = (
             round(value / unit.si, 4) if math.isfinite(value) else math.nan for value in (before, after)
         )
@@ -27,14 +49,11 @@ def side_effect_table(rows: Iterable[Row], unit_of: Callable[[str], Unit]) -> pd
     return pd.DataFrame(converted, columns=_COLUMNS).astype({"before": float, "after": float, "worse": bool})
 
 
-def side_effect_figures(rows: Iterable[Row], si_name_of: Callable[[str], str]) -> list[dict[str, Any]]:
-    return [
-        dict(
-            zip(
-                _COLUMNS,
-                (measure, element, finite(before), finite(after), si_name_of(measure), bool(is_worse)),
-                strict=True,
-            )
-        )
-        for measure, element, before, after, is_worse in rows
-    ]
+def side_effect_figures(rows: Iterable[SideEffect]) -> list[dict[str, Any]]:
+    """The side effects for result.json, in SI."""
+    figures = []
+    for measure, element, before, after, is_worse in rows:
+        unit = _SI_NAMES[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure].name
+        values = (measure, element, finite(before), finite(after), unit.replace("%", "share"), bool(is_worse))
+        figures.append(dict(zip(_COLUMNS, values, strict=True)))
+    return figures

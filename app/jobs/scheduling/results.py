@@ -40,9 +40,7 @@ def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: Sea
         "duration_s": appraised.problem.duration,
         "checks": dict(zip(checks["check"], (checks["verdict"] == "pass").tolist(), strict=True)),
         "faults": faults(appraised.verified, appraised.best_found, appraised.before),
-        "much_worse": effects.much_worse(REMEDIES),
-        "side_effects": effects.figures(),
-        "side_effect_simulations": effects.simulations,
+        **effects.record(REMEDIES),
     }
     summary = _summary(appraised, record)
     report = ScheduleReport(appraised, record, all_tables, summary)

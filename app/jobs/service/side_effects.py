@@ -17,27 +17,11 @@ from headworks.optimizers.service.side_effects.comparison import (
 from headworks.optimizers.service.side_effects.survey import Measurements, Yardsticks
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import counted, some_of
-from headworks.simulators.units import Dimension, Unit, UnitSystem
+from headworks.simulators.units import Unit
 
-from ..side_effect_table import side_effect_figures, side_effect_table
+from ..side_effect_table import side_effect_figures, side_effect_table, unit_of
 from .limits import span_of
 
-_DIMENSIONS: dict[str, Dimension] = {
-    "fire_flow": "flow",
-    "outages": "pressure",
-    "demand_cut_off": "flow",
-    "tank_drift": "length",
-    "settled_pressure": "pressure",
-    "max_pressure": "pressure",
-    "max_velocity": "velocity",
-    "water_age": "time",
-}
-_SI_NAMES = {"flow": "m3/s", "pressure": "m", "length": "m", "velocity": "m/s", "time": "s"}
-_OTHER_UNITS = {
-    "pump_energy": Unit("kWh/year", 1.0),
-    "source_share": Unit("%", 0.01),
-    "dead_ends": Unit("count", 1.0),
-}
 ENOUGH = 0.99  # this share of the needed fire flow is enough, since the available flow is no more exact
 
 
@@ -68,11 +52,15 @@ class SideEffects:
 
     def table(self) -> pd.DataFrame:
         """The side effects as a table, in the model's units."""
-        return side_effect_table(self.rows, lambda measure: unit_of(measure, self.network.units))
+        return side_effect_table(self.rows, self.network.units)
 
-    def figures(self) -> list[dict[str, Any]]:
-        """The side effects for result.json, in SI."""
-        return side_effect_figures(self.rows, _si_name_of)
+    def record(self, remedies: Mapping[str, str]) -> dict[str, Any]:
+        """The keys of result.json. `remedies` are the job's, by the quantity that is much worse."""
+        return {
+            "much_worse": self._much_worse(remedies),
+            "side_effects": side_effect_figures(self.rows),
+            "side_effect_simulations": self.simulations,
+        }
 
     def notes(self) -> list[str]:
         return [*self._on_what_was_left_out(), *self._on_a_short_run()]
@@ -144,7 +132,7 @@ class SideEffects:
     def _today(self, count: int) -> str:
         return f" (today: {count:,})" if self.is_comparison else ""
 
-    def much_worse(self, remedies: Mapping[str, str]) -> list[str]:
+    def _much_worse(self, remedies: Mapping[str, str]) -> list[str]:
         """A sentence for each quantity that is much worse, followed by the job's remedy for it, if any."""
         by_measure: dict[str, list[SideEffect]] = {}
         for row in self.rows:
@@ -183,15 +171,6 @@ class SideEffects:
             "water_age": f"The water is much older at {junctions}: {now} at {worst.element or 'the mean'}.",
         }
         return sentences[worst.measure]
-
-
-def unit_of(measure: str, units: UnitSystem) -> Unit:
-    return units[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure]
-
-
-def _si_name_of(measure: str) -> str:
-    name = _SI_NAMES[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure].name
-    return name.replace("%", "share")
 
 
 def _shown(value: float, unit: Unit) -> str:

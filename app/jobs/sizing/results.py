@@ -94,9 +94,7 @@ def _verdict_figures(sized: SizedNetwork) -> dict[str, Any]:
         "faults": faults(sized),
         "demand_delivered": sized.demand_delivered,
         "cases": [_case_figures(outcome, sized) for outcome in sized.verdict.outcomes],
-        "much_worse": _side_effects(sized).much_worse(REMEDIES),
-        "side_effects": _side_effects(sized).figures(),
-        "side_effect_simulations": _side_effects(sized).simulations,
+        **_side_effects(sized).record(REMEDIES),
     }
     if certificate := sized.written.certificate:
         figures["reliability"] = _reliability_figures(certificate)

@@ -23,6 +23,7 @@ from ...result import Result
 from ..job import SearchOutputs
 from ..kept_service import service_lines, service_record
 from ..record import finite, search_line, verdict_line
+from ..side_effect_table import side_effect_figures, side_effect_table
 from .messages import faults, recheck_line
 from .report import StorageReport
 from .side_effects import SewerSideEffects
@@ -43,7 +44,10 @@ def storage_result(
     service = service_verdict(verified)
     record = _record(verified, common, list(side_files)) | service_record(service)
     record["faults"] = faults(verified, service)
-    record |= {"side_effects": side_effects.figures(), "much_worse": side_effects.much_worse()}
+    record |= {
+        "side_effects": side_effect_figures(side_effects.rows),
+        "much_worse": side_effects.much_worse(),
+    }
 
     files = outputs.files | side_files | _split_files(verified)
     for storm_record, storm in zip(record["storms"], problem.storms, strict=True):
@@ -55,7 +59,7 @@ def storage_result(
         "nodes": node_table(problem, checked),
         "storms": storm_table(problem, record["storms"]),
         "outfalls": outfall_table(problem, record["storms"]),
-        "side_effects": side_effects.table(),
+        "side_effects": side_effect_table(side_effects.rows, problem.sewer.network.units),
         **outputs.tables,
     }
     summary = _summary(verified, record, [*service_lines(service, allow_worse), side_effects.verdict_line()])

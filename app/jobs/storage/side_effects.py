@@ -1,11 +1,11 @@
 """What a storage design does to each outfall and to each node that floods."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from headworks.optimizers.service.rows import Row as ServiceRow
+from headworks.optimizers.service.rows import Row
+from headworks.optimizers.service.side_effects.comparison import SideEffect
 from headworks.optimizers.storage.limits import SERVICE
 from headworks.optimizers.storage.trials import NO_FLOOD
 from headworks.optimizers.storage.verify import VerifiedDesign
@@ -14,7 +14,6 @@ from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.dry_weather import may_have_overflows
 from headworks.simulators.units import Dimension
 
-from ..side_effect_table import Row, side_effect_figures, side_effect_table
 from .storms import under
 
 _MUCH_MORE = 1.1  # times today's volume, at a lesser outfall of a model with no dry-weather flow
@@ -22,25 +21,15 @@ _MUCH_MORE = 1.1  # times today's volume, at a lesser outfall of a model with no
 
 class _Figure(NamedTuple):
     dimension: Dimension
-    si_name: str
     least_rise: float  # beyond the bound, that is worth telling
     sentence: str
 
 
 _FIGURES = {
-    "outfall_volume": _Figure("volume", "m3", 0.1, "At outfall {element}{storm}, the volume rises"),
-    "outfall_peak": _Figure("flow", "m3/s", 1e-3, "At outfall {element}{storm}, the peak rises"),
-    "node_flooding": _Figure("volume", "m3", 0.1, "At {element}{storm}, flooding rises"),
+    "outfall_volume": _Figure("volume", 0.1, "At outfall {element}{storm}, the volume rises"),
+    "outfall_peak": _Figure("flow", 1e-3, "At outfall {element}{storm}, the peak rises"),
+    "node_flooding": _Figure("volume", 0.1, "At {element}{storm}, flooding rises"),
 }
-
-
-class _Effect(NamedTuple):
-    figure: str
-    element: str
-    before: float
-    after: float
-    is_worse: bool
-    storm: str
 
 
 class SewerSideEffects:
@@ -52,7 +41,8 @@ class SewerSideEffects:
     def __init__(self, verified: VerifiedDesign) -> None:
         self._network = verified.problem.sewer.network
         self._storms = verified.problem.storms
-        self._effects: list[_Effect] = []
+        self.rows: list[SideEffect] = []
+        self._storm_of: dict[SideEffect, str] = {}
         runs = verified.checked.runs
         if any(run.results.fault for run in runs):
             return
@@ -76,12 +66,6 @@ class SewerSideEffects:
         floods = [run.flood + run.backflow for run in runs]
         self._add("node_flooding", np.max(floods_before + floods, axis=0) > NO_FLOOD, floods_before, floods)
 
-    def table(self) -> pd.DataFrame:
-        return side_effect_table(self._rows, lambda figure: self._network.units[_FIGURES[figure].dimension])
-
-    def figures(self) -> list[dict[str, Any]]:
-        return side_effect_figures(self._rows, lambda figure: _FIGURES[figure].si_name)
-
     def verdict_line(self) -> tuple[str, str]:
         worse = [
             f"{figure.replace('_', ' ')} at {some_of((effect.element for effect in effects), 3)}"
@@ -97,23 +81,19 @@ class SewerSideEffects:
             before, after = (
                 self._network.units.show(value, figure.dimension) for value in (worst.before, worst.after)
             )
-            sentence = figure.sentence.format(element=worst.element, storm=under(worst.storm))
+            sentence = figure.sentence.format(element=worst.element, storm=under(self._storm_of[worst]))
             sentence += f" from {before} to {after}."
             if others:
                 sentence += f" So it does at {some_of(effect.element for effect in others)}."
             sentences.append(sentence)
         return sentences
 
-    @property
-    def _rows(self) -> list[Row]:
-        return [(one.figure, one.element, one.before, one.after, one.is_worse) for one in self._effects]
-
-    def _worse(self) -> dict[str, list[_Effect]]:
+    def _worse(self) -> dict[str, list[SideEffect]]:
         """The effects that are much worse, by kind of figure and with the greatest rise first."""
-        worse: dict[str, list[_Effect]] = {figure: [] for figure in _FIGURES}
-        for effect in sorted(self._effects, key=lambda effect: effect.before - effect.after):
+        worse: dict[str, list[SideEffect]] = {figure: [] for figure in _FIGURES}
+        for effect in sorted(self.rows, key=lambda effect: effect.before - effect.after):
             if effect.is_worse:
-                worse[effect.figure].append(effect)
+                worse[effect.measure].append(effect)
         return {figure: effects for figure, effects in worse.items() if effects}
 
     def _add(
@@ -127,13 +107,13 @@ class SewerSideEffects:
         """`before` and `after` are by storm and node. `factor` widens the bound of today's service."""
         beyond = (
             np.array(after)
-            - factor * SERVICE[ServiceRow(figure)].over(np.array(before))
+            - factor * SERVICE[Row(figure)].over(np.array(before))
             - _FIGURES[figure].least_rise
         )
         for node in np.flatnonzero(is_listed).tolist():
             is_worse = bool(beyond[:, node].max() > 0)
             storm = int(np.argmax(beyond[:, node] if is_worse else [values[node] for values in before]))
             values = float(before[storm][node]), float(after[storm][node])
-            self._effects.append(
-                _Effect(figure, self._network.nodes[node], *values, is_worse, self._storms[storm].name)
-            )
+            effect = SideEffect(figure, self._network.nodes[node], *values, is_worse)
+            self.rows.append(effect)
+            self._storm_of[effect] = self._storms[storm].name

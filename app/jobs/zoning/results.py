@@ -61,8 +61,7 @@ def _appraisal(
         else {str(key): int(n) for key, n in fires["verdict"].value_counts().items()},
         "stages": len(appraised.staging.stages),
         "no_zoning": None,
-        "much_worse": appraised.side_effects.much_worse(remedies),
-        "side_effects": appraised.side_effects.figures(),
+        **appraised.side_effects.record(remedies),
         "side_effect_simulations": appraised.simulations,
     }
     if obstacles := appraised.obstacles:
@@ -98,7 +97,7 @@ def _record(verified: VerifiedZoning, service: ServiceComparison) -> dict[str, A
         ),
         "flow_reversals": len(verified.all_reversals),
         "service": {
-            name: {"before": finite(before), "after": finite(after)} for name, before, after in service.rows()
+            name: {"before": finite(before), "after": finite(after)} for name, before, after in service
         },
         **service_record(verified.service),
         "faults": fault_lines(verified),

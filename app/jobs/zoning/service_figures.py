@@ -27,21 +27,14 @@ class ServiceFigures(NamedTuple):
     high_water_age_s: float = np.nan
 
 
-class ServiceComparison(NamedTuple):
-    before: ServiceFigures
-    after: ServiceFigures
-
-    def rows(self) -> list[tuple[str, float, float]]:
-        """Each figure's name, and its values before and after."""
-        return list(zip(ServiceFigures._fields, self.before, self.after, strict=True))
+ServiceComparison = list[tuple[str, float, float]]  # each figure's name, and its values before and after
 
 
 def compare_service(verified: VerifiedZoning, effects: SideEffects) -> ServiceComparison:
     today = AlignedRun.of(verified.problem.today, verified.network)
-    return ServiceComparison(
-        before=_figures(verified, today, verified.pressures.before, effects.before),
-        after=_figures(verified, verified.reported, verified.pressures.after, effects.after),
-    )
+    before = _figures(verified, today, verified.pressures.before, effects.before)
+    after = _figures(verified, verified.reported, verified.pressures.after, effects.after)
+    return list(zip(ServiceFigures._fields, before, after, strict=True))
 
 
 def _figures(
@@ -77,7 +70,7 @@ def service_table(service: ServiceComparison, units: UnitSystem) -> pd.DataFrame
         "high_water_age_s": ("water age that 5% of the demand exceeds", units.time),
     }
     rows = []
-    for name, before, after in service.rows():
+    for name, before, after in service:
         label, unit = labels[name]
         rows.append((label, round(before / unit.si, 4), round(after / unit.si, 4), unit.name))
     return pd.DataFrame(rows, columns=["measure", "before", "after", "unit"])
