@@ -1,7 +1,7 @@
 """Finding a model's elements by the IDs and shell patterns that a user gives."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fnmatch import translate
 
 from headworks.simulators.epanet.kinds import LinkKind, NodeKind
@@ -9,6 +9,8 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError, did_you_mean, some_of, with_article
 
 from ..files.tables import TableRow
+from .origin import Origin
+from .values import Quantity
 
 _WILDCARD = re.compile(r"[*?\[]")
 _MOST_UNKNOWN_SHARE = 0.05  # of a list of IDs, where unknown ones are passed over
@@ -60,6 +62,16 @@ class Elements:
         for pattern in self._without_few_unknown(patterns):
             found += self._matches_of(pattern)
         return list(dict.fromkeys(found))
+
+    def with_values(
+        self, given: Quantity | Mapping[str, Quantity] | None, origin: Origin, *key: str | int
+    ) -> Iterator[tuple[list[str], Quantity]]:
+        """Yield each value of a key with its IDs. The key has values by ID or pattern, or one for all."""
+        for pattern, value in (given if isinstance(given, Mapping) else {"*": given}).items():
+            if value is not None:
+                with origin.at(*key):
+                    names = self.matching([pattern])
+                yield names, value
 
     def _matches_of(self, pattern: str) -> list[str]:
         """An exact ID comes before its reading as a shell pattern."""

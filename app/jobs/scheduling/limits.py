@@ -17,9 +17,14 @@ from headworks.simulators.units import DAY, clock
 from ...files.inputs import SupplyInputs
 from ...studies.elements import junctions_of, tanks_of
 from ...studies.values import QuantityOrByName
-from ..service.limits import listed_limits, noun_of, refuse_empty_ranges, velocity_limit, with_listed
+from ..service.limits import (
+    eased_elements,
+    listed_limits,
+    velocity_limit,
+    with_listed,
+)
 from ..service.loading_cases import BASE_CASE
-from ..service.pressures import case_with_supply, consumers_of, pressure_limits, require_min_pressure
+from ..service.pressures import case_with_supply, consumers_of, pressure_limits
 from .study import ScheduledPumpKeys, ScheduleLimitKeys
 
 _STARTS_PER_DAY = 3
@@ -37,9 +42,7 @@ def asked_case(given: ScheduleLimitKeys, inputs: SupplyInputs, loading: Loading,
     exempt = exempt_junctions(given, inputs)
     limits = pressure_limits(given, given.apply_to, demands, exempt, inputs)
     limits[LimitKind.MAX_VELOCITY] = velocity_limit(given.max_velocity, inputs)
-    limits = with_listed(limits, listed_limits(given.nodes, given.links, inputs))
-    require_min_pressure(limits, given, inputs)
-    refuse_empty_ranges(limits, inputs)
+    limits = with_listed(limits, listed_limits(given.nodes, given.links, inputs), given, inputs)
     consumers = frozenset(consumers_of(demands)) - exempt
     return case_with_supply(BASE_CASE, loading, limits, consumers, frozenset(), network)
 
@@ -49,13 +52,7 @@ def eased_case(asked: LoadingCase, inputs: SupplyInputs, today: Run) -> LoadingC
         place = inputs.origin.place("limits", "no_worse_than_today")
         raise InputError(f"{place}: {today.fault} today. Mend the model, or take this out.")
     eased = no_worse_than_today(asked, today)
-    failing = [
-        f"{noun_of(kind)} {name}"
-        for kind, bounds in asked.limits.items()
-        for name, bound in bounds.items()
-        if eased.limits[kind].get(name) != bound
-    ]
-    if failing:
+    if failing := eased_elements(asked, eased):
         inputs.note(f"These break a limit today, and are held to no worse: {some_of(failing)}.")
     return eased
 
@@ -97,9 +94,8 @@ def _by_tank(given: QuantityOrByName | None, key: str, no_share: Floats, inputs:
     values = np.full(len(names), np.nan)
     if given is None or not names:
         return values
-    for pattern, quantity in (given if isinstance(given, dict) else {"*": given}).items():
-        with inputs.origin.at("limits", key):
-            is_meant = np.isin(names, tanks_of(network).matching([pattern])) & np.isnan(values)
+    for meant, quantity in tanks_of(network).with_values(given, inputs.origin, "limits", key):
+        is_meant = np.isin(names, meant) & np.isnan(values)
         if percent := _PERCENT.fullmatch(str(quantity)):
             values[is_meant] = (no_share + float(percent[1]) / 100 * span)[is_meant]
         else:

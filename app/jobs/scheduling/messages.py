@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from headworks.optimizers.scheduling.operation import Breach, Operation
 from headworks.optimizers.scheduling.timetables import Timetables
 from headworks.optimizers.scheduling.verify import VerifiedSchedule
-from headworks.optimizers.service.outcomes import Margin
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_release import tanks_followed
 from headworks.simulators.epanet.weekdays import name_of_days
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import DAY, clock
 
+from ..faults import broken_limit, first_few
 from ..kept_service import service_faults
-from ..service.limits import dimension_of, noun_of
 
 _MOST_NAMED = 6
 _REMEDIES = {
@@ -55,9 +54,8 @@ def _faults_of(verified: VerifiedSchedule, today: Operation | None) -> list[str]
     is_fine = verified.operation.holds and verified.service.holds
     operation = verified.at_fine_step if is_fine else verified.operation
     service = verified.service_at_fine_step if is_fine else verified.service
-    lines = [f"{finding} {remedy}" for finding, remedy in _findings(operation, today=today)]
-    if len(lines) > _MOST_NAMED:
-        lines[_MOST_NAMED:] = [f"{len(lines) - _MOST_NAMED:,} more limits are broken."]
+    findings = list(_findings(operation, today=today))
+    lines = first_few(findings, " ".join, _MOST_NAMED, "{} more limits are broken.")
     if operation.is_sound:
         lines += service_faults(service, operation.run.network.units)
     problem = verified.problem
@@ -113,22 +111,13 @@ def _findings(
             remedy += ". As it is broken today too, you may set no_worse_than_today."
         else:
             remedy += ". More starts, a shorter slot or a longer search may also meet it."
-        yield _margin_in_words(margin, operation), remedy
+        when = time_of_day(margin.time, run.network, run.duration)
+        yield broken_limit(margin, run.network.units, f" at {when}"), remedy
     for tank, fault in run.tank_faults().items():
         yield f"Tank {tank} {fault}, so EPANET's figures are false.", "Keep it from running empty or full."
     for breach in operation.breaches:
         if not of_supply and breach.kind != "empty":
             yield _breach_in_words(breach, operation), _REMEDIES[breach.kind]
-
-
-def _margin_in_words(margin: Margin, operation: Operation) -> str:
-    network = operation.run.network
-    value, bound = (
-        network.units.show(figure, dimension_of(margin.kind)) for figure in (margin.value, margin.bound)
-    )
-    side = "below its minimum" if margin.kind.is_minimum else "above its maximum"
-    when = time_of_day(margin.time, network, operation.run.duration)
-    return f"{noun_of(margin.kind).capitalize()} {margin.element} has {value} at {when}, {side} of {bound}."
 
 
 def _breach_in_words(breach: Breach, operation: Operation) -> str:

@@ -40,11 +40,8 @@ def _usual(quantities: tuple[str, str], dimension: Dimension, units: UnitSystem)
 
 def fire_flows(given: Mapping[str, Quantity], inputs: SupplyInputs, *key: str | int) -> tuple[Fire, ...]:
     """A fire at each junction that an ID or a pattern names. `key` is where the study gives them."""
-    junctions = junctions_of(inputs.model.network)
     fires = []
-    for pattern, quantity in given.items():
-        with inputs.origin.at(*key):
-            hydrants = junctions.matching([pattern])
+    for hydrants, quantity in junctions_of(inputs.model.network).with_values(given, inputs.origin, *key):
         flow = inputs.quantity(quantity, *key)
         fires += [Fire(hydrant, flow) for hydrant in hydrants]
     return tuple(fires)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind
+from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind, LoadingCase
 from headworks.simulators.arrays import Flags
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run, least_end_levels
@@ -15,6 +15,7 @@ from headworks.simulators.units import Dimension, UnitSystem
 from ...files.columns import Column
 from ...files.inputs import SupplyInputs
 from ...studies.elements import Elements, junctions_of, pipes_of
+from ...studies.service_keys import PressureKeys
 from ...studies.values import Quantity, TableSource
 
 _NODE_COLUMNS = (
@@ -101,11 +102,6 @@ def listed_limits(nodes: TableSource | None, links: TableSource | None, inputs: 
     return listed
 
 
-def with_listed(limits: LimitsByKind, listed: LimitsByKind) -> LimitsByKind:
-    """The limits for all elements, overridden by those that a table lists."""
-    return {kind: limits.get(kind, {}) | listed.get(kind, {}) for kind in LimitKind}
-
-
 def _table_of_limits(
     source: TableSource, columns: tuple[Column, ...], elements: Elements, inputs: SupplyInputs
 ) -> LimitsByKind:
@@ -125,9 +121,19 @@ def _table_of_limits(
     return limits
 
 
-def refuse_empty_ranges(limits: LimitsByKind, inputs: SupplyInputs) -> None:
-    """Refuse any element whose minimum is above its maximum."""
-    show = inputs.model.network.units.show
+def with_listed(
+    for_all: LimitsByKind, listed: LimitsByKind, given: PressureKeys, inputs: SupplyInputs
+) -> LimitsByKind:
+    """The limits for all elements, overridden by those that a table lists. Impossible ones are refused."""
+    limits = {kind: for_all.get(kind, {}) | listed.get(kind, {}) for kind in LimitKind}
+    with inputs.origin.at("limits", "min_pressure"):
+        if not limits[LimitKind.MIN_PRESSURE] and given.min_pressure is None:
+            raise InputError('this is missing. Give the least pressure to keep, such as "30 m" or "40 psi".')
+        if not limits[LimitKind.MIN_PRESSURE]:
+            raise InputError(
+                'it applies to no junction, as each is exempt or draws no water. Set apply_to to "all".'
+            )
+    show = inputs.units.show
     for minimum, maximum in _RANGES:
         dimension = dimension_of(minimum)
         for name, least in limits[minimum].items():
@@ -138,6 +144,19 @@ def refuse_empty_ranges(limits: LimitsByKind, inputs: SupplyInputs) -> None:
                     f"{show(least, dimension)} is above the maximum of {show(most, dimension)}. Change one "
                     "of them."
                 )
+    return limits
+
+
+def eased_elements(asked: LoadingCase, eased: LoadingCase) -> list[str]:
+    """The elements whose limits were eased. One that an outage may isolate has lost its limit in any case."""
+    may_lose_limits = asked.loading.allows_isolation
+    elements = [
+        f"{noun_of(kind)} {name}"
+        for kind in LimitKind
+        for name, bound in asked.limits.get(kind, {}).items()
+        if eased.limits.get(kind, {}).get(name, bound if may_lose_limits else None) != bound
+    ]
+    return list(dict.fromkeys(elements))
 
 
 def span_of(values: Collection[float], dimension: Dimension, units: UnitSystem) -> str:

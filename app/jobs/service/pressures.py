@@ -9,7 +9,6 @@ from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind, 
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.errors import InputError
 
 from ...files.inputs import SupplyInputs
 from ...studies.service_keys import PressureKeys
@@ -45,19 +44,6 @@ def pressure_limits(
         LimitKind.MIN_PRESSURE: limit_on(served, LimitKind.MIN_PRESSURE, given.min_pressure, inputs),
         LimitKind.MAX_PRESSURE: limit_on(pressurised, LimitKind.MAX_PRESSURE, given.max_pressure, inputs),
     }
-
-
-def require_min_pressure(limits: LimitsByKind, given: PressureKeys, inputs: SupplyInputs) -> None:
-    if limits[LimitKind.MIN_PRESSURE]:
-        return
-    place = inputs.origin.place("limits", "min_pressure")
-    if given.min_pressure is None:
-        raise InputError(
-            f'{place}: this is missing. Give the least pressure to keep, such as "30 m" or "40 psi".'
-        )
-    raise InputError(
-        f'{place}: it applies to no junction, as each is exempt or draws no water. Set apply_to to "all".'
-    )
 
 
 def case_with_supply(

@@ -22,7 +22,7 @@ from headworks.simulators.epanet.run import Run
 
 from ...files.inputs import SupplyInputs
 from .energy import energy_bill
-from .loading_cases import asked_cases, loading_cases
+from .loading_cases import CaseReader, asked_cases
 from .pump import pumping_of
 from .rules import rules_of
 from .service import service_of
@@ -86,7 +86,7 @@ def design_basis(
     today = _run(model, loading) if model.network.pressure_driven else full_demand
 
     sized_pipes = [pipe for variable in variables for pipe in variable.pipes]
-    cases = loading_cases(study, inputs, asked, sized_pipes, full_demand, today)
+    cases = CaseReader(study, inputs, asked, sized_pipes, full_demand, today).study_cases()
     service = service_of(study, inputs, cases, today)
     variables = with_throttles_kept(variables, service, inputs)
     is_eased = isinstance(study, SizeStudy) and study.limits.no_worse_than_today

@@ -24,13 +24,12 @@ from ..service.limits import (
     final_levels,
     limit_on,
     listed_limits,
-    refuse_empty_ranges,
     usual_final_levels,
     velocity_limit,
     with_listed,
 )
 from ..service.loading_cases import BASE_CASE, base_loading, starting_at
-from ..service.pressures import case_with_supply, consumers_of, pressure_limits, require_min_pressure
+from ..service.pressures import case_with_supply, consumers_of, pressure_limits
 from .conditions import ConditionReader, Conditions
 from .study import CheckStudy, SizeStudy
 from .uncertainty import uncertainty_of
@@ -63,50 +62,13 @@ def asked_cases(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> AskedCas
     return AskedCases(loading, listed, ConditionReader(study, inputs, loading))
 
 
-def loading_cases(
-    study: SizeStudy | CheckStudy,
-    inputs: SupplyInputs,
-    asked: AskedCases,
-    sized: list[str],
-    demands: Run,
-    today: Run,
-) -> StudyCases:
-    """The study's cases. `demands` is today's run made demand-driven, which tells who draws and when."""
-    reader = _CaseReader(study, inputs, asked, sized, demands, today)
-    base = reader.base_case()
-    served = [name for name in base.limits[LimitKind.MIN_PRESSURE] if name in base.supplied]
-
-    cases = [base, *reader.repeated_case()]
-    families: list[EventCases] = []
-    names = {case.name for case in cases}
-    further_cases = 0
-    for conditions in asked.conditions.all_conditions(served, peak_times(demands)):
-        is_family = reader.is_family(conditions)
-        further_cases += 1 if is_family else conditions.count
-        with inputs.origin.at(*conditions.key):
-            _check_case_count(further_cases, inputs)
-        if is_family:
-            new_families = reader.families_of(conditions)
-            new_names = [family.name_of(event) for family in new_families for event in range(len(family))]
-            families += new_families
-        else:
-            new_cases = reader.cases_of(conditions)
-            new_names = [case.name for case in new_cases]
-            cases += new_cases
-        if taken := next((name for name in new_names if name in names), None):
-            place = inputs.origin.place(*conditions.key)
-            raise InputError(f"{place}: another case is named '{taken}'. Give each its own name.")
-        names.update(new_names)
-    return StudyCases(tuple(cases), tuple(families))
-
-
 def _check_case_count(count: int, inputs: SupplyInputs) -> None:
     """Each worker holds an engine open for each case, and one for each family of events."""
     CASES.check(count)
     CASE_ELEMENTS.check(count * inputs.model.network.size)
 
 
-class _CaseReader:
+class CaseReader:
     def __init__(
         self,
         study: SizeStudy | CheckStudy,
@@ -116,6 +78,7 @@ class _CaseReader:
         demands: Run,
         today: Run,
     ) -> None:
+        """`demands` is today's run made demand-driven, which tells who draws and when."""
         self._study = study
         self._inputs = inputs
         self._origin = inputs.origin
@@ -125,14 +88,40 @@ class _CaseReader:
         self._consumers = consumers_of(demands)
         self._rows = kept_rows(study.limits.allow_worse if isinstance(study, SizeStudy) else ())
         self._today = today
+        self._peak_times = peak_times(demands)
+        self._conditions = asked.conditions
         self._base_loading = asked.loading
         self._base_limits = self._read_limits(asked.listed, sized, demands)
         self._has_tank_cycles = bool(today.duration and len(self._network.tanks))
 
-    def base_case(self) -> LoadingCase:
-        return self._case(BASE_CASE, self._base_loading, self._base_limits, frozenset())
+    def study_cases(self) -> StudyCases:
+        base = self._case(BASE_CASE, self._base_loading, self._base_limits, frozenset())
+        served = [name for name in base.limits[LimitKind.MIN_PRESSURE] if name in base.supplied]
 
-    def repeated_case(self) -> list[LoadingCase]:
+        cases = [base, *self._repeated_case()]
+        families: list[EventCases] = []
+        names = {case.name for case in cases}
+        further_cases = 0
+        for conditions in self._conditions.all_conditions(served, self._peak_times):
+            is_family = self._is_family(conditions)
+            further_cases += 1 if is_family else conditions.count
+            with self._origin.at(*conditions.key):
+                _check_case_count(further_cases, self._inputs)
+            if is_family:
+                new_families = self._families_of(conditions)
+                new_names = [family.name_of(event) for family in new_families for event in range(len(family))]
+                families += new_families
+            else:
+                new_cases = self._cases_of(conditions)
+                new_names = [case.name for case in new_cases]
+                cases += new_cases
+            if taken := next((name for name in new_names if name in names), None):
+                place = self._origin.place(*conditions.key)
+                raise InputError(f"{place}: another case is named '{taken}'. Give each its own name.")
+            names.update(new_names)
+        return StudyCases(tuple(cases), tuple(families))
+
+    def _repeated_case(self) -> list[LoadingCase]:
         """The run that repeats until the tanks have settled, if the study asks for it and there are tanks."""
         study = self._study
         is_asked = study.limits.settle_tanks
@@ -143,7 +132,7 @@ class _CaseReader:
         limits = self._limits_of_any_day()
         return [self._case(REPEATED_CASE, replace(self._base_loading, repeats=True), limits, frozenset())]
 
-    def is_family(self, conditions: Conditions) -> bool:
+    def _is_family(self, conditions: Conditions) -> bool:
         """Whether its events go to the screen, which knows no samples and no pump whose head is bought."""
         study = self._study
         count = conditions.count
@@ -157,7 +146,7 @@ class _CaseReader:
             )
         return count > _FEW_EVENTS and not is_sampled
 
-    def cases_of(self, conditions: Conditions) -> list[LoadingCase]:
+    def _cases_of(self, conditions: Conditions) -> list[LoadingCase]:
         """The cases of these conditions: several if events come one at a time, or at more than one peak."""
         if conditions.one_at_a_time and (conditions.fires or conditions.closed):
             cases = [
@@ -171,7 +160,7 @@ class _CaseReader:
             cases = [self._case_with(conditions.name, conditions, loading)]
         return [at_time for case in cases for at_time in starting_at(case, conditions.starts)]
 
-    def families_of(self, conditions: Conditions) -> list[EventCases]:
+    def _families_of(self, conditions: Conditions) -> list[EventCases]:
         """A family of events for each time at which the conditions start."""
         shared = self._case_with(conditions.name, conditions, conditions.loading)
         all_burning = self._case_with(
@@ -202,9 +191,7 @@ class _CaseReader:
             LimitKind.MAX_VELOCITY: velocity_limit(given.max_velocity, inputs),
             LimitKind.MAX_HEADLOSS: limit_on(sized, LimitKind.MAX_HEADLOSS, given.max_headloss, inputs),
         }
-        limits = with_listed(limits, listed)
-        require_min_pressure(limits, given, inputs)
-        refuse_empty_ranges(limits, inputs)
+        limits = with_listed(limits, listed, given, inputs)
         limits[LimitKind.MIN_VELOCITY] = {
             name: least for name, least in limits[LimitKind.MIN_VELOCITY].items() if least > 0
         }

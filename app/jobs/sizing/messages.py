@@ -1,6 +1,7 @@
 """What is wrong with a design, in an engineer's words."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import clock
 
+from ..faults import broken_limit, first_few
 from ..kept_service import service_faults
-from ..service.limits import dimension_of, noun_of
 from ..service.loading_cases import BASE_CASE
 from .causes import likely_cause
 from .sized_network import SizedNetwork
@@ -63,15 +64,13 @@ def in_case(name: str) -> str:
 
 
 def _obstacles(obstacles: Sequence[Obstacle], network: Network) -> list[str]:
-    lines = []
-    for obstacle in obstacles[:_MOST_FAULTS_NAMED]:
+    def in_words(obstacle: Obstacle) -> str:
+        fault = "is cut off"
         if np.isfinite(obstacle.shortfall):
             fault = f"falls short by at least {network.units.show(obstacle.shortfall, 'pressure')}"
-        else:
-            fault = "is cut off"
-        lines.append(f"Junction {obstacle.junction} {fault}{in_case(obstacle.case)}: {obstacle.cause}.")
-    if len(obstacles) > _MOST_FAULTS_NAMED:
-        lines.append(f"The same is true of {len(obstacles) - _MOST_FAULTS_NAMED:,} more junctions.")
+        return f"Junction {obstacle.junction} {fault}{in_case(obstacle.case)}: {obstacle.cause}."
+
+    lines = first_few(obstacles, in_words, _MOST_FAULTS_NAMED, "The same is true of {} more junctions.")
     lines.append("No sizes can mend this. Lower the limit, exempt these junctions, or add head or a pipe.")
     if any("out of service" in obstacle.cause for obstacle in obstacles):
         lines.append("To let an outage leave junctions without water, set allow_isolation in its case.")
@@ -111,28 +110,18 @@ def _unsound_runs(verdict: Verdict) -> list[str]:
 
 
 def _broken_limits(sized: SizedNetwork) -> list[str]:
-    broken = sized.verdict.broken_margins
-    lines = [
-        _broken_limit(margin, sized.written)
-        + (f" Likely cause: {likely_cause(margin, sized)}." if margin.case in sized.verdict.runs else "")
-        for margin in broken[:_MOST_FAULTS_NAMED]
-    ]
-    if len(broken) > _MOST_FAULTS_NAMED:
-        lines.append(f"{len(broken) - _MOST_FAULTS_NAMED:,} more limits are broken; limits.csv lists them.")
-    return lines
+    def in_words(margin: Margin) -> str:
+        cause = f" Likely cause: {likely_cause(margin, sized)}." if margin.case in sized.verdict.runs else ""
+        return _broken_limit(margin, sized.written) + cause
+
+    rest = "{} more limits are broken; limits.csv lists them."
+    return first_few(sized.verdict.broken_margins, in_words, _MOST_FAULTS_NAMED, rest)
 
 
 def _broken_limit(margin: Margin, written: WrittenDesign) -> str:
-    show = written.model.network.units.show
-    dimension = dimension_of(margin.kind)
-    noun = noun_of(margin.kind).capitalize()
     lasts = next(outcome.duration for outcome in written.verdict.outcomes if outcome.name == margin.case)
     when = f" at {clock(margin.time)}" if lasts else ""
-    side = "below its minimum" if margin.kind.is_minimum else "above its maximum"
-    return (
-        f"{noun} {margin.element} has {show(margin.value, dimension)}{when}{in_case(margin.case)}, "
-        f"{show(abs(margin.value - margin.bound), dimension)} {side} of {show(margin.bound, dimension)}."
-    )
+    return broken_limit(margin, written.model.network.units, when + in_case(margin.case), tells_gap=True)
 
 
 def _failing_events(sized: SizedNetwork) -> list[str]:
@@ -164,11 +153,9 @@ def _proved_impossible(sized: SizedNetwork) -> list[str]:
 
 
 def _broken_rules(written: WrittenDesign) -> list[str]:
-    broken = written.verdict.broken_rules
-    lines = [_broken_rule(rule, written.model.network) for rule in broken[:_MOST_FAULTS_NAMED]]
-    if len(broken) > _MOST_FAULTS_NAMED:
-        lines.append(f"The rules are broken in {len(broken) - _MOST_FAULTS_NAMED:,} more places.")
-    return lines
+    in_words = partial(_broken_rule, network=written.model.network)
+    rest = "The rules are broken in {} more places."
+    return first_few(written.verdict.broken_rules, in_words, _MOST_FAULTS_NAMED, rest)
 
 
 def _broken_rule(broken: BrokenRule, network: Network) -> str:

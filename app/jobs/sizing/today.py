@@ -2,14 +2,14 @@
 
 from headworks.optimizers.service.baseline import no_worse_than_today
 from headworks.optimizers.service.events.certification import events_no_worse_than_today
-from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
+from headworks.optimizers.service.loading_cases import LoadingCase
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.engines import engine_for
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.errors import InputError, counted, some_of
 
 from ...files.inputs import SupplyInputs
-from ..service.limits import noun_of
+from ..service.limits import eased_elements
 from .loading_cases import StudyCases
 from .study import SizeStudy
 
@@ -37,7 +37,7 @@ def eased_to_today(asked: StudyCases, study: SizeStudy, inputs: SupplyInputs, to
                 f"{len(failing):,} of the {len(family):,} cases of '{family.name}' fail today, and are "
                 f"held to no worse: {some_of(failing)}."
             )
-    eased = {new.name for old, new in zip(asked.cases, cases, strict=True) if _eased_elements(old, new)}
+    eased = {new.name for old, new in zip(asked.cases, cases, strict=True) if eased_elements(old, new)}
     eased |= {family.name_of(event) for family in families for event in family.eased_events}
     return StudyCases(cases, families, frozenset(eased))
 
@@ -49,21 +49,9 @@ def _eased(asked: LoadingCase, inputs: SupplyInputs) -> LoadingCase:
     if run.fault_code:
         return asked
     case = no_worse_than_today(asked, run).excusing(run)
-    failing = _eased_elements(asked, case)
+    failing = eased_elements(asked, case)
     if failing:
         inputs.note(
             f"In '{case.name}' these break a limit today, and are held to no worse: {some_of(failing)}."
         )
     return case
-
-
-def _eased_elements(asked: LoadingCase, eased: LoadingCase) -> list[str]:
-    """A junction that an outage may part from every source has lost its limit in any case."""
-    may_lose_limits = asked.loading.allows_isolation
-    elements = [
-        f"{noun_of(kind)} {name}"
-        for kind in LimitKind
-        for name, bound in asked.limits.get(kind, {}).items()
-        if eased.limits.get(kind, {}).get(name, bound if may_lose_limits else None) != bound
-    ]
-    return list(dict.fromkeys(elements))

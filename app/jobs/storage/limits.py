@@ -1,7 +1,6 @@
 """From a study's [limits] to the limits at each node and outfall."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,6 @@ from headworks.simulators.units import DAY
 
 from ...files.inputs import SewerInputs
 from ...studies.elements import Elements, of_kind
-from ...studies.values import Quantity
 from .study import FloodLimitKeys
 
 _SHORTEST_DRAIN_TIME = 1.0  # seconds, for a limit of 0
@@ -67,24 +65,13 @@ def _inner_nodes(inputs: SewerInputs) -> Elements:
     return of_kind("node", network.nodes, network.node_kind, wanted=("junction", "storage", "divider"))
 
 
-def _by_node(
-    given: Quantity | dict[str, Quantity] | None, key: str, elements: Elements, inputs: SewerInputs
-) -> Iterator[tuple[list[int], Quantity]]:
-    """Yield each value of a limit with the nodes that it is for."""
-    if given is None:
-        return
-    for pattern, value in (given if isinstance(given, dict) else {"*": given}).items():
-        with inputs.origin.at("limits", key):
-            names = elements.matching([pattern])
-        yield [inputs.sewer.network.node_index[name] for name in names], value
-
-
 def _node_limit(
     row: Row, keys: FloodLimitKeys, key: str, elements: Elements, inputs: SewerInputs
 ) -> NodeLimit:
     """Where several entries match a node, all hold."""
     limit = NodeLimit.none(row, len(inputs.sewer.network.nodes))
-    for nodes, value in _by_node(getattr(keys, key), key, elements, inputs):
+    for names, value in elements.with_values(getattr(keys, key), inputs.origin, "limits", key):
+        nodes = [inputs.sewer.network.node_index[name] for name in names]
         if str(value).strip().lower() == "today":
             limit.as_today[nodes] = True
         else:
@@ -95,11 +82,13 @@ def _node_limit(
 def _freeboard(keys: FloodLimitKeys, inputs: SewerInputs) -> Floats:
     network = inputs.sewer.network
     freeboard = np.full(len(network.nodes), -math.inf)
-    for nodes, value in _by_node(keys.min_freeboard, "min_freeboard", _inner_nodes(inputs), inputs):
-        freeboard[nodes] = np.maximum(freeboard[nodes], inputs.quantity(value, "limits", "min_freeboard"))
+    key = ("limits", "min_freeboard")
+    for names, value in _inner_nodes(inputs).with_values(keys.min_freeboard, inputs.origin, *key):
+        nodes = [network.node_index[name] for name in names]
+        freeboard[nodes] = np.maximum(freeboard[nodes], inputs.quantity(value, *key))
     if too_shallow := [network.nodes[node] for node in np.flatnonzero(freeboard >= network.depth)]:
         raise InputError(
-            f"{inputs.origin.place('limits', 'min_freeboard')}: these nodes are no deeper than that: "
+            f"{inputs.origin.place(*key)}: these nodes are no deeper than that: "
             f"{some_of(too_shallow)}. Ask for less there, or give them their real MaxDepth."
         )
     named = np.flatnonzero(np.isfinite(freeboard)).tolist()

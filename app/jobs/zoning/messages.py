@@ -10,6 +10,7 @@ from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.errors import counted, some_of
 from headworks.simulators.units import UnitSystem, clock
 
+from ..faults import first_few
 from ..kept_service import fire_flow_note, service_faults
 from .appraisal import AppraisedZoning
 
@@ -98,19 +99,18 @@ def reversals_summed_up(verified: VerifiedZoning) -> str:
 
 
 def fault_lines(verified: VerifiedZoning) -> list[str]:
+    def in_words(fault: Finding) -> str:
+        what = f"{fault.element} {detail(fault, verified.network.units)}".strip()
+        return f"{what} at {clock(fault.time)}" if fault.time is not None and fault.element else what
+
     lines = []
     for check, group in groupby(verified.faults, lambda fault: fault.check):
         faults = list(group)
-        title = check.capitalize()
         if check == "flow reversals" and len(faults) > _MOST_NAMED:
-            lines.append(f"{title}: {reversals_summed_up(verified)}.")
-            continue
-        for fault in faults[:_MOST_NAMED]:
-            what = f"{fault.element} {detail(fault, verified.network.units)}".strip()
-            when = f" at {clock(fault.time)}" if fault.time is not None and fault.element else ""
-            lines.append(f"{title}: {what}{when}.")
-        if len(faults) > _MOST_NAMED:
-            lines.append(f"{title}: {len(faults) - _MOST_NAMED:,} more; checks.csv lists them.")
+            texts = [reversals_summed_up(verified)]
+        else:
+            texts = first_few(faults, in_words, _MOST_NAMED, "{} more; checks.csv lists them")
+        lines += [f"{check.capitalize()}: {text}." for text in texts]
     return lines + service_faults(verified.service, verified.network.units)
 
 

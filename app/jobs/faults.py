@@ -1,0 +1,27 @@
+"""The wording that the jobs' faults share."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from headworks.optimizers.service.outcomes import Margin
+from headworks.simulators.units import UnitSystem
+
+from .service.limits import dimension_of, noun_of
+
+FaultT = TypeVar("FaultT")
+
+
+def first_few(faults: Sequence[FaultT], in_words: Callable[[FaultT], str], most: int, rest: str) -> list[str]:
+    """A line for each of the first faults, and then `rest` with the count of any others in its braces."""
+    lines = [in_words(fault) for fault in faults[:most]]
+    return [*lines, rest.format(f"{len(faults) - most:,}")] if len(faults) > most else lines
+
+
+def broken_limit(margin: Margin, units: UnitSystem, when: str, tells_gap: bool = False) -> str:
+    """A broken limit as a sentence. `when` are the words for its time and its case."""
+    value, bound, gap = (
+        units.show(figure, dimension_of(margin.kind))
+        for figure in (margin.value, margin.bound, abs(margin.value - margin.bound))
+    )
+    side = f"{gap} " * tells_gap + ("below its minimum" if margin.kind.is_minimum else "above its maximum")
+    return f"{noun_of(margin.kind).capitalize()} {margin.element} has {value}{when}, {side} of {bound}."
