@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 INK = "#1c2733"
+BEFORE_COLOUR = "#7d8b99"
 COLOURS = (
     "#1f6fb2",
     "#ee8a32",

@@ -1,7 +1,9 @@
 """Colours for zones, such that neighbours differ."""
 
 from collections import Counter
+from typing import Any
 
+import networkx as nx
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
@@ -20,7 +22,8 @@ def zone_colours(count: int, zone: Ints, start: Ints, end: Ints) -> list[str]:
     touching = _neighbours(count, zone, start, end)
     near = _neighbours(count, _grown_over_trunk(zone, start, end), start, end)
     chosen: dict[int, str] = {}
-    for number in _hardest_first(near):
+    # In smallest-last order, six colours are enough for any flat map.
+    for number in nx.coloring.strategy_smallest_last(near, chosen):
         of_touching = Counter(chosen.get(other) for other in touching[number])
         of_near = Counter(chosen.get(other) for other in near[number])
         uses = Counter(chosen.values())
@@ -29,13 +32,11 @@ def zone_colours(count: int, zone: Ints, start: Ints, end: Ints) -> list[str]:
     return [chosen[number] for number in range(1, count + 1)]
 
 
-def _neighbours(count: int, zone: Ints, start: Ints, end: Ints) -> dict[int, set[int]]:
-    neighbours: dict[int, set[int]] = {number: set() for number in range(1, count + 1)}
-    for one, other in zip(zone[start].tolist(), zone[end].tolist(), strict=True):
-        if one and other and one != other:
-            neighbours[one].add(other)
-            neighbours[other].add(one)
-    return neighbours
+def _neighbours(count: int, zone: Ints, start: Ints, end: Ints) -> Any:
+    graph = nx.empty_graph(range(1, count + 1))
+    pairs = zip(zone[start].tolist(), zone[end].tolist(), strict=True)
+    graph.add_edges_from((one, other) for one, other in pairs if one and other and one != other)
+    return graph
 
 
 def _grown_over_trunk(zone: Ints, start: Ints, end: Ints) -> Ints:
@@ -52,15 +53,3 @@ def _grown_over_trunk(zone: Ints, start: Ints, end: Ints) -> Ints:
         min_only=True,
     )
     return np.where(nearest >= 0, zone[np.maximum(nearest, 0)], 0)
-
-
-def _hardest_first(neighbours: dict[int, set[int]]) -> list[int]:
-    """The zones in smallest-last order, in which six colours are enough for any flat map."""
-    left = {number: set(others) for number, others in neighbours.items()}
-    order = []
-    while left:
-        easiest = min(left, key=lambda number: len(left[number]))
-        for other in left.pop(easiest):
-            left[other].remove(easiest)
-        order.append(easiest)
-    return order[::-1]

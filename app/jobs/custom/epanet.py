@@ -28,7 +28,6 @@ class UserEpanetModel(UserModel[Run]):
 
     def __init__(self, inputs: SupplyInputs, duration: str | float | None) -> None:
         self.inputs = inputs
-        self.name = inputs.model.name
         self.source = inputs.model
         self._network = inputs.model.network
         self._duration = duration

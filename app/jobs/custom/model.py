@@ -29,7 +29,6 @@ class UserModel(ABC, Generic[RunT]):
     variable_kinds: Mapping[str, VariableKind[Any]]  # in the order that they have in a design
     source: Any  # the model itself, as those kinds take it
     inputs: Inputs
-    name: str
 
     @property
     @abstractmethod

@@ -52,7 +52,7 @@ class CustomReport(Generic[RunT]):
                 _by_element(at_links),
                 self.record,
             ),
-            "report.html": render("Design", self.model.name, self.record, self.summary, sections),
+            "report.html": render("Design", self.model.source.name, self.record, self.summary, sections),
         }
 
 

@@ -28,7 +28,6 @@ class UserSwmmModel(UserModel[SwmmResults]):
                 "duration: a SWMM model runs for its own period. Change END_DATE in the model instead."
             )
         self.inputs = inputs
-        self.name = inputs.sewer.name
         self.source = inputs.sewer
         self._network = inputs.sewer.network
 

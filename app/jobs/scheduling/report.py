@@ -11,7 +11,7 @@ from headworks.optimizers.scheduling.operation import Operation
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.units import DAY
 
-from ...report.charts import COLOURS, Chart, Line, bar_chart, chart, with_ticks
+from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, bar_chart, chart, with_ticks
 from ...report.geojson import geojson
 from ...report.network_map import RED
 from ...report.page import Section, closing_sections, render
@@ -24,7 +24,6 @@ _MOST_TARIFFS = 8
 _MOST_ROWS = 200
 _MOST_POINTS = 1500  # of one tank's level
 _TICKS = 8
-_BEFORE_COLOUR = "#7d8b99"
 _SHADE = {"yref": "paper", "y0": 0, "y1": 1, "fillcolor": RED, "opacity": 0.1, "line": {"width": 0}}
 _ROW_HEIGHT = 22  # pixels, for each pump
 _CHART_HEIGHT = (240, 120)  # the least, and what the axes and the legend take
@@ -62,7 +61,7 @@ class ScheduleReport:
         """Today's operation and the schedule, each with its name and colour."""
         today = self.appraised.before
         schedule = ("Schedule", self.appraised.after, COLOURS[0])
-        return [("Today", today, _BEFORE_COLOUR), schedule] if today else [schedule]
+        return [("Today", today, BEFORE_COLOUR), schedule] if today else [schedule]
 
     def _by_the_clock(self, figure: Chart) -> Chart:
         duration = self.appraised.problem.duration
@@ -193,7 +192,7 @@ class ScheduleReport:
                 for charge in prices.demand_charges
             )
             text += f" The demand charge is {charges}."
-        costs = {"today": (table["cost_before"], _BEFORE_COLOUR), "schedule": (table["cost"], COLOURS[0])}
+        costs = {"today": (table["cost_before"], BEFORE_COLOUR), "schedule": (table["cost"], COLOURS[0])}
         figure = bar_chart("Cost", table["pump"].tolist(), costs)
         total = table.sum(numeric_only=True, min_count=1).to_frame().T.assign(pump="All")
         table = pd.concat([table, total], ignore_index=True)

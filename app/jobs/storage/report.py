@@ -14,7 +14,7 @@ from headworks.simulators.swmm.engine import SwmmResults
 from headworks.simulators.swmm.storage_units import StorageUnit
 
 from ...measures.registry import LINK_MEASURES
-from ...report.charts import COLOURS, Chart, Line, chart
+from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, chart
 from ...report.geojson import geojson
 from ...report.network_map import HINT, Fact, HoverText, Style, marks, network_map
 from ...report.page import Section, closing_sections, heading, render
@@ -24,7 +24,6 @@ from .long_sections import LongSections
 
 _MOST_CHARTS = 18
 _HOUR = 3600
-_GREY = "#7d8b99"
 
 _ON_FLOODING = (
     "Flooding is all that overflows at nodes, from the first second: either lost, or ponded and let back in. "
@@ -190,7 +189,7 @@ class StorageReport:
     def _outflow_chart(self, storm: Storm, results: SwmmResults) -> Chart:
         flow = self.problem.sewer.network.units.flow
         lines = [
-            Line("before", storm.today.times / _HOUR, storm.today.outflow / flow.si, colour=_GREY),
+            Line("before", storm.today.times / _HOUR, storm.today.outflow / flow.si, colour=BEFORE_COLOUR),
             Line("after", results.times / _HOUR, results.outflow / flow.si, colour=COLOURS[0]),
         ]
         title = storm.name if self._has_several_storms else ""

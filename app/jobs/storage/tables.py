@@ -173,20 +173,25 @@ def front_rows(problem: StorageProblem, trials: list[Trial]) -> list[FrontRow]:
     designs = [problem.sites.decode(design) for design, _ in members]
     used_nodes = sorted({unit.node for measures in designs for unit in measures.units})
     used_links = sorted({change.link for measures in designs for change in measures.links})
-    rows = [
-        {
+    rows = []
+    for measures, (_, score) in zip(designs, members, strict=True):
+        cells = {
             "cost": round(score.objective, 4),
             **_cell(network, "flood", "volume", score.second_objective),
             **_cell(network, "volume", "volume", _total_volume(measures.units)),
-            **_cells_by_node(network, measures.units, used_nodes),
-            **_cells_by_link(problem, measures, used_links),
         }
-        for measures, (_, score) in zip(designs, members, strict=True)
-    ]
-    return [
-        FrontRow(cells, problem.written(measures).to_bytes())
-        for cells, measures in zip(rows, designs, strict=True)
-    ]
+        tanks = {tank.node: tank for tank in measures.units}
+        for node in used_nodes:
+            volume = tanks[node].volume if node in tanks else 0.0
+            orifice = tanks[node].orifice_diameter if node in tanks else math.nan
+            cells |= _cell(network, "volume", "volume", volume, at=network.nodes[node])
+            cells |= _cell(network, "orifice", "diameter", orifice, at=network.nodes[node])
+        diameters = {change.link: change.diameter for change in measures.links}
+        for link in used_links:
+            diameter = diameters.get(link, problem.sites.by_link[link].diameter_today)
+            cells |= _cell(network, "diameter", "diameter", diameter, at=network.links[link])
+        rows.append(FrontRow(cells, problem.written(measures).to_bytes()))
+    return rows
 
 
 def _longest_drain_times(checked: CheckedDesign) -> Floats:
@@ -201,28 +206,8 @@ def _total_volume(units: Units) -> float:
 
 
 def _cell(
-    network: SewerNetwork, name: str, dimension: Dimension, value: float, digits: int = 4
+    network: SewerNetwork, name: str, dimension: Dimension, value: float, digits: int = 4, at: str = ""
 ) -> dict[str, float]:
-    return {header(name, dimension, network.units): round(value / network.units[dimension].si, digits)}
-
-
-def _cells_by_node(network: SewerNetwork, units: Units, nodes: list[int]) -> dict[str, float]:
-    unit_at_node = {unit.node: unit for unit in units}
-    cells: dict[str, float] = {}
-    for node in nodes:
-        unit = unit_at_node.get(node)
-        sizes = _cell(network, "volume", "volume", unit.volume if unit else 0.0)
-        sizes |= _cell(network, "orifice", "diameter", unit.orifice_diameter if unit else math.nan)
-        cells |= {f"{column}:{network.nodes[node]}": size for column, size in sizes.items()}
-    return cells
-
-
-def _cells_by_link(problem: StorageProblem, measures: Measures, links: list[int]) -> dict[str, float]:
-    network = problem.sewer.network
-    diameters = {change.link: change.diameter for change in measures.links}
-    cells: dict[str, float] = {}
-    for link in links:
-        diameter = diameters.get(link, problem.sites.by_link[link].diameter_today)
-        ((column, size),) = _cell(network, "diameter", "diameter", diameter).items()
-        cells[f"{column}:{network.links[link]}"] = size
-    return cells
+    """A figure under its header. `at` is the element that it belongs to, if any."""
+    column = header(name, dimension, network.units) + (f":{at}" if at else "")
+    return {column: round(value / network.units[dimension].si, digits)}

@@ -9,7 +9,7 @@ import pandas as pd
 from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.inp.geometry import geometry_of
 
-from ...report.charts import COLOURS, Chart, Line, chart
+from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, chart
 from ...report.geojson import geojson
 from ...report.network_map import RED
 from ...report.page import Section, closing_sections, render
@@ -24,7 +24,6 @@ from .maps import map_sections
 _MOST_CHARTS = 12
 _MOST_ROWS = 100
 _FINDINGS_SHOWN = 4  # for each check
-_BEFORE_COLOUR = "#7d8b99"
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +171,7 @@ class ZoningReport:
         before, after = (pressure[:, junction] / unit.si for pressure in verified.step_pressures)
         limit = np.full(2, verified.base.min_pressure[junction] / unit.si)
         lines = [
-            Line("before", hours_before, before, colour=_BEFORE_COLOUR),
+            Line("before", hours_before, before, colour=BEFORE_COLOUR),
             Line("after", hours_after, after, colour=COLOURS[0]),
             Line("least allowed", hours_before[[0, -1]], limit, colour=RED, dash="dot"),
         ]
