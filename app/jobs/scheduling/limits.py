@@ -106,7 +106,7 @@ def _by_tank(given: QuantityOrByName | None, key: str, no_share: Floats, inputs:
 def pump_limits(given: ScheduledPumpKeys, inputs: SupplyInputs, links: Ints, duration: int) -> PumpLimits:
     least = {}
     for key in ("min_on", "min_off"):
-        least[key] = round(inputs.quantity(getattr(given, key), "time", "pumps", key))
+        least[key] = round(inputs.quantity(getattr(given, key), "pumps", key))
         if least[key] > duration:
             raise InputError(
                 f"{inputs.origin.place('pumps', key)}: {clock(least[key])} is longer than the run, of "
