@@ -41,10 +41,10 @@ class Recorder(SearchJob):
         searches.simulations += 2
         return [*found, "verify"]
 
-    def sweep(self, problem, verified, method, searches):
+    def further_tables(self, problem, verified, method, searches):
         searches.ending = "converged"
         searches.simulations += 3
-        return pd.DataFrame({"step": [*verified, "sweep"]})
+        return {"sweep": pd.DataFrame({"step": [*verified, "sweep"]})}
 
     def remarks(self, verified):
         return ["a remark"]

@@ -323,3 +323,13 @@ def test_replaced_lines_are_numbered_as_in_the_users_file_though_the_tariff_adds
     result = schedule(text, tariff=write("t.csv", CHEAP_NIGHT), max_simulations=60)
     assert [text.splitlines()[line - 1] for line in result.replaced["line"]] == list(result.replaced["text"])
     assert len(result.replaced) == 2
+
+
+def test_the_table_of_nodes_keeps_the_columns_of_earlier_releases(schedule):
+    assert list(schedule(max_simulations=60).nodes) == [
+        "node",
+        "min_pressure_before_m",
+        "max_pressure_before_m",
+        "min_pressure_m",
+        "max_pressure_m",
+    ]
