@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import ClassVar
 
 import numpy as np
@@ -107,9 +108,10 @@ class OpenEpanetModel:
     def __init__(self, adapter: EpanetAdapter, space: DesignSpace) -> None:
         self._adapter = adapter
         self._engine = Engine(adapter.model, adapter.loading)
-        self._sender = DraftSender(self._engine)
         self._labels = TableLabels(adapter.model.network)
         self._indices = adapter.indices_in(space)
+        links = [indices for name, indices in self._indices.items() if not adapter.kinds[name].is_at_nodes]
+        self._sender = DraftSender(self._engine, np.array(list(chain(*links)), np.int64))
 
     def close(self) -> None:
         self._engine.close()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..inp.document import Document, number
 from .edits import PipeSize, with_pipes, with_statuses, with_tank_diameters
 from .engine import Engine
@@ -22,17 +22,16 @@ class Draft:
         self.settings: dict[int, float] = {}  # of pumps and valves, in the file's units
         self.tank_diameters: dict[int, float] = {}  # in metres
 
-    @property
-    def signed_diameter(self) -> Floats:
+    def signed_diameter(self, pipes: Ints) -> Floats:
         """A negative diameter stands for a pipe that starts closed."""
-        return np.where(self.is_open, self.diameter, -self.diameter)
+        return np.where(self.is_open[pipes], self.diameter[pipes], -self.diameter[pipes])
 
     def written(self, model: Model) -> Document:
         network = self.network
         differs = (self.diameter != network.diameter) | (self.roughness != network.roughness)
-        pipes = np.flatnonzero(network.is_pipe & (differs | (self.is_open != network.is_open))).tolist()
-        diameter = self.signed_diameter
-        sizes = {network.links[pipe]: PipeSize(diameter[pipe], self.roughness[pipe]) for pipe in pipes}
+        pipes = np.flatnonzero(network.is_pipe & (differs | (self.is_open != network.is_open)))
+        changed = zip(pipes, self.signed_diameter(pipes), self.roughness[pipes], strict=True)
+        sizes = {network.links[pipe]: PipeSize(diameter, roughness) for pipe, diameter, roughness in changed}
         document = with_statuses(with_pipes(model, sizes, {}), self._statuses())
         length = network.units.length.si
         tanks = {network.nodes[tank]: metres / length for tank, metres in self.tank_diameters.items()}
@@ -50,15 +49,16 @@ class Draft:
 class DraftSender:
     """It sends an open engine one draft after another. They must all change the same elements."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, links: Ints) -> None:
+        """`links` are the links that the drafts may change."""
         self._engine = engine
-        self._pipes = np.flatnonzero(engine.network.is_pipe)
+        self._pipes = np.intersect1d(links, np.flatnonzero(engine.network.is_pipe))
         self._devices_sent: dict[int, tuple[bool, float | None]] = {}
         self._tanks_sent: dict[int, float] = {}
 
     def send(self, draft: Draft) -> None:
         network = draft.network
-        self._engine.set_pipes(self._pipes, draft.signed_diameter[self._pipes], draft.roughness[self._pipes])
+        self._engine.set_pipes(self._pipes, draft.signed_diameter(self._pipes), draft.roughness[self._pipes])
         for link in sorted(draft.switched | draft.settings.keys()):
             is_open = bool(draft.is_open[link]) or link not in draft.switched
             if self._devices_sent.get(link) != (is_open, draft.settings.get(link)):
