@@ -205,11 +205,6 @@ def unsupplied(run: Run, supplied: Flags) -> Flags:
     return np.asarray(is_cut_off & ~run.isolated if len(run.isolated) else is_cut_off)
 
 
-def signed_diameters(network: Network) -> Floats:
-    """The links' diameters as an engine holds them: negative for a link that is closed."""
-    return np.where(network.is_open, network.diameter, -network.diameter)
-
-
 def layout_of(network: Network) -> Layout:
     return len(network.nodes), network.switches, network.start, network.end, network.length
 

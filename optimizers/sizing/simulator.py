@@ -103,8 +103,7 @@ class SizingSimulator:
     @cached_property
     def sparsity(self) -> sparse.Pattern:
         """The pattern of the network's matrix of heads."""
-        network = self.network
-        return sparse.pattern_of(len(network.nodes), network.junctions, network.start, network.end)
+        return sparse.pattern_of(self.network)
 
     @cached_property
     def split_pipes(self) -> SplitPipeSizes:

@@ -12,7 +12,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.valves import Valve
 
-from .plan import Plan, can_carry
+from .plan import Plan
 from .segments import TRUNK
 
 
@@ -54,7 +54,7 @@ def with_station_nodes(network: Network, zone: Ints, boundary: Collection[int] =
     That does not hold where the boundary runs between them.
     """
     zone = zone.copy()
-    carries = can_carry(network)
+    carries = network.can_carry
     for valve in np.flatnonzero(network.link_kind == LinkKind.PRV).tolist():
         outlet = network.end[valve]
         links = _links_at(network, outlet)
@@ -106,7 +106,7 @@ def with_inferred_boundary(today: Run, names: tuple[str, ...], zone: Ints) -> Zo
     flow = today.flow.mean(axis=0)
     zone_downstream = zone[np.where(flow >= 0, network.end, network.start)]
     boundary = Zoning(names, zone).boundary_links(network)
-    boundary = boundary[can_carry(network)[boundary]]
+    boundary = boundary[network.can_carry[boundary]]
     boundary_pipes = boundary[network.is_pipe[boundary]]
     pumps_and_valves = boundary[~network.is_pipe[boundary]]
     fed_already = set(zone[network.end[pumps_and_valves]].tolist())

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.epanet.connectivity import node_components
 from headworks.simulators.epanet.kinds import STATE_CLOSED
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import counted
@@ -15,7 +16,6 @@ from headworks.simulators.units import Dimension
 
 from ..service.baseline import GRACE, TOLERANCE, AlignedRun, Baseline
 from .boundary import Zoning, fed_node
-from .plan import can_carry, node_components
 from .segments import ZoningRules, mean_demand
 
 NEED_A_SOUND_RUN = ("supplied", "pressure", "velocity", "tank levels", "pumps", "water age", "flow reversals")
@@ -113,7 +113,7 @@ def flow_reversals(base: Baseline, run: AlignedRun) -> list[Finding]:
 
 
 def _carries_after(zoning: Zoning, network: Network) -> Flags:
-    carries = can_carry(network)
+    carries = network.can_carry
     carries[list(zoning.plan.closed)] = False
     return carries
 

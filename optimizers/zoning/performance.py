@@ -8,8 +8,6 @@ from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
-from .plan import can_carry
-
 
 def todini(run: Run, min_pressure: float) -> float:
     """The power left over at the junctions as a share of the most that could be, over the whole run."""
@@ -32,7 +30,7 @@ def todini(run: Run, min_pressure: float) -> float:
 
 def lost_without(network: Network, link: int) -> Flags:
     """The nodes that no source reaches once that link fails too."""
-    carries = can_carry(network)
+    carries = network.can_carry
     before = cut_off(network, carries)
     carries[link] = False
     return cut_off(network, carries) & ~before
@@ -40,6 +38,6 @@ def lost_without(network: Network, link: int) -> Flags:
 
 def dead_ends(network: Network) -> Flags:
     """The junctions that only one link can bring water to, or take it from."""
-    carries = can_carry(network)
+    carries = network.can_carry
     ends = np.concatenate([network.start[carries], network.end[carries]])
     return np.asarray(np.bincount(ends, minlength=len(network.nodes))[: network.junctions] == 1)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from headworks.simulators.arrays import Flags, Ints
+from headworks.simulators.arrays import Ints
+from headworks.simulators.epanet.connectivity import node_components
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.valves import Valve
 
@@ -30,7 +29,7 @@ class Plan:
     def zones(self, network: Network) -> Ints:
         """The zone of each node. The trunk is 0, and the zones are numbered from 1, the largest first."""
         stations = self.stations(network)
-        is_plain = can_carry(network)
+        is_plain = network.can_carry
         is_plain[[*self.closed, *(valve.link for valve in stations)]] = False
         component = node_components(network, is_plain)
         sizes = np.bincount(component)
@@ -99,16 +98,3 @@ def setting_of(steps: int) -> float:
 
 def _steps(setting: float) -> int:
     return round(setting / SETTING_STEP)
-
-
-def can_carry(network: Network) -> Flags:
-    """Every link but the pipes that are closed for good."""
-    return network.is_open | ~network.is_pipe | network.is_controlled
-
-
-def node_components(network: Network, links: Flags) -> Ints:
-    """Each node's connected component, in the network of those links alone."""
-    size = len(network.nodes)
-    ends = np.array([network.start[links], network.end[links]], np.int32)
-    graph = coo_array((np.ones(links.sum()), ends), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1], np.int64)

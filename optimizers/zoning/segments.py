@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
+from headworks.simulators.epanet.connectivity import bridges, node_components
 from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
 from .graph import NO_GOAL, Arcs, arcs_of, group_minimum, path_back, shortest_paths
-from .plan import can_carry, node_components
 
 TRUNK = 0  # the label of what is in no zone, and keeps today's pressure
 _MOST_HEAD = 1e3  # metres; it stands for the slack of what has no limit
@@ -86,7 +86,7 @@ class Segments:
 
 def segments_of(today: Run, rules: ZoningRules, annuity: float) -> Segments:
     network = today.network
-    carries = can_carry(network)
+    carries = network.can_carry
     of_node = node_components(network, _uncuttable(network, carries, rules))
     count = int(of_node.max()) + 1
 
@@ -137,7 +137,7 @@ def _uncuttable(network: Network, carries: Flags, rules: ZoningRules) -> Flags:
     # A pipe that must stay open can still take a station, where it is the only way in.
     kept_open = carries & np.isinf(rules.closure_cost)
     if (kept_open & ~uncuttable).any():
-        uncuttable |= kept_open & ~_bridges(network, carries)
+        uncuttable[carries] |= kept_open[carries] & ~bridges(network.start[carries], network.end[carries])
     for group in rules.together:
         uncuttable[_joining_links(network, carries, group)] = True
     return np.asarray(uncuttable)
@@ -150,16 +150,6 @@ def _trunk_nodes(network: Network, rules: ZoningRules) -> Ints:
     opens_later = network.is_controlled & ~network.is_open
     at_links = network.start[regulates | rules.trunk_mains | opens_later]
     return np.concatenate([at_links, np.flatnonzero(network.has_inflow)])
-
-
-def _bridges(network: Network, links: Flags) -> Flags:
-    """The links that lie on no loop of these links."""
-    import networkx as nx  # slow to import
-
-    pairs = np.sort([network.start, network.end], axis=0).T.tolist()
-    graph = nx.MultiGraph([pairs[link] for link in np.flatnonzero(links)])
-    bridges = {tuple(sorted(pair)) for pair in nx.bridges(graph)}
-    return np.array([tuple(pair) in bridges for pair in pairs])
 
 
 def _joining_links(network: Network, links: Flags, nodes: tuple[int, ...]) -> list[int]:

@@ -1,8 +1,10 @@
-"""Finds the junctions that no source can reach. EPANET gives such a junction a head and no error."""
+"""Which nodes the links join. EPANET gives a junction that no source can reach a head and no error."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Flags, Ints, compiled
 from .kinds import LinkKind
@@ -19,6 +21,11 @@ class Graph(NamedTuple):
     arcs: Ints
     inflows: Ints  # the junctions with a negative demand
     junctions: int
+
+    def cut_off(self, is_open: Flags) -> Flags:
+        is_cut_off = np.empty(len(self.first) - 1, dtype=bool)
+        mark_cut_off(*self, is_open, is_cut_off)
+        return is_cut_off
 
 
 def graph_of(network: Network, direction: Ints | None = None) -> Graph:
@@ -40,14 +47,29 @@ def graph_of(network: Network, direction: Ints | None = None) -> Graph:
 
 def cut_off(network: Network, is_open: Flags) -> Flags:
     """The nodes that water cannot reach through the open links. Pumps and check valves pass it one way."""
-    is_cut_off = np.empty(len(network.nodes), dtype=bool)
-    mark_cut_off(*graph_of(network), is_open, is_cut_off)
-    return is_cut_off
+    return graph_of(network).cut_off(is_open)
 
 
 def stranded(network: Network, built: Flags) -> Flags:
     """The nodes that are cut off even with every pump, valve and controlled link open."""
     return cut_off(network, built | ~network.is_pipe | network.is_controlled)
+
+
+def node_components(network: Network, links: Flags) -> Ints:
+    """Each node's connected component, in the network of those links alone."""
+    size = len(network.nodes)
+    ends = np.array([network.start[links], network.end[links]], np.int32)
+    graph = coo_array((np.ones(links.sum()), ends), shape=(size, size))
+    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+
+
+def bridges(start: Ints, end: Ints) -> Flags:
+    """Whether each link with these ends lies on no loop of them."""
+    import networkx as nx  # slow to import
+
+    pairs = list(zip(start.tolist(), end.tolist(), strict=True))
+    found = set(map(frozenset, nx.bridges(nx.MultiGraph(pairs))))
+    return np.array([frozenset(pair) in found for pair in pairs], bool)
 
 
 @compiled

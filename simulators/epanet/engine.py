@@ -401,7 +401,7 @@ class LeadIn:
 
 def _link_table_of(network: Network) -> Floats:
     table = np.empty((5, len(network.links)))
-    table[native.DIAMETER] = np.where(network.is_open, network.diameter, -network.diameter)
+    table[native.DIAMETER] = network.signed_diameter
     table[native.ROUGHNESS] = network.roughness
     table[native.LENGTH] = network.length / network.units.length.si
     table[native.MINOR_LOSS] = network.minor_loss

@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 
 from ..arrays import Flags, Floats, Ints
 from .batch_newton import FLOW, pipe_table
-from .connectivity import Graph, graph_of, mark_cut_off
+from .connectivity import graph_of
 from .event_devices import devices_of
 from .event_newton import Devices, EventBatch, EventStates, Undisturbed, solve_events
 from .events import Event
@@ -118,8 +118,10 @@ class EventSolver:
         key = is_closed.tobytes() + direction.tobytes()
         if key not in self._cut_off_by_layout:
             graph = graph_of(self._network, direction)
+            links = np.arange(len(is_closed))
             by_link = {
-                link: self._nodes_cut_off(graph, is_closed, link) for link in set(self.closed.tolist())
+                link: np.flatnonzero(graph.cut_off(~is_closed & (links != link)))
+                for link in set(self.closed.tolist())
             }
             nodes = [by_link[link] for link in self.closed.tolist()]
             first = np.cumsum([0, *map(len, nodes)])
@@ -128,11 +130,3 @@ class EventSolver:
             recent = list(self._cut_off_by_layout.items())[-3:]
             self._cut_off_by_layout = dict([*recent, (key, table)])
         return self._cut_off_by_layout[key]
-
-    def _nodes_cut_off(self, graph: Graph, is_closed: Flags, link: int) -> Ints:
-        is_open = ~is_closed
-        if link >= 0:
-            is_open[link] = False
-        is_cut_off = np.empty(len(self._network.nodes), dtype=bool)
-        mark_cut_off(*graph, is_open, is_cut_off)
-        return np.flatnonzero(is_cut_off)

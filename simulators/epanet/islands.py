@@ -8,12 +8,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Flags, Ints
 from ..errors import some_of
 from ..inp.document import Document, number, quoted
+from .connectivity import node_components
 from .edits import Editable, PipeSize, new_id, with_pipes, with_statuses
 from .network import Network
 
@@ -29,7 +28,7 @@ class ShutIslands(NamedTuple):
 def shut_islands(model: Editable, solves: Callable[[Document], bool]) -> ShutIslands | None:
     """Close the islands' links, if any. Where that may not be enough, tie each to a source by a shut pipe."""
     network = model.network
-    component = _components(network)
+    component = node_components(network, np.ones(len(network.links), bool))
     is_island = ~np.isin(component, component[network.junctions :])
     if not is_island.any():
         return None
@@ -46,15 +45,6 @@ def shut_islands(model: Editable, solves: Callable[[Document], bool]) -> ShutIsl
         names += list(ties)
         note += f" A closed pipe ties each island to a source, for the solver alone: {some_of(ties)}."
     return ShutIslands(shut, frozenset(names), note)
-
-
-def _components(network: Network) -> Ints:
-    """The number of the connected part of the network that each node is in."""
-    size = len(network.nodes)
-    ends = (network.start.astype(np.int32), network.end.astype(np.int32))
-    graph = coo_array((np.ones(len(network.links)), ends), shape=(size, size))
-    _, component = connected_components(graph, directed=False)
-    return np.asarray(component)
 
 
 def _with_closed(model: Editable, links: list[int]) -> Document:

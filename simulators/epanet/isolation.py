@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import Flags
 from . import codes
-from .connectivity import mark_cut_off
 from .engine import Detail, Engine
 from .kinds import LinkKind
 from .loading import demands_withheld
@@ -36,9 +35,7 @@ class IsolatingEngine(Engine):
         network = self.network
         may_be_open = (self.diameter > 0) | ~network.is_pipe | network.is_controlled
         may_be_open[[network.link_index[name] for name in self.loading.closed]] = False
-        is_parted = np.empty(len(network.nodes), dtype=bool)
-        mark_cut_off(*self.graph, may_be_open, is_parted)
-        return is_parted
+        return self.graph.cut_off(may_be_open)
 
     def _run_without(self, isolated: Flags, detail: Detail) -> Run:
         if not isolated.any():

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
+from ..topology import Topology
 from ..units import UnitSystem
 from .kinds import LinkKind, NodeKind
 
@@ -36,7 +37,7 @@ class PressureDriven:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(Topology):
     """A supply network in SI, with the junctions first among its nodes. Roughness is as in the file."""
 
     units: UnitSystem
@@ -53,7 +54,6 @@ class Network:
     emitter_exponent: float
     has_leakage: bool  # the [LEAKAGE] section of EPANET 2.3
 
-    nodes: tuple[str, ...]
     junctions: int  # the number of junctions
     node_kind: Ints
     elevation: Floats
@@ -68,10 +68,7 @@ class Network:
     can_overflow: Flags
     highest_head: Floats  # the highest that each reservoir or tank can have
 
-    links: tuple[str, ...]
     link_kind: Ints
-    start: Ints  # the node that each link runs from
-    end: Ints
     length: Floats
     diameter: Floats
     roughness: Floats
@@ -121,16 +118,18 @@ class Network:
         return shapes
 
     @cached_property
-    def node_index(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.nodes)}
-
-    @cached_property
-    def link_index(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.links)}
-
-    @cached_property
     def is_pipe(self) -> Flags:
         return self.link_kind <= LinkKind.PIPE
+
+    @property
+    def can_carry(self) -> Flags:
+        """A new array that marks every link but the pipes that are closed for good."""
+        return self.is_open | ~self.is_pipe | self.is_controlled
+
+    @property
+    def signed_diameter(self) -> Floats:
+        """The links' diameters as an engine holds them: negative for a link that is closed."""
+        return np.where(self.is_open, self.diameter, -self.diameter)
 
     @cached_property
     def is_unsized(self) -> Flags:

@@ -12,6 +12,7 @@ from scipy.sparse import coo_array, eye_array
 from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints, compiled
+from .network import Network
 
 _LEAST_PIVOT = 1e-30
 
@@ -29,9 +30,12 @@ class Pattern(NamedTuple):
     link_entry: Ints  # the entry of each link, or -1 where it touches a fixed head
 
 
-def pattern_of(nodes: int, junctions: int, start: Ints, end: Ints) -> Pattern:
+def pattern_of(network: Network) -> Pattern:
+    junctions = network.junctions
+    start = network.start
+    end = network.end
     is_inner = (start < junctions) & (end < junctions)
-    place = np.full(nodes, junctions, dtype=np.int64)
+    place = np.full(len(network.nodes), junctions, dtype=np.int64)
     place[:junctions] = _elimination_order(junctions, start[is_inner], end[is_inner], len(start))
     # Each link's column and row in the lower triangle.
     columns_of_links = np.minimum(place[start], place[end]).tolist()

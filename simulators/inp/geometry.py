@@ -1,27 +1,14 @@
 """Where a model's nodes and links lie on its map."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
+from ..topology import Topology
 from .document import Document
 
 Point = tuple[float, float]
-
-
-class Topology(Protocol):
-    """The nodes and links of a network of either engine."""
-
-    @property
-    def nodes(self) -> tuple[str, ...]: ...
-    @property
-    def links(self) -> tuple[str, ...]: ...
-    @property
-    def start(self) -> Ints: ...
-    @property
-    def end(self) -> Ints: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats
 from ..errors import with_article
 from ..inp.document import Document, Row
+from ..topology import Topology
 from ..units import UnitSystem
 from .options import duration_of, options_of, routing_step, units_of
 from .runner import NodeDimensions
@@ -33,7 +34,7 @@ _MAX_DEPTH = 2  # the field of a junction's row
 
 
 @dataclass(frozen=True, eq=False)
-class SewerNetwork:
+class SewerNetwork(Topology):
     units: UnitSystem
     routing: str
     duration: float
@@ -43,7 +44,6 @@ class SewerNetwork:
     surcharges_by_slot: bool
     least_area: float  # the model's MIN_SURFAREA under dynamic wave, or 0 if that is only a manhole's
 
-    nodes: tuple[str, ...]
     node_kind: tuple[str, ...]
     node_rows: tuple[Row, ...]
     invert: Floats
@@ -51,19 +51,8 @@ class SewerNetwork:
     surcharge: Floats
     ponded_area: Floats  # 0 where a node's flood water is lost
 
-    links: tuple[str, ...]
     link_kind: tuple[str, ...]
     link_rows: tuple[Row, ...]
-    start: Ints
-    end: Ints
-
-    @cached_property
-    def node_index(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.nodes)}
-
-    @cached_property
-    def link_index(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.links)}
 
     @cached_property
     def is_outfall(self) -> Flags:

@@ -12,15 +12,7 @@ from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
-from ..loading_cases import (
-    IndexedCase,
-    LimitArrays,
-    LimitKind,
-    LimitsByKind,
-    LoadingCase,
-    signed_diameters,
-    unsupplied,
-)
+from ..loading_cases import IndexedCase, LimitArrays, LimitKind, LimitsByKind, LoadingCase, unsupplied
 from ..outcomes import JudgedRun
 
 
@@ -148,7 +140,7 @@ class IndexedEvents:
             name=self.family.name_of(event),
             run=run,
             limits=self.limits_in(event),
-            diameter=signed_diameters(self.network),
+            diameter=self.network.signed_diameter,
             is_cut_off=unsupplied(run, self.supplied_in(event)),
             case=case or self.family.shared,
         )

@@ -15,11 +15,10 @@ from headworks.simulators.arrays import Flags, Floats, Ints, Singles, compiled
 from headworks.simulators.epanet.connectivity import Graph, graph_of
 from headworks.simulators.epanet.event_newton import EventStates
 from headworks.simulators.epanet.event_solver import BATCH, EventSolver, SolvedMoment
-from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import Pattern, pattern_of
 
-from ..loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, LimitArrays, LimitKind, signed_diameters
+from ..loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, LimitArrays, LimitKind
 from .cases import EventCases, IndexedEvents
 
 MARGIN = 1e-3  # metres that every limit is tightened by, since EPANET stops iterating sooner or later
@@ -141,15 +140,10 @@ class EventScreen:
         return slack
 
 
-def pattern_for(network: Network) -> Pattern:
-    """The ordering of the network's matrix, which all its events share."""
-    return pattern_of(len(network.nodes), network.junctions, network.start, network.end)
-
-
 def unchanged_moment(solver: EventSolver, run: Run) -> SolvedMoment:
     """Start the solver from a run with no event, in which every pipe is as the model has it."""
     network = run.network
-    return solver.start_from(run, network.length, signed_diameters(network), network.roughness)
+    return solver.start_from(run, network.length, network.signed_diameter, network.roughness)
 
 
 def slack_on_screen(family: EventCases, without_event: Run) -> Floats:
@@ -157,9 +151,9 @@ def slack_on_screen(family: EventCases, without_event: Run) -> Floats:
     if without_event.fault_code:
         return np.full(len(family), -np.inf)
     network = family.network
-    screen = EventScreen(family.indexed, pattern_for(network), np.arange(len(family)))
+    screen = EventScreen(family.indexed, pattern_of(network), np.arange(len(family)))
     length = network.length * family.loading.friction_factor
-    sizes = (length, signed_diameters(network), network.roughness, network.diameter)
+    sizes = (length, network.signed_diameter, network.roughness, network.diameter)
     return screen.screen(without_event, *sizes).slack_by_event
 
 

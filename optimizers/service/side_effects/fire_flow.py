@@ -6,8 +6,9 @@ from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.event_solver import BATCH, EventSolver
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.sparse import pattern_of
 
-from ..events.screen import pattern_for, unchanged_moment
+from ..events.screen import unchanged_moment
 
 _MOST_RUNS = 12
 _PRECISION = 0.005  # as a share of the flow
@@ -71,7 +72,7 @@ def estimated_fire_flows(
     `today` is the moment with no fire. The hydrant and the watched junctions must keep `pressure`.
     """
     network = today.network
-    pattern = pattern_for(network)
+    pattern = pattern_of(network)
     spare = np.maximum(today.pressure[0] - pressure, 1e-6)
     flow = np.full(len(hydrants), most)
     unsettled = np.arange(len(hydrants))

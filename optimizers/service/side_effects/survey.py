@@ -105,7 +105,7 @@ def survey(
 
     random = np.random.default_rng(0)
     hydrants = random.permutation(user_network.nodes[: user_network.junctions]).tolist()
-    is_in_service = user_network.is_pipe & (user_network.is_open | user_network.is_controlled)
+    is_in_service = user_network.is_pipe & user_network.can_carry
     pipes = random.permutation(np.array(user_network.links)[is_in_service]).tolist()
     at_peak = replace(yardsticks.loading, start=yardsticks.peak_time, duration=0.0)
     _try_fires(

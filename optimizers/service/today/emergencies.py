@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.epanet.connectivity import bridges
 from headworks.simulators.epanet.contents import has_pressure_controls
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.loading import Loading
@@ -142,15 +142,10 @@ class TodaysEmergencies:
 
 def pipes_in_loops(network: Network) -> list[str]:
     """The pipes in service that lie on a loop. Shutting a branch only takes its demand away."""
-    in_service = np.flatnonzero(network.is_open | network.is_controlled | ~network.is_pipe)
+    links = np.flatnonzero(network.can_carry)
     source = network.junctions  # one vertex stands for every reservoir and tank
-    ends = np.minimum(np.column_stack([network.start, network.end]), source)
-    graph = nx.MultiGraph(ends[in_service].tolist())
-    # An inflow feeds others, so its way to them is no branch.
-    graph.add_edges_from((well, source) for well in np.flatnonzero(network.has_inflow).tolist())
-    branches = set(map(frozenset, nx.bridges(graph)))
-    return [
-        network.links[link]
-        for link in in_service.tolist()
-        if network.is_pipe[link] and frozenset(ends[link].tolist()) not in branches
-    ]
+    wells = np.flatnonzero(network.has_inflow)  # an inflow feeds others, so its way to them is no branch
+    start = np.append(np.minimum(network.start[links], source), wells)
+    end = np.append(np.minimum(network.end[links], source), np.full_like(wells, source))
+    is_branch = bridges(start, end)[: len(links)]
+    return [network.links[link] for link in links[network.is_pipe[links] & ~is_branch]]

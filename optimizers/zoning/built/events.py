@@ -11,9 +11,10 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.sparse import pattern_of
 
 from ...service.events.cases import IndexedEvents
-from ...service.events.screen import EventScreen, pattern_for
+from ...service.events.screen import EventScreen
 from ...service.loading_cases import CUT_OFF_HEAD
 from ...service.outcomes import JudgedRun
 from ..graph import group_minimum, least_by_group
@@ -148,7 +149,7 @@ class BuiltEvents:
 
     @cached_property
     def _screens(self) -> list[EventScreen]:
-        pattern = pattern_for(self._network)
+        pattern = pattern_of(self._network)
         of_fires = self._indexed[: len(self._fires.families)]
         return [EventScreen(events, pattern, np.arange(len(events.family))) for events in of_fires]
 

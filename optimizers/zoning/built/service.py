@@ -13,7 +13,7 @@ from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.run import Run
 
 from ...service.baseline import shortfall
-from ...service.loading_cases import IndexedCase, signed_diameters
+from ...service.loading_cases import IndexedCase
 from ...service.rows import Row
 from .opened import OpenedPlan
 
@@ -51,7 +51,7 @@ class BuiltService:
     def on_the_day(self, day: Run) -> ServiceSlack:
         if self._limits is None:
             return ServiceSlack()
-        by_limit = self._limits.slack(day, signed_diameters(self._network)).min(axis=0)
+        by_limit = self._limits.slack(day, self._network.signed_diameter).min(axis=0)
         return ServiceSlack(by_limit, self._totals.violation(day) if self._totals else 0.0)
 
     def on_later_days(self) -> LaterDays:

@@ -21,8 +21,9 @@ from headworks.simulators.epanet.event_stations import Stations, head_taken_off,
 from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.epanet.sparse import pattern_of
 
-from ...service.events.screen import EventScreen, pattern_for, unchanged_moment
+from ...service.events.screen import EventScreen, unchanged_moment
 from ...service.loading_cases import CUT_OFF_HEAD
 from ..graph import least_by_group
 from ..partition import Inlets
@@ -84,7 +85,7 @@ class EventPreviewer:
         self._problem = problem
         network = problem.model.network
         self._network = network
-        pattern = pattern_for(network)
+        pattern = pattern_of(network)
         fires = problem.fires
         self._screens = [
             EventScreen(family.cases.indexed, pattern, family.previewed) for family in fires.today
