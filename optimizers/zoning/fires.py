@@ -15,7 +15,7 @@ from scipy.sparse import vstack
 
 from headworks.simulators import job_clock
 from headworks.simulators.arrays import Flags, Floats, Ints
-from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.engines import run_within
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
@@ -147,11 +147,8 @@ def fires_of_service(model: Model, service: TodaysService) -> list[FamilyToday]:
     families = []
     for cases in service.fires:
         assert service.today
-        with Engine(model, cases.loading) as engine:
-            if cases.loading.start:
-                engine.start_from(service.today.moment(cases.loading.start))
-            without_fire = engine.run(Detail.DEMANDS)
-        slack = slack_on_screen(cases, without_fire)
+        without_fire = run_within(model, cases.loading, service.today)
+        slack = slack_on_screen(cases.indexed, without_fire)
         fires = tuple(FireToday(cases.shared, least) for least in np.maximum(slack, 0).tolist())
         families.append(FamilyToday(cases, fires, without_fire, slack, is_asked=False))
     return families
@@ -176,7 +173,7 @@ def fires_of_study(model: Model, asked: EventCases, consumers: Flags) -> FamilyT
     seconds = job_clock.now() - started
     if without_fire.fault_code or not today:
         return None
-    slack = slack_on_screen(family, without_fire)
+    slack = slack_on_screen(family.indexed, without_fire)
     return FamilyToday(family, today, without_fire, slack, True, seconds, simulations)
 
 

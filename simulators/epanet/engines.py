@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 
-from .engine import Engine, LeadIn
+from .engine import Detail, Engine, LeadIn
 from .isolation import IsolatingEngine
 from .loading import Loading
 from .model import Model
 from .repeating import RepeatingEngine
+from .run import Run
 
 
 def engine_for(model: Model, loading: Loading, lead_in: LeadIn | None = None) -> Engine:
@@ -26,3 +27,11 @@ def engines_for(model: Model, loadings: Iterable[Loading]) -> list[Engine]:
         shared = lead_ins.setdefault(earlier, LeadIn(model, earlier)) if earlier else None
         engines.append(engine_for(model, loading, shared))
     return engines
+
+
+def run_within(model: Model, loading: Loading, earlier: Run) -> Run:
+    """A run with demands that starts from the tank levels and link states that the earlier run has then."""
+    with Engine(model, loading) as engine:
+        if loading.start:
+            engine.start_from(earlier.moment(loading.start))
+        return engine.run(Detail.DEMANDS)

@@ -1,10 +1,11 @@
 """Fires and outages that happen one at a time, run in EPANET on one open model."""
 
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from typing import NamedTuple, Self
 
-from .engine import Detail
+from .engine import Detail, Engine
 from .engines import engine_for
 from .loading import Loading
 from .model import Model
@@ -32,13 +33,32 @@ class Event(NamedTuple):
         )
 
 
+def run_event(
+    engine: Engine, event: Event, detail: Detail, opened: Callable[[Loading], AbstractContextManager[Engine]]
+) -> Run:
+    """Run one event, and leave the engine as it was.
+
+    The outage of a pump, valve or controlled pipe changes controls, which cannot be restored. It runs in the
+    engine that `opened` gives for its loading.
+    """
+    network = engine.network
+    with ExitStack() as undo:
+        if event.closed:
+            link = network.link_index[event.closed]
+            if network.is_controlled[link] or not network.is_pipe[link]:
+                return undo.enter_context(opened(event.added_to(engine.loading))).run(detail)
+            undo.enter_context(engine.shut([link]))
+        if event.hydrant:
+            undo.enter_context(engine.fire(network.node_index[event.hydrant], event.flow))
+        return engine.run(detail)
+
+
 class EventEngine:
     """Runs events on one open model. Each run equals that of a new engine with the event in its loading."""
 
     def __init__(self, model: Model, loading: Loading) -> None:
         """If any event is a fire, the loading must hold a fire of zero flow, to make it demand-driven."""
         self._model = model
-        self._loading = loading
         self._engine = engine_for(model, loading)
         self.runs = 1
         self.undisturbed = self.last_run = self._engine.run(Detail.DEMANDS)
@@ -53,26 +73,11 @@ class EventEngine:
 
     def run(self, event: Event, detail: Detail = Detail.HEADS) -> Run:
         self.runs += 1
-        self.last_run = self._run(event, detail)
+        self.last_run = run_event(self._engine, event, detail, self._opened)
         return self.last_run
 
-    def _run(self, event: Event, detail: Detail) -> Run:
-        engine = self._engine
-        network = engine.network
-        with ExitStack() as undo:
-            if event.closed:
-                link = network.link_index[event.closed]
-                if network.is_controlled[link] or not network.is_pipe[link]:
-                    return self._run_in_new_engine(event, detail)
-                undo.enter_context(engine.shut([link]))
-            if event.hydrant:
-                hydrant = network.node_index[event.hydrant]
-                undo.enter_context(engine.fire(hydrant, event.flow))
-            return engine.run(detail)
-
-    def _run_in_new_engine(self, event: Event, detail: Detail) -> Run:
-        """Run the outage of a pump, valve or controlled pipe, whose changed controls cannot be restored."""
-        with engine_for(self._model, event.added_to(self._loading)) as engine:
-            if self._engine.moment:
-                engine.start_from(self._engine.moment)
-            return engine.run(detail)
+    def _opened(self, loading: Loading) -> Engine:
+        engine = engine_for(self._model, loading)
+        if self._engine.moment:
+            engine.start_from(self._engine.moment)
+        return engine

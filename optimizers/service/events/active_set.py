@@ -72,7 +72,7 @@ class ActiveSet:
         for number in self.screened_families:
             if (family := self.families[number]) in holding:
                 with engine_for(today, family.loading) as engine:
-                    on_screen[number] = slack_on_screen(family, engine.run(Detail.DEMANDS))
+                    on_screen[number] = slack_on_screen(family.indexed, engine.run(Detail.DEMANDS))
         return self.revised([np.maximum(slack, 0) for slack in on_screen], on_screen)
 
     def with_none_active(self) -> Self:

@@ -19,7 +19,7 @@ from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import Pattern, pattern_of
 
 from ..loading_cases import CUT_OFF_HEAD, HEAD_PER_VELOCITY, LimitArrays, LimitKind
-from .cases import EventCases, IndexedEvents
+from .cases import IndexedEvents
 
 MARGIN = 1e-3  # metres that every limit is tightened by, since EPANET stops iterating sooner or later
 
@@ -146,12 +146,13 @@ def unchanged_moment(solver: EventSolver, run: Run) -> SolvedMoment:
     return solver.start_from(run, network.length, network.signed_diameter, network.roughness)
 
 
-def slack_on_screen(family: EventCases, without_event: Run) -> Floats:
-    """Each event's least slack in today's model, as the screen finds it."""
+def slack_on_screen(events: IndexedEvents, without_event: Run) -> Floats:
+    """Each event's least slack as the screen finds it, with every pipe as the model has it."""
+    family = events.family
     if without_event.fault_code:
         return np.full(len(family), -np.inf)
-    network = family.network
-    screen = EventScreen(family.indexed, pattern_of(network), np.arange(len(family)))
+    network = events.network
+    screen = EventScreen(events, pattern_of(network), np.arange(len(family)))
     length = network.length * family.loading.friction_factor
     sizes = (length, network.signed_diameter, network.roughness, network.diameter)
     return screen.screen(without_event, *sizes).slack_by_event

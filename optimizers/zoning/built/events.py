@@ -2,19 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
-from headworks.simulators.epanet.engine import Detail, Engine
-from headworks.simulators.epanet.events import Event
+from headworks.simulators.epanet.engine import Detail
+from headworks.simulators.epanet.events import run_event
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import pattern_of
 
 from ...service.events.cases import IndexedEvents
-from ...service.events.screen import EventScreen
+from ...service.events.screen import EventScreen, slack_on_screen
 from ...service.loading_cases import CUT_OFF_HEAD
 from ...service.outcomes import JudgedRun
 from ..graph import group_minimum, least_by_group
@@ -74,15 +74,16 @@ class BuiltEvents:
             confirmed = fires.screened(family, in_full)
             if len(confirmed) > (most := fires.most_confirmed(family, in_full)):
                 screened = list(self._screened(family, day, confirmed))
-                confirmed = confirmed[np.argsort(_least_by_event(screened), kind="stable")[:most]]
+                least = np.concatenate([part.spare.min(axis=1) for part in screened])
+                confirmed = confirmed[np.argsort(least, kind="stable")[:most]]
                 parts += screened
             in_epanet = [*confirmed.tolist(), *fires.unscreened(family, in_full).tolist()]
             parts += map(self._margins_of, self.in_epanet(family, day, in_epanet))
         if on_later_days is not None:
             parts.append(self._margins_from(on_later_days))
         parts += map(self._margins_of, self.outages_in_epanet(day))
-        slack = np.full(len(self._junctions), np.inf)
         if not parts:
+            slack = np.full(len(self._junctions), np.inf)
             valves = len(self._opened.valve_links)
             return EventMargins(slack, np.empty((0, self._zone_count)), np.empty((0, valves)))
         return EventMargins(
@@ -92,12 +93,12 @@ class BuiltEvents:
         )
 
     def slack_on_screen(self, family: int, day: Run) -> Floats:
-        """Each fire's least slack on the screen. It is infinite for a fire that is not screened."""
-        is_screened = self._fires.active_set.is_screened[family]
-        slack = np.full(len(is_screened), np.inf)
-        if is_screened.any():
-            slack[is_screened] = _least_by_event(self._screened(family, day, np.flatnonzero(is_screened)))
-        return slack
+        """Each fire's least slack on the screen. It is infinite in a family that is not screened."""
+        events = self._indexed[family]
+        if family not in self._fires.active_set.screened_families:
+            return np.full(len(events.family), np.inf)
+        with self._opened.at_moment(events.family.loading, day) as engine:
+            return slack_on_screen(events, engine.run(Detail.DEMANDS))
 
     def outages_in_epanet(self, day: Run) -> Iterator[EventRun]:
         for family in range(len(self._fires.families), len(self._indexed)):
@@ -114,7 +115,7 @@ class BuiltEvents:
                 today = self._fires.today[family].fires[number] if event.hydrant else None
                 words = f"the {event.words}" if today else f"the loss of inlet {event.closed}"
                 words += cases.name_suffix + (_AT_REDUCED_FLOW if today and today.is_reduced else "")
-                run = self._run(event, engine, day)
+                run = run_event(engine, event, Detail.FLOWS, partial(self._opened.at_moment, day=day))
                 judged = events.judged(number, run, today.case if today else None)
                 if fault := judged.case.fault_in(run):
                     yield EventRun(words, judged, np.full(len(self._junctions), -CUT_OFF_HEAD), fault)
@@ -123,19 +124,6 @@ class BuiltEvents:
                 slack = np.where(run.cut_off[0, element], if_cut_off, judged.slack)
                 by_junction = group_minimum(self._junction_of_limit[family], slack, len(self._junctions))
                 yield EventRun(words, judged, by_junction, "")
-
-    def _run(self, event: Event, engine: Engine, day: Run) -> Run:
-        network = self._network
-        if event.hydrant:
-            with engine.fire(network.node_index[event.hydrant], event.flow):
-                return engine.run(Detail.FLOWS)
-        link = network.link_index[event.closed]
-        if network.is_pipe[link] and not network.is_controlled[link]:
-            with engine.shut([link]):
-                return engine.run(Detail.FLOWS)
-        # A control could reopen this link, so its loss needs an engine of its own.
-        with self._opened.at_moment(event.added_to(engine.loading), day) as own_engine:
-            return own_engine.run(Detail.FLOWS)
 
     def _margins_of(self, event: EventRun) -> EventMargins:
         return self._margins_from(event.slack, None if event.fault else event.judged.run)
@@ -174,7 +162,3 @@ class BuiltEvents:
                 spare=least_by_group(self._zone[junction_of_limit], slack, self._zone_count).T,
                 drop=self._opened.head_in_hand(states.head.T, states.flow.T),
             )
-
-
-def _least_by_event(parts: Iterable[EventMargins]) -> Floats:
-    return np.concatenate([part.spare.min(axis=1) for part in parts])

@@ -14,13 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints, Singles
-from headworks.simulators.epanet.engine import Detail, Engine
+from headworks.simulators.epanet.engines import run_within
 from headworks.simulators.epanet.event_newton import EventStates
 from headworks.simulators.epanet.event_solver import EventSolver, SolvedMoment
 from headworks.simulators.epanet.event_stations import Stations, head_taken_off, with_stations
 from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
-from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.sparse import pattern_of
 
 from ...service.events.screen import EventScreen, unchanged_moment
@@ -82,7 +81,6 @@ class EventPreviewer:
     """It knows only the fires that hold on the screen today, and numbers them through all families."""
 
     def __init__(self, problem: ZoningProblem) -> None:
-        self._problem = problem
         network = problem.model.network
         self._network = network
         pattern = pattern_of(network)
@@ -102,16 +100,10 @@ class EventPreviewer:
         self.is_sampled = np.array([fires.today[family].is_sampled[fire] for family, fire in numbered], bool)
 
         self._outage_solver = EventSolver(network, pattern, [Event()])
-        self._outage_moments = [
-            unchanged_moment(self._outage_solver, self._run_at(time)) for time in problem.outage_times
-        ]
+        at_peaks = [Loading(start=time, duration=0.0, full_demand=True) for time in problem.outage_times]
+        runs = [run_within(problem.model, loading, problem.base.today_steps) for loading in at_peaks]
+        self._outage_moments = [unchanged_moment(self._outage_solver, run) for run in runs]
         self._outage_head = problem.outage_floor + network.elevation[: network.junctions]
-
-    def _run_at(self, time: int) -> Run:
-        with Engine(self._problem.model, Loading(start=time, duration=0.0, full_demand=True)) as engine:
-            if time:
-                engine.start_from(self._problem.base.today_steps.moment(time))
-            return engine.run(Detail.DEMANDS)
 
     def needs(self, valving: Valving, fires: Ints, margin: Floats) -> EventNeeds:
         """Solve these fires, given in rising order, and each lost inlet. `margin` is by junction."""
