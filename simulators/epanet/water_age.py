@@ -8,6 +8,8 @@ from scipy.sparse.linalg import spsolve
 
 from .. import job_clock
 from ..arrays import Floats
+from ..errors import HeadworksError
+from ..folders import ScratchError
 from ..units import DAY
 from . import codes, native
 from .engine import Engine
@@ -24,6 +26,16 @@ def water_age(model: Model, loading: Loading, run: Run, deadline: float = math.i
     if run.duration:
         return _oldest_on_the_last_day(model, loading, deadline)
     return travel_times(run.network, run.flow[0], run.demand[0])
+
+
+def water_age_if_known(model: Model, loading: Loading, run: Run, deadline: float = math.inf) -> Floats | None:
+    """The water age, which is also None if EPANET's analysis fails. That is no reason to end a job."""
+    try:
+        return water_age(model, loading, run, deadline)
+    except ScratchError:
+        raise
+    except HeadworksError:
+        return None
 
 
 def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> Floats | None:

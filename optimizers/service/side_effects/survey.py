@@ -16,9 +16,7 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.repeating import RepeatingEngine
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.water_age import water_age
-from headworks.simulators.errors import HeadworksError
-from headworks.simulators.folders import ScratchError
+from headworks.simulators.epanet.water_age import water_age_if_known
 
 from .fire_flow import available_fire_flow
 
@@ -121,12 +119,7 @@ def survey(
 def _find_water_ages(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
     for measured in models:
         measured.simulations += bool(measured.run.duration)
-        try:
-            measured.water_age = water_age(measured.model, loading, measured.run, deadline)
-        except ScratchError:
-            raise
-        except HeadworksError:  # the analysis of quality has failed, which is no reason to lose the design
-            measured.water_age = None
+        measured.water_age = water_age_if_known(measured.model, loading, measured.run, deadline)
 
 
 def _repeat_the_period(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:

@@ -8,9 +8,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.epanet.water_age import water_age
-from headworks.simulators.errors import HeadworksError
-from headworks.simulators.folders import ScratchError
+from headworks.simulators.epanet.water_age import water_age_if_known
 
 from ...search.problem import FAILED
 from ...service.baseline import AlignedRun, shortfall
@@ -81,20 +79,11 @@ class BuiltPlan:
         too_old = shortfall(self.age_slack(day.run) / _SECONDS_PER_METRE)
         return PlanRuns(day, too_old, events, service, is_too_old=too_old > 0)
 
-    def _water_age(self, day: Run) -> Floats | None:
-        """The age at each junction of the built model, or None if EPANET's analysis has failed."""
-        try:
-            return water_age(self.opened.as_it_stands(), self._problem.base.case.loading, day)
-        except ScratchError:
-            raise
-        except HeadworksError:
-            return None
-
     def age_slack(self, day: Run) -> Floats:
         """The seconds of age that each of today's junctions has to spare. An unknown age breaks the limit."""
         limit = self._problem.age_limit
         assert limit
-        age = self._water_age(day)
+        age = water_age_if_known(self.opened.as_it_stands(), self._problem.base.case.loading, day)
         junctions = self.opened.nodes[: len(limit.today)]
         rise = np.full(len(limit.today), np.nan) if age is None else age[junctions] - limit.today
         slack = np.where(np.isnan(rise), -_SECONDS_PER_METRE, limit.most_rise - rise)
