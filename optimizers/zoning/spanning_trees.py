@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 
-from .graph import NO_GOAL, shortest_paths
+from .graph import NO_GOAL, path_back, shortest_paths
 from .partition_repair import inlet_strength
 from .segments import TRUNK, Segments
 
@@ -22,6 +22,11 @@ class SpanningTree:
     segments: Segments
     order: Ints  # each segment comes after its parent
     parent: Ints  # negative for a source
+    edge: Ints  # by segment, the edge to its parent
+
+    def path_from(self, segment: int) -> list[int]:
+        """The segments from this one towards its source, without the source."""
+        return path_back(self.parent, segment)
 
     def subtree_values(
         self, slack: Floats, saving_per_metre: Floats, station_cost: float, swing: Floats | float = 0.0
@@ -134,7 +139,11 @@ def _best_subtrees(order: Ints, parent: Ints, value: Floats) -> Flags:
 
 
 def least_friction_tree(segments: Segments, noise: Floats | float = 1.0) -> SpanningTree:
-    """The tree of short, wide pipes. `noise` scales each edge's friction, which gives another such tree."""
+    """The tree of short, wide pipes. `noise` scales each edge's friction, which gives another such tree.
+
+    Today's head losses would not do as weights: they add up to the same along every path that follows the
+    flow, through a main or a service pipe.
+    """
     return _shortest_path_tree(segments, segments.friction * noise)
 
 
@@ -157,7 +166,5 @@ def greatest_flow_tree(segments: Segments, noise: Floats | float = 1.0) -> Spann
 
 
 def _shortest_path_tree(segments: Segments, by_edge: Floats) -> SpanningTree:
-    order, parent, _ = shortest_paths(
-        segments.arcs, segments.is_source, by_edge, np.zeros(segments.count), NO_GOAL
-    )
-    return SpanningTree(segments, order, parent)
+    paths = shortest_paths(segments.arcs, segments.is_source, by_edge, np.zeros(segments.count), NO_GOAL)
+    return SpanningTree(segments, *paths)

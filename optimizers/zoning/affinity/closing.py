@@ -16,7 +16,7 @@ from ..preview.feeding import inlet_candidates
 from ..preview.previewer import Preview, SafetyMargins
 from ..segments import TRUNK
 from ..simulator import ZoningSimulator
-from .inlets import SupplyTree
+from ..spanning_trees import SpanningTree
 from .parameters import AffinityParameters
 from .regrouping import Group, Regrouping, groups_of, regroupings
 
@@ -34,7 +34,7 @@ class Closing:
     """It starts with no zones. Each change is previewed, and is kept if it holds and pays."""
 
     def __init__(
-        self, evaluator: Evaluator[ZoningSimulator], tree: SupplyTree, parameters: AffinityParameters
+        self, evaluator: Evaluator[ZoningSimulator], tree: SpanningTree, parameters: AffinityParameters
     ) -> None:
         self._evaluator = evaluator
         self._tree = tree

@@ -15,10 +15,11 @@ from ..preview.previewer import Preview
 from ..problem import ZoningProblem
 from ..segments import TRUNK
 from ..simulator import ZoningSimulator
+from ..spanning_trees import least_friction_tree
 from .boundary import anneal_boundary, boundary_flow, reassign_strays
 from .closing import Closing
 from .clustering import Clusters, propagate_affinity, reduce_to_points
-from .inlets import supply_tree, trunk_mains
+from .inlets import trunk_mains
 from .merging import leave_out_trunk, merge_along_paths
 from .parameters import AffinityParameters
 from .record import PreferenceTrial, Stage
@@ -65,10 +66,10 @@ class Pipeline:
     ) -> list[Stage]:
         segments = evaluator.simulator.problem.segments
         parameters = self.parameters
-        tree = supply_tree(segments)
+        tree = least_friction_tree(segments)
         paths = [tree.path_from(exemplar) for exemplar in clusters.exemplars]
         flow = np.abs(segments.flow)
-        flow[tree.edges_of(paths)] = 0.0  # these pipes stay open
+        flow[tree.edge[[segment for path in paths for segment in path]]] = 0.0  # these pipes stay open
 
         connected = reassign_strays(segments, clusters)
         annealed = anneal_boundary(segments, connected, flow, parameters, random, evaluator.check)

@@ -14,7 +14,8 @@ from headworks.simulators.arrays import Ints
 
 from ..graph import components
 from ..segments import TRUNK, Segments
-from .inlets import Path, SupplyTree
+from ..spanning_trees import SpanningTree
+from .inlets import Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,23 +79,25 @@ def regroupings(groups: list[Group], label: Ints) -> Iterator[Regrouping]:
             yield JoinNeighbour(group, neighbour)
 
 
-def cluster_groups(segments: Segments, tree: SupplyTree, clusters: Ints, merged: Ints) -> list[Group]:
+def cluster_groups(segments: Segments, tree: SpanningTree, clusters: Ints, merged: Ints) -> list[Group]:
     """The groups are the clusters, the merged clusters' pieces off the trunk, and the trunk's pieces."""
     piece, _ = components(segments.arcs, np.where(merged == TRUNK, -clusters, merged))
     groups = [*groups_of(segments, tree, piece + 1), *groups_of(segments, tree, clusters)]
     return list({group.members.tobytes(): group for group in groups}.values())
 
 
-def groups_of(segments: Segments, tree: SupplyTree, label: Ints) -> list[Group]:
+def groups_of(segments: Segments, tree: SpanningTree, label: Ints) -> list[Group]:
     """Make a group of each label but the trunk's. Segments that are pinned to the trunk are left out."""
     label = np.where(segments.is_pinned, TRUNK, label)
+    rank = np.full(segments.count, len(tree.order))
+    rank[tree.order] = np.arange(len(tree.order))
     groups = []
     for number in np.unique(label[label != TRUNK]).tolist():
         inside = label == number
         members = np.flatnonzero(inside)
         edges = np.flatnonzero(inside[segments.start] != inside[segments.end])
         neighbours = np.where(inside[segments.start[edges]], segments.end[edges], segments.start[edges])
-        nearest_to_source = int(members[tree.rank[members].argmin()])
+        nearest_to_source = int(members[rank[members].argmin()])
         groups.append(Group(members, neighbours, tree.path_from(nearest_to_source)[1:]))
     return groups
 

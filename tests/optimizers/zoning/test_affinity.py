@@ -21,7 +21,7 @@ from headworks.optimizers.zoning.affinity.clustering import (
     propagate_affinity,
     reduce_to_points,
 )
-from headworks.optimizers.zoning.affinity.inlets import supply_tree, trunk_mains
+from headworks.optimizers.zoning.affinity.inlets import trunk_mains
 from headworks.optimizers.zoning.affinity.merging import leave_out_trunk, merge_along_paths
 from headworks.optimizers.zoning.affinity.method import Affinity
 from headworks.optimizers.zoning.affinity.parameters import AffinityParameters
@@ -33,6 +33,7 @@ from headworks.optimizers.zoning.graph import components
 from headworks.optimizers.zoning.partition import Partition
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.simulator import Plans, ZoningSimulator
+from headworks.optimizers.zoning.spanning_trees import least_friction_tree
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.studies.origin import Origin
@@ -100,7 +101,7 @@ def evaluator_of():
 
 
 def paths_from(problem, exemplars):
-    tree = supply_tree(problem.segments)
+    tree = least_friction_tree(problem.segments)
     return [tree.path_from(exemplar) for exemplar in exemplars]
 
 
@@ -111,7 +112,7 @@ def anneal(segments, clusters, flow, seed=0, **changes):
 
 def closed(evaluator, label, **changes):
     segments = evaluator.simulator.problem.segments
-    tree = supply_tree(segments)
+    tree = least_friction_tree(segments)
     closing = Closing(evaluator, tree, replace(DEFAULTS, **changes))
     closing.close_and_merge(groups_of(segments, tree, np.array(label)))
     return closing
@@ -166,7 +167,7 @@ def test_a_supply_path_follows_the_main_though_a_thin_pipe_is_shorter(problem_of
 def test_the_way_to_a_tank_is_a_main(problem_of):
     text = fork(diameters={"7-T": 150}).replace("[PIPES]", "[TANKS]\nT 68 3 0 6 10 0\n\n[PIPES]")
     segments = problem_of(text).segments
-    mains = trunk_mains(segments, supply_tree(segments))
+    mains = trunk_mains(segments, least_friction_tree(segments))
     assert {segment for main in mains for segment in main} == {0, 1, 5, 6, 7, 8, 9}
 
 
@@ -275,7 +276,9 @@ def test_an_inlet_that_does_not_pay_for_its_station_is_closed(problem_of, evalua
     problem = problem_of(fork(diameters=feeds), station_cost=50_000)
     segments = problem.segments
     label = np.array(ONE_CLUSTER)
-    closing = Closing(evaluator_of(problem), supply_tree(segments), replace(DEFAULTS, most_added_inlets=0))
+    closing = Closing(
+        evaluator_of(problem), least_friction_tree(segments), replace(DEFAULTS, most_added_inlets=0)
+    )
     every_feed = (label[segments.start] != label[segments.end]).astype(np.int64)
     closing._move_to(closing._preview(Partition(label, every_feed)))
     closing.close_and_merge([])
@@ -285,7 +288,7 @@ def test_an_inlet_that_does_not_pay_for_its_station_is_closed(problem_of, evalua
 
 def test_a_new_zone_behind_another_gets_a_main_of_its_own(problem_of):
     segments = problem_of(fork()).segments
-    (far_end,) = groups_of(segments, supply_tree(segments), (np.arange(9) == 4).astype(np.int64))
+    (far_end,) = groups_of(segments, least_friction_tree(segments), (np.arange(9) == 4).astype(np.int64))
     label, zone = FormZone(far_end).applied_to(np.array(ONE_CLUSTER))
     assert (list(label), zone) == ([0, 0, 0, 0, 2, 1, 1, 1, 0], 2)
 
