@@ -13,7 +13,6 @@ import numpy as np
 from scipy.optimize import linprog
 
 from headworks.simulators.arrays import Floats
-from headworks.simulators.epanet.valves import Valve
 
 from ...search.evaluator import Evaluator
 from ...search.problem import FAILED
@@ -76,7 +75,7 @@ def tune(
     A plan that brings no more than `benefit_to_beat` is spared the full checks, and is then not recorded.
     """
     evaluator.check()
-    plan = _rounded_up(plan)
+    plan = _raised(plan, 0.0)
     problem = evaluator.simulator.problem
     with BuiltPlan(problem, plan) as built:
         tuner = _Tuner(evaluator, built, plan, parameters)
@@ -146,27 +145,23 @@ class _Tuner:
             is_short = spare < -self._parameters.kept_slack
             if in_full:
                 spare = np.where(is_short, spare - self._parameters.extra_raise, 0.0)
-            by_day, by_night = np.where(is_short, boost * spare, spare)
+            rise = -np.where(is_short, boost * spare, spare)
+            rise[:, TRUNK] = 0.0
             # A valve that is wide open passes no raise on, so a zone of several inlets is raised ever more.
             boost[is_short.any(axis=0) & self._has_several_inlets] *= self._parameters.step_factor
-            valves = list(plan.valves)
-            for number, (valve, zone) in enumerate(zip(plan.valves, self._fed, strict=True)):
-                if zone != TRUNK:
-                    valves[number] = _raised(valve, -by_day[zone], -by_night[zone])
-            plan = _rounded_up(replace(plan, valves=tuple(valves)))
+            plan = _raised(plan, rise[:, self._fed])
         return min(trials, key=lambda trial: trial.rank)
 
     def raised_for_totals(self, broken: TunedPlan) -> TunedPlan:
         """Raise all valves alike by the least that holds, as no slack tells what a total needs."""
-        valves = range(len(broken.plan.valves))
         too_little = 0.0
         enough = float(self._built.opened.head_drops(broken.runs.base.run.head).max(initial=0))
-        best = self._run(_with_changes(broken.plan, dict.fromkeys(valves, enough)))
+        best = self._run(_raised(broken.plan, enough))
         if best.violation:
             return broken
         for _ in range(self._parameters.halvings):
             middle = (too_little + enough) / 2
-            trial = self._run(_with_changes(broken.plan, dict.fromkeys(valves, middle)))
+            trial = self._run(_raised(broken.plan, middle))
             if trial.violation:
                 too_little = middle
             else:
@@ -210,8 +205,8 @@ class _Tuner:
         slack = self._slack(tuned.runs)
         slack_per_metre = []
         benefit_per_metre = []
-        for valve in self._free:
-            lowered = self._run(_with_changes(tuned.plan, {valve: -step}))
+        for only_one in np.eye(len(self._fed))[self._free]:
+            lowered = self._run(_raised(tuned.plan, -step * only_one))
             if lowered.violation < FAILED:
                 slack_per_metre.append((slack - self._slack(lowered.runs)) / step)
                 benefit_per_metre.append((tuned.benefit - lowered.benefit) / step)
@@ -230,7 +225,9 @@ class _Tuner:
         step = linprog(-sensitivities.benefit_per_metre, -effect[rows], slack[rows], bounds=(-radius, radius))
         if not step.success:
             return plan
-        return _with_changes(plan, dict(zip(self._free, step.x.tolist(), strict=True)))
+        rise = np.zeros(len(plan.valves))
+        rise[self._free] = step.x
+        return _raised(plan, rise)
 
     def _run(self, plan: Plan, in_full: bool = False) -> TunedPlan:
         self._evaluator.spend(self._built.runs_per_score)
@@ -273,21 +270,15 @@ class _Tuner:
         return spare
 
 
-def _raised(valve: Valve, by_day: float, by_night: float) -> Valve:
-    return replace(valve, day=valve.day + by_day, night=valve.night + by_night)
-
-
-def _with_changes(plan: Plan, changes: dict[int, float]) -> Plan:
-    """Raise both settings of some valves, each valve by its own number of metres."""
-    valves = list(plan.valves)
-    for valve, change in changes.items():
-        valves[valve] = _raised(valves[valve], change, change)
-    return _rounded_up(replace(plan, valves=tuple(valves)))
-
-
-def _rounded_up(plan: Plan) -> Plan:
-    def rounded(setting: float) -> float:
-        return setting_of(max(math.ceil(setting / SETTING_STEP - 1e-6), 0))
-
-    valves = (replace(valve, day=rounded(valve.day), night=rounded(valve.night)) for valve in plan.valves)
+def _raised(plan: Plan, metres: Floats | float) -> Plan:
+    """Raise the settings and round them up. `metres` may differ by valve, and have rows for day and night."""
+    by_day, by_night = np.broadcast_to(metres, (2, len(plan.valves))).tolist()
+    valves = (
+        replace(valve, day=_rounded_up(valve.day + day), night=_rounded_up(valve.night + night))
+        for valve, day, night in zip(plan.valves, by_day, by_night, strict=True)
+    )
     return replace(plan, valves=tuple(valves))
+
+
+def _rounded_up(setting: float) -> float:
+    return setting_of(max(math.ceil(setting / SETTING_STEP - 1e-6), 0))
