@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -99,16 +98,10 @@ def flow_reversals(base: Baseline, run: AlignedRun) -> list[Finding]:
     today = base.today
     run = run.reported
     is_reversed = (today.flow * run.flow < 0) & (today.velocity > _STILL) & (run.velocity > _STILL)
+    links = base.network.links
     return [
-        Finding(
-            "flow reversals",
-            base.network.links[breach.element],
-            _time_of(run, breach.row),
-            "runs the other way, at {}",
-            figures=(-breach.slack,),
-            dimension="velocity",
-        )
-        for breach in _breaches(-np.where(is_reversed, run.velocity, 0), _STILL)
+        Finding("flow reversals", links[link], time, "runs the other way, at {}", (-slack,), "velocity")
+        for link, time, slack in _breaches(run, -np.where(is_reversed, run.velocity, 0), _STILL)
     ]
 
 
@@ -197,16 +190,11 @@ def _cut_off_junctions(baseline: Baseline, run: AlignedRun) -> Iterator[Finding]
 
 
 def _low_pressures(baseline: Baseline, run: AlignedRun) -> Iterator[Finding]:
-    slack = np.where(baseline.lost_junctions(run), np.inf, baseline.pressure_slack(run))
-    for breach in _breaches(slack, TOLERANCE):
-        limit = float(baseline.min_pressure[breach.element])
-        yield Finding(
-            "pressure",
-            baseline.network.nodes[breach.element],
-            _time_of(run, breach.row),
-            "has {}, below its minimum of {}",
-            figures=(limit + breach.slack, limit),
-        )
+    by_step = np.where(baseline.lost_junctions(run), np.inf, baseline.pressure_slack(run))
+    for node, time, slack in _breaches(run, by_step, TOLERANCE):
+        limit = float(baseline.min_pressure[node])
+        text = "has {}, below its minimum of {}"
+        yield Finding("pressure", baseline.network.nodes[node], time, text, (limit + slack, limit))
 
 
 def _tank_imbalances(baseline: Baseline, aligned: AlignedRun) -> Iterator[Finding]:
@@ -234,29 +222,17 @@ def _low_final_levels(base: Baseline, run: AlignedRun) -> Iterator[Finding]:
 def _high_velocities(base: Baseline, run: AlignedRun) -> Iterator[Finding]:
     if base.max_velocity is None:
         return
-    for breach in _breaches(base.max_velocity - run.velocity, TOLERANCE):
-        limit = float(base.max_velocity[breach.element])
-        yield Finding(
-            "velocity",
-            base.network.links[breach.element],
-            _time_of(run, breach.row),
-            "runs at {}, above {}",
-            figures=(limit - breach.slack, limit),
-            dimension="velocity",
-        )
+    for link, time, slack in _breaches(run, base.max_velocity - run.velocity, TOLERANCE):
+        limit = float(base.max_velocity[link])
+        text = "runs at {}, above {}"
+        yield Finding("velocity", base.network.links[link], time, text, (limit - slack, limit), "velocity")
 
 
-class _Breach(NamedTuple):
-    element: int
-    row: int  # the step at which it is worst
-    slack: float
-
-
-def _breaches(slack: Floats, tolerance: float) -> list[_Breach]:
-    """The elements that break a limit, the worst first. `slack` is by step and element."""
+def _breaches(run: AlignedRun, slack: Floats, tolerance: float) -> Iterator[tuple[int, int | None, float]]:
+    """Each element that breaks a limit, the worst first, with its worst time and its slack then."""
     least = slack.min(axis=0)
-    elements = np.argsort(least, kind="stable")[: int((least < -tolerance).sum())].tolist()
-    return [_Breach(element, int(slack[:, element].argmin()), float(least[element])) for element in elements]
+    for element in np.argsort(least, kind="stable")[: int((least < -tolerance).sum())].tolist():
+        yield element, _time_of(run, int(slack[:, element].argmin())), float(least[element])
 
 
 def _time_of(aligned: AlignedRun, row: int) -> int | None:
