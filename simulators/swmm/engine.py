@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -18,6 +18,7 @@ from .options import duration_of, event_times, options_of, units_of, with_option
 from .process import Process, RunLostError
 from .reports import Warnings, errors_in, warnings_of
 from .runner import LOST_SO_FAR, PROGRESS_FILE, TOTAL_OUTFLOW, Reply, Request, columns_of_watched
+from .runner import Watch as Watch  # callers may not import the runner
 from .spares import SPARES
 
 # Water quality does not affect the flows, and a late report start would hide flooding.
@@ -108,23 +109,6 @@ class SwmmResults:
         return self.samples[:, columns_of_watched(self.watched.index(node))].T
 
 
-@dataclass(frozen=True)
-class Watch:
-    """What to sample during a run, and when to end it early."""
-
-    nodes: Sequence[str] = ()
-    samples: int = 100  # over the period, and more where the flows change fast
-    give_up_above: float = math.inf  # m3 of flooding
-    give_up_after: float = 0.0  # seconds
-    settle_after: float = math.inf  # seconds from which to stop once the nodes have drained, and none floods
-    dry_after: float = math.inf  # seconds from which no rain falls, and no inflow rises anew
-    snapshots: int = 0  # the number of snapshots of the whole network, for a recording
-    outfalls: bool = True  # gauge the outfalls; if not, a run is faster but a tide counts as outflow
-    every_outflow: bool = False  # keep the outflow of each routing step
-    through_pyswmm: bool = False  # as a user's script would run it
-    tells_progress: bool = False  # for `share_done`
-
-
 class Engine:
     """Runs a model and its edits, one at a time, in a process and a folder that it has to itself."""
 
@@ -173,7 +157,7 @@ class Engine:
         return with_options(document, _FOR_A_RUN | {"TEMPDIR": ""})
 
     def open_only(self, prepared: Document) -> Reply:
-        return self.process.ask(Request(prepared.to_bytes(), simulate=False), math.inf, lambda: None)
+        return self.process.ask(Request(prepared.to_bytes()), math.inf, lambda: None)
 
     def run(
         self,
@@ -222,18 +206,11 @@ class Engine:
     def _request(self, prepared: Document, watch: Watch, nodes: tuple[str, ...]) -> Request:
         return Request(
             prepared.to_bytes(),
-            through_pyswmm=watch.through_pyswmm,
-            sample_every=self._duration / watch.samples,
+            watch,
+            self._duration,
+            self._units.volume.si,
             watched=tuple(map(nodes.index, watch.nodes)),
-            gauge_outfalls=watch.outfalls,
-            tells_progress=watch.tells_progress,
-            keep_outflow=watch.every_outflow,
-            give_up_above=watch.give_up_above / self._units.volume.si,
-            give_up_after=watch.give_up_after,
-            settle_after=watch.settle_after,
-            dry_after=watch.dry_after,
             fed=_fed_nodes(prepared) if watch.dry_after < math.inf else (),
-            record_every=self._duration / watch.snapshots if watch.snapshots else math.inf,
             events=event_times(prepared) if self._has_events else (),
         )
 

@@ -8,7 +8,7 @@ import math
 import pickle
 from array import array
 from bisect import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -69,21 +69,30 @@ class NodeDimensions(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Watch:
+    """What to sample during a run, and when to end it early."""
+
+    nodes: Sequence[str] = ()
+    samples: int = 100  # over the period, and more where the flows change fast
+    give_up_above: float = math.inf  # m3 of flooding
+    give_up_after: float = 0.0  # seconds
+    settle_after: float = math.inf  # seconds from which to stop once the nodes have drained, and none floods
+    dry_after: float = math.inf  # seconds from which no rain falls, and no inflow rises anew
+    snapshots: int = 0  # the number of snapshots of the whole network, for a recording
+    outfalls: bool = True  # gauge the outfalls; if not, a run is faster but a tide counts as outflow
+    every_outflow: bool = False  # keep the outflow of each routing step
+    through_pyswmm: bool = False  # as a user's script would run it
+    tells_progress: bool = False  # by writing the seconds done into PROGRESS_FILE at each sample
+
+
+@dataclass(frozen=True)
 class Request:
     text: bytes
-    simulate: bool = True  # False: only open the file and measure its nodes
-    through_pyswmm: bool = False  # as a user's script would run it
-    sample_every: float = math.inf  # seconds between samples, and between the checks that may end the run
+    watch: Watch | None = None  # with none, the file is only opened and its nodes are measured
+    period: float = 0.0  # the seconds over which the samples and snapshots are spread
+    volume_unit: float = 1.0  # the file's, in m3
     watched: tuple[int, ...] = ()  # nodes whose draining is timed, and whose flows and depth are sampled
-    gauge_outfalls: bool = True
-    tells_progress: bool = False  # by writing the seconds done into PROGRESS_FILE at each sample
-    keep_outflow: bool = False  # record the outflow at every step
-    give_up_above: float = math.inf  # flood volume
-    give_up_after: float = 0.0  # seconds
-    settle_after: float = math.inf  # seconds from which it ends once all have drained and none floods
-    dry_after: float = math.inf  # seconds from which no rain falls
-    fed: tuple[int, ...] = ()  # nodes with an inflow of their own, which from then on only recedes
-    record_every: float = math.inf  # seconds between snapshots of the whole network
+    fed: tuple[int, ...] = ()  # nodes with an inflow of their own, which only recedes after `dry_after`
     events: tuple[float, ...] = ()  # the seconds at which routing starts and stops in turn, if it ever stops
 
 
@@ -115,7 +124,7 @@ def answer(request: Request, folder: Path) -> Reply:
     reply = Reply()
     with writing_in(folder):
         (folder / _MODEL_FILE).write_bytes(request.text)
-    opened_run = _in_pyswmm if request.through_pyswmm else _in_toolkit
+    opened_run = _in_pyswmm if request.watch and request.watch.through_pyswmm else _in_toolkit
     message = b""
     try:
         with opened_run(solver) as start:
@@ -125,8 +134,8 @@ def answer(request: Request, folder: Path) -> Reply:
                 require_room(folder)  # SWMM has just written its rain and inflows, and will read them back
             try:
                 _measure_nodes(solver, reply)
-                if request.simulate:
-                    _Simulation(solver, request, reply).run(steps)
+                if request.watch:
+                    _Simulation(solver, request, request.watch, reply).run(steps)
             finally:
                 solver.swmm_end()
                 require_room(folder)  # before closing frees the room that those took
@@ -180,12 +189,13 @@ def _in_pyswmm(solver: Any) -> Iterator[_Start]:
 
 
 class _Simulation:
-    def __init__(self, solver: Any, request: Request, reply: Reply) -> None:
+    def __init__(self, solver: Any, request: Request, watch: Watch, reply: Reply) -> None:
         self._solver = solver
         self._request = request
+        self._watch = watch
         self._reply = reply
         self._nodes = range(solver.project_get_count(_NODE))
-        if request.gauge_outfalls:
+        if watch.outfalls:
             reply.outfalls = [OutfallGauge(node) for node in sorted(reply.outfall_nodes)]
         reply.drains = [
             DrainGauge(
@@ -200,20 +210,22 @@ class _Simulation:
         self._peak_outflow = 0.0
 
     def run(self, steps: Iterator[float]) -> None:
-        request = self._request
+        watch = self._watch
+        sample_every = self._request.period / watch.samples
+        record_every = self._request.period / watch.snapshots if watch.snapshots else math.inf
         is_gauged = bool(self._reply.outfalls or self._reply.drains)
         next_sample = 0.0
-        next_snapshot = 0.0 if request.record_every < math.inf else math.inf
+        next_snapshot = 0.0 if watch.snapshots else math.inf
         for days in steps:
             now = days * _DAY
             has_changed = is_gauged and self._read_gauges(now)
-            if now >= request.dry_after:
+            if now >= watch.dry_after:
                 self._hold_off_the_next_storm()
             if now >= next_snapshot:
-                next_snapshot = (now // request.record_every + 1) * request.record_every
+                next_snapshot = (now // record_every + 1) * record_every
                 self._take_snapshot(now)
             if now >= next_sample or has_changed:
-                next_sample = (now // request.sample_every + 1) * request.sample_every
+                next_sample = (now // sample_every + 1) * sample_every
                 self._sample(now)
                 if self._may_end(now):
                     break
@@ -270,7 +282,7 @@ class _Simulation:
         self._outflow = outflow
         if outflow > self._peak_outflow:
             self._peak_outflow = outflow
-        if self._request.keep_outflow:
+        if self._watch.every_outflow:
             reply.every_outflow.extend((now, outflow))
         if not 0 < len(reply.samples) < _MOST_SAMPLES:
             return False
@@ -287,7 +299,7 @@ class _Simulation:
         sample += [result(node, code) for node in self._request.watched for code in _OF_WATCHED]
         self._reply.times.append(now)
         self._reply.samples.append(sample)
-        if self._request.tells_progress:
+        if self._watch.tells_progress:
             with suppress(OSError):  # it is being read
                 Path(PROGRESS_FILE).write_text(f"{now:.0f}\n")
 
@@ -301,12 +313,13 @@ class _Simulation:
         self._reply.snapshots.append(snapshot)
 
     def _may_end(self, now: float) -> bool:
-        request = self._request
+        watch = self._watch
         reply = self._reply
-        if reply.samples[-1][LOST_SO_FAR] > request.give_up_above and now >= request.give_up_after:
+        lost = reply.samples[-1][LOST_SO_FAR]
+        if lost > watch.give_up_above / self._request.volume_unit and now >= watch.give_up_after:
             reply.gave_up = True
             return True
-        if now < request.settle_after or any(drain.is_filled for drain in reply.drains):
+        if now < watch.settle_after or any(drain.is_filled for drain in reply.drains):
             return False
         return not any(self._solver.node_get_result(node, _OVERFLOW) for node in self._nodes)
 
