@@ -79,24 +79,15 @@ def with_statuses(document: Document, statuses: Mapping[str, str]) -> Document:
     If a link has several lines in [STATUS], the last one counts.
     """
     last_rows = {row.fields[0]: row for row in document.rows("STATUS") if len(row.fields) == 2}
-    lines = {}
-    added = []
-    for name, status in statuses.items():
-        if row := last_rows.get(name):
-            lines[row.index] = document.line_with(row, {1: status})
-        else:
-            added.append(f" {quoted(name)}  {status}")
-    return document.edited(lines).extended("STATUS", added)
+    changed = {last_rows[name]: {1: status} for name, status in statuses.items() if name in last_rows}
+    added = [f" {quoted(name)}  {status}" for name, status in statuses.items() if name not in last_rows]
+    return document.changed(changed).extended("STATUS", added)
 
 
 def with_tank_diameters(document: Document, diameters: Mapping[str, float]) -> Document:
     """The document with new diameters for these tanks, given in the file's unit of length."""
-    lines = {
-        row.index: document.line_with(row, {_TANK_DIAMETER: number(diameters[row.fields[0]])})
-        for row in document.rows("TANKS")
-        if row.fields[0] in diameters
-    }
-    return document.edited(lines)
+    rows = [row for row in document.rows("TANKS") if row.fields[0] in diameters]
+    return document.changed({row: {_TANK_DIAMETER: number(diameters[row.fields[0]])} for row in rows})
 
 
 def parallel_names(model: Editable, pipes: list[str]) -> list[str]:

@@ -14,7 +14,7 @@ _ENDS = (1, 2)
 def with_raised_source(model: Model, source: str, head: float) -> Document:
     row = _row_of(model, source)
     raised = number(float(row.fields[_HEAD]) + head / model.network.units.length.si)
-    return model.document.edited({row.index: model.document.line_with(row, {_HEAD: raised})})
+    return model.document.changed({row: {_HEAD: raised}})
 
 
 def with_pump(model: Model, source: str, flow: float, head: float) -> Document:
@@ -42,13 +42,9 @@ def _new_name(model: Model, source: str, suffix: str, taken: Iterable[str]) -> s
 
 
 def _with_links_moved(document: Document, old_node: str, new_node: str) -> Document:
-    lines = {}
-    for section in ("PIPES", "PUMPS", "VALVES"):
-        for row in document.rows(section):
-            ends = {place: new_node for place in _ENDS if row.fields[place] == old_node}
-            if ends:
-                lines[row.index] = document.line_with(row, ends)
-    return document.edited(lines)
+    links = (row for section in ("PIPES", "PUMPS", "VALVES") for row in document.rows(section))
+    ends = {row: {place: new_node for place in _ENDS if row.fields[place] == old_node} for row in links}
+    return document.changed(ends)
 
 
 def _row_of(model: Model, source: str) -> Row:

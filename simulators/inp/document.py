@@ -94,6 +94,10 @@ class Document:
         """The row's line with some fields replaced or appended, by position."""
         return with_fields(self.lines[row.index], values)
 
+    def changed(self, rows: Mapping[Row, Mapping[int, str]]) -> "Document":
+        """A copy with some fields of these rows replaced or appended."""
+        return self.edited({row.index: self.line_with(row, fields) for row, fields in rows.items() if fields})
+
     def edited(
         self,
         lines: Mapping[int, str] | None = None,

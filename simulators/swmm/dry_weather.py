@@ -52,7 +52,7 @@ def overflows_of(model: SwmmModel) -> Flags:
 def _without_rain(document: Document) -> Document:
     """The model in dry weather. An inflow's time series counts as a storm only beside a base flow."""
     series = _flows(document, "INFLOWS") if _has_base_flow(document) else []
-    document = document.edited({row.index: document.line_with(row, {_SERIES: '""'}) for row in series})
+    document = document.changed({row: {_SERIES: '""'} for row in series})
     saved_storms = [row for row in document.rows("FILES") if row.word(1) in ("RUNOFF", "RDII")]
     document = document.commented_out([*saved_storms, *document.rows("EVENTS")])
     return lasting(with_options(document, {"IGNORE_RAINFALL": "YES"}), _DRY_RUN)

@@ -151,9 +151,7 @@ class Engine:
         document = side_files.renamed(document, self._private_names)
         document = document.commented_out([*outputs, *document.rows("REPORT")])
         lid_reports = [row for row in document.rows("LID_USAGE") if len(row.fields) > _LID_REPORT]
-        document = document.edited(
-            {row.index: document.line_with(row, {_LID_REPORT: "*"}) for row in lid_reports}
-        )
+        document = document.changed({row: {_LID_REPORT: "*"} for row in lid_reports})
         return with_options(document, _FOR_A_RUN | {"TEMPDIR": ""})
 
     def open_only(self, prepared: Document) -> Reply:

@@ -21,13 +21,11 @@ def options_of(document: Document) -> dict[str, str]:
 def with_options(document: Document, values: Mapping[str, str]) -> Document:
     """The document with these options set. An empty value removes the option."""
     rows = [row for row in document.rows("OPTIONS") if row.word(0) in values]
-    changed = {
-        row.index: document.line_with(row, {1: values[row.word(0)]}) for row in rows if values[row.word(0)]
-    }
+    changed = {row: {1: values[row.word(0)]} for row in rows if values[row.word(0)]}
     present = {row.word(0) for row in rows}
     added = [f"{key} {value}" for key, value in values.items() if value and key not in present]
-    unwanted = [row for row in rows if row.index not in changed]
-    return document.edited(changed).commented_out(unwanted).extended("OPTIONS", added)
+    unwanted = [row for row in rows if row not in changed]
+    return document.changed(changed).commented_out(unwanted).extended("OPTIONS", added)
 
 
 def only_options(document: Document) -> Document:

@@ -33,17 +33,17 @@ def with_tabular_ponds(document: Document, network: SewerNetwork) -> Repair | No
     if network.is_dynamic or not ponds:
         return None
     taken = {row.word(0) for row in document.rows("CURVES")}
-    lines = {}
+    tabular = {}
     curves = []
     for row in ponds:
         name = unused_name(row.fields[0], "_shape", taken)
-        lines[row.index] = document.line_with(row, shapes.tabular_fields(name))
+        tabular[row] = shapes.tabular_fields(name)
         curves += [
             f"{name}  {'' if depth else 'Storage'}  {number(depth)}  {area:.7g}"
             for depth, area in shapes.plan_areas(document, row)
         ]
     return Repair(
-        document.edited(lines).extended("CURVES", curves),
+        document.changed(tabular).extended("CURVES", curves),
         f"Under {network.routing}, SWMM finds the depth in these storage nodes wrongly, so each gets a "
         f"TABULAR curve of the same shape: {_names(ponds)}.",
     )
@@ -73,7 +73,7 @@ def without_ponding_at_inlets(document: Document, network: SewerNetwork) -> Repa
     if not ponding:
         return None
     return Repair(
-        document.edited({row.index: document.line_with(row, {_PONDED_AREA: "0"}) for row in ponding}),
+        document.changed({row: {_PONDED_AREA: "0"} for row in ponding}),
         "What overflows at these junctions returns to the street through their inlets, and SWMM would pond "
         f"the same water too, so their ponded area is set to 0: {_names(ponding)}.",
     )

@@ -116,11 +116,11 @@ def with_rain(document: Document, storm: Hyetograph) -> Document:
 
 def with_rain_factor(document: Document, factor: float) -> Document:
     """Scale the gauges' time series. Rain from a file must have been written into the document."""
-    lines = {}
-    for row in rain_rows(document):
-        scaled = {place: number(factor * float(row.fields[place])) for place in _places_of_values(row)}
-        lines[row.index] = document.line_with(row, scaled)
-    return document.edited(lines).commented_out(saved_rain_and_runoff(document))
+    scaled = {
+        row: {place: number(factor * float(row.fields[place])) for place in _places_of_values(row)}
+        for row in rain_rows(document)
+    }
+    return document.changed(scaled).commented_out(saved_rain_and_runoff(document))
 
 
 def why_rain_is_unused(document: Document) -> str | None:
@@ -153,7 +153,7 @@ def _without_snowfall(document: Document) -> Document:
     rows = [row for row in document.rows("TEMPERATURE") if row.word(0).startswith("SNOWMELT")]
     if not rows:
         return document.extended("TEMPERATURE", [f"SNOWMELT  {_NEVER_SO_COLD}  {_USUAL_SNOWMELT}"])
-    return document.edited({row.index: document.line_with(row, {1: _NEVER_SO_COLD}) for row in rows})
+    return document.changed({row: {1: _NEVER_SO_COLD} for row in rows})
 
 
 def saved_rain_and_runoff(document: Document) -> list[Row]:

@@ -14,7 +14,7 @@ ENGINE_PACKAGES = {"ctypes", "epanet", "pyswmm", "swmm"}
 ENGINE_FUNCTION = re.compile(r"(EN|swmm)_(get|set|open|run|init|next|step|add|delete)\w*")
 ATTRIBUTES = {"project", "node_rows", "link_rows", "cross_sections"}
 METHODS = {"word", "line_with", "commented_out", "place_for"}
-OF_A_DOCUMENT = {"lines", "sections", "rows", "headers", "extended", "edited"}
+OF_A_DOCUMENT = {"lines", "sections", "rows", "headers", "extended", "edited", "changed"}
 
 
 def trespasses(source):
