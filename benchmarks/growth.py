@@ -16,7 +16,7 @@ from tables import Figure, store_figures
 
 from headworks.jobs.driver import run_study
 from headworks.jobs.listener import Listener
-from headworks.simulators.epanet.model import read_model
+from headworks.simulators.epanet.model import parse_model
 from headworks.simulators.inp.document import Document
 from headworks.studies.study_file import study_file
 
@@ -64,7 +64,7 @@ def repeated(source: Path, copies: int, target: Path) -> Path:
 def read(path: Path) -> tuple[int, float, float]:
     before = psutil.Process().memory_info().rss
     started = time.perf_counter()
-    model = read_model(path)
+    model = parse_model(path.read_bytes(), str(path))
     seconds = time.perf_counter() - started
     return model.network.junctions, seconds, (psutil.Process().memory_info().rss - before) / 1e6
 

@@ -28,6 +28,7 @@ PSI = FOOT / 0.4333
 KPA = PSI / 6.895
 GALLON = 231 * INCH**3
 DAY = 86400.0
+YEAR = 365 * DAY
 GRAVITY = 9.81  # m/s2; EPANET has its own value, in epanet/headloss.py
 
 _LENGTHS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": FOOT, "in": INCH}

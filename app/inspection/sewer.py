@@ -79,12 +79,7 @@ def _counts(model: SwmmModel) -> dict[str, int]:
     for kind, count in Counter([*model.network.node_kind, *model.network.link_kind]).items():
         plural = "storage_nodes" if kind == "storage" else f"{kind}s"
         counts[plural] = count
-    return counts | {
-        "subcatchments": contents.subcatchment_count(model),
-        "rain_gauges": contents.rain_gauge_count(model),
-        "pollutants": contents.pollutant_count(model),
-        "rules": contents.rule_count(model),
-    }
+    return counts | contents.counts(model)
 
 
 def _today(model: SwmmModel, run: SwmmResults) -> dict[str, Any]:

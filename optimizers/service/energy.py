@@ -4,16 +4,14 @@ from dataclasses import dataclass
 
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.tariff import Tariff
-from headworks.simulators.units import DAY
+from headworks.simulators.units import YEAR
 
 from .economics import Repayment
-
-_YEAR = 365 * DAY
 
 
 def runs_per_year(duration: float) -> float:
     """A steady run's energy is that of an hour."""
-    return _YEAR / (duration or 3600)
+    return YEAR / (duration or 3600)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-from headworks.simulators.units import DAY
+from headworks.simulators.units import YEAR
 
 from ..service.economics import Repayment
-
-YEAR = 365 * DAY
 
 
 @dataclass(frozen=True)

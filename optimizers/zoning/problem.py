@@ -12,14 +12,14 @@ from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.epanet.valves import Night
-from headworks.simulators.units import clock
+from headworks.simulators.units import YEAR, clock
 
 from ..search.problem import FAILED, Score
 from ..service.baseline import AlignedRun, Baseline, draws_water
 from ..service.events.cases import EventCases
 from ..service.loading_cases import LimitKind, LoadingCase
 from ..service.today.service import TodaysService
-from .economics import YEAR, Economics
+from .economics import Economics
 from .fires import Fires
 from .leakage import Leakage
 from .plan import Plan

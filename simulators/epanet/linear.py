@@ -1,7 +1,5 @@
 """The hydraulics linearised at one moment of a run, to estimate a change without simulating it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Floats, Ints, compiled
@@ -24,13 +22,6 @@ _LEAST_PUMP_SLOPE = 1e-3  # metres per m3/s
 _LEAST_PRESSURE = 0.1  # metres; an outflow's slope is infinite at no pressure
 
 
-class _Regulator(NamedTuple):
-    """The nodes at the ends of a valve that holds a pressure."""
-
-    held: int
-    other: int
-
-
 class LinearHydraulics:
     """Gives the changes of head that small inflows at the nodes cause.
 
@@ -51,8 +42,8 @@ class LinearHydraulics:
         )
         ground = _outlet_conductances(run, row)
         self._regulators = self._set_switches(run, row)
-        for regulator in self._regulators:
-            ground[regulator.held] += _PINNED
+        for held, _ in self._regulators:
+            ground[held] += _PINNED
         self._factors = sparse.factorise(pattern, network.start, network.end, self.conductance, ground)
 
     def resistances(self) -> Floats:
@@ -60,7 +51,7 @@ class LinearHydraulics:
         return sparse.resistances(self._pattern, *self._factors, self._network.start, self._network.end)
 
     def blank(self, columns: int) -> Floats:
-        """An array of zeros for `heads` or `influences` to work in. `place` gives each node's row."""
+        """An array of zeros for `influences` to work in. `place` gives each node's row."""
         return np.zeros((self._network.junctions + 1, columns))
 
     @property
@@ -69,23 +60,22 @@ class LinearHydraulics:
 
     def influences(self, weights: Floats) -> Floats:
         """Turn each column of weights on heads into the weighted sum's change per inflow at each node."""
-        return self._solve(weights, [(other, held) for held, other in self._regulators])
-
-    def _solve(self, values: Floats, transfers: list[tuple[int, int]]) -> Floats:
-        """Solve in place. Each transfer pairs a node whose head is watched with one that is fed for it."""
-        sparse.solve(self._pattern, *self._factors, values)
-        if transfers:
+        sparse.solve(self._pattern, *self._factors, weights)
+        if self._regulators:
             # What a valve passes to hold one end's head comes from its other end: a low-rank correction.
-            sensed, fed = self.place[np.array(transfers).T]
-            responses = self.blank(len(transfers))
-            responses[fed, np.arange(len(transfers))] = _PINNED
+            held, other = self.place[np.array(self._regulators).T]
+            responses = self.blank(len(held))
+            responses[held, np.arange(len(held))] = _PINNED
             sparse.solve(self._pattern, *self._factors, responses)
-            coupling = np.eye(len(transfers)) * (1 + 1e-9) - responses[sensed]
-            values += responses @ np.linalg.solve(coupling, values[sensed])
-        return values
+            coupling = np.eye(len(held)) * (1 + 1e-9) - responses[other]
+            weights += responses @ np.linalg.solve(coupling, weights[other])
+        return weights
 
-    def _set_switches(self, run: Run, row: int) -> list[_Regulator]:
-        """Fill in the conductances of pumps, valves and switched pipes."""
+    def _set_switches(self, run: Run, row: int) -> list[tuple[int, int]]:
+        """Fill in the conductances of pumps, valves and switched pipes.
+
+        For each valve that holds a pressure, it returns the node that is held and the valve's other node.
+        """
         network = run.network
         regulators = []
         for link, state, setting in zip(
@@ -101,9 +91,9 @@ class LinearHydraulics:
                 conductance = self._device_conductance(link, kind, self.head[start] - self.head[end], setting)
                 self.conductance[link] = min(max(conductance, SHUT), _WIDE_OPEN)
             if is_regulating and kind == LinkKind.PRV:
-                regulators.append(_Regulator(held=end, other=start))
+                regulators.append((end, start))
             elif is_regulating and kind == LinkKind.PSV:
-                regulators.append(_Regulator(held=start, other=end))
+                regulators.append((start, end))
         return regulators
 
     def _device_conductance(self, link: int, kind: int, drop: float, setting: float) -> float:

@@ -2,12 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from ..errors import HeadworksError, InputError
 from ..inp.document import Document, Row
 from ..inp.opening import is_swmm, readable, refusal_message
-from ..text import read_bytes
 from . import codes, versions
 from .islands import shut_islands
 from .network import Network
@@ -41,10 +39,6 @@ class Model:
         """This model with an edited document, which the same version of EPANET reads again."""
         with _open(document, self.version) as project:
             return replace(self, document=document, network=read_network(project, document, self.version))
-
-
-def read_model(path: Path) -> Model:
-    return parse_model(read_bytes(path), str(path))
 
 
 def parse_model(data: bytes, name: str, encoding: str | None = None) -> Model:

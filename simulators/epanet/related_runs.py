@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .engine import Detail, Engine
+from .engine import Detail
 from .engines import engine_for, engines_for
 from .loading import Loading
 from .model import Model
@@ -24,16 +24,9 @@ class RelatedRuns:
         self._source = [
             _source_of(loading, loadings[:number], model) for number, loading in enumerate(loadings)
         ]
-        apart = iter(
-            engines_for(model, [one for one, source in self._with_sources(loadings) if source is None])
-        )
-        self.engines: list[Engine] = [
-            next(apart) if source is None else engine_for(model, loading)
-            for loading, source in self._with_sources(loadings)
-        ]
-
-    def _with_sources(self, loadings: Sequence[Loading]) -> list[tuple[Loading, int | None]]:
-        return list(zip(loadings, self._source, strict=True))
+        pairs = list(zip(loadings, self._source, strict=True))
+        apart = iter(engines_for(model, [loading for loading, source in pairs if source is None]))
+        self.engines = [next(apart) if source is None else engine_for(model, one) for one, source in pairs]
 
     def run(self, earlier: Sequence[Run], detail: Detail) -> Run:
         """Run the next loading, given the runs of all the loadings before it."""

@@ -32,21 +32,12 @@ def has_events(model: SwmmModel) -> bool:
     return any(model.document.rows("EVENTS"))
 
 
-def subcatchment_count(model: SwmmModel) -> int:
-    return _row_count(model, "SUBCATCHMENTS")
-
-
-def rain_gauge_count(model: SwmmModel) -> int:
-    return _row_count(model, "RAINGAGES")
-
-
-def pollutant_count(model: SwmmModel) -> int:
-    return _row_count(model, "POLLUTANTS")
-
-
-def rule_count(model: SwmmModel) -> int:
-    return sum(row.word(0) == "RULE" for row in model.document.rows("CONTROLS"))
-
-
-def _row_count(model: SwmmModel, section: str) -> int:
-    return sum(1 for _ in model.document.rows(section))
+def counts(model: SwmmModel) -> dict[str, int]:
+    """The numbers of subcatchments, rain gauges, pollutants and rules."""
+    rows = model.document.rows
+    return {
+        "subcatchments": len(list(rows("SUBCATCHMENTS"))),
+        "rain_gauges": len(list(rows("RAINGAGES"))),
+        "pollutants": len(list(rows("POLLUTANTS"))),
+        "rules": sum(row.word(0) == "RULE" for row in rows("CONTROLS")),
+    }

@@ -312,9 +312,6 @@ class ThrottledTank(NewTank):
     def orifice_diameter(self) -> float:
         return self.orifice
 
-    def with_orifice(self, orifice: float) -> Self:
-        return replace(self, orifice=orifice)
-
     def without_orifice(self) -> PlainTank:
         return PlainTank(self.node, self.volume)
 

@@ -89,4 +89,4 @@ def test_a_sewers_sections_events_and_counts_are_read():
     assert swmm_contents.has_round_section(model).tolist() == [True, False, True, False]
     assert swmm_contents.conduit_lengths(model).tolist() == [150, 150, 150, 0]
     assert swmm_contents.has_events(model)
-    assert (swmm_contents.subcatchment_count(model), swmm_contents.pollutant_count(model)) == (1, 0)
+    assert swmm_contents.counts(model) == {"subcatchments": 1, "rain_gauges": 1, "pollutants": 0, "rules": 0}

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from headworks.optimizers.zoning.economics import YEAR
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning
+from headworks.simulators.units import YEAR
 
 from ...result import Result
 from ..front_files import FrontRow

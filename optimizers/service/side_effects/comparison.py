@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,13 @@ WHOLE_NETWORK = ""  # in the place of an element's ID
 
 Values = dict[str, float]  # by element
 
+# Beyond these, a side effect is much worse than today. The others go by today's service.
+_FIRE_FLOW_KEPT = 0.8  # the share of what a hydrant gives today, as far as that is needed
+_SOURCE_SHARE_KEPT = 0.5  # a source is starved if it keeps less than this of its share,
+_SOURCE_SHARE_LOST = 0.05  # and also loses this much of the whole supply
+_AGE_GROWTH = 1.5
+_AGE_RISE = 6 * 3600.0  # seconds
+
 
 class SideEffect(NamedTuple):
     measure: str
@@ -26,20 +32,6 @@ class SideEffect(NamedTuple):
     before: float  # NaN where there is no figure
     after: float
     is_worse: bool
-
-
-@dataclass(frozen=True)
-class Thresholds:
-    """Beyond these, a side effect is much worse than today. The others go by today's service."""
-
-    fire_flow_kept: float = 0.8  # the share of what a hydrant gives today, as far as that is needed
-    source_share_kept: float = 0.5  # a source is starved if it keeps less than this of its share,
-    source_share_lost: float = 0.05  # and also loses this much of the whole supply
-    age_growth: float = 1.5
-    age_rise: float = 6 * 3600.0  # seconds
-
-
-_LIMITS = Thresholds()
 
 
 def side_effects(
@@ -66,7 +58,7 @@ def side_effects(
 
     def loses_fire_flow(hydrant: str, was: float, now: float) -> bool:
         needed = min(was, yardsticks.needed_at(hydrant))
-        return yardsticks.is_hydrant(hydrant) and now < _LIMITS.fire_flow_kept * needed
+        return yardsticks.is_hydrant(hydrant) and now < _FIRE_FLOW_KEPT * needed
 
     def becomes_critical(_: str, was: float, now: float) -> bool:
         return is_survived(was, yardsticks) and not is_survived(now, yardsticks)
@@ -179,7 +171,7 @@ def _takes_more_energy(pump: str, was: float, now: float) -> bool:
 
 
 def _is_starved(_: str, was: float, now: float) -> bool:
-    return now < min(_LIMITS.source_share_kept * was, was - _LIMITS.source_share_lost)
+    return now < min(_SOURCE_SHARE_KEPT * was, was - _SOURCE_SHARE_LOST)
 
 
 def _fails_once_settled(_: str, was: float, now: float) -> bool:
@@ -195,4 +187,4 @@ def _is_much_faster(_: str, was: float, now: float) -> bool:
 
 
 def _is_much_older(_: str, was: float, now: float) -> bool:
-    return now > max(_LIMITS.age_growth * was, was + _LIMITS.age_rise)
+    return now > max(_AGE_GROWTH * was, was + _AGE_RISE)

@@ -6,7 +6,7 @@ from networks import hazen_williams, inp, looped, model_of, pumped, random_loope
 from headworks.inp_models import example
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.loading import Loading
-from headworks.simulators.epanet.model import read_model
+from headworks.simulators.epanet.model import parse_model
 
 
 def run_of(text, loading=None):
@@ -16,7 +16,7 @@ def run_of(text, loading=None):
 
 def assert_same_as_wntr(path):
     expected = simulate_with_wntr(path)
-    model = read_model(path)
+    model = parse_model(path.read_bytes(), str(path))
     with Engine(model) as engine:
         run = engine.run(Detail.DEMANDS).reported
     nodes = list(model.network.nodes)
@@ -41,7 +41,7 @@ def test_every_flow_unit_agrees_with_wntr(units, write, tmp_path):
         wntr.network.WaterNetworkModel(str(write("a.inp", looped()))), str(path), units
     )
     assert_same_as_wntr(path)
-    with Engine(read_model(path)) as engine:
+    with Engine(parse_model(path.read_bytes(), str(path))) as engine:
         assert engine.run().head == pytest.approx(run_of(looped()).head, abs=0.01)
 
 

@@ -6,7 +6,7 @@ from networks import looped, model_of, single
 from headworks import InputError
 from headworks.simulators.epanet import model as models
 from headworks.simulators.epanet.engine import Engine
-from headworks.simulators.epanet.model import parse_model, read_model
+from headworks.simulators.epanet.model import parse_model
 from headworks.simulators.epanet.toolkit import library_path
 
 needs_2_3 = pytest.mark.skipif(not library_path("2.3"), reason="the extra epanet23 is not installed")
@@ -100,7 +100,7 @@ def test_any_path_works_and_no_file_is_left_behind(write, tmp_path, monkeypatch)
     scratch.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     monkeypatch.chdir(scratch)
-    with Engine(read_model(path)) as engine:
+    with Engine(parse_model(path.read_bytes(), str(path))) as engine:
         assert engine.run().fault is None
         assert not list(scratch.iterdir())
 
@@ -109,5 +109,5 @@ def test_any_path_works_and_no_file_is_left_behind(write, tmp_path, monkeypatch)
 @needs_2_3
 def test_every_public_epanet_file_opens(shared):
     paths = sorted(shared.glob("inputs/epanet-*.inp"))
-    newer = [path.name for path in paths if read_model(path).version == "2.3"]
+    newer = [path.name for path in paths if parse_model(path.read_bytes(), str(path)).version == "2.3"]
     assert newer == ["epanet-leakage-section.inp", "epanet-pcv-valve.inp"]
