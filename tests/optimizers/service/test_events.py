@@ -52,7 +52,7 @@ def family_of(model, kind, least_pressure=15.0, loading=None):
 
 def screened(model, family):
     network = model.network
-    pattern = sparse.pattern_of(len(network.nodes), network.junctions, network.start, network.end)
+    pattern = sparse.pattern_of(network)
     screen = EventScreen(family.indexed, pattern, np.arange(len(family)))
     with Engine(model, family.loading) as engine:
         run = engine.run(Detail.DEMANDS)

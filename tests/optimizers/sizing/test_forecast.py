@@ -1,5 +1,7 @@
 """The linear model against the engine that it stands in for."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -56,7 +58,8 @@ def test_sparse_factors_match_the_dense_inverse(seed):
     incidence = (np.eye(junctions + 2)[start] - np.eye(junctions + 2)[end])[:, :junctions]
     inverse = np.linalg.inv(incidence.T * conductance @ incidence)
 
-    pattern = sparse.pattern_of(junctions + 2, junctions, start, end)
+    network = SimpleNamespace(nodes=range(junctions + 2), junctions=junctions, start=start, end=end)
+    pattern = sparse.pattern_of(network)
     factors = sparse.factorise(pattern, start, end, conductance, np.zeros(junctions + 2))
     values = np.eye(junctions + 1)[:, pattern.place[:junctions]].copy()
     sparse.solve(pattern, *factors, values)

@@ -24,7 +24,7 @@ def assert_agrees_with_epanet(text, loading=None, spread=0.2):
     model = model_of(text)
     network = model.network
     factors = draw(text, 70, demand_cv=spread, roughness_cv=spread / 2).factors
-    pattern = pattern_of(len(network.nodes), network.junctions, network.start, network.end)
+    pattern = pattern_of(network)
     with Engine(model, loading) as engine:
         assert is_covered(engine)
         mean = engine.run(Detail.DEMANDS)

@@ -180,6 +180,6 @@ def test_a_sample_that_is_not_a_number_does_not_converge():
         demand = np.ones((network.junctions, 3), np.float32)
         demand[0, 1] = np.nan
         factors = Factors(demand, roughness=np.empty((0, 3), np.float32))
-        pattern = pattern_of(len(network.nodes), network.junctions, network.start, network.end)
+        pattern = pattern_of(network)
         (step,) = solve_together(engine, pattern, engine.run(Detail.DEMANDS), factors, flows=False)
     assert step.converged.tolist() == [True, False, True]
