@@ -100,9 +100,7 @@ class Editor:
     def crest_today(self, link: int) -> float:
         """A weir's or an orifice's height above the floor of its inlet, in metres."""
         offset = self.link_rows[link].fields[WEIR_CREST]
-        if offset == "*":
-            return 0.0
-        return float(offset) * self.network.units.length.si - self.offset_datum(link)
+        return self.network.height_above_floor(self.network.start[link], offset)
 
     def offset_datum(self, link: int) -> float:
         """The offset that means the floor of a link's inlet, in metres."""

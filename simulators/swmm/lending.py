@@ -49,12 +49,12 @@ class ConduitEnds:
                 continue
             section_height, top_width = _height_and_top_width(sections[row.key(0)])
             floor[link] = (
-                _height_above_floor(row.fields[_START_OFFSET], network.start[link], network),
-                _height_above_floor(row.fields[_END_OFFSET], network.end[link], network),
+                network.height_above_floor(network.start[link], row.fields[_START_OFFSET]),
+                network.height_above_floor(network.end[link], row.fields[_END_OFFSET]),
             )
             height[link] = section_height * metre
             surface_area[link] = float(row.fields[_LENGTH]) / 2 * top_width * metre**2
-        return cls(network, floor, height, surface_area)
+        return cls(network, np.maximum(floor, 0.0), height, surface_area)
 
     def with_diameters(self, diameters: Mapping[int, float]) -> "ConduitEnds":
         """The ends after these round conduits get new diameters."""
@@ -100,16 +100,6 @@ class ConduitEnds:
         nodes = self.nodes[link]
         room = self.network.depth[nodes] - self.floor[link]
         return float(np.where(self.network.is_outfall[nodes], np.inf, room).min())
-
-
-def _height_above_floor(offset: str, node: int, network: SewerNetwork) -> float:
-    """The height of a conduit's end above the floor of its node, in metres."""
-    if offset == "*":
-        return 0.0
-    height = float(offset) * network.units.length.si
-    if network.offsets_are_elevations:
-        height -= network.invert[node]
-    return max(height, 0.0)
 
 
 def _height_and_top_width(section: Row) -> tuple[float, float]:

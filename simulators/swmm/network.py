@@ -67,6 +67,13 @@ class SewerNetwork(Topology):
         depth_in_file = float(self.node_rows[node].word(_MAX_DEPTH) or 0) * self.units.length.si
         return bool(depth_in_file > self.depth[node] - 1e-6)
 
+    def height_above_floor(self, node: int, offset: str) -> float:
+        """The metres above the node's floor that a link's offset stands for, as the file writes it."""
+        if offset == "*":
+            return 0.0
+        datum = float(self.invert[node]) if self.offsets_are_elevations else 0.0
+        return float(offset) * self.units.length.si - datum
+
     def needs_orifice(self, node: int) -> bool:
         """Whether a tank here needs an orifice, because the junction ponds and the routing is not dynamic."""
         return not self.is_dynamic and bool(self.ponded_area[node] > 0)
