@@ -34,11 +34,8 @@ def cut_out(
     document: Document, network: SewerNetwork, recording: Recording, nodes: Collection[int]
 ) -> CutOut | None:
     """Cut these nodes out of a dynamic-wave model, or return None if no link would lead out of them."""
-    is_inside = np.isin(np.arange(len(network.nodes)), list(nodes)) & ~network.is_outfall
-    is_routed = is_inside[network.start] & ~_is_operated(document, network)
-    if not (is_routed & ~is_inside[network.end]).any():
-        return None
-    return _Cutter(document, network, recording, is_inside, is_routed).cut()
+    cutter = _Cutter(document, network, recording, nodes)
+    return cutter.cut() if cutter.has_outlet else None
 
 
 def _is_operated(document: Document, network: SewerNetwork) -> Flags:
@@ -54,18 +51,14 @@ def _is_operated(document: Document, network: SewerNetwork) -> Flags:
 
 class _Cutter:
     def __init__(
-        self,
-        document: Document,
-        network: SewerNetwork,
-        recording: Recording,
-        is_inside: Flags,
-        is_routed: Flags,
+        self, document: Document, network: SewerNetwork, recording: Recording, nodes: Collection[int]
     ) -> None:
         self._document = document
         self._network = network
         self._recording = recording
-        self._is_inside = is_inside
-        self._is_routed = is_routed
+        self._is_inside = np.isin(np.arange(len(network.nodes)), list(nodes)) & ~network.is_outfall
+        self._is_routed = self._is_inside[network.start] & ~_is_operated(document, network)
+        self.has_outlet = bool((self._is_routed & ~self._is_inside[network.end]).any())
         self._taken_names = {name.upper() for name in network.nodes}
         self._series: list[str] = []
         self._outfalls: list[str] = []
