@@ -237,7 +237,7 @@ def fill_slack(
                 spare = table[row, index] - bound[limit] if row == len(table) - 1 else np.inf
             elif kind[limit] == _MAX_PRESSURE:
                 spare = bound[limit] - table[row, index]
-            elif table[row, first_flow + index] == 0 and (diameter[index] <= 0 or _contains(switches, index)):
+            elif table[row, first_flow + index] == 0 and (diameter[index] <= 0 or index in switches):
                 spare = np.inf  # a shut pipe has no velocity to keep
             elif kind[limit] == _MAX_HEADLOSS:
                 gradient = abs(table[row, start[index]] - table[row, end[index]]) / length[index]
@@ -252,11 +252,3 @@ def fill_slack(
         if worst < -tolerance:
             total -= worst
     return total
-
-
-@compiled
-def _contains(values: Ints, wanted: int) -> bool:
-    for i in range(len(values)):  # noqa: SIM110 (compiled code takes no generators)
-        if values[i] == wanted:
-            return True
-    return False
