@@ -53,7 +53,7 @@ def test_a_tank_may_not_lose_water_that_its_junction_would_have_ponded(build):
 def test_a_tank_that_drains_too_slowly_is_refused_though_the_model_ends_first(build):
     setup = build(sewer(KINEMATIC | {"END_TIME": "1:00"}), limits={"max_drain_time": "2 h"})
     slow = ThrottledTank(A, 1000, 0.1)
-    quick = slow.with_orifice(0.4)
+    quick = replace(slow, orifice=0.4)
     assert (
         setup.problem.trial(Measures((slow,))).violation
         > 0
