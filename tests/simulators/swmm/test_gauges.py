@@ -169,6 +169,8 @@ def test_the_written_design_gets_its_last_run_in_pyswmm(write, tmp_path, monkeyp
     started, real_start = [], pyswmm.Simulation.start
     monkeypatch.setattr(pyswmm.Simulation, "start", lambda self: started.append(real_start(self)))
     monkeypatch.chdir(tmp_path)
-    reply = runner.answer(runner.Request(last.to_bytes(), through_pyswmm=True), tmp_path)
+    reply = runner.answer(
+        runner.Request(last.to_bytes(), Watch(samples=1, through_pyswmm=True), 3600), tmp_path
+    )
     assert started
     assert reply.lost == pytest.approx(result.record["flood_m3"], abs=0.5)
