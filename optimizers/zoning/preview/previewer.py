@@ -132,10 +132,6 @@ class Previewer:
             no_zones = self.preview(Partition.empty(self.segments), SafetyMargins.none(self.network))
             self._most_event_margin = np.maximum(no_zones.slack - _ROOM_KEPT, 0)
 
-    @property
-    def has_events(self) -> bool:
-        return self._events is not None
-
     def close(self) -> None:
         self._snapshots.close()
 

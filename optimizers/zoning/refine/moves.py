@@ -7,7 +7,7 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ..graph import NO_GOAL, breadth_first, path_back, shortest_paths, upstream_of
-from ..partition import DUTY, STANDBY, Partition
+from ..partition import DUTY, Partition
 from ..partition_repair import inlet_strength
 from ..preview.estimate import BenefitEstimate
 from ..segments import TRUNK, Segments
@@ -46,7 +46,6 @@ class PartitionMoves:
         self._segments = estimate.segments
         partition = estimate.preview.partition
         self._label = partition.label
-        self._inlet = partition.inlet
         self._zone_count = partition.count
         self._flow = estimate.preview.flow
         self._boundary = np.flatnonzero(partition.boundary(self._segments))
@@ -60,7 +59,6 @@ class PartitionMoves:
             self.shift_boundary: has_zones * favoured,
             self.give_up_critical: has_zones,
             self.extend_trunk: has_zones and is_careful,
-            self.change_inlets: has_zones,
             self.add_zone: 1,
             self.add_side_zone: is_careful * favoured,
         }
@@ -71,7 +69,7 @@ class PartitionMoves:
             return None
         (move,) = self._random.choices(list(self._weights), list(self._weights.values()))
         partition = move()
-        if partition and self._is_careful and move != self.change_inlets:
+        if partition and self._is_careful:
             share = self._log_uniform(*self._parameters.kept_inflow_share)
             return with_inflows_kept(partition, self._segments, self._flow, share)
         return partition
@@ -121,27 +119,6 @@ class PartitionMoves:
         label = self._label.copy()
         label[main[-round(self._log_uniform(1, len(main) + 1)) :]] = TRUNK
         return self._estimate.repaired(label)
-
-    def change_inlets(self) -> Partition | None:
-        """A zone loses an inlet, gains one, or both. Where there are events, a new one may be on standby."""
-        segments = self._segments
-        zone = self._random.randint(1, self._zone_count)
-        at_start = self._label[segments.start[self._boundary]]
-        at_end = self._label[segments.end[self._boundary]]
-        is_own = (at_start == zone) | (at_end == zone)
-        may_feed = segments.rules.series | (at_start == TRUNK) | (at_end == TRUNK)
-        present = self._boundary[is_own & (self._inlet[self._boundary] != 0)]
-        possible = self._boundary[is_own & may_feed]
-
-        inlet = self._inlet.copy()
-        removes, adds = self._random.choice([(True, False), (True, True), (False, True)])
-        if removes and len(present):
-            inlet[self._random.choice(present)] = 0
-        if adds and len(possible):
-            (edge,) = self._random.choices(possible.tolist(), segments.conveyance[possible].tolist())
-            role = STANDBY if self._estimate.previewer.has_events and self._coin() else DUTY
-            inlet[edge] = role if self._label[segments.end[edge]] == zone else -role
-        return self._estimate.repaired(self._label, inlet=inlet)
 
     def add_zone(self) -> Partition | None:
         """Make a new zone where much head is to spare, with a main to feed it."""

@@ -46,7 +46,6 @@ class RefineParameters(ProposerParameters):
         # These are a chain's moves. The last two serve only in a careful chain.
         "shift_boundary",
         "give_up_critical",
-        "change_inlets",
         "add_zone",
         "add_side_zone",
         "extend_trunk",
