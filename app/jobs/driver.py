@@ -12,6 +12,7 @@ from headworks.optimizers.search.record import HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
+from headworks.simulators.run_count import RunCount, counted_apart
 from headworks.simulators.swmm.spares import SPARES
 
 from ..result import Result
@@ -52,17 +53,19 @@ def run_job(job: AnyJob, context: Context, default_out: Path | None = None) -> t
     with Destination(default_out, context.listener.note) as destination:
         destination.claim(job.study.search)
         destination.check(job.study.task, job.inputs)  # before today's model runs, which may take minutes
-        with context.exits:
+        with context.exits, counted_apart() as count:
             if isinstance(job, SearchJob):
-                result = _search_and_verify(job, context, destination)
+                result = _search_and_verify(job, context, destination, count)
             else:
-                result = _verify_only(job, context, destination)
+                result = _verify_only(job, context, destination, count)
         context.tell(result.notes)
         result = replace(result, _inputs=tuple(path.absolute() for path in job.inputs.paths))
         return destination.save(result), destination.path
 
 
-def _search_and_verify(job: AnySearchJob, context: Context, destination: Destination) -> Result:
+def _search_and_verify(
+    job: AnySearchJob, context: Context, destination: Destination, count: RunCount
+) -> Result:
     study = job.study
     inputs = job.inputs
     method = chosen_method(study.search, inputs.origin, job.methods())
@@ -72,7 +75,7 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
     checkpoints = destination.checkpoints(study, search, inputs, context.started)
     destination.check(study.task, inputs)
     settings = context.settings(search, inputs, job.default_seconds(problem), checkpoints)
-    searches = SearchSequence(settings, _progress(context.listener, job.maximises))
+    searches = SearchSequence(settings, _progress(context.listener, job.maximises), count)
     this_round = Round(searches, search, destination.path)
     if this_round.why_no_further:
         inputs.note(this_round.why_no_further)
@@ -103,14 +106,14 @@ def _search_and_verify(job: AnySearchJob, context: Context, destination: Destina
     return this_round.concluded(result, history)
 
 
-def _verify_only(job: AnyJob, context: Context, destination: Destination) -> Result:
+def _verify_only(job: AnyJob, context: Context, destination: Destination, count: RunCount) -> Result:
     study = job.study
     inputs = job.inputs
     problem = job.build()
     destination.check(study.task, inputs)
     context.tell(inputs.notes)
 
-    searches = SearchSequence(SearchSettings(study.search.seed, started=context.started))
+    searches = SearchSequence(SearchSettings(study.search.seed, started=context.started), count=count)
     context.listener.stage("verify")
     verified = job.verify(problem, None, searches)
 

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -30,6 +30,8 @@ from .workers import Assignment, Processes, ThisProcess, WithPromptTasks, Worker
 # A search has converged if it asks only for designs that it knows, in so many tasks or so many times on end.
 _MOST_IDLE_TASKS = 500
 _MOST_REPEATS = 20_000
+
+VerifiedT = TypeVar("VerifiedT")
 
 # Told the best score so far, and the share of the budget that is spent.
 Progress = Callable[[HistoryPoint, float], None]
@@ -76,6 +78,13 @@ class SearchResult:
     ending: Ending
     front: Front = field(default_factory=Front)
     runners_up: tuple[Design, ...] = ()  # that met the limits too: the next best, and last the start
+
+    def first_that_holds(
+        self, verify: Callable[[Design], VerifiedT], holds: Callable[[VerifiedT], bool]
+    ) -> VerifiedT:
+        """Verify the winner. If it fails, return the best runner-up that holds, if there is one."""
+        winner = verify(self.best.design)
+        return winner if holds(winner) else next(filter(holds, map(verify, self.runners_up)), winner)
 
 
 def search(

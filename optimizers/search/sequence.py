@@ -1,16 +1,15 @@
 """Several searches in one job."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
+
+from headworks.simulators.run_count import RunCount, counted_apart
 
 from .algorithm import Algorithm
 from .checkpoint import Finish, unpacked_history
 from .loop import Progress, SearchResult, SearchSettings, search
-from .problem import Design, Problem, Simulator
+from .problem import Problem, Simulator
 from .record import STOPPED_EARLY, Ending, HistoryPoint
-
-VerifiedT = TypeVar("VerifiedT")
 
 _SEED_STRIDE = 7919  # keeps the seeds of a job's searches clear of those that a user would try next
 
@@ -19,10 +18,11 @@ class SearchSequence:
     """A job's searches one after another, under one budget and with one history."""
 
     def __init__(
-        self, settings: SearchSettings, progress: Progress | None = None, simulations: int = 0
+        self, settings: SearchSettings, progress: Progress | None = None, count: RunCount | None = None
     ) -> None:
+        """`count` is the one that the engines add to in this job. The searches' runs are added to it here."""
         self.settings = settings
-        self.simulations = simulations  # of the whole job, its checks included
+        self._runs = count or RunCount()
         self.runs_searched = 0  # in this round
         self._progress = progress
         self.history: list[HistoryPoint] = []
@@ -30,12 +30,17 @@ class SearchSequence:
         self._count = 0
         self._earlier: Finish | None = None
 
+    @property
+    def simulations(self) -> int:
+        """The simulations of the whole job, with those of its checks."""
+        return self._runs.runs
+
     def count_earlier_rounds(self) -> None:
         """Count the earlier rounds in the budget and the history. Call it before the first search."""
         store = self.settings.checkpoints
         if earlier := store and store.rounds.earlier_finish:
             self._earlier = earlier
-            self.simulations += earlier.simulations
+            self._runs.runs += earlier.simulations
             self.history = unpacked_history(earlier.history)
 
     @property
@@ -73,25 +78,6 @@ class SearchSequence:
         settings = self.settings.part(share, self.simulations + runs_kept, seconds_kept)
         return replace(settings, seed=settings.seed + _SEED_STRIDE * self._count)
 
-    def first_that_holds(
-        self,
-        result: SearchResult,
-        verify: Callable[[Design], VerifiedT],
-        holds: Callable[[VerifiedT], bool],
-        runs: int,
-    ) -> VerifiedT:
-        """Verify the winner. If it fails, return the best runner-up that holds, if there is one."""
-        winner = verify(result.best.design)
-        self.simulations += runs
-        if holds(winner):
-            return winner
-        for design in result.runners_up:
-            runner_up = verify(design)
-            self.simulations += runs
-            if holds(runner_up):
-                return runner_up
-        return winner
-
     def search(
         self, problem: Problem[Simulator], algorithm: Algorithm, settings: SearchSettings, **options: Any
     ) -> SearchResult:
@@ -108,10 +94,11 @@ class SearchSequence:
                 spent = max(point.seconds / whole.time_limit, point.simulations / whole.max_simulations)
                 self._progress(point, min(1.0, spent))
 
-        result = search(problem, algorithm, settings, tell, **options)
+        with counted_apart():  # a search counts for itself, as its workers may be other processes
+            result = search(problem, algorithm, settings, tell, **options)
         self._count += 1
         self.history += map(overall, result.history)
-        self.simulations += result.simulations
+        self._runs.runs += result.simulations
         self.runs_searched += result.simulations
         self._ending = result.ending
         return result

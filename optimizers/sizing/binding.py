@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from headworks.simulators.run_count import counted_apart
+
 from ..search.evaluator import Evaluator
 from ..search.problem import FAILED
 from ..service.loading_cases import LimitKind
@@ -22,6 +24,7 @@ from .successive.parameters import SuccessiveParameters
 from .successive.subproblem import Subproblem
 
 
+@counted_apart()
 def with_binding_rows(problem: SizingProblem, written: WrittenDesign) -> WrittenDesign:
     """The same design, with those rows marked as binding too. It goes by the default method's forecast."""
     can_shrink = np.flatnonzero(written.design > 0)

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from headworks.simulators import job_clock
+from headworks.simulators.run_count import counted_apart
 
 from ..search.problem import Design
-from ..search.sequence import SearchSequence
 from .budget import STAGES, DesignBudget, FoundDesign
 from .fresh_run import WrittenDesign
 from .problem import SizingProblem
@@ -32,7 +32,7 @@ def until_events_hold(first: FoundDesign) -> WrittenDesign:
     found = first
     for stage in range(1, STAGES.most_event_stages + 1):
         written = designs.certify(found.result.best.design)
-        problem = replace(revised(found.problem, written, budget.searches), given_start=written.design)
+        problem = replace(revised(found.problem, written), given_start=written.design)
         has_learnt = is_revised(problem, found.problem)
         is_finished = found.result.ending == "converged" and not has_learnt
         label = f"active set {stage}"
@@ -58,7 +58,7 @@ class _Certified:
     """The designs that have been run in EPANET in every event."""
 
     def __init__(self, problem: SizingProblem, budget: DesignBudget) -> None:
-        self.budget = budget
+        self._deadline = budget.deadline
         self._problem = problem
         self._written: dict[bytes, WrittenDesign] = {}
         self.best: WrittenDesign | None = None  # the cheapest that holds
@@ -68,7 +68,6 @@ class _Certified:
     def certify(self, design: Design) -> WrittenDesign:
         key = design.tobytes()
         if key not in self._written:
-            self.budget.searches.simulations += self._problem.runs_to_verify
             started = job_clock.now()
             self._written = {key: self._problem.verified(design)}
             self._seconds = job_clock.now() - started
@@ -81,7 +80,7 @@ class _Certified:
 
     def is_overdue(self) -> bool:
         """Whether one more check would end well after the time limit."""
-        return job_clock.now() + self._seconds > self.budget.deadline
+        return job_clock.now() + self._seconds > self._deadline
 
 
 def _failures(written: WrittenDesign) -> tuple[bool, int]:
@@ -90,15 +89,14 @@ def _failures(written: WrittenDesign) -> tuple[bool, int]:
     return not outcomes[0].holds, sum(not outcome.holds for outcome in outcomes)
 
 
-def revised(problem: SizingProblem, written: WrittenDesign, searches: SearchSequence) -> SizingProblem:
+def revised(problem: SizingProblem, written: WrittenDesign) -> SizingProblem:
     """The problem with the events and cases that EPANET's verdict on this design shows to be needed."""
     failed = {outcome.name for outcome in written.in_service_cases.outcomes if not outcome.holds}
     active_set = problem.active_set
     on_screen = [np.full(len(family), np.inf) for family in active_set.families]
     if active_set.screened_families:
-        expected = problem.at_expected_values()
-        searches.simulations += expected.runs_per_score if problem.own_families else 0
-        screenings = expected.evaluated(written.design).analysis.screenings
+        with counted_apart(not problem.own_families):  # then only today's service needs these runs
+            screenings = problem.at_expected_values().evaluated(written.design).analysis.screenings
         if not screenings:  # the run that they start from has failed
             return problem
         for family, screening in zip(active_set.screened_families, screenings, strict=True):
@@ -133,18 +131,16 @@ def _has_room(problem: SizingProblem, budget: DesignBudget, share: float = 1.0) 
 
 def _rescue(problem: SizingProblem, refused: WrittenDesign, designs: _Certified) -> None:
     """Mend the design for the events that it fails, as often as it then fails others."""
-    budget = designs.budget
     for repair in range(STAGES.most_repairs):
         if designs.is_overdue() and (repair or designs.best):
             break
-        design, runs = resized_for_tighter_limits(problem, refused)
-        budget.searches.simulations += runs
+        design = resized_for_tighter_limits(problem, refused)
         if np.array_equal(design, refused.design):
             break
         refused = designs.certify(design)
         if refused.feasible:
             return
-        problem = revised(problem, refused, budget.searches)
+        problem = revised(problem, refused)
     for sizes_up in range(1, STAGES.most_repairs + 1):
         if designs.best is None and not designs.is_overdue():
             designs.certify(np.minimum(refused.design + sizes_up, problem.largest))

@@ -118,12 +118,9 @@ def search_front(
 
 def verify_front(found: FoundFront, searches: SearchSequence) -> VerifiedFront:
     problem = found.problem
-    cases = problem.runs_to_verify
     all_written = [problem.verified(design) for design in found.designs]
-    searches.simulations += cases * len(all_written)
     if problem.fallback and not any(written.feasible for written in all_written):
         all_written.append(problem.verified(problem.fallback.design))
-        searches.simulations += cases
     rows = [written for written in all_written if written.feasible]
     cheapest = (rows or all_written)[0]
 
@@ -131,7 +128,6 @@ def verify_front(found: FoundFront, searches: SearchSequence) -> VerifiedFront:
     for chance in problem.parts_of(ChanceConstraint):
         measuring = replace(chance, confidence=None, check_samples=found.check_samples)
         rows = [measuring.certified(row, searches.settings.seed) for row in rows]
-    searches.simulations += cases * len(rows) * found.check_samples
     return VerifiedFront(cheapest, rows)
 
 

@@ -6,6 +6,7 @@ from functools import reduce
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.run_count import counted_apart
 
 from ..search.problem import FAILED, Design, Score
 from ..service.events.cases import EventCases
@@ -87,6 +88,7 @@ class KeptService(Part):
         loadings += EventFamilies(self.service.families).loadings
         return _JUDGING_PER_RUNNING * seconds_to_run(network, loadings)
 
+    @counted_apart()
     def verified(self, written: WrittenDesign) -> WrittenDesign:
         of_cases = self.service.judged_runs(written.model, written.twins)
         of_events = [certify_events(written.model, family, written.twins) for family in self.service.families]

@@ -27,27 +27,23 @@ _TIGHTENINGS = (3.0, 15.0, 75.0, 400.0)  # a limit that was missed is tightened 
 _SHORTFALL_SURCHARGE = 1e4  # at the usual price, a miss by a millimetre would be cheaper than any pipe
 
 
-def repaired(
-    problem: SizingProblem, found: SearchResult, refused: WrittenDesign
-) -> tuple[WrittenDesign, int]:
-    """The cheapest design at hand that passes a fresh run, or else the refused one; and the runs spent."""
-    resized, runs = resized_for_tighter_limits(problem, refused)
+def repaired(problem: SizingProblem, found: SearchResult, refused: WrittenDesign) -> WrittenDesign:
+    """The cheapest design at hand that passes a fresh run, or else the refused one."""
+    resized = resized_for_tighter_limits(problem, refused)
     for design in _cheapest_first(problem, [resized, *found.runners_up], without=refused.design):
-        runs += len(problem.cases)
         written = problem.verified(design)
         if written.feasible:
-            return written, runs
-    return refused, runs
+            return written
+    return refused
 
 
-def resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -> tuple[Design, int]:
+def resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -> Design:
     """Resize a refused design under limits that are just so tight that the search's engine refuses it too.
 
-    It returns the new design, or the refused one if there are no such limits, and the runs spent.
+    It returns the new design, or the refused one if there are no such limits.
     """
-    runs = 0
     if (problem.choices == 1).all():
-        return refused.design, runs
+        return refused.design
     broken = refused.verdict.broken_margins + refused.in_service_cases.broken_margins
     for tightening in _TIGHTENINGS:
         cases = tuple(_tightened(case, broken, tightening) for case in problem.simulated_cases)
@@ -58,10 +54,8 @@ def resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -
         with closing(tightened.open()) as simulator:
             evaluator = Evaluator(simulator)
             if not evaluator.score(refused.design).feasible:
-                resized = _resized(evaluator, refused.design)
-                return resized, runs + evaluator.log.simulations
-        runs += evaluator.log.simulations
-    return refused.design, runs
+                return _resized(evaluator, refused.design)
+    return refused.design
 
 
 def _resized(evaluator: Evaluator[SizingSimulator], design: Design) -> Design:

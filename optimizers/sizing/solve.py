@@ -30,7 +30,7 @@ _SCREEN_ERROR = 0.1  # metres in all events together, at most, in a network of p
 
 
 def with_feasible_start(
-    problem: SizingProblem, today: Run, searches: SearchSequence, on_failure: Callable[[WrittenDesign], None]
+    problem: SizingProblem, today: Run, on_failure: Callable[[WrittenDesign], None]
 ) -> SizingProblem:
     """Start from the sizes nearest to today's that hold at expected values, and else from the largest.
 
@@ -45,14 +45,13 @@ def with_feasible_start(
         not today.fault_code and (ordinary_day.slack(today, today.network.diameter) > -TOLERANCE).all()
     )
     for design in expected.nearest_to_today[: None if holds_today else 1]:
-        if holding := _if_it_holds(expected, design, searches):
+        if holding := _if_it_holds(expected, design):
             return replace(problem, given_start=holding.design, fallback=holding)
     if expected.stays_near_today:
         return problem
-    if expected.active_set.families and _if_it_holds(expected, expected.largest, searches):
+    if expected.active_set.families and _if_it_holds(expected, expected.largest):
         return replace(problem, given_start=expected.largest)
 
-    searches.simulations += expected.runs_to_verify
     largest = expected.verified(expected.largest)
     if largest.feasible:
         return replace(problem, given_start=largest.design)
@@ -60,14 +59,11 @@ def with_feasible_start(
     return problem
 
 
-def _if_it_holds(problem: SizingProblem, design: Design, searches: SearchSequence) -> Scored | None:
+def _if_it_holds(problem: SizingProblem, design: Design) -> Scored | None:
     """EPANET takes long over many events, so it is asked only where the screen may refuse one wrongly."""
-    searches.simulations += problem.without_service().runs_per_score
     design, score, analysis = problem.evaluated(design)
     on_screen = sum(screening.shortfall for screening in analysis.screenings)
     may_be_wrong = 0 < score.violation <= on_screen < (_SCREEN_ERROR if problem.is_screen_exact else math.inf)
-    if may_be_wrong:
-        searches.simulations += problem.runs_to_verify
     holds = problem.verified(design).feasible if may_be_wrong else score.feasible
     return Scored(design, score) if holds else None
 

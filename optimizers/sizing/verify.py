@@ -31,30 +31,24 @@ def verify_least_cost(found: FoundDesign) -> WrittenDesign:
 
 def verify_sizes(problem: SizingProblem, design: Design, searches: SearchSequence) -> WrittenDesign:
     """Verify and certify sizes that no search has found, such as those that the model already has."""
-    searches.simulations += problem.runs_to_verify + problem.check_samples * len(problem.cases)
     return problem.certified(problem.verified(design), searches.settings.seed)
 
 
 def _holding_or_repaired(found: FoundDesign) -> WrittenDesign:
     problem = found.problem
-    searches = found.budget.searches
     winner = found.result.best
     written = problem.verified(winner.design)
-    searches.simulations += len(problem.cases)
     if winner.score.feasible and not written.feasible:
-        written, runs = repaired(problem, found.result, written)
-        searches.simulations += runs
+        return repaired(problem, found.result, written)
     return written
 
 
 def _first_that_holds(found: FoundDesign) -> WrittenDesign:
     """The winner if it holds, or else the best runner-up that does."""
     problem = found.problem
-    return found.budget.searches.first_that_holds(
-        found.result,
+    return found.result.first_that_holds(
         lambda design: problem.verified(design, problem.evaluated(design).analysis.pump),
         lambda written: written.feasible,
-        problem.runs_per_score + len(problem.cases),
     )
 
 

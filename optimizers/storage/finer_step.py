@@ -42,7 +42,6 @@ def finer_problem(
         runs = 2 * len(problem.storms) + problem.runs_for_today
         if searches.simulations + runs + runs_kept >= searches.settings.max_simulations:
             return None
-        searches.simulations += runs
         finer = _at_finer_step(problem)
         if finer is None:
             return None

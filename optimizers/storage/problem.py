@@ -93,6 +93,6 @@ class StorageProblem(Formulation):
         return trial_of(self, today, [storm_run_of(self, storm, today, storm.today) for storm in self.storms])
 
     def trial(self, measures: Measures) -> Trial:
-        """Run a design in an engine of its own. The caller counts the runs."""
+        """Run a design in an engine of its own."""
         with closing(self.open()) as simulator:
             return simulator.trial(measures)

@@ -10,6 +10,7 @@ from itertools import chain
 from typing import Literal, NamedTuple
 
 from headworks.simulators.inp.document import Document
+from headworks.simulators.run_count import count_runs
 from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
 
 from .breaches import with_unsteady_peaks
@@ -163,11 +164,6 @@ class Rechecks:
             split=self.split_check(trial, weight) if is_changed and problem.may_split else None,
         )
 
-    def runs_for_split_check(self, measures: Measures) -> int:
-        return sum(run not in self._results for run in self._pair(RunKind.SPLIT, measures)) * len(
-            self.problem.storms
-        )
-
     def split_check(self, design: Trial, weight: float) -> SplitCheck:
         """Make only the part of the recheck that splits the conduits."""
         problem = self.problem
@@ -255,6 +251,7 @@ class Rechecks:
                     future.result()
             finally:
                 abandoned.set()  # after Ctrl-C or an error, the pool would wait for every run
+        count_runs(len(runs) * len(problem.storms))  # the pool's threads have no count
         for run, futures in started.items():
             self._results[run] = [future.result() for future in futures]
             if run.measures == problem.sites.as_it_is and run.kind in (RunKind.FINER, RunKind.DYNAMIC):

@@ -17,7 +17,7 @@ from .guided.method import GuidedSearch
 from .guided.parameters import GuidedParameters
 from .measures import Measures, replaced, throttled_tanks
 from .problem import StorageProblem
-from .recheck import CheckedDesign, Rechecks, seconds_to_recheck
+from .recheck import Rechecks, seconds_to_recheck
 from .targets import Target, targets_along_front
 from .trials import RunKind, Trial
 
@@ -175,7 +175,6 @@ class StorageSolver:
                 if simpler not in known:
                     if self.runs_left < self._runs_to_finish + problem.runs_per_score:
                         break
-                    self.searches.simulations += problem.runs_per_score
                     known[simpler] = simulator.trial(simpler)
                 simpler_score = problem.score_of(known[simpler])
                 if simpler_score <= score._replace(objective=(1 + _ORIFICE_MUST_SAVE) * score.objective):
@@ -205,10 +204,6 @@ class StorageSolver:
         has_time = settings.seconds_left > seconds or self.searches.is_stopped
         return has_time and self.runs_left >= rechecks.runs_for(*designs) + self._runs_for_today
 
-    def recheck(self, measures: Measures) -> CheckedDesign:
-        self.searches.simulations += self.rechecks.runs_for(measures)
-        return self.rechecks.checked(measures)
-
     def recheck_rows(self, designs: list[Measures]) -> list[Measures]:
         """Recheck these designs in order while the budget lasts, and return those that were rechecked."""
         workers = self.searches.settings.workers
@@ -219,7 +214,6 @@ class StorageSolver:
             if self.searches.is_stopped and self._rows_rechecked >= _ROWS_WHEN_STOPPED:
                 break
             self._rows_rechecked += len(batch)
-            self.searches.simulations += self.rechecks.runs_for(*batch)
             self.rechecks.run(batch, in_pyswmm=False)
         return [measures for measures in designs if not self.rechecks.runs_for(measures)]
 
@@ -289,7 +283,6 @@ class StorageSolver:
             weight
         ):
             return False
-        self.searches.simulations += self.rechecks.runs_for_split_check(leader.measures)
         keeps_gain = self.rechecks.split_check(leader, weight).keeps_gain
         if keeps_gain:
             self.stood_split.append(leader)

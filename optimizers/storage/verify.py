@@ -4,7 +4,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
 from ..search.problem import Score
-from ..search.sequence import SearchSequence
 from .measures import Measures
 from .problem import StorageProblem
 from .recheck import CheckedDesign, Rechecks
@@ -36,19 +35,17 @@ class VerifiedDesign:
         return not all(design.keeps_gain for design in (self.checked, self.set_aside) if design)
 
 
-def verify_today(problem: StorageProblem, today: Trial, searches: SearchSequence) -> VerifiedDesign:
-    rechecks = Rechecks(problem, today)
-    searches.simulations += rechecks.runs_for(today.measures)
-    return VerifiedDesign(problem, today, rechecks.checked(today.measures), first=None)
+def verify_today(problem: StorageProblem, today: Trial) -> VerifiedDesign:
+    return VerifiedDesign(problem, today, Rechecks(problem, today).checked(today.measures), first=None)
 
 
 def verify(first: FirstDesign) -> VerifiedDesign:
     solver = first.solver
-    winner = solver.recheck(first.measures)
+    winner = solver.rechecks.checked(first.measures)
     designs = [winner]
     is_settled = _kind_to_pass(winner) == RunKind.PLAIN and first.outcome.ending == "converged"
     if not (is_settled or solver.problem.trade_off) and solver.can_go_on():
-        designs.append(solver.recheck(_second_search(solver, winner)))
+        designs.append(solver.rechecks.checked(_second_search(solver, winner)))
     if not any(design.is_feasible for design in designs):
         designs += _runners_up(solver, designs)
 
@@ -74,7 +71,6 @@ def _no_worse_than_today(solver: StorageSolver, verified: VerifiedDesign) -> Ver
     best = verified.checked
     if best.is_feasible and not verified.keeps_today and _gains(solver, best):
         return verified
-    solver.searches.simulations += rechecks.runs_for(today.measures)
     checked = rechecks.checked(today.measures)
     if best.is_feasible and not checked.is_feasible:
         return verified
@@ -135,7 +131,7 @@ def _runners_up(solver: StorageSolver, refused: list[CheckedDesign]) -> list[Che
         if len(designs) == _MOST_RUNNERS_UP or not solver.can_recheck(trial.measures):
             break
         forms.add(trial.measures.form)
-        designs.append(solver.recheck(trial.measures))
+        designs.append(solver.rechecks.checked(trial.measures))
         if designs[-1].is_feasible:
             break
     return designs

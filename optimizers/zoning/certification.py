@@ -9,6 +9,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.run_count import counted_apart
 
 from ..service.baseline import TOLERANCE
 from ..service.outcomes import CaseOutcome
@@ -43,7 +44,6 @@ class EventFindings:
     duties: list[ValveDuty] = field(default_factory=list)  # in each event with a sound run
     faults: list[Finding] = field(default_factory=list)  # one for each of the study's events that fails
     worst: Finding | None = None  # the worst fault in any event, today's fires included
-    simulations: int = 0  # without those of today's fires
 
     @property
     def slack_in_epanet(self) -> list[Floats]:
@@ -59,7 +59,6 @@ def run_every_event(built: BuiltPlan, run: Run, progress: Callable[[float], None
     done = count(1)
 
     def enter(event: EventRun, is_asked: bool) -> float:
-        found.simulations += is_asked
         slack = float(event.slack.min())
         if not event.fault:
             state = event.judged.run
@@ -78,11 +77,12 @@ def run_every_event(built: BuiltPlan, run: Run, progress: Callable[[float], None
             of_service = [_UNCHANGED] * len(outcomes)
         else:
             events = built.events.in_epanet(number, run, range(len(family.fires)))
-            for event, fire in zip(events, family.cases.events, strict=True):
-                lowest = _lowest(event, fire.hydrant, opened) if family.is_asked else np.nan
-                outcomes.append(FireOutcome(enter(event, family.is_asked), lowest))
-                of_service += [] if family.is_asked else [event.judged.outcome()]
-                progress(next(done) / len(fires))
+            with counted_apart(not family.is_asked):
+                for event, fire in zip(events, family.cases.events, strict=True):
+                    lowest = _lowest(event, fire.hydrant, opened) if family.is_asked else np.nan
+                    outcomes.append(FireOutcome(enter(event, family.is_asked), lowest))
+                    of_service += [] if family.is_asked else [event.judged.outcome()]
+                    progress(next(done) / len(fires))
         found.fires.append(outcomes)
         if not family.is_asked:
             found.of_service.append(of_service)

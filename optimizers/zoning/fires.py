@@ -19,6 +19,7 @@ from headworks.simulators.epanet.engines import run_within
 from headworks.simulators.epanet.events import Event, EventEngine
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.run_count import counted_apart
 
 from ..service.baseline import GRACE, TOLERANCE
 from ..service.events.active_set import ActiveSet
@@ -59,7 +60,6 @@ class FamilyToday:
     slack_on_screen: Floats
     is_asked: bool  # by the study; the others are today's service
     seconds: float = 0.0  # the time that EPANET took for all the fires
-    simulations: int = 0
 
     @cached_property
     def is_sampled(self) -> Flags:
@@ -142,6 +142,7 @@ class Fires:
         return replace(self, active_set=self.active_set.revised(in_epanet, on_screen))
 
 
+@counted_apart()
 def fires_of_service(model: Model, service: TodaysService) -> list[FamilyToday]:
     """Today's fires were chosen because they hold in EPANET, so only the screen solves them again."""
     families = []
@@ -162,10 +163,8 @@ def fires_of_study(model: Model, asked: EventCases, consumers: Flags) -> FamilyT
     with EventEngine(model, asked.loading) as engine:
         without_fire = engine.undisturbed
         reduced = _at_the_flows_given(failing, asked, engine)
-        simulations = 1 + len(asked) + engine.runs
     if reduced:
         more, more_today = _eased_to_today(model, replace(asked, events=reduced), consumers, is_reduced=True)
-        simulations += 1 + len(reduced)
         if more_today:
             allowance = vstack([family.allowance, more.allowance], format="csr")
             family = replace(family, events=family.events + more.events, allowance=allowance)
@@ -174,7 +173,7 @@ def fires_of_study(model: Model, asked: EventCases, consumers: Flags) -> FamilyT
     if without_fire.fault_code or not today:
         return None
     slack = slack_on_screen(family.indexed, without_fire)
-    return FamilyToday(family, today, without_fire, slack, True, seconds, simulations)
+    return FamilyToday(family, today, without_fire, slack, True, seconds)
 
 
 def _eased_to_today(

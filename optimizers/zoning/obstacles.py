@@ -46,7 +46,6 @@ class Obstacles:
     limits: dict[str, float] = field(default_factory=dict)
     are_joint: bool = False
     missed_benefit: float = 0.0  # what a zone within the limits would bring, had the search found it
-    simulations: int = 0
 
 
 def obstacles_of(problem: ZoningProblem, has_converged: bool, seconds: float) -> Obstacles:
@@ -60,7 +59,7 @@ def obstacles_of(problem: ZoningProblem, has_converged: bool, seconds: float) ->
         lifted = replace(problem, trade_off=False)
         for lifting in liftings:
             lifted = lifting(lifted)
-        return _best_zone(lifted, deadline, obstacles)
+        return _best_zone(lifted, deadline)
 
     if (benefit := benefit_without()) > 0:
         return replace(obstacles, reason="budget", missed_benefit=benefit)
@@ -84,7 +83,7 @@ def obstacles_of(problem: ZoningProblem, has_converged: bool, seconds: float) ->
     return replace(obstacles, reason="none pays" if has_converged else "budget")
 
 
-def _best_zone(problem: ZoningProblem, deadline: float, obstacles: Obstacles) -> float:
+def _best_zone(problem: ZoningProblem, deadline: float) -> float:
     """The benefit of the best subtree that holds, or else of a short annealing. It is 0 if none pays."""
     if job_clock.now() > deadline:
         return 0.0
@@ -104,7 +103,6 @@ def _best_zone(problem: ZoningProblem, deadline: float, obstacles: Obstacles) ->
             if not _benefit_in(evaluator.log):
                 with suppress(BudgetSpentError):
                     task.run(evaluator, np.random.default_rng(0))
-    obstacles.simulations += evaluator.log.simulations
     return _benefit_in(evaluator.log)
 
 

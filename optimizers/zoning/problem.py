@@ -152,11 +152,6 @@ class ZoningProblem:
         outages = len(self.outage_times) * self.rules.max_count * self.rules.min_inlets
         return 1 + outages + bool(self.age_limit)
 
-    @property
-    def runs_today(self) -> int:
-        """The runs of today's model that building the problem took."""
-        return 1 + sum(family.simulations for family in self.fires.today) + bool(self.age_limit)
-
     @cached_property
     def estimated_seconds(self) -> float:
         """The time of one score, without the full checks."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from headworks.simulators.arrays import Ints
+from headworks.simulators.run_count import counted_apart
 
 from ..search.evaluator import Evaluator
 from ..search.problem import FAILED, Description, Design, Score
@@ -58,8 +59,8 @@ class Subtrees:
         return SubtreeSimulator(self)
 
     def plan_of(self, design: Design) -> Plan:
-        """Finding the plan takes runs, because its valves must be set."""
-        with closing(self.open()) as simulator:
+        """The valves must be set again, by the same runs that were counted for the design's score."""
+        with counted_apart(), closing(self.open()) as simulator:
             tuned = simulator.tuned(design)
         return tuned.plan if tuned else Plan()
 

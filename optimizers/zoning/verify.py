@@ -44,7 +44,6 @@ class VerifiedZoning:
     faults: list[Finding]  # against the study's own limits
     service: ServiceVerdict
     reversals: list[Finding]  # the reversed flows, if they are not faults
-    simulations: int  # the runs that the verification took
 
     @property
     def holds(self) -> bool:
@@ -130,8 +129,7 @@ def verify(
         events = run_every_event(built, longest, progress) if is_sound else EventFindings()
         service = problem.service.verdict(judged, events.of_service)
         faults = _not_told_by(service, faults_of(zoning, problem.rules, problem.base, day)) + events.faults
-        has_age_run = is_sound and problem.age_limit is not None
-        if has_age_run:
+        if is_sound and problem.age_limit:
             faults += _old_water(problem, built.age_slack(day.run))
     reversals = flow_reversals(problem.base, day) if is_sound else []
     if max_reversals is not None and len(reversals) > max_reversals:
@@ -147,7 +145,6 @@ def verify(
         faults=sorted(faults, key=lambda fault: CHECKS.index(fault.check)),
         service=service,
         reversals=reversals,
-        simulations=1 + events.simulations + has_age_run,
     )
 
 

@@ -61,9 +61,7 @@ class _Mender:
         return job_clock.now() > settings.started + _OVERRUN_SHARE * settings.time_limit + _OVERRUN_SECONDS
 
     def verified(self, plan: Plan) -> VerifiedZoning:
-        verified = verify_plan(self._problem, plan, self._progress)
-        self._searches.simulations += verified.simulations
-        return verified
+        return verify_plan(self._problem, plan, self._progress)
 
     def mended(self, plan: Plan) -> VerifiedZoning:
         """Mend a plan that fails in a fire. If that cannot be done, the result still fails."""
@@ -88,7 +86,6 @@ class _Mender:
         with BuiltPlan(problem, verified.zoning.plan) as built:
             day = built.opened.run(Detail.HEADS).run
             on_screen = [built.events.slack_on_screen(family, day) for family in families]
-        self._searches.simulations += 1 + len(families)
         self._problem = replace(
             problem, fires=problem.fires.revised(verified.events.slack_in_epanet, on_screen)
         )
@@ -96,9 +93,7 @@ class _Mender:
     def _levelled(self, plan: Plan) -> Plan | None:
         """The plan with its valves levelled again, or None if the search would still refuse it."""
         with closing(ZoningSimulator(self._problem)) as simulator:
-            evaluator = Evaluator(simulator)
-            tuned = tune(evaluator, plan)
-        self._searches.simulations += evaluator.log.simulations
+            tuned = tune(Evaluator(simulator), plan)
         return None if tuned.violation else tuned.plan
 
     def _without_worst_zone(self, verified: VerifiedZoning) -> Plan:

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, Singles
+from ..run_count import count_runs, counted_apart
 from . import codes, native
 from .connectivity import graph_of
 from .kinds import STATE_CLOSED, STATE_OPEN, LinkKind
@@ -99,6 +100,7 @@ class Engine:
 
     def run(self, detail: Detail = Detail.HEADS, progress: Callable[[float], None] | None = None) -> Run:
         """Simulate the period. After each step, `progress` is called with the share that is done."""
+        count_runs()
         if self._lead_in:
             earlier, moment = self._lead_in.run(self.diameter_in_service, self.roughness, self.demand_factors)
             if moment is None:  # the lead-in failed, so this run gets its fault and no steps
@@ -392,7 +394,8 @@ class LeadIn:
         self._engine.set_pipes(self._pipes, diameter[self._pipes], roughness[self._pipes])
         if demand is not None:
             self._engine.scale_demands(demand)
-        run = self._engine.run()
+        with counted_apart():  # it is a part of the run that starts from its end
+            run = self._engine.run()
         end = None if run.fault_code else run.moment(self._engine.duration)
         self._last_design = design
         self._last_result = (run, end)

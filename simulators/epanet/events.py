@@ -60,7 +60,6 @@ class EventEngine:
         """If any event is a fire, the loading must hold a fire of zero flow, to make it demand-driven."""
         self._model = model
         self._engine = engine_for(model, loading)
-        self.runs = 1
         self.undisturbed = self.last_run = self._engine.run(Detail.DEMANDS)
         if self._engine.moment:  # no event changes the run up to its start
             self._engine.start_from(self._engine.moment)
@@ -72,7 +71,6 @@ class EventEngine:
         self._engine.close()
 
     def run(self, event: Event, detail: Detail = Detail.HEADS) -> Run:
-        self.runs += 1
         self.last_run = run_event(self._engine, event, detail, self._opened)
         return self.last_run
 

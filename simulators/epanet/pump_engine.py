@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..run_count import count_runs
 from . import codes, duty, native
 from .engine import Detail, Engine
 from .kinds import STATE_CLOSED
@@ -88,6 +89,7 @@ class PumpEngine(Engine):
         self._levels = levels
 
     def pump_run(self, detail: Detail = Detail.HEADS) -> PumpRun:
+        count_runs()
         network = self.network
         width = self._widths[detail]
         room = self._most_steps or max(min(_MOST_FIGURES // width, 2 * self.duration), 3 * self._usual_steps)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import job_clock
+from ..run_count import counted_apart
 from .engine import Detail, Engine
 from .loading import Loading
 from .model import Model
@@ -30,14 +31,15 @@ class RepeatingEngine(Engine):
         super().__init__(model, loading)
         self._again = Engine(model, replace(loading, warms_up=False))
         self._pipes = np.flatnonzero(self.network.is_pipe)
-        self.repeats = 0  # the number of repeats in the last run
 
     def close(self) -> None:
         self._again.close()
         super().close()
 
     def run(self, detail: Detail = Detail.HEADS, progress: Callable[[float], None] | None = None) -> Run:
-        return self.run_on(super().run(detail), detail)
+        first = super().run(detail)
+        with counted_apart():  # a loading case is one simulation, with all its repeats
+            return self.run_on(first, detail)
 
     def run_on(self, first: Run, detail: Detail, deadline: float = math.inf) -> Run:
         """Repeat the period after `first`, a run of the first period with these sizes and this detail.
@@ -65,7 +67,6 @@ class RepeatingEngine(Engine):
             lowest = np.minimum(lowest, end.level[tanks])
             self._again.start_from(end)
             runs.append(self._again.run(detail))
-        self.repeats = len(runs) - 1
         return replace(_joined(runs), unsettled=unsettled)
 
 

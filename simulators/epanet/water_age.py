@@ -10,6 +10,7 @@ from .. import job_clock
 from ..arrays import Floats
 from ..errors import HeadworksError
 from ..folders import ScratchError
+from ..run_count import count_runs
 from ..units import DAY
 from . import codes, native
 from .engine import Engine
@@ -40,6 +41,7 @@ def water_age_if_known(model: Model, loading: Loading, run: Run, deadline: float
 
 def _oldest_on_the_last_day(model: Model, loading: Loading, deadline: float) -> Floats | None:
     """The greatest age at each junction on the last day, by EPANET, with all water new at the start."""
+    count_runs()
     oldest_hours = np.zeros(model.network.junctions)
     with Engine(model, loading) as engine:
         project = engine.project

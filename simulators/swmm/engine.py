@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..inp.document import Document
+from ..run_count import count_runs
 from . import hot_start, side_files
 from .inlets import capture_nodes
 from .network import node_names, node_rows_of
@@ -171,6 +172,7 @@ class Engine:
         Giving `nodes` saves reading their names. A run has hung after many times its usual `seconds`, or
         after `patience` seconds.
         """
+        count_runs()
         watch = watch or Watch()
         nodes = nodes or node_names(prepared)
         self._write_hot_start(prepared, nodes)

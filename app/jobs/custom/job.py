@@ -14,6 +14,7 @@ from headworks.optimizers.custom.verify import VerifiedDesign, verify
 from headworks.optimizers.search.loop import SearchResult
 from headworks.optimizers.search.parameters import Parameters
 from headworks.optimizers.search.sequence import SearchSequence
+from headworks.simulators.run_count import counted_apart
 
 from ...files.inputs import Inputs
 from ...result import Result
@@ -57,19 +58,19 @@ class SolveProblem(SearchJob[CustomStudy, Inputs, CustomProblem[Any], SearchResu
         return solve(problem, method, searches, may_enumerate=search.method is None and not search.parameters)
 
     def verify(self, problem: CustomProblem[Any], found: SearchResult, searches: SearchSequence) -> Solution:
-        best = searches.first_that_holds(
-            found, lambda design: verify(problem, design), lambda verified: verified.feasible, 1
+        best = found.first_that_holds(
+            lambda design: verify(problem, design), lambda verified: verified.feasible
         )
         if len(problem.objectives) == 1:
             return Solution(best, front=[])
         rows = rows_that_fit(len(best.document.to_bytes()), front_rows(problem, searches.settings))
         front = [verify(problem, member.design) for member in found.front.thinned(rows)]
-        searches.simulations += len(front)
         return Solution(best, front)
 
     def front(self, problem: CustomProblem[Any], verified: Solution) -> list[FrontRow] | None:
         return None if len(problem.objectives) == 1 else feasible_rows(problem, verified.front)
 
+    @counted_apart()  # a run of today's model may show side effects
     def remarks(self, verified: Solution) -> list[str]:
         return self._model.remarks(verified.best)
 

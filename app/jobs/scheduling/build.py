@@ -45,7 +45,6 @@ class BuiltScheduling:
     user_model: Model  # with the study's tariff, where EPANET can express it
     today: Operation
     replaced: tuple[Replaced, ...]
-    runs: int  # the simulations that building the problem took
 
 
 def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling:
@@ -96,10 +95,9 @@ def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling
         service=service,
         steps_today=len(today.run.times),
     )
-    runs = 1 + (demands is not today)
     # The tariff adds lines, so it is written after the release, which names the lines of the user's file.
     priced = with_tariff(model, prices, inputs.note)
-    return BuiltScheduling(problem, priced, Operation(today, limits, prices), release.replaced, runs)
+    return BuiltScheduling(problem, priced, Operation(today, limits, prices), release.replaced)
 
 
 def _names(model: Model, links: Ints) -> tuple[str, ...]:

@@ -47,7 +47,6 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
 
     def search(self, problem: BuiltScheduling, method: Method, searches: SearchSequence) -> SearchResult:
         scheduling = problem.problem
-        searches.simulations += problem.runs
         runs_kept = RUNS_TO_VERIFY + runs_to_stress(scheduling)
         seconds_kept = seconds_to_check(scheduling)
         seconds_kept += seconds_to_keep(
@@ -59,11 +58,8 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         self, problem: BuiltScheduling, found: SearchResult, searches: SearchSequence
     ) -> AppraisedSchedule:
         scheduling = problem.problem
-        best = searches.first_that_holds(
-            found, lambda design: verify(scheduling, design), lambda one: one.holds, RUNS_TO_VERIFY
-        )
+        best = found.first_that_holds(lambda design: verify(scheduling, design), lambda one: one.holds)
         verified = today_if_better(best, problem.user_model, problem.today)
-        searches.simulations += runs_to_stress(scheduling)
         effects = surveyed(problem, verified, self.time_limit(problem, searches), searches.is_stopped)
         return AppraisedSchedule(problem, verified, best, stress_tests(verified, problem.user_model), effects)
 

@@ -34,6 +34,7 @@ class SideEffects:
     before: Measurements | None
     after: Measurements | None
     own_rows: Sequence[SideEffect] = ()  # the rows of quantities that only one job has
+    simulations: int = 0  # the runs that it took to find them
 
     @cached_property
     def rows(self) -> list[SideEffect]:
@@ -41,10 +42,6 @@ class SideEffects:
 
     def of(self, measure: str) -> list[SideEffect]:
         return [row for row in self.rows if row.measure == measure]
-
-    @property
-    def simulations(self) -> int:
-        return sum(measured.simulations for measured in {self.before, self.after} if measured)
 
     @property
     def is_comparison(self) -> bool:

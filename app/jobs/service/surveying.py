@@ -12,6 +12,7 @@ from headworks.optimizers.service.side_effects.survey import (
 )
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
+from headworks.simulators.run_count import counted_apart
 from headworks.simulators.units import UnitSystem
 
 from .fires import usual_fire_flow, usual_fire_pressure
@@ -72,5 +73,6 @@ def side_effects_of(
     if is_stopped:
         seconds = min(seconds, SECONDS_ONCE_STOPPED)
     models = list(dict.fromkeys(one for one in (before, after) if one))
-    survey(models, network, yardsticks, seconds, age_deadline)
-    return SideEffects(network, yardsticks, before, after, own_rows)
+    with counted_apart() as count:
+        survey(models, network, yardsticks, seconds, age_deadline)
+    return SideEffects(network, yardsticks, before, after, own_rows, count.runs)

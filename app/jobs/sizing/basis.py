@@ -41,7 +41,6 @@ class DesignBasis:
     energy: EnergyBill | None
     today: Run  # of the user's model
     full_demand: Run  # the same run, made demand-driven if the model is not
-    simulations: int  # the runs that building it took
     eased_cases: frozenset[str]  # by name, under `no_worse_than_today`
 
     def problem_under(self, keys: UncertaintyKeys | None, budget: SearchSettings) -> SizingProblem:
@@ -117,7 +116,6 @@ def design_basis(
         energy=energy,
         today=today,
         full_demand=full_demand,
-        simulations=(1 if today is full_demand else 2) + (problem.runs_to_verify if is_eased else 0),
         eased_cases=cases.eased,
     )
 

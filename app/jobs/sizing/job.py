@@ -63,13 +63,12 @@ class SizePipes(SearchJob[SizeStudy, SupplyInputs, BuiltSizing, Found, SizedNetw
         return built.default_seconds
 
     def search(self, built: BuiltSizing, method: Method, searches: SearchSequence) -> Found:
-        searches.simulations += built.basis.simulations
         if built.obstacles:
             return score_largest_sizes(built.problem.without_service(), searches)
 
         self._allow_for_todays_service(built.problem, searches)
         problem = with_feasible_start(
-            built.problem, built.basis.today, searches, partial(self._warn_of_largest_sizes, built)
+            built.problem, built.basis.today, partial(self._warn_of_largest_sizes, built)
         )
         if trade_off := self.study.objective.trade_off:
             size = front_size(self.study, problem, searches.settings)
@@ -151,7 +150,6 @@ class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork])
         return build_check(self.study, self.inputs)
 
     def verify(self, built: BuiltCheck, found: None, searches: SearchSequence) -> SizedNetwork:
-        searches.simulations += built.basis.simulations
         checked = SizedNetwork(built.basis, verify_sizes(built.problem, built.problem.today, searches))
         return replace(checked, side_effects=surveyed(checked, built.time_limit, searches.is_stopped))
 

@@ -88,7 +88,6 @@ def price_table(
     for done, (name, study) in enumerate(requirements):
         share = 1 / (len(requirements) - done)
         basis = design_basis(study, inputs, variables_of(study, inputs))
-        searches.simulations += basis.simulations
         problem = basis.problem_under(
             study.uncertainty, replace(searches.part(share), seed=searches.settings.seed)
         )

@@ -49,11 +49,6 @@ class StorageSetup:
         is_dry = all(storm.today.total_flood < NO_FLOOD for storm in self.problem.storms)
         return is_dry and not (self.today.spill_cost or self.today.violation or self.problem.sites.existing)
 
-    @property
-    def runs_of_today(self) -> int:
-        problem = self.problem
-        return len(problem.storms) + problem.runs_for_today + may_have_overflows(problem.sewer)
-
 
 def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
     _check_sweep(study, inputs)
@@ -90,9 +85,8 @@ def build_setup(study: StorageStudy, inputs: SewerInputs) -> StorageSetup:
         deepest_tanks=site_builder.deepest_tanks,
     )
     setup = StorageSetup(problem, problem.trial_of_today(), _sweep_targets(study, sites))
-    _require_enough_runs(
-        study, inputs, setup.runs_of_today + Rechecks(problem, setup.today).runs_for(sites.today)
-    )
+    runs_made = len(storms) + problem.runs_for_today + may_have_overflows(inputs.sewer)
+    _require_enough_runs(study, inputs, runs_made + Rechecks(problem, setup.today).runs_for(sites.today))
     return setup
 
 

@@ -47,7 +47,6 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
         return float(np.clip(seconds, *_DEFAULT_SECONDS).round())
 
     def search(self, setup: StorageSetup, method: Method, searches: SearchSequence) -> FirstDesign | None:
-        searches.simulations += setup.runs_of_today
         if setup.needs_nothing:
             self.inputs.note("The model does not flood, so nothing is built.")
             return None
@@ -65,7 +64,7 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
         self, setup: StorageSetup, first: FirstDesign | None, searches: SearchSequence
     ) -> VerifiedDesign:
         if first is None:
-            return verify_today(setup.problem, setup.today, searches)
+            return verify_today(setup.problem, setup.today)
         return verify(first)
 
     def front(self, setup: StorageSetup, verified: VerifiedDesign) -> list[FrontRow] | None:

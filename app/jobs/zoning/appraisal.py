@@ -1,15 +1,16 @@
 """What follows a zoning's verdict: side effects, and a schedule of works or the reason for none."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from headworks.optimizers.zoning.affinity.record import AffinityRecord
 from headworks.optimizers.zoning.obstacles import Obstacles, obstacles_of
 from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning
-from headworks.optimizers.zoning.works.stages import Staging, stages_of
+from headworks.optimizers.zoning.works.stages import Stage, stages_of
 from headworks.optimizers.zoning.works.stations import Station, stations_of
 from headworks.simulators import job_clock
+from headworks.simulators.run_count import counted_apart
 
 from ...files.inputs import SupplyInputs
 from ..service.side_effects import SideEffects
@@ -30,16 +31,10 @@ class AppraisedZoning:
     verified: VerifiedZoning
     side_effects: SideEffects
     stations: list[Station]
-    staging: Staging
+    stages: list[Stage]
     obstacles: Obstacles | None = None  # only if a search has changed nothing
     front: Sequence[FrontPlan] = ()
     affinity: AffinityRecord = field(default_factory=AffinityRecord)
-
-    @property
-    def simulations(self) -> int:
-        """The runs that the appraisal took, without those of the search and the verdict."""
-        for_obstacles = self.obstacles.simulations if self.obstacles else 0
-        return self.side_effects.simulations + self.staging.simulations + for_obstacles
 
 
 def seconds_to_appraise(problem: ZoningProblem, time_limit: float) -> float:
@@ -54,21 +49,20 @@ def appraise(
     inputs: SupplyInputs,
     time_limit: float,
     is_stopped: bool = False,
+    has_converged: bool | None = None,
 ) -> AppraisedZoning:
+    """`has_converged` is None where there was no search. These runs count with those for side effects."""
+    problem = verified.problem
     most_seconds = SECONDS_ONCE_STOPPED if is_stopped else time_limit + _LEAST_SECONDS
     for_stages = _FOR_STAGES * time_limit
-    most_stages = int(for_stages / (_STAGE_SHARE * verified.problem.estimated_seconds))
-    staging = stages_of(
-        verified, most_stages, min(max(_STAGE_OVERRUN * for_stages, _LEAST_SECONDS), most_seconds)
-    )
-    effects = surveyed(
-        verified, limits, inputs, time_limit, is_stopped, age_deadline=job_clock.now() + most_seconds
-    )
-    return AppraisedZoning(verified, effects, stations_of(verified), staging)
-
-
-def obstacles_to(
-    problem: ZoningProblem, has_converged: bool, time_limit: float, is_stopped: bool
-) -> Obstacles:
-    seconds = SECONDS_ONCE_STOPPED if is_stopped else max(_FOR_OBSTACLES * time_limit, _LEAST_SECONDS)
-    return obstacles_of(problem, has_converged, seconds)
+    most_stages = int(for_stages / (_STAGE_SHARE * problem.estimated_seconds))
+    obstacles = None
+    with counted_apart() as count:
+        seconds = min(max(_STAGE_OVERRUN * for_stages, _LEAST_SECONDS), most_seconds)
+        stages = stages_of(verified, most_stages, seconds)
+        effects = surveyed(verified, limits, inputs, time_limit, is_stopped, job_clock.now() + most_seconds)
+        if has_converged is not None and not verified.zoning.plan.valves:
+            seconds = SECONDS_ONCE_STOPPED if is_stopped else max(_FOR_OBSTACLES * time_limit, _LEAST_SECONDS)
+            obstacles = obstacles_of(problem, has_converged, seconds)
+    effects = replace(effects, simulations=effects.simulations + count.runs)
+    return AppraisedZoning(verified, effects, stations_of(verified), stages, obstacles)

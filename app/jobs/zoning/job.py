@@ -25,7 +25,7 @@ from ..front_files import FrontRow, rows_that_fit
 from ..job import Job, SearchJob, SearchOutputs
 from ..service.todays_service import telling_of_a_wait
 from . import messages
-from .appraisal import AppraisedZoning, appraise, obstacles_to, seconds_to_appraise
+from .appraisal import AppraisedZoning, appraise, seconds_to_appraise
 from .build import build_problem, node_positions
 from .given_zones import read_zoning
 from .results import front_row, result_of
@@ -59,7 +59,6 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, A
         return _default_seconds(problem)
 
     def search(self, problem: ZoningProblem, method: Method, searches: SearchSequence) -> ZoningSearch:
-        searches.simulations += problem.runs_today
         plans_to_verify = 1 + _front_rows(problem, searches)
         runs_kept = plans_to_verify * problem.runs_to_verify
         for_fires = _ZONED_FIRE_TIME * sum(family.seconds for family in problem.fires.today)
@@ -83,19 +82,16 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, A
             ]
             front = verify_front(problem, plans)
             verified = verify_plan(problem, front[0].plan if front and front[0].benefit > 0 else Plan())
-            searches.simulations += len(plans) * problem.runs_to_verify + verified.simulations
         else:
             designs = [found.result.best.design, *found.result.runners_up]
             progress = telling_of_a_wait(self.inputs, _TRYING_FIRES)
             verified = verified_winner(problem, designs, found.plan_of, searches, progress)
 
         time_limit = self.time_limit(problem, searches)
-        best = appraise(verified, self.study.limits, self.inputs, time_limit, searches.is_stopped)
-        if not verified.zoning.plan.valves:
-            has_converged = searches.ending == "converged"
-            best = replace(
-                best, obstacles=obstacles_to(problem, has_converged, time_limit, searches.is_stopped)
-            )
+        has_converged = searches.ending == "converged"
+        best = appraise(
+            verified, self.study.limits, self.inputs, time_limit, searches.is_stopped, has_converged
+        )
         return replace(best, front=front, affinity=found.affinity)
 
     def front(self, problem: ZoningProblem, verified: AppraisedZoning) -> list[FrontRow] | None:
@@ -143,7 +139,6 @@ class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, Appraise
         zoning_problem, zoning = problem
         progress = telling_of_a_wait(self.inputs, _TRYING_FIRES)
         verified = verify(zoning_problem, zoning, self.study.limits.max_reversals, progress)
-        searches.simulations += zoning_problem.runs_today + verified.simulations
         time_limit = max(_default_seconds(zoning_problem), _LEAST_TIME_TO_VALIDATE)
         return appraise(verified, self.study.limits, self.inputs, time_limit)
 

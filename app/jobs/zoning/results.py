@@ -59,10 +59,9 @@ def _appraisal(
         "fires": {}
         if fires is None
         else {str(key): int(n) for key, n in fires["verdict"].value_counts().items()},
-        "stages": len(appraised.staging.stages),
+        "stages": len(appraised.stages),
         "no_zoning": None,
         **appraised.side_effects.record(remedies),
-        "side_effect_simulations": appraised.simulations,
     }
     if obstacles := appraised.obstacles:
         figures["no_zoning"] = {

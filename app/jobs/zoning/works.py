@@ -24,7 +24,7 @@ def works_table(appraised: AppraisedZoning) -> pd.DataFrame:
     """The works are in order. `holds` tells whether the network keeps every limit after that stage."""
     verified = appraised.verified
     rows = [(_PREPARATION, *task, True) for task in _preparations(appraised)]
-    for number, stage in enumerate(appraised.staging.stages, start=_PREPARATION + 1):
+    for number, stage in enumerate(appraised.stages, start=_PREPARATION + 1):
         rows += [(number, *task, stage.holds) for task in _tasks_of(stage, verified)]
     columns = ["stage", "action", "element", "zone", "detail", "holds"]
     return pd.DataFrame(rows, columns=columns).astype({"stage": int, "holds": bool})

@@ -9,6 +9,7 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints, compiled
 from headworks.simulators.epanet.pump_engine import MomentEngine
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.run_count import counted_apart
 
 from ..limits import SlackMeter, seconds_at_the_edge
 from ..problem import SchedulingProblem
@@ -56,6 +57,7 @@ class PumpSurvey:
         return grid
 
 
+@counted_apart()  # its few steady solutions come to less than one run
 def survey_pumps(problem: SchedulingProblem, parameters: BalanceParameters) -> PumpSurvey:
     """Run all pumps together, and then stop each in turn."""
     timetables = problem.timetables

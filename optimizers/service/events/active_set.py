@@ -17,6 +17,7 @@ from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.engines import engine_for
 from headworks.simulators.epanet.event_solver import can_solve
 from headworks.simulators.epanet.model import Model
+from headworks.simulators.run_count import counted_apart
 
 from ..baseline import TOLERANCE
 from ..loading_cases import LoadingCase
@@ -64,6 +65,7 @@ class ActiveSet:
             for event in np.flatnonzero(is_active).tolist()
         )
 
+    @counted_apart()
     def checked_on_today(self, holding: Collection[EventCases], today: Model) -> Self:
         """These families hold in today's model, so the screen is wrong where it finds them broken there."""
         if not len(today.network.switches):

@@ -1,8 +1,8 @@
 """Today's model and a design are surveyed side by side, for as long as there is time."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -70,7 +70,6 @@ class Measurements:
     isolating_pipes: set[str] = field(default_factory=set)  # without which a demand has no source
     water_age: Floats | None = None
     settled: Run | None = None  # with the period repeated until the tanks have settled
-    simulations: int = 0  # the runs that the survey took
 
 
 def estimated_seconds(network: Network, loading: Loading) -> float:
@@ -118,7 +117,6 @@ def survey(
 
 def _find_water_ages(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
     for measured in models:
-        measured.simulations += bool(measured.run.duration)
         measured.water_age = water_age_if_known(measured.model, loading, measured.run, deadline)
 
 
@@ -127,7 +125,6 @@ def _repeat_the_period(models: Sequence[Measurements], loading: Loading, deadlin
         if measured.run.duration and len(measured.model.network.tanks) and job_clock.now() < deadline:
             with RepeatingEngine(measured.model, loading) as engine:
                 measured.settled = engine.run_on(measured.run, Detail.DEMANDS, deadline)
-                measured.simulations += engine.repeats
 
 
 def _try_fires(
@@ -141,7 +138,7 @@ def _try_fires(
         return
     with ExitStack() as stack:
         loading = replace(loading, extra_demand=((hydrants[0], 0.0),))
-        engines = [stack.enter_context(_opened(measured, loading)) for measured in models]
+        engines = [stack.enter_context(EventEngine(measured.model, loading)) for measured in models]
         most = yardsticks.most_fire_flow
         is_served = [_served(measured, yardsticks) for measured in models]
         for tried, hydrant in enumerate(hydrants):
@@ -165,7 +162,7 @@ def _try_outages(
     """Junctions that an outage cuts off are left out, and so are those that are too low without it."""
     with ExitStack() as stack:
         loading = replace(loading, allows_isolation=True)
-        engines = [stack.enter_context(_opened(measured, loading)) for measured in models]
+        engines = [stack.enter_context(EventEngine(measured.model, loading)) for measured in models]
         is_watched = [
             _served(measured, yardsticks)
             & (engine.undisturbed.pressure >= yardsticks.outage_pressure).all(axis=0)
@@ -184,13 +181,6 @@ def _try_outages(
                 measured.outage_pressure[pipe] = float(lowest)
                 if not run.fault_code and (watched & run.cut_off[0]).any():
                     measured.isolating_pipes.add(pipe)
-
-
-@contextmanager
-def _opened(measured: Measurements, loading: Loading) -> Iterator[EventEngine]:
-    with EventEngine(measured.model, loading) as engine:
-        yield engine
-        measured.simulations += engine.runs
 
 
 def _served(measured: Measurements, yardsticks: Yardsticks) -> Flags:

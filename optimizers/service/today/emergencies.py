@@ -40,7 +40,6 @@ class TodaysEmergencies:
         self._keeps_curves = keeps_curves
         self._tick = tick
         self._has_pressure_controls = has_pressure_controls(model)
-        self.simulations = 0
 
     def fires(
         self, moment: Loading, hydrants: Sequence[str], flow: float, pressure: float
@@ -66,7 +65,6 @@ class TodaysEmergencies:
                     events.append(Event(hydrant, kept))
                     shared = shared.excusing(engine.last_run)
                 self._tick()
-            self.simulations += engine.runs
         hydrant_pressure = {event.hydrant: pressure for event in events}
         return EventCases(network, shared, tuple(events), hydrant_pressure) if events else None
 
@@ -122,7 +120,6 @@ class TodaysEmergencies:
                 if is_left.any() and (left >= pressure).all():
                     events.append(Event(closed=pipe))
                     shared = shared.excusing(run)
-            self.simulations += engine.runs
         return EventCases(self._network, shared, tuple(events), {}) if events else None, isolating
 
     def _watched(self, undisturbed: Run, pressure: float) -> Flags:

@@ -12,6 +12,7 @@ from headworks.simulators.epanet.loading import Loading, check_run_length
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.repeating import RepeatingEngine
 from headworks.simulators.epanet.run import Run, least_end_levels, peak_times
+from headworks.simulators.run_count import counted_apart
 from headworks.simulators.units import clock
 
 from ..baseline import GRACE, draws_water
@@ -60,7 +61,6 @@ class TodaysService:
     families: tuple[EventCases, ...] = ()  # of fires and of outages, at that run's peak
     today: Run | None = None  # the whole run
     dry_junctions: frozenset[str] = frozenset()  # whose least pressure is of the row `dry_pressure`
-    simulations: int = 0  # the runs that it took to find these limits
     file_run: LoadingCase | None = None  # the written file's own run, where the study's is longer
 
     @property
@@ -85,12 +85,14 @@ class TodaysService:
     def runs_to_check(self) -> int:
         return len(self.cases) + sum(len(family) + 1 for family in self.families)
 
+    @counted_apart()
     def check(self, design: Model, twins: dict[str, str] | None = None) -> ServiceVerdict:
         """Run a written design in every case and event. `twins` names the pipe that is laid beside a pipe."""
         twins = twins or {}
         of_events = [certify_events(design, family, twins).outcomes for family in self.families]
         return self.verdict(self.judged_runs(design, twins), of_events)
 
+    @counted_apart()
     def judged_runs(self, design: Model, twins: dict[str, str]) -> list[JudgedRun]:
         """Fresh runs of a written design, one for each of `cases`."""
         judged: list[JudgedRun] = []
@@ -156,6 +158,7 @@ def _margins_of_events(family: EventCases, outcomes: Sequence[CaseOutcome]) -> I
         )
 
 
+@counted_apart()
 def todays_service(
     model: Model, terms: ServiceTerms, progress: Callable[[float], None] = lambda _: None
 ) -> TodaysService:
@@ -200,7 +203,6 @@ class _ServiceFinder:
         self._customers = [
             name for name in np.array(self._junctions)[draws].tolist() if name not in terms.exempt
         ]
-        self._simulations = 1
 
     def find(self, progress: Callable[[float], None]) -> TodaysService:
         terms = self._terms
@@ -221,7 +223,7 @@ class _ServiceFinder:
         if totals or settled_run or any(limits.values()):
             whole_run = replace(self._case(WHOLE_RUN, self._loading, limits, today), totals=totals or None)
         families = tuple(self._emergencies(progress)) if terms.rows else ()
-        return TodaysService(whole_run, settled_run, families, today, frozenset(dry), self._simulations)
+        return TodaysService(whole_run, settled_run, families, today, frozenset(dry))
 
     def _case(self, name: str, loading: Loading, limits: LimitsByKind, today: Run) -> LoadingCase:
         """Customers stay supplied and tanks in balance, as far as they are today."""
@@ -293,7 +295,6 @@ class _ServiceFinder:
         ):
             return None
         settled, _ = _run(self._model, replace(self._loading, repeats=True), self._today)
-        self._simulations += 1
         return None if settled.fault_code else settled
 
     def _pressures_on_later_days(self, run: Run) -> dict[str, float]:
@@ -328,7 +329,6 @@ class _ServiceFinder:
             outages = emergencies.outages(moment, pipes, terms.outage_pressure)
             suffix = f" at {clock(peak)}" if peak != peaks[0] else ""
             yield from (replace(family, name_suffix=suffix) for family in (fires, *outages) if family)
-        self._simulations += emergencies.simulations
 
 
 def _peaks(today: Run) -> list[int]:

@@ -92,14 +92,13 @@ class _Stages:
 
         own_sample = problem.evaluated(design).analysis
         written = problem.verified(design, own_sample.pump)
-        self._searches.simulations += problem.runs_per_score + len(problem.cases)
         certificate = self._certify(chance, written, stage, score.feasible)
         written = replace(written, certificate=certificate)
 
         problem = replace(problem, given_start=design)
         if not written.service.holds:  # that is no matter of the level
             self._refused.append(written)
-            problem = revised(problem, written, self._searches)
+            problem = revised(problem, written)
             return _NextStage(problem, is_promising=is_revised(problem, found.problem) or not has_converged)
         level = self._level_that_would_pass(chance, own_sample.reliability, certificate)
         if written.feasible:  # a cheaper design may pass too
@@ -140,6 +139,4 @@ class _Stages:
         may_give_up = has_reached_level and stage < STAGES.most_chance_stages - 1
         give_up_below = (chance.confidence or 0.0) if may_give_up else 0.0
         seed = self._budget.settings.seed
-        certificate = chance.certify(written, seed, stage, give_up_below, self._budget.deadline)
-        self._searches.simulations += certificate.samples * len(chance.cases)
-        return certificate
+        return chance.certify(written, seed, stage, give_up_below, self._budget.deadline)

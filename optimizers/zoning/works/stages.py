@@ -7,7 +7,7 @@ plan, but for the age of the water and the checks that are kept for leaders.
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,33 +34,27 @@ class Stage:
         return Stage(self.closed + other.closed, self.valves + other.valves)
 
 
-@dataclass
-class Staging:
-    stages: list[Stage] = field(default_factory=list)
-    simulations: int = 0
-
-
-def stages_of(verified: VerifiedZoning, most_stages: int, seconds: float) -> Staging:
+def stages_of(verified: VerifiedZoning, most_stages: int, seconds: float) -> list[Stage]:
     """Group the closures into about `most_stages`. What is left when the time is up becomes one stage."""
     deadline = job_clock.now() + seconds
     steps = _steps(verified, most_stages)
-    staging = Staging()
+    stages = []
     done = Stage()
     begun = Stage()  # steps that do not hold without more
     with ExitStack() as exits:
-        judge = _StageJudge(verified, staging, exits)
+        judge = _StageJudge(verified, exits)
         while len(steps) > 1 and job_clock.now() < deadline:
             ready = [step for step in steps if _is_ready(step, steps, verified)][:_MOST_TRIED]
             step = next((step for step in ready if judge.holds(done + begun + step)), None)
             steps.remove(step or ready[0])
             begun += step or ready[0]
             if step:
-                staging.stages.append(begun)
+                stages.append(begun)
                 done += begun
                 begun = Stage()
     if steps:  # the last stage is the design itself
-        staging.stages.append(replace(sum(steps, begun), holds=verified.holds))
-    return staging
+        stages.append(replace(sum(steps, begun), holds=verified.holds))
+    return stages
 
 
 def _steps(verified: VerifiedZoning, most_stages: int) -> list[Stage]:
@@ -99,9 +93,8 @@ def _is_ready(step: Stage, waiting: Sequence[Stage], verified: VerifiedZoning) -
 class _StageJudge:
     """The judge keeps a model open for as long as only plain pipes are closed in it."""
 
-    def __init__(self, verified: VerifiedZoning, staging: Staging, exits: ExitStack) -> None:
+    def __init__(self, verified: VerifiedZoning, exits: ExitStack) -> None:
         self._problem = replace(verified.problem, age_limit=None)
-        self._staging = staging
         self._exits = exits
         self._written = Plan()
         self._built: BuiltPlan | None = None
@@ -112,7 +105,6 @@ class _StageJudge:
             self._exits.close()
             self._built = self._exits.enter_context(BuiltPlan(self._problem, plan))
             self._written = plan
-        self._staging.simulations += self._built.runs_per_score
         return not self._built.run(plan).violation
 
     def _is_within_reach(self, plan: Plan) -> bool:

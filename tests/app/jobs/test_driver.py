@@ -13,6 +13,7 @@ from headworks.jobs.job import SearchJob
 from headworks.jobs.listener import Listener
 from headworks.optimizers.search.parameters import Parameters, settable
 from headworks.simulators import job_clock
+from headworks.simulators.run_count import count_runs
 from headworks.studies.origin import Origin
 
 
@@ -38,12 +39,12 @@ class Recorder(SearchJob):
         return [*problem, "search"]
 
     def verify(self, problem, found, searches):
-        searches.simulations += 2
+        count_runs(2)
         return [*found, "verify"]
 
     def further_tables(self, problem, verified, method, searches):
         searches.ending = "converged"
-        searches.simulations += 3
+        count_runs(3)
         return {"sweep": pd.DataFrame({"step": [*verified, "sweep"]})}
 
     def remarks(self, verified):

@@ -8,9 +8,8 @@ from epanet_replay import replay
 from networks import CATALOG, QUICK, random_looped
 
 import headworks
-from headworks.optimizers.search.loop import SearchResult, SearchSettings
+from headworks.optimizers.search.loop import SearchResult
 from headworks.optimizers.search.problem import Score, Scored
-from headworks.optimizers.search.sequence import SearchSequence
 from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.sizing import limits, repair
 
@@ -62,8 +61,8 @@ def test_where_no_repair_holds_an_earlier_design_does(size, monkeypatch):
 def test_the_other_jobs_take_the_first_runner_up_that_holds(least, chosen, runs):
     designs = [np.array([size]) for size in (1, 2, 3, 4)]
     outcome = SearchResult(Scored(designs[0], Score(0, 1)), 0, (), "converged", runners_up=tuple(designs[1:]))
-    searches = SearchSequence(SearchSettings())
-    assert (
-        searches.first_that_holds(outcome, lambda design: design[0], lambda size: size >= least, 1) == chosen
+    verified = []
+    found = outcome.first_that_holds(
+        lambda design: verified.append(design) or design[0], lambda size: size >= least
     )
-    assert searches.simulations == runs
+    assert (found, len(verified)) == (chosen, runs)
