@@ -16,7 +16,7 @@ from tables import Figure, store_figures
 
 from headworks.jobs.driver import run_study
 from headworks.jobs.listener import Listener
-from headworks.simulators.epanet.model import parse_model
+from headworks.simulators.epanet.model_reader import parse_model
 from headworks.simulators.inp.document import Document
 from headworks.studies.study_file import study_file
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from headworks.simulators.epanet.model import parse_model
+from headworks.simulators.epanet.model_reader import parse_model
 
 CATALOG = "diameter_mm,cost_per_m\n100,20\n150,32\n200,47\n250,65\n300,86\n"
 SIZES = np.array([0.1, 0.15, 0.2, 0.25, 0.3])

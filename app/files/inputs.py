@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from headworks.simulators.epanet.model import Model, parse_model
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.model_reader import parse_model
 from headworks.simulators.errors import InputError, with_article
 from headworks.simulators.folders import scratch_folder
 from headworks.simulators.inp.geometry import geometry_of

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from headworks.simulators.epanet.model import Model, parse_model
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.epanet.model_reader import parse_model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import counted
 from headworks.simulators.inp.geometry import geometry_of

@@ -1,11 +1,10 @@
 """Changes to the pipes, statuses and tanks of an EPANET document."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 from ..inp.document import Document, Row, data_of, number, quoted, unused_name, with_fields
-from .network import Network
+from .model import Model
 
 _LONGEST_ID = 31  # bytes
 _STATUS_WORDS = ("OPEN", "CLOSED", "CV")
@@ -16,15 +15,6 @@ _ROUGHNESS = 5
 _MINOR_LOSS = 6
 _STATUS = 7
 _TANK_DIAMETER = 5
-
-
-class Editable(Protocol):
-    """The parts of a model that an edit reads."""
-
-    @property
-    def document(self) -> Document: ...
-    @property
-    def network(self) -> Network: ...
 
 
 @dataclass(frozen=True)
@@ -45,7 +35,7 @@ class Parallel:
     size: PipeSize
 
 
-def with_pipes(model: Editable, sizes: Mapping[str, PipeSize], parallels: Mapping[str, Parallel]) -> Document:
+def with_pipes(model: Model, sizes: Mapping[str, PipeSize], parallels: Mapping[str, Parallel]) -> Document:
     """The model's file with pipes resized, opened or closed, and new pipes beside others."""
     document = model.document
     network = model.network
@@ -73,6 +63,14 @@ def with_pipes(model: Editable, sizes: Mapping[str, PipeSize], parallels: Mappin
     return document.edited(lines, added)
 
 
+def with_closed(model: Model, links: Sequence[int]) -> Document:
+    """The model's file in which these pipes, pumps and valves start closed."""
+    network = model.network
+    pipes = {network.links[link]: PipeSize(0.0, 0.0) for link in links if network.is_pipe[link]}
+    devices = {network.links[link]: "Closed" for link in links if not network.is_pipe[link]}
+    return with_statuses(with_pipes(model, pipes, {}), devices)
+
+
 def with_statuses(document: Document, statuses: Mapping[str, str]) -> Document:
     """The document with pumps and valves that start "Open", "Closed" or at a setting.
 
@@ -90,13 +88,13 @@ def with_tank_diameters(document: Document, diameters: Mapping[str, float]) -> D
     return document.changed({row: {_TANK_DIAMETER: number(diameters[row.fields[0]])} for row in rows})
 
 
-def parallel_names(model: Editable, pipes: list[str]) -> list[str]:
+def parallel_names(model: Model, pipes: list[str]) -> list[str]:
     """An unused ID, short enough for EPANET, for a new pipe beside each of these pipes."""
     taken = {name.upper() for name in model.network.links}
     return [new_id(model, pipe, "_P", taken) for pipe in pipes]
 
 
-def new_id(model: Editable, stem: str, suffix: str, taken: set[str]) -> str:
+def new_id(model: Model, stem: str, suffix: str, taken: set[str]) -> str:
     """An unused ID that is short enough for EPANET. It is added to `taken`, which holds IDs in upper case."""
     encoding = model.document.encoding
     return unused_name(stem, suffix, taken, lambda name: len(name.encode(encoding)) <= _LONGEST_ID)

@@ -4,57 +4,56 @@ Their equations are singular. Whether EPANET then stops with error 110 is a matt
 changes with every size of their pipes.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Flags, Ints
-from ..errors import some_of
+from ..errors import HeadworksError, some_of
 from ..inp.document import Document, number, quoted
+from . import codes
 from .connectivity import node_components
-from .edits import Editable, PipeSize, new_id, with_pipes, with_statuses
+from .edits import new_id, with_closed
+from .model import Model, open_project
 from .network import Network
+from .toolkit import Version
 
 _TIE_ROUGHNESS = 100.0  # used only if the model has no pipe
 
 
-class ShutIslands(NamedTuple):
-    document: Document
-    links: frozenset[str]
-    note: str
-
-
-def shut_islands(model: Editable, solves: Callable[[Document], bool]) -> ShutIslands | None:
+def with_islands_shut(model: Model) -> Model:
     """Close the islands' links, if any. Where that may not be enough, tie each to a source by a shut pipe."""
     network = model.network
     component = node_components(network, np.ones(len(network.links), bool))
     is_island = ~np.isin(component, component[network.junctions :])
     if not is_island.any():
-        return None
+        return model
     links = np.flatnonzero(is_island[network.start]).tolist()
     names = [network.links[link] for link in links]
-    shut = _with_closed(model, links)
+    shut = with_closed(model, links)
     note = (
         f"No link joins these junctions to a source: {some_of(np.array(network.nodes)[is_island])}. EPANET "
         f"cannot solve such an island, so its links are closed and left as they are: {some_of(names)}."
     )
-    if (network.has_demand | network.has_inflow)[is_island].any() or not solves(shut):
+    if (network.has_demand | network.has_inflow)[is_island].any() or not _solves(shut, model.version):
         ties = _ties(model, component, is_island)
         shut = shut.extended("PIPES", _tie_rows(network, ties))
         names += list(ties)
         note += f" A closed pipe ties each island to a source, for the solver alone: {some_of(ties)}."
-    return ShutIslands(shut, frozenset(names), note)
+    return replace(model.with_document(shut), notes=(*model.notes, note), island_links=frozenset(names))
 
 
-def _with_closed(model: Editable, links: list[int]) -> Document:
-    network = model.network
-    pipes = {network.links[link]: PipeSize(0.0, 0.0) for link in links if network.is_pipe[link]}
-    devices = {network.links[link]: "Closed" for link in links if not network.is_pipe[link]}
-    return with_statuses(with_pipes(model, pipes, {}), devices)
+def _solves(document: Document, version: Version) -> bool:
+    with open_project(document, version) as project:
+        try:
+            project.call("EN_initH", codes.NOSAVE)
+            project.get("EN_runH", "l")
+        except HeadworksError:
+            return False
+    return True
 
 
-def _ties(model: Editable, component: Ints, is_island: Flags) -> dict[str, str]:
+def _ties(model: Model, component: Ints, is_island: Flags) -> dict[str, str]:
     """The first junction of each island, by the ID of a new pipe to it."""
     network = model.network
     _, firsts = np.unique(component[is_island], return_index=True)

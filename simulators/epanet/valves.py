@@ -1,14 +1,14 @@
 """Pressure-reducing valves and closures in an EPANET document."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..inp.document import Document, Row, number, quoted
 from ..inp.geometry import Point, between, vertices_of
 from ..units import DAY
 from .control_times import control_time
-from .edits import PipeSize, new_id, with_pipes, with_statuses
+from .edits import new_id, with_closed
 from .kinds import LinkKind
 from .model import Model
 from .network import Network
@@ -54,15 +54,9 @@ def with_valves(
 
     `loss` is the minor loss coefficient of each new valve.
     """
-    network = model.network
-    closed_pipes = {network.links[link]: PipeSize(0.0, 0.0) for link in closed if network.is_pipe[link]}
-    writer = _ValveWriter(model, with_pipes(model, closed_pipes, {}), valves, loss)
+    writer = _ValveWriter(model, valves, loss)
     names = [writer.add(valve, night) for valve in valves]
-    document = writer.document()
-    closed_devices = {network.links[link]: "Closed" for link in closed if not network.is_pipe[link]}
-    if closed_devices:
-        document = with_statuses(document, closed_devices)
-    return document, names
+    return with_closed(replace(model, document=writer.document()), closed), names
 
 
 def _first_to_follow(section: str, document: Document) -> str | None:
@@ -82,11 +76,11 @@ def _crowded_nodes(network: Network, valves: Sequence[Valve]) -> set[int]:
 class _ValveWriter:
     """Gathers the lines that valves change and add."""
 
-    def __init__(self, model: Model, document: Document, valves: Sequence[Valve], loss: float) -> None:
+    def __init__(self, model: Model, valves: Sequence[Valve], loss: float) -> None:
         self._loss = loss
         self._model = model
         self._network = model.network
-        self._document = document
+        self._document = document = model.document
         self._rows = {row.fields[0]: row for section in ("PIPES", "VALVES") for row in document.rows(section)}
         self._node_names = {name.upper() for name in model.network.nodes}
         self._link_names = {name.upper() for name in model.network.links}

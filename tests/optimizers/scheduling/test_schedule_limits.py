@@ -7,7 +7,7 @@ from pumping import SECOND_SOURCE, design_of, lifted, priced
 from headworks.optimizers.scheduling.limits import BRIEF, MOST_SHORTFALL, seconds_at_the_edge
 from headworks.optimizers.scheduling.operation import Operation, fresh_run
 from headworks.optimizers.scheduling.verify import verify
-from headworks.simulators.epanet.model import parse_model
+from headworks.simulators.epanet.model_reader import parse_model
 
 BY_NIGHT = [(2, 8), (20, 24)]  # the level is 2.2 m at 2:00, 5.8 m at 8:00, 1 m at 20:00, and 3.4 m at the end
 SPILLING = lifted(tanks="T 9997 3 0 6 15.1388 0 * YES")

@@ -6,7 +6,7 @@ from networks import hazen_williams, inp, looped, model_of, pumped, random_loope
 from headworks.inp_models import example
 from headworks.simulators.epanet.engine import Detail, Engine
 from headworks.simulators.epanet.loading import Loading
-from headworks.simulators.epanet.model import parse_model
+from headworks.simulators.epanet.model_reader import parse_model
 
 
 def run_of(text, loading=None):

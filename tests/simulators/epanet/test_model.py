@@ -4,9 +4,9 @@ import pytest
 from networks import looped, model_of, single
 
 from headworks import InputError
-from headworks.simulators.epanet import model as models
+from headworks.simulators.epanet import model_reader as models
 from headworks.simulators.epanet.engine import Engine
-from headworks.simulators.epanet.model import parse_model
+from headworks.simulators.epanet.model_reader import parse_model
 from headworks.simulators.epanet.toolkit import library_path
 
 needs_2_3 = pytest.mark.skipif(not library_path("2.3"), reason="the extra epanet23 is not installed")

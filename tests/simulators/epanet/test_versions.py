@@ -8,7 +8,7 @@ from test_steps import district
 
 import headworks
 from headworks import Problem, Variable
-from headworks.simulators.epanet import model as model_module
+from headworks.simulators.epanet import model_reader as model_module
 from headworks.simulators.epanet.engine import Engine
 from headworks.simulators.epanet.loading import Loading
 
