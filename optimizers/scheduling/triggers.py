@@ -12,7 +12,7 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
-from headworks.simulators.epanet.pump_controls import Trigger, rule_step_of, with_triggers
+from headworks.simulators.epanet.pump_controls import Trigger, with_triggers
 from headworks.simulators.epanet.pump_engine import MomentEngine, PumpEngine, PumpRun
 from headworks.simulators.epanet.pump_followers import Follower
 from headworks.simulators.epanet.weekdays import EVERY_DAY, WEEK, Days, name_of_days
@@ -52,11 +52,10 @@ def tariff_periods(
     network = model.network
     price = prices.price
     premium = prices.premium(duration)
-    rule_step = rule_step_of(model)
     periods = []
     for pump, column in enumerate(np.searchsorted(network.pumps, pumps).tolist()):
         own = Rates.side_by_side([Rates(price.begins, price.values[:, [column]].round(12)), premium])
-        own = _with_windows_opened_in_time(own, rule_step)
+        own = _with_windows_opened_in_time(own, network.rule_step)
         days_and_times = _days_with_own_levels(own, prices.first_day, network.clock_start, duration)
         for days, first in days_and_times.items():
             start = network.clock_start + first

@@ -48,6 +48,9 @@ class Network(Topology):
     cycle: int
     hydraulic_step: int
     report_step: int
+    rule_step: int
+    pattern_step: int
+    pattern_start: int
     clock_start: int  # seconds after midnight
     pressure_unit: float  # metres of head in the file's unit of pressure, at its specific gravity
     pressure_driven: PressureDriven | None

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from ..inp.document import Document, number, quoted
 from ..units import DAY, clock
-from . import codes
 from .control_times import control_time
 from .edits import new_id
 from .model import Model
@@ -132,12 +131,6 @@ def with_triggers(
     first_controls = [_control(link, state, "TIME", 0) for link, state in first_states.items()]
     document = document.extended_after("CONTROLS", first_controls, _NAMED_SECTIONS)
     return document.extended_after("RULES", lines, _NAMED_SECTIONS)
-
-
-def rule_step_of(model: Model) -> int:
-    """The seconds from one check of the rules to the next."""
-    with model.open() as project:
-        return project.seconds(codes.RULESTEP)
 
 
 def _premises_on_the_days(days: Days, start: int, until: int) -> list[str]:

@@ -13,7 +13,6 @@ class Tariff(NamedTuple):
     price: Floats  # per kWh, by period of the patterns and pump, as in `Run.energy`
     pattern_step: int
     pattern_offset: int  # how far into its first period a run starts
-    first_period: int  # the period of the patterns in which a run starts
 
     def prices_at(self, times: Ints) -> Floats:
         """The price of a kWh at each of these times, for each pump."""
@@ -22,17 +21,17 @@ class Tariff(NamedTuple):
 
 def tariff_of(model: Model, periods: int) -> Tariff:
     """The pumps' prices, without the demand charge. A pump's own price or pattern beats the global one."""
+    network = model.network
+    first_period, pattern_offset = divmod(network.pattern_start, network.pattern_step)
+    price = np.empty((periods, len(network.pumps)))
     with model.open() as project:
-        pattern_step = project.seconds(codes.PATTERNSTEP)
-        first_period, pattern_offset = divmod(project.seconds(codes.PATTERNSTART), pattern_step)
-        price = np.empty((periods, len(model.network.pumps)))
-        for column, pump in enumerate(model.network.pumps.tolist()):
+        for column, pump in enumerate(network.pumps.tolist()):
             own_price = project.real("EN_getlinkvalue", pump + 1, codes.PUMP_ECOST)
             own_pattern = project.real("EN_getlinkvalue", pump + 1, codes.PUMP_EPAT)
             factors = project.pattern(own_pattern or project.real("EN_getoption", codes.GLOBALPATTERN))
             factor = np.take(factors, first_period + np.arange(periods), mode="wrap")
             price[:, column] = factor * (own_price or project.real("EN_getoption", codes.GLOBALPRICE))
-    return Tariff(price, pattern_step, pattern_offset, first_period)
+    return Tariff(price, network.pattern_step, pattern_offset)
 
 
 def demand_charge_of(model: Model) -> float:
@@ -43,7 +42,5 @@ def demand_charge_of(model: Model) -> float:
 
 def has_prices(model: Model) -> bool:
     """Whether any pump's energy costs anything within the run."""
-    if not len(model.network.pumps):
-        return False
-    periods = model.network.duration // tariff_of(model, 1).pattern_step + 1
+    periods = model.network.duration // model.network.pattern_step + 1
     return bool(tariff_of(model, periods).price.any())

@@ -26,23 +26,24 @@ def change_between_periods(model: Model, begins: Ints, prices: Floats) -> int | 
 
     `prices` are by pump, from each time in `begins` on, and repeat after a week.
     """
-    tariff = tariff_of(model, 1)
     changes = begins[(prices != np.roll(prices, 1, axis=0)).any(axis=1)]
     changes = np.append(changes, changes + WEEK)
-    between = changes[(changes + tariff.pattern_offset) % tariff.pattern_step != 0]
+    between = changes[(changes + model.network.pattern_start) % model.network.pattern_step != 0]
     return int(between[between > 0][0]) if len(between) else None
 
 
 def with_prices(model: Model, begins: Ints, prices: Floats) -> Model:
     """The model with these prices, in which `change_between_periods` found nothing. Old ones are comments."""
-    step = tariff_of(model, 1).pattern_step
+    step = model.network.pattern_step
     own = tariff_of(model, max(WEEK, model.network.duration) // step + 1)
     times = step * np.arange(len(own.price)) - own.pattern_offset
     by_period = prices[np.searchsorted(begins, times % WEEK, side="right") - 1]
     if np.allclose(own.price, by_period, rtol=_SAME_PRICE, atol=0):
         return model
 
-    from_pattern_start = np.roll(by_period[: max(WEEK // step, 1)], own.first_period, axis=0)
+    from_pattern_start = np.roll(
+        by_period[: max(WEEK // step, 1)], model.network.pattern_start // step, axis=0
+    )
     cycles = {
         model.network.links[pump]: _shortest_cycle(column, int(DAY) // step)
         for pump, column in zip(model.network.pumps.tolist(), from_pattern_start.T, strict=True)

@@ -113,7 +113,7 @@ def _all_charges(
 
 
 def _models_own(inputs: SupplyInputs, horizon: int) -> Rates:
-    step = tariff_of(inputs.model, 1).pattern_step
+    step = inputs.model.network.pattern_step
     tariff = tariff_of(inputs.model, horizon // step + 2)
     begins = step * np.arange(len(tariff.price)) - tariff.pattern_offset
     return Rates.of(np.maximum(begins, 0), tariff.price)

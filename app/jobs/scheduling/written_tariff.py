@@ -6,7 +6,7 @@ from dataclasses import replace
 from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.scheduling.prices import EnergyPrices
 from headworks.simulators.epanet.model import Model
-from headworks.simulators.epanet.tariff import demand_charge_of, tariff_of
+from headworks.simulators.epanet.tariff import demand_charge_of
 from headworks.simulators.epanet.tariff_edits import change_between_periods, with_demand_charge, with_prices
 from headworks.simulators.epanet.weekdays import WEEK
 from headworks.simulators.errors import some_of
@@ -19,7 +19,7 @@ def with_tariff(model: Model, prices: EnergyPrices, note: Callable[[str], None])
     """The model with as much of the tariff as EPANET can express exactly. A note tells of the rest."""
     if (change := _change_between_periods(model, prices)) is not None:
         time = clock((model.network.clock_start + change) % DAY)
-        step = clock(tariff_of(model, 1).pattern_step)
+        step = clock(model.network.pattern_step)
         note(
             "design.inp keeps the model's own prices, so EPANET's energy report will not give this bill. The "
             f"tariff changes at {time}, within one of the model's pattern steps of {step}, and EPANET has "
