@@ -16,7 +16,7 @@ from . import codes, native
 from .connectivity import graph_of
 from .kinds import STATE_CLOSED, STATE_OPEN, LinkKind
 from .later_start import opened_at, set_tank_levels
-from .loading import Loading, fire_drawn, keep_controls_from_opening, set_demands, set_period
+from .loading import Loading, fire_drawn, keep_controls_from_opening, set_period_and_demands
 from .model import Model
 from .network import Network
 from .run import Moment, Run
@@ -68,7 +68,6 @@ class Engine:
         self._out_of_service: Flags | None = None
 
         self.extra_demand = np.zeros(len(network.nodes))
-        self._extra_categories: Counter[int] = Counter()  # the number of extra demands at each junction
         self.demand_factors: Singles | None = None
         self._apply(loading)
 
@@ -280,10 +279,11 @@ class Engine:
     @cached_property
     def _own_demands(self) -> Floats:
         """A row of junction, category and base demand for each demand but the loading's extra ones."""
+        extras = Counter(self.network.node_index[name] for name, _ in self.loading.extra_demand)
         rows = []
         for junction in range(self.network.junctions):
             bases = self.project.base_demands(junction + 1)
-            own = bases[: len(bases) - self._extra_categories[junction]]
+            own = bases[: len(bases) - extras[junction]]
             rows += [(junction, category, base) for category, base in enumerate(own, start=1) if base]
         return np.array(rows, dtype=float).reshape(-1, 3)
 
@@ -324,11 +324,9 @@ class Engine:
 
     def _apply(self, loading: Loading) -> None:
         network = self.network
-        set_period(self.project, loading)
-        set_demands(self.project, network, loading)
+        set_period_and_demands(self.project, network, loading)
         for junction, flow in loading.extra_demand:
             self.extra_demand[network.node_index[junction]] += flow
-            self._extra_categories[network.node_index[junction]] += 1
         if loading.friction_factor != 1:
             self._lengthen_pipes(loading.friction_factor)
         if loading.closed:

@@ -55,15 +55,12 @@ def check_run_length(seconds: float, network: Network, place: str = "") -> None:
     RUN_FIGURES.check(steps * network.size, place)
 
 
-def set_period(project: Project, loading: Loading) -> None:
+def set_period_and_demands(project: Project, network: Network, loading: Loading) -> None:
+    """Apply the loading's period and demands. Each extra demand becomes its junction's last category."""
     if loading.duration is not None:
         project.set_seconds(codes.DURATION, loading.duration)
     if not loading.warms_up:
         project.set_seconds(codes.REPORTSTART, 0)
-
-
-def set_demands(project: Project, network: Network, loading: Loading) -> None:
-    """Apply the loading's demands. Each extra demand becomes its junction's last category."""
     if loading.is_demand_driven:
         _, *pressure_terms = project.get("EN_getdemandmodel", "iddd")
         project.call("EN_setdemandmodel", codes.DDA, *pressure_terms)

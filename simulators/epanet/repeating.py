@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import job_clock
 from ..run_count import counted_apart
+from . import native
 from .engine import Detail, Engine
 from .loading import Loading
 from .model import Model
@@ -76,8 +77,13 @@ def _joined(runs: list[Run]) -> Run:
     period = last.duration
     offset = period * len(earlier)
     parts = [run.only(run.critical_rows()) if len(runs) > 2 else run for run in earlier] + [last]
+    errors = last.tank_errors.copy()
+    errors[errors.any(axis=1), native.FIRST_TIME] += offset
     return replace(
-        last.later_by(offset),
+        last,
+        tank_errors=errors,
+        duration=period + offset,
+        fault_time=last.fault_time + offset,
         table=np.vstack([part.table for part in parts]),
         times=np.concatenate([part.times + number * period for number, part in enumerate(parts)]),
         cut_off=np.vstack([part.cut_off for part in parts]),

@@ -123,18 +123,6 @@ class Run:
         ended.head[-1, tanks] = (self.moment(self.duration).level + self.network.elevation)[tanks]
         return ended
 
-    def later_by(self, seconds: int) -> "Run":
-        """The run with all its times later, as the last part of a run that began so many seconds earlier."""
-        errors = self.tank_errors.copy()
-        errors[errors.any(axis=1), native.FIRST_TIME] += seconds
-        return replace(
-            self,
-            times=self.times + seconds,
-            tank_errors=errors,
-            duration=self.duration + seconds,
-            fault_time=self.fault_time + seconds,
-        )
-
     def row_at(self, time: float) -> int:
         """The row of the step that is in force at that time."""
         return max(int(np.searchsorted(self.times, time, side="right")) - 1, 0)

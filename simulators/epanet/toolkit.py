@@ -23,7 +23,6 @@ _LONGEST_TEXT = 255  # bytes of an ID or a message
 # Projects share the C library's strtok, with which EPANET parses, and its ctime and names for scratch files.
 # Reentrant, since the garbage collector may free a project in a thread that holds the lock.
 _LOCK = threading.RLock()
-_PARSING_CALLS = frozenset({"EN_addrule", "EN_setreport"})
 
 
 class Control(NamedTuple):
@@ -109,7 +108,8 @@ class Project:
                 self.close()
                 raise self._refusal(model)
         self.call("EN_setstatusreport", 0)
-        self.call("EN_setreport", b"MESSAGES NO")
+        with _LOCK:  # this call parses its text
+            self.call("EN_setreport", b"MESSAGES NO")
 
     def _create(self) -> None:
         with _LOCK:
@@ -145,11 +145,7 @@ class Project:
 
     def call(self, function: str, *arguments: object) -> None:
         typed = [ctypes.c_double(value) if isinstance(value, float) else value for value in arguments]
-        if function in _PARSING_CALLS:
-            with _LOCK:
-                code = getattr(self._library, function)(self.handle, *typed)
-        else:
-            code = getattr(self._library, function)(self.handle, *typed)
+        code = getattr(self._library, function)(self.handle, *typed)
         if code >= codes.FIRST_ERROR:
             raise HeadworksError(f"EPANET failed in {function}: {error_text(self._library, code)}")
 
