@@ -9,12 +9,7 @@ from headworks.optimizers.scheduling.operation import Operation, fresh_run
 from headworks.optimizers.scheduling.prices import EnergyPrices
 from headworks.optimizers.scheduling.problem import FINE_STEP, SchedulingProblem
 from headworks.optimizers.scheduling.timetables import Timetables
-from headworks.optimizers.scheduling.triggers import (
-    TariffPeriod,
-    TriggerLevels,
-    tank_filled_by,
-    tariff_periods,
-)
+from headworks.optimizers.scheduling.triggers import TriggerLevels, tank_filled_by, tariff_periods
 from headworks.simulators.arrays import Ints
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
@@ -62,9 +57,9 @@ def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling
     own = eased_case(asked, inputs, today.run) if study.limits.no_worse_than_today else asked
     tanks = tank_limits(study.limits, inputs)
     pumps = pump_limits(study.pumps, inputs, links, duration)
-    names = _names(model, links)
+    names = tuple(network.links[link] for link in links)
     release = released(model, names)
-    speeds = _speeds(study.pumps, inputs, links, today)
+    speeds = _speeds(study.pumps, inputs, names, today)
     slot = 0 if study.pumps.triggers else _slot(study.pumps, inputs, duration)
 
     service = service_of(study.limits, inputs, asked, tanks, duration)
@@ -78,8 +73,20 @@ def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling
     decisions: Timetables | TriggerLevels
     if study.pumps.triggers:
         periods = tariff_periods(prices, model, links, duration)
-        decisions = _trigger_levels(study.pumps, inputs, loading, limits, speeds, periods, release.followers)
-        decisions = replace(decisions, first_day=prices.first_day or 0)
+        followed = _followed_tanks(study.pumps, inputs, loading, links, release.followers)
+        if any(len(offered) > 1 for offered in speeds):
+            inputs.note("With triggers, each pump runs at the highest of its speeds.")
+        decisions = TriggerLevels(
+            names,
+            pumps,
+            tuple(offered[-1] for offered in speeds),
+            followed,
+            periods,
+            network,
+            limits.least_levels,
+            release.followers,
+            prices.first_day or 0,
+        )
     else:
         decisions = Timetables(names, pumps, speeds, slot, duration // slot, release.followers)
     problem = SchedulingProblem(
@@ -98,10 +105,6 @@ def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling
     # The tariff adds lines, so it is written after the release, which names the lines of the user's file.
     priced = with_tariff(model, prices, inputs.note)
     return BuiltScheduling(problem, priced, Operation(today, limits, prices), release.replaced)
-
-
-def _names(model: Model, links: Ints) -> tuple[str, ...]:
-    return tuple(model.network.links[link] for link in links)
 
 
 def _scheduled_pumps(given: ScheduledPumpKeys, inputs: SupplyInputs) -> Ints:
@@ -165,10 +168,9 @@ def _slot(given: ScheduledPumpKeys, inputs: SupplyInputs, duration: int) -> int:
 
 
 def _speeds(
-    given: ScheduledPumpKeys, inputs: SupplyInputs, links: Ints, today: PumpRun
+    given: ScheduledPumpKeys, inputs: SupplyInputs, names: tuple[str, ...], today: PumpRun
 ) -> tuple[tuple[float, ...], ...]:
     network = inputs.model.network
-    names = _names(inputs.model, links)
     listed: dict[str, list[float]] = {}
     with inputs.origin.at("pumps", "speeds"):
         for pattern, speeds in given.speeds.items():
@@ -178,7 +180,8 @@ def _speeds(
             listed = dict.fromkeys(matches, speeds) | listed
 
     by_pump = []
-    for name, link in zip(names, links.tolist(), strict=True):
+    for name in names:
+        link = network.link_index[name]
         by_step = today.speed[:, np.searchsorted(network.pumps, link)].round(6)
         seen = np.unique(by_step[by_step > 0]).tolist() or [
             float(np.nan_to_num(network.first_setting[link])) or 1.0
@@ -192,32 +195,28 @@ def _speeds(
     return tuple(by_pump)
 
 
-def _trigger_levels(
+def _followed_tanks(
     given: ScheduledPumpKeys,
     inputs: SupplyInputs,
     loading: Loading,
-    limits: ScheduleLimits,
-    speeds: tuple[tuple[float, ...], ...],
-    periods: tuple[TariffPeriod, ...],
+    links: Ints,
     followers: tuple[Follower, ...],
-) -> TriggerLevels:
+) -> tuple[int, ...]:
+    """The node of the tank whose level switches each of these pumps."""
     network = inputs.model.network
-    names = _names(inputs.model, limits.pumps.links)
     with inputs.origin.at("pumps", "tanks"):
         listed = {
             pumps_of(network).checked(pump): tanks_of(network).checked(tank)
             for pump, tank in given.tanks.items()
         }
-    if any(len(own) > 1 for own in speeds):
-        inputs.note("With triggers, each pump runs at the highest of its speeds.")
-
     followed = tanks_followed(inputs.model) | listed
     tanks = []
-    for name, link in zip(names, limits.pumps.links.tolist(), strict=True):
+    for link in links.tolist():
+        name = network.links[link]
         tank = (
             network.node_index[followed[name]]
             if name in followed
-            else tank_filled_by(inputs.model, loading, limits.pumps.links, link, followers)
+            else tank_filled_by(inputs.model, loading, links, link, followers)
         )
         if tank is None:
             raise InputError(
@@ -225,13 +224,4 @@ def _trigger_levels(
                 "switch it. Name one for it as tanks under [pumps], or leave it out of select."
             )
         tanks.append(tank)
-    return TriggerLevels(
-        names,
-        limits.pumps,
-        tuple(own[-1] for own in speeds),
-        tuple(tanks),
-        periods,
-        network,
-        limits.least_levels,
-        followers,
-    )
+    return tuple(tanks)

@@ -42,10 +42,10 @@ class ScheduleReport:
         sections = [
             self._pump_hours(),
             self._schedule(),
-            *self._tank_levels(),
+            *([self._tank_levels()] if len(model.network.tanks) else []),
             self._bill(),
             self._checks(),
-            *self._replaced(),
+            *([self._replaced()] if self.appraised.replaced else []),
             *side_effect_sections(self.appraised.side_effects, model.network, geometry),
             *closing_sections(self.tables, self.record, "Bill"),
         ]
@@ -147,7 +147,7 @@ class ScheduleReport:
             text = "The levels are those of schedule.csv. Between its two levels a pump stays as it is."
         return Section("The schedule", text, self.tables["schedule"], most_rows=_MOST_ROWS)
 
-    def _tank_levels(self) -> list[Section]:
+    def _tank_levels(self) -> Section:
         network = self.appraised.network
         unit = network.units.length
         ends = [0, self.appraised.problem.duration / 3600]
@@ -169,11 +169,7 @@ class ScheduleReport:
                 self._by_the_clock(chart(network.nodes[tank], "Time of day", f"Level ({unit.name})", lines))
             )
         text = "levels.csv has what each gauge should read, hour by hour."
-        return (
-            [Section("Tank levels", text, self.tables["tanks"], charts, most_rows=_MOST_ROWS)]
-            if charts
-            else []
-        )
+        return Section("Tank levels", text, self.tables["tanks"], charts, most_rows=_MOST_ROWS)
 
     def _bill(self) -> Section:
         record = self.record
@@ -206,11 +202,6 @@ class ScheduleReport:
         )
         return Section("Checks", text, checks.assign(holds=checks["verdict"] == "pass"), holds="holds")
 
-    def _replaced(self) -> list[Section]:
-        replaced = self.tables["replaced"]
+    def _replaced(self) -> Section:
         text = "The line numbers are those of your file. In design.inp, controls and rules stay as comments."
-        return (
-            [Section("What the schedule replaces", text, replaced, most_rows=_MOST_ROWS)]
-            if len(replaced)
-            else []
-        )
+        return Section("What the schedule replaces", text, self.tables["replaced"], most_rows=_MOST_ROWS)

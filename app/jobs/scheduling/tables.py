@@ -1,6 +1,6 @@
 """A schedule's tables, in the model's own units."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -92,12 +92,8 @@ def pumps_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     }
     if appraised.problem.prices.carbon:
         figures["co2_kg"] = lambda one: one.bill.emissions
-    table = pd.DataFrame(
-        {
-            "pump": [network.links[pump] for pump in pumps],
-            "scheduled": np.isin(pumps, appraised.problem.limits.pumps.links),
-        }
-    )
+    table = pd.DataFrame({"pump": [network.links[pump] for pump in pumps]})
+    table["scheduled"] = np.isin(pumps, appraised.problem.limits.pumps.links)
     for name, of_operation in figures.items():
         table = table.assign(**_before_and_after(appraised, name, len(pumps), of_operation))
     return table.round(2)
@@ -151,30 +147,29 @@ def checks_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     """The first two checks are judged on every limit, and the stress tests on the supply alone."""
     verified = appraised.verified
     units = appraised.network.units
-    rows = [
-        _check_row(name, is_required, operation, False, service_faults(service, units))
-        for name, is_required, operation, service in (
-            ("the model's own step", True, verified.operation, verified.service),
-            (
-                "a step of one minute",
-                appraised.problem.recheck,
-                verified.at_fine_step,
-                verified.service_at_fine_step,
-            ),
-        )
-    ]
+    checks = (
+        ("the model's own step", True, verified.operation, verified.service),
+        (
+            "a step of one minute",
+            verified.problem.recheck,
+            verified.at_fine_step,
+            verified.service_at_fine_step,
+        ),
+    )
+    rows = []
+    for name, is_required, operation, service in checks:
+        finding = first_finding(operation) or next(iter(service_faults(service, units)), "")
+        rows.append(_check_row(name, is_required, operation, finding, today=""))
     for name, today, schedule in appraised.stress_tests:
-        rows.append(
-            _check_row(name, False, schedule, True) | {"today": "pass" if today.keeps_supply else "fail"}
-        )
-    return pd.DataFrame(rows).fillna({"today": ""})
+        finding = first_finding(schedule, of_supply=True)
+        rows.append(_check_row(name, False, schedule, finding, "pass" if today.keeps_supply else "fail"))
+    return pd.DataFrame(rows)
 
 
 def _check_row(
-    name: str, is_required: bool, operation: Operation, of_supply: bool, losses: Sequence[str] = ()
+    name: str, is_required: bool, operation: Operation, finding: str, today: str
 ) -> dict[str, Any]:
     network = operation.run.network
-    finding = first_finding(operation, of_supply) or next(iter(losses), "")
     lowest = operation.service.outcome().lowest_pressure
     share = change = np.nan
     if operation.is_sound and len(tanks := network.tanks):
@@ -192,7 +187,7 @@ def _check_row(
         "check": name,
         "required": is_required,
         "verdict": "fail" if finding else "pass",
-        "today": "",
+        "today": today,
         "bill": round(operation.bill.total, 2) if operation.is_sound else np.nan,
         "emptiest_tank_percent": round(100 * max(share, 0.0), 1),
         **{column: float(value) for column, value in figures.items()},

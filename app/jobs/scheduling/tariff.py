@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from headworks.optimizers.scheduling.prices import DemandCharge, EnergyPrices, Rates, kinds_of_day
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Ints
 from headworks.simulators.epanet.tariff import demand_charge_of, tariff_of
 from headworks.simulators.epanet.weekdays import DAY_NAMES, WEEK
 from headworks.simulators.errors import InputError, some_of
@@ -166,17 +166,12 @@ def _listed_rates(
             f"{table.name}: it has no rows for {some_of(unpriced)}. Add them, or rows that name no pump."
         )
     weeks = {pump: spans_in_the_week(own) for pump, own in rows_by_pump.items()}
-    changes = np.unique([begins for spans in weeks.values() for begins, _, _ in spans])
 
-    def at_the_changes(pump: str, column: str) -> Floats:
-        spans = weeks.get(pump) or weeks[""]
-        in_force = np.searchsorted([begins for begins, _, _ in spans], changes, side="right") - 1
-        return np.array([spans[span][2].numbers[column] for span in in_force])
+    def rates_of(pump: str, column: str) -> Rates:
+        begins, _, in_force = zip(*(weeks.get(pump) or weeks[""]), strict=True)
+        return Rates(np.array(begins), np.array([[row.numbers[column]] for row in in_force]))
 
-    return {
-        column: Rates.of(changes, np.column_stack([at_the_changes(pump, column) for pump in names]))
-        for column in columns
-    }
+    return {column: Rates.side_by_side([rates_of(pump, column) for pump in names]) for column in columns}
 
 
 def _listed_charges(rows: list[Hours]) -> list[DemandCharge]:
