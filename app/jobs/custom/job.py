@@ -85,18 +85,14 @@ def custom_job(problem: Problem, search: Mapping[str, Any]) -> SolveProblem:
     """The job that solves the problem, under the keys of a study's [search] section."""
     inputs = copy(problem._model.inputs)
     inputs.notes = list(inputs.notes)  # a Problem may be solved again, and must not gather notes
-    keys = problem._study.model_dump() | _problem_keys(problem._problem) | {"search": dict(search)}
-    return SolveProblem(validated(CustomStudy, keys, inputs.origin), inputs, problem)
-
-
-def _problem_keys(problem: CustomProblem[Any]) -> dict[str, Any]:
-    """The problem as result.json and a checkpoint record it."""
     variables = [
         {"kind": group.kind, "elements": list(group.elements), "values": group.values.tolist()}
-        for group in problem.space.groups
+        for group in problem._problem.space.groups
     ]
-    return {
+    keys = problem._study.model_dump() | {
         "variables": variables,
-        "objectives": list(problem.objectives),
-        "constraints": list(problem.constraints),
+        "objectives": list(problem._problem.objectives),
+        "constraints": list(problem._problem.constraints),
+        "search": dict(search),
     }
+    return SolveProblem(validated(CustomStudy, keys, inputs.origin), inputs, problem)

@@ -1,8 +1,7 @@
 """The report and GIS file for a problem of the user's own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,40 +19,33 @@ _CHANGED_LINK = Style("changed link", COLOURS[3], 5, "diamond")
 _MOST_CHANGES_SHOWN = 40
 
 
-@dataclass(frozen=True, eq=False)
-class CustomReport(Generic[RunT]):
+def report_files(
+    model: UserModel[RunT],
+    problem: CustomProblem[RunT],
+    run: RunT,
+    record: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    summary: tuple[tuple[str, str], ...],
+) -> dict[str, bytes]:
     """The report is drawn only when the result is saved, since that takes longer than a small search."""
+    base_map = model.base_map(run)
+    variables = tables["variables"]
+    kinds = model.variable_kinds
+    is_at_node = variables["kind"].isin([name for name, kind in kinds.items() if kind.is_at_nodes])
+    at_nodes = variables[is_at_node]
+    at_links = variables[~is_at_node]
 
-    model: UserModel[RunT]
-    problem: CustomProblem[RunT]
-    run: RunT
-    record: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    summary: tuple[tuple[str, str], ...]
-
-    def __call__(self) -> dict[str, bytes]:
-        base_map = self.model.base_map(self.run)
-        variables = self.tables["variables"]
-        kinds = self.model.variable_kinds
-        is_at_node = variables["kind"].isin([name for name, kind in kinds.items() if kind.is_at_nodes])
-        at_nodes = variables[is_at_node]
-        at_links = variables[~is_at_node]
-
-        sections = [_map_section(base_map, at_nodes, at_links), _changes_section(variables)]
-        if self.problem.constraints:
-            sections.append(Section("Constraints", table=self.tables["constraints"], holds="met"))
-        first_objective = next(iter(self.problem.objectives))
-        sections += closing_sections(self.tables, self.record, heading(first_objective))
-        return {
-            "design.geojson": geojson(
-                base_map.geometry,
-                base_map.link_kinds,
-                _by_element(at_nodes),
-                _by_element(at_links),
-                self.record,
-            ),
-            "report.html": render("Design", self.model.source.name, self.record, self.summary, sections),
-        }
+    sections = [_map_section(base_map, at_nodes, at_links), _changes_section(variables)]
+    if problem.constraints:
+        sections.append(Section("Constraints", table=tables["constraints"], holds="met"))
+    first_objective = next(iter(problem.objectives))
+    sections += closing_sections(tables, record, heading(first_objective))
+    return {
+        "design.geojson": geojson(
+            base_map.geometry, base_map.link_kinds, _by_element(at_nodes), _by_element(at_links), record
+        ),
+        "report.html": render("Design", model.source.name, record, summary, sections),
+    }
 
 
 def _map_section(base_map: BaseMap, at_nodes: pd.DataFrame, at_links: pd.DataFrame) -> Section:

@@ -1,6 +1,7 @@
 """The tables, record and summary of a solved problem of the user's own."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..front_files import FrontRow
 from ..job import SearchOutputs
 from ..record import finite, search_line, verdict_line
 from .model import UserModel
-from .report import CustomReport
+from .report import report_files
 
 
 def result_of(
@@ -28,7 +29,8 @@ def result_of(
     constraints = _constraint_table(problem, design)
     tables = outputs.tables | {"constraints": constraints, "variables": _variable_table(problem, design)}
 
-    faults = _missed_constraints(constraints)
+    margins = zip(constraints["constraint"], constraints["least_margin"], strict=True)
+    faults = [f"'{name}' misses by {-margin:.4g}." for name, margin in margins if margin < 0]
     if not design.feasible and not faults:
         faults = model.why_unsound(design.run)
     record = common_record | {
@@ -42,7 +44,7 @@ def result_of(
     figures = [(name.replace("_", " ").capitalize(), f"{value:,.7g}") for name, value in objectives.items()]
     summary = (verdict_line(design.feasible), *figures, search_line(record))
     files = outputs.files | model.side_files(design)
-    report = CustomReport(model, problem, design.run, record, tables, summary)
+    report = partial(report_files, model, problem, design.run, record, tables, summary)
     return Result(record, design.document.to_bytes(), tables, summary, files, report)
 
 
@@ -68,11 +70,6 @@ def _constraint_table(problem: CustomProblem[RunT], design: VerifiedDesign[RunT]
     return pd.DataFrame(
         {"constraint": pd.Series(names, dtype=str), "least_margin": least_margins, "met": least_margins >= 0}
     )
-
-
-def _missed_constraints(constraints: pd.DataFrame) -> list[str]:
-    rows = zip(constraints["constraint"], constraints["least_margin"], strict=True)
-    return [f"'{name}' misses by {-margin:.4g}." for name, margin in rows if margin < 0]
 
 
 def _variable_table(problem: CustomProblem[RunT], design: VerifiedDesign[RunT]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """From the user's variables to the design space on a model's elements."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from headworks.optimizers.custom.values import DesignSpace, VariableGroup
-from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError, did_you_mean, some_of
 from headworks.simulators.input_limits import OPTIONS, VARIABLE_VALUES
 from headworks.simulators.units import Dimension, UnitSystem
@@ -43,7 +42,7 @@ def design_space(variables: Sequence[Variable], model: UserModel[Any]) -> Design
             'variables: give a list of them, such as [Variable("diameter", "*", ["100 mm", "200 mm"])].'
         )
     groups: list[VariableGroup] = []
-    taken: set[tuple[str, str]] = set()  # kinds and elements
+    taken: dict[tuple[str, str], None] = {}  # kinds and elements, in the order given
     elements_for = cache(lambda kind: model.variable_kinds[kind].elements(model.source))
     options = 0
     for number, variable in enumerate(variables, start=1):
@@ -54,8 +53,9 @@ def design_space(variables: Sequence[Variable], model: UserModel[Any]) -> Design
         except InputError as error:
             raise InputError(f"variable no. {number} ({variable.kind}): {error}") from None
         groups.append(group)
-        taken.update((group.kind, element) for element in group.elements)
-    _require_tanks_for_orifices(groups)
+        taken |= dict.fromkeys((group.kind, element) for element in group.elements)
+    if alone := [node for kind, node in taken if kind == "orifice" and ("volume", node) not in taken]:
+        raise InputError(f"variables: an orifice needs a tank. Add a 'volume' variable for {some_of(alone)}.")
     order = list(model.variable_kinds)
     return DesignSpace(sorted(groups, key=lambda group: order.index(group.kind)))
 
@@ -64,7 +64,7 @@ def _group(
     variable: Variable,
     model: UserModel[Any],
     elements_for: Callable[[str], Elements],
-    taken: set[tuple[str, str]],
+    taken: Container[tuple[str, str]],
 ) -> VariableGroup:
     kind = variable.kind.lower()
     known = model.variable_kinds
@@ -86,7 +86,8 @@ def _group(
     VARIABLE_VALUES.check(len(given))
     values = np.unique([_in_si(value, dimension, model.inputs.units) for value in given])
     may_be_zero = known[kind].may_be_zero
-    if not elements or not _are_usable(values, may_be_zero):
+    is_usable = np.isfinite(values) & (values >= 0 if may_be_zero else values > 0)
+    if not (elements and len(values) and is_usable.all()):
         least = "of zero or more" if may_be_zero else "above zero"
         raise InputError(f"give at least one element, and a list of values {least}.")
     if dimension == "diameter" and values[-1] > _WIDEST_DIAMETER:
@@ -103,20 +104,3 @@ def _in_si(value: str | float, dimension: Dimension | None, units: UnitSystem) -
         if dimension is None:
             raise InputError(f"{value!r} is no number. This kind takes plain numbers.") from None
         return units.read(value, dimension)[0]
-
-
-def _are_usable(values: Floats, may_be_zero: bool) -> bool:
-    if not len(values) or not np.isfinite(values).all():
-        return False
-    return bool(values.min() >= 0 if may_be_zero else values.min() > 0)
-
-
-def _require_tanks_for_orifices(groups: list[VariableGroup]) -> None:
-    tanks = set(_elements_of("volume", groups))
-    alone = [node for node in _elements_of("orifice", groups) if node not in tanks]
-    if alone:
-        raise InputError(f"variables: an orifice needs a tank. Add a 'volume' variable for {some_of(alone)}.")
-
-
-def _elements_of(kind: str, groups: list[VariableGroup]) -> list[str]:
-    return [element for group in groups if group.kind == kind for element in group.elements]
