@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
-from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.valves import Valve
 
 from .plan import Plan
@@ -20,15 +19,12 @@ class Inlets(NamedTuple):
     """A partition's inlets, in the order of their edges."""
 
     edge: Ints
+    link: Ints
+    outlet: Ints  # the node that its valve delivers to
     direction: Ints  # 1 from the edge's start to its end, and -1 the other way
     zone: Ints  # the zone that it feeds
     supplier: Ints  # the label that it draws from
     is_standby: Flags
-
-    def outlets(self, segments: Segments, network: Network) -> Ints:
-        """The node that each valve delivers to."""
-        links = segments.link[self.edge]
-        return np.where(self.direction > 0, network.end[links], network.start[links])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +39,9 @@ class Partition:
         return cls(np.zeros(segments.count, np.int64), np.zeros(len(segments.link), np.int64))
 
     @classmethod
-    def from_plan(cls, plan: Plan, segments: Segments, network: Network) -> Self:
+    def from_plan(cls, plan: Plan, segments: Segments) -> Self:
         """The partition of a plan's zones and stations. A plan made under other rules needs repair."""
+        network = segments.network
         partition = cls.empty(segments)
         partition.label[segments.of_node] = plan.zones(network)
         for valve in plan.stations(network):
@@ -52,12 +49,10 @@ class Partition:
             partition.inlet[segments.link == valve.link] = direction
         return partition
 
-    def to_plan(self, segments: Segments, network: Network, day: Floats, night: Floats) -> Plan:
+    def to_plan(self, segments: Segments, day: Floats, night: Floats) -> Plan:
         """`day` and `night` are the settings of the inlets."""
         inlets = self.inlets(segments)
-        links = segments.link[inlets.edge].tolist()
-        outlets = inlets.outlets(segments, network).tolist()
-        valves = map(Valve, links, outlets, day.tolist(), night.tolist())
+        valves = map(Valve, inlets.link.tolist(), inlets.outlet.tolist(), day.tolist(), night.tolist())
         return Plan(tuple(segments.link[self.closed(segments)].tolist()), tuple(valves))
 
     @property
@@ -85,11 +80,14 @@ class Partition:
 
     def inlets(self, segments: Segments) -> Inlets:
         edges = np.flatnonzero(self.inlet)
+        links = segments.link[edges]
         direction = np.sign(self.inlet[edges])
         at_start = self.label[segments.start[edges]]
         at_end = self.label[segments.end[edges]]
         return Inlets(
             edge=edges,
+            link=links,
+            outlet=np.where(direction > 0, segments.network.end[links], segments.network.start[links]),
             direction=direction,
             zone=np.where(direction > 0, at_end, at_start),
             supplier=np.where(direction > 0, at_start, at_end),

@@ -22,6 +22,9 @@ class Plan:
     closed: tuple[int, ...] = ()  # links
     valves: tuple[Valve, ...] = ()  # new ones on pipes, and then existing ones with new settings
 
+    def __add__(self, other: "Plan") -> "Plan":
+        return Plan(self.closed + other.closed, self.valves + other.valves)
+
     def stations(self, network: Network) -> list[Valve]:
         """The new valves."""
         return [valve for valve in self.valves if network.is_pipe[valve.link]]

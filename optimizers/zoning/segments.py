@@ -40,6 +40,7 @@ class ZoningRules:
 class Segments:
     """The edges are the pipes between segments. A segment that no source reaches today has none."""
 
+    network: Network
     rules: ZoningRules
     of_node: Ints
     apart: Ints  # pairs of segments that may not share a zone
@@ -59,16 +60,11 @@ class Segments:
     yearly_closure_cost: Floats
     flow: Floats  # today's mean, from start to end
     conveyance: Floats  # the flow at a gentle gradient
-    length: Floats
+    friction: Floats  # in proportion to the head that the pipe would lose at a given flow
 
     @property
     def count(self) -> int:
         return len(self.size)
-
-    @property
-    def friction(self) -> Floats:
-        """By edge, a figure in proportion to the head that the pipe would lose at a given flow."""
-        return np.asarray(self.length / self.conveyance**_FLOW_EXPONENT + 1e-9)
 
     def ends_along(self, flow: Floats) -> tuple[Ints, Ints]:
         """By edge, the segment that this flow comes from, and the segment that it goes to."""
@@ -106,7 +102,9 @@ def segments_of(today: Run, rules: ZoningRules, annuity: float) -> Segments:
         for second in group
         if first < second
     ]
+    conveyance = _CONVEYANCE_FACTOR * network.diameter[link] ** _CONVEYANCE_EXPONENT
     return Segments(
+        network=network,
         rules=rules,
         of_node=of_node,
         apart=np.array(apart, np.int64).reshape(-1, 2),
@@ -121,8 +119,8 @@ def segments_of(today: Run, rules: ZoningRules, annuity: float) -> Segments:
         end=end[link],
         yearly_closure_cost=rules.closure_cost[link] * annuity,
         flow=today.flow[:, link].mean(axis=0),
-        conveyance=_CONVEYANCE_FACTOR * network.diameter[link] ** _CONVEYANCE_EXPONENT,
-        length=network.length[link],
+        conveyance=conveyance,
+        friction=network.length[link] / conveyance**_FLOW_EXPONENT + 1e-9,
     )
 
 

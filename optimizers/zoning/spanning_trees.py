@@ -69,13 +69,9 @@ class SpanningTree:
                 roots = paying
                 if len(roots) == most:
                     break
-            roots = self._filled_up(roots, value, most)
+            while len(roots) < most and (free := np.where(self.nested_with(roots), 0.0, value)).max() > 0:
+                roots.append(int(free.argmax()))
         return sorted(roots, key=lambda root: -value[root])
-
-    def _filled_up(self, roots: list[int], value: Floats, most: int) -> list[int]:
-        while len(roots) < most and (free := np.where(self.nested_with(roots), 0.0, value)).max() > 0:
-            roots = [*roots, int(free.argmax())]
-        return roots
 
     def _paying_roots(self, value: Floats) -> list[int]:
         return [int(root) for root in np.flatnonzero(_best_subtrees(self.order, self.parent, value))]

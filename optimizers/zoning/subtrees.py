@@ -16,7 +16,6 @@ from .graph import order_of_arrival
 from .partition_repair import repaired_for_today
 from .plan import Plan
 from .preview.feeding import well_fed
-from .preview.previewer import SafetyMargins
 from .problem import ZoningProblem
 from .simulator import ZoningSimulator
 from .spanning_trees import SpanningTree, greatest_flow_tree
@@ -82,20 +81,12 @@ class Subtrees:
             design[variables] = self._nearest_choice(int(segment))
         return design
 
-    @cached_property
-    def _choice_of_root(self) -> dict[int, int]:
-        return {root: choice for choice, root in enumerate(self.roots, start=1)}
-
     def _nearest_choice(self, segment: int) -> int:
         """The root that is the fewest pipes away."""
-        choices = self._choice_of_root
-        if segment in choices:
-            return choices[segment]
         segments = self.problem.segments
-        distance = order_of_arrival(
-            segments.arcs, np.arange(segments.count) == segment, np.ones(len(segments.link))
-        )
-        return choices[min(choices, key=lambda root: distance[root])] if choices else _NO_ZONE
+        origin = np.arange(segments.count) == segment
+        distance = order_of_arrival(segments.arcs, origin, np.ones(len(segments.link)))
+        return 1 + int(distance[self.roots].argmin()) if self.roots else _NO_ZONE
 
 
 class SubtreeSimulator:
@@ -124,10 +115,7 @@ class SubtreeSimulator:
         if partition is None:
             return None
         previewer.start_cold()
-        margins = SafetyMargins.none(problem.model.network)
-        preview = previewer.preview(partition, margins)
+        preview = previewer.preview(partition)
         for zone in range(1, partition.count + 1) if len(problem.fires) else ():
-            preview = well_fed(
-                preview, zone, segments, lambda one, near: previewer.preview(one, margins, near)
-            )
-        return tune(Evaluator(self._simulator), preview.plan(segments, problem.model))
+            preview = well_fed(preview, zone, segments, previewer.preview)
+        return tune(Evaluator(self._simulator), preview.plan(segments))

@@ -13,7 +13,7 @@ from ..partition import Partition
 from ..partition_repair import NO_TAKER
 from ..preview.estimate import BenefitEstimate
 from ..preview.feeding import inlet_candidates
-from ..preview.previewer import Preview, SafetyMargins
+from ..preview.previewer import Preview
 from ..segments import TRUNK
 from ..simulator import ZoningSimulator
 from ..spanning_trees import SpanningTree
@@ -42,14 +42,13 @@ class Closing:
         self._problem = problem = evaluator.simulator.problem
         self._segments = problem.segments
         self._previewer = evaluator.simulator.previewer
-        self._margins = SafetyMargins.none(problem.model.network)
         self._least_gain = parameters.least_merge_gain * problem.economics.yearly_value(problem.leakage_today)
         self._tried: set[bytes] = set()
         self.steps: list[Preview] = []  # each zoning that was kept, the best last
         self.was_cut_short = False
         self._previewer.start_cold()
         evaluator.spend(self._previewer.runs)
-        self._move_to(self._previewer.preview(Partition.empty(self._segments), self._margins))
+        self._move_to(self._previewer.preview(Partition.empty(self._segments)))
 
     def close_and_merge(self, clusters: list[Group]) -> None:
         try:
@@ -156,7 +155,7 @@ class Closing:
     def _preview(self, partition: Partition) -> Preview:
         self._check_budget()
         self._evaluator.spend(self._previewer.runs)
-        return self._previewer.preview(partition, self._margins)
+        return self._previewer.preview(partition)
 
     def _check_budget(self) -> None:
         evaluator = self._evaluator

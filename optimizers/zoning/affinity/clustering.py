@@ -26,8 +26,7 @@ class Points(NamedTuple):
 
 def segment_features(problem: ZoningProblem, positions: Floats) -> Floats:
     """Each segment's mean x, y and pressure."""
-    today = problem.today
-    pressure = np.where(today.cut_off, 0, today.pressure).mean(axis=0)
+    pressure = problem.pressure_today.mean(axis=0)
     return _means_by(problem.segments.of_node, np.column_stack([positions, pressure]))
 
 

@@ -44,7 +44,9 @@ class Pipeline:
 
     def run(self, evaluator: Evaluator[ZoningSimulator], random: np.random.Generator) -> TrialOutcome:
         problem = evaluator.simulator.problem
-        clusters = self.cluster(problem, int(random.integers(2**31)))
+        seed = int(random.integers(2**31))
+        points = reduce_to_points(self.features, self.parameters.most_points, seed)
+        clusters = propagate_affinity(points, self.preference, self.parameters, seed)
         if clusters is None:
             return TrialOutcome(PreferenceTrial(self.preference, clusters=0), [])
         stages = self._make_zones(evaluator, clusters, random)
@@ -56,10 +58,6 @@ class Pipeline:
             zones = int(plan.zones(problem.model.network).max())
             trial = trial._replace(zones=zones, benefit=benefit, payback=payback(problem, plan, benefit))
         return TrialOutcome(trial, stages)
-
-    def cluster(self, problem: ZoningProblem, seed: int) -> Clusters | None:
-        points = reduce_to_points(self.features, self.parameters.most_points, seed)
-        return propagate_affinity(points, self.preference, self.parameters, seed)
 
     def _make_zones(
         self, evaluator: Evaluator[ZoningSimulator], clusters: Clusters, random: np.random.Generator
@@ -107,7 +105,7 @@ def build_and_check(
     """
     problem = evaluator.simulator.problem
     while steps:
-        plan = steps[-1].plan(problem.segments, problem.model)
+        plan = steps[-1].plan(problem.segments)
         try:
             levelled = tune(evaluator, plan)
             if not levelled.violation and levelled.benefit >= parameters.balanced_from * best_benefit:

@@ -48,32 +48,27 @@ class JoinNeighbour:
 
 
 @dataclass(frozen=True, eq=False)
-class FormZone:
-    """The group becomes a zone of its own."""
+class FeedFromTrunk:
+    """The trunk is carried along the group's supply path, so that no other zone feeds the group."""
 
     group: Group
+    is_zoned: bool  # the group becomes a zone of its own, or else it stays at the trunk's pressure
 
     def applied_to(self, label: Ints) -> Relabelled:
-        return _fed_from_trunk(self.group, label, int(label.max()) + 1)
+        zone = int(label.max()) + 1 if self.is_zoned else TRUNK
+        changed = label.copy()
+        changed[self.group.members] = zone
+        changed[list(takewhile(lambda segment: label[segment] != TRUNK, self.group.supply_path))] = TRUNK
+        return Relabelled(changed, zone)
 
 
-@dataclass(frozen=True, eq=False)
-class LeaveUnzoned:
-    """The group stays at the trunk's pressure."""
-
-    group: Group
-
-    def applied_to(self, label: Ints) -> Relabelled:
-        return _fed_from_trunk(self.group, label, TRUNK)
-
-
-Regrouping = JoinNeighbour | FormZone | LeaveUnzoned
+Regrouping = JoinNeighbour | FeedFromTrunk
 
 
 def regroupings(groups: list[Group], label: Ints) -> Iterator[Regrouping]:
     for group in groups:
-        yield FormZone(group)
-        yield LeaveUnzoned(group)
+        yield FeedFromTrunk(group, is_zoned=True)
+        yield FeedFromTrunk(group, is_zoned=False)
         zones, first = np.unique(label[group.neighbours], return_index=True)
         for neighbour in group.neighbours[first[zones != TRUNK]].tolist():
             yield JoinNeighbour(group, neighbour)
@@ -100,11 +95,3 @@ def groups_of(segments: Segments, tree: SpanningTree, label: Ints) -> list[Group
         nearest_to_source = int(members[rank[members].argmin()])
         groups.append(Group(members, neighbours, tree.path_from(nearest_to_source)[1:]))
     return groups
-
-
-def _fed_from_trunk(group: Group, label: Ints, zone: int) -> Relabelled:
-    """The trunk is carried along the group's supply path, so that no other zone feeds the group."""
-    changed = label.copy()
-    changed[group.members] = zone
-    changed[list(takewhile(lambda segment: label[segment] != TRUNK, group.supply_path))] = TRUNK
-    return Relabelled(changed, zone)

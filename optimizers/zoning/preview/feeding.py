@@ -1,7 +1,6 @@
 """More inlets for a zone. A zone's valves are set for its worst fire, so a second way in often pays."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +14,8 @@ _MOST_ADDED = 7
 _NEAR = 5  # within so many segments of the critical one, all inlets count as about equally near
 
 
-class Inlet(NamedTuple):
-    edge: int
-    direction: int  # 1 from the edge's start to its end, and -1 the other way
-
-
-def inlet_candidates(segments: Segments, partition: Partition, zone: int) -> list[Inlet]:
-    """The closed pipes from the trunk into a zone. Those that bring it the most water today come first."""
+def inlet_candidates(segments: Segments, partition: Partition, zone: int) -> list[tuple[int, int]]:
+    """The edge and direction of each closed pipe from the trunk into a zone, the busiest inflow first."""
     closed = np.flatnonzero(partition.closed(segments))
     start = partition.label[segments.start[closed]]
     end = partition.label[segments.end[closed]]
@@ -30,7 +24,7 @@ def inlet_candidates(segments: Segments, partition: Partition, zone: int) -> lis
     edges = np.concatenate([forward, backward])
     direction = np.repeat([1, -1], [len(forward), len(backward)])
     strength = inlet_strength(direction * segments.flow[edges], segments.conveyance[edges])
-    return [Inlet(int(edges[i]), int(direction[i])) for i in np.argsort(-strength, kind="stable")]
+    return [(int(edges[i]), int(direction[i])) for i in np.argsort(-strength, kind="stable")]
 
 
 def with_another_inlet(preview: Preview, segments: Segments, zone: int = TRUNK) -> list[Partition]:

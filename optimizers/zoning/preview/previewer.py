@@ -12,7 +12,6 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.event_stations import Stations
-from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.valves import Valve
 from headworks.simulators.epanet.water_age import travel_times
@@ -76,11 +75,10 @@ class Preview:
         """A lower rank is better."""
         return self.violation, -self.benefit
 
-    def plan(self, segments: Segments, model: Model) -> Plan:
-        network = model.network
-        outlets = self.partition.inlets(segments).outlets(segments, network)
-        settings = np.maximum(self.outlet_head - network.elevation[outlets], 0)
-        return self.partition.to_plan(segments, network, day=settings[0], night=settings[-1])
+    def plan(self, segments: Segments) -> Plan:
+        outlets = self.partition.inlets(segments).outlet
+        settings = np.maximum(self.outlet_head - segments.network.elevation[outlets], 0)
+        return self.partition.to_plan(segments, day=settings[0], night=settings[-1])
 
 
 class _Heads(NamedTuple):
@@ -97,9 +95,9 @@ class Previewer:
 
     def __init__(self, problem: ZoningProblem) -> None:
         self._problem = problem
-        self._snapshots = snapshots = Snapshots(problem.model, problem.base, problem.segments, problem.night)
-        self.network = snapshots.network
-        self.segments = snapshots.segments
+        self._snapshots = snapshots = Snapshots(problem)
+        self.network = problem.model.network
+        self.segments = problem.segments
         self.runs = len(snapshots)  # the runs that one preview takes
         self._weight = snapshots.weight
         self._leakage = problem.leakage
@@ -118,7 +116,7 @@ class Previewer:
         )
         self._age_today = self._water_age(today) if problem.age_limit else None
 
-        tanks = np.array(list(snapshots.base.min_final_level), np.int64)[:, None]
+        tanks = np.array(list(problem.base.min_final_level), np.int64)[:, None]
         self._into_tank = ((self.network.end == tanks).astype(float) - (self.network.start == tanks)).T
         self._tank_inflow_today = self._tank_inflow(today)
         self._tank_turnover = self._weight @ np.abs(today.flow @ self._into_tank) + _LEAST_TURNOVER
@@ -129,7 +127,7 @@ class Previewer:
         self._events = EventPreviewer(problem) if len(problem.fires) or problem.outage_times else None
         if self._events:
             self._watch = FireWatch(self.segments, self._events.hydrant, self._events.slack_today)
-            no_zones = self.preview(Partition.empty(self.segments), SafetyMargins.none(self.network))
+            no_zones = self.preview(Partition.empty(self.segments))
             self._most_event_margin = np.maximum(no_zones.slack - _ROOM_KEPT, 0)
 
     def close(self) -> None:
@@ -139,7 +137,7 @@ class Previewer:
         """In each snapshot, a junction may lose only the slack that it has over the whole run."""
         at_moments = np.where(today.cut_off, np.inf, today.pressure).min(axis=0)
         with np.errstate(invalid="ignore"):  # a junction may always be cut off
-            limit = at_moments - self._snapshots.base.spare_pressure
+            limit = at_moments - self._problem.base.spare_pressure
         limit = np.maximum(limit, self._pressures_to_deliver(today))
         return np.where(today.cut_off | ~np.isfinite(limit), -np.inf, limit)
 
@@ -163,7 +161,7 @@ class Previewer:
 
     def _max_flows(self, today: SnapshotResults) -> Floats | None:
         """The most that each link may carry, or None if no velocity is limited."""
-        max_velocity = self._snapshots.base.max_velocity
+        max_velocity = self._problem.base.max_velocity
         if max_velocity is None:
             max_velocity = self._kept_maxima(LimitKind.MAX_VELOCITY, self.network.links)
         if np.isinf(max_velocity).all():
@@ -186,8 +184,11 @@ class Previewer:
         """Forget the earlier runs, so that a task does not depend on them, and set the existing valves."""
         self._snapshots.start_cold(retuned)
 
-    def preview(self, partition: Partition, margins: SafetyMargins, near: Preview | None = None) -> Preview:
+    def preview(
+        self, partition: Partition, near: Preview | None = None, margins: SafetyMargins | None = None
+    ) -> Preview:
         """Given the preview of a `near` partition, it solves only the fires that are likely to bind."""
+        margins = margins or SafetyMargins.none(self.network)
         segments = self.segments
         results = self._snapshots.solve(partition.shut_by_day(segments))
         pressure = results.pressure
@@ -195,7 +196,7 @@ class Previewer:
         least_slack = slack.min(axis=0)
         zone = partition.label[segments.of_node[: self.network.junctions]]
         inlets = partition.inlets(segments)
-        inflow = results.flow[:, segments.link[inlets.edge]] * inlets.direction
+        inflow = results.flow[:, inlets.link] * inlets.direction
         violation = self._violation(results, least_slack, inflow, margins)
 
         # In each period, a zone's valves hold the lowest head that serves it in every snapshot.
@@ -212,7 +213,15 @@ class Previewer:
             # A fire beyond the sample joins it once its hydrant has fallen short in a built plan.
             is_searched = self._events.is_sampled | (margins.pressure[self._events.hydrant] > 0)
             solved = self._watch.likely_to_bind(partition, fires, is_searched)
-            valving = self._valving(partition, inlets, zone, lowest, results.flow[0])
+            stations = Stations(
+                pipe=inlets.link,
+                outlet=inlets.outlet,
+                held_head=lowest,
+                starts_shut=inlets.is_standby,
+                loss=self._problem.valve_loss,
+            )
+            closed = segments.link[partition.closed(segments)]
+            valving = Valving(closed, inlets, stations, zone, results.flow[0])
             needs = self._events.needs(valving, solved, np.minimum(margins.pressure, self._most_event_margin))
             outlet_head = np.maximum(outlet_head, lowest + needs.lift)
             lift = _zone_lift(needs.lift, inlets, self._weight @ inflow, partition.count + 1)
@@ -244,22 +253,8 @@ class Previewer:
             is_complete=is_complete,
         )
 
-    def _valving(
-        self, partition: Partition, inlets: Inlets, zone: Ints, heads: Floats, flow: Floats
-    ) -> Valving:
-        segments = self.segments
-        stations = Stations(
-            pipe=segments.link[inlets.edge],
-            outlet=inlets.outlets(segments, self.network),
-            held_head=heads,
-            starts_shut=inlets.is_standby,
-            loss=self._problem.valve_loss,
-        )
-        return Valving(segments.link[partition.closed(segments)], inlets, stations, zone, flow)
-
     def _heads(self, label_count: int, inlets: Inlets, inflow: Floats, pressure: Floats) -> _Heads:
-        outlets = inlets.outlets(self.segments, self.network)
-        head = pressure[:, outlets] + self.network.elevation[outlets]
+        head = pressure[:, inlets.outlet] + self.network.elevation[inlets.outlet]
         feeds = (inlets.zone[:, None] == np.arange(label_count)) & ~inlets.is_standby[:, None]
         weight = np.maximum(inflow, _LEAST_INFLOW)
         return _Heads(head, (head * weight) @ feeds / np.maximum(weight @ feeds, 1e-30))

@@ -8,12 +8,10 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
 from headworks.simulators.epanet.engine import Detail, Engine
-from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.valves import Night, Valve
 
-from ...service.baseline import Baseline
-from ..segments import Segments
+from ..problem import ZoningProblem
 
 _STEADY = 0.1  # metres; where no pressure varies by more, one moment is enough
 _TYPICAL_RISE = 1.2  # times the mean rise above the lowest pressure, so that the two together match the mean
@@ -42,33 +40,32 @@ class SnapshotResults(NamedTuple):
 class Snapshots:
     """An open engine for each moment, with today's tank levels and link states."""
 
-    def __init__(self, model: Model, base: Baseline, segments: Segments, night: Night | None) -> None:
-        self.network = model.network
-        self.segments = segments
-        self.base = base
-        moments = _moments_of(base.today, night)
+    def __init__(self, problem: ZoningProblem) -> None:
+        self._network = problem.model.network
+        self._links = problem.segments.link
+        moments = _moments_of(problem.today, problem.night)
         self.weight = np.array([moment.weight for moment in moments])
         self.period = np.array([moment.period for moment in moments])
         # By period, the snapshots that its settings must meet.
         self.binding = [self.period == period for period in range(self.period.max() + 1)]
 
-        self._engines = [self._opened(model, moment) for moment in moments]
+        self._engines = [self._opened(problem, moment) for moment in moments]
         self._undisturbed = [engine.run(Detail.FLOWS) for engine in self._engines]
-        self._diameter = self.network.diameter[segments.link]
-        self._roughness = self.network.roughness[segments.link]
+        self._diameter = self._network.diameter[self._links]
+        self._roughness = self._network.roughness[self._links]
 
     def __len__(self) -> int:
         return len(self._engines)
 
-    def _opened(self, model: Model, moment: _Moment) -> Engine:
-        engine = Engine(model, replace(self.base.case.loading, start=moment.time, duration=0.0))
-        today = self.base.today_steps
+    def _opened(self, problem: ZoningProblem, moment: _Moment) -> Engine:
+        engine = Engine(problem.model, replace(problem.base.case.loading, start=moment.time, duration=0.0))
+        today = problem.base.today_steps
         engine.start_from(today.moment(moment.time))
         engine.drop_controls()
         engine.tighten_accuracy(_WARM_ACCURACY)
         # A pump that is on but at rest, as before a shut valve, can give EPANET two solutions. Runs that
         # start from each other would pass from one to the other and stay there, and blame later closures.
-        pumps = self.network.pumps
+        pumps = self._network.pumps
         for pump in pumps[today.flow[today.row_at(moment.time), pumps] < _AT_REST].tolist():
             engine.stop_pump(pump)
         return engine
@@ -81,19 +78,19 @@ class Snapshots:
         for engine in self._engines:
             engine.start_warm(False)
             for valve in retuned:
-                engine.set_setting(valve.link, max(valve.day, valve.night) / self.network.pressure_unit)
+                engine.set_setting(valve.link, max(valve.day, valve.night) / self._network.pressure_unit)
 
     def solve(self, closed: Flags) -> SnapshotResults:
         """Run each snapshot with these edges closed. Each run starts from the flows of the one before."""
-        junctions = self.network.junctions
+        junctions = self._network.junctions
         diameter = np.where(closed, 0.0, self._diameter)
         results = SnapshotResults(
             pressure=np.zeros((len(self), junctions)),
-            flow=np.zeros((len(self), len(self.network.links))),
+            flow=np.zeros((len(self), len(self._network.links))),
             cut_off=np.ones((len(self), junctions), bool),
         )
         for row, engine in enumerate(self._engines):
-            engine.set_pipes(self.segments.link, diameter, self._roughness)
+            engine.set_pipes(self._links, diameter, self._roughness)
             run = engine.run(Detail.FLOWS)
             undisturbed = self._undisturbed[row]
             is_sound = not run.fault_code and _least_pump_share(run, undisturbed) > _STALLED

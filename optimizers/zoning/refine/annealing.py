@@ -94,9 +94,8 @@ class PartitionAnnealing:
             )
         energy = self._energy(self.current)
         if self._energy(candidate) < energy - parameters.doubted_gain * self._scale:
-            candidate = self._partitions.completed(
-                candidate
-            )  # the gain may be due to a fire that was left out
+            # The gain may be due to a fire that was left out.
+            candidate = self._partitions.completed(candidate)
         if self._energy(candidate) <= energy + accepted_loss:
             self._move_to(candidate)
         self._previews_unchecked += not self.current.is_complete

@@ -15,7 +15,7 @@ from headworks.simulators.epanet.valves import Valve
 
 from ...search.evaluator import Evaluator
 from ..built.tuning import most_runs
-from ..preview.previewer import Preview, SafetyMargins
+from ..preview.previewer import Preview
 from ..simulator import ZoningSimulator
 from ..spanning_trees import greatest_flow_tree
 from .parameters import RefineParameters
@@ -39,8 +39,7 @@ class GreedySubtrees:
         return MOST_RUNS_PER_PREVIEW * previews + builds * most_runs(0, 0, parameters.tuning)
 
     def run(self, evaluator: Evaluator[ZoningSimulator], random: np.random.Generator) -> Answer:
-        margins = SafetyMargins.none(evaluator.simulator.problem.model.network)
-        partitions = PartitionEvaluator(evaluator, self.subproblem, self.parameters, margins, self.retuned)
+        partitions = PartitionEvaluator(evaluator, self.subproblem, self.parameters, retuned=self.retuned)
         choice = _SubtreeChoice(partitions)
         choice.make()
         return Answer(choice.best)

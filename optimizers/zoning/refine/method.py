@@ -158,18 +158,17 @@ class Refine:
     def pool(self) -> list[Design]:
         """The partitions as plans, with each valve set to the highest pressure that its outlet has today."""
         segments = self._problem.segments
-        network = self._problem.model.network
         designs = []
         for member in self._restarts + [one for pool in self._pools.values() for one in pool.candidates]:
-            outlets = member.partition.inlets(segments).outlets(segments, network)
+            outlets = member.partition.inlets(segments).outlet
             settings = np.maximum(self._problem.today.pressure[:, outlets].max(axis=0), 0)
-            designs.append(member.partition.to_plan(segments, network, settings, settings).to_design())
+            designs.append(member.partition.to_plan(segments, settings, settings).to_design())
         return designs
 
     def rebuild(self, designs: Sequence[Design]) -> None:
         segments = self._problem.segments
         for design in designs:
-            saved = Partition.from_plan(Plan.of(design), segments, self._problem.model.network)
+            saved = Partition.from_plan(Plan.of(design), segments)
             partition = repaired_for_today(segments, saved.label, saved.inlet)
             if (
                 partition

@@ -54,7 +54,7 @@ class PartitionEvaluator:
         evaluator: Evaluator[ZoningSimulator],
         subproblem: Subproblem,
         parameters: RefineParameters,
-        margins: SafetyMargins,
+        margins: SafetyMargins | None = None,
         retuned: tuple[Valve, ...] = (),
     ) -> None:
         """`retuned` are the existing valves, with their new settings."""
@@ -70,7 +70,7 @@ class PartitionEvaluator:
 
     def preview(self, partition: Partition, near: Preview | None = None) -> Preview:
         self.budget.spend(self._previewer.runs)
-        return self._previewer.preview(partition, self._margins, near)
+        return self._previewer.preview(partition, near, self._margins)
 
     def without_zones(self) -> Preview:
         return self.preview(Partition.empty(self.problem.segments))
@@ -90,8 +90,7 @@ class PartitionEvaluator:
         return BenefitEstimate(self._previewer, preview, subproblem.max_zones, subproblem.cost_factor)
 
     def built(self, preview: Preview, balancing_rounds: int, best_value: float) -> TunedPlan:
-        zones = preview.plan(self.problem.segments, self.problem.model)
-        plan = Plan(zones.closed, zones.valves + self._retuned)
+        plan = preview.plan(self.problem.segments) + Plan(valves=self._retuned)
         return tune(self.budget, plan, balancing_rounds, self.parameters.tuning, best_value)
 
     def rated(self, preview: Preview, tuned: TunedPlan) -> Candidate:

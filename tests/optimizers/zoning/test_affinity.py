@@ -28,7 +28,7 @@ from headworks.optimizers.zoning.affinity.parameters import AffinityParameters
 from headworks.optimizers.zoning.affinity.pipeline import build_and_check
 from headworks.optimizers.zoning.affinity.preference import has_converged, next_preference
 from headworks.optimizers.zoning.affinity.record import PreferenceTrial
-from headworks.optimizers.zoning.affinity.regrouping import FormZone, groups_of
+from headworks.optimizers.zoning.affinity.regrouping import FeedFromTrunk, groups_of
 from headworks.optimizers.zoning.graph import components
 from headworks.optimizers.zoning.partition import Partition
 from headworks.optimizers.zoning.plan import Plan
@@ -266,7 +266,7 @@ def test_an_inlet_moves_to_the_side_of_the_highest_junction(problem_of, evaluato
     problem = problem_of(fork(elevations={5: 30}, diameters=ring), station_cost=100_000)
     steps = closed(evaluator_of(problem), ONE_CLUSTER).steps
     links = problem.model.network.links
-    first, last = (steps[place].plan(problem.segments, problem.model) for place in (0, -1))
+    first, last = (steps[place].plan(problem.segments) for place in (0, -1))
     assert [links[valve.link] for valve in first.valves] == ["1-2"]
     assert [links[valve.link] for valve in last.valves] == ["1-5"]
 
@@ -282,14 +282,14 @@ def test_an_inlet_that_does_not_pay_for_its_station_is_closed(problem_of, evalua
     every_feed = (label[segments.start] != label[segments.end]).astype(np.int64)
     closing._move_to(closing._preview(Partition(label, every_feed)))
     closing.close_and_merge([])
-    plan = closing.steps[-1].plan(segments, problem.model)
+    plan = closing.steps[-1].plan(segments)
     assert [problem.model.network.links[link] for link in plan.closed] == ["1-4"]
 
 
 def test_a_new_zone_behind_another_gets_a_main_of_its_own(problem_of):
     segments = problem_of(fork()).segments
     (far_end,) = groups_of(segments, least_friction_tree(segments), (np.arange(9) == 4).astype(np.int64))
-    label, zone = FormZone(far_end).applied_to(np.array(ONE_CLUSTER))
+    label, zone = FeedFromTrunk(far_end, is_zoned=True).applied_to(np.array(ONE_CLUSTER))
     assert (list(label), zone) == ([0, 0, 0, 0, 2, 1, 1, 1, 0], 2)
 
 

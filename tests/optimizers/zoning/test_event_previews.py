@@ -14,7 +14,6 @@ from headworks.optimizers.zoning.built.tuning import tune
 from headworks.optimizers.zoning.partition import STANDBY, Partition
 from headworks.optimizers.zoning.partition_repair import repaired
 from headworks.optimizers.zoning.plan import Plan
-from headworks.optimizers.zoning.preview.previewer import SafetyMargins
 from headworks.optimizers.zoning.simulator import ZoningSimulator
 from headworks.optimizers.zoning.subtrees import Subtrees
 from headworks.optimizers.zoning.verify import verify_plan
@@ -27,7 +26,7 @@ RING = {
 
 
 def preview_of(simulator, partition, near=None):
-    return simulator.previewer.preview(partition, SafetyMargins.none(simulator.problem.model.network), near)
+    return simulator.previewer.preview(partition, near)
 
 
 @pytest.mark.parametrize(("limits", "rules"), [({"fire_flow": "20 L/s"}, {}), ({}, {"min_inlets": 2})])
@@ -45,7 +44,7 @@ def test_a_preview_sets_the_valves_of_any_subtree_as_epanet_would(write, limits,
             if partition is None or not partition.count:
                 continue
             preview = preview_of(simulator, partition)
-            plan = preview.plan(segments, problem.model)
+            plan = preview.plan(segments)
             built = tune(Evaluator(simulator), plan)
             assert bool(preview.violation) == bool(built.violation)
             if not built.violation:
@@ -61,7 +60,7 @@ def test_an_inlet_on_standby_is_shut_by_day_and_carries_a_fire(write):
     with closing(ZoningSimulator(problem)) as simulator:
         without = preview_of(simulator, alone)
         preview = preview_of(simulator, alone.with_inlet(edge, -STANDBY))  # against the pipe's direction
-    verified = verify_plan(problem, preview.plan(problem.segments, problem.model))
+    verified = verify_plan(problem, preview.plan(problem.segments))
     run = verified.steps.run
     (fire,) = verified.events.duties
     assert preview.saving > 5 * without.saving

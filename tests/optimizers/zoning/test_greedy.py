@@ -13,7 +13,7 @@ import headworks
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.zoning.built.tuning import tune
 from headworks.optimizers.zoning.partition import Partition
-from headworks.optimizers.zoning.preview.previewer import Previewer, SafetyMargins
+from headworks.optimizers.zoning.preview.previewer import Previewer
 from headworks.optimizers.zoning.refine.greedy import GreedySubtrees
 from headworks.optimizers.zoning.refine.parameters import RefineParameters
 from headworks.optimizers.zoning.refine.subproblem import PartitionEvaluator, Subproblem
@@ -66,9 +66,8 @@ def test_it_builds_zones_whatever_the_previews_say(write, monkeypatch, lie):
 @pytest.mark.parametrize(("previewed_share", "rated_share"), [(2.0, 1.0), (0.5, 0.5)])
 def test_a_partition_is_rated_by_the_lesser_of_its_preview_and_its_run(write, previewed_share, rated_share):
     problem = problem_of(write, chain())
-    margins = SafetyMargins.none(problem.model.network)
     with closing(ZoningSimulator(problem)) as simulator:
-        partitions = PartitionEvaluator(Evaluator(simulator), Subproblem(1), RefineParameters(), margins)
+        partitions = PartitionEvaluator(Evaluator(simulator), Subproblem(1), RefineParameters())
         preview = partitions.preview(partition_of(problem, ["2"]))
         tuned = partitions.built(preview, balancing_rounds=0, best_value=0.0)
     misleading = replace(preview, saving=previewed_share * tuned.benefit, cost=0.0)
@@ -89,7 +88,7 @@ def test_a_preview_among_pumps_does_not_depend_on_those_before_it(write):
         previewer = simulator.previewer
         for _ in range(40):
             previewer._snapshots.solve(random.random(len(segments.link)) < 0.02)
-            again = previewer.preview(Partition.empty(segments), SafetyMargins.none(problem.model.network))
+            again = previewer.preview(Partition.empty(segments))
             assert (again.violation, again.saving) == (0, pytest.approx(0, abs=100))
 
 

@@ -17,7 +17,6 @@ from headworks.optimizers.search.problem import Scored
 from headworks.optimizers.zoning.partition import Partition
 from headworks.optimizers.zoning.partition_repair import repaired
 from headworks.optimizers.zoning.plan import Plan
-from headworks.optimizers.zoning.preview.previewer import SafetyMargins
 from headworks.optimizers.zoning.refine.annealing import PartitionAnnealing
 from headworks.optimizers.zoning.refine.greedy import GreedySubtrees
 from headworks.optimizers.zoning.refine.method import Refine
@@ -47,8 +46,7 @@ def simulator(town):
 
 
 def annealing_from_no_zones(simulator, previews=700):
-    margins = SafetyMargins.none(simulator.problem.model.network)
-    partitions = PartitionEvaluator(Evaluator(simulator), Subproblem(3), with_chains_of(previews), margins)
+    partitions = PartitionEvaluator(Evaluator(simulator), Subproblem(3), with_chains_of(previews))
     return PartitionAnnealing(partitions, partitions.without_zones(), Random(1), is_careful=True)
 
 
@@ -130,8 +128,7 @@ def test_under_fires_a_zoning_is_rated_by_all_that_it_brought_when_built(write):
     with closing(ZoningSimulator(town)) as simulator:
         best = min(run_tasks(refine, simulator, 4), key=lambda scored: scored.score)
         label, inlet, value = refine.get_state()["pools"][0][0][0]
-        margins = SafetyMargins.none(town.model.network)
-        preview = simulator.previewer.preview(Partition(np.array(label), np.array(inlet)), margins)
+        preview = simulator.previewer.preview(Partition(np.array(label), np.array(inlet)))
     assert value == pytest.approx(-best.score.objective)
     assert value > 1.01 * preview.benefit
 
@@ -145,7 +142,9 @@ def test_a_plan_that_fails_when_built_makes_the_next_previews_careful(write):
     refine.tell(first, Answer(failure=Failure(Candidate(partition, 1.0), np.array([0, 0, 2.0]), True)), None)
     second = refine.ask(state)
     with closing(ZoningSimulator(problem)) as simulator:
-        before, after = (simulator.previewer.preview(partition, task.margins) for task in (first, second))
+        before, after = (
+            simulator.previewer.preview(partition, margins=task.margins) for task in (first, second)
+        )
     assert after.outlet_head.item() - before.outlet_head.item() == pytest.approx(2.02, abs=1e-3)
     assert second.margins.tank_loss < first.margins.tank_loss
 
@@ -236,7 +235,7 @@ def test_any_labelling_is_repaired_into_zones_that_keep_the_rules(write, series)
         if partition is None:
             continue
         settings = np.zeros(np.count_nonzero(partition.inlet))
-        zone = partition.to_plan(segments, network, settings, settings).zones(network)
+        zone = partition.to_plan(segments, settings, settings).zones(network)
         sizes = np.bincount(zone)[1:]
         first, second = (zone[network.node_index[name]] for name in ("F1", "F2"))
         assert len(sizes) == partition.count <= 2  # so each is connected, and has an inlet

@@ -8,7 +8,6 @@ from zoning_problems import CHAIN_PIPES, chain, partition_of, plan_of, problem_o
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.zoning.built.plan import BuiltPlan
 from headworks.optimizers.zoning.built.tuning import most_runs, tune
-from headworks.optimizers.zoning.preview.previewer import SafetyMargins
 from headworks.optimizers.zoning.simulator import ZoningSimulator
 from headworks.optimizers.zoning.verify import verify_front, verify_plan
 
@@ -30,8 +29,7 @@ def tuned(problem, settings, rounds=0):
 
 def previewed(problem, inlets, closed=()):
     with closing(ZoningSimulator(problem)) as simulator:
-        margins = SafetyMargins.none(problem.model.network)
-        return simulator.previewer.preview(partition_of(problem, inlets, closed), margins)
+        return simulator.previewer.preview(partition_of(problem, inlets, closed))
 
 
 def pressure_at(problem, run, junction):
@@ -72,7 +70,7 @@ def test_a_zone_passes_on_the_head_that_the_next_one_needs(write):
     result = tuned(problem, {"2": 60, "3": 40})
     assert result.violation == 0
     assert pressure_at(problem, result.runs.base, "L2")[0] == pytest.approx(20, abs=0.03)
-    first, _ = previewed(problem, ["2", "3"]).plan(problem.segments, problem.model).valves
+    first, _ = previewed(problem, ["2", "3"]).plan(problem.segments).valves
     open_loss = 6 * (0.02 / 0.0314) ** 2 / (2 * 9.81)  # of the second valve, which previews leave out
     assert first.day + open_loss == pytest.approx(result.plan.valves[0].day, abs=0.03)
 
@@ -103,7 +101,7 @@ def test_a_preview_gives_the_setting_and_the_benefit_of_the_built_valve(write):
     problem = problem_of(write, chain(**two_moments))
     preview = previewed(problem, ["2"])
     built = tuned(problem, {"2": 60})
-    (valve,) = preview.plan(problem.segments, problem.model).valves
+    (valve,) = preview.plan(problem.segments).valves
     assert valve.day == pytest.approx(built.plan.valves[0].day, abs=0.02)
     assert preview.benefit == pytest.approx(built.benefit, rel=0.001)
 
@@ -111,7 +109,7 @@ def test_a_preview_gives_the_setting_and_the_benefit_of_the_built_valve(write):
 def test_a_fire_sets_the_valve_where_it_asks_more_than_the_day(write):
     problem = problem_of(write, chain(), FIRE)
     result = tuned(problem, {"2": 70})
-    (valve,) = previewed(problem, ["2"]).plan(problem.segments, problem.model).valves
+    (valve,) = previewed(problem, ["2"]).plan(problem.segments).valves
     assert in_the_fire(problem, result.plan, "L2") == pytest.approx(15, abs=0.02)
     assert valve.day == pytest.approx(result.plan.valves[0].day, abs=0.02)
 

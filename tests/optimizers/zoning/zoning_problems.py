@@ -46,4 +46,4 @@ def plan_of(problem, settings, closed=()):
 
 def partition_of(problem, inlets, closed=()):
     plan = plan_of(problem, dict.fromkeys(inlets, 0.0), closed)
-    return Partition.from_plan(plan, problem.segments, problem.model.network)
+    return Partition.from_plan(plan, problem.segments)
