@@ -45,10 +45,6 @@ class EventFindings:
     faults: list[Finding] = field(default_factory=list)  # one for each of the study's events that fails
     worst: Finding | None = None  # the worst fault in any event, today's fires included
 
-    @property
-    def slack_in_epanet(self) -> list[Floats]:
-        return [np.array([fire.slack for fire in family]) for family in self.fires]
-
 
 def run_every_event(built: BuiltPlan, run: Run, progress: Callable[[float], None]) -> EventFindings:
     """`run` is a sound run of the built model. `progress` is told the share of the fires that is done."""

@@ -14,7 +14,6 @@ import numpy as np
 from headworks.simulators import job_clock
 
 from ..search.evaluator import BudgetSpentError, Evaluator, TaskLog
-from ..service.baseline import Baseline
 from ..service.loading_cases import LimitKind
 from ..service.today.service import TodaysService
 from .fires import Fires
@@ -147,7 +146,7 @@ def _with_rules(**changes: Any) -> Lifting:
 
 
 def _without_limit(kind: LimitKind) -> Lifting:
-    return lambda problem: _with_limit(problem, kind, {})
+    return lambda problem: problem.with_limit(kind, {})
 
 
 def _without_todays_fires(problem: ZoningProblem) -> ZoningProblem:
@@ -160,19 +159,12 @@ def _without_service(problem: ZoningProblem) -> ZoningProblem:
     floors = problem.base.case.limits[LimitKind.MIN_PRESSURE]
     at_zero = {name: min(floors[name], 0.0) for name in service.dry_junctions if name in floors}
     lifted = replace(problem, service=TodaysService(today=service.today))
-    return _with_limit(lifted, LimitKind.MIN_PRESSURE, floors | at_zero)
+    return lifted.with_limit(LimitKind.MIN_PRESSURE, floors | at_zero)
 
 
 def _without_floors(problem: ZoningProblem) -> ZoningProblem:
     """Pressures need only stay above zero."""
     floors = problem.base.case.limits[LimitKind.MIN_PRESSURE]
-    return _with_limit(
-        problem, LimitKind.MIN_PRESSURE, {name: min(floor, 0.0) for name, floor in floors.items()}
-    )
-
-
-def _with_limit(problem: ZoningProblem, kind: LimitKind, bounds: dict[str, float]) -> ZoningProblem:
-    case = problem.base.case
-    return replace(
-        problem, base=Baseline(replace(case, limits=case.limits | {kind: bounds}), problem.base.today_steps)
+    return problem.with_limit(
+        LimitKind.MIN_PRESSURE, {name: min(floor, 0.0) for name, floor in floors.items()}
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -207,6 +208,11 @@ class ZoningProblem:
     def least_cost(self) -> float:
         """The least that any one zone costs each year."""
         return self.rules.min_inlets * self.economics.yearly_station_cost
+
+    def with_limit(self, kind: LimitKind, bounds: dict[str, float]) -> Self:
+        """The problem with these bounds in the place of the ordinary day's limit of that kind."""
+        case = replace(self.base.case, limits=self.base.case.limits | {kind: bounds})
+        return replace(self, base=Baseline(case, self.base.today_steps))
 
     def closures(self, plan: Plan) -> list[int]:
         """The links that the plan closes and that are open today."""

@@ -86,9 +86,8 @@ class _Mender:
         with BuiltPlan(problem, verified.zoning.plan) as built:
             day = built.opened.run(Detail.HEADS).run
             on_screen = [built.events.slack_on_screen(family, day) for family in families]
-        self._problem = replace(
-            problem, fires=problem.fires.revised(verified.events.slack_in_epanet, on_screen)
-        )
+        in_epanet = [np.array([fire.slack for fire in family]) for family in verified.events.fires]
+        self._problem = replace(problem, fires=problem.fires.revised(in_epanet, on_screen))
 
     def _levelled(self, plan: Plan) -> Plan | None:
         """The plan with its valves levelled again, or None if the search would still refuse it."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from headworks.optimizers.zoning.affinity.record import AffinityRecord
 from headworks.optimizers.zoning.obstacles import Obstacles, obstacles_of
+from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning
-from headworks.optimizers.zoning.works.stages import Stage, stages_of
+from headworks.optimizers.zoning.works.stages import stages_of
 from headworks.optimizers.zoning.works.stations import Station, stations_of
 from headworks.simulators import job_clock
 from headworks.simulators.run_count import counted_apart
@@ -31,7 +32,7 @@ class AppraisedZoning:
     verified: VerifiedZoning
     side_effects: SideEffects
     stations: list[Station]
-    stages: list[Stage]
+    stages: list[Plan]
     obstacles: Obstacles | None = None  # only if a search has changed nothing
     front: Sequence[FrontPlan] = ()
     affinity: AffinityRecord = field(default_factory=AffinityRecord)

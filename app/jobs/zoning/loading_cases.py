@@ -73,8 +73,7 @@ def with_todays_service(
     taken = {Row.FIRE_FLOW: hydrants}
     service = service_to_keep(limits, inputs, asked, without=[Row.OUTAGES], taken=taken, is_eased=True)
     floors = floors | _dry_floors(service, floors, is_given=limits.dry_pressure is not None)
-    case = replace(base.case, limits=base.case.limits | {LimitKind.MIN_PRESSURE: floors})
-    return replace(problem, base=Baseline(case, base.today_steps), service=service)
+    return replace(problem, service=service).with_limit(LimitKind.MIN_PRESSURE, floors)
 
 
 def _dry_floors(service: TodaysService, floors: dict[str, float], is_given: bool) -> dict[str, float]:

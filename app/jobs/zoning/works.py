@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.verify import VerifiedZoning
-from headworks.optimizers.zoning.works.stages import Stage
 from headworks.optimizers.zoning.works.stations import Station
 from headworks.simulators.epanet.valves import Valve
 from headworks.simulators.units import Dimension, clock
@@ -25,7 +25,8 @@ def works_table(appraised: AppraisedZoning) -> pd.DataFrame:
     verified = appraised.verified
     rows = [(_PREPARATION, *task, True) for task in _preparations(appraised)]
     for number, stage in enumerate(appraised.stages, start=_PREPARATION + 1):
-        rows += [(number, *task, stage.holds) for task in _tasks_of(stage, verified)]
+        holds = verified.holds or number < len(appraised.stages)
+        rows += [(number, *task, holds) for task in _tasks_of(stage, verified)]
     columns = ["stage", "action", "element", "zone", "detail", "holds"]
     return pd.DataFrame(rows, columns=columns).astype({"stage": int, "holds": bool})
 
@@ -56,7 +57,7 @@ def _preparations(appraised: AppraisedZoning) -> list[Task]:
     return tasks
 
 
-def _tasks_of(stage: Stage, verified: VerifiedZoning) -> list[Task]:
+def _tasks_of(stage: Plan, verified: VerifiedZoning) -> list[Task]:
     network = verified.network
     zoning = verified.zoning
     tasks: list[Task] = []

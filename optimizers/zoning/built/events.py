@@ -97,7 +97,7 @@ class BuiltEvents:
         events = self._indexed[family]
         if family not in self._fires.active_set.screened_families:
             return np.full(len(events.family), np.inf)
-        with self._opened.at_moment(events.family.loading, day) as engine:
+        with self._opened.engine(events.family.loading, day) as engine:
             return slack_on_screen(events, engine.run(Detail.DEMANDS))
 
     def outages_in_epanet(self, day: Run) -> Iterator[EventRun]:
@@ -109,13 +109,13 @@ class BuiltEvents:
         events = self._indexed[family]
         cases = events.family
         element = events.limits.element
-        with self._opened.at_moment(cases.loading, day) as engine:
+        with self._opened.engine(cases.loading, day) as engine:
             for number in numbers:
                 event = cases.events[number]
                 today = self._fires.today[family].fires[number] if event.hydrant else None
                 words = f"the {event.words}" if today else f"the loss of inlet {event.closed}"
                 words += cases.name_suffix + (_AT_REDUCED_FLOW if today and today.is_reduced else "")
-                run = run_event(engine, event, Detail.FLOWS, partial(self._opened.at_moment, day=day))
+                run = run_event(engine, event, Detail.FLOWS, partial(self._opened.engine, day=day))
                 judged = events.judged(number, run, today.case if today else None)
                 if fault := judged.case.fault_in(run):
                     yield EventRun(words, judged, np.full(len(self._junctions), -CUT_OFF_HEAD), fault)
@@ -144,7 +144,7 @@ class BuiltEvents:
     def _screened(self, family: int, day: Run, fires: Ints) -> Iterator[EventMargins]:
         screen = self._screens[family]
         junction_of_limit = self._junction_of_limit[family]
-        with self._opened.at_moment(screen.events.family.loading, day) as engine:
+        with self._opened.engine(screen.events.family.loading, day) as engine:
             run = engine.run(Detail.DEMANDS)
             sizes = (engine.length, engine.diameter.copy(), engine.roughness)
         if run.fault_code:

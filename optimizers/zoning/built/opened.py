@@ -1,6 +1,6 @@
 """A plan is written into the model, which is opened anew because nodes cannot be added between runs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from headworks.simulators.epanet.headloss import GRAVITY
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Moment, Run
-from headworks.simulators.epanet.valves import Valve, with_valves
+from headworks.simulators.epanet.valves import with_valves
 from headworks.simulators.inp.document import Document
 
 from ...service.baseline import AlignedRun
@@ -42,6 +42,13 @@ class OpenedPlan:
         for engine in self._engines.values():
             engine.close()
 
+    def can_run(self, plan: Plan) -> bool:
+        """Whether the plan is the written one, with at most some more plain pipes closed."""
+        network = self.problem.model.network
+        more = list(set(plan.closed) - set(self._written.closed))
+        has_all = plan.valves == self._written.valves and set(self._written.closed) <= set(plan.closed)
+        return has_all and bool((network.is_pipe & ~network.is_controlled)[more].all())
+
     def as_it_stands(self) -> Model:
         """The model with the present plan written in, for an analysis that opens a model of its own."""
         if self.plan == self._written:
@@ -57,14 +64,8 @@ class OpenedPlan:
 
     def run(self, detail: Detail) -> AlignedRun:
         """Run the plan under the model's own loading."""
-        with self._engine(self.problem.base.case.loading, self.plan.valves) as engine:
+        with self.engine(self.problem.base.case.loading) as engine:
             return AlignedRun(engine.run(detail), self.nodes, self.links)
-
-    @contextmanager
-    def at_moment(self, loading: Loading, day: Run) -> Iterator[Engine]:
-        """Start from the day's tank levels, with each valve at the lower of its two settings."""
-        with self._engine(loading, [_at_lower_setting(valve) for valve in self.plan.valves], day) as engine:
-            yield engine
 
     def head_drops(self, head: Floats | Singles) -> Floats:
         """The head that each valve takes off, for each row of heads at this model's nodes."""
@@ -81,7 +82,8 @@ class OpenedPlan:
         return np.asarray(np.maximum(self.head_drops(head) - open_loss, 0))
 
     @contextmanager
-    def _engine(self, loading: Loading, valves: Sequence[Valve], day: Run | None = None) -> Iterator[Engine]:
+    def engine(self, loading: Loading, day: Run | None = None) -> Iterator[Engine]:
+        """Given the day, it starts from its tank levels, with each valve at the lower of its two settings."""
         if loading not in self._engines:
             self._engines[loading] = Engine(self.model, loading)
         engine = self._engines[loading]
@@ -89,7 +91,7 @@ class OpenedPlan:
             engine.start_from(self._moment(loading.start, day))
         self._was_reset |= self.plan.valves != self._written.valves
         if day is not None or self._was_reset:  # else it runs just as it is written
-            self._set(engine, valves)
+            self._set(engine, at_lower_setting=day is not None)
         with ExitStack() as undo:
             if self.plan.closed != self._written.closed:
                 more = self.links[np.setdiff1d(self.plan.closed, self._written.closed).astype(int)]
@@ -114,21 +116,18 @@ class OpenedPlan:
         setting[places] = stand_in.setting[is_kept]
         return Moment(level, state, setting)
 
-    def _set(self, engine: Engine, valves: Sequence[Valve]) -> None:
+    def _set(self, engine: Engine, at_lower_setting: bool) -> None:
         network = self.model.network
         night = self.problem.night
         starts_at_night = night is not None and night.holds(network.clock_start)
         control_settings = []
-        for link, valve in zip(self.valve_links.tolist(), valves, strict=True):
+        for link, valve in zip(self.valve_links.tolist(), self.plan.valves, strict=True):
             by_day = float(valve.day / network.pressure_unit)
             by_night = float(valve.night / network.pressure_unit)
+            if at_lower_setting:
+                by_day = by_night = min(by_day, by_night)
             if network.links[link] not in engine.loading.closed:
                 engine.set_setting(link, by_night if starts_at_night else by_day)
             control_settings += [by_night, by_day]
         if night and not engine.loading.closed:
             engine.set_last_controls(control_settings)
-
-
-def _at_lower_setting(valve: Valve) -> Valve:
-    setting = min(valve.night, valve.day)
-    return Valve(valve.link, valve.outlet, setting, setting)

@@ -78,7 +78,7 @@ def tune(
     plan = _raised(plan, 0.0)
     problem = evaluator.simulator.problem
     with BuiltPlan(problem, plan) as built:
-        tuner = _Tuner(evaluator, built, plan, parameters)
+        tuner = _Tuner(evaluator, built, parameters)
         tuned = tuner.levelled(plan)
         if tuned.runs.service.in_totals:
             tuned = tuner.raised_for_totals(tuned)
@@ -102,11 +102,7 @@ class _Sensitivities(NamedTuple):
 
 class _Tuner:
     def __init__(
-        self,
-        evaluator: Evaluator[ZoningSimulator],
-        built: BuiltPlan,
-        plan: Plan,
-        parameters: TuningParameters,
+        self, evaluator: Evaluator[ZoningSimulator], built: BuiltPlan, parameters: TuningParameters
     ) -> None:
         self._evaluator = evaluator
         self._problem = evaluator.simulator.problem
@@ -119,7 +115,7 @@ class _Tuner:
         # By valve: the zone that it feeds, and the one that it draws from. An existing valve feeds none.
         self._fed: list[int] = []
         self._supplier: list[int] = []
-        for valve in plan.valves:
+        for valve in built.opened.plan.valves:
             upstream = network.start[valve.link] + network.end[valve.link] - valve.outlet
             self._fed.append(int(zone[valve.outlet]) if network.is_pipe[valve.link] else TRUNK)
             self._supplier.append(int(zone[upstream]))
