@@ -50,6 +50,7 @@ class ZoningProblem:
     economics: Economics
     service: TodaysService = field(default_factory=TodaysService)  # its floors are in `base` too
     fires: Fires = field(default_factory=Fires)
+    fire_pressure: float = 0.0  # during one of the study's own fires
     outage_pressure: float = 0.0  # while an inlet is lost, where zones must have several
     age_limit: AgeLimit | None = None
     night: Night | None = None  # when the valves take their second setting

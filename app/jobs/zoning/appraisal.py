@@ -13,11 +13,9 @@ from headworks.optimizers.zoning.works.stations import Station, stations_of
 from headworks.simulators import job_clock
 from headworks.simulators.run_count import counted_apart
 
-from ...files.inputs import SupplyInputs
 from ..service.side_effects import SideEffects
 from ..service.surveying import SECONDS_ONCE_STOPPED, seconds_to_keep
 from .side_effects import surveyed
-from .study import ZoneLimitKeys
 
 # Shares of the time limit.
 _FOR_STAGES = 0.04
@@ -45,12 +43,7 @@ def seconds_to_appraise(problem: ZoningProblem, time_limit: float) -> float:
 
 
 def appraise(
-    verified: VerifiedZoning,
-    limits: ZoneLimitKeys,
-    inputs: SupplyInputs,
-    time_limit: float,
-    is_stopped: bool = False,
-    has_converged: bool | None = None,
+    verified: VerifiedZoning, time_limit: float, is_stopped: bool = False, has_converged: bool | None = None
 ) -> AppraisedZoning:
     """`has_converged` is None where there was no search. These runs count with those for side effects."""
     problem = verified.problem
@@ -61,7 +54,7 @@ def appraise(
     with counted_apart() as count:
         seconds = min(max(_STAGE_OVERRUN * for_stages, _LEAST_SECONDS), most_seconds)
         stages = stages_of(verified, most_stages, seconds)
-        effects = surveyed(verified, limits, inputs, time_limit, is_stopped, job_clock.now() + most_seconds)
+        effects = surveyed(verified, time_limit, is_stopped, job_clock.now() + most_seconds)
         if has_converged is not None and not verified.zoning.plan.valves:
             seconds = SECONDS_ONCE_STOPPED if is_stopped else max(_FOR_OBSTACLES * time_limit, _LEAST_SECONDS)
             obstacles = obstacles_of(problem, has_converged, seconds)

@@ -31,13 +31,13 @@ from ..service.fires import table_of_fires
 from .loading_cases import (
     age_limit_of,
     asked_fires,
-    emergency_pressure,
     fires_of,
     ordinary_day,
     with_todays_service,
 )
 from .study import EconomicsKeys, LeakageKeys, ValidateStudy, ZoneRuleKeys, ZoneStudy
 
+_EMERGENCY_PRESSURE = 14.0  # metres: 20 psi
 _VALVE_COLUMNS = (Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),)
 # Unless the study says, a zone needs this many junctions, or one in so many of a smaller model's.
 _USUAL_MIN_NODES = 10
@@ -52,12 +52,16 @@ def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> Zon
     listed_fires = table_of_fires(study.limits.fire_table, inputs)
     base = ordinary_day(study, inputs, min_pressure)
     today = base.today
+    usual = min(min_pressure, _EMERGENCY_PRESSURE)
     problem = ZoningProblem(
         model=inputs.model,
         base=base,
         min_pressure=min_pressure,
         rules=rules,
-        outage_pressure=emergency_pressure(study.limits, "outage_pressure", inputs, min_pressure),
+        outage_pressure=inputs.quantity(
+            study.limits.outage_pressure, "limits", "outage_pressure", default=usual
+        ),
+        fire_pressure=inputs.quantity(study.limits.fire_pressure, "limits", "fire_pressure", default=usual),
         valve_loss=study.zones.valve_loss,
         night=_night(study.zones.night, today, inputs),
         economics=_economics(study.economics, inputs),

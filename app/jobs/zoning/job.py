@@ -89,9 +89,7 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, A
 
         time_limit = self.time_limit(problem, searches)
         has_converged = searches.ending == "converged"
-        best = appraise(
-            verified, self.study.limits, self.inputs, time_limit, searches.is_stopped, has_converged
-        )
+        best = appraise(verified, time_limit, searches.is_stopped, has_converged)
         return replace(best, front=front, affinity=found.affinity)
 
     def front(self, problem: ZoningProblem, verified: AppraisedZoning) -> list[FrontRow] | None:
@@ -140,7 +138,7 @@ class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, Appraise
         progress = telling_of_a_wait(self.inputs, _TRYING_FIRES)
         verified = verify(zoning_problem, zoning, self.study.limits.max_reversals, progress)
         time_limit = max(_default_seconds(zoning_problem), _LEAST_TIME_TO_VALIDATE)
-        return appraise(verified, self.study.limits, self.inputs, time_limit)
+        return appraise(verified, time_limit)
 
     def remarks(self, verified: AppraisedZoning) -> list[str]:
         return messages.remarks(verified)

@@ -28,7 +28,6 @@ from ..service.loading_cases import BASE_CASE, base_loading
 from ..service.todays_service import service_to_keep
 from .study import ValidateStudy, ZoneLimitKeys, ZoneStudy
 
-_EMERGENCY_PRESSURE = 14.0  # metres: 20 psi
 _LONG_RUN = 3 * DAY
 
 
@@ -83,12 +82,6 @@ def _dry_floors(service: TodaysService, floors: dict[str, float], is_given: bool
     return {name: kept[name] if is_given else max(kept[name], floors[name]) for name in dry}
 
 
-def emergency_pressure(limits: ZoneLimitKeys, key: str, inputs: SupplyInputs, min_pressure: float) -> float:
-    """`key` is either "fire_pressure" or "outage_pressure"."""
-    usual = min(min_pressure, _EMERGENCY_PRESSURE)
-    return inputs.quantity(getattr(limits, key), "limits", key, default=usual)
-
-
 def asked_fires(
     limits: ZoneLimitKeys, listed: dict[str, float], inputs: SupplyInputs, problem: ZoningProblem
 ) -> tuple[Fire, ...]:
@@ -117,7 +110,7 @@ def _fires_at(
 ) -> EventCases:
     """The fires at this time. Junctions that no water reaches then are left out."""
     network = inputs.model.network
-    pressure = emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure)
+    pressure = problem.fire_pressure
     keeps_curves = Row.PUMP_DUTY in kept_rows(limits.allow_worse)
     loading = Loading(start=time, duration=0.0, full_demand=True)
     today = _sound_run(inputs, loading, "at its peak with every demand drawn in full")

@@ -11,11 +11,8 @@ from headworks.optimizers.zoning.performance import dead_ends, lost_without
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.verify import VerifiedZoning
 
-from ...files.inputs import SupplyInputs
 from ..service.side_effects import SideEffects
 from ..service.surveying import side_effects_of, yardsticks_of
-from .loading_cases import emergency_pressure
-from .study import ZoneLimitKeys
 
 _KEEP_OPEN = "To prevent it, name the pipes that must not be closed in keep_open under [zones]."
 _KEEP_TRUNK = "To prevent it, keep the mains out of the zones with trunk_diameter under [zones]."
@@ -32,24 +29,18 @@ _NOTABLE_DEMAND = 0.05  # the share of all demand, that one pipe's loss may newl
 
 def remedies_for(verified: VerifiedZoning, is_given: bool) -> dict[str, str]:
     """The keys that would prevent each side effect. No key changes zones that the user has given."""
-    problem = verified.problem
     if is_given:
         return {"dead_ends": "Each needs a wash-out."}
     remedies = dict(_REMEDIES)
     if 1 not in inlet_counts(verified.zoning, verified.base).values():
         remedies["outages"] = remedies["demand_cut_off"] = _KEEP_OPEN
-    if problem.age_limit:
+    if verified.problem.age_limit:
         remedies["water_age"] = "To prevent it, give a smaller max_age_rise."
     return remedies
 
 
 def surveyed(
-    verified: VerifiedZoning,
-    limits: ZoneLimitKeys,
-    inputs: SupplyInputs,
-    time_limit: float,
-    is_stopped: bool,
-    age_deadline: float,
+    verified: VerifiedZoning, time_limit: float, is_stopped: bool, age_deadline: float
 ) -> SideEffects:
     """The water's age may take longer than the rest, as the tables of service need it too."""
     problem = verified.problem
@@ -60,9 +51,9 @@ def surveyed(
     yardsticks = yardsticks_of(
         problem.base.case,
         problem.peaks[0],
-        inputs.units,
+        verified.network.units,
         {fire.hydrant: fire.flow for fire in problem.fires.asked},
-        emergency_pressure(limits, "fire_pressure", inputs, problem.min_pressure),
+        problem.fire_pressure,
         problem.outage_pressure,
     )
     own_rows = (*_demand_cut_off(verified), *_dead_ends(verified))
