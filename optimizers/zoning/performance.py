@@ -4,7 +4,6 @@ import numpy as np
 
 from headworks.simulators.arrays import Flags
 from headworks.simulators.epanet.connectivity import cut_off
-from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 
@@ -18,7 +17,7 @@ def todini(run: Run, min_pressure: float) -> float:
     needed = float((drawn * (network.elevation[:junctions] + min_pressure)).sum())
     delivered = float((drawn * head[:, :junctions]).sum())
 
-    pumps = network.link_kind == LinkKind.PUMP
+    pumps = network.pumps
     lift = head[:, network.end[pumps]] - head[:, network.start[pumps]]
     by_pumps = float((run.flow[:, pumps] * lift).sum())
     # A filling tank stores power, and a draining one gives it back.

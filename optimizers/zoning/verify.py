@@ -43,7 +43,7 @@ class VerifiedZoning:
     events: EventFindings
     faults: list[Finding]  # against the study's own limits
     service: ServiceVerdict
-    reversals: list[Finding]  # the reversed flows, if they are not faults
+    reversals: list[Finding]  # the reversed flows, the fastest first; if too many, they are faults too
 
     @property
     def holds(self) -> bool:
@@ -99,11 +99,6 @@ class VerifiedZoning:
     def benefit(self) -> float:
         return self.problem.benefit(self.zoning.plan, self.steps)
 
-    @property
-    def all_reversals(self) -> list[Finding]:
-        """The reversed flows, whether they are faults or not, the fastest first."""
-        return self.reversals or [fault for fault in self.faults if fault.check == "flow reversals"]
-
     def junctions_in(self, zone: int) -> Ints:
         return np.flatnonzero(self.zoning.zone[: self.network.junctions] == zone)
 
@@ -134,7 +129,6 @@ def verify(
     reversals = flow_reversals(problem.base, day) if is_sound else []
     if max_reversals is not None and len(reversals) > max_reversals:
         faults += reversals
-        reversals = []
     return VerifiedZoning(
         problem=problem,
         zoning=zoning,
@@ -183,7 +177,6 @@ def verify_front(problem: ZoningProblem, plans: Sequence[Plan]) -> list[FrontPla
     for plan in plans:
         verified = verify_plan(problem, plan)
         if verified.holds:
-            day = verified.steps
             design = verified.model.document.to_bytes()
-            front.append(FrontPlan(plan, problem.water_saved(day), problem.benefit(plan, day), design))
+            front.append(FrontPlan(plan, problem.water_saved(verified.steps), verified.benefit, design))
     return sorted(front, key=lambda member: -member.benefit)

@@ -72,7 +72,6 @@ def map_sections(verified: VerifiedZoning, boundary: pd.DataFrame, geometry: Geo
 
     layers = [
         zone_layer(network, zoning.names, [zoning.zone]),
-        *_boundary_pipes(verified),
         *_marks(verified, settings, has_logger),
         _name_tags(verified, geometry, has_logger),
     ]
@@ -109,29 +108,20 @@ def _has_logger(verified: VerifiedZoning) -> Flags:
     return np.isin(np.arange(len(verified.network.nodes)), critical)
 
 
-def _boundary_pipes(verified: VerifiedZoning) -> list[Layer]:
-    network = verified.network
-    zoning = verified.zoning
-    width = _sizes(network).pipe
-    is_inlet = _flagged(network, zoning.inlets)
-    is_closed = _flagged(network, zoning.plan.closed)
-    is_other = _flagged(network, zoning.boundary_links(network)) & network.is_pipe & ~is_inlet & ~is_closed
-    return [
-        marks(Style("inlet", INK, width + 0.8), [is_inlet], on_links=True),
-        marks(Style("other boundary pipe", INK, 0.7 * width, dash="dot"), [is_other], on_links=True),
-        marks(Style("", RED, 0.7 * width, dash="dot"), [is_closed], on_links=True),
-    ]
-
-
 def _marks(verified: VerifiedZoning, settings: Floats, has_logger: Flags) -> list[Layer]:
     network = verified.network
     zoning = verified.zoning
     sizes = _sizes(network)
+    is_inlet = _flagged(network, zoning.inlets)
     is_closed = _flagged(network, zoning.plan.closed)
+    is_other = _flagged(network, zoning.boundary_links(network)) & network.is_pipe & ~is_inlet & ~is_closed
     has_valve = np.isfinite(settings)
     has_meter = _flagged(network, zoning.meters)
     at_fault = [fault.element for fault in verified.faults[:_MOST_FAULTS_MARKED]]
     return [
+        marks(Style("inlet", INK, sizes.pipe + 0.8), [is_inlet], on_links=True),
+        marks(Style("other boundary pipe", INK, 0.7 * sizes.pipe, dash="dot"), [is_other], on_links=True),
+        marks(Style("", RED, 0.7 * sizes.pipe, dash="dot"), [is_closed], on_links=True),
         marks(Style("at fault", RED, sizes.fault, "circle-open"), [np.isin(network.nodes, at_fault)]),
         marks(Style("closed", RED, sizes.cross, "x-thin"), [is_closed], on_links=True),
         marks(Style("reducing valve", INK, sizes.symbol + 5, "triangle-down"), [has_valve], on_links=True),

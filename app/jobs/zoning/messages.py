@@ -17,6 +17,7 @@ from .appraisal import AppraisedZoning
 MOST_REVERSALS_LISTED = 10
 _MOST_NAMED = 4  # faults, for each check
 _NOTABLE_TRUNK_SHARE = 0.25  # of the saving
+_NO_ZONING = "No zoning was found, so the model is unchanged."
 _MORE_BUDGET = "Give a longer time_limit (--time-limit), or more max_simulations."
 
 
@@ -26,12 +27,8 @@ def remarks(appraised: AppraisedZoning) -> list[str]:
         *appraised.side_effects.notes(),
         *_saving_on_the_trunk(verified),
         *fire_flow_note(verified.service),
-        *([no_zoning(appraised.obstacles)] if appraised.obstacles else []),
+        *([f"{_NO_ZONING} {_reason(appraised.obstacles)}"] if appraised.obstacles else []),
     ]
-
-
-def no_zoning(obstacles: Obstacles) -> str:
-    return f"No zoning was found, so the model is unchanged. {_reason(obstacles)}"
 
 
 def _reason(obstacles: Obstacles) -> str:
@@ -84,7 +81,7 @@ def _saving_on_the_trunk(verified: VerifiedZoning) -> list[str]:
 
 def reversals_summed_up(verified: VerifiedZoning) -> str:
     network = verified.network
-    reversals = verified.all_reversals
+    reversals = verified.reversals
     pipes = [network.link_index[reversal.element] for reversal in reversals]
     by_zone = Counter(verified.zoning.name_at(network.start[pipe]) for pipe in pipes)
     places = (

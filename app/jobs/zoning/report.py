@@ -58,9 +58,7 @@ class ZoningReport:
         title = "Pressure zones" if self.record["task"] == "zone" else "Zone validation"
         by_node = self.tables["nodes"].set_index("node")
         by_link = self.tables["boundary"].set_index("link")
-        reversals = pd.DataFrame(
-            {"reversed": True}, index=[one.element for one in self.verified.all_reversals]
-        )
+        reversals = pd.DataFrame({"reversed": True}, index=[one.element for one in self.verified.reversals])
         by_link = by_link.join(reversals, how="outer") if len(reversals) else by_link
         return {
             "design.geojson": geojson(geometry, link_kinds(network), by_node, by_link, self.record),

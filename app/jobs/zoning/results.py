@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import pandas as pd
-
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.problem import ZoningProblem
 from headworks.optimizers.zoning.verify import FrontPlan, VerifiedZoning
@@ -46,23 +44,15 @@ def result_of(appraised: AppraisedZoning, common: dict[str, Any], outputs: Searc
         **outputs.tables,
     }
     remedies = remedies_for(verified, is_given=common["task"] == "validate")
-    record = common | _record(verified, service) | _appraisal(appraised, fires.get("fires"), remedies)
+    verdicts = fires["fires"]["verdict"].value_counts().to_dict() if fires else {}
+    record = common | _record(verified, service) | {"fires": verdicts} | _appraisal(appraised, remedies)
     summary = _summary(record, verified, effects)
     report = ZoningReport(appraised, record, all_tables, summary)
     return Result(record, verified.model.document.to_bytes(), all_tables, summary, outputs.files, report)
 
 
-def _appraisal(
-    appraised: AppraisedZoning, fires: pd.DataFrame | None, remedies: dict[str, str]
-) -> dict[str, Any]:
-    figures: dict[str, Any] = {
-        "fires": {}
-        if fires is None
-        else {str(key): int(n) for key, n in fires["verdict"].value_counts().items()},
-        "stages": len(appraised.stages),
-        "no_zoning": None,
-        **appraised.side_effects.record(remedies),
-    }
+def _appraisal(appraised: AppraisedZoning, remedies: dict[str, str]) -> dict[str, Any]:
+    figures = {"stages": len(appraised.stages), "no_zoning": None, **appraised.side_effects.record(remedies)}
     if obstacles := appraised.obstacles:
         figures["no_zoning"] = {
             "reason": obstacles.reason,
@@ -94,7 +84,7 @@ def _record(verified: VerifiedZoning, service: ServiceComparison) -> dict[str, A
         "payback_years": finite(
             problem.capital(plan) / income if income > 0 and verified.holds else math.inf
         ),
-        "flow_reversals": len(verified.all_reversals),
+        "flow_reversals": len(verified.reversals),
         "service": {
             name: {"before": finite(before), "after": finite(after)} for name, before, after in service
         },

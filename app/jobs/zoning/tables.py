@@ -136,12 +136,13 @@ def checks_table(verified: VerifiedZoning) -> pd.DataFrame:
     """A row for each thing at fault or worth a look, and one for each check that found nothing."""
     rows: list[tuple[Any, ...]] = []
     for check in CHECKS:
-        findings = [("fail", fault) for fault in verified.faults if fault.check == check]
-        findings += [("note", reversal) for reversal in verified.reversals if reversal.check == check]
+        faults = [fault for fault in verified.faults if fault.check == check]
+        verdict = "fail" if faults else "note"
+        findings = verified.reversals if check == "flow reversals" else faults
         if check == "flow reversals" and len(findings) > MOST_REVERSALS_LISTED:
-            rows.append((check, findings[0][0], "", np.nan, reversals_summed_up(verified)))
+            rows.append((check, verdict, "", np.nan, reversals_summed_up(verified)))
             findings = findings[:MOST_REVERSALS_LISTED]
-        for verdict, finding in findings:
+        for finding in findings:
             hour = np.nan if finding.time is None else finding.time / 3600
             rows.append((check, verdict, finding.element, hour, detail(finding, verified.network.units)))
         if not findings:
@@ -161,14 +162,12 @@ def _service_checks(verified: VerifiedZoning) -> list[tuple[Any, ...]]:
 def _was_made(check: str, verified: VerifiedZoning) -> bool:
     if check in NEED_A_SOUND_RUN and not verified.is_sound:
         return False
-    if check == "velocity":
-        return verified.base.max_velocity is not None
-    if check == "tank levels":
-        return bool(verified.base.min_final_level)
     rules = verified.problem.rules
     is_asked = {
         "inlets": rules.min_inlets > 1,
         "zone demand": rules.min_demand > 0 or rules.max_demand < np.inf,
+        "velocity": verified.base.max_velocity is not None,
+        "tank levels": bool(verified.base.min_final_level),
         "pumps": len(verified.network.pumps) > 0,
         "water age": verified.problem.age_limit is not None,
     }
