@@ -71,11 +71,6 @@ class FamilyToday:
         is_sampled[np.linspace(0, count - 1, size // 2).astype(int)] = True
         return is_sampled
 
-    @property
-    def previewed(self) -> Ints:
-        """Previews can use only the fires that hold on the screen today."""
-        return np.flatnonzero(self.slack_on_screen >= 0)
-
 
 @dataclass(frozen=True, eq=False)
 class Fires:

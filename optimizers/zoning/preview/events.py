@@ -86,7 +86,8 @@ class EventPreviewer:
         pattern = pattern_of(network)
         fires = problem.fires
         self._screens = [
-            EventScreen(family.cases.indexed, pattern, family.previewed) for family in fires.today
+            EventScreen(family.cases.indexed, pattern, np.flatnonzero(family.slack_on_screen >= 0))
+            for family in fires.today
         ]
         self._fire_moments = [
             unchanged_moment(screen.solver, family.without_fire)

@@ -25,10 +25,6 @@ RING = {
 }
 
 
-def preview_of(simulator, partition, near=None):
-    return simulator.previewer.preview(partition, near)
-
-
 @pytest.mark.parametrize(("limits", "rules"), [({"fire_flow": "20 L/s"}, {}), ({}, {"min_inlets": 2})])
 def test_a_preview_sets_the_valves_of_any_subtree_as_epanet_would(write, limits, rules):
     problem = problem_of(write, TOWN, limits, min_nodes=4, **rules)
@@ -43,7 +39,7 @@ def test_a_preview_sets_the_valves_of_any_subtree_as_epanet_would(write, limits,
             )
             if partition is None or not partition.count:
                 continue
-            preview = preview_of(simulator, partition)
+            preview = simulator.previewer.preview(partition)
             plan = preview.plan(segments)
             built = tune(Evaluator(simulator), plan)
             assert bool(preview.violation) == bool(built.violation)
@@ -58,8 +54,10 @@ def test_an_inlet_on_standby_is_shut_by_day_and_carries_a_fire(write):
     alone = partition_of(problem, ["2"], closed=["4"])
     edge = int(np.flatnonzero(problem.segments.link == problem.model.network.link_index["4"])[0])
     with closing(ZoningSimulator(problem)) as simulator:
-        without = preview_of(simulator, alone)
-        preview = preview_of(simulator, alone.with_inlet(edge, -STANDBY))  # against the pipe's direction
+        without = simulator.previewer.preview(alone)
+        preview = simulator.previewer.preview(
+            alone.with_inlet(edge, -STANDBY)
+        )  # against the pipe's direction
     verified = verify_plan(problem, preview.plan(problem.segments))
     run = verified.steps.run
     (fire,) = verified.events.duties
@@ -78,9 +76,9 @@ def test_a_preview_near_another_solves_few_fires_and_still_finds_the_one_that_bi
     )
     problem = problem_of(write, text, {"fire_flow": "10 L/s"})
     with closing(ZoningSimulator(problem)) as simulator:
-        first = preview_of(simulator, partition_of(problem, ["P20"]))
-        partial = preview_of(simulator, partition_of(problem, ["P5"]), near=first)
-        complete = preview_of(simulator, partition_of(problem, ["P5"]))
+        first = simulator.previewer.preview(partition_of(problem, ["P20"]))
+        partial = simulator.previewer.preview(partition_of(problem, ["P5"]), near=first)
+        complete = simulator.previewer.preview(partition_of(problem, ["P5"]))
     assert (first.is_complete, partial.is_complete) == (True, False)
     assert partial.outlet_head.item() == pytest.approx(complete.outlet_head.item(), abs=1e-3)
     assert complete.outlet_head.item() > first.outlet_head.item() + 1
@@ -93,7 +91,7 @@ def test_in_a_zone_with_two_inlets_only_the_fires_that_set_a_valve_show_no_slack
     text = chain(junctions="H 20 5\nL1 20 20\nL2 20 20\nEnd 20 1", pipes=pipes)
     problem = problem_of(write, text, {"fire_flow": {"L1": "40 L/s", "End": "30 L/s"}})
     with closing(ZoningSimulator(problem)) as simulator:
-        at_the_inlet, at_the_end = preview_of(simulator, partition_of(problem, ["2", "4"])).fires.least
+        at_the_inlet, at_the_end = simulator.previewer.preview(partition_of(problem, ["2", "4"])).fires.least
     assert at_the_end == pytest.approx(0, abs=0.05)
     assert at_the_inlet > 10
 
