@@ -16,9 +16,8 @@ from ..search.checkpoint import packed, unpacked
 from ..search.evaluator import Evaluator
 from ..search.parameters import Parameters, settable
 from ..search.problem import Design, Problem, Scored, Simulator
-from .metropolis import adapted_penalty, allowed_rise, penalised_rise
+from .metropolis import adapted_penalty, allowed_rise, objective_per_variable, penalised_rise
 from .mutation import free_variables, other_value, scalar_random
-from .scale import objective_per_variable
 
 
 @dataclass(frozen=True)

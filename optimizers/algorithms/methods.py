@@ -1,8 +1,12 @@
 """The algorithms that suit any problem, by name."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
+
+import numpy as np
 
 from ..search.algorithm import Algorithm
 from ..search.loop import SearchSettings
@@ -59,19 +63,26 @@ def general_method(
 
     from .pymoo_adapter import Evolution  # pymoo is slow to import
 
-    evolution = Evolution(
-        method.name,
-        parameters,
-        population=parameters.population(budget),
-        objectives=objectives,
-        random_seed=settings.seed,
-        seeds=seeds or [problem.start],
-    )
+    size = parameters.population(budget)
+    evolution = Evolution(method.name, parameters, size, objectives, settings.seed, seeds or [problem.start])
     return Generations(problem, evolution, objectives)
+
+
+def every_design(problem: Problem[Simulator], settings: SearchSettings, most: int) -> list[Design]:
+    """All designs, if they are no more than `most` and one worker can score them in the budget. Else none."""
+    by_runs = settings.max_simulations / _runs_per_score(problem) - 1  # one score goes to the start
+    by_time = settings.time_limit / problem.estimated_seconds
+    choices = problem.choices.tolist()
+    if math.prod(choices) > min(most, by_runs, by_time):
+        return []
+    return [np.array(design) for design in product(*map(range, choices))]
 
 
 def _scores_in_budget(problem: Problem[Simulator], settings: SearchSettings) -> float:
     """The rough number of scores that the budget allows, or infinity if there is no limit."""
-    runs_per_score: int = getattr(problem, "runs_per_score", 1)  # not every problem knows before it is opened
     by_time = settings.time_limit * settings.workers / problem.estimated_seconds
-    return min(settings.max_simulations / runs_per_score, by_time)
+    return min(settings.max_simulations / _runs_per_score(problem), by_time)
+
+
+def _runs_per_score(problem: Problem[Simulator]) -> int:
+    return getattr(problem, "runs_per_score", 1)  # not every problem knows before it is opened

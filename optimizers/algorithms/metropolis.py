@@ -26,6 +26,12 @@ def allowed_rises(temperature: float, count: int, random: np.random.Generator) -
     return random.exponential(temperature, count)
 
 
+def objective_per_variable(score: Score, variables: int) -> float:
+    """Roughly what a change of one variable is worth, to scale temperatures and penalties. It is positive."""
+    objective = abs(score.objective)
+    return (objective if 0 < objective < math.inf else 1.0) / variables
+
+
 def penalised_rise(old: Score, new: Score, penalty: float) -> float:
     """The rise of the objective plus the penalty. It is 0 from a failed design, and infinite to one."""
     if old.violation == FAILED:

@@ -33,12 +33,9 @@ class ParetoSearch:
     state_version = 1
 
     def __init__(
-        self,
-        problem: Problem[Simulator],
-        seeds: Sequence[Design] = (),
-        parameters: ParetoParameters | None = None,
+        self, problem: Problem[Simulator], seeds: Sequence[Design], parameters: ParetoParameters
     ) -> None:
-        self._pareto_parameters = parameters = parameters or ParetoParameters()
+        self._pareto_parameters = parameters
         self._choices: list[int] = problem.choices.tolist()
         most_offspring = parameters.most_offspring_per_variable * len(self._choices)
         self._offspring = int(

@@ -1,6 +1,7 @@
 """pymoo's algorithms on any problem, and any problem as one of pymoo's."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,29 +41,20 @@ class PymooProblem(pymoo_problem.Problem):  # type: ignore[misc]
         out["F"] = table[:, 1 : 1 + self.n_obj]
 
 
+@dataclass(eq=False)
 class Evolution:
     """pymoo's "ga", "de" or "nsga2", as an optimizer that `Generations` can drive."""
 
-    state_version = 1
+    name: str
+    parameters: GeneticParameters | DifferentialParameters
+    size: int  # of the population
+    objectives: int
+    random_seed: int
+    seeds: Sequence[Design]
+    _algorithm: Any = None  # set up at the first ask, which tells the choices
+    _generation: Any = None
 
-    def __init__(
-        self,
-        name: str,
-        parameters: GeneticParameters | DifferentialParameters,
-        *,
-        population: int,
-        objectives: int,
-        random_seed: int,
-        seeds: Sequence[Design],
-    ) -> None:
-        self._name = name
-        self._parameters = parameters
-        self._size = population
-        self._objectives = objectives
-        self._random_seed = random_seed
-        self._seeds = list(seeds)
-        self._algorithm: Any = None  # set up at the first ask, which tells the choices
-        self._generation: Any = None
+    state_version = 1
 
     def ask(self, choices: Ints) -> Ints | None:
         self._algorithm = self._algorithm or self._set_up(choices)
@@ -77,20 +69,20 @@ class Evolution:
 
     def pool(self) -> list[Design]:
         if not self._has_population:
-            return list(self._seeds)
+            return list(self.seeds)
         violations, objectives = self._algorithm.pop.get("G", "F")
         return list(self._population()[np.lexsort((objectives[:, 0], violations[:, 0]))])
 
     def rebuild(self, designs: Sequence[Design]) -> None:
         # For one objective the best are wanted. For two, `_first_population` picks from all along the front.
-        wanted = designs[: self._size] if self._objectives == 1 else designs
-        self._seeds = list(wanted) or self._seeds
+        wanted = designs[: self.size] if self.objectives == 1 else designs
+        self.seeds = list(wanted) or self.seeds
 
     def get_state(self) -> Any:
         return self._population().tolist() if self._has_population else []
 
     def set_state(self, saved: Any) -> None:
-        self._seeds = [np.array(design) for design in saved] or self._seeds
+        self.seeds = [np.array(design) for design in saved] or self.seeds
 
     @property
     def _has_population(self) -> bool:
@@ -102,10 +94,10 @@ class Evolution:
         return _rounded(self._algorithm.pop.get("X"), self._algorithm.problem.xu + 1)
 
     def _set_up(self, choices: Ints) -> Any:
-        parameters = self._parameters
+        parameters = self.parameters
         population = self._first_population(choices)
         if isinstance(parameters, DifferentialParameters):
-            algorithm = DE(self._size, sampling=population.astype(float), CR=parameters.crossover_rate)
+            algorithm = DE(self.size, sampling=population.astype(float), CR=parameters.crossover_rate)
         else:
             options = {
                 "prob": parameters.operator_chance,
@@ -113,19 +105,19 @@ class Evolution:
                 "vtype": float,
                 "repair": RoundingRepair(),
             }
-            kind = GA if self._name == "ga" else NSGA2
-            algorithm = kind(self._size, population, crossover=SBX(**options), mutation=PM(**options))
-        problem = pymoo_problem.Problem(**_dimensions(choices, self._objectives))
-        return algorithm.setup(problem, termination=NoTermination(), seed=self._random_seed)
+            kind = GA if self.name == "ga" else NSGA2
+            algorithm = kind(self.size, population, crossover=SBX(**options), mutation=PM(**options))
+        problem = pymoo_problem.Problem(**_dimensions(choices, self.objectives))
+        return algorithm.setup(problem, termination=NoTermination(), seed=self.random_seed)
 
     def _first_population(self, choices: Ints) -> Ints:
         """The first population: the seeds, evenly thinned if too many, and random designs for the rest."""
-        random = np.random.default_rng(self._random_seed)
-        population = random.integers(choices, size=(self._size, len(choices)))
-        count = min(len(self._seeds), self._size)
-        picks = np.unique(np.linspace(0, len(self._seeds) - 1, count).astype(int))
+        random = np.random.default_rng(self.random_seed)
+        population = random.integers(choices, size=(self.size, len(choices)))
+        count = min(len(self.seeds), self.size)
+        picks = np.unique(np.linspace(0, len(self.seeds) - 1, count).astype(int))
         for row, pick in enumerate(picks):
-            population[row] = self._seeds[pick]
+            population[row] = self.seeds[pick]
         return population
 
 

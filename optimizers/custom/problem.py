@@ -11,7 +11,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.inp.document import Document
 
-from ..search.problem import FAILED, Description, Design, Score
+from ..search.problem import FAILED, FAILED_SCORE, Description, Design, Score
 from .functions import Function, Simulation, constraint_margins, objective_value
 from .values import DesignSpace, Values, VariableGroup
 
@@ -68,7 +68,7 @@ class Evaluation(NamedTuple):
         shortfall = sum(-float(np.minimum(margins, 0).sum()) for margins in self.margins)
         violation = self.unsoundness + shortfall
         if not math.isfinite(sum(self.objectives) + violation):
-            return Score(FAILED, math.inf)
+            return FAILED_SCORE
         return Score(min(violation, FAILED / 2), *self.objectives)
 
 
@@ -132,6 +132,4 @@ class CustomSimulator(Generic[RunT]):
 
     def score(self, design: Design) -> Score:
         readout = self._model.simulate(self._problem.space.values_of(design))
-        if readout is None:
-            return Score(FAILED, math.inf)
-        return self._problem.evaluate(readout).score
+        return FAILED_SCORE if readout is None else self._problem.evaluate(readout).score

@@ -1,13 +1,11 @@
 """The search on a user's problem, and the share of the budget that it leaves for the fresh runs."""
 
-import math
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ..algorithms.methods import Method, general_method
-from ..search.algorithm import Algorithm, ScoreOnly
+from ..algorithms.methods import Method, every_design, general_method
+from ..search.algorithm import ScoreOnly
 from ..search.loop import SearchResult, SearchSettings
 from ..search.sequence import SearchSequence
 from .problem import CustomProblem
@@ -35,12 +33,11 @@ def solve(
     spare_runs = min(_MOST_SPARE_RUNS, searches.settings.max_simulations // _BUDGET_PER_SPARE_RUN)
     settings = searches.part(1.0, fresh_runs + spare_runs, fresh_runs * _seconds_per_fresh_run(problem))
 
-    algorithm: Algorithm
-    if may_enumerate and _covers_every_design(problem, settings):
-        algorithm = ScoreOnly([np.array(design) for design in product(*map(range, problem.choices))])
-    else:
-        algorithm = general_method(method, problem, settings, len(problem.objectives))
-    return searches.search(problem, algorithm, settings)
+    if may_enumerate and (designs := every_design(problem, settings, _MOST_TO_ENUMERATE)):
+        return searches.search(problem, ScoreOnly(designs), settings)
+    return searches.search(
+        problem, general_method(method, problem, settings, len(problem.objectives)), settings
+    )
 
 
 def front_rows(problem: CustomProblem[Any], settings: SearchSettings) -> int:
@@ -54,10 +51,3 @@ def front_rows(problem: CustomProblem[Any], settings: SearchSettings) -> int:
 
 def _seconds_per_fresh_run(problem: CustomProblem[Any]) -> float:
     return _SECONDS_TO_OPEN + _FRESH_RUN_SLOWDOWN * problem.estimated_seconds
-
-
-def _covers_every_design(problem: CustomProblem[Any], settings: SearchSettings) -> bool:
-    by_runs = settings.max_simulations - 1  # one goes to the start
-    by_time = settings.time_limit / problem.estimated_seconds
-    design_count: int = math.prod(problem.choices.tolist())
-    return design_count <= min(by_runs, by_time, _MOST_TO_ENUMERATE)

@@ -120,7 +120,8 @@ class EnergyPrices:
         return cost + float(self._peaks(pumping) @ self.peak_prices) if self.demand_charges else cost
 
     def _peaks(self, pumping: PumpRun) -> Floats:
-        return _highest_within(self._windows.begins, self._windows.values, pumping.run.times, pumping.power)
+        power = pumping.power[:-1].sum(axis=1, keepdims=True)
+        return np.asarray((power * self.is_charged(pumping.run.times)).max(axis=0, initial=0.0))
 
     def bill(self, pumping: PumpRun) -> Bill:
         """The bill to report. At the model's own prices, a step is charged as at its start, as in EPANET."""
@@ -161,14 +162,3 @@ def _energy_cost(begins: Ints, values: Floats, times: Ints, power: Floats) -> fl
         for pump in range(power.shape[1]):
             cost += power[step, pump] * price[step, pump] * (times[step + 1] - times[step]) / 3600
     return cost
-
-
-@compiled
-def _highest_within(begins: Ints, windows: Floats, times: Ints, power: Floats) -> Floats:
-    share = _means(begins, windows, times)
-    peaks = np.zeros(windows.shape[1])
-    for step in range(len(share)):
-        for window in range(len(peaks)):
-            if share[step, window] > 0:
-                peaks[window] = max(peaks[window], power[step].sum())
-    return peaks

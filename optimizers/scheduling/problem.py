@@ -15,7 +15,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_engine import MomentEngine, PumpEngine, PumpRun
 from headworks.simulators.epanet.run import Run
 
-from ..search.problem import FAILED, Description, Design, Score
+from ..search.problem import FAILED_SCORE, Description, Design, Score
 from ..service.baseline import TOLERANCE
 from ..service.today.service import TodaysService
 from .file_run import fall_of_tanks, holds_when_repeated, limits_of_whole_run, shortfall_in_shorter_run
@@ -163,9 +163,6 @@ class Recheck(NamedTuple):
 
 def score_of(bill: float, slack: Floats) -> Score:
     return Score(violation_of(slack), bill)
-
-
-FAILED_SCORE = Score(FAILED, math.inf)
 
 
 class SchedulingSimulator:

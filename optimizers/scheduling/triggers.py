@@ -180,18 +180,15 @@ class TriggerLevels:
                 days,
             )
             for (pump, days, begins, ends, *_), (start, stop) in zip(
-                self.periods, self._level_pairs(design), strict=True
+                self.periods, self.levels_of(design).tolist(), strict=True
             )
         ]
-
-    def _level_pairs(self, design: Design) -> list[tuple[float, float]]:
-        return [(start, stop) for start, stop in self.levels_of(design).tolist()]
 
     def first_speeds(self, design: Design) -> Floats:
         """Each pump's speed at first. The design decides it only where the tank begins between the levels."""
         network = self.network
         runs = design[2 * len(self.periods) :].astype(bool)
-        for period, (start, stop) in zip(self.periods, self._level_pairs(design), strict=True):
+        for period, (start, stop) in zip(self.periods, self.levels_of(design).tolist(), strict=True):
             if period.holds_at(self.first_day, network.clock_start):
                 level = network.first_level[self.tanks[period.pump]] / network.units.length.si
                 runs[period.pump] = level <= start or (runs[period.pump] and level < stop)

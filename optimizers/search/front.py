@@ -15,7 +15,6 @@ class Front:
 
     def __init__(self, members: Iterable[Scored] = ()) -> None:
         self.members: list[Scored] = []
-        self._objectives: list[float] = []
         for member in members:
             self.offer(*member)
 
@@ -23,23 +22,21 @@ class Front:
         """Take the design in, if it meets the limits and no member is as good in both objectives."""
         if not (score.feasible and score.has_second_objective):
             return False
-        first = bisect_right(self._objectives, score.objective)
+        first = bisect_right(self.members, score.objective, key=lambda member: member.score.objective)
         if first and self.members[first - 1].score.second_objective <= score.second_objective:
             return False
 
         # The members from `first` up to `last` are those that it beats.
         last = first
-        if first and self._objectives[first - 1] == score.objective:
+        if first and self.members[first - 1].score.objective == score.objective:
             first -= 1
         while (
             last < len(self.members) and self.members[last].score.second_objective >= score.second_objective
         ):
             last += 1
         self.members[first:last] = [Scored(design.copy(), score)]
-        self._objectives[first:last] = [score.objective]
         if len(self.members) > _MOST_MEMBERS:
             self.members = self.thinned(_MOST_MEMBERS * 3 // 4)
-            self._objectives = [member.score.objective for member in self.members]
         return True
 
     def thinned(self, count: int) -> list[Scored]:

@@ -25,7 +25,7 @@ from .inheriting import inherit
 from .problem import Design, Problem, Score, Scored, Simulator
 from .record import Ending, HistoryPoint, SearchRecord
 from .resuming import Resumption, saved_designs, working_state
-from .workers import Assignment, Processes, ThisProcess, WithPromptTasks, WorkerLostError, Workers
+from .workers import Assignment, Processes, ThisProcess, WorkerLostError, Workers
 
 # A search has converged if it asks only for designs that it knows, in so many tasks or so many times on end.
 _MOST_IDLE_TASKS = 500
@@ -143,7 +143,7 @@ def _workers(
     if settings.client:
         workers = Cluster(problem, settings.client, settings.workers)
     elif settings.workers > 1:
-        workers = WithPromptTasks(Processes(problem, settings.workers), simulator)
+        workers = Processes(problem, settings.workers, simulator)
     try:
         yield workers
     finally:

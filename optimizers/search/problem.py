@@ -29,6 +29,9 @@ class Score(NamedTuple):
         return self.second_objective < math.inf
 
 
+FAILED_SCORE = Score(FAILED, math.inf)
+
+
 class Scored(NamedTuple):
     design: Design
     score: Score

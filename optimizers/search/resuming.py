@@ -20,7 +20,7 @@ from .checkpoint import (
 )
 from .evaluator import Evaluator
 from .front import Front
-from .problem import FAILED, Design, Problem, Score, Scored, Simulator
+from .problem import FAILED_SCORE, Design, Problem, Score, Scored, Simulator
 from .record import HistoryPoint, SearchRecord
 
 # Raise this whenever a design may get another score than before, so that checkpoints are scored anew.
@@ -85,10 +85,10 @@ class Resumption:
         )
         # These runs are not counted, which would shift the history of every later search.
         evaluator = Evaluator(self.simulator)
-        if record.start is None:
+        scores_hold = self._scores_hold(best, evaluator)
+        if record.start is None or not scores_hold:
             start = self.problem.start
             record.start = Scored(start, self.start_score or evaluator.score(start))
-        scores_hold = self._scores_hold(best, evaluator)
         if not scores_hold:
             self._score_anew(record, evaluator)
         restore_algorithm(algorithm, self.entry, self.problem, record.best.design, scores_hold)
@@ -110,8 +110,7 @@ class Resumption:
         def anew(designs: Iterable[Scored]) -> list[Scored]:
             return [Scored(design, evaluator.score(design)) for design, _ in designs]
 
-        start = self.problem.start
-        record.start = Scored(start, self.start_score or evaluator.score(start))
+        assert record.start
         members = anew(record.front.members)
         leaders = sorted(anew([record.best, *record.runners_up]), key=lambda scored: scored.score)
         record.front = Front(members)
@@ -121,10 +120,10 @@ class Resumption:
 
 
 def decoded(problem: Problem[Simulator], saved: Sequence[SavedDesign]) -> list[Scored]:
-    unscored = Score(FAILED, np.inf)
     with reading_saved_data():
         return [
-            Scored(problem.design_of(description), score or unscored) for description, score in in_full(saved)
+            Scored(problem.design_of(description), score or FAILED_SCORE)
+            for description, score in in_full(saved)
         ]
 
 

@@ -79,13 +79,17 @@ class ThisProcess:
 
 
 class Processes:
-    """Local worker processes. A thread waits for each task, and gives it to a new worker if one dies."""
+    """Local worker processes. A thread waits for each task, and gives it to a new worker if one dies.
 
-    def __init__(self, problem: Problem[Simulator], count: int) -> None:
+    Workers take seconds to start, so a task that is marked `is_prompt` runs here, on `simulator`.
+    """
+
+    def __init__(self, problem: Problem[Simulator], count: int, simulator: Simulator) -> None:
         # Answers are taken in order, so spare assignments keep a worker busy while a longer task ends.
         self.capacity = 2 * count
         self._problem = cloudpickle.dumps(problem)
         self._count = count
+        self._here = ThisProcess(simulator)
         self._threads = ThreadPoolExecutor(count)
         self._workers: list[Child] = []
         self._idle: queue.SimpleQueue[Child] = queue.SimpleQueue()
@@ -95,6 +99,8 @@ class Processes:
         self._under_way: dict[int, tuple[int, Score | None]] = {}
 
     def submit(self, assignment: Assignment) -> None:
+        if getattr(assignment.task, "is_prompt", False):
+            return
         if not self._workers:
             for worker in self._new_workers(self._count):
                 self._idle.put(worker)
@@ -102,7 +108,9 @@ class Processes:
         self._futures[number] = self._threads.submit(self._attend, number, cloudpickle.dumps(assignment))
 
     def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
-        future = self._futures.pop(assignment.number)
+        future = self._futures.pop(assignment.number, None)
+        if future is None:
+            return self._here.finish(assignment, watch)
         while True:
             done = wait([future], _SECONDS_BETWEEN_LOOKS).done
             summaries = list(self._under_way.values())
@@ -163,27 +171,6 @@ class Processes:
             if self._stop.is_set():
                 worker.send(_STOP)
         raise WorkerLostError
-
-
-class WithPromptTasks:
-    """Workers take seconds to start, so a task that is marked `is_prompt` runs in this process."""
-
-    def __init__(self, processes: Workers, simulator: Simulator) -> None:
-        self._processes = processes
-        self._here = ThisProcess(simulator)
-        self.capacity = processes.capacity
-
-    def submit(self, assignment: Assignment) -> None:
-        self._workers_for(assignment).submit(assignment)
-
-    def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
-        return self._workers_for(assignment).finish(assignment, watch)
-
-    def close(self) -> None:
-        self._processes.close()
-
-    def _workers_for(self, assignment: Assignment) -> Workers:
-        return self._here if getattr(assignment.task, "is_prompt", False) else self._processes
 
 
 class WorkerLostError(HeadworksError):

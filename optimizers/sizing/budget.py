@@ -50,6 +50,12 @@ class Allowance(NamedTuple):
     runs: float
 
 
+def allowance_to_verify(problem: SizingProblem, samples: int, designs: int = 1) -> Allowance:
+    """What the designs' fresh runs take, with their certification on so many samples each."""
+    seconds = problem.seconds_to_verify + samples * problem.estimated_run_seconds
+    return Allowance(designs * seconds, designs * problem.runs_to_verify * (1 + samples))
+
+
 @dataclass(frozen=True, eq=False)
 class FoundDesign:
     """A search's winner, yet to be verified within what is left of the budget."""
@@ -118,13 +124,9 @@ class DesignBudget:
         )
 
     def _kept_to_verify(self, problem: SizingProblem) -> Allowance:
-        samples = problem.check_samples
-        seconds = (
-            problem.estimated_seconds + problem.seconds_to_verify + problem.estimated_run_seconds * samples
-        )
-        runs = problem.runs_to_verify * (1 + samples)  # the fresh run, and the certification
+        seconds, runs = allowance_to_verify(problem, problem.check_samples)
         if problem.verification >= Verification.RUNNERS_UP:
             runs += problem.runs_per_score  # the winner once more on its own sample
         elif self.settings.max_simulations >= _FEWEST_SCORES_TO_SPARE_A_REPAIR * problem.runs_per_score:
             runs += SCORES_TO_REPAIR * problem.runs_per_score
-        return Allowance(seconds, runs)
+        return Allowance(seconds + problem.estimated_seconds, runs)

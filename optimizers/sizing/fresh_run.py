@@ -33,9 +33,7 @@ class Verdict:
     outcomes: list[CaseOutcome] = field(default_factory=list)  # of every case
     runs: dict[str, Run] = field(default_factory=dict)  # by case
     margins: list[Margin] = field(default_factory=list)  # the tightest first
-    cut_off: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # by case, the junctions that lose their water
+    cut_off: dict[str, list[str]] = field(default_factory=dict)  # by case, the junctions with no water
     event_slack: list[Floats] = field(default_factory=list)  # the least, by family and event
     broken_rules: list[BrokenRule] = field(default_factory=list)
 

@@ -12,7 +12,7 @@ from ..search.parameters import Parameters
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
 from ..service.loading_cases import IndexedCase
-from .budget import Allowance
+from .budget import Allowance, allowance_to_verify
 from .fresh_run import WrittenDesign
 from .guided_front.method import GuidedFront
 from .guided_front.parameters import GuidedFrontParameters
@@ -102,7 +102,7 @@ def affordable_size(
 def search_front(
     problem: SizingProblem, trade_off: TradeOff, method: Method, searches: SearchSequence, size: FrontSize
 ) -> FoundFront:
-    kept = _kept_to_verify(problem, size)
+    kept = allowance_to_verify(problem, size.check_samples, size.rows)
     seeds = _seeds(problem, searches, kept)
     cheapest = seeds[0]
     if searches.is_stopped:
@@ -160,9 +160,3 @@ def _algorithm(
     if isinstance(method.parameters, GuidedFrontParameters):
         return GuidedFront(problem, seeds, method.parameters)
     return general_method(method, problem, settings, objectives=2, seeds=seeds)
-
-
-def _kept_to_verify(problem: SizingProblem, size: FrontSize) -> Allowance:
-    seconds_per_row = problem.seconds_to_verify + size.check_samples * problem.estimated_run_seconds
-    runs_per_row = problem.runs_to_verify * (1 + size.check_samples)
-    return Allowance(seconds=size.rows * seconds_per_row, runs=size.rows * runs_per_row)

@@ -19,8 +19,8 @@ from headworks.simulators.input_limits import LINE_UP
 from ...search.algorithm import ScoreAll, SearchState, Task
 from ...search.checkpoint import packed, unpacked
 from ...search.problem import FAILED, Design, Problem, Score, Scored, Simulator
+from ..metropolis import objective_per_variable
 from ..mutation import free_variables
-from ..scale import objective_per_variable
 from .breeding import Brood, LineUpBatch, penalised
 from .parameters import LineUpParameters
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...algorithms.metropolis import adapted_penalty, allowed_rise, penalised_rise
 from ...algorithms.mutation import scalar_random
-from ...search.problem import Design, Score, Scored
-from ..problem import FAILED_SCORE, score_of
+from ...search.problem import FAILED_SCORE, Design, Score, Scored
+from ..problem import score_of
 from .moves import Moves
 from .pump_sets import USUAL_LOAD
 from .trials import Judged, Trials

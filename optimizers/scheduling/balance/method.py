@@ -10,9 +10,9 @@ import numpy as np
 from ...search.algorithm import SearchState, Task
 from ...search.checkpoint import packed, unpacked
 from ...search.evaluator import Evaluator
-from ...search.problem import Design, Scored
+from ...search.problem import FAILED_SCORE, Design, Scored
 from ..fires import Fire
-from ..problem import FAILED_SCORE, SchedulingProblem, SchedulingSimulator
+from ..problem import SchedulingProblem, SchedulingSimulator
 from .annealing import Annealing
 from .dynamic_program import DynamicProgram, dynamic_program
 from .parameters import BalanceParameters

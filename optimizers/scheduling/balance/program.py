@@ -23,9 +23,8 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats, Ints
 
 from ...algorithms.linear_program import PLAIN_BRANCH_AND_BOUND, LinearProgram, Term
-from ...search.problem import Design, Scored
+from ...search.problem import FAILED_SCORE, Design, Scored
 from ..limits import LEVEL_PER_HEAD
-from ..problem import FAILED_SCORE
 from ..timetables import Grid
 from .model import BalanceModel, balance_model
 from .trials import Trials

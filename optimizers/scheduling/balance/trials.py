@@ -9,9 +9,9 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.run import Run
 
 from ...search.evaluator import Evaluator
-from ...search.problem import Design, Score, Scored
+from ...search.problem import FAILED_SCORE, Design, Score, Scored
 from ..fires import Fire
-from ..problem import FAILED_SCORE, SchedulingSimulator, Trial, score_of
+from ..problem import SchedulingSimulator, Trial, score_of
 from .parameters import BalanceParameters
 from .pump_sets import PumpSurvey
 

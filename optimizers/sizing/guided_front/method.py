@@ -21,10 +21,10 @@ class GuidedFront(ParetoSearch):
     """
 
     def __init__(
-        self, problem: SizingProblem, seeds: Sequence[Design], parameters: GuidedFrontParameters | None = None
+        self, problem: SizingProblem, seeds: Sequence[Design], parameters: GuidedFrontParameters
     ) -> None:
-        self._guidance = parameters or GuidedFrontParameters()
-        super().__init__(problem, seeds, self._guidance)
+        super().__init__(problem, seeds, parameters)
+        self._guidance = parameters
         self._options = problem.options
 
     def improve(self, members: list[Scored], place: int, random: np.random.Generator) -> Task:

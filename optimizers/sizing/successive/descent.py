@@ -13,7 +13,6 @@ from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import FAILED, Design
 from ..analysis import AnalysedDesign
-from .compensation import PipeChanges
 from .linearisation import Neighbourhood, neighbourhood_of
 from .program import Program
 from .sensitivities import Sensitivities
@@ -109,10 +108,7 @@ def _disturbance(subproblem: Subproblem, centre: AnalysedDesign, around: Neighbo
     simulator = subproblem.simulator
     network = simulator.network
     day = centre.analysis.cases[0]
-    change, rows = subproblem.pipes_of(around.variable)
-    changes = PipeChanges(
-        change, rows, subproblem.sizes_of(rows, around.option[change]), np.full(len(rows), True)
-    )
+    changes = subproblem.changes_to(around.variable, around.option, reroutes_flow=True)
     sizes = subproblem.sizes_in(centre.design)
     inward = (network.end == network.tanks[:, None]) * 1.0 - (network.start == network.tanks[:, None])
     moments = np.linspace(0, len(day.run.times) - 1, subproblem.parameters.forecast.moments).astype(int)

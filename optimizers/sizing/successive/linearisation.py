@@ -8,7 +8,6 @@ from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import Design
 from ..analysis import AnalysedDesign, Analysis
-from .compensation import PipeChanges
 from .energy_forecast import energy_cost_changes
 from .forecast import Forecast, forecast
 from .rule_effects import RuleEffects, rule_effects
@@ -52,9 +51,7 @@ def neighbourhood_of(
     variable = np.broadcast_to(free, candidates.shape)[is_change]
     option = offer.option_at[variable, candidates[is_change]]
 
-    change, rows = subproblem.pipes_of(variable)
-    new_sizes = subproblem.sizes_of(rows, option[change])
-    changes = PipeChanges(change, rows, new_sizes, np.full(len(rows), reroutes_flow))
+    changes = subproblem.changes_to(variable, option, reroutes_flow)
     sizes = subproblem.sizes_in(design)
     cost = subproblem.option_costs(centre, variable, option, changes)
     cost += energy_cost_changes(subproblem, centre.analysis, sizes, changes)

@@ -1,12 +1,11 @@
 """A pool of good designs, and the choice of the next attempt to improve one of them."""
 
-import math
 from collections.abc import Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
 
+from ...algorithms.methods import every_design
 from ...search.algorithm import ScoreAll, SearchState, Task
 from ...search.checkpoint import packed, unpacked
 from ...search.loop import SearchSettings
@@ -38,8 +37,8 @@ class Successive:
         self._exact_task = SolveTree(tree) if tree else None  # until it is asked
         self._awaits_proof = False
         self.lower_bound: float | None = None  # on the cost, once that task has proved one
-        self._enumerates = not tree and _can_enumerate(
-            problem, settings, parameters.most_designs_to_enumerate
+        self._every_design = (
+            [] if tree else every_design(problem, settings, parameters.most_designs_to_enumerate)
         )
         # Descents begin near today's sizes, but those seldom keep a study's rules.
         begins_near_today = problem.stays_near_today and not problem.parts_of(PracticeRules)
@@ -71,7 +70,7 @@ class Successive:
         self._asked += 1
         if self._asked == 1:
             return ScoreAll(self._first_designs(state.best))
-        if self._enumerates:
+        if self._every_design:
             return None
         if self._asked - 1 <= self._opening_attempts:
             return self._proposers.opening(self._asked - 1, state.random)
@@ -112,13 +111,12 @@ class Successive:
         self._told = saved["told"]
         self._told_at_last_gain = saved["last_gain"]
         if self._told:  # a search that has begun goes on by attempts, whatever its new budget
-            self._enumerates = False
+            self._every_design = []
 
     def _first_designs(self, start: Scored) -> list[Design]:
         problem = self._problem
-        if self._enumerates:
-            every_design = [np.array(design) for design in product(*map(range, problem.choices.tolist()))]
-            return every_design[::-1]  # the largest first, which most likely meet the limits
+        if self._every_design:
+            return self._every_design[::-1]  # the largest first, which most likely meet the limits
         if start.score.feasible:
             return [problem.start]
         if problem.stays_near_today:
@@ -147,10 +145,3 @@ class Successive:
             patience = parameters.patience + parameters.patience_per_variable * len(self._proposers.variables)
         patience = max(patience, parameters.patience_per_earlier_attempt * self._told_at_last_gain)
         return self._told - self._told_at_last_gain > patience
-
-
-def _can_enumerate(problem: SizingProblem, settings: SearchSettings, most_designs: int) -> bool:
-    by_runs = settings.max_simulations / problem.runs_per_score - 1  # one score goes to the start
-    by_time = settings.time_limit / problem.estimated_seconds
-    design_count: int = math.prod(problem.choices.tolist())
-    return design_count <= min(most_designs, by_runs, by_time)

@@ -4,8 +4,6 @@ Each iteration simulates the split pipes, linearises there, and takes the step t
 within a trust region.
 """
 
-from enum import Enum, auto
-
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
@@ -23,12 +21,6 @@ from .subproblem import Subproblem
 _AT_THE_EDGE = 0.99  # of the trust radius; positions are rounded
 
 
-class _Outcome(Enum):
-    STEPPED = auto()
-    STEPPED_BACK = auto()
-    FINISHED = auto()
-
-
 def solve_relaxation(
     subproblem: Subproblem, design: Design, position: Floats, price_factors: Floats
 ) -> Design:
@@ -39,13 +31,10 @@ def solve_relaxation(
     """
     parameters = subproblem.parameters.relaxation
     relaxation = _Relaxation(subproblem, design, position, price_factors)
-    steps_back = 0
     for iteration in range(1, parameters.most_iterations + 1):
-        outcome = relaxation.iterate()
-        steps_back = steps_back + 1 if outcome is _Outcome.STEPPED_BACK else 0
-        if outcome is _Outcome.FINISHED or steps_back > parameters.most_steps_back:
+        if not relaxation.iterate():
             break
-        if outcome is _Outcome.STEPPED and iteration % parameters.iterations_between_scores == 0:
+        if not relaxation.steps_back and iteration % parameters.iterations_between_scores == 0:
             subproblem.score(relaxation.whole_sizes(round_up_above=0.0))
     return relaxation.whole_sizes(parameters.round_up_above)
 
@@ -68,12 +57,14 @@ class _Relaxation:
 
         self._tolerated_shortfall = np.inf
         self._last_forecast_cost = np.inf
+        self.steps_back = 0  # in a row
 
-    def iterate(self) -> _Outcome:
+    def iterate(self) -> bool:
+        """Take a step forward or back, and tell whether to go on."""
         subproblem = self._subproblem
         variable, target = self._targets()
         if not len(variable):
-            return _Outcome.FINISHED
+            return False
         analysis = self._analyse()
         if analysis.violation == FAILED:
             return self._step_back()
@@ -81,7 +72,7 @@ class _Relaxation:
         linearisation = self._linearise(analysis, variable, target)
         solution = Program(subproblem, linearisation).solve_linear()
         if solution is None:
-            return _Outcome.FINISHED
+            return False
         worst_shortfall = -linearisation.forecast.slack.min(initial=0.0)
         if solution.shortfall > 0 and worst_shortfall > self._tolerated_shortfall:
             return self._step_back()  # the last step went somewhere that one step cannot mend
@@ -97,7 +88,7 @@ class _Relaxation:
         cost_change = abs(forecast_cost - self._last_forecast_cost)
         self._last_forecast_cost = forecast_cost
         is_settled = cost_change <= self._parameters.relaxation.converged_cost_change * cost
-        return _Outcome.FINISHED if is_settled and not move.round().any() else _Outcome.STEPPED
+        return not is_settled or bool(move.round().any())
 
     def whole_sizes(self, round_up_above: float) -> Design:
         free = self._subproblem.free
@@ -180,6 +171,7 @@ class _Relaxation:
     def _step(self, move: Floats) -> None:
         """A radius shrinks when its variable turns back, which damps the flows that programs overshoot."""
         parameters = self._parameters
+        self.steps_back = 0
         self._previous_position = self._position
         self._position = self._split_pipes.clipped(self._position + move).round(6)
 
@@ -190,8 +182,9 @@ class _Relaxation:
         self._trust_radius = np.where(has_reversed, parameters.trust_shrink * radius, grown)
         self._last_move = np.where(move != 0, move, self._last_move)
 
-    def _step_back(self) -> _Outcome:
-        """Go half of the way back, and shrink the trust region."""
+    def _step_back(self) -> bool:
+        """Go half of the way back, shrink the trust region, and tell whether to go on."""
         self._position = (self._position + self._previous_position) / 2
         self._trust_radius = self._parameters.trust_shrink * self._trust_radius
-        return _Outcome.STEPPED_BACK
+        self.steps_back += 1
+        return self.steps_back <= self._parameters.relaxation.most_steps_back

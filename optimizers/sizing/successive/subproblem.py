@@ -131,11 +131,18 @@ class Subproblem:
         first_entry = pipe_counts.cumsum() - pipe_counts
         return places, np.arange(len(places)) + (first_row[variables] - first_entry)[places]
 
+    def changes_to(self, variable: Ints, option: Ints, reroutes_flow: bool) -> PipeChanges:
+        """The change of each of these variables to its option, pipe by pipe."""
+        change, rows = self.pipes_of(variable)
+        return PipeChanges(
+            change, rows, self._sizes_of(rows, option[change]), np.full(len(rows), reroutes_flow)
+        )
+
     def sizes_in(self, design: Design) -> Sizes:
         """The sizes in every row of the tables by pipe."""
-        return self.sizes_of(np.arange(len(self.options.pipe)), design[self.options.variable])
+        return self._sizes_of(np.arange(len(self.options.pipe)), design[self.options.variable])
 
-    def sizes_of(self, rows: Ints, option: Ints) -> Sizes:
+    def _sizes_of(self, rows: Ints, option: Ints) -> Sizes:
         """The sizes in these rows, each in its own option."""
         options = self.options
         cells = rows * options.area.shape[1] + option  # `take` is quicker than indexing by row and column

@@ -10,11 +10,10 @@ from pumping import design_of
 from headworks.optimizers.scheduling.balance.method import Balance
 from headworks.optimizers.scheduling.balance.parameters import BalanceParameters
 from headworks.optimizers.scheduling.fires import Fire
-from headworks.optimizers.scheduling.problem import FAILED_SCORE
 from headworks.optimizers.search.algorithm import SearchState
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.loop import SearchSettings, search
-from headworks.optimizers.search.problem import Score, Scored
+from headworks.optimizers.search.problem import FAILED_SCORE, Score, Scored
 
 PROPOSERS = BalanceParameters().proposers
 
