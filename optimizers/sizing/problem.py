@@ -221,16 +221,12 @@ class SizingProblem:
         return self.active_set.is_all_screened and not len(self.options.model.network.switches)
 
     @property
-    def has_tank_cycles(self) -> bool:
-        """Whether tanks fill and drain in the first case."""
-        network = self.options.model.network
-        return self.cases[0].loading.steps(network) > 1 and len(network.tanks) > 0
-
-    @property
     def stays_near_today(self) -> bool:
         """Whether today's sizes serve every event, and the largest would upset the tanks and run slowly."""
+        network = self.options.model.network
+        has_tank_cycles = self.cases[0].loading.steps(network) > 1 and len(network.tanks) > 0
         is_eased = any(family.allowance is not None for family in self.active_set.families)
-        return bool(is_eased or self.service.families) and self.has_tank_cycles
+        return bool(is_eased or self.service.families) and has_tank_cycles
 
     def describe(self, design: Design) -> Description:
         """What is done with each pipe, by its ID."""

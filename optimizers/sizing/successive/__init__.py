@@ -2,8 +2,8 @@
 
 From the top down:
 
-    method, pool          keep a pool of good designs
-    proposers             the ways to make the next attempt from those
+    method                asks for attempts to improve the best design, until they gain no more
+    proposers             the ways to make an attempt
     attempts              one attempt: relaxation, rounding and local search
     subproblem            what those share: the free variables, the sizes on `offer`, the events in `focus`
     relaxation            linear programs over split pipes, within a trust region (`program`)

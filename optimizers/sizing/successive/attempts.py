@@ -11,7 +11,7 @@ from ...search.problem import Design, Scored
 from ..simulator import SizingSimulator
 from .descent import descend
 from .local_search import Schedule, search_locally
-from .offer import best_sizes, with_one_size_changed
+from .offer import best_sizes
 from .parameters import SuccessiveParameters
 from .relaxation import solve_relaxation
 from .rounding import round_off
@@ -27,13 +27,12 @@ class RelaxationStart:
 @dataclass(frozen=True, eq=False)
 class Attempt:
     parameters: SuccessiveParameters
-    design: Design
+    parent: Scored  # the design that it tries to beat
+    design: Design  # from which it begins
     free: Ints  # the variables that may change
     schedule: Schedule  # of the local search, with which every attempt ends
-    relaxation: RelaxationStart | None = None  # without it, no linear programs are solved
-    parent: Scored | None = None  # the member of the pool that it tries to beat
-    rounds_off: bool = False  # whether integer programs are solved
-    changes_a_size: bool = False  # under `max_sizes`, whether one of its design's sizes gives way to another
+    relaxation: RelaxationStart | None = None  # without it, no programs are solved
+    chooses_sizes: bool = False  # under `max_sizes`, whether it may give up the sizes that its design uses
     descends: bool = False  # whether a descent takes the place of all three stages
 
     @property
@@ -55,30 +54,22 @@ class Attempt:
             descend(subproblem, design, random)
             return
         if start:
-            design = _relaxed(subproblem, design, start, random)
-        if self.rounds_off:
-            design = round_off(subproblem, design)
+            design = round_off(subproblem, _relaxed(subproblem, design, start, random))
         search_locally(subproblem, design, self.schedule, random)
 
     def _settle_on_sizes(
         self, subproblem: Subproblem, random: np.random.Generator
     ) -> tuple[Design, RelaxationStart | None]:
-        """Choose the sizes. For a restart, or a design with sizes to spare, linear programs suggest them."""
+        """Choose the sizes. Linear programs over the whole catalog suggest any new ones."""
         tables = subproblem.simulator.rule_tables
         assert tables
         design = self.design
         start = self.relaxation
         size_count = len(np.setdiff1d(tables.sizes_in(design), [0.0]))
-        if (
-            start
-            and not self.changes_a_size
-            and (self.parent is None or size_count != tables.rules.max_sizes)
-        ):
+        if start and (self.chooses_sizes or size_count != tables.rules.max_sizes):
             design = _relaxed(subproblem, design, start, random)
             start = replace(start, shift=np.zeros(len(design)))
         sizes = best_sizes(subproblem.options, tables, design, self.parameters.price_noise.high, random)
-        if self.changes_a_size:
-            sizes = with_one_size_changed(tables, sizes, random)
         subproblem.restrict_to(sizes)
         return subproblem.offer.nearest(design), start
 

@@ -16,7 +16,7 @@ from ..analysis import OVERALL_LIMITS, Analysis, CaseRun
 from ..split_pipes import Sizes
 from .compensation import PipeChanges
 from .event_forecast import event_effects, urgent_pairs
-from .parameters import ForecastParameters, SuccessiveParameters
+from .parameters import SuccessiveParameters
 from .sensitivities import AMPLE_SLACK, Sensitivities
 from .subproblem import Subproblem
 
@@ -149,28 +149,16 @@ def _critical_steps(slack: Floats, most: int, near: float) -> list[int]:
 def _most_urgent(
     subproblem: Subproblem, analysis: Analysis, moments: list[_CriticalMoment], count: int
 ) -> list[_CriticalMoment]:
-    """The same moments, with only so many limits among them. Those that have lately been binding go first."""
+    """The same moments with only so many limits: those that have lately been binding, then the tightest."""
     has_priority = subproblem.is_binding
     if analysis.joint_weights is not None:
         has_priority[np.flatnonzero(analysis.joint_weights)] = True
-    parameters = subproblem.parameters.forecast
-    rank = np.concatenate([_relative_slack(one, parameters) - has_priority[one.numbers] for one in moments])
-    is_kept = np.zeros(len(rank), dtype=bool)
-    is_kept[np.argpartition(rank, count)[:count]] = True
+    numbers = np.concatenate([moment.numbers for moment in moments])
+    slack = np.concatenate([moment.slack for moment in moments])
+    is_kept = np.zeros(len(slack), dtype=bool)
+    is_kept[np.lexsort((slack, ~has_priority[numbers]))[:count]] = True
     by_moment = np.split(is_kept, np.cumsum([len(moment.numbers) for moment in moments[:-1]], dtype=int))
     return [moment.only(np.flatnonzero(kept)) for moment, kept in zip(moments, by_moment, strict=True)]
-
-
-def _relative_slack(moment: _CriticalMoment, parameters: ForecastParameters) -> Floats:
-    """tanh(slack / swing) for each limit, where the swing is roughly how far one size could move it."""
-    kind, element, bound = moment.limits
-    head = moment.case_run.run.head[moment.step]
-    value = np.abs(moment.slack + moment.limits.slack_per_value * bound)  # of a velocity or a gradient
-    is_at_node = kind <= LimitKind.MAX_PRESSURE
-    value[is_at_node] = head.max() - head[element[is_at_node]]  # the head that is lost on the way there
-    is_on_velocity = (kind == LimitKind.MIN_VELOCITY) | (kind == LimitKind.MAX_VELOCITY)
-    swing = value * np.where(is_on_velocity, parameters.velocity_swing, parameters.loss_swing)
-    return np.asarray(np.tanh(moment.slack / (swing + 1e-6)))
 
 
 def _periods(end: _CriticalMoment, most: int) -> list[tuple[float, float]]:

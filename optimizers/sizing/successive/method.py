@@ -1,4 +1,4 @@
-"""A pool of good designs, and the choice of the next attempt to improve one of them."""
+"""One attempt after another to improve the best design, until they gain no more."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,11 +13,9 @@ from ...search.problem import Design, Scored
 from ..branched.solve import SolveTree, is_proved_optimal
 from ..branched.tree import tree_of
 from ..cost_terms import PumpHead
-from ..limits import PracticeRules
 from ..problem import SizingProblem
 from .attempts import Attempt
 from .parameters import SuccessiveParameters
-from .pool import DesignPool
 from .proposers import Proposers
 
 
@@ -40,16 +38,10 @@ class Successive:
         self._every_design = (
             [] if tree else every_design(problem, settings, parameters.most_designs_to_enumerate)
         )
-        # Descents begin near today's sizes, but those seldom keep a study's rules.
-        begins_near_today = problem.stays_near_today and not problem.parts_of(PracticeRules)
-        has_openings = "restart" in parameters.proposers and not (
-            self._proposers.is_large or begins_near_today
-        )
-        self._opening_attempts = parameters.opening_attempts if has_openings else 0
 
-        self._pool = DesignPool(parameters)
-        self._unscored: list[Design] = []  # from a checkpoint, on their way into the pool
+        self._leader: Scored | None = None  # the best design that a task has found
         self._merges: list[Attempt] = []  # waiting for a worker
+        self._goes_on = False  # from an earlier search, with a start that holds
 
         # Counts of tasks.
         self._asked = 0
@@ -63,18 +55,17 @@ class Successive:
             self._exact_task = None
             self._awaits_proof = True
             return task
-        if self._unscored:
-            return ScoreAll([self._unscored.pop(0)])
         if self._merges:
             return self._merges.pop(0)
         self._asked += 1
         if self._asked == 1:
+            self._goes_on &= state.best.score.feasible
             return ScoreAll(self._first_designs(state.best))
         if self._every_design:
             return None
-        if self._asked - 1 <= self._opening_attempts:
-            return self._proposers.opening(self._asked - 1, state.random)
-        return self._proposers.attempt(self._pool.contenders or [state.best], state.spent, state.random)
+        if self._told < 2:  # no attempt has ended yet
+            return self._proposers.opening(state.best, state.random, self._goes_on)
+        return self._proposers.attempt(state.best, state.random)
 
     def tell(self, task: Task, answer: object, best: Scored | None) -> None:
         if isinstance(task, SolveTree):
@@ -86,27 +77,27 @@ class Successive:
             return
         if self._is_gain(best):
             self._told_at_last_gain = self._told
-        leader = self._pool.best
-        parent = task.parent if isinstance(task, Attempt) else None
+        leader = self._leader or best
+        self._leader = best if best.score < leader.score else leader
         # Workers improve different regions of a large network at once. Keep the gains of both.
-        is_overtaken = parent is not leader and self._proposers.is_large
-        if isinstance(task, Attempt) and is_overtaken and parent and leader and best.score < parent.score:
-            self._merges.append(self._proposers.merge(task, parent, best, leader))
-        self._pool.offer(best, parent)
+        is_large = self._proposers.is_large
+        if is_large and isinstance(task, Attempt) and max(best.score, leader.score) < task.parent.score:
+            self._merges.append(self._proposers.merge(task, best, leader))
 
     def pool(self) -> list[Design]:
-        return [member.design for member in self._pool.members] + self._unscored
+        return [self._leader.design] if self._leader else []
 
     def rebuild(self, designs: Sequence[Design]) -> None:
-        self._unscored = list(designs[: self._parameters.pool_size])
-        if len(designs) > 1:  # the pool has its variety already
-            self._opening_attempts = 0
+        """The designs are not kept, because every attempt begins from the best one, which the loop has."""
+        self._goes_on = bool(designs)
 
     def get_state(self) -> Any:
-        return {"told": self._told, "last_gain": self._told_at_last_gain, "pool": packed(self._pool.members)}
+        """The leader is saved as a pool of one, since earlier checkpoints have it first in a larger pool."""
+        pool = packed([self._leader] if self._leader else [])
+        return {"told": self._told, "last_gain": self._told_at_last_gain, "pool": pool}
 
     def set_state(self, saved: Any) -> None:
-        self._pool.members = unpacked(saved["pool"])
+        self._leader = next(iter(unpacked(saved["pool"])), None)
         self._asked = saved["told"]
         self._told = saved["told"]
         self._told_at_last_gain = saved["last_gain"]
@@ -124,7 +115,7 @@ class Successive:
         return [problem.today, problem.largest]
 
     def _is_gain(self, found: Scored) -> bool:
-        leader = self._pool.best
+        leader = self._leader
         if leader is None:
             return True
         if found.score.feasible:
@@ -133,7 +124,7 @@ class Successive:
 
     def _has_converged(self) -> bool:
         parameters = self._parameters
-        leader = self._pool.best
+        leader = self._leader
         pumps = [term.pumping for term in self._problem.parts_of(PumpHead)]
         if leader and not leader.score.feasible:
             patience = parameters.patience

@@ -52,23 +52,6 @@ def best_sizes(
     return sizes
 
 
-def with_one_size_changed(tables: RuleTables, sizes: Floats, random: np.random.Generator) -> Floats:
-    """A size next to one of these takes its place, or joins them if there is room."""
-    catalog = np.setdiff1d(tables.size, [0.0])
-    places = np.searchsorted(catalog, sizes)
-    swaps = [
-        (old, new)
-        for old, place in enumerate(places.tolist())
-        for new in (place - 1, place + 1)
-        if 0 <= new < len(catalog) and new not in places
-    ]
-    if not swaps:
-        return sizes
-    old, new = swaps[random.integers(len(swaps))]
-    kept = np.delete(sizes, old) if len(sizes) == tables.rules.max_sizes else sizes
-    return np.sort(np.append(kept, catalog[new]))
-
-
 def _cost_in_sizes(options: Options, tables: RuleTables, design: Design, sizes: Floats) -> float:
     """The cost of the design, with each pipe in the next of these sizes up."""
     nearest = Offer.of_sizes(options, tables, sizes).nearest(design)

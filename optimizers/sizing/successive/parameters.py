@@ -30,10 +30,6 @@ class ForecastParameters:
     most_limits: int = 400  # in one forecast
     pairs_per_limit: float = 0.8  # the room for the screens' pairs, against that for the other limits
 
-    # Where there is no room for all limits, each is ranked by its slack over how far a size could move it.
-    loss_swing: float = 3.0  # times a head loss
-    velocity_swing: float = 0.5  # times a velocity
-
     moments: int = 8  # the hydraulic steps at which an extended period is linearised
     most_moments: int = 48  # over all cases
     near_worst: float = 0.1  # a step serves a limit whose slack there is within this share of its worst
@@ -122,19 +118,11 @@ class DescentParameters:
 class SuccessiveParameters(ProposerParameters):
     """None of them can be set by a study."""
 
-    proposers: tuple[str, ...] = ("restart", "perturbation", "local_search", "integer_program", "descent")
+    proposers: tuple[str, ...] = ("perturbation", "local_search", "descent")
 
     most_designs_to_enumerate: int = 300  # trying them all costs less than one attempt
-    opening_attempts: int = 6  # restarts that fill the pool, before any other proposer
-    restart_share: float = 0.1  # of the later attempts
-    # With few loops or with many events, this scales the longest attempt and the rank of a parent, and its
-    # square scales the highest temperature.
+    # With few loops or with many events, this scales the longest attempt, and its square the hottest.
     short_share: float = 0.3
-
-    pool_size: int = 10
-    similar_share: float = 0.04  # designs that differ in fewer of their variables compete for one place
-    dearest_contender: float = 1.5  # times the best cost; a dearer member is never a parent
-    mean_parent_rank: float = 3.0  # at first; it falls to 0 as the budget is spent
 
     # A region is the variables nearest to a random one.
     smallest_region: int = 20
@@ -142,10 +130,8 @@ class SuccessiveParameters(ProposerParameters):
     region_overdraw: int = 2  # its size is drawn up to this many networks, so that it is often the whole
 
     price_noise: Range = Range(0.02, 0.3)  # the standard deviation of a price's logarithm
-    restart_sizes: tuple[float, float] = (0.3, 0.8)  # as shares of the way to the largest size
-    size_cap_percentile: float = 95.0  # of today's sizes; where tanks fill, restarts go one size beyond it
     most_scatter: float = 3.0  # the sizes by which a perturbation moves a variable
-    size_change_chance: float = 0.3  # under `max_sizes`, that a perturbation swaps one of the sizes in use
+    new_sizes_chance: float = 0.3  # under `max_sizes`, that a perturbation chooses the sizes in use anew
 
     # The search has converged after so many attempts with no gain.
     patience: int = 60

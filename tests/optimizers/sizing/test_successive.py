@@ -1,4 +1,4 @@
-"""Each stage of the default sizing method by itself, and the pool that drives them."""
+"""Each stage of the default sizing method by itself, and the method that drives them."""
 
 import json
 from contextlib import closing
@@ -11,7 +11,8 @@ from networks import PRICES, SIZES, hazen_williams, looped, model_of, random_loo
 
 from headworks.measures.supply.closure import UNBUILT
 from headworks.measures.supply.pipe_size import REPLACE
-from headworks.optimizers.search.algorithm import ScoreAll, SearchState
+from headworks.optimizers.search.algorithm import SearchState
+from headworks.optimizers.search.checkpoint import packed
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.loop import SearchSettings, search
@@ -25,12 +26,10 @@ from headworks.optimizers.sizing.options import CatalogPipe, Option, PipeVariabl
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.resilience import ResilienceObjective
 from headworks.optimizers.sizing.split_pipes import SplitPipeSizes
-from headworks.optimizers.sizing.successive.attempts import Attempt
 from headworks.optimizers.sizing.successive.linearisation import neighbourhood_of
 from headworks.optimizers.sizing.successive.local_search import LocalSearch, Schedule, search_locally
 from headworks.optimizers.sizing.successive.method import Successive
 from headworks.optimizers.sizing.successive.parameters import SuccessiveParameters
-from headworks.optimizers.sizing.successive.pool import DesignPool
 from headworks.optimizers.sizing.successive.program import Program
 from headworks.optimizers.sizing.successive.proposers import Proposers
 from headworks.optimizers.sizing.successive.relaxation import solve_relaxation
@@ -225,32 +224,26 @@ def test_a_small_forecast_holds_the_tightest_limit_and_those_that_have_been_bind
     assert loosest in limits_forecast()
 
 
-# The pool and the proposers.
+# The proposers.
 
 
-def costs_in(pool):
-    return [member.score.objective for member in pool.members]
+def test_the_whole_network_is_redesigned_until_an_attempt_has_ended():
+    method = Successive(problem_of(THIRTY_PIPES, 40), SearchSettings())
+    state = state_at(scored([4] * 30, 1e6))
+    method.tell(method.ask(state), None, state.best)
+    for attempt in (method.ask(state), method.ask(state)):
+        assert len(attempt.free) == 30
+        assert not attempt.relaxation.shift.any()
 
 
-def test_the_pool_keeps_the_best_designs_with_the_feasible_first():
-    pool = DesignPool(replace(PARAMETERS, pool_size=3))
-    pool.offer(scored([0], cost=1, violation=0.1))
-    for cost in (7, 4, 9, 5):
-        pool.offer(scored([cost], cost))
-    assert costs_in(pool) == [4, 5, 7]
-
-
-@pytest.mark.parametrize(("cost", "costs"), [(4, [4, 8]), (6, [5, 8])])
-@pytest.mark.parametrize("rival", ["parent", "similar"])
-def test_a_design_competes_for_the_place_of_its_parent_or_its_like(rival, cost, costs):
-    pool = DesignPool(PARAMETERS)
-    pool.offer(scored([0] * 50, 5))
-    pool.offer(scored([1] * 50, 8))
-    if rival == "parent":
-        pool.offer(scored([2] * 50, cost), parent=pool.best)
-    else:
-        pool.offer(scored([2] + [0] * 49, cost))
-    assert costs_in(pool) == costs
+@pytest.mark.parametrize(("violation", "opens"), [(0.0, False), (0.1, True)])
+def test_a_search_that_goes_on_opens_from_its_start_only_if_that_fails(violation, opens):
+    problem = problem_of(THIRTY_PIPES, 40)
+    method = Successive(problem, SearchSettings())
+    method.rebuild([problem.start])
+    method.ask(state_at(Scored(problem.start, Score(violation, 1e6))))
+    attempt = method.ask(state_at(scored([3] * 30, 2e6)))
+    assert (attempt.design is problem.start) == opens
 
 
 @pytest.mark.parametrize("left_out", PARAMETERS.proposers)
@@ -260,15 +253,10 @@ def test_the_search_works_with_any_one_proposer_left_out(left_out):
         problem_of(THIRTY_PIPES, 40), SearchSettings(), replace(PARAMETERS, proposers=proposers)
     )
     state = state_at(scored([4] * 30, 1e6))
-    method.ask(state)
-    kinds = {kind_of(method.ask(state)) for _ in range(100)}
+    for _ in range(2):  # the first designs, and the opening attempt
+        method.tell(method.ask(state), None, state.best)
+    kinds = {"perturbation" if method.ask(state).relaxation else "local_search" for _ in range(100)}
     assert kinds == set(proposers) - {"descent"}
-
-
-def kind_of(attempt):
-    if attempt.relaxation:
-        return "perturbation" if attempt.parent else "restart"
-    return "integer_program" if attempt.rounds_off else "local_search"
 
 
 @pytest.mark.parametrize(("violation", "restarts"), [(0.0, False), (0.004, True)])
@@ -313,34 +301,23 @@ def test_an_earlier_state_is_read_without_its_statistics_of_moves():
     assert method.get_state() == {"told": 20, "last_gain": 9, "pool": []}
 
 
+def test_an_earlier_pool_is_read_for_its_best_design():
+    method = Successive(problem_of(looped(), 38), SearchSettings())
+    pool = packed([scored([3] * 5, 7), scored([4] * 5, 9)])
+    method.set_state({"told": 20, "last_gain": 9, "pool": pool})
+    assert method.get_state()["pool"] == pool[:1]
+
+
 def test_a_saved_state_leads_to_the_same_attempts():
     problem = problem_of(looped(), 38)
     settings = SearchSettings(seed=1, max_simulations=30)
-    method = Successive(problem, settings, replace(PARAMETERS, opening_attempts=1))
+    method = Successive(problem, settings)
     best = search(problem, method, settings).best
-    resumed = Successive(problem, settings, replace(PARAMETERS, opening_attempts=1))
+    resumed = Successive(problem, settings)
     resumed.set_state(json.loads(json.dumps(method.get_state())))
     assert resumed.get_state() == method.get_state()
-    assert resumed.pool()[0].tolist() == best.design.tolist()
+    assert resumed.get_state()["pool"][0][0] == best.design.tolist()
     assert resumed.ask(state_at(best)).schedule == method.ask(state_at(best)).schedule
-
-
-@pytest.mark.parametrize("count", [0, 1, 300])
-def test_a_rebuilt_pool_scores_the_best_few_designs_and_goes_on(count):
-    problem = problem_of(looped(), 38)
-    designs = [np.array(design) for design in product(range(4, -1, -1), repeat=5)][:count]
-    method = Successive(problem, SearchSettings(max_simulations=100))
-    method.rebuild(designs)
-    assert len(method.pool()) == min(count, PARAMETERS.pool_size)
-    with closing(problem.open()) as simulator:
-        state = state_at(Scored(problem.start, simulator.score(problem.start)))
-        while isinstance(task := method.ask(state), ScoreAll):
-            (design,) = task.designs
-            method.tell(task, None, Scored(design, simulator.score(design)))
-        best = min(simulator.score(design) for design in [problem.start, *designs[: PARAMETERS.pool_size]])
-        assert simulator.score(method.pool()[0]) == best
-    assert isinstance(task, Attempt)
-    assert (task.parent is None) == (count < 2)  # with no variety yet, it makes its opening attempts
 
 
 # The guided front's task.
