@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from headworks.inp_models import example
     from headworks.simulators.errors import HeadworksError, InputError
 
-    from .api import load, to_pymoo
+    from .api import to_pymoo
     from .events import NewBest, Note, Stage
+    from .files.saved import load
     from .functions import check, optimize, run, schedule, size, storage, validate, zone
     from .jobs.custom.build import Problem
     from .jobs.custom.variables import Variable
@@ -50,7 +51,7 @@ _MODULES = {
     "Stage": "events",
     "Variable": "jobs.custom.variables",
     "example": "inp_models",
-    "load": "api",
+    "load": "files.saved",
     "to_pymoo": "api",
 }
 

@@ -1,17 +1,15 @@
-"""The public functions that take no study keys, and what those in functions.py call."""
+"""What the public functions in functions.py call, and the export of a problem to pymoo."""
 
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 
 from .events import JobEvent
-from .files.saved import load_result
 from .jobs.context import Context
 from .jobs.custom.build import Problem
 from .jobs.custom.job import custom_job
@@ -24,11 +22,6 @@ from .studies.options import AnyStudy, keys_from_options, origin_of_options
 from .studies.study_file import study_file
 
 Progress = bool | Callable[[JobEvent], object]
-
-
-def load(folder: str | PathLike[str]) -> Result:
-    """Read an output folder back as a `Result`."""
-    return load_result(Path(folder))
 
 
 def to_pymoo(problem: Problem | str | PathLike[str]) -> Any:
@@ -49,41 +42,37 @@ def run_job_function(
     network_model = None if is_path else model
     values = {"task": task, "model": model if is_path else "model.inp", **keys_from_options(study, options)}
     origin = origin_of_options(study, flags=False)
-    with _listener(progress) as listener:
-        result, _ = run_study(values, origin, listener, network_model=network_model, stop=_checked(stop))
-    return result
+    with _context(progress, stop) as context:
+        return run_study(values, origin, context, network_model=network_model)[0]
 
 
 def run_study_file(
     study: str | PathLike[str], progress: Progress, stop: threading.Event | None, **options: Any
 ) -> Result:
     values, origin = study_file(Path(study), options, flags=False)
-    with _listener(progress) as listener:
-        result, _ = run_study(values, origin, listener, stop=_checked(stop))
-    return result
+    with _context(progress, stop) as context:
+        return run_study(values, origin, context)[0]
 
 
 def run_custom_problem(
     problem: Problem, progress: Progress, stop: threading.Event | None, **options: Any
 ) -> Result:
-    started = job_clock.now()
     if not isinstance(problem, Problem):
         raise InputError("problem: give a headworks.Problem. A study file goes to headworks.run.")
     search = keys_from_options(AnyStudy, options).get("search", {})
-    job = custom_job(problem, search)
-    with _listener(progress) as listener:
-        result, _ = run_job(job, Context(listener, started, _checked(stop)))
-    return result
+    with _context(progress, stop) as context:
+        return run_job(custom_job(problem, search), context)[0]
 
 
-def _listener(progress: Progress) -> AbstractContextManager[Listener]:
-    if callable(progress):
-        return nullcontext(EventListener(progress))
-    return Terminal() if progress else nullcontext(Listener())
-
-
-def _checked(stop: threading.Event | None) -> threading.Event | None:
-    """A search asks whether the event is set, and Ctrl-C sets it."""
+@contextmanager
+def _context(progress: Progress, stop: threading.Event | None) -> Iterator[Context]:
+    # A search asks whether the event is set, and Ctrl-C sets it.
     if stop is not None and not (hasattr(stop, "is_set") and hasattr(stop, "set")):
         raise InputError(f"stop: give a threading.Event, not {type(stop).__name__}.")
-    return stop
+    if callable(progress):
+        yield Context(EventListener(progress), stop=stop)
+    elif progress:
+        with Terminal() as terminal:
+            yield Context(terminal, stop=stop)
+    else:
+        yield Context(Listener(), stop=stop)

@@ -1,4 +1,4 @@
-"""The program `headworks`, and its commands that run no study. Those that do are in commands.py.
+"""The program `headworks`, and its commands. Those of the jobs are in commands.py.
 
 Each command imports what it needs, so that --help answers at once.
 """
@@ -10,14 +10,14 @@ import signal
 import sys
 import threading
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from headworks.simulators.errors import HeadworksError
 
 from . import commands
-from .command_line import EXIT_BAD_INPUT, flag
+from .command_line import EXIT_BAD_INPUT, Model, flag, run_and_exit, with_flags
 
 _SECONDS_TO_CLEAR_UP = 10.0
 
@@ -49,6 +49,34 @@ def _flags_before_a_command(
     pass
 
 
+@with_flags(commands.FLAGS)
+def run(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, as `init` writes.")],
+    **flags: Any,
+) -> None:
+    """Run a study file: any job, with every option."""
+    from .studies.options import AnyStudy, options_from_flags
+    from .studies.study_file import study_file
+
+    values, origin = study_file(study, options_from_flags(AnyStudy, flags), flags=True)
+    run_and_exit(values, origin, default_out=Path(f"{study.stem}-design"))
+
+
+@with_flags(commands.FLAGS)
+def demo(
+    job: Annotated[str, typer.Argument(metavar="[JOB]", help=f"{commands.DEMO_NAMES}.")] = "size",
+    **flags: Any,
+) -> None:
+    """Run a job on a network that comes with Headworks or WNTR, with no input."""
+    from .studies.demos import demo_named
+    from .studies.options import AnyStudy, options_from_flags
+
+    chosen = demo_named(job)
+    values, origin = chosen.study(options_from_flags(AnyStudy, flags))
+    print(chosen.description, file=sys.stderr)
+    run_and_exit(values, origin, default_out=Path("headworks-demo"))
+
+
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="An output folder with a front.csv.")],
     row: Annotated[int, typer.Argument(metavar="ROW", help="The number in its first column.")],
@@ -64,7 +92,7 @@ def export(
 
 
 def inspect(
-    model: commands.Model,
+    model: Model,
     as_json: Annotated[bool, flag("--json", None, "Print JSON, in SI.")] = False,
     encoding: commands.Encoding = None,
 ) -> None:
@@ -78,7 +106,7 @@ def inspect(
 
 
 def init(
-    model: commands.Model,
+    model: Model,
     task: Annotated[
         str | None, flag("--task", "JOB", f"{commands.JOB_NAMES}. Default: by the model.")
     ] = None,
@@ -111,7 +139,7 @@ def schema(
     print(json.dumps(DIALECT | body, indent=2))
 
 
-for command in (*commands.JOB_COMMANDS, commands.run, export, inspect, init, schema, commands.demo):
+for command in (*commands.JOB_COMMANDS, run, export, inspect, init, schema, demo):
     app.command()(command)
 
 

@@ -1,7 +1,6 @@
-"""What the commands in commands.py call. Each imports what it needs, so that --help answers at once."""
+"""The parts of a command that runs a study. Each imports what it needs, so that --help answers at once."""
 
 import inspect
-import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -16,6 +15,8 @@ if TYPE_CHECKING:
 STARTED = job_clock.now()  # a time limit covers the imports too
 EXIT_INFEASIBLE = 1
 EXIT_BAD_INPUT = 2
+
+Model = Annotated[Path, typer.Argument(metavar="MODEL.inp", help="The model's input file.")]
 
 
 def flag(name: str, metavar: str | None, help_text: str) -> Any:
@@ -49,40 +50,28 @@ def with_flags(flags: Sequence[KeyFlag]) -> Callable[[Callable[..., None]], Call
     return decorate
 
 
-def run_job_command(task: str, /, model: Path, **flags: Any) -> None:
-    from .jobs.registry import JOBS
-    from .studies.options import keys_from_options, options_from_flags, origin_of_options
+def job_command(task: str, summary: str, flags: Sequence[KeyFlag]) -> Callable[..., None]:
+    def command(model: Model, **typed: Any) -> None:
+        from .jobs.registry import JOBS
+        from .studies.options import keys_from_options, options_from_flags, origin_of_options
 
-    job = JOBS[task]
-    options = options_from_flags(job.study, flags)
-    values = {"task": task, "model": model, **keys_from_options(job.study, options)}
-    origin = origin_of_options(job.study, flags=True)
-    _run_and_exit(values, origin, default_out=Path(f"{model.stem}-{job.folder_suffix}"))
+        job = JOBS[task]
+        options = options_from_flags(job.study, typed)
+        values = {"task": task, "model": model, **keys_from_options(job.study, options)}
+        origin = origin_of_options(job.study, flags=True)
+        run_and_exit(values, origin, default_out=Path(f"{model.stem}-{job.folder_suffix}"))
 
-
-def run_study_file_command(study: Path, **flags: Any) -> None:
-    from .studies.options import AnyStudy, options_from_flags
-    from .studies.study_file import study_file
-
-    values, origin = study_file(study, options_from_flags(AnyStudy, flags), flags=True)
-    _run_and_exit(values, origin, default_out=Path(f"{study.stem}-design"))
+    command.__name__ = task
+    command.__doc__ = summary
+    return with_flags(flags)(command)
 
 
-def run_demo_command(job: str, **flags: Any) -> None:
-    from .studies.demos import demo_named
-    from .studies.options import AnyStudy, options_from_flags
-
-    demo = demo_named(job)
-    values, origin = demo.study(options_from_flags(AnyStudy, flags))
-    print(demo.description, file=sys.stderr)
-    _run_and_exit(values, origin, default_out=Path("headworks-demo"))
-
-
-def _run_and_exit(values: dict[str, Any], origin: "Origin", default_out: Path) -> None:
+def run_and_exit(values: dict[str, Any], origin: "Origin", default_out: Path) -> None:
+    from .jobs.context import Context
     from .jobs.driver import run_study
     from .report.terminal import Terminal
 
     with Terminal() as terminal:
-        result, folder = run_study(values, origin, terminal, default_out=default_out, started=STARTED)
+        result, folder = run_study(values, origin, Context(terminal, STARTED), default_out)
     print(f"{result}\n\nWritten to {folder}: open report.html, or design.inp in the simulator.")
     raise typer.Exit(0 if result.feasible else EXIT_INFEASIBLE)

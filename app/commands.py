@@ -1,24 +1,20 @@
 # Written by `python bootstrap.py generate` from each job's study.py and tools/templates. Do not edit.
 # ruff: noqa: E501
-"""The commands whose flags are study keys."""
+"""The flags that are study keys, and the command of each job."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
-
-from .command_line import KeyFlag, flag, run_demo_command, run_job_command, run_study_file_command, with_flags
+from .command_line import KeyFlag, flag, job_command
 
 JOB_NAMES = "size, check, storage, zone, validate or schedule"
+DEMO_NAMES = "size, uncertainty, storage, zone or schedule"
 
 # fmt: off
-Model = Annotated[Path, typer.Argument(metavar="MODEL.inp", help="The model's input file.")]
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, as `init` writes.")]
-DemoName = Annotated[str, typer.Argument(metavar="[JOB]", help="size, uncertainty, storage, zone or schedule.")]
 Encoding = Annotated[str | None, flag("--encoding", "NAME", "The encoding of the model and the tables, such as cp1252, gbk or big5. Default: guessed.")]
 
 # In the order of --help.
-_FLAGS = (
+FLAGS = (
     KeyFlag(("storage",), "max_units", int, flag("--max-units", "N", "New tanks at most. Default: 5.")),
     KeyFlag(("storage",), "kinds", str, flag("--kinds", "LIST", "The kinds of new tank to choose from, such as in-line,off-line. Any of in-line and off-line. Default: in-line.")),
     KeyFlag(("storage",), "candidates", list[str], flag("--candidates", "ID", "Junctions that may take a tank, by ID or pattern. Repeat for more. Default: those in sites, or all.")),
@@ -122,62 +118,12 @@ _FLAGS = (
     KeyFlag(("size", "storage", "zone", "schedule", "run", "demo"), "resume", bool, flag("--resume", None, "Go on from the checkpoint in the output folder, or else in this study's newest.")),
     KeyFlag(("size", "storage", "zone", "schedule", "run", "demo"), "scheduler", str, flag("--scheduler", "ADDRESS", "Run on the workers of this Dask scheduler.")),
 )
-# fmt: on
-
-
-@with_flags(_FLAGS)
-def size(model: Model, **flags: Any) -> None:
-    """Size the pipes of an EPANET model at least cost."""
-    run_job_command("size", model, **flags)
-
-
-@with_flags(_FLAGS)
-def check(model: Model, **flags: Any) -> None:
-    """Check an EPANET model's own sizes against limits, and measure its reliability."""
-    run_job_command("check", model, **flags)
-
-
-@with_flags(_FLAGS)
-def storage(model: Model, **flags: Any) -> None:
-    """Site and size storage tanks and larger pipes in a SWMM model, against flooding."""
-    run_job_command("storage", model, **flags)
-
-
-@with_flags(_FLAGS)
-def zone(model: Model, **flags: Any) -> None:
-    """Cut an EPANET model into pressure zones, to save leakage."""
-    run_job_command("zone", model, **flags)
-
-
-@with_flags(_FLAGS)
-def validate(model: Model, **flags: Any) -> None:
-    """Build zones into an EPANET model, and judge them."""
-    run_job_command("validate", model, **flags)
-
-
-@with_flags(_FLAGS)
-def schedule(model: Model, **flags: Any) -> None:
-    """Schedule the pumps of an EPANET model for the least energy bill."""
-    run_job_command("schedule", model, **flags)
-
-
-@with_flags(_FLAGS)
-def run(study: StudyFile, **flags: Any) -> None:
-    """Run a study file: any job, with every option."""
-    run_study_file_command(study, **flags)
-
-
-@with_flags(_FLAGS)
-def demo(job: DemoName = "size", **flags: Any) -> None:
-    """Run a job on a network that comes with Headworks or WNTR, with no input."""
-    run_demo_command(job, **flags)
-
 
 JOB_COMMANDS = (
-    size,
-    check,
-    storage,
-    zone,
-    validate,
-    schedule,
+    job_command("size", "Size the pipes of an EPANET model at least cost.", FLAGS),
+    job_command("check", "Check an EPANET model's own sizes against limits, and measure its reliability.", FLAGS),
+    job_command("storage", "Site and size storage tanks and larger pipes in a SWMM model, against flooding.", FLAGS),
+    job_command("zone", "Cut an EPANET model into pressure zones, to save leakage.", FLAGS),
+    job_command("validate", "Build zones into an EPANET model, and judge them.", FLAGS),
+    job_command("schedule", "Schedule the pumps of an EPANET model for the least energy bill.", FLAGS),
 )

@@ -101,7 +101,7 @@ class Result:
         return Path(folder)
 
     def _result_json(self, file_names: list[str]) -> bytes:
-        """The record, and what `load_result` needs to read the folder back."""
+        """The record, and what `load` needs to read the folder back."""
         column_kinds = {
             name: {
                 str(column): _COLUMN_KINDS.get(dtype.kind, "text") for column, dtype in table.dtypes.items()
@@ -160,11 +160,7 @@ class Result:
     def __str__(self) -> str:
         width = max(len(label) for label, _ in self._summary)
         summary = (f"{label:<{width}}  {text}" for label, text in self._summary)
-        return "\n".join([*summary, *self.faults, *self._much_worse])
-
-    @property
-    def _much_worse(self) -> list[str]:
-        return list(self._record.get("much_worse", ()))
+        return "\n".join([*summary, *self.faults, *self._record.get("much_worse", ())])
 
     def __repr__(self) -> str:
         return f"<Result {self._record['task']}: feasible={self.feasible}, objective={self.objective:,.2f}>"
@@ -173,9 +169,8 @@ class Result:
         rows = "".join(
             f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in self._summary
         )
-        remarks = "".join(
-            f"<li>{escape(text)}</li>" for text in (*self.faults, *self._much_worse, *self.notes)
-        )
+        texts = (*self.faults, *self._record.get("much_worse", ()), *self.notes)
+        remarks = "".join(f"<li>{escape(text)}</li>" for text in texts)
         return f"<table>{rows}</table><ul>{remarks}</ul>"
 
 

@@ -14,6 +14,7 @@ from common import BARE, measure
 from playwright.sync_api import sync_playwright
 from tables import Figure, store_figures
 
+from headworks.jobs.context import Context
 from headworks.jobs.driver import run_study
 from headworks.jobs.listener import Listener
 from headworks.simulators.epanet.model_reader import parse_model
@@ -37,7 +38,7 @@ class Gauge(Listener):
 def memory_figure(study: Path) -> Figure:
     search = {"method": "annealing", "workers": 1, "max_simulations": EVALUATIONS}
     gauge = Gauge()
-    run_study(*study_file(study, search | {"allow_worse": "all"}, flags=False), gauge)
+    run_study(*study_file(study, search | {"allow_worse": "all"}, flags=False), Context(gauge))
     early, late = (min(gauge.megabytes, key=lambda n: abs(n - share * EVALUATIONS)) for share in (0.05, 1))
     return Figure(
         "Memory after a million EPANET runs",

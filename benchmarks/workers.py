@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster
 from swmm.toolkit import solver
 from tables import Figure, store_figures
 
+from headworks.jobs.context import Context
 from headworks.jobs.driver import exported_problem, job_of, run_study
 from headworks.jobs.listener import Listener
 from headworks.optimizers.search.algorithm import SearchState
@@ -93,7 +94,7 @@ def scaling(study: Path) -> Figure:
     def runs_per_second(**where: Any) -> str:
         search = {"seed": 1, "method": "annealing", "max_simulations": RUNS, "allow_worse": "all", **where}
         stopwatch = Stopwatch()
-        run_study(*study_file(study, search, flags=False), stopwatch)
+        run_study(*study_file(study, search, flags=False), Context(stopwatch))
         return f"{stopwatch.runs_per_second():.1f}"
 
     one = runs_per_second(workers=1)

@@ -10,17 +10,9 @@ import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 
 _SECONDS_TO_END = 10.0
 _SECONDS_BETWEEN_LOOKS = 0.005
-
-
-def _psutil() -> ModuleType:
-    import psutil  # type: ignore[import-untyped]
-
-    module: ModuleType = psutil
-    return module
 
 
 @cache
@@ -33,7 +25,8 @@ def machine_id() -> str:
 
 def has_ended(pid: int) -> bool:
     """Whether the process has ended. If that cannot be found out, it counts as running."""
-    psutil = _psutil()
+    import psutil  # type: ignore[import-untyped]
+
     with suppress(psutil.Error):
         if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
             return True
@@ -48,7 +41,8 @@ def wait_for_end(*pids: int) -> None:
 
 def kill_tree(pid: int) -> None:
     """Kill a process and all that it has started, and wait until they are gone."""
-    psutil = _psutil()
+    import psutil
+
     tree = []
     with suppress(psutil.Error):
         root = psutil.Process(pid)

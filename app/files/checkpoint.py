@@ -46,16 +46,14 @@ def open_store(
     folder: OutputFolder, identity: StudyIdentity, started: float, resume: bool
 ) -> CheckpointStore:
     """A store that saves itself in the folder. With `resume`, it holds what was saved there."""
-    if not resume:
-        return _Writer(folder, identity, started, Rounds()).store()
-
-    saved = read_checkpoint(folder.path / CHECKPOINT)
+    saved = read_checkpoint(folder.path / CHECKPOINT) if resume else Checkpoint(identity, 0.0, (), Rounds())
     if changes := identity.changes_since(saved.identity):
         raise InputError(
             f"{folder.path / CHECKPOINT}: since this checkpoint, {' and '.join(changes[:3])}. Undo that, or "
             "run without resume."
         )
-    return _Writer(folder, identity, started - saved.seconds, saved.rounds).store(saved.entries)
+    writer = _Writer(folder, identity, started - saved.seconds, saved.rounds)
+    return CheckpointStore(writer.save, writer.started, saved.entries, saved.rounds)
 
 
 def newest_first(folders: Iterable[Path]) -> list[Path]:
@@ -107,9 +105,6 @@ class _Writer:
     started: float
     rounds: Rounds
     has_warned: bool = False
-
-    def store(self, saved: Sequence[CheckpointEntry | Format1Entry] = ()) -> CheckpointStore:
-        return CheckpointStore(self.save, self.started, saved, self.rounds)
 
     def save(self, entries: list[CheckpointEntry]) -> None:
         """Write the checkpoint. If that fails, a warning is logged and the search goes on."""

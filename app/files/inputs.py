@@ -100,9 +100,9 @@ class Inputs:
         path = self.origin.path(given)
         return path, self._read_and_hash(path, given.as_posix(), most)
 
-    def _read_and_hash(self, path: Path, name: str, most: int = LARGEST_FILE) -> bytes:
+    def _read_and_hash(self, path: Path, name: str = "", most: int = LARGEST_FILE) -> bytes:
         data = read_bytes(path, most)
-        self.hashes[name] = hashlib.sha256(data).hexdigest()
+        self.hashes[name or path.name] = hashlib.sha256(data).hexdigest()
         self.paths.append(path)
         return data
 
@@ -134,12 +134,9 @@ class SewerInputs(Inputs):
         if network_model is not None:
             raise InputError(f"model: give the path of a SWMM .inp file, not {type(network_model).__name__}.")
         path, data = self._read(study.model)
-        self.sewer: SwmmModel = parse_sewer(data, path, study.encoding, self._read_side_file, OUTPUT_FILES)
+        self.sewer: SwmmModel = parse_sewer(data, path, study.encoding, self._read_and_hash, OUTPUT_FILES)
         self._take_model(self.sewer)
         self.versions = {"swmm": self.sewer.engine_release, "pyswmm": version("pyswmm")}
-
-    def _read_side_file(self, path: Path) -> bytes:
-        return self._read_and_hash(path, path.name)
 
 
 def _as_inp(network_model: Any) -> bytes:

@@ -2,6 +2,7 @@
 
 import io
 import json
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ from .output import RESULT, files_listed_in, leaves_folder
 from .output_folder import claimed
 
 
-def load_result(folder: Path) -> Result:
-    folder = _folder_of(folder)
+def load(folder: str | PathLike[str]) -> Result:
+    """Read an output folder back as a `Result`."""
+    folder = _folder_of(Path(folder))
     path = folder / RESULT
     try:
         record = json.loads(read_bytes(path))
@@ -40,7 +42,7 @@ def load_result(folder: Path) -> Result:
 
 def export_row(folder: Path, row: int, path: Path | None, overwrite: bool) -> Path:
     """Write a row of the front as a model. With no path, the file joins the result and is removed with it."""
-    result = load_result(folder)
+    result = load(folder)
     if path:
         return result.export(row, path, overwrite)
     name = f"row-{row}.inp"

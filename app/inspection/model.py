@@ -45,7 +45,10 @@ def inspect_model(
         record = supply.record_of(model, progress)
         details = supply.lines_of(record, model.network.units)
     record = {"file": str(path), "encoding": model.document.encoding} | record
-    record["problems"] += _map_problems(model)
+    if unplaced := np.isnan(geometry_of(model.document, model.network).positions[:, 0]).sum():
+        record["problems"].append(
+            f"{unplaced:,} node(s) have no coordinates, so a report places them by their links."
+        )
     return Inspection(model.network, record, _text_of(record, details))
 
 
@@ -54,14 +57,6 @@ def _opened(path: Path, encoding: str | None) -> Model | SwmmModel:
     if is_swmm(read_document(data, encoding, str(path))):
         return parse_sewer(data, path, encoding)
     return parse_model(data, str(path), encoding)
-
-
-def _map_problems(model: Model | SwmmModel) -> list[str]:
-    positions = geometry_of(model.document, model.network).positions
-    unplaced = int(np.isnan(positions[:, 0]).sum())
-    if not unplaced:
-        return []
-    return [f"{unplaced:,} node(s) have no coordinates, so a report places them by their links."]
 
 
 def _text_of(record: dict[str, Any], details: dict[str, str]) -> str:

@@ -1,5 +1,6 @@
 """What `inspect` tells of an EPANET model."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet import contents
 from headworks.simulators.epanet.engine import Detail, Engine
-from headworks.simulators.epanet.kinds import LinkKind, NodeKind
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.tariff import has_prices
 from headworks.simulators.errors import some_of
 from headworks.simulators.units import Dimension, UnitSystem, clock
+
+from ..studies.elements import link_kinds, node_kinds
 
 _BELOW_ZERO = -1e-3  # metres of pressure, with room for rounding
 _EXTREMES: dict[str, Dimension] = {
@@ -26,7 +28,8 @@ _EXTREMES: dict[str, Dimension] = {
 
 def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]:
     network = model.network
-    run = _run_today(model, progress)
+    with Engine(model, Loading(duration=network.judged_duration)) as engine:
+        run = engine.run(Detail.DEMANDS, progress)
     return {
         "engine": "epanet",
         "engine_version": model.engine_release,
@@ -71,20 +74,11 @@ def _period_in_words(record: dict[str, Any]) -> str:
     return "one time step"
 
 
-def _run_today(model: Model, progress: Callable[[float], None]) -> Run:
-    with Engine(model, Loading(duration=model.network.judged_duration)) as engine:
-        return engine.run(Detail.DEMANDS, progress)
-
-
 def _counts(model: Model) -> dict[str, int]:
     network = model.network
+    kinds = Counter([*node_kinds(network), *link_kinds(network)])
     return {
-        "junctions": network.junctions,
-        "reservoirs": int((network.node_kind == NodeKind.RESERVOIR).sum()),
-        "tanks": int((network.node_kind == NodeKind.TANK).sum()),
-        "pipes": int(network.is_pipe.sum()),
-        "pumps": int((network.link_kind == LinkKind.PUMP).sum()),
-        "valves": int((network.link_kind > LinkKind.PUMP).sum()),
+        **{f"{kind}s": kinds[kind] for kind in ("junction", "reservoir", "tank", "pipe", "pump", "valve")},
         "emitters": int((network.emitter > 0).sum()),
         "controls": contents.control_count(model),
         "rules": contents.rule_count(model),

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from headworks.optimizers.search import cluster
 from headworks.optimizers.search.checkpoint import CheckpointStore
@@ -26,7 +25,7 @@ _IN_SECONDS = replace(UnitSystem.of("lps"), time=Unit("s", 1.0))
 @dataclass
 class Context:
     listener: Listener
-    started: float
+    started: float = field(default_factory=job_clock.now)
     stop: threading.Event | None = None
     exits: ExitStack = field(default_factory=ExitStack)  # closed when the job ends
     _told: set[str] = field(default_factory=set)
@@ -42,11 +41,12 @@ class Context:
         self, search: SearchKeys, inputs: Inputs, default_seconds: float, checkpoints: CheckpointStore | None
     ) -> SearchSettings:
         time_limit = time_limit_of(search, inputs.origin, default_seconds)
-        client = None
+        client = search.scheduler
         workers = search.workers
-        if search.scheduler is not None:
+        if client is not None:
             with inputs.origin.at("search", "scheduler"):
-                client = self._client(search.scheduler)
+                if isinstance(client, str):  # a user's own client stays open after the job
+                    client = self.exits.enter_context(cluster.connect(client))
                 present = cluster.worker_count(client)
             workers = workers or present
         elif workers != 1 and isinstance(inputs, SupplyInputs):  # nothing is compiled for SWMM
@@ -61,12 +61,6 @@ class Context:
             client=client,
             stop=self.stop or threading.Event(),
         )
-
-    def _client(self, scheduler: Any) -> Any:
-        """Connect to a Dask scheduler for the length of the job. A user's own client stays open."""
-        if isinstance(scheduler, str):
-            return self.exits.enter_context(cluster.connect(scheduler))
-        return scheduler
 
 
 def default_workers() -> int:

@@ -1,6 +1,5 @@
 """The one driver. It takes every job through build, search, verify, front or sweep, and results."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,6 @@ from headworks.optimizers.search.loop import Progress, SearchSettings
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.record import HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
-from headworks.simulators import job_clock
 from headworks.simulators.errors import InputError
 from headworks.simulators.run_count import RunCount, counted_apart
 from headworks.simulators.swmm.spares import SPARES
@@ -34,14 +32,10 @@ AnySearchJob = SearchJob[Any, Any, Any, Any, Any]
 def run_study(
     values: Mapping[str, Any],
     origin: Origin,
-    listener: Listener,
-    *,
+    context: Context,
     default_out: Path | None = None,
     network_model: Any = None,
-    started: float | None = None,
-    stop: threading.Event | None = None,
 ) -> tuple[Result, Path | None]:
-    context = Context(listener, started or job_clock.now(), stop)
     with SPARES.kept():
         return run_job(job_of(values, origin, network_model), context, default_out)
 
@@ -119,7 +113,7 @@ def _verify_only(job: AnyJob, context: Context, destination: Destination, count:
 
     context.listener.stage("report")
     inputs.notes += job.remarks(verified)
-    return job.results(verified, common_record(study, inputs, searches, ending="checked"), SearchOutputs())
+    return job.results(verified, common_record(study, inputs, searches, method=None), SearchOutputs())
 
 
 def job_of(values: Mapping[str, Any], origin: Origin, network_model: Any = None) -> AnyJob:

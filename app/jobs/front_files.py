@@ -1,7 +1,6 @@
 """front.csv and front.zip: the designs of a study with two objectives."""
 
 import io
-import math
 import zipfile
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -42,10 +41,7 @@ def front_files(rows: Sequence[FrontRow], seeks_high_second: bool) -> tuple[pd.D
 
 def _non_dominated(points: Floats) -> list[int]:
     """The indices of the points that no other beats, in the order of the first objective."""
-    kept = []
-    least_second = math.inf
-    for index in np.lexsort(points.T[::-1]).tolist():
-        if points[index, 1] < least_second:
-            kept.append(index)
-            least_second = points[index, 1]
-    return kept
+    order = np.lexsort(points.T[::-1])
+    second = points[order, 1]
+    least_before = np.fmin.accumulate([np.inf, *second])[:-1]
+    return list(order[second < least_before])

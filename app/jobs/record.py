@@ -25,11 +25,7 @@ ENDING_NOTES: dict[Ending, str] = {
 
 
 def common_record(
-    study: BaseModel,
-    inputs: Inputs,
-    searches: SearchSequence,
-    method: Method | None = None,
-    ending: str | None = None,
+    study: BaseModel, inputs: Inputs, searches: SearchSequence, method: Method | None
 ) -> dict[str, Any]:
     """The part of result.json that all jobs share. Call it last, when every note has been made."""
     settings = searches.settings
@@ -48,7 +44,7 @@ def common_record(
         "simulations": searches.simulations,
         "seconds": round(job_clock.now() - settings.started, 2),
         "seed": settings.seed,
-        "ending": ending or searches.ending,
+        "ending": "checked" if method is None else searches.ending,
         "study": resolved,
         "input_sha256": inputs.hashes,
         "versions": {"headworks": version("headworks"), **inputs.versions},

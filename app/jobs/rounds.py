@@ -15,7 +15,7 @@ from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError
 
-from ..files.saved import load_result
+from ..files.saved import load
 from ..result import Result, with_note
 from ..studies.keys import SearchKeys
 from .front_files import SEEK_A_HIGH_SECOND_OBJECTIVE
@@ -41,7 +41,7 @@ class Round:
             return
         if folder and store.rounds.last_result:
             with suppress(InputError):  # the user may have removed it
-                saved = load_result(folder)
+                saved = load(folder)
                 # Another release may judge a design otherwise, so its verdict does not count.
                 is_of_this_release = saved.record["versions"]["headworks"] == version("headworks")
                 if is_of_this_release and _mark_of(saved) == store.rounds.last_result:

@@ -46,11 +46,6 @@ class _PrintedColumn(NamedTuple):
     is_numeric: bool
 
 
-class _PrintedRow(NamedTuple):
-    css_class: str
-    cells: list[str]
-
-
 def render(
     job: str,
     model: str,
@@ -113,8 +108,8 @@ def heading(column: str) -> str:
     return words.replace("Kwh", "kWh").replace("Co2 kg", "kg of CO2")
 
 
-def _printed_table(section: Section) -> tuple[list[_PrintedColumn], list[_PrintedRow]]:
-    """The section's first rows as text, without the columns that are blank in them."""
+def _printed_table(section: Section) -> tuple[list[_PrintedColumn], list[tuple[str, list[str]]]]:
+    """The section's first rows, each as its CSS class and its cells, without the columns that are blank."""
     assert section.table is not None
     table = section.table.head(section.most_rows)
     names = [name for name in table if name != section.holds and not _is_blank(table[name])]
@@ -130,7 +125,7 @@ def _printed_table(section: Section) -> tuple[list[_PrintedColumn], list[_Printe
     cells: list[list[str]] = []
     for part in rounded_together:
         cells += map(list, zip(*(_cells(part[name]) for name in names), strict=True))
-    return columns, [_PrintedRow(*row) for row in zip(css_classes, cells, strict=True)]
+    return columns, list(zip(css_classes, cells, strict=True))
 
 
 def _is_blank(column: "pd.Series[Any]") -> bool:

@@ -72,7 +72,7 @@ AllowWorse = Annotated[
         more='Their [names](service.md#the-limits), or "all".',
     ),
     Flag("NAME", such_as="fire_flow or all"),
-    Example(lambda model: ["outfall_peak" if model.engine == "swmm" else "fire_flow"]),
+    Example(lambda model: ["outfall_peak" if model.record["engine"] == "swmm" else "fire_flow"]),
 ]
 
 
@@ -129,7 +129,7 @@ class SearchKeys(OutputKeys):
         Field(gt=0),
         Help("Stop after this many engine runs.", more="Checks are included."),
         Flag("N"),
-        Example(lambda model: 300 if model.engine == "swmm" else 10000),
+        Example(lambda model: 300 if model.record["engine"] == "swmm" else 10000),
     ] = None
     workers: Annotated[
         int | None,

@@ -25,8 +25,8 @@ def study_file(path: Path, options: Mapping[str, Any], *, flags: bool) -> tuple[
     values = _parsed(text, path)
     origin = replace(origin_of_options(AnyStudy, flags=flags), file=path, text=text)
 
-    job = JOBS.get(str(values.get("task")).lower())
-    if job and not job.searches:  # one command line may serve many studies
+    task = str(values.get("task")).lower()
+    if task in JOBS and not JOBS[task].searches:  # one command line may serve many studies
         options = {name: value for name, value in options.items() if name not in _BUDGET_OPTIONS}
     given = keys_from_options(AnyStudy, options)
     given_search = given.pop("search", {})
@@ -41,9 +41,7 @@ def study_file(path: Path, options: Mapping[str, Any], *, flags: bool) -> tuple[
         if isinstance(search.get("out"), str):
             search["out"] = origin.path(Path(search["out"]))
         overridden |= _override(search, given_search)
-    changes_the_model = (
-        str(values.get("task")).lower() != "check"
-    )  # a check has no design that could be worse
+    changes_the_model = task != "check"  # a check has no design that could be worse
     if given_limits and changes_the_model and isinstance(values.setdefault("limits", {}), dict):
         values["limits"] |= given_limits
         overridden |= {("limits", name) for name in given_limits}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +19,6 @@ _LARGEST_PER_SMALLEST_TANK = 200
 
 @dataclass(frozen=True)
 class ModelFacts:
-    engine: ClassVar[str]
-
     task: str
     path: str  # from the starter file
     encoding: str | None  # if the user named one
@@ -38,20 +36,12 @@ class ModelFacts:
 
     def columns(self, names: str) -> str:
         """A remark on a table's columns, with the model's unit for each {dimension}."""
-        units = self.network.units
-        return "columns: " + names.format(
-            length=units.length.name,
-            pressure=units.pressure.name,
-            velocity=units.velocity.name,
-            volume=units.volume.name,
-            flow=units.flow.name,
-        )
+        unit_names = {dimension: unit.name for dimension, unit in vars(self.network.units).items()}
+        return f"columns: {names.format_map(unit_names)}"
 
 
 @dataclass(frozen=True)
 class SupplyFacts(ModelFacts):
-    engine = "epanet"
-
     network: Network
 
     @property
@@ -143,8 +133,6 @@ class SupplyFacts(ModelFacts):
 
 @dataclass(frozen=True)
 class SewerFacts(ModelFacts):
-    engine = "swmm"
-
     network: SewerNetwork
 
     @property

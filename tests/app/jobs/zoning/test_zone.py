@@ -6,6 +6,7 @@ from networks import inp, model_of, simulate_with_wntr
 from zoned_networks import CHEAP, TOWN, chain
 
 import headworks
+from headworks.jobs.context import Context
 from headworks.jobs.driver import run_study
 from headworks.jobs.listener import Listener
 from headworks.optimizers.zoning import leakage
@@ -201,12 +202,12 @@ def test_a_front_is_told_and_listed_by_its_cost(write):
         "limits": {"min_pressure": "20 m"},
         "search": {"workers": 1, "max_simulations": 60},
     }
-    result, _ = run_study(study, Origin(), Watcher())
+    result, _ = run_study(study, Origin(), Context(Watcher()))
     assert scores[-1].objective == pytest.approx(result.objective, abs=0.01)
     assert result.objective > 0
 
     scores.clear()
-    result, _ = run_study(study | {"objective": {"trade_off": "leakage"}}, Origin(), Watcher())
+    result, _ = run_study(study | {"objective": {"trade_off": "leakage"}}, Origin(), Context(Watcher()))
     assert min(score.objective for score in scores) >= 0
     assert result.front["cost"].is_monotonic_increasing
     assert result.objective == pytest.approx(result.front["net_benefit"].max(), abs=0.01)
