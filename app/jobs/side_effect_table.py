@@ -33,27 +33,34 @@ _OTHER_UNITS = {
 }
 
 
-def unit_of(measure: str, units: UnitSystem) -> Unit:
-    return units[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure]
+def unit_of(quantity: str, units: UnitSystem) -> Unit:
+    return units[_DIMENSIONS[quantity]] if quantity in _DIMENSIONS else _OTHER_UNITS[quantity]
 
 
 def side_effect_table(rows: Iterable[SideEffect], units: UnitSystem) -> pd.DataFrame:
     """The table of side_effects.csv, in the model's units."""
     converted = []
-    for measure, element, before, after, is_worse in rows:
-        unit = unit_of(measure, units)
+    for quantity, element, before, after, is_worse in rows:
+        unit = unit_of(quantity, units)
         values = (
             round(value / unit.si, 4) if math.isfinite(value) else math.nan for value in (before, after)
         )
-        converted.append((measure, element, *values, unit.name, bool(is_worse)))
+        converted.append((quantity, element, *values, unit.name, bool(is_worse)))
     return pd.DataFrame(converted, columns=_COLUMNS).astype({"before": float, "after": float, "worse": bool})
 
 
 def side_effect_figures(rows: Iterable[SideEffect]) -> list[dict[str, Any]]:
     """The side effects for result.json, in SI."""
     figures = []
-    for measure, element, before, after, is_worse in rows:
-        unit = _SI_NAMES[_DIMENSIONS[measure]] if measure in _DIMENSIONS else _OTHER_UNITS[measure].name
-        values = (measure, element, finite(before), finite(after), unit.replace("%", "share"), bool(is_worse))
+    for quantity, element, before, after, is_worse in rows:
+        unit = _SI_NAMES[_DIMENSIONS[quantity]] if quantity in _DIMENSIONS else _OTHER_UNITS[quantity].name
+        values = (
+            quantity,
+            element,
+            finite(before),
+            finite(after),
+            unit.replace("%", "share"),
+            bool(is_worse),
+        )
         figures.append(dict(zip(_COLUMNS, values, strict=True)))
     return figures

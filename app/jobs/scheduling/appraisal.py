@@ -16,7 +16,7 @@ from headworks.simulators.epanet.pump_release import Replaced
 from headworks.simulators.epanet.run import peak_times
 
 from ..service.side_effects import SideEffects
-from ..service.surveying import side_effects_of, yardsticks_of
+from ..service.surveying import side_effects_of, standards_of
 from .build import BuiltScheduling
 from .messages import time_of_day
 
@@ -106,5 +106,5 @@ def surveyed(
         for model, operation in ((built.user_model, built.today), (verified.model, verified.operation))
     )
     base = replace(built.problem.limits.service, loading=built.problem.loading)
-    yardsticks = yardsticks_of(base, peak_times(verified.operation.run)[0], network.units)
-    return side_effects_of(network, yardsticks, before, after, time_limit, is_stopped)
+    standards = standards_of(base, peak_times(verified.operation.run)[0], network.units)
+    return side_effects_of(network, standards, before, after, time_limit, is_stopped)

@@ -14,7 +14,7 @@ from headworks.optimizers.service.side_effects.comparison import (
     is_survived,
     side_effects,
 )
-from headworks.optimizers.service.side_effects.survey import Measurements, Yardsticks
+from headworks.optimizers.service.side_effects.survey import Measurements, Standards
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import counted, some_of
 from headworks.simulators.units import Unit
@@ -30,7 +30,7 @@ class SideEffects:
     """The side effects of a design. `before` or `after` is None if unusable; in a check they are the same."""
 
     network: Network  # the user's
-    yardsticks: Yardsticks
+    standards: Standards
     before: Measurements | None
     after: Measurements | None
     own_rows: Sequence[SideEffect] = ()  # the rows of quantities that only one job has
@@ -38,10 +38,10 @@ class SideEffects:
 
     @cached_property
     def rows(self) -> list[SideEffect]:
-        return [*side_effects(self.before, self.after, self.yardsticks), *self.own_rows]
+        return [*side_effects(self.before, self.after, self.standards), *self.own_rows]
 
-    def of(self, measure: str) -> list[SideEffect]:
-        return [row for row in self.rows if row.measure == measure]
+    def of(self, quantity: str) -> list[SideEffect]:
+        return [row for row in self.rows if row.quantity == quantity]
 
     @property
     def is_comparison(self) -> bool:
@@ -93,7 +93,7 @@ class SideEffects:
         """The summary's line that names the quantities that are much worse."""
         if not self.is_comparison:
             return []
-        worse = dict.fromkeys(row.measure.replace("_", " ") for row in self.rows if row.is_worse)
+        worse = dict.fromkeys(row.quantity.replace("_", " ") for row in self.rows if row.is_worse)
         return [("Side effects", f"much worse: {', '.join(worse)}" if worse else "nothing is much worse")]
 
     def service_lines(self) -> list[tuple[str, str]]:
@@ -102,27 +102,27 @@ class SideEffects:
             return []
         lines = []
         show = self.network.units.show
-        yardsticks = self.yardsticks
-        if hydrants := [row for row in self.of("fire_flow") if yardsticks.is_hydrant(row.element)]:
-            needs = [yardsticks.needed_at(row.element) for row in hydrants]
+        standards = self.standards
+        if hydrants := [row for row in self.of("fire_flow") if standards.is_hydrant(row.element)]:
+            needs = [standards.needed_at(row.element) for row in hydrants]
             before = sum(row.before >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
             after = sum(row.after >= ENOUGH * need for row, need in zip(hydrants, needs, strict=True))
             flow = span_of(needs, "flow", self.network.units)
             served = f"{flow} at {after:,} of {len(hydrants):,} junctions{self._today(before)}"
-            asked = sum(row.element in yardsticks.fire_flow for row in hydrants)
+            asked = sum(row.element in standards.fire_flow for row in hydrants)
             if asked < len(hydrants) and not self.is_comparison:  # otherwise today's service tells of it
                 served += f"; required at {asked:,}" if asked else "; not required"
             lines.append(("Fire flow", served))
         if outages := self.of("outages"):
-            before = sum(is_survived(row.before, yardsticks) for row in outages)
-            after = sum(is_survived(row.after, yardsticks) for row in outages)
-            pressure = show(yardsticks.outage_pressure, "pressure")
+            before = sum(is_survived(row.before, standards) for row in outages)
+            after = sum(is_survived(row.after, standards) for row in outages)
+            pressure = show(standards.outage_pressure, "pressure")
             kept = f"{pressure} kept in {after:,} of {len(outages):,}{self._today(before)}"
             if isolating := len(self.after.isolating_pipes):
                 kept += f"; junctions are cut off in {isolating:,}"
                 if self.before and len(self.before.isolating_pipes) != isolating:
                     kept += self._today(len(self.before.isolating_pipes))
-            kept += "" if yardsticks.has_outages or self.is_comparison else "; not required"
+            kept += "" if standards.has_outages or self.is_comparison else "; not required"
             lines.append(("Outages", kept))
         return lines
 
@@ -131,18 +131,18 @@ class SideEffects:
 
     def _much_worse(self, remedies: Mapping[str, str]) -> list[str]:
         """A sentence for each quantity that is much worse, followed by the job's remedy for it, if any."""
-        by_measure: dict[str, list[SideEffect]] = {}
+        by_quantity: dict[str, list[SideEffect]] = {}
         for row in self.rows:
             if row.is_worse:
-                by_measure.setdefault(row.measure, []).append(row)
+                by_quantity.setdefault(row.quantity, []).append(row)
         return [
-            f"{self._in_words(rows)} {remedies.get(measure, '')}".rstrip()
-            for measure, rows in by_measure.items()
+            f"{self._in_words(rows)} {remedies.get(quantity, '')}".rstrip()
+            for quantity, rows in by_quantity.items()
         ]
 
     def _in_words(self, rows: list[SideEffect]) -> str:
         worst = max(rows, key=lambda row: (row.element != WHOLE_NETWORK, abs(row.after - row.before)))
-        unit = unit_of(worst.measure, self.network.units)
+        unit = unit_of(worst.quantity, self.network.units)
         after, before = (_shown(value, unit) for value in (worst.after, worst.before))
         now = f"{after} (today: {before})" if math.isfinite(worst.before) else after
         elements = [row.element for row in rows if row.element != WHOLE_NETWORK]
@@ -152,7 +152,7 @@ class SideEffects:
         others = f" The same holds for {some_of(name for name in elements if name != worst.element)}." * (
             count > 1
         )
-        if worst.measure == "fire_flow" and worst.before >= self.yardsticks.most_fire_flow:
+        if worst.quantity == "fire_flow" and worst.before >= self.standards.most_fire_flow:
             now = f"{after} (today: at least {before})"
         sentences = {
             "fire_flow": f"Fire flow falls well short of today's at {junctions}: {worst.element} has {now}.",
@@ -167,7 +167,7 @@ class SideEffects:
             "max_velocity": f"The highest velocity is {now}.",
             "water_age": f"The water is much older at {junctions}: {now} at {worst.element or 'the mean'}.",
         }
-        return sentences[worst.measure]
+        return sentences[worst.quantity]
 
 
 def _shown(value: float, unit: Unit) -> str:

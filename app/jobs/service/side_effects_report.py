@@ -78,7 +78,7 @@ def _overview(effects: SideEffects) -> Section:
 def _map(
     effects: SideEffects, panels: dict[str, Measurements], network: Network, geometry: Geometry
 ) -> Section:
-    yardsticks = effects.yardsticks
+    standards = effects.standards
     units = network.units
     titles = list(panels)
     flows = [np.array([one.fire_flow.get(name, np.nan) for name in network.nodes]) for one in panels.values()]
@@ -88,7 +88,7 @@ def _map(
     is_critical = [
         np.array(
             [
-                name in one.outage_pressure and not is_survived(one.outage_pressure[name], yardsticks)
+                name in one.outage_pressure and not is_survived(one.outage_pressure[name], standards)
                 for name in network.links
             ]
         )
@@ -104,14 +104,14 @@ def _map(
         link_kinds(network), by_panel("Lowest pressure without it,", titles, pressures, units.pressure)
     )
     when = (
-        f" at {clock(yardsticks.peak_time)}, the peak of demand"
+        f" at {clock(standards.peak_time)}, the peak of demand"
         if effects.after and effects.after.run.duration
         else ""
     )
     text = (
-        f"Each junction's fire flow with {units.show(yardsticks.fire_pressure, 'pressure')} left everywhere"
+        f"Each junction's fire flow with {units.show(standards.fire_pressure, 'pressure')} left everywhere"
         f"{when}. Without a critical pipe, a junction that still has a source falls below "
-        f"{units.show(yardsticks.outage_pressure, 'pressure')}. {HINT}"
+        f"{units.show(standards.outage_pressure, 'pressure')}. {HINT}"
     )
     return Section(
         "Fire flow and critical pipes", text, map=network_map(geometry, titles, layers, nodes, links)
@@ -120,7 +120,7 @@ def _map(
 
 def _fire_flow_layer(effects: SideEffects, network: Network, flows: list[Floats]) -> Layer:
     """The fire flows in classes of the needed flow, so that red means the same on every map."""
-    needed = np.array([effects.yardsticks.needed_at(name) for name in network.nodes])
+    needed = np.array([effects.standards.needed_at(name) for name in network.nodes])
     need = network.units.show(needed[0], "flow") if len(set(needed)) == 1 else "what is needed"
     labels = ("under half", "half to all", "1 to 2 times", "2 to 3 times", "3 times or more")
     size = dot_size(network.junctions)

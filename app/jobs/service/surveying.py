@@ -6,7 +6,7 @@ from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.service.side_effects.comparison import SideEffect
 from headworks.optimizers.service.side_effects.survey import (
     Measurements,
-    Yardsticks,
+    Standards,
     estimated_seconds,
     survey,
 )
@@ -29,7 +29,7 @@ def seconds_to_keep(network: Network, loading: Loading, time_limit: float, model
     return max(min(in_full, _SHARE_OF_TIME * time_limit) - _UNPLANNED_SECONDS, 0.0)
 
 
-def yardsticks_of(
+def standards_of(
     base: LoadingCase,
     peak_time: int,
     units: UnitSystem,
@@ -37,7 +37,7 @@ def yardsticks_of(
     fire_pressure: float | None = None,
     outage_pressure: float | None = None,
     has_outages: bool = False,
-) -> Yardsticks:
+) -> Standards:
     """The standards for the side effects: the study's own fires and pressures, or else the usual ones."""
     limits = base.limits[LimitKind.MIN_PRESSURE]
     min_pressure = {name: least for name, least in limits.items() if name in base.supplied}
@@ -45,7 +45,7 @@ def yardsticks_of(
     asked = {hydrant: flow for hydrant, flow in (fire_flow or {}).items() if flow}
     flows = set(asked.values())
     is_one_flow_everywhere = len(flows) == 1 and asked.keys() >= min_pressure.keys()
-    return Yardsticks(
+    return Standards(
         loading=base.loading,
         peak_time=peak_time,
         served=frozenset(min_pressure),
@@ -60,7 +60,7 @@ def yardsticks_of(
 
 def side_effects_of(
     network: Network,
-    yardsticks: Yardsticks,
+    standards: Standards,
     before: Measurements | None,
     after: Measurements | None,
     time_limit: float,
@@ -74,5 +74,5 @@ def side_effects_of(
         seconds = min(seconds, SECONDS_ONCE_STOPPED)
     models = list(dict.fromkeys(one for one in (before, after) if one))
     with counted_apart() as count:
-        survey(models, network, yardsticks, seconds, age_deadline)
-    return SideEffects(network, yardsticks, before, after, own_rows, count.runs)
+        survey(models, network, standards, seconds, age_deadline)
+    return SideEffects(network, standards, before, after, own_rows, count.runs)

@@ -1,11 +1,11 @@
 """What a sized design's side effects are measured against, and what prevents them."""
 
 from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
-from headworks.optimizers.service.side_effects.survey import Measurements, Yardsticks
+from headworks.optimizers.service.side_effects.survey import Measurements, Standards
 from headworks.simulators.epanet.run import peak_times
 
 from ..service.side_effects import SideEffects
-from ..service.surveying import side_effects_of, yardsticks_of
+from ..service.surveying import side_effects_of, standards_of
 from .basis import DesignBasis
 from .sized_network import SizedNetwork
 
@@ -24,7 +24,7 @@ def surveyed(sized: SizedNetwork, time_limit: float, is_stopped: bool) -> SideEf
     before = Measurements(sized.source, basis.today) if has_today(basis) else None
     if sized.is_check:
         before = after
-    return side_effects_of(sized.source.network, _yardsticks(basis), before, after, time_limit, is_stopped)
+    return side_effects_of(sized.source.network, _standards(basis), before, after, time_limit, is_stopped)
 
 
 def has_today(basis: DesignBasis) -> bool:
@@ -32,7 +32,7 @@ def has_today(basis: DesignBasis) -> bool:
     return not (basis.pumping or basis.inputs.model.network.is_unsized.any() or basis.today.fault_code)
 
 
-def _yardsticks(basis: DesignBasis) -> Yardsticks:
+def _standards(basis: DesignBasis) -> Standards:
     problem = basis.problem
     fire_flow: dict[str, float] = {}
     for hydrant, flow in (
@@ -52,7 +52,7 @@ def _yardsticks(basis: DesignBasis) -> Yardsticks:
         limits = cases[0].limits[LimitKind.MIN_PRESSURE] if cases else {}
         return max(limits.values(), default=None)
 
-    return yardsticks_of(
+    return standards_of(
         problem.cases[0],
         peak_times(basis.full_demand)[0],
         basis.inputs.units,

@@ -93,7 +93,7 @@ class SewerSideEffects:
         worse: dict[str, list[SideEffect]] = {figure: [] for figure in _FIGURES}
         for effect in sorted(self.rows, key=lambda effect: effect.before - effect.after):
             if effect.is_worse:
-                worse[effect.measure].append(effect)
+                worse[effect.quantity].append(effect)
         return {figure: effects for figure, effects in worse.items() if effects}
 
     def _add(

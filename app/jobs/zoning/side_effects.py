@@ -12,7 +12,7 @@ from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.verify import VerifiedZoning
 
 from ..service.side_effects import SideEffects
-from ..service.surveying import side_effects_of, yardsticks_of
+from ..service.surveying import side_effects_of, standards_of
 
 _KEEP_OPEN = "To prevent it, name the pipes that must not be closed in keep_open under [zones]."
 _KEEP_TRUNK = "To prevent it, keep the mains out of the zones with trunk_diameter under [zones]."
@@ -48,7 +48,7 @@ def surveyed(
     after = Measurements(verified.model, verified.steps.run) if verified.is_sound else None
     if verified.zoning.plan == Plan():
         after = before
-    yardsticks = yardsticks_of(
+    standards = standards_of(
         problem.base.case,
         problem.peaks[0],
         verified.network.units,
@@ -58,7 +58,7 @@ def surveyed(
     )
     own_rows = (*_demand_cut_off(verified), *_dead_ends(verified))
     return side_effects_of(
-        verified.network, yardsticks, before, after, time_limit, is_stopped, age_deadline, own_rows
+        verified.network, standards, before, after, time_limit, is_stopped, age_deadline, own_rows
     )
 
 

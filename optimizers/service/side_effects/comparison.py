@@ -12,7 +12,7 @@ from headworks.simulators.epanet.run import least_end_levels
 from ..baseline import TOLERANCE
 from ..energy import runs_per_year
 from ..today import bounds
-from .survey import Measurements, Yardsticks
+from .survey import Measurements, Standards
 
 WHOLE_NETWORK = ""  # in the place of an element's ID
 
@@ -27,7 +27,7 @@ _AGE_RISE = 6 * 3600.0  # seconds
 
 
 class SideEffect(NamedTuple):
-    measure: str
+    quantity: str
     element: str
     before: float  # NaN where there is no figure
     after: float
@@ -35,13 +35,13 @@ class SideEffect(NamedTuple):
 
 
 def side_effects(
-    before: Measurements | None, after: Measurements | None, yardsticks: Yardsticks
+    before: Measurements | None, after: Measurements | None, standards: Standards
 ) -> list[SideEffect]:
     """None stands for a model whose run means nothing."""
     rows: list[SideEffect] = []
 
     def compare(
-        measure: str,
+        quantity: str,
         values_of: Callable[[Measurements], Values],
         is_worse: Callable[[str, float, float], bool],
     ) -> None:
@@ -52,16 +52,16 @@ def side_effects(
             now = new.get(element, math.nan)
             rows.append(
                 SideEffect(
-                    measure, element, was, now, not math.isnan(was + now) and is_worse(element, was, now)
+                    quantity, element, was, now, not math.isnan(was + now) and is_worse(element, was, now)
                 )
             )
 
     def loses_fire_flow(hydrant: str, was: float, now: float) -> bool:
-        needed = min(was, yardsticks.needed_at(hydrant))
-        return yardsticks.is_hydrant(hydrant) and now < _FIRE_FLOW_KEPT * needed
+        needed = min(was, standards.needed_at(hydrant))
+        return standards.is_hydrant(hydrant) and now < _FIRE_FLOW_KEPT * needed
 
     def becomes_critical(_: str, was: float, now: float) -> bool:
-        return is_survived(was, yardsticks) and not is_survived(now, yardsticks)
+        return is_survived(was, standards) and not is_survived(now, standards)
 
     def falls_further(tank: str, _: float, now: float) -> bool:
         assert before
@@ -74,15 +74,15 @@ def side_effects(
     compare("pump_energy", _yearly_energy, _takes_more_energy)
     compare("source_share", _source_shares, _is_starved)
     compare("tank_drift", _tank_drift, falls_further)
-    compare("settled_pressure", lambda one: _settled_margin(one, yardsticks), _fails_once_settled)
+    compare("settled_pressure", lambda one: _settled_margin(one, standards), _fails_once_settled)
     compare("max_pressure", _highest_pressure, _is_much_higher)
     compare("max_velocity", _highest_velocity, _is_much_faster)
-    compare("water_age", lambda one: _water_age(one, yardsticks), _is_much_older)
+    compare("water_age", lambda one: _water_age(one, standards), _is_much_older)
     return rows
 
 
-def is_survived(lowest_pressure: float, yardsticks: Yardsticks) -> bool:
-    return lowest_pressure >= yardsticks.outage_pressure - TOLERANCE
+def is_survived(lowest_pressure: float, standards: Standards) -> bool:
+    return lowest_pressure >= standards.outage_pressure - TOLERANCE
 
 
 def _in_order(values: Values, names: Iterable[str]) -> Values:
@@ -123,16 +123,16 @@ def _tank_drift(measured: Measurements) -> Values:
     )
 
 
-def _settled_margin(measured: Measurements, yardsticks: Yardsticks) -> Values:
+def _settled_margin(measured: Measurements, standards: Standards) -> Values:
     """The least that any junction has above its minimum, while the period repeats."""
     run = measured.settled
     if run is not None and run.fault_code:  # from then on, its heads mean nothing
         run = run.only(np.flatnonzero(run.times < run.fault_time))
-    if run is None or not len(run.times) or not yardsticks.min_pressure:
+    if run is None or not len(run.times) or not standards.min_pressure:
         return {}
-    nodes = [run.network.node_index[name] for name in yardsticks.min_pressure]
+    nodes = [run.network.node_index[name] for name in standards.min_pressure]
     pressure = np.where(run.cut_off, 0.0, run.pressure)[:, nodes].min(axis=0)
-    return {WHOLE_NETWORK: float((pressure - list(yardsticks.min_pressure.values())).min())}
+    return {WHOLE_NETWORK: float((pressure - list(standards.min_pressure.values())).min())}
 
 
 def _highest_pressure(measured: Measurements) -> Values:
@@ -146,7 +146,7 @@ def _highest_velocity(measured: Measurements) -> Values:
     return {WHOLE_NETWORK: float(run.velocity[np.abs(run.flow) > bounds.TRICKLE].max(initial=0.0))}
 
 
-def _water_age(measured: Measurements, yardsticks: Yardsticks) -> Values:
+def _water_age(measured: Measurements, standards: Standards) -> Values:
     """The age at each junction that is served, and their mean weighted by demand."""
     age = measured.water_age
     if age is None:
@@ -157,7 +157,7 @@ def _water_age(measured: Measurements, yardsticks: Yardsticks) -> Values:
     counts = [
         node
         for node in np.flatnonzero((drawn > 0) & np.isfinite(age)).tolist()
-        if names[node] in yardsticks.served
+        if names[node] in standards.served
     ]
     if not counts:
         return {}

@@ -33,7 +33,7 @@ _RUNS_PER_STEP = 10  # to find the water's age, and to repeat the period
 
 
 @dataclass(frozen=True)
-class Yardsticks:
+class Standards:
     """What the side effects are measured against."""
 
     loading: Loading  # the model's own
@@ -83,7 +83,7 @@ def estimated_seconds(network: Network, loading: Loading) -> float:
 def survey(
     models: Sequence[Measurements],
     user_network: Network,
-    yardsticks: Yardsticks,
+    standards: Standards,
     seconds: float,
     age_deadline: float = 0.0,
 ) -> None:
@@ -94,25 +94,25 @@ def survey(
     if not models:
         return
     long_run_deadline = job_clock.now() + _SHARE_FOR_LONG_RUNS * seconds
-    _find_water_ages(models, yardsticks.loading, max(long_run_deadline, age_deadline))
+    _find_water_ages(models, standards.loading, max(long_run_deadline, age_deadline))
     deadline = long_run_deadline + (1 - _SHARE_FOR_LONG_RUNS) * seconds
     if age_deadline:  # the extra time for the water's age does not count against the rest
         deadline = max(deadline, job_clock.now() + (1 - _SHARE_FOR_LONG_RUNS) * seconds)
-    _repeat_the_period(models, yardsticks.loading, long_run_deadline)
+    _repeat_the_period(models, standards.loading, long_run_deadline)
 
     random = np.random.default_rng(0)
     hydrants = random.permutation(user_network.nodes[: user_network.junctions]).tolist()
     is_in_service = user_network.is_pipe & user_network.can_carry
     pipes = random.permutation(np.array(user_network.links)[is_in_service]).tolist()
-    at_peak = replace(yardsticks.loading, start=yardsticks.peak_time, duration=0.0)
+    at_peak = replace(standards.loading, start=standards.peak_time, duration=0.0)
     _try_fires(
         models,
         hydrants,
         at_peak,
-        yardsticks,
+        standards,
         job_clock.now() + _SHARE_FOR_FIRES * (deadline - job_clock.now()),
     )
-    _try_outages(models, pipes, at_peak, yardsticks, deadline)
+    _try_outages(models, pipes, at_peak, standards, deadline)
 
 
 def _find_water_ages(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
@@ -131,7 +131,7 @@ def _try_fires(
     models: Sequence[Measurements],
     hydrants: list[str],
     loading: Loading,
-    yardsticks: Yardsticks,
+    standards: Standards,
     deadline: float,
 ) -> None:
     if not hydrants:
@@ -139,16 +139,16 @@ def _try_fires(
     with ExitStack() as stack:
         loading = replace(loading, extra_demand=((hydrants[0], 0.0),))
         engines = [stack.enter_context(EventEngine(measured.model, loading)) for measured in models]
-        most = yardsticks.most_fire_flow
-        is_served = [_served(measured, yardsticks) for measured in models]
+        most = standards.most_fire_flow
+        is_served = [_served(measured, standards) for measured in models]
         for tried, hydrant in enumerate(hydrants):
             if tried >= _FEWEST and job_clock.now() > deadline:
                 return
             for measured, engine, served in zip(models, engines, is_served, strict=True):
                 node = measured.model.network.node_index[hydrant]
-                min_pressure = np.where(served, yardsticks.fire_pressure, -np.inf)
-                min_pressure[node] = yardsticks.fire_pressure
-                guess = 2 * yardsticks.needed_at(hydrant)
+                min_pressure = np.where(served, standards.fire_pressure, -np.inf)
+                min_pressure[node] = standards.fire_pressure
+                guess = 2 * standards.needed_at(hydrant)
                 measured.fire_flow[hydrant] = available_fire_flow(engine, node, min_pressure, guess, most)
 
 
@@ -156,7 +156,7 @@ def _try_outages(
     models: Sequence[Measurements],
     pipes: list[str],
     loading: Loading,
-    yardsticks: Yardsticks,
+    standards: Standards,
     deadline: float,
 ) -> None:
     """Junctions that an outage cuts off are left out, and so are those that are too low without it."""
@@ -164,8 +164,8 @@ def _try_outages(
         loading = replace(loading, allows_isolation=True)
         engines = [stack.enter_context(EventEngine(measured.model, loading)) for measured in models]
         is_watched = [
-            _served(measured, yardsticks)
-            & (engine.undisturbed.pressure >= yardsticks.outage_pressure).all(axis=0)
+            _served(measured, standards)
+            & (engine.undisturbed.pressure >= standards.outage_pressure).all(axis=0)
             for measured, engine in zip(models, engines, strict=True)
         ]
         for tried, pipe in enumerate(pipes):
@@ -183,5 +183,5 @@ def _try_outages(
                     measured.isolating_pipes.add(pipe)
 
 
-def _served(measured: Measurements, yardsticks: Yardsticks) -> Flags:
-    return np.array([name in yardsticks.served for name in measured.model.network.nodes])
+def _served(measured: Measurements, standards: Standards) -> Flags:
+    return np.array([name in standards.served for name in measured.model.network.nodes])
