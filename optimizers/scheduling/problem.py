@@ -72,7 +72,9 @@ class SchedulingProblem:
     def whole_duration(self) -> int:
         """The length of the run over which today's service is kept."""
         service = self.service
-        return service.today.duration if service.today and service.runs_to_check else self.duration
+        return (
+            service.today.duration if service.today and (service.cases or service.families) else self.duration
+        )
 
     @property
     def has_longer_run(self) -> bool:

@@ -140,8 +140,7 @@ class Baseline:
     @cached_property
     def spare_pressure(self) -> Floats:
         """What each junction has above its limit today, when its pressure is lowest."""
-        steps = self.today_steps
-        lowest = np.where(steps.cut_off, np.inf, steps.pressure)[:, : self.network.junctions].min(axis=0)
+        lowest = _worst_values(LimitKind.MIN_PRESSURE, self.today_steps)[: self.network.junctions]
         return np.asarray(lowest - self.min_pressure)
 
     @cached_property

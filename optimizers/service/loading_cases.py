@@ -78,6 +78,12 @@ class LoadingCase:
     must_be_stable: bool = False  # whether EPANET's warning of an unstable network fails it
     totals: Totals | None = None  # limits on what the whole run adds up to
 
+    @property
+    def served(self) -> dict[str, float]:
+        """The least pressure of each junction that has one and must stay supplied."""
+        limits = self.limits[LimitKind.MIN_PRESSURE]
+        return {name: least for name, least in limits.items() if name in self.supplied}
+
     def excusing(self, today: Run) -> Self:
         """The same case, in which the pumps and tanks that are at fault in today's run may stay so."""
         if not self.unsoundness(today):

@@ -73,7 +73,7 @@ class SideEffects:
         if measured is None:
             return []
         network = self.network
-        pipes = int((network.is_pipe & (network.is_open | network.is_controlled)).sum())
+        pipes = int((network.is_pipe & network.can_carry).sum())
         left_out = []
         if len(measured.fire_flow) < network.junctions:
             left_out.append(

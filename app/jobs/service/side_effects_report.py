@@ -86,12 +86,7 @@ def _map(
         np.array([one.outage_pressure.get(name, np.nan) for name in network.links]) for one in panels.values()
     ]
     is_critical = [
-        np.array(
-            [
-                name in one.outage_pressure and not is_survived(one.outage_pressure[name], standards)
-                for name in network.links
-            ]
-        )
+        ~np.array([is_survived(one.outage_pressure.get(name, np.inf), standards) for name in network.links])
         for one in panels.values()
     ]
     layers = [

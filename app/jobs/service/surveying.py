@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
+from headworks.optimizers.service.loading_cases import LoadingCase
 from headworks.optimizers.service.side_effects.comparison import SideEffect
 from headworks.optimizers.service.side_effects.survey import (
     Measurements,
@@ -39,17 +39,15 @@ def standards_of(
     has_outages: bool = False,
 ) -> Standards:
     """The standards for the side effects: the study's own fires and pressures, or else the usual ones."""
-    limits = base.limits[LimitKind.MIN_PRESSURE]
-    min_pressure = {name: least for name, least in limits.items() if name in base.supplied}
-    usual_pressure = min(usual_fire_pressure(units), max(min_pressure.values(), default=0.0))
+    served = base.served
+    usual_pressure = min(usual_fire_pressure(units), max(served.values(), default=0.0))
     asked = {hydrant: flow for hydrant, flow in (fire_flow or {}).items() if flow}
     flows = set(asked.values())
-    is_one_flow_everywhere = len(flows) == 1 and asked.keys() >= min_pressure.keys()
+    is_one_flow_everywhere = len(flows) == 1 and asked.keys() >= served.keys()
     return Standards(
         loading=base.loading,
         peak_time=peak_time,
-        served=frozenset(min_pressure),
-        min_pressure=min_pressure,
+        served=served,
         fire_pressure=usual_pressure if fire_pressure is None else fire_pressure,
         outage_pressure=usual_pressure if outage_pressure is None else outage_pressure,
         usual_fire_flow=flows.pop() if is_one_flow_everywhere else usual_fire_flow(units),

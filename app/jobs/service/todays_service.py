@@ -19,10 +19,10 @@ def service_to_keep(
     inputs: SupplyInputs,
     asked: LoadingCase,
     *,
-    without: Collection[Row] = (),
-    taken: Mapping[Row, Collection[str]] | None = None,
+    without: Collection[Row],
+    taken: Mapping[Row, Collection[str]],
     exempt: Collection[str] = (),
-    is_eased: bool = False,
+    is_eased: bool,
     further_peaks: Collection[int] = (),
     keeps_pump_flows: bool = False,
 ) -> TodaysService:
@@ -32,10 +32,7 @@ def service_to_keep(
     job never keeps. With `is_eased`, a junction below `dry_pressure` today must only keep what it has.
     """
     own = asked.limits
-    min_pressure = {
-        name: least for name, least in own[LimitKind.MIN_PRESSURE].items() if name in asked.supplied
-    }
-    usual_pressure = min(usual_fire_pressure(inputs.units), max(min_pressure.values(), default=0.0))
+    usual_pressure = min(usual_fire_pressure(inputs.units), max(asked.served.values(), default=0.0))
 
     def pressure(key: str) -> float:
         return inputs.quantity(getattr(given, key, None), "limits", key, default=usual_pressure, signed=True)
@@ -44,12 +41,12 @@ def service_to_keep(
         Row.MAX_PRESSURE: own.get(LimitKind.MAX_PRESSURE, ()),
         Row.MAX_VELOCITY: own.get(LimitKind.MAX_VELOCITY, ()),
         Row.TANK_DRIFT: own.get(LimitKind.MIN_FINAL_LEVEL, ()),
-        **(taken or {}),
+        **taken,
     }
     terms = ServiceTerms(
         rows=kept_rows(getattr(given, "allow_worse", ())) - set(without),
         loading=asked.loading,
-        min_pressure=min_pressure,
+        min_pressure=asked.served,
         fire_flow=usual_fire_flow(inputs.units),
         fire_pressure=pressure("fire_pressure"),
         outage_pressure=pressure("outage_pressure"),

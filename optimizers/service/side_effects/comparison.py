@@ -38,23 +38,6 @@ def side_effects(
     before: Measurements | None, after: Measurements | None, standards: Standards
 ) -> list[SideEffect]:
     """None stands for a model whose run means nothing."""
-    rows: list[SideEffect] = []
-
-    def compare(
-        quantity: str,
-        values_of: Callable[[Measurements], Values],
-        is_worse: Callable[[str, float, float], bool],
-    ) -> None:
-        old = values_of(before) if before else {}
-        new = values_of(after) if after else {}
-        for element in old | new:
-            was = old.get(element, math.nan)
-            now = new.get(element, math.nan)
-            rows.append(
-                SideEffect(
-                    quantity, element, was, now, not math.isnan(was + now) and is_worse(element, was, now)
-                )
-            )
 
     def loses_fire_flow(hydrant: str, was: float, now: float) -> bool:
         needed = min(was, standards.needed_at(hydrant))
@@ -69,15 +52,27 @@ def side_effects(
         node = network.node_index[tank]
         return bool(network.first_level[node] + now < least_end_levels(network, before.run)[node] - TOLERANCE)
 
-    compare("fire_flow", lambda one: _in_order(one.fire_flow, one.model.network.nodes), loses_fire_flow)
-    compare("outages", lambda one: _in_order(one.outage_pressure, one.model.network.links), becomes_critical)
-    compare("pump_energy", _yearly_energy, _takes_more_energy)
-    compare("source_share", _source_shares, _is_starved)
-    compare("tank_drift", _tank_drift, falls_further)
-    compare("settled_pressure", lambda one: _settled_margin(one, standards), _fails_once_settled)
-    compare("max_pressure", _highest_pressure, _is_much_higher)
-    compare("max_velocity", _highest_velocity, _is_much_faster)
-    compare("water_age", lambda one: _water_age(one, standards), _is_much_older)
+    # Each quantity has its values in one model, and the test of whether one has become much worse.
+    quantities: dict[str, tuple[Callable[[Measurements], Values], Callable[[str, float, float], bool]]] = {
+        "fire_flow": (lambda one: _in_order(one.fire_flow, one.model.network.nodes), loses_fire_flow),
+        "outages": (lambda one: _in_order(one.outage_pressure, one.model.network.links), becomes_critical),
+        "pump_energy": (_yearly_energy, _takes_more_energy),
+        "source_share": (_source_shares, _is_starved),
+        "tank_drift": (_tank_drift, falls_further),
+        "settled_pressure": (lambda one: _settled_margin(one, standards), _fails_once_settled),
+        "max_pressure": (_highest_pressure, _is_much_higher),
+        "max_velocity": (_highest_velocity, _is_much_faster),
+        "water_age": (lambda one: _water_age(one, standards), _is_much_older),
+    }
+    rows = []
+    for quantity, (values_of, is_much_worse) in quantities.items():
+        old = values_of(before) if before else {}
+        new = values_of(after) if after else {}
+        for element in old | new:
+            was = old.get(element, math.nan)
+            now = new.get(element, math.nan)
+            is_worse = not math.isnan(was + now) and is_much_worse(element, was, now)
+            rows.append(SideEffect(quantity, element, was, now, is_worse))
     return rows
 
 
@@ -128,11 +123,11 @@ def _settled_margin(measured: Measurements, standards: Standards) -> Values:
     run = measured.settled
     if run is not None and run.fault_code:  # from then on, its heads mean nothing
         run = run.only(np.flatnonzero(run.times < run.fault_time))
-    if run is None or not len(run.times) or not standards.min_pressure:
+    if run is None or not len(run.times) or not standards.served:
         return {}
-    nodes = [run.network.node_index[name] for name in standards.min_pressure]
+    nodes = [run.network.node_index[name] for name in standards.served]
     pressure = np.where(run.cut_off, 0.0, run.pressure)[:, nodes].min(axis=0)
-    return {WHOLE_NETWORK: float((pressure - list(standards.min_pressure.values())).min())}
+    return {WHOLE_NETWORK: float((pressure - list(standards.served.values())).min())}
 
 
 def _highest_pressure(measured: Measurements) -> Values:

@@ -38,13 +38,16 @@ class Standards:
 
     loading: Loading  # the model's own
     peak_time: int
-    served: frozenset[str]  # the junctions whose pressure counts
-    min_pressure: dict[str, float]  # on an ordinary day
+    served: dict[str, float]  # the junctions whose pressure counts, with the least on an ordinary day
     fire_pressure: float
     outage_pressure: float
     usual_fire_flow: float
     fire_flow: dict[str, float]  # at the hydrants for which the study asks one
     has_outages: bool  # whether the study asks for any
+
+    @property
+    def at_peak(self) -> Loading:
+        return replace(self.loading, start=self.peak_time, duration=0.0)
 
     def needed_at(self, hydrant: str) -> float:
         return self.fire_flow.get(hydrant, self.usual_fire_flow)
@@ -94,50 +97,39 @@ def survey(
     if not models:
         return
     long_run_deadline = job_clock.now() + _SHARE_FOR_LONG_RUNS * seconds
-    _find_water_ages(models, standards.loading, max(long_run_deadline, age_deadline))
+    loading = standards.loading
+    for measured in models:
+        measured.water_age = water_age_if_known(
+            measured.model, loading, measured.run, max(long_run_deadline, age_deadline)
+        )
     deadline = long_run_deadline + (1 - _SHARE_FOR_LONG_RUNS) * seconds
     if age_deadline:  # the extra time for the water's age does not count against the rest
         deadline = max(deadline, job_clock.now() + (1 - _SHARE_FOR_LONG_RUNS) * seconds)
-    _repeat_the_period(models, standards.loading, long_run_deadline)
+    for measured in models:
+        if (
+            measured.run.duration
+            and len(measured.model.network.tanks)
+            and job_clock.now() < long_run_deadline
+        ):
+            with RepeatingEngine(measured.model, loading) as engine:
+                measured.settled = engine.run_on(measured.run, Detail.DEMANDS, long_run_deadline)
 
     random = np.random.default_rng(0)
     hydrants = random.permutation(user_network.nodes[: user_network.junctions]).tolist()
     is_in_service = user_network.is_pipe & user_network.can_carry
     pipes = random.permutation(np.array(user_network.links)[is_in_service]).tolist()
-    at_peak = replace(standards.loading, start=standards.peak_time, duration=0.0)
-    _try_fires(
-        models,
-        hydrants,
-        at_peak,
-        standards,
-        job_clock.now() + _SHARE_FOR_FIRES * (deadline - job_clock.now()),
-    )
-    _try_outages(models, pipes, at_peak, standards, deadline)
-
-
-def _find_water_ages(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
-    for measured in models:
-        measured.water_age = water_age_if_known(measured.model, loading, measured.run, deadline)
-
-
-def _repeat_the_period(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
-    for measured in models:
-        if measured.run.duration and len(measured.model.network.tanks) and job_clock.now() < deadline:
-            with RepeatingEngine(measured.model, loading) as engine:
-                measured.settled = engine.run_on(measured.run, Detail.DEMANDS, deadline)
+    fire_deadline = job_clock.now() + _SHARE_FOR_FIRES * (deadline - job_clock.now())
+    _try_fires(models, hydrants, standards, fire_deadline)
+    _try_outages(models, pipes, standards, deadline)
 
 
 def _try_fires(
-    models: Sequence[Measurements],
-    hydrants: list[str],
-    loading: Loading,
-    standards: Standards,
-    deadline: float,
+    models: Sequence[Measurements], hydrants: list[str], standards: Standards, deadline: float
 ) -> None:
     if not hydrants:
         return
     with ExitStack() as stack:
-        loading = replace(loading, extra_demand=((hydrants[0], 0.0),))
+        loading = replace(standards.at_peak, extra_demand=((hydrants[0], 0.0),))
         engines = [stack.enter_context(EventEngine(measured.model, loading)) for measured in models]
         most = standards.most_fire_flow
         is_served = [_served(measured, standards) for measured in models]
@@ -153,15 +145,11 @@ def _try_fires(
 
 
 def _try_outages(
-    models: Sequence[Measurements],
-    pipes: list[str],
-    loading: Loading,
-    standards: Standards,
-    deadline: float,
+    models: Sequence[Measurements], pipes: list[str], standards: Standards, deadline: float
 ) -> None:
     """Junctions that an outage cuts off are left out, and so are those that are too low without it."""
     with ExitStack() as stack:
-        loading = replace(loading, allows_isolation=True)
+        loading = replace(standards.at_peak, allows_isolation=True)
         engines = [stack.enter_context(EventEngine(measured.model, loading)) for measured in models]
         is_watched = [
             _served(measured, standards)
@@ -173,13 +161,12 @@ def _try_outages(
                 return
             for measured, engine, watched in zip(models, engines, is_watched, strict=True):
                 run = engine.run(Event(closed=pipe))
-                lowest = (
-                    math.nan
-                    if run.fault_code
-                    else run.pressure[0, watched & ~run.cut_off[0]].min(initial=np.inf)
-                )
-                measured.outage_pressure[pipe] = float(lowest)
-                if not run.fault_code and (watched & run.cut_off[0]).any():
+                if run.fault_code:
+                    measured.outage_pressure[pipe] = math.nan
+                    continue
+                left = run.pressure[0, watched & ~run.cut_off[0]]
+                measured.outage_pressure[pipe] = float(left.min(initial=np.inf))
+                if (watched & run.cut_off[0]).any():
                     measured.isolating_pipes.add(pipe)
 
 

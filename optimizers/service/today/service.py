@@ -1,7 +1,7 @@
 """Today's service as loading cases for a search, and the verdict of fresh runs on a written design."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,12 +43,12 @@ class ServiceTerms:
     fire_flow: float
     fire_pressure: float
     outage_pressure: float
-    dry_pressure: float | None = None  # the study's own, which holds with no today too
-    is_eased: bool = False  # whether a junction that lacks that today is held to what it has
-    taken: Mapping[Row, frozenset[str]] = field(default_factory=dict)  # elements with a limit of the study's
-    exempt: frozenset[str] = frozenset()  # junctions with no limits at all
-    further_peaks: tuple[int, ...] = ()  # times of fires and outages, besides the whole run's peak
-    keeps_pump_flows: bool = False  # whether a throttled pump is off its duty too
+    dry_pressure: float | None  # the study's own, which holds with no today too
+    is_eased: bool  # whether a junction that lacks that today is held to what it has
+    taken: Mapping[Row, frozenset[str]]  # elements with a limit of the study's
+    exempt: frozenset[str]  # junctions with no limits at all
+    further_peaks: tuple[int, ...]  # times of fires and outages, besides the whole run's peak
+    keeps_pump_flows: bool  # whether a throttled pump is off its duty too
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,16 +81,11 @@ class TodaysService:
                 rows.update(margin.row for margin in case.totals.margins(self.today))
         return frozenset(rows)
 
-    @property
-    def runs_to_check(self) -> int:
-        return len(self.cases) + sum(len(family) + 1 for family in self.families)
-
     @counted_apart()
-    def check(self, design: Model, twins: dict[str, str] | None = None) -> ServiceVerdict:
-        """Run a written design in every case and event. `twins` names the pipe that is laid beside a pipe."""
-        twins = twins or {}
-        of_events = [certify_events(design, family, twins).outcomes for family in self.families]
-        return self.verdict(self.judged_runs(design, twins), of_events)
+    def check(self, design: Model) -> ServiceVerdict:
+        """Run a written design that has no parallel pipes in every case and event."""
+        of_events = [certify_events(design, family, {}).outcomes for family in self.families]
+        return self.verdict(self.judged_runs(design, {}), of_events)
 
     @counted_apart()
     def judged_runs(self, design: Model, twins: dict[str, str]) -> list[JudgedRun]:
@@ -159,9 +154,7 @@ def _margins_of_events(family: EventCases, outcomes: Sequence[CaseOutcome]) -> I
 
 
 @counted_apart()
-def todays_service(
-    model: Model, terms: ServiceTerms, progress: Callable[[float], None] = lambda _: None
-) -> TodaysService:
+def todays_service(model: Model, terms: ServiceTerms, progress: Callable[[float], None]) -> TodaysService:
     """Run today's model, and find what a design must keep. `progress` is told the share that is done."""
     if not terms.rows and terms.dry_pressure is None:
         return TodaysService()
