@@ -78,13 +78,6 @@ def velocity_limit(
     return limit_on(pipes, LimitKind.MAX_VELOCITY, given, inputs, section)
 
 
-def final_levels(max_tank_drop: Quantity, inputs: SupplyInputs) -> dict[str, float]:
-    """The least level of each tank at the end of the run."""
-    network = inputs.model.network
-    drop = inputs.quantity(max_tank_drop, "limits", "max_tank_drop")
-    return {network.nodes[tank]: float(network.first_level[tank]) - drop for tank in network.tanks}
-
-
 def usual_final_levels(today: Run) -> dict[str, float]:
     """The least final tank levels where the study sets none, so that no design lives on stored water."""
     network = today.network

@@ -1,9 +1,5 @@
 """Turns a study's duration into the conditions that its model is run under."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-
-from headworks.optimizers.service.loading_cases import LoadingCase
 from headworks.simulators.epanet.loading import Loading, check_run_length
 from headworks.simulators.units import clock
 
@@ -39,12 +35,3 @@ def run_time(given: Quantity, inputs: SupplyInputs, *key: str | int) -> float:
     with inputs.origin.at(*key):
         check_run_length(seconds, inputs.model.network)
     return seconds
-
-
-def starting_at(case: LoadingCase, times: Sequence[float]) -> list[LoadingCase]:
-    """A copy of the case that starts at each of these times. All but the first have it in their name."""
-    cases: list[LoadingCase] = []
-    for time in times:
-        name = f"{case.name} at {clock(time)}" if cases else case.name
-        cases.append(replace(case, name=name, loading=replace(case.loading, start=time)))
-    return cases

@@ -2,8 +2,6 @@
 
 from collections.abc import Collection
 
-import numpy as np
-
 from headworks.optimizers.service.baseline import draws_water
 from headworks.optimizers.service.loading_cases import LimitKind, LimitsByKind, LoadingCase
 from headworks.simulators.epanet.loading import Loading
@@ -24,13 +22,6 @@ def consumers_of(demands: Run) -> list[str]:
     return junction_names(network, draws)
 
 
-def _inflow_points(demands: Run) -> list[str]:
-    """The junctions where water enters, as a negative demand."""
-    network = demands.network
-    has_negative_demand = np.asarray((demands.demand[:, : network.junctions] < 0).any(axis=0))
-    return junction_names(network, network.has_inflow[: network.junctions] | has_negative_demand)
-
-
 def pressure_limits(
     given: PressureKeys, apply_to: str, demands: Run, exempt: Collection[str], inputs: SupplyInputs
 ) -> LimitsByKind:
@@ -38,8 +29,9 @@ def pressure_limits(
     network = demands.network
     junctions = network.nodes[: network.junctions] if apply_to == "all" else consumers_of(demands)
     served = [name for name in junctions if name not in exempt]
-    # An inflow enters at whatever pressure it takes.
-    pressurised = served + [name for name in _inflow_points(demands) if name not in exempt]
+    # An inflow, which is a negative demand, enters at whatever pressure it takes.
+    inflows = junction_names(network, network.has_inflow | (demands.demand < 0).any(axis=0))
+    pressurised = served + [name for name in inflows if name not in exempt]
     return {
         LimitKind.MIN_PRESSURE: limit_on(served, LimitKind.MIN_PRESSURE, given.min_pressure, inputs),
         LimitKind.MAX_PRESSURE: limit_on(pressurised, LimitKind.MAX_PRESSURE, given.max_pressure, inputs),

@@ -21,8 +21,9 @@ from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.run import Run
 
 from ...files.inputs import SupplyInputs
+from .conditions import AskedCases
 from .energy import energy_bill
-from .loading_cases import CaseReader, asked_cases
+from .loading_cases import CaseReader
 from .pump import pumping_of
 from .rules import rules_of
 from .service import service_of
@@ -79,7 +80,7 @@ def design_basis(
     study: SizeStudy | CheckStudy, inputs: SupplyInputs, variables: list[PipeVariable]
 ) -> DesignBasis:
     model = inputs.model
-    asked = asked_cases(study, inputs)
+    asked = AskedCases(study, inputs)
     loading = asked.loading
     full_demand = _run(model, replace(loading, full_demand=True))
     today = _run(model, loading) if model.network.pressure_driven else full_demand
@@ -88,8 +89,7 @@ def design_basis(
     cases = CaseReader(study, inputs, asked, sized_pipes, full_demand, today).study_cases()
     service = service_of(study, inputs, cases, today)
     variables = with_throttles_kept(variables, service, inputs)
-    is_eased = isinstance(study, SizeStudy) and study.limits.no_worse_than_today
-    if isinstance(study, SizeStudy) and is_eased:
+    if isinstance(study, SizeStudy) and study.limits.no_worse_than_today:
         cases = eased_to_today(cases, study, inputs, today)
     options = tabulate(model, narrowed(variables, model.network, cases.cases[0], full_demand.demand))
     active_set = ActiveSet.of(cases.families + service.families).checked_on_today(service.families, model)

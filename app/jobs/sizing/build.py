@@ -17,7 +17,7 @@ from ...studies.origin import Origin
 from ..context import time_limit_of
 from .basis import DesignBasis, design_basis
 from .catalogs import variables_of
-from .requirements import Requirement, priced_requirements
+from .requirements import priced_requirements
 from .study import CheckStudy, SizeStudy
 from .sweep import SweepPoint, sweep_points
 from .uncertainty import check_sample_sizes, check_spreads, uncertainty_of
@@ -40,7 +40,7 @@ class BuiltSizing:
     problem: SizingProblem  # under the study's own uncertainty
     obstacles: list[Obstacle]  # limits that no sizes can meet
     sweep_points: list[SweepPoint]
-    requirements: list[Requirement]  # to find the price of
+    requirements: dict[str, SizeStudy]  # those to find the price of, each with its study
     budget_share: float  # for the study's own design; a sweep or the prices have the rest
     default_seconds: float
     time_limit: float  # the default one, where only the runs are limited
@@ -62,9 +62,10 @@ def build_sizing(study: SizeStudy, inputs: SupplyInputs) -> BuiltSizing:
     basis = design_basis(study, inputs, variables_of(study, inputs))
 
     requirements = priced_requirements(basis)
-    share = _SHARE_BEFORE_A_SWEEP if points or requirements else 1.0
+    later_searches = [point.keys for point in points] + [study.uncertainty] * len(requirements)
+    share = _SHARE_BEFORE_A_SWEEP if later_searches else 1.0
     default_seconds = _suitable_seconds(basis.problem_under(study.uncertainty, SearchSettings()))
-    if points or requirements:
+    if later_searches:
         default_seconds *= 2
 
     # The budget decides how many fresh samples a design is checked on.
@@ -72,7 +73,6 @@ def build_sizing(study: SizeStudy, inputs: SupplyInputs) -> BuiltSizing:
     runs = study.search.max_simulations or math.inf
     budget = SearchSettings(study.search.seed, time_limit=share * seconds, max_simulations=share * runs)
     problem = basis.problem_under(study.uncertainty, budget)
-    later_searches = [point.keys for point in points] + [study.uncertainty] * len(requirements)
     for keys in later_searches:  # refuse now what could not be run later
         runs_for_each = _SURE_SHARE_OF_THE_REST * (1 - share) * runs / len(later_searches)
         basis.problem_under(keys, replace(budget, max_simulations=runs_for_each))

@@ -7,7 +7,6 @@ import pandas as pd
 
 from headworks.optimizers.sizing.options import KEEP, Action, CatalogPipe, Option, PipeVariable
 from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
-from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import OPTIONS
 
@@ -93,7 +92,8 @@ def _variables_of_group(
     shared: dict[object, tuple[tuple[Option, ...], set[Action]]] = {}
     variables = []
     restricted: dict[str, list[str]] = {}
-    for members in _pipes_by_variable(group, names, network):
+    each_alone = [(name,) for name in sorted(names, key=network.link_index.__getitem__)]
+    for members in [tuple(names)] if group.same_size else each_alone:
         pipes = tuple(name for name in members if name not in model.island_links)
         if not pipes:  # no water can reach them
             variables.append(PipeVariable(members, (Option(KEEP),)))
@@ -116,12 +116,6 @@ def _variables_of_group(
     for restriction, pipe_names in restricted.items():
         inputs.note(f"{restriction}: {some_of(pipe_names)}.")
     return variables
-
-
-def _pipes_by_variable(group: PipeGroupKeys, names: list[str], network: Network) -> list[tuple[str, ...]]:
-    if group.same_size:
-        return [tuple(names)]
-    return [(name,) for name in sorted(names, key=network.link_index.__getitem__)]
 
 
 def _note_suspect_units(catalog: Catalog, inputs: SupplyInputs) -> None:

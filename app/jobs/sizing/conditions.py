@@ -7,7 +7,7 @@ import numpy as np
 
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.errors import InputError
-from headworks.simulators.input_limits import ALL_EVENTS, EVENTS
+from headworks.simulators.input_limits import ALL_EVENTS, CASE_ELEMENTS, CASES, EVENTS
 from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
@@ -15,8 +15,8 @@ from ...studies.elements import junctions_of, links_of
 from ...studies.origin import KeyPath
 from ...studies.values import Quantity
 from ..service.fires import Fire, fire_flows, separate_fires, table_of_fires, usual_fire_pressure
-from ..service.limits import velocity_limit
-from ..service.loading_cases import run_time
+from ..service.limits import listed_limits, velocity_limit
+from ..service.loading_cases import base_loading, run_time
 from .study import LoadingCaseKeys, PipeStudy
 
 
@@ -39,18 +39,32 @@ class Conditions:
         """The number of cases that these conditions make at each start."""
         return max(len(self.fires), 1) * max(len(self.closed), 1) if self.one_at_a_time else 1
 
+    @property
+    def named_starts(self) -> list[tuple[float, str]]:
+        """Each start, with the words that it adds to a name. The first adds none."""
+        return [(start, f" at {clock(start)}" if number else "") for number, start in enumerate(self.starts)]
 
-class ConditionReader:
-    """The cases and their tables are read at once, so that too many are refused before any run."""
 
-    def __init__(self, study: PipeStudy, inputs: SupplyInputs, base_loading: Loading) -> None:
+def check_case_count(count: int, inputs: SupplyInputs) -> None:
+    """Each worker holds an engine open for each case, and one for each family of events."""
+    CASES.check(count)
+    CASE_ELEMENTS.check(count * inputs.model.network.size)
+
+
+class AskedCases:
+    """All that can be read before today's model has run, so that too many cases are refused before that."""
+
+    def __init__(self, study: PipeStudy, inputs: SupplyInputs) -> None:
         self._limits = study.limits
         self._inputs = inputs
         self._origin = inputs.origin
         self._network = inputs.model.network
-        self._base_loading = base_loading
+        self.loading = base_loading(study, inputs, study.local_loss)
+        with self._origin.at("cases"):
+            check_case_count(len(study.cases), inputs)
+        self.listed_limits = listed_limits(study.limits.nodes, study.limits.links, inputs)
         self._base_duration = (
-            self._network.duration if base_loading.duration is None else base_loading.duration
+            self._network.duration if self.loading.duration is None else self.loading.duration
         )
         self._listed_fires = table_of_fires(study.limits.fire_table, inputs)
         self._of_cases = []
@@ -93,7 +107,7 @@ class ConditionReader:
         # A fire that burned through a whole run would empty every tank, so by default it is one moment.
         is_one_moment = bool(fires) and self._base_duration > 0
         loading = replace(
-            self._base_loading, demand_factor=given.demand_factor, allows_isolation=given.allow_isolation
+            self.loading, demand_factor=given.demand_factor, allows_isolation=given.allow_isolation
         )
         if given.duration is not None:
             loading = replace(loading, duration=run_time(given.duration, inputs, *key, "duration"))
@@ -119,13 +133,12 @@ class ConditionReader:
         """The fires and the outages that [limits] asks for."""
         given = self._limits
         network = self._network
-        key = ("limits", "fire_flow")
         flows = (
             dict.fromkeys(served, given.fire_flow)
             if isinstance(given.fire_flow, str | float)
             else given.fire_flow
         )
-        fires = separate_fires(flows or {}, self._listed_fires, self._inputs, *key)
+        fires = separate_fires(flows or {}, self._listed_fires, self._inputs, "limits", "fire_flow")
         fires = tuple(fire for fire in fires if fire.flow)
         pipes = [network.links[pipe] for pipe in np.flatnonzero(network.is_pipe)]
         closed = tuple(
@@ -134,26 +147,22 @@ class ConditionReader:
 
         found = []
         if fires:
-            found.append(
-                replace(self._emergency("fires", key, given.fire_pressure, "fire_pressure"), fires=fires)
-            )
+            found.append(replace(self._emergency("fires", "fire_flow", "fire_pressure"), fires=fires))
         if closed:
-            outages = self._emergency(
-                "outages", ("limits", "outages"), given.outage_pressure, "outage_pressure"
-            )
+            outages = self._emergency("outages", "outages", "outage_pressure")
             found.append(
                 replace(outages, closed=closed, loading=replace(outages.loading, allows_isolation=True))
             )
         return found
 
-    def _emergency(self, name: str, key: KeyPath, pressure: Quantity | None, pressure_key: str) -> Conditions:
+    def _emergency(self, name: str, key: str, pressure_key: str) -> Conditions:
         """One moment at the peak of demand, in which water may run as fast as it will."""
         return Conditions(
             name=name,
-            key=key,
-            loading=replace(self._base_loading, duration=0.0),
+            key=("limits", key),
+            loading=replace(self.loading, duration=0.0),
             starts=(),
-            min_pressure=self._pressure(pressure, "limits", pressure_key),
+            min_pressure=self._pressure(getattr(self._limits, pressure_key), "limits", pressure_key),
             pressure_cap=usual_fire_pressure(self._network.units),
             max_velocity={},
         )

@@ -15,22 +15,13 @@ from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.errors import InputError
-from headworks.simulators.input_limits import CASE_ELEMENTS, CASES
-from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
 from ...studies.elements import junctions_of
-from ..service.limits import (
-    final_levels,
-    limit_on,
-    listed_limits,
-    usual_final_levels,
-    velocity_limit,
-    with_listed,
-)
-from ..service.loading_cases import BASE_CASE, base_loading, starting_at
+from ..service.limits import limit_on, usual_final_levels, velocity_limit, with_listed
+from ..service.loading_cases import BASE_CASE
 from ..service.pressures import case_with_supply, consumers_of, pressure_limits
-from .conditions import ConditionReader, Conditions
+from .conditions import AskedCases, Conditions, check_case_count
 from .study import CheckStudy, SizeStudy
 from .uncertainty import uncertainty_of
 
@@ -44,28 +35,6 @@ class StudyCases(NamedTuple):
     cases: tuple[LoadingCase, ...]  # the base case first
     families: tuple[EventCases, ...]
     eased: frozenset[str] = frozenset()  # the names of those that fail today, and need only be no worse
-
-
-class AskedCases(NamedTuple):
-    """All that can be read before today's model has run."""
-
-    loading: Loading  # of the base case
-    listed: LimitsByKind  # in the tables by junction and by pipe
-    conditions: ConditionReader
-
-
-def asked_cases(study: SizeStudy | CheckStudy, inputs: SupplyInputs) -> AskedCases:
-    loading = base_loading(study, inputs, study.local_loss)
-    with inputs.origin.at("cases"):
-        _check_case_count(len(study.cases), inputs)
-    listed = listed_limits(study.limits.nodes, study.limits.links, inputs)
-    return AskedCases(loading, listed, ConditionReader(study, inputs, loading))
-
-
-def _check_case_count(count: int, inputs: SupplyInputs) -> None:
-    """Each worker holds an engine open for each case, and one for each family of events."""
-    CASES.check(count)
-    CASE_ELEMENTS.check(count * inputs.model.network.size)
 
 
 class CaseReader:
@@ -85,28 +54,26 @@ class CaseReader:
         self._network = inputs.model.network
         with self._origin.at("limits", "exempt"):
             self._exempt = set(junctions_of(self._network).matching(study.limits.exempt))
-        self._consumers = consumers_of(demands)
+        self._consumers = frozenset(consumers_of(demands)) - self._exempt
         self._rows = kept_rows(study.limits.allow_worse if isinstance(study, SizeStudy) else ())
         self._today = today
         self._peak_times = peak_times(demands)
-        self._conditions = asked.conditions
+        self._asked = asked
         self._base_loading = asked.loading
-        self._base_limits = self._read_limits(asked.listed, sized, demands)
+        self._base_limits = self._read_limits(asked.listed_limits, sized, demands)
         self._has_tank_cycles = bool(today.duration and len(self._network.tanks))
 
     def study_cases(self) -> StudyCases:
         base = self._case(BASE_CASE, self._base_loading, self._base_limits, frozenset())
-        served = [name for name in base.limits[LimitKind.MIN_PRESSURE] if name in base.supplied]
-
         cases = [base, *self._repeated_case()]
         families: list[EventCases] = []
         names = {case.name for case in cases}
         further_cases = 0
-        for conditions in self._conditions.all_conditions(served, self._peak_times):
+        for conditions in self._asked.all_conditions(list(base.served), self._peak_times):
             is_family = self._is_family(conditions)
             further_cases += 1 if is_family else conditions.count
             with self._origin.at(*conditions.key):
-                _check_case_count(further_cases, self._inputs)
+                check_case_count(further_cases, self._inputs)
             if is_family:
                 new_families = self._families_of(conditions)
                 new_names = [family.name_of(event) for family in new_families for event in range(len(family))]
@@ -158,7 +125,11 @@ class CaseReader:
         else:
             loading = replace(conditions.loading, extra_demand=conditions.fires, closed=conditions.closed)
             cases = [self._case_with(conditions.name, conditions, loading)]
-        return [at_time for case in cases for at_time in starting_at(case, conditions.starts)]
+        return [
+            replace(case, name=case.name + suffix, loading=replace(case.loading, start=start))
+            for case in cases
+            for start, suffix in conditions.named_starts
+        ]
 
     def _families_of(self, conditions: Conditions) -> list[EventCases]:
         """A family of events for each time at which the conditions start."""
@@ -175,9 +146,9 @@ class CaseReader:
                 ),
                 events=_events_of(conditions),
                 hydrant_pressure={name: pressures[name] for name, _ in conditions.fires if name in pressures},
-                name_suffix=f" at {clock(start)}" if number else "",
+                name_suffix=suffix,
             )
-            for number, start in enumerate(conditions.starts)
+            for start, suffix in conditions.named_starts
         ]
 
     def _read_limits(self, listed: LimitsByKind, sized: list[str], demands: Run) -> LimitsByKind:
@@ -201,7 +172,9 @@ class CaseReader:
         """Each tank's least last level. By default, today's service sets it for the model's own loading."""
         study = self._study
         if study.limits.max_tank_drop is not None:
-            return final_levels(study.limits.max_tank_drop, self._inputs)
+            network = self._network
+            drop = self._inputs.quantity(study.limits.max_tank_drop, "limits", "max_tank_drop")
+            return {network.nodes[tank]: float(network.first_level[tank]) - drop for tank in network.tanks}
         if not isinstance(study, SizeStudy) or Row.TANK_DRIFT not in self._rows:
             return {}
         if loading == self._base_loading:
@@ -255,8 +228,7 @@ class CaseReader:
         return {junction: min(pressure, conditions.pressure_cap) for junction, pressure in ordinary.items()}
 
     def _case(self, name: str, loading: Loading, limits: LimitsByKind, exempt: frozenset[str]) -> LoadingCase:
-        consumers = frozenset(self._consumers) - self._exempt
-        case = case_with_supply(name, loading, limits, consumers, exempt, self._network)
+        case = case_with_supply(name, loading, limits, self._consumers, exempt, self._network)
         return replace(case, on_curve=self._pumps_on_curve(loading))
 
 

@@ -1,7 +1,7 @@
 """The price of each requirement: the least cost with it alone, over the least cost with none."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -29,16 +29,11 @@ _OFF: dict[str, dict[str, Any]] = {
 }
 
 
-class Requirement(NamedTuple):
-    name: str
-    study: SizeStudy  # with no other
-
-
-def priced_requirements(basis: DesignBasis) -> list[Requirement]:
-    """The requirements to price, if the study asks for that. The last is the bare study."""
+def priced_requirements(basis: DesignBasis) -> dict[str, SizeStudy]:
+    """For each requirement to price, the study with that one alone. The last is the bare study."""
     study = basis.study
     if not (isinstance(study, SizeStudy) and study.objective.price_requirements):
-        return []
+        return {}
     place = basis.inputs.origin.place("objective", "price_requirements")
     if study.objective.trade_off or (study.uncertainty and study.uncertainty.sweep):
         raise InputError(f"{place}: this cannot go with a front or a sweep. Take one of them out.")
@@ -58,7 +53,7 @@ def priced_requirements(basis: DesignBasis) -> list[Requirement]:
         )
     names = list(dict.fromkeys(names))
     alone = names if len(names) > 1 else []  # a single one is the study itself
-    return [Requirement(name, _with_only(name, study)) for name in (*alone, BARE)]
+    return {name: _with_only(name, study) for name in (*alone, BARE)}
 
 
 def _requirement_of(case: LoadingCaseKeys) -> str:
@@ -79,13 +74,13 @@ def _with_only(name: str, study: SizeStudy) -> SizeStudy:
 
 
 def price_table(
-    requirements: list[Requirement], sized: SizedNetwork, method: Method, searches: SearchSequence
+    requirements: dict[str, SizeStudy], sized: SizedNetwork, method: Method, searches: SearchSequence
 ) -> pd.DataFrame:
     """Search for each requirement within the remaining budget, from the cheapest design known to keep it."""
     inputs = sized.basis.inputs
     notes = list(inputs.notes)
     designs: dict[str, SizedNetwork] = {}
-    for done, (name, study) in enumerate(requirements):
+    for done, (name, study) in enumerate(requirements.items()):
         share = 1 / (len(requirements) - done)
         basis = design_basis(study, inputs, variables_of(study, inputs))
         problem = basis.problem_under(

@@ -24,6 +24,13 @@ def eased_to_today(asked: StudyCases, study: SizeStudy, inputs: SupplyInputs, to
         raise InputError(f"{place}: {today.fault} today. Mend the model, or take this out.")
 
     cases = tuple(_eased(case, inputs) for case in asked.cases)
+    eased = set()
+    for as_asked, case in zip(asked.cases, cases, strict=True):
+        if failing := eased_elements(as_asked, case):
+            eased.add(case.name)
+            inputs.note(
+                f"In '{case.name}' these break a limit today, and are held to no worse: {some_of(failing)}."
+            )
     families = tuple(events_no_worse_than_today(inputs.model, family) for family in asked.families)
     for in_full, family in zip(asked.families, families, strict=True):
         solved = set(family.events)
@@ -37,7 +44,6 @@ def eased_to_today(asked: StudyCases, study: SizeStudy, inputs: SupplyInputs, to
                 f"{len(failing):,} of the {len(family):,} cases of '{family.name}' fail today, and are "
                 f"held to no worse: {some_of(failing)}."
             )
-    eased = {new.name for old, new in zip(asked.cases, cases, strict=True) if eased_elements(old, new)}
     eased |= {family.name_of(event) for family in families for event in family.eased_events}
     return StudyCases(cases, families, frozenset(eased))
 
@@ -46,12 +52,4 @@ def _eased(asked: LoadingCase, inputs: SupplyInputs) -> LoadingCase:
     """The case with its limits eased to today's. A case that today's model cannot run stays as it is."""
     with engine_for(inputs.model, asked.loading) as engine:
         run = engine.run(Detail.DEMANDS)
-    if run.fault_code:
-        return asked
-    case = no_worse_than_today(asked, run).excusing(run)
-    failing = eased_elements(asked, case)
-    if failing:
-        inputs.note(
-            f"In '{case.name}' these break a limit today, and are held to no worse: {some_of(failing)}."
-        )
-    return case
+    return asked if run.fault_code else no_worse_than_today(asked, run).excusing(run)

@@ -110,12 +110,10 @@ def search_samples(
         suitable = np.clip(_EPANET_SECONDS / run_seconds, *_EPANET_SAMPLES)
     affordable = DRAWS.most // problem.options.source.network.size
     samples = keys.samples or max(int(min(suitable, affordable)), 2 * fewest)
-
-    place = origin.place("uncertainty", "samples" if keys.samples else "confidence")
     if samples < fewest:
         raise InputError(
-            f"{place}: {samples} samples are too few for a confidence of {confidence:g}. Use {fewest:,} "
-            "or more."
+            f"{origin.place('uncertainty', 'samples')}: {samples} samples are too few for a confidence of "
+            f"{confidence:g}. Use {fewest:,} or more."
         )
     return samples
 
