@@ -33,7 +33,7 @@ from ..service.surveying import seconds_to_keep
 from . import messages
 from .build import BuiltCheck, BuiltSizing, build_check, build_sizing
 from .front import front_row, front_size
-from .remarks import remarks, remarks_on_cases
+from .remarks import remarks
 from .requirements import price_table
 from .results import check_result, sizing_result
 from .side_effects import has_today, surveyed
@@ -154,7 +154,7 @@ class CheckDesign(Job[CheckStudy, SupplyInputs, BuiltCheck, None, SizedNetwork])
         return replace(checked, side_effects=surveyed(checked, built.time_limit, searches.is_stopped))
 
     def remarks(self, checked: SizedNetwork) -> list[str]:
-        return remarks_on_cases(checked)
+        return remarks(checked)
 
     def results(self, checked: SizedNetwork, record: dict[str, Any], outputs: SearchOutputs) -> Result:
         return check_result(checked, record)

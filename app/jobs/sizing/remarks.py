@@ -18,21 +18,17 @@ _HIGH_PRESSURE = 160.0  # metres
 
 
 def remarks(sized: SizedNetwork) -> list[str]:
-    if sized.run.pressure_if_sound is None:
-        return remarks_on_cases(sized)
+    on_cases = [*_demand_lost(sized), *(sized.side_effects.notes() if sized.side_effects else ())]
+    if sized.is_check or sized.run.pressure_if_sound is None:
+        return on_cases
     return [
         *_nothing_gained(sized),
         *fire_flow_note(sized.written.service),
         *_unmet_demand(sized),
         *_unbounded_pressures(sized),
         *_energy_from_the_tanks(sized),
-        *remarks_on_cases(sized),
+        *on_cases,
     ]
-
-
-def remarks_on_cases(sized: SizedNetwork) -> list[str]:
-    """The remarks that apply to a check as well as to a sized design."""
-    return [*_demand_lost(sized), *(sized.side_effects.notes() if sized.side_effects else ())]
 
 
 def _nothing_gained(sized: SizedNetwork) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headworks.simulators.arrays import Flags, Floats
+from headworks.simulators.arrays import Flags
 from headworks.simulators.inp.geometry import Geometry, geometry_of
 
 from ...report.charts import Line, chart
@@ -18,7 +18,7 @@ from ...studies.elements import link_kinds, node_kinds
 from ..service.side_effects_report import side_effect_sections
 from .cases_report import loading_cases_section
 from .sized_network import SizedNetwork
-from .tables import peak_velocity, pipes_table
+from .tables import peak_velocity, pipe_diameters, pipes_table
 from .uncertainty import uncertainty_of
 
 _MOST_MARKED_NODES = 10
@@ -71,12 +71,13 @@ class SizingReport:
 
         # Each list has an entry for each panel.
         panels = ["Today"] if sized.is_check else ["Before", "After"]
-        diameters = [self._diameters_before()]
+        diameters = [sized.at_design_links(pipe_diameters(sized.source.network))]
         velocities = [sized.at_design_links(peak_velocity(sized.run_before))]
         pressures = [sized.at_design_nodes(pressure_range(sized.run_before)[0])]
         marked = [is_marked]
         if not sized.is_check:
-            diameters.append(self._diameters_after())
+            unbuilt = [pipe for pipe, option in sized.chosen.items() if option.action.closes]
+            diameters.append(np.where(np.isin(network.links, unbuilt), np.nan, pipe_diameters(network)))
             velocities.append(peak_velocity(sized.run))
             pressures.append(pressure_range(sized.run)[0])
             marked.insert(0, np.zeros_like(is_marked))
@@ -95,19 +96,6 @@ class SizingReport:
         nodes = HoverText(node_kinds(network), by_panel("Lowest pressure", panels, pressures, units.pressure))
         drawn = network_map(geometry, panels, layers, nodes, links)
         return Section("Diameters and pressures", f"Under the model's own loading. {HINT}", map=drawn)
-
-    def _diameters_before(self) -> Floats:
-        network = self.sized.source.network
-        has_diameter = network.is_pipe & ~network.is_unsized
-        return self.sized.at_design_links(np.where(has_diameter, network.diameter, np.nan))
-
-    def _diameters_after(self) -> Floats:
-        network = self.sized.model.network
-        diameters = np.where(network.is_pipe & ~network.is_unsized, network.diameter, np.nan)
-        for pipe, option in self.sized.chosen.items():
-            if option.action.closes:
-                diameters[network.link_index[pipe]] = np.nan
-        return diameters
 
     def _marked_nodes(self) -> tuple[str, Flags]:
         """The reason why some junctions are marked on the map, and which junctions those are."""

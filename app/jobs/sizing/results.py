@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from headworks.optimizers.service.outcomes import CaseOutcome, lowest_pressure_in
 from headworks.optimizers.sizing.branched.solve import is_proved_optimal
@@ -36,40 +35,23 @@ def sizing_result(sized: SizedNetwork, common: dict[str, Any], outputs: SearchOu
     record["objective"] = round(sized.cost, 4)
     if sized.obstacles:
         record["ending"] = "limits cannot be met"
-    tables = _verdict_tables(sized) | outputs.tables
-    tables["pipes"] = pipes_table(sized)
-    tables["quantities"] = quantities_table(sized)
-    summary = (
-        verdict_line(record["feasible"]),
+    tables = outputs.tables | {"pipes": pipes_table(sized), "quantities": quantities_table(sized)}
+    lines = [
         *_todays_lines(sized),
         *_eased_lines(sized),
         *service_lines(sized.written.service, study.limits.allow_worse),
         *_side_effects(sized).verdict_lines(),
         *_cost_lines(sized, record),
         *_proof_lines(record),
-        *_side_effects(sized).service_lines(),
-        *_fire_demand_lines(sized),
-        *_margin_lines(sized),
-        search_line(record),
-    )
-    report = SizingReport(sized, record, tables, summary)
-    return Result(record, sized.model.document.to_bytes(), tables, summary, outputs.files, report)
+    ]
+    return _result(sized, record, SearchOutputs(tables, outputs.files), lines)
 
 
 def check_result(checked: SizedNetwork, common: dict[str, Any]) -> Result:
     record = common | _verdict_figures(checked)
     certificate = checked.written.certificate
     record["objective"] = certificate.reliability if certificate else float(checked.written.feasible)
-    tables = _verdict_tables(checked)
-    summary = (
-        verdict_line(record["feasible"]),
-        *_side_effects(checked).service_lines(),
-        *_fire_demand_lines(checked),
-        *_margin_lines(checked),
-        search_line(record),
-    )
-    report = SizingReport(checked, record, tables, summary)
-    return Result(record, checked.model.document.to_bytes(), tables, summary, {}, report)
+    return _result(checked, record, SearchOutputs(), [])
 
 
 def _side_effects(sized: SizedNetwork) -> SideEffects:
@@ -77,7 +59,10 @@ def _side_effects(sized: SizedNetwork) -> SideEffects:
     return sized.side_effects
 
 
-def _verdict_tables(sized: SizedNetwork) -> dict[str, pd.DataFrame]:
+def _result(
+    sized: SizedNetwork, record: dict[str, Any], own: SearchOutputs, own_lines: list[SummaryLine]
+) -> Result:
+    """The result has what `size` and `check` share, and the job's own tables, files and lines."""
     tables = {
         "nodes": nodes_with_margins(sized),
         "limits": limits_table(sized),
@@ -85,7 +70,17 @@ def _verdict_tables(sized: SizedNetwork) -> dict[str, pd.DataFrame]:
     }
     if certificate := sized.written.certificate:
         tables["failures"] = failures_table(certificate)
-    return tables
+    tables |= own.tables
+    summary = (
+        verdict_line(record["feasible"]),
+        *own_lines,
+        *_side_effects(sized).service_lines(),
+        *_fire_demand_lines(sized),
+        *_margin_lines(sized),
+        search_line(record),
+    )
+    report = SizingReport(sized, record, tables, summary)
+    return Result(record, sized.model.document.to_bytes(), tables, summary, own.files, report)
 
 
 def _verdict_figures(sized: SizedNetwork) -> dict[str, Any]:

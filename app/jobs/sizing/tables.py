@@ -6,6 +6,7 @@ import pandas as pd
 from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.sizing.uncertainty.certification import Certificate
 from headworks.simulators.arrays import Floats
+from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Dimension
 
@@ -33,7 +34,7 @@ def pipes_table(sized: SizedNetwork) -> pd.DataFrame:
     is_built = np.array([not option.action.closes for option in options])
     figures: dict[tuple[str, Dimension], Floats] = {
         ("length", "length"): after.length[new_links],
-        ("diameter_before", "diameter"): np.where(before.is_unsized, np.nan, before.diameter)[old_links],
+        ("diameter_before", "diameter"): pipe_diameters(before)[old_links],
         ("diameter", "diameter"): np.where(is_built, after.diameter[new_links], np.nan),
         ("max_velocity_before", "velocity"): peak_velocity(sized.run_before)[old_links],
         ("max_velocity", "velocity"): peak_velocity(sized.run)[new_links],
@@ -100,19 +101,9 @@ def limits_table(sized: SizedNetwork) -> pd.DataFrame:
             break
         unit = sized.model.network.units[dimension_of(margin.kind)]
         spare = np.copysign(margin.value - margin.bound, margin.slack)
-        rows.append(
-            {
-                "case": margin.case,
-                "limit": margin.kind.name.lower(),
-                "element": margin.element,
-                "time_h": margin.time / 3600,
-                "bound": round(float(margin.bound) / unit.si, 4),
-                "value": round(float(margin.value) / unit.si, 4),
-                "margin": round(float(spare) / unit.si, 4),
-                "unit": unit.name,
-                "met": not margin.is_broken,
-            }
-        )
+        limit = (margin.case, margin.kind.name.lower(), margin.element)
+        figures = (round(float(figure) / unit.si, 4) for figure in (margin.bound, margin.value, spare))
+        rows.append((*limit, margin.time / 3600, *figures, unit.name, not margin.is_broken))
     return pd.DataFrame(rows, columns=_LIMIT_COLUMNS)
 
 
@@ -123,6 +114,11 @@ def failures_table(certificate: Certificate) -> pd.DataFrame:
         for failure in certificate.failures
     ]
     return pd.DataFrame(rows, columns=["case", "limit", "element", "share"])
+
+
+def pipe_diameters(network: Network) -> Floats:
+    """The diameter of each link, or NaN unless it is a pipe that has a size."""
+    return np.where(network.is_pipe & ~network.is_unsized, network.diameter, np.nan)
 
 
 def peak_velocity(run: Run) -> Floats:
