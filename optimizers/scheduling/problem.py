@@ -72,9 +72,8 @@ class SchedulingProblem:
     def whole_duration(self) -> int:
         """The length of the run over which today's service is kept."""
         service = self.service
-        return (
-            service.today.duration if service.today and (service.cases or service.families) else self.duration
-        )
+        has_limits = service.cases or service.families
+        return service.today.duration if service.today and has_limits else self.duration
 
     @property
     def has_longer_run(self) -> bool:

@@ -34,10 +34,6 @@ class PumpFigures:
     yearly_repair: float
     yearly_energy: float
 
-    @property
-    def yearly_cost(self) -> float:
-        return float(sum((self.yearly_capital, self.yearly_repair, self.yearly_energy)))
-
 
 @dataclass(frozen=True)
 class EnergyFigures:
@@ -113,8 +109,8 @@ class SizedNetwork:
     @property
     def cost(self) -> float:
         """The cost of the pipes and any energy. In a pumped system, it is all costs for a year."""
-        if self.pump:
-            return self.pump.yearly_cost
+        if pump := self.pump:
+            return float(sum((pump.yearly_capital, pump.yearly_repair, pump.yearly_energy)))
         return sum(self.pipe_costs.values()) + (self.energy.present_value if self.energy else 0.0)
 
     @cached_property

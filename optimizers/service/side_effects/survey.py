@@ -97,22 +97,11 @@ def survey(
     if not models:
         return
     long_run_deadline = job_clock.now() + _SHARE_FOR_LONG_RUNS * seconds
-    loading = standards.loading
-    for measured in models:
-        measured.water_age = water_age_if_known(
-            measured.model, loading, measured.run, max(long_run_deadline, age_deadline)
-        )
+    _find_water_ages(models, standards.loading, max(long_run_deadline, age_deadline))
     deadline = long_run_deadline + (1 - _SHARE_FOR_LONG_RUNS) * seconds
     if age_deadline:  # the extra time for the water's age does not count against the rest
         deadline = max(deadline, job_clock.now() + (1 - _SHARE_FOR_LONG_RUNS) * seconds)
-    for measured in models:
-        if (
-            measured.run.duration
-            and len(measured.model.network.tanks)
-            and job_clock.now() < long_run_deadline
-        ):
-            with RepeatingEngine(measured.model, loading) as engine:
-                measured.settled = engine.run_on(measured.run, Detail.DEMANDS, long_run_deadline)
+    _repeat_the_period(models, standards.loading, long_run_deadline)
 
     random = np.random.default_rng(0)
     hydrants = random.permutation(user_network.nodes[: user_network.junctions]).tolist()
@@ -121,6 +110,18 @@ def survey(
     fire_deadline = job_clock.now() + _SHARE_FOR_FIRES * (deadline - job_clock.now())
     _try_fires(models, hydrants, standards, fire_deadline)
     _try_outages(models, pipes, standards, deadline)
+
+
+def _find_water_ages(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
+    for measured in models:
+        measured.water_age = water_age_if_known(measured.model, loading, measured.run, deadline)
+
+
+def _repeat_the_period(models: Sequence[Measurements], loading: Loading, deadline: float) -> None:
+    for measured in models:
+        if measured.run.duration and len(measured.model.network.tanks) and job_clock.now() < deadline:
+            with RepeatingEngine(measured.model, loading) as engine:
+                measured.settled = engine.run_on(measured.run, Detail.DEMANDS, deadline)
 
 
 def _try_fires(
