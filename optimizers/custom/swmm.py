@@ -11,7 +11,6 @@ import pandas as pd
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.inp.document import Document
-from headworks.simulators.swmm.contents import conduit_lengths
 from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
 from headworks.simulators.swmm.model import SwmmModel
@@ -145,7 +144,7 @@ class SwmmAdapter:
 
     @cached_property
     def _lengths(self) -> "pd.Series[float]":
-        return pd.Series(conduit_lengths(self.sewer), self.sewer.network.links)
+        return pd.Series(self.sewer.network.length, self.sewer.network.links)
 
 
 class OpenSwmmModel:

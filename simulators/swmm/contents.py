@@ -2,22 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags
 from .model import SwmmModel
 
-# Positions of fields in a row.
-_CONDUIT_LENGTH = 3
-_SECTION_SHAPE = 1
-
-
-def conduit_lengths(model: SwmmModel) -> Floats:
-    """The length of each link in metres, which is zero if it is not a conduit."""
-    network = model.network
-    lengths = np.zeros(len(network.links))
-    for link, row in enumerate(network.link_rows):
-        if network.link_kind[link] == "conduit":
-            lengths[link] = float(row.fields[_CONDUIT_LENGTH]) * network.units.length.si
-    return lengths
+_SECTION_SHAPE = 1  # the field of a cross-section's row
 
 
 def has_round_section(model: SwmmModel) -> Flags:

@@ -16,7 +16,6 @@ from ..inp.document import Document, Row
 from .network import SewerNetwork
 
 # Places in a conduit's row, and in a cross-section's.
-_LENGTH = 3
 _START_OFFSET = 5
 _END_OFFSET = 6
 _SHAPE = 1
@@ -53,7 +52,7 @@ class ConduitEnds:
                 network.height_above_floor(network.end[link], row.fields[_END_OFFSET]),
             )
             height[link] = section_height * metre
-            surface_area[link] = float(row.fields[_LENGTH]) / 2 * top_width * metre**2
+            surface_area[link] = network.length[link] / 2 * top_width * metre
         return cls(network, np.maximum(floor, 0.0), height, surface_area)
 
     def with_diameters(self, diameters: Mapping[int, float]) -> "ConduitEnds":

@@ -8,7 +8,6 @@ from ..units import GRAVITY
 from .edits import SECTION_HEIGHT, WEIR_CREST, Draft, Editor
 
 # Places in the rows of a conduit, an orifice and a cross-section.
-_LENGTH = 3
 _ROUGHNESS = 4
 _ORIFICE_KIND = 3
 _SHAPE = 1
@@ -64,7 +63,7 @@ def diameter_to_carry(editor: Editor, link: int, flow: float) -> float:
     row = editor.link_rows[link]
     ends = editor.conduit_ends
     top, bottom = network.invert[ends.nodes[link]] + ends.floor[link]
-    slope = max((top - bottom) / (float(row.fields[_LENGTH]) * network.units.length.si), _LEAST_SLOPE)
+    slope = max((top - bottom) / network.length[link], _LEAST_SLOPE)
     conveyance = max(flow, 0.0) / barrels_of(editor, link) / math.sqrt(slope)
     return math.pow(conveyance * float(row.fields[_ROUGHNESS]) / _FULL_PIPE, 3 / 8)
 

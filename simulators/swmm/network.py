@@ -31,6 +31,7 @@ _ROUTING = {
 }
 _MANHOLE_AREA = 1.2  # m2, about what SWMM assumes for MIN_SURFAREA
 _MAX_DEPTH = 2  # the field of a junction's row
+_LENGTH = 3  # the field of a conduit's row
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,7 @@ class SewerNetwork(Topology):
 
     link_kind: tuple[str, ...]
     link_rows: tuple[Row, ...]
+    length: Floats  # 0 for a link that is not a conduit
 
     @cached_property
     def is_outfall(self) -> Flags:
@@ -121,6 +123,7 @@ def read_network(document: Document, dimensions: list[NodeDimensions]) -> SewerN
     allows_ponding = options.get("ALLOW_PONDING", "").startswith("YES")
     routing = _ROUTING.get(options.get("FLOW_ROUTING", "D")[:1], "dynamic wave")
     least_area = float(options.get("MIN_SURFAREA") or 0) * units.length.si**2
+    length = np.array([float(row.fields[_LENGTH]) if kind == "conduit" else 0.0 for row, kind in links])
     return SewerNetwork(
         units=units,
         routing=routing,
@@ -140,6 +143,7 @@ def read_network(document: Document, dimensions: list[NodeDimensions]) -> SewerN
         links=tuple(row.fields[0] for row, _ in links),
         link_kind=tuple(kind for _, kind in links),
         link_rows=tuple(row for row, _ in links),
+        length=length * units.length.si,
         start=np.array([index[row.key(1)] for row, _ in links], np.int64),
         end=np.array([index[row.key(2)] for row, _ in links], np.int64),
     )

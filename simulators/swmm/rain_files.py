@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from ..inp.document import Document, Row, unused_name
+from ..inp.document import Document, unused_name
 from ..units import DAY, INCH
 from .engine import Engine
 from .options import duration_of, options_of, start_of, units_of
-from .storms import gauges_with_files, rain_rows, saved_rain_and_runoff, with_gauge_reading
+from .storms import gauges_with_files, rain_rows, with_gauge_reading
 
 _STATION = 6  # the field of a gauge's row that names its station in the file
 _FILE_NAME = 2  # the field of a row of [TIMESERIES] or [FILES]
@@ -48,15 +48,11 @@ def with_rain_written_in(document: Document, files: Mapping[str, bytes]) -> Docu
 
 
 def _interface_file(document: Document, files: Mapping[str, bytes]) -> bytes:
-    if used := [row for row in saved_rain_and_runoff(document) if _uses_rainfall(row)]:
+    if used := [row for row in document.rows("FILES") if (row.word(0), row.word(1)) == ("USE", "RAINFALL")]:
         return files[used[-1].fields[_FILE_NAME]]
     with Engine(document, files) as engine:
         engine.open_only(engine.prepared(document).extended("FILES", [f"SAVE RAINFALL {_INTERFACE_FILE}"]))
         return (engine.process.folder / _INTERFACE_FILE).read_bytes()
-
-
-def _uses_rainfall(row: Row) -> bool:
-    return (row.word(0), row.word(1)) == ("USE", "RAINFALL")
 
 
 def _stations(data: bytes, document: Document) -> Iterator[tuple[str, _Station]]:

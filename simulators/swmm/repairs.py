@@ -17,7 +17,6 @@ from .lending import ConduitEnds
 from .network import SewerNetwork
 from .options import options_of, seconds_in, with_options
 
-_CONDUIT_LENGTH = 3
 _PONDED_AREA = 5  # the field of a junction's row
 _SHORTEST_STEP = 0.5  # seconds, below which SWMM's own variable step does not go
 
@@ -86,11 +85,7 @@ def _stable_step(document: Document, network: SewerNetwork) -> float:
     """The least time in which a wave crosses a full conduit, on water that flows as fast as the wave."""
     ends = ConduitEnds.of(document, network)
     heights = np.minimum(ends.height, network.depth[ends.nodes]).max(axis=1)
-    crossings = [
-        float(row.fields[_CONDUIT_LENGTH]) * network.units.length.si / (2 * math.sqrt(GRAVITY * height))
-        for row, height in zip(network.link_rows, heights, strict=True)
-        if height
-    ]
+    crossings = network.length[heights > 0] / (2 * np.sqrt(GRAVITY * heights[heights > 0]))
     return max(math.floor(min([network.duration, *crossings])), _SHORTEST_STEP)
 
 

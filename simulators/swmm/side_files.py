@@ -33,13 +33,12 @@ def references(document: Document) -> Iterator[tuple[Row, int]]:
 
 
 def renamed(document: Document, names: Mapping[str, str]) -> Document:
-    lines = {}
+    changes = {}
     for row, place in references(document):
         old = row.fields[place]
-        new = names.get(old, old)
-        if new != old:
-            lines[row.index] = document.line_with(row, {place: f'"{new}"'})
-    return document.edited(lines) if lines else document
+        if names.get(old, old) != old:
+            changes[row] = {place: f'"{names[old]}"'}
+    return document.changed(changes) if changes else document
 
 
 def locate(document: Document, model: Path) -> dict[str, Path]:

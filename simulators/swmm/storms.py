@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,60 +28,41 @@ class Hyetograph(NamedTuple):
     duration: float
 
 
-@dataclass(frozen=True)
-class Chicago:
-    """A Chicago storm, in SI. The mean intensity over its wettest t seconds is a / (t + b)^n."""
+def chicago_storm(a: float, b: float, n: float, peak: float, duration: float, step: float) -> Hyetograph:
+    """A Chicago storm, in SI. The mean intensity over its wettest t seconds is a / (t + b)^n.
 
-    a: float
-    b: float
-    n: float
-    peak: float  # its place, as a share of the duration
-    duration: float
-    step: float
+    `peak` is a share of the duration. Differences of the mass curve keep the total exact.
+    """
 
-    def depth(self, seconds: Floats) -> Floats:
-        """The depth of rain in the wettest stretch of that length."""
-        return np.asarray(self.a * seconds / np.maximum(seconds + self.b, 1e-9) ** self.n)
+    def wettest(seconds: Floats) -> Floats:
+        return np.asarray(a * seconds / np.maximum(seconds + b, 1e-9) ** n)
 
-    def rain(self) -> Floats:
-        """The depth that falls in each step. Differences of the mass curve keep the total exact."""
-        steps = math.ceil(self.duration / self.step - 1e-9)
-        times = np.minimum(np.arange(steps + 1) * self.step, self.duration)
-        since_peak = times - self.peak * self.duration
-        share_after = 1 - self.peak
-        until_peak = self.peak * self.depth(np.maximum(-since_peak, 0) / self.peak)
-        after_peak = share_after * self.depth(np.maximum(since_peak, 0) / share_after)
-        return np.diff(after_peak - until_peak)
-
-    def hyetograph(self) -> Hyetograph:
-        return Hyetograph("Chicago", self.rain(), self.step, self.duration)
+    since_peak = _step_times(duration, step) - peak * duration
+    until_peak = peak * wettest(np.maximum(-since_peak, 0) / peak)
+    after_peak = (1 - peak) * wettest(np.maximum(since_peak, 0) / (1 - peak))
+    return Hyetograph("Chicago", np.diff(after_peak - until_peak), step, duration)
 
 
-@dataclass(frozen=True, eq=False)
-class AlternatingBlocks:
-    """A storm of alternating blocks, from rain depths by duration, in SI. Both arrays must rise."""
+def block_storm(durations: Floats, depths: Floats, peak: float, duration: float, step: float) -> Hyetograph:
+    """A storm of alternating blocks, from rain depths by duration, in SI. Both arrays must rise.
 
-    durations: Floats
-    depths: Floats
-    peak: float  # its place, as a share of the duration
-    duration: float
-    step: float
+    Its wettest block lies at `peak`, a share of the duration, and the others to its right and left in turn.
+    """
+    ends = _step_times(duration, step)[1:]
+    # Depths are interpolated on logarithmic axes. Shorter times keep the table's first intensity.
+    fallen = np.exp(np.interp(np.log(ends), np.log(durations), np.log(depths)))
+    fallen *= np.minimum(ends / durations[0], 1.0)
+    wettest_first = -np.sort(-np.diff(fallen, prepend=0.0))
+    count = len(ends)
+    from_peak = np.arange(count) - min(int(peak * count), count - 1)
+    blocks = np.empty(count)
+    blocks[np.argsort(2 * np.abs(from_peak) - (from_peak > 0))] = wettest_first
+    return Hyetograph("Blocks", blocks, step, duration)
 
-    def hyetograph(self) -> Hyetograph:
-        """The storm, with its wettest block at the peak and the others to its right and left in turn."""
-        count = math.ceil(self.duration / self.step - 1e-9)
-        ends = np.minimum(np.arange(1, count + 1) * self.step, self.duration)
-        wettest_first = -np.sort(-np.diff(self._depth(ends), prepend=0.0))
-        peak = min(int(self.peak * count), count - 1)
-        from_peak = np.arange(count) - peak
-        depths = np.empty(count)
-        depths[np.argsort(2 * np.abs(from_peak) - (from_peak > 0))] = wettest_first
-        return Hyetograph("Blocks", depths, self.step, self.duration)
 
-    def _depth(self, seconds: Floats) -> Floats:
-        """The depths, interpolated on logarithmic axes. Shorter times keep the table's first intensity."""
-        within = np.exp(np.interp(np.log(seconds), np.log(self.durations), np.log(self.depths)))
-        return np.asarray(within * np.minimum(seconds / self.durations[0], 1.0))
+def _step_times(duration: float, step: float) -> Floats:
+    """The times at which the steps begin, and that at which the last one ends."""
+    return np.minimum(np.arange(math.ceil(duration / step - 1e-9) + 1) * step, duration)
 
 
 def check_storm_length(duration: float, step: float, place: str) -> None:
@@ -104,7 +84,7 @@ def with_rain(document: Document, storm: Hyetograph) -> Document:
         document = with_gauge_reading(document, gauge, series, "INTENSITY", storm.step)
     document = document.extended("TIMESERIES", rain)
     # The model's events are those of its own rain, and nothing is routed outside them.
-    document = document.commented_out([*saved_rain_and_runoff(document), *document.rows("EVENTS")])
+    document = document.commented_out([*_saved_rain_and_runoff(document), *document.rows("EVENTS")])
     monthly_factors = [row for row in document.rows("ADJUSTMENTS") if row.word(0).startswith("RAIN")]
     document = _without_snowfall(document.commented_out(monthly_factors))
     if 3600 * hours(options.get("WET_STEP", "0:05")) > storm.step:
@@ -120,7 +100,7 @@ def with_rain_factor(document: Document, factor: float) -> Document:
         row: {place: number(factor * float(row.fields[place])) for place in _places_of_values(row)}
         for row in rain_rows(document)
     }
-    return document.changed(scaled).commented_out(saved_rain_and_runoff(document))
+    return document.changed(scaled).commented_out(_saved_rain_and_runoff(document))
 
 
 def why_rain_is_unused(document: Document) -> str | None:
@@ -156,7 +136,7 @@ def _without_snowfall(document: Document) -> Document:
     return document.changed({row: {1: _NEVER_SO_COLD} for row in rows})
 
 
-def saved_rain_and_runoff(document: Document) -> list[Row]:
+def _saved_rain_and_runoff(document: Document) -> list[Row]:
     """The rows that name interface files, which would take the new storm's place."""
     return [row for row in document.rows("FILES") if row.word(1) in ("RAINFALL", "RUNOFF", "RDII")]
 

@@ -75,7 +75,7 @@ def test_accuracy_is_only_ever_tightened():
 
 def test_a_sewers_lengths_are_in_metres():
     model = parse_sewer(in_feet().encode(), Path("m.inp"))
-    assert swmm_contents.conduit_lengths(model) == pytest.approx([150] * 3, abs=0.01)
+    assert model.network.length == pytest.approx([150] * 3, abs=0.01)
 
 
 def test_a_sewers_sections_events_and_counts_are_read():
@@ -87,6 +87,6 @@ def test_a_sewers_sections_events_and_counts_are_read():
     )
     model = parse_sewer(text.encode(), Path("m.inp"))
     assert swmm_contents.has_round_section(model).tolist() == [True, False, True, False]
-    assert swmm_contents.conduit_lengths(model).tolist() == [150, 150, 150, 0]
+    assert model.network.length.tolist() == [150, 150, 150, 0]
     assert swmm_contents.has_events(model)
     assert swmm_contents.counts(model) == {"subcatchments": 1, "rain_gauges": 1, "pollutants": 0, "rules": 0}

@@ -8,7 +8,6 @@ from headworks.optimizers.storage.problem import StorageProblem
 from headworks.optimizers.storage.recheck import CheckedDesign
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import some_of
-from headworks.simulators.swmm.contents import conduit_lengths
 from headworks.simulators.swmm.lending import ConduitEnds
 from headworks.simulators.swmm.storage_units import ThrottledTank
 
@@ -32,7 +31,7 @@ class LongSections:
         self._editor = problem.editor_for(checked.measures)
         self._tanks = {tank.node: tank for tank in checked.measures.units}
         self._changed = [change.link for change in checked.measures.links]
-        self._lengths = np.maximum(conduit_lengths(problem.sewer), _STRUCTURE_LENGTH)
+        self._lengths = np.maximum(self._network.length, _STRUCTURE_LENGTH)
 
     def charts(self) -> list[Chart]:
         network = self._network
@@ -104,14 +103,7 @@ class LongSections:
                 start, end = chainage[place : place + 2]
                 floor = self._network.invert[ends.nodes[link]] + ends.floor[link]
                 crown = floor + ends.height[link]  # infinite for an irregular channel, and so not drawn
-                points += [
-                    (start, floor[0]),
-                    (end, floor[1]),
-                    (end, crown[1]),
-                    (start, crown[0]),
-                    (start, floor[0]),
-                ]
-                points.append((end, math.nan))
+                points += _closed((start, floor[0]), (end, floor[1]), (end, crown[1]), (start, crown[0]))
         return np.array(points).reshape(-1, 2).T
 
     def _tank_outlines(self, nodes: list[int], chainage: Floats) -> Floats:
@@ -123,8 +115,7 @@ class LongSections:
                 floor = self._network.invert[node] + self._network.depth[node] - self._editor.tank_depth(node)
                 top = floor + depth
                 left, right = middle + math.sqrt(tank.volume / depth) * np.array([-0.5, 0.5])
-                points += [(left, top), (left, floor), (right, floor), (right, top), (left, top)]
-                points.append((right, math.nan))
+                points += _closed((left, top), (left, floor), (right, floor), (right, top))
         return np.array(points).reshape(-1, 2).T
 
     def _levels_after(self, nodes: list[int], chainage: Floats) -> Floats:
@@ -138,6 +129,11 @@ class LongSections:
                 depth = max(run.results.peak_depth[run.results.index[name]] for run in self._runs)
                 points.append((distance, self._network.invert[node] + depth))
         return np.array(points).T
+
+
+def _closed(*corners: tuple[float, float]) -> list[tuple[float, float]]:
+    """The points of an outline through these corners, with a gap after it."""
+    return [*corners, corners[0], (corners[2][0], math.nan)]
 
 
 def _line(name: str, points: Floats, colour: str) -> Line:

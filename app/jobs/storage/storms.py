@@ -10,10 +10,10 @@ from headworks.simulators.swmm.contents import has_events
 from headworks.simulators.swmm.engine import Engine
 from headworks.simulators.swmm.rain_files import with_rain_written_in
 from headworks.simulators.swmm.storms import (
-    AlternatingBlocks,
-    Chicago,
     Hyetograph,
+    block_storm,
     check_storm_length,
+    chicago_storm,
     why_rain_is_unused,
     with_rain,
     with_rain_factor,
@@ -139,9 +139,9 @@ def _with_storm(storm: StormKeys, name: str, number: int, inputs: SewerInputs) -
 
 def _own_rain(storm: StormKeys, number: int, inputs: SewerInputs) -> Hyetograph | None:
     if storm.chicago:
-        return _chicago(storm.chicago, number, inputs).hyetograph()
+        return _chicago(storm.chicago, number, inputs)
     if storm.idf:
-        return _blocks(storm.idf, storm.return_period, number, inputs).hyetograph()
+        return _blocks(storm.idf, storm.return_period, number, inputs)
     if storm.hyetograph is None:
         return None
     rain = hyetograph_of(storm.hyetograph, inputs)
@@ -151,7 +151,7 @@ def _own_rain(storm: StormKeys, number: int, inputs: SewerInputs) -> Hyetograph 
 
 def _blocks(
     keys: BlockStormKeys, return_period: float | None, number: int, inputs: SewerInputs
-) -> AlternatingBlocks:
+) -> Hyetograph:
     key = ("storms", number, "idf")
     durations, depths = depth_duration_curve(keys.table, return_period, inputs)
     duration = inputs.quantity(keys.duration, *key, "duration", default=durations[-1])
@@ -162,7 +162,7 @@ def _blocks(
             "shorter storm, or add longer durations to the table."
         )
     _require_steps(duration, step, inputs, key)
-    return AlternatingBlocks(durations, depths, keys.peak, round(duration), step)
+    return block_storm(durations, depths, keys.peak, round(duration), step)
 
 
 def _require_steps(duration: float, step: float, inputs: SewerInputs, key: KeyPath) -> None:
@@ -174,7 +174,7 @@ def _require_steps(duration: float, step: float, inputs: SewerInputs, key: KeyPa
     check_storm_length(duration, step, inputs.origin.place(*key, "duration"))
 
 
-def _chicago(curve: ChicagoStormKeys, number: int, inputs: SewerInputs) -> Chicago:
+def _chicago(curve: ChicagoStormKeys, number: int, inputs: SewerInputs) -> Hyetograph:
     key = ("storms", number, "chicago")
     unit: str | None = curve.unit
     if unit is None:
@@ -183,7 +183,7 @@ def _chicago(curve: ChicagoStormKeys, number: int, inputs: SewerInputs) -> Chica
     duration = inputs.quantity(curve.duration, *key, "duration")
     step = round(inputs.quantity(curve.step, *key, "step"))
     _require_steps(duration, step, inputs, key)
-    return Chicago(
+    return chicago_storm(
         a=curve.a * find_unit(unit, "rain intensity").si * _MINUTE**curve.n,
         b=_MINUTE * curve.b,
         n=curve.n,

@@ -8,7 +8,7 @@ from headworks.optimizers.storage.link_sites import LinkSite, LinkSize
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import counted, some_of
 from headworks.simulators.input_limits import OPTIONS
-from headworks.simulators.swmm.contents import conduit_lengths, has_round_section
+from headworks.simulators.swmm.contents import has_round_section
 from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.link_changes import (
     ResizedLink,
@@ -100,7 +100,6 @@ class Conduit(LinkMeasure[ConduitKeys]):
         )
         cheapest = {pipe.diameter: pipe for pipe in dearest_first}  # of several with one diameter
         catalog = [cheapest[diameter] for diameter in sorted(cheapest)]
-        lengths = conduit_lengths(inputs.sewer)
         largest = network.units.show(catalog[-1].diameter, "diameter")
         not_round = "These conduits are not round, so they are not relaid"
         too_large = (
@@ -126,7 +125,7 @@ class Conduit(LinkMeasure[ConduitKeys]):
             if not fitting:
                 left_out[too_shallow if larger else too_large].append(network.links[link])
                 continue
-            metres = float(lengths[link]) * barrels_of(editor, link)
+            metres = float(network.length[link]) * barrels_of(editor, link)
             sizes = [LinkSize(pipe.diameter, pipe.price * metres, pipe.roughness) for pipe in fitting]
             sites.append(LinkSite(link, (LinkSize(today, 0.0), *sizes), level_today=0))
         for reason, names in left_out.items():
@@ -135,8 +134,8 @@ class Conduit(LinkMeasure[ConduitKeys]):
         return sites
 
     def figures(self, model: SwmmModel, links: list[int]) -> dict[tuple[str, Dimension], Floats]:
-        return {("length", "length"): conduit_lengths(model)[links]}
+        return {("length", "length"): model.network.length[links]}
 
     def summary(self, model: SwmmModel, links: list[int]) -> str:
-        length = model.network.units.show(round(conduit_lengths(model)[links].sum(), 2), "length")
+        length = model.network.units.show(round(model.network.length[links].sum(), 2), "length")
         return f"{counted(len(links), 'conduit')} relaid over {length}"

@@ -18,7 +18,7 @@ from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.model import parse_sewer
 from headworks.simulators.swmm.options import lasting
 from headworks.simulators.swmm.storage_units import PlainTank, ResizedStorage, ThrottledTank
-from headworks.simulators.swmm.storms import Chicago, with_rain, with_rain_factor
+from headworks.simulators.swmm.storms import chicago_storm, with_rain, with_rain_factor
 
 TANK = [ThrottledTank(1, 150.0, 0.45)]
 ELEVATIONS = "AB A B 150 0.013 12 11\nBC B C 150 0.013 11 10\nCO C Out 150 0.013 10 9"
@@ -225,8 +225,8 @@ def test_many_runs_leak_no_descriptors_processes_or_files(write, tmp_path):
 
 
 def test_a_chicago_storm_holds_the_curves_depth_in_every_window_about_its_peak():
-    storm = Chicago(a=1100e-3 / 3600 * 60**0.8, b=600, n=0.8, peak=0.4, duration=6000, step=60)
-    rain = storm.rain()
+    storm = chicago_storm(a=1100e-3 / 3600 * 60**0.8, b=600, n=0.8, peak=0.4, duration=6000, step=60)
+    rain = storm.depths
     for minutes in (5, 20, 50, 100):
         window = slice(40 - round(0.4 * minutes), 40 + round(0.6 * minutes))
         assert 1000 * rain[window].sum() == pytest.approx(1100 / (minutes + 10) ** 0.8 * minutes / 60)
@@ -235,16 +235,14 @@ def test_a_chicago_storm_holds_the_curves_depth_in_every_window_about_its_peak()
 
 def test_the_engine_gets_the_whole_of_a_design_storm(write):
     model = opened(sewer(**CATCHMENT))
-    storm = Chicago(a=1100e-3 / 3600 * 60**0.8, b=600, n=0.8, peak=0.4, duration=7200, step=120)
+    storm = chicago_storm(a=1100e-3 / 3600 * 60**0.8, b=600, n=0.8, peak=0.4, duration=7200, step=120)
 
     def millimetres(document):
         return float(
             stock_report(write("m.inp", document.to_bytes())).partition("Total Precipitation")[2].split()[2]
         )
 
-    assert millimetres(with_rain(model.document, storm.hyetograph())) == pytest.approx(
-        1000 * storm.rain().sum(), abs=0.01
-    )
+    assert millimetres(with_rain(model.document, storm)) == pytest.approx(1000 * storm.depths.sum(), abs=0.01)
     twice = with_rain_factor(with_rain_factor(model.document, 1.5), 2)
     dated = opened(
         sewer(**CATCHMENT | {"timeseries": "rain 01/01/2020 0:00 20 0:10 70\nrain 0:20 40 0:30 10"})

@@ -8,7 +8,7 @@ from sewers import CATCHMENT, sewer, stock_flood, stock_report
 
 import headworks
 from headworks.jobs.storage.storms import yearly_weights
-from headworks.simulators.swmm.storms import AlternatingBlocks
+from headworks.simulators.swmm.storms import block_storm
 
 RAINED_ON = sewer(**CATCHMENT)
 IDF = "duration_min,intensity_mm_per_h\n10,90\n20,66\n30,52\n60,33\n"
@@ -45,7 +45,7 @@ def test_blocks_alternate_around_the_peak_and_keep_the_tables_depths(storage, wr
 def test_the_wettest_stretch_of_each_length_has_the_curves_depth(peak):
     durations = np.array([300.0, 900, 3600, 7200])
     depths = 1e-3 * durations**0.4
-    rain = AlternatingBlocks(durations, depths, peak, 7200, 300).hyetograph().depths
+    rain = block_storm(durations, depths, peak, 7200, 300).depths
     wettest = [np.convolve(rain, np.ones(count), "valid").max() for count in range(1, 25)]
     assert wettest == pytest.approx(1e-3 * (300 * np.arange(1, 25)) ** 0.4)
     assert rain.argmax() == min(int(24 * peak), 23)
