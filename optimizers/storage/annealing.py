@@ -20,7 +20,7 @@ from ..search.parameters import Parameters, settable
 from ..search.problem import Scored
 from .archive import TrialArchive, TrialTask
 from .distances import LinkDistances, random_node
-from .measures import Links, Measures, Units, count_new, ordered, ordered_links, replaced, without
+from .measures import Measures, count_new
 from .outlets import holding_tank, with_scaled_outlet
 from .problem import StorageProblem
 from .sites import TankSite
@@ -170,43 +170,40 @@ class SiteAnnealing(TrialArchive):
     def _neighbour(self, current: Trial, target: Target, random: Random) -> Measures:
         sites = self.problem.sites
         if sites.links and (not sites.by_node or random.random() < self._parameters.link_chance):
-            return Measures(current.units, self._other_links(current.links, random))
-        return Measures(self._other_units(current, target, random), current.links)
+            return self._with_other_link(current.measures, random)
+        return self._with_other_tank(current, target, random)
 
-    def _other_links(self, links: Links, random: Random) -> Links:
+    def _with_other_link(self, measures: Measures, random: Random) -> Measures:
         sites = self.problem.sites
-        changes = {change.link: change for change in links}
         site = random.choice(sites.links)
-        if links and random.random() < self._parameters.changed_link_chance:
-            site = sites.by_link[random.choice(links).link]
-        old = changes.pop(site.link, None)
-        level = site.level_of(old.diameter) if old else site.level_today
-        new = site.change_at(level + random.choice((-1, 1)))
-        return ordered_links(filter(None, [*changes.values(), new]))
+        if measures.links and random.random() < self._parameters.changed_link_chance:
+            site = sites.by_link[random.choice(measures.links).link]
+        return site.stepped(measures, random.choice((-1, 1)))
 
-    def _other_units(self, current: Trial, target: Target, random: Random) -> Units:
+    def _with_other_tank(self, current: Trial, target: Target, random: Random) -> Measures:
         parameters = self._parameters
-        units = current.units
+        measures = current.measures
+        units = measures.units
         draw = random.random()
         taken = {unit.node for unit in units}
         free_sites = [site for site in self.problem.sites.new if site.node not in taken]
         may_add = free_sites and count_new(units) < target.max_count
         if may_add and (draw < parameters.add_chance or not units):
-            return ordered([*units, self._new_tank(current, free_sites, random)])
+            return measures.with_tank(self._new_tank(current, free_sites, random))
         if not units:
-            return units
+            return measures
 
         unit = random.choice(units)
         if unit.is_new:
             if draw > 1 - parameters.remove_chance:
-                return without(units, unit)
+                return measures.without(unit)
             if free_sites and draw > 1 - parameters.remove_chance - parameters.relocate_chance:
-                return replaced(units, unit, self._new_tank(current, free_sites, random, unit))
+                return measures.without(unit).with_tank(self._new_tank(current, free_sites, random, unit))
             if random.random() < parameters.orifice_chance:
                 site = self.problem.sites.new_by_node[unit.node]
                 factor = random.lognormvariate(0, parameters.orifice_spread)
-                return replaced(units, unit, with_scaled_outlet(site, unit, factor))
-        return replaced(units, unit, self._with_other_volume(unit, random))
+                return measures.with_tank(with_scaled_outlet(site, unit, factor))
+        return measures.with_tank(self._with_other_volume(unit, random))
 
     def _new_tank(
         self, current: Trial, sites: list[TankSite], random: Random, moved: StorageUnit | None = None

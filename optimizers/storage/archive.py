@@ -51,8 +51,7 @@ class TrialArchive:
     def __init__(self, problem: StorageProblem, targets: Sequence[Target], trials: Sequence[Trial]) -> None:
         self.problem = problem
         self.targets = targets
-        self.trials = list(trials)
-        self.seen = {trial.measures for trial in trials}  # with those that are running
+        self._keep(list(trials))
         self.told = 0  # the number of tasks that have ended
         self._running = 0
         self._to_rerun: list[Measures] = []
@@ -115,7 +114,7 @@ class TrialArchive:
 
     def _keep(self, trials: list[Trial]) -> None:
         self.trials = trials
-        self.seen = {trial.measures for trial in trials}
+        self.seen = {trial.measures for trial in trials}  # with those that are running
 
     def _best_of_each_target(self, count: int) -> set[Trial]:
         return {trial for target in self.targets for trial in target.ranked(self.trials)[:count]}

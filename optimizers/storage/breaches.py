@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from headworks.simulators.arrays import Floats
+from headworks.simulators.swmm.engine import SwmmResults
 from headworks.simulators.swmm.storage_units import spilled_from_ponding
 
 from .formulation import Formulation
@@ -37,30 +38,19 @@ def limits_by_breach(limits: FloodLimits) -> dict[Breach, NodeLimit]:
     }
 
 
-def figures_of(limits: FloodLimits, run: StormRun) -> dict[Breach, Floats]:
+def figures_of(limits: FloodLimits, run: StormRun | SwmmResults) -> dict[Breach, Floats]:
     """The figures that the limits bind, by node. Today's service also counts backflow at street inlets."""
     return {
         Breach.NODE_FLOOD: run.flood + limits.node_flood.kept * run.backflow,
         Breach.OUTFLOW: run.peak_inflow,
-        Breach.OUTFALL_VOLUME: run.released,
-    }
-
-
-def todays_figures(limits: FloodLimits, storm: Storm, kind: RunKind = RunKind.PLAIN) -> dict[Breach, Floats]:
-    """The figures that the limits bind in today's run of that kind, or none if there is no such run."""
-    today = storm.today_in(kind)
-    if today is None:
-        return {}
-    return {
-        Breach.NODE_FLOOD: today.flood + limits.node_flood.kept * today.backflow,
-        Breach.OUTFLOW: today.peak_inflow,
-        Breach.OUTFALL_VOLUME: today.discharged,
+        Breach.OUTFALL_VOLUME: run.released if isinstance(run, StormRun) else run.discharged,
     }
 
 
 def node_limits(limits: FloodLimits, storm: Storm, kind: RunKind = RunKind.PLAIN) -> dict[Breach, Floats]:
     """The bounds by node, with today's figures where a limit refers to them."""
-    today = todays_figures(limits, storm, kind)
+    todays_run = storm.today_in(kind)
+    today = figures_of(limits, todays_run) if todays_run else {}
     bounds = {breach: limit.given(today.get(breach)) for breach, limit in limits_by_breach(limits).items()}
     if storm.as_given and not kind.is_recheck:  # today's service is what the user's own file gives
         as_given = node_limits(limits, storm.as_given)

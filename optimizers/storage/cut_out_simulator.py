@@ -50,13 +50,9 @@ class CutOutSimulator:
         return bool(abs(in_part - in_whole) <= most_error * in_whole)
 
     @property
-    def inner_nodes(self) -> frozenset[int]:
-        return self._storms[0].part.inner_nodes
-
-    @property
-    def links(self) -> list[int]:
-        links: list[int] = self._storms[0].part.links.tolist()
-        return links
+    def part(self) -> CutOut:
+        """The cut-out, whose nodes and links are the same in every storm."""
+        return self._storms[0].part
 
     def trial(self, measures: Measures, check_budget: Callable[[], None]) -> Trial:
         """Run a design whose measures all lie at the cut-out's inner nodes and links."""

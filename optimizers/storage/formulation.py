@@ -16,7 +16,7 @@ from headworks.simulators.swmm.splitting import PIECES
 from ..search.problem import Score
 from .limits import FloodLimits
 from .measures import Measures
-from .sites import Sites, orifice_for
+from .sites import Sites
 from .trials import DYNAMIC_STEP, FINER_STEP, RunKind, Storm, Trial
 
 _LEAST_EXTENSION = 6 * 3600.0  # seconds by which a recheck may run on
@@ -89,16 +89,12 @@ class Formulation:
     @property
     def counts_outfalls(self) -> bool:
         """Whether the study's own limits or its objective count the water at any outfall."""
-        return self.limits.binds_outfalls or bool(self.spill_outfalls)
+        return self.limits.outflow.is_set or self.limits.outfall_volume.is_set or bool(self.spill_outfalls)
 
     @property
     def usual_kind(self) -> RunKind:
         """The kind of run that a search makes of every design."""
         return RunKind.DRAINING if math.isfinite(self.limits.drain_time) else RunKind.PLAIN
-
-    def orifice_passing(self, flow: float, node: int, fill: float = 1.0) -> float:
-        """The diameter that passes this flow from a tank that is so full."""
-        return orifice_for(flow, fill * self.sewer.network.depth[node], self.orifice_coefficient)
 
     @cached_property
     def editor(self) -> Editor:

@@ -77,8 +77,3 @@ class FloodLimits:
     @property
     def has_freeboard(self) -> bool:
         return bool(np.isfinite(self.freeboard).any())
-
-    @property
-    def binds_outfalls(self) -> bool:
-        """Whether the study's own limits bind any outfall."""
-        return self.outflow.is_set or self.outfall_volume.is_set

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from headworks.simulators.swmm.link_changes import ResizedLink
 
+from .measures import Measures
+
 
 class LinkSize(NamedTuple):
     diameter: float
@@ -35,6 +37,14 @@ class LinkSite:
             return self._levels[diameter]
         return min(range(len(self.sizes)), key=lambda level: abs(self.sizes[level].diameter - diameter))
 
+    def level_in(self, measures: Measures) -> int:
+        changes = (change for change in measures.links if change.link == self.link)
+        return next((self.level_of(change.diameter) for change in changes), self.level_today)
+
+    def stepped(self, measures: Measures, step: int) -> Measures:
+        """The design with this link so many sizes larger."""
+        return with_levels(measures, {self: self.level_in(measures) + step})
+
     def cost(self, change: ResizedLink) -> float:
         return self.sizes[self.level_of(change.diameter)].cost
 
@@ -45,3 +55,9 @@ class LinkSite:
     @cached_property
     def _levels(self) -> dict[float, int]:
         return {size.diameter: level for level, size in enumerate(self.sizes)}
+
+
+def with_levels(measures: Measures, levels: dict[LinkSite, int]) -> Measures:
+    changes: dict[int, ResizedLink | None] = {change.link: change for change in measures.links}
+    changes |= {site.link: site.change_at(level) for site, level in levels.items()}
+    return Measures.of(measures.units, changes.values())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.link_changes import ResizedLink
-from headworks.simulators.swmm.storage_units import StorageUnit, ThrottledTank
+from headworks.simulators.swmm.storage_units import StorageUnit
 
 Units = tuple[StorageUnit, ...]  # in the order of their nodes
 Links = tuple[ResizedLink, ...]  # relaid conduits and resized orifices, in the order of the links
@@ -16,6 +16,14 @@ class Measures:
     units: Units = ()
     links: Links = ()
 
+    @classmethod
+    def of(cls, units: Iterable[StorageUnit], links: Iterable[ResizedLink | None]) -> "Measures":
+        """The design with these measures, put in order. None stands for a link that stays as it is."""
+        return cls(
+            tuple(sorted(units, key=lambda unit: unit.node)),
+            tuple(sorted(filter(None, links), key=lambda change: change.link)),
+        )
+
     @property
     def changes(self) -> list[Change]:
         return [*self.links, *self.units]
@@ -25,8 +33,15 @@ class Measures:
         """What is built where, whatever its size."""
         return tuple((unit.node, type(unit)) for unit in self.units), tuple(one.link for one in self.links)
 
-    def with_units(self, units: Units) -> "Measures":
-        return Measures(units, self.links)
+    def with_units(self, units: Iterable[StorageUnit]) -> "Measures":
+        return Measures.of(units, self.links)
+
+    def with_tank(self, tank: StorageUnit) -> "Measures":
+        """The design with this tank, in the place of any other at its node."""
+        return self.with_units([*self.without(tank).units, tank])
+
+    def without(self, tank: StorageUnit) -> "Measures":
+        return self.with_units(other for other in self.units if other.node != tank.node)
 
     def editor_from(self, editor: Editor) -> Editor:
         """The editor that writes and names this design's tanks, with its links at their new sizes."""
@@ -36,27 +51,9 @@ class Measures:
 def together(parts: Iterable[Measures]) -> Measures:
     """Join several designs into one. Their measures must be at different nodes and links."""
     parts = list(parts)
-    return Measures(
-        ordered(unit for part in parts for unit in part.units),
-        ordered_links(change for part in parts for change in part.links),
+    return Measures.of(
+        (unit for part in parts for unit in part.units), (change for part in parts for change in part.links)
     )
-
-
-def ordered_links(links: Iterable[ResizedLink]) -> Links:
-    return tuple(sorted(links, key=lambda change: change.link))
-
-
-def ordered(units: Iterable[StorageUnit]) -> Units:
-    return tuple(sorted(units, key=lambda unit: unit.node))
-
-
-def replaced(units: Units, old: StorageUnit, new: StorageUnit) -> Units:
-    """The tanks with `new` in the place of the one at the node of `old`."""
-    return ordered(new if unit.node == old.node else unit for unit in units)
-
-
-def without(units: Units, old: StorageUnit) -> Units:
-    return tuple(unit for unit in units if unit.node != old.node)
 
 
 def new_units(units: Iterable[StorageUnit]) -> list[StorageUnit]:
@@ -65,7 +62,3 @@ def new_units(units: Iterable[StorageUnit]) -> list[StorageUnit]:
 
 def count_new(units: Iterable[StorageUnit]) -> int:
     return sum(unit.is_new for unit in units)
-
-
-def throttled_tanks(units: Units) -> list[ThrottledTank]:
-    return [unit for unit in units if isinstance(unit, ThrottledTank)]

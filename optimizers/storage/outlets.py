@@ -8,7 +8,7 @@ from random import Random
 from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
 
 from .formulation import Formulation
-from .sites import TankSite
+from .sites import TankSite, orifice_for
 from .trials import Trial
 
 
@@ -25,12 +25,13 @@ def holding_tank(
     share of the trial's highest water level.
     """
     node = site.node
+    depth = problem.sewer.network.depth[node]
     tanks = []
     if site.may_be_in_line:
-        orifice = problem.orifice_passing(share * trial.peak_inflow[node], node)
+        orifice = orifice_for(share * trial.peak_inflow[node], depth, problem.orifice_coefficient)
         tanks.append(site.throttled_tank(volume, orifice))
     if site.off_line:
-        tanks.append(site.off_line_tank(volume, share * trial.fill[node] * problem.sewer.network.depth[node]))
+        tanks.append(site.off_line_tank(volume, share * trial.fill[node] * depth))
     return random.choice(tanks)
 
 

@@ -2,14 +2,14 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from headworks.simulators.arrays import Ints
 
 from ..search.problem import Description, Design
 from .formulation import Formulation
-from .measures import Measures, new_units, ordered, ordered_links
+from .measures import Measures, new_units
 from .scoring import storm_run_of, trial_of
 from .simulator import StorageSimulator
 from .trials import Trial
@@ -49,9 +49,7 @@ class StorageProblem(Formulation):
         measures = self.measures_of(description)
         largest_first = sorted(new_units(measures.units), key=lambda unit: -unit.volume)
         too_many = largest_first[self.sites.slots :]
-        return self.sites.encode(
-            measures.with_units(tuple(unit for unit in measures.units if unit not in too_many))
-        )
+        return self.sites.encode(measures.with_units(unit for unit in measures.units if unit not in too_many))
 
     def description_of(self, measures: Measures) -> Description:
         """The sizes of each tank and of each link that changes, by the ID of its node or link."""
@@ -71,13 +69,9 @@ class StorageProblem(Formulation):
                 units[site.node] = site.nearest(site.unit_with(sizes))
             elif name.startswith(_LINK):
                 link_site = self.sites.by_link.get(network.link_index.get(name.removeprefix(_LINK), -1))
-                changes.append(
-                    link_site.change_at(link_site.level_of(sizes["diameter_m"])) if link_site else None
-                )
-        return Measures(ordered(units.values()), ordered_links(filter(None, changes)))
-
-    def with_slots(self, slots: int) -> "StorageProblem":
-        return replace(self, sites=replace(self.sites, slots=slots))
+                if link_site:
+                    changes.append(link_site.change_at(link_site.level_of(sizes["diameter_m"])))
+        return Measures.of(units.values(), changes)
 
     @property
     def runs_for_today(self) -> int:

@@ -30,9 +30,7 @@ def storm_run_of(
     network = problem.sewer.network
     if results.fault:
         zeros = np.zeros(len(network.nodes))
-        return StormRun(
-            results, zeros, zeros, zeros, zeros, zeros, zeros, zeros, drain_times=[], breaches={}, excess={}
-        )
+        return StormRun(results, zeros, zeros, zeros, zeros, zeros, zeros, zeros)
 
     editor = problem.editor_for(measures)
     places = [results.index[name] for name in network.nodes]
@@ -53,8 +51,6 @@ def storm_run_of(
         discharged=results.discharged[places],
         still_to_come=_still_to_come(storm.today_in(kind) or storm.today, results, places),
         drain_times=[results.drain_time[tank] for tank in tanks if tank in results.drain_time],
-        breaches={},
-        excess={},
     )
     return with_breaches(problem, storm, measures, run, kind)
 

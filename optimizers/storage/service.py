@@ -5,7 +5,7 @@ import numpy as np
 from headworks.simulators.arrays import Flags
 
 from ..service.rows import ServiceMargin, ServiceVerdict
-from .breaches import figures_of, limits_by_breach, node_limits, todays_figures
+from .breaches import figures_of, limits_by_breach, node_limits
 from .trials import Breach
 from .verify import VerifiedDesign
 
@@ -25,7 +25,7 @@ def service_verdict(verified: VerifiedDesign) -> ServiceVerdict:
         bounds = node_limits(problem.limits, storm)
         detail = f"under '{storm.name}'" if len(runs) > 1 else ""
         for breach, limit in limits_by_breach(problem.limits).items():
-            today = todays_figures(problem.limits, storm.as_given or storm)[breach]
+            today = figures_of(problem.limits, (storm.as_given or storm).today)[breach]
             values = figures_of(problem.limits, run)[breach]
             is_near = values - today > _BINDS * (bounds[breach] - today)
             # An overflow has two limits, and that on its volume is by far the tighter.

@@ -21,7 +21,7 @@ from headworks.simulators.units import GRAVITY
 
 from ..search.problem import Design
 from .link_sites import LinkSite
-from .measures import Measures, Units, count_new, new_units, ordered, ordered_links
+from .measures import Measures, count_new, new_units
 
 _VOLUME_STEPS = 20_000
 _ORIFICE_STEPS = 2_000
@@ -60,6 +60,10 @@ class StoragePrices(NamedTuple):
     fixed: float = 0.0
     coefficient: float = 1.0
     exponent: float = 1.0
+
+    def of_volume(self, volume: float) -> float:
+        """The cost of this volume, without the fixed cost."""
+        return self.coefficient * math.pow(volume, self.exponent)
 
 
 class OffLineForm(NamedTuple):
@@ -106,9 +110,11 @@ class Site(ABC):
     def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
         """The tank with these sizes, as `StorageUnit.sizes` gives them."""
 
-    @abstractmethod
     def action(self, unit: StorageUnit) -> str:
         """What must be done here, for units.csv."""
+        if unit.is_new:
+            return "build"
+        return "keep" if unit.volume == self.volume_today else "resize"
 
     def is_used_by(self, unit: StorageUnit) -> bool:
         return True
@@ -122,9 +128,7 @@ class Site(ABC):
 
     def cost_of_volume(self, volume: float) -> float:
         fixed = 0.0 if volume == self.volume_today else self.prices.fixed
-        return fixed + self.prices.coefficient * math.pow(
-            max(volume - self.volume_kept, 0), self.prices.exponent
-        )
+        return fixed + self.prices.of_volume(max(volume - self.volume_kept, 0))
 
     def nearest(self, unit: StorageUnit) -> StorageUnit:
         return self.unit_at(self.levels_of(unit))
@@ -212,9 +216,6 @@ class TankSite(Site):
             return ThrottledTank(self.node, sizes["volume_m3"], sizes["orifice_m"])
         return PlainTank(self.node, sizes["volume_m3"])
 
-    def action(self, unit: StorageUnit) -> str:
-        return "build"
-
     @cached_property
     def orifices_that_fit(self) -> SizeRange:
         return SizeRange(*(min(diameter, self.widest_orifice) for diameter in self.orifices))
@@ -248,19 +249,11 @@ class StorageNodeSite(Site):
     def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
         return ResizedStorage(self.node, sizes["volume_m3"])
 
-    def action(self, unit: StorageUnit) -> str:
-        return "keep" if unit.volume == self.volume_today else "resize"
-
     def must_drain(self, unit: StorageUnit) -> bool:
         return not self.is_unasked or unit.volume != self.volume_today
 
     def is_used_by(self, unit: StorageUnit) -> bool:
         return unit.volume > self.volumes.low + _NEGLIGIBLE * self.volumes.width
-
-    @property
-    def unit_today(self) -> StorageUnit:
-        """The tank with today's volume, or with the nearest volume on offer."""
-        return self.nearest(ResizedStorage(self.node, self.volume_today))
 
 
 @dataclass(frozen=True, eq=False)
@@ -299,19 +292,16 @@ class Sites:
     @cached_property
     def today(self) -> Measures:
         """The design on offer that is nearest to today's model."""
-        return Measures(ordered(site.unit_today for site in self.existing))
+        return Measures(tuple(map(self.nearest, self.as_it_is.units)))
 
     @cached_property
     def as_it_is(self) -> Measures:
         """Today's model itself, though a range may exclude a storage node's volume."""
-        return Measures(ordered(ResizedStorage(site.node, site.volume_today) for site in self.existing))
+        return Measures.of((ResizedStorage(site.node, site.volume_today) for site in self.existing), ())
 
     def cost(self, measures: Measures) -> float:
         of_links = sum(self.by_link[change.link].cost(change) for change in measures.links)
-        return self.cost_of_units(measures.units) + of_links
-
-    def cost_of_units(self, units: Units) -> float:
-        return sum(self.by_node[unit.node].cost(unit) for unit in units)
+        return sum(self.by_node[unit.node].cost(unit) for unit in measures.units) + of_links
 
     def nearest(self, unit: StorageUnit) -> StorageUnit:
         """The tank on offer at the same node that is nearest to this one."""
@@ -329,7 +319,7 @@ class Sites:
         for site in self.existing:
             units[site.node] = site.unit_at([next(values) for _ in site.level_counts])
         changes = (site.change_at(level) for site, level in zip(self.links, values, strict=True))
-        return Measures(ordered(units.values()), ordered_links(filter(None, changes)))
+        return Measures.of(units.values(), changes)
 
     def encode(self, measures: Measures) -> Design:
         values: list[int] = []

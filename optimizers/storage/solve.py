@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
+from headworks.simulators.swmm.storage_units import ThrottledTank
+
 from ..algorithms.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, Method, general_method
 from ..search.algorithm import Algorithm
 from ..search.loop import SearchResult, SearchSettings
@@ -15,7 +17,7 @@ from .archive import TrialArchive
 from .finer_step import finer_problem
 from .guided.method import GuidedSearch
 from .guided.parameters import GuidedParameters
-from .measures import Measures, replaced, throttled_tanks
+from .measures import Measures
 from .problem import StorageProblem
 from .recheck import Rechecks, seconds_to_recheck
 from .targets import Target, targets_along_front
@@ -79,7 +81,8 @@ class StorageSolver:
         settings = searches.settings
         self.targets = all_targets(problem, sweep_targets)
         self.sweep_targets = sweep_targets
-        problem = problem.with_slots(max(target.max_count for target in self.targets))
+        slots = max(target.max_count for target in self.targets)
+        problem = replace(problem, sites=replace(problem.sites, slots=slots))
         if seconds_to_recheck(problem, settings.workers) > _MOST_TIME_SPLITTING * settings.time_limit:
             problem = replace(problem, has_time_to_split_all=False)
         # These four are replaced together if the job takes a finer step.
@@ -161,7 +164,8 @@ class StorageSolver:
         if self.searches.is_stopped:
             return measures
         sites = problem.sites.new_by_node
-        tanks = [tank for tank in throttled_tanks(measures.units) if not sites[tank.node].must_throttle]
+        throttled = [tank for tank in measures.units if isinstance(tank, ThrottledTank)]
+        tanks = [tank for tank in throttled if not sites[tank.node].must_throttle]
         tanks.sort(key=lambda tank: -tank.orifice)
         known = {}
         if problem.must_pass == RunKind.PLAIN:
@@ -170,8 +174,7 @@ class StorageSolver:
         score = outcome.best.score
         with closing(problem.open()) as simulator:
             for tank in tanks[: self._orifice_trials(problem)]:
-                plain = problem.sites.nearest(tank.without_orifice())
-                simpler = measures.with_units(replaced(measures.units, tank, plain))
+                simpler = measures.with_tank(sites[tank.node].plain_tank(tank.volume))
                 if simpler not in known:
                     if self.runs_left < self._runs_to_finish + problem.runs_per_score:
                         break

@@ -113,9 +113,9 @@ class StormRun:
     peak_inflow: Floats
     discharged: Floats  # in the model's period
     still_to_come: Floats  # by outfall: what the sewer then holds more than today
-    drain_times: list[float]  # by tank; infinite if the run ended first
-    breaches: dict[Breach, float]  # each as a volume
-    excess: dict[Breach, Floats]  # the same by node, of those that lie at nodes
+    drain_times: list[float] = field(default_factory=list)  # by tank; infinite if the run ended first
+    breaches: dict[Breach, float] = field(default_factory=dict)  # each as a volume
+    excess: dict[Breach, Floats] = field(default_factory=dict)  # the same by node, of those that lie at nodes
 
     @property
     def released(self) -> Floats:

@@ -312,9 +312,6 @@ class ThrottledTank(NewTank):
     def orifice_diameter(self) -> float:
         return self.orifice
 
-    def without_orifice(self) -> PlainTank:
-        return PlainTank(self.node, self.volume)
-
     def outlet_node(self, editor: Editor) -> str:
         return editor.new_name(self.node, "out")
 

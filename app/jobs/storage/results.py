@@ -93,7 +93,7 @@ def _record(verified: VerifiedDesign, common: dict[str, Any], side_files: list[s
         "objective": round(trial.objective(problem.flood_weight), 4),
         "objective_before": round(verified.today.objective(problem.flood_weight), 4),
         "cost": trial.cost,
-        "cost_of_units": problem.sites.cost_of_units(trial.units),
+        "cost_of_units": problem.sites.cost(Measures(trial.units)),
         "cost_of_links": problem.sites.cost(Measures(links=trial.links)),
         "volume_m3": sum(unit.volume for unit in trial.units),
         "flood_m3": trial.flood,

@@ -1,6 +1,5 @@
 """One of the model's own orifices gets another size."""
 
-import math
 from typing import Annotated
 
 from headworks.optimizers.storage.link_sites import LinkSite, LinkSize
@@ -60,18 +59,14 @@ class Orifice(LinkMeasure[OrificeKeys]):
         editor = offer.editor
         network = inputs.sewer.network
         on_offer = orifice_sizes(keys.sizes, inputs, "orifices", "sizes") or offer.standard_orifices
-
-        def cost_of_storage(volume: float) -> float:
-            return offer.prices.coefficient * math.pow(volume, offer.prices.exponent)
-
-        cost = cost_of_storage(_ORIFICE_COSTS_AS_MUCH_AS) if keys.cost is None else keys.cost
+        cost = offer.prices.of_volume(_ORIFICE_COSTS_AS_MUCH_AS) if keys.cost is None else keys.cost
         sites = []
         without_choice = []
         for link in self.selected(keys.select, inputs):
             today = editor.diameter_today(link)
             room = max(room_for_orifice(editor, link), today) + ROUNDING
             sizes = [
-                LinkSize(size, cost + cost_of_storage(lent_by_orifice(editor, link, size)))
+                LinkSize(size, cost + offer.prices.of_volume(lent_by_orifice(editor, link, size)))
                 for size in on_offer or _sizes_around(today, network)
                 if size <= room and not today / SAME_SIZE < size < today * SAME_SIZE
             ]

@@ -6,8 +6,8 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.link_changes import diameter_to_carry
 
 from ..distances import random_node
-from ..link_sites import LinkSite
-from ..measures import Measures, new_units, ordered_links
+from ..link_sites import LinkSite, with_levels
+from ..measures import Measures, new_units
 from ..trials import Trial
 from .neighbourhood import Neighbourhood, Request, Walk, water_over_limits
 from .volumes import sized
@@ -73,7 +73,7 @@ def widen(around: Neighbourhood) -> Walk:
     if not sites:
         return
     site = around.random.choice(sites)
-    measures = _stepped(parent.measures, site, 1)
+    measures = site.stepped(parent.measures, 1)
     distances = around.distances.to_node(int(network.start[site.link]))
     if tanks := new_units(parent.units):
         # A full tank does not show that it could be smaller, so it is sized anew from too small a volume.
@@ -99,8 +99,8 @@ def resize_orifice(around: Neighbourhood) -> Walk:
     (site,) = random.choices(sites, around.distances.chances_near(node, inlets, around.parameters.reach))
     most = around.parameters.links.orifice_steps
     measures = around.parent.measures
-    step = random.randint(-most, most) or site.level_today - _level(site, measures)
-    yield from sized(around, _stepped(measures, site, step), around.parent)
+    step = random.randint(-most, most) or site.level_today - site.level_in(measures)
+    yield from sized(around, site.stepped(measures, step), around.parent)
 
 
 def _narrowed(around: Neighbourhood, best: Trial, sites: list[LinkSite]) -> Walk:
@@ -109,7 +109,7 @@ def _narrowed(around: Neighbourhood, best: Trial, sites: list[LinkSite]) -> Walk
     while waiting:
         site = waiting.pop(0)
         before = best
-        best = yield from around.better_of(best, _stepped(best.measures, site, -1))
+        best = yield from around.better_of(best, site.stepped(best.measures, -1))
         if best is not before:
             waiting.append(site)
 
@@ -149,20 +149,4 @@ def _carrying(around: Neighbourhood, measures: Measures, sites: list[LinkSite], 
     for site in sites:
         needed = diameter_to_carry(problem.editor, site.link, flows[problem.sewer.network.start[site.link]])
         levels[site] = sum(size.diameter < needed for size in site.sizes)
-    return _with_levels(measures, levels)
-
-
-def _stepped(measures: Measures, site: LinkSite, step: int) -> Measures:
-    return _with_levels(measures, {site: _level(site, measures) + step})
-
-
-def _level(site: LinkSite, measures: Measures) -> int:
-    changes = (change for change in measures.links if change.link == site.link)
-    return next((site.level_of(change.diameter) for change in changes), site.level_today)
-
-
-def _with_levels(measures: Measures, levels: dict[LinkSite, int]) -> Measures:
-    changed = {site.link for site in levels}
-    kept = [change for change in measures.links if change.link not in changed]
-    new = filter(None, (site.change_at(level) for site, level in levels.items()))
-    return Measures(measures.units, ordered_links([*kept, *new]))
+    return with_levels(measures, levels)

@@ -136,7 +136,7 @@ class GuidedSearch(TrialArchive):
     def _next_task(self, random: Random, best: Scored) -> TrialTask | None:
         target = self._next_target()
         leader = self._leaders[target]
-        in_use = tuple(tank for tank in leader.units if tank not in leader.dry_tanks)
+        in_use = [tank for tank in leader.units if tank not in leader.dry_tanks]
         for measures in (self._next_to_rerun(best), *self._from_cut_outs, leader.measures.with_units(in_use)):
             if measures and measures not in self.seen:
                 return self._start(measures)

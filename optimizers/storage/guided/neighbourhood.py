@@ -17,7 +17,7 @@ from headworks.simulators.swmm.storage_units import StorageUnit
 
 from ..distances import LinkDistances
 from ..formulation import Formulation
-from ..measures import Measures, replaced
+from ..measures import Measures
 from ..sites import Sites, TankSite
 from ..targets import Target
 from ..trials import Trial
@@ -87,8 +87,7 @@ class Neighbourhood:
 
     def with_volume(self, measures: Measures, tank: StorageUnit, volume: float) -> Measures:
         """The design in which that tank has the volume on offer that is nearest to this one."""
-        resized = self.sites.nearest(tank.with_volume(float(volume)))
-        return measures.with_units(replaced(measures.units, tank, resized))
+        return measures.with_tank(self.sites.nearest(tank.with_volume(float(volume))))
 
 
 def log_uniform(ends: Range, random: Random) -> float:

@@ -6,7 +6,7 @@ from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.storage_units import StorageUnit
 
 from ..distances import random_node
-from ..measures import count_new, new_units, ordered, replaced, without
+from ..measures import count_new, new_units
 from ..outlets import holding_tank, holds_back, with_scaled_outlet
 from ..sites import TankSite
 from .neighbourhood import Neighbourhood, Walk
@@ -31,19 +31,17 @@ def place_tanks(around: Neighbourhood) -> Walk:
         site = sites[distances[[site.node for site in sites]].argmin()]
         taken = _flooding_near(around, flooding, site)
         tank = site.plain_tank(float(taken.sum()))
-        measures = measures.with_units(ordered([*measures.units, tank]))
+        measures = measures.with_tank(tank)
         flooding -= taken * tank.volume / max(taken.sum(), tank.volume)
     yield from sized(around, measures)
     factor = 1.0
     while around.merit(around.leader) > (1 - around.parameters.notable_gain) * around.merit(today):
-        units = measures.units
-        for tank in new_units(units):
-            units = replaced(
-                units, tank, with_scaled_outlet(around.sites.new_by_node[tank.node], tank, factor)
-            )
-        if units == measures.units and factor < 1:
+        before = measures
+        for tank in new_units(before.units):
+            site = around.sites.new_by_node[tank.node]
+            measures = measures.with_tank(with_scaled_outlet(site, tank, factor))
+        if measures == before and factor < 1:
             return
-        measures = measures.with_units(units)
         yield from sized(around, measures)
         factor = 0.5
 
@@ -74,7 +72,7 @@ def move_tank(around: Neighbourhood) -> Walk:
         tank = around.random.choice(tanks)
         if site := _site_near(around, tank.node):
             moved = site.nearest(replace(tank, node=site.node))
-            yield from sized(around, parent.measures.with_units(replaced(parent.units, tank, moved)), parent)
+            yield from sized(around, parent.measures.without(tank).with_tank(moved), parent)
 
 
 def drop_tank(around: Neighbourhood) -> Walk:
@@ -96,7 +94,7 @@ def change_outlet(around: Neighbourhood) -> Walk:
     if holds_back(tank):
         scaled = with_scaled_outlet(site, tank, random.lognormvariate(0, around.parameters.outlet_spread))
         changed = random.choice((scaled, random.choice((changed, site.plain_tank(tank.volume)))))
-    yield from sized(around, parent.measures.with_units(replaced(parent.units, tank, changed)), parent)
+    yield from sized(around, parent.measures.with_tank(changed), parent)
 
 
 def throttle_all(around: Neighbourhood) -> Walk:
@@ -108,27 +106,27 @@ def throttle_all(around: Neighbourhood) -> Walk:
     parent = around.parent
     if not parent.violation:
         return
-    units = parent.units
-    for tank in new_units(units):
+    measures = parent.measures
+    for tank in new_units(parent.units):
         site = around.sites.new_by_node[tank.node]
         narrower = with_scaled_outlet(
             site, tank, 1 - around.parameters.outlet_spread * around.random.random()
         )
-        units = replaced(
-            units, tank, narrower if holds_back(tank) else _holding_tank(around, site, tank.volume)
+        measures = measures.with_tank(
+            narrower if holds_back(tank) else _holding_tank(around, site, tank.volume)
         )
-    yield from sized(around, parent.measures.with_units(units))
+    yield from sized(around, measures)
 
 
 def _with_tank(around: Neighbourhood, tank: StorageUnit) -> Walk:
     """Size the parent with one more tank, which takes the place of another if no more are allowed."""
     parent = around.parent
-    units = parent.units
+    measures = parent.measures
     if not around.target.max_count:
         return
-    if count_new(units) == around.target.max_count:
-        units = without(units, _small_tank(around, new_units(units)))
-    yield from sized(around, parent.measures.with_units(ordered([*units, tank])), parent)
+    if count_new(parent.units) == around.target.max_count:
+        measures = measures.without(_small_tank(around, new_units(parent.units)))
+    yield from sized(around, measures.with_tank(tank), parent)
 
 
 def _site_near(around: Neighbourhood, node: int) -> TankSite | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from headworks.simulators.swmm.storage_units import StorageUnit
 
-from ..measures import Measures, without
+from ..measures import Measures
 from ..outlets import holds_back, with_scaled_outlet
 from ..trials import Trial
 from .neighbourhood import Neighbourhood, Request, Steps, Walk, water_over_limits
@@ -108,7 +108,7 @@ def sized(around: Neighbourhood, measures: Measures, tuned: Trial | None = None)
 def without_tank(around: Neighbourhood, measures: Measures, tank: StorageUnit) -> Measures:
     """A new tank is left out, and an existing one gets its least volume."""
     if tank.is_new:
-        return measures.with_units(without(measures.units, tank))
+        return measures.without(tank)
     return around.with_volume(measures, tank, 0)
 
 
@@ -144,7 +144,7 @@ def _sizing_step(around: Neighbourhood, trials: list[Trial], accepted: _Misfits)
         refitted, taken = _refitted(around, latest, tank, misfit, flood_yield)
         tanks.append(refitted)
         removed += taken
-    measures = latest.measures.with_units(tuple(tanks))
+    measures = latest.measures.with_units(tanks)
     prospect = around.sites.cost(measures) + latest.spill_cost
     prospect += around.target.flood_weight * (latest.flood - removed)
     return _Step(measures, prospect + around.violation_price * max(latest.violation - removed, 0.0))

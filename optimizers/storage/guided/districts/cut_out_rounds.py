@@ -142,7 +142,7 @@ class CutOutRounds:
             sites.nearest(unit.with_volume(margin * unit.volume)) if unit.is_new else unit
             for unit in best.units
         ]
-        return [best, best.with_units(tuple(roomy))]
+        return [best, best.with_units(roomy)]
 
     def _best(self, target: Target) -> list[Trial]:
         all_options = []

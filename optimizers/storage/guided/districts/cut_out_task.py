@@ -54,10 +54,10 @@ class CutOutTask:
         within = replace(
             self.district,
             has_node=self.district.has_node
-            & np.isin(np.arange(len(network.nodes)), list(simulator.inner_nodes)),
+            & np.isin(np.arange(len(network.nodes)), list(simulator.part.inner_nodes)),
             # Or passing a flood on to the next district would cost nothing.
             counts_node=np.isin(np.arange(len(network.nodes)), self.nodes),
-            has_link=self.district.has_link & np.isin(np.arange(len(network.links)), simulator.links),
+            has_link=self.district.has_link & np.isin(np.arange(len(network.links)), simulator.part.links),
         )
 
         def run(measures: Measures) -> Trial:

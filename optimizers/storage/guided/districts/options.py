@@ -81,7 +81,7 @@ class DistrictOptions:
         return {count_new(trial.units): trial for trial in worst_first}
 
     def _without_volumes(self, measures: Measures) -> Measures:
-        return measures.with_units(tuple(tank.with_volume(0.0) for tank in self.tanks_in_use(measures)))
+        return measures.with_units(tank.with_volume(0.0) for tank in self.tanks_in_use(measures))
 
     def _admitted(self, target: Target) -> list[Trial]:
         admitted = [
