@@ -69,7 +69,7 @@ class TrialArchive:
         if answer:
             self.trials.append(answer)
         if len(self.trials) > _MOST_TRIALS:
-            self._forget_oldest()
+            self._keep(self._selected(_BEST_KEPT, latest=len(self.trials) - len(self.trials) // 3))
 
     def pool(self) -> list[Design]:
         """The pool has each target's best design, then each one's second best, and so on."""
@@ -89,7 +89,8 @@ class TrialArchive:
         self._to_rerun = list(distinct)[: _POOL_SIZE * len(self.targets)]
 
     def get_state(self) -> Any:
-        return {"told": self.told, "trials": [self._packed(trial) for trial in self._worth_saving()]}
+        latest = max(_FEWEST_LATEST_SAVED, _MOST_NODE_VALUES_SAVED // len(self.today.flood_by_node))
+        return {"told": self.told, "trials": list(map(self._packed, self._selected(_BEST_SAVED, latest)))}
 
     def set_state(self, saved: Any) -> None:
         self.told = saved["told"]
@@ -116,16 +117,10 @@ class TrialArchive:
         self.trials = trials
         self.seen = {trial.measures for trial in trials}  # with those that are running
 
-    def _best_of_each_target(self, count: int) -> set[Trial]:
-        return {trial for target in self.targets for trial in target.ranked(self.trials)[:count]}
-
-    def _forget_oldest(self) -> None:
-        kept = {self.today, *self._best_of_each_target(_BEST_KEPT), *self.trials[len(self.trials) // 3 :]}
-        self._keep([trial for trial in self.trials if trial in kept])
-
-    def _worth_saving(self) -> list[Trial]:
-        latest = max(_FEWEST_LATEST_SAVED, _MOST_NODE_VALUES_SAVED // len(self.today.flood_by_node))
-        kept = {self.today, *self._best_of_each_target(_BEST_SAVED), *self.trials[-latest:]}
+    def _selected(self, best: int, latest: int) -> list[Trial]:
+        """Today's trial, so many of each target's best, and so many of the latest."""
+        leaders = (trial for target in self.targets for trial in target.ranked(self.trials)[:best])
+        kept = {self.today, *leaders, *self.trials[-latest:]}
         return [trial for trial in self.trials if trial in kept]
 
     def _packed(self, trial: Trial) -> dict[str, Any]:

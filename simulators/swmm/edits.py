@@ -102,11 +102,6 @@ class Editor:
         offset = self.link_rows[link].fields[WEIR_CREST]
         return self.network.height_above_floor(self.network.start[link], offset)
 
-    def offset_datum(self, link: int) -> float:
-        """The offset that means the floor of a link's inlet, in metres."""
-        network = self.network
-        return float(network.invert[network.start[link]]) if network.offsets_are_elevations else 0.0
-
     def offset_at_floor(self, node: int) -> str:
         """The offset to write for a new link that leaves the node at its floor."""
         return self.node_rows[node].fields[NODE_INVERT] if self.network.offsets_are_elevations else "0"

@@ -43,9 +43,9 @@ class MovedCrest:
     height: float
 
     def write(self, draft: Draft) -> None:
-        editor = draft.editor
-        offset = (editor.offset_datum(self.link) + self.height) / editor.network.units.length.si
-        draft.change(editor.link_rows[self.link], {WEIR_CREST: number(offset)})
+        network = draft.editor.network
+        offset = (network.offset_datum(network.start[self.link]) + self.height) / network.units.length.si
+        draft.change(draft.editor.link_rows[self.link], {WEIR_CREST: number(offset)})
 
 
 def is_round(editor: Editor, link: int) -> bool:

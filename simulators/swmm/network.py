@@ -73,8 +73,11 @@ class SewerNetwork(Topology):
         """The metres above the node's floor that a link's offset stands for, as the file writes it."""
         if offset == "*":
             return 0.0
-        datum = float(self.invert[node]) if self.offsets_are_elevations else 0.0
-        return float(offset) * self.units.length.si - datum
+        return float(offset) * self.units.length.si - self.offset_datum(node)
+
+    def offset_datum(self, node: int) -> float:
+        """The offset that means the node's floor, in metres."""
+        return float(self.invert[node]) if self.offsets_are_elevations else 0.0
 
     def needs_orifice(self, node: int) -> bool:
         """Whether a tank here needs an orifice, because the junction ponds and the routing is not dynamic."""

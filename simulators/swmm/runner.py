@@ -195,6 +195,7 @@ class _Simulation:
         self._watch = watch
         self._reply = reply
         self._nodes = range(solver.project_get_count(_NODE))
+        self._links = range(solver.project_get_count(_LINK))
         if watch.outfalls:
             reply.outfalls = [OutfallGauge(node) for node in sorted(reply.outfall_nodes)]
         reply.drains = [
@@ -245,14 +246,12 @@ class _Simulation:
             outfall.last_flow = outfall.flow
         solver = self._solver
         reply.stored = sum(solver.node_get_result(node, _NODE_VOLUME) for node in self._nodes)
-        reply.stored += sum(
-            solver.link_get_result(link, _LINK_VOLUME) for link in range(solver.project_get_count(_LINK))
-        )
+        reply.stored += sum(solver.link_get_result(link, _LINK_VOLUME) for link in self._links)
 
     def _read_statistics(self) -> None:
         """Read the statistics, which SWMM discards when the run is ended."""
         reply = self._reply
-        if self._solver.project_get_count(_LINK):
+        if self._links:
             reply.node_statistics = [
                 (stats.volFlooded, stats.maxPondedVol, stats.maxDepth, stats.maxInflow)
                 for stats in map(self._solver.node_get_stats, self._nodes)
@@ -308,8 +307,7 @@ class _Simulation:
         snapshot = array("d", [now])
         for code in (_LATERAL_INFLOW, _DEPTH):
             snapshot.extend([solver.node_get_result(node, code) for node in self._nodes])
-        links = range(solver.project_get_count(_LINK))
-        snapshot.extend([solver.link_get_result(link, _LINK_FLOW) for link in links])
+        snapshot.extend([solver.link_get_result(link, _LINK_FLOW) for link in self._links])
         self._reply.snapshots.append(snapshot)
 
     def _may_end(self, now: float) -> bool:
