@@ -62,7 +62,8 @@ def block_storm(durations: Floats, depths: Floats, peak: float, duration: float,
 
 def _step_times(duration: float, step: float) -> Floats:
     """The times at which the steps begin, and that at which the last one ends."""
-    return np.minimum(np.arange(math.ceil(duration / step - 1e-9) + 1) * step, duration)
+    steps = math.ceil(duration / step - 1e-9)
+    return np.asarray(np.minimum(np.arange(steps + 1) * step, duration))
 
 
 def check_storm_length(duration: float, step: float, place: str) -> None:
