@@ -32,7 +32,7 @@ def record_of(model: SwmmModel, progress: Callable[[float], None]) -> dict[str, 
         "routing_step_s": network.step,
         "counts": _counts(model),
         "side_files": list(model.files),
-        "sites_for_units": sum(not network.unfit_for_unit(node) for node in range(len(network.nodes))),
+        "sites_for_units": sum(not network.unfit_for_tank(node) for node in range(len(network.nodes))),
         "today": None if run.fault else _today(model, run),
         "problems": [*model.notes, *_problems(model, run)],
     }

@@ -27,7 +27,7 @@ SUPPLY_MEASURES: tuple[SupplyMeasure, ...] = (
 SEWER_MEASURES: tuple[SewerMeasure, ...] = (
     conduit.Conduit(),
     orifice.Orifice(),
-    tank.Tank(),
+    tank.Storage(),
     weir.Weir(),
 )
 

@@ -11,7 +11,7 @@ from random import Random
 from typing import NamedTuple
 
 from headworks.simulators.errors import InputError
-from headworks.simulators.swmm.storage_units import StorageUnit
+from headworks.simulators.swmm.tanks import Tank
 
 from ..algorithms.metropolis import allowed_rise
 from ..algorithms.mutation import scalar_random
@@ -154,7 +154,7 @@ class SiteAnnealing(TrialArchive):
     def tell(self, task: TrialTask, answer: Trial | None, best: Scored | None) -> None:
         super().tell(task, answer, best)
         target, most_rise = self._pending.popleft()
-        if answer is None or answer.has_failed or not target.admits(answer.units):
+        if answer is None or answer.has_failed or not target.admits(answer.tanks):
             return
         if self._energy(answer, target) <= self._energy(self.current[target], target) + most_rise:
             self.current[target] = answer
@@ -183,31 +183,31 @@ class SiteAnnealing(TrialArchive):
     def _with_other_tank(self, current: Trial, target: Target, random: Random) -> Measures:
         parameters = self._parameters
         measures = current.measures
-        units = measures.units
+        tanks = measures.tanks
         draw = random.random()
-        taken = {unit.node for unit in units}
+        taken = {tank.node for tank in tanks}
         free_sites = [site for site in self.problem.sites.new if site.node not in taken]
-        may_add = free_sites and count_new(units) < target.max_count
-        if may_add and (draw < parameters.add_chance or not units):
+        may_add = free_sites and count_new(tanks) < target.max_count
+        if may_add and (draw < parameters.add_chance or not tanks):
             return measures.with_tank(self._new_tank(current, free_sites, random))
-        if not units:
+        if not tanks:
             return measures
 
-        unit = random.choice(units)
-        if unit.is_new:
+        tank = random.choice(tanks)
+        if tank.is_new:
             if draw > 1 - parameters.remove_chance:
-                return measures.without(unit)
+                return measures.without(tank)
             if free_sites and draw > 1 - parameters.remove_chance - parameters.relocate_chance:
-                return measures.without(unit).with_tank(self._new_tank(current, free_sites, random, unit))
+                return measures.without(tank).with_tank(self._new_tank(current, free_sites, random, tank))
             if random.random() < parameters.orifice_chance:
-                site = self.problem.sites.new_by_node[unit.node]
+                site = self.problem.sites.new_by_node[tank.node]
                 factor = random.lognormvariate(0, parameters.orifice_spread)
-                return measures.with_tank(with_scaled_outlet(site, unit, factor))
-        return measures.with_tank(self._with_other_volume(unit, random))
+                return measures.with_tank(with_scaled_outlet(site, tank, factor))
+        return measures.with_tank(self._with_other_volume(tank, random))
 
     def _new_tank(
-        self, current: Trial, sites: list[TankSite], random: Random, moved: StorageUnit | None = None
-    ) -> StorageUnit:
+        self, current: Trial, sites: list[TankSite], random: Random, moved: Tank | None = None
+    ) -> Tank:
         """A tank near a flood, or near the tank that is moved. Its orifice passes today's peak inflow.
 
         The paper chooses among a few sites that were picked for the purpose. Here any junction may be a site,
@@ -222,7 +222,7 @@ class SiteAnnealing(TrialArchive):
             return site.plain_tank(volume)
         return holding_tank(self.problem, site, volume, self.today, 1.0, random)
 
-    def _with_other_volume(self, unit: StorageUnit, random: Random) -> StorageUnit:
-        site = self.problem.sites.by_node[unit.node]
+    def _with_other_volume(self, tank: Tank, random: Random) -> Tank:
+        site = self.problem.sites.by_node[tank.node]
         spread = random.choice(self._parameters.volume_spreads) * site.volumes.width
-        return site.nearest(unit.with_volume(unit.volume + random.gauss(0, spread)))
+        return site.nearest(tank.with_volume(tank.volume + random.gauss(0, spread)))

@@ -38,7 +38,7 @@ class TrialTask:
         problem = simulator.problem
         evaluator.spend(simulator.runs_per_score)
         trial = simulator.trial(self.measures, self.give_up_above, evaluator.check)
-        if trial.is_complete and count_new(self.measures.units) <= problem.max_count:
+        if trial.is_complete and count_new(self.measures.tanks) <= problem.max_count:
             evaluator.record(problem.sites.encode(self.measures), problem.score_of(trial))
         return trial
 

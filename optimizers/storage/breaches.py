@@ -7,7 +7,7 @@ import numpy as np
 
 from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.engine import SwmmResults
-from headworks.simulators.swmm.storage_units import spilled_from_ponding
+from headworks.simulators.swmm.tanks import spilled_from_ponding
 
 from .formulation import Formulation
 from .limits import FloodLimits, NodeLimit
@@ -79,7 +79,7 @@ def with_breaches(
         breaches[Breach.CONTINUITY] = 0.01 * storm.volume * (abs(results.continuity_error) - greatest_error)
     if not kind.is_recheck:
         breaches[Breach.WARNING] = 0.01 * storm.volume * len(results.warnings.beyond(storm.today.warnings))
-    breaches[Breach.PONDING] = spilled_from_ponding(measures.units, problem.editor_for(measures), results)
+    breaches[Breach.PONDING] = spilled_from_ponding(measures.tanks, problem.editor_for(measures), results)
     if math.isfinite(limits.drain_time) and run.drain_times:
         late = _LATE_DRAINING_WEIGHT * (storm.today.total_flood + 1) * _lateness(problem, measures, run)
         excess[Breach.DRAIN_TIME] = late
@@ -139,8 +139,8 @@ def _lateness(problem: Formulation, measures: Measures, run: StormRun) -> Floats
     """How much too late each node's tank has drained, in multiples of the time allowed."""
     editor = problem.editor_for(measures)
     lateness = np.zeros(len(run.flood))
-    for unit, seconds in zip(measures.units, run.drain_times, strict=True):
-        if problem.sites.by_node[unit.node].must_drain(unit):
-            undrained = _UNDRAINED_TIME + run.results.share_left[unit.storage_node(editor)]
-            lateness[unit.node] = max(min(seconds / problem.limits.drain_time, undrained) - 1, 0)
+    for tank, seconds in zip(measures.tanks, run.drain_times, strict=True):
+        if problem.sites.by_node[tank.node].must_drain(tank):
+            undrained = _UNDRAINED_TIME + run.results.share_left[tank.storage_node(editor)]
+            lateness[tank.node] = max(min(seconds / problem.limits.drain_time, undrained) - 1, 0)
     return lateness

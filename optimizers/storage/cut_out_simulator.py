@@ -84,7 +84,7 @@ class CutOutSimulator:
         nodes = one.part.nodes.tolist()
         links = one.part.links.tolist()
         own = Measures(
-            tuple(replace(unit, node=nodes.index(unit.node)) for unit in measures.units),
+            tuple(replace(tank, node=nodes.index(tank.node)) for tank in measures.tanks),
             tuple(replace(change, link=links.index(change.link)) for change in measures.links),
         )
         editor = own.editor_from(one.editor)
@@ -96,8 +96,8 @@ class CutOutSimulator:
             return results
         whole_editor = self._problem.editor_for(measures)
         names: dict[str, str] = {}  # of the new nodes: in the whole model, and here
-        for unit, own_unit in zip(measures.units, own.units, strict=True):
-            names |= dict(zip(unit.added_nodes(whole_editor), own_unit.added_nodes(editor), strict=True))
+        for tank, own_tank in zip(measures.tanks, own.tanks, strict=True):
+            names |= dict(zip(tank.added_nodes(whole_editor), own_tank.added_nodes(editor), strict=True))
         return _laid_over_today(one, results, names)
 
 

@@ -33,7 +33,7 @@ def finer_problem(
     weight = problem.flood_weight
     to_beat = _FAR_BETTER * best.objective if best.feasible else math.inf
     refused = [trial for trial in trials if _is_refused_for_continuity_alone(trial)]
-    refused = [trial for trial in refused if count_new(trial.units) <= problem.max_count]
+    refused = [trial for trial in refused if count_new(trial.tanks) <= problem.max_count]
     candidate = min(refused, key=lambda trial: trial.objective(weight), default=None)
     if candidate is None or candidate.objective(weight) >= to_beat:
         return None

@@ -168,10 +168,10 @@ class Formulation:
             return None
         network = self.sewer.network
         editor = self.editor_for(measures)
-        nodes = [unit.node for unit in measures.units] + [
+        nodes = [tank.node for tank in measures.tanks] + [
             network.start[change.link] for change in measures.links
         ]
-        added = [name for unit in measures.units for name in unit.added_nodes(editor)]
+        added = [name for tank in measures.tanks for name in tank.added_nodes(editor)]
         return [network.nodes[node] for node in nodes] + added
 
     @property

@@ -60,4 +60,4 @@ class LinkSite:
 def with_levels(measures: Measures, levels: dict[LinkSite, int]) -> Measures:
     changes: dict[int, ResizedLink | None] = {change.link: change for change in measures.links}
     changes |= {site.link: site.change_at(level) for site, level in levels.items()}
-    return Measures.of(measures.units, changes.values())
+    return Measures.of(measures.tanks, changes.values())

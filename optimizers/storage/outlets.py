@@ -5,20 +5,20 @@ A tank holds water back if it has an orifice or a side weir. A plain tank only f
 
 from random import Random
 
-from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit, ThrottledTank
+from headworks.simulators.swmm.tanks import OffLineTank, Tank, ThrottledTank
 
 from .formulation import Formulation
 from .sites import TankSite, orifice_for
 from .trials import Trial
 
 
-def holds_back(tank: StorageUnit) -> bool:
+def holds_back(tank: Tank) -> bool:
     return isinstance(tank, ThrottledTank | OffLineTank)
 
 
 def holding_tank(
     problem: Formulation, site: TankSite, volume: float, trial: Trial, share: float, random: Random
-) -> StorageUnit:
+) -> Tank:
     """A tank that holds water back, of a random kind among those that the site offers.
 
     An orifice passes this share of the trial's peak inflow when the tank is full. A weir's crest lies at this
@@ -35,7 +35,7 @@ def holding_tank(
     return random.choice(tanks)
 
 
-def with_scaled_outlet(site: TankSite, tank: StorageUnit, factor: float) -> StorageUnit:
+def with_scaled_outlet(site: TankSite, tank: Tank, factor: float) -> Tank:
     """The tank with its orifice or its weir's crest multiplied by the factor. Below 1, it holds back more.
 
     A plain tank counts as one with the widest orifice that fits, and any wider orifice makes a tank plain.

@@ -9,7 +9,7 @@ from headworks.simulators.arrays import Ints
 
 from ..search.problem import Description, Design
 from .formulation import Formulation
-from .measures import Measures, new_units
+from .measures import Measures, new_tanks
 from .scoring import storm_run_of, trial_of
 from .simulator import StorageSimulator
 from .trials import Trial
@@ -47,31 +47,31 @@ class StorageProblem(Formulation):
     def design_of(self, description: Description) -> Design:
         """If the description has too many new tanks, the smallest are left out."""
         measures = self.measures_of(description)
-        largest_first = sorted(new_units(measures.units), key=lambda unit: -unit.volume)
+        largest_first = sorted(new_tanks(measures.tanks), key=lambda tank: -tank.volume)
         too_many = largest_first[self.sites.slots :]
-        return self.sites.encode(measures.with_units(unit for unit in measures.units if unit not in too_many))
+        return self.sites.encode(measures.with_tanks(tank for tank in measures.tanks if tank not in too_many))
 
     def description_of(self, measures: Measures) -> Description:
         """The sizes of each tank and of each link that changes, by the ID of its node or link."""
         network = self.sewer.network
-        units = {network.nodes[unit.node]: unit.sizes() for unit in measures.units}
-        return units | {
+        tanks = {network.nodes[tank.node]: tank.sizes() for tank in measures.tanks}
+        return tanks | {
             _LINK + network.links[change.link]: {"diameter_m": change.diameter} for change in measures.links
         }
 
     def measures_of(self, description: Description) -> Measures:
         """The design on offer that is nearest to the description. What is at no site is left out."""
         network = self.sewer.network
-        units = {unit.node: unit for unit in self.sites.today.units}
+        tanks = {tank.node: tank for tank in self.sites.today.tanks}
         changes = []
         for name, sizes in description.items():
             if site := self.sites.by_node.get(network.node_index.get(name, -1)):
-                units[site.node] = site.nearest(site.unit_with(sizes))
+                tanks[site.node] = site.nearest(site.tank_with(sizes))
             elif name.startswith(_LINK):
                 link_site = self.sites.by_link.get(network.link_index.get(name.removeprefix(_LINK), -1))
                 if link_site:
                     changes.append(link_site.change_at(link_site.level_of(sizes["diameter_m"])))
-        return Measures.of(units.values(), changes)
+        return Measures.of(tanks.values(), changes)
 
     @property
     def runs_for_today(self) -> int:

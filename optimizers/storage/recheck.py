@@ -301,7 +301,7 @@ def _run_in_pyswmm(
     document = written_file(problem, storm, measures)
     editor = problem.editor_for(measures)
     watch = Watch(
-        [unit.storage_node(editor) for unit in measures.units], HYDROGRAPH_SAMPLES, through_pyswmm=True
+        [tank.storage_node(editor) for tank in measures.tanks], HYDROGRAPH_SAMPLES, through_pyswmm=True
     )
     with Engine(document, problem.sewer.files_for(document), fresh=True) as engine:
         return engine.run(engine.prepared(document), watch, check, seconds=problem.run_seconds)

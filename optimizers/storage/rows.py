@@ -32,7 +32,7 @@ def sweep_rows(solver: StorageSolver, rechecked: list[Measures]) -> dict[Target,
 
     def best_for(target: Target) -> CheckedDesign | None:
         weight = target.flood_weight
-        designs = [checked(measures, weight) for measures in rechecked if target.admits(measures.units)]
+        designs = [checked(measures, weight) for measures in rechecked if target.admits(measures.tanks)]
         return min(designs, key=lambda one: (not one.is_feasible, one.trial.score(weight)), default=None)
 
     def next_to_try(target: Target) -> Measures | None:

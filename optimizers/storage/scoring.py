@@ -36,10 +36,10 @@ def storm_run_of(
     places = [results.index[name] for name in network.nodes]
     flood = results.flood[places]
     fill = results.peak_depth[places] / np.maximum(network.depth + network.surcharge, _LEAST_DEPTH)
-    tanks = [unit.storage_node(editor) for unit in measures.units]
-    for unit, tank in zip(measures.units, tanks, strict=True):
-        flood[unit.node] += sum(results.flood[results.index[name]] for name in unit.added_nodes(editor))
-        fill[unit.node] = unit.share_filled(editor, float(results.peak_depth[results.index[tank]]))
+    storage_nodes = [tank.storage_node(editor) for tank in measures.tanks]
+    for tank, storage_node in zip(measures.tanks, storage_nodes, strict=True):
+        flood[tank.node] += sum(results.flood[results.index[name]] for name in tank.added_nodes(editor))
+        fill[tank.node] = tank.share_filled(editor, float(results.peak_depth[results.index[storage_node]]))
 
     run = StormRun(
         results,
@@ -50,7 +50,7 @@ def storm_run_of(
         peak_inflow=results.peak_inflow[places],
         discharged=results.discharged[places],
         still_to_come=_still_to_come(storm.today_in(kind) or storm.today, results, places),
-        drain_times=[results.drain_time[tank] for tank in tanks if tank in results.drain_time],
+        drain_times=[results.drain_time[name] for name in storage_nodes if name in results.drain_time],
     )
     return with_breaches(problem, storm, measures, run, kind)
 

@@ -103,16 +103,16 @@ class StorageSimulator:
 
     def _watch(self, storm: Storm, measures: Measures, kind: RunKind, give_up_above: float) -> Watch:
         problem = self.problem
-        tanks = []
+        watched = []
         settle_after = math.inf
         dry_after = math.inf
         if kind.runs_on:
-            tanks = [unit.storage_node(problem.editor_for(measures)) for unit in measures.units]
+            watched = [tank.storage_node(problem.editor_for(measures)) for tank in measures.tanks]
             settle_after = storm.routed_until * (RECHECK_LASTS if kind == RunKind.FINER else 1)
             dry_after = storm.routed_until - problem.sewer.network.step
         keeps_outfalls = bool(problem.limits.outflow.kept.any() or problem.limits.outfall_volume.kept.any())
         return Watch(
-            nodes=tanks,
+            nodes=watched,
             samples=_SAMPLES,
             give_up_above=give_up_above if problem.worst_case else give_up_above / storm.weight,
             give_up_after=storm.flooding_ends,

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Ints
-from headworks.simulators.swmm.storage_units import (
+from headworks.simulators.swmm.tanks import (
     OffLineTank,
     PlainTank,
     ResizedStorage,
-    StorageUnit,
+    Tank,
     ThrottledTank,
 )
 from headworks.simulators.units import GRAVITY
 
 from ..search.problem import Design
 from .link_sites import LinkSite
-from .measures import Measures, count_new, new_units
+from .measures import Measures, count_new, new_tanks
 
 _VOLUME_STEPS = 20_000
 _ORIFICE_STEPS = 2_000
@@ -100,38 +100,38 @@ class Site(ABC):
         """The number of choices for each of the site's variables."""
 
     @abstractmethod
-    def levels_of(self, unit: StorageUnit) -> tuple[int, ...]:
+    def levels_of(self, tank: Tank) -> tuple[int, ...]:
         """The levels of the tank on offer that is nearest to this one."""
 
     @abstractmethod
-    def unit_at(self, levels: Sequence[int]) -> StorageUnit: ...
+    def tank_at(self, levels: Sequence[int]) -> Tank: ...
 
     @abstractmethod
-    def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
-        """The tank with these sizes, as `StorageUnit.sizes` gives them."""
+    def tank_with(self, sizes: Mapping[str, float]) -> Tank:
+        """The tank with these sizes, as `Tank.sizes` gives them."""
 
-    def action(self, unit: StorageUnit) -> str:
+    def action(self, tank: Tank) -> str:
         """What must be done here, for units.csv."""
-        if unit.is_new:
+        if tank.is_new:
             return "build"
-        return "keep" if unit.volume == self.volume_today else "resize"
+        return "keep" if tank.volume == self.volume_today else "resize"
 
-    def is_used_by(self, unit: StorageUnit) -> bool:
+    def is_used_by(self, tank: Tank) -> bool:
         return True
 
-    def must_drain(self, unit: StorageUnit) -> bool:
+    def must_drain(self, tank: Tank) -> bool:
         """Whether the study's limit on the time to drain binds this tank."""
         return True
 
-    def cost(self, unit: StorageUnit) -> float:
-        return self.cost_of_volume(unit.volume)
+    def cost(self, tank: Tank) -> float:
+        return self.cost_of_volume(tank.volume)
 
     def cost_of_volume(self, volume: float) -> float:
         fixed = 0.0 if volume == self.volume_today else self.prices.fixed
         return fixed + self.prices.of_volume(max(volume - self.volume_kept, 0))
 
-    def nearest(self, unit: StorageUnit) -> StorageUnit:
-        return self.unit_at(self.levels_of(unit))
+    def nearest(self, tank: Tank) -> Tank:
+        return self.tank_at(self.levels_of(tank))
 
     def _volume_at(self, level: int) -> float:
         volume = self.volumes.size_at(level, _VOLUME_STEPS)
@@ -157,29 +157,29 @@ class TankSite(Site):
     def level_counts(self) -> tuple[int, ...]:
         return _VOLUME_STEPS + 1, _FIRST_CREST_LEVEL + (_CREST_STEPS + 1 if self.off_line else 0)
 
-    def plain_tank(self, volume: float) -> StorageUnit:
+    def plain_tank(self, volume: float) -> Tank:
         """The plain tank nearest to this volume. Where the site needs an orifice, it has the widest."""
         return self.nearest(PlainTank(self.node, volume))
 
-    def throttled_tank(self, volume: float, orifice: float) -> StorageUnit:
+    def throttled_tank(self, volume: float, orifice: float) -> Tank:
         """The throttled tank nearest to these sizes, or a plain one where no orifice fits."""
         return self.nearest(ThrottledTank(self.node, volume, orifice))
 
-    def off_line_tank(self, volume: float, crest: float) -> StorageUnit:
+    def off_line_tank(self, volume: float, crest: float) -> Tank:
         """The off-line tank nearest to these sizes, or a plain one where none may be off line."""
         return self.nearest(OffLineTank(self.node, volume, crest, outlet=0.0))
 
-    def levels_of(self, unit: StorageUnit) -> tuple[int, ...]:
-        volume_level = self.volumes.level_of(unit.volume, _VOLUME_STEPS)
-        if self.off_line and isinstance(unit, OffLineTank):
-            return volume_level, _FIRST_CREST_LEVEL + self.off_line.crests.level_of(unit.crest, _CREST_STEPS)
-        if not isinstance(unit, ThrottledTank):
+    def levels_of(self, tank: Tank) -> tuple[int, ...]:
+        volume_level = self.volumes.level_of(tank.volume, _VOLUME_STEPS)
+        if self.off_line and isinstance(tank, OffLineTank):
+            return volume_level, _FIRST_CREST_LEVEL + self.off_line.crests.level_of(tank.crest, _CREST_STEPS)
+        if not isinstance(tank, ThrottledTank):
             return volume_level, _NO_ORIFICE_LEVEL
-        if self.must_throttle and unit.orifice >= self.widest_orifice:
+        if self.must_throttle and tank.orifice >= self.widest_orifice:
             return volume_level, _NO_ORIFICE_LEVEL  # which here means exactly the widest
-        return volume_level, self.orifices.level_of(min(unit.orifice, self.widest_orifice), _ORIFICE_STEPS)
+        return volume_level, self.orifices.level_of(min(tank.orifice, self.widest_orifice), _ORIFICE_STEPS)
 
-    def unit_at(self, levels: Sequence[int]) -> StorageUnit:
+    def tank_at(self, levels: Sequence[int]) -> Tank:
         volume_level, form_level = levels
         volume = self._volume_at(volume_level)
         if self.off_line and (form_level >= _FIRST_CREST_LEVEL or not self.may_be_in_line):
@@ -209,7 +209,7 @@ class TankSite(Site):
             self.node, volume, crest, min(max(outlet, smallest), widest), roof=self.roof.height
         )
 
-    def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
+    def tank_with(self, sizes: Mapping[str, float]) -> Tank:
         if "crest_m" in sizes:
             return self.off_line_tank(sizes["volume_m3"], sizes["crest_m"])
         if "orifice_m" in sizes:
@@ -235,10 +235,10 @@ class StorageNodeSite(Site):
     def level_counts(self) -> tuple[int, ...]:
         return (_VOLUME_STEPS + 1,)
 
-    def levels_of(self, unit: StorageUnit) -> tuple[int, ...]:
-        return (self.volumes.level_of(unit.volume, _VOLUME_STEPS),)
+    def levels_of(self, tank: Tank) -> tuple[int, ...]:
+        return (self.volumes.level_of(tank.volume, _VOLUME_STEPS),)
 
-    def unit_at(self, levels: Sequence[int]) -> StorageUnit:
+    def tank_at(self, levels: Sequence[int]) -> Tank:
         """The level nearest to today's volume means exactly that, so that the node can be left alone."""
         (level,) = levels
         may_stay = self.volumes.low <= self.volume_today <= self.volumes.high
@@ -246,14 +246,14 @@ class StorageNodeSite(Site):
             return ResizedStorage(self.node, self.volume_today)
         return ResizedStorage(self.node, self._volume_at(level))
 
-    def unit_with(self, sizes: Mapping[str, float]) -> StorageUnit:
+    def tank_with(self, sizes: Mapping[str, float]) -> Tank:
         return ResizedStorage(self.node, sizes["volume_m3"])
 
-    def must_drain(self, unit: StorageUnit) -> bool:
-        return not self.is_unasked or unit.volume != self.volume_today
+    def must_drain(self, tank: Tank) -> bool:
+        return not self.is_unasked or tank.volume != self.volume_today
 
-    def is_used_by(self, unit: StorageUnit) -> bool:
-        return unit.volume > self.volumes.low + _NEGLIGIBLE * self.volumes.width
+    def is_used_by(self, tank: Tank) -> bool:
+        return tank.volume > self.volumes.low + _NEGLIGIBLE * self.volumes.width
 
 
 @dataclass(frozen=True, eq=False)
@@ -292,7 +292,7 @@ class Sites:
     @cached_property
     def today(self) -> Measures:
         """The design on offer that is nearest to today's model."""
-        return Measures(tuple(map(self.nearest, self.as_it_is.units)))
+        return Measures(tuple(map(self.nearest, self.as_it_is.tanks)))
 
     @cached_property
     def as_it_is(self) -> Measures:
@@ -301,34 +301,34 @@ class Sites:
 
     def cost(self, measures: Measures) -> float:
         of_links = sum(self.by_link[change.link].cost(change) for change in measures.links)
-        return sum(self.by_node[unit.node].cost(unit) for unit in measures.units) + of_links
+        return sum(self.by_node[tank.node].cost(tank) for tank in measures.tanks) + of_links
 
-    def nearest(self, unit: StorageUnit) -> StorageUnit:
+    def nearest(self, tank: Tank) -> Tank:
         """The tank on offer at the same node that is nearest to this one."""
-        return self.by_node[unit.node].nearest(unit)
+        return self.by_node[tank.node].nearest(tank)
 
     def decode(self, design: Design) -> Measures:
         """A site that comes in two slots counts once."""
         values = iter(design.tolist())
-        units = {}
+        tanks = {}
         for _ in range(self.slots):
             number, *levels = (next(values) for _ in _EMPTY_SLOT)
             if number:
-                unit = self.new[number - 1].unit_at(levels)
-                units[unit.node] = unit
+                tank = self.new[number - 1].tank_at(levels)
+                tanks[tank.node] = tank
         for site in self.existing:
-            units[site.node] = site.unit_at([next(values) for _ in site.level_counts])
+            tanks[site.node] = site.tank_at([next(values) for _ in site.level_counts])
         changes = (site.change_at(level) for site, level in zip(self.links, values, strict=True))
-        return Measures.of(units.values(), changes)
+        return Measures.of(tanks.values(), changes)
 
     def encode(self, measures: Measures) -> Design:
         values: list[int] = []
-        for unit in new_units(measures.units):
-            values += [self._numbers[unit.node], *self.by_node[unit.node].levels_of(unit)]
-        values += _EMPTY_SLOT * (self.slots - count_new(measures.units))
-        unit_at_node = {unit.node: unit for unit in measures.units}
+        for tank in new_tanks(measures.tanks):
+            values += [self._numbers[tank.node], *self.by_node[tank.node].levels_of(tank)]
+        values += _EMPTY_SLOT * (self.slots - count_new(measures.tanks))
+        tank_at_node = {tank.node: tank for tank in measures.tanks}
         for site in self.existing:
-            values += site.levels_of(unit_at_node[site.node])
+            values += site.levels_of(tank_at_node[site.node])
         levels = {
             change.link: self.by_link[change.link].level_of(change.diameter) for change in measures.links
         }

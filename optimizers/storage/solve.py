@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-from headworks.simulators.swmm.storage_units import ThrottledTank
+from headworks.simulators.swmm.tanks import ThrottledTank
 
 from ..algorithms.methods import FOR_ONE_OBJECTIVE, FOR_TWO_OBJECTIVES, Method, general_method
 from ..search.algorithm import Algorithm
@@ -164,7 +164,7 @@ class StorageSolver:
         if self.searches.is_stopped:
             return measures
         sites = problem.sites.new_by_node
-        throttled = [tank for tank in measures.units if isinstance(tank, ThrottledTank)]
+        throttled = [tank for tank in measures.tanks if isinstance(tank, ThrottledTank)]
         tanks = [tank for tank in throttled if not sites[tank.node].must_throttle]
         tanks.sort(key=lambda tank: -tank.orifice)
         known = {}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from .measures import Units, count_new
+from .measures import Tanks, count_new
 from .trials import Trial
 
 _FRONT_WEIGHTS = (0.25, 0.4, 2.0, 20.0)  # times the study's
@@ -16,12 +16,12 @@ class Target:
     flood_weight: float
     max_count: int
 
-    def admits(self, units: Units) -> bool:
-        return count_new(units) <= self.max_count
+    def admits(self, tanks: Tanks) -> bool:
+        return count_new(tanks) <= self.max_count
 
     def ranked(self, trials: Iterable[Trial]) -> list[Trial]:
         """The complete trials that the target admits, the best first."""
-        admitted = (trial for trial in trials if trial.is_complete and self.admits(trial.units))
+        admitted = (trial for trial in trials if trial.is_complete and self.admits(trial.tanks))
         return sorted(admitted, key=lambda trial: trial.score(self.flood_weight))
 
     def best(self, trials: list[Trial]) -> Trial:

@@ -11,10 +11,10 @@ from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.engine import SwmmResults, Watch
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.swmm.options import duration_of, options_of, routed_until
-from headworks.simulators.swmm.storage_units import ThrottledTank
+from headworks.simulators.swmm.tanks import ThrottledTank
 
 from ..search.problem import FAILED, Score
-from .measures import Links, Measures, Units
+from .measures import Links, Measures, Tanks
 
 FINER_STEP = 0.5  # the recheck's share of the routing step
 DYNAMIC_STEP = 5.0  # seconds at most, where a model of another routing is rechecked under dynamic wave
@@ -140,20 +140,20 @@ class Trial:
     spill_cost: float = 0.0  # of the water at the outfalls that the objective counts
 
     @property
-    def units(self) -> Units:
-        return self.measures.units
+    def tanks(self) -> Tanks:
+        return self.measures.tanks
 
     @property
     def links(self) -> Links:
         return self.measures.links
 
     @property
-    def dry_tanks(self) -> Units:
+    def dry_tanks(self) -> Tanks:
         """The new tanks whose weir or floor the water never reached. A throttled tank serves even so."""
         return tuple(
-            unit
-            for unit in self.units
-            if unit.is_new and not isinstance(unit, ThrottledTank) and self.fill[unit.node] < _DRY
+            tank
+            for tank in self.tanks
+            if tank.is_new and not isinstance(tank, ThrottledTank) and self.fill[tank.node] < _DRY
         )
 
     @property

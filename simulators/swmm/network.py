@@ -83,7 +83,7 @@ class SewerNetwork(Topology):
         """Whether a tank here needs an orifice, because the junction ponds and the routing is not dynamic."""
         return not self.is_dynamic and bool(self.ponded_area[node] > 0)
 
-    def unfit_for_unit(self, node: int) -> str | None:
+    def unfit_for_tank(self, node: int) -> str | None:
         """Why the node cannot take a tank, or None if it can."""
         kind = self.node_kind[node]
         if kind != "junction":

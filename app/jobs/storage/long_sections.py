@@ -9,7 +9,7 @@ from headworks.optimizers.storage.recheck import CheckedDesign
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.lending import ConduitEnds
-from headworks.simulators.swmm.storage_units import ThrottledTank
+from headworks.simulators.swmm.tanks import ThrottledTank
 
 from ...report.charts import COLOURS, INK, Chart, Line, chart, with_ticks
 
@@ -29,7 +29,7 @@ class LongSections:
         self._network = problem.sewer.network
         self._runs = checked.runs
         self._editor = problem.editor_for(checked.measures)
-        self._tanks = {tank.node: tank for tank in checked.measures.units}
+        self._tanks = {tank.node: tank for tank in checked.measures.tanks}
         self._changed = [change.link for change in checked.measures.links]
         self._lengths = np.maximum(self._network.length, _STRUCTURE_LENGTH)
 

@@ -8,7 +8,7 @@ import numpy as np
 from headworks.optimizers.service.rows import ServiceVerdict
 from headworks.optimizers.storage.breaches import limits_by_breach, node_limits
 from headworks.optimizers.storage.limits import NodeLimit
-from headworks.optimizers.storage.measures import new_units
+from headworks.optimizers.storage.measures import new_tanks
 from headworks.optimizers.storage.problem import StorageProblem
 from headworks.optimizers.storage.recheck import CheckedDesign, SplitCheck
 from headworks.optimizers.storage.solve import StorageSolver
@@ -16,7 +16,7 @@ from headworks.optimizers.storage.trials import FINER_STEP, NO_FLOOD, Breach, Ru
 from headworks.optimizers.storage.verify import VerifiedDesign
 from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.splitting import PIECES
-from headworks.simulators.swmm.storage_units import OffLineTank
+from headworks.simulators.swmm.tanks import OffLineTank
 from headworks.simulators.units import Dimension, clock
 
 from ...files.output import SPLIT_DESIGN, SPLIT_TODAY
@@ -130,8 +130,8 @@ def _on_design_set_aside(verified: VerifiedDesign) -> list[str]:
     notes = []
     if set_aside := verified.set_aside:
         network = verified.problem.sewer.network
-        units = [network.nodes[unit.node] for unit in set_aside.measures.units]
-        sites = some_of([*units, *(network.links[change.link] for change in set_aside.measures.links)])
+        tanks = [network.nodes[tank.node] for tank in set_aside.measures.tanks]
+        sites = some_of([*tanks, *(network.links[change.link] for change in set_aside.measures.links)])
         reason, *_ = _why_it_falls(verified, set_aside)
         notes.append(f"The first winner, at {sites}, did not stand the recheck and was set aside. {reason}")
     if verified.doubts_long_conduits:
@@ -252,7 +252,7 @@ def _on_tanks_without_ground(verified: VerifiedDesign) -> list[str]:
     network = verified.problem.sewer.network
     shallow = [
         f"{network.nodes[tank.node]} ({network.units.show(network.depth[tank.node], 'length')})"
-        for tank in new_units(verified.checked.measures.units)
+        for tank in new_tanks(verified.checked.measures.tanks)
         if not network.has_ground_level(tank.node)
     ]
     if not shallow:
@@ -266,8 +266,8 @@ def _on_tanks_without_ground(verified: VerifiedDesign) -> list[str]:
 def _on_tanks_beside(verified: VerifiedDesign) -> list[str]:
     measures = verified.checked.measures
     editor = verified.problem.editor_for(measures)
-    in_line = [unit for unit in measures.units if not isinstance(unit, OffLineTank)]
-    junctions = [editor.network.nodes[unit.node] for unit in in_line if unit.is_beside(editor)]
+    in_line = [tank for tank in measures.tanks if not isinstance(tank, OffLineTank)]
+    junctions = [editor.network.nodes[tank.node] for tank in in_line if tank.is_beside(editor)]
     if not junctions:
         return []
     return [
@@ -280,7 +280,7 @@ def _on_narrowing(verified: VerifiedDesign) -> list[str]:
     measures = verified.checked.measures
     ends = verified.problem.editor_for(measures).conduit_ends
     network = ends.network
-    with_tanks = {unit.node for unit in measures.units}
+    with_tanks = {tank.node for tank in measures.tanks}
     narrowing = []
     for change in measures.links:
         end = network.end[change.link]
@@ -331,11 +331,11 @@ def _on_short_search(solver: StorageSolver) -> list[str]:
 def _draining_longer_than(
     seconds: float, problem: StorageProblem, design: CheckedDesign, run: StormRun
 ) -> list[str]:
-    timed = zip(design.measures.units, run.drain_times, strict=False)  # some runs time none
+    timed = zip(design.measures.tanks, run.drain_times, strict=False)  # some runs time none
     return [
-        problem.sewer.network.nodes[unit.node]
-        for unit, drain_time in timed
-        if drain_time > seconds and problem.sites.by_node[unit.node].must_drain(unit)
+        problem.sewer.network.nodes[tank.node]
+        for tank, drain_time in timed
+        if drain_time > seconds and problem.sites.by_node[tank.node].must_drain(tank)
     ]
 
 

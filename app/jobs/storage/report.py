@@ -11,7 +11,7 @@ from headworks.optimizers.storage.recheck import CheckedDesign
 from headworks.optimizers.storage.trials import Storm
 from headworks.simulators.inp.geometry import Geometry, geometry_of
 from headworks.simulators.swmm.engine import SwmmResults
-from headworks.simulators.swmm.storage_units import StorageUnit
+from headworks.simulators.swmm.tanks import Tank
 
 from ...measures.registry import LINK_MEASURES
 from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, chart
@@ -61,7 +61,7 @@ class StorageReport:
             self._map(geometry),
             Section(
                 "Tanks",
-                "" if self.checked.measures.units else "No storage is built.",
+                "" if self.checked.measures.tanks else "No storage is built.",
                 tables["units"],
                 most_rows=200,
             ),
@@ -75,8 +75,8 @@ class StorageReport:
             *self._sweep(),
             *closing_sections(tables, self.record, "Objective"),
         ]
-        units_by_node = tables["units"].set_index("node").add_prefix("unit_")
-        by_node = tables["nodes"].set_index("node").join(units_by_node)
+        tanks_by_node = tables["units"].set_index("node").add_prefix("unit_")
+        by_node = tables["nodes"].set_index("node").join(tanks_by_node)
         link_tables = [
             tables[one.table_name].set_index(one.row_name)
             for one in LINK_MEASURES
@@ -99,9 +99,9 @@ class StorageReport:
         network = self.problem.sewer.network
         volume = np.full(len(network.nodes), np.nan)
         orifice = np.full(len(network.nodes), np.nan)
-        for unit in self.checked.measures.units:
-            volume[unit.node] = unit.volume
-            orifice[unit.node] = unit.orifice_diameter
+        for tank in self.checked.measures.tanks:
+            volume[tank.node] = tank.volume
+            orifice[tank.node] = tank.orifice_diameter
         has_tank = ~np.isnan(volume)
 
         before = np.max([storm.today.flood for storm in self.problem.storms], axis=0)
@@ -157,20 +157,20 @@ class StorageReport:
         storms = self.problem.storms
         worst = int(np.argmax([storm.today.total_flood for storm in storms]))
         results = self.checked.runs[worst].results
-        if results.fault or not self.checked.measures.units:
+        if results.fault or not self.checked.measures.tanks:
             return []
         text = ""
         if self._has_several_storms:
             text = f"Under '{storms[worst].name}', the storm that floods most today."
-        charts = [self._tank_chart(unit, results) for unit in self.checked.measures.units[:_MOST_CHARTS]]
+        charts = [self._tank_chart(tank, results) for tank in self.checked.measures.tanks[:_MOST_CHARTS]]
         return [Section("The tanks over time", text, charts=charts)]
 
-    def _tank_chart(self, unit: StorageUnit, results: SwmmResults) -> Chart:
+    def _tank_chart(self, tank: Tank, results: SwmmResults) -> Chart:
         network = self.problem.sewer.network
         flow = network.units.flow
         length = network.units.length
         inflow, outflow, depth = results.history(
-            unit.storage_node(self.problem.editor_for(self.checked.measures))
+            tank.storage_node(self.problem.editor_for(self.checked.measures))
         )
         hours = results.times / _HOUR
         lines = [
@@ -178,7 +178,7 @@ class StorageReport:
             Line("outflow", hours, outflow / flow.si),
             Line("depth", hours, depth / length.si, dash="dot", on_right=True),
         ]
-        title = network.nodes[unit.node]
+        title = network.nodes[tank.node]
         return chart(title, "Time (h)", f"Flow ({flow.name})", lines, f"Depth ({length.name})")
 
     def _outfalls(self) -> Section:

@@ -28,7 +28,7 @@ from .messages import faults, recheck_line
 from .report import StorageReport
 from .side_effects import SewerSideEffects
 from .storms import OWN_STORM
-from .tables import link_tables, node_table, outfall_table, storm_table, unit_table
+from .tables import link_tables, node_table, outfall_table, storm_table, tank_table
 
 _LONGEST_STORM_NAME = 40  # in a file's name
 
@@ -54,7 +54,7 @@ def storage_result(
         if "file" in storm_record:
             files[storm_record["file"]] = written_file(problem, storm, checked.measures).to_bytes()
     tables = {
-        "units": unit_table(problem, checked),
+        "units": tank_table(problem, checked),
         **link_tables(problem, checked.measures),
         "nodes": node_table(problem, checked),
         "storms": storm_table(problem, record["storms"]),
@@ -93,9 +93,9 @@ def _record(verified: VerifiedDesign, common: dict[str, Any], side_files: list[s
         "objective": round(trial.objective(problem.flood_weight), 4),
         "objective_before": round(verified.today.objective(problem.flood_weight), 4),
         "cost": trial.cost,
-        "cost_of_units": problem.sites.cost(Measures(trial.units)),
+        "cost_of_units": problem.sites.cost(Measures(trial.tanks)),
         "cost_of_links": problem.sites.cost(Measures(links=trial.links)),
-        "volume_m3": sum(unit.volume for unit in trial.units),
+        "volume_m3": sum(tank.volume for tank in trial.tanks),
         "flood_m3": trial.flood,
         "flood_before_m3": problem.flood_today,
         "flood_is_yearly": problem.storms[0].return_period is not None,
@@ -243,9 +243,9 @@ def _links_line(verified: VerifiedDesign) -> str:
 
 
 def _tanks_line(verified: VerifiedDesign, total_volume: str) -> str:
-    units = verified.checked.measures.units
-    if all(unit.volume == verified.problem.sites.by_node[unit.node].volume_today for unit in units):
-        return "none changes" if units else "none"
-    counts = {"new": count_new(units), "existing": len(units) - count_new(units)}
+    tanks = verified.checked.measures.tanks
+    if all(tank.volume == verified.problem.sites.by_node[tank.node].volume_today for tank in tanks):
+        return "none changes" if tanks else "none"
+    counts = {"new": count_new(tanks), "existing": len(tanks) - count_new(tanks)}
     listed = " and ".join(f"{count} {kind}" for kind, count in counts.items() if count)
     return f"{listed}, {total_volume} in all"

@@ -8,14 +8,14 @@ import pandas as pd
 
 from headworks.optimizers.search.front import Front
 from headworks.optimizers.search.problem import Scored
-from headworks.optimizers.storage.measures import Measures, Units, count_new
+from headworks.optimizers.storage.measures import Measures, Tanks, count_new
 from headworks.optimizers.storage.problem import StorageProblem
 from headworks.optimizers.storage.recheck import CheckedDesign
 from headworks.optimizers.storage.targets import Target
 from headworks.optimizers.storage.trials import Trial
 from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.network import SewerNetwork
-from headworks.simulators.swmm.storage_units import OffLineTank, StorageUnit
+from headworks.simulators.swmm.tanks import OffLineTank, Tank
 from headworks.simulators.units import Dimension
 
 from ...measures.registry import LINK_MEASURES
@@ -23,19 +23,19 @@ from ..columns import SiColumns, header, in_units
 from ..front_files import FrontRow, rows_that_fit
 
 
-def unit_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
+def tank_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
     network = problem.sewer.network
-    units = checked.measures.units
+    tanks = checked.measures.tanks
     editor = problem.editor_for(checked.measures)
     sites = problem.sites.by_node
-    nodes = [unit.node for unit in units]
-    volumes = np.array([unit.volume for unit in units])
-    depths = np.array([unit.depth(editor) for unit in units])
+    nodes = [tank.node for tank in tanks]
+    volumes = np.array([tank.volume for tank in tanks])
+    depths = np.array([tank.depth(editor) for tank in tanks])
     columns: SiColumns = {
         ("volume_before", "volume"): [sites[node].volume_today for node in nodes],
         ("volume", "volume"): volumes,
         ("depth", "length"): depths,
-        ("orifice", "diameter"): [unit.orifice_diameter for unit in units],
+        ("orifice", "diameter"): [tank.orifice_diameter for tank in tanks],
         ("peak_inflow", "flow"): checked.trial.peak_inflow[nodes],
         ("drain_time", "time"): _longest_drain_times(checked),
     }
@@ -43,21 +43,21 @@ def unit_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "node": pd.Series([network.nodes[node] for node in nodes], dtype=str),
-            "action": pd.Series([sites[unit.node].action(unit) for unit in units], dtype=str),
+            "action": pd.Series([sites[tank.node].action(tank) for tank in tanks], dtype=str),
             **in_units(columns, network.units),
             f"mean_area_{network.units.length.name}2": mean_areas.round(2),
             "filled_percent": (100 * checked.trial.fill[nodes]).round(1),
-            "cost": np.round([sites[unit.node].cost(unit) for unit in units], 4),
-            "kind": pd.Series(list(map(_kind_of, units)), dtype=str),
-            **in_units({("crest", "length"): [unit.crest_height(editor) for unit in units]}, network.units),
+            "cost": np.round([sites[tank.node].cost(tank) for tank in tanks], 4),
+            "kind": pd.Series(list(map(_kind_of, tanks)), dtype=str),
+            **in_units({("crest", "length"): [tank.crest_height(editor) for tank in tanks]}, network.units),
         }
     )
 
 
-def _kind_of(unit: StorageUnit) -> str:
-    if not unit.is_new:
+def _kind_of(tank: Tank) -> str:
+    if not tank.is_new:
         return "existing"
-    return "off-line" if isinstance(unit, OffLineTank) else "in-line"
+    return "off-line" if isinstance(tank, OffLineTank) else "in-line"
 
 
 def link_tables(problem: StorageProblem, measures: Measures) -> dict[str, pd.DataFrame]:
@@ -152,10 +152,10 @@ def sweep_table(problem: StorageProblem, designs: dict[Target, CheckedDesign]) -
                 "flood_weight": float(target.flood_weight),
                 "feasible": checked.is_feasible,
                 "objective": round(best.objective(target.flood_weight), 2),
-                "units": count_new(best.units),
-                **_cell(network, "volume", "volume", _total_volume(best.units), digits=2),
+                "units": count_new(best.tanks),
+                **_cell(network, "volume", "volume", _total_volume(best.tanks), digits=2),
                 **_cell(network, "flood", "volume", best.flood, digits=2),
-                "sites": " ".join(network.nodes[unit.node] for unit in best.units),
+                "sites": " ".join(network.nodes[tank.node] for tank in best.tanks),
                 **(
                     {"links": " ".join(network.links[change.link] for change in best.links)}
                     if problem.sites.links
@@ -171,16 +171,16 @@ def front_rows(problem: StorageProblem, trials: list[Trial]) -> list[FrontRow]:
     front = Front(Scored(problem.sites.encode(trial.measures), problem.score_of(trial)) for trial in trials)
     members = front.thinned(rows_that_fit(len(problem.sewer.document.to_bytes()), len(trials)))
     designs = [problem.sites.decode(design) for design, _ in members]
-    used_nodes = sorted({unit.node for measures in designs for unit in measures.units})
+    used_nodes = sorted({tank.node for measures in designs for tank in measures.tanks})
     used_links = sorted({change.link for measures in designs for change in measures.links})
     rows = []
     for measures, (_, score) in zip(designs, members, strict=True):
         cells = {
             "cost": round(score.objective, 4),
             **_cell(network, "flood", "volume", score.second_objective),
-            **_cell(network, "volume", "volume", _total_volume(measures.units)),
+            **_cell(network, "volume", "volume", _total_volume(measures.tanks)),
         }
-        tanks = {tank.node: tank for tank in measures.units}
+        tanks = {tank.node: tank for tank in measures.tanks}
         for node in used_nodes:
             volume = tanks[node].volume if node in tanks else 0.0
             orifice = tanks[node].orifice_diameter if node in tanks else math.nan
@@ -196,13 +196,13 @@ def front_rows(problem: StorageProblem, trials: list[Trial]) -> list[FrontRow]:
 
 def _longest_drain_times(checked: CheckedDesign) -> Floats:
     """Each tank's longest time to drain in any storm, or NaN if it had not drained or was not timed."""
-    untimed = [math.nan] * len(checked.measures.units)
+    untimed = [math.nan] * len(checked.measures.tanks)
     longest = np.max([run.drain_times or untimed for run in checked.runs], axis=0)
     return np.where(np.isfinite(longest), longest, np.nan)
 
 
-def _total_volume(units: Units) -> float:
-    return sum(unit.volume for unit in units)
+def _total_volume(tanks: Tanks) -> float:
+    return sum(tank.volume for tank in tanks)
 
 
 def _cell(

@@ -138,7 +138,7 @@ class SewerFacts(ModelFacts):
     @property
     def sites(self) -> list[str]:
         """The junctions that can take a tank."""
-        return [name for node, name in enumerate(self.network.nodes) if not self.network.unfit_for_unit(node)]
+        return [name for node, name in enumerate(self.network.nodes) if not self.network.unfit_for_tank(node)]
 
     @property
     def storage_nodes(self) -> list[str]:

@@ -7,7 +7,7 @@ from headworks.simulators.swmm.link_changes import diameter_to_carry
 
 from ..distances import random_node
 from ..link_sites import LinkSite, with_levels
-from ..measures import Measures, new_units
+from ..measures import Measures, new_tanks
 from ..trials import Trial
 from .neighbourhood import Neighbourhood, Request, Walk, water_over_limits
 from .volumes import sized
@@ -48,9 +48,9 @@ def relay(around: Neighbourhood) -> Walk:
     if not sites:
         return
     nodes = around.problem.sewer.network.start[[site.link for site in sites]].tolist()
-    units = tuple(tank for tank in parent.units if not tank.is_new or tank.node not in nodes)
+    tanks = tuple(tank for tank in parent.tanks if not tank.is_new or tank.node not in nodes)
     flows = around.random.choice(parameters.flow_shares) * around.options.greatest_inflow
-    yield from sized(around, _carrying(around, parent.measures.with_units(units), sites, flows), parent)
+    yield from sized(around, _carrying(around, parent.measures.with_tanks(tanks), sites, flows), parent)
 
 
 def narrow(around: Neighbourhood) -> Walk:
@@ -75,7 +75,7 @@ def widen(around: Neighbourhood) -> Walk:
     site = around.random.choice(sites)
     measures = site.stepped(parent.measures, 1)
     distances = around.distances.to_node(int(network.start[site.link]))
-    if tanks := new_units(parent.units):
+    if tanks := new_tanks(parent.tanks):
         # A full tank does not show that it could be smaller, so it is sized anew from too small a volume.
         tank = min(tanks, key=lambda tank: distances[tank.node])
         volume = around.parameters.links.tank_share * tank.volume
@@ -137,7 +137,7 @@ def _relaid(around: Neighbourhood, trial: Trial) -> list[LinkSite]:
 def _water(trial: Trial) -> Floats:
     """By node, the water that floods or that a new tank holds."""
     water = trial.flood_by_node.copy()
-    for tank in new_units(trial.units):
+    for tank in new_tanks(trial.tanks):
         water[tank.node] += tank.volume
     return water
 

@@ -136,8 +136,8 @@ class GuidedSearch(TrialArchive):
     def _next_task(self, random: Random, best: Scored) -> TrialTask | None:
         target = self._next_target()
         leader = self._leaders[target]
-        in_use = [tank for tank in leader.units if tank not in leader.dry_tanks]
-        for measures in (self._next_to_rerun(best), *self._from_cut_outs, leader.measures.with_units(in_use)):
+        in_use = [tank for tank in leader.tanks if tank not in leader.dry_tanks]
+        for measures in (self._next_to_rerun(best), *self._from_cut_outs, leader.measures.with_tanks(in_use)):
             if measures and measures not in self.seen:
                 return self._start(measures)
 
@@ -173,7 +173,7 @@ class GuidedSearch(TrialArchive):
 
     def _proposed_by_districts(self, target: Target, random: Random) -> Request:
         """Something new in every district. A run with too many tanks tells what each would be worth."""
-        counts = [count_new(option.units) for option in self._best_options(target)]
+        counts = [count_new(option.tanks) for option in self._best_options(target)]
         has_spare_tank = sum(counts) < target.max_count
         parts = []
         for search, count in zip(self._by_district, counts, strict=True):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Floats
-from headworks.simulators.swmm.storage_units import StorageUnit
+from headworks.simulators.swmm.tanks import Tank
 
 from ..distances import LinkDistances
 from ..formulation import Formulation
@@ -82,10 +82,10 @@ class Neighbourhood:
 
     def free_sites(self, measures: Measures) -> list[TankSite]:
         """The district's sites at which this design has no tank."""
-        taken = {tank.node for tank in measures.units}
+        taken = {tank.node for tank in measures.tanks}
         return [site for site in self.options.tank_sites if site.node not in taken]
 
-    def with_volume(self, measures: Measures, tank: StorageUnit, volume: float) -> Measures:
+    def with_volume(self, measures: Measures, tank: Tank, volume: float) -> Measures:
         """The design in which that tank has the volume on offer that is nearest to this one."""
         return measures.with_tank(self.sites.nearest(tank.with_volume(float(volume))))
 

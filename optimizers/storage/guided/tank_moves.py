@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from headworks.simulators.arrays import Floats
-from headworks.simulators.swmm.storage_units import StorageUnit
+from headworks.simulators.swmm.tanks import Tank
 
 from ..distances import random_node
-from ..measures import count_new, new_units
+from ..measures import count_new, new_tanks
 from ..outlets import holding_tank, holds_back, with_scaled_outlet
 from ..sites import TankSite
 from .neighbourhood import Neighbourhood, Walk
@@ -23,7 +23,7 @@ def place_tanks(around: Neighbourhood) -> Walk:
     measures = today.measures
     flooding = today.flood_by_node.copy()
     enough = around.parameters.districts.least_flood * flooding.sum()
-    while count_new(measures.units) < around.target.max_count and flooding.max() > enough:
+    while count_new(measures.tanks) < around.target.max_count and flooding.max() > enough:
         sites = around.free_sites(measures)
         if not sites:
             break
@@ -37,7 +37,7 @@ def place_tanks(around: Neighbourhood) -> Walk:
     factor = 1.0
     while around.merit(around.leader) > (1 - around.parameters.notable_gain) * around.merit(today):
         before = measures
-        for tank in new_units(before.units):
+        for tank in new_tanks(before.tanks):
             site = around.sites.new_by_node[tank.node]
             measures = measures.with_tank(with_scaled_outlet(site, tank, factor))
         if measures == before and factor < 1:
@@ -68,7 +68,7 @@ def hold_back(around: Neighbourhood) -> Walk:
 def move_tank(around: Neighbourhood) -> Walk:
     """Move a tank to a junction nearby."""
     parent = around.parent
-    if tanks := new_units(parent.units):
+    if tanks := new_tanks(parent.tanks):
         tank = around.random.choice(tanks)
         if site := _site_near(around, tank.node):
             moved = site.nearest(replace(tank, node=site.node))
@@ -86,7 +86,7 @@ def change_outlet(around: Neighbourhood) -> Walk:
     """Give a tank an orifice or a weir, take that away, or change its size."""
     parent = around.parent
     random = around.random
-    if not (tanks := new_units(parent.units)):
+    if not (tanks := new_tanks(parent.tanks)):
         return
     tank = random.choice(tanks)
     site = around.sites.new_by_node[tank.node]
@@ -107,7 +107,7 @@ def throttle_all(around: Neighbourhood) -> Walk:
     if not parent.violation:
         return
     measures = parent.measures
-    for tank in new_units(parent.units):
+    for tank in new_tanks(parent.tanks):
         site = around.sites.new_by_node[tank.node]
         narrower = with_scaled_outlet(
             site, tank, 1 - around.parameters.outlet_spread * around.random.random()
@@ -118,14 +118,14 @@ def throttle_all(around: Neighbourhood) -> Walk:
     yield from sized(around, measures)
 
 
-def _with_tank(around: Neighbourhood, tank: StorageUnit) -> Walk:
+def _with_tank(around: Neighbourhood, tank: Tank) -> Walk:
     """Size the parent with one more tank, which takes the place of another if no more are allowed."""
     parent = around.parent
     measures = parent.measures
     if not around.target.max_count:
         return
-    if count_new(parent.units) == around.target.max_count:
-        measures = measures.without(_small_tank(around, new_units(parent.units)))
+    if count_new(parent.tanks) == around.target.max_count:
+        measures = measures.without(_small_tank(around, new_tanks(parent.tanks)))
     yield from sized(around, measures.with_tank(tank), parent)
 
 
@@ -140,11 +140,11 @@ def _flooding_near(around: Neighbourhood, flooding: Floats, site: TankSite) -> F
     return flooding * around.bearing(around.distances.to_node(site.node))
 
 
-def _small_tank(around: Neighbourhood, tanks: list[StorageUnit]) -> StorageUnit:
+def _small_tank(around: Neighbourhood, tanks: list[Tank]) -> Tank:
     """Draw one of these tanks. The smaller it is, the likelier it is."""
     return around.random.choices(tanks, [1 / (tank.volume + 1) for tank in tanks])[0]
 
 
-def _holding_tank(around: Neighbourhood, site: TankSite, volume: float) -> StorageUnit:
+def _holding_tank(around: Neighbourhood, site: TankSite, volume: float) -> Tank:
     share = around.log_uniform(around.parameters.passing_shares)
     return holding_tank(around.problem, site, volume, around.parent, share, around.random)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headworks.simulators.swmm.storage_units import StorageUnit
+from headworks.simulators.swmm.tanks import Tank
 
 from ..measures import Measures
 from ..outlets import holds_back, with_scaled_outlet
@@ -44,7 +44,7 @@ def tune(around: Neighbourhood) -> Walk:
     if not tanks:
         return
     giver = random.choice(tanks)
-    taker = random.choice((giver, random.choice(parent.units)))
+    taker = random.choice((giver, random.choice(parent.tanks)))
     step = around.log_uniform(parameters.steps) * giver.volume + around.sites.by_node[giver.node].volume_step
     if taker is giver:
         step *= random.choice((-1, 1))
@@ -67,21 +67,21 @@ def cut_down(around: Neighbourhood) -> Walk:
     """
     sites = around.sites
     measures = around.leader.measures
-    is_cheaper_when_large = any(sites.by_node[tank.node].prices.exponent < 1 for tank in measures.units)
+    is_cheaper_when_large = any(sites.by_node[tank.node].prices.exponent < 1 for tank in measures.tanks)
     has_ponds_to_limit = len(sites.existing) > 1 and not around.target.flood_weight
-    if len(measures.units) < 2 or not (is_cheaper_when_large or has_ponds_to_limit):
+    if len(measures.tanks) < 2 or not (is_cheaper_when_large or has_ponds_to_limit):
         return
     ample = around.parameters.volumes.ample * around.options.today.flood_by_node.sum()
-    for tank in measures.units:
+    for tank in measures.tanks:
         measures = around.with_volume(measures, tank, sites.by_node[tank.node].volume_today + ample)
     best = yield Request(measures)
     if best.violation:
         return
     # Only a tank above another can take its water, so the lowest are the first to go.
-    lowest_first = sorted(measures.units, key=lambda tank: around.problem.sewer.network.invert[tank.node])
+    lowest_first = sorted(measures.tanks, key=lambda tank: around.problem.sewer.network.invert[tank.node])
     for tank in lowest_first:
         best = yield from around.better_of(best, without_tank(around, best.measures, tank))
-    needed = [tank for tank in lowest_first if tank in best.units]
+    needed = [tank for tank in lowest_first if tank in best.tanks]
     for tank in needed[:: around.random.choice((-1, 1))]:
         best = yield from _bisected(around, best, tank)
 
@@ -105,14 +105,14 @@ def sized(around: Neighbourhood, measures: Measures, tuned: Trial | None = None)
         trials.append((yield Request(step.measures)))
 
 
-def without_tank(around: Neighbourhood, measures: Measures, tank: StorageUnit) -> Measures:
+def without_tank(around: Neighbourhood, measures: Measures, tank: Tank) -> Measures:
     """A new tank is left out, and an existing one gets its least volume."""
     if tank.is_new:
         return measures.without(tank)
     return around.with_volume(measures, tank, 0)
 
 
-def _bisected(around: Neighbourhood, best: Trial, tank: StorageUnit) -> Steps:
+def _bisected(around: Neighbourhood, best: Trial, tank: Tank) -> Steps:
     too_small = around.sites.by_node[tank.node].volumes.low
     enough = tank.volume
     while enough - too_small > around.parameters.volumes.tolerance * tank.volume:
@@ -135,7 +135,7 @@ def _sizing_step(around: Neighbourhood, trials: list[Trial], accepted: _Misfits)
     earlier_misfits = _misfits(around, earlier)
     tanks = []
     removed = 0.0
-    for tank, before in zip(latest.units, earlier.units, strict=True):
+    for tank, before in zip(latest.tanks, earlier.tanks, strict=True):
         flood_yield = parameters.first_yield
         if tank.volume != before.volume:
             fall = earlier_misfits[tank.node].flood - misfits[tank.node].flood
@@ -144,15 +144,15 @@ def _sizing_step(around: Neighbourhood, trials: list[Trial], accepted: _Misfits)
         refitted, taken = _refitted(around, latest, tank, misfit, flood_yield)
         tanks.append(refitted)
         removed += taken
-    measures = latest.measures.with_units(tanks)
+    measures = latest.measures.with_tanks(tanks)
     prospect = around.sites.cost(measures) + latest.spill_cost
     prospect += around.target.flood_weight * (latest.flood - removed)
     return _Step(measures, prospect + around.violation_price * max(latest.violation - removed, 0.0))
 
 
 def _refitted(
-    around: Neighbourhood, trial: Trial, tank: StorageUnit, misfit: _Misfit, flood_yield: float
-) -> tuple[StorageUnit, float]:
+    around: Neighbourhood, trial: Trial, tank: Tank, misfit: _Misfit, flood_yield: float
+) -> tuple[Tank, float]:
     """Throttle, grow or shrink a tank. Return it with the flooding that this is expected to take away."""
     parameters = around.parameters.volumes
     site = around.sites.by_node[tank.node]
@@ -160,7 +160,7 @@ def _refitted(
     is_limited = bool(water_over_limits(trial).any())  # then a cut could undo the other tanks' growth
     smaller = tank if is_limited or not room else site.nearest(tank.with_volume(tank.volume - room))
 
-    def pays(other: StorageUnit, taken: float) -> bool:
+    def pays(other: Tank, taken: float) -> bool:
         gain = around.target.flood_weight * taken
         return flood > 0 and (is_limited or gain > site.cost(other) - site.cost(smaller))
 
@@ -177,7 +177,7 @@ def _refitted(
 def _misfits(around: Neighbourhood, trial: Trial) -> _Misfits:
     """The nearest tanks share each flood. Water over a limit counts in full, however far off it is."""
     misfits: _Misfits = defaultdict(_Misfit)
-    if tanks := trial.units:
+    if tanks := trial.tanks:
         distances = np.array([around.distances.to_node(tank.node) for tank in tanks])  # by tank and node
         nearest = distances.min(axis=0)
         shares = np.where(

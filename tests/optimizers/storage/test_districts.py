@@ -22,7 +22,7 @@ from headworks.simulators import job_clock
 from headworks.simulators.inp.document import Document
 from headworks.simulators.swmm.engine import Engine
 from headworks.simulators.swmm.network import node_names
-from headworks.simulators.swmm.storage_units import ResizedStorage
+from headworks.simulators.swmm.tanks import ResizedStorage
 
 # Three ponds in a row, each of which spills at half its depth into a narrow pipe.
 PONDS = sewer(
@@ -68,7 +68,7 @@ def test_one_run_with_too_many_tanks_tells_which_are_worth_most(build):
     chosen = best_choice(all_options, setup.targets[0])
     measures = together(option.measures for option in chosen)
     promise = sum(option.objective(5) for option in chosen)
-    assert names_of(problem, [unit.node for unit in measures.units]) == ["S2_2", "S3_2"]
+    assert names_of(problem, [tank.node for tank in measures.tanks]) == ["S2_2", "S3_2"]
     assert promise == pytest.approx(problem.trial(measures).objective(5), rel=0.01)
 
 
@@ -88,8 +88,8 @@ def test_cut_outs_alone_find_a_design_that_the_whole_model_bears_out(build):
     assert evaluator.log.simulations > 50
     assert rounds.serve_well
     best, _ = rounds.designs(target, problem.sites.today)
-    assert names_of(problem, [unit.node for unit in best.units]) == ["S3_2", "S4_2"]
-    assert problem.trial(best).flood_by_node[[unit.node for unit in best.units]].sum() < 5
+    assert names_of(problem, [tank.node for tank in best.tanks]) == ["S3_2", "S4_2"]
+    assert problem.trial(best).flood_by_node[[tank.node for tank in best.tanks]].sum() < 5
 
 
 @pytest.fixture
@@ -156,16 +156,16 @@ def test_a_longer_search_finds_all_that_a_shorter_one_did_and_then_more(write, w
 
 @pytest.mark.slow
 def test_ponds_whose_price_falls_with_size_come_out_alike_on_every_seed_and_beat_a_grid(build, write):
-    units = {"max_count": 0, "resize": "*", "volume": ["0 m3", "3000 m3"]}
+    tanks = {"max_count": 0, "resize": "*", "volume": ["0 m3", "3000 m3"]}
     prices = {"flood_weight": 0, "cost_exponent": 0.6}
-    problem = build(PONDS, units, objective=prices, limits={"max_total_flood": "0 m3"}).problem
+    problem = build(PONDS, tanks, objective=prices, limits={"max_total_flood": "0 m3"}).problem
     with closing(problem.open()) as simulator:
         grid = product((0, 300, 600, 900, 1200), repeat=3)
         designs = (Measures(tuple(map(ResizedStorage, (1, 2, 3), volumes))) for volumes in grid)
         best_of_grid = min(simulator.trial(measures).score(0) for measures in designs)
     assert best_of_grid.feasible
 
-    options = {"max_units": 0, "resize": "*", "volume": units["volume"], "max_total_flood": "0 m3", **prices}
+    options = {"max_units": 0, "resize": "*", "volume": tanks["volume"], "max_total_flood": "0 m3", **prices}
     results = [
         headworks.storage(write("m.inp", PONDS), **options, seed=seed, workers=1, max_simulations=125)
         for seed in range(4)

@@ -70,7 +70,7 @@ def test_a_tank_is_brought_to_the_edge_of_flooding(build, proposer, volume, runs
     setup = build(sewer(SHORT_STEP), AT_B, limits=BARE)
     best, _ = searched(setup, [proposer], runs, volume and tank(setup, volume))
     smaller, larger = (
-        setup.problem.trial(tank(setup, share * best.units[0].volume)) for share in (0.93, 1.07)
+        setup.problem.trial(tank(setup, share * best.tanks[0].volume)) for share in (0.93, 1.07)
     )
     assert smaller.flood > 0 == larger.flood
 
@@ -99,7 +99,7 @@ def test_a_tank_in_the_wrong_place_gives_way_to_one_at_the_flood(build, proposer
 def test_a_tank_above_the_flood_is_given_an_orifice(build):
     setup = build(units={"max_count": 1, "candidates": "A"}, limits=BARE)
     best, _ = searched(setup, ["hold_back"], 15)
-    assert holds_back(best.units[0])
+    assert holds_back(best.tanks[0])
     assert best.flood < 0.3 * setup.today.flood
 
 
@@ -108,7 +108,7 @@ def test_a_tank_that_stays_half_empty_is_throttled_to_meet_a_limit_on_the_outflo
     start = Measures((setup.problem.sites.first.throttled_tank(1200, 0.45),))
     best, _ = searched(setup, ["resize"], 5, start)
     assert not best.violation
-    assert best.units[0].orifice < 0.35
+    assert best.tanks[0].orifice < 0.35
 
 
 def test_conduits_are_laid_for_their_flow_and_no_wider(build):
@@ -169,4 +169,4 @@ def test_a_leader_is_run_again_without_the_tanks_that_stayed_dry(build):
     at_b, at_c = (problem.sites.new_by_node[problem.sewer.network.node_index[name]] for name in "BC")
     leader = problem.trial(Measures((at_b.plain_tank(250), at_c.off_line_tank(20, 1.5))))
     method = GuidedSearch(problem, setup.targets, [setup.today, leader], GuidedParameters())
-    assert method.ask(state_at(setup, leader)).measures == Measures(leader.units[:1])
+    assert method.ask(state_at(setup, leader)).measures == Measures(leader.tanks[:1])

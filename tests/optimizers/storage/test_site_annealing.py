@@ -65,7 +65,7 @@ def test_tanks_are_tried_near_the_floods_though_most_sites_lie_far_from_them(bui
     ]
     is_flooded = setup.today.flood_by_node > 1
     assert is_flooded.mean() < 0.1
-    assert np.mean([is_flooded[task.measures.units[0].node] for task in first_moves]) > 0.4
+    assert np.mean([is_flooded[task.measures.tanks[0].node] for task in first_moves]) > 0.4
 
 
 def test_by_default_the_temperatures_share_the_budget_and_fall_geometrically():

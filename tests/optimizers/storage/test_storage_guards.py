@@ -10,7 +10,7 @@ from headworks.optimizers.storage.breaches import with_unsteady_peaks
 from headworks.optimizers.storage.measures import Measures
 from headworks.optimizers.storage.recheck import Rechecks
 from headworks.optimizers.storage.trials import Breach, RunKind
-from headworks.simulators.swmm.storage_units import OffLineTank, PlainTank, ThrottledTank
+from headworks.simulators.swmm.tanks import OffLineTank, PlainTank, ThrottledTank
 
 A, B = range(2)
 BARE = {"allow_worse": "all"}
@@ -22,10 +22,10 @@ def recheck(setup, measures):
     return Rechecks(setup.problem, setup.today).checked(measures)
 
 
-def breaches(setup, *units, kind=RunKind.PLAIN):
+def breaches(setup, *tanks, kind=RunKind.PLAIN):
     with closing(setup.problem.open()) as simulator:
         return [
-            set(simulator.run(setup.problem.storms[0], Measures((unit,)), kind).breaches) for unit in units
+            set(simulator.run(setup.problem.storms[0], Measures((tank,)), kind).breaches) for tank in tanks
         ]
 
 
@@ -89,13 +89,13 @@ def test_a_limit_that_only_the_longer_run_breaks_fails_the_recheck(build):
 
 def test_a_gain_that_comes_from_a_long_conduit_fails_the_recheck_and_is_charged_for(build):
     setup = build(one_long_reach(), units={"candidates": "B"}, limits=BARE)
-    units = Measures((ThrottledTank(B, 20, 0.55),))
-    checked = recheck(setup, units)
+    measures = Measures((ThrottledTank(B, 20, 0.55),))
+    checked = recheck(setup, measures)
     assert checked.split.gain > 0
     assert checked.finer.stands
     assert not checked.is_feasible
     split = replace(setup.problem, must_pass=RunKind.SPLIT, split_flood_today=checked.split.today.flood)
-    assert split.trial(units).flood > checked.split.runs[0].results.total_flood
+    assert split.trial(measures).flood > checked.split.runs[0].results.total_flood
 
 
 def test_a_peak_that_only_the_coarse_step_gives_does_not_stand(build):

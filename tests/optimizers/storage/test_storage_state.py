@@ -14,7 +14,7 @@ from headworks.optimizers.storage.annealing import SiteAnnealing, SiteAnnealingP
 from headworks.optimizers.storage.guided.method import GuidedSearch
 from headworks.optimizers.storage.guided.parameters import GuidedParameters
 from headworks.optimizers.storage.measures import Measures
-from headworks.simulators.swmm.storage_units import PlainTank, ResizedStorage, ThrottledTank
+from headworks.simulators.swmm.tanks import PlainTank, ResizedStorage, ThrottledTank
 
 WITH_POND = sewer(junctions="A 12 2.5\nC 10 2", storage="B 11 2 0 FUNCTIONAL 0 0 10")
 MUST_THROTTLE = sewer(
@@ -33,7 +33,7 @@ def through_json(value):
 
 
 @pytest.mark.parametrize(
-    ("text", "units", "sections"),
+    ("text", "tanks", "sections"),
     [
         (WITH_POND, {"resize": "B"}, {}),
         (MUST_THROTTLE, {}, {}),
@@ -42,8 +42,8 @@ def through_json(value):
     ],
     ids=["pond", "must throttle", "every measure in standard sizes", "off line"],
 )
-def test_any_design_comes_back_from_its_description(build, text, units, sections):
-    problem = build(text, units, **sections).problem
+def test_any_design_comes_back_from_its_description(build, text, tanks, sections):
+    problem = build(text, tanks, **sections).problem
     random = np.random.default_rng(1)
     for _ in range(300):
         design = random.integers(problem.choices)
@@ -55,7 +55,7 @@ def test_a_description_is_by_node_and_takes_the_nearest_choice(build):
     problem = build(WITH_POND, {"resize": "B"}).problem
     described = {"A": {"volume_m3": 5000, "orifice_m": 0.3}, "C": {"volume_m3": 50}, "gone": {"volume_m3": 9}}
     design = problem.design_of(described)
-    assert list(map(type, problem.sites.decode(design).units)) == [ThrottledTank, PlainTank, ResizedStorage]
+    assert list(map(type, problem.sites.decode(design).tanks)) == [ThrottledTank, PlainTank, ResizedStorage]
     assert problem.describe(design) == {
         "A": pytest.approx({"volume_m3": 600, "orifice_m": 0.3}, rel=1e-3),
         "C": pytest.approx({"volume_m3": 50}, rel=1e-3),
@@ -68,7 +68,7 @@ def test_a_rebuilt_method_runs_the_best_few_designs_first(build, kind, parameter
     setup = build(units={"candidates": "B"})
     problem = setup.problem
     tanks = [Measures((problem.sites.first.plain_tank(volume),)) for volume in range(250, 50, -2)]
-    designs = [problem.sites.encode(units) for units in tanks]
+    designs = [problem.sites.encode(measures) for measures in tanks]
     method = kind(problem, setup.targets, [setup.today], parameters)
     assert isinstance(method, Resumable)
     method.rebuild(designs)

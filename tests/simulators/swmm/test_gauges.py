@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from sewers import CATCHMENT, sewer, stock_flood, with_overflow
 from swmm_replay import route
-from test_swmm import opened, routed, with_units
+from test_swmm import opened, routed, with_tanks
 
 import headworks
 from headworks import Problem, Variable
 from headworks.simulators.swmm import runner
 from headworks.simulators.swmm.engine import Engine, Watch
-from headworks.simulators.swmm.storage_units import ThrottledTank
+from headworks.simulators.swmm.tanks import ThrottledTank
 
 QUICK = {"workers": 1, "max_simulations": 20}
 CHICAGO = [{"chicago": {"a": 900, "b": 10, "n": 0.8, "duration": "1 h"}}]
@@ -21,7 +21,7 @@ A_FORTNIGHT = {"FLOW_ROUTING": "KINWAVE", "END_DATE": "01/15/2020", "ROUTING_STE
 
 def test_a_tank_drains_in_the_time_that_torricelli_gives_however_long_the_run():
     model = opened(sewer(A_FORTNIGHT, timeseries="wave 0:00 0.4\nwave 0:05 0.4\nwave 0:05:01 0"))
-    run = routed(model, with_units(model, [ThrottledTank(0, 200.0, 0.1)]), Watch(["A"]))
+    run = routed(model, with_tanks(model, [ThrottledTank(0, 200.0, 0.1)]), Watch(["A"]))
     area, discharge = 200 / 2.5, 0.65 * math.pi / 4 * 0.1**2 * math.sqrt(2 * 9.81)
     top, bottom = (math.sqrt(depth - 0.05) for depth in (run.peak_depth[run.index["A"]], 0.25))
     assert run.drain_time["A"] == pytest.approx(2 * area * (top - bottom) / discharge, rel=0.02)

@@ -17,8 +17,8 @@ from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.engine import Engine, Watch
 from headworks.simulators.swmm.model import parse_sewer
 from headworks.simulators.swmm.options import lasting
-from headworks.simulators.swmm.storage_units import PlainTank, ResizedStorage, ThrottledTank
 from headworks.simulators.swmm.storms import chicago_storm, with_rain, with_rain_factor
+from headworks.simulators.swmm.tanks import PlainTank, ResizedStorage, ThrottledTank
 
 TANK = [ThrottledTank(1, 150.0, 0.45)]
 ELEVATIONS = "AB A B 150 0.013 12 11\nBC B C 150 0.013 11 10\nCO C Out 150 0.013 10 9"
@@ -56,8 +56,8 @@ def tank_at(node, volume, orifice):
     return PlainTank(node, volume) if orifice is None else ThrottledTank(node, volume, orifice)
 
 
-def with_units(model, units):
-    return Editor(model.document, model.network).edited(units)
+def with_tanks(model, tanks):
+    return Editor(model.document, model.network).edited(tanks)
 
 
 @pytest.mark.parametrize("text", MODELS.values(), ids=MODELS)
@@ -65,7 +65,7 @@ def test_flooding_matches_the_engines_own_report_before_and_after_a_tank(text, w
     model = opened(text)
     # The water of a pump and a weir must pass the orifice too.
     tank = [ThrottledTank(1, 150.0, 0.55)] if "[PUMPS]" in text else TANK
-    design = with_units(model, tank)
+    design = with_tanks(model, tank)
     before, after = routed(model), routed(model, design)
     assert before.total_flood == pytest.approx(stock_flood(write("today.inp", text)), abs=4)
     assert after.total_flood == pytest.approx(stock_flood(write("design.inp", design.to_bytes())), abs=4)
@@ -77,7 +77,7 @@ def test_flooding_matches_the_engines_own_report_before_and_after_a_tank(text, w
 @pytest.mark.parametrize("text", [sewer(), in_feet()], ids=["SI", "US"])
 def test_the_hydrographs_carry_all_the_water(text):
     model = opened(text)
-    run = routed(model, with_units(model, TANK), Watch(["A", "B"], 400))
+    run = routed(model, with_tanks(model, TANK), Watch(["A", "B"], 400))
     (arriving, _, _), (into_tank, from_tank, depth) = run.history("A"), run.history("B")
     volumes = [np.trapezoid(flow, run.times) for flow in (arriving, into_tank, from_tank, run.outflow)]
     assert volumes[3] == pytest.approx(volumes[0] - run.total_flood, rel=0.02)
@@ -87,7 +87,7 @@ def test_the_hydrographs_carry_all_the_water(text):
 
 def test_us_and_metric_models_agree_in_si():
     metric, customary = (
-        routed(model, with_units(model, TANK)) for model in map(opened, (sewer(), in_feet()))
+        routed(model, with_tanks(model, TANK)) for model in map(opened, (sewer(), in_feet()))
     )
     assert customary.total_flood == pytest.approx(metric.total_flood, abs=1.5)
     assert customary.peak_inflow == pytest.approx(metric.peak_inflow, rel=0.02)
@@ -106,7 +106,7 @@ def test_ponded_water_counts_as_flooding_though_none_is_lost():
 
 def test_a_unit_keeps_the_rim_and_changes_only_the_lines_that_it_must():
     model = opened(sewer(junctions="A 12 2.5\nB 11 0 0 0.5 ;to the crown\nC 10 2"))
-    design = with_units(model, [ThrottledTank(1, 100.0, 0.5)])
+    design = with_tanks(model, [ThrottledTank(1, 100.0, 0.5)])
     built = opened(design.to_bytes()).network
     for name in ("B", "B_out"):
         node = built.node_index[name]
@@ -135,7 +135,7 @@ def test_the_volume_of_every_shape_is_the_engines_and_can_be_scaled(shape, write
     pond = model.network.node_index["B"]
     today = shapes.volume_of(model.document, model.network.node_rows[pond])
     for volume in (today, 0.6 * today):
-        report = stock_report(write("m.inp", with_units(model, [ResizedStorage(pond, volume)]).to_bytes()))
+        report = stock_report(write("m.inp", with_tanks(model, [ResizedStorage(pond, volume)]).to_bytes()))
         row = report.partition("Storage Volume Summary")[2].partition("\n  B ")[2].split()
         assert (1000 * float(row[4]), float(row[5])) == (pytest.approx(volume, abs=0.6), 100)
 
@@ -145,9 +145,9 @@ def test_a_name_that_is_not_utf8_does_no_harm(encoding):
     name = "Écluse" if encoding == "latin-1" else "中山路口"
     text = sewer().replace("\nB ", f"\n{name} ").replace(" B ", f" {name} ")
     model = opened(text.encode(encoding))
-    run = routed(model, with_units(model, TANK))
+    run = routed(model, with_tanks(model, TANK))
     plain = opened(sewer())
-    assert run.total_flood == routed(plain, with_units(plain, TANK)).total_flood
+    assert run.total_flood == routed(plain, with_tanks(plain, TANK)).total_flood
     assert name in run.nodes
 
 
@@ -166,7 +166,7 @@ def test_a_hot_start_is_carried_over_to_a_model_with_a_tank(write, tmp_path, vol
     steady = {"timeseries": "wave 0:00 0.2\nwave 9:00 0.2", "pollutants": "TSS MG/L 10 0 0 0"}
     stock_report(write("spin.inp", sewer(**steady, files='SAVE HOTSTART "state.hsf"')))
     model = opened(sewer(**steady, files='USE HOTSTART "state.hsf"'), tmp_path / "model.inp")
-    design, watch = with_units(model, [tank_at(1, volume, orifice)]), Watch(["A", "B", "C"], samples=1000)
+    design, watch = with_tanks(model, [tank_at(1, volume, orifice)]), Watch(["A", "B", "C"], samples=1000)
     today, built = routed(model, watch=watch), routed(model, design, watch)
     for node in "ABC":
         assert built.history(node)[2, 0] == pytest.approx(today.history(node)[2, 0], abs=0.06)

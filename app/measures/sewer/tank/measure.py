@@ -4,5 +4,5 @@ from ...measure import SewerMeasure
 from .variables import Orifice, Volume
 
 
-class Tank(SewerMeasure):
+class Storage(SewerMeasure):
     variables = (Volume(), Orifice())

@@ -54,7 +54,7 @@ def site_rows(keys: TankKeys, inputs: SewerInputs) -> dict[int, SiteRow]:
 
 
 def require_fit_for_tank(network: SewerNetwork, node: int) -> None:
-    if reason := network.unfit_for_unit(node):
+    if reason := network.unfit_for_tank(node):
         remedy = "List it under resize instead." if network.node_kind[node] == "storage" else "Leave it out."
         raise InputError(f"'{network.nodes[node]}' cannot take a tank: {reason}. {remedy}")
 

@@ -135,8 +135,8 @@ class SiteBuilder:
     @property
     def _unasked_ponds(self) -> list[int]:
         """The storage nodes that may grow if they flood. There are none where the study names its sites."""
-        units = self._keys
-        if units.resize is not None or units.candidates is not None or self._rows:
+        keys = self._keys
+        if keys.resize is not None or keys.candidates is not None or self._rows:
             return []
         network = self._network
         return [
@@ -223,7 +223,7 @@ class SiteBuilder:
         else:
             chosen = set(self._rows or range(len(network.nodes)))
         fit = [
-            node for node in _along_branches(network) if node in chosen and not network.unfit_for_unit(node)
+            node for node in _along_branches(network) if node in chosen and not network.unfit_for_tank(node)
         ]
         deep_enough = [
             node for node in fit if self._tank_depth(node) + _SAME_DEPTH >= self._least_depth(node)

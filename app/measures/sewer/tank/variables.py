@@ -8,10 +8,10 @@ from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.engine import SwmmResults
 from headworks.simulators.swmm.model import SwmmModel
-from headworks.simulators.swmm.storage_units import (
+from headworks.simulators.swmm.tanks import (
     PlainTank,
     ResizedStorage,
-    StorageUnit,
+    Tank,
     ThrottledTank,
     spilled_from_ponding,
 )
@@ -36,9 +36,9 @@ class Volume(SewerVariable):
     def today(self, editor: Editor, node: int) -> float:
         return editor.volume_today(node) if editor.network.node_kind[node] == "storage" else 0.0
 
-    def changes(self, editor: Editor, values: Values) -> list[StorageUnit]:
+    def changes(self, editor: Editor, values: Values) -> list[Tank]:
         orifices = Orifice().by_index(editor, values)
-        tanks: list[StorageUnit] = []
+        tanks: list[Tank] = []
         for node, volume in self.by_index(editor, values).items():
             if editor.network.node_kind[node] == "storage":
                 tanks.append(ResizedStorage(node, volume))
@@ -98,7 +98,7 @@ class Orifice(SewerVariable):
         return []
 
 
-def _new_tank(editor: Editor, node: int, volume: float, orifice: float) -> StorageUnit:
+def _new_tank(editor: Editor, node: int, volume: float, orifice: float) -> Tank:
     """An orifice that is too tall is left out, or cut to fit where the tank cannot do without one."""
     tallest = float(editor.tallest_opening[node] + _ROUNDING)
     if orifice > tallest and not editor.network.needs_orifice(node):
@@ -110,7 +110,7 @@ def _sites(model: SwmmModel, wanted: tuple[str, ...]) -> Elements:
     model.require_room_for_nodes()
     network = model.network
     nouns = [
-        "dead end" if kind == "junction" and network.unfit_for_unit(node) else kind
+        "dead end" if kind == "junction" and network.unfit_for_tank(node) else kind
         for node, kind in enumerate(network.node_kind)
     ]
     return of_kind("site for a tank", network.nodes, nouns, wanted)

@@ -34,9 +34,9 @@ class OutfallBlame:
             return trial
         flood = trial.flood_by_node * ~is_outfall
         not_stored = self._today.flood_by_node - flood
-        for unit in trial.units:
-            added = unit.volume - self._problem.sites.by_node[unit.node].volume_today
-            not_stored[unit.node] -= added * trial.fill[unit.node]
+        for tank in trial.tanks:
+            added = tank.volume - self._problem.sites.by_node[tank.node].volume_today
+            not_stored[tank.node] -= added * trial.fill[tank.node]
         passed_on = np.array([not_stored @ district.counts_node for district in self._districts])
 
         violation = trial.violation_by_node.copy()

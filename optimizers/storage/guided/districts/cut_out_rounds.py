@@ -78,14 +78,14 @@ class CutOutRounds:
             district = self._districts[place]
             known = self._known.get(place, [])
             if known:
-                count = count_new(chosen[place].units)
+                count = count_new(chosen[place].tanks)
                 left_to_gain = chosen[place].objective(target.flood_weight) - chosen[place].cost
                 is_worth_one_more = left_to_gain > least_gain or chosen[place].violation
                 counts = range(count, count + 1 + bool(is_worth_one_more))
             else:
                 counts = range(min(len(district.floods), parameters.most_tanks_at_first) + 1)
             has_other_measures = (
-                self._problem.sites.links or district.part_of(self._problem.sites.today).units
+                self._problem.sites.links or district.part_of(self._problem.sites.today).tanks
             )
             allowed = sorted(
                 {min(count, target.max_count) for count in counts if count or has_other_measures}
@@ -97,7 +97,7 @@ class CutOutRounds:
 
     def _least_gain_of_a_tank(self, chosen: dict[int, Trial], target: Target) -> float:
         """What one more tank must gain to take the place of another. It is zero while more may be built."""
-        if not 0 < target.max_count <= sum(count_new(option.units) for option in chosen.values()):
+        if not 0 < target.max_count <= sum(count_new(option.tanks) for option in chosen.values()):
             return 0.0
         with_one_less = self._best(replace(target, max_count=target.max_count - 1))
         weight = target.flood_weight
@@ -131,18 +131,18 @@ class CutOutRounds:
             if place not in self._known
         ]
         kept = together(rest)
-        chosen = self._best(replace(target, max_count=max(target.max_count - count_new(kept.units), 0)))
+        chosen = self._best(replace(target, max_count=max(target.max_count - count_new(kept.tanks), 0)))
         best = together([kept, *(option.measures for option in chosen)])
         sites = self._problem.sites
-        built = {unit.node for unit in best.units}
-        at_edges = tuple(unit for unit in elsewhere.units if not unit.is_new and unit.node not in built)
+        built = {tank.node for tank in best.tanks}
+        at_edges = tuple(tank for tank in elsewhere.tanks if not tank.is_new and tank.node not in built)
         best = together([best, Measures(at_edges)])
         margin = self._parameters.cut_outs.margin
         roomy = [
-            sites.nearest(unit.with_volume(margin * unit.volume)) if unit.is_new else unit
-            for unit in best.units
+            sites.nearest(tank.with_volume(margin * tank.volume)) if tank.is_new else tank
+            for tank in best.tanks
         ]
-        return [best, best.with_units(roomy)]
+        return [best, best.with_tanks(roomy)]
 
     def _best(self, target: Target) -> list[Trial]:
         all_options = []

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from headworks.simulators.swmm.storage_units import StorageUnit
+from headworks.simulators.swmm.tanks import Tank
 
 from ...formulation import Formulation
 from ...measures import Measures, count_new
@@ -43,9 +43,9 @@ class DistrictOptions:
         if len(self.tried) > 2 * self._most_options:
             self._forget_poor_options()
 
-    def tanks_in_use(self, measures: Measures) -> list[StorageUnit]:
+    def tanks_in_use(self, measures: Measures) -> list[Tank]:
         """The new tanks, and the existing ones that are larger than their least volume."""
-        return [tank for tank in measures.units if self.problem.sites.by_node[tank.node].is_used_by(tank)]
+        return [tank for tank in measures.tanks if self.problem.sites.by_node[tank.node].is_used_by(tank)]
 
     def has_tried_like(self, measures: Measures) -> bool:
         """Whether an option has been tried that differs from this one in its volumes at most."""
@@ -78,14 +78,14 @@ class DistrictOptions:
     def best_by_count(self, flood_weight: float) -> dict[int, Trial]:
         """The best option for each number of new tanks."""
         worst_first = sorted(self.tried.values(), key=lambda trial: -self.merit(trial, flood_weight))
-        return {count_new(trial.units): trial for trial in worst_first}
+        return {count_new(trial.tanks): trial for trial in worst_first}
 
     def _without_volumes(self, measures: Measures) -> Measures:
-        return measures.with_units(tank.with_volume(0.0) for tank in self.tanks_in_use(measures))
+        return measures.with_tanks(tank.with_volume(0.0) for tank in self.tanks_in_use(measures))
 
     def _admitted(self, target: Target) -> list[Trial]:
         admitted = [
-            trial for trial in self.tried.values() if trial.is_complete and target.admits(trial.units)
+            trial for trial in self.tried.values() if trial.is_complete and target.admits(trial.tanks)
         ]
         return admitted or [self.today]
 

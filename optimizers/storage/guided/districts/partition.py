@@ -24,7 +24,7 @@ class District:
 
     def part_of(self, measures: Measures) -> Measures:
         return Measures(
-            tuple(unit for unit in measures.units if self.has_node[unit.node]),
+            tuple(tank for tank in measures.tanks if self.has_node[tank.node]),
             tuple(change for change in measures.links if self.has_link[change.link]),
         )
 

@@ -1,17 +1,17 @@
-"""Off-line tanks, and units that keep to a site and to standard sizes."""
+"""Off-line tanks, and tanks that keep to a site and to standard sizes."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from sewers import sewer, stock_flood
 from test_swmm import ELEVATIONS, opened, routed
-from test_units import FINE, sealed
+from test_tank_water import FINE, sealed
 
 import headworks
 from headworks.simulators.swmm.edits import Editor
 from headworks.simulators.swmm.engine import Watch
 from headworks.simulators.swmm.link_changes import ResizedLink
-from headworks.simulators.swmm.storage_units import OffLineTank, PlainTank
+from headworks.simulators.swmm.tanks import OffLineTank, PlainTank
 
 POND = sewer(junctions="A 12 2.5\nC 10 2", storage="B 11 2 0 FUNCTIONAL 0 0 31")
 OFFSETS = {
@@ -20,8 +20,8 @@ OFFSETS = {
 }
 
 
-def built(model, unit, deepest=None):
-    return Editor(model.document, model.network, deepest_tanks=deepest).edited([unit])
+def built(model, tank, deepest=None):
+    return Editor(model.document, model.network, deepest_tanks=deepest).edited([tank])
 
 
 @pytest.mark.parametrize("deepest", [None, {1: 1.2}], ids=["full depth", "shallow"])
@@ -43,11 +43,11 @@ def test_an_off_line_tank_fills_only_over_its_crest_and_is_empty_after_the_storm
 @pytest.mark.parametrize("deepest", [None, {0: 1.5}], ids=["full depth", "shallow"])
 @pytest.mark.parametrize("length", [20, 400])
 @pytest.mark.parametrize(
-    "unit", [OffLineTank(0, 100.0, crest=3.5, outlet=0.1), PlainTank(0, 100.0)], ids=["off", "in"]
+    "tank", [OffLineTank(0, 100.0, crest=3.5, outlet=0.1), PlainTank(0, 100.0)], ids=["off", "in"]
 )
-def test_a_high_weir_or_floor_gets_no_storage_from_the_conduits(unit, length, deepest):
+def test_a_high_weir_or_floor_gets_no_storage_from_the_conduits(tank, length, deepest):
     model = opened(sealed(length=length))
-    gain = routed(model).total_flood - routed(model, built(model, unit, deepest)).total_flood
+    gain = routed(model).total_flood - routed(model, built(model, tank, deepest)).total_flood
     assert gain == pytest.approx(100, rel=0.12)
 
 
@@ -64,9 +64,9 @@ def test_off_line_tanks_are_chosen_and_told(storage, tmp_path):
     result = storage(
         kinds="off-line", max_units=1, max_drain_time="3 h", max_simulations=24, out=tmp_path / "out"
     )
-    (unit,) = result.units.to_dict("records")
-    assert (result.feasible, unit["kind"], unit["drain_time_h"] < 3) == (True, "off-line", True)
-    assert 0.4 <= unit["crest_m"] < unit["depth_m"]
+    (tank,) = result.units.to_dict("records")
+    assert (result.feasible, tank["kind"], tank["drain_time_h"] < 3) == (True, "off-line", True)
+    assert 0.4 <= tank["crest_m"] < tank["depth_m"]
     assert stock_flood(tmp_path / "out" / "design.inp") == pytest.approx(result.record["flood_m3"], abs=1)
     assert result.objective < 0.4 * result.record["objective_before"]
 
@@ -90,10 +90,10 @@ def test_the_design_that_is_rechecked_has_rounded_volumes_and_standard_orifices(
         method=method,
         out=tmp_path / "out",
     )
-    units = result.units
+    tanks = result.units
     assert result.feasible
-    assert (units["volume_m3"] % 25 == 0).all()
-    assert set() < set(units["orifice_m"].dropna()) <= {0.1524, 0.25, 0.3}
+    assert (tanks["volume_m3"] % 25 == 0).all()
+    assert set() < set(tanks["orifice_m"].dropna()) <= {0.1524, 0.25, 0.3}
     assert stock_flood(tmp_path / "out" / "design.inp") == pytest.approx(result.record["flood_m3"], abs=2)
 
 
@@ -102,9 +102,9 @@ def test_each_site_keeps_to_its_own_footprint_and_depth(storage):
         {"node": ["A", "B", "C"], "max_area_m2": [1, 60, None], "max_depth_m": [None, 1.5, None]}
     )
     result = storage(sites=sites, max_area="40 m2", max_simulations=24)
-    units = result.units.set_index("node")
-    assert (units["mean_area_m2"]["B"], units["depth_m"]["B"]) == (pytest.approx(60, rel=0.02), 1.5)
-    assert (units["mean_area_m2"].drop("B") <= 40).all()
+    tanks = result.units.set_index("node")
+    assert (tanks["mean_area_m2"]["B"], tanks["depth_m"]["B"]) == (pytest.approx(60, rel=0.02), 1.5)
+    assert (tanks["mean_area_m2"].drop("B") <= 40).all()
     assert any("fits the footprint and depth at: A" in note for note in result.notes)
 
 

@@ -9,7 +9,7 @@ from headworks.jobs.storage.long_sections import LongSections
 from headworks.optimizers.storage.measures import Measures
 from headworks.optimizers.storage.recheck import Rechecks
 from headworks.simulators.swmm.link_changes import ResizedLink
-from headworks.simulators.swmm.storage_units import PlainTank, ThrottledTank
+from headworks.simulators.swmm.tanks import PlainTank, ThrottledTank
 from headworks.studies.origin import Origin
 
 

@@ -161,13 +161,13 @@ def test_a_design_that_hides_water_in_the_continuity_error_is_refused(write):
 
 def test_a_table_gives_each_site_its_own_ranges_and_prices(storage):
     sites = pd.DataFrame({"node": ["B"], "max_volume_m3": [60], "fixed_cost": [7]})
-    units = storage(sites=sites, flood_weight=50, max_simulations=20).units
+    tanks = storage(sites=sites, flood_weight=50, max_simulations=20).units
     limits = {"max_outflow": "340 L/s", "allow_worse": "node_flooding"}
     throttled = storage(sites=sites.assign(max_orifice_mm=300), flood_weight=50, **limits).units
-    assert (list(units["node"]), units["volume_m3"][0], units["cost"][0]) == (
+    assert (list(tanks["node"]), tanks["volume_m3"][0], tanks["cost"][0]) == (
         ["B"],
         pytest.approx(55, abs=5.01),
-        pytest.approx(units["volume_m3"][0] + 7),
+        pytest.approx(tanks["volume_m3"][0] + 7),
     )
     assert 0.29 < throttled["orifice_m"][0] <= 0.3
 

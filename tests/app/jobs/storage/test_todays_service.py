@@ -124,8 +124,8 @@ def test_a_tank_ends_where_the_water_does(storage, write):
     options = {"candidates": "B", "spill_outfalls": "River", "kinds": "off-line", "flood_weight": 5}
     text = combined(timeseries="wave 0:00 0\nwave 0:20 0.3\nwave 0:40 0")
     result = storage(text, max_simulations=30, **options)
-    (unit,) = result.units.to_dict("records")
-    assert (unit["depth_m"] < 1.2, unit["filled_percent"] > 60) == (True, True)
+    (tank,) = result.units.to_dict("records")
+    assert (tank["depth_m"] < 1.2, tank["filled_percent"] > 60) == (True, True)
     assert result.record["spill_m3"] < 0.5 * result.record["spill_before_m3"]
     built = opened(result.design).network
     tank, junction = (built.node_index[name] for name in ("B_tank", "B"))

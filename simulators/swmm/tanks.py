@@ -43,7 +43,7 @@ class _Opening(NamedTuple):
 
 
 @dataclass(frozen=True)
-class StorageUnit(ABC):
+class Tank(ABC):
     node: int  # its index in today's model
     volume: float
 
@@ -93,7 +93,7 @@ class StorageUnit(ABC):
 
 
 @dataclass(frozen=True)
-class ResizedStorage(StorageUnit):
+class ResizedStorage(Tank):
     """A storage node of today's model, with its plan area scaled to this volume."""
 
     is_new: ClassVar[bool] = False
@@ -141,7 +141,7 @@ class ResizedStorage(StorageUnit):
 
 
 @dataclass(frozen=True)
-class NewTank(StorageUnit):
+class NewTank(Tank):
     """A tank with upright walls, which overflows at the same level as its junction."""
 
     roof: float = field(default=math.inf, kw_only=True)  # above the junction's floor, if below its rim
@@ -376,5 +376,5 @@ class OffLineTank(NewTank):
         return f"{invert}  {depth}  0"
 
 
-def spilled_from_ponding(units: Iterable[StorageUnit], editor: Editor, run: SwmmResults) -> float:
-    return sum(unit.spilled_from_ponding(editor, run) for unit in units)
+def spilled_from_ponding(tanks: Iterable[Tank], editor: Editor, run: SwmmResults) -> float:
+    return sum(tank.spilled_from_ponding(editor, run) for tank in tanks)

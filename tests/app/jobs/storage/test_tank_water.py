@@ -1,10 +1,10 @@
-"""A storage unit holds the water that it is priced for and no more, and leaves the street as it was."""
+"""A tank holds the water that it is priced for and no more, and leaves the street as it was."""
 
 import math
 
 import pytest
 from sewers import sewer, stock_flood
-from test_swmm import opened, routed, tank_at, with_units
+from test_swmm import opened, routed, tank_at, with_tanks
 
 import headworks
 from headworks import Problem, Variable
@@ -44,7 +44,7 @@ def test_a_tank_takes_away_its_own_volume_of_flooding(form, orifice):
     model = opened(FORMS[form])
     if form == "kinematic wave" and orifice:
         orifice = 0.005
-    before, after = routed(model), routed(model, with_units(model, [tank_at(0, 100.0, orifice)]))
+    before, after = routed(model), routed(model, with_tanks(model, [tank_at(0, 100.0, orifice)]))
     assert before.total_flood - after.total_flood == pytest.approx(100, rel=0.12)
 
 
@@ -60,21 +60,21 @@ def test_what_dynamic_wave_lends_a_tank_in_a_junctions_place_is_foreseen():
 @pytest.mark.parametrize(("routing", "tallest"), [("DYNWAVE", 0.8), ("KINWAVE", 2)])
 def test_an_orifice_lifts_neither_the_rim_nor_the_crown_up_to_which_a_junction_stores(routing, tallest):
     model = opened(sewer({"FLOW_ROUTING": routing}))
-    design = with_units(model, [tank_at(1, 150.0, 3.5)])
+    design = with_tanks(model, [tank_at(1, 150.0, 3.5)])
     built = opened(design.to_bytes()).network
     assert Editor(design, built).diameter_today(built.link_index["B_orifice"]) == pytest.approx(tallest)
     assert built.depth[[built.node_index[name] for name in ("B", "B_out")]] == pytest.approx([2, 2])
 
 
 def test_a_tank_has_an_orifice_only_where_it_must_throttle(write):
-    def unit(**limits):
+    def orifice_under(**limits):
         model = write("m.inp", sewer({"ROUTING_STEP": "4"}))
         result = headworks.storage(model, candidates="B", workers=1, max_simulations=45, **limits)
         assert result.feasible
         return result.units["orifice_m"][0], b"[ORIFICES]" in result.design
 
-    assert unit() == (pytest.approx(math.nan, nan_ok=True), False)
-    diameter, is_written = unit(max_outflow="200 L/s", volume=["50 m3", "1500 m3"])
+    assert orifice_under() == (pytest.approx(math.nan, nan_ok=True), False)
+    diameter, is_written = orifice_under(max_outflow="200 L/s", volume=["50 m3", "1500 m3"])
     assert (diameter < 0.45, is_written) == (True, True)
 
 
@@ -82,7 +82,7 @@ def test_a_tank_has_an_orifice_only_where_it_must_throttle(write):
 @pytest.mark.parametrize("surcharge", [0, 3])
 def test_a_junction_with_a_tank_ponds_as_it_did(surcharge, orifice):
     model = opened(sewer(FINE | PONDING, junctions=f"A 12 4\nB 11 2 0 {surcharge} 600\nC 10 2"))
-    before, after = routed(model), routed(model, with_units(model, [tank_at(1, 40.0, orifice)]))
+    before, after = routed(model), routed(model, with_tanks(model, [tank_at(1, 40.0, orifice)]))
     assert after.lost < 0.5
     assert after.discharged.sum() == pytest.approx(before.discharged.sum(), rel=0.01)
     assert after.total_flood > before.total_flood - 1.2 * 40
