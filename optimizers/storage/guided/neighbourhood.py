@@ -56,12 +56,6 @@ class Neighbourhood:
         """The district's best design at this moment."""
         return self.options.leader(self.target)
 
-    @property
-    def worst_flooding(self) -> Floats:
-        """By node, the parent's flooding beyond the limits or, if it keeps them, all its flooding."""
-        over_limits = water_over_limits(self.parent)
-        return over_limits if over_limits.any() else self.parent.flood_by_node
-
     def merit(self, trial: Trial) -> float:
         return self.options.merit(trial, self.target.flood_weight)
 

@@ -74,7 +74,6 @@ class GuidedParameters(ProposerParameters):
         "add_tank",
         "move_tank",
         "drop_tank",
-        "hold_back",
         "change_outlet",
         "throttle_all",
         "relay",
@@ -100,7 +99,6 @@ class GuidedParameters(ProposerParameters):
     reach: float = 2  # of the floods that a tank is sized for
     site_reaches: Range = (0.3, 2)  # of the place from which a tank's site is drawn
     downstream_distance: float = 1.6  # of a link: a tank below a flood helps less than one as far above it
-    hold_back_links: int = 6  # above a flood, within which a tank may hold its water back
     passing_shares: Range = (0.2, 1.2)  # of the peak, that a new tank's outlet lets by
     outlet_spread: float = 0.3  # of the logarithm of an outlet's change
 

@@ -24,7 +24,6 @@ MOVES: dict[str, Proposer] = {
     "add_tank": tank_moves.add_tank,
     "move_tank": tank_moves.move_tank,
     "drop_tank": tank_moves.drop_tank,
-    "hold_back": tank_moves.hold_back,
     "change_outlet": tank_moves.change_outlet,
     "throttle_all": tank_moves.throttle_all,
     "relay": link_moves.relay,

@@ -9,7 +9,7 @@ from ..distances import random_node
 from ..measures import count_new, new_tanks
 from ..outlets import holding_tank, holds_back, with_scaled_outlet
 from ..sites import TankSite
-from .neighbourhood import Neighbourhood, Walk
+from .neighbourhood import Neighbourhood, Walk, water_over_limits
 from .volumes import sized, without_tank
 
 
@@ -47,22 +47,21 @@ def place_tanks(around: Neighbourhood) -> Walk:
 
 
 def add_tank(around: Neighbourhood) -> Walk:
-    """Add a plain tank near a flood."""
-    flooding = around.worst_flooding
-    if site := _site_near(around, random_node(flooding, around.random)):
-        tank = site.plain_tank(float(_flooding_near(around, flooding, site).sum()))
-        yield from _with_tank(around, tank)
+    """Add a plain tank near a flood, and first near one that breaks a limit.
 
-
-def hold_back(around: Neighbourhood) -> Walk:
-    """Add a tank with an orifice or a weir on the main line above a flood, where no plain one would fill."""
+    It takes the place of another tank if no more are allowed.
+    """
     parent = around.parent
-    node = random_node(around.worst_flooding, around.random)
-    line = around.problem.main_lines.above(node, around.parameters.hold_back_links)
-    nodes = {node, *around.problem.sewer.network.start[line].tolist()}
-    if sites := [site for site in around.free_sites(parent.measures) if site.node in nodes]:
-        tank = _holding_tank(around, around.random.choice(sites), float(parent.flood_by_node[node]))
-        yield from _with_tank(around, tank)
+    over_limits = water_over_limits(parent)
+    flooding = over_limits if over_limits.any() else parent.flood_by_node
+    site = _site_near(around, random_node(flooding, around.random))
+    if site is None or not around.target.max_count:
+        return
+    measures = parent.measures
+    if count_new(parent.tanks) == around.target.max_count:
+        measures = measures.without(_small_tank(around, new_tanks(parent.tanks)))
+    tank = site.plain_tank(float(_flooding_near(around, flooding, site).sum()))
+    yield from sized(around, measures.with_tank(tank), parent)
 
 
 def move_tank(around: Neighbourhood) -> Walk:
@@ -116,17 +115,6 @@ def throttle_all(around: Neighbourhood) -> Walk:
             narrower if holds_back(tank) else _holding_tank(around, site, tank.volume)
         )
     yield from sized(around, measures)
-
-
-def _with_tank(around: Neighbourhood, tank: Tank) -> Walk:
-    """Size the parent with one more tank, which takes the place of another if no more are allowed."""
-    parent = around.parent
-    measures = parent.measures
-    if not around.target.max_count:
-        return
-    if count_new(parent.tanks) == around.target.max_count:
-        measures = measures.without(_small_tank(around, new_tanks(parent.tanks)))
-    yield from sized(around, measures.with_tank(tank), parent)
 
 
 def _site_near(around: Neighbourhood, node: int) -> TankSite | None:

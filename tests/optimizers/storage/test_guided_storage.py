@@ -98,7 +98,7 @@ def test_a_tank_in_the_wrong_place_gives_way_to_one_at_the_flood(build, proposer
 
 def test_a_tank_above_the_flood_is_given_an_orifice(build):
     setup = build(units={"max_count": 1, "candidates": "A"}, limits=BARE)
-    best, _ = searched(setup, ["hold_back"], 15)
+    best, _ = searched(setup, ["place_tanks", "change_outlet"], 15)
     assert holds_back(best.tanks[0])
     assert best.flood < 0.3 * setup.today.flood
 
