@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from headworks.simulators.epanet.run import Run
+from headworks.simulators.run_count import count_runs, counted_apart
 
 from ..algorithms.methods import FOR_ONE_OBJECTIVE, Method, general_method
 from ..search.algorithm import Algorithm, ScoreOnly
@@ -61,7 +62,9 @@ def with_feasible_start(
 
 def _if_it_holds(problem: SizingProblem, design: Design) -> Scored | None:
     """EPANET takes long over many events, so it is asked only where the screen may refuse one wrongly."""
-    design, score, analysis = problem.evaluated(design)
+    with counted_apart():
+        design, score, analysis = problem.evaluated(design)
+    count_runs(problem.without_service().runs_per_score)  # the budget does not pay for today's service
     on_screen = sum(screening.shortfall for screening in analysis.screenings)
     may_be_wrong = 0 < score.violation <= on_screen < (_SCREEN_ERROR if problem.is_screen_exact else math.inf)
     holds = problem.verified(design).feasible if may_be_wrong else score.feasible

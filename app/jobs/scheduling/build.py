@@ -18,6 +18,7 @@ from headworks.simulators.epanet.pump_followers import Follower
 from headworks.simulators.epanet.pump_release import Replaced, released, tanks_followed
 from headworks.simulators.epanet.weekdays import DAY_NAMES, WEEK
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.run_count import counted_apart
 from headworks.simulators.units import DAY, clock
 
 from ...files.inputs import SupplyInputs
@@ -66,7 +67,8 @@ def build_problem(study: ScheduleStudy, inputs: SupplyInputs) -> BuiltScheduling
     kept = kept_in(today.run, service, own, study.limits)
     limits = fine_limits = ScheduleLimits(release.model.network, own, tanks, pumps, kept)
     if kept and kept.totals and study.pumps.recheck and network.hydraulic_step > FINE_STEP:
-        fine = fresh_run(model, loading, FINE_STEP).run
+        with counted_apart():  # it finds today's service
+            fine = fresh_run(model, loading, FINE_STEP).run
         if not fine.fault_code:
             fine_limits = replace(limits, kept=kept_in(fine, service, own, study.limits))
 
