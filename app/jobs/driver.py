@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from headworks.optimizers.search.loop import Progress, SearchSettings
+from headworks.optimizers.search.loop import SearchSettings
 from headworks.optimizers.search.problem import Problem, Simulator
 from headworks.optimizers.search.record import HistoryPoint
-from headworks.optimizers.search.sequence import SearchSequence
+from headworks.optimizers.search.sequence import Progress, SearchSequence
 from headworks.simulators.errors import InputError
 from headworks.simulators.run_count import RunCount, counted_apart
 from headworks.simulators.swmm.spares import SPARES

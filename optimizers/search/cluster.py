@@ -113,7 +113,8 @@ class Cluster:
             self._threads, 1
         ):
             assignment = self._waiting.popleft()
-            sent = _Opaque(replace(assignment, deadline=assignment.deadline + self._clock_ahead))
+            # Dask would take a dataclass apart to look for futures in it.
+            sent = cloudpickle.dumps(replace(assignment, deadline=assignment.deadline + self._clock_ahead))
             future = self._client.submit(
                 _work, self._name, self._problem, sent, key=f"{self._name}-{assignment.number}"
             )
@@ -149,16 +150,10 @@ class _OpenProblem:
         return self._simulators[thread]
 
 
-class _Opaque:
-    """A wrapper that keeps Dask from taking a dataclass apart to look for futures in it."""
-
-    def __init__(self, assignment: Assignment) -> None:
-        self.assignment = assignment
-
-
-def _work(name: str, problem: _OpenProblem, sent: _Opaque) -> Finished:
+def _work(name: str, problem: _OpenProblem, sent: bytes) -> Finished:
     from distributed import Event, get_worker
 
+    assignment: Assignment = pickle.loads(sent)
     clock_behind = get_worker().scheduler_delay + job_clock.seconds_waited()
     stop = Event(name)
     next_look = time.time() + _SECONDS_BETWEEN_LOOKS
@@ -169,9 +164,9 @@ def _work(name: str, problem: _OpenProblem, sent: _Opaque) -> Finished:
             return False
         next_look = time.time() + _SECONDS_BETWEEN_LOOKS
         # This worker's clock stops while it compiles, but the job's does not.
-        return bool(stop.is_set()) or time.time() + get_worker().scheduler_delay > sent.assignment.deadline
+        return bool(stop.is_set()) or time.time() + get_worker().scheduler_delay > assignment.deadline
 
-    assignment = replace(sent.assignment, deadline=sent.assignment.deadline - clock_behind)
-    answer, log = assignment.carry_out(problem.simulator(), is_stopped)
+    by_own_clock = replace(assignment, deadline=assignment.deadline - clock_behind)
+    answer, log = by_own_clock.carry_out(problem.simulator(), is_stopped)
     log.improvements = [(runs, at + clock_behind, score) for runs, at, score in log.improvements]
     return answer, log

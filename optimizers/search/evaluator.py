@@ -9,7 +9,7 @@ from headworks.simulators import job_clock
 
 from .cache import ScoreCache, key_of
 from .front import Front
-from .problem import FAILED, Design, Score, Scored, SimulatorT_co
+from .problem import FAILED_SCORE, Design, Score, Scored, SimulatorT_co
 
 _MOST_REMEMBERED = 100_000
 _SECONDS_BETWEEN_REPORTS = 0.1
@@ -86,7 +86,7 @@ class Evaluator(Generic[SimulatorT_co]):
     def spend(self, runs: int) -> None:
         """Count runs against the task's allowance. Call it before using the simulator directly."""
         self.check()
-        if self.log.simulations + runs > self._allowance:
+        if not self.can_afford(runs):
             self.log.ran_out_of_runs = True
             raise BudgetSpentError
         self.log.simulations += runs
@@ -120,7 +120,7 @@ class Evaluator(Generic[SimulatorT_co]):
 
     def _keep(self, key: bytes, design: Design, score: Score) -> Score:
         if not math.isfinite(score.violation + score.objective) or not score.second_objective > -math.inf:
-            score = Score(FAILED, math.inf)
+            score = FAILED_SCORE
         if len(self._scores) >= _MOST_REMEMBERED:
             self._scores.clear()
         self._scores[key] = score

@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,17 +24,15 @@ from .front import Front
 from .inheriting import inherit
 from .problem import Design, Problem, Score, Scored, Simulator
 from .record import Ending, HistoryPoint, SearchRecord
-from .resuming import Resumption, saved_designs, working_state
-from .workers import Assignment, Processes, ThisProcess, WorkerLostError, Workers
+from .resuming import resumed, saved_designs, working_state
+from .workers import Assignment, Processes, WorkerLostError
 
 # A search has converged if it asks only for designs that it knows, in so many tasks or so many times on end.
 _MOST_IDLE_TASKS = 500
 _MOST_REPEATS = 20_000
 
 VerifiedT = TypeVar("VerifiedT")
-
-# Told the best score so far, and the share of the budget that is spent.
-Progress = Callable[[HistoryPoint, float], None]
+Workers = Processes | Cluster
 
 
 @dataclass(frozen=True)
@@ -59,16 +57,6 @@ class SearchSettings:
     def seconds_left(self) -> float:
         return self.deadline - job_clock.now()
 
-    def part(self, share: float, runs_spent: float = 0, seconds_kept: float = 0.0) -> "SearchSettings":
-        """The settings of a search that begins now, with a share of what is left of this budget."""
-        runs = share * (self.max_simulations - runs_spent)
-        return replace(
-            self,
-            time_limit=max(share * (self.seconds_left - seconds_kept), 1e-3),
-            max_simulations=max(math.floor(runs), 1) if math.isfinite(runs) else runs,
-            started=job_clock.now(),
-        )
-
 
 @dataclass(frozen=True)
 class SearchResult:
@@ -91,7 +79,7 @@ def search(
     problem: Problem[Simulator],
     algorithm: Algorithm,
     settings: SearchSettings,
-    progress: Progress | None = None,
+    progress: Callable[[HistoryPoint], None] = lambda _: None,
     *,
     start_score: Score | None = None,
     label: str = "",
@@ -106,7 +94,7 @@ def search(
     with interruption(settings.stop), closing(problem.open()) as simulator:
         if store and entry:
             seconds_before = settings.started - store.job_started
-            record = Resumption(entry, problem, simulator, start_score, seconds_before).restore(algorithm)
+            record = resumed(entry, algorithm, problem, simulator, start_score, seconds_before)
             if store.is_replaying:
                 return _result(record, entry.ending or "converged")
         else:
@@ -115,13 +103,13 @@ def search(
                 evaluator = Evaluator(simulator, settings.max_simulations - record.simulations)
                 inherit(record, algorithm, problem, evaluator, store, label, settings.started)
 
-        loop = _Loop(problem, algorithm, settings, record, label, simulator.runs_per_score)
+        loop = _Loop(problem, algorithm, settings, record, label, simulator.runs_per_score, progress)
         if entry:
             loop.go_on_from(entry, seconds_before)
         loop.save(None)
         # After each small product, BLAS's spare threads would spin on the cores that the workers need.
         with _workers(problem, simulator, settings) as workers, threadpool_limits(1, "blas"):
-            ending = loop.run(workers, progress)
+            ending = loop.run(workers)
         loop.save(ending)
         return _result(record, ending)
 
@@ -132,17 +120,18 @@ def _first_record(
     """The start is scored whatever the budget, so that there is always a design to hand out."""
     start = Scored(problem.start, start_score or Evaluator(simulator).score(problem.start))
     simulations = 0 if start_score else simulator.runs_per_score
-    return SearchRecord.beginning_with(start, simulations, job_clock.now() - settings.started)
+    history = [HistoryPoint(simulations, job_clock.now() - settings.started, start.score)]
+    return SearchRecord(start, start, simulations, history, Front([start]))
 
 
 @contextmanager
 def _workers(
     problem: Problem[Simulator], simulator: Simulator, settings: SearchSettings
 ) -> Iterator[Workers]:
-    workers: Workers = ThisProcess(simulator)
+    workers: Workers
     if settings.client:
         workers = Cluster(problem, settings.client, settings.workers)
-    elif settings.workers > 1:
+    else:
         workers = Processes(problem, settings.workers, simulator)
     try:
         yield workers
@@ -158,30 +147,25 @@ def _result(record: SearchRecord, ending: Ending) -> SearchResult:
     )
 
 
+@dataclass(eq=False)
 class _Loop:
     """The loop asks the algorithm for tasks while workers are free, and tells it the answers in order."""
 
-    def __init__(
-        self,
-        problem: Problem[Simulator],
-        algorithm: Algorithm,
-        settings: SearchSettings,
-        record: SearchRecord,
-        label: str,
-        runs_per_score: int,
-    ) -> None:
-        self._problem = problem
-        self._algorithm = algorithm
-        self._settings = settings
-        self._record = record
-        self._label = label
-        self._runs_per_score = runs_per_score
-        self._least_runs = runs_per_score  # that a task can do anything with
-        self._random = np.random.default_rng([settings.seed, record.tasks])
+    _problem: Problem[Simulator]
+    _algorithm: Algorithm
+    _settings: SearchSettings
+    _record: SearchRecord
+    _label: str
+    _runs_per_score: int
+    _progress: Callable[[HistoryPoint], None]
+
+    def __post_init__(self) -> None:
+        self._least_runs = self._runs_per_score  # that a task can do anything with
+        self._random = np.random.default_rng([self._settings.seed, self._record.tasks])
         self._time_spent_before = 0.0  # the share of the time that went before a resume
         self._under_way: deque[Assignment] = deque()
-        self._cache = ScoreCache.suited_to(problem.estimated_seconds)
-        self._cache.add({key_of(record.best.design): record.best.score})
+        self._cache = ScoreCache.suited_to(self._problem.estimated_seconds)
+        self._cache.add({key_of(self._record.best.design): self._record.best.score})
         self._idle_tasks = 0
         self._repeats = 0
 
@@ -191,19 +175,14 @@ class _Loop:
         share_of_job = seconds_before / (seconds_before + self._settings.time_limit)
         self._time_spent_before = min(entry.spent.share_of_time, share_of_job)
 
-    def run(self, workers: Workers, progress: Progress | None) -> Ending:
-        def watch(runs_under_way: int = 0, their_best: Score | None = None) -> bool:
-            if progress:
-                progress(self._now(runs_under_way, their_best), self._budget_spent(runs_under_way))
-            return self._settings.stop.is_set()
-
+    def run(self, workers: Workers) -> Ending:
         try:
             self._keep_busy(workers)
             while self._under_way:
-                self._finish_oldest(workers, watch)
+                self._finish_oldest(workers)
                 self._keep_busy(workers)
             if self._ending() == "time limit":
-                self._conclude(workers, watch)
+                self._conclude(workers)
         except WorkerLostError:
             return "interrupted" if self._settings.stop.is_set() else "worker lost"
         return self._ending() or "converged"
@@ -215,19 +194,20 @@ class _Loop:
                 return
             self._hand_out(task, workers, self._settings.deadline)
 
-    def _conclude(self, workers: Workers, watch: Callable[..., bool]) -> None:
+    def _conclude(self, workers: Workers) -> None:
         if isinstance(self._algorithm, Concluding):
             for task in self._algorithm.last_tasks(self._settings.workers):
                 self._hand_out(task, workers, deadline=math.inf)
         while self._under_way:
-            self._finish_oldest(workers, watch)
+            self._finish_oldest(workers)
 
     def _next_task(self) -> Task | None:
         if self._runs_free() < self._least_runs:
             return None
         settings = self._settings
         record = self._record
-        spent = float(np.interp(self._budget_spent(0), (0, 1), settings.stretch))
+        share = max(record.simulations / settings.max_simulations, self._time_spent())
+        spent = float(np.interp(share, (0, 1), settings.stretch))
         return self._algorithm.ask(
             SearchState(record.best, spent, settings.workers, self._random, record.front)
         )
@@ -241,12 +221,12 @@ class _Loop:
         self._under_way.append(assignment)
         workers.submit(assignment)
 
-    def _finish_oldest(self, workers: Workers, watch: Callable[..., bool]) -> None:
+    def _finish_oldest(self, workers: Workers) -> None:
         assignment = self._under_way.popleft()
-        answer, log = workers.finish(assignment, watch)
+        answer, log = workers.finish(assignment, self._watch)
         self._record.add(log, self._settings.started)
         self._remember(log)
-        watch()
+        self._watch(0, None)
         if log.ran_out_of_runs and not log.simulations:
             self._least_runs = max(self._least_runs, assignment.allowance + 1)
         self._algorithm.tell(assignment.task, answer, log.best)
@@ -277,18 +257,16 @@ class _Loop:
             return "converged"
         return None
 
-    def _now(self, runs_under_way: int, their_best: Score | None) -> HistoryPoint:
-        best = self._record.best.score
+    def _watch(self, runs_under_way: int, their_best: Score | None) -> bool:
+        """Tell of the progress, and answer whether to stop."""
+        best = min(self._record.best.score, their_best or self._record.best.score)
         seconds = job_clock.now() - self._settings.started
-        return HistoryPoint(self._record.simulations + runs_under_way, seconds, min(best, their_best or best))
+        self._progress(HistoryPoint(self._record.simulations + runs_under_way, seconds, best))
+        return self._settings.stop.is_set()
 
     def _time_spent(self) -> float:
         share = min((job_clock.now() - self._settings.started) / self._settings.time_limit, 1.0)
         return self._time_spent_before + (1 - self._time_spent_before) * share
-
-    def _budget_spent(self, runs_under_way: int) -> float:
-        by_runs = (self._record.simulations + runs_under_way) / self._settings.max_simulations
-        return min(1.0, max(by_runs, self._time_spent()))
 
     def save(self, ending: Ending | None) -> None:
         store = self._settings.checkpoints

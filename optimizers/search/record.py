@@ -35,11 +35,6 @@ class SearchRecord:
     runners_up: list[Scored] = field(default_factory=list)  # earlier best designs, the best first
     tasks: int = 0  # that were handed out; a task's number seeds its random draws
 
-    @classmethod
-    def beginning_with(cls, start: Scored, simulations: int, seconds: float) -> "SearchRecord":
-        history = [HistoryPoint(simulations, seconds, start.score)]
-        return cls(best=start, start=start, simulations=simulations, history=history, front=Front([start]))
-
     def add(self, log: TaskLog, started: float) -> None:
         """Enter what a task found. `started` is the clock time at which the search began."""
         for simulations, clock, score in log.improvements:

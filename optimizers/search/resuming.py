@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -61,62 +60,62 @@ def encoding_of(problem: Problem[Simulator], best: Design) -> str:
     return hashlib.sha256(numbers.encode()).hexdigest()[:16]
 
 
-@dataclass
-class Resumption:
-    """The resumption of a search from its entry in a checkpoint."""
+def resumed(
+    entry: CheckpointEntry,
+    algorithm: Algorithm,
+    problem: Problem[Simulator],
+    simulator: Simulator,
+    start_score: Score | None,  # where the caller has simulated the start
+    seconds_before: float,  # from the job's beginning to this search's
+) -> SearchRecord:
+    """Restore the algorithm from a search's entry in a checkpoint, and return the search's record."""
+    designs = entry.designs
+    best, *runners_up = decoded(problem, designs.best)
+    record = SearchRecord(
+        best=best,
+        start=next(iter(decoded(problem, designs.start)), None),
+        simulations=entry.spent.simulations,
+        history=unpacked_history(entry.history, seconds_before),
+        front=Front(decoded(problem, designs.front)),
+        runners_up=runners_up,
+        tasks=entry.spent.tasks,
+    )
+    # These runs are not counted, which would shift the history of every later search.
+    evaluator = Evaluator(simulator)
+    scores_hold = _scores_hold(designs, problem, best, evaluator)
+    if record.start is None or not scores_hold:
+        record.start = Scored(problem.start, start_score or evaluator.score(problem.start))
+    if not scores_hold:
+        _score_anew(record, evaluator)
+    restore_algorithm(algorithm, entry, problem, record.best.design, scores_hold)
+    return record
 
-    entry: CheckpointEntry
-    problem: Problem[Simulator]
-    simulator: Simulator
-    start_score: Score | None  # where the caller has simulated the start
-    seconds_before: float  # from the job's beginning to this search's
 
-    def restore(self, algorithm: Algorithm) -> SearchRecord:
-        designs = self.entry.designs
-        best, *runners_up = decoded(self.problem, designs.best)
-        record = SearchRecord(
-            best=best,
-            start=next(iter(decoded(self.problem, designs.start)), None),
-            simulations=self.entry.spent.simulations,
-            history=unpacked_history(self.entry.history, self.seconds_before),
-            front=Front(decoded(self.problem, designs.front)),
-            runners_up=runners_up,
-            tasks=self.entry.spent.tasks,
-        )
-        # These runs are not counted, which would shift the history of every later search.
-        evaluator = Evaluator(self.simulator)
-        scores_hold = self._scores_hold(best, evaluator)
-        if record.start is None or not scores_hold:
-            start = self.problem.start
-            record.start = Scored(start, self.start_score or evaluator.score(start))
-        if not scores_hold:
-            self._score_anew(record, evaluator)
-        restore_algorithm(algorithm, self.entry, self.problem, record.best.design, scores_hold)
-        return record
+def _scores_hold(
+    designs: SavedDesigns, problem: Problem[Simulator], best: Scored, evaluator: Evaluator[Simulator]
+) -> bool:
+    """Whether the saved scores still hold: every saved value is on offer, and scoring has not changed."""
+    for saved in (designs.best, designs.start, designs.front):
+        for description, _ in in_full(saved):
+            as_read = problem.describe(problem.design_of(description))
+            if json.loads(json.dumps(as_read)) != json.loads(json.dumps(description)):
+                return False
+    if designs.scoring == SCORING_VERSION:
+        return True
+    return bool(np.allclose(evaluator.score(best.design), best.score, rtol=1e-6, atol=0))
 
-    def _scores_hold(self, best: Scored, evaluator: Evaluator[Simulator]) -> bool:
-        """Whether the saved scores still hold: every saved value is on offer, and scoring has not changed."""
-        designs = self.entry.designs
-        for saved in (designs.best, designs.start, designs.front):
-            for description, _ in in_full(saved):
-                as_read = self.problem.describe(self.problem.design_of(description))
-                if json.loads(json.dumps(as_read)) != json.loads(json.dumps(description)):
-                    return False
-        if designs.scoring == SCORING_VERSION:
-            return True
-        return bool(np.allclose(evaluator.score(best.design), best.score, rtol=1e-6, atol=0))
 
-    def _score_anew(self, record: SearchRecord, evaluator: Evaluator[Simulator]) -> None:
-        def anew(designs: Iterable[Scored]) -> list[Scored]:
-            return [Scored(design, evaluator.score(design)) for design, _ in designs]
+def _score_anew(record: SearchRecord, evaluator: Evaluator[Simulator]) -> None:
+    def anew(designs: Iterable[Scored]) -> list[Scored]:
+        return [Scored(design, evaluator.score(design)) for design, _ in designs]
 
-        assert record.start
-        members = anew(record.front.members)
-        leaders = sorted(anew([record.best, *record.runners_up]), key=lambda scored: scored.score)
-        record.front = Front(members)
-        record.best = min((*leaders, record.start, *members), key=lambda scored: scored.score)
-        record.runners_up = [scored for scored in leaders if scored is not record.best]
-        record.history.append(HistoryPoint(record.simulations, record.history[-1].seconds, record.best.score))
+    assert record.start
+    members = anew(record.front.members)
+    leaders = sorted(anew([record.best, *record.runners_up]), key=lambda scored: scored.score)
+    record.front = Front(members)
+    record.best = min((*leaders, record.start, *members), key=lambda scored: scored.score)
+    record.runners_up = [scored for scored in leaders if scored is not record.best]
+    record.history.append(HistoryPoint(record.simulations, record.history[-1].seconds, record.best.score))
 
 
 def decoded(problem: Problem[Simulator], saved: Sequence[SavedDesign]) -> list[Scored]:

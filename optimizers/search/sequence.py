@@ -1,17 +1,23 @@
 """Several searches in one job."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from headworks.simulators import job_clock
 from headworks.simulators.run_count import RunCount, counted_apart
 
 from .algorithm import Algorithm
 from .checkpoint import Finish, unpacked_history
-from .loop import Progress, SearchResult, SearchSettings, search
+from .loop import SearchResult, SearchSettings, search
 from .problem import Problem, Simulator
 from .record import STOPPED_EARLY, Ending, HistoryPoint
 
 _SEED_STRIDE = 7919  # keeps the seeds of a job's searches clear of those that a user would try next
+
+# Told the best score so far, and the share of the budget that is spent.
+Progress = Callable[[HistoryPoint, float], None]
 
 
 class SearchSequence:
@@ -75,8 +81,15 @@ class SearchSequence:
 
     def part(self, share: float, runs_kept: float = 0, seconds_kept: float = 0.0) -> SearchSettings:
         """The next search's settings: a share of the budget that is left, less what its checks will need."""
-        settings = self.settings.part(share, self.simulations + runs_kept, seconds_kept)
-        return replace(settings, seed=settings.seed + _SEED_STRIDE * self._count)
+        whole = self.settings
+        runs = share * (whole.max_simulations - (self.simulations + runs_kept))
+        return replace(
+            whole,
+            seed=whole.seed + _SEED_STRIDE * self._count,
+            time_limit=max(share * (whole.seconds_left - seconds_kept), 1e-3),
+            max_simulations=max(math.floor(runs), 1) if math.isfinite(runs) else runs,
+            started=job_clock.now(),
+        )
 
     def search(
         self, problem: Problem[Simulator], algorithm: Algorithm, settings: SearchSettings, **options: Any
@@ -88,7 +101,7 @@ class SearchSequence:
             seconds = max(point.seconds + settings.started - whole.started, 0.0)
             return HistoryPoint(point.simulations + earlier, seconds, point.score)
 
-        def tell(point: HistoryPoint, _: float) -> None:
+        def tell(point: HistoryPoint) -> None:
             if self._progress:
                 point = overall(point)
                 spent = max(point.seconds / whole.time_limit, point.simulations / whole.max_simulations)

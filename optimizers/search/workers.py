@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -50,46 +50,19 @@ class Assignment:
         return answer, evaluator.log
 
 
-class Workers(Protocol):
-    @property
-    def capacity(self) -> int:
-        """How many assignments should be out at once."""
-
-    def submit(self, assignment: Assignment) -> None: ...
-
-    def finish(self, assignment: Assignment, watch: Watcher) -> Finished: ...
-
-    def close(self) -> None: ...
-
-
-class ThisProcess:
-    capacity = 1
-
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
-
-    def submit(self, assignment: Assignment) -> None:
-        """Queue the task. It runs only when its answer is waited for."""
-
-    def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
-        return assignment.carry_out(self._simulator, lambda log: watch(*_summary(log)))
-
-    def close(self) -> None:
-        """Nothing is closed, since the simulator belongs to the caller."""
-
-
 class Processes:
     """Local worker processes. A thread waits for each task, and gives it to a new worker if one dies.
 
-    Workers take seconds to start, so a task that is marked `is_prompt` runs here, on `simulator`.
+    Workers take seconds to start, so a task that is marked `is_prompt` runs here, on `simulator`. If there is
+    only one worker, every task does. Such a task runs only when its answer is waited for.
     """
 
     def __init__(self, problem: Problem[Simulator], count: int, simulator: Simulator) -> None:
         # Answers are taken in order, so spare assignments keep a worker busy while a longer task ends.
-        self.capacity = 2 * count
-        self._problem = cloudpickle.dumps(problem)
+        self.capacity = 2 * count if count > 1 else 1  # how many assignments should be out at once
+        self._problem = cloudpickle.dumps(problem) if count > 1 else b""
         self._count = count
-        self._here = ThisProcess(simulator)
+        self._simulator = simulator
         self._threads = ThreadPoolExecutor(count)
         self._workers: list[Child] = []
         self._idle: queue.SimpleQueue[Child] = queue.SimpleQueue()
@@ -99,7 +72,7 @@ class Processes:
         self._under_way: dict[int, tuple[int, Score | None]] = {}
 
     def submit(self, assignment: Assignment) -> None:
-        if getattr(assignment.task, "is_prompt", False):
+        if self._count == 1 or getattr(assignment.task, "is_prompt", False):
             return
         if not self._workers:
             for worker in self._new_workers(self._count):
@@ -110,7 +83,7 @@ class Processes:
     def finish(self, assignment: Assignment, watch: Watcher) -> Finished:
         future = self._futures.pop(assignment.number, None)
         if future is None:
-            return self._here.finish(assignment, watch)
+            return assignment.carry_out(self._simulator, lambda log: watch(*_summary(log)))
         while True:
             done = wait([future], _SECONDS_BETWEEN_LOOKS).done
             summaries = list(self._under_way.values())

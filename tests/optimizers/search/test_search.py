@@ -80,7 +80,7 @@ def test_a_time_limit_that_has_passed_still_gives_a_design(problem, name):
 def test_ctrl_c_ends_the_search_with_the_best_so_far(problem, name, workers):
     pressed, handler = [], signal.getsignal(signal.SIGINT)
 
-    def press_once(state, spent):
+    def press_once(state):
         if state.simulations > 20 and not pressed:
             pressed.append(state.score)
             signal.raise_signal(signal.SIGINT)
