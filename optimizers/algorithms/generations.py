@@ -36,13 +36,17 @@ class Generations:
         self._choices = problem.choices
         self._optimizer = optimizer
         self._objectives = objectives
-        self._resumable = optimizer if isinstance(optimizer, Resumable) else None
-        self.state_version = self._resumable.state_version if self._resumable else 1
         self._largest_batch = max(1, int(_SECONDS_PER_BATCH / problem.estimated_seconds))
         self._generation: list[Design] = []
         self._scores: list[Score] = []
         self._handed_out = 0
         self._is_over = False
+        if isinstance(optimizer, Resumable):  # this algorithm is then resumed through it
+            self.state_version = optimizer.state_version
+            self.pool = optimizer.pool
+            self.rebuild = optimizer.rebuild
+            self.get_state = optimizer.get_state
+            self.set_state = optimizer.set_state
 
     def ask(self, state: SearchState) -> Task | None:
         if not self._generation and not self._is_over:
@@ -66,20 +70,6 @@ class Generations:
             self._optimizer.tell(np.array(self._generation), objectives, violations)
             self._generation = []
             self._scores = []
-
-    def pool(self) -> list[Design]:
-        return self._resumable.pool() if self._resumable else []
-
-    def rebuild(self, designs: Sequence[Design]) -> None:
-        if self._resumable:
-            self._resumable.rebuild(designs)
-
-    def get_state(self) -> Any:
-        return self._resumable.get_state() if self._resumable else None
-
-    def set_state(self, saved: Any) -> None:
-        if self._resumable:
-            self._resumable.set_state(saved)
 
     def _checked(self, asked: Any) -> list[Design]:
         designs = [] if asked is None else [np.asarray(design) for design in asked]

@@ -51,8 +51,6 @@ def general_method(
         return Generations(problem, method.outside, objectives)
 
     parameters = method.parameters
-    if type(parameters) is Parameters:  # the method was only named
-        parameters = (FOR_ONE_OBJECTIVE | FOR_TWO_OBJECTIVES)[method.name]
     budget = _scores_in_budget(problem, settings)
     if method.name == "annealing":
         return Annealing(problem, settings.max_simulations, parameters, seeds)

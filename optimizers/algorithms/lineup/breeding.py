@@ -54,18 +54,13 @@ class LineUpBatch:
             score = evaluator.score(child)
             further = None
             # An equal offspring wins too, so that a family can cross a plateau.
-            gain = _gain(best.score, score, self.penalty)
-            if gain > 0:
+            before = penalised(best.score, self.penalty)
+            after = penalised(score, self.penalty)
+            if after < before:
                 further = mutator.continued(best.design, child)
-            if gain >= 0:
+            if after <= before:
                 best = Scored(child, score)
         return best
-
-
-def _gain(old: Score, new: Score, penalty: float) -> float:
-    before = penalised(old, penalty)
-    after = penalised(new, penalty)
-    return 0.0 if before == after else before - after  # both may be infinite
 
 
 class Mutator:

@@ -10,7 +10,7 @@ is ranked by the best design that it has reported so far.
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,11 +23,6 @@ from ..metropolis import objective_per_variable
 from ..mutation import free_variables
 from .breeding import Brood, LineUpBatch, penalised
 from .parameters import LineUpParameters
-
-
-class _Turn(NamedTuple):
-    family: int
-    place: float  # in the line-up, from 0 for the leader to 1 for the last
 
 
 class LineUp:
@@ -57,7 +52,7 @@ class LineUp:
         self._families: list[Scored] = []  # not ranked, so that an index always means the same family
         self._founders = list(seeds)  # designs that become families once they are scored
         self._founders_out: list[Design] = []  # those that are with the workers
-        self._to_breed: deque[_Turn] = deque()  # the rest of this generation
+        self._to_breed: deque[tuple[int, float]] = deque()  # this generation's other families and places
         self._has_begun = False
         self._penalty = 1.0  # objective per unit of violation
         self._wanted_feasible_share = 1.0
@@ -146,10 +141,10 @@ class LineUp:
         order = sorted(range(len(families)), key=merits.__getitem__)
         leader = families[order[0]]
         for rank, family in enumerate(order):
-            place = rank / max(len(order) - 1, 1)
+            place = rank / max(len(order) - 1, 1)  # from 0 for the leader to 1 for the last
             if place > 0.5 and random.random() < self._parameters.restart_chance:
                 families[family] = leader
-            self._to_breed.append(_Turn(family, place))
+            self._to_breed.append((family, place))
 
     def _keep_better(self, family: int, survivor: Scored) -> None:
         """Keep the survivor, unless another batch has improved the family more in the meantime."""

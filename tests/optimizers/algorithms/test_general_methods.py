@@ -9,6 +9,7 @@ from toy_problems import (
     PipelineFront,
     UndersizedFront,
     UndersizedPipeline,
+    named,
     scored,
     searched,
     state_of,
@@ -20,7 +21,6 @@ from headworks.optimizers.algorithms.generations import Generations
 from headworks.optimizers.algorithms.methods import (
     FOR_ONE_OBJECTIVE,
     FOR_TWO_OBJECTIVES,
-    Method,
     general_method,
 )
 from headworks.optimizers.algorithms.pymoo_adapter import PymooProblem
@@ -74,7 +74,7 @@ def test_it_starts_from_the_designs_that_it_is_given(name, way):
     good = scored(problem, [8, 8, 8, 7, 7, 7, 7, 6, 6, 5, 5, 4])
     designs = [good.design, *np.random.default_rng(1).integers(4, size=(300, 12))]
     settings = SearchSettings(max_simulations=12)
-    algorithm = general_method(Method(name), problem, settings, seeds=designs[:3] if way == "seeds" else ())
+    algorithm = general_method(named(name), problem, settings, seeds=designs[:3] if way == "seeds" else ())
     assert isinstance(algorithm, Resumable)
     if way == "rebuild":
         algorithm.rebuild(designs)
@@ -85,7 +85,7 @@ def test_it_starts_from_the_designs_that_it_is_given(name, way):
 @ONE_OBJECTIVE
 def test_it_can_be_rebuilt_from_no_designs(name):
     settings = SearchSettings(max_simulations=200)
-    algorithm = general_method(Method(name), PROBLEM, settings)
+    algorithm = general_method(named(name), PROBLEM, settings)
     algorithm.rebuild([])
     assert search(PROBLEM, algorithm, settings).best.score < PROBLEM.score(PROBLEM.start)
 
@@ -96,14 +96,14 @@ def test_its_pool_has_the_best_first_and_comes_back_from_its_saved_state(name):
     scores = [PROBLEM.score(design) for design in algorithm.pool()]
     assert scores
     assert scores == sorted(scores)
-    resumed = general_method(Method(name), PROBLEM, SearchSettings(max_simulations=300))
+    resumed = general_method(named(name), PROBLEM, SearchSettings(max_simulations=300))
     resumed.set_state(json.loads(json.dumps(algorithm.get_state(), allow_nan=False)))
     assert as_set(resumed.pool()) == as_set(algorithm.pool())
 
 
 @ONE_OBJECTIVE
 def test_its_pool_can_be_asked_for_while_the_first_designs_are_out(name):
-    algorithm = general_method(Method(name), PROBLEM, SearchSettings(max_simulations=300))
+    algorithm = general_method(named(name), PROBLEM, SearchSettings(max_simulations=300))
     algorithm.ask(state_of(scored(PROBLEM, PROBLEM.start)))
     assert tuple(PROBLEM.start) in as_set(algorithm.pool())
     json.dumps(algorithm.get_state(), allow_nan=False)
@@ -126,11 +126,9 @@ def test_a_users_optimizer_is_told_the_scores_and_needs_no_state():
     small = scored(PROBLEM, [0] * 12)
     optimizer = Fixed([small.design])
     generations = Generations(PROBLEM, optimizer)
-    generations.set_state(generations.get_state())
-    generations.rebuild([PROBLEM.start])
     step(generations, PROBLEM, state_of(small))
     assert optimizer.told == ([[small.score.objective]], [small.score.violation])
-    assert generations.pool() == []
+    assert not isinstance(generations, Resumable)
 
 
 @pytest.mark.parametrize("design", [[0] * 11, [10] * 12, [-1] * 12, [0.5] * 12, ["0"] * 12])

@@ -123,7 +123,9 @@ def test_the_line_up_is_fitted_to_the_budget_unless_the_user_sizes_it():
 def test_no_worker_waits_and_a_batch_outlasts_its_message(seconds, least, most):
     problem = Pipeline()
     problem.estimated_seconds = seconds
-    line_up = general_method(Method("lineup"), problem, SearchSettings(workers=8, time_limit=60))
+    line_up = general_method(
+        Method("lineup", LineUpParameters()), problem, SearchSettings(workers=8, time_limit=60)
+    )
     tasks = [line_up.ask(state_of(START, workers=8)) for _ in range(40)]
     assert None not in tasks
     assert least <= tasks[-1].scores * seconds <= most

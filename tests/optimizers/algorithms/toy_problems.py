@@ -4,7 +4,12 @@ from itertools import product
 
 import numpy as np
 
-from headworks.optimizers.algorithms.methods import Method, general_method
+from headworks.optimizers.algorithms.methods import (
+    FOR_ONE_OBJECTIVE,
+    FOR_TWO_OBJECTIVES,
+    Method,
+    general_method,
+)
 from headworks.optimizers.search.algorithm import SearchState
 from headworks.optimizers.search.evaluator import Evaluator
 from headworks.optimizers.search.front import Front
@@ -77,10 +82,14 @@ class UndersizedFront(TwoObjectives, UndersizedPipeline):
     pass
 
 
+def named(name):
+    return Method(name, (FOR_ONE_OBJECTIVE | FOR_TWO_OBJECTIVES)[name])
+
+
 def searched(method, problem, budget, seed=1, objectives=1, seeds=()):
     """The algorithm and its search's result. `method` may be only a name."""
     settings = SearchSettings(seed, max_simulations=budget)
-    method = Method(method) if isinstance(method, str) else method
+    method = named(method) if isinstance(method, str) else method
     algorithm = general_method(method, problem, settings, objectives, seeds)
     return algorithm, search(problem, algorithm, settings)
 

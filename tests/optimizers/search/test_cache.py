@@ -38,7 +38,8 @@ def test_the_cache_is_bounded_and_drops_what_was_asked_for_longest_ago():
 def test_a_search_that_meets_nothing_new_ends_within_the_number_of_designs(name):
     problem = Shelf()
     settings = SearchSettings(max_simulations=1000)
-    result = search(problem, general_method(Method(name), problem, settings), settings)
+    algorithm = general_method(Method(name, FOR_ONE_OBJECTIVE[name]), problem, settings)
+    result = search(problem, algorithm, settings)
     assert (result.ending, result.best.score.objective) == ("converged", 20)
     assert result.simulations == len(problem.simulated) <= 16
 

@@ -14,7 +14,7 @@ from headworks.files.inputs import SupplyInputs
 from headworks.inp_models import FOLDER
 from headworks.jobs.sizing.build import build_sizing
 from headworks.jobs.sizing.study import SizeStudy
-from headworks.optimizers.algorithms.methods import Method, general_method
+from headworks.optimizers.algorithms.methods import FOR_ONE_OBJECTIVE, Method, general_method
 from headworks.optimizers.search.loop import SearchSettings, search
 from headworks.optimizers.sizing.successive.method import Successive
 from headworks.simulators.epanet.engine import Engine
@@ -275,7 +275,8 @@ def test_both_methods_reach_the_enumerated_optimum_of_the_irrigation_tree(uncert
     optimum = min(simulator.score(np.array(design)) for design in product(*map(range, problem.choices)))
     assert optimum.feasible
     settings = SearchSettings(max_simulations=1500)
-    for algorithm in (Successive(problem, settings), general_method(Method("lineup"), problem, settings)):
+    line_up = general_method(Method("lineup", FOR_ONE_OBJECTIVE["lineup"]), problem, settings)
+    for algorithm in (Successive(problem, settings), line_up):
         assert search(problem, algorithm, settings).best.score == optimum
 
 
