@@ -19,7 +19,7 @@ from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.run_warnings import AllowedWarnings
 from headworks.simulators.inp.document import Document
 
-from .problem import Readout
+from .problem import OpenModel, Readout
 from .supply_simulation import SupplySimulation, TableLabels
 from .values import DesignSpace, Values, VariableGroup
 
@@ -69,8 +69,19 @@ class EpanetAdapter:
             self.kinds[name].write(draft, elements, values.of(name))
         return draft
 
-    def open(self, space: DesignSpace) -> "OpenEpanetModel":
-        return OpenEpanetModel(self, space)
+    def open(self, space: DesignSpace) -> OpenModel:
+        engine = Engine(self.model, self.loading)
+        labels = TableLabels(self.model.network)
+        indices = self.indices_in(space)
+        links = [elements for name, elements in indices.items() if not self.kinds[name].is_at_nodes]
+        sender = DraftSender(engine, np.array(list(chain(*links)), np.int64))
+
+        def simulate(values: Values) -> Readout | None:
+            draft = self.draft(values, indices)
+            sender.send(draft)
+            return self.read(engine.run(Detail.DEMANDS), draft.diameter, values, labels)
+
+        return OpenModel(simulate, engine.close)
 
     def written(self, values: Values) -> Document:
         return self.draft(values, self.indices_in(values.space)).written(self.model)
@@ -102,21 +113,3 @@ class EpanetAdapter:
         simulation = SupplySimulation(reported, diameter, values, labels, every_step)
         suction = self.allowed_warnings.new_suction(run)
         return Readout(simulation, _UNSOUNDNESS_PER_FAULT * faults, _UNSOUNDNESS_PER_FAULT * suction)
-
-
-class OpenEpanetModel:
-    def __init__(self, adapter: EpanetAdapter, space: DesignSpace) -> None:
-        self._adapter = adapter
-        self._engine = Engine(adapter.model, adapter.loading)
-        self._labels = TableLabels(adapter.model.network)
-        self._indices = adapter.indices_in(space)
-        links = [indices for name, indices in self._indices.items() if not adapter.kinds[name].is_at_nodes]
-        self._sender = DraftSender(self._engine, np.array(list(chain(*links)), np.int64))
-
-    def close(self) -> None:
-        self._engine.close()
-
-    def simulate(self, values: Values) -> Readout | None:
-        draft = self._adapter.draft(values, self._indices)
-        self._sender.send(draft)
-        return self._adapter.read(self._engine.run(Detail.DEMANDS), draft.diameter, values, self._labels)

@@ -1,7 +1,7 @@
 """Variables on a model's elements, scored by the user's functions of each simulation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, NamedTuple, Protocol, TypeVar
@@ -30,11 +30,9 @@ class Readout(NamedTuple):
     suction: float = 0.0
 
 
-class OpenModel(Protocol):
-    def simulate(self, values: Values) -> Readout | None:
-        """Run the model with these values. The answer is None if the run fails."""
-
-    def close(self) -> None: ...
+class OpenModel(NamedTuple):
+    simulate: Callable[[Values], Readout | None]  # its answer is None if the run fails
+    close: Callable[[], None]
 
 
 class ModelAdapter(Protocol[RunT_co]):

@@ -15,7 +15,7 @@ from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.engine import Engine, SwmmResults, Watch
 from headworks.simulators.swmm.model import SwmmModel
 
-from .problem import Readout
+from .problem import OpenModel, Readout
 from .values import DesignSpace, Values, VariableGroup
 
 _UNSOUNDNESS_PER_PERCENT = 1000.0  # of continuity error above what is allowed
@@ -103,8 +103,15 @@ class SwmmAdapter:
         kind = self.kinds[group.kind]
         return np.array([kind.today(self._editor, kind.index(self._editor, name)) for name in group.elements])
 
-    def open(self, space: DesignSpace) -> "OpenSwmmModel":
-        return OpenSwmmModel(self)
+    def open(self, space: DesignSpace) -> OpenModel:
+        engine = Engine(self.sewer.document, self.sewer.files)
+        editor = Editor(engine.prepared(self.sewer.document), self.sewer.network)
+
+        def simulate(values: Values) -> Readout | None:
+            run = engine.run(self.edited(editor, values), _SEARCH_WATCH, seconds=self.seconds_today)
+            return self.read(run, values)
+
+        return OpenModel(simulate, engine.close)
 
     def written(self, values: Values) -> Document:
         return self.edited(self._editor, values)
@@ -145,19 +152,3 @@ class SwmmAdapter:
     @cached_property
     def _lengths(self) -> "pd.Series[float]":
         return pd.Series(self.sewer.network.length, self.sewer.network.links)
-
-
-class OpenSwmmModel:
-    def __init__(self, adapter: SwmmAdapter) -> None:
-        sewer = adapter.sewer
-        self._adapter = adapter
-        self._engine = Engine(sewer.document, sewer.files)
-        self._editor = Editor(self._engine.prepared(sewer.document), sewer.network)
-
-    def close(self) -> None:
-        self._engine.close()
-
-    def simulate(self, values: Values) -> Readout | None:
-        document = self._adapter.edited(self._editor, values)
-        run = self._engine.run(document, _SEARCH_WATCH, seconds=self._adapter.seconds_today)
-        return self._adapter.read(run, values)
