@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.epanet.network import Network
@@ -22,12 +21,6 @@ def limits_of_whole_run(whole_run: LoadingCase, network: Network) -> ScheduleLim
     tanks = TankLimits(network.min_level[network.tanks], last_levels, may_fill=True, may_empty=True)
     no_pumps = PumpLimits(np.empty(0, np.int64), 0)
     return ScheduleLimits(network, replace(whole_run, limits={}), tanks, no_pumps, whole_run)
-
-
-def fall_of_tanks(run: Run) -> Floats:
-    """The metres by which each tank ends below its first level."""
-    tanks = run.network.tanks
-    return np.asarray(run.head[0, tanks] - run.head[-1, tanks])
 
 
 def holds_when_repeated(design: Model, settled_run: LoadingCase, first: Run, detail: Detail) -> bool:

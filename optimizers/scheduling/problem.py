@@ -18,7 +18,7 @@ from headworks.simulators.epanet.run import Run
 from ..search.problem import FAILED_SCORE, Description, Design, Score
 from ..service.baseline import TOLERANCE
 from ..service.today.service import TodaysService
-from .file_run import fall_of_tanks, holds_when_repeated, limits_of_whole_run, shortfall_in_shorter_run
+from .file_run import holds_when_repeated, limits_of_whole_run, shortfall_in_shorter_run
 from .fires import Fire, FireMeter
 from .limits import LEVEL_PER_HEAD, MOST_SPARE_HEAD, ScheduleLimits, SlackMeter, violation_of
 from .prices import EnergyPrices
@@ -201,7 +201,8 @@ class SchedulingSimulator:
             self._moments = MomentEngine(problem.model, problem.loading, problem.decisions.followers)
         return self._moments
 
-    def _run(self, design: Design, step: int | None, goes_on: bool) -> PumpRun:
+    def run(self, design: Design, step: int | None = None, goes_on: bool = False) -> PumpRun:
+        """A run that `goes_on` past a step that EPANET cannot balance must not be used to judge."""
         problem = self.problem
         if problem.decisions.followers:  # the toolkit cannot set a timer that opens or closes a valve
             return self._run_as_written(design, problem.duration, step, goes_on)
@@ -229,13 +230,9 @@ class SchedulingSimulator:
                 engine.go_on_if_unbalanced()
             return engine.pump_run(self.meter.detail)
 
-    def rough_run(self, design: Design) -> Run:
-        """This run goes on past a step that EPANET cannot balance, so it must not be used to judge."""
-        return self._run(design, None, goes_on=True).run
-
     def trial(self, design: Design, watched: Collection[Fire] = ()) -> Trial | None:
         """Make the ordinary run, with only the watched fires. Return None if EPANET fails."""
-        pumping = self._run(design, None, goes_on=False)
+        pumping = self.run(design)
         if pumping.run.fault_code:
             return None
         slack = self.meter.slack(pumping)
@@ -260,7 +257,7 @@ class SchedulingSimulator:
         slack = trial.slack[: len(trial.slack) - len(self.fires)].copy()
         whole = trial.pumping
         if problem.has_fine_run:
-            fine = self._run(design, FINE_STEP, goes_on=False)
+            fine = self.run(design, FINE_STEP)
             if fine.run.fault_code:
                 return None
             slack = np.minimum(slack, self._fine_meter.slack(fine))
@@ -283,7 +280,7 @@ class SchedulingSimulator:
         """If a schedule fails when its run repeats, count the fall of its tanks as a shortfall at the end."""
         problem = self.problem
         settled_run = problem.service.settled_run
-        fall = fall_of_tanks(whole)
+        fall = (whole.head[0] - whole.head[-1])[problem.network.tanks]
         is_too_dear = problem.has_longer_run and slack.min() < 0  # the schedule fails anyway
         if settled_run is None or is_too_dear or fall.max() <= TOLERANCE:
             return

@@ -13,6 +13,7 @@ from .balance.method import Balance
 from .balance.parameters import BalanceParameters
 from .problem import SchedulingProblem
 from .triggers import TriggerLevels
+from .verify import RUNS_TO_VERIFY, runs_to_stress, seconds_to_check
 
 _SHARE_FOR_THE_START = 0.2  # of the budget, at most
 _SHARE_BEFORE_THE_RECHECK = 0.4
@@ -28,9 +29,11 @@ def methods_for(has_triggers: bool) -> dict[str, Parameters]:
 
 
 def search_schedule(
-    problem: SchedulingProblem, method: Method, searches: SearchSequence, runs_kept: int, seconds_kept: float
+    problem: SchedulingProblem, method: Method, searches: SearchSequence, seconds_to_survey: float
 ) -> SearchResult:
-    """Search with the method, and keep back so many runs and seconds for checking its design."""
+    """Search with the method, and keep back what the checks of its design and the survey will need."""
+    runs_kept = RUNS_TO_VERIFY + runs_to_stress(problem)
+    seconds_kept = seconds_to_check(problem) + seconds_to_survey
 
     def part(share: float) -> SearchSettings:
         return searches.part(share, runs_kept, seconds_kept)

@@ -7,14 +7,7 @@ import numpy as np
 
 from headworks.optimizers.algorithms.methods import Method
 from headworks.optimizers.scheduling.solve import methods_for, search_schedule
-from headworks.optimizers.scheduling.verify import (
-    RUNS_TO_VERIFY,
-    runs_to_stress,
-    seconds_to_check,
-    stress_tests,
-    today_if_better,
-    verify,
-)
+from headworks.optimizers.scheduling.verify import stress_tests, today_if_better, verify
 from headworks.optimizers.search.loop import SearchResult
 from headworks.optimizers.search.parameters import Parameters
 from headworks.optimizers.search.problem import Problem, Simulator
@@ -47,12 +40,8 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
 
     def search(self, problem: BuiltScheduling, method: Method, searches: SearchSequence) -> SearchResult:
         scheduling = problem.problem
-        runs_kept = RUNS_TO_VERIFY + runs_to_stress(scheduling)
-        seconds_kept = seconds_to_check(scheduling)
-        seconds_kept += seconds_to_keep(
-            scheduling.network, scheduling.loading, self.time_limit(problem, searches)
-        )
-        return search_schedule(scheduling, method, searches, runs_kept, seconds_kept)
+        seconds = seconds_to_keep(scheduling.network, scheduling.loading, self.time_limit(problem, searches))
+        return search_schedule(scheduling, method, searches, seconds)
 
     def verify(
         self, problem: BuiltScheduling, found: SearchResult, searches: SearchSequence

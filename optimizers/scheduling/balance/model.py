@@ -16,7 +16,7 @@ from headworks.simulators.epanet.run import Moment, Run
 from ..fires import FireMeter
 from ..limits import EDGE, MOST_SHORTFALL, MOST_SPARE_HEAD
 from ..timetables import Grid
-from .pump_sets import CLEARANCE, PumpSet
+from .pump_sets import CLEARANCE
 from .trials import Trials
 
 _LEAST_RISE = 0.002  # metres
@@ -56,47 +56,34 @@ class Period:
     by_level: Response  # the change for a metre more in each tank
 
 
-@dataclass(frozen=True, eq=False)
 class BalanceModel:
-    grid: Grid  # the schedule that it is built around
-    sets: list[PumpSet]
-    periods: list[Period]
-
-
-def balance_model(trials: Trials, grid: Grid, run: Run) -> BalanceModel:
-    """Build the model around the schedule in `grid`, whose own run is `run`."""
-    builder = _Builder(trials, grid, run)
-    slots = trials.timetables.slots
-    length = trials.slots_per_period
-    sets = trials.pumps.sets
-    periods = [builder.period(sets, first, min(length, slots - first)) for first in range(0, slots, length)]
-    return BalanceModel(grid, sets, periods)
-
-
-class _Builder:
     def __init__(self, trials: Trials, grid: Grid, run: Run) -> None:
+        """Build the model around the schedule in `grid`, whose own run is `run`."""
+        self.grid = grid
+        self.sets = trials.pumps.sets
         self._trials = trials
         self._timetables = trials.timetables
-        self._parameters = trials.parameters
         self._network = network = run.network
-        self._grid = grid
         self._run = run
         self._engine = trials.simulator.moments
         self._tanks = network.tanks
         self._range = (network.max_level - network.min_level)[network.tanks]
         self._moment = run.moment(0)  # the state that steady runs start from
         self._fires: list[tuple[FireMeter, list[int]]] = []  # the period's fires
+        firsts = range(0, trials.timetables.slots, trials.slots_per_period)
+        self.periods = [self._period(first) for first in firsts]
 
-    def period(self, sets: list[PumpSet], first: int, slots: int) -> Period:
+    def _period(self, first: int) -> Period:
+        slots = min(self._trials.slots_per_period, self._timetables.slots - first)
         times = self._timetables.slot * np.array([first, first + slots])
         middle = int(times.mean())
-        states = self._grid[:, first + slots // 2].astype(np.int64)
+        states = self.grid[:, first + slots // 2].astype(np.int64)
         moment = self._go_to(middle, self._run.moment(middle))
         self._fires = self._fires_within(times)
         base = self._response(states, times)
 
         by_state = []
-        for pump_set in sets:
+        for pump_set in self.sets:
             responses = []
             for own in pump_set.states:
                 changed = states.copy()
@@ -116,14 +103,14 @@ class _Builder:
             by_state=[one.less(base).of_limits(watched).sparse() for one in by_state],
             by_level=by_level.of_limits(watched).sparse(),
         )
-        return self._corrected(period, sets, times)
+        return self._corrected(period, times)
 
     def _by_level(self, moment: Moment, states: Ints, times: Ints, base: Response) -> Response:
         network = self._network
         changes = []
         for tank, span in zip(self._tanks.tolist(), self._range.tolist(), strict=True):
             is_high = moment.level[tank] > network.min_level[tank] + span / 2
-            step = (self._parameters.level_probe * span or 1.0) * (-1 if is_high else 1)
+            step = (self._trials.parameters.level_probe * span or 1.0) * (-1 if is_high else 1)
             level = moment.level.copy()
             level[tank] += step
             self._start_from(replace(moment, level=level))
@@ -135,7 +122,7 @@ class _Builder:
 
         A lower tank draws more from its pump. A program that has stopped the pump must not count on that.
         """
-        stopped = np.zeros(len(self._grid), np.int64)
+        stopped = np.zeros(len(self.grid), np.int64)
         self._start_from(moment)
         without = self._by_level(moment, stopped, times, self._response(stopped, times)).rise
         return np.clip(rise, np.minimum(without, 0), np.maximum(without, 0))
@@ -148,17 +135,17 @@ class _Builder:
         slack = np.vstack([base, by_state, changed])
         return np.unique(slack.argmin(axis=1)[slack.min(axis=1) < MOST_SPARE_HEAD])
 
-    def _corrected(self, period: Period, sets: list[PumpSet], times: Ints) -> Period:
+    def _corrected(self, period: Period, times: Ints) -> Period:
         """Add what the model misses of the levels in the schedule's own run.
 
         An empty or full tank does not move as its flows say, so it gets no correction.
         """
         run = self._run
         network = self._network
-        own_slots = self._grid[:, period.first_slot : period.first_slot + period.slots]
+        own_slots = self.grid[:, period.first_slot : period.first_slot + period.slots]
         modelled = period.base.rise + sum(
             change.rise[pump_set.states_in(own_slots)].mean(axis=0)
-            for pump_set, change in zip(sets, period.by_state, strict=True)
+            for pump_set, change in zip(self.sets, period.by_state, strict=True)
         )
         first, last = (run.moment(time).level[self._tanks] for time in times.tolist())
         rows = slice(run.row_at(times[0]), run.row_at(times[1]) + 1)

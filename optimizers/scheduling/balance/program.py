@@ -26,7 +26,7 @@ from ...algorithms.linear_program import PLAIN_BRANCH_AND_BOUND, LinearProgram, 
 from ...search.problem import FAILED_SCORE, Design, Scored
 from ..limits import LEVEL_PER_HEAD
 from ..timetables import Grid
-from .model import BalanceModel, balance_model
+from .model import BalanceModel
 from .trials import Trials
 
 
@@ -55,7 +55,7 @@ class IntegerPrograms:
             reference = trials.reference(design)
         if reference is None:
             return None
-        model = balance_model(trials, timetables.grid_of(design), reference)
+        model = BalanceModel(trials, timetables.grid_of(design), reference)
         order = random.permutation(len(model.sets)).tolist()
         grid = BalanceProgram(trials, model, self.margins[0]).solve(order, len(self.margins) > 1)
         if grid is None:

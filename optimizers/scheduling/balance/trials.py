@@ -76,7 +76,7 @@ class Trials:
         """Make a run to build a model around, even if EPANET fails on the way, or None if it has no step."""
         self.evaluator.spend(1)
         self.effort += 1
-        run = self.simulator.rough_run(design)
+        run = self.simulator.run(design, goes_on=True).run
         return run if len(run.times) and np.isfinite(run.head).all() else None
 
     def ordinary(self, design: Design) -> Trial | None:

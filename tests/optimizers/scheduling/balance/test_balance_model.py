@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from pumping import design_of, lifted, lifted_twins, priced, twin_pumps
 
-from headworks.optimizers.scheduling.balance.model import balance_model
+from headworks.optimizers.scheduling.balance.model import BalanceModel
 
 
 def model_around(trials, *runs):
     design = design_of(trials.problem, *runs)
-    return balance_model(trials, trials.timetables.grid_of(design), trials.reference(design))
+    return BalanceModel(trials, trials.timetables.grid_of(design), trials.reference(design))
 
 
 def test_each_state_changes_the_level_the_cost_and_the_power_as_by_hand(trials_of):

@@ -14,7 +14,7 @@ from pumping import (
     with_a_pump_beyond_its_curve,
 )
 
-from headworks.optimizers.scheduling.balance.model import balance_model
+from headworks.optimizers.scheduling.balance.model import BalanceModel
 from headworks.optimizers.scheduling.balance.program import BalanceProgram, IntegerPrograms
 from headworks.optimizers.scheduling.balance.retiming import retimed
 from headworks.optimizers.scheduling.timetables import stretches_of
@@ -38,7 +38,7 @@ def proposed(trials, margin=0.0, is_free=True, runs=((0, 3), (14, 21))):
     """The program's grid, and its run."""
     others = [[]] * (len(trials.timetables.names) - 1)
     design = design_of(trials.problem, runs, *others)
-    model = balance_model(trials, trials.timetables.grid_of(design), trials.reference(design))
+    model = BalanceModel(trials, trials.timetables.grid_of(design), trials.reference(design))
     grid = trials.pumps.dealt(BalanceProgram(trials, model, margin).solve(range(len(model.sets)), is_free))
     return grid, trials.ordinary(trials.timetables.nearest_design(grid))
 
