@@ -41,7 +41,8 @@ class Successive:
 
         self._leader: Scored | None = None  # the best design that a task has found
         self._merges: list[Attempt] = []  # waiting for a worker
-        self._goes_on = False  # from an earlier search, with a start that holds
+        self._inherited: list[Design] = []  # from an earlier search
+        self._goes_on = False  # from that search, with a start that holds
 
         # Counts of tasks.
         self._asked = 0
@@ -59,8 +60,8 @@ class Successive:
             return self._merges.pop(0)
         self._asked += 1
         if self._asked == 1:
-            self._goes_on &= state.best.score.feasible
-            return ScoreAll(self._first_designs(state.best))
+            self._goes_on = bool(self._inherited) and state.best.score.feasible
+            return ScoreAll([*self._inherited, *self._first_designs(state.best)])
         if self._every_design:
             return None
         if self._told < 2:  # no attempt has ended yet
@@ -88,8 +89,7 @@ class Successive:
         return [self._leader.design] if self._leader else []
 
     def rebuild(self, designs: Sequence[Design]) -> None:
-        """The designs are not kept, because every attempt begins from the best one, which the loop has."""
-        self._goes_on = bool(designs)
+        self._inherited = list(designs)
 
     def get_state(self) -> Any:
         """The leader is saved as a pool of one, since earlier checkpoints have it first in a larger pool."""
