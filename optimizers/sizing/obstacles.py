@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.simulators.arrays import Flags
-from headworks.simulators.epanet.connectivity import cut_off, graph_of, mark_cut_off
+from headworks.simulators.epanet.connectivity import cut_off, graph_of
 from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.network import SHUTOFF_PER_DESIGN_HEAD, Network
 
@@ -68,15 +68,12 @@ def _telling_cases(family: EventCases, network: Network, may_be_open: Flags) -> 
     """The outages of a family that cut a junction off, and its fires whose hydrants stand highest."""
     telling: list[int] = []
     graph = graph_of(network)
-    is_cut_off = np.empty(len(network.nodes), dtype=bool)
     for number, event in enumerate(family.events):
         if event.closed and not family.loading.allows_isolation and len(telling) < _MOST_EVENTS:
             passable = may_be_open.copy()
             passable[network.link_index[event.closed]] = False
-            if (
-                mark_cut_off(*graph, passable, is_cut_off)
-                and family.indexed.supplied_in(number)[is_cut_off].any()
-            ):
+            is_cut_off = graph.cut_off(passable)
+            if is_cut_off.any() and family.indexed.supplied_in(number)[is_cut_off].any():
                 telling.append(number)
     heights = [
         network.elevation[network.node_index[event.hydrant]] if event.hydrant else 0

@@ -108,24 +108,3 @@ def mark_cut_off(
                     queue[queued] = neighbour
                     queued += 1
     return nodes - queued
-
-
-@compiled
-def nearest_nodes(first: Ints, arcs: Ints, origin: int) -> Ints:
-    """Each node's rank in a breadth-first walk from the origin. Nodes that it does not reach come last."""
-    nodes = len(first) - 1
-    rank = np.full(nodes, nodes)
-    rank[origin] = 0
-    queue = np.full(nodes, origin)
-    queued = 1
-    visited = 0
-    while visited < queued:
-        node = queue[visited]
-        visited += 1
-        for arc in range(first[node], first[node + 1]):
-            neighbour = arcs[arc, _NEIGHBOUR]
-            if rank[neighbour] == nodes:
-                rank[neighbour] = queued
-                queue[queued] = neighbour
-                queued += 1
-    return rank

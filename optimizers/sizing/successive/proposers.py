@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 from numpy.random import Generator
 
 from headworks.simulators.arrays import Ints
-from headworks.simulators.epanet.connectivity import graph_of, nearest_nodes
 
 from ...search.problem import Scored
 from ..limits import PracticeRules
@@ -24,7 +24,8 @@ class Proposers:
         self._options = problem.options
         self._parameters = parameters
         network = problem.options.model.network
-        self._graph = graph_of(network)
+        links = np.column_stack([network.start, network.end])
+        self._graph = nx.DiGraph(np.vstack([links, links[:, ::-1]]).tolist())
         self.variables = np.flatnonzero(problem.choices > 1)
         self.is_large = len(self.variables) > parameters.largest_region
         self._no_shift = np.zeros(len(problem.choices))
@@ -112,7 +113,10 @@ class Proposers:
         """The variables whose pipes lie nearest to the centre's, counted in links."""
         network = self._options.model.network
         first_pipe = self._options.pipe[self._options.first_row[:-1]]  # of each variable
-        rank = nearest_nodes(self._graph.first, self._graph.arcs, network.start[first_pipe[centre]])
+        origin = int(network.start[first_pipe[centre]])
+        reached = [origin, *(node for _, node in nx.bfs_edges(self._graph, origin))]
+        rank = np.full(len(network.nodes), len(network.nodes))
+        rank[reached] = np.arange(len(reached))
         pipes = first_pipe[self.variables]
         distance = np.minimum(rank[network.start[pipes]], rank[network.end[pipes]])
         return np.sort(self.variables[np.argsort(distance, kind="stable")[:size]])
