@@ -29,12 +29,6 @@ _MAX_PRESSURE = int(LimitKind.MAX_PRESSURE)
 _LEAST_SPEED = 0.02  # m/s; a pipe at rest has no resistance to a small flow, but it has to any that matters
 
 
-class UrgentPairs(NamedTuple):
-    numbers: Ints  # as in `Analysis.slack`
-    slack: Floats
-    places: list[Ints]  # the same by screen, among its own pairs
-
-
 class _Links(NamedTuple):
     """What the forecast needs of each link. A pipe stands for itself and its twin."""
 
@@ -58,16 +52,14 @@ class _Entries(NamedTuple):
     reroutes_flow: Flags
 
 
-def urgent_pairs(subproblem: Subproblem, analysis: Analysis, most_limits: int) -> UrgentPairs:
+def urgent_pairs(subproblem: Subproblem, analysis: Analysis, most_limits: int) -> Ints:
+    """The pairs that a forecast covers, in rising order and numbered through all screens."""
     if not analysis.screenings:
-        return UrgentPairs(np.empty(0, np.int64), np.empty(0), [])
+        return np.empty(0, np.int64)
     room = math.ceil(subproblem.parameters.forecast.pairs_per_limit * most_limits)
     slack = np.concatenate([screening.pairs.slack for screening in analysis.screenings])
-    picked = np.sort(subproblem.focus.by_urgency(analysis, subproblem.is_binding_pair)[:room])
-    picked = picked[slack[picked] < AMPLE_SLACK]
-    return UrgentPairs(
-        subproblem.simulator.watched_pairs.start + picked, slack[picked], subproblem.focus.by_screen(picked)
-    )
+    picked = np.sort(subproblem.focus.by_urgency(analysis, subproblem.is_binding)[:room])
+    return np.asarray(picked[slack[picked] < AMPLE_SLACK])
 
 
 def event_effects(

@@ -4,6 +4,8 @@ All are screened now and then, and whenever a design might be the best so far. T
 or broken are remembered for a while, since the search will be drawn to break them again.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from headworks.simulators.arrays import Flags, Floats, Ints
@@ -18,7 +20,8 @@ class EventFocus:
         self._parameters = parameters
         self._screens = simulator.screens
         counts = [screen.pair_count for screen in self._screens]
-        self._firsts = np.cumsum([0, *counts])[:-1]
+        self._first_pair = simulator.watched_pairs.start  # its place in `Analysis.slack`
+        self._firsts = np.cumsum([0, *counts])  # of each screen's pairs, and then their number
         self._least_slack = np.full(sum(counts), np.inf)  # lately, by pair
         self._events: list[Ints] | None = None  # by screen
         self._analyses_since_all = 0
@@ -31,7 +34,7 @@ class EventFocus:
         )
 
     def learn_from(self, of_all_events: Analysis, is_binding: Flags) -> None:
-        """Choose the events to work on. `is_binding` is by pair."""
+        """Choose the events to work on. `is_binding` is by limit, as in `Analysis.slack`."""
         screenings = of_all_events.screenings
         if not screenings:
             return
@@ -57,7 +60,7 @@ class EventFocus:
         limit = np.concatenate(
             [
                 screening.pairs.limit + first
-                for screening, first in zip(analysis.screenings, self._firsts, strict=True)
+                for screening, first in zip(analysis.screenings, self._firsts[:-1], strict=True)
             ]
         )
         busy = np.flatnonzero(np.isfinite(slack))
@@ -67,12 +70,11 @@ class EventFocus:
             + parameters.present_weight * slack[busy]
             + parameters.crowding * _places_in_line(limit[busy], slack[busy])
         )
-        return busy[np.lexsort((rank, ~is_binding[busy]))]
+        return busy[np.lexsort((rank, ~is_binding[self._first_pair + busy]))]
 
     def by_screen(self, pairs: Ints) -> list[Ints]:
-        """Turn rising numbers through all screens into each screen's own numbers."""
-        parts = np.split(pairs, np.searchsorted(pairs, self._firsts[1:]))
-        return [part - first for part, first in zip(parts, self._firsts, strict=True)]
+        """Turn numbers through all screens into each screen's own numbers."""
+        return [pairs[(pairs >= first) & (pairs < stop)] - first for first, stop in pairwise(self._firsts)]
 
 
 def _places_in_line(limit: Ints, slack: Floats) -> Ints:

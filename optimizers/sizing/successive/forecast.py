@@ -12,7 +12,7 @@ import numpy as np
 from headworks.simulators.arrays import Floats, Ints, Singles
 
 from ...service.loading_cases import LimitArrays, LimitKind
-from ..analysis import OVERALL_LIMITS, Analysis, CaseRun
+from ..analysis import Analysis, CaseRun
 from ..split_pipes import Sizes
 from .compensation import PipeChanges
 from .event_forecast import event_effects, urgent_pairs
@@ -57,11 +57,11 @@ def forecast(
 
     case_limits = np.concatenate([np.empty(0, np.int64), *(moment.numbers for moment in moments + run_ends)])
     pairs = urgent_pairs(subproblem, analysis, most_limits)
+    watched = simulator.watched_pairs
     overall = np.flatnonzero(np.isfinite(analysis.overall_slack))
+    limits = np.concatenate([case_limits, watched.start + pairs, watched.stop + overall])
     change_count = int(changes.change[-1]) + 1
-    effect = np.zeros(
-        (change_count + 1, len(case_limits) + len(pairs.numbers) + len(overall)), dtype=np.float32
-    )
+    effect = np.zeros((change_count + 1, len(limits)), dtype=np.float32)
     column = 0
     for moment in moments:
         if len(moment.numbers):
@@ -76,7 +76,7 @@ def forecast(
                 effect, column, end.limits.element, stop - start, run.times[end.step] - stop
             )
         column += len(end.numbers)
-    for screening, places in zip(analysis.screenings, pairs.places, strict=True):
+    for screening, places in zip(analysis.screenings, subproblem.focus.by_screen(pairs), strict=True):
         effect[:, column : column + len(places)] = event_effects(
             simulator, screening, places, sizes, changes
         ).T
@@ -84,14 +84,7 @@ def forecast(
     if analysis.joint_weights is not None:  # the joint chance is the first of the overall limits
         weights = analysis.joint_weights[case_limits].astype(np.float32)
         effect[:, column] = effect[:, : len(weights)] @ weights
-
-    first_overall = len(subproblem.shadow_price) - OVERALL_LIMITS
-    slacks = [moment.slack for moment in moments + run_ends]
-    return Forecast(
-        limits=np.concatenate([case_limits, pairs.numbers, first_overall + overall]),
-        slack=np.concatenate([*slacks, pairs.slack, analysis.overall_slack[overall]]),
-        effect=effect,
-    )
+    return Forecast(limits, analysis.slack()[limits], effect)
 
 
 def _critical_moments(

@@ -12,7 +12,7 @@ from headworks.simulators.arrays import Floats, Ints, Singles
 from headworks.simulators.epanet.headloss import law_of
 from headworks.simulators.epanet.linear import LinearHydraulics
 
-from ...service.loading_cases import HEAD_PER_GRADIENT, HEAD_PER_VELOCITY, LimitArrays, LimitKind
+from ...service.loading_cases import LimitArrays, LimitKind
 from ..analysis import CaseRun
 from ..simulator import SizingSimulator
 from ..split_pipes import Sizes
@@ -71,18 +71,18 @@ class Sensitivities:
     def add_limit_effects(self, effect: Singles, first_column: int, limits: LimitArrays) -> None:
         """Add the effects on limits of pressure, velocity and head loss, from `first_column` on."""
         linear = self._linear
-        sign = _slack_sign(limits.kind)
-        columns = np.arange(len(sign))
+        per_value = limits.slack_per_value
+        columns = np.arange(len(per_value))
         is_at_node = limits.kind <= LimitKind.MAX_PRESSURE
-        head_weights = linear.blank(len(sign))
-        head_weights[linear.place[limits.element[is_at_node]], columns[is_at_node]] = sign[is_at_node]
+        head_weights = linear.blank(len(columns))
+        head_weights[linear.place[limits.element[is_at_node]], columns[is_at_node]] = per_value[is_at_node]
         if is_at_node.all():
             self._add_through_heads(effect, first_column, linear.influences(head_weights))
             return
 
         on_headloss = columns[limits.kind == LimitKind.MAX_HEADLOSS]
         pipes = self._pipe_of_link[limits.element[on_headloss]]
-        slack_per_drop = -HEAD_PER_GRADIENT / self._network.length[pipes] * np.sign(self._flow[pipes])
+        slack_per_drop = per_value[on_headloss] / self._network.length[pipes] * np.sign(self._flow[pipes])
         head_weights[self._start_row[pipes], on_headloss] += slack_per_drop
         head_weights[self._end_row[pipes], on_headloss] -= slack_per_drop
 
@@ -151,7 +151,7 @@ class Sensitivities:
     def _velocity_limits(self, limits: LimitArrays, column: Ints) -> _VelocityLimits:
         kind, element, bound = limits.only(column)
         link = self._pipe_of_link[element]
-        slack_per_magnitude = _slack_sign(kind) * HEAD_PER_VELOCITY / self._area[link]
+        slack_per_magnitude = limits.slack_per_value[column] / self._area[link]
         is_on_twin = link != element
         return _VelocityLimits(
             column=column,
@@ -176,11 +176,6 @@ class Sensitivities:
             own += limits.slack_per_area[limit] * (new_area - self._area[link])
             cells = (self._changes.change[entry], first_column + limits.column[limit])
             effect[cells] += np.where(new_area > 0, own, AMPLE_SLACK)  # an unbuilt pipe has no limit
-
-
-def _slack_sign(kind: Ints) -> Floats:
-    """1 for a minimum, whose slack rises with the value, and -1 for a maximum."""
-    return np.where(kind % 2, -1.0, 1.0)
 
 
 def _with_twins(simulator: SizingSimulator, by_link: Floats) -> Floats:

@@ -62,12 +62,6 @@ class Subproblem:
         """Whether each limit binds, as far as the stages so far have found."""
         return self.shadow_price > 0
 
-    @property
-    def is_binding_pair(self) -> Flags:
-        """Whether each of the screens' pairs binds."""
-        pairs = self.simulator.watched_pairs
-        return self.shadow_price[pairs.start : pairs.stop] > 0
-
     def objective(self, score: Score) -> float:
         """What the local search lowers."""
         return score.objective
@@ -102,7 +96,7 @@ class Subproblem:
         self.evaluator.spend(self.simulator.runs_per_analysis)
         analysed = self.simulator.analyse_design(design, among)
         if among is None:
-            self.focus.learn_from(analysed.analysis, self.is_binding_pair)
+            self.focus.learn_from(analysed.analysis, self.is_binding)
         return analysed
 
     def score(self, design: Design) -> None:
@@ -117,7 +111,7 @@ class Subproblem:
         self.evaluator.spend(self.simulator.runs_per_analysis)
         analysis = self.simulator.analyse(diameter, roughness, bore, among)
         if among is None:
-            self.focus.learn_from(analysis, self.is_binding_pair)
+            self.focus.learn_from(analysis, self.is_binding)
         return analysis
 
     def pipes_of(self, variables: Ints) -> tuple[Ints, Ints]:
