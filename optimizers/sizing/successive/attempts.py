@@ -4,24 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from headworks.simulators.arrays import Floats, Ints
+from headworks.simulators.arrays import Ints
 
 from ...search.evaluator import Evaluator
 from ...search.problem import Design, Scored
+from ..rules import RuleTables
 from ..simulator import SizingSimulator
 from .descent import descend
 from .local_search import Schedule, search_locally
 from .offer import best_sizes
 from .parameters import SuccessiveParameters
-from .relaxation import solve_relaxation
+from .relaxation import RelaxationStart, solve_relaxation
 from .rounding import round_off
 from .subproblem import Subproblem
-
-
-@dataclass(frozen=True, eq=False)
-class RelaxationStart:
-    shift: Floats  # by variable: the linear programs begin so many sizes from the design's own
-    price_noise: float = 0.0  # the standard deviation of the logarithm of a factor on each one's prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +41,7 @@ class Attempt:
         start = self.relaxation
         tables = evaluator.simulator.rule_tables
         if tables and tables.rules.max_sizes:
-            design, start = self._settle_on_sizes(subproblem, random)
+            design, start = self._settle_on_sizes(subproblem, tables, random)
             if not len(subproblem.free):
                 evaluator.score(design)
                 return
@@ -54,30 +49,19 @@ class Attempt:
             descend(subproblem, design, random)
             return
         if start:
-            design = round_off(subproblem, _relaxed(subproblem, design, start, random))
+            design = round_off(subproblem, solve_relaxation(subproblem, design, start, random))
         search_locally(subproblem, design, self.schedule, random)
 
     def _settle_on_sizes(
-        self, subproblem: Subproblem, random: np.random.Generator
+        self, subproblem: Subproblem, tables: RuleTables, random: np.random.Generator
     ) -> tuple[Design, RelaxationStart | None]:
         """Choose the sizes. Linear programs over the whole catalog suggest any new ones."""
-        tables = subproblem.simulator.rule_tables
-        assert tables
         design = self.design
         start = self.relaxation
         size_count = len(np.setdiff1d(tables.sizes_in(design), [0.0]))
         if start and (self.chooses_sizes or size_count != tables.rules.max_sizes):
-            design = _relaxed(subproblem, design, start, random)
+            design = solve_relaxation(subproblem, design, start, random)
             start = replace(start, shift=np.zeros(len(design)))
         sizes = best_sizes(subproblem.options, tables, design, self.parameters.price_noise.high, random)
         subproblem.restrict_to(sizes)
         return subproblem.offer.nearest(design), start
-
-
-def _relaxed(
-    subproblem: Subproblem, design: Design, start: RelaxationStart, random: np.random.Generator
-) -> Design:
-    split_pipes = subproblem.split_pipes
-    position = split_pipes.clipped(split_pipes.position(design) + start.shift)
-    price_factors = np.exp(random.normal(0, start.price_noise, len(design)))
-    return solve_relaxation(subproblem, design, position.round(3), price_factors)

@@ -11,9 +11,10 @@ from headworks.simulators.arrays import Ints
 from ...search.problem import Scored
 from ..limits import PracticeRules
 from ..problem import SizingProblem
-from .attempts import Attempt, RelaxationStart
+from .attempts import Attempt
 from .local_search import Schedule
 from .parameters import Range, SuccessiveParameters
+from .relaxation import RelaxationStart
 
 _FEW_LOOPS = 0.05  # for each link; a way from one source to another counts as a loop
 

@@ -4,12 +4,15 @@ Each iteration simulates the split pipes, linearises there, and takes the step t
 within a trust region.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from headworks.simulators.arrays import Floats, Ints
 
 from ...search.problem import FAILED, Design
 from ..analysis import Analysis
+from ..split_pipes import Sizes
 from .compensation import PipeChanges
 from .energy_forecast import energy_cost_changes
 from .forecast import forecast
@@ -21,16 +24,19 @@ from .subproblem import Subproblem
 _AT_THE_EDGE = 0.99  # of the trust radius; positions are rounded
 
 
-def solve_relaxation(
-    subproblem: Subproblem, design: Design, position: Floats, price_factors: Floats
-) -> Design:
-    """The whole sizes nearest to where the linear programs lead from `position`.
+@dataclass(frozen=True, eq=False)
+class RelaxationStart:
+    shift: Floats  # by variable: the linear programs begin so many sizes from the design's own
+    price_noise: float = 0.0  # the standard deviation of the logarithm of a factor on each one's prices
 
-    `design` gives the variables that are not free. `price_factors` scale each variable's prices, to favour
-    other flow patterns.
-    """
+
+def solve_relaxation(
+    subproblem: Subproblem, design: Design, start: RelaxationStart, random: np.random.Generator
+) -> Design:
+    """The whole sizes nearest to where the linear programs lead. Noisy prices favour other flow patterns."""
     parameters = subproblem.parameters.relaxation
-    relaxation = _Relaxation(subproblem, design, position, price_factors)
+    price_factors = np.exp(random.normal(0, start.price_noise, len(design)))
+    relaxation = _Relaxation(subproblem, design, start.shift, price_factors)
     for iteration in range(1, parameters.most_iterations + 1):
         if not relaxation.iterate():
             break
@@ -40,20 +46,18 @@ def solve_relaxation(
 
 
 class _Relaxation:
-    def __init__(
-        self, subproblem: Subproblem, design: Design, position: Floats, price_factors: Floats
-    ) -> None:
+    def __init__(self, subproblem: Subproblem, design: Design, shift: Floats, price_factors: Floats) -> None:
         self._subproblem = subproblem
         self._parameters = subproblem.parameters
         self._split_pipes = subproblem.split_pipes
-        self._design = design
+        self._design = design  # which gives the variables that are not free
         self._price_factors = price_factors
 
         # By variable.
-        self._position = position
-        self._previous_position = subproblem.split_pipes.position(design)
-        self._trust_radius = np.ones(len(position))
-        self._last_move = np.zeros(len(position))  # the last that was not zero
+        self._previous_position = self._split_pipes.position(design)
+        self._position = self._split_pipes.clipped(self._previous_position + shift).round(3)
+        self._trust_radius = np.ones(len(design))
+        self._last_move = np.zeros(len(design))  # the last that was not zero
 
         self._tolerated_shortfall = np.inf
         self._last_forecast_cost = np.inf
@@ -65,11 +69,13 @@ class _Relaxation:
         variable, target = self._targets()
         if not len(variable):
             return False
-        analysis = self._analyse()
+        rows = subproblem.free_rows
+        split = self._split_pipes.sizes(rows, self._position[subproblem.options.variable[rows]])
+        analysis = self._analyse(split)
         if analysis.violation == FAILED:
             return self._step_back()
 
-        linearisation = self._linearise(analysis, variable, target)
+        linearisation = self._linearise(analysis, split, variable, target)
         solution = Program(subproblem, linearisation).solve_linear()
         if solution is None:
             return False
@@ -109,7 +115,7 @@ class _Relaxation:
         is_change = np.hstack([lowest < position, is_within, highest > position])
         return np.broadcast_to(free, target.shape)[is_change], target[is_change]
 
-    def _analyse(self) -> Analysis:
+    def _analyse(self, split: Sizes) -> Analysis:
         """Run the network with each free pipe at the one diameter that stands for its split pipe."""
         subproblem = self._subproblem
         options = subproblem.options
@@ -120,35 +126,29 @@ class _Relaxation:
         bore = np.abs(diameter)
 
         rows = subproblem.free_rows
-        split = self._split_pipes.sizes(rows, self._position[options.variable[rows]])
         starts_closed = options.diameter[rows, -1] < 0
         diameter[rows] = np.where(starts_closed, -split.diameter, split.diameter)
         roughness[rows] = split.roughness
         bore[rows] = np.sqrt(4 / np.pi * split.area)
         return subproblem.analyse_sizes(diameter, roughness, bore)
 
-    def _linearise(self, analysis: Analysis, variable: Ints, target: Floats) -> Linearisation:
+    def _linearise(self, analysis: Analysis, split: Sizes, variable: Ints, target: Floats) -> Linearisation:
         subproblem = self._subproblem
-        options = subproblem.options
         split_pipes = self._split_pipes
         cost = split_pipes.cost(variable, target) - split_pipes.cost(variable, self._position[variable])
+        cost *= self._price_factors[variable]
 
         sizes = subproblem.sizes_in(self._design)
-        free_rows = subproblem.free_rows
-        split = split_pipes.sizes(free_rows, self._position[options.variable[free_rows]])
-        sizes.diameter[free_rows] = split.diameter
-        sizes.roughness[free_rows] = split.roughness
-        sizes.area[free_rows] = split.area
+        for of_all, of_free in zip(sizes, split, strict=True):
+            of_all[subproblem.free_rows] = of_free
 
         # The loss at the present flow is exact when a whole loop shrinks together, but a pipe that may be
         # left unbuilt has no such loss.
         change, rows = subproblem.pipes_of(variable)
-        may_be_unbuilt = options.capacity[rows, 0] == 0
+        may_be_unbuilt = subproblem.options.capacity[rows, 0] == 0
         changes = PipeChanges(change, rows, split_pipes.sizes(rows, target[change]), may_be_unbuilt)
+        cost += energy_cost_changes(subproblem, analysis, sizes, changes)
         effects = forecast(subproblem, analysis, sizes, changes, subproblem.parameters.forecast.most_limits)
-        cost = cost * self._price_factors[variable] + energy_cost_changes(
-            subproblem, analysis, sizes, changes
-        )
         rules = rule_effects(
             analysis.rule_pairs,
             variable,

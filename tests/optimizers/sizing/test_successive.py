@@ -32,7 +32,7 @@ from headworks.optimizers.sizing.successive.method import Successive
 from headworks.optimizers.sizing.successive.parameters import SuccessiveParameters
 from headworks.optimizers.sizing.successive.program import Program
 from headworks.optimizers.sizing.successive.proposers import Proposers
-from headworks.optimizers.sizing.successive.relaxation import solve_relaxation
+from headworks.optimizers.sizing.successive.relaxation import RelaxationStart, solve_relaxation
 from headworks.optimizers.sizing.successive.rounding import round_off
 from headworks.optimizers.sizing.successive.subproblem import Subproblem
 from headworks.optimizers.sizing.successive.walk import (
@@ -127,8 +127,8 @@ def test_the_programs_alone_come_near_the_cheapest_design_in_a_few_runs(subprobl
     problem = problem_of(looped(), 38)
     subproblem = subproblem_of(problem)
     every_score = [subproblem.simulator.score(np.array(design)) for design in product(range(5), repeat=5)]
-    position = subproblem.split_pipes.position(problem.largest)
-    relaxed = solve_relaxation(subproblem, problem.largest, position, np.ones(5))
+    start = RelaxationStart(shift=np.zeros(5))
+    relaxed = solve_relaxation(subproblem, problem.largest, start, np.random.default_rng(1))
     assert subproblem.simulator.score(relaxed).objective < 1.15 * min(every_score).objective
     round_off(subproblem, relaxed)
     assert subproblem.evaluator.log.best.score < Score(0, 1.1 * min(every_score).objective)
