@@ -20,7 +20,7 @@ from .parts import Part
 from .problem import SizingProblem
 from .resilience import Resilience, ResilienceObjective
 from .successive.method import Successive
-from .uncertainty.chance import ChanceConstraint, ReliabilityObjective
+from .uncertainty.chance import ChanceConstraint, ReliabilityObjective, at_level
 
 
 class TradeOff(NamedTuple):
@@ -127,7 +127,7 @@ def verify_front(found: FoundFront, searches: SearchSequence) -> VerifiedFront:
     # Every row meets the same fresh samples, so that chance does not decide their order.
     for chance in problem.parts_of(ChanceConstraint):
         measuring = replace(chance, confidence=None, check_samples=found.check_samples)
-        rows = [measuring.certified(row, searches.settings.seed) for row in rows]
+        rows = [replace(row, certificate=measuring.certify(row, searches.settings.seed)) for row in rows]
     return VerifiedFront(cheapest, rows)
 
 
@@ -149,7 +149,7 @@ def _seeds(problem: SizingProblem, searches: SearchSequence, kept: Allowance) ->
     seeds = [least_cost(problem.at_expected_values())]
     for halvings in range(1, _PARAMETERS.seed_levels + 1):
         if problem.check_samples and not searches.is_stopped:
-            seeds.append(least_cost(replace(problem.at_level(1 - 0.5**halvings), given_start=seeds[-1])))
+            seeds.append(least_cost(replace(at_level(problem, 1 - 0.5**halvings), given_start=seeds[-1])))
     larger = [np.minimum(seeds[0] + sizes, problem.largest) for sizes in range(1, int(problem.choices.max()))]
     return seeds + larger
 

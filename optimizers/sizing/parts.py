@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.network import Network
@@ -45,14 +45,6 @@ class Part(Scorer):
     def verified(self, written: WrittenDesign) -> WrittenDesign:
         """The written design, with this part's cost or verdict from fresh runs."""
         return written
-
-    def certified(self, written: WrittenDesign, seed: int) -> WrittenDesign:
-        """The verified design, with this part's verdict on fresh samples."""
-        return written
-
-    def at_level(self, level: float) -> Self:
-        """The same part, to hold in this share of the search's own sample."""
-        return self
 
     def seconds_to_verify(self, network: Network) -> float:
         return 0.0

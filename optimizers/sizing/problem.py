@@ -58,10 +58,6 @@ class SizingProblem:
         """The same problem, with this limit in the place of the one of its kind."""
         return replace(self, limits=tuple(new if type(old) is type(new) else old for old in self.limits))
 
-    def at_level(self, level: float) -> Self:
-        """The same problem, whose limits must hold in this share of the search's own sample."""
-        return replace(self, limits=tuple(limit.at_level(level) for limit in self.limits))
-
     def without_service(self) -> Self:
         bare = self.with_limit(KeptService(TodaysService()))
         return replace(bare, active_set=ActiveSet.of(self.own_families), waiting=())
@@ -112,10 +108,6 @@ class SizingProblem:
         model = self.options.source.with_document(self.options.written(design))
         written = WrittenDesign(self.options, design, pump.added_to(model) if pump else model, pump)
         return reduce(lambda so_far, part: part.verified(so_far), self.parts, written)
-
-    def certified(self, written: WrittenDesign, seed: int) -> WrittenDesign:
-        """The verified design, with its verdict on fresh samples if anything is uncertain."""
-        return reduce(lambda so_far, part: part.certified(so_far, seed), self.parts, written)
 
     # The work that those take.
 

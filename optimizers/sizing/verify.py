@@ -1,6 +1,7 @@
 """The tests that a search's winner must pass, and what is done when it fails them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .fresh_run import WrittenDesign
 from .parts import Verification
 from .problem import SizingProblem
 from .repair import repaired
+from .uncertainty.chance import ChanceConstraint
 from .uncertainty.stages import first_stage, until_certified
 
 
@@ -31,7 +33,10 @@ def verify_least_cost(found: FoundDesign) -> WrittenDesign:
 
 def verify_sizes(problem: SizingProblem, design: Design, searches: SearchSequence) -> WrittenDesign:
     """Verify and certify sizes that no search has found, such as those that the model already has."""
-    return problem.certified(problem.verified(design), searches.settings.seed)
+    written = problem.verified(design)
+    for chance in problem.parts_of(ChanceConstraint):
+        written = replace(written, certificate=chance.certify(written, searches.settings.seed))
+    return written
 
 
 def _holding_or_repaired(found: FoundDesign) -> WrittenDesign:

@@ -3,7 +3,6 @@
 import math
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -56,14 +55,8 @@ class ChanceConstraint(Part):
             verification=Verification.FRESH_SAMPLES,
         )
 
-    def at_level(self, level: float) -> Self:
-        return replace(self, level=level)
-
     def open(self, simulator: SizingSimulator) -> Scorer:
         return _ChanceScorer(self, simulator)
-
-    def certified(self, written: WrittenDesign, seed: int) -> WrittenDesign:
-        return replace(written, certificate=self.certify(written, seed))
 
     def certify(
         self,
@@ -106,6 +99,11 @@ class ChanceConstraint(Part):
 def chance_of(problem: SizingProblem) -> ChanceConstraint:
     (chance,) = problem.parts_of(ChanceConstraint)
     return chance
+
+
+def at_level(problem: SizingProblem, level: float) -> SizingProblem:
+    """The same problem, whose limits must hold in this share of the search's own sample."""
+    return problem.with_limit(replace(chance_of(problem), level=level))
 
 
 def batch_solver_covers(problem: SizingProblem) -> bool:

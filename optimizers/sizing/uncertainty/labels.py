@@ -4,6 +4,7 @@ Stored checkpoints hold this very text, so it follows no name in the code and mu
 """
 
 import re
+from dataclasses import replace
 
 from ...search.loop import SearchSettings
 from .chance import ChanceConstraint
@@ -11,22 +12,22 @@ from .chance import ChanceConstraint
 
 def stage_label(chance: ChanceConstraint, stage: int, settings: SearchSettings) -> str:
     constraint = _constraint_text(chance)
-    if _next_saved_label(settings) == constraint:  # the first release wrote no stage
+    if next_saved_label(settings) == constraint:  # the first release wrote no stage
         return constraint
     return f"{constraint} in stage {stage} towards {chance.confidence or 0.0}"
 
 
 def saved_level(chance: ChanceConstraint, stage: int, settings: SearchSettings) -> float | None:
     """The level of the checkpoint's next search, if that search is this stage of this chance."""
-    label = _next_saved_label(settings)
+    label = next_saved_label(settings)
     match = re.search(r"level=([\d.]+)", label)
     if match is None:
         return None
     level = float(match[1])
-    return level if label == stage_label(chance.at_level(level), stage, settings) else None
+    return level if label == stage_label(replace(chance, level=level), stage, settings) else None
 
 
-def _next_saved_label(settings: SearchSettings) -> str:
+def next_saved_label(settings: SearchSettings) -> str:
     return (settings.checkpoints and settings.checkpoints.next_label) or ""
 
 

@@ -14,7 +14,7 @@ from ..event_stages import is_revised, revised
 from ..fresh_run import WrittenDesign
 from ..problem import SizingProblem
 from .certification import COVERAGE, Certificate
-from .chance import ChanceConstraint, chance_of
+from .chance import ChanceConstraint, at_level, chance_of
 from .labels import saved_level, stage_label
 from .quantiles import clopper_pearson
 
@@ -31,7 +31,7 @@ def first_stage(budget: DesignBudget, problem: SizingProblem) -> FoundDesign:
     runs_for_later = (1 - STAGES.stage_share) * budget.left_to_search(problem).runs
     if runs_for_later < len(problem.cases) * problem.check_samples:
         level += STAGES.safety_factor * error  # there are no runs for a second check, so this must pass
-    return _search(problem.at_level(level), 0, budget)
+    return _search(at_level(problem, level), 0, budget)
 
 
 def until_certified(first: FoundDesign) -> WrittenDesign:
@@ -51,7 +51,7 @@ def _search(problem: SizingProblem, stage: int, budget: DesignBudget) -> FoundDe
     # A level depends on the budget, which a resume may raise. The saved scores hold for the saved level.
     settings = budget.searches.settings
     if level := saved_level(chance_of(problem), stage, settings):
-        problem = problem.at_level(level)
+        problem = at_level(problem, level)
     is_last = stage == STAGES.most_chance_stages - 1
     share = 1.0 if is_last else STAGES.stage_share
     return budget.search(problem, share, label=stage_label(chance_of(problem), stage, settings))
@@ -105,7 +105,7 @@ class _Stages:
             self._certified = written
             self._certified_cost = score.objective
             can_be_eased = score.feasible and level < chance.level
-            eased = problem.at_level(min(level, own_sample.reliability))
+            eased = at_level(problem, min(level, own_sample.reliability))
             return _NextStage(eased, is_promising=can_be_eased or not has_converged)
 
         self._refused.append(written)
@@ -113,7 +113,7 @@ class _Stages:
             return _NextStage(problem, is_promising=not has_converged)
         self._safety_factor += 1
         just_above = own_sample.reliability + 1 / chance.samples  # so that this design does not pass again
-        return _NextStage(problem.at_level(max(level, just_above)), is_promising=True)
+        return _NextStage(at_level(problem, max(level, just_above)), is_promising=True)
 
     def should_begin(self, following: _NextStage, stage: int) -> bool:
         is_past_the_last = stage == STAGES.most_chance_stages

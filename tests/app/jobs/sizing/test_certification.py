@@ -217,7 +217,7 @@ def test_a_stage_has_the_label_that_stored_checkpoints_hold(problem_of):
         "demand_distribution='normal', demand_correlation=0.0), level=0.925, samples=200, seed=0)"
     )
     label = f"{first_release} in stage 2 towards 0.9"
-    assert stage_label(chance.at_level(0.925), 2, SearchSettings()) == label
+    assert stage_label(replace(chance, level=0.925), 2, SearchSettings()) == label
     assert saved_level(chance, 2, SearchSettings(checkpoints=SavedLabel(label))) == 0.925
     assert saved_level(chance, 1, SearchSettings(checkpoints=SavedLabel(label))) is None
     assert saved_level(chance, 0, SearchSettings(checkpoints=SavedLabel(first_release))) == 0.925
