@@ -91,10 +91,13 @@ class DesignBudget:
             self.settings.started + STAGES.overrun_share * self.settings.time_limit + STAGES.overrun_seconds
         )
 
-    def has_time_for_a_stage(self, problem: SizingProblem, share: float = 1.0) -> bool:
-        """Whether that share of the time that is left would do."""
+    def has_room_for_a_stage(self, problem: SizingProblem, fewest_runs: int, share: float = 1.0) -> bool:
+        """Whether that share of the time and the runs that are left would do."""
+        seconds, runs = self.left_to_search(problem)
         seconds_needed = max(STAGES.fewest_scores * problem.estimated_seconds, STAGES.fewest_seconds)
-        return share * self.left_to_search(problem).seconds > seconds_needed and not self.searches.is_stopped
+        return (
+            share * seconds > seconds_needed and share * runs > fewest_runs and not self.searches.is_stopped
+        )
 
     def left_to_search(self, problem: SizingProblem) -> Allowance:
         kept = self._kept_to_verify(problem)

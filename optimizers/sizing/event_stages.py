@@ -16,6 +16,7 @@ from .budget import STAGES, DesignBudget, FoundDesign
 from .fresh_run import WrittenDesign
 from .problem import SizingProblem
 from .repair import resized_for_tighter_limits
+from .uncertainty.labels import next_saved_label
 
 
 def first_event_stage(budget: DesignBudget, problem: SizingProblem) -> FoundDesign:
@@ -36,7 +37,8 @@ def until_events_hold(first: FoundDesign) -> WrittenDesign:
         has_learnt = is_revised(problem, found.problem)
         is_finished = found.result.ending == "converged" and not has_learnt
         label = f"active set {stage}"
-        if not _was_begun(label, budget) and (is_finished or not _has_room(problem, budget)):
+        was_begun = next_saved_label(budget.searches.settings) == label  # a resumed job takes it up again
+        if not was_begun and (is_finished or not _has_room(problem, budget)):
             break
         if has_learnt and not written.feasible:
             share = STAGES.share_while_learning
@@ -112,12 +114,6 @@ def is_revised(problem: SizingProblem, earlier: SizingProblem) -> bool:
     return not problem.active_set.is_like(earlier.active_set) or problem.waiting != earlier.waiting
 
 
-def _was_begun(label: str, budget: DesignBudget) -> bool:
-    """A resumed job takes up every stage that it had begun."""
-    checkpoints = budget.searches.settings.checkpoints
-    return checkpoints is not None and checkpoints.next_label == label
-
-
 def _or_all(share: float, problem: SizingProblem, budget: DesignBudget) -> float:
     """A stage gets all that is left, where the rest would be too little for another."""
     return share if share < 1 and _has_room(problem, budget, 1 - share) else 1.0
@@ -125,8 +121,7 @@ def _or_all(share: float, problem: SizingProblem, budget: DesignBudget) -> float
 
 def _has_room(problem: SizingProblem, budget: DesignBudget, share: float = 1.0) -> bool:
     """Whether that share of what is left would do for a stage."""
-    has_runs = share * budget.left_to_search(problem).runs > STAGES.fewest_scores * problem.runs_per_score
-    return has_runs and budget.has_time_for_a_stage(problem, share)
+    return budget.has_room_for_a_stage(problem, STAGES.fewest_scores * problem.runs_per_score, share)
 
 
 def _rescue(problem: SizingProblem, refused: WrittenDesign, designs: _Certified) -> None:

@@ -83,18 +83,12 @@ def affordable_size(
     problem: SizingProblem, budget: SearchSettings, most_rows: int, given_samples: int | None
 ) -> FrontSize:
     """As many rows, and samples for each, as the budget can verify."""
-    cases = problem.runs_to_verify
-    affordable_rows = min(
-        _PARAMETERS.verifying_share * budget.time_limit / problem.seconds_to_verify,
-        _PARAMETERS.verifying_share * budget.max_simulations / cases,
-    )
-    rows = int(np.clip(affordable_rows, 2, most_rows))
+    seconds = _PARAMETERS.verifying_share * budget.time_limit
+    runs_per_case = _PARAMETERS.verifying_share * budget.max_simulations / problem.runs_to_verify
+    rows = int(np.clip(min(seconds / problem.seconds_to_verify, runs_per_case), 2, most_rows))
     if not problem.check_samples:
         return FrontSize(rows, 0, 0)
-    all_samples = min(
-        _PARAMETERS.verifying_share * budget.time_limit / problem.estimated_run_seconds,
-        _PARAMETERS.verifying_share * budget.max_simulations / cases,
-    )
+    all_samples = min(seconds / problem.estimated_run_seconds, runs_per_case)
     samples = np.clip(all_samples / rows, _PARAMETERS.fewest_check_samples, _PARAMETERS.most_check_samples)
     return FrontSize(rows, given_samples or int(samples), given_samples or _PARAMETERS.most_check_samples)
 
@@ -111,7 +105,11 @@ def search_front(
     searches.next_goal()
     two_objectives = replace(trade_off.added_to(problem), given_start=cheapest)
     settings = searches.part(1.0, kept.runs, kept.seconds)
-    result = searches.search(two_objectives, _algorithm(method, two_objectives, settings, seeds), settings)
+    if isinstance(method.parameters, GuidedFrontParameters):
+        algorithm: Algorithm = GuidedFront(two_objectives, seeds, method.parameters)
+    else:
+        algorithm = general_method(method, two_objectives, settings, objectives=2, seeds=seeds)
+    result = searches.search(two_objectives, algorithm, settings)
     members = result.front.thinned(size.rows) or [result.best]
     return FoundFront(problem, [member.design for member in members], size.check_samples_for(len(members)))
 
@@ -152,11 +150,3 @@ def _seeds(problem: SizingProblem, searches: SearchSequence, kept: Allowance) ->
             seeds.append(least_cost(replace(at_level(problem, 1 - 0.5**halvings), given_start=seeds[-1])))
     larger = [np.minimum(seeds[0] + sizes, problem.largest) for sizes in range(1, int(problem.choices.max()))]
     return seeds + larger
-
-
-def _algorithm(
-    method: Method, problem: SizingProblem, settings: SearchSettings, seeds: list[Design]
-) -> Algorithm:
-    if isinstance(method.parameters, GuidedFrontParameters):
-        return GuidedFront(problem, seeds, method.parameters)
-    return general_method(method, problem, settings, objectives=2, seeds=seeds)

@@ -27,14 +27,19 @@ _TIGHTENINGS = (3.0, 15.0, 75.0, 400.0)  # a limit that was missed is tightened 
 _SHORTFALL_SURCHARGE = 1e4  # at the usual price, a miss by a millimetre would be cheaper than any pipe
 
 
-def repaired(problem: SizingProblem, found: SearchResult, refused: WrittenDesign) -> WrittenDesign:
-    """The cheapest design at hand that passes a fresh run, or else the refused one."""
-    resized = resized_for_tighter_limits(problem, refused)
-    for design in _cheapest_first(problem, [resized, *found.runners_up], without=refused.design):
+def holding_or_repaired(problem: SizingProblem, found: SearchResult) -> WrittenDesign:
+    """The winner, or if only the fresh run refuses it, the cheapest design at hand that passes one."""
+    winner = problem.verified(found.best.design)
+    if winner.feasible or not found.best.score.feasible:
+        return winner
+    resized = resized_for_tighter_limits(problem, winner)
+    others = {design.tobytes(): design for design in (resized, *found.runners_up)}
+    others.pop(winner.design.tobytes(), None)
+    for design in sorted(others.values(), key=lambda design: pipe_cost(problem.options.cost, design)):
         written = problem.verified(design)
         if written.feasible:
             return written
-    return refused
+    return winner
 
 
 def resized_for_tighter_limits(problem: SizingProblem, refused: WrittenDesign) -> Design:
@@ -78,8 +83,3 @@ def _tightened(case: LoadingCase, broken: list[Margin], tightening: float) -> Lo
         if margin.case == case.name and margin.element in limits[margin.kind]:
             limits[margin.kind][margin.element] += tightening * (margin.bound - margin.value)
     return replace(case, limits=limits)
-
-
-def _cheapest_first(problem: SizingProblem, designs: list[Design], without: Design) -> list[Design]:
-    distinct = {design.tobytes(): design for design in designs if not np.array_equal(design, without)}
-    return sorted(distinct.values(), key=lambda design: pipe_cost(problem.options.cost, design))

@@ -13,7 +13,7 @@ from .event_stages import first_event_stage, until_events_hold
 from .fresh_run import WrittenDesign
 from .parts import Verification
 from .problem import SizingProblem
-from .repair import repaired
+from .repair import holding_or_repaired
 from .uncertainty.chance import ChanceConstraint
 from .uncertainty.stages import first_stage, until_certified
 
@@ -39,15 +39,6 @@ def verify_sizes(problem: SizingProblem, design: Design, searches: SearchSequenc
     return written
 
 
-def _holding_or_repaired(found: FoundDesign) -> WrittenDesign:
-    problem = found.problem
-    winner = found.result.best
-    written = problem.verified(winner.design)
-    if winner.score.feasible and not written.feasible:
-        return repaired(problem, found.result, written)
-    return written
-
-
 def _first_that_holds(found: FoundDesign) -> WrittenDesign:
     """The winner if it holds, or else the best runner-up that does."""
     problem = found.problem
@@ -63,7 +54,9 @@ class Procedure(NamedTuple):
 
 
 PROCEDURES = {
-    Verification.REPAIR: Procedure(DesignBudget.search, _holding_or_repaired),
+    Verification.REPAIR: Procedure(
+        DesignBudget.search, lambda found: holding_or_repaired(found.problem, found.result)
+    ),
     Verification.ACTIVE_SET: Procedure(first_event_stage, until_events_hold),
     Verification.RUNNERS_UP: Procedure(DesignBudget.search, _first_that_holds),
     Verification.FRESH_SAMPLES: Procedure(first_stage, until_certified),

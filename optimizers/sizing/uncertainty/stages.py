@@ -69,7 +69,6 @@ class _Stages:
 
     def __init__(self, budget: DesignBudget) -> None:
         self._budget = budget
-        self._searches = budget.searches
         self._safety_factor = STAGES.safety_factor
         self._certified: WrittenDesign | None = None
         self._certified_cost = math.inf  # on the search's sample
@@ -100,7 +99,10 @@ class _Stages:
             self._refused.append(written)
             problem = revised(problem, written)
             return _NextStage(problem, is_promising=is_revised(problem, found.problem) or not has_converged)
-        level = self._level_that_would_pass(chance, own_sample.reliability, certificate)
+
+        # The level to ask of the search's own sample, so that a design would pass on fresh ones.
+        level = (chance.confidence or 0.0) + own_sample.reliability - certificate.reliability
+        level += self._safety_factor * _sampling_error(chance)
         if written.feasible:  # a cheaper design may pass too
             self._certified = written
             self._certified_cost = score.objective
@@ -116,21 +118,12 @@ class _Stages:
         return _NextStage(at_level(problem, max(level, just_above)), is_promising=True)
 
     def should_begin(self, following: _NextStage, stage: int) -> bool:
-        is_past_the_last = stage == STAGES.most_chance_stages
-        # A resumed job takes up every stage that it had begun, whatever its new checks say.
-        if saved_level(chance_of(following.problem), stage, self._searches.settings) is not None:
-            return not is_past_the_last
-        if not following.is_promising:
+        if stage == STAGES.most_chance_stages:
             return False
-        has_runs = self._budget.left_to_search(following.problem).runs > 0
-        return not is_past_the_last and has_runs and self._budget.has_time_for_a_stage(following.problem)
-
-    def _level_that_would_pass(
-        self, chance: ChanceConstraint, own_reliability: float, certificate: Certificate
-    ) -> float:
-        """The level to ask of the search's own sample, so that a design would pass on fresh ones."""
-        level = (chance.confidence or 0.0) + own_reliability - certificate.reliability
-        return level + self._safety_factor * _sampling_error(chance)
+        # A resumed job takes up every stage that it had begun, whatever its new checks say.
+        if saved_level(chance_of(following.problem), stage, self._budget.searches.settings) is not None:
+            return True
+        return following.is_promising and self._budget.has_room_for_a_stage(following.problem, fewest_runs=0)
 
     def _certify(
         self, chance: ChanceConstraint, written: WrittenDesign, stage: int, has_reached_level: bool
