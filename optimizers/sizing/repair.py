@@ -32,9 +32,8 @@ def holding_or_repaired(problem: SizingProblem, found: SearchResult) -> WrittenD
     winner = problem.verified(found.best.design)
     if winner.feasible or not found.best.score.feasible:
         return winner
-    resized = resized_for_tighter_limits(problem, winner)
-    others = {design.tobytes(): design for design in (resized, *found.runners_up)}
-    others.pop(winner.design.tobytes(), None)
+    at_hand = (resized_for_tighter_limits(problem, winner), *found.runners_up)
+    others = {design.tobytes(): design for design in at_hand if not np.array_equal(design, winner.design)}
     for design in sorted(others.values(), key=lambda design: pipe_cost(problem.options.cost, design)):
         written = problem.verified(design)
         if written.feasible:

@@ -18,15 +18,17 @@ from ..service.baseline import TOLERANCE
 from ..service.loading_cases import IndexedCase
 from .budget import DesignBudget, FoundDesign
 from .cost_terms import PumpHead
+from .event_stages import first_event_stage
 from .fresh_run import WrittenDesign
 from .parts import Verification
 from .problem import SizingProblem
 from .successive.method import Successive
 from .successive.parameters import SuccessiveParameters
-from .verify import PROCEDURES
+from .uncertainty.stages import first_stage
 
 LEAST_COST_METHODS: dict[str, Parameters] = {"successive": SuccessiveParameters(), **FOR_ONE_OBJECTIVE}
 
+_FIRST_STAGES = {Verification.ACTIVE_SET: first_event_stage, Verification.FRESH_SAMPLES: first_stage}
 _SCREEN_ERROR = 0.1  # metres in all events together, at most, in a network of pipes alone
 
 
@@ -80,16 +82,16 @@ def search_least_cost(
 ) -> FoundDesign:
     """Make the first search. `share` of the job's remaining budget must cover its verification too."""
     budget = DesignBudget(partial(_algorithm, method), searches, share, seconds_kept)
-    return PROCEDURES[problem.verification].first_search(budget, problem)
+    return _FIRST_STAGES.get(problem.verification, DesignBudget.search)(budget, problem)
 
 
 def score_largest_sizes(problem: SizingProblem, searches: SearchSequence) -> FoundDesign:
     """Score the largest sizes in the place of a search, where no sizes can meet the limits."""
     searches.settings = replace(searches.settings, workers=1, client=None)
     budget = DesignBudget(lambda *_: ScoreOnly([problem.largest]), searches, share=1.0)
-    if problem.verification == Verification.ACTIVE_SET:  # there is nothing to learn in stages
-        return budget.search(problem)
-    return PROCEDURES[problem.verification].first_search(budget, problem)
+    if problem.verification == Verification.FRESH_SAMPLES:
+        return first_stage(budget, problem)
+    return budget.search(problem)  # there is nothing to learn in stages of events
 
 
 def _algorithm(

@@ -25,12 +25,6 @@ class Sizes(NamedTuple):
     area: Floats
 
 
-class _Split(NamedTuple):
-    weaker: Ints  # an option
-    stronger: Ints  # the next efficient one
-    share: Floats  # of the length, in the stronger
-
-
 class SplitPipeSizes:
     def __init__(self, options: Options, is_offered: Flags | None = None) -> None:
         """`is_offered`, by variable and option, leaves some options out."""
@@ -97,11 +91,10 @@ class SplitPipeSizes:
             area=(1 - share) * options.area[rows, weaker] + share * options.area[rows, stronger],
         )
 
-    def _split(self, variable: Ints, position: Floats) -> _Split:
+    def _split(self, variable: Ints, position: Floats) -> tuple[Ints, Ints, Floats]:
+        """The weaker option, the next efficient one, and the share of the length in that stronger one."""
         below = np.maximum(np.ceil(position).astype(np.int64) - 1, 0)
-        return _Split(
-            self._option_at[variable, below], self._option_at[variable, below + 1], position - below
-        )
+        return self._option_at[variable, below], self._option_at[variable, below + 1], position - below
 
 
 def _efficient_options(

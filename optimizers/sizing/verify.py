@@ -1,27 +1,25 @@
 """The tests that a search's winner must pass, and what is done when it fails them."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..search.problem import Design
 from ..search.sequence import SearchSequence
-from .budget import DesignBudget, FoundDesign
-from .event_stages import first_event_stage, until_events_hold
+from .budget import FoundDesign
+from .event_stages import until_events_hold
 from .fresh_run import WrittenDesign
 from .parts import Verification
 from .problem import SizingProblem
 from .repair import holding_or_repaired
 from .uncertainty.chance import ChanceConstraint
-from .uncertainty.stages import first_stage, until_certified
+from .uncertainty.stages import until_certified
 
 
 def verify_least_cost(found: FoundDesign) -> WrittenDesign:
     """The search's design, or today's sizes where those hold and that one fails or is no cheaper."""
     problem = found.problem
-    written = PROCEDURES[problem.verification].verify(found)
+    written = _verified_winner(found)
     fallback = problem.fallback
     if fallback is None or np.array_equal(fallback.design, written.design):
         return written
@@ -39,25 +37,18 @@ def verify_sizes(problem: SizingProblem, design: Design, searches: SearchSequenc
     return written
 
 
-def _first_that_holds(found: FoundDesign) -> WrittenDesign:
-    """The winner if it holds, or else the best runner-up that does."""
+def _verified_winner(found: FoundDesign) -> WrittenDesign:
+    """Verify the winner as its problem needs. A verification in stages searches on."""
     problem = found.problem
-    return found.result.first_that_holds(
-        lambda design: problem.verified(design, problem.evaluated(design).analysis.pump),
-        lambda written: written.feasible,
-    )
-
-
-class Procedure(NamedTuple):
-    first_search: Callable[[DesignBudget, SizingProblem], FoundDesign]
-    verify: Callable[[FoundDesign], WrittenDesign]  # which may search on
-
-
-PROCEDURES = {
-    Verification.REPAIR: Procedure(
-        DesignBudget.search, lambda found: holding_or_repaired(found.problem, found.result)
-    ),
-    Verification.ACTIVE_SET: Procedure(first_event_stage, until_events_hold),
-    Verification.RUNNERS_UP: Procedure(DesignBudget.search, _first_that_holds),
-    Verification.FRESH_SAMPLES: Procedure(first_stage, until_certified),
-}
+    match problem.verification:
+        case Verification.REPAIR:
+            return holding_or_repaired(problem, found.result)
+        case Verification.ACTIVE_SET:
+            return until_events_hold(found)
+        case Verification.RUNNERS_UP:
+            return found.result.first_that_holds(
+                lambda design: problem.verified(design, problem.evaluated(design).analysis.pump),
+                lambda written: written.feasible,
+            )
+        case Verification.FRESH_SAMPLES:
+            return until_certified(found)
