@@ -73,7 +73,7 @@ def draw_study_of_every_measure(seed, folder):
         "cost_coefficient": 3000,
         "flood_weight": 12000,
         "workers": 1,
-        "max_simulations": 2 * SIMULATIONS,
+        "max_simulations": 6 * SIMULATIONS,
     }
     if seed % 3 < 2:  # at a price that favours pipes, and at one that leaves the choice open
         price = CATALOG["cost_per_m"] * (1 if seed % 3 else 0.1)

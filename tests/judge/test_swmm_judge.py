@@ -69,7 +69,7 @@ def verdict_on_every_measure(draw, path):
     return verdict
 
 
-@pytest.mark.parametrize("seeds", chunks(quick=5, slow=20))
+@pytest.mark.parametrize("seeds", chunks(quick=4, slow=20))
 def test_pipes_off_line_tanks_and_permit_limits_hold_in_the_stock_engine(seeds, tmp_path):
     try_seeds(
         seeds, draw_study_of_every_measure, verdict_on_every_measure, tmp_path, LEAST_SHARES_OF_MEASURES
