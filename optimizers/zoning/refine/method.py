@@ -22,6 +22,8 @@ from .parameters import RefineParameters
 from .subproblem import Candidate, Subproblem, subproblems_of
 from .tasks import Failure, Refinement, Retuning
 
+_STARTS_WITH_FIRES = ("contour", "contour", "spanning_tree", "contour")  # they take turns
+
 
 @dataclass
 class _Pool:
@@ -98,10 +100,12 @@ class Refine:
         parameters = self._parameters
         left = 1 - state.spent
         candidates = self._pools[subproblem].candidates or self._pools[self._subproblems[0]].candidates
-        suitable = ("spanning_tree", "contour") if len(self._problem.fires) else ("spanning_tree",)
+        has_fires = len(self._problem.fires) > 0
+        suitable = _STARTS_WITH_FIRES if has_fires else ("spanning_tree",)
+        chance = parameters.new_start_chance_with_fires if has_fires else parameters.new_start_chance
         starts = [name for name in suitable if name in parameters.proposers]
         is_opening = not candidates or self._asked <= parameters.opening_chains
-        if starts and (is_opening or state.random.random() <= parameters.new_start_chance * left):
+        if starts and (is_opening or state.random.random() <= chance * left):
             return starts[self._asked % len(starts)]
         if not candidates:
             return Candidate(Partition.empty(self._problem.segments), 0.0)

@@ -32,7 +32,7 @@ class ChainParameters:
     penalty_growth: float = 1.03  # the factor on the weight of both penalties, with each preview
     bold_weight: float = 0.1  # the least weight in a bold chain
     careful_weight: float = 5.0  # the least weight in a careful chain
-    careful_stations: float = 700  # a careful chain's temperature is a share of at least their cost
+    careful_stations: float = 300  # a careful chain's temperature is a share of at least their cost
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,9 @@ class RefineParameters(ProposerParameters):
     patience: int = 60  # chains with no gain, for each subproblem, after which the search has converged
     notable_gain: float = 1.0005  # the factor by which the best value must rise, to count as a gain
     opening_chains: int = 4  # the first chains, which all get a new start
-    # These two fall to nothing as the budget is spent.
+    # These three fall to nothing as the budget is spent.
     new_start_chance: float = 0.15  # for each later chain
+    new_start_chance_with_fires: float = 0.7  # then a chain seldom gets far from its start
     mean_rank: float = 2.5  # in the pool, of the partition from which a chain goes on
 
     greedy_share: float = 0.3  # of the budget, for the greedy choice's previews; its builds get as much again
