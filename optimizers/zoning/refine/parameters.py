@@ -18,6 +18,7 @@ class ChainParameters:
 
     previews_per_edge: int = 3
     most_previews: int = 700
+    careful_previews: int = 300  # the most in a careful chain, which gains little later
     moves_per_preview: int = 8  # drawing a move takes time too, so their number is bounded as well
     most_idle_moves: int = 150  # a chain ends after so many in a row that are not worth a preview
     least_value: float = 0.05  # the start counts as worth at least this share of today's leakage
