@@ -50,8 +50,9 @@ class PartitionAnnealing:
         budget = self._partitions.budget
         affordable = budget.runs_left / budget.simulator.previewer.runs
         wanted = parameters.previews_per_edge * len(self._partitions.problem.segments.link)
-        most = parameters.careful_previews if self._is_careful else parameters.most_previews
-        length = max(min(wanted, most, affordable), 1)
+        if self._is_careful:
+            wanted = min(wanted, parameters.careful_previews)
+        length = max(min(wanted, parameters.most_previews, affordable), 1)
         moves = 0
         last_previewed = 0  # the number of that move
         while moves - last_previewed <= parameters.most_idle_moves and self._can_build_after_a_move():
