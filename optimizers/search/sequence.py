@@ -33,7 +33,7 @@ class SearchSequence:
         self._progress = progress
         self.history: list[HistoryPoint] = []
         self._ending: Ending = "converged"
-        self._count = 0
+        self._searches_made = 0
         self._earlier: Finish | None = None
 
     @property
@@ -85,7 +85,7 @@ class SearchSequence:
         runs = share * (whole.max_simulations - (self.simulations + runs_kept))
         return replace(
             whole,
-            seed=whole.seed + _SEED_STRIDE * self._count,
+            seed=whole.seed + _SEED_STRIDE * self._searches_made,
             time_limit=max(share * (whole.seconds_left - seconds_kept), 1e-3),
             max_simulations=max(math.floor(runs), 1) if math.isfinite(runs) else runs,
             started=job_clock.now(),
@@ -109,7 +109,7 @@ class SearchSequence:
 
         with counted_apart():  # a search counts for itself, as its workers may be other processes
             result = search(problem, algorithm, settings, tell, **options)
-        self._count += 1
+        self._searches_made += 1
         self.history += map(overall, result.history)
         self._runs.runs += result.simulations
         self.runs_searched += result.simulations
