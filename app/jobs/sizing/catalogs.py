@@ -114,7 +114,7 @@ def _variables_of_group(
                 restricted.setdefault(measure.restriction, []).extend(pipes)
         variables.append(PipeVariable(pipes, options))
     for restriction, pipe_names in restricted.items():
-        inputs.note(f"{restriction}: {some_of(pipe_names)}.")
+        inputs.note(f"{restriction}. This rules out: {some_of(pipe_names)}.")
     return variables
 
 
