@@ -15,9 +15,9 @@ A key is a field of a `Section`, with its type, its default and the marks below:
         ] = 5
 
 Every key needs `Help`. A quantity also needs its dimension, which a type such as `values.Length` gives, and
-a key that holds IDs needs `NamesOf`. The Python functions, the commands, the starter files, the JSON Schema
-and docs/studies.md are all made from these marks. Where a key has two marks of one kind, as when it builds on
-a shared key, the later one counts.
+a key that holds IDs needs `NamesOf`. The Python functions, the commands, the starter files, the JSON Schema,
+the page's forms and docs/studies.md are all made from these marks. Where a key has two marks of one kind, as
+when it builds on a shared key, the later one counts.
 '''
 
 import inspect
@@ -49,6 +49,27 @@ class Help:
     _: KW_ONLY
     more: str = ""  # further sentences in Markdown, for the reference page and the docstring
     default: str = ""  # in words, where the job works it out
+
+
+@dataclass(frozen=True)
+class Label:
+    """What the page and the report call a key or a section, where its own name would not tell a reader."""
+
+    text: str
+
+
+class Main:
+    """The mark of the few keys with which the page's form opens."""
+
+
+MAIN = Main()
+
+
+@dataclass(frozen=True)
+class Headings:
+    """The usual columns of a key's table, with a {dimension} where the model's unit belongs."""
+
+    text: str
 
 
 @dataclass(frozen=True)
@@ -147,6 +168,13 @@ class DeclaredKey:
 
     def mark(self, kind: type[MarkT]) -> MarkT | None:
         return last_mark(self.marks, kind)
+
+    @property
+    def label(self) -> str:
+        if declared := self.mark(Label):
+            return declared.text
+        words = re.sub(r"^min_", "least_", re.sub(r"^max_", "greatest_", self.name))
+        return words.replace("_", " ").capitalize()
 
     @property
     def value_type(self) -> Any:

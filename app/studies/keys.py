@@ -11,12 +11,14 @@ from headworks.optimizers.service.rows import EVERY_ROW, Row
 from headworks.simulators.input_limits import SWEEP_POINTS
 
 from .declaring import (
+    MAIN,
     NO_EXAMPLE,
     DeclaredKey,
     Example,
     Flag,
     Help,
     InPython,
+    Label,
     Section,
     TypedAs,
     keys_of,
@@ -67,6 +69,7 @@ AllowWorse = Annotated[
     Names,
     AfterValidator(_row_names),
     one_or_many_of(*Row, EVERY_ROW),
+    Label("May get worse than today"),
     Help(
         "The parts of today's service that a design need not keep.",
         more='Their [names](service.md#the-limits), or "all".',
@@ -79,6 +82,7 @@ AllowWorse = Annotated[
 # A job fills in the names of its second objectives, and the type of what it sweeps.
 TradeOff = Annotated[
     Annotated[ValueT, ANY_CASE] | None,
+    Label("Weigh the cost against"),
     Help("Find the front of cost against this second objective."),
     Flag("NAME"),
     NO_EXAMPLE,
@@ -91,6 +95,7 @@ class OutputKeys(Section):
 
     out: Annotated[
         Path | None,
+        Label("Output folder"),
         Help("Output folder.", default="a new one here, named after the input; none from Python"),
         Flag("DIR"),
         NO_EXAMPLE,
@@ -116,6 +121,7 @@ class OutputKeys(Section):
 class SearchKeys(OutputKeys):
     time_limit: Annotated[
         Time | None,
+        MAIN,
         Help(
             "Stop after this long.",
             more="Seconds, or a time with a unit. There is none if only `max_simulations` is given.",
@@ -127,6 +133,7 @@ class SearchKeys(OutputKeys):
     max_simulations: Annotated[
         int | None,
         Field(gt=0),
+        Label("Simulations at most"),
         Help("Stop after this many engine runs.", more="Checks are included."),
         Flag("N"),
         Example(lambda model: 300 if model.record["engine"] == "swmm" else 10000),
@@ -134,6 +141,7 @@ class SearchKeys(OutputKeys):
     workers: Annotated[
         int | None,
         Field(gt=0, le=_MOST_WORKERS),
+        Label("Processes"),
         Help("Processes.", default="one per core, up to 4"),
         Flag("N"),
         Example(2),
@@ -194,6 +202,7 @@ class Study(Section):
     ] = None
     crs: Annotated[
         ReferenceSystem | None,
+        Label("Reference system"),
         Help(
             "The reference system of the model's coordinates.",
             more="It puts [design.geojson](outputs.md#designgeojson) in its place in a GIS.",
@@ -221,6 +230,7 @@ class SupplyStudy(Study):
 
     duration: Annotated[
         Time | None,
+        Label("Time to simulate"),
         Help(
             "Simulate this long.",
             more="The model's file is not changed. 0 is one time step.",

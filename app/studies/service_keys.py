@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from .declaring import Example, Flag, Help, MeasuredIn, NamesOf, Section, by_units
+from .declaring import MAIN, Example, Flag, Headings, Help, Label, MeasuredIn, NamesOf, Section, by_units
 from .values import (
     ANY_CASE,
     Names,
@@ -40,6 +40,7 @@ MinPressureUnlessListed = Annotated[
 ]
 DryPressure = Annotated[
     Pressure,
+    Label("Least pressure where no water is drawn"),
     Help(
         "Least pressure at the junctions that draw no water and have no other minimum.",
         default="[from today's](service.md#the-limits)",
@@ -55,23 +56,22 @@ MaxPressure = Annotated[
 ]
 NodeLimits = Annotated[
     TableSource,
+    Label("Limits of single junctions"),
+    Headings("node, min_pressure_{pressure}, max_pressure_{pressure}"),
     Help("A table of single junctions' limits."),
-    Example(
-        "node-limits.csv",
-        remark=lambda model: model.columns("node, min_pressure_{pressure}, max_pressure_{pressure}"),
-    ),
+    Example("node-limits.csv"),
 ]
 LinkLimits = Annotated[
     TableSource,
+    Label("Limits of single pipes"),
+    Headings("link, min_velocity_{velocity}, max_velocity_{velocity}"),
     Help("A table of single pipes' limits."),
-    Example(
-        "pipe-limits.csv",
-        remark=lambda model: model.columns("link, min_velocity_{velocity}, max_velocity_{velocity}"),
-    ),
+    Example("pipe-limits.csv"),
 ]
 ApplyTo = Annotated[
     Literal["demand", "all"],
     ANY_CASE,
+    Label("Pressure limits apply to"),
     Help("Whether pressure limits bind the junctions that draw water, or all."),
     Flag("WHICH"),
     Example("all"),
@@ -79,6 +79,7 @@ ApplyTo = Annotated[
 Exempt = Annotated[
     Names,
     NamesOf("junction"),
+    Label("Exempt junctions"),
     Help("Junctions with no pressure limits, by ID or pattern."),
     Flag("ID"),
     Example(lambda model: [model.junction]),
@@ -100,8 +101,10 @@ FireFlow = Annotated[
 
 FireTable = Annotated[
     TableSource,
+    Label("Fire flows by junction"),
+    Headings("node, fire_flow_{flow}"),
     Help("A table of fire flows by junction, one at a time.", more="Its rows come before `fire_flow`."),
-    Example("fire-flows.csv", remark=lambda model: model.columns("node, fire_flow_{flow}")),
+    Example("fire-flows.csv"),
 ]
 InterestRate = Annotated[
     float,
@@ -118,6 +121,6 @@ RepaymentYears = Annotated[
 class PressureKeys(Section):
     """The keys with which [limits] begins, in the jobs whose tables may list limits too."""
 
-    min_pressure: MinPressureUnlessListed | None = None
+    min_pressure: Annotated[MinPressureUnlessListed | None, MAIN] = None
     dry_pressure: DryPressure | None = None
     max_pressure: MaxPressure | None = None

@@ -7,11 +7,14 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from headworks.simulators.epanet.weekdays import DAY_NAMES, day_named
 
 from ...studies.declaring import (
+    MAIN,
     NO_EXAMPLE,
     Example,
     ExampleTable,
     Flag,
+    Headings,
     Help,
+    Label,
     MeasuredIn,
     NamesOf,
     Section,
@@ -57,12 +60,15 @@ class ScheduledPumpKeys(Section):
     select: Annotated[
         Names,
         NamesOf("pump"),
+        Label("Pumps to schedule"),
+        MAIN,
         Help("The pumps to schedule, by ID or pattern.", more="The others run as they do today."),
         Flag("ID"),
         Example(is_set=True, remark=lambda model: f'IDs or patterns, such as ["{model.pump}", "booster-*"]'),
     ] = Field(default=["*"], min_length=1)
     slot: Annotated[
         Time | None,
+        Label("Switching interval"),
         Help("Pumps switch only at multiples of this.", more="Whole minutes.", default="15 min"),
         Flag("TIME", such_as="'1 h' or '1 min'"),
         Example("15 min", is_set=True),
@@ -70,6 +76,8 @@ class ScheduledPumpKeys(Section):
     max_starts: Annotated[
         int | None,
         Field(ge=1, le=1000),
+        Label("Starts at most"),
+        MAIN,
         Help(
             "Starts of each pump in the whole run, at most.",
             more="They are counted round the clock.",
@@ -80,12 +88,14 @@ class ScheduledPumpKeys(Section):
     ] = None
     min_on: Annotated[
         Time | None,
+        Label("Shortest run"),
         Help("The least time for which a pump runs."),
         Flag("TIME"),
         Example("1 h", is_set=True),
     ] = None
     min_off: Annotated[
         Time | None,
+        Label("Shortest rest"),
         Help("The least time for which a pump rests."),
         Flag("TIME"),
         Example("30 min", is_set=True),
@@ -101,6 +111,7 @@ class ScheduledPumpKeys(Section):
     ] = {}
     triggers: Annotated[
         bool,
+        Label("Trigger levels"),
         Help(
             "Switch by tank levels, set for each tariff period, and not by the clock.",
             more="See [trigger levels](schedule.md#trigger-levels).",
@@ -111,6 +122,7 @@ class ScheduledPumpKeys(Section):
     tanks: Annotated[
         dict[Id, Id],
         NamesOf("pump"),
+        Label("Tank of each pump"),
         Help(
             "With `triggers`, the tank that each pump follows.",
             default="that of its controls today, or else the one that it fills",
@@ -119,6 +131,7 @@ class ScheduledPumpKeys(Section):
     ] = {}
     recheck: Annotated[
         bool,
+        Label("Check by the minute"),
         Help("The limits must also hold at a hydraulic step of one minute."),
         NO_EXAMPLE,
     ] = True
@@ -129,6 +142,8 @@ class TariffKeys(Section):
 
     tariff: Annotated[
         TableSource | None,
+        MAIN,
+        Headings("from, to, price_per_kwh"),
         Help(
             "A table of prices and demand charges, by time of day and day of the week.",
             more="See [the tariff](schedule.md#the-bill).",
@@ -152,6 +167,7 @@ class TariffKeys(Section):
     price: Annotated[
         float | None,
         Field(gt=0),
+        Label("Price of energy"),
         Help("One price of a kWh, for all hours and pumps."),
         Flag("PRICE"),
         NO_EXAMPLE,
@@ -182,6 +198,8 @@ class ScheduleLimitKeys(PressureKeys):
         QuantityOrByName | None,
         MeasuredIn("length"),
         NamesOf("tank"),
+        Label("Reserve in the tanks"),
+        MAIN,
         Help(
             "The level that tanks keep at all times, or a share of their range.",
             more="One for all, or by ID or pattern.",

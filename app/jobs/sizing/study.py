@@ -9,12 +9,15 @@ from headworks.simulators.input_limits import CASES, CHECK_SAMPLES, PIPE_GROUPS
 from ...files.catalog import illustrative_catalog
 from ...measures.registry import PIPE_MEASURES
 from ...studies.declaring import (
+    MAIN,
     NO_EXAMPLE,
     Example,
     ExampleTable,
     Flag,
+    Headings,
     Help,
     InPython,
+    Label,
     MeasuredIn,
     NamesOf,
     Section,
@@ -70,6 +73,9 @@ class PipeGroupKeys(Section):
 
     catalog: Annotated[
         TableSource | None,
+        Label("Pipe sizes and prices"),
+        MAIN,
+        Headings("diameter_{diameter}, cost_per_{length}"),
         Help("A table of sizes and prices.", default="illustrative"),
         Flag("FILE"),
         Example(_example_catalog, is_set=True, remark="its prices are illustrative: put in your own"),
@@ -77,12 +83,15 @@ class PipeGroupKeys(Section):
     select: Annotated[
         Names,
         NamesOf("pipe"),
+        Label("Pipes to size"),
+        MAIN,
         Help("The pipes to size, by ID or pattern.", more="Pipes of no group stay as they are."),
         Flag("ID"),
         Example(is_set=True, remark=lambda model: f'IDs or patterns, such as ["{model.pipe}", "new-*"]'),
     ] = Field(default=["*"], min_length=1)
     optional: Annotated[
         bool,
+        Label("Pipes are optional"),
         Help("The selected pipes may stay unbuilt.", more="Such a pipe is closed, at no cost."),
         Flag(),
     ] = False
@@ -96,6 +105,8 @@ class PipeGroupKeys(Section):
         ONE_OR_MANY,
         one_or_many_of(*ACTIONS),
         TypedAs("Names", flag="str"),
+        Label("Allowed works"),
+        MAIN,
         Help("What may be done to a pipe."),
         Flag("LIST", such_as="keep,replace", read=lambda text: text and text.replace(",", " ").split()),
         Example(["keep", "replace", "parallel"], remark="to rehabilitate: keeping a pipe costs nothing"),
@@ -114,6 +125,7 @@ class PipeLimitKeys(PressureKeys):
     max_velocity: MaxVelocity | None = None
     max_headloss: Annotated[
         Gradient | None,
+        Label("Greatest head loss"),
         Help("Greatest head loss per length in the pipes that are sized."),
         Flag("GRADIENT", such_as="'10 m/km' or '10 ft/kft'"),
         Example(by_units("10 m/km", "10 ft/kft"), is_set=True),
@@ -133,6 +145,7 @@ class PipeLimitKeys(PressureKeys):
     ] = None
     settle_tanks: Annotated[
         bool | None,
+        Label("Tanks must settle"),
         Help(
             "The limits must also hold while the run repeats, until the tanks have settled.",
             default="with `[energy]`",
@@ -144,6 +157,7 @@ class PipeLimitKeys(PressureKeys):
         QuantityOrByName | None,
         MeasuredIn("flow"),
         NamesOf("junction"),
+        MAIN,
         Help(
             "A fire of this flow at each junction that has a least pressure, one at a time.",
             more="Or flows by ID or pattern, as in a case.",
@@ -154,12 +168,14 @@ class PipeLimitKeys(PressureKeys):
     fire_table: Annotated[FireTable | None, Flag("FILE")] = None
     fire_pressure: Annotated[
         Pressure | None,
+        Label("Least pressure in a fire"),
         Help("Least pressure during those fires.", default="at most 14 m or 20 psi"),
         Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     outages: Annotated[
         bool,
+        Label("Pipe outages"),
         Help(
             "Each pipe is out of service in turn, at the peak of demand.",
             more="Junctions that this parts from every source go without water.",
@@ -169,6 +185,7 @@ class PipeLimitKeys(PressureKeys):
     ] = False
     outage_pressure: Annotated[
         Pressure | None,
+        Label("Least pressure in an outage"),
         Help("Least pressure during those outages.", default="at most 14 m or 20 psi"),
         Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
@@ -194,6 +211,7 @@ class RuleKeys(Section):
 
     taper: Annotated[
         bool,
+        Label("Pipes taper"),
         Help("At the peak of demand, no pipe leaves a junction wider than the widest that feeds it."),
         Flag(),
         Example(True, is_set=True),
@@ -207,6 +225,7 @@ class RuleKeys(Section):
     max_sizes: Annotated[
         int | None,
         Field(ge=1),
+        Label("Sizes at most"),
         Help("Different diameters at most."),
         Flag("N"),
         Example(8, is_set=True),
@@ -225,6 +244,7 @@ class EnergyKeys(Section):
     price: Annotated[
         float | None,
         Field(gt=0),
+        Label("Price of energy"),
         Help("The price of a kWh.", default="the model's tariff"),
         Example(0.15, is_set=True, remark="of a kWh; leave it out to use the model's own tariff"),
     ] = None
@@ -244,6 +264,7 @@ class LoadingCaseKeys(Section):
     closed: Annotated[
         Names,
         NamesOf("link"),
+        Label("Closed links"),
         Help("Links out of service."),
         Example(lambda model: [model.pipe], entry="outage"),
     ] = []
@@ -283,6 +304,7 @@ class LoadingCaseKeys(Section):
     exempt: Annotated[
         Names,
         NamesOf("junction"),
+        Label("Exempt junctions"),
         Help("More junctions with no limits, which may also be cut off."),
         NO_EXAMPLE,
     ] = []
@@ -299,18 +321,21 @@ class UncertaintyKeys(Section):
     ] = None
     demand_cv: Annotated[
         Spread | None,
+        Label("Spread of demands"),
         Help("Standard deviation of demands, as a share of the mean."),
         Flag("SHARE", such_as="0.1"),
         Example(0.1),
     ] = None
     min_pressure_cv: Annotated[
         Spread | None,
+        Label("Spread of least pressures"),
         Help("Standard deviation of the least pressures, as a share."),
         Flag("SHARE"),
         Example(0.05),
     ] = None
     roughness_cv: Annotated[
         Spread | None,
+        Label("Spread of roughness"),
         Help("Standard deviation of roughness, which only worsens, as a share."),
         Flag("SHARE"),
         Example(0.05),
@@ -330,6 +355,7 @@ class UncertaintyKeys(Section):
     check_samples: Annotated[
         int | None,
         Field(gt=0, le=CHECK_SAMPLES.most),
+        Label("Samples of the check"),
         Help("Samples to run in each certification.", default="suited to the model"),
         Flag("N", only_for="check"),
         NO_EXAMPLE,
@@ -349,13 +375,19 @@ class SizingUncertaintyKeys(UncertaintyKeys):
         Flag(),
         NO_EXAMPLE,
     ] = False
-    sweep_confidence: Annotated[Swept[Probability], Help("The confidences of the sweep.")] = [
+    sweep_confidence: Annotated[
+        Swept[Probability], Label("Confidences to try"), Help("The confidences of the sweep.")
+    ] = [
         0.8,
         0.85,
         0.9,
         0.95,
     ]
-    sweep_spread: Annotated[Swept[Spread], Help("The spreads of the sweep.")] = [0.0, 0.05, 0.1]
+    sweep_spread: Annotated[Swept[Spread], Label("Spreads to try"), Help("The spreads of the sweep.")] = [
+        0.0,
+        0.05,
+        0.1,
+    ]
 
 
 class PumpKeys(Section):
@@ -397,6 +429,7 @@ class SizingObjectiveKeys(Section):
     trade_off: TradeOff[Literal["network_resilience", "reliability"]] = None
     price_requirements: Annotated[
         bool,
+        Label("Price each requirement"),
         Help("Also find what fires, outages, each rule and today's service add to the bare least cost."),
         Flag(),
         Example(True),
@@ -409,11 +442,17 @@ class PipeStudy(SupplyStudy):
     local_loss: Annotated[
         float,
         Field(ge=0, le=5),
+        Label("Local losses"),
         Help("Friction is multiplied by one plus this."),
         NO_EXAMPLE,
     ] = 0.0
     limits: PipeLimitKeys = PipeLimitKeys()
-    cases: Annotated[list[LoadingCaseKeys], at_most(CASES), Example(entries=("peak", "fire", "outage"))] = []
+    cases: Annotated[
+        list[LoadingCaseKeys],
+        Label("Loading cases"),
+        at_most(CASES),
+        Example(entries=("peak", "fire", "outage")),
+    ] = []
 
 
 class SizeStudy(PipeStudy):
@@ -435,13 +474,14 @@ class SizeStudy(PipeStudy):
         Example(remark=lambda model: f"The model has {model.counts['pipes']} pipes."),
     ] = [PipeGroupKeys()]
     limits: SizingLimitKeys = SizingLimitKeys()
-    rules: RuleKeys = RuleKeys()
+    rules: Annotated[RuleKeys, Label("Rules of good practice")] = RuleKeys()
     energy: Annotated[
         EnergyKeys | None,
+        Label("Cost of pumping"),
         InPython.AS_DICT,
         Example(is_shown=lambda model: model.counts["pumps"] > 0),
     ] = None
-    pump: Annotated[PumpKeys | None, InPython.AS_DICT, NO_EXAMPLE] = None
+    pump: Annotated[PumpKeys | None, Label("Pump at the source"), InPython.AS_DICT, NO_EXAMPLE] = None
     uncertainty: SizingUncertaintyKeys | None = None
     objective: SizingObjectiveKeys = SizingObjectiveKeys()
     search: SearchKeys = SearchKeys()

@@ -9,11 +9,14 @@ from headworks.simulators.input_limits import STORMS
 from ...measures.registry import LINK_MEASURES
 from ...measures.sewer.tank.keys import TankKeys
 from ...studies.declaring import (
+    MAIN,
     NO_EXAMPLE,
     Example,
     Flag,
+    Headings,
     Help,
     InPython,
+    Label,
     MeasuredIn,
     NamesOf,
     Section,
@@ -43,12 +46,16 @@ class StorageObjectiveKeys(Section):
 
     flood_weight: Annotated[
         Amount | None,
+        Label("Cost of flooding"),
+        MAIN,
         Help("What a cubic metre of flooding counts.", default="5 m3 of storage"),
         Flag("W"),
         Example(5000, is_set=True),
     ] = None
     cost_coefficient: Annotated[
         Amount,
+        Label("Cost of storage"),
+        MAIN,
         Help("Multiplies a tank's volume in its cost."),
         Example(1000, is_set=True, remark="the price of a cubic metre; all these prices are illustrative"),
     ] = 1.0
@@ -59,18 +66,22 @@ class StorageObjectiveKeys(Section):
     ] = 1.0
     fixed_cost: Annotated[
         Amount,
+        Label("Fixed cost of a site"),
+        MAIN,
         Help("The cost of each site that is built or resized."),
         Example(40000, is_set=True),
     ] = 0.0
     spill_outfalls: Annotated[
         Names,
         NamesOf("outfall"),
+        Label("Overflows that count"),
         Help("Outfalls whose water counts in the objective, such as a combined sewer's overflows."),
         Flag("ID"),
         Example(lambda model: model.outfalls[-1:], is_shown=lambda model: len(model.outfalls) > 1),
     ] = []
     spill_weight: Annotated[
         Amount | None,
+        Label("Cost of a spill"),
         Help("What a cubic metre counts at those outfalls.", default="`flood_weight`"),
         Flag("W"),
         Example(2000, is_shown=lambda model: len(model.outfalls) > 1),
@@ -78,6 +89,7 @@ class StorageObjectiveKeys(Section):
     combine: Annotated[
         Literal["weighted", "worst"],
         ANY_CASE,
+        Label("Storms count by"),
         Help("Whether several storms count by their weighted sum, or by the worst."),
         Example("worst"),
     ] = "weighted"
@@ -87,9 +99,13 @@ class StorageObjectiveKeys(Section):
         Help("Also solve for a range of weights and numbers of tanks, as a table and a plot."),
         Flag(),
     ] = False
-    sweep_weight: Annotated[Swept[Amount], Help("The flood weights of the sweep.")] = [1, 2, 5, 10, 100]
+    sweep_weight: Annotated[
+        Swept[Amount], Label("Costs of flooding to try"), Help("The flood weights of the sweep.")
+    ] = [1, 2, 5, 10, 100]
     sweep_count: Annotated[
-        Swept[Annotated[int, Field(gt=0, le=1000)]], Help("The numbers of tanks of the sweep.")
+        Swept[Annotated[int, Field(gt=0, le=1000)]],
+        Label("Numbers of tanks to try"),
+        Help("The numbers of tanks of the sweep."),
     ] = [2, 5, 10, 15]
 
 
@@ -98,6 +114,7 @@ class FloodLimitKeys(Section):
 
     max_total_flood: Annotated[
         Volume | None,
+        Label("Greatest flooding in all"),
         Help("Greatest flooding in all."),
         Flag("VOLUME"),
         Example("0 m3"),
@@ -106,6 +123,7 @@ class FloodLimitKeys(Section):
         QuantityOrByName | None,
         MeasuredIn("volume"),
         NamesOf("node"),
+        Label("Greatest flooding at a node"),
         Help("Greatest flooding at any node.", more=f"{_BY_NODE} A tank's nodes count as one."),
         Flag("VOLUME", such_as="'10 m3' or today"),
         Example("10 m3", remark="without it, no node floods more than today"),
@@ -147,6 +165,7 @@ class FloodLimitKeys(Section):
     ] = None
     max_drain_time: Annotated[
         Time | None,
+        Label("Longest time to drain"),
         Help("Longest that a tank may take to drain."),
         Flag("TIME"),
         Example("24 h"),
@@ -157,9 +176,9 @@ class FloodLimitKeys(Section):
 class ChicagoStormKeys(Section):
     """A Chicago storm, from the mean intensity a / (t + b)^n of a rain that lasts t minutes."""
 
-    a: Annotated[float, Field(gt=0), Help("The curve's numerator."), Example(1500)]
-    b: Annotated[Amount, Help("The curve's offset in minutes."), Example(10)]
-    n: Annotated[float, Field(gt=0, le=1), Help("The curve's exponent."), Example(0.8)]
+    a: Annotated[float, Field(gt=0), Label("Numerator a"), Help("The curve's numerator."), Example(1500)]
+    b: Annotated[Amount, Label("Offset b"), Help("The curve's offset in minutes."), Example(10)]
+    n: Annotated[float, Field(gt=0, le=1), Label("Exponent n"), Help("The curve's exponent."), Example(0.8)]
     unit: Annotated[
         Annotated[Literal["mm/h", "mm/min", "in/h", "l/s/ha"], ANY_CASE] | None,
         Help("The unit of the intensity.", default="mm/h or in/h"),
@@ -175,6 +194,8 @@ class BlockStormKeys(Section):
 
     table: Annotated[
         TableSource,
+        Label("Intensities by duration"),
+        Headings("duration_min, intensity_{rain}_per_h"),
         Help(
             "Durations, and intensities or depths.", more="It may have [several return periods](storms.md)."
         ),
@@ -208,13 +229,17 @@ class StormKeys(Section):
         NO_EXAMPLE,
     ] = None
     rain_factor: Annotated[float, Field(gt=0), Help("Multiplies the rain."), Example(1.2)] = 1.0
-    chicago: Annotated[ChicagoStormKeys | None, Example(entry="design storm", remark="a / (t + b)^n")] = None
+    chicago: Annotated[
+        ChicagoStormKeys | None, Label("Chicago storm"), Example(entry="design storm", remark="a / (t + b)^n")
+    ] = None
     idf: Annotated[
         BlockStormKeys | None,
+        Label("Storm from an IDF table"),
         NO_EXAMPLE,
     ] = None
     hyetograph: Annotated[
         TableSource | None,
+        Headings("time_min, intensity_{rain}_per_h"),
         Help("A table of times, and of intensities or depths of rain."),
         NO_EXAMPLE,
     ] = None
@@ -238,13 +263,14 @@ class StorageStudy(StudyWithLinks):  # type: ignore[valid-type, misc]
     task: Annotated[Literal["storage"], ANY_CASE]
     units: Annotated[
         TankKeys,
+        Label("Tanks"),
         Example(
             remark=lambda model: (
                 f"Today {model.flooding} floods. {len(model.sites)} junctions can take a tank."
             )
         ),
     ] = TankKeys()
-    objective: StorageObjectiveKeys = StorageObjectiveKeys()
+    objective: Annotated[StorageObjectiveKeys, Label("Prices and objective")] = StorageObjectiveKeys()
     limits: FloodLimitKeys = FloodLimitKeys()
     storms: Annotated[
         list[StormKeys],

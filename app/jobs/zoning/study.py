@@ -7,12 +7,15 @@ from pydantic import Field
 
 from ...files.output import csv_bytes
 from ...studies.declaring import (
+    MAIN,
     NO_EXAMPLE,
     Example,
     ExampleTable,
     Flag,
+    Headings,
     Help,
     InPython,
+    Label,
     MeasuredIn,
     NamesOf,
     Option,
@@ -46,9 +49,11 @@ ClockTime = Annotated[str, Field(pattern=r"^([01]?\d|2[0-4]):[0-5]\d$")]
 JunctionGroup = Annotated[Names, Field(min_length=2), TypedAs("Sequence[str]")]
 ValveTable = Annotated[
     TableSource,
+    Label("Pipes that have a valve"),
+    Headings("pipe"),
     Help("A table of the only pipes that may be closed, unless `new_valve_cost` is given."),
     Flag("FILE", only_for="zone"),
-    Example("valves.csv", remark="column: pipe. Only these can be closed, unless new_valve_cost is given"),
+    Example("valves.csv", remark="only these can be closed, unless new_valve_cost is given"),
 ]
 
 
@@ -66,6 +71,7 @@ class ZoneSupplyKeys(Section):
 
     night: Annotated[
         Annotated[list[ClockTime], Field(min_length=2, max_length=2)] | None,
+        Label("Hours of the night"),
         Help("Two clock times, between which valves have a second setting."),
         Flag("FROM TO", such_as="23:00 6:00"),
         Example(["23:00", "6:00"], is_shown=lambda model: model.hours > 0),
@@ -82,6 +88,7 @@ class ZoneSupplyKeys(Section):
     min_inlets: Annotated[
         int,
         Field(gt=0, le=10),
+        Label("Inlets at least"),
         Help("Inlets of a zone at least.", more="With two or more, it must survive the loss of any one."),
         Flag("N"),
         Example(2),
@@ -103,6 +110,8 @@ class ZoneRuleKeys(ZoneSupplyKeys):
     max_count: Annotated[
         int,
         Field(gt=0, le=500),
+        Label("Zones at most"),
+        MAIN,
         Help("Zones at most."),
         Option("max_zones"),
         Flag("N"),
@@ -111,6 +120,7 @@ class ZoneRuleKeys(ZoneSupplyKeys):
     min_nodes: Annotated[
         int | None,
         Field(gt=0),
+        Label("Junctions at least"),
         Help("Junctions in a zone at least.", default="up to 10"),
         Flag("N"),
         Example(1, remark=lambda model: f"junctions in a zone; the model has {model.counts['junctions']}"),
@@ -118,12 +128,16 @@ class ZoneRuleKeys(ZoneSupplyKeys):
     max_nodes: Annotated[
         int | None,
         Field(gt=0),
+        Label("Junctions at most"),
         Help("Junctions in a zone at most."),
         Example(lambda model: model.counts["junctions"]),
     ] = None
-    series: Annotated[bool, Help("A zone may be fed through another."), Flag()] = False
+    series: Annotated[bool, Label("Zones in series"), Help("A zone may be fed through another."), Flag()] = (
+        False
+    )
     retune: Annotated[
         bool,
+        Label("Reset existing valves"),
         Help("The existing reducing valves may be set anew.", more="Only those with a fixed setting."),
         Flag(),
     ] = False
@@ -143,12 +157,14 @@ class ZoneRuleKeys(ZoneSupplyKeys):
     together: Annotated[
         list[JunctionGroup],
         NamesOf("junction"),
+        Label("Keep together"),
         Help("Lists of junctions that must share a zone, or the trunk."),
         Example(lambda model: [model.junctions[-2:]], is_shown=_has_three_junctions),
     ] = []
     apart: Annotated[
         list[JunctionGroup],
         NamesOf("junction"),
+        Label("Keep apart"),
         Help("Lists of junctions of which no two may share a zone."),
         Example(lambda model: [[model.junctions[0], model.junctions[-1]]], is_shown=_has_three_junctions),
     ] = []
@@ -157,6 +173,9 @@ class ZoneRuleKeys(ZoneSupplyKeys):
 class GivenZoneKeys(ZoneSupplyKeys):
     zone_table: Annotated[
         TableSource,
+        Label("Your zones"),
+        MAIN,
+        Headings("node, zone"),
         Help("A table with the columns node and zone."),
         Option("zones", is_required=True),
         Flag("FILE"),
@@ -164,6 +183,9 @@ class GivenZoneKeys(ZoneSupplyKeys):
     ]
     boundary: Annotated[
         TableSource | None,
+        Label("Boundary works"),
+        MAIN,
+        Headings("link, action, setting_{pressure}"),
         Help(
             "A table with the columns link, action (close, meter or prv) and setting_m.", default="inferred"
         ),
@@ -176,7 +198,7 @@ class GivenZoneKeys(ZoneSupplyKeys):
 class ZoneLimitKeys(Section):
     """Limits of service. A junction that is below its limit today is held to what it has."""
 
-    min_pressure: MinPressure
+    min_pressure: Annotated[MinPressure, MAIN]
     dry_pressure: DryPressure | None = None
     max_velocity: MaxVelocity | None = None
     fire_flow: Annotated[
@@ -194,17 +216,20 @@ class ZoneLimitKeys(Section):
     fire_table: Annotated[FireTable | None, Flag("FILE")] = None
     fire_pressure: Annotated[
         Pressure | None,
+        Label("Least pressure in a fire"),
         Help("Least pressure during a fire.", default="at most 14 m"),
         Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     outage_pressure: Annotated[
         Pressure | None,
+        Label("Least pressure without an inlet"),
         Help("Least pressure while an inlet is lost, under `min_inlets`.", default="at most 14 m"),
         Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     max_age_rise: Annotated[
         Time | None,
+        Label("Greatest rise in water age"),
         Help("The most by which the water may get older, at any junction that draws it."),
         Flag("TIME", such_as="'6 h'"),
         Example("6 h"),
@@ -216,6 +241,7 @@ class GivenZoneLimitKeys(ZoneLimitKeys):
     max_reversals: Annotated[
         int | None,
         Field(ge=0),
+        Label("Flow reversals at most"),
         Help("Fail if more pipes reverse their flow."),
         Flag("N"),
         NO_EXAMPLE,
@@ -228,6 +254,7 @@ class LeakageKeys(Section):
     source: Annotated[
         Literal["length", "model"],
         ANY_CASE,
+        Label("Source of leakage"),
         Help("Whether leakage is spread by pipe length, or is that of the model's own emitters and cracks."),
         Option("leakage_source"),
         Example("model", is_shown=lambda model: model.counts["emitters"] > 0),
@@ -235,6 +262,8 @@ class LeakageKeys(Section):
     share: Annotated[
         float,
         Field(gt=0, lt=1),
+        Label("Share of leakage"),
+        MAIN,
         Help("Today's leakage as a share of demand."),
         Option("leakage_share"),
         Flag("SHARE"),
@@ -243,6 +272,7 @@ class LeakageKeys(Section):
     exponent: Annotated[
         float,
         Field(ge=0.3, le=3),
+        Label("Leakage exponent"),
         Help("Leakage grows with this power of pressure."),
         Option("leakage_exponent"),
         Example(is_set=True),
@@ -254,15 +284,28 @@ class EconomicsKeys(Section):
 
     water_cost_per_m3: Annotated[
         Amount,
+        Label("Cost of water"),
+        MAIN,
         Help("What a cubic metre that leaks costs."),
         Flag("PRICE"),
         Example(is_set=True),
     ] = 0.8
-    station_cost: Annotated[Amount, Help("To build one new reducing valve."), Example(is_set=True)] = 30_000
-    station_cost_per_year: Annotated[Amount, Help("To keep it for a year."), Example(is_set=True)] = 1_500
-    closure_cost: Annotated[Amount, Help("To close one pipe."), Example(is_set=True)] = 1_000
+    station_cost: Annotated[
+        Amount,
+        Label("Cost of a valve station"),
+        MAIN,
+        Help("To build one new reducing valve."),
+        Example(is_set=True),
+    ] = 30_000
+    station_cost_per_year: Annotated[
+        Amount, Label("Yearly upkeep of a station"), Help("To keep it for a year."), Example(is_set=True)
+    ] = 1_500
+    closure_cost: Annotated[
+        Amount, Label("Cost of a closure"), Help("To close one pipe."), Example(is_set=True)
+    ] = 1_000
     new_valve_cost: Annotated[
         Amount | None,
+        Label("Cost of a new gate valve"),
         Help("More, to close a pipe that is not in `valves`."),
         Example(5000),
     ] = None
@@ -288,6 +331,7 @@ class LeakageStudy(SupplyStudy):
     leakage: LeakageKeys = LeakageKeys()
     economics: Annotated[
         EconomicsKeys,
+        Label("Prices"),
         InPython.AS_DICT,
         TypedAs("Mapping[str, float]"),
         Example(remark="These are illustrative: put in your own."),

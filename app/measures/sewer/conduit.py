@@ -23,7 +23,9 @@ from ...studies.declaring import (
     Example,
     ExampleTable,
     Flag,
+    Headings,
     Help,
+    Label,
     NamesOf,
     Section,
     by_units,
@@ -47,12 +49,17 @@ class ConduitKeys(Section):
 
     catalog: Annotated[
         TableSource | None,
+        Label("Conduit sizes and prices"),
+        Headings("diameter_{diameter}, cost_per_{length}"),
         Help("A table of sizes and prices.", default="illustrative"),
         Flag("FILE"),
         Example(_example_catalog, is_set=True, remark="illustrative sizes and prices: put in your own"),
     ] = None
     select: Annotated[
-        Names, NamesOf("conduit"), Help("The conduits that may be relaid, by ID or pattern.")
+        Names,
+        NamesOf("conduit"),
+        Label("Conduits to relay"),
+        Help("The conduits that may be relaid, by ID or pattern."),
     ] = ["*"]
     min_cover: Annotated[
         Length | None,

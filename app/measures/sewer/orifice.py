@@ -10,6 +10,7 @@ from headworks.simulators.swmm.network import SewerNetwork
 from ...studies.declaring import (
     Example,
     Help,
+    Label,
     NamesOf,
     Section,
     by_units,
@@ -33,6 +34,7 @@ class OrificeKeys(Section):
     select: Annotated[
         Names,
         NamesOf("orifice"),
+        Label("Orifices to change"),
         Help("The orifices that may change, by ID or pattern."),
         Example(is_set=True),
     ] = ["*"]
@@ -43,6 +45,7 @@ class OrificeKeys(Section):
     ] = None
     cost: Annotated[
         Amount | None,
+        Label("Cost of changing an orifice"),
         Help("The cost of changing one.", default="that of 10 m3 of storage"),
         Example(10000, is_set=True),
     ] = None

@@ -10,6 +10,8 @@ import numpy as np
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.swmm.network import SewerNetwork
 
+from ..declaring import Headings
+
 _USUAL_PRESSURE = {"m": 20, "kPa": 200, "bar": 2, "psi": 30, "ft": 70}
 _LONGEST_RUN = 86_400  # seconds; a shorter run makes a quicker search
 _LARGEST_TANK_PER_FLOODING = 1.5
@@ -34,10 +36,10 @@ class ModelFacts:
     def is_metric(self) -> bool:
         return self.network.units.length.name == "m"
 
-    def columns(self, names: str) -> str:
-        """A remark on a table's columns, with the model's unit for each {dimension}."""
+    def headings(self, declared: Headings) -> str:
+        """A table's headings, with the model's unit for each {dimension}."""
         unit_names = {dimension: unit.name for dimension, unit in vars(self.network.units).items()}
-        return f"columns: {names.format_map(unit_names)}"
+        return declared.text.format(**unit_names, rain="mm" if self.is_metric else "in")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import re
 import textwrap
 from typing import Any
 
-from ..declaring import DeclaredKey, Example, ExampleTable, docstring_of, keys_of
+from ..declaring import DeclaredKey, Example, ExampleTable, Headings, docstring_of, keys_of
 from ..keys import Study
 from .facts import ModelFacts
 
@@ -57,6 +57,8 @@ class Starter:
     def _key_line(self, key: DeclaredKey) -> str:
         help_text = key.help.text.replace("`", "").removesuffix(".")
         comment = self._fitted(_example_of(key).remark) or help_text[0].lower() + help_text[1:]
+        if (headings := key.mark(Headings)) and not self._is_set(key):
+            comment += f"; columns: {self._model.headings(headings)}"
         return f"{key.name} = {toml_value(self._value_of(key))}  # {comment}"
 
     def _value_of(self, key: DeclaredKey) -> Any:

@@ -7,10 +7,13 @@ from pydantic import Field
 from headworks.simulators.input_limits import SIZES
 
 from ....studies.declaring import (
+    MAIN,
     NO_EXAMPLE,
     Example,
     Flag,
+    Headings,
     Help,
+    Label,
     MeasuredIn,
     NamesOf,
     Option,
@@ -42,6 +45,8 @@ class TankKeys(Section):
     max_count: Annotated[
         int | None,
         Field(ge=0, le=1000),
+        Label("New tanks at most"),
+        MAIN,
         Help("New tanks at most.", default="5"),
         Option("max_units"),
         Flag("N"),
@@ -53,6 +58,7 @@ class TankKeys(Section):
         one_or_many_of(*get_args(get_args(TankKind)[0])),
         Field(min_length=1),
         TypedAs("Names", flag="str"),
+        Label("Kinds of tank"),
         Help(
             "The kinds of new tank to choose from.",
             more="One [off line](storage.md#tanks) fills over a side weir, and needs dynamic wave.",
@@ -63,6 +69,8 @@ class TankKeys(Section):
     candidates: Annotated[
         Names | None,
         NamesOf("junction"),
+        Label("Sites for tanks"),
+        MAIN,
         Help(
             "Junctions that may take a tank, by ID or pattern.",
             more="Each needs a depth and an outgoing link.",
@@ -74,6 +82,8 @@ class TankKeys(Section):
     volume: Annotated[
         Range | None,
         MeasuredIn("volume"),
+        Label("Volume of a tank"),
+        MAIN,
         Help(
             "The least and the greatest volume of a tank.",
             more="They bind resized storage too.",
@@ -113,6 +123,7 @@ class TankKeys(Section):
     orifice: Annotated[
         Range | None,
         MeasuredIn("diameter"),
+        Label("Diameter of an orifice"),
         Help(
             "The least and the greatest diameter of an orifice.",
             more="Not every tank [has one](storage.md#tanks).",
@@ -129,6 +140,7 @@ class TankKeys(Section):
     resize: Annotated[
         Names | None,
         NamesOf("storage node"),
+        Label("Storage to resize"),
         Help(
             "Existing storage nodes whose plan area may change, by ID or pattern.",
             default="those that flood may grow",
@@ -152,14 +164,11 @@ class TankKeys(Section):
     ] = False
     sites: Annotated[
         TableSource | None,
+        Label("Ranges and prices by site"),
+        Headings("node, max_volume_{volume}, max_area_{length}2, max_depth_{length}, fixed_cost"),
         Help("A table of sites with their own ranges and prices."),
         Flag("FILE"),
-        Example(
-            "sites.csv",
-            remark=lambda model: model.columns(
-                "node, max_volume_{volume}, max_area_{length}2, max_depth_{length}, fixed_cost"
-            ),
-        ),
+        Example("sites.csv"),
     ] = None
     discharge_coefficient: Annotated[
         float,
