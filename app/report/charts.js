@@ -12,7 +12,13 @@ for (const element of document.querySelectorAll(".chart")) {
   Plotly.newPlot(element, traces, { font: plotFont, ...layout }, plotConfig);
 }
 
+const mapViews = [...document.querySelectorAll(".network")].flatMap((element) =>
+  drawNetwork(element, figures[element.dataset.figure]),
+);
+
+const PRINT_SHARPNESS = 3; // pixels of a map for each of the page
 function refit() {
+  for (const view of mapViews) view.resize(matchMedia("print").matches ? PRINT_SHARPNESS : undefined);
   for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, { autosize: true });
 }
 addEventListener("beforeprint", refit);

@@ -1,8 +1,5 @@
 "use strict";
-// Plotly reads tags in labels, and an ID must stay text.
-function asText(text) {
-  return String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-}
+// Draws the data of network_map.py on a canvas, for the report and for the page.
 
 function appendNew(parent, tag, properties = {}) {
   return Object.assign(parent.appendChild(document.createElement(tag)), properties);
@@ -25,144 +22,304 @@ function pathsOf({ nodes, links }) {
 }
 
 const numbers = new Intl.NumberFormat("en", { maximumFractionDigits: 3 });
-function labelsOf(elements) {
-  return elements.id.map((id, i) => {
-    const known = elements.facts.filter(({ values }) => values[i] !== null && values[i] !== "");
-    const text = (value) => (typeof value === "number" ? numbers.format(value) : asText(value));
-    const facts = known.map(({ label, values, unit }) => `<br>${asText(label)}: ${text(values[i])} ${unit}`);
-    return `<b>${elements.kinds[elements.kind[i]]} ${asText(id)}</b>${facts.join("")}`;
-  });
+function factText({ values, unit }, index) {
+  const value = values[index] ?? "";
+  return value === "" ? "" : `${typeof value === "number" ? numbers.format(value) : value} ${unit}`.trim();
+}
+
+function distanceToSegment([x, y], [ax, ay], [bx, by]) {
+  const along = ((x - ax) * (bx - ax) + (y - ay) * (by - ay)) / ((bx - ax) ** 2 + (by - ay) ** 2 || 1);
+  const share = Math.min(Math.max(along, 0), 1);
+  return Math.hypot(x - ax - share * (bx - ax), y - ay - share * (by - ay));
 }
 
 const NAME_TAG = "name-tag";
-function nameTagsOf(map, layer, panel) {
-  return layer.members[panel].flatMap((style, node) => {
-    if (layer.styles[style]?.symbol !== NAME_TAG) return [];
-    const { label, colour, size } = layer.styles[style];
-    const [x, y] = map.nodes.xy[node];
-    const box = { bgcolor: "rgba(255,255,255,0.85)", bordercolor: colour, borderwidth: 2, borderpad: 1 };
-    return [{ x, y, text: `<b>${asText(label)}</b>`, font: { size }, showarrow: false, ...box }];
-  });
-}
-
-// A large solid symbol gets a white edge, to stand clear of a line of its own colour.
-function outlineOf(symbol, colour, size) {
-  if (/open|thin/.test(symbol)) return { width: Math.min(2, size / 3.5), color: colour };
-  return { width: symbol && size > 10 ? 1.2 : 0, color: "white" };
-}
-
-function tracesOf(map, paths, layer, panel) {
-  const middle = (i) => paths[i][paths[i].length >> 1];
-  return layer.styles.flatMap(({ colour, size, dash, symbol }, style) => {
-    const members = layer.members[panel].flatMap((own, i) => (own === style ? [i] : []));
-    if (!members.length || symbol === NAME_TAG) return [];
-    const pointsOf = (i) => {
-      if (!layer.on_links) return [map.nodes.xy[i]];
-      return symbol ? [middle(i)] : [...paths[i], [null, null]]; // nulls lift the pen
-    };
-    const points = members.flatMap(pointsOf);
-    const look =
-      layer.on_links && !symbol
-        ? { mode: "lines", line: { color: colour, width: size, dash } }
-        : { mode: "markers", marker: { color: colour, size, symbol, line: outlineOf(symbol, colour, size) } };
-    return [{ x: points.map((p) => p[0]), y: points.map((p) => p[1]), hoverinfo: "skip", ...look }];
-  });
-}
-
-// Plotly makes an element of each point and each line, which takes seconds by the ten thousand. A shape is one.
-const MOST_TRACED_ELEMENTS = 3000;
-function shapeOf({ x, y, line, marker }) {
-  const step = (i) => {
-    const point = `${x[i]},${y[i]}`;
-    if (marker) return `M${point}L${point}`;
-    const isPenDown = i > 0 && x[i - 1] !== null;
-    return `${isPenDown ? "L" : "M"}${point}`;
-  };
-  const path = x.map((value, i) => (value === null ? "" : step(i))).join("");
-  return { type: "path", path, layer: "below", line: line ?? { color: marker.color, width: marker.size } };
-}
-
-const GLYPHS = {
-  square: "■",
-  "circle-open": "○",
-  "circle-open-dot": "⊙",
-  "square-open": "□",
-  "x-thin": "✕",
-  diamond: "◆",
-  "triangle-down": "▼",
+const CORNERS = {
+  square: [[-0.9, -0.9], [0.9, -0.9], [0.9, 0.9], [-0.9, 0.9]],
+  diamond: [[0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]],
+  triangle: [[-1, -0.7], [1, -0.7], [0, 1]],
 };
+
+function drawNameTag(pen, [x, y], { label, colour, size }) {
+  pen.font = `bold ${size}px system-ui, sans-serif`;
+  const width = pen.measureText(label).width + 8;
+  const box = [x - width / 2, y - size / 2 - 3, width, size + 6];
+  Object.assign(pen, { fillStyle: "#ffffffd9", strokeStyle: colour, lineWidth: 2 });
+  pen.fillRect(...box);
+  pen.strokeRect(...box);
+  Object.assign(pen, { fillStyle: "#1c2733", textAlign: "center", textBaseline: "middle" });
+  pen.fillText(label, x, y + 1);
+}
+
+// A symbol is a shape, which may be followed by "-open" or "-open-dot". The points are in pixels.
+function drawSymbols(pen, points, style) {
+  const { colour, size, symbol } = style;
+  const [shape, ...variants] = (symbol ?? "circle").split("-");
+  const isOutline = shape === "x" || variants.includes("open");
+  const radius = size / 2;
+  for (const [x, y] of points) {
+    if (symbol === NAME_TAG) {
+      drawNameTag(pen, [x, y], style);
+      continue;
+    }
+    pen.beginPath();
+    if (shape === "x") {
+      for (const side of [-radius, radius]) {
+        pen.moveTo(x - side, y - radius);
+        pen.lineTo(x + side, y + radius);
+      }
+    } else if (shape === "circle") {
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+    } else {
+      for (const [dx, dy] of CORNERS[shape]) pen.lineTo(x + dx * radius, y + dy * radius);
+      pen.closePath();
+    }
+    // A large solid symbol gets a white edge, to stand clear of a line of its own colour.
+    pen.fillStyle = colour;
+    pen.strokeStyle = isOutline ? colour : "white";
+    pen.lineWidth = isOutline ? Math.min(2, size / 3.5) : 1.2;
+    if (!isOutline) pen.fill();
+    if (isOutline || (symbol && size > 10)) pen.stroke();
+    if (variants.includes("dot")) pen.fillRect(x - 1.5, y - 1.5, 3, 3);
+  }
+}
+
+function drawLines(pen, lines, { colour, size, dash }) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: size, lineCap: dash ? "butt" : "round", lineJoin: "round" });
+  pen.setLineDash(dash ? [3, 3] : []);
+  // One stroke for each line, since a browser takes far longer to fill one path of thousands.
+  for (const line of lines) {
+    pen.beginPath();
+    for (const [x, y] of line) pen.lineTo(x, y);
+    pen.stroke();
+  }
+  pen.setLineDash([]);
+}
+
+const MARGIN = 18; // pixels around the whole network
+const REACH = 10; // pixels from the pointer to the element that it means
+const REST_BEFORE_REDRAWING = 120; // milliseconds
+const PAN_BY_KEY = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+const ZOOM_BY_KEY = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };
+
+// One panel of a map. While it is moved, its last picture is shifted, and it is redrawn once it rests.
+class MapView {
+  constructor(element, map, panel = 0) {
+    Object.assign(this, { element, map, panel, paths: pathsOf(map) });
+    this.followers = []; // views that pan and zoom with this one
+    this.tool = null; // may have draw(pen), click(point), and trace(point) and traced() to take over dragging
+    this.picture = document.createElement("canvas");
+    this.canvas = appendNew(element, "canvas", { tabIndex: 0, role: "application" });
+    this.canvas.ariaLabel = "Map. Arrow keys move it, plus and minus zoom, and 0 shows all of it.";
+    this.tip = appendNew(element, "div", { className: "tip", role: "status" });
+    const buttons = appendNew(element, "div", { className: "zoom" });
+    for (const [text, title, action] of [
+      ["+", "Zoom in", () => this.zoom(1.5)],
+      ["\u2212", "Zoom out", () => this.zoom(1 / 1.5)],
+      ["All", "Show the whole network", () => this.showAll()],
+    ]) {
+      appendNew(buttons, "button", { type: "button", textContent: text, title, ariaLabel: title, onclick: action });
+    }
+    this.listen();
+    this.resize();
+    new ResizeObserver(() => this.resize()).observe(element);
+  }
+
+  resize(sharpness = Math.max(devicePixelRatio, 1)) {
+    const { clientWidth: width, clientHeight: height } = this.element;
+    if (!width || !height || (width === this.width && height === this.height && sharpness === this.sharpness)) return;
+    Object.assign(this, { width, height, sharpness });
+    for (const canvas of [this.canvas, this.picture]) {
+      Object.assign(canvas, { width: width * sharpness, height: height * sharpness });
+    }
+    if (!this.isMoved) this.camera = this.cameraOnAll();
+    this.draw();
+  }
+
+  cameraOn(points, leastSpan = 1) {
+    const [xs, ys] = [0, 1].map((axis) => [Math.min, Math.max].map((end) => points.map((p) => p[axis]).reduce((a, b) => end(a, b))));
+    const fit = (pixels, [low, high]) => (pixels - 2 * MARGIN) / Math.max(high - low, leastSpan);
+    return { x: (xs[0] + xs[1]) / 2, y: (ys[0] + ys[1]) / 2, scale: Math.min(fit(this.width, xs), fit(this.height, ys)) };
+  }
+
+  cameraOnAll() {
+    return this.cameraOn([...this.map.nodes.xy, ...Object.values(this.map.links.bends).flat()]);
+  }
+
+  toPixel([x, y]) {
+    const { camera } = this;
+    return [this.width / 2 + (x - camera.x) * camera.scale, this.height / 2 - (y - camera.y) * camera.scale];
+  }
+
+  toPoint([x, y]) {
+    const { camera } = this;
+    return [camera.x + (x - this.width / 2) / camera.scale, camera.y - (y - this.height / 2) / camera.scale];
+  }
+
+  // Where an element's mark goes.
+  spotOf(onLinks, index) {
+    return onLinks ? this.paths[index][this.paths[index].length >> 1] : this.map.nodes.xy[index];
+  }
+
+  drawElements(pen, onLinks, members, style) {
+    if (onLinks && !style.symbol) {
+      drawLines(pen, members.map((i) => this.paths[i].map((point) => this.toPixel(point))), style);
+    } else {
+      drawSymbols(pen, members.map((i) => this.toPixel(this.spotOf(onLinks, i))), style);
+    }
+  }
+
+  cleared(canvas) {
+    const pen = canvas.getContext("2d");
+    pen.setTransform(this.sharpness, 0, 0, this.sharpness, 0, 0);
+    pen.clearRect(0, 0, this.width, this.height);
+    return pen;
+  }
+
+  draw() {
+    if (!this.camera) return;
+    const pen = this.cleared(this.picture);
+    for (const layer of this.map.layers.filter(({ shown }) => shown)) {
+      const members = layer.styles.map(() => []);
+      layer.members[this.panel].forEach((style, i) => members[style]?.push(i));
+      layer.styles.forEach((style, i) => this.drawElements(pen, layer.on_links, members[i], style));
+    }
+    this.pictured = { corner: this.toPoint([0, 0]), scale: this.camera.scale };
+    this.show();
+  }
+
+  show() {
+    const pen = this.cleared(this.canvas);
+    const zoom = this.camera.scale / this.pictured.scale;
+    const corner = this.toPixel(this.pictured.corner).map(Math.round);
+    pen.drawImage(this.picture, ...corner, this.width * zoom, this.height * zoom);
+    this.tool?.draw?.(pen);
+    if (this.isOnKeys) drawSymbols(pen, [[this.width / 2, this.height / 2]], { colour: "#1c2733", size: 20, symbol: "circle-open-dot" });
+  }
+
+  moveTo(camera, isMoved = true) {
+    for (const view of [this, ...this.followers]) {
+      Object.assign(view, { camera, isMoved });
+      view.tip.replaceChildren();
+      view.show();
+      clearTimeout(view.redrawing);
+      view.redrawing = setTimeout(() => view.draw(), REST_BEFORE_REDRAWING);
+    }
+  }
+
+  showAll() {
+    this.moveTo(this.cameraOnAll(), false);
+  }
+
+  pan(dx, dy) {
+    const { x, y, scale } = this.camera;
+    this.moveTo({ x: x - dx / scale, y: y + dy / scale, scale });
+  }
+
+  zoom(factor, pixel = [this.width / 2, this.height / 2]) {
+    const [x, y] = this.toPoint(pixel);
+    const { camera } = this;
+    this.moveTo({ x: x + (camera.x - x) / factor, y: y + (camera.y - y) / factor, scale: camera.scale * factor });
+  }
+
+  // The element within reach of a point, as [onLinks, index]. A node comes before the links that end at it.
+  elementAt(point, accepts = () => true) {
+    for (const onLinks of [false, true]) {
+      let least = REACH / this.camera.scale;
+      let nearest = null;
+      (onLinks ? this.paths : this.map.nodes.xy).forEach((shape, index) => {
+        const line = onLinks ? shape : [shape, shape];
+        for (let i = 1; i < line.length; i++) {
+          const distance = distanceToSegment(point, line[i - 1], line[i]);
+          if (distance < least && accepts(onLinks, index)) [least, nearest] = [distance, [onLinks, index]];
+        }
+      });
+      if (nearest) return nearest;
+    }
+    return null;
+  }
+
+  tell(pixel) {
+    this.tip.replaceChildren();
+    const [onLinks, index] = this.elementAt(this.toPoint(pixel)) ?? [];
+    if (index === undefined) return;
+    const elements = onLinks ? this.map.links : this.map.nodes;
+    appendNew(this.tip, "b", { textContent: `${elements.kinds[elements.kind[index]]} ${elements.id[index]}` });
+    for (const fact of elements.facts) {
+      if (factText(fact, index)) appendNew(this.tip, "div", { textContent: `${fact.label}: ${factText(fact, index)}` });
+    }
+    const beside = (at, size, room) => `${Math.max(at + size + 14 < room ? at + 14 : at - size - 14, 0)}px`;
+    this.tip.style.left = beside(pixel[0], this.tip.offsetWidth, this.width);
+    this.tip.style.top = beside(pixel[1], this.tip.offsetHeight, this.height);
+  }
+
+  listen() {
+    const { canvas } = this;
+    const pixelOf = (event) => [event.offsetX, event.offsetY];
+    let drag = null;
+    canvas.onpointerdown = (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      this.isOnKeys = false;
+      drag = { last: pixelOf(event), hasMoved: false, traces: this.tool?.trace && !event.shiftKey && !event.button };
+    };
+    canvas.onpointermove = (event) => {
+      const pixel = pixelOf(event);
+      if (!drag) return this.tell(pixel);
+      const [dx, dy] = [pixel[0] - drag.last[0], pixel[1] - drag.last[1]];
+      if (!drag.hasMoved && Math.hypot(dx, dy) < 4) return;
+      if (drag.traces) this.tool.trace(this.toPoint(drag.last));
+      else this.pan(dx, dy);
+      Object.assign(drag, { last: pixel, hasMoved: true });
+    };
+    canvas.onpointerup = (event) => {
+      if (drag && !drag.hasMoved) this.tool?.click?.(this.toPoint(pixelOf(event)));
+      else if (drag?.traces) this.tool.traced(this.toPoint(pixelOf(event)));
+      drag = null;
+    };
+    canvas.onpointercancel = () => (drag = null);
+    canvas.onpointerleave = canvas.onblur = () => this.tip.replaceChildren();
+    canvas.onwheel = (event) => {
+      // On a long page the wheel scrolls past the map, until the map is clicked.
+      const scrolls = document.documentElement.scrollHeight > innerHeight && document.activeElement !== canvas;
+      if (scrolls && !event.ctrlKey) return;
+      event.preventDefault();
+      this.zoom(event.deltaY < 0 ? 1.25 : 0.8, pixelOf(event));
+    };
+    canvas.onkeydown = (event) => {
+      const { key } = event;
+      const middle = [this.width / 2, this.height / 2];
+      if (event.ctrlKey || event.metaKey || event.altKey) return;
+      if (key in PAN_BY_KEY) this.pan(...PAN_BY_KEY[key].map((sign) => sign * (event.shiftKey ? 5 : 40)));
+      else if (key in ZOOM_BY_KEY) this.zoom(ZOOM_BY_KEY[key]);
+      else if (key === "0") this.showAll();
+      else if (key === "Enter" || key === " ") this.tool?.click?.(this.toPoint(middle));
+      else return;
+      event.preventDefault();
+      this.isOnKeys = true;
+      this.show();
+      this.tell(middle);
+    };
+  }
+}
+
 function drawLegend(legend, layers) {
   legend.replaceChildren();
   const shared = document.createElement("p");
-  for (const layer of layers) {
+  for (const layer of layers.filter(({ shown }) => shown)) {
     if (layer.styles.some(({ symbol }) => symbol === NAME_TAG)) continue;
-    const row = layer.name ? appendNew(legend, "p") : shared;
-    if (layer.name) appendNew(row, "b", { textContent: layer.name });
-    layer.styles.forEach(({ label, colour, size, dash, symbol }, style) => {
-      if (!label || !layer.members.some((panel) => panel.includes(style))) return;
+    const row = layer.name && layer.styles.length ? appendNew(legend, "p") : shared;
+    if (row !== shared) appendNew(row, "b", { textContent: layer.name });
+    layer.styles.forEach((style, number) => {
+      if (!style.label || !layer.members.some((panel) => panel.includes(number))) return;
       const item = appendNew(row, "span");
-      const swatch = appendNew(item, "i");
-      if (layer.on_links && !symbol) {
-        swatch.style.cssText = `width:22px;border-top:${size + 1}px ${dash ? "dotted" : "solid"} ${colour}`;
-      } else {
-        swatch.textContent = GLYPHS[symbol] ?? "●";
-        swatch.style.cssText = `font-style:normal;color:${colour}`;
-      }
-      item.append(label);
+      const pen = appendNew(item, "canvas", { width: 66, height: 48 }).getContext("2d");
+      pen.scale(3, 3);
+      if (layer.on_links && !style.symbol) drawLines(pen, [[[3, 8], [19, 8]]], { ...style, size: Math.max(style.size, 2) });
+      else drawSymbols(pen, [[13, 8]], { ...style, size: Math.min(Math.max(style.size, 8), 13) });
+      item.append(style.label);
     });
   }
   legend.append(shared);
-}
-
-// A large network that has the page's width to itself also gets the height that its shape needs.
-const MOST_NODES_IN_A_LOW_MAP = 400;
-function fitHeight(panel, { nodes, panels }) {
-  if (panels.length > 1 || nodes.id.length <= MOST_NODES_IN_A_LOW_MAP) return;
-  const extent = (axis) => nodes.xy.reduce((most, point) => Math.max(most, point[axis]), 1);
-  panel.classList.add("tall");
-  panel.style.setProperty("--shape", extent(1) / extent(0));
-}
-
-function drawNetwork(element) {
-  const map = figures[element.dataset.figure];
-  const paths = pathsOf(map);
-  // One undrawn trace carries every label: drawing a point for each would be slow on a large network.
-  const spots = [...map.nodes.xy, ...paths.map((path) => path[path.length >> 1])];
-  const text = [...labelsOf(map.nodes), ...labelsOf(map.links)];
-  const hover = { x: spots.map((p) => p[0]), y: spots.map((p) => p[1]), text, mode: "lines", line: { width: 0 }, hoverinfo: "text" };
-  const [toggles, frames, legend] = ["toggles", "panels", "legend"].map((className) => appendNew(element, "div", { className }));
-  const panels = map.panels.map((title) => {
-    const frame = appendNew(frames, "figure");
-    appendNew(frame, "figcaption", { textContent: title });
-    return appendNew(frame, "div", { className: "map" });
-  });
-
-  fitHeight(panels[0], map);
-
-  function draw() {
-    const layers = map.layers.filter((layer) => layer.shown);
-    panels.forEach((panel, i) => {
-      const traces = layers.flatMap((layer) => tracesOf(map, paths, layer, i));
-      const isShape = ({ marker }) => spots.length > MOST_TRACED_ELEMENTS && !marker?.symbol;
-      const layout = {
-        shapes: traces.filter(isShape).map(shapeOf),
-        annotations: layers.flatMap((layer) => nameTagsOf(map, layer, i)),
-        font: plotFont,
-        margin: { l: 6, r: 6, t: 6, b: 6 },
-        showlegend: false,
-        hovermode: "closest",
-        hoverlabel: { bgcolor: "white", bordercolor: "#b9c1c9", font: plotFont },
-        uirevision: "kept",
-        xaxis: { visible: false },
-        yaxis: { visible: false, scaleanchor: "x" },
-      };
-      Plotly.react(panel, [...traces.filter((trace) => !isShape(trace)), hover], layout, plotConfig);
-    });
-    drawLegend(legend, layers);
-  }
-  draw();
-  addToggles(toggles, map.layers, draw);
-  zoomTogether(panels);
 }
 
 function addToggles(toggles, layers, redraw) {
@@ -179,17 +336,31 @@ function addToggles(toggles, layers, redraw) {
   }
 }
 
-function zoomTogether(panels) {
-  let following = false;
-  for (const leader of panels) {
-    leader.on("plotly_relayout", async (change) => {
-      if (following || change.autosize) return;
-      following = true;
-      const view = { "xaxis.range": [...leader.layout.xaxis.range], "yaxis.range": [...leader.layout.yaxis.range] };
-      await Promise.all(panels.filter((panel) => panel !== leader).map((panel) => Plotly.relayout(panel, view)));
-      following = false;
-    });
-  }
+// A large network that has the page's width to itself also gets the height that its shape needs.
+const MOST_NODES_IN_A_LOW_MAP = 400;
+function fitHeight(panel, { nodes, panels }) {
+  if (panels.length > 1 || nodes.id.length <= MOST_NODES_IN_A_LOW_MAP) return;
+  const extent = (axis) => nodes.xy.reduce((most, point) => Math.max(most, point[axis]), 1);
+  panel.classList.add("tall");
+  panel.style.setProperty("--shape", extent(1) / extent(0));
 }
 
-document.querySelectorAll(".network").forEach(drawNetwork);
+// Fills the element with a map's panels, its switches and its legend. The element keeps them as `views`.
+function drawNetwork(element, map) {
+  element.replaceChildren();
+  const [toggles, frames, legend] = ["toggles", "panels", "legend"].map((className) => appendNew(element, "div", { className }));
+  const panels = map.panels.map((title) => {
+    const frame = appendNew(frames, "figure");
+    if (title) appendNew(frame, "figcaption", { textContent: title });
+    return appendNew(frame, "div", { className: "map" });
+  });
+  fitHeight(panels[0], map);
+  drawLegend(legend, map.layers);
+  addToggles(toggles, map.layers, () => {
+    drawLegend(legend, map.layers);
+    for (const view of element.views) view.draw();
+  });
+  element.views = panels.map((panel, i) => new MapView(panel, map, i));
+  for (const view of element.views) view.followers = element.views.filter((other) => other !== view);
+  return element.views;
+}

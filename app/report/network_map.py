@@ -18,7 +18,7 @@ RED = "#b42318"
 BLUES = ("#a9c6dd", "#62a8d1", "#2383b8", "#1c5aa0", "#4b3a9c", "#7b2584", "#a3124f")
 RED_TO_GREEN = ("#c4321f", "#ee8a32", "#e3c43c", "#8cc269", "#2c9c8a")
 AMBER_TO_RED = ("#e3c43c", "#ee8a32", "#c4321f", "#7a1010")
-HINT = "Hover for figures, drag to zoom, double-click to reset."
+HINT = "Hover for figures, and drag to move the map."
 NAME_TAG = "name-tag"  # the symbol that is its style's label, written at a node
 
 _GRID = 100_000  # the map's width; whole numbers keep the page small
@@ -131,7 +131,8 @@ def network_map(
     bends = {} if is_schematic else geometry.vertices
     title_suffix = " (a schematic: the model has no coordinates)" if is_schematic else ""
     return {
-        "panels": [title + title_suffix for title in panels],
+        "panels": [(title + title_suffix).strip() for title in panels],
+        "grid": None if is_schematic else {"corner": corner.tolist(), "scale": scale},
         "nodes": {"id": network.nodes, "xy": on_grid(positions), **_hover_data(nodes)},
         "links": {
             "id": network.links,

@@ -66,21 +66,27 @@ def page():
         browser.close()
 
 
-def test_a_large_map_is_a_few_shapes_with_every_pipe_in_them(write, tmp_path, page):
+def test_a_large_map_has_ink_at_every_pipe(write, tmp_path, page):
     headworks.check(write("m.inp", random_looped(1, 1600, 10)), min_pressure=0, out=tmp_path / "out")
     page.goto((tmp_path / "out" / "report.html").as_uri())
-    shapes = page.locator(".map").first.locator(".shapelayer path")
-    assert shapes.first.get_attribute("d").count("M") == 1610
-    assert shapes.count() < 20
+    inked = page.evaluate(
+        """() => {
+            const view = mapViews[0], pen = view.canvas.getContext("2d");
+            const middles = view.paths.map((_, i) => view.toPixel(view.spotOf(true, i)));
+            return middles.filter(([x, y]) => pen.getImageData(x, y, 1, 1).data[3]).length;
+        }"""
+    )
+    assert inked == 1610
 
 
 def test_a_zones_name_is_text_on_its_map(write, tmp_path, page):
     zones = write("z.csv", f"node,zone\nB,{NASTY}\nD,{NASTY}\n")
     headworks.validate(write("m.inp", looped()), zones=zones, min_pressure=20, out=tmp_path / "out")
+    page.add_init_script("written = []; CanvasRenderingContext2D.prototype.fillText = (t) => written.push(t)")
     page.goto((tmp_path / "out" / "report.html").as_uri())
-    assert page.locator(".annotation-text").all_text_contents() == [NASTY]
+    assert set(page.evaluate("written.splice(0)")) == {NASTY}
     page.get_by_label("Zone names").uncheck()
-    assert page.locator(".annotation-text").count() == 0
+    assert page.evaluate("written") == []
 
 
 @pytest.mark.parametrize("job", [size, schematic, storage, zone, custom])
@@ -97,17 +103,16 @@ def test_the_map_draws_and_hovers_with_no_error_and_fits_a_phone(job, write, tmp
     first.scroll_into_view_if_needed()
     x, y = first.evaluate(
         """(map, name) => {
-            const nodes = figures[0].nodes, [x, y] = nodes.xy[nodes.id.indexOf(name)];
-            const { xaxis, yaxis } = map._fullLayout, box = map.getBoundingClientRect();
-            return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)];
+            const view = mapViews[0], nodes = view.map.nodes, box = map.getBoundingClientRect();
+            const [x, y] = view.toPixel(nodes.xy[nodes.id.indexOf(name)]);
+            return [box.x + x, box.y + y];
         }""",
         NASTY,
     )
     page.mouse.move(x, y)
-    assert f"junction {NASTY}" in first.locator(".hovertext").text_content()
-    assert first.locator(".js-line").count() > 3
+    assert f"junction {NASTY}" in first.locator(".tip").text_content()
     assert page.locator(".chart").count() == page.locator(".chart.js-plotly-plot").count() > 0
-    assert page.locator("main i:not(.legend i)").count() == 0
+    assert page.locator("main i").count() == 0
     page.set_viewport_size({"width": 380, "height": 800})
     page.wait_for_function("document.documentElement.scrollWidth <= 380")
     assert errors == []
