@@ -116,9 +116,10 @@ def init(
     encoding: commands.Encoding = None,
 ) -> None:
     """Write a commented study file, fitted to a model."""
+    from .inspection.model import inspect_model
     from .studies.starters.writing import write_starter
 
-    written = write_starter(model, task, out, encoding)
+    written = write_starter(inspect_model(model, encoding), task, out, encoding)
     print(f"Wrote {' and '.join(map(str, written))}.")
     print("Put in your own prices and limits, then use `headworks run` on the study.")
 
@@ -139,6 +140,42 @@ def schema(
     print(json.dumps(DIALECT | body, indent=2))
 
 
+def page(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[FOLDER]",
+            help="The project's folder. Default: this one if it holds a model, or else headworks-project.",
+        ),
+    ] = None,
+    port: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            help="The port on 127.0.0.1. Default: any free one.",
+            show_default=False,
+        ),
+    ] = 0,
+    no_browser: Annotated[bool, flag("--no-browser", None, "Only print the page's address.")] = False,
+    shortcut: Annotated[
+        bool, flag("--shortcut", None, "On Windows, write a launcher to double-click, and do not start.")
+    ] = False,
+) -> None:
+    """Open the page, on which every job is set up and run in a browser."""
+    from .page.launcher import default_folder, write_launcher
+    from .page.server import serve
+
+    folder = folder or default_folder()
+    if shortcut:
+        launcher = write_launcher(folder, port, opens_browser=not no_browser)
+        print(f"Wrote {launcher}. Double-click it, or a copy of it on the desktop, to open the page.")
+    else:
+        serve(folder, port, opens_browser=not no_browser)
+
+
+app.command("app")(page)
 for command in (*commands.JOB_COMMANDS, run, export, inspect, init, schema, demo):
     app.command()(command)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from headworks.studies.starters.text import toml_value
+from headworks.studies.editing import toml_value
 
 
 @dataclass(frozen=True)

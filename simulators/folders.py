@@ -57,6 +57,16 @@ def is_writable(folder: Path) -> bool:
     return True
 
 
+def is_within(path: Path, folder: Path) -> bool:
+    """Whether the path stays in the folder, by its spelling and by any links on its way."""
+    # The spelling is tested first, because on Windows even a look at a network path calls that computer.
+    spelled, root = (Path(os.path.normpath(one.absolute())) for one in (path, folder))
+    try:
+        return spelled.is_relative_to(root) and path.resolve().is_relative_to(folder.resolve())
+    except (OSError, ValueError, RuntimeError):
+        return False
+
+
 def new_scratch_folder() -> Path:
     """Make a private folder, with a path that the engines can open. The caller must remove it."""
     _sweep_once()

@@ -66,6 +66,7 @@ RAIN_ROWS = InputLimit(100_000, "rows", STORM_DAYS.remedy)
 STORM_STEPS = InputLimit(100_000, "steps of rain", 'Give a longer step, such as "5 min".')
 DRAIN_DAYS = InputLimit(31, "days to drain", "Give a shorter time, or leave the key out.")
 
+POLYGON_CORNERS = InputLimit(200_000, "corners of polygons", "Simplify the polygons in your GIS.")
 PAIRS_APART = InputLimit(
     100_000, "pairs of junctions", "Name one junction for each place that must stay apart."
 )

@@ -5,8 +5,8 @@ from typing import Literal, get_args, get_origin
 import key_types
 
 from headworks.studies.declaring import DeclaredKey, Flag, unwrapped, without_links
+from headworks.studies.editing import toml_value
 from headworks.studies.options import FlatOption
-from headworks.studies.starters.text import toml_value
 
 
 def flag_help(key: DeclaredKey) -> str:

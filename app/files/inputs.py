@@ -25,6 +25,7 @@ from ..studies.origin import Origin, names_in
 from ..studies.values import Quantity
 from .columns import Column
 from .output import OUTPUT_FILES
+from .polygons import Polygon, read_polygons
 from .reference_system import placement_notes
 from .tables import Table, read_table
 
@@ -82,6 +83,10 @@ class Inputs:
             self.note(text)
         return table
 
+    def polygons(self, source: Path) -> list[Polygon]:
+        """Read a GeoJSON file's polygons, in the model's coordinates."""
+        return read_polygons(*self._read(source, TABLE_BYTES.most), self._study.crs, self.encoding)
+
     def _take_model(self, model: Model | SwmmModel) -> None:
         self.units = model.network.units
         self.notes = list(model.notes)
@@ -134,7 +139,9 @@ class SewerInputs(Inputs):
         if network_model is not None:
             raise InputError(f"model: give the path of a SWMM .inp file, not {type(network_model).__name__}.")
         path, data = self._read(study.model)
-        self.sewer: SwmmModel = parse_sewer(data, path, study.encoding, self._read_and_hash, OUTPUT_FILES)
+        self.sewer: SwmmModel = parse_sewer(
+            data, path, study.encoding, self._read_and_hash, OUTPUT_FILES, origin.within
+        )
         self._take_model(self.sewer)
         self.versions = {"swmm": self.sewer.engine_release, "pyswmm": version("pyswmm")}
 

@@ -13,6 +13,8 @@ from headworks.simulators.inp.geometry import Geometry
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer
 
+DEGREES = "EPSG:4326"
+
 _DECIMALS = 8  # decimals of a degree, which give about a millimetre
 _MARGIN = 1.0  # degrees; a grid is often used a little beyond its area
 _LONGEST_QUOTE = 60  # characters; a definition in WKT has a thousand
@@ -44,6 +46,18 @@ def in_degrees(geometry: Geometry, crs: str) -> Geometry:
         }
         positions = _transformed(transformer, geometry.positions)
     return Geometry(geometry.network, np.where(np.isnan(geometry.positions), np.nan, positions), vertices)
+
+
+def converted(points: Floats, source: str, target: str) -> Floats:
+    """The points of one reference system in another."""
+    from pyproj import Transformer
+
+    with _offline():
+        transformer = Transformer.from_crs(_read(source)[0], _read(target)[0], always_xy=True)
+        moved = _transformed(transformer, points)
+    if not np.isfinite(moved).all():
+        raise InputError(f"some points have no place in {_quoted(target)}. {_REMEDY}")
+    return moved
 
 
 def placement_notes(geometry: Geometry, crs: str) -> list[str]:
@@ -100,7 +114,7 @@ def _read(crs: str) -> tuple["CRS", "Transformer"]:
         raise InputError(f"{_quoted(crs)} is not a known reference system. {_REMEDY}") from None
     if system.is_projected or system.is_geographic:
         try:
-            return system, Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+            return system, Transformer.from_crs(system, DEGREES, always_xy=True)
         except ProjError:
             pass
     raise InputError(f"{_quoted(crs)} ({system.name}) gives no longitude and latitude. {_REMEDY}")

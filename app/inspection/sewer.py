@@ -19,10 +19,11 @@ _NOTABLE_ERROR = 1.0  # per cent of continuity error
 PATIENCE = 600.0  # seconds for today's run
 
 
-def record_of(model: SwmmModel, progress: Callable[[float], None]) -> dict[str, Any]:
+def inspected(model: SwmmModel, progress: Callable[[float], None]) -> tuple[dict[str, Any], Floats]:
+    """The record, and the flooding at each node where it is worth a mention."""
     network = model.network
     run = _run_today(model, progress)
-    return {
+    record: dict[str, Any] = {
         "engine": "swmm",
         "engine_version": model.engine_release,
         "flow_units": network.units.flow.name,
@@ -36,6 +37,8 @@ def record_of(model: SwmmModel, progress: Callable[[float], None]) -> dict[str, 
         "today": None if run.fault else _today(model, run),
         "problems": [*model.notes, *_problems(model, run)],
     }
+    floods = record["today"]["flood_by_node_m3"] if record["today"] else {}
+    return record, np.array([floods.get(node, np.nan) for node in network.nodes])
 
 
 def lines_of(record: dict[str, Any], units: UnitSystem) -> dict[str, str]:

@@ -26,11 +26,13 @@ _EXTREMES: dict[str, Dimension] = {
 }
 
 
-def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]:
+def inspected(model: Model, progress: Callable[[float], None]) -> tuple[dict[str, Any], Floats]:
+    """The record, and the lowest pressure of each junction that draws water."""
     network = model.network
     with Engine(model, Loading(duration=network.judged_duration)) as engine:
         run = engine.run(Detail.DEMANDS, progress)
-    return {
+    sound = _before_any_fault(run)
+    record = {
         "engine": "epanet",
         "engine_version": model.engine_release,
         "flow_units": network.units.flow.name,
@@ -44,9 +46,10 @@ def record_of(model: Model, progress: Callable[[float], None]) -> dict[str, Any]
         "counts": _counts(model),
         "pipe_length_m": float(network.length[network.is_pipe].sum()),
         "has_energy_prices": has_prices(model),
-        "today": _today(run),
+        "today": sound and _today(sound),
         "problems": [*model.notes, *_problems(run)],
     }
+    return record, np.fmin.reduce(_served_pressures(sound)) if sound else np.full(len(network.nodes), np.nan)
 
 
 def lines_of(record: dict[str, Any], units: UnitSystem) -> dict[str, str]:
@@ -85,22 +88,27 @@ def _counts(model: Model) -> dict[str, int]:
     }
 
 
-def _today(run: Run) -> dict[str, Any] | None:
-    """The peak demand and the extremes of today's run, over the times before any fault.
-
-    Pressures are of junctions that draw water and are joined to a source.
-    """
-    network = run.network
+def _before_any_fault(run: Run) -> Run | None:
     if run.fault_code:
         run = run.only(np.flatnonzero(run.times < run.fault_time))
     elif run.pressure_if_sound is None:
         return None
-    if not len(run.times):
-        return None
-    demand = run.demand[:, : network.junctions]
+    return run if len(run.times) else None
+
+
+def _served_pressures(run: Run) -> Floats:
+    """The pressures of the junctions that draw water, while they are joined to a source, and else NaN."""
+    network = run.network
     draws_water = np.zeros(len(network.nodes), dtype=bool)
-    draws_water[: network.junctions] = (demand > 0).any(axis=0)
-    pressure = np.where(draws_water & ~run.cut_off, run.pressure, np.nan)
+    draws_water[: network.junctions] = (run.demand[:, : network.junctions] > 0).any(axis=0)
+    return np.where(draws_water & ~run.cut_off, run.pressure, np.nan)
+
+
+def _today(run: Run) -> dict[str, Any]:
+    """The peak demand and the extremes of today's run."""
+    network = run.network
+    demand = run.demand[:, : network.junctions]
+    pressure = _served_pressures(run)
     return {
         "peak_demand_m3_per_s": float(np.maximum(demand, 0).sum(axis=1).max()),
         "lowest_pressure": _extreme(np.nanargmin, pressure, network.nodes, run),

@@ -1,5 +1,6 @@
 """The one driver. It takes every job through build, search, verify, front or sweep, and results."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from headworks.simulators.swmm.spares import SPARES
 
 from ..result import Result
 from ..studies.origin import Origin, validated
-from .context import Context
+from .context import Context, time_limit_of
 from .destination import Destination
 from .front_files import SEEK_A_HIGH_SECOND_OBJECTIVE, front_files
 from .job import Job, SearchJob, SearchOutputs
@@ -123,6 +124,16 @@ def job_of(values: Mapping[str, Any], origin: Origin, network_model: Any = None)
     study = validated(entry.study, values, origin)
     job: AnyJob = entry.job_class()(study, entry.inputs(study, origin, network_model))
     return job
+
+
+def check_study(values: Mapping[str, Any], origin: Origin) -> None:
+    """Raise the error that running the study would raise before its search, and write nothing."""
+    with SPARES.kept():
+        job = job_of(values, origin)
+        if isinstance(job, SearchJob):
+            chosen_method(job.study.search, origin, job.methods())
+            time_limit_of(job.study.search, origin, default_seconds=math.inf)
+        job.build()
 
 
 def exported_problem(job: AnyJob) -> tuple[Problem[Simulator], int]:

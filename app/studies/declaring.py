@@ -70,6 +70,8 @@ class Headings:
     """The usual columns of a key's table, with a {dimension} where the model's unit belongs."""
 
     text: str
+    _: KW_ONLY
+    or_polygons: bool = False  # whether polygons in GeoJSON may stand for the table
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ class MeasuredIn:
     """The dimension of a key's quantities."""
 
     dimension: Dimension
+    bare_unit: str = ""  # that of a number alone, if it is not the model's
 
 
 @dataclass(frozen=True)
@@ -258,7 +261,8 @@ def last_mark(marks: tuple[object, ...] | list[object], kind: type[MarkT]) -> Ma
     return next((mark for mark in reversed(marks) if isinstance(mark, kind)), None)
 
 
-def without_links(markdown: str) -> str:
-    """Help as plain text. A link after "See" is followed by the name of its page."""
-    with_pages = re.sub(r"See \[(.*?)\]\(([^#)]*).*?\)", r"See \1 in docs/\2", markdown)
-    return re.sub(r"\[([^\]]*)\]\(.*?\)", r"\1", with_pages)
+def without_links(markdown: str, names_pages: bool = True) -> str:
+    """Help as plain text. A link after "See" is followed by the name of its page, or else left out."""
+    reference = r"See \1 in docs/\2\3" if names_pages else ""
+    with_pages = re.sub(r"See \[(.*?)\]\(([^#)]*).*?\)(\.?)", reference, markdown)
+    return re.sub(r"\[([^\]]*)\]\(.*?\)", r"\1", with_pages).strip()

@@ -12,6 +12,7 @@ from .study_file import study_file
 
 
 class Demo(NamedTuple):
+    title: str  # of its model, on the page
     description: str
     example: str  # a study file, or else a model
     keys: Mapping[str, Any] = {}  # are added to the study file's sections, or make the model's study
@@ -50,6 +51,7 @@ _NET3_STUDY = {
 
 DEMOS = {
     "size": Demo(
+        "A real supply network, in US units",
         "Sizing Net3, a real network that comes with WNTR, with 40 years of pumping: 35 psi at every hour, "
         "day after day; 20 psi in a fire at any junction, or with any pipe out of service; and eight sizes "
         "at most, from 6 inches, that taper. The lake's mains stay as they are.",
@@ -59,6 +61,7 @@ DEMOS = {
         simulations=8000,
     ),
     "uncertainty": Demo(
+        "An irrigation network",
         "Sizing a pumped irrigation tree for uncertain demand, pressure and roughness, "
         "and sweeping the confidence and the spread.",
         "irrigation.toml",
@@ -66,11 +69,13 @@ DEMOS = {
         seconds=40,
     ),
     "storage": Demo(
+        "A storm sewer that floods",
         "Weighing tanks against larger pipes in a storm sewer of 17 junctions, against a Chicago storm. No "
         "junction may flood more than today, the outfall may take 2.5 m3/s, and tanks drain in six hours.",
         "storm-sewer.toml",
     ),
     "zone": Demo(
+        "A hillside town with high pressures",
         "Cutting a hillside town into pressure zones that keep 20 m at every hour, and 14 m in a fire of 15 "
         "L/s at any junction, and validating them.",
         "hillside.toml",
@@ -79,6 +84,7 @@ DEMOS = {
         simulations=8000,
     ),
     "schedule": Demo(
+        "A town with three pumps",
         "Scheduling the three pumps of a town under a tariff of three prices, with 25 m at every junction, a "
         "quarter of each tank in reserve, and three starts a day at most.",
         "two-tanks.toml",

@@ -19,6 +19,7 @@ from .declaring import (
     Help,
     InPython,
     Label,
+    MeasuredIn,
     Section,
     TypedAs,
     keys_of,
@@ -42,7 +43,7 @@ GENERAL_METHODS = ("annealing", "lineup", "ga", "de", "nsga2")
 _MOST_WORKERS = 60  # Windows waits on no more processes than that
 
 
-def _reference_system(value: Any) -> str:
+def reference_system(value: Any) -> str:
     """The reference system as text for PROJ. It is checked later, with the model's coordinates."""
     if hasattr(value, "to_wkt"):
         return str(value.to_wkt())
@@ -54,7 +55,7 @@ def _reference_system(value: Any) -> str:
     return text
 
 
-ReferenceSystem = Annotated[str, BeforeValidator(_reference_system), TypedAs("str | int")]
+ReferenceSystem = Annotated[str, BeforeValidator(reference_system), TypedAs("str | int")]
 
 
 def _row_names(given: list[str]) -> list[str]:
@@ -121,6 +122,7 @@ class OutputKeys(Section):
 class SearchKeys(OutputKeys):
     time_limit: Annotated[
         Time | None,
+        MeasuredIn("time", bare_unit="s"),
         MAIN,
         Help(
             "Stop after this long.",
@@ -179,6 +181,7 @@ class SearchKeys(OutputKeys):
 class Study(Section):
     """The docstring of a job's study is the help of its function, and its first line that of its command."""
 
+    title: ClassVar[str] = ""  # the job's name on the page
     first_sections: ClassVar[tuple[str, ...]] = ()  # shown to users before the others
     methods: ClassVar[tuple[str, ...]] = ()  # the names that `method` may have
 
@@ -215,6 +218,11 @@ class Study(Section):
     ] = None
 
     @classmethod
+    def unfit_for(cls, model: Any) -> str | None:
+        """Why the job can do nothing with this model, which it is given as `Fitted` functions are."""
+        return None
+
+    @classmethod
     def keys_in_reading_order(cls) -> list[DeclaredKey]:
         """The keys in the order that users see: the sections, the keys at the top, and last [search]."""
         keys = {key.name: key for key in keys_of(cls)}
@@ -244,3 +252,7 @@ class SupplyStudy(Study):
             remark=lambda model: model.duration_remark,
         ),
     ] = None
+
+    @classmethod
+    def unfit_for(cls, model: Any) -> str | None:
+        return "Some pipes have no real diameter yet." if model.has_unsized_pipes else None

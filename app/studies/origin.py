@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from headworks.simulators.errors import InputError, did_you_mean
+from headworks.simulators.folders import is_within
 from headworks.simulators.input_limits import TooLargeError
 
 from .declaring import Section, keys_of
@@ -33,12 +34,16 @@ class Origin:
     flags: bool = False  # options were typed on a command line
     overridden: frozenset[KeyPath] = frozenset()  # keys of the file that an option replaced
     options: Mapping[str, str] = field(default_factory=dict)  # by key, where their names differ
+    within: Path | None = None  # the folder that no path of the study may leave
 
     def path(self, given: Path) -> Path:
         """Paths in a study are relative to its file, and may have been written on Windows."""
         if self.file is None:
             return given
-        return self.file.parent / Path(str(given).replace("\\", "/")).expanduser()
+        path = self.file.parent / Path(str(given).replace("\\", "/")).expanduser()
+        if self.within and not is_within(path, self.within):
+            raise InputError(f"{given}: this lies outside the project's folder. Upload a copy, and use that.")
+        return path
 
     def place(self, *key: str | int) -> str:
         """The flag, the option, or the file and line at which the user gave this key."""
@@ -86,6 +91,18 @@ def names_in(key: KeyPath) -> list[str]:
     return [part for part in key if isinstance(part, str)]
 
 
+def leaves(value: Any, key: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+    """Each key of a study that is no section, with its value."""
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            yield from leaves(inner, (*key, name))
+    elif isinstance(value, list) and any(isinstance(entry, Mapping) for entry in value):
+        for number, entry in enumerate(value):
+            yield from leaves(entry, (*key, number))
+    else:
+        yield key, value
+
+
 def _name_in_file(key: KeyPath) -> str:
     """The key as a study file has it, such as "[limits] min_pressure" or "[[cases]] no. 2 closed"."""
     if len(key) == 1:
@@ -120,10 +137,10 @@ def validated(study: type[SectionT], values: Mapping[str, Any], origin: Origin) 
     # A misspelt key also shows as a missing one; the misspelling is the one to correct.
     unknown_keys = [mistake for mistake in mistakes if mistake["type"] == "extra_forbidden"]
     first = (unknown_keys or mistakes)[0]
-    raise InputError(f"{origin.place(*first['loc'])}: {_in_plain_words(first, study)}")
+    raise InputError(f"{origin.place(*first['loc'])}: {in_plain_words(first, study)}")
 
 
-def _in_plain_words(mistake: Mapping[str, Any], study: type[Section]) -> str:
+def in_plain_words(mistake: Mapping[str, Any], study: type[Section]) -> str:
     key = mistake["loc"]
     value = mistake["input"]
     if isinstance(cause := mistake.get("ctx", {}).get("error"), TooLargeError):

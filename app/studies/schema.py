@@ -29,7 +29,10 @@ def _table(keys: list[DeclaredKey]) -> Schema:
 
 
 def _key_schema(key: DeclaredKey) -> Schema:
-    schema: Schema = {"description": without_links(f"{key.help.text} {key.help.more}".strip())}
+    schema: Schema = {
+        "title": key.label,
+        "description": without_links(f"{key.help.text} {key.help.more}".strip()),
+    }
     if key.section:
         table = _table(key.inner_keys)
         return schema | ({"type": "array", "items": table} if key.is_repeated else table)

@@ -21,8 +21,14 @@ _BUDGET_OPTIONS = ("time_limit", "max_simulations", "workers")
 
 def study_file(path: Path, options: Mapping[str, Any], *, flags: bool) -> tuple[dict[str, Any], Origin]:
     """Read a study file's keys, unchecked, and apply the options of `run` to them."""
-    text = _text_of(path)
-    values = _parsed(text, path)
+    return study_in(study_text(read_study(path)), path, options, flags=flags)
+
+
+def study_in(
+    text: str, path: Path, options: Mapping[str, Any], *, flags: bool
+) -> tuple[dict[str, Any], Origin]:
+    """The same, for a text that was read from that path earlier."""
+    values = parsed(text, path)
     origin = replace(origin_of_options(AnyStudy, flags=flags), file=path, text=text)
 
     task = str(values.get("task")).lower()
@@ -62,13 +68,17 @@ def _override(search: dict[str, Any], given: Mapping[str, Any]) -> set[KeyPath]:
     return overridden
 
 
-def _text_of(path: Path) -> str:
-    text, _ = decode(read_bytes(path, _LARGEST_STUDY))
+def read_study(path: Path) -> bytes:
+    return read_bytes(path, _LARGEST_STUDY)
+
+
+def study_text(data: bytes) -> str:
+    text, _ = decode(data)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\0\x1a")  # with which old editors end a file
 
 
-def _parsed(text: str, path: Path) -> dict[str, Any]:
+def parsed(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

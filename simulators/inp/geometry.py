@@ -1,5 +1,6 @@
-"""Where a model's nodes and links lie on its map."""
+"""Where a model's nodes and links lie on its map, and how they are tagged."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,13 @@ def vertices_of(document: Document) -> dict[str, list[Point]]:
         if point := row.point():
             vertices.setdefault(row.fields[0], []).append(point)
     return vertices
+
+
+def tags_of(document: Document, kind: str, names: Sequence[str]) -> list[str]:
+    """The tag of each of these elements, or an empty string. `kind` is NODE or LINK."""
+    rows = [row for row in document.rows("TAGS") if row.word(0) == kind and len(row.fields) > 2]
+    tags = {row.word(1): row.fields[2] for row in rows} | {row.fields[1]: row.fields[2] for row in rows}
+    return [tags.get(name, tags.get(name.upper(), "")) for name in names]
 
 
 def between(here: Point, there: Point, share: float) -> str:

@@ -81,8 +81,12 @@ def parse_sewer(
     encoding: str | None = None,
     read: Callable[[Path], bytes] = read_bytes,
     outputs: Iterable[str] = (),
+    within: Path | None = None,
 ) -> SwmmModel:
-    """Open a model. `read` fetches a side file, and no side file may keep a name in `outputs`."""
+    """Open a model. `read` fetches a side file, which must lie `within` that folder, if one is given.
+
+    No side file may keep a name in `outputs`.
+    """
     document, notes = readable(data, encoding, "SWMM", str(path))
     _require_swmm(document, path)
     if quoted_names := _quoted_names(document):
@@ -91,7 +95,7 @@ def parse_sewer(
             "SWMM refuses names in quotes, so the quotes are removed and each space becomes '_': "
             f"{some_of(quoted_names)}."
         )
-    found = side_files.locate(document, path)
+    found = side_files.locate(document, path, within)
     names = side_files.portable_names(list(found), {name.lower() for name in outputs})
     notes += [
         f"The design names the side file '{old}' as '{new}', and has a copy of it."

@@ -5,6 +5,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..folders import is_within
 from ..inp.document import Document, Row
 
 
@@ -41,12 +42,15 @@ def renamed(document: Document, names: Mapping[str, str]) -> Document:
     return document.changed(changes) if changes else document
 
 
-def locate(document: Document, model: Path) -> dict[str, Path]:
-    """The path of each side file, by its written name. One that is not there is sought beside the model."""
+def locate(document: Document, model: Path, within: Path | None = None) -> dict[str, Path]:
+    """The path of each side file, by its written name.
+
+    One that is not there, or that lies outside the folder `within`, is sought beside the model.
+    """
     found = {}
     for row, place in references(document):
         written = row.fields[place]
-        path = _find(written, model.parent)
+        path = _find(written, model.parent, within)
         if path is None:
             line = " ".join(document.lines[row.index].split())
             raise InputError(
@@ -70,11 +74,16 @@ def portable_names(written: list[str], taken: set[str]) -> dict[str, str]:
     return names
 
 
-def _find(written: str, folder: Path) -> Path | None:
+def _find(written: str, folder: Path, within: Path | None) -> Path | None:
     """Find a file by its path as written, by that path as Windows would read it, or by its bare name."""
+
+    def is_allowed(path: Path) -> bool:
+        return within is None or is_within(path, within)
+
     parts = PureWindowsPath(written).parts
-    guesses = (folder / written, _in_any_case(folder, parts), _in_any_case(folder, parts[-1:]))
-    return next((guess for guess in guesses if guess.is_file()), None)
+    ways = [way for way in (parts, parts[-1:]) if is_allowed(folder.joinpath(*way))]
+    guesses = (folder / written, *(_in_any_case(folder, way) for way in ways))
+    return next((guess for guess in guesses if is_allowed(guess) and guess.is_file()), None)
 
 
 def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path:

@@ -244,6 +244,7 @@ class ScheduleStudy(SupplyStudy):
     The result's objective is the bill of the whole run.
     """
 
+    title = "Schedule pumps"
     first_sections = ("pumps", "energy")
 
     methods = ("balance", *GENERAL_METHODS)
@@ -255,3 +256,7 @@ class ScheduleStudy(SupplyStudy):
     energy: TariffKeys = TariffKeys()
     limits: ScheduleLimitKeys = ScheduleLimitKeys()
     search: SearchKeys = SearchKeys()
+
+    @classmethod
+    def unfit_for(cls, model: Any) -> str | None:
+        return super().unfit_for(model) if model.counts["pumps"] else "The model has no pump."

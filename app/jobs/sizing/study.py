@@ -461,6 +461,7 @@ class SizeStudy(PipeStudy):
     `catalog`, `select`, `optional` and `actions` describe one group of pipes; `pipes` gives several.
     """
 
+    title = "Size pipes"
     first_sections = ("pipes",)
 
     methods = ("successive", *GENERAL_METHODS, "pareto")
@@ -486,12 +487,18 @@ class SizeStudy(PipeStudy):
     objective: SizingObjectiveKeys = SizingObjectiveKeys()
     search: SearchKeys = SearchKeys()
 
+    @classmethod
+    def unfit_for(cls, model: Any) -> str | None:
+        return None if model.counts["pipes"] else "The model has no pipe."
+
 
 class CheckStudy(PipeStudy):
     """Check an EPANET model's own sizes against limits, and measure its reliability.
 
     The result's objective is the reliability.
     """
+
+    title = "Check the pipes"
 
     task: Annotated[Literal["check"], ANY_CASE]
     uncertainty: UncertaintyKeys | None = None

@@ -257,6 +257,7 @@ StudyWithLinks = create_model("StudyWithLinks", __base__=Study, **_LINK_SECTIONS
 class StorageStudy(StudyWithLinks):  # type: ignore[valid-type, misc]
     """Site and size storage tanks and larger pipes in a SWMM model, against flooding."""
 
+    title = "Relieve flooding"
     first_sections = ("units",)
     methods = ("guided", *GENERAL_METHODS, "pareto")
 

@@ -1,4 +1,6 @@
-"""A user's zones.csv and boundary.csv."""
+"""A user's zones, from a table or from polygons, and their boundary.csv."""
+
+from pathlib import Path
 
 import numpy as np
 
@@ -11,22 +13,25 @@ from headworks.optimizers.zoning.boundary import (
 )
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.segments import TRUNK
-from headworks.simulators.arrays import Ints
+from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.kinds import LinkKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
-from headworks.simulators.errors import InputError, did_you_mean
+from headworks.simulators.errors import InputError, did_you_mean, some_of
+from headworks.simulators.inp.geometry import geometry_of
 
 from ...files.columns import Column
 from ...files.inputs import SupplyInputs
+from ...files.polygons import ZONE_TITLES, is_geojson
 from ...files.tables import TableRow
+from ...report.layout import place_nodes
 from ...studies.elements import Elements, links_of
 from ...studies.values import TableSource
 from .study import GivenZoneKeys
 
 _ZONE_COLUMNS = (
     Column("node", "text", ("junction", "id", "node id", "junction id"), required=True),
-    Column("zone", "text", ("dma", "pma", "district", "zone id", "zone name")),
+    Column("zone", "text", ZONE_TITLES[1:]),
 )
 _BOUNDARY_COLUMNS = (
     Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),
@@ -72,9 +77,21 @@ def read_zoning(given: GivenZoneKeys, inputs: SupplyInputs, today: Run) -> Zonin
 
 def _read_zones(source: TableSource, inputs: SupplyInputs) -> tuple[tuple[str, ...], Ints]:
     """The zones' names, and each node's zone by number."""
-    network = inputs.model.network
+    if isinstance(source, Path) and is_geojson(source):
+        name_of_node = _zones_in_polygons(source, inputs)
+    else:
+        name_of_node = _zones_in_table(source, inputs)
+    names = sorted(set(name_of_node.values()) - {""}, key=lambda name: (len(name), name))  # 9 before 10
+    if len({name.casefold() for name in names}) < len(names):
+        inputs.note("Names of zones that differ only in letter case are taken for different zones.")
+    number = {"": TRUNK} | {name: zone for zone, name in enumerate(names, start=1)}
+    zone_of_node = [number[name_of_node.get(node, "")] for node in inputs.model.network.nodes]
+    return tuple(names), np.array(zone_of_node, np.int64)
+
+
+def _zones_in_table(source: TableSource, inputs: SupplyInputs) -> dict[str, str]:
     table = inputs.table(source, _ZONE_COLUMNS)
-    nodes = Elements("node", network.nodes, {})
+    nodes = Elements("node", inputs.model.network.nodes, {})
     name_of_node: dict[str, str] = {}
     for row in table.records:
         node = nodes.in_row(row, "node")
@@ -83,15 +100,48 @@ def _read_zones(source: TableSource, inputs: SupplyInputs) -> tuple[tuple[str, .
         if earlier != name:
             both = " and in ".join(f"zone '{zone}'" if zone else "none" for zone in (earlier, name))
             raise InputError(f"{row.place}: node {node} is in {both}. Keep one row for it.")
-    names = sorted(set(name_of_node.values()) - {""}, key=lambda name: (len(name), name))  # 9 before 10
-    if len({name.casefold() for name in names}) < len(names):
-        inputs.note(f"{table.name}: names that differ only in letter case are taken for different zones.")
-    if not names:
+    if not any(name_of_node.values()):
         raise InputError(
             f"{table.name}: no node has a zone. It needs the columns node and zone, with the zones filled in."
         )
-    number = {"": TRUNK} | {name: zone for zone, name in enumerate(names, start=1)}
-    return tuple(names), np.array([number[name_of_node.get(node, "")] for node in network.nodes], np.int64)
+    return name_of_node
+
+
+def _zones_in_polygons(source: Path, inputs: SupplyInputs) -> dict[str, str]:
+    network = inputs.model.network
+    polygons = inputs.polygons(source)
+    given = geometry_of(inputs.model.document, network).positions
+    positions, is_schematic = place_nodes(given, network.start, network.end)
+    if is_schematic:
+        raise InputError(
+            f"{source}: too few nodes of the model have coordinates for polygons to enclose. Give the zones "
+            "as a table with the columns node and zone."
+        )
+    if unplaced := [network.nodes[node] for node in np.flatnonzero(np.isnan(given[:, 0]))]:
+        inputs.note(f"Nodes with no coordinates count as lying among their neighbours: {some_of(unplaced)}.")
+
+    name_of_node: dict[str, str] = {}
+    for polygon in polygons:
+        for node in (network.nodes[node] for node in np.flatnonzero(polygon.holds(positions))):
+            earlier = name_of_node.setdefault(node, polygon.zone)
+            if earlier != polygon.zone:
+                raise InputError(
+                    f"{source}: node {node} lies in zone '{earlier}' and in zone '{polygon.zone}'. Redraw "
+                    "one of them, so that they do not overlap there."
+                )
+    if not name_of_node:
+        raise InputError(
+            f"{source}: no node lies in a polygon. They are near {_point(polygons[0].rings[0][0])}, and the "
+            f"model is near {_point(positions[0])}. If they are in another reference system, such as "
+            "longitude and latitude, name the model's as crs."
+        )
+    if empty := sorted({polygon.zone for polygon in polygons} - set(name_of_node.values())):
+        inputs.note(f"These zones enclose no node of the model, and are left out: {some_of(empty)}.")
+    return name_of_node
+
+
+def _point(position: Floats) -> str:
+    return "({:.7g}, {:.7g})".format(*position)
 
 
 def _read_boundary(source: TableSource, inputs: SupplyInputs) -> dict[int, TableRow]:

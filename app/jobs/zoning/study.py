@@ -175,8 +175,11 @@ class GivenZoneKeys(ZoneSupplyKeys):
         TableSource,
         Label("Your zones"),
         MAIN,
-        Headings("node, zone"),
-        Help("A table with the columns node and zone."),
+        Headings("node, zone", or_polygons=True),
+        Help(
+            "A table with the columns node and zone, or polygons in GeoJSON.",
+            more="See [your own zones](zones.md#validate).",
+        ),
         Option("zones", is_required=True),
         Flag("FILE"),
         Example(_empty_zone_table, is_set=True, remark="fill in each node's zone, and leave the trunk empty"),
@@ -344,6 +347,7 @@ class ZoneStudy(LeakageStudy):
     The result's objective is the net yearly benefit, which is made as great as it can be.
     """
 
+    title = "Cut pressure zones"
     methods = ("refine", "affinity", *GENERAL_METHODS, "pareto")
 
     task: Annotated[Literal["zone"], ANY_CASE]
@@ -355,6 +359,8 @@ class ZoneStudy(LeakageStudy):
 
 class ValidateStudy(LeakageStudy):
     """Build zones into an EPANET model, and judge them."""
+
+    title = "Validate your own zones"
 
     task: Annotated[Literal["validate"], ANY_CASE]
     zones: GivenZoneKeys

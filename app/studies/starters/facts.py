@@ -9,7 +9,9 @@ import numpy as np
 
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.swmm.network import SewerNetwork
+from headworks.simulators.units import UnitSystem
 
+from ...inspection.model import Inspection
 from ..declaring import Headings
 
 _USUAL_PRESSURE = {"m": 20, "kPa": 200, "bar": 2, "psi": 30, "ft": 70}
@@ -35,6 +37,10 @@ class ModelFacts:
     @property
     def is_metric(self) -> bool:
         return self.network.units.length.name == "m"
+
+    def fitted(self, declared: Any) -> Any:
+        """A field of an `Example`, which may be a function of the model."""
+        return declared(self) if callable(declared) else declared
 
     def headings(self, declared: Headings) -> str:
         """A table's headings, with the model's unit for each {dimension}."""
@@ -75,7 +81,11 @@ class SupplyFacts(ModelFacts):
     @property
     def has_sizes(self) -> bool:
         """Whether there is a working network today."""
-        return not self.network.is_unsized.any() and math.isfinite(self._lowest_pressure)
+        return not self.has_unsized_pipes and math.isfinite(self._lowest_pressure)
+
+    @property
+    def has_unsized_pipes(self) -> bool:
+        return bool(self.network.is_unsized.any())
 
     @property
     def pipe(self) -> str:
@@ -106,8 +116,7 @@ class SupplyFacts(ModelFacts):
 
     @property
     def usual_pressure(self) -> str:
-        unit = self.network.units.pressure
-        return f"{_USUAL_PRESSURE[unit.name]} {unit.name}"
+        return usual_pressure(self.network.units)
 
     @property
     def pressure_met_today(self) -> str:
@@ -180,3 +189,13 @@ class SewerFacts(ModelFacts):
         """The figure of today's run, or zero if the model does not run."""
         today = self.record["today"]
         return float(today[figure]) if today else 0.0
+
+
+def facts_of(inspection: Inspection, task: str, path: str = "", encoding: str | None = None) -> ModelFacts:
+    if isinstance(inspection.network, Network):
+        return SupplyFacts(task, path, encoding, inspection.network, inspection.record)
+    return SewerFacts(task, path, encoding, inspection.network, inspection.record)
+
+
+def usual_pressure(units: UnitSystem) -> str:
+    return f"{_USUAL_PRESSURE[units.pressure.name]} {units.pressure.name}"

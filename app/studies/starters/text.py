@@ -1,16 +1,14 @@
 """The text of a starter file, made from the declarations of its study's keys."""
 
-import json
-import re
 import textwrap
 from typing import Any
 
 from ..declaring import DeclaredKey, Example, ExampleTable, Headings, docstring_of, keys_of
+from ..editing import toml_value
 from ..keys import Study
 from .facts import ModelFacts
 
 _COMMENT_WIDTH = 118
-_BARE_NAME = re.compile(r"[a-z_]+")
 
 
 class Starter:
@@ -46,7 +44,7 @@ class Starter:
             entry_keys = [key for key in keys if (_example_of(key).entry or example.entries[0]) == entry]
             paragraphs.append([header, f"# name = {toml_value(entry)}", *self._key_lines(entry_keys)])
         paragraphs = paragraphs or [[header, *self._key_lines(keys)]]
-        paragraphs[0] = _comment(f"{section.help.text} {self._fitted(example.remark)}") + paragraphs[0]
+        paragraphs[0] = _comment(f"{section.help.text} {self._model.fitted(example.remark)}") + paragraphs[0]
         return paragraphs
 
     def _key_lines(self, keys: list[DeclaredKey]) -> list[str]:
@@ -56,13 +54,13 @@ class Starter:
 
     def _key_line(self, key: DeclaredKey) -> str:
         help_text = key.help.text.replace("`", "").removesuffix(".")
-        comment = self._fitted(_example_of(key).remark) or help_text[0].lower() + help_text[1:]
+        comment = self._model.fitted(_example_of(key).remark) or help_text[0].lower() + help_text[1:]
         if (headings := key.mark(Headings)) and not self._is_set(key):
             comment += f"; columns: {self._model.headings(headings)}"
         return f"{key.name} = {toml_value(self._value_of(key))}  # {comment}"
 
     def _value_of(self, key: DeclaredKey) -> Any:
-        value = self._fitted(_example_of(key).value)
+        value = self._model.fitted(_example_of(key).value)
         if isinstance(value, ExampleTable):
             file_name = f"{self._file_stem}-{value.name}.csv"
             self.tables[file_name] = value.content
@@ -80,13 +78,10 @@ class Starter:
         return key.field.default
 
     def _shown(self, keys: list[DeclaredKey]) -> list[DeclaredKey]:
-        return [key for key in keys if self._fitted(_example_of(key).is_shown)]
+        return [key for key in keys if self._model.fitted(_example_of(key).is_shown)]
 
     def _is_set(self, key: DeclaredKey) -> bool:
-        return bool(self._fitted(_example_of(key).is_set))
-
-    def _fitted(self, declared: Any) -> Any:
-        return declared(self._model) if callable(declared) else declared
+        return bool(self._model.fitted(_example_of(key).is_set))
 
 
 def _example_of(key: DeclaredKey) -> Example:
@@ -95,14 +90,3 @@ def _example_of(key: DeclaredKey) -> Example:
 
 def _comment(text: str) -> list[str]:
     return [f"# {line}" for line in textwrap.wrap(text, _COMMENT_WIDTH)]
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = [f"{_toml_name(name)} = {toml_value(inner)}" for name, inner in value.items()]
-        return f"{{ {', '.join(pairs)} }}" if pairs else "{}"
-    return json.dumps(value, ensure_ascii=False)  # for all else, TOML is written as JSON is
-
-
-def _toml_name(name: str) -> str:
-    return name if _BARE_NAME.fullmatch(name) else toml_value(name)

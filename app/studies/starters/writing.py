@@ -3,28 +3,23 @@
 import os
 from pathlib import Path
 
-from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError
 
 from ...files.writing import write_whole
-from ...inspection.model import inspect_model
+from ...inspection.model import Inspection
 from ...jobs.registry import JOBS
-from .facts import ModelFacts, SewerFacts, SupplyFacts
+from .facts import facts_of
 from .text import Starter
 
 
-def write_starter(model: Path, task: str | None, study: Path | None, encoding: str | None) -> list[Path]:
+def write_starter(
+    inspection: Inspection, task: str | None, study: Path | None, encoding: str | None
+) -> list[Path]:
     """Write a starter study and its tables, and return their paths. No file is replaced."""
-    inspection = inspect_model(model, encoding)
+    model = Path(inspection.record["file"])
     task = _task_for(inspection.record["engine"], task)
     study = study or Path(f"{model.stem}-{task}.toml")
-
-    model_path = _relative(model, study.parent)
-    facts: ModelFacts
-    if isinstance(inspection.network, Network):
-        facts = SupplyFacts(task, model_path, encoding, inspection.network, inspection.record)
-    else:
-        facts = SewerFacts(task, model_path, encoding, inspection.network, inspection.record)
+    facts = facts_of(inspection, task, relative_path(model, study.parent), encoding)
     starter = Starter(JOBS[task].study, facts, study.stem)
 
     paths = [study, *map(study.with_name, starter.tables)]
@@ -43,7 +38,8 @@ def _task_for(engine: str, asked_for: str | None) -> str:
     return task
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative_path(path: Path, folder: Path) -> str:
+    """The path as a study in that folder names it."""
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # another drive

@@ -1,0 +1,1 @@
+"""The local page, which does in a browser what the command line does. It knows no job by name."""

@@ -1,0 +1,52 @@
+"""The form of a job: its study's schema, with what the page needs to show each key for one model."""
+
+from typing import Any
+
+from ..jobs.registry import JOBS
+from ..studies.declaring import DeclaredKey, Example, ExampleTable, Headings, Main, MeasuredIn, without_links
+from ..studies.schema import Schema, study_schema
+from ..studies.starters.facts import ModelFacts
+from .wording import in_form_words
+
+# The page gives each run a new folder and keeps it on this computer, whatever a study's [search] says.
+SET_BY_THE_PAGE = ("out", "overwrite", "resume", "scheduler")
+
+
+def form_of(task: str, model: ModelFacts | None) -> Schema:
+    """`model` is None where it cannot be opened. The form then has no examples and no units."""
+    study = JOBS[task].study
+    schema = study_schema(task, study)
+    _add_marks(schema, study.keys_in_reading_order(), task, model)
+    del schema["properties"]["task"]
+    for name in SET_BY_THE_PAGE:
+        schema["properties"]["search"]["properties"].pop(name, None)
+    return schema
+
+
+def _add_marks(table: Schema, keys: list[DeclaredKey], task: str, model: ModelFacts | None) -> None:
+    for key in keys:
+        field = table["properties"][key.name]
+        field["description"] = in_form_words(without_links(key.help.text), task)
+        field["more"] = in_form_words(without_links(key.help.more, names_pages=False), task)
+        field["x-default"] = in_form_words(field.get("x-default", ""), task)
+        field["isRequired"] = key.field.is_required()
+        field["isMain"] = bool(key.mark(Main)) or key.field.is_required()
+        field["isOptional"] = key.field.default is None
+        if model:
+            field |= _fitted(key, model)
+        if key.section:
+            field["leastEntries"] = len(key.field.default) if key.is_repeated else 0
+            _add_marks(field.get("items", field), key.inner_keys, task, model)
+
+
+def _fitted(key: DeclaredKey, model: ModelFacts) -> dict[str, Any]:
+    fitted: dict[str, Any] = {}
+    if measured := key.mark(MeasuredIn):
+        fitted["unit"] = measured.bare_unit or model.network.units[measured.dimension].name
+    if headings := key.mark(Headings):
+        fitted["headings"] = model.headings(headings).split(", ")
+        fitted["takesPolygons"] = headings.or_polygons
+    example = key.mark(Example) or Example()
+    if model.fitted(example.is_shown) and not isinstance(value := model.fitted(example.value), ExampleTable):
+        fitted |= {"example": value, "isSet": model.fitted(example.is_set)}
+    return fitted
