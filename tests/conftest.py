@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,10 @@ settings.register_profile("quick", max_examples=60, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 SHARED = Path(os.environ.get("HEADWORKS_SHARED", Path(__file__).parents[2] / "shared"))
+OFFLINE_FLAGS = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
 
 
 def pytest_addoption(parser):
@@ -35,6 +40,18 @@ def shared():
     if not (SHARED / "cases").is_dir():
         pytest.skip("the public networks are not here; set HEADWORKS_SHARED to their folder")
     return SHARED
+
+
+@pytest.fixture
+def browser():
+    sync_api = pytest.importorskip("playwright.sync_api")
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not program:
+        pytest.skip("no Chromium on the PATH")
+    with sync_api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=OFFLINE_FLAGS.split())
+        yield browser
+        browser.close()
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """What the page may ask of the server. A function that is not async runs in a thread of its own."""
 
 from contextlib import suppress
-from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,6 +10,7 @@ import numpy as np
 from fastapi import APIRouter, Body, Depends, FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic_core import to_json
+from starlette.requests import ClientDisconnect
 
 from headworks.simulators.errors import HeadworksError, InputError
 from headworks.simulators.text import LARGEST_FILE, read_bytes
@@ -24,7 +24,7 @@ from .forms import form_of
 from .mistakes import Mistake, mistakes_in_keys, mistakes_with_model
 from .model_maps import map_of_row, plain_map
 from .models import Models, add_example, jobs_for, title_of
-from .run_records import RunRecord, doubled_budget, record_in, result_in
+from .run_records import RunRecord, result_in, to_go_on, with_doubled_budget, with_next_seed
 from .runs import Runs
 from .studies import StudyFile
 
@@ -62,7 +62,7 @@ def application(prefix: str, assistants: Assistants, runs: Runs) -> FastAPI:
     app = FastAPI(openapi_url=None)
     app.state.page = _Page(assistants, runs)
     app.include_router(router, prefix=prefix)
-    for kind in (HeadworksError, OSError):
+    for kind in (HeadworksError, OSError, ClientDisconnect):
         app.add_exception_handler(kind, lambda _, error: _json({"error": str(error)}, status=400))
     return app
 
@@ -261,18 +261,14 @@ def post_run(
     page: Page, folder: Named, action: Literal["stop", "cancel", "resume", "longer", "reseed"]
 ) -> str:
     """Act on a run, and give the name of the run to show next."""
-    record = record_in(folder)
-    result = result_in(folder)
     if action == "stop":
         page.runs.stop(folder)
     elif action == "cancel":
         page.runs.cancel(folder)
-    elif record is None or (action != "resume" and result is None):
-        raise InputError(f"{folder}: it has no study or no result to go on from. Start a new run.")
-    elif action == "reseed" and result:
-        folder = page.runs.start(replace(record, options=record.options | {"seed": result["seed"] + 1}))
+    elif action == "reseed":
+        folder = page.runs.start(with_next_seed(folder))
     else:
-        page.runs.go_on(folder, doubled_budget(record, result) if action == "longer" and result else record)
+        page.runs.go_on(folder, with_doubled_budget(folder) if action == "longer" else to_go_on(folder))
     return folder.as_posix() if folder.exists() else ""
 
 

@@ -17,6 +17,7 @@ from headworks.simulators.errors import InputError
 from headworks.simulators.text import read_bytes
 
 from ..files.output import CHECKPOINT, RESULT
+from ..files.saved import load
 from ..files.writing import write_whole
 from .project import RUN_RECORD, path_of
 from .studies import StudyFile
@@ -76,18 +77,33 @@ def _result(path: Path, changed: int) -> dict[str, Any] | None:
 
 def state_on_disk(record: RunRecord | None, result: dict[str, Any] | None) -> str:
     """The state of a run that this page has not got under way."""
-    if record and record.fault:
+    if record and record.fault and result is None:
         return "failed"
     if result is None or (record and record.is_under_way):
         return "unfinished"
     return "stopped" if result["ending"] in STOPPED_EARLY else "finished"
 
 
-def doubled_budget(record: RunRecord, result: dict[str, Any]) -> RunRecord:
+def to_go_on(folder: Path) -> RunRecord:
+    """The record with which a run goes on. With no checkpoint, it would replace the folder's result."""
+    record = record_in(folder)
+    if record is None or ((folder / RESULT).exists() and not (folder / CHECKPOINT).exists()):
+        raise InputError(f"{folder}: it has no study or no checkpoint to go on from. Start a new run.")
+    return record
+
+
+def with_doubled_budget(folder: Path) -> RunRecord:
+    record = to_go_on(folder)
+    result = load(folder).record
     search = result["study"]["search"]
     spent = {"time_limit": result["seconds"], "max_simulations": result["simulations"]}
     budget = {name: math.ceil(2 * max(search[name], spent[name])) for name in spent if name in search}
     return replace(record, options=record.options | budget)
+
+
+def with_next_seed(folder: Path) -> RunRecord:
+    record = to_go_on(folder)
+    return replace(record, options=record.options | {"seed": load(folder).record["seed"] + 1})
 
 
 def options_in(folder: Path, record: RunRecord) -> dict[str, Any]:

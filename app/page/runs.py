@@ -144,7 +144,7 @@ class Runs:
                         return event
                     run.take(event)
         except ChildLostError:
-            return End("Its process has died, perhaps for lack of memory. Its last checkpoint is kept.")
+            run.notes.append("The run's process has died, perhaps for lack of memory.")
         finally:
             child.close()
         return None

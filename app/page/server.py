@@ -1,8 +1,10 @@
 """Starts the page for a project's folder, or finds the one that is open already."""
 
+import asyncio
 import os
 import secrets
 import socket
+import threading
 import webbrowser
 from collections.abc import Iterator
 from contextlib import chdir, closing, contextmanager, suppress
@@ -33,7 +35,10 @@ def serve(folder: Path, port: int, opens_browser: bool) -> None:
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            _announce(f"Headworks is open already for {Path.cwd()}", _address_in_use(), opens_browser)
+            address = _address_in_use()
+            _announce(address, "Headworks was open there already.")
+            if opens_browser:
+                webbrowser.open(address)
             return
         with suppress(KeyboardInterrupt), closing(Assistants()) as assistants, _listening(port) as listener:
             _run(listener, assistants, opens_browser)
@@ -59,12 +64,14 @@ def _run(listener: socket.socket, assistants: Assistants, opens_browser: bool) -
             proxy_headers=False,
             timeout_graceful_shutdown=_SECONDS_TO_ANSWER,
         )
-        _announce(f"Headworks is open for {Path.cwd()}", address, opens_browser)
-        print(
-            "Runs go on while this window is open. Ctrl-C closes the page; a run can be resumed later.",
-            flush=True,
+        _announce(
+            address, "Keep this window open while runs go on. Ctrl-C ends it; runs can be resumed later."
         )
-        uvicorn.Server(config).run([listener])
+        if opens_browser:  # in a thread, since the call may last until the browser is closed
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        # The default loop of Windows prints a traceback whenever a browser drops a connection.
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(uvicorn.Server(config).serve([listener]))
 
 
 def _listening(port: int) -> socket.socket:
@@ -76,10 +83,8 @@ def _listening(port: int) -> socket.socket:
         ) from None
 
 
-def _announce(heading: str, address: str, opens_browser: bool) -> None:
-    print(f"{heading}, at\n\n    {address}\n", flush=True)
-    if opens_browser:
-        webbrowser.open(address)
+def _announce(address: str, remark: str) -> None:
+    print(f"The page for {Path.cwd()} is at\n\n    {address}\n\n{remark}", flush=True)
 
 
 @contextmanager

@@ -88,6 +88,7 @@ export async function drawPolygons(study, key, schema, given, focus) {
       drawSymbols(pen, pixels, { colour: "#1c2733", size: 9, symbol: "square-open" });
     },
   };
+  view.zoom(0.8); // so that there is room round the outermost nodes
   refresh();
   if (await answer) study.redraw(focus);
 }

@@ -89,7 +89,7 @@ export async function runScreen(main, signal, name) {
   }
 
   const change = run.study && Object.assign(link("study", run.study, "Change the study"), { className: "button" });
-  const cutOff = run.state === "unfinished" && h("p.attention", "This run did not come to its end. It can go on from where it last saved its work.");
+  const cutOff = run.state === "unfinished" && h("div.attention", "This run did not come to its end. It can go on from where it last saved its work.", !run.result && list("ul.notes", run.notes.slice(-1)));
   const compare = run.result && (await comparer(run, signal));
   begin(main, name, trail, top(waysOn(run, act), change, compare), run.fault && h("p.fault", run.fault), cutOff, run.result && resultView(run, signal));
 }
