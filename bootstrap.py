@@ -1,5 +1,6 @@
 """Set Headworks up in a virtual environment of its own, then run it or its checks.
 
+python bootstrap.py app           open the page in the browser
 python bootstrap.py demo          or any other headworks command
 python bootstrap.py test [...]    the quick tests; --slow runs all, and other arguments go to pytest
 python bootstrap.py generate      write the functions, commands and reference page from the study keys

@@ -38,6 +38,7 @@ markdown_extensions:
 
 nav:
   - Overview: index.md
+  - page.md
   - tutorial.md
   - service.md
   - Jobs:

@@ -52,7 +52,7 @@ FLAGS = (
     KeyFlag(("zone",), "retune", bool, flag("--retune", None, "The existing reducing valves may be set anew.")),
     KeyFlag(("zone",), "valves", Path, flag("--valves", "FILE", "A table of the only pipes that may be closed, unless new_valve_cost is given.")),
     KeyFlag(("zone",), "trunk_diameter", str, flag("--trunk-diameter", "DIAMETER", "Pipes at least this wide stay on the trunk.")),
-    KeyFlag(("validate",), "zones", Path, flag("--zones", "FILE", "A table with the columns node and zone. Required.")),
+    KeyFlag(("validate",), "zones", Path, flag("--zones", "FILE", "A table with the columns node and zone, or polygons in GeoJSON. Required.")),
     KeyFlag(("validate",), "boundary", Path, flag("--boundary", "FILE", "A table with the columns link, action (close, meter or prv) and setting_m. Default: inferred.")),
     KeyFlag(("zone", "validate"), "min_pressure", str, flag("--min-pressure", "PRESSURE", "Least pressure, such as '30 m' or '43 psi'. Required.")),
     KeyFlag(("size", "check", "zone", "validate", "schedule"), "dry_pressure", str, flag("--dry-pressure", "PRESSURE", "Least pressure at the junctions that draw no water and have no other minimum. Default: from today's.")),

@@ -586,7 +586,8 @@ def validate(
             1.
         min_demand: A zone's mean demand at least.
         max_demand: A zone's mean demand at most.
-        zones: A table with the columns node and zone. Required. In a study file it is zones.zone_table.
+        zones: A table with the columns node and zone, or polygons in GeoJSON. See your own zones in
+            docs/zones.md. Required. In a study file it is zones.zone_table.
         boundary: A table with the columns link, action (close, meter or prv) and setting_m. Default:
             inferred.
         valves: A table of the only pipes that may be closed, unless `new_valve_cost` is given.

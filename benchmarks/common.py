@@ -1,12 +1,13 @@
 """Running the real program, timing it, and checking what it wrote."""
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -58,6 +59,15 @@ def measure(out: Path, *arguments: object) -> Measured:
     if status not in (0, 1):
         sys.exit(f"failed with status {status}: {' '.join(map(str, arguments))}\n{messages}")
     return Measured(json.loads((out / "result.json").read_text()), seconds, peak_bytes)
+
+
+@contextmanager
+def chromium() -> Iterator[Any]:
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
 
 
 def seconds_each(work: Callable[[], object], count: int) -> float:

@@ -2,7 +2,6 @@
 
 import argparse
 import multiprocessing
-import shutil
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -10,8 +9,7 @@ from statistics import median
 from typing import Any
 
 import psutil
-from common import BARE, measure
-from playwright.sync_api import sync_playwright
+from common import BARE, chromium, measure
 from tables import Figure, store_figures
 
 from headworks.jobs.context import Context
@@ -24,7 +22,6 @@ from headworks.studies.study_file import study_file
 EVALUATIONS = 1_000_000
 # The fields that hold IDs, in the sections that a copy of the network repeats.
 IDS = {"JUNCTIONS": 1, "RESERVOIRS": 1, "TANKS": 1, "PIPES": 3, "PUMPS": 3, "VALVES": 3, "COORDINATES": 1}
-BROWSER_FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 
 
 class Gauge(Listener):
@@ -78,8 +75,7 @@ def reading(path: Path) -> tuple[int, str]:
 
 def seconds_to_open(report: Path) -> float:
     timings = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=BROWSER_FLAGS)
+    with chromium() as browser:
         for _ in range(3):
             page = browser.new_context(offline=True).new_page()
             started = time.perf_counter()
