@@ -17,7 +17,7 @@ Encoding = Annotated[str | None, flag("--encoding", "NAME", "The encoding of the
 FLAGS = (
     KeyFlag(("storage",), "max_units", int, flag("--max-units", "N", "New tanks at most. Default: 5.")),
     KeyFlag(("storage",), "kinds", str, flag("--kinds", "LIST", "The kinds of new tank to choose from, such as in-line,off-line. Any of in-line and off-line. Default: in-line.")),
-    KeyFlag(("storage",), "candidates", list[str], flag("--candidates", "ID", "Junctions that may take a tank, by ID or pattern. Repeat for more. Default: those in sites, or all.")),
+    KeyFlag(("storage",), "candidates", list[str], flag("--candidates", "ID", "Junctions that may take a tank, by ID or pattern. Repeat for more. Default: all, or only those in sites.")),
     KeyFlag(("storage",), "volume", tuple[str, str], flag("--volume", "FROM TO", "The least and the greatest volume of a tank, such as '20 m3' '1500 m3'. Default: from today's flooding.")),
     KeyFlag(("storage",), "volume_step", str, flag("--volume-step", "VOLUME", "Volumes are multiples of this.")),
     KeyFlag(("storage",), "max_area", str, flag("--max-area", "AREA", "The greatest footprint of a tank.")),

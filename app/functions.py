@@ -344,7 +344,7 @@ def storage(
         kinds: The kinds of new tank to choose from. Any of `in-line` and `off-line`. One off line fills over
             a side weir, and needs dynamic wave. Default: in-line.
         candidates: Junctions that may take a tank, by ID or pattern. Each needs a depth and an outgoing link.
-            Default: those in `sites`, or all.
+            Default: all, or only those in `sites`.
         volume: The least and the greatest volume of a tank. They bind resized storage too. Default: from
             today's flooding.
         volume_step: Volumes are multiples of this.
@@ -366,7 +366,8 @@ def storage(
         orifices: The model's own orifices may get another diameter or, if rectangular, another height. A dict
             with the keys select, sizes and cost.
         flood_weight: What a cubic metre of flooding counts. Default: 5 m3 of storage.
-        cost_coefficient: Multiplies a tank's volume in its cost. Default: 1.0.
+        cost_coefficient: The price of a cubic metre of a tank. It multiplies m3 ^ `cost_exponent`. Default:
+            1.0.
         cost_exponent: The power of a tank's volume in its cost. Default: 1.0.
         fixed_cost: The cost of each site that is built or resized. Default: 0.0.
         spill_outfalls: Outfalls whose water counts in the objective, such as a combined sewer's overflows.

@@ -18,9 +18,8 @@ from ..result import files_of_row
 from ..studies.origin import leaves, names_in
 from . import project
 from .models import title_of
-from .run_records import options_in, record_in, result_in, state_on_disk
+from .run_records import record_in, result_in, state_on_disk
 from .runs import Runs
-from .studies import command_for
 from .wording import all_keys, in_form_words
 
 
@@ -56,7 +55,6 @@ def shown_run(folder: Path, runs: Runs) -> dict[str, Any]:
     shown["searches"] = task in JOBS and JOBS[task].searches
     if record := record_in(folder):
         shown["fault"] = in_form_words(record.fault, task)
-        shown["command"] = command_for(Path(record.study), options_in(folder, record))
     if live:
         shown["progress"] = live.progress()
         shown["ahead"] = next((at for at, run in enumerate(runs.queue) if run is live), 0)

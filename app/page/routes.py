@@ -156,7 +156,7 @@ def post_copy(page: Page, path: Named) -> str:
 
 def _state(study: StudyFile) -> Response:
     """A study that cannot be read as a form has only its text, and the fault."""
-    state: dict[str, Any] = {"text": study.text, "command": studies.command_for(study.path, {})}
+    state: dict[str, Any] = {"text": study.text, "command": studies.command_for(study.path)}
     try:
         mistakes = _as_dicts(mistakes_in_keys(study.task, study.values))
         state |= {"title": title_of(study.task), "values": study.values, "mistakes": mistakes}

@@ -128,12 +128,9 @@ def listed_study(path: Path) -> dict[str, str] | None:
     return listed
 
 
-def command_for(study: Path, options: Mapping[str, Any]) -> str:
-    """What to type in the project's folder to do the same."""
-    words = [_word(study.as_posix())]
-    for name, value in options.items():
-        words += [f"--{name.replace('_', '-')}", *([] if value is True else [_word(str(value))])]
-    return " ".join(["headworks run", *words])
+def command_for(study: Path) -> str:
+    """What to type in the project's folder to run the study."""
+    return f"headworks run {_word(study.as_posix())}"
 
 
 def _word(text: str) -> str:

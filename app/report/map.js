@@ -96,7 +96,7 @@ function drawLines(pen, lines, { colour, size, dash }) {
   pen.setLineDash([]);
 }
 
-const MARGIN = 18; // pixels around the whole network
+const MARGINS = [44, 18]; // pixels beside the whole network, clear of the buttons, and above and below it
 const REACH = 10; // pixels from the pointer to the element that it means
 const REST_BEFORE_REDRAWING = 120; // milliseconds
 const PAN_BY_KEY = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
@@ -136,14 +136,11 @@ class MapView {
     this.draw();
   }
 
-  cameraOn(points, leastSpan = 1) {
-    const [xs, ys] = [0, 1].map((axis) => [Math.min, Math.max].map((end) => points.map((p) => p[axis]).reduce((a, b) => end(a, b))));
-    const fit = (pixels, [low, high]) => (pixels - 2 * MARGIN) / Math.max(high - low, leastSpan);
-    return { x: (xs[0] + xs[1]) / 2, y: (ys[0] + ys[1]) / 2, scale: Math.min(fit(this.width, xs), fit(this.height, ys)) };
-  }
-
   cameraOnAll() {
-    return this.cameraOn([...this.map.nodes.xy, ...Object.values(this.map.links.bends).flat()]);
+    const points = [...this.map.nodes.xy, ...this.paths.flat()];
+    const [xs, ys] = [0, 1].map((axis) => [Math.min, Math.max].map((end) => points.map((p) => p[axis]).reduce((a, b) => end(a, b))));
+    const fit = (pixels, margin, [low, high]) => Math.max(pixels - 2 * margin, 1) / Math.max(high - low, 1);
+    return { x: (xs[0] + xs[1]) / 2, y: (ys[0] + ys[1]) / 2, scale: Math.min(fit(this.width, MARGINS[0], xs), fit(this.height, MARGINS[1], ys)) };
   }
 
   toPixel([x, y]) {

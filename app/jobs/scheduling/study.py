@@ -259,4 +259,6 @@ class ScheduleStudy(SupplyStudy):
 
     @classmethod
     def unfit_for(cls, model: Any) -> str | None:
-        return super().unfit_for(model) if model.counts["pumps"] else "The model has no pump."
+        if not model.counts["pumps"]:
+            return "The model has no pump."
+        return super().unfit_for(model) if model.own_hours else "The model has only one time step."

@@ -56,7 +56,7 @@ class StorageObjectiveKeys(Section):
         Amount,
         Label("Cost of storage"),
         MAIN,
-        Help("Multiplies a tank's volume in its cost."),
+        Help("The price of a cubic metre of a tank.", more="It multiplies m3 ^ `cost_exponent`."),
         Example(1000, is_set=True, remark="the price of a cubic metre; all these prices are illustrative"),
     ] = 1.0
     cost_exponent: Annotated[

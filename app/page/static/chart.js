@@ -2,7 +2,7 @@
 import { figure } from "./elements.js";
 
 const [WIDTH, HEIGHT] = [560, 300];
-const [LEFT, RIGHT, TOP, BOTTOM] = [92, 540, 14, 252];
+const [LEFT, RIGHT, TOP, BOTTOM] = [92, 520, 14, 252];
 
 function shape(tag, attributes, ...children) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);

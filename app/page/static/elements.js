@@ -97,11 +97,6 @@ export function dropZone(title, hint, take) {
   return zone;
 }
 
-export function commandLine(command) {
-  const copy = button("button", "Copy", () => navigator.clipboard.writeText(command));
-  return [h("p.hint", "This command does the same, in the project's folder:"), h("div.row", h("code", command), copy)];
-}
-
 // Opens a dialog. `accept` gives its answer, and the answer is undefined if it is cancelled.
 export function dialog(title, content, acceptText, accept) {
   const element = h("dialog", { ariaLabel: title });

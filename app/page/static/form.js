@@ -68,21 +68,18 @@ function digest(study, key, schema, shownAbove) {
 }
 
 function fold(study, key, schema, shownAbove) {
-  const id = idOf(key);
+  const id = `${idOf(key)}-fold`;
   const summary = h("span.hint");
   const element = h(
     "details",
-    { open: study.openFolds.has(id) },
+    { id, open: document.getElementById(id)?.open }, // as it was before the form is drawn anew
     h("summary", h("b", schema.title), " ", summary),
     h("p.hint", schema.description),
     key.length > 0 && mistakePlace(key),
     sectionBody(study, key, schema, shownAbove),
   );
   const refresh = () => (summary.textContent = element.open ? "" : digest(study, key, schema, shownAbove));
-  element.ontoggle = () => {
-    study.openFolds[element.open ? "add" : "delete"](id);
-    return study.saving.then(refresh);
-  };
+  element.ontoggle = () => study.saving.then(refresh);
   refresh();
   return element;
 }

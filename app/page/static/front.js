@@ -4,6 +4,12 @@ import { figure, fill, h, table } from "./elements.js";
 import { address, get, pause } from "./server.js";
 
 const REST_BEFORE_RUNNING = 200; // milliseconds, so that designs that the arrow keys pass are not run
+const MOST_CHANGES_LISTED = 500;
+
+function changesIn({ id, kind, kinds, facts }) {
+  const changes = facts.find(({ label }) => label === "Change")?.values ?? [];
+  return changes.flatMap((text, i) => (text ? [[`${kinds[kind[i]]} ${id[i]}`, text]] : []));
+}
 
 export async function frontView(name, signal) {
   const { headings, rows } = await get("front", { name }, signal);
@@ -21,7 +27,10 @@ export async function frontView(name, signal) {
     await pause(REST_BEFORE_RUNNING);
     if (chosen !== index) return;
     const drawn = await get("row-map", { name, row }, signal);
-    if (chosen === index) drawNetwork(map, drawn);
+    if (chosen !== index) return;
+    drawNetwork(map, drawn);
+    const changes = [drawn.nodes, drawn.links].flatMap(changesIn);
+    if (changes.length) facts.append(h("h2", `What it changes: ${changes.length} elements`), table(null, changes.slice(0, MOST_CHANGES_LISTED)));
   }
 
   const plot = chart(rows.map((row) => row.slice(1, 3)), headings[1], headings[2], choose);

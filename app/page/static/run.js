@@ -1,5 +1,5 @@
 // One run: how it goes and, once it has ended, its report, its files and the ways to go on.
-import { begin, button, commandLine, fill, go, h, heading, link, list } from "./elements.js";
+import { begin, button, fill, go, h, heading, link, list } from "./elements.js";
 import { frontView } from "./front.js";
 import { badge, isUnderWay } from "./home.js";
 import { progressView } from "./progress.js";
@@ -27,7 +27,7 @@ function details(run) {
   const files = run.result.files.map((file) => download("a", file, address("file", { name: `${run.name}/${file}` })));
   return h(
     "div.progress.grow.scroll",
-    h("div", h("h2", "Files"), h("p.hint", "They are in the folder ", h("code", run.name), " of the project."), list("ul.plain.files", files), run.command && commandLine(run.command)),
+    h("div", h("h2", "Files"), h("p.hint", "They are in the folder ", h("code", run.name), " of the project."), list("ul.plain.files", files)),
     h("div", run.notes.length > 0 && h("h2", "Notes, with what you can do about them"), list("ul.notes", run.notes)),
   );
 }
@@ -46,19 +46,20 @@ function resultView(run, signal) {
     return tab;
   });
   const needsSideFiles = result.sideFiles.length > 0;
+  const print = h("a.button", { href: address("report", { name }), target: "_blank" }, "Open to print");
   const downloads = [
-    h("a.button", { href: address("report", { name }), target: "_blank" }, "Open to print"),
     download("a.button", "Report", file("report.html")),
     result.files.includes("tables.xlsx") && download("a.button", "Workbook", file("tables.xlsx")),
     download(needsSideFiles ? "a.button.primary" : "a.button", needsSideFiles ? "Design with its side files (.zip)" : "All files (.zip)", address("archive", { name })),
     !needsSideFiles && download("a.button.primary", "Design (.inp)", file("design.inp")),
   ];
-  tabs[0].click();
-  return [h("div.bar", h("div.row", tabs), h("div.row", h("span.hint", "Download:"), downloads.slice(1), downloads[0])), panel];
+  tabs[result.hasFront ? 1 : 0].click(); // the report is of only one of a front's designs
+  return [h("div.bar", h("div.row", tabs), h("div.row", h("span.hint", "Download:"), downloads, print)), panel];
 }
 
 async function comparer(run, signal) {
   const others = (await get("project", {}, signal)).runs.filter((one) => one.name !== run.name && one.feasible !== null && !isUnderWay(one));
+  others.sort((a, b) => (b.task === run.task) - (a.task === run.task));
   const select = h("select", { ariaLabel: "Run to compare with" }, others.map(({ name }) => h("option", { value: name }, name)));
   return others.length > 0 && [select, button("button", "Compare", () => go("compare", run.name, select.value))];
 }

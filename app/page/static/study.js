@@ -1,5 +1,5 @@
 // The set-up of a job. Each change goes into the study file at once, and is then checked.
-import { begin, button, commandLine, dialog, fill, go, h, heading, link } from "./elements.js";
+import { begin, button, dialog, fill, go, h, heading, link } from "./elements.js";
 import { formOf } from "./form.js";
 import { showModel } from "./model.js";
 import { get, post } from "./server.js";
@@ -8,7 +8,6 @@ class Study {
   constructor(name, state, signal) {
     Object.assign(this, { name, state, signal });
     this.saving = Promise.resolve(); // changes are saved one after another
-    this.openFolds = new Set();
     this.fields = h("div");
     this.file = h("div");
     this.status = h("span.hint", { role: "status" });
@@ -99,7 +98,8 @@ class Study {
     return [
       h("p.hint", "This form is the file ", h("code", this.name), ". Each change is saved in it."),
       h("div.row", button("button", "Edit as text", () => editText(this.name, this.state.text)), button("button", "Make a copy", copy)),
-      commandLine(this.state.command),
+      h("p.hint", "This command does the same, in the project's folder:"),
+      h("div.row", h("code", this.state.command), button("button", "Copy", () => navigator.clipboard.writeText(this.state.command))),
     ];
   }
 }

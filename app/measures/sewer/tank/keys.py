@@ -74,7 +74,7 @@ class TankKeys(Section):
         Help(
             "Junctions that may take a tank, by ID or pattern.",
             more="Each needs a depth and an outgoing link.",
-            default="those in `sites`, or all",
+            default="all, or only those in `sites`",
         ),
         Flag("ID"),
         Example(lambda model: model.sites[:2], is_shown=lambda model: bool(model.sites)),
