@@ -39,7 +39,7 @@ class Result:
     _tables: Mapping[str, pd.DataFrame]
     _summary: tuple[tuple[str, str], ...]
     _files: Mapping[str, bytes] = field(default_factory=dict)  # side files, further designs and the front's
-    _documents: Callable[[], Mapping[str, bytes]] = dict  # the report and the map, which only saving needs
+    _documents: Callable[[], Mapping[str, bytes]] = dict  # the report and the like, which only saving needs
     _inputs: tuple[Path, ...] = ()  # that saving must not overwrite
 
     @property

@@ -7,6 +7,7 @@ from pathlib import Path
 from charset_normalizer import from_bytes
 
 from .errors import InputError, did_you_mean
+from .messages import assumption
 
 LARGEST_FILE = 250_000_000  # bytes
 
@@ -61,7 +62,8 @@ def decode(data: bytes, codec: str | None = None, name: str = "") -> tuple[str, 
 
 
 def guess_note(name: str, codec: str) -> str:
-    return (
-        f"{name} is not Unicode, and is read as {codec}. If its names look wrong, give --encoding, such as "
-        "cp1250 (Central European), cp1253 (Greek), cp1254 (Turkish) or gbk (Chinese)."
+    return assumption(
+        f"{name} is not Unicode, and is read as {codec}.",
+        "If its names look wrong, give --encoding, such as cp1250 (Central European), cp1253 (Greek), cp1254 "
+        "(Turkish) or gbk (Chinese).",
     )

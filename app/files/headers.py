@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from headworks.simulators.errors import InputError
+from headworks.simulators.messages import assumption
 from headworks.simulators.units import is_clock_time
 
 from .cells import SEPARATORS, Cell, Row, Sheet, as_text, csv_sheet
@@ -100,7 +101,12 @@ def header_in_workbook(
                 f"{chosen.sheet.name} and{other.sheet.name.removeprefix(f'{name},')} both hold such a table. "
                 "Put all rows on one sheet, or hide or delete the sheet that is not meant."
             )
-        notes.append(f"{other.sheet.name} is not used, as it has no column {other.missing[0]}.")
+        unused = f"{other.sheet.name} is not used, as it has no column"
+        notes.append(
+            assumption(
+                f"{unused} of {words_of(other.missing[0])}.", for_analyst=f"{unused} {other.missing[0]}."
+            )
+        )
     notes += [f"{sheet.name} is not used, as it is hidden." for sheet in hidden if sheet.rows]
     return chosen
 

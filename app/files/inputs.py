@@ -15,6 +15,7 @@ from headworks.simulators.errors import InputError, with_article
 from headworks.simulators.folders import scratch_folder
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.input_limits import TABLE_BYTES, TABLE_ROWS, InputLimit
+from headworks.simulators.messages import as_message, assumption
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import LARGEST_FILE, guess_note, read_bytes
 from headworks.simulators.units import UnitSystem
@@ -48,8 +49,9 @@ class Inputs:
         self._ids: frozenset[str] = frozenset()
 
     def note(self, text: str) -> None:
+        """Add a note. A plain sentence is taken for an assumption."""
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(as_message(text, is_assumption=True))
 
     def quantity(
         self, value: Quantity | None, *key: str | int, default: float = 0.0, signed: bool = False
@@ -64,7 +66,8 @@ class Inputs:
             if si < 0 and not signed:
                 raise InputError(f"'{value}' is negative. Give {with_article(dimension)} of zero or more.")
         if is_bare and si:
-            self.note(f"{names[-1]} has no unit, and is read as {self.units.show(si, dimension)}.")
+            read = f"has no unit, and is read as {self.units.show(si, dimension)}."
+            self.note(assumption(f"A given {dimension} {read}", for_analyst=f"{names[-1]} {read}"))
         return si
 
     def table(
@@ -89,7 +92,7 @@ class Inputs:
 
     def _take_model(self, model: Model | SwmmModel) -> None:
         self.units = model.network.units
-        self.notes = list(model.notes)
+        self.notes = [as_message(text, is_assumption=True) for text in model.notes]
         self._ids = frozenset([*model.network.nodes, *model.network.links])
         encoding = model.document.encoding
         if self.encoding is None and encoding != "utf-8" and not "".join(self._ids).isascii():

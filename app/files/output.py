@@ -10,13 +10,14 @@ CHECKPOINT = "checkpoint.json"
 RESULT = "result.json"
 SPLIT_DESIGN = "design-split.inp"
 SPLIT_TODAY = "today-split.inp"
+WORKBOOK = "tables.xlsx"
 
 
 def _tables(names: str) -> tuple[str, ...]:
     return tuple(f"{name}.csv" for name in names.split())
 
 
-_ANY_JOB = ("design.inp", "design.geojson", RESULT, "report.html")
+_ANY_JOB = ("design.inp", "design.geojson", RESULT, "report.html", WORKBOOK)
 _SEARCH = (CHECKPOINT, "front.zip", *_tables("history front"))
 _CHECK = (*_ANY_JOB, *_tables("nodes limits failures side_effects"))
 _VALIDATE = (

@@ -9,6 +9,7 @@ import numpy as np
 from headworks.simulators.arrays import Flags, Floats
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.geometry import Geometry
+from headworks.simulators.messages import Message, assumption
 
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer
@@ -77,16 +78,24 @@ def placement_notes(geometry: Geometry, crs: str) -> list[str]:
             f"{points.first(~is_on_earth)} is nowhere on Earth in {name}. Correct that point, or give the "
             "system that the model was drawn in."
         )
-    notes = [f"design.geojson reads the coordinates as {name}, which puts the model at {_middle(degrees)}."]
+    reading = f"reads the coordinates as {name}, which puts the model at {_middle(degrees)}."
+    notes: list[str] = [assumption(f"The GIS file {reading}", for_analyst=f"design.geojson {reading}")]
     if (is_outside := _is_far_outside(system, degrees)).any():
         notes.append(
-            f"{is_outside.sum():,} of {len(degrees):,} points lie far outside the area that {name} is for, "
-            f"such as {points.first(is_outside)}. Check crs and the unit of the coordinates."
+            Message(
+                f"{is_outside.sum():,} of {len(degrees):,} points lie far outside the area that {name} is "
+                f"for, such as {points.first(is_outside)}.",
+                "Check crs and the unit of the coordinates.",
+            )
         )
     if is_guess:
         notes.append(
-            f"No shift from the datum of {name} to WGS 84 is known there, so design.geojson may be off by "
-            "hundreds of metres."
+            Message(
+                f"No shift from the datum of {name} to WGS 84 is known there, so the GIS file may be off "
+                "by the length of a street.",
+                for_analyst=f"No shift from the datum of {name} to WGS 84 is known there, so "
+                "design.geojson may be off by hundreds of metres.",
+            )
         )
     return notes
 

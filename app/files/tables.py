@@ -11,6 +11,7 @@ import pandas as pd
 
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import TABLE_ROWS, InputLimit
+from headworks.simulators.messages import assumption
 from headworks.simulators.text import decode, guess_note
 from headworks.simulators.units import UnitSystem, hours, is_clock_time
 
@@ -164,7 +165,10 @@ class _Reader:
             except InputError as error:
                 raise InputError(f"{table.name}, column '{title}': {error}") from None
             if assumed:
-                table.notes.append(f"{table.name}: {column.name} {assumed}.")
+                sentence = f"{table.name}: the column of {column.name.replace('_', ' ')} {assumed}."
+                table.notes.append(
+                    assumption(sentence, for_analyst=f"{table.name}: {column.name} {assumed}.")
+                )
         return factors
 
     def _data_rows(self, rows: Iterator[Row]) -> Iterator[Row]:

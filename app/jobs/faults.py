@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from headworks.optimizers.service.outcomes import Margin
+from headworks.simulators.messages import Message
 from headworks.simulators.units import UnitSystem
 
 from .service.limits import dimension_of, noun_of
@@ -11,10 +12,15 @@ from .service.limits import dimension_of, noun_of
 FaultT = TypeVar("FaultT")
 
 
-def first_few(faults: Sequence[FaultT], in_words: Callable[[FaultT], str], most: int, rest: str) -> list[str]:
+def first_few(
+    faults: Sequence[FaultT], in_words: Callable[[FaultT], str], most: int, rest: str, listed_in: str = ""
+) -> list[str]:
     """A line for each of the first faults, and then `rest` with the count of any others in its braces."""
     lines = [in_words(fault) for fault in faults[:most]]
-    return [*lines, rest.format(f"{len(faults) - most:,}")] if len(faults) > most else lines
+    if len(faults) <= most:
+        return lines
+    others = rest.format(f"{len(faults) - most:,}")
+    return [*lines, Message(f"{others}.", for_analyst=listed_in and f"{others}; {listed_in} lists them.")]
 
 
 def broken_limit(margin: Margin, units: UnitSystem, when: str, tells_gap: bool = False) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from headworks.optimizers.service.rows import EVERY_ROW, Row, ServiceMargin, ServiceVerdict
 from headworks.simulators.errors import some_of
+from headworks.simulators.messages import Message
 from headworks.simulators.units import Dimension, UnitSystem
 
 # Each row's name in a sentence, what it measures at an element, and the dimension of that.
@@ -30,15 +31,19 @@ _WORDS: dict[Row, tuple[str, str, Dimension | None]] = {
 
 def service_lines(verdict: ServiceVerdict, allow_worse: Sequence[str]) -> list[tuple[str, str]]:
     """The summary's line on today's service. There is none where the model has none to keep or to lose."""
-    not_kept = "everything" if EVERY_ROW in allow_worse else _listed([Row(name) for name in allow_worse])
     parts = {
         "lost": _listed(list(verdict.lost)),
         "kept": _listed(verdict.kept),
         "binding": _listed(verdict.binding) or "none" * bool(verdict.kept),
-        "allowed to get worse": not_kept,
+        "allowed to get worse": service_in_words(allow_worse),
     }
     text = "; ".join(f"{label}: {rows}" for label, rows in parts.items() if rows)
     return [("Today's service", text)] if text else []
+
+
+def service_in_words(names: Sequence[str]) -> str:
+    """The parts of today's service that have these names in a study."""
+    return "everything" if EVERY_ROW in names else _listed([Row(name) for name in names])
 
 
 def service_record(verdict: ServiceVerdict) -> dict[str, Any]:
@@ -60,25 +65,28 @@ def fire_flow_note(verdict: ServiceVerdict) -> list[str]:
     if Row.FIRE_FLOW not in verdict.binding:
         return []
     return [
-        "Today's fire flow shapes this design. If the network has no hydrants, as in irrigation, add "
-        '"fire_flow" to allow_worse under [limits] (--allow-worse fire_flow).'
+        Message(
+            "Today's fire flow shapes this design.",
+            'If the network has no hydrants, as in irrigation, add "fire_flow" to allow_worse under [limits] '
+            "(--allow-worse fire_flow).",
+        )
     ]
 
 
-def service_faults(verdict: ServiceVerdict, units: UnitSystem) -> list[str]:
+def service_faults(verdict: ServiceVerdict, units: UnitSystem) -> list[Message]:
     """A sentence for each limit of today's service that the design breaks."""
     return [_fault(margins, units) for margins in verdict.lost.values()]
 
 
-def _fault(margins: list[ServiceMargin], units: UnitSystem) -> str:
+def _fault(margins: list[ServiceMargin], units: UnitSystem) -> Message:
     worst = margins[0]
     name, *_ = _WORDS[worst.row]
     what = worst.detail if math.isnan(worst.value) else _against_its_limit(worst, units)
     others = dict.fromkeys(margin.element for margin in margins if margin.element not in ("", worst.element))
-    return (
+    return Message(
         f"Today's service is not kept ({name}): {what}."
-        + f" The like holds for {some_of(others)}." * bool(others)
-        + f' If that is acceptable, add "{worst.row}" to allow_worse under [limits] (--allow-worse).'
+        + f" The like holds for {some_of(others)}." * bool(others),
+        f'If that is acceptable, add "{worst.row}" to allow_worse under [limits] (--allow-worse).',
     )
 
 

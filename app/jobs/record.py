@@ -12,14 +12,19 @@ from headworks.optimizers.search.problem import FAILED
 from headworks.optimizers.search.record import Ending
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators import job_clock
+from headworks.simulators.messages import Message
 
 from ..files.inputs import Inputs
 from ..result import FORMAT_VERSION
 
+_STOPPED = "the search was stopped early"
 ENDING_NOTES: dict[Ending, str] = {
-    "interrupted": "The search was stopped by hand; this is the best design that it had found.",
-    "worker lost": (
-        "Workers died again and again, perhaps for lack of memory; this is the best design found until then."
+    "interrupted": Message(
+        "The search was stopped by hand; this is the best design that it had found.", caveat=_STOPPED
+    ),
+    "worker lost": Message(
+        "Workers died again and again, perhaps for lack of memory; this is the best design found until then.",
+        caveat=_STOPPED,
     ),
 }
 

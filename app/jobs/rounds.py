@@ -14,6 +14,7 @@ from headworks.optimizers.search.record import HistoryPoint
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError
+from headworks.simulators.messages import assumption
 
 from ..files.saved import load
 from ..result import Result, with_note
@@ -21,7 +22,9 @@ from ..studies.keys import SearchKeys
 from .front_files import SEEK_A_HIGH_SECOND_OBJECTIVE
 from .record import ENDING_NOTES, finite, search_line
 
-_CONVERGED = "The search had converged, so resuming it would spend nothing more. Another seed may do better."
+_CONVERGED = assumption(
+    "The search had converged, so resuming it would spend nothing more.", "Another seed may do better."
+)
 _NO_GAIN = (
     "The resumed search found no better design that passes the checks, so the earlier design stays, with its "
     "tables and its report."
@@ -55,7 +58,7 @@ class Round:
     def same_again(self) -> Result | None:
         """The earlier result, where the job cannot go on."""
         if self.earlier and self.why_no_further:
-            return with_note(self.earlier, self.why_no_further)
+            return with_note(self.earlier, str(self.why_no_further))
         return None
 
     def concluded(self, result: Result, history: list[HistoryPoint]) -> Result:
@@ -95,9 +98,11 @@ class Round:
             return None
         runs = max(least_runs, finish.max_simulations or 0)
         seconds = max(finish.seconds, finish.time_limit or 0)
-        return (
-            "The budget is spent, so the search has not gone on. For that, max_simulations must be above "
-            f"{runs:,.0f} and time_limit above {seconds:.0f} s, where each is given."
+        return assumption(
+            "The budget is spent, so the search has not gone on.",
+            f"For that, max_simulations must be above {runs:,.0f} and time_limit above {seconds:.0f} s, "
+            "where "
+            "each is given.",
         )
 
 

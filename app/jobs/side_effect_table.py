@@ -25,12 +25,26 @@ _DIMENSIONS: dict[str, Dimension] = {
     "outfall_peak": "flow",
     "node_flooding": "volume",
 }
+_NAMES = {
+    "outages": "pipe outages",
+    "demand_cut_off": "the loss of an inlet",
+    "source_share": "the sources' shares",
+    "tank_drift": "tank refill",
+    "settled_pressure": "pressure on later days",
+    "max_pressure": "highest pressure",
+    "max_velocity": "highest velocity",
+    "node_flooding": "flooding at some nodes",
+}
 _SI_NAMES = {"flow": "m3/s", "pressure": "m", "length": "m", "velocity": "m/s", "time": "s", "volume": "m3"}
 _OTHER_UNITS = {
     "pump_energy": Unit("kWh/year", 1.0),
     "source_share": Unit("%", 0.01),
     "dead_ends": Unit("count", 1.0),
 }
+
+
+def name_in_a_sentence(quantity: str) -> str:
+    return _NAMES.get(quantity, quantity.replace("_", " "))
 
 
 def unit_of(quantity: str, units: UnitSystem) -> Unit:

@@ -74,6 +74,7 @@ class LinkMeasure(SewerMeasure, ABC, Generic[KeysT]):
     kind: str  # of link, as SWMM names it
     keys: type[KeysT]
     row_name: str  # what a link is called in the measure's table
+    task: str  # as a list of works says it, with a place for the new size
 
     @property
     def section(self) -> str:

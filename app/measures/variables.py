@@ -35,6 +35,10 @@ class VariableKind(ABC, Generic[ModelT]):
     def dimension_at(self, model: ModelT, elements: Sequence[str]) -> Dimension | None:
         return self.dimension
 
+    def task(self, value: float, shown: str) -> str:
+        """What a list of works says of a new value. `shown` is that value in the model's unit."""
+        return f"Change the {self.name} to {shown}"
+
     def notes(self, model: ModelT, elements: Sequence[str]) -> list[str]:
         return []
 

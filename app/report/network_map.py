@@ -16,11 +16,17 @@ from .layout import place_nodes
 GREY = "#b9c1c9"
 RED = "#b42318"
 BLUES = ("#a9c6dd", "#62a8d1", "#2383b8", "#1c5aa0", "#4b3a9c", "#7b2584", "#a3124f")
-RED_TO_GREEN = ("#c4321f", "#ee8a32", "#e3c43c", "#8cc269", "#2c9c8a")
+GREYS = ("#c3cad2", "#a9b3be", "#8f9ba8", "#758392", "#5b6b7b")  # for what lies under coloured dots
+# Beside red and each other, these differ in lightness and from yellow to blue, as colour-blind readers need.
+AMBER = "#f0b323"
+SKY = "#4a9fd8"
+RED_TO_BLUE = (RED, AMBER, "#a5d2ee", SKY, "#1c4f94")
+WORKS_COLOUR = "#d95f02"
 AMBER_TO_RED = ("#e3c43c", "#ee8a32", "#c4321f", "#7a1010")
-HINT = "Hover for figures, and drag to move the map."
 NAME_TAG = "name-tag"  # the symbol that is its style's label, written at a node
 
+_PALE_INK = "#8794a1"
+_MOST_NAME_TAGS = 12  # with more, they are turned off at first
 _GRID = 100_000  # the map's width; whole numbers keep the page small
 _MOST_VERTICES = 60_000  # more are thinned
 _PLAIN_LINKS = ("pipe", "conduit")
@@ -65,6 +71,13 @@ class HoverText(NamedTuple):
 def marks(style: Style, where: Sequence[Flags], *, on_links: bool = False) -> Layer:
     """A layer with one style, on the elements that are flagged in each panel."""
     return Layer("", on_links, [style], [np.where(flags, 0, -1) for flags in where])
+
+
+def name_tags(names: Sequence[str], where: Flags, colour: str) -> Layer:
+    """A layer that writes its name on each of the flagged nodes, in a map of one panel."""
+    styles = [Style(names[node], colour, 12, NAME_TAG) for node in np.flatnonzero(where).tolist()]
+    members = np.where(where, np.cumsum(where) - 1, -1)
+    return Layer("Names", False, styles, [members], shown=len(styles) <= _MOST_NAME_TAGS)
 
 
 def graded(
@@ -115,8 +128,22 @@ def dot_size(nodes: int) -> float:
     return 4.5 if nodes > 400 else 8
 
 
+def works_map(
+    geometry: Geometry, layers: Sequence[Layer], nodes: HoverText, links: HoverText
+) -> dict[str, Any]:
+    """A map of one panel, in which all that the layers do not draw is pale."""
+    width = 1.0 if len(nodes.kinds) > 400 else 1.6
+    pale = marks(Style("", GREY, width), [np.isin(links.kinds, _PLAIN_LINKS)], on_links=True)
+    return network_map(geometry, [""], [pale, *layers], nodes, links, ink=_PALE_INK)
+
+
 def network_map(
-    geometry: Geometry, panels: Sequence[str], layers: Sequence[Layer], nodes: HoverText, links: HoverText
+    geometry: Geometry,
+    panels: Sequence[str],
+    layers: Sequence[Layer],
+    nodes: HoverText,
+    links: HoverText,
+    ink: str = INK,
 ) -> dict[str, Any]:
     """The data of a map. `panels` are the titles of maps that lie side by side, such as before and after."""
     network = geometry.network
@@ -129,9 +156,11 @@ def network_map(
 
     stride = sum(map(len, geometry.vertices.values())) // _MOST_VERTICES + 1
     bends = {} if is_schematic else geometry.vertices
-    title_suffix = " (a schematic: the model has no coordinates)" if is_schematic else ""
+    remark = "a schematic: the model has no coordinates"
     return {
-        "panels": [(title + title_suffix).strip() for title in panels],
+        "panels": [f"{title} ({remark})" if title else f"This is {remark}" for title in panels]
+        if is_schematic
+        else list(panels),
         "grid": None if is_schematic else {"corner": corner.tolist(), "scale": scale},
         "nodes": {"id": network.nodes, "xy": on_grid(positions), **_hover_data(nodes)},
         "links": {
@@ -143,12 +172,14 @@ def network_map(
             },
             **_hover_data(links),
         },
-        "layers": [_layer_data(layer) for layer in _stacked(layers, nodes.kinds, links.kinds, len(panels))],
+        "layers": [
+            _layer_data(layer) for layer in _stacked(layers, nodes.kinds, links.kinds, len(panels), ink)
+        ],
     }
 
 
 def _stacked(
-    layers: Sequence[Layer], node_kinds: Sequence[str], link_kinds: Sequence[str], panels: int
+    layers: Sequence[Layer], node_kinds: Sequence[str], link_kinds: Sequence[str], panels: int, ink: str
 ) -> list[Layer]:
     """The layers from the bottom up: the network, the job's colours, sources and outfalls, its symbols."""
     is_plain = np.isin(link_kinds, _PLAIN_LINKS)
@@ -157,9 +188,9 @@ def _stacked(
     boundary_names = " or ".join(sorted(set(node_kinds).intersection(_BOUNDARY_NODES)))
     return [
         marks(Style("", "#d5dbe1", 0.8), [is_plain] * panels, on_links=True),
-        marks(Style(device_names, INK, 1.5), [~is_plain] * panels, on_links=True),
+        marks(Style(device_names, ink, 1.5), [~is_plain] * panels, on_links=True),
         *(layer for layer in layers if not _has_symbols(layer)),
-        marks(Style(boundary_names, INK, 10, "square"), [is_boundary] * panels),
+        marks(Style(boundary_names, ink, 10, "square"), [is_boundary] * panels),
         *(layer for layer in layers if _has_symbols(layer)),
     ]
 

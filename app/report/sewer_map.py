@@ -7,13 +7,13 @@ from headworks.simulators.swmm.network import SewerNetwork
 
 from .network_map import AMBER_TO_RED, Fact, Layer, Style, graded, marks
 
-_LEAST_FLOOD_DRAWN = 0.05  # m3
+LEAST_FLOOD_DRAWN = 0.05  # m3
 
 
 def flood_layers(network: SewerNetwork, before: Floats, after: Floats) -> tuple[list[Layer], list[Fact]]:
     unit = network.units.volume
     is_conduit = np.array(network.link_kind) == "conduit"
-    floods = [np.where(flood > _LEAST_FLOOD_DRAWN, flood, np.nan) for flood in (before, after)]
+    floods = [np.where(flood > LEAST_FLOOD_DRAWN, flood, np.nan) for flood in (before, after)]
     layers = [
         marks(Style("", "#8fa3b5", 1.4), [is_conduit] * 2, on_links=True),
         graded("Flooding", unit, floods, AMBER_TO_RED, (8, 20)),

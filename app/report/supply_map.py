@@ -1,17 +1,20 @@
 """What the maps of EPANET models have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from headworks.optimizers.service.baseline import TOLERANCE
+from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Unit
 
-from .network_map import BLUES, RED_TO_GREEN, Fact, Layer, dot_size, graded
+from .network_map import AMBER, BLUES, GREY, RED, SKY, Fact, Layer, Style, dot_size, graded
 
-_MOST_JUNCTIONS_SHOWN = 8000  # with more, the layer of pressures is turned off at first
+_JUST_ABOVE = 5.0  # metres, before it is rounded in the model's unit
+_TOO_HIGH = "#4a1486"
 
 
 def pressure_range(run: Run) -> tuple[Floats, Floats]:
@@ -22,25 +25,72 @@ def pressure_range(run: Run) -> tuple[Floats, Floats]:
     return np.fmin.reduce(pressure), np.fmax.reduce(pressure)
 
 
-def pressure_layer(network: Network, pressures: Sequence[Floats]) -> Layer:
-    at_junctions = [np.where(np.arange(len(panel)) < network.junctions, panel, np.nan) for panel in pressures]
-    size = dot_size(network.junctions)
-    return graded(
-        "Lowest pressure",
-        network.units.pressure,
-        at_junctions,
-        RED_TO_GREEN,
-        (size, size),
-        shown=network.junctions <= _MOST_JUNCTIONS_SHOWN,
+def pressure_limits(network: Network, case: LoadingCase) -> tuple[Floats, Floats]:
+    """Each node's least and greatest pressure in this case, or NaN where it has none."""
+
+    def by_node(bounds: Mapping[str, float]) -> Floats:
+        return np.array([bounds.get(name, np.nan) for name in network.nodes])
+
+    return by_node(case.limits.get(LimitKind.MIN_PRESSURE, {})), by_node(
+        case.limits.get(LimitKind.MAX_PRESSURE, {})
     )
 
 
-def diameter_layer(network: Network, diameters: Sequence[Floats]) -> Layer:
+def pressure_layer(
+    network: Network,
+    pressures: Sequence[Floats],
+    minimum: float | Floats,
+    maximum: float | Floats = np.nan,
+    highest: Sequence[Floats] | None = None,
+) -> Layer:
+    """Each junction's lowest pressure in each panel, coloured against its own limits.
+
+    A limit is in metres, for all nodes or by node; NaN or infinity stands for none. The maximum is held
+    against the `highest` pressures, if they are given.
+    """
+    units = network.units
+    is_junction = np.arange(len(network.nodes)) < network.junctions
+    least, most = (np.where(is_junction & np.isfinite(limit), limit, np.nan) for limit in (minimum, maximum))
+    margin = float(f"{_JUST_ABOVE / units.pressure.si:.1g}") * units.pressure.si
+
+    def named(limits: Floats, otherwise: str) -> str:
+        values = np.unique(limits[~np.isnan(limits)])
+        return units.show(values[0], "pressure") if len(values) == 1 else otherwise
+
+    size = dot_size(network.junctions)
+    styles = [
+        Style(f"below {named(least, 'its minimum')}", RED, 1.4 * size),
+        Style(f"up to {units.show(margin, 'pressure')} above it", AMBER, size),
+        Style("comfortable", SKY, size),
+        Style(f"above {named(most, 'its maximum')} at times", _TOO_HIGH, 1.4 * size),
+        Style("no limit", GREY, 0.7 * size),
+    ]
+    members = [
+        np.select(
+            [
+                ~is_junction | np.isnan(low),
+                low < least - TOLERANCE,
+                high > most + TOLERANCE,
+                low < least + margin,
+                np.isnan(least),
+            ],
+            [-1, 0, 3, 1, 4],
+            2,
+        )
+        for low, high in zip(pressures, highest or pressures, strict=True)
+    ]
+    return Layer(f"Lowest pressure, against {named(least, 'each minimum')}", False, styles, members)
+
+
+def diameter_layer(network: Network, diameters: Sequence[Floats], colours: Sequence[str] = BLUES) -> Layer:
     of_pipes = [np.where(network.is_pipe & (panel > 0), panel, np.nan) for panel in diameters]
     widths = (1.0, 4.4) if network.junctions > 400 else (1.6, 5.0)
-    return graded("Diameter", network.units.diameter, of_pipes, BLUES, widths, on_links=True)
+    return graded("Diameter", network.units.diameter, of_pipes, colours, widths, on_links=True)
 
 
 def by_panel(name: str, panels: Sequence[str], values: Sequence[Floats], unit: Unit) -> list[Fact]:
     """A fact for each panel, such as "Velocity before" and "Velocity after"."""
-    return [Fact(f"{name} {title.lower()}", panel, unit) for title, panel in zip(panels, values, strict=True)]
+    return [
+        Fact(f"{name} {title.lower()}".rstrip(), panel, unit)
+        for title, panel in zip(panels, values, strict=True)
+    ]

@@ -7,6 +7,7 @@ from fnmatch import translate
 from headworks.simulators.epanet.kinds import LinkKind, NodeKind
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import InputError, did_you_mean, some_of, with_article
+from headworks.simulators.messages import Message
 
 from ..files.tables import TableRow
 from .origin import Origin
@@ -90,8 +91,10 @@ class Elements:
         if self._note is None or not 0 < len(unknown) <= _MOST_UNKNOWN_SHARE * len(patterns):
             return patterns
         self._note(
-            f"These IDs of a long list are no {self._noun}s of the model, and are passed over: "
-            f"{some_of(unknown)}."
+            Message(
+                f"These IDs of a long list are no {self._noun}s of the model, and are passed over: "
+                f"{some_of(unknown)}."
+            )
         )
         return [pattern for pattern in patterns if not self._is_unknown_id(pattern)]
 

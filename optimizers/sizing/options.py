@@ -24,6 +24,7 @@ class Action:
 
     word: str  # as studies and results spell it
     done: str  # as a summary says it, such as "laid"
+    task: str = ""  # as a list of works says it, with a place for the product's size
     lays_a_pipe: bool = False
     is_beside: bool = False
     closes: bool = False

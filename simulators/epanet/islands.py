@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Flags, Ints
 from ..errors import HeadworksError, some_of
 from ..inp.document import Document, number, quoted
+from ..messages import Message
 from . import codes
 from .connectivity import node_components
 from .edits import new_id, with_closed
@@ -40,7 +41,9 @@ def with_islands_shut(model: Model) -> Model:
         shut = shut.extended("PIPES", _tie_rows(network, ties))
         names += list(ties)
         note += f" A closed pipe ties each island to a source, for the solver alone: {some_of(ties)}."
-    return replace(model.with_document(shut), notes=(*model.notes, note), island_links=frozenset(names))
+    return replace(
+        model.with_document(shut), notes=(*model.notes, Message(note)), island_links=frozenset(names)
+    )
 
 
 def _solves(document: Document, version: Version) -> bool:

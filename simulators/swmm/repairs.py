@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import some_of
 from ..inp.document import Document, Row, number, unused_name
+from ..messages import assumption
 from ..units import GRAVITY
 from . import shapes
 from .inlets import capture_nodes
@@ -53,12 +54,14 @@ def without_lengthening(document: Document, network: SewerNetwork) -> Repair | N
     if not network.is_dynamic or seconds_in(options_of(document).get("LENGTHENING_STEP", "0")) <= 0:
         return None
     options = {"LENGTHENING_STEP": "0"}
-    note = "LENGTHENING_STEP lets a short conduit store water as a long one, so it is set to 0"
+    sentence = "Conduit lengthening lets a short conduit store water as a long one, so it is switched off"
+    in_options = "LENGTHENING_STEP lets a short conduit store water as a long one, so it is set to 0"
     step = _stable_step(document, network)
     if step < network.step:
         options["ROUTING_STEP"] = number(step)
-        note += f", and ROUTING_STEP to the {step:g} s that the shortest conduit needs"
-    return Repair(with_options(document, options), f"{note}.")
+        sentence += f", and the routing step is cut to the {step:g} s that the shortest conduit needs"
+        in_options += f", and ROUTING_STEP to the {step:g} s that the shortest conduit needs"
+    return Repair(with_options(document, options), assumption(f"{sentence}.", for_analyst=f"{in_options}."))
 
 
 def without_ponding_at_inlets(document: Document, network: SewerNetwork) -> Repair | None:

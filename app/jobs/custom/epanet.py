@@ -9,11 +9,12 @@ from headworks.optimizers.custom.verify import VerifiedDesign
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, least_end_levels
 from headworks.simulators.errors import some_of
-from headworks.simulators.inp.geometry import geometry_of
+from headworks.simulators.messages import Message
 from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
 from ...measures.registry import SUPPLY_MEASURES
+from ...report.network_map import GREYS
 from ...report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
 from ...studies.elements import link_kinds, node_kinds
 from ..service.loading_cases import duration_to_run
@@ -63,11 +64,14 @@ class UserEpanetModel(UserModel[Run]):
             np.where(state.is_unsized, np.nan, state.diameter * state.is_open)
             for state in (network, run.network)
         ]
+        # The user's constraints are functions, so the only limit known here is zero.
         return BaseMap(
-            geometry=geometry_of(self.source.document, network),
             node_kinds=node_kinds(network),
             link_kinds=link_kinds(network),
-            layers=[diameter_layer(network, diameters), pressure_layer(network, lowest_pressures)],
+            layers=[
+                diameter_layer(network, diameters, GREYS),
+                pressure_layer(network, lowest_pressures, minimum=0.0),
+            ],
             node_facts=by_panel("Lowest pressure", PANELS, lowest_pressures, network.units.pressure),
         )
 
@@ -83,8 +87,10 @@ class UserEpanetModel(UserModel[Run]):
         if not drained:
             return []
         return [
-            f"These tanks end lower than they start and than they end today: {some_of(drained)}. If they "
-            "must refill, add a constraint such as run.level.iloc[-1] - run.level.iloc[0]."
+            Message(
+                f"These tanks end lower than they start and than they end today: {some_of(drained)}.",
+                "If they must refill, add a constraint such as run.level.iloc[-1] - run.level.iloc[0].",
+            )
         ]
 
 
@@ -95,7 +101,9 @@ def _negative_pressure(run: Run) -> list[str]:
     if pressure[step, node] >= 0:
         return []
     return [
-        f"Junction {network.nodes[node]} falls to {network.units.show(pressure[step, node], 'pressure')} at "
-        f"{clock(run.times[step])}. A constraint such as run.pressure - 20 holds at every step; one on a "
-        "mean or a sum does not."
+        Message(
+            f"Junction {network.nodes[node]} falls to {network.units.show(pressure[step, node], 'pressure')} "
+            f"at {clock(run.times[step])}.",
+            "A constraint such as run.pressure - 20 holds at every step; one on a mean or a sum does not.",
+        )
     ]

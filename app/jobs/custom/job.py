@@ -75,7 +75,7 @@ class SolveProblem(SearchJob[CustomStudy, Inputs, CustomProblem[Any], SearchResu
         return self._model.remarks(verified.best)
 
     def results(self, verified: Solution, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        return result_of(self._model, self._problem, verified.best, record, outputs)
+        return result_of(self.study, self._model, self._problem, verified.best, record, outputs)
 
     def problem_to_export(self, problem: CustomProblem[Any]) -> tuple[CustomProblem[Any], int]:
         return problem, len(problem.objectives)

@@ -6,7 +6,6 @@ from typing import Any, Generic, NamedTuple
 
 from headworks.optimizers.custom.problem import ModelAdapter, RunT
 from headworks.optimizers.custom.verify import VerifiedDesign
-from headworks.simulators.inp.geometry import Geometry
 
 from ...files.inputs import Inputs
 from ...measures.variables import VariableKind
@@ -16,9 +15,8 @@ PANELS = ("Before", "After")
 
 
 class BaseMap(NamedTuple):
-    """The model with its hydraulics before and after, for the report to mark the changes on."""
+    """The model with its hydraulics before and after, for the report's maps."""
 
-    geometry: Geometry
     node_kinds: Sequence[str]
     link_kinds: Sequence[str]
     layers: Sequence[Layer]

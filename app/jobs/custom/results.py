@@ -1,7 +1,6 @@
 """The tables, record and summary of a solved problem of the user's own."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,19 @@ import pandas as pd
 
 from headworks.optimizers.custom.problem import CustomProblem, RunT
 from headworks.optimizers.custom.verify import VerifiedDesign
+from headworks.simulators.messages import Message
 
 from ...result import Result
 from ..front_files import FrontRow
 from ..job import SearchOutputs
 from ..record import finite, search_line, verdict_line
 from .model import UserModel
-from .report import report_files
+from .report import CustomReport, in_words
+from .study import CustomStudy
 
 
 def result_of(
+    study: CustomStudy,
     model: UserModel[RunT],
     problem: CustomProblem[RunT],
     design: VerifiedDesign[RunT],
@@ -30,7 +32,13 @@ def result_of(
     tables = outputs.tables | {"constraints": constraints, "variables": _variable_table(problem, design)}
 
     margins = zip(constraints["constraint"], constraints["least_margin"], strict=True)
-    faults = [f"'{name}' misses by {-margin:.4g}." for name, margin in margins if margin < 0]
+    faults: list[str] = [
+        Message(
+            f"'{in_words(name)}' misses by {-margin:.4g}.", for_analyst=f"'{name}' misses by {-margin:.4g}."
+        )
+        for name, margin in margins
+        if margin < 0
+    ]
     if not design.feasible and not faults:
         faults = model.why_unsound(design.run)
     record = common_record | {
@@ -41,11 +49,11 @@ def result_of(
         **model.record_entries(),
     }
 
-    figures = [(name.replace("_", " ").capitalize(), f"{value:,.7g}") for name, value in objectives.items()]
+    figures = [(in_words(name), f"{value:,.7g}") for name, value in objectives.items()]
     summary = (verdict_line(design.feasible), *figures, search_line(record))
     files = outputs.files | model.side_files(design)
-    report = partial(report_files, model, problem, design.run, record, tables, summary)
-    return Result(record, design.document.to_bytes(), tables, summary, files, report)
+    report = CustomReport(study, record, tables, summary, model, problem, design.run)
+    return report.result(design.document.to_bytes(), files)
 
 
 def feasible_rows(problem: CustomProblem[RunT], designs: Sequence[VerifiedDesign[RunT]]) -> list[FrontRow]:

@@ -8,7 +8,6 @@ import numpy as np
 from headworks.optimizers.custom.swmm import SwmmAdapter
 from headworks.optimizers.custom.verify import VerifiedDesign
 from headworks.simulators.errors import InputError
-from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.swmm.engine import Engine, SwmmResults
 
 from ...files.inputs import SewerInputs
@@ -66,5 +65,4 @@ class UserSwmmModel(UserModel[SwmmResults]):
         network = self._network
         flood_after = [run.flood[run.index[node]] if node in run.index else np.nan for node in network.nodes]
         layers, node_facts = flood_layers(network, self.adapter.today.flood, np.array(flood_after))
-        geometry = geometry_of(self.source.document, network)
-        return BaseMap(geometry, list(network.node_kind), list(network.link_kind), layers, node_facts)
+        return BaseMap(list(network.node_kind), list(network.link_kind), layers, node_facts)

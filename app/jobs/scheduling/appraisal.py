@@ -20,12 +20,12 @@ from ..service.surveying import side_effects_of, standards_of
 from .build import BuiltScheduling
 from .messages import time_of_day
 
-REMEDIES = {
+REMEDIES = {"source_share": "To prevent it, leave its pumps out of select under [pumps]."}
+EXPLANATIONS = {
     "outages": (
         "Outages are tried at the peak of demand, with the pumps as scheduled. A pump may have to be started."
     ),
     "pump_energy": "Cheaper hours make up for it, or today's tanks end lower.",
-    "source_share": "To prevent it, leave its pumps out of select under [pumps].",
     "water_age": "While the pumps rest, the water comes from the tanks.",
 }
 

@@ -18,6 +18,7 @@ from headworks.simulators.epanet.pump_followers import Follower
 from headworks.simulators.epanet.pump_release import Replaced, released, tanks_followed
 from headworks.simulators.epanet.weekdays import DAY_NAMES, WEEK
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.messages import Message, assumption
 from headworks.simulators.run_count import counted_apart
 from headworks.simulators.units import DAY, clock
 
@@ -145,20 +146,31 @@ def _note_the_days_covered(
     if prices.first_day is not None:
         if duration < WEEK:
             inputs.note(
-                f"The schedule is made for {duration / 3600:g} h from {DAY_NAMES[prices.first_day]} "
-                f"{clock(inputs.model.network.clock_start)}, and may be dear on days with another tariff. "
-                'Make one for those days too (--first-day), or give the duration "168 h" (--duration).'
+                Message(
+                    f"The schedule is made for {duration / 3600:g} h from {DAY_NAMES[prices.first_day]} "
+                    f"{clock(inputs.model.network.clock_start)}, and may be dear on days with another "
+                    "tariff.",
+                    'Make one for those days too (--first-day), or give the duration "168 h" (--duration).',
+                )
             )
     elif duration > DAY and study.duration is None:
         inputs.note(
-            f"The schedule covers the model's whole run of {duration / 3600:g} h. One day is searched much "
-            'faster, and repeats by the clock: give the duration "24 h" (--duration).'
+            assumption(
+                f"The schedule covers the model's whole run of {duration / 3600:g} h.",
+                'One day is searched much faster, and repeats by the clock: give the duration "24 h" '
+                "(--duration).",
+            )
         )
 
 
 def _slot(given: ScheduledPumpKeys, inputs: SupplyInputs, duration: int) -> int:
     if given.tanks:
-        inputs.note("tanks under [pumps] is not used without triggers.")
+        inputs.note(
+            assumption(
+                "The tank of each pump is not used without trigger levels.",
+                for_analyst="tanks under [pumps] is not used without triggers.",
+            )
+        )
     usual = _USUAL_SLOT if duration % _USUAL_SLOT == 0 else _MINUTE
     slot = round(inputs.quantity(given.slot, "pumps", "slot", default=usual))
     if not slot or slot % _MINUTE or duration % slot:
@@ -190,8 +202,11 @@ def _speeds(
         ]
         if name not in listed and len(seen) > 1:
             inputs.note(
-                f"Pump {name} has speeds from {seen[0]:g} to {seen[-1]:g} today, and is scheduled at the "
-                "highest. To let it vary, list its speeds under [pumps]."
+                assumption(
+                    f"Pump {name} has speeds from {seen[0]:g} to {seen[-1]:g} today, and is scheduled at the "
+                    "highest.",
+                    "To let it vary, list its speeds under [pumps].",
+                )
             )
         by_pump.append(tuple(sorted(set(listed.get(name, seen[-1:])))))
     return tuple(by_pump)

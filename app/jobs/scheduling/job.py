@@ -56,7 +56,7 @@ class SchedulePumps(SearchJob[ScheduleStudy, SupplyInputs, BuiltScheduling, Sear
         return remarks(verified)
 
     def results(self, verified: AppraisedSchedule, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        return result_of(verified, record, outputs)
+        return result_of(self.study, verified, record, outputs)
 
     def problem_to_export(self, problem: BuiltScheduling) -> tuple[Problem[Simulator], int]:
         return problem.problem, 1

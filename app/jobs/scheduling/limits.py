@@ -12,6 +12,7 @@ from headworks.simulators.arrays import Floats, Ints
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.messages import EASED, Message
 from headworks.simulators.units import DAY, clock
 
 from ...files.inputs import SupplyInputs
@@ -53,7 +54,9 @@ def eased_case(asked: LoadingCase, inputs: SupplyInputs, today: Run) -> LoadingC
         raise InputError(f"{place}: {today.fault} today. Mend the model, or take this out.")
     eased = no_worse_than_today(asked, today)
     if failing := eased_elements(asked, eased):
-        inputs.note(f"These break a limit today, and are held to no worse: {some_of(failing)}.")
+        inputs.note(
+            Message(f"These break a limit today, and are held to no worse: {some_of(failing)}.", caveat=EASED)
+        )
     return eased
 
 
@@ -73,7 +76,9 @@ def tank_limits(given: ScheduleLimitKeys, inputs: SupplyInputs) -> TankLimits:
     if (is_below := first < reserve).any():
         names = some_of(network.nodes[tank] for tank in tanks[is_below])
         inputs.note(
-            f"These tanks start below the reserve, and are held to their first level instead: {names}."
+            Message(
+                f"These tanks start below the reserve, and are held to their first level instead: {names}."
+            )
         )
     drop = np.nan_to_num(_by_tank(given.max_tank_drop, "max_tank_drop", np.zeros(len(tanks)), inputs))
     return TankLimits(np.minimum(reserve, first), first - drop, given.tanks_may_fill)

@@ -9,6 +9,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.pump_release import tanks_followed
 from headworks.simulators.epanet.weekdays import name_of_days
 from headworks.simulators.errors import some_of
+from headworks.simulators.messages import Message
 from headworks.simulators.units import DAY, clock
 
 from ..faults import broken_limit, first_few
@@ -43,7 +44,7 @@ def faults(verified: VerifiedSchedule, best_found: VerifiedSchedule, today: Oper
         return _faults_of(verified, today)
     return [
         "No schedule was found that meets the limits, and the nearest is worse than today's operation. So "
-        "design.inp keeps today's, which breaks these limits:",
+        "the design keeps today's, which breaks these limits:",
         *_faults_of(verified, today),
         "The nearest schedule breaks these:",
         *_faults_of(best_found, today),
@@ -55,14 +56,17 @@ def _faults_of(verified: VerifiedSchedule, today: Operation | None) -> list[str]
     operation = verified.at_fine_step if is_fine else verified.operation
     service = verified.service_at_fine_step if is_fine else verified.service
     findings = list(_findings(operation, today=today))
-    lines = first_few(findings, " ".join, _MOST_NAMED, "{} more limits are broken.")
+    lines = first_few(findings, lambda finding: Message(*finding), _MOST_NAMED, "{} more limits are broken")
     if operation.is_sound:
         lines += service_faults(service, operation.run.network.units)
     problem = verified.problem
     if problem.has_longer_run and not verified.service.holds and isinstance(problem.decisions, Timetables):
         lines.append(
-            f"The timetable repeats over the model's {problem.whole_duration / 3600:g} h, and cannot follow "
-            "days that differ. Use trigger levels (--triggers), or schedule the whole run."
+            Message(
+                f"The timetable repeats over the model's {problem.whole_duration / 3600:g} h, and cannot "
+                "follow days that differ.",
+                "Use trigger levels (--triggers), or schedule the whole run.",
+            )
         )
     if is_fine:
         lines.insert(0, "The schedule holds at the model's own step, but not at a step of one minute:")

@@ -9,6 +9,7 @@ from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.scheduling.timetables import Timetables
 from headworks.simulators.arrays import Flags
 from headworks.simulators.errors import counted, some_of
+from headworks.simulators.messages import Message, assumption
 
 from ..kept_service import fire_flow_note
 from .appraisal import AppraisedSchedule
@@ -38,9 +39,12 @@ def _on_what_was_replaced(appraised: AppraisedSchedule) -> list[str]:
         counted(count, kind) for kind, count in Counter(one.kind for one in replaced).items()
     )
     pumps = some_of(dict.fromkeys(one.pump for one in replaced))
-    return [f"The schedule replaces {kinds} of {pumps}. replaced.csv lists them."] + [
-        f"Link {follower.link} follows pump {some_of(follower.pumps)}, as it does today."
-        for follower in appraised.problem.decisions.followers
+    return [
+        assumption(f"The schedule replaces {kinds} of {pumps}.", "replaced.csv lists them."),
+        *(
+            assumption(f"Link {follower.link} follows pump {some_of(follower.pumps)}, as it does today.")
+            for follower in appraised.problem.decisions.followers
+        ),
     ]
 
 
@@ -90,9 +94,12 @@ def _on_full_tanks(appraised: AppraisedSchedule) -> list[str]:
     if not is_new.any():
         return []
     return [
-        f"The schedule lets these tanks stand full, which they do not today: "
-        f"{some_of(network.nodes[tank] for tank in tanks[is_new])}. Each needs a valve that shuts its inlet "
-        "then. If one has none, set tanks_may_fill = false under [limits]."
+        Message(
+            "The schedule lets these tanks stand full, which they do not today: "
+            f"{some_of(network.nodes[tank] for tank in tanks[is_new])}. Each needs a valve that shuts its "
+            "inlet then.",
+            "If one has none, set tanks_may_fill = false under [limits].",
+        )
     ]
 
 
@@ -100,8 +107,10 @@ def _on_the_fine_step(appraised: AppraisedSchedule) -> list[str]:
     fine = appraised.verified.at_fine_step
     if finding := first_finding(fine):
         return [
-            f"The schedule leans on the model's long step, and fails at one of a minute. {finding} Set "
-            "recheck."
+            Message(
+                f"The schedule leans on the model's long step, and fails at one of a minute. {finding}",
+                "Set recheck.",
+            )
         ]
     bill = appraised.after.bill.total
     if abs(fine.bill.total - bill) > _NOTABLE_BILL_CHANGE * abs(bill):
@@ -127,4 +136,4 @@ def _on_stress(appraised: AppraisedSchedule) -> list[str]:
             "A timetable does not follow the demand. Give a larger reserve, or use trigger levels "
             "(--triggers)."
         )
-    return [" ".join(["The schedule has less to spare than today's operation.", *failures, remedy])]
+    return [Message(" ".join(["The schedule has less to spare than today's operation.", *failures]), remedy)]

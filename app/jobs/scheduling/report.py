@@ -2,22 +2,39 @@
 
 from dataclasses import dataclass
 from html import escape
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from headworks.optimizers.scheduling.operation import Operation
-from headworks.simulators.inp.geometry import geometry_of
+from headworks.optimizers.scheduling.timetables import Timetables
+from headworks.simulators.epanet.model import Model
 from headworks.simulators.units import DAY
 
 from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, bar_chart, chart, with_ticks
+from ...report.content import Figure, Section, Work
 from ...report.geojson import geojson
-from ...report.network_map import RED
-from ...report.page import Section, closing_sections, render
-from ...studies.elements import link_kinds
+from ...report.network_map import (
+    GREY,
+    RED,
+    WORKS_COLOUR,
+    Fact,
+    HoverText,
+    Style,
+    marks,
+    name_tags,
+    network_map,
+    works_map,
+)
+from ...report.supply_map import by_panel, pressure_layer, pressure_limits, pressure_range
+from ...studies.elements import link_kinds, node_kinds
+from ..report import Report
 from ..service.side_effects_report import side_effect_sections
+from . import answer
 from .appraisal import AppraisedSchedule
+from .study import ScheduleStudy
 
 _MOST_TANKS = 24
 _MOST_TARIFFS = 8
@@ -30,31 +47,97 @@ _CHART_HEIGHT = (240, 120)  # the least, and what the axes and the legend take
 
 
 @dataclass(frozen=True, eq=False)
-class ScheduleReport:
+class ScheduleReport(Report[ScheduleStudy]):
     appraised: AppraisedSchedule
-    record: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    summary: tuple[tuple[str, str], ...]
 
-    def __call__(self) -> dict[str, bytes]:
-        model = self.appraised.built.user_model
-        geometry = geometry_of(model.document, model.network)
-        sections = [
+    title = "Pump schedule"
+    objective_name = "Bill"
+    works_title = "How the pumps run"
+    works_headings = ("Pump", "Runs", "In all")
+    summary_labels = MappingProxyType({"Schedule": "", "Further checks": ""})
+
+    @property
+    def model(self) -> Model:
+        return self.appraised.built.user_model
+
+    def sentence(self) -> str:
+        return answer.sentence(self.appraised, self.record)
+
+    def caveats(self) -> list[str]:
+        return answer.caveats(self.appraised, self.record)
+
+    def figures(self) -> list[Figure]:
+        return answer.figures(self.appraised, self.record)
+
+    def works(self) -> list[Work]:
+        return answer.works(self.appraised, self.tables["schedule"], self.tables["pumps"])
+
+    def on_the_works(self) -> str:
+        if self.appraised.triggers:
+            return "Nothing is built. Between its two levels a pump stays as it is."
+        return "Nothing is built. The times are by the clock."
+
+    def works_map(self) -> dict[str, Any]:
+        network = self.appraised.network
+        is_scheduled = np.isin(np.arange(len(network.links)), self.appraised.problem.limits.pumps.links)
+        is_tank = np.isin(np.arange(len(network.nodes)), network.tanks)
+        layers = [
+            marks(Style("tank", COLOURS[0], 30, "circle"), [is_tank]),
+            marks(Style("scheduled pump", WORKS_COLOUR, 18, "triangle-down"), [is_scheduled], on_links=True),
+            name_tags(network.nodes, is_tank, COLOURS[0]),
+        ]
+        pumps = self.tables["pumps"].set_index("pump").reindex(network.links)
+        facts = [Fact(name.capitalize(), pumps[name].to_numpy(float)) for name in ("hours", "starts", "cost")]
+        return works_map(
+            self.geometry, layers, HoverText(node_kinds(network)), HoverText(link_kinds(network), facts)
+        )
+
+    def worked_out(self) -> dict[str, str]:
+        problem = self.appraised.problem
+        decisions = problem.decisions
+        words = {
+            "max_starts": str(problem.limits.pumps.max_starts),
+            "slot": f"{decisions.slot / 60:g} min" if isinstance(decisions, Timetables) else "",
+        }
+        if problem.prices.is_models_own:
+            words["tariff"] = "the model's prices"
+        return words
+
+    def evidence(self) -> list[Section]:
+        network = self.appraised.network
+        return [
             self._pump_hours(),
-            self._schedule(),
-            *([self._tank_levels()] if len(model.network.tanks) else []),
+            *self._schedule(),
             self._bill(),
+            *([self._tank_levels()] if len(network.tanks) else []),
+            self._pressures(),
             self._checks(),
             *([self._replaced()] if self.appraised.replaced else []),
-            *side_effect_sections(self.appraised.side_effects, model.network, geometry),
-            *closing_sections(self.tables, self.record, "Bill"),
+            *side_effect_sections(self.appraised.side_effects, network, self.geometry, shows_the_run=False),
         ]
+
+    def geojson(self) -> bytes:
         by_node = pd.concat([self.tables["nodes"].set_index("node"), self.tables["tanks"].set_index("tank")])
         by_link = self.tables["pumps"].set_index("pump")
-        return {
-            "design.geojson": geojson(geometry, link_kinds(model.network), by_node, by_link, self.record),
-            "report.html": render("Pump schedule", model.name, self.record, self.summary, sections),
-        }
+        return geojson(self.geometry, link_kinds(self.appraised.network), by_node, by_link, self.record)
+
+    def _pressures(self) -> Section:
+        network = self.appraised.network
+        panels = [name for name, _, _ in self._operations]
+        lowest, highest = zip(
+            *(pressure_range(operation.run) for _, operation, _ in self._operations), strict=True
+        )
+        limits = pressure_limits(network, self.appraised.problem.limits.service)
+        layers = [
+            marks(Style("", GREY, 1.5), [network.is_pipe] * len(panels), on_links=True),
+            pressure_layer(network, lowest, *limits, highest=highest),
+        ]
+        nodes = HoverText(
+            node_kinds(network), by_panel("Lowest pressure,", panels, lowest, self.units.pressure)
+        )
+        return Section(
+            "Pressures", map=network_map(self.geometry, panels, layers, nodes, HoverText(link_kinds(network)))
+        )
 
     @property
     def _operations(self) -> list[tuple[str, Operation, str]]:
@@ -141,11 +224,13 @@ class ScheduleReport:
             for prices, pumps in list(pumps_by_tariff.items())[:_MOST_TARIFFS]
         ]
 
-    def _schedule(self) -> Section:
-        text = "The times are by the clock, as in schedule.csv. A speed of 1 is that of the pump's curve."
-        if self.appraised.triggers:
-            text = "The levels are those of schedule.csv. Between its two levels a pump stays as it is."
-        return Section("The schedule", text, self.tables["schedule"], most_rows=_MOST_ROWS)
+    def _schedule(self) -> list[Section]:
+        """The first page has the whole of a short schedule."""
+        table = self.tables["schedule"]
+        if table["pump"].value_counts().max() <= answer.MOST_RUNS_LISTED:
+            return []
+        text = "A speed of 1 is that of the pump's curve."
+        return [Section("The schedule", text, table, most_rows=_MOST_ROWS)]
 
     def _tank_levels(self) -> Section:
         network = self.appraised.network
@@ -168,7 +253,7 @@ class ScheduleReport:
             charts.append(
                 self._by_the_clock(chart(network.nodes[tank], "Time of day", f"Level ({unit.name})", lines))
             )
-        text = "levels.csv has what each gauge should read, hour by hour."
+        text = "The workbook has what each gauge should read, hour by hour."
         return Section("Tank levels", text, self.tables["tanks"], charts, most_rows=_MOST_ROWS)
 
     def _bill(self) -> Section:
@@ -203,5 +288,8 @@ class ScheduleReport:
         return Section("Checks", text, checks.assign(holds=checks["verdict"] == "pass"), holds="holds")
 
     def _replaced(self) -> Section:
-        text = "The line numbers are those of your file. In design.inp, controls and rules stay as comments."
+        text = (
+            "The line numbers are those of the model's file. The design keeps its controls and rules as "
+            "comments."
+        )
         return Section("What the schedule replaces", text, self.tables["replaced"], most_rows=_MOST_ROWS)

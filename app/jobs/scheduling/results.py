@@ -4,7 +4,6 @@ from typing import Any
 
 from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.service.rows import ServiceVerdict
-from headworks.simulators.epanet.weekdays import DAY_NAMES
 from headworks.simulators.errors import counted
 
 from ...result import Result
@@ -12,12 +11,16 @@ from ..job import SearchOutputs
 from ..kept_service import service_lines, service_record
 from ..record import search_line, verdict_line
 from . import tables
-from .appraisal import REMEDIES, AppraisedSchedule
+from .answer import bill_label, pumps_scheduled, starts_in_all
+from .appraisal import EXPLANATIONS, REMEDIES, AppraisedSchedule
 from .messages import faults
 from .report import ScheduleReport
+from .study import ScheduleStudy
 
 
-def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: SearchOutputs) -> Result:
+def result_of(
+    study: ScheduleStudy, appraised: AppraisedSchedule, common: dict[str, Any], outputs: SearchOutputs
+) -> Result:
     effects = appraised.side_effects
     all_tables = {
         "schedule": tables.schedule_table(appraised),
@@ -40,13 +43,11 @@ def result_of(appraised: AppraisedSchedule, common: dict[str, Any], outputs: Sea
         "duration_s": appraised.problem.duration,
         "checks": dict(zip(checks["check"], (checks["verdict"] == "pass").tolist(), strict=True)),
         "faults": faults(appraised.verified, appraised.best_found, appraised.before),
-        **effects.record(REMEDIES),
+        **effects.record(REMEDIES, EXPLANATIONS),
     }
     summary = _summary(appraised, record)
-    report = ScheduleReport(appraised, record, all_tables, summary)
-    return Result(
-        record, appraised.verified.model.document.to_bytes(), all_tables, summary, outputs.files, report
-    )
+    report = ScheduleReport(study, record, all_tables, summary, appraised)
+    return report.result(appraised.verified.model.document.to_bytes(), outputs.files)
 
 
 def _service_verdict(appraised: AppraisedSchedule) -> ServiceVerdict:
@@ -85,23 +86,17 @@ def _summary(appraised: AppraisedSchedule, record: dict[str, Any]) -> tuple[tupl
     bill = compared("objective", "{:,.2f}")
     if more := appraised.more_in_store:
         bill += f", but today's tanks end {'lower' if more > 0 else 'higher'}"
-    starts = sum(appraised.after.starts(pump) for pump in problem.limits.pumps.links.tolist())
-    how = "by tank levels" if appraised.triggers else "by the clock"
-    schedule = (
-        f"{counted(len(problem.limits.pumps.links), 'pump')} {how}, with {counted(starts, 'start')} in all"
-    )
+    schedule = f"{pumps_scheduled(appraised)}, with {counted(starts_in_all(appraised), 'start')} in all"
     if appraised.keeps_today:
         schedule = (
             f"keep today's: no{' cheaper' * record['feasible']} schedule was found that meets the limits"
         )
-    first_day = problem.prices.first_day
-    from_day = "" if first_day is None else f" from {DAY_NAMES[first_day]}"
     failing = [name for name, passes in list(record["checks"].items())[1:] if not passes]
     lines = [
         verdict_line(record["feasible"]),
         *service_lines(_service_verdict(appraised), record["study"]["limits"]["allow_worse"]),
         *appraised.side_effects.verdict_lines(),
-        (f"Bill for {problem.duration / 3600:g} h{from_day}", bill),
+        (bill_label(appraised), bill),
         ("Energy", compared("energy_kwh", "{:,.0f} kWh")),
         ("Peak power", compared("peak_kw", "{:,.1f} kW")),
         *_charged_peaks(appraised),

@@ -158,7 +158,9 @@ def checks_table(appraised: AppraisedSchedule) -> pd.DataFrame:
     )
     rows = []
     for name, is_required, operation, service in checks:
-        finding = first_finding(operation) or next(iter(service_faults(service, units)), "")
+        finding = first_finding(operation) or next(
+            (one.sentence for one in service_faults(service, units)), ""
+        )
         rows.append(_check_row(name, is_required, operation, finding, today=""))
     for name, today, schedule in appraised.stress_tests:
         finding = first_finding(schedule, of_supply=True)

@@ -11,6 +11,7 @@ from headworks.simulators.epanet.tariff import demand_charge_of, tariff_of
 from headworks.simulators.epanet.weekdays import DAY_NAMES, WEEK
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import TARIFF_ROWS
+from headworks.simulators.messages import Message, assumption
 from headworks.simulators.units import DAY
 
 from ...files.columns import CARBON, ENERGY_PRICE, POWER_PRICE, Column
@@ -68,7 +69,7 @@ def energy_prices(given: TariffKeys, inputs: SupplyInputs, scheduled: Ints, hori
         )
     if is_free.any():
         names = some_of(model.network.links[pump] for pump in model.network.pumps[is_free])
-        inputs.note(f"These pumps have no price, so whatever they pump is free: {names}.")
+        inputs.note(Message(f"These pumps have no price, so whatever they pump is free: {names}."))
     demand_charges = tuple(
         charge._replace(window=charge.window and _over_the_run(charge.window, start, horizon))
         for charge in _all_charges(given, inputs, charges)
@@ -84,12 +85,17 @@ def _first_day(given: TariffKeys, inputs: SupplyInputs, weeks: Sequence[Rates]) 
     """The weekday on which the run begins, or None where all days are alike."""
     if len(kinds_of_day(weeks)) == 1:
         if given.first_day:
-            inputs.note("first_day under [energy] is not used without a tariff table that differs by day.")
+            unused = "is not used without a tariff table that differs by day."
+            inputs.note(
+                assumption(f"The first day {unused}", for_analyst=f"first_day under [energy] {unused}")
+            )
         return None
     if not given.first_day:
         inputs.note(
-            "The tariff differs by day, and the run is taken to begin on a Monday. For another day, give "
-            "first_day under [energy] (--first-day)."
+            assumption(
+                "The tariff differs by day, and the run is taken to begin on a Monday.",
+                "For another day, give first_day under [energy] (--first-day).",
+            )
         )
     return DAY_NAMES.index(given.first_day) if given.first_day else 0
 
@@ -106,8 +112,10 @@ def _all_charges(
             for_all_hours = own
         elif all(charge.window for charge in listed):
             inputs.note(
-                f"The tariff's demand charges replace the model's Demand Charge of {own:g}. To pay that too, "
-                "give it as demand_charge under [energy] (--demand-charge)."
+                assumption(
+                    f"The tariff's demand charges replace the model's Demand Charge of {own:g}.",
+                    "To pay that too, give it as demand_charge under [energy] (--demand-charge).",
+                )
             )
     return [*([DemandCharge(for_all_hours)] if for_all_hours else []), *(listed or ())]
 

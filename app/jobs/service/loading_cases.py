@@ -1,6 +1,7 @@
 """Turns a study's duration into the conditions that its model is run under."""
 
 from headworks.simulators.epanet.loading import Loading, check_run_length
+from headworks.simulators.messages import assumption
 from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
@@ -23,8 +24,11 @@ def duration_to_run(given: Quantity | None, inputs: SupplyInputs) -> float | Non
     check_run_length(network.judged_duration, network, inputs.model.name)
     if cycle := network.cycle:
         inputs.note(
-            "The model runs for one time step, but its patterns peak at another time. It is judged over "
-            f"their cycle of {clock(cycle)} h. A duration of 0 judges the one step alone."
+            assumption(
+                "The model runs for one time step, but its patterns peak at another time. It is judged over "
+                f"their cycle of {clock(cycle)} h.",
+                "A duration of 0 judges the one step alone.",
+            )
         )
     return cycle or None
 

@@ -17,6 +17,7 @@ from headworks.optimizers.service.side_effects.comparison import (
 from headworks.optimizers.service.side_effects.survey import Measurements, Standards
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import counted, some_of
+from headworks.simulators.messages import Message, assumption
 from headworks.simulators.units import Unit
 
 from ..side_effect_table import side_effect_figures, side_effect_table, unit_of
@@ -51,10 +52,10 @@ class SideEffects:
         """The side effects as a table, in the model's units."""
         return side_effect_table(self.rows, self.network.units)
 
-    def record(self, remedies: Mapping[str, str]) -> dict[str, Any]:
-        """The keys of result.json. `remedies` are the job's, by the quantity that is much worse."""
+    def record(self, remedies: Mapping[str, str], explanations: Mapping[str, str]) -> dict[str, Any]:
+        """The keys of result.json. The job's remedies and explanations are by the quantity that is worse."""
         return {
-            "much_worse": self._much_worse(remedies),
+            "much_worse": self._much_worse(remedies, explanations),
             "side_effects": side_effect_figures(self.rows),
             "side_effect_simulations": self.simulations,
         }
@@ -62,11 +63,20 @@ class SideEffects:
     def notes(self) -> list[str]:
         return [*self._on_what_was_left_out(), *self._on_a_short_run()]
 
-    def _on_a_short_run(self) -> list[str]:
+    @property
+    def is_too_short_for_age(self) -> bool:
+        """Whether the water is still growing older when the run ends, so that its ages are too low."""
         mean_age = next((row.after for row in self.of("water_age") if row.element == WHOLE_NETWORK), 0.0)
-        if self.after is None or not 0 < self.after.run.duration < 2 * mean_age:
+        return self.after is not None and 0 < self.after.run.duration < 2 * mean_age
+
+    def _on_a_short_run(self) -> list[str]:
+        if not self.is_too_short_for_age:
             return []
-        return ["The run is too short to show how old the water gets. For that, give a longer duration."]
+        return [
+            assumption(
+                "The run is too short to show how old the water gets.", "For that, give a longer duration."
+            )
+        ]
 
     def _on_what_was_left_out(self) -> list[str]:
         measured = self.after or self.before
@@ -87,7 +97,9 @@ class SideEffects:
             left_out.append("water age is left out")
         if measured.settled is None and measured.run.duration and len(network.tanks):
             left_out.append("the run is not repeated")
-        return [f"To save time on the side effects, {', and '.join(left_out)}."] if left_out else []
+        return (
+            [assumption(f"To save time on the side effects, {', and '.join(left_out)}.")] if left_out else []
+        )
 
     def verdict_lines(self) -> list[tuple[str, str]]:
         """The summary's line that names the quantities that are much worse."""
@@ -129,14 +141,17 @@ class SideEffects:
     def _today(self, count: int) -> str:
         return f" (today: {count:,})" if self.is_comparison else ""
 
-    def _much_worse(self, remedies: Mapping[str, str]) -> list[str]:
-        """A sentence for each quantity that is much worse, followed by the job's remedy for it, if any."""
+    def _much_worse(self, remedies: Mapping[str, str], explanations: Mapping[str, str]) -> list[str]:
+        """A sentence for each quantity that is much worse, with what the job adds to it."""
         by_quantity: dict[str, list[SideEffect]] = {}
         for row in self.rows:
             if row.is_worse:
                 by_quantity.setdefault(row.quantity, []).append(row)
         return [
-            f"{self._in_words(rows)} {remedies.get(quantity, '')}".rstrip()
+            Message(
+                f"{self._in_words(rows)} {explanations.get(quantity, '')}".rstrip(),
+                remedies.get(quantity, ""),
+            )
             for quantity, rows in by_quantity.items()
         ]
 
@@ -154,6 +169,12 @@ class SideEffects:
         )
         if worst.quantity == "fire_flow" and worst.before >= self.standards.most_fire_flow:
             now = f"{after} (today: at least {before})"
+        if worst.quantity == "water_age" and self.is_too_short_for_age:
+            return (
+                f"The water is much older at {junctions}"
+                + f", most of all at {worst.element}" * bool(count)
+                + "."
+            )
         sentences = {
             "fire_flow": f"Fire flow falls well short of today's at {junctions}: {worst.element} has {now}.",
             "outages": f"Newly critical: {pipes}. Without {worst.element} the pressure falls to {now}.",

@@ -1,7 +1,6 @@
 """The report's sections on side effects: an overview, the map of fire flow and outages, and the tanks."""
 
 import numpy as np
-import pandas as pd
 
 from headworks.optimizers.service.side_effects.comparison import WHOLE_NETWORK, is_survived
 from headworks.optimizers.service.side_effects.survey import Measurements
@@ -11,11 +10,11 @@ from headworks.simulators.inp.geometry import Geometry
 from headworks.simulators.units import clock
 
 from ...report.charts import COLOURS, Chart, Line, chart
+from ...report.content import Section
 from ...report.network_map import (
     GREY,
-    HINT,
     RED,
-    RED_TO_GREEN,
+    RED_TO_BLUE,
     HoverText,
     Layer,
     Style,
@@ -23,7 +22,6 @@ from ...report.network_map import (
     marks,
     network_map,
 )
-from ...report.page import Section
 from ...report.supply_map import by_panel
 from ...studies.elements import link_kinds, node_kinds
 from .side_effects import ENOUGH, SideEffects
@@ -31,21 +29,15 @@ from .side_effects import ENOUGH, SideEffects
 _MOST_TANKS = 12
 _MOST_POINTS = 600  # of one tank's level
 _ON_THE_MAP = ("fire_flow", "outages")
-_TITLES = {
-    "pump_energy": "Pump energy",
-    "source_share": "Share of the supply",
-    "tank_drift": "Change of tank level over the run",
-    "settled_pressure": "Least margin of pressure as the run repeats",
-    "max_pressure": "Highest pressure",
-    "max_velocity": "Highest velocity",
-    "water_age": "Mean water age",
-    "demand_cut_off": "Demand that an inlet's loss cuts off",
-    "dead_ends": "Dead ends",
-}
 
 
-def side_effect_sections(effects: SideEffects, network: Network, geometry: Geometry) -> list[Section]:
-    """The report's sections on side effects. `network` and `geometry` are those of the design."""
+def side_effect_sections(
+    effects: SideEffects, network: Network, geometry: Geometry, shows_the_run: bool = True
+) -> list[Section]:
+    """The report's sections on side effects. `network` and `geometry` are those of the design.
+
+    Without `shows_the_run`, the tanks' levels are drawn only where the run was repeated.
+    """
     if effects.after is None:
         return []
     panels = {"After": effects.after}
@@ -53,10 +45,11 @@ def side_effect_sections(effects: SideEffects, network: Network, geometry: Geome
         panels = {"Today": effects.after}
     elif effects.before:
         panels = {"Before": effects.before} | panels
+    is_repeated = any(one.settled and one.settled.duration > one.run.duration for one in panels.values())
     return [
         _map(effects, panels, network, geometry),
         _overview(effects),
-        *_tank_levels(panels, effects.network),
+        *(_tank_levels(panels, effects.network) if shows_the_run or is_repeated else ()),
     ]
 
 
@@ -64,14 +57,15 @@ def _overview(effects: SideEffects) -> Section:
     table = effects.table()
     is_by_junction = table["measure"].isin(("water_age", "dead_ends")) & (table["element"] != WHOLE_NETWORK)
     table = table[~table["measure"].isin(_ON_THE_MAP) & ~is_by_junction]
-    shown = pd.DataFrame({"measure": table["measure"].map(_TITLES), "element": table["element"]})
+    age = "Mean water age" + ", at least" * effects.is_too_short_for_age
+    shown = table[["measure", "element"]].replace({"measure": {"water_age": age}})
     if effects.before is effects.after:
         shown["today"] = table["after"]
     else:
         shown[["before", "after"]] = table[["before", "after"]]
     shown["unit"] = table["unit"]
     shown["is_no_worse"] = ~table["worse"]
-    text = "Under the model's own loading. side_effects.csv lists every junction, pipe, pump and tank."
+    text = "Under the model's own loading. The workbook lists every junction, pipe, pump and tank."
     return Section("Side effects", text, shown, holds="is_no_worse", most_rows=40, unit_by_row=True)
 
 
@@ -106,7 +100,7 @@ def _map(
     text = (
         f"Each junction's fire flow with {units.show(standards.fire_pressure, 'pressure')} left everywhere"
         f"{when}. Without a critical pipe, a junction that still has a source falls below "
-        f"{units.show(standards.outage_pressure, 'pressure')}. {HINT}"
+        f"{units.show(standards.outage_pressure, 'pressure')}."
     )
     return Section(
         "Fire flow and critical pipes", text, map=network_map(geometry, titles, layers, nodes, links)
@@ -119,7 +113,7 @@ def _fire_flow_layer(effects: SideEffects, network: Network, flows: list[Floats]
     need = network.units.show(needed[0], "flow") if len(set(needed)) == 1 else "what is needed"
     labels = ("under half", "half to all", "1 to 2 times", "2 to 3 times", "3 times or more")
     size = dot_size(network.junctions)
-    styles = [Style(label, colour, size) for label, colour in zip(labels, RED_TO_GREEN, strict=True)]
+    styles = [Style(label, colour, size) for label, colour in zip(labels, RED_TO_BLUE, strict=True)]
     members = [
         np.where(np.isnan(flow), -1, np.digitize(flow / needed, (0.5, ENOUGH, 2, 3))) for flow in flows
     ]
@@ -133,7 +127,7 @@ def _tank_levels(panels: dict[str, Measurements], network: Network) -> list[Sect
     text = "Where a tank ends lower than it starts, the run goes on from there until it settles."
     if len(network.tanks) > _MOST_TANKS:
         text += f" These are the first {_MOST_TANKS} of {len(network.tanks)} tanks."
-    return [Section("Tank levels", text, charts=charts)]
+    return [Section("Tank levels until they settle", text, charts=charts)]
 
 
 def _tank_chart(tank: str, panels: dict[str, Measurements], network: Network) -> Chart:

@@ -106,7 +106,7 @@ def design_basis(
     if study.local_loss:
         inputs.note(
             f"Friction is raised by {study.local_loss:.0%} for local losses in every run here. "
-            "The .inp file does not hold that, so EPANET alone shows higher pressures."
+            "The model's file does not hold that, so EPANET alone shows higher pressures."
         )
     return DesignBasis(
         study=study,

@@ -12,7 +12,8 @@ from headworks.optimizers.service.loading_cases import LoadingCase
 from headworks.optimizers.service.outcomes import CaseOutcome, lowest_pressure_in
 from headworks.simulators.units import UnitSystem, clock
 
-from ...report.page import Section
+from ...report.content import Section
+from ...report.readable import limit_in_words
 from ..service.limits import dimension_of, span_of
 from .sized_network import SizedNetwork
 
@@ -80,5 +81,5 @@ def _limits_in_words(case: LoadingCase, units: UnitSystem) -> str:
     for kind, bounds in case.limits.items():
         if bounds:
             span = span_of(bounds.values(), dimension_of(kind), units)
-            limits.append(f"{kind.name.lower().replace('_', ' ')} {span}")
+            limits.append(f"{limit_in_words(kind.name.lower())} {span}")
     return ", ".join(limits)

@@ -9,6 +9,7 @@ from headworks.optimizers.sizing.options import KEEP, Action, CatalogPipe, Optio
 from headworks.optimizers.sizing.runs_of_pipes import with_runs_merged
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import OPTIONS
+from headworks.simulators.messages import Message
 
 from ...files.catalog import Catalog, read_catalog
 from ...files.inputs import SupplyInputs
@@ -129,7 +130,9 @@ def _note_suspect_units(catalog: Catalog, inputs: SupplyInputs) -> None:
     if not smallest / _SUSPECT_FACTOR < typical < largest * _SUSPECT_FACTOR:
         show = network.units.show
         inputs.note(
-            f"{catalog.table.name}: its sizes run from {show(smallest, 'diameter')} to "
-            f"{show(largest, 'diameter')}, but the model's typical pipe is {show(typical, 'diameter')}. "
-            "Check the unit in the header."
+            Message(
+                f"{catalog.table.name}: its sizes run from {show(smallest, 'diameter')} to "
+                f"{show(largest, 'diameter')}, but the model's typical pipe is {show(typical, 'diameter')}.",
+                "Check the unit in the header.",
+            )
         )

@@ -72,7 +72,7 @@ def _why_not_wider(link: str, sized: SizedNetwork) -> str:
     if not network.is_pipe[network.link_index[link]]:
         return "it is a valve or a pump"
     if sized.is_check:
-        return "`size` can choose a wider pipe"
+        return "a wider pipe would help"
     pipe_beside = {twin: pipe for pipe, twin in options.twin_names().items()}
     pipe = pipe_beside.get(link, link)
     variable = next((variable for variable in options.variables if pipe in variable.pipes), None)

@@ -7,6 +7,7 @@ from headworks.optimizers.service.energy import EnergyBill
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.tariff import tariff_of
 from headworks.simulators.errors import InputError, some_of
+from headworks.simulators.messages import Message
 from headworks.simulators.units import DAY, clock
 
 from ...files.inputs import SupplyInputs
@@ -36,7 +37,9 @@ def energy_bill(study: SizeStudy, inputs: SupplyInputs, today: Run) -> EnergyBil
         )
     elif len(unpriced := network.pumps[~tariff.price.any(axis=0)]):
         names = some_of(network.links[pump] for pump in unpriced)
-        inputs.note(f"The model gives these pumps no price, so their energy counts as free: {names}.")
+        inputs.note(
+            Message(f"The model gives these pumps no price, so their energy counts as free: {names}.")
+        )
 
     if not today.duration:
         inputs.note("The run is one time step, so the energy bill takes the pumps to run like that all year.")

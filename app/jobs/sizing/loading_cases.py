@@ -15,6 +15,7 @@ from headworks.simulators.epanet.events import Event
 from headworks.simulators.epanet.loading import Loading
 from headworks.simulators.epanet.run import Run, peak_times
 from headworks.simulators.errors import InputError
+from headworks.simulators.messages import assumption
 
 from ...files.inputs import SupplyInputs
 from ...studies.elements import junctions_of
@@ -107,9 +108,13 @@ class CaseReader:
             isinstance(study, SizeStudy) and bool(study.pump)
         )
         if is_sampled and count > _FEW_EVENTS:
+            slow = f"each of the {count:,} cases of '{conditions.name}' is run in full for every design"
             self._inputs.note(
-                f"With [uncertainty] or [pump], each of the {count:,} cases of '{conditions.name}' is run in "
-                "full for every design, which is slow. Name only the fires and outages that matter most."
+                assumption(
+                    f"In this study, {slow}.",
+                    "Name only the fires and outages that matter most.",
+                    for_analyst=f"With [uncertainty] or [pump], {slow}, which is slow.",
+                )
             )
         return count > _FEW_EVENTS and not is_sampled
 

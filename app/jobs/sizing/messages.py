@@ -14,6 +14,7 @@ from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.rules import BrokenRule
 from headworks.simulators.epanet.network import Network
 from headworks.simulators.errors import some_of
+from headworks.simulators.messages import Message, advice
 from headworks.simulators.units import clock
 
 from ..faults import broken_limit, first_few
@@ -70,16 +71,20 @@ def _obstacles(obstacles: Sequence[Obstacle], network: Network) -> list[str]:
             fault = f"falls short by at least {network.units.show(obstacle.shortfall, 'pressure')}"
         return f"Junction {obstacle.junction} {fault}{in_case(obstacle.case)}: {obstacle.cause}."
 
-    lines = first_few(obstacles, in_words, _MOST_FAULTS_NAMED, "The same is true of {} more junctions.")
+    lines = first_few(obstacles, in_words, _MOST_FAULTS_NAMED, "The same is true of {} more junctions")
     lines.append("No sizes can mend this. Lower the limit, exempt these junctions, or add head or a pipe.")
     if any("out of service" in obstacle.cause for obstacle in obstacles):
-        lines.append("To let an outage leave junctions without water, set allow_isolation in its case.")
+        lines.append(
+            advice("To let an outage leave junctions without water, set allow_isolation in its case.")
+        )
     return lines
 
 
 def _unsound_runs(verdict: Verdict) -> list[str]:
-    lines = [
-        f"{run.fault}{in_case(name)}. Shorten the duration, or mend the model's controls and valves."
+    lines: list[str] = [
+        Message(
+            f"{run.fault}{in_case(name)}.", "Shorten the duration, or mend the model's controls and valves."
+        )
         for name, run in verdict.runs.items()
         if run.fault
     ]
@@ -102,8 +107,10 @@ def _unsound_runs(verdict: Verdict) -> list[str]:
         if outcome.fault.endswith(BEYOND_CURVE)
     ][:_MOST_FAULTS_NAMED]
     lines += [
-        f"Cut off from every source{in_case(name)}: {some_of(junctions)}. Exempt them, keep a link to "
-        "them open, or in an outage set allow_isolation."
+        Message(
+            f"Cut off from every source{in_case(name)}: {some_of(junctions)}.",
+            "Exempt them, keep a link to them open, or in an outage set allow_isolation.",
+        )
         for name, junctions in verdict.cut_off.items()
     ]
     return lines
@@ -114,8 +121,8 @@ def _broken_limits(sized: SizedNetwork) -> list[str]:
         cause = f" Likely cause: {likely_cause(margin, sized)}." if margin.case in sized.verdict.runs else ""
         return _broken_limit(margin, sized.written) + cause
 
-    rest = "{} more limits are broken; limits.csv lists them."
-    return first_few(sized.verdict.broken_margins, in_words, _MOST_FAULTS_NAMED, rest)
+    rest = "{} more limits are broken"
+    return first_few(sized.verdict.broken_margins, in_words, _MOST_FAULTS_NAMED, rest, listed_in="limits.csv")
 
 
 def _broken_limit(margin: Margin, written: WrittenDesign) -> str:
@@ -126,12 +133,11 @@ def _broken_limit(margin: Margin, written: WrittenDesign) -> str:
 
 def _failing_events(sized: SizedNetwork) -> list[str]:
     """Count the events that fail in each family, since only the worst are named."""
-    lines = []
+    lines: list[str] = []
     for family, slack in zip(sized.problem.own_families, sized.verdict.event_slack, strict=True):
         if failing := int((slack < -TOLERANCE).sum()):
-            lines.append(
-                f"{failing:,} of the {len(family):,} cases of '{family.name}' fail; see result.json."
-            )
+            count = f"{failing:,} of the {len(family):,} cases of '{family.name}' fail"
+            lines.append(Message(f"{count}.", for_analyst=f"{count}; see result.json."))
     return lines
 
 
@@ -141,7 +147,8 @@ def _service_in_the_way(sized: SizedNetwork) -> list[str]:
     if largest is None or not largest.verdict.feasible or sized.verdict.feasible:
         return []
     faults = service_faults(largest.service, largest.model.network.units)
-    return [f"The largest sizes meet the study's own limits. {fault}" for fault in faults]
+    lead_in = "The largest sizes meet the study's own limits."
+    return [Message(f"{lead_in} {fault.sentence}", for_analyst=f"{lead_in} {fault}") for fault in faults]
 
 
 def _proved_impossible(sized: SizedNetwork) -> list[str]:
@@ -154,16 +161,20 @@ def _proved_impossible(sized: SizedNetwork) -> list[str]:
 
 def _broken_rules(written: WrittenDesign) -> list[str]:
     in_words = partial(_broken_rule, network=written.model.network)
-    rest = "The rules are broken in {} more places."
+    rest = "The rules are broken in {} more places"
     return first_few(written.verdict.broken_rules, in_words, _MOST_FAULTS_NAMED, rest)
 
 
 def _broken_rule(broken: BrokenRule, network: Network) -> str:
     sizes = [network.units.show(diameter, "diameter") for diameter in broken.diameters]
     if not broken.pipes:
-        return f"{len(sizes)} sizes are laid, which is more than max_sizes: {', '.join(sizes)}."
+        laid = f"{len(sizes)} sizes are laid, which is more than"
+        listed = ", ".join(sizes)
+        return Message(f"{laid} allowed: {listed}.", for_analyst=f"{laid} max_sizes: {listed}.")
     narrow, wide = (f"{pipe} ({size})" for pipe, size in zip(broken.pipes, sizes, strict=True))
-    return f"At junction {broken.element}, pipe {narrow} leads into pipe {wide}, which breaks {broken.rule}."
+    breach = f"At junction {broken.element}, pipe {narrow} leads into pipe {wide}, which breaks"
+    rule = "pipes taper" if broken.rule == "taper" else "a run of pipes has one size"
+    return Message(f"{breach} the rule that {rule}.", for_analyst=f"{breach} {broken.rule}.")
 
 
 def _exceeded_rating(written: WrittenDesign) -> list[str]:
@@ -171,8 +182,10 @@ def _exceeded_rating(written: WrittenDesign) -> list[str]:
         return []
     head = written.model.network.units.show(written.pump.head, "length")
     return [
-        f"The head needed ({head} at the confidence of the limits) exceeds the pressure rating. Offer "
-        "larger sizes."
+        Message(
+            f"The head needed ({head} at the confidence of the limits) exceeds the pressure rating.",
+            "Offer larger sizes.",
+        )
     ]
 
 
@@ -188,9 +201,8 @@ def _confidence_not_shown(written: WrittenDesign) -> list[str]:
     line = (
         f"A confidence of {100 * certificate.confidence:g}% is not shown. The highest reached is "
         f"{certificate.reliability:.2%} ({low:.2%} to {high:.2%} in {certificate.samples:,} fresh "
-        f"samples); {remedy}."
+        "samples)"
     )
-    if certificate.failures:
-        elements = dict.fromkeys(failure.element for failure in certificate.failures)
-        line += f" Failing most: {some_of(elements)}."
-    return [line]
+    elements = dict.fromkeys(failure.element for failure in certificate.failures)
+    failing = f" Failing most: {some_of(elements)}." * bool(elements)
+    return [Message(f"{line}.{failing}", for_analyst=f"{line}; {remedy}.{failing}")]

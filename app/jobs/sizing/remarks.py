@@ -4,6 +4,7 @@ import numpy as np
 
 from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.simulators.errors import counted, some_of
+from headworks.simulators.messages import Message
 
 from ...report.supply_map import pressure_range
 from ..kept_service import fire_flow_note
@@ -40,8 +41,10 @@ def _nothing_gained(sized: SizedNetwork) -> list[str]:
     if not (is_start and sized.written.feasible) or sized.is_todays or sized.lower_bound is not None:
         return []
     return [
-        "The search found nothing cheaper than a larger size for every pipe. If its budget ended it, give it "
-        "more time or simulations."
+        Message(
+            "The search found nothing cheaper than a larger size for every pipe.",
+            "If its budget ended it, give it more time or simulations.",
+        )
     ]
 
 
@@ -70,9 +73,11 @@ def _energy_from_the_tanks(sized: SizedNetwork) -> list[str]:
     ):
         return []
     return [
-        f"The cost holds the first run's pumping, at {bill.yearly(sized.run):,.0f} a year. That run draws on "
-        f"the tanks: once they have settled, pumping costs {bill.yearly(settled):,.0f}. For a truer cost, "
-        "give a smaller max_tank_drop or a longer duration."
+        Message(
+            f"The cost holds the first run's pumping, at {bill.yearly(sized.run):,.0f} a year. That run "
+            f"draws on the tanks: once they have settled, pumping costs {bill.yearly(settled):,.0f}.",
+            "For a truer cost, give a smaller max_tank_drop or a longer duration.",
+        )
     ]
 
 
@@ -80,10 +85,13 @@ def _unmet_demand(sized: SizedNetwork) -> list[str]:
     network = sized.model.network
     if not network.pressure_driven or sized.demand_delivered >= _ALL_DELIVERED:
         return []
+    required = network.units.show(network.pressure_driven.required, "pressure")
     return [
-        f"The model is pressure-driven, and this design delivers {sized.demand_delivered:.1%} of the demand. "
-        "For all of it, raise min_pressure to the model's required "
-        f"{network.units.show(network.pressure_driven.required, 'pressure')}."
+        Message(
+            f"The model is pressure-driven, and this design delivers {sized.demand_delivered:.1%} of the "
+            "demand.",
+            f"For all of it, raise min_pressure to the model's required {required}.",
+        )
     ]
 
 
@@ -94,17 +102,21 @@ def _unbounded_pressures(sized: SizedNetwork) -> list[str]:
     network = sized.model.network
     lowest, highest = pressure_range(sized.run)
     maxima = sized.problem.cases[0].limits[LimitKind.MAX_PRESSURE]
-    lines = []
+    lines: list[str] = []
     if below_zero := junction_names(network, lowest < _BELOW_ZERO):
         lines.append(
-            f"Junctions with no limit fall below zero pressure: {some_of(below_zero)}. Give dry_pressure "
-            "under [limits] (--dry-pressure)."
+            Message(
+                f"Junctions with no limit fall below zero pressure: {some_of(below_zero)}.",
+                "Give dry_pressure under [limits] (--dry-pressure).",
+            )
         )
     too_high = [name for name in junction_names(network, highest > _HIGH_PRESSURE) if name not in maxima]
     if too_high and not sized.pump:
         most = network.units.show(np.nanmax(highest[: network.junctions]), "pressure")
         lines.append(
-            f"The pressure reaches {most}, and no maximum binds at {some_of(too_high)}. Give max_pressure, "
-            "or a maximum for them under nodes."
+            Message(
+                f"The pressure reaches {most}, and no maximum binds at {some_of(too_high)}.",
+                "Give max_pressure, or a maximum for them under nodes.",
+            )
         )
     return lines

@@ -1,115 +1,109 @@
 """A sized or checked design's report and GIS file."""
 
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from headworks.simulators.arrays import Flags
-from headworks.simulators.inp.geometry import Geometry, geometry_of
+from headworks.simulators.epanet.model import Model
 
 from ...report.charts import Line, chart
+from ...report.content import Figure, Section, Work
 from ...report.geojson import geojson
-from ...report.network_map import HINT, RED, Fact, HoverText, Style, marks, network_map
-from ...report.page import Section, closing_sections, heading, render
-from ...report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
-from ...studies.elements import link_kinds, node_kinds
+from ...report.readable import heading
+from ...studies.elements import link_kinds
+from ..report import Report
 from ..service.side_effects_report import side_effect_sections
+from . import answer, maps
 from .cases_report import loading_cases_section
+from .requirements import requirement_in_words
 from .sized_network import SizedNetwork
-from .tables import peak_velocity, pipe_diameters, pipes_table
+from .study import CheckStudy, SizeStudy
+from .tables import pipes_table
 from .uncertainty import uncertainty_of
-
-_MOST_MARKED_NODES = 10
 
 
 @dataclass(frozen=True, eq=False)
-class SizingReport:
-    """The report's files by name, which are made only when the result is saved."""
-
+class SizingReport(Report[SizeStudy | CheckStudy]):
     sized: SizedNetwork
-    record: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    summary: tuple[tuple[str, str], ...]
 
-    def __call__(self) -> dict[str, bytes]:
+    summary_labels = MappingProxyType({"Answer": "", "Pipes": "", "Pumping": ""})
+
+    @property
+    def title(self) -> str:
+        return "Design check" if self.sized.is_check else "Pipe sizing"
+
+    @property
+    def model(self) -> Model:
+        return self.sized.model
+
+    @property
+    def objective_name(self) -> str:
+        return "Yearly cost" if self.sized.pump else "Cost"
+
+    def sentence(self) -> str:
+        return answer.sentence(self.sized)
+
+    def figures(self) -> list[Figure]:
+        return answer.figures(self.sized)
+
+    def works(self) -> list[Work]:
+        return [] if self.sized.is_check else answer.works(self.sized)
+
+    def on_the_works(self) -> str:
+        if self.sized.is_check:
+            return "None. This is a check of the network as the model has it."
+        if self.sized.pump:
+            return "The total is for the pipes. The pump counts only by its energy, in the yearly cost."
+        return (
+            ""
+            if self.works()
+            else "Nothing needs to be built."
+            if self.record["feasible"]
+            else "Nothing is built."
+        )
+
+    def works_map(self) -> dict[str, Any]:
+        if self.sized.is_check:
+            return maps.pressures(self.sized, self.tables, self.geometry)
+        return maps.works(self.sized, self.tables, self.geometry)
+
+    def evidence(self) -> list[Section]:
         sized = self.sized
-        geometry = geometry_of(sized.model.document, sized.model.network)
         effects = sized.side_effects
-        sections = [
-            self._map(geometry),
-            *(side_effect_sections(effects, sized.model.network, geometry) if effects else ()),
-            *self._pump(),
-            *self._energy(),
-            *self._requirements(),
-            *self._reliability(),
-            *self._sweep(),
-            *self._bill_of_quantities(),
+        return [
+            *self._pressures(),
             self._limits(),
             loading_cases_section(sized),
-            *closing_sections(self.tables, self.record, "Cost"),
+            *self._reliability(),
+            *self._pump(),
+            *self._energy(),
+            *(side_effect_sections(effects, sized.model.network, self.geometry) if effects else ()),
+            *self._requirements(),
+            *self._sweep(),
         ]
-        title = "Design check" if sized.is_check else "Pipe sizing"
-        return {
-            "design.geojson": self._geojson(geometry),
-            "report.html": render(title, sized.source.name, self.record, self.summary, sections),
+
+    def tables_to_show(self) -> dict[str, pd.DataFrame]:
+        if (table := self.tables.get("requirements")) is None:
+            return self.tables
+        return self.tables | {
+            "requirements": table.assign(requirement=table["requirement"].map(requirement_in_words))
         }
 
-    def _geojson(self, geometry: Geometry) -> bytes:
+    def geojson(self) -> bytes:
         pipes = pipes_table(self.sized) if self.sized.is_check else self.tables["pipes"]
         link_names = pipes["new_pipe"].where(pipes["new_pipe"] != "", pipes["pipe"])
         nodes = self.tables["nodes"].set_index("node")
         links = pipes.set_index(link_names)
-        return geojson(geometry, link_kinds(self.sized.model.network), nodes, links, self.record)
+        return geojson(self.geometry, link_kinds(self.sized.model.network), nodes, links, self.record)
 
-    def _map(self, geometry: Geometry) -> Section:
-        sized = self.sized
-        network = sized.model.network
-        units = network.units
-        why_marked, is_marked = self._marked_nodes()
-
-        # Each list has an entry for each panel.
-        panels = ["Today"] if sized.is_check else ["Before", "After"]
-        diameters = [sized.at_design_links(pipe_diameters(sized.source.network))]
-        velocities = [sized.at_design_links(peak_velocity(sized.run_before))]
-        pressures = [sized.at_design_nodes(pressure_range(sized.run_before)[0])]
-        marked = [is_marked]
-        if not sized.is_check:
-            unbuilt = [pipe for pipe, option in sized.chosen.items() if option.action.closes]
-            diameters.append(np.where(np.isin(network.links, unbuilt), np.nan, pipe_diameters(network)))
-            velocities.append(peak_velocity(sized.run))
-            pressures.append(pressure_range(sized.run)[0])
-            marked.insert(0, np.zeros_like(is_marked))
-
-        layers = [
-            diameter_layer(network, diameters),
-            pressure_layer(network, pressures),
-            marks(Style(f"where a limit {why_marked}", RED, 15, "circle-open"), marked),
-        ]
-        link_facts = [
-            Fact("Length", np.where(network.is_pipe, network.length, np.nan), units.length),
-            *by_panel("Diameter", panels, diameters, units.diameter),
-            *by_panel("Top velocity", panels, velocities, units.velocity),
-        ]
-        links = HoverText(link_kinds(network), link_facts)
-        nodes = HoverText(node_kinds(network), by_panel("Lowest pressure", panels, pressures, units.pressure))
-        drawn = network_map(geometry, panels, layers, nodes, links)
-        return Section("Diameters and pressures", f"Under the model's own loading. {HINT}", map=drawn)
-
-    def _marked_nodes(self) -> tuple[str, Flags]:
-        """The reason why some junctions are marked on the map, and which junctions those are."""
-        limits = self.tables["limits"]
-        if "failures" in self.tables:
-            why = "fails most often"
-            limits = self.tables["failures"]
-        elif limits["met"].all():
-            why = "is tightest"
-        else:
-            why = "is broken"
-            limits = limits[~limits["met"]]
-        junctions = limits["element"][limits["limit"].str.contains("pressure")].unique()
-        return why, np.isin(self.sized.model.network.nodes, junctions[:_MOST_MARKED_NODES].tolist())
+    def _pressures(self) -> list[Section]:
+        """A check has this map on its first page."""
+        if self.sized.is_check:
+            return []
+        drawn = maps.pressures(self.sized, self.tables, self.geometry)
+        return [Section("Pressures and diameters", "Under the model's own loading.", map=drawn)]
 
     def _pump(self) -> list[Section]:
         pump = self.sized.pump
@@ -151,7 +145,7 @@ class SizingReport:
         ]
 
     def _requirements(self) -> list[Section]:
-        table = self.tables.get("requirements")
+        table = self.tables_to_show().get("requirements")
         if table is None:
             return []
         text = (
@@ -175,16 +169,8 @@ class SizingReport:
             f"{100 * uncertainty.roughness_cv:g}% of roughness. The map and the other tables are at expected "
             "values."
         )
-        failures = self.tables["failures"]
-        table = pd.DataFrame(
-            {
-                "fails_most": failures["element"],
-                "limit": [limit.replace("_", " ") for limit in failures["limit"]],
-                "case": failures["case"],
-                "share_of_samples_percent": 100 * failures["share"],
-            }
-        )
-        return [Section("Reliability", text, table, most_rows=10)]
+        failures = self.tables["failures"].rename(columns={"element": "fails_most"})
+        return [Section("Reliability", text, failures, most_rows=10)]
 
     def _sweep(self) -> list[Section]:
         sweep = self.tables.get("sweep")
@@ -195,28 +181,13 @@ class SizingReport:
         for column in sweep.columns:
             if column.startswith(("cost", "pump_head")):
                 lines = [
-                    Line(f"spread {spread:.0%}", rows["confidence"], rows[column], "lines+markers")
+                    Line(f"spread {spread:.0%}", 100 * rows["confidence"], rows[column], "lines+markers")
                     for spread, rows in by_spread
                 ]
-                charts.append(chart("", "Confidence", heading(column), lines))
+                charts.append(chart("", "Confidence (%)", heading(column), lines))
         text = "Each point is a design of its own, certified like the one above."
         return [Section("The price of confidence", text, sweep, charts, holds="feasible")]
 
-    def _bill_of_quantities(self) -> list[Section]:
-        bill = self.tables.get("quantities")
-        if bill is None:
-            return []
-        title = "Bill of quantities"
-        if not len(bill):
-            return [Section(title, "Nothing needs to be built.")]
-        bill = bill.assign(action=bill["action"].map({"replace": "lay", "parallel": "lay in parallel"}))
-        pipes_length_and_cost = bill.iloc[:, -3:]
-        total = pd.DataFrame([{"action": "Total", **pipes_length_and_cost.sum().to_dict()}])
-        table = pd.concat([bill, total])
-        return [Section(title, "pipes.csv lists each pipe.", table, has_total=True, most_rows=500)]
-
     def _limits(self) -> Section:
-        limits = self.tables["limits"]
         text = "The tightest first. Easing one with next to no margin may allow a cheaper design."
-        table = limits.assign(limit=limits["limit"].str.replace("_", " "))
-        return Section("Limits that bind", text, table, holds="met", most_rows=15)
+        return Section("The tightest limits", text, self.tables["limits"], holds="met", most_rows=10)

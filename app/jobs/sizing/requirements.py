@@ -12,10 +12,12 @@ from headworks.optimizers.sizing.solve import search_least_cost
 from headworks.optimizers.sizing.verify import verify_least_cost
 from headworks.simulators.errors import InputError
 
+from ...studies.declaring import keys_of
+from ..kept_service import service_in_words
 from .basis import DesignBasis, design_basis
 from .catalogs import variables_of
 from .sized_network import SizedNetwork
-from .study import LoadingCaseKeys, RuleKeys, SizeStudy
+from .study import LoadingCaseKeys, PipeLimitKeys, RuleKeys, SizeStudy
 
 BARE = "none"
 ALL = "all"
@@ -109,6 +111,13 @@ def price_table(
             "added_percent": (100 * added / (cost[0] or float("nan"))).round(2),
         }
     )
+
+
+def requirement_in_words(name: str) -> str:
+    if name.startswith(_TODAYS):
+        return f"Today's service: {service_in_words([name.removeprefix(_TODAYS)])}"
+    labels = {key.name: key.label for section in (RuleKeys, PipeLimitKeys) for key in keys_of(section)}
+    return labels.get(name, name.capitalize())
 
 
 def _cheapest(designs: list[SizedNetwork]) -> SizedNetwork:

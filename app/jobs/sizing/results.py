@@ -16,11 +16,11 @@ from ...result import Result
 from ..job import SearchOutputs
 from ..kept_service import service_lines, service_record
 from ..record import finite, search_line, verdict_line
-from ..service.limits import dimension_of, noun_of
 from ..service.side_effects import SideEffects
+from .answer import against_today, pipes_done, tightest_limit
 from .messages import faults, in_case
 from .report import SizingReport
-from .side_effects import REMEDIES
+from .side_effects import remedies_for
 from .sized_network import SizedNetwork
 from .study import SizeStudy
 from .tables import failures_table, limits_table, nodes_with_margins, pipes_table, quantities_table
@@ -79,8 +79,8 @@ def _result(
         *_margin_lines(sized),
         search_line(record),
     )
-    report = SizingReport(sized, record, tables, summary)
-    return Result(record, sized.model.document.to_bytes(), tables, summary, own.files, report)
+    report = SizingReport(sized.basis.study, record, tables, summary, sized)
+    return report.result(sized.model.document.to_bytes(), own.files)
 
 
 def _verdict_figures(sized: SizedNetwork) -> dict[str, Any]:
@@ -89,7 +89,7 @@ def _verdict_figures(sized: SizedNetwork) -> dict[str, Any]:
         "faults": faults(sized),
         "demand_delivered": sized.demand_delivered,
         "cases": [_case_figures(outcome, sized) for outcome in sized.verdict.outcomes],
-        **_side_effects(sized).record(REMEDIES),
+        **_side_effects(sized).record(remedies_for(sized), explanations={}),
     }
     if certificate := sized.written.certificate:
         figures["reliability"] = _reliability_figures(certificate)
@@ -179,13 +179,10 @@ def _eased_lines(sized: SizedNetwork) -> list[SummaryLine]:
 def _cost_lines(sized: SizedNetwork, record: dict[str, Any]) -> list[SummaryLine]:
     units = sized.model.network.units
     cost = f"{record['objective']:,.0f}"
-    if sized.cost_before and record["feasible"] and not sized.is_todays:
-        cost += f" ({_compared(record['objective'], sized.cost_before)} today's sizes at these prices)"
-
-    counts = {measure.action.done: record["pipes"][measure.action.word] for measure in PIPE_MEASURES}
-    done = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+    if comparison := against_today(sized):
+        cost += f" ({comparison})"
     length = f"{record['length_laid_m'] / units.length.si:,.0f} {units.length.name}"
-    pipes = ("Pipes", f"{done}; {length} of new pipe")
+    pipes = ("Pipes", f"{pipes_done(sized)};  {length} of new pipe")
     if sized.pump:
         return [("Yearly cost", cost), pipes, ("Pump head", units.show(sized.pump.head_m, "length"))]
     if energy := sized.energy:
@@ -202,24 +199,10 @@ def _proof_lines(record: dict[str, Any]) -> list[SummaryLine]:
     return []
 
 
-def _compared(cost: float, cost_before: float) -> str:
-    change = cost / cost_before - 1
-    if not change:
-        return "the same as"
-    return f"{abs(change):.1%} {'more' if change > 0 else 'less'} than"
-
-
 def _margin_lines(sized: SizedNetwork) -> list[SummaryLine]:
     """The reliability, or else the tightest limit."""
     if certificate := sized.written.certificate:
         low, high = certificate.interval
         asked = f"; {100 * certificate.confidence:g}% asked" if certificate.confidence else ""
         return [("Reliability", f"{certificate.reliability:.2%} ({low:.2%} to {high:.2%}){asked}")]
-    if not sized.verdict.margins:
-        return []
-    tightest = sized.verdict.margins[0]
-    units = sized.model.network.units
-    value = units.show(tightest.value, dimension_of(tightest.kind))
-    bound = units.show(tightest.bound, dimension_of(tightest.kind))
-    place = f"{noun_of(tightest.kind)} {tightest.element}{in_case(tightest.case)}"
-    return [("Tightest limit", f"{value} at {place}, against {bound}")]
+    return [(label, f"{value} {remark}") for label, value, remark in tightest_limit(sized)]

@@ -4,18 +4,28 @@ from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.service.side_effects.survey import Measurements, Standards
 from headworks.simulators.epanet.run import peak_times
 
+from ...measures.measure import SAME_SIZE
 from ..service.side_effects import SideEffects
 from ..service.surveying import side_effects_of, standards_of
 from .basis import DesignBasis
 from .sized_network import SizedNetwork
 
-REMEDIES = {
-    "source_share": 'To prevent it, put its mains in a first [[pipes]] group with actions = ["keep"].',
-    "water_age": (
-        "Narrower pipes keep the water moving: give min_velocity under [limits] (--min-velocity), or for "
-        "some pipes under links."
-    ),
-}
+_KEEP_MAINS = 'To prevent it, put its mains in a first [[pipes]] group with actions = ["keep"].'
+_NARROWER_PIPES = (
+    "Narrower pipes keep the water moving: give min_velocity under [limits] (--min-velocity), or for some "
+    "pipes under links."
+)
+
+
+def remedies_for(sized: SizedNetwork) -> dict[str, str]:
+    """The keys that would prevent each side effect. Narrower pipes help only if the design adds capacity."""
+    today = sized.source.network
+    is_enlarged = any(
+        option.action.is_beside or option.laid.diameter > SAME_SIZE * today.diameter[today.link_index[pipe]]
+        for pipe, option in sized.chosen.items()
+        if option.laid
+    )
+    return {"source_share": _KEEP_MAINS, "water_age": _NARROWER_PIPES if is_enlarged else ""}
 
 
 def surveyed(sized: SizedNetwork, time_limit: float, is_stopped: bool) -> SideEffects:

@@ -7,6 +7,7 @@ from headworks.simulators.epanet.engine import Detail
 from headworks.simulators.epanet.engines import engine_for
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.errors import InputError, counted, some_of
+from headworks.simulators.messages import EASED, Message
 
 from ...files.inputs import SupplyInputs
 from ..service.limits import eased_elements
@@ -29,20 +30,29 @@ def eased_to_today(asked: StudyCases, study: SizeStudy, inputs: SupplyInputs, to
         if failing := eased_elements(as_asked, case):
             eased.add(case.name)
             inputs.note(
-                f"In '{case.name}' these break a limit today, and are held to no worse: {some_of(failing)}."
+                Message(
+                    f"In '{case.name}' these break a limit today, and are held to no worse: "
+                    f"{some_of(failing)}.",
+                    caveat=EASED,
+                )
             )
     families = tuple(events_no_worse_than_today(inputs.model, family) for family in asked.families)
     for in_full, family in zip(asked.families, families, strict=True):
         solved = set(family.events)
         if unsolved := [event.words for event in in_full.events if event not in solved]:
             inputs.note(
-                f"EPANET cannot solve {counted(len(unsolved), 'case')} of '{family.name}' today, so the "
-                f"design is not checked in them: {some_of(unsolved)}."
+                Message(
+                    f"EPANET cannot solve {counted(len(unsolved), 'case')} of '{family.name}' today, so the "
+                    f"design is not checked in them: {some_of(unsolved)}."
+                )
             )
         if failing := [family.events[event].words for event in family.eased_events]:
             inputs.note(
-                f"{len(failing):,} of the {len(family):,} cases of '{family.name}' fail today, and are "
-                f"held to no worse: {some_of(failing)}."
+                Message(
+                    f"{len(failing):,} of the {len(family):,} cases of '{family.name}' fail today, and are "
+                    f"held to no worse: {some_of(failing)}.",
+                    caveat=EASED,
+                )
             )
     eased |= {family.name_of(event) for family in families for event in family.eased_events}
     return StudyCases(cases, families, frozenset(eased))

@@ -17,6 +17,7 @@ from headworks.optimizers.storage.targets import Target
 from headworks.optimizers.storage.trials import NO_FLOOD, Storm, Trial
 from headworks.simulators.errors import InputError
 from headworks.simulators.input_limits import SWEEP_POINTS
+from headworks.simulators.messages import Message, assumption
 from headworks.simulators.swmm.dry_weather import may_have_overflows
 
 from ...files.inputs import SewerInputs
@@ -138,8 +139,13 @@ def _note_unpriced_storage(study: StorageStudy, inputs: SewerInputs, sites: Site
         and all(site.prices == StoragePrices() for site in sites.by_node.values())
     ):
         inputs.note(
-            "Pipes have prices, but storage costs only 1 a cubic metre, so no pipe is likely to be chosen. "
-            "Give cost_coefficient and flood_weight in the catalog's money."
+            Message(
+                "Pipes have prices, but storage has none, so no pipe is likely to be chosen.",
+                "Give cost_coefficient and flood_weight in the catalog's money.",
+                for_analyst="Pipes have prices, but storage costs only 1 a cubic metre, so no pipe is "
+                "likely to be "
+                "chosen.",
+            )
         )
 
 
@@ -168,7 +174,13 @@ def _flood_weight(study: StorageStudy, inputs: SewerInputs, sites: Sites, storms
         flooding = "a cubic metre of flooding a year counts {weight:g}. One in every storm is then as much as"
     weight = float(f"{weight:.3g}")
     inputs.note(
-        f"No flood weight was given, so {flooding.format(weight=weight)} five cubic metres of storage."
+        assumption(
+            "No cost of flooding was given, so flooding that comes in every storm counts five times as much "
+            "as the same volume of storage.",
+            for_analyst=f"No flood weight was given, so {flooding.format(weight=weight)} five cubic "
+            "metres of "
+            "storage.",
+        )
     )
     return weight
 

@@ -14,13 +14,14 @@ from headworks.optimizers.storage.recheck import seconds_to_recheck
 from headworks.optimizers.storage.solve import OWN_METHODS, FirstDesign, StorageSolver, storage_methods
 from headworks.optimizers.storage.verify import VerifiedDesign, verify, verify_today
 from headworks.simulators.errors import InputError
+from headworks.simulators.messages import Message
 
 from ...files.inputs import SewerInputs
 from ...result import Result
 from ..front_files import FrontRow
 from ..job import SearchJob, SearchOutputs
 from .build import StorageSetup, build_setup
-from .messages import remarks
+from .remarks import remarks
 from .results import storage_result
 from .study import StorageStudy
 from .tables import front_rows, sweep_table
@@ -53,9 +54,15 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
         solver = StorageSolver(setup.problem, setup.today, setup.sweep_targets, method, searches)
         if solver.runs_left < solver.runs_for_one_design:
             searches.ending = "simulation limit"
+            runs = searches.simulations + solver.runs_for_one_design
             self.inputs.note(
-                "No design was tried, since one with its rechecks needs max_simulations of "
-                f"{searches.simulations + solver.runs_for_one_design}. A search needs many more."
+                Message(
+                    f"No design was tried, since one with its rechecks needs {runs} simulations.",
+                    "A search needs many more.",
+                    caveat="no design was tried",
+                    for_analyst="No design was tried, since one with its rechecks needs max_simulations "
+                    f"of {runs}.",
+                )
             )
             return None
         return solver.first_search()
@@ -83,7 +90,7 @@ class SiteStorage(SearchJob[StorageStudy, SewerInputs, StorageSetup, FirstDesign
         return remarks(verified)
 
     def results(self, verified: VerifiedDesign, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        return storage_result(verified, record, outputs, self.study.limits.allow_worse)
+        return storage_result(verified, record, outputs, self.study)
 
     def problem_to_export(self, setup: StorageSetup) -> tuple[Problem[Simulator], int]:
         return setup.problem, 2 if setup.problem.trade_off else 1

@@ -10,6 +10,7 @@ from headworks.optimizers.storage.limits import FloodLimits, NodeLimit
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import DRAIN_DAYS
+from headworks.simulators.messages import Message
 from headworks.simulators.swmm.dry_weather import may_have_overflows, overflows_of
 from headworks.simulators.units import DAY
 
@@ -94,7 +95,9 @@ def _freeboard(keys: FloodLimitKeys, inputs: SewerInputs) -> Floats:
     named = np.flatnonzero(np.isfinite(freeboard)).tolist()
     if without_ground := [network.nodes[node] for node in named if not network.has_ground_level(node)]:
         inputs.note(
-            "The model gives no ground level at these nodes, so their freeboard is below the pipes' crown: "
-            f"{some_of(without_ground)}."
+            Message(
+                "The model gives no ground level at these nodes, so their freeboard is below the pipes' "
+                f"crown: {some_of(without_ground)}."
+            )
         )
     return freeboard

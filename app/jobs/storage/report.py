@@ -1,6 +1,7 @@
 """A storage design's report and GIS file."""
 
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,34 @@ import pandas as pd
 from headworks.optimizers.storage.problem import StorageProblem
 from headworks.optimizers.storage.recheck import CheckedDesign
 from headworks.optimizers.storage.trials import Storm
-from headworks.simulators.inp.geometry import Geometry, geometry_of
+from headworks.optimizers.storage.verify import VerifiedDesign
+from headworks.simulators.arrays import Floats
 from headworks.simulators.swmm.engine import SwmmResults
+from headworks.simulators.swmm.model import SwmmModel
 from headworks.simulators.swmm.tanks import Tank
 
 from ...measures.registry import LINK_MEASURES
 from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, chart
+from ...report.content import Figure, Section, Work, price_of_volume
 from ...report.geojson import geojson
-from ...report.network_map import HINT, Fact, HoverText, Style, marks, network_map
-from ...report.page import Section, closing_sections, heading, render
-from ...report.sewer_map import flood_layers
+from ...report.network_map import (
+    RED,
+    WORKS_COLOUR,
+    Fact,
+    HoverText,
+    Style,
+    marks,
+    name_tags,
+    network_map,
+    works_map,
+)
+from ...report.readable import heading
+from ...report.sewer_map import LEAST_FLOOD_DRAWN, flood_layers
 from ..columns import header
+from ..report import Report
+from . import answer
 from .long_sections import LongSections
+from .study import StorageStudy
 
 _MOST_CHARTS = 18
 _HOUR = 3600
@@ -39,42 +56,88 @@ _ON_OUTFALLS = (
 _ON_LONG_SECTIONS = (
     "Along the main line through each measure. The water level is the highest at each node, whenever it came."
 )
-_ON_SIDE_EFFECTS = (
-    "What rises much above today. side_effects.csv has every outfall, and every node that floods."
-)
-_ON_SWEEP = "The best design that stands the recheck, for each flood weight and number of tanks."
+_ON_SIDE_EFFECTS = "What rises much above today. The workbook has every outfall, and every node that floods."
+_ON_SWEEP = "The best design that stands the recheck, for each cost of flooding and number of tanks."
 
 
 @dataclass(frozen=True, eq=False)
-class StorageReport:
-    problem: StorageProblem
-    checked: CheckedDesign
-    record: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    summary: tuple[tuple[str, str], ...]
+class StorageReport(Report[StorageStudy]):
+    verified: VerifiedDesign
 
-    def __call__(self) -> dict[str, bytes]:
-        sewer = self.problem.sewer
+    title = "Storage against flooding"
+    objective_name = "Cost of works and flooding"
+    summary_labels = MappingProxyType(
+        {
+            "Objective": objective_name,
+            "Split conduits": "The same, with split conduits",
+            "Longer run": "The same, in a longer run",
+            "Tanks": "",
+            "Links": "",
+        }
+    )
+
+    @property
+    def problem(self) -> StorageProblem:
+        return self.verified.problem
+
+    @property
+    def checked(self) -> CheckedDesign:
+        return self.verified.checked
+
+    @property
+    def model(self) -> SwmmModel:
+        return self.problem.sewer
+
+    def sentence(self) -> str:
+        return answer.sentence(self.verified, self.record)
+
+    def caveats(self) -> list[str]:
+        return answer.caveats(self.verified, self.study)
+
+    def figures(self) -> list[Figure]:
+        return answer.figures(self.verified, self.record)
+
+    def works(self) -> list[Work]:
+        return answer.works(self.verified)
+
+    def on_the_works(self) -> str:
+        return "" if self.works() else "Nothing is built."
+
+    def worked_out(self) -> dict[str, str]:
+        units = self.units
+        objective = self.study.objective
+        exponent = objective.cost_exponent
+        storage = price_of_volume(objective.cost_coefficient * units.volume.si ** (exponent - 1), units)
+        return {
+            "flood_weight": price_of_volume(self.problem.flood_weight, units),
+            "spill_weight": price_of_volume(self.problem.spill_weight, units)
+            * bool(objective.spill_outfalls),
+            "sweep_weight": ", ".join(price_of_volume(weight, units) for weight in objective.sweep_weight),
+            "cost_coefficient": storage + f" to the power of {exponent:g}" * (exponent != 1),
+            "cost_exponent": "",
+            **({} if self._has_several_storms else {"combine": "", "weight": ""}),
+        }
+
+    def evidence(self) -> list[Section]:
         tables = self.tables
-        geometry = geometry_of(sewer.document, sewer.network)
-        sections = [
-            self._map(geometry),
-            Section(
-                "Tanks",
-                "" if self.checked.measures.tanks else "No storage is built.",
-                tables["units"],
-                most_rows=200,
+        return [
+            self._flood_map(),
+            *self._flooded_nodes(),
+            *(
+                [Section("Tanks", table=tables["units"].drop(columns="cost"), most_rows=200)]
+                if len(tables["units"])
+                else []
             ),
-            *self._links(),
             *self._long_sections(),
             *self._tanks_over_time(),
             *self._side_effects(),
             self._outfalls(),
             Section("Flooding and continuity", _ON_FLOODING, tables["storms"]),
-            *self._flooded_nodes(),
             *self._sweep(),
-            *closing_sections(tables, self.record, "Objective"),
         ]
+
+    def geojson(self) -> bytes:
+        tables = self.tables
         tanks_by_node = tables["units"].set_index("node").add_prefix("unit_")
         by_node = tables["nodes"].set_index("node").join(tanks_by_node)
         link_tables = [
@@ -83,10 +146,7 @@ class StorageReport:
             if one.table_name in tables
         ]
         by_link = pd.concat(link_tables) if link_tables else pd.DataFrame()
-        return {
-            "design.geojson": geojson(geometry, sewer.network.link_kind, by_node, by_link, self.record),
-            "report.html": render("Storage", sewer.name, self.record, self.summary, sections),
-        }
+        return geojson(self.geometry, self.model.network.link_kind, by_node, by_link, self.record)
 
     @property
     def _has_several_storms(self) -> bool:
@@ -95,47 +155,44 @@ class StorageReport:
     def _volume_column(self, name: str) -> str:
         return header(name, "volume", self.problem.sewer.network.units)
 
-    def _map(self, geometry: Geometry) -> Section:
-        network = self.problem.sewer.network
-        volume = np.full(len(network.nodes), np.nan)
-        orifice = np.full(len(network.nodes), np.nan)
-        for tank in self.checked.measures.tanks:
+    def works_map(self) -> dict[str, Any]:
+        network = self.model.network
+        units = self.units
+        volume, orifice = np.full((2, len(network.nodes)), np.nan)
+        for tank in answer.tanks_built(self.verified):
             volume[tank.node] = tank.volume
             orifice[tank.node] = tank.orifice_diameter
-        has_tank = ~np.isnan(volume)
-
-        before = np.max([storm.today.flood for storm in self.problem.storms], axis=0)
-        after = np.max([run.flood for run in self.checked.runs], axis=0)
-        layers, facts = flood_layers(network, before, after)
-        layers.append(
-            marks(Style("tank", COLOURS[0], 18, "square-open"), [np.zeros_like(has_tank), has_tank])
-        )
-        facts.append(Fact("Tank", volume, network.units.volume))
-        facts.append(Fact("Orifice", orifice, network.units.diameter))
         new_size = np.full(len(network.links), np.nan)
         for change in self.checked.measures.links:
             new_size[change.link] = change.diameter
-        is_changed = ~np.isnan(new_size)
-        if is_changed.any():
-            style = Style("relaid or changed", COLOURS[2], 5)
-            layers.insert(1, marks(style, [np.zeros_like(is_changed), is_changed], on_links=True))
-        drawn = network_map(
-            geometry,
-            ["Before", "After"],
-            layers,
-            HoverText(network.node_kind, facts),
-            HoverText(network.link_kind, [Fact("New size", new_size, network.units.diameter)]),
-        )
-        text = f"In the worst storm for each node. {HINT}" if self._has_several_storms else HINT
-        return Section("Flooding", text, map=drawn)
-
-    def _links(self) -> list[Section]:
-        titles = {"pipes": "Conduits to relay", "orifices": "Orifices to change"}
-        return [
-            Section(title, "" if len(self.tables[name]) else "None.", self.tables[name], most_rows=200)
-            for name, title in titles.items()
-            if name in self.tables
+        has_tank = ~np.isnan(volume)
+        _, after = self._floods
+        layers = [
+            marks(Style("relaid or changed", WORKS_COLOUR, 6), [~np.isnan(new_size)], on_links=True),
+            marks(Style("floods with this design", RED, 11, "circle-open"), [after > LEAST_FLOOD_DRAWN]),
+            marks(Style("tank", COLOURS[0], 30, "circle"), [has_tank]),
+            name_tags(network.nodes, has_tank, COLOURS[0]),
         ]
+        facts = [
+            Fact("Tank", volume, units.volume),
+            Fact("Orifice", orifice, units.diameter),
+            Fact("Floods", after, units.volume),
+        ]
+        links = HoverText(network.link_kind, [Fact("New size", new_size, units.diameter)])
+        return works_map(self.geometry, layers, HoverText(network.node_kind, facts), links)
+
+    @property
+    def _floods(self) -> tuple[Floats, Floats]:
+        """What floods at each node in its worst storm, before and after."""
+        before = np.max([storm.today.flood for storm in self.problem.storms], axis=0)
+        return before, np.max([run.flood for run in self.checked.runs], axis=0)
+
+    def _flood_map(self) -> Section:
+        network = self.model.network
+        layers, facts = flood_layers(network, *self._floods)
+        nodes = HoverText(network.node_kind, facts)
+        drawn = network_map(self.geometry, ["Before", "After"], layers, nodes, HoverText(network.link_kind))
+        return Section("Flooding", "In the worst storm for each node." * self._has_several_storms, map=drawn)
 
     def _long_sections(self) -> list[Section]:
         if any(run.results.fault for run in self.checked.runs):
@@ -202,7 +259,7 @@ class StorageReport:
         flooded = nodes[(nodes[before] > 0) | (nodes[after] > 0)].drop(columns="kind")
         if flooded.empty:
             return []
-        return [Section("Nodes that flood", table=flooded.sort_values(before, ascending=False))]
+        return [Section("Nodes that flood", table=flooded.sort_values(before, ascending=False), most_rows=15)]
 
     def _sweep(self) -> list[Section]:
         sweep = self.tables.get("sweep")
@@ -212,7 +269,7 @@ class StorageReport:
         flood = self._volume_column("flood")
         lines = []
         for count, rows in sweep.groupby("max_count"):
-            labels = [f"weight {weight:g}" for weight in rows["flood_weight"]]
+            labels = [f"flooding at {price_of_volume(weight, self.units)}" for weight in rows["flood_weight"]]
             lines.append(
                 Line(f"up to {count} tanks", rows[volume], rows[flood], "lines+markers", labels=labels)
             )

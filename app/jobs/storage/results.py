@@ -1,7 +1,7 @@
 """A storage design as a result: its record, files and summary."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,13 +28,14 @@ from .messages import faults, recheck_line
 from .report import StorageReport
 from .side_effects import SewerSideEffects
 from .storms import OWN_STORM
+from .study import StorageStudy
 from .tables import link_tables, node_table, outfall_table, storm_table, tank_table
 
 _LONGEST_STORM_NAME = 40  # in a file's name
 
 
 def storage_result(
-    verified: VerifiedDesign, common: dict[str, Any], outputs: SearchOutputs, allow_worse: Sequence[str]
+    verified: VerifiedDesign, common: dict[str, Any], outputs: SearchOutputs, study: StorageStudy
 ) -> Result:
     problem = verified.problem
     checked = verified.checked
@@ -62,9 +63,12 @@ def storage_result(
         "side_effects": side_effect_table(side_effects.rows, problem.sewer.network.units),
         **outputs.tables,
     }
-    summary = _summary(verified, record, [*service_lines(service, allow_worse), side_effects.verdict_line()])
-    report = StorageReport(problem, checked, record, tables, summary)
-    return Result(record, design.to_bytes(), tables, summary, files, report)
+    summary = _summary(
+        verified, record, [*service_lines(service, study.limits.allow_worse), side_effects.verdict_line()]
+    )
+    # A result can be pickled, which the solver of the first design cannot.
+    report = StorageReport(study, record, tables, summary, replace(verified, first=None))
+    return report.result(design.to_bytes(), files)
 
 
 def _split_files(verified: VerifiedDesign) -> dict[str, bytes]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from headworks.optimizers.storage.trials import Storm, watch_of_today
 from headworks.simulators.errors import InputError
 from headworks.simulators.inp.document import Document
+from headworks.simulators.messages import Message, assumption
 from headworks.simulators.swmm.contents import has_events
 from headworks.simulators.swmm.engine import Engine
 from headworks.simulators.swmm.rain_files import with_rain_written_in
@@ -104,7 +105,9 @@ def run_today(models: list[StormModel], inputs: SewerInputs) -> tuple[tuple[Stor
                 )
             if document is not inputs.sewer.document and not results.from_rain:
                 inputs.note(
-                    f"No rain reaches the sewer under '{name}'. Check the gauges and the run's dates."
+                    Message(
+                        f"No rain reaches the sewer under '{name}'.", "Check the gauges and the run's dates."
+                    )
                 )
             storms.append(Storm(name, document, weight, results, return_period))
             seconds = max(seconds, engine.seconds)
@@ -130,7 +133,13 @@ def _with_storm(storm: StormKeys, name: str, number: int, inputs: SewerInputs) -
         )
     if rain := _own_rain(storm, number, inputs):
         if has_events(inputs.sewer):
-            inputs.note(f"'{name}' is routed from start to end: the model's [EVENTS] are its own rain's.")
+            routed = f"'{name}' is routed from start to end: the model's"
+            inputs.note(
+                assumption(
+                    f"{routed} event periods are those of its own rain.",
+                    for_analyst=f"{routed} [EVENTS] are its own rain's.",
+                )
+            )
         document = with_rain(document, rain)
     if storm.rain_factor != 1:
         document = with_rain_factor(with_rain_written_in(document, inputs.sewer.files), storm.rain_factor)

@@ -48,13 +48,13 @@ def tank_table(problem: StorageProblem, checked: CheckedDesign) -> pd.DataFrame:
             f"mean_area_{network.units.length.name}2": mean_areas.round(2),
             "filled_percent": (100 * checked.trial.fill[nodes]).round(1),
             "cost": np.round([sites[tank.node].cost(tank) for tank in tanks], 4),
-            "kind": pd.Series(list(map(_kind_of, tanks)), dtype=str),
+            "kind": pd.Series(list(map(kind_of, tanks)), dtype=str),
             **in_units({("crest", "length"): [tank.crest_height(editor) for tank in tanks]}, network.units),
         }
     )
 
 
-def _kind_of(tank: Tank) -> str:
+def kind_of(tank: Tank) -> str:
     if not tank.is_new:
         return "existing"
     return "off-line" if isinstance(tank, OffLineTank) else "in-line"

@@ -9,8 +9,8 @@ from headworks.optimizers.zoning.segments import TRUNK
 from headworks.simulators.inp.geometry import Geometry
 
 from ...report.charts import Line, chart
+from ...report.content import Section
 from ...report.network_map import HoverText, network_map
-from ...report.page import Section
 from ...studies.elements import link_kinds, node_kinds
 from .maps import zone_layer
 
@@ -36,7 +36,7 @@ def _stages(record: AffinityRecord, problem: ZoningProblem, geometry: Geometry) 
         {
             "stage": titles,
             "clusters": [len(set(stage.label) - {TRUNK}) for stage in record.stages],
-            f"flow across the boundaries ({flow_unit.name})": [
+            f"Flow across the boundaries ({flow_unit.name})": [
                 stage.boundary_flow / flow_unit.si for stage in record.stages
             ],
         }

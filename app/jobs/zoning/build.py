@@ -21,11 +21,13 @@ from headworks.simulators.epanet.valves import Night
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.input_limits import PAIRS_APART
+from headworks.simulators.messages import Message
 from headworks.simulators.units import DAY, hours
 
 from ...files.columns import Column
 from ...files.inputs import SupplyInputs
 from ...report.layout import place_nodes
+from ...studies.declaring import keys_of
 from ...studies.elements import junctions_of, pipes_of
 from ..service.fires import table_of_fires
 from .loading_cases import (
@@ -101,7 +103,13 @@ def _economics(given: EconomicsKeys, inputs: SupplyInputs) -> Economics:
     defaults = given.model_dump(exclude=given.model_fields_set, exclude_none=True)
     if defaults:
         listed = ", ".join(f"{key} = {value:g}" for key, value in defaults.items())
-        inputs.note(f"These are illustrative, so give your own: {listed}.")
+        labels = ", ".join(key.label.lower() for key in keys_of(EconomicsKeys) if key.name in defaults)
+        inputs.note(
+            Message(
+                f"These were not given, and have illustrative values: {labels}.",
+                for_analyst=f"These are illustrative, so give your own: {listed}.",
+            )
+        )
     return Economics(
         water_cost_per_m3=given.water_cost_per_m3,
         station_cost=given.station_cost,
@@ -113,7 +121,13 @@ def _economics(given: EconomicsKeys, inputs: SupplyInputs) -> Economics:
 def _leakage(given: LeakageKeys, today: Run, inputs: SupplyInputs) -> Leakage:
     if given.source == "length":
         if "share" not in given.model_fields_set:
-            inputs.note(f"Leakage is taken as {given.share:.0%} of today's demand. Give your own share.")
+            inputs.note(
+                Message(
+                    f"Leakage is taken as {given.share:.0%} of today's demand.",
+                    "Give your own share.",
+                    caveat="today's leakage is assumed",
+                )
+            )
         return leakage.by_length(today, given.share, given.exponent)
     models_own = leakage.of_model(inputs.model)
     if not models_own.terms:

@@ -99,7 +99,7 @@ class CutZones(SearchJob[ZoneStudy, SupplyInputs, ZoningProblem, ZoningSearch, A
         return messages.remarks(verified)
 
     def results(self, verified: AppraisedZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        return result_of(verified, record, outputs)
+        return result_of(self.study, verified, record, outputs)
 
     def problem_to_export(self, problem: ZoningProblem) -> tuple[Problem[Simulator], int]:
         return Subtrees(problem), problem.objective_count
@@ -144,4 +144,4 @@ class ValidateZones(Job[ValidateStudy, SupplyInputs, GivenZoning, None, Appraise
         return messages.remarks(verified)
 
     def results(self, verified: AppraisedZoning, record: dict[str, Any], outputs: SearchOutputs) -> Result:
-        return result_of(verified, record, outputs)
+        return result_of(self.study, verified, record, outputs)

@@ -19,6 +19,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.epanet.water_age import water_age
 from headworks.simulators.errors import InputError, counted, some_of
+from headworks.simulators.messages import EASED, Message, assumption
 from headworks.simulators.units import DAY, clock
 
 from ...files.inputs import SupplyInputs
@@ -37,8 +38,10 @@ def ordinary_day(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs, min_pre
     loading = base_loading(study, inputs)
     if loading.duration is None and network.duration > _LONG_RUN:
         inputs.note(
-            f'The model runs for {clock(network.duration)} h, which makes each run slow. duration = "24 h" '
-            "is quicker."
+            assumption(
+                f"The model runs for {clock(network.duration)} h, which makes each run slow.",
+                'duration = "24 h" is quicker.',
+            )
         )
     today = _sound_run(inputs, loading, "today")
     consumers = _consumers(today)
@@ -136,8 +139,10 @@ def _note_fires_today(fires: Fires, asked: tuple[Fire, ...], peaks: int, inputs:
     kept = Counter(event.hydrant for event in fires.asked)
     if left_out := [fire.hydrant for fire in asked if kept[fire.hydrant] < peaks]:
         inputs.note(
-            f"Left out, as today no water reaches the hydrant or EPANET cannot solve it: "
-            f"{counted(len(left_out), 'fire')}, at {some_of(left_out)}."
+            Message(
+                "Left out, as today no water reaches the hydrant or EPANET cannot solve it: "
+                f"{counted(len(left_out), 'fire')}, at {some_of(left_out)}."
+            )
         )
     failing = dict.fromkeys(
         event.hydrant
@@ -147,8 +152,12 @@ def _note_fires_today(fires: Fires, asked: tuple[Fire, ...], peaks: int, inputs:
     )
     if failing:
         inputs.note(
-            f"Of {counted(len(kept), 'fire')}, {len(failing):,} fail today, and are held to no worse: "
-            f"{some_of(failing)}. fires.csv lists them."
+            Message(
+                f"Of {counted(len(kept), 'fire')}, {len(failing):,} fail today, and are held to no worse: "
+                f"{some_of(failing)}.",
+                "fires.csv lists them.",
+                caveat=EASED,
+            )
         )
 
 
@@ -161,7 +170,11 @@ def age_limit_of(limits: ZoneLimitKeys, inputs: SupplyInputs, problem: ZoningPro
     assert age is not None
     if 0 < base.today.duration <= most_rise:
         inputs.note(
-            "The run is no longer than max_age_rise, so no zoning can break it. Give a longer duration."
+            Message(
+                "The run is no longer than the allowed rise in water age, so that limit is not tested.",
+                "Give a longer duration.",
+                for_analyst="The run is no longer than max_age_rise, so no zoning can break it.",
+            )
         )
     return AgeLimit(most_rise, np.where(problem.consumers[: len(age)], age, np.nan))
 
@@ -198,11 +211,16 @@ def _sound_run(inputs: SupplyInputs, loading: Loading, when: str) -> Run:
 def _note_tanks(today: Run, inputs: SupplyInputs) -> None:
     if len(today.network.tanks) and not today.duration:
         inputs.note(
-            'The run is one time step, so it cannot show whether the tanks refill. Give duration = "24 h".'
+            Message(
+                "The run is one time step, so it cannot show whether the tanks refill.",
+                'Give duration = "24 h".',
+            )
         )
     for tank, fault in today.tank_faults().items():
         inputs.note(
-            f"Today, tank {tank} {fault}, so EPANET's pressures are false then. Zones may add no more."
+            Message(
+                f"Today, tank {tank} {fault}, so EPANET's pressures are false then. Zones may add no more."
+            )
         )
 
 
@@ -211,6 +229,9 @@ def _note_low_today(base: Baseline, min_pressure: float, inputs: SupplyInputs) -
     is_low = np.asarray(draws_water(base.today_steps) & (base.min_pressure < min_pressure))
     if low := junction_names(network, is_low):
         inputs.note(
-            f"{len(low):,} junction(s) are below {network.units.show(min_pressure, 'pressure')} today, and "
-            f"are held to what they have: {some_of(low)}."
+            Message(
+                f"{len(low):,} junction(s) are below {network.units.show(min_pressure, 'pressure')} today, "
+                f"and are held to what they have: {some_of(low)}.",
+                caveat=EASED,
+            )
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,11 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.inp.geometry import Geometry
 
 from ...report.charts import INK
+from ...report.content import Section
 from ...report.layout import label_node, place_nodes
-from ...report.network_map import HINT, NAME_TAG, RED, Fact, HoverText, Layer, Style, marks, network_map
-from ...report.page import Section
-from ...report.supply_map import by_panel, pressure_layer
+from ...report.network_map import NAME_TAG, RED, Fact, HoverText, Layer, Style, marks, network_map, works_map
+from ...report.readable import readable
+from ...report.supply_map import by_panel, pressure_layer, pressure_limits
 from ...report.zone_colours import TRUNK_COLOUR, zone_colours
 from ...studies.elements import link_kinds, node_kinds
 from .tables import zone_names
@@ -27,7 +28,6 @@ _MANY_JUNCTIONS = 3000
 _MOST_FAULTS_MARKED = 300
 _MOST_NAMES_SHOWN = 40  # with more zones, their names are turned off at first
 _LONGEST_NAME = 20  # characters, on the map itself
-_ON_LOGGERS = "A zone's pressure logger belongs at its junction with the least head to spare."
 _ON_PRESSURES = "A pipe has the colour of its end with the lower pressure. Pale ones are closed or cut off."
 
 
@@ -48,18 +48,21 @@ def _sizes(network: Network) -> _Sizes:
     return _Sizes(pipe=1.1, cross=5, symbol=10, fault=5)
 
 
-def map_sections(verified: VerifiedZoning, boundary: pd.DataFrame, geometry: Geometry) -> list[Section]:
-    """The zones, and the lowest pressures before and after."""
+def zones_map(verified: VerifiedZoning, boundary: pd.DataFrame, geometry: Geometry) -> dict[str, Any]:
     network = verified.network
     zoning = verified.zoning
-    lowest = list(verified.lowest_pressures)
     settings = np.full(len(network.links), np.nan)
     settings[[valve.link for valve in zoning.plan.valves]] = [valve.day for valve in zoning.plan.valves]
-    actions = boundary.set_index("link")["action"].reindex(network.links).fillna("").tolist()
+    actions = (
+        readable(boundary, network.units)
+        .set_index("Link")["Action"]
+        .reindex(network.links)
+        .fillna("")
+        .tolist()
+    )
     has_logger = _has_logger(verified)
     node_facts = [
-        Fact("Zone", zone_names(verified)),
-        *by_panel("Lowest pressure", _PANELS, lowest, network.units.pressure),
+        *_node_facts(verified),
         Fact("Site of", np.where(has_logger, "pressure logger", "").tolist()),
     ]
     link_facts = [
@@ -75,12 +78,24 @@ def map_sections(verified: VerifiedZoning, boundary: pd.DataFrame, geometry: Geo
         *_marks(verified, settings, has_logger),
         _name_tags(verified, geometry, has_logger),
     ]
-    zones = network_map(geometry, ["Zones, closures and stations"], layers, nodes, links)
-    pressures = network_map(geometry, _PANELS, _pressure_layers(verified), nodes, HoverText(links.kinds))
-    return [
-        Section("Zones", f"{_ON_LOGGERS} {HINT}" if has_logger.any() else HINT, map=zones),
-        Section("Pressure", _ON_PRESSURES, map=pressures),
-    ]
+    return works_map(geometry, layers, nodes, links)
+
+
+def pressure_section(verified: VerifiedZoning, geometry: Geometry) -> Section:
+    nodes = HoverText(node_kinds(verified.network), _node_facts(verified))
+    links = HoverText(link_kinds(verified.network))
+    return Section(
+        "Pressures",
+        _ON_PRESSURES,
+        map=network_map(geometry, _PANELS, _pressure_layers(verified), nodes, links),
+    )
+
+
+def _node_facts(verified: VerifiedZoning) -> list[Fact]:
+    lowest = by_panel(
+        "Lowest pressure", _PANELS, list(verified.lowest_pressures), verified.network.units.pressure
+    )
+    return [Fact("Zone", zone_names(verified)), *lowest]
 
 
 def zone_layer(network: Network, names: Sequence[str], zones_by_panel: Sequence[Ints]) -> Layer:
@@ -156,7 +171,9 @@ def _name_tags(verified: VerifiedZoning, geometry: Geometry, has_logger: Flags) 
 def _pressure_layers(verified: VerifiedZoning) -> list[Layer]:
     """Pipes get the colours of their junctions, since a dot for each of many junctions would hide them."""
     network = verified.network
-    dots = pressure_layer(network, list(verified.lowest_pressures))
+    dots = pressure_layer(
+        network, list(verified.lowest_pressures), *pressure_limits(network, verified.base.case)
+    )
     is_open_after = network.is_pipe & ~_flagged(network, verified.zoning.plan.closed)
     grade_of_link = []
     for grade, is_open in zip(dots.members, (network.is_pipe, is_open_after), strict=True):

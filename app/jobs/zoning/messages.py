@@ -1,6 +1,7 @@
 """What a zoning's faults and notes say."""
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import groupby
 
 from headworks.optimizers.zoning.checks import Finding
@@ -8,17 +9,20 @@ from headworks.optimizers.zoning.obstacles import MIN_PRESSURE, TODAYS_FIRES, TO
 from headworks.optimizers.zoning.segments import TRUNK
 from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.errors import counted, some_of
+from headworks.simulators.messages import Message
 from headworks.simulators.units import UnitSystem, clock
 
+from ...studies.declaring import keys_of
 from ..faults import first_few
 from ..kept_service import fire_flow_note, service_faults
 from .appraisal import AppraisedZoning
+from .study import ZoneLimitKeys, ZoneRuleKeys
 
 MOST_REVERSALS_LISTED = 10
 _MOST_NAMED = 4  # faults, for each check
 _NOTABLE_TRUNK_SHARE = 0.25  # of the saving
 _NO_ZONING = "No zoning was found, so the model is unchanged."
-_MORE_BUDGET = "Give a longer time_limit (--time-limit), or more max_simulations."
+_MORE_BUDGET_REMEDY = "Give a longer time_limit (--time-limit), or more max_simulations."
 
 
 def remarks(appraised: AppraisedZoning) -> list[str]:
@@ -27,39 +31,67 @@ def remarks(appraised: AppraisedZoning) -> list[str]:
         *appraised.side_effects.notes(),
         *_saving_on_the_trunk(verified),
         *fire_flow_note(verified.service),
-        *([f"{_NO_ZONING} {_reason(appraised.obstacles)}"] if appraised.obstacles else []),
+        *([_no_zoning(appraised.obstacles)] if appraised.obstacles else []),
     ]
 
 
-def _reason(obstacles: Obstacles) -> str:
+def _no_zoning(obstacles: Obstacles) -> Message:
     bound = (
         f"With every junction at its minimum pressure, the water saved would be worth "
         f"{obstacles.most_saving:,.0f} a year, and a zone's station(s) cost {obstacles.least_cost:,.0f} "
         "a year."
     )
-    limits = obstacles.limits
     if obstacles.reason == "nothing can pay":
-        return f"Nothing can pay. {bound}"
+        return Message(f"{_NO_ZONING} Nothing can pay. {bound}")
     if obstacles.reason == "none pays":
-        return f"The search ran to its end, and no zone that it tried saves what it costs. {bound}"
-    if obstacles.reason == "budget" and obstacles.missed_benefit:
-        missed = f"{obstacles.missed_benefit:,.0f}"
-        return f"The budget ran out, though a zone that brings {missed} a year can be built. {_MORE_BUDGET}"
-    if obstacles.reason == "budget":
-        return f"The budget ran out before one was found. {bound} {_MORE_BUDGET}"
-    each = ", or ".join(f"{benefit:,.0f} a year without {key}" for key, benefit in limits.items())
-    if obstacles.are_joint:
-        each = f"{max(limits.values()):,.0f} a year without {' and '.join(limits)}"
-    sentences = [f"The limits forbid it: a zone would bring {each}."]
-    if MIN_PRESSURE in limits:
-        sentences.append(bound)
-    if TODAYS_FIRES in limits:
-        sentences.append("If the network has no hydrants, as in irrigation, give --allow-worse fire_flow.")
-    if TODAYS_SERVICE in limits:
-        sentences.append("allow_worse under [limits] allows a part of today's service to get worse.")
-    if not obstacles.has_converged:
-        sentences.append("The search used all its budget, so a longer one may yet find zones within them.")
-    return " ".join(sentences)
+        return Message(
+            f"{_NO_ZONING} The search ran to its end, and no zone that it tried saves what it costs. {bound}"
+        )
+    if obstacles.reason == "limits":
+        return _forbidden(obstacles, bound)
+    reason = f"The budget ran out before one was found. {bound}"
+    if missed := obstacles.missed_benefit:
+        reason = f"The budget ran out, though a zone that brings {missed:,.0f} a year can be built."
+    return Message(f"{_NO_ZONING} {reason}", _MORE_BUDGET_REMEDY, caveat="the search ran out of time")
+
+
+def _forbidden(obstacles: Obstacles, bound: str) -> Message:
+    limits = obstacles.limits
+
+    def told(name_of: Callable[[str], str]) -> str:
+        each = ", or ".join(
+            f"{benefit:,.0f} a year without {name_of(key)}" for key, benefit in limits.items()
+        )
+        if obstacles.are_joint:
+            each = f"{max(limits.values()):,.0f} a year without {' and '.join(map(name_of, limits))}"
+        sentences = [f"{_NO_ZONING} The limits forbid it: a zone would bring {each}."]
+        if MIN_PRESSURE in limits:
+            sentences.append(bound)
+        if not obstacles.has_converged:
+            sentences.append(
+                "The search used all its budget, so a longer one may yet find zones within them."
+            )
+        return " ".join(sentences)
+
+    remedies = {
+        TODAYS_FIRES: "If the network has no hydrants, as in irrigation, give --allow-worse fire_flow.",
+        TODAYS_SERVICE: "allow_worse under [limits] allows a part of today's service to get worse.",
+    }
+    return Message(
+        told(_limit_in_words),
+        " ".join(remedies[key] for key in limits if key in remedies),
+        for_analyst=told(str),
+    )
+
+
+def _limit_in_words(keys: str) -> str:
+    """Limits that a study sets go by their labels in the report's assumptions."""
+    labels = {
+        key.name: f"the limit '{key.label}'"
+        for section in (ZoneRuleKeys, ZoneLimitKeys)
+        for key in keys_of(section)
+    }
+    return " or ".join(labels.get(key, key) for key in keys.split(" or "))
 
 
 def _saving_on_the_trunk(verified: VerifiedZoning) -> list[str]:
@@ -73,9 +105,11 @@ def _saving_on_the_trunk(verified: VerifiedZoning) -> list[str]:
     if saved.sum() <= 0 or on_trunk < _NOTABLE_TRUNK_SHARE * saved.sum():
         return []
     return [
-        f"{min(on_trunk / saved.sum(), 1):.0%} of the saving is on the trunk, where the closures lower the "
-        "pressure by friction or by parting it from a source. No valve holds that part. To keep the mains "
-        "open, give trunk_diameter or keep_open under [zones]."
+        Message(
+            f"{min(on_trunk / saved.sum(), 1):.0%} of the saving is on the trunk, where the closures lower "
+            "the pressure by friction or by parting it from a source. No valve holds that part.",
+            "To keep the mains open, give trunk_diameter or keep_open under [zones].",
+        )
     ]
 
 
@@ -98,17 +132,18 @@ def reversals_summed_up(verified: VerifiedZoning) -> str:
 def fault_lines(verified: VerifiedZoning) -> list[str]:
     def in_words(fault: Finding) -> str:
         what = f"{fault.element} {detail(fault, verified.network.units)}".strip()
-        return f"{what} at {clock(fault.time)}" if fault.time is not None and fault.element else what
+        when = f" at {clock(fault.time)}" if fault.time is not None and fault.element else ""
+        return f"{fault.check.capitalize()}: {what}{when}."
 
     lines = []
     for check, group in groupby(verified.faults, lambda fault: fault.check):
         faults = list(group)
         if check == "flow reversals" and len(faults) > _MOST_NAMED:
-            texts = [reversals_summed_up(verified)]
+            lines.append(f"{check.capitalize()}: {reversals_summed_up(verified)}.")
         else:
-            texts = first_few(faults, in_words, _MOST_NAMED, "{} more; checks.csv lists them")
-        lines += [f"{check.capitalize()}: {text}." for text in texts]
-    return lines + service_faults(verified.service, verified.network.units)
+            rest = f"{check.capitalize()}: {{}} more"
+            lines += first_few(faults, in_words, _MOST_NAMED, rest, listed_in="checks.csv")
+    return [*lines, *service_faults(verified.service, verified.network.units)]
 
 
 def detail(finding: Finding, units: UnitSystem) -> str:

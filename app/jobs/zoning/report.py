@@ -1,25 +1,31 @@
 """A zoning's report and GIS file."""
 
+import re
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from headworks.optimizers.zoning.verify import VerifiedZoning
-from headworks.simulators.inp.geometry import geometry_of
+from headworks.simulators.epanet.model import Model
+from headworks.simulators.errors import counted
 
 from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, chart
+from ...report.content import Figure, Section, Work, price_of_volume, rounded
 from ...report.geojson import geojson
 from ...report.network_map import RED
-from ...report.page import Section, closing_sections, render
 from ...studies.elements import link_kinds
 from ..columns import header
+from ..report import Report
 from ..service.side_effects_report import side_effect_sections
+from . import answer
 from .affinity_report import affinity_sections
 from .appraisal import AppraisedZoning
 from .fires_table import KEPT
-from .maps import map_sections
+from .maps import pressure_section, zones_map
+from .study import ValidateStudy, ZoneStudy
 
 _MOST_CHARTS = 12
 _MOST_ROWS = 100
@@ -27,43 +33,83 @@ _FINDINGS_SHOWN = 4  # for each check
 
 
 @dataclass(frozen=True, eq=False)
-class ZoningReport:
+class ZoningReport(Report[ZoneStudy | ValidateStudy]):
     appraised: AppraisedZoning
-    record: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    summary: tuple[tuple[str, str], ...]
+
+    objective_name = "Net yearly benefit"
+    summary_labels = MappingProxyType({"Zones": ""})
 
     @property
     def verified(self) -> VerifiedZoning:
         return self.appraised.verified
 
-    def __call__(self) -> dict[str, bytes]:
-        problem = self.verified.problem
-        network = self.verified.network
-        geometry = geometry_of(problem.model.document, network)
-        sections = [
-            *map_sections(self.verified, self.tables["boundary"], geometry),
+    @property
+    def title(self) -> str:
+        return "Pressure zones" if self.record["task"] == "zone" else "Zone validation"
+
+    @property
+    def model(self) -> Model:
+        return self.verified.problem.model
+
+    def sentence(self) -> str:
+        return answer.sentence(self.verified, self.record)
+
+    def caveats(self) -> list[str]:
+        return answer.caveats(self.study.economics)
+
+    def figures(self) -> list[Figure]:
+        return answer.figures(self.verified, self.record)
+
+    def works(self) -> list[Work]:
+        return answer.works(self.appraised)
+
+    def on_the_works(self) -> str:
+        if not self.works():
+            return "Nothing is built."
+        return (
+            "Only new valve stations and closures are priced. A zone's pressure logger belongs at its "
+            "junction with the least head to spare."
+        )
+
+    def works_map(self) -> dict[str, Any]:
+        return zones_map(self.verified, self.tables["boundary"], self.geometry)
+
+    def worked_out(self) -> dict[str, str]:
+        water = {"water_cost_per_m3": price_of_volume(self.study.economics.water_cost_per_m3, self.units)}
+        return water | ({} if self.study.leakage.source == "length" else {"share": "", "exponent": ""})
+
+    def evidence(self) -> list[Section]:
+        verified = self.verified
+        return [
+            pressure_section(verified, self.geometry),
+            self._checks(),
             *([self._economics()] if self.record["feasible"] else []),
             self._zones(),
-            self._inlets(),
+            *self._inlets(),
             *self._works(),
             *self._critical_junctions(),
-            self._checks(),
             *self._fires(),
             self._service(),
-            *side_effect_sections(self.appraised.side_effects, network, geometry),
-            *affinity_sections(self.appraised.affinity, problem, geometry),
-            *closing_sections(self.tables, self.record, "Net yearly benefit"),
+            *side_effect_sections(self.appraised.side_effects, verified.network, self.geometry),
+            *affinity_sections(self.appraised.affinity, verified.problem, self.geometry),
         ]
-        title = "Pressure zones" if self.record["task"] == "zone" else "Zone validation"
+
+    def tables_to_show(self) -> dict[str, pd.DataFrame]:
+        if "prv" not in (front := self.tables.get("front", pd.DataFrame())):
+            return self.tables
+        return self.tables | {"front": front.assign(prv=front["prv"].map(self._settings_in_words))}
+
+    def _settings_in_words(self, cell: str) -> str:
+        """A front lists its valves as LINK@METRES."""
+        valves = re.findall(r" ?(.+?)@([-+.e\d]+)(?= |$)", cell)
+        return ", ".join(f"{link} at {self.units.show(float(metres), 'pressure')}" for link, metres in valves)
+
+    def geojson(self) -> bytes:
         by_node = self.tables["nodes"].set_index("node")
         by_link = self.tables["boundary"].set_index("link")
         reversals = pd.DataFrame({"reversed": True}, index=[one.element for one in self.verified.reversals])
         by_link = by_link.join(reversals, how="outer") if len(reversals) else by_link
-        return {
-            "design.geojson": geojson(geometry, link_kinds(network), by_node, by_link, self.record),
-            "report.html": render(title, problem.model.name, self.record, self.summary, sections),
-        }
+        return geojson(self.geometry, link_kinds(self.verified.network), by_node, by_link, self.record)
 
     def _economics(self) -> Section:
         problem = self.verified.problem
@@ -90,13 +136,14 @@ class ZoningReport:
         station_capital = stations * economics.station_cost
         closure_capital = record["capital"] - station_capital
         upkeep = economics.station_cost_per_year
-        water = f"{record['water_saved_m3_per_year']:z,.0f} m3 of water at {economics.water_cost_per_m3:g}"
-        works = f"{stations} station(s) at {economics.station_cost:,.0f}"
+        saved = rounded(record["water_saved_m3_per_year"], "volume", self.units)
+        water = f"{saved} of water at {price_of_volume(economics.water_cost_per_m3, self.units)}"
+        works = f"{counted(stations, 'station')} at {economics.station_cost:,.0f}"
         rows = [
             (water, np.nan, record["objective"] + record["yearly_cost"]),
             (works, station_capital, -annuity * station_capital),
             (f"Their upkeep, at {upkeep:,.0f} a year", np.nan, -stations * upkeep),
-            (f"{record['closed']} closure(s)", closure_capital, -annuity * closure_capital),
+            (counted(record["closed"], "closure"), closure_capital, -annuity * closure_capital),
             ("Net benefit", record["capital"], record["objective"]),
         ]
         return pd.DataFrame(rows, columns=["item", "capital", "each_year"])
@@ -107,10 +154,11 @@ class ZoningReport:
         table = summary.assign(zone=summary["zone"].replace("", "trunk"))
         return Section("Each zone", text, table, most_rows=_MOST_ROWS)
 
-    def _inlets(self) -> Section:
+    def _inlets(self) -> list[Section]:
         inlets = self.tables["boundary"].query("action != 'close'").drop(columns="zone")
-        text = "With what is cut off if that inlet alone fails. boundary.csv also lists the closures."
-        return Section("Inlets", text, inlets.merge(self.tables["inlets"], on="link"), most_rows=_MOST_ROWS)
+        table = inlets.merge(self.tables["inlets"], on="link")
+        text = "With what is cut off if that inlet alone fails."
+        return [Section("Inlets", text, table, most_rows=_MOST_ROWS)] if len(table) else []
 
     def _works(self) -> list[Section]:
         stations = self.tables["stations"]
@@ -136,9 +184,9 @@ class ZoningReport:
 
     def _checks(self) -> Section:
         checks = self.tables["checks"].groupby("check", sort=False).head(_FINDINGS_SHOWN)
-        text = "checks.csv has more of the findings."
+        text = "The workbook has any further findings."
         if self.record["flow_reversals"]:
-            text += " design.geojson marks each pipe whose flow reverses, and may stir up sediment."
+            text += " The GIS file marks each pipe whose flow reverses, and may stir up sediment."
         table = checks.assign(holds=checks["verdict"] != "fail")
         return Section("Checks", text, table, holds="holds", most_rows=_MOST_ROWS)
 
@@ -146,6 +194,8 @@ class ZoningReport:
         text = "Water age is the travel time of the steady flows."
         if self.verified.base.today.duration:
             text = "Water age is each junction's oldest on the last day of EPANET's own analysis."
+        if self.appraised.side_effects.is_too_short_for_age:
+            text += " The real ages are higher, as the run is too short."
         return Section("Service before and after", text, self.tables["service"], unit_by_row=True)
 
     def _critical_junctions(self) -> list[Section]:

@@ -20,11 +20,17 @@ from .fires_table import fires_table
 from .messages import fault_lines
 from .report import ZoningReport
 from .service_figures import ServiceComparison, compare_service, service_table
-from .side_effects import remedies_for
+from .side_effects import EXPLANATIONS, remedies_for
+from .study import ValidateStudy, ZoneStudy
 from .works import stations_table, works_table
 
 
-def result_of(appraised: AppraisedZoning, common: dict[str, Any], outputs: SearchOutputs) -> Result:
+def result_of(
+    study: ZoneStudy | ValidateStudy,
+    appraised: AppraisedZoning,
+    common: dict[str, Any],
+    outputs: SearchOutputs,
+) -> Result:
     verified = appraised.verified
     effects = appraised.side_effects
     service = compare_service(verified, effects)
@@ -47,12 +53,16 @@ def result_of(appraised: AppraisedZoning, common: dict[str, Any], outputs: Searc
     verdicts = fires["fires"]["verdict"].value_counts().to_dict() if fires else {}
     record = common | _record(verified, service) | {"fires": verdicts} | _appraisal(appraised, remedies)
     summary = _summary(record, verified, effects)
-    report = ZoningReport(appraised, record, all_tables, summary)
-    return Result(record, verified.model.document.to_bytes(), all_tables, summary, outputs.files, report)
+    report = ZoningReport(study, record, all_tables, summary, appraised)
+    return report.result(verified.model.document.to_bytes(), outputs.files)
 
 
 def _appraisal(appraised: AppraisedZoning, remedies: dict[str, str]) -> dict[str, Any]:
-    figures = {"stages": len(appraised.stages), "no_zoning": None, **appraised.side_effects.record(remedies)}
+    figures = {
+        "stages": len(appraised.stages),
+        "no_zoning": None,
+        **appraised.side_effects.record(remedies, EXPLANATIONS),
+    }
     if obstacles := appraised.obstacles:
         figures["no_zoning"] = {
             "reason": obstacles.reason,

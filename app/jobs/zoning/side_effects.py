@@ -19,10 +19,12 @@ _KEEP_TRUNK = "To prevent it, keep the mains out of the zones with trunk_diamete
 _REMEDIES = {
     "outages": "A second way in helps: give min_inlets = 2 under [zones] (--min-inlets), or keep_open.",
     "demand_cut_off": "To prevent it, give min_inlets = 2 under [zones] (--min-inlets).",
-    "dead_ends": "Each needs a wash-out. " + _KEEP_OPEN,
+    "dead_ends": _KEEP_OPEN,
     "source_share": _KEEP_TRUNK,
     "water_age": "To prevent it, give max_age_rise under [limits] (--max-age-rise).",
 }
+
+EXPLANATIONS = {"dead_ends": "Each needs a wash-out."}
 
 _NOTABLE_DEMAND = 0.05  # the share of all demand, that one pipe's loss may newly cut off
 
@@ -30,7 +32,7 @@ _NOTABLE_DEMAND = 0.05  # the share of all demand, that one pipe's loss may newl
 def remedies_for(verified: VerifiedZoning, is_given: bool) -> dict[str, str]:
     """The keys that would prevent each side effect. No key changes zones that the user has given."""
     if is_given:
-        return {"dead_ends": "Each needs a wash-out."}
+        return {}
     remedies = dict(_REMEDIES)
     if 1 not in inlet_counts(verified.zoning, verified.base).values():
         remedies["outages"] = remedies["demand_cut_off"] = _KEEP_OPEN

@@ -155,7 +155,7 @@ def _service_checks(verified: VerifiedZoning) -> list[tuple[Any, ...]]:
     """Each row of today's service that is lost gives one check, with its worst element."""
     service = verified.service
     faults = zip(service.lost.values(), service_faults(service, verified.network.units), strict=True)
-    rows = [(_TODAYS_SERVICE, "fail", lost[0].element, np.nan, fault) for lost, fault in faults]
+    rows = [(_TODAYS_SERVICE, "fail", lost[0].element, np.nan, fault.sentence) for lost, fault in faults]
     return rows or [(_TODAYS_SERVICE, "pass" if service.kept else "not checked", "", np.nan, "")]
 
 

@@ -65,9 +65,8 @@ def _tasks_of(stage: Plan, verified: VerifiedZoning) -> list[Task]:
         zones = dict.fromkeys(zoning.name_at(ends[link]) for ends in (network.start, network.end))
         tasks.append(("close", network.links[link], " and ".join(filter(None, zones)), _ends(verified, link)))
     for valve in stage.valves:
-        tasks.append(
-            ("set valve", network.links[valve.link], zoning.name_at(valve.outlet), _setting(verified, valve))
-        )
+        detail = setting_in_words(verified, valve) + "; shut its bypass" * bool(network.is_pipe[valve.link])
+        tasks.append(("set valve", network.links[valve.link], zoning.name_at(valve.outlet), detail))
     return tasks
 
 
@@ -76,12 +75,12 @@ def _ends(verified: VerifiedZoning, link: int) -> str:
     return f"between {network.nodes[network.start[link]]} and {network.nodes[network.end[link]]}"
 
 
-def _setting(verified: VerifiedZoning, valve: Valve) -> str:
+def setting_in_words(verified: VerifiedZoning, valve: Valve) -> str:
     show = verified.network.units.show
     text = f"to {show(valve.day, 'pressure')}"
     if (night := verified.problem.night) and valve.night != valve.day:
         text += f", and to {show(valve.night, 'pressure')} from {clock(night.start)} to {clock(night.end)}"
-    return f"{text}; shut its bypass" if verified.network.is_pipe[valve.link] else text
+    return text
 
 
 def stations_table(appraised: AppraisedZoning) -> pd.DataFrame:

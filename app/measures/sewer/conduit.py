@@ -8,6 +8,7 @@ from headworks.optimizers.storage.link_sites import LinkSite, LinkSize
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import counted, some_of
 from headworks.simulators.input_limits import OPTIONS
+from headworks.simulators.messages import assumption
 from headworks.simulators.swmm.contents import has_round_section
 from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.link_changes import (
@@ -96,6 +97,7 @@ class Conduit(LinkMeasure[ConduitKeys]):
     kind = "conduit"
     keys = ConduitKeys
     row_name = "pipe"
+    task = "Relay at {}"
     variables = (Diameter(),)
 
     def sites(self, keys: ConduitKeys, offer: Offer) -> list[LinkSite]:
@@ -113,8 +115,9 @@ class Conduit(LinkMeasure[ConduitKeys]):
             f"The catalog ends at {largest}, and has no size above that of these conduits, so they stay"
         )
         too_shallow = (
-            "These conduits stay, since a larger pipe's crown would be above the rim at one end, or within "
-            "min_cover of it. If the junctions have no real MaxDepth, give them one"
+            "These conduits stay, since a larger pipe's crown would be above the rim at one end, or "
+            "leave too "
+            "little cover"
         )
         left_out: dict[str, list[str]] = {not_round: [], too_large: [], too_shallow: []}
         cover = inputs.quantity(keys.min_cover, "conduits", "min_cover")
@@ -137,7 +140,8 @@ class Conduit(LinkMeasure[ConduitKeys]):
             sites.append(LinkSite(link, (LinkSize(today, 0.0), *sizes), level_today=0))
         for reason, names in left_out.items():
             if names:
-                inputs.note(f"{reason}: {some_of(names)}.")
+                remedy = "Lower min_cover or, if the junctions have no real MaxDepth, give them one."
+                inputs.note(assumption(f"{reason}: {some_of(names)}.", remedy * (reason == too_shallow)))
         return sites
 
     def figures(self, model: SwmmModel, links: list[int]) -> dict[tuple[str, Dimension], Floats]:

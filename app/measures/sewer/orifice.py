@@ -55,6 +55,7 @@ class Orifice(LinkMeasure[OrificeKeys]):
     kind = "orifice"
     keys = OrificeKeys
     row_name = "orifice"
+    task = "Change the orifice to {}"
 
     def sites(self, keys: OrificeKeys, offer: Offer) -> list[LinkSite]:
         """What dynamic wave stores in a larger orifice is priced as storage, so that no search buys it."""

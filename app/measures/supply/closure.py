@@ -14,7 +14,7 @@ from ...studies.elements import Elements, of_kind
 from ..measure import PipeMeasure
 from ..variables import FirstState
 
-UNBUILT = Action("unbuilt", "not built", closes=True)
+UNBUILT = Action("unbuilt", "not built", "Leave unbuilt", closes=True)
 
 
 class Open(FirstState):
@@ -25,6 +25,9 @@ class Open(FirstState):
         network = model.network
         nouns = ["check valve" if kind == LinkKind.CHECK_VALVE else "link" for kind in network.link_kind]
         return of_kind("link", network.links, nouns)
+
+    def task(self, value: float, shown: str) -> str:
+        return "Open" if value else "Close"
 
     def today(self, network: Network, links: Ints) -> Floats:
         return network.is_open[links].astype(float)

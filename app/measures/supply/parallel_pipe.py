@@ -8,7 +8,7 @@ from headworks.simulators.epanet.network import Network
 from ...files.catalog import Catalog
 from ..measure import PipeMeasure
 
-PARALLEL = Action("parallel", "doubled", lays_a_pipe=True, is_beside=True)
+PARALLEL = Action("parallel", "doubled", "Lay {} in parallel", lays_a_pipe=True, is_beside=True)
 
 
 class ParallelPipe(PipeMeasure):

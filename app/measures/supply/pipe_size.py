@@ -15,7 +15,7 @@ from ...studies.elements import Elements, pipes_of
 from ..measure import PipeMeasure
 from ..variables import SupplyVariable
 
-REPLACE = Action("replace", "laid", lays_a_pipe=True)
+REPLACE = Action("replace", "laid", "Lay {}", lays_a_pipe=True)
 
 
 class Diameter(SupplyVariable):

@@ -16,7 +16,7 @@ from ...studies.elements import Elements, pipes_of
 from ..measure import PipeMeasure
 from ..variables import SupplyVariable
 
-RELINE = Action("reline", "relined")
+RELINE = Action("reline", "relined", "Reline {}")
 
 _SAME_SIZE = 0.05  # the share by which a pipe may differ from a catalog's size, as 6 in does from 150 mm
 
@@ -43,7 +43,7 @@ class Relining(PipeMeasure):
         Column("reline_cost", "price", ("relining cost", "reline price", "relining price", "lining cost")),
     )
     restriction = (
-        "A pipe is relined only if the catalog has a reline_cost for its size, with a smoother roughness "
+        "A pipe is relined only if the catalog has a reline cost for its size, with a smoother roughness "
         "than its own"
     )
 

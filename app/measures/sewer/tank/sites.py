@@ -21,6 +21,7 @@ from headworks.optimizers.storage.sites import (
 )
 from headworks.optimizers.storage.trials import Storm
 from headworks.simulators.errors import InputError, counted, some_of
+from headworks.simulators.messages import assumption
 from headworks.simulators.swmm.edits import GATE_HEIGHT, Editor
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.units import GRAVITY
@@ -230,8 +231,12 @@ class SiteBuilder:
         ]
         if shallow := [network.nodes[node] for node in sorted(set(fit) - set(deep_enough))]:
             self._inputs.note(
-                f"No tank is built where it would be shallower than min_depth: {some_of(shallow)}. If these "
-                "junctions are deeper than the model says, give them their real MaxDepth."
+                assumption(
+                    f"No tank is built where it would be too shallow: {some_of(shallow)}.",
+                    "If these junctions are deeper than the model says, give them their real MaxDepth.",
+                    for_analyst="No tank is built where it would be shallower than min_depth: "
+                    f"{some_of(shallow)}.",
+                )
             )
         return deep_enough
 

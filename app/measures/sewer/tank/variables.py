@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from headworks.optimizers.custom.values import Values
 from headworks.simulators.errors import some_of
+from headworks.simulators.messages import Message
 from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.engine import SwmmResults
 from headworks.simulators.swmm.model import SwmmModel
@@ -53,8 +54,11 @@ class Volume(SewerVariable):
     def remarks(self, editor: Editor, values: Values) -> list[str]:
         if narrow := self._added_by_swmm(editor, values):
             return [
-                "The design is not feasible, since SWMM would widen these tanks to the model's MIN_SURFAREA: "
-                f"{some_of(narrow)}. Give larger volumes, or lower that option."
+                Message(
+                    "The design is not feasible, since SWMM would widen these tanks to the model's least "
+                    f"surface area: {some_of(narrow)}.",
+                    "Give larger volumes, or lower MIN_SURFAREA.",
+                )
             ]
         return []
 

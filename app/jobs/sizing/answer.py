@@ -1,0 +1,146 @@
+"""The head of a sized or checked design's report: its sentence, its figures and its works."""
+
+from collections import Counter
+
+from headworks.optimizers.service.outcomes import lowest_pressure_in
+from headworks.optimizers.sizing.options import KEEP, Option
+
+from ...measures.registry import PIPE_MEASURES
+from ...report.content import Figure, Work, listed, money, rounded
+from ..service.limits import dimension_of, noun_of
+from .messages import in_case
+from .sized_network import SizedNetwork
+
+
+def sentence(sized: SizedNetwork) -> str:
+    holds = sized.written.feasible
+    certificate = sized.written.certificate
+    chance = f" with a reliability of {certificate.reliability:.1%}" if certificate else ""
+    if sized.is_check:
+        return f"the network meets every limit{chance}" if holds else "the network does not meet the limits"
+    if sized.obstacles and not holds:
+        return "no pipe sizes can meet the limits, so this design is only the nearest attempt"
+    if not holds:
+        return "no design was found that meets the limits, so this one is only the nearest attempt"
+
+    units = sized.model.network.units
+    lengths = _lengths_bought(sized)
+    parts = [f"{rounded(length, 'length', units)} of {kind} pipe" for kind, length in lengths.items()]
+    if sized.pump:
+        parts.append(f"a pump of {rounded(sized.pump.head_m, 'length', units)} head")
+    if not parts:
+        return f"today's pipes meet every limit{chance}, so nothing needs to be built"
+    cost = money(sized.cost) + (" a year" if sized.pump else " including the pumping" * bool(sized.energy))
+    if sized.is_todays:
+        return (
+            f"today's sizes meet every limit{chance} and nothing cheaper was found: {listed(parts)} costs "
+            f"{cost}"
+        )
+    return f"a design with {listed(parts)} meets every limit{chance}, at a cost of {cost}"
+
+
+def figures(sized: SizedNetwork) -> list[Figure]:
+    service = [*_reliability(sized), *tightest_limit(sized), *_extremes(sized)]
+    if sized.is_check:
+        outcomes = sized.verdict.outcomes
+        cases = Figure(
+            "Loading cases that hold", f"{sum(one.holds for one in outcomes):,} of {len(outcomes):,}"
+        )
+        return [cases, *service] if len(outcomes) > 1 else service
+    units = sized.model.network.units
+    length = _lengths_bought(sized).get("new", 0.0)
+    cost = Figure("Yearly cost" if sized.pump else "Cost", money(sized.cost), against_today(sized))
+    own = [cost, Figure("New pipe", rounded(length, "length", units), f"pipes: {pipes_done(sized)}")]
+    if sized.pump:
+        own.append(Figure("Pump head", units.show(sized.pump.head_m, "length"), f"at {sized.pump.source}"))
+    if energy := sized.energy:
+        own.append(Figure("Pumping", money(energy.present_value), "its present value, as part of the cost"))
+    return own + service
+
+
+def against_today(sized: SizedNetwork) -> str:
+    """The cost beside that of today's sizes, where the two can be compared."""
+    if not (sized.cost_before and sized.written.feasible) or sized.is_todays:
+        return ""
+    change = round(sized.cost, 4) / sized.cost_before - 1
+    compared = f"{abs(change):.1%} {'more' if change > 0 else 'less'} than" if change else "the same as"
+    return f"{compared} today's sizes at these prices"
+
+
+def pipes_done(sized: SizedNetwork) -> str:
+    counts = Counter(option.action for option in sized.chosen.values())
+    actions = (measure.action for measure in PIPE_MEASURES)
+    return ", ".join(f"{counts[action]:,} {action.done}" for action in actions if counts[action])
+
+
+def tightest_limit(sized: SizedNetwork) -> list[Figure]:
+    if not sized.verdict.margins:
+        return []
+    tightest = sized.verdict.margins[0]
+    units = sized.model.network.units
+    value, bound = (units.show(one, dimension_of(tightest.kind)) for one in (tightest.value, tightest.bound))
+    place = f"{noun_of(tightest.kind)} {tightest.element}{in_case(tightest.case)}"
+    return [Figure("Tightest limit", value, f"at {place}, against {bound}")]
+
+
+def _reliability(sized: SizedNetwork) -> list[Figure]:
+    certificate = sized.written.certificate
+    if certificate is None:
+        return []
+    asked = (
+        f"{100 * certificate.confidence:g}% is asked" if certificate.confidence else "of all limits together"
+    )
+    return [Figure("Reliability", f"{certificate.reliability:.2%}", asked)]
+
+
+def _extremes(sized: SizedNetwork) -> list[Figure]:
+    """The lowest pressure, unless that is the tightest limit too, and the highest velocity."""
+    show = sized.model.network.units.show
+    outcomes = sized.verdict.outcomes
+    extremes = []
+    lowest = lowest_pressure_in(outcomes)
+    if lowest and all(lowest.value != margin.value for margin in sized.verdict.margins[:1]):
+        place = f"at junction {lowest.element}{in_case(lowest.case)}"
+        extremes.append(Figure("Lowest pressure", show(lowest.value, "pressure"), place))
+    if (velocity := outcomes[0].max_velocity) is not None:
+        extremes.append(
+            Figure("Highest velocity", show(velocity, "velocity"), "under the model's own loading")
+        )
+    return extremes
+
+
+def _lengths_bought(sized: SizedNetwork) -> dict[str, float]:
+    """The metres of pipe that are paid for, by a word such as "new" or "relined"."""
+    network = sized.model.network
+    lengths: dict[str, float] = {}
+    for pipe, (action, product) in sized.chosen.items():
+        if product:
+            kind = "new" if action.lays_a_pipe else action.done
+            lengths[kind] = lengths.get(kind, 0.0) + float(network.length[network.link_index[pipe]])
+    return lengths
+
+
+def works(sized: SizedNetwork) -> list[Work]:
+    """The works are in the order of the measures, and within each the widest come first."""
+    network = sized.source.network
+    show = network.units.show
+    order = [measure.action for measure in PIPE_MEASURES]
+
+    def rank(chosen: tuple[str, Option]) -> tuple[int, float, int]:
+        pipe, (action, product) = chosen
+        return order.index(action), -product.diameter if product else 0.0, network.link_index[pipe]
+
+    listed_works = []
+    for pipe, (action, product) in sorted(sized.chosen.items(), key=rank):
+        link = network.link_index[pipe]
+        if product:
+            size = f"{show(product.diameter, 'diameter')} {product.name}".rstrip()
+            has_size = action.lays_a_pipe and not network.is_unsized[link]
+            today = f"today {show(network.diameter[link], 'diameter')}" * has_size
+            work = Work(action.task.format(size), pipe, today, sized.pipe_costs[pipe], network.length[link])
+            listed_works.append(work)
+        elif action != KEEP:
+            listed_works.append(Work(action.task, pipe, cost=0.0))
+    if pump := sized.pump:
+        listed_works.append(Work(f"Pump with a head of {show(pump.head_m, 'length')}", pump.source))
+    return listed_works

@@ -1,0 +1,107 @@
+"""The head of a zoning's report: its sentence, its figures and its works."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from headworks.optimizers.zoning.plan import Plan
+from headworks.optimizers.zoning.verify import VerifiedZoning
+from headworks.simulators.errors import counted
+from headworks.simulators.messages import ILLUSTRATIVE
+
+from ...report.content import Figure, Work, money, rounded
+from .appraisal import AppraisedZoning
+from .study import EconomicsKeys
+from .tables import metered_zone
+from .works import setting_in_words
+
+_PRICES = ("water_cost_per_m3", "station_cost", "closure_cost")
+
+
+def _is_unchanged(verified: VerifiedZoning, record: Mapping[str, Any]) -> bool:
+    return bool(record["task"] == "zone" and verified.zoning.plan == Plan())
+
+
+def sentence(verified: VerifiedZoning, record: Mapping[str, Any]) -> str:
+    """Zones that break a limit may owe their saving to that, so no saving is claimed for them."""
+    is_given = record["task"] == "validate"
+    zones = counted(record["zones"], "zone") if record["zones"] else "new valve settings"
+    if not record["feasible"]:
+        if is_given:
+            return f"the proposed design with {zones} does not meet the limits"
+        return "no zoning was found that meets the limits, so this one is only the nearest attempt"
+    if _is_unchanged(verified, record):
+        return "no zoning was found that pays and meets every limit, so today's network stays"
+    which = "the proposed design" if is_given else "a design"
+    saved = record["leakage_saved"]
+    effect = (
+        f"{'raises' if saved < 0 else 'cuts'} leakage by {abs(saved):.1%}"
+        if round(saved, 3)
+        else "saves no leakage"
+    )
+    benefit = record["objective"]
+    return (
+        f"{which} with {zones} meets every limit and {effect}, for a net "
+        f"{'loss' if benefit < 0 else 'benefit'} "
+        f"of {money(abs(benefit))} a year"
+    )
+
+
+def caveats(prices: EconomicsKeys) -> list[str]:
+    """The prices are illustrative if one is left out, or if all are those of the starter file."""
+    is_example = all(getattr(prices, name) == getattr(EconomicsKeys(), name) for name in _PRICES)
+    if is_example:
+        return [ILLUSTRATIVE]
+    return [] if prices.model_fields_set.issuperset(_PRICES) else ["some prices are illustrative"]
+
+
+def figures(verified: VerifiedZoning, record: Mapping[str, Any]) -> list[Figure]:
+    units = verified.network.units
+    leakage = Figure("Leakage today", rounded(verified.problem.leakage_today, "flow", units), "on average")
+    if _is_unchanged(verified, record):
+        return [Figure("Zones", "none"), leakage]
+    parts = f"{counted(record['stations'], 'new valve')}, {counted(record['closed'], 'pipe')} closed"
+    zones = Figure("Zones", f"{record['zones']:,}", parts)
+    payback = f"pays back in {record['payback_years']:.1f} years" if record["payback_years"] else ""
+    capital = Figure("Cost of the works", money(record["capital"]), payback)
+    if not record["feasible"]:
+        return [zones, capital, leakage]
+    water = rounded(record["water_saved_m3_per_year"], "volume", units)
+    return [
+        Figure("Net benefit", money(record["objective"]), "a year, after repayment and upkeep"),
+        capital,
+        Figure("Leakage saved", f"{record['leakage_saved']:z.1%}", f"{water} a year"),
+        zones,
+    ]
+
+
+def works(appraised: AppraisedZoning) -> list[Work]:
+    verified = appraised.verified
+    problem = verified.problem
+    network = verified.network
+    zoning = verified.zoning
+    sizes = {station.valve.link: station.size for station in appraised.stations}
+    new = zoning.plan.stations(network)
+    listed = []
+    for valve in zoning.plan.valves:
+        link = network.links[valve.link]
+        setting = f"set {setting_in_words(verified, valve)}"
+        if valve not in new:
+            listed.append(Work("Reset a reducing valve", link, setting))
+            continue
+        size = f"{network.units.show(sizes[valve.link], 'diameter')}, " if valve.link in sizes else ""
+        task = f"Build a valve station for zone {zoning.name_at(valve.outlet)}".removesuffix(" for zone ")
+        listed.append(Work(task, link, size + setting, problem.economics.station_cost))
+    listed += [
+        Work("Close a pipe", network.links[link], cost=float(problem.rules.closure_cost[link]))
+        for link in problem.closures(zoning.plan)
+    ]
+    listed += [
+        Work("Fit a meter", network.links[link], f"zone {metered_zone(verified, link)}")
+        for link in zoning.meters
+    ]
+    listed += [
+        Work("Fit a pressure logger", network.nodes[verified.critical_junction(zone)], f"zone {name}")
+        for zone, name in enumerate(zoning.names, start=1)
+        if verified.is_sound and len(verified.junctions_in(zone))
+    ]
+    return listed
