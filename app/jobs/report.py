@@ -19,7 +19,7 @@ from ..files.output import WORKBOOK
 from ..report.assumptions import study_sections
 from ..report.closing import closing_sections
 from ..report.content import Facts, Figure, Section, Work, listed, with_capital
-from ..report.page import Page
+from ..report.page import BEFORE_CAVEATS, Page
 from ..report.readable import heading, readable
 from ..report.workbook import workbook
 from ..report.works import grouped, works_table
@@ -33,6 +33,7 @@ StudyT = TypeVar("StudyT", bound=Study)
 _MOST_FIGURES = 4
 _MOST_SIDE_EFFECTS_NAMED = 2
 _MOST_ROWS_OF_WORKS = 60
+_MOST_SINGLE_WORKS = 200
 _MESSAGES = ("notes", "faults", "much_worse")  # the keys of the record that hold them
 _SHEET_TITLES = {"units": "Tanks", "works": "Order of work", "summary": "Each zone", "front": "Trade-off"}
 
@@ -109,6 +110,21 @@ class Report(ABC, Generic[StudyT]):
     def geometry(self) -> Geometry:
         return geometry_of(self.model.document, self.model.network)
 
+    def each_work(self) -> list[Section]:
+        """A section that lists the works one by one, if the first page has them only in groups."""
+        works = self.works()
+        if len(grouped(works)) == len(works):
+            return []
+        table = works_table(works, self.works_headings, self.units)
+        return [
+            Section(
+                f"{self.works_title}, one by one",
+                table=table,
+                has_total="Cost" in table,
+                most_rows=_MOST_SINGLE_WORKS,
+            )
+        ]
+
     def result(self, design: bytes, files: Mapping[str, bytes]) -> Result:
         plain = {key: list(map(str, self.record[key])) for key in _MESSAGES if key in self.record}
         record = self.record | plain | {"answer": self._answer}
@@ -119,7 +135,7 @@ class Report(ABC, Generic[StudyT]):
         caveats = [*self._common_caveats(), *self.caveats()]
         caveats += [as_message(note).caveat for note in self.record["notes"]]
         to_note = listed(list(dict.fromkeys(filter(None, caveats))))
-        sentence = with_capital(self.sentence()) + f"; note that {to_note}" * bool(to_note)
+        sentence = with_capital(self.sentence()) + (BEFORE_CAVEATS + to_note) * bool(to_note)
         figures = [figure._asdict() for figure in self.figures()[:_MOST_FIGURES]]
         return {"sentence": f"{sentence}.", "figures": figures}
 
@@ -169,5 +185,6 @@ class Report(ABC, Generic[StudyT]):
 
     def _rest_of_the_summary(self) -> Facts:
         told = ["Verdict", "Search", "Check", *(figure["label"] for figure in self._answer["figures"])]
+        told += ["Side effects"] * bool(self.record.get("much_worse"))
         labels = dict.fromkeys(told, "") | dict(self.summary_labels)
         return [(labels.get(label, label), text) for label, text in self.summary if labels.get(label, label)]

@@ -5,11 +5,17 @@ const plotConfig = {
   displaylogo: false,
   modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
 };
-const plotFont = { family: "system-ui, sans-serif", size: 13, color: "#1c2733" };
+// An axis would otherwise make its title larger than the rest.
+const lettering = (size) => ({
+  template: { layout: { xaxis: { title: { font: { size } } }, yaxis: { title: { font: { size } } } } },
+  font: { family: "system-ui, sans-serif", size, color: "#1c2733" },
+});
+const SCREEN_LETTERS = 13; // pixels
+const PRINT_LETTERS = 10;
 
 for (const element of document.querySelectorAll(".chart")) {
   const { traces, layout } = figures[element.dataset.figure];
-  Plotly.newPlot(element, traces, { font: plotFont, ...layout }, plotConfig);
+  Plotly.newPlot(element, traces, { ...lettering(SCREEN_LETTERS), ...layout }, plotConfig);
 }
 
 const mapViews = [...document.querySelectorAll(".network")].flatMap((element) =>
@@ -18,8 +24,11 @@ const mapViews = [...document.querySelectorAll(".network")].flatMap((element) =>
 
 const PRINT_SHARPNESS = 3; // pixels of a map for each of the page
 function refit() {
-  for (const view of mapViews) view.resize(matchMedia("print").matches ? PRINT_SHARPNESS : undefined);
-  for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, { autosize: true });
+  const isPrinted = matchMedia("print").matches;
+  for (const view of mapViews) view.resize(isPrinted ? PRINT_SHARPNESS : undefined);
+  for (const plot of document.querySelectorAll(".js-plotly-plot")) {
+    Plotly.relayout(plot, { autosize: true, ...lettering(isPrinted ? PRINT_LETTERS : SCREEN_LETTERS) });
+  }
 }
 addEventListener("beforeprint", refit);
 addEventListener("afterprint", refit);

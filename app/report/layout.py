@@ -49,6 +49,12 @@ def label_node(positions: Floats, members: Ints, taken: Floats) -> int:
     return int(members[np.lexsort((off_centre, -np.minimum(clearance, enough)))[0]])
 
 
+def first_nearby(points: Floats, positions: Floats) -> Ints:
+    """For each point, the first one that lies so near that their labels would overlap. That may be itself."""
+    reach = 2 * _LABEL_CLEARANCE * np.ptp(positions, axis=0).max()
+    return np.array([min(near) for near in KDTree(points).query_ball_point(points, reach)], int)
+
+
 def _schematic(graph: csr_array) -> Floats:
     """Lay the nodes out by pivot multidimensional scaling, so that distances follow the number of links."""
     hops = []

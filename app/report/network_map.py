@@ -73,11 +73,12 @@ def marks(style: Style, where: Sequence[Flags], *, on_links: bool = False) -> La
     return Layer("", on_links, [style], [np.where(flags, 0, -1) for flags in where])
 
 
-def name_tags(names: Sequence[str], where: Flags, colour: str) -> Layer:
-    """A layer that writes its name on each of the flagged nodes, in a map of one panel."""
-    styles = [Style(names[node], colour, 12, NAME_TAG) for node in np.flatnonzero(where).tolist()]
-    members = np.where(where, np.cumsum(where) - 1, -1)
-    return Layer("Names", False, styles, [members], shown=len(styles) <= _MOST_NAME_TAGS)
+def name_tags(title: str, names: Sequence[str], colour: str, *, on_links: bool = False) -> Layer:
+    """A layer that writes each name on its element, in a map of one panel. Most of the names are empty."""
+    styles = [Style(name, colour, 12, NAME_TAG) for name in names if name]
+    has_name = np.array(list(map(bool, names)))
+    members = np.where(has_name, np.cumsum(has_name) - 1, -1)
+    return Layer(title, on_links, styles, [members], shown=len(styles) <= _MOST_NAME_TAGS)
 
 
 def graded(
@@ -94,7 +95,7 @@ def graded(
 
     NaN is not drawn.
     """
-    digits = 6 if on_links else 3
+    digits = 4 if on_links else 3
     rounded = [np.array([float(f"{value:.{digits}g}") for value in panel / unit.si]) for panel in values]
     known = np.sort(np.concatenate(rounded))
     known = known[np.isfinite(known)]

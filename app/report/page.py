@@ -16,6 +16,8 @@ from .assumptions import provenance
 from .content import Section
 from .printed_table import printed_table
 
+BEFORE_CAVEATS = "; note that "  # in the answer
+
 _TEMPLATES = Environment(
     loader=PackageLoader("headworks.report", ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
@@ -42,6 +44,7 @@ class Page:
 
         text = _TEMPLATES.get_template("page.html.jinja").render(
             **vars(self),
+            before_caveats=BEFORE_CAVEATS,
             attention={
                 "faults": self._sentences("faults"),
                 "worse": self._sentences("much_worse"),

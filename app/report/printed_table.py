@@ -64,9 +64,9 @@ def _cells(column: "pd.Series[Any]") -> list[str]:
 
 
 def _decimals(numbers: list[float]) -> int:
-    """The decimals to show: enough for four digits of the largest number, and no more than are needed."""
+    """The decimals to show: enough for four digits of the largest number, or three below 1, and no more."""
     largest = max(map(abs, numbers), default=0) or 1
-    decimals = min(max(3 - math.floor(math.log10(largest)), 0), 4)
+    decimals = min(max(3 - (largest < 1) - math.floor(math.log10(largest)), 0), 4)
     while decimals and all(round(number, decimals) == round(number, decimals - 1) for number in numbers):
         decimals -= 1
     return decimals

@@ -79,7 +79,7 @@ def pressure_layer(
         )
         for low, high in zip(pressures, highest or pressures, strict=True)
     ]
-    return Layer(f"Lowest pressure, against {named(least, 'each minimum')}", False, styles, members)
+    return Layer(f"Lowest pressure, against {named(least, 'its minimum')}", False, styles, members)
 
 
 def diameter_layer(network: Network, diameters: Sequence[Floats], colours: Sequence[str] = BLUES) -> Layer:

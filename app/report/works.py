@@ -10,7 +10,7 @@ from headworks.simulators.units import UnitSystem
 from .content import Work
 
 _MOST_LISTED_SINGLY = 10
-_MOST_PLACES_NAMED = 3
+_MOST_PLACES_NAMED = 2
 
 
 def grouped(works: Sequence[Work]) -> Sequence[Work]:

@@ -77,14 +77,15 @@ def figures(appraised: AppraisedSchedule, record: Mapping[str, Any]) -> list[Fig
         compared(bill_label(appraised), "objective", "{:,.2f}"),
         compared("Energy", "energy_kwh", "{:,.0f} kWh"),
         compared("Peak power", "peak_kw", "{:,.1f} kW"),
-        Figure("Pump starts", f"{starts_in_all(appraised):,}", "of the scheduled pumps together"),
+        Figure("Pump starts", f"{starts_in_all(appraised):,}", "of all scheduled pumps"),
     ]
 
 
 def works(appraised: AppraisedSchedule, schedule: pd.DataFrame, pumps: pd.DataFrame) -> list[Work]:
     """A row for each pump, and one for any demand charge, so that the total is the bill."""
     rows = []
-    for pump in pumps.to_dict("records"):
+    costs = appraised.after.bill.cost if appraised.after.is_sound else pumps["cost"]
+    for pump, cost in zip(pumps.to_dict("records"), costs, strict=True):
         runs = [
             _in_words(run, appraised) for run in schedule[schedule["pump"] == pump["pump"]].to_dict("records")
         ]
@@ -92,7 +93,7 @@ def works(appraised: AppraisedSchedule, schedule: pd.DataFrame, pumps: pd.DataFr
             runs[MOST_RUNS_LISTED:] = [f"{len(runs) - MOST_RUNS_LISTED:,} more"]
         text = "; ".join(runs) if pump["scheduled"] else "under today's controls"
         hours = f"{pump['hours']:g} h" * appraised.after.is_sound
-        rows.append(Work(pump["pump"], text, hours, pump["cost"]))
+        rows.append(Work(pump["pump"], text, hours, cost))
     if appraised.problem.prices.demand_charges and appraised.after.is_sound:
         rows.append(Work("Demand charge", "", cost=appraised.after.bill.demand_cost))
     return rows

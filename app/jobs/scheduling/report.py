@@ -11,11 +11,13 @@ import pandas as pd
 from headworks.optimizers.scheduling.operation import Operation
 from headworks.optimizers.scheduling.timetables import Timetables
 from headworks.simulators.epanet.model import Model
+from headworks.simulators.errors import some_of
 from headworks.simulators.units import DAY
 
 from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, bar_chart, chart, with_ticks
 from ...report.content import Figure, Section, Work
 from ...report.geojson import geojson
+from ...report.layout import first_nearby, place_nodes
 from ...report.network_map import (
     GREY,
     RED,
@@ -40,6 +42,7 @@ _MOST_TANKS = 24
 _MOST_TARIFFS = 8
 _MOST_ROWS = 200
 _MOST_POINTS = 1500  # of one tank's level
+_MOST_IN_A_TAG = 2
 _TICKS = 8
 _SHADE = {"yref": "paper", "y0": 0, "y1": 1, "fillcolor": RED, "opacity": 0.1, "line": {"width": 0}}
 _ROW_HEIGHT = 22  # pixels, for each pump
@@ -83,14 +86,27 @@ class ScheduleReport(Report[ScheduleStudy]):
         is_tank = np.isin(np.arange(len(network.nodes)), network.tanks)
         layers = [
             marks(Style("tank", COLOURS[0], 30, "circle"), [is_tank]),
-            marks(Style("scheduled pump", WORKS_COLOUR, 18, "triangle-down"), [is_scheduled], on_links=True),
-            name_tags(network.nodes, is_tank, COLOURS[0]),
+            marks(Style("scheduled pump", WORKS_COLOUR, 30, "circle"), [is_scheduled], on_links=True),
+            name_tags("Tanks' names", np.where(is_tank, network.nodes, "").tolist(), COLOURS[0]),
+            name_tags("Pumps' names", self._pump_names(), WORKS_COLOUR, on_links=True),
         ]
         pumps = self.tables["pumps"].set_index("pump").reindex(network.links)
         facts = [Fact(name.capitalize(), pumps[name].to_numpy(float)) for name in ("hours", "starts", "cost")]
         return works_map(
             self.geometry, layers, HoverText(node_kinds(network)), HoverText(link_kinds(network), facts)
         )
+
+    def _pump_names(self) -> list[str]:
+        """A name for each scheduled link. The pumps of one station share a tag."""
+        network = self.appraised.network
+        pumps = self.appraised.problem.limits.pumps.links
+        positions = place_nodes(self.geometry.positions, network.start, network.end).positions
+        middles = (positions[network.start[pumps]] + positions[network.end[pumps]]) / 2
+        tagged = pumps[first_nearby(middles, positions)]
+        names = [""] * len(network.links)
+        for link in np.unique(tagged).tolist():
+            names[link] = some_of((network.links[pump] for pump in pumps[tagged == link]), _MOST_IN_A_TAG)
+        return names
 
     def worked_out(self) -> dict[str, str]:
         problem = self.appraised.problem
@@ -101,6 +117,8 @@ class ScheduleReport(Report[ScheduleStudy]):
         }
         if problem.prices.is_models_own:
             words["tariff"] = "the model's prices"
+        if self.study.limits.max_tank_drop is None and len(self.appraised.network.tanks):
+            words["max_tank_drop"] = "none"
         return words
 
     def evidence(self) -> list[Section]:

@@ -4,6 +4,7 @@ from collections import Counter
 
 from headworks.optimizers.service.outcomes import lowest_pressure_in
 from headworks.optimizers.sizing.options import KEEP, Option
+from headworks.simulators.errors import counted
 
 from ...measures.registry import PIPE_MEASURES
 from ...report.content import Figure, Work, listed, money, rounded
@@ -50,7 +51,7 @@ def figures(sized: SizedNetwork) -> list[Figure]:
     units = sized.model.network.units
     length = _lengths_bought(sized).get("new", 0.0)
     cost = Figure("Yearly cost" if sized.pump else "Cost", money(sized.cost), against_today(sized))
-    own = [cost, Figure("New pipe", rounded(length, "length", units), f"pipes: {pipes_done(sized)}")]
+    own = [cost, Figure("New pipe", rounded(length, "length", units), pipes_done(sized, names_pipes=True))]
     if sized.pump:
         own.append(Figure("Pump head", units.show(sized.pump.head_m, "length"), f"at {sized.pump.source}"))
     if energy := sized.energy:
@@ -67,10 +68,13 @@ def against_today(sized: SizedNetwork) -> str:
     return f"{compared} today's sizes at these prices"
 
 
-def pipes_done(sized: SizedNetwork) -> str:
+def pipes_done(sized: SizedNetwork, names_pipes: bool = False) -> str:
     counts = Counter(option.action for option in sized.chosen.values())
-    actions = (measure.action for measure in PIPE_MEASURES)
-    return ", ".join(f"{counts[action]:,} {action.done}" for action in actions if counts[action])
+    actions = [measure.action for measure in PIPE_MEASURES if counts[measure.action]]
+    return ", ".join(
+        f"{counted(counts[action], 'pipe') if names_pipes else format(counts[action], ',')} {action.done}"
+        for action in actions
+    )
 
 
 def tightest_limit(sized: SizedNetwork) -> list[Figure]:
@@ -136,11 +140,11 @@ def works(sized: SizedNetwork) -> list[Work]:
         if product:
             size = f"{show(product.diameter, 'diameter')} {product.name}".rstrip()
             has_size = action.lays_a_pipe and not network.is_unsized[link]
-            today = f"today {show(network.diameter[link], 'diameter')}" * has_size
+            today = show(network.diameter[link], "diameter") * has_size
             work = Work(action.task.format(size), pipe, today, sized.pipe_costs[pipe], network.length[link])
             listed_works.append(work)
         elif action != KEEP:
             listed_works.append(Work(action.task, pipe, cost=0.0))
     if pump := sized.pump:
-        listed_works.append(Work(f"Pump with a head of {show(pump.head_m, 'length')}", pump.source))
+        listed_works.append(Work(f"Add a pump of {show(pump.head_m, 'length')} head at {pump.source}", ""))
     return listed_works

@@ -29,6 +29,7 @@ from .sized_network import SizedNetwork
 from .tables import peak_velocity, pipe_diameters
 
 _MOST_MARKED_NODES = 10
+_MOST_RINGED = 20  # pipes
 _NEW_PIPES = ("#f5a623", "#e8710a", "#cf3a1d", "#a3124f", "#6a1b9a", "#283593")
 
 
@@ -52,6 +53,10 @@ def works(sized: SizedNetwork, tables: Mapping[str, pd.DataFrame], geometry: Geo
                 Style(action.done, INK, 2, dash="dot") if action.closes else Style(action.done, "#0f8b8d", 4)
             )
             layers.append(marks(style, [np.array(done) == action.done], on_links=True))
+    if (is_bought := np.isfinite(cost)).sum() <= min(
+        _MOST_RINGED, len(cost) / 5
+    ):  # a short one would be lost
+        layers.append(marks(Style("", WORKS_COLOUR, 26, "circle-open"), [is_bought], on_links=True))
     if sized.pump:
         is_source = np.array(network.nodes) == sized.pump.source
         layers.append(marks(Style("new pump", WORKS_COLOUR, 18, "triangle-down"), [is_source]))
@@ -121,5 +126,5 @@ def _marks_of_limits(sized: SizedNetwork, tables: Mapping[str, pd.DataFrame], pa
         why = "is tightest"
     junctions = limits["element"][limits["limit"].str.contains("pressure")].unique()
     is_marked = np.isin(sized.model.network.nodes, junctions[:_MOST_MARKED_NODES].tolist())
-    style = Style(f"where a limit {why}", INK if why == "is tightest" else RED, 16, "circle-open")
+    style = Style(f"where a limit {why}", RED if why == "is broken" else INK, 16, "circle-open")
     return marks(style, [np.zeros_like(is_marked)] * (panels - 1) + [is_marked])

@@ -28,6 +28,7 @@ from .uncertainty import uncertainty_of
 class SizingReport(Report[SizeStudy | CheckStudy]):
     sized: SizedNetwork
 
+    works_headings = ("Work", "Pipe", "Today")
     summary_labels = MappingProxyType({"Answer": "", "Pipes": "", "Pumping": ""})
 
     @property

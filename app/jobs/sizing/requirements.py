@@ -117,7 +117,7 @@ def requirement_in_words(name: str) -> str:
     if name.startswith(_TODAYS):
         return f"Today's service: {service_in_words([name.removeprefix(_TODAYS)])}"
     labels = {key.name: key.label for section in (RuleKeys, PipeLimitKeys) for key in keys_of(section)}
-    return labels.get(name, name.capitalize())
+    return (labels | {BARE: "No requirement", ALL: "All of them"}).get(name, name.capitalize())
 
 
 def _cheapest(designs: list[SizedNetwork]) -> SizedNetwork:

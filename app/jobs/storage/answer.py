@@ -27,12 +27,14 @@ def tanks_built(verified: VerifiedDesign) -> list[Tank]:
 def sentence(verified: VerifiedDesign, record: Mapping[str, Any]) -> str:
     if not record["feasible"]:
         why = "meets the limits" if verified.checked.trial.violation else "stands the recheck"
-        outcome = "this one is only the nearest attempt" if works(verified) else "nothing is built"
+        outcome = "this one is only the nearest attempt" if _parts(verified) else "nothing is built"
         return f"no design was found that {why}, so {outcome}"
     before, after = (_volume(record[key], verified, record) for key in ("flood_before_m3", "flood_m3"))
     if not (parts := _parts(verified)):
         if record["flood_m3"] <= NO_FLOOD:
             return "the sewer does not flood, so nothing needs to be built"
+        if len(verified.front) > 1:
+            return f"the cheapest design builds nothing, so {after} still floods"
         return f"no works were found that are worth their cost, so nothing is built and {after} still floods"
     effect = f"leaves the flooding at {after}"
     if before != after:
@@ -57,7 +59,7 @@ def _parts(verified: VerifiedDesign) -> list[str]:
 def caveats(verified: VerifiedDesign, study: StorageStudy) -> list[str]:
     sites = verified.problem.sites.by_node.values()
     if sites and all(site.prices == StoragePrices() for site in sites):
-        return ["storage was given no price, so its cost is not money"]
+        return ["storage was given no price in money"]
     examples = {
         key.name: example.value for key in keys_of(StorageObjectiveKeys) if (example := key.mark(Example))
     }
@@ -81,7 +83,9 @@ def figures(verified: VerifiedDesign, record: Mapping[str, Any]) -> list[Figure]
         for when in ("", "_before")
     )
     return [
-        Figure("Cost", money(record["cost"]), split * bool(verified.problem.sites.links)),
+        Figure(
+            "Cost", money(record["cost"]), split * bool(record["cost_of_units"] and record["cost_of_links"])
+        ),
         compared("Flooding", "flood"),
         Figure("Storage", rounded(record["volume_m3"], "volume", units), f"in {tanks}"),
         *([compared("Spills", "spill")] if "spill_m3" in record else []),
@@ -100,8 +104,12 @@ def works(verified: VerifiedDesign) -> list[Work]:
     network = problem.sewer.network
     units = network.units
     listed_works = []
-    for tank in tanks_built(verified):
+    for tank in verified.checked.measures.tanks:
         site = problem.sites.by_node[tank.node]
+        if site.action(tank) == "keep":
+            if cost := site.cost(tank):  # a study that may shrink a tank prices all its volume
+                listed_works.append(Work("Keep the tank as it is", network.nodes[tank.node], cost=cost))
+            continue
         volume = rounded(tank.volume, "volume", units)
         task = f"Resize the tank to {volume}"
         detail = f"today {rounded(site.volume_today, 'volume', units)}"

@@ -21,7 +21,6 @@ from ...report.charts import BEFORE_COLOUR, COLOURS, Chart, Line, chart
 from ...report.content import Figure, Section, Work, price_of_volume
 from ...report.geojson import geojson
 from ...report.network_map import (
-    RED,
     WORKS_COLOUR,
     Fact,
     HoverText,
@@ -41,6 +40,7 @@ from .study import StorageStudy
 
 _MOST_CHARTS = 18
 _HOUR = 3600
+_STILL_FLOODS = "#e59a90"  # pale, so that the works stand out
 
 _ON_FLOODING = (
     "Flooding is all that overflows at nodes, from the first second: either lost, or ponded and let back in. "
@@ -128,6 +128,7 @@ class StorageReport(Report[StorageStudy]):
                 if len(tables["units"])
                 else []
             ),
+            *self.each_work(),
             *self._long_sections(),
             *self._tanks_over_time(),
             *self._side_effects(),
@@ -169,9 +170,9 @@ class StorageReport(Report[StorageStudy]):
         _, after = self._floods
         layers = [
             marks(Style("relaid or changed", WORKS_COLOUR, 6), [~np.isnan(new_size)], on_links=True),
-            marks(Style("floods with this design", RED, 11, "circle-open"), [after > LEAST_FLOOD_DRAWN]),
+            marks(Style("floods with this design", _STILL_FLOODS, 7), [after > LEAST_FLOOD_DRAWN]),
             marks(Style("tank", COLOURS[0], 30, "circle"), [has_tank]),
-            name_tags(network.nodes, has_tank, COLOURS[0]),
+            name_tags("Names", np.where(has_tank, network.nodes, "").tolist(), COLOURS[0]),
         ]
         facts = [
             Fact("Tank", volume, units.volume),

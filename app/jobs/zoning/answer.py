@@ -82,25 +82,24 @@ def works(appraised: AppraisedZoning) -> list[Work]:
     sizes = {station.valve.link: station.size for station in appraised.stations}
     new = zoning.plan.stations(network)
     listed = []
-    for valve in zoning.plan.valves:
+    for valve in sorted(zoning.plan.valves, key=lambda valve: zoning.zone[valve.outlet]):
         link = network.links[valve.link]
         setting = f"set {setting_in_words(verified, valve)}"
         if valve not in new:
-            listed.append(Work("Reset a reducing valve", link, setting))
+            listed.append(Work("New valve setting", link, setting))
             continue
         size = f"{network.units.show(sizes[valve.link], 'diameter')}, " if valve.link in sizes else ""
-        task = f"Build a valve station for zone {zoning.name_at(valve.outlet)}".removesuffix(" for zone ")
+        task = f"Valve station, zone {zoning.name_at(valve.outlet)}".removesuffix(", zone ")
         listed.append(Work(task, link, size + setting, problem.economics.station_cost))
     listed += [
-        Work("Close a pipe", network.links[link], cost=float(problem.rules.closure_cost[link]))
+        Work("Closed pipe", network.links[link], cost=float(problem.rules.closure_cost[link]))
         for link in problem.closures(zoning.plan)
     ]
     listed += [
-        Work("Fit a meter", network.links[link], f"zone {metered_zone(verified, link)}")
-        for link in zoning.meters
+        Work("Meter", network.links[link], f"zone {metered_zone(verified, link)}") for link in zoning.meters
     ]
     listed += [
-        Work("Fit a pressure logger", network.nodes[verified.critical_junction(zone)], f"zone {name}")
+        Work("Pressure logger", network.nodes[verified.critical_junction(zone)], f"zone {name}")
         for zone, name in enumerate(zoning.names, start=1)
         if verified.is_sound and len(verified.junctions_in(zone))
     ]

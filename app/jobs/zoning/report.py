@@ -37,6 +37,7 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
     appraised: AppraisedZoning
 
     objective_name = "Net yearly benefit"
+    works_headings = ("Work", "Pipe or junction", "Detail")
     summary_labels = MappingProxyType({"Zones": ""})
 
     @property
@@ -183,12 +184,19 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
         return [Section("Fires", text, fires.sort_values(["holds", lowest], kind="stable"), holds="holds")]
 
     def _checks(self) -> Section:
-        checks = self.tables["checks"].groupby("check", sort=False).head(_FINDINGS_SHOWN)
-        text = "The workbook has any further findings."
+        checks = self.tables["checks"]
+        facts = [
+            (label, ", ".join(names))
+            for label, verdict in (("Passed", "pass"), ("Not checked", "not checked"))
+            if (names := checks["check"][checks["verdict"] == verdict].tolist())
+        ]
+        findings = checks[checks["verdict"].isin(("fail", "note"))]
+        shown = findings.groupby("check", sort=False).head(_FINDINGS_SHOWN)
+        text = "The workbook has more of the findings. " * (len(shown) < len(findings))
         if self.record["flow_reversals"]:
-            text += " The GIS file marks each pipe whose flow reverses, and may stir up sediment."
-        table = checks.assign(holds=checks["verdict"] != "fail")
-        return Section("Checks", text, table, holds="holds", most_rows=_MOST_ROWS)
+            text += "The GIS file marks each pipe whose flow reverses, and may stir up sediment."
+        table = shown.assign(holds=shown["verdict"] != "fail")
+        return Section("Checks", text, table, facts=facts, holds="holds", most_rows=_MOST_ROWS)
 
     def _service(self) -> Section:
         text = "Water age is the travel time of the steady flows."

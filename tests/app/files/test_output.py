@@ -12,7 +12,7 @@ import headworks
 from headworks.files.output_folder import MANIFEST
 
 QUICK = {"workers": 1, "max_simulations": 20}  # any design will do
-FILES = {"design.inp", "design.geojson", "result.json", "report.html"}
+FILES = {"design.inp", "design.geojson", "result.json", "report.html", "tables.xlsx"}
 FILES |= {f"{name}.csv" for name in ("pipes", "nodes", "quantities", "limits", "history", "side_effects")}
 NASTY = looped().replace("A ", "=1+1 ").replace("D ", "</script><i>x ")
 

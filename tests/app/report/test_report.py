@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 from networks import QUICK, looped, random_looped
+from reported_studies import result_of
 from sewers import sewer
 
 import headworks
@@ -12,6 +13,9 @@ sync_api = pytest.importorskip("playwright.sync_api")
 pytestmark = pytest.mark.slow
 
 NASTY = "</script><i>x"
+# In pixels, within the margins. A4 is the narrower paper, and Letter the shorter.
+A4_WIDTH = 688
+LETTER_HEIGHT = 942
 FLAGS = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
@@ -116,3 +120,31 @@ def test_the_map_draws_and_hovers_with_no_error_and_fits_a_phone(job, write, tmp
     page.set_viewport_size({"width": 380, "height": 800})
     page.wait_for_function("document.documentElement.scrollWidth <= 380")
     assert errors == []
+
+
+def test_it_works_in_a_sandboxed_frame(write, tmp_path, page):
+    size(write, tmp_path / "out")
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto(write("out/page.html", '<iframe sandbox="allow-scripts" src="report.html"></iframe>').as_uri())
+    frame = page.frame_locator("iframe")
+    frame.locator(".chart.js-plotly-plot").first.wait_for()
+    assert frame.locator("header .map canvas").count() == 1
+    assert errors == []
+
+
+@pytest.mark.parametrize("name", ["size", "storage", "zone", "schedule", "validate that fails"])
+def test_the_first_screen_and_the_first_printed_page_hold_the_answer_and_the_works(name, tmp_path, page):
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.goto((result_of(name, False).save(tmp_path / "out") / "report.html").as_uri())
+    bottom_of = "part => document.querySelector(part).getBoundingClientRect().bottom"
+    assert max(page.evaluate(bottom_of, part) for part in (".works .map", ".works .total")) < 720
+
+    page.set_viewport_size({"width": A4_WIDTH, "height": LETTER_HEIGHT})
+    page.emulate_media(media="print")
+    assert page.evaluate(bottom_of, "header") < LETTER_HEIGHT
+    page.wait_for_function(
+        """width => [...document.querySelectorAll("table, figure, .main-svg")].every(
+            (part) => part.getBoundingClientRect().right <= width)""",
+        arg=A4_WIDTH,
+    )

@@ -35,7 +35,11 @@ def test_what_was_let_go_and_got_much_worse_stands_beside_the_verdict(size, tmp_
     bare = size(looped(), min_pressure=15, allow_worse="all")
     assert worse(bare) >= {"fire_flow", "outages"}
     report = (bare.save(tmp_path / "out") / "report.html").read_text(encoding="utf-8")
-    for text in (str(bare), report, str(headworks.load(tmp_path / "out"))):
+    assert "it makes fire flow and pipe outages much worse" in bare.record["answer"]["sentence"]
+    assert all(
+        words in report for words in ("Fire flow falls well short", "Newly critical", "get worse: everything")
+    )
+    for text in (str(bare), str(headworks.load(tmp_path / "out"))):
         assert "much worse: fire flow, outages" in text
         assert "allowed to get worse: everything" in text
 
