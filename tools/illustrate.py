@@ -21,8 +21,8 @@ PAGES = ("size", "storage", "zones", "schedule")
 _BLOCK = re.compile(r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```")
 _BROWSER_FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 _WIDTH = 1100  # pixels
-# A picture has the report's summary and its first section.
-_HIDDEN = ".remarks, footer, section:not(:first-of-type), section table { display: none }"
+# A picture has the first page of the report.
+_HIDDEN = "section, .hint, .toggles, .zoom { display: none !important }"
 
 
 def run_first_example(page: Path, folder: Path) -> Path:

@@ -98,6 +98,11 @@ class Report(ABC, Generic[StudyT]):
         """By key, the words for a default that the job found, or for a price in the model's units."""
         return {}
 
+    def assumptions(self) -> list[Section]:
+        allow_worse = self.record["study"].get("limits", {}).get("allow_worse", ())
+        worked_out = {"allow_worse": service_in_words(allow_worse), **self.worked_out()}
+        return study_sections(self.study, self.units, worked_out)
+
     def tables_to_show(self) -> dict[str, pd.DataFrame]:
         """The tables, with the codes and SI values that only this job knows made readable."""
         return self.tables
@@ -176,12 +181,9 @@ class Report(ABC, Generic[StudyT]):
             *self.evidence(),
             *closing_sections(tables, self.record["simulations"], self.objective_name, self.units),
         ]
-        allow_worse = self.record["study"].get("limits", {}).get("allow_worse", ())
-        worked_out = {"allow_worse": service_in_words(allow_worse), **self.worked_out()}
-        assumptions = study_sections(self.study, self.units, worked_out)
         record = self.record | {"answer": self._answer}
         model = Path(self.model.name).name
-        return Page(self.title, model, self.units, record, works_section, evidence, assumptions)
+        return Page(self.title, model, self.units, record, works_section, evidence, self.assumptions())
 
     def _rest_of_the_summary(self) -> Facts:
         told = ["Verdict", "Search", "Check", *(figure["label"] for figure in self._answer["figures"])]

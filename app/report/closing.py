@@ -22,6 +22,12 @@ def closing_sections(
     figure = convergence(tables["history"], simulations, objective)
     if figure is None:
         return [Section("Convergence", "The search found no design that meets every limit.")]
+    if tables["history"].query("feasible")["objective"].nunique() == 1:
+        return [
+            Section(
+                "Convergence", "The search found nothing better than its first design that met every limit."
+            )
+        ]
     text = "The best design that met every limit, as the search went on."
     return [Section("Convergence", text, charts=[figure])]
 

@@ -58,12 +58,12 @@ def pressure_layer(
         return units.show(values[0], "pressure") if len(values) == 1 else otherwise
 
     size = dot_size(network.junctions)
-    styles = [
-        Style(f"below {named(least, 'its minimum')}", RED, 1.4 * size),
-        Style(f"up to {units.show(margin, 'pressure')} above it", AMBER, size),
-        Style("comfortable", SKY, size),
-        Style(f"above {named(most, 'its maximum')} at times", _TOO_HIGH, 1.4 * size),
+    styles = [  # the worst come last, and so are drawn on top
         Style("no limit", GREY, 0.7 * size),
+        Style("comfortable", SKY, size),
+        Style(f"within {units.show(margin, 'pressure')} of it", AMBER, size),
+        Style(f"above {named(most, 'its maximum')} at times", _TOO_HIGH, 1.4 * size),
+        Style(f"below {named(least, 'its minimum')}", RED, 1.4 * size),
     ]
     members = [
         np.select(
@@ -74,8 +74,8 @@ def pressure_layer(
                 low < least + margin,
                 np.isnan(least),
             ],
-            [-1, 0, 3, 1, 4],
-            2,
+            [-1, 4, 3, 2, 0],
+            1,
         )
         for low, high in zip(pressures, highest or pressures, strict=True)
     ]

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from headworks.optimizers.custom.problem import CustomProblem
+from headworks.optimizers.custom.values import VariableGroup
 from headworks.simulators.epanet.model import Model
-from headworks.simulators.errors import counted
+from headworks.simulators.errors import counted, some_of
 from headworks.simulators.swmm.model import SwmmModel
 from headworks.simulators.units import Unit
 
@@ -22,6 +23,7 @@ from .model import PANELS, BaseMap, UserModel
 from .study import CustomStudy
 
 _PLAIN_NUMBER = Unit("", 1.0)
+_MOST_GROUPS = 20  # of variables, among the assumptions
 
 
 def in_words(name: str) -> str:
@@ -120,6 +122,16 @@ class CustomReport(Report[CustomStudy]):
             sections.append(Section("Constraints", text, self.tables_to_show()["constraints"], holds="met"))
         return sections
 
+    def assumptions(self) -> list[Section]:
+        facts = []
+        for group in self.problem.space.groups[:_MOST_GROUPS]:
+            unit = self._unit_of(group)
+            least, most = (_shown(value / unit.si, unit.name) for value in group.values[[0, -1]])
+            choice = f"one of {len(group.values):,} values from {least} to {most}"
+            facts.append((f"{with_capital(group.kind)} of {some_of(group.elements, 3)}", choice))
+        title = "Variables" if len(facts) == len(self.problem.space.groups) else "The first variables"
+        return [Section(title, facts=facts), *super().assumptions()]
+
     def tables_to_show(self) -> dict[str, pd.DataFrame]:
         constraints = self.tables["constraints"]
         tables = self.tables | {
@@ -154,11 +166,12 @@ class CustomReport(Report[CustomStudy]):
     @cached_property
     def _units(self) -> list[Unit]:
         """The model's unit for each variable."""
-        units: list[Unit] = []
-        for group in self.problem.space.groups:
-            dimension = self.user_model.variable_kinds[group.kind].dimension_at(self.model, group.elements)
-            units += [self.units[dimension] if dimension else _PLAIN_NUMBER] * len(group.elements)
-        return units
+        groups = self.problem.space.groups
+        return [unit for group in groups for unit in [self._unit_of(group)] * len(group.elements)]
+
+    def _unit_of(self, group: VariableGroup) -> Unit:
+        dimension = self.user_model.variable_kinds[group.kind].dimension_at(self.model, group.elements)
+        return self.units[dimension] if dimension else _PLAIN_NUMBER
 
     @cached_property
     def _variables(self) -> pd.DataFrame:

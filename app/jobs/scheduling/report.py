@@ -115,8 +115,6 @@ class ScheduleReport(Report[ScheduleStudy]):
             "max_starts": str(problem.limits.pumps.max_starts),
             "slot": f"{decisions.slot / 60:g} min" if isinstance(decisions, Timetables) else "",
         }
-        if problem.prices.is_models_own:
-            words["tariff"] = "the model's prices"
         if self.study.limits.max_tank_drop is None and len(self.appraised.network.tanks):
             words["max_tank_drop"] = "none"
         return words

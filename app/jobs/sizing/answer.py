@@ -17,8 +17,15 @@ def sentence(sized: SizedNetwork) -> str:
     holds = sized.written.feasible
     certificate = sized.written.certificate
     chance = f" with a reliability of {certificate.reliability:.1%}" if certificate else ""
+    if sized.is_check and holds:
+        return f"the network meets every limit{chance}"
     if sized.is_check:
-        return f"the network meets every limit{chance}" if holds else "the network does not meet the limits"
+        outcomes = sized.verdict.outcomes
+        failing = sum(not outcome.holds for outcome in outcomes)
+        cases = f" in {failing:,} of its {len(outcomes):,} loading cases" * (
+            failing > 0 and len(outcomes) > 1
+        )
+        return f"the network does not meet the limits{cases}"
     if sized.obstacles and not holds:
         return "no pipe sizes can meet the limits, so this design is only the nearest attempt"
     if not holds:
@@ -34,7 +41,8 @@ def sentence(sized: SizedNetwork) -> str:
     cost = money(sized.cost) + (" a year" if sized.pump else " including the pumping" * bool(sized.energy))
     if sized.is_todays:
         return (
-            f"today's sizes meet every limit{chance} and nothing cheaper was found: {listed(parts)} costs "
+            f"today's sizes, or the nearest on offer, meet every limit{chance} and nothing cheaper was "
+            f"found: {listed(parts)} costs "
             f"{cost}"
         )
     return f"a design with {listed(parts)} meets every limit{chance}, at a cost of {cost}"
@@ -53,7 +61,9 @@ def figures(sized: SizedNetwork) -> list[Figure]:
     cost = Figure("Yearly cost" if sized.pump else "Cost", money(sized.cost), against_today(sized))
     own = [cost, Figure("New pipe", rounded(length, "length", units), pipes_done(sized, names_pipes=True))]
     if sized.pump:
-        own.append(Figure("Pump head", units.show(sized.pump.head_m, "length"), f"at {sized.pump.source}"))
+        own.append(
+            Figure("Pump head", units.show(sized.pump.head_m, "length"), f"at source {sized.pump.source}")
+        )
     if energy := sized.energy:
         own.append(Figure("Pumping", money(energy.present_value), "its present value, as part of the cost"))
     return own + service
@@ -146,5 +156,7 @@ def works(sized: SizedNetwork) -> list[Work]:
         elif action != KEEP:
             listed_works.append(Work(action.task, pipe, cost=0.0))
     if pump := sized.pump:
-        listed_works.append(Work(f"Add a pump of {show(pump.head_m, 'length')} head at {pump.source}", ""))
+        listed_works.append(
+            Work(f"Add a pump of {show(pump.head_m, 'length')} head at source {pump.source}", "")
+        )
     return listed_works

@@ -57,13 +57,7 @@ class SizingReport(Report[SizeStudy | CheckStudy]):
             return "None. This is a check of the network as the model has it."
         if self.sized.pump:
             return "The total is for the pipes. The pump counts only by its energy, in the yearly cost."
-        return (
-            ""
-            if self.works()
-            else "Nothing needs to be built."
-            if self.record["feasible"]
-            else "Nothing is built."
-        )
+        return "" if self.works() else "Nothing is built."
 
     def works_map(self) -> dict[str, Any]:
         if self.sized.is_check:
@@ -191,4 +185,4 @@ class SizingReport(Report[SizeStudy | CheckStudy]):
 
     def _limits(self) -> Section:
         text = "The tightest first. Easing one with next to no margin may allow a cheaper design."
-        return Section("The tightest limits", text, self.tables["limits"], holds="met", most_rows=10)
+        return Section("The tightest limits", text, self.tables["limits"], holds="met", most_rows=15)

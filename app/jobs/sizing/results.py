@@ -182,7 +182,7 @@ def _cost_lines(sized: SizedNetwork, record: dict[str, Any]) -> list[SummaryLine
     if comparison := against_today(sized):
         cost += f" ({comparison})"
     length = f"{record['length_laid_m'] / units.length.si:,.0f} {units.length.name}"
-    pipes = ("Pipes", f"{pipes_done(sized)};  {length} of new pipe")
+    pipes = ("Pipes", f"{pipes_done(sized)}; {length} of new pipe")
     if sized.pump:
         return [("Yearly cost", cost), pipes, ("Pump head", units.show(sized.pump.head_m, "length"))]
     if energy := sized.energy:

@@ -260,7 +260,7 @@ class StorageReport(Report[StorageStudy]):
         flooded = nodes[(nodes[before] > 0) | (nodes[after] > 0)].drop(columns="kind")
         if flooded.empty:
             return []
-        return [Section("Nodes that flood", table=flooded.sort_values(before, ascending=False), most_rows=15)]
+        return [Section("Nodes that flood", table=flooded.sort_values(before, ascending=False))]
 
     def _sweep(self) -> list[Section]:
         sweep = self.tables.get("sweep")

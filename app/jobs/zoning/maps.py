@@ -28,7 +28,7 @@ _MANY_JUNCTIONS = 3000
 _MOST_FAULTS_MARKED = 300
 _MOST_NAMES_SHOWN = 40  # with more zones, their names are turned off at first
 _LONGEST_NAME = 20  # characters, on the map itself
-_ON_PRESSURES = "A pipe has the colour of its end with the lower pressure. Pale ones are closed or cut off."
+_ON_PRESSURES = "A pipe has the colour of its worse end. Pale ones are closed or cut off."
 
 
 class _Sizes(NamedTuple):
@@ -177,11 +177,9 @@ def _pressure_layers(verified: VerifiedZoning) -> list[Layer]:
     is_open_after = network.is_pipe & ~_flagged(network, verified.zoning.plan.closed)
     grade_of_link = []
     for grade, is_open in zip(dots.members, (network.is_pipe, is_open_after), strict=True):
-        # A tank or a reservoir has no grade, and leaves the colour to the other end.
-        no_grade = len(dots.styles)
-        at_node = np.where(np.arange(len(grade)) < network.junctions, grade, no_grade)
-        lower = np.minimum(at_node[network.start], at_node[network.end])
-        grade_of_link.append(np.where(is_open & (lower < no_grade), lower, -1))
+        # A tank or a reservoir has the mildest grade, and so leaves the colour to the other end.
+        ends = np.where(np.arange(len(grade)) < network.junctions, grade, 0)[[network.start, network.end]]
+        grade_of_link.append(np.where(is_open & (ends.min(axis=0) >= 0), ends.max(axis=0), -1))
 
     lines = [replace(style, size=0.85 * _sizes(network).pipe) for style in dots.styles]
     pipes = Layer(dots.name, True, lines, grade_of_link)

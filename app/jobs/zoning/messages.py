@@ -52,7 +52,7 @@ def _no_zoning(obstacles: Obstacles) -> Message:
     reason = f"The budget ran out before one was found. {bound}"
     if missed := obstacles.missed_benefit:
         reason = f"The budget ran out, though a zone that brings {missed:,.0f} a year can be built."
-    return Message(f"{_NO_ZONING} {reason}", _MORE_BUDGET_REMEDY, caveat="the search ran out of time")
+    return Message(f"{_NO_ZONING} {reason}", _MORE_BUDGET_REMEDY, caveat="the search used up its budget")
 
 
 def _forbidden(obstacles: Obstacles, bound: str) -> Message:

@@ -91,7 +91,7 @@ def test_each_junction_is_coloured_against_its_own_limits():
 
     assert labels([29.9, 30, 36, math.nan, 0], 30.0) == [
         "below 30 m",
-        "up to 5 m above it",
+        "within 5 m of it",
         "comfortable",
         None,
         None,

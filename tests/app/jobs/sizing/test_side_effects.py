@@ -105,3 +105,32 @@ def test_a_model_with_no_sizes_yet_has_nothing_to_be_worse_than(size):
     result = size(single(pipes="P R J 1000 0.0001 120"), min_pressure=15)
     assert (figures(result, "fire_flow", "before"), worse(result)) == ({"J": None}, set())
     assert figures(result, "fire_flow")["J"] > 0
+
+
+def older_water(result):
+    (sentence,) = (text for text in result.record["much_worse"] if "much older" in text)
+    return sentence
+
+
+def test_narrower_pipes_are_advised_against_old_water_only_where_a_pipe_was_enlarged(write):
+    def sized(model, catalog):
+        prices = write("c.csv", f"diameter_mm,cost_per_m\n{catalog},10\n")
+        options = {"select": "P", "min_pressure": 1, "allow_worse": "all", "workers": 1, "max_simulations": 9}
+        return headworks.size(write("m.inp", model), catalog=prices, **options)
+
+    enlarged = sized(single(junctions="J 10 1", pipes="P R J 1000 100 120"), 300)
+    assert "Narrower pipes" in older_water(enlarged)
+    # The water now takes the long way round, through a wide pipe that was there before.
+    detour = single(
+        junctions="J 10 3", reservoirs="R 50\nFar 49", pipes="P R J 100 150 120\nL Far J 3000 400 120 0 CV"
+    )
+    assert "Narrower pipes" not in older_water(sized(detour, 20))
+
+
+@pytest.mark.parametrize(("hours", "is_too_short"), [(24, True), (96, False)])
+def test_a_run_that_is_too_short_for_the_waters_age_quotes_none(write, hours, is_too_short):
+    model = write("m.inp", single(junctions="J 10 1", pipes="P R J 1000 100 120", times=f"Duration {hours}"))
+    prices = write("c.csv", "diameter_mm,cost_per_m\n300,10\n")
+    result = headworks.size(model, catalog=prices, min_pressure=1, workers=1, max_simulations=9)
+    assert any("too short" in note for note in result.notes) == is_too_short
+    assert (" h (today: " in older_water(result)) != is_too_short

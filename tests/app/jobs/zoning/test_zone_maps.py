@@ -43,7 +43,7 @@ def maps(write, tmp_path):
     def maps(model, zones, boundary=None):
         tables = {"zones": write("z.csv", zones), "boundary": boundary and write("b.csv", boundary)}
         headworks.validate(
-            write("m.inp", model), min_pressure="20 m", allow_worse="all", out=tmp_path / "out", **tables
+            write("m.inp", model), min_pressure="27 m", allow_worse="all", out=tmp_path / "out", **tables
         )
         page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
         return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])[:2]
@@ -114,7 +114,10 @@ def test_the_boundary_the_logger_and_the_names_are_drawn(maps):
     (pipes,) = (layer for layer in pressures["layers"] if layer["name"])
     before, after = (dict(zip(pressures["links"]["id"], grades, strict=True)) for grades in pipes["members"])
     assert after["3"] == -1 < before["3"]
-    assert after["4"] == after["5"] == 0 < after["1"]
+    assert [pipes["styles"][after[link]]["label"] for link in "145"] == [
+        "comfortable",
+        *["within 5 m of it"] * 2,
+    ]
 
 
 def test_hundreds_of_junctions_get_thin_pipes_and_no_carpet_of_dots(maps):
@@ -124,7 +127,8 @@ def test_hundreds_of_junctions_get_thin_pipes_and_no_carpet_of_dots(maps):
     )
     assert drawn(pressures, symbol=None) == set(pressures["links"]["id"])
     (pipes,) = (layer for layer in pressures["layers"] if layer["name"])
-    assert min(pipes["members"][0]) == 0
+    assert {pipes["styles"][style]["label"] for style in pipes["members"][0]} == {"comfortable"}
+    assert -1 not in pipes["members"][0]
 
 
 def test_a_label_is_central_but_gives_way_to_a_mark():
