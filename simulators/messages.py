@@ -44,5 +44,8 @@ def as_message(text: str, is_assumption: bool = False) -> Message:
     return text if isinstance(text, Message) else Message(text, is_assumption=is_assumption)
 
 
-ILLUSTRATIVE = "the prices are illustrative"
+def illustrative(sentence: str) -> Message:
+    return Message(sentence, "Give your own for a real cost.", caveat="it rests on illustrative prices")
+
+
 EASED = "limits that are broken today need only get no worse"

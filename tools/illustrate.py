@@ -14,12 +14,13 @@ from tempfile import TemporaryDirectory
 
 import nbformat
 from nbclient import NotebookClient
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, Playwright, sync_playwright
 
 ROOT = Path(__file__).parents[1]
 PAGES = ("size", "storage", "zones", "schedule")
 _BLOCK = re.compile(r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```")
 _BROWSER_FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+_MODEL_ON_THE_PAGE = "hillside.inp"
 _WIDTH = 1100  # pixels
 # A picture has the first page of the report.
 _HIDDEN = "section, .hint, .toggles, .zoom { display: none !important }"
@@ -41,12 +42,32 @@ def run_first_example(page: Path, folder: Path) -> Path:
 def draw(page: Path) -> None:
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
         report = run_first_example(page, Path(folder))
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_BROWSER_FLAGS)
-        tab = browser.new_page(viewport={"width": _WIDTH, "height": 400})
+        tab = _tab(playwright, _WIDTH, 400)
         tab.goto(report.as_uri())
         tab.add_style_tag(content=_HIDDEN)
         tab.wait_for_timeout(1000)
         tab.screenshot(path=page.with_suffix(".png"), full_page=True)
+
+
+def draw_the_page() -> None:
+    with TemporaryDirectory() as folder, sync_playwright() as playwright:
+        command = [sys.executable, "-m", "headworks", "app", folder, "--no-browser"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+            try:
+                tab = _tab(playwright, 1280, 720)
+                tab.goto(next(line.strip() for line in server.stdout if "http://" in line))
+                tab.locator("input[type=file]").set_input_files(ROOT / "inp_models" / _MODEL_ON_THE_PAGE)
+                tab.get_by_role("button", name="Size pipes").click()
+                tab.get_by_text("Saved and ready").wait_for()
+                tab.locator(".legend", has_text="pressure").wait_for()
+                tab.screenshot(path=ROOT / "docs" / "page.png")
+            finally:
+                server.terminate()
+
+
+def _tab(playwright: Playwright, width: int, height: int) -> Page:
+    browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_BROWSER_FLAGS)
+    return browser.new_page(viewport={"width": width, "height": height})
 
 
 def store_outputs(path: Path) -> None:
@@ -60,6 +81,8 @@ def main(names: list[str]) -> None:
     for page in PAGES:
         if page in (names or PAGES):
             draw(ROOT / "docs" / f"{page}.md")
+    if not names or "page" in names:
+        draw_the_page()
     for path in sorted((ROOT / "notebooks").glob("*.ipynb")):
         if not names or path.stem in names:
             store_outputs(path)

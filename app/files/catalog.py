@@ -9,7 +9,7 @@ from headworks.optimizers.sizing.options import CatalogPipe
 from headworks.simulators.epanet.network import Formula, Network
 from headworks.simulators.errors import InputError
 from headworks.simulators.input_limits import SIZES
-from headworks.simulators.messages import ILLUSTRATIVE, Message
+from headworks.simulators.messages import illustrative
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.units import FOOT, INCH
 
@@ -58,18 +58,12 @@ def read_catalog(
     """The study's catalog, or else the illustrative one. `further` are the columns that measures add."""
     columns = (*catalog_columns(network if isinstance(network, Network) else None), *further)
     path = illustrative_catalog(network)
-    illustrative = read_table((path, path.read_bytes()), columns, network.units)
-    table = illustrative if source is None else inputs.table(source, columns, SIZES)
+    example = read_table((path, path.read_bytes()), columns, network.units)
+    table = example if source is None else inputs.table(source, columns, SIZES)
     # A starter file comes with a copy of the illustrative catalog.
-    if [row.numbers for row in table.records] == [row.numbers for row in illustrative.records]:
+    if table.has_the_numbers_of(example):
         why = "No catalog was given" if source is None else "The catalog is the example one"
-        inputs.note(
-            Message(
-                f"{why}, so sizes and prices are illustrative.",
-                "Give your own for a real cost.",
-                caveat=ILLUSTRATIVE,
-            )
-        )
+        inputs.note(illustrative(f"{why}, so sizes and prices are illustrative."))
     if not table.records:
         raise InputError(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."

@@ -15,12 +15,12 @@ from headworks.simulators.errors import InputError, with_article
 from headworks.simulators.folders import scratch_folder
 from headworks.simulators.inp.geometry import geometry_of
 from headworks.simulators.input_limits import TABLE_BYTES, TABLE_ROWS, InputLimit
-from headworks.simulators.messages import as_message, assumption
+from headworks.simulators.messages import as_message, assumption, illustrative
 from headworks.simulators.swmm.model import SwmmModel, parse_sewer
 from headworks.simulators.text import LARGEST_FILE, guess_note, read_bytes
 from headworks.simulators.units import UnitSystem
 
-from ..studies.declaring import declared_dimension
+from ..studies.declaring import declared_dimension, illustrative_keys
 from ..studies.keys import Study
 from ..studies.origin import Origin, names_in
 from ..studies.values import Quantity
@@ -98,6 +98,8 @@ class Inputs:
         if self.encoding is None and encoding != "utf-8" and not "".join(self._ids).isascii():
             self.note(guess_note(model.name, encoding))
             self.encoding = encoding  # so that the tables' IDs match, even if the guess is wrong
+        if labels := [key.label.lower() for key in illustrative_keys(self._study)]:
+            self.note(illustrative(f"These prices are illustrative: {', '.join(labels)}."))
         # The reference system is checked now, since it is first used when the result is saved.
         if (crs := self._study.crs) is not None:
             with self.origin.at("crs"):

@@ -59,10 +59,10 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     """The table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     safe = table.copy()
     for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_escape_formula)
+        safe[column] = safe[column].map(escape_formula)
     text = safe.to_csv(index=False, lineterminator="\n", float_format="%.10g")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read UTF-8
 
 
-def _escape_formula(value: object) -> object:
+def escape_formula(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value

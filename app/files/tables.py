@@ -47,6 +47,9 @@ class Table:
     notes: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)  # the titles of the columns that are passed over
 
+    def has_the_numbers_of(self, other: "Table") -> bool:
+        return [row.numbers for row in self.records] == [row.numbers for row in other.records]
+
 
 def read_table(
     source: tuple[Path, bytes] | pd.DataFrame,

@@ -32,6 +32,10 @@ def _add_marks(table: Schema, keys: list[DeclaredKey], task: str, model: ModelFa
         field["isRequired"] = key.field.is_required()
         field["isMain"] = bool(key.mark(Main)) or key.field.is_required()
         field["isOptional"] = key.field.default is None
+        if key.illustrative_price is not None:
+            field["illustrative"] = key.illustrative_price
+        elif (key.mark(Example) or Example()).is_illustrative:
+            field["more"] += " The one that a new study begins with is illustrative: put in your own prices."
         if model:
             field |= _fitted(key, model)
         if key.section:

@@ -16,9 +16,11 @@ from headworks.simulators.swmm.model import SwmmModel
 
 from ..files.saved import load
 from ..inspection.model import Inspection, inspection_of, opened
-from ..report.network_map import AMBER_TO_RED, Fact, HoverText, Layer, Style, graded, marks, network_map
+from ..report.network_map import Fact, HoverText, Layer, Style, marks, network_map
+from ..report.sewer_map import flood_layer
 from ..report.supply_map import pressure_layer
 from ..studies.elements import link_kinds, node_kinds
+from ..studies.starters.facts import usual_pressure
 
 MapData = dict[str, Any]
 
@@ -70,9 +72,10 @@ def _service(inspection: Inspection) -> tuple[Layer, Fact]:
     network = inspection.network
     values = inspection.by_node
     if isinstance(network, Network):
-        return pressure_layer(network, [values]), Fact("Lowest pressure", values, network.units.pressure)
-    unit = network.units.volume
-    return graded("Flooding", unit, [values], AMBER_TO_RED, (8, 20)), Fact("Floods", values, unit)
+        usual, _ = network.units.read(usual_pressure(network.units), "pressure")
+        layer = pressure_layer(network, [values], np.where(network.has_demand, usual, np.nan))
+        return layer, Fact("Lowest pressure", values, network.units.pressure)
+    return flood_layer(network, [values]), Fact("Floods", values, network.units.volume)
 
 
 def _hover_texts(model: Model | SwmmModel) -> tuple[HoverText, HoverText]:

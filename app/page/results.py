@@ -13,7 +13,7 @@ from headworks.simulators.text import read_bytes
 from ..files.output import RESULT, files_listed_in
 from ..files.saved import load
 from ..jobs.registry import JOBS
-from ..report.page import heading
+from ..report.readable import readable
 from ..result import files_of_row
 from ..studies.origin import leaves, names_in
 from . import project
@@ -94,10 +94,10 @@ def front_of(folder: Path) -> dict[str, Any]:
     front = load(folder).tables.get("front")
     if front is None:
         raise InputError(f"{folder}: this result has no front.")
-    return {
-        "headings": [heading(str(name)) for name in front],
-        "rows": json.loads(front.to_json(orient="values")),
-    }
+    # The map of a design tells what it does to each element.
+    of_the_whole = [name for name in front.columns if ":" not in name and name not in ("prv", "close")]
+    shown = readable(front[of_the_whole], units=None)
+    return {"headings": list(shown.columns), "rows": json.loads(shown.to_json(orient="values"))}
 
 
 def original_model(folder: Path) -> Path | None:

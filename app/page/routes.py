@@ -9,7 +9,7 @@ from urllib.parse import quote
 import numpy as np
 from fastapi import APIRouter, Body, Depends, FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic_core import to_json
+from pydantic import TypeAdapter
 from starlette.requests import ClientDisconnect
 
 from headworks.simulators.errors import HeadworksError, InputError
@@ -67,9 +67,12 @@ def application(prefix: str, assistants: Assistants, runs: Runs) -> FastAPI:
     return app
 
 
+_ANYTHING: TypeAdapter[Any] = TypeAdapter(Any)
+
+
 def _json(content: Any, status: int = 200) -> Response:
     """FastAPI's own encoding would hold the server up for a second over a large map."""
-    return Response(to_json(content, inf_nan_mode="null"), status, media_type="application/json")
+    return Response(_ANYTHING.dump_json(content), status, media_type="application/json")
 
 
 def _download(name: str, data: bytes) -> Response:

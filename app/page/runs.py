@@ -77,7 +77,7 @@ class Runs:
         study = record.study_file.path
         with project.WRITING, writing_to(study.parent):
             folder = project.new_folder(study.with_name(f"{study.stem}-design"))
-        self.go_on(folder, replace(record, ordered=time.time()))
+        self.go_on(folder, RunRecord(record.study, record.text, record.options))
         return folder
 
     def go_on(self, folder: Path, record: RunRecord) -> None:

@@ -11,7 +11,7 @@ from headworks.simulators.text import decode, read_bytes
 
 from ..files.cells import SEPARATORS, Cell, Sheet, ShownWithUnit, as_text, csv_sheet
 from ..files.numbers import looks_like_number
-from ..files.output import _escape_formula
+from ..files.output import escape_formula
 from ..files.workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheets_of
 from ..files.writing import write_whole
 from ..studies.origin import KeyPath, names_in
@@ -70,7 +70,7 @@ def as_csv(rows: Sequence[Sequence[str]]) -> bytes:
     width = max((at + 1 for row in filled for at, cell in enumerate(row) if cell), default=0)
     text = io.StringIO()
     csv.writer(text).writerows(
-        [cell if looks_like_number(cell) else _escape_formula(cell) for cell in row[:width]] for row in filled
+        [cell if looks_like_number(cell) else escape_formula(cell) for cell in row[:width]] for row in filled
     )
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
 

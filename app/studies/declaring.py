@@ -22,7 +22,7 @@ when it builds on a shared key, the later one counts.
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto
 from functools import cache
@@ -129,6 +129,7 @@ class Example:
     is_set: bool | Fitted[bool] = False  # otherwise the line is commented out
     is_shown: bool | Fitted[bool] = True
     remark: str | Fitted[str] = ""  # a key's comment in the place of its help; it follows a section's
+    is_illustrative: bool = False  # a made-up price, which the result tells of while a study keeps it
     entries: tuple[str, ...] = ()  # of a repeated section: the names of the entries to show
     entry: str = ""  # of a key in such a section: the entry that shows it, if not the first
 
@@ -180,6 +181,15 @@ class DeclaredKey:
         return words.replace("_", " ").capitalize()
 
     @property
+    def illustrative_price(self) -> float | None:
+        """None for most keys, and for a table, which its reader compares with the example."""
+        example = self.mark(Example)
+        if not (example and example.is_illustrative):
+            return None
+        value = self.field.default if example.value is None else example.value
+        return value if isinstance(value, int | float) else None
+
+    @property
     def value_type(self) -> Any:
         return unwrapped(self.field.annotation)[0]
 
@@ -221,6 +231,17 @@ def keys_of(section: type[Section], path: tuple[str, ...] = ()) -> list[Declared
                 marks += declared.metadata
         keys.append(DeclaredKey((*path, name), field, tuple(marks)))
     return keys
+
+
+def illustrative_keys(section: Section) -> Iterator[DeclaredKey]:
+    """The prices that still have their illustrative values, in this section and those within it."""
+    for key in keys_of(type(section)):
+        value = getattr(section, key.name)
+        if key.section:
+            for entry in filter(None, value if key.is_repeated else [value]):
+                yield from illustrative_keys(entry)
+        elif key.illustrative_price is not None and value == key.illustrative_price:
+            yield key
 
 
 @cache

@@ -143,7 +143,10 @@ def test_a_worker_that_dies_while_it_compiles_does_not_stop_the_clock_for_good(t
 @pytest.mark.parametrize(
     ("pattern", "allowed"),
     [
-        (r"\btime\.time\b|from time import", ["optimizers/search/cluster.py", "simulators/job_clock.py"]),
+        (  # The page's record takes the date of a run, and times nothing.
+            r"\btime\.time\b|from time import",
+            ["app/page/run_records.py", "optimizers/search/cluster.py", "simulators/job_clock.py"],
+        ),
         (r"\b(n?jit|g?u?vectorize|cfunc|jitclass)\b", ["simulators/arrays.py"]),
     ],
     ids=["another clock", "another way to compile"],

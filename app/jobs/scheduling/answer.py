@@ -1,6 +1,5 @@
 """The head of a schedule's report: its sentence, its figures and its timetable."""
 
-import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,13 +7,10 @@ import pandas as pd
 
 from headworks.simulators.epanet.weekdays import DAY_NAMES
 from headworks.simulators.errors import counted
-from headworks.simulators.messages import ILLUSTRATIVE
 
 from ...report.content import Figure, Work, money
-from ...studies.declaring import Example, keys_of
 from ..columns import header
 from .appraisal import AppraisedSchedule
-from .study import TariffKeys
 
 MOST_RUNS_LISTED = 6  # of one pump
 
@@ -53,13 +49,10 @@ def sentence(appraised: AppraisedSchedule, record: Mapping[str, Any]) -> str:
     return f"switching {pumps_scheduled(appraised)} meets every limit and {effect}"
 
 
-def caveats(appraised: AppraisedSchedule, record: Mapping[str, Any]) -> list[str]:
-    example = next(key.mark(Example) for key in keys_of(TariffKeys) if key.name == "tariff")
-    assert example
-    is_example = hashlib.sha256(example.value.content).hexdigest() in record["input_sha256"].values()
+def caveats(appraised: AppraisedSchedule) -> list[str]:
     more = appraised.more_in_store
     tanks = f"it leaves {'more' if more > 0 else 'less'} water in the tanks than today"
-    return [tanks] * bool(more) + [ILLUSTRATIVE] * is_example
+    return [tanks] * bool(more)
 
 
 def figures(appraised: AppraisedSchedule, record: Mapping[str, Any]) -> list[Figure]:

@@ -67,7 +67,7 @@ class ScheduleReport(Report[ScheduleStudy]):
         return answer.sentence(self.appraised, self.record)
 
     def caveats(self) -> list[str]:
-        return answer.caveats(self.appraised, self.record)
+        return answer.caveats(self.appraised)
 
     def figures(self) -> list[Figure]:
         return answer.figures(self.appraised, self.record)

@@ -41,7 +41,7 @@ from ...studies.values import (
 Id = Annotated[str, BeforeValidator(str)]  # one that looks like a number may be one
 Speeds = Annotated[list[Annotated[float, Field(gt=0, le=2)]], Field(min_length=1, max_length=100)]
 
-_EXAMPLE_TARIFF = ExampleTable("tariff", b"from,to,price\n07:00,22:00,0.20\n22:00,07:00,0.10\n")
+EXAMPLE_TARIFF = ExampleTable("tariff", b"from,to,price\n07:00,22:00,0.20\n22:00,07:00,0.10\n")
 
 
 def _has_tanks(model: Any) -> bool:
@@ -151,9 +151,9 @@ class TariffKeys(Section):
         ),
         Flag("FILE"),
         Example(
-            _EXAMPLE_TARIFF,
+            EXAMPLE_TARIFF,
             is_set=lambda model: not model.has_prices,
-            remark="its prices are illustrative: put in your own",
+            is_illustrative=True,
         ),
     ] = None
     first_day: Annotated[

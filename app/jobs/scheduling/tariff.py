@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -11,14 +12,14 @@ from headworks.simulators.epanet.tariff import demand_charge_of, tariff_of
 from headworks.simulators.epanet.weekdays import DAY_NAMES, WEEK
 from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import TARIFF_ROWS
-from headworks.simulators.messages import Message, assumption
+from headworks.simulators.messages import Message, assumption, illustrative
 from headworks.simulators.units import DAY
 
 from ...files.columns import CARBON, ENERGY_PRICE, POWER_PRICE, Column
 from ...files.inputs import SupplyInputs
-from ...files.tables import Table
+from ...files.tables import Table, read_table
 from ...studies.elements import pumps_of
-from .study import TariffKeys
+from .study import EXAMPLE_TARIFF, TariffKeys
 from .tariff_hours import Hours, midnight_rule, refuse_gaps, refuse_overlaps, spans_in_the_week
 
 _DAY = int(DAY)
@@ -140,6 +141,8 @@ def _read(table: Table, inputs: SupplyInputs) -> tuple[dict[str, Rates], list[De
         raise InputError(
             f"{table.name}: it holds no prices. It needs a header such as days,from,to,price, and rows."
         )
+    if table.has_the_numbers_of(read_table((Path(), EXAMPLE_TARIFF.content), _COLUMNS, inputs.units)):
+        inputs.note(illustrative("The tariff is the example one, so its prices are illustrative."))
     rows = [Hours.of(row) for row in table.records]
     columns = [name for name in _FOR_A_KWH if name in filled]
     # A row with a demand charge alone may lie across the rows of prices.

@@ -78,7 +78,7 @@ class PipeGroupKeys(Section):
         Headings("diameter_{diameter}, cost_per_{length}"),
         Help("A table of sizes and prices.", default="illustrative"),
         Flag("FILE"),
-        Example(_example_catalog, is_set=True, remark="its prices are illustrative: put in your own"),
+        Example(_example_catalog, is_set=True, is_illustrative=True),
     ] = None
     select: Annotated[
         Names,
@@ -246,7 +246,12 @@ class EnergyKeys(Section):
         Field(gt=0),
         Label("Price of energy"),
         Help("The price of a kWh.", default="the model's tariff"),
-        Example(0.15, is_set=True, remark="of a kWh; leave it out to use the model's own tariff"),
+        Example(
+            0.15,
+            is_set=True,
+            is_illustrative=True,
+            remark="of a kWh; leave it out to use the model's own tariff",
+        ),
     ] = None
     interest_rate: Annotated[InterestRate, Example(is_set=True)] = 0.04
     years: Annotated[

@@ -8,13 +8,10 @@ from headworks.optimizers.storage.sites import StoragePrices
 from headworks.optimizers.storage.trials import NO_FLOOD
 from headworks.optimizers.storage.verify import VerifiedDesign
 from headworks.simulators.errors import counted, with_article
-from headworks.simulators.messages import ILLUSTRATIVE
 from headworks.simulators.swmm.tanks import Tank
 
 from ...measures.registry import LINK_MEASURES
 from ...report.content import Figure, Work, listed, money, rounded
-from ...studies.declaring import Example, keys_of
-from .study import StorageObjectiveKeys, StorageStudy
 from .tables import kind_of
 
 
@@ -56,17 +53,10 @@ def _parts(verified: VerifiedDesign) -> list[str]:
     return [counted(count, noun) for noun, count in counts.items() if count]
 
 
-def caveats(verified: VerifiedDesign, study: StorageStudy) -> list[str]:
+def caveats(verified: VerifiedDesign) -> list[str]:
     sites = verified.problem.sites.by_node.values()
-    if sites and all(site.prices == StoragePrices() for site in sites):
-        return ["storage was given no price in money"]
-    examples = {
-        key.name: example.value for key in keys_of(StorageObjectiveKeys) if (example := key.mark(Example))
-    }
-    is_example = all(
-        getattr(study.objective, name) == examples[name] for name in ("cost_coefficient", "fixed_cost")
-    )
-    return [ILLUSTRATIVE] * is_example
+    has_no_price = bool(sites) and all(site.prices == StoragePrices() for site in sites)
+    return ["storage was given no price in money"] * has_no_price
 
 
 def figures(verified: VerifiedDesign, record: Mapping[str, Any]) -> list[Figure]:

@@ -92,7 +92,7 @@ class StorageReport(Report[StorageStudy]):
         return answer.sentence(self.verified, self.record)
 
     def caveats(self) -> list[str]:
-        return answer.caveats(self.verified, self.study)
+        return answer.caveats(self.verified)
 
     def figures(self) -> list[Figure]:
         return answer.figures(self.verified, self.record)

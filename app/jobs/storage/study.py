@@ -50,14 +50,14 @@ class StorageObjectiveKeys(Section):
         MAIN,
         Help("What a cubic metre of flooding counts.", default="5 m3 of storage"),
         Flag("W"),
-        Example(5000, is_set=True),
+        Example(5000, is_set=True, is_illustrative=True),
     ] = None
     cost_coefficient: Annotated[
         Amount,
         Label("Cost of storage"),
         MAIN,
         Help("The price of a cubic metre of a tank.", more="It multiplies m3 ^ `cost_exponent`."),
-        Example(1000, is_set=True, remark="the price of a cubic metre; all these prices are illustrative"),
+        Example(1000, is_set=True, is_illustrative=True),
     ] = 1.0
     cost_exponent: Annotated[
         float,
@@ -69,7 +69,7 @@ class StorageObjectiveKeys(Section):
         Label("Fixed cost of a site"),
         MAIN,
         Help("The cost of each site that is built or resized."),
-        Example(40000, is_set=True),
+        Example(40000, is_set=True, is_illustrative=True),
     ] = 0.0
     spill_outfalls: Annotated[
         Names,

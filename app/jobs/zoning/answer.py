@@ -6,15 +6,11 @@ from typing import Any
 from headworks.optimizers.zoning.plan import Plan
 from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.errors import counted
-from headworks.simulators.messages import ILLUSTRATIVE
 
 from ...report.content import Figure, Work, money, rounded
 from .appraisal import AppraisedZoning
-from .study import EconomicsKeys
 from .tables import metered_zone
 from .works import setting_in_words
-
-_PRICES = ("water_cost_per_m3", "station_cost", "closure_cost")
 
 
 def _is_unchanged(verified: VerifiedZoning, record: Mapping[str, Any]) -> bool:
@@ -44,14 +40,6 @@ def sentence(verified: VerifiedZoning, record: Mapping[str, Any]) -> str:
         f"{'loss' if benefit < 0 else 'benefit'} "
         f"of {money(abs(benefit))} a year"
     )
-
-
-def caveats(prices: EconomicsKeys) -> list[str]:
-    """The prices are illustrative if one is left out, or if all are those of the starter file."""
-    is_example = all(getattr(prices, name) == getattr(EconomicsKeys(), name) for name in _PRICES)
-    if is_example:
-        return [ILLUSTRATIVE]
-    return [] if prices.model_fields_set.issuperset(_PRICES) else ["some prices are illustrative"]
 
 
 def figures(verified: VerifiedZoning, record: Mapping[str, Any]) -> list[Figure]:

@@ -27,7 +27,6 @@ from headworks.simulators.units import DAY, hours
 from ...files.columns import Column
 from ...files.inputs import SupplyInputs
 from ...report.layout import place_nodes
-from ...studies.declaring import keys_of
 from ...studies.elements import junctions_of, pipes_of
 from ..service.fires import table_of_fires
 from .loading_cases import (
@@ -66,7 +65,7 @@ def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> Zon
         fire_pressure=inputs.quantity(study.limits.fire_pressure, "limits", "fire_pressure", default=usual),
         valve_loss=study.zones.valve_loss,
         night=_night(study.zones.night, today, inputs),
-        economics=_economics(study.economics, inputs),
+        economics=_economics(study.economics),
         leakage=_leakage(study.leakage, today, inputs),
     )
     age_limit = age_limit_of(study.limits, inputs, problem)
@@ -99,17 +98,7 @@ def _night(clock_times: list[str] | None, today: Run, inputs: SupplyInputs) -> N
     return Night(start, end)
 
 
-def _economics(given: EconomicsKeys, inputs: SupplyInputs) -> Economics:
-    defaults = given.model_dump(exclude=given.model_fields_set, exclude_none=True)
-    if defaults:
-        listed = ", ".join(f"{key} = {value:g}" for key, value in defaults.items())
-        labels = ", ".join(key.label.lower() for key in keys_of(EconomicsKeys) if key.name in defaults)
-        inputs.note(
-            Message(
-                f"These were not given, and have illustrative values: {labels}.",
-                for_analyst=f"These are illustrative, so give your own: {listed}.",
-            )
-        )
+def _economics(given: EconomicsKeys) -> Economics:
     return Economics(
         water_cost_per_m3=given.water_cost_per_m3,
         station_cost=given.station_cost,
@@ -120,7 +109,7 @@ def _economics(given: EconomicsKeys, inputs: SupplyInputs) -> Economics:
 
 def _leakage(given: LeakageKeys, today: Run, inputs: SupplyInputs) -> Leakage:
     if given.source == "length":
-        if "share" not in given.model_fields_set:
+        if given.share == LeakageKeys().share:  # which a starter file has too
             inputs.note(
                 Message(
                     f"Leakage is taken as {given.share:.0%} of today's demand.",

@@ -55,9 +55,6 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
     def sentence(self) -> str:
         return answer.sentence(self.verified, self.record)
 
-    def caveats(self) -> list[str]:
-        return answer.caveats(self.study.economics)
-
     def figures(self) -> list[Figure]:
         return answer.figures(self.verified, self.record)
 

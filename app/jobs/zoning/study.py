@@ -291,20 +291,26 @@ class EconomicsKeys(Section):
         MAIN,
         Help("What a cubic metre that leaks costs."),
         Flag("PRICE"),
-        Example(is_set=True),
+        Example(is_set=True, is_illustrative=True),
     ] = 0.8
     station_cost: Annotated[
         Amount,
         Label("Cost of a valve station"),
         MAIN,
         Help("To build one new reducing valve."),
-        Example(is_set=True),
+        Example(is_set=True, is_illustrative=True),
     ] = 30_000
     station_cost_per_year: Annotated[
-        Amount, Label("Yearly upkeep of a station"), Help("To keep it for a year."), Example(is_set=True)
+        Amount,
+        Label("Yearly upkeep of a station"),
+        Help("To keep it for a year."),
+        Example(is_set=True, is_illustrative=True),
     ] = 1_500
     closure_cost: Annotated[
-        Amount, Label("Cost of a closure"), Help("To close one pipe."), Example(is_set=True)
+        Amount,
+        Label("Cost of a closure"),
+        Help("To close one pipe."),
+        Example(is_set=True, is_illustrative=True),
     ] = 1_000
     new_valve_cost: Annotated[
         Amount | None,
@@ -337,7 +343,6 @@ class LeakageStudy(SupplyStudy):
         Label("Prices"),
         InPython.AS_DICT,
         TypedAs("Mapping[str, float]"),
-        Example(remark="These are illustrative: put in your own."),
     ] = EconomicsKeys()
 
 

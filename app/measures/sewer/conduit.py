@@ -54,7 +54,7 @@ class ConduitKeys(Section):
         Headings("diameter_{diameter}, cost_per_{length}"),
         Help("A table of sizes and prices.", default="illustrative"),
         Flag("FILE"),
-        Example(_example_catalog, is_set=True, remark="illustrative sizes and prices: put in your own"),
+        Example(_example_catalog, is_set=True, is_illustrative=True),
     ] = None
     select: Annotated[
         Names,

@@ -47,7 +47,7 @@ class OrificeKeys(Section):
         Amount | None,
         Label("Cost of changing an orifice"),
         Help("The cost of changing one.", default="that of 10 m3 of storage"),
-        Example(10000, is_set=True),
+        Example(10000, is_set=True, is_illustrative=True),
     ] = None
 
 

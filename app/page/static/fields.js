@@ -211,9 +211,14 @@ export function field(study, key, schema) {
   const id = idOf(key);
   const { title, unit, example, description, more } = schema;
   const value = study.valueAt(key);
-  const commit = (typed) => study.set(key, typed);
+  const isIllustrative = (given) => "illustrative" in schema && (given ?? schema.default) === schema.illustrative;
+  const warning = h("b", { hidden: !isIllustrative(value) }, "Illustrative: put in your own. ");
+  const commit = (typed) => {
+    warning.hidden = !isIllustrative(typed);
+    return study.set(key, typed);
+  };
   const isAll = [value].flat().join() === "*" && [schema.default].flat().join() === "*";
-  const hint = h("p.hint", { id: `${id}-hint` }, description.replace(/\.$/, "") === title ? "" : description, " ", more);
+  const hint = h("p.hint", { id: `${id}-hint` }, warning, description.replace(/\.$/, "") === title ? "" : description, " ", more);
   const place = mistakePlace(key);
   let parts;
   if (schema.type === "boolean" && schema.default !== undefined) {

@@ -55,6 +55,8 @@ class Starter:
     def _key_line(self, key: DeclaredKey) -> str:
         help_text = key.help.text.replace("`", "").removesuffix(".")
         comment = self._model.fitted(_example_of(key).remark) or help_text[0].lower() + help_text[1:]
+        if _example_of(key).is_illustrative:
+            comment += " (illustrative: put in your own)"
         if (headings := key.mark(Headings)) and not self._is_set(key):
             comment += f"; columns: {self._model.headings(headings)}"
         return f"{key.name} = {toml_value(self._value_of(key))}  # {comment}"

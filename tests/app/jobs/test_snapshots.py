@@ -76,7 +76,7 @@ def test_inspect_tells_of_the_cycle(model):
 
 
 def test_a_starter_file_tells_of_the_cycle_and_leaves_it_whole(model):
-    study, *_ = write_starter(model, "size", model.with_suffix(".toml"), None)
+    study, *_ = write_starter(inspect_model(model), "size", model.with_suffix(".toml"), None)
     (line,) = [line for line in study.read_text().splitlines() if "duration = " in line]
     assert line.startswith("#")
     assert "cycle of 24 h" in line

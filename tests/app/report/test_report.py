@@ -1,7 +1,5 @@
 """Each job's report in a real browser, offline."""
 
-import shutil
-
 import pytest
 from networks import QUICK, looped, random_looped
 from reported_studies import result_of
@@ -9,17 +7,12 @@ from sewers import sewer
 
 import headworks
 
-sync_api = pytest.importorskip("playwright.sync_api")
 pytestmark = pytest.mark.slow
 
 NASTY = "</script><i>x"
 # In pixels, within the margins. A4 is the narrower paper, and Letter the shorter.
 A4_WIDTH = 688
 LETTER_HEIGHT = 942
-FLAGS = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
 
 
 def size(write, out, **changes):
@@ -60,14 +53,8 @@ def schematic(write, out):
 
 
 @pytest.fixture
-def page():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not program:
-        pytest.skip("no Chromium on the PATH")
-    with sync_api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=FLAGS.split())
-        yield browser.new_context(offline=True).new_page()
-        browser.close()
+def page(browser):
+    return browser.new_context(offline=True).new_page()
 
 
 def test_a_large_map_has_ink_at_every_pipe(write, tmp_path, page):

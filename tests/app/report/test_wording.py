@@ -12,12 +12,14 @@ from pathlib import Path
 import openpyxl
 import pytest
 from networks import QUICK, looped
-from reported_studies import STUDIES, result_of
+from pumping import priced
+from reported_studies import BOUNDARY, FEW, STUDIES, ZONES, result_of
 
 import headworks
 from headworks.simulators.messages import Message, as_message, assumption
 
 ROOT = Path(__file__).parents[3]
+OWN_PRICES = {"water_cost_per_m3": 1, "station_cost": 9000, "station_cost_per_year": 90, "closure_cost": 9}
 FOR_ANALYSTS = re.compile(
     r"--\w+|\w*[a-zA-Z\d]_[a-zA-Z]\w*|\[\w+\]|`"
     r"|\bheadworks \w+|\w+\.(?:csv|json|geojson|zip|toml)\b|design\.inp"
@@ -124,7 +126,7 @@ def test_the_works_add_up_to_the_recorded_cost(name, key):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("size", "the prices are illustrative"),
+        ("size", "illustrative prices"),
         ("size that is stopped", "the search was stopped early"),
         ("size with rules", "need only get no worse"),
         ("size with nothing to build", "nothing needs to be built"),
@@ -149,6 +151,30 @@ def test_a_copy_of_the_illustrative_catalog_is_illustrative_too(write):
         assert ("illustrative" in result.record["answer"]["sentence"]) == is_illustrative
 
 
+@pytest.mark.parametrize(
+    ("economics", "told"),
+    [
+        ({}, "cost of water, cost of a valve station, yearly upkeep of a station, cost of a closure"),
+        (OWN_PRICES | {"closure_cost": 1000}, "cost of a closure"),
+        (OWN_PRICES, None),
+    ],
+)
+def test_each_price_that_is_still_illustrative_is_named(write, economics, told):
+    result = headworks.validate(
+        write("m.inp", looped()), zones=ZONES, boundary=BOUNDARY, min_pressure="15 m", economics=economics
+    )
+    notes = [note.partition(". ")[0] for note in result.notes if "illustrative" in note]
+    assert notes == [f"These prices are illustrative: {told}"] * bool(told)
+    assert ("illustrative" in result.record["answer"]["sentence"]) == bool(told)
+
+
+@pytest.mark.parametrize(("night", "is_illustrative"), [("0.1", True), ("0.11", False)])
+def test_the_example_tariff_is_known_however_it_was_saved(write, night, is_illustrative):
+    tariff = write("t.csv", f"from;to;price\r\n7:00;22:00;0.2\r\n22:00;7:00;{night}\r\n")
+    result = headworks.schedule(write("m.inp", priced()), tariff=tariff, min_pressure="20 m", **FEW)
+    assert ("illustrative" in result.record["answer"]["sentence"]) == is_illustrative
+
+
 def test_the_assumptions_are_in_the_models_units():
     zone, storage = (
         text_of(documents(name, False)[0].partition("<h2>Assumptions")[2]) for name in ("zone", "storage")
@@ -162,7 +188,7 @@ def test_the_assumptions_are_in_the_models_units():
 
 def test_the_analyst_keeps_the_remedies():
     assert any("--allow-worse" in fault for fault in result_of("size that fails", False).faults)
-    assert any("station_cost = 30000" in note for note in result_of("zone", False).notes)
+    assert any("Give your own share" in note for note in result_of("zone", False).notes)
 
 
 def test_a_message_and_a_result_survive_pickling():

@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import headworks
 from headworks.files.inputs import SupplyInputs
+from headworks.inspection.model import inspect_model
 from headworks.jobs.registry import JOBS, JobEntry
 from headworks.jobs.sizing.study import CheckStudy, LoadingCaseKeys, PipeLimitKeys
 from headworks.studies.declaring import Example, Flag, Help, Option, Section, by_units
@@ -125,7 +126,7 @@ def test_a_new_key_reaches_the_command_only_if_it_has_a_flag(with_new_keys, mode
 
 
 def test_a_new_key_reaches_the_starter_file_and_is_read_from_it(with_new_keys, model):
-    [study] = write_starter(model, "check", None, None)
+    [study] = write_starter(inspect_model(model), "check", None, None)
     text = study.read_text()
     assert "# max_gradient = 0.01  # greatest head loss per length\n" in text
     assert '# strictness = "mild"  # how limits are read\n' in text
@@ -169,7 +170,7 @@ def test_a_registry_entry_gives_a_job_its_function_command_starter_and_reference
     assert "Audit a model." in program.invoke("--help").output
     program.invoke("audit", "m.inp", "--min-pressure", "20 m", "--auditor", "Bo")
     assert headworks.load("m-audit").record["study"]["audit"] == {"auditor": "Bo"}
-    [study] = write_starter(model, "audit", None, None)
+    [study] = write_starter(inspect_model(model), "audit", None, None)
     assert '# Who audits.\n[audit]\n# auditor = "nobody"' in study.read_text()
     assert "| `audit.auditor` |" in program.page
 
@@ -206,7 +207,7 @@ def test_a_key_with_nothing_to_show_in_a_starter_is_refused(monkeypatch, model):
 
     monkeypatch.setitem(JOBS, "check", JOBS["check"]._replace(study=WithoutExample))
     with pytest.raises(TypeError, match="margin has no default to show"):
-        write_starter(model, "check", None, None)
+        write_starter(inspect_model(model), "check", None, None)
 
 
 def test_every_job_is_a_public_function():

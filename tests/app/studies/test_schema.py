@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import headworks
 from headworks.cli import app
 from headworks.inp_models import FOLDER
+from headworks.inspection.model import inspect_model
 from headworks.jobs.registry import JOBS
 from headworks.studies.declaring import keys_of
 from headworks.studies.starters.writing import write_starter
@@ -89,7 +90,7 @@ def test_the_methods_are_those_that_some_study_of_the_job_may_choose(job):
     ],
 )
 def test_a_starter_file_with_all_its_examples_fits_the_schema(job, model, tmp_path):
-    study, *_ = write_starter(headworks.example(model), job, tmp_path / "study.toml", None)
+    study, *_ = write_starter(inspect_model(headworks.example(model)), job, tmp_path / "study.toml", None)
     keys = tomllib.loads(re.sub(r"(?m)^# (?=\w+ = |\[)", "", study.read_text(encoding="utf-8")))
     Draft202012Validator(schema_of(job)).validate(keys)
 
