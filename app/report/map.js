@@ -33,7 +33,7 @@ function distanceToSegment([x, y], [ax, ay], [bx, by]) {
   return Math.hypot(x - ax - share * (bx - ax), y - ay - share * (by - ay));
 }
 
-const NAME_TAG = "name-tag";
+const NAME_TAG = "tag";
 const CORNERS = {
   square: [[-0.9, -0.9], [0.9, -0.9], [0.9, 0.9], [-0.9, 0.9]],
   diamond: [[0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]],
@@ -51,15 +51,15 @@ function drawNameTag(pen, [x, y], { label, colour, size }) {
   pen.fillText(label, x, y + 1);
 }
 
-// A symbol is a shape, which may be followed by "-open" or "-open-dot". The points are in pixels.
+// A symbol is a shape, which may be followed by "-open", "-open-dot" or, for a name tag, "-above". The points are in pixels.
 function drawSymbols(pen, points, style) {
   const { colour, size, symbol } = style;
   const [shape, ...variants] = (symbol ?? "circle").split("-");
   const isOutline = shape === "x" || variants.includes("open");
   const radius = size / 2;
   for (const [x, y] of points) {
-    if (symbol === NAME_TAG) {
-      drawNameTag(pen, [x, y], style);
+    if (shape === NAME_TAG) {
+      drawNameTag(pen, [x, variants.includes("above") ? y - 2 * size : y], style);
       continue;
     }
     pen.beginPath();
@@ -303,7 +303,7 @@ function drawLegend(legend, layers) {
   legend.replaceChildren();
   const shared = document.createElement("p");
   for (const layer of layers.filter(({ shown }) => shown)) {
-    if (layer.styles.some(({ symbol }) => symbol === NAME_TAG)) continue;
+    if (layer.styles.some(({ symbol }) => symbol?.startsWith(NAME_TAG))) continue;
     const row = layer.name && layer.styles.length ? appendNew(legend, "p") : shared;
     if (row !== shared) appendNew(row, "b", { textContent: layer.name });
     layer.styles.forEach((style, number) => {

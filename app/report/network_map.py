@@ -23,7 +23,7 @@ SKY = "#4a9fd8"
 RED_TO_BLUE = (RED, AMBER, "#a5d2ee", SKY, "#1c4f94")
 WORKS_COLOUR = "#d95f02"
 AMBER_TO_RED = ("#e3c43c", "#ee8a32", "#c4321f", "#7a1010")
-NAME_TAG = "name-tag"  # the symbol that is its style's label, written at a node
+NAME_TAG = "tag"  # the symbol that is its style's label, written at a node
 
 _PALE_INK = "#8794a1"
 _MOST_NAME_TAGS = 12  # with more, they are turned off at first
@@ -74,8 +74,8 @@ def marks(style: Style, where: Sequence[Flags], *, on_links: bool = False) -> La
 
 
 def name_tags(title: str, names: Sequence[str], colour: str, *, on_links: bool = False) -> Layer:
-    """A layer that writes each name on its element, in a map of one panel. Most of the names are empty."""
-    styles = [Style(name, colour, 12, NAME_TAG) for name in names if name]
+    """A layer that writes each name above its element, in a map of one panel. Most of the names are empty."""
+    styles = [Style(name, colour, 12, f"{NAME_TAG}-above") for name in names if name]
     has_name = np.array(list(map(bool, names)))
     members = np.where(has_name, np.cumsum(has_name) - 1, -1)
     return Layer(title, on_links, styles, [members], shown=len(styles) <= _MOST_NAME_TAGS)
