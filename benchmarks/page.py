@@ -31,6 +31,13 @@ NOTE_FRAMES = """() => {
     const note = (time) => (frames_.push(time), requestAnimationFrame(note));
     requestAnimationFrame(note);
 }"""
+# Reading a pixel back makes the browser finish the drawing.
+TIME_REDRAWING = """({ views: [view] }) => {
+    const began = performance.now();
+    view.draw();
+    view.canvas.getContext("2d").getImageData(0, 0, 1, 1);
+    return performance.now() - began;
+}"""
 
 
 @contextmanager
@@ -130,6 +137,7 @@ def main() -> None:
         tab = browser.new_page(viewport={"width": 1280, "height": 720})
         blank = frames_while_dragging(tab)
         up, drawn, coloured, frames = zip(*(first_visit(tab, large) for _ in range(REPEATS)), strict=True)
+        redrawing = tab.locator(".network").evaluate(TIME_REDRAWING)
     figures = [
         Figure(
             "From `headworks app` to its first screen, the worst of three (aim: 5 s)",
@@ -143,7 +151,7 @@ def main() -> None:
         ),
         Figure(
             "A frame while that map is dragged, with no graphics card",
-            told([frame for visit in frames for frame in visit]),
+            f"{told([frame for visit in frames for frame in visit])}; {redrawing:.0f} ms to redraw it at rest",
             f"An empty page: {told(blank)}",
         ),
         under_load(next((folder / "cases" / "modena").glob("*.inp"))),
