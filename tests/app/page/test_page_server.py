@@ -6,6 +6,7 @@ import json
 import os
 import shlex
 import socket
+import subprocess
 import sys
 import zipfile
 
@@ -53,6 +54,9 @@ def add(server, request):
 
 
 def test_it_listens_on_the_loopback_address_alone(server):
+    with socket.create_server(("127.0.0.1", 0)):
+        if not psutil.Process().net_connections():
+            pytest.skip("this system does not list a process's sockets, as Wine does not")
     tree = [process := psutil.Process(server.process.pid), *process.children(recursive=True)]
     sockets = [one for process in tree for one in process.net_connections() if one.status == "LISTEN"]
     assert [tuple(one.laddr) for one in sockets] == [("127.0.0.1", server.port)]
@@ -369,9 +373,15 @@ def test_a_launcher_keeps_its_paths_as_text():
 
 
 @pytest.mark.skipif(sys.platform != "win32", reason="the launcher is for Windows")
-def test_the_launcher_opens_the_page(program, tmp_path):
-    assert program("app", "100% Köln & Co", "--shortcut", "--no-browser").returncode == 0
-    folder = tmp_path / "100% Köln & Co"
+@pytest.mark.parametrize("name", ["100% Bonn & Co", "Köln"])
+def test_the_launcher_opens_the_page(program, write, tmp_path, name):
+    subprocess.run(
+        ["cmd", "/c", write("probe.cmd", "chcp 65001\r\nmkdir ö\r\n".encode())], cwd=tmp_path, check=True
+    )
+    if not (name.isascii() or (tmp_path / "ö").exists()):
+        pytest.skip("this cmd reads a batch file in one code page only, as Wine's does")
+    assert program("app", name, "--shortcut", "--no-browser").returncode == 0
+    folder = tmp_path / name
     (copy := tmp_path / "copy.cmd").write_bytes((folder / "Headworks.cmd").read_bytes())
     with Server(folder, command=["cmd", "/c", copy]) as server:
         try:
