@@ -151,7 +151,7 @@ def main() -> None:
         ),
         Figure(
             "A frame while that map is dragged, with no graphics card",
-            f"{told([frame for visit in frames for frame in visit])}; {redrawing:.0f} ms to redraw it at rest",
+            f"{told([frame for visit in frames for frame in visit])}; {redrawing:.0f} ms to redraw at rest",
             f"An empty page: {told(blank)}",
         ),
         under_load(next((folder / "cases" / "modena").glob("*.inp"))),
