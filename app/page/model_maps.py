@@ -17,18 +17,15 @@ from headworks.simulators.swmm.model import SwmmModel
 from ..files.saved import load
 from ..inspection.model import Inspection, inspection_of, opened
 from ..report.network_map import (
-    BLUES,
-    RED,
     Fact,
     HoverText,
     Layer,
     Style,
-    dot_size,
-    graded,
     marks,
     network_map,
 )
 from ..report.sewer_map import flood_layer
+from ..report.supply_map import pressure_layer
 from ..studies.elements import link_kinds, node_kinds
 from ..studies.starters.facts import usual_pressure
 
@@ -47,8 +44,8 @@ def todays_map(path: Path, encoding: str | None) -> tuple[Inspection, MapData]:
     model = opened(path, encoding, within=Path())
     inspection = inspection_of(model)
     nodes, links = _hover_texts(model)
-    layers, fact = _service(inspection)
-    return inspection, _map(model, HoverText(nodes.kinds, [fact, *nodes.facts]), links, layers)
+    layer, fact = _service(inspection)
+    return inspection, _map(model, HoverText(nodes.kinds, [fact, *nodes.facts]), links, [layer])
 
 
 def map_of_row(folder: Path, row: int, original: Path | None, encoding: str | None) -> MapData:
@@ -56,7 +53,8 @@ def map_of_row(folder: Path, row: int, original: Path | None, encoding: str | No
     with scratch_folder() as scratch:
         model = opened(load(folder).export(row, scratch / "row.inp"), encoding, within=scratch)
     nodes, links = _hover_texts(model)
-    layers, fact = _service(inspection_of(model))
+    layer, fact = _service(inspection_of(model))
+    layers = [layer]
     if original:
         today = opened(original, encoding, within=Path())
         nodes_today, links_today = _hover_texts(today)
@@ -66,7 +64,7 @@ def map_of_row(folder: Path, row: int, original: Path | None, encoding: str | No
         links = HoverText(links.kinds, [*links.facts, Fact("Change", link_changes)])
         layers = [
             marks(Style("changed link", _CHANGED, 3), [_has_text(link_changes)], on_links=True),
-            *layers,
+            layer,
             marks(Style("new or changed node", _CHANGED, 13, "diamond"), [_has_text(node_changes)]),
         ]
     return _map(model, HoverText(nodes.kinds, [fact, *nodes.facts]), links, layers)
@@ -77,22 +75,15 @@ def _map(model: Model | SwmmModel, nodes: HoverText, links: HoverText, layers: l
     return network_map(geometry_of(model.document, model.network), [""], [every_link, *layers], nodes, links)
 
 
-def _service(inspection: Inspection) -> tuple[list[Layer], Fact]:
-    """No study has set a limit yet, so the pressures are graded, and red below the usual one."""
+def _service(inspection: Inspection) -> tuple[Layer, Fact]:
+    """No study has set a limit yet, so pressures are held against the usual one."""
     network = inspection.network
     values = inspection.by_node
     if not isinstance(network, Network):
-        return [flood_layer(network, [values])], Fact("Floods", values, network.units.volume)
-    usual = usual_pressure(network.units)
-    is_low = network.has_demand & (values < network.units.read(usual, "pressure")[0])
-    is_junction = np.arange(len(values)) < network.junctions
-    others = np.where(is_junction & ~is_low, values, np.nan)
-    size = dot_size(network.junctions)
-    layers = [
-        graded("Lowest pressure", network.units.pressure, [others], BLUES[:5], (size, size)),
-        marks(Style(f"draws water below {usual}", RED, 1.4 * size), [is_low]),
-    ]
-    return layers, Fact("Lowest pressure", values, network.units.pressure)
+        return flood_layer(network, [values]), Fact("Floods", values, network.units.volume)
+    usual, _ = network.units.read(usual_pressure(network.units), "pressure")
+    layer = pressure_layer(network, [values], np.where(network.has_demand, usual, np.nan))
+    return layer, Fact("Lowest pressure", values, network.units.pressure)
 
 
 def _hover_texts(model: Model | SwmmModel) -> tuple[HoverText, HoverText]:

@@ -59,7 +59,8 @@ function drawSymbols(pen, points, style) {
   const radius = size / 2;
   for (const [x, y] of points) {
     if (shape === NAME_TAG) {
-      drawNameTag(pen, [x, variants.includes("above") ? y - 2 * size : y], style);
+      const lift = variants.includes("above") ? (y > 3 * size ? 2 : -2) * size : 0; // at the top edge, it goes below
+      drawNameTag(pen, [x, y - lift], style);
       continue;
     }
     pen.beginPath();

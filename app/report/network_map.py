@@ -19,8 +19,7 @@ BLUES = ("#a9c6dd", "#62a8d1", "#2383b8", "#1c5aa0", "#4b3a9c", "#7b2584", "#a31
 GREYS = ("#c3cad2", "#a9b3be", "#8f9ba8", "#758392", "#5b6b7b")  # for what lies under coloured dots
 # Beside red and each other, these differ in lightness and from yellow to blue, as colour-blind readers need.
 AMBER = "#f0b323"
-SKY = "#4a9fd8"
-RED_TO_BLUE = (RED, AMBER, "#a5d2ee", SKY, "#1c4f94")
+RED_TO_BLUE = (RED, AMBER, "#a5d2ee", "#4a9fd8", "#1c4f94")
 WORKS_COLOUR = "#d95f02"
 AMBER_TO_RED = ("#e3c43c", "#ee8a32", "#c4321f", "#7a1010")
 NAME_TAG = "tag"  # the symbol that is its style's label, written at a node

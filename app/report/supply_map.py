@@ -11,10 +11,11 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Unit
 
-from .network_map import AMBER, BLUES, GREY, RED, SKY, Fact, Layer, Style, dot_size, graded
+from .network_map import BLUES, GREY, RED_TO_BLUE, Fact, Layer, Style, dot_size, graded
 
 _JUST_ABOVE = 5.0  # metres, before it is rounded in the model's unit
-_TOO_HIGH = "#4a1486"
+_BANDS = (1, 3, 6)  # times that; they show where a design takes away pressure that was to spare
+_TOO_HIGH = "#b0209a"
 
 
 def pressure_range(run: Run) -> tuple[Floats, Floats]:
@@ -57,13 +58,17 @@ def pressure_layer(
         values = np.unique(limits[~np.isnan(limits)])
         return units.show(values[0], "pressure") if len(values) == 1 else otherwise
 
+    near, middle, far = (units.show(times * margin, "pressure") for times in _BANDS)
+    red, amber, pale_blue, blue, deep_blue = RED_TO_BLUE
     size = dot_size(network.junctions)
     styles = [  # the worst come last, and so are drawn on top
         Style("no limit", GREY, 0.7 * size),
-        Style("comfortable", SKY, size),
-        Style(f"within {units.show(margin, 'pressure')} of it", AMBER, size),
+        Style(f"over {far} above it", deep_blue, size),
+        Style(f"up to {far} above", blue, size),
+        Style(f"up to {middle} above", pale_blue, size),
+        Style(f"within {near} of it", amber, size),
         Style(f"above {named(most, 'its maximum')} at times", _TOO_HIGH, 1.4 * size),
-        Style(f"below {named(least, 'its minimum')}", RED, 1.4 * size),
+        Style(f"below {named(least, 'its minimum')}", red, 1.4 * size),
     ]
     members = [
         np.select(
@@ -71,11 +76,11 @@ def pressure_layer(
                 ~is_junction | np.isnan(low),
                 low < least - TOLERANCE,
                 high > most + TOLERANCE,
-                low < least + margin,
-                np.isnan(least),
+                *(low < least + times * margin for times in _BANDS),
+                ~np.isnan(least),
             ],
-            [-1, 4, 3, 2, 0],
-            1,
+            [-1, 6, 5, 4, 3, 2, 1],
+            0,
         )
         for low, high in zip(pressures, highest or pressures, strict=True)
     ]

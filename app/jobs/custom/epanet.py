@@ -1,6 +1,5 @@
 """The variables, remarks and map of a user's problem on an EPANET model."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -67,11 +66,10 @@ class UserEpanetModel(UserModel[Run]):
         ]
         # The user's constraints are functions, so the only limit known here is zero.
         pressures = pressure_layer(network, lowest_pressures, minimum=0.0)
-        styles = [replace(one, label=one.label.replace("comfortable", "higher")) for one in pressures.styles]
         return BaseMap(
             node_kinds=node_kinds(network),
             link_kinds=link_kinds(network),
-            layers=[diameter_layer(network, diameters, GREYS), replace(pressures, styles=styles)],
+            layers=[diameter_layer(network, diameters, GREYS), pressures],
             node_facts=by_panel("Lowest pressure", PANELS, lowest_pressures, network.units.pressure),
         )
 

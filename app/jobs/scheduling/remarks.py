@@ -110,6 +110,7 @@ def _on_the_fine_step(appraised: AppraisedSchedule) -> list[str]:
             Message(
                 f"The schedule leans on the model's long step, and fails at one of a minute. {finding}",
                 "Set recheck.",
+                caveat="it fails when it is run at a finer step",
             )
         ]
     bill = appraised.after.bill.total

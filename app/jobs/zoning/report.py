@@ -184,7 +184,7 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
         checks = self.tables["checks"]
         facts = [
             (label, ", ".join(names))
-            for label, verdict in (("Passed", "pass"), ("Not checked", "not checked"))
+            for label, verdict in (("Passed", "pass"), ("Not held to a limit", "not checked"))
             if (names := checks["check"][checks["verdict"] == verdict].tolist())
         ]
         findings = checks[checks["verdict"].isin(("fail", "note"))]

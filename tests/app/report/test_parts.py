@@ -92,14 +92,19 @@ def test_each_junction_is_coloured_against_its_own_limits():
     assert labels([29.9, 30, 36, math.nan, 0], 30.0) == [
         "below 30 m",
         "within 5 m of it",
-        "comfortable",
+        "up to 15 m above",
         None,
         None,
+    ]
+    assert labels([44, 46, 59, 61, 0], 30.0)[:4] == [
+        "up to 15 m above",
+        *["up to 30 m above"] * 2,
+        "over 30 m above it",
     ]
     minimum = np.array([40, 20, 20, math.nan, 99])
     assert labels([30] * 5, minimum, 60.0, highest=[np.array([30, 30, 61, 30, 99.0])]) == [
         "below its minimum",
-        "comfortable",
+        "up to 15 m above",
         "above 60 m at times",
         "no limit",
         None,

@@ -115,7 +115,7 @@ def test_the_boundary_the_logger_and_the_names_are_drawn(maps):
     before, after = (dict(zip(pressures["links"]["id"], grades, strict=True)) for grades in pipes["members"])
     assert after["3"] == -1 < before["3"]
     assert [pipes["styles"][after[link]]["label"] for link in "145"] == [
-        "comfortable",
+        "up to 30 m above",
         *["within 5 m of it"] * 2,
     ]
 
@@ -127,7 +127,7 @@ def test_hundreds_of_junctions_get_thin_pipes_and_no_carpet_of_dots(maps):
     )
     assert drawn(pressures, symbol=None) == set(pressures["links"]["id"])
     (pipes,) = (layer for layer in pressures["layers"] if layer["name"])
-    assert {pipes["styles"][style]["label"] for style in pipes["members"][0]} == {"comfortable"}
+    assert {pipes["styles"][style]["label"] for style in pipes["members"][0]} == {"over 30 m above it"}
     assert -1 not in pipes["members"][0]
 
 
