@@ -34,7 +34,12 @@ def _add_marks(table: Schema, keys: list[DeclaredKey], task: str, model: ModelFa
         field["isOptional"] = key.field.default is None
         if key.illustrative_price is not None:
             field["illustrative"] = key.illustrative_price
-        elif (key.mark(Example) or Example()).is_illustrative:
+        elif (
+            model
+            and (example := key.mark(Example))
+            and example.is_illustrative
+            and model.fitted(example.is_set)
+        ):
             field["more"] += " The one that a new study begins with is illustrative: put in your own prices."
         if model:
             field |= _fitted(key, model)
