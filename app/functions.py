@@ -93,10 +93,12 @@ def size(
     Args:
         model: The path of an .inp file, or a WNTR WaterNetworkModel.
         catalog: A table of sizes and prices. Default: illustrative.
-        select: The pipes to size, by ID or pattern. Pipes of no group stay as they are. Default: *.
+        select: The pipes to size, by ID or pattern. The others stay as they are, unless another group has
+            them. Default: *.
         optional: The selected pipes may stay unbuilt. Such a pipe is closed, at no cost.
-        actions: What may be done to a pipe. Any of `keep`, `replace`, `parallel` and `reline`. Default:
-            replace.
+        actions: What may be done to a pipe. Any of `keep`, `replace`, `parallel` and `reline`. Replace alone
+            prices every pipe as new. For pipes that are in the ground, allow keep too, which is free.
+            Default: replace.
         pipes: A group of pipes to size. Of several groups, a pipe belongs to the first that matches. A list
             of dicts with the keys catalog, select, optional, same_size and actions.
         min_pressure: Least pressure. It is needed, unless `nodes` gives some.
@@ -109,8 +111,8 @@ def size(
         max_tank_drop: How far a tank may end below its first level. Default: from today's run.
         settle_tanks: The limits must also hold while the run repeats, until the tanks have settled. Default:
             with `[energy]`.
-        fire_flow: A fire of this flow at each junction that has a least pressure, one at a time. Or flows by
-            ID or pattern, as in a case.
+        fire_flow: A fire of this flow at each junction that has a least pressure, one at a time. Or a flow
+            for each of some junctions, by ID or pattern.
         fire_table: A table of fire flows by junction, one at a time. Its rows come before `fire_flow`.
         fire_pressure: Least pressure during those fires. Default: at most 14 m or 20 psi.
         outages: Each pipe is out of service in turn, at the peak of demand. Junctions that this parts from
@@ -121,7 +123,8 @@ def size(
         apply_to: Whether pressure limits bind the junctions that draw water, or all. Give `demand` or `all`.
             Default: demand.
         exempt: Junctions with no pressure limits, by ID or pattern.
-        no_worse_than_today: Whatever breaks a limit today, in any case, need only get no worse.
+        no_worse_than_today: Whatever breaks a limit today, in any case, need only get no worse. Without this,
+            the design must mend it.
         allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         cases: Further loading cases, in each of which the limits must also hold. A list of dicts with the
             keys name, demand_factor, fire_flow, fire_table, closed, allow_isolation, one_at_a_time, start,
@@ -237,8 +240,8 @@ def check(
         max_tank_drop: How far a tank may end below its first level. Default: from today's run.
         settle_tanks: The limits must also hold while the run repeats, until the tanks have settled. Default:
             with `[energy]`.
-        fire_flow: A fire of this flow at each junction that has a least pressure, one at a time. Or flows by
-            ID or pattern, as in a case.
+        fire_flow: A fire of this flow at each junction that has a least pressure, one at a time. Or a flow
+            for each of some junctions, by ID or pattern.
         fire_table: A table of fire flows by junction, one at a time. Its rows come before `fire_flow`.
         fire_pressure: Least pressure during those fires. Default: at most 14 m or 20 psi.
         outages: Each pipe is out of service in turn, at the peak of demand. Junctions that this parts from
@@ -366,8 +369,8 @@ def storage(
         orifices: The model's own orifices may get another diameter or, if rectangular, another height. A dict
             with the keys select, sizes and cost.
         flood_weight: What a cubic metre of flooding counts. Default: 5 m3 of storage.
-        cost_coefficient: The price of a cubic metre of a tank. It multiplies m3 ^ `cost_exponent`. Default:
-            1.0.
+        cost_coefficient: The price of a cubic metre of a tank. With a `cost_exponent`, it holds for a tank of
+            1 m3. Default: 1.0.
         cost_exponent: The power of a tank's volume in its cost. Default: 1.0.
         fixed_cost: The cost of each site that is built or resized. Default: 0.0.
         spill_outfalls: Outfalls whose water counts in the objective, such as a combined sewer's overflows.

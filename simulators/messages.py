@@ -48,4 +48,4 @@ def illustrative(sentence: str) -> Message:
     return Message(sentence, "Give your own for a real cost.", caveat="it rests on illustrative prices")
 
 
-EASED = "limits that are broken today need only get no worse"
+EASED = "what breaks a limit today may still break it, if it gets no worse"

@@ -164,7 +164,7 @@ class UnitSystem:
             example = f"2.5 {self[dimension].name}"
             raise InputError(
                 f"'{quantity}' is not {with_article(dimension)}. Write a number and a unit, as in "
-                f"'{example}'."
+                f"'{example}'{', with no comma' * (',' in str(quantity))}."
             )
         amount, unit_name = match.groups()
         unit = find_unit(unit_name, dimension) if unit_name else self[dimension]

@@ -1,15 +1,16 @@
 """Reads a catalog of pipes, for supply mains and for sewers."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from headworks.inp_models import FOLDER
 from headworks.optimizers.sizing.options import CatalogPipe
 from headworks.simulators.epanet.network import Formula, Network
-from headworks.simulators.errors import InputError
+from headworks.simulators.errors import InputError, some_of
 from headworks.simulators.input_limits import SIZES
-from headworks.simulators.messages import illustrative
+from headworks.simulators.messages import Message, illustrative
 from headworks.simulators.swmm.network import SewerNetwork
 from headworks.simulators.units import FOOT, INCH
 
@@ -69,7 +70,22 @@ def read_catalog(
             f"{table.name}: the catalog is empty. Add a row for each size, with its diameter and cost."
         )
     pipes = dict.fromkeys(_catalog_pipe(row, network) for row in table.records)
-    return Catalog(sorted(pipes, key=lambda pipe: (pipe.diameter, pipe.price)), table)
+    ordered = sorted(pipes, key=lambda pipe: (pipe.diameter, pipe.price))
+    _note_falling_prices(ordered, table.name, inputs)
+    return Catalog(ordered, table)
+
+
+def _note_falling_prices(pipes: Sequence[CatalogPipe], table: str, inputs: Inputs) -> None:
+    """A search would seize on a wide pipe whose price is mistyped, or is left over from another list."""
+    least_prices = {pipe.diameter: pipe.price for pipe in reversed(pipes)}
+    falling = [
+        f"{inputs.units.show(wide, 'diameter')} than {inputs.units.show(narrow, 'diameter')}"
+        for narrow, wide in pairwise(sorted(least_prices))
+        if least_prices[wide] < least_prices[narrow]
+    ]
+    if falling:
+        text = f"{table}: a wider pipe is cheaper than a narrower one: {some_of(falling)}. Check the prices."
+        inputs.note(Message(text, caveat="some wider pipes are priced below narrower ones"))
 
 
 def _catalog_pipe(row: TableRow, network: Network | SewerNetwork) -> CatalogPipe:

@@ -66,6 +66,7 @@ def lines_of(record: dict[str, Any], units: UnitSystem) -> dict[str, str]:
                 when = f", {clock(extreme['time_s'])}" if record["judged_for_s"] else ""
                 label = key.replace("_", " ").capitalize()
                 lines[label] = f"{units.show(extreme['value'], dimension)} at {extreme['element']}{when}"
+                lines[label] += ", of the junctions that draw water" * (key == "highest_pressure")
     return lines
 
 

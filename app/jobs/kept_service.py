@@ -85,7 +85,7 @@ def _fault(margins: list[ServiceMargin], units: UnitSystem) -> Message:
     others = dict.fromkeys(margin.element for margin in margins if margin.element not in ("", worst.element))
     return Message(
         f"Today's service is not kept ({name}): {what}."
-        + f" The like holds for {some_of(others)}." * bool(others),
+        + f" The same is true of {some_of(others)}." * bool(others),
         f'If that is acceptable, add "{worst.row}" to allow_worse under [limits] (--allow-worse).',
     )
 

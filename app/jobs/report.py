@@ -11,7 +11,7 @@ import pandas as pd
 
 from headworks.simulators.epanet.model import Model
 from headworks.simulators.inp.geometry import Geometry, geometry_of
-from headworks.simulators.messages import as_message
+from headworks.simulators.messages import EASED, as_message
 from headworks.simulators.swmm.model import SwmmModel
 from headworks.simulators.units import UnitSystem
 
@@ -33,7 +33,7 @@ StudyT = TypeVar("StudyT", bound=Study)
 _MOST_FIGURES = 4
 _MOST_SIDE_EFFECTS_NAMED = 2
 _MOST_ROWS_OF_WORKS = 60
-_MOST_SINGLE_WORKS = 200
+_MOST_SINGLE_WORKS = 500
 _MESSAGES = ("notes", "faults", "much_worse")  # the keys of the record that hold them
 _SHEET_TITLES = {"units": "Tanks", "works": "Order of work", "summary": "Each zone", "front": "Trade-off"}
 
@@ -111,6 +111,15 @@ class Report(ABC, Generic[StudyT]):
     def units(self) -> UnitSystem:
         return self.model.network.units
 
+    @property
+    def limits_met(self) -> str:
+        """What the sentence may claim that a feasible design meets."""
+        return "the limits that are met today" if self._is_eased else "every limit"
+
+    @property
+    def _is_eased(self) -> bool:
+        return any(as_message(note).caveat == EASED for note in self.record["notes"])
+
     @cached_property
     def geometry(self) -> Geometry:
         return geometry_of(self.model.document, self.model.network)
@@ -137,12 +146,12 @@ class Report(ABC, Generic[StudyT]):
 
     @cached_property
     def _answer(self) -> dict[str, Any]:
-        caveats = [*self._common_caveats(), *self.caveats()]
+        caveats = [EASED] * self._is_eased + [*self._common_caveats(), *self.caveats()]
         caveats += [as_message(note).caveat for note in self.record["notes"]]
         to_note = listed(list(dict.fromkeys(filter(None, caveats))))
         sentence = with_capital(self.sentence()) + (BEFORE_CAVEATS + to_note) * bool(to_note)
         figures = [figure._asdict() for figure in self.figures()[:_MOST_FIGURES]]
-        return {"sentence": f"{sentence}.", "figures": figures}
+        return {"sentence": f"{sentence}.", "figures": figures, "is_eased": self._is_eased}
 
     def _common_caveats(self) -> Iterator[str]:
         if (designs := len(self.tables.get("front", ()))) > 1:

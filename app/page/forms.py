@@ -3,7 +3,16 @@
 from typing import Any
 
 from ..jobs.registry import JOBS
-from ..studies.declaring import DeclaredKey, Example, ExampleTable, Headings, Main, MeasuredIn, without_links
+from ..studies.declaring import (
+    DeclaredKey,
+    Example,
+    ExampleTable,
+    Headings,
+    Main,
+    MeasuredIn,
+    PerVolume,
+    without_links,
+)
 from ..studies.schema import Schema, study_schema
 from ..studies.starters.facts import ModelFacts
 from .wording import in_form_words
@@ -43,6 +52,12 @@ def _add_marks(table: Schema, keys: list[DeclaredKey], task: str, model: ModelFa
             field["more"] += " The one that a new study begins with is illustrative: put in your own prices."
         if model:
             field |= _fitted(key, model)
+        if model and key.mark(PerVolume):
+            unit = model.network.units.volume
+            field["perVolume"] = {"name": unit.name, "si": unit.si}
+            field["description"] = field["description"].replace(
+                "metre", "metre" if model.is_metric else "foot"
+            )
         if key.section:
             field["leastEntries"] = len(key.field.default) if key.is_repeated else 0
             _add_marks(field.get("items", field), key.inner_keys, task, model)

@@ -41,6 +41,7 @@ def listed_run(folder: Path, runs: Runs) -> dict[str, Any]:
         "time": record.ordered if record else folder.stat().st_mtime,
         "state": state,
         "feasible": result.get("feasible"),
+        "isEased": result.get("answer", {}).get("is_eased", False),
         "sentence": result.get("answer", {}).get("sentence", ""),
     }
 

@@ -15,6 +15,7 @@ from starlette.requests import ClientDisconnect
 from headworks.simulators.errors import HeadworksError, InputError
 from headworks.simulators.text import LARGEST_FILE, read_bytes
 
+from ..files.output import CHECKPOINT
 from ..files.polygons import Polygon, as_geojson, read_polygons
 from ..studies.demos import DEMOS
 from ..studies.starters.facts import facts_of
@@ -270,8 +271,11 @@ def post_run(
         page.runs.cancel(folder)
     elif action == "reseed":
         folder = page.runs.start(with_next_seed(folder))
+    elif action == "longer":  # in a new folder, since a cheaper design may have other side effects
+        record = with_doubled_budget(folder)
+        folder = page.runs.start(record, read_bytes(project.path_of((folder / CHECKPOINT).as_posix())))
     else:
-        page.runs.go_on(folder, with_doubled_budget(folder) if action == "longer" else to_go_on(folder))
+        page.runs.go_on(folder, to_go_on(folder))
     return folder.as_posix() if folder.exists() else ""
 
 

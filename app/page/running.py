@@ -3,6 +3,7 @@
 import pickle
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -63,6 +64,9 @@ def run_for_page(parent: Parent) -> None:
         run_study(values, origin, Context(_TickingListener(tell), stop=stop))
     except HeadworksError as error:
         tell(End(str(error)))
+    except Exception as error:
+        traceback.print_exc()
+        tell(End(f"Headworks has a fault: {error!r}. The window that started it has the details."))
     else:
         tell(End())
     threading.Event().wait()  # Python cannot end cleanly while a thread reads the pipe, so the page ends it

@@ -13,7 +13,8 @@ from headworks.simulators.children import Child, ChildLostError
 from headworks.simulators.errors import HeadworksError, InputError
 
 from ..events import NewBest, Note, Stage
-from ..files.writing import writing_to
+from ..files.output import CHECKPOINT
+from ..files.writing import write_whole, writing_to
 from . import project
 from .run_records import RunRecord, options_in
 from .running import End, RunEvent, Tick, run_for_page
@@ -72,11 +73,13 @@ class Runs:
     def live(self, folder: Path) -> LiveRun | None:
         return next((run for run in list(self.queue) if run.folder == folder), None)
 
-    def start(self, record: RunRecord) -> Path:
+    def start(self, record: RunRecord, checkpoint: bytes = b"") -> Path:
         """Order a run in a new folder, named as the command line would name it."""
         study = record.study_file.path
         with project.WRITING, writing_to(study.parent):
             folder = project.new_folder(study.with_name(f"{study.stem}-design"))
+        if checkpoint:
+            write_whole(folder, {CHECKPOINT: checkpoint})
         self.go_on(folder, RunRecord(record.study, record.text, record.options))
         return folder
 

@@ -36,7 +36,7 @@ def _front_section(front: pd.DataFrame) -> Section:
     numbers, first, second = (column for _, column in front.items())
     points = Line("front", first, second, "markers", labels=[f"design {number}" for number in numbers])
     text = (
-        f"No design found beats one of these {len(front)} in both objectives. The workbook lists them, and "
-        "each has a model file of its own. The rest of this report is about the design on its first page."
+        f"No design found beats one of these {len(front)} in both objectives. Each "
+        "has a model file of its own. The rest of this report is about the design on its first page."
     )
-    return Section("Trade-off", text, charts=[chart("", str(first.name), str(second.name), [points])])
+    return Section("Trade-off", text, front, charts=[chart("", str(first.name), str(second.name), [points])])

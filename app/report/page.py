@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -44,6 +45,7 @@ class Page:
 
         text = _TEMPLATES.get_template("page.html.jinja").render(
             **vars(self),
+            date=date.today(),
             before_caveats=BEFORE_CAVEATS,
             attention={
                 "faults": self._sentences("faults"),

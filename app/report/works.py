@@ -10,7 +10,7 @@ from headworks.simulators.units import UnitSystem
 from .content import Work
 
 _MOST_LISTED_SINGLY = 10
-_MOST_PLACES_NAMED = 2
+_MOST_PLACES_NAMED = 3  # of a longer list, the count of the rest takes the last one's place
 
 
 def grouped(works: Sequence[Work]) -> Sequence[Work]:
@@ -24,7 +24,7 @@ def grouped(works: Sequence[Work]) -> Sequence[Work]:
     return [
         Work(
             kind,
-            some_of((work.place for work in group), _MOST_PLACES_NAMED),
+            some_of((work.place for work in group), _MOST_PLACES_NAMED - (len(group) > _MOST_PLACES_NAMED)),
             group[0].detail if len(group) == 1 else "",
             sum(work.cost for work in group),
             sum(work.length for work in group),

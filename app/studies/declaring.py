@@ -65,6 +65,13 @@ class Main:
 MAIN = Main()
 
 
+class PerVolume:
+    """The mark of a price for a cubic metre, which the page shows for the model's unit of volume."""
+
+
+PER_VOLUME = PerVolume()
+
+
 @dataclass(frozen=True)
 class Headings:
     """The usual columns of a key's table, with a {dimension} where the model's unit belongs."""

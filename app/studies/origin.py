@@ -152,6 +152,8 @@ def in_plain_words(mistake: Mapping[str, Any], study: type[Section]) -> str:
             return "this key is missing. Add it; `headworks init` writes an example."
         case "list_type" if isinstance(value, dict):
             return f"write [[{key[-1]}]], with double brackets."
+        case "float_parsing" | "int_parsing":
+            return f"should be a number alone, with no unit and no comma, but is {value[:_LONGEST_QUOTE]!r}."
         case "model_type":
             return f"should be a table of keys, not {value!r}."
     rule = mistake["msg"].removeprefix("Value error, ").removeprefix("Input ")

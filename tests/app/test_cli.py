@@ -216,6 +216,13 @@ def test_a_starter_file_is_a_valid_study_with_its_comments_and_without(program, 
     assert all((tmp_path / name).exists() for name in re.findall(r'(?m)^\w+ = "(.*\.csv)"', text))
 
 
+def test_a_starter_file_does_not_repeat_a_part_of_an_inflows_pattern(program, tmp_path):
+    program("init", headworks.example("Net2"), "--out", "s.toml")
+    study = tomllib.loads((tmp_path / "s.toml").read_text())
+    assert study["duration"] == "24 h"  # of 55, in which its tank loses water
+    assert "settle_tanks" not in study["limits"]
+
+
 def test_a_starter_file_is_fitted_to_the_model(program, tmp_path):
     program("init", headworks.example("Net3"), "--out", "s.toml")
     text = (tmp_path / "s.toml").read_text()

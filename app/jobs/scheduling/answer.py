@@ -31,14 +31,14 @@ def starts_in_all(appraised: AppraisedSchedule) -> int:
     return sum(appraised.after.starts(pump) for pump in appraised.problem.limits.pumps.links.tolist())
 
 
-def sentence(appraised: AppraisedSchedule, record: Mapping[str, Any]) -> str:
+def sentence(appraised: AppraisedSchedule, record: Mapping[str, Any], limits: str) -> str:
     if not record["feasible"]:
         outcome = (
             "today's operation stays" if appraised.keeps_today else "this one is only the nearest attempt"
         )
         return f"no schedule was found that meets the limits, so {outcome}"
     if appraised.keeps_today:
-        return "today's operation meets every limit and no cheaper schedule was found, so it stays"
+        return f"today's operation meets {limits} and no cheaper schedule was found, so it stays"
     after = record["objective"]
     before = record["objective_before"]
     period = f"for {appraised.problem.duration / 3600:g} h"
@@ -46,7 +46,7 @@ def sentence(appraised: AppraisedSchedule, record: Mapping[str, Any]) -> str:
     if before and before > 0 and (change := round(after / before - 1, 3)):
         verb = "raises" if change > 0 else "cuts"
         effect = f"{verb} the bill by {abs(change):.1%}, from {money(before)} to {money(after)} {period}"
-    return f"switching {pumps_scheduled(appraised)} meets every limit and {effect}"
+    return f"switching {pumps_scheduled(appraised)} meets {limits} and {effect}"
 
 
 def caveats(appraised: AppraisedSchedule) -> list[str]:
@@ -75,7 +75,7 @@ def figures(appraised: AppraisedSchedule, record: Mapping[str, Any]) -> list[Fig
 
 
 def works(appraised: AppraisedSchedule, schedule: pd.DataFrame, pumps: pd.DataFrame) -> list[Work]:
-    """A row for each pump, and one for any demand charge, so that the total is the bill."""
+    """A row for each pump, each link that follows one, and any demand charge. The total is the bill."""
     rows = []
     costs = appraised.after.bill.cost if appraised.after.is_sound else pumps["cost"]
     for pump, cost in zip(pumps.to_dict("records"), costs, strict=True):
@@ -87,6 +87,11 @@ def works(appraised: AppraisedSchedule, schedule: pd.DataFrame, pumps: pd.DataFr
         text = "; ".join(runs) if pump["scheduled"] else "under today's controls"
         hours = f"{pump['hours']:g} h" * appraised.after.is_sound
         rows.append(Work(pump["pump"], text, hours, cost))
+    followers = () if appraised.keeps_today else appraised.problem.decisions.followers
+    for link, followed, while_on, while_off, _ in followers:
+        on, off = (state.lower() if state.isalpha() else f"set to {state}" for state in (while_on, while_off))
+        text = f"{on} while {' or '.join(followed)} runs, and otherwise {off}"
+        rows.append(Work(f"Link {link}", text))
     if appraised.problem.prices.demand_charges and appraised.after.is_sound:
         rows.append(Work("Demand charge", "", cost=appraised.after.bill.demand_cost))
     return rows

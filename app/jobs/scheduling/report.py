@@ -64,7 +64,7 @@ class ScheduleReport(Report[ScheduleStudy]):
         return self.appraised.built.user_model
 
     def sentence(self) -> str:
-        return answer.sentence(self.appraised, self.record)
+        return answer.sentence(self.appraised, self.record, self.limits_met)
 
     def caveats(self) -> list[str]:
         return answer.caveats(self.appraised)
@@ -116,7 +116,7 @@ class ScheduleReport(Report[ScheduleStudy]):
             "slot": f"{decisions.slot / 60:g} min" if isinstance(decisions, Timetables) else "",
         }
         if self.study.limits.max_tank_drop is None and len(self.appraised.network.tanks):
-            words["max_tank_drop"] = "none"
+            words["max_tank_drop"] = "none is allowed"
         return words
 
     def evidence(self) -> list[Section]:

@@ -2,23 +2,25 @@
 
 from collections import Counter
 
+from headworks.optimizers.service.loading_cases import LimitKind
 from headworks.optimizers.service.outcomes import lowest_pressure_in
 from headworks.optimizers.sizing.options import KEEP, Option
 from headworks.simulators.errors import counted
 
 from ...measures.registry import PIPE_MEASURES
 from ...report.content import Figure, Work, listed, money, rounded
-from ..service.limits import dimension_of, noun_of
+from ..faults import figure_of
+from ..service.limits import noun_of
 from .messages import in_case
 from .sized_network import SizedNetwork
 
 
-def sentence(sized: SizedNetwork) -> str:
+def sentence(sized: SizedNetwork, limits: str) -> str:
     holds = sized.written.feasible
     certificate = sized.written.certificate
     chance = f" with a reliability of {certificate.reliability:.1%}" if certificate else ""
     if sized.is_check and holds:
-        return f"the network meets every limit{chance}"
+        return f"the network meets {limits}{chance}"
     if sized.is_check:
         outcomes = sized.verdict.outcomes
         failing = sum(not outcome.holds for outcome in outcomes)
@@ -37,19 +39,23 @@ def sentence(sized: SizedNetwork) -> str:
     if sized.pump:
         parts.append(f"a pump of {rounded(sized.pump.head_m, 'length', units)} head")
     if not parts:
-        return f"today's pipes meet every limit{chance}, so nothing needs to be built"
+        return f"today's pipes meet {limits}{chance}, so nothing needs to be built"
     cost = money(sized.cost) + (" a year" if sized.pump else " including the pumping" * bool(sized.energy))
     if sized.is_todays:
         return (
-            f"today's sizes, or the nearest on offer, meet every limit{chance} and nothing cheaper was "
+            f"today's sizes, or the nearest on offer, meet {limits}{chance} and nothing cheaper was "
             f"found: {listed(parts)} costs "
             f"{cost}"
         )
-    return f"a design with {listed(parts)} meets every limit{chance}, at a cost of {cost}"
+    return f"a design with {listed(parts)} meets {limits}{chance}, at a cost of {cost}"
 
 
 def figures(sized: SizedNetwork) -> list[Figure]:
-    service = [*_reliability(sized), *tightest_limit(sized), *_extremes(sized)]
+    service = [
+        *_reliability(sized),
+        *(_lowest_where_eased(sized) or tightest_limit(sized)),
+        *_extremes(sized),
+    ]
     if sized.is_check:
         outcomes = sized.verdict.outcomes
         cases = Figure(
@@ -92,9 +98,25 @@ def tightest_limit(sized: SizedNetwork) -> list[Figure]:
         return []
     tightest = sized.verdict.margins[0]
     units = sized.model.network.units
-    value, bound = (units.show(one, dimension_of(tightest.kind)) for one in (tightest.value, tightest.bound))
+    value, bound = (figure_of(one, tightest.kind, units) for one in (tightest.value, tightest.bound))
     place = f"{noun_of(tightest.kind)} {tightest.element}{in_case(tightest.case)}"
     return [Figure("Tightest limit", value, f"at {place}, against {bound}")]
+
+
+def lowest_in_eased_cases(sized: SizedNetwork) -> tuple[str, str] | None:
+    """The lowest pressure in the cases whose limits were eased to today's, and its place."""
+    lowest = lowest_pressure_in(
+        [one for one in sized.verdict.outcomes if one.name in sized.basis.eased_cases]
+    )
+    if lowest is None:
+        return None
+    pressure = figure_of(lowest.value, LimitKind.MIN_PRESSURE, sized.model.network.units)
+    return pressure, f"at junction {lowest.element}{in_case(lowest.case)}"
+
+
+def _lowest_where_eased(sized: SizedNetwork) -> list[Figure]:
+    lowest = lowest_in_eased_cases(sized)
+    return [Figure("Lowest where today fails", *lowest)] if lowest else []
 
 
 def _reliability(sized: SizedNetwork) -> list[Figure]:
@@ -113,7 +135,8 @@ def _extremes(sized: SizedNetwork) -> list[Figure]:
     outcomes = sized.verdict.outcomes
     extremes = []
     lowest = lowest_pressure_in(outcomes)
-    if lowest and all(lowest.value != margin.value for margin in sized.verdict.margins[:1]):
+    is_told = bool(_lowest_where_eased(sized))
+    if lowest and not is_told and all(lowest.value != margin.value for margin in sized.verdict.margins[:1]):
         place = f"at junction {lowest.element}{in_case(lowest.case)}"
         extremes.append(Figure("Lowest pressure", show(lowest.value, "pressure"), place))
     if (velocity := outcomes[0].max_velocity) is not None:

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from headworks.optimizers.service.events.cases import EventCases
-from headworks.optimizers.service.loading_cases import LoadingCase
+from headworks.optimizers.service.loading_cases import LimitKind, LoadingCase
 from headworks.optimizers.service.outcomes import CaseOutcome, lowest_pressure_in
 from headworks.simulators.units import UnitSystem, clock
 
 from ...report.content import Section
 from ...report.readable import limit_in_words
+from ..faults import figure_of
 from ..service.limits import dimension_of, span_of
 from .sized_network import SizedNetwork
 
@@ -42,8 +43,10 @@ def _row(
         "case": case.name,
         "conditions": ", ".join([*events, _conditions_in_words(case, outcomes[0].duration, units)]),
         "limits": limits,
-        "cases_that_hold": f"{holding:,} of {len(outcomes):,}" if events else "",
-        "lowest_pressure": f"{units.show(lowest.value, 'pressure')} at {lowest.element}" if lowest else "",
+        "cases_that_hold": f"{holding:,} of {len(outcomes):,}{', as eased' * bool(eased)}" if events else "",
+        "lowest_pressure": f"{figure_of(lowest.value, LimitKind.MIN_PRESSURE, units)} at {lowest.element}"
+        if lowest
+        else "",
         "highest_velocity": units.show(max(velocities), "velocity") if velocities else "",
         "holds": holding == len(outcomes),
     }

@@ -7,6 +7,7 @@ from headworks.optimizers.service.outcomes import Margin
 from headworks.simulators.arrays import Floats
 from headworks.simulators.epanet.network import Network
 
+from ..faults import has_no_supply
 from .sized_network import SizedNetwork
 
 _USUAL_CAUSES = {
@@ -18,6 +19,8 @@ _USUAL_CAUSES = {
 
 def likely_cause(margin: Margin, sized: SizedNetwork) -> str:
     network = sized.model.network
+    if has_no_supply(margin.value, margin.kind):
+        return "its tanks are empty or its way is shut then"
     if margin.kind == LimitKind.MIN_PRESSURE:
         return _cause_of_low_pressure(margin, sized)
     if margin.kind in (LimitKind.MAX_VELOCITY, LimitKind.MAX_HEADLOSS):

@@ -44,7 +44,7 @@ class SizingReport(Report[SizeStudy | CheckStudy]):
         return "Yearly cost" if self.sized.pump else "Cost"
 
     def sentence(self) -> str:
-        return answer.sentence(self.sized)
+        return answer.sentence(self.sized, self.limits_met)
 
     def figures(self) -> list[Figure]:
         return answer.figures(self.sized)
@@ -57,6 +57,11 @@ class SizingReport(Report[SizeStudy | CheckStudy]):
             return "None. This is a check of the network as the model has it."
         if self.sized.pump:
             return "The total is for the pipes. The pump counts only by its energy, in the yearly cost."
+        if self.sized.cost_before:
+            return (
+                "Each of these pipes is priced as new, as for a network that is yet to be built. Keeping a "
+                "pipe that is in the ground was not on offer."
+            )
         return "" if self.works() else "Nothing is built."
 
     def works_map(self) -> dict[str, Any]:
@@ -77,6 +82,7 @@ class SizingReport(Report[SizeStudy | CheckStudy]):
             *(side_effect_sections(effects, sized.model.network, self.geometry) if effects else ()),
             *self._requirements(),
             *self._sweep(),
+            *self.each_work(),
         ]
 
     def tables_to_show(self) -> dict[str, pd.DataFrame]:

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from headworks.optimizers.service.outcomes import CaseOutcome, lowest_pressure_in
+from headworks.optimizers.service.outcomes import CaseOutcome
 from headworks.optimizers.sizing.branched.solve import is_proved_optimal
 from headworks.optimizers.sizing.uncertainty.certification import Certificate
 from headworks.simulators.errors import counted
 
 from ...measures.registry import PIPE_MEASURES
 from ...result import Result
+from ..faults import NO_SUPPLY
 from ..job import SearchOutputs
 from ..kept_service import service_lines, service_record
 from ..record import finite, search_line, verdict_line
 from ..service.side_effects import SideEffects
-from .answer import against_today, pipes_done, tightest_limit
-from .messages import faults, in_case
+from .answer import against_today, lowest_in_eased_cases, pipes_done, tightest_limit
+from .messages import faults
 from .report import SizingReport
 from .side_effects import remedies_for
 from .sized_network import SizedNetwork
@@ -166,13 +167,12 @@ def _fire_demand_lines(sized: SizedNetwork) -> list[SummaryLine]:
 
 def _eased_lines(sized: SizedNetwork) -> list[SummaryLine]:
     """Tell which limits `no_worse_than_today` has eased, since the verdict alone would promise too much."""
-    outcomes = [outcome for outcome in sized.verdict.outcomes if outcome.name in sized.basis.eased_cases]
-    if not outcomes:
+    count = sum(outcome.name in sized.basis.eased_cases for outcome in sized.verdict.outcomes)
+    if not count:
         return []
-    text = f"to no worse than today, in {counted(len(outcomes), 'case')}"
-    if lowest := lowest_pressure_in(outcomes):
-        pressure = sized.model.network.units.show(lowest.value, "pressure")
-        text += f", with as little as {pressure} at junction {lowest.element}{in_case(lowest.case)}"
+    text = f"to no worse than today, in {counted(count, 'case')}"
+    if lowest := lowest_in_eased_cases(sized):
+        text += f", with {'as little as ' * (lowest[0] != NO_SUPPLY)}{' '.join(lowest)}"
     return [("Limits eased", text)]
 
 

@@ -85,7 +85,10 @@ class PipeGroupKeys(Section):
         NamesOf("pipe"),
         Label("Pipes to size"),
         MAIN,
-        Help("The pipes to size, by ID or pattern.", more="Pipes of no group stay as they are."),
+        Help(
+            "The pipes to size, by ID or pattern.",
+            more="The others stay as they are, unless another group has them.",
+        ),
         Flag("ID"),
         Example(is_set=True, remark=lambda model: f'IDs or patterns, such as ["{model.pipe}", "new-*"]'),
     ] = Field(default=["*"], min_length=1)
@@ -107,7 +110,11 @@ class PipeGroupKeys(Section):
         TypedAs("Names", flag="str"),
         Label("Allowed works"),
         MAIN,
-        Help("What may be done to a pipe."),
+        Help(
+            "What may be done to a pipe.",
+            more="Replace alone prices every pipe as new. For pipes that are in the ground,"
+            " allow keep too, which is free.",
+        ),
         Flag("LIST", such_as="keep,replace", read=lambda text: text and text.replace(",", " ").split()),
         Example(["keep", "replace", "parallel"], remark="to rehabilitate: keeping a pipe costs nothing"),
     ] = Field(default=["replace"], min_length=1)
@@ -151,7 +158,12 @@ class PipeLimitKeys(PressureKeys):
             default="with `[energy]`",
         ),
         Flag(),
-        Example(True, is_set=True, is_shown=lambda model: model.has_tank_cycles),
+        # With no pump to refill it, a tank may drain if only a part of its inflow's pattern is repeated.
+        Example(
+            True,
+            is_set=lambda model: model.counts["pumps"] > 0 or not model.is_shortened,
+            is_shown=lambda model: model.has_tank_cycles,
+        ),
     ] = None
     fire_flow: Annotated[
         QuantityOrByName | None,
@@ -160,7 +172,7 @@ class PipeLimitKeys(PressureKeys):
         MAIN,
         Help(
             "A fire of this flow at each junction that has a least pressure, one at a time.",
-            more="Or flows by ID or pattern, as in a case.",
+            more="Or a flow for each of some junctions, by ID or pattern.",
         ),
         Flag("FLOW", such_as="'25 L/s' or '1000 gpm'"),
         Example(by_units(*FIRE_FLOWS), is_set=True),
@@ -199,7 +211,11 @@ class PipeLimitKeys(PressureKeys):
 class SizingLimitKeys(PipeLimitKeys):
     no_worse_than_today: Annotated[
         bool,
-        Help("Whatever breaks a limit today, in any case, need only get no worse."),
+        MAIN,
+        Help(
+            "Whatever breaks a limit today, in any case, need only get no worse.",
+            more="Without this, the design must mend it.",
+        ),
         Flag(),
         Example(True, is_set=True, is_shown=lambda model: model.has_sizes),
     ] = False

@@ -12,6 +12,7 @@ from headworks.optimizers.storage.recheck import CheckedDesign
 from headworks.optimizers.storage.trials import Storm
 from headworks.optimizers.storage.verify import VerifiedDesign
 from headworks.simulators.arrays import Floats
+from headworks.simulators.errors import some_of
 from headworks.simulators.swmm.engine import SwmmResults
 from headworks.simulators.swmm.model import SwmmModel
 from headworks.simulators.swmm.tanks import Tank
@@ -40,6 +41,7 @@ from .study import StorageStudy
 
 _MOST_CHARTS = 18
 _HOUR = 3600
+_BRIMFUL = 99  # per cent
 _STILL_FLOODS = "#e59a90"  # pale, so that the works stand out
 
 _ON_FLOODING = (
@@ -101,6 +103,9 @@ class StorageReport(Report[StorageStudy]):
         return answer.works(self.verified)
 
     def on_the_works(self) -> str:
+        tanks = self.tables["units"]
+        if brimful := some_of(tanks["node"][tanks["filled_percent"] >= _BRIMFUL]):
+            return f"These tanks fill to the brim, so any freeboard must be added to them: {brimful}."
         return "" if self.works() else "Nothing is built."
 
     def worked_out(self) -> dict[str, str]:

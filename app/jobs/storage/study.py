@@ -11,6 +11,7 @@ from ...measures.sewer.tank.keys import TankKeys
 from ...studies.declaring import (
     MAIN,
     NO_EXAMPLE,
+    PER_VOLUME,
     Example,
     Flag,
     Headings,
@@ -47,6 +48,7 @@ class StorageObjectiveKeys(Section):
     flood_weight: Annotated[
         Amount | None,
         Label("Cost of flooding"),
+        PER_VOLUME,
         MAIN,
         Help("What a cubic metre of flooding counts.", default="5 m3 of storage"),
         Flag("W"),
@@ -55,8 +57,12 @@ class StorageObjectiveKeys(Section):
     cost_coefficient: Annotated[
         Amount,
         Label("Cost of storage"),
+        PER_VOLUME,
         MAIN,
-        Help("The price of a cubic metre of a tank.", more="It multiplies m3 ^ `cost_exponent`."),
+        Help(
+            "The price of a cubic metre of a tank.",
+            more="With a `cost_exponent`, it holds for a tank of 1 m3.",
+        ),
         Example(1000, is_set=True, is_illustrative=True),
     ] = 1.0
     cost_exponent: Annotated[
@@ -82,6 +88,7 @@ class StorageObjectiveKeys(Section):
     spill_weight: Annotated[
         Amount | None,
         Label("Cost of a spill"),
+        PER_VOLUME,
         Help("What a cubic metre counts at those outfalls.", default="`flood_weight`"),
         Flag("W"),
         Example(2000, is_shown=lambda model: len(model.outfalls) > 1),

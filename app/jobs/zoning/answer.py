@@ -13,11 +13,11 @@ from .tables import metered_zone
 from .works import setting_in_words
 
 
-def _is_unchanged(verified: VerifiedZoning, record: Mapping[str, Any]) -> bool:
+def is_unchanged(verified: VerifiedZoning, record: Mapping[str, Any]) -> bool:
     return bool(record["task"] == "zone" and verified.zoning.plan == Plan())
 
 
-def sentence(verified: VerifiedZoning, record: Mapping[str, Any]) -> str:
+def sentence(verified: VerifiedZoning, record: Mapping[str, Any], limits: str) -> str:
     """Zones that break a limit may owe their saving to that, so no saving is claimed for them."""
     is_given = record["task"] == "validate"
     zones = counted(record["zones"], "zone") if record["zones"] else "new valve settings"
@@ -25,7 +25,7 @@ def sentence(verified: VerifiedZoning, record: Mapping[str, Any]) -> str:
         if is_given:
             return f"the proposed design with {zones} does not meet the limits"
         return "no zoning was found that meets the limits, so this one is only the nearest attempt"
-    if _is_unchanged(verified, record):
+    if is_unchanged(verified, record):
         return "no zoning was found that pays and meets every limit, so today's network stays"
     which = "the proposed design" if is_given else "a design"
     saved = record["leakage_saved"]
@@ -36,7 +36,7 @@ def sentence(verified: VerifiedZoning, record: Mapping[str, Any]) -> str:
     )
     benefit = record["objective"]
     return (
-        f"{which} with {zones} meets every limit and {effect}, for a net "
+        f"{which} with {zones} meets {limits} and {effect}, for a net "
         f"{'loss' if benefit < 0 else 'benefit'} "
         f"of {money(abs(benefit))} a year"
     )
@@ -45,7 +45,7 @@ def sentence(verified: VerifiedZoning, record: Mapping[str, Any]) -> str:
 def figures(verified: VerifiedZoning, record: Mapping[str, Any]) -> list[Figure]:
     units = verified.network.units
     leakage = Figure("Leakage today", rounded(verified.problem.leakage_today, "flow", units), "on average")
-    if _is_unchanged(verified, record):
+    if is_unchanged(verified, record):
         return [Figure("Zones", "none"), leakage]
     parts = f"{counted(record['stations'], 'new valve')}, {counted(record['closed'], 'pipe')} closed"
     zones = Figure("Zones", f"{record['zones']:,}", parts)

@@ -53,7 +53,7 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
         return self.verified.problem.model
 
     def sentence(self) -> str:
-        return answer.sentence(self.verified, self.record)
+        return answer.sentence(self.verified, self.record, self.limits_met)
 
     def figures(self) -> list[Figure]:
         return answer.figures(self.verified, self.record)
@@ -73,11 +73,14 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
         return zones_map(self.verified, self.tables["boundary"], self.geometry)
 
     def worked_out(self) -> dict[str, str]:
-        water = {"water_cost_per_m3": price_of_volume(self.study.economics.water_cost_per_m3, self.units)}
-        return water | ({} if self.study.leakage.source == "length" else {"share": "", "exponent": ""})
+        words = {"water_cost_per_m3": price_of_volume(self.study.economics.water_cost_per_m3, self.units)}
+        words |= {"min_nodes": str(self.verified.problem.rules.min_nodes)}
+        return words | ({} if self.study.leakage.source == "length" else {"share": "", "exponent": ""})
 
     def evidence(self) -> list[Section]:
         verified = self.verified
+        if answer.is_unchanged(verified, self.record):
+            return [pressure_section(verified, self.geometry), self._checks()]
         return [
             pressure_section(verified, self.geometry),
             self._checks(),
@@ -142,7 +145,7 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
             (works, station_capital, -annuity * station_capital),
             (f"Their upkeep, at {upkeep:,.0f} a year", np.nan, -stations * upkeep),
             (counted(record["closed"], "closure"), closure_capital, -annuity * closure_capital),
-            ("Net benefit", record["capital"], record["objective"]),
+            ("Total capital, and net benefit", record["capital"], record["objective"]),
         ]
         return pd.DataFrame(rows, columns=["item", "capital", "each_year"])
 
@@ -161,7 +164,11 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
     def _works(self) -> list[Section]:
         stations = self.tables["stations"]
         works = self.tables["works"]
-        sizes = "Flows are of an ordinary day, but for the most in a fire or with another inlet lost."
+        sizes = (
+            "Flows are of an ordinary day, but for the most in a fire or with another inlet lost. The model "
+            "has each valve at its pipe's diameter. The size given here suits those flows, and a remark "
+            "tells where it would lose notably more head. Confirm it with the supplier."
+        )
         order = (
             "What shares a stage is done at one go. The network has been run as it stands after each stage."
         )

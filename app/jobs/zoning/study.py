@@ -9,6 +9,7 @@ from ...files.output import csv_bytes
 from ...studies.declaring import (
     MAIN,
     NO_EXAMPLE,
+    PER_VOLUME,
     Example,
     ExampleTable,
     Flag,
@@ -288,6 +289,7 @@ class EconomicsKeys(Section):
     water_cost_per_m3: Annotated[
         Amount,
         Label("Cost of water"),
+        PER_VOLUME,
         MAIN,
         Help("What a cubic metre that leaks costs."),
         Flag("PRICE"),

@@ -8,7 +8,7 @@ from headworks.optimizers.storage.link_sites import LinkSite, LinkSize
 from headworks.simulators.arrays import Floats
 from headworks.simulators.errors import counted, some_of
 from headworks.simulators.input_limits import OPTIONS
-from headworks.simulators.messages import assumption
+from headworks.simulators.messages import Message
 from headworks.simulators.swmm.contents import has_round_section
 from headworks.simulators.swmm.edits import Change, Editor
 from headworks.simulators.swmm.link_changes import (
@@ -141,7 +141,8 @@ class Conduit(LinkMeasure[ConduitKeys]):
         for reason, names in left_out.items():
             if names:
                 remedy = "Lower min_cover or, if the junctions have no real MaxDepth, give them one."
-                inputs.note(assumption(f"{reason}: {some_of(names)}.", remedy * (reason == too_shallow)))
+                text = f"{reason}: {some_of(names)}."
+                inputs.note(Message(text, remedy * (reason == too_shallow), is_assumption=bool(sites)))
         return sites
 
     def figures(self, model: SwmmModel, links: list[int]) -> dict[tuple[str, Dimension], Floats]:

@@ -14,7 +14,7 @@ function shape(tag, attributes, ...children) {
 // An axis that ends at round numbers.
 function axis(values, from, to) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
-  const rough = (high - low || Math.abs(high) / 10 || 1) / 4;
+  const rough = (Math.max(high - low, Math.abs(high) / 1000) || 1) / 4;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power;
   const first = Math.floor(low / step);

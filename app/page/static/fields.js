@@ -9,6 +9,8 @@ const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 const allows = (schema, type) => [schema.type].flat().includes(type);
 const isTable = (value) => value?.constructor === Object;
 
+const rounded = (number, digits) => Number(number.toPrecision(digits));
+
 export function idOf(key) {
   return `key-${key.join(".")}`;
 }
@@ -18,7 +20,11 @@ export function mistakePlace(key) {
 }
 
 // A bare number gets its unit, so that the study file says what the form showed.
-function scalarOf(text, schema, unit) {
+function scalarOf(typed, schema, unit) {
+  const text = allows(schema, "string") ? typed : typed.replace(/^\p{Sc}\s*|\s*\p{Sc}$/u, "");
+  const isShare = !allows(schema, "string") && (schema.maximum ?? schema.exclusiveMaximum) <= 1;
+  const percent = isShare && text.endsWith("%") ? text.slice(0, -1).trim() : "";
+  if (NUMBER.test(percent)) return rounded(percent / 100, 10);
   if (!NUMBER.test(text)) return text;
   if (unit) return `${text} ${unit}`;
   return allows(schema, "string") || !Number.isFinite(Number(text)) ? text : Number(text);
@@ -147,6 +153,18 @@ function oneOrByName(context, schema, value, commit) {
   return [scalar(context, schema, value, commit), button("button", `By ${element}`, split, { ariaLabel: `${context.title} by ${element}` })];
 }
 
+// The study has the price of a cubic metre, and the form that of the model's unit of volume.
+function pricePerVolume({ properties }, schema, value, commit) {
+  const { name, si } = schema.perVolume;
+  const toText = (price) => String(typeof price === "number" ? rounded(price * si, 6) : price);
+  const fromText = (text) => {
+    const price = scalarOf(text.replace(` per ${name}`, ""), schema);
+    return typeof price === "number" ? rounded(price / si, 10) : price;
+  };
+  const placeholder = properties.placeholder.replace(/[\d.]+$/, (price) => toText(Number(price)));
+  return [textBox({ ...properties, placeholder }, value, toText, fromText, commit), h("span.unit", `per ${name}`)];
+}
+
 function choice({ properties }, choices, value, commit) {
   const { placeholder, ...rest } = properties;
   const same = (one) => String(one).toLowerCase() === String(value).toLowerCase();
@@ -190,6 +208,7 @@ function tableFile({ study, key, title, properties }, schema, value) {
 
 function control(context, schema, value, commit) {
   if (schema.format === "table") return tableFile(context, schema, value);
+  if (schema.perVolume) return pricePerVolume(context, schema, value, commit);
   if (schema.anyOf) return severalWords(context, schema, value, commit);
   if (schema.enum || schema.const) return choice(context, schema.enum ?? [schema.const], value, commit);
   if (schema.type === "boolean") return choice(context, [true, false], value, commit);

@@ -30,7 +30,7 @@ export async function frontView(name, signal) {
     if (chosen !== index) return;
     drawNetwork(map, drawn);
     const changes = [drawn.nodes, drawn.links].flatMap(changesIn);
-    if (changes.length) facts.append(h("h2", `What it changes: ${changes.length} elements`), table(null, changes.slice(0, MOST_CHANGES_LISTED)));
+    if (changes.length) facts.append(h("h2", `What it changes (${changes.length})`), table(null, changes.slice(0, MOST_CHANGES_LISTED)));
   }
 
   const plot = chart(rows.map((row) => row.slice(1, 3)), headings[1], headings[2], choose);

@@ -6,6 +6,8 @@ import { get } from "./server.js";
 const ROWS_ON_A_PAGE = 100;
 const KINDS_OF_ELEMENT = ["node", "junction", "link", "pipe"];
 
+const isNumber = (text) => /^\W*\d[\d.,: ]*$/.test(text);
+
 // A spreadsheet parts cells by tabs, and quotes those that hold a line break.
 function pastedRows(text) {
   const rows = [[]];
@@ -35,7 +37,10 @@ export async function editTable(study, key, schema, given, focus) {
   }
 
   function paste(pasted, row, column) {
-    if (!row && !column && pasted.length > 1) rows = []; // with its headings, it is the whole table
+    const lacksHeadings = pasted[0].some(isNumber) && !pasted[0][0].toLowerCase().includes(usual[0].slice(0, 3));
+    if (!row && lacksHeadings) row = 1;
+    // Older rows below a whole table would pass for a part of it.
+    if (row <= 1 && !column && pasted.length > 1 && (!row || pasted[0].length >= width())) rows = rows.slice(0, row);
     pasted.forEach((line, down) => line.forEach((text, across) => ((rows[row + down] ??= [])[column + across] = text)));
     const left = rows.slice(row + pasted.length).filter((line) => line.some(Boolean)).length;
     status.textContent = `Pasted ${pasted.length} rows.${left ? ` Below them, ${left} older rows remain.` : ""}`;
@@ -131,7 +136,7 @@ export async function editTable(study, key, schema, given, focus) {
     pager,
     status,
   );
-  const hint = h("p.hint", "Type here, or copy cells in a spreadsheet and paste them. Pasted with its headings into the first heading, a table replaces this one. A heading names its unit. Empty rows are dropped.");
+  const hint = h("p.hint", "Type here, or copy cells in a spreadsheet and paste them. A table that is pasted at the top left replaces this one. A heading names its unit. Empty rows are dropped.");
   draw();
   const answer = dialog(schema.title, [hint, tools, h("div.grow.scroll", cells)], "Save the table", async () => {
     const filled = rows.map((row) => Array.from({ length: width() }, (_, column) => row[column] ?? ""));

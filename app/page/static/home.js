@@ -4,8 +4,9 @@ import { get, pause, post, upload } from "./server.js";
 
 const STATES = { waiting: "Waiting", running: "Running", stopped: "Stopped early", unfinished: "Not finished", failed: "Failed" };
 
-export function badge({ state, feasible }) {
+export function badge({ state, feasible, isEased }) {
   if (state !== "finished") return h(`span.badge.${state}`, STATES[state]);
+  if (feasible && isEased) return h("span.badge", "Limits eased to today's");
   return feasible ? h("span.badge.good", "Meets the limits") : h("span.badge.failed", "Does not meet the limits");
 }
 

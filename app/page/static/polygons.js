@@ -45,8 +45,8 @@ export async function drawPolygons(study, key, schema, given, focus) {
   const finish = () => {
     if (corners.length < 3) throw new Error("A zone needs three corners at least. Click on the map to add them.");
     let number = zones.length + 1;
-    while (zones.some(({ name }) => name === `Zone ${number}`)) number++;
-    zones.push({ name: `Zone ${number}`, rings: [corners.map(inModel)] });
+    while (zones.some(({ name }) => name === String(number))) number++;
+    zones.push({ name: String(number), rings: [corners.map(inModel)] });
     corners = [];
     refresh();
   };

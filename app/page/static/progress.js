@@ -2,7 +2,7 @@
 import { chart } from "./chart.js";
 import { button, figure, fill, h, list } from "./elements.js";
 
-const STAGES = { build: "Run today's model", search: "Search", verify: "Check the design", report: "Write the report" };
+const STAGES = { build: "Run today's model", search: "Search", verify: "Check, and search on", report: "Write the report" };
 const SLOW_START = 15; // seconds
 
 function duration(seconds) {
@@ -31,10 +31,11 @@ function figures({ stage, best, elapsed, seconds, simulations, secondsLeft }) {
       "dl.tiles",
       tile("Best so far", last?.feasible ? figure(last.objective) : last ? "none meets the limits yet" : "none yet"),
       tile("Time left", left),
-      tile("Time spent", duration(elapsed)),
+      tile("Time spent", duration(Math.max(elapsed, seconds))),
       tile("Simulations", figure(simulations)),
     ),
     points.length > 0 && chart(points, "Seconds", "Best so far"),
+    points.length > 1 && h("p.hint", "The line steps back where a fuller check has ruled a design out."),
   ];
 }
 

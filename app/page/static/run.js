@@ -86,7 +86,11 @@ export async function runScreen(main, signal, name) {
     progress.update(run);
     await pause(BETWEEN_LOOKS);
     if (isGone) return;
-    run = await get("run", { name }, signal);
+    run = await get("run", { name }, signal).catch((error) => {
+      run.state = "unfinished"; // a run ends with Headworks
+      if (!signal.aborted) begin(main, name, trail, top());
+      throw error;
+    });
   }
 
   const change = run.study && Object.assign(link("study", run.study, "Change the study"), { className: "button" });

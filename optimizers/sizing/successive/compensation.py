@@ -33,6 +33,11 @@ class PipeChanges(NamedTuple):
     new_sizes: Sizes
     reroutes_flow: Flags  # let the flow answer the change; otherwise take the new loss at the present flow
 
+    @property
+    def change_count(self) -> int:
+        """It is 0 where every pipe is at the end of its catalog."""
+        return int(self.change.max(initial=-1)) + 1
+
 
 class LinkStates(NamedTuple):
     """The state of each link at the moment of the linearisation."""

@@ -41,7 +41,7 @@ def energy_cost_changes(
         return 0.0
     water_value = _water_values(run, cost_rate, time_share)
 
-    total = np.zeros(changes.change[-1] + 1)
+    total = np.zeros(changes.change_count)
     periods = subproblem.parameters.forecast.moments
     for step, share in zip(*_typical_steps(cost_rate, time_share, periods), strict=True):
         at_step = Sensitivities(subproblem.simulator, base, step, sizes, changes)

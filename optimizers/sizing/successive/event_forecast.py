@@ -82,7 +82,7 @@ def event_effects(
         changes.change, link, resistance, is_built, changes.new_sizes.area, changes.reroutes_flow
     )
 
-    effect = np.zeros((len(places), changes.change[-1] + 2), np.float32)
+    effect = np.zeros((len(places), changes.change_count + 1), np.float32)
     limits = screening.screen.events.limits.only(screening.pairs.limit[places])
     event_of_place = screening.pairs.event[places]
     for batch, states in screening.states(np.unique(event_of_place)):

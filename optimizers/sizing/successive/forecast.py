@@ -60,8 +60,7 @@ def forecast(
     watched = simulator.watched_pairs
     overall = np.flatnonzero(np.isfinite(analysis.overall_slack))
     limits = np.concatenate([case_limits, watched.start + pairs, watched.stop + overall])
-    change_count = int(changes.change[-1]) + 1
-    effect = np.zeros((change_count + 1, len(limits)), dtype=np.float32)
+    effect = np.zeros((changes.change_count + 1, len(limits)), dtype=np.float32)
     column = 0
     for moment in moments:
         if len(moment.numbers):

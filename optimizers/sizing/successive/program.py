@@ -55,7 +55,8 @@ class Program:
         self._slack = linearisation.forecast.slack
         self._effect = linearisation.forecast.effect[:-1]
         self._share = np.zeros(len(linearisation.cost))  # in the last solution
-        self._cost_unit = float(np.abs(linearisation.cost).mean()) or 1.0  # keeps HiGHS's numbers near 1
+        costs = np.abs(linearisation.cost)
+        self._cost_unit = float(costs.mean()) if costs.any() else 1.0  # keeps HiGHS's numbers near 1
         self._limits_in_rows = np.empty(0, np.int64)
 
         self._program = LinearProgram(subproblem.evaluator, presolve="off")

@@ -7,6 +7,7 @@ import tomllib
 import zipfile
 
 import pytest
+import wntr
 from networks import looped, random_looped, simulate_with_wntr
 from pages import Server
 from pumping import priced
@@ -217,6 +218,39 @@ def test_a_table_is_pasted_typed_in_and_uploaded(tab, server, write):
     with answered(tab, "key"):
         upload(tab, write("own.csv", "diameter_mm,cost_per_m\n300,1\n"), by="Upload: Pipe sizes")
     assert saved(tab, server)["pipes"] == [{"catalog": "own.csv"}]
+
+
+@pytest.mark.parametrize("cell", ["Heading 1", "diameter_mm, row 1"])
+def test_pasted_rows_take_the_place_of_the_old_ones_and_keep_the_headings(tab, server, write, cell):
+    open_study(tab, write, SIZE)
+    with answered(tab, "key"):
+        upload(tab, write("c.csv", "diameter_mm,cost_per_m\n100,1\n200,2\n300,3\n"), by="Upload: Pipe sizes")
+    press(tab, "Edit: Pipe sizes")
+    tab.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    tab.evaluate("text => navigator.clipboard.writeText(text)", "150\t60\r\n250\t90\r\n")
+    tab.get_by_label(cell).press("Control+V")
+    with answered(tab, "table"):
+        press(tab, "Save the table")
+    assert (server.folder / "s-catalog.csv").read_text() == "diameter_mm,cost_per_m\n150,60\n250,90\n"
+
+
+def test_prices_are_typed_in_the_models_units_and_illustrative_ones_are_marked(tab, server, write):
+    model = write("m.inp", looped())
+    wntr.network.write_inpfile(wntr.network.WaterNetworkModel(str(model)), str(model), units="GPM")
+    open_study(tab, write, SIZE.replace("size", "zone"), model.read_text())
+    water = tab.get_by_label("Cost of water", exact=True)
+    expect(water).to_have_accessible_description(re.compile("Illustrative.*cubic foot"))
+    typed = {"Cost of water": "0.03", "Cost of a valve station": "$45000", "Share of leakage": "20%"}
+    for label, text in typed.items():
+        with answered(tab, "key"):
+            enter(tab, label, text)
+    study = saved(tab, server)
+    assert study["economics"] == {"water_cost_per_m3": pytest.approx(0.03 / 0.3048**3), "station_cost": 45000}
+    assert study["leakage"] == {"share": 0.2}
+    expect(water).to_have_value("0.03")
+    expect(water).not_to_have_accessible_description(re.compile("Illustrative"))
+    enter(tab, "Cost of a valve station", "45,000")
+    expect(tab.locator(".main-fields .mistake p")).to_contain_text("no comma")
 
 
 def test_a_mistake_stops_the_run_and_takes_the_focus_even_in_a_fold(tab, server, write):

@@ -341,9 +341,12 @@ def test_searching_longer_doubles_the_budget_and_never_loses(server, add):
     server.run_when(name)
     first = headworks.load(server.folder / name)
     server.set(f"{add.folder.name}/s.toml", "limits", "min_pressure", to="10 m")
-    server.post("run", name=name, action="longer")
-    server.run_when(name)
-    second = headworks.load(server.folder / name)
+    longer = server.post("run", name=name, action="longer")
+    server.run_when(longer)
+    second = headworks.load(server.folder / longer)
+    assert headworks.load(server.folder / name).record == first.record
+    history = second.tables["history"]
+    assert set(first.tables["history"]["objective"]) <= set(history["objective"])
     assert first.record["simulations"] <= 300 < second.record["simulations"] <= 600
     assert second.objective <= first.objective
     assert second.record["study"]["limits"]["min_pressure"] == "30 m"

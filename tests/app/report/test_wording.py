@@ -128,7 +128,7 @@ def test_the_works_add_up_to_the_recorded_cost(name, key):
     [
         ("size", "illustrative prices"),
         ("size that is stopped", "the search was stopped early"),
-        ("size with rules", "need only get no worse"),
+        ("size with rules", "the limits that are met today"),
         ("size with nothing to build", "nothing needs to be built"),
         ("size with pumping", "much worse"),
         ("zone", "today's leakage is assumed"),
@@ -173,6 +173,27 @@ def test_the_example_tariff_is_known_however_it_was_saved(write, night, is_illus
     tariff = write("t.csv", f"from;to;price\r\n7:00;22:00;0.2\r\n22:00;7:00;{night}\r\n")
     result = headworks.schedule(write("m.inp", priced()), tariff=tariff, min_pressure="20 m", **FEW)
     assert ("illustrative" in result.record["answer"]["sentence"]) == is_illustrative
+
+
+def test_a_design_whose_limits_were_eased_does_not_claim_to_meet_every_limit(write):
+    asked = {"min_pressure": "70 m", "actions": ["keep", "replace"], "no_worse_than_today": True}
+    answer = headworks.size(write("m.inp", looped()), **asked, **FEW).record["answer"]
+    assert answer["is_eased"]
+    assert "every limit" not in answer["sentence"]
+    assert "Lowest where today fails" in [figure["label"] for figure in answer["figures"]]
+
+
+def test_a_wider_pipe_at_a_lower_price_is_pointed_out(write):
+    catalog = write("c.csv", "diameter_mm,cost_per_m\n200,90\n200,50\n300,80\n400,70\n")
+    result = headworks.size(write("m.inp", looped()), catalog=catalog, min_pressure="30 m", **FEW)
+    assert "narrower one: 400 mm than 300 mm. " in result.notes[0]
+
+
+def test_a_junction_that_a_drained_tank_leaves_dry_has_no_figure_for_its_pressure():
+    asked = {"min_pressure": "26 psi", "duration": "24 h", "settle_tanks": True, "no_worse_than_today": True}
+    result = headworks.size(headworks.example("Net2"), **asked, **FEW)
+    assert any(re.match(r"Junction \d+ has no supply at", fault) for fault in result.faults)
+    assert "no supply" in [figure["value"] for figure in result.record["answer"]["figures"]]
 
 
 def test_the_assumptions_are_in_the_models_units():

@@ -7,8 +7,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from networks import PRICES, SIZES, hazen_williams, looped, model_of, random_looped, single
+from networks import PRICES, SIZES, hazen_williams, looped, model_of, pumped, random_looped, single
 
+from headworks.jobs.driver import job_of
 from headworks.measures.supply.closure import UNBUILT
 from headworks.measures.supply.pipe_size import REPLACE
 from headworks.optimizers.search.algorithm import SearchState
@@ -26,6 +27,7 @@ from headworks.optimizers.sizing.options import CatalogPipe, Option, PipeVariabl
 from headworks.optimizers.sizing.problem import SizingProblem
 from headworks.optimizers.sizing.resilience import ResilienceObjective
 from headworks.optimizers.sizing.split_pipes import SplitPipeSizes
+from headworks.optimizers.sizing.successive.descent import _Steps
 from headworks.optimizers.sizing.successive.linearisation import neighbourhood_of
 from headworks.optimizers.sizing.successive.local_search import LocalSearch, Schedule, search_locally
 from headworks.optimizers.sizing.successive.method import Successive
@@ -44,6 +46,7 @@ from headworks.optimizers.sizing.successive.walk import (
     walk,
 )
 from headworks.simulators.epanet.loading import Loading
+from headworks.studies.origin import Origin
 
 PARAMETERS = SuccessiveParameters()
 CATALOG = tuple(Option(REPLACE, CatalogPipe(*pipe)) for pipe in zip(SIZES, PRICES, strict=True))
@@ -103,6 +106,21 @@ def test_a_size_dearer_than_a_split_of_its_neighbours_is_left_out():
 
 
 # The programs.
+
+
+def test_the_largest_design_has_no_larger_neighbour_to_mend_it(subproblem_of, write):
+    study = {
+        "task": "size",
+        "model": write("m.inp", pumped()),
+        "limits": {"min_pressure": "20 m", "fire_flow": "60 L/s"},
+        "energy": {"price": 0.2},
+    }
+    problem = job_of(study, Origin()).build().basis.problem
+    subproblem = subproblem_of(problem)
+    steps = _Steps(
+        subproblem, subproblem.analyse(problem.largest), np.random.default_rng(0), only_larger=True
+    )
+    assert steps.best(5, 1).tolist() == []
 
 
 @pytest.mark.parametrize("stage", ["linear", "integer"])

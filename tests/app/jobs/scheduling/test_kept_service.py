@@ -177,7 +177,7 @@ def test_customers_get_their_water_in_a_pressure_driven_model(schedule):
     ],
     ids=["pipe by controls", "valve by a rule"],
 )
-def test_a_bypass_follows_its_pump(schedule, sections, triggers):
+def test_a_bypass_follows_its_pump(schedule, sections, triggers, tmp_path):
     text = priced(reservoirs="R 47", curves="lift 70 10", tanks="T 45 3 0.5 6 20 0", **sections)
     result = schedule(text, triggers=triggers, max_simulations=120)
     run = stock_run(result.design, links=("PU", "BY"))
@@ -185,6 +185,8 @@ def test_a_bypass_follows_its_pump(schedule, sections, triggers):
     assert not result.record["keeps_today"]
     assert run.switches("PU")
     assert np.array_equal(run.setting["PU"] > 0, run.status["BY"] == 0)
+    result.save(tmp_path / "saved")
+    assert b"closed while PU runs, and otherwise" in (tmp_path / "saved" / "report.html").read_bytes()
     assert result.history["objective"].iloc[-1] == pytest.approx(result.objective, abs=1e-3)
 
 
