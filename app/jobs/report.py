@@ -124,21 +124,6 @@ class Report(ABC, Generic[StudyT]):
     def geometry(self) -> Geometry:
         return geometry_of(self.model.document, self.model.network)
 
-    def each_work(self) -> list[Section]:
-        """A section that lists the works one by one, if the first page has them only in groups."""
-        works = self.works()
-        if len(grouped(works)) == len(works):
-            return []
-        table = works_table(works, self.works_headings, self.units)
-        return [
-            Section(
-                f"{self.works_title}, one by one",
-                table=table,
-                has_total="Cost" in table,
-                most_rows=_MOST_SINGLE_WORKS,
-            )
-        ]
-
     def result(self, design: bytes, files: Mapping[str, bytes]) -> Result:
         plain = {key: list(map(str, self.record[key])) for key in _MESSAGES if key in self.record}
         record = self.record | plain | {"answer": self._answer}
@@ -192,7 +177,24 @@ class Report(ABC, Generic[StudyT]):
         ]
         record = self.record | {"answer": self._answer}
         model = Path(self.model.name).name
-        return Page(self.title, model, self.units, record, works_section, evidence, self.assumptions())
+        return Page(
+            self.title,
+            model,
+            self.units,
+            record,
+            works_section,
+            evidence,
+            self.assumptions(),
+            self._each_work(works),
+        )
+
+    def _each_work(self, works: Sequence[Work]) -> Section | None:
+        """The appendix, where the first page has the works only in groups."""
+        if len(grouped(works)) == len(works):
+            return None
+        table = works_table(works, self.works_headings, self.units)
+        title = f"Appendix: {self.works_title.lower()}, one by one"
+        return Section(title, table=table, has_total="Cost" in table, most_rows=_MOST_SINGLE_WORKS)
 
     def _rest_of_the_summary(self) -> Facts:
         told = ["Verdict", "Search", "Check", *(figure["label"] for figure in self._answer["figures"])]

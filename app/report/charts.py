@@ -100,7 +100,7 @@ def convergence(history: pd.DataFrame, simulations: int, y_title: str) -> Chart 
     (trace,) = figure["traces"]
     trace["line"]["shape"] = "hv"  # steps
     trace["marker"]["size"] = 4
-    figure["layout"]["xaxis"] |= {"type": "log", "dtick": 1}
+    figure["layout"]["xaxis"] |= {"type": "log", "dtick": 1} if runs[-1] >= 100 * runs[0] else {}
     top = _CONVERGENCE_RANGE * values[-1]
     if min(values) > 0 and values[0] > top:  # the first designs would flatten the rest
         figure["layout"]["yaxis"]["range"] = [0.99 * min(values), top]

@@ -34,6 +34,7 @@ class Page:
     works: Section  # with the map of the works
     evidence: Sequence[Section]
     assumptions: Sequence[Section]
+    appendix: Section | None
 
     def to_bytes(self) -> bytes:
         figures: list[Any] = []

@@ -116,7 +116,7 @@ class CustomReport(Report[CustomStudy]):
         base_map = self._base_map
         nodes = HoverText(base_map.node_kinds, base_map.node_facts)
         drawn = network_map(self.geometry, PANELS, base_map.layers, nodes, HoverText(base_map.link_kinds))
-        sections = [Section("The network before and after", map=drawn), *self.each_work()]
+        sections = [Section("The network before and after", map=drawn)]
         if self.problem.constraints:
             text = "Each margin is in the terms of its own constraint. One below zero is broken."
             sections.append(Section("Constraints", text, self.tables_to_show()["constraints"], holds="met"))

@@ -291,7 +291,11 @@ class ScheduleReport(Report[ScheduleStudy]):
             text += f" The demand charge is {charges}."
         costs = {"today": (table["cost_before"], BEFORE_COLOUR), "schedule": (table["cost"], COLOURS[0])}
         figure = bar_chart("Cost", table["pump"].tolist(), costs)
-        total = table.sum(numeric_only=True, min_count=1).to_frame().T.assign(pump="All")
+        total = (
+            table.sum(numeric_only=True, min_count=1)
+            .to_frame()
+            .T.assign(pump="All", cost=record["objective"])
+        )
         table = pd.concat([table, total], ignore_index=True)
         return Section("The bill by pump", text, table, [figure], has_total=True, most_rows=len(table))
 

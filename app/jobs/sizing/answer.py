@@ -11,7 +11,7 @@ from ...measures.registry import PIPE_MEASURES
 from ...report.content import Figure, Work, listed, money, rounded
 from ..faults import figure_of
 from ..service.limits import noun_of
-from .messages import in_case
+from .loading_cases import in_case
 from .sized_network import SizedNetwork
 
 

@@ -1,5 +1,6 @@
 """From a sizing study's [limits] and [[cases]] to its loading cases."""
 
+import re
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -241,3 +242,10 @@ def _events_of(conditions: Conditions) -> tuple[Event, ...]:
     """An event for each fire with each closure."""
     fires = conditions.fires or (("", 0.0),)
     return tuple(Event(*fire, link) for fire, link in product(fires, conditions.closed or ("",)))
+
+
+def in_case(name: str) -> str:
+    """The words that tell in which loading case a figure arose."""
+    if event := re.fullmatch("(?:fires|outages): (.+)", name):
+        return f" with {event[1]}".replace("with fire", "with a fire")
+    return "" if name == BASE_CASE else f" in '{name}'"

@@ -19,8 +19,8 @@ from headworks.simulators.units import clock
 
 from ..faults import broken_limit, first_few
 from ..kept_service import service_faults
-from ..service.loading_cases import BASE_CASE
 from .causes import likely_cause
+from .loading_cases import in_case
 from .sized_network import SizedNetwork
 from .unserved_fires import unserved_fires
 
@@ -58,10 +58,6 @@ def faults(sized: SizedNetwork) -> list[str]:
         *_exceeded_rating(written),
         *_confidence_not_shown(written),
     ]
-
-
-def in_case(name: str) -> str:
-    return "" if name == BASE_CASE else f" in '{name}'"
 
 
 def _obstacles(obstacles: Sequence[Obstacle], network: Network) -> list[str]:

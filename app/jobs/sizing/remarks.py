@@ -9,7 +9,7 @@ from headworks.simulators.messages import Message
 from ...report.supply_map import pressure_range
 from ..kept_service import fire_flow_note
 from ..service.limits import junction_names
-from .loading_cases import REPEATED_CASE
+from .loading_cases import REPEATED_CASE, in_case
 from .sized_network import SizedNetwork
 
 _NOTABLY_MORE_ENERGY = 1.05
@@ -58,7 +58,7 @@ def _demand_lost(sized: SizedNetwork) -> list[str]:
     flow = f"{network.units.show(lost[worst], 'flow')}, or {lost[worst] / peak:.0%} of the peak demand"
     return [
         f"In {counted(len(lost), 'case')} an outage parts junctions from every source, and no size can help "
-        f"them. The most demand is lost in '{worst}': {flow}."
+        f"them. The most demand is lost{in_case(worst)}: {flow}."
     ]
 
 

@@ -82,7 +82,6 @@ class SizingReport(Report[SizeStudy | CheckStudy]):
             *(side_effect_sections(effects, sized.model.network, self.geometry) if effects else ()),
             *self._requirements(),
             *self._sweep(),
-            *self.each_work(),
         ]
 
     def tables_to_show(self) -> dict[str, pd.DataFrame]:
@@ -191,4 +190,7 @@ class SizingReport(Report[SizeStudy | CheckStudy]):
 
     def _limits(self) -> Section:
         text = "The tightest first. Easing one with next to no margin may allow a cheaper design."
-        return Section("The tightest limits", text, self.tables["limits"], holds="met", most_rows=15)
+        table = self.tables["limits"]
+        lasting = [outcome.name for outcome in self.sized.verdict.outcomes if outcome.duration]
+        table = table.assign(time_h=table["time_h"].where(table["case"].isin(lasting)))
+        return Section("The tightest limits", text, table, holds="met", most_rows=15)

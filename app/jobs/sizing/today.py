@@ -11,7 +11,7 @@ from headworks.simulators.messages import EASED, Message
 
 from ...files.inputs import SupplyInputs
 from ..service.limits import eased_elements
-from .loading_cases import StudyCases
+from .loading_cases import StudyCases, in_case
 from .study import SizeStudy
 
 
@@ -31,7 +31,7 @@ def eased_to_today(asked: StudyCases, study: SizeStudy, inputs: SupplyInputs, to
             eased.add(case.name)
             inputs.note(
                 Message(
-                    f"In '{case.name}' these break a limit today, and are held to no worse: "
+                    f"These break a limit today{in_case(case.name)}, and are held to no worse: "
                     f"{some_of(failing)}.",
                     caveat=EASED,
                 )

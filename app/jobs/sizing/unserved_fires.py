@@ -37,8 +37,9 @@ def unserved_fires(problem: SizingProblem, written: WrittenDesign) -> list[str]:
         ((hydrant, flow),) = case.loading.extra_demand
         available = _available(written.model, case)
         if available < ENOUGH * flow:
+            where = f" in '{name}'" * (not name.startswith("fires: "))
             lines.append(
-                f"Junction {hydrant} can give at most {show(available, 'flow')} in '{name}', of the "
+                f"Junction {hydrant} can give at most {show(available, 'flow')}{where}, of the "
                 f"{show(flow, 'flow')} that is asked."
             )
     if lines and len(worst_first) > _MOST_NAMED:

@@ -133,7 +133,6 @@ class StorageReport(Report[StorageStudy]):
                 if len(tables["units"])
                 else []
             ),
-            *self.each_work(),
             *self._long_sections(),
             *self._tanks_over_time(),
             *self._side_effects(),

@@ -151,13 +151,15 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
 
     def _zones(self) -> Section:
         summary = self.tables["summary"]
-        text = "The normalised variance is that of the pressures, scaled to run from 0 to 1."
-        table = summary.assign(zone=summary["zone"].replace("", "trunk"))
-        return Section("Each zone", text, table, most_rows=_MOST_ROWS)
+        for_analysts = ["normalised_variance", *["period"] * (summary["period"].nunique() == 1)]
+        table = summary.assign(zone=summary["zone"].replace("", "trunk")).drop(columns=for_analysts)
+        return Section("Each zone", table=table, most_rows=_MOST_ROWS)
 
     def _inlets(self) -> list[Section]:
         inlets = self.tables["boundary"].query("action != 'close'").drop(columns="zone")
         table = inlets.merge(self.tables["inlets"], on="link")
+        is_station = table["link"].isin(self.tables["stations"]["link"])  # which has its flows in that table
+        table.loc[is_station, table.columns.str.startswith(("mean_flow", "peak_flow"))] = np.nan
         text = "With what is cut off if that inlet alone fails."
         return [Section("Inlets", text, table, most_rows=_MOST_ROWS)] if len(table) else []
 
@@ -208,7 +210,8 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
             text = "Water age is each junction's oldest on the last day of EPANET's own analysis."
         if self.appraised.side_effects.is_too_short_for_age:
             text += " The real ages are higher, as the run is too short."
-        return Section("Service before and after", text, self.tables["service"], unit_by_row=True)
+        table = self.tables["service"].query("measure != 'mean water age'")  # it is among the side effects
+        return Section("Service before and after", text, table, unit_by_row=True)
 
     def _critical_junctions(self) -> list[Section]:
         """A run of one step has no charts."""
