@@ -25,6 +25,7 @@ function figures({ stage, best, elapsed, seconds, simulations, secondsLeft }) {
   // A search that starts again under stricter limits has no design for a while, and its line has no point.
   const points = best.filter(({ feasible }) => feasible).map((one) => [one.seconds, one.objective]);
   if (last?.feasible) points.push([Math.max(seconds, last.seconds), last.objective]);
+  const steps = points.slice(1).map((point, at) => Math.sign(point[1] - points[at][1]));
   const left = secondsLeft ? `up to ${duration(secondsLeft)}` : simulations || stage === "report" ? "final checks" : "not known yet";
   return [
     h(
@@ -35,7 +36,7 @@ function figures({ stage, best, elapsed, seconds, simulations, secondsLeft }) {
       tile("Simulations", figure(simulations)),
     ),
     points.length > 0 && chart(points, "Seconds", "Best so far"),
-    points.length > 1 && h("p.hint", "The line steps back where a fuller check has ruled a design out."),
+    steps.includes(1) && steps.includes(-1) && h("p.hint", "The line steps back where a fuller check has ruled a design out."),
   ];
 }
 
