@@ -39,6 +39,7 @@ function resultView(run, signal) {
   const panel = h("div.column.grow");
   const tabs = Object.entries(views).map(([title, view]) => {
     const tab = button("button.tab", title, async () => {
+      if (tab.ariaPressed === "true") return; // to load it again would undo what was chosen in it meanwhile
       for (const other of tabs) other.ariaPressed = other === tab;
       const shown = await view();
       if (tab.ariaPressed === "true") fill(panel, shown);
