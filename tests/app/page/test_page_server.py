@@ -379,10 +379,10 @@ def test_a_launcher_keeps_its_paths_as_text():
 @pytest.mark.parametrize("name", ["100% Bonn & Co", "Köln"])
 def test_the_launcher_opens_the_page(program, write, tmp_path, name):
     subprocess.run(
-        ["cmd", "/c", write("probe.cmd", "chcp 65001\r\nmkdir ö\r\n".encode())], cwd=tmp_path, check=True
+        ["cmd", "/c", write("probe.cmd", "chcp 65001\r\nmkdir ö\r\n".encode())], cwd=tmp_path, check=False
     )
     if not (name.isascii() or (tmp_path / "ö").exists()):
-        pytest.skip("this cmd reads a batch file in one code page only, as Wine's does")
+        pytest.skip("cmd cannot change its code page here, as under Wine with no console")
     assert program("app", name, "--shortcut", "--no-browser").returncode == 0
     folder = tmp_path / name
     (copy := tmp_path / "copy.cmd").write_bytes((folder / "Headworks.cmd").read_bytes())
