@@ -1,7 +1,7 @@
 """What every job's report has in common. A job gives only the content that is its own."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -149,26 +149,34 @@ class Report(ABC, Generic[StudyT]):
 
     def _documents(self) -> dict[str, bytes]:
         works = self.works()
+        each_work = works_table(works, self.works_headings, self.units)
         tables = self.tables_to_show()
-        sheets = {self.works_title: works_table(works, self.works_headings, self.units)}
+        sheets = {self.works_title: each_work}
         for name, table in tables.items():
             sheets[_SHEET_TITLES.get(name, heading(name))] = readable(table, self.units)
+        groups = works_table(grouped(works), self.works_headings, self.units)
         return {
             "design.geojson": self.geojson(),
-            "report.html": self._page(works, tables).to_bytes(),
+            "report.html": self._page(groups, each_work, tables).to_bytes(),
             WORKBOOK: workbook(sheets),
         }
 
-    def _page(self, works: Sequence[Work], tables: Mapping[str, pd.DataFrame]) -> Page:
-        table = works_table(grouped(works), self.works_headings, self.units)
-        works_section = Section(
+    def _page(
+        self, groups: pd.DataFrame, each_work: pd.DataFrame, tables: Mapping[str, pd.DataFrame]
+    ) -> Page:
+        has_total = "Cost" in each_work
+        works = Section(
             self.works_title,
             self.on_the_works(),
-            table,
+            groups,
             map=self.works_map(),
-            has_total="Cost" in table,
+            has_total=has_total,
             most_rows=_MOST_ROWS_OF_WORKS,
         )
+        appendix = None
+        if len(groups) < len(each_work):
+            title = f"Appendix: {self.works_title.lower()}, one by one"
+            appendix = Section(title, table=each_work, has_total=has_total, most_rows=_MOST_SINGLE_WORKS)
         facts = self._rest_of_the_summary()
         evidence = [
             *([Section("In brief", facts=facts)] if facts else []),
@@ -177,24 +185,7 @@ class Report(ABC, Generic[StudyT]):
         ]
         record = self.record | {"answer": self._answer}
         model = Path(self.model.name).name
-        return Page(
-            self.title,
-            model,
-            self.units,
-            record,
-            works_section,
-            evidence,
-            self.assumptions(),
-            self._each_work(works),
-        )
-
-    def _each_work(self, works: Sequence[Work]) -> Section | None:
-        """The appendix, where the first page has the works only in groups."""
-        if len(grouped(works)) == len(works):
-            return None
-        table = works_table(works, self.works_headings, self.units)
-        title = f"Appendix: {self.works_title.lower()}, one by one"
-        return Section(title, table=table, has_total="Cost" in table, most_rows=_MOST_SINGLE_WORKS)
+        return Page(self.title, model, self.units, record, works, evidence, self.assumptions(), appendix)
 
     def _rest_of_the_summary(self) -> Facts:
         told = ["Verdict", "Search", "Check", *(figure["label"] for figure in self._answer["figures"])]

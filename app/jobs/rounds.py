@@ -101,8 +101,7 @@ class Round:
         return assumption(
             "The budget is spent, so the search has not gone on.",
             f"For that, max_simulations must be above {runs:,.0f} and time_limit above {seconds:.0f} s, "
-            "where "
-            "each is given.",
+            "where each is given.",
         )
 
 

@@ -1,7 +1,5 @@
 """The form of a job: its study's schema, with what the page needs to show each key for one model."""
 
-from typing import Any
-
 from ..jobs.registry import JOBS
 from ..studies.declaring import (
     DeclaredKey,
@@ -43,34 +41,30 @@ def _add_marks(table: Schema, keys: list[DeclaredKey], task: str, model: ModelFa
         field["isOptional"] = key.field.default is None
         if key.illustrative_price is not None:
             field["illustrative"] = key.illustrative_price
-        elif (
-            model
-            and (example := key.mark(Example))
-            and example.is_illustrative
-            and model.fitted(example.is_set)
-        ):
-            field["more"] += " The one that a new study begins with is illustrative: put in your own prices."
         if model:
-            field |= _fitted(key, model)
-        if model and key.mark(PerVolume):
-            unit = model.network.units.volume
-            field["perVolume"] = {"name": unit.name, "si": unit.si}
-            field["description"] = field["description"].replace(
-                "metre", "metre" if model.is_metric else "foot"
-            )
+            _fit_to_model(field, key, model)
         if key.section:
             field["leastEntries"] = len(key.field.default) if key.is_repeated else 0
             _add_marks(field.get("items", field), key.inner_keys, task, model)
 
 
-def _fitted(key: DeclaredKey, model: ModelFacts) -> dict[str, Any]:
-    fitted: dict[str, Any] = {}
+def _fit_to_model(field: Schema, key: DeclaredKey, model: ModelFacts) -> None:
+    units = model.network.units
     if measured := key.mark(MeasuredIn):
-        fitted["unit"] = measured.bare_unit or model.network.units[measured.dimension].name
+        field["unit"] = measured.bare_unit or units[measured.dimension].name
+    if key.mark(PerVolume):
+        field["perVolume"] = {"name": units.volume.name, "si": units.volume.si}
+        if not model.is_metric:
+            field["description"] = field["description"].replace("metre", "foot")
     if headings := key.mark(Headings):
-        fitted["headings"] = model.headings(headings).split(", ")
-        fitted["takesPolygons"] = headings.or_polygons
+        field["headings"] = model.headings(headings).split(", ")
+        field["takesPolygons"] = headings.or_polygons
     example = key.mark(Example) or Example()
-    if model.fitted(example.is_shown) and not isinstance(value := model.fitted(example.value), ExampleTable):
-        fitted |= {"example": value, "isSet": model.fitted(example.is_set)}
-    return fitted
+    if not model.fitted(example.is_shown):
+        return
+    value = model.fitted(example.value)
+    is_set = model.fitted(example.is_set)
+    if not isinstance(value, ExampleTable):
+        field |= {"example": value, "isSet": is_set}
+    elif example.is_illustrative and is_set:
+        field["more"] += " The one that a new study begins with is illustrative: put in your own prices."

@@ -13,6 +13,7 @@ from headworks.simulators.errors import InputError
 
 from ..jobs.driver import check_study
 from ..jobs.registry import JOBS
+from ..report.content import with_capital
 from ..studies.origin import KeyPath, Origin, in_plain_words, leaves, names_in
 from .wording import all_keys, in_form_words
 
@@ -87,5 +88,4 @@ def _key_of(text: str, task: str, values: Mapping[str, Any], origin: Origin) -> 
 
 
 def _sentence(text: str, task: str) -> str:
-    text = in_form_words(re.sub(r"^should ", "This should ", text), task)
-    return text[:1].upper() + text[1:]
+    return with_capital(in_form_words(re.sub(r"^should ", "This should ", text), task))

@@ -13,7 +13,7 @@ from headworks.simulators.text import read_bytes
 from ..files.output import RESULT, files_listed_in
 from ..files.saved import load
 from ..jobs.registry import JOBS
-from ..report.readable import readable
+from ..report.readable import in_words
 from ..result import files_of_row
 from ..studies.origin import leaves, names_in
 from . import project
@@ -21,6 +21,9 @@ from .models import title_of
 from .run_records import record_in, result_in, state_on_disk
 from .runs import Runs
 from .wording import all_keys, in_form_words
+
+# Of a front's columns. Its map tells what a design does to each element, and the saving is given as a share.
+_NOT_SHOWN = ("prv", "close", "water_saved_m3_per_year")
 
 
 def listed_run(folder: Path, runs: Runs) -> dict[str, Any]:
@@ -95,9 +98,7 @@ def front_of(folder: Path) -> dict[str, Any]:
     front = load(folder).tables.get("front")
     if front is None:
         raise InputError(f"{folder}: this result has no front.")
-    # The map of a design tells what it does to each element.
-    of_the_whole = [name for name in front.columns if ":" not in name and name not in ("prv", "close")]
-    shown = readable(front[of_the_whole], units=None)
+    shown = in_words(front[[name for name in front.columns if ":" not in name and name not in _NOT_SHOWN]])
     return {"headings": list(shown.columns), "rows": json.loads(shown.to_json(orient="values"))}
 
 

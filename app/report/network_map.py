@@ -15,11 +15,9 @@ from .layout import place_nodes
 
 GREY = "#b9c1c9"
 RED = "#b42318"
-BLUES = ("#a9c6dd", "#62a8d1", "#2383b8", "#1c5aa0", "#4b3a9c", "#7b2584", "#a3124f")
 GREYS = ("#c3cad2", "#a9b3be", "#8f9ba8", "#758392", "#5b6b7b")  # for what lies under coloured dots
 # Beside red and each other, these differ in lightness and from yellow to blue, as colour-blind readers need.
-AMBER = "#f0b323"
-RED_TO_BLUE = (RED, AMBER, "#a5d2ee", "#4a9fd8", "#1c4f94")
+RED_TO_BLUE = (RED, "#f0b323", "#a5d2ee", "#4a9fd8", "#1c4f94")
 WORKS_COLOUR = "#d95f02"
 AMBER_TO_RED = ("#e3c43c", "#ee8a32", "#c4321f", "#7a1010")
 NAME_TAG = "tag"  # the symbol that is its style's label, written at a node
@@ -88,7 +86,6 @@ def graded(
     sizes: tuple[float, float],
     *,
     on_links: bool = False,
-    shown: bool = True,
 ) -> Layer:
     """A layer of coloured classes, each with about as many values, or as many different values on links.
 
@@ -111,7 +108,7 @@ def graded(
         colour = colours[round(share * (len(colours) - 1))]
         styles.append(Style(label, colour, smallest + share * (largest - smallest)))
     members = [np.where(np.isfinite(panel), np.searchsorted(tops, panel), -1) for panel in rounded]
-    return Layer(f"{name} ({unit.name})", on_links, styles, members, shown)
+    return Layer(f"{name} ({unit.name})", on_links, styles, members)
 
 
 def _class_tops(ascending: Floats, most_classes: int) -> Floats:

@@ -1,7 +1,7 @@
 """A result's tables in the reader's words and the model's units, for the report and the workbook."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -25,16 +25,6 @@ _SHARES = (
     "spread",
     "confidence",
 )
-# The heading and the factor of each column that is always in SI.
-_IN_SI: dict[str, Callable[[UnitSystem], tuple[str, float]]] = {
-    "setting_m": lambda units: (f"Setting ({units.pressure.name})", 1 / units.pressure.si),
-    "night_setting_m": lambda units: (f"Night setting ({units.pressure.name})", 1 / units.pressure.si),
-    "water_saved_m3_per_year": lambda units: (
-        f"Water saved ({units.volume.name} a year)",
-        1 / units.volume.si,
-    ),
-    "flood_weight": lambda units: (f"Cost of flooding (per {units.volume.name})", units.volume.si),
-}
 # The names whose own words would not tell a reader enough.
 _NAMES = {
     "bound": "allowed",
@@ -102,17 +92,29 @@ def heading(column: str) -> str:
     return with_capital(words) + unit + f", {element}" * bool(element)
 
 
-def readable(table: pd.DataFrame, units: UnitSystem | None) -> pd.DataFrame:
-    """The table with its columns of SI values and of shares converted, and with words for its codes.
+def readable(table: pd.DataFrame, units: UnitSystem) -> pd.DataFrame:
+    """The table in words, with the columns that are always in SI in the model's units."""
+    pressure = units.pressure
+    volume = units.volume
+    in_si = {
+        "setting_m": (f"Setting ({pressure.name})", 1 / pressure.si),
+        "night_setting_m": (f"Night setting ({pressure.name})", 1 / pressure.si),
+        "water_saved_m3_per_year": (f"Water saved ({volume.name} a year)", 1 / volume.si),
+        "flood_weight": (f"Cost of flooding (per {volume.name})", volume.si),
+    }
+    return in_words(_converted(table, in_si))
 
-    With no units, the columns that need them are left out.
-    """
-    converted: dict[str, tuple[str, float]] = {name: (f"{heading(name)} (%)", 100) for name in _SHARES}
-    if units:
-        converted |= {name: of_units(units) for name, of_units in _IN_SI.items()}
-    table = table.drop(columns=[] if units else list(_IN_SI), errors="ignore")
-    for name in converted.keys() & set(table.columns):
-        table[name] = table[name].astype(float) * converted[name][1]
+
+def in_words(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with words for its headings and codes, and with its shares in per cent."""
+    table = _converted(table, {name: (f"{heading(name)} (%)", 100) for name in _SHARES})
     for name in _CODES.keys() & set(table.columns):
         table[name] = table[name].replace(_CODES[name])
-    return table.rename(columns=lambda name: converted[name][0] if name in converted else heading(name))
+    return table.rename(columns=heading)
+
+
+def _converted(table: pd.DataFrame, columns: Mapping[str, tuple[str, float]]) -> pd.DataFrame:
+    """A copy in which each of these columns has its new heading, and is multiplied by its factor."""
+    present = {name: change for name, change in columns.items() if name in table}
+    scaled = {name: table[name].astype(float) * factor for name, (_, factor) in present.items()}
+    return table.assign(**scaled).rename(columns={name: title for name, (title, _) in present.items()})

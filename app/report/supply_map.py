@@ -11,7 +11,7 @@ from headworks.simulators.epanet.network import Network
 from headworks.simulators.epanet.run import Run
 from headworks.simulators.units import Unit
 
-from .network_map import BLUES, GREY, RED_TO_BLUE, Fact, Layer, Style, dot_size, graded
+from .network_map import GREY, GREYS, RED_TO_BLUE, Fact, Layer, Style, dot_size, graded
 
 _JUST_ABOVE = 5.0  # metres, before it is rounded in the model's unit
 _BANDS = (1, 3, 6)  # times that; they show where a design takes away pressure that was to spare
@@ -87,10 +87,10 @@ def pressure_layer(
     return Layer(f"Lowest pressure, against {named(least, 'its minimum')}", False, styles, members)
 
 
-def diameter_layer(network: Network, diameters: Sequence[Floats], colours: Sequence[str] = BLUES) -> Layer:
+def diameter_layer(network: Network, diameters: Sequence[Floats]) -> Layer:
     of_pipes = [np.where(network.is_pipe & (panel > 0), panel, np.nan) for panel in diameters]
     widths = (1.0, 4.4) if network.junctions > 400 else (1.6, 5.0)
-    return graded("Diameter", network.units.diameter, of_pipes, colours, widths, on_links=True)
+    return graded("Diameter", network.units.diameter, of_pipes, GREYS, widths, on_links=True)
 
 
 def by_panel(name: str, panels: Sequence[str], values: Sequence[Floats], unit: Unit) -> list[Fact]:

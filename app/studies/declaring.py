@@ -240,6 +240,11 @@ def keys_of(section: type[Section], path: tuple[str, ...] = ()) -> list[Declared
     return keys
 
 
+def labels_in(*sections: type[Section]) -> dict[str, str]:
+    """The label of each key of these sections, by its name."""
+    return {key.name: key.label for section in sections for key in keys_of(section)}
+
+
 def illustrative_keys(section: Section) -> Iterator[DeclaredKey]:
     """The prices that still have their illustrative values, in this section and those within it."""
     for key in keys_of(type(section)):

@@ -279,6 +279,11 @@ class Sites:
         return {site.link: site for site in self.links}
 
     @property
+    def is_unpriced(self) -> bool:
+        """Whether there are tanks to choose, and their cost is only their volume."""
+        return bool(self.by_node) and all(site.prices == StoragePrices() for site in self.by_node.values())
+
+    @property
     def first(self) -> Site:
         """Its prices stand for those of all, where only a scale is needed."""
         return next(iter(self.by_node.values()))

@@ -14,7 +14,6 @@ from headworks.simulators.units import clock
 
 from ...files.inputs import SupplyInputs
 from ...measures.registry import SUPPLY_MEASURES
-from ...report.network_map import GREYS
 from ...report.supply_map import by_panel, diameter_layer, pressure_layer, pressure_range
 from ...studies.elements import link_kinds, node_kinds
 from ..service.loading_cases import duration_to_run
@@ -69,7 +68,7 @@ class UserEpanetModel(UserModel[Run]):
         return BaseMap(
             node_kinds=node_kinds(network),
             link_kinds=link_kinds(network),
-            layers=[diameter_layer(network, diameters, GREYS), pressures],
+            layers=[diameter_layer(network, diameters), pressures],
             node_facts=by_panel("Lowest pressure", PANELS, lowest_pressures, network.units.pressure),
         )
 

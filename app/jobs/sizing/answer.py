@@ -51,11 +51,15 @@ def sentence(sized: SizedNetwork, limits: str) -> str:
 
 
 def figures(sized: SizedNetwork) -> list[Figure]:
-    service = [
-        *_reliability(sized),
-        *(_lowest_where_eased(sized) or tightest_limit(sized)),
-        *_extremes(sized),
-    ]
+    if eased := lowest_where_eased(sized):
+        service = [*_reliability(sized), eased, *_highest_velocity(sized)]
+    else:
+        service = [
+            *_reliability(sized),
+            *tightest_limit(sized),
+            *_lowest_pressure(sized),
+            *_highest_velocity(sized),
+        ]
     if sized.is_check:
         outcomes = sized.verdict.outcomes
         cases = Figure(
@@ -103,7 +107,7 @@ def tightest_limit(sized: SizedNetwork) -> list[Figure]:
     return [Figure("Tightest limit", value, f"at {place}, against {bound}")]
 
 
-def lowest_in_eased_cases(sized: SizedNetwork) -> tuple[str, str] | None:
+def lowest_where_eased(sized: SizedNetwork) -> Figure | None:
     """The lowest pressure in the cases whose limits were eased to today's, and its place."""
     lowest = lowest_pressure_in(
         [one for one in sized.verdict.outcomes if one.name in sized.basis.eased_cases]
@@ -111,12 +115,7 @@ def lowest_in_eased_cases(sized: SizedNetwork) -> tuple[str, str] | None:
     if lowest is None:
         return None
     pressure = figure_of(lowest.value, LimitKind.MIN_PRESSURE, sized.model.network.units)
-    return pressure, f"at junction {lowest.element}{in_case(lowest.case)}"
-
-
-def _lowest_where_eased(sized: SizedNetwork) -> list[Figure]:
-    lowest = lowest_in_eased_cases(sized)
-    return [Figure("Lowest where today fails", *lowest)] if lowest else []
+    return Figure("Lowest where today fails", pressure, f"at junction {lowest.element}{in_case(lowest.case)}")
 
 
 def _reliability(sized: SizedNetwork) -> list[Figure]:
@@ -129,21 +128,21 @@ def _reliability(sized: SizedNetwork) -> list[Figure]:
     return [Figure("Reliability", f"{certificate.reliability:.2%}", asked)]
 
 
-def _extremes(sized: SizedNetwork) -> list[Figure]:
-    """The lowest pressure, unless that is the tightest limit too, and the highest velocity."""
-    show = sized.model.network.units.show
-    outcomes = sized.verdict.outcomes
-    extremes = []
-    lowest = lowest_pressure_in(outcomes)
-    is_told = bool(_lowest_where_eased(sized))
-    if lowest and not is_told and all(lowest.value != margin.value for margin in sized.verdict.margins[:1]):
-        place = f"at junction {lowest.element}{in_case(lowest.case)}"
-        extremes.append(Figure("Lowest pressure", show(lowest.value, "pressure"), place))
-    if (velocity := outcomes[0].max_velocity) is not None:
-        extremes.append(
-            Figure("Highest velocity", show(velocity, "velocity"), "under the model's own loading")
-        )
-    return extremes
+def _lowest_pressure(sized: SizedNetwork) -> list[Figure]:
+    """There is none where the lowest pressure is the tightest limit too."""
+    lowest = lowest_pressure_in(sized.verdict.outcomes)
+    if not lowest or any(lowest.value == margin.value for margin in sized.verdict.margins[:1]):
+        return []
+    pressure = sized.model.network.units.show(lowest.value, "pressure")
+    return [Figure("Lowest pressure", pressure, f"at junction {lowest.element}{in_case(lowest.case)}")]
+
+
+def _highest_velocity(sized: SizedNetwork) -> list[Figure]:
+    velocity = sized.verdict.outcomes[0].max_velocity
+    if velocity is None:
+        return []
+    shown = sized.model.network.units.show(velocity, "velocity")
+    return [Figure("Highest velocity", shown, "under the model's own loading")]
 
 
 def _lengths_bought(sized: SizedNetwork) -> dict[str, float]:

@@ -11,7 +11,6 @@ from headworks.simulators.inp.geometry import Geometry
 from ...measures.registry import PIPE_MEASURES
 from ...report.charts import INK
 from ...report.network_map import (
-    GREYS,
     RED,
     WORKS_COLOUR,
     Fact,
@@ -53,9 +52,8 @@ def works(sized: SizedNetwork, tables: Mapping[str, pd.DataFrame], geometry: Geo
                 Style(action.done, INK, 2, dash="dot") if action.closes else Style(action.done, "#0f8b8d", 4)
             )
             layers.append(marks(style, [np.array(done) == action.done], on_links=True))
-    if (is_bought := np.isfinite(cost)).sum() <= min(
-        _MOST_RINGED, len(cost) / 5
-    ):  # a short one would be lost
+    is_bought = np.isfinite(cost)
+    if is_bought.sum() <= min(_MOST_RINGED, len(cost) / 5):  # a short pipe would be lost without its ring
         layers.append(marks(Style("", WORKS_COLOUR, 26, "circle-open"), [is_bought], on_links=True))
     if sized.pump:
         is_source = np.array(network.nodes) == sized.pump.source
@@ -99,7 +97,7 @@ def pressures(sized: SizedNetwork, tables: Mapping[str, pd.DataFrame], geometry:
     lows = [low for low, _ in ranges]
     limits = pressure_limits(network, sized.problem.cases[0])
     layers = [
-        diameter_layer(network, diameters, GREYS),
+        diameter_layer(network, diameters),
         pressure_layer(network, lows, *limits, highest=[high for _, high in ranges]),
         _marks_of_limits(sized, tables, len(panels)),
     ]

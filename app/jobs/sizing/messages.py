@@ -17,6 +17,7 @@ from headworks.simulators.errors import some_of
 from headworks.simulators.messages import Message, advice
 from headworks.simulators.units import clock
 
+from ...report.content import with_capital
 from ..faults import broken_limit, first_few
 from ..kept_service import service_faults
 from .causes import likely_cause
@@ -97,7 +98,7 @@ def _unsound_runs(verdict: Verdict) -> list[str]:
         for tank, fall in (run.unsettled or {}).items()
     ]
     lines += [
-        f"{outcome.fault[0].upper()}{outcome.fault[1:]}{in_case(outcome.name)}, where EPANET's pressures are "
+        f"{with_capital(outcome.fault)}{in_case(outcome.name)}, where EPANET's pressures are "
         "false. It needs a larger pump, or more supply from elsewhere."
         for outcome in verdict.outcomes
         if outcome.fault.endswith(BEYOND_CURVE)

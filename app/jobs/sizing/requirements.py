@@ -12,7 +12,7 @@ from headworks.optimizers.sizing.solve import search_least_cost
 from headworks.optimizers.sizing.verify import verify_least_cost
 from headworks.simulators.errors import InputError
 
-from ...studies.declaring import keys_of
+from ...studies.declaring import labels_in
 from ..kept_service import service_in_words
 from .basis import DesignBasis, design_basis
 from .catalogs import variables_of
@@ -116,7 +116,7 @@ def price_table(
 def requirement_in_words(name: str) -> str:
     if name.startswith(_TODAYS):
         return f"Today's service: {service_in_words([name.removeprefix(_TODAYS)])}"
-    labels = {key.name: key.label for section in (RuleKeys, PipeLimitKeys) for key in keys_of(section)}
+    labels = labels_in(RuleKeys, PipeLimitKeys)
     return (labels | {BARE: "No requirement", ALL: "All of them"}).get(name, name.capitalize())
 
 

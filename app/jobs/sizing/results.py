@@ -18,7 +18,7 @@ from ..job import SearchOutputs
 from ..kept_service import service_lines, service_record
 from ..record import finite, search_line, verdict_line
 from ..service.side_effects import SideEffects
-from .answer import against_today, lowest_in_eased_cases, pipes_done, tightest_limit
+from .answer import against_today, lowest_where_eased, pipes_done, tightest_limit
 from .messages import faults
 from .report import SizingReport
 from .side_effects import remedies_for
@@ -171,8 +171,8 @@ def _eased_lines(sized: SizedNetwork) -> list[SummaryLine]:
     if not count:
         return []
     text = f"to no worse than today, in {counted(count, 'case')}"
-    if lowest := lowest_in_eased_cases(sized):
-        text += f", with {'as little as ' * (lowest[0] != NO_SUPPLY)}{' '.join(lowest)}"
+    if lowest := lowest_where_eased(sized):
+        text += f", with {'as little as ' * (lowest.value != NO_SUPPLY)}{lowest.value} {lowest.remark}"
     return [("Limits eased", text)]
 
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from headworks.optimizers.storage.sites import StoragePrices
 from headworks.optimizers.storage.trials import NO_FLOOD
 from headworks.optimizers.storage.verify import VerifiedDesign
 from headworks.simulators.errors import counted, with_article
@@ -51,12 +50,6 @@ def _parts(verified: VerifiedDesign) -> list[str]:
         changes = (change for change in verified.checked.measures.links if kinds[change.link] == measure.kind)
         counts[f"resized {measure.kind}"] = len(list(changes))
     return [counted(count, noun) for noun, count in counts.items() if count]
-
-
-def caveats(verified: VerifiedDesign) -> list[str]:
-    sites = verified.problem.sites.by_node.values()
-    has_no_price = bool(sites) and all(site.prices == StoragePrices() for site in sites)
-    return ["storage was given no price in money"] * has_no_price
 
 
 def figures(verified: VerifiedDesign, record: Mapping[str, Any]) -> list[Figure]:

@@ -133,18 +133,13 @@ def _water_to_store(storm: Storm, limits: FloodLimits, spill_outfalls: tuple[int
 
 
 def _note_unpriced_storage(study: StorageStudy, inputs: SewerInputs, sites: Sites) -> None:
-    if (
-        study.conduits
-        and sites.by_node
-        and all(site.prices == StoragePrices() for site in sites.by_node.values())
-    ):
+    if study.conduits and sites.is_unpriced:
         inputs.note(
             Message(
                 "Pipes have prices, but storage has none, so no pipe is likely to be chosen.",
                 "Give cost_coefficient and flood_weight in the catalog's money.",
                 for_analyst="Pipes have prices, but storage costs only 1 a cubic metre, so no pipe is "
-                "likely to be "
-                "chosen.",
+                "likely to be chosen.",
             )
         )
 
@@ -178,8 +173,7 @@ def _flood_weight(study: StorageStudy, inputs: SewerInputs, sites: Sites, storms
             "No cost of flooding was given, so flooding that comes in every storm counts five times as much "
             "as the same volume of storage.",
             for_analyst=f"No flood weight was given, so {flooding.format(weight=weight)} five cubic "
-            "metres of "
-            "storage.",
+            "metres of storage.",
         )
     )
     return weight

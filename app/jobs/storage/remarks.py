@@ -14,7 +14,7 @@ from headworks.simulators.swmm.splitting import PIECES
 from headworks.simulators.swmm.tanks import OffLineTank
 
 from ...files.output import SPLIT_DESIGN, SPLIT_TODAY
-from ...studies.declaring import keys_of
+from ...studies.declaring import labels_in
 from .messages import RERUNS, breach_lines, draining_longer_than, why_it_falls
 from .storms import under
 from .study import FloodLimitKeys
@@ -146,9 +146,9 @@ def _on_water_held_back(verified: VerifiedDesign, storm: Storm, run: StormRun) -
     return [
         Message(
             f"When the run ends{under(storm.name)}, the sewer holds "
-            f"{network.units.show(held_back, 'volume')} "
-            f"more than today, most of it bound for {network.nodes[run.still_to_come.argmax()]}. Limits and "
-            "spills count that, but the outfalls' volumes do not.",
+            f"{network.units.show(held_back, 'volume')} more than today, most of it bound for "
+            f"{network.nodes[run.still_to_come.argmax()]}. Limits and spills count that, but the outfalls' "
+            "volumes do not.",
             "Make the run longer to see it arrive.",
         )
     ]
@@ -248,7 +248,7 @@ def _on_building_nothing(verified: VerifiedDesign) -> list[str]:
     if is_dry or not verified.keeps_today or verified.first is None or len(verified.front) > 1:
         return []
     keys = _keys_of_limits(problem.limits)
-    labels = {key.name: f"the {key.label.lower()}" for key in keys_of(FloodLimitKeys)}
+    labels = labels_in(FloodLimitKeys)
     service = ["today's service"] * any(one.kept.any() for one in limits_by_breach(problem.limits).values())
     noun = "measure" if problem.sites.links else "tank"
     pays = "takes away more flooding than it costs" + " in the rechecks too" * bool(verified.set_aside)
@@ -257,7 +257,8 @@ def _on_building_nothing(verified: VerifiedDesign) -> list[str]:
         keeps = f"keeps to {' and '.join(limits)}, and " if limits else ""
         return f"No {noun} was found that {keeps}{pays}, so nothing is built."
 
-    note = Message(told([labels[key] for key in keys] + service), for_analyst=told(keys + service))
+    in_words = [f"the {labels[key].lower()}" for key in keys]
+    note = Message(told(in_words + service), for_analyst=told(keys + service))
     return [note, *_on_short_search(verified.first.solver)]
 
 

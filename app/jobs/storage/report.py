@@ -94,7 +94,7 @@ class StorageReport(Report[StorageStudy]):
         return answer.sentence(self.verified, self.record)
 
     def caveats(self) -> list[str]:
-        return answer.caveats(self.verified)
+        return ["storage was given no price in money"] * self.problem.sites.is_unpriced
 
     def figures(self) -> list[Figure]:
         return answer.figures(self.verified, self.record)

@@ -12,7 +12,7 @@ from headworks.simulators.errors import counted, some_of
 from headworks.simulators.messages import Message
 from headworks.simulators.units import UnitSystem, clock
 
-from ...studies.declaring import keys_of
+from ...studies.declaring import labels_in
 from ..faults import first_few
 from ..kept_service import fire_flow_note, service_faults
 from .appraisal import AppraisedZoning
@@ -86,12 +86,8 @@ def _forbidden(obstacles: Obstacles, bound: str) -> Message:
 
 def _limit_in_words(keys: str) -> str:
     """Limits that a study sets go by their labels in the report's assumptions."""
-    labels = {
-        key.name: f"the limit '{key.label}'"
-        for section in (ZoneRuleKeys, ZoneLimitKeys)
-        for key in keys_of(section)
-    }
-    return " or ".join(labels.get(key, key) for key in keys.split(" or "))
+    labels = labels_in(ZoneRuleKeys, ZoneLimitKeys)
+    return " or ".join(f"the limit '{labels[key]}'" if key in labels else key for key in keys.split(" or "))
 
 
 def _saving_on_the_trunk(verified: VerifiedZoning) -> list[str]:

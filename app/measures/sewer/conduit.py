@@ -116,8 +116,7 @@ class Conduit(LinkMeasure[ConduitKeys]):
         )
         too_shallow = (
             "These conduits stay, since a larger pipe's crown would be above the rim at one end, or "
-            "leave too "
-            "little cover"
+            "leave too little cover"
         )
         left_out: dict[str, list[str]] = {not_round: [], too_large: [], too_shallow: []}
         cover = inputs.quantity(keys.min_cover, "conduits", "min_cover")
