@@ -84,7 +84,7 @@ FLAGS = (
     KeyFlag(("storage",), "max_outfall_volume", str, flag("--max-outfall-volume", "VOLUME", "Greatest volume at any outfall, such as '100 m3' or today.")),
     KeyFlag(("storage",), "min_freeboard", str, flag("--min-freeboard", "LENGTH", "Least height of the rim above the water.")),
     KeyFlag(("storage",), "max_drain_time", str, flag("--max-drain-time", "TIME", "Longest that a tank may take to drain.")),
-    KeyFlag(("zone", "validate"), "fire_pressure", str, flag("--fire-pressure", "PRESSURE", "Least pressure during a fire. Default: at most 14 m.")),
+    KeyFlag(("zone", "validate"), "fire_pressure", str, flag("--fire-pressure", "PRESSURE", "Least pressure during a fire. Default: at most 14 m or 20 psi.")),
     KeyFlag(("zone", "validate"), "max_age_rise", str, flag("--max-age-rise", "TIME", "The most by which the water may get older, at any junction that draws it, such as '6 h'.")),
     KeyFlag(("schedule",), "no_worse_than_today", bool, flag("--no-worse-than-today", None, "A pressure or velocity that breaks its limit today need only get no worse.")),
     KeyFlag(("size", "storage", "zone", "validate", "schedule", "run"), "allow_worse", list[str], flag("--allow-worse", "NAME", "The parts of today's service that a design need not keep, such as fire_flow or all. Repeat for more.")),

@@ -502,8 +502,9 @@ def zone(
         fire_flow: A fire of this flow at each junction that draws water, one at a time. Or flows by ID or
             pattern. One that fails today is held to no worse.
         fire_table: A table of fire flows by junction, one at a time. Its rows come before `fire_flow`.
-        fire_pressure: Least pressure during a fire. Default: at most 14 m.
-        outage_pressure: Least pressure while an inlet is lost, under `min_inlets`. Default: at most 14 m.
+        fire_pressure: Least pressure during a fire. Default: at most 14 m or 20 psi.
+        outage_pressure: Least pressure while an inlet is lost, under `min_inlets`. Default: at most 14 m or
+            20 psi.
         max_age_rise: The most by which the water may get older, at any junction that draws it.
         allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         leakage_source: Whether leakage is spread by pipe length, or is that of the model's own emitters and
@@ -602,8 +603,9 @@ def validate(
         fire_flow: A fire of this flow at each junction that draws water, one at a time. Or flows by ID or
             pattern. One that fails today is held to no worse.
         fire_table: A table of fire flows by junction, one at a time. Its rows come before `fire_flow`.
-        fire_pressure: Least pressure during a fire. Default: at most 14 m.
-        outage_pressure: Least pressure while an inlet is lost, under `min_inlets`. Default: at most 14 m.
+        fire_pressure: Least pressure during a fire. Default: at most 14 m or 20 psi.
+        outage_pressure: Least pressure while an inlet is lost, under `min_inlets`. Default: at most 14 m or
+            20 psi.
         max_age_rise: The most by which the water may get older, at any junction that draws it.
         allow_worse: The parts of today's service that a design need not keep. Their names, or "all".
         max_reversals: Fail if more pipes reverse their flow.

@@ -92,7 +92,7 @@ def placement_notes(geometry: Geometry, crs: str) -> list[str]:
         notes.append(
             Message(
                 f"No shift from the datum of {name} to WGS 84 is known there, so the GIS file may be off "
-                "by the length of a street.",
+                "by several city blocks.",
                 for_analyst=f"No shift from the datum of {name} to WGS 84 is known there, so "
                 "design.geojson may be off by hundreds of metres.",
             )

@@ -1,6 +1,7 @@
 """What every job records of its run: the head of result.json, the history, and the summary's last lines."""
 
 import math
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -12,7 +13,7 @@ from headworks.optimizers.search.problem import FAILED
 from headworks.optimizers.search.record import Ending
 from headworks.optimizers.search.sequence import SearchSequence
 from headworks.simulators import job_clock
-from headworks.simulators.messages import Message
+from headworks.simulators.messages import EASED, Message, as_message
 
 from ..files.inputs import Inputs
 from ..result import FORMAT_VERSION
@@ -62,8 +63,18 @@ def search_line(record: dict[str, Any]) -> tuple[str, str]:
     return ("Check", spent) if record["ending"] == "checked" else ("Search", f"{spent} ({record['ending']})")
 
 
-def verdict_line(feasible: bool) -> tuple[str, str]:
-    return "Verdict", "meets every limit" if feasible else "does not meet the limits"
+def is_eased(record: Mapping[str, Any]) -> bool:
+    """Whether some limits that are broken today were eased to today's figures."""
+    return any(as_message(note).caveat == EASED for note in record["notes"])
+
+
+def limits_met(record: Mapping[str, Any]) -> str:
+    """What a feasible design may be said to meet."""
+    return "the limits that are met today" if is_eased(record) else "every limit"
+
+
+def verdict_line(record: Mapping[str, Any]) -> tuple[str, str]:
+    return "Verdict", f"meets {limits_met(record)}" if record["feasible"] else "does not meet the limits"
 
 
 def history_table(searches: SearchSequence, maximises: bool) -> pd.DataFrame:

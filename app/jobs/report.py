@@ -26,6 +26,7 @@ from ..report.works import grouped, works_table
 from ..result import Result
 from ..studies.keys import Study
 from .kept_service import service_in_words
+from .record import is_eased
 from .side_effect_table import name_in_a_sentence
 
 StudyT = TypeVar("StudyT", bound=Study)
@@ -111,15 +112,6 @@ class Report(ABC, Generic[StudyT]):
     def units(self) -> UnitSystem:
         return self.model.network.units
 
-    @property
-    def limits_met(self) -> str:
-        """What the sentence may claim that a feasible design meets."""
-        return "the limits that are met today" if self._is_eased else "every limit"
-
-    @property
-    def _is_eased(self) -> bool:
-        return any(as_message(note).caveat == EASED for note in self.record["notes"])
-
     @cached_property
     def geometry(self) -> Geometry:
         return geometry_of(self.model.document, self.model.network)
@@ -131,12 +123,12 @@ class Report(ABC, Generic[StudyT]):
 
     @cached_property
     def _answer(self) -> dict[str, Any]:
-        caveats = [EASED] * self._is_eased + [*self._common_caveats(), *self.caveats()]
+        caveats = [EASED] * is_eased(self.record) + [*self._common_caveats(), *self.caveats()]
         caveats += [as_message(note).caveat for note in self.record["notes"]]
         to_note = listed(list(dict.fromkeys(filter(None, caveats))))
         sentence = with_capital(self.sentence()) + (BEFORE_CAVEATS + to_note) * bool(to_note)
         figures = [figure._asdict() for figure in self.figures()[:_MOST_FIGURES]]
-        return {"sentence": f"{sentence}.", "figures": figures, "is_eased": self._is_eased}
+        return {"sentence": f"{sentence}.", "figures": figures, "is_eased": is_eased(self.record)}
 
     def _common_caveats(self) -> Iterator[str]:
         if (designs := len(self.tables.get("front", ()))) > 1:

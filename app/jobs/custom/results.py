@@ -50,7 +50,7 @@ def result_of(
     }
 
     figures = [(in_words(name), f"{value:,.7g}") for name, value in objectives.items()]
-    summary = (verdict_line(design.feasible), *figures, search_line(record))
+    summary = (verdict_line(record), *figures, search_line(record))
     files = outputs.files | model.side_files(design)
     report = CustomReport(study, record, tables, summary, model, problem, design.run)
     return report.result(design.document.to_bytes(), files)

@@ -10,6 +10,7 @@ from headworks.simulators.errors import counted
 
 from ...report.content import Figure, Work, money
 from ..columns import header
+from ..record import limits_met
 from .appraisal import AppraisedSchedule
 
 MOST_RUNS_LISTED = 6  # of one pump
@@ -31,14 +32,14 @@ def starts_in_all(appraised: AppraisedSchedule) -> int:
     return sum(appraised.after.starts(pump) for pump in appraised.problem.limits.pumps.links.tolist())
 
 
-def sentence(appraised: AppraisedSchedule, record: Mapping[str, Any], limits: str) -> str:
+def sentence(appraised: AppraisedSchedule, record: Mapping[str, Any]) -> str:
     if not record["feasible"]:
         outcome = (
             "today's operation stays" if appraised.keeps_today else "this one is only the nearest attempt"
         )
         return f"no schedule was found that meets the limits, so {outcome}"
     if appraised.keeps_today:
-        return f"today's operation meets {limits} and no cheaper schedule was found, so it stays"
+        return f"today's operation meets {limits_met(record)} and no cheaper schedule was found, so it stays"
     after = record["objective"]
     before = record["objective_before"]
     period = f"for {appraised.problem.duration / 3600:g} h"
@@ -46,7 +47,7 @@ def sentence(appraised: AppraisedSchedule, record: Mapping[str, Any], limits: st
     if before and before > 0 and (change := round(after / before - 1, 3)):
         verb = "raises" if change > 0 else "cuts"
         effect = f"{verb} the bill by {abs(change):.1%}, from {money(before)} to {money(after)} {period}"
-    return f"switching {pumps_scheduled(appraised)} meets {limits} and {effect}"
+    return f"switching {pumps_scheduled(appraised)} meets {limits_met(record)} and {effect}"
 
 
 def caveats(appraised: AppraisedSchedule) -> list[str]:

@@ -64,7 +64,7 @@ class ScheduleReport(Report[ScheduleStudy]):
         return self.appraised.built.user_model
 
     def sentence(self) -> str:
-        return answer.sentence(self.appraised, self.record, self.limits_met)
+        return answer.sentence(self.appraised, self.record)
 
     def caveats(self) -> list[str]:
         return answer.caveats(self.appraised)

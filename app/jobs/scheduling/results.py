@@ -93,7 +93,7 @@ def _summary(appraised: AppraisedSchedule, record: dict[str, Any]) -> tuple[tupl
         )
     failing = [name for name, passes in list(record["checks"].items())[1:] if not passes]
     lines = [
-        verdict_line(record["feasible"]),
+        verdict_line(record),
         *service_lines(_service_verdict(appraised), record["study"]["limits"]["allow_worse"]),
         *appraised.side_effects.verdict_lines(),
         (bill_label(appraised), bill),

@@ -13,6 +13,7 @@ from ...report.content import Figure, Section, Work
 from ...report.geojson import geojson
 from ...report.readable import heading
 from ...studies.elements import link_kinds
+from ..record import limits_met
 from ..report import Report
 from ..service.side_effects_report import side_effect_sections
 from . import answer, maps
@@ -44,7 +45,7 @@ class SizingReport(Report[SizeStudy | CheckStudy]):
         return "Yearly cost" if self.sized.pump else "Cost"
 
     def sentence(self) -> str:
-        return answer.sentence(self.sized, self.limits_met)
+        return answer.sentence(self.sized, limits_met(self.record))
 
     def figures(self) -> list[Figure]:
         return answer.figures(self.sized)

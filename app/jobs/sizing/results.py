@@ -73,7 +73,7 @@ def _result(
         tables["failures"] = failures_table(certificate)
     tables |= own.tables
     summary = (
-        verdict_line(record["feasible"]),
+        verdict_line(record),
         *own_lines,
         *_side_effects(sized).service_lines(),
         *_fire_demand_lines(sized),

@@ -200,7 +200,7 @@ def _summary(
     verified: VerifiedDesign, record: dict[str, Any], service: list[tuple[str, str]]
 ) -> tuple[tuple[str, str], ...]:
     show = verified.problem.sewer.network.units.show
-    label, verdict = verdict_line(record["feasible"])
+    label, verdict = verdict_line(record)
     if not record["feasible"] and not verified.checked.trial.violation:
         verdict = "does not meet the limits: it does not stand the recheck"
     if record["feasible"] and verified.keeps_today and len(verified.front) <= 1:

@@ -8,6 +8,7 @@ from headworks.optimizers.zoning.verify import VerifiedZoning
 from headworks.simulators.errors import counted
 
 from ...report.content import Figure, Work, money, rounded
+from ..record import limits_met
 from .appraisal import AppraisedZoning
 from .tables import metered_zone
 from .works import setting_in_words
@@ -17,7 +18,7 @@ def is_unchanged(verified: VerifiedZoning, record: Mapping[str, Any]) -> bool:
     return bool(record["task"] == "zone" and verified.zoning.plan == Plan())
 
 
-def sentence(verified: VerifiedZoning, record: Mapping[str, Any], limits: str) -> str:
+def sentence(verified: VerifiedZoning, record: Mapping[str, Any]) -> str:
     """Zones that break a limit may owe their saving to that, so no saving is claimed for them."""
     is_given = record["task"] == "validate"
     zones = counted(record["zones"], "zone") if record["zones"] else "new valve settings"
@@ -36,7 +37,7 @@ def sentence(verified: VerifiedZoning, record: Mapping[str, Any], limits: str) -
     )
     benefit = record["objective"]
     return (
-        f"{which} with {zones} meets {limits} and {effect}, for a net "
+        f"{which} with {zones} meets {limits_met(record)} and {effect}, for a net "
         f"{'loss' if benefit < 0 else 'benefit'} "
         f"of {money(abs(benefit))} a year"
     )

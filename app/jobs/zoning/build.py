@@ -28,7 +28,7 @@ from ...files.columns import Column
 from ...files.inputs import SupplyInputs
 from ...report.layout import place_nodes
 from ...studies.elements import junctions_of, pipes_of
-from ..service.fires import table_of_fires
+from ..service.fires import table_of_fires, usual_fire_pressure
 from .loading_cases import (
     age_limit_of,
     asked_fires,
@@ -38,7 +38,6 @@ from .loading_cases import (
 )
 from .study import EconomicsKeys, LeakageKeys, ValidateStudy, ZoneRuleKeys, ZoneStudy
 
-_EMERGENCY_PRESSURE = 14.0  # metres: 20 psi
 _VALVE_COLUMNS = (Column("link", "text", ("pipe", "id", "link id", "pipe id"), required=True),)
 # Unless the study says, a zone needs this many junctions, or one in so many of a smaller model's.
 _USUAL_MIN_NODES = 10
@@ -53,7 +52,7 @@ def build_problem(study: ZoneStudy | ValidateStudy, inputs: SupplyInputs) -> Zon
     listed_fires = table_of_fires(study.limits.fire_table, inputs)
     base = ordinary_day(study, inputs, min_pressure)
     today = base.today
-    usual = min(min_pressure, _EMERGENCY_PRESSURE)
+    usual = min(min_pressure, usual_fire_pressure(inputs.units))
     problem = ZoningProblem(
         model=inputs.model,
         base=base,

@@ -53,7 +53,7 @@ class ZoningReport(Report[ZoneStudy | ValidateStudy]):
         return self.verified.problem.model
 
     def sentence(self) -> str:
-        return answer.sentence(self.verified, self.record, self.limits_met)
+        return answer.sentence(self.verified, self.record)
 
     def figures(self) -> list[Figure]:
         return answer.figures(self.verified, self.record)

@@ -110,7 +110,7 @@ def _summary(
         f"{verdict.replace('holds', 'hold')}: {count:,}" for verdict, count in record["fires"].items()
     )
     return (
-        verdict_line(record["feasible"]),
+        verdict_line(record),
         *service_lines(verified.service, record["study"]["limits"]["allow_worse"]),
         *effects.verdict_lines(),
         *_gains(record, is_unchanged=record["task"] == "zone" and verified.zoning.plan == Plan()),

@@ -221,14 +221,14 @@ class ZoneLimitKeys(Section):
     fire_pressure: Annotated[
         Pressure | None,
         Label("Least pressure in a fire"),
-        Help("Least pressure during a fire.", default="at most 14 m"),
+        Help("Least pressure during a fire.", default="at most 14 m or 20 psi"),
         Flag("PRESSURE"),
         Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     outage_pressure: Annotated[
         Pressure | None,
         Label("Least pressure without an inlet"),
-        Help("Least pressure while an inlet is lost, under `min_inlets`.", default="at most 14 m"),
+        Help("Least pressure while an inlet is lost, under `min_inlets`.", default="at most 14 m or 20 psi"),
         Example(FIRE_PRESSURE_EXAMPLE),
     ] = None
     max_age_rise: Annotated[

@@ -177,10 +177,16 @@ def test_the_example_tariff_is_known_however_it_was_saved(write, night, is_illus
 
 def test_a_design_whose_limits_were_eased_does_not_claim_to_meet_every_limit(write):
     asked = {"min_pressure": "70 m", "actions": ["keep", "replace"], "no_worse_than_today": True}
-    answer = headworks.size(write("m.inp", looped()), **asked, **FEW).record["answer"]
+    result = headworks.size(write("m.inp", looped()), **asked, **FEW)
+    assert re.match("Verdict +meets the limits that are met today", str(result))
+    answer = result.record["answer"]
     assert answer["is_eased"]
     assert "every limit" not in answer["sentence"]
     assert "Lowest where today fails" in [figure["label"] for figure in answer["figures"]]
+
+
+def test_a_zoning_in_customary_units_has_one_pressure_for_emergencies():
+    assert "20 psi kept in" in str(result_of("zone", False))
 
 
 def test_a_wider_pipe_at_a_lower_price_is_pointed_out(write):
