@@ -51,6 +51,19 @@ function drawNameTag(pen, [x, y], { label, colour, size }) {
   pen.fillText(label, x, y + 1);
 }
 
+// Where a tag covers nothing that is taken: above its point if it can be, or else at the end of a leader.
+function freeSpot(pen, [x, y], { label, colour, size }) {
+  const reach = 0.4 * size * label.length + 4; // about half its width
+  const height = pen.canvas.height / pen.getTransform().d;
+  const rows = [-2, 2, -4, 0, -6, 4].map((step) => y + step * size).filter((row) => size < row && row < height - size);
+  const spots = rows.flatMap((row) => (row === y ? [] : [0]).concat(-1, 1).map((side) => [x + side * (2 * reach + size), row]));
+  const isFree = ([a, b]) => pen.taken.every(([c, d, other]) => Math.abs(a - c) > reach + other || Math.abs(b - d) > size + 7);
+  const spot = spots.find(isFree) ?? [x, y - 2 * size];
+  pen.taken.push([...spot, reach]);
+  drawLines(pen, [[[x, y], spot]], { colour, size: 1 });
+  return spot;
+}
+
 // A symbol is a shape, which may be followed by "-open", "-open-dot" or, for a name tag, "-above". The points are in pixels.
 function drawSymbols(pen, points, style) {
   const { colour, size, symbol } = style;
@@ -59,8 +72,7 @@ function drawSymbols(pen, points, style) {
   const radius = size / 2;
   for (const [x, y] of points) {
     if (shape === NAME_TAG) {
-      const lift = variants.includes("above") ? (y > 3 * size ? 2 : -2) * size : 0; // at the top edge, it goes below
-      drawNameTag(pen, [x, y - lift], style);
+      drawNameTag(pen, variants.includes("above") ? freeSpot(pen, [x, y], style) : [x, y], style);
       continue;
     }
     pen.beginPath();
@@ -177,7 +189,12 @@ class MapView {
   draw() {
     if (!this.camera) return;
     const pen = this.cleared(this.picture);
-    for (const layer of this.map.layers.filter(({ shown }) => shown)) {
+    const layers = this.map.layers.filter(({ shown }) => shown);
+    // What a name tag must not cover, each as its place and half its width. The named elements come first.
+    pen.taken = layers
+      .filter(({ styles }) => styles[0]?.symbol === `${NAME_TAG}-above`)
+      .flatMap((layer) => layer.members[this.panel].flatMap((style, i) => (style < 0 ? [] : [[...this.toPixel(this.spotOf(layer.on_links, i)), 8]])));
+    for (const layer of layers) {
       const members = layer.styles.map(() => []);
       layer.members[this.panel].forEach((style, i) => members[style]?.push(i));
       layer.styles.forEach((style, i) => this.drawElements(pen, layer.on_links, members[i], style));

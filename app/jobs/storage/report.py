@@ -175,7 +175,7 @@ class StorageReport(Report[StorageStudy]):
         layers = [
             marks(Style("relaid or changed", WORKS_COLOUR, 6), [~np.isnan(new_size)], on_links=True),
             marks(Style("floods with this design", _STILL_FLOODS, 7), [after > LEAST_FLOOD_DRAWN]),
-            marks(Style("tank", COLOURS[0], 30, "circle"), [has_tank]),
+            marks(Style("tank", COLOURS[0], 14, "circle"), [has_tank]),
             name_tags("Names", np.where(has_tank, network.nodes, "").tolist(), COLOURS[0]),
         ]
         facts = [

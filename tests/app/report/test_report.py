@@ -1,5 +1,7 @@
 """Each job's report in a real browser, offline."""
 
+from itertools import combinations
+
 import pytest
 from networks import QUICK, looped, random_looped
 from reported_studies import result_of
@@ -68,6 +70,21 @@ def test_a_large_map_has_ink_at_every_pipe(write, tmp_path, page):
         }"""
     )
     assert inked == 1610
+
+
+def test_the_names_of_crowded_works_cover_nothing_and_stay_on_the_map(tmp_path, page):
+    page.goto((result_of("storage", False).save(tmp_path / "out") / "report.html").as_uri())
+    spots, height = page.evaluate(
+        """() => {
+            const { picture, height } = mapViews[0], pen = picture.getContext("2d");
+            const points = [0, 1, 2, 3, 4].map((i) => [200 + 5 * i, height - 30]);
+            pen.taken = points.map((point) => [...point, 8]);
+            return [points.map((point) => freeSpot(pen, point, { label: "J100", size: 12 })), height];
+        }"""
+    )
+    boxes = [*spots, (210, height - 30)]
+    assert all(abs(x0 - x1) > 40 or abs(y0 - y1) > 18 for (x0, y0), (x1, y1) in combinations(boxes, 2))
+    assert all(y < height - 9 for _, y in spots)
 
 
 def test_a_zones_name_is_text_on_its_map(write, tmp_path, page):
